@@ -1,0 +1,54 @@
+"""Import and export DGL3, G3DJ/G3DB, A3D and XEG: a Blender add-on, and a library that needs numpy alone."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from .model.messages import FormatError, FormatWarning, Report
+
+if TYPE_CHECKING:
+    from os import PathLike
+    from pathlib import Path
+
+    from .model.scene import Scene
+
+__version__ = "1.0.0"
+__all__ = ["FormatError", "FormatWarning", "Report", "check", "read", "register", "unregister", "write"]
+
+
+def read(path: str | PathLike[str], *, report: Report | None = None, **options: Any) -> Scene:
+    """Read a file into the scene model. Warnings go to `report`, or else to Python's `warnings`."""
+    from .formats.api import read_file
+
+    with Report.or_warnings(report) as sink:
+        return read_file(path, sink, options)
+
+
+def write(scene: Scene, path: str | PathLike[str], *, report: Report | None = None, **options: Any) -> list[Path]:
+    """Write `scene` in the format of the path's extension, and return the files: the model, then its side files."""
+    from .formats.api import write_file
+
+    with Report.or_warnings(report) as sink:
+        return write_file(scene, path, sink, options)
+
+
+def check(path: str | PathLike[str], *, report: Report | None = None, **options: Any) -> Report:
+    """List what would keep the format's real engine from loading and drawing the file."""
+    from .formats.api import check_file
+
+    with Report.or_warnings(report) as sink:
+        return check_file(path, sink, options)
+
+
+def register() -> None:
+    """Add the operators, menus and the command to Blender."""
+    from .blender import ui
+
+    ui.register()
+
+
+def unregister() -> None:
+    """Undo `register`."""
+    from .blender import ui
+
+    ui.unregister()

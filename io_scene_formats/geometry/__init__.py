@@ -1,0 +1,1 @@
+"""Operations on the scene model, shared by the formats and the Blender side."""

@@ -1,0 +1,92 @@
+"""Clips, and the tracks with which they drive nodes, morphs and materials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .material import Material
+from .types import Array, Values
+
+# What a material track can drive, with the number of values; PROPERTY + name drives a numeric user property.
+MATERIAL_CHANNELS = {
+    "base_color": 3,
+    "opacity": 1,
+    "metallic": 1,
+    "roughness": 1,
+    "specular": 1,
+    "specular_color": 3,
+    "emission": 3,
+    "alpha_cutoff": 1,
+}
+PROPERTY = "property:"
+
+
+@dataclass(eq=False)
+class Curve:
+    """At least one key. Values are linear between keys (rotations: slerp the short way), and hold at both ends."""
+
+    times: Array  # float64 (k,), strictly rising
+    values: Array  # float64 (k, n)
+    step: bool = False  # hold each value until the next key; for material tracks only
+
+    @staticmethod
+    def constant(value: Any) -> Curve:
+        return Curve(np.zeros(1), np.array(value, float).reshape(1, -1))
+
+
+@dataclass(eq=False)
+class NodeTrack:
+    """Replaces a node's matrix with translation * rotation * scale.
+
+    All three are always there: a mirroring matrix splits in several ways, so it cannot supply a missing one.
+    """
+
+    node: int
+    translation: Curve
+    rotation: Curve
+    scale: Curve
+
+    @property
+    def curves(self) -> tuple[Curve, Curve, Curve]:
+        return (self.translation, self.rotation, self.scale)
+
+
+@dataclass(eq=False)
+class MorphTrack:
+    node: int
+    morph: int  # a position in the morphs of the node's mesh
+    weight: Curve
+
+
+@dataclass(eq=False)
+class MaterialTrack:
+    material: Material
+    channel: str
+    curve: Curve
+
+
+@dataclass(eq=False)
+class Clip:
+    """Plays from 0 to `duration`. Whatever it has no track for stays as it is with no clip playing."""
+
+    name: str
+    duration: float = 0.0
+    nodes: list[NodeTrack] = field(default_factory=list)
+    morphs: list[MorphTrack] = field(default_factory=list)
+    materials: list[MaterialTrack] = field(default_factory=list)
+    loop: bool = True
+    extras: Values = field(default_factory=dict)
+
+    def curves(self) -> Iterator[Curve]:
+        for track in self.nodes:
+            yield from track.curves
+        yield from (track.weight for track in self.morphs)
+        yield from (track.curve for track in self.materials)
+
+    def last_key(self) -> float:
+        """The time of the latest key, and at least 0."""
+        return max([0.0, *(float(curve.times[-1]) for curve in self.curves())])

@@ -1,0 +1,65 @@
+"""Meshes, stored as a graphics card wants them: one index picks the position and every other value of a vertex."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .types import Array, Values
+
+POINTS, LINES, TRIANGLES = 1, 2, 3
+
+
+@dataclass(eq=False)
+class Part:
+    """Primitives of one kind that are drawn with one material."""
+
+    indices: Array  # int32 (n, 3) for triangles, (n, 2) for lines, (n, 1) for points
+    slot: int = 0  # a position in the node's materials; past their end there is no material
+    palette: Array | None = None  # only from geometry.palettes: the skin's joints that the vertices' joints stand for
+
+    @property
+    def kind(self) -> int:
+        """POINTS, LINES or TRIANGLES."""
+        return int(self.indices.shape[1])
+
+
+@dataclass(eq=False)
+class Morph:
+    """Another shape of a mesh. What shows is base + sum of weight * (morph - base)."""
+
+    name: str
+    positions: Array
+    normals: Array | None = None
+    weight: float = 0.0  # with no clip playing
+
+
+@dataclass(eq=False)
+class Mesh:
+    name: str
+    positions: Array  # float32 (v, 3)
+    parts: list[Part] = field(default_factory=list)
+    normals: Array | None = None  # float32 (v, 3); a zero row means "work it out"
+    uvs: list[Array] = field(default_factory=list)  # float32 (v, 2) each
+    colors: Array | None = None  # float32 (v, 4)
+    joints: Array | None = None  # int32 (v, w): positions in the skin's joints
+    weights: Array | None = None  # float32 (v, w): rows sum to 1, or to 0 where the vertex follows its node
+    morphs: list[Morph] = field(default_factory=list)
+    attributes: dict[str, Array] = field(default_factory=dict)  # further data, int32 or float32 (v,)
+    smooth: bool = False  # without normals: shade smoothly across shared vertices, not flat
+    connected: bool = False  # vertices are already shared wherever they should be, so nothing is to be welded
+    properties: Values = field(default_factory=dict)
+    extras: Values = field(default_factory=dict)
+
+    def primitives(self, kind: int) -> Array:
+        """The indices of all parts of one kind, in order."""
+        found = [part.indices for part in self.parts if part.kind == kind]
+        return found[0] if len(found) == 1 else np.concatenate([np.empty((0, kind), np.int32), *found])
+
+    def slots(self, kind: int) -> Array:
+        """The material slot of each row of `primitives(kind)`."""
+        parts = [part for part in self.parts if part.kind == kind]
+        return np.repeat(np.array([p.slot for p in parts], np.int32), [len(p.indices) for p in parts])
+
+    @property
+    def triangles(self) -> Array:
+        return self.primitives(TRIANGLES)

@@ -1,0 +1,72 @@
+"""The error and the warnings that users see."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+NAMES_SHOWN = 4
+LONGEST_NAME = 80
+
+
+def printable(text: object) -> str:
+    """Escape control codes, so that a name from a file cannot drive a terminal or forge a line."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def shortened(text: object) -> str:
+    """A name or value from a file, cut to a length that suits a message."""
+    text = str(text)
+    return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 3] + "..."
+
+
+class FormatError(Exception):
+    """A file cannot be read or written. `place` is a byte offset, a line or a member path."""
+
+    def __init__(self, file: object, cause: str, place: str = "") -> None:
+        super().__init__(str(file), cause, place)
+        self.file, self.cause, self.place = str(file), cause, place
+
+    def __str__(self) -> str:
+        return printable(": ".join(part for part in (self.file, self.place, self.cause) if part))
+
+
+class FormatWarning(UserWarning):
+    """Something was dropped or approximated."""
+
+
+class Report:
+    """Collects warnings: one line for each kind, with a count and the first few names."""
+
+    def __init__(self) -> None:
+        self._counts: dict[str, int] = {}
+        self._names: dict[str, dict[str, None]] = {}
+
+    def warn(self, kind: str, name: object = "", count: int = 1) -> None:
+        """Note `count` cases of `kind`, a fixed sentence without a full stop, in the thing called `name`."""
+        if count <= 0:
+            return
+        self._counts[kind] = self._counts.get(kind, 0) + int(count)
+        names = self._names.setdefault(kind, {})
+        if name != "" and len(names) <= NAMES_SHOWN:
+            names[shortened(name)] = None
+
+    @property
+    def messages(self) -> list[str]:
+        lines = []
+        for kind, count in self._counts.items():
+            names = list(self._names[kind])
+            listed = ", ".join(names[:NAMES_SHOWN]) + (", ..." if len(names) > NAMES_SHOWN else "")
+            lines.append(printable(kind + (f" ({count})" if count > 1 else "") + (f": {listed}" if names else "")))
+        return lines
+
+    @staticmethod
+    @contextmanager
+    def or_warnings(report: Report | None) -> Iterator[Report]:
+        """Give `report`, or a new one whose messages go to Python's `warnings` at the end."""
+        sink = report or Report()
+        yield sink
+        if report is None:
+            for message in sink.messages:
+                warnings.warn(message, FormatWarning, stacklevel=4)

@@ -1,0 +1,125 @@
+"""The scene and its tree of nodes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+import numpy as np
+
+from .animation import Clip
+from .material import Image, Material
+from .mesh import Mesh
+from .types import WHITE, Array, Color, Values
+
+ROOT = -1
+
+
+class LightKind(StrEnum):
+    POINT = "POINT"
+    SUN = "SUN"
+    SPOT = "SPOT"
+
+
+@dataclass(eq=False)
+class Light:
+    """Shines along its node's -Z."""
+
+    kind: LightKind
+    color: Color = WHITE
+    intensity: float = 1.0  # as in a game engine: 1 lights a white surface fully
+    range: float | None = None  # where a point or spot light has faded to nothing
+    spot_angle: float = math.pi / 4  # the full cone, in radians
+    spot_blend: float = 0.15  # the share of the cone that fades
+    properties: Values = field(default_factory=dict)
+    extras: Values = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Camera:
+    """Looks along its node's -Z, with +Y up."""
+
+    fov: float = 0.8  # across the picture's diagonal, in radians
+    near: float = 0.1
+    far: float = 1000.0
+    orthographic: bool = False
+    properties: Values = field(default_factory=dict)
+    extras: Values = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Skin:
+    """A vertex is at sum of weight * world(joint) * inverse bind * position; the mesh's own node does not move it.
+
+    Any node can be a joint, and may be listed more than once, with different binds.
+    """
+
+    joints: list[int]
+    inverse_binds: Array  # float64 (j, 4, 4): from the mesh's space to the joint's
+
+
+@dataclass(eq=False)
+class Node:
+    """Holds at most one of a mesh, a light and a camera."""
+
+    name: str
+    parent: int = ROOT  # a position in the scene's nodes, before or after this one
+    matrix: Array = field(default_factory=lambda: np.eye(4))  # to the parent's space, with no clip playing
+    mesh: Mesh | None = None
+    materials: list[Material | None] = field(default_factory=list)  # by the slots of the mesh's parts
+    skin: Skin | None = None
+    light: Light | None = None
+    camera: Camera | None = None
+    joint: bool = False  # a bone, whether or not a skin uses it
+    visible: bool = True  # of this node alone: children have their own
+    layers: list[str] = field(default_factory=list)  # Blender's collections
+    instance_of: str = ""  # the collection or file that the parent places, and that this node and its subtree come from
+    properties: Values = field(default_factory=dict)
+    extras: Values = field(default_factory=dict)
+
+    def material(self, slot: int) -> Material | None:
+        return self.materials[slot] if slot < len(self.materials) else None
+
+    @property
+    def empty(self) -> bool:
+        return self.mesh is None and self.light is None and self.camera is None
+
+
+@dataclass(eq=False)
+class Scene:
+    name: str = ""
+    nodes: list[Node] = field(default_factory=list)
+    clips: list[Clip] = field(default_factory=list)
+    spare_materials: list[Material] = field(default_factory=list)  # in the file, though no node uses them
+    ambient: Color | None = None
+    fps: float = 24.0  # the rate at which to sample, where a format needs frames
+    format: str = ""  # of the file that was read, such as "G3DB"
+    version: str = ""
+    extras: Values = field(default_factory=dict)
+
+    def add(self, node: Node) -> int:
+        """Append a node and return its position."""
+        self.nodes.append(node)
+        return len(self.nodes) - 1
+
+    def meshes(self) -> list[Mesh]:
+        """Each mesh once, in order of first use."""
+        return list(dict.fromkeys(node.mesh for node in self.nodes if node.mesh))
+
+    def materials(self) -> list[Material]:
+        """Each material once, in order of first use."""
+        used = [material for node in self.nodes for material in node.materials if material]
+        animated = [track.material for clip in self.clips for track in clip.materials]
+        return list(dict.fromkeys([*used, *self.spare_materials, *animated]))
+
+    def images(self) -> list[Image]:
+        return list(dict.fromkeys(t.image for material in self.materials() for t in material.textures.values()))
+
+    def copy(self) -> Scene:
+        """A scene with its own nodes, clips and lists of tracks. Meshes, materials, tracks and arrays are shared."""
+        return replace(
+            self,
+            nodes=[replace(node) for node in self.nodes],
+            clips=[replace(c, nodes=[*c.nodes], morphs=[*c.morphs], materials=[*c.materials]) for c in self.clips],
+        )
