@@ -1,0 +1,20 @@
+"""The table of formats. Importing it loads only their options; readers and writers load on first use."""
+
+from os import PathLike
+from pathlib import PurePath
+
+from ..model.messages import FormatError
+from . import a3d, dgl3, g3d, xeg
+from .format import Format
+
+FORMATS: tuple[Format, ...] = (dgl3.FORMAT, g3d.FORMAT, a3d.FORMAT, xeg.FORMAT)
+READERS = {extension: entry for entry in FORMATS for extension in entry.reads}
+WRITERS = {extension: entry for entry in FORMATS for extension in entry.writes}
+
+
+def format_of(path: str | PathLike[str], table: dict[str, Format]) -> Format:
+    """The format that READERS or WRITERS has for the path's extension, in any letter case."""
+    extension = PurePath(path).suffix.lower()
+    if extension not in table:
+        raise FormatError(path, f"the extension must be one of {', '.join(table)}")
+    return table[extension]

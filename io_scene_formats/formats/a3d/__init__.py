@@ -1,0 +1,17 @@
+"""Alternativa3D's A3D, versions 1 and 2.x, and Tanki Online's unrelated format with the same extension."""
+
+from ..format import Format
+from ..options import ReadOptions
+from .options import A3dWriteOptions
+
+FORMAT = Format(
+    id="a3d",
+    label="A3D",
+    title="Alternativa3D",
+    description="an Alternativa3D or Tanki Online model",
+    reads=(".a3d",),
+    writes=(".a3d",),
+    up_axis="Z",
+    read_options=ReadOptions,
+    write_options=A3dWriteOptions,
+)

@@ -1,0 +1,36 @@
+"""A3D's own options."""
+
+from dataclasses import dataclass
+
+from ..options import Carries, EngineWriteOptions, option
+
+VERSIONS = {
+    "2.0": ("2.0", "What the engine's own exporter writes"),
+    "2.4": ("2.4", "Adds layers"),
+    "2.5": ("2.5", "Adds layers, cameras and LODs"),
+    "2.6": ("2.6", "As 2.5, with half-size vertex data that keeps about three digits"),
+    "TANKI2": ("Tanki 2", "Tanki Online's map props: still meshes only"),
+    "TANKI3": ("Tanki 3", "Tanki Online's tanks: still meshes only"),
+}
+
+
+@dataclass(frozen=True)
+class A3dWriteOptions(EngineWriteOptions):
+    version: str = option("2.0", "Version", "The version of the format to write", "Format", VERSIONS)
+    tangents: bool = option(True, "Tangents", "Write tangents, which StandardMaterial needs under lights", "Geometry")
+    max_joints: int = option(
+        40, "Max Joints", "Split surfaces with more joints. The engine draws 40", "Limits", None, 3, 680
+    )
+    max_weights: int = option(8, "Max Weights", "Keep this many weights on a vertex", "Limits", None, 1, 8)
+
+    def carries(self) -> Carries:
+        if self.version.startswith("TANKI"):
+            return Carries(uv_sets=2, vertex_colors=True)
+        return Carries(
+            skins=self.export_skins,
+            node_clips=True,
+            lights=True,
+            cameras=self.version >= "2.5",
+            uv_sets=8,
+            visibility=True,
+        )

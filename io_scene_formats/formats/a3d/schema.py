@@ -1,0 +1,169 @@
+"""The layout of every record, declared once for reading and writing. A record is a dict by these field names."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Record = dict[str, Any]
+
+
+class Many(NamedTuple):
+    """A length, then that many items."""
+
+    item: Any
+
+
+class Field(NamedTuple):
+    name: str
+    kind: Any  # a struct code, STRING, BYTES, a numpy dtype, Many, or a layout
+    optional: bool  # takes a bit of the null mask
+
+
+def layout(**fields: Any) -> list[Field]:
+    """A name that ends in an underscore is optional."""
+    return [Field(name.removesuffix("_"), kind, name.endswith("_")) for name, kind in fields.items()]
+
+
+I32, U32, U16, U8, I64, F32, BOOL = "i", "I", "H", "B", "q", "f", "?"
+STRING, BYTES = "string", "bytes"
+MATRIX = np.dtype((">f4", (3, 4)))
+KEYFRAME = np.dtype([("time", ">f4"), ("transform", MATRIX)])
+BIND = np.dtype([("matrix", MATRIX), ("jointId", ">i8")])
+
+POSITION, NORMAL, TANGENT4, JOINT, TEXCOORD = range(5)
+ATTRIBUTE_SIZES = {POSITION: 3, NORMAL: 3, TANGENT4: 4, JOINT: 4, TEXCOORD: 2}
+V1_ATTRIBUTES = {0: POSITION, 1: NORMAL, 2: TANGENT4, 5: TEXCOORD}
+LONGEST = 2**22 - 1  # of any array, string or buffer
+MOST_VERTICES, MOST_INDICES, MOST_JOINTS = 65535, 524287, 40
+
+_PLACED = {"name_": STRING, "parentId_": I64, "transform_": MATRIX, "visible": BOOL}
+_FADING = {"attenuationBegin": F32, "attenuationEnd": F32}
+SURFACE = layout(indexBegin=I32, materialId_=I32, numTriangles=I32)
+_DRAWN = {
+    "parentId_": I64,
+    "surfaces": Many(SURFACE),
+    "transform_": MATRIX,
+    "vertexBuffers": Many(I32),
+    "visible": BOOL,
+}
+_GEOMETRY = {"boxId_": I32, "id": I64, "indexBufferId": I32}
+
+OBJECT = layout(boxId_=I32, id=I64, **_PLACED)
+LIGHT = layout(boxId_=I32, color=U32, id=I64, intensity=F32, **_PLACED)
+OMNI_LIGHT = layout(**_FADING) + LIGHT
+SPOT_LIGHT = layout(**_FADING, boxId_=I32, color=U32, falloff=F32, hotspot=F32, id=I64, intensity=F32, **_PLACED)
+CLIP = layout(id=I32, loop=BOOL, name_=STRING, objectIds_=Many(I64), tracks=Many(I32))
+TRACK = layout(id=I32, keyframes=Many(KEYFRAME), objectName=STRING)
+BOX = layout(box=Many(F32), id=I32)
+CUBE_MAP = layout(backId_=I32, bottomId_=I32, frontId_=I32, id=I32, leftId_=I32, rightId_=I32, topId=I32)
+IMAGE = layout(id=I32, url=STRING)
+INDEX_BUFFER = layout(data=BYTES, id=I32, indexCount=I32)
+VERTEX_BUFFER = layout(attributes=Many(I32), data=BYTES, id=I32, vertexCount=U16)
+MAP = layout(channel=U16, id=I32, imageId=I32)
+MATERIAL = layout(
+    diffuseMapId_=I32,
+    glossinessMapId_=I32,
+    id=I32,
+    lightMapId_=I32,
+    normalMapId_=I32,
+    opacityMapId_=I32,
+    reflectionCubeMapId_=I32,
+    specularMapId_=I32,
+)
+MESH = layout(**_GEOMETRY, name_=STRING, **_DRAWN)
+DECAL = layout(**_GEOMETRY, name_=STRING, offset=F32, **_DRAWN)
+SKIN = layout(**_GEOMETRY, bindTransforms=Many(BIND), joints=Many(I64), name_=STRING, numJoints=Many(U16), **_DRAWN)
+SPRITE = layout(
+    alwaysOnTop=BOOL,
+    boxId_=I32,
+    height=F32,
+    id=I64,
+    materialId_=I32,
+    name_=STRING,
+    originX=F32,
+    originY=F32,
+    parentId_=I64,
+    perspectiveScale=BOOL,
+    rotation=F32,
+    transform_=MATRIX,
+    visible=BOOL,
+    width=F32,
+)
+LAYER = layout(id=I32, name_=STRING, objects_=Many(I64))
+CAMERA = layout(
+    boxId_=I32,
+    farClipping=F32,
+    fov=F32,
+    id=I64,
+    name_=STRING,
+    nearClipping=F32,
+    orthographic=BOOL,
+    parentId_=I64,
+    transform_=MATRIX,
+    visible=BOOL,
+)
+LOD = layout(
+    boxId_=I32,
+    distances=Many(F32),
+    id=I64,
+    name_=STRING,
+    objects=Many(I64),
+    parentId_=I64,
+    transform_=MATRIX,
+    visible=BOOL,
+)
+
+
+def _arrays(**records: list[Field]) -> list[Field]:
+    return [Field(name, Many(record), True) for name, record in records.items()]
+
+
+def root(minor: int) -> list[Field]:
+    """The root of version 2.minor."""
+    fields = _arrays(
+        ambientLights=LIGHT,
+        animationClips=CLIP,
+        animationTracks=TRACK,
+        boxes=BOX,
+        cubeMaps=CUBE_MAP,
+        decals=DECAL,
+        directionalLights=LIGHT,
+        images=IMAGE,
+        indexBuffers=INDEX_BUFFER,
+        joints=OBJECT,
+        maps=MAP,
+        materials=MATERIAL,
+        meshes=MESH,
+        objects=OBJECT,
+        omniLights=OMNI_LIGHT,
+        skins=SKIN,  # the specification has these after the sprites, which no program does
+        spotLights=SPOT_LIGHT,
+        sprites=SPRITE,
+        vertexBuffers=VERTEX_BUFFER,
+    )
+    return fields + _arrays(layers=LAYER) * (minor >= 4) + _arrays(cameras=CAMERA, lods=LOD) * (minor >= 5)
+
+
+V1_ROOT = _arrays(
+    boxes=layout(box_=Many(F32), id_=I32),
+    geometries=layout(
+        id_=I32,
+        indexBuffer_=layout(data_=BYTES, indexCount=I32),
+        vertexBuffers_=Many(layout(attributes_=Many(U8), data_=BYTES, vertexCount=U16)),
+    ),
+    images=layout(id_=I32, url_=STRING),
+    maps=layout(channel=U16, id_=I32, imageId_=I32, uOffset_=F32, uScale_=F32, vOffset_=F32, vScale_=F32),
+    materials=[field._replace(optional=True) for field in MATERIAL if field.name != "reflectionCubeMapId"],
+    objects=layout(
+        boxId_=I32,
+        geometryId_=I32,
+        id_=I32,
+        name_=STRING,
+        parentId_=I32,
+        surfaces_=Many(SURFACE),
+        transformation_=layout(matrix_=MATRIX),
+        visible_=BOOL,
+    ),
+)

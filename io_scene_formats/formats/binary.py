@@ -1,0 +1,82 @@
+"""Reading bytes in sequence. Every count is checked against what is left before anything is allocated."""
+
+import math
+import struct
+from typing import Any
+
+import numpy as np
+
+from ..model.messages import FormatError
+from ..model.types import Array
+from .source import Source
+from .text import decode_bytes
+
+
+class ByteReader:
+    def __init__(self, source: Source, order: str = "<", data: bytes | None = None, unit: str = "byte") -> None:
+        """`data` replaces the source's own bytes, and `unit` then says in messages what an offset counts."""
+        self.source, self.order, self.unit = source, order, unit
+        self.data = source.data if data is None else data
+        self.offset = 0
+
+    @property
+    def left(self) -> int:
+        return len(self.data) - self.offset
+
+    def error(self, cause: str, offset: int | None = None) -> FormatError:
+        return self.source.error(cause, f"{self.unit} {self.offset if offset is None else offset}")
+
+    def skip(self, size: int) -> int:
+        """Move on by `size` bytes, and return where they start."""
+        start = self.offset
+        if not 0 <= size <= len(self.data) - start:
+            raise self.error(f"the data ends early: {size} bytes are needed here and {self.left} are left")
+        self.offset = start + size
+        return start
+
+    def take(self, size: int) -> bytes:
+        return self.data[self.skip(size) : self.offset]
+
+    def unpack(self, codes: str) -> tuple[Any, ...]:
+        layout = self.order + codes
+        return struct.unpack_from(layout, self.data, self.skip(struct.calcsize(layout)))
+
+    def byte(self) -> int:
+        return self.data[self.skip(1)]
+
+    def int32(self) -> int:
+        return self.unpack("i")[0]
+
+    def floats(self, count: int) -> tuple[float, ...]:
+        return self.unpack(f"{count}f")
+
+    def array(self, dtype: Any, *shape: int) -> Array:
+        """A read-only view of the bytes."""
+        kind = np.dtype(dtype).newbyteorder("<" if self.order == "<" else ">")
+        count = math.prod(shape)
+        return np.frombuffer(self.data, kind, count, self.skip(count * kind.itemsize)).reshape(shape)
+
+    def plausible(self, count: int, what: str, least_size: int, offset: int) -> int:
+        """`count`, if the rest of the data can hold that many items of at least `least_size` bytes."""
+        if count < 0:
+            raise self.error(f"the number of {what} is negative ({count})", offset)
+        if count * least_size > self.left:
+            raise self.error(f"the data ends early: {count} {what} do not fit in the {self.left} bytes left", offset)
+        return count
+
+    def count(self, what: str, least_size: int) -> int:
+        """A 32-bit count, checked by `plausible`."""
+        start = self.offset
+        return self.plausible(self.int32(), what, least_size, start)
+
+    def text(self, size: int) -> str:
+        return decode_bytes(self.source, self.take(size))
+
+    def string(self) -> str:
+        """Text with a 32-bit length in front."""
+        return self.text(self.count("bytes of text", 1))
+
+
+def raw(array: Array, dtype: str) -> memoryview:
+    """An array's bytes in the given type, copied only where that differs from its own."""
+    return np.ascontiguousarray(array, dtype).reshape(-1).view(np.uint8).data

@@ -1,0 +1,40 @@
+"""Checks that several engines need. A problem reads "what is wrong; what to do"."""
+
+import numpy as np
+
+from ..geometry import hierarchy, meshes, pose, transforms
+from ..model.material import Image
+from ..model.messages import Report
+from ..model.scene import Scene
+from ..model.types import Array
+from .images.info import content, probe
+from .images.writer import Demands
+from .source import Source
+
+
+def check_image(source: Source, reference: str, demands: Demands, problems: Report, anywhere: bool = False) -> None:
+    """The image must be at exactly that path from the model's folder or, with `anywhere`, from one of its subfolders."""
+    folders = [source.folder, *(source.subfolders() if anywhere else ())]
+    found = next(filter(None, (source.follow(reference, folder, exact=True) for folder in folders)), None)
+    if found is None:
+        problems.warn(
+            "A texture is not at its path; put it there, with that letter case and forward slashes", reference
+        )
+        return
+    for fault in demands.faults(probe(content(Image(reference, found)))):
+        problems.warn(f"A texture {fault}; save it again in a form that the engine reads", reference)
+
+
+def check_mirrors(scene: Scene, problems: Report) -> None:
+    """For a scene as the file has it. Normals that agree with the winding show that a mirror was not made up for."""
+    world = hierarchy.world_matrices(scene)
+    for index, node in enumerate(scene.nodes):
+        mesh = node.mesh
+        if mesh and transforms.mirrored(pose.placement(node, index, world)) and len(mesh.triangles):
+            if mesh.normals is None or not meshes.normals_oppose_winding(mesh):
+                problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
+
+
+def not_unit(quaternions: Array) -> int:
+    """How many are too far from unit length for an engine that does not normalise them."""
+    return int((~(np.abs(transforms.lengths(np.asarray(quaternions, float)) - 1) < 0.01)).sum())

@@ -1,0 +1,16 @@
+"""DGL3, the scene format of the DGL engine, with its `.mat` files and its predecessors DGL2 and DGL1."""
+
+from ..format import Format
+from .options import Dgl3ReadOptions, Dgl3WriteOptions
+
+FORMAT = Format(
+    id="dgl3",
+    label="DGL3",
+    title="DGL Engine",
+    description="a scene of the DGL engine",
+    reads=(".dgl3", ".dgl2", ".dgl"),
+    writes=(".dgl3",),
+    up_axis="Y",
+    read_options=Dgl3ReadOptions,
+    write_options=Dgl3WriteOptions,
+)

@@ -1,0 +1,91 @@
+"""Will the DGL engine load and draw this file?"""
+
+import numpy as np
+
+from ...geometry.repair import usable
+from ...model.material import Image
+from ...model.messages import Report
+from ..checking import check_image, not_unit
+from ..images.info import content, probe
+from ..source import Source
+from ..text import marked_encoding
+from . import legacy, mat_syntax, materials, records
+from .decoding import decode
+from .options import Dgl3ReadOptions
+from .records import Document
+
+
+def check(source: Source, options: Dgl3ReadOptions, problems: Report) -> None:
+    if source.data.startswith(legacy.SIGNATURE):
+        problems.warn("The last DGL engine does not read DGL2 or DGL1; convert the file to DGL3")
+        return
+    document = decode(source)
+    _check_meshes(document, problems)
+    _check_entities(document, problems)
+    problems.warn("A light is declared but not stored; correct the light count", "", document.missing_lights)
+    names = (entity.properties.get("material") for entity in document.entities)
+    for name in dict.fromkeys(name for name in names if isinstance(name, str) and name != materials.NO_MATERIAL):
+        _check_material(source, name, problems)
+
+
+def _check_meshes(document: Document, problems: Report) -> None:
+    for position, mesh in enumerate(document.meshes):
+        if mesh.id != position:
+            problems.warn("The engine takes mesh ids for positions; number the meshes 0, 1, 2", mesh.name)
+        if isinstance(mesh.content, str):
+            problems.warn("The engine does not load external meshes; inline them", mesh.name)
+            continue
+        if mesh.content.skeleton:
+            problems.warn("The engine cannot read past a skeleton; export without skins", mesh.name)
+        if mesh.content.morphs:
+            problems.warn("The engine cannot read past morph clips; export without animations", mesh.name)
+        if not len(mesh.content.positions):
+            problems.warn("The engine loses step at a mesh without vertices; write an empty instead", mesh.name)
+        if not all(map(usable, (mesh.content.positions, mesh.content.normals, *mesh.content.uvs))):
+            problems.warn("Vertices hold NaN or infinite values; repair the mesh", mesh.name)
+
+
+def _check_entities(document: Document, problems: Report) -> None:
+    order, seen = records.detect_order(document), set()
+    if order != "ENGINE" and document.entities:
+        problems.warn("Entities are in the specification's order; write them in the engine's")
+    for entity, rotation, scale in zip(document.entities, *records.rotations_and_scales(document, order), strict=True):
+        problems.warn("A rotation is not a unit quaternion; normalise it", entity.name, not_unit(rotation))
+        if np.prod(scale) < 0 and entity.mesh != records.NO_MESH:
+            problems.warn("A mirrored entity will show inside out; bake the mirror into its mesh", entity.name)
+        if entity.external is not None:
+            problems.warn("The engine does not load external scenes; inline them", entity.name)
+        if not isinstance(entity.properties.get("material"), str):
+            problems.warn(f"An entity has no material property; give it one, or {materials.NO_MATERIAL}", entity.name)
+        if entity.name in seen:
+            problems.warn("An entity's name is not unique; rename it", entity.name)
+        seen.add(entity.name)
+
+
+def _check_material(source: Source, name: str, problems: Report) -> None:
+    folders = [source.folder, *source.subfolders()]
+    path = next(filter(None, (source.follow(name, folder, exact=True) for folder in folders)), None)
+    if path is None:
+        problems.warn("A material file is missing; put it beside the model, with that letter case", name)
+        return
+    file = source.other(path)
+    if marked_encoding(file.data):
+        problems.warn("A material file has a byte-order mark or is not UTF-8; save it as plain UTF-8", name)
+    else:
+        text, at = file.data.decode("utf-8", "replace"), 0
+        while pair := mat_syntax.ENGINE_PAIR.match(text, at):
+            at = pair.end()
+        if text[at:].strip():
+            problems.warn("The engine stops reading a material; end each pair with ; and use no comments or true", name)
+    sizes = set()
+    for key, value in mat_syntax.parse(file).items():
+        if materials.KNOWN_KEYS.get(key.lower(), key) != key:
+            problems.warn("The engine ignores a material key in the wrong letter case; correct it", f"{name}: {key}")
+        elif not materials.well_typed(key, value) or (key in materials.COLOR_KEYS and len(value) == 3):
+            problems.warn("A material value has the wrong form; colours need four numbers", f"{name}: {key}")
+        elif key in materials.TEXTURE_KEYS and key not in materials.KEPT_TEXTURES and value:
+            check_image(source, value, materials.DEMANDS, problems, anywhere=True)
+            if key not in materials.COLOR_TEXTURES and (found := source.find(value, folders)):
+                sizes.add(probe(content(Image(value, found)))[1:3])
+    if len(sizes) > 1:
+        problems.warn("Roughness, metallic and specularity textures differ in size; make them one size", name)

@@ -1,0 +1,47 @@
+"""DGL3's own options."""
+
+from dataclasses import dataclass
+
+from ..options import Carries, EngineWriteOptions, ReadOptions, option
+
+ORDERS = {
+    "ENGINE": ("Engine", "Position, rotation, scale: what the engine and all real files use"),
+    "SPECIFICATION": ("Specification", "Position, scale, rotation: what the specification says"),
+}
+DETECT = {"AUTO": ("Detect", "Work it out for each file")}
+ORIGINS = {
+    **DETECT,
+    "TOP": ("Top", "Files since 3 September 2015"),
+    "BOTTOM": ("Bottom", "DGL1, and DGL2 before 3 September 2015"),
+}
+
+
+@dataclass(frozen=True)
+class Dgl3ReadOptions(ReadOptions):
+    entity_order: str = option("AUTO", "Entity Order", "The order of an entity's transform", "Format", DETECT | ORDERS)
+    uv_origin: str = option("AUTO", "DGL2 UV Origin", "Where V is 0 in a DGL2 or DGL1 file", "Format", ORIGINS)
+
+
+@dataclass(frozen=True)
+class Dgl3WriteOptions(EngineWriteOptions):
+    entity_order: str = option("ENGINE", "Entity Order", "The order of an entity's transform", "Format", ORDERS)
+    references: bool = option(
+        False,
+        "External References",
+        "Write imported references and collection instances as files of their own. The DGL engine cannot load those",
+        "Format",
+    )
+    frame_rate: int = option(
+        0, "Frame Rate", "Frames a second in clips. 0 finds a rate that meets every key", "Animation", None, 0, 1000
+    )
+
+    def carries(self) -> Carries:
+        return Carries(
+            skins=self.export_skins,
+            morphs=self.export_animations,
+            node_clips=True,
+            lights=True,
+            uv_sets=2,
+            two_sided=True,
+            properties=True,
+        )

@@ -1,0 +1,102 @@
+"""A DGL3 file as it is stored, in the file's axes and UV convention."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...model.types import Array, Values
+
+MAGIC, VERSION = b"DGL3", 300
+ORDER_TAGS = {"ENGINE": "[PRS]", "SPECIFICATION": "[PSR]"}  # at the end of the creator text
+NO_MESH = -1
+POINT_LIGHT, DIRECTIONAL_LIGHT = 0, 1
+INT_PROPERTY, FLOAT_PROPERTY, STRING_PROPERTY = 0, 1, 5  # 2 to 4 are vectors of that many floats
+BONE = np.dtype([("parent", "<i4"), ("position", "<f4", 3)])
+BONE_POSE = np.dtype([("bone", "<i4"), ("rotation", "<f4", 4), ("translation", "<f4", 3), ("scale", "<f4", 3)])
+
+
+@dataclass
+class Frames:
+    """The clips of a skeleton or morph block. A frame is BONE_POSE (n,), or positions and normals (2, v, 3)."""
+
+    fps: int
+    clips: list[tuple[str, list[Array]]]
+
+
+@dataclass
+class SkeletonRecord:
+    bones: Array  # BONE (b,)
+    indices: Array  # int32 (v, w)
+    weights: Array  # float32 (v, w)
+    frames: Frames
+
+
+@dataclass
+class GeometryRecord:
+    positions: Array
+    normals: Array
+    uvs: list[Array]  # the second is for the lightmap
+    triangles: Array
+    skeleton: SkeletonRecord | None = None
+    morphs: Frames | None = None
+
+
+@dataclass(eq=False)
+class MeshRecord:
+    id: int
+    name: str
+    content: GeometryRecord | str  # or the name of an external file
+    offset: int = 0
+
+
+@dataclass
+class EntityRecord:
+    id: int
+    name: str
+    external: str | None
+    mesh: int
+    position: tuple[float, ...]
+    rotation_and_scale: tuple[float, ...]  # seven floats, in the file's order
+    properties: Values
+    offset: int = 0
+
+
+@dataclass
+class LightRecord:
+    id: int
+    name: str
+    kind: int
+    position: tuple[float, ...]
+    rotation: tuple[float, ...]
+    color: tuple[float, ...]
+
+
+@dataclass
+class Document:
+    name: str
+    creator: str
+    data: bytes
+    meshes: list[MeshRecord] = field(default_factory=list)
+    entities: list[EntityRecord] = field(default_factory=list)
+    lights: list[LightRecord] = field(default_factory=list)
+    missing_lights: int = 0  # declared, but the file ends before them
+
+
+def rotations_and_scales(document: Document, order: str) -> tuple[Array, Array]:
+    """The entities' quaternions (e, 4) and scales (e, 3), read in one of the two orders."""
+    floats = np.array([entity.rotation_and_scale for entity in document.entities], float).reshape(-1, 7)
+    return (floats[:, :4], floats[:, 4:]) if order == "ENGINE" else (floats[:, 3:], floats[:, :3])
+
+
+def detect_order(document: Document) -> str:
+    """Both orders take 28 bytes and say version 300, so the creator's tag decides, or else which one makes sense."""
+    fitting, error = {}, {}
+    for order, tag in ORDER_TAGS.items():
+        if document.creator.endswith(tag):
+            return order
+        rotations, scales = rotations_and_scales(document, order)
+        off = np.abs(np.linalg.norm(rotations, axis=1) - 1)
+        fitting[order], error[order] = ((off <= 0.01) & (np.abs(scales) > 1e-6).all(1)).sum(), off.sum()
+    if fitting["SPECIFICATION"] != fitting["ENGINE"]:
+        return max(fitting, key=fitting.__getitem__)
+    return "SPECIFICATION" if error["SPECIFICATION"] < error["ENGINE"] - 1e-5 else "ENGINE"

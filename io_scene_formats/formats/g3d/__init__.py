@@ -1,0 +1,16 @@
+"""libGDX models: one data tree, as JSON text in `.g3dj` or as a dialect of UBJSON in `.g3db`."""
+
+from ..format import Format
+from .options import G3dReadOptions, G3dWriteOptions
+
+FORMAT = Format(
+    id="g3d",
+    label="G3D",
+    title="libGDX",
+    description="a libGDX model",
+    reads=(".g3db", ".g3dj"),
+    writes=(".g3db", ".g3dj"),
+    up_axis="Y",
+    read_options=G3dReadOptions,
+    write_options=G3dWriteOptions,
+)

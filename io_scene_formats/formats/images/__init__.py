@@ -1,0 +1,1 @@
+"""Image files: what they are, and how they get beside a model in a form that its engine reads."""

@@ -1,0 +1,147 @@
+"""Options are dataclasses, declared once for the dialogs, the command line and the library."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
+Choices = Mapping[str, tuple[str, str]]  # value: (label, tooltip)
+
+
+class Option(NamedTuple):
+    default: Any
+    label: str
+    help: str
+    group: str  # the dialog's panel
+    choices: Choices | None
+    least: float | None
+    most: float | None
+
+
+class OptionError(ValueError):
+    """An option is unknown, or its value is not allowed."""
+
+
+def option(
+    default: T,
+    label: str,
+    help: str,
+    group: str,
+    choices: Choices | None = None,
+    least: float | None = None,
+    most: float | None = None,
+) -> T:
+    return field(default=default, metadata={"option": Option(default, label, help, group, choices, least, most)})
+
+
+def options_of(kind: Any) -> dict[str, Option]:
+    return {entry.name: entry.metadata["option"] for entry in fields(kind)}
+
+
+def make_options(kind: type[T], values: Mapping[str, Any]) -> T:
+    """An options object from checked values. Choices may come in any letter case."""
+    known = options_of(kind)
+    for name in values.keys() - known.keys():
+        raise OptionError(f"there is no option {name!r}; the options are {', '.join(known)}")
+    return kind(**{name: _checked(name, known[name], value) for name, value in values.items()})
+
+
+def pick_options(kind: type[T], values: Mapping[str, Any]) -> T:
+    """An options object from those of the values that belong to it."""
+    return make_options(kind, {name: values[name] for name in options_of(kind) if name in values})
+
+
+def _checked(name: str, declared: Option, value: Any) -> Any:
+    if declared.choices:
+        if str(value).upper() not in declared.choices:
+            raise OptionError(f"{name} must be one of {', '.join(declared.choices)}, not {value!r}")
+        return str(value).upper()
+    kind = type(declared.default)
+    if not isinstance(value, (int, float) if kind is float else kind):
+        raise OptionError(f"{name} must be of type {kind.__name__}, not {value!r}")
+    if declared.least is not None and not declared.least <= value <= (declared.most or math.inf):
+        raise OptionError(f"{name} must be from {declared.least} to {declared.most}, not {value!r}")
+    return value
+
+
+AXES = {axis: (axis, f"The file's {axis} axis") for axis in ("X", "Y", "Z", "-X", "-Y", "-Z")}
+UP_AXES = {"AUTO": ("Format's Own", "Y for DGL3 and G3D, Z for A3D and XEG"), **AXES}
+FORWARD_AXES = {"AUTO": ("Format's Own", "-Z where Y is up, otherwise Y"), **AXES}
+INT_MOST = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class SpaceOptions:
+    scale: float = option(1.0, "Scale", "Multiply all sizes and distances by this", "Transform", least=1e-6, most=1e6)
+    up_axis: str = option("AUTO", "Up", "The axis that points up in the file", "Transform", UP_AXES)
+    forward_axis: str = option("AUTO", "Forward", "The file's axis for Blender's +Y", "Transform", FORWARD_AXES)
+
+    def __post_init__(self) -> None:
+        if self.forward_axis != "AUTO" and self.forward_axis[-1] == self.up_axis[-1]:
+            raise OptionError("up_axis and forward_axis must be different axes")
+
+
+@dataclass(frozen=True)
+class ReadOptions(SpaceOptions):
+    import_animations: bool = option(
+        True, "Animations", "Import the clips. Off gives the pose that the engine shows with none playing", "Animation"
+    )
+    encoding: str = option(
+        "", "Text Encoding", "Code page of text that is not Unicode, such as cp1251. Empty means cp1252", "Advanced"
+    )
+    max_inflated_mb: int = option(
+        256, "Max Unpacked MB", "Refuse packed or shared data that grows past this size", "Advanced", None, 1, 2**20
+    )
+    max_nesting: int = option(
+        50_000, "Max Nesting", "Refuse brackets or elements nested deeper than this", "Advanced", None, 8, INT_MOST
+    )
+    max_reference_depth: int = option(
+        32, "Max References", "Refuse longer chains of files that refer to other files", "Advanced", None, 0, 200
+    )
+    max_instances: int = option(
+        2_000_000, "Max Instances", "Refuse a file that expands to more nodes than this", "Advanced", None, 1, INT_MOST
+    )
+
+
+TEXTURE_MODES = {
+    "COPY": ("Copy, Fill Gaps", "Write the images beside the model, and a small blank one for each that is missing"),
+    "EXISTING": ("Copy", "Write the images beside the model; a missing one is only named"),
+    "NAMES": ("Names Only", "Name the images and write none"),
+}
+
+
+class Carries(NamedTuple):
+    """What a written file can hold. The rest is baked or left out, with a warning, before the writer runs."""
+
+    skins: bool = False
+    morphs: bool = False
+    node_clips: bool = False
+    material_clips: bool = False
+    lights: bool = False
+    cameras: bool = False
+    lines: bool = False
+    uv_sets: int = 0
+    vertex_colors: bool = False
+    two_sided: bool = False
+    visibility: bool = False
+    properties: bool = False  # on nodes
+
+
+@dataclass(frozen=True)
+class WriteOptions(SpaceOptions):
+    def carries(self) -> Carries:
+        """What a file written with these options holds."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class EngineWriteOptions(WriteOptions):
+    """For the formats that have textures, one-sided faces and clips."""
+
+    export_animations: bool = option(True, "Animations", "Write the clips", "Animation")
+    export_skins: bool = option(True, "Skins", "Write bones and weights. Off bakes the current pose", "Animation")
+    back_faces: bool = option(
+        False, "Back Faces", "Add a reversed copy of faces whose material shows both sides", "Geometry"
+    )
+    textures: str = option("COPY", "Textures", "What to do with the materials' images", "Materials", TEXTURE_MODES)

@@ -1,0 +1,127 @@
+"""A file being read: its bytes, its limits, and the other files that it names."""
+
+from __future__ import annotations
+
+import os
+import re
+import stat
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from urllib.parse import unquote
+
+from ..model.material import Image
+from ..model.messages import FormatError, Report
+from .options import ReadOptions
+
+IMAGE_EXTENSIONS = (".png", ".jpg", ".jpeg", ".webp", ".tga", ".bmp", ".dds", ".tif", ".tiff", ".psd", ".exr", ".hdr")
+URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+
+
+def read_regular_file(path: Path) -> bytes:
+    """A pipe or a device would block or never end, so only regular files are read."""
+    if "\0" in str(path) or not stat.S_ISREG(path.stat().st_mode):
+        raise FormatError(path, "this is not a regular file")
+    return path.read_bytes()
+
+
+def base_name(reference: str) -> str:
+    """The last part of a path or URL, with either kind of slash."""
+    if URL.match(reference):
+        reference = unquote(re.split("[?#]", reference)[0])
+    return reference.replace("\\", "/").rpartition("/")[2]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+@dataclass
+class Source:
+    path: Path
+    data: bytes
+    options: ReadOptions
+    report: Report
+    _listings: dict[Path, dict[str, list[str]]] = field(default_factory=dict)
+    _images: dict[object, Image] = field(default_factory=dict)
+
+    @staticmethod
+    def open(path: Path, options: ReadOptions, report: Report) -> Source:
+        return Source(path, read_regular_file(path), options, report)
+
+    def other(self, path: Path) -> Source:
+        """A file that this one refers to."""
+        try:
+            return replace(self, path=path, data=read_regular_file(path))
+        except OSError as error:
+            raise FormatError(path, error.strerror or str(error)) from None
+
+    @property
+    def folder(self) -> Path:
+        return self.path.absolute().parent
+
+    def error(self, cause: str, place: str = "") -> FormatError:
+        return FormatError(self.path, cause, place)
+
+    def limit(self, option: str, amount: float, what: str, place: str = "") -> None:
+        """Refuse the file if `amount` is past the limit that the named option sets."""
+        most = getattr(self.options, option)
+        if amount > most:
+            raise self.error(f"{what} is past the limit of {most}; raise {option} if you trust the file", place)
+
+    def limit_size(self, size: float, place: str = "") -> None:
+        self.limit("max_inflated_mb", size / 2**20, "the unpacked size in MB", place)
+
+    def follow(self, reference: str, folder: Path, exact: bool = False) -> Path | None:
+        """The regular file at a relative path. Unless `exact`, letter case and the kind of slash do not matter."""
+        if exact and (reference.startswith("/") or "\\" in reference):
+            return None
+        at = folder
+        for step in reference.replace("\\", "/").split("/"):
+            if step == "..":
+                at = at.parent
+            elif step not in ("", "."):
+                names = self._listing(at).get(_folded(step), [])
+                if step not in names and (exact or not names):
+                    return None
+                at = at / (step if step in names else names[0])
+        return at if os.path.isfile(at) else None
+
+    def find(self, reference: str, folders: Sequence[Path] = ()) -> Path | None:
+        """Look in each folder (by default the file's own) for the path, then for its base name. No URL is fetched."""
+        for name in (reference, base_name(reference)):
+            for folder in folders or (self.folder,):
+                if found := self.follow(name, folder):
+                    return found
+        return Path(reference) if os.path.isabs(reference) and os.path.isfile(reference) else None
+
+    def image(self, reference: str, folders: Sequence[Path] = ()) -> Image:
+        """The image of that name, or of that stem with another extension; a missing one gives a warning."""
+        stem, extension = os.path.splitext(base_name(reference))
+        # Only what is named like an image is followed: an export copies it, and must not copy just any file.
+        names = [reference] if extension.lower() in IMAGE_EXTENSIONS else []
+        found = next(
+            filter(None, (self.find(name, folders) for name in names + [stem + e for e in IMAGE_EXTENSIONS])), None
+        )
+        key = found or reference
+        if key not in self._images:
+            self._images[key] = Image(reference, found)
+            if found is None:
+                self.report.warn("Textures were not found", reference)
+        return self._images[key]
+
+    def subfolders(self) -> list[Path]:
+        names = [name for group in self._listing(self.folder).values() for name in group]
+        return [self.folder / name for name in names if os.path.isdir(self.folder / name)]
+
+    def _listing(self, folder: Path) -> dict[str, list[str]]:
+        if folder not in self._listings:
+            self._listings[folder] = {}
+            try:
+                names = sorted(os.listdir(folder))
+            except OSError:
+                names = []
+            for name in names:
+                self._listings[folder].setdefault(_folded(name), []).append(name)
+        return self._listings[folder]
