@@ -1,0 +1,1 @@
+"""The Blender side. This module and `options` import without bpy; the rest needs it."""

@@ -1,0 +1,1 @@
+"""From the scene model to Blender data."""

@@ -1,0 +1,25 @@
+"""The data-blocks that one import makes, so that a failed one can take them all back."""
+
+from typing import Any
+
+import bpy
+
+from ...geometry.names import clipped
+
+
+class Blocks:
+    def __init__(self) -> None:
+        self._made: list[Any] = []
+
+    def new(self, kind: str, name: str, *arguments: Any) -> Any:
+        """`kind` names a collection of `bpy.data`."""
+        return self.adopt(getattr(bpy.data, kind).new(clipped(name, 255) or "Unnamed", *arguments))
+
+    def adopt(self, block: Any) -> Any:
+        self._made.append(block)
+        return block
+
+    def remove_all(self) -> None:
+        if bpy.context.mode != "OBJECT":
+            bpy.ops.object.mode_set(mode="OBJECT")
+        bpy.data.batch_remove(self._made)

@@ -1,0 +1,36 @@
+"""The options that only make sense in Blender, for every format."""
+
+from dataclasses import dataclass
+
+from ..formats.options import option
+
+ANIMATION_MODES = {
+    "ACTIONS": ("Actions", "A clip for each action that is in use or on an NLA track"),
+    "SCENE": ("Scene", "One clip of the scene's frame range as it plays, with NLA blending and drivers"),
+}
+BATCH_MODES = {
+    "OFF": ("One File", "Write everything to one file"),
+    "OBJECT": ("Each Object", "A file for each top-level object with its children, named after it"),
+    "COLLECTION": ("Each Collection", "A file for the objects in each collection, named after it"),
+}
+
+
+@dataclass(frozen=True)
+class BuildOptions:
+    active_clip: str = option(
+        "", "Active Clip", "The name of the clip to leave playing. Empty means the first", "Animation"
+    )
+    weld: bool = option(True, "Weld Seams", "Join vertices that the file splits at UV seams and hard edges", "Geometry")
+
+
+@dataclass(frozen=True)
+class GatherOptions:
+    use_selection: bool = option(False, "Selected Only", "Export only the selected objects", "Include")
+    use_visible: bool = option(False, "Visible Only", "Leave out hidden objects", "Include")
+    collection: str = option("", "Collection", "Export only the objects in this collection", "Include")
+    custom_properties: bool = option(
+        True, "Custom Properties", "Write custom properties where the format has them", "Include"
+    )
+    batch_mode: str = option("OFF", "Files", "How many files to write", "Include", BATCH_MODES)
+    apply_modifiers: bool = option(True, "Apply Modifiers", "Write meshes as their modifiers make them", "Geometry")
+    animation_mode: str = option("ACTIONS", "Clips From", "What becomes a clip", "Animation", ANIMATION_MODES)
