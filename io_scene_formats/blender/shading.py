@@ -43,7 +43,7 @@ class Place(NamedTuple):
             link = next((link for link in socket.links if not link.is_muted), None) if socket.is_linked else None
             if link is None:
                 break
-            node, output, onward = link.from_node, link.from_socket, []
+            node, output, onward = link.from_node, link.from_socket, list[Any]()
             if node.mute or node.type == "REROUTE":
                 onward = (
                     [inner.from_socket for inner in node.internal_links if inner.to_socket == output]
@@ -113,7 +113,7 @@ def _factors(place: Place) -> list[Place] | None:
 
 
 def trace(*inputs: Place) -> Product:
-    """The product of the inputs. What cannot be followed counts as the first image behind it, or as the input's own value."""
+    """The inputs' product. What cannot be followed counts as the first image behind it, or as the input's value."""
     product, tested = Product(), []
     waiting = [(place, "R", place) for place in inputs]
     for _ in range(MOST_STEPS):

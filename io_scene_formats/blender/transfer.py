@@ -35,7 +35,7 @@ def import_file(
 
 def export_files(
     entry: Format, path: Path, values: Mapping[str, Any], report: Report, progress: Progress
-) -> list[tuple[Scene, list[Path]]]:
+) -> list[tuple[Scene, dict[Path, bytes]]]:
     """For each model written, its scene and its files."""
     options, write_options = pick_options(GatherOptions, values), pick_options(entry.write_options, values)
     objects, carries = chosen_objects(bpy.context, options), write_options.carries()

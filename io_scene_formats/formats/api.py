@@ -64,10 +64,10 @@ def read_as(entry: Format, path: Path, options: ReadOptions, report: Report) -> 
 
 def write_file(scene: Scene, path: AnyPath, report: Report, values: Mapping[str, Any]) -> list[Path]:
     entry = format_of(path, WRITERS)
-    return write_as(entry, scene, Path(path), make_options(entry.write_options, values), report)
+    return list(write_as(entry, scene, Path(path), make_options(entry.write_options, values), report))
 
 
-def write_as(entry: Format, scene: Scene, path: Path, options: WriteOptions, report: Report) -> list[Path]:
+def write_as(entry: Format, scene: Scene, path: Path, options: WriteOptions, report: Report) -> dict[Path, bytes]:
     with failing_clearly(path):
         validate(scene)
         scene = scene.copy()

@@ -13,7 +13,7 @@ from .source import Source
 
 
 def check_image(source: Source, reference: str, demands: Demands, problems: Report, anywhere: bool = False) -> None:
-    """The image must be at exactly that path from the model's folder or, with `anywhere`, from one of its subfolders."""
+    """The image must be at exactly that path from the model's folder or, with `anywhere`, from a subfolder."""
     folders = [source.folder, *(source.subfolders() if anywhere else ())]
     found = next(filter(None, (source.follow(reference, folder, exact=True) for folder in folders)), None)
     if found is None:
@@ -30,9 +30,9 @@ def check_mirrors(scene: Scene, problems: Report) -> None:
     world = hierarchy.world_matrices(scene)
     for index, node in enumerate(scene.nodes):
         mesh = node.mesh
-        if mesh and transforms.mirrored(pose.placement(node, index, world)) and len(mesh.triangles):
-            if mesh.normals is None or not meshes.normals_oppose_winding(mesh):
-                problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
+        flipped = mesh and len(mesh.triangles) and transforms.mirrored(pose.placement(node, index, world))
+        if mesh and flipped and not meshes.normals_oppose_winding(mesh):
+            problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
 
 
 def not_unit(quaternions: Array) -> int:

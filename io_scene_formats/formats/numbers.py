@@ -53,7 +53,7 @@ def _tables() -> dict[str, Array]:
     """For each number below 10000 its four characters: in full, and then without leading or trailing zeros."""
     full = np.arange(10000)[:, None] // [1000, 100, 10, 1] % 10
     leading, trailing = np.cumsum(full, 1) > 0, np.cumsum(full[:, ::-1], 1)[:, ::-1] > 0
-    plain, pointed = full + ord("0"), full + [ord("."), *b"000"]
+    plain, pointed = full + ord("0"), full + np.array([*b".000"])
 
     def words(*tables: Array) -> Array:
         return np.concatenate(tables).astype(np.uint8).view(np.uint32).ravel()

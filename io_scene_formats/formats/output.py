@@ -67,10 +67,13 @@ class Output:
         inside = plain and Path(os.path.realpath(self.folder / path)).is_relative_to(os.path.realpath(self.folder))
         return path if inside else PurePosixPath()
 
-    def commit(self, model: Chunks) -> list[Path]:
-        """Write every file under a temporary name, and only then move them into place, the model last."""
+    def commit(self, model: Chunks) -> dict[Path, bytes]:
+        """Write every file under a temporary name, and only then move them into place, the model last.
+
+        Returns the model's path, then those of the side files with their content.
+        """
         write_together([*((self.folder / name, [data]) for name, data in self._files.items()), (self.path, model)])
-        return [self.path, *(self.folder / name for name in self._named.values())]
+        return {self.path: b"", **{self.folder / name: data for (_, data), name in self._named.items()}}
 
     def _holds(self, name: PurePosixPath, data: bytes) -> bool:
         path = self.folder / name

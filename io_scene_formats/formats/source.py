@@ -19,11 +19,11 @@ IMAGE_EXTENSIONS = (".png", ".jpg", ".jpeg", ".webp", ".tga", ".bmp", ".dds", ".
 URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 
 
-def read_regular_file(path: Path) -> bytes:
+def require_regular_file(path: Path) -> Path:
     """A pipe or a device would block or never end, so only regular files are read."""
     if "\0" in str(path) or not stat.S_ISREG(path.stat().st_mode):
         raise FormatError(path, "this is not a regular file")
-    return path.read_bytes()
+    return path
 
 
 def base_name(reference: str) -> str:
@@ -48,12 +48,12 @@ class Source:
 
     @staticmethod
     def open(path: Path, options: ReadOptions, report: Report) -> Source:
-        return Source(path, read_regular_file(path), options, report)
+        return Source(path, require_regular_file(path).read_bytes(), options, report)
 
     def other(self, path: Path) -> Source:
         """A file that this one refers to."""
         try:
-            return replace(self, path=path, data=read_regular_file(path))
+            return replace(self, path=path, data=require_regular_file(path).read_bytes())
         except OSError as error:
             raise FormatError(path, error.strerror or str(error)) from None
 

@@ -72,7 +72,7 @@ def top_joint(scene: Scene, joint: int, joints: set[int]) -> int:
 
 
 def subscene(scene: Scene, kept: list[int]) -> Scene | None:
-    """A scene of just these nodes, in which any whose parent is not kept is a root. None if a skin would lose joints."""
+    """A scene of just these nodes, with any whose parent is not kept as a root. None if a skin would lose joints."""
     place = {old: new for new, old in enumerate(kept)}
     nodes = [replace(scene.nodes[index], parent=place.get(scene.nodes[index].parent, ROOT)) for index in kept]
     for node in nodes:

@@ -70,6 +70,15 @@ def extracted(mesh: Mesh, parts: list[Part]) -> Mesh:
     return with_vertices(mesh, used, parts)
 
 
+def parts_apart(mesh: Mesh, parts: list[Part]) -> tuple[Mesh, list[int]]:
+    """A mesh of these parts, each with its own run of vertices, and the lengths of the runs."""
+    runs = [renumbered(part.indices, len(mesh.positions)) for part in parts]
+    sizes = [len(used) for used, _ in runs]
+    starts = np.cumsum([0, *sizes], dtype=np.int32)
+    moved = [replace(part, indices=indices + at) for part, (_, indices), at in zip(parts, runs, starts, strict=False)]
+    return with_vertices(mesh, np.concatenate([np.empty(0, int), *(used for used, _ in runs)]), moved), sizes
+
+
 def deduplicated(mesh: Mesh) -> Mesh:
     """The mesh with vertices that are equal in every value made one."""
     arrays: list[Array] = []
@@ -143,7 +152,7 @@ def sum_at_vertices(values: Array, triangles: Array, count: int) -> Array:
 
 
 def smooth_normals(positions: Array, triangles: Array) -> Array:
-    """Unit normals from the triangles around each vertex, by their angles there as in Blender; +Z where none gives one."""
+    """Unit normals from the triangles at each vertex, by their angles as in Blender; +Z where none gives one."""
     corners = take(positions, triangles).astype(float)
     edges = transforms.normalized(np.roll(corners, -1, 1) - corners)
     angles = np.arccos(np.clip(-np.einsum("tci,tci->tc", edges, np.roll(edges, 1, 1)), -1, 1))

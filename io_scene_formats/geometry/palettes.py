@@ -7,7 +7,7 @@ import numpy as np
 from ..model.mesh import Mesh, Part
 from ..model.messages import Report
 from ..model.types import Array
-from .meshes import renumbered, with_vertices
+from .meshes import parts_apart
 from .rows import group_by, take, unique_rows
 
 OPEN_PALETTES = 24  # looking back no further than this keeps packing linear
@@ -76,16 +76,13 @@ def with_palettes(mesh: Mesh, most: int) -> Mesh:
     ordered = np.sort(live, 1)
     first, vertex_set = unique_rows([ordered])
     sets = [frozenset(row) - {-1} for row in ordered[first].tolist()]
-    parts, vertices, joints, start = [], [np.empty(0, np.intp)], [live[:0]], 0
-    for part in mesh.parts:
-        for rows, palette in _pack(vertex_set[part.indices], sets, most):
-            own, indices = renumbered(take(part.indices, rows), len(live))
-            parts.append(Part(indices + np.int32(start), part.slot, palette))
-            vertices.append(own)
-            joints.append(np.searchsorted(palette, live[own]))
-            start += len(own)
-    apart = with_vertices(mesh, np.concatenate(vertices), parts)
-    return replace(apart, joints=np.concatenate(joints).astype(np.int32))
+    packed = [(part, *entry) for part in mesh.parts for entry in _pack(vertex_set[part.indices], sets, most)]
+    parts = [Part(take(part.indices, rows), part.slot, palette) for part, rows, palette in packed]
+    apart, sizes = parts_apart(replace(mesh, joints=live), parts)
+    assert apart.joints is not None
+    runs = np.split(apart.joints, np.cumsum(sizes, dtype=int))
+    places = [np.searchsorted(palette, run) for (_, _, palette), run in zip(packed, runs, strict=False)]
+    return replace(apart, joints=np.concatenate([live[:0], *places]).astype(np.int32))
 
 
 def _pack(corner_sets: Array, sets: list[frozenset[int]], most: int) -> list[tuple[Array, Array]]:

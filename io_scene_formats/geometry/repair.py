@@ -43,7 +43,7 @@ def repair(scene: Scene, report: Report) -> None:
 
 
 def _unusable_matrices(matrices: Array) -> Array:
-    return ~(np.abs(matrices) < LARGEST).all((-1, -2))
+    return ~(np.abs(matrices).max((-1, -2)) < LARGEST)
 
 
 def _zeroed(values: Array) -> Array:

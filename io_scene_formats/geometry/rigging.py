@@ -39,7 +39,7 @@ class Rig:
     skinned: list[int]
 
     def to_pose(self, scene: Scene, index: int) -> tuple[Array, Array]:
-        """The matrices on the left and the right of a bone node's own that give the bone's pose relative to its rest."""
+        """The matrices to the left and right of a bone node's own that give the bone's pose relative to its rest."""
         bone, parent = self.bones[index], self.bones.get(scene.nodes[index].parent)
         left = np.linalg.inv(bone.rest)
         return (left @ parent.rest @ np.linalg.inv(parent.frame) if parent else left), bone.frame

@@ -1,4 +1,4 @@
-"""For formats whose textures have no transform and no choice of UV set."""
+"""For formats whose textures have no transform."""
 
 from dataclasses import replace
 from functools import cache
@@ -11,41 +11,36 @@ from ..model.messages import Report
 from ..model.scene import Scene
 from . import meshes
 
-Lookup = tuple[int, tuple[float, ...], tuple[float, ...]]  # UV set, offset, scale
-PLAIN: Lookup = (0, (0.0, 0.0), (1.0, 1.0))
+Mapping = tuple[tuple[float, ...], tuple[float, ...]]  # offset, scale
+PLAIN: Mapping = ((0.0, 0.0), (1.0, 1.0))
 
 
-def _lookup(texture: Texture, keep_set: bool) -> Lookup:
-    return (0 if keep_set else max(texture.uv_set, 0), tuple(texture.offset), tuple(texture.scale))
+def _mapping(texture: Texture) -> Mapping:
+    return tuple(texture.offset), tuple(texture.scale)
 
 
-def bake_texture_lookups(scene: Scene, report: Report, keep_sets: bool = False) -> None:
-    """Make each part's first UV set what its material's main texture is looked up with. Changes nodes in place.
+def bake_uv_transforms(scene: Scene, report: Report, names_sets: bool = False) -> None:
+    """Apply the transform of each material's main texture to its parts' first UV set. Changes nodes in place.
 
-    With `keep_sets` the format can name a UV set, so only transforms on the first set are baked.
+    With `names_sets` the format can say which UV set a texture uses.
     """
-    lookups: dict[Material | None, Lookup] = {None: PLAIN}
+    mappings: dict[Material | None, Mapping] = {None: PLAIN}
     for material in scene.materials():
         shown = [material.textures[role] for role in Role if role in material.textures and role != Role.LIGHTMAP]
-        first = [texture for texture in shown if not keep_sets or texture.uv_set <= 0]
-        lookups[material] = _lookup(first[0], keep_sets) if first else PLAIN
-        if any(_lookup(t, keep_sets) != lookups[material] if t in first else t.transformed for t in shown):
-            report.warn("Textures with a UV set or mapping of their own follow the material's first", material.name)
+        mappings[material] = next((_mapping(texture) for texture in shown if texture.uv_set <= 0), PLAIN)
+        if any(_mapping(texture) != (PLAIN if texture.uv_set > 0 else mappings[material]) for texture in shown):
+            report.warn("Textures with a mapping of their own follow that of the material's first", material.name)
+        if not names_sets and any(texture.uv_set > 0 for texture in shown):
+            report.warn("The engine looks textures up with the first UV set, not the one they name", material.name)
     baked = cache(_baked)
     for node in scene.nodes:
         if node.mesh and node.mesh.uvs:
-            wanted = tuple(lookups[node.material(part.slot)] for part in node.mesh.parts)
-            if any(lookup != PLAIN for lookup in wanted):
+            wanted = tuple(mappings[node.material(part.slot)] for part in node.mesh.parts)
+            if any(mapping != PLAIN for mapping in wanted):
                 node.mesh = baked(node.mesh, wanted)
 
 
-def _baked(mesh: Mesh, lookups: tuple[Lookup, ...]) -> Mesh:
-    vertices, parts, uvs, start = [], [], [], 0
-    for part, (uv_set, offset, scale) in zip(mesh.parts, lookups, strict=True):
-        used, indices = meshes.renumbered(part.indices, len(mesh.positions))
-        vertices.append(used)
-        parts.append(replace(part, indices=indices + np.int32(start)))
-        uvs.append(mesh.uvs[uv_set if uv_set < len(mesh.uvs) else 0][used] * scale + offset)
-        start += len(used)
-    apart = meshes.with_vertices(mesh, np.concatenate(vertices), parts)
-    return replace(apart, uvs=[np.concatenate(uvs).astype(np.float32), *apart.uvs[1:]])
+def _baked(mesh: Mesh, mappings: tuple[Mapping, ...]) -> Mesh:
+    apart, sizes = meshes.parts_apart(mesh, mesh.parts)
+    offsets, scales = np.repeat(np.array(mappings, np.float32), sizes, 0).swapaxes(0, 1)
+    return replace(apart, uvs=[apart.uvs[0] * scales + offsets, *apart.uvs[1:]])

@@ -64,7 +64,7 @@ class _TreeBuilder:
     def __init__(self, tree: Any, material: Material, animated: set[str], builder: MaterialBuilder) -> None:
         self.tree, self.material, self.animated, self.builder = tree, material, animated, builder
         self.shader = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
-        self.row = 1
+        self.row = 1.0
         self.nodes: dict[str, Any] = {}
 
     def node(self, kind: str, column: float, **settings: Any) -> Any:
@@ -151,7 +151,7 @@ class _TreeBuilder:
         return parts.outputs[next(name for name, letter in CHANNELS.items() if letter == channel)]
 
     def product(self, channel: str, value: Any, factors: list[Any], shared: bool = False) -> Any:
-        """`value` times the sockets among `factors`. A `shared` constant gets a node, so that it can feed two inputs."""
+        """`value` times the sockets among `factors`. A `shared` constant gets a node, to feed two inputs from."""
         factors, is_color = [factor for factor in factors if factor is not None], isinstance(value, tuple)
         if not factors and shared:
             socket = self.node("RGB" if is_color else "Value", 1).outputs[0]

@@ -205,7 +205,7 @@ class _Builder:
         scene, layer, objects = context.scene, context.view_layer, self.objects
         layer.update()
         camera = scene.camera or next((obj for obj in objects.values() if obj.type == "CAMERA"), None)
-        for index, obj in objects.items():
+        for obj in objects.values():
             if constraint := obj.constraints.get(a3d_marks.FACE_CAMERA):
                 constraint.target = camera
             if obj.visible_get():

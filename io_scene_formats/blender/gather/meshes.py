@@ -102,7 +102,7 @@ def _loose_parts(data: Any, faceless: Array, slot_count: int) -> list[Part]:
     faceless[lines.ravel()] = False
     points, parts = np.flatnonzero(faceless).astype(np.int32)[:, None], []
     for indices, name, mask in ((lines, LINE_SLOTS, loose), (points, POINT_SLOTS, faceless)):
-        slots = read_attribute(data, name, "INT") if len(indices) else []
+        slots = read_attribute(data, name, "INT") if len(indices) else np.empty(0, int)
         slots = (
             np.clip(slots, 0, max(slot_count - 1, 0))[mask] if len(slots) == len(mask) else np.zeros(len(indices), int)
         )

@@ -30,7 +30,7 @@ def gather(
     report: Report,
     progress: Callable[[float], None],
 ) -> Scene:
-    """The objects as Blender evaluates them, with only as much work as `carries` calls for. Blender's scene stays as it is."""
+    """The objects as Blender evaluates them, as far as `carries` calls for. Blender's scene stays as it is."""
     context: Any = bpy.context
     kept = stored.load(context.scene)
     scene = Scene(Path(bpy.data.filepath).stem or context.scene.name, fps=compat.frame_rate(context.scene))

@@ -26,7 +26,7 @@ class Changes(ExitStack):
             bpy.ops.object.mode_set(mode="OBJECT")
 
     def reveal(self, objects: list[Any], context: Any) -> None:
-        """Blender does not evaluate what is hidden. A second link, to the scene itself, gets past hidden collections."""
+        """Blender does not evaluate what is hidden. A link to the scene itself gets past hidden collections."""
         top, layer = context.scene.collection, context.view_layer
         for obj in objects:
             self.set(obj, "hide_viewport", False)

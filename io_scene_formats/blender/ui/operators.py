@@ -143,7 +143,7 @@ class _Exporter(_Transfer, io_utils.ExportHelper):
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
         nodes, clips = (sum(len(getattr(scene, name)) for scene, _ in written) for name in ("nodes", "clips"))
-        target = written[0][1][0].name if len(written) == 1 else _counted(len(written), "file")
+        target = next(iter(written[0][1])).name if len(written) == 1 else _counted(len(written), "file")
         self.summarise(f"Exported {_counted(nodes, 'node')} and {_counted(clips, 'clip')} to {target}", report, started)
         return {"FINISHED"}
 
@@ -176,7 +176,7 @@ def classes_for(entry: Format) -> tuple[type, ...]:
             type=bpy.types.OperatorFileListElement, options={"HIDDEN", "SKIP_SAVE", "SKIP_PRESET"}
         ),
     )
-    more = {}
+    more: dict[str, Any] = {}
     if len(entry.writes) > 1:
         items = [(extension, *ENCODINGS[extension]) for extension in entry.writes]
         more["file_type"] = EnumProperty(

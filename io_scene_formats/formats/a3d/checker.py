@@ -110,7 +110,7 @@ def _check_tracks(root: Record, nodes: list[tuple[str, Record]], problems: Repor
 
 
 def _check_materials(root: Record, source: Source, problems: Report) -> None:
-    maps, images, urls = by_id(root, "maps"), by_id(root, "images"), {}
+    maps, images, urls = by_id(root, "maps"), by_id(root, "images"), dict[str, None]()
     for material in root.get("materials") or ():
         if material["diffuseMapId"] not in maps:
             problems.warn("A material has no diffuse map and shows nothing; give it a small image", material["id"])

@@ -31,7 +31,7 @@ def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Chunks:
         materials, "Tanki A3D", [Role.BASE_COLOR], ["metallic", "emission", "opacity"], output.report
     )
     file.materials = [_material(material, images) for material in materials]
-    ids = {None: -1, **{material: number for number, material in enumerate(materials)}}
+    ids = {material: number for number, material in enumerate([None, *materials], -1)}
     values = np.hstack(transforms.decompose(hierarchy.local_matrices(scene)))
     file.transforms = [
         Transform(node.name, tuple(row), node.parent) for node, row in zip(scene.nodes, values, strict=True)

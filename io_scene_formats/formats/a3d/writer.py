@@ -10,7 +10,7 @@ from ...geometry.rows import group_by
 from ...geometry.skeletons import Skeleton
 from ...geometry.split import split_mesh
 from ...geometry.tangents import with_tangents
-from ...geometry.uvs import bake_texture_lookups
+from ...geometry.uvs import bake_uv_transforms
 from ...model.animation import Clip
 from ...model.mesh import Mesh
 from ...model.scene import ROOT, Node, Scene
@@ -29,7 +29,7 @@ Piece = tuple[Mesh, Record]  # and the fields that name its buffers and box
 
 
 def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Chunks:
-    bake_texture_lookups(scene, output.report)
+    bake_uv_transforms(scene, output.report)
     if options.version.startswith("TANKI"):
         return tanki_writer.write(scene, output, options)
     skeletons = arrange(scene, output.report, options.export_skins)
@@ -125,7 +125,7 @@ class _RecordWriter:
         return {"objects": np.add(levels, 1)[order], "distances": np.array(distances)[order]}
 
     def add_drawn(self, index: int, mesh: Mesh, record: Record) -> None:
-        """Further pieces of a split mesh are named `name#2` and so on, and hang below the first or, in a skin, beside it."""
+        """Further pieces are named `name#2` and so on, and hang below the first or, in a skin, beside it."""
         node, array = self.scene.nodes[index], "meshes"
         key = (mesh, node.skin is not None)
         if key not in self.pieces:
@@ -223,7 +223,7 @@ class _RecordWriter:
         if not clip.nodes:
             self.report.warn("Clips that move nothing were left out", clip.name)
             return
-        tracks, short = [], clip.last_key() < clip.duration - 1e-4
+        tracks, short = list[int](), clip.last_key() < clip.duration - 1e-4
         for track in clip.nodes:
             keys = [track.translation.times, curves.subdivided(track.rotation, WIDEST_TURN), track.scale.times]
             moving = [times for times in keys if len(times) > 1] or [np.zeros(1)]

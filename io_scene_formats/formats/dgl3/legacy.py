@@ -100,7 +100,9 @@ def _mesh(name: str, soup: Array, flip: bool, known: dict[int, Material]) -> tup
     mesh = Mesh(name, soup["positions"].reshape(-1, 3), meshes.parts_by_slot(corners, slots))
     mesh.normals = soup["normals"].reshape(-1, 3)
     sets = [soup["uvs"][:, index].reshape(-1, 2) for index in range(2)]
-    mesh.uvs = [meshes.flipped_v(uvs) if flip else uvs for uvs in (sets[:1] if np.array_equal(*sets) else sets)]
+    mesh.uvs = [
+        meshes.flipped_v(uvs) if flip else uvs for uvs in (sets[:1] if np.array_equal(sets[0], sets[1]) else sets)
+    ]
     return meshes.transformed(meshes.deduplicated(mesh), TO_Y_UP), [known.get(key) for key in keys.tolist()]
 
 

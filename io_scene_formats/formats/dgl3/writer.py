@@ -9,7 +9,7 @@ import numpy as np
 
 from ...geometry import hierarchy, meshes, pose, transforms
 from ...geometry.names import UniqueNames, unique_names
-from ...geometry.uvs import bake_texture_lookups
+from ...geometry.uvs import bake_uv_transforms
 from ...model.material import Material
 from ...model.mesh import Mesh
 from ...model.scene import LightKind, Node, Scene, Skin
@@ -37,7 +37,7 @@ class Shared:
 
 def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Chunks:
     report, images = output.report, ImageWriter(output, materials.DEMANDS, options.textures)
-    bake_texture_lookups(scene, report)
+    bake_uv_transforms(scene, report)
     used = list(dict.fromkeys(node.material(p.slot) for node in scene.nodes if node.mesh for p in node.mesh.parts))
     warn_of_material_losses(filter(None, used), "DGL3", materials.ROLES, ["alpha_cutoff"], report)
     files: dict[Material | None, str] = {None: materials.NO_MATERIAL}
@@ -107,7 +107,9 @@ class _DocumentWriter:
     ) -> None:
         properties = {"material": self.shared.material_files[material]}
         for key, value in node.properties.items():
-            if (key and key != "material" and encoding.storable(value)) or (key == "material" and isinstance(value, str) and material is None):
+            if (key and key != "material" and encoding.storable(value)) or (
+                key == "material" and isinstance(value, str) and material is None
+            ):
                 properties[key] = value
             else:
                 self.report.warn("Custom properties that DGL3 cannot hold were left out", f"{node.name}: {key}")

@@ -144,7 +144,8 @@ class MaterialReader:
             clip.duration = max(clip.duration, time)
         found = {
             channel: curves.from_keys(
-                *zip(*pairs, strict=True),
+                [time for time, _ in pairs],
+                [value for _, value in pairs],
                 step=channel.startswith(PROPERTY) and channel[len(PROPERTY) :].lower() not in BLENDABLE,
             )
             for channel, pairs in channels.items()

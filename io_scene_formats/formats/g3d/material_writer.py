@@ -53,7 +53,7 @@ class MaterialWriter:
         if not any(material.emission) and Role.EMISSION not in material.textures:
             del values["emissiveColor"]
         for name in ("ambientColor", "reflectionColor"):
-            if _is_color(color := material.properties.get(name)):
+            if _is_color(color := material.properties.get(name, ())):
                 values[name] = self.color(material, name, color[:3])
         entry = self.draft_entry(material, values) if self.draft else self.engine_entry(material, values)
         return {"id": self.ids[material], **entry}

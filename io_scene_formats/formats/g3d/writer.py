@@ -8,7 +8,7 @@ from ...geometry import adapt, curves, hierarchy, meshes, palettes, pose, transf
 from ...geometry.names import UniqueNames, unique_names
 from ...geometry.split import split_mesh
 from ...geometry.tangents import with_tangents
-from ...geometry.uvs import bake_texture_lookups
+from ...geometry.uvs import bake_uv_transforms
 from ...model.animation import Clip
 from ...model.material import Material
 from ...model.mesh import Mesh, Part
@@ -26,7 +26,7 @@ AT_REST = ([0, 0, 0], [0, 0, 0, 1], [1, 1, 1])
 def write(scene: Scene, output: Output, options: G3dWriteOptions) -> Chunks:
     if options.version == "0.3":
         output.report.warn("libGDX refuses version 0.3, which is only a draft")
-        bake_texture_lookups(scene, output.report, keep_sets=True)
+        bake_uv_transforms(scene, output.report, names_sets=True)
     if scene.clips and not scene.nodes and not any(clip.materials for clip in scene.clips):
         scene.clips = []
     adapt.bind_loose_vertices(scene)

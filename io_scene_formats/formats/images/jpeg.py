@@ -124,7 +124,7 @@ class _Decoder:
         if marker > 0xC2 or depth != 8 or count not in (1, 3) or not 0 < self.width * self.height <= MOST_PIXELS:
             raise ImageError("it is a rare kind of JPEG, or too large")
         self.components = {
-            name: Component(*((sampling >> 4, sampling & 15) if count > 1 else (1, 1)), table)
+            name: Component(sampling >> 4, sampling & 15, table) if count > 1 else Component(1, 1, table)
             for name, sampling, table in struct.iter_unpack("3B", body[6 : 6 + 3 * count])
         }
         self.across = max(component.across for component in self.components.values())

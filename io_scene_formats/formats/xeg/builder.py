@@ -19,11 +19,11 @@ from .plant import ID_PROPERTY, TYPE_PROPERTY
 from .types import BUILT_IN, LOWER_CASE, Types
 from .values import FRACTION_TYPES, WHOLE_TYPES, Rgba, color_property, data_property, matrix_property
 
-JAVA_WORDS = frozenset(
-    "abstract assert boolean break byte case catch char class const continue default do double else enum extends false "  # noqa: SIM905
-    "final finally float for goto if implements import in instanceof int interface long module native new null package "
-    "private protected public return short static strictfp super switch synchronized this throw throws transient true "
-    "try void volatile while _".split()
+JAVA_WORDS = re.compile(
+    "abstract|assert|boolean|break|byte|case|catch|char|class|const|continue|default|do|double|else|enum|extends|false|"
+    "final|finally|float|for|goto|if|implements|import|in|instanceof|int|interface|long|module|native|new|null|package|"
+    "private|protected|public|return|short|static|strictfp|super|switch|synchronized|this|throw|throws|transient|true|"
+    "try|void|volatile|while|_"
 )
 # Declared types that can hold a value of each of the types that `data_property` picks.
 HOLDERS = {"int": (*WHOLE_TYPES[2:], *FRACTION_TYPES), "long": ("long",), "double": FRACTION_TYPES}
@@ -31,7 +31,7 @@ Drawing = tuple[str, list[Property]]  # a built-in type and its properties
 
 
 def is_identifier(name: str) -> bool:
-    return re.fullmatch(r"[^\W\d][\w$]*", name) is not None and name not in JAVA_WORDS
+    return re.fullmatch(r"[^\W\d][\w$]*", name) is not None and not JAVA_WORDS.fullmatch(name)
 
 
 def identifier(name: str) -> str:
@@ -69,8 +69,8 @@ class GraphBuilder:
         if key not in self.derived:
             stem = name = "Group" if base == "Node" and not properties else identifier(f"{base}Data")
             wanted = TypeDeclaration(base, [], properties)
-            while (
-                self.graph.types.setdefault(name, wanted) != wanted or (name in self.types and not self.types[name].known)
+            while self.graph.types.setdefault(name, wanted) != wanted or (
+                name in self.types and not self.types[name].known
             ):
                 name = f"{stem}{next(self.type_numbers)}"
             self.derived[key] = name

@@ -41,7 +41,8 @@ def same_mesh(got: Mesh, original: Mesh) -> bool:
             a, b = np.sort(a, 0), np.sort(b, 0)
         if any(np.abs(a[i : i + 2**20] - b[i : i + 2**20]).max() > slack for i in range(0, len(a), 2**20)):
             return False
-    if not got.uvs or not original.uvs or not len(a := got.triangles) == len(b := original.triangles):
+    a, b = got.triangles, original.triangles
+    if not got.uvs or not original.uvs or len(a) != len(b):
         return True
     return bool(np.allclose(take(got.uvs[0], a), take(original.uvs[0], b), atol=1e-6))
 

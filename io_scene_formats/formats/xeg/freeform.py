@@ -112,7 +112,13 @@ def _patch(values: NodeValues, name: str, count_name: str, degrees: tuple[int, i
         raise values.error(count_name, f"{len(points)} points are not at least two rows of {across}")
     rows = _spline(values, points.reshape(-1, across, 4), degrees[1], segments)
     samples = _spline(values, rows.swapaxes(0, 1), degrees[0], segments).swapaxes(0, 1)
-    return surface("Surface", (samples[..., :3] / samples[..., 3:]).reshape(-1, 3), grid(*samples.shape[:2]))
+    return _sheet("Surface", samples[..., :3] / samples[..., 3:])
+
+
+def _sheet(name: str, points: Array) -> Mesh:
+    """A grid (rows, columns, 3), without the triangles that collapse where it comes to a point."""
+    mesh = meshes.deduplicated(surface(name, points.reshape(-1, 3), grid(*points.shape[:2])))
+    return surface(name, mesh.positions, mesh.triangles[meshes.distinct_corners(mesh.triangles[..., None])])
 
 
 def bezier_surface(values: NodeValues, segments: int) -> Mesh:
@@ -154,7 +160,7 @@ def supershape(values: NodeValues, segments: int) -> Mesh:
     around, up = radius(longitude, "1") * np.exp(1j * longitude), radius(latitude, "2") * np.exp(1j * latitude)
     flat = np.outer(np.round(up.real, 12), np.round(around, 12))
     positions = np.stack([flat.real, flat.imag, np.broadcast_to(up.imag[:, None], flat.shape)], -1)
-    return meshes.deduplicated(surface("Supershape", positions.reshape(-1, 3), grid(*flat.shape)))
+    return _sheet("Supershape", positions)
 
 
 def height_field(values: NodeValues, _: int) -> Mesh:

@@ -189,8 +189,8 @@ def _lines(graph: Graph) -> Iterator[str]:
         yield f"  <type{_attribute('name', name)}>\n"
         yield from (f"    <extends{_attribute('name', base)}/>\n" for base in [declaration.extends] if base is not None)
         yield from (f"    <implements{_attribute('name', base)}/>\n" for base in declaration.implements)
-        for key, kind in declaration.properties.items():
-            yield f"    <property{_attribute('name', key)}{_attribute('type', kind)}/>\n"
+        for key, declared in declaration.properties.items():
+            yield f"    <property{_attribute('name', key)}{_attribute('type', declared)}/>\n"
         yield "  </type>\n"
     yield f'  <root root_id="{graph.root}"/>\n'
     for node in graph.nodes.values():

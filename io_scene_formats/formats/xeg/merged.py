@@ -1,4 +1,4 @@
-"""A whole plant as one mesh. All shapes of one form are placed in one step, so the cost grows in step with their number."""
+"""A whole plant as one mesh. All shapes of one form are placed in one step, which keeps the cost linear."""
 
 from dataclasses import replace
 

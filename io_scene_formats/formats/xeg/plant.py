@@ -91,7 +91,7 @@ class Plant:
         return structure.scales(self.graph)
 
     def owners(self, entry: Drawn) -> list[int]:
-        """The nodes whose name and data a shape shows, coarsest first: what it is part of, a group it hangs from, itself."""
+        """The nodes whose data a shape shows: what it is part of, coarsest first, a group it hangs from, and itself."""
         found, wholes = [entry.node], self.scales[1]
         if entry.parent is not None and not self.graph.nodes[entry.node].name:
             parent = self.graph.nodes[entry.parent]

@@ -33,7 +33,7 @@ class ShapeReader:
             radius = abs(number(1.0, "radius"))
             return Shape((kind,), (radius, radius, radius)), 0.0
         if kind not in MEASURED:
-            form = (kind, *(values.text(name) for name in SHAPES[kind].split()))
+            form: tuple[Hashable, ...] = (kind, *(values.text(name) for name in SHAPES[kind].split()))
             self.examples.setdefault(form, values)
             return Shape(form), 0.0
         length = number(1.0, "height", "length")

@@ -15,13 +15,10 @@ from .types import BUILT_IN, ResolvedType
 
 Rgba = tuple[float, float, float, float]  # sRGB, as in the file
 WHOLE_TYPES, FRACTION_TYPES = ("byte", "short", "int", "long"), ("float", "double", "bounded")
-PALETTE: list[Rgba] = [
-    (red / 255, green / 255, blue / 255, 1.0)
-    for red, green, blue in map(
-        bytes.fromhex,
-        "000000 0000AA 00AA00 00AAAA AA0000 AA00AA AA5500 AAAAAA 555555 5555FF 55FF55 55FFFF FF5555 FF55FF FFFF55 FFFFFF".split(),  # noqa: SIM905
-    )
-]
+EGA = bytes.fromhex(
+    "000000 0000AA 00AA00 00AAAA AA0000 AA00AA AA5500 AAAAAA 555555 5555FF 55FF55 55FFFF FF5555 FF55FF FFFF55 FFFFFF"
+)
+PALETTE: list[Rgba] = [(EGA[at] / 255, EGA[at + 1] / 255, EGA[at + 2] / 255, 1.0) for at in range(0, len(EGA), 3)]
 LONG_LIST = 4096  # characters, from which numpy's own parser pays
 
 

@@ -1,0 +1,5 @@
+"""`python -m io_scene_formats`."""
+
+from .cli import run
+
+run()
