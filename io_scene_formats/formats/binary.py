@@ -2,6 +2,7 @@
 
 import math
 import struct
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,13 @@ from ..model.messages import FormatError
 from ..model.types import Array
 from .source import Source
 from .text import decode_bytes
+
+_layout = cache(struct.Struct)
+
+
+@cache
+def _ordered(dtype: Any, order: Any) -> Any:
+    return np.dtype(dtype).newbyteorder(order)
 
 
 class ByteReader:
@@ -38,8 +46,8 @@ class ByteReader:
         return self.data[self.skip(size) : self.offset]
 
     def unpack(self, codes: str) -> tuple[Any, ...]:
-        layout = self.order + codes
-        return struct.unpack_from(layout, self.data, self.skip(struct.calcsize(layout)))
+        layout = _layout(self.order + codes)
+        return layout.unpack_from(self.data, self.skip(layout.size))
 
     def byte(self) -> int:
         return self.data[self.skip(1)]
@@ -52,7 +60,7 @@ class ByteReader:
 
     def array(self, dtype: Any, *shape: int) -> Array:
         """A read-only view of the bytes."""
-        kind = np.dtype(dtype).newbyteorder("<" if self.order == "<" else ">")
+        kind = _ordered(dtype, self.order)
         count = math.prod(shape)
         return np.frombuffer(self.data, kind, count, self.skip(count * kind.itemsize)).reshape(shape)
 
@@ -60,7 +68,7 @@ class ByteReader:
         """`count`, if the rest of the data can hold that many items of at least `least_size` bytes."""
         if count < 0:
             raise self.error(f"the number of {what} is negative ({count})", offset)
-        if count * least_size > self.left:
+        if count * least_size > len(self.data) - self.offset:
             raise self.error(f"the data ends early: {count} {what} do not fit in the {self.left} bytes left", offset)
         return count
 
@@ -73,7 +81,12 @@ class ByteReader:
         return decode_bytes(self.source, self.take(size))
 
     def string(self) -> str:
-        """Text with a 32-bit length in front."""
+        """Text with a little-endian 32-bit length in front."""
+        start = self.offset + 4
+        end = start + int.from_bytes(self.data[start - 4 : start], "little")
+        if end <= len(self.data) and (octets := self.data[start:end]).isascii():  # the common case, on the short way
+            self.offset = end
+            return octets.decode()
         return self.text(self.count("bytes of text", 1))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..model.types import Array
 
 NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
+SEPARATOR, TO_SPACES = re.compile(r"[\s,]"), bytes.maketrans(b",\n\t", b"   ")
 BLOCK = 32768  # numbers at a time, so that the work stays in the processor's cache
 POWERS = 10.0 ** np.arange(20)
 WORDS = 6  # of four characters to a number: two before the point, four from it on. Unused characters are NUL.
@@ -107,3 +108,43 @@ def has_decimal_commas(text: str) -> bool:
         and all(map(re.search, (r"\d,\d", r"\d[,;]?\s+[-+]?\d"), (text, text)))
         and not re.search(r"\d,\d+,[-+\d]", text)
     )
+
+
+def parse_numbers(text: str, start: int = 0, end: int | None = None) -> Array | None:
+    """The numbers between commas or white space; None if there is anything else. It goes in pieces, to save memory."""
+    end, pieces = len(text) if end is None else end, [np.empty(0)]
+    while start < end:
+        gap = SEPARATOR.search(text, min(start + 4 * BLOCK, end), end)
+        piece, start = text[start : gap.start() if gap else end], gap.end() if gap else end
+        plain = piece.encode("ascii", "replace").translate(TO_SPACES)
+        values = _decimals(plain)
+        try:
+            pieces.append(np.array(plain.split(), float) if values is None else values)
+        except ValueError:
+            return None
+    return np.concatenate(pieces)
+
+
+def _decimals(text: bytes) -> Array | None:
+    """Numbers such as -1.25, read as whole numbers without their points, which is several times quicker."""
+    if text.translate(None, b"0123456789 .-"):
+        return None
+    codes = np.frombuffer(b" " + text + b" ", np.uint8)
+    edges = np.flatnonzero(np.diff(codes == ord(" "))) + 1
+    starts, ends, points = edges[::2], edges[1::2], np.flatnonzero(codes == ord("."))
+    owners = np.arange(len(points)) if len(points) == len(starts) else np.searchsorted(starts, points, "right") - 1
+    negative, decimals = codes[starts] == ord("-"), np.zeros(len(starts), int)
+    decimals[owners] = ends[owners] - points - 1
+    well_formed = (
+        len(starts)
+        and negative.sum() == text.count(b"-")
+        and (np.diff(owners) > 0).all()
+        and (points > starts[owners]).all()
+        and (decimals[owners] > 0).all()
+        and (codes[ends - 1] != ord("-")).all()
+        and (ends - starts).max() <= 18
+    )
+    if not well_formed:
+        return None
+    values = np.fromstring(text.translate(None, b".-"), np.int64, sep=" ") / POWERS[decimals]
+    return np.where(negative, -values, values)

@@ -75,7 +75,10 @@ def add_back_faces(scene: Scene) -> None:
 
 
 def _mirrored_nodes(scene: Scene) -> list[Node]:
-    world = hierarchy.world_matrices(scene)
+    local = hierarchy.local_matrices(scene)
+    if not transforms.mirrored(local).any() and not any(node.skin for node in scene.nodes):
+        return []
+    world = hierarchy.world_matrices(scene, local)
     drawn = [(index, node) for index, node in enumerate(scene.nodes) if node.mesh]
     placed = np.array([pose.placement(node, index, world) for index, node in drawn]).reshape(-1, 4, 4)
     return [node for (_, node), flipped in zip(drawn, transforms.mirrored(placed), strict=True) if flipped]

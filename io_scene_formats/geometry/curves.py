@@ -1,5 +1,7 @@
 """Sampling, tidying and re-basing of animation curves. A curve of rotations needs `rotation=True`."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,10 +14,11 @@ def from_keys(times: ArrayLike, values: ArrayLike, rotation: bool = False, step:
     """A curve from at least one key in any order. Of keys at one time the last wins."""
     at = np.asarray(times, float)
     rows = np.asarray(values, float).reshape(len(at), -1)
-    order = np.argsort(at, kind="stable")
-    order = order[np.append(np.diff(at[order]) != 0, True)]
-    rows = rows[order]
-    return Curve(at[order], transforms.aligned(transforms.unit_quaternions(rows)) if rotation else rows, step)
+    if not (at[1:] > at[:-1]).all():
+        order = np.argsort(at, kind="stable")
+        order = order[np.append(np.diff(at[order]) != 0, True)]
+        at, rows = at[order], rows[order]
+    return Curve(at, transforms.aligned(transforms.unit_quaternions(rows)) if rotation else rows, step)
 
 
 def sample(curve: Curve, times: ArrayLike, rotation: bool = False) -> Array:
@@ -112,13 +115,22 @@ def carried(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
 
     `left` may move, turn and scale evenly. `right` may scale evenly and turn axes onto axes.
     """
-    factors = np.cbrt(np.linalg.det([left[:3, :3], right[:3, :3]]))
-    turn_left, turn_right = left[:3, :3] / factors[0], right[:3, :3] / factors[1]
-    before, after = transforms.quaternions_of(np.array([turn_left, turn_right]))
-    rotation = transforms.multiply(transforms.multiply(before, track.rotation.values), after)
+    turn, scaling = _carriers(left[:3, :3].tobytes(), right[:3, :3].tobytes())
     return NodeTrack(
         track.node,
         Curve(track.translation.times, transforms.transform_points(left, track.translation.values)),
-        Curve(track.rotation.times, rotation),
-        Curve(track.scale.times, track.scale.values @ np.rint(np.abs(turn_right)) * factors.prod()),
+        Curve(track.rotation.times, track.rotation.values @ turn),
+        Curve(track.scale.times, track.scale.values @ scaling),
     )
+
+
+@lru_cache(64)
+def _carriers(*sides: bytes) -> tuple[Array, Array]:
+    """What `carried` multiplies rotations and scales by. Most of a scene's tracks have the same sides."""
+    linear = np.frombuffer(b"".join(sides)).reshape(2, 3, 3)
+    factors = np.cbrt(np.linalg.det(linear))
+    turns = linear / factors[:, None, None]
+    before, after = transforms.quaternions_of(turns)
+    return transforms.multiply(transforms.multiply(before, np.eye(4)), after), np.rint(
+        np.abs(turns[1])
+    ) * factors.prod()

@@ -21,7 +21,8 @@ def descendants(children: list[list[int]], top: int = ROOT) -> list[int]:
     order, waiting = [], children[top][::-1]
     while waiting:
         order.append(waiting.pop())
-        waiting += children[order[-1]][::-1]
+        if below := children[order[-1]]:
+            waiting += below[::-1]
     return order
 
 

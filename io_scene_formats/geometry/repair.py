@@ -27,9 +27,11 @@ def repair(scene: Scene, report: Report) -> None:
         report.warn(broken, scene.nodes[index].name)
         scene.nodes[index].matrix = np.eye(4)
     materials = {material: _repaired_fields(material, material.name, report) for material in scene.materials()}
+    changed = any(old is not new for old, new in materials.items())
     scene.spare_materials = [materials[material] for material in scene.spare_materials]
     for node in scene.nodes:
-        node.materials = [material and materials[material] for material in node.materials]
+        if changed:
+            node.materials = [material and materials[material] for material in node.materials]
         node.light = node.light and _repaired_fields(node.light, node.name, report)
         node.camera = node.camera and _repaired_fields(node.camera, node.name, report)
         if node.skin and (bad := _unusable_matrices(node.skin.inverse_binds)).any():

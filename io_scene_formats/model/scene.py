@@ -14,6 +14,7 @@ from .mesh import Mesh
 from .types import WHITE, Array, Color, Values
 
 ROOT = -1
+IDENTITY = np.eye(4)
 
 
 class LightKind(StrEnum):
@@ -65,7 +66,7 @@ class Node:
 
     name: str
     parent: int = ROOT  # a position in the scene's nodes, before or after this one
-    matrix: Array = field(default_factory=lambda: np.eye(4))  # to the parent's space, with no clip playing
+    matrix: Array = field(default_factory=IDENTITY.copy)  # to the parent's space, with no clip playing
     mesh: Mesh | None = None
     materials: list[Material | None] = field(default_factory=list)  # by the slots of the mesh's parts
     skin: Skin | None = None
@@ -120,6 +121,6 @@ class Scene:
         """A scene with its own nodes, clips and lists of tracks. Meshes, materials, tracks and arrays are shared."""
         return replace(
             self,
-            nodes=[replace(node) for node in self.nodes],
+            nodes=[Node(**vars(node)) for node in self.nodes],
             clips=[replace(c, nodes=[*c.nodes], morphs=[*c.morphs], materials=[*c.materials]) for c in self.clips],
         )

@@ -10,10 +10,13 @@ from ...geometry.names import clipped
 class Blocks:
     def __init__(self) -> None:
         self._made: list[Any] = []
+        self._makers: dict[str, Any] = {}
 
     def new(self, kind: str, name: str, *arguments: Any) -> Any:
         """`kind` names a collection of `bpy.data`."""
-        return self.adopt(getattr(bpy.data, kind).new(clipped(name, 255) or "Unnamed", *arguments))
+        if kind not in self._makers:
+            self._makers[kind] = getattr(bpy.data, kind).new
+        return self.adopt(self._makers[kind](clipped(name, 255) or "Unnamed", *arguments))
 
     def adopt(self, block: Any) -> Any:
         self._made.append(block)

@@ -1,5 +1,8 @@
 """Mesh data, weights and shape keys."""
 
+from collections import deque
+from itertools import compress
+from operator import itemgetter, setitem
 from typing import Any
 
 import bmesh
@@ -149,13 +152,10 @@ def set_weights(obj: Any, names: list[str], joints: Array, weights: Array) -> No
     try:
         editable.from_mesh(obj.data)
         layer: Any = editable.verts.layers.deform.verify()
-        for vertex, groups, shares in zip(
-            editable.verts, np.searchsorted(used, joints).tolist(), weights.tolist(), strict=True
-        ):
-            entry = vertex[layer]
-            for group, share in zip(groups, shares, strict=True):
-                if share:
-                    entry[group] = share
+        entries = list(map(itemgetter(layer), editable.verts))
+        for groups, shares in zip(np.searchsorted(used, joints).T, weights.T, strict=True):
+            some = shares > 0  # map keeps the loop out of Python, which halves the time
+            deque(map(setitem, compress(entries, some.tolist()), groups[some].tolist(), shares[some].tolist()), 0)
         editable.to_mesh(obj.data)
     finally:
         editable.free()

@@ -31,9 +31,11 @@ LAST_FRAME = 1_048_574
 def build(
     scene: Scene, path: Path, options: BuildOptions, report: Report, progress: Callable[[float], None]
 ) -> list[Any]:
-    """Add a valid scene to Blender's, and return the new objects. If that fails, nothing of it is left."""
+    """Add a valid scene to Blender's, and return the new objects. If that fails, nothing of it is left.
+
+    The scene's nodes and clips are rearranged on the way.
+    """
     context: Any = bpy.context
-    scene = scene.copy()
     active = _active_clip(scene, path, options.active_clip, compat.frame_rate(context.scene))
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
@@ -57,6 +59,13 @@ def build(
         layer.objects.active = was_active
         raise
     return list(builder.objects.values())
+
+
+def select(obj: Any) -> None:
+    try:
+        obj.select_set(True)
+    except RuntimeError:  # its collection is switched off
+        return
 
 
 def _active_clip(scene: Scene, path: Path, name: str, fps: float) -> Clip | None:
@@ -93,31 +102,35 @@ class _Builder:
         }
         self.pose_bones = add_bones(scene, self.rigs, self.objects)
         self.mesh_data: dict[tuple[Mesh, tuple[str, ...]], Any] = {}
+        self.dressed: dict[tuple[object, ...], Any] = {}  # mesh data by the mesh and the materials that it holds itself
         self.collections: dict[str, Any] = {}
 
     def add_objects(self, progress: Callable[[float], None]) -> None:
-        nodes, home = self.scene.nodes, bpy.context.collection
+        nodes, objects, home = self.scene.nodes, self.objects, bpy.context.collection
         if home is None or home.library or home.override_library:
             home = bpy.context.scene.collection
-        local = hierarchy.local_matrices(self.scene)
+        local, link = hierarchy.local_matrices(self.scene), home.objects.link
         positions, rotations, scales = transforms.decompose(local)
-        sheared, angles = transforms.sheared(local).tolist(), transforms.euler_angles(rotations).tolist()
-        for done, index in enumerate(index for index in hierarchy.parents_first(self.scene) if index not in self.bones):
-            progress(done / len(nodes))
+        values = (positions, scales, transforms.euler_angles(rotations), transforms.sheared(local))
+        placings = list(zip(*(array.tolist() for array in values), strict=True))
+        for done, index in enumerate(i for i in hierarchy.parents_first(self.scene) if i not in self.bones):
             node = nodes[index]
-            obj = self.objects[index] = self.objects.get(index) or self.new_object(node)
-            obj.location, obj.scale = positions[index].tolist(), scales[index].tolist()
+            if done % 16 == 0:
+                progress(done / len(nodes))
+            obj = objects[index] = objects.get(index) or self.new_object(node)
+            obj.location, obj.scale, obj.rotation_euler, sheared = placings[index]
             if index in self.animated:
                 obj.rotation_mode, obj.rotation_quaternion = "QUATERNION", np.roll(rotations[index], 1)
-            else:
-                obj.rotation_euler = angles[index]
             if node.parent != ROOT:
-                self.set_parent(obj, node, sheared[index] and index not in self.animated)
-            for collection in [self.collection(name, home) for name in dict.fromkeys(node.layers)] or [home]:
-                collection.objects.link(obj)
-            extras = dict(node.extras)
-            a3d_marks.set_marks(obj, extras.pop("a3d", {}))
-            stored.describe(obj, node.name, node.properties, extras, instance_of=node.instance_of)
+                self.set_parent(obj, node, sheared and index not in self.animated)
+            for name in dict.fromkeys(node.layers):
+                self.collection(name, home).objects.link(obj)
+            if not node.layers:
+                link(obj)
+            if node.properties or node.extras or node.instance_of or obj.name != node.name:
+                extras = dict(node.extras)
+                a3d_marks.set_marks(obj, extras.pop("a3d", {}))
+                stored.describe(obj, node.name, node.properties, extras, instance_of=node.instance_of)
 
     def collection(self, name: str, home: Any) -> Any:
         if name not in self.collections:
@@ -158,6 +171,8 @@ class _Builder:
         return self.blocks.new("objects", node.name, data)
 
     def mesh_object(self, node: Node, mesh: Mesh) -> Any:
+        if node.skin is None and (data := self.dressed.get((mesh, *node.materials))):
+            return self.blocks.new("objects", node.name, data)
         groups = tuple(self.pose_bones[joint].name for joint in node.skin.joints) if node.skin else ()
         count = max([len(node.materials), *(part.slot + 1 for part in mesh.parts)]) if any(node.materials) else 0
         materials = [material and self.materials[material] for material in map(node.material, range(count))]
@@ -166,6 +181,8 @@ class _Builder:
         if data is None:
             self.mesh_data[mesh, groups] = obj.data
             self.fill(obj, mesh, groups)
+            if not groups:
+                self.dressed[mesh, *node.materials] = obj.data
         for slot in range(max(count, len(obj.data.materials))):
             material = materials[slot] if slot < count else None
             if slot >= len(obj.data.materials):
@@ -202,18 +219,17 @@ class _Builder:
 
     def finish(self, context: Any) -> None:
         """What changes the user's own scene comes last, when nothing can fail any more."""
-        scene, layer, objects = context.scene, context.view_layer, self.objects
-        layer.update()
-        camera = scene.camera or next((obj for obj in objects.values() if obj.type == "CAMERA"), None)
-        for obj in objects.values():
-            if constraint := obj.constraints.get(a3d_marks.FACE_CAMERA):
-                constraint.target = camera
-            if obj.visible_get():
-                obj.select_set(True)
+        scene, layer, objects, nodes = context.scene, context.view_layer, self.objects, self.scene.nodes
+        camera = scene.camera or next((obj for index, obj in objects.items() if nodes[index].camera), None)
         for index, obj in objects.items():
-            if not self.scene.nodes[index].visible:
+            if "a3d" in nodes[index].extras and (constraint := obj.constraints.get(a3d_marks.FACE_CAMERA)):
+                constraint.target = camera
+            if nodes[index].visible:
+                select(obj)
+        for index, obj in objects.items():  # apart, as each change of visibility makes the next selection slow
+            if not nodes[index].visible:
                 obj.hide_viewport = obj.hide_render = True
-        layer.objects.active = next((obj for obj in objects.values() if obj.parent is None and obj.visible_get()), None)
+        layer.objects.active = next((obj for obj in objects.values() if obj.visible_get()), None)
         if self.scene.ambient is not None and (scene.world is None or optics.is_factory_world(scene.world)):
             optics.set_ambient(world := self.blocks.new("worlds", "Ambient"), self.scene.ambient)
             scene.world = world

@@ -2,6 +2,8 @@
 
 import struct
 import zlib
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +31,7 @@ def decode(source: Source) -> Document:
     if source.data.startswith(b"\0\1\0\0"):
         data = ByteReader(source, ">")
         data.skip(4)
-        return Document(1, 0, _Decoder(data, read_mask(data)).record(schema.V1_ROOT))
+        return Document(1, 0, _Decoder(data, read_mask(data)).reader(schema.V1_ROOT)())
     body = read_packet(source)
     data = ByteReader(source, ">", body, "unpacked byte")
     packed = source.data[0] >= 0x40
@@ -39,7 +41,7 @@ def decode(source: Source) -> Document:
     major, minor = data.unpack("HH")
     if major != 2:
         raise data.error(f"version {major}.{minor} is unknown; 1 and 2.0 to 2.6 can be read", data.offset - 4)
-    return Document(major, minor, _Decoder(data, mask).record(schema.root(minor)))
+    return Document(major, minor, _Decoder(data, mask).reader(schema.root(minor))())
 
 
 def _starts_like_a_body(body: bytes) -> bool:
@@ -128,33 +130,59 @@ class _Decoder:
     def __init__(self, data: ByteReader, mask: bytes) -> None:
         self.data, self.mask, self.bit, self.records = data, mask, 0, 0
 
-    def record(self, fields: list[Field]) -> Record:
-        record: Record = {}
-        for name, kind, optional in fields:
-            if optional:
-                if self.bit == len(self.mask):
-                    raise self.data.error(f"the null mask ends before the field {name}")
-                self.bit += 1
-            record[name] = None if optional and self.mask[self.bit - 1] else self.value(kind)
-        return record
-
-    def value(self, kind: Any) -> Any:
+    def reader(self, kind: Any) -> Callable[[], Any]:
+        """A function that reads the next value of a kind. Working out how only once matters in thousands of records."""
         data = self.data
-        if isinstance(kind, str):
-            if kind in (STRING, BYTES):
-                return data.text(read_length(data)) if kind == STRING else data.take(read_length(data))
-            return data.unpack(kind)[0]
         if isinstance(kind, list):
-            return self.record(kind)
-        if not isinstance(kind, Many):
-            return data.array(kind.base, *kind.shape)
+            return self.record_reader(kind)
+        if isinstance(kind, Many) and isinstance(kind.item, list):
+            return partial(self.read_records, self.record_reader(kind.item), any(not f.optional for f in kind.item))
+        if isinstance(kind, Many):
+            item = np.dtype(kind.item).newbyteorder(">")
+            return lambda: np.ndarray(count := read_length(data), item, data.data, data.skip(count * item.itemsize))
+        if not isinstance(kind, str):
+            return lambda: np.ndarray(kind.shape, kind.base, data.data, data.skip(kind.itemsize))
+        return (lambda: data.text(read_length(data))) if kind == STRING else lambda: data.take(read_length(data))
+
+    def record_reader(self, fields: list[Field]) -> Callable[[], Record]:
+        data, mask, body = self.data, self.mask, self.data.data
+        numbers = [
+            isinstance(kind, str) and kind not in (STRING, BYTES) and struct.Struct(">" + kind) for _, kind, _ in fields
+        ]
+        steps = [
+            (name, optional, *((number.unpack_from, number.size) if number else (self.reader(kind), 0)))
+            for (name, kind, optional), number in zip(fields, numbers, strict=True)
+        ]
+
+        def read() -> Record:
+            record: Record = {}
+            try:
+                for name, optional, get, size in steps:
+                    if optional:
+                        self.bit += 1
+                        if mask[self.bit - 1]:
+                            record[name] = None
+                            continue
+                    if size:
+                        record[name] = get(body, data.offset)[0]
+                        data.offset += size
+                    else:
+                        record[name] = get()
+            except IndexError:
+                raise data.error(f"the null mask ends before the field {name}") from None
+            except struct.error:
+                raise data.error(f"the data ends early, in the field {name}") from None
+            return record
+
+        return read
+
+    def read_records(self, read: Callable[[], Record], least_size: int) -> list[Record]:
+        data = self.data
         start, count = data.offset, read_length(data)
-        if not isinstance(kind.item, list):
-            return data.array(kind.item, count)
-        data.plausible(count, "records", any(not field.optional for field in kind.item), start)
-        self.records += count
-        data.source.limit("max_instances", self.records, "the number of records", f"{data.unit} {start}")
-        return [self.record(kind.item) for _ in range(count)]
+        self.records += data.plausible(count, "records", least_size, start)
+        if self.records > data.source.options.max_instances:
+            data.source.limit("max_instances", self.records, "the number of records", f"{data.unit} {start}")
+        return [read() for _ in range(count)]
 
 
 def encode_records(fields: list[Field], record: Record) -> tuple[bytes, bytes]:

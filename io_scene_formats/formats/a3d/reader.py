@@ -59,6 +59,7 @@ class SceneReader:
         self.boxes = by_id(root, "boxes")
         self.pools: dict[tuple[int, ...], Mesh] = {}
         self.shared: dict[object, Mesh] = {}
+        self.alike: dict[object, Node] = {}
         self.size = 0
         self.ids: dict[int, int] = {}
         self.records: list[tuple[str, list[Record]]] = []  # for each node: its array, and its record with any pieces
@@ -90,16 +91,16 @@ class SceneReader:
                 continue
             node = Node(record["name"] or "", joint=array == "joints", visible=record["visible"])
             if record["transform"] is not None and array != "skins":
-                node.matrix = matrices(record["transform"])
+                node.matrix[:3] = record["transform"]
             self.ids.setdefault(record["id"], self.scene.add(node))
             self.records.append((array, [record]))
 
     def is_piece(self, array: str, record: Record) -> bool:
-        named = PIECE.fullmatch(record["name"] or "")
+        named = record["transform"] is None and PIECE.fullmatch(record["name"] or "")
         if not named or not self.records or self.records[-1][0] != array or "surfaces" not in record:
             return False
         whole = self.records[-1][1][0]
-        placed = record["transform"] is None and record["parentId"] == whole["parentId" if array == "skins" else "id"]
+        placed = record["parentId"] == whole["parentId" if array == "skins" else "id"]
         return placed and named[1] == (whole["name"] or "") and record["visible"] == whole["visible"]
 
     def link_nodes(self) -> None:
@@ -122,6 +123,12 @@ class SceneReader:
 
     def fill(self, node: Node, array: str, records: list[Record]) -> None:
         record, marks = records[0], {}
+        if array == "meshes" and len(records) == 1:  # instances of a mesh need nothing worked out again
+            surfaces = [tuple(surface.values()) for surface in record["surfaces"]]
+            first = self.alike.setdefault((record["indexBufferId"], bytes(record["vertexBuffers"]), *surfaces), node)
+            if first is not node:
+                node.mesh, node.materials = first.mesh, [*first.materials]
+                return
         if array in ("meshes", "decals", "skins"):
             self.read_mesh(node, records, array == "skins")
         if array == "decals":

@@ -1,5 +1,7 @@
 """Version 1's records, restated as those of version 2."""
 
+import numpy as np
+
 from . import schema
 from .schema import Record
 
@@ -34,7 +36,7 @@ def as_version_2(old: Record) -> Record:
             "transform": (entry["transformation"] or {}).get("matrix"),
             "visible": entry["visible"] is not False,
             "indexBufferId": entry["geometryId"],
-            "vertexBuffers": buffers.get(entry["geometryId"], []),
+            "vertexBuffers": np.array(buffers.get(entry["geometryId"], []), int),
         }
         root["meshes" if entry["surfaces"] else "objects"].append(node)
     return root

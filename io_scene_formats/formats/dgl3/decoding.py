@@ -79,16 +79,12 @@ def read_frames(data: ByteReader, frame_size: int, read_frame: Callable[[], Arra
 
 
 def read_entity(data: ByteReader) -> EntityRecord:
-    return EntityRecord(
-        offset=data.offset,
-        id=data.int32(),
-        name=data.string(),
-        external=data.string() if data.int32() else None,
-        mesh=data.int32(),
-        position=data.floats(3),
-        rotation_and_scale=data.floats(7),
-        properties={data.string(): read_value(data) for _ in range(data.count("properties", 12))},
-    )
+    offset, key, name = data.offset, data.int32(), data.string()
+    external = data.string() if data.int32() else None
+    mesh, *floats, count = data.unpack("i10fi")
+    count = data.plausible(count, "properties", 12, data.offset - 4)
+    properties = {data.string(): read_value(data) for _ in range(count)}
+    return EntityRecord(key, name, external, mesh, floats[:3], floats[3:], properties, offset)
 
 
 def read_value(data: ByteReader) -> Any:

@@ -133,10 +133,11 @@ class _SceneReader:
             return None
         if name == materials.NO_MATERIAL:
             return None
-        path = self.source.find(name, [file.source.folder, *self.folders])
-        if (path or name) not in self.materials:
-            self.materials[path or name] = self.load_material(name, path)
-        return self.materials[path or name]
+        if (file, name) not in self.materials:
+            path = self.source.find(name, [file.source.folder, *self.folders])
+            self.materials[file, name] = self.materials.get(path or name) or self.load_material(name, path)
+            self.materials[path or name] = self.materials[file, name]
+        return self.materials[file, name]
 
     def load_material(self, name: str, path: Path | None) -> Material:
         stem = os.path.splitext(base_name(name))[0]

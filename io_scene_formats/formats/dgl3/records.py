@@ -55,8 +55,8 @@ class EntityRecord:
     name: str
     external: str | None
     mesh: int
-    position: tuple[float, ...]
-    rotation_and_scale: tuple[float, ...]  # seven floats, in the file's order
+    position: list[float]
+    rotation_and_scale: list[float]  # seven floats, in the file's order
     properties: Values
     offset: int = 0
 

@@ -114,7 +114,7 @@ class _DocumentWriter:
             else:
                 self.report.warn("Custom properties that DGL3 cannot hold were left out", f"{node.name}: {key}")
         entities, name = self.document.entities, self.entity_names.claim(name, "entity")
-        entities.append(EntityRecord(len(entities), name, external, mesh, (), (), properties))
+        entities.append(EntityRecord(len(entities), name, external, mesh, [], [], properties))
         self.entity_matrices.append(matrix)
 
     def add_light(self, node: Node, world: Array) -> None:

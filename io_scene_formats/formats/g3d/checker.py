@@ -1,7 +1,7 @@
 """Will libGDX load this file, and draw it with its default shader?"""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -107,7 +107,7 @@ def _check_node(node: Member, reader: SceneReader, problems: Report) -> None:
     if any(key in node.members() and not node.get(key).present for key, _ in tracks.CHANNELS):
         problems.warn("A node's transform is null; leave the member out", name)
     rotation = node.get("rotation").vector((0, 0, 0, 1))
-    _check_rotations([rotation] if rotation.any() else [], name, problems)
+    _check_rotations(rotation[None][: int(rotation.any())], name, problems)
     for part in node.get("parts").items():
         if part.get("materialid").string() not in reader.materials.by_id:
             problems.warn("A node part names no existing material; add one", name)
@@ -133,10 +133,8 @@ def _check_skin(bones: list[Member], pool: Mesh, indices: Array, name: str, prob
     problems.warn("Weights name a bone that the part does not list; correct the list", name, outside.sum())
 
 
-def _check_rotations(rotations: Iterable[Array], name: str, problems: Report) -> None:
-    problems.warn(
-        "A rotation is not a unit quaternion; normalise it", name, not_unit(np.reshape([*rotations], (-1, 4)))
-    )
+def _check_rotations(rotations: Array, name: str, problems: Report) -> None:
+    problems.warn("A rotation is not a unit quaternion; normalise it", name, not_unit(rotations))
 
 
 def _check_clip(animation: Member, problems: Report) -> None:

@@ -1,18 +1,21 @@
 """The data tree as text for people to read and diff, or as the binary that fbx-conv writes.
 
-A two-dimensional array is written flat, with each row on a line of its own in text.
+A two-dimensional array is written flat, with each row on a line of its own in text. A tuple is a vector of floats.
 """
 
 import json
 import math
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..numbers import float_text, format_rows
+from .table import Table
 
+_quoted = json.JSONEncoder(ensure_ascii=False).encode
 DEEPEST_INDENT = 48  # so that a chain of thousands of nodes does not become megabytes of tabs
 
 
@@ -36,11 +39,15 @@ def as_text(root: dict[str, Any]) -> Iterator[bytes | memoryview]:
 
 def _inline(value: Any, depth: int = 0) -> str | None:
     """The value on one line, unless it holds rows or objects."""
+    if isinstance(value, str):
+        return _quoted(value)
+    if isinstance(value, tuple):
+        return "[" + ", ".join(map(float_text, value)) + "]"
     if isinstance(value, np.ndarray):
-        return None if value.ndim > 1 else "[" + ", ".join(map(float_text, value.tolist())) + "]"
+        return None if value.ndim > 1 else _inline(tuple(value.tolist()))
     if isinstance(value, dict | list):
         values = list(value.values() if isinstance(value, dict) else value)
-        if depth > 1 or any(isinstance(item, dict) for item in values):
+        if depth > 1 or any(isinstance(item, dict | Table) for item in values):
             return None
         texts = [_inline(item, depth + 1) for item in values]
         if None in texts:
@@ -50,7 +57,7 @@ def _inline(value: Any, depth: int = 0) -> str | None:
         return "{" + ", ".join(f"{_inline(key)}: {text}" for key, text in zip(value, texts, strict=True)) + "}"
     if isinstance(value, np.floating):
         return float_text(float(value))
-    return json.dumps(None if isinstance(value, float) and not math.isfinite(value) else value, ensure_ascii=False)
+    return json.dumps(None if isinstance(value, float) and not math.isfinite(value) else value)
 
 
 def _text(value: Any, depth: int) -> Iterator[Any]:
@@ -64,7 +71,7 @@ def _text(value: Any, depth: int) -> Iterator[Any]:
     yield b"{" if keyed else b"["
     for number, item in enumerate(value):
         name, member = (f"{_inline(item)}: ", value[item]) if keyed else ("", item)
-        line = _inline(member)
+        line = ("," + inner.decode()).join(member.lines()) if isinstance(member, Table) else _inline(member)
         yield (b"," if number else b"") + inner + (name + (line or "")).encode("utf-8", "replace")
         if line is None:
             yield _text(member, depth + 1)
@@ -75,14 +82,13 @@ def as_binary(root: dict[str, Any]) -> Iterator[bytes | memoryview]:
     return _flattened(_binary(root))
 
 
+@lru_cache(1024)
 def _string(text: str) -> bytes:
     data = text.encode("utf-8", "replace")
     return (b"s%c" % len(data) if len(data) < 256 else b"S" + len(data).to_bytes(4)) + data
 
 
 def _scalar(value: Any) -> bytes:
-    if isinstance(value, str):
-        return _string(value)
     if value is None or isinstance(value, bool):
         return {None: b"Z", True: b"T", False: b"F"}[value]
     if isinstance(value, int) and -(2**63) <= value < 2**63:
@@ -98,11 +104,17 @@ def _binary(value: Any) -> Iterator[Any]:
         member = value[item] if keyed else item
         if keyed:
             pending.append(_string(item))
-        if isinstance(member, np.ndarray):
+        if type(member) is str:
+            pending.append(_string(member))
+        elif type(member) is tuple:
+            pending.append(struct.pack(f">2sB{len(member)}f", b"ad", len(member), *member))
+        elif isinstance(member, np.ndarray):
             marker, dtype = (b"d", ">f4") if member.dtype.kind == "f" else (b"i", ">u2")
             size = member.size
             pending += [b"a%b%c" % (marker, size) if size < 255 else b"A" + marker + size.to_bytes(4)]
             pending += [member.astype(dtype).tobytes()]
+        elif isinstance(member, Table):
+            pending.append(member.binary())
         elif isinstance(member, dict | list):
             yield b"".join(pending)
             yield _binary(member)

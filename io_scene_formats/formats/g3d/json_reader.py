@@ -1,11 +1,13 @@
 """JSON as libGDX reads it: comments, line breaks for commas, unquoted names and values, and Java's numbers."""
 
 import json
+import math
 import re
 from typing import Any
 
 from ...model.messages import FormatError, shortened
-from ..numbers import COMMA_HINT, NUMBER, has_decimal_commas
+from ...model.types import Array
+from ..numbers import COMMA_HINT, NUMBER, has_decimal_commas, parse_numbers
 from ..source import Source
 from ..text import decode_text, line_at
 
@@ -15,6 +17,7 @@ BARE_NAME = re.compile(r'(?![",{}\[\]#])(?:[^:\n/]|/(?![/*]))++')
 BARE_VALUE = re.compile(r'(?![":#])(?:[^,\]}\n/]|/(?![/*]))++')
 JAVA_NUMBER = re.compile(rf"({NUMBER}|NaN|[-+]?Infinity)[fFdD]?", re.ASCII)
 NUMBERS_ONLY = re.compile(r"\[[-+.\deE,\s]*+\]")
+LONG_LIST = re.compile(r'"(?:vertices|indices)"\s*:\s*\[([-+.0-9eE, \t\n]{2000,}+)\]')
 WORDS = {"true": True, "false": False, "null": None}
 # Members that hold fractions, so that a decimal comma in one would shift or drop numbers without any error.
 FRACTIONS = re.compile(
@@ -30,9 +33,30 @@ def parse(source: Source) -> Any:
             if found[1] is None or has_decimal_commas(found[1]):
                 raise source.error(COMMA_HINT, line_at(text, found.start()))
     try:
-        return json.loads(text, strict=False, object_pairs_hook=_first_wins)
+        return _strict(text)
     except (ValueError, RecursionError):
         return _Parser(source, text).parse()
+
+
+def _strict(text: str) -> Any:
+    """Python's own parser, with the long lists of vertices and indices cut out and read by numpy."""
+    arrays, pieces, at = list[Array](), [], 0
+    for found in LONG_LIST.finditer(text):
+        values = parse_numbers(text, *found.span(1))
+        if values is not None and len(values) == text.count(",", *found.span(1)) + 1:
+            pieces += [text[at : found.start(1) - 1], "Infinity"]
+            arrays.append(values)
+            at = found.end()
+    rest = "".join([*pieces, text[at:]])
+    if rest.count("Infinity") != len(arrays):  # the word is in the file too, so it cannot mark their places
+        return json.loads(text, strict=False, object_pairs_hook=_first_wins)
+    arrays.reverse()
+    return json.loads(
+        rest,
+        strict=False,
+        object_pairs_hook=_first_wins,
+        parse_constant=lambda word: arrays.pop() if word == "Infinity" else math.nan,
+    )
 
 
 def _first_wins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -92,7 +92,9 @@ class MaterialWriter:
                 values[TEXTURE_TYPES[kind][0]] = unique
                 self.map_uv(material, position, texture)
         taken = {"id", *(name.lower() for name in values)}
-        return values | {name: value for name, value in material.properties.items() if name.lower() not in taken}
+        return values | {
+            name: _listed(value) for name, value in material.properties.items() if name.lower() not in taken
+        }
 
     def textures(self, material: Material) -> list[tuple[str, str, str, Texture]]:
         """Type, id, file and texture. Those that are only kept come first, since the last of a type wins."""
@@ -181,3 +183,10 @@ def _like(values: Array, own: Any) -> Any:
     whole = all(isinstance(number, int) for number in (own if isinstance(own, list) else [own]))
     numbers = [round(value) if whole else np.float32(value) for value in values.tolist()]
     return numbers if isinstance(own, list) or len(numbers) > 1 else numbers[0]
+
+
+def _listed(value: Any) -> Any:
+    """A user's value with lists for its tuples, which the encoders would take for vectors."""
+    if isinstance(value, dict):
+        return {str(name): _listed(item) for name, item in value.items()}
+    return [_listed(item) for item in value] if isinstance(value, list | tuple) else value

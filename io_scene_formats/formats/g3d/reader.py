@@ -1,6 +1,7 @@
 """From a G3D data tree of any version to the scene model."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,19 +27,29 @@ def read(source: Source, options: G3dReadOptions) -> Scene:
     return scene
 
 
-def _transform(entry: Member, strict: bool) -> Transform:
+def _transforms(entries: list[Member], strict: bool) -> Transform:
+    """Translations, rotations and scales, with a row for each entry."""
     return (
-        entry.get("translation").vector((0, 0, 0), strict),
-        entry.get("rotation").vector((0, 0, 0, 1), strict),
-        entry.get("scale").vector((1, 1, 1), strict),
+        tree.vectors(entries, "translation", (0, 0, 0), strict),
+        tree.vectors(entries, "rotation", (0, 0, 0, 1), strict),
+        tree.vectors(entries, "scale", (1, 1, 1), strict),
     )
 
 
-def _matrices(values: list[Transform]) -> Array:
+def _matrices(translations: Array, rotations: Array, scales: Array) -> Array:
     """libGDX never normalises a quaternion. One that is only rounded is normalised here, to avoid a trace of shear."""
-    translations, rotations, scales = (np.array([value[i] for value in values]) for i in range(3))
     rounded = np.abs(transforms.lengths(rotations) - 1)[:, None] < 0.01
     return transforms.compose(translations, np.where(rounded, transforms.normalized(rotations), rotations), scales)
+
+
+def _signature(parts: Any) -> tuple[Any, ...] | None:
+    """Equal for node parts that draw the same; None if they have bones or are not well-formed."""
+    try:
+        signature = tuple([item for part in parts for item in part.items() if item[0] != "uvMapping"])
+        hash(signature)
+    except (TypeError, AttributeError):
+        return None
+    return signature
 
 
 class SceneReader:
@@ -50,13 +61,19 @@ class SceneReader:
         self.materials = MaterialReader(root, options)
         self.parts: dict[str, tuple[Mesh, Array]] = {}
         self.node_ids: dict[str, int] = {}
-        self.own: list[Transform] = []
         self.shared: dict[tuple[str, ...], Mesh] = {}
         self.size = 0
         for mesh in root.get("meshes").items():
             self.read_mesh(mesh, options.flip_v)
-        for index, entry in enumerate(self.read_nodes(root)):
-            self.read_node_parts(index, entry.get("parts").items())
+        entries, alike = self.read_nodes(root), dict[object, Node]()
+        self.own = _transforms(entries, strict=True)
+        for index, (entry, matrix) in enumerate(zip(entries, _matrices(*self.own), strict=True)):
+            node = self.scene.nodes[index]
+            node.matrix, signature = matrix, _signature(entry.members().get("parts", ()))
+            if signature is None or (first := alike.setdefault(signature, node)) is node:
+                self.read_node_parts(index, entry.get("parts").items())
+            else:
+                node.mesh, node.materials = first.mesh, [*first.materials]
         self.mark_joints()
         for animation in root.get("animations").items():
             self.read_clip(animation)
@@ -78,15 +95,13 @@ class SceneReader:
             siblings, parent = waiting.pop()
             below = []
             for entry in siblings.items():
-                index = self.scene.add(Node(entry.require("id").string(), parent))
-                self.node_ids.setdefault(self.scene.nodes[index].name, index)
-                self.own.append(_transform(entry, strict=True))
+                name = entry.require("id").string()
+                self.node_ids.setdefault(name, index := self.scene.add(Node(name, parent)))
                 entries.append(entry)
-                below.append((entry.get("children"), index))
+                if "children" in entry.members():
+                    below.append((entry.get("children"), index))
             waiting += reversed(below)
             self.source.limit("max_instances", len(entries), "the number of nodes")
-        for node, matrix in zip(self.scene.nodes, _matrices(self.own) if entries else (), strict=True):
-            node.matrix = matrix
         return entries
 
     def read_node_parts(self, index: int, entries: list[Member]) -> None:
@@ -164,7 +179,7 @@ class SceneReader:
     def read_bones(self, part: Member) -> dict[int, Array]:
         """The bind matrix of each node. As in libGDX, a node that is listed twice counts once."""
         entries = part.get("bones").items()
-        matrices = _matrices([_transform(entry, strict=False) for entry in entries])
+        matrices = _matrices(*_transforms(entries, strict=False))
         bones = {}
         for entry, matrix, flat in zip(entries, matrices, transforms.singular(matrices), strict=True):
             name = entry.require("node").string()
@@ -193,7 +208,9 @@ class SceneReader:
             node = self.node_ids.get(track.require("boneId", "node").string())
             if node is None:
                 self.report.warn("Tracks for nodes that do not exist were left out", clip.name)
-            elif read_track := tracks.read_track(track, node, self.own[node]):
+            elif read_track := tracks.read_track(
+                track, node, (self.own[0][node], self.own[1][node], self.own[2][node])
+            ):
                 found[node] = read_track
         clip.nodes = list(found.values())
         for track in material_tracks:

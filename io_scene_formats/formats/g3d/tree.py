@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,26 @@ from ...model.types import Array
 from ..source import Source
 from ..text import marked_encoding
 from . import json_reader, ubjson_reader
+from .table import Table
 
 # Binary files have a control code, the length of a name, within their first bytes.
 BINARY = re.compile(rb"\{(?:[$#].{0,3})?[sSiUIlL]{1,2}[\x00-\x1f]", re.DOTALL)
+ARRAYS = (list, np.ndarray)
 DEEPEST_VALUE = 32  # of user-defined values
+
+
+def folded(members: dict[str, Any]) -> dict[str, Any]:
+    """The values by lower-case name; of two that differ only in case the first wins."""
+    return members if "".join(members).islower() else {name.lower(): value for name, value in reversed(members.items())}
+
+
+def vectors(entries: list[Member], name: str, default: tuple[float, ...], strict: bool = True) -> Array:
+    """The named member of each entry as a row, by `Member.vector` but in one step where all are well-formed."""
+    with suppress(TypeError, ValueError, OverflowError):
+        rows = np.array([entry.members().get(name, default) for entry in entries], float)
+        if rows.shape == (len(entries), len(default)):
+            return rows
+    return np.array([entry.get(name).vector(default, strict) for entry in entries]).reshape(-1, len(default))
 
 
 class Member:
@@ -42,33 +59,37 @@ class Member:
 
     @property
     def is_array(self) -> bool:
-        return isinstance(self.value, list | np.ndarray)
+        return isinstance(self.value, ARRAYS)
 
     def members(self) -> dict[str, Any]:
-        """The values by lower-case name; of two that differ only in case the first wins."""
         if self._folded is None:
             if not isinstance(self.value, dict):
                 raise self.error("this must be an object")
-            self._folded = {name.lower(): value for name, value in reversed(self.value.items())}
+            self._folded = folded(self.value)
         return self._folded
 
-    def get(self, *names: str) -> Member:
-        """The first of the named members that is there."""
-        name = next((name for name in names if self.members().get(name.lower()) is not None), names[0])
-        return Member(self.members().get(name.lower()), self.source, self, name)
+    def get(self, name: str, other: str = "") -> Member:
+        """The named member, or else the `other`."""
+        value = self.members().get(name.lower())
+        return self.get(other) if value is None and other else Member(value, self.source, self, name)
 
-    def require(self, *names: str) -> Member:
-        member = self.get(*names)
-        if not member.present:
-            raise self.error(f'"{names[0]}" is missing')
+    def require(self, name: str, other: str = "") -> Member:
+        member = self.get(name, other)
+        if member.value is None:
+            raise self.error(f'"{name}" is missing')
         return member
 
     def items(self) -> list[Member]:
         if self.present and not self.is_array:
             raise self.error("this must be an array")
-        return [Member(value, self.source, self, i) for i, value in enumerate(self.value if self.present else ())]
+        values = self.value if self.present else ()
+        if Table in map(type, values):
+            values = [row for value in values for row in (value.objects() if isinstance(value, Table) else [value])]
+        return [Member(value, self.source, self, index) for index, value in enumerate(values)]
 
     def string(self, default: str = "") -> str:
+        if type(self.value) is str:
+            return self.value
         if isinstance(self.value, dict) or self.is_array:
             raise self.error("this must be a string")
         return str(self.value) if self.present else default
@@ -125,8 +146,7 @@ class Member:
             return {key: Member(value, self.source, self, key).plain(depth + 1) for key, value in self.value.items()}
         if self.is_array:
             return [item.plain(depth + 1) for item in self.items()]
-        value = float(str(self.value)) if isinstance(self.value, np.float32) else self.value
-        value = value.item() if isinstance(value, np.generic) else value
+        value = self.value.item() if isinstance(self.value, np.generic) else self.value
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -19,8 +19,7 @@ from . import encoding, tracks, vertices
 from .material_writer import MaterialWriter
 from .options import G3dWriteOptions
 
-MEMBERS = ("translation", "rotation", "scale")
-AT_REST = ([0, 0, 0], [0, 0, 0, 1], [1, 1, 1])
+AT_REST = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
 
 
 def write(scene: Scene, output: Output, options: G3dWriteOptions) -> Chunks:
@@ -72,12 +71,10 @@ def _make_binds_storable(scene: Scene) -> None:
     adapt.separate_binds(scene, _unstorable)
 
 
-def _transform_members(transform: tracks.Transform) -> Values:
-    return {name: v for name, v, rest in zip(MEMBERS, transform, AT_REST, strict=True) if v.tolist() != rest}
-
-
-def _decomposed(matrices: Array) -> list[tracks.Transform]:
-    return list(zip(*(values.astype(np.float32) for values in transforms.decompose(matrices)), strict=True))
+def _decomposed(matrices: Array) -> list[dict[str, tuple[float, ...]]]:
+    """The members that stand for each matrix."""
+    columns = (map(tuple, values.astype(np.float32).tolist()) for values in transforms.decompose(matrices))
+    return [dict(zip(AT_REST, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 class _TreeWriter:
@@ -114,7 +111,10 @@ class _TreeWriter:
         }
 
     def node(self, index: int, node: Node) -> Values:
-        entry: Values = {"id": self.ids[index], **_transform_members(self.own[index])}
+        entry: Values = {
+            "id": self.ids[index],
+            **{name: v for name, v in self.own[index].items() if v != AT_REST[name]},
+        }
         if node.mesh is None:
             return entry
         key = (node.mesh, node.skin is not None)
@@ -126,10 +126,7 @@ class _TreeWriter:
             assert material
             member: Values = {"meshpartid": name, "materialid": self.materials.ids[material]}
             if node.skin and part.palette is not None:
-                member["bones"] = [
-                    {"node": self.ids[node.skin.joints[slot]], **dict(zip(MEMBERS, binds[slot], strict=True))}
-                    for slot in part.palette
-                ]
+                member["bones"] = [{"node": self.ids[node.skin.joints[slot]], **binds[slot]} for slot in part.palette]
             if material in self.materials.uv_mappings:
                 member["uvMapping"] = self.materials.uv_mappings[material]
             entry.setdefault("parts", []).append(member)
@@ -163,7 +160,7 @@ class _TreeWriter:
         still = all(len(curve.times) == 1 for track in node_tracks for curve in track.curves)
         written = []
         for number, track in enumerate(node_tracks):
-            if keys := tracks.write_keys(track, self.own[track.node], clip, marks_end=still and not number):
+            if keys := tracks.write_keys(track, [*self.own[track.node].values()], clip, marks_end=still and not number):
                 written.append({"node" if self.draft else "boneId": self.ids[track.node], "keyframes": keys})
         if self.draft:
             return {"id": name, "nodes": written, "materials": self.materials.tracks(clip)}

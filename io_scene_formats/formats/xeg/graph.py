@@ -13,7 +13,7 @@ from ..source import Source
 from ..text import decode_text
 
 DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
-DECLARATION = re.compile(r"\A(\s*)<\?xml\s[^>]*>", re.IGNORECASE)
+DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>", re.IGNORECASE)
 NEEDS_ESCAPE = re.compile("[^ !#-%'-;=?-~]")
 NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 PIECE = 2**20
@@ -61,7 +61,8 @@ class Graph:
 def parse(source: Source) -> Graph:
     declared = DECLARED_ENCODING.match(source.data)
     text = decode_text(source, declared[1].decode() if declared else "")
-    return _Parser(source).parse(DECLARATION.sub(r"\1", text[:1000]) + text[1000:])
+    declaration = DECLARATION.match(text)  # which may stand after blank lines, or name an encoding that is undone
+    return _Parser(source).parse(text, declaration.end() if declaration else 0)
 
 
 class _Parser:
@@ -81,9 +82,11 @@ class _Parser:
     def place(self) -> str:
         return f"line {self.expat.CurrentLineNumber}"
 
-    def parse(self, text: str) -> Graph:
+    def parse(self, text: str, first: int) -> Graph:
         try:
-            self.expat.Parse(text, True)
+            self.expat.Parse("\n" * text.count("\n", 0, first), False)
+            for start in range(first, len(text) + 1, PIECE):  # in pieces, as expat copies what it is given
+                self.expat.Parse(text[start : start + PIECE], start + PIECE > len(text))
         except expat.ExpatError as error:
             cause = f"this is not well-formed XML: {expat.ErrorString(error.code)}"
             raise self.source.error(cause, f"line {error.lineno}") from None

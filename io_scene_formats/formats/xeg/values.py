@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.messages import FormatError, shortened
 from ...model.types import Array, Values
-from ..numbers import COMMA_HINT, NUMBER, float_text, has_decimal_commas
+from ..numbers import COMMA_HINT, NUMBER, float_text, has_decimal_commas, parse_numbers
 from ..source import Source
 from .graph import GraphNode, Property
 from .types import BUILT_IN, ResolvedType
@@ -77,11 +77,8 @@ class NodeValues:
         """A list as rows of `width`."""
         text, values = self.text(name), None
         if len(text) > LONG_LIST and not ("," in text and has_decimal_commas(text)):
-            try:
-                values = np.loadtxt([text.replace(",", " ").replace("\n", " ")], comments=None, ndmin=1)
-            except ValueError:
-                values = None
-        if values is None or not np.abs(values).max() < 1e18:
+            values = parse_numbers(text)
+        if values is None or not np.abs(values).max(initial=0) < 1e18:
             values = np.array(self.numbers(name), float)
         if len(values) % width:
             raise self.error(name, f"{len(values)} numbers are not a whole number of groups of {width}")
