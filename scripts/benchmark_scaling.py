@@ -76,7 +76,8 @@ def ratio(small: Callable[[], object], large: Callable[[], object], rounds: int 
 
 def write_and_read(scene: Scene, path: Path) -> None:
     io_scene_formats.write(scene, path, report=io_scene_formats.Report())
-    io_scene_formats.read(path, report=io_scene_formats.Report())
+    same_way = {"mode": "OBJECTS"} if path.suffix == ".xeg" else {}  # or the larger plant would become one mesh
+    io_scene_formats.read(path, report=io_scene_formats.Report(), **same_way)
 
 
 def traced_peak(action: Callable[[], object]) -> int:

@@ -98,15 +98,15 @@ def restore_mirrored(scene: Scene) -> None:
         node.mesh = restored(node.mesh)
 
 
-def remove_shear(scene: Scene) -> None:
-    """Leave no shear in a node's own matrix, and everything where it is.
+def remove_shear(scene: Scene, only: set[int] | None = None) -> None:
+    """Leave no shear in any node's own matrix, or `only` in some, and everything where it is.
 
     A still leaf takes it into a copy of its mesh; any other node gets a new parent that holds the scale.
     """
-    needed = {node.parent for node in scene.nodes}
-    needed |= {joint for node in scene.nodes if node.skin for joint in node.skin.joints}
-    animated = {track.node for clip in scene.clips for track in clip.nodes}
-    for index in np.flatnonzero(transforms.sheared(hierarchy.local_matrices(scene))).tolist():
+    needed = hierarchy.depended_on(scene)
+    animated = hierarchy.animated_nodes(scene)
+    sheared = np.flatnonzero(transforms.sheared(hierarchy.local_matrices(scene))).tolist()
+    for index in (index for index in sheared if only is None or index in only):
         node = scene.nodes[index]
         plain = transforms.compose(*transforms.decompose(node.matrix))
         if index in animated:  # a new parent would move its tracks, which have no shear
@@ -125,7 +125,7 @@ def bind_loose_vertices(scene: Scene) -> None:
     if not loose_meshes:
         return
     world, moving = hierarchy.world_matrices(scene), hierarchy.moving_nodes(scene)
-    animated = {track.node for clip in scene.clips for track in clip.nodes}
+    animated = hierarchy.animated_nodes(scene)
     for index, node in enumerate(scene.nodes[:]):
         mesh, skin = node.mesh, node.skin
         if mesh not in loose_meshes or skin is None:

@@ -56,9 +56,19 @@ def with_ancestors(scene: Scene, nodes: list[int]) -> list[int]:
     return list(found)
 
 
+def depended_on(scene: Scene) -> set[int]:
+    """The nodes whose matrix places something else: parents, and the joints of skins."""
+    return {node.parent for node in scene.nodes} | {j for node in scene.nodes if node.skin for j in node.skin.joints}
+
+
+def animated_nodes(scene: Scene) -> set[int]:
+    """The nodes that have a track in some clip."""
+    return {track.node for clip in scene.clips for track in clip.nodes}
+
+
 def moving_nodes(scene: Scene) -> set[int]:
     """The nodes that some clip moves, directly or through an ancestor."""
-    moving = {track.node for clip in scene.clips for track in clip.nodes}
+    moving = animated_nodes(scene)
     for index in parents_first(scene) if moving else ():
         if scene.nodes[index].parent in moving:
             moving.add(index)

@@ -55,6 +55,7 @@ def plan_rigs(scene: Scene) -> list[Rig]:
         if not node.empty and (index in bones or (node.skin and index in parents)):
             adapt.move_content_to_child(scene, index, node.name)
             scene.nodes[index].name += "" if index in bones else "_rig"
+    adapt.remove_shear(scene, bones)
     skeletons = find_skeletons(scene)
     shared = Counter(skeleton.holder for skeleton in skeletons)
     skeletons = [

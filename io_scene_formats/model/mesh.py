@@ -6,7 +6,7 @@ import numpy as np
 
 from .types import Array, Values
 
-POINTS, LINES, TRIANGLES = 1, 2, 3
+POINTS, LINES, TRIANGLES = KINDS = 1, 2, 3
 
 
 @dataclass(eq=False)

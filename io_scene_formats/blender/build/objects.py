@@ -87,7 +87,7 @@ class _Builder:
         self.scene, self.options, self.blocks, self.report = scene, options, blocks, report
         self.rigs = plan_rigs(scene)
         self.bones = {index: (rig.holder, bone) for rig in self.rigs for index, bone in rig.bones.items()}
-        self.animated = {track.node for clip in scene.clips for track in clip.nodes}
+        self.animated = hierarchy.animated_nodes(scene)
         for index in np.flatnonzero(transforms.sheared(hierarchy.local_matrices(scene))).tolist():
             if scene.nodes[index].parent == ROOT:  # only the inverse of a parent can hold shear
                 scene.nodes[index].parent = scene.add(Node(f"{scene.nodes[index].name}_shear"))

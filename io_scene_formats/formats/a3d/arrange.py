@@ -37,10 +37,6 @@ def _parents(scene: Scene) -> set[int]:
     return {node.parent for node in scene.nodes}
 
 
-def _animated(scene: Scene) -> set[int]:
-    return {track.node for clip in scene.clips for track in clip.nodes}
-
-
 def _split_off(scene: Scene, index: int) -> int:
     """Leave a plain node in the tree, and give its content, which keeps the name, a node of its own."""
     child = adapt.move_content_to_child(scene, index, scene.nodes[index].name)
@@ -84,7 +80,7 @@ def _make_room_in_lods(scene: Scene) -> None:
 def _skin_meshes_on_bones(scene: Scene) -> None:
     """Only a joint can be a joint's child: meshes become skins with one full weight, and empties become joints."""
     bones = {bone for skeleton in find_skeletons(scene) for bone in skeleton.bones}
-    parents, animated = _parents(scene), _animated(scene)
+    parents, animated = _parents(scene), hierarchy.animated_nodes(scene)
     for index in hierarchy.parents_first(scene) if bones else ():
         node = scene.nodes[index]
         if index not in bones and (node.parent not in bones or node.light or node.camera):
@@ -167,7 +163,7 @@ def _avoid_zero_scale(scene: Scene, report: Report) -> None:
 
 def _name_animated_nodes(scene: Scene) -> None:
     """A track drives every node of its name, so no other node may share the name of an animated one."""
-    animated, names = _animated(scene), UniqueNames(node.name for node in scene.nodes)
+    animated, names = hierarchy.animated_nodes(scene), UniqueNames(node.name for node in scene.nodes)
     for index in sorted(animated):
         scene.nodes[index].name = names.claim(scene.nodes[index].name, "node")
     taken = {scene.nodes[index].name for index in animated}

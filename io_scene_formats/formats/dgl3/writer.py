@@ -87,7 +87,7 @@ class _DocumentWriter:
                 self.add_drawn(index, node.mesh, external)
             elif external or not in_skeleton:
                 self.add_entity(node, node.name, self.world[index], records.NO_MESH, None, external)
-        animated = {track.node for clip in self.scene.clips for track in clip.nodes}
+        animated = hierarchy.animated_nodes(self.scene)
         for index in sorted(animated - elsewhere):
             drawn_still = any(
                 self.scene.nodes[c].mesh and not self.scene.nodes[c].skin for c in [index, *self.children[index]]

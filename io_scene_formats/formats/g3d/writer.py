@@ -57,7 +57,7 @@ def _unstorable(inverse_binds: Array) -> Array:
 
 def _make_binds_storable(scene: Scene) -> None:
     """A bind is a translation, rotation and scale, and libGDX takes a node only once in a list of bones."""
-    world, parents = hierarchy.world_matrices(scene), {node.parent for node in scene.nodes}
+    world, needed = hierarchy.world_matrices(scene), hierarchy.depended_on(scene)
     for index, node in enumerate(scene.nodes):
         if node.skin and node.mesh and _unstorable(node.skin.inverse_binds).any():
             # Uneven scale on the mesh's node shears every bind; moving that into the vertices usually cures all.
@@ -66,7 +66,7 @@ def _make_binds_storable(scene: Scene) -> None:
             if not transforms.singular(change):
                 node.mesh, undo = meshes.transformed(node.mesh, change), transforms.inverted(change)
                 node.skin = Skin(node.skin.joints, node.skin.inverse_binds @ undo)
-                if index not in parents and index not in node.skin.joints:
+                if index not in needed:
                     node.matrix = node.matrix @ undo
     adapt.separate_binds(scene, _unstorable)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry import meshes, transforms
-from ...model.mesh import Mesh
+from ...model.mesh import KINDS, Mesh, Part
 from ...model.types import Array, Values
 from ..source import Source
 from . import frames, freeform, primitives, structure
@@ -20,6 +20,7 @@ from .types import GROUPS
 from .values import data_of
 
 FINE, COARSE = 24, 10  # segments; the coarse forms are widened to keep their area
+COARSE_FREEFORM = 16  # surfaces of any form cannot be widened, so they need more
 MOST_FINE_SHAPES = 10_000
 BYTES_FOR_EACH_INSTANCE = 500  # of geometry, times the limit on instances: the most that a plant may expand to
 ID_PROPERTY, TYPE_PROPERTY = "xeg_id", "xeg_type"
@@ -48,12 +49,14 @@ class Plant:
         if key not in self._forms:
             kind, *settings = key
             if kind in freeform.BUILDERS:
-                mesh = freeform.BUILDERS[kind](self.turtle.shapes.examples[key], self.segments)
+                mesh = freeform.BUILDERS[kind](
+                    self.turtle.shapes.examples[key], COARSE_FREEFORM if self.coarse else self.segments
+                )
             elif kind in ("Box", "Parallelogram"):
                 mesh = primitives.box() if kind == "Box" else primitives.parallelogram()
             else:
                 mesh = getattr(primitives, kind.lower())(self.segments, self.coarse, *settings)
-            self._forms[key] = replace(mesh, parts=[part for part in mesh.parts if len(part.indices)])
+            self._forms[key] = replace(mesh, parts=[Part(rows) for kind in KINDS if len(rows := mesh.primitives(kind))])
             self.count_geometry(meshes.byte_size(mesh))
         return self._forms[key]
 

@@ -1,0 +1,116 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import io_scene_formats
+from io_scene_formats import FormatError, FormatWarning, Report
+from io_scene_formats.formats.options import OptionError
+from io_scene_formats.model.animation import Clip, Curve, MaterialTrack, MorphTrack
+from io_scene_formats.model.material import Material
+from io_scene_formats.model.mesh import Part
+from io_scene_formats.model.scene import Light, LightKind, Node, Scene, Skin
+
+from ..helpers import corners, f32, one_node, placed, read, track, triangle, trip, write
+
+WEIGHTED = {"joints": np.zeros((3, 1), np.int32), "weights": np.ones((3, 1), np.float32)}
+ONE = Curve.constant(1)
+
+
+def animated(**tracks):
+    return replace(one_node(), clips=[Clip("c", **tracks)])
+
+
+INVALID = {
+    "index is outside": one_node(replace(triangle(), parts=[Part(np.array([[0, 1, 3]]))])),
+    "rows of 1, 2 or 3": one_node(replace(triangle(), parts=[Part(np.zeros((1, 4), int))])),
+    "material slot -1": one_node(replace(triangle(), parts=[Part(np.array([[0, 1, 2]]), -1)])),
+    "UVs have the shape": one_node(triangle(uvs=[f32([[0, 0]])])),
+    "both joints and weights": one_node(triangle(joints=WEIGHTED["joints"])),
+    "parent 5 does not exist": one_node(parent=5),
+    "its own ancestor": Scene(nodes=[Node("a", 1), Node("b", 0)]),
+    "not 4 by 4": one_node(matrix=np.eye(3)),
+    "more than one of": one_node(light=Light(LightKind.SUN)),
+    "no mesh with weights": one_node(skin=Skin([0], np.eye(4)[None])),
+    "names one that does not exist": one_node(triangle(**WEIGHTED), skin=Skin([3], np.eye(4)[None])),
+    "one bind matrix for each": one_node(triangle(**WEIGHTED), skin=Skin([0, 0], np.eye(4)[None])),
+    "names a node that does not": animated(nodes=[track(4, [0])]),
+    "two tracks": animated(nodes=[track(0, [0]), track(0, [0])]),
+    "names a morph": animated(morphs=[MorphTrack(0, 0, ONE)]),
+    "no channel": animated(materials=[MaterialTrack(Material("m"), "taste", ONE)]),
+    "wrong number of values": animated(materials=[MaterialTrack(Material("m"), "emission", ONE)]),
+    "finite and rising": animated(nodes=[track(0, [1, 1], [[0, 0, 0]] * 2)]),
+    "duration is negative": animated(duration=-1),
+}
+
+
+@pytest.mark.parametrize("cause", INVALID)
+def test_an_invalid_scene_is_refused_before_anything_is_written(tmp_path, cause):
+    with pytest.raises(FormatError, match=cause):
+        write(INVALID[cause], tmp_path / "out.g3dj")
+    assert not list(tmp_path.iterdir())
+
+
+def test_unusable_numbers_are_replaced_with_a_warning(tmp_path):
+    mesh = triangle(uvs=[f32([[np.nan, 0]] * 3)], **WEIGHTED)
+    scene = one_node(mesh, matrix=np.full((4, 4), np.inf), materials=[Material("m", roughness=np.nan)])
+    scene.nodes[0].skin = Skin([0], np.full((1, 4, 4), np.nan))
+    scene.clips = [Clip("c", 1, [track(0, [0, 1], [[0, 0, 0], [np.nan, 1, 0]])])]
+    warnings = write(scene, tmp_path / "out.g3dj")
+    assert all(kind in warnings for kind in ("UVs were set to 0 (3)", "Transforms with", "Keys with", "settings of"))
+    assert not re.search("nan|inf|null", (tmp_path / "out.g3dj").read_text(), re.IGNORECASE)
+    assert np.isnan(mesh.uvs[0][0, 0])
+
+
+def test_warnings_are_one_to_a_kind_and_cannot_drive_a_terminal():
+    report = Report()
+    for name in ("a\x1b[2J", "b\n", "c", "d", "e" * 99, "f"):
+        report.warn("Things went", name)
+    report.warn("Never", "x", 0)
+    assert report.messages == [r"Things went (6): a\x1b[2J, b\n, c, d, ..."]
+    assert str(FormatError("f\x07", "why", "where")) == r"f\x07: where: why"
+
+
+def test_without_a_report_warnings_go_to_python(tmp_path):
+    with pytest.warns(FormatWarning, match="no lights"):
+        files = io_scene_formats.write(Scene(nodes=[Node("sun", light=Light(LightKind.SUN))]), tmp_path / "a.G3DB")
+    assert files == [tmp_path / "a.G3DB"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"colour": 1}, "no option 'colour'"),
+        ({"version": "9"}, "one of 0.1, 0.3"),
+        ({"max_bones": 1}, "from 3 to"),
+        ({"scale": "big"}, "of type float"),
+        ({"up_axis": "x", "forward_axis": "-x"}, "different axes"),
+        ({"forward_axis": "Y"}, "while Y is up"),
+    ],
+)
+def test_bad_options_are_named(tmp_path, options, cause):
+    with pytest.raises(OptionError, match=cause):
+        write(one_node(), tmp_path / "a.g3db", **options)
+
+
+def test_an_unknown_extension_lists_the_known(tmp_path):
+    with pytest.raises(FormatError, match=r"\.dgl3, .*\.xeg"):
+        read(tmp_path / "a.txt")
+
+
+@pytest.mark.parametrize("extension", [".dgl3", ".g3db", ".a3d", ".xeg"])
+def test_scale_and_axes(tmp_path, extension):
+    path, scene = tmp_path / f"a{extension}", one_node(matrix=placed((1, 2, 3)))
+    write(scene, path, scale=2, up_axis="X", forward_axis="Z")
+    as_stored = corners(read(path, up_axis="Z", forward_axis="Y"))
+    np.testing.assert_allclose(as_stored, 2 * corners(scene)[..., [2, 0, 1]], atol=1e-6)
+    np.testing.assert_allclose(corners(read(path, scale=0.5, up_axis="X", forward_axis="Z")), corners(scene), atol=1e-6)
+
+
+def test_writing_leaves_the_scene_alone(tmp_path):
+    matrix = placed(scale=(-1, 1, 1))
+    scene = one_node(mesh := triangle(), matrix=matrix)
+    trip(scene, tmp_path / "a.g3db")
+    assert (len(scene.nodes), scene.nodes[0].mesh, scene.nodes[0].materials, mesh.normals) == (1, mesh, [], None)
+    assert scene.nodes[0].matrix is matrix

@@ -1,0 +1,222 @@
+"""What holds for every format: round trips, files as people save them, damage and limits."""
+
+import codecs
+import json
+import subprocess
+import sys
+import zlib
+
+import pytest
+from hypothesis import given, strategies
+
+from io_scene_formats import FormatError
+from io_scene_formats.formats import FORMATS, WRITERS
+from io_scene_formats.model.scene import Node, Scene
+
+from ..helpers import (
+    CORPUS,
+    EXAMPLES,
+    EXTENSIONS,
+    ROOT,
+    area,
+    assert_same_surface,
+    corners,
+    expected,
+    needs_corpus,
+    placed,
+    problems,
+    read,
+    read_warnings,
+    refusal,
+    saved,
+    triangle,
+    trip,
+    write,
+)
+from ..strategies import damaged, make_scene, sample_files, seeds, write_options
+from . import dgl3_files as dgl
+from . import g3d_files as g3d
+from . import xeg_files as xeg
+
+
+@pytest.mark.parametrize("extension", EXTENSIONS)
+@given(seed=seeds, data=strategies.data())
+def test_any_scene_comes_back_under_any_options(tmp_path_factory, extension, seed, data):
+    scene, path = make_scene(seed), tmp_path_factory.mktemp("trip") / f"a{extension}"
+    options = data.draw(write_options(WRITERS[extension]))
+    write(scene, path, **options)
+    first = path.read_bytes()
+    write(scene, path, **options)
+    assert path.read_bytes() == first
+    got = read(path, scale=1 / options["scale"], up_axis=options["up_axis"])
+    posed = options.get("export_skins") and any(node.skin for node in scene.nodes)
+    if extension == ".dgl3" and posed:  # it rests in the bind pose
+        assert len(corners(got)) == len(corners(scene))
+        return
+    tolerance = 5e-3 if options.get("version") == "2.6" else 2e-4
+    assert_same_surface(corners(got), corners(scene), tolerance)
+    for clip in got.clips if posed and extension != ".dgl3" else ():
+        original = next(other for other in scene.clips if other.name == clip.name)
+        assert_same_surface(corners(got, clip, 0.6), corners(scene, original, 0.6), tolerance)
+
+
+@pytest.mark.parametrize("extension", EXTENSIONS)
+@given(seed=seeds)
+def test_default_exports_pass_the_check(tmp_path_factory, extension, seed):
+    write(make_scene(seed), path := tmp_path_factory.mktemp("check") / f"a{extension}")
+    assert [line for line in problems(path).splitlines() if "cannot read past" not in line] == []
+
+
+@given(seed=seeds)
+def test_dgl3_skins_move_as_the_scenes(tmp_path_factory, seed):
+    scene = make_scene(2 * seed + 1, awkward=False)
+    for node in scene.nodes:
+        node.mesh = node.skin and node.mesh
+    got = trip(scene, tmp_path_factory.mktemp("skins") / "a.dgl3")
+    if sum(node.skin is not None for node in scene.nodes) == 1:
+        for clip in got.clips:
+            original = next(other for other in scene.clips if other.name == clip.name)
+            assert_same_surface(corners(got, clip, 0.25), corners(scene, original, 0.25), 2e-4)
+
+
+@pytest.mark.parametrize("extension", EXTENSIONS)
+def test_empty_scenes_and_deep_chains(tmp_path, extension):
+    assert len(corners(trip(Scene(), tmp_path / f"a{extension}"))) == 0
+    scene = Scene(nodes=[Node("link", index - 1, placed((0, 0, 1))) for index in range(3000)])
+    scene.nodes[-1].mesh = triangle()
+    assert corners(trip(scene, tmp_path / f"a{extension}"))[0, 0].tolist() == [0, 0, 3000]
+
+
+SAVED_AS = {
+    "UTF-8 with a mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 BE with a mark": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+    "UTF-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "UTF-32": lambda text: text.encode("utf-32"),
+    "cp1252": lambda text: text.encode("cp1252"),
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "blank lines and a DOS end mark": lambda text: f"\n\n{text}\n\x1a".encode(),
+}
+
+
+def texts(folder):
+    """Each text format with a name in it: the file to save, the file to read, and where the name ends up."""
+    model = saved(folder / "A.DGL3", dgl.file([dgl.mesh()], [dgl.entity(material="m.mat")]))
+    tree = json.dumps(g3d.model(node={"id": "Blüte€"}), indent=1, ensure_ascii=False).replace("\n", " // note\n", 1)
+    plant = '<?xml version="1.0" encoding="UTF-8"?>\n' + xeg.graph(xeg.node(1, "Box", "Blüte€"))
+    return [
+        (
+            folder / "M.MAT",
+            'roughness: 1\nlabel: "Blüte€"\n',
+            model,
+            lambda scene: scene.materials()[0].properties["label"],
+        ),
+        (folder / "A.G3DJ", tree, folder / "A.G3DJ", lambda scene: scene.nodes[0].name),
+        (folder / "A.XEG", plant, folder / "A.XEG", lambda scene: scene.nodes[1].name),
+    ]
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_text_as_people_save_it(tmp_path, form):
+    for file, text, model, name_in in texts(tmp_path / "Modèles 模型"):
+        saved(file, SAVED_AS[form](text))
+        assert name_in(read(model)) == "Blüte€"
+        assert ("cp1252" in read_warnings(model)) == (form == "cp1252")
+
+
+def test_other_code_pages_are_declared_or_chosen(tmp_path):
+    text, path = xeg.graph(xeg.node(1, "Box", "Лист")), tmp_path / "a.xeg"
+    assert (
+        read(saved(path, f"<?xml version='1.0' encoding='windows-1251'?>{text}".encode("cp1251"))).nodes[1].name
+        == "Лист"
+    )
+    assert read(saved(path, text.encode("koi8-r")), encoding="koi8-r").nodes[1].name == "Лист"
+    assert "is unknown" in refusal(path, encoding="klingon")
+    assert "byte 2: the text is not valid utf-16" in refusal(saved(path, codecs.BOM_UTF16_LE + b"\0\xd8a\0"))
+
+
+def test_xml_in_upper_case(tmp_path):
+    text = '<GRAPH><ROOT ROOT_ID="0"/><Node ID="1" TYPE="Box"><PROPERTY NAME="WIDTH" VALUE="3"/></Node></GRAPH>'
+    assert area(corners(read(saved(tmp_path / "a.xml", text)))) == 14
+
+
+@pytest.mark.parametrize("number", range(13))
+def test_damaged_files_give_a_scene_or_our_error(tmp_path, number):
+    path, refused = sample_files(tmp_path)[number], 0
+    for data in damaged(path.read_bytes(), seed=number, count=120):
+        try:
+            scene = read(saved(path, data))
+            problems(path)
+            write(scene, tmp_path / "out" / f"a{EXTENSIONS[len(data) % 5]}")
+        except FormatError as error:
+            assert str(error).startswith(str(tmp_path))
+            refused += 1
+    assert refused > 10
+
+
+def bombs(folder):
+    stream = zlib.compressobj(1)
+    zeros = b"".join([*(stream.compress(bytes(2**24)) for _ in range(40)), stream.flush()])
+    doubling = "".join(xeg.node(n, "F") + xeg.edge(n - 1, n) + xeg.edge(n, n + 2) for n in range(1, 200))
+    for depth in range(40):
+        for name, count in (("wide", 9), ("long", 1)):
+            inner = [dgl.entity(f"e{n}", -1, external=f"{name}{depth + 1}.dgl3") for n in range(count)]
+            saved(folder / f"{name}{depth}.dgl3", dgl.file([], inner if depth < (12 if count > 1 else 39) else []))
+    bones = dgl.ints(1, 9999) + bytes(16 * 9999).replace(bytes(16), dgl.ints(-1) + bytes(12))
+    sparse = dgl.mesh(skeleton=bones + dgl.ints(0, 24, 1) + dgl.text("c") + dgl.ints(99999) + bytes(4 * 99999))
+    return {
+        "max_inflated_mb": [
+            saved(folder / "zip.a3d", (2**31 + len(zeros)).to_bytes(4) + zeros),
+            saved(folder / "sparse.dgl3", dgl.file([sparse])),
+        ],
+        "max_nesting": [
+            saved(folder / "deep.g3dj", '{"a": ' + "[" * 10**6),
+            saved(folder / "deep.g3db", b"{s\1a" + b"[" * 10**6),
+            saved(folder / "deep.xeg", "<graph>" + "<a>" * 10**6),
+        ],
+        "max_reference_depth": [folder / "long0.dgl3"],
+        "max_instances": [folder / "wide0.dgl3", saved(folder / "shared.xeg", xeg.graph(doubling))],
+    }
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps are set the Linux way")
+def test_limits_hold_under_a_cap_of_500_mb_and_2_seconds_of_processor_time(tmp_path):
+    capped = (
+        "import resource as r, sys, numpy, io_scene_formats.cli as c; r.setrlimit(r.RLIMIT_AS, (500 << 20,) * 2);"
+        "r.setrlimit(r.RLIMIT_CPU, (int(sum(r.getrusage(r.RUSAGE_SELF)[:2]) + 2.5),) * 2); sys.exit(c.main(sys.argv[1:]))"
+    )
+    for option, paths in bombs(tmp_path).items():
+        for path in paths:
+            command = [sys.executable, "-c", capped, "info", str(path)]
+            done = subprocess.run(command, cwd=ROOT, env={"OPENBLAS_NUM_THREADS": "1"}, capture_output=True, text=True)
+            assert (done.returncode, f"raise {option}" in done.stderr) == (1, True), (path, done.stderr)
+
+
+def test_limits_can_be_raised_and_lowered(tmp_path):
+    assert len(read(bombs(tmp_path)["max_reference_depth"][0], max_reference_depth=39).nodes) == 39
+    for name in ("robot.a3d", "robot.g3db", "robot.dgl3", "tree.xeg"):
+        assert "max_instances" in refusal(EXAMPLES / name, max_instances=3)
+    assert "max_nesting" in refusal(saved(tmp_path / "a.g3db", b"{s\1a" + b"[" * 99), max_nesting=9)
+
+
+def test_only_regular_files_are_read(tmp_path):
+    (tmp_path / "folder.a3d").mkdir()
+    assert "not a regular file" in refusal(tmp_path / "folder.a3d")
+    assert "No such file" in refusal(tmp_path / "lost.a3d")
+
+
+@needs_corpus
+@pytest.mark.parametrize("name", [entry.id for entry in FORMATS])
+def test_real_files_without_blender(name):
+    for file, entry in expected(name).items():
+        wanted, path = entry.get("with_standard_ubjson", entry), CORPUS / name / file
+        if "error" in wanted:
+            assert path.name in refusal(path)
+            continue
+        scene = read(path)
+        if "area" in wanted and "sprite" not in wanted.get("features", ()):
+            assert area(corners(scene)) == pytest.approx(wanted["area"], rel=0.02 if name == "xeg" else 1e-3), file
+        durations = {clip.name: clip.duration for clip in scene.clips}
+        assert durations == pytest.approx(wanted["animations"], abs=1e-4), file
+        assert entry.get("engine") != "fails" or problems(path), file

@@ -1,0 +1,79 @@
+"""XEG files written by hand, and a view of a graph that uses none of the add-on's code."""
+
+from xml.etree import ElementTree
+
+from ..helpers import saved
+
+
+def node(key, kind, name="", **values):
+    """A value in angle brackets is a child element."""
+    listed = "".join(
+        f'<property name="{k}">{v}</property>' if str(v).startswith("<") else f'<property name="{k}" value="{v}"/>'
+        for k, v in values.items()
+    )
+    return f'<node id="{key}" name="{name}" type="{kind}">{listed}</node>\n'
+
+
+def edge(source, target, kind="successor"):
+    return f'<edge id="{source}{target}" src_id="{source}" dest_id="{target}" type="{kind}"/>\n'
+
+
+def graph(*entries):
+    return '<graph>\n<root root_id="0"/>\n' + "".join(entries) + "</graph>\n"
+
+
+def chain(*steps, more=()):
+    """Each step, a type or a type with its values, follows the one before. Ids count from 1."""
+    pairs = [(step, {}) if isinstance(step, str) else step for step in steps]
+    return graph(
+        *(node(key, kind, **values) + edge(key - 1, key) for key, (kind, values) in enumerate(pairs, 1)), *more
+    )
+
+
+def saved_plant(path):
+    """Two scales, user types, data, turtle state and inherited colours. The shapes are nodes 2, 4, 6, 7 and 8."""
+    return saved(
+        path,
+        chain(
+            ("Dl", {"argument": 0.5}),
+            ("Shoot", {"length": 2, "age": 3}),
+            ("RL", {"angle": 40}),
+            ("Cylinder", {"height": 1, "radius": 0.25, "color": "<rgb>0 0.5 0</rgb>"}),
+            ("Scale", {"scaleX": 2}),
+            ("Sphere", {"radius": 0.5}),
+            ("F", {"length": 1}),
+            more=[
+                '<type name="Shoot"><extends name="F"/><implements name="Organ"/><property name="age" type="int"/></type>',
+                node(8, "Box", "fruit") + edge(4, 8, "branch"),
+                node(9, "MtgVertex", light=0.25, label="U1")
+                + edge(9, 4, "decomposition")
+                + edge(9, 6, "decomposition"),
+                edge(2, 8, "EDGE_0"),
+            ],
+        ),
+    )
+
+
+def content(path):
+    """Types, nodes and edges, in no order."""
+    root = ElementTree.parse(path).getroot()
+
+    def described(element):
+        return (
+            element.tag,
+            sorted(element.attrib.items()),
+            (element.text or "").split(),
+            [described(child) for child in element],
+        )
+
+    return {
+        "root": root.find("root").get("root_id"),
+        "types": {entry.get("name"): sorted(map(described, entry)) for entry in root.iter("type")},
+        "nodes": {int(entry.get("id")): described(entry) for entry in root.iter("node")},
+        "edges": sorted(map(described, root.iter("edge"))),
+    }
+
+
+def changed_nodes(got, original):
+    a, b = content(got)["nodes"], content(original)["nodes"]
+    return sorted(key for key in b if a.get(key) != b[key])
