@@ -12,11 +12,12 @@ import bpy
 
 from ..formats import READERS, WRITERS, format_of
 from ..formats.api import failing_clearly
+from ..formats.options import pick_options
 from ..formats.output import temporary_name, write_together
 from ..formats.source import require_regular_file
 from ..model.messages import FormatError, Report
 from . import a3d_marks, ui
-from .transfer import export_files, import_file
+from .transfer import export_files, import_file, is_animated
 
 USD = (".usd", ".usda", ".usdc", ".usdz")
 IMPORTERS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -76,8 +77,11 @@ def convert(
     source: Path, target: Path, reading: Mapping[str, Any], writing: Mapping[str, Any], report: Report
 ) -> dict[Path, bytes]:
     """The files that were written, with the content of side files."""
+    entry = WRITERS.get(target.suffix.lower())
+    if entry and not is_animated(pick_options(entry.write_options, writing)) and not reading.get("active_clip"):
+        reading = {**reading, "import_animations": False}  # or the first clip's pose would be written, not the file's
     load(source, reading, report)
-    if entry := WRITERS.get(target.suffix.lower()):
+    if entry:
         return {
             path: data
             for _, files in export_files(entry, target, writing, report, lambda _: None)

@@ -34,7 +34,7 @@ def describe(block: Any, name: str, properties: Values, extras: Values, **more: 
     """Give a block the model's properties and extras, and its name from the file if Blender changed that."""
     awkward = {}
     for key, value in properties.items():
-        if _fits(key, value) and key not in NOT_THE_USERS and key not in block.bl_rna.properties:
+        if _fits(key, value) and _is_the_users(block, key):
             block[key] = value
         else:
             awkward[key] = value
@@ -49,10 +49,14 @@ def name_of(block: Any, kept: Values) -> str:
 
 
 def properties_of(block: Any, kept: Values) -> Values:
-    registered = block.bl_rna.properties
-    own = {key: block[key] for key in block.keys() if key not in NOT_THE_USERS}  # noqa: SIM118
-    own = {key: value for key, value in own.items() if key not in registered or not registered[key].is_runtime}
-    return kept.get("properties", {}) | {key: _plain(value) for key, value in own.items()}
+    own = {key: _plain(block[key]) for key in block.keys() if _is_the_users(block, key)}  # noqa: SIM118
+    return kept.get("properties", {}) | own
+
+
+def _is_the_users(block: Any, key: str) -> bool:
+    """Before Blender 5 the settings of add-ons are among the custom properties."""
+    registered = block.bl_rna.properties.get(key)
+    return key not in NOT_THE_USERS and not (registered and registered.is_runtime)
 
 
 def _fits(key: str, value: Any) -> bool:

@@ -8,7 +8,7 @@ import bpy
 
 from ..formats.api import failing_clearly, read_as, write_as
 from ..formats.format import Format
-from ..formats.options import pick_options
+from ..formats.options import WriteOptions, pick_options
 from ..formats.output import safe_name
 from ..geometry.names import UniqueNames
 from ..model.messages import Report
@@ -33,6 +33,10 @@ def import_file(
         return scene, build(scene, path, options, report, progress)
 
 
+def is_animated(options: WriteOptions) -> bool:
+    return options.carries().node_clips and getattr(options, "export_animations", True)
+
+
 def export_files(
     entry: Format, path: Path, values: Mapping[str, Any], report: Report, progress: Progress
 ) -> list[tuple[Scene, dict[Path, bytes]]]:
@@ -48,7 +52,7 @@ def export_files(
         }
     if not objects:
         report.warn("There was nothing to export")
-    animated = carries.node_clips and values.get("export_animations", True)
+    animated = is_animated(write_options)
     written = []
     for target, group in targets.items():
         with failing_clearly(target):

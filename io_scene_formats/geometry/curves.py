@@ -9,6 +9,8 @@ from ..model.animation import Curve, NodeTrack
 from ..model.types import Array
 from . import transforms
 
+ARC_ERROR = 3e-4  # times the fifth power of the angle between two quaternions
+
 
 def from_keys(times: ArrayLike, values: ArrayLike, rotation: bool = False, step: bool = False) -> Curve:
     """A curve from at least one key in any order. Of keys at one time the last wins."""
@@ -102,6 +104,10 @@ def thinned(curve: Curve, keep: Array, tolerance: float, rotation: bool = False)
         if rotation:
             error = np.minimum(error, np.abs(guess + curve.values).max(1))
         stretch = np.cumsum(mask)
+        if rotation:  # a cubic curve, the best that Blender has, follows a wide arc only so well
+            kept = curve.values[mask]
+            angles = np.arccos(np.minimum(np.abs(np.einsum("ij,ij->i", kept[1:], kept[:-1])), 1))
+            error -= ARC_ERROR * np.concatenate([[0], angles, [0]])[stretch] ** 5
         wrong = np.bincount(stretch, error > tolerance) > 0
         # The clip's start and end need keys of their own only if the curve moves outside the kept ones.
         if (mask[0] or not wrong[0]) and (mask[-1] or not wrong[-1]):

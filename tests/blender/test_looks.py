@@ -66,7 +66,7 @@ def test_large_meshes_keep_custom_normals_too(tmp_path):
     bpy.context.object.data.normals_split_custom_set_from_vertices([(0.6, 0, 0.8)] * 111**2)
     mesh = load(export(tmp_path / "a.dgl3"))["Grid"].data
     np.testing.assert_allclose(
-        [corner.vector for corner in mesh.corner_normals[::999]], [(0.6, 0, 0.8)] * 73, atol=2e-3
+        [corner.vector for corner in mesh.corner_normals][::999], [(0.6, 0, 0.8)] * 73, atol=2e-3
     )
 
 

@@ -112,4 +112,4 @@ def test_damaged_files_import_or_leave_nothing(tmp_path, number):
             shown(2)
             assert not any(mesh.validate() for mesh in bpy.data.meshes)
             outcomes.add("imported")
-    assert outcomes == {"refused", "imported"}
+    assert outcomes >= ({"refused"} if path.name == "robot.a3d" else {"refused", "imported"})  # zlib has a checksum

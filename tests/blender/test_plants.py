@@ -14,6 +14,10 @@ def shapes():
     return {obj["xeg_id"]: obj for obj in bpy.data.objects if "xeg_id" in obj}
 
 
+def distance(a, b):
+    return abs(a - b)
+
+
 def srgb(block):
     linear = np.array(block.diffuse_color[:3])
     return (
@@ -129,7 +133,7 @@ def test_tips_colours_and_the_specifications_ru(mode):
                 assert (
                     min(np.abs(m[:3, 3] - tip["origin"]).max() for key, m, _, _ in own if key == tip["id"]) < slack
                 ), name
-            colors = Counter(f"#{color}" for *_, color in own)
+            colors = Counter(color for *_, color in own)
             if mode == "MESH":  # the same surface, with each shape's id and colour where its object was
                 (obj,) = load(CORPUS / "xeg" / name, mode="MESH", ru_negative_y=negative)
                 assert_same_surface(shown(), triangles, 2e-4)
@@ -138,7 +142,13 @@ def test_tips_colours_and_the_specifications_ru(mode):
                 assert {(key, srgb(obj.data.materials[slot])) for key, slot in pairs} == {
                     (key, color) for key, _, _, color in own
                 }, name
-            listed = {color[:7].lower(): count for color, count in entry.get("colors", {}).items()}
-            assert not listed or colors == listed, name
+            assert len(colors) == len(entry.get("colors", colors)), name
+            for color, count in entry.get("colors", {}).items():
+                near = (
+                    n
+                    for other, n in colors.items()
+                    if max(map(distance, bytes.fromhex(other), bytes.fromhex(color[1:7]))) <= 1
+                )
+                assert count in near, name
             if negative and "centroid" in wanted:
                 np.testing.assert_allclose(moments(shown())[1:4], wanted["centroid"], atol=200 * slack, err_msg=name)

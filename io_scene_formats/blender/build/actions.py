@@ -21,7 +21,7 @@ from .blocks import Blocks
 CONSTANT, LINEAR, BEZIER = 0, 1, 2
 # Blender mixes quaternions number by number. Where keys are further apart than this cosine, that strays visibly
 # from the engines' slerp, so those keys get handles that follow the arc.
-CLOSE_ROTATIONS = np.cos(np.radians(30) / 2)
+CLOSE_ROTATIONS = np.cos(np.radians(18) / 2)
 VIEWPORT = {"base_color": "diffuse_color", "metallic": "metallic", "roughness": "roughness"}
 
 
@@ -101,7 +101,8 @@ def _channels(clip: Clip, targets: Targets, sides: dict[int, tuple[Array, Array]
     for material_track in clip.materials:
         block, name, curve = targets.materials[material_track.material], material_track.channel, material_track.curve
         if name.startswith(PROPERTY):
-            if np.size(block.get(key := name.removeprefix(PROPERTY), ())) == curve.values.shape[1]:
+            key = name.removeprefix(PROPERTY)
+            if np.size(dict(block.items()).get(key, ())) == curve.values.shape[1]:
                 yield Channel(block, f'["{bpy.utils.escape_identifier(key)}"]'), curve
             continue
         shading = read_shading(block)

@@ -86,8 +86,9 @@ class ClipSampler:
                     clip.morphs.append(MorphTrack(index, morph, curve))
         for block in self.materials:
             clip.materials += self.material_tracks(block, take, frames, keyed)
-        exported = {origin.obj for origin in self.origins.values()}
-        return clip if clip.nodes or clip.morphs or clip.materials or not exported.isdisjoint(take.actions) else None
+        # An action of exported objects is a clip even if it holds them still. One that was about something else is not.
+        holds_still = take.actions and take.actions.keys() <= {origin.obj for origin in self.origins.values()}
+        return clip if clip.nodes or clip.morphs or clip.materials or holds_still else None
 
     def node_track(self, index: int, times: Array, matrices: Array, keyed: Callable[..., Array]) -> NodeTrack | None:
         node, (obj, bone) = self.scene.nodes[index], self.origins[index]

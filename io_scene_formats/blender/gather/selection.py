@@ -21,7 +21,7 @@ def chosen_objects(context: Any, options: GatherOptions) -> list[Any]:
             raise OptionError(f'there is no collection "{options.collection}"')
         objects = list(collection.all_objects)
     else:  # a collection that is switched off and instanced is a stock of parts, not a part of the scene
-        instanced = {obj.instance_collection for obj in objects if obj.instance_type == "COLLECTION"} - {None}
+        instanced = {obj.instance_collection for obj in bpy.data.objects if obj.instance_type == "COLLECTION"} - {None}
         stock = {obj for collection in instanced for obj in collection.all_objects} - set(context.view_layer.objects)
         objects = [obj for obj in objects if obj not in stock]
     if options.use_selection:

@@ -72,7 +72,9 @@ def write_keys(track: NodeTrack, own: list[tuple[float, ...]], clip: Clip, marks
 
     A clip lasts until its last key, so with `marks_end` the track gets one there even if nothing changes.
     """
-    channels = {}
+    channels, end = {}, milliseconds(np.array(clip.duration))
+    if float(end) < 1000 * clip.duration - 1e-9:  # so that the clip's true end is not past its last key
+        end = np.nextafter(np.array(1000 * clip.duration, np.float32), np.float32(np.inf))
     for (name, size), curve, default in zip(CHANNELS, track.curves, own, strict=True):
         times = curve.times
         if size == 4 and "g3d" not in clip.extras:  # keys that came from libGDX already play as they were meant to
@@ -83,7 +85,7 @@ def write_keys(track: NodeTrack, own: list[tuple[float, ...]], clip: Clip, marks
             continue
         else:
             times = np.zeros(1)
-        stamps, first = np.unique(milliseconds(times), return_index=True)
+        stamps, first = np.unique(np.where(times < clip.duration, milliseconds(times), end), return_index=True)
         values = curves.sample(curve, times[first], rotation=size == 4)
         channels[name] = stamps, transforms.aligned(values) if size == 4 else values
     if not channels:

@@ -41,7 +41,7 @@ def parts_by_color(node: Node, mesh: Mesh) -> list[tuple[Rgba, list[Part]]]:
         red, green, blue, alpha = np.clip(to_srgb(linear), 0, 1).tolist()
         found.setdefault(to_bytes([red, green, blue, alpha]).tobytes(), ((red, green, blue, alpha), []))[1].append(part)
 
-    for part in (part for part in mesh.parts if len(part.indices)):
+    for part in sorted((part for part in mesh.parts if len(part.indices)), key=lambda part: -part.kind):
         material = node.material(part.slot) or PLAIN
         base = np.array([*material.base_color, material.opacity if material.blended else 1])
         if Role.BASE_COLOR in material.textures and material.base_color == WHITE:

@@ -89,7 +89,8 @@ def _unedited(plant: Plant, holder: Node) -> bool:
         parts_by_color(holder, holder.mesh),
         parts_by_color(replace(holder, materials=[*colors.materials]), mesh),
     )
-    return len(now) == len(then) and all(same_color(a, b) for (a, _), (b, _) in zip(now, then, strict=True))
+    sizes = [[sum(len(part.indices) for part in parts) for _, parts in groups] for groups in (now, then)]
+    return sizes[0] == sizes[1] and all(same_color(a, b) for (a, _), (b, _) in zip(now, then, strict=True))
 
 
 def link_to_root(target: Graph, builder: GraphBuilder) -> int:

@@ -1,0 +1,288 @@
+import importlib.util
+import io
+import json
+import os
+import runpy
+import shutil
+import signal
+import sys
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+
+from io_scene_formats.cli import convert, main, pool, worker
+from io_scene_formats.cli.jobs import Job
+from io_scene_formats.formats.images import png
+from io_scene_formats.model.material import Material, Role, Texture
+
+from ..formats import g3d_files
+from ..helpers import CORPUS, EXAMPLES, assert_same_surface, corners, first_pixel, image, one_node, read, saved, write
+
+needs_bpy = pytest.mark.skipif(not importlib.util.find_spec("bpy"), reason="this needs the bpy module")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """The current folder, with in/robot.g3db and in/Bäume/TREE.XEG."""
+    monkeypatch.chdir(tmp_path)
+    for source, target in (("robot.g3db", "robot.g3db"), ("robot.png", "robot.png"), ("tree.xeg", "Bäume/TREE.XEG")):
+        saved(tmp_path / "in" / target, (EXAMPLES / source).read_bytes())
+    return tmp_path
+
+
+def files(name, pattern="*"):
+    return sorted(path.relative_to(name).as_posix() for path in Path(name).rglob(pattern) if path.is_file())
+
+
+def report_of(capsys, *arguments, code=0):
+    capsys.readouterr()
+    assert main(["convert", *arguments, "--report", "-"]) == code
+    return json.loads(capsys.readouterr().out)
+
+
+def test_one_file_with_options():
+    assert (
+        main(
+            [
+                "convert",
+                "in/robot.g3db",
+                "a.g3dj",
+                "--export-scale",
+                "2",
+                "--version",
+                "0.3",
+                "--no-import-animations",
+                "-q",
+            ]
+        )
+        == 0
+    )
+    scene = read(Path("a.g3dj"))
+    assert (scene.version, scene.clips, round(corners(scene).max(), 3)) == ("0.3", [], 4.1)
+
+
+@pytest.mark.parametrize("inputs", [["in"], ["in/**/*.*"], ["in", "in/robot.g3db"]])
+def test_folders_and_globs_keep_their_tree(inputs):
+    assert main(["convert", *inputs, "--to", ".A3D", "--output-dir", "out", "--jobs", "2"]) == 0
+    assert files("out", "*.a3d") == ["Bäume/TREE.a3d", "robot.a3d"]
+
+
+def test_an_output_folder_inside_the_input_is_not_searched():
+    for _ in range(2):
+        assert main(["convert", "in", "--to", "g3d", "-o", "in/out"]) == 0
+    assert files("in/out", "*.g3db") == ["Bäume/TREE.g3db", "robot.g3db"]
+
+
+def test_bad_files_fail_alone_and_are_reported(capsys):
+    saved(Path("in/bad\x1b.a3d"), b"junk")
+    assert main(["convert", "in", "lost.xeg", "--to", "dgl3", "-o", "out", "--report", "out/report.json"]) == 1
+    out, err = capsys.readouterr()
+    assert out == "2 converted, 0 skipped, 2 failed\n"
+    assert r"bad\x1b.a3d: byte" in err and "lost.xeg: No such file" in err and "\x1b" not in err
+    results = {Path(entry["input"]).name: entry for entry in json.loads(Path("out/report.json").read_text())["results"]}
+    assert (results["lost.xeg"]["status"], results["robot.g3db"]["error"]) == ("failed", None)
+    assert "skeletons" in results["robot.g3db"]["warnings"][0] and len(results["robot.g3db"]["files"]) == 5
+    assert main(["convert", "in/robot.g3db", "a.xeg", "--report", "out"]) == 1
+
+
+def test_up_to_date_outputs_are_skipped(capsys):
+    arguments = ["in", "--to", "g3dj", "-o", "out", "--skip-up-to-date"]
+    assert [report_of(capsys, *arguments)["skipped"] for _ in range(2)] == [0, 2]
+    os.utime("in/robot.png", (time.time() + 9,) * 2)
+    assert [entry["status"] for entry in report_of(capsys, *arguments)["results"]] == ["converted", "skipped"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("in/robot.g3db", "one input file and one output file"),
+        ("in out.a3d", "one input file and one output file"),
+        ("in/robot.g3db a.txt", "extension must be"),
+        ("in --to png", "invalid choice"),
+        ("in --to a3d --jobs 0", "at least 1"),
+        ("empty --to a3d", "no files to convert"),
+        ("in --to g3db", "would replace the input"),
+        ("in/robot.g3db link.g3db", "would replace the input"),
+        ("in --to a3d --report in/robot.g3db", "would replace the input"),
+        ("in other/Robot.a3d --to xeg -o out", "would both be written to"),
+        ("in --to a3d --max-bones 20", "max_bones does not apply"),
+        ("in --to a3d --export-version 0.3", "must be one of 2.0"),
+        ("in --to blend --blender nowhere", "not an executable"),
+    ],
+)
+def test_wrong_usage_writes_nothing(capsys, arguments, message):
+    Path("empty").mkdir(), Path("link.g3db").symlink_to("in/robot.g3db"), saved(Path("other/Robot.a3d"), b"")
+    before = files(".")
+    assert main(["convert", *arguments.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert files(".") == before
+
+
+def test_side_files_of_one_name_do_not_clash_whichever_job_is_first(capsys, monkeypatch):
+    for level in range(1, 5):
+        material = Material("m", (1.0, 1.0, 1.0), textures={Role.BASE_COLOR: Texture(image(color=(level, 0, 0, 255)))})
+        write(one_node(materials=[material]), Path(f"many/{level}/m{level}.g3db"))
+    # As if all had looked at the empty folder at the same moment.
+    real_run = convert.run_jobs
+
+    def racing(jobs, count, blender):
+        for job in jobs:
+            if count > 1:
+                Path("out/picture.png").unlink(missing_ok=True)
+            yield from real_run([job], 1, blender)
+
+    monkeypatch.setattr(convert, "run_jobs", racing)
+    report_of(capsys, *(f"many/{level}" for level in range(1, 5)), "--to", "g3dj", "-o", "out", "-j", "2")
+    assert [first_pixel(read(Path(f"out/m{level}.g3dj")).images()[0].source)[0] for level in range(1, 5)] == [
+        1,
+        2,
+        3,
+        4,
+    ]
+
+
+def stand_in_blender(body):
+    """An executable that is started in Blender's place."""
+    path = saved(Path("fake-blender").absolute(), f"#!{sys.executable}\nimport json, os, sys, time\n{body}")
+    path.chmod(0o755)
+    return str(path)
+
+
+def test_a_crash_fails_one_file_and_the_rest_go_on(capsys):
+    executable = stand_in_blender(
+        "for line in sys.stdin:\n"
+        "    job = json.loads(line)\n"
+        "    if 'robot' in job['input']:\n"
+        "        os.makedirs(f'out/.robot.{os.getpid()}.part/inside'); print('Segmentation fault', flush=True); os._exit(139)\n"
+        f"    print({pool.ANSWER!r} + json.dumps(dict(input=job['input'], output=job['output'], status='converted')), flush=True)\n"
+    )
+    crashed, converted = report_of(capsys, "in", "--to", "blend", "-o", "out", "--blender", executable, code=1)[
+        "results"
+    ]
+    assert (crashed["error"], converted["status"]) == (
+        "in/robot.g3db: Blender crashed (exit code 139) Segmentation fault",
+        "converted",
+    )
+    assert os.listdir("out") == []
+    saved(Path(executable), b"\0")
+    assert report_of(capsys, "in", "--to", "blend", "--blender", executable, code=1)["failed"] == 2
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_leaves_no_partial_file(capsys, number):
+    body = f"input(); open(f'.a.{{os.getpid()}}.0.part', 'w').close(); os.kill({os.getpid()}, {int(number)}); time.sleep(60)"
+    assert main(["convert", "in/robot.g3db", "a.blend", "--blender", stand_in_blender(body)]) == 130
+    assert sorted(os.listdir()) == ["fake-blender", "in"]
+
+
+def test_without_blender_the_message_says_how_to_get_it(capsys, monkeypatch):
+    monkeypatch.setattr(convert, "blender_command", lambda *_: None)
+    assert "pip install bpy" in report_of(capsys, "in/robot.g3db", "a.glb", code=1)["results"][0]["error"]
+
+
+def test_a_terminal_gets_a_progress_bar(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    main(["convert", "in", "--to", "a3d"])
+    assert f"[{'#' * 15}{'.' * 15}] 1/2" in capsys.readouterr().err
+
+
+def test_a_worker_answers_each_line(capsys, monkeypatch):
+    jobs = [Job("in/robot.g3db", "a.a3d"), Job("lost.a3d", "b.a3d")]
+    monkeypatch.setattr(sys, "stdin", io.StringIO("".join(json.dumps(asdict(job)) + "\n" for job in jobs)))
+    monkeypatch.setattr(os, "_exit", lambda _: None)
+    worker.serve()
+    answers = [json.loads(line.removeprefix(pool.ANSWER)) for line in capsys.readouterr().out.split("\n") if line]
+    assert [answer["status"] for answer in answers] == ["converted", "failed"]
+    assert "unexpected" in worker.run_job(Job("in/robot.g3db", "a.a3d", reading=None)).error
+
+
+def test_info(capsys):
+    Path("in/robot.png").unlink()
+    assert main(["info", "in/robot.g3db", "--json"]) == 0
+    info = json.loads(capsys.readouterr().out)
+    assert (info["format"], info["version"], info["counts"]["triangles"], info["missing_textures"]) == (
+        "G3DB",
+        "0.1",
+        120,
+        ["robot.png"],
+    )
+    assert (info["clips"][1], info["nodes"][1]) == (
+        {"name": "nod", "seconds": 0.5},
+        {"name": "hips", "kind": "joint", "depth": 1, "visible": True},
+    )
+    g3d_files.saved_json(Path("in/evil.g3dj"), g3d_files.model(node={"id": "\x1b[2J\udc80"}))
+    assert main(["info", "in", "lost.a3d", "--mode", "mesh"]) == 1
+    out, err = capsys.readouterr()
+    assert (
+        "\n      hips (joint)\n" in out
+        and "wave: 1 s" in out
+        and r"\x1b[2J" in out
+        and "\x1b" not in out
+        and "lost.a3d" in err
+    )
+    Path("empty").mkdir()
+    assert main(["info", "empty"]) == 2
+
+
+def test_check(capsys):
+    assert main(["check", "in"]) == 0
+    assert capsys.readouterr().out == "in/robot.g3db: ok\nin/Bäume/TREE.XEG: ok\n"
+    Path("in/robot.png").unlink()
+    assert main(["check", "in", "--json"]) == 1
+    assert "put it there" in json.loads(capsys.readouterr().out)[0]["problems"][0]
+
+
+def test_running_the_module(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["x", "convert", "--help"])
+    with pytest.raises(SystemExit, match="0"):
+        runpy.run_module("io_scene_formats", run_name="__main__")
+    text = capsys.readouterr().out
+    assert all(
+        flag in text for flag in ("--import-scale", "--export-entity-order", "--use-selection", "--no-export-skins")
+    )
+
+
+@needs_bpy
+@pytest.mark.parametrize("extension", ["blend", "glb", "gltf", "fbx", "obj", "usdc"])
+def test_to_and_from_blenders_formats(extension):
+    assert main(["convert", "in/robot.g3db", f"out/a.{extension}", "--no-import-animations"]) == 0
+    shutil.rmtree("in")
+    assert main(["convert", f"out/a.{extension}", "back/a.a3d"]) == 0
+    scene = read(Path("back/a.a3d"))
+    assert_same_surface(corners(scene), corners(read(EXAMPLES / "robot.g3db")), 1e-3)
+    assert [235, 120, 30, 255] in [first_pixel(picture.source) for picture in scene.images()]
+    assert not [name for name in files("out") if name.endswith("part")]
+
+
+@needs_bpy
+def test_previews_and_bad_foreign_files(capsys):
+    saved(Path("in/bad.glb"), b"junk"), saved(Path("in/worse.blend"), b"junk")
+    report = report_of(capsys, "in", "--to", "a3d", "-o", "out", "--preview", code=1)
+    assert (report["failed"], "Traceback" in str(report), "unexpected" in str(report)) == (2, False, False)
+    pixels = png.decode(Path("out/Bäume/TREE.preview.png").read_bytes()).astype(int)
+    assert (pixels[..., 1] > pixels[..., 2] + 40).mean() > 0.05  # green buds
+
+
+@needs_bpy
+@pytest.mark.parametrize("target", ["dgl3", "g3db", "a3d", "xeg"])
+def test_a_direct_conversion_equals_one_through_blender(target):
+    for extension in ("dgl3", "a3d"):
+        saved(Path(f"in/{extension}.{extension}"), (EXAMPLES / f"robot.{extension}").read_bytes())
+    if CORPUS.is_dir():
+        for name in (
+            "g3d/gdxgraph/duke.g3dj",
+            "g3d/haz00/simple.g3dj",
+            "a3d/asharena/vikingship_animated.a3d",
+            "dgl3/cases/skin_and_morph.dgl3",
+        ):
+            shutil.copy(CORPUS / name, "in")
+    assert main(["convert", "in", "--to", target, "-o", "direct", "-q"]) == 0
+    assert main(["convert", "in", "--to", target, "-o", "blender", "-q", "--via-blender"]) == 0
+    for name in files("direct", f"*.{target}"):
+        direct, through = read(Path("direct", name)), read(Path("blender", name))
+        assert_same_surface(corners(through), corners(direct), 1e-3)
+        assert [clip.name for clip in through.clips] == [clip.name for clip in direct.clips], name
+        for a, b in zip(through.clips, direct.clips, strict=True):
+            assert_same_surface(corners(through, a, 0.4 * b.duration), corners(direct, b, 0.4 * b.duration), 2e-3)

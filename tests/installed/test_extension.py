@@ -1,0 +1,82 @@
+"""The zip, in the real Blender that SCENE_FORMATS_BLENDER names."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from io_scene_formats.cli import main
+from io_scene_formats.formats import FORMATS
+from scripts.build_extension import build
+
+from ..helpers import EXAMPLES, ROOT, assert_same_surface, corners, read, saved
+
+BLENDER = os.environ.get("SCENE_FORMATS_BLENDER")
+pytestmark = pytest.mark.skipif(not BLENDER, reason="set SCENE_FORMATS_BLENDER to a Blender executable")
+
+
+@pytest.fixture(scope="module")
+def blender(tmp_path_factory):
+    """Runs Blender with the zip validated, installed and enabled."""
+    folder = tmp_path_factory.mktemp("blender")
+
+    def run(*arguments, code=0, **environment):
+        env = {**os.environ, "BLENDER_USER_RESOURCES": str(folder), **environment}
+        done = subprocess.run(
+            [BLENDER, *map(str, arguments)], cwd=ROOT, env=env, capture_output=True, text=True, timeout=900
+        )
+        assert done.returncode == code, done.stdout[-6000:] + done.stderr[-2000:]
+        return done.stdout + done.stderr
+
+    archive = build(folder)
+    assert "Success" in run("--command", "extension", "validate", archive)
+    run("--command", "extension", "install-file", "--repo", "user_default", "--enable", archive)
+    return run
+
+
+def test_the_blender_tests_pass_inside_it(blender):
+    assert " passed" in blender(
+        "--background", "--python-exit-code", "1", "--python", "scripts/test_inside_blender.py", "--", "-q"
+    )
+
+
+def test_blenders_own_command_converts_a_folder(blender, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "in", ignore=shutil.ignore_patterns("*.g3dj", "*.a3d", "*.dgl3"))
+    for target in ("dgl3", "blend"):
+        assert "2 converted" in blender(
+            "--command", "scene_formats", "convert", tmp_path / "in", "--to", target, "-o", tmp_path / "out"
+        )
+    assert {"robot.dgl3", "tree.dgl3", "robot.blend", "tree.blend"} <= {
+        path.name for path in (tmp_path / "out").iterdir()
+    }
+    assert "bad.a3d" in blender("--command", "scene_formats", "info", saved(tmp_path / "bad.a3d", b"x"), code=1)
+    assert "usage: blender --command scene_formats" in blender("--command", "scene_formats", "convert", code=2)
+
+
+def test_the_command_can_use_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    for source, target in ((EXAMPLES / "tree.xeg", tmp_path / "a.blend"), (tmp_path / "a.blend", tmp_path / "a.a3d")):
+        assert main(["convert", str(source), str(target), "--blender", BLENDER, "--preview"]) == 0
+    assert_same_surface(corners(read(tmp_path / "a.a3d")), corners(read(EXAMPLES / "tree.xeg")))
+    assert (tmp_path / "a.preview.png").exists()
+
+
+@pytest.mark.skipif(not shutil.which("Xvfb"), reason="this needs Xvfb")
+def test_menus_dropping_a_file_and_undoing_it_in_a_window(blender):
+    with subprocess.Popen(
+        ["Xvfb", "-displayfd", "1", "-screen", "0", "1400x900x24"], stdout=subprocess.PIPE, text=True
+    ) as screen:
+        try:
+            display = ":" + screen.stdout.readline().strip()
+            output = blender(
+                "--offline-mode", "--enable-event-simulate", "--python", "tests/installed/in_window.py", DISPLAY=display
+            )
+        finally:
+            screen.terminate()
+    assert "StopIteration" in output and "Traceback" not in output, output
+    seen = json.loads(output.partition("seen:")[2].splitlines()[0])
+    assert [sum(text.startswith(entry.title) for text in seen["menus"]) for entry in FORMATS] == [2] * 4
+    assert set(seen["dropped"]) - set(seen["before"]) == {"Robot", "Body"}
+    assert seen["undone"] == seen["before"]

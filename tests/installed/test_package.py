@@ -1,0 +1,45 @@
+"""The command as pip installs it, away from the checkout and without bpy."""
+
+import shutil
+import subprocess
+import sys
+import venv
+
+import pytest
+
+from ..helpers import EXAMPLES, ROOT, corners, read
+
+
+def run(*command, **more):
+    return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True, **more).stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_command_converts_a_folder(tmp_path, source):
+    project = tmp_path / "project"
+    shutil.copytree(ROOT / "io_scene_formats", project / "io_scene_formats")
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, project)
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--wheel", project)
+        (wanted,) = (project / "dist").iterdir()
+    else:
+        for step in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "All"],
+        ):
+            run("git", *step, cwd=project)
+        wanted = f"git+{project.as_uri()}"
+    venv.create(tmp_path / "env", with_pip=True)
+    run(tmp_path / "env/bin/pip", "install", wanted)
+    assert {line.split("==")[0].split()[0] for line in run(tmp_path / "env/bin/pip", "freeze").splitlines()} == {
+        "io_scene_formats",
+        "numpy",
+    }
+    shutil.copytree(EXAMPLES, tmp_path / "in" / "deep", ignore=shutil.ignore_patterns("*.g3dj", "*.a3d", "*.dgl3"))
+    command = [tmp_path / "env/bin/scene-formats", "convert", "in", "--output-dir", "out", "--to"]
+    assert run(*command, "a3d", cwd=tmp_path) == "2 converted, 0 skipped, 0 failed\n"
+    assert len(corners(read(tmp_path / "out" / "deep" / "robot.a3d"))) == 120
+    refused = subprocess.run([*command, "blend"], cwd=tmp_path, env={"PATH": ""}, capture_output=True, text=True)
+    assert (refused.returncode, "pip install bpy" in refused.stderr) == (1, True)
