@@ -108,7 +108,8 @@ def write_tree(path: Path, shapes: int) -> None:
         for index in range(1, shapes + 1):
             kind, size = ("Bud", "radius") if index % 10 == 0 else ("Shoot", "length")
             file.write(
-                f'<node id="{2 * index - 1}" type="R{"LUH"[index % 3]}"><property name="angle" value="{index % 71}"/></node>\n'
+                f'<node id="{2 * index - 1}" type="R{"LUH"[index % 3]}">'
+                f'<property name="angle" value="{index % 71}"/></node>\n'
                 f'<node id="{2 * index}" type="{kind}"><property name="{size}" value="{0.1 + index % 97 / 97:.4f}"/>'
                 f'<property name="age" value="{index % 9}.5"/></node>\n'
                 f'<edge src_id="{index // 2 * 2}" dest_id="{2 * index - 1}" type="branch"/>\n'

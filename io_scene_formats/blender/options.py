@@ -25,12 +25,12 @@ class BuildOptions:
 
 @dataclass(frozen=True)
 class GatherOptions:
+    batch_mode: str = option("OFF", "Files", "How many files to write", "Include", BATCH_MODES)
     use_selection: bool = option(False, "Selected Only", "Export only the selected objects", "Include")
     use_visible: bool = option(False, "Visible Only", "Leave out hidden objects", "Include")
     collection: str = option("", "Collection", "Export only the objects in this collection", "Include")
     custom_properties: bool = option(
         True, "Custom Properties", "Write custom properties where the format has them", "Include"
     )
-    batch_mode: str = option("OFF", "Files", "How many files to write", "Include", BATCH_MODES)
     apply_modifiers: bool = option(True, "Apply Modifiers", "Write meshes as their modifiers make them", "Geometry")
     animation_mode: str = option("ACTIONS", "Clips From", "What becomes a clip", "Animation", ANIMATION_MODES)

@@ -91,7 +91,7 @@ class ReadOptions(SpaceOptions):
         "", "Text Encoding", "Code page of text that is not Unicode, such as cp1251. Empty means cp1252", "Advanced"
     )
     max_inflated_mb: int = option(
-        256, "Max Unpacked MB", "Refuse packed or shared data that grows past this size", "Advanced", None, 1, 2**20
+        256, "Max Size (MB)", "Refuse packed or shared data that grows past this size", "Advanced", None, 1, 2**20
     )
     max_nesting: int = option(
         50_000, "Max Nesting", "Refuse brackets or elements nested deeper than this", "Advanced", None, 8, INT_MOST
@@ -105,8 +105,8 @@ class ReadOptions(SpaceOptions):
 
 
 TEXTURE_MODES = {
-    "COPY": ("Copy, Fill Gaps", "Write the images beside the model, and a small blank one for each that is missing"),
-    "EXISTING": ("Copy", "Write the images beside the model; a missing one is only named"),
+    "COPY": ("Copy or Blank", "Write the images beside the model, and a small blank one for each that is missing"),
+    "EXISTING": ("Copy Only", "Write the images beside the model; a missing one is only named"),
     "NAMES": ("Names Only", "Name the images and write none"),
 }
 

@@ -44,11 +44,15 @@ class Source:
     options: ReadOptions
     report: Report
     _listings: dict[Path, dict[str, list[str]]] = field(default_factory=dict)
+    _spent: list[float] = field(default_factory=lambda: [0.0])  # a list, so that referred files share it
     _images: dict[object, Image] = field(default_factory=dict)
 
     @staticmethod
     def open(path: Path, options: ReadOptions, report: Report) -> Source:
-        return Source(path, require_regular_file(path).read_bytes(), options, report)
+        data = require_regular_file(path).read_bytes()
+        if not data:
+            raise FormatError(path, "the file is empty")
+        return Source(path, data, options, report)
 
     def other(self, path: Path) -> Source:
         """A file that this one refers to."""
@@ -72,6 +76,11 @@ class Source:
 
     def limit_size(self, size: float, place: str = "") -> None:
         self.limit("max_inflated_mb", size / 2**20, "the unpacked size in MB", place)
+
+    def spend(self, size: float, place: str = "") -> None:
+        """Count bytes that the file's content expands to. A negative size is credit for what is really stored."""
+        self._spent[0] += size
+        self.limit_size(self._spent[0], place)
 
     def follow(self, reference: str, folder: Path, exact: bool = False) -> Path | None:
         """The regular file at a relative path. Unless `exact`, letter case and the kind of slash do not matter."""

@@ -146,6 +146,14 @@ def bind_loose_vertices(scene: Scene) -> None:
         node.skin = Skin([*skin.joints, joint], np.concatenate([skin.inverse_binds, [relative]]))
 
 
+def skin_to_parent(node: Node) -> None:
+    """Make a node's rigid mesh a skin that has its whole weight on the node's parent."""
+    assert node.mesh
+    shape = (len(node.mesh.positions), 1)
+    node.mesh = replace(node.mesh, joints=np.zeros(shape, np.int32), weights=np.ones(shape, np.float32))
+    node.skin = Skin([node.parent], node.matrix[None])
+
+
 def move_content_to_child(scene: Scene, index: int, name: str) -> int:
     """Move a node's mesh, light or camera to a new child in the same place, and return the child."""
     node = scene.nodes[index]

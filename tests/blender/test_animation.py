@@ -172,7 +172,7 @@ def test_an_export_leaves_actions_and_unkeyed_poses_alone(tmp_path):
 
 
 def test_shape_key_animation_becomes_morph_frames_under_a_skin(tmp_path, capfd):
-    armature, skin = rig()
+    _, skin = rig()
     skin.shape_key_add(name="Basis")
     block = skin.shape_key_add(name="Bulge")
     block.data[4].co.x += 1
@@ -275,7 +275,7 @@ def test_500000_triangles_fit_libgdx(tmp_path):
 
 
 def test_what_cannot_be_animated_is_named(tmp_path, capfd):
-    armature, skin = rig()
+    _, skin = rig()
     skin.modifiers[0].use_deform_preserve_volume = True
     key(skin, "hide_render", {1: False, 2: True})
     key(link("Lamp", bpy.data.lights.new("Lamp", "AREA")).data, "energy", {1: 1, 2: 2})
@@ -291,3 +291,28 @@ def test_what_cannot_be_animated_is_named(tmp_path, capfd):
         "current frame",
     ):
         assert warning in reports
+
+
+@ENGINES
+def test_a_prop_follows_its_bone(tmp_path, extension):
+    armature, _ = rig()
+    key(armature.pose.bones["b1"], "rotation_quaternion", {1: (1, 0, 0, 0), 9: (1, 1, 0, 0)}, "Swing")
+    wedge(parent=armature, parent_type="BONE", parent_bone="b2", location=(1, 0, 0))
+    assert_plays_alike(tmp_path / f"a{extension}", "Swing", [1, 4, 9])
+
+
+def test_an_object_moves_with_a_parent_that_is_not_exported(tmp_path):
+    middle = link("Middle", parent=(top := link("Top")))
+    key(middle, "location", {1: (0, 0, 0), 5: (3, 0, 0)}, "Slide")
+    top.select_set(True), wedge(parent=middle).select_set(True)
+    assert_plays_alike(tmp_path / "a.g3dj", "Slide", [1, 3, 5], use_selection=True)
+
+
+def test_many_objects_with_a_clip_each_get_only_their_own(tmp_path):
+    for number in range(40):
+        key(link(f"Mover{number}"), "location", {1: (0, 0, 0), 3: (number + 1, 0, 0)}, f"Go{number}")
+    bpy.context.scene.frame_set(1)
+    objects = load(export(tmp_path / "a.g3db"), active_clip="Go7")
+    assert {len(obj.animation_data.nla_tracks) for obj in objects} == {1}
+    bpy.context.scene.frame_set(2)
+    assert {obj.name: obj.location.x for obj in objects if obj.location.x} == {"Mover7": 8}

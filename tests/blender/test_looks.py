@@ -35,7 +35,7 @@ def feeding(socket):
     """The images behind a socket."""
     found, waiting = set(), [socket]
     for current in waiting:
-        for node in (link.from_node for link in current.links):
+        for node in (wire.from_node for wire in current.links):
             found |= {node.image.name} if node.type == "TEX_IMAGE" else set()
             waiting += node.inputs
     return found

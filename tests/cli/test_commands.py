@@ -155,8 +155,10 @@ def test_a_crash_fails_one_file_and_the_rest_go_on(capsys):
         "for line in sys.stdin:\n"
         "    job = json.loads(line)\n"
         "    if 'robot' in job['input']:\n"
-        "        os.makedirs(f'out/.robot.{os.getpid()}.part/inside'); print('Segmentation fault', flush=True); os._exit(139)\n"
-        f"    print({pool.ANSWER!r} + json.dumps(dict(input=job['input'], output=job['output'], status='converted')), flush=True)\n"
+        "        os.makedirs(f'out/.robot.{os.getpid()}.part/inside')\n"
+        "        print('Segmentation fault', flush=True); os._exit(139)\n"
+        "    result = dict(input=job['input'], output=job['output'], status='converted')\n"
+        f"    print({pool.ANSWER!r} + json.dumps(result), flush=True)\n"
     )
     crashed, converted = report_of(capsys, "in", "--to", "blend", "-o", "out", "--blender", executable, code=1)[
         "results"
@@ -172,7 +174,8 @@ def test_a_crash_fails_one_file_and_the_rest_go_on(capsys):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_leaves_no_partial_file(capsys, number):
-    body = f"input(); open(f'.a.{{os.getpid()}}.0.part', 'w').close(); os.kill({os.getpid()}, {int(number)}); time.sleep(60)"
+    body = "input(); open(f'.a.{os.getpid()}.0.part', 'w').close()\n"
+    body += f"os.kill({os.getpid()}, {int(number)}); time.sleep(60)"
     assert main(["convert", "in/robot.g3db", "a.blend", "--blender", stand_in_blender(body)]) == 130
     assert sorted(os.listdir()) == ["fake-blender", "in"]
 

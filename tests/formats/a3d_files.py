@@ -152,7 +152,7 @@ def meaning(path):
     urls = {record["id"]: record["url"] for record in root["images"]}
     maps = {record["id"]: urls[record["imageId"]] for record in root["maps"]}
     fields = {}
-    for array, record in ((array, record) for array in root for record in root[array] if "name" in record):
+    for array, record in ((name, entry) for name in root for entry in root[name] if "name" in entry):
         for key, value in record.items():
             if key in ("objects", "joints"):
                 value = sorted(names[member] for member in value)

@@ -125,7 +125,7 @@ def test_version_1(path):
     geometry = b"\1" + bytes(4) + b"\6\0\0\1\0\2\0" + bytes(4) + b"\1\2\0\5\x3c" + a3d.VERTICES + b"\0\3"
     matrix = struct.pack(">12f", *a3d.moved(z=2).ravel())
     objects = b"\1" + bytes(4) + b"\0\0\0\7\4box\0" + b"\1" + bytes(4) + b"\0\0\0\1" + matrix
-    # No boxes; a geometry with all its parts; no images, maps or materials; an object without box, parent or visibility.
+    # No boxes; a whole geometry; no images, maps or materials; an object without box, parent or visibility.
     bits = "1" + "0" + "000000" + "111" + "0" + "100010" + "1" + "00" + "1"
     scene = read(saved(path, b"\0\1\0\0" + codec.write_mask(bytes(map(int, bits))) + geometry + objects))
     assert (scene.version, scene.nodes[0].name, scene.nodes[0].visible) == ("1.0", "box", True)
@@ -135,7 +135,7 @@ def test_version_1(path):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (b"", "not an Alternativa file"),
+        (b"", "the file is empty"),
         (b"3dmodel 1.0\nVertex\n" * 999, "not an Alternativa file"),
         (b"Assembly of parts" * 999, "not an Alternativa file"),
         (bytes(64), "not an Alternativa file"),

@@ -34,6 +34,7 @@ from ..helpers import (
     write,
 )
 from ..strategies import damaged, make_scene, sample_files, seeds, write_options
+from . import a3d_files as a3d
 from . import dgl3_files as dgl
 from . import g3d_files as g3d
 from . import xeg_files as xeg
@@ -165,10 +166,16 @@ def bombs(folder):
             saved(folder / f"{name}{depth}.dgl3", dgl.file([], inner if depth < (12 if count > 1 else 39) else []))
     bones = dgl.ints(1, 9999) + bytes(16 * 9999).replace(bytes(16), dgl.ints(-1) + bytes(12))
     sparse = dgl.mesh(skeleton=bones + dgl.ints(0, 24, 1) + dgl.text("c") + dgl.ints(99999) + bytes(4 * 99999))
+    repeats = g3d.model(indices=[0, 1, 2] * 50_000)
+    repeats["nodes"][0]["parts"] *= 5000
+    surfaces = {"meshes": [a3d.drawn(surfaces=[{"indexBegin": 0, "numTriangles": 170_000}] * 5000)]}
+    surfaces["indexBuffers"] = [{"id": 0, "indexCount": 0, "data": bytes(2**20)}]
     return {
         "max_inflated_mb": [
             saved(folder / "zip.a3d", (2**31 + len(zeros)).to_bytes(4) + zeros),
             saved(folder / "sparse.dgl3", dgl.file([sparse])),
+            g3d.saved_json(folder / "repeats.g3dj", repeats),
+            a3d.saved_records(folder / "repeats.a3d", **surfaces),
         ],
         "max_nesting": [
             saved(folder / "deep.g3dj", '{"a": ' + "[" * 10**6),
@@ -184,7 +191,8 @@ def bombs(folder):
 def test_limits_hold_under_a_cap_of_500_mb_and_2_seconds_of_processor_time(tmp_path):
     capped = (
         "import resource as r, sys, numpy, io_scene_formats.cli as c; r.setrlimit(r.RLIMIT_AS, (500 << 20,) * 2);"
-        "r.setrlimit(r.RLIMIT_CPU, (int(sum(r.getrusage(r.RUSAGE_SELF)[:2]) + 2.5),) * 2); sys.exit(c.main(sys.argv[1:]))"
+        "r.setrlimit(r.RLIMIT_CPU, (int(sum(r.getrusage(r.RUSAGE_SELF)[:2]) + 2.5),) * 2);"
+        "sys.exit(c.main(sys.argv[1:]))"
     )
     for option, paths in bombs(tmp_path).items():
         for path in paths:

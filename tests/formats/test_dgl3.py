@@ -306,6 +306,7 @@ def test_textures_replace_values_which_still_come_back(tmp_path):
     [
         ("\nroughness: 0,5;", "line 2: numbers need a decimal point"),
         ("diffuseColor: [0,5, 1,0];", "decimal point"),
+        ("diffuseColor: [0,5,1,0,0,1];", "decimal point"),
         ("a = 1", "expected key: value"),
         ("a: [x];", "not a number"),
     ],

@@ -223,6 +223,7 @@ def test_data_types(path):
     values = {"on": "true", "big": 2**40, "nan": "NaN", "text": "1_0", "list": "<list_of_float>1 2</list_of_float>"}
     saved(path, chain(("Box", values)))
     assert read(path).nodes[1].properties == {"xeg_id": 1, "xeg_type": "Box", **values, "on": True, "list": [1, 2]}
+    assert "decimal comma: mass" in read_warnings(saved(path.with_stem("b"), chain(("Box", {"mass": "1,5"}))))
     assert "beyond 32 bits" in read_warnings(path, mode="MESH")
 
 
@@ -381,7 +382,8 @@ def test_turning_a_plant_does_not_let_gravity_bend_it_anew(path):
 def test_a_graph_that_no_longer_fits_gives_meshes(path):
     scene = read(saved_plant(path), mode="MESH")
     EDITS["remesh"](scene.nodes[0])
-    assert "written as meshes" in write(scene, copy := path.with_stem("copy"))
+    copy = path.with_stem("copy")
+    assert "written as meshes" in write(scene, copy)
     assert_same_surface(corners(read(copy)), corners(scene))
     scene.nodes[0].extras["xeg"]["file"] = "AAAA"
     assert "is damaged" in write(scene, copy)

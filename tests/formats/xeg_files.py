@@ -43,7 +43,8 @@ def saved_plant(path):
             ("Sphere", {"radius": 0.5}),
             ("F", {"length": 1}),
             more=[
-                '<type name="Shoot"><extends name="F"/><implements name="Organ"/><property name="age" type="int"/></type>',
+                '<type name="Shoot"><extends name="F"/><implements name="Organ"/>',
+                '<property name="age" type="int"/></type>',
                 node(8, "Box", "fruit") + edge(4, 8, "branch"),
                 node(9, "MtgVertex", light=0.25, label="U1")
                 + edge(9, 4, "decomposition")

@@ -22,6 +22,7 @@ CONSTANT, LINEAR, BEZIER = 0, 1, 2
 # Blender mixes quaternions number by number. Where keys are further apart than this cosine, that strays visibly
 # from the engines' slerp, so those keys get handles that follow the arc.
 CLOSE_ROTATIONS = np.cos(np.radians(18) / 2)
+MOST_STRIPS = 1000  # past this, an owner gets only the clips that move it, or the number would grow as a square
 VIEWPORT = {"base_color": "diffuse_color", "metallic": "metallic", "roughness": "roughness"}
 
 
@@ -59,11 +60,12 @@ def add_actions(scene: Scene, targets: Targets, active: Clip, blocks: Blocks) ->
     names = UniqueNames(clip.name for clip in scene.clips)
     for clip, channels in zip(scene.clips, keyed, strict=True):
         name, action = names.claim(clip.name, "Clip"), None
-        for owner, own in owners.items():
+        everyone = len(owners) * len(scene.clips) <= MOST_STRIPS
+        for owner in owners if everyone else dict.fromkeys(c.owner for c in channels if c.owner in owners):
             if action is None or not compat.SLOTTED_ACTIONS:
                 action = _new_action(clip, name, fps, blocks)
             fcurves, slot = compat.new_channels(action, owner)
-            for channel in own:
+            for channel in owners[owner]:
                 _add_curve(fcurves, channel, channels.get(channel) or Curve.constant(rest[channel]), fps)
             track = owner.animation_data.nla_tracks.new()
             track.name, track.mute = clipped(name, compat.LONGEST_NAME), True

@@ -1,5 +1,6 @@
 """Principled materials, laid out so that `shading` reads the same values back."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -46,13 +47,13 @@ class MaterialBuilder:
 
     def image(self, image: Image, is_data: bool) -> Any:
         if (image, is_data) not in self.images:
-            block = self.blocks.new("images", base_name(image.path), 1, 1) if image.source is None else None
-            if block is None:
+            if image.source and os.access(image.source, os.R_OK):
                 block = self.blocks.adopt(bpy.data.images.load(str(image.source)))
-            elif image.data is not None:
-                block.pack(data=image.data, data_len=len(image.data))
-            if image.source is None:
+            else:
                 local = base_name(image.path) if URL.match(image.path) else image.path.replace("\\", "/")
+                block = self.blocks.new("images", base_name(image.path), 1, 1)
+                if image.data is not None:
+                    block.pack(data=image.data, data_len=len(image.data))
                 block.source, block.filepath_raw = "FILE", clipped(str(self.folder / local), 1000)
             if is_data:
                 block.colorspace_settings.is_data, block.alpha_mode = True, "CHANNEL_PACKED"

@@ -36,14 +36,10 @@ class ClipSampler:
         self.scene, self.origins, self.shape_keys, self.materials = scene, origins, shape_keys, materials
         self.player, self.report = player, report
         self.fps = compat.frame_rate(player.scene)
-        movable = {origin.obj for origin in origins.values() if origin.bone is not None or _may_move(origin.obj)}
-        self.nodes = [
-            index
-            for index, origin in origins.items()
-            if origin.obj in movable or (origin.obj.parent and scene.nodes[index].parent not in origins)
-        ]
-        parents = [origins.get(scene.nodes[index].parent) for index in self.nodes]
-        self.poses = PoseReader(player.scene, [origins[index] for index in self.nodes], parents)
+        self.parents = {index: origins.get(scene.nodes[index].parent) for index in origins}
+        objects = {origin.obj: self.parents[index] for index, origin in origins.items() if origin.bone is None}
+        self.exported = objects.keys()
+        self.dependent = {obj for obj, parent in objects.items() if _may_follow_others(obj, parent)}
         self.blocks = list(dict.fromkeys(block for blocks in shape_keys.values() for block in blocks))
 
     def sample(self, take: Take, progress: Callable[[float], None]) -> Clip | None:
@@ -56,13 +52,14 @@ class ClipSampler:
         frames = np.sort(np.concatenate([keys, whole]))
         times = (frames - take.start) / self.fps
         clip = Clip(take.name, (take.end - take.start) / self.fps, loop=take.loop, extras=take.extras)
-        matrices, weights = (
-            np.empty((len(frames), len(self.nodes), 4, 4), np.float32),
-            np.empty((len(frames), len(self.blocks))),
-        )
-        for row, frame in enumerate(frames.tolist() if self.nodes or self.blocks else ()):
+        movers = self.dependent | (take.actions.keys() or {obj for obj in self.exported if obj.animation_data})
+        nodes = [index for index, origin in self.origins.items() if origin.obj in movers]
+        poses = PoseReader(self.player.scene, [self.origins[i] for i in nodes], [self.parents[i] for i in nodes])
+        matrices = np.empty((len(frames), len(nodes), 4, 4), np.float32)
+        weights = np.empty((len(frames), len(self.blocks)))
+        for row, frame in enumerate(frames.tolist() if nodes or self.blocks else ()):
             self.player.scene.frame_set(math.floor(frame), subframe=frame % 1)
-            matrices[row], weights[row] = self.poses.read()[0], [block.value for block in self.blocks]
+            matrices[row], weights[row] = poses.read()[0], [block.value for block in self.blocks]
             progress(row / len(frames))
 
         def keyed(owner: Any, *paths: str) -> Array:
@@ -71,7 +68,7 @@ class ClipSampler:
             mask[np.searchsorted(frames, _nearest(frames, own[(own >= take.start) & (own <= take.end)]))] = True
             return mask
 
-        for column, index in enumerate(self.nodes):
+        for column, index in enumerate(nodes):
             if track := self.node_track(index, times, matrices[:, column].astype(float), keyed):
                 clip.nodes.append(track)
         columns = {block: column for column, block in enumerate(self.blocks)}
@@ -87,7 +84,7 @@ class ClipSampler:
         for block in self.materials:
             clip.materials += self.material_tracks(block, take, frames, keyed)
         # An action of exported objects is a clip even if it holds them still. One that was about something else is not.
-        holds_still = take.actions and take.actions.keys() <= {origin.obj for origin in self.origins.values()}
+        holds_still = take.actions and take.actions.keys() <= self.exported
         return clip if clip.nodes or clip.morphs or clip.materials or holds_still else None
 
     def node_track(self, index: int, times: Array, matrices: Array, keyed: Callable[..., Array]) -> NodeTrack | None:
@@ -148,13 +145,11 @@ def _differs(track: MaterialTrack) -> bool:
     return own is None or not np.allclose(track.curve.values[0], own, atol=1e-5)
 
 
-def _may_move(obj: Any) -> bool:
-    return bool(
-        obj.animation_data
-        or obj.constraints
-        or obj.rigid_body
-        or (obj.parent and (obj.parent_type != "OBJECT" or obj.parent.type == "CURVE"))
-    )
+def _may_follow_others(obj: Any, parent: Origin | None) -> bool:
+    """Whether an object or its bones may move, relative to `parent` in the model, without an action of its own."""
+    carried = obj.parent and (parent != Origin(obj.parent) or obj.parent_type != "OBJECT" or obj.parent.type == "CURVE")
+    constrained = obj.constraints or (obj.pose and any(bone.constraints for bone in obj.pose.bones))
+    return bool(carried or constrained or obj.rigid_body or (obj.animation_data and obj.animation_data.drivers))
 
 
 def _nearest(among: Array, values: Array) -> Array:

@@ -156,8 +156,9 @@ def _take_skin(obj: Any, modifiers: list[Any], changes: Changes, report: Report)
 def _add_clips(
     scene: Scene, sampler: ClipSampler, takes: list[Take], changes: Changes, progress: Callable[[float], None]
 ) -> None:
-    for armature in sampler.poses.armatures if takes else ():
-        changes.set(armature.data, "pose_position", "POSE")
+    for obj in sampler.exported if takes else ():
+        if obj.pose:
+            changes.set(obj.data, "pose_position", "POSE")
     for number, take in enumerate(takes):
         if take.actions:
             sampler.player.play(take)

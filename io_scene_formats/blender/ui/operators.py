@@ -31,7 +31,10 @@ class _Transfer:
     declared: dict[str, Option]
 
     def draw(self, context: Any) -> None:
-        draw_options(self, self.declared, context)
+        groups = {"file_type": "Format"} if hasattr(self, "file_type") else {}
+        groups |= {name: option.group for name, option in self.declared.items()}
+        animated = self.entry.write_options().carries().node_clips
+        draw_options(self, {name: group for name, group in groups.items() if animated or group != "Animation"}, context)
 
     def option_values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.declared}
@@ -107,12 +110,6 @@ class _Exporter(_Transfer, io_utils.ExportHelper):
     def filename_ext(self: Any) -> str:
         return getattr(self, "file_type", self.entry.writes[0])
 
-    def draw(self: Any, context: Any) -> None:
-        if len(self.entry.writes) > 1:
-            self.layout.use_property_split, self.layout.use_property_decorate = True, False
-            self.layout.prop(self, "file_type")
-        super().draw(context)
-
     def check(self: Any, context: Any) -> bool:
         """Keep the name's extension and the file type in step, whichever of them the user changed."""
         path, before = Path(self.filepath), self.filepath
@@ -151,7 +148,7 @@ class _Exporter(_Transfer, io_utils.ExportHelper):
 def _operator(
     base: type, entry: Format, verb: str, declared: dict[str, Option], extensions: tuple[str, ...], **more: Any
 ) -> type:
-    properties = {name: as_property(option) for name, option in declared.items()}
+    properties = {name: as_property(name, option) for name, option in declared.items()}
     properties["filter_glob"] = StringProperty(default=";".join(f"*{e}" for e in extensions), options={"HIDDEN"})
     members = {
         "bl_idname": f"{verb.lower()}_scene.{entry.id}",
@@ -183,7 +180,7 @@ def classes_for(entry: Format) -> tuple[type, ...]:
             name="File Type", description="The encoding, where the file's name does not say", items=items
         )
     exporter = _operator(
-        _Exporter, entry, "Export", options_of(GatherOptions) | options_of(entry.write_options), entry.writes, **more
+        _Exporter, entry, "Export", options_of(entry.write_options) | options_of(GatherOptions), entry.writes, **more
     )
     handler = {
         "bl_idname": f"IO_FH_{entry.id}",

@@ -9,7 +9,7 @@ from ...geometry.names import UniqueNames
 from ...geometry.skeletons import Skeleton, find_skeletons
 from ...model.animation import Curve
 from ...model.messages import Report
-from ...model.scene import ROOT, Scene, Skin
+from ...model.scene import ROOT, Scene
 from ...model.types import Array
 from .special import marks
 
@@ -91,11 +91,7 @@ def _skin_meshes_on_bones(scene: Scene) -> None:
                 node = scene.nodes[_split_off(scene, index)]
             scene.nodes[index].joint = True
         if node.mesh and not node.skin:
-            count = len(node.mesh.positions)
-            node.mesh = replace(
-                node.mesh, joints=np.zeros((count, 1), np.int32), weights=np.ones((count, 1), np.float32)
-            )
-            node.skin = Skin([node.parent], node.matrix[None])
+            adapt.skin_to_parent(node)
 
 
 def _settle_skeletons(scene: Scene) -> list[Skeleton]:

@@ -149,7 +149,7 @@ class _Decoder:
         numbers = [
             isinstance(kind, str) and kind not in (STRING, BYTES) and struct.Struct(">" + kind) for _, kind, _ in fields
         ]
-        steps = [
+        steps: list[Any] = [
             (name, optional, *((number.unpack_from, number.size) if number else (self.reader(kind), 0)))
             for (name, kind, optional), number in zip(fields, numbers, strict=True)
         ]

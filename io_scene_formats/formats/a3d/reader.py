@@ -60,7 +60,8 @@ class SceneReader:
         self.pools: dict[tuple[int, ...], Mesh] = {}
         self.shared: dict[object, Mesh] = {}
         self.alike: dict[object, Node] = {}
-        self.size = 0
+        stored = (*self.index_buffers.values(), *self.vertex_buffers.values())
+        source.spend(-8 * sum(len(buffer["data"]) for buffer in stored))
         self.ids: dict[int, int] = {}
         self.records: list[tuple[str, list[Record]]] = []  # for each node: its array, and its record with any pieces
         self.add_nodes()
@@ -158,14 +159,10 @@ class SceneReader:
         if missing := set(key) - self.vertex_buffers.keys():
             raise self.error(record, f"vertex buffer {min(missing)} does not exist")
         if key not in self.pools:
-            self.count(sum(len(self.vertex_buffers[number]["data"]) for number in key) / 2)
+            self.source.spend(2 * sum(len(self.vertex_buffers[number]["data"]) for number in key))
             streams = buffers.read_streams([self.vertex_buffers[number] for number in key], self.minor, self.source)
             self.pools[key] = buffers.read_pool(streams)
         return self.pools[key]
-
-    def count(self, size: float) -> None:
-        self.size += int(size)
-        self.source.limit_size(self.size / 2)
 
     def triangles(self, record: Record, surface: Record) -> Array:
         indices = buffers.read_indices(self.index_buffers[record["indexBufferId"]])
@@ -174,7 +171,7 @@ class SceneReader:
             raise self.error(record, f"a surface covers indices {begin} to {end} of a buffer with {len(indices)}")
         if not within(indices[begin:end], len(self.pool(record).positions)):
             raise self.error(record, f"an index is outside its {len(self.pool(record).positions)} vertices")
-        self.count(4 * (end - begin))
+        self.source.spend(4 * (end - begin))
         return indices[begin:end].astype(np.int32).reshape(-1, 3)
 
     def read_mesh(self, node: Node, records: list[Record], skin: bool) -> None:
@@ -209,7 +206,7 @@ class SceneReader:
 
     def extracted(self, record: Record, parts: list[Part]) -> Mesh:
         mesh = meshes.extracted(self.pool(record), parts)
-        self.count(meshes.byte_size(mesh) / 2)
+        self.source.spend(2 * meshes.byte_size(mesh))  # joining copies it
         return mesh
 
     def read_skin(self, node: Node, records: list[Record], slots: list[list[int]]) -> None:

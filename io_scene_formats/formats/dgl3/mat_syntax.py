@@ -29,20 +29,22 @@ def parse(source: Source) -> Values:
             cause = COMMA_HINT if DECIMAL_COMMA.match(text, at) else "expected key: value"
             raise source.error(f"{cause}, at {found!r}", line_at(text, at))
         try:
-            values[pair[1]] = _value(pair[2])
+            values[pair[1]] = _value(pair[2], pair[1].lower().endswith("color"))
         except ValueError as error:
             raise source.error(f"{pair[1]}: {error}", line_at(text, at)) from None
         at = pair.end()
+    if not values:
+        source.report.warn("Material files are empty, so the defaults were used", source.path.name)
     return values
 
 
-def _value(text: str) -> Any:
+def _value(text: str, is_color: bool) -> Any:
     if text.startswith('"'):
         return text[1:-1]
     if not text.startswith("["):
         return int(text.lower() == "true") if text.isalpha() else _number(text)
     items = [item.strip() for item in text[1:-1].split(",")] if text[1:-1].strip() else []
-    if has_decimal_commas(text):
+    if has_decimal_commas(text) or (is_color and len(items) > 4 and "." not in text):
         raise ValueError(COMMA_HINT)
     return [float(_number(item)) for item in items]
 

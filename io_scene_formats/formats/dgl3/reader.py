@@ -20,6 +20,8 @@ from .options import Dgl3ReadOptions
 from .records import EntityRecord, Frames, MeshRecord, SkeletonRecord
 from .references import LoadedFile
 
+BYTES_FOR_A_POSE = 128
+
 
 @dataclass
 class Template:
@@ -181,7 +183,8 @@ class _SceneReader:
             -hierarchy.world_matrices(Scene(nodes=template.bones))[:, :3, 3]
         )
         template.mesh.joints, template.mesh.weights = tidy_weights(skeleton.indices, skeleton.weights, count)
-        self.source.limit_size(80 * count * sum(len(frames) for _, frames in skeleton.frames.clips))
+        unlisted = (count - len(frame) for _, frames in skeleton.frames.clips for frame in frames)
+        self.source.spend(BYTES_FOR_A_POSE * sum(unlisted))
         for name, frames, times in self.playable(skeleton.frames):
             poses = np.zeros((count, len(frames)), records.BONE_POSE)  # a bone that a frame does not list is at rest
             poses["translation"], poses["scale"] = offsets[:, None], 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geometry import hierarchy, meshes, pose, transforms
+from ...geometry import adapt, hierarchy, meshes, pose, transforms
 from ...geometry.names import UniqueNames, unique_names
 from ...geometry.uvs import bake_uv_transforms
 from ...model.material import Material
@@ -46,6 +46,10 @@ def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Chunks:
         files[material] = output.add(name, materials.from_material(material, images, report))
     for clip, name in zip(scene.clips, unique_names([clip.name for clip in scene.clips], "clip"), strict=True):
         clip.name = name
+    for index in hierarchy.moving_nodes(scene) - hierarchy.animated_nodes(scene):
+        node = scene.nodes[index]
+        if node.mesh and not node.skin and scene.nodes[node.parent].joint:  # only skins can move
+            adapt.skin_to_parent(node)
     header = {"name": scene.name, **scene.extras.get("dgl3", {})}
     return encoding.encode(_DocumentWriter(scene, Shared(output, options, files), header).write())
 

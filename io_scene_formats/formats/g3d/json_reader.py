@@ -22,7 +22,8 @@ WORDS = {"true": True, "false": False, "null": None}
 # Members that hold fractions, so that a decimal comma in one would shift or drop numbers without any error.
 FRACTIONS = re.compile(
     r'\b(?:vertices|translation|rotation|scale|value|diffuse|ambient|emissive|specular|\w+Color)"?\s*:\s*(\[[-+\d,\s]*+\])'
-    r'|\b(?:keytime|opacity|shininess)"?\s*:\s*-?\d+,\d'
+    r'|\b(?:keytime|opacity|shininess)"?\s*:\s*-?\d+,\d',
+    re.IGNORECASE,
 )
 
 

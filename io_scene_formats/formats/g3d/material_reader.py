@@ -26,12 +26,13 @@ KNOWN = {*BLENDABLE, *DRAFT_TEXTURES, "id", "textures", "blended", "depthstencil
 class MaterialReader:
     def __init__(self, root: Member, options: G3dReadOptions) -> None:
         self.source, self.options = root.source, options
-        self.root_textures = [
-            (entry.require("id").string(), entry.require("filename").string()) for entry in root.get("textures").items()
-        ]
-        self.files = dict(reversed(self.root_textures))
+        self.files: dict[str, str] = {}  # of the root textures, by id
+        self.places: dict[str, int] = {}
+        for place, entry in enumerate(root.get("textures").items()):
+            self.files.setdefault(name := entry.require("id").string(), entry.require("filename").string())
+            self.places.setdefault(name, place)
         self.by_id: dict[str, Material] = {}
-        self.listed: dict[Material, list[list[Texture]]] = {}  # what each position in a uvMapping stands for
+        self.listed: dict[Material, dict[int, list[Texture]]] = {}  # what each position in a uvMapping stands for
         for entry in root.get("materials").items():
             name = entry.require("id").string()
             if name not in self.by_id:
@@ -91,7 +92,7 @@ class MaterialReader:
         own = entry.get("textures").items()
         kinds = [texture.require("type").string().upper() for texture in own]
         last = {kind: position for position, kind in enumerate(kinds)}
-        self.listed[material] = []
+        listed = self.listed[material] = {}
         for position, (member, kind) in enumerate(zip(own, kinds, strict=True)):
             (u, v), (across, down) = member.get("uvTranslation").vector((0, 0)), member.get("uvScaling").vector((1, 1))
             offset = (float(u), float(1 - v - down if self.options.flip_v else v))
@@ -101,9 +102,7 @@ class MaterialReader:
             bound = kind in TEXTURE_TYPES and last[kind] == position
             key = TEXTURE_TYPES[kind][1] if bound else f"g3d.{kind}.{position}"
             self.add_texture(material, key, member.get("id").string(kind), texture)
-            self.listed[material].append([texture])
-        if not own:
-            self.listed[material] = [[] for _ in self.root_textures]
+            listed[position] = [texture]
         for attribute, key in TEXTURE_TYPES.values():
             if (member := entry.get(attribute)).present:
                 name = member.string()
@@ -111,7 +110,7 @@ class MaterialReader:
                     raise member.error("there is no texture with this id")
                 self.add_texture(material, key, name, Texture(self.source.image(self.files[name])))
                 if not own:
-                    self.listed[material][[n for n, _ in self.root_textures].index(name)].append(material.textures[key])
+                    listed.setdefault(self.places[name], []).append(material.textures[key])
 
     def add_texture(self, material: Material, key: str, name: str, texture: Texture) -> None:
         material.textures[key] = texture
@@ -120,9 +119,9 @@ class MaterialReader:
     def map_uvs(self, material: Material, mapping: Member) -> None:
         """A material has one UV set for each texture, so the first node part to say which decides."""
         sets = [[entry.whole(-1) for entry in row.items()] for row in mapping.items()]
-        listed = self.listed.pop(material, []) if any(sets) else []
+        listed = self.listed.pop(material, {}) if any(sets) else {}
         for uv_set, positions in reversed(list(enumerate(sets))):
-            for texture in (t for position in positions if 0 <= position < len(listed) for t in listed[position]):
+            for texture in (texture for position in positions for texture in listed.get(position, ())):
                 texture.uv_set = uv_set
 
     def read_track(self, track: Member, clip: Clip) -> None:

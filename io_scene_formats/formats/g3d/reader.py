@@ -57,12 +57,13 @@ class SceneReader:
         root = document.root
         self.source, self.report = root.source, root.source.report
         self.scene = Scene(format="G3DB" if document.binary else "G3DJ", version="{}.{}".format(*document.version))
-        self.scene.extras["g3d"] = {"id": root.get("id").string()}
+        self.scene.extras = {"g3d": {"id": name}} if (name := root.get("id").string()) else {}
         self.materials = MaterialReader(root, options)
         self.parts: dict[str, tuple[Mesh, Array]] = {}
         self.node_ids: dict[str, int] = {}
         self.shared: dict[tuple[str, ...], Mesh] = {}
-        self.size = 0
+        self.clips: dict[str, Clip] = {}
+        self.source.spend(-4 * len(self.source.data))
         for mesh in root.get("meshes").items():
             self.read_mesh(mesh, options.flip_v)
         entries, alike = self.read_nodes(root), dict[object, Node]()
@@ -77,6 +78,7 @@ class SceneReader:
         self.mark_joints()
         for animation in root.get("animations").items():
             self.read_clip(animation)
+        self.scene.clips = list(self.clips.values())
         used = {material for node in self.scene.nodes for material in node.materials}
         self.scene.spare_materials = [material for material in self.materials.by_id.values() if material not in used]
 
@@ -120,7 +122,8 @@ class SceneReader:
                 node = self.scene.nodes[self.scene.add(Node(f"{node.name}_skin", index))]
             materials = [self.material(entry) for entry in group]
             node.materials = list(dict.fromkeys(materials))
-            slots = [node.materials.index(material) for material in materials]
+            slot_of = {material: slot for slot, material in enumerate(node.materials)}
+            slots = [slot_of[material] for material in materials]
             ids = [entry.get("meshpartid").string() for entry in group]
             key = (*ids, str(slots))
             if skinned:
@@ -148,8 +151,7 @@ class SceneReader:
         for part, slot in zip(ids, slots, strict=True):
             pool, indices = self.parts[part]
             found.append(replace(meshes.extracted(pool, [Part(indices, slot)]), name=pool.name or name))
-            self.size += meshes.byte_size(found[-1])
-            self.source.limit_size(self.size - 2 * len(self.source.data))
+            self.source.spend(2 * meshes.byte_size(found[-1]))  # joining copies it
         return found
 
     def read_skin(self, node: Node, entries: list[Member], pieces: list[Mesh]) -> None:
@@ -216,5 +218,5 @@ class SceneReader:
         for track in material_tracks:
             self.materials.read_track(track, clip)
         clip.duration = max(clip.duration, clip.last_key())
-        if (clip.nodes or clip.materials) and all(clip.name != other.name for other in self.scene.clips):
-            self.scene.clips.append(clip)
+        if clip.nodes or clip.materials:
+            self.clips.setdefault(clip.name, clip)

@@ -46,7 +46,7 @@ def _layout(members: tuple[tuple[str, tuple[int, ...]], ...]) -> tuple[Any, dict
     """A binary row's type, the fields of it that never change, and a pattern for a run of such rows."""
     fields, marks, pattern = list[Any](), dict[str, Any](), b""
     for number, (name, shape) in enumerate(members):
-        mark = b"{" * (not number) + b"s%c%b" % (len(name), name.encode()) + (b"ad%c" % shape if shape else b"d")
+        mark = b"{" * (not number) + b"s%c%b" % (len(name), name.encode()) + (b"ad%c" % shape[0] if shape else b"d")
         marks[f"before {name}"] = mark
         fields += [(f"before {name}", f"S{len(mark)}"), (name, ">f4", shape)]
         pattern += re.escape(mark) + b".{%d}" % (4 * (shape or (1,))[0])

@@ -61,7 +61,9 @@ def read_track(track: Member, node: int, own: Transform) -> NodeTrack | None:
     if not all(np.isfinite(keys.times).all() for keys in channels):
         raise track.error("a keytime is not a finite number")
     found = [
-        curves.from_keys(*((keys.times / 1000, keys.values) if len(keys.times) else ([0], [default])), size == 4)
+        curves.from_keys(keys.times / 1000, keys.values, size == 4)
+        if len(keys.times)
+        else curves.from_keys([0], [default], size == 4)
         for (_, size), keys, default in zip(CHANNELS, channels, own, strict=True)
     ]
     return NodeTrack(node, *found)

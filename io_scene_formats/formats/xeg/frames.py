@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -48,6 +49,11 @@ def rotation(axis: Sequence[float], angle: float) -> Frame:
     )
 
 
+@lru_cache(4096)
+def turn(axis: tuple[int, int, int], degrees: float) -> Frame:
+    return rotation(axis, math.radians(degrees))
+
+
 def _cross(a: Sequence[float], b: Sequence[float]) -> Frame:
     return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
 
@@ -65,12 +71,12 @@ def gravitropism(frame: Frame, strength: float) -> Frame:
     """Bend the heading towards the world's -Z. This works in world space, and keeps position and scale."""
     heading = x, y, z = _unit(frame[2::4])
     if z * z > NEARLY_VERTICAL:
-        turn = (1.0, 0, 0, 0, 0, -1.0, 0, 0, 0, 0, -1.0, 0) if z * (z - strength) < 0 else IDENTITY
+        bend = (1.0, 0, 0, 0, 0, -1.0, 0, 0, 0, 0, -1.0, 0) if z * (z - strength) < 0 else IDENTITY
     else:
         wanted = _unit((x, y, z - strength))
         axis = _cross(heading, wanted)
-        turn = rotation(axis, math.atan2(math.hypot(*axis), _dot(heading, wanted)))
-    a, b, c, _, e, f, g, _, i, j, k, _ = times(turn, frame)
+        bend = rotation(axis, math.atan2(math.hypot(*axis), _dot(heading, wanted)))
+    a, b, c, _, e, f, g, _, i, j, k, _ = times(bend, frame)
     return (a, b, c, frame[3], e, f, g, frame[7], i, j, k, frame[11])
 
 

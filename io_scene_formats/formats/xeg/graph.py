@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from sys import intern
 from typing import NamedTuple
 from xml.parsers import expat
 
@@ -17,6 +18,7 @@ DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>", re.IGNORECASE)
 NEEDS_ESCAPE = re.compile("[^ !#-%'-;=?-~]")
 NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 PIECE = 2**20
+_new = tuple.__new__  # a named tuple at half the cost
 
 
 class Property(NamedTuple):
@@ -101,12 +103,25 @@ class _Parser:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         self.depth = depth = self.depth + 1
-        if depth == 3 and tag == "property" and self.properties is not None and "name" in attributes:
-            value = attributes.get("value")
-            if value is not None or len(attributes) == 1:  # the common case, on the short way
-                self.properties.append(Property(attributes["name"], value, None, "", attributes.get("type")))
+        try:  # nearly all of a large file is these two, well-formed; the rest takes the long way below
+            if depth == 3 and tag == "property" and self.properties is not None:
+                self.properties.append(
+                    _new(Property, (attributes["name"], attributes["value"], None, "", attributes.get("type")))
+                )
                 self.in_property = True
                 return
+            if depth == 2 and tag == "edge" and len(attributes["src_id"]) < 19 > len(attributes["dest_id"]):
+                values = (
+                    int(attributes["src_id"]),
+                    int(attributes["dest_id"]),
+                    intern(attributes["type"]),
+                    attributes.get("id"),
+                )
+                self.graph.edges.append(_new(Edge, values))
+                self.properties = self.declaration = None
+                return
+        except (KeyError, ValueError):
+            pass
         if not (tag.islower() and "".join(attributes).islower()) or ":" in tag:
             tag, attributes = tag.rpartition(":")[2].lower(), {key.lower(): value for key, value in attributes.items()}
         if depth == 2:

@@ -21,7 +21,7 @@ class XegReadOptions(ReadOptions):
     mode: str = option("AUTO", "Import As", "What the plant's shapes become", "Format", MODES)
     resolution: int = option(
         0,
-        "Resolution",
+        "Segments",
         "Segments around round shapes. 0 keeps their area within 2 % of exact",
         "Geometry",
         None,

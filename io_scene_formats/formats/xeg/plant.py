@@ -1,5 +1,6 @@
 """A graph together with what it draws: each shape's frame, mesh, colour and data."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 from ...geometry import meshes, transforms
 from ...model.mesh import KINDS, Mesh, Part
 from ...model.types import Array, Values
+from ..numbers import COMMA_HINT
 from ..source import Source
 from . import frames, freeform, primitives, structure
 from .graph import Graph
@@ -115,15 +117,26 @@ class Plant:
         if key not in self._data:
             node = self.graph.nodes[key]
             self._data[key] = data_of(node, self.turtle.types[node.type])
+            for name, value in self._data[key].items():
+                if (
+                    type(value) is str
+                    and re.fullmatch(r"-?\d+,\d+", value)
+                    and self.turtle.types[node.type].declared.get(name) != "String"
+                ):
+                    self.source.report.warn(f"Data was kept as text: {COMMA_HINT}", name)
         return self._data[key]
 
     def data(self, entry: Drawn) -> Values:
-        return {name: value for key in self.owners(entry) for name, value in self.own_data(key).items()}
+        found: Values = {}
+        for key in self.owners(entry):
+            found |= self.own_data(key)
+        return found
 
 
 def tapered(positions: Array, tapers: Array) -> Array:
     """(tapers, v, 3): a form of height 1 with X and Y multiplied by each taper at its top."""
+    if (tapers == 1).all():
+        return np.broadcast_to(positions, (len(tapers), *positions.shape))
     result = np.repeat(positions[None], len(tapers), 0)
-    if (tapers != 1).any():
-        result[..., :2] *= (1 + (tapers[:, None] - 1) * positions[:, 2]).astype(np.float32)[..., None]
+    result[..., :2] *= (1 + (tapers[:, None] - 1) * positions[:, 2]).astype(np.float32)[..., None]
     return result

@@ -1,6 +1,5 @@
 """Walks the graph as GroIMP's turtle does, and lists what it draws."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -99,8 +98,8 @@ class Turtle:
     def command(self, kind: str, values: NodeValues, frame: Frame, state: State) -> tuple[Frame, State]:
         number = values.number
         if kind in AXES:
-            angle = math.radians(number(0.0, "angle")) * (-1 if kind == "RU" and self.options.ru_negative_y else 1)
-            return frames.times(frame, frames.rotation(AXES[kind], angle)), state
+            sign = -1 if kind == "RU" and self.options.ru_negative_y else 1
+            return frames.times(frame, frames.turn(AXES[kind], sign * number(0.0, "angle"))), state
         if kind in STATE_COMMANDS:
             quantity, only_local, operation = STATE_COMMANDS[kind]
             default, name = SETTERS.get(kind, (float(operation == "Mul"), "argument"))
@@ -131,7 +130,7 @@ def _scale(frame: Frame, values: NodeValues, _: str) -> Frame:
 
 def _rotate(frame: Frame, values: NodeValues, _: str) -> Frame:
     for name, axis in zip("XYZ", AXES.values(), strict=True):
-        frame = frames.times(frame, frames.rotation(axis, math.radians(values.number(0.0, f"rotate{name}"))))
+        frame = frames.times(frame, frames.turn(axis, values.number(0.0, f"rotate{name}")))
     return frame
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,14 @@ class NodeValues:
     def __init__(self, node: GraphNode, resolved: ResolvedType, source: Source) -> None:
         self.node, self.source = node, source
         self.found = {entry.name: entry for entry in node.properties}
-        for name in self.found.keys() - BUILT_IN[resolved.kind] - resolved.declared.keys():
-            if own := own_name(name, resolved.kind):
-                self.found.setdefault(own, self.found[name])
+        own_names = BUILT_IN[resolved.kind]
+        for entry in node.properties:
+            if (
+                entry.name not in own_names
+                and entry.name not in resolved.declared
+                and (own := own_name(entry.name, resolved.kind))
+            ):
+                self.found.setdefault(own, entry)
 
     def error(self, name: str, cause: str) -> FormatError:
         return self.source.error(cause, f'node {self.node.id}, property "{shortened(name)}"')
@@ -107,6 +113,7 @@ class NodeValues:
         return rgba, index
 
 
+@lru_cache(4096)
 def own_name(name: str, kind: str) -> str:
     """The built-in type's property that `name` spells in some letter case, or ""."""
     return next((own for own in BUILT_IN[kind] if own.lower() == name.lower()), "")
