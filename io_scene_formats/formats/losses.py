@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from ..geometry import adapt, meshes, transforms
+from ..geometry import adapt, curves, meshes, transforms
+from ..model.animation import NodeTrack
 from ..model.material import Material, Role
 from ..model.mesh import Mesh
 from ..model.messages import Report
@@ -65,18 +67,26 @@ def warn_of_material_losses(
 def _fit_clips(scene: Scene, label: str, carries: Carries, report: Report) -> None:
     kept = []
     for clip in scene.clips:
-        had_tracks = bool(clip.nodes or clip.morphs or clip.materials)
+        if carries.node_clips and not (clip.nodes or clip.morphs or clip.materials):
+            clip.nodes = _holding_tracks(scene)
         if clip.nodes and not carries.node_clips:
             report.warn(f"{label} has no object or bone animation, so it was left out", clip.name)
             clip.nodes = []
         if clip.materials and not carries.material_clips:
-            report.warn(f"{label} as written has no material animation, so it was left out", clip.name)
+            report.warn(f"This {label} file can hold no material animation, so it was left out", clip.name)
             clip.materials = []
         if not carries.morphs:
             clip.morphs = []
-        if clip.nodes or clip.morphs or clip.materials or (carries.node_clips and not had_tracks):
+        if clip.nodes or clip.morphs or clip.materials:
             kept.append(clip)
     scene.clips = kept
+
+
+def _holding_tracks(scene: Scene) -> list[NodeTrack]:
+    """No format has a clip without tracks, so one that holds the still pose gets a track that changes nothing."""
+    joints = [node.skin.joints[0] for node in scene.nodes if node.skin]
+    plain = (i for i in (*joints, *range(len(scene.nodes))) if not transforms.sheared(scene.nodes[i].matrix))
+    return [curves.constant_track(index, scene.nodes[index].matrix) for index in islice(plain, 1)]
 
 
 def _fit_nodes(scene: Scene, label: str, carries: Carries, report: Report) -> None:
@@ -85,7 +95,7 @@ def _fit_nodes(scene: Scene, label: str, carries: Carries, report: Report) -> No
             report.warn(f"{label} has no lights, so they became empty nodes", node.name)
             node.light = None
         if node.camera and not carries.cameras:
-            report.warn(f"{label} as written has no cameras, so they became empty nodes", node.name)
+            report.warn(f"This {label} file can hold no cameras, so they became empty nodes", node.name)
             node.camera = None
         if node.mesh and not node.visible and not carries.visibility:
             report.warn(f"{label} cannot hide objects, so hidden ones will show", node.name)
@@ -95,9 +105,9 @@ def _fit_nodes(scene: Scene, label: str, carries: Carries, report: Report) -> No
 
 def _fit_mesh(mesh: Mesh, label: str, carries: Carries, report: Report) -> Mesh:
     if len(mesh.uvs) > carries.uv_sets:
-        report.warn(f"{label} holds {carries.uv_sets} UV sets, so further ones were left out", mesh.name)
+        report.warn(f"UV sets beyond the {carries.uv_sets} of this {label} file were left out", mesh.name)
     if mesh.colors is not None and not carries.vertex_colors:
-        report.warn(f"{label} as written has no vertex colours, so they were left out", mesh.name)
+        report.warn(f"This {label} file can hold no vertex colours, so they were left out", mesh.name)
     return replace(mesh, uvs=mesh.uvs[: carries.uv_sets], colors=mesh.colors if carries.vertex_colors else None)
 
 

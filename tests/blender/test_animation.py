@@ -316,3 +316,9 @@ def test_many_objects_with_a_clip_each_get_only_their_own(tmp_path):
     assert {len(obj.animation_data.nla_tracks) for obj in objects} == {1}
     bpy.context.scene.frame_set(2)
     assert {obj.name: obj.location.x for obj in objects if obj.location.x} == {"Mover7": 8}
+
+
+@ENGINES
+def test_an_action_that_only_holds_a_pose_is_a_clip(tmp_path, extension):
+    key(rig()[0].pose.bones["b1"], "location", {1: (0, 1, 0)}, "Stand")
+    assert_plays_alike(tmp_path / f"a{extension}", "Stand", [1])

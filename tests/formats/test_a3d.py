@@ -239,7 +239,8 @@ def test_a_hidden_parent_does_not_hide_its_children_and_scale_is_never_zero(path
     scene.clips = [Clip("c", 1, [track(1, [0, 1], scales=[[0, 0, 0], [1, 1, 1]])]), Clip("empty", 1)]
     warnings = write(scene, path)
     assert [(node.name, node.visible) for node in read(path).nodes if node.mesh] == [("child", True), ("thing", False)]
-    assert "scale of 0" in warnings and "move nothing" in warnings
+    assert "scale of 0" in warnings
+    assert [(clip.name, clip.duration) for clip in read(path).clips] == [("c", 1), ("empty", 1)]
     assert problems(path) == ""
 
 

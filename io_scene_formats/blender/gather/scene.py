@@ -170,7 +170,7 @@ def _warn_of_animation(objects: list[Any], player: Player, carries: Carries, lab
     exported = set(objects)
     for take in player.takes:
         if not carries.node_clips:
-            report.warn(f"{label} as written has no animation, so the current frame was written", take.name)
+            report.warn(f"This {label} file can hold no animation, so the current frame was written", take.name)
         for owner, path in take.fcurves if carries.node_clips else ():
             if path.startswith(UNCARRIED_PATHS) and (owner in exported or path == "eval_time"):
                 report.warn("Animated visibility, modifiers and other settings were left out", f"{owner.name}: {path}")

@@ -21,7 +21,7 @@ class OBJECT_PT_scene_formats_a3d(bpy.types.Panel):
         for name in ("kind", *FIELDS.get(marks.kind, ())):
             layout.prop(marks, name)
         if constraint := obj.constraints.get(FACE_CAMERA):
-            layout.prop(constraint, "target", text="Faces")
+            layout.prop(constraint, "target", text="Camera")
         if obj.parent and marks_of(obj.parent).kind == "LOD":
             layout.prop(marks, "lod_distance")
         for child in obj.children if marks.kind == "LOD" else ():

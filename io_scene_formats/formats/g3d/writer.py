@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry import adapt, curves, hierarchy, meshes, palettes, pose, transforms
+from ...geometry import adapt, hierarchy, meshes, palettes, pose, transforms
 from ...geometry.names import UniqueNames, unique_names
 from ...geometry.split import split_mesh
 from ...geometry.tangents import with_tangents
@@ -26,12 +26,13 @@ def write(scene: Scene, output: Output, options: G3dWriteOptions) -> Chunks:
     if options.version == "0.3":
         output.report.warn("libGDX refuses version 0.3, which is only a draft")
         bake_uv_transforms(scene, output.report, names_sets=True)
-    if scene.clips and not scene.nodes and not any(clip.materials for clip in scene.clips):
-        scene.clips = []
     adapt.bind_loose_vertices(scene)
     _make_binds_storable(scene)
     adapt.remove_shear(scene)
     adapt.rewind_mirrored(scene)
+    for node in scene.nodes:
+        if node.mesh and node.mesh.colors is not None and any(m and not m.vertex_colors for m in node.materials):
+            output.report.warn("libGDX will multiply in vertex colours that the material does not show", node.name)
     _supply_materials(scene)
     root = _TreeWriter(scene, output, options).write()
     return encoding.as_text(root) if output.path.suffix.lower() == ".g3dj" else encoding.as_binary(root)
@@ -154,12 +155,9 @@ class _TreeWriter:
         return found
 
     def clip(self, name: str, clip: Clip) -> Values:
-        node_tracks = clip.nodes
-        if not node_tracks and not clip.materials:  # libGDX drops a clip without tracks
-            node_tracks = [curves.constant_track(0, self.scene.nodes[0].matrix)]
-        still = all(len(curve.times) == 1 for track in node_tracks for curve in track.curves)
+        still = all(len(curve.times) == 1 for track in clip.nodes for curve in track.curves)
         written = []
-        for number, track in enumerate(node_tracks):
+        for number, track in enumerate(clip.nodes):
             if keys := tracks.write_keys(track, [*self.own[track.node].values()], clip, marks_end=still and not number):
                 written.append({"node" if self.draft else "boneId": self.ids[track.node], "keyframes": keys})
         if self.draft:
