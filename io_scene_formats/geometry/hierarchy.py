@@ -31,7 +31,7 @@ def parents_first(scene: Scene) -> list[int]:
 
 
 def local_matrices(scene: Scene) -> Array:
-    return np.array([node.matrix for node in scene.nodes], float).reshape(-1, 4, 4)
+    return np.concatenate([np.empty((0, 4)), *[node.matrix for node in scene.nodes]]).reshape(-1, 4, 4)
 
 
 def world_matrices(scene: Scene, local: Array | None = None) -> Array:

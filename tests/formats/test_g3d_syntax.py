@@ -157,3 +157,9 @@ def test_the_text_has_a_vertex_on_each_line(tmp_path):
     at = lines.index('"vertices": [')
     assert lines[at + 1 : at + 5] == ["0, 0, 0, 0, 1, 0,", "1, 0, 0, 0, 1, 0,", "0, 0, -1, 0, 1, 0", "],"]
     assert json.loads((tmp_path / "a.g3dj").read_text())["version"] == [0, 1]
+
+
+def test_repeated_parts_read_as_themselves():
+    lists = [[{"meshpartid": name}] for name in ("a", "a", "ab", "a")] + [[{"meshpartid": "a"}] * 2, {"s": 1}, 7]
+    root = {"nodes": [{"parts": parts, "id": str(number)} for number, parts in enumerate(lists)]}
+    assert binary(b"".join(encoding.as_binary(root))) == root

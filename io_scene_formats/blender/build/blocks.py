@@ -16,7 +16,8 @@ class Blocks:
         """`kind` names a collection of `bpy.data`."""
         if kind not in self._makers:
             self._makers[kind] = getattr(bpy.data, kind).new
-        return self.adopt(self._makers[kind](clipped(name, 255) or "Unnamed", *arguments))
+        self._made.append(block := self._makers[kind](clipped(name, 255) or "Unnamed", *arguments))
+        return block
 
     def adopt(self, block: Any) -> Any:
         self._made.append(block)

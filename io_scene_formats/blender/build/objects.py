@@ -26,6 +26,7 @@ from .blocks import Blocks
 from .materials import MaterialBuilder
 
 LAST_FRAME = 1_048_574
+RUN = 1000  # objects; in longer runs the search for a place grows as a square
 
 
 def build(
@@ -46,6 +47,7 @@ def build(
             obj.select_set(False)
         builder = _Builder(scene, path, options, blocks, report)
         builder.add_objects(progress)
+        builder.place_objects()
         if active:
             add_actions(
                 scene, Targets(builder.objects, builder.pose_bones, builder.rigs, builder.materials), active, blocks
@@ -106,6 +108,22 @@ class _Builder:
         self.collections: dict[str, Any] = {}
 
     def add_objects(self, progress: Callable[[float], None]) -> None:
+        """Blender keeps objects sorted by name, and finds a new one's place fastest in runs of falling names."""
+        nodes = self.scene.nodes
+        wanted = [index for index in range(len(nodes)) if index not in self.bones and index not in self.objects]
+        # A mesh takes its materials from the object that it is made for, which is to be the first in the file.
+        first_users = {nodes[index].mesh: index for index in reversed(wanted) if nodes[index].mesh}
+        order = sorted(first_users.values())
+        names = [node.name.lower() for node in nodes]
+        rising = sorted(sorted(set(wanted).difference(order)), key=names.__getitem__)
+        for start in range(0, len(rising), RUN):
+            order += sorted(rising[start : start + RUN], key=names.__getitem__, reverse=True)
+        for done, index in enumerate(order):
+            if done % 64 == 0 or done < len(first_users):
+                progress(done / len(order))
+            self.objects[index] = self.new_object(nodes[index])
+
+    def place_objects(self) -> None:
         nodes, objects, home = self.scene.nodes, self.objects, bpy.context.collection
         if home is None or home.library or home.override_library:
             home = bpy.context.scene.collection
@@ -113,11 +131,10 @@ class _Builder:
         positions, rotations, scales = transforms.decompose(local)
         values = (positions, scales, transforms.euler_angles(rotations), transforms.sheared(local))
         placings = list(zip(*(array.tolist() for array in values), strict=True))
-        for done, index in enumerate(i for i in hierarchy.parents_first(self.scene) if i not in self.bones):
+        order = [index for index in hierarchy.parents_first(self.scene) if index not in self.bones]
+        self.objects = objects = {index: objects[index] for index in order}
+        for index, obj in objects.items():
             node = nodes[index]
-            if done % 16 == 0:
-                progress(done / len(nodes))
-            obj = objects[index] = objects.get(index) or self.new_object(node)
             obj.location, obj.scale, obj.rotation_euler, sheared = placings[index]
             if index in self.animated:
                 obj.rotation_mode, obj.rotation_quaternion = "QUATERNION", np.roll(rotations[index], 1)

@@ -68,9 +68,11 @@ class SceneReader:
             self.read_mesh(mesh, options.flip_v)
         entries, alike = self.read_nodes(root), dict[object, Node]()
         self.own = _transforms(entries, strict=True)
+        parts, signature = (), _signature(())
         for index, (entry, matrix) in enumerate(zip(entries, _matrices(*self.own), strict=True)):
             node = self.scene.nodes[index]
-            node.matrix, signature = matrix, _signature(entry.members().get("parts", ()))
+            node.matrix, previous, parts = matrix, parts, entry.members().get("parts", ())
+            signature = signature if parts is previous else _signature(parts)
             if signature is None or (first := alike.setdefault(signature, node)) is node:
                 self.read_node_parts(index, entry.get("parts").items())
             else:
@@ -97,7 +99,7 @@ class SceneReader:
             siblings, parent = waiting.pop()
             below = []
             for entry in siblings.items():
-                name = entry.require("id").string()
+                name = name if type(name := entry.members().get("id")) is str else entry.require("id").string()
                 self.node_ids.setdefault(name, index := self.scene.add(Node(name, parent)))
                 entries.append(entry)
                 if "children" in entry.members():

@@ -17,6 +17,7 @@ CONSTANTS = {"Z": None, "T": True, "F": False}
 SHORT_STRING, FLOAT, SHORT_BLOCK, OBJECT, END_OBJECT, ARRAY, END_ARRAY = b"sda{}[]"
 FLOATS = [struct.Struct(f">{count}f").unpack_from for count in range(5)]
 UNCOUNTED = -1
+LONGEST_REPEAT = 1024
 MOST_CONSTANTS = 255  # in a typed container; they take no bytes, so nothing else bounds their number
 
 
@@ -41,9 +42,10 @@ class _Parser(ByteReader):
     def parse(self) -> Any:
         """Names, short strings, floats, vectors and plain brackets are most of a file, so they are read in line."""
         data, names, root = self.data, dict[bytes, str](), list[Any]()
-        stack: list[tuple[Any, int, str | None]] = []
+        stack: list[tuple[Any, int, str | None, int]] = []  # and where the open value starts, if it is a list of parts
         container: Any = root
         at, left, element, keyed, key = 0, 1, None, False, ""
+        parts, parts_data = None, b""  # instances of a mesh repeat theirs byte for byte
         deepest = self.source.options.max_nesting
         try:
             while True:
@@ -51,7 +53,9 @@ class _Parser(ByteReader):
                     if not stack:
                         return root[0]
                     at += left < 0
-                    container, left, element = stack.pop()
+                    closed, (container, left, element, start) = container, stack.pop()
+                    if start and at - start < LONGEST_REPEAT:
+                        parts, parts_data = closed, data[start:at]
                     keyed = type(container) is dict
                     continue
                 left -= left > 0
@@ -65,10 +69,13 @@ class _Parser(ByteReader):
                         end = self.offset
                     at = end
                 marker, opened = ord(element) if element else data[at], None
+                start = at if keyed and key == "parts" and not element else 0
                 at += not element
                 value: Any
                 if marker == SHORT_BLOCK and data[at] == FLOAT and data[at + 1] < 5 and key != "vertices":
                     value, at = [*FLOATS[data[at + 1]](data, at + 2)], at + 2 + 4 * data[at + 1]
+                elif start and parts_data and data.startswith(parts_data, start):
+                    value, at = parts, start + len(parts_data)
                 elif marker == FLOAT and keyed:
                     value, at = FLOATS[1](data, at)[0], at + 4
                 elif marker == SHORT_STRING and (raw := data[at + 1 : at + 1 + data[at]]).isascii():
@@ -91,7 +98,7 @@ class _Parser(ByteReader):
                 elif key not in container:
                     container[key] = value
                 if opened:
-                    stack.append((container, left, element))
+                    stack.append((container, left, element, start))
                     container, (left, element), keyed = value, opened, type(value) is dict
                     if len(stack) > deepest:
                         self.source.limit("max_nesting", len(stack), "the nesting of brackets", f"byte {at}")
