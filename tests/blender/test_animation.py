@@ -277,6 +277,7 @@ def test_500000_triangles_fit_libgdx(tmp_path):
 def test_what_cannot_be_animated_is_named(tmp_path, capfd):
     _, skin = rig()
     skin.modifiers[0].use_deform_preserve_volume = True
+    skin.modifiers.new("Wave", "WAVE")
     key(skin, "hide_render", {1: False, 2: True})
     key(link("Lamp", bpy.data.lights.new("Lamp", "AREA")).data, "energy", {1: 1, 2: 2})
     link("Camera", bpy.data.cameras.new("Camera"))
@@ -284,6 +285,8 @@ def test_what_cannot_be_animated_is_named(tmp_path, capfd):
     reports = printed(capfd)
     for warning in (
         "Preserve Volume",
+        "after an armature",
+        "simulation",
         "RigSkin: hide_render",
         "other object data were left out: Lamp",
         "no lights",

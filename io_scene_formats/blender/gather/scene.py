@@ -18,6 +18,7 @@ from .poses import Origin, PoseReader
 from .selection import armature_modifiers, is_shown
 from .state import Changes
 
+SIMULATIONS = ("CLOTH", "SOFT_BODY", "WAVE", "OCEAN", "EXPLODE", "MESH_CACHE", "MESH_SEQUENCE_CACHE")
 UNCARRIED_PATHS = ("hide_", "modifiers[", "color", "eval_time")
 
 
@@ -146,6 +147,11 @@ def _prepare(obj: Any, options: GatherOptions, changes: Changes) -> None:
 
 
 def _take_skin(obj: Any, modifiers: list[Any], changes: Changes, report: Report) -> None:
+    if any(
+        later.show_viewport and later not in modifiers
+        for later in obj.modifiers[obj.modifiers.find(modifiers[0].name) :]
+    ):
+        report.warn("Modifiers that come after an armature were applied before it", obj.name)
     for modifier in modifiers:
         bendy = any(bone.bbone_segments > 1 and bone.use_deform for bone in modifier.object.data.bones)
         if modifier.use_bone_envelopes or modifier.use_deform_preserve_volume or modifier.vertex_group or bendy:
@@ -175,5 +181,7 @@ def _warn_of_animation(objects: list[Any], player: Player, carries: Carries, lab
             if path.startswith(UNCARRIED_PATHS) and (owner in exported or path == "eval_time"):
                 report.warn("Animated visibility, modifiers and other settings were left out", f"{owner.name}: {path}")
     for obj in objects:
+        if any(modifier.type in SIMULATIONS and modifier.show_viewport for modifier in obj.modifiers):
+            report.warn("Meshes that a simulation or a cache moves were written as they are now", obj.name)
         if (data := getattr(obj.data, "animation_data", None)) and data.action:
             report.warn("Animated settings of lights, cameras and other object data were left out", obj.name)
