@@ -1,8 +1,15 @@
-"""XEG files written by hand, and a view of a graph that uses none of the add-on's code."""
+"""XEG files written by hand, and a view of a graph that does not use the add-on's parser."""
 
 from xml.etree import ElementTree
 
+import pytest
+
+from io_scene_formats.geometry.colors import to_bytes, to_srgb
+
 from ..helpers import saved
+
+GRID = "0,0,0, 1,0,0, 2,0,0, 0,3,0, 1,3,0, 2,3,0"
+MODES = pytest.mark.parametrize("mode", ["OBJECTS", "MESH"])
 
 
 def node(key, kind, name="", **values):
@@ -78,3 +85,11 @@ def content(path):
 def changed_nodes(got, original):
     a, b = content(got)["nodes"], content(original)["nodes"]
     return sorted(key for key in b if a.get(key) != b[key])
+
+
+def shapes(scene):
+    return {node.properties["xeg_id"]: node for node in scene.nodes if "xeg_id" in node.properties}
+
+
+def hex_of(material):
+    return to_bytes(to_srgb(material.base_color)).tobytes().hex()
