@@ -53,11 +53,18 @@ def test_lenient_json(text, wanted):
         ("solid cube", "a libGDX model"),
         ('{"id": "v1.0",\n"vertices": [0,500, 1,000]}', "line 2: numbers need a decimal point"),
         ('{"opacity": 0,5}', "decimal point"),
+        ('{"diffuse": [0.8, 0.8, 0.8],\n"vertices": [-2,000000,  3,250000]}', "line 2: numbers need a decimal point"),
     ],
 )
 def test_refused_json(text, message):
     with pytest.raises(FormatError, match=message):
         json_reader.parse(source(text))
+
+
+@pytest.mark.parametrize("numbers", ["0,0,0, 1,0,0", "0, 0, 0, 1, 0, 0", "0,0,0,1,0,0"])
+def test_whole_numbers_are_not_decimal_commas(numbers):
+    got = json_reader.parse(source(f'{{"opacity": 0.5, "scale": [1,1, 1], "vertices": [{numbers}]}}'))
+    assert (got["vertices"], got["scale"]) == ([0, 0, 0, 1, 0, 0], [1, 1, 1])
 
 
 @pytest.mark.parametrize("other", ['"id": "x"', '"id": "Infinity"', '"id": NaN', '"id": x'])

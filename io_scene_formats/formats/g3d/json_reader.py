@@ -25,14 +25,16 @@ FRACTIONS = re.compile(
     r'|\b(?:keytime|opacity|shininess)"?\s*:\s*-?\d+,\d',
     re.IGNORECASE,
 )
+# Some converters write only the vertices in the user's locale. Beside decimal points, a short list proves too little.
+VERTICES = re.compile(r'vertices"?\s*:\s*(\[[-+\d,\s]*+\])')
 
 
 def parse(source: Source) -> Any:
     text = decode_text(source)
-    if not re.search(r"[\s,:\[]-?\d++\.\d", text):
-        for found in FRACTIONS.finditer(text):
-            if found[1] is None or has_decimal_commas(found[1]):
-                raise source.error(COMMA_HINT, line_at(text, found.start()))
+    suspects = VERTICES if re.search(r"[\s,:\[]-?\d++\.\d", text) else FRACTIONS
+    for found in suspects.finditer(text):
+        if found[1] is None or has_decimal_commas(found[1]):
+            raise source.error(COMMA_HINT, line_at(text, found.start()))
     try:
         return _strict(text)
     except (ValueError, RecursionError):
