@@ -50,6 +50,13 @@ def test_several_files_at_once_and_a_bad_one_fails_alone(tmp_path, capfd):
     assert "Imported 4 objects and 4 clips from 2 files" in printed(capfd)
 
 
+def test_files_without_a_directory_lie_beside_the_path(tmp_path, capfd):
+    for name in ("a.g3db", "b.g3db"):
+        saved(tmp_path / name, (EXAMPLES / "robot.g3db").read_bytes())
+    bpy.ops.import_scene.g3d(filepath=str(tmp_path / "a.g3db"), files=[{"name": "a.g3db"}, {"name": "b.g3db"}])
+    assert "Imported 4 objects and 4 clips from 2 files" in printed(capfd)
+
+
 def test_the_extension_picks_the_encoding_and_is_added_if_missing(tmp_path):
     wedge()
     bpy.ops.export_scene.g3d(filepath=str(tmp_path / "a.G3DJ"))

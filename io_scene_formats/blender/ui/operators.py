@@ -75,9 +75,8 @@ class _Importer(_Transfer, io_utils.ImportHelper):
     def execute(self: Any, context: Any) -> set[str]:
         from ..transfer import import_file
 
-        paths = [Path(self.directory, file.name) for file in self.files if file.name and self.directory] or [
-            Path(self.filepath)
-        ]
+        folder = self.directory or Path(self.filepath).parent
+        paths = [Path(folder, file.name) for file in self.files if file.name] or [Path(self.filepath)]
         started, objects, clips, errors = time.perf_counter(), list[Any](), 0, []
         with self.working(context) as (report, progress):
             for path in paths:
