@@ -93,3 +93,8 @@ class ByteReader:
 def raw(array: Array, dtype: str) -> memoryview:
     """An array's bytes in the given type, copied only where that differs from its own."""
     return np.ascontiguousarray(array, dtype).reshape(-1).view(np.uint8).data
+
+
+def ints(*values: int) -> bytes:
+    """Little-endian, 32 bits each."""
+    return struct.pack(f"<{len(values)}i", *values)

@@ -1,5 +1,7 @@
 """Checks that several engines need. A problem reads "what is wrong; what to do"."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ..geometry import hierarchy, meshes, pose, transforms
@@ -12,10 +14,14 @@ from .images.writer import Demands
 from .source import Source
 
 
+def find_exactly(source: Source, reference: str, folders: list[Path]) -> Path | None:
+    """The file as an engine finds it: by its exact path, in the first folder that has it."""
+    return next(filter(None, (source.follow(reference, folder, exact=True) for folder in folders)), None)
+
+
 def check_image(source: Source, reference: str, demands: Demands, problems: Report, anywhere: bool = False) -> None:
     """The image must be at exactly that path from the model's folder or, with `anywhere`, from a subfolder."""
-    folders = [source.folder, *(source.subfolders() if anywhere else ())]
-    found = next(filter(None, (source.follow(reference, folder, exact=True) for folder in folders)), None)
+    found = find_exactly(source, reference, [source.folder, *(source.subfolders() if anywhere else ())])
     if found is None:
         problems.warn(
             "A texture is not at its path; put it there, with that letter case and forward slashes", reference

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...model.types import Array
 from ...model.validation import find_cycle, within
-from ..binary import ByteReader
+from ..binary import ByteReader, ints
 from ..source import Source
 
 T = TypeVar("T")
@@ -145,9 +145,6 @@ class _Decoder(ByteReader):
 
 def encode(file: TankiFile) -> bytes:
     new = file.version == 3
-
-    def ints(*values: int) -> bytes:
-        return struct.pack(f"<{len(values)}i", *values)
 
     def floats(values: object) -> bytes:
         return np.asarray(values, "<f4").tobytes()

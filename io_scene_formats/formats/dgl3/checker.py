@@ -5,7 +5,7 @@ import numpy as np
 from ...geometry.repair import usable
 from ...model.material import Image
 from ...model.messages import Report
-from ..checking import check_image, not_unit
+from ..checking import check_image, find_exactly, not_unit
 from ..images.info import content, probe
 from ..source import Source
 from ..text import marked_encoding
@@ -64,7 +64,7 @@ def _check_entities(document: Document, problems: Report) -> None:
 
 def _check_material(source: Source, name: str, problems: Report) -> None:
     folders = [source.folder, *source.subfolders()]
-    path = next(filter(None, (source.follow(name, folder, exact=True) for folder in folders)), None)
+    path = find_exactly(source, name, folders)
     if path is None:
         problems.warn("A material file is missing; put it beside the model, with that letter case", name)
         return

@@ -1,20 +1,15 @@
 """From records to the bytes of a DGL3 file."""
 
-import struct
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..binary import raw
+from ..binary import ints, raw
 from . import records
 from .records import Document, EntityRecord, Frames, GeometryRecord
 
 Pieces = Iterator[bytes | memoryview]
-
-
-def ints(*values: int) -> bytes:
-    return struct.pack(f"<{len(values)}i", *values)
 
 
 def floats(*values: float) -> bytes:

@@ -39,3 +39,8 @@ DEPTH_FUNCTIONS = {
     for offset, name in enumerate(("NEVER", "LESS", "EQUAL", "LEQUAL", "GREATER", "NOTEQUAL", "GEQUAL", "ALWAYS"))
 }
 CULL_FACES = {"NONE": 0, "FRONT": 1028, "BACK": 1029, "FRONT_AND_BACK": 1032}
+
+
+def name_in(table: dict[str, int], text: str) -> str | None:
+    """The name that upper-case text gives as itself or as its integer."""
+    return next((name for name, code in table.items() if text in (name, str(code), f"{code}.0")), None)

@@ -44,7 +44,7 @@ class MaterialReader:
                 self.add_texture(material, f"g3d.ROOT.{name}", name, Texture(self.source.image(self.files[name])))
 
     def material(self, name: str, entry: Member) -> Material:
-        colors = {kind: _color(member) for kind in COLORS if (member := entry.get(f"{kind}Color", kind)).present}
+        colors = _colors(entry)
         material = Material(name, as_color(to_linear(colors.get("diffuse", WHITE))))
         alphas = {kind: float(color[3]) for kind, color in colors.items() if entry.get(f"{kind}Color").present}
         material.extras["g3d"] = {"texture_ids": {}, "alphas": {k: a for k, a in alphas.items() if a != 1}}
@@ -157,6 +157,11 @@ class MaterialReader:
         clip.materials += [MaterialTrack(material, channel, curve) for channel, curve in found.items()]
 
 
+def _colors(entry: Member) -> dict[str, Array]:
+    """Those that a material or a key has, under either version's name."""
+    return {kind: _color(member) for kind in COLORS if (member := entry.get(f"{kind}Color", kind)).present}
+
+
 def _color(member: Member) -> Array:
     values = member.numbers()
     if len(values) < 3:
@@ -188,8 +193,7 @@ def _key_values(key: Member, material: Material) -> tuple[Values, Values]:
     others = _settings(key) | {
         name: key.get(name).string() for name, _ in TEXTURE_TYPES.values() if key.get(name).present
     }
-    colors = {kind: _color(member) for kind in COLORS if (member := key.get(f"{kind}Color", kind)).present}
-    for kind, color in colors.items():
+    for kind, color in _colors(key).items():
         if kind == "diffuse":
             numbers["base_color"], numbers["alpha"] = to_linear(color[:3]), color[3]
         elif kind == "emissive":

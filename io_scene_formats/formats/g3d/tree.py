@@ -14,6 +14,7 @@ from ...model.types import Array
 from ..source import Source
 from ..text import marked_encoding
 from . import json_reader, ubjson_reader
+from .enums import name_in
 from .table import Table
 
 # Binary files have a control code, the length of a name, within their first bytes.
@@ -133,9 +134,8 @@ class Member:
     def enum(self, table: dict[str, int], default: str = "") -> str:
         """A name from the table, given as itself or as its integer."""
         text = self.string(default).upper()
-        for name, code in table.items():
-            if text in (name, str(code), f"{code}.0"):
-                return name
+        if name := name_in(table, text):
+            return name
         raise self.error(f"{shortened(text)!r} is none of {', '.join(table)}")
 
     def plain(self, depth: int = 0) -> Any:

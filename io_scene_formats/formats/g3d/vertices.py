@@ -68,8 +68,7 @@ def read_attributes(mesh: Member) -> list[Attribute]:
 
 
 def _draft_attribute(entry: Member, following: dict[str, int]) -> Attribute:
-    given = entry.require("usage").string().upper()
-    usage = next((name for name, code in enums.USAGES.items() if given in (name, str(code), f"{code}.0")), "GENERIC")
+    usage = enums.name_in(enums.USAGES, entry.require("usage").string().upper()) or "GENERIC"
     kind, size = entry.get("type").enum(enums.TYPES, "FLOAT"), entry.require("size").whole()
     components = entry.get("components").whole(4 * size)
     if not 0 < size <= 256 or components < 1:

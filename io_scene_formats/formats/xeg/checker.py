@@ -8,6 +8,7 @@ from . import graph
 from .builder import is_identifier
 from .graph import Graph, GraphNode, Property
 from .options import XegReadOptions
+from .structure import missing_nodes
 from .types import BUILT_IN, TAKE_TRANSFORM, ResolvedType, Types
 from .values import FRACTION_TYPES, WHOLE_TYPES
 
@@ -27,7 +28,7 @@ def check_graph(checked: Graph, problems: Report) -> None:
         problems.warn("The schema does not allow this; remove it", oddity)
     if checked.root is None or checked.root in checked.nodes:
         problems.warn("The root needs an id of its own; give it one that no node has")
-    for end in sorted({end for edge in checked.edges for end in edge[:2]} - checked.nodes.keys() - {checked.root}):
+    for end in missing_nodes(checked):
         problems.warn("An edge names a node that does not exist; remove the edge", end)
     types = Types(checked)
     for name, declaration in checked.types.items():

@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry import meshes
 from ...model.mesh import Mesh, Part
 from ...model.types import Array
-from .primitives import grid, surface
+from .primitives import fan, grid, surface
 from .values import NodeValues
 
 MOST_CONCAVE_CORNERS = 5000  # cutting ears costs the square of this
@@ -42,7 +42,7 @@ def polygon(values: NodeValues, _: int) -> Mesh:
     axis = int(np.abs(normal).argmax())
     flat = (points[:, (axis + 1) % 3] + 1j * points[:, (axis + 2) % 3] * np.sign(normal[axis])).astype(complex)
     if (_turns(np.roll(flat, 1), flat, np.roll(flat, -1)) >= 0).all():
-        return surface("Polygon", points, _fan(np.arange(len(points))))
+        return surface("Polygon", points, fan(np.arange(len(points))))
     if len(points) > MOST_CONCAVE_CORNERS:
         raise values.error("vertices", f"a concave polygon can have {MOST_CONCAVE_CORNERS} corners at most")
     return surface("Polygon", points, _ears(flat))
@@ -51,10 +51,6 @@ def polygon(values: NodeValues, _: int) -> Mesh:
 def _turns(a: Array, b: Array, c: Array) -> Array:
     """Positive where a, b, c, which are complex numbers, run counter-clockwise."""
     return (np.conj(b - a) * (c - a)).imag
-
-
-def _fan(corners: Array) -> Array:
-    return np.column_stack([np.full(len(corners) - 2, corners[0]), corners[1:-1], corners[2:]])
 
 
 def _ears(flat: Array) -> Array:
@@ -70,7 +66,7 @@ def _ears(flat: Array) -> Array:
             left = np.delete(left, at)
         else:
             at += 1
-    return np.vstack([*triangles, _fan(left)])
+    return np.vstack([*triangles, fan(left)])
 
 
 def _control_points(values: NodeValues, name: str) -> Array:

@@ -73,10 +73,10 @@ def restored_graph(
     if any(visits[plant.drawn[index].node] > 1 for index in changes):
         edits.unshare(plant, builder)
         plant = Plant(plant.graph, source, options)
-    editor = edits.Editor(plant, builder) if changes else None
-    for index, change in changes.items():
-        assert editor
-        editor.apply(index, change)
+    if changes:
+        editor = edits.Editor(plant, builder)
+        for index, change in changes.items():
+            editor.apply(index, change)
     return plant.graph
 
 

@@ -21,6 +21,10 @@ def grid(rows: int, columns: int, closed: bool = False) -> Array:
     return quads[:, QUAD].reshape(-1, 3)
 
 
+def fan(corners: Array) -> Array:
+    return np.column_stack([np.full(len(corners) - 2, corners[0]), corners[1:-1], corners[2:]])
+
+
 def _ring(segments: int, height: float, true_area: bool) -> Array:
     """With `true_area` the ring is so much wider that caps and sides fall equally short and over."""
     angles, half = np.arange(segments) * 2 * np.pi / segments, np.pi / segments
@@ -30,8 +34,8 @@ def _ring(segments: int, height: float, true_area: bool) -> Array:
 
 
 def _cap(ring: Array, upwards: bool) -> Mesh:
-    fan = np.column_stack([np.zeros(len(ring) - 2), np.arange(1, len(ring) - 1), np.arange(2, len(ring))])
-    return surface("", ring, fan if upwards else fan[:, ::-1])
+    triangles = fan(np.arange(len(ring)))
+    return surface("", ring, triangles if upwards else triangles[:, ::-1])
 
 
 def cylinder(segments: int, true_area: bool, open_bottom: bool, open_top: bool) -> Mesh:

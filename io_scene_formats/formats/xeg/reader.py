@@ -14,6 +14,7 @@ from . import graph, merged
 from .colors import Colors
 from .options import MOST_OBJECTS, XegReadOptions
 from .plant import ID_PROPERTY, TYPE_PROPERTY, Plant
+from .structure import missing_nodes
 
 KEPT_OPTIONS = (
     "resolution",
@@ -48,14 +49,13 @@ def read(source: Source, options: XegReadOptions) -> Scene:
 
 
 def _warn_of_faults(plant: Plant) -> None:
-    report, nodes = plant.source.report, plant.graph.nodes
+    report = plant.source.report
     for name, resolved in plant.turtle.types.items():
         if not resolved.known:
             report.warn("Node types that are not declared were read as Node", name or '""')
     for oddity in plant.graph.oddities:
         report.warn("Parts of the file that XEG does not allow were left out", oddity)
-    ends = {end for edge in plant.graph.edges for end in edge[:2]} - {plant.graph.root}
-    for end in sorted(ends - nodes.keys()):
+    for end in missing_nodes(plant.graph):
         report.warn("Edges name nodes that do not exist", end)
 
 

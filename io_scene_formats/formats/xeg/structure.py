@@ -26,6 +26,11 @@ def tree_children(graph: Graph) -> Children:
     return children
 
 
+def missing_nodes(graph: Graph) -> list[int]:
+    """The ids that edges name and neither a node nor the root has."""
+    return sorted({end for edge in graph.edges for end in edge[:2] if end != graph.root} - graph.nodes.keys())
+
+
 def hangs_from_root(graph: Graph) -> bool:
     """Late files link nothing to the root; there every node without a parent is its child."""
     return any(edge.source == graph.root and not is_decomposition(edge.type) for edge in graph.edges)

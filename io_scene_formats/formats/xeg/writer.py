@@ -87,7 +87,8 @@ def _merge(target: Graph, other: Graph, report: Report) -> None:
     names: dict[str | None, str] = {}
     if any(target.types.get(name, own) != own for name, own in other.types.items()):
         report.warn("Plants declared a type differently, so the later ones got new type names")
-        names = {name: f"{name}_{len(target.nodes)}" for name in other.types if Types(other)[name].kind != name}
+        types = Types(other)
+        names = {name: f"{name}_{len(target.nodes)}" for name in other.types if types[name].kind != name}
     for name, own in other.types.items():
         target.types.setdefault(names.get(name, name), replace(own, extends=names.get(own.extends, own.extends)))
     for key, node in other.nodes.items():
