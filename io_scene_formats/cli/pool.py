@@ -45,6 +45,10 @@ def blender_command(named: str | None, scratch: Path) -> list[str] | None:
     return [executable, "--background", "--factory-startup", "--python-exit-code", "1", "--python", str(copy / START)]
 
 
+def _failed(job: Job, cause: object) -> Result:
+    return Result(job.input, job.output, "failed", printable(f"{job.input}: {cause}"))
+
+
 class _Worker:
     def __init__(self, command: list[str], single_threaded: bool) -> None:
         self.process = subprocess.Popen(
@@ -69,12 +73,7 @@ class _Worker:
             last.extend([line[:300]] if line else [])
         code, name = process.wait(), "Blender" if job.needs_blender else "the converter"
         _remove_partial_files(Path(job.output).parent, process.pid)
-        return Result(
-            job.input,
-            job.output,
-            "failed",
-            printable(f"{job.input}: {name} crashed (exit code {code}) {' '.join(last)}"),
-        )
+        return _failed(job, f"{name} crashed (exit code {code}) {' '.join(last)}")
 
     def close(self) -> None:
         with suppress(OSError):
@@ -106,13 +105,9 @@ def run_jobs(jobs: list[Job], count: int, blender: list[str] | None) -> Generato
                         started.append(worker := _Worker(command, count > 1))
                         own[job.needs_blender] = worker
                 except OSError as error:
-                    results.put(Result(job.input, job.output, "failed", printable(f"{job.input}: {error}")))
+                    results.put(_failed(job, error))
                     continue
-            results.put(
-                worker.run(job)
-                if worker
-                else Result(job.input, job.output, "failed", printable(f"{job.input}: {NO_BLENDER}"))
-            )
+            results.put(worker.run(job) if worker else _failed(job, NO_BLENDER))
 
     threads = [threading.Thread(target=work) for _ in range(min(count, len(jobs)))]
     try:
