@@ -69,7 +69,7 @@ class ContentGatherer:
 
     def read(self, obj: Any, key: object, shapes: list[Morph] | None = None) -> tuple[Mesh, Array]:
         source = obj.original.data if obj.original.type == "MESH" else obj.data
-        mesh, vertices = meshes.read_mesh(obj.data, "", len(obj.material_slots), shapes)
+        mesh, vertices = meshes.read_mesh(obj.data, len(obj.material_slots), shapes)
         mesh.name = stored.name_of(source, self.describe(source, mesh))
         self.shared[key] = mesh, meshes.uv_names(obj.data)
         return mesh, vertices

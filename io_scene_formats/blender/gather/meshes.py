@@ -25,9 +25,9 @@ def read_shape(data: Any) -> tuple[Array, Array]:
     return read_attribute(data, "position", "FLOAT_VECTOR"), read_array(data.corner_normals, "vector", np.float32, 3)
 
 
-def read_mesh(data: Any, name: str, slot_count: int, shapes: list[Morph] | None = None) -> tuple[Mesh, Array]:
+def read_mesh(data: Any, slot_count: int, shapes: list[Morph] | None = None) -> tuple[Mesh, Array]:
     """The mesh, and Blender's vertex for each of its own. `shapes` have what `read_shape` gives."""
-    mesh = Mesh(name, read_attribute(data, "position", "FLOAT_VECTOR"))
+    mesh = Mesh("", read_attribute(data, "position", "FLOAT_VECTOR"))
     corner_vertices = read_attribute(data, ".corner_vert", "INT")
     uvs = [read_array(data.uv_layers[layer].uv, "vector", np.float32, 2) for layer in uv_names(data)]
     smooth = data.normals_domain == "POINT" and not data.has_custom_normals
