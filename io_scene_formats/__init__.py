@@ -44,7 +44,7 @@ def register() -> None:
     """Add the operators, menus and the command to Blender."""
     from .blender import ui
 
-    ui.register()
+    ui.register(_blender_command)
 
 
 def unregister() -> None:
@@ -52,3 +52,9 @@ def unregister() -> None:
     from .blender import ui
 
     ui.unregister()
+
+
+def _blender_command(arguments: list[str]) -> int:
+    from .cli import main
+
+    return main(arguments, "blender --command scene_formats")

@@ -1,103 +1,160 @@
 """What differs between Blender 4.2 and 5.x, and the bulk calls, which are only fast with the exact type."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, TypeVar, cast
 
 import bpy
 import numpy as np
 
 from ..model.types import Array
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 SLOTTED_ACTIONS = bpy.app.version >= (4, 4)
 FREE_NORMALS = bpy.app.version >= (4, 5)
+NODES_ALWAYS_ON = bpy.app.version >= (5, 0)
 LONGEST_NAME = 63  # bytes; longer names of layers, bones and keys are cut, or crash some versions
-# The property, type and width of each kind of attribute.
-ATTRIBUTE_TYPES: dict[str, tuple[str, type, int]] = {
-    "FLOAT": ("value", np.float32, 1),
-    "INT": ("value", np.int32, 1),
-    "BOOLEAN": ("value", np.bool_, 1),
-    "INT32_2D": ("value", np.int32, 2),
-    "FLOAT2": ("vector", np.float32, 2),
-    "FLOAT_VECTOR": ("vector", np.float32, 3),
-    "FLOAT_COLOR": ("color", np.float32, 4),
-    "BYTE_COLOR": ("color", np.float32, 4),
+
+T = TypeVar("T")
+AttributeKind = Literal["FLOAT", "INT", "BOOLEAN", "INT32_2D", "FLOAT2", "FLOAT_VECTOR", "FLOAT_COLOR", "BYTE_COLOR"]
+Domain = Literal["POINT", "EDGE", "FACE", "CORNER"]
+ActionUser: TypeAlias = "bpy.types.AnimData | bpy.types.NlaStrip"
+# What holds one owner's F-curves: a channel bag where actions have slots, and before that the action itself.
+Channels: TypeAlias = "bpy.types.ActionChannelbag | bpy.types.Action"
+
+
+class AttributeType(NamedTuple):
+    """How the bulk calls reach the values of one kind of attribute."""
+
+    property_name: str
+    dtype: type
+    width: int
+
+
+ATTRIBUTE_TYPES: dict[str, AttributeType] = {
+    "FLOAT": AttributeType("value", np.float32, 1),
+    "INT": AttributeType("value", np.int32, 1),
+    "BOOLEAN": AttributeType("value", np.bool_, 1),
+    "INT32_2D": AttributeType("value", np.int32, 2),
+    "FLOAT2": AttributeType("vector", np.float32, 2),
+    "FLOAT_VECTOR": AttributeType("vector", np.float32, 3),
+    "FLOAT_COLOR": AttributeType("color", np.float32, 4),
+    "BYTE_COLOR": AttributeType("color", np.float32, 4),
 }
 
 
-def read_array(items: Any, name: str, dtype: type, width: int = 1) -> Array:
+def present(value: T | None) -> T:
+    """A value that Blender's API calls optional, in a place where it is always there."""
+    assert value is not None
+    return value
+
+
+def current_scene() -> bpy.types.Scene:
+    return present(bpy.context.scene)
+
+
+def current_view_layer() -> bpy.types.ViewLayer:
+    return present(bpy.context.view_layer)
+
+
+def frame_rate(scene: bpy.types.Scene) -> float:
+    return float(scene.render.fps / scene.render.fps_base)
+
+
+def read_array(items: bpy.types.bpy_prop_collection[T], name: str, dtype: type, width: int = 1) -> Array:
+    """The property `name` of every item, with a row of `width` numbers for each."""
     values: Array = np.empty(len(items) * width, dtype)
     items.foreach_get(name, values)
     return values if width == 1 else values.reshape(-1, width)
 
 
-def write_array(items: Any, name: str, values: Any, dtype: type) -> None:
+def write_array(items: bpy.types.bpy_prop_collection[T], name: str, values: ArrayLike, dtype: type) -> None:
+    """Set the property `name` of every item."""
     items.foreach_set(name, np.ascontiguousarray(values, dtype).ravel())
 
 
-def read_matrices(items: Any, name: str) -> Array:
-    return read_array(items, name, np.float32, 16).reshape(-1, 4, 4).swapaxes(1, 2)
+def read_matrices(items: bpy.types.bpy_prop_collection[T], name: str) -> Array:
+    by_columns = read_array(items, name, np.float32, width=16).reshape(-1, 4, 4)
+    return by_columns.swapaxes(1, 2)
 
 
-def read_attribute(mesh: Any, name: str, kind: str) -> Array:
+def read_attribute(mesh: bpy.types.Mesh, name: str, kind: str) -> Array:
     """An attribute that the mesh lacks, as an empty one lacks all, gives no rows."""
+    property_name, dtype, width = ATTRIBUTE_TYPES[kind]
     layer = mesh.attributes.get(name)
     if layer is None:
-        _, dtype, width = ATTRIBUTE_TYPES[kind]
-        return np.empty((0, width) if width > 1 else 0, dtype)
-    return read_array(layer.data, *ATTRIBUTE_TYPES[kind])
+        shape = (0, width) if width > 1 else (0,)
+        return np.empty(shape, dtype)
+    return read_array(_items_of(layer), property_name, dtype, width)
 
 
-def write_attribute(mesh: Any, name: str, kind: str, domain: str, values: Array) -> None:
+def write_attribute(mesh: bpy.types.Mesh, name: str, kind: AttributeKind, domain: Domain, values: Array) -> None:
     """Layers are looked up each time, since adding one makes references to the others stale."""
-    if len(values):
-        layer = mesh.attributes.get(name) or mesh.attributes.new(name, kind, domain)
-        write_array(layer.data, ATTRIBUTE_TYPES[kind][0], values, ATTRIBUTE_TYPES[kind][1])
+    if not len(values):
+        return
+    layer = mesh.attributes.get(name) or mesh.attributes.new(name, kind, domain)
+    attribute_type = ATTRIBUTE_TYPES[kind]
+    write_array(_items_of(layer), attribute_type.property_name, values, attribute_type.dtype)
 
 
-def enable_nodes(block: Any) -> None:
-    if bpy.app.version < (5, 0):
+def _items_of(layer: bpy.types.Attribute) -> bpy.types.bpy_prop_collection[bpy.types.bpy_struct]:
+    return layer.data  # type: ignore[attr-defined]  # every subclass has it
+
+
+def enable_nodes(block: bpy.types.Material | bpy.types.World) -> None:
+    if not NODES_ALWAYS_ON:
         block.use_nodes = True
 
 
-def node_tree(block: Any) -> Any:
+def node_tree(block: bpy.types.Material | bpy.types.World) -> bpy.types.ShaderNodeTree | None:
     """The tree of a material or world, if it is in use."""
-    return block.node_tree if bpy.app.version >= (5, 0) or block.use_nodes else None
+    if NODES_ALWAYS_ON or block.use_nodes:
+        return block.node_tree
+    return None
 
 
-def new_channels(action: Any, owner: Any) -> tuple[Any, Any]:
-    """The F-curves of an owner in an action, and their slot if actions have slots."""
+def new_channels(action: bpy.types.Action, owner: bpy.types.ID) -> tuple[Channels, bpy.types.ActionSlot | None]:
+    """A place for an owner's F-curves in an action, and its slot if actions have slots."""
     if not SLOTTED_ACTIONS:
-        return action.fcurves, None
+        return action, None
     slot = action.slots.new(owner.id_type, owner.name)
-    strip = action.layers[0].strips[0] if action.layers else action.layers.new("Layer").strips.new(type="KEYFRAME")
+    if not action.layers:
+        action.layers.new("Layer").strips.new(type="KEYFRAME")
+    strip = cast("bpy.types.ActionKeyframeStrip", action.layers[0].strips[0])
     return strip.channelbag(slot, ensure=True), slot
 
 
-def new_fcurve(channels: Any, path: str, index: int, group: str) -> Any:
-    if not SLOTTED_ACTIONS:
-        return channels.new(path, index=index, action_group=group)
+def new_fcurve(channels: Channels, path: str, index: int, group: str) -> bpy.types.FCurve:
+    if isinstance(channels, bpy.types.Action):
+        return channels.fcurves.new(path, index=index, action_group=group)
     fcurve = channels.fcurves.new(path, index=index)
     if group:
         fcurve.group = channels.groups.get(group) or channels.groups.new(group)
     return fcurve
 
 
-def slot_of(user: Any) -> Any:
+def slot_of(user: ActionUser) -> bpy.types.ActionSlot | None:
     """The slot that animation data or an NLA strip uses."""
     return user.action_slot if SLOTTED_ACTIONS else None
 
 
-def assign_action(user: Any, action: Any, slot: Any) -> None:
+def assign_action(user: ActionUser, action: bpy.types.Action | None, slot: bpy.types.ActionSlot | None) -> None:
     user.action = action
     if SLOTTED_ACTIONS and action is not None:
         user.action_slot = slot
 
 
-def fcurves_of(action: Any, slot: Any) -> list[Any]:
+def fcurves_of(action: bpy.types.Action, slot: bpy.types.ActionSlot | None) -> list[bpy.types.FCurve]:
     if not SLOTTED_ACTIONS:
         return list(action.fcurves)
-    bags = (strip.channelbag(slot) for layer in action.layers for strip in layer.strips) if slot else ()
-    return [fcurve for bag in bags if bag for fcurve in bag.fcurves]
-
-
-def frame_rate(scene: Any) -> float:
-    return float(scene.render.fps / scene.render.fps_base)
+    if slot is None:
+        return []
+    fcurves: list[bpy.types.FCurve] = []
+    for layer in action.layers:
+        for strip in layer.strips:
+            bag = cast("bpy.types.ActionKeyframeStrip", strip).channelbag(slot)
+            if bag:
+                fcurves.extend(bag.fcurves)
+    return fcurves

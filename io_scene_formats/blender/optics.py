@@ -1,91 +1,131 @@
 """Lights, cameras and the world colour, between the model and Blender."""
 
 import math
-from typing import Any
+from typing import cast
+
+import bpy
 
 from ..model.messages import Report
 from ..model.scene import Camera, Light, LightKind
-from ..model.types import Color, as_color
+from ..model.types import WHITE, Color, as_color
 from . import compat
 
 # An engine's light does not fall off with the square of distance, so no power is right everywhere. This one lights a
 # surface as fully as the engine does at about a third of the light's range.
-WATTS, AT_RANGE = 1000.0, 16.0
+WATTS = 1000.0
+AT_RANGE = 16.0
+MOST_ENERGY = 1e30  # well within a 32-bit float
 FACTORY_GREY = 0.0509
+
+# `bpy.types.Light` itself has no `energy`, though each of its subclasses does.
+PoweredLight = bpy.types.PointLight | bpy.types.SunLight | bpy.types.SpotLight | bpy.types.AreaLight
 
 
 def _unit_power(kind: LightKind, reach: float | None) -> float:
-    return 1.0 if kind == LightKind.SUN else WATTS * ((reach or AT_RANGE) / AT_RANGE) ** 2
+    """Blender's energy for a light of intensity 1."""
+    if kind == LightKind.SUN:
+        return 1.0
+    return WATTS * ((reach or AT_RANGE) / AT_RANGE) ** 2
 
 
-def set_light(data: Any, light: Light) -> None:
-    data.color, data.energy = light.color, min(light.intensity * _unit_power(light.kind, light.range), 1e30)
+def set_light(data: bpy.types.Light, light: Light) -> None:
+    """`data` must be of the light's kind."""
+    energy = light.intensity * _unit_power(light.kind, light.range)
+    data.color = light.color
+    cast(PoweredLight, data).energy = min(energy, MOST_ENERGY)
     if light.kind != LightKind.SUN and light.range is not None:
-        data.use_custom_distance, data.cutoff_distance = True, light.range
+        data.use_custom_distance = True
+        data.cutoff_distance = light.range
     if light.kind == LightKind.SPOT:
-        data.spot_size, data.spot_blend = light.spot_angle, light.spot_blend
+        spot = cast(bpy.types.SpotLight, data)
+        spot.spot_size = light.spot_angle
+        spot.spot_blend = light.spot_blend
 
 
-def get_light(data: Any, report: Report) -> Light:
+def get_light(data: bpy.types.Light, report: Report) -> Light:
     if data.type == "AREA":
         report.warn("Area lights became point lights", data.name)
-    kind = LightKind.POINT if data.type == "AREA" else LightKind(data.type)
-    reach = data.cutoff_distance if kind != LightKind.SUN and data.use_custom_distance else None
-    tint = data.temperature_color if getattr(data, "use_temperature", False) else (1, 1, 1)
-    light = Light(kind, as_color([a * b for a, b in zip(data.color, tint, strict=True)]), range=reach)
-    light.intensity = data.energy * 2 ** getattr(data, "exposure", 0) / _unit_power(kind, reach)
+        kind = LightKind.POINT
+    else:
+        kind = LightKind(data.type)
+    has_range = kind != LightKind.SUN and data.use_custom_distance
+    reach = data.cutoff_distance if has_range else None
+    # Lights have a temperature and an exposure from Blender 4.5 on.
+    tint = as_color(data.temperature_color) if getattr(data, "use_temperature", False) else WHITE
+    energy = cast(PoweredLight, data).energy * 2 ** getattr(data, "exposure", 0)
+    color = as_color([value * share for value, share in zip(as_color(data.color), tint, strict=True)])
+    light = Light(kind, color, intensity=energy / _unit_power(kind, reach), range=reach)
     if kind == LightKind.SPOT:
-        light.spot_angle, light.spot_blend = data.spot_size, data.spot_blend
+        spot = cast(bpy.types.SpotLight, data)
+        light.spot_angle = spot.spot_size
+        light.spot_blend = spot.spot_blend
     return light
 
 
-def _sensor_diagonal(data: Any, scene: Any) -> float:
+def _sensor_diagonal(data: bpy.types.Camera, scene: bpy.types.Scene) -> float:
     """Of the part of the sensor that the scene's picture covers."""
     render = scene.render
-    width, height = render.resolution_x * render.pixel_aspect_x, render.resolution_y * render.pixel_aspect_y
-    fitted = {"VERTICAL": height, "HORIZONTAL": width}.get(data.sensor_fit, max(width, height))
-    return (
-        (data.sensor_height if data.sensor_fit == "VERTICAL" else data.sensor_width)
-        * math.hypot(width, height)
-        / fitted
-    )
+    width = render.resolution_x * render.pixel_aspect_x
+    height = render.resolution_y * render.pixel_aspect_y
+    diagonal = math.hypot(width, height)
+    if data.sensor_fit == "VERTICAL":
+        return data.sensor_height * diagonal / height
+    if data.sensor_fit == "HORIZONTAL":
+        return data.sensor_width * diagonal / width
+    return data.sensor_width * diagonal / max(width, height)
 
 
-def set_camera(data: Any, camera: Camera, scene: Any) -> None:
-    data.type, data.clip_start, data.clip_end = "ORTHO" if camera.orthographic else "PERSP", camera.near, camera.far
-    data.lens = _sensor_diagonal(data, scene) / 2 / max(math.tan(camera.fov / 2), 1e-6)
+def set_camera(data: bpy.types.Camera, camera: Camera, scene: bpy.types.Scene) -> None:
+    data.type = "ORTHO" if camera.orthographic else "PERSP"
+    data.clip_start = camera.near
+    data.clip_end = camera.far
+    tangent = max(math.tan(camera.fov / 2), 1e-6)
+    data.lens = _sensor_diagonal(data, scene) / 2 / tangent
 
 
-def get_camera(data: Any, scene: Any) -> Camera:
+def get_camera(data: bpy.types.Camera, scene: bpy.types.Scene) -> Camera:
     fov = 2 * math.atan(_sensor_diagonal(data, scene) / 2 / data.lens)
-    return Camera(fov, data.clip_start, data.clip_end, data.type == "ORTHO")
+    return Camera(fov, near=data.clip_start, far=data.clip_end, orthographic=data.type == "ORTHO")
 
 
-def _background(world: Any) -> Any:
+def _background(world: bpy.types.World) -> bpy.types.Node | None:
+    """The Background node that feeds the world's output directly, if one does."""
     tree = compat.node_tree(world)
-    output = tree and tree.get_output_node("ALL")
-    links = output.inputs["Surface"].links if output else ()
-    return links[0].from_node if links and links[0].from_node.type == "BACKGROUND" else None
+    output = tree.get_output_node("ALL") if tree else None
+    links = output.inputs["Surface"].links if output else None
+    source = links[0].from_node if links else None
+    return source if isinstance(source, bpy.types.ShaderNodeBackground) else None
 
 
-def get_ambient(world: Any) -> Color | None:
+def _color_input(background: bpy.types.Node) -> bpy.types.NodeSocketColor:
+    return cast(bpy.types.NodeSocketColor, background.inputs["Color"])
+
+
+def get_ambient(world: bpy.types.World | None) -> Color | None:
     """The world's colour, if it is a plain one."""
-    if world is None or compat.node_tree(world) is None:
-        return world and as_color(world.color)
-    background = _background(world)
-    if background is None or background.inputs["Color"].is_linked:
+    if world is None:
         return None
-    return as_color(
-        [value * background.inputs["Strength"].default_value for value in background.inputs["Color"].default_value]
-    )
+    if compat.node_tree(world) is None:
+        return as_color(world.color)
+    background = _background(world)
+    if background is None or _color_input(background).is_linked:
+        return None
+    color = as_color(_color_input(background).default_value)
+    strength = cast(bpy.types.NodeSocketFloat, background.inputs["Strength"]).default_value
+    return as_color([value * strength for value in color])
 
 
-def is_factory_world(world: Any) -> bool:
+def is_factory_world(world: bpy.types.World) -> bool:
+    """Whether this is the grey world of Blender's start scene, which nobody will miss."""
     color = get_ambient(world)
-    return world.name == "World" and color is not None and all(abs(value - FACTORY_GREY) < 1e-4 for value in color)
+    if world.name != "World" or color is None:
+        return False
+    return all(abs(value - FACTORY_GREY) < 1e-4 for value in color)
 
 
-def set_ambient(world: Any, color: Color) -> None:
+def set_ambient(world: bpy.types.World, color: Color) -> None:
+    """Colour a new world."""
     compat.enable_nodes(world)
     world.color = color
-    _background(world).inputs["Color"].default_value = (*color, 1)
+    background = compat.present(_background(world))
+    _color_input(background).default_value = (*color, 1)

@@ -11,7 +11,7 @@ from mathutils import Vector
 
 from ..formats.api import failing_clearly
 from ..formats.output import write_together
-from . import a3d_marks, optics
+from . import hooks, optics
 
 SIZE, SAMPLES = 512, 24
 
@@ -46,9 +46,7 @@ def render_preview(path: Path, direction: tuple[float, float, float] = (0.6, -1.
     camera.location = axes @ (middle + np.array([0, 0, distance]))
     camera.data.clip_start, camera.data.clip_end = distance / 1000, distance * 10
     _add(scene, bpy.data.lights.new("Preview", "SUN"), (direction[0] - 0.7, direction[1], 1.3)).data.energy = 2.5
-    for obj in scene.objects:
-        if constraint := obj.constraints.get(a3d_marks.FACE_CAMERA):
-            constraint.target = camera
+    hooks.aim_at_camera(scene.objects, camera)
     scene.world = bpy.data.worlds.new("Preview")
     optics.set_ambient(scene.world, (0.55, 0.57, 0.6))
     render = scene.render

@@ -6,74 +6,94 @@ Ours is a group `scene_formats` with an integer `version` and a string `json`, s
 import json
 from typing import Any
 
+import bpy
+
 from ..geometry.names import clipped
 from ..model.types import Values
 from .compat import LONGEST_NAME
 
-KEY, VERSION = "scene_formats", 1
+KEY = "scene_formats"
+VERSION = 1
 NOT_THE_USERS = (KEY, "_RNA_UI", "cycles", "cycles_visibility")
+LONGEST_STRING = 2**30  # bytes
+INT32_LIMIT = 2**31
+
+# What can have custom properties.
+Holder = bpy.types.ID | bpy.types.PoseBone | bpy.types.Node
+# A JSON value, or what Blender makes of one in a custom property.
+PropertyValue = Any
 
 
-def load(block: Any) -> Values:
+def load(block: Holder) -> Values:
     """What `keep` stored. If that was tampered with, it counts as nothing."""
     group = block.get(KEY)
+    if group is None:
+        return {}
     try:
-        values = {} if group is None else json.loads(group["json"])
+        values = json.loads(group["json"])
     except (TypeError, KeyError, ValueError):
         return {}
     return values if isinstance(values, dict) else {}
 
 
-def keep(block: Any, **values: Any) -> None:
+def keep(block: Holder, **values: object) -> None:
     """Add the values that are not empty."""
-    if kept := {key: value for key, value in values.items() if value}:
-        block[KEY] = {"version": VERSION, "json": json.dumps(load(block) | kept)}
+    additions = {key: value for key, value in values.items() if value}
+    if additions:
+        block[KEY] = {"version": VERSION, "json": json.dumps(load(block) | additions)}
 
 
-def describe(block: Any, name: str, properties: Values, extras: Values, **more: Any) -> None:
+def describe(block: Holder, name: str, properties: Values, extras: Values, **other_values: object) -> None:
     """Give a block the model's properties and extras, and its name from the file if Blender changed that."""
-    awkward = {}
+    unfit_properties = {}
     for key, value in properties.items():
         if _fits(key, value) and _is_the_users(block, key):
             block[key] = value
         else:
-            awkward[key] = value
-    renamed = [name, block.name] if block.name != name else None
-    keep(block, name=renamed, properties=awkward, extras=extras, **more)
+            unfit_properties[key] = value
+    renaming = [name, block.name] if block.name != name else None
+    keep(block, name=renaming, properties=unfit_properties, extras=extras, **other_values)
 
 
-def name_of(block: Any, kept: Values) -> str:
-    """The name from the file, unless the user has renamed the block since."""
-    original, given = kept.get("name", ("", None))
-    return original if block.name == given else block.name
+def name_of(block: Holder, record: Values) -> str:
+    """The name from the file, unless the user has renamed the block since. `record` is what `load` gave."""
+    name_in_file, name_at_import = record.get("name", ("", None))
+    return name_in_file if block.name == name_at_import else block.name
 
 
-def properties_of(block: Any, kept: Values) -> Values:
-    own = {key: _plain(block[key]) for key in block.keys() if _is_the_users(block, key)}  # noqa: SIM118
-    return kept.get("properties", {}) | own
+def properties_of(block: Holder, record: Values) -> Values:
+    """The user's custom properties, with those from the file that fitted none. `record` is what `load` gave."""
+    keys = block.keys()
+    custom = {key: _plain(block[key]) for key in keys if _is_the_users(block, key)}
+    return record.get("properties", {}) | custom
 
 
-def _is_the_users(block: Any, key: str) -> bool:
+def _is_the_users(block: Holder, key: str) -> bool:
     """Before Blender 5 the settings of add-ons are among the custom properties."""
+    if key in NOT_THE_USERS:
+        return False
     registered = block.bl_rna.properties.get(key)
-    return key not in NOT_THE_USERS and not (registered and registered.is_runtime)
+    return not (registered and registered.is_runtime)
 
 
-def _fits(key: str, value: Any) -> bool:
+def _fits(key: str, value: object) -> bool:
     """Whether a custom property gives the value back as it is."""
     if not key or clipped(key, LONGEST_NAME) != key:
         return False
     if isinstance(value, dict):
-        return all(_fits(*item) for item in value.items())
+        return all(_fits(inner_key, item) for inner_key, item in value.items())
     if isinstance(value, list | tuple):
         kinds = {type(item) for item in value}
-        return (kinds in ({str}, {bool}) or kinds <= {int, float}) and all(_fits(key, item) for item in value)
+        is_uniform = kinds in ({str}, {bool}) or kinds <= {int, float}
+        return is_uniform and all(_fits(key, item) for item in value)
     if isinstance(value, str):
-        return clipped(value, 2**30) == value
-    return -(2**31) <= value < 2**31 if isinstance(value, int) else isinstance(value, float)
+        return clipped(value, LONGEST_STRING) == value
+    if isinstance(value, int):
+        return -INT32_LIMIT <= value < INT32_LIMIT
+    return isinstance(value, float)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: PropertyValue) -> PropertyValue:
     """A property's value as JSON types. A pointer to a data-block becomes its name."""
     if hasattr(value, "to_dict"):
         return {key: _plain(item) for key, item in value.items()}

@@ -41,7 +41,7 @@ class Targets(NamedTuple):
 
 def add_actions(scene: Scene, targets: Targets, active: Clip, blocks: Blocks) -> None:
     """Every clip keys all that any clip keys, so that switching leaves no pose over from the last."""
-    fps = compat.frame_rate(bpy.context.scene)
+    fps = compat.frame_rate(compat.current_scene())
     sides = {index: rig.to_pose(scene, index) for rig in targets.rigs for index in rig.bones}
     keyed = [dict(_channels(clip, targets, sides)) for clip in scene.clips]
     rest: dict[Channel, Array] = {}

@@ -63,11 +63,11 @@ def fill_mesh(data: Any, mesh: Mesh, welded: Welded) -> None:
     names = UniqueNames(most_bytes=compat.LONGEST_NAME)
     for name, values in mesh.attributes.items():
         taken = name in RESERVED or name.startswith((".", "UVMap"))
-        kind = "FLOAT" if values.dtype.kind == "f" else "INT"
+        kind: compat.AttributeKind = "FLOAT" if values.dtype.kind == "f" else "INT"
         write_attribute(data, names.claim(f"data_{name}" if taken else name), kind, "POINT", welded.per_vertex(values))
 
 
-def set_colors(data: Any, domain: str, values: Array) -> None:
+def set_colors(data: Any, domain: compat.Domain, values: Array) -> None:
     if len(values):
         write_attribute(data, "Color", "FLOAT_COLOR", domain, values)
         data.color_attributes.active_color_index = data.color_attributes.render_color_index = 0
@@ -86,7 +86,7 @@ def _set_loose_slots(data: Any, welded: Welded) -> None:
         write_attribute(data, POINT_SLOTS, "INT", "POINT", slots)
 
 
-def _by_domain(values: Array, welded: Welded) -> tuple[str, Array]:
+def _by_domain(values: Array, welded: Welded) -> tuple[compat.Domain, Array]:
     """The values on the vertices if welding joined none that differ, and otherwise on the corners."""
     if welded.vertices is not None:
         corners, stand_ins = welded.corners.ravel(), welded.vertices.take(welded.triangles.ravel())

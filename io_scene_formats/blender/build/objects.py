@@ -17,7 +17,7 @@ from ...model.material import Material
 from ...model.mesh import Mesh
 from ...model.messages import FormatError, Report, shortened
 from ...model.scene import ROOT, Node, Scene
-from .. import a3d_marks, compat, optics, stored
+from .. import compat, hooks, optics, stored
 from ..options import BuildOptions
 from . import meshes
 from .actions import Targets, add_actions
@@ -145,8 +145,7 @@ class _Builder:
             if not node.layers:
                 link(obj)
             if node.properties or node.extras or node.instance_of or obj.name != node.name:
-                extras = dict(node.extras)
-                a3d_marks.set_marks(obj, extras.pop("a3d", {}))
+                extras = hooks.take_extras(obj, node.extras)
                 stored.describe(obj, node.name, node.properties, extras, instance_of=node.instance_of)
 
     def collection(self, name: str, home: Any) -> Any:
@@ -182,7 +181,7 @@ class _Builder:
         if node.light:
             optics.set_light(data := self.blocks.new("lights", node.name, node.light.kind.value), node.light)
         elif node.camera:
-            optics.set_camera(data := self.blocks.new("cameras", node.name), node.camera, bpy.context.scene)
+            optics.set_camera(data := self.blocks.new("cameras", node.name), node.camera, compat.current_scene())
         if data and (held := node.light or node.camera):
             stored.describe(data, data.name, held.properties, held.extras)
         return self.blocks.new("objects", node.name, data)
@@ -238,9 +237,8 @@ class _Builder:
         """What changes the user's own scene comes last, when nothing can fail any more."""
         scene, layer, objects, nodes = context.scene, context.view_layer, self.objects, self.scene.nodes
         camera = scene.camera or next((obj for index, obj in objects.items() if nodes[index].camera), None)
+        hooks.aim_at_camera([obj for index, obj in objects.items() if nodes[index].extras], camera)
         for index, obj in objects.items():
-            if "a3d" in nodes[index].extras and (constraint := obj.constraints.get(a3d_marks.FACE_CAMERA)):
-                constraint.target = camera
             if nodes[index].visible:
                 select(obj)
         for index, obj in objects.items():  # apart, as each change of visibility makes the next selection slow

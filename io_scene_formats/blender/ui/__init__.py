@@ -1,53 +1,40 @@
-"""Operators, menus, file handlers, the object panel and the command: all that `register` adds to Blender."""
+"""Operators, menus, file handlers, the formats' panels and the command: all that `register` adds to Blender."""
 
 import atexit
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
 
 import bpy
 
 from ...formats import FORMATS
-from .. import a3d_marks
+from ..compat import present
+from ..hooks import HOOKS
 from .operators import classes_for
-from .panels import OBJECT_PT_scene_formats_a3d
+
+COMMAND_NAME = "scene_formats"
+
+# Takes the arguments and returns the exit code.
+Command = Callable[[list[str]], int]
+DrawMenu = Callable[[bpy.types.Menu, bpy.types.Context], None]
 
 _undo = ExitStack()
 
 
-def _import_menu(menu: Any, context: Any) -> None:
-    for entry in FORMATS:
-        menu.layout.operator(f"import_scene.{entry.id}", text=f"{entry.title} ({'/'.join(entry.own_extensions)})")
-
-
-def _export_menu(menu: Any, context: Any) -> None:
-    for entry in FORMATS:
-        menu.layout.operator(f"export_scene.{entry.id}", text=f"{entry.title} ({'/'.join(entry.writes)})")
-
-
-def _command(arguments: list[str]) -> int:
-    from ...cli import main
-
-    return main(arguments, "blender --command scene_formats")
-
-
-def register() -> None:
+def register(command: Command | None = None) -> None:
+    """Add everything to Blender. `command`, if given, is what `blender --command scene_formats` runs."""
     unregister()
-    for kind in (
-        a3d_marks.A3dMarks,
-        OBJECT_PT_scene_formats_a3d,
-        *(kind for entry in FORMATS for kind in classes_for(entry)),
-    ):
-        bpy.utils.register_class(kind)
-        _undo.callback(bpy.utils.unregister_class, kind)
-    setattr(bpy.types.Object, a3d_marks.ATTRIBUTE, bpy.props.PointerProperty(type=a3d_marks.A3dMarks))
-    _undo.callback(delattr, bpy.types.Object, a3d_marks.ATTRIBUTE)
-    for menu, draw in (
-        (bpy.types.TOPBAR_MT_file_import, _import_menu),
-        (bpy.types.TOPBAR_MT_file_export, _export_menu),
-    ):
-        menu.append(draw)
-        _undo.callback(menu.remove, draw)
-    _undo.callback(bpy.utils.unregister_cli_command, bpy.utils.register_cli_command("scene_formats", _command))
+    for hook in HOOKS:
+        for blender_class in hook.classes:
+            _add_class(blender_class)
+        for attribute, group in hook.object_settings.items():
+            _add_object_settings(attribute, group)
+    for entry in FORMATS:
+        for blender_class in classes_for(entry):
+            _add_class(blender_class)
+    _extend_menu(bpy.types.TOPBAR_MT_file_import, _draw_import_menu)
+    _extend_menu(bpy.types.TOPBAR_MT_file_export, _draw_export_menu)
+    if command is not None:
+        _add_command(command)
     if not bpy.app.binary_path:  # the bpy wheel hangs or crashes at exit while classes are registered
         atexit.register(unregister)
         _undo.callback(atexit.unregister, unregister)
@@ -55,3 +42,42 @@ def register() -> None:
 
 def unregister() -> None:
     _undo.close()
+
+
+def is_registered() -> bool:
+    """Asks Blender, since it may be another copy of this package, the installed add-on, that has registered."""
+    return all(hasattr(bpy.types.Object, attribute) for hook in HOOKS for attribute in hook.object_settings)
+
+
+def _add_class(blender_class: type) -> None:
+    bpy.utils.register_class(blender_class)
+    _undo.callback(bpy.utils.unregister_class, blender_class)
+
+
+def _add_object_settings(attribute: str, group: type[bpy.types.PropertyGroup]) -> None:
+    declare: Callable[..., object] = bpy.props.PointerProperty  # the stubs omit its result
+    setattr(bpy.types.Object, attribute, declare(type=group))
+    _undo.callback(delattr, bpy.types.Object, attribute)
+
+
+def _extend_menu(menu: bpy.types.Menu, draw: DrawMenu) -> None:
+    menu.append(draw)
+    _undo.callback(menu.remove, draw)
+
+
+def _add_command(command: Command) -> None:
+    register_command: Callable[[str, Command], object] = bpy.utils.register_cli_command  # the stubs omit its result
+    handle = register_command(COMMAND_NAME, command)
+    _undo.callback(bpy.utils.unregister_cli_command, handle)
+
+
+def _draw_import_menu(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
+    for entry in FORMATS:
+        extensions = "/".join(entry.own_extensions)
+        present(menu.layout).operator(f"import_scene.{entry.id}", text=f"{entry.title} ({extensions})")
+
+
+def _draw_export_menu(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
+    for entry in FORMATS:
+        extensions = "/".join(entry.writes)
+        present(menu.layout).operator(f"export_scene.{entry.id}", text=f"{entry.title} ({extensions})")

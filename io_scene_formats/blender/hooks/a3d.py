@@ -1,0 +1,128 @@
+"""The settings with which an object is marked as an A3D sprite, decal or LOD, and their panel."""
+
+from typing import TYPE_CHECKING, cast
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty
+
+from ...model.types import Values
+from ..compat import present
+from .hook import Hook
+
+EXTRAS_KEY = "a3d"
+ATTRIBUTE = "scene_formats_a3d"
+FACE_CAMERA = "Face Camera"  # the name of a sprite's constraint
+KINDS = (
+    ("NONE", "Ordinary", "A mesh, light, camera or plain node, as the object's type says"),
+    ("SPRITE", "Sprite", "A quad that faces the camera. Its size, origin and rotation come from the mesh"),
+    ("DECAL", "Decal", "A mesh that is drawn over another in the same plane"),
+    ("LOD", "LOD", "Shows one of its children, by the camera's distance. Needs A3D 2.5"),
+)
+FIELDS_BY_KIND = {"SPRITE": ("always_on_top", "perspective_scale"), "DECAL": ("offset",)}
+
+
+def _kind_changed(marks: "A3dMarks", context: bpy.types.Context) -> None:
+    """A sprite, and nothing else, has the constraint that turns it to the camera."""
+    obj = cast(bpy.types.Object, marks.id_data)
+    constraint = obj.constraints.get(FACE_CAMERA)
+    if marks.kind != "SPRITE" and constraint:
+        obj.constraints.remove(constraint)
+    elif marks.kind == "SPRITE" and not constraint:
+        obj.constraints.new("COPY_ROTATION").name = FACE_CAMERA
+        _face(obj, present(context.scene).camera)
+
+
+def _face(obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
+    constraint = obj.constraints.get(FACE_CAMERA)
+    if constraint:
+        cast(bpy.types.CopyRotationConstraint, constraint).target = camera
+
+
+class A3dMarks(bpy.types.PropertyGroup):
+    if TYPE_CHECKING:  # Blender declares properties with annotations that are no types
+        kind: str
+        always_on_top: bool
+        perspective_scale: bool
+        offset: float
+        lod_distance: float
+    else:
+        kind: EnumProperty(
+            name="Export As",
+            description="The record that the object becomes",
+            items=KINDS,
+            update=_kind_changed,
+        )
+        always_on_top: BoolProperty(name="Always on Top", description="Draw the sprite over everything else")
+        perspective_scale: BoolProperty(
+            name="Perspective",
+            description="Shrink with distance. Off makes the sprite's size one in pixels",
+            default=True,
+        )
+        offset: FloatProperty(name="Offset", description="The decal's depth bias")
+        lod_distance: FloatProperty(
+            name="Show up To",
+            description="The camera distance up to which this level shows",
+            min=0,
+            subtype="DISTANCE",
+        )
+
+
+def marks_of(obj: bpy.types.Object) -> A3dMarks:
+    return getattr(obj, ATTRIBUTE)
+
+
+def _fields_of_kind(kind: str) -> list[str]:
+    return ["kind", *FIELDS_BY_KIND.get(kind, ())]
+
+
+def get_marks(obj: bpy.types.Object) -> Values:
+    """The settings that mean something for this object."""
+    if not obj.is_property_set(ATTRIBUTE):  # merely reading the group would add it to the object
+        return {}
+    marks = marks_of(obj)
+    names = [] if marks.kind == "NONE" else _fields_of_kind(marks.kind)
+    if marks.lod_distance > 0:
+        names.append("lod_distance")
+    return {name: getattr(marks, name) for name in names}
+
+
+class OBJECT_PT_scene_formats_a3d(bpy.types.Panel):
+    bl_label = "Alternativa A3D"
+    bl_space_type = "PROPERTIES"
+    bl_region_type = "WINDOW"
+    bl_context = "object"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = present(self.layout)
+        layout.use_property_split = True
+        layout.use_property_decorate = False
+        obj = present(context.object)
+        marks = marks_of(obj)
+        for name in _fields_of_kind(marks.kind):
+            layout.prop(marks, name)
+        constraint = obj.constraints.get(FACE_CAMERA)
+        if constraint:
+            layout.prop(constraint, "target", text="Camera")
+        if obj.parent and marks_of(obj.parent).kind == "LOD":
+            layout.prop(marks, "lod_distance")
+        if marks.kind == "LOD":
+            for child in obj.children:
+                layout.prop(marks_of(child), "lod_distance", text=child.name)
+
+
+class A3dHook(Hook):
+    classes = (A3dMarks, OBJECT_PT_scene_formats_a3d)
+    object_settings = {ATTRIBUTE: A3dMarks}
+    display_constraints = (FACE_CAMERA,)
+
+    def take_extras(self, obj: bpy.types.Object, extras: Values) -> None:
+        for name, value in extras.pop(EXTRAS_KEY, {}).items():
+            setattr(marks_of(obj), name, value)
+
+    def extras_of(self, obj: bpy.types.Object) -> Values:
+        marks = get_marks(obj)
+        return {EXTRAS_KEY: marks} if marks else {}
+
+    def aim_at_camera(self, obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
+        _face(obj, camera)
