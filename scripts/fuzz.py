@@ -26,7 +26,8 @@ def main(parser: str, folder: Path) -> None:
         from io_scene_formats.model.material import Image
 
         for entry in FORMATS:
-            entry.load("checker"), entry.load("reader")
+            entry.reader()
+            entry.checker()
     importlib.import_module("tests.strategies").sample_files(folder)
     seeds = folder / "seeds"
     seeds.mkdir()

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from ..formats.api import failing_clearly, read_as, write_as
-from ..formats.format import Format
+from ..formats.format import AnyFormat
 from ..formats.options import WriteOptions, pick_options
 from ..formats.output import safe_name
 from ..geometry.names import UniqueNames
@@ -22,7 +22,7 @@ Progress = Callable[[float], None]
 
 
 def import_file(
-    entry: Format, path: Path, values: Mapping[str, Any], report: Report, progress: Progress
+    entry: AnyFormat, path: Path, values: Mapping[str, Any], report: Report, progress: Progress
 ) -> tuple[Scene, list[Any]]:
     """The file's scene, and the objects made from it."""
     options = pick_options(BuildOptions, values)
@@ -38,7 +38,7 @@ def is_animated(options: WriteOptions) -> bool:
 
 
 def export_files(
-    entry: Format, path: Path, values: Mapping[str, Any], report: Report, progress: Progress
+    entry: AnyFormat, path: Path, values: Mapping[str, Any], report: Report, progress: Progress
 ) -> list[tuple[Scene, dict[Path, bytes]]]:
     """For each model written, its scene and its files."""
     options, write_options = pick_options(GatherOptions, values), pick_options(entry.write_options, values)

@@ -5,14 +5,14 @@ from pathlib import PurePath
 
 from ..model.messages import FormatError
 from . import a3d, dgl3, g3d, xeg
-from .format import Format
+from .format import AnyFormat
 
-FORMATS: tuple[Format, ...] = (dgl3.FORMAT, g3d.FORMAT, a3d.FORMAT, xeg.FORMAT)
+FORMATS: tuple[AnyFormat, ...] = (dgl3.FORMAT, g3d.FORMAT, a3d.FORMAT, xeg.FORMAT)
 READERS = {extension: entry for entry in FORMATS for extension in entry.reads}
 WRITERS = {extension: entry for entry in FORMATS for extension in entry.writes}
 
 
-def format_of(path: str | PathLike[str], table: dict[str, Format]) -> Format:
+def format_of(path: str | PathLike[str], table: dict[str, AnyFormat]) -> AnyFormat:
     """The format that READERS or WRITERS has for the path's extension, in any letter case."""
     extension = PurePath(path).suffix.lower()
     if extension not in table:

@@ -15,7 +15,7 @@ from ..model.messages import FormatError, Report
 from ..model.scene import Scene
 from ..model.validation import InvalidSceneError, validate
 from . import READERS, WRITERS, format_of
-from .format import Format
+from .format import AnyFormat
 from .losses import fit_to_format
 from .options import OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options
 from .output import Output
@@ -50,9 +50,9 @@ def read_file(path: AnyPath, report: Report, values: Mapping[str, Any]) -> Scene
     return read_as(entry, Path(path), make_options(entry.read_options, values), report)
 
 
-def read_as(entry: Format, path: Path, options: ReadOptions, report: Report) -> Scene:
+def read_as(entry: AnyFormat, path: Path, options: ReadOptions, report: Report) -> Scene:
     with failing_clearly(path):
-        scene: Scene = entry.load("reader").read(Source.open(path, options, report), options)
+        scene = entry.reader().read(Source.open(path, options, report), options)
         scene.name = scene.name or path.stem
         if not options.import_animations:
             scene.clips = []
@@ -67,7 +67,7 @@ def write_file(scene: Scene, path: AnyPath, report: Report, values: Mapping[str,
     return list(write_as(entry, scene, Path(path), make_options(entry.write_options, values), report))
 
 
-def write_as(entry: Format, scene: Scene, path: Path, options: WriteOptions, report: Report) -> dict[Path, bytes]:
+def write_as(entry: AnyFormat, scene: Scene, path: Path, options: WriteOptions, report: Report) -> dict[Path, bytes]:
     with failing_clearly(path):
         validate(scene)
         scene = scene.copy()
@@ -75,7 +75,7 @@ def write_as(entry: Format, scene: Scene, path: Path, options: WriteOptions, rep
         fit_to_format(scene, entry.label, options, report)
         _convert_space(scene, entry, options, to_file=True)
         output = Output(path, report, {image.source for image in scene.images() if image.source})
-        return output.commit(entry.load("writer").write(scene, output, options))
+        return output.commit(entry.writer().write(scene, output, options))
 
 
 def check_file(path: AnyPath, report: Report, values: Mapping[str, Any]) -> Report:
@@ -85,11 +85,11 @@ def check_file(path: AnyPath, report: Report, values: Mapping[str, Any]) -> Repo
     read_as(entry, Path(path), options, report)
     problems = Report()
     with failing_clearly(path):
-        entry.load("checker").check(Source.open(Path(path), options, Report()), options, problems)
+        entry.checker().check(Source.open(Path(path), options, Report()), options, problems)
     return problems
 
 
-def _convert_space(scene: Scene, entry: Format, options: SpaceOptions, to_file: bool) -> None:
+def _convert_space(scene: Scene, entry: AnyFormat, options: SpaceOptions, *, to_file: bool) -> None:
     up = entry.up_axis if options.up_axis == "AUTO" else options.up_axis
     forward = {"Y": "-Z", "-Y": "Z"}.get(up, "Y") if options.forward_axis == "AUTO" else options.forward_axis
     if up[-1] == forward[-1]:

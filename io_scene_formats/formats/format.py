@@ -1,18 +1,42 @@
-"""What a format tells the rest of the add-on about itself."""
+"""What a format tells the rest of the add-on about itself, and what its modules must offer."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from .options import ReadOptions, WriteOptions
 
+if TYPE_CHECKING:
+    from ..model.messages import Report
+    from ..model.scene import Scene
+    from .output import Chunks, Output
+    from .source import Source
+
+Reading = TypeVar("Reading", bound=ReadOptions)
+Writing = TypeVar("Writing", bound=WriteOptions)
+Options_contra = TypeVar("Options_contra", contravariant=True)
+
+
+class Reader(Protocol[Options_contra]):
+    def read(self, source: Source, options: Options_contra, /) -> Scene:
+        """The file's scene, in the file's axes."""
+
+
+class Writer(Protocol[Options_contra]):
+    def write(self, scene: Scene, output: Output, options: Options_contra, /) -> Chunks:
+        """The model's bytes, from a scene in the file's axes. Side files go to `output`."""
+
+
+class Checker(Protocol[Options_contra]):
+    def check(self, source: Source, options: Options_contra, problems: Report, /) -> None:
+        """Add to `problems` what would keep the engine from loading and drawing the file."""
+
 
 @dataclass(frozen=True)
-class Format:
-    """A format's package has `reader.read`, `writer.write` and `checker.check`.
-
-    Readers and writers work in the file's axes; the conversion to and from the model's happens around them.
-    """
+class Format(Generic[Reading, Writing]):
+    """`reader`, `writer` and `checker` import their module when called, so that enabling the add-on stays quick."""
 
     id: str  # names the package, the operators and the key in extras
     label: str  # in messages
@@ -21,8 +45,11 @@ class Format:
     reads: tuple[str, ...]
     writes: tuple[str, ...]
     up_axis: str
-    read_options: type[ReadOptions]
-    write_options: type[WriteOptions]
+    read_options: type[Reading]
+    write_options: type[Writing]
+    reader: Callable[[], Reader[Reading]]
+    writer: Callable[[], Writer[Writing]]
+    checker: Callable[[], Checker[Reading]]
     converts_at_roots: bool = False  # scale and axes go into the root nodes, and the data stays as in the file
 
     @property
@@ -30,5 +57,5 @@ class Format:
         """Those that mark a file as this format's. `.xml` is read on request, but not claimed in a folder or a drop."""
         return tuple(extension for extension in self.reads if extension != ".xml")
 
-    def load(self, module: str) -> Any:
-        return import_module(f".{self.id}.{module}", __package__)
+
+AnyFormat = Format[Any, Any]  # the table holds formats with different options

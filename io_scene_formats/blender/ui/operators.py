@@ -10,7 +10,7 @@ import bpy
 from bpy.props import CollectionProperty, EnumProperty, StringProperty
 from bpy_extras import io_utils
 
-from ...formats.format import Format
+from ...formats.format import AnyFormat
 from ...formats.options import Option, OptionError, options_of
 from ...model.messages import FormatError, Report, printable
 from ..options import BuildOptions, GatherOptions
@@ -27,7 +27,7 @@ def _counted(count: int, noun: str) -> str:
 
 
 class _Transfer:
-    entry: Format
+    entry: AnyFormat
     declared: dict[str, Option]
 
     def draw(self, context: Any) -> None:
@@ -145,7 +145,7 @@ class _Exporter(_Transfer, io_utils.ExportHelper):
 
 
 def _operator(
-    base: type, entry: Format, verb: str, declared: dict[str, Option], extensions: tuple[str, ...], **more: Any
+    base: type, entry: AnyFormat, verb: str, declared: dict[str, Option], extensions: tuple[str, ...], **more: Any
 ) -> type:
     properties = {name: as_property(name, option) for name, option in declared.items()}
     properties["filter_glob"] = StringProperty(default=";".join(f"*{e}" for e in extensions), options={"HIDDEN"})
@@ -160,7 +160,7 @@ def _operator(
     return type(f"{verb.upper()}_SCENE_OT_{entry.id}", (base, bpy.types.Operator), members)
 
 
-def classes_for(entry: Format) -> tuple[type, ...]:
+def classes_for(entry: AnyFormat) -> tuple[type, ...]:
     importer = _operator(
         _Importer,
         entry,

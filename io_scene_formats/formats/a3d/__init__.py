@@ -1,8 +1,27 @@
 """Alternativa3D's A3D, versions 1 and 2.x, and Tanki Online's unrelated format with the same extension."""
 
-from ..format import Format
+from ..format import Checker, Format, Reader, Writer
 from ..options import ReadOptions
 from .options import A3dWriteOptions
+
+
+def _reader() -> Reader[ReadOptions]:
+    from . import reader
+
+    return reader
+
+
+def _writer() -> Writer[A3dWriteOptions]:
+    from . import writer
+
+    return writer
+
+
+def _checker() -> Checker[ReadOptions]:
+    from . import checker
+
+    return checker
+
 
 FORMAT = Format(
     id="a3d",
@@ -14,4 +33,7 @@ FORMAT = Format(
     up_axis="Z",
     read_options=ReadOptions,
     write_options=A3dWriteOptions,
+    reader=_reader,
+    writer=_writer,
+    checker=_checker,
 )

@@ -1,7 +1,26 @@
 """DGL3, the scene format of the DGL engine, with its `.mat` files and its predecessors DGL2 and DGL1."""
 
-from ..format import Format
+from ..format import Checker, Format, Reader, Writer
 from .options import Dgl3ReadOptions, Dgl3WriteOptions
+
+
+def _reader() -> Reader[Dgl3ReadOptions]:
+    from . import reader
+
+    return reader
+
+
+def _writer() -> Writer[Dgl3WriteOptions]:
+    from . import writer
+
+    return writer
+
+
+def _checker() -> Checker[Dgl3ReadOptions]:
+    from . import checker
+
+    return checker
+
 
 FORMAT = Format(
     id="dgl3",
@@ -13,4 +32,7 @@ FORMAT = Format(
     up_axis="Y",
     read_options=Dgl3ReadOptions,
     write_options=Dgl3WriteOptions,
+    reader=_reader,
+    writer=_writer,
+    checker=_checker,
 )

@@ -1,7 +1,26 @@
 """libGDX models: one data tree, as JSON text in `.g3dj` or as a dialect of UBJSON in `.g3db`."""
 
-from ..format import Format
+from ..format import Checker, Format, Reader, Writer
 from .options import G3dReadOptions, G3dWriteOptions
+
+
+def _reader() -> Reader[G3dReadOptions]:
+    from . import reader
+
+    return reader
+
+
+def _writer() -> Writer[G3dWriteOptions]:
+    from . import writer
+
+    return writer
+
+
+def _checker() -> Checker[G3dReadOptions]:
+    from . import checker
+
+    return checker
+
 
 FORMAT = Format(
     id="g3d",
@@ -13,4 +32,7 @@ FORMAT = Format(
     up_axis="Y",
     read_options=G3dReadOptions,
     write_options=G3dWriteOptions,
+    reader=_reader,
+    writer=_writer,
+    checker=_checker,
 )

@@ -1,7 +1,26 @@
 """XEG, the XML graph in which GroIMP and OpenAlea exchange plants. A 3D turtle turns it into geometry."""
 
-from ..format import Format
+from ..format import Checker, Format, Reader, Writer
 from .options import XegReadOptions, XegWriteOptions
+
+
+def _reader() -> Reader[XegReadOptions]:
+    from . import reader
+
+    return reader
+
+
+def _writer() -> Writer[XegWriteOptions]:
+    from . import writer
+
+    return writer
+
+
+def _checker() -> Checker[XegReadOptions]:
+    from . import checker
+
+    return checker
+
 
 FORMAT = Format(
     id="xeg",
@@ -13,5 +32,8 @@ FORMAT = Format(
     up_axis="Z",
     read_options=XegReadOptions,
     write_options=XegWriteOptions,
+    reader=_reader,
+    writer=_writer,
+    checker=_checker,
     converts_at_roots=True,
 )
