@@ -1,6 +1,7 @@
 """Sampling the model's clips into DGL3's skeleton and morph blocks, which hold whole frames at a whole rate."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,79 +16,138 @@ from . import records
 from .records import Frames
 
 MOST_FRAMES = 1_000_000
+HIGHEST_RATE = 120  # that is tried when looking for one that suits the keys
+KEY_TOLERANCE = 0.002  # in frames: a key this near to a frame is on it
+END_TOLERANCE = 0.01  # in frames: a clip that ends this little after a frame needs no further one
+
+
+@dataclass
+class Rig:
+    """What all the pieces of a skinned mesh have in common."""
+
+    bones: Array  # BONE (b,)
+    frames: Frames
 
 
 class ClipSampler:
     def __init__(self, scene: Scene, output: Output, rate: int) -> None:
         """A `rate` of 0 means one that suits the keys."""
-        self.scene, self.output, self.rate = scene, output, rate
+        self.scene = scene
+        self.output = output
+        self.rate = rate
         self.tracked: set[int] = set()  # the nodes whose tracks went into a skeleton block
 
-    def skeleton(self, index: int, skin: Skin, entity: Array, kept_rate: int) -> tuple[Array, Frames]:
-        """The bones and frames of a skin whose mesh, in its bind pose, has the matrix `entity`. Parents come first."""
-        scene, name = self.scene, self.scene.nodes[index].name
-        involved = hierarchy.with_ancestors(scene, skin.joints)
+    def skeleton(self, index: int, skin: Skin, entity_matrix: Array, *, imported_rate: int) -> Rig:
+        """The bones and frames of a skin whose mesh has `entity_matrix` in its bind pose. Parents come first."""
+        scene = self.scene
+        involved = set(hierarchy.with_ancestors(scene, skin.joints))
         self.tracked.update(involved)
-        slots, above = {joint: slot for slot, joint in reversed(list(enumerate(skin.joints)))}, {ROOT: ROOT}
-        for node in involved:
-            above[node] = slots.get(node, above[scene.nodes[node].parent])
-        parents = np.array([above[scene.nodes[joint].parent] for joint in skin.joints])
+        parents = _bone_parents(scene, skin)
         heads = transforms.inverted(skin.inverse_binds)[:, :3, 3]
-        bones = np.zeros(len(parents), records.BONE)
-        bones["parent"], bones["position"] = parents, heads - np.vstack([heads, np.zeros(3)])[parents]
-        to_bone = skin.inverse_binds @ transforms.translations(heads)
-        driven = {
-            clip: found
-            for clip in scene.clips
-            if (found := [curve for track in clip.nodes if track.node in above for curve in track.curves])
-        }
-        block = Frames(self.choose_rate(driven, kept_rate), [])
-        for clip in driven:
+        bone_to_joint = skin.inverse_binds @ transforms.translations(heads)
+        curves_by_clip = _node_curves(scene, involved)
+        block = Frames(self.choose_rate(curves_by_clip, imported_rate), [])
+        for clip in curves_by_clip:
             times = self.frame_times(clip, block.fps)
-            in_mesh = (
-                transforms.inverted(entity) @ pose.worlds_over_time(scene, clip, times, skin.joints) @ to_bone[:, None]
-            )
-            of_parent = np.where((parents == ROOT)[:, None, None, None], np.eye(4), in_mesh[parents])
-            local = transforms.inverted(of_parent) @ in_mesh
-            if transforms.sheared(local, 1e-3).any():
-                self.output.report.warn("Uneven scale on a slanted bone is approximate in DGL3", f"{name}: {clip.name}")
-            frames = np.zeros((len(times), len(parents)), records.BONE_POSE)
-            frames["bone"] = np.arange(len(parents))
-            for bone, matrices in enumerate(local):
-                column = frames[:, bone]
-                column["translation"], column["rotation"], column["scale"] = decompose_sequence(matrices)
-            block.clips.append((clip.name, list(frames)))
-        return bones, block
+            joint_worlds = pose.worlds_over_time(scene, clip, times, skin.joints)
+            in_mesh = transforms.inverted(entity_matrix) @ joint_worlds @ bone_to_joint[:, None]
+            in_parent = _relative_to_parents(in_mesh, parents)
+            if transforms.sheared(in_parent, tolerance=1e-3).any():
+                subject = f"{scene.nodes[index].name}: {clip.name}"
+                self.output.report.warn("Uneven scale on a slanted bone is approximate in DGL3", subject)
+            block.clips.append((clip.name, _pose_frames(in_parent)))
+        return Rig(_bones(parents, heads), block)
 
-    def morphs(self, index: int, mesh: Mesh, kept_rate: int) -> Frames | None:
+    def morphs(self, index: int, mesh: Mesh, *, imported_rate: int) -> Frames | None:
         """Whole shapes of `mesh`, which is the node's own or a piece of it."""
-        driven = {
-            clip: found
-            for clip in self.scene.clips
-            if (found := [track.weight for track in clip.morphs if track.node == index])
-        }
-        if not driven:
+        curves_by_clip = _weight_curves(self.scene, index)
+        if not curves_by_clip:
             return None
-        block = Frames(self.choose_rate(driven, kept_rate), [])
-        for clip in driven:
-            weights = pose.morph_weights(self.scene, index, clip, self.frame_times(clip, block.fps))
-            shapes = (pose.morphed(mesh, row) for row in weights)
-            block.clips.append((clip.name, [np.array([shape.positions, shape.normals]) for shape in shapes]))
+        block = Frames(self.choose_rate(curves_by_clip, imported_rate), [])
+        for clip in curves_by_clip:
+            times = self.frame_times(clip, block.fps)
+            frames = []
+            for weights in pose.morph_weights(self.scene, index, clip, times):
+                shape = pose.morphed(mesh, weights)
+                frames.append(np.array([shape.positions, shape.normals]))
+            block.clips.append((clip.name, frames))
         return block
 
-    def choose_rate(self, driven: dict[Clip, list[Curve]], kept_rate: int) -> int:
-        """The file's old rate or the scene's if every key falls on a frame, or else another at which they do."""
+    def choose_rate(self, curves_by_clip: dict[Clip, list[Curve]], imported_rate: int) -> int:
+        """The file's old rate (0 if none) or the scene's if every key falls on a frame, or else another that does."""
         if self.rate:
             return self.rate
-        own = max(round(self.scene.fps), 1)
-        times = merged_times([curve.times for curves in driven.values() for curve in curves])
-        for rate in filter(None, (kept_rate, own, *range(own + 1, 121))):
-            if (np.abs(times * rate - np.rint(times * rate)) < 0.002).all():
+        scene_rate = max(round(self.scene.fps), 1)
+        preferred_rate = imported_rate or scene_rate
+        times = merged_times([curve.times for curves in curves_by_clip.values() for curve in curves])
+        for rate in (preferred_rate, scene_rate, *range(scene_rate + 1, HIGHEST_RATE + 1)):
+            frames = times * rate
+            if (np.abs(frames - np.rint(frames)) < KEY_TOLERANCE).all():
                 return rate
-        self.output.report.warn(f"Keys between frames were resampled at {kept_rate or own} frames a second")
-        return kept_rate or own
+        self.output.report.warn(f"Keys between frames were resampled at {preferred_rate} frames a second")
+        return preferred_rate
 
     def frame_times(self, clip: Clip, rate: int) -> Array:
-        if clip.duration * rate > MOST_FRAMES:
+        length = clip.duration * rate
+        if length > MOST_FRAMES:
             raise self.output.error(f'clip "{clip.name}" would need over {MOST_FRAMES} frames')
-        return np.arange(math.ceil(clip.duration * rate - 0.01) + 1) / rate
+        last_frame = math.ceil(length - END_TOLERANCE)
+        return np.arange(last_frame + 1) / rate
+
+
+def _node_curves(scene: Scene, nodes: set[int]) -> dict[Clip, list[Curve]]:
+    """The curves that move these nodes, for each clip that has any."""
+    curves_by_clip = {}
+    for clip in scene.clips:
+        curves = [curve for track in clip.nodes if track.node in nodes for curve in track.curves]
+        if curves:
+            curves_by_clip[clip] = curves
+    return curves_by_clip
+
+
+def _weight_curves(scene: Scene, index: int) -> dict[Clip, list[Curve]]:
+    """The curves of a node's morph weights, for each clip that has any."""
+    curves_by_clip = {}
+    for clip in scene.clips:
+        curves = [track.weight for track in clip.morphs if track.node == index]
+        if curves:
+            curves_by_clip[clip] = curves
+    return curves_by_clip
+
+
+def _bone_parents(scene: Scene, skin: Skin) -> Array:
+    """For each joint of the skin, the slot of its nearest ancestor that is one too, or ROOT."""
+    first_slots: dict[int, int] = {}
+    for slot, joint in enumerate(skin.joints):
+        first_slots.setdefault(joint, slot)
+    nearest_slots = {ROOT: ROOT}  # at or above each node
+    for node in hierarchy.with_ancestors(scene, skin.joints):
+        nearest_slots[node] = first_slots.get(node, nearest_slots[scene.nodes[node].parent])
+    return np.array([nearest_slots[scene.nodes[joint].parent] for joint in skin.joints])
+
+
+def _bones(parents: Array, heads: Array) -> Array:
+    """BONE records, whose positions count from the parent's head."""
+    parent_heads = np.where((parents == ROOT)[:, None], 0.0, heads[parents])
+    bones = np.zeros(len(parents), records.BONE)
+    bones["parent"] = parents
+    bones["position"] = heads - parent_heads
+    return bones
+
+
+def _relative_to_parents(matrices: Array, parents: Array) -> Array:
+    """Matrices (bones, frames, 4, 4), from the mesh's space to that of each bone's parent."""
+    is_root = (parents == ROOT)[:, None, None, None]
+    parent_matrices = np.where(is_root, np.eye(4), matrices[parents])
+    return transforms.inverted(parent_matrices) @ matrices
+
+
+def _pose_frames(matrices: Array) -> list[Array]:
+    """Matrices (bones, frames, 4, 4) as BONE_POSE records for each frame."""
+    bone_count, frame_count = matrices.shape[:2]
+    frames = np.zeros((frame_count, bone_count), records.BONE_POSE)
+    frames["bone"] = np.arange(bone_count)
+    for bone, sequence in enumerate(matrices):
+        poses = frames[:, bone]
+        poses["translation"], poses["rotation"], poses["scale"] = decompose_sequence(sequence)
+    return list(frames)

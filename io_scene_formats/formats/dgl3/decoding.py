@@ -1,7 +1,6 @@
 """From the bytes of a DGL3 file to its records."""
 
 from collections.abc import Callable
-from typing import Any
 
 from ...model.types import Array
 from ...model.validation import find_cycle, within
@@ -14,23 +13,39 @@ from .records import Document, EntityRecord, Frames, GeometryRecord, LightRecord
 
 def decode(source: Source) -> Document:
     data = ByteReader(source)
-    if not source.data.startswith(records.MAGIC):
-        raise data.error('this is not a DGL file: it does not start with "DGL3" or a DGL2 header')
-    data.skip(4)
-    if (version := data.int32()) != records.VERSION:
-        raise data.error(f"the version is {version}, and only {records.VERSION} exists", 4)
-    sizes = [data.count("header bytes", 1) for _ in range(3)]
-    document = Document(data.text(sizes[0]), data.text(sizes[1]), data.take(sizes[2]))
-    meshes, entities, lights = data.count("meshes", 16), data.count("entities", 60), data.count("lights", 0)
-    document.meshes = [read_mesh(data) for _ in range(meshes)]
-    document.entities = [read_entity(data) for _ in range(entities)]
+    document = read_header(data)
+    mesh_count = data.count("meshes", least_size=16)
+    entity_count = data.count("entities", least_size=60)
+    light_count = data.count("lights", least_size=0)
+    document.meshes = [read_mesh(data) for _ in range(mesh_count)]
+    document.entities = [read_entity(data) for _ in range(entity_count)]
     # The original exporter counted its lamps and wrote none of them.
-    while len(document.lights) < lights and data.left:
+    while len(document.lights) < light_count and data.left:
         document.lights.append(read_light(data))
-    document.missing_lights = lights - len(document.lights)
+    document.missing_lights = light_count - len(document.lights)
     if data.left:
         source.report.warn("Bytes after the last record were ignored", source.path.name)
     return document
+
+
+def read_header(data: ByteReader) -> Document:
+    """A document that has no records yet."""
+    if not data.data.startswith(records.MAGIC):
+        raise data.error('this is not a DGL file: it does not start with "DGL3" or a DGL2 header')
+    data.skip(len(records.MAGIC))
+    version_offset = data.offset
+    version = data.int32()
+    if version != records.VERSION:
+        raise data.error(f"the version is {version}, and only {records.VERSION} exists", version_offset)
+    name_size = data.count("header bytes", least_size=1)
+    creator_size = data.count("header bytes", least_size=1)
+    data_size = data.count("header bytes", least_size=1)
+    return Document(name=data.text(name_size), creator=data.text(creator_size), data=data.take(data_size))
+
+
+def read_flag(data: ByteReader) -> bool:
+    """Whether an optional part follows."""
+    return data.int32() != 0
 
 
 def read_mesh(data: ByteReader) -> MeshRecord:
@@ -38,65 +53,114 @@ def read_mesh(data: ByteReader) -> MeshRecord:
         offset=data.offset,
         id=data.int32(),
         name=data.string(),
-        content=data.string() if data.int32() else read_geometry(data),
+        content=data.string() if read_flag(data) else read_geometry(data),
     )
 
 
 def read_geometry(data: ByteReader) -> GeometryRecord:
-    count = data.count("vertices", 32)
-    positions, normals, uvs = data.array("f4", count, 3), data.array("f4", count, 3), [data.array("f4", count, 2)]
-    if data.int32():
-        uvs.append(data.array("f4", count, 2))
-    start = data.offset
-    triangles = data.array("i4", data.count("triangles", 12), 3)
-    if not within(triangles, count):
-        first = int(((triangles < 0) | (triangles >= count)).argmax())
-        raise data.error(f"vertex index {triangles.flat[first]} is outside {count} vertices", start + 4 + 4 * first)
-    skeleton = read_skeleton(data, count) if data.int32() else None
-    morphs = read_frames(data, 24 * count, lambda: data.array("f4", 2, count, 3)) if data.int32() else None
+    vertex_count = data.count("vertices", least_size=32)
+    positions = data.array("f4", vertex_count, 3)
+    normals = data.array("f4", vertex_count, 3)
+    uvs = [data.array("f4", vertex_count, 2)]
+    if read_flag(data):
+        uvs.append(data.array("f4", vertex_count, 2))
+    triangles = read_triangles(data, vertex_count)
+    skeleton = read_skeleton(data, vertex_count) if read_flag(data) else None
+    morphs = read_morphs(data, vertex_count) if read_flag(data) else None
     return GeometryRecord(positions, normals, uvs, triangles, skeleton, morphs)
 
 
-def read_skeleton(data: ByteReader, vertices: int) -> SkeletonRecord:
+def read_triangles(data: ByteReader, vertex_count: int) -> Array:
+    count = data.count("triangles", least_size=12)
     start = data.offset
-    bones = data.array(records.BONE, data.count("bones", records.BONE.itemsize))
-    if not within(bones["parent"] + 1, len(bones) + 1):
+    triangles = data.array("i4", count, 3)
+    if not within(triangles, vertex_count):
+        outside = (triangles < 0) | (triangles >= vertex_count)
+        first = int(outside.argmax())
+        offset = start + first * triangles.itemsize
+        raise data.error(f"vertex index {triangles.flat[first]} is outside {vertex_count} vertices", offset)
+    return triangles
+
+
+def read_skeleton(data: ByteReader, vertex_count: int) -> SkeletonRecord:
+    def read_pose() -> Array:
+        count = data.count("bone transforms", least_size=records.BONE_POSE.itemsize)
+        return data.array(records.BONE_POSE, count)
+
+    bones = read_bones(data)
+    width = data.count("weights to a vertex", least_size=8 * vertex_count)
+    # Each vertex has its bone indices and then as many weights, which are floats.
+    influences = data.array("i4", vertex_count, 2, width if vertex_count else 0)
+    return SkeletonRecord(
+        bones=bones,
+        indices=influences[:, 0],
+        weights=influences[:, 1].view("<f4"),
+        frames=read_frames(data, read_pose, least_frame_size=4),
+    )
+
+
+def read_bones(data: ByteReader) -> Array:
+    start = data.offset
+    count = data.count("bones", least_size=records.BONE.itemsize)
+    bones = data.array(records.BONE, count)
+    if not within(bones["parent"] + 1, count + 1):  # a root's parent is -1
         raise data.error("a bone's parent does not exist", start)
-    if (looped := find_cycle(bones["parent"].tolist())) is not None:
-        raise data.error(f"bone {looped} is its own ancestor", start)
-    width = data.count("weights to a vertex", 8 * vertices)
-    slots = data.array("i4", vertices, 2, width if vertices else 0)
-    frames = read_frames(data, 4, lambda: data.array(records.BONE_POSE, data.count("bone transforms", 44)))
-    return SkeletonRecord(bones, slots[:, 0], slots[:, 1].view("<f4"), frames)
+    bone_in_cycle = find_cycle(bones["parent"].tolist())
+    if bone_in_cycle is not None:
+        raise data.error(f"bone {bone_in_cycle} is its own ancestor", start)
+    return bones
 
 
-def read_frames(data: ByteReader, frame_size: int, read_frame: Callable[[], Array]) -> Frames:
-    frames = Frames(data.int32(), [])
-    for _ in range(data.count("clips", 8)):
-        name, count = data.string(), data.count("frames", frame_size)
-        frames.clips.append((name, [read_frame() for _ in range(count if frame_size else 0)]))
-    return frames
+def read_morphs(data: ByteReader, vertex_count: int) -> Frames:
+    def read_positions_and_normals() -> Array:
+        return data.array("f4", 2, vertex_count, 3)
+
+    return read_frames(data, read_positions_and_normals, least_frame_size=24 * vertex_count)
+
+
+def read_frames(data: ByteReader, read_frame: Callable[[], Array], *, least_frame_size: int) -> Frames:
+    block = Frames(fps=data.int32(), clips=[])
+    for _ in range(data.count("clips", least_size=8)):
+        name = data.string()
+        frame_count = data.count("frames", least_size=least_frame_size)
+        if least_frame_size == 0:  # the file's size sets no limit to a count of empty frames
+            frame_count = 0
+        block.clips.append((name, [read_frame() for _ in range(frame_count)]))
+    return block
 
 
 def read_entity(data: ByteReader) -> EntityRecord:
-    offset, key, name = data.offset, data.int32(), data.string()
-    external = data.string() if data.int32() else None
-    mesh, *floats, count = data.unpack("i10fi")
-    count = data.plausible(count, "properties", 12, data.offset - 4)
-    properties = {data.string(): read_value(data) for _ in range(count)}
-    return EntityRecord(key, name, external, mesh, floats[:3], floats[3:], properties, offset)
+    offset = data.offset
+    entity_id = data.int32()
+    name = data.string()
+    external = data.string() if read_flag(data) else None
+    mesh_id, *transform, property_count = data.unpack("i10fi")
+    data.plausible(property_count, "properties", least_size=12, offset=data.offset - 4)
+    properties = {data.string(): read_value(data) for _ in range(property_count)}
+    return EntityRecord(
+        id=entity_id,
+        name=name,
+        external=external,
+        mesh=mesh_id,
+        position=transform[:3],
+        rotation_and_scale=transform[3:],
+        properties=properties,
+        offset=offset,
+    )
 
 
-def read_value(data: ByteReader) -> Any:
+def read_value(data: ByteReader) -> records.PropertyValue:
+    start = data.offset
     kind = data.int32()
     if kind == records.INT_PROPERTY:
         return data.int32()
     if kind == records.STRING_PROPERTY:
         return data.string()
-    if not records.FLOAT_PROPERTY <= kind <= 4:
-        raise data.error(f"property type {kind} does not exist", data.offset - 4)
-    values = [shortest(value) for value in data.floats(kind)]
-    return values[0] if kind == records.FLOAT_PROPERTY else values
+    if kind == records.FLOAT_PROPERTY:
+        return shortest(data.floats(1)[0])
+    if kind in records.VECTOR_PROPERTIES:
+        return [shortest(value) for value in data.floats(kind)]
+    raise data.error(f"property type {kind} does not exist", start)
 
 
 def read_light(data: ByteReader) -> LightRecord:

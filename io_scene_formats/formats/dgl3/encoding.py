@@ -1,13 +1,13 @@
 """From records to the bytes of a DGL3 file."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ...model.types import Array
 from ..binary import ints, raw
 from . import records
-from .records import Document, EntityRecord, Frames, GeometryRecord
+from .records import Document, EntityRecord, Frames, GeometryRecord, PropertyValue, SkeletonRecord
 
 Pieces = Iterator[bytes | memoryview]
 
@@ -21,13 +21,19 @@ def string(text: str) -> bytes:
     return ints(len(data)) + data
 
 
+def flag(*, present: bool) -> bytes:
+    """Says whether an optional part follows."""
+    return ints(present)
+
+
 def external(name: str | None) -> bytes:
-    return ints(0) if name is None else ints(1) + string(name)
+    if name is None:
+        return flag(present=False)
+    return flag(present=True) + string(name)
 
 
 def encode(document: Document) -> Pieces:
-    header = (string(document.name)[4:], string(document.creator)[4:], document.data)
-    yield records.MAGIC + ints(records.VERSION, *map(len, header)) + b"".join(header)
+    yield _header(document)
     yield ints(len(document.meshes), len(document.entities), len(document.lights))
     for mesh in document.meshes:
         yield ints(mesh.id) + string(mesh.name)
@@ -36,54 +42,85 @@ def encode(document: Document) -> Pieces:
         else:
             yield external(None)
             yield from _geometry(mesh.content)
-    yield from map(_entity, document.entities)
+    for entity in document.entities:
+        yield _entity(entity)
     for light in document.lights:
         yield ints(light.id) + string(light.name) + ints(light.kind)
         yield floats(*light.position, *light.rotation, *light.color)
 
 
+def _header(document: Document) -> bytes:
+    name = document.name.encode("utf-8", "replace")
+    creator = document.creator.encode("utf-8", "replace")
+    sizes = ints(len(name), len(creator), len(document.data))
+    return records.MAGIC + ints(records.VERSION) + sizes + name + creator + document.data
+
+
 def _geometry(geometry: GeometryRecord) -> Pieces:
+    main_uvs, *lightmap_uvs = geometry.uvs
     yield ints(len(geometry.positions))
-    yield from (raw(array, "<f4") for array in (geometry.positions, geometry.normals, geometry.uvs[0]))
-    yield ints(len(geometry.uvs) > 1)
-    yield from (raw(array, "<f4") for array in geometry.uvs[1:])
+    yield raw(geometry.positions, "<f4")
+    yield raw(geometry.normals, "<f4")
+    yield raw(main_uvs, "<f4")
+    yield flag(present=bool(lightmap_uvs))
+    for uvs in lightmap_uvs:
+        yield raw(uvs, "<f4")
     yield ints(len(geometry.triangles))
     yield raw(geometry.triangles, "<i4")
-    yield ints(geometry.skeleton is not None)
-    if skeleton := geometry.skeleton:
-        yield ints(len(skeleton.bones)) + skeleton.bones.tobytes() + ints(skeleton.weights.shape[1])
-        yield raw(np.hstack([skeleton.indices.astype("<i4"), skeleton.weights.astype("<f4").view("<i4")]), "<i4")
-        yield from _frames(skeleton.frames, counted=True)
-    yield ints(geometry.morphs is not None)
+    yield flag(present=geometry.skeleton is not None)
+    if geometry.skeleton:
+        yield from _skeleton(geometry.skeleton)
+    yield flag(present=geometry.morphs is not None)
     if geometry.morphs:
-        yield from _frames(geometry.morphs, counted=False)
+        yield from _frames(geometry.morphs, _morph_frame)
 
 
-def _frames(block: Frames, counted: bool) -> Pieces:
+def _skeleton(skeleton: SkeletonRecord) -> Pieces:
+    yield ints(len(skeleton.bones)) + skeleton.bones.tobytes()
+    yield ints(skeleton.weights.shape[1])
+    # Each vertex has its bone indices and then its weights, so the two share one array.
+    weight_bits = skeleton.weights.astype("<f4").view("<i4")
+    yield raw(np.hstack([skeleton.indices.astype("<i4"), weight_bits]), "<i4")
+    yield from _frames(skeleton.frames, _pose_frame)
+
+
+def _frames(block: Frames, encode_frame: Callable[[Array], bytes | memoryview]) -> Pieces:
     yield ints(block.fps, len(block.clips))
     for name, frames in block.clips:
         yield string(name) + ints(len(frames))
         for frame in frames:
-            yield ints(len(frame)) + frame.tobytes() if counted else raw(frame, "<f4")
+            yield encode_frame(frame)
+
+
+def _pose_frame(bone_poses: Array) -> bytes:
+    return ints(len(bone_poses)) + bone_poses.tobytes()
+
+
+def _morph_frame(positions_and_normals: Array) -> memoryview:
+    return raw(positions_and_normals, "<f4")
 
 
 def _entity(entity: EntityRecord) -> bytes:
     head = ints(entity.id) + string(entity.name) + external(entity.external) + ints(entity.mesh)
+    transform = floats(*entity.position, *entity.rotation_and_scale)
     properties = b"".join(string(name) + _value(value) for name, value in entity.properties.items())
-    return head + floats(*entity.position, *entity.rotation_and_scale) + ints(len(entity.properties)) + properties
+    return head + transform + ints(len(entity.properties)) + properties
 
 
-def storable(value: Any) -> bool:
+def storable(value: object) -> bool:
     """Whether a property's value has one of the format's six types."""
     if isinstance(value, list | tuple):
-        return 2 <= len(value) <= 4 and all(isinstance(number, int | float) for number in value)
-    return -(2**31) <= value < 2**31 if isinstance(value, int) else isinstance(value, float | str)
+        return len(value) in records.VECTOR_PROPERTIES and all(isinstance(number, int | float) for number in value)
+    if isinstance(value, int):
+        return -(2**31) <= value < 2**31
+    return isinstance(value, float | str)
 
 
-def _value(value: Any) -> bytes:
+def _value(value: PropertyValue) -> bytes:
     if isinstance(value, str):
         return ints(records.STRING_PROPERTY) + string(value)
     if isinstance(value, int):
         return ints(records.INT_PROPERTY, value)
-    values = [value] if isinstance(value, float) else value
-    return ints(len(values)) + floats(*values)
+    if isinstance(value, float):
+        return ints(records.FLOAT_PROPERTY) + floats(value)
+    return ints(len(value)) + floats(*value)  # a vector's type is its length

@@ -2,7 +2,6 @@
 
 import math
 import re
-from typing import Any
 
 from ...model.messages import shortened
 from ...model.types import Values
@@ -13,64 +12,102 @@ from ..text import decode_text, line_at
 KEY = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 VALUE = rf'"[^"]*"|\[[^\[\]]*\]|{NUMBER}|(?i:true|false)'
 PAIR = re.compile(rf"({KEY.pattern})\s*:\s*({VALUE})(?=[\s;/#]|$)")
-GAP = re.compile(r"(?:[\s;]+|(?://|#)[^\n]*)*+")
+GAP = re.compile(r"(?:[\s;]+|(?://|#)[^\n]*)*+")  # white space, semicolons and comments
 DECIMAL_COMMA = re.compile(r"\w+\s*:\s*[-+]?\d+,\d")
 # What the engine's own parser takes: no comments, no true or false, and a semicolon after every pair.
 ENGINE_PAIR = re.compile(rf'\s*{KEY.pattern}\s*:\s*(?:"[^"]*"|\[[^\[\]]*\]|{NUMBER})\s*;')
+LONGEST_INT = 9  # characters; anything longer is read as a float, as it may not fit in 32 bits
+FLOAT_LIMIT = 1e38  # just within a float32
+
+Value = str | int | float | list[float] | tuple[float, ...]
 
 
 def parse(source: Source) -> Values:
     """The pairs of a file, with or without semicolons. The last of repeated keys wins."""
-    text, values, at = decode_text(source), {}, 0
-    while (gap := GAP.match(text, at)) and (at := gap.end()) < len(text):
-        pair = PAIR.match(text, at)
+    text = decode_text(source)
+    values: Values = {}
+    offset = _skip_gap(text, 0)
+    while offset < len(text):
+        pair = PAIR.match(text, offset)
         if pair is None:
-            found = shortened(text[at:].partition("\n")[0])
-            cause = COMMA_HINT if DECIMAL_COMMA.match(text, at) else "expected key: value"
-            raise source.error(f"{cause}, at {found!r}", line_at(text, at))
+            rest_of_line = shortened(text[offset:].partition("\n")[0])
+            cause = COMMA_HINT if DECIMAL_COMMA.match(text, offset) else "expected key: value"
+            raise source.error(f"{cause}, at {rest_of_line!r}", line_at(text, offset))
+        key, value_text = pair.groups()
         try:
-            values[pair[1]] = _value(pair[2], pair[1].lower().endswith("color"))
+            values[key] = _value(value_text, is_color=key.lower().endswith("color"))
         except ValueError as error:
-            raise source.error(f"{pair[1]}: {error}", line_at(text, at)) from None
-        at = pair.end()
+            raise source.error(f"{key}: {error}", line_at(text, offset)) from None
+        offset = _skip_gap(text, pair.end())
     if not values:
         source.report.warn("Material files are empty, so the defaults were used", source.path.name)
     return values
 
 
-def _value(text: str, is_color: bool) -> Any:
+def engine_reads_all(text: str) -> bool:
+    """Whether the engine's stricter parser gets to the end of the text."""
+    offset = 0
+    while pair := ENGINE_PAIR.match(text, offset):
+        offset = pair.end()
+    return not text[offset:].strip()
+
+
+def _skip_gap(text: str, offset: int) -> int:
+    gap = GAP.match(text, offset)
+    return gap.end() if gap else offset
+
+
+def _value(text: str, *, is_color: bool) -> Value:
     if text.startswith('"'):
         return text[1:-1]
-    if not text.startswith("["):
-        return int(text.lower() == "true") if text.isalpha() else _number(text)
-    items = [item.strip() for item in text[1:-1].split(",")] if text[1:-1].strip() else []
-    if has_decimal_commas(text) or (is_color and len(items) > 4 and "." not in text):
+    if text.startswith("["):
+        return _vector(text, is_color=is_color)
+    if text.isalpha():
+        return int(text.lower() == "true")
+    return _number(text)
+
+
+def _vector(text: str, *, is_color: bool) -> list[float]:
+    inside = text[1:-1]
+    items = inside.split(",") if inside.strip() else []
+    too_long_for_a_color = is_color and len(items) > 4 and "." not in text
+    if has_decimal_commas(text) or too_long_for_a_color:
         raise ValueError(COMMA_HINT)
-    return [float(_number(item)) for item in items]
+    return [float(_number(item.strip())) for item in items]
 
 
 def _number(text: str) -> float:
     if not re.fullmatch(NUMBER, text) or not math.isfinite(float(text)):
         raise ValueError(f"{shortened(text)!r} is not a number")
-    return int(text) if len(text) < 10 and text.lstrip("+-").isdigit() else float(text)
+    if len(text) <= LONGEST_INT and text.lstrip("+-").isdigit():
+        return int(text)
+    return float(text)
 
 
-def storable(key: str, value: Any) -> bool:
+def storable(key: str, value: object) -> bool:
+    """Whether a file can hold this pair."""
+    if not KEY.fullmatch(key):
+        return False
+    if isinstance(value, str):
+        return True
     numbers = value if isinstance(value, list | tuple) else [value]
-    plain = isinstance(value, str) or all(isinstance(n, int | float) and abs(n) < 1e38 for n in numbers)
-    return plain and KEY.fullmatch(key) is not None
+    return all(isinstance(number, int | float) and abs(number) < FLOAT_LIMIT for number in numbers)
 
 
 def unparse(values: Values) -> bytes:
-    return "".join(f"{key}: {_text(value)};\n" for key, value in values.items()).encode("utf-8", "replace")
+    lines = [f"{key}: {_text(value)};\n" for key, value in values.items()]
+    return "".join(lines).encode("utf-8", "replace")
 
 
-def _text(value: Any) -> str:
+def _text(value: Value) -> str:
     if isinstance(value, str):
-        return '"' + "".join(c if c.isprintable() else " " for c in value).replace('"', "'") + '"'
+        printable = "".join(character if character.isprintable() else " " for character in value)
+        without_quotes = printable.replace('"', "'")
+        return f'"{without_quotes}"'
     if isinstance(value, list | tuple):
         return "[" + ", ".join(_text(float(number)) for number in value) + "]"
     if isinstance(value, int):
-        return str(int(value))
+        return str(int(value))  # True becomes 1
     text = float_text(value)
-    return text + ".0" if text.lstrip("-").isdigit() else text
+    looks_whole = text.lstrip("-").isdigit()
+    return f"{text}.0" if looks_whole else text

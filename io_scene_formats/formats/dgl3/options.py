@@ -18,21 +18,30 @@ ORIGINS = {
 
 @dataclass(frozen=True)
 class Dgl3ReadOptions(ReadOptions):
-    entity_order: str = option("AUTO", "Entity Order", "The order of an entity's transform", "Format", DETECT | ORDERS)
-    uv_origin: str = option("AUTO", "DGL2 UV Origin", "Where V is 0 in a DGL2 or DGL1 file", "Format", ORIGINS)
+    entity_order: str = option(
+        "AUTO", "Entity Order", "The order of an entity's transform", "Format", choices=DETECT | ORDERS
+    )
+    uv_origin: str = option("AUTO", "DGL2 UV Origin", "Where V is 0 in a DGL2 or DGL1 file", "Format", choices=ORIGINS)
 
 
 @dataclass(frozen=True)
 class Dgl3WriteOptions(EngineWriteOptions):
-    entity_order: str = option("ENGINE", "Entity Order", "The order of an entity's transform", "Format", ORDERS)
+    entity_order: str = option("ENGINE", "Entity Order", "The order of an entity's transform", "Format", choices=ORDERS)
     references: bool = option(
-        False,
-        "External References",
-        "Write imported references and collection instances as files of their own. The DGL engine cannot load those",
-        "Format",
+        default=False,
+        label="External References",
+        help=(
+            "Write imported references and collection instances as files of their own. The DGL engine cannot load those"
+        ),
+        group="Format",
     )
     frame_rate: int = option(
-        0, "Frame Rate", "Frames a second in clips. 0 finds a rate that meets every key", "Animation", None, 0, 1000
+        0,
+        "Frame Rate",
+        "Frames a second in clips. 0 finds a rate that meets every key",
+        "Animation",
+        least=0,
+        most=1000,
     )
 
     def carries(self) -> Carries:

@@ -6,13 +6,20 @@ import numpy as np
 
 from ...model.types import Array, Values
 
-MAGIC, VERSION = b"DGL3", 300
+MAGIC = b"DGL3"
+VERSION = 300
 ORDER_TAGS = {"ENGINE": "[PRS]", "SPECIFICATION": "[PSR]"}  # at the end of the creator text
 NO_MESH = -1
-POINT_LIGHT, DIRECTIONAL_LIGHT = 0, 1
-INT_PROPERTY, FLOAT_PROPERTY, STRING_PROPERTY = 0, 1, 5  # 2 to 4 are vectors of that many floats
+POINT_LIGHT = 0
+DIRECTIONAL_LIGHT = 1
+INT_PROPERTY = 0
+FLOAT_PROPERTY = 1
+VECTOR_PROPERTIES = (2, 3, 4)  # each is a vector of that many floats
+STRING_PROPERTY = 5
 BONE = np.dtype([("parent", "<i4"), ("position", "<f4", 3)])
 BONE_POSE = np.dtype([("bone", "<i4"), ("rotation", "<f4", 4), ("translation", "<f4", 3), ("scale", "<f4", 3)])
+
+PropertyValue = int | float | str | list[float] | tuple[float, ...]
 
 
 @dataclass
@@ -46,19 +53,25 @@ class MeshRecord:
     id: int
     name: str
     content: GeometryRecord | str  # or the name of an external file
-    offset: int = 0
+    offset: int = 0  # where it starts in the file, for messages
 
 
 @dataclass
 class EntityRecord:
     id: int
     name: str
-    external: str | None
-    mesh: int
+    external: str | None  # the name of a file whose scene it places
+    mesh: int  # an id, or NO_MESH
     position: list[float]
     rotation_and_scale: list[float]  # seven floats, in the file's order
     properties: Values
     offset: int = 0
+
+    @property
+    def material(self) -> str | None:
+        """The name of its `.mat` file."""
+        name = self.properties.get("material")
+        return name if isinstance(name, str) else None
 
 
 @dataclass
@@ -85,18 +98,27 @@ class Document:
 def rotations_and_scales(document: Document, order: str) -> tuple[Array, Array]:
     """The entities' quaternions (e, 4) and scales (e, 3), read in one of the two orders."""
     floats = np.array([entity.rotation_and_scale for entity in document.entities], float).reshape(-1, 7)
-    return (floats[:, :4], floats[:, 4:]) if order == "ENGINE" else (floats[:, 3:], floats[:, :3])
+    if order == "ENGINE":
+        return floats[:, :4], floats[:, 4:]
+    return floats[:, 3:], floats[:, :3]
 
 
 def detect_order(document: Document) -> str:
     """Both orders take 28 bytes and say version 300, so the creator's tag decides, or else which one makes sense."""
-    fitting, error = {}, {}
     for order, tag in ORDER_TAGS.items():
         if document.creator.endswith(tag):
             return order
-        rotations, scales = rotations_and_scales(document, order)
-        off = np.abs(np.linalg.norm(rotations, axis=1) - 1)
-        fitting[order], error[order] = ((off <= 0.01) & (np.abs(scales) > 1e-6).all(1)).sum(), off.sum()
-    if fitting["SPECIFICATION"] != fitting["ENGINE"]:
-        return max(fitting, key=fitting.__getitem__)
-    return "SPECIFICATION" if error["SPECIFICATION"] < error["ENGINE"] - 1e-5 else "ENGINE"
+    engine_count, engine_error = _plausibility(document, "ENGINE")
+    specification_count, specification_error = _plausibility(document, "SPECIFICATION")
+    if specification_count != engine_count:
+        return "SPECIFICATION" if specification_count > engine_count else "ENGINE"
+    return "SPECIFICATION" if specification_error < engine_error - 1e-5 else "ENGINE"
+
+
+def _plausibility(document: Document, order: str) -> tuple[int, float]:
+    """How many entities make sense in this order, and how far all their quaternions are from unit length."""
+    rotations, scales = rotations_and_scales(document, order)
+    length_errors = np.abs(np.linalg.norm(rotations, axis=1) - 1)
+    unit_rotation = length_errors <= 0.01
+    nonzero_scale = (np.abs(scales) > 1e-6).all(axis=1)
+    return (unit_rotation & nonzero_scale).sum(), length_errors.sum()

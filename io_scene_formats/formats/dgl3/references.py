@@ -21,68 +21,96 @@ class LoadedFile:
     instances: int = 0  # the nodes and tracks that it expands to
 
     def geometry(self, record: MeshRecord) -> GeometryRecord:
-        at = self
+        """The geometry of one of this file's meshes, which may be at the end of a chain of external files."""
+        file = self
         while isinstance(record.content, str):
-            at = at.externals[record.content]
-            record = at.document.meshes[0]
+            file = file.externals[record.content]
+            record = file.document.meshes[0]
         return record.content
 
 
 def load(source: Source) -> LoadedFile:
     """Each file is read once, so the size of the whole is known before anything is expanded."""
-    return _load(source, [], {})
+    return _load(source, chain=[], loaded={})
 
 
 def _load(source: Source, chain: list[str], loaded: dict[str, LoadedFile]) -> LoadedFile:
-    """This recurses, but only as deep as the limit on references allows."""
+    """This recurses, but only as deep as the limit on references allows.
+
+    `chain` has the real paths of the files that lead here, and `loaded` has every file so far by its real path.
+    """
     file = LoadedFile(source, decode(source))
-    document, chain = file.document, [*chain, os.path.realpath(source.path)]
-    wanted = [(mesh.content, mesh.offset) for mesh in document.meshes if isinstance(mesh.content, str)]
-    wanted += [(entity.external, entity.offset) for entity in document.entities if entity.external is not None]
-    for name, offset in wanted:
+    chain = [*chain, os.path.realpath(source.path)]
+    for name, offset in _references(file.document):
         if name not in file.externals:
-            file.externals[name] = _follow(source, name, f"byte {offset}", chain, loaded)
-            file.depth = max(file.depth, file.externals[name].depth + 1)
+            external = _follow(source, name, f"byte {offset}", chain, loaded)
+            file.externals[name] = external
+            file.depth = max(file.depth, external.depth + 1)
     source.limit("max_reference_depth", file.depth, "the chain of external files")
-    for mesh in document.meshes:
+    for mesh in file.document.meshes:
         file.meshes.setdefault(mesh.id, mesh)
         if isinstance(mesh.content, str):
-            count = len(file.externals[mesh.content].document.meshes)
-            if not count:
-                raise source.error(f'the external file "{shortened(mesh.content)}" has no mesh', f"byte {mesh.offset}")
-            if count > 1:
-                source.report.warn("Only the first mesh of an external mesh file is used", mesh.content)
-    sizes = {key: _mesh_size(file.geometry(mesh)) for key, mesh in file.meshes.items()}
-    file.instances = len(document.lights) + (0 if document.entities else sum(sizes.values()) + len(sizes))
-    for entity in document.entities:
-        if entity.mesh != NO_MESH and entity.mesh not in sizes:
-            raise source.error(f"there is no mesh with id {entity.mesh}", f"byte {entity.offset}")
-        inner = 0 if entity.external is None else file.externals[entity.external].instances
-        file.instances += 1 + sizes.get(entity.mesh, 0) + inner
+            _check_mesh_file(file, mesh.content, f"byte {mesh.offset}")
+    file.instances = _count_instances(file)
     source.limit("max_instances", file.instances, "the number of instances")
     return file
 
 
-def _mesh_size(geometry: GeometryRecord) -> int:
-    skeleton, morphs = geometry.skeleton, geometry.morphs
-    bones = len(skeleton.bones) * (1 + len(skeleton.frames.clips)) if skeleton else 0
-    return bones + (sum(len(frames) for _, frames in morphs.clips) if morphs else 0)
+def _references(document: Document) -> list[tuple[str, int]]:
+    """The name of each external file, with the offset of the record that names it."""
+    of_meshes = [(mesh.content, mesh.offset) for mesh in document.meshes if isinstance(mesh.content, str)]
+    of_entities = [(entity.external, entity.offset) for entity in document.entities if entity.external is not None]
+    return of_meshes + of_entities
+
+
+def _check_mesh_file(file: LoadedFile, name: str, place: str) -> None:
+    mesh_count = len(file.externals[name].document.meshes)
+    if not mesh_count:
+        raise file.source.error(f'the external file "{shortened(name)}" has no mesh', place)
+    if mesh_count > 1:
+        file.source.report.warn("Only the first mesh of an external mesh file is used", name)
+
+
+def _count_instances(file: LoadedFile) -> int:
+    """The nodes and tracks that the file expands to. Refuses an entity whose mesh does not exist."""
+    document = file.document
+    mesh_instances = {mesh_id: _mesh_instances(file.geometry(mesh)) for mesh_id, mesh in file.meshes.items()}
+    count = len(document.lights)
+    if not document.entities:  # then each mesh gets a node
+        count += len(mesh_instances) + sum(mesh_instances.values())
+    for entity in document.entities:
+        if entity.mesh != NO_MESH and entity.mesh not in mesh_instances:
+            raise file.source.error(f"there is no mesh with id {entity.mesh}", f"byte {entity.offset}")
+        count += 1 + mesh_instances.get(entity.mesh, 0)
+        if entity.external is not None:
+            count += file.externals[entity.external].instances
+    return count
+
+
+def _mesh_instances(geometry: GeometryRecord) -> int:
+    """The bones and tracks that each use of a mesh adds."""
+    count = 0
+    if geometry.skeleton:
+        count += len(geometry.skeleton.bones) * (1 + len(geometry.skeleton.frames.clips))
+    if geometry.morphs:
+        count += sum(len(frames) for _, frames in geometry.morphs.clips)
+    return count
 
 
 def _follow(source: Source, name: str, place: str, chain: list[str], loaded: dict[str, LoadedFile]) -> LoadedFile:
-    shown = f'the external file "{shortened(name)}"'
+    subject = f'the external file "{shortened(name)}"'
     path = source.follow(name, source.folder)
     if path is None:
-        raise source.error(f"{shown} is missing or not a regular file", place)
-    key = os.path.realpath(path)
-    if key in chain:
-        raise source.error(f"{shown} leads back to itself: the references form a cycle", place)
-    if key not in loaded:
+        raise source.error(f"{subject} is missing or not a regular file", place)
+    real_path = os.path.realpath(path)
+    if real_path in chain:
+        raise source.error(f"{subject} leads back to itself: the references form a cycle", place)
+    if real_path not in loaded:
         source.limit("max_reference_depth", len(chain), "the chain of external files", place)
         try:
-            loaded[key] = _load(source.other(path), chain, loaded)
+            loaded[real_path] = _load(source.other(path), chain, loaded)
         except FormatError as error:
-            if len(chain) > 1:
+            if len(chain) > 1:  # only the top file adds its own name to the message
                 raise
-            raise source.error(f"{shown} cannot be used: {error}", place) from None
-    return loaded[key]
+            raise source.error(f"{subject} cannot be used: {error}", place) from None
+    return loaded[real_path]

@@ -1,0 +1,123 @@
+"""From a mesh record to the model's mesh, bones and clips, made once however many entities use it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...geometry import curves, hierarchy, meshes, transforms
+from ...geometry.palettes import tidy_weights
+from ...model.animation import Clip, Curve, MorphTrack, NodeTrack
+from ...model.mesh import Mesh, Morph, Part
+from ...model.messages import Report
+from ...model.scene import ROOT, Node, Scene
+from ...model.types import Array
+from ..source import Source
+from . import records
+from .records import Frames, GeometryRecord, MeshRecord, SkeletonRecord
+
+BYTES_FOR_A_POSE = 128
+DEFAULT_RATE = 24
+
+
+@dataclass
+class Template:
+    """A mesh record in the model's terms. Its tracks name bones and morphs, and get their nodes for each entity."""
+
+    mesh: Mesh
+    bones: list[Node] = field(default_factory=list)
+    inverse_binds: Array = field(default_factory=lambda: np.empty((0, 4, 4)))
+    clips: list[Clip] = field(default_factory=list)
+
+
+def make_template(record: MeshRecord, geometry: GeometryRecord, source: Source, *, with_clips: bool) -> Template:
+    """`geometry` is the record's own, or that of the external file that it names."""
+    mesh = Mesh(record.name, geometry.positions, [Part(geometry.triangles)], geometry.normals)
+    mesh.uvs = [meshes.flipped_v(uvs) for uvs in geometry.uvs]
+    extras = mesh.extras.setdefault("dgl3", {})
+    if isinstance(record.content, str):
+        extras["external"] = record.content
+    template = Template(mesh)
+    skeleton = geometry.skeleton
+    if skeleton and len(skeleton.bones):
+        extras["skeleton_fps"] = _rate(skeleton.frames)
+        _add_bones(template, skeleton)
+        source.spend(BYTES_FOR_A_POSE * _count_unlisted_poses(skeleton))
+        if with_clips:
+            _add_skeleton_clips(template, skeleton, source.report)
+    if geometry.morphs:
+        extras["morph_fps"] = _rate(geometry.morphs)
+        if with_clips:
+            _add_morph_clips(template, geometry.morphs, source.report)
+    return template
+
+
+def _rate(block: Frames) -> int:
+    return block.fps if block.fps > 0 else DEFAULT_RATE
+
+
+def _playable_clips(block: Frames, report: Report) -> dict[str, list[Array]]:
+    """The frames of each clip, by its name."""
+    clips: dict[str, list[Array]] = {}
+    for name, frames in block.clips:
+        if not frames or name in clips:
+            report.warn("Clips with no frames or a repeated name were left out", name)
+        else:
+            clips[name] = frames
+    return clips
+
+
+def _add_bones(template: Template, skeleton: SkeletonRecord) -> None:
+    parents = skeleton.bones["parent"].tolist()
+    rest_matrices = transforms.translations(skeleton.bones["position"].astype(float))
+    for index, (parent, matrix) in enumerate(zip(parents, rest_matrices, strict=True)):
+        template.bones.append(Node(f"bone_{index}", parent, matrix, joint=True))
+    heads = hierarchy.world_matrices(Scene(nodes=template.bones))[:, :3, 3]
+    template.inverse_binds = transforms.translations(-heads)
+    template.mesh.joints, template.mesh.weights = tidy_weights(skeleton.indices, skeleton.weights, len(parents))
+
+
+def _count_unlisted_poses(skeleton: SkeletonRecord) -> int:
+    """Frames may leave bones out. Those poses take memory here, and no room in the file."""
+    bone_count = len(skeleton.bones)
+    return sum(bone_count - len(frame) for _, frames in skeleton.frames.clips for frame in frames)
+
+
+def _add_skeleton_clips(template: Template, skeleton: SkeletonRecord, report: Report) -> None:
+    for name, frames in _playable_clips(skeleton.frames, report).items():
+        times = np.arange(len(frames)) / _rate(skeleton.frames)
+        all_poses = _poses_by_bone(skeleton.bones, frames)
+        tracks = [_bone_track(bone, times, poses) for bone, poses in enumerate(all_poses)]
+        template.clips.append(Clip(name, float(times[-1]), tracks))
+
+
+def _poses_by_bone(bones: Array, frames: list[Array]) -> Array:
+    """BONE_POSE (bones, frames). A bone that a frame does not list is at rest."""
+    poses = np.zeros((len(bones), len(frames)), records.BONE_POSE)
+    poses["translation"] = bones["position"][:, None]
+    poses["scale"] = 1
+    listed = np.concatenate(frames)
+    frame_numbers = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
+    bone_exists = (listed["bone"] >= 0) & (listed["bone"] < len(bones))
+    poses[listed["bone"][bone_exists], frame_numbers[bone_exists]] = listed[bone_exists]
+    return poses
+
+
+def _bone_track(bone: int, times: Array, poses: Array) -> NodeTrack:
+    translation = Curve(times, poses["translation"].astype(float))
+    rotation = curves.from_keys(times, poses["rotation"], rotation=True)
+    scale = Curve(times, poses["scale"].astype(float))
+    return NodeTrack(bone, translation, rotation, scale)
+
+
+def _add_morph_clips(template: Template, block: Frames, report: Report) -> None:
+    """Each frame becomes a morph whose weight is 1 at its own time and 0 at its neighbours'."""
+    morphs = template.mesh.morphs
+    for name, frames in _playable_clips(block, report).items():
+        times = np.arange(len(frames)) / _rate(block)
+        clip = Clip(name, float(times[-1]))
+        for number, (positions, normals) in enumerate(frames):
+            key_times = times[max(number - 1, 0) : number + 2]
+            weights = (key_times == times[number]).astype(float)
+            clip.morphs.append(MorphTrack(ROOT, len(morphs), Curve(key_times, weights[:, None])))
+            morphs.append(Morph(f"{name}_{number:03}", positions, normals))
+        template.clips.append(clip)
