@@ -3,7 +3,7 @@
 import math
 import struct
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,18 +12,22 @@ from ..model.types import Array
 from .source import Source
 from .text import decode_bytes
 
+ByteOrder = Literal["<", ">"]
+
 _layout = cache(struct.Struct)
 
 
 @cache
-def _ordered(dtype: Any, order: Any) -> Any:
+def _with_byte_order(dtype: str | np.dtype[Any], order: ByteOrder) -> np.dtype[Any]:
     return np.dtype(dtype).newbyteorder(order)
 
 
 class ByteReader:
-    def __init__(self, source: Source, order: str = "<", data: bytes | None = None, unit: str = "byte") -> None:
+    def __init__(self, source: Source, order: ByteOrder = "<", data: bytes | None = None, unit: str = "byte") -> None:
         """`data` replaces the source's own bytes, and `unit` then says in messages what an offset counts."""
-        self.source, self.order, self.unit = source, order, unit
+        self.source = source
+        self.order = order
+        self.unit = unit
         self.data = source.data if data is None else data
         self.offset = 0
 
@@ -32,7 +36,10 @@ class ByteReader:
         return len(self.data) - self.offset
 
     def error(self, cause: str, offset: int | None = None) -> FormatError:
-        return self.source.error(cause, f"{self.unit} {self.offset if offset is None else offset}")
+        """An error at `offset`, or else at the current place."""
+        if offset is None:
+            offset = self.offset
+        return self.source.error(cause, f"{self.unit} {offset}")
 
     def skip(self, size: int) -> int:
         """Move on by `size` bytes, and return where they start."""
@@ -43,11 +50,14 @@ class ByteReader:
         return start
 
     def take(self, size: int) -> bytes:
-        return self.data[self.skip(size) : self.offset]
+        start = self.skip(size)
+        return self.data[start : start + size]
 
     def unpack(self, codes: str) -> tuple[Any, ...]:
+        """The values for a format of the struct module, which is given without its byte order."""
         layout = _layout(self.order + codes)
-        return layout.unpack_from(self.data, self.skip(layout.size))
+        start = self.skip(layout.size)
+        return layout.unpack_from(self.data, start)
 
     def byte(self) -> int:
         return self.data[self.skip(1)]
@@ -58,11 +68,12 @@ class ByteReader:
     def floats(self, count: int) -> tuple[float, ...]:
         return self.unpack(f"{count}f")
 
-    def array(self, dtype: Any, *shape: int) -> Array:
+    def array(self, dtype: str | np.dtype[Any], *shape: int) -> Array:
         """A read-only view of the bytes."""
-        kind = _ordered(dtype, self.order)
+        item_type = _with_byte_order(dtype, self.order)
         count = math.prod(shape)
-        return np.frombuffer(self.data, kind, count, self.skip(count * kind.itemsize)).reshape(shape)
+        start = self.skip(count * item_type.itemsize)
+        return np.frombuffer(self.data, item_type, count, start).reshape(shape)
 
     def plausible(self, count: int, what: str, least_size: int, offset: int) -> int:
         """`count`, if the rest of the data can hold that many items of at least `least_size` bytes."""
@@ -84,10 +95,12 @@ class ByteReader:
         """Text with a little-endian 32-bit length in front."""
         start = self.offset + 4
         end = start + int.from_bytes(self.data[start - 4 : start], "little")
-        if end <= len(self.data) and (octets := self.data[start:end]).isascii():  # the common case, on the short way
-            self.offset = end
-            return octets.decode()
-        return self.text(self.count("bytes of text", 1))
+        if end <= len(self.data):
+            encoded = self.data[start:end]
+            if encoded.isascii():  # the common case, on the short way
+                self.offset = end
+                return encoded.decode()
+        return self.text(self.count("bytes of text", least_size=1))
 
 
 def raw(array: Array, dtype: str) -> memoryview:

@@ -2,42 +2,36 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from ..geometry import adapt, curves, meshes, transforms
-from ..model.animation import NodeTrack
+from ..model.animation import Clip, NodeTrack
 from ..model.material import Material, Role
 from ..model.mesh import Mesh
 from ..model.messages import Report
-from ..model.scene import Scene
+from ..model.scene import Node, Scene
 from .options import Carries, EngineWriteOptions, WriteOptions
 
 
 def fit_to_format(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
     """Changes the scene's nodes and clips in place."""
     carries = options.carries()
-    engine = options if isinstance(options, EngineWriteOptions) else None
-    if engine and not engine.export_animations:
+    engine_options = options if isinstance(options, EngineWriteOptions) else None
+    if engine_options and not engine_options.export_animations:
         scene.clips = []
     _fit_clips(scene, label, carries, report)
     _fit_nodes(scene, label, carries, report)
     if not carries.skins:
-        for node in scene.nodes:
-            if node.skin and (not engine or engine.export_skins):
-                report.warn(f"{label} has no skins, so meshes were written in their current pose", node.name)
-        if any(node.skin for node in scene.nodes):
-            adapt.bake_skins(scene)
+        skins_wanted = engine_options is None or engine_options.export_skins
+        _bake_skins(scene, label, report, warn=skins_wanted)
     if not carries.morphs:
-        for mesh in scene.meshes():
-            if mesh.morphs:
-                warn_of_morphs(report, label, mesh.name)
-        adapt.bake_morphs(scene)
+        _bake_morphs(scene, label, report)
     if not carries.lines:
         adapt.keep_triangles(scene, report, label)
     adapt.map_meshes(scene, lambda mesh: _fit_mesh(mesh, label, carries, report))
-    if engine and engine.back_faces:
+    if engine_options and engine_options.back_faces:
         adapt.add_back_faces(scene)
     elif not carries.two_sided:
         _warn_of_open_surfaces(scene, label, report)
@@ -51,23 +45,46 @@ def warn_of_material_losses(
     materials: Iterable[Material], label: str, roles: Collection[str], lacks: Collection[str], report: Report
 ) -> None:
     """Warn of textures outside `roles`, and of the Material fields named in `lacks` that are not at their default."""
-    plain = Material("")
+    defaults = Material("")
     for material in materials:
         for role in Role:
             if role in material.textures and role not in roles:
                 report.warn(f"{label} has no {role.replace('_', ' ')} textures, so they were left out", material.name)
         for name in lacks:
-            value, default = getattr(material, name), getattr(plain, name)
-            numeric = isinstance(default, float | tuple)
-            if not np.allclose(value, default, atol=1e-4) if numeric else value != default:
+            if not _is_default(getattr(material, name), getattr(defaults, name)):
                 setting = name.replace("_", " ")
                 report.warn(f'{label} materials have no "{setting}", so that was left out', material.name)
 
 
+def _is_default(value: Any, default: object) -> bool:
+    if isinstance(default, float | tuple):
+        return np.allclose(value, default, atol=1e-4)
+    return value == default
+
+
+def _bake_skins(scene: Scene, label: str, report: Report, *, warn: bool) -> None:
+    skinned = [node for node in scene.nodes if node.skin]
+    if warn:
+        for node in skinned:
+            report.warn(f"{label} has no skins, so meshes were written in their current pose", node.name)
+    if skinned:
+        adapt.bake_skins(scene)
+
+
+def _bake_morphs(scene: Scene, label: str, report: Report) -> None:
+    for mesh in scene.meshes():
+        if mesh.morphs:
+            warn_of_morphs(report, label, mesh.name)
+    adapt.bake_morphs(scene)
+
+
+def _has_tracks(clip: Clip) -> bool:
+    return bool(clip.nodes or clip.morphs or clip.materials)
+
+
 def _fit_clips(scene: Scene, label: str, carries: Carries, report: Report) -> None:
-    kept = []
     for clip in scene.clips:
-        if carries.node_clips and not (clip.nodes or clip.morphs or clip.materials):
+        if carries.node_clips and not _has_tracks(clip):
             clip.nodes = _holding_tracks(scene)
         if clip.nodes and not carries.node_clips:
             report.warn(f"{label} has no object or bone animation, so it was left out", clip.name)
@@ -77,16 +94,17 @@ def _fit_clips(scene: Scene, label: str, carries: Carries, report: Report) -> No
             clip.materials = []
         if not carries.morphs:
             clip.morphs = []
-        if clip.nodes or clip.morphs or clip.materials:
-            kept.append(clip)
-    scene.clips = kept
+    scene.clips = [clip for clip in scene.clips if _has_tracks(clip)]
 
 
 def _holding_tracks(scene: Scene) -> list[NodeTrack]:
     """No format has a clip without tracks, so one that holds the still pose gets a track that changes nothing."""
-    joints = [node.skin.joints[0] for node in scene.nodes if node.skin]
-    plain = (i for i in (*joints, *range(len(scene.nodes))) if not transforms.sheared(scene.nodes[i].matrix))
-    return [curves.constant_track(index, scene.nodes[index].matrix) for index in islice(plain, 1)]
+    first_joints = [node.skin.joints[0] for node in scene.nodes if node.skin]
+    for index in (*first_joints, *range(len(scene.nodes))):
+        matrix = scene.nodes[index].matrix
+        if not transforms.sheared(matrix):  # a track cannot hold shear
+            return [curves.constant_track(index, matrix)]
+    return []
 
 
 def _fit_nodes(scene: Scene, label: str, carries: Carries, report: Report) -> None:
@@ -108,13 +126,24 @@ def _fit_mesh(mesh: Mesh, label: str, carries: Carries, report: Report) -> Mesh:
         report.warn(f"UV sets beyond the {carries.uv_sets} of this {label} file were left out", mesh.name)
     if mesh.colors is not None and not carries.vertex_colors:
         report.warn(f"This {label} file can hold no vertex colours, so they were left out", mesh.name)
-    return replace(mesh, uvs=mesh.uvs[: carries.uv_sets], colors=mesh.colors if carries.vertex_colors else None)
+    colors = mesh.colors if carries.vertex_colors else None
+    return replace(mesh, uvs=mesh.uvs[: carries.uv_sets], colors=colors)
 
 
 def _warn_of_open_surfaces(scene: Scene, label: str, report: Report) -> None:
     """Materials are two-sided by default in Blender, but that only shows on a surface that is not closed."""
-    for mesh in dict.fromkeys(n.mesh for n in scene.nodes if any(m and m.double_sided for m in n.materials)):
-        if mesh:
-            normals = meshes.face_normals(mesh.positions, mesh.triangles)
-            if np.linalg.norm(np.ones(len(normals), np.float32) @ normals) > 0.01 * transforms.lengths(normals).sum():
-                report.warn(f"{label} shows only the front of two-sided faces; Back Faces adds the back", mesh.name)
+    two_sided_meshes = (node.mesh for node in scene.nodes if _has_two_sided_material(node))
+    for mesh in dict.fromkeys(two_sided_meshes):
+        if mesh and _is_open(mesh):
+            report.warn(f"{label} shows only the front of two-sided faces; Back Faces adds the back", mesh.name)
+
+
+def _has_two_sided_material(node: Node) -> bool:
+    return any(material and material.double_sided for material in node.materials)
+
+
+def _is_open(mesh: Mesh) -> bool:
+    """The normals of a closed surface, each as long as its face is large, add up to nothing."""
+    normals = meshes.face_normals(mesh.positions, mesh.triangles)
+    total = np.ones(len(normals), np.float32) @ normals  # quicker than sum() along this axis
+    return bool(np.linalg.norm(total) > 0.01 * transforms.lengths(normals).sum())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -9,16 +10,29 @@ import numpy as np
 from ..model.types import Array
 
 NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
-SEPARATOR, TO_SPACES = re.compile(r"[\s,]"), bytes.maketrans(b",\n\t", b"   ")
+COMMA_HINT = "numbers need a decimal point, not a decimal comma"
+SEPARATOR = re.compile(r"[\s,]")
+TO_SPACES = bytes.maketrans(b",\n\t", b"   ")
 BLOCK = 32768  # numbers at a time, so that the work stays in the processor's cache
 POWERS = 10.0 ** np.arange(20)
-WORDS = 6  # of four characters to a number: two before the point, four from it on. Unused characters are NUL.
+LONGEST_DECIMAL = 18  # characters, so that its digits fit in an int64
+
+# Text is put together from words: four characters in a uint32. Unused characters are NUL, and are removed at the end.
+GROUP = 10_000  # a word holds a group of four digits
+WHOLE_WORDS = 2  # before the point
+FRACTION_PLACES = (10**12, 10**8, 10**4, 1)  # of the words from the point on, which hold fifteen decimals
+WORDS = WHOLE_WORDS + len(FRACTION_PLACES)
+# Floats outside this range do not fit in those words, and are formatted one by one.
+SMALLEST_IN_WORDS = 2e-7
+TOO_LARGE_FOR_WORDS = 9e7
 
 
 def float_text(value: float) -> str:
     """The shortest text that gives the same float32."""
     single = np.float32(value)
-    return str(int(single)) if abs(single) < 1e9 and single == int(single) else str(single)
+    if abs(single) < 1e9 and single == int(single):
+        return str(int(single))
+    return str(single)
 
 
 def shortest(value: float) -> float:
@@ -31,120 +45,173 @@ def format_rows(values: Array, between: bytes, between_rows: bytes) -> Iterator[
 
     Whole numbers must be from 0 to 99,999,999. `between` has at most three characters.
     """
-    count, width = values.shape
-    lead = np.frombuffer(between_rows.ljust(-(-len(between_rows) // 4) * 4, b"\0"), np.uint32)
-    gap, minus = np.frombuffer(between.ljust(4, b"\0") + b"\0\0\0-", np.uint32)
-    step = max(BLOCK // width, 1)
-    for start in range(0, count, step):
-        block = values[start : start + step]
+    row_count, width = values.shape
+    row_separator = _as_words(between_rows)
+    # One word in front of each number has the separator in its first three characters, and the sign in its last.
+    separator = _as_words(between.ljust(4, b"\0"))[0]
+    minus = _as_words(b"\0\0\0-")[0]
+    rows_at_a_time = max(BLOCK // width, 1)
+    for start in range(0, row_count, rows_at_a_time):
+        block = values[start : start + rows_at_a_time]
         flat = block.ravel()
         digits = _float_words(flat.astype(np.float32)) if values.dtype.kind == "f" else _whole_words(flat)
         cells = np.empty((*block.shape, 1 + digits.shape[1]), np.uint32)
         cells[..., 1:] = digits.reshape(*block.shape, -1)
         cells[..., 0] = (block < 0) * minus
-        cells[:, 1:, 0] |= gap
-        rows = np.hstack([np.tile(lead, (len(block), 1)), cells.reshape(len(block), -1)])
-        if not start:
-            rows[0, : len(lead)] = 0
-        yield rows.tobytes().translate(None, b"\0")
+        cells[:, 1:, 0] |= separator
+        rows = np.hstack([np.tile(row_separator, (len(block), 1)), cells.reshape(len(block), -1)])
+        if start == 0:  # nothing comes before the first row
+            rows[0, : len(row_separator)] = 0
+        yield rows.tobytes().translate(None, delete=b"\0")
+
+
+def _as_words(text: bytes) -> Array:
+    padding = bytes(-len(text) % 4)
+    return np.frombuffer(text + padding, np.uint32)
+
+
+@dataclass(frozen=True)
+class _Tables:
+    """The word for each group of digits. All but `high` have it in full, and GROUP places on without outer zeros."""
+
+    high: Array  # the first four of eight whole digits, never with leading zeros
+    low: Array  # the last four; zero is still "0"
+    point: Array  # the point and three decimals; the point goes too if they are all zero
+    fraction: Array  # four more decimals
 
 
 @cache
-def _tables() -> dict[str, Array]:
-    """For each number below 10000 its four characters: in full, and then without leading or trailing zeros."""
-    full = np.arange(10000)[:, None] // [1000, 100, 10, 1] % 10
-    leading, trailing = np.cumsum(full, 1) > 0, np.cumsum(full[:, ::-1], 1)[:, ::-1] > 0
-    plain, pointed = full + ord("0"), full + np.array([*b".000"])
-
+def _tables() -> _Tables:
     def words(*tables: Array) -> Array:
         return np.concatenate(tables).astype(np.uint8).view(np.uint32).ravel()
 
-    return {
-        "high": words(plain * leading),
-        "low": words(plain, plain * (leading | [False, False, False, True])),
-        "point": words(pointed, pointed * trailing),
-        "fraction": words(plain, plain * trailing),
-    }
+    digits = np.arange(GROUP)[:, None] // [1000, 100, 10, 1] % 10
+    characters = digits + ord("0")
+    with_point = digits + np.array(list(b".000"))  # only groups below 1000 are looked up
+    # Multiplying by these masks turns the other characters into NUL.
+    from_first_nonzero = np.cumsum(digits, axis=1) > 0
+    to_last_nonzero = np.cumsum(digits[:, ::-1], axis=1)[:, ::-1] > 0
+    units = np.array([False, False, False, True])
+    return _Tables(
+        high=words(characters * from_first_nonzero),
+        low=words(characters, characters * (from_first_nonzero | units)),
+        point=words(with_point, with_point * to_last_nonzero),
+        fraction=words(characters, characters * to_last_nonzero),
+    )
 
 
 def _whole_words(whole: Array) -> Array:
-    tables, high = _tables(), whole // 10000
-    return np.stack([tables["high"].take(high), tables["low"].take(whole - high * 10000 + (high == 0) * 10000)], 1)
+    """Words (n, WHOLE_WORDS) for whole numbers of up to eight digits."""
+    tables = _tables()
+    high = whole // GROUP
+    low = whole - high * GROUP
+    low_comes_first = high == 0
+    return np.stack([tables.high.take(high), tables.low.take(low + low_comes_first * GROUP)], axis=1)
 
 
 def _float_words(values: Array) -> Array:
-    single = np.abs(values)
-    odd = (single >= 9e7) | ((single < 2e-7) & (single > 0))
-    size = np.where(odd, 0, single).astype(float)
-    exponent = np.floor(np.log10(size + (size == 0))).astype(np.intp)
-    unit = POWERS.take(8 - exponent)
-    scaled = size * unit
-    digits = np.rint(scaled)  # nine always suffice
-    for dropped in (10.0, 100.0, 1000.0):
-        fewer = np.rint(scaled / dropped) * dropped
-        digits = np.where((fewer / unit).astype(np.float32) == single, fewer, digits)
-    whole = np.floor(digits / unit)
-    rest = ((digits - whole * unit) * POWERS.take(7 + exponent)).astype(np.int64)  # fifteen decimals
+    """Words (n, WORDS) for float32 values, without their signs."""
+    magnitudes = np.abs(values)
+    too_small = (magnitudes < SMALLEST_IN_WORDS) & (magnitudes > 0)
+    out_of_range = too_small | (magnitudes >= TOO_LARGE_FOR_WORDS)
+    whole, decimals = _shortest_decimals(np.where(out_of_range, np.float32(0), magnitudes))
     words = np.empty((len(values), WORDS), np.uint32)
-    words[:, :2] = _whole_words(whole.astype(np.intp))
-    for column, place in enumerate((10**12, 10**8, 10**4, 1)):
-        group = rest // place
-        rest -= group * place
-        words[:, 2 + column] = _tables()["fraction" if column else "point"].take(group + (rest == 0) * 10000)
-    if odd.any():
-        distinct, inverse = np.unique(single[odd], return_inverse=True)
+    words[:, :WHOLE_WORDS] = _whole_words(whole)
+    for column, place in enumerate(FRACTION_PLACES):
+        table = _tables().point if column == 0 else _tables().fraction
+        group = decimals // place
+        decimals -= group * place
+        comes_last = decimals == 0
+        words[:, WHOLE_WORDS + column] = table.take(group + comes_last * GROUP)
+    if out_of_range.any():
+        distinct, inverse = np.unique(magnitudes[out_of_range], return_inverse=True)
         texts = np.array([float_text(value) for value in distinct], f"S{4 * WORDS}")
-        words[odd] = texts.view(np.uint32).reshape(-1, WORDS)[inverse]
+        words[out_of_range] = texts.view(np.uint32).reshape(-1, WORDS)[inverse]
     return words
 
 
-COMMA_HINT = "numbers need a decimal point, not a decimal comma"
+def _shortest_decimals(magnitudes: Array) -> tuple[Array, Array]:
+    """The whole part and fifteen decimals, both as integers, of the shortest number that gives each float32."""
+    doubles = magnitudes.astype(float)
+    nonzero = doubles + (doubles == 0)  # zero has no logarithm, and gets the exponent of 1
+    exponents = np.floor(np.log10(nonzero)).astype(np.intp)
+    scales = POWERS.take(8 - exponents)  # to nine digits before the point, which always suffice
+    scaled = doubles * scales
+    digits = np.rint(scaled)
+    # Try eight, seven and six digits. Where fewer than six would do, the six end in zeros, which are not written.
+    for step in (10.0, 100.0, 1000.0):
+        rounded = np.rint(scaled / step) * step
+        same_float = (rounded / scales).astype(np.float32) == magnitudes
+        digits = np.where(same_float, rounded, digits)
+    whole = np.floor(digits / scales)
+    decimals = (digits - whole * scales) * POWERS.take(7 + exponents)  # from 8 - exponent places to 15
+    return whole.astype(np.intp), decimals.astype(np.int64)
 
 
 def has_decimal_commas(text: str) -> bool:
     """Whether a list of numbers looks like `0,5, 1,25` or `0,5 1,25`: pairs that a comma joins, and no point."""
-    return (
-        "." not in text
-        and all(map(re.search, (r"\d,\d", r"\d[,;]?\s+[-+]?\d"), (text, text)))
-        and not re.search(r"\d,\d+,[-+\d]", text)
-    )
+    if "." in text or not re.search(r"\d,\d", text):
+        return False
+    has_spaced_numbers = re.search(r"\d[,;]?\s+[-+]?\d", text) is not None
+    has_three_joined = re.search(r"\d,\d+,[-+\d]", text) is not None
+    return has_spaced_numbers and not has_three_joined
 
 
 def parse_numbers(text: str, start: int = 0, end: int | None = None) -> Array | None:
     """The numbers between commas or white space; None if there is anything else. It goes in pieces, to save memory."""
-    end, pieces = len(text) if end is None else end, [np.empty(0)]
+    arrays = [np.empty(0)]
+    for piece in _pieces(text, start, len(text) if end is None else end):
+        spaced = piece.encode("ascii", "replace").translate(TO_SPACES)
+        values = _parse_plain_decimals(spaced)
+        if values is None:
+            try:
+                values = np.array(spaced.split(), float)
+            except ValueError:
+                return None
+        arrays.append(values)
+    return np.concatenate(arrays)
+
+
+def _pieces(text: str, start: int, end: int) -> Iterator[str]:
+    """That part of the text, cut between numbers."""
     while start < end:
-        gap = SEPARATOR.search(text, min(start + 4 * BLOCK, end), end)
-        piece, start = text[start : gap.start() if gap else end], gap.end() if gap else end
-        plain = piece.encode("ascii", "replace").translate(TO_SPACES)
-        values = _decimals(plain)
-        try:
-            pieces.append(np.array(plain.split(), float) if values is None else values)
-        except ValueError:
-            return None
-    return np.concatenate(pieces)
+        separator = SEPARATOR.search(text, min(start + 4 * BLOCK, end), end)
+        if separator is None:
+            yield text[start:end]
+            return
+        yield text[start : separator.start()]
+        start = separator.end()
 
 
-def _decimals(text: bytes) -> Array | None:
-    """Numbers such as -1.25, read as whole numbers without their points, which is several times quicker."""
-    if text.translate(None, b"0123456789 .-"):
+def _parse_plain_decimals(text: bytes) -> Array | None:
+    """Numbers such as -1.25, read as whole numbers without their points, which is several times quicker.
+
+    None if any has another form.
+    """
+    other_characters = text.translate(None, delete=b"0123456789 .-")
+    if other_characters:
         return None
-    codes = np.frombuffer(b" " + text + b" ", np.uint8)
-    edges = np.flatnonzero(np.diff(codes == ord(" "))) + 1
-    starts, ends, points = edges[::2], edges[1::2], np.flatnonzero(codes == ord("."))
-    owners = np.arange(len(points)) if len(points) == len(starts) else np.searchsorted(starts, points, "right") - 1
-    negative, decimals = codes[starts] == ord("-"), np.zeros(len(starts), int)
-    decimals[owners] = ends[owners] - points - 1
+    characters = np.frombuffer(b" " + text + b" ", np.uint8)
+    edges = np.flatnonzero(np.diff(characters == ord(" "))) + 1
+    starts, ends = edges[::2], edges[1::2]
+    points = np.flatnonzero(characters == ord("."))
+    # Which number each point is in. One each is the usual case; if that guess is wrong, the checks below fail.
+    one_point_each = len(points) == len(starts)
+    owners = np.arange(len(points)) if one_point_each else np.searchsorted(starts, points, side="right") - 1
+    negative = characters[starts] == ord("-")
+    decimal_places = np.zeros(len(starts), int)
+    decimal_places[owners] = ends[owners] - points - 1
     well_formed = (
-        len(starts)
-        and negative.sum() == text.count(b"-")
-        and (np.diff(owners) > 0).all()
-        and (points > starts[owners]).all()
-        and (decimals[owners] > 0).all()
-        and (codes[ends - 1] != ord("-")).all()
-        and (ends - starts).max() <= 18
+        len(starts) > 0
+        and negative.sum() == text.count(b"-")  # a minus comes only first
+        and (np.diff(owners) > 0).all()  # no number has two points
+        and (points > starts[owners]).all()  # none starts with its point
+        and (decimal_places[owners] > 0).all()  # or ends with it
+        and (characters[ends - 1] != ord("-")).all()  # or is a minus alone
+        and (ends - starts).max() <= LONGEST_DECIMAL
     )
     if not well_formed:
         return None
-    values = np.fromstring(text.translate(None, b".-"), np.int64, sep=" ") / POWERS[decimals]
-    return np.where(negative, -values, values)
+    digits = np.fromstring(text.translate(None, delete=b".-"), np.int64, sep=" ")
+    magnitudes = digits / POWERS[decimal_places]
+    return np.where(negative, -magnitudes, magnitudes)

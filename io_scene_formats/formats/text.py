@@ -21,7 +21,8 @@ def marked_encoding(data: bytes) -> str:
     for mark, encoding in MARKS:
         if data.startswith(mark):
             return encoding
-    return ZERO_PATTERNS.get("".join("x" if byte else "0" for byte in data[:4]), "")
+    pattern = "".join("x" if byte else "0" for byte in data[:4])
+    return ZERO_PATTERNS.get(pattern, "")
 
 
 def decode_text(source: Source, declared: str = "") -> str:
@@ -30,7 +31,7 @@ def decode_text(source: Source, declared: str = "") -> str:
     text = _decoded(source, source.data, marked) if marked else decode_bytes(source, source.data, declared)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\0\x1a")
+    return text.lstrip("\ufeff").rstrip("\0\x1a")  # a second byte-order mark; padding and DOS's end mark
 
 
 def decode_bytes(source: Source, data: bytes, declared: str = "") -> str:
@@ -39,9 +40,10 @@ def decode_bytes(source: Source, data: bytes, declared: str = "") -> str:
         return data.decode()
     except UnicodeDecodeError:
         pass
-    stated = source.options.encoding or ("" if declared.lower().startswith("utf") else declared)
-    if stated:
-        return _decoded(source, data, stated)
+    if source.options.encoding:
+        return _decoded(source, data, source.options.encoding)
+    if declared and not declared.lower().startswith("utf"):  # the bytes have shown a claim of Unicode to be wrong
+        return _decoded(source, data, declared)
     source.report.warn(
         "Text that is not UTF-8 was read as cp1252; set the encoding if names look wrong", source.path.name
     )
