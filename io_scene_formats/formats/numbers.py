@@ -193,7 +193,8 @@ def _parse_plain_decimals(text: bytes) -> Array | None:
         return None
     characters = np.frombuffer(b" " + text + b" ", np.uint8)
     edges = np.flatnonzero(np.diff(characters == ord(" "))) + 1
-    starts, ends = edges[::2], edges[1::2]
+    starts = edges[::2]  # of the numbers
+    ends = edges[1::2]
     points = np.flatnonzero(characters == ord("."))
     # Which number each point is in. One each is the usual case; if that guess is wrong, the checks below fail.
     one_point_each = len(points) == len(starts)
