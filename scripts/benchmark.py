@@ -7,126 +7,178 @@ Exits with 1 if a target is missed.
 
 import argparse
 import json
+import math
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, NoReturn
 
 ROOT = Path(__file__).parent.parent
+DIRECTIONS = ("export", "import")
+REFERENCE = ".glb"
 OPERATORS = {
-    ".glb": ("export_scene.gltf", "import_scene.gltf"),
-    ".fbx": ("export_scene.fbx", "import_scene.fbx"),
-    ".obj": ("wm.obj_export", "wm.obj_import"),
-    **{
-        e: (f"export_scene.{e[1:].rstrip('bj')}", f"import_scene.{e[1:].rstrip('bj')}")
-        for e in (".dgl3", ".g3db", ".a3d", ".g3dj", ".xeg")
-    },
+    ".glb": {"export": "export_scene.gltf", "import": "import_scene.gltf"},
+    ".fbx": {"export": "export_scene.fbx", "import": "import_scene.fbx"},
+    ".obj": {"export": "wm.obj_export", "import": "wm.obj_import"},
+    ".dgl3": {"export": "export_scene.dgl3", "import": "import_scene.dgl3"},
+    ".g3db": {"export": "export_scene.g3d", "import": "import_scene.g3d"},
+    ".a3d": {"export": "export_scene.a3d", "import": "import_scene.a3d"},
+    ".g3dj": {"export": "export_scene.g3d", "import": "import_scene.g3d"},
+    ".xeg": {"export": "export_scene.xeg", "import": "import_scene.xeg"},
 }
-# The most time for export and import, as a multiple of glTF's.
-TARGETS = {".dgl3": (0.5, 0.8), ".g3db": (0.5, 0.8), ".a3d": (1.0, 0.8), ".g3dj": (2.0, 2.0), ".xeg": (2.0, 2.0)}
-MARK = "measured: "
+# The most time, as a multiple of glTF's.
+TARGETS = {
+    ".dgl3": {"export": 0.5, "import": 0.8},
+    ".g3db": {"export": 0.5, "import": 0.8},
+    ".a3d": {"export": 1.0, "import": 0.8},
+    ".g3dj": {"export": 2.0, "import": 2.0},
+    ".xeg": {"export": 2.0, "import": 2.0},
+}
+SCENE_NAMES = ["dense", "rig", "many"]
+MARK = "measured: "  # starts the line with a child's result, among all that Blender prints
+
+Json = Any
+
+
+@dataclass
+class Cost:
+    seconds: float
+    peak_megabytes: float
 
 
 def peak_megabytes() -> float:
     """Linux's own figure starts afresh in a new process, where getrusage's carries on from the parent."""
     status = Path("/proc/self/status")
     if status.exists():
-        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024
+        kilobytes = status.read_text().partition("VmHWM:")[2].split()[0]
+        return int(kilobytes) / 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def run_operator(blend: str, file: str, side: int) -> float:
-    """Export (0) the scene or import (1) the file, and return the seconds until Blender has evaluated the result."""
+def run_operator(blend: str, file: str, direction: str) -> float:
+    """Export the scene or import the file, and return the seconds until Blender has evaluated the result."""
     import bpy
 
-    group, name = OPERATORS[Path(file).suffix][side].split(".")
-    bpy.ops.wm.read_homefile(use_empty=True) if side else bpy.ops.wm.open_mainfile(filepath=blend)
+    if direction == "export":
+        bpy.ops.wm.open_mainfile(filepath=blend)
+    else:
+        bpy.ops.wm.read_homefile(use_empty=True)
+    group, name = OPERATORS[Path(file).suffix][direction].split(".")
+    operator = getattr(getattr(bpy.ops, group), name)
     started = time.perf_counter()
-    getattr(getattr(bpy.ops, group), name)(filepath=file)
+    operator(filepath=file)
     bpy.context.evaluated_depsgraph_get()
     return time.perf_counter() - started
 
 
-def measure(task: dict[str, Any]) -> None:
-    """In the child: build a scene and time all formats, or run one operator for its memory."""
+def time_scene(scene: str, blend: str, files: list[str], runs: int) -> Json:
+    """Build the scene and save it. Returns Blender's version, and the best seconds by file and direction."""
     import bpy
-
-    import io_scene_formats
 
     from .benchmark_scenes import SCENES
 
+    bpy.ops.wm.read_homefile(use_empty=True)
+    SCENES[scene]()
+    bpy.ops.wm.save_as_mainfile(filepath=blend)
+    best = {file: dict.fromkeys(DIRECTIONS, math.inf) for file in files}
+    for _ in range(runs):
+        for file in files:
+            for direction in DIRECTIONS:
+                seconds = run_operator(blend, file, direction)
+                best[file][direction] = min(best[file][direction], seconds)
+    return {"version": bpy.app.version_string, "seconds": best}
+
+
+def measure(task: Json) -> Json:
+    """In the child: build a scene and time all formats, or run one operator for its memory."""
+    import io_scene_formats
+
     io_scene_formats.register()
     if "scene" in task:
-        bpy.ops.wm.read_homefile(use_empty=True)
-        SCENES[task["scene"]]()
-        bpy.ops.wm.save_as_mainfile(filepath=task["blend"])
-        rounds = [
-            [[run_operator(task["blend"], file, side) for side in (0, 1)] for file in task["files"]]
-            for _ in range(task["runs"])
-        ]
-        result = [bpy.app.version_string, np.min(rounds, 0).tolist()]
-    else:
-        run_operator(**task)
-        result = [peak_megabytes()]
+        return time_scene(**task)
+    run_operator(**task)
+    return peak_megabytes()
+
+
+def answer_parent(result: Json) -> NoReturn:
+    """Ends the child at once, because bpy can hang in an orderly exit."""
     print(f"\n{MARK}{json.dumps(result)}", flush=True)
     os._exit(0)
 
 
-def in_child(module: str, **task: Any) -> Any:
+def in_child(module: str, **task: Json) -> Json:
+    """Run a task in a new process of the module, and return its result."""
     command = [sys.executable, "-m", module, "--child", json.dumps(task)]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
-    if MARK not in done.stdout:
-        sys.exit(f"{task} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
-    return json.loads(done.stdout.partition(MARK)[2].splitlines()[0])
+    child = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    if MARK not in child.stdout:
+        sys.exit(f"{task} failed:\n{child.stdout[-2000:]}{child.stderr[-2000:]}")
+    result_line = child.stdout.partition(MARK)[2].splitlines()[0]
+    return json.loads(result_line)
 
 
-def run_scene(scene: str, formats: list[str], runs: int, folder: str) -> list[str]:
+def run_scene(scene: str, formats: list[str], folder: str, *, runs: int) -> list[str]:
     """Print the scene's table, and return the targets that were missed."""
-    files = {extension: f"{folder}/{scene}{extension}" for extension in (".glb", *formats)}
-    blend, misses = f"{folder}/{scene}.blend", []
-    version, times = in_child(__spec__.name, scene=scene, blend=blend, files=list(files.values()), runs=runs)
-    peaks = [
-        [in_child(__spec__.name, blend=blend, file=file, side=side)[0] for side in (0, 1)] for file in files.values()
-    ]
-    print(f"\n{scene}, Blender {version}")
+    files = {extension: f"{folder}/{scene}{extension}" for extension in (REFERENCE, *formats)}
+    blend = f"{folder}/{scene}.blend"
+    timing = in_child(__spec__.name, scene=scene, blend=blend, files=list(files.values()), runs=runs)
+    costs = {}
+    for extension, file in files.items():
+        for direction in DIRECTIONS:
+            peak = in_child(__spec__.name, blend=blend, file=file, direction=direction)
+            costs[extension, direction] = Cost(timing["seconds"][file][direction], peak)
+    print(f"\n{scene}, Blender {timing['version']}")
     print("| Format | Export s | x glTF | MB | Import s | x glTF | MB |\n|---|--:|--:|--:|--:|--:|--:|")
-    for extension, seconds, peak in zip(files, times, peaks, strict=True):
+    misses = []
+    for extension in files:
         cells = []
-        for side, name in enumerate(("export", "import")):
-            ratio = seconds[side] / times[0][side]
-            cells += [f"{seconds[side]:.2f}", f"{ratio:.2f}", f"{peak[side]:.0f}"]
-            if extension in TARGETS and ratio > TARGETS[extension][side]:
-                misses.append(f"{scene} {extension} {name} takes {ratio:.2f} of glTF's time")
-            if extension in TARGETS and scene == "dense" and peak[side] > peaks[0][side]:
-                misses.append(f"{scene} {extension} {name} peaks at {peak[side]:.0f} MB, glTF at {peaks[0][side]:.0f}")
+        for direction in DIRECTIONS:
+            cost = costs[extension, direction]
+            reference = costs[REFERENCE, direction]
+            cells += [f"{cost.seconds:.2f}", f"{cost.seconds / reference.seconds:.2f}", f"{cost.peak_megabytes:.0f}"]
+            misses += missed_targets(scene, extension, direction, cost, reference)
         print(f"| {extension} | {' | '.join(cells)} |", flush=True)
+    return misses
+
+
+def missed_targets(scene: str, extension: str, direction: str, cost: Cost, reference: Cost) -> list[str]:
+    if extension not in TARGETS:
+        return []
+    subject = f"{scene} {extension} {direction}"
+    ratio = cost.seconds / reference.seconds
+    misses = []
+    if ratio > TARGETS[extension][direction]:
+        misses.append(f"{subject} takes {ratio:.2f} of glTF's time")
+    if scene == "dense" and cost.peak_megabytes > reference.peak_megabytes:
+        misses.append(f"{subject} peaks at {cost.peak_megabytes:.0f} MB, glTF at {reference.peak_megabytes:.0f}")
     return misses
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenes", nargs="+", default=["dense", "rig", "many"], choices=["dense", "rig", "many"])
+    parser.add_argument("--scenes", nargs="+", default=SCENE_NAMES, choices=SCENE_NAMES)
     parser.add_argument("--formats", nargs="+", default=list(OPERATORS), choices=list(OPERATORS))
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--keep", metavar="DIR", help="leave the scenes and files here")
     parser.add_argument("--child", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.child:
-        measure(json.loads(arguments.child))
+        answer_parent(measure(json.loads(arguments.child)))
+    misses = []
     with tempfile.TemporaryDirectory() as scratch:
-        misses = [
-            miss
-            for scene in arguments.scenes
-            for miss in run_scene(scene, arguments.formats, arguments.runs, arguments.keep or scratch)
-        ]
-    print("\n" + ("\n".join(f"MISSED: {miss}" for miss in misses) or "All targets are met."))
-    return int(bool(misses))
+        for scene in arguments.scenes:
+            misses += run_scene(scene, arguments.formats, arguments.keep or scratch, runs=arguments.runs)
+    print()
+    for miss in misses:
+        print(f"MISSED: {miss}")
+    if misses:
+        return 1
+    print("All targets are met.")
+    return 0
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ Exits with 1 if a target is missed.
 
 import argparse
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -13,6 +12,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,9 +25,13 @@ from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene, Skin
 
-from .benchmark import MARK, ROOT, in_child, peak_megabytes
+from .benchmark import ROOT, Json, answer_parent, in_child, peak_megabytes
 
-Figure = tuple[str, float, float]  # what, the value, and the most that it may be
+EXTENSIONS = (".dgl3", ".g3db", ".g3dj", ".a3d", ".xeg")
+MOST_GROWTH = 13  # in cost, for ten times the size
+STRIP_COLUMNS = 101  # of vertices
+WEIGHTS_TO_A_VERTEX = 4
+KEYS_A_SECOND = 24
 ENABLE = """import time, numpy, bpy
 start = time.perf_counter()
 import io_scene_formats
@@ -35,23 +39,38 @@ io_scene_formats.register()
 print("seconds:", time.perf_counter() - start)"""
 
 
-def scene_of(triangles: int = 2, bones: int = 0, keys: int = 2, nodes: int = 1) -> Scene:
+@dataclass
+class Figure:
+    what: str
+    value: float
+    most: float  # that the value may be
+
+
+def scene_of(*, triangles: int = 2, bones: int = 0, keys: int = 2, nodes: int = 1) -> Scene:
     """A strip with its triangles in random order, skinned along its length; all nodes have one name."""
-    random, rows = np.random.default_rng(1), triangles // 200 + 2
-    positions = np.column_stack([*np.indices((rows, 101)).reshape(2, -1), random.random(rows * 101)]).astype(np.float32)
-    mesh = Mesh("mesh", positions, [Part(random.permutation(grid(rows, 101)).astype(np.int32))], smooth=True)
-    scene = Scene(nodes=[Node("same", (index - 1) // 2, joint=True) for index in range(bones)])
-    skin = Skin(list(range(bones)), np.tile(np.eye(4), (bones, 1, 1))) if bones else None
+    random = np.random.default_rng(1)
+    rows = triangles // (2 * (STRIP_COLUMNS - 1)) + 2
+    along, across = np.indices((rows, STRIP_COLUMNS)).reshape(2, -1)
+    heights = random.random(rows * STRIP_COLUMNS)
+    positions = np.column_stack([along, across, heights]).astype(np.float32)
+    shuffled_triangles = random.permutation(grid(rows, STRIP_COLUMNS)).astype(np.int32)
+    mesh = Mesh("mesh", positions, [Part(shuffled_triangles)], smooth=True)
+    scene = Scene(nodes=[Node("same", parent=(index - 1) // 2, joint=True) for index in range(bones)])  # a binary tree
+    skin = None
     if bones:
-        mesh.joints = ((positions[:, :1] * (bones - 4) / rows).astype(np.int32) + np.arange(4)).astype(np.int32)
-        mesh.weights = np.full((len(positions), 4), 0.25, np.float32)
-        moves = Curve(np.arange(keys) / 24, random.random((keys, 3)))
-        tracks = [
-            NodeTrack(bone, moves, Curve.constant([0, 0, 0, 1]), Curve.constant([1, 1, 1])) for bone in range(bones)
-        ]
-        scene.clips = [Clip("clip", (keys - 1) / 24, tracks)]
+        skin = Skin(list(range(bones)), np.tile(np.eye(4), (bones, 1, 1)))
+        first_joints = (positions[:, :1] * (bones - WEIGHTS_TO_A_VERTEX) / rows).astype(np.int32)
+        mesh.joints = first_joints + np.arange(WEIGHTS_TO_A_VERTEX, dtype=np.int32)
+        mesh.weights = np.full(mesh.joints.shape, 1 / WEIGHTS_TO_A_VERTEX, np.float32)
+        scene.clips = [random_clip(random, bones=bones, keys=keys)]
     scene.nodes += [Node("same", mesh=mesh, skin=skin) for _ in range(nodes)]
     return scene
+
+
+def random_clip(random: np.random.Generator, *, bones: int, keys: int) -> Clip:
+    moves = Curve(np.arange(keys) / KEYS_A_SECOND, random.random((keys, 3)))
+    tracks = [NodeTrack(bone, moves, Curve.constant([0, 0, 0, 1]), Curve.constant([1, 1, 1])) for bone in range(bones)]
+    return Clip("clip", (keys - 1) / KEYS_A_SECOND, tracks)
 
 
 SIZES: dict[str, Callable[[int], Scene]] = {
@@ -68,10 +87,14 @@ def seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def ratio(small: Callable[[], object], large: Callable[[], object], rounds: int = 3) -> float:
+def time_ratio(base: Callable[[], object], other: Callable[[], object], *, rounds: int = 3) -> float:
     """Of the best times, taken in turn so that a machine whose speed drifts treats both alike."""
-    best = np.min([[seconds(small), seconds(large)] for _ in range(rounds)], 0)
-    return float(best[1] / best[0])
+    base_times = []
+    other_times = []
+    for _ in range(rounds):
+        base_times.append(seconds(base))
+        other_times.append(seconds(other))
+    return min(other_times) / min(base_times)
 
 
 def write_and_read(scene: Scene, path: Path) -> None:
@@ -83,20 +106,26 @@ def write_and_read(scene: Scene, path: Path) -> None:
 def traced_peak(action: Callable[[], object]) -> int:
     tracemalloc.start()
     action()
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return peak
 
 
 def growth(folder: Path) -> Iterator[Figure]:
-    for name, make in SIZES.items():
-        scenes, times, memory = (make(1), make(10)), {}, {}
-        for extension in (".dgl3", ".g3db", ".g3dj", ".a3d", ".xeg"):
-            small, large = (partial(write_and_read, scene, folder / f"{name}{extension}") for scene in scenes)
-            times[extension], memory[extension] = ratio(small, large), traced_peak(large) / traced_peak(small)
-        for what, ratios in (("time", times), ("memory", memory)):
+    for name, make_scene in SIZES.items():
+        small_scene = make_scene(1)
+        large_scene = make_scene(10)
+        time_ratios = {}
+        memory_ratios = {}
+        for extension in EXTENSIONS:
+            path = folder / f"{name}{extension}"
+            small = partial(write_and_read, small_scene, path)
+            large = partial(write_and_read, large_scene, path)
+            time_ratios[extension] = time_ratio(small, large)
+            memory_ratios[extension] = traced_peak(large) / traced_peak(small)
+        for what, ratios in (("time", time_ratios), ("memory", memory_ratios)):
             worst = max(ratios, key=ratios.__getitem__)
-            yield f"Ten times the {name}: {what}, worst format ({worst})", ratios[worst], 13
+            yield Figure(f"Ten times the {name}: {what}, worst format ({worst})", ratios[worst], most=MOST_GROWTH)
 
 
 def write_tree(path: Path, shapes: int) -> None:
@@ -106,79 +135,100 @@ def write_tree(path: Path, shapes: int) -> None:
         for name, base in (("Shoot", "F"), ("Bud", "Sphere")):
             file.write(f'<type name="{name}"><extends name="{base}"/><property name="age" type="float"/></type>\n')
         for index in range(1, shapes + 1):
-            kind, size = ("Bud", "radius") if index % 10 == 0 else ("Shoot", "length")
-            file.write(
-                f'<node id="{2 * index - 1}" type="R{"LUH"[index % 3]}">'
-                f'<property name="angle" value="{index % 71}"/></node>\n'
-                f'<node id="{2 * index}" type="{kind}"><property name="{size}" value="{0.1 + index % 97 / 97:.4f}"/>'
-                f'<property name="age" value="{index % 9}.5"/></node>\n'
-                f'<edge src_id="{index // 2 * 2}" dest_id="{2 * index - 1}" type="branch"/>\n'
-                f'<edge src_id="{2 * index - 1}" dest_id="{2 * index}" type="successor"/>\n'
-            )
+            file.write(branch_text(index))
         file.write("</graph>\n")
 
 
-def import_tree(task: dict[str, Any]) -> None:
+def branch_text(index: int) -> str:
+    """The nodes and edges of one branch in a binary tree."""
+    turn_id = 2 * index - 1
+    shape_id = 2 * index
+    parent_id = 2 * (index // 2)
+    turn_type = ("RL", "RU", "RH")[index % 3]
+    shape_type, size_name = ("Bud", "radius") if index % 10 == 0 else ("Shoot", "length")
+    size = 0.1 + index % 97 / 97
+    return (
+        f'<node id="{turn_id}" type="{turn_type}"><property name="angle" value="{index % 71}"/></node>\n'
+        f'<node id="{shape_id}" type="{shape_type}"><property name="{size_name}" value="{size:.4f}"/>'
+        f'<property name="age" value="{index % 9}.5"/></node>\n'
+        f'<edge src_id="{parent_id}" dest_id="{turn_id}" type="branch"/>\n'
+        f'<edge src_id="{turn_id}" dest_id="{shape_id}" type="successor"/>\n'
+    )
+
+
+def import_tree(options: Json) -> Json:
+    """In the child: what it costs to run the import operator with these options."""
     import bpy
 
     io_scene_formats.register()
     bpy.ops.wm.read_homefile(use_empty=True)
-    operators: Any = bpy.ops.import_scene
-    print(f"\n{MARK}{json.dumps([seconds(lambda: operators.xeg(**task)), peak_megabytes()])}", flush=True)
-    os._exit(0)
+    operators: Any = bpy.ops.import_scene  # the stubs lack what an add-on registers
+    return {"seconds": seconds(partial(operators.xeg, **options)), "peak": peak_megabytes()}
 
 
 def plants(folder: Path) -> Iterator[Figure]:
-    for shapes in (10_000, 100_000):
-        write_tree(folder / f"{shapes}.xeg", shapes)
-    measure = partial(in_child, __spec__.name)
-    taken, peak = measure(filepath=str(folder / "100000.xeg"))
-    yield "A plant of 100,000 shapes into Blender: seconds", taken, 10
-    yield "The same: peak MB", peak, 1500
-    yield (
-        "The same: time against 10,000 shapes",
-        taken / measure(filepath=str(folder / "10000.xeg"), resolution=10)[0],
-        13,
-    )
+    small_path = folder / "10000.xeg"
+    large_path = folder / "100000.xeg"
+    write_tree(small_path, shapes=10_000)
+    write_tree(large_path, shapes=100_000)
+    large = in_child(__spec__.name, filepath=str(large_path))
+    yield Figure("A plant of 100,000 shapes into Blender: seconds", large["seconds"], most=10)
+    yield Figure("The same: peak MB", large["peak"], most=1500)
+    small = in_child(__spec__.name, filepath=str(small_path), resolution=10)
+    yield Figure("The same: time against 10,000 shapes", large["seconds"] / small["seconds"], most=MOST_GROWTH)
 
 
 def start_up(folder: Path) -> Iterator[Figure]:
     """On a copy of the package with its byte code, as an installed one has."""
-    shutil.copytree(ROOT / "io_scene_formats", folder / "io_scene_formats")
 
     def python(*arguments: str) -> str:
-        return subprocess.run(
-            [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=True
-        ).stdout
+        child = subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=True)
+        return child.stdout
 
+    def info() -> None:
+        python("-m", "io_scene_formats", "info", str(model))
+
+    def convert(*, jobs: int) -> None:
+        python("-m", "io_scene_formats", "convert", "in", "--to", "a3d", "-o", "out", "--jobs", str(jobs))
+
+    def seconds_to_enable() -> float:
+        printed = python("-c", ENABLE).partition("seconds:")[2]
+        return float(printed.split()[0])
+
+    rounds = 5
+    model = ROOT / "examples" / "robot.g3db"
+    shutil.copytree(ROOT / "io_scene_formats", folder / "io_scene_formats")
     python("-m", "compileall", "-q", "io_scene_formats")
-    command, model = partial(python, "-m", "io_scene_formats"), ROOT / "examples" / "robot.g3db"
-    yield "info on a small file: seconds", min(seconds(partial(command, "info", str(model))) for _ in range(5)), 0.4
-    enabling = (float(python("-c", ENABLE).partition("seconds:")[2].split()[0]) for _ in range(5))
-    yield "Enabling the add-on: ms", 1000 * min(enabling), 50
+    yield Figure("info on a small file: seconds", min(seconds(info) for _ in range(rounds)), most=0.4)
+    yield Figure("Enabling the add-on: ms", 1000 * min(seconds_to_enable() for _ in range(rounds)), most=50)
+
     (folder / "in").mkdir()
     for number in range(200):
         shutil.copy(model, folder / "in" / f"{number}.g3db")
     shutil.copy(model.with_suffix(".png"), folder / "in")
-    one, two = (partial(command, "convert", "in", "--to", "a3d", "-o", "out", "--jobs", jobs) for jobs in "12")
-    yield "200 small files: time with --jobs 2 against --jobs 1", ratio(one, two, 5), 1 / 1.6
+    ratio = time_ratio(partial(convert, jobs=1), partial(convert, jobs=2), rounds=rounds)
+    yield Figure("200 small files: time with --jobs 2 against --jobs 1", ratio, most=1 / 1.6)
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (growth, plants, start_up)}
+    parts = {"growth": growth, "plants": plants, "start_up": start_up}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=list(parts), choices=list(parts))
     parser.add_argument("--child", help=argparse.SUPPRESS)
-    arguments, missed = parser.parse_args(), False
+    arguments = parser.parse_args()
     if arguments.child:
-        import_tree(json.loads(arguments.child))
+        answer_parent(import_tree(json.loads(arguments.child)))
     print("| What | Measured | At most |\n|---|--:|--:|")
+    exit_code = 0
     for name in arguments.only:
         with tempfile.TemporaryDirectory() as folder:
-            for what, value, most in parts[name](Path(folder)):
-                print(f"| {what} | {value:.3g} | {most:g} |" + " MISSED" * (value > most), flush=True)
-                missed |= value > most
-    return int(missed)
+            for figure in parts[name](Path(folder)):
+                row = f"| {figure.what} | {figure.value:.3g} | {figure.most:g} |"
+                if figure.value > figure.most:
+                    row += " MISSED"
+                    exit_code = 1
+                print(row, flush=True)
+    return exit_code
 
 
 if __name__ == "__main__":
