@@ -6,6 +6,7 @@ Writers get a copy of the caller's scene. Nodes are only ever appended, so posit
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
@@ -20,22 +21,24 @@ def map_meshes(scene: Scene, change: Callable[[Mesh], Mesh]) -> None:
     """Replace each mesh, keeping shared ones shared."""
     changed = {mesh: change(mesh) for mesh in scene.meshes()}
     for node in scene.nodes:
-        node.mesh = node.mesh and changed[node.mesh]
+        if node.mesh:
+            node.mesh = changed[node.mesh]
 
 
 def keep_triangles(scene: Scene, report: Report, label: str) -> None:
     """Drop lines and points. A node left with nothing to draw becomes an empty."""
 
     def triangles_only(mesh: Mesh) -> Mesh:
-        others = sum(len(part.indices) for part in mesh.parts if part.kind != TRIANGLES)
-        report.warn(f"{label} has no lines or points, so loose edges and vertices were left out", mesh.name, others)
+        left_out = sum(len(part.indices) for part in mesh.parts if part.kind != TRIANGLES)
+        report.warn(f"{label} has no lines or points, so loose edges and vertices were left out", mesh.name, left_out)
         parts = [part for part in mesh.parts if part.kind == TRIANGLES and len(part.indices)]
         return mesh if len(parts) == len(mesh.parts) else meshes.extracted(mesh, parts)
 
     map_meshes(scene, triangles_only)
     for node in scene.nodes:
         if node.mesh and not node.mesh.parts:
-            node.mesh = node.skin = None
+            node.mesh = None
+            node.skin = None
     for clip in scene.clips:
         clip.morphs = [track for track in clip.morphs if scene.nodes[track.node].mesh]
 
@@ -51,23 +54,29 @@ def bake_skins(scene: Scene) -> None:
     """Fix each skinned mesh in the pose that it has with no clip playing. Morphs are baked too."""
     bake_morphs(scene)
     skinned = [(index, node) for index, node in enumerate(scene.nodes) if node.skin]
-    world = hierarchy.world_matrices(scene) if skinned else np.empty(0)
+    if not skinned:
+        return
+    world = hierarchy.world_matrices(scene)
     for index, node in skinned:
         assert node.mesh and node.skin
-        mesh = pose.skinned(node.mesh, node.skin, world, world[index])
+        world_mesh = pose.skinned(node.mesh, node.skin, world, world[index])
         if transforms.mirrored(pose.placement(node, index, world)):
-            mesh = meshes.rewound(mesh)
-        if transforms.singular(world[index]):
-            scene.add(replace(node, parent=ROOT, matrix=np.eye(4), mesh=mesh, skin=None))
+            world_mesh = meshes.rewound(world_mesh)
+        if transforms.singular(world[index]):  # the node would flatten any mesh that it held
+            scene.add(replace(node, parent=ROOT, matrix=np.eye(4), mesh=world_mesh, skin=None))
             node.mesh = None
         else:
-            node.mesh = meshes.transformed(mesh, transforms.inverted(world[index]))
+            node.mesh = meshes.transformed(world_mesh, transforms.inverted(world[index]))
         node.skin = None
 
 
 def add_back_faces(scene: Scene) -> None:
     """Give faces with a two-sided material a reversed copy."""
-    doubled = cache(lambda mesh, slots: meshes.with_back_faces(mesh, set(slots)))
+
+    @cache  # so that shared meshes stay shared
+    def doubled(mesh: Mesh, slots: tuple[int, ...]) -> Mesh:
+        return meshes.with_back_faces(mesh, set(slots))
+
     for node in scene.nodes:
         slots = tuple(slot for slot, material in enumerate(node.materials) if material and material.double_sided)
         if node.mesh and slots:
@@ -75,25 +84,37 @@ def add_back_faces(scene: Scene) -> None:
 
 
 def _mirrored_nodes(scene: Scene) -> list[Node]:
+    """The nodes whose mesh reaches the world through a mirror."""
     local = hierarchy.local_matrices(scene)
     if not transforms.mirrored(local).any() and not any(node.skin for node in scene.nodes):
         return []
     world = hierarchy.world_matrices(scene, local)
-    drawn = [(index, node) for index, node in enumerate(scene.nodes) if node.mesh]
-    placed = np.array([pose.placement(node, index, world) for index, node in drawn]).reshape(-1, 4, 4)
-    return [node for (_, node), flipped in zip(drawn, transforms.mirrored(placed), strict=True) if flipped]
+    mesh_nodes = [index for index, node in enumerate(scene.nodes) if node.mesh]
+    placements = np.array([pose.placement(scene.nodes[index], index, world) for index in mesh_nodes])
+    mirrored = transforms.mirrored(placements.reshape(-1, 4, 4))
+    return [scene.nodes[index] for index in compress(mesh_nodes, mirrored)]
 
 
 def rewind_mirrored(scene: Scene) -> None:
     """For writers: the engines do not reverse the winding under a mirroring matrix, so do it for them."""
-    rewound = cache(lambda mesh: meshes.rewound(meshes.with_normals(mesh)))
+
+    @cache
+    def rewound(mesh: Mesh) -> Mesh:
+        return meshes.rewound(meshes.with_normals(mesh))
+
     for node in _mirrored_nodes(scene):
         node.mesh = rewound(node.mesh)
 
 
 def restore_mirrored(scene: Scene) -> None:
     """For readers: undo `rewind_mirrored`, unless the normals show that the file's writer did no such thing."""
-    restored = cache(lambda m: meshes.rewound(m) if m.normals is None or meshes.normals_oppose_winding(m) else m)
+
+    @cache
+    def restored(mesh: Mesh) -> Mesh:
+        if mesh.normals is None or meshes.normals_oppose_winding(mesh):
+            return meshes.rewound(mesh)
+        return mesh
+
     for node in _mirrored_nodes(scene):
         node.mesh = restored(node.mesh)
 
@@ -103,47 +124,66 @@ def remove_shear(scene: Scene, only: set[int] | None = None) -> None:
 
     A still leaf takes it into a copy of its mesh; any other node gets a new parent that holds the scale.
     """
-    needed = hierarchy.depended_on(scene)
+    depended_on = hierarchy.depended_on(scene)
     animated = hierarchy.animated_nodes(scene)
-    sheared = np.flatnonzero(transforms.sheared(hierarchy.local_matrices(scene))).tolist()
-    for index in (index for index in sheared if only is None or index in only):
+    sheared = transforms.sheared(hierarchy.local_matrices(scene))
+    for index in np.flatnonzero(sheared).tolist():
+        if only is not None and index not in only:
+            continue
         node = scene.nodes[index]
-        plain = transforms.compose(*transforms.decompose(node.matrix))
+        unsheared = transforms.compose(*transforms.decompose(node.matrix))
         if index in animated:  # a new parent would move its tracks, which have no shear
-            node.matrix = plain
-        elif node.mesh and not node.skin and index not in needed and not transforms.singular(plain):
-            node.mesh = meshes.transformed(node.mesh, transforms.inverted(plain) @ node.matrix)
-            node.matrix = plain
+            node.matrix = unsheared
+        elif node.mesh and not node.skin and index not in depended_on and not transforms.singular(unsheared):
+            shear = transforms.inverted(unsheared) @ node.matrix
+            node.mesh = meshes.transformed(node.mesh, shear)
+            node.matrix = unsheared
         else:
-            outer, node.matrix = transforms.split_shear(node.matrix)
+            outer, rotation = transforms.split_shear(node.matrix)
             node.parent = scene.add(Node(f"{node.name}_shear", node.parent, outer, joint=node.joint))
+            node.matrix = rotation
 
 
 def bind_loose_vertices(scene: Scene) -> None:
     """Give vertices without a weight a new joint that moves as their node does."""
-    loose_meshes = {m for m in scene.meshes() if m.weights is not None and (m.weights.sum(1) <= 0).any()}
+    loose_meshes = {mesh for mesh in scene.meshes() if _has_loose_vertices(mesh)}
     if not loose_meshes:
         return
-    world, moving = hierarchy.world_matrices(scene), hierarchy.moving_nodes(scene)
+    world = hierarchy.world_matrices(scene)
+    moving = hierarchy.moving_nodes(scene)
     animated = hierarchy.animated_nodes(scene)
-    for index, node in enumerate(scene.nodes[:]):
-        mesh, skin = node.mesh, node.skin
-        if mesh not in loose_meshes or skin is None:
+    for index, node in enumerate(scene.nodes.copy()):
+        skin = node.skin
+        if node.mesh not in loose_meshes or skin is None:
             continue
-        assert mesh is not None and mesh.joints is not None and mesh.weights is not None
+        assert node.mesh
         # Beside the skeleton's roots the joint is one more bone; only a mesh that moves by itself has to hold it.
-        holder = scene.nodes[hierarchy.top_joint(scene, skin.joints[0], set(skin.joints))].parent
-        held = np.eye(4) if holder == ROOT else world[holder]
-        in_step = (node.parent == holder and index not in animated) or not {index, holder} & moving
-        if not in_step or transforms.singular(held):
-            holder, held = index, world[index]
-        relative = transforms.inverted(held) @ world[index]
+        root_joint = hierarchy.top_joint(scene, skin.joints[0], set(skin.joints))
+        holder = scene.nodes[root_joint].parent
+        holder_world = np.eye(4) if holder == ROOT else world[holder]
+        fixed_to_holder = node.parent == holder and index not in animated
+        both_still = index not in moving and holder not in moving
+        if not (fixed_to_holder or both_still) or transforms.singular(holder_world):
+            holder = index
+            holder_world = world[index]
+        inverse_bind = transforms.inverted(holder_world) @ world[index]
         joint = scene.add(Node(f"{node.name}_static", holder, joint=True))
-        loose = mesh.weights.sum(1) <= 0
-        joints, weights = mesh.joints.copy(), mesh.weights.copy()
-        joints[loose, 0], weights[loose, 0] = len(skin.joints), 1
-        node.mesh = replace(mesh, joints=joints, weights=weights)
-        node.skin = Skin([*skin.joints, joint], np.concatenate([skin.inverse_binds, [relative]]))
+        node.mesh = _with_loose_vertices_bound(node.mesh, slot=len(skin.joints))
+        node.skin = Skin([*skin.joints, joint], np.concatenate([skin.inverse_binds, [inverse_bind]]))
+
+
+def _has_loose_vertices(mesh: Mesh) -> bool:
+    return mesh.weights is not None and bool((mesh.weights.sum(axis=1) <= 0).any())
+
+
+def _with_loose_vertices_bound(mesh: Mesh, slot: int) -> Mesh:
+    assert mesh.joints is not None and mesh.weights is not None
+    loose = mesh.weights.sum(axis=1) <= 0
+    joints = mesh.joints.copy()
+    joints[loose, 0] = slot
+    weights = mesh.weights.copy()
+    weights[loose, 0] = 1
+    return replace(mesh, joints=joints, weights=weights)
 
 
 def skin_to_parent(node: Node) -> None:
@@ -171,14 +211,17 @@ def separate_binds(scene: Scene, unstorable: Callable[[Array], Array] | None = N
 
     The child holds all of the bind but a rotation.
     """
-    for node in scene.nodes[:]:
-        if node.skin:
-            joints, binds, seen = list(node.skin.joints), node.skin.inverse_binds.copy(), set()
-            for slot, bad in enumerate(unstorable(binds) if unstorable else [False] * len(joints)):
-                if bad or joints[slot] in seen:
-                    outer, binds[slot] = transforms.split_shear(binds[slot])
-                    joints[slot] = scene.add(
-                        Node(f"{scene.nodes[joints[slot]].name}_bind", joints[slot], outer, joint=True)
-                    )
-                seen.add(joints[slot])
-            node.skin = Skin(joints, binds)
+    for node in scene.nodes.copy():
+        if node.skin is None:
+            continue
+        joints = list(node.skin.joints)
+        inverse_binds = node.skin.inverse_binds.copy()
+        is_unstorable = unstorable(inverse_binds) if unstorable else np.zeros(len(joints), bool)
+        seen: set[int] = set()
+        for slot, joint in enumerate(node.skin.joints):
+            if is_unstorable[slot] or joint in seen:
+                outer, rotation = transforms.split_shear(inverse_binds[slot])
+                joints[slot] = scene.add(Node(f"{scene.nodes[joint].name}_bind", joint, outer, joint=True))
+                inverse_binds[slot] = rotation
+            seen.add(joints[slot])
+        node.skin = Skin(joints, inverse_binds)

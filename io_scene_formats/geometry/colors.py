@@ -5,12 +5,18 @@ from numpy.typing import ArrayLike
 
 from ..model.types import Array
 
+# The sRGB curve is a straight line near black, and a power above that.
+LINE_END = 0.04045  # as an sRGB value
+LINE_SLOPE = 12.92
+GAMMA = 2.4
+
 
 def to_linear(colors: ArrayLike) -> Array:
     """Colours (..., 3 or 4) as float64. A fourth value is alpha and stays as it is."""
     result = np.array(colors, float)
     rgb = result[..., :3]
-    rgb[...] = np.where(rgb <= 0.04045, rgb / 12.92, ((np.maximum(rgb, 0) + 0.055) / 1.055) ** 2.4)
+    curved = ((np.maximum(rgb, 0) + 0.055) / 1.055) ** GAMMA
+    result[..., :3] = np.where(rgb <= LINE_END, rgb / LINE_SLOPE, curved)
     return result
 
 
@@ -18,7 +24,8 @@ def to_srgb(colors: ArrayLike) -> Array:
     """The inverse of `to_linear`."""
     result = np.array(colors, float)
     rgb = result[..., :3]
-    rgb[...] = np.where(rgb <= 0.04045 / 12.92, rgb * 12.92, 1.055 * (np.maximum(rgb, 0) ** (1 / 2.4) - 1) + 1)
+    curved = 1.055 * (np.maximum(rgb, 0) ** (1 / GAMMA) - 1) + 1  # in this form 1 gives exactly 1
+    result[..., :3] = np.where(rgb <= LINE_END / LINE_SLOPE, rgb * LINE_SLOPE, curved)
     return result
 
 

@@ -10,110 +10,155 @@ from ..model.types import Array
 from . import transforms
 
 ARC_ERROR = 3e-4  # times the fifth power of the angle between two quaternions
+SAME_TIME = 1e-5  # seconds
+ZERO_SCALE = 1e-12
 
 
 def from_keys(times: ArrayLike, values: ArrayLike, rotation: bool = False, step: bool = False) -> Curve:
     """A curve from at least one key in any order. Of keys at one time the last wins."""
-    at = np.asarray(times, float)
-    rows = np.asarray(values, float).reshape(len(at), -1)
-    if not (at[1:] > at[:-1]).all():
-        order = np.argsort(at, kind="stable")
-        order = order[np.append(np.diff(at[order]) != 0, True)]
-        at, rows = at[order], rows[order]
-    return Curve(at, transforms.aligned(transforms.unit_quaternions(rows)) if rotation else rows, step)
+    key_times = np.asarray(times, float)
+    key_values = np.asarray(values, float).reshape(len(key_times), -1)
+    rising = (key_times[1:] > key_times[:-1]).all()
+    if not rising:
+        order = np.argsort(key_times, kind="stable")
+        last_at_its_time = np.append(np.diff(key_times[order]) != 0, values=True)
+        order = order[last_at_its_time]
+        key_times = key_times[order]
+        key_values = key_values[order]
+    if rotation:
+        key_values = transforms.aligned(transforms.unit_quaternions(key_values))
+    return Curve(key_times, key_values, step=step)
 
 
-def sample(curve: Curve, times: ArrayLike, rotation: bool = False) -> Array:
+def sample(curve: Curve, times: ArrayLike, *, rotation: bool = False) -> Array:
     """The values (t, n) at `times` (t,)."""
-    at = np.asarray(times, float)
-    before = np.clip(np.searchsorted(curve.times, at, "right") - 1, 0, None)
+    times = np.asarray(times, float)
+    before = np.maximum(np.searchsorted(curve.times, times, side="right") - 1, 0)
     if curve.step or len(curve.times) == 1:
         return curve.values[before]
     before = np.minimum(before, len(curve.times) - 2)
-    share = np.clip((at - curve.times[before]) / (curve.times[before + 1] - curve.times[before]), 0, 1)
-    a, b = curve.values[before], curve.values[before + 1]
-    return transforms.slerp(a, b, share) if rotation else a * (1 - share[:, None]) + b * share[:, None]
+    after = before + 1
+    interval = curve.times[after] - curve.times[before]
+    share = np.clip((times - curve.times[before]) / interval, 0, 1)
+    if rotation:
+        return transforms.slerp(curve.values[before], curve.values[after], share)
+    return curve.values[before] * (1 - share[:, None]) + curve.values[after] * share[:, None]
 
 
 def sample_track(track: NodeTrack, times: ArrayLike) -> tuple[Array, Array, Array]:
     """Translations, rotations and scales at `times`."""
-    return sample(track.translation, times), sample(track.rotation, times, rotation=True), sample(track.scale, times)
+    translations = sample(track.translation, times)
+    rotations = sample(track.rotation, times, rotation=True)
+    scales = sample(track.scale, times)
+    return translations, rotations, scales
 
 
 def track_matrices(track: NodeTrack, times: ArrayLike) -> Array:
     return transforms.compose(*sample_track(track, times))
 
 
-def merged_times(times: list[Array], gap: float = 1e-5) -> Array:
+def merged_times(times: list[Array], gap: float = SAME_TIME) -> Array:
     """All the times in order, leaving out any within `gap` of the one before it."""
     merged = np.sort(np.concatenate([np.empty(0), *times]))
     return merged[np.diff(merged, prepend=-np.inf) > gap]
 
 
-def spanning(times: Array, duration: float, gap: float = 1e-5) -> Array:
+def spanning(times: Array, duration: float, gap: float = SAME_TIME) -> Array:
     """The times that lie inside a clip, with its start and end added."""
     inside = times[(times > gap) & (times < duration - gap)]
-    return np.concatenate([[0.0], inside, [duration] if duration > 0 else []])
+    end = [duration] if duration > 0 else []
+    return np.concatenate([[0.0], inside, end])
 
 
 def subdivided(rotations: Curve, widest: float) -> Array:
     """The curve's times, with more wherever it turns by over `widest` radians between keys."""
-    dots = np.abs(np.einsum("ij,ij->i", rotations.values[1:], rotations.values[:-1]))
-    pieces = np.maximum(np.ceil(2 * np.arccos(np.minimum(dots, 1)) / widest - 1e-6), 1).astype(int)
-    keys = np.concatenate([[0], np.cumsum(pieces)])
-    return np.interp(np.arange(keys[-1] + 1), keys, rotations.times)
+    turns = 2 * _angles_between(rotations.values)
+    pieces = np.ceil(turns / widest - 1e-6)  # a turn of just `widest` stays whole, however it was rounded
+    pieces = np.maximum(pieces, 1).astype(int)
+    key_places = np.concatenate([[0], np.cumsum(pieces)])  # of the curve's keys among the new times
+    return np.interp(np.arange(key_places[-1] + 1), key_places, rotations.times)
+
+
+def _angles_between(quaternions: Array) -> Array:
+    """The angle from each quaternion to the next, which is half of the turn between their rotations."""
+    cosines = np.abs(transforms.dots(quaternions[1:], quaternions[:-1]))
+    return np.arccos(np.minimum(cosines, 1))
 
 
 def constant_track(node: int, matrix: Array) -> NodeTrack:
-    return NodeTrack(node, *(Curve.constant(value) for value in transforms.decompose(matrix)))
+    translation, rotation, scale = transforms.decompose(matrix)
+    return NodeTrack(node, Curve.constant(translation), Curve.constant(rotation), Curve.constant(scale))
 
 
 def decompose_sequence(matrices: Array) -> tuple[Array, Array, Array]:
     """Decompose (k, 4, 4) so that neighbouring keys blend well: one mirror axis, no turn where the scale is zero."""
-    flipped = transforms.mirrored(matrices)
+    signs = _mirror_signs(matrices)
+    unmirrored = transforms.affine(matrices[:, :3, :3] * signs[:, None, :], matrices[:, :3, 3])
+    translations, rotations, scales = transforms.decompose(unmirrored)
+    collapsed = (scales > ZERO_SCALE).sum(axis=1) < 2  # it takes two axes to tell a rotation
+    if collapsed.any() and not collapsed.all():
+        borrowed = rotations[_next_or_last(~collapsed)]
+        fits = transforms.close(transforms.compose(translations, borrowed, scales), unmirrored)
+        rotations = np.where((collapsed & fits)[:, None], borrowed, rotations)
+    return translations, transforms.aligned(rotations), scales * signs
+
+
+def _mirror_signs(matrices: Array) -> Array:
+    """Signs (k, 3) for the scales, which put every mirror on the axis that suits the first one."""
+    mirrored = transforms.mirrored(matrices)
     signs = np.ones((len(matrices), 3))
-    if flipped.any():
-        signs[flipped] = np.where(transforms.decompose(matrices[flipped.argmax()])[2] < 0, -1, 1)
-    straight = transforms.affine(matrices[:, :3, :3] * signs[:, None, :], matrices[:, :3, 3])
-    translation, rotation, scale = transforms.decompose(straight)
-    lost = (scale > 1e-12).sum(1) < 2
-    if lost.any() and not lost.all():
-        known = np.flatnonzero(~lost)
-        borrowed = rotation[known[np.minimum(np.searchsorted(known, np.arange(len(lost))), len(known) - 1)]]
-        fits = transforms.close(transforms.compose(translation, borrowed, scale), straight)
-        rotation = np.where((lost & fits)[:, None], borrowed, rotation)
-    return translation, transforms.aligned(rotation), scale * signs
+    if mirrored.any():
+        _, _, first_scale = transforms.decompose(matrices[mirrored.argmax()])
+        signs[mirrored] = np.where(first_scale < 0, -1, 1)
+    return signs
+
+
+def _next_or_last(mask: Array) -> Array:
+    """For each position, the first one from there on where `mask` is set, or else the last where it is."""
+    candidates = np.flatnonzero(mask)
+    following = np.searchsorted(candidates, np.arange(len(mask)))
+    return candidates[np.minimum(following, len(candidates) - 1)]
 
 
 def track_from_matrices(node: int, times: Array, matrices: Array) -> NodeTrack:
     """A track through matrices at strictly rising times. Shear is lost."""
-    return NodeTrack(node, *(Curve(times, values) for values in decompose_sequence(matrices)))
+    translations, rotations, scales = decompose_sequence(matrices)
+    return NodeTrack(node, Curve(times, translations), Curve(times, rotations), Curve(times, scales))
 
 
 def thinned(curve: Curve, keep: Array, tolerance: float, rotation: bool = False) -> Curve:
     """Drop the keys between two kept ones wherever interpolation gives them back. `keep` is a mask over the keys."""
     if keep.sum() < 2 and np.abs(curve.values - curve.values[0]).max() <= tolerance:
         return Curve(np.zeros(1), curve.values[:1])
-    for ends in ([], [0], [-1], [0, -1]):
-        mask = keep.copy()
-        mask[ends] = True
-        if not mask.any():
+    # The clip's start and end need keys of their own only if the curve moves outside the kept ones.
+    for added_ends in ([], [0], [-1], [0, -1]):
+        anchors = keep.copy()
+        anchors[added_ends] = True
+        if not anchors.any():
             continue
-        guess = sample(Curve(curve.times[mask], curve.values[mask]), curve.times, rotation)
-        error = np.abs(guess - curve.values).max(1)
-        if rotation:
-            error = np.minimum(error, np.abs(guess + curve.values).max(1))
-        stretch = np.cumsum(mask)
-        if rotation:  # a cubic curve, the best that Blender has, follows a wide arc only so well
-            kept = curve.values[mask]
-            angles = np.arccos(np.minimum(np.abs(np.einsum("ij,ij->i", kept[1:], kept[:-1])), 1))
-            error -= ARC_ERROR * np.concatenate([[0], angles, [0]])[stretch] ** 5
-        wrong = np.bincount(stretch, error > tolerance) > 0
-        # The clip's start and end need keys of their own only if the curve moves outside the kept ones.
-        if (mask[0] or not wrong[0]) and (mask[-1] or not wrong[-1]):
+        stretch_of_key = np.cumsum(anchors)  # each anchor starts a stretch; stretch 0 lies before the first
+        errors = _interpolation_errors(curve, anchors, rotation=rotation)
+        stretch_is_wrong = np.bincount(stretch_of_key, weights=errors > tolerance) > 0
+        start_is_right = anchors[0] or not stretch_is_wrong[0]
+        end_is_right = anchors[-1] or not stretch_is_wrong[-1]
+        if start_is_right and end_is_right:
             break
-    mask |= wrong[stretch]
-    return Curve(curve.times[mask], curve.values[mask])
+    needed = anchors | stretch_is_wrong[stretch_of_key]
+    return Curve(curve.times[needed], curve.values[needed])
+
+
+def _interpolation_errors(curve: Curve, anchors: Array, *, rotation: bool) -> Array:
+    """How far each key is from the curve through just the keys in the mask `anchors`."""
+    sparse = Curve(curve.times[anchors], curve.values[anchors])
+    interpolated = sample(sparse, curve.times, rotation=rotation)
+    errors = np.abs(interpolated - curve.values).max(axis=1)
+    if not rotation:
+        return errors
+    errors_if_negated = np.abs(interpolated + curve.values).max(axis=1)  # q and -q are one rotation
+    # A cubic curve, the best that Blender has, follows a wide arc only so well.
+    stretch_angles = np.concatenate([[0], _angles_between(sparse.values), [0]])
+    allowance = ARC_ERROR * stretch_angles[np.cumsum(anchors)] ** 5
+    return np.minimum(errors, errors_if_negated) - allowance
 
 
 def carried(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
@@ -121,22 +166,26 @@ def carried(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
 
     `left` may move, turn and scale evenly. `right` may scale evenly and turn axes onto axes.
     """
-    turn, scaling = _carriers(left[:3, :3].tobytes(), right[:3, :3].tobytes())
+    rotation_carrier, scale_carrier = _carriers(left[:3, :3].tobytes(), right[:3, :3].tobytes())
     return NodeTrack(
         track.node,
         Curve(track.translation.times, transforms.transform_points(left, track.translation.values)),
-        Curve(track.rotation.times, track.rotation.values @ turn),
-        Curve(track.scale.times, track.scale.values @ scaling),
+        Curve(track.rotation.times, track.rotation.values @ rotation_carrier),
+        Curve(track.scale.times, track.scale.values @ scale_carrier),
     )
 
 
-@lru_cache(64)
-def _carriers(*sides: bytes) -> tuple[Array, Array]:
-    """What `carried` multiplies rotations and scales by. Most of a scene's tracks have the same sides."""
-    linear = np.frombuffer(b"".join(sides)).reshape(2, 3, 3)
-    factors = np.cbrt(np.linalg.det(linear))
-    turns = linear / factors[:, None, None]
-    before, after = transforms.quaternions_of(turns)
-    return transforms.multiply(transforms.multiply(before, np.eye(4)), after), np.rint(
-        np.abs(turns[1])
-    ) * factors.prod()
+@lru_cache(maxsize=64)
+def _carriers(left: bytes, right: bytes) -> tuple[Array, Array]:
+    """What `carried` multiplies rotations and scales by. Most of a scene's tracks have the same sides.
+
+    The sides are 3 by 3 matrices, as bytes because an array cannot be a cache's key.
+    """
+    sides = np.frombuffer(left + right).reshape(2, 3, 3)
+    even_scales = np.cbrt(np.linalg.det(sides))
+    turns = sides / even_scales[:, None, None]
+    left_turn, right_turn = transforms.quaternions_of(turns)
+    # left * q * right is linear in q, so its results for the four unit quaternions are the rows of its matrix.
+    rotation_carrier = transforms.multiply(transforms.multiply(left_turn, np.eye(4)), right_turn)
+    axis_swap = np.rint(np.abs(turns[1]))
+    return rotation_carrier, axis_swap * even_scales.prod()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..model.animation import Clip
 from ..model.scene import ROOT, Scene, Skin
 from ..model.types import Array
 
@@ -18,11 +19,13 @@ def children_of(scene: Scene) -> list[list[int]]:
 
 def descendants(children: list[list[int]], top: int = ROOT) -> list[int]:
     """Everything below `top`, depth first, each parent before its children."""
-    order, waiting = [], children[top][::-1]
+    order = []
+    waiting = children[top][::-1]
     while waiting:
-        order.append(waiting.pop())
-        if below := children[order[-1]]:
-            waiting += below[::-1]
+        index = waiting.pop()
+        order.append(index)
+        if children[index]:
+            waiting += children[index][::-1]
     return order
 
 
@@ -31,7 +34,9 @@ def parents_first(scene: Scene) -> list[int]:
 
 
 def local_matrices(scene: Scene) -> Array:
-    return np.concatenate([np.empty((0, 4)), *[node.matrix for node in scene.nodes]]).reshape(-1, 4, 4)
+    """The nodes' own matrices (nodes, 4, 4)."""
+    matrices = [node.matrix for node in scene.nodes]
+    return np.concatenate([np.empty((0, 4)), *matrices]).reshape(-1, 4, 4)
 
 
 def world_matrices(scene: Scene, local: Array | None = None) -> Array:
@@ -46,19 +51,24 @@ def world_matrices(scene: Scene, local: Array | None = None) -> Array:
 
 def with_ancestors(scene: Scene, nodes: list[int]) -> list[int]:
     """`nodes` and all above them, each once, parents first."""
-    found: dict[int, None] = {}
-    for at in nodes:
-        path = []
-        while at != ROOT and at not in found:
-            path.append(at)
-            at = scene.nodes[at].parent
-        found.update(dict.fromkeys(reversed(path)))
-    return list(found)
+    order: list[int] = []
+    listed = {ROOT}
+    for start in nodes:
+        path_upwards = []
+        index = start
+        while index not in listed:
+            listed.add(index)
+            path_upwards.append(index)
+            index = scene.nodes[index].parent
+        order += reversed(path_upwards)
+    return order
 
 
 def depended_on(scene: Scene) -> set[int]:
     """The nodes whose matrix places something else: parents, and the joints of skins."""
-    return {node.parent for node in scene.nodes} | {j for node in scene.nodes if node.skin for j in node.skin.joints}
+    parents = {node.parent for node in scene.nodes}
+    joints = {joint for node in scene.nodes if node.skin for joint in node.skin.joints}
+    return parents | joints
 
 
 def animated_nodes(scene: Scene) -> set[int]:
@@ -69,7 +79,9 @@ def animated_nodes(scene: Scene) -> set[int]:
 def moving_nodes(scene: Scene) -> set[int]:
     """The nodes that some clip moves, directly or through an ancestor."""
     moving = animated_nodes(scene)
-    for index in parents_first(scene) if moving else ():
+    if not moving:
+        return moving
+    for index in parents_first(scene):
         if scene.nodes[index].parent in moving:
             moving.add(index)
     return moving
@@ -77,26 +89,31 @@ def moving_nodes(scene: Scene) -> set[int]:
 
 def top_joint(scene: Scene, joint: int, joints: set[int]) -> int:
     """The highest of the unbroken line of bones above `joint`: nodes marked as joints, or in `joints`."""
-    while (parent := scene.nodes[joint].parent) != ROOT and (parent in joints or scene.nodes[parent].joint):
+    parent = scene.nodes[joint].parent
+    while parent != ROOT and (parent in joints or scene.nodes[parent].joint):
         joint = parent
+        parent = scene.nodes[joint].parent
     return joint
 
 
 def subscene(scene: Scene, kept: list[int]) -> Scene | None:
     """A scene of just these nodes, with any whose parent is not kept as a root. None if a skin would lose joints."""
-    place = {old: new for new, old in enumerate(kept)}
-    nodes = [replace(scene.nodes[index], parent=place.get(scene.nodes[index].parent, ROOT)) for index in kept]
-    for node in nodes:
+    new_index = {old: new for new, old in enumerate(kept)}
+    nodes = []
+    for index in kept:
+        original = scene.nodes[index]
+        node = replace(original, parent=new_index.get(original.parent, ROOT))
         if node.skin:
-            if not place.keys() >= set(node.skin.joints):
+            if any(joint not in new_index for joint in node.skin.joints):
                 return None
-            node.skin = Skin([place[joint] for joint in node.skin.joints], node.skin.inverse_binds)
-    clips = [
-        replace(
-            clip,
-            nodes=[replace(track, node=place[track.node]) for track in clip.nodes if track.node in place],
-            morphs=[replace(track, node=place[track.node]) for track in clip.morphs if track.node in place],
-        )
-        for clip in scene.clips
-    ]
+            node.skin = Skin([new_index[joint] for joint in node.skin.joints], node.skin.inverse_binds)
+        nodes.append(node)
+    clips = [_renumbered_clip(clip, new_index) for clip in scene.clips]
     return replace(scene, nodes=nodes, clips=clips)
+
+
+def _renumbered_clip(clip: Clip, new_index: dict[int, int]) -> Clip:
+    """The clip for renumbered nodes, without the tracks of those that have no new index."""
+    nodes = [replace(track, node=new_index[track.node]) for track in clip.nodes if track.node in new_index]
+    morphs = [replace(track, node=new_index[track.node]) for track in clip.morphs if track.node in new_index]
+    return replace(clip, nodes=nodes, morphs=morphs)

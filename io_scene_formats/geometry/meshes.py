@@ -1,6 +1,6 @@
 """Operations on one mesh. Each returns a new mesh, or the same one where nothing is to change."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 
@@ -10,6 +10,8 @@ from ..model.mesh import TRIANGLES, Mesh, Morph, Part
 from ..model.types import Array
 from . import transforms
 from .rows import group_by, rows_differ, take, unique_rows
+
+REVERSED_CORNERS = [0, 2, 1]
 
 
 def flipped_v(uvs: Array) -> Array:
@@ -27,8 +29,13 @@ def parts_by_slot(indices: Array, slots: Array) -> list[Part]:
 
 
 def _map_vertices(mesh: Mesh, change: Callable[[Array], Array], parts: list[Part]) -> Mesh:
+    """The mesh with `parts`, and with `change` applied to every array that has a row for each vertex."""
+
     def optional(array: Array | None) -> Array | None:
         return None if array is None else change(array)
+
+    def changed_morph(morph: Morph) -> Morph:
+        return Morph(morph.name, change(morph.positions), optional(morph.normals), morph.weight)
 
     return replace(
         mesh,
@@ -39,7 +46,7 @@ def _map_vertices(mesh: Mesh, change: Callable[[Array], Array], parts: list[Part
         colors=optional(mesh.colors),
         joints=optional(mesh.joints),
         weights=optional(mesh.weights),
-        morphs=[Morph(m.name, change(m.positions), optional(m.normals), m.weight) for m in mesh.morphs],
+        morphs=[changed_morph(morph) for morph in mesh.morphs],
         attributes={name: change(array) for name, array in mesh.attributes.items()},
     )
 
@@ -54,29 +61,49 @@ def renumbered(indices: Array, count: int) -> tuple[Array, Array]:
     if indices.size * 16 < count:  # a small piece of a large mesh must not cost as much as the mesh
         used, inverse = np.unique(indices, return_inverse=True)
         return used, inverse.reshape(indices.shape).astype(np.int32)
-    mask = np.zeros(count, bool)
-    mask[indices.ravel()] = True
-    return np.flatnonzero(mask), (np.cumsum(mask, dtype=np.int32) - 1).take(indices)
+    is_used = np.zeros(count, bool)
+    is_used[indices.ravel()] = True
+    new_index = np.cumsum(is_used, dtype=np.int32) - 1
+    return np.flatnonzero(is_used), new_index.take(indices)
 
 
 def extracted(mesh: Mesh, parts: list[Part]) -> Mesh:
     """A mesh of these parts and of just the vertices that they use."""
-    flat = np.concatenate([np.empty(0, np.int32), *(part.indices.ravel() for part in parts)])
-    used, flat = renumbered(flat, len(mesh.positions))
+    used, new_indices = renumbered(_corner_vertices(parts), len(mesh.positions))
     if len(used) == len(mesh.positions):
         return replace(mesh, parts=parts)
-    pieces = np.split(flat, np.cumsum([part.indices.size for part in parts], dtype=int))
-    parts = [replace(p, indices=piece.reshape(p.indices.shape)) for p, piece in zip(parts, pieces, strict=False)]
-    return with_vertices(mesh, used, parts)
+    return with_vertices(mesh, used, _with_corner_vertices(parts, new_indices))
+
+
+def _corner_vertices(parts: list[Part]) -> Array:
+    """The indices of all the parts in one flat array."""
+    indices = [part.indices.ravel() for part in parts]
+    return np.concatenate([np.empty(0, np.int32), *indices])
+
+
+def _with_corner_vertices(parts: list[Part], indices: Array) -> list[Part]:
+    """The parts with other indices, which are laid out as `_corner_vertices` gives them."""
+    new_parts = []
+    start = 0
+    for part in parts:
+        end = start + part.indices.size
+        new_parts.append(replace(part, indices=indices[start:end].reshape(part.indices.shape)))
+        start = end
+    return new_parts
 
 
 def parts_apart(mesh: Mesh, parts: list[Part]) -> tuple[Mesh, list[int]]:
     """A mesh of these parts, each with its own run of vertices, and the lengths of the runs."""
-    runs = [renumbered(part.indices, len(mesh.positions)) for part in parts]
-    sizes = [len(used) for used, _ in runs]
-    starts = np.cumsum([0, *sizes], dtype=np.int32)
-    moved = [replace(part, indices=indices + at) for part, (_, indices), at in zip(parts, runs, starts, strict=False)]
-    return with_vertices(mesh, np.concatenate([np.empty(0, int), *(used for used, _ in runs)]), moved), sizes
+    runs = []
+    new_parts = []
+    start = 0
+    for part in parts:
+        used, indices = renumbered(part.indices, len(mesh.positions))
+        runs.append(used)
+        new_parts.append(replace(part, indices=indices + start))
+        start += len(used)
+    vertices = np.concatenate([np.empty(0, int), *runs])
+    return with_vertices(mesh, vertices, new_parts), [len(run) for run in runs]
 
 
 def deduplicated(mesh: Mesh) -> Mesh:
@@ -87,13 +114,20 @@ def deduplicated(mesh: Mesh) -> Mesh:
         arrays.append(array)
         return array
 
-    _map_vertices(mesh, collect, [])
-    first, group = unique_rows(arrays)
-    return with_vertices(mesh, first, [replace(part, indices=group[part.indices]) for part in mesh.parts])
+    _map_vertices(mesh, collect, parts=[])
+    distinct, new_index = unique_rows(arrays)
+    parts = [replace(part, indices=new_index[part.indices]) for part in mesh.parts]
+    return with_vertices(mesh, distinct, parts)
+
+
+def _rewound_part(part: Part) -> Part:
+    if part.kind != TRIANGLES:
+        return part
+    return replace(part, indices=part.indices[:, REVERSED_CORNERS])
 
 
 def _rewound_parts(parts: list[Part]) -> list[Part]:
-    return [replace(p, indices=p.indices[:, [0, 2, 1]]) if p.kind == TRIANGLES else p for p in parts]
+    return [_rewound_part(part) for part in parts]
 
 
 def rewound(mesh: Mesh) -> Mesh:
@@ -110,11 +144,14 @@ def transformed(mesh: Mesh, matrix: Array) -> Mesh:
     def moved(positions: Array) -> Array:
         return transforms.transform_points(matrix, positions)
 
+    def moved_morph(morph: Morph) -> Morph:
+        return Morph(morph.name, moved(morph.positions), turned(morph.normals), morph.weight)
+
     return replace(
         mesh,
         positions=moved(mesh.positions),
         normals=turned(mesh.normals),
-        morphs=[Morph(m.name, moved(m.positions), turned(m.normals), m.weight) for m in mesh.morphs],
+        morphs=[moved_morph(morph) for morph in mesh.morphs],
         parts=_rewound_parts(mesh.parts) if transforms.mirrored(matrix) else mesh.parts,
     )
 
@@ -122,16 +159,18 @@ def transformed(mesh: Mesh, matrix: Array) -> Mesh:
 def with_back_faces(mesh: Mesh, slots: set[int]) -> Mesh:
     """The mesh with a reversed copy of the triangles in these material slots."""
     count = len(mesh.positions)
-    doubled = _map_vertices(mesh, lambda array: np.concatenate([array, array]), [])
-    for normals in (doubled.normals, *(morph.normals for morph in doubled.morphs)):
+    doubled = _map_vertices(mesh, lambda array: np.concatenate([array, array]), parts=[])
+    morph_normals = [morph.normals for morph in doubled.morphs]
+    for normals in (doubled.normals, *morph_normals):
         if normals is not None:
             normals[count:] *= -1
-    parts = [
-        replace(part, indices=np.concatenate([part.indices, part.indices[:, [0, 2, 1]] + count]))
-        if part.kind == TRIANGLES and part.slot in slots
-        else part
-        for part in mesh.parts
-    ]
+    parts = []
+    for part in mesh.parts:
+        if part.kind == TRIANGLES and part.slot in slots:
+            back_faces = part.indices[:, REVERSED_CORNERS] + count
+            parts.append(replace(part, indices=np.concatenate([part.indices, back_faces])))
+        else:
+            parts.append(part)
     return extracted(doubled, parts)
 
 
@@ -147,19 +186,28 @@ def sum_at_vertices(values: Array, triangles: Array, count: int) -> Array:
     columns = np.ascontiguousarray(values.T, float)
     for corner in np.ascontiguousarray(triangles.T, np.intp):
         for axis, column in enumerate(columns):
-            total[axis] += np.bincount(corner, column, count)
+            total[axis] += np.bincount(corner, weights=column, minlength=count)
     return total.T
 
 
 def smooth_normals(positions: Array, triangles: Array) -> Array:
     """Unit normals from the triangles at each vertex, by their angles as in Blender; +Z where none gives one."""
     corners = take(positions, triangles).astype(float)
-    edges = transforms.normalized(np.roll(corners, -1, 1) - corners)
-    angles = np.arccos(np.clip(-np.einsum("tci,tci->tc", edges, np.roll(edges, 1, 1)), -1, 1))
-    shares = transforms.normalized(np.cross(edges[:, 0], edges[:, 1]))[:, None] * angles[..., None]
+    shares = _angle_weighted_normals(corners)
     total = sum_at_vertices(shares.reshape(-1, 3), triangles.reshape(-1, 1), len(positions))
-    total[~(transforms.lengths(total) > 1e-9)] = (0, 0, 1)
-    return np.ascontiguousarray(np.nan_to_num(transforms.normalized(total)), np.float32)
+    has_direction = transforms.lengths(total) > 1e-9
+    total[~has_direction] = (0, 0, 1)
+    normals = np.nan_to_num(transforms.normalized(total))
+    return np.ascontiguousarray(normals, np.float32)
+
+
+def _angle_weighted_normals(corners: Array) -> Array:
+    """For each corner (t, 3, 3), its triangle's unit normal times the angle there."""
+    edges = transforms.normalized(np.roll(corners, -1, axis=1) - corners)  # from each corner to the next
+    cosines = -transforms.dots(edges, np.roll(edges, 1, axis=1))
+    angles = np.arccos(np.clip(cosines, -1, 1))
+    triangle_normals = transforms.normalized(np.cross(edges[:, 0], edges[:, 1]))
+    return triangle_normals[:, None] * angles[..., None]
 
 
 def with_normals(mesh: Mesh) -> Mesh:
@@ -172,14 +220,16 @@ def with_normals(mesh: Mesh) -> Mesh:
         return replace(mesh, normals=np.where(unset[:, None], worked_out, mesh.normals))
     if mesh.smooth or not mesh.parts:
         return replace(mesh, normals=smooth_normals(mesh.positions, mesh.triangles))
-    corners = np.concatenate([part.indices.ravel() for part in mesh.parts])
-    starts = np.cumsum([0] + [part.indices.size for part in mesh.parts])
-    parts = [
-        replace(part, indices=np.arange(start, start + part.indices.size, dtype=np.int32).reshape(-1, part.kind))
-        for part, start in zip(mesh.parts, starts, strict=False)
-    ]
+    return _with_flat_normals(mesh)
+
+
+def _with_flat_normals(mesh: Mesh) -> Mesh:
+    """Give each corner a vertex of its own, which gets its triangle's normal, and join those that are still equal."""
+    corners = _corner_vertices(mesh.parts)
+    parts = _with_corner_vertices(mesh.parts, np.arange(len(corners), dtype=np.int32))
     apart = with_vertices(mesh, corners, parts)
-    return deduplicated(replace(apart, normals=smooth_normals(apart.positions, apart.triangles)))
+    normals = smooth_normals(apart.positions, apart.triangles)
+    return deduplicated(replace(apart, normals=normals))
 
 
 def normals_oppose_winding(mesh: Mesh) -> bool:
@@ -187,33 +237,41 @@ def normals_oppose_winding(mesh: Mesh) -> bool:
     if mesh.normals is None:
         return False
     triangles = mesh.triangles
-    return bool((face_normals(mesh.positions, triangles) * take(mesh.normals, triangles[:, 0])).sum() < 0)
+    by_winding = face_normals(mesh.positions, triangles)
+    stored = take(mesh.normals, triangles[:, 0])
+    return bool((by_winding * stored).sum() < 0)
 
 
 def joined(pieces: list[Mesh]) -> Mesh:
     """One mesh of several without morphs, named as the first. What only some of them have is filled in for the rest."""
     if len(pieces) == 1:
         return pieces[0]
-    starts = np.cumsum([0] + [len(piece.positions) for piece in pieces], dtype=np.int32)
+    sizes = [len(piece.positions) for piece in pieces]
+    starts = np.cumsum([0, *sizes[:-1]], dtype=np.int32)
 
-    def stacked(arrays: list[Array | None], fill: float = 0) -> Array | None:
+    def stacked(arrays: Sequence[Array | None], *, fill: float = 0) -> Array | None:
         present = [array for array in arrays if array is not None]
         if not present:
             return None
-        result = np.full((starts[-1], max(array.shape[1] for array in present)), fill, present[0].dtype)
-        for start, array in zip(starts, arrays, strict=False):
+        width = max(array.shape[1] for array in present)
+        result = np.full((sum(sizes), width), fill, present[0].dtype)
+        for start, array in zip(starts, arrays, strict=True):
             if array is not None:
                 result[start : start + len(array), : array.shape[1]] = array
         return result
 
-    sets = zip_longest(*(piece.uvs for piece in pieces))
+    parts = []
+    for piece, start in zip(pieces, starts, strict=True):
+        parts += [replace(part, indices=part.indices + start) for part in piece.parts]
+    uvs_by_set = zip_longest(*(piece.uvs for piece in pieces))
+    uv_sets = [stacked(arrays) for arrays in uvs_by_set]
     return replace(
         pieces[0],
         positions=np.concatenate([piece.positions for piece in pieces]),
-        parts=[replace(p, indices=p.indices + at) for m, at in zip(pieces, starts, strict=False) for p in m.parts],
+        parts=parts,
         normals=stacked([piece.normals for piece in pieces]),
-        uvs=[uvs for group in sets if (uvs := stacked(list(group))) is not None],
-        colors=stacked([piece.colors for piece in pieces], 1),
+        uvs=[uvs for uvs in uv_sets if uvs is not None],
+        colors=stacked([piece.colors for piece in pieces], fill=1),
         joints=stacked([piece.joints for piece in pieces]),
         weights=stacked([piece.weights for piece in pieces]),
     )
@@ -225,17 +283,19 @@ def with_uvs(mesh: Mesh) -> Mesh:
 
 
 def byte_size(mesh: Mesh) -> int:
-    arrays = (mesh.positions, mesh.normals, mesh.colors, mesh.joints, mesh.weights, *mesh.uvs)
-    return sum(array.nbytes for array in (*arrays, *(part.indices for part in mesh.parts)) if array is not None)
+    """The memory that the vertices and indices take, without morphs and attributes."""
+    arrays = [mesh.positions, mesh.normals, mesh.colors, mesh.joints, mesh.weights, *mesh.uvs]
+    arrays += [part.indices for part in mesh.parts]
+    return sum(array.nbytes for array in arrays if array is not None)
 
 
 def bounds(points: Array) -> Array:
     """The lowest and the highest corner (2, 3) of at least one point."""
     columns = np.ascontiguousarray(points.T)
-    return np.array([columns.min(1), columns.max(1)], float)
+    return np.array([columns.min(axis=1), columns.max(axis=1)], float)
 
 
 def distinct_corners(corners: Array) -> Array:
     """Which triangles (t, 3, k) have no two equal corners."""
-    a, b, c = corners[:, 0], corners[:, 1], corners[:, 2]
+    a, b, c = corners.swapaxes(0, 1)
     return rows_differ(a, b) & rows_differ(b, c) & rows_differ(c, a)

@@ -2,30 +2,43 @@
 
 from collections.abc import Callable, Iterable
 
+NO_LIMIT = 2**20  # bytes
+SUFFIX_BYTES = 8  # the room that a made-up name leaves for its mark and number
+
 
 def clipped(name: str, most_bytes: int) -> str:
     """The name as valid UTF-8 without NUL, cut between characters to fit."""
-    return name.replace("\0", "").encode("utf-8", "replace")[:most_bytes].decode("utf-8", "ignore")
+    encoded = name.replace("\0", "").encode("utf-8", errors="replace")
+    return encoded[:most_bytes].decode("utf-8", errors="ignore")
 
 
 class UniqueNames:
     """Hands out names that differ, in constant time each: `a`, `a.001`, `a.002`.
 
-    `reserved` are names that will be asked for later, which no made-up name may take.
+    `reserved` are names that will be asked for later, which no made-up name may take. Two names count as the same
+    if `fold` makes them equal. `mark` goes before the number.
     """
 
     def __init__(
-        self, reserved: Iterable[str] = (), most_bytes: int = 2**20, fold: Callable[[str], str] = str, mark: str = "."
+        self,
+        reserved: Iterable[str] = (),
+        *,
+        most_bytes: int = NO_LIMIT,
+        fold: Callable[[str], str] = str,
+        mark: str = ".",
     ) -> None:
         self._reserved = {fold(name) for name in reserved}
         self._taken: set[str] = set()
         self._counters: dict[str, int] = {}
-        self._most_bytes, self._fold, self._mark = most_bytes, fold, mark
+        self._most_bytes = most_bytes
+        self._fold = fold
+        self._mark = mark
 
     def claim(self, wanted: str, fallback: str = "unnamed") -> str:
+        """Take `wanted`, or `fallback` if that is empty, with a number added if it is already taken."""
         name = clipped(wanted, self._most_bytes) or fallback
         if self._fold(name) in self._taken:
-            stem = clipped(name, self._most_bytes - 8)
+            stem = clipped(name, self._most_bytes - SUFFIX_BYTES)
             while self._fold(name) in self._taken or self._fold(name) in self._reserved:
                 self._counters[stem] = self._counters.get(stem, 0) + 1
                 name = f"{stem}{self._mark}{self._counters[stem]:03}"
@@ -33,7 +46,7 @@ class UniqueNames:
         return name
 
 
-def unique_names(wanted: list[str], fallback: str = "unnamed", most_bytes: int = 2**20) -> list[str]:
+def unique_names(wanted: list[str], fallback: str = "unnamed", most_bytes: int = NO_LIMIT) -> list[str]:
     """The names made unique and non-empty. The first holder of each keeps it."""
-    names = UniqueNames(wanted, most_bytes)
+    names = UniqueNames(wanted, most_bytes=most_bytes)
     return [names.claim(name, fallback) for name in wanted]

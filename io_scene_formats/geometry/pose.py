@@ -11,6 +11,8 @@ from ..model.scene import ROOT, Node, Scene, Skin
 from ..model.types import Array
 from . import curves, hierarchy, meshes, transforms
 
+SIMILAR_VOLUME = 3**3  # the factor within which a mesh counts as keeping its size: 3 along each axis
+
 
 def worlds_over_time(scene: Scene, clip: Clip | None, times: Array, nodes: list[int]) -> Array:
     """The world matrices (len(nodes), len(times), 4, 4)."""
@@ -18,17 +20,19 @@ def worlds_over_time(scene: Scene, clip: Clip | None, times: Array, nodes: list[
     world = {ROOT: np.broadcast_to(np.eye(4), (len(times), 4, 4))}
     for index in hierarchy.with_ancestors(scene, nodes):
         node = scene.nodes[index]
-        world[index] = world[node.parent] @ (
-            curves.track_matrices(tracks[index], times) if index in tracks else node.matrix
-        )
+        local = curves.track_matrices(tracks[index], times) if index in tracks else node.matrix
+        world[index] = world[node.parent] @ local
     return np.array([world[index] for index in nodes]).reshape(len(nodes), len(times), 4, 4)
 
 
 def morph_weights(scene: Scene, node: int, clip: Clip | None, times: Array) -> Array:
     """The weights (len(times), morphs) of a node's mesh."""
     mesh = scene.nodes[node].mesh
-    weights = np.tile([morph.weight for morph in mesh.morphs] if mesh else [], (len(times), 1)).astype(float)
-    for track in clip.morphs if clip else ():
+    resting = [morph.weight for morph in mesh.morphs] if mesh else []
+    weights = np.tile(resting, (len(times), 1)).astype(float)
+    if clip is None:
+        return weights
+    for track in clip.morphs:
         if track.node == node:
             weights[:, track.morph] = curves.sample(track.weight, times)[:, 0]
     return weights
@@ -38,41 +42,52 @@ def morphed(mesh: Mesh, weights: Sequence[float] | Array | None = None) -> Mesh:
     """The mesh in one shape, by default that of its morphs' own weights, and without morphs."""
     if not mesh.morphs:
         return mesh
-    shares = np.array([morph.weight for morph in mesh.morphs] if weights is None else weights, np.float32)
-    rest = 1 - shares.sum()
-    positions = mesh.positions * rest
-    normals = None if mesh.normals is None else mesh.normals * rest
+    if weights is None:
+        weights = [morph.weight for morph in mesh.morphs]
+    shares = np.array(weights, np.float32)
+    base_share = 1 - shares.sum()
+    positions = mesh.positions * base_share
+    normals = None if mesh.normals is None else mesh.normals * base_share
     for index in np.flatnonzero(shares):
         morph = mesh.morphs[index]
         positions += shares[index] * morph.positions
         if normals is not None:
-            own = meshes.smooth_normals(morph.positions, mesh.triangles) if morph.normals is None else morph.normals
-            normals += shares[index] * own
+            morph_normals = morph.normals
+            if morph_normals is None:
+                morph_normals = meshes.smooth_normals(morph.positions, mesh.triangles)
+            normals += shares[index] * morph_normals
     if normals is not None and shares.any():
         normals = transforms.normalized(normals)
     return replace(mesh, positions=positions, normals=normals, morphs=[])
 
 
-def skinned(mesh: Mesh, skin: Skin, world: Array, own: Array) -> Mesh:
-    """The mesh in world space, without weights. `world` has every node's matrix and `own` that of the mesh's node."""
+def skinned(mesh: Mesh, skin: Skin, world: Array, node_world: Array) -> Mesh:
+    """The mesh in world space, without weights. `world` has every node's matrix, `node_world` that of the mesh's."""
     assert mesh.joints is not None and mesh.weights is not None
-    matrices = world[skin.joints] @ skin.inverse_binds
-    blend = (mesh.weights.sum(1) <= 0)[:, None, None] * own
+    slot_matrices = world[skin.joints] @ skin.inverse_binds
+    follows_node = mesh.weights.sum(axis=1) <= 0
+    vertex_matrices = follows_node[:, None, None] * node_world
     for joints, weights in zip(mesh.joints.T, mesh.weights.T, strict=True):
-        blend += matrices[joints] * weights[:, None, None]
-    positions = np.einsum("vij,vj->vi", blend[:, :3, :3], mesh.positions) + blend[:, :3, 3]
-    normals = mesh.normals
-    if normals is not None:
-        normals = transforms.normalized(np.einsum("vij,vj->vi", transforms.normal_matrices(blend), normals))
-        normals = normals.astype(np.float32)
+        vertex_matrices += slot_matrices[joints] * weights[:, None, None]
+    positions = np.einsum("vij,vj->vi", vertex_matrices[:, :3, :3], mesh.positions) + vertex_matrices[:, :3, 3]
+    normals = None
+    if mesh.normals is not None:
+        turned = np.einsum("vij,vj->vi", transforms.normal_matrices(vertex_matrices), mesh.normals)
+        normals = transforms.normalized(turned).astype(np.float32)
     return replace(mesh, positions=positions.astype(np.float32), normals=normals, joints=None, weights=None)
+
+
+def slot_weights(mesh: Mesh) -> Array:
+    """The total weight on each of the skin's slots, up to the last one that the mesh names."""
+    assert mesh.joints is not None and mesh.weights is not None
+    return np.bincount(mesh.joints.ravel(), weights=mesh.weights.ravel(), minlength=1)
 
 
 def placement(node: Node, index: int, world: Array) -> Array:
     """The matrix that takes a node's mesh to the world; for a skin, that of the joint with the most weight."""
     if node.skin is None or node.mesh is None or node.mesh.joints is None or node.mesh.weights is None:
         return world[index]
-    heaviest = np.bincount(node.mesh.joints.ravel(), node.mesh.weights.ravel(), minlength=1).argmax()
+    heaviest = slot_weights(node.mesh).argmax()
     return world[node.skin.joints[heaviest]] @ node.skin.inverse_binds[heaviest]
 
 
@@ -88,26 +103,31 @@ def bind_placement(node: Node, index: int, world: Array) -> Array:
         return np.eye(4) if transforms.singular(world[index]) else world[index]
     by_joint = world[node.skin.joints] @ node.skin.inverse_binds
     size = float(np.abs(world[node.skin.joints, :3, 3]).max())
-    if transforms.close(by_joint, world[index], 1e-4, size).all():
+    if transforms.close(by_joint, world[index], tolerance=1e-4, size=size).all():
         return world[index]
-    if transforms.close(by_joint, posed, 1e-3, size).all():
+    if transforms.close(by_joint, posed, tolerance=1e-3, size=size).all():
         return posed
-    ratio = np.linalg.det(world[index]) / np.linalg.det(posed)
-    return world[index] if 1 / 27 < ratio < 27 else posed
+    volume_ratio = np.linalg.det(world[index]) / np.linalg.det(posed)
+    return world[index] if 1 / SIMILAR_VOLUME < volume_ratio < SIMILAR_VOLUME else posed
 
 
 def world_meshes(scene: Scene, clip: Clip | None = None, time: float = 0.0) -> dict[int, Mesh]:
     """What is drawn: by node, its mesh morphed, skinned and in world space, with mirrored ones rewound."""
-    at = np.array([time])
-    world = worlds_over_time(scene, clip, at, list(range(len(scene.nodes))))[:, 0]
-    drawn = {}
+    times = np.array([time])
+    all_nodes = list(range(len(scene.nodes)))
+    world = worlds_over_time(scene, clip, times, all_nodes)[:, 0]
+    by_node = {}
     for index, node in enumerate(scene.nodes):
-        if node.mesh is None:
+        mesh = node.mesh
+        if mesh is None:
             continue
-        mesh = morphed(node.mesh, morph_weights(scene, index, clip, at)[0]) if node.mesh.morphs else node.mesh
+        if mesh.morphs:
+            mesh = morphed(mesh, morph_weights(scene, index, clip, times)[0])
         if node.skin is None:
-            drawn[index] = meshes.transformed(mesh, world[index])
+            mesh = meshes.transformed(mesh, world[index])
         else:
             mesh = skinned(mesh, node.skin, world, world[index])
-            drawn[index] = meshes.rewound(mesh) if transforms.mirrored(placement(node, index, world)) else mesh
-    return drawn
+            if transforms.mirrored(placement(node, index, world)):
+                mesh = meshes.rewound(mesh)
+        by_node[index] = mesh
+    return by_node

@@ -6,30 +6,17 @@ bound in another pose) gets a helper bone below the joint, whose fixed pose make
 """
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..model.scene import ROOT, Node, Scene, Skin
 from ..model.types import Array
 from . import adapt, hierarchy, meshes, pose, transforms
+from .bones import Bone, shape_bones
 from .skeletons import Skeleton, find_skeletons
 
 BIND_TOLERANCE = 2e-4
-# The turns that put each signed axis (+X, +Y, +Z, -X, -Y, -Z) in the place of Y.
-AIMS = np.array(
-    [
-        np.column_stack([across, along, np.cross(across, along)])
-        for along, across in zip(np.vstack([np.eye(3), -np.eye(3)]), np.eye(3)[[2, 0, 0, 2, 0, 0]], strict=True)
-    ]
-)
-
-
-@dataclass
-class Bone:
-    rest: Array  # in the armature's space, rigid
-    frame: Array
-    length: float = 0.0
 
 
 @dataclass
@@ -40,9 +27,25 @@ class Rig:
 
     def to_pose(self, scene: Scene, index: int) -> tuple[Array, Array]:
         """The matrices to the left and right of a bone node's own that give the bone's pose relative to its rest."""
-        bone, parent = self.bones[index], self.bones.get(scene.nodes[index].parent)
+        bone = self.bones[index]
+        parent = self.bones.get(scene.nodes[index].parent)
         left = np.linalg.inv(bone.rest)
-        return (left @ parent.rest @ np.linalg.inv(parent.frame) if parent else left), bone.frame
+        if parent:
+            left = left @ parent.rest @ np.linalg.inv(parent.frame)
+        return left, bone.frame
+
+
+@dataclass
+class _SkinnedNode:
+    index: int
+    node: Node
+    weighted_slots: list[int]  # the skin's slots that some vertex uses, heaviest first
+
+
+@dataclass
+class _HelperBone:
+    index: int
+    mismatch: Array  # between its joint's rest and the bind that it stands in for
 
 
 def plan_rigs(scene: Scene) -> list[Rig]:
@@ -50,138 +53,170 @@ def plan_rigs(scene: Scene) -> list[Rig]:
     skeletons = find_skeletons(scene)
     if not skeletons:
         return []
-    bones, parents = {bone for s in skeletons for bone in s.bones}, {node.parent for node in scene.nodes}
-    for index, node in enumerate(scene.nodes[:]):
-        if not node.empty and (index in bones or (node.skin and index in parents)):
-            adapt.move_content_to_child(scene, index, node.name)
-            scene.nodes[index].name += "" if index in bones else "_rig"
-    adapt.remove_shear(scene, bones)
-    skeletons = find_skeletons(scene)
-    shared = Counter(skeleton.holder for skeleton in skeletons)
-    skeletons = [
-        s if _can_hold(scene, s.holder) and shared[s.holder] == 1 else _with_holder(scene, s) for s in skeletons
-    ]
+    bones = {bone for skeleton in skeletons for bone in skeleton.bones}
+    _move_content_aside(scene, bones)
+    adapt.remove_shear(scene, only=bones)
+    skeletons = _with_own_holders(scene, find_skeletons(scene))  # anew, since the last two steps add nodes
     world = hierarchy.world_matrices(scene)
-    local = world.copy()  # becomes relative to the holder, skeleton by skeleton
+    in_holder = world.copy()  # becomes relative to the holder, skeleton by skeleton
     rigs = []
     for skeleton in skeletons:
         for index in (*skeleton.bones, *skeleton.skinned):
             node = scene.nodes[index]
             if node.parent == skeleton.holder:
-                local[index] = node.matrix
+                in_holder[index] = node.matrix
+            elif node.parent in bones and not node.skin:
+                in_holder[index] = in_holder[node.parent] @ node.matrix
             else:
-                above = local[node.parent] if node.parent in bones and not node.skin else None
-                local[index] = (
-                    transforms.inverted(world[skeleton.holder]) @ world[index] if above is None else above @ node.matrix
-                )
-        rigs.append(_plan(scene, skeleton, local))
+                in_holder[index] = transforms.inverted(world[skeleton.holder]) @ world[index]
+        rigs.append(_plan_rig(scene, skeleton, in_holder))
     skinned = {index for rig in rigs for index in rig.skinned}
     for clip in scene.clips:
         clip.nodes = [track for track in clip.nodes if track.node not in skinned]
     return rigs
 
 
+def _move_content_aside(scene: Scene, bones: set[int]) -> None:
+    """Move to a child whatever a bone holds, and each skinned mesh whose node has children."""
+    parents = {node.parent for node in scene.nodes}
+    for index, node in enumerate(scene.nodes.copy()):
+        if node.empty:
+            continue
+        if index in bones:
+            adapt.move_content_to_child(scene, index, node.name)
+        elif node.skin and index in parents:
+            adapt.move_content_to_child(scene, index, node.name)
+            scene.nodes[index].name += "_rig"
+
+
+def _with_own_holders(scene: Scene, skeletons: list[Skeleton]) -> list[Skeleton]:
+    """The skeletons, each below a node that holds no other and can become an armature."""
+    skeleton_counts = Counter(skeleton.holder for skeleton in skeletons)
+    result = []
+    for skeleton in skeletons:
+        if _can_hold(scene, skeleton.holder) and skeleton_counts[skeleton.holder] == 1:
+            result.append(skeleton)
+        else:
+            result.append(_with_new_holder(scene, skeleton))
+    return result
+
+
 def _can_hold(scene: Scene, index: int) -> bool:
     return index != ROOT and scene.nodes[index].empty and not scene.nodes[index].extras
 
 
-def _with_holder(scene: Scene, skeleton: Skeleton) -> Skeleton:
-    holder = scene.add(Node("Armature", skeleton.holder, layers=scene.nodes[skeleton.bones[0]].layers))
+def _with_new_holder(scene: Scene, skeleton: Skeleton) -> Skeleton:
+    first_bone = scene.nodes[skeleton.bones[0]]
+    holder = scene.add(Node("Armature", skeleton.holder, layers=first_bone.layers))
     for bone in skeleton.bones:
         if scene.nodes[bone].parent == skeleton.holder:
             scene.nodes[bone].parent = holder
     return skeleton._replace(holder=holder)
 
 
-def _weighted_slots(node: Node) -> list[int]:
-    """The skin's slots that some vertex uses, heaviest first."""
-    assert node.mesh and node.mesh.joints is not None and node.mesh.weights is not None
-    totals = np.bincount(node.mesh.joints.ravel(), node.mesh.weights.ravel(), minlength=1)
-    return np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)].tolist()
-
-
-def _plan(scene: Scene, skeleton: Skeleton, local: Array) -> Rig:
-    binds: dict[int, Array] = {}
-    spare: dict[int, Array] = {}  # from slots without weight, which give way to any that has some
-    skins = [(index, scene.nodes[index], _weighted_slots(scene.nodes[index])) for index in skeleton.skinned]
-    size = 0.0
-    for index, node, slots in sorted(skins, key=lambda entry: -len(entry[2])):
-        assert node.skin and node.mesh
-        joints, inverse_binds = node.skin.joints, node.skin.inverse_binds
-        placed = next((binds[joints[s]] @ inverse_binds[s] for s in slots if joints[s] in binds), None)
-        if placed is None or transforms.singular(placed):
-            placed = pose.bind_placement(node, index, local)
-        node.parent, node.matrix = skeleton.holder, placed
-        own, usable = placed @ transforms.inverted(inverse_binds), ~transforms.singular(inverse_binds)
-        for target, chosen in ((binds, slots), (spare, range(len(joints)))):
-            for slot in chosen:
-                if usable[slot]:
-                    target.setdefault(joints[slot], own[slot])
-        if len(node.mesh.positions):
-            size = max(size, float(np.ptp(meshes.bounds(node.mesh.positions) @ placed[:3, :3].T, axis=0).max()))
-    binds = spare | binds
+def _plan_rig(scene: Scene, skeleton: Skeleton, in_holder: Array) -> Rig:
+    """One skeleton's rig. `in_holder` has the matrices of its bones and skinned nodes in the holder's space."""
+    skinned = [_skinned_node(scene, index) for index in skeleton.skinned]
+    binds = _place_skins(skinned, skeleton.holder, in_holder)
     for bone in skeleton.bones:
         if bone not in binds:
-            binds[bone] = binds.get(scene.nodes[bone].parent, np.eye(4)) @ scene.nodes[bone].matrix
-    rig = Rig(
-        skeleton.holder,
-        _bones(scene, skeleton.bones, np.array([binds[b] for b in skeleton.bones]), size),
-        skeleton.skinned,
-    )
-    helpers: dict[int, list[tuple[Array, int]]] = {}
-    for _, node, slots in skins:
-        _add_helpers(scene, rig, node, slots, helpers, size)
+            node = scene.nodes[bone]
+            binds[bone] = binds.get(node.parent, np.eye(4)) @ node.matrix
+    mesh_size = max([0.0, *(_mesh_size(entry.node) for entry in skinned)])
+    bone_binds = np.array([binds[bone] for bone in skeleton.bones])
+    bones = shape_bones(scene, skeleton.bones, bone_binds, mesh_size=mesh_size)
+    rig = Rig(skeleton.holder, bones, skeleton.skinned)
+    helpers: dict[int, list[_HelperBone]] = {}
+    for entry in skinned:
+        _bind_to_helpers(scene, rig, entry, helpers, mesh_size=mesh_size)
     return rig
 
 
-def _bones(scene: Scene, nodes: list[int], binds: Array, size: float) -> dict[int, Bone]:
-    binds = np.clip(np.nan_to_num(binds), -1e18, 1e18)
-    scales = np.cbrt(np.linalg.det(binds[:, :3, :3]))
-    scales = np.where(np.abs(scales) > 1e-12, scales, 1.0)
-    turns, heads = transforms.nearest_rotations(binds[:, :3, :3] / scales[:, None, None]), binds[:, :3, 3]
-    place = {node: position for position, node in enumerate(nodes)}
-    parents = np.array([place.get(scene.nodes[node].parent, ROOT) for node in nodes])
-    size = max(size, float(np.ptp(heads, axis=0).max())) or 1.0
-    shortest = max(2e-3 * size, 1e-4 * float(np.abs(heads).max()), 1e-4)
-    # Where each bone lies as its parent sees it, along each of the six signed axes.
-    offsets = np.einsum("bi,bij->bj", heads - heads[parents], turns[parents])
-    reach, distance = np.hstack([offsets, -offsets]), transforms.lengths(offsets)
-    along = (reach > 0.8 * distance[:, None]) & ((parents != ROOT) & (distance > shortest))[:, None]
-    votes = along[:, :3].sum(0) + along[:, 3:].sum(0)
-    axis = int(votes.argmax()) if votes.max() > 2 * votes[1] else 1
-    aims, lengths = np.full(len(nodes), axis), np.zeros(len(nodes))
-    if axis != 1:  # rigs from other programs mirror their limbs, so the sign may differ from bone to bone
-        aims[parents[along[:, axis + 3]]] = axis + 3
-        aims[parents[along[:, axis]]] = axis
-    for child in np.flatnonzero((parents != ROOT) & (distance > shortest)):
-        parent = parents[child]
-        if along[child, aims[parent]] or not lengths[parent]:
-            lengths[parent] = distance[child] * (1 if along[child, aims[parent]] else 0.5)
-    for position in np.flatnonzero(lengths == 0):
-        lengths[position] = 0.1 * size if parents[position] == ROOT else min(lengths[parents[position]], 0.25 * size)
-        aims[position] = aims[position if parents[position] == ROOT else parents[position]]
-    rests, frames = transforms.affine(turns @ AIMS[aims], heads), transforms.affine(AIMS[aims] / scales[:, None, None])
-    frames[np.abs(frames - np.eye(4)).max((1, 2)) < 1e-5] = np.eye(4)
-    return {node: Bone(rests[i], frames[i], max(float(lengths[i]), shortest)) for i, node in enumerate(nodes)}
+def _skinned_node(scene: Scene, index: int) -> _SkinnedNode:
+    node = scene.nodes[index]
+    assert node.mesh
+    weights = pose.slot_weights(node.mesh)
+    heaviest_first = np.argsort(-weights, kind="stable")
+    return _SkinnedNode(index, node, heaviest_first[: np.count_nonzero(weights)].tolist())
 
 
-def _add_helpers(
-    scene: Scene, rig: Rig, node: Node, slots: list[int], helpers: dict[int, list[tuple[Array, int]]], size: float
+def _place_skins(skinned: list[_SkinnedNode], holder: int, in_holder: Array) -> dict[int, Array]:
+    """Make each skinned node a child of `holder`, in its bind pose. Returns the joints' binds in the holder's space.
+
+    Where skins disagree about a joint, the one that uses the most joints decides.
+    """
+    binds: dict[int, Array] = {}
+    spare_binds: dict[int, Array] = {}  # from slots without weight, which give way to any that has some
+    for entry in sorted(skinned, key=lambda entry: -len(entry.weighted_slots)):
+        node = entry.node
+        assert node.skin
+        placement = _placement_by_binds(node.skin, entry.weighted_slots, binds)
+        if placement is None or transforms.singular(placement):
+            placement = pose.bind_placement(node, entry.index, in_holder)
+        node.parent = holder
+        node.matrix = placement
+        slot_binds = placement @ transforms.inverted(node.skin.inverse_binds)
+        usable = ~transforms.singular(node.skin.inverse_binds)
+        for slot in entry.weighted_slots:
+            if usable[slot]:
+                binds.setdefault(node.skin.joints[slot], slot_binds[slot])
+        for slot, joint in enumerate(node.skin.joints):
+            if usable[slot]:
+                spare_binds.setdefault(joint, slot_binds[slot])
+    return spare_binds | binds
+
+
+def _placement_by_binds(skin: Skin, slots: list[int], binds: dict[int, Array]) -> Array | None:
+    """Where the skin's mesh stands according to the first of `slots` whose joint already has a bind."""
+    for slot in slots:
+        joint = skin.joints[slot]
+        if joint in binds:
+            return binds[joint] @ skin.inverse_binds[slot]
+    return None
+
+
+def _mesh_size(node: Node) -> float:
+    """Roughly the longest side of the node's mesh, in its parent's space."""
+    assert node.mesh
+    if not len(node.mesh.positions):
+        return 0.0
+    corners = meshes.bounds(node.mesh.positions) @ node.matrix[:3, :3].T
+    return float(np.ptp(corners, axis=0).max())
+
+
+def _bind_to_helpers(
+    scene: Scene, rig: Rig, entry: _SkinnedNode, helpers: dict[int, list[_HelperBone]], *, mesh_size: float
 ) -> None:
+    """Move each slot whose bind differs from its bone's rest to a helper bone. `helpers` has those so far, by joint."""
+
+    def agree(a: Array, b: Array) -> bool:
+        return bool(transforms.close(a, b, tolerance=BIND_TOLERANCE, size=mesh_size))
+
+    node = entry.node
     assert node.skin
     joints = list(node.skin.joints)
-    to_joints = node.skin.inverse_binds @ transforms.inverted(node.matrix)
-    for slot in slots:
-        joint, bone = joints[slot], rig.bones[joints[slot]]
-        error = bone.rest @ np.linalg.inv(bone.frame) @ to_joints[slot]
-        if transforms.close(error, np.eye(4), BIND_TOLERANCE, size):
+    holder_to_joints = node.skin.inverse_binds @ transforms.inverted(node.matrix)
+    for slot in entry.weighted_slots:
+        joint = joints[slot]
+        bone = rig.bones[joint]
+        mismatch = bone.rest @ np.linalg.inv(bone.frame) @ holder_to_joints[slot]
+        if agree(mismatch, np.eye(4)):
             continue
-        known = helpers.setdefault(joint, [])
-        helper = next((index for other, index in known if transforms.close(error, other, BIND_TOLERANCE, size)), None)
+        candidates = helpers.setdefault(joint, [])
+        helper = next((candidate for candidate in candidates if agree(mismatch, candidate.mismatch)), None)
         if helper is None:
-            rest = transforms.affine(transforms.rotation_svd(to_joints[slot][:3, :3])[2].T, bone.rest[:3, 3])
-            helper = scene.add(Node(f"{scene.nodes[joint].name}_bind", joint, to_joints[slot] @ rest, joint=True))
-            rig.bones[helper] = replace(bone, rest=rest, frame=np.eye(4), length=bone.length / 2)
-            known.append((error, helper))
-        joints[slot] = helper
+            index = _add_helper_bone(scene, rig, joint, holder_to_joints[slot])
+            helper = _HelperBone(index, mismatch)
+            candidates.append(helper)
+        joints[slot] = helper.index
     node.skin = Skin(joints, node.skin.inverse_binds)
+
+
+def _add_helper_bone(scene: Scene, rig: Rig, joint: int, holder_to_joint: Array) -> int:
+    """Add a bone below `joint`, turned so that the pose which makes up for the bind has no shear."""
+    bone = rig.bones[joint]
+    _, _, inner_turn = transforms.rotation_svd(holder_to_joint[:3, :3])
+    rest = transforms.affine(inner_turn.T, bone.rest[:3, 3])
+    index = scene.add(Node(f"{scene.nodes[joint].name}_bind", joint, holder_to_joint @ rest, joint=True))
+    rig.bones[index] = Bone(rest, frame=np.eye(4), length=bone.length / 2)
+    return index

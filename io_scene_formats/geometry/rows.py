@@ -4,7 +4,7 @@ import numpy as np
 
 from ..model.types import Array
 
-MIX = np.uint64(0x9E3779B97F4A7C15)
+MIX = np.uint64(0x9E3779B97F4A7C15)  # odd, with evenly spread bits: 2**64 over the golden ratio
 
 
 def take(array: Array, rows: Array) -> Array:
@@ -15,16 +15,42 @@ def take(array: Array, rows: Array) -> Array:
 def rows_differ(a: Array, b: Array) -> Array:
     """Which rows of two (n, k) arrays differ. Column by column beats `any(axis=1)` on narrow rows."""
     unequal = a != b
-    found = unequal[:, 0].copy()
+    differ = unequal[:, 0].copy()
     for column in unequal.T[1:]:
-        found |= column
-    return found
+        differ |= column
+    return differ
 
 
 def _words(array: Array) -> Array:
     """The values as 32-bit patterns (n, k), with the two float zeros made one."""
-    exact = array.astype(np.float32) + np.float32(0) if array.dtype.kind == "f" else array.astype(np.int32)
-    return np.ascontiguousarray(exact).view(np.uint32).reshape(len(array), -1)
+    if array.dtype.kind == "f":
+        values = array.astype(np.float32)
+        values += np.float32(0)  # -0 + 0 is 0
+    else:
+        values = array.astype(np.int32)
+    return np.ascontiguousarray(values).view(np.uint32).reshape(len(array), -1)
+
+
+def _row_hashes(blocks: list[Array]) -> Array:
+    hashes = np.zeros(len(blocks[0]), np.uint64)
+    for block in blocks:
+        for column in block.T:
+            hashes ^= column
+            hashes *= MIX
+            hashes ^= hashes >> np.uint64(29)
+    return hashes
+
+
+def _first_occurrences(values: Array) -> Array:
+    """For each value, the first position that holds the same."""
+    order = np.argsort(values)
+    values = values[order]
+    starts_run = np.ones(len(values), bool)
+    starts_run[1:] = values[1:] != values[:-1]
+    first_of_run = np.minimum.reduceat(order, np.flatnonzero(starts_run))
+    first = np.empty(len(values), np.int32)
+    first[order] = first_of_run[np.cumsum(starts_run) - 1]
+    return first
 
 
 def unique_rows(arrays: list[Array]) -> tuple[Array, Array]:
@@ -35,25 +61,17 @@ def unique_rows(arrays: list[Array]) -> tuple[Array, Array]:
     count = len(arrays[0])
     if not count:
         return np.empty(0, np.int32), np.empty(0, np.int32)
-    words = [_words(array) for array in arrays]
-    hashes = np.zeros(count, np.uint64)
-    for block in words:
-        for column in block.T:
-            hashes ^= column
-            hashes *= MIX
-            hashes ^= hashes >> np.uint64(29)
-    order = np.argsort(hashes)
-    hashes = hashes[order]
-    starts = np.append(True, hashes[1:] != hashes[:-1])
-    first = np.empty(count, np.int32)
-    first[order] = np.minimum.reduceat(order, np.flatnonzero(starts))[np.cumsum(starts) - 1]
-    own = np.arange(count, dtype=np.int32)
-    later = np.flatnonzero(first != own)
-    for block in words:  # two different rows with one hash stay apart
-        collided = later[rows_differ(take(block, later), take(block, first[later]))]
-        first[collided] = collided
-    leads = first == own
-    return own[leads], (np.cumsum(leads, dtype=np.int32) - 1)[first]
+    blocks = [_words(array) for array in arrays]
+    first_equal = _first_occurrences(_row_hashes(blocks))
+    rows = np.arange(count, dtype=np.int32)
+    repeats = np.flatnonzero(first_equal != rows)
+    for block in blocks:  # two different rows with one hash stay apart
+        differs = rows_differ(take(block, repeats), take(block, first_equal[repeats]))
+        collided = repeats[differs]
+        first_equal[collided] = collided
+    leads_group = first_equal == rows
+    group_of_leader = np.cumsum(leads_group, dtype=np.int32) - 1
+    return rows[leads_group], group_of_leader[first_equal]
 
 
 def group_by(keys: Array) -> list[tuple[int, Array]]:

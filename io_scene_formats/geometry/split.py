@@ -1,7 +1,7 @@
 """Cutting a mesh into pieces that fit a format's limits, in linear time."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,53 +10,98 @@ from ..model.types import Array
 from .meshes import bounds, with_vertices
 from .rows import take
 
-Run = tuple[Array, Part]  # the mesh's vertices that it uses, and primitives that index those
+PROBED_PRIMITIVES = 8192  # how many of a part's first primitives show whether it is in order
+GRID_BITS = 5  # for each axis of the grid that primitives are sorted on; three times this fits a uint16
+GRID_CELLS = 2**GRID_BITS
+
+
+@dataclass
+class _Run:
+    """Consecutive primitives of one part."""
+
+    vertices: Array  # those of the mesh that it uses
+    part: Part  # indexes `vertices`
+
+
+@dataclass
+class _Piece:
+    """The runs that will be one mesh."""
+
+    vertices: list[Array] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+    vertex_count: int = 0
+    index_count: int = 0
+
+    def has_room(self, run: _Run, *, most_vertices: int, most_indices: int) -> bool:
+        vertices_fit = self.vertex_count + len(run.vertices) <= most_vertices
+        indices_fit = self.index_count + run.part.indices.size <= most_indices
+        return vertices_fit and indices_fit
+
+    def add(self, run: _Run) -> None:
+        self.vertices.append(run.vertices)
+        self.parts.append(replace(run.part, indices=run.part.indices + np.int32(self.vertex_count)))
+        self.vertex_count += len(run.vertices)
+        self.index_count += run.part.indices.size
 
 
 def split_mesh(mesh: Mesh, most_vertices: int, most_indices: int = 2**31) -> list[Mesh]:
     """Meshes that together draw the same, each within both limits. Parts keep their slots and palettes."""
-    if len(mesh.positions) <= most_vertices and sum(part.indices.size for part in mesh.parts) <= most_indices:
+    index_count = sum(part.indices.size for part in mesh.parts)
+    if len(mesh.positions) <= most_vertices and index_count <= most_indices:
         return [mesh]
     scratch = np.empty(len(mesh.positions), np.int32)
-    groups: list[list[Run]] = []
-    vertices, indices = most_vertices, most_indices
+    pieces: list[_Piece] = []
     for part in mesh.parts:
-        for used, piece in _runs(_local_order(part, mesh.positions), most_vertices, most_indices, scratch):
-            if vertices + len(used) > most_vertices or indices + piece.indices.size > most_indices:
-                groups.append([])
-                vertices = indices = 0
-            groups[-1].append((used, replace(piece, indices=piece.indices + np.int32(vertices))))
-            vertices, indices = vertices + len(used), indices + piece.indices.size
-    return [
-        with_vertices(mesh, np.concatenate([used for used, _ in group]), [piece for _, piece in group])
-        for group in groups
-    ]
+        ordered = _in_local_order(part, mesh.positions)
+        for run in _runs(ordered, scratch, most_vertices=most_vertices, most_indices=most_indices):
+            if not pieces or not pieces[-1].has_room(run, most_vertices=most_vertices, most_indices=most_indices):
+                pieces.append(_Piece())
+            pieces[-1].add(run)
+    return [with_vertices(mesh, np.concatenate(piece.vertices), piece.parts) for piece in pieces]
 
 
-def _runs(part: Part, most_vertices: int, most_indices: int, scratch: Array) -> Iterator[Run]:
+def _runs(part: Part, scratch: Array, *, most_vertices: int, most_indices: int) -> Iterator[_Run]:
     """The longest runs of primitives that fit. `scratch` has a cell for each vertex."""
-    kind, start = part.kind, 0
-    window = min(most_indices // kind, most_vertices * 9 // 4)  # a smooth surface has two triangles to a vertex
+    corners_each = part.kind
+    window = min(most_indices // corners_each, most_vertices * 9 // 4)  # a smooth surface has two triangles to a vertex
+    start = 0
     while start < len(part.indices):
-        flat = part.indices[start : start + window].ravel().astype(np.intp)
-        at = np.arange(len(flat), dtype=np.int32)
-        scratch[flat[::-1]] = at[::-1]  # the last write wins, which leaves each vertex's first use
-        first = scratch[flat]
-        fresh = first == at
-        seen = np.cumsum(fresh, dtype=np.int32)
-        size = max(int(np.searchsorted(seen, most_vertices, "right")) // kind, 1) * kind
-        yield flat[:size][fresh[:size]], replace(part, indices=(seen[first[:size]] - 1).reshape(-1, kind))
-        start += size // kind
+        corner_vertices = part.indices[start : start + window].ravel().astype(np.intp)
+        corners = np.arange(len(corner_vertices), dtype=np.int32)
+        scratch[corner_vertices[::-1]] = corners[::-1]  # the last write wins, which leaves each vertex's first use
+        first_use = scratch[corner_vertices]
+        is_first_use = first_use == corners
+        vertices_so_far = np.cumsum(is_first_use, dtype=np.int32)
+        corners_that_fit = int(np.searchsorted(vertices_so_far, most_vertices, side="right"))
+        primitive_count = max(corners_that_fit // corners_each, 1)
+        end = primitive_count * corners_each
+        vertices = corner_vertices[:end][is_first_use[:end]]
+        indices = vertices_so_far[first_use[:end]] - 1
+        yield _Run(vertices, replace(part, indices=indices.reshape(-1, corners_each)))
+        start += primitive_count
 
 
-def _local_order(part: Part, positions: Array) -> Part:
+def _in_local_order(part: Part, positions: Array) -> Part:
     """Sort primitives along a space-filling curve if they come in no order: runs of those would share no vertices."""
-    probe = part.indices[:8192]
-    if len(part.indices) <= len(probe) or len(np.unique(probe)) * 2 < probe.size:
+    if len(part.indices) <= PROBED_PRIMITIVES:
         return part
-    points = take(positions, part.indices[:, 0])
+    probe = part.indices[:PROBED_PRIMITIVES]
+    shares_vertices = len(np.unique(probe)) * 2 < probe.size
+    if shares_vertices:
+        return part
+    first_corners = take(positions, part.indices[:, 0])
+    order = np.argsort(_morton_codes(first_corners), kind="stable")
+    return replace(part, indices=take(part.indices, order))
+
+
+def _morton_codes(points: Array) -> Array:
+    """Each point's place on a Z-order curve through a grid: the bits of its cell's x, y and z, interleaved."""
     low, high = bounds(points)
-    cells = ((points - low) * (31 / max((high - low).max(), 1e-30))).astype(np.uint16)
-    spread = sum(((np.arange(32, dtype=np.uint16) >> bit) & 1) << (3 * bit) for bit in range(5))
-    x, y, z = np.asarray(spread, np.uint16).take(cells.T, mode="clip")
-    return replace(part, indices=take(part.indices, np.argsort(x | y << 1 | z << 2, kind="stable")))
+    longest_side = max((high - low).max(), 1e-30)
+    cells = ((points - low) * ((GRID_CELLS - 1) / longest_side)).astype(np.uint16)
+    coordinates = np.arange(GRID_CELLS, dtype=np.uint16)
+    spread_bits = np.zeros(GRID_CELLS, np.uint16)  # each coordinate with two zeros between its bits
+    for bit in range(GRID_BITS):
+        spread_bits |= ((coordinates >> bit) & 1) << (3 * bit)
+    x, y, z = spread_bits.take(cells.T, mode="clip")
+    return x | (y << 1) | (z << 2)

@@ -18,23 +18,44 @@ def tangents(mesh: Mesh, uv_set: int = 0) -> Array:
     direction, any perpendicular to the normal stands in.
     """
     assert mesh.normals is not None
-    normals, triangles, count = mesh.normals, mesh.triangles, len(mesh.positions)
-    along, sign = np.zeros((count, 3), np.float32), np.ones(count, np.float32)
+    normals = mesh.normals
+    along_u = np.zeros((len(mesh.positions), 3), np.float32)
+    signs = np.ones(len(mesh.positions), np.float32)
     if uv_set < len(mesh.uvs):
-        p0, p1, p2 = (take(mesh.positions, corner) for corner in triangles.T)
-        t0, t1, t2 = (take(mesh.uvs[uv_set], corner) for corner in triangles.T)
-        t1, t2 = t1 - t0, t2 - t0
-        handedness = np.sign(t1[:, :1] * t2[:, 1:] - t2[:, :1] * t1[:, 1:])
-        per_face = transforms.normalized((p1 - p0) * t2[:, 1:] - (p2 - p0) * t1[:, 1:]) * handedness
-        # A mesh rewound for a mirroring node keeps its normals, so they decide which side is the front.
-        facing = np.sign(np.einsum("ij,ij->i", np.cross(p1 - p0, p2 - p0), take(normals, triangles[:, 0])))
-        total = sum_at_vertices(np.hstack([per_face, handedness * facing[:, None]]), triangles, count)
-        along, sign = total[:, :3].astype(np.float32), np.where(total[:, 3] < 0, -sign, sign)
-    along -= normals * np.einsum("ij,ij->i", along, normals)[:, None]
-    lost = ~(transforms.lengths(along) > 1e-6)
-    if lost.any():
-        along[lost] = np.cross(normals[lost], np.eye(3)[np.abs(normals[lost]).argmin(1)])
-    return np.hstack([transforms.normalized(along), sign[:, None]])
+        triangles = mesh.triangles
+        per_face = _face_tangents(mesh.positions, normals, mesh.uvs[uv_set], triangles)
+        total = sum_at_vertices(per_face, triangles, len(mesh.positions))
+        along_u = total[:, :3].astype(np.float32)
+        signs[total[:, 3] < 0] = -1
+    along_u -= normals * transforms.dots(along_u, normals)[:, None]
+    has_direction = transforms.lengths(along_u) > 1e-6
+    if not has_direction.all():
+        along_u[~has_direction] = _perpendiculars(normals[~has_direction])
+    return np.hstack([transforms.normalized(along_u), signs[:, None]])
+
+
+def _face_tangents(positions: Array, normals: Array, uvs: Array, triangles: Array) -> Array:
+    """For each triangle (t, 4): a unit vector along +u and the bitangent's sign, or zeros if its UVs have no area."""
+    edge1, edge2 = _edges(positions, triangles)
+    uv_edge1, uv_edge2 = _edges(uvs, triangles)
+    du1, dv1 = np.hsplit(uv_edge1, 2)
+    du2, dv2 = np.hsplit(uv_edge2, 2)
+    handedness = np.sign(du1 * dv2 - du2 * dv1)
+    along_u = transforms.normalized(edge1 * dv2 - edge2 * dv1) * handedness
+    # A mesh rewound for a mirroring node keeps its normals, so they decide which side is the front.
+    facing = np.sign(transforms.dots(np.cross(edge1, edge2), take(normals, triangles[:, 0])))
+    return np.hstack([along_u, handedness * facing[:, None]])
+
+
+def _edges(values: Array, triangles: Array) -> tuple[Array, Array]:
+    """How the values change from each triangle's first corner to its second, and to its third."""
+    first, second, third = (take(values, corner) for corner in triangles.T)
+    return second - first, third - first
+
+
+def _perpendiculars(vectors: Array) -> Array:
+    least_parallel_axes = np.eye(3)[np.abs(vectors).argmin(axis=1)]
+    return np.cross(vectors, least_parallel_axes)
 
 
 def with_tangents(mesh: Mesh) -> Mesh:

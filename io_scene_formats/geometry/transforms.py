@@ -8,10 +8,16 @@ from ..model.types import Array
 NO_ROTATION = np.array([0.0, 0.0, 0.0, 1.0])
 SHEAR_TOLERANCE = 1e-4  # the cosine between two axes that still count as perpendicular
 TINY = 1e-20
+W = 3  # the place of a quaternion's real part
+
+
+def dots(a: Array, b: Array) -> Array:
+    """The dot products of vectors along the last axis."""
+    return np.einsum("...i,...i->...", a, b)
 
 
 def lengths(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return np.sqrt(dots(vectors, vectors))
 
 
 def normalized(vectors: Array) -> Array:
@@ -22,24 +28,36 @@ def normalized(vectors: Array) -> Array:
 def unit_quaternions(quaternions: ArrayLike) -> Array:
     """Unit quaternions; all zeros means no rotation."""
     values = np.asarray(quaternions, float)
-    return np.where((lengths(values) > TINY)[..., None], normalized(values), NO_ROTATION)
+    nonzero = lengths(values) > TINY
+    return np.where(nonzero[..., None], normalized(values), NO_ROTATION)
 
 
 def _product_table() -> Array:
     """[a, b, c]: how much of the unit c the product of the units a and b has. The units are i, j, k and 1."""
     table = np.zeros((4, 4, 4))
-    table[3], table[:, 3] = np.eye(4), np.eye(4)
-    table[:3, :3, :3], table[:3, :3, 3] = np.cross(np.eye(3)[:, None], np.eye(3)), -np.eye(3)
+    table[W, :] = np.eye(4)  # 1 * b = b
+    table[:, W] = np.eye(4)  # a * 1 = a
+    table[:W, :W, :W] = np.cross(np.eye(3)[:, None], np.eye(3))  # i * j = k, and so on
+    table[:W, :W, W] = -np.eye(3)  # i * i = -1, and so on
     return table
+
+
+def _rotation_table(products: Array) -> Array:
+    """(16, 9): how much each product of two of a quaternion's components adds to each cell of its rotation matrix."""
+    conjugate_signs = [-1, -1, -1, 1]
+    table = np.einsum("ajc,cbi,b->abij", products[:, :W], products[..., :W], conjugate_signs)  # q v q*
+    symmetric = (table + table.swapaxes(0, 1)) / 2
+    return symmetric.reshape(16, 9)
 
 
 # Products and rotations as matrix multiplications, which on short stacks cost a tenth of doing it cell by cell.
 PRODUCTS = _product_table()
-ROTATIONS = np.einsum("ajc,cbi,b->abij", PRODUCTS[:, :3], PRODUCTS[..., :3], [-1, -1, -1, 1])  # q v q*
-ROTATIONS = ((ROTATIONS + ROTATIONS.swapaxes(0, 1)) / 2).reshape(16, 9)
+ROTATIONS = _rotation_table(PRODUCTS)
+ROTATIONS_LESS_IDENTITY = ROTATIONS - np.outer(np.eye(4), np.eye(3))
 
 
 def _pairs(a: Array, b: Array) -> Array:
+    """The 16 products of a component of `a` and one of `b`."""
     products = a[..., :, None] * b[..., None, :]
     return products.reshape(*products.shape[:-2], 16)
 
@@ -51,21 +69,25 @@ def multiply(a: Array, b: Array) -> Array:
 
 def aligned(quaternions: Array) -> Array:
     """The same sequence of rotations (k, 4), with signs that make each step the short way."""
-    flips = np.where(np.einsum("ij,ij->i", quaternions[1:], quaternions[:-1]) < 0, -1.0, 1.0)
-    return quaternions * np.concatenate([[1.0], np.cumprod(flips)])[:, None]
+    flips = np.where(dots(quaternions[1:], quaternions[:-1]) < 0, -1.0, 1.0)
+    signs = np.concatenate([[1.0], np.cumprod(flips)])
+    return quaternions * signs[:, None]
 
 
 def slerp(a: Array, b: Array, share: Array) -> Array:
-    dot = np.einsum("...i,...i->...", a, b)
-    angle = np.maximum(np.arccos(np.minimum(np.abs(dot), 1.0)), 1e-6)
-    to_b = np.sin(share * angle) * np.where(dot < 0, -1, 1)
-    return unit_quaternions(np.sin((1 - share) * angle)[..., None] * a + to_b[..., None] * b)
+    """The rotation at `share` of the short way from a to b."""
+    cosine = dots(a, b)
+    angle = np.arccos(np.minimum(np.abs(cosine), 1.0))
+    angle = np.maximum(angle, 1e-6)  # at 0 both weights would be 0
+    weight_a = np.sin((1 - share) * angle)
+    weight_b = np.sin(share * angle) * np.where(cosine < 0, -1, 1)
+    return unit_quaternions(weight_a[..., None] * a + weight_b[..., None] * b)
 
 
 def rotation_matrices(quaternions: ArrayLike) -> Array:
     """(..., 3, 3). The quaternions are used as they are, without normalising."""
     values = np.asarray(quaternions, float)
-    cells = _pairs(values, values) @ (ROTATIONS - np.outer(np.eye(4), np.eye(3)))
+    cells = _pairs(values, values) @ ROTATIONS_LESS_IDENTITY
     return cells.reshape(*values.shape[:-1], 3, 3) + np.eye(3)
 
 
@@ -73,8 +95,14 @@ def quaternions_of(rotations: Array) -> Array:
     """The quaternions of rotation matrices (..., 3, 3), with w >= 0."""
     # Each row is the quaternion times one of its own components; the longest is the most precise.
     rows = (rotations.reshape(-1, 9) @ ROTATIONS.T).reshape(-1, 4, 4) + np.eye(4)
-    found = unit_quaternions(rows[np.arange(len(rows)), rows.diagonal(0, 1, 2).argmax(1)])
-    return (np.where(found[:, 3:] < 0, -found, found) + 0.0).reshape(*rotations.shape[:-2], 4)
+    longest = rows.diagonal(axis1=1, axis2=2).argmax(axis=1)
+    quaternions = unit_quaternions(rows[np.arange(len(rows)), longest])
+    quaternions = np.where(quaternions[:, W:] < 0, -quaternions, quaternions)
+    return _without_negative_zeros(quaternions).reshape(*rotations.shape[:-2], 4)
+
+
+def _without_negative_zeros(values: Array) -> Array:
+    return values + 0.0
 
 
 def affine(linear: ArrayLike, translation: ArrayLike = (0, 0, 0)) -> Array:
@@ -93,35 +121,44 @@ def translations(offsets: ArrayLike) -> Array:
 
 def compose(translation: ArrayLike, rotation: ArrayLike, scale: ArrayLike) -> Array:
     """T * R * S."""
-    return affine(rotation_matrices(rotation) * np.asarray(scale, float)[..., None, :], translation)
+    linear = rotation_matrices(rotation) * np.asarray(scale, float)[..., None, :]
+    return affine(linear, translation)
 
 
 def decompose(matrices: Array) -> tuple[Array, Array, Array]:
     """Translation, rotation and scale. Shear is lost; a mirror goes to the axis that leaves the least rotation."""
+    translation = np.array(matrices[..., :3, 3], float)
     linear = np.asarray(matrices, float)[..., :3, :3]
     scale = lengths(np.swapaxes(linear, -1, -2))
     axes = linear / np.maximum(scale, TINY)[..., None, :]
-    backwards = np.einsum("...ii->...i", axes).argmin(-1)
-    signs = np.where((np.linalg.det(axes) < -1e-9)[..., None] & (np.arange(3) == backwards[..., None]), -1.0, 1.0)
+    is_mirror = np.linalg.det(axes) < -1e-9
+    most_reversed_axis = axes.diagonal(axis1=-2, axis2=-1).argmin(axis=-1)
+    is_mirror_axis = is_mirror[..., None] & (np.arange(3) == most_reversed_axis[..., None])
+    signs = np.where(is_mirror_axis, -1.0, 1.0)
     rotation = nearest_rotations(axes * signs[..., None, :])
-    return np.array(matrices[..., :3, 3], float), quaternions_of(rotation), scale * signs
+    return translation, quaternions_of(rotation), scale * signs
+
+
+def _largest_cell(matrices: Array) -> Array:
+    return np.abs(matrices).max(axis=(-1, -2))
 
 
 def nearest_rotations(linear: Array) -> Array:
     """The closest proper rotation to each 3 by 3 matrix, also where an axis has collapsed."""
     result = np.array(linear, float)
-    error = np.abs(np.swapaxes(result, -1, -2) @ result - np.eye(3)).max((-1, -2))
-    off = (error > 1e-6) | (np.linalg.det(result) < 0)
-    if off.any():
-        left, _, right = rotation_svd(result[off])
-        result[off] = left @ right
+    error = _largest_cell(np.swapaxes(result, -1, -2) @ result - np.eye(3))
+    improper = (error > 1e-6) | (np.linalg.det(result) < 0)
+    if improper.any():
+        left, _, right = rotation_svd(result[improper])
+        result[improper] = left @ right
     return result
 
 
 def rotation_svd(linear: Array) -> tuple[Array, Array, Array]:
     """Any 3 by 3 matrix as rotation * diagonal * rotation; the last scale is negative for a mirror."""
     left, scale, right = np.linalg.svd(np.nan_to_num(linear, posinf=0, neginf=0))
-    left_sign, right_sign = np.sign(np.linalg.det(left)), np.sign(np.linalg.det(right))
+    left_sign = np.sign(np.linalg.det(left))
+    right_sign = np.sign(np.linalg.det(right))
     left[..., :, 2] *= left_sign[..., None]
     right[..., 2, :] *= right_sign[..., None]
     scale[..., 2] *= left_sign * right_sign
@@ -135,8 +172,10 @@ def split_shear(matrix: Array) -> tuple[Array, Array]:
 
 
 def sheared(matrices: Array, tolerance: float = SHEAR_TOLERANCE) -> Array:
+    """Whether any two of a matrix's axes are not perpendicular."""
     axes = normalized(np.swapaxes(matrices[..., :3, :3], -1, -2))
-    return np.abs(np.einsum("...ij,...ij->...i", axes, np.roll(axes, 1, -2))).max(-1) > tolerance
+    cosines = dots(axes, np.roll(axes, 1, axis=-2))
+    return np.abs(cosines).max(axis=-1) > tolerance
 
 
 def mirrored(matrices: Array) -> Array:
@@ -146,23 +185,28 @@ def mirrored(matrices: Array) -> Array:
 def singular(matrices: Array) -> Array:
     """Whether a matrix flattens space, whatever its overall size."""
     linear = matrices[..., :3, :3]
-    size = np.maximum(np.abs(linear).max((-1, -2)), TINY)
-    return ~(np.abs(np.linalg.det(linear / size[..., None, None])) > 1e-14)
+    size = np.maximum(_largest_cell(linear), TINY)
+    volume = np.abs(np.linalg.det(linear / size[..., None, None]))
+    return ~(volume > 1e-14)  # not `<=`, which is false for NaN
 
 
 def inverted(matrices: Array) -> Array:
     """Inverses of affine matrices; one that has none is only moved back."""
-    linear = np.linalg.inv(np.where(singular(matrices)[..., None, None], np.eye(3), matrices[..., :3, :3]))
-    return affine(linear, -(linear @ matrices[..., :3, 3:])[..., 0])
+    invertible = np.where(singular(matrices)[..., None, None], np.eye(3), matrices[..., :3, :3])
+    linear = np.linalg.inv(invertible)
+    translation = -(linear @ matrices[..., :3, 3:])[..., 0]
+    return affine(linear, translation)
 
 
 def close(a: Array, b: Array, tolerance: float = 1e-5, size: float = 0.0) -> Array:
     """Whether matrices agree, relative to their own scale. Translations are judged against at least `size`."""
-    difference, magnitude = np.abs(a - b), np.maximum(np.abs(a), np.abs(b))
-    scale = magnitude[..., :3, :3].max((-1, -2))
-    reach = np.maximum(magnitude[..., :3, 3].max(-1), size or scale)
-    turned = difference[..., :3, :3].max((-1, -2)) > tolerance * scale
-    return ~turned & (difference[..., :3, 3].max(-1) <= tolerance * reach)
+    difference = np.abs(a - b)
+    magnitude = np.maximum(np.abs(a), np.abs(b))
+    scale = magnitude[..., :3, :3].max(axis=(-1, -2))
+    reach = np.maximum(magnitude[..., :3, 3].max(axis=-1), size or scale)
+    axes_differ = difference[..., :3, :3].max(axis=(-1, -2)) > tolerance * scale
+    translations_agree = difference[..., :3, 3].max(axis=-1) <= tolerance * reach
+    return ~axes_differ & translations_agree
 
 
 def transform_points(matrix: Array, points: Array) -> Array:
@@ -176,9 +220,10 @@ def transform_points(matrix: Array, points: Array) -> Array:
 def normal_matrices(matrices: Array) -> Array:
     """The 3 by 3 that carries normals, up to a positive factor. It exists for flattening matrices too."""
     x, y, z = np.moveaxis(matrices[..., :3, :3], -1, 0)
-    cofactors = np.stack([np.cross(y, z), np.cross(z, x), np.cross(x, y)], -1)
-    size = np.maximum(np.abs(cofactors).max((-1, -2)), 1e-300)
-    return cofactors / np.where(mirrored(matrices), -size, size)[..., None, None]
+    cofactors = np.stack([np.cross(y, z), np.cross(z, x), np.cross(x, y)], axis=-1)
+    size = np.maximum(_largest_cell(cofactors), 1e-300)
+    signed_size = np.where(mirrored(matrices), -size, size)
+    return cofactors / signed_size[..., None, None]
 
 
 def transform_normals(matrix: Array, normals: Array) -> Array:
@@ -187,8 +232,12 @@ def transform_normals(matrix: Array, normals: Array) -> Array:
 
 def euler_angles(quaternions: Array) -> Array:
     """XYZ angles (n, 3) that stay exact at a pitch of 90 degrees."""
-    (a, b, c), (d, e, f), (g, _, _) = np.moveaxis(rotation_matrices(quaternions), 0, -1)
-    level = np.hypot(a, d)
-    z = np.where(level > 1e-9, np.arctan2(d, a), 0)
-    x = np.arctan2(np.sin(z) * c - np.cos(z) * f, np.cos(z) * e - np.sin(z) * b)
-    return np.column_stack([x, np.arctan2(-g, level), z]) + 0.0
+    cell = np.moveaxis(rotation_matrices(quaternions), 0, -1)  # [row, column] gives that cell of every matrix
+    cos_y = np.hypot(cell[0, 0], cell[1, 0])
+    y = np.arctan2(-cell[2, 0], cos_y)
+    z = np.where(cos_y > 1e-9, np.arctan2(cell[1, 0], cell[0, 0]), 0)
+    # x is what remains once z is undone, so the two fit together even where z is arbitrary.
+    sin_x = np.sin(z) * cell[0, 2] - np.cos(z) * cell[1, 2]
+    cos_x = np.cos(z) * cell[1, 1] - np.sin(z) * cell[0, 1]
+    x = np.arctan2(sin_x, cos_x)
+    return _without_negative_zeros(np.column_stack([x, y, z]))

@@ -9,6 +9,8 @@ from ..model.types import Array
 from .meshes import distinct_corners, renumbered
 from .rows import take, unique_rows
 
+MIX = 0x1E3779B97F4A7C15  # odd, with evenly spread bits, and within an int64
+
 
 class Welded(NamedTuple):
     vertices: Array | None  # the mesh's vertex behind each welded one; None where they are the same
@@ -33,62 +35,108 @@ def weld(mesh: Mesh, merge: bool = True) -> Welded:
     A triangle with two corners in one vertex is dropped. One that lies on the same vertices as another, as
     back-to-back faces do, gets vertices of its own, since Blender would delete it.
     """
-    corners, slots, count = mesh.triangles, mesh.slots(TRIANGLES), len(mesh.positions)
-    lines, line_slots, points = mesh.primitives(LINES), mesh.slots(LINES), mesh.primitives(POINTS)[:, 0]
-    if mesh.connected and not len(lines) and not len(points) and distinct_corners(corners[..., None]).all():
-        return Welded(None, corners, corners, slots, lines, line_slots, points, mesh.slots(POINTS))
-    first = group = np.arange(count, dtype=np.int32)
+    corners = mesh.triangles
+    unwelded = Welded(
+        vertices=None,
+        triangles=corners,
+        corners=corners,
+        slots=mesh.slots(TRIANGLES),
+        lines=mesh.primitives(LINES),
+        line_slots=mesh.slots(LINES),
+        points=mesh.primitives(POINTS)[:, 0],
+        point_slots=mesh.slots(POINTS),
+    )
+    has_loose = len(unwelded.lines) > 0 or len(unwelded.points) > 0
+    if mesh.connected and not has_loose and distinct_corners(corners[..., None]).all():
+        return unwelded
     if merge and not mesh.connected:
-        colors = mesh.colors if len(lines) or len(points) else None  # those have no corners to keep a colour on
-        keys = [mesh.positions, mesh.joints, mesh.weights, colors, *mesh.attributes.values()]
-        first, group = unique_rows([key for key in keys if key is not None] + [m.positions for m in mesh.morphs])
-    triangles = group.take(corners)
-    whole = distinct_corners(triangles[..., None])
-    if not whole.all():
-        corners, slots, triangles = corners[whole], slots[whole], triangles[whole]
-    # Vertices are numbered in layers: the surface, its twins, the lines, and then one each for all else.
-    size, repeats = len(first), _repeats(triangles)
-    lines = group[lines]
-    kept = (lines[:, 0] != lines[:, 1]) & ~_repeats(lines)
-    third = np.flatnonzero(repeats)[_repeats(triangles[repeats])]
-    sources = np.concatenate([np.tile(first, 3), corners[third].ravel(), points])
-    triangles[repeats] += size
-    triangles[third] = 3 * size + np.arange(3 * len(third)).reshape(-1, 3)
-    lone = np.arange(len(sources) - len(points), len(sources), dtype=np.int32)
-    used, flat = renumbered(np.concatenate([triangles.ravel(), (lines[kept] + 2 * size).ravel(), lone]), len(sources))
-    triangles, lines, points = np.split(flat, [triangles.size, len(flat) - len(points)])
+        # Lines and points have no corners to keep a colour on.
+        distinct, merged_index = unique_rows(_vertex_values(mesh, with_colors=has_loose))
+    else:
+        distinct = np.arange(len(mesh.positions), dtype=np.int32)
+        merged_index = distinct
+    return _renumbered_in_layers(unwelded, distinct, merged_index)
+
+
+def _vertex_values(mesh: Mesh, *, with_colors: bool) -> list[Array]:
+    """The arrays in which two vertices must agree to be joined."""
+    colors = mesh.colors if with_colors else None
+    arrays = [mesh.positions, mesh.joints, mesh.weights, colors, *mesh.attributes.values()]
+    arrays += [morph.positions for morph in mesh.morphs]
+    return [array for array in arrays if array is not None]
+
+
+def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array) -> Welded:
+    """Put the primitives on the `distinct` vertices, among which `merged_index` gives each vertex's place.
+
+    Vertices are numbered in layers: the surface, its twins, the lines, and then one each for all else, which is the
+    corners of further copies of a triangle, and the points. At the end those that nothing uses are left out.
+    """
+    corners = unwelded.corners
+    slots = unwelded.slots
+    triangles = merged_index.take(corners)
+    has_area = distinct_corners(triangles[..., None])
+    if not has_area.all():
+        corners = corners[has_area]
+        slots = slots[has_area]
+        triangles = triangles[has_area]
+
+    layer_size = len(distinct)
+    is_twin = _repeats(triangles)
+    further_copies = np.flatnonzero(is_twin)[_repeats(triangles[is_twin])]
+    triangles[is_twin] += layer_size
+    triangles[further_copies] = 3 * layer_size + np.arange(3 * len(further_copies)).reshape(-1, 3)
+
+    lines = merged_index[unwelded.lines]
+    line_stays = (lines[:, 0] != lines[:, 1]) & ~_repeats(lines)
+    lines = lines[line_stays] + 2 * layer_size
+
+    sources = np.concatenate([np.tile(distinct, 3), corners[further_copies].ravel(), unwelded.points])
+    points = np.arange(len(sources) - len(unwelded.points), len(sources), dtype=np.int32)
+
+    used, indices = renumbered(np.concatenate([triangles.ravel(), lines.ravel(), points]), len(sources))
+    triangles, lines, points = np.split(indices, [triangles.size, triangles.size + lines.size])
     return Welded(
-        sources[used],
-        triangles.reshape(-1, 3),
-        corners,
-        slots,
-        lines.reshape(-1, 2),
-        line_slots[kept],
-        points,
-        mesh.slots(POINTS),
+        vertices=sources[used],
+        triangles=triangles.reshape(-1, 3),
+        corners=corners,
+        slots=slots,
+        lines=lines.reshape(-1, 2),
+        line_slots=unwelded.line_slots[line_stays],
+        points=points,
+        point_slots=unwelded.point_slots,
     )
 
 
 def _repeats(primitives: Array) -> Array:
     """Which rows have the same vertices as an earlier one, in any order."""
+    # The lowest, the highest and the sum tell up to three vertices, whatever their order.
     columns = np.ascontiguousarray(primitives.T)
-    low, high = columns.min(0, initial=2**31 - 1), columns.max(0, initial=0)
-    total = columns.sum(0, dtype=np.int32)
-    digest = np.sort((low.astype(np.int64) << 32 | high) * 0x1E3779B97F4A7C15 + total)
-    repeated = np.zeros(len(primitives), bool)
-    if (digest[1:] == digest[:-1]).any():  # sorting alone is much quicker, and most meshes have none
-        repeated[:] = True
-        repeated[unique_rows([low, high, total])[0]] = False
+    low = columns.min(axis=0, initial=np.iinfo(np.int32).max)
+    high = columns.max(axis=0, initial=0)
+    total = columns.sum(axis=0, dtype=np.int32)
+    low_and_high = (low.astype(np.int64) << 32) | high
+    hashes = np.sort(low_and_high * MIX + total)
+    if not (hashes[1:] == hashes[:-1]).any():  # sorting alone is much quicker, and most meshes have none
+        return np.zeros(len(primitives), bool)
+    originals, _ = unique_rows([low, high, total])
+    repeated = np.ones(len(primitives), bool)
+    repeated[originals] = False
     return repeated
 
 
 def split_edges(corner_edges: Array, triangles: Array, keys: Array, count: int) -> Array:
     """Which of `count` edges have faces that disagree at one of its ends. `keys` is a whole number for each corner."""
     keys = keys.reshape(-1, 3)
-    forward, following = triangles < np.roll(triangles, -1, 1), np.roll(keys, -1, 1)
+    next_keys = np.roll(keys, -1, axis=1)
+    # Two faces may run along an edge in either direction, so its ends are told apart by their vertex numbers.
+    runs_upwards = triangles < np.roll(triangles, -1, axis=1)
+    low_end_keys = np.where(runs_upwards, keys, next_keys).ravel()
+    high_end_keys = np.where(runs_upwards, next_keys, keys).ravel()
     split = np.zeros(count, bool)
-    for end in (np.where(forward, keys, following).ravel(), np.where(forward, following, keys).ravel()):
-        last = np.zeros(count, end.dtype)
-        last[corner_edges] = end
-        split[corner_edges[last[corner_edges] != end]] = True
+    for end_keys in (low_end_keys, high_end_keys):
+        key_of_edge = np.zeros(count, end_keys.dtype)
+        key_of_edge[corner_edges] = end_keys  # of any one of its faces
+        disagrees = key_of_edge[corner_edges] != end_keys
+        split[corner_edges[disagrees]] = True
     return split

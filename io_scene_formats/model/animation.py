@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .material import Material
 from .types import Array, Values
@@ -34,7 +34,8 @@ class Curve:
     step: bool = False  # hold each value until the next key; for material tracks only
 
     @staticmethod
-    def constant(value: Any) -> Curve:
+    def constant(value: ArrayLike) -> Curve:
+        """A curve that always has this number or vector."""
         return Curve(np.zeros(1), np.array(value, float).reshape(1, -1))
 
 
@@ -89,4 +90,5 @@ class Clip:
 
     def last_key(self) -> float:
         """The time of the latest key, and at least 0."""
-        return max([0.0, *(float(curve.times[-1]) for curve in self.curves())])
+        ends = [float(curve.times[-1]) for curve in self.curves()]
+        return max([0.0, *ends])

@@ -6,7 +6,11 @@ import numpy as np
 
 from .types import Array, Values
 
-POINTS, LINES, TRIANGLES = KINDS = 1, 2, 3
+# A kind of primitive is its number of corners.
+POINTS = 1
+LINES = 2
+TRIANGLES = 3
+KINDS = (POINTS, LINES, TRIANGLES)
 
 
 @dataclass(eq=False)
@@ -52,13 +56,17 @@ class Mesh:
 
     def primitives(self, kind: int) -> Array:
         """The indices of all parts of one kind, in order."""
-        found = [part.indices for part in self.parts if part.kind == kind]
-        return found[0] if len(found) == 1 else np.concatenate([np.empty((0, kind), np.int32), *found])
+        indices = [part.indices for part in self.parts if part.kind == kind]
+        if len(indices) == 1:
+            return indices[0]
+        return np.concatenate([np.empty((0, kind), np.int32), *indices])
 
     def slots(self, kind: int) -> Array:
         """The material slot of each row of `primitives(kind)`."""
         parts = [part for part in self.parts if part.kind == kind]
-        return np.repeat(np.array([p.slot for p in parts], np.int32), [len(p.indices) for p in parts])
+        slots = np.array([part.slot for part in parts], np.int32)
+        row_counts = [len(part.indices) for part in parts]
+        return np.repeat(slots, row_counts)
 
     @property
     def triangles(self) -> Array:

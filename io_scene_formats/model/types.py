@@ -1,17 +1,23 @@
 """Names for the plain values in the model."""
 
-from typing import Any
+from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Color = tuple[float, float, float]
-Values = dict[str, Any]
+Values = dict[str, Any]  # user properties and formats' extras, by name
 
 WHITE: Color = (1.0, 1.0, 1.0)
 BLACK: Color = (0.0, 0.0, 0.0)
 
 
-def as_color(values: Any) -> Color:
+class Numbers(Protocol):
+    """Anything that gives numbers by position. Arrays and Blender's colours do, without being a `Sequence`."""
+
+    def __getitem__(self, index: int, /) -> float: ...
+
+
+def as_color(values: Numbers) -> Color:
     """The first three numbers of a sequence, as Python floats."""
     return (float(values[0]), float(values[1]), float(values[2]))

@@ -1,11 +1,13 @@
 """Checks that a scene's parts fit together. Bad indices crash Blender, so every scene passes through here."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .animation import MATERIAL_CHANNELS, PROPERTY, Clip, Curve
-from .mesh import LINES, POINTS, TRIANGLES, Mesh
+from .mesh import KINDS, Mesh, Part
 from .messages import shortened
-from .scene import ROOT, Node, Scene
+from .scene import ROOT, Node, Scene, Skin
 from .types import Array
 
 MOST_SLOTS = 32767  # Blender's limit
@@ -13,7 +15,8 @@ MOST_SLOTS = 32767  # Blender's limit
 
 class InvalidSceneError(ValueError):
     def __init__(self, kind: str, name: str, cause: str) -> None:
-        self.place, self.cause = f'{kind} "{shortened(name)}"', cause
+        self.place = f'{kind} "{shortened(name)}"'
+        self.cause = cause
         super().__init__(f"{self.place}: {cause}")
 
 
@@ -35,91 +38,142 @@ def validate(scene: Scene) -> None:
 
 def find_cycle(parents: list[int]) -> int | None:
     """A position that is its own ancestor, if there is one."""
-    reached_from = [ROOT] * len(parents)
+    reached_from: list[int | None] = [None] * len(parents)  # the start of the first climb that passed each position
     for start in range(len(parents)):
-        at = start
-        while at != ROOT and reached_from[at] == ROOT:
-            reached_from[at] = start
-            at = parents[at]
-        if at != ROOT and reached_from[at] == start:
-            return at
+        position = start
+        while position != ROOT and reached_from[position] is None:
+            reached_from[position] = start
+            position = parents[position]
+        if position != ROOT and reached_from[position] == start:
+            return position
     return None
 
 
 def within(indices: Array, count: int) -> bool:
     """Whether all are whole numbers from 0 to count - 1."""
-    return indices.dtype.kind in "iu" and (not indices.size or bool(indices.min() >= 0 and indices.max() < count))
+    if indices.dtype.kind not in "iu":
+        return False
+    return not indices.size or bool(indices.min() >= 0 and indices.max() < count)
 
 
 def _mesh_fault(mesh: Mesh) -> str:
-    count = len(mesh.positions)
-    shaped: list[tuple[str, Array | None, tuple[int, ...]]] = [
-        ("positions", mesh.positions, (count, 3)),
-        ("normals", mesh.normals, (count, 3)),
-        ("colours", mesh.colors, (count, 4)),
-        *(("UVs", uvs, (count, 2)) for uvs in mesh.uvs),
-        *(("morphs", array, (count, 3)) for morph in mesh.morphs for array in (morph.positions, morph.normals)),
-        *(("attributes", array, (count,)) for array in mesh.attributes.values()),
-    ]
+    """What is wrong with the mesh. Like the other faults, it is empty if nothing is."""
     if (mesh.joints is None) != (mesh.weights is None):
         return "it needs both joints and weights, or neither"
-    if mesh.joints is not None:
-        shape = (count, max(mesh.joints.shape[-1], 1))
-        shaped += [("joints", mesh.joints, shape), ("weights", mesh.weights, shape)]
-    for label, array, wanted in shaped:
-        if array is not None and array.shape != wanted:
-            return f"its {label} have the shape {array.shape}, not {wanted}"
+    for fault in _shape_faults(mesh):
+        if fault:
+            return fault
     for part in mesh.parts:
-        if part.indices.ndim != 2 or part.kind not in (POINTS, LINES, TRIANGLES):
-            return "a part is not rows of 1, 2 or 3 indices"
-        if not within(part.indices, count):
-            return f"an index is outside its {count} vertices"
-        if not 0 <= part.slot < MOST_SLOTS:
-            return f"material slot {part.slot} is outside 0 to {MOST_SLOTS - 1}"
+        if fault := _part_fault(part, len(mesh.positions)):
+            return fault
     return ""
 
 
-def _node_fault(node: Node, count: int) -> str:
-    if not ROOT <= node.parent < count:
+def _shape_faults(mesh: Mesh) -> Iterator[str]:
+    count = len(mesh.positions)
+    yield _shape_fault("positions", mesh.positions, (count, 3))
+    yield _shape_fault("normals", mesh.normals, (count, 3))
+    yield _shape_fault("colours", mesh.colors, (count, 4))
+    for uvs in mesh.uvs:
+        yield _shape_fault("UVs", uvs, (count, 2))
+    for morph in mesh.morphs:
+        yield _shape_fault("morphs", morph.positions, (count, 3))
+        yield _shape_fault("morphs", morph.normals, (count, 3))
+    for values in mesh.attributes.values():
+        yield _shape_fault("attributes", values, (count,))
+    if mesh.joints is not None:
+        width = max(mesh.joints.shape[-1], 1)
+        yield _shape_fault("joints", mesh.joints, (count, width))
+        yield _shape_fault("weights", mesh.weights, (count, width))
+
+
+def _shape_fault(label: str, array: Array | None, wanted: tuple[int, ...]) -> str:
+    if array is not None and array.shape != wanted:
+        return f"its {label} have the shape {array.shape}, not {wanted}"
+    return ""
+
+
+def _part_fault(part: Part, vertex_count: int) -> str:
+    if part.indices.ndim != 2 or part.kind not in KINDS:
+        return "a part is not rows of 1, 2 or 3 indices"
+    if not within(part.indices, vertex_count):
+        return f"an index is outside its {vertex_count} vertices"
+    if not 0 <= part.slot < MOST_SLOTS:
+        return f"material slot {part.slot} is outside 0 to {MOST_SLOTS - 1}"
+    return ""
+
+
+def _node_fault(node: Node, node_count: int) -> str:
+    if not ROOT <= node.parent < node_count:
         return f"its parent {node.parent} does not exist"
     if node.matrix.shape != (4, 4):
         return "its matrix is not 4 by 4"
-    if (node.mesh is not None) + (node.light is not None) + (node.camera is not None) > 1:
+    content_count = (node.mesh is not None) + (node.light is not None) + (node.camera is not None)
+    if content_count > 1:
         return "it holds more than one of a mesh, a light and a camera"
-    if node.skin is None:
-        return ""
-    joints = node.skin.joints
-    if node.mesh is None or node.mesh.joints is None:
+    if node.skin is not None:
+        return _skin_fault(node.skin, node.mesh, node_count)
+    return ""
+
+
+def _skin_fault(skin: Skin, mesh: Mesh | None, node_count: int) -> str:
+    if mesh is None or mesh.joints is None:
         return "it has a skin but no mesh with weights"
-    if not joints or min(joints) < 0 or max(joints) >= count:
+    if not skin.joints or min(skin.joints) < 0 or max(skin.joints) >= node_count:
         return "its skin has no joints, or names one that does not exist"
-    if node.skin.inverse_binds.shape != (len(joints), 4, 4):
+    if skin.inverse_binds.shape != (len(skin.joints), 4, 4):
         return "its skin needs one bind matrix for each joint"
-    return "" if within(node.mesh.joints, len(joints)) else "a vertex names a joint that its skin lacks"
+    if not within(mesh.joints, len(skin.joints)):
+        return "a vertex names a joint that its skin lacks"
+    return ""
 
 
 def _clip_fault(clip: Clip, scene: Scene) -> str:
-    targets = [track.node for track in clip.nodes] + [track.node for track in clip.morphs]
-    if not all(0 <= node < len(scene.nodes) for node in targets):
+    if fault := _target_fault(clip, scene):
+        return fault
+    for curve, width in _curves_with_widths(clip):
+        if fault := _curve_fault(curve, width):
+            return fault
+    if not 0 <= clip.duration < np.inf:
+        return "its duration is negative or not finite"
+    return ""
+
+
+def _target_fault(clip: Clip, scene: Scene) -> str:
+    """What is wrong with the nodes, morphs and channels that the clip's tracks name."""
+    moved_nodes = [track.node for track in clip.nodes]
+    morphed_nodes = [track.node for track in clip.morphs]
+    if not all(0 <= node < len(scene.nodes) for node in moved_nodes + morphed_nodes):
         return "a track names a node that does not exist"
-    if len({track.node for track in clip.nodes}) < len(clip.nodes):
+    if len(set(moved_nodes)) < len(moved_nodes):
         return "two tracks drive one node"
-    widths: list[tuple[Curve, int | None]] = [
-        (curve, width) for track in clip.nodes for curve, width in zip(track.curves, (3, 4, 3), strict=True)
-    ]
     for morph_track in clip.morphs:
         mesh = scene.nodes[morph_track.node].mesh
         if mesh is None or not 0 <= morph_track.morph < len(mesh.morphs):
             return "a track names a morph that does not exist"
-        widths.append((morph_track.weight, 1))
     for material_track in clip.materials:
         channel = material_track.channel
         if channel not in MATERIAL_CHANNELS and not channel.startswith(PROPERTY):
             return f"a material has no channel {channel!r}"
-        widths.append((material_track.curve, MATERIAL_CHANNELS.get(channel)))
-    for curve, width in widths:
-        if not len(curve.times) or curve.values.shape != (len(curve.times), width or curve.values.shape[-1]):
-            return "a curve has no keys, or the wrong number of values"
-        if not (np.isfinite(curve.times).all() and (curve.times[1:] > curve.times[:-1]).all()):
-            return "a curve's times are not finite and rising"
-    return "" if 0 <= clip.duration < np.inf else "its duration is negative or not finite"
+    return ""
+
+
+def _curves_with_widths(clip: Clip) -> Iterator[tuple[Curve, int | None]]:
+    """Each curve with the number of values that its keys must have; None where any number will do."""
+    for node_track in clip.nodes:
+        yield node_track.translation, 3
+        yield node_track.rotation, 4
+        yield node_track.scale, 3
+    for morph_track in clip.morphs:
+        yield morph_track.weight, 1
+    for material_track in clip.materials:
+        yield material_track.curve, MATERIAL_CHANNELS.get(material_track.channel)
+
+
+def _curve_fault(curve: Curve, width: int | None) -> str:
+    times = curve.times
+    if not len(times) or curve.values.shape != (len(times), width or curve.values.shape[-1]):
+        return "a curve has no keys, or the wrong number of values"
+    if not (np.isfinite(times).all() and (times[1:] > times[:-1]).all()):
+        return "a curve's times are not finite and rising"
+    return ""

@@ -47,7 +47,7 @@ def test_decomposing_and_euler_angles_lose_nothing(scale, rotation):
 def test_rotations_blend_along_the_shorter_arc_at_an_even_speed():
     curve = Curve(np.array([1.0, 3.0]), np.array([turn(2, 0), -turn(2, 120)]))
     np.testing.assert_allclose(
-        np.abs(curves.sample(curve, [0, 1.5, 9], True)), [turn(2, 0), turn(2, 30), turn(2, 120)], atol=1e-9
+        np.abs(curves.sample(curve, [0, 1.5, 9], rotation=True)), [turn(2, 0), turn(2, 30), turn(2, 120)], atol=1e-9
     )
 
 
