@@ -23,7 +23,8 @@ BODY = (
 
 
 def packed(body):
-    return (0x4000 | len(stored := zlib.compress(body))).to_bytes(2) + stored
+    stored = zlib.compress(body)
+    return (0x4000 | len(stored)).to_bytes(2) + stored
 
 
 def source_of(path):
@@ -153,19 +154,20 @@ def meaning(path):
     maps = {record["id"]: urls[record["imageId"]] for record in root["maps"]}
     fields = {}
     for array, record in ((name, entry) for name in root for entry in root[name] if "name" in entry):
-        for key, value in record.items():
+        for key, stored in record.items():
             if key in ("objects", "joints"):
-                value = sorted(names[member] for member in value)
+                value = sorted(names[member] for member in stored)
             elif key == "bindTransforms":
-                value = value["matrix"]
+                value = stored["matrix"]
             elif key == "tracks":
-                tracks = sorted(
-                    (root["animationTracks"][number] for number in value), key=lambda track: track["objectName"]
-                )
+                tracks = [root["animationTracks"][number] for number in stored]
+                tracks.sort(key=lambda track: track["objectName"])
                 fields[array, record["name"], "targets"] = [track["objectName"] for track in tracks]
                 value = np.array([[np.append(time, rows) for time, rows in track["keyframes"]] for track in tracks])
-            elif key == "transform" and value is None:
+            elif key == "transform" and stored is None:
                 value = moved()
+            else:
+                value = stored
             if key not in ("id", "boxId", "indexBufferId", "vertexBuffers", "objectIds"):
                 fields[array, record["name"], key] = names.get(value) if key == "parentId" else value
     for array, table in (("materials", maps), ("cubeMaps", urls)):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from io_scene_formats import FormatError
-from io_scene_formats.formats.a3d import codec, schema, tanki_records
+from io_scene_formats.formats.a3d import codec, schema, tanki_records, wire
 from io_scene_formats.formats.binary import ByteReader
 from io_scene_formats.model.material import Material, Role, Texture
 from io_scene_formats.model.scene import Node, Scene
@@ -47,8 +47,8 @@ def reader(path, data):
     [(0, "00"), (127, "7f"), (128, "8080"), (16383, "bfff"), (16384, "c04000"), (4194303, "ffffff")],
 )
 def test_length_prefixes(path, length, prefix):
-    assert codec.write_length(length).hex() == prefix
-    assert codec.read_length(reader(path, bytes.fromhex(prefix))) == length
+    assert wire.write_length(length).hex() == prefix
+    assert wire.read_length(reader(path, bytes.fromhex(prefix))) == length
 
 
 @pytest.mark.parametrize(
@@ -69,22 +69,22 @@ def test_length_prefixes(path, length, prefix):
     ],
 )
 def test_null_masks(path, count, start, size):
-    mask = codec.write_mask(b"\1" * count)
+    mask = wire.write_mask(b"\1" * count)
     assert (mask[: len(start) // 2].hex(), len(mask)) == (start, size)
     data = reader(path, mask)
-    assert (codec.read_mask(data).rstrip(b"\0"), data.left) == (b"\1" * count, 0)
+    assert (wire.read_mask(data).rstrip(b"\0"), data.left) == (b"\1" * count, 0)
 
 
 def test_what_cannot_be_counted_is_refused(path):
-    with pytest.raises(codec.TooLongError):
-        codec.write_mask(bytes(33554425))
+    with pytest.raises(wire.TooLongError):
+        wire.write_mask(bytes(33554425))
     with pytest.raises(FormatError, match="longer than A3D's limit"):
         write(Scene(nodes=[Node("x" * 4194304)]), path)
 
 
 @pytest.mark.parametrize(("size", "header"), [(16383, "7fff"), (16384, "80004000")])
 def test_packet_headers(path, size, header):
-    assert codec.packet_header(size).hex() == header
+    assert wire.packet_header(size).hex() == header
     stored = zlib.compress(a3d.BODY.ljust(size - 11, b"\0"), 0)
     assert len(stored) == size
     assert corners(read(saved(path, bytes.fromhex(header) + stored + b"more"))).tolist() == TRIANGLE
@@ -127,7 +127,7 @@ def test_version_1(path):
     objects = b"\1" + bytes(4) + b"\0\0\0\7\4box\0" + b"\1" + bytes(4) + b"\0\0\0\1" + matrix
     # No boxes; a whole geometry; no images, maps or materials; an object without box, parent or visibility.
     bits = "1" + "0" + "000000" + "111" + "0" + "100010" + "1" + "00" + "1"
-    scene = read(saved(path, b"\0\1\0\0" + codec.write_mask(bytes(map(int, bits))) + geometry + objects))
+    scene = read(saved(path, b"\0\1\0\0" + wire.write_mask(bytes(map(int, bits))) + geometry + objects))
     assert (scene.version, scene.nodes[0].name, scene.nodes[0].visible) == ("1.0", "box", True)
     assert corners(scene).tolist() == np.add(TRIANGLE, (0, 0, 2)).tolist()
 
@@ -240,8 +240,8 @@ def test_real_files_are_encoded_to_their_own_bytes():
         if source.data.startswith(tanki_records.MAGIC):
             assert tanki_records.encode(tanki_records.decode(source)) == source.data, name
             continue
-        document, data = codec.decode(source), ByteReader(source, ">", codec.read_packet(source))
+        document, data = codec.decode(source), ByteReader(source, ">", wire.read_packet(source))
         bits, encoded = codec.encode_records(schema.root(document.minor), document.root)
-        assert codec.read_mask(data).startswith(bits), name
+        assert wire.read_mask(data).startswith(bits), name
         assert data.data[data.offset + 4 :] == encoded, name
     assert compared > 45

@@ -1,6 +1,7 @@
 """A3D materials, which are nothing but texture slots: material, then map, then image."""
 
 import os
+from collections.abc import Hashable
 
 from ...model.material import Image, Material, Role, Texture
 from ...model.types import WHITE
@@ -9,9 +10,11 @@ from ..images.writer import Demands, Edit, ImageWriter, swatch_color
 from ..losses import warn_of_material_losses
 from ..output import Output
 from ..source import Source, base_name
+from .records import RootBuilder, by_id
 from .schema import Record
 
 DEMANDS = Demands(("png", "jpeg"), power_of_two=True)
+# A material's fields, and a cube map's, with the keys of their textures in the model.
 SLOTS = {
     "diffuseMapId": Role.BASE_COLOR,
     "glossinessMapId": Role.GLOSSINESS,
@@ -21,11 +24,11 @@ SLOTS = {
     "specularMapId": Role.SPECULAR_COLOR,
 }
 FACES = {f"{face}Id": f"a3d.cube.{face}" for face in ("top", "back", "bottom", "front", "left", "right")}
+WRITTEN_ROLES = (*SLOTS.values(), Role.ROUGHNESS, Role.SPECULAR)
+UNEDITED_ROLES = (Role.NORMAL, Role.LIGHTMAP, Role.SPECULAR_COLOR, *FACES.values())
+LOST_VALUES = ("metallic", "roughness", "emission", "unlit", "additive", "alpha_cutoff")
 LIGHTMAP_GAIN = 2**2.2  # the engine doubles the screen's values
-
-
-def by_id(root: Record, array: str) -> dict[int, Record]:
-    return {record["id"]: record for record in root.get(array) or ()}
+NO_ID = -1
 
 
 class MaterialReader:
@@ -33,100 +36,131 @@ class MaterialReader:
 
     def __init__(self, root: Record, source: Source) -> None:
         self.source = source
-        self.records, self.maps = by_id(root, "materials"), by_id(root, "maps")
-        self.images, self.cubes = by_id(root, "images"), by_id(root, "cubeMaps")
-        self.made: dict[int, Material] = {}
+        self.records = by_id(root, "materials")
+        self.maps = by_id(root, "maps")
+        self.images = by_id(root, "images")
+        self.cube_maps = by_id(root, "cubeMaps")
+        self.materials: dict[int, Material] = {}
 
-    def get(self, key: int | None) -> Material | None:
-        if key is None or key not in self.records:
+    def get(self, material_id: int | None) -> Material | None:
+        if material_id is None or material_id not in self.records:
             return None
-        if key not in self.made:
-            self.made[key] = self.material(self.records[key])
-        return self.made[key]
+        if material_id not in self.materials:
+            self.materials[material_id] = self.read_material(self.records[material_id])
+        return self.materials[material_id]
 
-    def image(self, key: int | None) -> Image | None:
-        url = self.images[key]["url"] if key is not None and key in self.images else ""
-        return self.source.image(url) if url else None
-
-    def material(self, record: Record) -> Material:
-        cube = self.cubes.get(record.get("reflectionCubeMapId", -1), {})
-        ids: dict[str, int | None] = {
-            role: self.maps.get(record[slot], {}).get("imageId") for slot, role in SLOTS.items()
-        }
-        ids |= {key: cube.get(face) for face, key in FACES.items()}
-        textures = {key: Texture(image) for key, number in ids.items() if (image := self.image(number))}
+    def read_material(self, record: Record) -> Material:
+        textures = self.read_textures(record)
         material = Material(f"material_{record['id']}", textures=textures, blended=Role.OPACITY in textures)
-        if base := textures.get(Role.BASE_COLOR):
-            material.name, material.base_color = os.path.splitext(base_name(base.image.path))[0], WHITE
-            material.blended |= probe(content(base.image)).alpha
-            if swatch := swatch_color(base.image):
-                material.base_color, material.opacity = swatch
-                del textures[Role.BASE_COLOR]
+        if Role.BASE_COLOR in textures:
+            _take_from_diffuse(material, textures[Role.BASE_COLOR].image)
         if Role.LIGHTMAP in textures:
             material.lightmap_gain = LIGHTMAP_GAIN
         return material
 
+    def read_textures(self, record: Record) -> dict[str, Texture]:
+        image_ids: dict[str, int | None] = {}
+        for slot, role in SLOTS.items():
+            image_ids[role] = self.maps.get(record[slot], {}).get("imageId")
+        cube_map = self.cube_maps.get(record.get("reflectionCubeMapId", NO_ID), {})
+        for face, role_of_face in FACES.items():
+            image_ids[role_of_face] = cube_map.get(face)
+        textures = {}
+        for key, image_id in image_ids.items():
+            image = self.image(image_id)
+            if image:
+                textures[key] = Texture(image)
+        return textures
+
+    def image(self, image_id: int | None) -> Image | None:
+        if image_id is None or image_id not in self.images:
+            return None
+        url = self.images[image_id]["url"]
+        return self.source.image(url) if url else None
+
+
+def _take_from_diffuse(material: Material, image: Image) -> None:
+    """The diffuse image gives a material its name and transparency. A swatch turns back into a plain colour."""
+    material.name = os.path.splitext(base_name(image.path))[0]
+    material.base_color = WHITE
+    material.blended |= probe(content(image)).alpha
+    swatch = swatch_color(image)
+    if swatch:
+        material.base_color, material.opacity = swatch
+        del material.textures[Role.BASE_COLOR]
+
 
 class MaterialWriter:
-    def __init__(self, root: Record, output: Output, mode: str) -> None:
-        self.root, self.report = root, output.report
-        self.images = ImageWriter(output, DEMANDS, mode)
-        self.ids: dict[Material, int] = {}
-        self.shared: dict[tuple[object, ...], int] = {}
+    def __init__(self, builder: RootBuilder, output: Output, texture_mode: str) -> None:
+        self.builder = builder
+        self.report = output.report
+        self.images = ImageWriter(output, DEMANDS, texture_mode)
+        self.material_ids: dict[Material, int] = {}
+        self.shared_ids: dict[Hashable, int] = {}
         self.default = Material("default")
 
-    def record_id(self, array: str, **fields: object) -> int:
+    def add(self, material: Material | None) -> int:
+        """The id of the material's record, which is added on first use."""
+        material = material or self.default
+        if material not in self.material_ids:
+            lost_values = [name for name in LOST_VALUES if name not in material.textures]
+            warn_of_material_losses([material], "A3D", roles=WRITTEN_ROLES, lacks=lost_values, report=self.report)
+            self.material_ids[material] = self.builder.add("materials", self.material_fields(material))
+        return self.material_ids[material]
+
+    def material_fields(self, material: Material) -> Record:
+        files = self.write_images(material)
+        fields: Record = {}
+        for slot, role in SLOTS.items():
+            if role in files:
+                channel = max(material.textures[role].uv_set, 0) if role == Role.LIGHTMAP else 0
+                image_id = self.shared_id("images", url=files[role])
+                fields[slot] = self.shared_id("maps", channel=channel, imageId=image_id)
+        faces = {face: self.shared_id("images", url=files[key]) for face, key in FACES.items() if key in files}
+        if faces:
+            cube_map = {"topId": NO_ID, **faces}  # the top face is the only one that cannot be null
+            fields["reflectionCubeMapId"] = self.shared_id("cubeMaps", **cube_map)
+        return fields
+
+    def shared_id(self, array: str, **fields: int | str) -> int:
         """The id of the record with these fields, which is added if it is new."""
         key = (array, *fields.items())
-        if key not in self.shared:
-            self.shared[key] = len(self.root.setdefault(array, []))
-            self.root[array].append({"id": self.shared[key], **fields})
-        return self.shared[key]
+        if key not in self.shared_ids:
+            self.shared_ids[key] = self.builder.add(array, fields)
+        return self.shared_ids[key]
 
-    def add(self, material: Material | None) -> int:
-        material = material or self.default
-        if material not in self.ids:
-            lacks = ["metallic", "roughness", "emission", "unlit", "additive", "alpha_cutoff"]
-            lacks = [name for name in lacks if name not in material.textures]
-            warn_of_material_losses(
-                [material], "A3D", [*SLOTS.values(), Role.ROUGHNESS, Role.SPECULAR], lacks, self.report
-            )
-            files = self.files(material)
-            record: Record = {"id": len(self.ids)}
-            for slot, role in SLOTS.items():
-                if role in files:
-                    channel = max(material.textures[role].uv_set, 0) if role == Role.LIGHTMAP else 0
-                    record[slot] = self.record_id(
-                        "maps", channel=channel, imageId=self.record_id("images", url=files[role])
-                    )
-            faces = {face: self.record_id("images", url=files[key]) for face, key in FACES.items() if key in files}
-            if faces:  # the top face is the only one that cannot be null
-                record["reflectionCubeMapId"] = self.record_id("cubeMaps", **{"topId": -1, **faces})
-            self.ids[material] = record["id"]
-            self.root.setdefault("materials", []).append(record)
-        return self.ids[material]
-
-    def files(self, material: Material) -> dict[str, str]:
+    def write_images(self, material: Material) -> dict[str, str]:
         """The image file for each role. There are no colours or numbers, so they are folded into the images."""
-        textures, add = material.textures, self.images.add
-        plain = (Role.NORMAL, Role.LIGHTMAP, Role.SPECULAR_COLOR, *FACES.values())
-        files = {key: add(textures[key].image, key) for key in plain if key in textures}
+        textures = material.textures
+        files = {role: self.images.add(textures[role].image, role) for role in UNEDITED_ROLES if role in textures}
+        files |= self.write_color_and_opacity(material)
+        glossiness = textures.get(Role.GLOSSINESS)
+        roughness = textures.get(Role.ROUGHNESS)
+        if glossiness:
+            edit = Edit(channel=glossiness.channel)
+            files[Role.GLOSSINESS] = self.images.add(glossiness.image, Role.GLOSSINESS, edit)
+        elif roughness:
+            edit = Edit(channel=roughness.channel, factor=material.roughness, invert=True)
+            files[Role.GLOSSINESS] = self.images.add(roughness.image, Role.GLOSSINESS, edit)
+        specular = textures.get(Role.SPECULAR)
+        if specular and Role.SPECULAR_COLOR not in files:
+            edit = Edit(channel=specular.channel)
+            files[Role.SPECULAR_COLOR] = self.images.add(specular.image, Role.SPECULAR, edit)
+        return files
+
+    def write_color_and_opacity(self, material: Material) -> dict[str, str]:
+        """The material's opacity goes into the opacity image if there is one, and else into the diffuse image."""
+        files: dict[str, str] = {}
         opacity = material.opacity if material.blended else 1.0
-        if material.blended and (mask := textures.get(Role.OPACITY)):
-            files[Role.OPACITY], opacity = (
-                add(mask.image, Role.OPACITY, Edit(channel=mask.channel, factor=opacity)),
-                1.0,
-            )
-        if base := textures.get(Role.BASE_COLOR):
-            edit = Edit(material.base_color, opacity, opaque=not material.blended)
-            files[Role.BASE_COLOR] = add(base.image, Role.BASE_COLOR, edit)
+        mask = material.textures.get(Role.OPACITY)
+        if mask and material.blended:
+            edit = Edit(channel=mask.channel, factor=opacity)
+            files[Role.OPACITY] = self.images.add(mask.image, Role.OPACITY, edit)
+            opacity = 1.0
+        diffuse = material.textures.get(Role.BASE_COLOR)
+        if diffuse:
+            edit = Edit(tint=material.base_color, opacity=opacity, opaque=not material.blended)
+            files[Role.BASE_COLOR] = self.images.add(diffuse.image, Role.BASE_COLOR, edit)
         else:
             files[Role.BASE_COLOR] = self.images.swatch(material.base_color, opacity)
-        if gloss := textures.get(Role.GLOSSINESS):
-            files[Role.GLOSSINESS] = add(gloss.image, Role.GLOSSINESS, Edit(channel=gloss.channel))
-        elif rough := textures.get(Role.ROUGHNESS):
-            edit = Edit(channel=rough.channel, factor=material.roughness, invert=True)
-            files[Role.GLOSSINESS] = add(rough.image, Role.GLOSSINESS, edit)
-        if Role.SPECULAR_COLOR not in files and (level := textures.get(Role.SPECULAR)):
-            files[Role.SPECULAR_COLOR] = add(level.image, Role.SPECULAR, Edit(channel=level.channel))
         return files

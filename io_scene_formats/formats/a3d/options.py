@@ -16,15 +16,27 @@ VERSIONS = {
 
 @dataclass(frozen=True)
 class A3dWriteOptions(EngineWriteOptions):
-    version: str = option("2.0", "Version", "The version of the format to write", "Format", VERSIONS)
-    tangents: bool = option(True, "Tangents", "Write tangents, which StandardMaterial needs under lights", "Geometry")
-    max_joints: int = option(
-        40, "Max Joints", "Split surfaces with more joints. The engine draws 40", "Limits", None, 3, 680
+    version: str = option("2.0", "Version", "The version of the format to write", "Format", choices=VERSIONS)
+    tangents: bool = option(
+        default=True,
+        label="Tangents",
+        help="Write tangents, which StandardMaterial needs under lights",
+        group="Geometry",
     )
-    max_weights: int = option(8, "Max Weights", "Keep this many weights on a vertex", "Limits", None, 1, 8)
+    max_joints: int = option(
+        40, "Max Joints", "Split surfaces with more joints. The engine draws 40", "Limits", least=3, most=680
+    )
+    max_weights: int = option(8, "Max Weights", "Keep this many weights on a vertex", "Limits", least=1, most=8)
+
+    def is_tanki(self) -> bool:
+        return self.version.startswith("TANKI")
+
+    def version_digit(self) -> int:
+        """Alternativa's minor version, or Tanki's version."""
+        return int(self.version[-1])
 
     def carries(self) -> Carries:
-        if self.version.startswith("TANKI"):
+        if self.is_tanki():
             return Carries(uv_sets=2, vertex_colors=True)
         return Carries(
             skins=self.export_skins,

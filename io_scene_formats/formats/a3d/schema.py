@@ -2,32 +2,44 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-Record = dict[str, Any]
+FieldValue = Any  # by the field's kind: a number, text, bytes, an array, a record or a list of them; None if null
+Record = dict[str, FieldValue]
 
 
 class Many(NamedTuple):
     """A length, then that many items."""
 
-    item: Any
+    item: str | np.dtype[Any] | Layout
 
 
 class Field(NamedTuple):
     name: str
-    kind: Any  # a struct code, STRING, BYTES, a numpy dtype, Many, or a layout
+    kind: Kind
     optional: bool  # takes a bit of the null mask
 
 
-def layout(**fields: Any) -> list[Field]:
+Layout: TypeAlias = list[Field]
+Kind: TypeAlias = "str | np.dtype[Any] | Many | Layout"  # the str is a struct code, STRING or BYTES
+
+
+def layout(**fields: Kind) -> Layout:
     """A name that ends in an underscore is optional."""
-    return [Field(name.removesuffix("_"), kind, name.endswith("_")) for name, kind in fields.items()]
+    return [Field(name.removesuffix("_"), kind, optional=name.endswith("_")) for name, kind in fields.items()]
 
 
-I32, U32, U16, U8, I64, F32, BOOL = "i", "I", "H", "B", "q", "f", "?"
-STRING, BYTES = "string", "bytes"
+I32 = "i"
+U32 = "I"
+U16 = "H"
+U8 = "B"
+I64 = "q"
+F32 = "f"
+BOOL = "?"
+STRING = "string"
+BYTES = "bytes"
 MATRIX = np.dtype((">f4", (3, 4)))
 KEYFRAME = np.dtype([("time", ">f4"), ("transform", MATRIX)])
 BIND = np.dtype([("matrix", MATRIX), ("jointId", ">i8")])
@@ -35,13 +47,21 @@ BIND = np.dtype([("matrix", MATRIX), ("jointId", ">i8")])
 POSITION, NORMAL, TANGENT4, JOINT, TEXCOORD = range(5)
 ATTRIBUTE_SIZES = {POSITION: 3, NORMAL: 3, TANGENT4: 4, JOINT: 4, TEXCOORD: 2}
 V1_ATTRIBUTES = {0: POSITION, 1: NORMAL, 2: TANGENT4, 5: TEXCOORD}
-LONGEST = 2**22 - 1  # of any array, string or buffer
-MOST_VERTICES, MOST_INDICES, MOST_JOINTS = 65535, 524287, 40
 
-_PLACED = {"name_": STRING, "parentId_": I64, "transform_": MATRIX, "visible": BOOL}
+LONGEST = 2**22 - 1  # of any array, string or buffer
+MOST_VERTICES = 65535
+MOST_INDICES = 524287
+MOST_JOINTS = 40  # of one surface
+
+# The minor versions of 2 that brought something new.
+LAYERS_SINCE = 4
+CAMERAS_AND_LODS_SINCE = 5
+HALF_FLOATS_SINCE = 6
+
+_PLACED: dict[str, Kind] = {"name_": STRING, "parentId_": I64, "transform_": MATRIX, "visible": BOOL}
 _FADING = {"attenuationBegin": F32, "attenuationEnd": F32}
 SURFACE = layout(indexBegin=I32, materialId_=I32, numTriangles=I32)
-_DRAWN = {
+_SURFACES_AND_PLACE: dict[str, Kind] = {
     "parentId_": I64,
     "surfaces": Many(SURFACE),
     "transform_": MATRIX,
@@ -72,9 +92,16 @@ MATERIAL = layout(
     reflectionCubeMapId_=I32,
     specularMapId_=I32,
 )
-MESH = layout(**_GEOMETRY, name_=STRING, **_DRAWN)
-DECAL = layout(**_GEOMETRY, name_=STRING, offset=F32, **_DRAWN)
-SKIN = layout(**_GEOMETRY, bindTransforms=Many(BIND), joints=Many(I64), name_=STRING, numJoints=Many(U16), **_DRAWN)
+MESH = layout(**_GEOMETRY, name_=STRING, **_SURFACES_AND_PLACE)
+DECAL = layout(**_GEOMETRY, name_=STRING, offset=F32, **_SURFACES_AND_PLACE)
+SKIN = layout(
+    **_GEOMETRY,
+    bindTransforms=Many(BIND),
+    joints=Many(I64),
+    name_=STRING,
+    numJoints=Many(U16),
+    **_SURFACES_AND_PLACE,
+)
 SPRITE = layout(
     alwaysOnTop=BOOL,
     boxId_=I32,
@@ -116,11 +143,12 @@ LOD = layout(
 )
 
 
-def _arrays(**records: list[Field]) -> list[Field]:
-    return [Field(name, Many(record), True) for name, record in records.items()]
+def _arrays(**records: Layout) -> Layout:
+    """A root's fields: an optional array for each kind of record."""
+    return [Field(name, Many(record), optional=True) for name, record in records.items()]
 
 
-def root(minor: int) -> list[Field]:
+def root(minor: int) -> Layout:
     """The root of version 2.minor."""
     fields = _arrays(
         ambientLights=LIGHT,
@@ -143,7 +171,11 @@ def root(minor: int) -> list[Field]:
         sprites=SPRITE,
         vertexBuffers=VERTEX_BUFFER,
     )
-    return fields + _arrays(layers=LAYER) * (minor >= 4) + _arrays(cameras=CAMERA, lods=LOD) * (minor >= 5)
+    if minor >= LAYERS_SINCE:
+        fields += _arrays(layers=LAYER)
+    if minor >= CAMERAS_AND_LODS_SINCE:
+        fields += _arrays(cameras=CAMERA, lods=LOD)
+    return fields
 
 
 V1_ROOT = _arrays(

@@ -5,6 +5,7 @@ a decal's `offset`, and the `lod_distance` up to which a child of an LOD shows.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,32 +20,58 @@ from .schema import Record
 LIGHT_ARRAYS = {LightKind.SUN: "directionalLights", LightKind.POINT: "omniLights", LightKind.SPOT: "spotLights"}
 FADE_START = "attenuation_start"  # a light's property: the share of its range that has full strength
 USUAL_RANGE = 16.0  # for a light of intensity 1 that has no range
+AMBIENT_FIELDS = ("name", "color", "intensity", "visible")
+LARGEST_LIGHT_VALUE = 1e9
+LARGEST_MATRIX_VALUE = 1e12
+HALF_TURN_ABOUT_X = np.diag([1.0, -1, -1, 1])
 QUAD_UVS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)
 QUAD = np.array([[0, 1, 2], [0, 2, 3]], np.int32)
+FLAT_TOLERANCE = 1e-4  # the share of its size by which a sprite may leave the XY plane
+
+
+class ImageFrame(NamedTuple):
+    """Where a sprite's image lies in its node's space."""
+
+    across: Array  # its bottom edge
+    up: Array  # its left edge
+    corner: Array  # its bottom left corner
+
+
+CENTRED_UNIT_FRAME = ImageFrame(np.array([1.0, 0, 0]), np.array([0, 1.0, 0]), np.array([-0.5, -0.5, 0]))
 
 
 def marks(node: Node) -> Values:
     return node.extras.get("a3d", {})
 
 
+def add_marks(node: Node, **new_marks: str | float | bool) -> None:
+    node.extras["a3d"] = marks(node) | new_marks
+
+
 def turn_lights_and_cameras(scene: Scene) -> None:
     """The engine's point along +Z and the model's along -Z. The half turn about X undoes itself."""
-    turned = [bool(node.light or node.camera) for node in scene.nodes]
-    if any(turned):
-        axes.reframe(scene, np.where(np.array([*turned, False])[:, None, None], np.diag([1.0, -1, -1, 1]), np.eye(4)))
+    to_turn = [index for index, node in enumerate(scene.nodes) if node.light or node.camera]
+    if to_turn:
+        frames = np.tile(np.eye(4), (len(scene.nodes) + 1, 1, 1))  # the last one is the world's
+        frames[to_turn] = HALF_TURN_ABOUT_X
+        axes.reframe(scene, frames)
+
+
+def _is_plausible(light_value: float) -> bool:
+    """False for huge values, infinity and NaN."""
+    return abs(light_value) < LARGEST_LIGHT_VALUE
 
 
 def read_color(record: Record) -> Color:
-    return as_color(to_linear(np.frombuffer((record["color"] & 0xFFFFFF).to_bytes(3), np.uint8) / 255))
+    rgb = (record["color"] & 0xFFFFFF).to_bytes(3)
+    return as_color(to_linear(np.frombuffer(rgb, np.uint8) / 255))
 
 
 def color_fields(color: Color, intensity: float) -> Record:
     """What a colour has above 1 goes into the intensity."""
     excess = max(*color, 1.0)
-    return {
-        "color": int.from_bytes(to_bytes(to_srgb(np.divide(color, excess))).tobytes()),
-        "intensity": intensity * excess,
-    }
+    rgb = to_bytes(to_srgb(np.divide(color, excess)))
+    return {"color": int.from_bytes(rgb.tobytes()), "intensity": intensity * excess}
 
 
 def read_light(kind: LightKind, record: Record) -> Light:
@@ -54,7 +81,8 @@ def read_light(kind: LightKind, record: Record) -> Light:
         if 0 < record["attenuationBegin"] < math.inf:
             light.properties[FADE_START] = record["attenuationBegin"] / record["attenuationEnd"]
     if kind == LightKind.SPOT and record["falloff"] > 0:
-        light.spot_angle, light.spot_blend = record["falloff"], 1 - record["hotspot"] / record["falloff"]
+        light.spot_angle = record["falloff"]
+        light.spot_blend = 1 - record["hotspot"] / record["falloff"]
     return light
 
 
@@ -62,11 +90,18 @@ def light_fields(light: Light) -> Record:
     if light.kind == LightKind.SUN:
         return color_fields(light.color, light.intensity)
     # The engine's lights always fade out. One without a range gets full intensity, and reaches further if stronger.
-    reach = USUAL_RANGE * math.sqrt(max(light.intensity, 0)) if light.range is None else light.range
-    start = light.properties.get(FADE_START, 0)
+    if light.range is None:
+        reach = USUAL_RANGE * math.sqrt(max(light.intensity, 0))
+        intensity = 1.0 if reach else light.intensity
+    else:
+        reach = light.range
+        intensity = light.intensity
+    fade_start = light.properties.get(FADE_START, 0)
+    if not isinstance(fade_start, int | float) or not _is_plausible(fade_start):
+        fade_start = 0
     return {
-        **color_fields(light.color, 1.0 if light.range is None and reach else light.intensity),
-        "attenuationBegin": reach * (start if isinstance(start, int | float) and abs(start) < 1e9 else 0),
+        **color_fields(light.color, intensity),
+        "attenuationBegin": reach * fade_start,
         "attenuationEnd": reach,
         "falloff": light.spot_angle,
         "hotspot": light.spot_angle * (1 - light.spot_blend),
@@ -74,16 +109,42 @@ def light_fields(light: Light) -> Record:
 
 
 def ambient_color(records: list[Record]) -> Color:
-    shown = [np.multiply(read_color(r), r["intensity"]) for r in records if r["visible"] and abs(r["intensity"]) < 1e9]
-    return as_color(np.sum([np.zeros(3), *shown], 0))
+    """The sum of the visible ambient lights."""
+    total = np.zeros(3)
+    for record in records:
+        if record["visible"] and _is_plausible(record["intensity"]):
+            total += np.multiply(read_color(record), record["intensity"])
+    return as_color(total)
+
+
+def ambient_extras(records: list[Record]) -> list[Values]:
+    """What the scene's extras keep of the ambient lights, so that they can be written back one by one."""
+    plausible = [record for record in records if _is_plausible(record["intensity"])]
+    return [{name: record[name] for name in AMBIENT_FIELDS} for record in plausible]
+
+
+def ambient_records(scene: Scene) -> list[Record]:
+    """The file's own records come back as long as they still add up to the scene's colour."""
+    originals = scene.extras.get("a3d", {}).get("ambient", [])
+    if scene.ambient is None:
+        return originals
+    if originals and np.allclose(ambient_color(originals), scene.ambient, rtol=1e-4, atol=1e-6):
+        return originals
+    return [{"name": "ambient", "visible": True, **color_fields(scene.ambient, intensity=1.0)}]
 
 
 def read_camera(node: Node, record: Record, report: Report) -> None:
-    node.camera = Camera(record["fov"], record["nearClipping"], record["farClipping"], record["orthographic"])
+    node.camera = Camera(
+        fov=record["fov"],
+        near=record["nearClipping"],
+        far=record["farClipping"],
+        orthographic=record["orthographic"],
+    )
     if not 0 < record["fov"] < math.pi:  # an old exporter wrote the focal length here, and shifted the matrix
         report.warn("Malformed cameras were reset", node.name)
         node.camera.fov = Camera.fov
-        if not np.abs(node.matrix).max() < 1e12 or transforms.singular(node.matrix) or transforms.sheared(node.matrix):
+        in_range = np.abs(node.matrix).max() < LARGEST_MATRIX_VALUE
+        if not in_range or transforms.singular(node.matrix) or transforms.sheared(node.matrix):
             node.matrix = np.eye(4)
 
 
@@ -96,41 +157,50 @@ def camera_fields(camera: Camera) -> Record:
     }
 
 
-def sprite_quad(name: str, record: Record) -> Mesh:
-    """The quad in the XY plane, facing +Z, which is how a camera with the node's rotation sees it."""
-    flat = (QUAD_UVS - (record["originX"], 1 - record["originY"])) * (record["width"], record["height"])
-    cos, sin = np.cos(record["rotation"]), np.sin(record["rotation"])
-    positions = flat @ np.array([[cos, -sin, 0], [sin, cos, 0]])
-    return Mesh(name, positions.astype(np.float32), [Part(QUAD)], uvs=[QUAD_UVS])
+def read_sprite(node: Node, record: Record) -> None:
+    """The mesh is a quad in the XY plane, facing +Z, which is how a camera with the node's rotation sees it."""
+    origin = (record["originX"], 1 - record["originY"])
+    size = (record["width"], record["height"])
+    corners = (QUAD_UVS - origin) * size
+    cos = np.cos(record["rotation"])
+    sin = np.sin(record["rotation"])
+    positions = corners @ np.array([[cos, -sin, 0], [sin, cos, 0]])
+    node.mesh = Mesh(node.name, positions.astype(np.float32), [Part(QUAD)], uvs=[QUAD_UVS])
+    add_marks(node, kind="SPRITE", always_on_top=record["alwaysOnTop"], perspective_scale=record["perspectiveScale"])
 
 
 def sprite_fields(node: Node) -> Record:
-    """Size, origin and rotation come from the mesh: from where a quad's UVs put the image, or else from its bounds."""
-    across, up, corner = np.array([[1.0, 0, 0], [0, 1, 0], [-0.5, -0.5, 0]])
-    if node.mesh:
-        across, up, corner = _image_frame(node.mesh)
-    width, height = float(transforms.lengths(across)), float(transforms.lengths(up))
-    upright = abs(across[2]) + abs(up[2]) <= 1e-4 * (width + height)
+    """Size, origin and rotation come from the mesh."""
+    across, up, corner = _image_frame(node.mesh) if node.mesh else CENTRED_UNIT_FRAME
+    width = float(transforms.lengths(across))
+    height = float(transforms.lengths(up))
+    in_xy_plane = abs(across[2]) + abs(up[2]) <= FLAT_TOLERANCE * (width + height)
     return {
         "width": width,
         "height": height,
         "originX": -float(corner @ across) / width**2 if width else 0.5,
         "originY": 1 + float(corner @ up) / height**2 if height else 0.5,
-        "rotation": -math.atan2(across[1], across[0]) if upright else 0.0,
+        "rotation": -math.atan2(across[1], across[0]) if in_xy_plane else 0.0,
         "alwaysOnTop": bool(marks(node).get("always_on_top", False)),
         "perspectiveScale": bool(marks(node).get("perspective_scale", True)),
     }
 
 
-def _image_frame(mesh: Mesh) -> Array:
-    """The image's bottom edge, its left edge and its bottom left corner."""
+def _image_frame(mesh: Mesh) -> ImageFrame:
+    """Where a quad's UVs put the image, or else the two longest sides of the mesh's bounds."""
     positions = mesh.positions.astype(float)
-    if (
-        mesh.uvs
-        and len(mesh.triangles) == 2
-        and np.array_equal(np.unique(mesh.uvs[0], axis=0), np.unique(QUAD_UVS, axis=0))
-    ):
-        return np.linalg.lstsq(np.column_stack([mesh.uvs[0], np.ones(len(positions))]), positions, rcond=None)[0]
-    low, size = positions.min(0), np.ptp(positions, axis=0)
-    edges = np.delete(np.diag(size), 2 - size[::-1].argmin(), 0)
-    return np.vstack([edges, low])
+    if _is_quad_with_whole_image(mesh):
+        # Solve position = u * across + v * up + corner.
+        factors = np.column_stack([mesh.uvs[0], np.ones(len(positions))])
+        across, up, corner = np.linalg.lstsq(factors, positions, rcond=None)[0]
+        return ImageFrame(across, up, corner)
+    size = np.ptp(positions, axis=0)
+    thinnest_axis = 2 - size[::-1].argmin()  # the last of them, where several are equal
+    across, up = np.delete(np.diag(size), thinnest_axis, axis=0)
+    return ImageFrame(across, up, corner=positions.min(axis=0))
+
+
+def _is_quad_with_whole_image(mesh: Mesh) -> bool:
+    if not mesh.uvs or len(mesh.triangles) != 2:
+        return False
+    return np.array_equal(np.unique(mesh.uvs[0], axis=0), np.unique(QUAD_UVS, axis=0))

@@ -4,12 +4,14 @@ Version 3 gives strings a length, not a terminator, and pads strings, index list
 """
 
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...model.scene import ROOT
 from ...model.types import Array
 from ...model.validation import find_cycle, within
 from ..binary import ByteReader, ints
@@ -20,6 +22,11 @@ MAGIC = b"A3D\0"
 ROOT_BLOCK, MESH_BLOCK, TRANSFORM_BLOCK, MATERIAL_BLOCK, OBJECT_BLOCK = range(1, 6)
 POSITION, UV, NORMAL, SECOND_UV, COLOR, SECOND_NORMAL = range(1, 7)
 STREAM_SIZES = {POSITION: 3, UV: 2, NORMAL: 3, SECOND_UV: 2, COLOR: 4, SECOND_NORMAL: 3}
+NO_MATERIAL = -1
+ALIGNMENT = 4  # version 3
+LEAST_RECORD_SIZE = 9
+# What a file adds to the position of a transform's parent, by version. Version 2 has 0 for no parent.
+PARENT_OFFSETS = {2: 1, 3: 0}
 
 
 @dataclass
@@ -33,23 +40,25 @@ class TankiMaterial:
 class Submesh:
     triangles: Array
     smoothing: Array | None = None  # these two only in version 2
-    material: int = -1
+    material: int = NO_MATERIAL
 
 
 @dataclass
 class TankiMesh:
     name: str
     extent: tuple[float, ...]  # version 3: the box and the radius
-    count: int
-    streams: dict[int, Array]
-    submeshes: list[Submesh]
+    vertex_count: int
+    streams: dict[int, Array] = field(default_factory=dict)
+    submeshes: list[Submesh] = field(default_factory=list)
 
 
 @dataclass
 class Transform:
     name: str
-    values: tuple[float, ...]  # position, quaternion, scale
-    parent: int = -1
+    position: tuple[float, ...] = (0, 0, 0)
+    rotation: tuple[float, ...] = (0, 0, 0, 1)  # a quaternion
+    scale: tuple[float, ...] = (1, 1, 1)
+    parent: int = ROOT
 
 
 @dataclass
@@ -76,114 +85,172 @@ def decode(source: Source) -> TankiFile:
 class _Decoder(ByteReader):
     """Real files have wrong block lengths, so they are read in sequence and the lengths are ignored."""
 
-    new = False  # version 3
+    version = 0  # until the header is read
 
     def file(self) -> TankiFile:
         self.skip(len(MAGIC))
-        file = TankiFile(self.int32())
-        if file.version not in (2, 3):
-            raise self.error(f"Tanki version {file.version} is unknown; 2 and 3 can be read", len(MAGIC))
-        self.new = file.version == 3
+        self.version = self.int32()
+        if self.version not in (2, 3):
+            raise self.error(f"Tanki version {self.version} is unknown; 2 and 3 can be read", len(MAGIC))
         self.enter(ROOT_BLOCK)
-        file.materials = self.block(MATERIAL_BLOCK, lambda: TankiMaterial(self.name(), self.floats(3), self.name()))
+        file = TankiFile(self.version)
+        file.materials = self.block(MATERIAL_BLOCK, self.material)
         file.meshes = self.block(MESH_BLOCK, self.mesh)
-        file.transforms = self.block(
-            TRANSFORM_BLOCK, lambda: Transform(self.name() if self.new else "", self.floats(10))
-        )
-        start, parents = self.offset, self.array("i4", len(file.transforms)).astype(int) - (not self.new)
-        if not within(parents + 1, len(parents) + 1) or find_cycle(parents.tolist()) is not None:
-            raise self.error("a transform's parent does not exist, or is its own descendant", start)
-        for transform, parent in zip(file.transforms, parents.tolist(), strict=True):
-            transform.parent = parent
+        file.transforms = self.block(TRANSFORM_BLOCK, self.transform)
+        self.read_parents(file.transforms)
         file.objects = self.block(OBJECT_BLOCK, lambda: self.object(file))
         return file
 
-    def enter(self, tag: int) -> None:
-        found, _ = self.unpack("II")
-        if found != tag:
-            raise self.error(f"expected block {tag}, not {found}", self.offset - 8)
+    def enter(self, expected_tag: int) -> None:
+        start = self.offset
+        tag, _length = self.unpack("II")
+        if tag != expected_tag:
+            raise self.error(f"expected block {expected_tag}, not {tag}", start)
 
-    def block(self, tag: int, read: Callable[[], T]) -> list[T]:
+    def block(self, tag: int, read_record: Callable[[], T]) -> list[T]:
         self.enter(tag)
-        return [read() for _ in range(self.count("records", 9))]
+        count = self.count("records", least_size=LEAST_RECORD_SIZE)
+        return [read_record() for _ in range(count)]
 
-    def pad(self) -> None:
-        self.skip(-self.offset % 4 * self.new)
+    def skip_padding(self) -> None:
+        self.skip(-self.offset % ALIGNMENT)
 
     def name(self) -> str:
-        if self.new:
+        if self.version == 3:
             text = self.string()
-            self.pad()
+            self.skip_padding()
             return text
-        end = self.data.find(b"\0", self.offset)
-        return self.text((len(self.data) if end < 0 else end) + 1 - self.offset)[:-1]
+        terminator = self.data.find(b"\0", self.offset)
+        if terminator < 0:
+            terminator = len(self.data)  # so that reading fails as it does for any data that ends early
+        return self.text(terminator + 1 - self.offset)[:-1]
+
+    def material(self) -> TankiMaterial:
+        return TankiMaterial(name=self.name(), color=self.floats(3), diffuse=self.name())
 
     def mesh(self) -> TankiMesh:
-        name, extent = (self.name(), self.floats(7)) if self.new else ("", ())
-        mesh = TankiMesh(name, extent, self.count("vertices", 0), {}, [])
-        for _ in range(self.count("streams", 4)):
-            if (kind := self.int32()) not in STREAM_SIZES:
-                raise self.error(f"vertex stream type {kind} does not exist", self.offset - 4)
-            mesh.streams[kind] = self.array("f4", mesh.count, STREAM_SIZES[kind])
-        for _ in range(self.count("submeshes", 4)):
-            start, indices = self.offset, self.array("u2", self.count("indices", 2) * (1 if self.new else 3))
-            if len(indices) % 3 or not within(indices, mesh.count if POSITION in mesh.streams else 0):
-                raise self.error(f"the indices are not triangles within {mesh.count} vertices", start)
-            self.pad()
-            rest = () if self.new else (self.array("u4", len(indices) // 3), self.unpack("h")[0])
-            mesh.submeshes.append(Submesh(indices.reshape(-1, 3), *rest))
+        name = self.name() if self.version == 3 else ""
+        extent = self.floats(7) if self.version == 3 else ()
+        mesh = TankiMesh(name, extent, vertex_count=self.count("vertices", least_size=0))
+        for _ in range(self.count("streams", least_size=4)):
+            start = self.offset
+            kind = self.int32()
+            if kind not in STREAM_SIZES:
+                raise self.error(f"vertex stream type {kind} does not exist", start)
+            mesh.streams[kind] = self.array("f4", mesh.vertex_count, STREAM_SIZES[kind])
+        for _ in range(self.count("submeshes", least_size=4)):
+            mesh.submeshes.append(self.submesh(mesh))
         return mesh
 
+    def submesh(self, mesh: TankiMesh) -> Submesh:
+        start = self.offset
+        index_count = self.count("indices", least_size=2)
+        if self.version == 2:  # which counts triangles
+            index_count *= 3
+        indices = self.array("u2", index_count)
+        position_count = mesh.vertex_count if POSITION in mesh.streams else 0
+        if index_count % 3 or not within(indices, position_count):
+            raise self.error(f"the indices are not triangles within {mesh.vertex_count} vertices", start)
+        triangles = indices.reshape(-1, 3)
+        if self.version == 3:
+            self.skip_padding()
+            return Submesh(triangles)
+        return Submesh(triangles, smoothing=self.array("u4", len(triangles)), material=self.unpack("h")[0])
+
+    def transform(self) -> Transform:
+        name = self.name() if self.version == 3 else ""
+        values = self.floats(10)
+        return Transform(name, position=values[:3], rotation=values[3:7], scale=values[7:])
+
+    def read_parents(self, transforms: list[Transform]) -> None:
+        start = self.offset
+        parents = self.array("i4", len(transforms)).astype(int) - PARENT_OFFSETS[self.version]
+        all_exist = within(parents[parents != ROOT], len(transforms))
+        if not all_exist or find_cycle(parents.tolist()) is not None:
+            raise self.error("a transform's parent does not exist, or is its own descendant", start)
+        for transform, parent in zip(transforms, parents.tolist(), strict=True):
+            transform.parent = parent
+
     def object(self, file: TankiFile) -> TankiObject:
-        start, entry = self.offset, TankiObject("" if self.new else self.name(), *self.unpack("II"))
-        if entry.mesh >= len(file.meshes) or entry.transform >= len(file.transforms):
+        start = self.offset
+        name = self.name() if self.version == 2 else ""
+        mesh, transform = self.unpack("II")
+        if mesh >= len(file.meshes) or transform >= len(file.transforms):
             raise self.error("an object names a mesh or a transform that does not exist", start)
-        if self.new:
-            entry.materials = self.array("i4", self.count("materials", 4)).tolist()
-        return entry
+        if self.version == 2:
+            return TankiObject(name, mesh, transform)
+        material_count = self.count("materials", least_size=4)
+        return TankiObject(name, mesh, transform, materials=self.array("i4", material_count).tolist())
 
 
 def encode(file: TankiFile) -> bytes:
-    new = file.version == 3
+    version = file.version
+    materials = _counted([_encode_material(material, version) for material in file.materials])
+    meshes = _counted([_encode_mesh(mesh, version) for mesh in file.meshes])
+    transforms = _counted([_encode_transform(transform, version) for transform in file.transforms])
+    parents = [transform.parent + PARENT_OFFSETS[version] for transform in file.transforms]
+    objects = _counted([_encode_object(tanki_object, version) for tanki_object in file.objects])
+    blocks = [
+        _block(MATERIAL_BLOCK, materials),
+        _block(MESH_BLOCK, meshes),
+        _block(TRANSFORM_BLOCK, transforms + ints(*parents)),
+        _block(OBJECT_BLOCK, objects),
+    ]
+    return MAGIC + ints(version) + _block(ROOT_BLOCK, b"".join(blocks))
 
-    def floats(values: object) -> bytes:
-        return np.asarray(values, "<f4").tobytes()
 
-    def padded(data: bytes) -> bytes:
-        return data + bytes(-len(data) % 4 * new)
+def _floats(values: ArrayLike) -> bytes:
+    return np.asarray(values, "<f4").tobytes()
 
-    def name(text: str) -> bytes:
-        data = text.replace("\0", "").encode("utf-8", "replace")
-        return padded(ints(len(data)) + data) if new else data + b"\0"
 
-    def counted(items: Iterable[bytes]) -> bytes:
-        listed = list(items)
-        return ints(len(listed)) + b"".join(listed)
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % ALIGNMENT)
 
-    def block(tag: int, payload: bytes) -> bytes:
-        return ints(tag, len(payload)) + payload
 
-    def submesh(part: Submesh) -> bytes:
-        indices = part.triangles.astype("<u2").tobytes()
-        if new:
-            return padded(ints(part.triangles.size) + indices)
-        groups = np.ones(len(part.triangles)) if part.smoothing is None else part.smoothing
-        return ints(len(part.triangles)) + indices + groups.astype("<u4").tobytes() + struct.pack("<h", part.material)
+def _counted(items: list[bytes]) -> bytes:
+    return ints(len(items)) + b"".join(items)
 
-    def mesh(entry: TankiMesh) -> bytes:
-        streams = counted(ints(kind) + floats(values) for kind, values in entry.streams.items())
-        head = name(entry.name) + floats(entry.extent) if new else b""
-        return head + ints(entry.count) + streams + counted(map(submesh, entry.submeshes))
 
-    def placed(entry: TankiObject) -> bytes:
-        ids = ints(entry.mesh, entry.transform)
-        return ids + counted(map(ints, entry.materials)) if new else name(entry.name) + ids
+def _block(tag: int, payload: bytes) -> bytes:
+    return ints(tag, len(payload)) + payload
 
-    transforms = counted(name(t.name) * new + floats(t.values) for t in file.transforms)
-    blocks = (
-        block(MATERIAL_BLOCK, counted(name(m.name) + floats(m.color) + name(m.diffuse) for m in file.materials)),
-        block(MESH_BLOCK, counted(map(mesh, file.meshes))),
-        block(TRANSFORM_BLOCK, transforms + ints(*(t.parent + (not new) for t in file.transforms))),
-        block(OBJECT_BLOCK, counted(map(placed, file.objects))),
-    )
-    return MAGIC + ints(file.version) + block(ROOT_BLOCK, b"".join(blocks))
+
+def _encode_name(name: str, version: int) -> bytes:
+    text = name.replace("\0", "").encode("utf-8", "replace")
+    if version == 3:
+        return _padded(ints(len(text)) + text)
+    return text + b"\0"
+
+
+def _encode_material(material: TankiMaterial, version: int) -> bytes:
+    return _encode_name(material.name, version) + _floats(material.color) + _encode_name(material.diffuse, version)
+
+
+def _encode_mesh(mesh: TankiMesh, version: int) -> bytes:
+    header = b""
+    if version == 3:
+        header = _encode_name(mesh.name, version) + _floats(mesh.extent)
+    streams = _counted([ints(kind) + _floats(values) for kind, values in mesh.streams.items()])
+    submeshes = _counted([_encode_submesh(submesh, version) for submesh in mesh.submeshes])
+    return header + ints(mesh.vertex_count) + streams + submeshes
+
+
+def _encode_submesh(submesh: Submesh, version: int) -> bytes:
+    indices = submesh.triangles.astype("<u2").tobytes()
+    if version == 3:
+        return _padded(ints(submesh.triangles.size) + indices)
+    triangle_count = len(submesh.triangles)
+    smoothing = np.ones(triangle_count) if submesh.smoothing is None else submesh.smoothing
+    return ints(triangle_count) + indices + smoothing.astype("<u4").tobytes() + struct.pack("<h", submesh.material)
+
+
+def _encode_transform(transform: Transform, version: int) -> bytes:
+    name = _encode_name(transform.name, version) if version == 3 else b""
+    return name + _floats([*transform.position, *transform.rotation, *transform.scale])
+
+
+def _encode_object(tanki_object: TankiObject, version: int) -> bytes:
+    ids = ints(tanki_object.mesh, tanki_object.transform)
+    if version == 3:
+        return ids + ints(len(tanki_object.materials), *tanki_object.materials)
+    return _encode_name(tanki_object.name, version) + ids

@@ -3,7 +3,29 @@
 import numpy as np
 
 from . import schema
+from .records import records_in
 from .schema import Record
+
+
+def as_version_2(old_root: Record) -> Record:
+    images = [{"id": image["id"], "url": _text(image["url"])} for image in records_in(old_root, "images")]
+    root: Record = {
+        "images": images,
+        "maps": old_root["maps"],
+        "materials": old_root["materials"],
+        "indexBuffers": [],
+        "vertexBuffers": [],
+        "meshes": [],
+        "objects": [],
+    }
+    buffers_of_geometry: dict[int, list[int]] = {}
+    for geometry in records_in(old_root, "geometries"):
+        buffers_of_geometry[geometry["id"]] = _add_buffers(root, geometry)
+    for old_object in records_in(old_root, "objects"):
+        buffer_ids = buffers_of_geometry.get(old_object["geometryId"], [])
+        array = "meshes" if old_object["surfaces"] else "objects"
+        root[array].append(_node(old_object, buffer_ids))
+    return root
 
 
 def _text(value: str | None) -> str:
@@ -11,32 +33,32 @@ def _text(value: str | None) -> str:
     return (value or "").rstrip("\0")
 
 
-def as_version_2(old: Record) -> Record:
-    root: Record = {
-        "images": [{"id": image["id"], "url": _text(image["url"])} for image in old["images"] or ()],
-        "maps": old["maps"],
-        "materials": old["materials"],
-        **{name: [] for name in ("indexBuffers", "vertexBuffers", "meshes", "objects")},
+def _add_buffers(root: Record, geometry: Record) -> list[int]:
+    """Add a geometry's buffers to the root, and return the vertex buffers' ids. The index buffer has the geometry's."""
+    index_buffer = geometry["indexBuffer"] or {}
+    root["indexBuffers"].append({"id": geometry["id"], "data": index_buffer.get("data") or b""})
+    buffer_ids = []
+    for old_buffer in geometry["vertexBuffers"] or ():
+        buffer_id = len(root["vertexBuffers"])
+        root["vertexBuffers"].append(_vertex_buffer(old_buffer, buffer_id))
+        buffer_ids.append(buffer_id)
+    return buffer_ids
+
+
+def _vertex_buffer(old_buffer: Record, buffer_id: int) -> Record:
+    codes = () if old_buffer["attributes"] is None else old_buffer["attributes"]
+    # An unknown code is negated, so that it cannot pass for one of version 2.
+    attributes = [schema.V1_ATTRIBUTES.get(code, -int(code)) for code in codes]
+    return {**old_buffer, "id": buffer_id, "attributes": attributes, "data": old_buffer["data"] or b""}
+
+
+def _node(old_object: Record, buffer_ids: list[int]) -> Record:
+    transformation = old_object["transformation"] or {}
+    return {
+        **old_object,
+        "name": _text(old_object["name"]),
+        "transform": transformation.get("matrix"),
+        "visible": old_object["visible"] is not False,  # null means visible
+        "indexBufferId": old_object["geometryId"],
+        "vertexBuffers": np.array(buffer_ids, int),
     }
-    buffers: dict[int, list[int]] = {}
-    for geometry in old["geometries"] or ():
-        root["indexBuffers"].append({"id": geometry["id"], "data": (geometry["indexBuffer"] or {}).get("data") or b""})
-        buffers[geometry["id"]] = []
-        for buffer in geometry["vertexBuffers"] or ():
-            number, codes = len(root["vertexBuffers"]), () if buffer["attributes"] is None else buffer["attributes"]
-            attributes = [schema.V1_ATTRIBUTES.get(code, -int(code)) for code in codes]
-            root["vertexBuffers"].append(
-                {**buffer, "id": number, "attributes": attributes, "data": buffer["data"] or b""}
-            )
-            buffers[geometry["id"]].append(number)
-    for entry in old["objects"] or ():
-        node = {
-            **entry,
-            "name": _text(entry["name"]),
-            "transform": (entry["transformation"] or {}).get("matrix"),
-            "visible": entry["visible"] is not False,
-            "indexBufferId": entry["geometryId"],
-            "vertexBuffers": np.array(buffers.get(entry["geometryId"], []), int),
-        }
-        root["meshes" if entry["surfaces"] else "objects"].append(node)
-    return root

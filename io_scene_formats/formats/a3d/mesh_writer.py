@@ -1,0 +1,193 @@
+"""From a node with a mesh to the records of a mesh, decal or skin, with their buffers and boxes."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ...geometry import curves, hierarchy, meshes, palettes, pose, transforms
+from ...geometry.rows import group_by
+from ...geometry.skeletons import Skeleton
+from ...geometry.split import split_mesh
+from ...geometry.tangents import with_tangents
+from ...model.animation import Clip
+from ...model.mesh import Mesh
+from ...model.scene import Node, Scene, Skin
+from ...model.types import Array
+from ..output import Output
+from . import buffers, schema
+from .materials import MaterialWriter
+from .options import A3dWriteOptions
+from .records import FIRST_NODE_ID, RootBuilder
+from .schema import Record
+from .special import marks
+
+# How clips are sampled for a skin's box.
+WIDEST_SAMPLED_TURN = 0.4  # radians
+LEAST_SAMPLE_GAP = 1e-3  # seconds
+BOX_MARGIN = 0.02  # of the longest side, for the arcs between samples
+
+
+@dataclass
+class Piece:
+    """As much of a mesh as fits in one record."""
+
+    mesh: Mesh
+    fields: Record  # the ids of its buffers and box
+
+
+class MeshWriter:
+    def __init__(
+        self,
+        scene: Scene,
+        skeletons: list[Skeleton],
+        *,
+        builder: RootBuilder,
+        materials: MaterialWriter,
+        output: Output,
+        options: A3dWriteOptions,
+    ) -> None:
+        self.scene = scene
+        self.builder = builder
+        self.materials = materials
+        self.output = output
+        self.options = options
+        self.minor = options.version_digit()
+        self.world = hierarchy.world_matrices(scene)
+        self.skeleton_of_node = {index: skeleton for skeleton in skeletons for index in skeleton.skinned}
+        self.pieces: dict[tuple[Mesh, bool], list[Piece]] = {}  # by the mesh, and whether it is skinned
+
+    def add(self, index: int, mesh: Mesh, node_fields: Record) -> None:
+        """Further pieces are named `name#2` and so on, and hang below the first or, in a skin, beside it."""
+        node = self.scene.nodes[index]
+        pieces = self.pieces_of(mesh, skinned=node.skin is not None)
+        if node.skin:
+            array = "skins"
+            node_fields = node_fields | self.skin_fields(index, mesh, node.skin)
+        elif marks(node).get("kind") == "DECAL":
+            self.output.report.warn("The engine's own parser drops decals", node.name)
+            array = "decals"
+            node_fields = node_fields | {"offset": marks(node).get("offset", 0.0)}
+        else:
+            array = "meshes"
+        for number, piece in enumerate(pieces, start=1):
+            record = piece.fields | node_fields
+            record["surfaces"] = self.surfaces(node, piece.mesh)
+            if node.skin:
+                record |= _palette_fields(piece.mesh, node.skin)
+            if number > 1:
+                record["id"] = self.builder.new_node_id()
+                record["name"] = f"{node.name}#{number}"
+                record["parentId"] = node_fields["parentId"] if node.skin else node_fields["id"]
+                record["transform"] = None
+            self.builder.add(array, record)
+
+    def surfaces(self, node: Node, mesh: Mesh) -> list[Record]:
+        surfaces = []
+        begin = 0
+        for part in mesh.parts:
+            material_id = self.materials.add(node.material(part.slot))
+            surfaces.append({"indexBegin": begin, "materialId": material_id, "numTriangles": len(part.indices)})
+            begin += part.indices.size
+        return surfaces
+
+    def pieces_of(self, mesh: Mesh, *, skinned: bool) -> list[Piece]:
+        """A mesh split to fit the engine's limits. Its buffers are added on first use."""
+        key = (mesh, skinned)
+        if key not in self.pieces:
+            prepared = self.prepare(mesh, skinned=skinned)
+            most_vertices = buffers.most_vertices(prepared, self.minor)
+            split = split_mesh(prepared, most_vertices=most_vertices, most_indices=schema.MOST_INDICES)
+            self.pieces[key] = [self.add_piece(piece, mesh.name, skinned=skinned) for piece in split]
+        return self.pieces[key]
+
+    def prepare(self, mesh: Mesh, *, skinned: bool) -> Mesh:
+        """The mesh with just the vertex data that is to be written."""
+        options = self.options
+        mesh = replace(mesh, attributes={})
+        mesh = meshes.with_uvs(meshes.with_normals(mesh))
+        if options.tangents:
+            mesh = with_tangents(mesh)
+        if not skinned:
+            return replace(mesh, joints=None, weights=None)
+        return palettes.fitted(mesh, weights=options.max_weights, joints=options.max_joints, report=self.output.report)
+
+    def add_piece(self, mesh: Mesh, name: str, *, skinned: bool) -> Piece:
+        try:
+            vertex_buffer = buffers.vertex_buffer(buffers.streams_of(mesh), self.minor)
+        except OverflowError:
+            raise self.output.error(f'mesh "{name}" has values above 65504, which A3D 2.6 cannot hold') from None
+        fields: Record = {
+            "indexBufferId": self.builder.add("indexBuffers", buffers.index_buffer(mesh)),
+            "vertexBuffers": [self.builder.add("vertexBuffers", vertex_buffer)],
+        }
+        if not skinned:  # a skin has one box for all its pieces
+            stored_positions = mesh.positions
+            if self.minor >= schema.HALF_FLOATS_SINCE:
+                stored_positions = stored_positions.astype(np.float16)
+            fields["boxId"] = self.add_box(stored_positions)
+        return Piece(mesh, fields)
+
+    def add_box(self, points: Array) -> int:
+        return self.builder.add("boxes", {"box": meshes.bounds(points).ravel()})
+
+    def skin_fields(self, index: int, mesh: Mesh, skin: Skin) -> Record:
+        """The engine loses any joint that the bind list lacks, so the whole skeleton is listed."""
+        skeleton = self.skeleton_of_node[index]
+        mesh_to_world = pose.placement(self.scene.nodes[index], index, self.world)
+        rest_binds = transforms.inverted(self.world[skeleton.bones]) @ mesh_to_world
+        bind_of_joint = dict(zip(skeleton.bones, rest_binds, strict=True))
+        bind_of_joint.update(zip(skin.joints, skin.inverse_binds, strict=True))
+        binds = [(matrix[:3], joint + FIRST_NODE_ID) for joint, matrix in bind_of_joint.items()]
+        return {
+            "bindTransforms": np.array(binds, schema.BIND),
+            "boxId": self.add_box(_animated_bounds(self.scene, mesh, skin, skeleton.holder)),
+            "transform": np.eye(4)[:3],
+        }
+
+
+def _palette_fields(mesh: Mesh, skin: Skin) -> Record:
+    """The joints of all surfaces in a row, and how many belong to each."""
+    surface_palettes = [part.palette for part in mesh.parts if part.palette is not None]
+    joint_ids = np.add(skin.joints, FIRST_NODE_ID)
+    return {
+        "joints": joint_ids[np.concatenate(surface_palettes)],
+        "numJoints": [len(palette) for palette in surface_palettes],
+    }
+
+
+def _animated_bounds(scene: Scene, mesh: Mesh, skin: Skin, holder: int) -> Array:
+    """A box in the holder's space that covers the skin in every clip: it lies within its joints' boxes."""
+    joints, corners = _joint_boxes(mesh, skin)
+    clip_bounds = []
+    for clip in (None, *scene.clips):
+        world = pose.worlds_over_time(scene, clip, _sample_times(clip), [holder, *joints])
+        joints_to_holder = transforms.inverted(world[0]) @ world[1:]
+        moved_corners = joints_to_holder @ corners[:, None]  # (joints, times, 4, 8)
+        points = moved_corners[:, :, :3].swapaxes(2, 3).reshape(-1, 3)
+        clip_bounds.append(meshes.bounds(points))
+    low, high = meshes.bounds(np.concatenate(clip_bounds))
+    margin = BOX_MARGIN * (high - low).max()
+    return np.array([low - margin, high + margin])
+
+
+def _joint_boxes(mesh: Mesh, skin: Skin) -> tuple[list[int], Array]:
+    """The joints that move vertices, and the corners (joints, 4, 8) of a box round those, in each joint's space."""
+    assert mesh.joints is not None and mesh.weights is not None
+    vertices, columns = np.nonzero(mesh.weights)
+    places = []
+    corners = []
+    for place, rows in group_by(mesh.joints[vertices, columns]):
+        box = meshes.bounds(mesh.positions[vertices[rows]])
+        places.append(place)
+        corners.append([(x, y, z, 1) for x, y, z in product(*box.T)])
+    joints = [skin.joints[place] for place in places]
+    return joints, skin.inverse_binds[places] @ np.array(corners).swapaxes(1, 2)
+
+
+def _sample_times(clip: Clip | None) -> Array:
+    times = [np.zeros(1)]
+    if clip:
+        times += [curves.subdivided(track.rotation, widest=WIDEST_SAMPLED_TURN) for track in clip.nodes]
+        times += [curve.times for curve in clip.curves()]
+    return curves.merged_times(times, gap=LEAST_SAMPLE_GAP)
