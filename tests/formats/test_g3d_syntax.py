@@ -22,7 +22,7 @@ def source(data):
 
 
 def binary(value, standard=False):
-    return tree.Member(ubjson_reader.parse(source(value), standard), source(b"")).plain()
+    return tree.Member(ubjson_reader.parse(source(value), standard=standard), source(b"")).plain()
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,8 @@ def test_binary_markers(data, wanted):
 
 def test_standard_widths_are_tried_second():
     assert binary(b"[i\xffI\1\0]", standard=True) == [-1, 256]
-    assert tree.parse(source(b"{i\x07version[i\0i\1]}"))[1:] == ((0, 1), True, True)
+    document = tree.parse(source(b"{i\x07version[i\0i\1]}"))
+    assert (document.version, document.binary, document.standard_ubjson) == ((0, 1), True, True)
 
 
 @pytest.mark.parametrize(

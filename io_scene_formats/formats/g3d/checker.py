@@ -1,12 +1,10 @@
 """Will libGDX load this file, and draw it with its default shader?"""
 
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
 
 from ...geometry.repair import usable
-from ...model.mesh import Mesh
 from ...model.messages import Report
 from ...model.types import Array
 from ..checking import check_image, check_mirrors, not_unit
@@ -15,47 +13,61 @@ from ..text import marked_encoding
 from . import tracks, tree, vertices
 from .material_writer import DEMANDS
 from .options import G3dReadOptions
-from .reader import SceneReader
+from .reader import Contents, read_contents
+from .tracks import Keys
+from .transform import DEFAULTS, Transform
 from .tree import Document, Member
+from .vertices import MeshPart
 
-MOST_VERTICES, MOST_BONES, MOST_WEIGHTS = 65536, 12, 4
+MOST_VERTICES = 65536
+MOST_BONES = 12
+MOST_WEIGHTS = 4
+WEIGHT_SUM_TOLERANCE = 0.01
+KEYTIME_TOLERANCE = 0.01  # milliseconds
+ENGINE_ATTRIBUTES = (*vertices.SIZES, *vertices.NUMBERED)
 ENGINE_PRIMITIVES = ("TRIANGLES", "TRIANGLE_STRIP", "LINES", "LINE_STRIP", "POINTS")
-NO_TRANSFORM = (np.zeros(3), np.array([0.0, 0, 0, 1]), np.ones(3))
+NO_TRANSFORM = Transform(translation=np.zeros(3), rotation=np.array([0.0, 0, 0, 1]), scale=np.ones(3))
 
 
 def check(source: Source, options: G3dReadOptions, problems: Report) -> None:
     document = tree.parse(source)
-    root, reader = document.root, SceneReader(document, options)
+    contents = read_contents(document, options)
     _check_container(source, document, problems)
     if document.version == (0, 3):
         return
-    nodes = list(_nodes(root))
-    parts = [part for mesh in root.get("meshes").items() for part in mesh.get("parts").items()]
-    groups = {
-        "node": nodes,
-        "mesh part": parts,
-        "material": root.get("materials").items(),
-        "clip": root.get("animations").items(),
-    }
-    for kind, entries in groups.items():
-        for name, count in Counter(entry.get("id").string() for entry in entries).items():
-            problems.warn(f"A {kind} id is repeated and only one counts; make the ids unique", name, count - 1)
-    for mesh in root.get("meshes").items():
+
+    root = document.root
+    nodes = _all_nodes(root)
+    meshes = root.get("meshes").items()
+    mesh_parts = [part for mesh in meshes for part in mesh.get("parts").items()]
+    materials = root.get("materials").items()
+    animations = root.get("animations").items()
+    _check_ids("node", nodes, problems)
+    _check_ids("mesh part", mesh_parts, problems)
+    _check_ids("material", materials, problems)
+    _check_ids("clip", animations, problems)
+    for mesh in meshes:
         _check_mesh(mesh, problems)
-    for material in root.get("materials").items():
+    for material in materials:
         _check_material(material, problems)
     for node in nodes:
-        _check_node(node, reader, problems)
-    for animation in root.get("animations").items():
+        _check_node(node, contents, problems)
+    for animation in animations:
         _check_clip(animation, problems)
-    check_mirrors(reader.scene, problems)
+    check_mirrors(contents.scene, problems)
 
 
-def _nodes(root: Member) -> Iterator[Member]:
-    waiting = root.get("nodes").items()
-    for node in waiting:
-        yield node
-        waiting += node.get("children").items()
+def _all_nodes(root: Member) -> list[Member]:
+    nodes = root.get("nodes").items()
+    for node in nodes:  # the loop goes on to the children that it adds
+        nodes.extend(node.get("children").items())
+    return nodes
+
+
+def _check_ids(kind: str, entries: list[Member], problems: Report) -> None:
+    id_counts = Counter(entry.get("id").string() for entry in entries)
+    for name, count in id_counts.items():
+        problems.warn(f"A {kind} id is repeated and only one counts; make the ids unique", name, count - 1)
 
 
 def _check_container(source: Source, document: Document, problems: Report) -> None:
@@ -70,29 +82,30 @@ def _check_container(source: Source, document: Document, problems: Report) -> No
 
 
 def _check_mesh(mesh: Member, problems: Report) -> None:
-    pool, parts = vertices.read_pool(mesh, False), mesh.get("parts").items()
+    pool = vertices.read_pool(mesh, flip_v=False)
+    parts = mesh.get("parts").items()
     name = parts[0].get("id").string() if parts else ""
     for entry in mesh.get("attributes").items():
-        if not isinstance(entry.value, str) or not entry.value.startswith((*vertices.SIZES, *vertices.NUMBERED)):
+        if not isinstance(entry.value, str) or not entry.value.startswith(ENGINE_ATTRIBUTES):
             problems.warn("A vertex attribute is not one of libGDX's names; use those, in upper case", name)
     if len(pool.positions) > MOST_VERTICES:
         problems.warn(f"A mesh has over {MOST_VERTICES} vertices; split it", name)
     if pool.weights is not None and pool.weights.shape[1] > MOST_WEIGHTS:
         problems.warn(f"A mesh has over {MOST_WEIGHTS} weights to a vertex; drop some, or raise numBoneWeights", name)
-    if not all(
-        usable(values) for values in (pool.positions, pool.normals, pool.weights, *pool.uvs) if values is not None
-    ):
+    streams = (pool.positions, pool.normals, pool.weights, *pool.uvs)
+    if not all(usable(values) for values in streams if values is not None):
         problems.warn("Vertices hold NaN or infinite values; repair the mesh", name)
     for part in parts:
+        part_id = part.get("id").string()
         if part.get("type").value not in ENGINE_PRIMITIVES:
-            problems.warn(f"A part's type is none of {', '.join(ENGINE_PRIMITIVES)}; use one", part.get("id").string())
-        if not len(part.get("indices").numbers()):
-            problems.warn("A part has no indices, which most versions refuse; remove it", part.get("id").string())
+            problems.warn(f"A part's type is none of {', '.join(ENGINE_PRIMITIVES)}; use one", part_id)
+        if len(part.get("indices").numbers()) == 0:
+            problems.warn("A part has no indices, which most versions refuse; remove it", part_id)
 
 
 def _check_material(material: Member, problems: Report) -> None:
     name = material.get("id").string()
-    if material.get("opacity").number(1) == 0:
+    if material.get("opacity").number(default=1) == 0:
         problems.warn("A material has an opacity of 0 and is invisible; set it to 1", name)
     if any(material.get(key).present for key in ("diffuseColor", "diffuseTexture", "blended")):
         problems.warn("A material has attributes of the 0.3 draft, which libGDX ignores; convert the file", name)
@@ -102,20 +115,24 @@ def _check_material(material: Member, problems: Report) -> None:
         check_image(material.source, texture.get("filename").string(), DEMANDS, problems)
 
 
-def _check_node(node: Member, reader: SceneReader, problems: Report) -> None:
+def _check_node(node: Member, contents: Contents, problems: Report) -> None:
     name = node.get("id").string()
-    if any(key in node.members() and not node.get(key).present for key, _ in tracks.CHANNELS):
+    if any(node.has(key) and not node.get(key).present for key in DEFAULTS):
         problems.warn("A node's transform is null; leave the member out", name)
-    rotation = node.get("rotation").vector((0, 0, 0, 1))
-    _check_rotations(rotation[None][: int(rotation.any())], name, problems)
+    rotation = node.get("rotation").vector(DEFAULTS["rotation"])
+    if rotation.any():
+        _check_rotations(rotation[np.newaxis], name, problems)
     for part in node.get("parts").items():
-        if part.get("materialid").string() not in reader.materials.by_id:
+        if part.get("materialid").string() not in contents.materials:
             problems.warn("A node part names no existing material; add one", name)
         if part.get("bones").present:
-            _check_skin(part.get("bones").items(), *reader.parts[part.get("meshpartid").string()], name, problems)
+            bones = part.get("bones").items()
+            mesh_part = contents.mesh_parts[part.get("meshpartid").string()]
+            _check_skin(bones, mesh_part, name, problems)
 
 
-def _check_skin(bones: list[Member], pool: Mesh, indices: Array, name: str, problems: Report) -> None:
+def _check_skin(bones: list[Member], mesh_part: MeshPart, name: str, problems: Report) -> None:
+    pool = mesh_part.pool
     if not bones or pool.joints is None or pool.weights is None:
         problems.warn("A part has an empty bone list or no weights, and vanishes; leave out bones", name)
         return
@@ -123,12 +140,15 @@ def _check_skin(bones: list[Member], pool: Mesh, indices: Array, name: str, prob
         problems.warn(f"A part has over {MOST_BONES} bones; split it, or raise the shader's numBones", name)
     if len({bone.get("node").string() for bone in bones}) < len(bones):
         problems.warn("A part lists a bone twice, which shifts the later ones; list each once", name)
-    used = np.unique(indices)
-    joints, weights = pool.joints[used], pool.weights[used]
-    problems.warn("Vertices have no weight and vanish; bind them to a node", name, (weights.sum(1) <= 0).sum())
-    problems.warn(
-        "Weights do not sum to 1; normalise them", name, ((np.abs(weights.sum(1) - 1) > 0.01) & weights.any(1)).sum()
-    )
+
+    used_vertices = np.unique(mesh_part.indices)
+    joints = pool.joints[used_vertices]
+    weights = pool.weights[used_vertices]
+    weight_sums = weights.sum(axis=1)
+    unweighted = weight_sums <= 0
+    problems.warn("Vertices have no weight and vanish; bind them to a node", name, unweighted.sum())
+    unnormalized = (np.abs(weight_sums - 1) > WEIGHT_SUM_TOLERANCE) & weights.any(axis=1)
+    problems.warn("Weights do not sum to 1; normalise them", name, unnormalized.sum())
     outside = (weights > 0) & ((joints < 0) | (joints >= len(bones)))
     problems.warn("Weights name a bone that the part does not list; correct the list", name, outside.sum())
 
@@ -141,15 +161,32 @@ def _check_clip(animation: Member, problems: Report) -> None:
     name = animation.get("id").string()
     if animation.get("nodes").present and not animation.get("bones").present:
         problems.warn("A clip uses the 0.3 draft's names and is dropped; use bones and boneId", name)
-    stored = [(track, tracks.stored_keys(track, NO_TRANSFORM)) for track in animation.get("bones").items()]
-    end = max((time for _, channels in stored for keys in channels for time in keys.times), default=0)
-    for track, channels in stored:
-        _check_rotations(channels[1].values, name, problems)
-        lists = [track.get(key) for key in tracks.SPLIT_NAMES.values() if track.get(key).is_array]
-        if not track.get("keyframes").is_array and len({bool(member.items()) for member in lists}) > 1:
+    entries = animation.get("bones").items()
+    channels_by_track = [tracks.stored_keys(entry, NO_TRANSFORM) for entry in entries]
+    all_keys = [keys for channels in channels_by_track for keys in channels.values()]
+    end = max((time for keys in all_keys for time in keys.times), default=0)
+    for entry, channels in zip(entries, channels_by_track, strict=True):
+        _check_rotations(channels["rotation"].values, name, problems)
+        if _mixes_empty_and_full_lists(entry):
             problems.warn("A track has an empty key list beside a full one, which crashes; leave it out", name)
-        for times in (keys.times for keys in channels if len(keys.times) > 1):
-            if (np.diff(times) <= 0).any():
-                problems.warn("Key times do not rise; sort the keys and remove repeats", name)
-            elif times[0] > 0.01 or times[-1] < end - 0.01:
-                problems.warn("A channel starts late or ends early, and libGDX extrapolates; key both ends", name)
+        for keys in channels.values():
+            _check_key_times(keys, end, name, problems)
+
+
+def _mixes_empty_and_full_lists(track: Member) -> bool:
+    """Whether a track in the split layout has a list with keys and one without."""
+    if track.get("keyframes").is_array:
+        return False
+    members = [track.get(name) for name in tracks.SPLIT_NAMES.values()]
+    key_lists = [member.items() for member in members if member.is_array]
+    return any(key_lists) and not all(key_lists)
+
+
+def _check_key_times(keys: Keys, clip_end: float, name: str, problems: Report) -> None:
+    times = keys.times
+    if len(times) < 2:
+        return
+    if (np.diff(times) <= 0).any():
+        problems.warn("Key times do not rise; sort the keys and remove repeats", name)
+    elif times[0] > KEYTIME_TOLERANCE or times[-1] < clip_end - KEYTIME_TOLERANCE:
+        problems.warn("A channel starts late or ends early, and libGDX extrapolates; key both ends", name)

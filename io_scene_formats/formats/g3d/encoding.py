@@ -8,19 +8,35 @@ import math
 import struct
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
+from ...model.types import Array, Values
 from ..numbers import float_text, format_rows
 from .table import Table
+from .types import Json
+
+DEEPEST_INDENT = 48  # so that a chain of thousands of nodes does not become megabytes of tabs
+DEEPEST_INLINE = 1  # how deep containers may lie inside one that is written on a single line
+CONSTANTS = {None: b"Z", True: b"T", False: b"F"}
+
+# A generator of bytes, which yields a further generator in the place of a nested container.
+Pieces = Iterator["bytes | memoryview | Pieces"]
 
 _quoted = json.JSONEncoder(ensure_ascii=False).encode
-DEEPEST_INDENT = 48  # so that a chain of thousands of nodes does not become megabytes of tabs
 
 
-def _flattened(pieces: Iterator[Any]) -> Iterator[bytes | memoryview]:
-    """Run generators that yield bytes or further generators, without recursion."""
+def as_text(root: Values) -> Iterator[bytes | memoryview]:
+    yield from _flattened(_text(root, depth=0))
+    yield b"\n"
+
+
+def as_binary(root: Values) -> Iterator[bytes | memoryview]:
+    return _flattened(_binary(root))
+
+
+def _flattened(pieces: Pieces) -> Iterator[bytes | memoryview]:
+    """Run the generator and those that it yields, without recursion."""
     stack = [pieces]
     while stack:
         for piece in stack[-1]:
@@ -32,12 +48,41 @@ def _flattened(pieces: Iterator[Any]) -> Iterator[bytes | memoryview]:
             stack.pop()
 
 
-def as_text(root: dict[str, Any]) -> Iterator[bytes | memoryview]:
-    yield from _flattened(_text(root, 0))
-    yield b"\n"
+def _new_line(depth: int) -> str:
+    return "\n" + "\t" * min(depth, DEEPEST_INDENT)
 
 
-def _inline(value: Any, depth: int = 0) -> str | None:
+def _text(container: Json, depth: int) -> Pieces:
+    """An object or an array with each member on a line of its own."""
+    is_object = isinstance(container, dict)
+    new_line = _new_line(depth + 1)
+    separator = "," + new_line
+    yield b"{" if is_object else b"["
+    lead = new_line
+    for item in container:
+        if is_object:
+            member = container[item]
+            lead += f"{_inline(item)}: "
+        else:
+            member = item
+        line = separator.join(member.lines()) if isinstance(member, Table) else _inline(member)
+        if line is not None:
+            yield (lead + line).encode("utf-8", "replace")
+        else:
+            yield lead.encode("utf-8", "replace")
+            yield _text_rows(member, depth + 1) if isinstance(member, np.ndarray) else _text(member, depth + 1)
+        lead = separator
+    yield _new_line(depth).encode() + (b"}" if is_object else b"]")
+
+
+def _text_rows(rows: Array, depth: int) -> Pieces:
+    new_line = _new_line(depth + 1).encode()
+    yield b"[" + new_line
+    yield format_rows(rows, b", ", b"," + new_line)
+    yield _new_line(depth).encode() + b"]"
+
+
+def _inline(value: Json, depth: int = 0) -> str | None:
     """The value on one line, unless it holds rows or objects."""
     if isinstance(value, str):
         return _quoted(value)
@@ -46,73 +91,46 @@ def _inline(value: Any, depth: int = 0) -> str | None:
     if isinstance(value, np.ndarray):
         return None if value.ndim > 1 else _inline(tuple(value.tolist()))
     if isinstance(value, dict | list):
-        values = list(value.values() if isinstance(value, dict) else value)
-        if depth > 1 or any(isinstance(item, dict | Table) for item in values):
-            return None
-        texts = [_inline(item, depth + 1) for item in values]
-        if None in texts:
-            return None
-        if isinstance(value, list):
-            return "[" + ", ".join(map(str, texts)) + "]"
-        return "{" + ", ".join(f"{_inline(key)}: {text}" for key, text in zip(value, texts, strict=True)) + "}"
+        return _inline_container(value, depth)
     if isinstance(value, np.floating):
         return float_text(float(value))
-    return json.dumps(None if isinstance(value, float) and not math.isfinite(value) else value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return "null"
+    return json.dumps(value)
 
 
-def _text(value: Any, depth: int) -> Iterator[Any]:
-    outer, inner = (b"\n" + b"\t" * min(level, DEEPEST_INDENT) for level in (depth, depth + 1))
-    if isinstance(value, np.ndarray):
-        yield b"[" + inner
-        yield format_rows(value, b", ", b"," + inner)
-        yield outer + b"]"
-        return
-    keyed = isinstance(value, dict)
-    yield b"{" if keyed else b"["
-    for number, item in enumerate(value):
-        name, member = (f"{_inline(item)}: ", value[item]) if keyed else ("", item)
-        line = ("," + inner.decode()).join(member.lines()) if isinstance(member, Table) else _inline(member)
-        yield (b"," if number else b"") + inner + (name + (line or "")).encode("utf-8", "replace")
-        if line is None:
-            yield _text(member, depth + 1)
-    yield outer + (b"}" if keyed else b"]")
+def _inline_container(container: Values | list[Json], depth: int) -> str | None:
+    items = container.values() if isinstance(container, dict) else container
+    if depth > DEEPEST_INLINE or any(isinstance(item, dict | Table) for item in items):
+        return None
+    texts = []
+    for item in items:
+        text = _inline(item, depth + 1)
+        if text is None:
+            return None
+        texts.append(text)
+    if isinstance(container, list):
+        return "[" + ", ".join(texts) + "]"
+    members = [f"{_inline(name)}: {text}" for name, text in zip(container, texts, strict=True)]
+    return "{" + ", ".join(members) + "}"
 
 
-def as_binary(root: dict[str, Any]) -> Iterator[bytes | memoryview]:
-    return _flattened(_binary(root))
-
-
-@lru_cache(1024)
-def _string(text: str) -> bytes:
-    data = text.encode("utf-8", "replace")
-    return (b"s%c" % len(data) if len(data) < 256 else b"S" + len(data).to_bytes(4)) + data
-
-
-def _scalar(value: Any) -> bytes:
-    if value is None or isinstance(value, bool):
-        return {None: b"Z", True: b"T", False: b"F"}[value]
-    if isinstance(value, int) and -(2**63) <= value < 2**63:
-        return struct.pack(">ci", b"l", value) if -(2**31) <= value < 2**31 else struct.pack(">cq", b"L", value)
-    # The format's own numbers come as float32; a user's double that would change stays a double.
-    return struct.pack(">cf", b"d", value) if float(np.float32(value)) == value else struct.pack(">cd", b"D", value)
-
-
-def _binary(value: Any) -> Iterator[Any]:
-    keyed = isinstance(value, dict)
-    pending = [b"{" if keyed else b"["]
-    for item in value:
-        member = value[item] if keyed else item
-        if keyed:
-            pending.append(_string(item))
+def _binary(container: Json) -> Pieces:
+    """An object or an array, with all that it holds."""
+    is_object = isinstance(container, dict)
+    pending = [b"{" if is_object else b"["]  # joined before they are yielded, since each yield takes time
+    for item in container:
+        if is_object:
+            member = container[item]
+            pending.append(_binary_string(item))
+        else:
+            member = item
         if type(member) is str:
-            pending.append(_string(member))
+            pending.append(_binary_string(member))
         elif type(member) is tuple:
             pending.append(struct.pack(f">2sB{len(member)}f", b"ad", len(member), *member))
         elif isinstance(member, np.ndarray):
-            marker, dtype = (b"d", ">f4") if member.dtype.kind == "f" else (b"i", ">u2")
-            size = member.size
-            pending += [b"a%b%c" % (marker, size) if size < 255 else b"A" + marker + size.to_bytes(4)]
-            pending += [member.astype(dtype).tobytes()]
+            pending.extend(_binary_array(member))
         elif isinstance(member, Table):
             pending.append(member.binary())
         elif isinstance(member, dict | list):
@@ -120,5 +138,37 @@ def _binary(value: Any) -> Iterator[Any]:
             yield _binary(member)
             pending = []
         else:
-            pending.append(_scalar(member))
-    yield b"".join(pending) + (b"}" if keyed else b"]")
+            pending.append(_binary_scalar(member))
+    pending.append(b"}" if is_object else b"]")
+    yield b"".join(pending)
+
+
+@lru_cache(1024)
+def _binary_string(text: str) -> bytes:
+    data = text.encode("utf-8", "replace")
+    if len(data) < 256:
+        return b"s" + len(data).to_bytes(1) + data
+    return b"S" + len(data).to_bytes(4) + data
+
+
+def _binary_array(values: Array) -> tuple[bytes, bytes]:
+    """The header and the data of an array of floats, or of 16-bit integers."""
+    is_float = values.dtype.kind == "f"
+    item_marker = b"d" if is_float else b"i"
+    data = values.astype(">f4" if is_float else ">u2").tobytes()
+    if values.size < 255:
+        return b"a" + item_marker + values.size.to_bytes(1), data
+    return b"A" + item_marker + values.size.to_bytes(4), data
+
+
+def _binary_scalar(value: Json) -> bytes:
+    if value is None or isinstance(value, bool):
+        return CONSTANTS[value]
+    if isinstance(value, int) and -(2**31) <= value < 2**31:
+        return struct.pack(">ci", b"l", value)
+    if isinstance(value, int) and -(2**63) <= value < 2**63:
+        return struct.pack(">cq", b"L", value)
+    # The format's own numbers come as float32; a user's double that would change stays a double.
+    if float(np.float32(value)) == value:
+        return struct.pack(">cf", b"d", value)
+    return struct.pack(">cd", b"D", value)

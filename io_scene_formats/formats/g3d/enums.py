@@ -35,12 +35,21 @@ BLEND_FUNCTIONS = {
     "SRC_ALPHA_SATURATE": 776,
 }
 DEPTH_FUNCTIONS = {
-    name: 512 + offset
-    for offset, name in enumerate(("NEVER", "LESS", "EQUAL", "LEQUAL", "GREATER", "NOTEQUAL", "GEQUAL", "ALWAYS"))
+    "NEVER": 512,
+    "LESS": 513,
+    "EQUAL": 514,
+    "LEQUAL": 515,
+    "GREATER": 516,
+    "NOTEQUAL": 517,
+    "GEQUAL": 518,
+    "ALWAYS": 519,
 }
 CULL_FACES = {"NONE": 0, "FRONT": 1028, "BACK": 1029, "FRONT_AND_BACK": 1032}
 
 
 def name_in(table: dict[str, int], text: str) -> str | None:
     """The name that upper-case text gives as itself or as its integer."""
-    return next((name for name, code in table.items() if text in (name, str(code), f"{code}.0")), None)
+    for name, code in table.items():
+        if text in (name, str(code), f"{code}.0"):
+            return name
+    return None

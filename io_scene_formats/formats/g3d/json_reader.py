@@ -3,13 +3,13 @@
 import json
 import math
 import re
-from typing import Any
 
 from ...model.messages import FormatError, shortened
-from ...model.types import Array
+from ...model.types import Array, Values
 from ..numbers import COMMA_HINT, NUMBER, has_decimal_commas, parse_numbers
 from ..source import Source
 from ..text import decode_text, line_at
+from .types import Json
 
 GAP = re.compile(r"(?:\s+|//[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 STRING = re.compile(r'"((?:[^"\\]++|\\.)*+)"', re.DOTALL)
@@ -27,142 +27,194 @@ FRACTIONS = re.compile(
 )
 # Some converters write only the vertices in the user's locale. Beside decimal points, a short list proves too little.
 VERTICES = re.compile(r'vertices"?\s*:\s*(\[[-+\d,\s]*+\])')
+DECIMAL_POINT = re.compile(r"[\s,:\[]-?\d++\.\d")
+PLACEHOLDER = "Infinity"  # for a list that was cut out: Python's parser asks a hook what this word stands for
+LONGEST_INTEGER = 19  # in characters; a longer one is read as a float
+EXCERPT_LENGTH = 30  # of the text that a message quotes
 
 
-def parse(source: Source) -> Any:
+def parse(source: Source) -> Json:
+    """Python's own parser is much faster, so the lenient one gets only what that one refuses."""
     text = decode_text(source)
-    suspects = VERTICES if re.search(r"[\s,:\[]-?\d++\.\d", text) else FRACTIONS
-    for found in suspects.finditer(text):
-        if found[1] is None or has_decimal_commas(found[1]):
-            raise source.error(COMMA_HINT, line_at(text, found.start()))
+    _refuse_decimal_commas(source, text)
     try:
-        return _strict(text)
+        return _parse_strict(text)
     except (ValueError, RecursionError):
-        return _Parser(source, text).parse()
+        return _LenientParser(source, text).parse()
 
 
-def _strict(text: str) -> Any:
+def _refuse_decimal_commas(source: Source, text: str) -> None:
+    suspects = VERTICES if DECIMAL_POINT.search(text) else FRACTIONS
+    for match in suspects.finditer(text):
+        number_list = match[1]  # None for a single number, which matches only if it has a decimal comma
+        if number_list is None or has_decimal_commas(number_list):
+            raise source.error(COMMA_HINT, line_at(text, match.start()))
+
+
+def _parse_strict(text: str) -> Json:
     """Python's own parser, with the long lists of vertices and indices cut out and read by numpy."""
-    arrays, pieces, at = list[Array](), [], 0
-    for found in LONG_LIST.finditer(text):
-        values = parse_numbers(text, *found.span(1))
-        if values is not None and len(values) == text.count(",", *found.span(1)) + 1:
-            pieces += [text[at : found.start(1) - 1], "Infinity"]
-            arrays.append(values)
-            at = found.end()
-    rest = "".join([*pieces, text[at:]])
-    if rest.count("Infinity") != len(arrays):  # the word is in the file too, so it cannot mark their places
+    short_text, arrays = _cut_out_long_lists(text)
+    if short_text.count(PLACEHOLDER) != len(arrays):  # the word is in the file too, so it cannot mark their places
         return json.loads(text, strict=False, object_pairs_hook=_first_wins)
-    arrays.reverse()
-    return json.loads(
-        rest,
-        strict=False,
-        object_pairs_hook=_first_wins,
-        parse_constant=lambda word: arrays.pop() if word == "Infinity" else math.nan,
-    )
+    remaining_arrays = iter(arrays)
+
+    def constant(word: str) -> Array | float:
+        return next(remaining_arrays) if word == PLACEHOLDER else math.nan
+
+    return json.loads(short_text, strict=False, object_pairs_hook=_first_wins, parse_constant=constant)
 
 
-def _first_wins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _cut_out_long_lists(text: str) -> tuple[str, list[Array]]:
+    """The text with a placeholder for each long list of numbers, and those lists."""
+    arrays = []
+    pieces = []
+    piece_start = 0
+    for match in LONG_LIST.finditer(text):
+        start, end = match.span(1)  # inside the brackets
+        values = parse_numbers(text, start, end)
+        if values is not None and len(values) == text.count(",", start, end) + 1:
+            pieces.append(text[piece_start : start - 1])
+            arrays.append(values)
+            piece_start = match.end()
+    pieces.append(text[piece_start:])
+    return PLACEHOLDER.join(pieces), arrays
+
+
+def _first_wins(pairs: list[tuple[str, Json]]) -> Values:
     members = dict(pairs)
     if len(members) < len(pairs):
         members.update(reversed(pairs))
     return members
 
 
-def scalar(text: str) -> Any:
+def scalar(text: str) -> Json:
     """What an unquoted value stands for."""
-    if number := JAVA_NUMBER.fullmatch(text):
-        return int(text) if len(text) < 20 and text.lstrip("+-").isdigit() else float(number[1])
-    return WORDS.get(text, text)
+    number = JAVA_NUMBER.fullmatch(text)
+    if number is None:
+        return WORDS.get(text, text)
+    if len(text) <= LONGEST_INTEGER and text.lstrip("+-").isdigit():
+        return int(text)
+    return float(number[1])
 
 
-class _Parser:
+class _LenientParser:
     def __init__(self, source: Source, text: str) -> None:
-        self.source, self.text, self.at = source, text, 0
+        self.source = source
+        self.text = text
+        self.offset = 0
 
-    def error(self, wanted: str) -> FormatError:
-        found = shortened(self.text[self.at : self.at + 30].partition("\n")[0])
-        cause = f"expected {wanted}, at {found!r}" if self.at < len(self.text) else f"the text ends before {wanted}"
-        return self.source.error(cause, line_at(self.text, self.at))
-
-    def gap(self) -> str:
-        """Pass white space and comments, and return them."""
-        found = GAP.match(self.text, self.at)
-        assert found
-        self.at = found.end()
-        return found[0]
-
-    def accept(self, mark: str) -> bool:
-        found = self.text.startswith(mark, self.at)
-        self.at += found
-        return found
-
-    def parse(self) -> Any:
-        self.gap()
+    def parse(self) -> Values:
+        self.skip_gap()
         if not self.accept("{"):
             raise self.error("a libGDX model, which starts with {")
-        root: dict[str, Any] = {}
-        stack: list[Any] = [root]
-        separated = True
+        root: Values = {}
+        stack: list[Values | list[Json]] = [root]  # the containers that are open
+        just_opened = True
         while stack:
-            container, closer = stack[-1], "}" if isinstance(stack[-1], dict) else "]"
-            separated |= "\n" in self.gap()
-            if container and self.accept(","):
-                separated = True
-                self.gap()
+            container = stack[-1]
+            closer = "}" if isinstance(container, dict) else "]"
+            separated = self.skip_separator(allow_comma=bool(container))
             if self.accept(closer):
                 stack.pop()
-                separated = False
+                just_opened = False
                 continue
-            if not separated:
+            if not separated and not just_opened:
                 raise self.error(f"a comma or {closer}")
-            name = self.name() if closer == "}" else None
-            value, separated = self.value()
-            if name is None:
-                container.append(value)
-            else:
+            if isinstance(container, dict):
+                name = self.name()
+                value, just_opened = self.value()
                 container.setdefault(name, value)
-            if separated:
+            else:
+                value, just_opened = self.value()
+                container.append(value)
+            if just_opened:
                 stack.append(value)
                 self.source.limit("max_nesting", len(stack), "the nesting of brackets")
-        self.gap()
-        if self.at < len(self.text):
+        self.skip_gap()
+        if self.offset < len(self.text):
             raise self.error("the end of the text")
         return root
 
     def name(self) -> str:
-        name, _ = self.token(BARE_NAME, "a name")
-        self.gap()
+        name = self.quoted_string()
+        if name is None:
+            name = self.bare_text(BARE_NAME, "a name")
+        self.skip_gap()
         if not self.accept(":"):
             raise self.error("a colon")
-        self.gap()
+        self.skip_gap()
         return name
 
-    def value(self) -> tuple[Any, bool]:
+    def value(self) -> tuple[Json, bool]:
         """The next value, and whether it is a container that has only been opened."""
-        if numbers := NUMBERS_ONLY.match(self.text, self.at):
-            try:
-                values = json.loads(numbers[0])
-            except ValueError:
-                pass
-            else:
-                self.at = numbers.end()
-                return values, False
+        numbers = self.number_list()
+        if numbers is not None:
+            return numbers, False
         if self.accept("["):
             return [], True
         if self.accept("{"):
             return {}, True
-        text, quoted = self.token(BARE_VALUE, "a value")
-        return text if quoted else scalar(text), False
+        string = self.quoted_string()
+        if string is not None:
+            return string, False
+        return scalar(self.bare_text(BARE_VALUE, "a value")), False
 
-    def token(self, bare: re.Pattern[str], wanted: str) -> tuple[str, bool]:
-        quoted = STRING.match(self.text, self.at)
-        found = quoted or bare.match(self.text, self.at)
-        if found is None:
-            raise self.error(wanted)
+    def number_list(self) -> list[float] | None:
+        """A whole list in one step, if one comes next that holds only numbers as strict JSON has them."""
+        match = NUMBERS_ONLY.match(self.text, self.offset)
+        if match is None:
+            return None
         try:
-            text = json.loads(found[0], strict=False) if quoted else found[0].strip()
+            numbers = json.loads(match[0])
+        except ValueError:
+            return None
+        self.offset = match.end()
+        return numbers
+
+    def quoted_string(self) -> str | None:
+        match = STRING.match(self.text, self.offset)
+        if match is None:
+            return None
+        try:
+            string = json.loads(match[0], strict=False)
         except ValueError:
             raise self.error("a string with valid escapes (write \\\\ for a backslash)") from None
-        self.at = found.end()
-        return text, quoted is not None
+        self.offset = match.end()
+        return string
+
+    def bare_text(self, pattern: re.Pattern[str], expected: str) -> str:
+        match = pattern.match(self.text, self.offset)
+        if match is None:
+            raise self.error(expected)
+        self.offset = match.end()
+        return match[0].strip()
+
+    def skip_separator(self, *, allow_comma: bool) -> bool:
+        """Pass what lies between two values, and return whether it has a comma or a line break."""
+        gap = self.skip_gap()
+        if allow_comma and self.accept(","):
+            self.skip_gap()
+            return True
+        return "\n" in gap
+
+    def skip_gap(self) -> str:
+        """Pass white space and comments, and return them."""
+        match = GAP.match(self.text, self.offset)
+        assert match
+        self.offset = match.end()
+        return match[0]
+
+    def accept(self, character: str) -> bool:
+        """Pass the character if it comes next."""
+        if not self.text.startswith(character, self.offset):
+            return False
+        self.offset += 1
+        return True
+
+    def error(self, expected: str) -> FormatError:
+        if self.offset < len(self.text):
+            excerpt = self.text[self.offset : self.offset + EXCERPT_LENGTH].partition("\n")[0]
+            cause = f"expected {expected}, at {shortened(excerpt)!r}"
+        else:
+            cause = f"the text ends before {expected}"
+        return self.source.error(cause, line_at(self.text, self.offset))

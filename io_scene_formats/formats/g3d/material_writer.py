@@ -1,13 +1,12 @@
-"""Materials for 0.1 and 0.3, and the material tracks of 0.3."""
+"""Materials for 0.1, which the engine loads, and for the 0.3 draft."""
 
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry import curves
 from ...geometry.colors import to_srgb
 from ...geometry.names import UniqueNames, unique_names
-from ...model.animation import PROPERTY, Clip, Curve
 from ...model.material import Material, Role, Texture
 from ...model.types import Array, Values
 from ..images.writer import Demands, ImageWriter
@@ -15,10 +14,11 @@ from ..losses import warn_of_material_losses
 from ..output import Output
 from .material_values import NEARLY_INVISIBLE, NEARLY_OPAQUE, TEXTURE_TYPES, to_shininess
 from .options import G3dWriteOptions
+from .types import Json
 
 DEMANDS = Demands(("png", "jpeg", "bmp"))
-TYPES = {key: kind for kind, (_, key) in TEXTURE_TYPES.items()} | {Role.LIGHTMAP: "AMBIENT"}
-# The attribute that each of the model's channels goes into.
+KIND_BY_ROLE = {texture_type.role: kind for kind, texture_type in TEXTURE_TYPES.items()} | {Role.LIGHTMAP: "AMBIENT"}
+# The attribute of 0.3 that each of the model's channels goes into.
 ATTRIBUTES = {
     "base_color": "diffuseColor",
     "emission": "emissiveColor",
@@ -28,165 +28,214 @@ ATTRIBUTES = {
     "alpha_cutoff": "alphaTest",
     "opacity": "blended",
 }
+EMISSIVE_NUDGE = np.float32(0.9999)  # an emissive colour that equals the diffuse one is taken for a fault of fbx-conv
 
 
-def floats(values: Any) -> Array:
-    return np.array(values, np.float32)
+@dataclass(frozen=True)
+class _FileTexture:
+    """A texture with what the file calls it."""
+
+    kind: str
+    id: str
+    filename: str
+    texture: Texture
 
 
 class MaterialWriter:
+    """Makes the `entries` for all materials, with their `ids`, their `uv_mappings` and the `root_textures` of 0.3."""
+
     def __init__(self, materials: list[Material], output: Output, options: G3dWriteOptions) -> None:
-        self.options, self.report, self.draft = options, output.report, options.version == "0.3"
+        self.options = options
+        self.report = output.report
+        self.draft = options.version == "0.3"
         self.images = ImageWriter(output, DEMANDS, options.textures)
-        self.ids = dict(zip(materials, unique_names([m.name for m in materials], "material"), strict=True))
-        self.texture_names = UniqueNames()
-        self.root_textures: dict[tuple[str, str], tuple[int, str]] = {}  # (wanted id, file): (position, id)
-        self.uv_mappings: dict[Material, list[list[int]]] = {}
-        lacks = ["metallic", "unlit", *(() if self.draft else ("additive", "alpha_cutoff"))]
-        warn_of_material_losses(materials, "G3D", [*TYPES, Role.OPACITY], lacks, self.report)
-        self.entries = [self.entry(material) for material in materials]
+        names = unique_names([material.name for material in materials], "material")
+        self.ids = dict(zip(materials, names, strict=True))
+        self.uv_mappings: dict[Material, list[list[int]]] = {}  # the positions of the textures that use each UV set
+        self.root_textures: list[Values] = []
+        self.root_texture_positions: dict[tuple[str, str], int] = {}  # by the id that was wanted, and the file name
+        self.root_texture_ids = UniqueNames()
 
-    def entry(self, material: Material) -> Values:
-        values = {name: self.attribute(material, name, {}) for name in ATTRIBUTES.values()}
+        unsupported = ["metallic", "unlit"]
+        if not self.draft:
+            unsupported += ["additive", "alpha_cutoff"]
+        warn_of_material_losses(materials, "G3D", [*KIND_BY_ROLE, Role.OPACITY], unsupported, self.report)
+        self.entries = [self._entry(material) for material in materials]
+
+    def _entry(self, material: Material) -> Values:
+        attributes = {name: attribute_value(material, name, keyed={}) for name in ATTRIBUTES.values()}
         if not material.specular > 0:
-            del values["specularColor"]
+            del attributes["specularColor"]
         if not any(material.emission) and Role.EMISSION not in material.textures:
-            del values["emissiveColor"]
+            del attributes["emissiveColor"]
         for name in ("ambientColor", "reflectionColor"):
-            if _is_color(color := material.properties.get(name, ())):
-                values[name] = self.color(material, name, color[:3])
-        entry = self.draft_entry(material, values) if self.draft else self.engine_entry(material, values)
-        return {"id": self.ids[material], **entry}
+            color = material.properties.get(name, ())
+            if _is_color(color):
+                attributes[name] = _color(material, name, color[:3])
+        members = (
+            self._draft_members(material, attributes) if self.draft else self._engine_members(material, attributes)
+        )
+        return {"id": self.ids[material], **members}
 
-    def engine_entry(self, material: Material, values: Values) -> Values:
-        entry = {name.removesuffix("Color"): value[:3] for name, value in values.items() if name.endswith("Color")}
-        if "emissive" in entry and np.array_equal(entry["emissive"], entry["diffuse"]):
-            entry["emissive"] = entry["emissive"] * np.float32(0.9999)  # equal ones are taken for a fault of fbx-conv
+    def _engine_members(self, material: Material, attributes: Values) -> Values:
+        """The members of a material in 0.1, from its attributes in 0.3."""
+        members = {}
+        for name, value in attributes.items():
+            if name.endswith("Color"):
+                members[name.removesuffix("Color")] = value[:3]
+        if "emissive" in members and np.array_equal(members["emissive"], members["diffuse"]):
+            members["emissive"] = members["emissive"] * EMISSIVE_NUDGE
+        members["shininess"] = attributes["shininess"]
         opacity = np.clip(material.opacity, NEARLY_INVISIBLE, NEARLY_OPAQUE) if material.blended else 1
-        entry |= {"shininess": values["shininess"], "opacity": np.float32(opacity)}
-        for name in sorted(material.properties.keys() - values.keys()):
+        members["opacity"] = np.float32(opacity)
+
+        for name in sorted(material.properties.keys() - attributes.keys()):
             self.report.warn("G3D 0.1 has no further material settings or properties, so they were left out", name)
-        for position, (kind, name, file, texture) in enumerate(self.textures(material)):
-            entry.setdefault("textures", []).append({"id": name, "filename": file, "type": kind})
-            if texture.transformed:
-                (u, v), scale = texture.offset, texture.scale
-                shift = floats([u, 1 - v - scale[1] if self.options.flip_v else v])
-                entry["textures"][-1] |= {"uvTranslation": shift, "uvScaling": floats(scale)}
-            self.map_uv(material, position, texture)
+        for position, file_texture in enumerate(self._file_textures(material)):
+            members.setdefault("textures", []).append(self._engine_texture(file_texture))
+            self._map_uv(material, position, file_texture.texture)
+        return members
+
+    def _engine_texture(self, file_texture: _FileTexture) -> Values:
+        entry: Values = {"id": file_texture.id, "filename": file_texture.filename, "type": file_texture.kind}
+        texture = file_texture.texture
+        if texture.transformed:
+            offset_u, offset_v = texture.offset
+            if self.options.flip_v:
+                offset_v = 1 - offset_v - texture.scale[1]
+            entry["uvTranslation"] = np.array([offset_u, offset_v], np.float32)
+            entry["uvScaling"] = np.array(texture.scale, np.float32)
         return entry
 
-    def draft_entry(self, material: Material, values: Values) -> Values:
+    def _draft_members(self, material: Material, attributes: Values) -> Values:
+        """The members of a material in 0.3: the attributes that say something, its textures and its properties."""
+        members = dict(attributes)
         if material.alpha_cutoff is None:
-            del values["alphaTest"]
+            del members["alphaTest"]
         if not (material.blended or material.additive):
-            values["blended"]["blended"] = False
-            if values["blended"] == {"opacity": 1, "blended": False}:
-                del values["blended"]
+            members["blended"]["blended"] = False
+            if members["blended"] == {"opacity": 1, "blended": False}:
+                del members["blended"]
         if material.double_sided and not self.options.back_faces and "cullface" not in material.properties:
-            values["cullface"] = "NONE"
-        for kind, name, file, texture in self.textures(material):
-            if (name, file) not in self.root_textures:
-                self.root_textures[name, file] = len(self.root_textures), self.texture_names.claim(name, "texture")
-            position, unique = self.root_textures[name, file]
-            if kind in TEXTURE_TYPES:
-                values[TEXTURE_TYPES[kind][0]] = unique
-                self.map_uv(material, position, texture)
-        taken = {"id", *(name.lower() for name in values)}
-        return values | {
-            name: _listed(value) for name, value in material.properties.items() if name.lower() not in taken
-        }
+            members["cullface"] = "NONE"
 
-    def textures(self, material: Material) -> list[tuple[str, str, str, Texture]]:
-        """Type, id, file and texture. Those that are only kept come first, since the last of a type wins."""
-        ids = material.extras.get("g3d", {}).get("texture_ids", {})
-        textures, found = dict(material.textures), []
+        for file_texture in self._file_textures(material):
+            position = self._root_texture_position(file_texture)
+            if file_texture.kind in TEXTURE_TYPES:
+                members[TEXTURE_TYPES[file_texture.kind].draft_name] = self.root_textures[position]["id"]
+                self._map_uv(material, position, file_texture.texture)
+
+        taken_names = {"id", *(name.lower() for name in members)}
+        for name, value in material.properties.items():
+            if name.lower() not in taken_names:
+                members[name] = _without_tuples(value)
+        return members
+
+    def _root_texture_position(self, file_texture: _FileTexture) -> int:
+        """Where the texture is among the root textures, to which it is added if it is new."""
+        key = (file_texture.id, file_texture.filename)
+        if key not in self.root_texture_positions:
+            self.root_texture_positions[key] = len(self.root_textures)
+            unique_id = self.root_texture_ids.claim(file_texture.id, "texture")
+            self.root_textures.append({"id": unique_id, "filename": file_texture.filename})
+        return self.root_texture_positions[key]
+
+    def _file_textures(self, material: Material) -> list[_FileTexture]:
+        """The textures to write. Those that are only kept come first, since the last of a type wins."""
+        stored_ids = material.extras.get("g3d", {}).get("texture_ids", {})
+        textures = dict(material.textures)
         if Role.OPACITY in textures and material.blended:
             textures.setdefault(Role.BASE_COLOR, textures[Role.OPACITY])
-        for key, texture in sorted(textures.items(), key=lambda item: item[0] in TYPES):
-            kind = TYPES.get(key) or (key.split(".")[1] if key.startswith("g3d.") else "")
+
+        file_textures = []
+        for role in sorted(textures, key=lambda role: role in KIND_BY_ROLE):
+            texture = textures[role]
+            kind = _texture_kind(role)
             if not kind or (kind == "ROOT" and not self.draft):
                 continue
-            file = self.images.base_color(material) if key == Role.BASE_COLOR else self.images.add(texture.image, key)
-            if file:
-                found.append((kind, ids.get(key, file.rpartition(".")[0] or file), file, texture))
-        return found
+            if role == Role.BASE_COLOR:
+                filename = self.images.base_color(material)
+            else:
+                filename = self.images.add(texture.image, role)
+            if filename:
+                stem = filename.rpartition(".")[0] or filename
+                file_textures.append(_FileTexture(kind, stored_ids.get(role, stem), filename, texture))
+        return file_textures
 
-    def map_uv(self, material: Material, position: int, texture: Texture) -> None:
-        mapping, uv_set = self.uv_mappings.setdefault(material, []), max(texture.uv_set, 0)
-        mapping += [[] for _ in range(uv_set + 1 - len(mapping))]
-        mapping[uv_set] += [] if position in mapping[uv_set] else [position]
+    def _map_uv(self, material: Material, position: int, texture: Texture) -> None:
+        """Note in the material's uvMapping which UV set the texture at this position uses."""
+        mapping = self.uv_mappings.setdefault(material, [])
+        uv_set = max(texture.uv_set, 0)
+        while len(mapping) <= uv_set:
+            mapping.append([])
+        if position not in mapping[uv_set]:
+            mapping[uv_set].append(position)
         if texture.uv_set:
             self.report.warn("libGDX's default shader looks up every texture with the first UV set", material.name)
 
-    def color(self, material: Material, name: str, rgb: Any) -> Array:
-        alpha = material.extras.get("g3d", {}).get("alphas", {}).get(name.removesuffix("Color"))
-        return floats([*rgb] if alpha is None else [*rgb, alpha])
 
-    def attribute(self, material: Material, name: str, keyed: Values) -> Any:
-        """An attribute's value in 0.3, from the material's own values or the `keyed` ones."""
-
-        def value(channel: str) -> Any:
-            return keyed.get(channel, getattr(material, channel))
-
-        if name in ("diffuseColor", "emissiveColor"):
-            return self.color(material, name, to_srgb(value("base_color" if name == "diffuseColor" else "emission")))
-        if name == "specularColor":
-            return self.color(material, name, np.multiply(value("specular_color"), value("specular")))
-        if name == "shininess":
-            return np.float32(to_shininess(value("roughness")).item())
-        if name == "alphaTest":
-            return np.float32(np.ravel(value("alpha_cutoff") or 0)[0])
-        alpha = self.color(material, "diffuseColor", ()) if material.blended else floats([])
-        kept = material.properties.get("blended", {"destination": "ONE"} if material.additive else {})
-        opacity = np.float32(np.ravel(value("opacity"))[0] / (alpha.prod() or 1))
-        return {"opacity": opacity, **(kept if isinstance(kept, dict) else {})}
-
-    def tracks(self, clip: Clip) -> list[Values]:
-        grouped: dict[Material, dict[str, dict[str, Curve]]] = {}
-        for track in clip.materials:
-            name = ATTRIBUTES.get(track.channel, track.channel)
-            if name in ATTRIBUTES.values() or name.startswith(PROPERTY):
-                grouped.setdefault(track.material, {}).setdefault(name, {})[track.channel] = track.curve
-            else:
-                self.report.warn("G3D has no metallic value, so its animation was left out", track.material.name)
-        found = []
-        for material, attributes in grouped.items():
-            steps = clip.extras.get("g3d", {}).get("steps", {}).get(material.name, [])
-            keys = {np.float32(step["keytime"]): dict(step) for step in steps}
-            for name, channels in attributes.items():
-                times = curves.merged_times([curve.times for curve in channels.values()])
-                sampled = {channel: curves.sample(curve, times) for channel, curve in channels.items()}
-                for row, time in enumerate(milliseconds(times)):
-                    key, keyed = keys.setdefault(time, {"keytime": time}), {c: v[row] for c, v in sampled.items()}
-                    if name.startswith(PROPERTY):
-                        key[name.removeprefix(PROPERTY)] = _like(
-                            keyed[name], material.properties.get(name.removeprefix(PROPERTY))
-                        )
-                    elif name == "blended":
-                        key[name] = self.attribute(material, name, keyed) | key.get(name, {})
-                    else:
-                        key[name] = self.attribute(material, name, keyed)
-            found.append({"material": self.ids[material], "keyframes": [keys[time] for time in sorted(keys)]})
-        return found
+def attribute_value(material: Material, name: str, keyed: dict[str, Array]) -> Json:
+    """An attribute's value in 0.3, from the `keyed` values of its channels or else from the material's own."""
+    if name == "diffuseColor":
+        return _color(material, name, to_srgb(keyed.get("base_color", material.base_color)))
+    if name == "emissiveColor":
+        return _color(material, name, to_srgb(keyed.get("emission", material.emission)))
+    if name == "specularColor":
+        tint = keyed.get("specular_color", material.specular_color)
+        strength = keyed.get("specular", material.specular)
+        return _color(material, name, np.multiply(tint, strength))
+    if name == "shininess":
+        roughness = keyed.get("roughness", material.roughness)
+        return np.float32(to_shininess(roughness).item())
+    if name == "alphaTest":
+        cutoff = keyed.get("alpha_cutoff", material.alpha_cutoff) or 0
+        return np.float32(np.ravel(cutoff)[0])
+    opacity = keyed.get("opacity", material.opacity)
+    return _blending(material, np.ravel(opacity)[0])
 
 
-def milliseconds(seconds: Array) -> Array:
-    return np.round(seconds * 1000, 3).astype(np.float32)
+def _blending(material: Material, opacity: float) -> Values:
+    """The attribute `blended`. Its opacity is multiplied by the diffuse colour's alpha, so that is divided out."""
+    diffuse_alpha = _stored_alpha(material, "diffuseColor")
+    if material.blended and diffuse_alpha is not None:
+        opacity = opacity / float(np.float32(diffuse_alpha) or 1)
+    blending: Values = {"opacity": np.float32(opacity)}
+    default_functions = {"destination": "ONE"} if material.additive else {}
+    functions = material.properties.get("blended", default_functions)
+    if isinstance(functions, dict):
+        blending |= functions
+    return blending
 
 
-def _is_color(value: Any) -> bool:
-    return isinstance(value, list | tuple) and len(value) >= 3 and all(isinstance(n, int | float) for n in value)
+def _color(material: Material, name: str, rgb: Iterable[float]) -> Array:
+    alpha = _stored_alpha(material, name)
+    components = [*rgb] if alpha is None else [*rgb, alpha]
+    return np.array(components, np.float32)
 
 
-def _like(values: Array, own: Any) -> Any:
-    """A property's keyed numbers in the type of its own value."""
-    whole = all(isinstance(number, int) for number in (own if isinstance(own, list) else [own]))
-    numbers = [round(value) if whole else np.float32(value) for value in values.tolist()]
-    return numbers if isinstance(own, list) or len(numbers) > 1 else numbers[0]
+def _stored_alpha(material: Material, name: str) -> float | None:
+    """The alpha that this colour had in the file that the material came from, unless that was 1."""
+    alphas = material.extras.get("g3d", {}).get("alphas", {})
+    return alphas.get(name.removesuffix("Color"))
 
 
-def _listed(value: Any) -> Any:
+def _texture_kind(role: str) -> str:
+    """The texture's type in the file, or "" if it has none. The reader keeps other types as `g3d.TYPE.suffix`."""
+    if role in KIND_BY_ROLE:
+        return KIND_BY_ROLE[role]
+    return role.split(".")[1] if role.startswith("g3d.") else ""
+
+
+def _is_color(value: object) -> bool:
+    if not isinstance(value, list | tuple):
+        return False
+    return len(value) >= 3 and all(isinstance(item, int | float) for item in value)
+
+
+def _without_tuples(value: Json) -> Json:
     """A user's value with lists for its tuples, which the encoders would take for vectors."""
     if isinstance(value, dict):
-        return {str(name): _listed(item) for name, item in value.items()}
-    return [_listed(item) for item in value] if isinstance(value, list | tuple) else value
+        return {str(name): _without_tuples(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_tuples(item) for item in value]
+    return value

@@ -13,30 +13,76 @@ FLIP_V = "V is 0 at the top of the image in the file, as libGDX expects"
 
 @dataclass(frozen=True)
 class G3dReadOptions(ReadOptions):
-    flip_v: bool = option(True, "Flip V", FLIP_V, "Geometry")
+    flip_v: bool = option(
+        default=True,
+        label="Flip V",
+        help=FLIP_V,
+        group="Geometry",
+    )
     fix_materials: bool = option(
-        True,
-        "Fix fbx-conv Faults",
-        "Read an opacity of 0 as opaque, and an emissive colour that equals the diffuse one as no emission",
-        "Materials",
+        default=True,
+        label="Fix fbx-conv Faults",
+        help="Read an opacity of 0 as opaque, and an emissive colour that equals the diffuse one as no emission",
+        group="Materials",
     )
 
 
 @dataclass(frozen=True)
 class G3dWriteOptions(EngineWriteOptions):
-    version: str = option("0.1", "Version", "The version of the format to write", "Format", VERSIONS)
-    flip_v: bool = option(True, "Flip V", FLIP_V, "Geometry")
-    tangents: bool = option(False, "Tangents", "Write tangents and binormals, for normal mapping", "Geometry")
-    vertex_colors: bool = option(True, "Vertex Colors", "Write the meshes' colours", "Geometry")
-    packed_colors: bool = option(False, "Packed Colors", "Store a vertex colour in one number, not four", "Geometry")
+    version: str = option(
+        default="0.1",
+        label="Version",
+        help="The version of the format to write",
+        group="Format",
+        choices=VERSIONS,
+    )
+    flip_v: bool = option(
+        default=True,
+        label="Flip V",
+        help=FLIP_V,
+        group="Geometry",
+    )
+    tangents: bool = option(
+        default=False,
+        label="Tangents",
+        help="Write tangents and binormals, for normal mapping",
+        group="Geometry",
+    )
+    vertex_colors: bool = option(
+        default=True,
+        label="Vertex Colors",
+        help="Write the meshes' colours",
+        group="Geometry",
+    )
+    packed_colors: bool = option(
+        default=False,
+        label="Packed Colors",
+        help="Store a vertex colour in one number, not four",
+        group="Geometry",
+    )
     max_vertices: int = option(
-        32767, "Max Vertices", "Split larger meshes. libGDX 1.9.11 and later take 65536", "Limits", None, 3, 65536
+        default=32767,
+        label="Max Vertices",
+        help="Split larger meshes. libGDX 1.9.11 and later take 65536",
+        group="Limits",
+        least=3,
+        most=65536,
     )
     max_bones: int = option(
-        12, "Max Bones", "Split parts with more bones. The default shader takes 12", "Limits", None, 3, 1024
+        default=12,
+        label="Max Bones",
+        help="Split parts with more bones. The default shader takes 12",
+        group="Limits",
+        least=3,
+        most=1024,
     )
     max_weights: int = option(
-        4, "Max Weights", "Keep this many weights on a vertex. The default shader takes 4", "Limits", None, 1, 8
+        default=4,
+        label="Max Weights",
+        help="Keep this many weights on a vertex. The default shader takes 4",
+        group="Limits",
+        least=1,
+        most=8,
     )
 
     def carries(self) -> Carries:

@@ -2,17 +2,24 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from ...model.types import Array
+from ...model.types import Array, Values
 from ..numbers import format_rows
 
-START = b"s\x07keytime"  # of a binary keyframe, after its bracket
-CHANNEL = rb"(s\x0b(translation)ad\x03).{12}|(s\x08(rotation)ad\x04).{16}|(s\x05(scale)ad\x03).{12}"
+KEYFRAME_START = b"{s\x07keytime"
+# Each channel has two groups: its name, and the byte that counts its floats.
+CHANNEL = rb"s\x0b(translation)ad(\x03).{12}|s\x08(rotation)ad(\x04).{16}|s\x05(scale)ad(\x03).{12}"
+NAME_GROUPS = (1, 3, 5)
 KEYFRAME = re.compile(rb"\{s\x07keytimed.{4}(?:%b){1,3}\}" % CHANNEL, re.DOTALL)
+FEWEST_ROWS = 8  # a shorter run is read as quickly without a table
+FLOAT_SIZE = 4
+
+# The name of each member, and the shape of its value: () for a float and (k,) for a vector.
+Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 class Table:
@@ -21,51 +28,91 @@ class Table:
     def __init__(self, columns: dict[str, Array]) -> None:
         self.columns = {name: values.astype(np.float32) for name, values in columns.items()}
 
-    def objects(self) -> list[dict[str, Any]]:
-        rows = zip(*(values.tolist() for values in self.columns.values()), strict=True)
-        return [dict(zip(self.columns, row, strict=True)) for row in rows]
+    def objects(self) -> list[Values]:
+        columns = [values.tolist() for values in self.columns.values()]
+        return [dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def lines(self) -> Iterator[str]:
-        texts = [
-            b"".join(format_rows(v.reshape(len(v), -1), b", ", b"\n")).decode().split("\n")
-            for v in self.columns.values()
-        ]
-        members = (f'"{name}": ' + ("[%s]" if values.ndim > 1 else "%s") for name, values in self.columns.items())
-        return map(("{" + ", ".join(members) + "}").__mod__, zip(*texts, strict=True))
+        """Each row as a JSON object."""
+        members = []
+        columns = []
+        for name, values in self.columns.items():
+            placeholder = "[%s]" if values.ndim > 1 else "%s"
+            members.append(f'"{name}": {placeholder}')
+            columns.append(_row_texts(values))
+        template = "{" + ", ".join(members) + "}"
+        return (template % row for row in zip(*columns, strict=True))
 
     def binary(self) -> bytes:
-        dtype, marks, _ = _layout(tuple((name, values.shape[1:]) for name, values in self.columns.items()))
-        rows = np.empty(len(self.columns["keytime"]), dtype)
-        for name, values in (marks | self.columns).items():
+        """The rows as binary objects, one after the other."""
+        shapes = tuple((name, values.shape[1:]) for name, values in self.columns.items())
+        layout = _layout(shapes)
+        rows = np.empty(len(self.columns["keytime"]), layout.dtype)
+        for field, marker_bytes in layout.markers.items():
+            rows[field] = marker_bytes
+        for name, values in self.columns.items():
             rows[name] = values
         return rows.tobytes()
 
 
+def _row_texts(column: Array) -> list[str]:
+    rows = column.reshape(len(column), -1)
+    text = b"".join(format_rows(rows, b", ", b"\n")).decode()
+    return text.split("\n")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """A binary keyframe as a numpy record."""
+
+    dtype: np.dtype[np.void]
+    markers: dict[str, bytes]  # the fields between the values, which are the same in every row
+    run_pattern: re.Pattern[bytes]  # matches any number of rows
+
+
 @lru_cache(32)
-def _layout(members: tuple[tuple[str, tuple[int, ...]], ...]) -> tuple[Any, dict[str, Any], re.Pattern[bytes]]:
-    """A binary row's type, the fields of it that never change, and a pattern for a run of such rows."""
-    fields, marks, pattern = list[Any](), dict[str, Any](), b""
-    for number, (name, shape) in enumerate(members):
-        mark = b"{" * (not number) + b"s%c%b" % (len(name), name.encode()) + (b"ad%c" % shape[0] if shape else b"d")
-        marks[f"before {name}"] = mark
-        fields += [(f"before {name}", f"S{len(mark)}"), (name, ">f4", shape)]
-        pattern += re.escape(mark) + b".{%d}" % (4 * (shape or (1,))[0])
-    return np.dtype([*fields, ("end", "S1")]), marks | {"end": b"}"}, re.compile(rb"(?:%b\})*+" % pattern, re.DOTALL)
+def _layout(shapes: Shapes) -> _Layout:
+    fields: list[tuple[str, str, tuple[int, ...]]] = []
+    markers = {}
+    row_pattern = b""
+    for name, shape in shapes:
+        opening = b"" if fields else b"{"
+        key = b"s%c%b" % (len(name), name.encode())
+        value_type = b"ad%c" % shape[0] if shape else b"d"
+        prefix = opening + key + value_type
+        float_count = shape[0] if shape else 1
+
+        markers[f"before {name}"] = prefix
+        fields.append((f"before {name}", f"S{len(prefix)}", ()))
+        fields.append((name, ">f4", shape))
+        row_pattern += re.escape(prefix) + b".{%d}" % (FLOAT_SIZE * float_count)
+    markers["end"] = b"}"
+    fields.append(("end", "S1", ()))
+    run_pattern = re.compile(rb"(?:%b\})*+" % row_pattern, re.DOTALL)
+    return _Layout(np.dtype(fields), markers, run_pattern)
 
 
 def read_table(data: bytes, start: int) -> tuple[Table, int] | None:
     """The run of keyframes that starts here and where it ends, if there is one worth the trouble."""
-    first = KEYFRAME.match(data, start)
-    if first is None:
+    first_keyframe = KEYFRAME.match(data, start)
+    if first_keyframe is None:
         return None
-    found = sorted(
-        (first.start(group), first[group + 1].decode(), first[group][-1]) for group in (1, 3, 5) if first[group]
-    )
-    members = (("keytime", ()), *((name, (size,)) for _, name, size in found))
-    dtype, _, run = _layout(members)
-    matched = run.match(data, start)
-    count = (matched.end() - start) // dtype.itemsize if matched else 0
-    if count < 8:
+    shapes = _shapes(first_keyframe)
+    layout = _layout(shapes)
+    run = layout.run_pattern.match(data, start)
+    row_count = (run.end() - start) // layout.dtype.itemsize if run else 0
+    if row_count < FEWEST_ROWS:
         return None
-    rows = np.frombuffer(data, dtype, count, start)
-    return Table({name: rows[name] for name, _ in members}), start + rows.nbytes
+    rows = np.frombuffer(data, layout.dtype, row_count, start)
+    table = Table({name: rows[name] for name, _ in shapes})
+    return table, start + rows.nbytes
+
+
+def _shapes(keyframe: re.Match[bytes]) -> Shapes:
+    """The members of a keyframe, in the order in which it has them."""
+    shapes: list[tuple[str, tuple[int, ...]]] = [("keytime", ())]
+    for group in sorted(NAME_GROUPS, key=keyframe.start):
+        if keyframe[group]:
+            float_count = ord(keyframe[group + 1])
+            shapes.append((keyframe[group].decode(), (float_count,)))
+    return tuple(shapes)

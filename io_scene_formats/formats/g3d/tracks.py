@@ -1,4 +1,8 @@
-"""Node tracks: both key layouts in, and the combined one out."""
+"""Node tracks: both key layouts in, and the combined one out.
+
+The combined layout has one list, `keyframes`, whose keys hold any of the three channels. The split layout has a list
+for each channel.
+"""
 
 from itertools import groupby
 from typing import NamedTuple
@@ -8,16 +12,17 @@ import numpy as np
 from ...geometry import curves, transforms
 from ...model.animation import Clip, Curve, NodeTrack
 from ...model.types import Array
-from .material_writer import milliseconds
 from .table import Table
+from .transform import Transform
 from .tree import ARRAYS, Member, vectors
+from .types import Vector
 
-CHANNELS = (("translation", 3), ("rotation", 4), ("scale", 3))
+CHANNEL_SIZES = {"translation": 3, "rotation": 4, "scale": 3}
 SPLIT_NAMES = {"translation": "translation", "rotation": "rotation", "scale": "scaling"}
+MILLISECONDS_PER_SECOND = 1000
 # Between close keys libGDX mixes quaternions without normalising, which shrinks the model unless they are this close.
 WIDEST_TURN = np.radians(10)
-
-Transform = tuple[Array, Array, Array]
+REST_TOLERANCE = 1e-6  # relative to the largest component
 
 
 class Keys(NamedTuple):
@@ -27,81 +32,145 @@ class Keys(NamedTuple):
     values: Array
 
 
-def stored_keys(track: Member, own: Transform) -> list[Keys]:
-    """The keys of each channel. A split key without a value takes the node's own."""
-    combined = track.get("keyframes")
-    if not combined.is_array:
-        lists = (track.get(name).items() for name in SPLIT_NAMES.values())
-        return [
-            Keys(_times(keys), vectors(keys, "value", tuple(value), False))
-            for keys, value in zip(lists, own, strict=True)
-        ]
-    runs: list[list[Keys]] = [[Keys(np.empty(0), np.empty((0, size)))] for _, size in CHANNELS]
-    for tabled, group in groupby(enumerate(combined.value), lambda item: isinstance(item[1], Table)):
-        keys = [Member(value, track.source, combined, index) for index, value in group]
-        for (name, size), found in zip(CHANNELS, runs, strict=True):
-            if tabled:
-                tables = (key.value.columns for key in keys)
-                found += [Keys(columns["keytime"], columns[name]) for columns in tables if name in columns]
-            else:  # libGDX passes over a value of the wrong length
-                fit = [key for key in keys if isinstance(v := key.members().get(name), ARRAYS) and len(v) == size]
-                found.append(Keys(_times(fit), vectors(fit, name, (0,) * size)))
-    return [Keys(*map(np.concatenate, zip(*found, strict=True))) for found in runs]
+def milliseconds(seconds: Array) -> Array:
+    return np.round(seconds * MILLISECONDS_PER_SECOND, 3).astype(np.float32)
+
+
+def read_track(track: Member, node: int, rest: Transform) -> NodeTrack | None:
+    """None if the track has no keys. A channel without any holds the node's value at `rest`."""
+    channels = stored_keys(track, rest)
+    if not any(len(keys.times) for keys in channels.values()):
+        return None
+    if not all(np.isfinite(keys.times).all() for keys in channels.values()):
+        raise track.error("a keytime is not a finite number")
+    return NodeTrack(
+        node,
+        translation=_curve(channels["translation"], rest.translation, rotation=False),
+        rotation=_curve(channels["rotation"], rest.rotation, rotation=True),
+        scale=_curve(channels["scale"], rest.scale, rotation=False),
+    )
+
+
+def _curve(keys: Keys, rest_value: Array, *, rotation: bool) -> Curve:
+    if len(keys.times) == 0:
+        return curves.from_keys([0], [rest_value], rotation=rotation)
+    return curves.from_keys(keys.times / MILLISECONDS_PER_SECOND, keys.values, rotation=rotation)
+
+
+def stored_keys(track: Member, rest: Transform) -> dict[str, Keys]:
+    """The keys of each channel, from either layout."""
+    keyframes = track.get("keyframes")
+    return _combined_keys(keyframes) if keyframes.is_array else _split_keys(track, rest)
+
+
+def _split_keys(track: Member, rest: Transform) -> dict[str, Keys]:
+    """A key without a value takes the node's value at `rest`."""
+    channels = {}
+    for channel, rest_value in zip(CHANNEL_SIZES, rest, strict=True):
+        keys = track.get(SPLIT_NAMES[channel]).items()
+        channels[channel] = Keys(_times(keys), vectors(keys, "value", tuple(rest_value), strict=False))
+    return channels
+
+
+def _combined_keys(keyframes: Member) -> dict[str, Keys]:
+    """The list may hold tables among its single keyframes, so it is read in runs of either kind."""
+    runs = {channel: [Keys(np.empty(0), np.empty((0, size)))] for channel, size in CHANNEL_SIZES.items()}
+    items = [Member(value, keyframes.source, keyframes, index) for index, value in enumerate(keyframes.value)]
+    for are_tables, group in groupby(items, lambda item: isinstance(item.value, Table)):
+        run = list(group)
+        for channel, channel_runs in runs.items():
+            if are_tables:
+                channel_runs.extend(_keys_in_tables(run, channel))
+            else:
+                channel_runs.append(_keys_in_objects(run, channel))
+    return {channel: _joined(channel_runs) for channel, channel_runs in runs.items()}
+
+
+def _keys_in_tables(tables: list[Member], channel: str) -> list[Keys]:
+    all_columns = [table.value.columns for table in tables]
+    return [Keys(columns["keytime"], columns[channel]) for columns in all_columns if channel in columns]
+
+
+def _keys_in_objects(keyframes: list[Member], channel: str) -> Keys:
+    size = CHANNEL_SIZES[channel]
+    keys = []
+    for keyframe in keyframes:
+        value = keyframe.members().get(channel)
+        if isinstance(value, ARRAYS) and len(value) == size:  # libGDX passes over a value of the wrong length
+            keys.append(keyframe)
+    return Keys(_times(keys), vectors(keys, channel, (0,) * size))
+
+
+def _joined(runs: list[Keys]) -> Keys:
+    times = np.concatenate([run.times for run in runs])
+    values = np.concatenate([run.values for run in runs])
+    return Keys(times, values)
 
 
 def _times(keys: list[Member]) -> Array:
-    found = ((key, key.members().get("keytime")) for key in keys)
-    return np.array([time if type(time) is float else key.get("keytime").number() for key, time in found], float)
+    times = []
+    for key in keys:
+        time = key.members().get("keytime")
+        if type(time) is not float:  # the usual case is spared the slower, lenient reading
+            time = key.get("keytime").number()
+        times.append(time)
+    return np.array(times, float)
 
 
-def read_track(track: Member, node: int, own: Transform) -> NodeTrack | None:
-    channels = stored_keys(track, own)
-    if not any(len(keys.times) for keys in channels):
-        return None
-    if not all(np.isfinite(keys.times).all() for keys in channels):
-        raise track.error("a keytime is not a finite number")
-    found = [
-        curves.from_keys(keys.times / 1000, keys.values, size == 4)
-        if len(keys.times)
-        else curves.from_keys([0], [default], size == 4)
-        for (_, size), keys, default in zip(CHANNELS, channels, own, strict=True)
-    ]
-    return NodeTrack(node, *found)
-
-
-def write_keys(track: NodeTrack, own: list[tuple[float, ...]], clip: Clip, marks_end: bool) -> list[Table]:
+def write_keys(track: NodeTrack, rest: dict[str, Vector], clip: Clip, *, marks_end: bool) -> list[Table]:
     """libGDX extrapolates outside a channel's keys, so each channel that changes gets a key at both ends.
 
     A clip lasts until its last key, so with `marks_end` the track gets one there even if nothing changes.
     """
-    channels, end = {}, milliseconds(np.array(clip.duration))
-    if float(end) < 1000 * clip.duration - 1e-9:  # so that the clip's true end is not past its last key
-        end = np.nextafter(np.array(1000 * clip.duration, np.float32), np.float32(np.inf))
-    for (name, size), curve, default in zip(CHANNELS, track.curves, own, strict=True):
+    end_keytime = _end_keytime(clip.duration)
+    channels = {}
+    for channel, curve in zip(CHANNEL_SIZES, track.curves, strict=True):
+        is_rotation = channel == "rotation"
         times = curve.times
-        if size == 4 and "g3d" not in clip.extras:  # keys that came from libGDX already play as they were meant to
+        if is_rotation and "g3d" not in clip.extras:  # keys that came from libGDX already play as they were meant to
             times = curves.subdivided(curve, WIDEST_TURN)
-        if len(times) > 1 or (marks_end and name == "translation"):
+        if len(times) > 1 or (marks_end and channel == "translation"):
             times = curves.spanning(times, clip.duration)
-        elif _same(curve, np.array(default)):
+        elif _starts_at_rest(curve, np.array(rest[channel]), rotation=is_rotation):
             continue
         else:
             times = np.zeros(1)
-        stamps, first = np.unique(np.where(times < clip.duration, milliseconds(times), end), return_index=True)
-        values = curves.sample(curve, times[first], rotation=size == 4)
-        channels[name] = stamps, transforms.aligned(values) if size == 4 else values
-    if not channels:
-        return []
-    stamps = np.unique(np.concatenate([times for times, _ in channels.values()]))
-    keyed = np.array([np.isin(stamps, times) for times, _ in channels.values()])
+
+        keytimes = np.where(times < clip.duration, milliseconds(times), end_keytime)
+        keytimes, first_indices = np.unique(keytimes, return_index=True)  # rounding can make two times one
+        values = curves.sample(curve, times[first_indices], rotation=is_rotation)
+        if is_rotation:
+            values = transforms.aligned(values)
+        channels[channel] = Keys(keytimes, values)
+    return _tables(channels) if channels else []
+
+
+def _end_keytime(duration: float) -> Array:
+    """The keytime for the end of a clip, rounded so that the true end is not past it."""
+    exact = MILLISECONDS_PER_SECOND * duration
+    rounded = milliseconds(np.array(duration))
+    if float(rounded) < exact - 1e-9:
+        return np.nextafter(np.array(exact, np.float32), np.float32(np.inf))
+    return rounded
+
+
+def _starts_at_rest(curve: Curve, rest_value: Array, *, rotation: bool) -> bool:
+    tolerance = REST_TOLERANCE * np.abs(rest_value).max()
+    signs = (1, -1) if rotation else (1,)  # a quaternion and its negative are the same rotation
+    return any(np.abs(curve.values[0] - sign * rest_value).max() <= tolerance for sign in signs)
+
+
+def _tables(channels: dict[str, Keys]) -> list[Table]:
+    """The channels merged into keyframes, with a table for each run of keyframes that hold the same channels."""
+    keytimes = np.unique(np.concatenate([keys.times for keys in channels.values()]))
+    is_keyed = np.array([np.isin(keytimes, keys.times) for keys in channels.values()])  # (channels, keyframes)
+    channels_change = np.diff(is_keyed, axis=1).any(0)
+    run_starts = np.flatnonzero(channels_change) + 1
     tables = []
-    for run in np.split(np.arange(len(stamps)), np.flatnonzero(np.diff(keyed, axis=1).any(0)) + 1):
-        present = [entry for entry, has in zip(channels.items(), keyed[:, run[0]], strict=True) if has]
-        columns = {name: values[np.searchsorted(times, stamps[run])] for name, (times, values) in present}
-        tables.append(Table({"keytime": stamps[run], **columns}))
+    for run in np.split(np.arange(len(keytimes)), run_starts):
+        columns = {"keytime": keytimes[run]}
+        for row, (channel, keys) in enumerate(channels.items()):
+            if is_keyed[row, run[0]]:
+                columns[channel] = keys.values[np.searchsorted(keys.times, keytimes[run])]
+        tables.append(Table(columns))
     return tables
-
-
-def _same(curve: Curve, value: Array) -> bool:
-    signs = (1, -1) if len(value) == 4 else (1,)
-    return any(np.abs(curve.values[0] - sign * value).max() <= 1e-6 * np.abs(value).max() for sign in signs)

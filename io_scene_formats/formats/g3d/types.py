@@ -1,0 +1,7 @@
+"""Names for what a G3D data tree holds."""
+
+from typing import Any, TypeAlias
+
+# Any value in the tree: one of JSON's, a numpy array for a long list of numbers, or a `Table` for a run of keyframes.
+Json: TypeAlias = Any
+Vector = tuple[float, ...]
