@@ -1,15 +1,19 @@
 """Reading a material's node tree as values of the form constant * image * vertex colour."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from __future__ import annotations
 
+from dataclasses import dataclass, field, replace
+
+import bpy
 import numpy as np
+from bpy.types import NodeSocket, ShaderNodeMath, ShaderNodeMix, ShaderNodeMixRGB, ShaderNodeVectorMath
 
 from ..model.types import Array
 from . import compat
+from .sockets import MOST_STEPS, Place, SocketValue, upstream, value_of
 
-MOST_STEPS = 2000  # a tree may have cycles, or fan out without bound
 CHANNELS = {"Red": "R", "Green": "G", "Blue": "B"}
+# The names that a shader's input may have, for each of the model's channels.
 SHADER_INPUTS = {
     "base_color": ("Base Color", "Color"),
     "opacity": ("Alpha",),
@@ -18,154 +22,29 @@ SHADER_INPUTS = {
     "specular": ("Specular IOR Level",),
     "specular_color": ("Specular Tint",),
 }
+THRESHOLD_OPERATIONS = ("GREATER_THAN", "LESS_THAN", "ROUND")
+BLENDING_SHADERS = ("MIX_SHADER", "ADD_SHADER", "BSDF_TRANSPARENT")
+UNLIT_SHADERS = ("EMISSION", "BACKGROUND")
+EXACT_SHADERS = ("BSDF_PRINCIPLED", "BSDF_DIFFUSE", "EMISSION")  # those that the model's materials can stand for
 
 
-class Place(NamedTuple):
-    """A socket, and the group nodes that were entered to get to it."""
-
-    socket: Any
-    groups: tuple[Any, ...] = ()
-
-    @property
-    def node(self) -> Any:
-        """The node whose output this is; None for an input that nothing feeds."""
-        return self.socket.node if self.socket.is_output else None
-
-    def input(self, key: str | int) -> "Place":
-        """Another input of the socket's node, by identifier, name or position."""
-        inputs = self.socket.node.inputs
-        return Place(next((socket for socket in inputs if socket.identifier == key), None) or inputs[key], self.groups)
-
-    def source(self) -> "Place":
-        """What feeds this input, seen through reroutes, muted nodes and groups."""
-        socket, groups = self
-        for _ in range(MOST_STEPS):
-            link = next((link for link in socket.links if not link.is_muted), None) if socket.is_linked else None
-            if link is None:
-                break
-            node, output, onward = link.from_node, link.from_socket, list[Any]()
-            if node.mute or node.type == "REROUTE":
-                onward = (
-                    [inner.from_socket for inner in node.internal_links if inner.to_socket == output]
-                    if node.mute
-                    else node.inputs
-                )
-            elif node.type == "GROUP" and node.node_tree:
-                ends = [end for end in node.node_tree.nodes if end.type == "GROUP_OUTPUT" and end.is_active_output]
-                onward, groups = (
-                    [s for end in ends for s in end.inputs if s.identifier == output.identifier],
-                    (*groups, node),
-                )
-            elif node.type == "GROUP_INPUT" and groups:
-                onward, groups = [s for s in groups[-1].inputs if s.identifier == output.identifier], groups[:-1]
-            else:
-                return Place(output, groups)
-            if not onward:
-                break
-            socket = onward[0]
-        return Place(socket, groups)
-
-    def constant(self) -> Any:
-        """The number that this input is set to, or None if something else feeds it."""
-        found = self.source()
-        return (
-            getattr(found.socket, "default_value", None)
-            if found.node is None or found.node.type in ("RGB", "VALUE")
-            else None
-        )
+@dataclass(frozen=True)
+class ImageFactor:
+    output: Place  # of an Image Texture node
+    image: bpy.types.Image
+    channel: str  # R, G, B or A
 
 
 @dataclass
 class Product:
-    constants: list[Any] = field(default_factory=list)  # sockets
-    images: list[tuple[Place, str]] = field(default_factory=list)  # an image node's output, and the channel taken
+    """The factors that make up the value of a shader's input."""
+
+    constants: list[NodeSocket] = field(default_factory=list)
+    images: list[ImageFactor] = field(default_factory=list)
     vertex_colors: bool = False
     inverted: bool = False  # the image counts as one minus itself
-    cutoff: Any = None  # the socket with an alpha threshold
-    exact: bool = True
-
-    def value(self) -> Array:
-        return multiplied([socket.default_value for socket in self.constants])
-
-
-def multiplied(values: list[Any]) -> Array:
-    """The product (..., 3) of numbers and colours."""
-    result = np.ones(3)
-    for value in values:
-        result = result * np.atleast_1d(np.array(value, float))[..., :3]
-    return result
-
-
-def _factors(place: Place) -> list[Place] | None:
-    """The inputs whose product a node gives, if that is what it does."""
-    node = place.node
-    if node.type in ("MATH", "VECT_MATH") and node.operation == "MULTIPLY":
-        return [place.input(0), place.input(1)]
-    if node.type == "MIX_RGB" or (node.type == "MIX" and node.data_type == "RGBA"):
-        share, a, b = (
-            place.input(key) for key in (("Factor_Float", "A_Color", "B_Color") if node.type == "MIX" else range(3))
-        )
-        if share.constant() == 0:
-            return [a]
-        if share.constant() == 1:
-            return {"MULTIPLY": [a, b], "MIX": [b]}.get(node.blend_type)
-    return None
-
-
-def trace(*inputs: Place) -> Product:
-    """The inputs' product. What cannot be followed counts as the first image behind it, or as the input's value."""
-    product, tested = Product(), []
-    waiting = [(place, "R", place) for place in inputs]
-    for _ in range(MOST_STEPS):
-        if not waiting:
-            break
-        start, channel, origin = waiting.pop(0)
-        place = start.source()
-        node = place.node
-        operation = node.operation if node and node.type == "MATH" else ""
-        if node is None or node.type in ("RGB", "VALUE"):
-            product.constants += [place.socket] * hasattr(place.socket, "default_value")
-        elif node.type == "TEX_IMAGE":
-            product.images += [(place, "A" if place.socket.name == "Alpha" else channel)] * (node.image is not None)
-        elif node.type in ("VERTEX_COLOR", "ATTRIBUTE"):
-            product.vertex_colors = True
-        elif node.type == "SEPARATE_COLOR":
-            waiting.append((place.input(0), CHANNELS[place.socket.identifier], origin))
-        elif node.type == "INVERT" or (operation == "SUBTRACT" and place.input(0).constant() == 1):
-            product.inverted ^= True
-            waiting.append((place.input(1), channel, origin))
-        elif operation in ("GREATER_THAN", "LESS_THAN", "ROUND"):
-            product.cutoff, product.inverted = place.input(1).socket, product.inverted ^ (operation == "LESS_THAN")
-            tested.append((place.input(0), channel, origin))
-        elif factors := _factors(place):
-            waiting += [(factor, channel, origin) for factor in factors]
-        else:
-            product.exact = False
-            if image := _first_image(place):
-                product.images.append((image, channel))
-            elif origin.socket not in product.constants:
-                product.constants.append(origin.socket)
-        if not waiting and not product.images and not product.constants:  # a threshold alone stands for what it tests
-            waiting, tested = tested, []
-    return product
-
-
-def _upstream(start: Place) -> list[Place]:
-    """`start` and the outputs that feed its node, nearest first."""
-    found, seen = [start], {start}
-    for place in found:
-        sources = [Place(socket, place.groups).source() for socket in place.node.inputs if socket.is_linked]
-        found += [
-            source
-            for source in dict.fromkeys(sources)
-            if source.node and source not in seen and len(found) < MOST_STEPS
-        ]
-        seen.update(sources)
-    return found
-
-
-def _first_image(start: Place) -> Place | None:
-    return next((place for place in _upstream(start) if place.node.type == "TEX_IMAGE" and place.node.image), None)
+    cutoff: NodeSocket | None = None  # the socket with an alpha threshold
+    exact: bool = True  # every node on the way was understood
 
 
 @dataclass
@@ -179,39 +58,177 @@ class Shading:
     exact: bool
 
 
-def read_shading(material: Any) -> Shading | None:
-    tree = compat.node_tree(material)
-    output = tree and (tree.get_output_node("EEVEE") or tree.get_output_node("CYCLES"))
-    surface = Place(output.inputs["Surface"]).source() if output else None
-    if surface is None or surface.node is None:
+@dataclass(frozen=True)
+class _Branch:
+    """An input that a trace has yet to follow."""
+
+    place: Place
+    channel: str  # the one that is taken from an image behind it
+    root: NodeSocket  # the input at which the trace began
+
+
+def read_shading(material: bpy.types.Material) -> Shading | None:
+    """None if the material has no nodes, or nothing feeds its surface."""
+    surface = _surface(material)
+    if surface is None:
         return None
-    nodes = [place for place in _upstream(surface) if place.socket.type == "SHADER"]
-    kinds = [place.node.type for place in nodes]
-    leaves = [place for place in nodes if place.node.type not in ("MIX_SHADER", "ADD_SHADER", "BSDF_TRANSPARENT")]
-    shader = next((place for place in leaves if place.node.type == "BSDF_PRINCIPLED"), leaves[0] if leaves else surface)
+    shaders = [place for place in upstream(surface) if place.socket.type == "SHADER"]
+    types = {place.node.type for place in shaders}
+    mixes = [place for place in shaders if place.node.type == "MIX_SHADER"]
+    leaves = [place for place in shaders if place.node.type not in BLENDING_SHADERS]
+    principled = [place for place in leaves if place.node.type == "BSDF_PRINCIPLED"]
+    shader = (principled or leaves or [surface])[0]
+
     # Our own unlit materials keep their Principled values behind a mix that gives them no share.
-    bypassed = any(
-        p.node.type == "MIX_SHADER" and p.input(0).constant() == 1 and p.input(1).source() == shader for p in nodes
-    )
-    unlit = shader.node.type in ("EMISSION", "BACKGROUND") or (bypassed and "EMISSION" in kinds)
-    names = shader.node.inputs.keys()
-    products = {
-        channel: trace(shader.input(name))
-        for channel, options in SHADER_INPUTS.items()
-        for name in options
-        if name in names
-    }
-    if "Emission Color" in names:
+    bypassed = any(mix.input(0).constant() == 1 and mix.input(1).source() == shader for mix in mixes)
+    unlit = shader.node.type in UNLIT_SHADERS or (bypassed and "EMISSION" in types)
+    additive = "ADD_SHADER" in types and "BSDF_TRANSPARENT" in types
+
+    products = _trace_channels(shader)
+    _add_transparency(products, mixes, unlit=unlit)
+    one_known_shader = (len(leaves) == 1 or bypassed) and shader.node.type in EXACT_SHADERS
+    exact = one_known_shader and all(product.exact for product in products.values())
+    return Shading(shader, products, unlit=unlit, additive=additive, exact=exact)
+
+
+def _surface(material: bpy.types.Material) -> Place | None:
+    tree = compat.node_tree(material)
+    if tree is None:
+        return None
+    output = tree.get_output_node("EEVEE") or tree.get_output_node("CYCLES")
+    if output is None:
+        return None
+    surface = Place(output.inputs["Surface"]).source()
+    return surface if surface.feeder else None
+
+
+def _trace_channels(shader: Place) -> dict[str, Product]:
+    input_names = shader.node.inputs.keys()
+    products = {}
+    for channel, names in SHADER_INPUTS.items():
+        for name in names:
+            if name in input_names:
+                products[channel] = trace(shader.input(name))
+    if "Emission Color" in input_names:
         products["emission"] = trace(shader.input("Emission Color"), shader.input("Emission Strength"))
-    for place in nodes if "opacity" not in products or not unlit else ():
-        if (
-            place.node.type == "MIX_SHADER"
-            and (clear := place.input(1).source().node)
-            and clear.type == "BSDF_TRANSPARENT"
-        ):
-            products["opacity"] = trace(place.input(0))
-    if "opacity" in products and products["opacity"].cutoff:
-        products["alpha_cutoff"] = Product([products["opacity"].cutoff])
-    exact = (len(leaves) == 1 or bypassed) and shader.node.type in ("BSDF_PRINCIPLED", "BSDF_DIFFUSE", "EMISSION")
-    additive = "ADD_SHADER" in kinds and "BSDF_TRANSPARENT" in kinds
-    return Shading(shader, products, unlit, additive, exact and all(product.exact for product in products.values()))
+    return products
+
+
+def _add_transparency(products: dict[str, Product], mixes: list[Place], *, unlit: bool) -> None:
+    """Take the opacity from a mix with a Transparent shader, and make its threshold a channel of its own."""
+    keeps_own_alpha = unlit and "opacity" in products
+    if not keeps_own_alpha:
+        for mix in mixes:
+            if mix.input(1).source().feeder_type == "BSDF_TRANSPARENT":
+                products["opacity"] = trace(mix.input(0))
+    opacity = products.get("opacity")
+    if opacity and opacity.cutoff:
+        products["alpha_cutoff"] = Product([opacity.cutoff])
+
+
+def trace(*inputs: Place) -> Product:
+    """The inputs' product. What cannot be followed counts as the first image behind it, or as the input's value."""
+    product = Product()
+    waiting = [_Branch(place, "R", place.socket) for place in inputs]
+    behind_thresholds = []
+    for _ in range(MOST_STEPS):
+        if not waiting:
+            break
+        branch = waiting.pop(0)
+        source = branch.place.source()
+        operation = _math_operation(source)
+        if operation in THRESHOLD_OPERATIONS:
+            product.cutoff = source.input(1).socket
+            product.inverted ^= operation == "LESS_THAN"
+            behind_thresholds.append(replace(branch, place=source.input(0)))
+        else:
+            waiting += _follow(branch, source, product)
+        if not waiting and not product.images and not product.constants:  # a threshold alone stands for what it tests
+            waiting = behind_thresholds
+            behind_thresholds = []
+    return product
+
+
+def _follow(branch: _Branch, source: Place, product: Product) -> list[_Branch]:
+    """Add what a branch's source contributes to the product, and return the branches that lead on from it."""
+    kind = source.feeder_type
+    if source.is_constant:
+        if value_of(source.socket) is not None:
+            product.constants.append(source.socket)
+    elif kind == "TEX_IMAGE":
+        if image := _image_of(source):
+            channel = "A" if source.socket.name == "Alpha" else branch.channel
+            product.images.append(ImageFactor(source, image, channel))
+    elif kind in ("VERTEX_COLOR", "ATTRIBUTE"):
+        product.vertex_colors = True
+    elif kind == "SEPARATE_COLOR":
+        return [replace(branch, place=source.input(0), channel=CHANNELS[source.socket.identifier])]
+    elif _inverts(source):
+        product.inverted = not product.inverted
+        return [replace(branch, place=source.input(1))]
+    elif factors := _factors(source):
+        return [replace(branch, place=factor) for factor in factors]
+    else:
+        _approximate(branch, source, product)
+    return []
+
+
+def _approximate(branch: _Branch, source: Place, product: Product) -> None:
+    product.exact = False
+    for place in upstream(source):
+        if image := _image_of(place):
+            product.images.append(ImageFactor(place, image, branch.channel))
+            return
+    if branch.root not in product.constants:
+        product.constants.append(branch.root)
+
+
+def _image_of(output: Place) -> bpy.types.Image | None:
+    node = output.node
+    return node.image if isinstance(node, bpy.types.ShaderNodeTexImage) else None
+
+
+def _math_operation(source: Place) -> str:
+    """Empty for anything but a Math node."""
+    node = source.feeder
+    return node.operation if isinstance(node, ShaderNodeMath) else ""
+
+
+def _inverts(source: Place) -> bool:
+    """Whether a node gives one minus its second input."""
+    if source.feeder_type == "INVERT":
+        return True
+    return _math_operation(source) == "SUBTRACT" and source.input(0).constant() == 1
+
+
+def _factors(source: Place) -> list[Place]:
+    """The inputs whose product a node gives; none if it does something else."""
+    node = source.node
+    if isinstance(node, ShaderNodeMath | ShaderNodeVectorMath) and node.operation == "MULTIPLY":
+        return [source.input(0), source.input(1)]
+    if isinstance(node, ShaderNodeMixRGB):
+        return _mix_factors(node.blend_type, source.input(0), source.input(1), source.input(2))
+    if isinstance(node, ShaderNodeMix) and node.data_type == "RGBA":
+        share = source.input("Factor_Float")
+        return _mix_factors(node.blend_type, share, source.input("A_Color"), source.input("B_Color"))
+    return []
+
+
+def _mix_factors(blend_type: str, share: Place, first: Place, second: Place) -> list[Place]:
+    amount = share.constant()
+    if amount == 0:
+        return [first]
+    if amount == 1 and blend_type == "MULTIPLY":
+        return [first, second]
+    if amount == 1 and blend_type == "MIX":
+        return [second]
+    return []
+
+
+def multiplied(values: list[SocketValue]) -> Array:
+    """The product (..., 3) of numbers and colours."""
+    product = np.ones(3)
+    for value in values:
+        components = np.atleast_1d(np.array(value, float))
+        product = product * components[..., :3]
+    return product

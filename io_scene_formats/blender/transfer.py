@@ -16,6 +16,7 @@ from ..model.scene import Scene
 from .build.objects import build
 from .gather.scene import gather
 from .gather.selection import batches, chosen_objects
+from .gather.target import Target
 from .options import BuildOptions, GatherOptions
 
 Progress = Callable[[float], None]
@@ -56,6 +57,6 @@ def export_files(
     written = []
     for target, group in targets.items():
         with failing_clearly(target):
-            scene = gather(group, options, carries, animated, entry.label, report, progress)
+            scene = gather(group, options, Target(entry.label, carries, animated), report, progress)
         written.append((scene, write_as(entry, scene, target, write_options, report)))
     return written

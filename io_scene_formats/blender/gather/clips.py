@@ -1,165 +1,177 @@
-"""Sampling takes into clips: at every frame and every key, and then thinned back to the keys where those suffice."""
+"""Sampling takes into clips.
+
+A take is a set of Blender's actions that play together. Blender's scene is stepped through every frame and every key
+of it, so that constraints, drivers and easing all count. The samples are then thinned back to the keys where those
+suffice.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
+import bpy
 import numpy as np
+from bpy.types import Object, ShapeKey
 
 from ...geometry import curves, transforms
-from ...model.animation import MATERIAL_CHANNELS, PROPERTY, Clip, Curve, MaterialTrack, MorphTrack, NodeTrack
+from ...model.animation import Clip, MorphTrack, NodeTrack
+from ...model.material import Material
 from ...model.messages import Report
-from ...model.scene import Scene
 from ...model.types import Array
 from .. import compat
-from ..shading import multiplied, read_shading
-from .playback import Player, Take
-from .poses import Origin, PoseReader
-from .state import Setting
+from ..compat import present
+from .material_tracks import material_tracks
+from .outline import Origin, Outline
+from .poses import PoseReader, pose_bones
+from .takes import Address, Take
+from .timeline import TOLERANCE, Timeline
 
-SAME_FRAME = 0.011  # Blender merges keys that are closer
-TOLERANCE = 1e-4  # relative; what thinning may change
-CHANNEL_PATHS = (("location",), ("rotation_quaternion", "rotation_euler", "rotation_axis_angle"), ("scale",))
+ROTATION_PROPERTIES = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")
+STILL_TOLERANCE = TOLERANCE / 10  # a node that stays this close to its own matrix needs no track
+SHEAR_TOLERANCE = 1e-3
+# A translation is thinned relative to how far it travels. So that rounding errors do not pass for motion, that counts
+# as at least a share of its distance from the parent, and at least a fixed length.
+LEAST_TRAVEL_SHARE = 0.02
+LEAST_TRAVEL = 1e-3
+
+
+@dataclass(frozen=True)
+class _Samples:
+    """What Blender evaluated at each frame of a timeline."""
+
+    matrices: dict[int, Array]  # by node: (frames, 4, 4), to its parent
+    weights: dict[ShapeKey, Array]  # (frames, 1)
 
 
 class ClipSampler:
+    """Makes the clips of a scene whose nodes, meshes and materials have been gathered."""
+
     def __init__(
         self,
-        scene: Scene,
-        origins: dict[int, Origin],
-        shape_keys: dict[int, list[Any]],
-        materials: dict[Any, Any],
-        player: Player,
+        outline: Outline,
+        morph_keys: dict[int, list[ShapeKey]],
+        materials: dict[bpy.types.Material, Material],
         report: Report,
     ) -> None:
-        """`shape_keys` has the key block of each morph by node, and `materials` the model's material by Blender's."""
-        self.scene, self.origins, self.shape_keys, self.materials = scene, origins, shape_keys, materials
-        self.player, self.report = player, report
-        self.fps = compat.frame_rate(player.scene)
-        self.parents = {index: origins.get(scene.nodes[index].parent) for index in origins}
-        objects = {origin.obj: self.parents[index] for index, origin in origins.items() if origin.bone is None}
-        self.exported = objects.keys()
-        self.dependent = {obj for obj, parent in objects.items() if _may_follow_others(obj, parent)}
-        self.blocks = list(dict.fromkeys(block for blocks in shape_keys.values() for block in blocks))
+        """`morph_keys` has, by node, the shape key behind each morph of its mesh."""
+        self._outline = outline
+        self._morph_keys = morph_keys
+        self._materials = materials
+        self._report = report
+        self._blender_scene = compat.current_scene()
+        self._followers = {
+            obj for obj, index in outline.object_nodes.items() if _may_follow_others(obj, outline.parent_of(index))
+        }
 
     def sample(self, take: Take, progress: Callable[[float], None]) -> Clip | None:
-        """The take must be playing. None if it moves nothing that is exported."""
-        keys = curves.merged_times([*take.keys.values()], SAME_FRAME)
-        keys = keys[(keys >= take.start) & (keys <= take.end)]
-        whole = np.unique([take.start, *range(math.ceil(take.start), math.ceil(take.end)), take.end])
-        if len(keys):  # a key takes the place of a frame next to it
-            whole = whole[np.abs(_nearest(keys, whole) - whole) > SAME_FRAME]
-        frames = np.sort(np.concatenate([keys, whole]))
-        times = (frames - take.start) / self.fps
-        clip = Clip(take.name, (take.end - take.start) / self.fps, loop=take.loop, extras=take.extras)
-        movers = self.dependent | (take.actions.keys() or {obj for obj in self.exported if obj.animation_data})
-        nodes = [index for index, origin in self.origins.items() if origin.obj in movers]
-        poses = PoseReader(self.player.scene, [self.origins[i] for i in nodes], [self.parents[i] for i in nodes])
-        matrices = np.empty((len(frames), len(nodes), 4, 4), np.float32)
-        weights = np.empty((len(frames), len(self.blocks)))
-        for row, frame in enumerate(frames.tolist() if nodes or self.blocks else ()):
-            self.player.scene.frame_set(math.floor(frame), subframe=frame % 1)
-            matrices[row], weights[row] = poses.read()[0], [block.value for block in self.blocks]
-            progress(row / len(frames))
+        """The take must be playing. None if it has nothing to do with what is exported."""
+        fps = compat.frame_rate(self._blender_scene)
+        timeline = Timeline(take, fps)
+        samples = self._step_through(timeline, self._nodes_that_may_move(take), progress)
 
-        def keyed(owner: Any, *paths: str) -> Array:
-            own = np.concatenate([(), *(take.keys.get((owner, path), ()) for path in paths)])
-            mask = np.zeros(len(frames), bool)
-            mask[np.searchsorted(frames, _nearest(frames, own[(own >= take.start) & (own <= take.end)]))] = True
-            return mask
-
-        for column, index in enumerate(nodes):
-            if track := self.node_track(index, times, matrices[:, column].astype(float), keyed):
+        duration = (take.end - take.start) / fps
+        clip = Clip(take.name, duration, loop=take.loop, extras=take.extras)
+        for index, matrices in samples.matrices.items():
+            if track := self._node_track(index, matrices.astype(float), timeline):
                 clip.nodes.append(track)
-        columns = {block: column for column, block in enumerate(self.blocks)}
-        for index, blocks in self.shape_keys.items():
-            mesh = self.scene.nodes[index].mesh
-            for morph, block in enumerate(blocks if mesh else ()):
-                values = weights[:, columns[block], None]
-                if mesh and np.abs(values - mesh.morphs[morph].weight).max() > TOLERANCE:
-                    curve = curves.thinned(
-                        Curve(times, values), keyed(block.id_data, block.path_from_id("value")), TOLERANCE
-                    )
-                    clip.morphs.append(MorphTrack(index, morph, curve))
-        for block in self.materials:
-            clip.materials += self.material_tracks(block, take, frames, keyed)
-        # An action of exported objects is a clip even if it holds them still. One that was about something else is not.
-        holds_still = take.actions and take.actions.keys() <= self.exported
-        return clip if clip.nodes or clip.morphs or clip.materials or holds_still else None
+        for index in self._morph_keys:
+            clip.morphs += self._morph_tracks(index, samples.weights, timeline)
+        for block, material in self._materials.items():
+            clip.materials += material_tracks(block, material, timeline)
 
-    def node_track(self, index: int, times: Array, matrices: Array, keyed: Callable[..., Array]) -> NodeTrack | None:
-        node, (obj, bone) = self.scene.nodes[index], self.origins[index]
-        prefix = "" if bone is None else obj.pose.bones[bone].path_from_id() + "."
-        masks = [keyed(obj, *(prefix + path for path in paths)) for paths in CHANNEL_PATHS]
-        if all(mask.sum() < 2 for mask in masks) and transforms.close(matrices, node.matrix, TOLERANCE / 10).all():
-            return None
-        if transforms.sheared(matrices, 1e-3).any():
-            self.report.warn("Animation with shear, from uneven scale on a parent, is approximate", node.name)
-        values = curves.decompose_sequence(matrices)
-        sizes = (
-            max(np.ptp(values[0], axis=0).max(), 0.02 * np.abs(values[0]).max(), 1e-3),
-            1.0,
-            np.abs(values[2]).max(),
+        if clip.nodes or clip.morphs or clip.materials:
+            return clip
+        # An action of exported objects is a clip even if it holds them still. One that was about something else is not.
+        is_about_exported = take.actions and all(owner in self._outline.object_nodes for owner in take.actions)
+        return clip if is_about_exported else None
+
+    def _nodes_that_may_move(self, take: Take) -> list[int]:
+        if take.actions:
+            animated = set(take.actions)
+        else:  # the scene plays by itself
+            animated = {obj for obj in self._outline.object_nodes if obj.animation_data}
+        movers = animated | self._followers
+        return [index for index, origin in enumerate(self._outline.origins) if origin.obj in movers]
+
+    def _step_through(self, timeline: Timeline, nodes: list[int], progress: Callable[[float], None]) -> _Samples:
+        """Go to each frame, and read the matrices of `nodes` and the weights of all morphs."""
+        shape_keys = list(dict.fromkeys(key for keys in self._morph_keys.values() for key in keys))
+        if not nodes and not shape_keys:
+            return _Samples(matrices={}, weights={})
+        poses = PoseReader(self._blender_scene, self._outline, nodes)
+        frame_count = len(timeline.frames)
+        matrices = np.empty((frame_count, len(nodes), 4, 4), np.float32)
+        weights = np.empty((frame_count, len(shape_keys)))
+        for row, frame in enumerate(timeline.frames.tolist()):
+            self._blender_scene.frame_set(math.floor(frame), subframe=frame % 1)
+            matrices[row] = poses.read().local
+            weights[row] = [key.value for key in shape_keys]
+            progress(row / frame_count)
+        return _Samples(
+            matrices={index: matrices[:, column] for column, index in enumerate(nodes)},
+            weights={key: weights[:, [column]] for column, key in enumerate(shape_keys)},
         )
+
+    def _node_track(self, index: int, matrices: Array, timeline: Timeline) -> NodeTrack | None:
+        """None for a node that stays where it is, unless the user has keyed it to."""
+        node = self._outline.scene.nodes[index]
+        origin = self._outline.origins[index]
+        location_keys = timeline.keyed(_addresses(origin, "location"))
+        rotation_keys = timeline.keyed(_addresses(origin, *ROTATION_PROPERTIES))
+        scale_keys = timeline.keyed(_addresses(origin, "scale"))
+
+        has_several_keys = any(keys.sum() > 1 for keys in (location_keys, rotation_keys, scale_keys))
+        if not has_several_keys and transforms.close(matrices, node.matrix, STILL_TOLERANCE).all():
+            return None
+        if transforms.sheared(matrices, SHEAR_TOLERANCE).any():
+            self._report.warn("Animation with shear, from uneven scale on a parent, is approximate", node.name)
+
+        translations, rotations, scales = curves.decompose_sequence(matrices)
         return NodeTrack(
             index,
-            *(
-                curves.thinned(Curve(times, v), mask, TOLERANCE * size, v.shape[1] == 4)
-                for v, mask, size in zip(values, masks, sizes, strict=True)
-            ),
+            translation=timeline.curve(translations, location_keys, size=_travel(translations)),
+            rotation=timeline.curve(rotations, rotation_keys, rotation=True),
+            scale=timeline.curve(scales, scale_keys, size=np.abs(scales).max()),
         )
 
-    def material_tracks(
-        self, block: Any, take: Take, frames: Array, keyed: Callable[..., Array]
-    ) -> list[MaterialTrack]:
-        """Materials are not always evaluated with the scene, so their curves are read directly."""
-        if block not in take.actions and block.node_tree not in take.actions:
-            return []
-        shading, times, tracks = read_shading(block), (frames - take.start) / self.fps, []
-        for channel, product in shading.products.items() if shading else ():
-            paths = [(socket.id_data, socket.path_from_id("default_value")) for socket in product.constants]
-            if any(path in take.fcurves for path in paths):
-                values = multiplied([_evaluated(take, *path, frames) for path in paths])[
-                    :, : MATERIAL_CHANNELS[channel]
-                ]
-                mask = np.any([keyed(*path) for path in paths], 0)
-                tracks.append(
-                    MaterialTrack(self.materials[block], channel, curves.thinned(Curve(times, values), mask, TOLERANCE))
-                )
-        for (owner, path), fcurves in take.fcurves.items():
-            if owner == block and path.startswith('["'):
-                curve, mask = Curve(times, _evaluated(take, block, path, frames)), keyed(block, path)
-                if mask.any() and all(key.interpolation == "CONSTANT" for f in fcurves for key in f.keyframe_points):
-                    curve = Curve(times[mask], curve.values[mask], step=True)
-                else:
-                    curve = curves.thinned(curve, mask, TOLERANCE)
-                tracks.append(MaterialTrack(self.materials[block], PROPERTY + Setting(block, path).name, curve))
-        return [track for track in tracks if len(track.curve.times) > 1 or _differs(track)] or tracks[
-            : bool(take.extras)
-        ]
+    def _morph_tracks(self, index: int, weights: dict[ShapeKey, Array], timeline: Timeline) -> list[MorphTrack]:
+        """A track for each of a node's morphs that leaves the weight it has with no clip playing."""
+        mesh = present(self._outline.scene.nodes[index].mesh)
+        tracks = []
+        for morph_index, key in enumerate(self._morph_keys[index]):
+            still_weight = mesh.morphs[morph_index].weight
+            if np.abs(weights[key] - still_weight).max() > TOLERANCE:
+                address = Address(present(key.id_data), key.path_from_id("value"))
+                curve = timeline.curve(weights[key], timeline.keyed([address]))
+                tracks.append(MorphTrack(index, morph_index, curve))
+        return tracks
 
 
-def _differs(track: MaterialTrack) -> bool:
-    material, name = track.material, track.channel.removeprefix(PROPERTY)
-    own = material.properties.get(name) if track.channel.startswith(PROPERTY) else getattr(material, name)
-    return own is None or not np.allclose(track.curve.values[0], own, atol=1e-5)
+def _may_follow_others(obj: Object, model_parent: Origin | None) -> bool:
+    """Whether an object or its bones may move, relative to its parent in the model, without an action of its own."""
+    if obj.parent:
+        plainly_parented = obj.parent_type == "OBJECT" and obj.parent.type != "CURVE"  # a curve can be a path
+        if not plainly_parented or model_parent != Origin(obj.parent):
+            return True
+    if obj.constraints or obj.rigid_body:
+        return True
+    if obj.pose and any(bone.constraints for bone in obj.pose.bones):
+        return True
+    return bool(obj.animation_data and obj.animation_data.drivers)
 
 
-def _may_follow_others(obj: Any, parent: Origin | None) -> bool:
-    """Whether an object or its bones may move, relative to `parent` in the model, without an action of its own."""
-    carried = obj.parent and (parent != Origin(obj.parent) or obj.parent_type != "OBJECT" or obj.parent.type == "CURVE")
-    constrained = obj.constraints or (obj.pose and any(bone.constraints for bone in obj.pose.bones))
-    return bool(carried or constrained or obj.rigid_body or (obj.animation_data and obj.animation_data.drivers))
+def _addresses(origin: Origin, *property_names: str) -> list[Address]:
+    """Where F-curves find these properties of an object or a bone."""
+    if origin.bone is None:
+        return [Address(origin.obj, name) for name in property_names]
+    bone_path = pose_bones(origin.obj)[origin.bone].path_from_id()
+    return [Address(origin.obj, f"{bone_path}.{name}") for name in property_names]
 
 
-def _nearest(among: Array, values: Array) -> Array:
-    """For each value the closest of `among`, which is sorted and not empty."""
-    return among[np.searchsorted((among[1:] + among[:-1]) / 2, values)]
-
-
-def _evaluated(take: Take, owner: Any, path: str, frames: Array) -> Array:
-    values = np.tile(np.array(owner.path_resolve(path), float), (len(frames), 1))
-    for fcurve in take.fcurves.get((owner, path), ()):
-        if fcurve.array_index < values.shape[1]:
-            values[:, fcurve.array_index] = [fcurve.evaluate(frame) for frame in frames.tolist()]
-    return values
+def _travel(translations: Array) -> float:
+    """The length against which errors in these translations are judged."""
+    extent = np.ptp(translations, axis=0).max()
+    distance_from_parent = np.abs(translations).max()
+    return max(extent, LEAST_TRAVEL_SHARE * distance_from_parent, LEAST_TRAVEL)

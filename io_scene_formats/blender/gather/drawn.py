@@ -1,229 +1,121 @@
-"""What the nodes hold: evaluated meshes with their skins and shape keys, lights, cameras, and instances."""
+"""What a node draws: the mesh with its materials, the light or the camera of an object, as Blender evaluates it."""
 
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from ...formats.losses import warn_of_morphs
-from ...formats.options import Carries
-from ...geometry import transforms
-from ...model.mesh import Mesh, Morph
+import bpy
+from bpy.types import Depsgraph, Object, ShapeKey
+
+from ...model.mesh import Mesh
 from ...model.messages import Report
-from ...model.scene import Node, Scene, Skin
-from ...model.types import Array
-from .. import optics, stored
-from ..compat import fcurves_of
+from ...model.scene import Node
+from .. import compat, optics
+from ..compat import present
 from ..options import GatherOptions
-from . import meshes
+from . import meshes, shape_keys, skins
+from .descriptions import describe
 from .materials import MaterialGatherer
-from .playback import uses
-from .poses import Origin, bone_frames, rest_matrices
 from .state import Changes
 
-CONVERTED = ("CURVE", "SURFACE", "FONT", "META")  # Blender shows these as an instance of a mesh
-WITHOUT_SURFACE = ("EMPTY", "ARMATURE", "LATTICE", "LIGHT", "CAMERA", "LIGHT_PROBE", "SPEAKER", "MESH")
+
+@dataclass(frozen=True)
+class Deformers:
+    """What moves an object's vertices and stays movable in the file, instead of being baked into the mesh."""
+
+    shape_keys: list[ShapeKey]  # these become morphs
+    armatures: list[Object]  # these become a skin
+
+
+class _MeshIdentity(NamedTuple):
+    """Objects that agree in all of this evaluate to the same mesh."""
+
+    source: bpy.types.ID  # the mesh data; or the object itself, if it has modifiers
+    armatures: tuple[Object, ...]
+    shows_one_shape_key: bool
+
+
+class _SharedMesh(NamedTuple):
+    mesh: Mesh
+    uv_names: list[str]  # Blender's names for the mesh's UV sets, by which materials choose among them
 
 
 class ContentGatherer:
-    def __init__(
-        self, context: Any, scene: Scene, options: GatherOptions, carries: Carries, label: str, report: Report
-    ) -> None:
-        self.context, self.scene, self.options, self.carries, self.label, self.report = (
-            context,
-            scene,
-            options,
-            carries,
-            label,
-            report,
-        )
-        self.materials = MaterialGatherer(report, options.custom_properties)
-        self.shared: dict[object, tuple[Mesh, list[str]]] = {}
-        self.animated_keys: dict[Any, list[Any]] = {}  # by object
-        self.shape_keys: dict[int, list[Any]] = {}  # by node, those that became morphs
+    """Fills nodes with what they draw. Each mesh and material is read once, and shared by the nodes that show it."""
 
-    def describe(self, block: Any, target: Any) -> Any:
-        """Give a part of the model its data-block's properties and extras, and return what else the block keeps."""
-        kept = stored.load(block)
-        target.extras = kept.get("extras", {})
-        if self.options.custom_properties:
-            target.properties = stored.properties_of(block, kept)
-        return kept
+    def __init__(self, options: GatherOptions, report: Report) -> None:
+        self.options = options
+        self.report = report
+        self.materials = MaterialGatherer(options, report)
+        self._object_meshes: dict[_MeshIdentity, _SharedMesh] = {}
+        self._instance_meshes: dict[int, _SharedMesh] = {}  # by the address of the evaluated data
 
-    def fill(self, node: Node, obj: Any, key: object) -> None:
-        """Give a node what an evaluated object shows. Objects with one `key` share their mesh."""
-        if obj.type == "LIGHT":
-            node.light = optics.get_light(obj.data, self.report)
-            self.describe(obj.data.original, node.light)
-        elif obj.type == "CAMERA":
-            node.camera = optics.get_camera(obj.data, self.context.scene)
-            self.describe(obj.data.original, node.camera)
-        elif obj.type == "MESH":
-            if key not in self.shared:
-                self.read(obj, key)
-            mesh, uv_names = self.shared[key]
-            if mesh.parts:
-                node.mesh, node.materials = (
-                    mesh,
-                    [self.materials.get(slot.material, uv_names) for slot in obj.material_slots],
-                )
+    def fill_from_object(self, node: Node, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> None:
+        """The modifiers of the armatures in `deformers` must be off, so that the mesh is read at rest."""
+        if obj.type != "MESH":
+            self._set_light_or_camera(node, obj.evaluated_get(depsgraph))
+            return
+        identity = _mesh_identity(obj, deformers)
+        if identity not in self._object_meshes:
+            self._object_meshes[identity] = self._read_object_mesh(obj, deformers, depsgraph)
+        self._set_mesh(node, obj.evaluated_get(depsgraph), self._object_meshes[identity])
 
-    def read(self, obj: Any, key: object, shapes: list[Morph] | None = None) -> tuple[Mesh, Array]:
-        source = obj.original.data if obj.original.type == "MESH" else obj.data
-        mesh, vertices = meshes.read_mesh(obj.data, len(obj.material_slots), shapes)
-        mesh.name = stored.name_of(source, self.describe(source, mesh))
-        self.shared[key] = mesh, meshes.uv_names(obj.data)
-        return mesh, vertices
+    def fill_from_instance(self, node: Node, evaluated: Object) -> None:
+        """An instance is taken as it stands, with no morphs and no skin."""
+        if evaluated.type != "MESH":
+            self._set_light_or_camera(node, evaluated)
+            return
+        address = meshes.mesh_data(evaluated).as_pointer()
+        if address not in self._instance_meshes:
+            self._instance_meshes[address] = self._read_mesh(evaluated, key_shapes=[], armatures=[])
+        self._set_mesh(node, evaluated, self._instance_meshes[address])
 
-    def add_instances(self, nodes: dict[Any, int], world: Array) -> None:
-        """Collections, geometry nodes, particles; and the meshes of curves and text, which go to their own nodes."""
-        for instance in self.context.evaluated_depsgraph_get().object_instances:
-            if not instance.is_instance or (parent := instance.parent.original) not in nodes:
-                continue
-            obj, index = instance.object, nodes[parent]
-            holder, source = self.scene.nodes[index], obj.original
-            matrix = np.array(instance.matrix_world, float)
-            key = obj.data.as_pointer() if obj.data else None
-            if (
-                source == parent
-                and parent.type in CONVERTED
-                and holder.empty
-                and transforms.close(matrix, world[index])
-            ):
-                self.fill(holder, obj, key)
-                continue
-            collection = parent.instance_collection if parent.instance_type == "COLLECTION" else None
-            if obj.type not in ("MESH", "LIGHT", "CAMERA") and not (collection and obj.type == "EMPTY"):
-                continue
-            node = Node(
-                f"{holder.name}_instance",
-                index,
-                transforms.inverted(world[index]) @ matrix,
-                visible=holder.visible,
-                layers=holder.layers,
-            )
-            if source != parent:
-                node.name = stored.name_of(source, self.describe(source, node))
-                node.extras = {}
-            if collection:  # exact, so that all instances of one collection are alike to the last bit
-                within = transforms.translations(-np.array(collection.instance_offset)) @ np.array(source.matrix_world)
-                node.matrix = within if transforms.close(world[index] @ within, matrix) else node.matrix
-                node.instance_of = collection.name
-            if self.carries.node_clips and source != parent and (source.animation_data or source.find_armature()):
-                self.report.warn("Instances were written as they stand, without animation of their own", source.name)
-            self.fill(node, obj, key)
-            self.scene.add(node)
-        for obj, index in nodes.items():
-            if obj.type not in WITHOUT_SURFACE and self.scene.nodes[index].empty and not obj.modifiers:
-                self.report.warn(
-                    "Objects that have no faces, such as bare curves and volumes, became empty nodes", obj.name
-                )
+    def _set_light_or_camera(self, node: Node, evaluated: Object) -> None:
+        """Any other kind of object leaves the node empty."""
+        data = evaluated.data
+        if isinstance(data, bpy.types.Light):
+            node.light = optics.get_light(data, self.report)
+            describe(node.light, present(data.original), self.options)
+        elif isinstance(data, bpy.types.Camera):
+            node.camera = optics.get_camera(data, compat.current_scene())
+            describe(node.camera, present(data.original), self.options)
 
-    def add_objects(
-        self, nodes: dict[Any, int], rigs: dict[Any, list[Any]], places: dict[Origin, int], world: Array
-    ) -> None:
-        """`rigs` has the armatures of the objects that get a skin, whose modifiers must be off."""
-        depsgraph = self.context.evaluated_depsgraph_get()
-        self.shared.clear()
-        for obj, index in nodes.items():
-            node = self.scene.nodes[index]
-            if obj.type in CONVERTED or _only_instances(obj):
-                continue
-            keys = obj.data.shape_keys if obj.type == "MESH" else None
-            blocks = self.animated_keys.get(obj, [])
-            if keys and len(keys.key_blocks) > len(blocks) + 1:
-                self.warn_of_still_keys(obj.name)
-            modified = obj.type == "MESH" and any(modifier.show_viewport for modifier in obj.modifiers)
-            key = (obj if modified else obj.data, *rigs.get(obj, ()), obj.show_only_shape_key)
-            if key not in self.shared and (blocks or obj in rigs):
-                self.read_deforming(obj, key, blocks, rigs.get(obj, []))
-            self.fill(node, obj.evaluated_get(depsgraph), key)
-            if node.mesh and node.mesh.morphs:
-                self.shape_keys[index] = blocks
-            if node.mesh and node.mesh.joints is not None:
-                joints = [places[Origin(rig, bone.name)] for rig in rigs[obj] for bone in rig.pose.bones]
-                binds = [
-                    bone_frames(rig)
-                    @ np.linalg.inv(rest_matrices(rig))
-                    @ _relative(obj, rig, world[index], world[places[Origin(rig)]])
-                    for rig in rigs[obj]
-                ]
-                node.skin = Skin(joints, np.concatenate(binds))
+    def _set_mesh(self, node: Node, evaluated: Object, shared: _SharedMesh) -> None:
+        """The materials are the object's own, even where the mesh is shared. A mesh with nothing in it is left out."""
+        if shared.mesh.parts:
+            node.mesh = shared.mesh
+            node.materials = [self.materials.get(slot.material, shared.uv_names) for slot in evaluated.material_slots]
 
-    def warn_of_still_keys(self, name: str) -> None:
-        if self.carries.morphs:
-            self.report.warn("Shape keys that are not animated were baked at their current values", name)
-        else:
-            warn_of_morphs(self.report, self.label, name)
-
-    def read_deforming(self, obj: Any, key: object, blocks: list[Any], rigs: list[Any]) -> None:
+    def _read_object_mesh(self, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> _SharedMesh:
+        if not deformers.shape_keys:
+            return self._read_mesh(obj.evaluated_get(depsgraph), key_shapes=[], armatures=deformers.armatures)
         with Changes() as changes:
-            shapes = self.read_shapes(obj, blocks, changes) if blocks else None
-            evaluated = obj.evaluated_get(self.context.evaluated_depsgraph_get())
-            mesh, vertices = self.read(evaluated, key, shapes)
-            bones = [bone for rig in rigs for bone in rig.pose.bones]
-            slots = {bone.name: slot for slot, bone in reversed(list(enumerate(bones))) if bone.bone.use_deform}
-            if bones:
-                groups = [slots.get(group.name, -1) for group in evaluated.vertex_groups]
-                joints, weights = meshes.read_weights(evaluated.data, groups, len(bones))
-                if weights.any():
-                    mesh.joints, mesh.weights = joints[vertices], weights[vertices]
-            if len({bone.name for bone in bones} & set(obj.vertex_groups.keys())) < sum(
-                b.name in obj.vertex_groups for b in bones
-            ):
-                self.report.warn(
-                    "Where two armatures have a bone of one name, only the first deforms the mesh", obj.name
-                )
-        self.context.evaluated_depsgraph_get()
+            # This leaves the keys at 0, so what is read next is the base that the morphs depart from.
+            key_shapes = shape_keys.read_key_shapes(obj, deformers.shape_keys, changes, self.report)
+            evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
+            shared = self._read_mesh(evaluated, key_shapes, deformers.armatures)
+        bpy.context.evaluated_depsgraph_get()  # evaluates the restored keys, on which other objects may depend
+        return shared
 
-    def read_shapes(self, obj: Any, blocks: list[Any], changes: Changes) -> list[Morph] | None:
-        """Each key alone, through the modifiers. They are all left at 0 until `changes` closes."""
-        data, weights = obj.data.shape_keys.animation_data, [block.value for block in blocks]
-        changes.detach_animation(data)
-        for driver in data.drivers:
-            changes.set(driver, "mute", True)
-        for block in blocks:
-            for name, value in (
-                ("slider_min", min(block.slider_min, 0)),
-                ("slider_max", max(block.slider_max, 1)),
-                ("value", 0),
-            ):
-                changes.set(block, name, value)
+    def _read_mesh(self, evaluated: Object, key_shapes: list[meshes.KeyShape], armatures: list[Object]) -> _SharedMesh:
+        """The mesh as it now stands, with a morph for each of `key_shapes` and weights for the bones of `armatures`."""
+        data = meshes.mesh_data(evaluated)
+        mesh, blender_vertices = meshes.read_mesh(data, len(evaluated.material_slots), key_shapes)
 
-        def shape() -> tuple[Array, Array]:
-            return meshes.read_shape(obj.evaluated_get(self.context.evaluated_depsgraph_get()).data)
+        # The name and properties are those of the user's mesh. Curves and text have none but the evaluated one.
+        original = present(evaluated.original)
+        named_data = meshes.mesh_data(original) if original.type == "MESH" else data
+        describe(mesh, named_data, self.options)
 
-        sizes, shapes = [len(array) for array in shape()], []
-        for block, weight in zip(blocks, weights, strict=True):
-            with Changes() as alone:
-                alone.set(block, "value", 1)
-                positions, normals = shape()
-            if [len(positions), len(normals)] != sizes:
-                self.report.warn("Modifiers change the vertex count with the shape keys, so those were baked", obj.name)
-                changes.close()
-                return None
-            shapes.append(Morph(block.name, positions, normals, weight))
-        return shapes
+        if skinning := skins.read_weights(evaluated, armatures, self.report):
+            joints, weights = skinning
+            mesh.joints = joints[blender_vertices]
+            mesh.weights = weights[blender_vertices]
+        return _SharedMesh(mesh, meshes.uv_names(data))
 
 
-def _only_instances(obj: Any) -> bool:
-    """Whether a render leaves the object itself out, in favour of its copies."""
-    copied = obj.parent is not None and obj.parent.instance_type in ("VERTS", "FACES")
-    return copied or (
-        not obj.show_instancer_for_render and (obj.instance_type != "NONE" or len(obj.particle_systems) > 0)
-    )
-
-
-def animated_keys(obj: Any) -> list[Any]:
-    """The shape keys that an action or a driver moves."""
-    keys = obj.data.shape_keys if obj.type == "MESH" else None
-    data = keys and keys.animation_data
-    if data is None or not keys.use_relative:
-        return []
-    paths = {fcurve.data_path for fcurve in (*data.drivers, *(f for use in uses(data) for f in fcurves_of(*use)))}
-    return [block for block in keys.key_blocks[1:] if block.path_from_id("value") in paths]
-
-
-def _relative(obj: Any, rig: Any, own: Array, of_rig: Array) -> Array:
-    """The mesh object's matrix in its armature's space."""
-    plain = np.array(obj.matrix_parent_inverse, float) @ np.array(obj.matrix_basis, float)
-    return plain if obj.parent == rig and transforms.close(of_rig @ plain, own) else transforms.inverted(of_rig) @ own
+def _mesh_identity(obj: Object, deformers: Deformers) -> _MeshIdentity:
+    has_modifiers = any(modifier.show_viewport for modifier in obj.modifiers)
+    source = obj if has_modifiers else meshes.mesh_data(obj)
+    return _MeshIdentity(source, tuple(deformers.armatures), obj.show_only_shape_key)

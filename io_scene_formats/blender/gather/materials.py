@@ -1,172 +1,177 @@
-"""From Blender's materials and images to the model's."""
+"""From Blender's materials to the model's."""
 
-import os
-from functools import partial
-from pathlib import Path
-from typing import Any
+from __future__ import annotations
 
 import bpy
-import numpy as np
 
-from ...formats.images.info import ImageError
-from ...geometry.colors import to_bytes, to_srgb
 from ...model.animation import MATERIAL_CHANNELS
-from ...model.material import SPHERE_MAP, Image, Material, Role, Texture
+from ...model.material import Image, Material, Role, Texture
 from ...model.messages import Report
-from ...model.types import Array, as_color
+from ...model.types import as_color
 from .. import stored
-from ..shading import Place, Product, Shading, read_shading, trace
+from ..compat import present
+from ..options import GatherOptions
+from ..shading import ImageFactor, Product, Shading, multiplied, read_shading, trace
+from ..sockets import Place, value_of
+from .descriptions import describe
+from .images import read_image
+from .textures import place_texture
+
+LIGHTMAP_GAIN = "Lightmap Gain"  # the label that an import gives to the node with that factor
 
 
 class MaterialGatherer:
-    def __init__(self, report: Report, with_properties: bool) -> None:
-        self.report, self.with_properties = report, with_properties
-        self.materials: dict[Any, Material] = {}
-        self.images: dict[Any, Image] = {}
+    """Converts each material and each image once, however many use it."""
 
-    def get(self, block: Any, uv_names: list[str]) -> Material | None:
+    def __init__(self, options: GatherOptions, report: Report) -> None:
+        self.options = options
+        self.report = report
+        self.by_block: dict[bpy.types.Material, Material] = {}
+        self._images: dict[bpy.types.Image, Image] = {}
+
+    def get(self, block: bpy.types.Material | None, uv_names: list[str]) -> Material | None:
         """`uv_names` are those of the mesh that uses it; for a shared material the first mesh decides."""
         if block is None:
             return None
-        block = block.original
-        if block not in self.materials:
-            self.materials[block] = self.material(block, uv_names)
-        return self.materials[block]
+        original = present(block.original)
+        if original not in self.by_block:
+            self.by_block[original] = self._read_material(original, uv_names)
+        return self.by_block[original]
 
-    def material(self, block: Any, uv_names: list[str]) -> Material:
-        kept = stored.load(block)
-        material = Material(stored.name_of(block, kept), extras=kept.get("extras", {}))
-        material.double_sided = not block.use_backface_culling
-        material.properties = stored.properties_of(block, kept) if self.with_properties else {}
-        if shading := read_shading(block):
-            self.read_nodes(material, shading, block.node_tree, uv_names)
+    def _read_material(self, block: bpy.types.Material, uv_names: list[str]) -> Material:
+        material = Material("", double_sided=not block.use_backface_culling)
+        record = describe(material, block, self.options)
+        shading = read_shading(block)
+        if shading:
+            self._read_nodes(material, block, shading, uv_names)
         else:
-            material.base_color, material.opacity = as_color(block.diffuse_color), block.diffuse_color[3]
-            material.metallic, material.roughness, material.specular = (
-                block.metallic,
-                block.roughness,
-                block.specular_intensity,
-            )
-        material.blended |= material.opacity < 1 or (block.surface_render_method == "BLENDED" and not material.additive)
-        if not material.blended:
-            material.opacity, material.alpha_cutoff = (
-                kept.get("unused", {}).get(k, getattr(Material, k)) for k in ("opacity", "alpha_cutoff")
-            )
+            _read_viewport_display(material, block)
+        set_to_blend = block.surface_render_method == "BLENDED" and not material.additive
+        if material.opacity < 1 or set_to_blend:
+            material.blended = True
+        if not material.blended:  # these have no effect then, so an import stored them apart from the nodes
+            unused = record.get("unused", {})
+            material.opacity = unused.get("opacity", Material.opacity)
+            material.alpha_cutoff = unused.get("alpha_cutoff", Material.alpha_cutoff)
         return material
 
-    def read_nodes(self, material: Material, shading: Shading, tree: Any, uv_names: list[str]) -> None:
-        material.unlit, material.additive = shading.unlit, shading.additive
-        products, exact = dict(shading.products), shading.exact
-        for channel, product in products.items():
-            gains = [socket for socket in product.constants if socket.node.label == "Lightmap Gain"]
-            material.lightmap_gain *= float(Product(gains).value()[0])
-            value = Product([socket for socket in product.constants if socket not in gains]).value()
-            setattr(material, channel, as_color(value) if MATERIAL_CHANNELS[channel] == 3 else float(value.mean()))
-        if "Normal" in shading.shader.node.inputs:
-            exact &= _trace_normal(shading.shader.input("Normal"), products)
+    def _read_nodes(self, material: Material, block: bpy.types.Material, shading: Shading, uv_names: list[str]) -> None:
+        material.unlit = shading.unlit
+        material.additive = shading.additive
+        for channel, product in shading.products.items():
+            _read_constants(material, channel, product)
+        base_color = shading.products.get("base_color", Product())
+        material.vertex_colors = base_color.vertex_colors
+
+        normal_products, normals_exact = _trace_normal(shading.shader)
+        textured = shading.products | normal_products
         if not any(material.emission):
-            products.pop("emission", None)
-        base = products.get("base_color", Product())
-        material.vertex_colors = base.vertex_colors
-        if alpha := products.get("opacity"):
-            material.blended = bool(alpha.images or alpha.vertex_colors or alpha.cutoff)
-            own = [(place.node.image, channel) for place, channel in alpha.images]
-            if base.images and own == [(base.images[0][0].node.image, "A")]:
-                del products["opacity"]
-        used = set()
-        for name, product in products.items():
-            for place, channel in product.images:
-                lightmap = name == Role.BASE_COLOR and (name in material.textures or _role(place.node) == Role.LIGHTMAP)
-                role = (
-                    Role.LIGHTMAP
-                    if lightmap
-                    else Role.GLOSSINESS
-                    if product.inverted and name == Role.ROUGHNESS
-                    else name
-                )
-                exact &= role not in material.textures and (role == Role.GLOSSINESS or not product.inverted)
-                material.textures.setdefault(role, self.texture(place, channel, uv_names, material.name))
-                used.add(place.node)
-        for node in tree.nodes:
-            if node.type == "TEX_IMAGE" and node.image and node not in used and "." in _role(node):
-                material.textures[_role(node)] = self.texture(Place(node.outputs[0]), "R", uv_names, material.name)
-        if not exact:
+            textured.pop("emission", None)
+        if opacity := textured.get("opacity"):
+            material.blended = bool(opacity.images or opacity.vertex_colors or opacity.cutoff)
+            if _is_alpha_of(opacity, base_color):  # which the model's base colour texture brings along
+                del textured["opacity"]
+
+        textures_exact = self._add_textures(material, textured, uv_names)
+        for role, factor in _unshown_images(block, textured):
+            material.textures[role] = self._read_texture(factor, uv_names, material.name)
+        if not (shading.exact and normals_exact and textures_exact):
             self.report.warn(
                 "Procedural textures and other nodes are not baked, so materials were simplified", material.name
             )
 
-    def texture(self, place: Place, channel: str, uv_names: list[str], material: str) -> Texture:
-        texture = Texture(self.image(place.node.image), channel=channel)
-        source, plain = place.input("Vector").source(), place.node.projection == "FLAT"
-        if source.node and source.node.type == "MAPPING":
-            shift, turn, scale = (source.input(index).constant() for index in (1, 2, 3))
-            kind = source.node.vector_type
-            if shift is None or turn is None or scale is None or any(turn) or not all(scale[:2]):
-                plain = False
-            elif kind == "TEXTURE":
-                texture.offset, texture.scale = (
-                    (-shift[0] / scale[0], -shift[1] / scale[1]),
-                    (1 / scale[0], 1 / scale[1]),
-                )
-            else:
-                texture.offset, texture.scale = (
-                    (shift[0], shift[1]) if kind == "POINT" else (0, 0),
-                    (scale[0], scale[1]),
-                )
-            source = source.input(0).source()
-        kind = source.node.type if source.node else ""
-        if kind == "VECT_TRANSFORM":
-            return Texture(texture.image, SPHERE_MAP, channel=channel)
-        if kind in ("UVMAP", "ATTRIBUTE"):
-            name = source.node.uv_map if kind == "UVMAP" else source.node.attribute_name
-            texture.uv_set = uv_names.index(name) if name in uv_names else 0
-        elif kind and source.socket.name != "UV":
-            plain = False
-        if not plain:
+    def _add_textures(self, material: Material, products: dict[str, Product], uv_names: list[str]) -> bool:
+        """Returns whether the model has a place for every image, as it is used."""
+        exact = True
+        for channel, product in products.items():
+            for factor in product.images:
+                role = _role_for(material, channel, product, factor)
+                if role in material.textures or (product.inverted and role != Role.GLOSSINESS):
+                    exact = False
+                texture = self._read_texture(factor, uv_names, material.name)
+                material.textures.setdefault(role, texture)
+        return exact
+
+    def _read_texture(self, factor: ImageFactor, uv_names: list[str], material_name: str) -> Texture:
+        if factor.image not in self._images:
+            self._images[factor.image] = read_image(factor.image)
+        texture = Texture(self._images[factor.image], channel=factor.channel)
+        exact = place_texture(texture, factor.output, uv_names)
+        if not exact:
             self.report.warn(
-                "Textures that are rotated, or placed by anything but UVs, were written with plain UVs", material
+                "Textures that are rotated, or placed by anything but UVs, were written with plain UVs", material_name
             )
         return texture
 
-    def image(self, block: Any) -> Image:
-        if block not in self.images:
-            image = self.images[block] = Image(block.filepath_raw or block.name, pixels=partial(_pixels, block))
-            path = os.path.normpath(bpy.path.abspath(block.filepath_raw, library=block.library).replace("\\", os.sep))
-            if block.source == "FILE" and not block.is_dirty and block.packed_file:
-                image.data = bytes(block.packed_file.data)
-            elif block.source == "FILE" and not block.is_dirty and os.path.isfile(path):
-                image.source = Path(path)
-            elif not all(block.size):
-                image.pixels = None
-        return self.images[block]
+
+def _read_viewport_display(material: Material, block: bpy.types.Material) -> None:
+    material.base_color = as_color(block.diffuse_color)
+    material.opacity = block.diffuse_color[3]
+    material.metallic = block.metallic
+    material.roughness = block.roughness
+    material.specular = block.specular_intensity
 
 
-def _role(node: Any) -> str:
-    return stored.load(node).get("role", "")
+def _read_constants(material: Material, channel: str, product: Product) -> None:
+    gains = []
+    factors = []
+    for socket in product.constants:
+        if present(socket.node).label == LIGHTMAP_GAIN:
+            gains.append(value_of(socket))
+        else:
+            factors.append(value_of(socket))
+    material.lightmap_gain *= float(multiplied(gains)[0])
+    value = multiplied(factors)
+    is_color = MATERIAL_CHANNELS[channel] == 3
+    setattr(material, channel, as_color(value) if is_color else float(value.mean()))
 
 
-def _trace_normal(socket: Place, products: dict[str, Product]) -> bool:
-    """Add the images behind Bump and Normal Map nodes. Returns whether that is all there is."""
-    source = socket.source()
-    if source.node and source.node.type == "BUMP":
-        products[Role.BUMP], source = trace(source.input("Height")), source.input("Normal").source()
-    if source.node and source.node.type == "NORMAL_MAP" and source.node.space == "TANGENT":
+def _trace_normal(shader: Place) -> tuple[dict[str, Product], bool]:
+    """The products behind Bump and Normal Map nodes by role, and whether those are all that feeds the normal."""
+    products: dict[str, Product] = {}
+    if "Normal" not in shader.node.inputs:
+        return products, True
+    source = shader.input("Normal").source()
+    if source.feeder_type == "BUMP":
+        products[Role.BUMP] = trace(source.input("Height"))
+        source = source.input("Normal").source()
+    node = source.feeder
+    if isinstance(node, bpy.types.ShaderNodeNormalMap) and node.space == "TANGENT":
         products[Role.NORMAL] = trace(source.input("Color"))
-    elif source.node:
+    elif node is not None:
+        return products, False
+    return products, all(product.exact for product in products.values())
+
+
+def _is_alpha_of(opacity: Product, base_color: Product) -> bool:
+    """Whether the opacity's only image is the alpha channel of the base colour's."""
+    if len(opacity.images) != 1 or not base_color.images:
         return False
-    return all(products[role].exact for role in (Role.BUMP, Role.NORMAL) if role in products)
+    alpha = opacity.images[0]
+    return alpha.channel == "A" and alpha.image == base_color.images[0].image
 
 
-def _pixels(block: Any) -> Array:
-    width, height = block.size
-    if not width or not height:
-        raise ImageError("Blender cannot read them")
-    values = np.empty(width * height * block.channels, np.float32)
-    block.pixels.foreach_get(values)
-    values = values.reshape(height, width, -1)[::-1]
-    rgba = np.ones((height, width, 4), np.float32)
-    rgba[..., : max(values.shape[2], 3)] = values
-    if block.is_float and not block.colorspace_settings.is_data:  # these are linear, and multiplied by their alpha
-        rgba[..., :3] /= np.where(rgba[..., 3:] > 0, rgba[..., 3:], 1)
-        return to_bytes(to_srgb(rgba))
-    return to_bytes(rgba)
+def _role_for(material: Material, channel: str, product: Product, factor: ImageFactor) -> str:
+    if channel == Role.BASE_COLOR:
+        is_second_image = channel in material.textures
+        if is_second_image or _stored_role(factor.output.node) == Role.LIGHTMAP:
+            return Role.LIGHTMAP
+    if channel == Role.ROUGHNESS and product.inverted:
+        return Role.GLOSSINESS
+    return channel
+
+
+def _unshown_images(block: bpy.types.Material, products: dict[str, Product]) -> list[tuple[str, ImageFactor]]:
+    """The images that an import left unconnected, each with its role: one of a single format, like "a3d.cube.top"."""
+    connected = {factor.output.node for product in products.values() for factor in product.images}
+    images = []
+    for node in present(block.node_tree).nodes:
+        if isinstance(node, bpy.types.ShaderNodeTexImage) and node.image and node not in connected:
+            role = _stored_role(node)
+            if "." in role:
+                images.append((role, ImageFactor(Place(present(node.outputs)[0]), node.image, "R")))
+    return images
+
+
+def _stored_role(node: bpy.types.Node) -> str:
+    return stored.load(node).get("role", "")

@@ -1,132 +1,191 @@
 """From Blender's mesh data, whose corners may differ in normal, UV and colour, to the model's vertices."""
 
-from itertools import chain
-from typing import Any
+from __future__ import annotations
 
-import bmesh
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import bpy
 import numpy as np
 
 from ...geometry.meshes import parts_by_slot, with_vertices
-from ...geometry.palettes import tidy_weights
 from ...geometry.rows import rows_differ, take, unique_rows
 from ...model.mesh import Mesh, Morph, Part
 from ...model.types import Array
 from ..build.meshes import LINE_SLOTS, POINT_SLOTS
 from ..compat import read_array, read_attribute
 
+NO_CORNER = -1
 
-def uv_names(data: Any) -> list[str]:
+
+@dataclass(frozen=True)
+class Shape:
+    """One state of a Blender mesh."""
+
+    positions: Array  # of its vertices
+    normals: Array  # of its corners
+
+
+@dataclass(frozen=True)
+class KeyShape:
+    """A Blender mesh with one shape key fully on."""
+
+    name: str
+    weight: float  # the key's value with no clip playing
+    shape: Shape
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """Values with a row for each of Blender's corners, or for each of its vertices."""
+
+    values: Array
+    on_corners: bool
+
+
+@dataclass(frozen=True)
+class _VertexSplit:
+    """How the model's vertices relate to Blender's vertices and corners."""
+
+    vertices: Array  # Blender's vertex for each of the model's
+    corners: Array  # Blender's corner for each of the model's vertices, or NO_CORNER
+    by_corner: Array  # the model's vertex for each of Blender's corners
+
+    def from_corners(self, values: Array, *, fill: float = 0) -> Array:
+        """A row for each of the model's vertices. Those in no face get `fill`."""
+        if not len(values):
+            return np.full((len(self.vertices), values.shape[1]), fill, np.float32)
+        rows = take(values, self.corners)
+        rows[self.corners == NO_CORNER] = fill
+        return rows
+
+    def from_layer(self, layer: _Layer, *, fill: float = 0) -> Array:
+        if layer.on_corners:
+            return self.from_corners(layer.values, fill=fill)
+        return take(layer.values, self.vertices)
+
+
+def mesh_data(obj: bpy.types.Object) -> bpy.types.Mesh:
+    """The data of an object whose type is MESH."""
+    assert isinstance(obj.data, bpy.types.Mesh)
+    return obj.data
+
+
+def uv_names(data: bpy.types.Mesh) -> list[str]:
     """The set that renders comes first, as it is the one that textures use unless told otherwise."""
     return [layer.name for layer in sorted(data.uv_layers, key=lambda layer: not layer.active_render)]
 
 
-def read_shape(data: Any) -> tuple[Array, Array]:
-    """The positions of the vertices, and the normals of the corners."""
-    return read_attribute(data, "position", "FLOAT_VECTOR"), read_array(data.corner_normals, "vector", np.float32, 3)
+def read_shape(data: bpy.types.Mesh) -> Shape:
+    positions = read_attribute(data, "position", "FLOAT_VECTOR")
+    normals = read_array(data.corner_normals, "vector", np.float32, 3)
+    return Shape(positions, normals)
 
 
-def read_mesh(data: Any, slot_count: int, shapes: list[Morph] | None = None) -> tuple[Mesh, Array]:
-    """The mesh, and Blender's vertex for each of its own. `shapes` have what `read_shape` gives."""
-    mesh = Mesh("", read_attribute(data, "position", "FLOAT_VECTOR"))
+def read_mesh(data: bpy.types.Mesh, slot_count: int, key_shapes: Sequence[KeyShape] = ()) -> tuple[Mesh, Array]:
+    """The mesh, with a morph for each of `key_shapes`; and Blender's vertex for each of its vertices."""
+    positions = read_attribute(data, "position", "FLOAT_VECTOR")
     corner_vertices = read_attribute(data, ".corner_vert", "INT")
-    uvs = [read_array(data.uv_layers[layer].uv, "vector", np.float32, 2) for layer in uv_names(data)]
-    smooth = data.normals_domain == "POINT" and not data.has_custom_normals
-    normals = read_array(data.vertex_normals if smooth else data.corner_normals, "vector", np.float32, 3)
-    colors, corner_colors = _colors(data)
-    varying = [*uvs, *([] if smooth else [normals]), *([colors] if corner_colors else [])]
-    varying += [shape.normals for shape in shapes or ()]
-    vertices, corners, of_corner = _split_vertices(corner_vertices, len(mesh.positions), varying)
+    uvs = [read_array(data.uv_layers[name].uv, "vector", np.float32, 2) for name in uv_names(data)]
+    normals = _read_normals(data)
+    colors = _read_colors(data)
 
-    def at_corners(values: Array, fill: float = 0) -> Array:
-        if not len(values):
-            return np.full((len(vertices), values.shape[1]), fill, np.float32)
-        found = take(values, corners)
-        found[corners < 0] = fill
-        return found
+    corner_values = list(uvs)
+    corner_values += [layer.values for layer in (normals, colors) if layer and layer.on_corners]
+    corner_values += [key.shape.normals for key in key_shapes]
+    split = _split_vertices(corner_vertices, len(positions), corner_values)
 
-    mesh = with_vertices(mesh, vertices, [])
+    mesh = with_vertices(Mesh("", positions), split.vertices, [])
     if len(corner_vertices):
-        mesh.normals = take(normals, vertices) if smooth else at_corners(normals)
-        mesh.uvs = [at_corners(values) for values in uvs]
-        triangles = of_corner.take(read_array(data.loop_triangles, "loops", np.uint32, 3))
-        slots = read_attribute(data, "material_index", "INT")
-        if slots.any() and slot_count > 1:
-            slots = slots.take(read_array(data.loop_triangle_polygons, "value", np.int32))
-            mesh.parts = parts_by_slot(triangles, np.clip(slots, 0, slot_count - 1))
-        else:
-            mesh.parts = [Part(triangles)]
-    if colors is not None:
-        mesh.colors = at_corners(colors, 1) if corner_colors else take(colors, vertices)
-    mesh.parts += _loose_parts(data, corners[: len(data.vertices)] < 0, slot_count)
-    for shape in shapes or ():
-        assert shape.normals is not None
-        mesh.morphs.append(Morph(shape.name, take(shape.positions, vertices), at_corners(shape.normals), shape.weight))
-    return mesh, vertices
+        mesh.normals = split.from_layer(normals)
+        mesh.uvs = [split.from_corners(values) for values in uvs]
+        mesh.parts = _triangle_parts(data, split, slot_count)
+    if colors:
+        mesh.colors = split.from_layer(colors, fill=1)
+    mesh.parts += _loose_parts(data, split, slot_count)
+    for key in key_shapes:
+        morph_positions = take(key.shape.positions, split.vertices)
+        morph_normals = split.from_corners(key.shape.normals)
+        mesh.morphs.append(Morph(key.name, morph_positions, morph_normals, key.weight))
+    return mesh, split.vertices
 
 
-def _colors(data: Any) -> tuple[Any, bool]:
-    """The colours that render, and whether they are on the corners."""
-    layers = data.color_attributes
-    if not len(layers):
-        return None, False
-    layer = layers[layers.render_color_index if 0 <= layers.render_color_index < len(layers) else 0]
-    return read_attribute(data, layer.name, layer.data_type), layer.domain == "CORNER"
+def _read_normals(data: bpy.types.Mesh) -> _Layer:
+    all_smooth = data.normals_domain == "POINT" and not data.has_custom_normals
+    normals = data.vertex_normals if all_smooth else data.corner_normals
+    return _Layer(read_array(normals, "vector", np.float32, 3), on_corners=not all_smooth)
 
 
-def _split_vertices(corner_vertices: Array, count: int, varying: list[Any]) -> tuple[Array, Array, Array]:
-    """Blender's vertices keep their numbers, with the values of one corner; corners that differ from it add more.
+def _read_colors(data: bpy.types.Mesh) -> _Layer | None:
+    """The colours that render."""
+    attributes = data.color_attributes
+    if not len(attributes):
+        return None
+    index = attributes.render_color_index
+    attribute = attributes[index if 0 <= index < len(attributes) else 0]
+    values = read_attribute(data, attribute.name, attribute.data_type)
+    return _Layer(values, on_corners=attribute.domain == "CORNER")
 
-    Returns each resulting vertex's Blender vertex and corner (-1 for none), and each corner's resulting vertex.
-    """
-    leading = np.full(count, -1, np.intp)
-    indices = corner_vertices.astype(np.intp)
-    leading[indices] = np.arange(len(indices))
-    lead_of, differs = leading.take(indices), np.zeros(len(indices), bool)
-    for values in varying if len(indices) else ():
-        differs |= rows_differ(values, take(values, lead_of))
-    others = np.flatnonzero(differs)
-    first, group = unique_rows([corner_vertices[others], *(take(values, others) for values in varying if len(others))])
-    of_corner = corner_vertices.copy()
-    of_corner[others] = count + group
-    return (
-        np.concatenate([np.arange(count), indices[others[first]]]),
-        np.concatenate([leading, others[first]]),
-        of_corner,
+
+def _split_vertices(corner_vertices: Array, vertex_count: int, corner_values: list[Array]) -> _VertexSplit:
+    """Blender's vertices keep their numbers, with the values of one leading corner; corners that differ add more."""
+    corner_count = len(corner_vertices)
+    vertex_of_corner = corner_vertices.astype(np.intp)
+    leading_corners = np.full(vertex_count, NO_CORNER, np.intp)
+    leading_corners[vertex_of_corner] = np.arange(corner_count)
+
+    leader_of_corner = leading_corners.take(vertex_of_corner)
+    differs = np.zeros(corner_count, bool)
+    if corner_count:
+        for values in corner_values:
+            differs |= rows_differ(values, take(values, leader_of_corner))
+    differing_corners = np.flatnonzero(differs)
+
+    # Those that agree with each other, in their vertex and all values, share one added vertex.
+    columns = [corner_vertices[differing_corners]]
+    if len(differing_corners):
+        columns += [take(values, differing_corners) for values in corner_values]
+    first_of_group, groups = unique_rows(columns)
+    added_corners = differing_corners[first_of_group]
+
+    by_corner = corner_vertices.copy()
+    by_corner[differing_corners] = vertex_count + groups
+    return _VertexSplit(
+        vertices=np.concatenate([np.arange(vertex_count), vertex_of_corner[added_corners]]),
+        corners=np.concatenate([leading_corners, added_corners]),
+        by_corner=by_corner,
     )
 
 
-def _loose_parts(data: Any, faceless: Array, slot_count: int) -> list[Part]:
-    loose = np.ones(len(data.edges), bool)
-    loose[read_attribute(data, ".corner_edge", "INT")] = False
-    lines = read_attribute(data, ".edge_verts", "INT32_2D")[loose] if loose.any() else np.empty((0, 2), np.int32)
-    faceless[lines.ravel()] = False
-    points, parts = np.flatnonzero(faceless).astype(np.int32)[:, None], []
-    for indices, name, mask in ((lines, LINE_SLOTS, loose), (points, POINT_SLOTS, faceless)):
-        slots = read_attribute(data, name, "INT") if len(indices) else np.empty(0, int)
-        slots = (
-            np.clip(slots, 0, max(slot_count - 1, 0))[mask] if len(slots) == len(mask) else np.zeros(len(indices), int)
-        )
-        parts += parts_by_slot(indices, slots)
-    return parts
+def _triangle_parts(data: bpy.types.Mesh, split: _VertexSplit, slot_count: int) -> list[Part]:
+    triangles = split.by_corner.take(read_array(data.loop_triangles, "loops", np.uint32, 3))
+    face_slots = read_attribute(data, "material_index", "INT")
+    if slot_count <= 1 or not face_slots.any():
+        return [Part(triangles)]
+    faces = read_array(data.loop_triangle_polygons, "value", np.int32)
+    return parts_by_slot(triangles, np.clip(face_slots.take(faces), 0, slot_count - 1))
 
 
-def read_weights(data: Any, group_slots: list[int], joint_count: int) -> tuple[Array, Array]:
-    """Joints and weights for Blender's vertices. `group_slots` has each vertex group's joint, or -1."""
-    editable = bmesh.new()
-    try:
-        editable.from_mesh(data)
-        layer: Any = editable.verts.layers.deform.verify()
-        entries = [vertex[layer].items() for vertex in editable.verts]
-    finally:
-        editable.free()
-    counts = np.fromiter(map(len, entries), int, len(entries))
-    pairs = np.fromiter(chain.from_iterable(chain.from_iterable(entries)), float, 2 * counts.sum()).reshape(-1, 2)
-    slots = np.array([*group_slots, -1]).take(pairs[:, 0].astype(int), mode="clip")
-    used = (slots >= 0) & (pairs[:, 1] > 0)
-    rows = np.repeat(np.arange(len(entries)), counts)[used]
-    columns = np.arange(len(rows)) - np.searchsorted(rows, rows)
-    joints = np.zeros((len(entries), columns.max(initial=0) + 1), np.int32)
-    weights = np.zeros(joints.shape, np.float32)
-    joints[rows, columns], weights[rows, columns] = slots[used], pairs[used, 1]
-    weights[weights.sum(1) <= 1e-4] = 0  # Blender leaves such a vertex where it is
-    return tidy_weights(joints, weights, joint_count)
+def _loose_parts(data: bpy.types.Mesh, split: _VertexSplit, slot_count: int) -> list[Part]:
+    """Lines for the edges that are in no face, and points for the vertices that are in no face or line."""
+    is_line = np.ones(len(data.edges), bool)
+    is_line[read_attribute(data, ".corner_edge", "INT")] = False
+    lines = read_attribute(data, ".edge_verts", "INT32_2D")[is_line] if is_line.any() else np.empty((0, 2), np.int32)
+
+    is_point = split.corners[: len(data.vertices)] == NO_CORNER
+    is_point[lines.ravel()] = False
+    points = np.flatnonzero(is_point).astype(np.int32)[:, None]
+
+    line_slots = _loose_slots(data, LINE_SLOTS, is_line, slot_count)
+    point_slots = _loose_slots(data, POINT_SLOTS, is_point, slot_count)
+    return [*parts_by_slot(lines, line_slots), *parts_by_slot(points, point_slots)]
+
+
+def _loose_slots(data: bpy.types.Mesh, attribute: str, is_loose: Array, slot_count: int) -> Array:
+    """Blender has no materials on edges and vertices, so an import leaves their slots in an attribute."""
+    loose_count = np.count_nonzero(is_loose)
+    if loose_count:
+        slots = read_attribute(data, attribute, "INT")
+        if len(slots) == len(is_loose):
+            return np.clip(slots[is_loose], 0, max(slot_count - 1, 0))
+    return np.zeros(loose_count, int)

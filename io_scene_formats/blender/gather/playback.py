@@ -1,128 +1,114 @@
-"""Finding the clips among a scene's actions, and putting the scene into the state of each."""
+"""Finding the takes among a scene's actions, and putting the scene into the state of each."""
+
+from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
+import bpy
+from bpy.types import Key, Material, NodeTree, Object
 
-from ...model.types import Array, Values
 from .. import compat, stored
-from .state import Changes, Setting
+from .selection import by_name
+from .settings import Setting, SettingValue
+from .state import Changes
+from .takes import ActionUse, Take, action_uses
+
+Owner = Object | Key | Material | NodeTree  # the data-blocks whose animation is exported
 
 
-@dataclass
-class Take:
-    """The actions that play together as one clip."""
+class _Performer:
+    """An owner that has animation, with the settings that its actions key."""
 
-    name: str
-    start: float = np.inf
-    end: float = -np.inf
-    loop: bool = False
-    extras: Values = field(default_factory=dict)
-    actions: dict[Any, tuple[Any, Any]] = field(default_factory=dict)  # by owner: action and slot
-    fcurves: dict[tuple[Any, str], list[Any]] = field(default_factory=dict)  # by owner and path
-    keys: dict[tuple[Any, str], Array] = field(default_factory=dict)  # their frames
+    def __init__(self, owner: Owner, animation: bpy.types.AnimData) -> None:
+        self.owner = owner
+        self.animation = animation
+        self.settings: dict[str, Setting] = {}  # by path
+        self.imported_rest: dict[str, SettingValue] = stored.load(owner).get("rest", {})  # by path
 
-    def add(self, owner: Any, action: Any, slot: Any, fcurves: list[Any]) -> None:
-        self.actions[owner] = action, slot
-        found = []
+    def learn(self, use: ActionUse) -> list[bpy.types.FCurve]:
+        """Note the settings that an action keys, and return its F-curves that have an effect."""
+        fcurves = [fcurve for fcurve in use.fcurves() if not fcurve.mute]
         for fcurve in fcurves:
-            key = (owner, fcurve.data_path)
-            found.append(_key_frames(fcurve))
-            self.fcurves.setdefault(key, []).append(fcurve)
-            self.keys[key] = np.concatenate([self.keys.get(key, ()), found[-1]])
-        if action.use_frame_range:
-            start, end = action.frame_start, action.frame_end
-        elif len(frames := np.concatenate(found)):
-            start, end = float(frames.min()), float(frames.max())
-        else:
-            start, end = action.frame_range
-        self.start, self.end, self.loop = min(self.start, start), max(self.end, end), self.loop or action.use_cyclic
-
-
-def _key_frames(fcurve: Any) -> Array:
-    """With one more just before each jump, since the formats only interpolate."""
-    points = compat.read_array(fcurve.keyframe_points, "co", np.float32, 2).astype(float)
-    stepped = compat.read_array(fcurve.keyframe_points, "interpolation", np.int32)[:-1] == 0
-    jumps = points[1:, 0][stepped & (np.diff(points[:, 1]) != 0)] if not fcurve.data_path.endswith('"]') else []
-    return np.concatenate([points[:, 0], np.subtract(jumps, 0.02)])
-
-
-def uses(data: Any) -> list[tuple[Any, Any]]:
-    """The actions and slots on an owner's NLA tracks, bottom first, then its active one."""
-    strips = [strip for track in data.nla_tracks for strip in track.strips]
-    for strip in strips:
-        strips += strip.strips  # those of a meta strip
-    return list(dict.fromkeys((user.action, compat.slot_of(user)) for user in (*strips, data) if user.action))
+            if fcurve.data_path not in self.settings:
+                with suppress(ValueError):  # such as the path of a bone that was deleted
+                    self.settings[fcurve.data_path] = Setting(self.owner, fcurve.data_path)
+        return [fcurve for fcurve in fcurves if fcurve.data_path in self.settings]
 
 
 class Player:
-    def __init__(self, owners: list[Any], scene: Any, changes: Changes) -> None:
-        """`owners` are the data-blocks that may have animation. Their state comes back when `changes` closes."""
-        self.scene, self.changes = scene, changes
-        self.owners = [owner for owner in dict.fromkeys(owners) if owner and owner.animation_data]
-        self.settings: dict[Any, dict[str, Setting]] = {}
-        self.rests: dict[Any, Values] = {}
-        takes: dict[str, Take] = {}
-        for owner in self.owners:
-            self.settings[owner], self.rests[owner] = {}, stored.load(owner).get("rest", {})
-            for action, slot in uses(owner.animation_data):
-                fcurves = [
-                    fcurve
-                    for fcurve in compat.fcurves_of(action, slot)
-                    if not fcurve.mute and self.resolve(owner, fcurve)
-                ]
-                kept = stored.load(action)
-                name = stored.name_of(action, kept)
-                # One imported clip is several actions before Blender 4.4. One that was renamed since is its own.
-                key = kept.get("clip", name) if name != action.name else name
-                if (
-                    fcurves
-                    and owner not in (take := takes.setdefault(key, Take(name, extras=kept.get("extras", {})))).actions
-                ):
-                    take.add(owner, action, slot, fcurves)
-        self.takes = list(takes.values())
-        self.shown = self.values()
-        self.still = self.shown
-        self.detached: set[Any] = set()
-        self.frame = scene.frame_current, scene.frame_subframe
-        changes.callback(self.restore)
+    """Plays one take at a time. The scene goes back to how the user had it when `changes` closes."""
 
-    def resolve(self, owner: Any, fcurve: Any) -> bool:
-        if fcurve.data_path not in self.settings[owner]:
-            with suppress(ValueError):
-                self.settings[owner][fcurve.data_path] = Setting(owner, fcurve.data_path)
-        return fcurve.data_path in self.settings[owner]
-
-    def values(self) -> dict[Setting, Any]:
-        return {setting: setting.get() for settings in self.settings.values() for setting in settings.values()}
-
-    def restore(self) -> None:
-        """Changing the frame discards what the user posed and has not keyed, so that is put back afterwards."""
-        if self.detached or self.frame != (self.scene.frame_current, self.scene.frame_subframe):
-            self.scene.frame_set(self.frame[0], subframe=self.frame[1])
-        for setting, value in self.shown.items():
-            setting.set(value)
-
-    def detach(self, owner: Any) -> None:
-        if owner not in self.detached:
-            self.detached.add(owner)
-            self.changes.detach_animation(owner.animation_data)
+    def __init__(self, blender_scene: bpy.types.Scene, objects: list[Object], changes: Changes) -> None:
+        self._scene = blender_scene
+        self._changes = changes
+        owners = _owners(blender_scene, objects)
+        self._performers = [_Performer(owner, owner.animation_data) for owner in owners if owner.animation_data]
+        self.takes = _find_takes(self._performers)
+        self._user_frame = (blender_scene.frame_current, blender_scene.frame_subframe)
+        self._user_values = self._current_values()
+        self._still_values = self._user_values
+        self._detached = False
+        changes.callback(self._restore)
 
     def show_still(self) -> None:
         """The pose with no clip playing: what shows now, or for an imported clip that plays, what its file had."""
-        for owner in self.owners:
-            playing = owner.animation_data.action is not None
-            self.detach(owner)
-            for path, setting in self.settings[owner].items():
-                setting.set(self.rests[owner][path] if playing and path in self.rests[owner] else self.shown[setting])
-        self.still = self.values()
+        for performer in self._performers:
+            was_playing = performer.animation.action is not None
+            self._detached = True
+            self._changes.detach_animation(performer.animation)
+            for path, setting in performer.settings.items():
+                if was_playing and path in performer.imported_rest:
+                    setting.set(performer.imported_rest[path])
+                else:
+                    setting.set(self._user_values[setting])
+        self._still_values = self._current_values()
 
-    def play(self, take: Take | None) -> None:
+    def play(self, take: Take) -> None:
         """What another clip keys and this one does not goes to rest, so that nothing leaks from one into the next."""
-        for owner in self.owners:
-            compat.assign_action(owner.animation_data, *(take.actions if take else {}).get(owner, (None, None)))
-            for path, setting in self.settings[owner].items():
-                rest = self.rests[owner].get(path, setting.neutral()) if take and owner in take.actions else None
-                setting.set(self.still[setting] if rest is None else rest)
+        for performer in self._performers:
+            use = take.actions.get(performer.owner)
+            if use:
+                compat.assign_action(performer.animation, use.action, use.slot)
+            else:
+                compat.assign_action(performer.animation, None, None)
+            for path, setting in performer.settings.items():
+                rest = performer.imported_rest.get(path, setting.neutral()) if use else None
+                setting.set(self._still_values[setting] if rest is None else rest)
+
+    def _current_values(self) -> dict[Setting, SettingValue]:
+        return {setting: setting.get() for performer in self._performers for setting in performer.settings.values()}
+
+    def _restore(self) -> None:
+        """Changing the frame discards what the user posed and has not keyed, so that is put back afterwards."""
+        if self._detached or self._user_frame != (self._scene.frame_current, self._scene.frame_subframe):
+            frame, subframe = self._user_frame
+            self._scene.frame_set(frame, subframe=subframe)
+        for setting, value in self._user_values.items():
+            setting.set(value)
+
+
+def _owners(blender_scene: bpy.types.Scene, objects: list[Object]) -> list[Owner]:
+    """All that can move the exported `objects`: any object may be the target of a constraint or a driver."""
+    owners: list[Owner | None] = [*by_name(obj for obj in blender_scene.objects if obj.animation_data)]
+    owners += [obj.data.shape_keys for obj in objects if isinstance(obj.data, bpy.types.Mesh)]
+    materials = dict.fromkeys(slot.material for obj in objects for slot in obj.material_slots if slot.material)
+    for material in materials:
+        owners += [material.node_tree, material]
+    return [owner for owner in dict.fromkeys(owners) if owner]
+
+
+def _find_takes(performers: list[_Performer]) -> list[Take]:
+    takes: dict[str, Take] = {}
+    for performer in performers:
+        for use in action_uses(performer.animation):
+            fcurves = performer.learn(use)
+            if not fcurves:
+                continue
+            record = stored.load(use.action)
+            name = stored.name_of(use.action, record)
+            # One imported clip is several actions before Blender 4.4. One that was renamed since is its own.
+            clip_id = record.get("clip", name) if name != use.action.name else name
+            take = takes.setdefault(clip_id, Take(name, extras=record.get("extras", {})))
+            if performer.owner not in take.actions:
+                take.add(performer.owner, use, fcurves)
+    return list(takes.values())

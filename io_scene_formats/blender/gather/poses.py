@@ -1,78 +1,124 @@
 """Reading the matrices of objects and bones, as Blender evaluates them, relative to their parents in the model."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import bpy
 import numpy as np
+from bpy.types import Object, PoseBone
 
 from ...geometry import transforms
 from ...model.types import Array
 from .. import compat, stored
+from ..compat import present
+from .outline import Origin, Outline
+
+ROUNDING_ERROR = 2e-6  # relative; what Blender's 32-bit matrices may be off by
+WORLD_ROW = -1  # the identity that ends each of PoseReader's tables, as the parent of nodes that have none
 
 
-class Origin(NamedTuple):
-    """What a node stands for: an object, or a bone of one."""
-
-    obj: Any
-    bone: str | None = None
+class NodeMatrices(NamedTuple):
+    local: Array  # (n, 4, 4): to each node's parent
+    world: Array
 
 
-def bone_frames(obj: Any) -> Array:
+def pose_bones(armature: Object) -> bpy.types.bpy_prop_collection[PoseBone]:
+    return present(armature.pose).bones
+
+
+def armature_data(armature: Object) -> bpy.types.Armature:
+    assert isinstance(armature.data, bpy.types.Armature)
+    return armature.data
+
+
+def bone_frames(armature: Object) -> Array:
     """For each pose bone, what its import multiplied the file's joint by."""
-    linear = [stored.load(bone).get("frame", np.eye(3)) for bone in obj.pose.bones]
+    linear = [stored.load(bone).get("frame", np.eye(3)) for bone in pose_bones(armature)]
     return transforms.affine(np.array(linear, float).reshape(-1, 3, 3))
 
 
-def rest_matrices(obj: Any) -> Array:
-    return np.array([bone.bone.matrix_local for bone in obj.pose.bones], float).reshape(-1, 4, 4)
+def rest_matrices(armature: Object) -> Array:
+    return np.array([bone.bone.matrix_local for bone in pose_bones(armature)], float).reshape(-1, 4, 4)
 
 
 class PoseReader:
-    """Dividing a world matrix by its parent's costs precision, and fails at a scale of 0. So wherever the object's or
+    """Reads the matrices of some nodes in bulk, as often as the frame changes.
+
+    Dividing a world matrix by its parent's costs precision, and fails at a scale of 0. So wherever the object's or
     bone's own transform explains its world matrix, that is used, and division is left for constraints and the like.
+
+    Its tables have a row for each object involved, then one for each bone of each armature, and last WORLD_ROW.
     """
 
-    def __init__(self, scene: Any, origins: list[Origin], parents: list[Origin | None]) -> None:
-        self.scene = scene
-        wanted = dict.fromkeys(origin.obj for origin in (*origins, *parents) if origin)
-        places = {obj: place for place, obj in enumerate(scene.objects) if obj in wanted}
-        self.object_places = np.array([places[obj] for obj in wanted], int)
-        rows = {Origin(obj): row for row, obj in enumerate(wanted)}
-        self.armatures = list(dict.fromkeys(o.obj for o in (*origins, *parents) if o and o.bone is not None))
-        frames, rests = [np.tile(np.eye(4), (len(rows), 1, 1))], [np.tile(np.eye(4), (len(rows), 1, 1))]
-        for obj in self.armatures:
-            rows |= {Origin(obj, bone.name): row for row, bone in enumerate(obj.pose.bones, len(rows))}
-            frames.append(bone_frames(obj))
-            rests.append(rest_matrices(obj))
-        self.holders = [rows[Origin(obj)] for obj in self.armatures]
-        frame, rest = np.concatenate([*frames, [np.eye(4)]]), np.concatenate([*rests, [np.eye(4)]])
-        self.unframe = np.linalg.inv(frame)
-        self.rows = np.array([rows[origin] for origin in origins], int)
-        self.parent_rows = np.array([rows[parent] if parent else -1 for parent in parents], int)
-        # What stands between a parent's model frame and the node's own transform.
-        self.left = frame[self.parent_rows]
-        is_bone = self.rows >= len(wanted)
-        self.left[is_bone] = (
-            self.left[is_bone] @ np.linalg.inv(rest[self.parent_rows[is_bone]]) @ rest[self.rows[is_bone]]
-        )
-        for node, (origin, parent) in enumerate(zip(origins, parents, strict=True)):
-            if origin.bone is None and parent:
-                tail = 0 if parent.bone is None else parent.obj.data.bones[parent.bone].length
-                self.left[node] = (
-                    self.left[node] @ transforms.translations((0, tail, 0)) @ np.array(origin.obj.matrix_parent_inverse)
-                )
+    def __init__(self, blender_scene: bpy.types.Scene, outline: Outline, nodes: Sequence[int]) -> None:
+        origins = [outline.origins[index] for index in nodes]
+        parents = [outline.parent_of(index) for index in nodes]
+        involved = origins + [parent for parent in parents if parent]
+        objects = dict.fromkeys(origin.obj for origin in involved)
+        armatures = dict.fromkeys(origin.obj for origin in involved if origin.bone is not None)
 
-    def read(self) -> tuple[Array, Array]:
-        """The nodes' matrices to their parents, and to the world."""
-        objects = self.scene.objects
-        worlds = [compat.read_matrices(objects, "matrix_world")[self.object_places].astype(float)]
-        own = [compat.read_matrices(objects, "matrix_basis")[self.object_places]]
-        for obj, holder in zip(self.armatures, self.holders, strict=True):
-            worlds.append(worlds[0][holder] @ compat.read_matrices(obj.pose.bones, "matrix"))
-            own.append(compat.read_matrices(obj.pose.bones, "matrix_basis"))
-        everything = np.nan_to_num(np.concatenate([*worlds, [np.eye(4)]])) @ self.unframe
-        world, above = everything[self.rows], everything[self.parent_rows]
-        local = self.left @ np.concatenate(own)[self.rows] @ self.unframe[self.rows]
-        unexplained = ~transforms.close(above @ local, world, 2e-6)
+        row_origins = [Origin(obj) for obj in objects]
+        for armature in armatures:
+            row_origins += [Origin(armature, bone.name) for bone in pose_bones(armature)]
+        rows = {origin: row for row, origin in enumerate(row_origins)}
+        positions = {obj: position for position, obj in enumerate(blender_scene.objects) if obj in objects}
+
+        self._scene = blender_scene
+        self._positions_in_scene = np.array([positions[obj] for obj in objects], int)
+        self._armature_rows = {armature: rows[Origin(armature)] for armature in armatures}
+        self._rows = np.array([rows[origin] for origin in origins], int)
+        self._parent_rows = np.array([rows[parent] if parent else WORLD_ROW for parent in parents], int)
+
+        object_rows = np.tile(np.eye(4), (len(objects), 1, 1))
+        frames = _table([object_rows, *map(bone_frames, armatures)])
+        rests = _table([object_rows, *map(rest_matrices, armatures)])
+        self._inverse_frames = np.linalg.inv(frames)
+        self._offsets = self._find_offsets(origins, parents, frames, rests)
+
+    def _find_offsets(self, origins: list[Origin], parents: list[Origin | None], frames: Array, rests: Array) -> Array:
+        """For each node, what stands between its parent's space in the model and its own transform."""
+        offsets = frames[self._parent_rows]
+        is_bone = np.array([origin.bone is not None for origin in origins], bool)
+        parent_rests = rests[self._parent_rows[is_bone]]
+        offsets[is_bone] = offsets[is_bone] @ np.linalg.inv(parent_rests) @ rests[self._rows[is_bone]]
+        for position, (origin, parent) in enumerate(zip(origins, parents, strict=True)):
+            if origin.bone is None and parent:
+                parent_inverse = np.array(origin.obj.matrix_parent_inverse)
+                offsets[position] = offsets[position] @ _to_tail(parent) @ parent_inverse
+        return offsets
+
+    def read(self) -> NodeMatrices:
+        """The nodes' matrices as the scene now stands."""
+        worlds, bases = self._read_tables()
+        world = worlds[self._rows]
+        parent_world = worlds[self._parent_rows]
+        local = self._offsets @ bases[self._rows] @ self._inverse_frames[self._rows]
+        unexplained = ~transforms.close(parent_world @ local, world, ROUNDING_ERROR)
         if unexplained.any():
-            local[unexplained] = transforms.inverted(above[unexplained]) @ world[unexplained]
-        return local, world
+            local[unexplained] = transforms.inverted(parent_world[unexplained]) @ world[unexplained]
+        return NodeMatrices(local, world)
+
+    def _read_tables(self) -> tuple[Array, Array]:
+        """Each row's world matrix in the model, and its own transform (Blender's `matrix_basis`)."""
+        objects = self._scene.objects
+        object_worlds = compat.read_matrices(objects, "matrix_world")[self._positions_in_scene].astype(float)
+        worlds = [object_worlds]
+        bases = [compat.read_matrices(objects, "matrix_basis")[self._positions_in_scene]]
+        for armature, row in self._armature_rows.items():
+            bones = pose_bones(armature)
+            worlds.append(object_worlds[row] @ compat.read_matrices(bones, "matrix"))
+            bases.append(compat.read_matrices(bones, "matrix_basis"))
+        return np.nan_to_num(_table(worlds)) @ self._inverse_frames, np.concatenate(bases)
+
+
+def _table(matrices: list[Array]) -> Array:
+    """The matrices in one array, with WORLD_ROW after them."""
+    return np.concatenate([*matrices, [np.eye(4)]])
+
+
+def _to_tail(parent: Origin) -> Array:
+    """An object that is the child of a bone hangs from the bone's tail."""
+    length = 0 if parent.bone is None else armature_data(parent.obj).bones[parent.bone].length
+    return transforms.translations((0, length, 0))

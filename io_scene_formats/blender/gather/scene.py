@@ -1,187 +1,185 @@
 """The steps of gathering a scene, in their order."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import bpy
+from bpy.types import ArmatureModifier, Object, ShapeKey
 
-from ...formats.options import Carries
+from ...model.material import Material
 from ...model.messages import Report
-from ...model.scene import ROOT, Node, Scene
-from .. import a3d_marks, compat, optics, stored
+from ...model.scene import Scene
+from ...model.types import Array
+from .. import compat, hooks, optics, stored
 from ..options import GatherOptions
+from . import instances, shape_keys, skins
 from .clips import ClipSampler
-from .drawn import ContentGatherer, animated_keys
-from .playback import Player, Take
-from .poses import Origin, PoseReader
-from .selection import armature_modifiers, is_shown
+from .drawn import ContentGatherer, Deformers
+from .losses import warn_of_lost_animation
+from .materials import MaterialGatherer
+from .outline import Outline, add_nodes
+from .playback import Player
+from .poses import PoseReader, armature_data
 from .state import Changes
+from .takes import Take
+from .target import Target
 
-SIMULATIONS = ("CLOTH", "SOFT_BODY", "WAVE", "OCEAN", "EXPLODE", "MESH_CACHE", "MESH_SEQUENCE_CACHE")
-UNCARRIED_PATHS = ("hide_", "modifiers[", "color", "eval_time")
+Progress = Callable[[float], None]
+SkinModifiers = dict[Object, list[ArmatureModifier]]  # of the objects that get a skin
 
 
-def gather(
-    objects: list[Any],
-    options: GatherOptions,
-    carries: Carries,
-    animated: bool,
-    label: str,
-    report: Report,
-    progress: Callable[[float], None],
-) -> Scene:
-    """The objects as Blender evaluates them, as far as `carries` calls for. Blender's scene stays as it is."""
-    context: Any = bpy.context
-    kept = stored.load(context.scene)
-    scene = Scene(Path(bpy.data.filepath).stem or context.scene.name, fps=compat.frame_rate(context.scene))
-    scene.ambient, scene.extras = optics.get_ambient(context.scene.world), kept.get("extras", {})
-    content = ContentGatherer(context, scene, options, carries, label, report)
+def gather(objects: list[Object], options: GatherOptions, target: Target, report: Report, progress: Progress) -> Scene:
+    """The objects as Blender evaluates them, as far as the target calls for. Blender's scene stays as it is."""
+    blender_scene = compat.current_scene()
+    scene = _empty_scene(blender_scene)
+    content = ContentGatherer(options, report)
+    clips_from_actions = target.animated and options.animation_mode == "ACTIONS"
     with Changes() as changes:
-        changes.leave_edit_mode(context)
-        changes.callback(context.view_layer.update)
-        context.view_layer.update()
-        rigs = {obj: modifiers for obj in objects if carries.skins and (modifiers := armature_modifiers(obj))}
-        objects = list(dict.fromkeys([*objects, *(modifier.object for group in rigs.values() for modifier in group)]))
-        places = _add_nodes(scene, objects, content, bones=carries.skins)
-        nodes = {obj: places[Origin(obj)] for obj in objects}
-        player = Player(_owners(context.scene, objects), context.scene, changes)
-        if carries.morphs:
-            content.animated_keys = {obj: animated_keys(obj) for obj in objects}
-        changes.reveal([obj for obj in objects if not obj.visible_get()], context)
-        for obj in objects:
-            _prepare(obj, options, changes)
-        by_action = animated and options.animation_mode == "ACTIONS"
-        if by_action:
+        _bring_up_to_date(changes)
+
+        # These go by the scene as the user left it: what is visible, and which actions are in use.
+        skin_modifiers = _find_skins(objects) if target.carries.skins else {}
+        objects = _with_armatures(objects, skin_modifiers)
+        outline = add_nodes(scene, objects, options, with_bones=target.carries.skins)
+        player = Player(blender_scene, objects, changes)
+        deformers = {obj: _deformers(obj, skin_modifiers, target) for obj in objects}
+
+        _prepare_objects(objects, options, changes)
+        if clips_from_actions:
             player.show_still()
-        context.evaluated_depsgraph_get()
-        origins = {index: origin for origin, index in places.items()}
-        local, world = PoseReader(
-            context.scene, list(places), [origins.get(node.parent) for node in scene.nodes]
-        ).read()
-        for node, matrix in zip(scene.nodes, local, strict=True):
-            node.matrix = matrix
-        if any(
-            obj.type not in ("MESH", "EMPTY", "ARMATURE", "LIGHT", "CAMERA") or _may_instance(obj) for obj in objects
-        ):
-            content.add_instances(nodes, world)
-        for obj, modifiers in rigs.items():
-            _take_skin(obj, modifiers, changes, report)
-        content.add_objects(nodes, {obj: [m.object for m in group] for obj, group in rigs.items()}, places, world)
-        if not (options.use_selection or options.collection) and options.batch_mode == "OFF":
-            spare = [block for block in bpy.data.materials if stored.load(block).get("spare")]
-            scene.spare_materials = [material for block in spare if (material := content.materials.get(block, []))]
-        if animated:
-            takes = (
-                player.takes
-                if by_action
-                else [Take(context.scene.name, context.scene.frame_start, context.scene.frame_end, True)]
-            )
-            _add_clips(
-                scene,
-                ClipSampler(scene, origins, content.shape_keys, content.materials.materials, player, report),
-                takes,
-                changes,
-                progress,
-            )
-        _warn_of_animation(objects, player, carries, label, report)
+        world_matrices = _place_nodes(outline)
+
+        # Instances come first, while the armatures still deform what they copy.
+        if any(instances.may_have_instances(obj) for obj in objects):
+            instances.add_instances(outline, world_matrices, content, target)
+        for obj, modifiers in skin_modifiers.items():
+            skins.switch_off(obj, modifiers, changes, report)
+        morph_keys = _fill_nodes(outline, deformers, world_matrices, content, target)
+        if _is_whole_scene(options):
+            scene.spare_materials = _spare_materials(content.materials)
+
+        takes = player.takes if clips_from_actions else [_scene_take(blender_scene)]
+        if target.animated and takes:
+            _leave_rest_position(objects, changes)
+            sampler = ClipSampler(outline, morph_keys, content.materials.by_block, report)
+            _add_clips(scene, takes, player, sampler, progress)
+        warn_of_lost_animation(objects, player.takes, target, report)
     return scene
 
 
-def _add_nodes(scene: Scene, objects: list[Any], content: ContentGatherer, bones: bool) -> dict[Origin, int]:
-    """An object whose parent is not exported hangs from the nearest ancestor that is."""
-    places: dict[Origin, int] = {}
-    layers: dict[Any, list[str]] = {}
-    for collection in bpy.context.scene.collection.children_recursive:
-        name = stored.name_of(collection, stored.load(collection))
-        for obj in collection.objects:
-            layers.setdefault(obj, []).append(name)
-    for obj in objects:
-        node = Node("", visible=is_shown(obj), layers=layers.get(obj, []))
-        kept = content.describe(obj, node)
-        node.name, node.instance_of = stored.name_of(obj, kept), kept.get("instance_of", "")
-        if marks := a3d_marks.get_marks(obj):
-            node.extras["a3d"] = marks
-        places[Origin(obj)] = scene.add(node)
-        for bone in obj.pose.bones if obj.pose and bones else ():
-            joint = Node(
-                "",
-                places[Origin(obj, bone.parent and bone.parent.name)],
-                joint=True,
-                visible=node.visible,
-                layers=node.layers,
-            )
-            joint.name = stored.name_of(bone, content.describe(bone, joint))
-            places[Origin(obj, bone.name)] = scene.add(joint)
-    for obj in objects:
-        child = obj
-        while child.parent and Origin(child.parent) not in places:
-            child = child.parent
-        bone = child.parent_bone if child.parent_type == "BONE" else None
-        scene.nodes[places[Origin(obj)]].parent = places.get(
-            Origin(child.parent, bone), places.get(Origin(child.parent), ROOT)
-        )
-    return places
-
-
-def _owners(scene: Any, objects: list[Any]) -> list[Any]:
-    """All that can move what is exported: any object may be the target of a constraint or a driver."""
-    meshes = [obj.data for obj in objects if obj.type == "MESH"]
-    materials = dict.fromkeys(slot.material for obj in objects for slot in obj.material_slots if slot.material)
-    everyone = sorted((obj for obj in scene.objects if obj.animation_data), key=lambda obj: obj.name_full)
-    return [*everyone, *(mesh.shape_keys for mesh in meshes), *(block for m in materials for block in (m.node_tree, m))]
-
-
-def _may_instance(obj: Any) -> bool:
-    return obj.instance_type != "NONE" or any(
-        modifier.type in ("NODES", "PARTICLE_SYSTEM") for modifier in obj.modifiers
+def _empty_scene(blender_scene: bpy.types.Scene) -> Scene:
+    return Scene(
+        name=Path(bpy.data.filepath).stem or blender_scene.name,
+        fps=compat.frame_rate(blender_scene),
+        ambient=optics.get_ambient(blender_scene.world),
+        extras=stored.load(blender_scene).get("extras", {}),
     )
 
 
-def _prepare(obj: Any, options: GatherOptions, changes: Changes) -> None:
-    if constraint := obj.constraints.get(a3d_marks.FACE_CAMERA):
-        changes.set(constraint, "enabled", False)
-    for modifier in () if options.apply_modifiers else obj.modifiers:
-        if modifier.type != "ARMATURE":
-            changes.set(modifier, "show_viewport", False)
+def _bring_up_to_date(changes: Changes) -> None:
+    """Evaluate the user's latest edits now, and evaluate again once the later changes have been undone."""
+    view_layer = compat.current_view_layer()
+    changes.leave_edit_mode()
+    changes.callback(view_layer.update)
+    view_layer.update()
 
 
-def _take_skin(obj: Any, modifiers: list[Any], changes: Changes, report: Report) -> None:
-    if any(
-        later.show_viewport and later not in modifiers
-        for later in obj.modifiers[obj.modifiers.find(modifiers[0].name) :]
-    ):
-        report.warn("Modifiers that come after an armature were applied before it", obj.name)
-    for modifier in modifiers:
-        bendy = any(bone.bbone_segments > 1 and bone.use_deform for bone in modifier.object.data.bones)
-        if modifier.use_bone_envelopes or modifier.use_deform_preserve_volume or modifier.vertex_group or bendy:
-            report.warn("Skins blend plainly, without envelopes, masks, bendy bones or Preserve Volume", obj.name)
-        changes.set(modifier, "show_viewport", False)
+def _find_skins(objects: list[Object]) -> SkinModifiers:
+    modifiers_by_object = {obj: skins.skin_modifiers(obj) for obj in objects}
+    return {obj: modifiers for obj, modifiers in modifiers_by_object.items() if modifiers}
 
 
-def _add_clips(
-    scene: Scene, sampler: ClipSampler, takes: list[Take], changes: Changes, progress: Callable[[float], None]
-) -> None:
-    for obj in sampler.exported if takes else ():
+def _with_armatures(objects: list[Object], skin_modifiers: SkinModifiers) -> list[Object]:
+    """A skin needs its armature, whether or not that was chosen."""
+    armatures = [armature for modifiers in skin_modifiers.values() for armature in skins.armatures_of(modifiers)]
+    return list(dict.fromkeys(objects + armatures))
+
+
+def _deformers(obj: Object, skin_modifiers: SkinModifiers, target: Target) -> Deformers:
+    return Deformers(
+        shape_keys=shape_keys.animated_keys(obj) if target.carries.morphs else [],
+        armatures=skins.armatures_of(skin_modifiers.get(obj, [])),
+    )
+
+
+def _prepare_objects(objects: list[Object], options: GatherOptions, changes: Changes) -> None:
+    """Make Blender evaluate every object, without the constraints and modifiers that are not to count."""
+    changes.reveal([obj for obj in objects if not obj.visible_get()])
+    for obj in objects:
+        for name in hooks.DISPLAY_CONSTRAINTS:
+            if constraint := obj.constraints.get(name):
+                changes.set(constraint, "enabled", to=False)
+        if not options.apply_modifiers:
+            for modifier in obj.modifiers:
+                if modifier.type != "ARMATURE":
+                    changes.set(modifier, "show_viewport", to=False)
+
+
+def _place_nodes(outline: Outline) -> Array:
+    """Give the nodes their matrices, and return their world matrices."""
+    nodes = outline.scene.nodes
+    bpy.context.evaluated_depsgraph_get()  # evaluates the changes so far
+    matrices = PoseReader(compat.current_scene(), outline, range(len(nodes))).read()
+    for node, matrix in zip(nodes, matrices.local, strict=True):
+        node.matrix = matrix
+    return matrices.world
+
+
+def _fill_nodes(
+    outline: Outline,
+    deformers_by_object: dict[Object, Deformers],
+    world_matrices: Array,
+    content: ContentGatherer,
+    target: Target,
+) -> dict[int, list[ShapeKey]]:
+    """Give the objects' nodes their content and skins. Returns, by node, the shape keys that became morphs."""
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    morph_keys = {}
+    for obj, index in outline.object_nodes.items():
+        if instances.shows_only_as_instances(obj):
+            continue
+        node = outline.scene.nodes[index]
+        deformers = deformers_by_object[obj]
+        shape_keys.warn_of_baked_keys(obj, deformers.shape_keys, target, content.report)
+        content.fill_from_object(node, obj, deformers, depsgraph)
+        if node.mesh and node.mesh.morphs:
+            morph_keys[index] = deformers.shape_keys
+        if node.mesh and node.mesh.joints is not None:
+            node.skin = skins.make_skin(obj, deformers.armatures, outline, world_matrices)
+    return morph_keys
+
+
+def _is_whole_scene(options: GatherOptions) -> bool:
+    return not options.use_selection and not options.collection and options.batch_mode == "OFF"
+
+
+def _spare_materials(materials: MaterialGatherer) -> list[Material]:
+    """Those that an imported file had, though nothing in it used them."""
+    blocks = [block for block in bpy.data.materials if stored.load(block).get("spare")]
+    return [compat.present(materials.get(block, uv_names=[])) for block in blocks]
+
+
+def _scene_take(blender_scene: bpy.types.Scene) -> Take:
+    return Take(blender_scene.name, start=blender_scene.frame_start, end=blender_scene.frame_end, loop=True)
+
+
+def _leave_rest_position(objects: list[Object], changes: Changes) -> None:
+    """An armature that is set to Rest Position would not move in any clip."""
+    for obj in objects:
         if obj.pose:
-            changes.set(obj.data, "pose_position", "POSE")
-    for number, take in enumerate(takes):
+            changes.set(armature_data(obj), "pose_position", to="POSE")
+
+
+def _add_clips(scene: Scene, takes: list[Take], player: Player, sampler: ClipSampler, progress: Progress) -> None:
+    for takes_done, take in enumerate(takes):
         if take.actions:
-            sampler.player.play(take)
-        if clip := sampler.sample(take, lambda share, done=number: progress((done + share) / len(takes))):
+            player.play(take)
+        if clip := sampler.sample(take, _step_progress(progress, takes_done, len(takes))):
             scene.clips.append(clip)
 
 
-def _warn_of_animation(objects: list[Any], player: Player, carries: Carries, label: str, report: Report) -> None:
-    exported = set(objects)
-    for take in player.takes:
-        if not carries.node_clips:
-            report.warn(f"This {label} file can hold no animation, so the current frame was written", take.name)
-        for owner, path in take.fcurves if carries.node_clips else ():
-            if path.startswith(UNCARRIED_PATHS) and (owner in exported or path == "eval_time"):
-                report.warn("Animated visibility, modifiers and other settings were left out", f"{owner.name}: {path}")
-    for obj in objects:
-        if any(modifier.type in SIMULATIONS and modifier.show_viewport for modifier in obj.modifiers):
-            report.warn("Meshes that a simulation or a cache moves were written as they are now", obj.name)
-        if (data := getattr(obj.data, "animation_data", None)) and data.action:
-            report.warn("Animated settings of lights, cameras and other object data were left out", obj.name)
+def _step_progress(progress: Progress, steps_done: int, step_count: int) -> Progress:
+    """Turns the progress of one step into that of them all."""
+    return lambda share: progress((steps_done + share) / step_count)

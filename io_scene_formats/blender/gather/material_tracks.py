@@ -1,0 +1,90 @@
+"""A material's tracks in a take. Materials are not always evaluated with the scene, so their F-curves are read."""
+
+from __future__ import annotations
+
+import bpy
+import numpy as np
+
+from ...model.animation import MATERIAL_CHANNELS, PROPERTY, Curve, MaterialTrack
+from ...model.material import Material
+from ...model.types import Array
+from ..compat import present
+from ..shading import multiplied, read_shading
+from .settings import Setting, value_at
+from .takes import Address
+from .timeline import Timeline
+
+SAME_VALUE = 1e-5
+
+
+def material_tracks(block: bpy.types.Material, material: Material, timeline: Timeline) -> list[MaterialTrack]:
+    """`material` is what `block` became in the model."""
+    take = timeline.take
+    if block not in take.actions and block.node_tree not in take.actions:
+        return []
+    curves = _shader_curves(block, timeline) | _property_curves(block, timeline)
+    tracks = [MaterialTrack(material, channel, curve) for channel, curve in curves.items()]
+    effective = [track for track in tracks if _has_effect(track)]
+    if not effective and take.extras:  # an imported clip keeps one track, or it would be dropped with its extras
+        return tracks[:1]
+    return effective
+
+
+def _shader_curves(block: bpy.types.Material, timeline: Timeline) -> dict[str, Curve]:
+    """A curve for each of the model's channels in which a constant is animated."""
+    shading = read_shading(block)
+    if shading is None:
+        return {}
+    curves = {}
+    for channel, product in shading.products.items():
+        factors = [_address_of(socket) for socket in product.constants]
+        if any(factor in timeline.take.fcurves for factor in factors):
+            samples = multiplied([_evaluate(factor, timeline) for factor in factors])
+            width = MATERIAL_CHANNELS[channel]
+            curves[channel] = timeline.curve(samples[:, :width], timeline.keyed(factors))
+    return curves
+
+
+def _property_curves(block: bpy.types.Material, timeline: Timeline) -> dict[str, Curve]:
+    """A curve for each of the material's animated custom properties, by its channel."""
+    curves = {}
+    for address, fcurves in timeline.take.fcurves.items():
+        if address.owner != block or not address.path.startswith('["'):
+            continue
+        channel = PROPERTY + Setting(block, address.path).name
+        samples = _evaluate(address, timeline)
+        keyed = timeline.keyed([address])
+        if keyed.any() and all(_only_jumps(fcurve) for fcurve in fcurves):
+            curves[channel] = Curve(timeline.times[keyed], samples[keyed], step=True)
+        else:
+            curves[channel] = timeline.curve(samples, keyed)
+    return curves
+
+
+def _address_of(socket: bpy.types.NodeSocket) -> Address:
+    return Address(present(socket.id_data), socket.path_from_id("default_value"))
+
+
+def _only_jumps(fcurve: bpy.types.FCurve) -> bool:
+    return all(key.interpolation == "CONSTANT" for key in fcurve.keyframe_points)
+
+
+def _evaluate(address: Address, timeline: Timeline) -> Array:
+    """A property's values (frames, components). Components without an F-curve stay as they are now."""
+    current = np.array(value_at(address.owner, address.path), float)
+    samples = np.tile(current, (len(timeline.frames), 1))
+    for fcurve in timeline.take.fcurves.get(address, ()):
+        if fcurve.array_index < samples.shape[1]:
+            samples[:, fcurve.array_index] = [fcurve.evaluate(frame) for frame in timeline.frames.tolist()]
+    return samples
+
+
+def _has_effect(track: MaterialTrack) -> bool:
+    """False if the track only holds the value that its material has anyway."""
+    if len(track.curve.times) > 1:
+        return True
+    if track.channel.startswith(PROPERTY):
+        still_value = track.material.properties.get(track.channel.removeprefix(PROPERTY))
+    else:
+        still_value = getattr(track.material, track.channel)
+    return still_value is None or not np.allclose(track.curve.values[0], still_value, atol=SAME_VALUE)

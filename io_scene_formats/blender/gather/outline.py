@@ -1,0 +1,91 @@
+"""The tree of nodes: one for each object and each bone, as yet without a matrix or content."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from bpy.types import Object, Pose
+
+from ...model.scene import ROOT, Node, Scene
+from .. import compat, hooks, stored
+from ..options import GatherOptions
+from .descriptions import describe
+from .selection import is_shown
+
+
+class Origin(NamedTuple):
+    """What a node stands for: an object, or a bone of one."""
+
+    obj: Object
+    bone: str | None = None
+
+
+class Outline:
+    """Which node of a scene stands for which object or bone. The nodes of instances come later, and are not in it."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.origins: list[Origin] = []  # by node
+        self.nodes: dict[Origin, int] = {}
+        self.object_nodes: dict[Object, int] = {}  # the same, without the bones
+
+    def add(self, node: Node, origin: Origin) -> None:
+        index = self.scene.add(node)
+        self.origins.append(origin)
+        self.nodes[origin] = index
+        if origin.bone is None:
+            self.object_nodes[origin.obj] = index
+
+    def parent_of(self, index: int) -> Origin | None:
+        """What a node's parent stands for."""
+        parent = self.scene.nodes[index].parent
+        return None if parent == ROOT else self.origins[parent]
+
+
+def add_nodes(scene: Scene, objects: list[Object], options: GatherOptions, *, with_bones: bool) -> Outline:
+    """Give an empty scene its nodes."""
+    outline = Outline(scene)
+    layers = _layers_by_object()
+    for obj in objects:
+        node = Node("", visible=is_shown(obj), layers=layers.get(obj, []))
+        record = describe(node, obj, options)
+        node.instance_of = record.get("instance_of", "")
+        node.extras |= hooks.extras_of(obj)
+        outline.add(node, Origin(obj))
+        if with_bones and obj.pose:
+            _add_joints(outline, obj, obj.pose, options)
+    for obj, index in outline.object_nodes.items():
+        scene.nodes[index].parent = _parent_node(outline, obj)
+    return outline
+
+
+def _layers_by_object() -> dict[Object, list[str]]:
+    """The names of the collections that each object is in."""
+    layers: dict[Object, list[str]] = {}
+    for collection in compat.current_scene().collection.children_recursive:
+        name = stored.name_of(collection, stored.load(collection))
+        for obj in collection.objects:
+            layers.setdefault(obj, []).append(name)
+    return layers
+
+
+def _add_joints(outline: Outline, armature: Object, pose: Pose, options: GatherOptions) -> None:
+    armature_node = outline.scene.nodes[outline.object_nodes[armature]]
+    for bone in pose.bones:  # parents come before their children
+        parent = Origin(armature, bone.parent.name if bone.parent else None)
+        joint = Node("", outline.nodes[parent], joint=True, visible=armature_node.visible, layers=armature_node.layers)
+        describe(joint, bone, options)
+        outline.add(joint, Origin(armature, bone.name))
+
+
+def _parent_node(outline: Outline, obj: Object) -> int:
+    """An object whose parent is not exported hangs from the nearest ancestor that is."""
+    child = obj
+    while child.parent and child.parent not in outline.object_nodes:
+        child = child.parent
+    if child.parent is None:
+        return ROOT
+    object_node = outline.object_nodes[child.parent]
+    if child.parent_type == "BONE":
+        return outline.nodes.get(Origin(child.parent, child.parent_bone), object_node)
+    return object_node

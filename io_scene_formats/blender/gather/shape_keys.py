@@ -1,0 +1,82 @@
+"""Shape keys. Those that are animated become morphs; the others are baked into the mesh."""
+
+from __future__ import annotations
+
+import bpy
+from bpy.types import Key, Object, ShapeKey
+
+from ...formats.losses import warn_of_morphs
+from ...model.messages import Report
+from ..compat import present
+from .meshes import KeyShape, Shape, mesh_data, read_shape
+from .state import Changes
+from .takes import action_uses
+from .target import Target
+
+
+def animated_keys(obj: Object) -> list[ShapeKey]:
+    """The shape keys that an action or a driver moves."""
+    keys = _keys_of(obj)
+    if keys is None or keys.animation_data is None or not keys.use_relative:
+        return []
+    paths = {driver.data_path for driver in keys.animation_data.drivers}
+    for use in action_uses(keys.animation_data):
+        paths.update(fcurve.data_path for fcurve in use.fcurves())
+    return [key for key in _without_basis(keys) if key.path_from_id("value") in paths]
+
+
+def warn_of_baked_keys(obj: Object, morph_keys: list[ShapeKey], target: Target, report: Report) -> None:
+    """Warn if the object has more shape keys than those that become morphs."""
+    keys = _keys_of(obj)
+    if keys is None or len(_without_basis(keys)) <= len(morph_keys):
+        return
+    if target.carries.morphs:
+        report.warn("Shape keys that are not animated were baked at their current values", obj.name)
+    else:
+        warn_of_morphs(report, target.label, obj.name)
+
+
+def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: Changes, report: Report) -> list[KeyShape]:
+    """The mesh with each key alone, through the modifiers. The keys are all left at 0 until `changes` closes.
+
+    If the shapes do not fit each other there are none, and `changes` is closed at once, so that the keys get baked.
+    """
+    weights = [key.value for key in keys]
+    _switch_off(obj, keys, changes)
+    base = _evaluated_shape(obj)
+    key_shapes = []
+    for key, weight in zip(keys, weights, strict=True):
+        with Changes() as one_key:
+            one_key.set(key, "value", to=1)
+            shape = _evaluated_shape(obj)
+        if len(shape.positions) != len(base.positions) or len(shape.normals) != len(base.normals):
+            report.warn("Modifiers change the vertex count with the shape keys, so those were baked", obj.name)
+            changes.close()
+            return []
+        key_shapes.append(KeyShape(key.name, weight, shape))
+    return key_shapes
+
+
+def _switch_off(obj: Object, keys: list[ShapeKey], changes: Changes) -> None:
+    """Set the keys to 0, and free them from whatever would keep them from being set to 1."""
+    animation = present(present(_keys_of(obj)).animation_data)
+    changes.detach_animation(animation)
+    for driver in animation.drivers:
+        changes.set(driver, "mute", to=True)
+    for key in keys:
+        changes.set(key, "slider_min", to=min(key.slider_min, 0))
+        changes.set(key, "slider_max", to=max(key.slider_max, 1))
+        changes.set(key, "value", to=0)
+
+
+def _evaluated_shape(obj: Object) -> Shape:
+    evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
+    return read_shape(mesh_data(evaluated))
+
+
+def _keys_of(obj: Object) -> Key | None:
+    return obj.data.shape_keys if isinstance(obj.data, bpy.types.Mesh) else None
+
+
+def _without_basis(keys: Key) -> list[ShapeKey]:
+    return keys.key_blocks[1:]

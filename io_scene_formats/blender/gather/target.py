@@ -1,0 +1,12 @@
+"""What gathering needs to know about the file that is to be written."""
+
+from dataclasses import dataclass
+
+from ...formats.options import Carries
+
+
+@dataclass(frozen=True)
+class Target:
+    label: str  # the format's name, for warnings
+    carries: Carries
+    animated: bool  # it can hold clips, and the user wants them
