@@ -209,6 +209,31 @@ def test_node_groups_mappings_and_procedural_textures(tmp_path, capfd):
     assert "materials were simplified: Noisy\n" in printed(capfd)
 
 
+@pytest.mark.parametrize(
+    ("vector_type", "at_origin", "at_far_corner"),
+    [
+        ("POINT", (0.25, -0.5), (2.25, 3.5)),  # uv * scale + location
+        ("TEXTURE", (-0.125, 0.125), (0.375, 0.375)),  # (uv - location) / scale
+        ("VECTOR", (0, 0), (2, 4)),  # uv * scale
+    ],
+)
+def test_a_mapping_node_moves_a_texture_as_blender_does(tmp_path, vector_type, at_origin, at_far_corner):
+    obj = wedge()
+    obj.data.uv_layers.new()
+    block = material(obj)
+    picture = textured(block, bpy.data.images.new("Tiles", 2, 2))
+    tree = block.node_tree
+    mapping = tree.nodes.new("ShaderNodeMapping")
+    mapping.inputs["Location"].default_value = (0.25, -0.5, 0)
+    mapping.inputs["Scale"].default_value = (2, 4, 1)
+    mapping.vector_type = vector_type
+    tree.links.new(tree.nodes.new("ShaderNodeUVMap").outputs["UV"], mapping.inputs["Vector"])
+    tree.links.new(mapping.outputs["Vector"], picture.inputs["Vector"])
+    texture = read(export(tmp_path / "a.g3db")).materials()[0].textures[Role.BASE_COLOR]
+    sampled_at = np.array([(0, 0), (1, 1)]) * texture.scale + texture.offset
+    np.testing.assert_allclose(sampled_at, [at_origin, at_far_corner], atol=1e-6)
+
+
 @pytest.mark.parametrize("extension", [".dgl3", ".g3db", ".a3d"])
 def test_packed_generated_painted_missing_and_same_named_images(tmp_path, extension, capfd):
     pictures = {
@@ -270,6 +295,16 @@ def test_lights_keep_their_colour_and_direction(tmp_path):
         np.testing.assert_allclose(
             [sun.data.color, sun.matrix_world.col[2][:3]], [(0.5, 0.25, 1), (0, -1, 0)], atol=3e-3
         )
+
+
+@pytest.mark.skipif(bpy.app.version < (4, 5), reason="lights have an exposure from Blender 4.5 on")
+@pytest.mark.parametrize(("exposure", "intensity"), [(2, 3), (-1, 0.375)])
+def test_each_stop_of_exposure_doubles_a_light(tmp_path, exposure, intensity):
+    sun = link("Sun", bpy.data.lights.new("Sun", "SUN")).data
+    sun.energy = 0.75
+    sun.exposure = exposure
+    (record,) = a3d_files.records(export(tmp_path / "a.a3d"))["directionalLights"]
+    assert record["intensity"] == pytest.approx(intensity)
 
 
 def test_properties_keep_their_types_and_names_their_length(tmp_path):
