@@ -1,5 +1,8 @@
 """Between a plant's colours and materials: one material for each colour, or beyond 64 one that shows vertex colours."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from ...geometry.colors import to_bytes, to_linear, to_srgb
@@ -8,53 +11,86 @@ from ...model.material import Material, Role
 from ...model.mesh import Mesh, Part
 from ...model.scene import Node
 from ...model.types import WHITE, Array, as_color
+from .plant import Plant
 from .values import Rgba
 
 MOST_MATERIALS = 64
-PLAIN = Material("")
+DEFAULT_MATERIAL = Material("")
+COLOR_TOLERANCE = 1.01 / 255  # one step in 8 bits
 
 
-class Colors:
-    def __init__(self, shown: list[Rgba]) -> None:
-        """Colours that are the same in 8 bits count as one."""
-        values = np.clip(np.array(shown).reshape(-1, 4), 0, 1)
-        first, self.numbers = unique_rows([to_bytes(values)])
-        self.linear = to_linear(values[first])
-        self.painted = len(first) > MOST_MATERIALS
-        if self.painted:
-            blended = bool((values[:, 3] < 1).any())
+class PlantColors:
+    """The distinct colours of a plant's visible shapes. Those that are the same in 8 bits count as one."""
+
+    def __init__(self, plant: Plant) -> None:
+        shape_colors = np.array([placed.color for placed in plant.visible_shapes()]).reshape(-1, 4)
+        shape_colors = np.clip(shape_colors, 0, 1)
+        first_rows, color_numbers = unique_rows([to_bytes(shape_colors)])
+        srgb = shape_colors[first_rows]
+        self.linear = to_linear(srgb)
+        self.numbers = color_numbers  # for each visible shape, its row of `linear`
+        self.on_vertices = len(srgb) > MOST_MATERIALS
+        if self.on_vertices:
+            blended = bool((shape_colors[:, 3] < 1).any())
             self.materials = [Material("XEG colors", WHITE, blended=blended, double_sided=True, vertex_colors=True)]
-            return
-        self.materials = []
-        for octets, linear in zip(to_bytes(values[first]), self.linear, strict=True):
-            name = "XEG " + octets[: 3 + (octets[3] < 255)].tobytes().hex()
-            self.materials.append(
-                Material(name, as_color(linear), float(linear[3]), blended=bool(linear[3] < 1), double_sided=True)
-            )
+        else:
+            pairs = zip(to_bytes(srgb), self.linear, strict=True)
+            self.materials = [_material(octets, linear) for octets, linear in pairs]
 
 
-def parts_by_color(node: Node, mesh: Mesh) -> list[tuple[Rgba, list[Part]]]:
-    """A mesh's primitives by the sRGB colour that they show. With vertex colours that is each one's mean."""
-    found: dict[bytes, tuple[Rgba, list[Part]]] = {}
-
-    def add(linear: Array, part: Part) -> None:
-        red, green, blue, alpha = np.clip(to_srgb(linear), 0, 1).tolist()
-        found.setdefault(to_bytes([red, green, blue, alpha]).tobytes(), ((red, green, blue, alpha), []))[1].append(part)
-
-    for part in sorted((part for part in mesh.parts if len(part.indices)), key=lambda part: -part.kind):
-        material = node.material(part.slot) or PLAIN
-        base = np.array([*material.base_color, material.opacity if material.blended else 1])
-        if Role.BASE_COLOR in material.textures and material.base_color == WHITE:
-            base[:3] = PLAIN.base_color
-        if not material.vertex_colors or mesh.colors is None:
-            add(base, part)
-            continue
-        shown = base * mesh.colors[part.indices].mean(1)
-        shown[:, 3] = shown[:, 3] if material.blended else 1
-        for _, rows in group_by(unique_rows([to_bytes(to_srgb(shown))])[1]):
-            add(shown[rows[0]], Part(part.indices[rows]))
-    return list(found.values())
+def _material(octets: Array, linear: Array) -> Material:
+    """The material for one colour, which is given both as sRGB bytes and in linear light."""
+    named_octets = octets if octets[3] < 255 else octets[:3]
+    name = f"XEG {named_octets.tobytes().hex()}"
+    opacity = float(linear[3])
+    return Material(name, as_color(linear), opacity, blended=opacity < 1, double_sided=True)
 
 
-def same_color(a: Rgba, b: Rgba) -> bool:
-    return all(abs(min(max(x, 0), 1) - min(max(y, 0), 1)) < 1.01 / 255 for x, y in zip(a, b, strict=True))
+@dataclass
+class ColorGroup:
+    color: Rgba
+    parts: list[Part] = field(default_factory=list)
+
+    @property
+    def primitive_count(self) -> int:
+        return sum(len(part.indices) for part in self.parts)
+
+
+def color_groups(node: Node, mesh: Mesh) -> list[ColorGroup]:
+    """A mesh's primitives by the sRGB colour that they show. Triangles come first."""
+    parts = [part for part in mesh.parts if len(part.indices)]
+    parts.sort(key=lambda part: -part.kind)
+    groups: dict[bytes, ColorGroup] = {}
+    for part in parts:
+        material = node.material(part.slot) or DEFAULT_MATERIAL
+        for linear, piece in _split_by_color(mesh, part, material):
+            red, green, blue, alpha = np.clip(to_srgb(linear), 0, 1).tolist()
+            octets = to_bytes([red, green, blue, alpha]).tobytes()
+            group = groups.setdefault(octets, ColorGroup((red, green, blue, alpha)))
+            group.parts.append(piece)
+    return list(groups.values())
+
+
+def _split_by_color(mesh: Mesh, part: Part, material: Material) -> Iterator[tuple[Array, Part]]:
+    """Each linear colour in a part, with its primitives. With vertex colours a primitive shows their mean."""
+    opacity = material.opacity if material.blended else 1
+    base_color = np.array([*material.base_color, opacity])
+    if Role.BASE_COLOR in material.textures and material.base_color == WHITE:
+        base_color[:3] = DEFAULT_MATERIAL.base_color
+    if not material.vertex_colors or mesh.colors is None:
+        yield base_color, part
+        return
+    colors = base_color * mesh.colors[part.indices].mean(axis=1)
+    if not material.blended:
+        colors[:, 3] = 1
+    _, color_numbers = unique_rows([to_bytes(to_srgb(colors))])
+    for _, rows in group_by(color_numbers):
+        yield colors[rows[0]], Part(part.indices[rows])
+
+
+def same_color(first: Rgba, second: Rgba) -> bool:
+    return all(abs(_clamped(a) - _clamped(b)) < COLOR_TOLERANCE for a, b in zip(first, second, strict=True))
+
+
+def _clamped(channel: float) -> float:
+    return min(max(channel, 0), 1)

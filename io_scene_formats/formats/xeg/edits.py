@@ -1,219 +1,194 @@
-"""Finding what the user changed in an imported plant, and changing its graph to match and no further."""
+"""Changing an imported plant's graph to match the user's changes, and no further."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ...geometry import meshes, transforms
-from ...geometry.rows import take
-from ...model.mesh import LINES, POINTS, TRIANGLES, Mesh
-from ...model.scene import Node
-from ...model.types import Array, Values
+from ...geometry import transforms
+from ...model.types import Array
 from . import frames, structure
-from .builder import GraphBuilder, put
-from .colors import parts_by_color, same_color
+from .builder import GraphBuilder, NodeContent
+from .changes import Change
 from .graph import GraphNode, Property
-from .plant import ID_PROPERTY, TYPE_PROPERTY, Plant
-from .turtle import Drawn
+from .plant import Plant
+from .properties import color_property, matrix_property, set_property
+from .turtle import PlacedShape
 from .types import BUILT_IN, SHAPES
-from .values import Rgba, color_property, matrix_property
 
-
-@dataclass
-class Change:
-    deleted: bool = False
-    frame: Array | None = None
-    color: Rgba | None = None
-    remeshed: Node | None = None
-    name: str | None = None
-    data: Values = field(default_factory=dict)
-    dropped: list[str] = field(default_factory=list)
-
-
-def same_mesh(got: Mesh, original: Mesh) -> bool:
-    """Whether the same primitives are in the same places, however vertices are shared and parts divided."""
-    slack = 1e-6 * float(np.abs(original.positions).max(initial=0))
-    for kind in (TRIANGLES, LINES, POINTS):
-        a, b = (_corners(mesh, kind) for mesh in (got, original))
-        if a.shape != b.shape:
-            return False
-        if kind == LINES:  # Blender keeps neither their order nor their direction
-            a, b = np.sort(a, 0), np.sort(b, 0)
-        if any(np.abs(a[i : i + 2**20] - b[i : i + 2**20]).max() > slack for i in range(0, len(a), 2**20)):
-            return False
-    a, b = got.triangles, original.triangles
-    if not got.uvs or not original.uvs or len(a) != len(b):
-        return True
-    return bool(np.allclose(take(got.uvs[0], a), take(original.uvs[0], b), atol=1e-6))
-
-
-def _corners(mesh: Mesh, kind: int) -> Array:
-    """Without the triangles that have two corners in one place, which Blender cannot hold."""
-    corners = take(mesh.positions, mesh.primitives(kind))
-    if kind == TRIANGLES:
-        corners = corners[meshes.distinct_corners(corners)]
-    return corners.reshape(-1, 3)
-
-
-def _same_frames(a: Array, b: Array, size: float) -> bool:
-    """Blender keeps matrices in single precision, and drops the trace of shear that rounded ones have."""
-    reach = np.maximum(transforms.lengths(b[:3, :3].T), 1e-30)
-    return bool((np.abs(a - b)[:3, :3] <= 3e-4 * reach).all() and np.abs(a - b)[:3, 3].max() <= 1e-6 * size)
-
-
-def find_changes(plant: Plant, shapes: dict[int, tuple[Node, Array]]) -> dict[int, Change]:
-    """`shapes` has the scene's node and its matrix in the graph's space, by position in `plant.drawn`."""
-    changes, compared = {}, {}
-    size = float(np.abs(plant.frames[:, :3]).max(initial=0))
-    for index in plant.shown:
-        entry, change = plant.drawn[index], Change()
-        node, matrix = shapes.get(index, (None, plant.frames[index]))
-        label = entry.shape.form[0] == "TextLabel"
-        if node is None or not (label or (node.mesh and node.mesh.parts)):
-            changes[index] = Change(deleted=True)
-            continue
-        if not _same_frames(matrix, plant.frames[index], size):
-            change.frame = matrix
-        if node.mesh:
-            key = (node.mesh, entry.shape, *node.materials)
-            if key not in compared:
-                compared[key] = (
-                    same_mesh(node.mesh, plant.mesh(entry.shape)),
-                    [c for c, _ in parts_by_color(node, node.mesh)],
-                )
-            unedited, colors = compared[key]
-            if not unedited or len(colors) > 1:
-                change.remeshed = node
-            elif not same_color(colors[0], entry.color):
-                change.color = colors[0]
-        data = plant.data(entry) | ({"caption": entry.shape.form[1]} if label else {})
-        own = {key: value for key, value in node.properties.items() if key not in (ID_PROPERTY, TYPE_PROPERTY)}
-        change.data = {key: value for key, value in own.items() if key not in data or data[key] != value}
-        change.dropped = [key for key in plant.own_data(entry.node) if key not in own] if node.properties else []
-        if not label and node.name != plant.name(entry):
-            change.name = node.name
-        if change.frame is not None or change != Change():
-            changes[index] = change
-    return changes
+DATA_TYPES = {bool: "boolean", int: "long", float: "double"}  # all else is declared as String
 
 
 def unshare(plant: Plant, builder: GraphBuilder) -> None:
     """Give each further path to a node a copy of it, so that one of its shapes can change alone. The order stays."""
-    graph, children = plant.graph, plant.turtle.children
-    places: dict[tuple[int, int], list[int]] = {}
+    graph = plant.graph
+    edge_places: dict[tuple[int, int], list[int]] = {}  # the positions of the tree edges, by their two ends
     for place, edge in enumerate(graph.edges):
         if structure.is_tree_edge(edge.type):
-            places.setdefault(edge[:2], []).append(place)
-    seen: set[int] = set()
+            edge_places.setdefault((edge.source, edge.target), []).append(place)
+
+    visited: set[int] = set()
     waiting = [(graph.root, graph.root, top) for top in reversed(plant.turtle.tops)]
     while waiting:
-        old_parent, parent, key = waiting.pop()
-        node, own = graph.nodes[key], key
-        if key in seen and old_parent is not None and parent is not None:
-            own = next(builder.ids)
-            graph.nodes[own] = replace(node, id=own, properties=[*node.properties])
-            if parent == old_parent:
-                for place in places[parent, key]:
-                    graph.edges[place] = graph.edges[place]._replace(target=own)
+        # The parent on this path is the original one, or a copy of it.
+        original_parent, parent, original_id = waiting.pop()
+        node_id = original_id
+        if original_id in visited and original_parent is not None and parent is not None:
+            node_id = next(builder.node_ids)
+            original = graph.nodes[original_id]
+            graph.nodes[node_id] = replace(original, id=node_id, properties=[*original.properties])
+            places = edge_places[original_parent, original_id]
+            if parent == original_parent:
+                for place in places:
+                    graph.edges[place] = graph.edges[place]._replace(target=node_id)
             else:
-                builder.link(parent, own, graph.edges[places[old_parent, key][0]].type)
-        seen.add(key)
-        waiting += [(key, own, child) for child in reversed(children.get(key, ()))]
+                builder.link(parent, node_id, graph.edges[places[0]].type)
+        visited.add(original_id)
+        for child in reversed(plant.turtle.children.get(original_id, ())):
+            waiting.append((original_id, node_id, child))
 
 
 class Editor:
     def __init__(self, plant: Plant, builder: GraphBuilder) -> None:
-        self.plant, self.builder, self.graph = plant, builder, plant.graph
-        self.leaving: dict[int, list[int]] = {}  # the positions of each node's successor and branch edges
+        self.plant = plant
+        self.builder = builder
+        self.graph = plant.graph
+        self.child_edges: dict[int, list[int]] = {}  # the positions of each node's successor and branch edges
         for place, edge in enumerate(self.graph.edges):
             if structure.is_tree_edge(edge.type):
-                self.leaving.setdefault(edge.source, []).append(place)
-        self.passes_color = self.find_color_users()
+                self.child_edges.setdefault(edge.source, []).append(place)
+        self.color_givers = self._find_color_givers()
 
-    def find_color_users(self) -> set[int]:
+    def _find_color_givers(self) -> set[int]:
         """The nodes with a shape below them that shows their colour."""
-        users: set[int] = set()
+        givers: set[int] = set()
         children = self.plant.turtle.children
-        for key in reversed(structure.parents_first(children)[0]):
-            for child in (self.graph.nodes[child] for child in children.get(key, ())):
+        order, _ = structure.parents_first(children)
+        for node_id in reversed(order):
+            for child_id in children.get(node_id, ()):
+                child = self.graph.nodes[child_id]
                 kind = self.builder.types[child.type].kind
-                colored = kind in ("F", "F0") or any(p.name == "color" and p.tag for p in child.properties)
-                if not colored and (kind in SHAPES or child.id in users):
-                    users.add(key)
-        return users
+                states_color = any(entry.name == "color" and entry.tag for entry in child.properties)
+                inherits_color = kind not in ("F", "F0") and not states_color
+                if inherits_color and (kind in SHAPES or child_id in givers):
+                    givers.add(node_id)
+        return givers
 
-    def apply(self, index: int, change: Change) -> None:
-        entry = self.plant.drawn[index]
-        node = self.graph.nodes[entry.node]
-        self.change_data(entry, node, change)
-        before, own, after = frames.matrices([entry.before, entry.frame, entry.after])
-        placed = own if change.frame is None else change.frame
-        if change.frame is not None and (transforms.singular(placed) or transforms.singular(own)):
-            self.builder.report.warn(
-                "Shapes with a scale of 0 cannot be moved, and were left in place", f"node {node.id}"
-            )
-            placed = own
-        drawings = self.builder.drawings(change.remeshed) if change.remeshed else []
-        replaced = change.deleted or change.remeshed is not None
-        # The move from the shape's frame to its children's, which a node that is no longer that shape does not make.
-        advance = transforms.inverted(own) @ after if not transforms.singular(own) else np.eye(4)
+    def apply(self, placed: PlacedShape, change: Change) -> None:
+        node = self.graph.nodes[placed.node_id]
+        self._change_name_and_data(placed, node, change)
         if change.deleted:
-            self.retype(node, "Node", [])
-            if node.id in self.leaving and not np.allclose(advance, np.eye(4), rtol=0, atol=1e-12):
-                put(node, matrix_property(transforms.inverted(before) @ after))
-            if node.id in self.passes_color:
-                put(node, color_property(entry.color))
-        elif replaced:
-            self.retype(node, *(drawings[0] if drawings else ("Node", [])))
-        elif change.color:
-            put(node, color_property(change.color))
-        if placed is not own:
-            put(node, matrix_property(transforms.inverted(before) @ placed))
-        ends_at = after if change.deleted else placed if replaced else placed @ advance
-        recolored = (change.color or change.remeshed) and node.id in self.passes_color
-        self.restore_for_children(
-            entry, node, transforms.inverted(ends_at) @ after, bool(recolored), replaced and entry.resets
-        )
-        for drawing in drawings[1:]:
-            self.builder.add(*drawing, node.id)
+            self._delete(placed, node)
+        else:
+            self._change_shape(placed, node, change)
 
-    def change_data(self, entry: Drawn, node: GraphNode, change: Change) -> None:
-        """A value goes back to the node that it came from, which may be a coarser one."""
-        owners = self.plant.owners(entry)[::-1]
+    def _change_name_and_data(self, placed: PlacedShape, node: GraphNode, change: Change) -> None:
         for name, value in change.data.items():
-            if name == "caption" and entry.shape.form[0] == "TextLabel":
-                put(node, Property(name, str(value)))
+            if name == "caption" and placed.shape.is_label:
+                set_property(node, Property(name, str(value)))
             else:
-                owner = next((key for key in owners if name in self.plant.own_data(key)), entry.node)
-                self.builder.set_data(self.graph.nodes[owner], {name: value})
-        node.properties = [entry for entry in node.properties if entry.name not in change.dropped]
-        node.name = node.name if change.name is None else change.name
+                self.builder.set_data(self._data_owner(placed, name), {name: value})
+        node.properties = [entry for entry in node.properties if entry.name not in change.dropped_data]
+        if change.name is not None:
+            node.name = change.name
 
-    def retype(self, node: GraphNode, kind: str, properties: list[Property]) -> None:
+    def _data_owner(self, placed: PlacedShape, name: str) -> GraphNode:
+        """A value goes back to the node that it came from, which may be a coarser one."""
+        for owner in self.plant.data_owners(placed):
+            if name in self.plant.node_data(owner):
+                return self.graph.nodes[owner]
+        return self.graph.nodes[placed.node_id]
+
+    def _delete(self, placed: PlacedShape, node: GraphNode) -> None:
+        """Leave a plain node, which moves and colours its children as the shape did."""
+        before, frame, after = frames.matrices([placed.before, placed.frame, placed.after])
+        self._retype(node, NodeContent("Node"))
+        if node.id in self.child_edges and not _is_identity(_advance(frame, after), tolerance=1e-12):
+            set_property(node, matrix_property(transforms.inverted(before) @ after))
+        if node.id in self.color_givers:
+            set_property(node, color_property(placed.color))
+        correction = transforms.inverted(after) @ after  # the identity, unless `after` is singular
+        self._shield_children(placed, correction, restore_color=False, reset_size=placed.resets_size)
+
+    def _change_shape(self, placed: PlacedShape, node: GraphNode, change: Change) -> None:
+        before, old_frame, after = frames.matrices([placed.before, placed.frame, placed.after])
+        new_frame = change.frame
+        if new_frame is not None and (transforms.singular(new_frame) or transforms.singular(old_frame)):
+            message = "Shapes with a scale of 0 cannot be moved, and were left in place"
+            self.builder.report.warn(message, f"node {node.id}")
+            new_frame = None
+
+        mesh_contents = []
+        if change.remeshed:
+            mesh_contents = self.builder.mesh_contents(change.remeshed)
+            self._retype(node, mesh_contents[0] if mesh_contents else NodeContent("Node"))
+        elif change.color:
+            set_property(node, color_property(change.color))
+        if new_frame is not None:
+            set_property(node, matrix_property(transforms.inverted(before) @ new_frame))
+
+        new_after = old_frame if new_frame is None else new_frame
+        if not change.remeshed:  # a Mesh node does not advance the turtle as the shape did
+            new_after = new_after @ _advance(old_frame, after)
+        has_new_color = bool(change.color or change.remeshed)
+        self._shield_children(
+            placed,
+            correction=transforms.inverted(new_after) @ after,
+            restore_color=has_new_color and node.id in self.color_givers,
+            reset_size=change.remeshed is not None and placed.resets_size,
+        )
+        for content in mesh_contents[1:]:
+            self.builder.add(content, parent=node.id)
+
+    def _retype(self, node: GraphNode, content: NodeContent) -> None:
         """Make the node one of another kind, with its id, edges, transform and data."""
-        old = self.builder.types[node.type]
-        data = self.plant.own_data(node.id)
-        kept = [entry for entry in node.properties if entry.name not in BUILT_IN[old.kind] | BUILT_IN[kind]]
-        declared = {entry.name: old.declared.get(entry.name) or _declared_type(data.get(entry.name)) for entry in kept}
-        node.type = self.builder.derive(kind, declared) if declared or kind == "Node" else kind
-        node.properties = [*(entry for entry in node.properties if entry.name == "transform"), *properties, *kept]
+        old_type = self.builder.types[node.type]
+        data = self.plant.node_data(node.id)
+        built_in_names = BUILT_IN[old_type.kind] | BUILT_IN[content.kind]
+        transform_entries = [entry for entry in node.properties if entry.name == "transform"]
+        data_entries = [entry for entry in node.properties if entry.name not in built_in_names]
+        declared = {}
+        for entry in data_entries:
+            apparent_type = DATA_TYPES.get(type(data.get(entry.name)), "String")
+            declared[entry.name] = old_type.declared.get(entry.name) or apparent_type
+        if declared or content.kind == "Node":
+            node.type = self.builder.derived_type(content.kind, declared)
+        else:
+            node.type = content.kind
+        node.properties = [*transform_entries, *content.properties, *data_entries]
 
-    def restore_for_children(self, entry: Drawn, node: GraphNode, correction: Array, color: bool, state: bool) -> None:
+    def _shield_children(
+        self, placed: PlacedShape, correction: Array, *, restore_color: bool, reset_size: bool
+    ) -> None:
         """Put nodes between a changed shape and its children that hand them what they were handed before."""
-        if node.id not in self.leaving:
+        if placed.node_id not in self.child_edges:
             return
-        properties = [] if np.allclose(correction, np.eye(4), rtol=0, atol=1e-9) else [matrix_property(correction)]
-        properties += [color_property(entry.color)] if color else []
-        steps = [("Node", properties)] if properties else []
-        steps += [(kind, [Property("argument", "1")]) for kind in ("LlMul", "DlMul") if state]
-        last = node.id
-        for kind, own in steps:
-            added = self.builder.add(kind, own, None).id
-            self.builder.link(last, added, "successor")
-            last = added
-        for place in self.leaving[node.id]:
-            self.graph.edges[place] = self.graph.edges[place]._replace(source=last)
+        properties = []
+        if not _is_identity(correction, tolerance=1e-9):
+            properties.append(matrix_property(correction))
+        if restore_color:
+            properties.append(color_property(placed.color))
+        steps = []
+        if properties:
+            steps.append(NodeContent("Node", properties))
+        if reset_size:  # these set the local length and diameter to 1 times the lasting ones
+            steps.append(NodeContent("LlMul", [Property("argument", "1")]))
+            steps.append(NodeContent("DlMul", [Property("argument", "1")]))
+
+        last_id = placed.node_id
+        for content in steps:
+            step = self.builder.add(content)
+            self.builder.link(last_id, step.id, "successor")
+            last_id = step.id
+        for place in self.child_edges[placed.node_id]:
+            self.graph.edges[place] = self.graph.edges[place]._replace(source=last_id)
 
 
-def _declared_type(value: object) -> str:
-    return {bool: "boolean", int: "long", float: "double"}.get(type(value), "String")
+def _advance(frame: Array, after: Array) -> Array:
+    """The move from a shape's frame to its children's."""
+    if transforms.singular(frame):
+        return np.eye(4)
+    return transforms.inverted(frame) @ after
+
+
+def _is_identity(matrix: Array, *, tolerance: float) -> bool:
+    return bool(np.allclose(matrix, np.eye(4), rtol=0, atol=tolerance))

@@ -10,8 +10,17 @@ from ...geometry import transforms
 from ...model.types import Array
 
 Frame = tuple[float, ...]
+Vector = Sequence[float]
+
 IDENTITY: Frame = (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0)
+HALF_TURN_ABOUT_X: Frame = (1.0, 0, 0, 0, 0, -1.0, 0, 0, 0, 0, -1.0, 0)
 NEARLY_VERTICAL = 0.99999  # GroIMP's own threshold, which real files straddle
+
+# The columns of a frame. The turtle heads along its Z axis.
+X_AXIS = slice(0, None, 4)
+Y_AXIS = slice(1, None, 4)
+Z_AXIS = slice(2, None, 4)
+POSITION = slice(3, None, 4)
 
 
 def matrices(frames: Sequence[Frame]) -> Array:
@@ -20,80 +29,120 @@ def matrices(frames: Sequence[Frame]) -> Array:
 
 
 def times(left: Frame, right: Frame) -> Frame:
-    a, b, c, d, e, f, g, h, i, j, k, m = left
-    x0, x1, x2, x3, y0, y1, y2, y3, z0, z1, z2, z3 = right
+    """The matrix product. The digits in the names are row and column."""
+    a00, a01, a02, a03, a10, a11, a12, a13, a20, a21, a22, a23 = left
+    b00, b01, b02, b03, b10, b11, b12, b13, b20, b21, b22, b23 = right
     return (
-        *(a * x0 + b * y0 + c * z0, a * x1 + b * y1 + c * z1, a * x2 + b * y2 + c * z2, a * x3 + b * y3 + c * z3 + d),
-        *(e * x0 + f * y0 + g * z0, e * x1 + f * y1 + g * z1, e * x2 + f * y2 + g * z2, e * x3 + f * y3 + g * z3 + h),
-        *(i * x0 + j * y0 + k * z0, i * x1 + j * y1 + k * z1, i * x2 + j * y2 + k * z2, i * x3 + j * y3 + k * z3 + m),
+        a00 * b00 + a01 * b10 + a02 * b20,
+        a00 * b01 + a01 * b11 + a02 * b21,
+        a00 * b02 + a01 * b12 + a02 * b22,
+        a00 * b03 + a01 * b13 + a02 * b23 + a03,
+        a10 * b00 + a11 * b10 + a12 * b20,
+        a10 * b01 + a11 * b11 + a12 * b21,
+        a10 * b02 + a11 * b12 + a12 * b22,
+        a10 * b03 + a11 * b13 + a12 * b23 + a13,
+        a20 * b00 + a21 * b10 + a22 * b20,
+        a20 * b01 + a21 * b11 + a22 * b21,
+        a20 * b02 + a21 * b12 + a22 * b22,
+        a20 * b03 + a21 * b13 + a22 * b23 + a23,
     )
 
 
 def advanced(frame: Frame, length: float) -> Frame:
-    a, b, c, d, e, f, g, h, i, j, k, m = frame
-    return (a, b, c, d + c * length, e, f, g, h + g * length, i, j, k, m + k * length)
+    """Moved along its heading."""
+    a00, a01, a02, x, a10, a11, a12, y, a20, a21, a22, z = frame
+    return (a00, a01, a02, x + a02 * length, a10, a11, a12, y + a12 * length, a20, a21, a22, z + a22 * length)
 
 
-def rotation(axis: Sequence[float], angle: float) -> Frame:
+def translation(x: float, y: float, z: float) -> Frame:
+    return (1, 0, 0, x, 0, 1, 0, y, 0, 0, 1, z)
+
+
+def scaling(x: float, y: float, z: float) -> Frame:
+    return (x, 0, 0, 0, 0, y, 0, 0, 0, 0, z, 0)
+
+
+def rotation(axis: Vector, angle: float) -> Frame:
     """Right-handed, in radians. About no axis, or by no finite angle, it is no rotation."""
-    size = math.hypot(*axis)
-    if not 1e-30 < size < math.inf or not abs(angle) < math.inf:
+    length = math.hypot(*axis)
+    if not 1e-30 < length < math.inf or not math.isfinite(angle):
         return IDENTITY
-    x, y, z = axis[0] / size, axis[1] / size, axis[2] / size
-    cos, sin = math.cos(angle), math.sin(angle)
-    rest = 1 - cos
-    return (
-        *(cos + x * x * rest, x * y * rest - z * sin, x * z * rest + y * sin, 0.0),
-        *(x * y * rest + z * sin, cos + y * y * rest, y * z * rest - x * sin, 0.0),
-        *(x * z * rest - y * sin, y * z * rest + x * sin, cos + z * z * rest, 0.0),
-    )
+    x = axis[0] / length
+    y = axis[1] / length
+    z = axis[2] / length
+    cos = math.cos(angle)
+    sin = math.sin(angle)
+    versine = 1 - cos
+    first_row = (cos + x * x * versine, x * y * versine - z * sin, x * z * versine + y * sin, 0.0)
+    second_row = (x * y * versine + z * sin, cos + y * y * versine, y * z * versine - x * sin, 0.0)
+    third_row = (x * z * versine - y * sin, y * z * versine + x * sin, cos + z * z * versine, 0.0)
+    return first_row + second_row + third_row
 
 
 @lru_cache(4096)
 def turn(axis: tuple[int, int, int], degrees: float) -> Frame:
+    """A rotation that is cached, as a plant repeats few angles many times."""
     return rotation(axis, math.radians(degrees))
-
-
-def _cross(a: Sequence[float], b: Sequence[float]) -> Frame:
-    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
-
-
-def _dot(a: Sequence[float], b: Sequence[float]) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-def _unit(vector: Sequence[float]) -> Frame:
-    size = math.hypot(*vector) or 1.0
-    return (vector[0] / size, vector[1] / size, vector[2] / size)
 
 
 def gravitropism(frame: Frame, strength: float) -> Frame:
     """Bend the heading towards the world's -Z. This works in world space, and keeps position and scale."""
-    heading = x, y, z = _unit(frame[2::4])
+    heading = _unit(frame[Z_AXIS])
+    x, y, z = heading
     if z * z > NEARLY_VERTICAL:
-        bend = (1.0, 0, 0, 0, 0, -1.0, 0, 0, 0, 0, -1.0, 0) if z * (z - strength) < 0 else IDENTITY
+        turns_over = z * (z - strength) < 0
+        bend = HALF_TURN_ABOUT_X if turns_over else IDENTITY
     else:
-        wanted = _unit((x, y, z - strength))
-        axis = _cross(heading, wanted)
-        bend = rotation(axis, math.atan2(math.hypot(*axis), _dot(heading, wanted)))
-    a, b, c, _, e, f, g, _, i, j, k, _ = times(bend, frame)
-    return (a, b, c, frame[3], e, f, g, frame[7], i, j, k, frame[11])
+        new_heading = _unit((x, y, z - strength))
+        axis = _cross(heading, new_heading)
+        angle = math.atan2(math.hypot(*axis), _dot(heading, new_heading))
+        bend = rotation(axis, angle)
+    bent = list(times(bend, frame))
+    bent[POSITION] = frame[POSITION]
+    return tuple(bent)
 
 
-def tropism(frame: Frame, direction: Sequence[float], strength: float, to_plane: bool) -> Frame:
-    """Turn towards a world direction, or towards the plane that is normal to it."""
-    x, y, z = frame[0::4], frame[1::4], frame[2::4]
-    heading = _unit(z)
-    axis = _cross(heading, direction)
-    angle = -strength * _dot(heading, direction) if to_plane else strength * math.hypot(*axis)
-    sign = math.copysign(1, _dot(_cross(x, y), z))  # the rest of the inverse's factor does not change an axis
-    return times(frame, rotation([sign * _dot(_cross(*pair), axis) for pair in ((y, z), (z, x), (x, y))], angle))
+def towards_direction(frame: Frame, direction: Vector, strength: float) -> Frame:
+    axis = _cross(_unit(frame[Z_AXIS]), direction)
+    return _turned_about_world_axis(frame, axis, strength * math.hypot(*axis))
 
 
-def towards_point(frame: Frame, target: Sequence[float], strength: float) -> Frame:
-    return tropism(frame, _unit([t - p for t, p in zip(target, frame[3::4], strict=True)]), strength, False)
+def towards_plane(frame: Frame, normal: Vector, strength: float) -> Frame:
+    heading = _unit(frame[Z_AXIS])
+    return _turned_about_world_axis(frame, _cross(heading, normal), -strength * _dot(heading, normal))
+
+
+def towards_point(frame: Frame, target: Vector, strength: float) -> Frame:
+    offset = [end - start for end, start in zip(target, frame[POSITION], strict=True)]
+    return towards_direction(frame, _unit(offset), strength)
 
 
 def levelled(frame: Frame) -> Frame:
     """Turn about the heading until local X is level and local Y points up."""
-    return times(frame, rotation((0, 0, 1), math.atan2(-frame[8], frame[9])))
+    x_rise = frame[X_AXIS][2]
+    y_rise = frame[Y_AXIS][2]
+    return times(frame, rotation((0, 0, 1), math.atan2(-x_rise, y_rise)))
+
+
+def _turned_about_world_axis(frame: Frame, axis: Vector, angle: float) -> Frame:
+    x = frame[X_AXIS]
+    y = frame[Y_AXIS]
+    z = frame[Z_AXIS]
+    # These are the rows of the frame's inverse, times its determinant. Only that one's sign matters to an axis.
+    inverse_rows = (_cross(y, z), _cross(z, x), _cross(x, y))
+    sign = math.copysign(1, _dot(inverse_rows[2], z))
+    local_axis = [sign * _dot(row, axis) for row in inverse_rows]
+    return times(frame, rotation(local_axis, angle))
+
+
+def _cross(a: Vector, b: Vector) -> Vector:
+    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+
+
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _unit(vector: Vector) -> Vector:
+    length = math.hypot(*vector) or 1.0
+    return (vector[0] / length, vector[1] / length, vector[2] / length)

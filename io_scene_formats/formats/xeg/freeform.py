@@ -11,41 +11,56 @@ from .primitives import fan, grid, surface
 from .values import NodeValues
 
 MOST_CONCAVE_CORNERS = 5000  # cutting ears costs the square of this
+EAR_TRIES_FOR_EACH_CORNER = 8
 HIGHEST_DEGREE = 64
-NOTHING = np.empty((0, 3))
+BEZIER_DEGREE = 2**31  # a Bezier curve is the B-spline of the highest degree that its points allow
+NO_ROWS = np.empty((0, 3))
 
 
-def mesh(values: NodeValues, _: int) -> Mesh:
-    positions, indices = values.array("coords", 3), values.array("indices", 3)
+def triangle_mesh(values: NodeValues, _segments: int) -> Mesh:
+    positions = values.array("coords", width=3)
+    indices = values.array("indices", width=3)
     if indices.size and not (indices.min() >= 0 and indices.max() < len(positions)):
         raise values.error("indices", f"an index is outside the {len(positions)} vertices")
-    result = surface("Mesh", positions, indices)
-    result.smooth = False
-    for name, width in (("normals", 3), ("texcoords", 2)):
-        rows = values.array(name, width).astype(np.float32)
-        if len(rows) >= len(positions) and name == "normals":
-            result.normals = rows[: len(positions)]
-        elif len(rows) >= len(positions):
-            result.uvs = [rows[: len(positions)]]
-        elif len(rows):
-            values.source.report.warn(
-                f"Mesh nodes have too few {name}, so those were left out", f"node {values.node.id}"
-            )
-    return result
+    mesh = surface("Mesh", positions, indices)
+    mesh.smooth = False
+    mesh.normals = _vertex_rows(values, "normals", width=3, vertex_count=len(positions))
+    uvs = _vertex_rows(values, "texcoords", width=2, vertex_count=len(positions))
+    if uvs is not None:
+        mesh.uvs = [uvs]
+    return mesh
 
 
-def polygon(values: NodeValues, _: int) -> Mesh:
-    points = values.array("vertices", 3)
+def _vertex_rows(values: NodeValues, name: str, *, width: int, vertex_count: int) -> Array | None:
+    """A row of the named list for each vertex, or None if it has too few."""
+    rows = values.array(name, width=width).astype(np.float32)
+    if len(rows) >= vertex_count:
+        return rows[:vertex_count]
+    if len(rows):
+        values.source.report.warn(f"Mesh nodes have too few {name}, so those were left out", values.place)
+    return None
+
+
+def polygon(values: NodeValues, _segments: int) -> Mesh:
+    points = values.array("vertices", width=3)
     if len(points) < 3:
-        return surface("Polygon", NOTHING, NOTHING)
-    normal = np.cross(points, np.roll(points, -1, 0)).sum(0)
-    axis = int(np.abs(normal).argmax())
-    flat = (points[:, (axis + 1) % 3] + 1j * points[:, (axis + 2) % 3] * np.sign(normal[axis])).astype(complex)
-    if (_turns(np.roll(flat, 1), flat, np.roll(flat, -1)) >= 0).all():
+        return surface("Polygon", NO_ROWS, NO_ROWS)
+    outline = _flattened(points)
+    is_convex = (_turns(np.roll(outline, 1), outline, np.roll(outline, -1)) >= 0).all()
+    if is_convex:
         return surface("Polygon", points, fan(np.arange(len(points))))
     if len(points) > MOST_CONCAVE_CORNERS:
         raise values.error("vertices", f"a concave polygon can have {MOST_CONCAVE_CORNERS} corners at most")
-    return surface("Polygon", points, _ears(flat))
+    return surface("Polygon", points, _cut_ears(outline))
+
+
+def _flattened(points: Array) -> Array:
+    """An outline as complex numbers that run counter-clockwise, seen along the axis that is nearest its normal."""
+    normal = np.cross(points, np.roll(points, -1, axis=0)).sum(axis=0)
+    axis = int(np.abs(normal).argmax())
+    x = points[:, (axis + 1) % 3]
+    y = points[:, (axis + 2) % 3]
+    return (x + 1j * y * np.sign(normal[axis])).astype(complex)
 
 
 def _turns(a: Array, b: Array, c: Array) -> Array:
@@ -53,126 +68,174 @@ def _turns(a: Array, b: Array, c: Array) -> Array:
     return (np.conj(b - a) * (c - a)).imag
 
 
-def _ears(flat: Array) -> Array:
+def _cut_ears(outline: Array) -> Array:
     """Cut off corners that hold no other point. An outline that crosses itself ends in a fan."""
-    left, triangles, at, tries = np.arange(len(flat)), [], 0, 8 * len(flat)
-    while len(left) > 3 and tries:
-        at, tries = at % len(left), tries - 1
-        corner = left[[at - 1, at, (at + 1) % len(left)]]
-        (a, b, c), others = flat[corner], flat[left]
-        inside = (_turns(a, b, others) >= 0) & (_turns(b, c, others) >= 0) & (_turns(c, a, others) >= 0)
-        if _turns(a, b, c) >= 0 and not (inside & (others != a) & (others != b) & (others != c)).any():
-            triangles.append(corner)
-            left = np.delete(left, at)
+    remaining = np.arange(len(outline))
+    triangles = []
+    tip = 0
+    for _ in range(EAR_TRIES_FOR_EACH_CORNER * len(outline)):
+        if len(remaining) <= 3:
+            break
+        tip %= len(remaining)
+        triangle = remaining[[tip - 1, tip, (tip + 1) % len(remaining)]]
+        if _is_ear(outline[triangle], outline[remaining]):
+            triangles.append(triangle)
+            remaining = np.delete(remaining, tip)
         else:
-            at += 1
-    return np.vstack([*triangles, fan(left)])
+            tip += 1
+    return np.vstack([*triangles, fan(remaining)])
+
+
+def _is_ear(corners: Array, points: Array) -> bool:
+    a, b, c = corners
+    inside = (_turns(a, b, points) >= 0) & (_turns(b, c, points) >= 0) & (_turns(c, a, points) >= 0)
+    is_corner = (points == a) | (points == b) | (points == c)
+    return bool(_turns(a, b, c) >= 0) and not (inside & ~is_corner).any()
 
 
 def _control_points(values: NodeValues, name: str) -> Array:
     """Homogeneous points (n, 4). A fourth number in the file is a weight."""
-    dimension = values.whole(3, "dimension")
+    dimension = values.whole("dimension", default=3)
     if not 2 <= dimension <= 4:
         raise values.error("dimension", "this must be 2, 3 or 4")
-    given = values.array(name, dimension)
-    points = np.tile([0.0, 0, 0, 1], (len(given), 1))
-    points[:, :dimension] = given
+    coordinates = values.array(name, width=dimension)
+    points = np.tile([0.0, 0, 0, 1], (len(coordinates), 1))
+    points[:, :dimension] = coordinates
     points[:, :3] *= points[:, 3:]
     return points
 
 
+def _cartesian(homogeneous: Array) -> Array:
+    return homogeneous[..., :3] / homogeneous[..., 3:]
+
+
 def _spline(values: NodeValues, points: Array, degree: int, segments: int) -> Array:
-    """Samples along the first axis of a B-spline with clamped, even knots, by de Boor's algorithm."""
+    """Samples along the first axis of a B-spline with clamped, even knots."""
     degree = min(max(degree, 1), len(points) - 1)
     if degree > HIGHEST_DEGREE:
         raise values.error("degree", f"a degree above {HIGHEST_DEGREE} is not supported")
     spans = len(points) - degree
-    each = 1 if degree == 1 and points.ndim == 2 else max(segments * 2 // 3 // spans, min(4, 1024 // spans), 1)
-    at = np.linspace(0, spans, spans * each + 1)
-    values.source.limit_size(8 * len(at) * (degree + 1) * points[0].size, f"node {values.node.id}")
-    span = np.minimum(at.astype(int), spans - 1)
-    local = points[span[:, None] + np.arange(degree + 1)]
+    is_polyline = degree == 1 and points.ndim == 2
+    steps = 1 if is_polyline else _steps_in_span(spans, segments)
+    parameters = np.linspace(0, spans, spans * steps + 1)
+    working_bytes = 8 * len(parameters) * (degree + 1) * points[0].size
+    values.source.limit_size(working_bytes, values.place)
+    return _de_boor(points, degree, parameters)
+
+
+def _steps_in_span(spans: int, segments: int) -> int:
+    """A span's share of the segments, but at least 4 while the whole spline stays within 1024."""
+    share = segments * 2 // 3 // spans
+    least = min(4, 1024 // spans)
+    return max(share, least, 1)
+
+
+def _de_boor(points: Array, degree: int, parameters: Array) -> Array:
+    """De Boor's algorithm for all parameters at once. The knots are the whole numbers from 0 to the count of spans."""
+    spans = len(points) - degree
+    span = np.minimum(parameters.astype(int), spans - 1)
+    blended = points[span[:, None] + np.arange(degree + 1)]
+    point_axes = (1,) * (points.ndim - 1)
     for level in range(1, degree + 1):
         index = span[:, None] + np.arange(level, degree + 1)
-        low, high = np.clip(index - degree, 0, spans), np.clip(index + 1 - level, 0, spans)
-        share = ((at[:, None] - low) / (high - low)).reshape(*index.shape, *[1] * (points.ndim - 1))
-        local = local[:, :-1] * (1 - share) + local[:, 1:] * share
-    return local[:, 0]
+        low_knot = np.clip(index - degree, 0, spans)
+        high_knot = np.clip(index + 1 - level, 0, spans)
+        share = (parameters[:, None] - low_knot) / (high_knot - low_knot)
+        share = share.reshape(index.shape + point_axes)
+        blended = blended[:, :-1] * (1 - share) + blended[:, 1:] * share
+    return blended[:, 0]
 
 
-def _patch(values: NodeValues, name: str, count_name: str, degrees: tuple[int, int], segments: int) -> Mesh:
-    points, across = _control_points(values, name), values.whole(0, count_name)
+def _patch(values: NodeValues, points_name: str, width_name: str, degrees: tuple[int, int], segments: int) -> Mesh:
+    """A spline surface, from the properties that hold its control points and how many of those make a row."""
+    points = _control_points(values, points_name)
+    width = values.whole(width_name, default=0)
     if not len(points):
-        return surface("Surface", NOTHING, NOTHING)
-    if across < 2 or len(points) % across or len(points) < 2 * across:
-        raise values.error(count_name, f"{len(points)} points are not at least two rows of {across}")
-    rows = _spline(values, points.reshape(-1, across, 4), degrees[1], segments)
-    samples = _spline(values, rows.swapaxes(0, 1), degrees[0], segments).swapaxes(0, 1)
-    return _sheet("Surface", samples[..., :3] / samples[..., 3:])
+        return surface("Surface", NO_ROWS, NO_ROWS)
+    if width < 2 or len(points) % width or len(points) < 2 * width:
+        raise values.error(width_name, f"{len(points)} points are not at least two rows of {width}")
+    u_degree, v_degree = degrees
+    rows = _spline(values, points.reshape(-1, width, 4), v_degree, segments)
+    columns = _spline(values, rows.swapaxes(0, 1), u_degree, segments)
+    return _sheet("Surface", _cartesian(columns.swapaxes(0, 1)))
 
 
 def _sheet(name: str, points: Array) -> Mesh:
     """A grid (rows, columns, 3), without the triangles that collapse where it comes to a point."""
-    mesh = meshes.deduplicated(surface(name, points.reshape(-1, 3), grid(*points.shape[:2])))
-    return surface(name, mesh.positions, mesh.triangles[meshes.distinct_corners(mesh.triangles[..., None])])
+    rows, columns = points.shape[:2]
+    mesh = meshes.deduplicated(surface(name, points.reshape(-1, 3), grid(rows, columns)))
+    has_three_corners = meshes.distinct_corners(mesh.triangles[..., None])
+    return surface(name, mesh.positions, mesh.triangles[has_three_corners])
 
 
 def bezier_surface(values: NodeValues, segments: int) -> Mesh:
-    return _patch(values, "data", "uCount", (2**31, 2**31), segments)
+    return _patch(values, "data", "uCount", (BEZIER_DEGREE, BEZIER_DEGREE), segments)
 
 
 def nurbs_surface(values: NodeValues, segments: int) -> Mesh:
-    return _patch(values, "ctrlpoints", "uSize", (values.whole(3, "uDegree"), values.whole(3, "vDegree")), segments)
+    degrees = (values.whole("uDegree", default=3), values.whole("vDegree", default=3))
+    return _patch(values, "ctrlpoints", "uSize", degrees, segments)
 
 
 def nurbs_curve(values: NodeValues, segments: int) -> Mesh:
     points = _control_points(values, "ctrlpoints")
-    samples = _spline(values, points, values.whole(3, "degree"), 2 * segments) if len(points) > 1 else points
-    starts = np.arange(len(samples) - 1, dtype=np.int32)
-    return Mesh(
-        "Curve", (samples[:, :3] / samples[:, 3:]).astype(np.float32), [Part(np.column_stack([starts, starts + 1]))]
-    )
+    if len(points) > 1:
+        points = _spline(values, points, values.whole("degree", default=3), 2 * segments)
+    starts = np.arange(len(points) - 1, dtype=np.int32)
+    lines = np.column_stack([starts, starts + 1])
+    return Mesh("Curve", _cartesian(points).astype(np.float32), [Part(lines)])
 
 
-def point_cloud(values: NodeValues, _: int) -> Mesh:
-    points = values.array("points", 3).astype(np.float32)
-    return Mesh("Points", points, [Part(np.arange(len(points), dtype=np.int32)[:, None])])
+def point_cloud(values: NodeValues, _segments: int) -> Mesh:
+    points = values.array("points", width=3).astype(np.float32)
+    indices = np.arange(len(points), dtype=np.int32)[:, None]
+    return Mesh("Points", points, [Part(indices)])
 
 
-def text_label(values: NodeValues, _: int) -> Mesh:
-    return Mesh("Label", NOTHING.astype(np.float32))
+def text_label(_values: NodeValues, _segments: int) -> Mesh:
+    return Mesh("Label", NO_ROWS.astype(np.float32))
 
 
 def supershape(values: NodeValues, segments: int) -> Mesh:
-    def radius(angles: Array, which: str) -> Array:
-        m, (n1, n2, n3) = values.number(4, f"m{which}"), (values.number(2, f"n{which}{i}") for i in "123")
-        a, b = (
-            np.abs(np.cos(m * angles / 4) / values.number(1, "a")),
-            np.abs(np.sin(m * angles / 4) / values.number(1, "b")),
-        )
-        return np.nan_to_num((a**n2 + b**n3) ** (-1 / (n1 or 1)), posinf=0)
-
-    longitude, latitude = np.linspace(-np.pi, np.pi, 2 * segments + 1), np.linspace(-np.pi / 2, np.pi / 2, segments + 1)
-    around, up = radius(longitude, "1") * np.exp(1j * longitude), radius(latitude, "2") * np.exp(1j * latitude)
-    flat = np.outer(np.round(up.real, 12), np.round(around, 12))
-    positions = np.stack([flat.real, flat.imag, np.broadcast_to(up.imag[:, None], flat.shape)], -1)
-    return _sheet("Supershape", positions)
+    """The spherical product of two superformula curves."""
+    equator = _superformula(values, np.linspace(-np.pi, np.pi, 2 * segments + 1), curve=1)
+    meridian = _superformula(values, np.linspace(-np.pi / 2, np.pi / 2, segments + 1), curve=2)
+    # Rounding makes the points at the seam and at the poles equal, so that they are joined.
+    xy = np.outer(np.round(meridian.real, 12), np.round(equator, 12))
+    z = np.broadcast_to(meridian.imag[:, None], xy.shape)
+    return _sheet("Supershape", np.stack([xy.real, xy.imag, z], axis=-1))
 
 
-def height_field(values: NodeValues, _: int) -> Mesh:
-    heights, columns, rows = values.array("heightValues", 1), values.whole(0, "usize"), values.whole(0, "vsize")
-    if len(heights) != columns * rows or min(columns, rows) < (1 if len(heights) else 0):
+def _superformula(values: NodeValues, angles: Array, *, curve: int) -> Array:
+    """The points of a supershape's first or second curve, as complex numbers."""
+    m = values.number(f"m{curve}", default=4)
+    n1 = values.number(f"n{curve}1", default=2) or 1
+    n2 = values.number(f"n{curve}2", default=2)
+    n3 = values.number(f"n{curve}3", default=2)
+    cos_term = np.abs(np.cos(m * angles / 4) / values.number("a", default=1))
+    sin_term = np.abs(np.sin(m * angles / 4) / values.number("b", default=1))
+    radii = np.nan_to_num((cos_term**n2 + sin_term**n3) ** (-1 / n1), posinf=0)
+    return radii * np.exp(1j * angles)
+
+
+def height_field(values: NodeValues, _segments: int) -> Mesh:
+    heights = values.array("heightValues", width=1)[:, 0]
+    columns = values.whole("usize", default=0)
+    rows = values.whole("vsize", default=0)
+    if columns < 0 or rows < 0 or len(heights) != columns * rows:
         raise values.error("heightValues", f"expected {columns} by {rows} numbers, not {len(heights)}")
     if not len(heights):
-        return surface("HeightField", NOTHING, NOTHING)
+        return surface("HeightField", NO_ROWS, NO_ROWS)
     x, y = np.meshgrid(np.linspace(0, 1, columns), np.linspace(0, 1, rows))
-    z = (heights[:, 0] - values.number(0, "zerolevel")) * values.number(1, "scale")
-    z = np.maximum(z, 0) if values.flag("water") else z
+    z = (heights - values.number("zerolevel", default=0)) * values.number("scale", default=1)
+    if values.flag("water"):
+        z = np.maximum(z, 0)
     return surface("HeightField", np.column_stack([x.ravel(), y.ravel(), z]), grid(rows, columns))
 
 
-BUILDERS: dict[object, Callable[[NodeValues, int], Mesh]] = {
-    "Mesh": mesh,
+# Each takes a node's values, and the number of segments for what is curved.
+BUILDERS: dict[str, Callable[[NodeValues, int], Mesh]] = {
+    "Mesh": triangle_mesh,
     "Polygon": polygon,
     "BezierSurface": bezier_surface,
     "NURBSSurface": nurbs_surface,

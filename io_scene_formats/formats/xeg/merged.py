@@ -8,64 +8,91 @@ from ...geometry import meshes, transforms
 from ...geometry.rows import group_by
 from ...model.mesh import TRIANGLES, Mesh, Part
 from ...model.types import Array
-from .colors import Colors
+from .colors import PlantColors
 from .plant import ID_PROPERTY, Plant, tapered
+from .properties import fits_32_bits
+from .shapes import Form, Shape
+
+Column = dict[int, float]  # an attribute's values, by their shape's place in `plant.visible`
 
 
-def merged_mesh(plant: Plant, colors: Colors, name: str) -> tuple[Mesh, Array]:
-    """The mesh, and for each vertex the place in `plant.shown` of its shape."""
-    shapes = [plant.drawn[index].shape for index in plant.shown]
-    placements, tapers = plant.placements[plant.shown], np.array([shape.taper for shape in shapes])
-    numbers: dict[object, int] = {}
-    forms = np.array([numbers.setdefault(shape.form, len(numbers)) for shape in shapes], int)
-    slots = np.zeros(len(shapes), int) if colors.painted else colors.numbers
-    pieces, owners = [Mesh(name, np.empty((0, 3), np.float32), smooth=True, connected=True)], [np.empty(0, np.int32)]
-    for _, rows in group_by((slots * len(numbers) + forms) * 2 + transforms.mirrored(placements)):
-        form = plant.form(shapes[rows[0]].form)
-        if not form.smooth and form.normals is None:
-            form = replace(meshes.with_normals(form), normals=None)  # apart at its creases, it shades flat by itself
-        if transforms.mirrored(placements[rows[0]]):
-            form = meshes.rewound(form)
-        plant.count_geometry(len(rows) * meshes.byte_size(form) / 2)
-        pieces.append(_copies(form, placements[rows], tapers[rows], int(slots[rows[0]])))
-        owners.append(np.repeat(rows.astype(np.int32), len(form.positions)))
-    mesh, owner = meshes.joined(pieces), np.concatenate(owners)
-    if colors.painted:
-        mesh.colors = colors.linear.astype(np.float32)[colors.numbers].take(owner, 0)
-    return mesh, owner
+def merged_mesh(plant: Plant, colors: PlantColors, name: str) -> tuple[Mesh, Array]:
+    """The mesh, and for each vertex the place in `plant.visible` of its shape."""
+    shapes = [placed.shape for placed in plant.visible_shapes()]
+    placements = plant.placements[plant.visible]
+    tapers = np.array([shape.taper for shape in shapes])
+    slots = np.zeros(len(shapes), int) if colors.on_vertices else colors.numbers
+    mirrored = transforms.mirrored(placements)
+
+    pieces = [Mesh(name, np.empty((0, 3), np.float32), smooth=True, connected=True)]
+    piece_owners = [np.empty(0, np.int32)]
+    for _, rows in group_by(_batch_numbers(shapes, slots, mirrored)):
+        first = rows[0]
+        template = plant.form_mesh(shapes[first].form)
+        if not template.smooth and template.normals is None:
+            # Once it is apart at its creases, it shades flat by itself.
+            template = replace(meshes.with_normals(template), normals=None)
+        if mirrored[first]:
+            template = meshes.rewound(template)
+        plant.count_geometry(len(rows) * meshes.byte_size(template) / 2)
+        pieces.append(_copies(template, placements[rows], tapers[rows], int(slots[first])))
+        piece_owners.append(np.repeat(rows.astype(np.int32), len(template.positions)))
+
+    mesh = meshes.joined(pieces)
+    owners = np.concatenate(piece_owners)
+    if colors.on_vertices:
+        shape_colors = colors.linear.astype(np.float32)[colors.numbers]
+        mesh.colors = shape_colors.take(owners, axis=0)
+    return mesh, owners
 
 
-def _copies(form: Mesh, placements: Array, tapers: Array, slot: int) -> Mesh:
+def _batch_numbers(shapes: list[Shape], slots: Array, mirrored: Array) -> Array:
+    """A number for each shape, which it shares with those of the same material slot, form and handedness."""
+    form_numbers: dict[Form, int] = {}
+    forms = np.array([form_numbers.setdefault(shape.form, len(form_numbers)) for shape in shapes], int)
+    return (slots * len(form_numbers) + forms) * 2 + mirrored
+
+
+def _copies(template: Mesh, placements: Array, tapers: Array, slot: int) -> Mesh:
+    """One mesh that holds the template once for each placement."""
     linear = placements[:, :3, :3].swapaxes(1, 2).astype(np.float32)
-    positions = tapered(form.positions, tapers) @ linear + placements[:, None, :3, 3].astype(np.float32)
-    starts = np.arange(len(placements), dtype=np.int32)[:, None, None] * np.int32(len(form.positions))
-    mesh = Mesh(
-        "", positions.reshape(-1, 3), [Part((p.indices + starts).reshape(-1, p.kind), slot) for p in form.parts]
-    )
-    mesh.uvs = [np.tile(uvs, (len(placements), 1)) for uvs in form.uvs]
-    if form.normals is not None and any(part.kind == TRIANGLES for part in form.parts):
-        turned = form.normals @ transforms.normal_matrices(placements).swapaxes(1, 2).astype(np.float32)
-        mesh.normals = transforms.normalized(turned).reshape(-1, 3)
+    offsets = placements[:, None, :3, 3].astype(np.float32)
+    positions = tapered(template.positions, tapers) @ linear + offsets
+    first_vertices = np.arange(len(placements), dtype=np.int32)[:, None, None] * np.int32(len(template.positions))
+    parts = [Part((part.indices + first_vertices).reshape(-1, part.kind), slot) for part in template.parts]
+    mesh = Mesh("", positions.reshape(-1, 3), parts)
+    mesh.uvs = [np.tile(uvs, (len(placements), 1)) for uvs in template.uvs]
+    if template.normals is not None and any(part.kind == TRIANGLES for part in template.parts):
+        normal_matrices = transforms.normal_matrices(placements).swapaxes(1, 2).astype(np.float32)
+        mesh.normals = transforms.normalized(template.normals @ normal_matrices).reshape(-1, 3)
     return mesh
 
 
-def attributes(plant: Plant) -> dict[str, Array]:
-    """For each shape that shows: its node's id, its scale if there are several, and its numeric data."""
-    entries = [plant.drawn[index] for index in plant.shown]
-    columns: dict[str, dict[int, float]] = {ID_PROPERTY: {place: entry.node for place, entry in enumerate(entries)}}
-    if levels := plant.scales[0]:
-        columns["xeg_scale"] = {place: levels.get(entry.node, 0) for place, entry in enumerate(entries)}
-    for place, entry in enumerate(entries):
-        for name, value in plant.data(entry).items():
+def shape_attributes(plant: Plant) -> dict[str, Array]:
+    """For each visible shape: its node's id, its scale if there are several, and its numeric data."""
+    shape_count = len(plant.visible)
+    attributes = {}
+    for name, column in _columns(plant).items():
+        plant.count_geometry(shape_count * 4 * plant.segments)
+        is_whole = all(isinstance(value, int) for value in column.values())
+        fits_integers = is_whole and all(map(fits_32_bits, column.values()))
+        if is_whole and not fits_integers:
+            plant.source.report.warn("Whole numbers beyond 32 bits are rounded in mesh attributes", name)
+        values = np.zeros(shape_count, np.int32 if fits_integers else np.float32)
+        values[list(column)] = np.array(list(column.values()), float)
+        attributes[name] = values
+    return attributes
+
+
+def _columns(plant: Plant) -> dict[str, Column]:
+    shapes = plant.visible_shapes()
+    columns: dict[str, Column] = {}
+    columns[ID_PROPERTY] = {place: placed.node_id for place, placed in enumerate(shapes)}
+    levels = plant.scales.levels
+    if levels:
+        columns["xeg_scale"] = {place: levels.get(placed.node_id, 0) for place, placed in enumerate(shapes)}
+    for place, placed in enumerate(shapes):
+        for name, value in plant.shape_data(placed).items():
             if isinstance(value, int | float):
                 columns.setdefault(name, {})[place] = value
-    found = {}
-    for name, column in columns.items():
-        plant.count_geometry(len(entries) * 4 * plant.segments)
-        whole = all(isinstance(value, int) for value in column.values())
-        fits = whole and all(-(2**31) <= value < 2**31 for value in column.values())
-        if whole and not fits:
-            plant.source.report.warn("Whole numbers beyond 32 bits are rounded in mesh attributes", name)
-        found[name] = np.zeros(len(entries), np.int32 if fits else np.float32)
-        found[name][list(column)] = np.array(list(column.values()), float)
-    return found
+    return columns

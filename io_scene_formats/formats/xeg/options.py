@@ -18,32 +18,45 @@ DIALECTS = {
 
 @dataclass(frozen=True)
 class XegReadOptions(ReadOptions):
-    mode: str = option("AUTO", "Import As", "What the plant's shapes become", "Format", MODES)
+    mode: str = option("AUTO", "Import As", "What the plant's shapes become", "Format", choices=MODES)
     resolution: int = option(
-        0,
-        "Segments",
-        "Segments around round shapes. 0 keeps their area within 2 % of exact",
-        "Geometry",
-        None,
-        0,
-        256,
+        default=0,
+        label="Segments",
+        help="Segments around round shapes. 0 keeps their area within 2 % of exact",
+        group="Geometry",
+        least=0,
+        most=256,
     )
     ru_negative_y: bool = option(
-        False, "RU about -Y", "Turn RU about -Y, as the specification says. GroIMP turns about +Y", "Format"
+        default=False,
+        label="RU about -Y",
+        help="Turn RU about -Y, as the specification says. GroIMP turns about +Y",
+        group="Format",
     )
     black_default: bool = option(
-        False, "Black by Default", "Make shapes without a colour black, as the specification says", "Format"
+        default=False,
+        label="Black by Default",
+        help="Make shapes without a colour black, as the specification says",
+        group="Format",
     )
 
 
 @dataclass(frozen=True)
 class XegWriteOptions(WriteOptions):
-    dialect: str = option("SPECIFICATION", "Dialect", "How lists and property names are spelt", "Format", DIALECTS)
+    dialect: str = option(
+        default="SPECIFICATION",
+        label="Dialect",
+        help="How lists and property names are spelt",
+        group="Format",
+        choices=DIALECTS,
+    )
     keep_graph: bool = option(
-        True, "Keep Graph", "Write an imported plant's own graph with your edits. Off writes plain meshes", "Format"
+        default=True,
+        label="Keep Graph",
+        help="Write an imported plant's own graph with your edits. Off writes plain meshes",
+        group="Format",
     )
 
     def carries(self) -> Carries:
-        return Carries(
-            uv_sets=int(self.dialect != "LATE"), lines=True, vertex_colors=True, two_sided=True, properties=True
-        )
+        uv_sets = 0 if self.dialect == "LATE" else 1
+        return Carries(uv_sets=uv_sets, lines=True, vertex_colors=True, two_sided=True, properties=True)

@@ -1,10 +1,8 @@
 """A graph together with what it draws: each shape's frame, mesh, colour and data."""
 
 import re
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,127 +14,174 @@ from ..source import Source
 from . import frames, freeform, primitives, structure
 from .graph import Graph
 from .options import XegReadOptions
-from .shapes import Shape
-from .turtle import Drawn, Turtle
+from .properties import data_of
+from .shapes import Form, Shape
+from .turtle import PlacedShape, Turtle
 from .types import GROUPS
-from .values import data_of
 
-FINE, COARSE = 24, 10  # segments; the coarse forms are widened to keep their area
-COARSE_FREEFORM = 16  # surfaces of any form cannot be widened, so they need more
+FINE_SEGMENTS = 24
+COARSE_SEGMENTS = 10  # the coarse forms are widened to keep their area
+COARSE_FREE_FORM_SEGMENTS = 16  # surfaces of any form cannot be widened, so they need more
+FEWEST_SEGMENTS = 3
 MOST_FINE_SHAPES = 10_000
+MOST_DATA_OWNERS = 16
 BYTES_FOR_EACH_INSTANCE = 500  # of geometry, times the limit on instances: the most that a plant may expand to
-ID_PROPERTY, TYPE_PROPERTY = "xeg_id", "xeg_type"
+ID_PROPERTY = "xeg_id"
+TYPE_PROPERTY = "xeg_type"
+NUMBER_WITH_COMMA = re.compile(r"-?\d+,\d+")
 
 
 class Plant:
+    """A shape's index is its position in `placed`, which is the order in which the turtle draws."""
+
     def __init__(self, graph: Graph, source: Source, options: XegReadOptions) -> None:
-        self.graph, self.source = graph, source
+        self.graph = graph
+        self.source = source
         self.turtle = Turtle(graph, source, options)
-        self.drawn = self.turtle.walk()
-        self.frames = frames.matrices([entry.frame for entry in self.drawn])
-        self.coarse = not options.resolution and len(self.drawn) > MOST_FINE_SHAPES
-        self.segments = max(options.resolution, 3) if options.resolution else COARSE if self.coarse else FINE
-        self._forms: dict[tuple[Hashable, ...], Mesh] = {}
-        self._meshes: dict[Shape, Mesh] = {}
-        self._data: dict[int, Values] = {}
-        self._size = 0.0
+        self.placed = self.turtle.walk()
+        self.frames = frames.matrices([placed.frame for placed in self.placed])
+        self.coarse = not options.resolution and len(self.placed) > MOST_FINE_SHAPES
+        if options.resolution:
+            self.segments = max(options.resolution, FEWEST_SEGMENTS)
+        else:
+            self.segments = COARSE_SEGMENTS if self.coarse else FINE_SEGMENTS
+        self._form_meshes: dict[Form, Mesh] = {}
+        self._shape_meshes: dict[Shape, Mesh] = {}
+        self._node_data: dict[int, Values] = {}
+        self._geometry_bytes = 0.0
 
-    def count_geometry(self, size: float) -> None:
-        self._size += size
-        self.source.limit(
-            "max_instances", self._size / BYTES_FOR_EACH_INSTANCE, "the geometry, counted in small shapes,"
-        )
+    def walked_again(self) -> "Plant":
+        """The plant that the graph draws now, after a change to it."""
+        return Plant(self.graph, self.source, self.turtle.options)
 
-    def form(self, key: tuple[Any, ...]) -> Mesh:
-        if key not in self._forms:
-            kind, *settings = key
-            if kind in freeform.BUILDERS:
-                mesh = freeform.BUILDERS[kind](
-                    self.turtle.shapes.examples[key], COARSE_FREEFORM if self.coarse else self.segments
-                )
-            elif kind in ("Box", "Parallelogram"):
-                mesh = primitives.box() if kind == "Box" else primitives.parallelogram()
-            else:
-                mesh = getattr(primitives, kind.lower())(self.segments, self.coarse, *settings)
-            self._forms[key] = replace(mesh, parts=[Part(rows) for kind in KINDS if len(rows := mesh.primitives(kind))])
+    def count_geometry(self, byte_count: float) -> None:
+        """Add to the size of what the plant has expanded to, and refuse it beyond the limit."""
+        self._geometry_bytes += byte_count
+        instances = self._geometry_bytes / BYTES_FOR_EACH_INSTANCE
+        self.source.limit("max_instances", instances, "the geometry, counted in small shapes,")
+
+    def form_mesh(self, form: Form) -> Mesh:
+        """The form at unit size, with one part for each kind of primitive that it has."""
+        if form not in self._form_meshes:
+            mesh = self._build_form(form)
+            indices_by_kind = [mesh.primitives(kind) for kind in KINDS]
+            parts = [Part(indices) for indices in indices_by_kind if len(indices)]
+            self._form_meshes[form] = replace(mesh, parts=parts)
             self.count_geometry(meshes.byte_size(mesh))
-        return self._forms[key]
+        return self._form_meshes[form]
 
-    def mesh(self, shape: Shape) -> Mesh:
+    def _build_form(self, form: Form) -> Mesh:
+        if form.kind == "Box":
+            return primitives.box()
+        if form.kind == "Parallelogram":
+            return primitives.parallelogram()
+        if form.kind == "Sphere":
+            return primitives.sphere(self.segments, true_area=self.coarse)
+        if form.kind == "Cone":
+            return primitives.cone(self.segments, true_area=self.coarse, open_bottom=form.open_bottom)
+        if form.kind == "Cylinder":
+            return primitives.cylinder(
+                self.segments, true_area=self.coarse, open_bottom=form.open_bottom, open_top=form.open_top
+            )
+        values = self.turtle.shape_reader.free_form_values[form]
+        segments = COARSE_FREE_FORM_SEGMENTS if self.coarse else self.segments
+        return freeform.BUILDERS[form.kind](values, segments)
+
+    def shape_mesh(self, shape: Shape) -> Mesh:
         """The shape in its own frame and at its own size."""
-        if shape not in self._meshes:
-            mesh = self.form(shape.form)
-            if shape != Shape(shape.form):
-                mesh = replace(mesh, positions=tapered(mesh.positions, np.array([shape.taper]))[0])
-                mesh = meshes.transformed(mesh, transforms.affine(np.diag(shape.size), (0, 0, shape.start)))
+        if shape not in self._shape_meshes:
+            mesh = self.form_mesh(shape.form)
+            has_unit_size = shape == Shape(shape.form)
+            if not has_unit_size:
+                positions = tapered(mesh.positions, np.array([shape.taper]))[0]
+                matrix = transforms.affine(np.diag(shape.size), (0, 0, shape.start))
+                mesh = meshes.transformed(replace(mesh, positions=positions), matrix)
                 self.count_geometry(meshes.byte_size(mesh))
-            self._meshes[shape] = mesh
-        return self._meshes[shape]
+            self._shape_meshes[shape] = mesh
+        return self._shape_meshes[shape]
 
     @cached_property
     def placements(self) -> Array:
         """For each shape, the matrix from its form of unit size to the plant."""
-        measures = np.array([(*entry.shape.size, entry.shape.start) for entry in self.drawn]).reshape(-1, 4)
-        return self.frames @ transforms.affine(np.eye(3) * measures[:, None, :3], measures[:, 3:] * (0, 0, 1))
+        sizes = np.array([placed.shape.size for placed in self.placed]).reshape(-1, 3)
+        starts = np.array([placed.shape.start for placed in self.placed])
+        scalings = np.eye(3) * sizes[:, None, :]
+        offsets = starts[:, None] * (0, 0, 1)
+        return self.frames @ transforms.affine(scalings, offsets)
 
     @cached_property
-    def shown(self) -> list[int]:
-        """The positions in `drawn` of the shapes that have not collapsed to a line or a point."""
-        x, y, z = np.moveaxis(np.nan_to_num(self.placements[:, :3, :3], posinf=0, neginf=0), 2, 0)
-        spread = np.cross(x, y).any(1) | np.cross(y, z).any(1) | np.cross(z, x).any(1)
-        return [
-            index
-            for index in np.flatnonzero(spread).tolist()
-            if (shape := self.drawn[index].shape).form[0] == "TextLabel"
-            or (self.form(shape.form).parts and (shape.form[0] != "Parallelogram" or all(shape.size)))
-        ]
+    def visible(self) -> list[int]:
+        """The indices of the shapes that have something to show, and have not collapsed to a line or a point."""
+        linear = np.nan_to_num(self.placements[:, :3, :3], posinf=0, neginf=0)
+        x, y, z = np.moveaxis(linear, 2, 0)
+        spans_a_plane = np.cross(x, y).any(axis=1) | np.cross(y, z).any(axis=1) | np.cross(z, x).any(axis=1)
+        candidates = np.flatnonzero(spans_a_plane).tolist()
+        return [index for index in candidates if self._has_content(self.placed[index].shape)]
+
+    def _has_content(self, shape: Shape) -> bool:
+        if shape.is_label:
+            return True
+        if not self.form_mesh(shape.form).parts:
+            return False
+        return shape.form.kind != "Parallelogram" or all(shape.size)
+
+    def visible_shapes(self) -> list[PlacedShape]:
+        return [self.placed[index] for index in self.visible]
 
     @cached_property
-    def scales(self) -> tuple[dict[int, int], dict[int, int]]:
-        return structure.scales(self.graph)
+    def scales(self) -> structure.Scales:
+        return structure.find_scales(self.graph)
 
-    def owners(self, entry: Drawn) -> list[int]:
-        """The nodes whose data a shape shows: what it is part of, coarsest first, a group it hangs from, and itself."""
-        found, wholes = [entry.node], self.scales[1]
-        if entry.parent is not None and not self.graph.nodes[entry.node].name:
-            parent = self.graph.nodes[entry.parent]
-            found += [entry.parent] if self.turtle.types[parent.type].kind in GROUPS else []
-        at = entry.node
-        while at in wholes and len(found) < 16:
-            found.append(at := wholes[at])
-        return found[::-1]
+    def data_owners(self, placed: PlacedShape) -> list[int]:
+        """The nodes whose data a shape shows, nearest first: itself, a group it hangs from, and what it is part of."""
+        owners = [placed.node_id]
+        if placed.parent_id is not None and not self.graph.nodes[placed.node_id].name:
+            parent = self.graph.nodes[placed.parent_id]
+            if self.turtle.types[parent.type].kind in GROUPS:
+                owners.append(parent.id)
+        wholes = self.scales.wholes
+        node_id = placed.node_id
+        while node_id in wholes and len(owners) < MOST_DATA_OWNERS:
+            node_id = wholes[node_id]
+            owners.append(node_id)
+        return owners
 
-    def name(self, entry: Drawn) -> str:
-        own = self.graph.nodes[entry.node]
-        names = (
-            self.graph.nodes[key].name for key in reversed(self.owners(entry)) if key in (entry.node, entry.parent)
-        )
-        return next(filter(None, names), f"{own.type}_{own.id}")
+    def shape_name(self, placed: PlacedShape) -> str:
+        """Its node's name, or else that of a parent whose data it shows, or else its type and id."""
+        for owner in self.data_owners(placed):
+            name = self.graph.nodes[owner].name
+            if name and owner in (placed.node_id, placed.parent_id):
+                return name
+        node = self.graph.nodes[placed.node_id]
+        return f"{node.type}_{node.id}"
 
-    def own_data(self, key: int) -> Values:
-        if key not in self._data:
-            node = self.graph.nodes[key]
-            self._data[key] = data_of(node, self.turtle.types[node.type])
-            for name, value in self._data[key].items():
-                if (
-                    type(value) is str
-                    and re.fullmatch(r"-?\d+,\d+", value)
-                    and self.turtle.types[node.type].declared.get(name) != "String"
-                ):
+    def node_data(self, node_id: int) -> Values:
+        """The data that stands on the node itself."""
+        if node_id not in self._node_data:
+            node = self.graph.nodes[node_id]
+            resolved = self.turtle.types[node.type]
+            data = data_of(node, resolved)
+            for name, value in data.items():
+                looks_like_number = isinstance(value, str) and NUMBER_WITH_COMMA.fullmatch(value)
+                if looks_like_number and resolved.declared.get(name) != "String":
                     self.source.report.warn(f"Data was kept as text: {COMMA_HINT}", name)
-        return self._data[key]
+            self._node_data[node_id] = data
+        return self._node_data[node_id]
 
-    def data(self, entry: Drawn) -> Values:
-        found: Values = {}
-        for key in self.owners(entry):
-            found |= self.own_data(key)
-        return found
+    def shape_data(self, placed: PlacedShape) -> Values:
+        """The data of all its owners. Where they share a name, the nearest wins."""
+        data: Values = {}
+        for owner in reversed(self.data_owners(placed)):
+            data |= self.node_data(owner)
+        return data
 
 
 def tapered(positions: Array, tapers: Array) -> Array:
     """(tapers, v, 3): a form of height 1 with X and Y multiplied by each taper at its top."""
     if (tapers == 1).all():
         return np.broadcast_to(positions, (len(tapers), *positions.shape))
-    result = np.repeat(positions[None], len(tapers), 0)
-    result[..., :2] *= (1 + (tapers[:, None] - 1) * positions[:, 2]).astype(np.float32)[..., None]
-    return result
+    heights = positions[:, 2]
+    widths = 1 + (tapers[:, None] - 1) * heights
+    copies = np.repeat(positions[None], len(tapers), axis=0)
+    copies[..., :2] *= widths.astype(np.float32)[..., None]
+    return copies

@@ -1,54 +1,82 @@
 """What each shape node draws: a form of unit size, which many shapes share, and the shape's own measures."""
 
-from collections.abc import Hashable
 from typing import NamedTuple
 
-from ..source import Source
 from .types import SHAPES
 from .values import NodeValues
 
-MEASURED = ("Box", "Cylinder", "Cone", "Frustum", "Parallelogram")
+KINDS_WITH_LENGTH = ("Box", "Cylinder", "Cone", "Frustum", "Parallelogram")
+
+
+class Form(NamedTuple):
+    """A kind of shape, and whatever else tells the meshes of that kind apart."""
+
+    kind: str
+    open_bottom: bool = False
+    open_top: bool = False
+    texts: tuple[str, ...] = ()  # of a free form: its properties as they stand in the file
+
+
+CLOSED_CYLINDER = Form("Cylinder")
 
 
 class Shape(NamedTuple):
-    form: tuple[Hashable, ...]  # a kind, then whatever else tells forms of that kind apart
+    form: Form
     size: tuple[float, float, float] = (1.0, 1.0, 1.0)
     taper: float = 1.0  # what X and Y are multiplied by at the top
     start: float = 0.0  # along Z
 
+    @property
+    def is_label(self) -> bool:
+        return self.form.kind == "TextLabel"
+
+    @property
+    def caption(self) -> str:
+        """A label's text, which is its only property."""
+        return self.form.texts[0]
+
 
 def cylinder(radius: float, length: float) -> Shape:
-    return Shape(("Cylinder", False, False), (abs(radius), abs(radius), length))
+    return Shape(CLOSED_CYLINDER, (abs(radius), abs(radius), length))
 
 
 class ShapeReader:
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.examples: dict[tuple[Hashable, ...], NodeValues] = {}  # for forms that come from lists of numbers
+    def __init__(self) -> None:
+        self.free_form_values: dict[Form, NodeValues] = {}  # of the first node of each, to build its mesh from
 
     def read(self, kind: str, values: NodeValues) -> tuple[Shape, float]:
         """The shape, and how far along Z its children start."""
-        number = values.number
         if kind == "Sphere":
-            radius = abs(number(1.0, "radius"))
-            return Shape((kind,), (radius, radius, radius)), 0.0
-        if kind not in MEASURED:
-            form: tuple[Hashable, ...] = (kind, *(values.text(name) for name in SHAPES[kind].split()))
-            self.examples.setdefault(form, values)
-            return Shape(form), 0.0
-        length = number(1.0, "height", "length")
-        start, end = number(0.0, "startPosition") * length, number(1.0, "endPosition") * length
-        if kind == "Box":
-            return Shape((kind,), (number(1.0, "width"), number(1.0, "depth"), length), start=start), end
-        if kind == "Parallelogram":
-            if "width" not in values.found:
-                self.source.report.warn("Parallelograms have no width, so they were made as wide as long")
-            return Shape((kind,), (number(length, "width"), 1.0, length), start=start), end
-        radius, open_bottom = abs(number(1.0, "radius")), values.flag("bottom_open", "base_open")
-        taper = 0.0 if kind == "Cone" else number(0.5, "taper") if kind == "Frustum" else 1.0
-        form = (
-            ("Cylinder", open_bottom, values.flag("top_open"))
-            if taper
-            else ("Cone", open_bottom or values.flag("open"))
-        )
-        return Shape(form, (radius, radius, length), taper or 1.0, start), end
+            radius = abs(values.number("radius", default=1.0))
+            return Shape(Form(kind), (radius, radius, radius)), 0.0
+        if kind in KINDS_WITH_LENGTH:
+            length = values.number("height", "length", default=1.0)
+            start = values.number("startPosition", default=0.0) * length
+            end = values.number("endPosition", default=1.0) * length
+            return _shape_with_length(kind, values, length, start), end
+        texts = tuple(values.text(name) for name in SHAPES[kind].split())
+        form = Form(kind, texts=texts)
+        self.free_form_values.setdefault(form, values)
+        return Shape(form), 0.0
+
+
+def _shape_with_length(kind: str, values: NodeValues, length: float, start: float) -> Shape:
+    if kind == "Box":
+        width = values.number("width", default=1.0)
+        depth = values.number("depth", default=1.0)
+        return Shape(Form(kind), (width, depth, length), start=start)
+    if kind == "Parallelogram":
+        if "width" not in values.by_name:
+            values.source.report.warn("Parallelograms have no width, so they were made as wide as long")
+        width = values.number("width", default=length)
+        return Shape(Form(kind), (width, 1.0, length), start=start)
+
+    radius = abs(values.number("radius", default=1.0))
+    size = (radius, radius, length)
+    open_bottom = values.flag("bottom_open", "base_open")
+    taper = values.number("taper", default=0.5) if kind == "Frustum" else 1.0
+    if kind == "Cone" or taper == 0:
+        form = Form("Cone", open_bottom=open_bottom or values.flag("open"))
+        return Shape(form, size, start=start)
+    form = Form("Cylinder", open_bottom=open_bottom, open_top=values.flag("top_open"))
+    return Shape(form, size, taper, start)

@@ -1,34 +1,49 @@
 """The graph's shape: what hangs from what, and which scale each node is on."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import count
 
 from ..source import Source
 from .graph import Graph
 
 TREE_EDGES = ("successor", "branch")
+HIGH_ID = 2**62  # counting on from here might pass the 64 bits that an id has
 Children = dict[int, dict[int, None]]  # each node's children, in order and once each
 
 
-def is_tree_edge(kind: str) -> bool:
-    return kind.strip().lower() in TREE_EDGES
+@dataclass
+class Scales:
+    """Both tables hold only the nodes that a decomposition leads to."""
+
+    levels: dict[int, int] = field(default_factory=dict)  # each node's scale; the coarsest is 0
+    wholes: dict[int, int] = field(default_factory=dict)  # the finest node that each is a part of
 
 
-def is_decomposition(kind: str) -> bool:
-    return kind.strip().lower() == "decomposition"
+def is_tree_edge(edge_type: str) -> bool:
+    return edge_type in TREE_EDGES or edge_type.strip().lower() in TREE_EDGES
+
+
+def is_decomposition(edge_type: str) -> bool:
+    return edge_type.strip().lower() == "decomposition"
 
 
 def tree_children(graph: Graph) -> Children:
     children: Children = {}
-    for source, target, kind, _ in graph.edges:
-        if (kind in TREE_EDGES or is_tree_edge(kind)) and target in graph.nodes:
-            children.setdefault(source, {})[target] = None
+    for edge in graph.edges:
+        if is_tree_edge(edge.type) and edge.target in graph.nodes:
+            children.setdefault(edge.source, {})[edge.target] = None
     return children
+
+
+def _edge_ends(graph: Graph) -> set[int]:
+    return {edge.source for edge in graph.edges} | {edge.target for edge in graph.edges}
 
 
 def missing_nodes(graph: Graph) -> list[int]:
     """The ids that edges name and neither a node nor the root has."""
-    return sorted({end for edge in graph.edges for end in edge[:2] if end != graph.root} - graph.nodes.keys())
+    without_node = _edge_ends(graph).difference(graph.nodes)
+    return sorted(node_id for node_id in without_node if node_id != graph.root)
 
 
 def hangs_from_root(graph: Graph) -> bool:
@@ -37,60 +52,73 @@ def hangs_from_root(graph: Graph) -> bool:
 
 
 def top_nodes(graph: Graph, children: Children) -> list[int]:
+    """The nodes at which the turtle starts."""
     if graph.root is not None and hangs_from_root(graph):
-        return [graph.root] if graph.root in graph.nodes else list(children.get(graph.root, ()))
-    below = {child for parent, group in children.items() if parent in graph.nodes for child in group}
-    return [key for key in graph.nodes if key not in below]
+        if graph.root in graph.nodes:
+            return [graph.root]
+        return list(children.get(graph.root, ()))
+    with_parent: set[int] = set()
+    for parent, siblings in children.items():
+        if parent in graph.nodes:
+            with_parent.update(siblings)
+    return [node_id for node_id in graph.nodes if node_id not in with_parent]
 
 
-def parents_first(children: Children) -> tuple[list[int], dict[int, int]]:
+def parents_first(children: Children) -> tuple[list[int], list[int]]:
     """The nodes in an order in which each comes after all its parents, and those left over by a cycle."""
-    waiting: dict[int, int] = {}
-    for group in children.values():
-        for child in group:
-            waiting[child] = waiting.get(child, 0) + 1
-    order = [key for key in children if key not in waiting]
-    for key in order:
-        for child in children.get(key, ()):
-            waiting[child] -= 1
-            if not waiting[child]:
-                del waiting[child]
+    parents_to_come: dict[int, int] = {}
+    for siblings in children.values():
+        for child in siblings:
+            parents_to_come[child] = parents_to_come.get(child, 0) + 1
+    order = [node_id for node_id in children if node_id not in parents_to_come]
+    for node_id in order:  # which grows on the way
+        for child in children.get(node_id, ()):
+            parents_to_come[child] -= 1
+            if not parents_to_come[child]:
+                del parents_to_come[child]
                 order.append(child)
-    return order, waiting
+    return order, list(parents_to_come)
 
 
 def check_size(children: Children, tops: list[int], source: Source) -> None:
     """Refuse cycles, and count the visits that shared nodes multiply to before making any."""
-    order, stuck = parents_first(children)
-    if stuck:
-        raise source.error("the successor and branch edges form a cycle", f"node {next(iter(stuck))}")
-    paths, total = dict.fromkeys(tops, 1), len(tops)
-    for key in order:
-        here = paths.get(key, 0)
-        for child in children.get(key, ()):
-            paths[child] = paths.get(child, 0) + here
-            total += here
-        if total > source.options.max_instances:
-            source.limit("max_instances", total, "the number of instances that shared nodes expand to", f"node {key}")
+    order, left_over = parents_first(children)
+    if left_over:
+        raise source.error("the successor and branch edges form a cycle", f"node {left_over[0]}")
+    path_counts = dict.fromkeys(tops, 1)
+    visits = len(tops)
+    for node_id in order:
+        paths_here = path_counts.get(node_id, 0)
+        for child in children.get(node_id, ()):
+            path_counts[child] = path_counts.get(child, 0) + paths_here
+            visits += paths_here
+        if visits > source.options.max_instances:
+            counted = "the number of instances that shared nodes expand to"
+            source.limit("max_instances", visits, counted, f"node {node_id}")
 
 
-def scales(graph: Graph) -> tuple[dict[int, int], dict[int, int]]:
-    """For each node that a decomposition leads to: its scale (the coarsest is 0), and the finest part that it is of."""
-    children: Children = {}
-    for source, target, kind, _ in graph.edges:
-        if kind not in TREE_EDGES and is_decomposition(kind) and source != graph.root and source in graph.nodes:
-            children.setdefault(source, {})[target] = None
-    levels: dict[int, int] = {}
-    wholes: dict[int, int] = {}
-    for key in parents_first(children)[0]:
-        for child in children.get(key, ()):
-            if levels.get(key, 0) + 1 > levels.get(child, 0):
-                levels[child], wholes[child] = levels.get(key, 0) + 1, key
-    return levels, wholes
+def find_scales(graph: Graph) -> Scales:
+    parts: Children = {}
+    for edge in graph.edges:
+        if edge.type in TREE_EDGES:  # most are, and this is the quicker test
+            continue
+        if is_decomposition(edge.type) and edge.source != graph.root and edge.source in graph.nodes:
+            parts.setdefault(edge.source, {})[edge.target] = None
+    scales = Scales()
+    order, _ = parents_first(parts)
+    for whole in order:
+        for part in parts.get(whole, ()):
+            level = scales.levels.get(whole, 0) + 1
+            if level > scales.levels.get(part, 0):
+                scales.levels[part] = level
+                scales.wholes[part] = whole
+    return scales
 
 
 def free_ids(graph: Graph) -> Iterator[int]:
     """Ids for new nodes."""
-    taken = {*graph.nodes, graph.root or 0, *(end for edge in graph.edges for end in edge[:2])}
+    taken = {*graph.nodes, graph.root or 0, *_edge_ends(graph)}
     start = max(taken) + 1
-    return (key for key in count(start if start < 2**62 else 1) if key not in taken)
+    if start >= HIGH_ID:
+        start = 1
+    return (node_id for node_id in count(start) if node_id not in taken)

@@ -9,147 +9,235 @@ from .frames import IDENTITY, Frame
 from .graph import Graph
 from .options import XegReadOptions
 from .shapes import Shape, ShapeReader, cylinder
-from .types import SHAPES, STATE_COMMANDS, Types
-from .values import PALETTE, NodeValues, Rgba
+from .types import DIAMETER, LENGTH, SHAPES, STATE_COMMANDS, TROPISM, Types
+from .values import NO_PALETTE_INDEX, NodeValues, Rgba
 
 GREY: Rgba = (128 / 255, 128 / 255, 128 / 255, 1.0)
 BLACK: Rgba = (0.0, 0.0, 0.0, 1.0)
+EGA_COLORS = (
+    "000000 0000AA 00AA00 00AAAA AA0000 AA00AA AA5500 AAAAAA 555555 5555FF 55FF55 55FFFF FF5555 FF55FF FFFF55 FFFFFF"
+)
+PALETTE: list[Rgba] = [
+    (red / 255, green / 255, blue / 255, 1.0) for red, green, blue in map(bytes.fromhex, EGA_COLORS.split())
+]
+DEFAULT_PEN = 14  # yellow
 AXES = {"RL": (1, 0, 0), "RU": (0, 1, 0), "RH": (0, 0, 1)}
-LENGTH, DIAMETER, TROPISM = range(3)
-SETTERS = {"L": (1.0, "length"), "D": (0.1, "diameter")}
+FULL_GRAVITROPISM = 1e10  # a strength that points the turtle straight down
+
+Quantities = tuple[float, ...]  # indexed by LENGTH, DIAMETER and TROPISM
 
 
 class State(NamedTuple):
     """Length, diameter and tropism each have a lasting value and a local one, which is what drawing uses."""
 
-    lasting: tuple[float, ...] = (100.0, 0.1, 0.0)
-    local: tuple[float, ...] = (100.0, 0.1, 0.0)
-    pen: int = 14  # the palette index
+    lasting: Quantities = (100.0, 0.1, 0.0)
+    local: Quantities = (100.0, 0.1, 0.0)
+    pen: int = DEFAULT_PEN  # the palette index
 
 
-class Drawn(NamedTuple):
-    node: int
-    parent: int | None
+class PlacedShape(NamedTuple):
+    node_id: int
+    parent_id: int | None
     shape: Shape
     frame: Frame  # the shape's own
     color: Rgba
     before: Frame  # as handed down by the parent
     after: Frame  # as handed on to the children
-    resets: bool  # it changed the local length or diameter back to the lasting one
+    resets_size: bool  # it changed the local length or diameter back to the lasting one
 
 
-def _put(values: tuple[float, ...], quantity: int, value: float) -> tuple[float, ...]:
-    return (*values[:quantity], value, *values[quantity + 1 :])
+# A node's id, its parent's id, and what that parent hands down. It is a bare tuple for speed: there is one per node.
+Visit = tuple[int, int | None, Frame, State, Rgba]
 
 
 class Turtle:
     def __init__(self, graph: Graph, source: Source, options: XegReadOptions) -> None:
-        self.graph, self.source, self.options = graph, source, options
-        self.types, self.shapes = Types(graph), ShapeReader(source)
+        self.graph = graph
+        self.source = source
+        self.options = options
+        self.types = Types(graph)
+        self.shape_reader = ShapeReader()
         self.children = structure.tree_children(graph)
         self.tops = structure.top_nodes(graph, self.children)
         structure.check_size(self.children, self.tops, source)
-        self.transforms: dict[str, Frame] = {}
+        self._transforms_by_text: dict[str, Frame] = {}
 
-    def walk(self) -> list[Drawn]:
+    def walk(self) -> list[PlacedShape]:
         """Depth first, once for each path to a node."""
-        drawn: list[Drawn] = []
-        nodes, children = self.graph.nodes, self.children
-        start = BLACK if self.options.black_default else GREY
-        waiting: list[tuple[int, int | None, Frame, State, Rgba]] = [
-            (top, None, IDENTITY, State(), start) for top in reversed(self.tops)
-        ]
+        placed: list[PlacedShape] = []
+        default_color = BLACK if self.options.black_default else GREY
+        waiting: list[Visit] = [(top, None, IDENTITY, State(), default_color) for top in reversed(self.tops)]
         while waiting:
-            key, parent, before, state, color = waiting.pop()
-            node = nodes[key]
+            node_id, parent_id, before, state, color = waiting.pop()
+            node = self.graph.nodes[node_id]
             resolved = self.types[node.type]
-            kind, values = resolved.kind, NodeValues(node, resolved, self.source)
-            frame = frames.times(before, self.transform(values)) if "transform" in values.found else before
-            own, index = values.color() if "color" in values.found else (None, -1)
-            color = own or color
+            kind = resolved.kind
+            values = NodeValues(node, resolved, self.source)
+
+            frame = before
+            if "transform" in values.by_name:
+                frame = frames.times(before, self._transform(values))
+            stated_color = None
+            palette_index = NO_PALETTE_INDEX
+            if "color" in values.by_name:
+                stated_color, palette_index = values.color()
+                color = stated_color or color
+
             if kind in ("F", "F0"):
-                index = values.whole(index, "turtle_color", "fcolor")
-                color = own or PALETTE[(index if index >= 0 else state.pen) & 15]
-                length = state.local[LENGTH] if kind == "F0" else values.number(1.0, "length")
-                diameter = -1 if kind == "F0" else values.number(-1.0, "diameter")
-                shape = cylinder((state.local[DIAMETER] if diameter < 0 else diameter) / 2, length)
-                resets, after = state.local[:TROPISM] != state.lasting[:TROPISM], frames.advanced(frame, length)
-                if resets:
-                    state = state._replace(local=(*state.lasting[:TROPISM], state.local[TROPISM]))
-                drawn.append(Drawn(key, parent, shape, frame, color, before, after, resets))
+                pen_color = _pen_color(values, palette_index, state)
+                color = stated_color or pen_color
+                shape, length = _segment(kind, values, state)
+                after = frames.advanced(frame, length)
+                resets_size = state.local[:TROPISM] != state.lasting[:TROPISM]
+                if resets_size:
+                    state = _with_lasting_size(state)
+                placed.append(PlacedShape(node_id, parent_id, shape, frame, color, before, after, resets_size))
             elif kind in SHAPES:
-                shape, length = self.shapes.read(kind, values)
+                shape, length = self.shape_reader.read(kind, values)
                 after = frames.advanced(frame, length) if length else frame
-                drawn.append(Drawn(key, parent, shape, frame, color, before, after, False))
+                placed.append(PlacedShape(node_id, parent_id, shape, frame, color, before, after, resets_size=False))
             elif kind == "P":
-                after, state = frame, state._replace(pen=14 if index == -1 else index)
+                after = frame
+                state = state._replace(pen=DEFAULT_PEN if palette_index == NO_PALETTE_INDEX else palette_index)
             else:
-                after, state = self.command(kind, values, frame, state)
-            for child in reversed(children.get(key, ())):
-                waiting.append((child, key, after, state, color))
-        return drawn
+                after, state = self._obey(kind, values, frame, state)
 
-    def transform(self, values: NodeValues) -> Frame:
+            for child in reversed(self.children.get(node_id, ())):
+                waiting.append((child, node_id, after, state, color))
+        return placed
+
+    def _transform(self, values: NodeValues) -> Frame:
         text = values.text("transform")
-        if text not in self.transforms:
-            self.transforms[text] = tuple(values.exactly("transform", 16)[:12]) if text else IDENTITY
-        return self.transforms[text]
+        if not text:
+            return IDENTITY
+        if text not in self._transforms_by_text:
+            matrix = values.numbers("transform", counts=(16,))
+            self._transforms_by_text[text] = tuple(matrix[:12])
+        return self._transforms_by_text[text]
 
-    def command(self, kind: str, values: NodeValues, frame: Frame, state: State) -> tuple[Frame, State]:
-        number = values.number
+    def _obey(self, kind: str, values: NodeValues, frame: Frame, state: State) -> tuple[Frame, State]:
+        """The frame and the state after a node that draws nothing."""
         if kind in AXES:
-            sign = -1 if kind == "RU" and self.options.ru_negative_y else 1
-            return frames.times(frame, frames.turn(AXES[kind], sign * number(0.0, "angle"))), state
+            angle = values.number("angle", default=0.0)
+            if kind == "RU" and self.options.ru_negative_y:
+                angle = -angle
+            return frames.times(frame, frames.turn(AXES[kind], angle)), state
         if kind in STATE_COMMANDS:
-            quantity, only_local, operation = STATE_COMMANDS[kind]
-            default, name = SETTERS.get(kind, (float(operation == "Mul"), "argument"))
-            value, lasting = number(default, name, "argument"), state.lasting[quantity]
-            value = lasting + value if operation == "Add" else lasting * value if operation == "Mul" else value
-            lasting_values = state.lasting if only_local else _put(state.lasting, quantity, value)
-            return frame, State(lasting_values, _put(state.local, quantity, value), state.pen)
+            return frame, _changed_state(kind, values, state)
         if kind in ("RV", "RV0"):
-            strength = state.local[TROPISM] if kind == "RV0" else number(0.0, "strength", "argument")
-            return frames.gravitropism(frame, strength), state._replace(
-                local=_put(state.local, TROPISM, state.lasting[TROPISM])
-            )
+            strength = state.local[TROPISM] if kind == "RV0" else values.number("strength", "argument", default=0.0)
+            local = _with_quantity(state.local, TROPISM, state.lasting[TROPISM])
+            return frames.gravitropism(frame, strength), State(state.lasting, local, state.pen)
         if kind in ("M", "M0"):
-            return frames.advanced(frame, state.local[LENGTH] if kind == "M0" else number(1.0, "length")), state
-        move = MOVES.get(kind)
-        return (move(frame, values, kind) if move else frame), state
+            length = state.local[LENGTH] if kind == "M0" else values.number("length", default=1.0)
+            return frames.advanced(frame, length), state
+        if kind in MOVES:
+            return MOVES[kind](frame, values, kind), state
+        return frame, state
 
 
-def _translate(frame: Frame, values: NodeValues, _: str) -> Frame:
-    x, y, z = (values.number(0.0, f"translate{axis}") for axis in "XYZ")
-    return frames.times(frame, (1, 0, 0, x, 0, 1, 0, y, 0, 0, 1, z))
+def _pen_color(values: NodeValues, palette_index: int, state: State) -> Rgba:
+    """The palette colour of an F or F0: the one that it names, or else the turtle's."""
+    index = values.whole("turtle_color", "fcolor", default=palette_index)
+    if index < 0:
+        index = state.pen
+    return PALETTE[index % len(PALETTE)]
 
 
-def _scale(frame: Frame, values: NodeValues, _: str) -> Frame:
-    x, y, z = (values.number(1.0, f"scale{axis}") for axis in "XYZ")
-    return frames.times(frame, (x, 0, 0, 0, 0, y, 0, 0, 0, 0, z, 0))
+def _segment(kind: str, values: NodeValues, state: State) -> tuple[Shape, float]:
+    """The cylinder that an F or F0 draws, and its length."""
+    if kind == "F0":
+        length = state.local[LENGTH]
+        diameter = state.local[DIAMETER]
+    else:
+        length = values.number("length", default=1.0)
+        diameter = values.number("diameter", default=-1.0)
+        if diameter < 0:
+            diameter = state.local[DIAMETER]
+    return cylinder(diameter / 2, length), length
 
 
-def _rotate(frame: Frame, values: NodeValues, _: str) -> Frame:
-    for name, axis in zip("XYZ", AXES.values(), strict=True):
-        frame = frames.times(frame, frames.turn(axis, values.number(0.0, f"rotate{name}")))
+def _with_lasting_size(state: State) -> State:
+    local = (state.lasting[LENGTH], state.lasting[DIAMETER], state.local[TROPISM])
+    return State(state.lasting, local, state.pen)
+
+
+def _with_quantity(quantities: Quantities, quantity: int, value: float) -> Quantities:
+    changed = list(quantities)
+    changed[quantity] = value
+    return tuple(changed)
+
+
+def _changed_state(kind: str, values: NodeValues, state: State) -> State:
+    """The state after one of STATE_COMMANDS. Even a local one adds to, or multiplies, the lasting value."""
+    command = STATE_COMMANDS[kind]
+    if kind == "L":
+        value = values.number("length", "argument", default=1.0)
+    elif kind == "D":
+        value = values.number("diameter", "argument", default=0.1)
+    elif command.operation == "Add":
+        value = state.lasting[command.quantity] + values.number("argument", default=0.0)
+    elif command.operation == "Mul":
+        value = state.lasting[command.quantity] * values.number("argument", default=1.0)
+    else:
+        value = values.number("argument", default=0.0)
+    local = _with_quantity(state.local, command.quantity, value)
+    lasting = state.lasting if command.only_local else _with_quantity(state.lasting, command.quantity, value)
+    return State(lasting, local, state.pen)
+
+
+def _translate(frame: Frame, values: NodeValues, _kind: str) -> Frame:
+    x = values.number("translateX", default=0.0)
+    y = values.number("translateY", default=0.0)
+    z = values.number("translateZ", default=0.0)
+    return frames.times(frame, frames.translation(x, y, z))
+
+
+def _scale(frame: Frame, values: NodeValues, _kind: str) -> Frame:
+    x = values.number("scaleX", default=1.0)
+    y = values.number("scaleY", default=1.0)
+    z = values.number("scaleZ", default=1.0)
+    return frames.times(frame, frames.scaling(x, y, z))
+
+
+def _rotate(frame: Frame, values: NodeValues, _kind: str) -> Frame:
+    for name, axis in (("rotateX", (1, 0, 0)), ("rotateY", (0, 1, 0)), ("rotateZ", (0, 0, 1))):
+        angle = values.number(name, default=0.0)
+        frame = frames.times(frame, frames.turn(axis, angle))
     return frame
 
 
+def _point_down(frame: Frame, _values: NodeValues, _kind: str) -> Frame:
+    return frames.gravitropism(frame, FULL_GRAVITROPISM)
+
+
+def _level(frame: Frame, _values: NodeValues, _kind: str) -> Frame:
+    return frames.levelled(frame)
+
+
 def _tropism(frame: Frame, values: NodeValues, kind: str) -> Frame:
-    name, strength = "direction" if kind in ("RD", "RO") else "target", values.number(0.01, "strength")
-    vector = values.exactly(name, 3, 0)
+    name = "direction" if kind in ("RD", "RO") else "target"
+    strength = values.number("strength", default=0.01)
+    vector = values.numbers(name, counts=(3, 0))
     if not vector:
         values.source.report.warn(f"{kind} nodes have no {name}, so they do not turn")
         return frame
-    if name == "target":
-        return frames.towards_point(frame, vector, strength)
-    return frames.tropism(frame, vector, strength, kind == "RO")
+    if kind == "RD":
+        return frames.towards_direction(frame, vector, strength)
+    if kind == "RO":
+        return frames.towards_plane(frame, vector, strength)
+    return frames.towards_point(frame, vector, strength)
 
 
+# The other commands that change the frame alone.
 MOVES: dict[str, Callable[[Frame, NodeValues, str], Frame]] = {
     "Translate": _translate,
     "Scale": _scale,
     "Rotate": _rotate,
-    "RG": lambda frame, values, kind: frames.gravitropism(frame, 1e10),
-    "AdjustLU": lambda frame, values, kind: frames.levelled(frame),
-    **dict.fromkeys(("RD", "RO", "RP", "RN"), _tropism),
+    "RG": _point_down,
+    "AdjustLU": _level,
+    "RD": _tropism,
+    "RO": _tropism,
+    "RP": _tropism,
+    "RN": _tropism,
 }

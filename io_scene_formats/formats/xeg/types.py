@@ -1,11 +1,13 @@
 """The built-in node types with their own properties, and how other type names resolve to them."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from .graph import Graph
 
 _SPAN = "height length startPosition endPosition scaleV"
 _ROUND = f"radius bottom_open base_open top_open {_SPAN}"
+# SHAPES and COMMANDS give each built-in type the names of its properties, with spaces between.
 SHAPES = {
     "Sphere": "radius",
     "Box": f"width depth {_SPAN}",
@@ -26,29 +28,50 @@ SHAPES = {
     "HeightField": "heightValues usize vsize zerolevel scale water",
 }
 GROUPS = ("Node", "ShadedNull", "Null")
-# Each command that changes the turtle's state: the quantity, whether only its local value, and how.
-STATE_COMMANDS = {
-    letter + local + operation: (quantity, bool(local), operation)
-    for quantity, letter in enumerate("LDV")
-    for local in ("", "l")
-    for operation in ("", "Add", "Mul")
-}
+LENGTH, DIAMETER, TROPISM = range(3)  # the quantities in the turtle's state
+
+
+class StateCommand(NamedTuple):
+    quantity: int
+    only_local: bool
+    operation: str  # "Add", "Mul", or "" to set the value
+
+
+def _state_commands() -> dict[str, StateCommand]:
+    """L, LAdd, LMul, Ll, LlAdd and LlMul for the length, and the same with D and V."""
+    commands = {}
+    for letter, quantity in (("L", LENGTH), ("D", DIAMETER), ("V", TROPISM)):
+        for operation in ("", "Add", "Mul"):
+            commands[f"{letter}{operation}"] = StateCommand(quantity, only_local=False, operation=operation)
+            commands[f"{letter}l{operation}"] = StateCommand(quantity, only_local=True, operation=operation)
+    return commands
+
+
+STATE_COMMANDS = _state_commands()
 COMMANDS = {
     **dict.fromkeys((*GROUPS, "Axiom", "MtgVertex", "RGGRoot", "TypeRoot", "SRoot", "M0", "RV0", "RG", "AdjustLU"), ""),
     **dict.fromkeys(STATE_COMMANDS, "argument"),
     **dict.fromkeys(("RL", "RU", "RH"), "angle"),
     **dict.fromkeys(("RD", "RO"), "direction strength"),
     **dict.fromkeys(("RP", "RN"), "target strength"),
-    **{name: " ".join(name.lower() + axis for axis in "XYZ") for name in ("Translate", "Scale", "Rotate")},
+    "Translate": "translateX translateY translateZ",
+    "Scale": "scaleX scaleY scaleZ",
+    "Rotate": "rotateX rotateY rotateZ",
     "M": "length",
     "L": "length argument",
     "D": "diameter argument",
     "P": "",
     "RV": "strength argument",
 }
-BUILT_IN = {name: frozenset([*own.split(), "transform", "color"]) for name, own in (SHAPES | COMMANDS).items()}
-LOWER_CASE = {name[0].lower() + name[1:]: name for name in (*SHAPES, "Node") if len(name) > 2}
+BUILT_IN = {kind: frozenset([*names.split(), "transform", "color"]) for kind, names in (SHAPES | COMMANDS).items()}
+# From spellings such as "sphere" to the built-in type.
+LOWER_CASE = {kind[0].lower() + kind[1:]: kind for kind in (*SHAPES, "Node") if kind not in ("F", "F0")}
 TAKE_TRANSFORM = frozenset([*SHAPES, *GROUPS, "M", "M0", "MtgVertex"])
+
+# The types of data properties that hold numbers.
+WHOLE_TYPES = ("byte", "short", "int", "long")
+FRACTION_TYPES = ("float", "double", "bounded")
+MOST_INHERITED_PROPERTIES = 4096  # each type copies what it inherits, so a long chain would cost its square
 
 
 class ResolvedType(NamedTuple):
@@ -64,21 +87,40 @@ class Types(dict[str | None, ResolvedType]):
         self.graph = graph
 
     def __missing__(self, name: str | None) -> ResolvedType:
-        chain: dict[str, None] = {}
-        at: str | None = name
-        while at is not None and at not in BUILT_IN and at not in self and at in self.graph.types and at not in chain:
-            chain[at] = None
-            at = self.graph.types[at].extends
-        if at in self:
-            found = self[at]
-        else:
-            kind = "Node" if at is None else at if at in BUILT_IN else LOWER_CASE.get(at, "")
-            redeclared = self.graph.types.get(at or "")
-            found = ResolvedType(kind or "Node", redeclared.properties if redeclared else {}, bool(kind))
-        for step in reversed(chain):
-            own = self.graph.types[step].properties
-            found = self[step] = (
-                found._replace(declared=found.declared | own) if own and len(found.declared) < 4096 else found
-            )
-        self[name] = found
-        return found
+        chain: dict[str, None] = {}  # the declared types from this one up, in order
+        base = name
+        while base is not None and base not in chain and self._is_unresolved_declaration(base):
+            chain[base] = None
+            base = self.graph.types[base].extends
+        resolved = self[base] if base in self else self._resolve_base(base)
+        for subtype in reversed(chain):
+            properties = self.graph.types[subtype].properties
+            if properties and len(resolved.declared) < MOST_INHERITED_PROPERTIES:
+                resolved = resolved._replace(declared=resolved.declared | properties)
+            self[subtype] = resolved
+        self[name] = resolved
+        return resolved
+
+    def _is_unresolved_declaration(self, name: str) -> bool:
+        return name in self.graph.types and name not in BUILT_IN and name not in self
+
+    def _resolve_base(self, name: str | None) -> ResolvedType:
+        """The type at the top of a chain: none, a built-in one, an unknown one, or one that closes a loop."""
+        declaration = self.graph.types.get(name or "")  # a file may declare a built-in type again
+        declared = declaration.properties if declaration else {}
+        if name is None:
+            return ResolvedType("Node", declared)
+        if name in BUILT_IN:
+            return ResolvedType(name, declared)
+        if name in LOWER_CASE:
+            return ResolvedType(LOWER_CASE[name], declared)
+        return ResolvedType("Node", declared, known=False)
+
+
+@lru_cache(4096)
+def built_in_name(name: str, kind: str) -> str:
+    """The built-in type's property that `name` spells in some letter case, or ""."""
+    for candidate in BUILT_IN[kind]:
+        if candidate.lower() == name.lower():
+            return candidate
+    return ""

@@ -1,172 +1,134 @@
-"""Reading the text of a node's properties as numbers, colours and data, and writing it."""
+"""Reading the text of a node's built-in properties as numbers, lists and colours."""
 
-import math
 import re
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ...model.messages import FormatError, shortened
-from ...model.types import Array, Values
-from ..numbers import COMMA_HINT, NUMBER, float_text, has_decimal_commas, parse_numbers
+from ...model.types import Array
+from ..numbers import COMMA_HINT, NUMBER, has_decimal_commas, parse_numbers
 from ..source import Source
-from .graph import GraphNode, Property
-from .types import BUILT_IN, ResolvedType
+from .graph import GraphNode
+from .types import BUILT_IN, ResolvedType, built_in_name
 
 Rgba = tuple[float, float, float, float]  # sRGB, as in the file
-WHOLE_TYPES, FRACTION_TYPES = ("byte", "short", "int", "long"), ("float", "double", "bounded")
-EGA = bytes.fromhex(
-    "000000 0000AA 00AA00 00AAAA AA0000 AA00AA AA5500 AAAAAA 555555 5555FF 55FF55 55FFFF FF5555 FF55FF FFFF55 FFFFFF"
-)
-PALETTE: list[Rgba] = [(EGA[at] / 255, EGA[at + 1] / 255, EGA[at + 2] / 255, 1.0) for at in range(0, len(EGA), 3)]
+NO_PALETTE_INDEX = -1
 LONG_LIST = 4096  # characters, from which numpy's own parser pays
+NUMBER_LIMIT = 1e18  # a larger number counts as infinite
+JAVA_LITERAL = re.compile(rf"\s*{NUMBER}[fFdD]\s*")  # such as 90f
+WITH_DECIMAL_COMMA = re.compile(r"[-+\d. ]*\d,\d[-+\deE]*")
 
 
 class NodeValues:
     """A node's properties by name, in any letter case. Of repeated ones the last wins."""
 
-    __slots__ = ("found", "node", "source")
+    __slots__ = ("by_name", "node", "source")
 
     def __init__(self, node: GraphNode, resolved: ResolvedType, source: Source) -> None:
-        self.node, self.source = node, source
-        self.found = {entry.name: entry for entry in node.properties}
-        own_names = BUILT_IN[resolved.kind]
+        self.node = node
+        self.source = source
+        self.by_name = {entry.name: entry for entry in node.properties}
+        built_in_names = BUILT_IN[resolved.kind]
         for entry in node.properties:
-            if (
-                entry.name not in own_names
-                and entry.name not in resolved.declared
-                and (own := own_name(entry.name, resolved.kind))
-            ):
-                self.found.setdefault(own, entry)
+            if entry.name not in built_in_names and entry.name not in resolved.declared:
+                proper_name = built_in_name(entry.name, resolved.kind)
+                if proper_name:
+                    self.by_name.setdefault(proper_name, entry)
+
+    @property
+    def place(self) -> str:
+        return f"node {self.node.id}"
 
     def error(self, name: str, cause: str) -> FormatError:
-        return self.source.error(cause, f'node {self.node.id}, property "{shortened(name)}"')
+        return self.source.error(cause, f'{self.place}, property "{shortened(name)}"')
 
-    def number(self, default: float, *names: str) -> float:
+    def number(self, *names: str, default: float) -> float:
         """The first of the named properties that has a value."""
         for name in names:
-            if (entry := self.found.get(name)) and entry.value and not entry.value.isspace():
-                return self._number(name, entry.value)
+            entry = self.by_name.get(name)
+            if entry and entry.value and not entry.value.isspace():
+                return self._parse_number(name, entry.value)
         return default
 
-    def _number(self, name: str, text: str) -> float:
+    def whole(self, *names: str, default: int) -> int:
+        return int(self.number(*names, default=default))
+
+    def flag(self, *names: str) -> bool:
+        """Whether any of the named properties is true."""
+        for name in names:
+            entry = self.by_name.get(name)
+            if entry and entry.value and entry.value.strip().lower() == "true":
+                return True
+        return False
+
+    def text(self, name: str) -> str:
+        entry = self.by_name.get(name)
+        if entry is None:
+            return ""
+        return entry.text or entry.value or ""
+
+    def numbers(self, name: str, *, counts: tuple[int, ...]) -> list[float]:
+        """A short list, whose length must be one of `counts`."""
+        return self._parse_counted_list(name, self.text(name), counts=counts)
+
+    def array(self, name: str, *, width: int) -> Array:
+        """A list of any length, as rows of `width`."""
+        text = self.text(name)
+        numbers = _parse_quickly(text) if len(text) > LONG_LIST else None
+        if numbers is None:
+            numbers = np.array(self._parse_list(name, text), float)
+        if len(numbers) % width:
+            raise self.error(name, f"{len(numbers)} numbers are not a whole number of groups of {width}")
+        return numbers.reshape(-1, width)
+
+    def color(self) -> tuple[Rgba | None, int]:
+        """The node's own colour and its palette index. One property name serves for both, so it may stand twice."""
+        rgba = None
+        palette_index = NO_PALETTE_INDEX
+        for entry in self.node.properties:
+            if entry.name != "color" and entry is not self.by_name.get("color"):
+                continue
+            if entry.tag:
+                channels = self._parse_counted_list("color", entry.text, counts=(3, 4))
+                alpha = channels[3] if len(channels) == 4 else 1.0
+                rgba = (channels[0], channels[1], channels[2], alpha)
+            if entry.value and entry.value.count(",") > 1:
+                channels = self._parse_counted_list("color", entry.value, counts=(4, 3))
+                rgba = (channels[0], channels[1], channels[2], 1.0)
+            elif entry.value:
+                palette_index = int(self._parse_number("color", entry.value))
+        return rgba, palette_index
+
+    def _parse_number(self, name: str, text: str) -> float:
         try:
             number = float(text)
         except ValueError:
-            if not re.fullmatch(rf"\s*{NUMBER}[fFdD]\s*", text):
-                comma = re.fullmatch(r"[-+\d. ]*\d,\d[-+\deE]*", text)
-                raise self.error(name, COMMA_HINT if comma else f"{shortened(text)!r} is not a number") from None
-            return self._number(name, text.strip()[:-1])
-        if abs(number) < 1e18:
+            if JAVA_LITERAL.fullmatch(text):
+                return self._parse_number(name, text.strip()[:-1])
+            cause = COMMA_HINT if WITH_DECIMAL_COMMA.fullmatch(text) else f"{shortened(text)!r} is not a number"
+            raise self.error(name, cause) from None
+        if abs(number) < NUMBER_LIMIT:
             return number
-        self.source.report.warn("NaN or infinite values were read as 0", f"node {self.node.id}")
+        self.source.report.warn("NaN or infinite values were read as 0", self.place)
         return 0.0
 
-    def whole(self, default: int, *names: str) -> int:
-        return int(self.number(default, *names))
-
-    def flag(self, *names: str) -> bool:
-        return any((entry := self.found.get(name)) and (entry.value or "").strip().lower() == "true" for name in names)
-
-    def text(self, name: str) -> str:
-        entry = self.found.get(name)
-        return "" if entry is None else entry.text or entry.value or ""
-
-    def numbers(self, name: str, text: str | None = None) -> list[float]:
-        text = self.text(name) if text is None else text
+    def _parse_list(self, name: str, text: str) -> list[float]:
         if "," in text and has_decimal_commas(text):
             raise self.error(name, COMMA_HINT)
-        return [self._number(name, item) for item in text.replace(",", " ").split()]
+        return [self._parse_number(name, item) for item in text.replace(",", " ").split()]
 
-    def array(self, name: str, width: int) -> Array:
-        """A list as rows of `width`."""
-        text, values = self.text(name), None
-        if len(text) > LONG_LIST and not ("," in text and has_decimal_commas(text)):
-            values = parse_numbers(text)
-        if values is None or not np.abs(values).max(initial=0) < 1e18:
-            values = np.array(self.numbers(name), float)
-        if len(values) % width:
-            raise self.error(name, f"{len(values)} numbers are not a whole number of groups of {width}")
-        return values.reshape(-1, width)
-
-    def exactly(self, name: str, *counts: int, text: str | None = None) -> list[float]:
-        values = self.numbers(name, text)
-        if len(values) not in counts:
-            raise self.error(name, f"expected {counts[0]} numbers, not {len(values)}")
-        return values
-
-    def color(self) -> tuple[Rgba | None, int]:
-        """The node's own colour, and its palette index or -1. One property name serves for both."""
-        rgba, index = None, -1
-        for entry in self.node.properties:
-            if entry.name.lower() != "color" or (entry.name != "color" and self.found.get("color") is not entry):
-                continue
-            if entry.tag:
-                red, green, blue, alpha = (*self.exactly("color", 3, 4, text=entry.text), 1.0)[:4]
-                rgba = (red, green, blue, alpha)
-            if entry.value and entry.value.count(",") > 1:
-                red, green, blue = self.exactly("color", 4, 3, text=entry.value)[:3]
-                rgba = (red, green, blue, 1.0)
-            elif entry.value:
-                index = int(self._number("color", entry.value))
-        return rgba, index
+    def _parse_counted_list(self, name: str, text: str, *, counts: tuple[int, ...]) -> list[float]:
+        numbers = self._parse_list(name, text)
+        if len(numbers) not in counts:
+            raise self.error(name, f"expected {counts[0]} numbers, not {len(numbers)}")
+        return numbers
 
 
-@lru_cache(4096)
-def own_name(name: str, kind: str) -> str:
-    """The built-in type's property that `name` spells in some letter case, or ""."""
-    return next((own for own in BUILT_IN[kind] if own.lower() == name.lower()), "")
-
-
-def data_of(node: GraphNode, resolved: ResolvedType) -> Values:
-    """The properties that are not the built-in type's own, in their declared types or else in what they look like."""
-    own = BUILT_IN[resolved.kind]
-    return {
-        entry.name: _typed(entry, entry.type or resolved.declared.get(entry.name, ""))
-        for entry in node.properties
-        if entry.name not in own
-        and entry.name
-        and (entry.name in resolved.declared or not own_name(entry.name, resolved.kind))
-    }
-
-
-def _typed(entry: Property, kind: str) -> Any:
-    text = entry.value or ""
-    try:
-        if entry.value is None and entry.tag:
-            return [_finite(item) for item in entry.text.split()]
-        if kind == "boolean" or (not kind and text.lower() in ("true", "false")):
-            return text.strip().lower() == "true"
-        if kind in WHOLE_TYPES or (not kind and text.lstrip("-").isdigit()):
-            return int(text) if len(text) <= 20 else text
-        return _finite(text) if kind in FRACTION_TYPES or (not kind and "_" not in text) else text
-    except ValueError:
-        return text or entry.text
-
-
-def _finite(text: str) -> float:
-    if not math.isfinite(number := float(text)):
-        raise ValueError(text)
-    return number
-
-
-def data_property(name: str, value: Any) -> tuple[Property, str] | None:
-    """The property for a user's value, and the type to declare for it. None if XEG has no such type."""
-    if isinstance(value, bool):
-        return Property(name, str(value).lower()), "boolean"
-    if isinstance(value, int) and -(2**63) <= value < 2**63:
-        return Property(name, str(value)), "int" if -(2**31) <= value < 2**31 else "long"
-    if isinstance(value, float) and math.isfinite(value):
-        return Property(name, repr(value)), "double"
-    return (Property(name, value), "String") if isinstance(value, str) else None
-
-
-def matrix_property(matrix: Array) -> Property:
-    return Property("transform", None, "matrix", " ".join(map(float_text, matrix.ravel().tolist())))
-
-
-def color_property(color: Rgba) -> Property:
-    """groalea fails on <rgba>, so that is only for colours that need it."""
-    values = color if color[3] < 1 else color[:3]
-    return Property("color", None, "rgba"[: len(values)], " ".join(float_text(round(value, 6)) for value in values))
+def _parse_quickly(text: str) -> Array | None:
+    """A list by numpy's parser. None if it holds anything that needs a closer look, a warning or an error."""
+    if "," in text and has_decimal_commas(text):
+        return None
+    numbers = parse_numbers(text)
+    if numbers is not None and np.abs(numbers).max(initial=0) < NUMBER_LIMIT:
+        return numbers
+    return None

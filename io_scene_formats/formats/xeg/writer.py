@@ -5,15 +5,18 @@ from dataclasses import replace
 from ...geometry import adapt, hierarchy
 from ...model.messages import Report
 from ...model.scene import ROOT, Scene
+from ...model.types import Array
 from ..losses import warn_of_material_losses
 from ..output import Chunks, Output
-from . import graph, kept
+from . import stored_graph
 from .builder import GraphBuilder
+from .changes import SceneShape
 from .checker import check_graph
-from .graph import Graph, GraphNode, Property
+from .graph import Graph, GraphNode, Property, serialize
 from .options import XegWriteOptions
 from .types import LOWER_CASE, Types
 
+# For each built-in type, the properties that the late dialect calls otherwise.
 LATE_NAMES = {
     "Cylinder": {"height": "length", "bottom_open": "base_open"},
     "F": {"turtle_color": "fcolor", "color": "fcolor"},
@@ -22,99 +25,149 @@ LATE_NAMES = {
 
 
 def write(scene: Scene, output: Output, options: XegWriteOptions) -> Chunks:
-    late, report = options.dialect == "LATE", output.report
-    world, graphs, written = hierarchy.world_matrices(scene), [], set()
-    for index, members in kept.find_plants(scene).items() if options.keep_graph else ():
-        holder = scene.nodes[index]
-        shapes = {place: (scene.nodes[member], world[member]) for place, member in members.items()}
-        if restored := kept.restored_graph(holder, world[index], shapes, output, late):
-            graphs.append(restored)
-            written |= {*members.values(), *([index] if holder.empty or holder.extras["xeg"]["one_mesh"] else [])}
-    result = graphs[0] if graphs else Graph(0)
-    others = [index for index in range(len(scene.nodes)) if index not in written]
-    if len(graphs) > 1 or others or result.root is None:
-        for further in graphs[1:]:
-            _merge(result, further, report)
-        builder = GraphBuilder(result, late, report)
-        root = kept.link_to_root(result, builder)
-        for index in others:
-            if scene.nodes[index].parent in written:
-                scene.nodes[index].matrix = world[index]
-        rest = hierarchy.subscene(scene, others)
-        assert rest
-        _add_scene(rest, builder, root)
-    if graphs:
+    late = options.dialect == "LATE"
+    report = output.report
+    world = hierarchy.world_matrices(scene)
+    plant_graphs: list[Graph] = []
+    plant_nodes: set[int] = set()
+    if options.keep_graph:
+        plant_graphs, plant_nodes = _restore_plants(scene, world, output, late=late)
+
+    graph = plant_graphs[0] if plant_graphs else Graph(root=0)
+    for further_graph in plant_graphs[1:]:
+        _merge(graph, further_graph, report)
+    has_other_nodes = len(plant_nodes) < len(scene.nodes)
+    if len(plant_graphs) > 1 or has_other_nodes or graph.root is None:
+        _add_scene(_without_plants(scene, plant_nodes, world), GraphBuilder(graph, report, late=late))
+
+    if plant_graphs:
         if late:
-            _respell(result, report)
-        faults = Report()
-        check_graph(result, faults)
-        for message in faults.messages:
-            report.warn("The imported graph was kept with its faults", message.partition(";")[0])
-    return graph.serialize(result)
+            _respell_as_late(graph, report)
+        _warn_of_faults(graph, report)
+    return serialize(graph)
 
 
-def _add_scene(scene: Scene, builder: GraphBuilder, root: int) -> None:
+def _restore_plants(scene: Scene, world: Array, output: Output, *, late: bool) -> tuple[list[Graph], set[int]]:
+    """The graphs of the imported plants, and the indices of the scene's nodes that those stand for."""
+    graphs = []
+    plant_nodes: set[int] = set()
+    for holder_index, members in stored_graph.find_plants(scene).items():
+        holder = scene.nodes[holder_index]
+        shapes = {shape: SceneShape(scene.nodes[index], world[index]) for shape, index in members.items()}
+        graph = stored_graph.restored_graph(holder, world[holder_index], shapes, output, late=late)
+        if graph is None:
+            continue
+        graphs.append(graph)
+        plant_nodes.update(members.values())
+        if holder.empty or stored_graph.is_one_mesh(holder):
+            plant_nodes.add(holder_index)
+    return graphs, plant_nodes
+
+
+def _without_plants(scene: Scene, plant_nodes: set[int], world: Array) -> Scene:
+    """The rest of the scene. What hung from a plant keeps its place in the world."""
+    others = [index for index in range(len(scene.nodes)) if index not in plant_nodes]
+    for index in others:
+        if scene.nodes[index].parent in plant_nodes:
+            scene.nodes[index].matrix = world[index]
+    rest = hierarchy.subscene(scene, others)
+    assert rest
+    return rest
+
+
+def _add_scene(scene: Scene, builder: GraphBuilder) -> None:
     """Each node becomes a group with its transform, from which hang its Mesh nodes; instances share those."""
     report = builder.report
     warn_of_material_losses(scene.materials(), "XEG", (), ["metallic", "roughness", "emission"], report)
     adapt.remove_shear(scene)  # groalea cannot take it
-    groups, shared = {ROOT: root}, dict[tuple[object, ...], list[int]]()
+    group_ids = {ROOT: builder.ensure_root()}
+    mesh_ids_by_look: dict[tuple[object, ...], list[int]] = {}
     for index in hierarchy.parents_first(scene):
         node = scene.nodes[index]
-        group = builder.add_group(node.matrix, groups[node.parent], node.name)
+        group = builder.add_group(node.matrix, parent=group_ids[node.parent], name=node.name)
         builder.set_data(group, node.properties)
-        groups[index] = group.id
-        key = (node.mesh, *node.materials)
-        if key not in shared:
-            shared[key] = [builder.add(*drawing, None).id for drawing in builder.drawings(node)]
+        group_ids[index] = group.id
+        look = (node.mesh, *node.materials)
+        if look not in mesh_ids_by_look:
+            mesh_ids_by_look[look] = [builder.add(content).id for content in builder.mesh_contents(node)]
             if node.mesh and node.mesh.colors is not None:
-                report.warn(
-                    "XEG has one colour to a mesh, so vertex colours were left out or averaged by face", node.name
-                )
-        for drawing in shared[key]:
-            builder.link(group.id, drawing)
+                message = "XEG has one colour to a mesh, so vertex colours were left out or averaged by face"
+                report.warn(message, node.name)
+        for mesh_id in mesh_ids_by_look[look]:
+            builder.link(group.id, mesh_id)
 
 
 def _merge(target: Graph, other: Graph, report: Report) -> None:
     """Move another plant into the graph. It keeps its node ids unless they are taken."""
-    inner = kept.link_to_root(other, GraphBuilder(other, False, report))
-    builder = GraphBuilder(target, False, report)
-    root = kept.link_to_root(target, builder)
-    clash = not other.nodes.keys().isdisjoint([*target.nodes, root])
-    if clash:
+    other_root = GraphBuilder(other, report).ensure_root()
+    builder = GraphBuilder(target, report)
+    root = builder.ensure_root()
+    ids_clash = not other.nodes.keys().isdisjoint([*target.nodes, root])
+    if ids_clash:
         report.warn("Plants shared node ids, so the later ones got new ids")
-    ids = {key: next(builder.ids) if clash else key for key in other.nodes} | {inner: root}
-    names: dict[str | None, str] = {}
-    if any(target.types.get(name, own) != own for name, own in other.types.items()):
-        report.warn("Plants declared a type differently, so the later ones got new type names")
-        types = Types(other)
-        names = {name: f"{name}_{len(target.nodes)}" for name in other.types if types[name].kind != name}
-    for name, own in other.types.items():
-        target.types.setdefault(names.get(name, name), replace(own, extends=names.get(own.extends, own.extends)))
-    for key, node in other.nodes.items():
-        target.nodes[ids[key]] = replace(node, id=ids[key], type=names.get(node.type, node.type))
+        new_ids = {node_id: next(builder.node_ids) for node_id in other.nodes}
+    else:
+        new_ids = {node_id: node_id for node_id in other.nodes}
+    new_ids[other_root] = root
+
+    new_names = _new_type_names(target, other, report)
+    for name, declaration in other.types.items():
+        base = new_names.get(declaration.extends, declaration.extends)
+        target.types.setdefault(new_names.get(name, name), replace(declaration, extends=base))
+    for node in other.nodes.values():
+        new_id = new_ids[node.id]
+        target.nodes[new_id] = replace(node, id=new_id, type=new_names.get(node.type, node.type))
     for edge in other.edges:
-        if edge.source in ids and edge.target in ids:
-            builder.link(ids[edge.source], ids[edge.target], edge.type)
+        if edge.source in new_ids and edge.target in new_ids:
+            builder.link(new_ids[edge.source], new_ids[edge.target], edge.type)
 
 
-def _respell(target: Graph, report: Report) -> None:
+def _new_type_names(target: Graph, other: Graph, report: Report) -> dict[str | None, str]:
+    """If the two graphs declare any type differently, new names for all of the other's that are not built in."""
+    shared_names = target.types.keys() & other.types.keys()
+    if all(target.types[name] == other.types[name] for name in shared_names):
+        return {}
+    report.warn("Plants declared a type differently, so the later ones got new type names")
+    types = Types(other)
+    return {name: f"{name}_{len(target.nodes)}" for name in other.types if types[name].kind != name}
+
+
+def _respell_as_late(graph: Graph, report: Report) -> None:
     """Give an imported graph the late dialect's names and lists."""
-    types = Types(target)
-    for node in target.nodes.values():
-        node.properties = [
-            entry for old in node.properties if (entry := _late(old, node, types[node.type].kind, report))
-        ]
-        node.type = node.type if node.type in target.types else LOWER_CASE.get(node.type or "", node.type)
-    for declaration in target.types.values():
-        if declaration.extends not in target.types:
-            declaration.extends = LOWER_CASE.get(declaration.extends or "", declaration.extends)
+    types = Types(graph)
+    for node in graph.nodes.values():
+        respelt = [_late_property(entry, node, types[node.type].kind, report) for entry in node.properties]
+        node.properties = [entry for entry in respelt if entry is not None]
+        node.type = _late_type_name(graph, node.type)
+    for declaration in graph.types.values():
+        declaration.extends = _late_type_name(graph, declaration.extends)
 
 
-def _late(entry: Property, node: GraphNode, kind: str, report: Report) -> Property | None:
+def _late_type_name(graph: Graph, name: str | None) -> str | None:
+    if name is None or name in graph.types:
+        return name
+    return LOWER_CASE.get(name, name)
+
+
+def _late_property(entry: Property, node: GraphNode, kind: str, report: Report) -> Property | None:
+    """The property as the late dialect spells it, or None if that has no place for it."""
     if kind == "Mesh" and entry.name == "texcoords":
         report.warn("The late dialect has no UVs, so they were left out", f"node {node.id}")
         return None
-    if entry.tag and entry.tag.startswith("list_of_"):
-        return Property(entry.name, ",".join(entry.text.replace(",", " ").split())) if entry.text else None
-    return entry if entry.tag else entry._replace(name=LATE_NAMES.get(kind, {}).get(entry.name, entry.name))
+    if not entry.tag:
+        late_name = LATE_NAMES.get(kind, {}).get(entry.name, entry.name)
+        return entry._replace(name=late_name)
+    if not entry.tag.startswith("list_of_"):
+        return entry
+    if not entry.text:
+        return None
+    items = entry.text.replace(",", " ").split()
+    return Property(entry.name, ",".join(items))
+
+
+def _warn_of_faults(graph: Graph, report: Report) -> None:
+    faults = Report()
+    check_graph(graph, faults)
+    for message in faults.messages:
+        fault, _, _advice = message.partition(";")
+        report.warn("The imported graph was kept with its faults", fault)

@@ -1,0 +1,175 @@
+"""From the XML of an XEG file to its graph."""
+
+import re
+from sys import intern
+from xml.parsers import expat
+
+from ...model.messages import shortened
+from ..source import Source
+from ..text import decode_text
+from .graph import Edge, Graph, GraphNode, Property, TypeDeclaration
+
+DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
+XML_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>", re.IGNORECASE)
+PIECE_LENGTH = 2**20
+ID_LIMIT = 2**63
+SAFE_ID_LENGTH = 18  # an id of so few characters is always within the limit
+
+GRAPH_DEPTH = 1  # <graph>
+ENTRY_DEPTH = 2  # <node>, <edge>, <type>, <root>
+MEMBER_DEPTH = 3  # <property>, <extends>, <implements>
+VALUE_DEPTH = 4  # <rgb>, <matrix>, <list_of_float> and the like
+
+_new_tuple = tuple.__new__  # makes a named tuple from all of its fields at half the cost
+
+
+def parse(source: Source) -> Graph:
+    encoding = DECLARED_ENCODING.match(source.data)
+    text = decode_text(source, encoding[1].decode() if encoding else "")
+    # The declaration is skipped: it may stand after blank lines, or name an encoding that is already undone.
+    declaration = XML_DECLARATION.match(text)
+    body_start = declaration.end() if declaration else 0
+    return _Parser(source).parse(text, body_start)
+
+
+class _Parser:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.graph = Graph()
+        self.depth = 0
+        self.properties: list[Property] | None = None  # of the open <node>
+        self.declaration: TypeDeclaration | None = None  # of the open <type>
+        self.in_property = False
+        self.value_text: list[str] = []
+
+        self.expat = expat.ParserCreate()
+        self.expat.buffer_text = True
+        self.expat.buffer_size = PIECE_LENGTH
+        self.expat.StartElementHandler = self.start
+        self.expat.EndElementHandler = self.end
+        self.expat.EntityDeclHandler = self.refuse_definition
+        self.expat.AttlistDeclHandler = self.refuse_definition
+
+    @property
+    def place(self) -> str:
+        return f"line {self.expat.CurrentLineNumber}"
+
+    def parse(self, text: str, body_start: int) -> Graph:
+        skipped_lines = text.count("\n", 0, body_start)
+        try:
+            self.expat.Parse("\n" * skipped_lines)  # so that line numbers stay right
+            for start in range(body_start, len(text) + 1, PIECE_LENGTH):  # in pieces, as expat copies what it is given
+                end = start + PIECE_LENGTH
+                is_last = end > len(text)
+                self.expat.Parse(text[start:end], is_last)
+        except expat.ExpatError as error:
+            cause = f"this is not well-formed XML: {expat.ErrorString(error.code)}"
+            raise self.source.error(cause, f"line {error.lineno}") from None
+        finally:
+            del self.expat  # its handlers refer back to this object, which would keep the graph alive
+        return self.graph
+
+    def refuse_definition(self, *_: object) -> None:
+        cause = "XML entity and attribute definitions are refused: they can expand without bound"
+        raise self.source.error(cause, self.place)
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        """A short cut for well-formed properties and edges, which are nearly all of a large file."""
+        depth = self.depth + 1
+        self.depth = depth
+        try:
+            if depth == MEMBER_DEPTH and tag == "property" and self.properties is not None:
+                property_fields = (attributes["name"], attributes["value"], None, "", attributes.get("type"))
+                self.properties.append(_new_tuple(Property, property_fields))
+                self.in_property = True
+                return
+            if depth == ENTRY_DEPTH and tag == "edge":
+                source_id = attributes["src_id"]
+                target_id = attributes["dest_id"]
+                if len(source_id) <= SAFE_ID_LENGTH and len(target_id) <= SAFE_ID_LENGTH:
+                    edge_fields = (int(source_id), int(target_id), intern(attributes["type"]), attributes.get("id"))
+                    self.graph.edges.append(_new_tuple(Edge, edge_fields))
+                    self.properties = None
+                    self.declaration = None
+                    return
+        except (KeyError, ValueError):
+            pass  # the long way copes with the fault, or reports it
+        self.start_any(tag, attributes, depth)
+
+    def start_any(self, tag: str, attributes: dict[str, str], depth: int) -> None:
+        """Any element, in any letter case and with any namespace prefix."""
+        is_lower_case = tag.islower() and "".join(attributes).islower()
+        if not is_lower_case or ":" in tag:
+            tag = tag.rpartition(":")[2].lower()
+            attributes = {name.lower(): value for name, value in attributes.items()}
+        if depth == ENTRY_DEPTH:
+            self.start_entry(tag, attributes)
+        elif depth == VALUE_DEPTH and self.in_property and self.properties:
+            self.properties[-1] = self.properties[-1]._replace(tag=tag)
+            self.expat.CharacterDataHandler = self.value_text.append
+        elif depth == MEMBER_DEPTH:
+            self.start_member(tag, attributes)
+        elif depth > GRAPH_DEPTH:
+            self.source.limit("max_nesting", depth, "the nesting of elements", self.place)
+            self.note_oddity(f"<{tag}>")
+        elif tag != "graph":
+            cause = f"this is not an XEG file: it starts with <{shortened(tag)}>, not <graph>"
+            raise self.source.error(cause, self.place)
+
+    def start_entry(self, tag: str, attributes: dict[str, str]) -> None:
+        self.properties = None
+        self.declaration = None
+        graph = self.graph
+        if tag == "node":
+            node = GraphNode(self.read_id(attributes, "id"), attributes.get("type"), attributes.get("name"))
+            self.properties = node.properties
+            if node.id in graph.nodes:
+                self.note_oddity(f"a second node {node.id}")
+            else:
+                graph.nodes[node.id] = node
+        elif tag == "edge":
+            source_id = self.read_id(attributes, "src_id")
+            target_id = self.read_id(attributes, "dest_id")
+            graph.edges.append(Edge(source_id, target_id, attributes.get("type", ""), attributes.get("id")))
+        elif tag == "type":
+            self.declaration = graph.types.setdefault(attributes.get("name", ""), TypeDeclaration())
+        elif tag == "root" and graph.root is None:
+            graph.root = self.read_id(attributes, "root_id")
+        else:
+            self.note_oddity(f"<{tag}>")
+
+    def start_member(self, tag: str, attributes: dict[str, str]) -> None:
+        name = attributes.get("name", "")
+        self.in_property = False
+        if self.properties is not None and tag == "property":
+            self.properties.append(Property(name, attributes.get("value"), type=attributes.get("type")))
+            self.in_property = True
+        elif self.declaration and tag == "extends":
+            self.declaration.extends = name
+        elif self.declaration and tag == "implements":
+            self.declaration.implements.append(name)
+        elif self.declaration and tag == "property":
+            self.declaration.properties[name] = attributes.get("type", "")
+        else:
+            self.note_oddity(f"<{tag}>")
+
+    def end(self, _tag: str) -> None:
+        if self.depth == VALUE_DEPTH and self.in_property and self.properties:
+            self.expat.CharacterDataHandler = None
+            text = "".join(self.value_text).strip()
+            self.properties[-1] = self.properties[-1]._replace(text=text)
+            self.value_text.clear()
+        self.depth -= 1
+
+    def read_id(self, attributes: dict[str, str], name: str) -> int:
+        text = attributes.get(name, "")
+        try:
+            number = int(text)
+        except ValueError:
+            number = None
+        if number is None or not -ID_LIMIT <= number < ID_LIMIT:
+            raise self.source.error(f"{name} must be a whole number, not {shortened(text)!r}", self.place)
+        return number
+
+    def note_oddity(self, description: str) -> None:
+        self.graph.oddities[description] = None
