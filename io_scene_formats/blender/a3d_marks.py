@@ -1,5 +1,5 @@
-"""The names from `hooks.a3d` that the export and the conversion still take from here."""
+"""The name from `hooks.a3d` that `conversion` still takes from here."""
 
-from .hooks.a3d import ATTRIBUTE, FACE_CAMERA, get_marks
+from .hooks.a3d import ATTRIBUTE
 
-__all__ = ["ATTRIBUTE", "FACE_CAMERA", "get_marks"]
+__all__ = ["ATTRIBUTE"]

@@ -63,6 +63,11 @@ def frame_rate(scene: bpy.types.Scene) -> float:
     return float(scene.render.fps / scene.render.fps_base)
 
 
+def w_first(quaternions: Array) -> Array:
+    """The model's quaternions (x, y, z, w) in Blender's order."""
+    return np.roll(quaternions, 1, axis=-1)
+
+
 def read_array(items: bpy.types.bpy_prop_collection[T], name: str, dtype: type, width: int = 1) -> Array:
     """The property `name` of every item, with a row of `width` numbers for each."""
     values: Array = np.empty(len(items) * width, dtype)

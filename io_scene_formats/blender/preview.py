@@ -3,7 +3,7 @@
 import math
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import bpy
 import numpy as np
@@ -11,50 +11,94 @@ from mathutils import Vector
 
 from ..formats.api import failing_clearly
 from ..formats.output import write_together
-from . import hooks, optics
+from ..model.types import Array
+from . import compat, hooks, optics
 
-SIZE, SAMPLES = 512, 24
+SIZE = 512  # pixels
+SAMPLES = 24
+BOUNCES = 4
+MARGIN = 1.05  # how much wider the picture is than the scene
+LEAST_DISTANCE = 1e-4
+SUN_STRENGTH = 2.5
+BACKGROUND = (0.55, 0.57, 0.6)
+
+Direction = tuple[float, float, float]
 
 
-def _corners() -> Any:
-    points = [
-        instance.matrix_world @ Vector(corner)
-        for instance in bpy.context.evaluated_depsgraph_get().object_instances
-        if instance.object.type == "MESH" and not instance.object.hide_render
-        for corner in instance.object.bound_box
-    ]
-    return np.array(points, float) if points else np.eye(3)
+def render_preview(path: Path, direction: Direction = (0.6, -1.0, 0.45)) -> None:
+    """`direction` leads from the scene to the camera."""
+    scene = compat.current_scene()
+    camera = _add_camera(scene, direction, _bounding_corners())
+    scene.camera = camera
+    _add_lighting(scene, direction)
+    hooks.aim_at_camera(scene.objects, camera)
+    _set_up_render(scene)
+    with tempfile.TemporaryDirectory() as folder, failing_clearly(path):
+        picture = Path(folder, "preview.png")
+        scene.render.filepath = str(picture)
+        bpy.ops.render.render(write_still=True)
+        write_together([(path, [picture.read_bytes()])])
 
 
-def _add(scene: Any, data: Any, towards: Any) -> Any:
+def _bounding_corners() -> Array:
+    """The corners of the boxes round all rendered meshes, or some points near the origin if there are none."""
+    corners: list[Vector] = []
+    for instance in bpy.context.evaluated_depsgraph_get().object_instances:
+        obj = compat.present(instance.object)
+        if obj.type == "MESH" and not obj.hide_render:
+            corners.extend(instance.matrix_world @ Vector(corner) for corner in obj.bound_box)
+    return np.array(corners, float) if corners else np.eye(3)
+
+
+def _add_object(
+    scene: bpy.types.Scene, data: bpy.types.Camera | bpy.types.Light, direction: Direction
+) -> bpy.types.Object:
+    """A camera or light that faces the scene from `direction`."""
     obj = bpy.data.objects.new(data.name, data)
-    obj.rotation_euler = Vector(towards).to_track_quat("Z", "Y").to_euler()
+    obj.rotation_euler = Vector(direction).to_track_quat("Z", "Y").to_euler()
     scene.collection.objects.link(obj)
     return obj
 
 
-def render_preview(path: Path, direction: tuple[float, float, float] = (0.6, -1.0, 0.45)) -> None:
-    """`direction` leads from the scene to the camera."""
-    scene: Any = bpy.context.scene
-    corners = _corners()
-    camera = scene.camera = _add(scene, bpy.data.cameras.new("Preview"), direction)
+def _add_camera(scene: bpy.types.Scene, direction: Direction, points: Array) -> bpy.types.Object:
+    """A camera that is just far enough away to see all the points."""
+    data = bpy.data.cameras.new("Preview")
+    camera = _add_object(scene, data, direction)
     axes = np.array(camera.rotation_euler.to_matrix(), float)
-    seen = corners @ axes
-    middle = (seen.min(0) + seen.max(0)) / 2
-    half_width = math.tan(camera.data.angle / 2) / 1.05
-    distance = max(float((np.abs(seen - middle)[:, :2].max(1) / half_width + (seen - middle)[:, 2]).max()), 1e-4)
+    in_camera_axes = points @ axes
+    middle = (in_camera_axes.min(axis=0) + in_camera_axes.max(axis=0)) / 2
+    offsets = in_camera_axes - middle
+    sideways = np.abs(offsets[:, :2]).max(axis=1)
+    slope_of_view = math.tan(data.angle / 2) / MARGIN
+    needed_distances = sideways / slope_of_view + offsets[:, 2]
+    distance = max(float(needed_distances.max()), LEAST_DISTANCE)
     camera.location = axes @ (middle + np.array([0, 0, distance]))
-    camera.data.clip_start, camera.data.clip_end = distance / 1000, distance * 10
-    _add(scene, bpy.data.lights.new("Preview", "SUN"), (direction[0] - 0.7, direction[1], 1.3)).data.energy = 2.5
-    hooks.aim_at_camera(scene.objects, camera)
+    data.clip_start = distance / 1000
+    data.clip_end = distance * 10
+    return camera
+
+
+def _add_lighting(scene: bpy.types.Scene, camera_direction: Direction) -> None:
+    """A sun from above and beside the camera, and a grey world."""
+    sun = cast(bpy.types.SunLight, bpy.data.lights.new("Preview", "SUN"))
+    sun.energy = SUN_STRENGTH
+    x, y, _ = camera_direction
+    _add_object(scene, sun, (x - 0.7, y, 1.3))
     scene.world = bpy.data.worlds.new("Preview")
-    optics.set_ambient(scene.world, (0.55, 0.57, 0.6))
+    optics.set_ambient(scene.world, BACKGROUND)
+
+
+def _set_up_render(scene: bpy.types.Scene) -> None:
     render = scene.render
-    render.engine, render.resolution_x, render.resolution_y, render.resolution_percentage = "CYCLES", SIZE, SIZE, 100
-    render.use_compositing = render.use_sequencer = False
-    render.image_settings.file_format, scene.view_settings.view_transform = "PNG", "Standard"
-    scene.cycles.samples, scene.cycles.use_denoising, scene.cycles.max_bounces = SAMPLES, False, 4
-    with tempfile.TemporaryDirectory() as folder, failing_clearly(path):
-        render.filepath = str(Path(folder, "preview.png"))
-        bpy.ops.render.render(write_still=True)
-        write_together([(path, [Path(render.filepath).read_bytes()])])
+    render.engine = "CYCLES"  # type: ignore[assignment]  # Blender fills this enum at run time
+    render.resolution_x = SIZE
+    render.resolution_y = SIZE
+    render.resolution_percentage = 100
+    render.use_compositing = False
+    render.use_sequencer = False
+    render.image_settings.file_format = "PNG"
+    compat.present(scene.view_settings).view_transform = "Standard"  # type: ignore[assignment]  # and this one
+    cycles = compat.present(scene.cycles)
+    cycles.samples = SAMPLES
+    cycles.use_denoising = False
+    cycles.max_bounces = BOUNCES

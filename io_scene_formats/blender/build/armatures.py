@@ -1,56 +1,107 @@
-"""Bones for the planned rigs."""
+"""Armature objects and their bones, for the planned rigs."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import cast
 
 import bpy
 import numpy as np
-from mathutils import Matrix
+from mathutils import Matrix, Vector
 
 from ...geometry import transforms
 from ...geometry.names import unique_names
 from ...geometry.rigging import Rig
-from ...model.scene import Scene
+from ...model.scene import IDENTITY, Scene
+from ...model.types import Array
 from .. import compat, stored
+from .blocks import Blocks
+
+AT_REST = 1e-6  # of a bone's length; rounding in the file must not leave a bone a hair's breadth off its rest
 
 
-def add_bones(scene: Scene, rigs: list[Rig], objects: dict[int, Any]) -> dict[int, Any]:
-    """Fill the rigs' armature objects, and return the pose bone of each bone node. Nothing else may be selected."""
+@dataclass
+class ArmatureBone:
+    """What a bone node has become."""
+
+    armature: bpy.types.Object
+    pose_bone: bpy.types.PoseBone
+    frame: Array  # the bone's axes and scale within its node: see `geometry.rigging`
+    to_pose: tuple[Array, Array]  # the matrices to the left and right of the node's own that give the bone's pose
+
+
+@dataclass
+class Armatures:
+    objects: dict[int, bpy.types.Object]  # by the node that holds the rig
+    bones: dict[int, ArmatureBone]  # by node
+
+
+def add_armatures(scene: Scene, rigs: list[Rig], blocks: Blocks) -> Armatures:
+    """A posed armature object for each rig, not yet placed or linked. Nothing may be selected."""
+    armatures = Armatures(objects={}, bones={})
     if not rigs:
-        return {}
-    context: Any = bpy.context
-    for rig in rigs:  # the scene's own collection is the one that cannot be hidden
-        context.scene.collection.objects.link(objects[rig.holder])
+        return armatures
     for rig in rigs:
-        objects[rig.holder].select_set(True)
-    context.view_layer.objects.active = objects[rigs[0].holder]
+        name = scene.nodes[rig.holder].name
+        armatures.objects[rig.holder] = blocks.new_object(name, blocks.new_armature(name))
+
+    # Bones are made in edit mode, for which objects must show. The scene's own collection cannot be hidden.
+    scene_objects = compat.current_scene().collection.objects
+    for obj in armatures.objects.values():
+        scene_objects.link(obj)
+    for obj in armatures.objects.values():
+        obj.select_set(state=True)
+    compat.current_view_layer().objects.active = armatures.objects[rigs[0].holder]
     bpy.ops.object.mode_set(mode="EDIT")
-    names = [_add_edit_bones(scene, rig, objects[rig.holder].data) for rig in rigs]
+    names_by_rig = [_add_edit_bones(scene, rig, armatures.objects[rig.holder]) for rig in rigs]
     bpy.ops.object.mode_set(mode="OBJECT")
-    pose_bones = {}
-    for rig, own in zip(rigs, names, strict=True):
-        obj = objects[rig.holder]
-        context.scene.collection.objects.unlink(obj)
+
+    for rig, bone_names in zip(rigs, names_by_rig, strict=True):
+        obj = armatures.objects[rig.holder]
+        scene_objects.unlink(obj)
         obj.show_in_front = True
-        by_name = dict(obj.pose.bones.items())
-        sides = np.array([rig.to_pose(scene, index) for index in rig.bones])
-        poses = sides[:, 0] @ np.array([scene.nodes[index].matrix for index in rig.bones]) @ sides[:, 1]
-        for (index, bone), name, *pose in zip(rig.bones.items(), own, *transforms.decompose(poses), strict=True):
-            node, pose_bone = scene.nodes[index], by_name[name]
-            # Rounding in the file must not leave a bone a hair's breadth off its rest.
-            pose_bone.location = np.where(np.abs(pose[0]) < 1e-6 * bone.length, 0, pose[0])
-            pose_bone.rotation_quaternion, pose_bone.scale = np.roll(pose[1], 1), pose[2]
-            frame = None if np.array_equal(bone.frame, np.eye(4)) else bone.frame[:3, :3].tolist()
-            stored.describe(pose_bone, node.name, node.properties, node.extras, frame=frame)
-            pose_bones[index] = pose_bone
-    return pose_bones
+        bones = _find_bones(scene, rig, obj, bone_names)
+        _set_pose(scene, rig, bones)
+        _store_node_data(scene, bones)
+        armatures.bones |= bones
+    return armatures
 
 
-def _add_edit_bones(scene: Scene, rig: Rig, armature: Any) -> list[str]:
+def _add_edit_bones(scene: Scene, rig: Rig, obj: bpy.types.Object) -> dict[int, str]:
+    """Add the rig's bones at rest, and return the name that each node's bone got."""
+    armature = cast(bpy.types.Armature, obj.data)
     names = unique_names([scene.nodes[index].name for index in rig.bones], "Bone", compat.LONGEST_NAME)
-    made: dict[int, Any] = {}
+    edit_bones: dict[int, bpy.types.EditBone] = {}
     for (index, bone), name in zip(rig.bones.items(), names, strict=True):
-        edit_bone = made[index] = armature.edit_bones.new(name)
-        edit_bone.tail = (0, bone.length, 0)
+        edit_bone = armature.edit_bones.new(name)
+        edit_bone.tail = Vector((0, bone.length, 0))
         edit_bone.matrix = Matrix(bone.rest.tolist())
-        edit_bone.parent = made.get(scene.nodes[index].parent)
-    return [edit_bone.name for edit_bone in made.values()]
+        edit_bone.parent = edit_bones.get(scene.nodes[index].parent)
+        edit_bones[index] = edit_bone
+    return {index: edit_bone.name for index, edit_bone in edit_bones.items()}
+
+
+def _find_bones(scene: Scene, rig: Rig, obj: bpy.types.Object, names: dict[int, str]) -> dict[int, ArmatureBone]:
+    pose_bones = dict(compat.present(obj.pose).bones.items())
+    return {
+        index: ArmatureBone(obj, pose_bones[names[index]], bone.frame, rig.to_pose(scene, index))
+        for index, bone in rig.bones.items()
+    }
+
+
+def _set_pose(scene: Scene, rig: Rig, bones: dict[int, ArmatureBone]) -> None:
+    """Pose the bones as their nodes stand with no clip playing."""
+    to_pose = np.array([bone.to_pose for bone in bones.values()])
+    node_matrices = np.array([scene.nodes[index].matrix for index in bones])
+    locations, rotations, scales = transforms.decompose(to_pose[:, 0] @ node_matrices @ to_pose[:, 1])
+    for index, location, rotation, scale in zip(bones, locations, rotations, scales, strict=True):
+        is_at_rest = np.abs(location) < AT_REST * rig.bones[index].length
+        pose_bone = bones[index].pose_bone
+        pose_bone.location = np.where(is_at_rest, 0, location).tolist()
+        pose_bone.rotation_quaternion = compat.w_first(rotation).tolist()
+        pose_bone.scale = scale
+
+
+def _store_node_data(scene: Scene, bones: dict[int, ArmatureBone]) -> None:
+    for index, bone in bones.items():
+        node = scene.nodes[index]
+        frame = None if np.array_equal(bone.frame, IDENTITY) else bone.frame[:3, :3].tolist()
+        stored.describe(bone.pose_bone, node.name, node.properties, node.extras, frame=frame)

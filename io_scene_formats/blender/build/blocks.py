@@ -1,29 +1,70 @@
 """The data-blocks that one import makes, so that a failed one can take them all back."""
 
-from typing import Any
+from pathlib import Path
+from typing import TypeVar
 
 import bpy
 
 from ...geometry.names import clipped
+from ...model.scene import LightKind
+
+LONGEST_BLOCK_NAME = 255  # bytes; before version 5, Blender cuts names further itself
+
+Block = TypeVar("Block", bound=bpy.types.ID)
 
 
 class Blocks:
+    """Makes data-blocks under any name that a file may hold, and remembers them."""
+
     def __init__(self) -> None:
-        self._made: list[Any] = []
-        self._makers: dict[str, Any] = {}
+        self._blocks: list[bpy.types.ID] = []
+        self._create_object = bpy.data.objects.new  # looked up once, as it may be called tens of thousands of times
 
-    def new(self, kind: str, name: str, *arguments: Any) -> Any:
-        """`kind` names a collection of `bpy.data`."""
-        if kind not in self._makers:
-            self._makers[kind] = getattr(bpy.data, kind).new
-        self._made.append(block := self._makers[kind](clipped(name, 255) or "Unnamed", *arguments))
-        return block
+    def new_object(self, name: str, data: bpy.types.ID | None) -> bpy.types.Object:
+        obj = self._create_object(_usable(name), data)
+        self._blocks.append(obj)
+        return obj
 
-    def adopt(self, block: Any) -> Any:
-        self._made.append(block)
-        return block
+    def new_mesh(self, name: str) -> bpy.types.Mesh:
+        return self._remember(bpy.data.meshes.new(_usable(name)))
+
+    def new_armature(self, name: str) -> bpy.types.Armature:
+        return self._remember(bpy.data.armatures.new(_usable(name)))
+
+    def new_light(self, name: str, kind: LightKind) -> bpy.types.Light:
+        return self._remember(bpy.data.lights.new(_usable(name), kind.value))
+
+    def new_camera(self, name: str) -> bpy.types.Camera:
+        return self._remember(bpy.data.cameras.new(_usable(name)))
+
+    def new_collection(self, name: str) -> bpy.types.Collection:
+        return self._remember(bpy.data.collections.new(_usable(name)))
+
+    def new_material(self, name: str) -> bpy.types.Material:
+        return self._remember(bpy.data.materials.new(_usable(name)))
+
+    def new_image(self, name: str) -> bpy.types.Image:
+        """An image of one pixel, to be given its content."""
+        return self._remember(bpy.data.images.new(_usable(name), width=1, height=1))
+
+    def load_image(self, path: Path) -> bpy.types.Image:
+        return self._remember(bpy.data.images.load(str(path)))
+
+    def new_action(self, name: str) -> bpy.types.Action:
+        return self._remember(bpy.data.actions.new(_usable(name)))
+
+    def new_world(self, name: str) -> bpy.types.World:
+        return self._remember(bpy.data.worlds.new(_usable(name)))
 
     def remove_all(self) -> None:
         if bpy.context.mode != "OBJECT":
             bpy.ops.object.mode_set(mode="OBJECT")
-        bpy.data.batch_remove(self._made)
+        bpy.data.batch_remove(self._blocks)
+
+    def _remember(self, block: Block) -> Block:
+        self._blocks.append(block)
+        return block
+
+
+def _usable(name: str) -> str:
+    return clipped(name, LONGEST_BLOCK_NAME) or "Unnamed"
