@@ -2,7 +2,19 @@
 
 import sys
 
-from .environment import run
+from .environment import SetupError, python_of, python_with_bpy, run
+
+
+def main(arguments: list[str]) -> int:
+    python = python_with_bpy()
+    if python is None:
+        try:
+            python = python_of("plain")
+        except SetupError as error:
+            sys.exit(f"The tests need Python 3.11 or later, and 3.11 or 3.13 for those with Blender ({error}).")
+        print("Running the tests that need no Blender.", file=sys.stderr)
+    return run(python, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments)
+
 
 if __name__ == "__main__":
-    sys.exit(run("-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *sys.argv[1:]))
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,51 @@
+"""Finding an installed Blender. This module needs neither bpy nor numpy, and runs on Python 3.9."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+import shutil
+import sys
+
+# Patterns for where its installers, Steam and the package managers put it.
+WINDOWS_PLACES = (
+    "Blender Foundation/Blender*/blender.exe",
+    "Steam/steamapps/common/Blender/blender.exe",
+    "Microsoft/WindowsApps/BlenderFoundation.Blender*/blender*.exe",
+)
+WINDOWS_ROOTS = ("PROGRAMFILES", "PROGRAMFILES(X86)", "LOCALAPPDATA")
+MACOS_PLACES = (
+    "/Applications/Blender*.app/Contents/MacOS/Blender",
+    "~/Applications/Blender*.app/Contents/MacOS/Blender",
+    "~/Library/Application Support/Steam/steamapps/common/Blender/Blender.app/Contents/MacOS/Blender",
+)
+LINUX_PLACES = (
+    "/snap/bin/blender",
+    "/opt/blender*/blender",
+    "~/blender*/blender",
+    "~/.steam/steam/steamapps/common/Blender/blender",
+)
+
+
+def find_blender() -> str | None:
+    """The one on PATH, or else the newest in the system's usual places."""
+    on_path = shutil.which("blender")
+    if on_path:
+        return on_path
+    installed = [path for pattern in _patterns(sys.platform) for path in sorted(glob.glob(pattern))]
+    return max(filter(os.path.isfile, installed), key=_version, default=None)
+
+
+def _patterns(platform: str) -> list[str]:
+    if platform == "win32":
+        roots = [glob.escape(os.environ[name]) for name in WINDOWS_ROOTS if name in os.environ]
+        return [os.path.join(root, place) for root in roots for place in WINDOWS_PLACES]
+    home = glob.escape(os.path.expanduser("~"))
+    return [place.replace("~", home) for place in (MACOS_PLACES if platform == "darwin" else LINUX_PLACES)]
+
+
+def _version(path: str) -> tuple[float, float]:
+    """From the folder's name. One without a number is kept up to date by its installer, and counts as the newest."""
+    match = re.search(r"blender[ _-]?(\d+)\.(\d+)", path, re.IGNORECASE)
+    return (int(match[1]), int(match[2])) if match else (float("inf"), 0)
