@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import sys
+from typing import TYPE_CHECKING
 
 from .model.messages import FormatError, FormatWarning, Report
 
@@ -16,7 +17,7 @@ __version__ = "1.0.0"
 __all__ = ["FormatError", "FormatWarning", "Report", "check", "read", "register", "unregister", "write"]
 
 
-def read(path: str | PathLike[str], *, report: Report | None = None, **options: Any) -> Scene:
+def read(path: str | PathLike[str], *, report: Report | None = None, **options: object) -> Scene:
     """Read a file into the scene model. Warnings go to `report`, or else to Python's `warnings`."""
     from .formats.api import read_file
 
@@ -24,18 +25,20 @@ def read(path: str | PathLike[str], *, report: Report | None = None, **options: 
         return read_file(path, sink, options)
 
 
-def write(scene: Scene, path: str | PathLike[str], *, report: Report | None = None, **options: Any) -> list[Path]:
+def write(scene: Scene, path: str | PathLike[str], *, report: Report | None = None, **options: object) -> list[Path]:
     """Write `scene` in the format of the path's extension, and return the files: the model, then its side files."""
     from .formats.api import write_file
 
+    _use_blenders_decoder_if_inside()
     with Report.or_warnings(report) as sink:
         return write_file(scene, path, sink, options)
 
 
-def check(path: str | PathLike[str], *, report: Report | None = None, **options: Any) -> Report:
+def check(path: str | PathLike[str], *, report: Report | None = None, **options: object) -> Report:
     """List what would keep the format's real engine from loading and drawing the file."""
     from .formats.api import check_file
 
+    _use_blenders_decoder_if_inside()
     with Report.or_warnings(report) as sink:
         return check_file(path, sink, options)
 
@@ -54,7 +57,15 @@ def unregister() -> None:
     ui.unregister()
 
 
+def _use_blenders_decoder_if_inside() -> None:
+    if "bpy" in sys.modules:
+        from .blender.decoding import offer_blenders_decoder
+
+        offer_blenders_decoder()
+
+
 def _blender_command(arguments: list[str]) -> int:
     from .cli import main
 
+    _use_blenders_decoder_if_inside()
     return main(arguments, "blender --command scene_formats")

@@ -15,15 +15,14 @@ from pathlib import Path
 import atheris
 
 ROOT = Path(__file__).parent.parent
-PARSERS = ("dgl3", "dgl2", "mat", "g3dj", "g3db", "a3d", "xeg", "png", "jpg")
+PARSERS = ("dgl3", "dgl2", "mat", "g3dj", "g3db", "a3d", "xeg", "png")
 
 
 def main(parser: str, folder: Path) -> None:
     with atheris.instrument_imports(include=["io_scene_formats"]):
         from io_scene_formats import FormatError, Report, check
         from io_scene_formats.formats import FORMATS
-        from io_scene_formats.formats.images import info, pixels
-        from io_scene_formats.model.material import Image
+        from io_scene_formats.formats.images import info, png
 
         for entry in FORMATS:
             entry.reader()
@@ -36,10 +35,10 @@ def main(parser: str, folder: Path) -> None:
     target = folder / ("paint.mat" if parser == "mat" else f"fuzzed.{parser}")
 
     def run(data: bytes) -> None:
-        if parser in ("png", "jpg"):
+        if parser == "png":
             with suppress(info.ImageError):
                 if info.probe(data).width * info.probe(data).height < 10**5:  # large ones are only slow
-                    pixels.decode(Image("", data=data))
+                    png.decode(data)
             return
         target.write_bytes(data)
         with suppress(FormatError):

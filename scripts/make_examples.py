@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import io_scene_formats
+from io_scene_formats.formats.files.ledger import LEDGER_NAME
 from io_scene_formats.formats.images import png
 from io_scene_formats.formats.xeg import graph, primitives
 from io_scene_formats.formats.xeg.graph import Edge, Graph, GraphNode, Property, TypeDeclaration
@@ -152,6 +153,7 @@ def main(folder: Path) -> None:
     for extension in ("dgl3", "g3dj", "g3db", "a3d"):
         io_scene_formats.write(robot(), folder / f"robot.{extension}", report=io_scene_formats.Report())
     (folder / "tree.xeg").write_bytes(b"".join(graph.serialize(tree())))
+    (folder / LEDGER_NAME).unlink(missing_ok=True)  # the examples are to look like anyone's files
 
 
 if __name__ == "__main__":

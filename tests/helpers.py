@@ -9,6 +9,7 @@ import pytest
 
 import io_scene_formats
 from io_scene_formats import FormatError, Report
+from io_scene_formats.formats.files.ledger import LEDGER_NAME
 from io_scene_formats.formats.images import png
 from io_scene_formats.geometry import pose, transforms
 from io_scene_formats.model.animation import Curve, NodeTrack
@@ -134,3 +135,8 @@ def moments(triangles):
 def assert_same_surface(got, wanted, tolerance=1e-4):
     a, b = moments(got), moments(wanted)
     np.testing.assert_allclose(a, b, rtol=0, atol=tolerance * max(np.abs(b).max(), 1))
+
+
+def listed(folder):
+    """The names in a folder, without the hidden ledger."""
+    return sorted(path.name for path in folder.iterdir() if path.name != LEDGER_NAME)

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 from hypothesis import strategies
 
-from io_scene_formats.formats.a3d import codec
+from io_scene_formats.formats.a3d import wire
 from io_scene_formats.formats.options import options_of
 from io_scene_formats.geometry import hierarchy, transforms
 from io_scene_formats.geometry.palettes import tidy_weights
@@ -114,7 +114,7 @@ def sample_files(folder):
     for version in "23":
         write(make_scene(3), folder / f"tanki{version}.a3d", version=f"TANKI{version}")
     every = a3d_files.saved_records(folder / "every.a3d", 5, **a3d_files.every_record(folder))
-    body = codec.read_packet(a3d_files.source_of(every))  # raw, so that damage reaches the records
+    body = wire.read_packet(a3d_files.source_of(every))  # raw, so that damage reaches the records
     write(make_scene(4), folder / "meshes.xeg")
     return [
         saved(

@@ -20,17 +20,29 @@ class BuildOptions:
     active_clip: str = option(
         "", "Active Clip", "The name of the clip to leave playing. Empty means the first", "Animation"
     )
-    weld: bool = option(True, "Weld Seams", "Join vertices that the file splits at UV seams and hard edges", "Geometry")
+    weld: bool = option(
+        default=True,
+        label="Weld Seams",
+        help="Join vertices that the file splits at UV seams and hard edges",
+        group="Geometry",
+    )
 
 
 @dataclass(frozen=True)
 class GatherOptions:
     batch_mode: str = option("OFF", "Files", "How many files to write", "Include", BATCH_MODES)
-    use_selection: bool = option(False, "Selected Only", "Export only the selected objects", "Include")
-    use_visible: bool = option(False, "Visible Only", "Leave out hidden objects", "Include")
+    use_selection: bool = option(
+        default=False, label="Selected Only", help="Export only the selected objects", group="Include"
+    )
+    use_visible: bool = option(default=False, label="Visible Only", help="Leave out hidden objects", group="Include")
     collection: str = option("", "Collection", "Export only the objects in this collection", "Include")
     custom_properties: bool = option(
-        True, "Custom Properties", "Write custom properties where the format has them", "Include"
+        default=True,
+        label="Custom Properties",
+        help="Write custom properties where the format has them",
+        group="Include",
     )
-    apply_modifiers: bool = option(True, "Apply Modifiers", "Write meshes as their modifiers make them", "Geometry")
+    apply_modifiers: bool = option(
+        default=True, label="Apply Modifiers", help="Write meshes as their modifiers make them", group="Geometry"
+    )
     animation_mode: str = option("ACTIONS", "Clips From", "What becomes a clip", "Animation", ANIMATION_MODES)

@@ -1,7 +1,6 @@
 """A picture of the scene, from a camera that takes it all in. This changes the scene, so it is for throwaway ones."""
 
 import math
-import tempfile
 from pathlib import Path
 from typing import cast
 
@@ -9,8 +8,6 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
-from ..formats.api import failing_clearly
-from ..formats.output import write_together
 from ..model.types import Array
 from . import compat, hooks, optics
 
@@ -26,18 +23,15 @@ Direction = tuple[float, float, float]
 
 
 def render_preview(path: Path, direction: Direction = (0.6, -1.0, 0.45)) -> None:
-    """`direction` leads from the scene to the camera."""
+    """Write a PNG to `path`. `direction` leads from the scene to the camera."""
     scene = compat.current_scene()
     camera = _add_camera(scene, direction, _bounding_corners())
     scene.camera = camera
     _add_lighting(scene, direction)
     hooks.aim_at_camera(scene.objects, camera)
     _set_up_render(scene)
-    with tempfile.TemporaryDirectory() as folder, failing_clearly(path):
-        picture = Path(folder, "preview.png")
-        scene.render.filepath = str(picture)
-        bpy.ops.render.render(write_still=True)
-        write_together([(path, [picture.read_bytes()])])
+    scene.render.filepath = str(path)
+    bpy.ops.render.render(write_still=True)
 
 
 def _bounding_corners() -> Array:

@@ -78,7 +78,7 @@ def _is_the_users(block: Holder, key: str) -> bool:
 
 def _fits(key: str, value: object) -> bool:
     """Whether a custom property gives the value back as it is."""
-    if not key or clipped(key, LONGEST_NAME) != key:
+    if not key or clipped(key, most_bytes=LONGEST_NAME) != key:
         return False
     if isinstance(value, dict):
         return all(_fits(inner_key, item) for inner_key, item in value.items())
@@ -87,7 +87,7 @@ def _fits(key: str, value: object) -> bool:
         is_uniform = kinds in ({str}, {bool}) or kinds <= {int, float}
         return is_uniform and all(_fits(key, item) for item in value)
     if isinstance(value, str):
-        return clipped(value, LONGEST_STRING) == value
+        return clipped(value, most_bytes=LONGEST_STRING) == value
     if isinstance(value, int):
         return -INT32_LIMIT <= value < INT32_LIMIT
     return isinstance(value, float)

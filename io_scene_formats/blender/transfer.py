@@ -1,19 +1,23 @@
 """A whole import or export, from option values to files. The operators and the command line both call these."""
 
+import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import bpy
 
-from ..formats.api import failing_clearly, read_as, write_as
+from ..formats.api import PLAIN_DELIVERY, failing_clearly, read_as, write_as
+from ..formats.files.names import safe_name
 from ..formats.format import AnyFormat
-from ..formats.options import WriteOptions, pick_options
-from ..formats.output import safe_name
+from ..formats.options import EngineWriteOptions, WriteOptions, pick_options
+from ..formats.output import Delivery, Written
 from ..geometry.names import UniqueNames
-from ..model.messages import Report
+from ..model.messages import FormatError, Report
 from ..model.scene import Scene
+from . import paths
 from .build.objects import build
+from .decoding import offer_blenders_decoder
 from .gather.scene import gather
 from .gather.selection import batches, chosen_objects
 from .gather.target import Target
@@ -22,41 +26,97 @@ from .options import BuildOptions, GatherOptions
 Progress = Callable[[float], None]
 
 
+@dataclass
+class Imported:
+    scene: Scene
+    objects: list[bpy.types.Object]
+
+
+@dataclass
+class Exported:
+    scene: Scene
+    written: Written
+
+
+def no_progress(share: float) -> None:
+    """For work that nobody watches."""
+
+
 def import_file(
-    entry: AnyFormat, path: Path, values: Mapping[str, Any], report: Report, progress: Progress
-) -> tuple[Scene, list[Any]]:
-    """The file's scene, and the objects made from it."""
+    entry: AnyFormat, path: Path, values: Mapping[str, object], report: Report, progress: Progress = no_progress
+) -> Imported:
     options = pick_options(BuildOptions, values)
-    scene = read_as(entry, path, pick_options(entry.read_options, values), report)
-    if not values.get("import_animations", True):
-        options = BuildOptions(weld=options.weld)
+    read_options = pick_options(entry.read_options, values)
+    scene = read_as(entry, path, read_options, report)
+    if not read_options.import_animations:
+        options = replace(options, active_clip="")
     with failing_clearly(path):
-        return scene, build(scene, path, options, report, progress)
+        return Imported(scene, build(scene, path, options, report, progress))
 
 
 def is_animated(options: WriteOptions) -> bool:
-    return options.carries().node_clips and getattr(options, "export_animations", True)
+    wants_clips = not isinstance(options, EngineWriteOptions) or options.export_animations
+    return wants_clips and options.carries().node_clips
 
 
 def export_files(
-    entry: AnyFormat, path: Path, values: Mapping[str, Any], report: Report, progress: Progress
-) -> list[tuple[Scene, dict[Path, bytes]]]:
-    """For each model written, its scene and its files."""
-    options, write_options = pick_options(GatherOptions, values), pick_options(entry.write_options, values)
-    objects, carries = chosen_objects(bpy.context, options), write_options.carries()
-    targets = {path: objects}
-    if options.batch_mode != "OFF":
-        names = UniqueNames(fold=str.casefold, mark="_")
-        groups = batches(objects, options.batch_mode, bpy.context).items()
-        targets = {
-            path.with_name(names.claim(safe_name(f"{path.stem}_{name}")) + path.suffix): group for name, group in groups
-        }
+    entry: AnyFormat,
+    path: Path,
+    values: Mapping[str, object],
+    report: Report,
+    *,
+    progress: Progress = no_progress,
+    delivery: Delivery = PLAIN_DELIVERY,
+) -> list[Exported]:
+    """Write one model, or in a batch one for each group of objects."""
+    options = pick_options(GatherOptions, values)
+    write_options = pick_options(entry.write_options, values)
+    target = Target(entry.label, write_options.carries(), is_animated(write_options))
+    objects = chosen_objects(bpy.context, options)
     if not objects:
         report.warn("There was nothing to export")
-    animated = is_animated(write_options)
-    written = []
-    for target, group in targets.items():
-        with failing_clearly(target):
-            scene = gather(group, options, Target(entry.label, carries, animated), report, progress)
-        written.append((scene, write_as(entry, scene, target, write_options, report)))
-    return written
+    offer_blenders_decoder()
+    delivery = replace(delivery, images=paths.image_files(), origin=delivery.origin or paths.open_blend())
+    if options.batch_mode != "OFF" and not delivery.settings:  # the user has not seen a batch's file names
+        delivery = replace(delivery, keep_backup=True)
+    exported = []
+    for model, members in _models(path, objects, options.batch_mode).items():
+        with failing_clearly(model):
+            scene = gather(members, options, target, report, progress)
+        _refuse_to_replace_with_nothing(entry, model, scene, target)
+        exported.append(Exported(scene, write_as(entry, scene, model, write_options, report, delivery=delivery)))
+    return exported
+
+
+def _models(path: Path, objects: list[bpy.types.Object], batch_mode: str) -> dict[Path, list[bpy.types.Object]]:
+    """The objects of each file."""
+    if batch_mode == "OFF":
+        return {path: objects}
+    names = UniqueNames(fold=str.casefold, mark="_")
+    models = {}
+    for name, members in batches(objects, batch_mode, bpy.context).items():
+        stem = names.claim(safe_name(f"{path.stem}_{name}"))
+        models[path.with_name(stem + path.suffix)] = members
+    return models
+
+
+def _refuse_to_replace_with_nothing(entry: AnyFormat, path: Path, scene: Scene, target: Target) -> None:
+    """With nothing selected, or only the camera, the user has slipped."""
+    if _has_content(scene, target) or not os.path.isfile(path):
+        return
+    try:
+        present = read_as(entry, path, entry.read_options(), Report())
+    except FormatError:
+        return
+    if _has_content(present, target):
+        cause = "there is nothing to export, so the model that is there was kept"
+        raise FormatError(path, f"{cause}. Check Selected Only, Visible Only and Collection, or delete the file")
+
+
+def _has_content(scene: Scene, target: Target) -> bool:
+    """Whether a file of this format would hold more than empty nodes."""
+    carries = target.carries
+    return bool(scene.clips) or any(
+        node.mesh or node.joint or (node.light and carries.lights) or (node.camera and carries.cameras)
+        for node in scene.nodes
+    )

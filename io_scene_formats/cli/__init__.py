@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ..formats.options import OptionError
 from ..model.messages import printable
-from .arguments import UsageError, make_parser
+from .arguments import UsageError, parse_arguments
 
 SUCCESS, FAILURE, USAGE, INTERRUPTED = 0, 1, 2, 130
 
@@ -18,7 +18,7 @@ def main(arguments: Sequence[str] | None = None, program: str = "scene-formats")
         if isinstance(stream, io.TextIOWrapper):  # a name that the terminal's code page lacks must not end the run
             stream.reconfigure(errors="backslashreplace")
     try:
-        parsed = make_parser(program).parse_args(arguments)
+        parsed = parse_arguments(program, sys.argv[1:] if arguments is None else arguments)
     except SystemExit as stop:
         return int(stop.code or 0)
     try:

@@ -9,50 +9,61 @@ import tempfile
 import threading
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from ..formats.output import write_together
+from ..formats.files.moving import Change, change_together
+from ..formats.files.names import Listings, real
 from ..model.messages import FormatError, printable
-from .jobs import Job, Result, plan, up_to_date
-from .pool import blender_command, run_jobs
+from .freshness import Freshness
+from .jobs import Job, Result
+from .launching import blender_command
+from .planning import plan
+from .pool import run_jobs
 
 BAR_WIDTH = 30
 CLEAR_LINE = "\r\x1b[K"
+STATUSES = ("converted", "skipped", "failed")
 
 
 def convert(parsed: argparse.Namespace) -> bool:
     """Whether every file was converted or skipped."""
     jobs = plan(parsed)
-    skipped = up_to_date(jobs) if parsed.skip_up_to_date else [False] * len(jobs)
+    due = _due(jobs, parsed)
     results = {job.input: Result(job.input, job.output, "skipped") for job in jobs}
-    due = [job for job, skip in zip(jobs, skipped, strict=True) if not skip]
     with tempfile.TemporaryDirectory() as scratch, _stopping_on_sigterm():
-        wanted = parsed.blender or any(job.needs_blender for job in due)
-        blender = blender_command(parsed.blender, Path(scratch)) if wanted else None
-        _draw_bar(0, len(due), parsed.quiet)
-        with closing(run_jobs(due, parsed.jobs, blender)) as finished:
+        blender = None
+        if parsed.blender or any(job.needs_blender for job in due) or "bpy" in sys.modules:
+            blender = blender_command(parsed.blender, Path(scratch))
+        _draw_bar(0, len(due), quiet=parsed.quiet)
+        with closing(run_jobs(due, parsed.jobs, blender, Path(scratch))) as finished:
             for done, result in enumerate(finished, 1):
                 results[result.input] = result
-                _show(result, parsed.quiet)
-                _draw_bar(done, len(due), parsed.quiet)
-        # Jobs that ran at once may have given different side files one name. One after the other, each sees what is
-        # there and steps aside, provided that it does not take itself to be replacing its own model.
-        again = _clashing(due, results) if parsed.jobs > 1 else []
-        for job in again:
-            with suppress(OSError):
-                os.unlink(job.output)
-        results |= {result.input: result for result in run_jobs(again, 1, blender)}
+                _show(result, parsed)
+                _draw_bar(done, len(due), quiet=parsed.quiet)
     counts = Counter(result.status for result in results.values())
-    summary = {status: counts[status] for status in ("converted", "skipped", "failed")}
     if not parsed.quiet:
-        print(
-            ", ".join(f"{count} {status}" for status, count in summary.items()),
-            file=sys.stderr if parsed.report == "-" else None,
-        )
-    reported = _write_report(parsed.report, summary, list(results.values())) if parsed.report else True
+        summary = ", ".join(f"{counts[status]} {status}" for status in STATUSES)
+        remark = "; this was a dry run, and nothing was changed" if parsed.dry_run else ""
+        print(summary + remark, file=sys.stderr if parsed.report == "-" else sys.stdout)
+    reported = _write_report(parsed, counts, list(results.values())) if parsed.report else True
     return reported and not counts["failed"]
+
+
+def _due(jobs: list[Job], parsed: argparse.Namespace) -> list[Job]:
+    """The jobs that are not to be skipped."""
+    if parsed.no_clobber:
+        listings = Listings()
+        jobs = [job for job in jobs if not any(_exists(Path(output), listings) for output in job.outputs)]
+    if parsed.skip_up_to_date:
+        freshness = Freshness()
+        jobs = [job for job in jobs if not freshness.is_up_to_date(job)]
+    return jobs
+
+
+def _exists(path: Path, listings: Listings) -> bool:
+    return os.path.lexists(path) or listings.spelling(path.parent, path.name) is not None
 
 
 @contextmanager
@@ -67,37 +78,51 @@ def _stopping_on_sigterm() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
-def _draw_bar(done: int, total: int, quiet: bool) -> None:
+def _draw_bar(done: int, total: int, *, quiet: bool) -> None:
     if sys.stderr.isatty() and not quiet and done < total:
         filled = BAR_WIDTH * done // total
         print(f"{CLEAR_LINE}[{'#' * filled:.<{BAR_WIDTH}}] {done}/{total}", end="", file=sys.stderr, flush=True)
 
 
-def _show(result: Result, quiet: bool) -> None:
-    if sys.stderr.isatty() and not quiet:
-        print(CLEAR_LINE, end="", file=sys.stderr)
-    for warning in () if quiet else result.warnings:
-        print(f"warning: {printable(result.input)}: {warning}", file=sys.stderr)
+def _show(result: Result, parsed: argparse.Namespace) -> None:
+    if not parsed.quiet:
+        if sys.stderr.isatty():
+            print(CLEAR_LINE, end="", file=sys.stderr)
+        # A dry run's list is its result. In a real run, standard output has only the summary.
+        stream = sys.stdout if parsed.dry_run and parsed.report != "-" else sys.stderr
+        for line in _change_lines(result, dry_run=parsed.dry_run):
+            print(printable(line), file=stream)
+        for warning in result.warnings:
+            print(f"warning: {printable(result.input)}: {warning}", file=sys.stderr)
     if result.error:
         print(f"error: {result.error}", file=sys.stderr)
 
 
-def _clashing(jobs: list[Job], results: dict[str, Result]) -> list[Job]:
-    contents: dict[str, set[int]] = {}
-    for result in results.values():
-        for path, checksum in result.files.items():
-            contents.setdefault(path.casefold(), set()).add(checksum)
-    return [job for job in jobs if any(len(contents[path.casefold()]) > 1 for path in results[job.input].files)]
+def _change_lines(result: Result, *, dry_run: bool) -> Iterator[str]:
+    changes = (
+        ("would write" if dry_run else "wrote", result.created + result.backups),
+        ("would replace" if dry_run else "replaced", result.replaced),
+        ("would remove" if dry_run else "removed", result.removed),
+    )
+    for verb, paths in changes:
+        for path in paths:
+            yield f"{verb} {_shown(Path(path))}"
 
 
-def _write_report(path: str, summary: dict[str, int], results: list[Result]) -> bool:
-    entries = [asdict(result) | {"files": list(result.files), "error": result.error or None} for result in results]
-    text = json.dumps({**summary, "results": entries}, indent=2)
-    if path == "-":
+def _shown(path: Path) -> Path:
+    """From the current folder, if it lies below that."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def _write_report(parsed: argparse.Namespace, counts: Counter[str], results: list[Result]) -> bool:
+    summary = {status: counts[status] for status in STATUSES}
+    entries = [asdict(result) | {"error": result.error or None} for result in results]
+    text = json.dumps({**summary, "dry_run": parsed.dry_run, "results": entries}, indent=2)
+    if parsed.report == "-":
         print(text)
         return True
     try:
-        write_together([(Path(path), [f"{text}\n".encode()])])
+        change_together([Change(real(parsed.report), [f"{text}\n".encode()], through_links=True)])
     except (OSError, FormatError) as error:
         print(f"error: the report could not be written: {printable(error)}", file=sys.stderr)
         return False

@@ -17,29 +17,36 @@ def find_inputs(arguments: list[str], extensions: Collection[str], skipped: Path
     A path that leads to nothing stays in, to fail in its turn. Folders are searched for `extensions`, apart from
     hidden ones and `skipped`.
     """
-    found: dict[str, tuple[Path, Path]] = {}
+    inputs: dict[Path, Path] = {}
+    seen: set[str] = set()
     for argument in arguments:
-        path = Path(argument)
-        if os.path.isdir(path):
-            pairs = [(file, path) for file in _files_in(path, extensions, skipped)]
-        elif not os.path.lexists(path) and (matches := sorted(glob.glob(argument, recursive=True))):
-            base = Path(*takewhile(lambda part: glob.escape(part) == part, path.parts))
-            pairs = [(file, base) for match in matches for file in _files_in(Path(match), extensions, skipped)]
-        else:
-            pairs = [(path, path.parent)]
-        for file, base in pairs:
-            found.setdefault(os.path.abspath(file), (file, file.relative_to(base)))
-    return dict(found.values())
+        base, files = _expand(argument, extensions, skipped)
+        for file in files:
+            if os.path.abspath(file) not in seen:
+                seen.add(os.path.abspath(file))
+                inputs[file] = file.relative_to(base)
+    return inputs
+
+
+def _expand(argument: str, extensions: Collection[str], skipped: Path | None) -> tuple[Path, list[Path]]:
+    """The folder that an argument starts from, and its files."""
+    path = Path(argument)
+    if os.path.isdir(path):
+        return path, list(_files_in(path, extensions, skipped))
+    matches = [] if os.path.lexists(path) else sorted(glob.glob(argument, recursive=True))
+    if not matches:
+        return path.parent, [path]
+    base = Path(*takewhile(lambda part: glob.escape(part) == part, path.parts))
+    return base, [file for match in matches for file in _files_in(Path(match), extensions, skipped)]
 
 
 def _files_in(path: Path, extensions: Collection[str], skipped: Path | None) -> Iterator[Path]:
     if not os.path.isdir(path) and path.suffix.lower() in extensions:
         yield path
     left_out = skipped and os.path.realpath(skipped)
-    for folder, folders, names in os.walk(path):
-        folders[:] = sorted(
-            n for n in folders if not n.startswith(".") and os.path.realpath(Path(folder, n)) != left_out
-        )
-        yield from (
-            Path(folder, n) for n in sorted(names) if not n.startswith(".") and Path(n).suffix.lower() in extensions
-        )
+    for folder, subfolders, names in os.walk(path):
+        shown = sorted(name for name in subfolders if not name.startswith("."))
+        subfolders[:] = [name for name in shown if os.path.realpath(Path(folder, name)) != left_out]
+        for name in sorted(names):
+            if not name.startswith(".") and Path(name).suffix.lower() in extensions:
+                yield Path(folder, name)

@@ -1,48 +1,31 @@
-"""Running jobs in other processes, so that they run side by side and a crash takes only one file with it."""
+"""Running jobs in other processes, so that they run side by side and a crash takes only one file with it.
+
+Workers convert at the same time, but put their files in place in the order of the jobs. So the side files' names are
+the same for any number of workers.
+"""
 
 import glob
-import importlib.util
 import json
 import os
 import queue
 import shutil
 import subprocess
-import sys
 import threading
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
 from ..model.messages import printable
-from .arguments import UsageError
 from .jobs import Job, Result
+from .launching import NO_BLENDER, PYTHON, running_blender
 
-ANSWER = "scene-formats result: "  # Blender prints much else
-PACKAGE = Path(__file__).parent.parent
-START = Path("cli", "worker_start.py")
-PYTHON = [sys.executable, "-P", str(PACKAGE / START)]
-NO_BLENDER = (
-    "this needs Blender 4.2 or later. Install the Python module with `pip install bpy`, "
-    "or get Blender from blender.org and put it on PATH or name it with --blender"
-)
-
-
-def blender_command(named: str | None, scratch: Path) -> list[str] | None:
-    """How to start a worker that has Blender: the named executable, the running one, the module, or the one on PATH."""
-    executable = named and shutil.which(named)
-    if named and not executable:
-        raise UsageError(f"--blender: {named} is not an executable")
-    if not named and "bpy" in sys.modules:
-        executable = sys.modules["bpy"].app.binary_path
-    if not executable and ("bpy" in sys.modules or importlib.util.find_spec("bpy")):
-        return PYTHON
-    if not (executable := executable or shutil.which("blender")):
-        return None
-    # A Blender in a sandbox sees the temporary folder, but may not see where this package is installed.
-    copy = shutil.copytree(PACKAGE, scratch / "package")
-    return [executable, "--background", "--factory-startup", "--python-exit-code", "1", "--python", str(copy / START)]
+# What a worker's lines start with. Blender prints much else.
+ANSWER = "scene-formats result: "
+READY = "scene-formats: ready to write"
+WROTE = "scene-formats: has written"
+SECONDS_TO_FINISH_WRITING = 30
 
 
 def _failed(job: Job, cause: object) -> Result:
@@ -50,77 +33,150 @@ def _failed(job: Job, cause: object) -> Result:
 
 
 class _Worker:
-    def __init__(self, command: list[str], single_threaded: bool) -> None:
+    def __init__(self, command: list[str], environment: dict[str, str]) -> None:
         self.process = subprocess.Popen(
             command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ} if single_threaded else None,
+            env=environment,
             start_new_session=True,  # Ctrl-C goes to the command alone, which then stops its workers and tidies up
         )
+        self._not_writing = threading.Event()
+        self._not_writing.set()
 
-    def run(self, job: Job) -> Result:
-        process, last = self.process, deque[str](maxlen=2)
-        assert process.stdin and process.stdout
-        with suppress(OSError):
-            process.stdin.write(json.dumps(asdict(job)).encode() + b"\n")
-            process.stdin.flush()
-        for raw in process.stdout:
-            line = raw.decode("utf-8", "replace").strip()
-            if line.startswith(ANSWER):
-                return Result(**json.loads(line.removeprefix(ANSWER)))
-            last.extend([line[:300]] if line else [])
-        code, name = process.wait(), "Blender" if job.needs_blender else "the converter"
-        _remove_partial_files(Path(job.output).parent, process.pid)
-        return _failed(job, f"{name} crashed (exit code {code}) {' '.join(last)}")
+    def run(self, job: Job, wait_for_turn: Callable[[], bool], end_turn: Callable[[], None]) -> Result:
+        """`wait_for_turn` returns False if the run is being stopped."""
+        assert self.process.stdout
+        last_lines = deque[str](maxlen=2)
+        self._send(json.dumps(asdict(job)))
+        try:
+            for raw_line in self.process.stdout:
+                line = raw_line.decode("utf-8", "replace").strip()
+                if line.startswith(ANSWER):
+                    return Result(**json.loads(line.removeprefix(ANSWER)))
+                if line == READY:
+                    self._let_write(wait_for_turn)
+                elif line == WROTE:
+                    self._not_writing.set()
+                    end_turn()
+                elif line:
+                    last_lines.append(line[:300])
+        finally:
+            self._not_writing.set()
+        code = self.process.wait()
+        _remove_partial_files(Path(job.output).parent, self.process.pid)
+        name = "Blender" if job.needs_blender else "the converter"
+        return _failed(job, f"{name} crashed (exit code {code}) {' '.join(last_lines)}")
+
+    def stop(self) -> None:
+        """One that is moving files into place may finish that first."""
+        self._not_writing.wait(SECONDS_TO_FINISH_WRITING)
+        self.process.kill()
 
     def close(self) -> None:
         with suppress(OSError):
             self.process.communicate()
 
+    def _let_write(self, wait_for_turn: Callable[[], bool]) -> None:
+        self._not_writing.clear()
+        if wait_for_turn():
+            self._send("go")
+        else:
+            self._not_writing.set()
+
+    def _send(self, line: str) -> None:
+        assert self.process.stdin
+        with suppress(OSError):
+            self.process.stdin.write(line.encode() + b"\n")
+            self.process.stdin.flush()
+
 
 def _remove_partial_files(folder: Path, pid: int) -> None:
     for name in glob.glob(f"**/.*.{pid}.*part", root_dir=folder, recursive=True):
+        path = folder / name
         with suppress(OSError):
-            shutil.rmtree(folder / name) if (folder / name).is_dir() else (folder / name).unlink()
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
 
 
-def run_jobs(jobs: list[Job], count: int, blender: list[str] | None) -> Generator[Result, None, None]:
-    """The results as they come in. Closing the iterator early stops the workers."""
-    waiting, results = deque(jobs), queue.SimpleQueue[Result]()
-    started: list[_Worker] = []
-    starting = threading.Lock()
+class _Pool:
+    def __init__(self, jobs: list[Job], blender: list[str] | None, environment: dict[str, str]) -> None:
+        self.results = queue.SimpleQueue[Result]()
+        self.workers: list[_Worker] = []
+        self._blender = blender
+        self._environment = environment
+        self._waiting = deque(enumerate(jobs))
+        self._yet_to_write: set[int] = set()  # the numbers of jobs that have started
+        self._stopping = False
+        self._changed = threading.Condition()
 
-    def work() -> None:
-        own: dict[bool, _Worker] = {}
+    def work(self) -> None:
+        """Take jobs until none is left, with at most one worker process that has Blender and one that has not."""
+        workers: dict[tuple[str, ...], _Worker] = {}
         while True:
-            with starting:
-                if not waiting:
-                    break
-                job = waiting.popleft()
-                command, worker = blender if job.needs_blender else PYTHON, own.get(job.needs_blender)
-                try:
-                    if command and (worker is None or worker.process.poll() is not None):
-                        started.append(worker := _Worker(command, count > 1))
-                        own[job.needs_blender] = worker
-                except OSError as error:
-                    results.put(_failed(job, error))
-                    continue
-            results.put(worker.run(job) if worker else _failed(job, NO_BLENDER))
+            with self._changed:
+                if not self._waiting:
+                    return
+                number, job = self._waiting.popleft()
+                self._yet_to_write.add(number)
+            self.results.put(self._run(number, job, workers))
+            self._end_turn(number)
 
-    threads = [threading.Thread(target=work) for _ in range(min(count, len(jobs)))]
+    def stop(self) -> None:
+        with self._changed:
+            self._stopping = True
+            self._waiting.clear()
+            self._changed.notify_all()
+        for worker in self.workers:
+            worker.stop()
+
+    def _run(self, number: int, job: Job, workers: dict[tuple[str, ...], _Worker]) -> Result:
+        # Blender's own Python has no Pillow, so under `blender --command` all images are decoded by Blender.
+        command = self._blender if job.needs_blender or running_blender() else PYTHON
+        if command is None:
+            return _failed(job, NO_BLENDER)
+        worker = workers.get(tuple(command))
+        if worker is None or worker.process.poll() is not None:
+            with self._changed:
+                if self._stopping:
+                    return _failed(job, "interrupted")
+                try:
+                    worker = _Worker(command, self._environment)
+                except OSError as error:
+                    return _failed(job, error)
+                self.workers.append(worker)
+            workers[tuple(command)] = worker
+        return worker.run(job, lambda: self._wait_for_turn(number), lambda: self._end_turn(number))
+
+    def _wait_for_turn(self, number: int) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self._stopping or number <= min(self._yet_to_write, default=number))
+            return not self._stopping
+
+    def _end_turn(self, number: int) -> None:
+        with self._changed:
+            self._yet_to_write.discard(number)
+            self._changed.notify_all()
+
+
+def run_jobs(jobs: list[Job], count: int, blender: list[str] | None, scratch: Path) -> Generator[Result, None, None]:
+    """The results as they come in. Closing the iterator early stops the workers."""
+    environment = {**os.environ, "TMPDIR": str(scratch)}  # so that what a killed worker leaves there is removed
+    if count > 1:
+        environment.setdefault("OPENBLAS_NUM_THREADS", "1")
+    pool = _Pool(jobs, blender, environment)
+    threads = [threading.Thread(target=pool.work) for _ in range(min(count, len(jobs)))]
     try:
         for thread in threads:
             thread.start()
         for _ in jobs:
-            yield results.get()
+            yield pool.results.get()
     finally:
-        with starting:
-            waiting.clear()
-        for worker in started:
-            worker.process.kill()
+        pool.stop()
         for thread in filter(threading.Thread.is_alive, threads):
             thread.join()
-        for worker in started:
+        for worker in pool.workers:
             worker.close()

@@ -1,53 +1,93 @@
 """The process that converts files. It reads a job from each line of its input and answers with a line of its own."""
 
+import importlib.util
 import json
 import os
 import sys
 import time
-import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
+from ..blender.decoding import offer_blenders_decoder
 from ..formats import READERS, WRITERS, format_of
 from ..formats.api import read_as, write_as
 from ..formats.options import OptionError, pick_options
+from ..formats.output import Delivery, Written
 from ..model.messages import FormatError, Report, printable
 from .jobs import Job, Result
-from .pool import ANSWER
+from .pool import ANSWER, READY, WROTE
 
 
-def run_job(job: Job) -> Result:
-    result, report, started = Result(job.input, job.output, "converted"), Report(), time.perf_counter()
-    source, target = Path(job.input), Path(job.output)
+def run_job(job: Job, turn: Callable[[], AbstractContextManager[None]] = nullcontext) -> Result:
+    result = Result(job.input, job.output, "converted")
+    report = Report()
+    started = time.perf_counter()
     try:
-        if job.through_blender:
-            from ..blender.conversion import convert
-
-            files = convert(source, target, job.reading, job.writing, report)
-        else:
-            reader, writer = format_of(source, READERS), format_of(target, WRITERS)
-            scene = read_as(reader, source, pick_options(reader.read_options, job.reading), report)
-            files = write_as(writer, scene, target, pick_options(writer.write_options, job.writing), report)
-        result.files = {str(path): zlib.crc32(data) for path, data in files.items()}
-        if job.preview:
-            from ..blender.conversion import load
-            from ..blender.preview import render_preview
-
-            if not job.through_blender:
-                load(source, job.reading, Report())
-            render_preview(Path(job.preview))
-            result.files[job.preview] = 0
+        for written in _convert(job, report, turn):
+            _note(written, result)
     except (FormatError, OptionError) as error:
-        result.status, result.error = "failed", str(error)
+        result.status = "failed"
+        result.error = str(error)
     except Exception as error:  # a fault of ours or of Blender's must not stop the other files
-        result.status, result.error = "failed", printable(f"{job.input}: unexpected {type(error).__name__}: {error}")
-    result.warnings, result.seconds = report.messages, round(time.perf_counter() - started, 3)
+        result.status = "failed"
+        result.error = printable(f"{job.input}: unexpected {type(error).__name__}: {error}")
+    result.warnings = report.messages
+    result.seconds = round(time.perf_counter() - started, 3)
     return result
 
 
+def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager[None]]) -> Iterator[Written]:
+    source = Path(job.input)
+    target = Path(job.output)
+    delivery = Delivery(
+        origin=source, settings=job.settings_digest(), keep_backup=job.keep_backup, dry_run=job.dry_run, turn=turn
+    )
+    if job.through_blender:
+        from ..blender import conversion
+
+        files = conversion.load(source, conversion.reading_for(target, job.reading, job.writing), report)
+        delivery = delivery.after_reading(files)
+        yield from conversion.save(target, job.writing, report, delivery)
+    else:
+        reader = format_of(source, READERS)
+        writer = format_of(target, WRITERS)
+        scene = read_as(reader, source, pick_options(reader.read_options, job.reading), report)
+        delivery = delivery.after_reading(scene.files)
+        options = pick_options(writer.write_options, job.writing)
+        yield write_as(writer, scene, target, options, report, delivery=delivery)
+    if job.preview:
+        from ..blender import conversion
+
+        if not job.through_blender:
+            conversion.load(source, job.reading, Report())
+        yield conversion.save_preview(Path(job.preview), report, delivery)
+
+
+def _note(written: Written, result: Result) -> None:
+    result.files += map(str, [written.model, *written.side_files])
+    result.created += map(str, written.created)
+    result.replaced += map(str, written.replaced)
+    result.removed += map(str, written.removed)
+    if written.backup:
+        result.backups.append(str(written.backup))
+
+
+@contextmanager
+def _turn_to_write() -> Iterator[None]:
+    print(f"\n{READY}", flush=True)
+    if not sys.stdin.readline():
+        sys.exit("the command has ended")
+    yield
+    print(f"\n{WROTE}", flush=True)
+
+
 def serve() -> None:
-    for line in sys.stdin:
-        answer = json.dumps(asdict(run_job(Job(**json.loads(line)))))
-        print(f"\n{ANSWER}{answer}", flush=True)
+    if "bpy" in sys.modules or importlib.util.find_spec("bpy"):
+        offer_blenders_decoder()
+    while line := sys.stdin.readline():
+        result = run_job(Job(**json.loads(line)), _turn_to_write)
+        print(f"\n{ANSWER}{json.dumps(asdict(result))}", flush=True)
     if "bpy" in sys.modules:
         os._exit(0)  # the bpy wheel can hang while Python shuts down

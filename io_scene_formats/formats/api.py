@@ -1,11 +1,10 @@
 """Reading, writing and checking a file of any format: the steps that surround each format's own code."""
 
 import gc
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +16,12 @@ from ..model.validation import InvalidSceneError, validate
 from . import READERS, WRITERS, format_of
 from .format import AnyFormat
 from .losses import fit_to_format
-from .options import OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options
-from .output import Output
+from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options
+from .output import Chunks, Delivery, Output, Written, deliver
 from .source import Source
 
-AnyPath = str | PathLike[str]
+AnyPath = str | os.PathLike[str]
+PLAIN_DELIVERY = Delivery()
 
 
 @contextmanager
@@ -45,15 +45,17 @@ def failing_clearly(path: AnyPath) -> Iterator[None]:
             gc.enable()
 
 
-def read_file(path: AnyPath, report: Report, values: Mapping[str, Any]) -> Scene:
+def read_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Scene:
     entry = format_of(path, READERS)
     return read_as(entry, Path(path), make_options(entry.read_options, values), report)
 
 
 def read_as(entry: AnyFormat, path: Path, options: ReadOptions, report: Report) -> Scene:
     with failing_clearly(path):
-        scene = entry.reader().read(Source.open(path, options, report), options)
+        source = Source.open(path, options, report)
+        scene = entry.reader().read(source, options)
         scene.name = scene.name or path.stem
+        scene.files = [path.absolute(), *source.looked_for]
         if not options.import_animations:
             scene.clips = []
         validate(scene)
@@ -62,23 +64,38 @@ def read_as(entry: AnyFormat, path: Path, options: ReadOptions, report: Report) 
     return scene
 
 
-def write_file(scene: Scene, path: AnyPath, report: Report, values: Mapping[str, Any]) -> list[Path]:
+def write_file(scene: Scene, path: AnyPath, report: Report, values: Mapping[str, object]) -> list[Path]:
     entry = format_of(path, WRITERS)
-    return list(write_as(entry, scene, Path(path), make_options(entry.write_options, values), report))
+    written = write_as(entry, scene, Path(path), make_options(entry.write_options, values), report)
+    return [written.model, *written.side_files]
 
 
-def write_as(entry: AnyFormat, scene: Scene, path: Path, options: WriteOptions, report: Report) -> dict[Path, bytes]:
+def write_as(
+    entry: AnyFormat,
+    scene: Scene,
+    path: Path,
+    options: WriteOptions,
+    report: Report,
+    *,
+    delivery: Delivery = PLAIN_DELIVERY,
+) -> Written:
+    def encode(output: Output) -> Chunks:
+        fitted = scene.copy()
+        repair(fitted, output.report)
+        fit_to_format(fitted, entry.label, options, output.report)
+        _convert_space(fitted, entry, options, to_file=True)
+        if isinstance(options, EngineWriteOptions):
+            output.texture_folder = options.texture_folder
+        return entry.writer().write(fitted, output, options)
+
     with failing_clearly(path):
         validate(scene)
-        scene = scene.copy()
-        repair(scene, report)
-        fit_to_format(scene, entry.label, options, report)
-        _convert_space(scene, entry, options, to_file=True)
-        output = Output(path, report, {image.source for image in scene.images() if image.source})
-        return output.commit(entry.writer().write(scene, output, options))
+        used_images = [image.source for image in scene.images() if image.source]
+        missed_files = [file for file in scene.files if not os.path.lexists(file)]
+        return deliver(path, report, [*used_images, *missed_files], delivery, encode)
 
 
-def check_file(path: AnyPath, report: Report, values: Mapping[str, Any]) -> Report:
+def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Report:
     """The problems that the engine will have with the file. One that cannot be read at all raises FormatError."""
     entry = format_of(path, READERS)
     options = make_options(entry.read_options, values)
@@ -91,7 +108,8 @@ def check_file(path: AnyPath, report: Report, values: Mapping[str, Any]) -> Repo
 
 def _convert_space(scene: Scene, entry: AnyFormat, options: SpaceOptions, *, to_file: bool) -> None:
     up = entry.up_axis if options.up_axis == "AUTO" else options.up_axis
-    forward = {"Y": "-Z", "-Y": "Z"}.get(up, "Y") if options.forward_axis == "AUTO" else options.forward_axis
+    usual_forward = {"Y": "-Z", "-Y": "Z"}.get(up, "Y")
+    forward = usual_forward if options.forward_axis == "AUTO" else options.forward_axis
     if up[-1] == forward[-1]:
         raise OptionError(f"forward_axis cannot be {forward} while {up} is up")
     turn = axes.from_file_axes(up, forward)

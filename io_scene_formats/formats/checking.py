@@ -19,15 +19,16 @@ def find_exactly(source: Source, reference: str, folders: list[Path]) -> Path | 
     return next(filter(None, (source.follow(reference, folder, exact=True) for folder in folders)), None)
 
 
-def check_image(source: Source, reference: str, demands: Demands, problems: Report, anywhere: bool = False) -> None:
+def check_image(source: Source, reference: str, demands: Demands, problems: Report, *, anywhere: bool = False) -> None:
     """The image must be at exactly that path from the model's folder or, with `anywhere`, from a subfolder."""
-    found = find_exactly(source, reference, [source.folder, *(source.subfolders() if anywhere else ())])
-    if found is None:
+    folders = [source.folder, *source.subfolders()] if anywhere else [source.folder]
+    path = find_exactly(source, reference, folders)
+    if path is None:
         problems.warn(
             "A texture is not at its path; put it there, with that letter case and forward slashes", reference
         )
         return
-    for fault in demands.faults(probe(content(Image(reference, found)))):
+    for fault in demands.faults(probe(content(Image(reference, path)))):
         problems.warn(f"A texture {fault}; save it again in a form that the engine reads", reference)
 
 

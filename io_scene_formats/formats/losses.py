@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -56,9 +55,9 @@ def warn_of_material_losses(
                 report.warn(f'{label} materials have no "{setting}", so that was left out', material.name)
 
 
-def _is_default(value: Any, default: object) -> bool:
+def _is_default(value: object, default: object) -> bool:
     if isinstance(default, float | tuple):
-        return np.allclose(value, default, atol=1e-4)
+        return np.allclose(np.asarray(value), default, atol=1e-4)
     return value == default
 
 

@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, TypeVar
 
+from .files.names import is_relative, safe_name
+
 T = TypeVar("T")
 Choices = Mapping[str, tuple[str, str]]  # value: (label, tooltip)
 
 
 class Option(NamedTuple):
-    default: Any
+    default: Any  # a bool, int, float or str
     label: str
     help: str
     group: str  # the dialog's panel
@@ -29,30 +31,32 @@ def option(
     help: str,
     group: str,
     choices: Choices | None = None,
+    *,
     least: float | None = None,
     most: float | None = None,
 ) -> T:
     return field(default=default, metadata={"option": Option(default, label, help, group, choices, least, most)})
 
 
-def options_of(kind: Any) -> dict[str, Option]:
+def options_of(kind: type) -> dict[str, Option]:
     return {entry.name: entry.metadata["option"] for entry in fields(kind)}
 
 
-def make_options(kind: type[T], values: Mapping[str, Any]) -> T:
+def make_options(kind: type[T], values: Mapping[str, object]) -> T:
     """An options object from checked values. Choices may come in any letter case."""
     known = options_of(kind)
-    for name in values.keys() - known.keys():
-        raise OptionError(f"there is no option {name!r}; the options are {', '.join(known)}")
+    for name in values:
+        if name not in known:
+            raise OptionError(f"there is no option {name!r}; the options are {', '.join(known)}")
     return kind(**{name: _checked(name, known[name], value) for name, value in values.items()})
 
 
-def pick_options(kind: type[T], values: Mapping[str, Any]) -> T:
+def pick_options(kind: type[T], values: Mapping[str, object]) -> T:
     """An options object from those of the values that belong to it."""
     return make_options(kind, {name: values[name] for name in options_of(kind) if name in values})
 
 
-def _checked(name: str, declared: Option, value: Any) -> Any:
+def _checked(name: str, declared: Option, value: object) -> object:
     if declared.choices:
         if str(value).upper() not in declared.choices:
             raise OptionError(f"{name} must be one of {', '.join(declared.choices)}, not {value!r}")
@@ -60,8 +64,10 @@ def _checked(name: str, declared: Option, value: Any) -> Any:
     kind = type(declared.default)
     if not isinstance(value, (int, float) if kind is float else kind):
         raise OptionError(f"{name} must be of type {kind.__name__}, not {value!r}")
-    if declared.least is not None and not declared.least <= value <= (declared.most or math.inf):
-        raise OptionError(f"{name} must be from {declared.least} to {declared.most}, not {value!r}")
+    if isinstance(value, int | float) and declared.least is not None:
+        most = math.inf if declared.most is None else declared.most
+        if not declared.least <= value <= most:
+            raise OptionError(f"{name} must be from {declared.least} to {declared.most}, not {value!r}")
     return value
 
 
@@ -85,22 +91,30 @@ class SpaceOptions:
 @dataclass(frozen=True)
 class ReadOptions(SpaceOptions):
     import_animations: bool = option(
-        True, "Animations", "Import the clips. Off gives the pose that the engine shows with none playing", "Animation"
+        default=True,
+        label="Animations",
+        help="Import the clips. Off gives the pose that the engine shows with none playing",
+        group="Animation",
     )
     encoding: str = option(
         "", "Text Encoding", "Code page of text that is not Unicode, such as cp1251. Empty means cp1252", "Advanced"
     )
     max_inflated_mb: int = option(
-        256, "Max Size (MB)", "Refuse packed or shared data that grows past this size", "Advanced", None, 1, 2**20
+        256, "Max Size (MB)", "Refuse packed or shared data that grows past this size", "Advanced", least=1, most=2**20
     )
     max_nesting: int = option(
-        50_000, "Max Nesting", "Refuse brackets or elements nested deeper than this", "Advanced", None, 8, INT_MOST
+        50_000, "Max Nesting", "Refuse brackets or elements nested deeper than this", "Advanced", least=8, most=INT_MOST
     )
     max_reference_depth: int = option(
-        32, "Max References", "Refuse longer chains of files that refer to other files", "Advanced", None, 0, 200
+        32, "Max References", "Refuse longer chains of files that refer to other files", "Advanced", least=0, most=200
     )
     max_instances: int = option(
-        2_000_000, "Max Instances", "Refuse a file that expands to more nodes than this", "Advanced", None, 1, INT_MOST
+        2_000_000,
+        "Max Instances",
+        "Refuse a file that expands to more nodes than this",
+        "Advanced",
+        least=1,
+        most=INT_MOST,
     )
 
 
@@ -139,9 +153,28 @@ class WriteOptions(SpaceOptions):
 class EngineWriteOptions(WriteOptions):
     """For the formats that have textures, one-sided faces and clips."""
 
-    export_animations: bool = option(True, "Animations", "Write the clips", "Animation")
-    export_skins: bool = option(True, "Skins", "Write bones and weights. Off bakes the current pose", "Animation")
+    export_animations: bool = option(default=True, label="Animations", help="Write the clips", group="Animation")
+    export_skins: bool = option(
+        default=True, label="Skins", help="Write bones and weights. Off bakes the current pose", group="Animation"
+    )
     back_faces: bool = option(
-        False, "Back Faces", "Add a reversed copy of faces whose material shows both sides", "Geometry"
+        default=False,
+        label="Back Faces",
+        help="Add a reversed copy of faces whose material shows both sides",
+        group="Geometry",
     )
     textures: str = option("COPY", "Textures", "What to do with the materials' images", "Materials", TEXTURE_MODES)
+    texture_folder: str = option(
+        "",
+        "Texture Folder",
+        "Where images go, relative to the model. Empty means beside it, or in the folder that an imported file named",
+        "Materials",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        steps = self.texture_folder.replace("\\", "/").split("/")
+        if not is_relative(self.texture_folder) or any(step not in ("", ".", "..", safe_name(step)) for step in steps):
+            raise OptionError(
+                f"texture_folder must be a plain path from the model's folder, not {self.texture_folder!r}"
+            )

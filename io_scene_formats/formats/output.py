@@ -1,37 +1,66 @@
 """A model and its side files, held in memory until all can be put in place together."""
 
 import os
-import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
-from ..geometry.names import clipped
 from ..model.messages import FormatError, Report
+from .files.backups import plan_backup
+from .files.ledger import ModelEntry, digest_of, file_digest
+from .files.moving import Change, change_together, holding
+from .files.moving import Chunks as Chunks
+from .files.names import Listings, is_relative, real, relative_to, safe_name
+from .files.side_files import Request, SideFiles
 
-Chunks = Iterable[bytes | memoryview]
-UNSAFE = re.compile(r'[<>:"/\\|?*]')
-WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+MOST_ATTEMPTS = 20
 
 
-def safe_name(name: str, fallback: str = "unnamed") -> str:
-    """One file name, with no folder in it, that every system accepts."""
-    plain = UNSAFE.sub("_", "".join(c if c.isprintable() else "_" for c in name))
-    stem, extension = os.path.splitext(plain.strip(". "))
-    plain = clipped(stem, 100) + clipped(extension, 16) or fallback
-    return "_" + plain if WINDOWS_DEVICES.match(plain) else plain
+@dataclass(frozen=True)
+class Delivery:
+    """How files are to be put in place, and what the ledger is to remember of their making."""
+
+    images: frozenset[Path] = frozenset()  # that Blender has open, exported or not; they are never replaced
+    origin: Path | None = None  # the file that the scene comes from
+    inputs: Mapping[Path, str] = field(default_factory=dict)  # the digests of all files that were read
+    settings: str = ""  # for a conversion: a digest of its options
+    keep_backup: bool = False  # of a file at the model's path that was not made by this same export
+    dry_run: bool = False
+    turn: Callable[[], AbstractContextManager[None]] = nullcontext  # entered while files change
+
+    def after_reading(self, files: Iterable[Path]) -> "Delivery":
+        """With the digests of the files that the scene was made from, or was meant to be."""
+        return replace(self, inputs={_with_real_folder(file): file_digest(file) for file in files})
+
+
+@dataclass
+class Written:
+    """What writing a model did, or in a dry run would do."""
+
+    model: Path
+    side_files: list[Path] = field(default_factory=list)  # all that the model has, changed or not
+    created: list[Path] = field(default_factory=list)
+    replaced: list[Path] = field(default_factory=list)
+    removed: list[Path] = field(default_factory=list)
+    backup: Path | None = None
+
+
+class _NamesTakenError(Exception):
+    """Another export has changed the folder since the side files' names were chosen."""
 
 
 class Output:
-    def __init__(self, path: Path, report: Report, sources: Iterable[Path] = ()) -> None:
-        """`sources` are files that the scene was made from, which no side file may replace."""
-        self.path, self.report = path, report
-        self.folder = path.absolute().parent
-        self._sources = {os.path.realpath(source) for source in sources}
-        self._files: dict[str, bytes] = {}
-        self._taken = {path.name.casefold()}
-        self._named: dict[tuple[str, bytes], str] = {}
-        self._clashes: dict[str, int] = {}
+    def __init__(self, path: Path, report: Report, sources: Iterable[Path], delivery: Delivery) -> None:
+        """`sources` are the images that the scene uses or misses, whose names no side file may take."""
+        self.path = path
+        self.report = report
+        self.texture_folder = ""  # as the user chose it; empty lets each image keep its own
+        self._model = _on_disk(path)
+        self._sources = {*sources, *delivery.images}
+        self._delivery = delivery
+        self._side_files = self._new_side_files()
+        self._references: dict[Request, str] = {}
 
     def error(self, cause: str) -> FormatError:
         return FormatError(self.path, cause)
@@ -39,75 +68,144 @@ class Output:
     def add(self, wanted: str, data: bytes, folder: str = "") -> str:
         """Queue a side file, and return the path by which the model can refer to it.
 
-        A name that another file has taken gets a number. If the folder holds another model's file of that name, the
-        name gets this model's in front. `folder` is kept only if it lies inside the model's.
+        Its name is `wanted` unless something else has that. A `folder` outside the model's is kept only if the user
+        chose it, or if that very file lies there already.
         """
-        name = self.inside(folder) / safe_name(wanted)
-        key = (str(name), data)
-        if key not in self._named:
-            candidate = name
-            while str(chosen := self._sparing_others(candidate, data)).casefold() in self._taken:
-                self._clashes[key[0]] = self._clashes.get(key[0], 1) + 1
-                candidate = name.with_stem(f"{name.stem}_{self._clashes[key[0]]}")
-            self._taken.add(str(chosen).casefold())
-            self._named[key] = str(chosen)
-            if not self._holds(chosen, data):
-                self._files[str(chosen)] = data
-        return self._named[key]
-
-    def add_stand_in(self, wanted: str, data: bytes) -> str:
-        """Like `add` for a file that is missing from the scene: one of that name that is already there serves."""
         name = safe_name(wanted)
-        return name if os.path.isfile(self.folder / name) else self.add(name, data)
+        digest = digest_of([data])
+        in_place = Request(self._plain(folder), name, data, digest)
+        if ".." in in_place.folder and self._side_files.holds(in_place):
+            return self._place(in_place)
+        return self._place(Request(self._writable(folder), name, data, digest))
+
+    def add_stand_in(self, wanted: str, data: bytes, folder: str = "") -> str:
+        """Like `add` for a file that is missing from the scene: one of that name that is already there serves."""
+        return self._place(Request(self._writable(folder), safe_name(wanted), data, digest_of([data]), stand_in=True))
+
+    def mention(self, wanted: str, folder: str = "") -> str:
+        """The path for a file that the model names, and that is not to be written."""
+        return self._place(Request(self._plain(folder), safe_name(wanted)))
+
+    def is_missed_by_others(self, wanted: str, folder: str = "") -> bool:
+        """Whether a stand-in of that name would hide that the scene's source, or another model, lacks the file."""
+        return self._side_files.is_missed_by_others(self._writable(folder), safe_name(wanted))
 
     def inside(self, folder: str) -> PurePosixPath:
         """The relative folder if it is plainly inside the model's, and otherwise the model's own."""
+        path = PurePosixPath(self._plain(folder))
+        place = real(self._model.parent / path)
+        is_blocked = any(os.path.isfile(step) for step in (place, *place.parents))
+        is_inside = ".." not in path.parts and place.is_relative_to(self._model.parent)
+        return path if is_inside and not is_blocked else PurePosixPath()
+
+    def commit(self, model: Chunks) -> Written:
+        """Put the side files in place, then the model; or, if anything fails, change nothing."""
+        content = list(model)
+        if self._delivery.dry_run:
+            return self._plan(content)[0]
+        folders = {self._model.parent, *(path.parent for path in self._side_files.digests)}
+        with self._delivery.turn():
+            self._model.parent.mkdir(parents=True, exist_ok=True)
+            with holding(filter(os.path.isdir, folders)):
+                written, changes = self._plan(content)
+                change_together(changes)
+        return written
+
+    def _new_side_files(self) -> SideFiles:
+        origin = self._delivery.origin
+        open_blend = origin if origin and origin.suffix.lower() == ".blend" else None
+        return SideFiles(self._model, self._sources, open_blend=open_blend)
+
+    def _place(self, request: Request) -> str:
+        if request not in self._references:
+            self._references[request] = self._side_files.place(request)
+        return self._references[request]
+
+    def _plain(self, folder: str) -> str:
+        """The folder with forward slashes, or none if it is absolute or has a name that is not safe."""
         path = PurePosixPath(folder.replace("\\", "/"))
-        plain = all(safe_name(step) == step for step in path.parts)
-        inside = plain and Path(os.path.realpath(self.folder / path)).is_relative_to(os.path.realpath(self.folder))
-        return path if inside else PurePosixPath()
+        is_plain = is_relative(folder) and all(step in ("..", safe_name(step)) for step in path.parts)
+        return str(path) if is_plain else "."
 
-    def commit(self, model: Chunks) -> dict[Path, bytes]:
-        """Write every file under a temporary name, and only then move them into place, the model last.
+    def _writable(self, folder: str) -> str:
+        return self._plain(folder) if folder == self.texture_folder else str(self.inside(folder))
 
-        Returns the model's path, then those of the side files with their content.
-        """
-        write_together([*((self.folder / name, [data]) for name, data in self._files.items()), (self.path, model)])
-        return {self.path: b"", **{self.folder / name: data for (_, data), name in self._named.items()}}
+    def _plan(self, content: list[bytes | memoryview]) -> tuple[Written, list[Change]]:
+        """Look at the folder afresh, since another export may have been there."""
+        side_files = self._new_side_files()
+        if any(side_files.place(request) != reference for request, reference in self._references.items()):
+            raise _NamesTakenError
+        for name in side_files.displaced:
+            self.report.warn("Side files were renamed, as other files or models have their names", name)
+        written = Written(self.path, [path for path, digest in side_files.digests.items() if digest])
+        written.removed = side_files.settle()
+        changes = [Change(path, [data]) for path, data in side_files.to_write.items()]
+        for change in changes:
+            (written.replaced if os.path.lexists(change.path) else written.created).append(change.path)
+        (written.replaced if os.path.lexists(self._model) else written.created).insert(0, self.path)
+        changes += [Change(path, None) for path in written.removed]
+        written.backup = self._record_model(content, side_files)
+        if written.backup:
+            changes.append(Change(written.backup, [self._model.read_bytes()]))
+            kept_as = "would be kept as" if self._delivery.dry_run else "was kept as"
+            self.report.warn(f"Another file had the model's name, and {kept_as}", written.backup.name)
+        for ledger in side_files.ledgers.changed():
+            text = ledger.encoded()
+            changes.append(Change(ledger.path, None if text is None else [text]))
+        return written, [*changes, Change(self._model, content, through_links=True)]
 
-    def _holds(self, name: PurePosixPath, data: bytes) -> bool:
-        path = self.folder / name
-        return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
+    def _record_model(self, content: list[bytes | memoryview], side_files: SideFiles) -> Path | None:
+        """Note the model in the ledger, if there is anything to remember. Returns the path of a backup that is due."""
+        delivery = self._delivery
+        folder = self._model.parent
+        ledger = side_files.ledgers.of(folder)
+        if not (delivery.settings or delivery.keep_backup or side_files.any_in_ledger()):
+            ledger.forget(ModelEntry, self._model.name)
+            return None
+        before = ledger.get(ModelEntry, self._model.name) or ModelEntry()
+        entry = ModelEntry(
+            digest=digest_of(content),
+            side_files={relative_to(path, folder): digest for path, digest in side_files.digests.items()},
+            source=relative_to(real(delivery.origin), folder) if delivery.origin and delivery.settings else "",
+            settings=delivery.settings,
+            inputs={relative_to(path, folder): digest for path, digest in delivery.inputs.items()},
+            backup=before.backup,
+        )
+        backup = plan_backup(self._model, before, entry, side_files.listings) if delivery.keep_backup else None
+        ledger.put(self._model.name, entry)
+        return backup
 
-    def _sparing_others(self, name: PurePosixPath, data: bytes) -> PurePosixPath:
-        if not os.path.lexists(self.folder / name) or self._holds(name, data):
-            return name
-        own = name.with_name(safe_name(f"{clipped(self.path.stem, 40)}_{name.name}"))
-        # Writing over a model replaces its side files too, unless it had stepped aside before.
-        replacing = self.path.exists() and not (self.folder / own).exists()
-        return name if replacing and os.path.realpath(self.folder / name) not in self._sources else own
+
+def deliver(
+    path: Path, report: Report, sources: Iterable[Path], delivery: Delivery, make: Callable[[Output], Chunks]
+) -> Written:
+    """Write the model that `make` gives, with the side files that it adds to its Output.
+
+    `make` runs again if another export takes one of their names meanwhile.
+    """
+    if "\0" in str(path):
+        raise FormatError(path, "this cannot be a file's name")
+    sources = list(sources)
+    for _ in range(MOST_ATTEMPTS):
+        output = Output(path, Report(), sources, delivery)
+        try:
+            written = output.commit(make(output))
+        except _NamesTakenError:
+            continue
+        report.extend(output.report)
+        return written
+    raise FormatError(path, "other programs keep changing its folder")
 
 
-def temporary_name(path: Path) -> Path:
-    return path.with_name(f".{clipped(path.stem, 100)}.{os.getpid()}.part")
+def _with_real_folder(path: Path) -> Path:
+    """A link to a file stays one, so that pointing it elsewhere is noticed."""
+    return real(path.parent) / path.name
 
 
-def write_together(files: list[tuple[Path, Chunks]]) -> None:
-    """Write all the files, or, if the disk is full or anything else fails on the way, change none."""
-    staged: list[tuple[Path, Path]] = []
-    try:
-        for number, (path, chunks) in enumerate(files):
-            if path.is_dir() or (path.exists() and not os.access(path, os.W_OK)):
-                raise FormatError(path, "this is a folder or a read-only file, and cannot be replaced")
-            path.absolute().parent.mkdir(parents=True, exist_ok=True)
-            temporary = temporary_name(path).with_suffix(f".{number}.part")
-            staged.append((temporary, path))
-            with temporary.open("wb") as file:
-                file.writelines(chunks)
-        for temporary, path in staged:
-            os.replace(temporary, path)
-    except BaseException:
-        for temporary, _ in staged:
-            with suppress(OSError):
-                temporary.unlink()
-        raise
+def _on_disk(path: Path) -> Path:
+    """With links followed, and in the letter case of the file that is there, where the system ignores case."""
+    model = real(path)
+    other_case = model.with_name(model.name.swapcase())
+    if os.path.exists(model) and os.path.exists(other_case):
+        return model.with_name(Listings().spelling(model.parent, model.name) or model.name)
+    return model

@@ -5,17 +5,17 @@ from __future__ import annotations
 import os
 import re
 import stat
-import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote
 
 from ..model.material import Image
 from ..model.messages import FormatError, Report
+from .files.names import IMAGE_EXTENSIONS, Listings, real
 from .options import ReadOptions
 
-IMAGE_EXTENSIONS = (".png", ".jpg", ".jpeg", ".webp", ".tga", ".bmp", ".dds", ".tif", ".tiff", ".psd", ".exr", ".hdr")
 URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 
 
@@ -33,17 +33,14 @@ def base_name(reference: str) -> str:
     return reference.replace("\\", "/").rpartition("/")[2]
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
 @dataclass
 class Source:
     path: Path
     data: bytes
     options: ReadOptions
     report: Report
-    _listings: dict[Path, dict[str, list[str]]] = field(default_factory=dict)
+    looked_for: dict[Path, None] = field(default_factory=dict)  # every other file, whether or not it was there
+    _listings: Listings = field(default_factory=Listings)
     _spent: list[float] = field(default_factory=lambda: [0.0])  # a list, so that referred files share it
     _images: dict[object, Image] = field(default_factory=dict)
 
@@ -82,55 +79,56 @@ class Source:
         self._spent[0] += size
         self.limit_size(self._spent[0], place)
 
-    def follow(self, reference: str, folder: Path, exact: bool = False) -> Path | None:
+    def follow(self, reference: str, folder: Path, *, exact: bool = False) -> Path | None:
         """The regular file at a relative path. Unless `exact`, letter case and the kind of slash do not matter."""
-        if exact and (reference.startswith("/") or "\\" in reference):
+        if "\0" in reference or (exact and (reference.startswith("/") or "\\" in reference)):
             return None
-        at = folder
+        path = folder
+        is_there = True
         for step in reference.replace("\\", "/").split("/"):
             if step == "..":
-                at = at.parent
+                path = path.parent
             elif step not in ("", "."):
-                names = self._listing(at).get(_folded(step), [])
-                if step not in names and (exact or not names):
-                    return None
-                at = at / (step if step in names else names[0])
-        return at if os.path.isfile(at) else None
+                spelling = self._listings.spelling(path, step) if is_there else None
+                is_there = spelling == step if exact else spelling is not None
+                path /= spelling or step
+        if is_there or not os.path.isfile(path):
+            self._note(path)
+        return path if is_there and os.path.isfile(path) else None
 
     def find(self, reference: str, folders: Sequence[Path] = ()) -> Path | None:
         """Look in each folder (by default the file's own) for the path, then for its base name. No URL is fetched."""
-        for name in (reference, base_name(reference)):
-            for folder in folders or (self.folder,):
-                if found := self.follow(name, folder):
-                    return found
-        return Path(reference) if os.path.isabs(reference) and os.path.isfile(reference) else None
+        places = list(folders or [self.folder])
+        if self.path.is_symlink():  # an export puts side files beside the file that a link leads to
+            places.append(real(self.path).parent)
+        for name in dict.fromkeys([reference, base_name(reference)]):
+            for folder in places:
+                if path := self.follow(name, folder):
+                    return path
+        if not os.path.isabs(reference) or "\0" in reference:
+            return None
+        self._note(Path(reference))
+        return Path(reference) if os.path.isfile(reference) else None
 
     def image(self, reference: str, folders: Sequence[Path] = ()) -> Image:
         """The image of that name, or of that stem with another extension; a missing one gives a warning."""
         stem, extension = os.path.splitext(base_name(reference))
         # Only what is named like an image is followed: an export copies it, and must not copy just any file.
         names = [reference] if extension.lower() in IMAGE_EXTENSIONS else []
-        found = next(
-            filter(None, (self.find(name, folders) for name in names + [stem + e for e in IMAGE_EXTENSIONS])), None
-        )
-        key = found or reference
+        names += [stem + other for other in IMAGE_EXTENSIONS]
+        path = next(filter(None, (self.find(name, folders) for name in names)), None)
+        key = path or reference
         if key not in self._images:
-            self._images[key] = Image(reference, found)
-            if found is None:
+            self._images[key] = Image(reference, path)
+            if path is None:
                 self.report.warn("Textures were not found", reference)
         return self._images[key]
 
     def subfolders(self) -> list[Path]:
-        names = [name for group in self._listing(self.folder).values() for name in group]
-        return [self.folder / name for name in names if os.path.isdir(self.folder / name)]
+        paths = [self.folder / name for name in self._listings.names(self.folder)]
+        return [path for path in paths if os.path.isdir(path)]
 
-    def _listing(self, folder: Path) -> dict[str, list[str]]:
-        if folder not in self._listings:
-            self._listings[folder] = {}
-            try:
-                names = sorted(os.listdir(folder))
-            except OSError:
-                names = []
-            for name in names:
-                self._listings[folder].setdefault(_folded(name), []).append(name)
-        return self._listings[folder]
+    def _note(self, path: Path) -> None:
+        with suppress(UnicodeError):  # no file can have a name that the system cannot encode
+            os.fsencode(path)
+            self.looked_for[path] = None

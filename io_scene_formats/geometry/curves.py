@@ -14,7 +14,7 @@ SAME_TIME = 1e-5  # seconds
 ZERO_SCALE = 1e-12
 
 
-def from_keys(times: ArrayLike, values: ArrayLike, rotation: bool = False, step: bool = False) -> Curve:
+def from_keys(times: ArrayLike, values: ArrayLike, *, rotation: bool = False, step: bool = False) -> Curve:
     """A curve from at least one key in any order. Of keys at one time the last wins."""
     key_times = np.asarray(times, float)
     key_values = np.asarray(values, float).reshape(len(key_times), -1)
@@ -57,20 +57,20 @@ def track_matrices(track: NodeTrack, times: ArrayLike) -> Array:
     return transforms.compose(*sample_track(track, times))
 
 
-def merged_times(times: list[Array], gap: float = SAME_TIME) -> Array:
+def merged_times(times: list[Array], *, gap: float = SAME_TIME) -> Array:
     """All the times in order, leaving out any within `gap` of the one before it."""
     merged = np.sort(np.concatenate([np.empty(0), *times]))
     return merged[np.diff(merged, prepend=-np.inf) > gap]
 
 
-def spanning(times: Array, duration: float, gap: float = SAME_TIME) -> Array:
+def spanning(times: Array, duration: float, *, gap: float = SAME_TIME) -> Array:
     """The times that lie inside a clip, with its start and end added."""
     inside = times[(times > gap) & (times < duration - gap)]
     end = [duration] if duration > 0 else []
     return np.concatenate([[0.0], inside, end])
 
 
-def subdivided(rotations: Curve, widest: float) -> Array:
+def subdivided(rotations: Curve, *, widest: float) -> Array:
     """The curve's times, with more wherever it turns by over `widest` radians between keys."""
     turns = 2 * _angles_between(rotations.values)
     pieces = np.ceil(turns / widest - 1e-6)  # a turn of just `widest` stays whole, however it was rounded
@@ -126,7 +126,7 @@ def track_from_matrices(node: int, times: Array, matrices: Array) -> NodeTrack:
     return NodeTrack(node, Curve(times, translations), Curve(times, rotations), Curve(times, scales))
 
 
-def thinned(curve: Curve, keep: Array, tolerance: float, rotation: bool = False) -> Curve:
+def thinned(curve: Curve, keep: Array, *, tolerance: float, rotation: bool = False) -> Curve:
     """Drop the keys between two kept ones wherever interpolation gives them back. `keep` is a mask over the keys."""
     if keep.sum() < 2 and np.abs(curve.values - curve.values[0]).max() <= tolerance:
         return Curve(np.zeros(1), curve.values[:1])

@@ -96,11 +96,11 @@ def top_joint(scene: Scene, joint: int, joints: set[int]) -> int:
     return joint
 
 
-def subscene(scene: Scene, kept: list[int]) -> Scene | None:
-    """A scene of just these nodes, with any whose parent is not kept as a root. None if a skin would lose joints."""
-    new_index = {old: new for new, old in enumerate(kept)}
+def subscene(scene: Scene, indices: list[int]) -> Scene | None:
+    """A scene of just these nodes, with any whose parent is left out as a root. None if a skin would lose joints."""
+    new_index = {old: new for new, old in enumerate(indices)}
     nodes = []
-    for index in kept:
+    for index in indices:
         original = scene.nodes[index]
         node = replace(original, parent=new_index.get(original.parent, ROOT))
         if node.skin:

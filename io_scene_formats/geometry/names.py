@@ -6,7 +6,7 @@ NO_LIMIT = 2**20  # bytes
 SUFFIX_BYTES = 8  # the room that a made-up name leaves for its mark and number
 
 
-def clipped(name: str, most_bytes: int) -> str:
+def clipped(name: str, *, most_bytes: int) -> str:
     """The name as valid UTF-8 without NUL, cut between characters to fit."""
     encoded = name.replace("\0", "").encode("utf-8", errors="replace")
     return encoded[:most_bytes].decode("utf-8", errors="ignore")
@@ -36,9 +36,9 @@ class UniqueNames:
 
     def claim(self, wanted: str, fallback: str = "unnamed") -> str:
         """Take `wanted`, or `fallback` if that is empty, with a number added if it is already taken."""
-        name = clipped(wanted, self._most_bytes) or fallback
+        name = clipped(wanted, most_bytes=self._most_bytes) or fallback
         if self._fold(name) in self._taken:
-            stem = clipped(name, self._most_bytes - SUFFIX_BYTES)
+            stem = clipped(name, most_bytes=self._most_bytes - SUFFIX_BYTES)
             while self._fold(name) in self._taken or self._fold(name) in self._reserved:
                 self._counters[stem] = self._counters.get(stem, 0) + 1
                 name = f"{stem}{self._mark}{self._counters[stem]:03}"
@@ -46,7 +46,7 @@ class UniqueNames:
         return name
 
 
-def unique_names(wanted: list[str], fallback: str = "unnamed", most_bytes: int = NO_LIMIT) -> list[str]:
+def unique_names(wanted: list[str], *, fallback: str = "unnamed", most_bytes: int = NO_LIMIT) -> list[str]:
     """The names made unique and non-empty. The first holder of each keeps it."""
     names = UniqueNames(wanted, most_bytes=most_bytes)
     return [names.claim(name, fallback) for name in wanted]

@@ -50,7 +50,7 @@ def _heaviest(joints: Array, weights: Array, *, most: int) -> tuple[Array, Array
     return np.take_along_axis(joints, order, axis=1), np.take_along_axis(weights, order, axis=1)
 
 
-def limit_weights(mesh: Mesh, most: int) -> tuple[Mesh, int]:
+def limit_weights(mesh: Mesh, *, most: int) -> tuple[Mesh, int]:
     """The mesh with each vertex's `most` heaviest weights, and the number of vertices that lost one."""
     if mesh.joints is None or mesh.weights is None or mesh.weights.shape[1] <= most:
         return mesh, 0
@@ -78,7 +78,7 @@ def most_joints(mesh: Mesh) -> int:
     return most
 
 
-def fitted(mesh: Mesh, weights: int, joints: int, report: Report) -> Mesh:
+def fitted(mesh: Mesh, *, weights: int, joints: int, report: Report) -> Mesh:
     """`with_palettes`, after dropping the weights beyond the limit and any more that keep a triangle from fitting.
 
     `weights` is the limit for a vertex, and `joints` that for a palette.

@@ -44,7 +44,7 @@ class _Piece:
         self.index_count += run.part.indices.size
 
 
-def split_mesh(mesh: Mesh, most_vertices: int, most_indices: int = 2**31) -> list[Mesh]:
+def split_mesh(mesh: Mesh, *, most_vertices: int, most_indices: int = 2**31) -> list[Mesh]:
     """Meshes that together draw the same, each within both limits. Parts keep their slots and palettes."""
     index_count = sum(part.indices.size for part in mesh.parts)
     if len(mesh.positions) <= most_vertices and index_count <= most_indices:

@@ -171,7 +171,7 @@ def split_shear(matrix: Array) -> tuple[Array, Array]:
     return affine(left * scale, matrix[:3, 3]), affine(right)
 
 
-def sheared(matrices: Array, tolerance: float = SHEAR_TOLERANCE) -> Array:
+def sheared(matrices: Array, *, tolerance: float = SHEAR_TOLERANCE) -> Array:
     """Whether any two of a matrix's axes are not perpendicular."""
     axes = normalized(np.swapaxes(matrices[..., :3, :3], -1, -2))
     cosines = dots(axes, np.roll(axes, 1, axis=-2))
@@ -198,7 +198,7 @@ def inverted(matrices: Array) -> Array:
     return affine(linear, translation)
 
 
-def close(a: Array, b: Array, tolerance: float = 1e-5, size: float = 0.0) -> Array:
+def close(a: Array, b: Array, *, tolerance: float = 1e-5, size: float = 0.0) -> Array:
     """Whether matrices agree, relative to their own scale. Translations are judged against at least `size`."""
     difference = np.abs(a - b)
     magnitude = np.maximum(np.abs(a), np.abs(b))

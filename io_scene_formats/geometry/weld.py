@@ -29,7 +29,7 @@ class Welded(NamedTuple):
         return take(values, self.corners.ravel())
 
 
-def weld(mesh: Mesh, merge: bool = True) -> Welded:
+def weld(mesh: Mesh, *, merge: bool = True) -> Welded:
     """Join vertices that agree in all that cannot differ between corners: position, weights, morphs and attributes.
 
     A triangle with two corners in one vertex is dropped. One that lies on the same vertices as another, as

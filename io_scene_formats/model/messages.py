@@ -26,7 +26,9 @@ class FormatError(Exception):
 
     def __init__(self, file: object, cause: str, place: str = "") -> None:
         super().__init__(str(file), cause, place)
-        self.file, self.cause, self.place = str(file), cause, place
+        self.file = str(file)
+        self.cause = cause
+        self.place = place
 
     def __str__(self) -> str:
         return printable(": ".join(part for part in (self.file, self.place, self.cause) if part))
@@ -42,6 +44,7 @@ class Report:
     def __init__(self) -> None:
         self._counts: dict[str, int] = {}
         self._names: dict[str, dict[str, None]] = {}
+        self._fatal_kinds: set[str] = set()
 
     def warn(self, kind: str, name: object = "", count: int = 1) -> None:
         """Note `count` cases of `kind`, a fixed sentence without a full stop, in the thing called `name`."""
@@ -52,14 +55,36 @@ class Report:
         if name != "" and len(names) <= NAMES_SHOWN:
             names[shortened(name)] = None
 
+    def fail(self, kind: str, name: object = "", count: int = 1) -> None:
+        """Like `warn`, for a fault with which the engine will not load the file, or will throw."""
+        self.warn(kind, name, count)
+        self._fatal_kinds.add(kind)
+
+    def extend(self, other: Report) -> None:
+        """Add all that another report holds."""
+        for kind, count in other._counts.items():
+            self.warn(kind, count=count)
+            self._names[kind] |= other._names[kind]
+        self._fatal_kinds |= other._fatal_kinds
+
     @property
     def messages(self) -> list[str]:
-        lines = []
-        for kind, count in self._counts.items():
-            names = list(self._names[kind])
-            listed = ", ".join(names[:NAMES_SHOWN]) + (", ..." if len(names) > NAMES_SHOWN else "")
-            lines.append(printable(kind + (f" ({count})" if count > 1 else "") + (f": {listed}" if names else "")))
-        return lines
+        return [self._message(kind) for kind in self._counts]
+
+    @property
+    def failures(self) -> list[str]:
+        """Those of the messages that mean "will not load". From `check`, the others mean "will look wrong"."""
+        return [self._message(kind) for kind in self._counts if kind in self._fatal_kinds]
+
+    def _message(self, kind: str) -> str:
+        count = self._counts[kind]
+        names = list(self._names[kind])
+        text = f"{kind} ({count})" if count > 1 else kind
+        if names:
+            text += ": " + ", ".join(names[:NAMES_SHOWN])
+        if len(names) > NAMES_SHOWN:
+            text += ", ..."
+        return printable(text)
 
     @staticmethod
     @contextmanager

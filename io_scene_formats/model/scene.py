@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from pathlib import Path
 
 import numpy as np
 
@@ -98,6 +99,7 @@ class Scene:
     format: str = ""  # of the file that was read, such as "G3DB"
     version: str = ""
     extras: Values = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)  # all that reading it looked for, whether or not they were there
 
     def add(self, node: Node) -> int:
         """Append a node and return its position."""
@@ -122,5 +124,9 @@ class Scene:
         return replace(
             self,
             nodes=[Node(**vars(node)) for node in self.nodes],
-            clips=[replace(c, nodes=[*c.nodes], morphs=[*c.morphs], materials=[*c.materials]) for c in self.clips],
+            clips=[_copy_of(clip) for clip in self.clips],
         )
+
+
+def _copy_of(clip: Clip) -> Clip:
+    return replace(clip, nodes=list(clip.nodes), morphs=list(clip.morphs), materials=list(clip.materials))

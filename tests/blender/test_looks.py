@@ -6,11 +6,10 @@ import math
 import numpy as np
 import pytest
 
-from io_scene_formats.formats.images import jpeg
 from io_scene_formats.model.material import Role
 
 from ..formats import a3d_files, dgl3_files, g3d_files
-from ..helpers import ROOT, assert_same_surface, first_pixel, image, one_node, problems, read, saved, write
+from ..helpers import assert_same_surface, first_pixel, image, listed, one_node, problems, read, saved, write
 from .tools import (
     bpy,
     collection,
@@ -272,12 +271,6 @@ def test_a_missing_texture_is_a_placeholder_that_keeps_its_path(tmp_path):
     assert bpy.data.images[0].filepath == str(tmp_path / "maps" / "lost.png")
 
 
-def test_our_jpeg_decoder_agrees_with_blenders():
-    path = ROOT / "tests" / "data" / "progressive.jpg"
-    theirs = np.reshape(bpy.data.images.load(str(path)).pixels[:], (27, 37, 4))[::-1] * 255
-    assert np.abs(jpeg.decode(path.read_bytes()) - theirs).mean() < 1.5
-
-
 def test_lights_keep_their_colour_and_direction(tmp_path):
     sun = link("Sun", bpy.data.lights.new("Sun", "SUN"), rotation_euler=(math.pi / 2, 0, 0), location=(1, -3, 2))
     sun.data.color = (0.5, 0.25, 1)
@@ -342,7 +335,7 @@ def test_collection_instances_become_external_scenes(tmp_path):
     wanted = shown()
     for name in ("first", "second"):
         load(export(tmp_path / name / "a.dgl3", references=True))
-        assert sorted(path.name for path in (tmp_path / name).iterdir()) == ["Room.dgl3", "a.dgl3"]
+        assert listed(tmp_path / name) == ["Room.dgl3", "a.dgl3"]
         assert_same_surface(shown(), wanted)
 
 

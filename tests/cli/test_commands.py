@@ -15,10 +15,9 @@ import pytest
 from io_scene_formats.cli import convert, main, pool, worker
 from io_scene_formats.cli.jobs import Job
 from io_scene_formats.formats.images import png
-from io_scene_formats.model.material import Material, Role, Texture
 
 from ..formats import g3d_files
-from ..helpers import CORPUS, EXAMPLES, assert_same_surface, corners, first_pixel, image, one_node, read, saved, write
+from ..helpers import CORPUS, EXAMPLES, assert_same_surface, corners, first_pixel, read, saved
 
 needs_bpy = pytest.mark.skipif(not importlib.util.find_spec("bpy"), reason="this needs the bpy module")
 
@@ -120,29 +119,6 @@ def test_wrong_usage_writes_nothing(capsys, arguments, message):
     assert files(".") == before
 
 
-def test_side_files_of_one_name_do_not_clash_whichever_job_is_first(capsys, monkeypatch):
-    for level in range(1, 5):
-        material = Material("m", (1.0, 1.0, 1.0), textures={Role.BASE_COLOR: Texture(image(color=(level, 0, 0, 255)))})
-        write(one_node(materials=[material]), Path(f"many/{level}/m{level}.g3db"))
-    # As if all had looked at the empty folder at the same moment.
-    real_run = convert.run_jobs
-
-    def racing(jobs, count, blender):
-        for job in jobs:
-            if count > 1:
-                Path("out/picture.png").unlink(missing_ok=True)
-            yield from real_run([job], 1, blender)
-
-    monkeypatch.setattr(convert, "run_jobs", racing)
-    report_of(capsys, *(f"many/{level}" for level in range(1, 5)), "--to", "g3dj", "-o", "out", "-j", "2")
-    assert [first_pixel(read(Path(f"out/m{level}.g3dj")).images()[0].source)[0] for level in range(1, 5)] == [
-        1,
-        2,
-        3,
-        4,
-    ]
-
-
 def stand_in_blender(body):
     """An executable that is started in Blender's place."""
     path = saved(Path("fake-blender").absolute(), f"#!{sys.executable}\nimport json, os, sys, time\n{body}")
@@ -193,10 +169,12 @@ def test_a_terminal_gets_a_progress_bar(capsys, monkeypatch):
 
 def test_a_worker_answers_each_line(capsys, monkeypatch):
     jobs = [Job("in/robot.g3db", "a.a3d"), Job("lost.a3d", "b.a3d")]
-    monkeypatch.setattr(sys, "stdin", io.StringIO("".join(json.dumps(asdict(job)) + "\n" for job in jobs)))
+    monkeypatch.setattr(sys, "stdin", io.StringIO("\ngo\n".join(json.dumps(asdict(job)) for job in jobs)))
     monkeypatch.setattr(os, "_exit", lambda _: None)
     worker.serve()
-    answers = [json.loads(line.removeprefix(pool.ANSWER)) for line in capsys.readouterr().out.split("\n") if line]
+    lines = [line for line in capsys.readouterr().out.split("\n") if line]
+    assert lines[:2] == [pool.READY, pool.WROTE]
+    answers = [json.loads(line.removeprefix(pool.ANSWER)) for line in lines[2:]]
     assert [answer["status"] for answer in answers] == ["converted", "failed"]
     assert "unexpected" in worker.run_job(Job("in/robot.g3db", "a.a3d", reading=None)).error
 

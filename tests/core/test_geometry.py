@@ -69,7 +69,7 @@ def test_keys_are_sorted_and_the_last_at_one_time_wins():
 )
 def test_thinning_keeps_the_keys_and_what_they_do_not_explain(values, kept, times):
     curve = Curve(np.arange(5.0), np.array(values, float)[:, None])
-    assert curves.thinned(curve, np.isin(np.arange(5), kept), 1e-6).times.tolist() == times
+    assert curves.thinned(curve, np.isin(np.arange(5), kept), tolerance=1e-6).times.tolist() == times
 
 
 def test_a_key_of_zero_scale_keeps_its_neighbours_rotation():
@@ -103,7 +103,7 @@ def test_rows_with_one_hash_stay_apart(monkeypatch):
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_splitting_meets_both_limits_and_repeats_few_vertices(shuffled):
     mesh = sheet(120, 120, shuffled)
-    pieces = split_mesh(mesh, 4000, 21000)
+    pieces = split_mesh(mesh, most_vertices=4000, most_indices=21000)
     assert all(len(piece.positions) <= 4000 and piece.triangles.size <= 21000 for piece in pieces)
     assert sum(len(piece.positions) for piece in pieces) < 1.15 * len(mesh.positions)
     assert_same_surface(np.concatenate([p.positions[p.triangles] for p in pieces]), mesh.positions[mesh.triangles])
@@ -120,7 +120,7 @@ def test_weights_are_summed_sorted_and_cleared_of_nonsense():
 def test_palettes_fit_and_name_the_same_joints(most, weights):
     mesh = sheet(30, 5)
     mesh.joints, mesh.weights = mesh.positions[:, :1].astype(np.int32) + np.arange(4), f32([[0.4, 0.3, 0.2, 0.1]] * 150)
-    fitted = palettes.fitted(mesh, weights, most, Report())
+    fitted = palettes.fitted(mesh, weights=weights, joints=most, report=Report())
     assert sum(len(part.indices) for part in fitted.parts) == len(mesh.triangles)
     for part in fitted.parts:
         assert len(part.palette) <= most
@@ -130,7 +130,7 @@ def test_palettes_fit_and_name_the_same_joints(most, weights):
 
 def test_weights_give_way_where_a_triangle_would_not_fit():
     mesh, report = triangle(joints=np.arange(6).reshape(3, 2), weights=f32([[0.75, 0.25]] * 3)), Report()
-    assert palettes.fitted(mesh, 4, 4, report).parts[0].palette.tolist() == [0, 2, 4]
+    assert palettes.fitted(mesh, weights=4, joints=4, report=report).parts[0].palette.tolist() == [0, 2, 4]
     assert "more than 1 weights" in report.messages[0]
 
 
@@ -209,7 +209,7 @@ def test_planned_rigs_deform_as_the_skins_do_with_poses_that_have_no_shear(seed)
                 np.testing.assert_allclose(deform, wanted, atol=2e-3)
         for index, bone in rig.bones.items():
             left, right = rig.to_pose(scene, index)
-            assert not transforms.sheared(left @ scene.nodes[index].matrix @ right, 1e-3)
+            assert not transforms.sheared(left @ scene.nodes[index].matrix @ right, tolerance=1e-3)
             assert np.linalg.det(bone.rest) == pytest.approx(1)
 
 

@@ -4,11 +4,11 @@ import zlib
 import numpy as np
 import pytest
 
-from io_scene_formats.formats.images import jpeg, pixels, png
+from io_scene_formats.formats.images import decoding, jpeg, png
 from io_scene_formats.formats.images.info import ImageError, probe
 from io_scene_formats.model.material import Image, Material, Role, Texture
 
-from ..helpers import ROOT, first_pixel, image, one_node, problems, read, write
+from ..helpers import ROOT, first_pixel, image, listed, one_node, problems, read, write
 
 DATA = ROOT / "tests" / "data"
 
@@ -66,7 +66,7 @@ def test_jpeg_is_the_picture_that_libjpeg_was_given(name):
     wanted = png.decode((DATA / "ramp.png").read_bytes()).astype(float)
     if name == "grey":
         wanted[..., :3] = wanted[..., :3] @ np.array([[0.299], [0.587], [0.114]])
-    error = np.abs(pixels.decode(Image("", DATA / f"{name}.jpg")) - wanted)
+    error = np.abs(decoding.decode(Image("", DATA / f"{name}.jpg")) - wanted)
     assert error.mean() < 2
     assert error.max() < 14
 
@@ -79,7 +79,7 @@ def test_damaged_images_give_pixels_or_an_image_error(name):
             try:
                 assert (
                     probe(damaged).width * probe(damaged).height > 10**5
-                    or pixels.decode(Image("", data=damaged)).shape[2] == 4
+                    or decoding.decode(Image("", data=damaged)).shape[2] == 4
                 )
             except ImageError:
                 refused += 1
@@ -148,7 +148,7 @@ def test_an_image_that_fits_is_copied_byte_for_byte(tmp_path):
 
 def test_an_image_that_cannot_be_decoded_is_copied_with_a_warning(tmp_path):
     files, warnings = with_textures(tmp_path, ".dgl3", base_color=Image("x.bmp", data=b"BM" + bytes(40)))
-    assert "only PNG and JPEG can be decoded without Blender: x.bmp" in warnings
+    assert "as it is damaged or of an unknown kind: x.bmp" in warnings
     assert files[Role.BASE_COLOR].name == "x.bmp"
     assert "is not PNG" in problems(tmp_path / "m.dgl3")
 
@@ -156,7 +156,7 @@ def test_an_image_that_cannot_be_decoded_is_copied_with_a_warning(tmp_path):
 def test_missing_images_get_a_stand_in_under_their_name(tmp_path):
     files, warnings = with_textures(tmp_path, ".g3db", base_color=Image("lost.jpg"), normal=Image("bumps.psd"))
     assert "blank images stand in" in warnings
-    assert (pixels.decode(Image("", files[Role.BASE_COLOR])) == 255).all()
+    assert (decoding.decode(Image("", files[Role.BASE_COLOR])) == 255).all()
     assert (files[Role.BASE_COLOR].name, first_pixel(tmp_path / "bumps.png")) == ("lost.jpg", [128, 128, 255, 255])
 
 
@@ -164,5 +164,5 @@ def test_missing_images_get_a_stand_in_under_their_name(tmp_path):
 def test_texture_modes(tmp_path, mode, written):
     material = Material("m", textures={Role.BASE_COLOR: Texture(image()), Role.NORMAL: Texture(Image("lost.png"))})
     write(one_node(materials=[material]), tmp_path / "m.g3dj", textures=mode)
-    assert sorted(path.name for path in tmp_path.iterdir()) == written
+    assert listed(tmp_path) == written
     assert [picture.path for picture in read(tmp_path / "m.g3dj").images()] == ["picture.png", "lost.png"]

@@ -14,7 +14,7 @@ from scripts import make_examples
 from ..helpers import EXAMPLES, ROOT, assert_same_surface, corners, read
 
 PACKAGE = ROOT / "io_scene_formats"
-LEVELS = {"model": 0, "geometry": 1, "formats": 2, "blender": 3, "cli": 3}
+LEVELS = {"model": 0, "geometry": 1, "formats": 2, "blender": 3, "cli": 4}
 FORMAT_IDS = {entry.id for entry in FORMATS}
 
 
@@ -37,7 +37,8 @@ def test_imports_point_one_way_and_need_only_numpy():
         for parts, relative in imports_of(path):
             if not relative:
                 blender = {"bpy", "bmesh", "mathutils", "bpy_extras"} if own[0] == "blender" else set()
-                assert parts[0] in {*sys.stdlib_module_names, "numpy", *blender}, path
+                pillow = {"PIL"} if own == ("formats", "images", "decoding.py") else set()
+                assert parts[0] in {*sys.stdlib_module_names, "numpy", *blender, *pillow}, path
                 continue
             assert LEVELS.get(parts[0], 0) <= LEVELS[own[0]], path
             if parts[0] == "formats" and parts[1] in FORMAT_IDS:

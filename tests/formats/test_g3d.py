@@ -86,6 +86,8 @@ def test_attributes_of_the_draft(path):
 
 @pytest.mark.parametrize("extension", [".g3dj", ".g3db"])
 def test_the_whole_draft_comes_back(path, extension):
+    for name in ("a.png", "b.png"):
+        saved(path.with_name(name), image().data)
     scene = trip(read(saved_json(path, g3d.draft())), path.with_suffix(extension), version="0.3", packed_colors=True)
     assert "libGDX refuses version 0.3" in write(scene, path, version="0.3")
     g3d.assert_draft_intact(json.loads(path.read_text()))

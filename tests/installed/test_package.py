@@ -36,6 +36,7 @@ def test_an_installed_command_converts_a_folder(tmp_path, source):
     assert {line.split("==")[0].split()[0] for line in run(tmp_path / "env/bin/pip", "freeze").splitlines()} == {
         "io_scene_formats",
         "numpy",
+        "pillow",
     }
     shutil.copytree(EXAMPLES, tmp_path / "in" / "deep", ignore=shutil.ignore_patterns("*.g3dj", "*.a3d", "*.dgl3"))
     command = [tmp_path / "env/bin/scene-formats", "convert", "in", "--output-dir", "out", "--to"]

@@ -118,7 +118,7 @@ def _add_muted_track(
     animation_data: bpy.types.AnimData, name: str, action: bpy.types.Action, slot: bpy.types.ActionSlot | None
 ) -> None:
     track = animation_data.nla_tracks.new()
-    track.name = clipped(name, compat.LONGEST_NAME)
+    track.name = clipped(name, most_bytes=compat.LONGEST_NAME)
     track.mute = True
     strip = track.strips.new(track.name, start=0, action=action)
     compat.assign_action(strip, action, slot)

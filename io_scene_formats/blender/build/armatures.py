@@ -68,7 +68,9 @@ def add_armatures(scene: Scene, rigs: list[Rig], blocks: Blocks) -> Armatures:
 def _add_edit_bones(scene: Scene, rig: Rig, obj: bpy.types.Object) -> dict[int, str]:
     """Add the rig's bones at rest, and return the name that each node's bone got."""
     armature = cast(bpy.types.Armature, obj.data)
-    names = unique_names([scene.nodes[index].name for index in rig.bones], "Bone", compat.LONGEST_NAME)
+    names = unique_names(
+        [scene.nodes[index].name for index in rig.bones], fallback="Bone", most_bytes=compat.LONGEST_NAME
+    )
     edit_bones: dict[int, bpy.types.EditBone] = {}
     for (index, bone), name in zip(rig.bones.items(), names, strict=True):
         edit_bone = armature.edit_bones.new(name)

@@ -67,4 +67,4 @@ class Blocks:
 
 
 def _usable(name: str) -> str:
-    return clipped(name, LONGEST_BLOCK_NAME) or "Unnamed"
+    return clipped(name, most_bytes=LONGEST_BLOCK_NAME) or "Unnamed"

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import bpy
 
+from ...formats.images.paths import folder_of
 from ...formats.source import URL, base_name
 from ...geometry.names import clipped
 from ...model.material import Image
-from .. import compat
+from .. import compat, paths
 from .blocks import Blocks
 
 LONGEST_PATH = 1000  # bytes
@@ -26,6 +27,7 @@ class ImageLoader:
     def get(self, image: Image, *, is_data: bool) -> bpy.types.Image:
         if (image, is_data) not in self._loaded:
             block = self._load(image)
+            paths.remember_folder(block, folder_of(image))
             if is_data:
                 compat.present(block.colorspace_settings).is_data = True
                 block.alpha_mode = "CHANNEL_PACKED"
@@ -41,5 +43,5 @@ class ImageLoader:
             block.pack(data=image.data, data_len=len(image.data))
         local_path = file_name if URL.match(image.path) else image.path.replace("\\", "/")
         block.source = "FILE"
-        block.filepath_raw = clipped(str(self._folder / local_path), LONGEST_PATH)
+        block.filepath_raw = clipped(str(self._folder / local_path), most_bytes=LONGEST_PATH)
         return block

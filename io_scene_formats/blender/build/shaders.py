@@ -62,7 +62,7 @@ class ShaderBuilder:
         self._wiring.feed(self._principled.inputs[name], source)
 
     def _add_image_node(self, role: str, texture: Texture) -> bpy.types.Node:
-        label = clipped(role.replace("_", " "), compat.LONGEST_NAME)
+        label = clipped(role.replace("_", " "), most_bytes=compat.LONGEST_NAME)
         image = self._images.get(texture.image, is_data=role in DATA_ROLES)
         node = self._wiring.add("TexImage", column=3.4, label=label, image=image)
         stored.keep(node, role=role)

@@ -123,9 +123,9 @@ class ClipSampler:
         scale_keys = timeline.keyed(_addresses(origin, "scale"))
 
         has_several_keys = any(keys.sum() > 1 for keys in (location_keys, rotation_keys, scale_keys))
-        if not has_several_keys and transforms.close(matrices, node.matrix, STILL_TOLERANCE).all():
+        if not has_several_keys and transforms.close(matrices, node.matrix, tolerance=STILL_TOLERANCE).all():
             return None
-        if transforms.sheared(matrices, SHEAR_TOLERANCE).any():
+        if transforms.sheared(matrices, tolerance=SHEAR_TOLERANCE).any():
             self._report.warn("Animation with shear, from uneven scale on a parent, is approximate", node.name)
 
         translations, rotations, scales = curves.decompose_sequence(matrices)

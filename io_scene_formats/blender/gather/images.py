@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from functools import partial
-from pathlib import Path
 from typing import cast
 
 import bpy
@@ -14,19 +13,19 @@ from ...formats.images.info import ImageError
 from ...geometry.colors import to_bytes, to_srgb
 from ...model.material import Image
 from ...model.types import Array
+from .. import paths
 from ..compat import present
 
 
 def read_image(block: bpy.types.Image) -> Image:
     """With its packed or saved file, unless it was painted on since. Pixels are only read if a writer asks."""
-    image = Image(block.filepath_raw or block.name, pixels=partial(_read_pixels, block))
-    absolute_path = bpy.path.abspath(block.filepath_raw, library=block.library)
-    path = os.path.normpath(absolute_path.replace("\\", os.sep))
+    image = Image(paths.reference_to(block), pixels=partial(_read_pixels, block))
+    path = paths.image_file(block)
     matches_file = block.source == "FILE" and not block.is_dirty
     if matches_file and block.packed_file:
         image.data = bytes(block.packed_file.data)
     elif matches_file and os.path.isfile(path):
-        image.source = Path(path)
+        image.source = path
     elif not all(block.size):
         image.pixels = None
     return image

@@ -95,7 +95,7 @@ class PoseReader:
         world = worlds[self._rows]
         parent_world = worlds[self._parent_rows]
         local = self._offsets @ bases[self._rows] @ self._inverse_frames[self._rows]
-        unexplained = ~transforms.close(parent_world @ local, world, ROUNDING_ERROR)
+        unexplained = ~transforms.close(parent_world @ local, world, tolerance=ROUNDING_ERROR)
         if unexplained.any():
             local[unexplained] = transforms.inverted(parent_world[unexplained]) @ world[unexplained]
         return NodeMatrices(local, world)

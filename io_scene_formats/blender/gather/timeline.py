@@ -33,11 +33,11 @@ class Timeline:
 
     def curve(self, samples: Array, keyed: Array, *, size: float = 1.0, rotation: bool = False) -> Curve:
         """A curve through one sample for each frame, thinned back to the `keyed` ones wherever those suffice."""
-        return curves.thinned(Curve(self.times, samples), keyed, TOLERANCE * size, rotation=rotation)
+        return curves.thinned(Curve(self.times, samples), keyed, tolerance=TOLERANCE * size, rotation=rotation)
 
 
 def _frames_to_sample(take: Take) -> Array:
-    keys = _within(take, curves.merged_times(list(take.key_frames.values()), SAME_FRAME))
+    keys = _within(take, curves.merged_times(list(take.key_frames.values()), gap=SAME_FRAME))
     whole_frames = range(math.ceil(take.start), math.ceil(take.end))
     regular_frames = np.unique([take.start, *whole_frames, take.end])
     if len(keys):  # a key takes the place of a frame next to it

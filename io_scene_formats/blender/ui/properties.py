@@ -35,9 +35,8 @@ def as_property(name: str, option: Option) -> object:
     return declare(**settings)
 
 
-def draw_options(operator: object, groups: dict[str, str], context: bpy.types.Context) -> None:
+def draw_options(operator: bpy.types.Operator, groups: dict[str, str], context: bpy.types.Context) -> None:
     """`groups` has the panel of each property."""
-    assert isinstance(operator, bpy.types.Operator)  # the caller is a mix-in, of which mypy cannot know that
     layout = present(operator.layout)
     layout.use_property_split = True
     layout.use_property_decorate = False

@@ -42,7 +42,7 @@ def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Chunks:
     images = ImageWriter(output, materials.DEMANDS, options.textures)
     bake_uv_transforms(scene, output.report)
     material_files = _write_materials(scene, output, images)
-    clip_names = unique_names([clip.name for clip in scene.clips], "clip")
+    clip_names = unique_names([clip.name for clip in scene.clips], fallback="clip")
     for clip, name in zip(scene.clips, clip_names, strict=True):
         clip.name = name
     _skin_meshes_on_bones(scene)

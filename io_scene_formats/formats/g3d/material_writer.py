@@ -49,7 +49,7 @@ class MaterialWriter:
         self.report = output.report
         self.draft = options.version == "0.3"
         self.images = ImageWriter(output, DEMANDS, options.textures)
-        names = unique_names([material.name for material in materials], "material")
+        names = unique_names([material.name for material in materials], fallback="material")
         self.ids = dict(zip(materials, names, strict=True))
         self.uv_mappings: dict[Material, list[list[int]]] = {}  # the positions of the textures that use each UV set
         self.root_textures: list[Values] = []

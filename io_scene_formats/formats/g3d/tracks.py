@@ -128,7 +128,7 @@ def write_keys(track: NodeTrack, rest: dict[str, Vector], clip: Clip, *, marks_e
         is_rotation = channel == "rotation"
         times = curve.times
         if is_rotation and "g3d" not in clip.extras:  # keys that came from libGDX already play as they were meant to
-            times = curves.subdivided(curve, WIDEST_TURN)
+            times = curves.subdivided(curve, widest=WIDEST_TURN)
         if len(times) > 1 or (marks_end and channel == "translation"):
             times = curves.spanning(times, clip.duration)
         elif _starts_at_rest(curve, np.array(rest[channel]), rotation=is_rotation):

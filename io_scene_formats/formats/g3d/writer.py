@@ -98,7 +98,7 @@ class _TreeWriter:
         self.report = output.report
         self.draft = options.version == "0.3"
         self.materials = MaterialWriter(scene.materials(), output, options)
-        self.node_ids = unique_names([node.name for node in scene.nodes], "node")
+        self.node_ids = unique_names([node.name for node in scene.nodes], fallback="node")
         self.rest_pose = transform_members(hierarchy.local_matrices(scene))
         self.mesh_entries: list[Values] = []
         self.part_ids = UniqueNames()
@@ -115,7 +115,7 @@ class _TreeWriter:
             root["textures"] = self.materials.root_textures
         root["materials"] = self.materials.entries
         root["nodes"] = top_nodes
-        clip_ids = unique_names([clip.name for clip in self.scene.clips], "default")
+        clip_ids = unique_names([clip.name for clip in self.scene.clips], fallback="default")
         root["animations"] = [
             self.animation(clip_id, clip) for clip_id, clip in zip(clip_ids, self.scene.clips, strict=True)
         ]
@@ -168,7 +168,7 @@ class _TreeWriter:
         if not mesh.parts:
             return {}
         parts_by_id: dict[str, Part] = {}
-        for piece in split_mesh(mesh, self.options.max_vertices):
+        for piece in split_mesh(mesh, most_vertices=self.options.max_vertices):
             part_entries = []
             for part in piece.parts:
                 part_id = self.part_ids.claim(f"{mesh.name}_part{len(parts_by_id) + 1}")
@@ -189,7 +189,9 @@ class _TreeWriter:
         if self.options.tangents:
             mesh = with_tangents(mesh)
         if skinned:
-            return palettes.fitted(mesh, self.options.max_weights, self.options.max_bones, self.report)
+            return palettes.fitted(
+                mesh, weights=self.options.max_weights, joints=self.options.max_bones, report=self.report
+            )
         return replace(mesh, joints=None, weights=None)
 
     def animation(self, clip_id: str, clip: Clip) -> Values:

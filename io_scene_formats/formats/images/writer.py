@@ -1,8 +1,7 @@
-"""Puts a scene's images beside the model: as they are where the engine reads them, and otherwise as PNG."""
+"""Puts a scene's images with the model: as they are where the engine reads them, and otherwise as PNG."""
 
 import math
 import os
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +9,15 @@ import numpy as np
 from ...geometry.colors import to_bytes, to_linear, to_srgb
 from ...model.material import Image, Material, Role
 from ...model.types import WHITE, Array, Color, as_color
-from ..output import Output, safe_name
+from ..files.names import safe_name
+from ..output import Output
 from ..source import base_name
 from . import jpeg, pixels, png
+from .decoding import DecodedImages
 from .info import EXTENSIONS, ImageError, ImageInfo, content, probe
+from .paths import folder_of, swatch_name, swatch_octets
 
 BLANKS: dict[str, tuple[int, int, int]] = {Role.NORMAL: (128, 128, 255), Role.EMISSION: (0, 0, 0)}
-SWATCH_NAME = re.compile(r"color_([0-9a-f]{8})\.png")
 
 
 class Demands(NamedTuple):
@@ -27,12 +28,14 @@ class Demands(NamedTuple):
     power_of_two: bool = False
 
     def faults(self, info: ImageInfo) -> list[str]:
-        found = {
-            f"is not {' or '.join(kind.upper() for kind in self.kinds)}": info.kind not in self.kinds,
-            "is interlaced or does not have 8 bits to a channel": self.plain and not info.plain,
-            "has sides that are not powers of two": self.power_of_two and bool(info.kind) and not info.power_of_two,
-        }
-        return [fault for fault, present in found.items() if present]
+        faults = []
+        if info.kind not in self.kinds:
+            faults.append(f"is not {' or '.join(kind.upper() for kind in self.kinds)}")
+        if self.plain and not info.plain:
+            faults.append("is interlaced or does not have 8 bits to a channel")
+        if self.power_of_two and info.kind and not info.power_of_two:
+            faults.append("has sides that are not powers of two")
+        return faults
 
 
 class Edit(NamedTuple):
@@ -48,16 +51,31 @@ class Edit(NamedTuple):
     invert: bool = False
     size: tuple[int, int] | None = None
 
-    def apply(self, values: Array) -> Array:
-        if (self.channel, self.factor, self.invert) != ("R", 1, False):
-            values = pixels.grey(values, self.channel, self.factor, self.invert)
-        values = values | np.array([self.white] * 3 + [self.opaque], np.uint8) * np.uint8(255)
+    def apply(self, values: Array, decoded: DecodedImages) -> Array:
+        if self.channel != "R" or self.factor != 1 or self.invert:
+            values = pixels.grey(values, self.channel, self.factor, invert=self.invert)
+        values = values.copy()
+        if self.white:
+            values[..., :3] = 255
+        if self.opaque:
+            values[..., 3] = 255
         if self.alpha:
-            mask = pixels.resized(pixels.decode(self.alpha[0]), values.shape[1], values.shape[0])
-            values[..., 3] = mask[..., "RGBA".index(self.alpha[1])]
-        if (self.tint, self.opacity) != (WHITE, 1):
+            mask_image, mask_channel = self.alpha
+            height, width = values.shape[:2]
+            mask = pixels.resized(decoded.pixels(mask_image), width, height)
+            values[..., 3] = mask[..., pixels.CHANNELS.index(mask_channel)]
+        if self.tint != WHITE or self.opacity != 1:
             values = pixels.tinted(values, self.tint, self.opacity)
         return pixels.resized(values, *self.size) if self.size else values
+
+    def needed_for(self, info: ImageInfo) -> "Edit":
+        """Without the steps that the file's header shows to change nothing."""
+        edit = self
+        if edit.size == (info.width, info.height):
+            edit = edit._replace(size=None)
+        if info.kind and not info.alpha:
+            edit = edit._replace(opaque=False)
+        return edit
 
 
 UNCHANGED = Edit()
@@ -65,14 +83,8 @@ UNCHANGED = Edit()
 
 def swatch_color(image: Image) -> tuple[Color, float] | None:
     """The linear colour and the opacity, if the image is one that `ImageWriter.swatch` made."""
-    match = SWATCH_NAME.fullmatch(base_name(image.path))
-    if match is None:
-        return None
-    octets = np.frombuffer(bytes.fromhex(match[1]), np.uint8)
-    try:
-        if not image.missing and (pixels.decode(image) != octets).any():
-            return None
-    except ImageError:
+    octets = swatch_octets(image)
+    if octets is None:
         return None
     values = to_linear(octets / 255)
     return as_color(values), float(values[3])
@@ -85,18 +97,23 @@ def _solid_png(octets: Array) -> bytes:
 class ImageWriter:
     def __init__(self, output: Output, demands: Demands, mode: str) -> None:
         """`mode` is a key of TEXTURE_MODES."""
-        self._output, self._demands, self._mode = output, demands, mode
-        self._written: dict[tuple[Image, Edit], str] = {}
+        self._output = output
+        self._report = output.report
+        self._demands = demands
+        self._mode = mode
+        self._decoded = DecodedImages()
+        self._references: dict[tuple[Image, Edit], str] = {}
 
     def add(self, image: Image, role: str, edit: Edit = UNCHANGED) -> str:
-        """The file name for the model to refer to."""
-        if (image, edit) not in self._written:
-            self._written[image, edit] = self._write(image, role, edit)
-        return self._written[image, edit]
+        """The path for the model to refer to."""
+        if (image, edit) not in self._references:
+            self._references[image, edit] = self._write(image, role, edit)
+        return self._references[image, edit]
 
     def base_color(self, material: Material, edit: Edit = UNCHANGED) -> str | None:
         """For an engine with no opacity texture: the base colour's image, with the opacity texture as its alpha."""
-        base, mask = material.textures.get(Role.BASE_COLOR), material.textures.get(Role.OPACITY)
+        base = material.textures.get(Role.BASE_COLOR)
+        mask = material.textures.get(Role.OPACITY)
         if mask and material.blended and not mask.image.missing:
             edit = edit._replace(alpha=(mask.image, mask.channel), white=base is None)
             base = base or mask
@@ -105,51 +122,58 @@ class ImageWriter:
     def swatch(self, color: Color, opacity: float = 1.0) -> str:
         """A small image of one colour."""
         octets = to_bytes(to_srgb([*color, opacity]))
-        name = f"color_{octets.tobytes().hex()}.png"
-        return name if self._mode == "NAMES" else self._output.add(name, _solid_png(octets))
+        folder = self._output.texture_folder
+        if self._mode == "NAMES":
+            return self._output.mention(swatch_name(octets), folder)
+        return self._output.add(swatch_name(octets), _solid_png(octets), folder)
 
     def _write(self, image: Image, role: str, edit: Edit) -> str:
         name = safe_name(image.source.name if image.source else base_name(image.path), "texture")
+        folder = self._output.texture_folder or folder_of(image)
         if self._mode == "NAMES":
-            return name
+            return self._output.mention(name, folder)
         data = content(image)
         if data is None and image.pixels is None:
-            return self._missing(name, role)
-        info = probe(data)
-        if edit.size == (info.width, info.height):
-            edit = edit._replace(size=None)
-        if info.kind and not info.alpha:
-            edit = edit._replace(opaque=False)
-        fits = not self._demands.faults(info)
-        if data is not None and fits and edit == UNCHANGED:
-            return self._output.add(_with_extension(name, info.kind), data)
+            return self._missing(name, folder, role)
         try:
-            original = pixels.decode(image)
-            values = edit.apply(original)
+            name, data = self._for_engine(image, name, data, edit)
         except ImageError as error:
-            self._output.report.warn(f"Textures could not be converted for the engine, as {error}", name)
-            return self._missing(name, role) if data is None else self._output.add(name, data)
-        if data is not None and fits and np.array_equal(values, original):
-            return self._output.add(_with_extension(name, info.kind), data)
+            self._report.warn(f"Textures could not be converted for the engine, as {error}", name)
+            if data is None:
+                return self._missing(name, folder, role)
+        return self._output.add(name, data, folder)
+
+    def _for_engine(self, image: Image, name: str, data: bytes | None, edit: Edit) -> tuple[str, bytes]:
+        """The name and content of the file to write. Raises ImageError."""
+        info = probe(data)
+        edit = edit.needed_for(info)
+        usable_file = None if self._demands.faults(info) else data
+        if usable_file and edit == UNCHANGED:
+            return _with_extension(name, info.kind), usable_file
+        original = self._decoded.pixels(image, data)
+        values = edit.apply(original, self._decoded)
+        if usable_file and np.array_equal(values, original):
+            return _with_extension(name, info.kind), usable_file
         if self._demands.power_of_two:
             height, width = (2 ** round(math.log2(side)) for side in values.shape[:2])
             if (height, width) != values.shape[:2]:
-                self._output.report.warn("Textures were resized to powers of two", name)
+                self._report.warn("Textures were resized to powers of two", name)
                 values = pixels.resized(values, width, height)
-        return self._output.add(_with_extension(name, "png"), png.encode(values))
+        return _with_extension(name, "png"), png.encode(values)
 
-    def _missing(self, name: str, role: str) -> str:
-        if self._mode != "COPY":
-            self._output.report.warn("Textures are missing, and the engine will look for them", name)
-            return name
-        self._output.report.warn("Textures are missing, so blank images stand in under their names", name)
+    def _missing(self, name: str, folder: str, role: str) -> str:
+        if self._mode != "COPY" or self._output.is_missed_by_others(name, folder):
+            self._report.warn("Textures are missing, and the engine will look for them", name)
+            return self._output.mention(name, folder)
+        self._report.warn("Textures are missing, so blank images stand in under their names", name)
         color = BLANKS.get(role, (255, 255, 255))
         if "jpeg" in self._demands.kinds and name.lower().endswith(EXTENSIONS["jpeg"]):
-            return self._output.add_stand_in(name, jpeg.solid(*color))
-        return self._output.add_stand_in(_with_extension(name, "png"), _solid_png(np.array([*color, 255])))
+            return self._output.add_stand_in(name, jpeg.solid(*color), folder)
+        return self._output.add_stand_in(_with_extension(name, "png"), _solid_png(np.array([*color, 255])), folder)
 
 
 def _with_extension(name: str, kind: str) -> str:
+    """A number after the dot, as in Blender's `wood.001`, is part of the name and stays."""
     stem, extension = os.path.splitext(name)
     if extension.lower() in EXTENSIONS[kind]:
         return name

@@ -99,7 +99,7 @@ def restored_graph(
         report.warn("Plants in one mesh were edited, so they were written as meshes, not as their graph", holder.name)
         return None
 
-    if not transforms.close(matrix, np.eye(4), 1e-6):
+    if not transforms.close(matrix, np.eye(4), tolerance=1e-6):
         expected_frames = matrix @ plant.frames
         _transform_graph(builder, matrix)
         plant = plant.walked_again()
@@ -153,7 +153,7 @@ def _transform_graph(builder: GraphBuilder, matrix: Array) -> None:
 
 def _has_frames(plant: Plant, expected: Array) -> bool:
     size = float(np.abs(expected).max(initial=0))
-    return bool(transforms.close(plant.frames, expected, 1e-4, size).all())
+    return bool(transforms.close(plant.frames, expected, tolerance=1e-4, size=size).all())
 
 
 def _apply_edits(plant: Plant, shapes: dict[int, SceneShape], builder: GraphBuilder) -> None:

@@ -1,0 +1,1 @@
+"""The formats that Blender itself reads and writes: `.blend`, glTF, FBX, OBJ and USD."""

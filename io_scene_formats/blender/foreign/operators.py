@@ -1,0 +1,76 @@
+"""Calling Blender's own importers and exporters."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import bpy
+
+from ...model.messages import FormatError
+from .. import paths
+
+USD = (".usd", ".usda", ".usdc", ".usdz")
+
+
+@dataclass(frozen=True)
+class Call:
+    operator: str
+    settings: dict[str, object] = field(default_factory=dict)  # those that this version of Blender lacks are left out
+
+
+GLTF_SETTINGS: dict[str, object] = {"export_lights": True, "export_cameras": True}
+IMPORTERS = {
+    ".blend": Call("wm.open_mainfile", {"load_ui": False, "use_scripts": False}),
+    **dict.fromkeys((".glb", ".gltf"), Call("import_scene.gltf", {"disable_bone_shape": True})),
+    ".fbx": Call("import_scene.fbx"),
+    ".obj": Call("wm.obj_import"),
+    **dict.fromkeys(USD, Call("wm.usd_import")),
+}
+EXPORTERS = {
+    ".blend": Call("wm.save_as_mainfile", {"copy": True, "relative_remap": False}),
+    ".glb": Call("export_scene.gltf", {"export_format": "GLB", **GLTF_SETTINGS}),
+    ".gltf": Call("export_scene.gltf", {"export_format": "GLTF_SEPARATE", **GLTF_SETTINGS}),
+    ".fbx": Call("export_scene.fbx", {"path_mode": "COPY", "embed_textures": True, "add_leaf_bones": False}),
+    ".obj": Call("wm.obj_export", {"path_mode": "COPY"}),
+    **dict.fromkeys(USD, Call("wm.usd_export", {"export_animation": True})),
+}
+
+
+def import_foreign(path: Path) -> None:
+    _run(IMPORTERS[path.suffix.lower()], path, shown_as=path)
+
+
+def export_foreign(path: Path, *, shown_as: Path) -> None:
+    """Write the scene to `path`, changing it as the exporter needs. Errors name `shown_as`."""
+    if path.suffix == ".blend":
+        _make_self_contained()
+    else:  # Blender's exporters leave out what is hidden
+        for obj in bpy.data.objects:
+            obj.hide_viewport = False
+    _run(EXPORTERS[path.suffix], path, shown_as=shown_as)
+
+
+def _run(call: Call, path: Path, *, shown_as: Path) -> None:
+    group, name = call.operator.split(".")
+    operator = getattr(getattr(bpy.ops, group), name)
+    try:
+        known = operator.get_rna_type().properties
+    except (KeyError, AttributeError):
+        raise FormatError(shown_as, f"this build of Blender has no {call.operator}") from None
+    settings = {key: value for key, value in call.settings.items() if key in known}
+    try:
+        outcome = operator(filepath=str(path.absolute()), **settings)
+    except RuntimeError as error:
+        lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
+        raise FormatError(shown_as, f"Blender could not handle it: {lines[-1].removeprefix('Error: ')}") from None
+    if outcome != {"FINISHED"}:
+        raise FormatError(shown_as, "Blender could not handle it")
+
+
+def _make_self_contained() -> None:
+    if bpy.data.filepath:
+        bpy.ops.file.make_paths_absolute()
+    for image in bpy.data.images:
+        if image.source == "FILE" and not image.packed_file and paths.image_file(image).is_file():
+            with suppress(RuntimeError):
+                image.pack()

@@ -1,0 +1,84 @@
+"""File names that every system accepts, and that count as one where some system takes them for one."""
+
+import os
+import re
+import unicodedata
+from pathlib import Path
+
+from ...geometry.names import clipped
+
+UNSAFE = re.compile(r'[<>:"/\\|?*]')
+WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+ANCHORED = re.compile(r"[/\\]|[A-Za-z][A-Za-z0-9+.-]*:")  # a root, a drive or a URL's scheme
+LONGEST_STEM = 100  # bytes
+LONGEST_EXTENSION = 16
+# In the order in which they are tried for a texture's stem.
+IMAGE_EXTENSIONS = (
+    *(".png", ".jpg", ".jpeg", ".webp", ".tga", ".bmp"),
+    *(".dds", ".tif", ".tiff", ".psd", ".exr", ".hdr", ".gif"),
+)
+
+
+def safe_name(name: str, fallback: str = "unnamed") -> str:
+    """One file name, with no folder in it, that every system accepts."""
+    visible = "".join(character if character.isprintable() else "_" for character in name)
+    stem, extension = os.path.splitext(UNSAFE.sub("_", visible).strip(". "))
+    safe = clipped(stem, most_bytes=LONGEST_STEM) + clipped(extension, most_bytes=LONGEST_EXTENSION) or fallback
+    return "_" + safe if WINDOWS_DEVICES.match(safe) else safe
+
+
+def folded(name: str | Path) -> str:
+    """The same for names that differ only in letter case or Unicode form, which Windows or macOS take for one."""
+    text = str(name)
+    return text.lower() if text.isascii() else unicodedata.normalize("NFC", text).casefold()
+
+
+def is_relative(reference: str) -> bool:
+    """Whether a path from a file or an option starts at the model's folder, on any system."""
+    return not ANCHORED.match(reference)
+
+
+def real(path: str | Path) -> Path:
+    """The absolute path, with links followed."""
+    return Path(os.path.realpath(path))
+
+
+def relative_to(path: Path, folder: Path) -> str:
+    """With forward slashes. Between two of Windows's drives only the absolute path leads."""
+    try:
+        return os.path.relpath(path, folder).replace(os.sep, "/")
+    except ValueError:
+        return path.as_posix()
+
+
+def joined(folder: Path, reference: str) -> Path:
+    """The opposite of `relative_to`."""
+    return Path(os.path.normpath(folder / reference))
+
+
+class Listings:
+    """The names in folders, read once and looked up in any letter case."""
+
+    def __init__(self) -> None:
+        self._folders: dict[Path, dict[str, list[str]]] = {}
+
+    def names(self, folder: Path) -> list[str]:
+        return [name for spellings in self._listing(folder).values() for name in spellings]
+
+    def spelling(self, folder: Path, name: str) -> str | None:
+        """The folder's entry of exactly that name, or else one that differs from it only in case."""
+        spellings = self._listing(folder).get(folded(name))
+        if not spellings:
+            return None
+        return name if name in spellings else spellings[0]
+
+    def _listing(self, folder: Path) -> dict[str, list[str]]:
+        if folder not in self._folders:
+            try:
+                names = sorted(os.listdir(folder))
+            except (OSError, ValueError):
+                names = []
+            self._folders[folder] = {}
+            for name in names:
+                self._folders[folder].setdefault(folded(name), []).append(name)
+        return self._folders[folder]

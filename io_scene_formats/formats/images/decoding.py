@@ -1,0 +1,103 @@
+"""From an image file to pixels: uint8 (height, width, 4), top row first.
+
+The pip package has Pillow for that, and Blender has its own loader. With neither, PNG can still be read.
+"""
+
+import importlib.util
+import io
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from ...model.material import Image
+from ...model.types import Array
+from . import png
+from .info import MOST_PIXELS, ImageError, content, probe
+
+Decoder = Callable[[bytes], Array]  # raises ImageError
+# Pillow knows more, but hands some of those to other programs.
+PILLOW_FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "TIFF", "DDS", "PSD", "TGA")
+CACHE_BYTES = 2**29
+
+_host_decoders: list[Decoder] = []
+
+
+def offer_decoder(decoder: Decoder) -> None:
+    """Let the program that this runs in, which is Blender, decode images."""
+    if decoder not in _host_decoders:
+        _host_decoders.append(decoder)
+
+
+def has_pillow() -> bool:
+    try:
+        return importlib.util.find_spec("PIL") is not None
+    except (ImportError, ValueError):
+        return False
+
+
+def decode(image: Image) -> Array:
+    """Raises ImageError."""
+    if image.pixels:
+        return image.pixels()
+    data = content(image)
+    if data is None:
+        raise ImageError("it cannot be read")
+    return decode_file(data)
+
+
+def decode_file(data: bytes) -> Array:
+    """Raises ImageError, with the reason that the first decoder gave."""
+    info = probe(data)
+    if info.width * info.height > MOST_PIXELS:
+        raise ImageError("it is too large")
+    decoders = [_with_pillow, *_host_decoders] if has_pillow() else [*_host_decoders]
+    if info.kind == "png":
+        decoders.append(png.decode)
+    errors = []
+    for decoder in decoders:
+        try:
+            return decoder(data)
+        except ImageError as error:
+            errors.append(error)
+    raise errors[0] if errors else ImageError("only PNG can be decoded without Pillow or Blender")
+
+
+def _with_pillow(data: bytes) -> Array:
+    import PIL.Image
+
+    try:
+        with warnings.catch_warnings(action="ignore"), PIL.Image.open(io.BytesIO(data), "r", PILLOW_FORMATS) as picture:
+            if picture.width * picture.height > MOST_PIXELS:
+                raise ImageError("it is too large")
+            if picture.mode.startswith("I"):  # Pillow would clip these 16-bit greys at 255, not scale them
+                return _from_deep_grey(np.asarray(picture))
+            return np.asarray(picture.convert("RGBA"))
+    except (ImageError, MemoryError):
+        raise
+    except Exception:  # each of Pillow's decoders has its own ways to fail
+        raise ImageError("it is damaged or of an unknown kind") from None
+
+
+def _from_deep_grey(levels: Array) -> Array:
+    pixels = np.full((*levels.shape, 4), 255, np.uint8)
+    pixels[..., :3] = np.clip(levels, 0, 65535)[..., None] >> 8
+    return pixels
+
+
+class DecodedImages:
+    """Decodes each image once. Past CACHE_BYTES, those that were used longest ago make room."""
+
+    def __init__(self) -> None:
+        self._pixels: dict[Image, Array] = {}
+
+    def pixels(self, image: Image, data: bytes | None = None) -> Array:
+        """`data` is the image's file, if that has been read already. Raises ImageError."""
+        if image in self._pixels:
+            self._pixels[image] = self._pixels.pop(image)
+            return self._pixels[image]
+        pixels = decode(image) if data is None or image.pixels else decode_file(data)
+        while self._pixels and sum(held.nbytes for held in self._pixels.values()) + pixels.nbytes > CACHE_BYTES:
+            del self._pixels[next(iter(self._pixels))]
+        self._pixels[image] = pixels
+        return pixels
