@@ -8,6 +8,11 @@ ANIMATION_MODES = {
     "ACTIONS": ("Actions", "A clip for each action that is in use or on an NLA track"),
     "SCENE": ("Scene", "One clip of the scene's frame range as it plays, with NLA blending and drivers"),
 }
+BAKE_MODES = {
+    "AUTO": ("Where Needed", "Render into images whatever the format cannot hold as it is"),
+    "OFF": ("Never", "Simplify such materials, with a warning"),
+    "ALL": ("Always", "Render every material into images"),
+}
 BATCH_MODES = {
     "OFF": ("One File", "Write everything to one file"),
     "OBJECT": ("Each Object", "A file for each top-level object with its children, named after it"),
@@ -25,6 +30,21 @@ class BuildOptions:
         label="Weld Seams",
         help="Join vertices that the file splits at UV seams and hard edges",
         group="Geometry",
+    )
+    quads: bool = option(
+        default=False, label="Quads", help="Join triangles into quads where that changes nothing", group="Geometry"
+    )
+    onto_armature: bool = option(
+        default=False,
+        label="Onto Armature",
+        help="Add only the file's clips, to the active armature, matching bones by name",
+        group="Animation",
+    )
+    set_frame_rate: bool = option(
+        default=False,
+        label="Set Frame Rate",
+        help="Give the scene the file's frame rate, and the range of the clip that plays",
+        group="Animation",
     )
 
 
@@ -46,3 +66,5 @@ class GatherOptions:
         default=True, label="Apply Modifiers", help="Write meshes as their modifiers make them", group="Geometry"
     )
     animation_mode: str = option("ACTIONS", "Clips From", "What becomes a clip", "Animation", ANIMATION_MODES)
+    bake_materials: str = option("AUTO", "Bake", "Which materials Cycles renders into images", "Materials", BAKE_MODES)
+    bake_size: int = option(1024, "Bake Size", "The largest side of a baked image", "Materials", least=4, most=8192)

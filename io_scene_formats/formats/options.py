@@ -140,6 +140,7 @@ class Carries(NamedTuple):
     two_sided: bool = False
     visibility: bool = False
     properties: bool = False  # on nodes
+    textures: tuple[str, ...] = ()  # the values of `Role` that the engine draws, and that are therefore worth baking
 
 
 @dataclass(frozen=True)

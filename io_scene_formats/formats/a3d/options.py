@@ -37,7 +37,7 @@ class A3dWriteOptions(EngineWriteOptions):
 
     def carries(self) -> Carries:
         if self.is_tanki():
-            return Carries(uv_sets=2, vertex_colors=True)
+            return Carries(uv_sets=2, vertex_colors=True, textures=("base_color",))
         return Carries(
             skins=self.export_skins,
             node_clips=True,
@@ -45,4 +45,14 @@ class A3dWriteOptions(EngineWriteOptions):
             cameras=self.version >= "2.5",
             uv_sets=8,
             visibility=True,
+            textures=(
+                "base_color",
+                "opacity",
+                "normal",
+                "roughness",
+                "glossiness",
+                "specular",
+                "specular_color",
+                "lightmap",
+            ),
         )

@@ -53,4 +53,5 @@ class Dgl3WriteOptions(EngineWriteOptions):
             uv_sets=2,
             two_sided=True,
             properties=True,
+            textures=("base_color", "opacity", "normal", "emission", "roughness", "glossiness", "metallic", "specular"),
         )

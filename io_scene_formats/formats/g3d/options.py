@@ -95,4 +95,5 @@ class G3dWriteOptions(EngineWriteOptions):
             uv_sets=8,
             vertex_colors=self.vertex_colors,
             two_sided=draft,
+            textures=("base_color", "opacity", "normal", "emission", "specular_color"),
         )
