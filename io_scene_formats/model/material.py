@@ -13,7 +13,7 @@ SPHERE_MAP = -1  # in place of a UV set: look the image up by the normal as the 
 class Role(StrEnum):
     """What a texture does. It multiplies the material's value of the same name, where there is one."""
 
-    BASE_COLOR = "base_color"  # its alpha multiplies the opacity of a blended material that has no OPACITY texture
+    BASE_COLOR = "base_color"  # with no OPACITY texture, its alpha multiplies the opacity: see `uses_image_alpha`
     OPACITY = "opacity"
     NORMAL = "normal"  # tangent space, green up
     BUMP = "bump"
@@ -78,3 +78,4 @@ class Material:
     textures: dict[str, Texture] = field(default_factory=dict)
     properties: Values = field(default_factory=dict)
     extras: Values = field(default_factory=dict)
+    uses_image_alpha: bool = True  # off: the material is blended, but its base colour texture counts as opaque
