@@ -9,8 +9,9 @@ from ..model.material import Image
 from ..model.messages import Report
 from ..model.scene import Scene
 from ..model.types import Array
+from .images import png
+from .images.demands import DAMAGED, Demands
 from .images.info import content, probe
-from .images.writer import Demands
 from .source import Source
 
 
@@ -24,12 +25,16 @@ def check_image(source: Source, reference: str, demands: Demands, problems: Repo
     folders = [source.folder, *source.subfolders()] if anywhere else [source.folder]
     path = find_exactly(source, reference, folders)
     if path is None:
-        problems.warn(
-            "A texture is not at its path; put it there, with that letter case and forward slashes", reference
-        )
+        note = problems.fail if demands.required else problems.warn
+        note("A texture is not at its path; put it there, with that letter case and forward slashes", reference)
         return
-    for fault in demands.faults(probe(content(Image(reference, path)))):
-        problems.warn(f"A texture {fault}; save it again in a form that the engine reads", reference)
+    data = content(Image(reference, path))
+    faults = demands.faults(data)
+    if data and DAMAGED not in faults and probe(data).kind == "png" and not png.has_all_pixels(data):
+        faults.append(DAMAGED)
+    for fault in faults:
+        note = problems.fail if fault.fatal else problems.warn
+        note(f"A texture {fault.text}; save it again in a form that the engine reads", reference)
 
 
 def check_mirrors(scene: Scene, problems: Report) -> None:

@@ -57,7 +57,7 @@ def test_png_of_every_kind(depth, color, interlace, monkeypatch):
 def test_png_palettes_and_transparent_colours():
     indexed = png_file(np.array([[[0], [1]]]), 4, 3, PLTE=bytes([1, 2, 3, 4, 5, 6]), tRNS=b"\x07")
     assert png.decode(indexed).tolist() == [[[1, 2, 3, 7], [4, 5, 6, 255]]]
-    assert probe(indexed) == ("png", 2, 1, True, False)
+    assert probe(indexed)[:5] == ("png", 2, 1, True, False)
     assert png.decode(png_file(np.array([[[5], [6]]]), 8, 0, tRNS=b"\0\6"))[0, :, 3].tolist() == [255, 0]
 
 
@@ -166,3 +166,19 @@ def test_texture_modes(tmp_path, mode, written):
     write(one_node(materials=[material]), tmp_path / "m.g3dj", textures=mode)
     assert listed(tmp_path) == written
     assert [picture.path for picture in read(tmp_path / "m.g3dj").images()] == ["picture.png", "lost.png"]
+
+
+@pytest.mark.parametrize(
+    ("corner", "above", "left", "predicted"),
+    [
+        (20, 30, 0, 0),  # the left one and the corner are both 10 from the estimate
+        (20, 0, 30, 0),  # the one above and the corner are both 10 from it
+        (20, 10, 30, 20),
+    ],
+)
+def test_paeth_ties_go_left_then_above(corner, above, left, predicted):
+    rows = bytes([0, corner, above]) + bytes([4, (left - corner) % 256, 7])
+    header = struct.pack(">IIBBBBB", 2, 2, 8, 0, 0, 0, 0)
+    chunks = (b"IHDR" + header, b"IDAT" + zlib.compress(rows), b"IEND")
+    data = b"\x89PNG\r\n\x1a\n" + b"".join((len(chunk) - 4).to_bytes(4) + chunk + bytes(4) for chunk in chunks)
+    assert png.decode(data)[..., 0].tolist() == [[corner, above], [left, predicted + 7]]

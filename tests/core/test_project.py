@@ -42,7 +42,8 @@ def test_imports_point_one_way_and_need_only_numpy():
                 continue
             assert LEVELS.get(parts[0], 0) <= LEVELS[own[0]], path
             if parts[0] == "formats" and parts[1] in FORMAT_IDS:
-                assert own[:2] in (("formats", parts[1]), ("formats", "__init__.py")), path
+                is_its_hook = own[:2] == ("blender", "hooks") and own[2].removesuffix(".py") == parts[1]
+                assert is_its_hook or own[:2] in (("formats", parts[1]), ("formats", "__init__.py")), path
 
 
 def test_the_manifest_has_the_packages_version():

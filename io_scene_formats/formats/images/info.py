@@ -1,15 +1,29 @@
 """What an image file is, from its header."""
 
 import struct
+import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...model.material import Image
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+GREY, RGB, PALETTE, GREY_ALPHA, RGBA = 0, 2, 3, 4, 6  # PNG's colour types
 JPEG_FRAMES = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-EXTENSIONS = {"png": (".png",), "jpeg": (".jpg", ".jpeg"), "bmp": (".bmp",), "webp": (".webp",)}
+BMP_UNPACKED = (0, 3, 6)  # values of its compression field
+TGA_PALETTE_TYPES = (1, 9)
+TGA_COLOR_TYPES = (2, 10)
+TGA_GREY_TYPES = (3, 11)
+EXTENSIONS = {
+    "png": (".png",),
+    "jpeg": (".jpg", ".jpeg"),
+    "bmp": (".bmp",),
+    "webp": (".webp",),
+    "tga": (".tga",),
+    "gif": (".gif",),
+}
 MOST_PIXELS = 8192 * 8192  # to decode
+SHORTEST_HEADER = 18  # bytes
 
 
 class ImageError(ValueError):
@@ -22,6 +36,9 @@ class ImageInfo(NamedTuple):
     height: int = 0
     alpha: bool = False
     plain: bool = True  # 8 bits to a channel, and not interlaced
+    one_channel: bool = False
+    keyed: bool = False  # a PNG with one clear colour, or with alpha for only the first of its palette's colours
+    run_length: bool = False  # a packed BMP
 
     @property
     def power_of_two(self) -> bool:
@@ -38,30 +55,93 @@ def content(image: Image) -> bytes | None:
         return None
 
 
-def png_chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+def png_chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
+    for start, end in _png_spans(data):
+        yield data[start : start + 4], memoryview(data)[start + 4 : end]
+
+
+def png_is_whole(data: bytes, *, checksums: bool) -> bool:
+    """Whether the chunks reach the closing one. Not every engine looks at the `checksums`."""
+    for start, end in _png_spans(data):
+        if checksums and zlib.crc32(memoryview(data)[start:end]).to_bytes(4) != data[end : end + 4]:
+            return False
+        if data.startswith(b"IEND", start):
+            return True
+    return False
+
+
+def _png_spans(data: bytes) -> Iterator[tuple[int, int]]:
+    """Where each chunk's tag starts, and where its body ends."""
     at = len(PNG_SIGNATURE)
     while at + 8 <= len(data):
-        size, tag = struct.unpack_from(">I4s", data, at)
-        yield tag, data[at + 8 : at + 8 + size]
+        size = int.from_bytes(data[at : at + 4])
+        yield at + 4, at + 8 + size
         at += size + 12
 
 
 def probe(data: bytes | None) -> ImageInfo:
-    if data is None or len(data) < 30:
+    if data is None or len(data) < SHORTEST_HEADER:
         return ImageInfo()
-    if data.startswith(PNG_SIGNATURE):
-        width, height, depth, color, interlace = struct.unpack_from(">IIBB2xB", data, 16)
-        alpha = color in (4, 6) or any(tag == b"tRNS" for tag, _ in png_chunks(data))
-        return ImageInfo("png", width, height, alpha, depth == 8 and not interlace)
-    if data.startswith(b"BM"):
-        width, height = struct.unpack_from("<ii", data, 18)
-        return ImageInfo("bmp", width, abs(height))
-    if data.startswith(b"WEBP", 8):
-        return ImageInfo("webp", alpha=True)
+    readers = {PNG_SIGNATURE: _png, b"\xff\xd8": _jpeg, b"BM": _bmp, b"RIFF": _webp, b"GIF8": _gif}
+    reader = next((reader for signature, reader in readers.items() if data.startswith(signature)), _tga)
+    try:
+        return reader(data)
+    except struct.error:
+        return ImageInfo()
+
+
+def _png(data: bytes) -> ImageInfo:
+    width, height, depth, color_type, interlaced = struct.unpack_from(">IIBB2xB", data, 16)
+    sizes = {tag: len(body) for tag, body in png_chunks(data)}
+    has_table = b"tRNS" in sizes
+    table_is_full = color_type == PALETTE and sizes.get(b"tRNS", 0) >= sizes.get(b"PLTE", 0) // 3
+    return ImageInfo(
+        "png",
+        width,
+        height,
+        alpha=has_table or color_type in (GREY_ALPHA, RGBA),
+        plain=depth == 8 and not interlaced,
+        one_channel=color_type == GREY and not has_table,
+        keyed=has_table and not table_is_full,
+    )
+
+
+def _jpeg(data: bytes) -> ImageInfo:
     at = 2
-    while data.startswith(b"\xff\xd8") and at + 9 <= len(data) and data[at] == 0xFF:
-        if data[at + 1] in JPEG_FRAMES:
-            height, width = struct.unpack_from(">HH", data, at + 5)
-            return ImageInfo("jpeg", width, height)
-        at += 1 if data[at + 1] == 0xFF else 2 + int.from_bytes(data[at + 2 : at + 4])
+    while at + 10 <= len(data) and data[at] == 0xFF:
+        marker = data[at + 1]
+        if marker in JPEG_FRAMES:
+            height, width, channels = struct.unpack_from(">HHB", data, at + 5)
+            return ImageInfo("jpeg", width, height, one_channel=channels == 1)
+        is_padding = marker == 0xFF
+        at += 1 if is_padding else 2 + int.from_bytes(data[at + 2 : at + 4])
     return ImageInfo()
+
+
+def _bmp(data: bytes) -> ImageInfo:
+    (header_size,) = struct.unpack_from("<I", data, 14)
+    if header_size == 12:  # OS/2's
+        width, height = struct.unpack_from("<HH", data, 18)
+        return ImageInfo("bmp", width, height)
+    width, height, depth, compression = struct.unpack_from("<ii2xHI", data, 18)
+    return ImageInfo("bmp", width, abs(height), alpha=depth == 32, run_length=compression not in BMP_UNPACKED)
+
+
+def _webp(data: bytes) -> ImageInfo:
+    return ImageInfo("webp", alpha=True) if data.startswith(b"WEBP", 8) else ImageInfo()
+
+
+def _gif(data: bytes) -> ImageInfo:
+    width, height = struct.unpack_from("<HH", data, 6)
+    return ImageInfo("gif", width, height, alpha=True)
+
+
+def _tga(data: bytes) -> ImageInfo:
+    """It has no signature, so it is known by a header that makes sense."""
+    has_palette, image_type, palette_depth, width, height, depth = struct.unpack_from("<xBB4xB4xHHB", data)
+    types = TGA_PALETTE_TYPES if has_palette else TGA_COLOR_TYPES + TGA_GREY_TYPES
+    if has_palette > 1 or image_type not in types or depth not in (8, 15, 16, 24, 32) or not width or not height:
+        return ImageInfo()
+    color_depth = palette_depth if has_palette else depth
+    is_grey = image_type in TGA_GREY_TYPES
+    return ImageInfo("tga", width, height, alpha=color_depth in (16, 32), one_channel=is_grey and depth == 8)

@@ -10,8 +10,10 @@ CHANNELS = "RGBA"
 
 
 def resized(pixels: Array, width: int, height: int) -> Array:
-    """Bilinear, between the pixels' centres."""
+    """Bilinear, between the pixels' centres. A large reduction goes by halves, so that every pixel counts."""
     for axis, new_size in enumerate((height, width)):
+        while pixels.shape[axis] > 2 * new_size:
+            pixels = _resized_along(pixels, axis, (pixels.shape[axis] + 1) // 2)
         if pixels.shape[axis] != new_size:
             pixels = _resized_along(pixels, axis, new_size)
     return pixels

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.types import Array
-from .info import MOST_PIXELS, PNG_SIGNATURE, ImageError, png_chunks
+from .info import GREY, GREY_ALPHA, MOST_PIXELS, PALETTE, PNG_SIGNATURE, RGB, RGBA, ImageError, png_chunks
 
-GREY, RGB, PALETTE, GREY_ALPHA, RGBA = 0, 2, 3, 4, 6  # the colour types
 CHANNELS = {GREY: 1, RGB: 3, PALETTE: 1, GREY_ALPHA: 2, RGBA: 4}
 UP_FILTER, LAST_FILTER = 2, 4
 LONGEST_SIDE = 32768
@@ -70,6 +69,26 @@ def decode(data: bytes) -> Array:
     if color_type == PALETTE:
         return _from_palette(samples[..., 0], bytes(chunks.get(b"PLTE", b"")), transparency)
     return _from_channels(samples, depth, color_type, transparency)
+
+
+def has_all_pixels(data: bytes) -> bool:
+    """Whether the packed pixels are sound, and no fewer than the header calls for. Much quicker than decoding."""
+    chunks = list(png_chunks(data))
+    if not chunks or len(chunks[0][1]) != 13:
+        return False
+    width, height, depth, color_type = struct.unpack_from(">IIBB", chunks[0][1])
+    bytes_left = height * (1 + width * depth * CHANNELS.get(color_type, 1) // 8)  # interlacing only adds to that
+    if width * height > MOST_PIXELS:  # too large to try
+        return True
+    packed = b"".join(body for tag, body in chunks if tag == b"IDAT")
+    stream = zlib.decompressobj()
+    try:
+        while bytes_left > 0 and (piece := stream.decompress(packed, min(bytes_left, 2**24))):
+            bytes_left -= len(piece)
+            packed = stream.unconsumed_tail
+    except zlib.error:
+        return False
+    return bytes_left <= 0
 
 
 def _fill_samples(samples: Array, packed: bytes, depth: int, passes: tuple[Pass, ...]) -> None:

@@ -1,6 +1,5 @@
 """Puts a scene's images with the model: as they are where the engine reads them, and otherwise as PNG."""
 
-import math
 import os
 from typing import NamedTuple
 
@@ -9,33 +8,18 @@ import numpy as np
 from ...geometry.colors import to_bytes, to_linear, to_srgb
 from ...model.material import Image, Material, Role
 from ...model.types import WHITE, Array, Color, as_color
-from ..files.names import safe_name
+from ..files.names import folded, safe_name
 from ..output import Output
 from ..source import base_name
 from . import jpeg, pixels, png
 from .decoding import DecodedImages
+from .demands import DAMAGED
+from .demands import Demands as Demands
 from .info import EXTENSIONS, ImageError, ImageInfo, content, probe
 from .paths import folder_of, swatch_name, swatch_octets
 
+BLANK_WHITE = (255, 255, 255)
 BLANKS: dict[str, tuple[int, int, int]] = {Role.NORMAL: (128, 128, 255), Role.EMISSION: (0, 0, 0)}
-
-
-class Demands(NamedTuple):
-    """What an engine wants of an image file."""
-
-    kinds: tuple[str, ...]
-    plain: bool = False  # 8 bits to a channel, and not interlaced
-    power_of_two: bool = False
-
-    def faults(self, info: ImageInfo) -> list[str]:
-        faults = []
-        if info.kind not in self.kinds:
-            faults.append(f"is not {' or '.join(kind.upper() for kind in self.kinds)}")
-        if self.plain and not info.plain:
-            faults.append("is interlaced or does not have 8 bits to a channel")
-        if self.power_of_two and info.kind and not info.power_of_two:
-            faults.append("has sides that are not powers of two")
-        return faults
 
 
 class Edit(NamedTuple):
@@ -94,6 +78,10 @@ def _solid_png(octets: Array) -> bytes:
     return png.encode(np.tile(octets.astype(np.uint8), (4, 4, 1)))
 
 
+def _blank_png(role: str) -> bytes:
+    return _solid_png(np.array([*BLANKS.get(role, BLANK_WHITE), 255]))
+
+
 class ImageWriter:
     def __init__(self, output: Output, demands: Demands, mode: str) -> None:
         """`mode` is a key of TEXTURE_MODES."""
@@ -102,13 +90,15 @@ class ImageWriter:
         self._demands = demands
         self._mode = mode
         self._decoded = DecodedImages()
-        self._references: dict[tuple[Image, Edit], str] = {}
+        self._references: dict[tuple[Image, Edit, str], str] = {}
+        self._first_tags: dict[str, str] = {}  # by folded stem
 
-    def add(self, image: Image, role: str, edit: Edit = UNCHANGED) -> str:
-        """The path for the model to refer to."""
-        if (image, edit) not in self._references:
-            self._references[image, edit] = self._write(image, role, edit)
-        return self._references[image, edit]
+    def add(self, image: Image, role: str, edit: Edit = UNCHANGED, *, apart: str = "") -> str:
+        """The path for the model to refer to. Uses that differ in the tag `apart` never share a file."""
+        key = (image, edit, apart)
+        if key not in self._references:
+            self._references[key] = self._write(image, self._name(image, apart), role, edit)
+        return self._references[key]
 
     def base_color(self, material: Material, edit: Edit = UNCHANGED) -> str | None:
         """For an engine with no opacity texture: the base colour's image, with the opacity texture as its alpha."""
@@ -127,8 +117,15 @@ class ImageWriter:
             return self._output.mention(swatch_name(octets), folder)
         return self._output.add(swatch_name(octets), _solid_png(octets), folder)
 
-    def _write(self, image: Image, role: str, edit: Edit) -> str:
+    def _name(self, image: Image, tag: str) -> str:
         name = safe_name(image.source.name if image.source else base_name(image.path), "texture")
+        stem, extension = os.path.splitext(name)
+        first_tag = self._first_tags.setdefault(folded(stem), tag)
+        if first_tag == tag or self._mode == "NAMES":
+            return name
+        return f"{stem}_{tag or 'color'}{extension}"
+
+    def _write(self, image: Image, name: str, role: str, edit: Edit) -> str:
         folder = self._output.texture_folder or folder_of(image)
         if self._mode == "NAMES":
             return self._output.mention(name, folder)
@@ -138,6 +135,9 @@ class ImageWriter:
         try:
             name, data = self._for_engine(image, name, data, edit)
         except ImageError as error:
+            if DAMAGED in self._demands.faults(data):  # the model would not load with it
+                self._report.warn("Textures are damaged, so blank images stand in for them", name)
+                return self._output.add(_with_extension(name, "png"), _blank_png(role), folder)
             self._report.warn(f"Textures could not be converted for the engine, as {error}", name)
             if data is None:
                 return self._missing(name, folder, role)
@@ -147,18 +147,17 @@ class ImageWriter:
         """The name and content of the file to write. Raises ImageError."""
         info = probe(data)
         edit = edit.needed_for(info)
-        usable_file = None if self._demands.faults(info) else data
+        usable_file = None if self._demands.faults(data) else data
         if usable_file and edit == UNCHANGED:
             return _with_extension(name, info.kind), usable_file
         original = self._decoded.pixels(image, data)
         values = edit.apply(original, self._decoded)
         if usable_file and np.array_equal(values, original):
             return _with_extension(name, info.kind), usable_file
-        if self._demands.power_of_two:
-            height, width = (2 ** round(math.log2(side)) for side in values.shape[:2])
-            if (height, width) != values.shape[:2]:
-                self._report.warn("Textures were resized to powers of two", name)
-                values = pixels.resized(values, width, height)
+        height, width = map(self._demands.fitted_side, values.shape[:2])
+        if (height, width) != values.shape[:2]:
+            self._report.warn(f"Textures were resized to {self._demands.sizes_in_words()}", name)
+            values = pixels.resized(values, width, height)
         return _with_extension(name, "png"), png.encode(values)
 
     def _missing(self, name: str, folder: str, role: str) -> str:
@@ -166,10 +165,9 @@ class ImageWriter:
             self._report.warn("Textures are missing, and the engine will look for them", name)
             return self._output.mention(name, folder)
         self._report.warn("Textures are missing, so blank images stand in under their names", name)
-        color = BLANKS.get(role, (255, 255, 255))
         if "jpeg" in self._demands.kinds and name.lower().endswith(EXTENSIONS["jpeg"]):
-            return self._output.add_stand_in(name, jpeg.solid(*color), folder)
-        return self._output.add_stand_in(_with_extension(name, "png"), _solid_png(np.array([*color, 255])), folder)
+            return self._output.add_stand_in(name, jpeg.solid(*BLANKS.get(role, BLANK_WHITE)), folder)
+        return self._output.add_stand_in(_with_extension(name, "png"), _blank_png(role), folder)
 
 
 def _with_extension(name: str, kind: str) -> str:
