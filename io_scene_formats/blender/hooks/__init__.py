@@ -1,12 +1,26 @@
 """Each format's own Blender side. The shared code calls what is here, and so names no format."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import bpy
 
 from ...model.types import Values
 from .a3d import A3dHook
-from .hook import Hook
+from .hook import FinishImport, Hook
+
+if TYPE_CHECKING:  # these load only when something is imported or exported
+    from ...model.mesh import Mesh
+    from ...model.messages import Report
+    from ...model.scene import Node, Scene
+    from ...model.types import Array
+    from ..build.blocks import Blocks
+    from ..gather.drawn import ContentGatherer
+    from ..gather.outline import Outline
+    from ..gather.target import Target
+    from ..options import GatherOptions
 
 HOOKS: tuple[Hook, ...] = (A3dHook(),)
 # The names of the constraints that an export switches off.
@@ -34,3 +48,46 @@ def aim_at_camera(objects: Iterable[bpy.types.Object], camera: bpy.types.Object 
     for obj in objects:
         for hook in HOOKS:
             hook.aim_at_camera(obj, camera)
+
+
+def begin_import(scene: Scene) -> FinishImport:
+    """Let the formats rearrange a scene that is about to be built. Call the result once its objects are complete."""
+    last_steps = [hook.begin_import(scene) for hook in HOOKS]
+
+    def finish(objects: dict[int, bpy.types.Object], blocks: Blocks) -> None:
+        for step in filter(None, last_steps):
+            step(objects, blocks)
+
+    return finish
+
+
+def data_for(node: Node, blocks: Blocks) -> bpy.types.ID | None:
+    """The data that a format wants for the object of a node with no mesh, light or camera."""
+    for hook in HOOKS:
+        data = hook.data_for(node, blocks)
+        if data is not None:
+            return data
+    return None
+
+
+def join_imports(options: object, imports: list[list[bpy.types.Object]]) -> None:
+    for hook in HOOKS:
+        hook.join_imports(options, imports)
+
+
+def objects_to_export(
+    objects: list[bpy.types.Object], options: GatherOptions, target: Target, report: Report
+) -> list[bpy.types.Object]:
+    for hook in HOOKS:
+        objects = hook.objects_to_export(objects, options, target, report)
+    return objects
+
+
+def finish_mesh(mesh: Mesh, data: bpy.types.Mesh, blender_vertices: Array, report: Report) -> None:
+    for hook in HOOKS:
+        hook.finish_mesh(mesh, data, blender_vertices, report)
+
+
+def finish_export(outline: Outline, content: ContentGatherer, target: Target) -> None:
+    for hook in HOOKS:
+        hook.finish_export(outline, content, target)

@@ -1,17 +1,37 @@
 """The places at which a format can take part in what happens in Blender."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 import bpy
 
 from ...model.types import Values
 
+if TYPE_CHECKING:  # these load only when something is imported or exported
+    from ...model.mesh import Mesh
+    from ...model.messages import Report
+    from ...model.scene import Node, Scene
+    from ...model.types import Array
+    from ..build.blocks import Blocks
+    from ..gather.drawn import ContentGatherer
+    from ..gather.outline import Outline
+    from ..gather.target import Target
+    from ..options import GatherOptions
+
+# Takes the new objects by node. Those that it removes from the table are no part of the import's result.
+FinishImport = Callable[[dict[int, bpy.types.Object], "Blocks"], None]
+DrawMenu = Callable[[bpy.types.Menu, bpy.types.Context], None]
+
 
 class Hook:
     """One format's own Blender side. Everything here does nothing, so a format overrides only what it needs."""
 
-    # Its property groups and panels, in the order in which to register them.
-    classes: tuple[type[bpy.types.PropertyGroup | bpy.types.Panel], ...] = ()
+    # Its property groups, panels, menus and operators, in the order in which to register them.
+    classes: tuple[type, ...] = ()
+    # What it adds to Blender's menus, by the name of the menu's class.
+    menu_entries: Mapping[str, DrawMenu] = {}
     # The property groups that every object gets, by the name of the attribute.
     object_settings: Mapping[str, type[bpy.types.PropertyGroup]] = {}
     # The names of the constraints that only imitate the engine, and that an export therefore switches off.
@@ -26,3 +46,26 @@ class Hook:
 
     def aim_at_camera(self, obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
         """If the object follows a camera, make it follow this one."""
+
+    def begin_import(self, scene: Scene) -> FinishImport | None:
+        """Rearrange a scene that is about to be built. The result is called once its objects are complete."""
+        return None
+
+    def data_for(self, node: Node, blocks: Blocks) -> bpy.types.ID | None:
+        """The data for the object of a node that has no mesh, light or camera. None leaves it an empty."""
+        return None
+
+    def join_imports(self, options: object, imports: list[list[bpy.types.Object]]) -> None:
+        """Relate the objects of the files that one operator has imported, with these read options, to each other."""
+
+    def objects_to_export(
+        self, objects: list[bpy.types.Object], options: GatherOptions, target: Target, report: Report
+    ) -> list[bpy.types.Object]:
+        """The chosen objects, with any that the file needs beside them."""
+        return objects
+
+    def finish_mesh(self, mesh: Mesh, data: bpy.types.Mesh, blender_vertices: Array, report: Report) -> None:
+        """Add to a mesh that was read from the evaluated `data`. `blender_vertices` has a row for each vertex."""
+
+    def finish_export(self, outline: Outline, content: ContentGatherer, target: Target) -> None:
+        """Add to the nodes once they have their matrices and content. None may be added or removed."""
