@@ -14,7 +14,7 @@ from ..model.mesh import TRIANGLES, Mesh
 from ..model.messages import Report
 from ..model.scene import ROOT, Node, Scene, Skin
 from ..model.types import Array
-from . import hierarchy, meshes, pose, transforms
+from . import hierarchy, meshes, palettes, pose, transforms
 
 
 def map_meshes(scene: Scene, change: Callable[[Mesh], Mesh]) -> None:
@@ -68,6 +68,24 @@ def bake_skins(scene: Scene) -> None:
         else:
             node.mesh = meshes.transformed(world_mesh, transforms.inverted(world[index]))
         node.skin = None
+
+
+def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report) -> None:
+    """Drop a vertex's lightest weights beyond `weights`, and any more that give one triangle over `joints` joints."""
+
+    @cache
+    def limited(mesh: Mesh) -> Mesh:
+        most = weights
+        lighter, vertices_cut = palettes.limit_weights(mesh, most=most)
+        while TRIANGLES * most > joints and palettes.most_joints(lighter) > joints:
+            most -= 1
+            lighter, vertices_cut = palettes.limit_weights(mesh, most=most)
+        report.warn(f"Vertices with more than {most} weights lost their lightest", mesh.name, vertices_cut)
+        return lighter
+
+    for node in scene.nodes:
+        if node.mesh and node.skin:
+            node.mesh = limited(node.mesh)
 
 
 def add_back_faces(scene: Scene) -> None:

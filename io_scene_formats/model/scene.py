@@ -79,6 +79,7 @@ class Node:
     instance_of: str = ""  # the collection or file that the parent places, and that this node and its subtree come from
     properties: Values = field(default_factory=dict)
     extras: Values = field(default_factory=dict)
+    tag: int | None = None  # the caller's own mark. It is not written, and fitting passes it on with the node's mesh
 
     def material(self, slot: int) -> Material | None:
         return self.materials[slot] if slot < len(self.materials) else None
