@@ -141,6 +141,7 @@ class Carries(NamedTuple):
     visibility: bool = False
     properties: bool = False  # on nodes
     textures: tuple[str, ...] = ()  # the values of `Role` that the engine draws, and that are therefore worth baking
+    alpha_cutoff: bool = False  # an alpha test in the material
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,13 +12,14 @@ from bpy.types import Depsgraph, Object, ShapeKey
 from ...model.mesh import Mesh
 from ...model.messages import Report
 from ...model.scene import Node
-from .. import compat, optics
+from .. import compat, hooks, optics
 from ..compat import present
 from ..options import GatherOptions
 from . import meshes, shape_keys, skins
 from .descriptions import describe
 from .materials import MaterialGatherer
 from .state import Changes
+from .target import Target
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class _SharedMesh(NamedTuple):
 class ContentGatherer:
     """Fills nodes with what they draw. Each mesh and material is read once, and shared by the nodes that show it."""
 
-    def __init__(self, options: GatherOptions, report: Report) -> None:
+    def __init__(self, options: GatherOptions, report: Report, target: Target | None = None) -> None:
         self.options = options
         self.report = report
         self.materials = MaterialGatherer(options, report)
@@ -70,6 +72,9 @@ class ContentGatherer:
         if address not in self._instance_meshes:
             self._instance_meshes[address] = self._read_mesh(evaluated, key_shapes=[], armatures=[])
         self._set_mesh(node, evaluated, self._instance_meshes[address])
+
+    def bake_materials(self, progress: Callable[[float], None]) -> None:
+        """Call this once all nodes are filled."""
 
     def _set_light_or_camera(self, node: Node, evaluated: Object) -> None:
         """Any other kind of object leaves the node empty."""
@@ -107,6 +112,7 @@ class ContentGatherer:
         original = present(evaluated.original)
         named_data = meshes.mesh_data(original) if original.type == "MESH" else data
         describe(mesh, named_data, self.options)
+        hooks.finish_mesh(mesh, data, blender_vertices, self.report)
 
         if skinning := skins.read_weights(evaluated, armatures, self.report):
             joints, weights = skinning

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import bpy
 
-from ...model.animation import MATERIAL_CHANNELS
+from ...model.animation import MATERIAL_CHANNELS, Clip
 from ...model.material import Image, Material, Role, Texture
 from ...model.messages import Report
 from ...model.types import as_color
@@ -29,14 +31,17 @@ class MaterialGatherer:
         self.by_block: dict[bpy.types.Material, Material] = {}
         self._images: dict[bpy.types.Image, Image] = {}
 
-    def get(self, block: bpy.types.Material | None, uv_names: list[str]) -> Material | None:
+    def get(self, block: bpy.types.Material | None, uv_names: Sequence[str] = ()) -> Material | None:
         """`uv_names` are those of the mesh that uses it; for a shared material the first mesh decides."""
         if block is None:
             return None
         original = present(block.original)
         if original not in self.by_block:
-            self.by_block[original] = self._read_material(original, uv_names)
+            self.by_block[original] = self._read_material(original, list(uv_names))
         return self.by_block[original]
+
+    def share_tracks(self, clips: list[Clip]) -> None:
+        """Call this once the clips are sampled."""
 
     def _read_material(self, block: bpy.types.Material, uv_names: list[str]) -> Material:
         material = Material("", double_sided=not block.use_backface_culling)
