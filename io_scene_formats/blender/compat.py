@@ -145,6 +145,14 @@ def slot_of(user: ActionUser) -> bpy.types.ActionSlot | None:
     return user.action_slot if SLOTTED_ACTIONS else None
 
 
+def slot_set_aside(animation: bpy.types.AnimData) -> bpy.types.ActionSlot | None:
+    """The slot of the action that waits while an NLA strip is tweaked."""
+    if not SLOTTED_ACTIONS:
+        return None
+    slots = present(animation.action_tweak_storage).slots
+    return next((slot for slot in slots if slot.handle == animation.action_slot_handle_tweak_storage), None)
+
+
 def assign_action(user: ActionUser, action: bpy.types.Action | None, slot: bpy.types.ActionSlot | None) -> None:
     user.action = action
     if SLOTTED_ACTIONS and action is not None:

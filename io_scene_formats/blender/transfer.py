@@ -71,7 +71,7 @@ def export_files(
     """Write one model, or in a batch one for each group of objects."""
     options = pick_options(GatherOptions, values)
     write_options = pick_options(entry.write_options, values)
-    target = Target(entry.label, write_options.carries(), is_animated(write_options))
+    target = Target(entry.label, write_options.carries(), is_animated(write_options), write_options)
     objects = chosen_objects(bpy.context, options)
     if not objects:
         report.warn("There was nothing to export")

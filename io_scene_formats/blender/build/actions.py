@@ -12,7 +12,7 @@ from ...model.animation import Clip, Curve
 from ...model.messages import FormatError, shortened
 from ...model.scene import Scene
 from ...model.types import Array
-from .. import compat, stored
+from .. import compat, still_pose, stored
 from .blocks import Blocks
 from .channels import Channel, Owner, Targets, curves_by_channel
 from .fcurves import add_fcurves, as_frames
@@ -51,7 +51,7 @@ def add_actions(scene: Scene, targets: Targets, active_clip: Clip, blocks: Block
     curves_by_clip = [curves_by_channel(clip, targets) for clip in scene.clips]
     rest_by_owner = _channels_to_key(curves_by_clip)
     for owner, rest in rest_by_owner.items():
-        stored.keep(owner, rest={channel.path: values.tolist() for channel, values in rest.items()})
+        remember_rest(owner, rest)
         owner.animation_data_create()
 
     names = UniqueNames(clip.name for clip in scene.clips)
@@ -65,15 +65,20 @@ def add_actions(scene: Scene, targets: Targets, active_clip: Clip, blocks: Block
         action = None
         for owner in owners:
             if action is None or not compat.SLOTTED_ACTIONS:  # without slots, an action serves one owner
-                action = _new_action(clip, name, fps, blocks)
+                action = new_action(clip, name, fps, blocks)
             destination, slot = compat.new_channels(action, owner)
             for channel, rest_value in rest_by_owner[owner].items():
                 curve = curves.get(channel) or Curve.constant(rest_value)
                 add_fcurves(destination, channel, curve, fps)
             animation_data = compat.present(owner.animation_data)
-            _add_muted_track(animation_data, name, action, slot)
+            add_muted_track(animation_data, name, action, slot)
             if clip is active_clip:
                 compat.assign_action(animation_data, action, slot)
+
+
+def remember_rest(owner: Owner, rest: RestValues) -> None:
+    """Add to the owner's stored still pose. What that already has stays."""
+    still_pose.remember(owner, {channel.path: values.tolist() for channel, values in rest.items()})
 
 
 def _channels_to_key(curves_by_clip: list[ClipCurves]) -> dict[Owner, RestValues]:
@@ -104,17 +109,19 @@ def _owners_in(curves: ClipCurves) -> list[Owner]:
     return list(dict.fromkeys(channel.owner for channel in curves))
 
 
-def _new_action(clip: Clip, name: str, fps: float, blocks: Blocks) -> bpy.types.Action:
+def new_action(clip: Clip, name: str, fps: float, blocks: Blocks) -> bpy.types.Action:
     action = blocks.new_action(name)
     action.use_frame_range = True
     action.use_cyclic = clip.loop
     action.frame_start = 0
     action.frame_end = float(as_frames(np.array(clip.duration), fps))
-    stored.describe(action, clip.name, properties={}, extras=clip.extras, clip=name)
+    last_key = float(as_frames(np.array(clip.last_key()), fps))
+    frames = {"end": action.frame_end, "last_key": last_key}  # by which an export tells what the user has changed
+    stored.describe(action, clip.name, properties={}, extras=clip.extras, clip=name, frames=frames)
     return action
 
 
-def _add_muted_track(
+def add_muted_track(
     animation_data: bpy.types.AnimData, name: str, action: bpy.types.Action, slot: bpy.types.ActionSlot | None
 ) -> None:
     track = animation_data.nla_tracks.new()

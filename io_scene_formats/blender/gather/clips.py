@@ -7,7 +7,6 @@ suffice.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -25,6 +24,7 @@ from ..compat import present
 from .material_tracks import material_tracks
 from .outline import Origin, Outline
 from .poses import PoseReader, pose_bones
+from .state import Changes
 from .takes import Address, Take
 from .timeline import TOLERANCE, Timeline
 
@@ -53,12 +53,14 @@ class ClipSampler:
         outline: Outline,
         morph_keys: dict[int, list[ShapeKey]],
         materials: dict[bpy.types.Material, Material],
+        changes: Changes,
         report: Report,
     ) -> None:
         """`morph_keys` has, by node, the shape key behind each morph of its mesh."""
         self._outline = outline
         self._morph_keys = morph_keys
         self._materials = materials
+        self._changes = changes
         self._report = report
         self._blender_scene = compat.current_scene()
         self._followers = {
@@ -84,7 +86,7 @@ class ClipSampler:
         if clip.nodes or clip.morphs or clip.materials:
             return clip
         # An action of exported objects is a clip even if it holds them still. One that was about something else is not.
-        is_about_exported = take.actions and all(owner in self._outline.object_nodes for owner in take.actions)
+        is_about_exported = any(owner in self._outline.object_nodes for owner in take.actions)
         return clip if is_about_exported else None
 
     def _nodes_that_may_move(self, take: Take) -> list[int]:
@@ -105,7 +107,7 @@ class ClipSampler:
         matrices = np.empty((frame_count, len(nodes), 4, 4), np.float32)
         weights = np.empty((frame_count, len(shape_keys)))
         for row, frame in enumerate(timeline.frames.tolist()):
-            self._blender_scene.frame_set(math.floor(frame), subframe=frame % 1)
+            self._changes.go_to(frame)
             matrices[row] = poses.read().local
             weights[row] = [key.value for key in shape_keys]
             progress(row / frame_count)

@@ -39,22 +39,17 @@ class Player:
     """Plays one take at a time. The scene goes back to how the user had it when `changes` closes."""
 
     def __init__(self, blender_scene: bpy.types.Scene, objects: list[Object], changes: Changes) -> None:
-        self._scene = blender_scene
         self._changes = changes
         owners = _owners(blender_scene, objects)
         self._performers = [_Performer(owner, owner.animation_data) for owner in owners if owner.animation_data]
         self.takes = _find_takes(self._performers)
-        self._user_frame = (blender_scene.frame_current, blender_scene.frame_subframe)
         self._user_values = self._current_values()
         self._still_values = self._user_values
-        self._detached = False
-        changes.callback(self._restore)
 
     def show_still(self) -> None:
         """The pose with no clip playing: what shows now, or for an imported clip that plays, what its file had."""
         for performer in self._performers:
             was_playing = performer.animation.action is not None
-            self._detached = True
             self._changes.detach_animation(performer.animation)
             for path, setting in performer.settings.items():
                 if was_playing and path in performer.imported_rest:
@@ -77,14 +72,6 @@ class Player:
 
     def _current_values(self) -> dict[Setting, SettingValue]:
         return {setting: setting.get() for performer in self._performers for setting in performer.settings.values()}
-
-    def _restore(self) -> None:
-        """Changing the frame discards what the user posed and has not keyed, so that is put back afterwards."""
-        if self._detached or self._user_frame != (self._scene.frame_current, self._scene.frame_subframe):
-            frame, subframe = self._user_frame
-            self._scene.frame_set(frame, subframe=subframe)
-        for setting, value in self._user_values.items():
-            setting.set(value)
 
 
 def _owners(blender_scene: bpy.types.Scene, objects: list[Object]) -> list[Owner]:

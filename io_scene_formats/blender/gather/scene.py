@@ -17,6 +17,7 @@ from ..options import GatherOptions
 from . import instances, shape_keys, skins
 from .clips import ClipSampler
 from .drawn import ContentGatherer, Deformers
+from .keeping import scene_kept
 from .losses import warn_of_lost_animation
 from .materials import MaterialGatherer
 from .outline import Outline, add_nodes
@@ -34,10 +35,10 @@ def gather(objects: list[Object], options: GatherOptions, target: Target, report
     """The objects as Blender evaluates them, as far as the target calls for. Blender's scene stays as it is."""
     blender_scene = compat.current_scene()
     scene = _empty_scene(blender_scene)
-    content = ContentGatherer(options, report)
+    content = ContentGatherer(options, report, target)
     clips_from_actions = target.animated and options.animation_mode == "ACTIONS"
-    with Changes() as changes:
-        _bring_up_to_date(changes)
+    with scene_kept(simulate=options.animation_mode == "SCENE") as (changes, _):
+        objects = hooks.objects_to_export(objects, options, target, report)
 
         # These go by the scene as the user left it: what is visible, and which actions are in use.
         skin_modifiers = _find_skins(objects) if target.carries.skins else {}
@@ -57,14 +58,17 @@ def gather(objects: list[Object], options: GatherOptions, target: Target, report
         for obj, modifiers in skin_modifiers.items():
             skins.switch_off(obj, modifiers, changes, report)
         morph_keys = _fill_nodes(outline, deformers, world_matrices, content, target)
+        hooks.finish_export(outline, content, target)
         if _is_whole_scene(options):
             scene.spare_materials = _spare_materials(content.materials)
+        content.bake_materials(progress)
 
         takes = player.takes if clips_from_actions else [_scene_take(blender_scene)]
         if target.animated and takes:
             _leave_rest_position(objects, changes)
-            sampler = ClipSampler(outline, morph_keys, content.materials.by_block, report)
+            sampler = ClipSampler(outline, morph_keys, content.materials.by_block, changes, report)
             _add_clips(scene, takes, player, sampler, progress)
+            content.materials.share_tracks(scene.clips)
         warn_of_lost_animation(objects, player.takes, target, report)
     return scene
 
@@ -76,14 +80,6 @@ def _empty_scene(blender_scene: bpy.types.Scene) -> Scene:
         ambient=optics.get_ambient(blender_scene.world),
         extras=stored.load(blender_scene).get("extras", {}),
     )
-
-
-def _bring_up_to_date(changes: Changes) -> None:
-    """Evaluate the user's latest edits now, and evaluate again once the later changes have been undone."""
-    view_layer = compat.current_view_layer()
-    changes.leave_edit_mode()
-    changes.callback(view_layer.update)
-    view_layer.update()
 
 
 def _find_skins(objects: list[Object]) -> SkinModifiers:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
 import bpy
@@ -12,18 +14,24 @@ from .. import compat
 class Changes(ExitStack):
     """Undoes its changes in reverse order when it closes."""
 
+    any_made = False
+
+    def on_close(self, undo: Callable[..., object], *arguments: object, **keywords: object) -> None:
+        self.any_made = True
+        self.callback(undo, *arguments, **keywords)
+
     def set(self, target: bpy.types.bpy_struct, name: str, *, to: object) -> None:
         old = getattr(target, name)
         if old != to:
             with suppress(AttributeError):  # some settings of linked data are read-only
                 setattr(target, name, to)
-                self.callback(setattr, target, name, old)
+                self.on_close(setattr, target, name, old)
 
     def leave_edit_mode(self) -> None:
-        """Edits reach the object's data only on leaving the mode."""
+        """Edits reach the object's data only on leaving their mode, and painting modes skip some modifiers."""
         obj = compat.current_view_layer().objects.active
-        if obj and obj.mode in ("EDIT", "SCULPT"):
-            self.callback(bpy.ops.object.mode_set, mode=obj.mode)
+        if obj and obj.mode not in ("OBJECT", "POSE"):
+            self.on_close(bpy.ops.object.mode_set, mode=obj.mode)
             bpy.ops.object.mode_set(mode="OBJECT")
 
     def reveal(self, objects: list[bpy.types.Object]) -> None:
@@ -33,19 +41,26 @@ class Changes(ExitStack):
             self.set(obj, "hide_viewport", to=False)
             if obj.name not in top_objects:
                 top_objects.link(obj)
-                self.callback(top_objects.unlink, obj)
+                self.on_close(top_objects.unlink, obj)
         if objects:
             compat.current_view_layer().update()
         for obj in objects:
             if obj.hide_get():
                 obj.hide_set(state=False)
-                self.callback(obj.hide_set, state=True)
+                self.on_close(obj.hide_set, state=True)
 
     def detach_animation(self, animation: bpy.types.AnimData) -> None:
         """Stop an owner's action and NLA strips from playing."""
         self.set(animation, "use_tweak_mode", to=False)
-        self.callback(compat.assign_action, animation, animation.action, compat.slot_of(animation))
+        self.on_close(compat.assign_action, animation, animation.action, compat.slot_of(animation))
         animation.action = None
         self.set(animation, "use_nla", to=False)
         self.set(animation, "action_influence", to=1.0)
         self.set(animation, "action_blend_type", to="REPLACE")
+
+    def go_to(self, frame: float) -> None:
+        """Evaluate the scene at a frame. Only `keeping.scene_kept` takes this back."""
+        self.any_made = True
+        scene = compat.current_scene()
+        self.set(scene.render, "frame_map_new", to=scene.render.frame_map_old)  # no Time Stretching
+        scene.frame_set(math.floor(frame), subframe=frame % 1)

@@ -60,12 +60,14 @@ class Take:
 
 
 def action_uses(animation: AnimData) -> list[ActionUse]:
-    """The actions on an owner's NLA tracks, bottom first, then its active one."""
+    """The actions on an owner's NLA tracks, bottom first, then its active one, then one set aside in tweak mode."""
     strips = [strip for track in animation.nla_tracks for strip in track.strips]
     for strip in strips:  # grows by the strips inside meta strips
         strips.extend(strip.strips)
     users: list[compat.ActionUser] = [*strips, animation]
     uses = [ActionUse(user.action, compat.slot_of(user)) for user in users if user.action]
+    if animation.use_tweak_mode and animation.action_tweak_storage:
+        uses.append(ActionUse(animation.action_tweak_storage, compat.slot_set_aside(animation)))
     return list(dict.fromkeys(uses))
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...formats.options import Carries
+from ...formats.options import Carries, WriteOptions
 
 
 @dataclass(frozen=True)
@@ -10,3 +10,4 @@ class Target:
     label: str  # the format's name, for warnings
     carries: Carries
     animated: bool  # it can hold clips, and the user wants them
+    options: WriteOptions
