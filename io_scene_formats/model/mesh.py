@@ -20,6 +20,7 @@ class Part:
     indices: Array  # int32 (n, 3) for triangles, (n, 2) for lines, (n, 1) for points
     slot: int = 0  # a position in the node's materials; past their end there is no material
     palette: Array | None = None  # only from geometry.palettes: the skin's joints that the vertices' joints stand for
+    group: int = 0  # of triangles: tells apart the parts that a file keeps apart, even where they share a slot
 
     @property
     def kind(self) -> int:
