@@ -65,7 +65,8 @@ def test_any_scene_comes_back_under_any_options(tmp_path_factory, extension, see
 @given(seed=seeds)
 def test_default_exports_pass_the_check(tmp_path_factory, extension, seed):
     write(make_scene(seed), path := tmp_path_factory.mktemp("check") / f"a{extension}")
-    assert [line for line in problems(path).splitlines() if "cannot read past" not in line] == []
+    lacking = ("cannot read past", "directional")  # features that the DGL engine does not have
+    assert [line for line in problems(path).splitlines() if not any(words in line for words in lacking)] == []
 
 
 @given(seed=seeds)
