@@ -137,8 +137,17 @@ class SideFiles:
         if folded(path) in self._taken:
             return False
         if not os.path.lexists(path):
-            return folded(path) not in self._sources
+            return folded(path) not in self._sources and not self._is_awaited(path, request)
         return _holds(path, request) or self._is_ours(path)
+
+    def _is_awaited(self, path: Path, request: Request) -> bool:
+        """Whether the file was deleted, and another model would show this content in place of its own."""
+        entry = self.ledgers.entry(SideFileEntry, path)
+        return entry is not None and entry.digest != request.digest and self._has_other_users(path)
+
+    def _has_other_users(self, path: Path) -> bool:
+        entry = self.ledgers.entry(SideFileEntry, path) or SideFileEntry()
+        return any(user != self.model for user in self._users(path, entry))
 
     def _is_ours(self, path: Path) -> bool:
         entry = self.ledgers.intact(SideFileEntry, path)
@@ -151,8 +160,7 @@ class SideFiles:
         """Directly, or by way of a material file of this model's that names it."""
         chain = [path]
         for link in chain:
-            entry = self.ledgers.entry(SideFileEntry, link) or SideFileEntry()
-            if any(user != self.model for user in self._users(link, entry)):
+            if self._has_other_users(link):
                 return True
             for neighbour in self._files_naming(link, ignored={*self._not_searched, *chain}):
                 models = self._models_behind(neighbour)
@@ -188,7 +196,8 @@ class SideFiles:
         user = relative_to(self.model, path.parent)
         entry = self.ledgers.entry(SideFileEntry, path)
         if path in self.to_write:
-            entry = SideFileEntry(self.digests[path], self._wanted_names[path])
+            earlier_users = entry.models if entry and entry.digest == self.digests[path] else []
+            entry = SideFileEntry(self.digests[path], self._wanted_names[path], earlier_users)
         if entry:
             entry.models = sorted({*entry.models, user})
             self.ledgers.of(path.parent).put(path.name, entry)
