@@ -10,23 +10,48 @@ from .meshes import distinct_corners, renumbered
 from .rows import take, unique_rows
 
 MIX = 0x1E3779B97F4A7C15  # odd, with evenly spread bits, and within an int64
+NO_QUADS = np.empty((0, 4), np.int32)
 
 
 class Welded(NamedTuple):
     vertices: Array | None  # the mesh's vertex behind each welded one; None where they are the same
     triangles: Array  # of welded vertices
     corners: Array  # the same triangles, of the mesh's vertices
-    slots: Array  # of the triangles
+    slots: Array  # of the faces, which are the triangles and then the quads
     lines: Array
     line_slots: Array
     points: Array
     point_slots: Array
+    quads: Array = NO_QUADS  # of welded vertices; only from `geometry.quads`
+    quad_corners: Array = NO_QUADS  # the same quads, of the mesh's vertices
+
+    def face_vertices(self) -> Array:
+        """The welded vertex at each corner of each face."""
+        return _corner_by_corner(self.triangles, self.quads)
+
+    def face_corners(self) -> Array:
+        """The mesh's vertex at each corner of each face."""
+        return _corner_by_corner(self.corners, self.quad_corners)
+
+    def face_starts(self) -> Array:
+        """Where each face starts among the corners."""
+        end = self.triangles.size + self.quads.size
+        triangle_starts = np.arange(0, self.triangles.size, 3, dtype=np.uint32)
+        return np.append(triangle_starts, np.arange(self.triangles.size, end, 4, dtype=np.uint32))
+
+    def first_corners(self) -> Array:
+        """The mesh's vertex at the first corner of each face."""
+        return np.append(self.corners[:, 0], self.quad_corners[:, 0])
 
     def per_vertex(self, values: Array) -> Array:
         return values if self.vertices is None else take(values, self.vertices)
 
     def per_corner(self, values: Array) -> Array:
-        return take(values, self.corners.ravel())
+        return take(values, self.face_corners())
+
+
+def _corner_by_corner(triangles: Array, quads: Array) -> Array:
+    return np.append(triangles, quads) if len(quads) else triangles.ravel()
 
 
 def weld(mesh: Mesh, *, merge: bool = True) -> Welded:
@@ -125,14 +150,23 @@ def _repeats(primitives: Array) -> Array:
     return repeated
 
 
-def split_edges(corner_edges: Array, triangles: Array, keys: Array, count: int) -> Array:
+def _at_next_corners(values: Array, triangle_count: int) -> Array:
+    """For a number at each corner, the one at the next corner of the same face."""
+    of_triangles, of_quads = np.split(values, [3 * triangle_count])
+    next_in_triangles = np.roll(of_triangles.reshape(-1, 3), -1, axis=1)
+    next_in_quads = np.roll(of_quads.reshape(-1, 4), -1, axis=1)
+    return _corner_by_corner(next_in_triangles, next_in_quads)
+
+
+def split_edges(corner_edges: Array, triangles: Array, keys: Array, count: int, quads: Array = NO_QUADS) -> Array:
     """Which of `count` edges have faces that disagree at one of its ends. `keys` is a whole number for each corner."""
-    keys = keys.reshape(-1, 3)
-    next_keys = np.roll(keys, -1, axis=1)
+    keys = keys.ravel()
+    next_keys = _at_next_corners(keys, len(triangles))
     # Two faces may run along an edge in either direction, so its ends are told apart by their vertex numbers.
-    runs_upwards = triangles < np.roll(triangles, -1, axis=1)
-    low_end_keys = np.where(runs_upwards, keys, next_keys).ravel()
-    high_end_keys = np.where(runs_upwards, next_keys, keys).ravel()
+    vertices = _corner_by_corner(triangles, quads)
+    runs_upwards = vertices < _at_next_corners(vertices, len(triangles))
+    low_end_keys = np.where(runs_upwards, keys, next_keys)
+    high_end_keys = np.where(runs_upwards, next_keys, keys)
     split = np.zeros(count, bool)
     for end_keys in (low_end_keys, high_end_keys):
         key_of_edge = np.zeros(count, end_keys.dtype)

@@ -5,6 +5,7 @@ from typing import cast
 import bpy
 import numpy as np
 
+from ...geometry.quads import with_quads
 from ...geometry.weld import weld
 from ...model.material import Material
 from ...model.mesh import TRIANGLES, Mesh
@@ -86,10 +87,12 @@ class MeshObjectBuilder:
         self._report.warn("Triangles with two corners in one place were left out", obj.name, count=dropped)
         if len(mesh.uvs) > meshes.MOST_UV_SETS:
             self._report.warn(f"Blender holds {meshes.MOST_UV_SETS} UV sets, so further ones were left out", obj.name)
+        if self._options.quads:
+            welded = with_quads(mesh, welded)
         meshes.fill_mesh(data, mesh, welded)
         if bone_names:
             deformation.add_vertex_groups(obj, data, mesh, welded, bone_names)
-        normals.set_shading(data, mesh, welded, deforms=bool(bone_names or mesh.morphs))
+        normals.set_shading(data, mesh, welded)
         if mesh.morphs:
             deformation.add_shape_keys(obj, mesh, welded)
         stored.describe(data, mesh.name or data.name, mesh.properties, mesh.extras)

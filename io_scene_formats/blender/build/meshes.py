@@ -8,7 +8,7 @@ from ...geometry.rows import rows_differ, take, unique_rows
 from ...geometry.weld import Welded
 from ...model.mesh import Mesh
 from ...model.types import Array
-from .. import compat
+from .. import compat, part_groups
 from ..compat import write_attribute
 
 MOST_UV_SETS = 8
@@ -38,7 +38,8 @@ def fill_mesh(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     """Give empty data all of the mesh but its normals, weights and morphs."""
     _add_elements(data, mesh, welded)
     _set_material_slots(data, welded)
-    if len(welded.triangles):
+    part_groups.store_groups(data, mesh, welded)
+    if len(welded.slots):
         _add_uv_layers(data, mesh, welded)
     if mesh.colors is not None:
         domain, colors = on_points_or_corners(mesh.colors, welded)
@@ -57,8 +58,8 @@ def on_points_or_corners(values: Array, welded: Welded) -> tuple[compat.Domain, 
     """The values on the vertices if welding joined none that differ, and otherwise on the corners."""
     if welded.vertices is not None:
         # For each corner, the mesh's vertex that it had, and the one that stands for it since the welding.
-        originals = welded.corners.ravel()
-        stand_ins = welded.vertices.take(welded.triangles.ravel())
+        originals = welded.face_corners()
+        stand_ins = welded.vertices.take(welded.face_vertices())
         joined = np.flatnonzero(originals != stand_ins)
         if rows_differ(take(values, originals[joined]), take(values, stand_ins[joined])).any():
             return "CORNER", welded.per_corner(values)
@@ -67,16 +68,16 @@ def on_points_or_corners(values: Array, welded: Welded) -> tuple[compat.Domain, 
 
 def _add_elements(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     positions = welded.per_vertex(mesh.positions)
-    corner_count = welded.triangles.size
+    corner_vertices = welded.face_vertices()
+    corner_count = len(corner_vertices)
     data.vertices.add(len(positions))
     data.edges.add(len(welded.lines))
     data.loops.add(corner_count)
-    data.polygons.add(len(welded.triangles))
+    data.polygons.add(len(welded.slots))
     write_attribute(data, "position", "FLOAT_VECTOR", "POINT", positions)
     write_attribute(data, ".edge_verts", "INT32_2D", "EDGE", welded.lines)
-    write_attribute(data, ".corner_vert", "INT", "CORNER", welded.triangles)
-    first_corners = np.arange(0, corner_count, 3, dtype=np.uint32)
-    compat.write_array(data.polygons, "loop_start", first_corners, np.uint32)
+    write_attribute(data, ".corner_vert", "INT", "CORNER", corner_vertices)
+    compat.write_array(data.polygons, "loop_start", welded.face_starts(), np.uint32)
     data.update(calc_edges=corner_count > 0)
 
 

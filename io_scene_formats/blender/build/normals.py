@@ -9,28 +9,27 @@ from ...geometry.weld import Welded, split_edges
 from ...model.mesh import Mesh
 from ...model.types import Array
 from .. import compat
+from .custom_normals import set_custom_normals
 from .meshes import on_points_or_corners
 
 SAME_NORMAL = 1e-3
 SHARP_EDGE_DECIMALS = 4  # an edge is sharp where the normals on its two sides differ when rounded to these
 SAMPLE_FACES = 64  # enough to tell most smooth meshes from flat ones
-# Up to here custom normals are stored Blender's classic way, which follows edits. It is too slow for more.
-MOST_CLASSIC_CORNERS = 60_000
 
 
-def set_shading(data: bpy.types.Mesh, mesh: Mesh, welded: Welded, *, deforms: bool) -> None:
+def set_shading(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     """Smooth faces, flat faces and sharp edges where those give the stored normals, and custom normals otherwise."""
-    if not len(welded.triangles):
+    if not len(welded.slots):
         return
     if mesh.normals is not None:
-        _match_normals(data, transforms.normalized(mesh.normals), welded, deforms=deforms)
+        _match_normals(data, transforms.normalized(mesh.normals), welded)
     elif not mesh.smooth:
         data.shade_flat()
     elif welded.vertices is not None:
-        _mark_sharp_edges(data, welded, corner_keys=welded.corners)
+        _mark_sharp_edges(data, welded, corner_keys=welded.face_corners())
 
 
-def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: Welded, *, deforms: bool) -> None:
+def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> None:
     """`unit_normals` are for the vertices before welding. A zero one asks for Blender's automatic normal."""
     domain, normals = on_points_or_corners(unit_normals, welded)
     if domain == "POINT" and _agree(normals, _automatic_normals(data, domain)):
@@ -40,14 +39,14 @@ def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: Welded, *,
         return
     if domain == "CORNER":
         _, normal_numbers = unique_rows([np.round(unit_normals, SHARP_EDGE_DECIMALS)])
-        _mark_sharp_edges(data, welded, corner_keys=normal_numbers.take(welded.corners))
+        _mark_sharp_edges(data, welded, corner_keys=normal_numbers.take(welded.face_corners()))
     is_zero = transforms.lengths(normals) < 0.5
     if domain == "CORNER" or is_zero.any():
         automatic = _automatic_normals(data, domain)
         if _agree(normals, automatic):
             return
         normals = np.where(is_zero[:, None], automatic, normals)
-    _set_custom_normals(data, domain, normals, deforms=deforms)
+    set_custom_normals(data, domain, normals)
 
 
 def _automatic_normals(data: bpy.types.Mesh, domain: compat.Domain) -> Array:
@@ -65,26 +64,18 @@ def _agree(normals: Array, automatic: Array) -> bool:
 def _is_flat(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> bool:
     """Whether every corner has the normal of its face."""
     face_normals = compat.read_array(data.polygon_normals, "vector", np.float32, width=3)
+    triangle_normals, quad_normals = np.split(face_normals, [len(welded.triangles)])
     for face_count in (SAMPLE_FACES, len(face_normals)):
-        for vertices in welded.corners[:face_count].T:
-            if not _agree(take(unit_normals, vertices), face_normals[:face_count]):
-                return False
+        for faces, normals in ((welded.corners, triangle_normals), (welded.quad_corners, quad_normals)):
+            for vertices in faces[:face_count].T:
+                if not _agree(take(unit_normals, vertices), normals[:face_count]):
+                    return False
     return True
 
 
 def _mark_sharp_edges(data: bpy.types.Mesh, welded: Welded, corner_keys: Array) -> None:
     """An edge is sharp where the faces that meet in it have different keys at one of its ends."""
     corner_edges = compat.read_attribute(data, ".corner_edge", "INT")
-    is_sharp = split_edges(corner_edges, welded.triangles, corner_keys, len(data.edges))
+    is_sharp = split_edges(corner_edges, welded.triangles, corner_keys, len(data.edges), welded.quads)
     if is_sharp.any():
         compat.write_attribute(data, "sharp_edge", "BOOLEAN", "EDGE", is_sharp)
-
-
-def _set_custom_normals(data: bpy.types.Mesh, domain: compat.Domain, normals: Array, *, deforms: bool) -> None:
-    # Normals in a plain attribute are fast to set, but follow neither bones nor shape keys.
-    if compat.FREE_NORMALS and not deforms and len(data.loops) > MOST_CLASSIC_CORNERS:
-        compat.write_attribute(data, "custom_normal", "FLOAT_VECTOR", domain, normals)
-    elif domain == "POINT":
-        data.normals_split_custom_set_from_vertices(normals.tolist())
-    else:
-        data.normals_split_custom_set(normals.tolist())
