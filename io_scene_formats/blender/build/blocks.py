@@ -26,42 +26,42 @@ class Blocks:
         return obj
 
     def new_mesh(self, name: str) -> bpy.types.Mesh:
-        return self._remember(bpy.data.meshes.new(_usable(name)))
+        return self.remember(bpy.data.meshes.new(_usable(name)))
 
     def new_armature(self, name: str) -> bpy.types.Armature:
-        return self._remember(bpy.data.armatures.new(_usable(name)))
+        return self.remember(bpy.data.armatures.new(_usable(name)))
 
     def new_light(self, name: str, kind: LightKind) -> bpy.types.Light:
-        return self._remember(bpy.data.lights.new(_usable(name), kind.value))
+        return self.remember(bpy.data.lights.new(_usable(name), kind.value))
 
     def new_camera(self, name: str) -> bpy.types.Camera:
-        return self._remember(bpy.data.cameras.new(_usable(name)))
+        return self.remember(bpy.data.cameras.new(_usable(name)))
 
     def new_collection(self, name: str) -> bpy.types.Collection:
-        return self._remember(bpy.data.collections.new(_usable(name)))
+        return self.remember(bpy.data.collections.new(_usable(name)))
 
     def new_material(self, name: str) -> bpy.types.Material:
-        return self._remember(bpy.data.materials.new(_usable(name)))
+        return self.remember(bpy.data.materials.new(_usable(name)))
 
     def new_image(self, name: str) -> bpy.types.Image:
         """An image of one pixel, to be given its content."""
-        return self._remember(bpy.data.images.new(_usable(name), width=1, height=1))
+        return self.remember(bpy.data.images.new(_usable(name), width=1, height=1))
 
     def load_image(self, path: Path) -> bpy.types.Image:
-        return self._remember(bpy.data.images.load(str(path)))
+        return self.remember(bpy.data.images.load(str(path)))
 
     def new_action(self, name: str) -> bpy.types.Action:
-        return self._remember(bpy.data.actions.new(_usable(name)))
+        return self.remember(bpy.data.actions.new(_usable(name)))
 
     def new_world(self, name: str) -> bpy.types.World:
-        return self._remember(bpy.data.worlds.new(_usable(name)))
+        return self.remember(bpy.data.worlds.new(_usable(name)))
 
     def remove_all(self) -> None:
         if bpy.context.mode != "OBJECT":
             bpy.ops.object.mode_set(mode="OBJECT")
         bpy.data.batch_remove(self._blocks)
 
-    def _remember(self, block: Block) -> Block:
+    def remember(self, block: Block) -> Block:
         self._blocks.append(block)
         return block
 

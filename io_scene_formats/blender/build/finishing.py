@@ -1,10 +1,10 @@
-"""What an import changes in the user's own scene: the selection, the world, the camera and the stored extras."""
+"""What an import changes in the user's own scene: the selection, the world and the camera."""
 
 import bpy
 
 from ...model.messages import Report
 from ...model.scene import Scene
-from .. import compat, hooks, optics, stored
+from .. import compat, hooks, optics
 from .blocks import Blocks
 
 
@@ -52,10 +52,3 @@ def choose_camera(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
     objects_with_extras = [obj for index, obj in objects.items() if nodes[index].extras]
     hooks.aim_at_camera(objects_with_extras, camera)
     blender_scene.camera = camera
-
-
-def store_scene_extras(scene: Scene) -> None:
-    """Add the file's extras to those of earlier imports."""
-    blender_scene = compat.current_scene()
-    earlier_extras = stored.load(blender_scene).get("extras", {})
-    stored.keep(blender_scene, extras=earlier_extras | scene.extras)

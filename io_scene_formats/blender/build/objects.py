@@ -11,9 +11,10 @@ import bpy
 
 from ...geometry import hierarchy
 from ...geometry.rigging import plan_rigs
+from ...model.animation import Clip
 from ...model.messages import Report
 from ...model.scene import Camera, Light, Node, Scene
-from .. import compat, hooks, optics, stored
+from .. import compat, headers, hooks, optics, stored
 from ..options import BuildOptions
 from . import finishing, placement
 from .actions import add_actions, check_clip_lengths, clip_to_play
@@ -22,6 +23,8 @@ from .blocks import Blocks
 from .channels import Targets
 from .materials import add_materials
 from .mesh_objects import MeshObjectBuilder
+from .onto_armature import add_to_active_armature
+from .timing import timing_from
 
 Progress = Callable[[float], None]  # takes the share of the work that is done
 
@@ -36,9 +39,19 @@ def build(
 
     The scene's nodes and clips are rearranged on the way.
     """
-    check_clip_lengths(scene, path)
     active_clip = clip_to_play(scene, path, options.active_clip)
+    with timing_from(scene, active_clip if options.set_frame_rate else None):
+        check_clip_lengths(scene, path)
+        if options.onto_armature:
+            add_to_active_armature(scene, active_clip, path, report)
+            return []
+        return _add_scene(scene, active_clip, path, options, report, progress=progress)
 
+
+def _add_scene(
+    scene: Scene, active_clip: Clip | None, path: Path, options: BuildOptions, report: Report, *, progress: Progress
+) -> list[bpy.types.Object]:
+    finish_formats = hooks.begin_import(scene)
     with _all_or_nothing() as blocks:
         # Rearrange the nodes into what Blender can express.
         rigs = plan_rigs(scene)
@@ -54,6 +67,7 @@ def build(
         placement.place_objects(scene, objects, armatures)
         placement.link_to_collections(scene, objects, blocks)
         _store_node_data(scene, objects)
+        finish_formats(objects, blocks)
         if active_clip is not None:
             add_actions(scene, Targets(objects, armatures, materials), active_clip, blocks)
 
@@ -61,7 +75,7 @@ def build(
         finishing.select_and_hide(scene, objects)
         finishing.apply_ambient_light(scene, blocks, report)
         finishing.choose_camera(scene, objects)
-        finishing.store_scene_extras(scene)
+        headers.remember(compat.current_scene(), scene.extras, list(objects.values()))
     return list(objects.values())
 
 
@@ -107,7 +121,7 @@ def _add_objects(
         if node.mesh:
             objects[index] = mesh_builder.new_object(node, node.mesh)
         else:
-            objects[index] = blocks.new_object(node.name, _new_light_or_camera(node, blocks))
+            objects[index] = blocks.new_object(node.name, _new_data(node, blocks))
     return {index: objects[index] for index in hierarchy.parents_first(scene) if index in objects}
 
 
@@ -136,13 +150,13 @@ def _fastest_creation_order(scene: Scene, indices: list[int]) -> list[int]:
     return order
 
 
-def _new_light_or_camera(node: Node, blocks: Blocks) -> bpy.types.Light | bpy.types.Camera | None:
+def _new_data(node: Node, blocks: Blocks) -> bpy.types.ID | None:
     """The data for the object of a node without a mesh. None makes it an empty."""
     if node.light:
         return _new_light(node.name, node.light, blocks)
     if node.camera:
         return _new_camera(node.name, node.camera, blocks)
-    return None
+    return hooks.data_for(node, blocks)
 
 
 def _new_light(name: str, light: Light, blocks: Blocks) -> bpy.types.Light:

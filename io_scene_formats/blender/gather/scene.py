@@ -12,7 +12,7 @@ from ...model.material import Material
 from ...model.messages import Report
 from ...model.scene import Scene
 from ...model.types import Array
-from .. import compat, hooks, optics, stored
+from .. import compat, headers, hooks, optics, stored
 from ..options import GatherOptions
 from . import instances, shape_keys, skins
 from .clips import ClipSampler
@@ -34,7 +34,7 @@ SkinModifiers = dict[Object, list[ArmatureModifier]]  # of the objects that get 
 def gather(objects: list[Object], options: GatherOptions, target: Target, report: Report, progress: Progress) -> Scene:
     """The objects as Blender evaluates them, as far as the target calls for. Blender's scene stays as it is."""
     blender_scene = compat.current_scene()
-    scene = _empty_scene(blender_scene)
+    scene = _empty_scene(blender_scene, objects)
     content = ContentGatherer(options, report, target)
     clips_from_actions = target.animated and options.animation_mode == "ACTIONS"
     with scene_kept(simulate=options.animation_mode == "SCENE") as (changes, _):
@@ -73,12 +73,12 @@ def gather(objects: list[Object], options: GatherOptions, target: Target, report
     return scene
 
 
-def _empty_scene(blender_scene: bpy.types.Scene) -> Scene:
+def _empty_scene(blender_scene: bpy.types.Scene, objects: list[Object]) -> Scene:
     return Scene(
         name=Path(bpy.data.filepath).stem or blender_scene.name,
         fps=compat.frame_rate(blender_scene),
         ambient=optics.get_ambient(blender_scene.world),
-        extras=stored.load(blender_scene).get("extras", {}),
+        extras=headers.extras_for(blender_scene, objects),
     )
 
 
