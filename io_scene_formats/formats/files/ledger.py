@@ -123,12 +123,12 @@ def _is_like(value: object, blank: object) -> bool:
     if type(value) is not type(blank):
         return False
     if isinstance(value, dict):
-        return all(map(_is_text, [*value, *value.values()]))
-    return all(map(_is_text, value)) if isinstance(value, list) else _is_text(value)
+        return _are_texts([*value, *value.values()])
+    return _are_texts(value if isinstance(value, list) else [value])
 
 
-def _is_text(value: object) -> bool:
-    return isinstance(value, str) and "\0" not in value
+def _are_texts(values: list[object]) -> bool:
+    return set(map(type, values)) <= {str} and "\0" not in "".join(map(str, values))
 
 
 class Ledgers:

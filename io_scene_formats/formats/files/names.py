@@ -60,25 +60,26 @@ class Listings:
     """The names in folders, read once and looked up in any letter case."""
 
     def __init__(self) -> None:
-        self._folders: dict[Path, dict[str, list[str]]] = {}
+        self._names: dict[Path, set[str]] = {}
+        self._by_folded_name: dict[Path, dict[str, str]] = {}
 
     def names(self, folder: Path) -> list[str]:
-        return [name for spellings in self._listing(folder).values() for name in spellings]
+        return sorted(self._listing(folder))
 
     def spelling(self, folder: Path, name: str) -> str | None:
-        """The folder's entry of exactly that name, or else one that differs from it only in case."""
-        spellings = self._listing(folder).get(folded(name))
-        if not spellings:
-            return None
-        return name if name in spellings else spellings[0]
+        """The folder's entry of exactly that name, or else the first that differs from it only in case."""
+        if name in self._listing(folder):
+            return name
+        if folder not in self._by_folded_name:
+            last_first = sorted(self._listing(folder), reverse=True)
+            folded_names = folded("/".join(last_first)).split("/")  # at once, as a folder may hold thousands
+            self._by_folded_name[folder] = dict(zip(folded_names, last_first, strict=False))
+        return self._by_folded_name[folder].get(folded(name))
 
-    def _listing(self, folder: Path) -> dict[str, list[str]]:
-        if folder not in self._folders:
+    def _listing(self, folder: Path) -> set[str]:
+        if folder not in self._names:
             try:
-                names = sorted(os.listdir(folder))
+                self._names[folder] = set(os.listdir(folder))
             except (OSError, ValueError):
-                names = []
-            self._folders[folder] = {}
-            for name in names:
-                self._folders[folder].setdefault(folded(name), []).append(name)
-        return self._folders[folder]
+                self._names[folder] = set()
+        return self._names[folder]

@@ -151,7 +151,7 @@ class SideFiles:
 
     def _is_ours(self, path: Path) -> bool:
         entry = self.ledgers.intact(SideFileEntry, path)
-        if entry is None or self.model not in self._users(path, entry) or folded(path) in self._sources:
+        if entry is None or relative_to(self.model, path.parent) not in entry.models or folded(path) in self._sources:
             return False
         is_linked = path.is_symlink() or path.stat().st_nlink > 1
         return not is_linked and not self._is_used_by_others(path)
@@ -181,16 +181,16 @@ class SideFiles:
         if self.ledgers.intact(ModelEntry, path):
             return [path]
         entry = self.ledgers.intact(SideFileEntry, path)
-        return (self._users(path, entry) or None) if entry else None
+        return (list(self._users(path, entry)) or None) if entry else None
 
     def _lists(self, model: Path, path: Path) -> bool:
         entry = self.ledgers.entry(ModelEntry, model)
         return entry is None or relative_to(path, model.parent) in entry.side_files
 
-    def _users(self, path: Path, entry: SideFileEntry) -> list[Path]:
+    def _users(self, path: Path, entry: SideFileEntry) -> Iterator[Path]:
         """The entry's models, without those that have been deleted."""
-        models = [joined(path.parent, reference) for reference in entry.models]
-        return [model for model in models if model == self.model or os.path.lexists(model)]
+        models = (joined(path.parent, reference) for reference in entry.models)
+        return (model for model in models if model == self.model or os.path.lexists(model))
 
     def _join(self, path: Path) -> None:
         user = relative_to(self.model, path.parent)
@@ -199,7 +199,8 @@ class SideFiles:
             earlier_users = entry.models if entry and entry.digest == self.digests[path] else []
             entry = SideFileEntry(self.digests[path], self._wanted_names[path], earlier_users)
         if entry:
-            entry.models = sorted({*entry.models, user})
+            if user not in entry.models:
+                entry.models = sorted([*entry.models, user])
             self.ledgers.of(path.parent).put(path.name, entry)
 
     def _leave(self, path: Path) -> None:
@@ -207,10 +208,10 @@ class SideFiles:
         entry = self.ledgers.entry(SideFileEntry, path)
         if entry is None:
             return
-        others = [model for model in self._users(path, entry) if model != self.model]
-        entry.models = [relative_to(model, path.parent) for model in others]
         ledger = self.ledgers.of(path.parent)
-        if others:
+        if self._has_other_users(path):
+            leaving = relative_to(self.model, path.parent)
+            entry.models = [model for model in entry.models if model != leaving]
             ledger.put(path.name, entry)
         else:
             ledger.forget(SideFileEntry, path.name)
