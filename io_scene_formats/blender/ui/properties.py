@@ -1,13 +1,13 @@
 """Options as operator properties, and their collapsible panels."""
 
 from collections.abc import Callable
+from typing import cast
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
 from ...formats.options import Option
 from ...model.types import Values
-from ..compat import present
 
 GROUPS = ("Format", "Include", "Transform", "Geometry", "Materials", "Animation", "Limits", "Advanced")
 OPEN_GROUPS = ("Format", "Include")
@@ -37,7 +37,8 @@ def as_property(name: str, option: Option) -> object:
 
 def draw_options(operator: bpy.types.Operator, groups: dict[str, str], context: bpy.types.Context) -> None:
     """`groups` has the panel of each property."""
-    layout = present(operator.layout)
+    # `operator.layout` would give a format's option of that name.
+    layout = cast(bpy.types.UILayout, operator.path_resolve("layout"))
     layout.use_property_split = True
     layout.use_property_decorate = False
     is_collection_exporter = context.area is not None and context.area.type == "PROPERTIES"
