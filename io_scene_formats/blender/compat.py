@@ -145,6 +145,11 @@ def slot_of(user: ActionUser) -> bpy.types.ActionSlot | None:
     return user.action_slot if SLOTTED_ACTIONS else None
 
 
+def slots_of(action: bpy.types.Action) -> list[bpy.types.ActionSlot | None]:
+    """Where actions have no slots, None stands for the only one."""
+    return list(action.slots) if SLOTTED_ACTIONS else [None]
+
+
 def slot_set_aside(animation: bpy.types.AnimData) -> bpy.types.ActionSlot | None:
     """The slot of the action that waits while an NLA strip is tweaked."""
     if not SLOTTED_ACTIONS:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from ..formats.options import option
 
 ANIMATION_MODES = {
-    "ACTIONS": ("Actions", "A clip for each action that is in use or on an NLA track"),
+    "ACTIONS": ("Actions", "A clip for each action that is in use, is on an NLA track, or fits an armature"),
+    "NLA": ("NLA Tracks", "A clip for each name of an NLA track, across all objects, as the strips play"),
     "SCENE": ("Scene", "One clip of the scene's frame range as it plays, with NLA blending and drivers"),
 }
 BAKE_MODES = {
@@ -68,3 +69,18 @@ class GatherOptions:
     animation_mode: str = option("ACTIONS", "Clips From", "What becomes a clip", "Animation", ANIMATION_MODES)
     bake_materials: str = option("AUTO", "Bake", "Which materials Cycles renders into images", "Materials", BAKE_MODES)
     bake_size: int = option(1024, "Bake Size", "The largest side of a baked image", "Materials", least=4, most=8192)
+    deform_bones_only: bool = option(
+        default=False,
+        label="Deform Bones Only",
+        help="Leave out bones that neither deform nor carry an exported object. The motion stays",
+        group="Animation",
+    )
+    use_scene_unit: bool = option(
+        default=False, label="Scene Unit", help="Multiply all sizes by the scene's Unit Scale", group="Transform"
+    )
+    verify: bool = option(
+        default=True,
+        label="Verify",
+        help="Compare the file with what Blender shows, and warn of meshes that differ",
+        group="Geometry",
+    )

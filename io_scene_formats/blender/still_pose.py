@@ -45,7 +45,7 @@ def recall(owner: ID) -> Values:
         new_parts = _parts_by_order(owner, values)
     renamed = {}
     for path, value in values.items():
-        part = _part_of(path)
+        part = part_of(path)
         renamed[new_parts.get(part, part) + path.removeprefix(part)] = value
     return renamed
 
@@ -63,7 +63,8 @@ def _has_same_rest(bone: PoseBone, rest_at_import: list[list[float]]) -> bool:
     return np.allclose(rest, rest_at_import, rtol=0, atol=SAME_REST * np.abs(rest).max())
 
 
-def _part_of(path: str) -> str:
+def part_of(path: str) -> str:
+    """The bone or shape key with which a data path starts, as a path; or else nothing."""
     match = NAMED_PART.match(path)
     return match[0] if match else ""
 
@@ -78,8 +79,8 @@ def _parts_by_order(owner: ID, values: Values) -> dict[str, str]:
     if animation is None or animation.action is None or "clip" not in stored.load(animation.action):
         return {}
     fcurves = compat.fcurves_of(animation.action, compat.slot_of(animation))
-    old_parts = dict.fromkeys(filter(None, map(_part_of, values)))
-    new_parts = dict.fromkeys(filter(None, (_part_of(fcurve.data_path) for fcurve in fcurves)))
+    old_parts = dict.fromkeys(filter(None, map(part_of, values)))
+    new_parts = dict.fromkeys(filter(None, (part_of(fcurve.data_path) for fcurve in fcurves)))
     gone = [part for part in old_parts if part not in new_parts]
     arrived = [part for part in new_parts if part not in old_parts]
     return dict(zip(gone, arrived, strict=False)) if len(arrived) >= len(gone) else {}

@@ -12,16 +12,18 @@ from ..formats.files.names import safe_name
 from ..formats.format import AnyFormat
 from ..formats.options import EngineWriteOptions, WriteOptions, pick_options
 from ..formats.output import Delivery, Written
+from ..geometry.deviation import Deviation
 from ..geometry.names import UniqueNames
 from ..model.messages import FormatError, Report
 from ..model.scene import Scene
-from . import paths
+from . import compat, paths
 from .build.objects import build
 from .decoding import offer_blenders_decoder
 from .gather.scene import gather
 from .gather.selection import batches, chosen_objects
 from .gather.target import Target
 from .options import BuildOptions, GatherOptions
+from .verification import Verifier
 
 Progress = Callable[[float], None]
 
@@ -36,6 +38,7 @@ class Imported:
 class Exported:
     scene: Scene
     written: Written
+    deviations: dict[bpy.types.Object, Deviation]  # of each object that was measured
 
 
 def no_progress(share: float) -> None:
@@ -71,8 +74,10 @@ def export_files(
     """Write one model, or in a batch one for each group of objects."""
     options = pick_options(GatherOptions, values)
     write_options = pick_options(entry.write_options, values)
+    if options.use_scene_unit:
+        write_options = replace(write_options, scale=write_options.scale * _unit_scale())
     target = Target(entry.label, write_options.carries(), is_animated(write_options), write_options)
-    objects = chosen_objects(bpy.context, options)
+    objects = chosen_objects(bpy.context, options, report)
     if not objects:
         report.warn("There was nothing to export")
     offer_blenders_decoder()
@@ -82,10 +87,19 @@ def export_files(
     exported = []
     for model, members in _models(path, objects, options.batch_mode).items():
         with failing_clearly(model):
-            scene = gather(members, options, target, report, progress)
+            scene, observations = gather(members, options, target, report, progress)
         _refuse_to_replace_with_nothing(entry, model, scene, target)
-        exported.append(Exported(scene, write_as(entry, scene, model, write_options, report, delivery=delivery)))
+        verifier = Verifier(observations, options, target)
+        inspect = verifier.measure if observations.subjects else None
+        written = write_as(entry, scene, model, write_options, report, delivery=delivery, inspect=inspect)
+        exported.append(Exported(scene, written, verifier.deviations))
     return exported
+
+
+def _unit_scale() -> float:
+    """Without a unit system Blender ignores the Unit Scale."""
+    units = compat.current_scene().unit_settings
+    return 1.0 if units.system == "NONE" else units.scale_length
 
 
 def _models(path: Path, objects: list[bpy.types.Object], batch_mode: str) -> dict[Path, list[bpy.types.Object]]:

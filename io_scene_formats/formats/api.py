@@ -2,16 +2,19 @@
 
 import gc
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from ..geometry import axes
+from ..geometry import axes, transforms
+from ..geometry.played import Played
 from ..geometry.repair import repair
+from ..model.animation import Clip
 from ..model.messages import FormatError, Report
 from ..model.scene import Scene
+from ..model.types import Array
 from ..model.validation import InvalidSceneError, validate
 from . import READERS, WRITERS, format_of
 from .format import AnyFormat
@@ -78,21 +81,39 @@ def write_as(
     report: Report,
     *,
     delivery: Delivery = PLAIN_DELIVERY,
+    inspect: Callable[[Played, Report], None] | None = None,
 ) -> Written:
+    """`inspect` is shown the scene as the file plays it, and may warn of what it finds."""
+
     def encode(output: Output) -> Chunks:
         fitted = scene.copy()
+        clip_copies = dict(zip(scene.clips, fitted.clips, strict=True))
         repair(fitted, output.report)
         fit_to_format(fitted, entry.label, options, output.report)
         _convert_space(fitted, entry, options, to_file=True)
         if isinstance(options, EngineWriteOptions):
             output.texture_folder = options.texture_folder
-        return entry.writer().write(fitted, output, options)
+        chunks = entry.writer().write(fitted, output, options)
+        if inspect:  # a writer leaves in its scene what it has done to it, or else offers another
+            played = output.played() if output.played else fitted
+            from_file = transforms.affine(_turn_from_file(entry, options)[:3, :3] / options.scale)
+            inspect(Played(played, from_file, _surviving_clips(clip_copies, played)), output.report)
+        return chunks
 
     with failing_clearly(path):
         validate(scene)
         used_images = [image.source for image in scene.images() if image.source]
         missed_files = [file for file in scene.files if not os.path.lexists(file)]
         return deliver(path, report, [*used_images, *missed_files], delivery, encode)
+
+
+def _surviving_clips(copies: dict[Clip, Clip], played: Scene) -> dict[Clip, Clip]:
+    """Which of the played clips each original became: its copy, or one with the name that its copy has now."""
+    by_name = {clip.name: clip for clip in played.clips}
+    survivors = {
+        original: copy if copy in played.clips else by_name.get(copy.name) for original, copy in copies.items()
+    }
+    return {original: clip for original, clip in survivors.items() if clip}
 
 
 def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Report:
@@ -106,12 +127,16 @@ def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> R
     return problems
 
 
-def _convert_space(scene: Scene, entry: AnyFormat, options: SpaceOptions, *, to_file: bool) -> None:
+def _turn_from_file(entry: AnyFormat, options: SpaceOptions) -> Array:
     up = entry.up_axis if options.up_axis == "AUTO" else options.up_axis
     usual_forward = {"Y": "-Z", "-Y": "Z"}.get(up, "Y")
     forward = usual_forward if options.forward_axis == "AUTO" else options.forward_axis
     if up[-1] == forward[-1]:
         raise OptionError(f"forward_axis cannot be {forward} while {up} is up")
-    turn = axes.from_file_axes(up, forward)
+    return axes.from_file_axes(up, forward)
+
+
+def _convert_space(scene: Scene, entry: AnyFormat, options: SpaceOptions, *, to_file: bool) -> None:
+    turn = _turn_from_file(entry, options)
     convert = axes.convert_at_roots if entry.converts_at_roots else axes.convert
     convert(scene, turn.T if to_file else turn, options.scale)

@@ -1,5 +1,7 @@
 """Matrices and quaternions (x, y, z, w). Functions take one value or any stack of them."""
 
+from itertools import permutations, product
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -54,6 +56,17 @@ def _rotation_table(products: Array) -> Array:
 PRODUCTS = _product_table()
 ROTATIONS = _rotation_table(PRODUCTS)
 ROTATIONS_LESS_IDENTITY = ROTATIONS - np.outer(np.eye(4), np.eye(3))
+
+
+def _axis_turns() -> Array:
+    """The 24 rotations that turn axes onto axes."""
+    swaps = np.array([np.eye(3)[list(order)] for order in permutations(range(3))])
+    signs = np.array(list(product((1, -1), repeat=3)))
+    candidates = (swaps[:, None] * signs[None, :, None, :]).reshape(-1, 3, 3)
+    return candidates[np.linalg.det(candidates) > 0]
+
+
+AXIS_TURNS = _axis_turns()
 
 
 def _pairs(a: Array, b: Array) -> Array:
@@ -169,6 +182,24 @@ def split_shear(matrix: Array) -> tuple[Array, Array]:
     """Two matrices without shear whose product is `matrix`; the second is a pure rotation."""
     left, scale, right = rotation_svd(matrix[:3, :3])
     return affine(left * scale, matrix[:3, 3]), affine(right)
+
+
+def split_shear_sequence(matrices: Array, *, first_turn: Array | None = None) -> tuple[Array, Array]:
+    """Split (k, 4, 4) as `split_shear` does, but so that both factors change little from each matrix to the next.
+
+    The second factor is a rotation, with the mirror if there is one. It starts out near `first_turn`, or near none.
+    """
+    mirrors = np.where(mirrored(matrices)[:, None], [-1.0, 1.0, 1.0], 1.0)[:, None, :]
+    left, scale, right = rotation_svd(matrices[:, :3, :3] * mirrors)
+    stretches = left * scale[:, None, :]
+    previous = np.eye(3) if first_turn is None else first_turn[:3, :3] * mirrors[0]
+    for position, turn in enumerate(right):  # any turn of axes onto axes can move from one factor to the other
+        candidates = AXIS_TURNS @ turn
+        nearest = (candidates * previous).sum(axis=(1, 2)).argmax()
+        previous = candidates[nearest]
+        right[position] = previous
+        stretches[position] = stretches[position] @ AXIS_TURNS[nearest].T
+    return affine(stretches, matrices[:, :3, 3]), affine(right * mirrors)
 
 
 def sheared(matrices: Array, *, tolerance: float = SHEAR_TOLERANCE) -> Array:

@@ -288,7 +288,7 @@ def test_what_cannot_be_animated_is_named(tmp_path, capfd):
         "after an armature",
         "simulation",
         "RigSkin: hide_render",
-        "other object data were left out: Lamp",
+        "lights and cameras were left out: Lamp",
         "no lights",
         "no cameras",
         "current frame",

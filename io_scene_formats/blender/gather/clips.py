@@ -1,8 +1,7 @@
 """Sampling takes into clips.
 
-A take is a set of Blender's actions that play together. Blender's scene is stepped through every frame and every key
-of it, so that constraints, drivers and easing all count. The samples are then thinned back to the keys where those
-suffice.
+Blender's scene is stepped through every frame and every key of a take, so that constraints, drivers and easing all
+count. The samples are then thinned back to the keys where those suffice.
 """
 
 from __future__ import annotations
@@ -12,15 +11,15 @@ from dataclasses import dataclass
 
 import bpy
 import numpy as np
-from bpy.types import Object, ShapeKey
+from bpy.types import ID, Object, ShapeKey
 
-from ...geometry import curves, transforms
-from ...model.animation import Clip, MorphTrack, NodeTrack
+from ...model.animation import Clip, MorphTrack
 from ...model.material import Material
-from ...model.messages import Report
 from ...model.types import Array
 from .. import compat
 from ..compat import present
+from .dependencies import constraints_of, has_drivers
+from .drafts import Draft, KeyMasks
 from .material_tracks import material_tracks
 from .outline import Origin, Outline
 from .poses import PoseReader, pose_bones
@@ -29,12 +28,6 @@ from .takes import Address, Take
 from .timeline import TOLERANCE, Timeline
 
 ROTATION_PROPERTIES = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")
-STILL_TOLERANCE = TOLERANCE / 10  # a node that stays this close to its own matrix needs no track
-SHEAR_TOLERANCE = 1e-3
-# A translation is thinned relative to how far it travels. So that rounding errors do not pass for motion, that counts
-# as at least a share of its distance from the parent, and at least a fixed length.
-LEAST_TRAVEL_SHARE = 0.02
-LEAST_TRAVEL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -54,52 +47,55 @@ class ClipSampler:
         morph_keys: dict[int, list[ShapeKey]],
         materials: dict[bpy.types.Material, Material],
         changes: Changes,
-        report: Report,
     ) -> None:
         """`morph_keys` has, by node, the shape key behind each morph of its mesh."""
         self._outline = outline
         self._morph_keys = morph_keys
         self._materials = materials
         self._changes = changes
-        self._report = report
         self._blender_scene = compat.current_scene()
-        self._followers = {
+        self._nodes_by_object: dict[ID, list[int]] = {}  # with those of its bones
+        for index, origin in enumerate(outline.origins):
+            self._nodes_by_object.setdefault(origin.obj, []).append(index)
+        # The objects that may move, or whose bones may, without an action of their own.
+        self.followers: set[ID] = {
             obj for obj, index in outline.object_nodes.items() if _may_follow_others(obj, outline.parent_of(index))
         }
 
-    def sample(self, take: Take, progress: Callable[[float], None]) -> Clip | None:
-        """The take must be playing. None if it has nothing to do with what is exported."""
+    def sample(self, take: Take, movers: set[ID], progress: Callable[[float], None]) -> Draft | None:
+        """The take must be playing, and only `movers` count. None if it has nothing to do with what is exported."""
         fps = compat.frame_rate(self._blender_scene)
         timeline = Timeline(take, fps)
-        samples = self._step_through(timeline, self._nodes_that_may_move(take), progress)
+        moving_objects = [obj for obj in movers & self._nodes_by_object.keys() if self._moves_itself(obj, take)]
+        nodes = sorted(index for obj in moving_objects for index in self._nodes_by_object[obj])
+        morphed_nodes = [index for index in self._morph_keys if self._outline.origins[index].obj in movers]
+        samples = self._step_through(timeline, nodes, morphed_nodes, progress)
 
-        duration = (take.end - take.start) / fps
-        clip = Clip(take.name, duration, loop=take.loop, extras=take.extras)
+        clip = Clip(take.name, (take.end - take.start) / fps, loop=take.loop, extras=take.extras)
+        draft = Draft(self._outline.scene, timeline, clip)
         for index, matrices in samples.matrices.items():
-            if track := self._node_track(index, matrices.astype(float), timeline):
-                clip.nodes.append(track)
-        for index in self._morph_keys:
+            draft.set_motion(index, matrices.astype(float), self._key_masks(index, timeline))
+        for index in morphed_nodes:
             clip.morphs += self._morph_tracks(index, samples.weights, timeline)
-        for block, material in self._materials.items():
-            clip.materials += material_tracks(block, material, timeline)
+        if not all(isinstance(owner, Object) for owner in take.actions):
+            for block, material in self._materials.items():
+                clip.materials += material_tracks(block, material, timeline)
 
-        if clip.nodes or clip.morphs or clip.materials:
-            return clip
         # An action of exported objects is a clip even if it holds them still. One that was about something else is not.
-        is_about_exported = any(owner in self._outline.object_nodes for owner in take.actions)
-        return clip if is_about_exported else None
+        is_about_exported = not take.is_scene and any(owner in self._nodes_by_object for owner in take.actions)
+        return draft if draft.tracks or clip.morphs or clip.materials or is_about_exported else None
 
-    def _nodes_that_may_move(self, take: Take) -> list[int]:
-        if take.actions:
-            animated = set(take.actions)
-        else:  # the scene plays by itself
-            animated = {obj for obj in self._outline.object_nodes if obj.animation_data}
-        movers = animated | self._followers
-        return [index for index, origin in enumerate(self._outline.origins) if origin.obj in movers]
+    def _moves_itself(self, obj: ID, take: Take) -> bool:
+        """Whether it may do more than go along with its parent."""
+        if obj in self.followers or getattr(obj, "animation_data", None):
+            return True
+        return take.is_scene and bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
 
-    def _step_through(self, timeline: Timeline, nodes: list[int], progress: Callable[[float], None]) -> _Samples:
-        """Go to each frame, and read the matrices of `nodes` and the weights of all morphs."""
-        shape_keys = list(dict.fromkeys(key for keys in self._morph_keys.values() for key in keys))
+    def _step_through(
+        self, timeline: Timeline, nodes: list[int], morphed_nodes: list[int], progress: Callable[[float], None]
+    ) -> _Samples:
+        """Go to each frame, and read the matrices of `nodes` and the weights of the morphs of `morphed_nodes`."""
+        shape_keys = list(dict.fromkeys(key for index in morphed_nodes for key in self._morph_keys[index]))
         if not nodes and not shape_keys:
             return _Samples(matrices={}, weights={})
         poses = PoseReader(self._blender_scene, self._outline, nodes)
@@ -116,26 +112,12 @@ class ClipSampler:
             weights={key: weights[:, [column]] for column, key in enumerate(shape_keys)},
         )
 
-    def _node_track(self, index: int, matrices: Array, timeline: Timeline) -> NodeTrack | None:
-        """None for a node that stays where it is, unless the user has keyed it to."""
-        node = self._outline.scene.nodes[index]
+    def _key_masks(self, index: int, timeline: Timeline) -> KeyMasks:
         origin = self._outline.origins[index]
-        location_keys = timeline.keyed(_addresses(origin, "location"))
-        rotation_keys = timeline.keyed(_addresses(origin, *ROTATION_PROPERTIES))
-        scale_keys = timeline.keyed(_addresses(origin, "scale"))
-
-        has_several_keys = any(keys.sum() > 1 for keys in (location_keys, rotation_keys, scale_keys))
-        if not has_several_keys and transforms.close(matrices, node.matrix, tolerance=STILL_TOLERANCE).all():
-            return None
-        if transforms.sheared(matrices, tolerance=SHEAR_TOLERANCE).any():
-            self._report.warn("Animation with shear, from uneven scale on a parent, is approximate", node.name)
-
-        translations, rotations, scales = curves.decompose_sequence(matrices)
-        return NodeTrack(
-            index,
-            translation=timeline.curve(translations, location_keys, size=_travel(translations)),
-            rotation=timeline.curve(rotations, rotation_keys, rotation=True),
-            scale=timeline.curve(scales, scale_keys, size=np.abs(scales).max()),
+        return KeyMasks(
+            location=timeline.keyed(_addresses(origin, "location")),
+            rotation=timeline.keyed(_addresses(origin, *ROTATION_PROPERTIES)),
+            scale=timeline.keyed(_addresses(origin, "scale")),
         )
 
     def _morph_tracks(self, index: int, weights: dict[ShapeKey, Array], timeline: Timeline) -> list[MorphTrack]:
@@ -152,16 +134,12 @@ class ClipSampler:
 
 
 def _may_follow_others(obj: Object, model_parent: Origin | None) -> bool:
-    """Whether an object or its bones may move, relative to its parent in the model, without an action of its own."""
     if obj.parent:
-        plainly_parented = obj.parent_type == "OBJECT" and obj.parent.type != "CURVE"  # a curve can be a path
+        plainly_parented = obj.parent_type in ("OBJECT", "ARMATURE") and obj.parent.type != "CURVE"  # it can be a path
         if not plainly_parented or model_parent != Origin(obj.parent):
             return True
-    if obj.constraints or obj.rigid_body:
-        return True
-    if obj.pose and any(bone.constraints for bone in obj.pose.bones):
-        return True
-    return bool(obj.animation_data and obj.animation_data.drivers)
+    has_animated_bones = bool(obj.pose and getattr(obj.data, "animation_data", None))  # such as in Inherit Rotation
+    return bool(obj.rigid_body or has_drivers(obj) or has_animated_bones or constraints_of(obj))
 
 
 def _addresses(origin: Origin, *property_names: str) -> list[Address]:
@@ -170,10 +148,3 @@ def _addresses(origin: Origin, *property_names: str) -> list[Address]:
         return [Address(origin.obj, name) for name in property_names]
     bone_path = pose_bones(origin.obj)[origin.bone].path_from_id()
     return [Address(origin.obj, f"{bone_path}.{name}") for name in property_names]
-
-
-def _travel(translations: Array) -> float:
-    """The length against which errors in these translations are judged."""
-    extent = np.ptp(translations, axis=0).max()
-    distance_from_parent = np.abs(translations).max()
-    return max(extent, LEAST_TRAVEL_SHARE * distance_from_parent, LEAST_TRAVEL)

@@ -1,35 +1,45 @@
-"""Warnings about animation that does not reach the file."""
+"""Warnings about animation that does not reach the file, where no vertex would show the loss."""
 
 from __future__ import annotations
 
+import bpy
 from bpy.types import Object
 
 from ...model.messages import Report
-from .takes import Take
+from .. import compat
+from ..options import GatherOptions
+from .playback import Player
 from .target import Target
 
-SIMULATIONS = ("CLOTH", "SOFT_BODY", "WAVE", "OCEAN", "EXPLODE", "MESH_CACHE", "MESH_SEQUENCE_CACHE")
-ABSOLUTE_KEY_TIME = "eval_time"  # the path that plays absolute shape keys
-UNCARRIED_PATHS = ("hide_", "modifiers[", "color", ABSOLUTE_KEY_TIME)  # how they begin
+UNCARRIED_PATHS = ("hide_", "color")  # of objects; how they begin
 
 
-def warn_of_lost_animation(objects: list[Object], takes: list[Take], target: Target, report: Report) -> None:
-    exported = set(objects)
-    for take in takes:
-        if target.carries.node_clips:
-            _warn_of_settings(take, exported, report)
-        else:
+def warn_of_lost_animation(
+    objects: list[Object], player: Player, options: GatherOptions, target: Target, report: Report
+) -> None:
+    """Call this while the user's actions are still in place."""
+    if not target.carries.node_clips:
+        for take in player.takes:
             report.warn(f"This {target.label} file can hold no animation, so the current frame was written", take.name)
+    if not target.animated:
+        return
+    _warn_of_settings(objects, player, report)
+    if options.animation_mode == "NLA":
+        for action in player.actions_off_tracks():
+            report.warn("Actions that are on no NLA track were left out; push them down to make clips", action.name)
+    for action in dict.fromkeys(use.action for use in player.misfits):
+        slots_unused = sum(use.action == action for use in player.misfits)
+        if action.use_fake_user and not action.asset_data and slots_unused == len(compat.slots_of(action)):
+            report.warn("Actions that nothing uses, and that fit no exported armature, were left out", action.name)
+
+
+def _warn_of_settings(objects: list[Object], player: Player, report: Report) -> None:
     for obj in objects:
-        if any(modifier.type in SIMULATIONS and modifier.show_viewport for modifier in obj.modifiers):
-            report.warn("Meshes that a simulation or a cache moves were written as they are now", obj.name)
-        data_animation = getattr(obj.data, "animation_data", None)
-        if data_animation and data_animation.action:
-            report.warn("Animated settings of lights, cameras and other object data were left out", obj.name)
-
-
-def _warn_of_settings(take: Take, exported: set[Object], report: Report) -> None:
-    for owner, path in take.fcurves:
-        concerns_export = owner in exported or path == ABSOLUTE_KEY_TIME
-        if concerns_export and path.startswith(UNCARRIED_PATHS):
-            report.warn("Animated visibility, modifiers and other settings were left out", f"{owner.name}: {path}")
+        paths = player.keyed_paths(obj)
+        if obj.animation_data:
+            paths |= {fcurve.data_path for fcurve in obj.animation_data.drivers}
+        for path in sorted(paths):
+            if path.startswith(UNCARRIED_PATHS):
+                report.warn("Animated visibility and object colours were left out", f"{obj.name}: {path}")
+        if isinstance(obj.data, bpy.types.Light | bpy.types.Camera) and player.keyed_paths(obj.data):
+            report.warn("Animated settings of lights and cameras were left out", obj.name)

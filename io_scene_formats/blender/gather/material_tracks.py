@@ -11,7 +11,7 @@ from ...model.types import Array
 from ..compat import present
 from ..shading import multiplied, read_shading
 from .settings import Setting, value_at
-from .takes import Address
+from .takes import Address, action_frames
 from .timeline import Timeline
 
 SAME_VALUE = 1e-5
@@ -73,10 +73,22 @@ def _evaluate(address: Address, timeline: Timeline) -> Array:
     """A property's values (frames, components). Components without an F-curve stay as they are now."""
     current = np.array(value_at(address.owner, address.path), float)
     samples = np.tile(current, (len(timeline.frames), 1))
-    for fcurve in timeline.take.fcurves.get(address, ()):
+    fcurves = timeline.take.fcurves.get(address, [])
+    for fcurve in dict.fromkeys(reversed(fcurves)):  # the first strip also holds before it starts
         if fcurve.array_index < samples.shape[1]:
-            samples[:, fcurve.array_index] = [fcurve.evaluate(frame) for frame in timeline.frames.tolist()]
+            first_strip = timeline.take.strips.get(fcurve, [None])[0]
+            samples[:, fcurve.array_index] = _played(fcurve, first_strip, timeline.frames)
+    strips = [(fcurve, strip) for fcurve in dict.fromkeys(fcurves) for strip in timeline.take.strips.get(fcurve, ())]
+    for fcurve, strip in sorted(strips, key=lambda pair: pair[1].frame_start):  # each holds until the next starts
+        has_started = timeline.frames >= strip.frame_start
+        if fcurve.array_index < samples.shape[1]:
+            samples[has_started, fcurve.array_index] = _played(fcurve, strip, timeline.frames[has_started])
     return samples
+
+
+def _played(fcurve: bpy.types.FCurve, strip: bpy.types.NlaStrip | None, frames: Array) -> list[float]:
+    own_frames = frames if strip is None else action_frames(strip, frames)
+    return [fcurve.evaluate(frame) for frame in own_frames.tolist()]
 
 
 def _has_effect(track: MaterialTrack) -> bool:

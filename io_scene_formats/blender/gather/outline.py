@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from bpy.types import Object, Pose
+from bpy.types import Object
 
 from ...model.scene import ROOT, Node, Scene
 from .. import compat, hooks, stored
+from ..compat import present
 from ..options import GatherOptions
 from .descriptions import describe
-from .selection import is_shown
+from .selection import Visibility
 
 
 class Origin(NamedTuple):
@@ -42,21 +43,35 @@ class Outline:
         return None if parent == ROOT else self.origins[parent]
 
 
-def add_nodes(scene: Scene, objects: list[Object], options: GatherOptions, *, with_bones: bool) -> Outline:
-    """Give an empty scene its nodes."""
+def add_nodes(
+    scene: Scene, objects: list[Object], bones: set[Origin], visibility: Visibility, options: GatherOptions
+) -> Outline:
+    """Give an empty scene its nodes, for the objects and for `bones`."""
     outline = Outline(scene)
     layers = _layers_by_object()
     for obj in objects:
-        node = Node("", visible=is_shown(obj), layers=layers.get(obj, []))
+        node = Node("", visible=visibility.is_shown(obj), layers=layers.get(obj, []))
         record = describe(node, obj, options)
         node.instance_of = record.get("instance_of", "")
         node.extras |= hooks.extras_of(obj)
         outline.add(node, Origin(obj))
-        if with_bones and obj.pose:
-            _add_joints(outline, obj, obj.pose, options)
+        if obj.pose:
+            _add_joints(outline, obj, bones, options)
     for obj, index in outline.object_nodes.items():
         scene.nodes[index].parent = _parent_node(outline, obj)
     return outline
+
+
+def all_bones(objects: list[Object]) -> set[Origin]:
+    return {Origin(obj, bone.name) for obj in objects if obj.pose for bone in obj.pose.bones}
+
+
+def needed_bones(objects: list[Object], skin_armatures: set[Object]) -> set[Origin]:
+    """The bones that deform a skin or carry an object. With no skins at all, those that are set to deform."""
+    armatures = skin_armatures or {obj for obj in objects if obj.pose}
+    bones = {Origin(obj, bone.name) for obj in armatures for bone in present(obj.pose).bones if bone.bone.use_deform}
+    carriers = {Origin(obj.parent, obj.parent_bone) for obj in objects if obj.parent and obj.parent_type == "BONE"}
+    return bones | carriers
 
 
 def _layers_by_object() -> dict[Object, list[str]]:
@@ -69,13 +84,19 @@ def _layers_by_object() -> dict[Object, list[str]]:
     return layers
 
 
-def _add_joints(outline: Outline, armature: Object, pose: Pose, options: GatherOptions) -> None:
-    armature_node = outline.scene.nodes[outline.object_nodes[armature]]
-    for bone in pose.bones:  # parents come before their children
-        parent = Origin(armature, bone.parent.name if bone.parent else None)
-        joint = Node("", outline.nodes[parent], joint=True, visible=armature_node.visible, layers=armature_node.layers)
-        describe(joint, bone, options)
-        outline.add(joint, Origin(armature, bone.name))
+def _add_joints(outline: Outline, armature: Object, bones: set[Origin], options: GatherOptions) -> None:
+    """A bone whose parent is left out hangs from the nearest ancestor that is not."""
+    armature_index = outline.object_nodes[armature]
+    armature_node = outline.scene.nodes[armature_index]
+    nearest_nodes: dict[str, int] = {}  # at or above each bone
+    for bone in present(armature.pose).bones:  # parents come before their children
+        parent = nearest_nodes[bone.parent.name] if bone.parent else armature_index
+        origin = Origin(armature, bone.name)
+        if origin in bones:
+            joint = Node("", parent, joint=True, visible=armature_node.visible, layers=armature_node.layers)
+            describe(joint, bone, options)
+            outline.add(joint, origin)
+        nearest_nodes[bone.name] = outline.nodes.get(origin, parent)
 
 
 def _parent_node(outline: Outline, obj: Object) -> int:

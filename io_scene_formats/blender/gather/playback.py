@@ -1,101 +1,143 @@
-"""Finding the takes among a scene's actions, and putting the scene into the state of each."""
+"""Finding the takes of the objects that are exported, and putting the scene into the state of each."""
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import bpy
-from bpy.types import Key, Material, NodeTree, Object
+from bpy.types import ID, Object
 
-from .. import compat, stored
-from .selection import by_name
-from .settings import Setting, SettingValue
+from . import repertoire, spare_actions
+from .dependencies import Dependencies
+from .keeping import animated_blocks
+from .performers import Performer
 from .state import Changes
-from .takes import ActionUse, Take, action_uses
-
-Owner = Object | Key | Material | NodeTree  # the data-blocks whose animation is exported
-
-
-class _Performer:
-    """An owner that has animation, with the settings that its actions key."""
-
-    def __init__(self, owner: Owner, animation: bpy.types.AnimData) -> None:
-        self.owner = owner
-        self.animation = animation
-        self.settings: dict[str, Setting] = {}  # by path
-        self.imported_rest: dict[str, SettingValue] = stored.load(owner).get("rest", {})  # by path
-
-    def learn(self, use: ActionUse) -> list[bpy.types.FCurve]:
-        """Note the settings that an action keys, and return its F-curves that have an effect."""
-        fcurves = [fcurve for fcurve in use.fcurves() if not fcurve.mute]
-        for fcurve in fcurves:
-            if fcurve.data_path not in self.settings:
-                with suppress(ValueError):  # such as the path of a bone that was deleted
-                    self.settings[fcurve.data_path] = Setting(self.owner, fcurve.data_path)
-        return [fcurve for fcurve in fcurves if fcurve.data_path in self.settings]
+from .takes import ActionUse, Take
 
 
 class Player:
     """Plays one take at a time. The scene goes back to how the user had it when `changes` closes."""
 
-    def __init__(self, blender_scene: bpy.types.Scene, objects: list[Object], changes: Changes) -> None:
+    def __init__(
+        self, blender_scene: bpy.types.Scene, objects: list[Object], changes: Changes, *, mode: str = "ACTIONS"
+    ) -> None:
+        """`mode` is a value of the option `animation_mode`."""
+        self.dependencies = Dependencies()
+        self.misfits: list[ActionUse] = []  # unused actions that fit nothing
+        self._objects: set[ID] = set(objects)
         self._changes = changes
-        owners = _owners(blender_scene, objects)
-        self._performers = [_Performer(owner, owner.animation_data) for owner in owners if owner.animation_data]
-        self.takes = _find_takes(self._performers)
-        self._user_values = self._current_values()
-        self._still_values = self._user_values
+        self._relevant: set[ID] = set()
+        self._performers: dict[ID, Performer] = {}
+        self._busy: list[Performer] = []  # those that are not in their still pose
+        self._off_start: dict[ID, list[str]] = {}  # the settings whose still value depends on the current frame
+        self._is_detached = False
+
+        animations = animated_blocks()
+        if animations:
+            # Anything that the objects depend on may move them, and the scene may through a driver.
+            self._relevant = self.dependencies.upstream(objects) | {blender_scene}
+        for owner in sorted(self._relevant & animations.keys(), key=self._place_in_order):
+            if mode != "SCENE":
+                changes.set(animations[owner], "use_tweak_mode", to=False)
+            self._performers[owner] = Performer(owner, animations[owner], changes)
+
+        performers = list(self._performers.values())
+        if mode == "SCENE":
+            self.takes = [repertoire.scene_take(blender_scene, performers)]
+        elif mode == "NLA":
+            self.takes = repertoire.takes_from_tracks(performers)
+        else:
+            unused = spare_actions.unused(animations.values(), self.dependencies)
+            spare = self._cast(unused, objects)
+            self.takes = repertoire.takes_from_actions(repertoire.assigned_actions(performers), spare)
+
+    def keep_evaluated(self, changes: Changes) -> None:
+        """Blender does not evaluate an object while its action hides it, though the file will show it moving."""
+        for take in self.takes:
+            for address, fcurves in take.fcurves.items():
+                if address.path == "hide_viewport":
+                    for fcurve in fcurves:
+                        changes.set(fcurve, "mute", to=True)
+
+    def keyed_paths(self, owner: ID) -> set[str]:
+        """The paths that any take animates on an owner."""
+        performer = self._performers.get(owner)
+        return set(performer.settings) if performer else set()
+
+    def actions_off_tracks(self) -> list[bpy.types.Action]:
+        """The active actions that no take plays."""
+        played = {strip.action for take in self.takes for strips in take.strips.values() for strip in strips}
+        active = [performer.animation.action for performer in self._performers.values()]
+        return [action for action in dict.fromkeys(active) if action and action not in played]
 
     def show_still(self) -> None:
         """The pose with no clip playing: what shows now, or for an imported clip that plays, what its file had."""
-        for performer in self._performers:
-            was_playing = performer.animation.action is not None
-            self._changes.detach_animation(performer.animation)
-            for path, setting in performer.settings.items():
-                if was_playing and path in performer.imported_rest:
-                    setting.set(performer.imported_rest[path])
-                else:
-                    setting.set(self._user_values[setting])
-        self._still_values = self._current_values()
+        if self._is_detached:
+            self._stop()
+            return
+        self._is_detached = True
+        for owner, performer in self._performers.items():
+            performer.detach()
+            if paths := performer.paths_off_start():
+                self._off_start[owner] = paths
+
+    def show_unkeyed_values(self) -> None:
+        """Setting the frame discards them wherever the user's actions are still in place."""
+        if not self._is_detached:
+            for performer in self._performers.values():
+                performer.show_user_pose()
 
     def play(self, take: Take) -> None:
-        """What another clip keys and this one does not goes to rest, so that nothing leaks from one into the next."""
-        for performer in self._performers:
-            use = take.actions.get(performer.owner)
-            if use:
-                compat.assign_action(performer.animation, use.action, use.slot)
-            else:
-                compat.assign_action(performer.animation, None, None)
-            for path, setting in performer.settings.items():
-                rest = performer.imported_rest.get(path, setting.neutral()) if use else None
-                setting.set(self._still_values[setting] if rest is None else rest)
+        """`show_still` must have come first, except for the scene's own take."""
+        if take.is_scene:
+            return
+        self._stop()
+        for owner in self.held_owners(take):
+            self._performers[owner].hold()
+            self._busy.append(self._performers[owner])
+        for owner in take.actions:
+            self._performers[owner].play(take)
+            self._busy.append(self._performers[owner])
 
-    def _current_values(self) -> dict[Setting, SettingValue]:
-        return {setting: setting.get() for performer in self._performers for setting in performer.settings.values()}
+    def movers(self, take: Take) -> set[ID]:
+        """All that may differ from the still pose because of a take. What else moves meanwhile is no part of it."""
+        if take.is_scene:
+            return self._objects
+        return self.dependencies.downstream([*take.actions, *self.held_owners(take)])
 
+    def held_owners(self, take: Take) -> set[ID]:
+        """Owners that are not in a take, but that it reads, and that the current frame has moved off their start."""
+        if not self._off_start:
+            return set()
+        movers = self.dependencies.downstream(take.actions) & self._relevant
+        targets = [target for mover in movers for target in self.dependencies.targets(mover)]
+        return (self.dependencies.upstream(targets) & self._off_start.keys()) - take.actions.keys()
 
-def _owners(blender_scene: bpy.types.Scene, objects: list[Object]) -> list[Owner]:
-    """All that can move the exported `objects`: any object may be the target of a constraint or a driver."""
-    owners: list[Owner | None] = [*by_name(obj for obj in blender_scene.objects if obj.animation_data)]
-    owners += [obj.data.shape_keys for obj in objects if isinstance(obj.data, bpy.types.Mesh)]
-    materials = dict.fromkeys(slot.material for obj in objects for slot in obj.material_slots if slot.material)
-    for material in materials:
-        owners += [material.node_tree, material]
-    return [owner for owner in dict.fromkeys(owners) if owner]
+    def ignores_current_frame(self, take: Take) -> bool:
+        """Whether something that a take does not key stands at its own action's start in it, and not as it shows."""
+        for owner in take.actions:
+            for path in self._off_start.get(owner, ()):
+                if (owner, path) not in take.fcurves and self._performers[owner].settings[path].neutral() is None:
+                    return True
+        return bool(self.held_owners(take))
 
+    def _stop(self) -> None:
+        while self._busy:
+            self._busy.pop().stop()
 
-def _find_takes(performers: list[_Performer]) -> list[Take]:
-    takes: dict[str, Take] = {}
-    for performer in performers:
-        for use in action_uses(performer.animation):
-            fcurves = performer.learn(use)
-            if not fcurves:
+    def _cast(self, unused: list[ActionUse], objects: list[Object]) -> list[repertoire.Casting]:
+        """Each of the unused actions that fits, with its performer."""
+        parts = spare_actions.parts_by_owner(objects) if unused else {}
+        castings = []
+        for use in unused:
+            owner = spare_actions.best_owner(use, parts)
+            if owner is None:
+                self.misfits.append(use)
                 continue
-            record = stored.load(use.action)
-            name = stored.name_of(use.action, record)
-            # One imported clip is several actions before Blender 4.4. One that was renamed since is its own.
-            clip_id = record.get("clip", name) if name != use.action.name else name
-            take = takes.setdefault(clip_id, Take(name, extras=record.get("extras", {})))
-            if performer.owner not in take.actions:
-                take.add(performer.owner, use, fcurves)
-    return list(takes.values())
+            if owner not in self._performers:
+                self._performers[owner] = Performer(owner, self._changes.add_animation(owner), self._changes)
+            castings.append((self._performers[owner], use))
+        return castings
+
+    def _place_in_order(self, owner: ID) -> tuple[bool, str, str]:
+        """Objects first, then by name. Embedded node trees all have one name, so they go by their owners'."""
+        named = next(iter(self.dependencies.users[owner])) if owner.is_embedded_data else owner
+        return not isinstance(owner, Object), named.name_full, owner.id_type

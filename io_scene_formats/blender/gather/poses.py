@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import bpy
@@ -16,6 +17,7 @@ from ..compat import present
 from .outline import Origin, Outline
 
 ROUNDING_ERROR = 2e-6  # relative; what Blender's 32-bit matrices may be off by
+FEW_OBJECTS = 8
 WORLD_ROW = -1  # the identity that ends each of PoseReader's tables, as the parent of nodes that have none
 
 
@@ -63,10 +65,9 @@ class PoseReader:
         for armature in armatures:
             row_origins += [Origin(armature, bone.name) for bone in pose_bones(armature)]
         rows = {origin: row for row, origin in enumerate(row_origins)}
-        positions = {obj: position for position, obj in enumerate(blender_scene.objects) if obj in objects}
 
         self._scene = blender_scene
-        self._positions_in_scene = np.array([positions[obj] for obj in objects], int)
+        self._objects = list(objects)
         self._armature_rows = {armature: rows[Origin(armature)] for armature in armatures}
         self._rows = np.array([rows[origin] for origin in origins], int)
         self._parent_rows = np.array([rows[parent] if parent else WORLD_ROW for parent in parents], int)
@@ -102,15 +103,25 @@ class PoseReader:
 
     def _read_tables(self) -> tuple[Array, Array]:
         """Each row's world matrix in the model, and its own transform (Blender's `matrix_basis`)."""
-        objects = self._scene.objects
-        object_worlds = compat.read_matrices(objects, "matrix_world")[self._positions_in_scene].astype(float)
+        object_worlds = self._read_objects("matrix_world").astype(float)
         worlds = [object_worlds]
-        bases = [compat.read_matrices(objects, "matrix_basis")[self._positions_in_scene]]
+        bases = [self._read_objects("matrix_basis")]
         for armature, row in self._armature_rows.items():
             bones = pose_bones(armature)
             worlds.append(object_worlds[row] @ compat.read_matrices(bones, "matrix"))
             bases.append(compat.read_matrices(bones, "matrix_basis"))
         return np.nan_to_num(_table(worlds)) @ self._inverse_frames, np.concatenate(bases)
+
+    def _read_objects(self, name: str) -> Array:
+        """The bulk call reads the whole scene, which is a waste for a take that moves only a few of its objects."""
+        if len(self._objects) <= FEW_OBJECTS:
+            return np.array([getattr(obj, name) for obj in self._objects], np.float32).reshape(-1, 4, 4)
+        return compat.read_matrices(self._scene.objects, name)[self._positions_in_scene]
+
+    @cached_property
+    def _positions_in_scene(self) -> Array:
+        positions = {obj: position for position, obj in enumerate(self._scene.objects)}
+        return np.array([positions[obj] for obj in self._objects], int)
 
 
 def _table(matrices: list[Array]) -> Array:

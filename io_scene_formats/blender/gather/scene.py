@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 import bpy
-from bpy.types import ArmatureModifier, Object, ShapeKey
+from bpy.types import Object
 
 from ...model.material import Material
 from ...model.messages import Report
@@ -14,63 +15,80 @@ from ...model.scene import Scene
 from ...model.types import Array
 from .. import compat, headers, hooks, optics, stored
 from ..options import GatherOptions
-from . import instances, shape_keys, skins
+from . import skins
 from .clips import ClipSampler
-from .drawn import ContentGatherer, Deformers
+from .drafts import Draft
+from .drawn import ContentGatherer
+from .filling import NodeFiller
 from .keeping import scene_kept
 from .losses import warn_of_lost_animation
 from .materials import MaterialGatherer
-from .outline import Outline, add_nodes
+from .observing import Observations, Observer
+from .outline import Origin, Outline, add_nodes, all_bones, needed_bones
 from .playback import Player
 from .poses import PoseReader, armature_data
+from .selection import Visibility
+from .shear import avoid_shear
+from .sliding_skins import follow_sliding_skins
 from .state import Changes
-from .takes import Take
 from .target import Target
 
 Progress = Callable[[float], None]
-SkinModifiers = dict[Object, list[ArmatureModifier]]  # of the objects that get a skin
+Armatures = dict[Object, list[Object]]  # of each object that gets a skin
 
 
-def gather(objects: list[Object], options: GatherOptions, target: Target, report: Report, progress: Progress) -> Scene:
-    """The objects as Blender evaluates them, as far as the target calls for. Blender's scene stays as it is."""
-    blender_scene = compat.current_scene()
-    scene = _empty_scene(blender_scene, objects)
-    content = ContentGatherer(options, report, target)
-    clips_from_actions = target.animated and options.animation_mode == "ACTIONS"
-    with scene_kept(simulate=options.animation_mode == "SCENE") as (changes, _):
+def gather(
+    objects: list[Object], options: GatherOptions, target: Target, report: Report, progress: Progress
+) -> tuple[Scene, Observations]:
+    """The objects as Blender evaluates them, as far as the target calls for, and what to measure the file against.
+
+    Blender's scene stays as it is.
+    """
+    mode = options.animation_mode if target.animated else "ACTIONS"
+    with scene_kept(simulate=mode == "SCENE") as (changes, simulations):
         objects = hooks.objects_to_export(objects, options, target, report)
+        armatures = _find_skins(objects) if target.carries.skins else {}
+        objects = _with_armatures(objects, armatures)
+        scene = _empty_scene(compat.current_scene(), objects)
 
         # These go by the scene as the user left it: what is visible, and which actions are in use.
-        skin_modifiers = _find_skins(objects) if target.carries.skins else {}
-        objects = _with_armatures(objects, skin_modifiers)
-        outline = add_nodes(scene, objects, options, with_bones=target.carries.skins)
-        player = Player(blender_scene, objects, changes)
-        deformers = {obj: _deformers(obj, skin_modifiers, target) for obj in objects}
+        visibility = Visibility()
+        outline = add_nodes(scene, objects, _bones(objects, armatures, options, target), visibility, options)
+        player = Player(compat.current_scene(), objects, changes, mode=mode)
+        warn_of_lost_animation(objects, player, options, target, report)
 
-        _prepare_objects(objects, options, changes)
-        if clips_from_actions:
+        _prepare_objects(objects, visibility, options, changes)
+        if target.animated and mode != "SCENE":
             player.show_still()
         world_matrices = _place_nodes(outline)
+        observer = Observer(outline, player, changes, simulations)
+        if options.verify:
+            observer.look_at_still(armatures, target)
 
-        # Instances come first, while the armatures still deform what they copy.
-        if any(instances.may_have_instances(obj) for obj in objects):
-            instances.add_instances(outline, world_matrices, content, target)
-        for obj, modifiers in skin_modifiers.items():
-            skins.switch_off(obj, modifiers, changes, report)
-        morph_keys = _fill_nodes(outline, deformers, world_matrices, content, target)
+        content = ContentGatherer(options, report, target)
+        filler = NodeFiller(outline, world_matrices, content, player, target)
+        resting_skins = filler.fill(armatures, changes)
         hooks.finish_export(outline, content, target)
         if _is_whole_scene(options):
             scene.spare_materials = _spare_materials(content.materials)
         content.bake_materials(progress)
 
-        takes = player.takes if clips_from_actions else [_scene_take(blender_scene)]
-        if target.animated and takes:
-            _leave_rest_position(objects, changes)
-            sampler = ClipSampler(outline, morph_keys, content.materials.by_block, changes, report)
-            _add_clips(scene, takes, player, sampler, progress)
-            content.materials.share_tracks(scene.clips)
-        warn_of_lost_animation(objects, player.takes, target, report)
-    return scene
+        with Changes() as for_clips:
+            drafts = []
+            if target.animated and player.takes:
+                _leave_rest_position(objects, for_clips)
+                player.keep_evaluated(for_clips)
+                sampler = ClipSampler(outline, filler.morph_keys, content.materials.by_block, changes)
+                _wake_followed_skins(resting_skins, sampler, player, wake_all=simulations.exist)
+                drafts = _sample_takes(player, sampler, progress, report)
+                _finish_clips(outline, armatures, drafts)
+                content.materials.share_tracks(scene.clips)
+            if observer.has_more_to_see:
+                for resting_skin in resting_skins.values():
+                    resting_skin.close()
+                observer.look_at_takes({draft.timeline.take: draft.clip for draft in drafts})
+        observer.look_outside_clips()
+    return scene, observer.finish()
 
 
 def _empty_scene(blender_scene: bpy.types.Scene, objects: list[Object]) -> Scene:
@@ -82,27 +100,26 @@ def _empty_scene(blender_scene: bpy.types.Scene, objects: list[Object]) -> Scene
     )
 
 
-def _find_skins(objects: list[Object]) -> SkinModifiers:
-    modifiers_by_object = {obj: skins.skin_modifiers(obj) for obj in objects}
-    return {obj: modifiers for obj, modifiers in modifiers_by_object.items() if modifiers}
+def _find_skins(objects: list[Object]) -> Armatures:
+    return {obj: armatures for obj in objects if (armatures := skins.armatures_of(obj))}
 
 
-def _with_armatures(objects: list[Object], skin_modifiers: SkinModifiers) -> list[Object]:
+def _with_armatures(objects: list[Object], armatures: Armatures) -> list[Object]:
     """A skin needs its armature, whether or not that was chosen."""
-    armatures = [armature for modifiers in skin_modifiers.values() for armature in skins.armatures_of(modifiers)]
-    return list(dict.fromkeys(objects + armatures))
+    return list(dict.fromkeys(chain(objects, *armatures.values())))
 
 
-def _deformers(obj: Object, skin_modifiers: SkinModifiers, target: Target) -> Deformers:
-    return Deformers(
-        shape_keys=shape_keys.animated_keys(obj) if target.carries.morphs else [],
-        armatures=skins.armatures_of(skin_modifiers.get(obj, [])),
-    )
+def _bones(objects: list[Object], armatures: Armatures, options: GatherOptions, target: Target) -> set[Origin]:
+    if not target.carries.skins:
+        return set()
+    if options.deform_bones_only:
+        return needed_bones(objects, set(chain(*armatures.values())))
+    return all_bones(objects)
 
 
-def _prepare_objects(objects: list[Object], options: GatherOptions, changes: Changes) -> None:
+def _prepare_objects(objects: list[Object], visibility: Visibility, options: GatherOptions, changes: Changes) -> None:
     """Make Blender evaluate every object, without the constraints and modifiers that are not to count."""
-    changes.reveal([obj for obj in objects if not obj.visible_get()])
+    changes.reveal([obj for obj in objects if not visibility.in_viewport(obj)])
     for obj in objects:
         for name in hooks.DISPLAY_CONSTRAINTS:
             if constraint := obj.constraints.get(name):
@@ -123,30 +140,6 @@ def _place_nodes(outline: Outline) -> Array:
     return matrices.world
 
 
-def _fill_nodes(
-    outline: Outline,
-    deformers_by_object: dict[Object, Deformers],
-    world_matrices: Array,
-    content: ContentGatherer,
-    target: Target,
-) -> dict[int, list[ShapeKey]]:
-    """Give the objects' nodes their content and skins. Returns, by node, the shape keys that became morphs."""
-    depsgraph = bpy.context.evaluated_depsgraph_get()
-    morph_keys = {}
-    for obj, index in outline.object_nodes.items():
-        if instances.shows_only_as_instances(obj):
-            continue
-        node = outline.scene.nodes[index]
-        deformers = deformers_by_object[obj]
-        shape_keys.warn_of_baked_keys(obj, deformers.shape_keys, target, content.report)
-        content.fill_from_object(node, obj, deformers, depsgraph)
-        if node.mesh and node.mesh.morphs:
-            morph_keys[index] = deformers.shape_keys
-        if node.mesh and node.mesh.joints is not None:
-            node.skin = skins.make_skin(obj, deformers.armatures, outline, world_matrices)
-    return morph_keys
-
-
 def _is_whole_scene(options: GatherOptions) -> bool:
     return not options.use_selection and not options.collection and options.batch_mode == "OFF"
 
@@ -157,10 +150,6 @@ def _spare_materials(materials: MaterialGatherer) -> list[Material]:
     return [compat.present(materials.get(block, uv_names=[])) for block in blocks]
 
 
-def _scene_take(blender_scene: bpy.types.Scene) -> Take:
-    return Take(blender_scene.name, start=blender_scene.frame_start, end=blender_scene.frame_end, loop=True)
-
-
 def _leave_rest_position(objects: list[Object], changes: Changes) -> None:
     """An armature that is set to Rest Position would not move in any clip."""
     for obj in objects:
@@ -168,12 +157,34 @@ def _leave_rest_position(objects: list[Object], changes: Changes) -> None:
             changes.set(armature_data(obj), "pose_position", to="POSE")
 
 
-def _add_clips(scene: Scene, takes: list[Take], player: Player, sampler: ClipSampler, progress: Progress) -> None:
-    for takes_done, take in enumerate(takes):
-        if take.actions:
-            player.play(take)
-        if clip := sampler.sample(take, _step_progress(progress, takes_done, len(takes))):
-            scene.clips.append(clip)
+def _wake_followed_skins(
+    resting_skins: dict[Object, Changes], sampler: ClipSampler, player: Player, *, wake_all: bool
+) -> None:
+    """Sampling is many times faster with skins at rest. But a prop on a vertex, or a simulation, needs them to move."""
+    for obj, resting_skin in resting_skins.items():
+        others = sampler.followers - {obj}
+        if wake_all or (others and not others.isdisjoint(player.dependencies.downstream([obj]))):
+            resting_skin.close()
+
+
+def _sample_takes(player: Player, sampler: ClipSampler, progress: Progress, report: Report) -> list[Draft]:
+    drafts = []
+    for takes_done, take in enumerate(player.takes):
+        player.play(take)
+        if draft := sampler.sample(take, player.movers(take), _step_progress(progress, takes_done, len(player.takes))):
+            drafts.append(draft)
+            if player.ignores_current_frame(take):
+                report.warn("Clips hold what other actions animate at those actions' start, not as it shows", take.name)
+    return drafts
+
+
+def _finish_clips(outline: Outline, armatures: Armatures, drafts: list[Draft]) -> None:
+    """Rearrange the nodes so that tracks can hold the motion, and give the scene its clips."""
+    follow_sliding_skins(outline, armatures, drafts)
+    avoid_shear(outline.scene, drafts)
+    for draft in drafts:
+        draft.clip.nodes = [draft.tracks[index] for index in sorted(draft.tracks)]
+        outline.scene.clips.append(draft.clip)
 
 
 def _step_progress(progress: Progress, steps_done: int, step_count: int) -> Progress:

@@ -8,12 +8,47 @@ import bpy
 from bpy.types import Context, Object
 
 from ...formats.options import OptionError
+from ...model.messages import Report
+from .. import compat
 from ..compat import present
 from ..options import GatherOptions
 
+RIGIFY_SHAPE = "WGT-"  # how the names of its control shapes begin
 
-def is_shown(obj: Object) -> bool:
-    return obj.visible_get() and not obj.hide_render
+
+class Visibility:
+    """Which objects are hidden, themselves or by their collections. Local view is a way of looking, and hides none.
+
+    An object that is only in other scenes goes by its own settings and those of its own collections.
+    """
+
+    def __init__(self) -> None:
+        self._view_layer = compat.current_view_layer()
+        self._in_scene = set(compat.current_scene().objects)
+        self._in_viewport: set[Object] = set()
+        self._in_render: set[Object] = set()
+        waiting = [(self._view_layer.layer_collection, True, True)]
+        while waiting:
+            layer, above_in_viewport, above_in_render = waiting.pop()
+            collection = present(layer.collection)
+            in_viewport = above_in_viewport and not (layer.hide_viewport or collection.hide_viewport)
+            in_render = above_in_render and not collection.hide_render
+            members = [] if layer.exclude else list(collection.objects)
+            self._in_viewport.update(members if in_viewport else ())
+            self._in_render.update(members if in_render else ())
+            waiting += [(child, in_viewport, in_render) for child in layer.children]
+
+    def in_viewport(self, obj: Object) -> bool:
+        return obj in self._in_viewport and not obj.hide_viewport and not obj.hide_get(view_layer=self._view_layer)
+
+    def is_shown(self, obj: Object) -> bool:
+        """Whether it shows both in the viewport and in a render."""
+        if obj.hide_render:
+            return False
+        if obj in self._in_scene:
+            return obj in self._in_render and self.in_viewport(obj)
+        collections = obj.users_collection
+        return not obj.hide_viewport and any(not (each.hide_viewport or each.hide_render) for each in collections)
 
 
 def by_name(objects: Iterable[Object]) -> list[Object]:
@@ -21,7 +56,7 @@ def by_name(objects: Iterable[Object]) -> list[Object]:
     return sorted(objects, key=lambda obj: obj.name_full)
 
 
-def chosen_objects(context: Context, options: GatherOptions) -> list[Object]:
+def chosen_objects(context: Context, options: GatherOptions, report: Report) -> list[Object]:
     view_layer = present(context.view_layer)
     if options.collection:
         collection = bpy.data.collections.get(options.collection)
@@ -35,8 +70,27 @@ def chosen_objects(context: Context, options: GatherOptions) -> list[Object]:
         selected = set(view_layer.objects.selected)
         objects = [obj for obj in objects if obj in selected]
     if options.use_visible:
-        objects = [obj for obj in objects if is_shown(obj)]
-    return by_name(objects)
+        objects = list(filter(Visibility().is_shown, objects))
+    return by_name(_without_control_shapes(objects, report))
+
+
+def _without_control_shapes(objects: list[Object], report: Report) -> list[Object]:
+    """What bones are drawn as is no part of the model, unless it plainly serves as one too."""
+    poses = [obj.pose for obj in bpy.data.objects if obj.pose]
+    shapes = {bone.custom_shape for pose in poses for bone in pose.bones if bone.custom_shape}
+    if not shapes:
+        return objects
+    visibility = Visibility()
+    # Rigify also leaves shapes that no bone uses.
+    shapes |= {obj for obj in objects if obj.name.startswith(RIGIFY_SHAPE) and not visibility.is_shown(obj)}
+    for shape in by_name(shapes.intersection(objects)):
+        has_faces = isinstance(shape.data, bpy.types.Mesh) and len(shape.data.polygons) > 0
+        if has_faces and visibility.is_shown(shape):
+            if shape.active_material or shape.find_armature():
+                shapes.remove(shape)
+            else:
+                report.warn("Control shapes of bones were left out, though visible; a material keeps one", shape.name)
+    return [obj for obj in objects if obj not in shapes]
 
 
 def _stock_objects(view_layer: bpy.types.ViewLayer) -> set[Object]:

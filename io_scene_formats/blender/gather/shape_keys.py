@@ -9,19 +9,17 @@ from ...formats.losses import warn_of_morphs
 from ...model.messages import Report
 from ..compat import present
 from .meshes import KeyShape, Shape, mesh_data, read_shape
+from .playback import Player
 from .state import Changes
-from .takes import action_uses
 from .target import Target
 
 
-def animated_keys(obj: Object) -> list[ShapeKey]:
-    """The shape keys that an action or a driver moves."""
+def animated_keys(obj: Object, player: Player) -> list[ShapeKey]:
+    """The shape keys that a take or a driver moves."""
     keys = _keys_of(obj)
     if keys is None or keys.animation_data is None or not keys.use_relative:
         return []
-    paths = {driver.data_path for driver in keys.animation_data.drivers}
-    for use in action_uses(keys.animation_data):
-        paths.update(fcurve.data_path for fcurve in use.fcurves())
+    paths = player.keyed_paths(keys) | {driver.data_path for driver in keys.animation_data.drivers}
     return [key for key in _without_basis(keys) if key.path_from_id("value") in paths]
 
 

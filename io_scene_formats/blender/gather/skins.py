@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -13,24 +14,35 @@ from bpy.types import ArmatureModifier, Object, PoseBone
 from ...geometry import transforms
 from ...geometry.palettes import tidy_weights
 from ...model.messages import Report
-from ...model.scene import Skin
+from ...model.scene import Node, Skin
 from ...model.types import Array
 from ..compat import present
 from .meshes import mesh_data
 from .outline import Origin, Outline
-from .poses import armature_data, bone_frames, pose_bones, rest_matrices
+from .poses import bone_frames, pose_bones, rest_matrices
 from .state import Changes
 
 NO_JOINT = -1
 LEAST_TOTAL_WEIGHT = 1e-4  # Blender leaves a vertex with no more than this where it is
 
 
-def skin_modifiers(obj: Object) -> list[ArmatureModifier]:
-    """The object's Armature modifiers that can become a skin."""
+def armatures_of(obj: Object) -> list[Object]:
+    """The armatures whose deformation of an object can become a skin: its parent's, and those of its modifiers."""
     if obj.type != "MESH":
         return []
+    armatures = [present(obj.parent)] if _is_deformed_by_parent(obj) else []
+    armatures += [present(modifier.object) for modifier in skin_modifiers(obj)]
+    return list(dict.fromkeys(armatures))
+
+
+def skin_modifiers(obj: Object) -> list[ArmatureModifier]:
+    """The object's Armature modifiers that can become a skin."""
     modifiers = [modifier for modifier in obj.modifiers if isinstance(modifier, ArmatureModifier)]
     return [modifier for modifier in modifiers if _deforms_by_groups(modifier)]
+
+
+def _is_deformed_by_parent(obj: Object) -> bool:
+    return obj.parent is not None and obj.parent_type == "ARMATURE" and obj.parent.type == "ARMATURE"
 
 
 def _deforms_by_groups(modifier: ArmatureModifier) -> bool:
@@ -38,30 +50,19 @@ def _deforms_by_groups(modifier: ArmatureModifier) -> bool:
     return has_armature and modifier.show_viewport and modifier.use_vertex_groups
 
 
-def armatures_of(modifiers: list[ArmatureModifier]) -> list[Object]:
-    return [present(modifier.object) for modifier in modifiers]
-
-
-def switch_off(obj: Object, modifiers: list[ArmatureModifier], changes: Changes, report: Report) -> None:
-    """Stop the modifiers that a skin stands for from deforming the mesh, and warn of what it cannot do as they do."""
-    from_first_on = obj.modifiers[obj.modifiers.find(modifiers[0].name) :]
-    if any(modifier.show_viewport and modifier not in modifiers for modifier in from_first_on):
-        report.warn("Modifiers that come after an armature were applied before it", obj.name)
-    for modifier in modifiers:
-        if not _blends_plainly(modifier):
-            report.warn("Skins blend plainly, without envelopes, masks, bendy bones or Preserve Volume", obj.name)
+def switch_off(obj: Object, changes: Changes) -> None:
+    """Stop the armatures that a skin stands for from deforming the mesh."""
+    for modifier in skin_modifiers(obj):
         changes.set(modifier, "show_viewport", to=False)
-
-
-def _blends_plainly(modifier: ArmatureModifier) -> bool:
-    if modifier.use_bone_envelopes or modifier.use_deform_preserve_volume or modifier.vertex_group:
-        return False
-    bones = armature_data(present(modifier.object)).bones
-    return not any(bone.use_deform and bone.bbone_segments > 1 for bone in bones)
+    if _is_deformed_by_parent(obj):
+        parent_inverse = obj.matrix_parent_inverse.copy()  # which each change of the parent type resets
+        changes.on_close(setattr, obj, "matrix_parent_inverse", parent_inverse)
+        changes.set(obj, "parent_type", to="OBJECT")
+        obj.matrix_parent_inverse = parent_inverse
 
 
 def read_weights(evaluated: Object, armatures: list[Object], report: Report) -> tuple[Array, Array] | None:
-    """Joints and weights for Blender's vertices; None if no bone moves any. The joints are those of `make_skin`."""
+    """Joints and weights for Blender's vertices; None if no bone moves any. The joints number all their bones."""
     bones = [bone for armature in armatures for bone in pose_bones(armature)]
     if not bones:
         return None
@@ -115,17 +116,31 @@ def _group_memberships(data: bpy.types.Mesh) -> list[list[tuple[int, float]]]:
         editable.free()
 
 
-def make_skin(obj: Object, armatures: list[Object], outline: Outline, world_matrices: Array) -> Skin:
-    """A skin whose joints are all the bones of the armatures, in order. `world_matrices` are by node."""
+def add_skin(node: Node, obj: Object, armatures: list[Object], outline: Outline, world_matrices: Array) -> None:
+    """Give a node with weights a skin, of all the armatures' bones that have nodes. `world_matrices` are by node."""
     object_world = world_matrices[outline.object_nodes[obj]]
-    joints = []
+    joints: list[int] = []
     inverse_binds = []
     for armature in armatures:
-        joints += [outline.nodes[Origin(armature, bone.name)] for bone in pose_bones(armature)]
         armature_world = world_matrices[outline.object_nodes[armature]]
         to_armature = _to_armature_space(obj, armature, object_world, armature_world)
-        inverse_binds.append(bone_frames(armature) @ np.linalg.inv(rest_matrices(armature)) @ to_armature)
-    return Skin(joints, np.concatenate(inverse_binds))
+        binds = joint_binds(armature, outline)
+        joints += binds
+        inverse_binds += [bind @ to_armature for bind in binds.values()]
+    node.skin = Skin(joints, np.array(inverse_binds))
+
+    has_node = [Origin(armature, bone.name) in outline.nodes for armature in armatures for bone in pose_bones(armature)]
+    if not all(has_node):  # the weights number all bones, though those that were left out have none
+        mesh = present(node.mesh)
+        slot_of_bone = np.maximum(np.cumsum(has_node, dtype=np.int32) - 1, 0)
+        node.mesh = replace(mesh, joints=slot_of_bone[present(mesh.joints)])
+
+
+def joint_binds(armature: Object, outline: Outline) -> dict[int, Array]:
+    """For the node of each of the armature's bones, the matrix from the armature's space to the joint's at rest."""
+    binds = bone_frames(armature) @ np.linalg.inv(rest_matrices(armature))
+    origins = [Origin(armature, bone.name) for bone in pose_bones(armature)]
+    return {outline.nodes[origin]: bind for origin, bind in zip(origins, binds, strict=True) if origin in outline.nodes}
 
 
 def _to_armature_space(obj: Object, armature: Object, object_world: Array, armature_world: Array) -> Array:

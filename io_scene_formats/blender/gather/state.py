@@ -37,9 +37,10 @@ class Changes(ExitStack):
     def reveal(self, objects: list[bpy.types.Object]) -> None:
         """Blender does not evaluate what is hidden. A link to the scene itself gets past hidden collections."""
         top_objects = compat.current_scene().collection.objects
+        linked = set(top_objects) if objects else set()
         for obj in objects:
             self.set(obj, "hide_viewport", to=False)
-            if obj.name not in top_objects:
+            if obj not in linked:
                 top_objects.link(obj)
                 self.on_close(top_objects.unlink, obj)
         if objects:
@@ -49,9 +50,16 @@ class Changes(ExitStack):
                 obj.hide_set(state=False)
                 self.on_close(obj.hide_set, state=True)
 
+    def add_animation(self, owner: bpy.types.ID) -> bpy.types.AnimData:
+        """Give animation data to an owner that has none."""
+        self.on_close(owner.animation_data_clear)
+        return compat.present(owner.animation_data_create())
+
     def detach_animation(self, animation: bpy.types.AnimData) -> None:
         """Stop an owner's action and NLA strips from playing."""
         self.set(animation, "use_tweak_mode", to=False)
+        if compat.SLOTTED_ACTIONS:  # by this Blender picks a slot for the next action
+            self.on_close(setattr, animation, "last_slot_identifier", animation.last_slot_identifier)
         self.on_close(compat.assign_action, animation, animation.action, compat.slot_of(animation))
         animation.action = None
         self.set(animation, "use_nla", to=False)

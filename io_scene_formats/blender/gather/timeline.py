@@ -10,9 +10,8 @@ import numpy as np
 from ...geometry import curves
 from ...model.animation import Curve
 from ...model.types import Array
-from .takes import Address, Take
+from .takes import SAME_FRAME, Address, Take
 
-SAME_FRAME = 0.011  # Blender merges keys that are closer
 TOLERANCE = 1e-4  # what thinning may change, relative to the size of the values
 
 

@@ -1,0 +1,56 @@
+"""Giving the nodes of objects their content, morphs and skins, and adding the nodes of instances."""
+
+from __future__ import annotations
+
+import bpy
+from bpy.types import Object, ShapeKey
+
+from ...model.types import Array
+from . import instances, shape_keys, skins
+from .drawn import ContentGatherer, Deformers
+from .outline import Outline
+from .playback import Player
+from .state import Changes
+from .target import Target
+
+
+class NodeFiller:
+    def __init__(
+        self, outline: Outline, world_matrices: Array, content: ContentGatherer, player: Player, target: Target
+    ) -> None:
+        self.morph_keys: dict[int, list[ShapeKey]] = {}  # by node, the shape keys that became morphs
+        self._outline = outline
+        self._world_matrices = world_matrices
+        self._content = content
+        self._player = player
+        self._target = target
+
+    def fill(self, armatures: dict[Object, list[Object]], changes: Changes) -> dict[Object, Changes]:
+        """Skinned meshes are left at rest. Closing what is returned for one lets its `armatures` deform it again."""
+        objects = list(self._outline.object_nodes)
+        # Skins come last, since instances and other meshes may depend on how they are deformed.
+        if any(instances.may_have_instances(obj) for obj in objects):
+            instances.add_instances(self._outline, self._world_matrices, self._content, self._target)
+        self._fill_objects({obj: [] for obj in objects if obj not in armatures})
+        resting_skins = {}
+        for obj in armatures:
+            resting_skins[obj] = Changes()
+            changes.on_close(resting_skins[obj].close)
+            skins.switch_off(obj, resting_skins[obj])
+        self._fill_objects(armatures)
+        return resting_skins
+
+    def _fill_objects(self, armatures_by_object: dict[Object, list[Object]]) -> None:
+        depsgraph = bpy.context.evaluated_depsgraph_get()
+        for obj, armatures in armatures_by_object.items():
+            if instances.shows_only_as_instances(obj):
+                continue
+            index = self._outline.object_nodes[obj]
+            node = self._outline.scene.nodes[index]
+            keys = shape_keys.animated_keys(obj, self._player) if self._target.carries.morphs else []
+            shape_keys.warn_of_baked_keys(obj, keys, self._target, self._content.report)
+            self._content.fill_from_object(node, obj, Deformers(keys, armatures), depsgraph)
+            if node.mesh and node.mesh.morphs:
+                self.morph_keys[index] = keys
+            if node.mesh and node.mesh.joints is not None:
+                skins.add_skin(node, obj, armatures, self._outline, self._world_matrices)

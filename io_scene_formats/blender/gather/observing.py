@@ -1,0 +1,217 @@
+"""Noting where Blender shows the exported meshes, for the file to be measured against once it is written."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ...geometry import meshes
+from ...geometry.deviation import Moment, Sighting
+from ...model.animation import Clip
+from .. import compat
+from ..compat import present
+from . import instances
+from .outline import Outline
+from .playback import Player
+from .simulations import Simulations
+from .state import Changes
+from .takes import Take
+from .target import Target
+from .vertices import Cloud, Watch, read_clouds, spread
+
+# The bounds of the sample.
+MOST_VERTICES = 2048  # of one object
+LEAST_VERTICES = 64  # of one object
+VERTICES_IN_ALL = 16384  # as far as the least allows
+PLAIN_OBJECTS = 4  # of those that neither move nor deform, which only the writer could get wrong
+SHARES_OF_CLIP = (0.23, 0.86)  # and a key from its middle; unevenly, so as to be in step with no rhythm
+SHARES_OF_SCENE = (0.23, 0.61)  # for motion outside clips
+SIMULATED_FRAMES = 12  # a simulation must be played frame by frame
+
+
+@dataclass
+class Subject:
+    """An object that is measured. The nodes that draw it and its instances have its node's position as their tag."""
+
+    obj: Object
+    watch: Watch
+    sightings: list[Sighting] = field(default_factory=list)
+    outside_clips: float = 0.0  # how far it moves with no clip playing
+    deforms_outside_clips: bool = False  # rather than move as a whole
+    most_weights: int = 0  # on one vertex of its skin
+
+
+@dataclass
+class Observations:
+    subjects: dict[int, Subject] = field(default_factory=dict)  # by tag
+    size: float = 0.0  # the diagonal of the still model's bounding box
+
+
+class Observer:
+    """Does nothing unless `look_at_still` comes first."""
+
+    def __init__(self, outline: Outline, player: Player, changes: Changes, simulations: Simulations) -> None:
+        self._outline = outline
+        self._player = player
+        self._changes = changes
+        self._simulations = simulations
+        self._scene = compat.current_scene()
+        self._size = 0.0
+        self._subjects: dict[Object, Subject] = {}
+        self._with_mesh: set[Object] = set()
+        self._with_instances: set[Object] = set()
+        self._movers: dict[Take, list[Object]] = {}
+        self._self_movers: list[Object] = []  # those that change with the frame though no take plays
+
+    @property
+    def has_more_to_see(self) -> bool:
+        return bool(self._movers or self._self_movers)
+
+    def look_at_still(self, armatures: dict[Object, list[Object]], target: Target) -> None:
+        """Choose the subjects and note their still pose, which must be showing, with all skins deformed."""
+        objects = self._outline.object_nodes
+        self._with_instances = set(filter(instances.may_have_instances, objects))
+        mesh_objects = [obj for obj in objects if obj.type == "MESH"]
+        self._with_mesh = {obj for obj in mesh_objects if not instances.shows_only_as_instances(obj)}
+        with_faces = self._with_mesh | self._with_instances
+        self._find_movers(with_faces, target)
+
+        chosen = {obj for movers in self._movers.values() for obj in movers}
+        chosen.update(self._self_movers, with_faces.intersection(armatures))
+        plain_meshes = self._with_mesh - self._with_instances - chosen
+        plain = [obj for obj in mesh_objects if obj in plain_meshes]
+        sample_size = min(max(VERTICES_IN_ALL // max(len(chosen), 1), LEAST_VERTICES), MOST_VERTICES)
+        sizes = dict.fromkeys((plain[place] for place in spread(len(plain), PLAIN_OBJECTS)), LEAST_VERTICES)
+        sizes |= dict.fromkeys(sorted(chosen, key=objects.__getitem__), sample_size)
+        for obj, cloud in self._read(list(sizes)).items():
+            watch = Watch(cloud, sample_size=sizes[obj], is_skinned=obj in armatures)
+            self._subjects[obj] = Subject(obj, watch, [watch.sight(cloud, Moment())])
+        self._size = self._measure_size(with_faces)
+
+    def look_at_takes(self, clips: dict[Take, Clip]) -> None:
+        """A take that gave no clip may still move meshes."""
+        fps = compat.frame_rate(self._scene)
+        for take, movers in self._movers.items():
+            clip = clips.get(take) or Clip(take.name)
+            self._player.play(take)
+            if take.is_scene and self._simulations.exist:
+                frames = self._play_simulations(int(take.start), int(take.end))
+            else:
+                frames = self._visit(_frames_to_see(take))
+            for frame in frames:
+                moment = Moment(clip, (frame - take.start) / fps)
+                for obj, cloud in self._read(movers).items():
+                    self._subjects[obj].sightings.append(self._subjects[obj].watch.sight(cloud, moment))
+
+    def look_outside_clips(self) -> None:
+        """The file stands still while no clip plays, so whatever moves then is lost."""
+        if not self._self_movers:
+            return
+        self._player.show_still()
+        start = self._scene.frame_start
+        end = self._scene.frame_end
+        frames = self._visit([round(start + share * (end - start)) for share in SHARES_OF_SCENE])
+        if self._simulations.exist:
+            frames = chain(self._play_simulations(self._simulations.first_frame(), end), frames)
+        for _ in frames:
+            for obj, cloud in self._read(self._self_movers).items():
+                subject = self._subjects[obj]
+                subject.outside_clips = max(subject.outside_clips, subject.watch.displacement(cloud))
+                subject.deforms_outside_clips |= subject.watch.is_deformed(cloud)
+
+    def finish(self) -> Observations:
+        """Tag the nodes. An object that a format wants written as something other than faces is not measured."""
+        nodes = self._outline.scene.nodes
+        subjects = {self._outline.object_nodes[obj]: subject for obj, subject in self._subjects.items()}
+        first_instance = len(self._outline.origins)
+        tags_in_use = set()
+        for index in [*subjects, *range(first_instance, len(nodes))]:
+            node = nodes[index]
+            tag = index if index < first_instance else node.parent
+            if node.mesh and tag in subjects:
+                node.tag = tag
+                tags_in_use.add(tag)
+                if node.mesh.weights is not None:
+                    subjects[tag].most_weights = node.mesh.weights.shape[1]
+        measured = {
+            tag: each for tag, each in subjects.items() if tag in tags_in_use or not len(each.sightings[0].points)
+        }
+        return Observations(measured, self._size)
+
+    def _read(self, objects: list[Object]) -> dict[Object, Cloud]:
+        return read_clouds(objects, with_mesh=self._with_mesh, with_instances=self._with_instances)
+
+    def _find_movers(self, with_faces: set[Object], target: Target) -> None:
+        takes = self._player.takes
+        if not target.animated and (takes or target.carries.node_clips):
+            return  # the user wants no motion, or has been told that the format holds none
+        in_order = self._outline.object_nodes.__getitem__
+        changing = sorted(with_faces & self._changing_with_frame(), key=in_order)
+        for take in takes:
+            moved = self._player.movers(take)
+            if movers := changing if take.is_scene else sorted(with_faces.intersection(moved), key=in_order):
+                self._movers[take] = movers
+        if not any(take.is_scene for take in takes):
+            self._self_movers = changing
+
+    def _changing_with_frame(self) -> set[bpy.types.ID]:
+        """Blender evaluates these anew when the frame is set, even to what it was, and tells a handler so."""
+        changing: set[bpy.types.ID] = set()
+
+        def note_updates(scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
+            changing.update(present(present(update.id).original) for update in depsgraph.updates)
+
+        handlers: list[Callable[..., None]] = bpy.app.handlers.frame_change_post
+        has_other_handlers = bool(handlers)  # what they change, Blender evaluates only afterwards
+        handlers.append(note_updates)
+        try:
+            self._changes.any_made = True
+            self._scene.frame_set(self._scene.frame_current, subframe=self._scene.frame_subframe)
+        finally:
+            handlers.remove(note_updates)
+        self._player.show_unkeyed_values()
+        return set(self._outline.object_nodes) if has_other_handlers else changing
+
+    def _visit(self, frames: Iterable[float]) -> Iterator[float]:
+        for frame in frames:
+            self._changes.go_to(frame)
+            yield frame
+
+    def _play_simulations(self, start: int, end: int) -> Iterator[float]:
+        """Play their first frames, and stop at every fourth and the last."""
+        last = min(start + SIMULATED_FRAMES, end)
+        frames = self._visit(range(start, last + 1))
+        return (frame for frame in frames if (last - frame) % 4 == 0)
+
+    def _measure_size(self, with_faces: set[Object]) -> float:
+        """From the bounding boxes of the objects that show, and from what was seen of the subjects."""
+        nodes = self._outline.scene.nodes
+        shown = {obj for obj in with_faces if nodes[self._outline.object_nodes[obj]].visible} or with_faces
+        everything = self._scene.objects
+        counts = np.array([obj in shown and obj in self._with_mesh for obj in everything], bool)
+        corners = compat.read_array(everything, "bound_box", np.float32, 24).reshape(-1, 8, 3)[counts]
+        matrices = compat.read_matrices(everything, "matrix_world")[counts]
+        points = [(corners @ matrices[:, :3, :3].swapaxes(1, 2) + matrices[:, None, :3, 3]).reshape(-1, 3)]
+        points += [subject.sightings[0].points for obj, subject in self._subjects.items() if obj in shown]
+        all_points = np.nan_to_num(np.concatenate(points))
+        if not len(all_points):
+            return 0.0
+        low, high = meshes.bounds(all_points)
+        return float(np.linalg.norm(high - low))
+
+
+def _frames_to_see(take: Take) -> list[float]:
+    """Whole frames, since between them even an exact export only interpolates. A pose is most extreme at a key."""
+    keys = np.unique(np.rint(np.concatenate([(), *take.key_frames.values()])))
+    keys = keys[(keys > take.start) & (keys < take.end)]
+    frames: list[float] = [round(take.start + share * (take.end - take.start)) for share in SHARES_OF_CLIP]
+    if len(keys):
+        frames.append(keys[len(keys) // 2])
+    else:
+        frames[-1] = take.end
+    return np.unique(np.clip(frames, take.start, take.end)).tolist()

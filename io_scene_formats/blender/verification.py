@@ -1,0 +1,140 @@
+"""Measuring a written file against what Blender showed, and telling the user what differs and what helps."""
+
+from __future__ import annotations
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ..geometry.deviation import Deviation, measure
+from ..geometry.played import Played
+from ..model.messages import Report
+from .gather import instances, skins
+from .gather.observing import Observations, Subject
+from .gather.poses import armature_data
+from .gather.simulations import is_simulated
+from .gather.target import Target
+from .options import GatherOptions
+
+# A share of the model's size. It is a little under the 0.2 % that is promised, as a sample may miss the worst place.
+TOLERANCE = 0.0015
+ROUNDING_ERROR = 2e-6  # relative to the distance from the origin; what Blender's 32-bit numbers may be off by
+DIFFERS = "Meshes differ from what Blender shows"
+
+
+class Verifier:
+    def __init__(self, observations: Observations, options: GatherOptions, target: Target) -> None:
+        self.deviations: dict[Object, Deviation] = {}  # of each object that was measured
+        self._subjects = observations.subjects
+        self._options = options
+        self._target = target
+        points = [each.points for subject in self._subjects.values() for each in subject.sightings]
+        # A model may be scaled to nothing in its still pose.
+        self._size = observations.size or max((_extent(each) for each in points), default=0.0) or 1.0
+        reach = max((float(np.abs(np.nan_to_num(each)).max(initial=0)) for each in points), default=0.0)
+        self.tolerance = max(TOLERANCE * self._size, ROUNDING_ERROR * reach)
+
+    def measure(self, played: Played, report: Report) -> None:
+        sightings = {tag: subject.sightings for tag, subject in self._subjects.items()}
+        deviations = measure(played, sightings, tolerance=self.tolerance)
+        for tag, deviation in deviations.items():
+            deviation.outside_clips = self._subjects[tag].outside_clips
+        self.deviations = {self._subjects[tag].obj: deviation for tag, deviation in deviations.items()}
+        for tag in sorted(deviations, key=lambda tag: -deviations[tag].distance):  # a warning names only the first few
+            if deviations[tag].distance > self.tolerance:
+                self._warn(self._subjects[tag], deviations[tag], report)
+
+    def _warn(self, subject: Subject, deviation: Deviation, report: Report) -> None:
+        if deviation.still > self.tolerance:
+            advice = self._advice(subject, in_clip=False)
+            report.warn(f"{DIFFERS} with no clip playing. {advice}", self._figure(subject, deviation.still))
+        worst = deviation.worst
+        if worst and worst.moment.clip and worst.distance > self.tolerance:
+            where = f'{self._figure(subject, worst.distance)} in "{worst.moment.clip.name}"'
+            if further_clips := len(deviation.wrong_clips) - 1:
+                where += f" and {further_clips} more"
+            report.warn(f"{DIFFERS} in clips. {self._advice(subject, in_clip=True)}", where)
+        if deviation.outside_clips > self.tolerance:
+            advice = self._advice_outside_clips(subject)
+            figure = self._figure(subject, deviation.outside_clips)
+            report.warn(
+                f"Motion that belongs to no clip, such as a driver's or a simulation's, is lost. {advice}", figure
+            )
+
+    def _figure(self, subject: Subject, distance: float) -> str:
+        percentage = 100 * distance / self._size
+        return f"{subject.obj.name} by {distance:.3g} ({percentage:.{1 if percentage < 10 else 0}f} %)"
+
+    def _advice_outside_clips(self, subject: Subject) -> str:
+        if not self._target.carries.node_clips:
+            return f"This {self._target.label} file can hold no animation"
+        if subject.deforms_outside_clips:
+            return "Where bones or shape keys make it, animation_mode SCENE (Clips From) records it"
+        return "Set animation_mode (Clips From) to SCENE to record it"
+
+    def _advice(self, subject: Subject, *, in_clip: bool) -> str:
+        """What about the object is known to be beyond the format. The measurement does not depend on this list."""
+        obj = subject.obj
+        causes = self._skin_causes(subject)
+        if in_clip:
+            causes += self._motion_causes(obj)
+        if not causes:
+            causes.append(self._format_cause(obj, in_clip=in_clip))
+        return ". ".join(causes)
+
+    def _modifiers(self, obj: Object) -> list[bpy.types.Modifier]:
+        applied = self._options.apply_modifiers
+        return [each for each in obj.modifiers if each.show_viewport and (applied or each.type == "ARMATURE")]
+
+    def _skin_causes(self, subject: Subject) -> list[str]:
+        obj = subject.obj
+        armatures = skins.armatures_of(obj)
+        if not armatures or not self._target.carries.skins:
+            return []
+        causes = []
+        bones = [bone for armature in armatures for bone in armature_data(armature).bones]
+        if any(bone.use_deform and bone.bbone_segments > 1 for bone in bones):
+            causes.append("Skins blend plainly, without bendy bones; give those 1 segment")
+        skin_modifiers = skins.skin_modifiers(obj)
+        if any(each.use_deform_preserve_volume for each in skin_modifiers):
+            causes.append("Skins blend plainly; switch Preserve Volume off")
+        if obj.parent_type == "ARMATURE" or any(
+            each.use_bone_envelopes or each.vertex_group for each in skin_modifiers
+        ):
+            causes.append("Skins blend plainly by weights, without envelopes or masks")
+        modifiers = self._modifiers(obj)
+        first = modifiers.index(skin_modifiers[0]) + 1 if skin_modifiers and obj.parent_type != "ARMATURE" else 0
+        if modifiers[first:]:
+            causes.append("Modifiers that come after an armature were applied before it; move the armature last")
+        if subject.most_weights > getattr(self._target.options, "max_weights", subject.most_weights):
+            causes.append("Vertices lost weights; raise max_weights")
+        return causes
+
+    def _motion_causes(self, obj: Object) -> list[str]:
+        causes = []
+        if obj.find_armature() and not self._target.carries.skins:
+            causes.append("The file has no skins; switch export_skins on")
+        keys = getattr(obj.data, "shape_keys", None)
+        if keys and keys.animation_data and not self._target.carries.morphs:
+            causes.append(f"{self._target.label} has no shape keys; DGL3 has")
+        if is_simulated(obj) and not obj.rigid_body:
+            causes.append("A simulation is written as it stands")
+        elif obj.type != "MESH" or obj.instance_type != "NONE":
+            if instances.may_have_instances(obj):
+                causes.append("Instances, curves and text move only as a whole; make them real meshes")
+        elif any(each.type != "ARMATURE" for each in self._modifiers(obj)):
+            causes.append("Modifiers are applied once, as they stand; animate with bones instead")
+        return causes
+
+    def _format_cause(self, obj: Object, *, in_clip: bool) -> str:
+        if not in_clip:
+            return f"{self._target.label} holds no shear, and may show a skin in its bind pose or round its numbers"
+        if getattr(self._target.options, "frame_rate", 0):
+            return "Keys were resampled; raise frame_rate, or set it to 0"
+        if obj.find_armature():
+            return f"{self._target.label} holds no shear; scale bones evenly"
+        return f"{self._target.label} cannot animate them so; try bones with even scale, or another format"
+
+
+def _extent(points: np.ndarray) -> float:
+    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
