@@ -161,6 +161,7 @@ def meaning(path):
                 value = stored["matrix"]
             elif key == "tracks":
                 tracks = [root["animationTracks"][number] for number in stored]
+                tracks = [track for track in tracks if len(track["keyframes"]) > 1]  # not those that hold a rest pose
                 tracks.sort(key=lambda track: track["objectName"])
                 fields[array, record["name"], "targets"] = [track["objectName"] for track in tracks]
                 value = np.array([[np.append(time, rows) for time, rows in track["keyframes"]] for track in tracks])

@@ -120,8 +120,8 @@ def test_any_object_can_be_a_sprite_or_an_lod(path):
         s["name"]: (s["parentId"], s["transform"][0, 3], s["width"], s["originX"], s["originY"])
         for s in root["sprites"]
     }
-    assert sprites == {"flat": (None, 5, 1, 0, 1), "dot": (None, 0, 1, 0.5, 0.5)}
-    assert root["lods"][0]["distances"].tolist() == [1000, 2000]
+    assert sprites == {"flat": (None, 0, 1, 0, 1), "dot": (None, 0, 1, 0.5, 0.5)}
+    assert [lod["distances"].tolist() for lod in root["lods"]] == [[1e9], [1000, 2000]]
     assert "cannot animate sprites" in warnings and "had no distance" in warnings
 
 
@@ -167,11 +167,8 @@ def test_tracks_without_a_clip_form_one_and_drive_all_namesakes(path):
     assert corners(scene, clip, 0.75)[:, 1, 0].tolist() == [0.75, 0.75]
     write(scene, path)
     root = a3d.records(path)
-    assert (
-        [track["objectName"] for track in root["animationTracks"]]
-        == [mesh["name"] for mesh in root["meshes"]]
-        == ["m", "m.001"]
-    )
+    assert [track["objectName"] for track in root["animationTracks"]] == ["m"]
+    assert [mesh["name"] for mesh in root["meshes"]] == ["m", "m"]
     assert (root["animationClips"][0]["name"], read(path).clips[0].duration) == (None, 2)
 
 
@@ -250,7 +247,7 @@ def test_many_joints_get_several_palettes(path):
     scene = one_node(mesh, skin=Skin(list(range(1, 101)), np.tile(np.eye(4), (100, 1, 1))))
     scene.nodes += [Node(f"j{n}", matrix=placed((0, 0, n % 7))) for n in range(100)]
     write(scene, path)
-    assert a3d.records(path)["skins"][0]["numJoints"].tolist() == [40, 40, 22]
+    assert a3d.records(path)["skins"][0]["numJoints"].tolist() == [33, 33, 33, 4]
     assert_same_surface(a3d.triangles(path), corners(scene))
 
 
@@ -315,7 +312,10 @@ def test_errors_name_the_record(path, arrays, message):
             },
             ["id is repeated", "scale of 0", "shear", "several nodes"],
         ),
-        ({"joints": [node(2)], "decals": [drawn(offset=0, parentId=2)]}, ["drops decals", "parent is a joint"]),
+        (
+            {"joints": [node(2)], "decals": [drawn(offset=0)], "objects": [node(3, parentId=2)]},
+            ["drops decals", "parent is a joint"],
+        ),
         (
             {
                 "skins": [skin(numJoints=[41])],
@@ -323,7 +323,7 @@ def test_errors_name_the_record(path, arrays, message):
                 "vertexBuffers": JOINTED,
                 "animationTracks": [keyed("m")],
             },
-            ["over 40 joints", "not in its bind list", "aimed at a skin"],
+            ["over 33 joints", "not in its bind list", "aimed at a skin"],
         ),
         (
             {"materials": [{"id": 0}, {"id": 1, "diffuseMapId": 0}], "maps": [{"id": 0, "channel": 0, "imageId": 3}]},

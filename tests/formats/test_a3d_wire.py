@@ -139,7 +139,7 @@ def test_version_1(path):
         (b"3dmodel 1.0\nVertex\n" * 999, "not an Alternativa file"),
         (b"Assembly of parts" * 999, "not an Alternativa file"),
         (bytes(64), "not an Alternativa file"),
-        (b"\x80\0\1\0" + gzip.compress(a3d.BODY), "not an Alternativa file"),
+        (b"\x80\0\1\0" + gzip.compress(a3d.BODY)[:-8] + bytes(8), "not an Alternativa file"),
         (a3d.packed(a3d.BODY)[:-9], "ends early, inside the packet"),
         (a3d.packed(a3d.BODY[:-1]), f"unpacked byte {len(a3d.BODY) - 2}: the data ends early"),
         (a3d.packed(b"\x1f\0\2\0\0"), "the null mask ends"),

@@ -6,8 +6,13 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
 
 from ...model.types import Values
+from .. import stored
 from ..compat import present
-from .hook import Hook
+from .hook import FinishImport, Hook
+
+if TYPE_CHECKING:  # these load only when something is imported or exported
+    from ...model.scene import Scene
+    from ..build.blocks import Blocks
 
 EXTRAS_KEY = "a3d"
 ATTRIBUTE = "scene_formats_a3d"
@@ -19,6 +24,7 @@ KINDS = (
     ("LOD", "LOD", "Shows one of its children, by the camera's distance. Needs A3D 2.5"),
 )
 FIELDS_BY_KIND = {"SPRITE": ("always_on_top", "perspective_scale"), "DECAL": ("offset",)}
+SHOWS_WITH_PARENT = "shows_with_parent"
 
 
 def _kind_changed(marks: "A3dMarks", context: bpy.types.Context) -> None:
@@ -45,6 +51,7 @@ class A3dMarks(bpy.types.PropertyGroup):
         perspective_scale: bool
         offset: float
         lod_distance: float
+        shows_with_parent: bool
     else:
         kind: EnumProperty(
             name="Export As",
@@ -65,6 +72,10 @@ class A3dMarks(bpy.types.PropertyGroup):
             min=0,
             subtype="DISTANCE",
         )
+        shows_with_parent: BoolProperty(
+            name="Show with Parent",
+            description="Below a hidden object, write this as visible, so that a game shows both with one flag",
+        )
 
 
 def marks_of(obj: bpy.types.Object) -> A3dMarks:
@@ -83,6 +94,8 @@ def get_marks(obj: bpy.types.Object) -> Values:
     names = [] if marks.kind == "NONE" else _fields_of_kind(marks.kind)
     if marks.lod_distance > 0:
         names.append("lod_distance")
+    if marks.shows_with_parent:
+        names.append(SHOWS_WITH_PARENT)
     return {name: getattr(marks, name) for name in names}
 
 
@@ -104,6 +117,8 @@ class OBJECT_PT_scene_formats_a3d(bpy.types.Panel):
         constraint = obj.constraints.get(FACE_CAMERA)
         if constraint:
             layout.prop(constraint, "target", text="Camera")
+        if obj.parent:
+            layout.prop(marks, SHOWS_WITH_PARENT)
         if obj.parent and marks_of(obj.parent).kind == "LOD":
             layout.prop(marks, "lod_distance")
         if marks.kind == "LOD":
@@ -116,13 +131,38 @@ class A3dHook(Hook):
     object_settings = {ATTRIBUTE: A3dMarks}
     display_constraints = (FACE_CAMERA,)
 
+    def begin_import(self, scene: "Scene") -> FinishImport | None:
+        """A node with extras cannot become an armature, so this mark alone is set aside until the objects exist."""
+        marked = [
+            index for index, node in enumerate(scene.nodes) if node.extras == {EXTRAS_KEY: {SHOWS_WITH_PARENT: True}}
+        ]
+        holders = {node.parent for node in scene.nodes if node.joint}.intersection(marked)
+        holders = {index for index in holders if not scene.nodes[index].joint}
+        for index in holders:
+            scene.nodes[index].extras = {}
+
+        def finish(objects: dict[int, bpy.types.Object], _blocks: "Blocks") -> None:
+            for index in holders & objects.keys():
+                marks_of(objects[index]).shows_with_parent = True
+
+        return finish
+
     def take_extras(self, obj: bpy.types.Object, extras: Values) -> None:
+        unshown = {}
         for name, value in extras.pop(EXTRAS_KEY, {}).items():
-            setattr(marks_of(obj), name, value)
+            if name in A3dMarks.__annotations__:
+                setattr(marks_of(obj), name, value)
+            else:
+                unshown[name] = value
+        if unshown:
+            extras[EXTRAS_KEY] = unshown
 
     def extras_of(self, obj: bpy.types.Object) -> Values:
         marks = get_marks(obj)
-        return {EXTRAS_KEY: marks} if marks else {}
+        if not marks:
+            return {}
+        unshown = stored.load(obj).get("extras", {}).get(EXTRAS_KEY, {})
+        return {EXTRAS_KEY: unshown | marks}
 
     def aim_at_camera(self, obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
         _face(obj, camera)

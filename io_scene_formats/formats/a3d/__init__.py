@@ -1,11 +1,10 @@
 """Alternativa3D's A3D, versions 1 and 2.x, and Tanki Online's unrelated format with the same extension."""
 
 from ..format import Checker, Format, Reader, Writer
-from ..options import ReadOptions
-from .options import A3dWriteOptions
+from .options import A3dReadOptions, A3dWriteOptions
 
 
-def _reader() -> Reader[ReadOptions]:
+def _reader() -> Reader[A3dReadOptions]:
     from . import reader
 
     return reader
@@ -17,7 +16,7 @@ def _writer() -> Writer[A3dWriteOptions]:
     return writer
 
 
-def _checker() -> Checker[ReadOptions]:
+def _checker() -> Checker[A3dReadOptions]:
     from . import checker
 
     return checker
@@ -31,7 +30,7 @@ FORMAT = Format(
     reads=(".a3d",),
     writes=(".a3d",),
     up_axis="Z",
-    read_options=ReadOptions,
+    read_options=A3dReadOptions,
     write_options=A3dWriteOptions,
     reader=_reader,
     writer=_writer,

@@ -12,7 +12,6 @@ from ..source import Source
 from . import schema
 from .schema import JOINT, NORMAL, POSITION, TANGENT4, TEXCOORD, Record
 
-JOINT_STEP = 3  # a vertex names a joint by this many times its place in the palette
 WEIGHT_SUM_TOLERANCE = 0.01
 
 
@@ -52,7 +51,7 @@ def read_streams(buffers: list[Record], minor: int, source: Source) -> dict[int,
 
 
 def read_pool(streams: dict[int, list[Array]]) -> Mesh:
-    """The vertices, without parts. Joints are still places in the palette of whichever surface draws them."""
+    """The vertices, without parts. Joints are still the stored indices."""
     positions = streams[POSITION][0] if POSITION in streams else np.empty((0, 3), np.float32)
     pool = Mesh("", positions)
     if NORMAL in streams:
@@ -60,7 +59,7 @@ def read_pool(streams: dict[int, list[Array]]) -> Mesh:
     pool.uvs = [meshes.flipped_v(uvs) for uvs in streams.get(TEXCOORD, ())]
     if JOINT in streams:
         pairs = np.hstack(streams[JOINT])  # joint, weight, joint, weight, ...
-        pool.joints = np.rint(pairs[:, ::2] / JOINT_STEP).astype(np.int32)
+        pool.joints = np.rint(pairs[:, ::2]).astype(np.int32)
         pool.weights = pairs[:, 1::2]
     return pool
 
@@ -76,17 +75,17 @@ def count_unnormalised(weights: Array) -> int:
     return int((errors > WEIGHT_SUM_TOLERANCE).sum())
 
 
-def streams_of(mesh: Mesh) -> list[Stream]:
-    """The attributes to write for a mesh with normals. Tangents come in the mesh's attributes."""
-    assert mesh.normals is not None
+def streams_of(mesh: Mesh, *, joint_step: int) -> list[Stream]:
+    """The attributes to write for a mesh. Tangents come in its attributes."""
     streams = [Stream(POSITION, mesh.positions)]
     streams += [Stream(TEXCOORD, meshes.flipped_v(uvs)) for uvs in mesh.uvs]
-    streams.append(Stream(NORMAL, mesh.normals))
+    if mesh.normals is not None:
+        streams.append(Stream(NORMAL, mesh.normals))
     if "tangent" in mesh.attributes:
         flip_handedness = np.array([1, 1, 1, -1], np.float32)
         streams.append(Stream(TANGENT4, mesh.attributes["tangent"] * flip_handedness))
     if mesh.joints is not None and mesh.weights is not None:
-        streams += _joint_streams(mesh.joints, mesh.weights)
+        streams += _joint_streams(joint_step * mesh.joints, mesh.weights)
     return streams
 
 
@@ -96,7 +95,7 @@ def _joint_streams(joints: Array, weights: Array) -> list[Stream]:
     stream_count = math.ceil(pair_count / 2)
     size = schema.ATTRIBUTE_SIZES[JOINT]
     pairs = np.zeros((vertex_count, size * stream_count), np.float32)
-    pairs[:, 0 : 2 * pair_count : 2] = JOINT_STEP * joints
+    pairs[:, 0 : 2 * pair_count : 2] = joints
     pairs[:, 1 : 2 * pair_count : 2] = weights
     return [Stream(JOINT, pairs[:, start : start + size]) for start in range(0, pairs.shape[1], size)]
 
@@ -104,7 +103,7 @@ def _joint_streams(joints: Array, weights: Array) -> list[Stream]:
 def most_vertices(mesh: Mesh, minor: int) -> int:
     """How many of this mesh's vertices fit in one buffer."""
     one_vertex = meshes.with_vertices(mesh, np.zeros(1, int), [])
-    width = sum(stream.values.shape[1] for stream in streams_of(one_vertex))
+    width = sum(stream.values.shape[1] for stream in streams_of(one_vertex, joint_step=1))
     vertex_size = width * component_type(minor).itemsize
     return min(schema.MOST_VERTICES, schema.LONGEST // vertex_size)
 

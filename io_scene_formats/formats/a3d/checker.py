@@ -1,76 +1,92 @@
 """Will Alternativa3D load and draw this file? Tanki Online's files have no known demands beyond being readable."""
 
+import math
 from collections import Counter
 
-from ...geometry import meshes, transforms
+import numpy as np
+
+from ...geometry import transforms
 from ...geometry.repair import usable
 from ...model.messages import Report
 from ...model.types import Array
 from ..checking import check_image, check_mirrors
-from ..options import ReadOptions
 from ..source import Source, base_name
-from . import buffers, codec, schema, tanki_records
-from .materials import DEMANDS, SLOTS
-from .mesh_reader import MeshReader
-from .reader import NODE_ARRAYS, SceneReader
-from .records import by_id, matrices, records_in
+from . import codec, rules, tanki_records, version1
+from .codec import Document
+from .engine_tree import DROPPED_ARRAYS, EngineTree
+from .layouts import ENGINE, order_matters
+from .materials import SLOTS
+from .mesh_checker import check_meshes
+from .options import A3dReadOptions
+from .reader import SceneReader
+from .records import by_id, label, matrices, records_in
 from .schema import Record
+from .special import LIGHT_ARRAYS, kind_of
 
-CHECKED_ARRAYS = (*NODE_ARRAYS, "ambientLights")
-NEEDED_ATTRIBUTES = {schema.TEXCOORD: "UVs", schema.NORMAL: "normals", schema.TANGENT4: "tangents"}
 SHEAR_TOLERANCE = 1e-3
-BOX_TOLERANCE = 0.01  # of the mesh's longest side
+TOLERANCE = 1e-3  # relative: smaller differences in a pose, a scale or an intensity do not show
 
 
-def check(source: Source, options: ReadOptions, problems: Report) -> None:
+def check(source: Source, options: A3dReadOptions, problems: Report) -> None:
     if source.data.startswith(tanki_records.MAGIC):
         return
-    document = codec.decode(source)
-    reader = SceneReader(source, document)
+    document = codec.decode(source, options.layout)
+    reader = SceneReader(source, document, options.layout)
     scene = reader.read()
     root = reader.root
-    if document.major == 2 and source.data[0] == 0:
-        problems.warn("The engine takes a short uncompressed packet for version 1; compress it")
-    nodes = [record for array in CHECKED_ARRAYS for record in records_in(root, array)]
-    for node_id, count in Counter(record["id"] for record in nodes).items():
-        problems.warn("A node id is repeated, and the engine drops a node; make the ids unique", node_id, count - 1)
-    _check_nodes(root, reader.meshes, problems)
-    _check_tracks(root, nodes, problems)
+    tree = EngineTree(root)
+    _check_layout(source, document, problems)
+    _check_ids(root, tree, problems)
+    _check_placement(root, tree, problems)
+    _check_lods(root, tree, problems)
+    _check_sprites(root, tree, problems)
+    _check_lights(root, problems)
+    check_meshes(root, tree, reader.meshes, problems)
+    _check_tracks(root, tree, problems)
+    _check_poses_left_over(root, tree, problems)
     _check_materials(root, source, problems)
+    for node in scene.nodes:
+        if kind_of(node) == "SPRITE":  # it has no back to show
+            node.mesh = None
     check_mirrors(scene, problems)
 
 
-def _label(node: Record) -> str | int:
-    """What to call a node in a message."""
-    return node["name"] or node["id"]
+def _check_layout(source: Source, document: Document, problems: Report) -> None:
+    if document.major == 2 and source.data[0] == 0:
+        problems.fail("The engine takes a short uncompressed packet for version 1; compress it")
+    if document.gzip:
+        problems.fail("The packet is gzip, and the engine reads only zlib; write it with the layout ENGINE")
+    if document.order != ENGINE and order_matters(document.root):
+        problems.fail("Skins, spot lights and sprites are in the specification's order; write the layout ENGINE")
+    for old_map in filter(version1.has_mapping, records_in(document.root, "maps")):
+        problems.warn("A map's UV offset and scale are ignored; apply them to the UVs", old_map["id"])
 
 
-def _check_nodes(root: Record, mesh_reader: MeshReader, problems: Report) -> None:
-    joints = by_id(root, "joints")
-    boxes = by_id(root, "boxes")
-    for array in CHECKED_ARRAYS:
-        for record in records_in(root, array):
-            if array == "skins":  # the engine ignores a skin's own transform and parent
-                _check_geometry(record, mesh_reader, problems)
-                _check_weights(record, mesh_reader, problems)
-                _check_joints(record, joints, problems)
-                continue
-            _check_placement(array, record, joints, problems)
-            if array == "decals":
-                problems.warn("The engine's parser drops decals; write a mesh", _label(record))
-            elif array == "meshes":
-                _check_geometry(record, mesh_reader, problems)
-                _check_box(record, boxes, mesh_reader, problems)
+def _check_ids(root: Record, tree: EngineTree, problems: Report) -> None:
+    for node_id, count in Counter(record["id"] for record in tree.records).items():
+        problems.warn("A node id is repeated, and the engine drops a node; make the ids unique", node_id, count - 1)
+    for decal in records_in(root, "decals"):
+        problems.warn("The engine's parser drops decals; write a mesh", label(decal))
 
 
-def _check_placement(array: str, record: Record, joints: dict[int, Record], problems: Report) -> None:
-    name = _label(record)
-    if record["transform"] is not None:
-        _check_matrices(matrices(record["transform"]), name, problems)
-    if record["parentId"] in joints and array != "joints":
-        problems.warn("A node's parent is a joint, so it falls to the scene's root; make it a skin", name)
-    if array == "sprites" and record["parentId"] is not None:
-        problems.warn("A sprite's parent is ignored; write its world matrix and no parent", name)
+def _check_placement(root: Record, tree: EngineTree, problems: Report) -> None:
+    dropped_ids = {record["id"] for array in DROPPED_ARRAYS for record in records_in(root, array)}
+    dropped_ids -= tree.index_of_id.keys()
+    level_ids = {level_id for lod in records_in(root, "lods") for level_id in lod["objects"].tolist()}
+    for array, record in zip(tree.arrays, tree.records, strict=True):
+        if array == "skins":  # the engine ignores a skin's own transform and parent
+            continue
+        name = label(record)
+        if record["transform"] is not None:
+            _check_matrices(matrices(record["transform"]), name, problems)
+        if record["parentId"] is None or (record["id"] in level_ids and array != "sprites"):
+            continue
+        if array == "sprites":
+            problems.warn("A sprite's parent is ignored, even an LOD; write its world matrix and no parent", name)
+        elif tree.array_of(record["parentId"]) == "joints" and array != "joints":
+            problems.warn("A node's parent is a joint, so it falls to the scene's root; make it a skin", name)
+        elif record["parentId"] in dropped_ids:
+            problems.warn("A node's parent is a camera or decal, so it falls to the root; give it a plain one", name)
 
 
 def _check_matrices(values: Array, name: str | int, problems: Report) -> None:
@@ -80,75 +96,105 @@ def _check_matrices(values: Array, name: str | int, problems: Report) -> None:
         problems.warn("A matrix has shear, which the engine loses; bake it into the mesh", name)
 
 
-def _check_geometry(record: Record, mesh_reader: MeshReader, problems: Report) -> None:
-    if not record["surfaces"]:
-        return
-    name = _label(record)
-    streams = mesh_reader.streams(record)
-    if len(record["vertexBuffers"]) > 1:
-        problems.warn("A mesh has several vertex buffers, and only one works; interleave them", name)
-    if len(mesh_reader.indices(record)) > schema.MOST_INDICES:
-        problems.warn(f"A mesh has over {schema.MOST_INDICES} indices; split it", name)
-    for attribute, label in NEEDED_ATTRIBUTES.items():
-        if attribute not in streams:
-            problems.warn(f"A mesh has no {label}, so some of the engine's materials draw nothing; add them", name)
-    if not all(usable(values) for group in streams.values() for values in group):
-        problems.warn("Vertices hold NaN or infinite values; repair the mesh", name)
-    if any(surface["materialId"] not in mesh_reader.materials.records for surface in record["surfaces"]):
-        problems.warn("A surface has no material and is not drawn; give it one", name)
+def _check_lods(root: Record, tree: EngineTree, problems: Report) -> None:
+    earlier_ids = set()
+    for lod in records_in(root, "lods"):
+        name = label(lod)
+        if len(lod["distances"]) < len(lod["objects"]):
+            problems.fail("An LOD has fewer distances than levels; give each level one", name)
+        if np.isnan(lod["distances"]).any():
+            problems.warn("A level's distance is NaN, so it never shows; correct it", name)
+        for level_id in lod["objects"].tolist():
+            array = tree.array_of(level_id)
+            if array == "lods" and level_id not in earlier_ids:
+                problems.fail("An LOD is stored after the one whose level it is; store inner LODs first", name)
+            elif array in ("joints", ""):
+                problems.fail("An LOD's level is a joint, camera or decal; put that inside a plain object", name)
+            elif array == "skins":
+                problems.warn("A skin as a level leaves its LOD; make the parent of its root joints the level", name)
+        earlier_ids.add(lod["id"])
 
 
-def _check_box(record: Record, boxes: dict[int, Record], mesh_reader: MeshReader, problems: Report) -> None:
-    if not record["surfaces"] or record["boxId"] not in boxes:
-        return
-    positions = mesh_reader.pool(record).positions
-    box = boxes[record["boxId"]]["box"]
-    if len(positions) and _sticks_out(positions, box):
-        name = _label(record)
-        problems.warn("A bounding box does not cover its mesh, which may be culled; correct or remove it", name)
+def _check_sprites(root: Record, tree: EngineTree, problems: Report) -> None:
+    materials = by_id(root, "materials")
+    for array, sprite, node in zip(tree.arrays, tree.records, tree.scene.nodes, strict=True):
+        if array != "sprites":
+            continue
+        name = label(sprite)
+        if np.abs(rules.sprite_stretch(node.matrix) - 1).max() > TOLERANCE:
+            problems.warn("A sprite's uneven scale is averaged; put it into the width and height", name)
+        if not sprite["visible"]:
+            problems.warn("A sprite's visibility is ignored, so it shows; hide it in the game", name)
+        if sprite["materialId"] not in materials:
+            problems.warn("A sprite has no material and is not drawn; give it one", name)
+        if not _has_finite_numbers(sprite):
+            problems.warn("A sprite has NaN or infinite settings; correct them", name)
 
 
-def _sticks_out(positions: Array, box: Array) -> bool:
-    """Whether any point is outside a box, which should be its low corner and then its high one."""
-    if len(box) != 6:
-        return True
-    low, high = meshes.bounds(positions)
-    slack = BOX_TOLERANCE * (high - low).max()
-    return bool((box[:3] > low + slack).any() or (box[3:] < high - slack).any())
+def _has_finite_numbers(record: Record) -> bool:
+    return all(math.isfinite(value) for value in record.values() if isinstance(value, float))
 
 
-def _check_weights(skin: Record, mesh_reader: MeshReader, problems: Report) -> None:
-    if not skin["surfaces"]:
-        return
-    weights = mesh_reader.pool(skin).weights
-    if weights is not None:
-        unnormalised = buffers.count_unnormalised(weights)
-        problems.warn("Weights do not sum to 1; normalise them", _label(skin), count=unnormalised)
+def _check_lights(root: Record, problems: Report) -> None:
+    for sun in records_in(root, "directionalLights"):
+        if abs(sun["intensity"] - 1) > TOLERANCE and sun["color"] & 0xFFFFFF:
+            problems.warn("A directional light's intensity is ignored; fold it into the colour", label(sun))
+    for array in ("ambientLights", *LIGHT_ARRAYS.values()):
+        for light in records_in(root, array):
+            if not _has_finite_numbers(light):
+                problems.warn("A light has NaN or infinite settings; correct them", label(light))
 
 
-def _check_joints(skin: Record, joints: dict[int, Record], problems: Report) -> None:
-    name = _label(skin)
-    if skin["numJoints"].max(initial=0) > schema.MOST_JOINTS:
-        problems.warn(f"A surface has over {schema.MOST_JOINTS} joints; split it", name)
-    bound_ids = set(skin["bindTransforms"]["jointId"].tolist())
-    parent_ids = {joints[joint_id]["parentId"] for joint_id in bound_ids if joint_id in joints}
-    unbound_parents = parent_ids - bound_ids
-    if unbound_parents & joints.keys():
-        problems.warn("A joint above a skin's joints is not in its bind list, and is lost; list every joint", name)
-    elif len(unbound_parents) > 1:
-        problems.warn("The root joints of a skin have different parents; give them one", name)
+def _nodes_by_name(tree: EngineTree) -> dict[str, list[int]]:
+    """The nodes that a track of each name finds. The parser gives sprites no names."""
+    nodes: dict[str, list[int]] = {}
+    for index, record in enumerate(tree.records):
+        if tree.arrays[index] != "sprites":
+            nodes.setdefault(record["name"], []).append(index)
+    return nodes
 
 
-def _check_tracks(root: Record, nodes: list[Record], problems: Report) -> None:
-    name_counts = Counter(record["name"] for record in nodes)
-    skin_names = {record["name"] for record in records_in(root, "skins")}
+def _check_tracks(root: Record, tree: EngineTree, problems: Report) -> None:
+    nodes_by_name = _nodes_by_name(tree)
+    sprite_names = {record["name"] for record in records_in(root, "sprites")}
     for track in records_in(root, "animationTracks"):
         name = track["objectName"]
-        if name_counts[name] > 1:
+        targets = nodes_by_name.get(name, [])
+        if len(targets) > 1 and not _are_copies(tree, targets):
             problems.warn("A track drives several nodes of one name; make the names unique", name)
-        if name in skin_names:
+        if any(tree.arrays[index] == "skins" for index in targets):
             problems.warn("A track is aimed at a skin; animate its joints or their parent", name)
+        if not targets and name in sprite_names:
+            problems.warn("A track is aimed at a sprite, which the parser gives no name; move it in the game", name)
         _check_matrices(matrices(track["keyframes"]["transform"]), name, problems)
+
+
+def _are_copies(tree: EngineTree, indices: list[int]) -> bool:
+    """Whether nodes stand alike below different parents, as the same joint does in copies of a skeleton."""
+    nodes = [tree.scene.nodes[index] for index in indices]
+    parents = {node.parent for node in nodes}
+    are_apart = len(parents) == len(nodes) and parents.isdisjoint(indices)
+    return are_apart and all(rules.same_pose(node.matrix, nodes[0].matrix, tolerance=TOLERANCE) for node in nodes)
+
+
+def _check_poses_left_over(root: Record, tree: EngineTree, problems: Report) -> None:
+    clips = records_in(root, "animationClips")
+    if len(clips) < 2:
+        return
+    tracks = by_id(root, "animationTracks")
+    nodes_by_name = _nodes_by_name(tree)
+    track_ids_by_clip = [tracks.keys() & clip["tracks"].tolist() for clip in clips]
+    moved_names = set()
+    for track_id in set().union(*track_ids_by_clip):
+        track = tracks[track_id]
+        keys = matrices(track["keyframes"]["transform"])
+        for index in nodes_by_name.get(track["objectName"], ()):
+            if not rules.same_pose(keys, tree.scene.nodes[index].matrix, tolerance=TOLERANCE):
+                moved_names.add(track["objectName"])
+    for clip, track_ids in zip(clips, track_ids_by_clip, strict=True):
+        left_over = moved_names - {tracks[key]["objectName"] for key in track_ids if len(tracks[key]["keyframes"])}
+        problem = "A clip has no track for a node that another moves, which stays as that left it; add one"
+        problems.warn(problem, label(clip), count=len(left_over))
 
 
 def _check_materials(root: Record, source: Source, problems: Report) -> None:
@@ -160,10 +206,10 @@ def _check_materials(root: Record, source: Source, problems: Report) -> None:
             problems.warn("A material has no diffuse map and shows nothing; give it a small image", material["id"])
         used_maps = [maps[material[slot]] for slot in SLOTS if material[slot] in maps]
         for used_map in used_maps:
-            if used_map["imageId"] in images:
-                urls.append(images[used_map["imageId"]]["url"])
+            if used_map["imageId"] not in images:
+                problems.fail("A map names an image that does not exist, and parsing fails; add it", used_map["id"])
             else:
-                problems.warn("A map names an image that does not exist, and parsing fails; add it", used_map["id"])
+                urls.append(images[used_map["imageId"]]["url"])
     for url in dict.fromkeys(urls):
         _check_url(url, source, problems)
 
@@ -173,4 +219,4 @@ def _check_url(url: str, source: Source, problems: Report) -> None:
         return
     # The application resolves the URL, commonly by its base name.
     reference = url if source.follow(url, source.folder, exact=True) else base_name(url)
-    check_image(source, reference, DEMANDS, problems)
+    check_image(source, reference, rules.IMAGE_DEMANDS, problems)

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry import curves
+from ...geometry import curves, hierarchy
+from ...geometry.names import UniqueNames
 from ...model.animation import Clip, NodeTrack
 from ...model.messages import Report
 from ...model.scene import ROOT, Scene
 from ...model.types import Array
 from ..source import Source
-from . import schema
+from . import ordering, rules, schema
 from .records import FIRST_NODE_ID, RootBuilder, by_id, matrices, records_in
 from .schema import Record
 
@@ -36,6 +37,8 @@ def read_clips(root: Record, targets: dict[str, list[int]], source: Source) -> l
         if node_tracks:
             duration = max(_last_time(track_records[track_id]) for track_id in track_ids)
             clips.append(Clip(record["name"] or "", duration, node_tracks, loop=record["loop"]))
+        elif "id" in record:
+            source.report.warn("Clips that move nothing were left out", record["name"] or record["id"])
     return clips
 
 
@@ -62,23 +65,100 @@ def _last_time(track: Record) -> float:
     return float(track["keyframes"]["time"].max(initial=0))
 
 
-def write_clip(clip: Clip, scene: Scene, builder: RootBuilder, report: Report) -> None:
-    if not clip.nodes:
-        report.warn("Clips that move nothing were left out", clip.name)
+def add_rest_tracks(scene: Scene) -> None:
+    """A node without a track stays as the last clip left it, so every clip sets what any clip moves."""
+    clips = [clip for clip in scene.clips if clip.nodes]
+    tracked_by_clip = [{track.node for track in clip.nodes} for clip in clips]
+    in_every_clip = set.intersection(*tracked_by_clip) if clips else set()
+    rest_tracks: dict[int, NodeTrack] = {}
+    for clip in clips:
+        for track in clip.nodes:
+            if track.node not in in_every_clip and track.node not in rest_tracks:
+                rest = scene.nodes[track.node].matrix
+                if not rules.same_pose(_key_matrices(track), rest):
+                    rest_tracks[track.node] = curves.constant_track(track.node, rest)
+    for clip, tracked in zip(clips, tracked_by_clip, strict=True):
+        clip.nodes += [rest_tracks[index] for index in sorted(rest_tracks.keys() - tracked)]
+
+
+def _key_matrices(track: NodeTrack) -> Array:
+    return curves.track_matrices(track, curves.merged_times([curve.times for curve in track.curves]))
+
+
+def name_animated_nodes(scene: Scene, report: Report) -> None:
+    """A track drives every node of its name, so only nodes that move alike may share one."""
+    animated = hierarchy.animated_nodes(scene)
+    if not animated:
         return
+    tracks_by_clip = [{track.node: track for track in clip.nodes} for clip in scene.clips]
+    names = UniqueNames(node.name for node in scene.nodes)
+    first_of_name: dict[str, int] = {}
+    new_names: dict[int, str] = {}
+    for index in sorted(animated):
+        name = scene.nodes[index].name
+        first = first_of_name.setdefault(name, index)
+        if first != index and _move_alike(scene, first, index, tracks_by_clip):
+            new_names[index] = new_names[first]
+        else:
+            new_names[index] = names.claim(name, "node")
+    animated_names = set(new_names.values())
+    for index, node in enumerate(scene.nodes):
+        if index not in animated and node.name in animated_names:
+            new_names[index] = names.claim(node.name)
+    for index, name in new_names.items():
+        node = scene.nodes[index]
+        if node.name not in (name, ""):
+            report.warn("A track drives all nodes of its name, so namesakes that move differently were renamed", name)
+        node.name = name
+
+
+def _move_alike(scene: Scene, first: int, second: int, tracks_by_clip: list[dict[int, NodeTrack]]) -> bool:
+    first_node = scene.nodes[first]
+    if first_node.joint and not rules.same_pose(first_node.matrix, scene.nodes[second].matrix):
+        return False
+    return all(_same_track(tracks.get(first), tracks.get(second)) for tracks in tracks_by_clip)
+
+
+def _same_track(track: NodeTrack | None, other: NodeTrack | None) -> bool:
+    if track is None or other is None:
+        return track is other
+    times = curves.merged_times([curve.times for curve in (*track.curves, *other.curves)])
+    return rules.same_pose(curves.track_matrices(track, times), curves.track_matrices(other, times))
+
+
+def write_clips(scene: Scene, builder: RootBuilder, report: Report) -> None:
+    still_track_ids: dict[NodeTrack, int] = {}  # clips share the record of a track that holds a node at rest
+    for position in ordering.clip_order(scene):
+        clip = scene.clips[position]
+        if not clip.nodes:
+            report.warn("Clips that move nothing were left out", clip.name)
+            continue
+        track_ids = _add_tracks(clip, scene, builder, still_track_ids)
+        node_ids = [track.node + FIRST_NODE_ID for track in clip.nodes]
+        record = {"loop": clip.loop, "name": clip.name or None, "objectIds": node_ids, "tracks": track_ids}
+        builder.add("animationClips", record)
+    scene.clips = [clip for clip in scene.clips if clip.nodes]
+
+
+def _add_tracks(clip: Clip, scene: Scene, builder: RootBuilder, still_track_ids: dict[NodeTrack, int]) -> list[int]:
+    track_of_name = {scene.nodes[track.node].name: track for track in clip.nodes}  # namesakes move alike
     # A clip lasts until its last key, so its first track is carried on to the end where no other gets there.
-    ends_early = clip.last_key() < clip.duration - END_TOLERANCE
+    last_key = replace(clip, nodes=list(track_of_name.values())).last_key()
+    ends_early = last_key < clip.duration - END_TOLERANCE
     track_ids = []
-    for place, track in enumerate(clip.nodes):
-        times = _key_times(track, clip.duration, key_at_end=ends_early and place == 0)
+    for place, (name, track) in enumerate(track_of_name.items()):
+        key_at_end = ends_early and place == 0
+        if track in still_track_ids and not key_at_end:
+            track_ids.append(still_track_ids[track])
+            continue
+        times = _key_times(track, clip.duration, key_at_end=key_at_end)
         keyframes = np.empty(len(times), schema.KEYFRAME)
         keyframes["time"] = times
         keyframes["transform"] = curves.track_matrices(track, times)[:, :3]
-        track_record = {"keyframes": keyframes, "objectName": scene.nodes[track.node].name}
-        track_ids.append(builder.add("animationTracks", track_record))
-    node_ids = [track.node + FIRST_NODE_ID for track in clip.nodes]
-    record = {"loop": clip.loop, "name": clip.name or None, "objectIds": node_ids, "tracks": track_ids}
-    builder.add("animationClips", record)
+        track_ids.append(builder.add("animationTracks", {"keyframes": keyframes, "objectName": name}))
+        if times[-1] == 0:
+            still_track_ids[track] = track_ids[-1]
+    return track_ids
 
 
 def _key_times(track: NodeTrack, duration: float, *, key_at_end: bool) -> Array:

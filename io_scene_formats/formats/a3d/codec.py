@@ -1,16 +1,20 @@
 """Between the bytes of an Alternativa file and its records, by the layouts in `schema`. All is big-endian."""
 
+import copy
 import struct
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ...model.messages import FormatError
 from ...model.types import Array
 from ..binary import ByteReader
 from ..source import Source
-from . import schema, wire
+from . import layouts, schema, wire
+from .layouts import AUTO, ENGINE, SPECIFICATION
 from .schema import BYTES, STRING, FieldValue, Kind, Layout, Many, Record
 from .wire import read_length, read_packet, write_length
 
@@ -22,13 +26,30 @@ VERSION_2_START = b"\0\2\0"  # the major version, and the high byte of the minor
 _Step = tuple[str, bool, Callable[..., FieldValue], int]
 
 
-class Document(NamedTuple):
+@dataclass
+class Document:
     major: int
     minor: int
     root: Record
+    gzip: bool = False
+    order: str = ENGINE  # the layout that the order of the root's arrays follows
 
 
-def decode(source: Source) -> Document:
+@dataclass
+class _Reading:
+    """The arrays from the skins on, as one layout has them."""
+
+    order: str
+    arrays: Record
+    is_sensible: bool
+    uses_all_bytes: bool
+
+    @property
+    def merit(self) -> int:
+        return self.is_sensible + (self.is_sensible and self.uses_all_bytes)
+
+
+def decode(source: Source, layout: str = AUTO) -> Document:
     if source.data.startswith(VERSION_1_START):
         return _decode_version_1(source)
     body = read_packet(source)
@@ -41,8 +62,53 @@ def decode(source: Source) -> Document:
     major, minor = data.unpack("HH")
     if major != 2:
         raise data.error(f"version {major}.{minor} is unknown; 1 and 2.0 to 2.6 can be read", version_offset)
-    read_root = _Decoder(data, mask).record_reader(schema.root(minor))
-    return Document(major, minor, read_root())
+    if minor > schema.LAST_MINOR:
+        source.report.warn("Versions after 2.6 are unknown, so the file was read as 2.6", f"{major}.{minor}")
+    decoder = _Decoder(data, mask)
+    document = Document(major, minor, decoder.record_reader(schema.ROOT_START)(), gzip=wire.is_gzip(source.data))
+    reading = _best_reading(decoder, document) if layout == AUTO else _read_end(decoder, document, layout)
+    document.root |= reading.arrays
+    document.order = reading.order
+    return document
+
+
+def _read_end(decoder: "_Decoder", document: Document, order: str) -> _Reading:
+    """Read on from where `decoder` is, which stays there."""
+    branch = decoder.copy()
+    arrays = branch.record_reader(schema.root_end(document.minor, skins_last=order == SPECIFICATION))()
+    is_sensible = layouts.makes_sense(document.root | arrays)
+    return _Reading(order, arrays, is_sensible=is_sensible, uses_all_bytes=branch.data.left == 0)
+
+
+def _best_reading(decoder: "_Decoder", document: Document) -> _Reading:
+    """Nothing in a file states its order, so both are tried. The packing tells which is the likelier."""
+    likelier_order = SPECIFICATION if document.gzip else ENGINE
+    try:
+        likelier = _read_end(decoder, document, likelier_order)
+    except FormatError:
+        rival = _sensible_reading(decoder, document, layouts.other(likelier_order))
+        if rival is None:
+            raise
+        if not rival.uses_all_bytes:
+            decoder.data.source.report.warn(f"Only the {rival.order} layout fits the file, and it leaves bytes over")
+        return rival
+    if not layouts.order_matters(likelier.arrays):
+        return likelier
+    rival = _sensible_reading(decoder, document, layouts.other(likelier_order))
+    if rival is None or rival.merit < likelier.merit:
+        return likelier
+    if rival.merit > likelier.merit:
+        return rival
+    decoder.data.source.report.warn(layouts.ambiguity("the skins, spot lights and sprites", likelier_order))
+    return likelier
+
+
+def _sensible_reading(decoder: "_Decoder", document: Document, order: str) -> _Reading | None:
+    try:
+        reading = _read_end(decoder, document, order)
+    except FormatError:
+        return None
+    return reading if reading.is_sensible else None
 
 
 def _decode_version_1(source: Source) -> Document:
@@ -62,6 +128,11 @@ class _Decoder:
         self.mask = mask
         self.next_bit = 0
         self.record_count = 0
+
+    def copy(self) -> "_Decoder":
+        twin = copy.copy(self)
+        twin.data = copy.copy(self.data)
+        return twin
 
     def record_reader(self, layout: Layout) -> Callable[[], Record]:
         data = self.data
@@ -138,9 +209,10 @@ class _Decoder:
 
 
 def encode(document: Document) -> bytes:
-    bits, data = encode_records(schema.root(document.minor), document.root)
+    layout = schema.root(document.minor, skins_last=document.order == SPECIFICATION)
+    bits, data = encode_records(layout, document.root)
     version = struct.pack(">HH", document.major, document.minor)
-    return wire.write_packet(wire.write_mask(bits) + version + data)
+    return wire.write_packet(wire.write_mask(bits) + version + data, gzip=document.gzip)
 
 
 def encode_records(layout: Layout, record: Record) -> tuple[bytes, bytes]:

@@ -3,17 +3,22 @@
 import os
 from collections.abc import Hashable
 
+import numpy as np
+
+from ...geometry.colors import to_linear, to_srgb
 from ...model.material import Image, Material, Role, Texture
-from ...model.types import WHITE
+from ...model.types import WHITE, as_color
 from ..images.info import content, probe
-from ..images.writer import Demands, Edit, ImageWriter, swatch_color
+from ..images.paths import swatch_octets
+from ..images.writer import Edit, ImageWriter, swatch_color
 from ..losses import warn_of_material_losses
 from ..output import Output
 from ..source import Source, base_name
+from . import surface_color
 from .records import RootBuilder, by_id
+from .rules import IMAGE_DEMANDS
 from .schema import Record
 
-DEMANDS = Demands(("png", "jpeg"), power_of_two=True)
 # A material's fields, and a cube map's, with the keys of their textures in the model.
 SLOTS = {
     "diffuseMapId": Role.BASE_COLOR,
@@ -24,9 +29,11 @@ SLOTS = {
     "specularMapId": Role.SPECULAR_COLOR,
 }
 FACES = {f"{face}Id": f"a3d.cube.{face}" for face in ("top", "back", "bottom", "front", "left", "right")}
-WRITTEN_ROLES = (*SLOTS.values(), Role.ROUGHNESS, Role.SPECULAR)
-UNEDITED_ROLES = (Role.NORMAL, Role.LIGHTMAP, Role.SPECULAR_COLOR, *FACES.values())
-LOST_VALUES = ("metallic", "roughness", "emission", "unlit", "additive", "alpha_cutoff")
+WRITTEN_ROLES = (Role.BASE_COLOR, Role.EMISSION, *SLOTS.values(), Role.ROUGHNESS, Role.SPECULAR)
+UNEDITED_ROLES = (Role.NORMAL, Role.LIGHTMAP, *FACES.values())
+LOST_VALUES = ("metallic", "additive")
+NEUTRAL_LIGHT = [128, 128, 128, 255]  # a light map of this colour shows the diffuse map as it is, in any darkness
+ONE_LEVEL = 1 / 255
 LIGHTMAP_GAIN = 2**2.2  # the engine doubles the screen's values
 NO_ID = -1
 
@@ -49,11 +56,20 @@ class MaterialReader:
             self.materials[material_id] = self.read_material(self.records[material_id])
         return self.materials[material_id]
 
+    def unused(self) -> list[Material]:
+        """The materials that `get` has not been asked for."""
+        records = [record for key, record in self.records.items() if key not in self.materials]
+        materials = [self.read_material(record) for record in records]
+        for material in materials:
+            material.extras["a3d"] = {"unused": True}
+        return materials
+
     def read_material(self, record: Record) -> Material:
         textures = self.read_textures(record)
         material = Material(f"material_{record['id']}", textures=textures, blended=Role.OPACITY in textures)
         if Role.BASE_COLOR in textures:
             _take_from_diffuse(material, textures[Role.BASE_COLOR].image)
+        _take_from_swatches(material)
         if Role.LIGHTMAP in textures:
             material.lightmap_gain = LIGHTMAP_GAIN
         return material
@@ -90,11 +106,29 @@ def _take_from_diffuse(material: Material, image: Image) -> None:
         del material.textures[Role.BASE_COLOR]
 
 
+def _take_from_swatches(material: Material) -> None:
+    """Turn the one-colour maps that stand for numbers back into those."""
+    textures = material.textures
+    if Role.GLOSSINESS in textures and (swatch := swatch_color(textures[Role.GLOSSINESS].image)):
+        material.roughness = 1 - float(to_srgb(swatch[0])[0])
+        del textures[Role.GLOSSINESS]
+    if Role.SPECULAR_COLOR in textures and (swatch := swatch_color(textures[Role.SPECULAR_COLOR].image)):
+        level = max(swatch[0])
+        material.specular = Material.specular * level
+        material.specular_color = as_color(np.divide(swatch[0], level)) if level else WHITE
+        del textures[Role.SPECULAR_COLOR]
+    if Role.LIGHTMAP in textures:
+        octets = swatch_octets(textures[Role.LIGHTMAP].image)
+        if octets is not None and octets.tolist() == NEUTRAL_LIGHT:
+            material.unlit = True
+            del textures[Role.LIGHTMAP]
+
+
 class MaterialWriter:
     def __init__(self, builder: RootBuilder, output: Output, texture_mode: str) -> None:
         self.builder = builder
         self.report = output.report
-        self.images = ImageWriter(output, DEMANDS, texture_mode)
+        self.images = ImageWriter(output, IMAGE_DEMANDS, texture_mode)
         self.material_ids: dict[Material, int] = {}
         self.shared_ids: dict[Hashable, int] = {}
         self.default = Material("default")
@@ -103,17 +137,35 @@ class MaterialWriter:
         """The id of the material's record, which is added on first use."""
         material = material or self.default
         if material not in self.material_ids:
-            lost_values = [name for name in LOST_VALUES if name not in material.textures]
-            warn_of_material_losses([material], "A3D", roles=WRITTEN_ROLES, lacks=lost_values, report=self.report)
+            self.warn_of_losses(material)
             self.material_ids[material] = self.builder.add("materials", self.material_fields(material))
         return self.material_ids[material]
 
+    def add_unused(self, materials: list[Material]) -> None:
+        """Only those of an A3D file: a game may give them to surfaces itself."""
+        for material in materials:
+            if material.extras.get("a3d", {}).get("unused"):
+                self.add(material)
+
+    def warn_of_losses(self, material: Material) -> None:
+        lost_values = [name for name in LOST_VALUES if name not in material.textures]
+        warn_of_material_losses([material], "A3D", roles=WRITTEN_ROLES, lacks=lost_values, report=self.report)
+        if surface_color.glows(material) and not surface_color.is_self_lit(material):
+            self.report.warn("A3D has no emission, so it was added to the colour and needs light", material.name)
+        elif surface_color.glows(material) and max(material.emission) > 1:
+            self.report.warn("A3D has no emission above 1, so it was clipped", material.name)
+        if material.specular * max(material.specular_color) > Material.specular + ONE_LEVEL:
+            has_map = Role.SPECULAR in material.textures or Role.SPECULAR_COLOR in material.textures
+            if not has_map:
+                self.report.warn("A specular map can only dim the highlight, so stronger ones were lost", material.name)
+
     def material_fields(self, material: Material) -> Record:
         files = self.write_images(material)
+        lightmap = material.textures.get(Role.LIGHTMAP)
         fields: Record = {}
         for slot, role in SLOTS.items():
             if role in files:
-                channel = max(material.textures[role].uv_set, 0) if role == Role.LIGHTMAP else 0
+                channel = int(role == Role.LIGHTMAP and lightmap is not None and lightmap.uv_set > 0)
                 image_id = self.shared_id("images", url=files[role])
                 fields[slot] = self.shared_id("maps", channel=channel, imageId=image_id)
         faces = {face: self.shared_id("images", url=files[key]) for face, key in FACES.items() if key in files}
@@ -133,20 +185,49 @@ class MaterialWriter:
         """The image file for each role. There are no colours or numbers, so they are folded into the images."""
         textures = material.textures
         files = {role: self.images.add(textures[role].image, role) for role in UNEDITED_ROLES if role in textures}
-        files |= self.write_color_and_opacity(material)
-        glossiness = textures.get(Role.GLOSSINESS)
-        roughness = textures.get(Role.ROUGHNESS)
+        if Role.LIGHTMAP not in files and surface_color.is_self_lit(material):
+            files[Role.LIGHTMAP] = self.grey_swatch(NEUTRAL_LIGHT[0] / 255)
+        flat_material = surface_color.with_cutoff_applied(surface_color.with_glow_in_color(material))
+        return (
+            files
+            | self.write_color_and_opacity(flat_material)
+            | self.write_gloss(material)
+            | self.write_specular(material)
+        )
+
+    def grey_swatch(self, level: float) -> str:
+        """`level` is the number in the file, from 0 to 1."""
+        return self.images.swatch(as_color(to_linear([level] * 3)))
+
+    def write_gloss(self, material: Material) -> dict[str, str]:
+        glossiness = material.textures.get(Role.GLOSSINESS)
+        roughness = material.textures.get(Role.ROUGHNESS)
         if glossiness:
-            edit = Edit(channel=glossiness.channel)
-            files[Role.GLOSSINESS] = self.images.add(glossiness.image, Role.GLOSSINESS, edit)
+            file = self.images.add(glossiness.image, Role.GLOSSINESS, Edit(channel=glossiness.channel))
         elif roughness:
             edit = Edit(channel=roughness.channel, factor=material.roughness, invert=True)
-            files[Role.GLOSSINESS] = self.images.add(roughness.image, Role.GLOSSINESS, edit)
-        specular = textures.get(Role.SPECULAR)
-        if specular and Role.SPECULAR_COLOR not in files:
-            edit = Edit(channel=specular.channel)
-            files[Role.SPECULAR_COLOR] = self.images.add(specular.image, Role.SPECULAR, edit)
-        return files
+            file = self.images.add(roughness.image, Role.GLOSSINESS, edit)
+        elif abs(material.roughness - Material.roughness) > ONE_LEVEL and not material.unlit:
+            file = self.grey_swatch(1 - material.roughness)
+        else:
+            return {}
+        return {Role.GLOSSINESS: file}
+
+    def write_specular(self, material: Material) -> dict[str, str]:
+        """No map, or a white one, is Blender's usual highlight."""
+        level = min(material.specular / Material.specular, 1)
+        tint = as_color(np.clip(np.multiply(material.specular_color, level), 0, 1))
+        colors = material.textures.get(Role.SPECULAR_COLOR)
+        levels = material.textures.get(Role.SPECULAR)
+        if colors:
+            file = self.images.add(colors.image, Role.SPECULAR_COLOR, Edit(tint=tint))
+        elif levels:
+            file = self.images.add(levels.image, Role.SPECULAR, Edit(channel=levels.channel, tint=tint))
+        elif min(tint) < 1 - ONE_LEVEL and not material.unlit:
+            file = self.images.swatch(tint)
+        else:
+            return {}
+        return {Role.SPECULAR_COLOR: file}
 
     def write_color_and_opacity(self, material: Material) -> dict[str, str]:
         """The material's opacity goes into the opacity image if there is one, and else into the diffuse image."""
@@ -159,7 +240,8 @@ class MaterialWriter:
             opacity = 1.0
         diffuse = material.textures.get(Role.BASE_COLOR)
         if diffuse:
-            edit = Edit(tint=material.base_color, opacity=opacity, opaque=not material.blended)
+            uses_alpha = material.blended and material.uses_image_alpha
+            edit = Edit(tint=material.base_color, opacity=opacity, opaque=not uses_alpha)
             files[Role.BASE_COLOR] = self.images.add(diffuse.image, Role.BASE_COLOR, edit)
         else:
             files[Role.BASE_COLOR] = self.images.swatch(material.base_color, opacity)

@@ -3,6 +3,7 @@
 A node is read from a list of records: its own, then those of any further pieces that its mesh was split into.
 """
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -16,12 +17,15 @@ from ...model.scene import ROOT, Node, Scene, Skin
 from ...model.types import Array
 from ...model.validation import within
 from ..source import Source
-from . import buffers
+from . import buffers, layouts, undrawn
+from .layouts import ENGINE, JOINT_STEPS, SPECIFICATION
 from .materials import MaterialReader
-from .records import by_id, matrices, node_error
+from .records import by_id, matrices, node_error, records_in
 from .schema import Record
 
 CREDIT_PER_STORED_BYTE = 8  # how far buffers may expand before that counts towards the size limit
+LARGEST_JOINT_INDEX = 3 * 2**16  # past any palette
+MOST_SEPARATE_SURFACES = 256  # of one mesh; beyond that, those of one material share a slot
 
 Slots = list[list[int]]  # the material slot of each surface of each record
 
@@ -31,19 +35,38 @@ class MeshReader:
         self.minor = minor
         self.source = source
         self.materials = materials
+        self.joint_layout = ENGINE  # until `choose_joint_layout`
         self.index_buffers = by_id(root, "indexBuffers")
         self.vertex_buffers = by_id(root, "vertexBuffers")
         self.pools: dict[tuple[int, ...], Mesh] = {}  # by the ids of the vertex buffers
         self.shared_meshes: dict[Hashable, Mesh] = {}  # by geometry and slots, whatever the materials
         self.first_instances: dict[Hashable, Node] = {}  # by geometry and materials
+        self.covered_triangles = _covered_triangles(root)
         all_buffers = [*self.index_buffers.values(), *self.vertex_buffers.values()]
         stored_size = sum(len(buffer["data"]) for buffer in all_buffers)
         source.spend(-CREDIT_PER_STORED_BYTE * stored_size)
 
+    def choose_joint_layout(self, skins: list[Record], *, likelier: str) -> None:
+        """Go by the indices, and where those allow both layouts, by `likelier`."""
+        fitting = layouts.layouts_that_fit([(skin, self.weighted_indices(skin)) for skin in skins])
+        if len(fitting) == 1:
+            self.joint_layout = fitting[0]
+        else:
+            self.joint_layout = likelier
+            self.source.report.warn(layouts.ambiguity("the joint indices", likelier))
+
+    def weighted_indices(self, skin: Record) -> Array:
+        """The distinct joint indices that have weight in a skin's buffers."""
+        pool = self.pool(skin)
+        if pool.joints is None or pool.weights is None:
+            return np.empty(0, int)
+        indices = pool.joints[pool.weights > 0].clip(0, LARGEST_JOINT_INDEX)
+        return np.flatnonzero(np.bincount(indices))
+
     def read_instance(self, node: Node, records: list[Record]) -> None:
         """As `read_mesh`, but nothing is worked out again if an earlier node draws just the same."""
         first = node
-        if len(records) == 1:
+        if len(records) == 1 and records[0]["surfaces"]:
             record = records[0]
             surfaces = [tuple(surface.values()) for surface in record["surfaces"]]
             key = (record["indexBufferId"], bytes(record["vertexBuffers"]), *surfaces)
@@ -58,6 +81,8 @@ class MeshReader:
         self.require_index_buffers(records)
         slots = self.read_materials(node, records)
         self.set_rigid_mesh(node, records, slots)
+        if node.mesh is None:
+            self.keep_undrawn(node, records[0])
         _put_lightmaps_on_second_uvs(node)
 
     def read_skin(self, node: Node, records: list[Record], scene: Scene, index_of_id: dict[int, int]) -> None:
@@ -71,6 +96,17 @@ class MeshReader:
             self.set_rigid_mesh(node, records, slots)
         _put_lightmaps_on_second_uvs(node)
 
+    def keep_undrawn(self, node: Node, record: Record) -> None:
+        """A mesh without surfaces shows nothing, but a game may collide with it or give it surfaces."""
+        pool = self.pool(record)
+        indices = self.indices(record)
+        triangles = indices[: len(indices) // 3 * 3].reshape(-1, 3)
+        if not within(triangles, len(pool.positions)):
+            self.source.report.warn("Meshes without surfaces had wrong indices, and became empties", node.name)
+            return
+        self.source.spend(2 * (meshes.byte_size(pool) + indices.nbytes))
+        undrawn.keep(node, replace(pool, parts=[Part(triangles)]), scale=self.source.options.scale)
+
     def require_index_buffers(self, records: list[Record]) -> None:
         for record in records:
             if record["indexBufferId"] not in self.index_buffers:
@@ -80,7 +116,12 @@ class MeshReader:
         return self.pool(skin).joints is not None and len(skin["joints"]) > 0
 
     def read_materials(self, node: Node, records: list[Record]) -> Slots:
-        """Give the node each of its materials once, in order of first use."""
+        """Games set materials by a surface's position, so each gets a slot, unless it only continues another."""
+        surfaces = records[0]["surfaces"]
+        is_undivided = len(records) == 1 and len(records[0].get("numJoints", ())) < 2
+        if is_undivided and len(surfaces) <= MOST_SEPARATE_SURFACES:
+            node.materials = [self.materials.get(surface["materialId"]) for surface in surfaces]
+            return [list(range(len(surfaces)))]
         slot_of_material: dict[Material | None, int] = {}
         slots = []
         for record in records:
@@ -104,7 +145,13 @@ class MeshReader:
         parts = []
         for surface, slot in zip(record["surfaces"], slots, strict=True):
             parts.append(Part(self.triangles(record, surface), slot))
+        self.warn_of_uncovered(record)
         return self.extract(record, parts)
+
+    def warn_of_uncovered(self, record: Record) -> None:
+        left_over = len(self.indices(record)) // 3 - self.covered_triangles[record["indexBufferId"]]
+        if left_over > 0:
+            self.source.report.warn("Triangles that no surface draws were left out", record["name"] or "", left_over)
 
     def set_skinned_mesh(self, node: Node, records: list[Record], slots: Slots, index_of_id: dict[int, int]) -> None:
         binds = _inverse_binds(records)
@@ -124,8 +171,8 @@ class MeshReader:
         """A mesh for each surface, since each has its own palette of joints."""
         if len(record["numJoints"]) < len(slots):
             raise node_error(self.source, record, "numJoints needs an entry for each surface")
-        palette_ends = np.cumsum(record["numJoints"], dtype=int)
-        palettes = np.split(record["joints"], palette_ends)
+        palettes = self.palettes(record)
+        self.warn_of_uncovered(record)
         pieces = []
         for surface, slot, palette in zip(record["surfaces"], slots, palettes, strict=False):
             part = Part(self.triangles(record, surface), slot)
@@ -133,12 +180,22 @@ class MeshReader:
             assert piece.joints is not None and piece.weights is not None
             unnormalised = buffers.count_unnormalised(piece.weights)
             self.source.report.warn("Weights that do not sum to 1 were normalised", name, count=unnormalised)
-            places_in_palette, piece.weights = tidy_weights(piece.joints, piece.weights, len(palette))
+            places = np.rint(piece.joints / JOINT_STEPS[self.joint_layout]).astype(np.int32)
+            outside = np.count_nonzero(((places < 0) | (places >= len(palette))) & (piece.weights > 0))
+            self.source.report.warn("Weights on joints outside their palette were left out", name, count=int(outside))
+            places_in_palette, piece.weights = tidy_weights(places, piece.weights, len(palette))
             skin_places = [place_in_skin[joint_id] for joint_id in palette.tolist()]
             skin_places.append(0)  # unused weights name place 0, even of an empty palette
             piece.joints = np.array(skin_places, np.int32)[places_in_palette]
             pieces.append(piece)
         return pieces
+
+    def palettes(self, skin: Record) -> list[Array]:
+        """The ids of the joints that each surface's indices count through."""
+        sizes = skin["numJoints"]
+        if self.joint_layout == SPECIFICATION and self.weighted_indices(skin).max(initial=0) >= sizes.max(initial=0):
+            return [skin["joints"]] * len(sizes)  # the specification does not say that each surface starts at 0
+        return np.split(skin["joints"], np.cumsum(sizes, dtype=int))
 
     def streams(self, record: Record) -> dict[int, list[Array]]:
         vertex_buffers = [self.vertex_buffers[buffer_id] for buffer_id in record["vertexBuffers"]]
@@ -178,6 +235,16 @@ class MeshReader:
         mesh = meshes.extracted(self.pool(record), parts)
         self.source.spend(2 * meshes.byte_size(mesh))  # joining copies it
         return mesh
+
+
+def _covered_triangles(root: Record) -> Counter[int]:
+    """By index buffer, how many triangles the surfaces of all its users draw."""
+    counts: Counter[int] = Counter()
+    for array in ("meshes", "decals", "skins"):
+        for record in records_in(root, array):
+            for surface in record["surfaces"]:
+                counts[record["indexBufferId"]] += surface["numTriangles"]
+    return counts
 
 
 def _geometry_key(record: Record, slots: list[int]) -> Hashable:

@@ -16,11 +16,12 @@ from ...model.scene import Node, Scene, Skin
 from ...model.types import Array
 from ..output import Output
 from . import buffers, schema
+from .layouts import JOINT_STEPS
 from .materials import MaterialWriter
 from .options import A3dWriteOptions
 from .records import FIRST_NODE_ID, RootBuilder
 from .schema import Record
-from .special import marks
+from .special import kind_of, marks
 
 # How clips are sampled for a skin's box.
 WIDEST_SAMPLED_TURN = 0.4  # radians
@@ -33,7 +34,8 @@ class Piece:
     """As much of a mesh as fits in one record."""
 
     mesh: Mesh
-    fields: Record  # the ids of its buffers and box
+    fields: Record  # the ids of its buffers
+    box_id: int | None = None  # once a record has needed it
 
 
 class MeshWriter:
@@ -56,15 +58,20 @@ class MeshWriter:
         self.world = hierarchy.world_matrices(scene)
         self.skeleton_of_node = {index: skeleton for skeleton in skeletons for index in skeleton.skinned}
         self.pieces: dict[tuple[Mesh, bool], list[Piece]] = {}  # by the mesh, and whether it is skinned
+        self.piece_ids: dict[int, list[int]] = {}  # by node, the ids of its second and further pieces
+        self.flipping = _flipping_nodes(scene)
+        self.mirrored = set(np.flatnonzero(transforms.mirrored(self.world)).tolist()) | self.flipping
 
     def add(self, index: int, mesh: Mesh, node_fields: Record) -> None:
         """Further pieces are named `name#2` and so on, and hang below the first or, in a skin, beside it."""
         node = self.scene.nodes[index]
         pieces = self.pieces_of(mesh, skinned=node.skin is not None)
+        if not self.flipping.isdisjoint(node.skin.joints if node.skin else [index]):
+            self.output.report.warn("Clips mirror meshes, which the engine then shows inside out", node.name)
         if node.skin:
             array = "skins"
             node_fields = node_fields | self.skin_fields(index, mesh, node.skin)
-        elif marks(node).get("kind") == "DECAL":
+        elif kind_of(node) == "DECAL":
             self.output.report.warn("The engine's own parser drops decals", node.name)
             array = "decals"
             node_fields = node_fields | {"offset": marks(node).get("offset", 0.0)}
@@ -75,12 +82,20 @@ class MeshWriter:
             record["surfaces"] = self.surfaces(node, piece.mesh)
             if node.skin:
                 record |= _palette_fields(piece.mesh, node.skin)
+            elif index not in self.mirrored:  # under a mirror, a box gets a mesh culled in plain view
+                record["boxId"] = self.box_of(piece)
             if number > 1:
                 record["id"] = self.builder.new_node_id()
                 record["name"] = f"{node.name}#{number}"
                 record["parentId"] = node_fields["parentId"] if node.skin else node_fields["id"]
                 record["transform"] = None
+                record["visible"] = node.visible or not node.skin  # the first piece hides its children
+                self.piece_ids.setdefault(index, []).append(record["id"])
             self.builder.add(array, record)
+
+    def add_undrawn(self, mesh: Mesh, node_fields: Record) -> None:
+        """A mesh without surfaces, as it came from a file."""
+        self.builder.add("meshes", self.add_piece(mesh, node_fields["name"]).fields | node_fields | {"surfaces": []})
 
     def surfaces(self, node: Node, mesh: Mesh) -> list[Record]:
         surfaces = []
@@ -98,7 +113,7 @@ class MeshWriter:
             prepared = self.prepare(mesh, skinned=skinned)
             most_vertices = buffers.most_vertices(prepared, self.minor)
             split = split_mesh(prepared, most_vertices=most_vertices, most_indices=schema.MOST_INDICES)
-            self.pieces[key] = [self.add_piece(piece, mesh.name, skinned=skinned) for piece in split]
+            self.pieces[key] = [self.add_piece(piece, mesh.name) for piece in split]
         return self.pieces[key]
 
     def prepare(self, mesh: Mesh, *, skinned: bool) -> Mesh:
@@ -110,23 +125,27 @@ class MeshWriter:
             mesh = with_tangents(mesh)
         if not skinned:
             return replace(mesh, joints=None, weights=None)
-        return palettes.fitted(mesh, weights=options.max_weights, joints=options.max_joints, report=self.output.report)
+        return palettes.with_palettes(mesh, most=options.max_joints)
 
-    def add_piece(self, mesh: Mesh, name: str, *, skinned: bool) -> Piece:
+    def add_piece(self, mesh: Mesh, name: str) -> Piece:
+        streams = buffers.streams_of(mesh, joint_step=JOINT_STEPS[self.options.layout])
         try:
-            vertex_buffer = buffers.vertex_buffer(buffers.streams_of(mesh), self.minor)
+            vertex_buffer = buffers.vertex_buffer(streams, self.minor)
         except OverflowError:
             raise self.output.error(f'mesh "{name}" has values above 65504, which A3D 2.6 cannot hold') from None
         fields: Record = {
             "indexBufferId": self.builder.add("indexBuffers", buffers.index_buffer(mesh)),
             "vertexBuffers": [self.builder.add("vertexBuffers", vertex_buffer)],
         }
-        if not skinned:  # a skin has one box for all its pieces
-            stored_positions = mesh.positions
+        return Piece(mesh, fields)
+
+    def box_of(self, piece: Piece) -> int:
+        if piece.box_id is None:
+            stored_positions = piece.mesh.positions
             if self.minor >= schema.HALF_FLOATS_SINCE:
                 stored_positions = stored_positions.astype(np.float16)
-            fields["boxId"] = self.add_box(stored_positions)
-        return Piece(mesh, fields)
+            piece.box_id = self.add_box(stored_positions)
+        return piece.box_id
 
     def add_box(self, points: Array) -> int:
         return self.builder.add("boxes", {"box": meshes.bounds(points).ravel()})
@@ -139,11 +158,28 @@ class MeshWriter:
         bind_of_joint = dict(zip(skeleton.bones, rest_binds, strict=True))
         bind_of_joint.update(zip(skin.joints, skin.inverse_binds, strict=True))
         binds = [(matrix[:3], joint + FIRST_NODE_ID) for joint, matrix in bind_of_joint.items()]
-        return {
-            "bindTransforms": np.array(binds, schema.BIND),
-            "boxId": self.add_box(_animated_bounds(self.scene, mesh, skin, skeleton.holder)),
-            "transform": np.eye(4)[:3],
-        }
+        fields: Record = {"bindTransforms": np.array(binds, schema.BIND), "transform": np.eye(4)[:3]}
+        if skeleton.holder not in self.mirrored:  # one box serves all its pieces
+            fields["boxId"] = self.add_box(_animated_bounds(self.scene, mesh, skin, skeleton.holder))
+        return fields
+
+
+def _flipping_nodes(scene: Scene) -> set[int]:
+    """The nodes that a clip mirrors, or whose mirror it undoes, and all below them."""
+    if not scene.clips:
+        return set()
+    mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
+    flipping = set()
+    for clip in scene.clips:
+        for track in clip.nodes:
+            is_negative = track.scale.values < 0
+            mirrored_at_keys = is_negative.sum(axis=1) % 2 == 1
+            if (mirrored_at_keys != mirrored_at_rest[track.node]).any():
+                flipping.add(track.node)
+    for index in hierarchy.parents_first(scene):
+        if scene.nodes[index].parent in flipping:
+            flipping.add(index)
+    return flipping
 
 
 def _palette_fields(mesh: Mesh, skin: Skin) -> Record:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..options import Carries, EngineWriteOptions, option
+from ..options import Carries, EngineWriteOptions, ReadOptions, option
 
 VERSIONS = {
     "2.0": ("2.0", "What the engine's own exporter writes"),
@@ -12,6 +12,16 @@ VERSIONS = {
     "TANKI2": ("Tanki 2", "Tanki Online's map props: still meshes only"),
     "TANKI3": ("Tanki 3", "Tanki Online's tanks: still meshes only"),
 }
+LAYOUTS = {
+    "ENGINE": ("Engine", "What Alternativa3D reads and all known programs write"),
+    "SPECIFICATION": ("Specification", "gzip, skins after sprites, and plain joint indices. The engine cannot load it"),
+}
+READ_LAYOUTS = {"AUTO": ("Detect", "Tell from the file, and warn if both fit"), **LAYOUTS}
+
+
+@dataclass(frozen=True)
+class A3dReadOptions(ReadOptions):
+    layout: str = option("AUTO", "Layout", "The order of arrays and the joint indices", "Advanced", READ_LAYOUTS)
 
 
 @dataclass(frozen=True)
@@ -24,9 +34,10 @@ class A3dWriteOptions(EngineWriteOptions):
         group="Geometry",
     )
     max_joints: int = option(
-        40, "Max Joints", "Split surfaces with more joints. The engine draws 40", "Limits", least=3, most=680
+        33, "Max Joints", "Split surfaces with more joints. The engine lights 33", "Limits", least=3, most=680
     )
     max_weights: int = option(8, "Max Weights", "Keep this many weights on a vertex", "Limits", least=1, most=8)
+    layout: str = option("ENGINE", "Layout", "Follow the engine or the 2.0 specification", "Format", LAYOUTS)
 
     def is_tanki(self) -> bool:
         return self.version.startswith("TANKI")
@@ -37,7 +48,8 @@ class A3dWriteOptions(EngineWriteOptions):
 
     def carries(self) -> Carries:
         if self.is_tanki():
-            return Carries(uv_sets=2, vertex_colors=True, textures=("base_color",))
+            # Collision boxes are hidden by their names, so the writer itself warns of other hidden objects.
+            return Carries(uv_sets=2, vertex_colors=True, visibility=True, textures=("base_color",))
         return Carries(
             skins=self.export_skins,
             node_clips=True,

@@ -8,13 +8,14 @@ import numpy as np
 from ...geometry import adapt, hierarchy
 from ...model.scene import ROOT, Node, Scene
 from ...model.validation import find_cycle
-from ..options import ReadOptions
 from ..source import Source
-from . import codec, special, tanki_reader, tanki_records, version1
+from . import codec, ordering, special, tanki_reader, tanki_records, version1
 from .clips import read_clips
 from .codec import Document
+from .layouts import AUTO, ENGINE, SPECIFICATION
 from .materials import MaterialReader
 from .mesh_reader import MeshReader
+from .options import A3dReadOptions
 from .records import node_error, records_in
 from .schema import Record
 
@@ -43,25 +44,35 @@ class NodeOrigin(NamedTuple):
     pieces: list[Record]  # `record`, then those of any further pieces of its mesh
 
 
-def read(source: Source, options: ReadOptions) -> Scene:
+def read(source: Source, options: A3dReadOptions) -> Scene:
     if source.data.startswith(tanki_records.MAGIC):
-        return tanki_reader.read(source)
-    scene = SceneReader(source, codec.decode(source)).read()
-    special.turn_lights_and_cameras(scene)
-    adapt.restore_mirrored(scene)
+        scene = tanki_reader.read(source)
+    else:
+        scene = SceneReader(source, codec.decode(source, options.layout), options.layout).read()
+        special.turn_lights_and_cameras(scene)
+        special.scale_lod_distances(scene, options.scale)
+        adapt.restore_mirrored(scene)
+    ordering.remember(scene)
     return scene
 
 
 class SceneReader:
-    def __init__(self, source: Source, document: Document) -> None:
+    def __init__(self, source: Source, document: Document, layout: str) -> None:
         self.source = source
         self.report = source.report
-        self.root = version1.as_version_2(document.root) if document.major == 1 else document.root
+        self.root = version1.as_version_2(document.root, self.report) if document.major == 1 else document.root
         self.scene = Scene(format="A3D", version=f"{document.major}.{document.minor}")
         self.origins: list[NodeOrigin] = []  # in the order of the scene's nodes
         self.index_of_id: dict[int, int] = {}  # from a record's id to its node's position in the scene
         self.materials = MaterialReader(self.root, source)
         self.meshes = MeshReader(self.root, document.minor, source, self.materials)
+        if layout == AUTO:
+            likelier = SPECIFICATION if document.gzip else document.order
+            self.meshes.choose_joint_layout(records_in(self.root, "skins"), likelier=likelier)
+        else:
+            self.meshes.joint_layout = layout
+        # A file that the engine cannot load is not held to its habits.
+        self.is_for_engine = document.order == ENGINE and not document.gzip
 
     def read(self) -> Scene:
         """The scene as the engine has it: lights, cameras and mirrored meshes are not yet in the model's terms."""
@@ -72,6 +83,8 @@ class SceneReader:
         self.refuse_cycles()
         for node, origin in zip(self.scene.nodes, self.origins, strict=True):
             self.read_content(node, origin)
+        self.scene.spare_materials = self.materials.unused()
+        self.size_sprites()
         self.read_layers()
         self.scene.clips = read_clips(self.root, self.track_targets(), self.source)
         self.hide_below_hidden_nodes()
@@ -91,10 +104,11 @@ class SceneReader:
             self.add_node("objects", record)
 
     def ambient_parents(self) -> list[Record]:
-        """The ambient lights that have children, and so need a node."""
+        """The ambient lights that have children or are an LOD's level, and so need a node."""
         nodes = [record for array in NODE_ARRAYS for record in records_in(self.root, array)]
         parent_ids = {record["parentId"] for record in nodes}
-        missing_ids = parent_ids - self.index_of_id.keys()
+        level_ids = {level_id for lod in records_in(self.root, "lods") for level_id in lod["objects"].tolist()}
+        missing_ids = (parent_ids | level_ids) - self.index_of_id.keys()
         return [record for record in records_in(self.root, "ambientLights") if record["id"] in missing_ids]
 
     def add_node(self, array: str, record: Record) -> None:
@@ -116,11 +130,9 @@ class SceneReader:
             return False
         whole = self.origins[-1].record
         parent_of_pieces = whole["parentId"] if array == "skins" else whole["id"]
-        return (
-            record["parentId"] == parent_of_pieces
-            and match["whole"] == (whole["name"] or "")
-            and record["visible"] == whole["visible"]
-        )
+        # A piece below the first is always visible, so that the first one's flag switches them all.
+        shows_with_whole = record["visible"] == whole["visible"] or (record["visible"] and array != "skins")
+        return record["parentId"] == parent_of_pieces and match["whole"] == (whole["name"] or "") and shows_with_whole
 
     def link_parents(self) -> None:
         nodes = self.scene.nodes
@@ -131,7 +143,8 @@ class SceneReader:
                 continue
             parent = self.index_of_id[parent_id]
             # Joints live only inside skins, and the engine's parser gives a sprite no parent.
-            if origin.array == "sprites" or (nodes[parent].joint and not node.joint):
+            loses_parent = origin.array == "sprites" or (nodes[parent].joint and not node.joint)
+            if loses_parent and self.is_for_engine:
                 self.report.warn("Sprites and the children of joints lost their parents, as in the engine", node.name)
             else:
                 node.parent = parent
@@ -174,6 +187,13 @@ class SceneReader:
         elif array in LIGHT_KINDS:
             node.light = special.read_light(LIGHT_KINDS[array], record)
 
+    def size_sprites(self) -> None:
+        sprites = [index for index, origin in enumerate(self.origins) if origin.array == "sprites"]
+        if sprites:
+            world = hierarchy.world_matrices(self.scene)
+            for index in sprites:
+                special.undo_sprite_stretch(self.scene.nodes[index], world[index])
+
     def read_layers(self) -> None:
         for layer in records_in(self.root, "layers"):
             if layer["objects"] is None:
@@ -196,5 +216,6 @@ class SceneReader:
         nodes = self.scene.nodes
         for index in hierarchy.parents_first(self.scene):
             node = nodes[index]
-            if node.parent != ROOT and not nodes[node.parent].visible:
+            if node.visible and node.parent != ROOT and not nodes[node.parent].visible:
                 node.visible = False
+                special.add_marks(node, shows_with_parent=True)

@@ -23,6 +23,11 @@ def matrices(rows: Array) -> Array:
     return transforms.affine(rows[..., :3], rows[..., 3])
 
 
+def label(record: Record) -> str | int:
+    """What to call a node or a clip in a message."""
+    return record["name"] or record["id"]
+
+
 def node_error(source: Source, record: Record, cause: str) -> FormatError:
     name = shortened(record["name"] or "")
     return source.error(cause, f'node {record["id"]} "{name}"')

@@ -51,12 +51,15 @@ V1_ATTRIBUTES = {0: POSITION, 1: NORMAL, 2: TANGENT4, 5: TEXCOORD}
 LONGEST = 2**22 - 1  # of any array, string or buffer
 MOST_VERTICES = 65535
 MOST_INDICES = 524287
-MOST_JOINTS = 40  # of one surface
 
 # The minor versions of 2 that brought something new.
 LAYERS_SINCE = 4
 CAMERAS_AND_LODS_SINCE = 5
 HALF_FLOATS_SINCE = 6
+LAST_MINOR = 6
+
+# The root's arrays whose order differs between the engine and the specification.
+MOVED_ARRAYS = ("skins", "spotLights", "sprites")
 
 _PLACED: dict[str, Kind] = {"name_": STRING, "parentId_": I64, "transform_": MATRIX, "visible": BOOL}
 _FADING = {"attenuationBegin": F32, "attenuationEnd": F32}
@@ -148,29 +151,35 @@ def _arrays(**records: Layout) -> Layout:
     return [Field(name, Many(record), optional=True) for name, record in records.items()]
 
 
-def root(minor: int) -> Layout:
-    """The root of version 2.minor."""
-    fields = _arrays(
-        ambientLights=LIGHT,
-        animationClips=CLIP,
-        animationTracks=TRACK,
-        boxes=BOX,
-        cubeMaps=CUBE_MAP,
-        decals=DECAL,
-        directionalLights=LIGHT,
-        images=IMAGE,
-        indexBuffers=INDEX_BUFFER,
-        joints=OBJECT,
-        maps=MAP,
-        materials=MATERIAL,
-        meshes=MESH,
-        objects=OBJECT,
-        omniLights=OMNI_LIGHT,
-        skins=SKIN,  # the specification has these after the sprites, which no program does
-        spotLights=SPOT_LIGHT,
-        sprites=SPRITE,
-        vertexBuffers=VERTEX_BUFFER,
-    )
+def root(minor: int, *, skins_last: bool = False) -> Layout:
+    """The root of version 2.minor. The specification has `skins_last`, and the engine does not."""
+    return ROOT_START + root_end(minor, skins_last=skins_last)
+
+
+ROOT_START = _arrays(
+    ambientLights=LIGHT,
+    animationClips=CLIP,
+    animationTracks=TRACK,
+    boxes=BOX,
+    cubeMaps=CUBE_MAP,
+    decals=DECAL,
+    directionalLights=LIGHT,
+    images=IMAGE,
+    indexBuffers=INDEX_BUFFER,
+    joints=OBJECT,
+    maps=MAP,
+    materials=MATERIAL,
+    meshes=MESH,
+    objects=OBJECT,
+    omniLights=OMNI_LIGHT,
+)
+
+
+def root_end(minor: int, *, skins_last: bool) -> Layout:
+    skins = _arrays(skins=SKIN)
+    spots_and_sprites = _arrays(spotLights=SPOT_LIGHT, sprites=SPRITE)
+    fields = spots_and_sprites + skins if skins_last else skins + spots_and_sprites
+    fields += _arrays(vertexBuffers=VERTEX_BUFFER)
     if minor >= LAYERS_SINCE:
         fields += _arrays(layers=LAYER)
     if minor >= CAMERAS_AND_LODS_SINCE:

@@ -1,10 +1,12 @@
 """Lights, cameras and sprites, between their records and the model.
 
 A node's `extras["a3d"]` may hold `kind` (SPRITE, DECAL or LOD), a sprite's `always_on_top` and `perspective_scale`,
-a decal's `offset`, and the `lod_distance` up to which a child of an LOD shows.
+a decal's `offset`, the `lod_distance` up to which a child of an LOD shows, and `shows_with_parent` on a node that is
+hidden only because something above it is.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from ...model.mesh import Mesh, Part
 from ...model.messages import Report
 from ...model.scene import Camera, Light, LightKind, Node, Scene
 from ...model.types import Array, Color, Values, as_color
+from . import rules
 from .schema import Record
 
 LIGHT_ARRAYS = {LightKind.SUN: "directionalLights", LightKind.POINT: "omniLights", LightKind.SPOT: "spotLights"}
@@ -26,6 +29,7 @@ LARGEST_MATRIX_VALUE = 1e12
 HALF_TURN_ABOUT_X = np.diag([1.0, -1, -1, 1])
 QUAD_UVS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)
 QUAD = np.array([[0, 1, 2], [0, 2, 3]], np.int32)
+BRIGHTEST = 1 + 1e-3  # what still counts as an intensity of 1
 FLAT_TOLERANCE = 1e-4  # the share of its size by which a sprite may leave the XY plane
 
 
@@ -37,15 +41,25 @@ class ImageFrame(NamedTuple):
     corner: Array  # its bottom left corner
 
 
-CENTRED_UNIT_FRAME = ImageFrame(np.array([1.0, 0, 0]), np.array([0, 1.0, 0]), np.array([-0.5, -0.5, 0]))
-
-
 def marks(node: Node) -> Values:
     return node.extras.get("a3d", {})
 
 
 def add_marks(node: Node, **new_marks: str | float | bool) -> None:
-    node.extras["a3d"] = marks(node) | new_marks
+    """Copies of a node share its extras, so those are replaced and not changed."""
+    node.extras = node.extras | {"a3d": marks(node) | new_marks}
+
+
+def kind_of(node: Node) -> str:
+    """SPRITE, DECAL, LOD, or "" for an ordinary node."""
+    return marks(node).get("kind", "") if node.extras else ""
+
+
+def scale_lod_distances(scene: Scene, scale: float) -> None:
+    if scale != 1:
+        for node in scene.nodes:
+            if "lod_distance" in marks(node):
+                add_marks(node, lod_distance=marks(node)["lod_distance"] * scale)
 
 
 def turn_lights_and_cameras(scene: Scene) -> None:
@@ -76,6 +90,7 @@ def color_fields(color: Color, intensity: float) -> Record:
 
 def read_light(kind: LightKind, record: Record) -> Light:
     light = Light(kind, read_color(record), record["intensity"])
+    light.extras = _light_extras(kind, record)
     if kind != LightKind.SUN and record["attenuationEnd"] > 0:
         light.range = record["attenuationEnd"]
         if 0 < record["attenuationBegin"] < math.inf:
@@ -86,9 +101,33 @@ def read_light(kind: LightKind, record: Record) -> Light:
     return light
 
 
-def light_fields(light: Light) -> Record:
-    if light.kind == LightKind.SUN:
-        return color_fields(light.color, light.intensity)
+def _light_extras(kind: LightKind, record: Record) -> Values:
+    """What the engine ignores, and a game may read: the colour's top byte, and a sun's intensity above 1."""
+    extras = {}
+    if record["color"] >> 24:
+        extras["alpha"] = record["color"] >> 24
+    if kind == LightKind.SUN and record["intensity"] > 1 and _is_plausible(record["intensity"]):
+        extras["intensity"] = record["intensity"]
+    return {"a3d": extras} if extras else {}
+
+
+def light_fields(light: Light, name: str, report: Report) -> Record:
+    fields = _sun_fields(light, name, report) if light.kind == LightKind.SUN else _fading_light_fields(light)
+    fields["color"] |= (light.extras.get("a3d", {}).get("alpha", 0) & 0xFF) << 24
+    return fields
+
+
+def _sun_fields(light: Light, name: str, report: Report) -> Record:
+    """The engine's parser ignores the intensity, so it goes into the colour."""
+    fields = color_fields(as_color(np.multiply(light.color, light.intensity)), intensity=1.0)
+    if fields["intensity"] > BRIGHTEST:
+        report.warn("The engine's directional lights are at most of strength 1, so stronger ones will be dimmer", name)
+    if not math.isclose(fields["intensity"], light.extras.get("a3d", {}).get("intensity", 1), rel_tol=1e-5):
+        fields["intensity"] = 1.0
+    return fields
+
+
+def _fading_light_fields(light: Light) -> Record:
     # The engine's lights always fade out. One without a range gets full intensity, and reaches further if stronger.
     if light.range is None:
         reach = USUAL_RANGE * math.sqrt(max(light.intensity, 0))
@@ -169,9 +208,21 @@ def read_sprite(node: Node, record: Record) -> None:
     add_marks(node, kind="SPRITE", always_on_top=record["alwaysOnTop"], perspective_scale=record["perspectiveScale"])
 
 
-def sprite_fields(node: Node) -> Record:
-    """Size, origin and rotation come from the mesh."""
-    across, up, corner = _image_frame(node.mesh) if node.mesh else CENTRED_UNIT_FRAME
+def undo_sprite_stretch(node: Node, world: Array) -> None:
+    """Make a sprite's quad come out under its world matrix in the size that the engine draws."""
+    assert node.mesh
+    node.mesh = replace(node.mesh, positions=(node.mesh.positions / rules.sprite_stretch(world)).astype(np.float32))
+
+
+def unit_quad(name: str) -> Mesh:
+    positions = np.column_stack([QUAD_UVS - 0.5, np.zeros(4, np.float32)])
+    return Mesh(name, positions, [Part(QUAD)], uvs=[QUAD_UVS])
+
+
+def sprite_fields(node: Node, world: Array) -> Record:
+    """Size, origin and rotation come from the mesh, as the world matrix stretches it."""
+    assert node.mesh
+    across, up, corner = np.array(_image_frame(node.mesh)) * rules.sprite_stretch(world)
     width = float(transforms.lengths(across))
     height = float(transforms.lengths(up))
     in_xy_plane = abs(across[2]) + abs(up[2]) <= FLAT_TOLERANCE * (width + height)

@@ -20,6 +20,8 @@ from ..source import Source
 T = TypeVar("T")
 MAGIC = b"A3D\0"
 ROOT_BLOCK, MESH_BLOCK, TRANSFORM_BLOCK, MATERIAL_BLOCK, OBJECT_BLOCK = range(1, 6)
+UNREAD_BLOCKS = {6: "animation", 7: "skins", 8: "bind matrices"}
+BLOCK_HEADER_SIZE = 8
 POSITION, UV, NORMAL, SECOND_UV, COLOR, SECOND_NORMAL = range(1, 7)
 STREAM_SIZES = {POSITION: 3, UV: 2, NORMAL: 3, SECOND_UV: 2, COLOR: 4, SECOND_NORMAL: 3}
 NO_MATERIAL = -1
@@ -99,10 +101,28 @@ class _Decoder(ByteReader):
         file.transforms = self.block(TRANSFORM_BLOCK, self.transform)
         self.read_parents(file.transforms)
         file.objects = self.block(OBJECT_BLOCK, lambda: self.object(file))
+        self.skip_unknown_blocks()
+        if any(self.data[self.offset :]):
+            self.source.report.warn("Bytes after the last block were left out", count=self.left)
         return file
 
+    def skip_unknown_blocks(self) -> None:
+        """Only these are passed by their length, as nothing else tells where they end."""
+        while self.left >= BLOCK_HEADER_SIZE:
+            tag, length = struct.unpack_from("<II", self.data, self.offset)
+            if tag <= OBJECT_BLOCK:
+                return
+            label = f"{tag} ({UNREAD_BLOCKS[tag]})" if tag in UNREAD_BLOCKS else tag
+            self.source.report.warn("Blocks that cannot be read were left out", f"block {label}")
+            padding = -length % ALIGNMENT if self.version == 3 else 0
+            self.skip(min(BLOCK_HEADER_SIZE + length + padding, self.left))
+
     def enter(self, expected_tag: int) -> None:
+        if expected_tag != ROOT_BLOCK:
+            self.skip_unknown_blocks()
         start = self.offset
+        if self.left == 0:
+            raise self.error(f"the data ends early: expected block {expected_tag}")
         tag, _length = self.unpack("II")
         if tag != expected_tag:
             raise self.error(f"expected block {expected_tag}, not {tag}", start)

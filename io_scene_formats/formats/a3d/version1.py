@@ -2,14 +2,25 @@
 
 import numpy as np
 
+from ...model.messages import Report
 from . import schema
 from .records import records_in
 from .schema import Record
 
+NEUTRAL_MAPPING = {"uOffset": 0, "uScale": 1, "vOffset": 0, "vScale": 1}
 
-def as_version_2(old_root: Record) -> Record:
+
+def has_mapping(old_map: Record) -> bool:
+    """Whether a map shifts or scales its UVs, which the engine ignores."""
+    return any(old_map.get(name) not in (None, neutral) for name, neutral in NEUTRAL_MAPPING.items())
+
+
+def as_version_2(old_root: Record, report: Report) -> Record:
+    for old_map in filter(has_mapping, records_in(old_root, "maps")):
+        report.warn("The UV offsets and scales of maps were left out, as in the engine", f"map {old_map['id']}")
     images = [{"id": image["id"], "url": _text(image["url"])} for image in records_in(old_root, "images")]
     root: Record = {
+        "boxes": [box for box in records_in(old_root, "boxes") if box["id"] is not None and box["box"] is not None],
         "images": images,
         "maps": old_root["maps"],
         "materials": old_root["materials"],

@@ -3,6 +3,7 @@
 Each starts with a number whose top bits say how many bytes it takes.
 """
 
+import struct
 import zlib
 
 import numpy as np
@@ -17,6 +18,9 @@ NOT_A3D = "this is not an Alternativa file, or it is damaged (other programs use
 # A packet's header is 0Z and 14 bits of size, where Z means compressed, or else 1 and 31 bits, always compressed.
 COMPRESSED_PACKET = 0x40
 LONG_PACKET = 0x80
+GZIP_MAGIC = b"\x1f\x8b"  # no zlib stream starts so
+GZIP_HEADER = GZIP_MAGIC + b"\x08\0\0\0\0\0\0\xff"  # deflate, with no name, time or system
+ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 INFLATE_STEP = 2**24  # bytes between checks of the size limit
 
 # The first byte of a mask or a length is 0xxxxxxx (short), 10xxxxxx (medium) or 11xxxxxx (long).
@@ -37,6 +41,10 @@ def is_compressed(packet: bytes) -> bool:
     return bool(packet) and packet[0] >= COMPRESSED_PACKET
 
 
+def is_gzip(packet: bytes) -> bool:
+    return is_compressed(packet) and packet.startswith(GZIP_MAGIC, 4 if packet[0] >= LONG_PACKET else 2)
+
+
 def read_packet(source: Source) -> bytes:
     """The packet's body, unpacked."""
     if source.data and source.data[0] >= LONG_PACKET:
@@ -55,7 +63,7 @@ def read_packet(source: Source) -> bytes:
 
 def _inflate(source: Source, start: int, size: int) -> bytes:
     compressed = source.data[start : start + size]
-    stream = zlib.decompressobj()
+    stream = zlib.decompressobj(ZLIB_OR_GZIP)
     body = bytearray()
     try:
         while not stream.eof:
@@ -74,9 +82,12 @@ def _inflate(source: Source, start: int, size: int) -> bytes:
     return bytes(body)
 
 
-def write_packet(body: bytes) -> bytes:
+def write_packet(body: bytes, *, gzip: bool = False) -> bytes:
     """Always compressed: the engine takes a short raw packet for version 1."""
     compressed = deflate.compress(body)
+    if gzip:
+        deflated = compressed[2:-4]  # without zlib's header and checksum
+        compressed = GZIP_HEADER + deflated + struct.pack("<II", zlib.crc32(body), len(body) % 2**32)
     return packet_header(len(compressed)) + compressed
 
 

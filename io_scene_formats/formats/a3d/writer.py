@@ -1,42 +1,74 @@
 """From the scene model to A3D records that meet the engine's limits."""
 
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 
-from ...geometry import hierarchy
+from ...geometry import adapt, hierarchy, palettes
 from ...geometry.skeletons import Skeleton
-from ...geometry.uvs import bake_uv_transforms
+from ...model.mesh import Mesh
+from ...model.messages import Report
 from ...model.scene import ROOT, Node, Scene
 from ..output import Chunks, Output
-from . import codec, schema, special, tanki_writer, wire
+from . import clips, codec, lods, ordering, rules, schema, special, tanki_writer, undrawn, wire
 from .arrange import arrange
-from .clips import write_clip
-from .materials import MaterialWriter
+from .layouts import SPECIFICATION
+from .materials import WRITTEN_ROLES, MaterialWriter
 from .mesh_writer import MeshWriter
 from .options import A3dWriteOptions
 from .records import FIRST_NODE_ID, RootBuilder
 from .schema import Record
-from .special import marks
-
-LOD_STEP = 1000.0  # between levels that were given no distance
+from .uv_sets import arrange_uv_sets
 
 
 def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Chunks:
-    bake_uv_transforms(scene, output.report)
+    """Afterwards `scene` plays as the file does."""
     if options.is_tanki():
         return tanki_writer.write(scene, output, options)
-    skeletons = arrange(scene, output.report, skins=options.export_skins)
+    report = output.report
+    if options.version_digit() < schema.CAMERAS_AND_LODS_SINCE:
+        lods.unmark(scene, report)
+    special.scale_lod_distances(scene, options.scale)
+    arrange_uv_sets(scene, WRITTEN_ROLES, report)
+    skeletons = arrange(scene, report, skins=options.export_skins)
+    options = replace(options, max_joints=_palette_size(scene, options, report))
+    adapt.limit_skins(scene, weights=options.max_weights, joints=options.max_joints, report=report)
     special.turn_lights_and_cameras(scene)
+    clips.add_rest_tracks(scene)
+    clips.name_animated_nodes(scene, report)
     document = _SceneWriter(scene, skeletons, output, options).write()
+    if document.minor >= schema.HALF_FLOATS_SINCE:
+        adapt.map_meshes(scene, _as_half_floats)
     try:
         return [codec.encode(document)]
     except wire.TooLongError:
         raise output.error(f"an array or a name is longer than A3D's limit of {schema.LONGEST}") from None
 
 
+def _palette_size(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
+    """Smaller than the option if the scene's lights need the room, as long as that costs no weights."""
+    skinned = [node.mesh for node in scene.nodes if node.mesh and node.skin]
+    if options.max_joints > rules.MOST_JOINTS:  # the user knows the game's lights
+        if any(len(node.skin.joints) > rules.MOST_JOINTS for node in scene.nodes if node.skin):
+            report.warn(f"The engine's vertex lighting can throw with max_joints above {rules.MOST_JOINTS}")
+        return options.max_joints
+    room = rules.most_joints(Counter(node.light.kind for node in scene.nodes if node.light))
+    if room >= options.max_joints:
+        return options.max_joints
+    needed = max(map(palettes.most_joints, skinned), default=0)
+    return min(max(room, needed), options.max_joints)
+
+
+def _as_half_floats(mesh: Mesh) -> Mesh:
+    return replace(mesh, positions=mesh.positions.astype(np.float16).astype(np.float32))
+
+
 class _SceneWriter:
     def __init__(self, scene: Scene, skeletons: list[Skeleton], output: Output, options: A3dWriteOptions) -> None:
         self.scene = scene
         self.report = output.report
+        self.options = options
         self.minor = options.version_digit()
         self.children = hierarchy.children_of(scene)
         self.builder = RootBuilder(len(scene.nodes))
@@ -46,18 +78,22 @@ class _SceneWriter:
         )
 
     def write(self) -> codec.Document:
-        for index, node in enumerate(self.scene.nodes):
-            self.add_node(index, node)
+        for index in ordering.node_order(self.scene):
+            self.add_node(index, self.scene.nodes[index])
+        root = self.builder.root
+        if "lods" in root:
+            root["lods"] = lods.inner_first(self.scene, root["lods"])
+        self.materials.add_unused(self.scene.spare_materials)
         self.add_layers()
         if self.minor >= schema.HALF_FLOATS_SINCE and self.meshes.pieces:
             self.report.warn("A3D 2.6 keeps about three digits of each vertex value")
         self.add_ambient()
-        for clip in self.scene.clips:
-            write_clip(clip, self.scene, self.builder, self.report)
-        return codec.Document(major=2, minor=self.minor, root=self.builder.root)
+        clips.write_clips(self.scene, self.builder, self.report)
+        layout = self.options.layout
+        return codec.Document(major=2, minor=self.minor, root=root, gzip=layout == SPECIFICATION, order=layout)
 
     def add_node(self, index: int, node: Node) -> None:
-        kind = marks(node).get("kind")
+        kind = special.kind_of(node)
         record: Record = {
             "id": index + FIRST_NODE_ID,
             "name": node.name or None,
@@ -66,45 +102,37 @@ class _SceneWriter:
             "visible": node.visible,
         }
         if kind == "SPRITE":
-            record |= special.sprite_fields(node)
+            record |= special.sprite_fields(node, self.meshes.world[index])
+            record["parentId"] = None  # an LOD lists its levels
             record["materialId"] = self.materials.add(node.material(0))
             self.builder.add("sprites", record)
         elif node.mesh:
             self.meshes.add(index, node.mesh, record)
         elif node.light:
-            self.builder.add(special.LIGHT_ARRAYS[node.light.kind], record | special.light_fields(node.light))
+            record |= special.light_fields(node.light, node.name, self.report)
+            self.builder.add(special.LIGHT_ARRAYS[node.light.kind], record)
         elif node.camera:
             self.builder.add("cameras", record | special.camera_fields(node.camera))
-        elif kind == "LOD" and self.minor >= schema.CAMERAS_AND_LODS_SINCE and not node.joint:
-            self.builder.add("lods", record | self.lod_fields(index))
+        elif kind == "LOD":
+            self.builder.add("lods", record | lods.lod_fields(self.scene, self.children[index], self.report))
+        elif not node.joint and (mesh := undrawn.mesh_of(node, scale=self.options.scale)):
+            self.meshes.add_undrawn(mesh, record)
         else:
-            if kind == "LOD":
-                self.report.warn("LODs need A3D 2.5 or later, so all their levels will show", node.name)
             self.builder.add("joints" if node.joint else "objects", record)
-
-    def lod_fields(self, index: int) -> Record:
-        """The node's children as its levels, nearest first."""
-        children = self.children[index]
-        levels = [self.scene.nodes[child] for child in children]
-        distances = [marks(level).get("lod_distance", 0) for level in levels]
-        for place, level in enumerate(levels):
-            if not distances[place] > 0:
-                self.report.warn("Levels of an LOD had no distance, and got one beyond the others", level.name)
-                distances[place] = max(distances) + LOD_STEP
-        level_ids = np.add(children, FIRST_NODE_ID)
-        order = np.argsort(distances, kind="stable")
-        return {"objects": level_ids[order], "distances": np.array(distances)[order]}
 
     def add_layers(self) -> None:
         members_of_layer: dict[str, list[int]] = {}
         for index, node in enumerate(self.scene.nodes):
             for name in node.layers:
-                members_of_layer.setdefault(name, []).append(index + FIRST_NODE_ID)
+                members = members_of_layer.setdefault(name, [])
+                members += [index + FIRST_NODE_ID, *self.meshes.piece_ids.get(index, ())]
         for name, member_ids in members_of_layer.items():
             self.builder.add("layers", {"name": name, "objects": member_ids})
         if self.minor < schema.LAYERS_SINCE and len(members_of_layer) > 1:
             self.report.warn("A3D 2.0 has no layers, so collections were left out; 2.4 and later have them")
 
     def add_ambient(self) -> None:
+        animated_names = {self.scene.nodes[index].name for index in hierarchy.animated_nodes(self.scene)}
         for record in special.ambient_records(self.scene):
-            self.builder.add("ambientLights", {**record, "id": self.builder.new_node_id()})
+            name = None if record["name"] in animated_names else record["name"]  # or the track would drive it too
+            self.builder.add("ambientLights", {**record, "name": name, "id": self.builder.new_node_id()})

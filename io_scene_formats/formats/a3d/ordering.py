@@ -1,0 +1,30 @@
+"""Games pick objects and clips by their position, and Blender sorts by name, so the scene's extras keep the order."""
+
+from collections import defaultdict, deque
+
+from ...model.scene import Scene
+
+
+def remember(scene: Scene) -> None:
+    order = {"node_order": [node.name for node in scene.nodes], "clip_order": [clip.name for clip in scene.clips]}
+    scene.extras["a3d"] = scene.extras.get("a3d", {}) | order
+
+
+def node_order(scene: Scene) -> list[int]:
+    """The nodes' positions: first those of an imported file in its order, then new and renamed ones."""
+    return _as_remembered([node.name for node in scene.nodes], scene.extras.get("a3d", {}).get("node_order", []))
+
+
+def clip_order(scene: Scene) -> list[int]:
+    return _as_remembered([clip.name for clip in scene.clips], scene.extras.get("a3d", {}).get("clip_order", []))
+
+
+def _as_remembered(names: list[str], remembered_names: list[str]) -> list[int]:
+    if not remembered_names or names == remembered_names:
+        return list(range(len(names)))
+    ranks_of_name: dict[str, deque[int]] = defaultdict(deque)
+    for rank, name in enumerate(remembered_names):
+        ranks_of_name[name].append(rank)
+    last = len(remembered_names)
+    ranks = [ranks_of_name[name].popleft() if ranks_of_name[name] else last for name in names]
+    return sorted(range(len(names)), key=ranks.__getitem__)
