@@ -1,9 +1,15 @@
 """DGL files put together by hand from the specification."""
 
 import struct
+import zlib
 
 CORNERS = [0, 0, 0, 1, 0, 0, 0, 1, 0]
 AT_REST = (0, 0, 0, 0, 0, 0, 1, 1, 1, 1)
+
+
+def linear(*on_screen):
+    """The sRGB curve, undone."""
+    return tuple(value / 12.92 if value <= 0.04045 else ((value + 0.055) / 1.055) ** 2.4 for value in on_screen)
 
 
 def ints(*values):
@@ -34,8 +40,8 @@ def entity(name="e", mesh=0, transform=AT_REST, external=None, properties=(), ma
     return ints(key) + text(name) + reference + ints(mesh) + floats(*transform) + ints(len(listed)) + b"".join(listed)
 
 
-def light(kind, rotation=(0, 0, 0, 1), name="l"):
-    return ints(0) + text(name) + ints(kind) + floats(1, 2, 3, *rotation, 0.5, 0.25, 1, 1)
+def light(kind, rotation=(0, 0, 0, 1), name="l", key=0, alpha=1):
+    return ints(key) + text(name) + ints(kind) + floats(1, 2, 3, *rotation, 0.5, 0.25, 1, alpha)
 
 
 def file(meshes=(), entities=(), lights=(), creator=b"", name=b"", data=b"", declared_lights=None):
@@ -76,3 +82,38 @@ def legacy(material, entity_text=b"", light_text=b'color="[1.0, 0.5, 0.0, 1.0]";
             chunk(1, -1, b"", b""),
         ]
     )
+
+
+def level():
+    """Nothing is in the order of its name or its id, one mesh is unused, and an empty names a material."""
+    meshes = [mesh(key, name) for key, name in enumerate(["walls", "spare", "dome", "floor"])]
+    entities = [
+        entity("sky", 2, key=7),
+        entity("ground", 3, key=2),
+        entity("spawn", -1, material="marker.mat", key=40),
+        entity("house", 0, key=0),
+    ]
+    lights = [light(0, name="torch", key=5, alpha=0.25), light(0, name="candle", key=1, alpha=0)]
+    return file(meshes, entities, lights, name=b"level", creator=b"Me [PRS]")
+
+
+def png(pixels, color_type, extra_chunks=()):
+    """From rows of bytes, 8 bits to a channel."""
+    channels = {0: 1, 2: 3, 3: 1, 6: 4}[color_type]
+    header = struct.pack(">IIBBBBB", len(pixels[0]) // channels, len(pixels), 8, color_type, 0, 0, 0)
+    rows = zlib.compress(b"".join(bytes([0, *row]) for row in pixels))
+    data = b"\x89PNG\r\n\x1a\n"
+    for tag, body in [(b"IHDR", header), *extra_chunks, (b"IDAT", rows), (b"IEND", b"")]:
+        data += len(body).to_bytes(4) + tag + body + zlib.crc32(tag + body).to_bytes(4)
+    return data
+
+
+PALETTE = (b"PLTE", bytes([0, 0, 0, 0, 200, 0]))
+# In each of these the first pixel is clear and the second green.
+CUT_OUTS = {
+    "short table": png([[0, 1]], 3, [PALETTE, (b"tRNS", b"\0")]),
+    "colour key": png([[0, 0, 0, 0, 200, 0]], 2, [(b"tRNS", bytes(6))]),
+    "whole table": png([[0, 1]], 3, [PALETTE, (b"tRNS", b"\0\xff")]),
+    "rgba": png([[0, 0, 0, 0, 0, 200, 0, 255]], 6),
+}
+SOLID_RGBA = png([[90, 90, 90, 255]], 6)

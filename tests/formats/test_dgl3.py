@@ -109,10 +109,8 @@ def test_lights_shine_along_the_files_minus_z(path):
         saved(path, dgl.file(lights=[dgl.light(1, turn(0, -90), "down"), dgl.light(1, name="ahead"), dgl.light(7)]))
     )
     np.testing.assert_allclose([-node.matrix[:3, 2] for node in scene.nodes[:2]], [[0, 0, -1], [0, 1, 0]], atol=1e-6)
-    assert [(n.light.kind, n.light.color) for n in scene.nodes[1:]] == [
-        ("SUN", (0.5, 0.25, 1)),
-        ("POINT", (0.5, 0.25, 1)),
-    ]
+    assert [node.light.kind for node in scene.nodes[1:]] == ["SUN", "POINT"]
+    assert scene.nodes[1].light.color == pytest.approx(dgl.linear(0.5, 0.25, 1))
     assert "unknown type" in read_warnings(path)
     write(Scene(nodes=scene.nodes[1:2]), path)
     assert path.read_bytes().endswith(dgl.light(1, name="ahead"))
@@ -160,7 +158,8 @@ def test_clips_of_one_name_play_together_morph_first(path):
         np.testing.assert_allclose(corners(scene)[0], [[5, 0, 0], [6, 0, 0], [5, 0, 1]], atol=1e-6)
         np.testing.assert_allclose(corners(scene, clip, 0.5)[0], [[5, 0, 0], [7, 0, 0], [3.5, 0, 0.5]], atol=1e-6)
         np.testing.assert_allclose(corners(scene, clip, 0.25)[0, 2], [5 - 0.5**0.5, 0, 0.5 + 0.5**0.5], atol=1e-6)
-        assert scene.meshes()[0].extras["dgl3"] == {"skeleton_fps": 2, "morph_fps": 4}
+        assert scene.meshes()[0].extras["dgl3"] == {"id": 0, "skeleton_fps": 2, "morph_fps": 4}
+        assert scene.fps == 4
     assert all(block in problems(path) for block in ("past a skeleton", "past morph clips"))
     write(original, path, export_skins=False, export_animations=False)
     assert problems(path) == ""
@@ -259,7 +258,7 @@ def test_material_values(tmp_path, text):
     for material in (scene.materials()[0], trip(scene, tmp_path / "out" / "b.dgl3").materials()[0]):
         assert (material.name, material.base_color, material.opacity, material.blended) == (
             "m",
-            (0.9, 0.2, 0.1),
+            pytest.approx(dgl.linear(0.9, 0.2, 0.1)),
             0.5,
             True,
         )
@@ -267,11 +266,10 @@ def test_material_values(tmp_path, text):
             0.25,
             0.6,
             1,
-            (0.3, 0, 0),
+            pytest.approx(dgl.linear(0.3, 0, 0)),
         )
-        assert (
-            material.unlit and material.double_sided and material.additive and material.specular_color == (1, 0.9, 0.8)
-        )
+        assert material.unlit and material.double_sided and material.additive
+        assert material.specular_color == pytest.approx(dgl.linear(1, 0.9, 0.8))
         assert material.properties == {"ambientColor": [0.1, 0, 0, 1], "castShadows": 0, "gameKey": "a; [b], c: \\é"}
     assert problems(tmp_path / "out" / "b.dgl3") == ""
 
@@ -283,7 +281,8 @@ def test_textures_replace_values_which_still_come_back(tmp_path):
     text = "diffuseColor: [0.5, 0.5, 0.5, 1]; emissionColor: [0, 0, 0, 3]; roughness: 0.1; matcap: 1; metallic: [1];"
     scene = material_from(tmp_path, text + "".join(f'{key}Texture: "{key}.png";' for key in keys))
     (material,) = scene.materials()
-    assert (material.base_color, material.emission, material.roughness) == ((1, 1, 1), (3, 3, 3), 1)
+    assert (material.base_color, material.roughness) == ((1, 1, 1), 1)
+    assert material.emission == pytest.approx(dgl.linear(3, 3, 3))
     assert {
         role: (t.image.source.stem, t.channel)
         for role, t in material.textures.items()
@@ -308,6 +307,9 @@ def test_textures_replace_values_which_still_come_back(tmp_path):
         ("diffuseColor: [0,5, 1,0];", "decimal point"),
         ("diffuseColor: [0,5,1,0,0,1];", "decimal point"),
         ("a = 1", "expected key: value"),
+        ("name:\nroughness: 1", "line 1: expected key: value"),
+        ("roughness: 1 000;", "expected key: value"),
+        ("roughness: 1e999;", "not a number"),
         ("a: [x];", "not a number"),
     ],
 )
@@ -374,7 +376,8 @@ def test_predecessors(tmp_path, material, options, name, v):
     thing, lamp = scene.nodes
     np.testing.assert_allclose(thing.matrix, placed((1, -3, 2)), atol=1e-6)
     assert (scene.format, thing.mesh.positions.ravel().tolist(), thing.mesh.uvs[0][0, 1]) == (name, dgl.CORNERS, v)
-    assert (thing.visible, thing.properties, lamp.light.color) == (False, {"door": "red", "dgl2_kind": 2}, (1, 0.5, 0))
+    assert (thing.visible, thing.properties) == (False, {"door": "red", "dgl2_kind": 2})
+    assert lamp.light.color == pytest.approx(dgl.linear(1, 0.5, 0))
     textures = thing.materials[0].textures
     assert (textures[Role.BASE_COLOR].image.path, textures[Role.LIGHTMAP].uv_set) == ("a b.png", 1)
     assert "convert the file to DGL3" in problems(path)

@@ -1,33 +1,38 @@
 """Will the DGL engine load and draw this file?"""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from ...geometry import meshes
 from ...geometry.repair import usable
 from ...model.material import Image
+from ...model.mesh import Mesh, Part
 from ...model.messages import Report
 from ...model.types import Values
-from ..checking import check_image, find_exactly, not_unit
+from ..checking import find_exactly, not_unit
 from ..source import Source
-from ..text import marked_encoding
-from . import legacy, mat_syntax, materials, records
+from . import legacy, mat_keys, mat_reader, normal_maps, records, transparency
 from .decoding import decode
+from .mat_checker import check_material
 from .options import Dgl3ReadOptions
-from .records import Document
+from .records import Document, EntityRecord, GeometryRecord, MeshRecord
+
+MaterialValues = dict[str | None, Values]  # by file name, of those that the engine finds
 
 
 def check(source: Source, options: Dgl3ReadOptions, problems: Report) -> None:
     if source.data.startswith(legacy.SIGNATURE):
-        problems.warn("The last DGL engine does not read DGL2 or DGL1; convert the file to DGL3")
+        problems.fail("The last DGL engine does not read DGL2 or DGL1; convert the file to DGL3")
         return
     document = decode(source)
+    folders = [source.folder, *source.subfolders()]
     _check_meshes(document, problems)
-    _check_entities(document, problems)
-    problems.warn("A light is declared but not stored; correct the light count", count=document.missing_lights)
-    for name in dict.fromkeys(entity.material for entity in document.entities):
-        if name is not None and name != materials.NO_MATERIAL:
-            _check_material(source, name, problems)
+    materials = _check_materials(source, document, folders, problems)
+    _check_entities(document, materials, problems)
+    _check_drawing_order(source, document, materials, folders, problems)
+    _check_lights(document, problems)
 
 
 def _check_meshes(document: Document, problems: Report) -> None:
@@ -38,60 +43,129 @@ def _check_meshes(document: Document, problems: Report) -> None:
             problems.warn("The engine does not load external meshes; inline them", mesh.name)
             continue
         if mesh.content.skeleton:
-            problems.warn("The engine cannot read past a skeleton; export without skins", mesh.name)
+            problems.fail("The engine cannot read past a skeleton; export without skins", mesh.name)
         if mesh.content.morphs:
-            problems.warn("The engine cannot read past morph clips; export without animations", mesh.name)
+            problems.fail("The engine cannot read past morph clips; export without animations", mesh.name)
         if not len(mesh.content.positions):
-            problems.warn("The engine loses step at a mesh without vertices; write an empty instead", mesh.name)
+            problems.fail("The engine loses step at a mesh without vertices; write an empty instead", mesh.name)
         vertex_arrays = (mesh.content.positions, mesh.content.normals, *mesh.content.uvs)
         if not all(usable(array) for array in vertex_arrays):
             problems.warn("Vertices hold NaN or infinite values; repair the mesh", mesh.name)
 
 
-def _check_entities(document: Document, problems: Report) -> None:
+def _check_materials(source: Source, document: Document, folders: list[Path], problems: Report) -> MaterialValues:
+    on_meshes = {entity.material for entity in document.entities if entity.mesh != records.NO_MESH}
+    materials: MaterialValues = {}
+    for name in dict.fromkeys(entity.material for entity in document.entities):
+        if name is None or name == mat_keys.NO_MATERIAL:
+            continue
+        path = find_exactly(source, name, folders)
+        if path:
+            materials[name] = check_material(source.other(path), name, folders, source, problems)
+        elif name in on_meshes:
+            problems.warn("A material file is missing; put it beside the model, with that letter case", name)
+    for name in mat_keys.images_of_two_kinds(materials.values()):
+        problems.fail(
+            "The engine crashes on an image that is a colour, normal or emission map and also a roughness, metallic or "
+            "specularity map; use a copy under a second name",
+            name,
+        )
+    return materials
+
+
+def _check_entities(document: Document, materials: MaterialValues, problems: Report) -> None:
     order = records.detect_order(document)
     if order != "ENGINE" and document.entities:
         problems.warn("Entities are in the specification's order; write them in the engine's")
     rotations, scales = records.rotations_and_scales(document, order)
+    faces = _FaceChecker(problems)
     earlier_names = set()
     for entity, rotation, scale in zip(document.entities, rotations, scales, strict=True):
         problems.warn("A rotation is not a unit quaternion; normalise it", entity.name, count=not_unit(rotation))
-        if np.prod(scale) < 0 and entity.mesh != records.NO_MESH:
-            problems.warn("A mirrored entity will show inside out; bake the mirror into its mesh", entity.name)
+        if not usable(np.array([*entity.position, *scale])):
+            problems.warn("A position or scale is NaN or infinite; repair it", entity.name)
         if entity.external is not None:
             problems.warn("The engine does not load external scenes; inline them", entity.name)
-        if entity.material is None:
-            problems.warn(f"An entity has no material property; give it one, or {materials.NO_MATERIAL}", entity.name)
         if entity.name in earlier_names:
             problems.warn("An entity's name is not unique; rename it", entity.name)
         earlier_names.add(entity.name)
+        if entity.mesh == records.NO_MESH:
+            continue
+        if entity.material is None:
+            problems.warn(f"An entity has no material property; give it one, or {mat_keys.NO_MATERIAL}", entity.name)
+        if 0 <= entity.mesh < len(document.meshes):
+            values = materials.get(entity.material, {})
+            faces.check(entity, document.meshes[entity.mesh], values, is_mirror=bool(np.prod(scale) < 0))
+        else:
+            problems.fail("An entity's mesh id is outside the list of meshes; number the meshes 0, 1, 2", entity.name)
 
 
-def _check_material(source: Source, name: str, problems: Report) -> None:
-    folders = [source.folder, *source.subfolders()]
-    path = find_exactly(source, name, folders)
-    if path is None:
-        problems.warn("A material file is missing; put it beside the model, with that letter case", name)
-        return
-    file = source.other(path)
-    if marked_encoding(file.data):
-        problems.warn("A material file has a byte-order mark or is not UTF-8; save it as plain UTF-8", name)
-    elif not mat_syntax.engine_reads_all(file.data.decode("utf-8", "replace")):
-        problems.warn("The engine stops reading a material; end each pair with ; and use no comments or true", name)
-    _check_material_values(source, name, mat_syntax.parse(file), folders, problems)
+class _FaceChecker:
+    """Which side of an entity's triangles the engine shows, and from which side it lights their normal map."""
+
+    def __init__(self, problems: Report) -> None:
+        self.problems = problems
+        self.is_rewound = cache(_is_rewound)
+        self.uv_signs = cache(_uv_signs)
+
+    def check(self, entity: EntityRecord, mesh: MeshRecord, values: Values, *, is_mirror: bool) -> None:
+        shows_backs = is_mirror and not self.is_rewound(mesh)
+        if shows_backs and not values.get("doubleSided"):
+            self.problems.warn("A mirrored entity will show inside out; bake the mirror into its mesh", entity.name)
+        if not values.get("normalTexture"):
+            return
+        green_is_reversed = bool(values.get(mat_keys.UNMIRRORED_NORMALS))
+        wrong_sign = -1 if shows_backs == green_is_reversed else 1
+        if wrong_sign in self.uv_signs(mesh):
+            self.problems.warn(
+                "A normal map is lit from the wrong side on mirrored faces; give those a map with its green reversed",
+                entity.name,
+            )
 
 
-def _check_material_values(source: Source, name: str, values: Values, folders: list[Path], problems: Report) -> None:
-    number_texture_sizes = set()
-    for key, value in values.items():
-        if materials.engine_spelling(key) != key:
-            problems.warn("The engine ignores a material key in the wrong letter case; correct it", f"{name}: {key}")
-        elif not materials.well_typed(key, value) or (key in materials.COLOR_KEYS and len(value) == 3):
-            problems.warn("A material value has the wrong form; colours need four numbers", f"{name}: {key}")
-        elif key in materials.TEXTURE_KEYS and key not in materials.KEPT_TEXTURES and value:
-            check_image(source, value, materials.DEMANDS, problems, anywhere=True)
-            path = source.find(value, folders) if key in materials.NUMBER_TEXTURES else None
-            if path:
-                number_texture_sizes.add(materials.image_size(Image(value, path)))
-    if len(number_texture_sizes) > 1:
-        problems.warn("Roughness, metallic and specularity textures differ in size; make them one size", name)
+def _geometry(mesh: MeshRecord) -> GeometryRecord | None:
+    return None if isinstance(mesh.content, str) else mesh.content
+
+
+def _is_rewound(mesh: MeshRecord) -> bool:
+    """Whether its triangles have been reversed to make up for a mirror."""
+    geometry = _geometry(mesh)
+    if geometry is None:
+        return False
+    return meshes.normals_oppose_winding(Mesh("", geometry.positions, [Part(geometry.triangles)], geometry.normals))
+
+
+def _uv_signs(mesh: MeshRecord) -> set[int]:
+    geometry = _geometry(mesh)
+    if geometry is None:
+        return set()
+    signs = normal_maps.handedness(meshes.flipped_v(geometry.uvs[0]), geometry.triangles)
+    return set(np.unique(signs).tolist())
+
+
+def _check_drawing_order(
+    source: Source, document: Document, materials: MaterialValues, folders: list[Path], problems: Report
+) -> None:
+    def find_image(reference: str) -> Image:
+        return Image(reference, find_exactly(source, reference, folders))
+
+    @cache
+    def is_see_through(name: str | None) -> bool:
+        material = mat_reader.to_material("", materials.get(name, {}), find_image, Report())
+        return transparency.is_see_through(material)
+
+    entities = [entity for entity in document.entities if entity.mesh != records.NO_MESH]
+    for position in transparency.drawn_too_early([is_see_through(entity.material) for entity in entities]):
+        problems.warn(
+            "A see-through entity erases the solid ones that follow it in the file; put it after them",
+            entities[position].name,
+        )
+
+
+def _check_lights(document: Document, problems: Report) -> None:
+    problems.warn("A light is declared but not stored; correct the light count", count=document.missing_lights)
+    for light in document.lights:
+        if light.kind == records.DIRECTIONAL_LIGHT:
+            problems.warn("The engine draws a directional light as a point light; use point lights", light.name)
+        if not usable(np.array([*light.position, *light.color])):
+            problems.warn("A light's position or colour is NaN or infinite; repair it", light.name)

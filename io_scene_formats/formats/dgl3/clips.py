@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry import hierarchy, pose, transforms
+from ...geometry import hierarchy, pose
 from ...geometry.curves import decompose_sequence, merged_times
 from ...model.animation import Clip, Curve
 from ...model.mesh import Mesh
-from ...model.scene import ROOT, Scene, Skin
+from ...model.scene import ROOT, Node, Scene
 from ...model.types import Array
 from ..output import Output
-from . import records
+from . import records, skins
+from .bones import Bones, find_bones
 from .records import Frames
 
 MOST_FRAMES = 1_000_000
@@ -25,7 +26,9 @@ END_TOLERANCE = 0.01  # in frames: a clip that ends this little after a frame ne
 class Rig:
     """What all the pieces of a skinned mesh have in common."""
 
+    entity_matrix: Array
     bones: Array  # BONE (b,)
+    bone_of_slot: Array  # for each slot of the skin
     frames: Frames
 
 
@@ -37,26 +40,28 @@ class ClipSampler:
         self.rate = rate
         self.tracked: set[int] = set()  # the nodes whose tracks went into a skeleton block
 
-    def skeleton(self, index: int, skin: Skin, entity_matrix: Array, *, imported_rate: int) -> Rig:
-        """The bones and frames of a skin whose mesh has `entity_matrix` in its bind pose. Parents come first."""
-        scene = self.scene
-        involved = set(hierarchy.with_ancestors(scene, skin.joints))
+    def skeleton(self, node: Node, placement: Array, world: Array, *, imported_rate: int) -> Rig:
+        """The bones and frames of a skin whose mesh stands at `placement` in its bind pose."""
+        assert node.skin
+        involved = set(hierarchy.with_ancestors(self.scene, node.skin.joints))
         self.tracked.update(involved)
-        parents = _bone_parents(scene, skin)
-        heads = transforms.inverted(skin.inverse_binds)[:, :3, 3]
-        bone_to_joint = skin.inverse_binds @ transforms.translations(heads)
-        curves_by_clip = _node_curves(scene, involved)
+        curves_by_clip = _node_curves(self.scene, involved)
         block = Frames(self.choose_rate(curves_by_clip, imported_rate), [])
-        for clip in curves_by_clip:
-            times = self.frame_times(clip, block.fps)
-            joint_worlds = pose.worlds_over_time(scene, clip, times, skin.joints)
-            in_mesh = transforms.inverted(entity_matrix) @ joint_worlds @ bone_to_joint[:, None]
-            in_parent = _relative_to_parents(in_mesh, parents)
-            if transforms.sheared(in_parent, tolerance=1e-3).any():
-                subject = f"{scene.nodes[index].name}: {clip.name}"
-                self.output.report.warn("Uneven scale on a slanted bone is approximate in DGL3", subject)
-            block.clips.append((clip.name, _pose_frames(in_parent)))
-        return Rig(_bones(parents, heads), block)
+        rests_in_bind_pose = skins.is_in_bind_pose(node, placement, world)
+        if not rests_in_bind_pose:
+            self.output.report.warn("DGL3 shows the bind pose when no clip plays, not the current pose", node.name)
+        frame_times = {}
+        for clip in self.scene.clips:
+            if clip in curves_by_clip:
+                frame_times[clip] = self.frame_times(clip, block.fps)
+            elif not rests_in_bind_pose:  # without the clip it would fall back to that
+                frame_times[clip] = np.zeros(1)
+        bones = find_bones(self.scene, node, placement, world, frame_times)
+        start = 0
+        for clip, times in frame_times.items():
+            block.clips.append((clip.name, _pose_frames(bones.matrices[:, start : start + len(times)])))
+            start += len(times)
+        return Rig(bones.entity_matrix, _bone_records(bones), bones.bone_of_slot, block)
 
     def morphs(self, index: int, mesh: Mesh, *, imported_rate: int) -> Frames | None:
         """Whole shapes of `mesh`, which is the node's own or a piece of it."""
@@ -115,31 +120,13 @@ def _weight_curves(scene: Scene, index: int) -> dict[Clip, list[Curve]]:
     return curves_by_clip
 
 
-def _bone_parents(scene: Scene, skin: Skin) -> Array:
-    """For each joint of the skin, the slot of its nearest ancestor that is one too, or ROOT."""
-    first_slots: dict[int, int] = {}
-    for slot, joint in enumerate(skin.joints):
-        first_slots.setdefault(joint, slot)
-    nearest_slots = {ROOT: ROOT}  # at or above each node
-    for node in hierarchy.with_ancestors(scene, skin.joints):
-        nearest_slots[node] = first_slots.get(node, nearest_slots[scene.nodes[node].parent])
-    return np.array([nearest_slots[scene.nodes[joint].parent] for joint in skin.joints])
-
-
-def _bones(parents: Array, heads: Array) -> Array:
+def _bone_records(bones: Bones) -> Array:
     """BONE records, whose positions count from the parent's head."""
-    parent_heads = np.where((parents == ROOT)[:, None], 0.0, heads[parents])
-    bones = np.zeros(len(parents), records.BONE)
-    bones["parent"] = parents
-    bones["position"] = heads - parent_heads
-    return bones
-
-
-def _relative_to_parents(matrices: Array, parents: Array) -> Array:
-    """Matrices (bones, frames, 4, 4), from the mesh's space to that of each bone's parent."""
-    is_root = (parents == ROOT)[:, None, None, None]
-    parent_matrices = np.where(is_root, np.eye(4), matrices[parents])
-    return transforms.inverted(parent_matrices) @ matrices
+    parent_heads = np.where((bones.parents == ROOT)[:, None], 0.0, bones.heads[bones.parents])
+    bone_records = np.zeros(len(bones.parents), records.BONE)
+    bone_records["parent"] = bones.parents
+    bone_records["position"] = bones.heads - parent_heads
+    return bone_records
 
 
 def _pose_frames(matrices: Array) -> list[Array]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...geometry import axes, meshes, transforms
+from ...geometry.colors import to_linear
 from ...model.material import Material, Role, Texture
 from ...model.mesh import Mesh
 from ...model.scene import Light, LightKind, Node, Scene
@@ -160,7 +161,7 @@ def _node(entity: Entity, mesh: Mesh | None, materials: list[Material | None]) -
     if entity.kind == POINT_LIGHT and mesh is None:
         color = _numbers(values.pop("color", ""), default=WHITE)
         node.matrix = entity.matrix
-        node.light = Light(LightKind.POINT, as_color(color))
+        node.light = Light(LightKind.POINT, as_color(to_linear(color[:3])))
     else:
         node.matrix = entity.matrix @ TO_Y_UP.T
         node.mesh = mesh
@@ -192,9 +193,10 @@ def _material(name: str, values: Values, source: Source) -> Material:
 
     diffuse = _numbers(values.pop("diffuseColor", ""), default=(0.8, 0.8, 0.8, 1))
     opacity = float(diffuse[3])
-    material = Material(name, as_color(diffuse), opacity, blended=opacity < 1)
-    material.specular_color = as_color(_numbers(values.pop("specularColor", ""), default=WHITE))
-    material.emission = as_color(np.multiply(diffuse, take_number("emission")))
+    material = Material(name, as_color(to_linear(diffuse[:3])), opacity, blended=opacity < 1)
+    specular = _numbers(values.pop("specularColor", ""), default=WHITE)
+    material.specular_color = as_color(to_linear(specular[:3]))
+    material.emission = as_color(to_linear(np.multiply(diffuse[:3], take_number("emission"))))
     material.unlit = bool(take_number("shadeless"))
     material.double_sided = bool(take_number("doubleSided"))
     material.additive = take_number("blendMode") == 1

@@ -1,4 +1,4 @@
-"""The text of a `.mat` file: `key: value;`, where a value is a number, a vector or a string with no escapes."""
+"""The text of a `.mat` file: `key: value;`, where a value is a number, a vector, a string or a bare word."""
 
 import math
 import re
@@ -10,12 +10,17 @@ from ..source import Source
 from ..text import decode_text, line_at
 
 KEY = re.compile(r"[A-Za-z_]\w*", re.ASCII)
-VALUE = rf'"[^"]*"|\[[^\[\]]*\]|{NUMBER}|(?i:true|false)'
-PAIR = re.compile(rf"({KEY.pattern})\s*:\s*({VALUE})(?=[\s;/#]|$)")
+ENCLOSED = r'"[^"]*"|\[[^\[\]]*\]'  # a string, which has no escapes, or a vector
+WORD = r'[^\s;:,"\[\]]++'
+WORD_BEFORE_COMMENT = r'(?!#)(?:(?!//)[^\s;:,"\[\]])++'
+# Several words are one value only if they end their pair or their line, and the first is no number.
+WORDS = rf"(?!{NUMBER}\s){WORD_BEFORE_COMMENT}(?:[ \t]++{WORD_BEFORE_COMMENT})++(?=[ \t]*+(?:[;\n#]|//|$))"
+PAIR = re.compile(rf"({KEY.pattern})\s*:\s*({ENCLOSED}|{NUMBER}(?=#)|{WORDS}|{WORD_BEFORE_COMMENT})(?=[\s;#]|//|$)")
 GAP = re.compile(r"(?:[\s;]+|(?://|#)[^\n]*)*+")  # white space, semicolons and comments
 DECIMAL_COMMA = re.compile(r"\w+\s*:\s*[-+]?\d+,\d")
-# What the engine's own parser takes: no comments, no true or false, and a semicolon after every pair.
-ENGINE_PAIR = re.compile(rf'\s*{KEY.pattern}\s*:\s*(?:"[^"]*"|\[[^\[\]]*\]|{NUMBER})\s*;')
+# What the engine's own parser takes: no comments, and a semicolon after every pair.
+ENGINE_PAIR = re.compile(rf"\s*({KEY.pattern})\s*:\s*({ENCLOSED}|{WORD})\s*;")
+TRUTHS = {"true": 1, "false": 0}
 LONGEST_INT = 9  # characters; anything longer is read as a float, as it may not fit in 32 bits
 FLOAT_LIMIT = 1e38  # just within a float32
 
@@ -35,7 +40,7 @@ def parse(source: Source) -> Values:
             raise source.error(f"{cause}, at {rest_of_line!r}", line_at(text, offset))
         key, value_text = pair.groups()
         try:
-            values[key] = _value(value_text, is_color=key.lower().endswith("color"))
+            values[key] = value_of(key, value_text)
         except ValueError as error:
             raise source.error(f"{key}: {error}", line_at(text, offset)) from None
         offset = _skip_gap(text, pair.end())
@@ -44,12 +49,14 @@ def parse(source: Source) -> Values:
     return values
 
 
-def engine_reads_all(text: str) -> bool:
-    """Whether the engine's stricter parser gets to the end of the text."""
+def as_the_engine_reads(text: str) -> tuple[dict[str, str], str]:
+    """The text of each value up to where the engine's stricter parser stops, and what is left from there on."""
+    value_texts = {}
     offset = 0
     while pair := ENGINE_PAIR.match(text, offset):
+        value_texts[pair[1]] = pair[2]
         offset = pair.end()
-    return not text[offset:].strip()
+    return value_texts, text[offset:].strip()
 
 
 def _skip_gap(text: str, offset: int) -> int:
@@ -57,14 +64,15 @@ def _skip_gap(text: str, offset: int) -> int:
     return gap.end() if gap else offset
 
 
-def _value(text: str, *, is_color: bool) -> Value:
+def value_of(key: str, text: str) -> Value:
+    """Raises ValueError."""
     if text.startswith('"'):
         return text[1:-1]
     if text.startswith("["):
-        return _vector(text, is_color=is_color)
-    if text.isalpha():
-        return int(text.lower() == "true")
-    return _number(text)
+        return _vector(text, is_color=key.lower().endswith("color"))
+    if re.fullmatch(NUMBER, text):
+        return _number(text)
+    return TRUTHS.get(text.lower(), text)
 
 
 def _vector(text: str, *, is_color: bool) -> list[float]:

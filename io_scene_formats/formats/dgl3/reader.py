@@ -1,6 +1,7 @@
 """From a DGL3 file, and those that it refers to, to the scene model."""
 
 import base64
+import math
 import os
 from collections import deque
 from dataclasses import dataclass, replace
@@ -9,16 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from ...geometry import transforms
+from ...geometry.colors import to_linear
 from ...model.animation import Clip
-from ...model.material import Material
+from ...model.material import Material, Role
 from ...model.scene import ROOT, Light, LightKind, Node, Scene, Skin
-from ...model.types import Array, as_color
+from ...model.types import Array, Values, as_color
 from ..source import Source, base_name
-from . import legacy, mat_syntax, materials, records, references
+from . import legacy, mat_reader, mat_syntax, normal_maps, origins, records, references, transparency, unused
+from .mat_keys import FOR_MIRRORS, NO_MATERIAL
 from .options import Dgl3ReadOptions
 from .records import EntityRecord, MeshRecord
 from .references import LoadedFile
-from .templates import Template, make_template
+from .templates import Template, add_bones, add_tracks, make_template
 
 
 @dataclass
@@ -48,6 +51,7 @@ class _SceneReader:
         # Each of these is worked out once, however often it is used.
         self.templates: dict[MeshRecord, Template] = {}
         self.matrices: dict[LoadedFile, Array] = {}
+        self.mirrored_counts: dict[MeshRecord, int] = {}
         self.materials_by_reference: dict[tuple[LoadedFile, str], Material] = {}
         self.materials_by_path: dict[Path | str, Material] = {}  # a missing file goes by its name
 
@@ -63,8 +67,10 @@ class _SceneReader:
                     node.instance_of = placement.reference
         document = top.document
         header = {"name": document.name, "creator": document.creator, "data": base64.b64encode(document.data).decode()}
-        self.scene.extras = {"dgl3": header}
+        self.scene.extras = {"dgl3": header | unused.as_extras(top)}
         self.scene.clips = list(self.clips.values())
+        rates = [rate for template in self.templates.values() for rate in template.rates]
+        self.scene.fps = float(max(rates, default=self.scene.fps))
         return self.scene
 
     def warn_of_faults(self, file: LoadedFile) -> None:
@@ -89,14 +95,20 @@ class _SceneReader:
             self.warn_of_faults(file)
             self.matrices[file] = self.entity_matrices(file)
         external_scenes = []
-        for entity, matrix in zip(file.document.entities, self.matrices[file], strict=True):
-            node = Node(entity.name, parent, matrix, properties=dict(entity.properties))
-            if entity.material is not None:
-                del node.properties["material"]
+        for order, (entity, matrix) in enumerate(zip(file.document.entities, self.matrices[file], strict=True)):
+            extras = origins.as_extras(entity, order)
+            node = Node(entity.name, parent, matrix, properties=dict(entity.properties), extras={"dgl3": extras})
             if entity.mesh == records.NO_MESH:
+                if entity.material == NO_MATERIAL:  # any other stays a property, as an empty has no materials
+                    del node.properties["material"]
                 index = self.scene.add(node)
             else:
-                node.materials = [self.material_of(file, entity)]
+                if entity.material is not None:
+                    del node.properties["material"]
+                material = self.material_of(file, entity)
+                node.materials = [material]
+                if material:
+                    extras |= self.drawing_extras(file, file.meshes[entity.mesh], material)
                 index = self.place_mesh(node, file, file.meshes[entity.mesh])
             if entity.external is not None:
                 external_scenes.append(Placement(file.externals[entity.external], index, entity.external))
@@ -104,6 +116,18 @@ class _SceneReader:
             for record in file.document.meshes:
                 self.place_mesh(Node(record.name, parent), file, record)
         return external_scenes
+
+    def drawing_extras(self, file: LoadedFile, record: MeshRecord, material: Material) -> Values:
+        """What a writer needs in order to tell the faults that an entity came with from those of later edits."""
+        extras: Values = {}
+        if transparency.blends(material):
+            extras[origins.BLENDED] = True
+        if Role.NORMAL in material.textures and FOR_MIRRORS not in material.extras["dgl3"]:
+            if record not in self.mirrored_counts:
+                mesh = self.template_of(file, record).mesh
+                self.mirrored_counts[record] = int((normal_maps.handedness(mesh.uvs[0], mesh.triangles) < 0).sum())
+            extras[origins.MIRRORED_TRIANGLES] = self.mirrored_counts[record]
+        return extras
 
     def template_of(self, file: LoadedFile, record: MeshRecord) -> Template:
         if record not in self.templates:
@@ -117,35 +141,27 @@ class _SceneReader:
         node.mesh = template.mesh
         if not template.bones:
             mesh_node = self.scene.add(node)
-            self.add_clips(template, mesh_node, joints=[])
+            add_tracks(self.clips, template.clips, mesh_node, joints=[])
             return mesh_node
         armature = self.scene.add(Node(f"{node.name}_armature", node.parent, node.matrix))
-        first_bone = armature + 1
-        joints = []
-        for bone in template.bones:
-            parent = armature if bone.parent == ROOT else first_bone + bone.parent
-            joints.append(self.scene.add(replace(bone, parent=parent)))
+        joints = add_bones(self.scene, template, holder=armature)
         skin = Skin(joints, template.inverse_binds)
         mesh_node = self.scene.add(replace(node, parent=armature, matrix=np.eye(4), skin=skin))
-        self.add_clips(template, mesh_node, joints)
+        add_tracks(self.clips, template.clips, mesh_node, joints)
         return armature
 
-    def add_clips(self, template: Template, mesh_node: int, joints: list[int]) -> None:
-        """Aim the template's tracks at one entity's nodes. Clips of one name play together."""
-        for template_clip in template.clips:
-            clip = self.clips.setdefault(template_clip.name, Clip(template_clip.name))
-            clip.duration = max(clip.duration, template_clip.duration)
-            clip.nodes += [replace(track, node=joints[track.node]) for track in template_clip.nodes]
-            clip.morphs += [replace(track, node=mesh_node) for track in template_clip.morphs]
-
     def place_lights(self, file: LoadedFile, parent: int) -> None:
-        for record in file.document.lights:
+        for order, record in enumerate(file.document.lights):
             if record.kind not in (records.POINT_LIGHT, records.DIRECTIONAL_LIGHT):
                 self.report.warn("Lights of an unknown type became point lights", record.name)
             kind = LightKind.SUN if record.kind == records.DIRECTIONAL_LIGHT else LightKind.POINT
-            light = Light(kind, as_color(record.color))
+            light = Light(kind, as_color(to_linear(record.color)))
+            alpha = record.color[3]
+            if alpha != 1 and math.isfinite(alpha):
+                light.extras = {"dgl3": {"alpha": alpha}}
             matrix = transforms.compose(record.position, transforms.unit_quaternions(record.rotation), (1, 1, 1))
-            self.scene.add(Node(record.name, parent, matrix, light=light))
+            extras = {"dgl3": origins.as_extras(record, order)}
+            self.scene.add(Node(record.name, parent, matrix, light=light, extras=extras))
 
     def material_of(self, file: LoadedFile, entity: EntityRecord) -> Material | None:
         """The entity's own material, or else that of the first entity to use the mesh in its external file."""
@@ -158,7 +174,7 @@ class _SceneReader:
         if name is None:
             self.report.warn("Entities have no material property", entity.name)
             return None
-        if name == materials.NO_MATERIAL:
+        if name == NO_MATERIAL:
             return None
         if (file, name) not in self.materials_by_reference:
             self.materials_by_reference[file, name] = self.find_material(file, name)
@@ -181,4 +197,4 @@ class _SceneReader:
             values = mat_syntax.parse(self.source.other(path))
             folders = [path.parent, *self.folders]
         stem = os.path.splitext(base_name(name))[0]
-        return materials.to_material(stem, values, lambda image: self.source.image(image, folders), self.report)
+        return mat_reader.to_material(stem, values, lambda image: self.source.image(image, folders), self.report)

@@ -18,6 +18,7 @@ VECTOR_PROPERTIES = (2, 3, 4)  # each is a vector of that many floats
 STRING_PROPERTY = 5
 BONE = np.dtype([("parent", "<i4"), ("position", "<f4", 3)])
 BONE_POSE = np.dtype([("bone", "<i4"), ("rotation", "<f4", 4), ("translation", "<f4", 3), ("scale", "<f4", 3)])
+SAME_VALUE = 1e-5
 
 PropertyValue = int | float | str | list[float] | tuple[float, ...]
 
@@ -122,3 +123,31 @@ def _plausibility(document: Document, order: str) -> tuple[int, float]:
     unit_rotation = length_errors <= 0.01
     nonzero_scale = (np.abs(scales) > 1e-6).all(axis=1)
     return (unit_rotation & nonzero_scale).sum(), length_errors.sum()
+
+
+def same_geometry(first: GeometryRecord, second: GeometryRecord) -> bool:
+    """Whether two hold the same mesh and the same motion, but for rounding."""
+    first_outline, first_arrays = _contents(first)
+    second_outline, second_arrays = _contents(second)
+    if first_outline != second_outline:
+        return False
+    pairs = zip(first_arrays, second_arrays, strict=True)
+    return all(np.allclose(a, b, rtol=0, atol=SAME_VALUE) for a, b in pairs)
+
+
+def _contents(geometry: GeometryRecord) -> tuple[list[object], list[Array]]:
+    """The rates, names and shapes of a geometry, and its arrays of numbers."""
+    outline: list[object] = []
+    arrays = [geometry.positions, geometry.normals, *geometry.uvs, geometry.triangles]
+    skeleton = geometry.skeleton
+    if skeleton:
+        arrays += [skeleton.bones["parent"], skeleton.bones["position"], skeleton.indices, skeleton.weights]
+        for name, frames in skeleton.frames.clips:
+            outline.append((name, skeleton.frames.fps))
+            poses = np.array(frames)
+            arrays += [poses["rotation"], poses["translation"], poses["scale"]]
+    if geometry.morphs:
+        for name, frames in geometry.morphs.clips:
+            outline.append((name, geometry.morphs.fps, len(frames)))
+            arrays += frames
+    return [*outline, *(array.shape for array in arrays)], arrays

@@ -1,6 +1,6 @@
 """From a mesh record to the model's mesh, bones and clips, made once however many entities use it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Template:
     bones: list[Node] = field(default_factory=list)
     inverse_binds: Array = field(default_factory=lambda: np.empty((0, 4, 4)))
     clips: list[Clip] = field(default_factory=list)
+    rates: set[int] = field(default_factory=set)  # of the blocks that have clips
 
 
 def make_template(record: MeshRecord, geometry: GeometryRecord, source: Source, *, with_clips: bool) -> Template:
@@ -34,21 +35,47 @@ def make_template(record: MeshRecord, geometry: GeometryRecord, source: Source, 
     mesh = Mesh(record.name, geometry.positions, [Part(geometry.triangles)], geometry.normals)
     mesh.uvs = [meshes.flipped_v(uvs) for uvs in geometry.uvs]
     extras = mesh.extras.setdefault("dgl3", {})
+    extras["id"] = record.id
     if isinstance(record.content, str):
         extras["external"] = record.content
+    if geometry.skeleton and len(geometry.skeleton.bones):
+        extras["skeleton_fps"] = _rate(geometry.skeleton.frames)
+        source.spend(BYTES_FOR_A_POSE * _count_unlisted_poses(geometry.skeleton))
+    if geometry.morphs:
+        extras["morph_fps"] = _rate(geometry.morphs)
+    return with_motion(mesh, geometry, source.report, with_clips=with_clips)
+
+
+def with_motion(mesh: Mesh, geometry: GeometryRecord, report: Report, *, with_clips: bool) -> Template:
+    """Give the mesh the geometry's weights and morphs."""
     template = Template(mesh)
     skeleton = geometry.skeleton
     if skeleton and len(skeleton.bones):
-        extras["skeleton_fps"] = _rate(skeleton.frames)
-        _add_bones(template, skeleton)
-        source.spend(BYTES_FOR_A_POSE * _count_unlisted_poses(skeleton))
+        _set_bones(template, skeleton)
         if with_clips:
-            _add_skeleton_clips(template, skeleton, source.report)
-    if geometry.morphs:
-        extras["morph_fps"] = _rate(geometry.morphs)
-        if with_clips:
-            _add_morph_clips(template, geometry.morphs, source.report)
+            _add_skeleton_clips(template, skeleton, report)
+    if geometry.morphs and with_clips:
+        _add_morph_clips(template, geometry.morphs, report)
     return template
+
+
+def add_bones(scene: Scene, template: Template, *, holder: int) -> list[int]:
+    """Add one entity's copy of the bones, and return their nodes."""
+    first_bone = len(scene.nodes)
+    joints = []
+    for bone in template.bones:
+        parent = holder if bone.parent == ROOT else first_bone + bone.parent
+        joints.append(scene.add(replace(bone, parent=parent)))
+    return joints
+
+
+def add_tracks(clips: dict[str, Clip], template_clips: list[Clip], mesh_node: int, joints: list[int]) -> None:
+    """Aim a template's tracks at one entity's nodes. Clips of one name play together."""
+    for template_clip in template_clips:
+        clip = clips.setdefault(template_clip.name, Clip(template_clip.name))
+        clip.duration = max(clip.duration, template_clip.duration)
+        clip.nodes += [replace(track, node=joints[track.node]) for track in template_clip.nodes]
+        clip.morphs += [replace(track, node=mesh_node) for track in template_clip.morphs]
 
 
 def _rate(block: Frames) -> int:
@@ -66,7 +93,7 @@ def _playable_clips(block: Frames, report: Report) -> dict[str, list[Array]]:
     return clips
 
 
-def _add_bones(template: Template, skeleton: SkeletonRecord) -> None:
+def _set_bones(template: Template, skeleton: SkeletonRecord) -> None:
     parents = skeleton.bones["parent"].tolist()
     rest_matrices = transforms.translations(skeleton.bones["position"].astype(float))
     for index, (parent, matrix) in enumerate(zip(parents, rest_matrices, strict=True)):
@@ -88,6 +115,7 @@ def _add_skeleton_clips(template: Template, skeleton: SkeletonRecord, report: Re
         all_poses = _poses_by_bone(skeleton.bones, frames)
         tracks = [_bone_track(bone, times, poses) for bone, poses in enumerate(all_poses)]
         template.clips.append(Clip(name, float(times[-1]), tracks))
+        template.rates.add(_rate(skeleton.frames))
 
 
 def _poses_by_bone(bones: Array, frames: list[Array]) -> Array:
@@ -121,3 +149,4 @@ def _add_morph_clips(template: Template, block: Frames, report: Report) -> None:
             clip.morphs.append(MorphTrack(ROOT, len(morphs), Curve(key_times, weights[:, None])))
             morphs.append(Morph(f"{name}_{number:03}", positions, normals))
         template.clips.append(clip)
+        template.rates.add(_rate(block))

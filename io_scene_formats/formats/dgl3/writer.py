@@ -2,31 +2,35 @@
 
 import base64
 import posixpath
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geometry import adapt, hierarchy, meshes, pose, transforms
+from ...geometry import hierarchy, meshes, pose, transforms
+from ...geometry.colors import to_srgb
 from ...geometry.names import UniqueNames, unique_names
 from ...geometry.uvs import bake_uv_transforms
 from ...model.material import Material
 from ...model.mesh import Mesh
-from ...model.scene import Light, LightKind, Node, Scene, Skin
+from ...model.scene import Light, LightKind, Node, Scene
 from ...model.types import Array, Values
-from ..images.writer import ImageWriter
-from ..losses import warn_of_material_losses
 from ..output import Chunks, Output
-from . import encoding, materials, records
+from . import encoding, normal_maps, origins, records, skins, unused, uv_sets
+from .bones import is_distorted, undistorted
 from .clips import ClipSampler, Rig
+from .mat_writer import write_materials
+from .numbering import EntityDraft, Piece, in_drawing_order, number_meshes, numbered_entities
 from .options import Dgl3WriteOptions
-from .records import Document, EntityRecord, GeometryRecord, LightRecord, MeshRecord, SkeletonRecord
+from .played import played_scene
+from .records import Document, GeometryRecord, LightRecord, MeshRecord, SkeletonRecord
 
 DEEPEST_REFERENCE = 16  # beyond this, content is inlined
 UNLOADABLE = "The DGL engine cannot load {}, which only the specification has"
 
-# What decides whether nodes share mesh records: the node itself if its mesh deforms, or else the mesh together with
-# the bytes of any matrix that is baked into it.
-MeshKey = int | tuple[Mesh, bytes | None]
+# What decides whether rigid nodes share mesh records: the mesh, with the bytes of any matrix that is baked into it.
+MeshKey = tuple[Mesh, bytes | None]
+Pieces = dict[int, Piece]  # by material slot
 
 
 @dataclass
@@ -39,37 +43,19 @@ class Shared:
 
 
 def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Chunks:
-    images = ImageWriter(output, materials.DEMANDS, options.textures)
+    skins.prepare(scene)
+    uv_sets.move_used_set_first(scene)
     bake_uv_transforms(scene, output.report)
-    material_files = _write_materials(scene, output, images)
+    normal_maps.separate_mirrored(scene, output.report, writes_images=options.textures != "NAMES")
+    material_files = write_materials(scene, output, options.textures)
     clip_names = unique_names([clip.name for clip in scene.clips], fallback="clip")
     for clip, name in zip(scene.clips, clip_names, strict=True):
         clip.name = name
-    _skin_meshes_on_bones(scene)
     header = {"name": scene.name, **scene.extras.get("dgl3", {})}
-    document = _DocumentWriter(scene, Shared(output, options, material_files), header).write()
+    writer = _DocumentWriter(scene, Shared(output, options, material_files), header)
+    document = writer.write(unused_meshes=unused.stored_meshes(scene, output, options))
+    output.played = lambda: played_scene(writer.entities, clip_names)
     return encoding.encode(document)
-
-
-def _write_materials(scene: Scene, output: Output, images: ImageWriter) -> dict[Material | None, str]:
-    """Add a `.mat` file for each material in use, and return their names."""
-    of_parts = (node.material(part.slot) for node in scene.nodes if node.mesh for part in node.mesh.parts)
-    in_use = [material for material in dict.fromkeys(of_parts) if material]
-    warn_of_material_losses(in_use, "DGL3", roles=materials.ROLES, lacks=["alpha_cutoff"], report=output.report)
-    files: dict[Material | None, str] = {None: materials.NO_MATERIAL}
-    for material in in_use:
-        stem = (material.name or "material").replace("__default__", "default")  # that name means no material
-        files[material] = output.add(f"{stem}.mat", materials.from_material(material, images, output.report))
-    return files
-
-
-def _skin_meshes_on_bones(scene: Scene) -> None:
-    """Only skins can move, so a mesh that a moving bone carries gets one."""
-    carried = hierarchy.moving_nodes(scene) - hierarchy.animated_nodes(scene)
-    for index in carried:
-        node = scene.nodes[index]
-        if node.mesh and not node.skin and scene.nodes[node.parent].joint:
-            adapt.skin_to_parent(node)
 
 
 class _DocumentWriter:
@@ -86,14 +72,18 @@ class _DocumentWriter:
         self.document = self.new_document(header)
         self.world = hierarchy.world_matrices(scene)
         self.children = hierarchy.children_of(scene)
-        self.distorted = _distorted(self.world)
+        self.order = origins.writing_order(scene, self.children)
+        self.distorted = is_distorted(self.world)
         self.morphing_nodes = {track.node for clip in scene.clips for track in clip.morphs}
         self.sampler = ClipSampler(scene, shared.output, self.options.frame_rate)
         self.entity_names = UniqueNames(node.name for node in scene.nodes)
         self.light_names = UniqueNames(node.name for node in scene.nodes)
         self.mesh_names = UniqueNames()
-        self.mesh_ids: dict[MeshKey, dict[int, int]] = {}  # each by material slot
-        self.entity_matrices: list[Array] = []
+        self.rigid_meshes: dict[MeshKey, Pieces] = {}
+        self.deforming_meshes: dict[int, list[Piece]] = {}  # by the id that they came with
+        self.wanted_mesh_ids: dict[MeshRecord, int | None] = {}
+        self.wanted_light_ids: list[int | None] = []
+        self.entities: list[EntityDraft] = []
         self.external_nodes: set[int] = set()  # those that went into external files
 
     def new_document(self, header: Values) -> Document:
@@ -103,68 +93,78 @@ class _DocumentWriter:
         creator = f"{creator} {records.ORDER_TAGS[self.options.entity_order]}".lstrip()
         return Document(header["name"], creator, base64.b64decode(header.get("data", "")))
 
-    def write(self) -> Document:
-        joints = {joint for node in self.scene.nodes if node.skin for joint in node.skin.joints}
-        for index in hierarchy.descendants(self.children):
+    def write(self, unused_meshes: Sequence[MeshRecord] = ()) -> Document:
+        nodes = self.scene.nodes
+        all_joints = {joint for node in nodes if node.skin for joint in node.skin.joints}
+        joints = {joint for joint in all_joints if nodes[joint].joint or not nodes[joint].mesh}
+        for index in self.order.nodes:
             if index in self.external_nodes:
                 continue
-            node = self.scene.nodes[index]
+            node = nodes[index]
             external = self.add_external_scene(index)
             if node.light:
-                self.add_light(node.name, node.light, self.world[index])
+                self.add_light(index, node.light)
             elif node.mesh:
                 self.add_mesh_entities(index, node.mesh, external)
             elif external or not self.is_in_skeleton(index, joints):
-                self.add_entity(node, node.name, self.world[index], external=external)
+                self.entities.append(self.new_entity(index, self.world[index], external=external))
+        for record in unused_meshes:
+            self.add_unused_mesh(record)
         self.warn_of_lost_motion()
-        self.set_entity_transforms()
-        return self.document
+        return self.numbered_document()
+
+    def numbered_document(self) -> Document:
+        document = self.document
+        any_ids = self.options.entity_order == "SPECIFICATION"
+        document.meshes = number_meshes(self.wanted_mesh_ids, self.report, any_ids=any_ids)
+        entities = in_drawing_order(self.entities, self.report)
+        document.entities = numbered_entities(entities, self.options.entity_order)
+        for light, light_id in zip(document.lights, origins.unique_ids(self.wanted_light_ids), strict=True):
+            light.id = light_id
+        return document
+
+    def wanted_id(self, index: int, extras: Values) -> int | None:
+        """The id that a node, or its mesh, had in this file."""
+        if not extras or index in self.order.inlined:
+            return None
+        return origins.stored_number(extras, "id")
 
     def is_in_skeleton(self, index: int, joints: set[int]) -> bool:
         """A skeleton's bones and their holder are part of the mesh's record, and need no entity."""
         node = self.scene.nodes[index]
         holds_joints = not joints.isdisjoint(self.children[index])
-        return node.joint or (holds_joints and not node.properties)
+        return node.joint or (holds_joints and not node.properties and "dgl3" not in node.extras)
 
     def warn_of_lost_motion(self) -> None:
         nodes = self.scene.nodes
-        for index in sorted(hierarchy.animated_nodes(self.scene) - self.external_nodes):
-            family = [nodes[member] for member in (index, *self.children[index])]
-            has_rigid_mesh = any(node.mesh and not node.skin for node in family)
-            if has_rigid_mesh or index not in self.sampler.tracked:
-                self.report.warn("DGL3 animates only skinned meshes, so objects stay still", nodes[index].name)
+        animated = hierarchy.animated_nodes(self.scene)
+        for index in sorted(hierarchy.moving_nodes(self.scene) - self.external_nodes):
+            node = nodes[index]
+            is_marker = node.empty and not node.joint and not self.children[index]
+            is_rigid = is_marker or (not node.empty and not node.skin)
+            if is_rigid or (index in animated and index not in self.sampler.tracked):
+                self.report.warn("DGL3 animates only skinned meshes, so objects stay still", node.name)
 
-    def set_entity_transforms(self) -> None:
-        """All at once, which is much quicker than taking each entity's matrix apart as it is added."""
-        matrices = np.array(self.entity_matrices).reshape(-1, 4, 4)
-        positions, rotations, scales = transforms.decompose(matrices)
-        in_order = [rotations, scales] if self.options.entity_order == "ENGINE" else [scales, rotations]
-        rows = zip(self.document.entities, positions.tolist(), np.hstack(in_order).tolist(), strict=True)
-        for entity, position, rotation_and_scale in rows:
-            entity.position = position
-            entity.rotation_and_scale = rotation_and_scale
-
-    def add_entity(
+    def new_entity(
         self,
-        node: Node,
-        name: str,
+        index: int,
         matrix: Array,
         *,
-        mesh_id: int = records.NO_MESH,
         material: Material | None = None,
         external: str | None = None,
-    ) -> None:
-        entity = EntityRecord(
-            id=len(self.document.entities),
-            name=self.entity_names.claim(name, "entity"),
+        suffix: str = "",
+    ) -> EntityDraft:
+        """With a `suffix` to its name, it is a further entity of the node, which no file has had."""
+        node = self.scene.nodes[index]
+        return EntityDraft(
+            node=node,
+            name=self.entity_names.claim(node.name + suffix, "entity"),
+            wanted_id=None if suffix else self.wanted_id(index, node.extras),
+            matrix=matrix,
+            material=material,
             external=external,
-            mesh=mesh_id,
-            position=[],  # set_entity_transforms fills in these two
-            rotation_and_scale=[],
             properties=self.entity_properties(node, material),
         )
-        self.document.entities.append(entity)
-        self.entity_matrices.append(matrix)
 
     def entity_properties(self, node: Node, material: Material | None) -> Values:
         properties = {"material": self.shared.material_files[material]}
@@ -179,104 +179,110 @@ class _DocumentWriter:
                 self.report.warn("Custom properties that DGL3 cannot hold were left out", f"{node.name}: {key}")
         return properties
 
-    def add_light(self, name: str, light: Light, world: Array) -> None:
+    def add_light(self, index: int, light: Light) -> None:
+        node = self.scene.nodes[index]
+        name = node.name
         if light.kind == LightKind.SPOT:
             self.report.warn("DGL3 has no spot lights, so they became point lights", name)
         if light.kind == LightKind.SUN:
             self.report.warn("The DGL engine shows directional lights as point lights", name)
         if abs(light.intensity - 1) > 1e-3:
             self.report.warn("DGL3 lights have a colour but no power, so that was left out", name)
-        position, rotation, _ = transforms.decompose(world)
+        position, rotation, _ = transforms.decompose(self.world[index])
         record = LightRecord(
-            id=len(self.document.lights),
+            id=0,  # until all are known
             name=self.light_names.claim(name, "light"),
             kind=records.DIRECTIONAL_LIGHT if light.kind == LightKind.SUN else records.POINT_LIGHT,
             position=tuple(position),
             rotation=tuple(rotation),
-            color=(*light.color, 1.0),
+            color=(*to_srgb(light.color), light.extras.get("dgl3", {}).get("alpha", 1.0)),
         )
         self.document.lights.append(record)
+        self.wanted_light_ids.append(self.wanted_id(index, node.extras))
 
     def add_mesh_entities(self, index: int, mesh: Mesh, external: str | None) -> None:
         """One entity for each material. The first has the node's name and its external scene."""
         node = self.scene.nodes[index]
-        matrix, baked = self.placement(index)
-        key = self.mesh_key(index, mesh, baked)
-        if key not in self.mesh_ids:
-            self.mesh_ids[key] = self.add_meshes(index, mesh, matrix, baked)
-        for number, (slot, mesh_id) in enumerate(self.mesh_ids[key].items()):
+        matrix, pieces = self.place_skin(index, mesh) if node.skin else self.place_rigid_mesh(index, mesh)
+        for number, (slot, piece) in enumerate(pieces.items()):
             material = node.material(slot)
             if number == 0:
-                self.add_entity(node, node.name, matrix, mesh_id=mesh_id, material=material, external=external)
+                entity = self.new_entity(index, matrix, material=material, external=external)
             else:
                 suffix = material.name if material else slot
-                self.add_entity(node, f"{node.name}_{suffix}", matrix, mesh_id=mesh_id, material=material)
+                entity = self.new_entity(index, matrix, material=material, suffix=f"_{suffix}")
+            entity.piece = piece
+            self.entities.append(entity)
 
-    def placement(self, index: int) -> tuple[Array, Array | None]:
-        """The entity's matrix, and any shear and mirroring. The engine lacks those, so a copy of the mesh gets them."""
+    def place_rigid_mesh(self, index: int, mesh: Mesh) -> tuple[Array, Pieces]:
+        """The entity's matrix and meshes. Shear and mirroring, which the engine lacks, go into a copy of the mesh."""
+        matrix = self.world[index]
+        baked = None
+        if self.distorted[index]:
+            matrix = undistorted(self.world[index])
+            baked = transforms.inverted(matrix) @ self.world[index]
+        if index in self.morphing_nodes:
+            return matrix, self.add_pieces(index, mesh, baked, rig=None)
+        key = (mesh, None if baked is None else baked.round(6).tobytes())
+        if key not in self.rigid_meshes:
+            self.rigid_meshes[key] = self.add_pieces(index, mesh, baked, rig=None)
+        return matrix, self.rigid_meshes[key]
+
+    def place_skin(self, index: int, mesh: Mesh) -> tuple[Array, Pieces]:
         node = self.scene.nodes[index]
-        if node.skin:
-            matrix = pose.bind_placement(node, index, self.world)
-            distorted = _distorted(matrix)
-        else:
-            matrix = self.world[index]
-            distorted = self.distorted[index]
-        if not distorted:
-            return matrix, None
-        position, rotation, scale = transforms.decompose(matrix)
-        plain_scale = np.ones(3) if transforms.singular(matrix) else np.abs(scale)
-        plain_matrix = transforms.compose(position, rotation, plain_scale)
-        return plain_matrix, transforms.inverted(plain_matrix) @ matrix
+        self.report.warn(UNLOADABLE.format("skeletons"), node.name)
+        placement = pose.bind_placement(node, index, self.world)
+        imported_rate = mesh.extras.get("dgl3", {}).get("skeleton_fps", 0)
+        rig = self.sampler.skeleton(node, placement, self.world, imported_rate=imported_rate)
+        is_unchanged = np.array_equal(rig.entity_matrix, placement)
+        baked = None if is_unchanged else transforms.inverted(rig.entity_matrix) @ placement
+        return rig.entity_matrix, self.add_pieces(index, mesh, baked, rig)
 
-    def mesh_key(self, index: int, mesh: Mesh, baked: Array | None) -> MeshKey:
-        if self.scene.nodes[index].skin or index in self.morphing_nodes:
-            return index
-        if baked is None:
-            return mesh, None
-        return mesh, baked.round(6).tobytes()
-
-    def add_meshes(self, index: int, mesh: Mesh, matrix: Array, baked: Array | None) -> dict[int, int]:
-        """Add a record for each material slot, and return their ids by slot."""
-        node = self.scene.nodes[index]
-        extras = mesh.extras.get("dgl3", {})
+    def add_pieces(self, index: int, mesh: Mesh, baked: Array | None, rig: Rig | None) -> Pieces:
+        """Add a mesh record for each material slot."""
         if baked is not None:
             mesh = meshes.transformed(mesh, baked)
         mesh = meshes.with_normals(mesh)
         if mesh.morphs and index not in self.morphing_nodes:
             self.report.warn("DGL3 keeps only animated shape keys, so the current shape was written", mesh.name)
-        rig = None
-        if node.skin:
-            self.report.warn(UNLOADABLE.format("skeletons"), node.name)
-            unbake = np.eye(4) if baked is None else transforms.inverted(baked)
-            skin = Skin(node.skin.joints, node.skin.inverse_binds @ unbake)
-            mesh, skin = _parents_first(mesh, skin, self.scene)
-            if not self.is_in_bind_pose(mesh, skin, matrix):
-                self.report.warn("DGL3 shows the bind pose when no clip plays, not the current pose", node.name)
-            rig = self.sampler.skeleton(index, skin, matrix, imported_rate=extras.get("skeleton_fps", 0))
-        mesh_ids = {}
+        imported_rate = mesh.extras.get("dgl3", {}).get("morph_fps", 0)
+        pieces = {}
         for slot in sorted({part.slot for part in mesh.parts}):
-            piece = meshes.extracted(mesh, [part for part in mesh.parts if part.slot == slot])
-            geometry = _geometry(piece, rig)
-            geometry.morphs = self.sampler.morphs(index, piece, imported_rate=extras.get("morph_fps", 0))
-            if geometry.morphs:
-                self.report.warn(UNLOADABLE.format("morph clips"), node.name)
-            mesh_ids[slot] = self.add_mesh_record(mesh.name, geometry, extras.get("external"))
-        return mesh_ids
+            of_slot = meshes.extracted(mesh, [part for part in mesh.parts if part.slot == slot])
+            geometry = _geometry(of_slot, rig)
+            if index in self.morphing_nodes:
+                geometry.morphs = self.sampler.morphs(index, of_slot, imported_rate=imported_rate)
+                self.report.warn(UNLOADABLE.format("morph clips"), self.scene.nodes[index].name)
+            pieces[slot] = Piece(self.mesh_record(index, mesh, geometry), geometry)
+        return pieces
 
-    def is_in_bind_pose(self, mesh: Mesh, skin: Skin, matrix: Array) -> bool:
-        size = float(np.abs(mesh.positions).max() * np.abs(matrix[:3, :3]).max())
-        placed_by_joints = self.world[skin.joints] @ skin.inverse_binds
-        return bool(transforms.close(placed_by_joints, matrix, tolerance=1e-3, size=size).all())
-
-    def add_mesh_record(self, name: str, geometry: GeometryRecord, reference: str | None) -> int:
-        """Returns its id. `reference` names the external file that the mesh was read from."""
-        record = MeshRecord(len(self.document.meshes), self.mesh_names.claim(name, "mesh"), geometry)
+    def mesh_record(self, index: int, mesh: Mesh, geometry: GeometryRecord) -> MeshRecord:
+        """A new one, unless entities shared a deforming mesh in their file and still move alike."""
+        imported_id = origins.stored_number(mesh.extras, "id")
+        earlier_pieces = []
+        if imported_id is not None and (geometry.skeleton or geometry.morphs):
+            earlier_pieces = self.deforming_meshes.setdefault(imported_id, [])
+        for piece in earlier_pieces:
+            if records.same_geometry(piece.geometry, geometry):
+                return piece.record
+        record = MeshRecord(0, self.mesh_names.claim(mesh.name, "mesh"), geometry)
+        reference = mesh.extras.get("dgl3", {}).get("external")
         if self.options.references and reference is not None:
-            mesh_document = self.new_document({"name": name})
-            mesh_document.meshes = [replace(record, id=0)]
+            mesh_document = self.new_document({"name": mesh.name})
+            mesh_document.meshes = [replace(record)]
             record.content = self.add_file(reference, mesh_document)
-        self.document.meshes.append(record)
-        return record.id
+        self.wanted_mesh_ids[record] = self.wanted_id(index, mesh.extras)
+        earlier_pieces.append(Piece(record, geometry))
+        return record
+
+    def add_unused_mesh(self, record: MeshRecord) -> None:
+        assert isinstance(record.content, GeometryRecord)
+        if record.content.skeleton:
+            self.report.warn(UNLOADABLE.format("skeletons"), record.name)
+        if record.content.morphs:
+            self.report.warn(UNLOADABLE.format("morph clips"), record.name)
+        record.name = self.mesh_names.claim(record.name, "mesh")
+        self.wanted_mesh_ids[record] = record.id if record.id >= 0 else None
 
     def add_external_scene(self, index: int) -> str | None:
         """Write the copies that a node places to a file of their own, if that is wanted, and return its name."""
@@ -315,10 +321,6 @@ class _DocumentWriter:
         return posixpath.relpath(f"/{path}", f"/{self.folder}")
 
 
-def _distorted(matrices: Array) -> Array:
-    return transforms.sheared(matrices) | transforms.mirrored(matrices)
-
-
 def _geometry(mesh: Mesh, rig: Rig | None) -> GeometryRecord:
     """The mesh in its current shape, without morph clips."""
     shape = pose.morphed(mesh)
@@ -326,16 +328,6 @@ def _geometry(mesh: Mesh, rig: Rig | None) -> GeometryRecord:
     uv_sets = [meshes.flipped_v(uvs) for uvs in meshes.with_uvs(shape).uvs]
     geometry = GeometryRecord(shape.positions, shape.normals, uv_sets, shape.triangles)
     if rig and shape.joints is not None and shape.weights is not None:
-        geometry.skeleton = SkeletonRecord(rig.bones, shape.joints, shape.weights, rig.frames)
+        bone_indices = np.where(shape.weights > 0, rig.bone_of_slot[shape.joints], 0)
+        geometry.skeleton = SkeletonRecord(rig.bones, bone_indices, shape.weights, rig.frames)
     return geometry
-
-
-def _parents_first(mesh: Mesh, skin: Skin, scene: Scene) -> tuple[Mesh, Skin]:
-    """The same skinning, with each joint after its ancestors."""
-    assert mesh.joints is not None and mesh.weights is not None
-    ranks = {node: rank for rank, node in enumerate(hierarchy.with_ancestors(scene, skin.joints))}
-    old_slots = np.argsort([ranks[joint] for joint in skin.joints], kind="stable")
-    new_slots = np.argsort(old_slots)
-    vertex_joints = np.where(mesh.weights > 0, new_slots[mesh.joints], 0)
-    sorted_skin = Skin([skin.joints[slot] for slot in old_slots], skin.inverse_binds[old_slots])
-    return replace(mesh, joints=vertex_joints), sorted_skin

@@ -1,0 +1,102 @@
+"""The last step of writing a file: its meshes and entities get their order and their ids."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ...geometry import transforms
+from ...model.material import Material
+from ...model.messages import Report
+from ...model.scene import Node
+from ...model.types import Array, Values
+from . import origins, records, transparency
+from .records import EntityRecord, GeometryRecord, MeshRecord
+
+
+@dataclass
+class Piece:
+    """The part of a mesh that has one material."""
+
+    record: MeshRecord
+    geometry: GeometryRecord  # also where the record only names an external file
+
+
+@dataclass
+class EntityDraft:
+    node: Node
+    name: str
+    wanted_id: int | None
+    matrix: Array
+    material: Material | None
+    external: str | None
+    properties: Values
+    piece: Piece | None = None
+
+
+def number_meshes(wanted_ids: dict[MeshRecord, int | None], report: Report, *, any_ids: bool) -> list[MeshRecord]:
+    """Give the records their ids, and return them in that order. For the engine, an id must be the position."""
+    wanted = list(wanted_ids.values())
+    ids = origins.unique_ids(wanted) if any_ids else origins.gapless_ids(wanted)
+    taken = set(ids)
+    for record, wanted_id, mesh_id in zip(wanted_ids, wanted, ids, strict=True):
+        record.id = mesh_id
+        if wanted_id is not None and wanted_id not in taken:
+            report.warn("Meshes got new ids, as the DGL engine allows no gaps between them", record.name)
+    return sorted(wanted_ids, key=lambda record: record.id)
+
+
+def in_drawing_order(entities: list[EntityDraft], report: Report) -> list[EntityDraft]:
+    """See-through entities go last, unless the order is an imported file's own."""
+    with_meshes = [entity for entity in entities if entity.piece]
+    if len({entity.material for entity in with_meshes}) < 2:
+        return entities
+    is_see_through = cache(transparency.is_see_through)
+    too_early = transparency.drawn_too_early([is_see_through(entity.material) for entity in with_meshes])
+    if not too_early:
+        return entities
+    if not all(_is_as_imported(entity) for entity in with_meshes):
+        return sorted(entities, key=lambda entity: is_see_through(entity.material))
+    for position in too_early:
+        report.warn(
+            "The imported order was kept, in which see-through entities erase solid ones in the DGL engine",
+            with_meshes[position].name,
+        )
+    return entities
+
+
+def _is_as_imported(entity: EntityDraft) -> bool:
+    if entity.wanted_id is None or not origins.is_original(entity.node):
+        return False
+    return transparency.blends(entity.material) == (origins.BLENDED in entity.node.extras["dgl3"])
+
+
+def numbered_entities(entities: list[EntityDraft], transform_order: str) -> list[EntityRecord]:
+    """The matrices are taken apart all at once, which is much quicker than one by one."""
+    matrices = np.array([entity.matrix for entity in entities]).reshape(-1, 4, 4)
+    positions, rotations, scales = transforms.decompose(matrices)
+    in_order = [rotations, scales] if transform_order == "ENGINE" else [scales, rotations]
+    rows = zip(entities, _entity_ids(entities), positions.tolist(), np.hstack(in_order).tolist(), strict=True)
+    return [
+        EntityRecord(
+            id=entity_id,
+            name=entity.name,
+            external=entity.external,
+            mesh=entity.piece.record.id if entity.piece else records.NO_MESH,
+            position=position,
+            rotation_and_scale=rotation_and_scale,
+            properties=entity.properties,
+        )
+        for entity, entity_id, position, rotation_and_scale in rows
+    ]
+
+
+def _entity_ids(entities: list[EntityDraft]) -> list[int]:
+    """An original keeps its id even where the drawing order has put a copy of it first."""
+    with_ids = (entity for entity in entities if entity.wanted_id is not None)
+    ids_of_originals = {entity.wanted_id for entity in with_ids if origins.is_original(entity.node)}
+    wanted = []
+    for entity in entities:
+        is_copy = entity.wanted_id in ids_of_originals and not origins.is_original(entity.node)
+        wanted.append(None if is_copy else entity.wanted_id)
+    return origins.unique_ids(wanted)
