@@ -16,14 +16,14 @@ ATTRIBUTE = "part_index"
 
 
 def store_groups(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
-    """`data` has a face for each welded triangle. Parts of different groups must share no vertices."""
+    """`data` has the welded faces. Parts of different groups must share no vertices."""
     grouped_parts = [part for part in mesh.parts if part.kind == TRIANGLES and part.group]
     if not grouped_parts:
         return
     group_of_vertex = np.zeros(len(mesh.positions), np.int32)
     for part in grouped_parts:
         group_of_vertex[part.indices] = part.group
-    write_attribute(data, ATTRIBUTE, "INT", "FACE", group_of_vertex[welded.corners[:, 0]])
+    write_attribute(data, ATTRIBUTE, "INT", "FACE", group_of_vertex[welded.first_corners()])
 
 
 def has_groups(data: bpy.types.Mesh) -> bool:

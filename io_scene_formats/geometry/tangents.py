@@ -58,6 +58,6 @@ def _perpendiculars(vectors: Array) -> Array:
     return np.cross(vectors, least_parallel_axes)
 
 
-def with_tangents(mesh: Mesh) -> Mesh:
+def with_tangents(mesh: Mesh, *, uv_set: int = 0) -> Mesh:
     """For writers: the tangents as the mesh's one attribute, so that they follow the vertices through a split."""
-    return mesh if mesh.normals is None else replace(mesh, attributes={"tangent": tangents(mesh)})
+    return mesh if mesh.normals is None else replace(mesh, attributes={"tangent": tangents(mesh, uv_set)})

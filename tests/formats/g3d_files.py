@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from ..helpers import saved
+from ..helpers import saved, write
 
 
 def model(**changes):
@@ -264,3 +264,74 @@ def triangles(tree, clip=None, time=0):
 
 def z_up(points):
     return points[..., [0, 2, 1]] * (1, -1, 1)
+
+
+def written(scene, path, **options):
+    write(scene, path, **options)
+    return json.loads(path.read_text("utf-8"))
+
+
+def shaded(material, light=1.0, to_light=1.0, to_half=1.0):
+    """The default shader's pixel under one white light. `to_light` is N.L and `to_half` is N.H."""
+    diffuse, specular, emissive = (np.array(material.get(n, [0] * 3)) for n in ("diffuse", "specular", "emissive"))
+    highlight = specular * to_half ** (material.get("shininess") or 20)
+    return np.clip((diffuse + highlight) * light * to_light + emissive, 0, 1)
+
+
+def outline(tree):
+    """What a game can look up: each node's parent and parts, each part's size, and the materials."""
+    nodes = [node for node, _ in walk(tree)]
+    parents = {child["id"]: node["id"] for node in nodes for child in node.get("children", ())}
+    return {
+        "parents": {node["id"]: parents.get(node["id"]) for node in nodes},
+        "uses": {node["id"]: [(p["meshpartid"], p["materialid"]) for p in node.get("parts", ())] for node in nodes},
+        "sizes": sorted((part["id"], len(part["indices"])) for mesh in tree["meshes"] for part in mesh["parts"]),
+        "materials": sorted(material["id"] for material in tree["materials"]),
+    }
+
+
+def garage():
+    """Parts that share a material, parts that nodes share in part, lines, and a part that nothing draws."""
+    indices = {"hull": [0, 1, 2, 2, 1, 3], "door": [2, 3, 4], "spare": [0, 1, 4], "aerial": [0, 4], "rope": [1, 4]}
+    parts = [{"id": id, "type": "TRIANGLES" if row[2:] else "LINES", "indices": row} for id, row in indices.items()]
+    corners = [[0, 0], [1, 0], [0, 1], [1, 1], [0, 2]]
+    vertices = [value for x, y in corners for value in (x, y, 0, 0, 0, 1, 1, 0, 0, x, y, y, x)]
+    attributes = ["POSITION", "NORMAL", "TANGENT", "TEXCOORD0", "TEXCOORD1"]
+
+    def uses(*ids, **more):
+        return [{"meshpartid": id, "materialid": "paint", **more} for id in ids]
+
+    return {
+        "version": [0, 1],
+        "meshes": [{"attributes": attributes, "vertices": vertices, "parts": parts}],
+        "materials": [
+            {"id": "paint", "textures": [{"id": "t", "filename": "t.png", "type": "DIFFUSE"}]},
+            {"id": "rust"},
+        ],
+        "nodes": [
+            {"id": "car", "parts": uses("door", uvMapping=[[0]]) + uses("hull", uvMapping=[[], [0]])},
+            {"id": "wreck", "parts": uses("hull", uvMapping=[[0]]), "children": [{"id": "x" * 70}]},
+            {"id": "wires", "parts": uses("aerial", "rope")},
+        ],
+    }
+
+
+def rigs():
+    """Skins and bones in the places from which Blender has to move them."""
+    vertices = [0, 0, 0, 0, 1, 1, 0, 0, 0, 1, 0, 1, 0, 0, 1]
+    parts = []
+
+    def part(bone=None):
+        parts.append({"id": f"p{len(parts)}", "type": "TRIANGLES", "indices": [0, 1, 2]})
+        return {"meshpartid": parts[-1]["id"], "materialid": "m"} | ({"bones": [{"node": bone}]} if bone else {})
+
+    nodes = [
+        {"id": "root bone", "children": [{"id": "hand", "translation": [0, 1, 0], "parts": [part()]}]},
+        {"id": "group", "scale": [2, 2, 2], "children": [{"id": "body", "parts": [part("root bone"), part("hand")]}]},
+        {"id": "worm", "parts": [part("tail")], "children": [{"id": "tail", "translation": [0, 0, 3]}]},
+        {"id": "both", "translation": [0, 7, 0], "parts": [part(), part("hand")]},
+    ]
+    keys = [{"keytime": 1000 * n, "translation": [2 * n, 0, 0]} for n in (0, 1)]
+    clips = [{"id": bone, "bones": [{"boneId": bone, "keyframes": keys}]} for bone in ("root bone", "tail")]
+    mesh = {"attributes": ["POSITION", "BLENDWEIGHT0"], "vertices": vertices, "parts": parts}
+    return model(meshes=[mesh], nodes=nodes, animations=clips)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from io_scene_formats.formats.g3d import encoding
 from io_scene_formats.model.animation import Clip
 from io_scene_formats.model.material import Material, Role, Texture
 from io_scene_formats.model.scene import Camera, Node
@@ -31,7 +30,7 @@ from ..helpers import (
 )
 from ..strategies import make_scene, seeds
 from . import g3d_files as g3d
-from .g3d_files import model, saved_json
+from .g3d_files import model, saved_json, written
 
 WEIGHTED = {"attributes": ["POSITION", "BLENDWEIGHT0"], "vertices": [0, 0, 0, 0, 1, 1, 0, 0, 0, 0.5, 0, 1, 0, 0, 1]}
 
@@ -39,11 +38,6 @@ WEIGHTED = {"attributes": ["POSITION", "BLENDWEIGHT0"], "vertices": [0, 0, 0, 0,
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "a.g3dj"
-
-
-def written(scene, path, **options):
-    write(scene, path, **options)
-    return json.loads(path.read_text("utf-8"))
 
 
 @pytest.mark.parametrize(
@@ -66,6 +60,14 @@ def test_names_in_any_case_and_strings_for_numbers(path):
     tree = model(node={"id": 5, "TRANSLATION": ["1.5", 0, "2f"], "translation": [9, 9, 9], "rotation": [0, 0, 0, 0]})
     (node,) = read(saved_json(path, tree)).nodes
     assert (node.name, node.matrix.tolist()) == ("5", placed((1.5, -2, 0)).tolist())
+
+
+@pytest.mark.parametrize("empty", ["", {}, [], None])
+@pytest.mark.parametrize("earlier", [[], [{"id": "bare"}]])
+def test_empty_parts_mean_none_whatever_came_before(path, empty, earlier):
+    saved_json(path, model(more_nodes=[*earlier, {"id": "last", "parts": empty}]))
+    assert named(read(path), "last").mesh is None
+    assert problems(path) == ""
 
 
 def test_attributes_of_the_draft(path):
@@ -134,7 +136,7 @@ def test_materials_of_0_1(path):
     scene = read(saved_json(path, model(material=material, part={"uvMapping": [[0], [1, 99]]})))
     (got,) = scene.materials()
     np.testing.assert_allclose(
-        [*got.base_color, got.opacity, got.roughness, got.specular], [0.214041, 1, 0, 0.5, 0.5, 0.5], atol=1e-6
+        [*got.base_color, got.opacity, got.roughness, got.specular], [0.214041, 1, 0, 0.5, 0.5, 1], atol=1e-6
     )
     base = got.textures[Role.BASE_COLOR]
     assert (base.image.path, base.uv_set, base.offset, base.scale) == ("last.png", 1, (0.5, 0.625), (2, 0.25))
@@ -238,6 +240,13 @@ def test_both_key_layouts_and_dropped_clips(path):
         np.testing.assert_allclose(corners(scene, clip, 0.25)[0, 1], [0.5, 3, 0], atol=1e-6)
 
 
+def test_two_keys_at_one_time_are_a_jump(path):
+    keys = [{"keytime": time, "translation": [x, 0, 0]} for time, x in ((0, 0), (500, 1), (500, 5), (1000, 5))]
+    scene = read(saved_json(path, model(animations=[{"id": "c", "bones": [{"boneId": "n", "keyframes": keys}]}])))
+    places = [corners(scene, scene.clips[0], time)[0, 0, 0] for time in (0.25, 0.5)]
+    assert places == pytest.approx([0.5, 5], abs=0.001)
+
+
 def test_both_ends_are_keyed_and_an_empty_clip_keeps_its_length(path):
     scene = one_node()
     scene.add(Node("camera", camera=Camera()))
@@ -281,6 +290,8 @@ def test_libgdxs_formulas_give_the_scenes_positions(tmp_path_factory, seed):
         ({"node": {"id": []}}, "must be a string"),
         ({"node": {"children": [5]}}, "nodes[0].children[0]: this must be an object"),
         ({"node": {"parts": 1}}, "must be an array"),
+        ({"node": {"parts": []}, "more_nodes": [{"id": "b", "parts": [{}]}]}, '"meshpartid" is missing'),
+        ({"more_nodes": [{"id": "b", "parts": [{"meshpartid": "p", "materialid": "m", "uvMapping": 1}]}]}, "array"),
         ({"node": {"children": [{}]}}, '"id" is missing'),
         ({"part": {"meshpartid": "q"}}, 'no mesh part "q"'),
         ({"mesh": WEIGHTED, "part": {"bones": [{"node": "q"}]}}, 'no node "q"'),
@@ -294,45 +305,3 @@ def test_libgdxs_formulas_give_the_scenes_positions(tmp_path_factory, seed):
 )
 def test_errors_give_the_members_path(path, changes, message):
     assert message in refusal(saved_json(path, model(**changes)))
-
-
-def clip_of(**track):
-    return {"animations": [{"id": "c", "bones": [{"boneId": "n", **track}]}]}
-
-
-@pytest.mark.parametrize(
-    ("changes", "problem"),
-    [
-        ({"version": [0, 2]}, "only version 0.1"),
-        ({"more_nodes": [{"id": "n"}]}, "node id is repeated"),
-        ({"mesh": {"attributes": [{"usage": 1, "size": 3}]}}, "libGDX's names"),
-        ({"mesh": {"vertices": [0] * 3 * 65537}}, "over 65536 vertices"),
-        ({"mesh": {"attributes": ["POSITION", *["BLENDWEIGHT"] * 5], "vertices": [0] * 39}}, "over 4 weights"),
-        ({"mesh": {"vertices": ["NaN"] * 9}}, "NaN"),
-        ({"type": 4}, "type is none of"),
-        ({"indices": []}, "no indices"),
-        ({"material": {"opacity": 0}}, "invisible"),
-        ({"material": {"diffuseColor": [1, 1, 1]}}, "libGDX ignores"),
-        ({"material": {"textures": [{"filename": "sub\\a.png", "type": "NONE"}]}}, "not at its path"),
-        ({"node": {"scale": None}}, "is null"),
-        ({"node": {"rotation": [0, 0, 0, 2]}}, "unit quaternion"),
-        ({"node": {"scale": [-1, 1, 1]}}, "inside out"),
-        ({"part": {"materialid": "q"}}, "no existing material"),
-        ({"part": {"bones": []}}, "empty bone list"),
-        ({"mesh": WEIGHTED, "part": {"bones": [{"node": "n"}] * 13}}, "over 12 bones"),
-        ({"mesh": WEIGHTED, "part": {"bones": [{"node": "n"}]}}, "do not sum to 1"),
-        ({"animations": [{"id": "c", "nodes": []}]}, "is dropped"),
-        (clip_of(scaling=[{}], rotation=[]), "empty key list"),
-        (clip_of(scaling=[{}, {}]), "do not rise"),
-        (clip_of(scaling=[{"keytime": 1}, {"keytime": 2}]), "starts late"),
-    ],
-)
-def test_check_finds(path, changes, problem):
-    assert problem in problems(saved_json(path, model(**changes)))
-
-
-def test_check_looks_at_the_container(path):
-    assert problems(saved_json(path, model())) == ""
-    assert "byte-order mark" in problems(saved(path, "\ufeff" + json.dumps(model())))
-    assert "by extension" in problems(saved(path, b"".join(encoding.as_binary(model()))))
-    assert "standard UBJSON" in problems(saved(path.with_suffix(".g3db"), b"{i\x07version[i\0i\1]}"))

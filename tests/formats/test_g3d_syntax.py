@@ -22,7 +22,7 @@ def source(data):
 
 
 def binary(value, standard=False):
-    return tree.Member(ubjson_reader.parse(source(value), standard=standard), source(b"")).plain()
+    return tree.Member(ubjson_reader.Parser(source(value), standard=standard).parse(), source(b"")).plain()
 
 
 @pytest.mark.parametrize(

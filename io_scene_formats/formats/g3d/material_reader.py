@@ -12,10 +12,13 @@ from ...geometry.colors import to_linear
 from ...model.material import Material, Role, Texture
 from ...model.types import BLACK, WHITE, Array, as_color
 from ..numbers import shortest
+from . import shading
 from .material_attributes import read_colors, read_settings
 from .material_values import NEARLY_OPAQUE, TEXTURE_TYPES, split_specular, to_roughness
 from .options import G3dReadOptions
+from .stored_values import DOUBLE_SIDED_BY_CULL_FACE, remember_number
 from .tree import Member
+from .uv_sets import Mapping
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,10 @@ class MaterialReader:
         self.source = root.source
         self.options = options
         self.root_textures = _read_root_textures(root)
-        # For each material whose UV sets are still open, the textures that each position in a uvMapping stands for.
-        self.unmapped: dict[Material, dict[int, list[Texture]]] = {}
+        # For each material, the roles of the textures that each position in a uvMapping stands for.
+        self.roles_by_position: dict[Material, dict[int, list[str]]] = {}
+        self.mapped: set[Material] = set()  # those whose UV sets are decided
+        self.on_later_sets: set[Material] = set()  # those that some part maps with another set than the first
         self.by_id: dict[str, Material] = {}
         for entry in root.get("materials").items():
             name = entry.require("id").string()
@@ -40,16 +45,24 @@ class MaterialReader:
                 self.by_id[name] = self._read_material(name, entry)
         self._keep_unused_root_textures()
 
-    def map_uvs(self, material: Material, mapping: Member) -> None:
+    def read_mapping(self, material: Material, member: Member) -> Mapping:
+        """A uvMapping, without the positions that name none of the material's textures."""
+        roles = self.roles_by_position[material]
+        rows = [_texture_positions(row) for row in member.items()]
+        return [[role for position in row for role in roles.get(position, ())] for row in rows]
+
+    def map_uvs(self, material: Material, member: Member) -> None:
         """A material has one UV set for each texture, so the first node part to say which decides."""
-        positions_by_uv_set = [_texture_positions(row) for row in mapping.items()]
-        if not any(positions_by_uv_set):
+        mapping = self.read_mapping(material, member)
+        if any(mapping[1:]):
+            self.on_later_sets.add(material)
+        if material in self.mapped or not any(mapping):
             return
-        textures_by_position = self.unmapped.pop(material, {})
-        for uv_set in reversed(range(len(positions_by_uv_set))):  # backwards, so that a texture's first set wins
-            for position in positions_by_uv_set[uv_set]:
-                for texture in textures_by_position.get(position, ()):
-                    texture.uv_set = uv_set
+        self.mapped.add(material)
+        for uv_set in reversed(range(len(mapping))):  # backwards, so that a texture's first set wins
+            for role in mapping[uv_set]:
+                if role in material.textures:  # an unlit material has no emission of its own
+                    material.textures[role].uv_set = uv_set
 
     def _read_material(self, name: str, entry: Member) -> Material:
         colors = read_colors(entry)
@@ -57,8 +70,8 @@ class MaterialReader:
         alphas = _draft_alphas(entry, colors)
         material.extras["g3d"] = {"texture_ids": {}, "alphas": alphas}
         self._read_textures(material, entry)
-        _read_specular(material, entry, colors)
         self._read_emission(material, entry, colors)
+        _read_lighting(material, entry, colors)
         for kind in ("ambient", "reflection"):
             if kind in colors:
                 material.properties[f"{kind}Color"] = [shortest(value) for value in colors[kind][:3]]
@@ -96,20 +109,20 @@ class MaterialReader:
         """Positions in a uvMapping count the material's own textures if it lists any, and else the root textures."""
         listed_textures = self._add_listed_textures(material, entry.get("textures").items())
         root_textures = self._add_root_textures(material, entry)
-        self.unmapped[material] = listed_textures or root_textures
+        self.roles_by_position[material] = listed_textures or root_textures
 
-    def _add_listed_textures(self, material: Material, entries: list[Member]) -> dict[int, list[Texture]]:
-        """Add the textures of 0.1, and return them by position. libGDX uses the last of each type that it knows."""
+    def _add_listed_textures(self, material: Material, entries: list[Member]) -> dict[int, list[str]]:
+        """Add the textures of 0.1, and return their roles by position. libGDX uses the last of each type."""
         kinds = [entry.require("type").string().upper() for entry in entries]
         last_position = {kind: position for position, kind in enumerate(kinds)}
-        textures_by_position = {}
+        roles_by_position = {}
         for position, (entry, kind) in enumerate(zip(entries, kinds, strict=True)):
             texture = self._listed_texture(entry)
             is_used = kind in TEXTURE_TYPES and last_position[kind] == position
             role = TEXTURE_TYPES[kind].role if is_used else f"g3d.{kind}.{position}"
             _add_texture(material, role, entry.get("id").string(default=kind), texture)
-            textures_by_position[position] = [texture]
-        return textures_by_position
+            roles_by_position[position] = [str(role)]
+        return roles_by_position
 
     def _listed_texture(self, entry: Member) -> Texture:
         offset_u, offset_v = entry.get("uvTranslation").vector((0, 0))
@@ -119,9 +132,9 @@ class MaterialReader:
         image = self.source.image(entry.require("filename").string())
         return Texture(image, offset=(float(offset_u), float(offset_v)), scale=(float(scale_u), float(scale_v)))
 
-    def _add_root_textures(self, material: Material, entry: Member) -> dict[int, list[Texture]]:
-        """Add the textures that the attributes of 0.3 name, and return them by position among the root textures."""
-        textures_by_position: dict[int, list[Texture]] = {}
+    def _add_root_textures(self, material: Material, entry: Member) -> dict[int, list[str]]:
+        """Add the textures that the attributes of 0.3 name, and return their roles by root texture."""
+        roles_by_position: dict[int, list[str]] = {}
         for texture_type in TEXTURE_TYPES.values():
             member = entry.get(texture_type.draft_name)
             if not member.present:
@@ -132,8 +145,8 @@ class MaterialReader:
             root_texture = self.root_textures[texture_id]
             texture = Texture(self.source.image(root_texture.filename))
             _add_texture(material, texture_type.role, texture_id, texture)
-            textures_by_position.setdefault(root_texture.position, []).append(texture)
-        return textures_by_position
+            roles_by_position.setdefault(root_texture.position, []).append(str(texture_type.role))
+        return roles_by_position
 
     def _keep_unused_root_textures(self) -> None:
         """Keys and user-defined attributes may name the other root textures, so the first material keeps them."""
@@ -177,12 +190,42 @@ def _draft_alphas(entry: Member, colors: dict[str, Array]) -> dict[str, float]:
     return alphas
 
 
-def _read_specular(material: Material, entry: Member, colors: dict[str, Array]) -> None:
-    default = np.ones(3) if Role.SPECULAR_COLOR in material.textures else np.zeros(3)
-    strength, tint = split_specular(colors.get("specular", default)[:3])
-    material.specular = float(strength[0])
-    material.specular_color = as_color(tint)
-    material.roughness = float(to_roughness(entry.get("shininess").number()))
+def _read_lighting(material: Material, entry: Member, colors: dict[str, Array]) -> None:
+    """Under their names in 0.1 the colours mean what libGDX draws. No engine draws 0.3, so there they count as is."""
+    diffuse = colors.get("diffuse", np.ones(3))[:3]
+    default_specular = np.ones(3) if Role.SPECULAR_COLOR in material.textures else np.zeros(3)
+    specular = colors.get("specular", default_specular)[:3]
+    shininess = entry.get("shininess").number()
+    material.roughness = float(to_roughness(shininess))
+    is_draft = any(entry.get(f"{kind}Color").present for kind in ("diffuse", "specular", "emissive"))
+    if is_draft:
+        strength, tint = split_specular(specular)
+        material.specular = float(strength[0])
+        material.specular_color = as_color(tint)
+    elif not diffuse.any() and not specular.any() and _glows_with_its_color_texture(material):
+        _make_unlit(material)
+    else:
+        shading.set_diffuse_color(material, diffuse)
+        shading.set_specular_color(material, specular)
+
+    if not material.unlit and np.isfinite([*diffuse, *specular, shininess]).all():
+        remember_number(material, "diffuse", diffuse.tolist())
+        remember_number(material, "specular", specular.tolist())
+        if shininess > 0:
+            remember_number(material, "shininess", shininess)
+
+
+def _glows_with_its_color_texture(material: Material) -> bool:
+    """Also true of a material that glows and has neither texture."""
+    return any(material.emission) and material.textures.get(Role.EMISSION) == material.textures.get(Role.BASE_COLOR)
+
+
+def _make_unlit(material: Material) -> None:
+    material.unlit = True
+    material.base_color = material.emission
+    material.emission = BLACK
+    material.specular = 0.0
+    material.textures.pop(Role.EMISSION, None)
 
 
 def _read_draft_blending(material: Material, blended: Member, diffuse_alpha: float) -> None:
@@ -199,7 +242,7 @@ def _read_render_settings(material: Material, entry: Member) -> None:
     settings = read_settings(entry)
     culled_face = settings.pop("cullface", "BACK")
     material.double_sided = culled_face in ("NONE", "FRONT")
-    material.additive = settings.get("blended", {}).get("destination") == "ONE"
+    material.additive = material.blended and settings.get("blended", {}).get("destination") == "ONE"
     material.properties |= settings
-    if culled_face in ("FRONT", "FRONT_AND_BACK"):  # `double_sided` cannot say these
+    if culled_face in DOUBLE_SIDED_BY_CULL_FACE:
         material.properties["cullface"] = culled_face

@@ -7,16 +7,18 @@ import numpy as np
 
 from ...geometry.colors import to_srgb
 from ...geometry.names import UniqueNames, unique_names
-from ...model.material import Material, Role, Texture
+from ...model.material import SPHERE_MAP, Material, Role, Texture
 from ...model.types import Array, Values
-from ..images.writer import Demands, ImageWriter
+from ..images.writer import Demands, Edit, ImageWriter
 from ..losses import warn_of_material_losses
 from ..output import Output
+from . import shading, uv_sets
 from .material_values import NEARLY_INVISIBLE, NEARLY_OPAQUE, TEXTURE_TYPES, to_shininess
 from .options import G3dWriteOptions
+from .stored_values import remembered_number
 from .types import Json
 
-DEMANDS = Demands(("png", "jpeg", "bmp"))
+DEMANDS = Demands(("png", "jpeg", "bmp", "tga", "gif"), color=True)
 KIND_BY_ROLE = {texture_type.role: kind for kind, texture_type in TEXTURE_TYPES.items()} | {Role.LIGHTMAP: "AMBIENT"}
 # The attribute of 0.3 that each of the model's channels goes into.
 ATTRIBUTES = {
@@ -35,6 +37,7 @@ EMISSIVE_NUDGE = np.float32(0.9999)  # an emissive colour that equals the diffus
 class _FileTexture:
     """A texture with what the file calls it."""
 
+    role: str
     kind: str
     id: str
     filename: str
@@ -42,7 +45,7 @@ class _FileTexture:
 
 
 class MaterialWriter:
-    """Makes the `entries` for all materials, with their `ids`, their `uv_mappings` and the `root_textures` of 0.3."""
+    """Makes the `entries` for all materials, with their `ids` and the `root_textures` of 0.3."""
 
     def __init__(self, materials: list[Material], output: Output, options: G3dWriteOptions) -> None:
         self.options = options
@@ -51,20 +54,38 @@ class MaterialWriter:
         self.images = ImageWriter(output, DEMANDS, options.textures)
         names = unique_names([material.name for material in materials], fallback="material")
         self.ids = dict(zip(materials, names, strict=True))
-        self.uv_mappings: dict[Material, list[list[int]]] = {}  # the positions of the textures that use each UV set
+        self.texture_positions: dict[Material, dict[str, int]] = {}  # by role, as a uvMapping counts them
+        self.usual_mappings: dict[Material, list[list[int]]] = {}
+        self.old_mappings = {material: uv_sets.remembered_mappings(material) for material in materials}
         self.root_textures: list[Values] = []
         self.root_texture_positions: dict[tuple[str, str], int] = {}  # by the id that was wanted, and the file name
         self.root_texture_ids = UniqueNames()
 
-        unsupported = ["metallic", "unlit"]
-        if not self.draft:
+        unsupported = ["unlit"]
+        if self.draft:
+            unsupported += ["metallic"]
+        else:
             unsupported += ["additive", "alpha_cutoff"]
         warn_of_material_losses(materials, "G3D", [*KIND_BY_ROLE, Role.OPACITY], unsupported, self.report)
         self.entries = [self._entry(material) for material in materials]
 
+    def uv_mapping(self, material: Material, part_id: str | None, node_id: str) -> list[list[int]]:
+        """The positions of the textures that use each UV set. `part_id` is the one that the part had in its file."""
+        by_node = self.old_mappings[material].get(part_id) if part_id is not None else None
+        if not by_node:
+            return self.usual_mappings[material]
+        any_mapping = next(iter(by_node.values()))
+        return self._by_position(material, by_node.get(node_id, any_mapping))
+
+    def _by_position(self, material: Material, mapping: uv_sets.Mapping) -> list[list[int]]:
+        positions = self.texture_positions[material]
+        return [list(dict.fromkeys(positions[role] for role in row if role in positions)) for row in mapping]
+
     def _entry(self, material: Material) -> Values:
+        self.texture_positions[material] = {}
         attributes = {name: attribute_value(material, name, keyed={}) for name in ATTRIBUTES.values()}
-        if not material.specular > 0:
+        attributes |= self._lighting(material)
+        if not attributes["specularColor"][:3].any() and Role.SPECULAR_COLOR not in material.textures:
             del attributes["specularColor"]
         if not any(material.emission) and Role.EMISSION not in material.textures:
             del attributes["emissiveColor"]
@@ -75,7 +96,32 @@ class MaterialWriter:
         members = (
             self._draft_members(material, attributes) if self.draft else self._engine_members(material, attributes)
         )
+        self._map_uvs(material)
         return {"id": self.ids[material], **members}
+
+    def _lighting(self, material: Material) -> Values:
+        """The file's own numbers while the material is unedited; else, for 0.1, those that look the same in libGDX."""
+        diffuse = remembered_number(material, "diffuse")
+        specular = remembered_number(material, "specular")
+        shininess = remembered_number(material, "shininess")
+        if not self.draft:
+            if diffuse is None:
+                diffuse = shading.diffuse_color(material)
+            if specular is None:
+                specular = shading.specular_color(material)
+            elif shininess and Role.SPECULAR_COLOR not in material.textures and shading.is_veiled(specular, shininess):
+                self.report.warn("Materials kept their file's highlight, a white veil in libGDX", material.name)
+            if material.metallic > 0:
+                self.report.warn("libGDX reflects nothing, so metallic materials got only a highlight", material.name)
+
+        attributes: Values = {}
+        if diffuse is not None:
+            attributes["diffuseColor"] = _color(material, "diffuseColor", diffuse)
+        if specular is not None:
+            attributes["specularColor"] = _color(material, "specularColor", specular)
+        if shininess is not None:
+            attributes["shininess"] = np.float32(shininess)
+        return attributes
 
     def _engine_members(self, material: Material, attributes: Values) -> Values:
         """The members of a material in 0.1, from its attributes in 0.3."""
@@ -93,7 +139,7 @@ class MaterialWriter:
             self.report.warn("G3D 0.1 has no further material settings or properties, so they were left out", name)
         for position, file_texture in enumerate(self._file_textures(material)):
             members.setdefault("textures", []).append(self._engine_texture(file_texture))
-            self._map_uv(material, position, file_texture.texture)
+            self.texture_positions[material][file_texture.role] = position
         return members
 
     def _engine_texture(self, file_texture: _FileTexture) -> Values:
@@ -123,7 +169,7 @@ class MaterialWriter:
             position = self._root_texture_position(file_texture)
             if file_texture.kind in TEXTURE_TYPES:
                 members[TEXTURE_TYPES[file_texture.kind].draft_name] = self.root_textures[position]["id"]
-                self._map_uv(material, position, file_texture.texture)
+                self.texture_positions[material][file_texture.role] = position
 
         taken_names = {"id", *(name.lower() for name in members)}
         for name, value in material.properties.items():
@@ -141,36 +187,37 @@ class MaterialWriter:
         return self.root_texture_positions[key]
 
     def _file_textures(self, material: Material) -> list[_FileTexture]:
-        """The textures to write. Those that are only kept come first, since the last of a type wins."""
+        """The textures to write, in their file's order and then the new ones, since the last of a type wins."""
         stored_ids = material.extras.get("g3d", {}).get("texture_ids", {})
         textures = dict(material.textures)
         if Role.OPACITY in textures and material.blended:
             textures.setdefault(Role.BASE_COLOR, textures[Role.OPACITY])
 
         file_textures = []
-        for role in sorted(textures, key=lambda role: role in KIND_BY_ROLE):
+        new_roles = sorted((role for role in textures if role not in stored_ids), key=lambda role: role in KIND_BY_ROLE)
+        for role in [*(role for role in stored_ids if role in textures), *new_roles]:
             texture = textures[role]
             kind = _texture_kind(role)
             if not kind or (kind == "ROOT" and not self.draft):
                 continue
+            if kind in TEXTURE_TYPES and role not in KIND_BY_ROLE and TEXTURE_TYPES[kind].role not in textures:
+                continue  # the texture that hid this one is gone, and Blender shows neither
             if role == Role.BASE_COLOR:
-                filename = self.images.base_color(material)
+                edit = Edit(opaque=material.blended and not material.uses_image_alpha)
+                filename = self.images.base_color(material, edit)
             else:
                 filename = self.images.add(texture.image, role)
             if filename:
                 stem = filename.rpartition(".")[0] or filename
-                file_textures.append(_FileTexture(kind, stored_ids.get(role, stem), filename, texture))
+                file_textures.append(_FileTexture(role, kind, stored_ids.get(role, stem), filename, texture))
         return file_textures
 
-    def _map_uv(self, material: Material, position: int, texture: Texture) -> None:
-        """Note in the material's uvMapping which UV set the texture at this position uses."""
-        mapping = self.uv_mappings.setdefault(material, [])
-        uv_set = max(texture.uv_set, 0)
-        while len(mapping) <= uv_set:
-            mapping.append([])
-        if position not in mapping[uv_set]:
-            mapping[uv_set].append(position)
-        if texture.uv_set:
+    def _map_uvs(self, material: Material) -> None:
+        first_set = 0 if self.draft else uv_sets.leading_set(material)
+        mapping = uv_sets.mapping_of(material, self.texture_positions[material], first_set=first_set)
+        self.usual_mappings[material] = self._by_position(material, mapping)
+        on_later_sets = any(role in uv_sets.DRAWN_ROLES for row in mapping[1:] for role in row)
+        if on_later_sets or any(texture.uv_set == SPHERE_MAP for texture in material.textures.values()):
             self.report.warn("libGDX's default shader looks up every texture with the first UV set", material.name)
 
 

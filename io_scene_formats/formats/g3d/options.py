@@ -45,13 +45,13 @@ class G3dWriteOptions(EngineWriteOptions):
     tangents: bool = option(
         default=False,
         label="Tangents",
-        help="Write tangents and binormals, for normal mapping",
+        help="Write tangents and binormals, for normal mapping. A mesh whose file had them gets them anyway",
         group="Geometry",
     )
     vertex_colors: bool = option(
         default=True,
         label="Vertex Colors",
-        help="Write the meshes' colours",
+        help="Write the meshes' colours where their materials show them",
         group="Geometry",
     )
     packed_colors: bool = option(
@@ -95,5 +95,6 @@ class G3dWriteOptions(EngineWriteOptions):
             uv_sets=8,
             vertex_colors=self.vertex_colors,
             two_sided=draft,
+            alpha_cutoff=draft,
             textures=("base_color", "opacity", "normal", "emission", "specular_color"),
         )

@@ -11,16 +11,18 @@ import numpy as np
 from ...geometry import meshes, transforms
 from ...geometry.palettes import tidy_weights
 from ...model.material import Material
-from ...model.mesh import Mesh, Part
+from ...model.mesh import TRIANGLES, Mesh, Part
 from ...model.messages import shortened
 from ...model.scene import Node, Scene, Skin
 from ...model.types import Array
 from ..source import Source
 from .material_reader import MaterialReader
+from .part_ids import with_part_ids
 from .transform import read_transforms
 from .tree import Member
 from .types import Json
-from .vertices import MeshPart
+from .uv_sets import Mapping, remember_mappings
+from .vertices import MeshPart, had_tangents
 
 # What a mesh is built from: the id of each mesh part, with the slot of its material.
 Recipe = tuple[tuple[str, int], ...]
@@ -41,6 +43,7 @@ class PartReader:
         self.materials = materials
         self.node_index_by_id = node_index_by_id
         self.rigid_meshes: dict[Recipe, Mesh] = {}  # so that nodes that draw the same share a mesh
+        self.drawn_ids: set[str] = set()  # of the mesh parts that some node names
 
     def add_meshes(self, node_entries: list[Member]) -> None:
         """Give each node what it draws. A node whose parts repeat those of an earlier one is only copied from it."""
@@ -54,6 +57,35 @@ class PartReader:
                     node.materials = first.materials.copy()
                     continue
             self._add_parts(index, node_entries[index].get("parts").items())
+        if self.materials.on_later_sets:
+            self._keep_uv_mappings(node_entries)
+
+    def _keep_uv_mappings(self, node_entries: list[Member]) -> None:
+        mappings: dict[Material, dict[str, dict[str, Mapping]]] = {}
+        for entry, node in zip(node_entries, self.scene.nodes, strict=False):  # the scene may have gained nodes
+            for part in entry.get("parts").items():
+                material = self.materials.by_id.get(part.get("materialid").string())
+                if material in self.materials.on_later_sets:
+                    by_node = mappings.setdefault(material, {}).setdefault(part.require_string("meshpartid"), {})
+                    by_node[node.name] = self.materials.read_mapping(material, part.get("uvMapping"))
+        for material, by_part in mappings.items():
+            remember_mappings(material, by_part)
+            spelled_out = {str(mapping) for by_node in by_part.values() for mapping in by_node.values() if any(mapping)}
+            if len(spelled_out) > 1:
+                self.source.report.warn("Parts differ in a material's UV sets, and all show the first's", material.name)
+
+    def show_all_meshes(self) -> None:
+        """For a file without nodes: add one for each mesh, without materials."""
+        ids_by_pool: dict[Mesh, list[str]] = {}
+        for part_id, mesh_part in self.mesh_parts.items():
+            if len(mesh_part.indices):
+                ids_by_pool.setdefault(mesh_part.pool, []).append(part_id)
+        for pool, part_ids in ids_by_pool.items():
+            name = pool.name or part_ids[0]
+            recipe = tuple((part_id, slot) for slot, part_id in enumerate(part_ids))
+            self.scene.add(Node(name, mesh=self._rigid_mesh(recipe, name)))
+            self.drawn_ids.update(part_ids)
+            self.source.report.warn("The file has no nodes, so each of its meshes was given one", name)
 
     def _add_parts(self, index: int, parts: list[Member]) -> None:
         """Rigid parts follow the node and skinned ones do not, so a node with both kinds gets a child."""
@@ -62,7 +94,7 @@ class PartReader:
         if rigid_parts:
             self._add_rigid_mesh(node, rigid_parts)
         if rigid_parts and skinned_parts:
-            child = Node(f"{node.name}_skin", index)
+            child = Node(f"{node.name}_skin", index, extras={"g3d": {"host": node.name}})
             self.scene.add(child)
             self._add_skinned_mesh(child, skinned_parts)
         elif skinned_parts:
@@ -86,14 +118,18 @@ class PartReader:
         mesh_part_id = part.require_string("meshpartid")
         if mesh_part_id not in self.mesh_parts:
             raise part.get("meshpartid").error(f'there is no mesh part "{shortened(mesh_part_id)}"')
+        self.drawn_ids.add(mesh_part_id)
         return self.mesh_parts[mesh_part_id]
 
     def _add_rigid_mesh(self, node: Node, parts: list[Member]) -> None:
         recipe = self._assign_materials(node, parts)
+        node.mesh = self._rigid_mesh(recipe, node.name)
+
+    def _rigid_mesh(self, recipe: Recipe, node_name: str) -> Mesh:
         if recipe not in self.rigid_meshes:
-            mesh = meshes.joined(self._pieces(recipe, node.name))
+            mesh = _joined(self._pieces(recipe, node_name), recipe)
             self.rigid_meshes[recipe] = replace(mesh, joints=None, weights=None)
-        node.mesh = self.rigid_meshes[recipe]
+        return self.rigid_meshes[recipe]
 
     def _add_skinned_mesh(self, node: Node, parts: list[Member]) -> None:
         """Each part has its own list of bones, so its vertices are renumbered for the one list of the skin."""
@@ -112,18 +148,29 @@ class PartReader:
             self.source.report.warn(
                 "Vertices without weight, which libGDX does not draw, follow their node", node.name, unweighted_count
             )
-        node.mesh = meshes.joined(pieces)
+        node.mesh = _joined(pieces, recipe)
         node.skin = skin.finish()
 
     def _assign_materials(self, node: Node, parts: list[Member]) -> Recipe:
-        """Give the node a slot for each material that its parts use, and return the recipe for its mesh."""
+        """Give the node a slot for each material that its parts use, and return the recipe for its mesh.
+
+        Only a slot keeps parts of lines or points apart, so where two share a material the second gets a further one.
+        """
+        node.materials = []
         slot_by_material: dict[Material | None, int] = {}
+        loose_slots: set[tuple[int, int]] = set()  # pairs of a kind and a slot
         recipe = []
         for part in parts:
             material = self._use_material(part)
-            slot = slot_by_material.setdefault(material, len(slot_by_material))
+            kind = self._mesh_part(part).indices.shape[1]
+            slot = slot_by_material.get(material)
+            if slot is None or (kind, slot) in loose_slots:
+                slot = len(node.materials)
+                node.materials.append(material)
+                slot_by_material.setdefault(material, slot)
+            if kind != TRIANGLES:
+                loose_slots.add((kind, slot))
             recipe.append((part.require_string("meshpartid"), slot))
-        node.materials = list(slot_by_material)
         return tuple(recipe)
 
     def _use_material(self, part: Member) -> Material | None:
@@ -161,6 +208,13 @@ class PartReader:
                 raise bone.error("the bind transform has no inverse")
             binds[self.node_index_by_id[node_id]] = matrix
         return binds
+
+
+def _joined(pieces: list[Mesh], recipe: Recipe) -> Mesh:
+    """One mesh, which remembers the ids of its parts and whether any had tangents."""
+    extras = max(pieces, key=lambda piece: len(had_tangents(piece))).extras
+    mesh = replace(meshes.joined(pieces), extras=extras)
+    return with_part_ids(mesh, [part_id for part_id, _ in recipe])
 
 
 class _SkinBuilder:
@@ -203,9 +257,14 @@ def _signatures(node_entries: list[Member]) -> list[Hashable | None]:
 
 def _signature(parts: Json) -> Hashable | None:
     """Equal for lists of node parts that draw the same; None if they have bones or are not well-formed."""
-    try:
-        signature = tuple([(name, value) for part in parts for name, value in part.items() if name != "uvMapping"])
-        hash(signature)  # fails on a list, such as that of the bones
-    except (TypeError, AttributeError):
+    if not isinstance(parts, list | tuple):
         return None
-    return signature
+    signature = []
+    for part in parts:
+        if not isinstance(part, dict):
+            return None
+        for name, value in part.items():
+            if type(value) is not str and name != "uvMapping":  # such as the bones
+                return None
+        signature.append(repr(part))
+    return tuple(signature)

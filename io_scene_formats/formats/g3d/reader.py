@@ -15,13 +15,14 @@ from ...model.animation import Clip, NodeTrack
 from ...model.material import Material
 from ...model.scene import ROOT, Node, Scene
 from ..source import Source
-from . import tracks, tree, vertices
+from . import clip_rules, parents, tracks, tree, vertices
 from .material_reader import MaterialReader
 from .material_track_reader import add_material_tracks
 from .options import G3dReadOptions
 from .part_reader import PartReader
 from .transform import Transforms, read_transforms
 from .tree import Document, Member
+from .unused_parts import keep_unused_parts
 from .vertices import MeshPart
 
 # A file's meshes may grow to this many times its size before they count towards the limit on unpacked size.
@@ -35,6 +36,7 @@ class Contents:
     scene: Scene
     materials: dict[str, Material]
     mesh_parts: dict[str, MeshPart]
+    unused_parts: dict[str, MeshPart]  # those that no node of the scene draws
 
 
 @dataclass(frozen=True)
@@ -42,14 +44,22 @@ class _FileNodes:
     """What the file says of its nodes, in the order of the scene's nodes."""
 
     entries: list[Member]
+    ids: list[str]
     index_by_id: dict[str, int]
     rest_pose: Transforms
 
 
 def read(source: Source, options: G3dReadOptions) -> Scene:
     document = tree.parse(source)
-    scene = read_contents(document, options).scene
+    contents = read_contents(document, options)
+    scene = contents.scene
+    clip_rules.remove_twins(scene)
     adapt.restore_mirrored(scene)
+    parents.note_places(scene)
+    if contents.unused_parts:
+        keep_unused_parts(scene, contents.unused_parts, source)
+    for part_id in contents.unused_parts:
+        source.report.warn("Mesh parts that no node draws do not show, and only G3D exports keep them", part_id)
     return scene
 
 
@@ -65,11 +75,18 @@ def read_contents(document: Document, options: G3dReadOptions) -> Contents:
 
     part_reader = PartReader(root.source, scene, mesh_parts, materials, nodes.index_by_id)
     part_reader.add_meshes(nodes.entries)
+    if not scene.nodes:
+        part_reader.show_all_meshes()
     _mark_joints(scene)
 
     scene.clips = _read_clips(root, nodes, materials.by_id)
     scene.spare_materials = _unused_materials(scene, materials.by_id)
-    return Contents(scene, materials.by_id, mesh_parts)
+    unused_parts = {
+        part_id: mesh_part
+        for part_id, mesh_part in mesh_parts.items()
+        if part_id not in part_reader.drawn_ids and len(mesh_part.indices)
+    }
+    return Contents(scene, materials.by_id, mesh_parts, unused_parts)
 
 
 def _empty_scene(document: Document) -> Scene:
@@ -105,7 +122,7 @@ def _add_nodes(scene: Scene, root: Member) -> _FileNodes:
     index_by_id: dict[str, int] = {}
     for index, node in enumerate(scene.nodes):
         index_by_id.setdefault(node.name, index)
-    return _FileNodes(entries, index_by_id, rest_pose)
+    return _FileNodes(entries, [node.name for node in scene.nodes], index_by_id, rest_pose)
 
 
 def _add_hierarchy(scene: Scene, root: Member) -> list[Member]:
@@ -162,8 +179,9 @@ def _read_clip(animation: Member, nodes: _FileNodes, materials: dict[str, Materi
         return None
 
     name = animation.require("id").string()
-    clip = Clip(name, extras={"g3d": {}})  # the writer tells by these extras that the keys came from libGDX
+    clip = Clip(name, extras={"g3d": {}})
     clip.nodes = _read_node_tracks(node_track_entries, nodes, name)
+    tracks.remember_wide_turns(clip, nodes.ids)
     for entry in material_track_entries:
         add_material_tracks(clip, entry, materials)
     clip.duration = max(clip.duration, clip.last_key())

@@ -22,6 +22,8 @@ SPLIT_NAMES = {"translation": "translation", "rotation": "rotation", "scale": "s
 MILLISECONDS_PER_SECOND = 1000
 # Between close keys libGDX mixes quaternions without normalising, which shrinks the model unless they are this close.
 WIDEST_TURN = np.radians(10)
+JUMP_LENGTH = 0.5  # milliseconds
+FINGERPRINT_TOLERANCE = 2e-3
 REST_TOLERANCE = 1e-6  # relative to the largest component
 
 
@@ -54,7 +56,18 @@ def read_track(track: Member, node: int, rest: Transform) -> NodeTrack | None:
 def _curve(keys: Keys, rest_value: Array, *, rotation: bool) -> Curve:
     if len(keys.times) == 0:
         return curves.from_keys([0], [rest_value], rotation=rotation)
-    return curves.from_keys(keys.times / MILLISECONDS_PER_SECOND, keys.values, rotation=rotation)
+    curve = curves.from_keys(keys.times / MILLISECONDS_PER_SECOND, keys.values, rotation=rotation)
+    if len(curve.times) < len(keys.times):
+        curve = curves.from_keys(_jumps_apart(keys) / MILLISECONDS_PER_SECOND, keys.values, rotation=rotation)
+    return curve
+
+
+def _jumps_apart(keys: Keys) -> Array:
+    """The key times. Two different keys at one time are a jump, so the one that is moved towards comes just before."""
+    steps = np.diff(keys.times)
+    has_room = np.insert(steps[:-1] > 2 * JUMP_LENGTH, 0, values=False)
+    starts_jump = has_room & (steps == 0) & np.diff(keys.values, axis=0).any(axis=1)
+    return keys.times - JUMP_LENGTH * np.append(starts_jump, values=False)
 
 
 def stored_keys(track: Member, rest: Transform) -> dict[str, Keys]:
@@ -117,7 +130,35 @@ def _times(keys: list[Member]) -> Array:
     return np.array(times, float)
 
 
-def write_keys(track: NodeTrack, rest: dict[str, Vector], clip: Clip, *, marks_end: bool) -> list[Table]:
+def remember_wide_turns(clip: Clip, node_ids: list[str]) -> None:
+    """Keys from libGDX already play as they were meant to, so the writer adds none while they are unedited."""
+    turning = [track for track in clip.nodes if len(track.rotation.times) > 1]
+    if turning:
+        fingerprints = _fingerprints([track.rotation for track in turning]).tolist()
+        pairs = zip(turning, fingerprints, strict=True)
+        clip.extras["g3d"]["wide_turns"] = {node_ids[track.node]: sums for track, sums in pairs if sums[0]}
+
+
+def _fingerprints(rotations: list[Curve]) -> Array:
+    """For each curve, how far its steps exceed WIDEST_TURN in all, and the same weighted by their times."""
+    times = np.concatenate([curve.times for curve in rotations])
+    values = np.concatenate([curve.values for curve in rotations])
+    first_keys = np.cumsum([0, *(len(curve.times) for curve in rotations[:-1])])
+    cosines = np.abs(transforms.dots(values, np.roll(values, 1, axis=0)))
+    excess = np.maximum(2 * np.arccos(np.minimum(cosines, 1)) - WIDEST_TURN, 0)
+    excess[first_keys] = 0  # no step leads to them
+    return np.add.reduceat(np.column_stack([excess, excess * times]), first_keys)
+
+
+def _rotation_times(curve: Curve, clip: Clip, node_id: str) -> Array:
+    """The curve's times, with more where it turns far, unless its wide steps are still those of its file."""
+    old_sums = clip.extras.get("g3d", {}).get("wide_turns", {}).get(node_id)
+    if old_sums is not None and np.abs(_fingerprints([curve])[0] - old_sums).max() < FINGERPRINT_TOLERANCE:
+        return curve.times
+    return curves.subdivided(curve, widest=WIDEST_TURN) if len(curve.times) > 1 else curve.times
+
+
+def write_keys(track: NodeTrack, node_id: str, rest: dict[str, Vector], clip: Clip, *, marks_end: bool) -> list[Table]:
     """libGDX extrapolates outside a channel's keys, so each channel that changes gets a key at both ends.
 
     A clip lasts until its last key, so with `marks_end` the track gets one there even if nothing changes.
@@ -126,9 +167,7 @@ def write_keys(track: NodeTrack, rest: dict[str, Vector], clip: Clip, *, marks_e
     channels = {}
     for channel, curve in zip(CHANNEL_SIZES, track.curves, strict=True):
         is_rotation = channel == "rotation"
-        times = curve.times
-        if is_rotation and "g3d" not in clip.extras:  # keys that came from libGDX already play as they were meant to
-            times = curves.subdivided(curve, widest=WIDEST_TURN)
+        times = _rotation_times(curve, clip, node_id) if is_rotation else curve.times
         if len(times) > 1 or (marks_end and channel == "translation"):
             times = curves.spanning(times, clip.duration)
         elif _starts_at_rest(curve, np.array(rest[channel]), rotation=is_rotation):

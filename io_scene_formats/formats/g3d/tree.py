@@ -31,6 +31,7 @@ class Document:
     version: tuple[int, int]
     binary: bool
     standard_ubjson: bool
+    foreign_sizes: bool = False  # the binary has lengths with the marker `U`
 
 
 def parse(source: Source) -> Document:
@@ -48,8 +49,9 @@ def parse(source: Source) -> Document:
 
 
 def _parse_binary(source: Source, *, standard: bool) -> Document:
-    root = Member(ubjson_reader.parse(source, standard=standard), source)
-    return Document(root, _version(root), binary=True, standard_ubjson=standard)
+    parser = ubjson_reader.Parser(source, standard=standard)
+    root = Member(parser.parse(), source)
+    return Document(root, _version(root), binary=True, standard_ubjson=standard, foreign_sizes=parser.foreign_sizes)
 
 
 def _version(root: Member) -> tuple[int, int]:
@@ -136,6 +138,8 @@ class Member:
         if not self.present:
             return []
         if not self.is_array:
+            if self.value in ("", {}):  # libGDX only looks for children, and these have none
+                return []
             raise self.error("this must be an array")
         values = self.value
         if Table in map(type, values):

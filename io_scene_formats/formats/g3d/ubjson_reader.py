@@ -43,22 +43,20 @@ MOST_CONSTANTS = 255  # in a typed container; they take no bytes, so nothing els
 Filler = Iterator["Filler"]
 
 
-def parse(source: Source, *, standard: bool) -> Json:
-    """The tree. Long arrays of one type of number become numpy arrays, which keeps the bits of packed colours.
+class Parser(ByteReader):
+    """Long arrays of one type of number become numpy arrays, which keeps the bits of packed colours.
 
     Runs of like keyframes become tables.
     """
-    return _Parser(source, STANDARD_NUMBERS if standard else LIBGDX_NUMBERS).parse()
 
-
-class _Parser(ByteReader):
-    def __init__(self, source: Source, number_codes: dict[str, str]) -> None:
+    def __init__(self, source: Source, *, standard: bool) -> None:
         super().__init__(source, ">")
-        self.number_codes = number_codes
+        self.number_codes = STANDARD_NUMBERS if standard else LIBGDX_NUMBERS
+        self.foreign_sizes = False  # whether a length had the marker `U`, which libGDX does not take for one
         # For each marker, the rest of an array that holds only such numbers.
         self.number_runs = {
             marker: re.compile(b"(?:%b.{%d})++]" % (marker.encode(), np.dtype(code).itemsize), re.DOTALL)
-            for marker, code in number_codes.items()
+            for marker, code in self.number_codes.items()
         }
         self.new_filler: Filler | None = None  # set when the value just read is a container, which is still empty
         self.keys_by_bytes: dict[bytes, str] = {}
@@ -289,6 +287,8 @@ class _Parser(ByteReader):
         marker = self.marker()
         if marker not in SIZES:
             raise self.error(f"expected a size, not the marker {marker!r}", self.offset - 1)
+        if marker == "U":
+            self.foreign_sizes = True
         return self.unpack(SIZES[marker])[0]
 
     def accept(self, marker: bytes) -> bool:

@@ -19,6 +19,7 @@ from .types import Vector
 SIZES = {"POSITION": 3, "NORMAL": 3, "COLOR": 4, "COLORPACKED": 1, "TANGENT": 3, "BINORMAL": 3}
 NUMBERED = ("TEXCOORD", "BLENDWEIGHT")  # matched by prefix
 NUMBERED_SIZE = 2
+TANGENT_NAMES = ("TANGENT", "BINORMAL")
 LARGEST_DRAFT_SIZE = 256
 # How the floats' bit patterns are read for each type, and what normalising divides by.
 STORAGE = {
@@ -112,8 +113,8 @@ def read_pool(mesh: Member, *, flip_v: bool) -> Mesh:
     streams = _decoded_by_usage(attributes, blocks)
     if "POSITION" not in streams and mesh.get("parts").items():
         raise mesh.error("a mesh with parts needs a POSITION attribute")
-    if "GENERIC" in streams or len(streams.get("COLOR", ())) > 1:
-        mesh.source.report.warn("Vertex attributes of unknown use, and colour sets after the first, were left out")
+    if "GENERIC" in streams or any(len(streams.get(usage, ())) > 1 for usage in ("POSITION", "NORMAL", "COLOR")):
+        mesh.source.report.warn("Vertex attributes of unknown use, and repeated ones other than UVs, were left out")
 
     # Without positions nothing draws the pool, so any block will do to give the number of vertices.
     positions = streams["POSITION"][0] if "POSITION" in streams else blocks[0]
@@ -130,7 +131,15 @@ def read_pool(mesh: Member, *, flip_v: bool) -> Mesh:
         pairs = np.hstack([_whole_groups(block, 2) for block in streams["BLENDWEIGHT"]])
         pool.joints = pairs[:, ::2].astype(np.int32)
         pool.weights = pairs[:, 1::2]
+    tangent_names = [name for name in TANGENT_NAMES if name in streams]
+    if tangent_names:
+        pool.extras = {"g3d": {"tangents": tangent_names}}
     return pool
+
+
+def had_tangents(mesh: Mesh) -> list[str]:
+    """Which of TANGENT and BINORMAL the mesh had in its file. They follow from the UVs, so only that is kept."""
+    return mesh.extras.get("g3d", {}).get("tangents", [])
 
 
 def _split_vertices(vertices: Member, attributes: list[Attribute]) -> list[Array]:
@@ -239,8 +248,11 @@ def _streams(mesh: Mesh, options: G3dWriteOptions) -> dict[str, Array]:
             streams["COLOR"] = colors
     if "tangent" in mesh.attributes and mesh.normals is not None:
         tangents, signs = np.split(mesh.attributes["tangent"], [3], axis=1)
-        streams["TANGENT"] = tangents
-        streams["BINORMAL"] = np.cross(mesh.normals, tangents) * signs
+        wanted = TANGENT_NAMES if options.tangents else had_tangents(mesh)
+        if "TANGENT" in wanted:
+            streams["TANGENT"] = tangents
+        if "BINORMAL" in wanted:
+            streams["BINORMAL"] = np.cross(mesh.normals, tangents) * signs
     for number, uvs in enumerate(mesh.uvs):
         streams[f"TEXCOORD{number}"] = meshes.flipped_v(uvs) if options.flip_v else uvs
     if mesh.joints is not None and mesh.weights is not None:

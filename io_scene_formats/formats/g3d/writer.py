@@ -1,53 +1,86 @@
 """From the scene model to a G3D data tree that meets libGDX's limits."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from ...geometry import adapt, hierarchy, meshes, palettes, pose, transforms
+from ...geometry import adapt, hierarchy, meshes, pose, transforms
 from ...geometry.names import UniqueNames, unique_names
-from ...geometry.split import split_mesh
-from ...geometry.tangents import with_tangents
 from ...geometry.uvs import bake_uv_transforms
 from ...model.animation import Clip
-from ...model.material import Material
-from ...model.mesh import Mesh, Part
+from ...model.material import Material, Role
+from ...model.mesh import Mesh
 from ...model.messages import Report
-from ...model.scene import Node, Scene, Skin
+from ...model.scene import ROOT, Node, Scene, Skin
 from ...model.types import Array, Values
 from ..output import Chunks, Output
-from . import encoding, tracks, vertices
+from . import clip_rules, encoding, overlap, parents, tracks, uv_sets
+from .material_fitting import fit_materials
 from .material_track_writer import write_material_tracks
 from .material_writer import MaterialWriter
+from .mesh_writer import MeshWriter, WrittenPart
 from .options import G3dWriteOptions
 from .transform import DEFAULTS, transform_members
+from .unused_parts import unused_meshes
 
 
 def write(scene: Scene, output: Output, options: G3dWriteOptions) -> Chunks:
-    if options.version == "0.3":
-        output.report.warn("libGDX refuses version 0.3, which is only a draft")
-        bake_uv_transforms(scene, output.report, names_sets=True)
+    report = output.report
     adapt.bind_loose_vertices(scene)
-    _make_binds_storable(scene)
-    adapt.remove_shear(scene)
-    adapt.rewind_mirrored(scene)
-    _warn_of_hidden_vertex_colors(scene, output.report)
+    adapt.limit_skins(scene, weights=options.max_weights, joints=options.max_bones, report=report)
+    clip_rules.still_idle_tracks(scene, report)
+    clip_rules.wind_flipped_meshes_both_ways(scene, report)
+
+    fit_materials(scene, options, report)
+    if options.version == "0.3":
+        report.warn("libGDX refuses version 0.3, which is only a draft")
+        bake_uv_transforms(scene, report, names_sets=True)
+    else:
+        uv_sets.put_leading_sets_first(scene)
+        overlap.draw_inner_faces_first(scene, report)
+    _hide_unshown_vertex_colors(scene, report)
     _supply_materials(scene)
-    root = _TreeWriter(scene, output, options).root()
+
+    hosts = parents.restore_parents(scene)
+    _make_binds_storable(scene)
+    adapt.remove_shear(scene, only=set(range(len(scene.nodes))).difference(hosts))
+    adapt.rewind_mirrored(scene)
+
+    root = _TreeWriter(scene, hosts, output, options).root()
     return encoding.as_text(root) if output.path.suffix.lower() == ".g3dj" else encoding.as_binary(root)
 
 
-def _warn_of_hidden_vertex_colors(scene: Scene, report: Report) -> None:
+def _hide_unshown_vertex_colors(scene: Scene, report: Report) -> None:
+    """libGDX multiplies in any colours, so they become white, or go, where the material does not show them."""
+
+    @cache  # so that shared meshes stay shared
+    def whitened(mesh: Mesh, shown_by_part: tuple[bool, ...]) -> Mesh:
+        assert mesh.colors is not None
+        if (mesh.colors != 1).any():
+            report.warn("Vertex colours that the material does not show were left out", mesh.name)
+        if not any(shown_by_part):
+            return replace(mesh, colors=None)
+        apart, sizes = meshes.parts_apart(mesh, mesh.parts)
+        assert apart.colors is not None
+        is_shown = np.repeat(shown_by_part, sizes)[:, None]
+        return replace(apart, colors=np.where(is_shown, apart.colors, np.float32(1)))
+
     for node in scene.nodes:
         if node.mesh is None or node.mesh.colors is None:
             continue
-        if any(material and not material.vertex_colors for material in node.materials):
-            report.warn("libGDX will multiply in vertex colours that the material does not show", node.name)
+        materials = [node.material(part.slot) for part in node.mesh.parts]
+        shown_by_part = tuple(material is None or material.vertex_colors for material in materials)
+        if not all(shown_by_part):
+            node.mesh = whitened(node.mesh, shown_by_part)
 
 
 def _supply_materials(scene: Scene) -> None:
     """Every part needs a material, and a textured one needs UVs."""
-    default = Material("default")
+    names = UniqueNames()
+    for material in scene.materials():
+        names.claim(material.name)
+    default = Material(names.claim("default"))  # so that it takes no id from one of the scene's
     meshes_with_uvs: dict[Mesh, Mesh] = {}
     for node in scene.nodes:
         if node.mesh is None:
@@ -92,25 +125,30 @@ def _make_binds_storable(scene: Scene) -> None:
 
 
 class _TreeWriter:
-    def __init__(self, scene: Scene, output: Output, options: G3dWriteOptions) -> None:
+    def __init__(self, scene: Scene, hosts: dict[int, int], output: Output, options: G3dWriteOptions) -> None:
+        """`hosts` has the nodes that get no entry, each with the node that draws its parts."""
         self.scene = scene
-        self.options = options
+        self.hosts = hosts
         self.report = output.report
         self.draft = options.version == "0.3"
         self.materials = MaterialWriter(scene.materials(), output, options)
-        self.node_ids = unique_names([node.name for node in scene.nodes], fallback="node")
+        indices = [index for index in range(len(scene.nodes)) if index not in hosts]
+        names = unique_names([scene.nodes[index].name for index in indices], fallback="node")
+        self.node_ids = dict(zip(indices, names, strict=True))
         self.rest_pose = transform_members(hierarchy.local_matrices(scene))
-        self.mesh_entries: list[Values] = []
-        self.part_ids = UniqueNames()
-        self.parts_by_mesh: dict[tuple[Mesh, bool], dict[str, Part]] = {}  # by a mesh and whether it is skinned
+        self.unused_meshes = unused_meshes(scene, self.report)
+        self.meshes = MeshWriter([*scene.meshes(), *self.unused_meshes], options, self.report)
+        self.parts_by_mesh: dict[tuple[Mesh, bool], list[WrittenPart]] = {}  # by a mesh and whether it is skinned
 
     def root(self) -> Values:
         top_nodes = self.node_tree()  # this adds the meshes too
+        for mesh in self.unused_meshes:
+            self.meshes.add(mesh, skinned=False)
         minor_version = 3 if self.draft else 1
         root: Values = {"version": np.array([0, minor_version])}
         if not self.draft:
             root["id"] = self.scene.extras.get("g3d", {}).get("id", "")
-        root["meshes"] = self.mesh_entries
+        root["meshes"] = self.meshes.entries
         if self.draft:
             root["textures"] = self.materials.root_textures
         root["materials"] = self.materials.entries
@@ -123,76 +161,64 @@ class _TreeWriter:
 
     def node_tree(self) -> list[Values]:
         """The entries of the nodes without a parent, with all others inside them."""
-        entries = [self.node(index, node) for index, node in enumerate(self.scene.nodes)]
-        *children_by_node, top_indices = hierarchy.children_of(self.scene)
-        for entry, children in zip(entries, children_by_node, strict=True):
-            if children:
-                entry["children"] = [entries[child] for child in children]
-        return [entries[index] for index in top_indices]
+        entries = {index: self.node(index, self.scene.nodes[index]) for index in self.node_ids}
+        for index, host in self.hosts.items():
+            parts = self.node_parts(self.scene.nodes[index], self.node_ids.get(host, ""))
+            if parts:
+                entries[host].setdefault("parts", []).extend(parts)
+        top_entries = []
+        for index, entry in entries.items():
+            parent = self.scene.nodes[index].parent
+            if parent == ROOT:
+                top_entries.append(entry)
+            else:
+                entries[parent].setdefault("children", []).append(entry)
+        return top_entries
 
     def node(self, index: int, node: Node) -> Values:
         entry: Values = {"id": self.node_ids[index]}
         for name, value in self.rest_pose[index].items():
             if value != DEFAULTS[name]:
                 entry[name] = value
-        if node.mesh is not None:
-            parts = self.node_parts(node, node.mesh)
-            if parts:
-                entry["parts"] = parts
+        parts = self.node_parts(node, entry["id"])
+        if parts:
+            entry["parts"] = parts
         return entry
 
-    def node_parts(self, node: Node, mesh: Mesh) -> list[Values]:
+    def node_parts(self, node: Node, node_id: str) -> list[Values]:
+        if node.mesh is None:
+            return []
         skinned = node.skin is not None
-        if (mesh, skinned) not in self.parts_by_mesh:
-            self.parts_by_mesh[mesh, skinned] = self.add_mesh(mesh, skinned=skinned)
+        if (node.mesh, skinned) not in self.parts_by_mesh:
+            mesh = node.mesh if skinned else replace(node.mesh, joints=None, weights=None)
+            uv_set = self.normal_map_uv_set(node)
+            self.parts_by_mesh[node.mesh, skinned] = self.meshes.add(mesh, skinned=skinned, tangent_uv_set=uv_set)
         bones = self.bones(node.skin) if node.skin else []
         entries = []
-        for part_id, part in self.parts_by_mesh[mesh, skinned].items():
+        for part in self.parts_by_mesh[node.mesh, skinned]:
             material = node.materials[part.slot]
             assert material
-            entry: Values = {"meshpartid": part_id, "materialid": self.materials.ids[material]}
+            entry: Values = {"meshpartid": part.id, "materialid": self.materials.ids[material]}
             if skinned and part.palette is not None:
                 entry["bones"] = [bones[slot] for slot in part.palette]
-            if material in self.materials.uv_mappings:
-                entry["uvMapping"] = self.materials.uv_mappings[material]
+            if material.textures:
+                mapping = self.materials.uv_mapping(material, part.old_id, node_id)
+                if mapping:
+                    entry["uvMapping"] = mapping
             entries.append(entry)
         return entries
+
+    def normal_map_uv_set(self, node: Node) -> int:
+        """The written UV set that the node's tangents have to follow."""
+        for material in node.materials:
+            if material and Role.NORMAL in material.textures:
+                first_set = 0 if self.draft else uv_sets.leading_set(material)
+                return len(uv_sets.mapping_of(material, [Role.NORMAL], first_set=first_set)) - 1
+        return 0
 
     def bones(self, skin: Skin) -> list[Values]:
         binds = transform_members(transforms.inverted(skin.inverse_binds))
         return [{"node": self.node_ids[joint], **bind} for joint, bind in zip(skin.joints, binds, strict=True)]
-
-    def add_mesh(self, mesh: Mesh, *, skinned: bool) -> dict[str, Part]:
-        """Add the mesh, in pieces if need be, and return its parts by id."""
-        mesh = self.prepared(mesh, skinned=skinned)
-        if not mesh.parts:
-            return {}
-        parts_by_id: dict[str, Part] = {}
-        for piece in split_mesh(mesh, most_vertices=self.options.max_vertices):
-            part_entries = []
-            for part in piece.parts:
-                part_id = self.part_ids.claim(f"{mesh.name}_part{len(parts_by_id) + 1}")
-                parts_by_id[part_id] = part
-                part_entries.append({"id": part_id, "type": vertices.PART_TYPES[part.kind], "indices": part.indices})
-            entry: Values = {} if self.draft else {"id": mesh.name}
-            entry |= vertices.write_pool(piece, self.options)
-            entry["parts"] = part_entries
-            self.mesh_entries.append(entry)
-        return parts_by_id
-
-    def prepared(self, mesh: Mesh, *, skinned: bool) -> Mesh:
-        """The mesh without empty parts, with the attributes to write, and within the limits on bones."""
-        parts = [part for part in mesh.parts if len(part.indices)]
-        mesh = replace(mesh, parts=parts, attributes={})
-        if len(mesh.triangles):
-            mesh = meshes.with_normals(mesh)
-        if self.options.tangents:
-            mesh = with_tangents(mesh)
-        if skinned:
-            return palettes.fitted(
-                mesh, weights=self.options.max_weights, joints=self.options.max_bones, report=self.report
-            )
-        return replace(mesh, joints=None, weights=None)
 
     def animation(self, clip_id: str, clip: Clip) -> Values:
         only_a_pose = all(len(curve.times) == 1 for track in clip.nodes for curve in track.curves)
@@ -200,9 +226,10 @@ class _TreeWriter:
         node_tracks = []
         for position, track in enumerate(clip.nodes):
             marks_end = only_a_pose and position == 0
-            keyframes = tracks.write_keys(track, self.rest_pose[track.node], clip, marks_end=marks_end)
+            node_id = self.node_ids[track.node]
+            keyframes = tracks.write_keys(track, node_id, self.rest_pose[track.node], clip, marks_end=marks_end)
             if keyframes:
-                node_tracks.append({node_member: self.node_ids[track.node], "keyframes": keyframes})
+                node_tracks.append({node_member: node_id, "keyframes": keyframes})
         if not self.draft:
             return {"id": clip_id, "bones": node_tracks}
         material_tracks = write_material_tracks(clip, self.materials.ids, self.report)
