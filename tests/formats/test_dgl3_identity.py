@@ -90,6 +90,7 @@ def test_unused_meshes_follow_the_options_and_the_engines_rules(path):
     assert "cannot load skeletons" in warnings and "without vertices were left out: hollow" in warnings
     write(scene, path, export_skins=False, export_animations=False)
     assert dgl.mesh(1, "spare") in path.read_bytes() and problems(path) == ""
+    assert len(written(replace(scene, nodes=[Node("unrelated", mesh=triangle())]), path).meshes) == 1
     scene.extras["dgl3"]["unused_meshes"] = "AAAA"
     assert "are damaged" in write(scene, path)
 

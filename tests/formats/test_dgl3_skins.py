@@ -98,6 +98,13 @@ def test_props_keep_their_shape_however_they_hang_from_a_bone(path, holder):
     assert len(parsed(path).meshes[0].bones) == 1
 
 
+def test_without_skins_a_prop_gets_no_skeleton(path):
+    scene = arm()
+    scene.add(Node("sword", LOWER, mesh=wedge()))
+    assert "stay still" in write(scene, path, export_skins=False)
+    assert parsed(path).meshes[0].bones == []
+
+
 def test_lights_and_markers_on_bones_are_named_as_staying_still(path):
     scene = add_body(arm())
     scene.add(Node("torch", LOWER, light=Light(LightKind.POINT)))

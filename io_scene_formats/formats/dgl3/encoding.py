@@ -1,6 +1,7 @@
 """From records to the bytes of a DGL3 file."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ def floats(*values: float) -> bytes:
     return np.array(values, "<f4").tobytes()
 
 
+@lru_cache(maxsize=256)  # most entities repeat the same property names and materials
 def string(text: str) -> bytes:
     data = text.encode("utf-8", "replace")
     return ints(len(data)) + data
@@ -26,9 +28,10 @@ def flag(*, present: bool) -> bytes:
     return ints(present)
 
 
-def external(name: str | None) -> bytes:
-    if name is None:
-        return flag(present=False)
+NOT_EXTERNAL = flag(present=False)
+
+
+def external(name: str) -> bytes:
     return flag(present=True) + string(name)
 
 
@@ -40,7 +43,7 @@ def encode(document: Document) -> Pieces:
         if isinstance(mesh.content, str):
             yield external(mesh.content)
         else:
-            yield external(None)
+            yield NOT_EXTERNAL
             yield from _geometry(mesh.content)
     for entity in document.entities:
         yield _entity(entity)
@@ -101,7 +104,8 @@ def _morph_frame(positions_and_normals: Array) -> memoryview:
 
 
 def _entity(entity: EntityRecord) -> bytes:
-    head = ints(entity.id) + string(entity.name) + external(entity.external) + ints(entity.mesh)
+    reference = NOT_EXTERNAL if entity.external is None else external(entity.external)
+    head = ints(entity.id) + string(entity.name) + reference + ints(entity.mesh)
     transform = floats(*entity.position, *entity.rotation_and_scale)
     properties = b"".join(string(name) + _value(value) for name, value in entity.properties.items())
     return head + transform + ints(len(entity.properties)) + properties

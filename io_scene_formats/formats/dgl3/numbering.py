@@ -93,10 +93,13 @@ def numbered_entities(entities: list[EntityDraft], transform_order: str) -> list
 
 def _entity_ids(entities: list[EntityDraft]) -> list[int]:
     """An original keeps its id even where the drawing order has put a copy of it first."""
+    wanted = [entity.wanted_id for entity in entities]
+    old_ids = [number for number in wanted if number is not None]
+    if len(set(old_ids)) == len(old_ids):
+        return origins.unique_ids(wanted)
     with_ids = (entity for entity in entities if entity.wanted_id is not None)
     ids_of_originals = {entity.wanted_id for entity in with_ids if origins.is_original(entity.node)}
-    wanted = []
-    for entity in entities:
-        is_copy = entity.wanted_id in ids_of_originals and not origins.is_original(entity.node)
-        wanted.append(None if is_copy else entity.wanted_id)
+    for position, entity in enumerate(entities):
+        if entity.wanted_id in ids_of_originals and not origins.is_original(entity.node):
+            wanted[position] = None
     return origins.unique_ids(wanted)

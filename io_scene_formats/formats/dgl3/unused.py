@@ -35,7 +35,7 @@ def as_extras(file: LoadedFile) -> Values:
 def stored_meshes(scene: Scene, output: Output, options: Dgl3WriteOptions) -> list[MeshRecord]:
     """Those that the engine can read past, without the blocks that the options leave out."""
     text = scene.extras.get("dgl3", {}).get(KEY)
-    if not text:
+    if not text or not any("dgl3" in node.extras for node in scene.nodes):  # they go with the file's entities
         return []
     try:
         document = decode(Source(output.path, base64.b64decode(text), Dgl3ReadOptions(), output.report))

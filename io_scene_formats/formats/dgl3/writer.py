@@ -43,7 +43,8 @@ class Shared:
 
 
 def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Chunks:
-    skins.prepare(scene)
+    if options.export_skins:
+        skins.prepare(scene)
     uv_sets.move_used_set_first(scene)
     bake_uv_transforms(scene, output.report)
     normal_maps.separate_mirrored(scene, output.report, writes_images=options.textures != "NAMES")
