@@ -188,3 +188,26 @@ def assert_same_records(got, wanted):
         else:
             assert a[key] == value, key
     np.testing.assert_allclose(triangles(got), triangles(wanted), atol=1e-5)
+
+
+def saved_tank(folder, parts, materials=(), textures=(), spare_meshes=0, at_end=b""):
+    """A Tanki 3 file, packed field by field. `parts` gives each triangle's material indices; the first is the root."""
+
+    def ints(*values):
+        return struct.pack(f"<{len(values)}i", *values)
+
+    def text(name):
+        return ints(len(name)) + name.encode() + bytes(-len(name) % 4)
+
+    def block(tag, items, after=b""):
+        payload = ints(len(items)) + b"".join(items) + after
+        return ints(tag, len(payload)) + payload
+
+    mesh = bytes(28) + ints(3, 1, 1) + np.eye(3, dtype="<f4").tobytes() + ints(1, 3) + b"\0\0\1\0\2\0\0\0"
+    body = block(4, [text(name) + struct.pack("<3f", 0.5, 0.25, 1) + text("art.psd") for name in materials])
+    body += block(2, [text(name) + mesh for name in [*parts, *["spare"] * spare_meshes]])
+    body += block(3, [text(name) + bytes(40) for name in parts], ints(-1, *[0] * (len(parts) - 1)))
+    body += block(5, [ints(n, n, len(used), *used) for n, used in enumerate(parts.values())]) + at_end
+    for number, name in enumerate(textures):
+        saved(folder / name, b"RIFF\0\0\0\0WEBP" + bytes([number]) * 30)
+    return saved(folder / "object.a3d", b"A3D\0" + ints(3, 1, len(body)) + body)

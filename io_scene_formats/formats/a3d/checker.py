@@ -160,21 +160,13 @@ def _check_tracks(root: Record, tree: EngineTree, problems: Report) -> None:
     for track in records_in(root, "animationTracks"):
         name = track["objectName"]
         targets = nodes_by_name.get(name, [])
-        if len(targets) > 1 and not _are_copies(tree, targets):
+        if len(targets) > 1 and not rules.are_copies(tree.scene, targets, tolerance=TOLERANCE):
             problems.warn("A track drives several nodes of one name; make the names unique", name)
         if any(tree.arrays[index] == "skins" for index in targets):
             problems.warn("A track is aimed at a skin; animate its joints or their parent", name)
         if not targets and name in sprite_names:
             problems.warn("A track is aimed at a sprite, which the parser gives no name; move it in the game", name)
         _check_matrices(matrices(track["keyframes"]["transform"]), name, problems)
-
-
-def _are_copies(tree: EngineTree, indices: list[int]) -> bool:
-    """Whether nodes stand alike below different parents, as the same joint does in copies of a skeleton."""
-    nodes = [tree.scene.nodes[index] for index in indices]
-    parents = {node.parent for node in nodes}
-    are_apart = len(parents) == len(nodes) and parents.isdisjoint(indices)
-    return are_apart and all(rules.same_pose(node.matrix, nodes[0].matrix, tolerance=TOLERANCE) for node in nodes)
 
 
 def _check_poses_left_over(root: Record, tree: EngineTree, problems: Report) -> None:

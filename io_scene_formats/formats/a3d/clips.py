@@ -90,17 +90,14 @@ def name_animated_nodes(scene: Scene, report: Report) -> None:
     animated = hierarchy.animated_nodes(scene)
     if not animated:
         return
-    tracks_by_clip = [{track.node: track for track in clip.nodes} for clip in scene.clips]
+    leader_of = _leaders(scene, sorted(animated))
     names = UniqueNames(node.name for node in scene.nodes)
-    first_of_name: dict[str, int] = {}
     new_names: dict[int, str] = {}
     for index in sorted(animated):
-        name = scene.nodes[index].name
-        first = first_of_name.setdefault(name, index)
-        if first != index and _move_alike(scene, first, index, tracks_by_clip):
-            new_names[index] = new_names[first]
+        if index in leader_of:
+            new_names[index] = new_names[leader_of[index]]
         else:
-            new_names[index] = names.claim(name, "node")
+            new_names[index] = names.claim(scene.nodes[index].name, "node")
     animated_names = set(new_names.values())
     for index, node in enumerate(scene.nodes):
         if index not in animated and node.name in animated_names:
@@ -108,14 +105,26 @@ def name_animated_nodes(scene: Scene, report: Report) -> None:
     for index, name in new_names.items():
         node = scene.nodes[index]
         if node.name not in (name, ""):
-            report.warn("A track drives all nodes of its name, so namesakes that move differently were renamed", name)
+            report.warn("A track drives all nodes of its name, so namesakes were renamed", name)
         node.name = name
 
 
-def _move_alike(scene: Scene, first: int, second: int, tracks_by_clip: list[dict[int, NodeTrack]]) -> bool:
-    first_node = scene.nodes[first]
-    if first_node.joint and not rules.same_pose(first_node.matrix, scene.nodes[second].matrix):
-        return False
+def _leaders(scene: Scene, animated: list[int]) -> dict[int, int]:
+    """For each node that can share the tracks of the first animated node of its name, that node."""
+    nodes_by_name: dict[str, list[int]] = {}
+    for index in animated:
+        nodes_by_name.setdefault(scene.nodes[index].name, []).append(index)
+    tracks_by_clip = [{track.node: track for track in clip.nodes} for clip in scene.clips]
+    shared_in_file = ordering.repeated_names(scene)
+    leader_of: dict[int, int] = {}
+    for name, (first, *others) in nodes_by_name.items():
+        followers = [index for index in others if _move_alike(first, index, tracks_by_clip)]
+        if followers and (name in shared_in_file or rules.are_copies(scene, [first, *followers])):
+            leader_of |= dict.fromkeys(followers, first)
+    return leader_of
+
+
+def _move_alike(first: int, second: int, tracks_by_clip: list[dict[int, NodeTrack]]) -> bool:
     return all(_same_track(tracks.get(first), tracks.get(second)) for tracks in tracks_by_clip)
 
 

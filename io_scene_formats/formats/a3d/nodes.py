@@ -1,10 +1,14 @@
 """Small edits of the node tree, from which the writer's rearrangements are made. Nodes are only ever appended."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...geometry import adapt, curves, hierarchy, pose, transforms
-from ...model.scene import ROOT, Scene
-from .special import marks
+from ...model.animation import Clip, Curve, NodeTrack
+from ...model.scene import Node, Scene
+from ...model.types import Array
+from .special import add_marks, marks
 
 MOST_BAKED_FRAMES = 100_000
 LEAST_BAKED_GAP = 1e-3  # seconds between keys
@@ -31,23 +35,72 @@ def drop_tracks(scene: Scene, nodes: set[int]) -> None:
 
 
 def reparent(scene: Scene, index: int, parent: int) -> None:
-    """Hang a node elsewhere, with a matrix and tracks that keep its place and its motion in the world."""
-    ends = [index] if parent == ROOT else [index, parent]
-    old_chain = set(hierarchy.with_ancestors(scene, [index]))
-    new_chain = set(hierarchy.with_ancestors(scene, [parent]))
-    between = old_chain ^ new_chain  # what is above both moves both alike
+    """Hang a node elsewhere, and keep its place and its motion in the world."""
+    old_chain = hierarchy.with_ancestors(scene, [index])
+    new_chain = hierarchy.with_ancestors(scene, [parent])
+    between = set(old_chain) ^ set(new_chain)  # what is above both moves both alike
+    still = _relative_matrices(scene, None, np.zeros(1), index, parent)[0]
+    baked_tracks = {}
     for clip in scene.clips:
         tracks = [track for track in clip.nodes if track.node in between]
         if not tracks:
             continue
-        key_times = [curve.times for track in tracks for curve in track.curves]
-        frame_count = min(round(clip.duration * scene.fps), MOST_BAKED_FRAMES)
-        frame_times = np.linspace(0, clip.duration, frame_count + 1)
-        times = curves.merged_times([*key_times, frame_times], gap=LEAST_BAKED_GAP)
-        world = pose.worlds_over_time(scene, clip, times, ends)
-        local = world[0] if parent == ROOT else transforms.inverted(world[1]) @ world[0]
-        other_tracks = [track for track in clip.nodes if track.node != index]
-        clip.nodes = [*other_tracks, curves.track_from_matrices(index, times, local)]
-    still = pose.worlds_over_time(scene, None, np.zeros(1), ends)[:, 0]
-    scene.nodes[index].matrix = still[0] if parent == ROOT else transforms.inverted(still[1]) @ still[0]
+        times = _baking_times(scene, clip, tracks)
+        local = _relative_matrices(scene, clip, times, index, parent)
+        if transforms.sheared(local).any() or transforms.sheared(still):  # which no track can hold
+            way_up = [step for step in reversed(new_chain) if step in between]
+            way_down = [step for step in old_chain[:-1] if step in between]
+            _hang_by_chain(scene, index, parent, way_up, way_down)
+            return
+        baked_tracks[clip] = curves.track_from_matrices(index, times, local)
+    for clip, baked_track in baked_tracks.items():
+        clip.nodes = [*(track for track in clip.nodes if track.node != index), baked_track]
+    scene.nodes[index].matrix = still
     scene.nodes[index].parent = parent
+
+
+def _baking_times(scene: Scene, clip: Clip, tracks: list[NodeTrack]) -> Array:
+    key_times = [curve.times for track in tracks for curve in track.curves]
+    frame_count = min(round(clip.duration * scene.fps), MOST_BAKED_FRAMES)
+    frame_times = np.linspace(0, clip.duration, frame_count + 1)
+    return curves.merged_times([*key_times, frame_times], gap=LEAST_BAKED_GAP)
+
+
+def _relative_matrices(scene: Scene, clip: Clip | None, times: Array, index: int, parent: int) -> Array:
+    world, parent_world = pose.worlds_over_time(scene, clip, times, [index, parent])
+    return transforms.inverted(parent_world) @ world
+
+
+def _hang_by_chain(scene: Scene, index: int, parent: int, way_up: list[int], way_down: list[int]) -> None:
+    """Link a node to `parent` by plain nodes that undo each of `way_up`, and then repeat each of `way_down`."""
+    node = scene.nodes[index]
+    first_link = len(scene.nodes)
+    for step in way_up:
+        parent = _add_undoing_links(scene, step, parent, node.name)
+    for step in way_down:
+        original = scene.nodes[step]
+        parent = scene.add(Node(f"{node.name}_follows_{original.name}", parent, original.matrix))
+        for clip in scene.clips:
+            clip.nodes += [replace(track, node=parent) for track in clip.nodes if track.node == step]
+    node.parent = parent
+    if "lod_distance" in marks(node) and first_link < len(scene.nodes):
+        add_marks(scene.nodes[first_link], lod_distance=marks(node)["lod_distance"])
+
+
+def _add_undoing_links(scene: Scene, step: int, parent: int, name: str) -> int:
+    """The inverse of a turn with uneven scale has shear, so one link undoes the scale and its child the rest."""
+    original = scene.nodes[step]
+    _, _, scale = transforms.decompose(original.matrix)
+    unscale = transforms.inverted(np.diag([*scale, 1]))
+    unmove = transforms.inverted(original.matrix @ unscale)
+    scale_link = scene.add(Node(f"{name}_unscales_{original.name}", parent, unscale))
+    move_link = scene.add(Node(f"{name}_leaves_{original.name}", scale_link, unmove))
+    for clip in scene.clips:
+        for track in [track for track in clip.nodes if track.node == step]:
+            times = _baking_times(scene, clip, [track])
+            positions, rotations, scales = curves.sample_track(track, times)
+            inverse_scales = Curve(times, 1 / np.where(scales == 0, 1, scales))
+            clip.nodes.append(replace(curves.constant_track(scale_link, np.eye(4)), scale=inverse_scales))
+            moves = transforms.compose(positions, rotations, np.ones_like(scales))
+            clip.nodes.append(curves.track_from_matrices(move_link, times, transforms.inverted(moves)))
+    return move_link

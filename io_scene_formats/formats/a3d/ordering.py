@@ -1,6 +1,6 @@
 """Games pick objects and clips by their position, and Blender sorts by name, so the scene's extras keep the order."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 
 from ...model.scene import Scene
 
@@ -17,6 +17,12 @@ def node_order(scene: Scene) -> list[int]:
 
 def clip_order(scene: Scene) -> list[int]:
     return _as_remembered([clip.name for clip in scene.clips], scene.extras.get("a3d", {}).get("clip_order", []))
+
+
+def repeated_names(scene: Scene) -> set[str]:
+    """The names that several nodes of an imported file had."""
+    counts = Counter(scene.extras.get("a3d", {}).get("node_order", []))
+    return {name for name, count in counts.items() if count > 1}
 
 
 def _as_remembered(names: list[str], remembered_names: list[str]) -> list[int]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...geometry import transforms
-from ...model.scene import LightKind
+from ...model.scene import LightKind, Scene
 from ...model.types import Array
 from ..images.demands import Demands
 
@@ -32,6 +32,17 @@ def most_joints(light_counts: Mapping[LightKind, int]) -> int:
 
 def same_pose(matrices: Array, others: Array, *, tolerance: float = POSE_TOLERANCE) -> bool:
     return bool(transforms.close(matrices, others, tolerance=tolerance).all())
+
+
+def are_copies(scene: Scene, indices: list[int], *, tolerance: float = POSE_TOLERANCE) -> bool:
+    """Whether nodes stand alike below different parents, as a joint does in copies of a skeleton.
+
+    A track drives every node of its name, and for these that is meant.
+    """
+    nodes = [scene.nodes[index] for index in indices]
+    parents = {node.parent for node in nodes}
+    are_apart = len(parents) == len(nodes) and parents.isdisjoint(indices)
+    return are_apart and same_pose(np.array([node.matrix for node in nodes]), nodes[0].matrix, tolerance=tolerance)
 
 
 def axis_scales(matrix: Array) -> Array:
