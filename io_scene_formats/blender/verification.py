@@ -114,8 +114,7 @@ class Verifier:
         causes = []
         if obj.find_armature() and not self._target.carries.skins:
             causes.append("The file has no skins; switch export_skins on")
-        keys = getattr(obj.data, "shape_keys", None)
-        if keys and keys.animation_data and not self._target.carries.morphs:
+        if getattr(obj.data, "shape_keys", None) and not self._target.carries.morphs:
             causes.append(f"{self._target.label} has no shape keys; DGL3 has")
         if is_simulated(obj) and not obj.rigid_body:
             causes.append("A simulation is written as it stands")

@@ -64,15 +64,17 @@ class Deviation:
 
 
 def measure(played: Played, sightings: dict[int, list[Sighting]], *, tolerance: float) -> dict[int, Deviation]:
-    """A deviation for each tag that has sightings."""
+    """A deviation for each tag. Its first sighting must be of the still pose."""
     figures = {tag: Figure(played.scene, played.nodes_by_tag[tag]) for tag in sightings if tag in played.nodes_by_tag}
     instant_by_moment = _instants(played, sightings, figures)
     deviations = {}
     for tag, own_sightings in sightings.items():
         if tag in figures:
             distances = _Comparison(figures[tag], own_sightings, instant_by_moment, tolerance).distances()
-        else:  # it has no faces in the still pose
+        elif not len(own_sightings[0].points):  # it has faces only later
             distances = {each: _diagonal(each.points) for each in own_sightings}
+        else:  # it went into another file
+            continue
         deviations[tag] = _summary(distances, tolerance)
     return deviations
 

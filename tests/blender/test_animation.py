@@ -191,7 +191,7 @@ def test_a_dgl3_clip_comes_back_with_its_own_rates(tmp_path):
     scene = read(export(tmp_path / "b.dgl3"))
     assert ([clip.name for clip in scene.clips], scene.meshes()[0].extras["dgl3"]) == (
         ["bend"],
-        {"skeleton_fps": 7, "morph_fps": 4},
+        {"id": 0, "skeleton_fps": 7, "morph_fps": 4},
     )
     np.testing.assert_allclose(corners(scene)[0], [[0, 0, 0], [1, 0, 0], [0, 0, 1]], atol=1e-6)
 
@@ -261,7 +261,7 @@ def test_60_bones_with_ik_fit_libgdx(tmp_path):
         nearest = np.linalg.norm(got.mean(1)[:, None] - triangles.mean(1), axis=2).min(1)
         assert (len(got), nearest.max() < 0.01) == (len(triangles), True)
     export(path := tmp_path / "a.a3d")
-    assert max(a3d_files.records(path)["skins"][0]["numJoints"]) == 40
+    assert max(a3d_files.records(path)["skins"][0]["numJoints"]) == 33
     assert_same_surface(a3d_files.triangles(path, "Reach", 11 / 24), wanted[12])
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import bpy
 import numpy as np
-from bpy.types import ID, Object, ShapeKey
+from bpy.types import ID, Key, Object, ShapeKey
 
 from ...model.animation import Clip, MorphTrack
 from ...model.material import Material
@@ -81,9 +81,14 @@ class ClipSampler:
             for block, material in self._materials.items():
                 clip.materials += material_tracks(block, material, timeline)
 
-        # An action of exported objects is a clip even if it holds them still. One that was about something else is not.
-        is_about_exported = not take.is_scene and any(owner in self._nodes_by_object for owner in take.actions)
-        return draft if draft.tracks or clip.morphs or clip.materials or is_about_exported else None
+        return draft if draft.tracks or clip.morphs or clip.materials or self._holds_a_pose(take) else None
+
+    def _holds_a_pose(self, take: Take) -> bool:
+        """An action of exported objects is a clip even if it moves nothing, unless it is about lost shape keys."""
+        if take.is_scene or not any(owner in self._nodes_by_object for owner in take.actions):
+            return False
+        shape_key_frames = [frames for (owner, _), frames in take.key_frames.items() if isinstance(owner, Key)]
+        return bool(self._morph_keys) or all(len(frames) <= 1 for frames in shape_key_frames)
 
     def _moves_itself(self, obj: ID, take: Take) -> bool:
         """Whether it may do more than go along with its parent."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bpy
 from bpy.types import Object
 
 from ...model.messages import Report
@@ -35,11 +34,9 @@ def warn_of_lost_animation(
 
 def _warn_of_settings(objects: list[Object], player: Player, report: Report) -> None:
     for obj in objects:
-        paths = player.keyed_paths(obj)
-        if obj.animation_data:
-            paths |= {fcurve.data_path for fcurve in obj.animation_data.drivers}
-        for path in sorted(paths):
-            if path.startswith(UNCARRIED_PATHS):
-                report.warn("Animated visibility and object colours were left out", f"{obj.name}: {path}")
-        if isinstance(obj.data, bpy.types.Light | bpy.types.Camera) and player.keyed_paths(obj.data):
+        if animation := obj.animation_data:
+            for path in sorted(player.keyed_paths(obj) | {fcurve.data_path for fcurve in animation.drivers}):
+                if path.startswith(UNCARRIED_PATHS):
+                    report.warn("Animated visibility and object colours were left out", f"{obj.name}: {path}")
+        if obj.type in ("LIGHT", "CAMERA") and player.keyed_paths(compat.present(obj.data)):
             report.warn("Animated settings of lights and cameras were left out", obj.name)

@@ -50,6 +50,7 @@ class Performer:
     def detach(self) -> None:
         """Stop the owner's animation, and show its still pose."""
         self._still_pose = self._user_pose | self._imported_still_pose()
+        self._changes.on_close(self.show_user_pose)  # nothing else knows of what unused actions key
         self._changes.detach_animation(self.animation)
         self._show(self._still_pose)
 
@@ -76,6 +77,7 @@ class Performer:
                 self._changes.set(track, "is_solo", to=False)
                 self._changes.set(track, "mute", to=track not in tracks)
             self._changes.set(self.animation, "use_nla", to=True)
+            self.animation.action = None  # unmuting alone does not make Blender look at what a track animates
         else:
             compat.assign_action(self.animation, use.action, use.slot)
         self._show(self._pose_behind(use))

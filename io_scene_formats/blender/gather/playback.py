@@ -104,12 +104,14 @@ class Player:
         return self.dependencies.downstream([*take.actions, *self.held_owners(take)])
 
     def held_owners(self, take: Take) -> set[ID]:
-        """Owners that are not in a take, but that it reads, and that the current frame has moved off their start."""
+        """Owners that are not in a take, but follow it or are read by it, if the current frame has moved them."""
         if not self._off_start:
             return set()
         movers = self.dependencies.downstream(take.actions) & self._relevant
-        targets = [target for mover in movers for target in self.dependencies.targets(mover)]
-        return (self.dependencies.upstream(targets) & self._off_start.keys()) - take.actions.keys()
+        followers = {mover for mover in movers if self.dependencies.targets(mover)}
+        targets = [target for follower in followers for target in self.dependencies.targets(follower)]
+        involved = followers | self.dependencies.upstream(targets)
+        return (involved & self._off_start.keys()) - take.actions.keys()
 
     def ignores_current_frame(self, take: Take) -> bool:
         """Whether something that a take does not key stands at its own action's start in it, and not as it shows."""

@@ -28,7 +28,7 @@ LEAST_TOTAL_WEIGHT = 1e-4  # Blender leaves a vertex with no more than this wher
 
 def armatures_of(obj: Object) -> list[Object]:
     """The armatures whose deformation of an object can become a skin: its parent's, and those of its modifiers."""
-    if obj.type != "MESH":
+    if obj.type != "MESH" or not (obj.modifiers or obj.parent):
         return []
     armatures = [present(obj.parent)] if _is_deformed_by_parent(obj) else []
     armatures += [present(modifier.object) for modifier in skin_modifiers(obj)]
