@@ -15,7 +15,7 @@ from ..formats.output import Delivery, Written, deliver
 from ..formats.source import require_regular_file
 from ..model.messages import FormatError, Report
 from . import compat, paths, ui
-from .foreign import inputs, operators, side_files
+from .foreign import clips_in, inputs, losses, messages, operators, outgoing, side_files
 from .preview import render_preview
 from .transfer import export_files, import_file, is_animated
 
@@ -23,6 +23,8 @@ from .transfer import export_files, import_file, is_animated
 def reading_for(target: Path, reading: Mapping[str, object], writing: Mapping[str, object]) -> Mapping[str, object]:
     """For a file without clips none is imported, or the first clip's pose would be written and not the file's own."""
     entry = WRITERS.get(target.suffix.lower())
+    if entry is None and target.suffix.lower() != ".blend":  # Blender's exporters sample at whole frames
+        return {**reading, "set_frame_rate": True}
     if entry and not is_animated(pick_options(entry.write_options, writing)) and not reading.get("active_clip"):
         return {**reading, "import_animations": False}
     return reading
@@ -38,7 +40,9 @@ def load(path: Path, values: Mapping[str, object], report: Report) -> list[Path]
     if path.suffix.lower() in operators.IMPORTERS:
         with failing_clearly(path):
             require_regular_file(path)
-            operators.import_foreign(path)
+            with messages.passed_on(report):
+                clips_in.import_with_clips(path, report)
+            losses.warn_of_missing_files(path, report)
             inputs.remember_image_folders(path)
             return inputs.files_behind(path)
     imported = import_file(format_of(path, READERS), path, values, report)
@@ -57,8 +61,10 @@ def save(target: Path, values: Mapping[str, object], report: Report, delivery: D
     delivery = replace(delivery, images=paths.image_files())
     # Blender's exporters replace whatever is there, so they get a folder of their own.
     with failing_clearly(target), tempfile.TemporaryDirectory() as folder:
-        draft = side_files.Draft(target, Path(folder))
-        return [deliver(target, report, [], delivery, draft.hand_over)]
+        with outgoing.prepared_for(target.suffix.lower(), report):
+            with messages.passed_on(report):
+                draft = side_files.Draft(target, Path(folder))
+            return [deliver(target, report, [], delivery, draft.hand_over)]
 
 
 def save_preview(path: Path, report: Report, delivery: Delivery) -> Written:

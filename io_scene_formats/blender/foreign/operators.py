@@ -9,6 +9,7 @@ import bpy
 from ...model.messages import FormatError
 from .. import paths
 
+GLTF = (".glb", ".gltf")
 USD = (".usd", ".usda", ".usdc", ".usdz")
 
 
@@ -18,11 +19,37 @@ class Call:
     settings: dict[str, object] = field(default_factory=dict)  # those that this version of Blender lacks are left out
 
 
-GLTF_SETTINGS: dict[str, object] = {"export_lights": True, "export_cameras": True}
+GLTF_SETTINGS: dict[str, object] = {
+    "export_lights": True,
+    "export_cameras": True,
+    "export_extras": True,
+    "export_apply": True,
+    "export_all_influences": True,
+    "use_mesh_edges": True,
+    "use_mesh_vertices": True,
+    # These suit the tracks and the pose that `clips_out` sets up.
+    "export_merge_animation": "NLA_TRACK",
+    "export_anim_single_armature": False,
+    "export_anim_slide_to_zero": True,
+    "export_reset_pose_bones": False,
+    "export_rest_position_armature": False,
+    "export_optimize_animation_keep_anim_object": True,
+}
+FBX_SETTINGS: dict[str, object] = {
+    "path_mode": "COPY",
+    "embed_textures": True,
+    "add_leaf_bones": False,
+    "use_custom_props": True,
+    "use_mesh_edges": True,
+    "bake_anim_use_all_actions": False,  # the takes come from the strips of `clips_out`
+    "bake_anim_simplify_factor": 0.01,
+}
+# From 4.5. Unlike the older importer, it also reads text files and those from before FBX 7.1.
+NATIVE_FBX_IMPORTER = Call("wm.fbx_import", {"anim_offset": 0})
 IMPORTERS = {
     ".blend": Call("wm.open_mainfile", {"load_ui": False, "use_scripts": False}),
-    **dict.fromkeys((".glb", ".gltf"), Call("import_scene.gltf", {"disable_bone_shape": True})),
-    ".fbx": Call("import_scene.fbx"),
+    **dict.fromkeys(GLTF, Call("import_scene.gltf", {"disable_bone_shape": True})),
+    ".fbx": Call("import_scene.fbx", {"anim_offset": 0}),
     ".obj": Call("wm.obj_import"),
     **dict.fromkeys(USD, Call("wm.usd_import")),
 }
@@ -30,23 +57,26 @@ EXPORTERS = {
     ".blend": Call("wm.save_as_mainfile", {"copy": True, "relative_remap": False}),
     ".glb": Call("export_scene.gltf", {"export_format": "GLB", **GLTF_SETTINGS}),
     ".gltf": Call("export_scene.gltf", {"export_format": "GLTF_SEPARATE", **GLTF_SETTINGS}),
-    ".fbx": Call("export_scene.fbx", {"path_mode": "COPY", "embed_textures": True, "add_leaf_bones": False}),
-    ".obj": Call("wm.obj_export", {"path_mode": "COPY"}),
+    ".fbx": Call("export_scene.fbx", FBX_SETTINGS),
+    ".obj": Call("wm.obj_export", {"path_mode": "COPY", "export_colors": True, "export_pbr_extensions": True}),
     **dict.fromkeys(USD, Call("wm.usd_export", {"export_animation": True})),
 }
 
 
+def has_native_fbx_importer() -> bool:
+    return "fbx_import" in dir(bpy.ops.wm)
+
+
 def import_foreign(path: Path) -> None:
-    _run(IMPORTERS[path.suffix.lower()], path, shown_as=path)
+    extension = path.suffix.lower()
+    is_native_fbx = extension == ".fbx" and has_native_fbx_importer()
+    _run(NATIVE_FBX_IMPORTER if is_native_fbx else IMPORTERS[extension], path, shown_as=path)
 
 
 def export_foreign(path: Path, *, shown_as: Path) -> None:
-    """Write the scene to `path`, changing it as the exporter needs. Errors name `shown_as`."""
+    """Write the scene to `path`, once `outgoing` has prepared it. Errors name `shown_as`."""
     if path.suffix == ".blend":
         _make_self_contained()
-    else:  # Blender's exporters leave out what is hidden
-        for obj in bpy.data.objects:
-            obj.hide_viewport = False
     _run(EXPORTERS[path.suffix], path, shown_as=shown_as)
 
 

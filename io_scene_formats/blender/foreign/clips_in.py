@@ -1,0 +1,177 @@
+"""Arranging what Blender's importers make of FBX takes, glTF animations and USD's timeline as our own clips are."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy.types import ID, Object
+
+from ...geometry import curves
+from ...geometry.names import UniqueNames
+from ...model.animation import Curve
+from ...model.messages import Report
+from .. import compat, still_pose, stored
+from ..build.actions import add_muted_track
+from ..build.channels import OBJECT_GROUP, Channel
+from ..build.fcurves import add_fcurves
+from ..gather.keeping import animated_blocks
+from ..gather.settings import Setting
+from ..gather.takes import ActionUse
+from . import fbx_takes, operators
+
+
+@dataclass
+class _Clip:
+    name: str
+    uses: dict[ID, ActionUse] = field(default_factory=dict)  # by owner
+
+
+def import_with_clips(path: Path, report: Report) -> None:
+    """Import a foreign file. Afterwards each clip is on muted NLA tracks of its name, and the first one plays."""
+    extension = path.suffix.lower()
+    if extension in (".blend", ".obj"):
+        operators.import_foreign(path)
+        return
+    with _actions_held_back() as first_uses:
+        operators.import_foreign(path)
+    if extension == ".fbx":
+        clips = _fbx_clips(path, report)
+    elif extension in operators.USD:
+        clips = [_Clip(path.stem, first_uses | _baked_transform_caches())]
+    else:
+        clips = _clips_by_track()
+    _arrange([clip for clip in clips if clip.uses])
+
+
+@contextmanager
+def _actions_held_back() -> Iterator[dict[ID, ActionUse]]:
+    """Take off the actions that an importer assigns, before they overwrite the pose that the file has without them."""
+    uses = {}
+
+    def hold_back(*_: object) -> None:
+        for owner, animation in animated_blocks().items():
+            if animation.action:
+                uses[owner] = ActionUse(animation.action, compat.slot_of(animation))
+                animation.action = None
+
+    handlers = bpy.app.handlers.depsgraph_update_pre
+    handlers.append(hold_back)
+    try:
+        yield uses
+        hold_back()
+    finally:
+        handlers.remove(hold_back)
+
+
+def _fbx_clips(path: Path, report: Report) -> list[_Clip]:
+    names = fbx_takes.take_names(path.read_bytes())
+    if operators.has_native_fbx_importer():
+        owners: list[ID] = [*bpy.data.objects, *bpy.data.shape_keys, *bpy.data.materials, *bpy.data.cameras]
+        parts = list(fbx_takes.parts_from_slots(names, owners))
+    else:
+        parts = list(fbx_takes.parts_from_names(names, list(animated_blocks())))
+    clips = [_Clip(name) for name in names]
+    for part in parts:
+        clip = clips[part.take]
+        if part.use.fcurves() and clip.uses.setdefault(part.owner, part.use) != part.use:
+            report.warn("Of several FBX layers that move one object, only the first was taken", clip.name)
+    for clip in clips:
+        if not clip.uses:
+            report.warn("FBX takes in which Blender found no motion were left out", clip.name)
+    in_clips = {use.action for clip in clips for use in clip.uses.values()}
+    in_takes = {part.use.action for part in parts}
+    bpy.data.batch_remove(list(in_takes - in_clips))  # or they would pass for clips of their own
+    return clips
+
+
+def _clips_by_track() -> list[_Clip]:
+    """glTF's importer gives each animation tracks of its name. It goes through the file from the end."""
+    clips: dict[str, _Clip] = {}
+    for owner, animation in animated_blocks().items():
+        for track in list(animation.nla_tracks):
+            clip = clips.setdefault(track.name, _Clip(track.name))
+            for strip in track.strips:
+                clip.uses[owner] = ActionUse(compat.present(strip.action), compat.slot_of(strip))
+            animation.nla_tracks.remove(track)
+    return sorted(clips.values(), key=lambda clip: -max(use.action.session_uid for use in clip.uses.values()))
+
+
+def _baked_transform_caches() -> dict[ID, ActionUse]:
+    """USD's importer moves objects with constraints that read the file. They become keys on every frame."""
+    scene = compat.current_scene()
+    objects = [obj for obj in scene.objects if any(item.type == "TRANSFORM_CACHE" for item in obj.constraints)]
+    if not objects:
+        return {}
+    frames = np.arange(scene.frame_start, scene.frame_end + 1)
+    matrices = np.empty((len(objects), len(frames), 4, 4))
+    for column, frame in enumerate(frames.tolist()):
+        scene.frame_set(frame)
+        matrices[:, column] = [obj.matrix_parent_inverse.inverted_safe() @ obj.matrix_local for obj in objects]
+    return {obj: _keyed_instead(obj, frames, rows) for obj, rows in zip(objects, matrices, strict=True)}
+
+
+def _keyed_instead(obj: Object, frames: np.ndarray, matrices: np.ndarray) -> ActionUse:
+    for constraint in list(obj.constraints):
+        obj.constraints.remove(constraint)
+    obj.rotation_mode = "QUATERNION"
+    obj.animation_data_create()
+    action = bpy.data.actions.new(obj.name)
+    destination, slot = compat.new_channels(action, obj)
+    fps = compat.frame_rate(compat.current_scene())
+    locations, rotations, scales = curves.decompose_sequence(matrices)
+    values_by_path = {"location": locations, "rotation_quaternion": compat.w_first(rotations), "scale": scales}
+    for path, values in values_by_path.items():
+        setattr(obj, path, values[0].tolist())
+        add_fcurves(destination, Channel(obj, path, OBJECT_GROUP), Curve(frames / fps, values), fps)
+    return ActionUse(action, slot)
+
+
+def _arrange(clips: list[_Clip]) -> None:
+    if not clips:
+        return
+    _remember_still_pose(clips)
+    names = UniqueNames(clip.name for clip in clips)
+    for action in bpy.data.actions:  # frees the names that the clips are to have
+        action.name = f"Action {action.session_uid}"
+    for clip in clips:
+        name = names.claim(clip.name, "Clip")
+        actions = dict.fromkeys(use.action for use in clip.uses.values())
+        start = min(action.frame_range[0] for action in actions)
+        end = max(action.frame_range[1] for action in actions)
+        for action in actions:
+            action.name = name
+            action.use_frame_range = True
+            action.frame_range = (start, end)
+            stored.describe(action, clip.name, properties={}, extras={}, clip=name)
+        for owner, use in clip.uses.items():
+            animation = compat.present(owner.animation_data_create())
+            add_muted_track(animation, name, use.action, use.slot)
+            if clip is clips[0]:
+                compat.assign_action(animation, use.action, use.slot)
+        if clip is clips[0]:
+            show_frames(start, end)
+
+
+def show_frames(start: float, end: float) -> None:
+    """Make these the scene's range, and go to its start."""
+    scene = compat.current_scene()
+    scene.frame_start = math.floor(start)
+    scene.frame_end = math.ceil(round(end, 3))
+    scene.frame_set(scene.frame_start)
+
+
+def _remember_still_pose(clips: list[_Clip]) -> None:
+    paths_by_owner: dict[ID, dict[str, None]] = {}
+    for clip in clips:
+        for owner, use in clip.uses.items():
+            paths_by_owner.setdefault(owner, {}).update((fcurve.data_path, None) for fcurve in use.fcurves())
+    for owner, paths in paths_by_owner.items():
+        values = {}
+        for path in paths:
+            with suppress(ValueError):
+                values[path] = np.ravel(Setting(owner, path).get()).tolist()
+        still_pose.remember(owner, values)

@@ -1,0 +1,89 @@
+"""Getting the scene ready for one of Blender's exporters. What this changes is not all taken back."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import bpy
+from bpy.types import Object
+
+from ...model.messages import Report
+from .. import compat, stored
+from ..gather.keeping import scene_kept
+from ..gather.playback import Player
+from . import clips_out, losses
+from .operators import GLTF, USD
+
+IMAGE_INPUTS = ("Base Color", "Metallic", "Roughness", "Specular IOR Level", "Emission Color", "Alpha")
+
+
+@contextmanager
+def prepared_for(extension: str, report: Report) -> Iterator[None]:
+    """Warns of all that the format will lack."""
+    if extension == ".blend":
+        yield
+        return
+    holds = losses.HOLDS[extension]
+    scene = compat.current_scene()
+    _remove_control_shapes(scene)
+    objects = list(scene.objects)
+    losses.warn_of_losses(holds, objects, report)
+    with scene_kept(simulate=False) as (changes, _), ExitStack() as stack:
+        changes.reveal([obj for obj in objects if not obj.visible_get()])  # or the exporters leave them out
+        for obj in objects:
+            changes.set(obj, "hide_render", to=False)
+        player = Player(scene, objects, changes)
+        written = player.takes
+        if extension in GLTF:
+            clips_out.lay_out_for_gltf(player)
+            _copy_properties_to_bones(objects)
+        elif extension in USD:
+            written = clips_out.play_on_timeline(player)
+        elif extension == ".fbx":
+            stack.enter_context(clips_out.conducted_for_fbx(player))
+            _connect_images_directly(objects)
+        else:
+            player.show_still()
+        losses.warn_of_lost_clips(holds, player.takes, written, report)
+        _remove_our_records(objects)
+        yield
+
+
+def _remove_control_shapes(scene: bpy.types.Scene) -> None:
+    shapes = {bone.custom_shape for obj in scene.objects if obj.pose for bone in obj.pose.bones}
+    unseen_shapes = [obj for obj in shapes if obj and (obj.hide_render or not obj.visible_get() or _is_wire(obj))]
+    bpy.data.batch_remove(unseen_shapes)
+
+
+def _is_wire(obj: Object) -> bool:
+    return isinstance(obj.data, bpy.types.Mesh) and not obj.data.polygons
+
+
+def _copy_properties_to_bones(objects: list[Object]) -> None:
+    """glTF's exporter looks at a bone's properties, and not at its pose bone's."""
+    for pose in (obj.pose for obj in objects if obj.pose):
+        for pose_bone in pose.bones:
+            for name, value in stored.properties_of(pose_bone, record={}).items():
+                pose_bone.bone[name] = value
+
+
+def _connect_images_directly(objects: list[Object]) -> None:
+    """FBX's exporter finds no image behind a Mix or Math node."""
+    for material in losses.materials_of(objects):
+        for socket in losses.shader_inputs(material):
+            nodes = list(losses.nodes_behind(socket)) if socket.name in IMAGE_INPUTS else []
+            image = next((node for node in nodes if node.type == "TEX_IMAGE"), None)
+            if image and image != nodes[0]:
+                output = image.outputs["Alpha" if socket.name == "Alpha" else "Color"]
+                compat.present(material.node_tree).links.new(output, socket)
+
+
+def _remove_our_records(objects: list[Object]) -> None:
+    """They would be written like the user's custom properties, and mean nothing in another file."""
+    bones = [bone for obj in objects if obj.pose for bone in obj.pose.bones]
+    data = [obj.data for obj in objects if obj.data]
+    others = [*bpy.data.scenes, *bpy.data.collections, *bpy.data.materials, *bpy.data.actions, *bpy.data.shape_keys]
+    holders: list[stored.Holder] = [*objects, *bones, *data, *others]
+    for holder in holders:
+        our_keys = [key for key, _ in holder.items() if key.startswith(stored.KEY)]
+        for key in our_keys:
+            del holder[key]
