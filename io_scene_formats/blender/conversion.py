@@ -60,11 +60,14 @@ def save(target: Path, values: Mapping[str, object], report: Report, delivery: D
         return [exported.written for exported in export_files(entry, target, values, report, delivery=delivery)]
     delivery = replace(delivery, images=paths.image_files())
     # Blender's exporters replace whatever is there, so they get a folder of their own.
-    with failing_clearly(target), tempfile.TemporaryDirectory() as folder:
-        with outgoing.prepared_for(target.suffix.lower(), report):
-            with messages.passed_on(report):
-                draft = side_files.Draft(target, Path(folder))
-            return [deliver(target, report, [], delivery, draft.hand_over)]
+    with (
+        failing_clearly(target),
+        tempfile.TemporaryDirectory() as folder,
+        outgoing.prepared_for(target.suffix.lower(), report),
+    ):
+        with messages.passed_on(report):
+            draft = side_files.Draft(target, Path(folder))
+        return [deliver(target, report, [], delivery, draft.hand_over)]
 
 
 def save_preview(path: Path, report: Report, delivery: Delivery) -> Written:

@@ -9,6 +9,7 @@ import pytest
 import io_scene_formats
 from io_scene_formats.geometry.meshes import smooth_normals
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
+from io_scene_formats.model.material import Material
 from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene
 
@@ -264,3 +265,20 @@ def test_a_header_that_release_1_stored_goes_with_the_meshes_of_its_format(tmp_p
     assert header_name(tmp_path) == "castle"
     bpy.data.objects.remove(imported)
     assert header_name(tmp_path) == "Scene"
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_user_of_a_shared_mesh_may_have_no_material(tmp_path, first):
+    mesh = Mesh("shape", np.eye(3, dtype=np.float32), [Part(np.array([[0, 1, 2]], np.int32))])
+    clay = Material("clay")
+    nodes = [
+        Node("pot", mesh=mesh, materials=[clay]),
+        Node("wall", mesh=mesh),
+        Node("jug", mesh=mesh, materials=[clay]),
+    ]
+    io_scene_formats.write(Scene(nodes=nodes[first:] + nodes[:first]), tmp_path / "a.dgl3")
+    objects = load(tmp_path / "a.dgl3")
+    graph = bpy.context.evaluated_depsgraph_get()
+    showing = {obj.name: getattr(obj.evaluated_get(graph).active_material, "name", None) for obj in objects}
+    assert showing == {"pot": "clay", "wall": None, "jug": "clay"}
+    assert len(bpy.data.meshes) == 1

@@ -38,6 +38,12 @@ class MeshObjectBuilder:
         self._data_by_bones: dict[tuple[Mesh, BoneNames], bpy.types.Mesh] = {}
         # Unskinned data, by its mesh followed by the materials that the data itself holds.
         self._data_by_materials: dict[tuple[Mesh | Material | None, ...], bpy.types.Mesh] = {}
+        self._material_lists: dict[Mesh, list[tuple[Material | None, ...]]] = {}  # of each mesh's users
+
+    def note_users(self, nodes: list[Node]) -> None:
+        """Call this first, with all nodes that are to get an object."""
+        for mesh, materials in {(node.mesh, tuple(node.materials)) for node in nodes if node.mesh}:
+            self._material_lists.setdefault(mesh, []).append(materials)
 
     def new_object(self, node: Node, mesh: Mesh) -> bpy.types.Object:
         """The object for a node whose mesh is `mesh`."""
@@ -52,19 +58,26 @@ class MeshObjectBuilder:
         if data is None:
             data = self._blocks.new_mesh(mesh.name or node.name)
         obj = self._blocks.new_object(node.name, data)
+        materials = self._slot_materials(node, mesh)
         if is_first_user:
             self._fill(obj, data, mesh, bone_names)
             self._data_by_bones[mesh, bone_names] = data
-            if not bone_names:
+            for slot, material in enumerate(materials):
+                data.materials.append(material if self._is_filled_by_all(mesh, slot) else None)
+            if not bone_names and list(data.materials) == materials:
                 self._data_by_materials[mesh_and_materials] = data
 
-        _assign_materials(obj, data, self._slot_materials(node, mesh), is_first_user=is_first_user)
+        _assign_materials(obj, data, materials)
         if _needs_white_colors(node, mesh) and not data.color_attributes:
             meshes.set_colors(data, "POINT", np.ones((len(data.vertices), 4), np.float32))
         if node.skin:
             modifier = cast(bpy.types.ArmatureModifier, obj.modifiers.new("Armature", "ARMATURE"))
             modifier.object = self._armatures.objects[node.parent]
         return obj
+
+    def _is_filled_by_all(self, mesh: Mesh, slot: int) -> bool:
+        """Where an object has no material of its own, Blender shows the data's, so that must be none too."""
+        return all(slot < len(materials) and materials[slot] for materials in self._material_lists[mesh])
 
     def _bone_names(self, node: Node) -> BoneNames:
         if node.skin is None:
@@ -98,14 +111,12 @@ class MeshObjectBuilder:
         stored.describe(data, mesh.name or data.name, mesh.properties, mesh.extras)
 
 
-def _assign_materials(
-    obj: bpy.types.Object, data: bpy.types.Mesh, materials: list[bpy.types.Material | None], *, is_first_user: bool
-) -> None:
+def _assign_materials(obj: bpy.types.Object, data: bpy.types.Mesh, materials: list[bpy.types.Material | None]) -> None:
     """The data holds its first user's materials. Where a later user's differ, they go on the object."""
     for slot in range(max(len(materials), len(data.materials))):
         material = materials[slot] if slot < len(materials) else None
         if slot >= len(data.materials):
-            data.materials.append(material if is_first_user else None)
+            data.materials.append(None)
         if data.materials[slot] != material:
             obj.material_slots[slot].link = "OBJECT"
             obj.material_slots[slot].material = material

@@ -107,6 +107,7 @@ def _add_objects(
     """The object of every node that is not a bone, parents first. They are not yet placed or linked."""
     already_built = armatures.objects.keys() | armatures.bones.keys()
     to_build = [index for index in range(len(scene.nodes)) if index not in already_built]
+    mesh_builder.note_users([scene.nodes[index] for index in to_build])
     # A mesh takes its materials from the object that it is made for, which is to be the first in the file.
     first_users = _first_user_of_each_mesh(scene, to_build)
     others = sorted(set(to_build) - set(first_users))

@@ -20,6 +20,7 @@ from ..build.channels import OBJECT_GROUP, Channel
 from ..build.fcurves import add_fcurves
 from ..gather.keeping import animated_blocks
 from ..gather.settings import Setting
+from ..gather.state import Changes
 from ..gather.takes import ActionUse
 from . import fbx_takes, operators
 
@@ -38,6 +39,7 @@ def import_with_clips(path: Path, report: Report) -> None:
         return
     with _actions_held_back() as first_uses:
         operators.import_foreign(path)
+    _disconnect_bones()
     if extension == ".fbx":
         clips = _fbx_clips(path, report)
     elif extension in operators.USD:
@@ -65,6 +67,19 @@ def _actions_held_back() -> Iterator[dict[ID, ActionUse]]:
         hold_back()
     finally:
         handlers.remove(hold_back)
+
+
+def _disconnect_bones() -> None:
+    """The importers connect a bone that starts at its parent's tail, after which Blender ignores its location."""
+    for obj in compat.current_scene().objects:
+        if isinstance(obj.data, bpy.types.Armature) and any(bone.use_connect for bone in obj.data.bones):
+            with Changes() as changes:
+                changes.reveal([] if obj.visible_get() else [obj])
+                compat.current_view_layer().objects.active = obj
+                bpy.ops.object.mode_set(mode="EDIT")
+                for bone in obj.data.edit_bones:
+                    bone.use_connect = False
+                bpy.ops.object.mode_set(mode="OBJECT")
 
 
 def _fbx_clips(path: Path, report: Report) -> list[_Clip]:
@@ -110,7 +125,8 @@ def _baked_transform_caches() -> dict[ID, ActionUse]:
     matrices = np.empty((len(objects), len(frames), 4, 4))
     for column, frame in enumerate(frames.tolist()):
         scene.frame_set(frame)
-        matrices[:, column] = [obj.matrix_parent_inverse.inverted_safe() @ obj.matrix_local for obj in objects]
+        bases = [obj.matrix_parent_inverse.inverted_safe() @ obj.matrix_local for obj in objects]
+        matrices[:, column] = np.array(bases)
     return {obj: _keyed_instead(obj, frames, rows) for obj, rows in zip(objects, matrices, strict=True)}
 
 

@@ -22,6 +22,7 @@ from ..gather.takes import Take
 from .clips_in import show_frames
 
 STILL = Take("Still")  # moves nothing
+END_MARGIN = 1e-3  # frames; without it, rounding can cost an FBX take its last frame
 
 
 def play_on_timeline(player: Player) -> list[Take]:
@@ -43,9 +44,7 @@ def play_on_timeline(player: Player) -> list[Take]:
 def lay_out_for_gltf(player: Player) -> None:
     """Its exporter joins the actions on tracks of one name, and plays each on whatever pose it finds."""
     player.show_still()
-    for animation in animated_blocks().values():
-        for track in list(animation.nla_tracks):
-            animation.nla_tracks.remove(track)
+    _remove_all_tracks()
     all_addresses = dict.fromkeys(address for take in player.takes for address in take.fcurves)
     fps = compat.frame_rate(compat.current_scene())
     for take, name in zip(player.takes, _names_of(player.takes), strict=True):
@@ -75,9 +74,7 @@ def conducted_for_fbx(player: Player) -> Iterator[None]:
         yield
         return
     player.show_still()
-    for animation in animated_blocks().values():
-        for track in animation.nla_tracks:
-            track.mute = True
+    _remove_all_tracks()
     cues = _add_cues(compat.current_scene().objects[0], player.takes)
     playing = STILL
     waiting = len(cues)
@@ -101,6 +98,12 @@ def conducted_for_fbx(player: Player) -> Iterator[None]:
         bpy.app.handlers.frame_change_pre.remove(follow_cues)
 
 
+def _remove_all_tracks() -> None:
+    for animation in animated_blocks().values():
+        for track in list(animation.nla_tracks):
+            animation.nla_tracks.remove(track)
+
+
 def _add_cues(obj: Object, takes: list[Take]) -> dict[NlaStrip, Take]:
     animation = compat.present(obj.animation_data_create())
     silence = bpy.data.actions.new("Cue")
@@ -109,7 +112,7 @@ def _add_cues(obj: Object, takes: list[Take]) -> dict[NlaStrip, Take]:
         strip = animation.nla_tracks.new().strips.new(name, 0, silence)
         strip.name = name
         # The exporter samples a whole number of frames, so a last part of one is filled up.
-        end = take.start + max(math.ceil(round(take.end - take.start, 3)), 1)
+        end = take.start + max(math.ceil(round(take.end - take.start, 3)), 1) + END_MARGIN
         strip.frame_end_raw = max(end, 1)
         strip.frame_start_raw = take.start
         strip.frame_end_raw = end

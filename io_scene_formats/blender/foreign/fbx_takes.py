@@ -47,7 +47,7 @@ def take_names(data: bytes) -> list[str]:
 
 def parts_from_slots(takes: list[str], owners: list[ID]) -> Iterator[Part]:
     """After `wm.fbx_import`. An action that fits no take is added to `takes` under its own name."""
-    owners_by_slot = {(owner.id_type, owner.name): owner for owner in owners}
+    owners_by_slot: dict[tuple[str, str], ID] = {(owner.id_type, owner.name): owner for owner in owners}
     seen: set[int] = set()
     for action in _in_order_of_creation():
         fitting = [take for take, name in enumerate(takes) if _may_stand_for(action, name)]

@@ -63,8 +63,16 @@ def warn_of_lost_clips(holds: Holds, takes: list[Take], written: list[Take], rep
             report.warn(f"{label} has no animation, so clips were left out", take.name)
         elif not any(take is other for other in written):
             report.warn(f"{label} holds only the clip that plays, so the others were left out", take.name)
-        elif any(isinstance(owner, Material | bpy.types.NodeTree) for owner in take.actions):
-            report.warn(f"Material animation does not reach {label}", take.name)
+        else:
+            _warn_of_animated_settings(take, holds, report)
+
+
+def _warn_of_animated_settings(take: Take, holds: Holds, report: Report) -> None:
+    if any(isinstance(owner, Material | bpy.types.ShaderNodeTree) for owner in take.actions):
+        report.warn(f"Material animation does not reach {holds.label}", take.name)
+    has_optics = any(isinstance(owner, bpy.types.Light | bpy.types.Camera) for owner in take.actions)
+    if has_optics or any(address.path in ("hide_render", "hide_viewport") for address in take.fcurves):
+        report.warn(f"Animated visibility and light or camera settings may not reach {holds.label}", take.name)
 
 
 def warn_of_losses(holds: Holds, objects: list[Object], report: Report) -> None:

@@ -12,12 +12,14 @@ from typing import IO
 
 from ...model.messages import Report
 
-# The starts of a warning or an error in an operator's report, in glTF's log, and in the log before and after 5.0.
-WARNING = re.compile(
-    r"^\s*(?:(?:warning|error)\b:?|[\d:]+ \| (?:WARNING|ERROR):?|(?:WARN|ERROR) \(\S+\): \S+ \S+:"
-    r"|[\d:.]+\s+\S+\s*\| (?:WARNING|ERROR))\s+(?P<text>.+)",
-    re.IGNORECASE,
+WARNING_STARTS = (
+    r"(?:warning|error):?\s+",  # an operator's report
+    r"[\d:]+ \| (?:WARNING|ERROR):?\s+",  # glTF's log
+    r"(?:WARN|ERROR) \(\S+\): \S+ \S+:\s+",  # Blender's log before 5.0
+    r"[\d:.]+\s+\S+\s*\| (?:WARNING|ERROR)\s+",  # and since
+    r"(?=Invalid |OBJ element )",  # the OBJ importer of 4.2
 )
+WARNING = re.compile(rf"\s*(?:{'|'.join(WARNING_STARTS)})(?P<text>.+)", re.IGNORECASE)
 # About parts of Blender that no conversion uses, or about what we warn of ourselves.
 IRRELEVANT = re.compile(r"Draco|MeshOptimizer|matches no enum|cannot read from MTL|Not freed memory|\(bpy\.rna\)")
 MOST_KINDS = 8

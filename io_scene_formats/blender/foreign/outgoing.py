@@ -32,6 +32,7 @@ def prepared_for(extension: str, report: Report) -> Iterator[None]:
         for obj in objects:
             changes.set(obj, "hide_render", to=False)
         player = Player(scene, objects, changes)
+        player.keep_evaluated(changes)
         written = player.takes
         if extension in GLTF:
             clips_out.lay_out_for_gltf(player)
