@@ -1,5 +1,7 @@
 """Generated scenes with all that A3D treats specially, and the tree that the engine's parser builds of a file."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from io_scene_formats.geometry import hierarchy, transforms
@@ -113,8 +115,7 @@ def built_world(root, name):
 def distances_above(root, name):
     """The distance of each level that the node is in, innermost first."""
     chain = built(root, name)
-    pairs = zip(chain, chain[1:], strict=False)
-    lods = [(level, lod) for level, lod in pairs if lod["array"] == "lods"]
+    lods = [(level, lod) for level, lod in pairwise(chain) if lod["array"] == "lods"]
     return [float(lod["distances"][lod["objects"].tolist().index(level["id"])]) for level, lod in lods]
 
 

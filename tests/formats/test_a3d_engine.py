@@ -184,6 +184,13 @@ def test_a_suns_intensity_goes_into_its_colour(path, intensity, color):
     assert (sun["color"], sun["intensity"], "dimmer" in warnings) == (color, 1, intensity > 1)
 
 
+def test_a_lights_range_does_not_scale_with_its_node(path):
+    scene = Scene(nodes=[Node("small", matrix=placed(scale=(0.25,) * 3))])
+    scene.add(Node("bulb", 0, light=Light(LightKind.POINT, range=10.0)))
+    assert written(scene, path)["omniLights"][0]["attenuationEnd"] == 40
+    assert named(read(path), "bulb").light.range == 10
+
+
 def test_pieces_keep_their_layer_and_follow_the_first_ones_flag(path):
     root = written(one_node(sheet(260, 260), layers=["ground"], visible=False), path)
     assert root["layers"][0]["objects"].tolist() == [record["id"] for record in root["meshes"]]

@@ -23,7 +23,8 @@ def test_boxes_are_hidden_by_their_whole_name_and_still_written(tmp_path):
     names = ["hull", "BoundBox", "Box01", "box7", "box", "toolbox1", "Box01a", "column"]
     scene = read(saved_tank(tmp_path, {name: [] for name in names}))
     assert [node.name for node in scene.nodes if not node.visible] == names[1:4]
-    assert write(scene, path := tmp_path / "out.a3d", version="TANKI3") == ""
+    path = tmp_path / "out.a3d"
+    assert write(scene, path, version="TANKI3") == ""
     assert len(tanki_records.decode(source_of(path)).objects) == 8
     named(scene, "Box01").visible, named(scene, "column").visible = True, False
     warnings = write(scene, path, version="TANKI3")

@@ -85,6 +85,7 @@ class SceneReader:
             self.read_content(node, origin)
         self.scene.spare_materials = self.materials.unused()
         self.size_sprites()
+        self.size_lights()
         self.read_layers()
         self.scene.clips = read_clips(self.root, self.track_targets(), self.source)
         self.hide_below_hidden_nodes()
@@ -193,6 +194,12 @@ class SceneReader:
             world = hierarchy.world_matrices(self.scene)
             for index in sprites:
                 special.undo_sprite_stretch(self.scene.nodes[index], world[index])
+
+    def size_lights(self) -> None:
+        for index, scale in special.light_scales(self.scene).items():
+            light = self.scene.nodes[index].light
+            if light and light.range is not None:
+                light.range *= scale
 
     def read_layers(self) -> None:
         for layer in records_in(self.root, "layers"):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry import axes, transforms
+from ...geometry import axes, hierarchy, transforms
 from ...geometry.colors import to_bytes, to_linear, to_srgb
 from ...model.mesh import Mesh, Part
 from ...model.messages import Report
@@ -29,6 +29,7 @@ LARGEST_MATRIX_VALUE = 1e12
 HALF_TURN_ABOUT_X = np.diag([1.0, -1, -1, 1])
 QUAD_UVS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)
 QUAD = np.array([[0, 1, 2], [0, 2, 3]], np.int32)
+SAME_SCALE = 1e-6
 BRIGHTEST = 1 + 1e-3  # what still counts as an intensity of 1
 FLAT_TOLERANCE = 1e-4  # the share of its size by which a sprite may leave the XY plane
 
@@ -71,6 +72,16 @@ def turn_lights_and_cameras(scene: Scene) -> None:
         axes.reframe(scene, frames)
 
 
+def light_scales(scene: Scene) -> dict[int, float]:
+    """By node, how much its world matrix lengthens a light's range in the engine. In Blender it does not."""
+    fading = [index for index, node in enumerate(scene.nodes) if node.light and node.light.kind != LightKind.SUN]
+    if not fading:
+        return {}
+    world = hierarchy.world_matrices(scene)
+    scales = {index: float(rules.axis_scales(world[index]).mean()) for index in fading}
+    return {index: scale for index, scale in scales.items() if abs(scale - 1) > SAME_SCALE and scale > SAME_SCALE}
+
+
 def _is_plausible(light_value: float) -> bool:
     """False for huge values, infinity and NaN."""
     return abs(light_value) < LARGEST_LIGHT_VALUE
@@ -111,8 +122,9 @@ def _light_extras(kind: LightKind, record: Record) -> Values:
     return {"a3d": extras} if extras else {}
 
 
-def light_fields(light: Light, name: str, report: Report) -> Record:
-    fields = _sun_fields(light, name, report) if light.kind == LightKind.SUN else _fading_light_fields(light)
+def light_fields(light: Light, name: str, report: Report, *, scale: float) -> Record:
+    """`scale` is the node's, from `light_scales`."""
+    fields = _sun_fields(light, name, report) if light.kind == LightKind.SUN else _fading_light_fields(light, scale)
     fields["color"] |= (light.extras.get("a3d", {}).get("alpha", 0) & 0xFF) << 24
     return fields
 
@@ -127,7 +139,7 @@ def _sun_fields(light: Light, name: str, report: Report) -> Record:
     return fields
 
 
-def _fading_light_fields(light: Light) -> Record:
+def _fading_light_fields(light: Light, scale: float) -> Record:
     # The engine's lights always fade out. One without a range gets full intensity, and reaches further if stronger.
     if light.range is None:
         reach = USUAL_RANGE * math.sqrt(max(light.intensity, 0))
@@ -140,8 +152,8 @@ def _fading_light_fields(light: Light) -> Record:
         fade_start = 0
     return {
         **color_fields(light.color, intensity),
-        "attenuationBegin": reach * fade_start,
-        "attenuationEnd": reach,
+        "attenuationBegin": reach * fade_start / scale,
+        "attenuationEnd": reach / scale,
         "falloff": light.spot_angle,
         "hotspot": light.spot_angle * (1 - light.spot_blend),
     }

@@ -71,6 +71,7 @@ class _SceneWriter:
         self.options = options
         self.minor = options.version_digit()
         self.children = hierarchy.children_of(scene)
+        self.light_scales = special.light_scales(scene)
         self.builder = RootBuilder(len(scene.nodes))
         self.materials = MaterialWriter(self.builder, output, options.textures)
         self.meshes = MeshWriter(
@@ -109,7 +110,7 @@ class _SceneWriter:
         elif node.mesh:
             self.meshes.add(index, node.mesh, record)
         elif node.light:
-            record |= special.light_fields(node.light, node.name, self.report)
+            record |= special.light_fields(node.light, node.name, self.report, scale=self.light_scales.get(index, 1))
             self.builder.add(special.LIGHT_ARRAYS[node.light.kind], record)
         elif node.camera:
             self.builder.add("cameras", record | special.camera_fields(node.camera))
