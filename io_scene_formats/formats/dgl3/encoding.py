@@ -1,5 +1,6 @@
 """From records to the bytes of a DGL3 file."""
 
+import struct
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
@@ -11,13 +12,14 @@ from . import records
 from .records import Document, EntityRecord, Frames, GeometryRecord, PropertyValue, SkeletonRecord
 
 Pieces = Iterator[bytes | memoryview]
+ENTITY_MIDDLE = struct.Struct("<i10fi")  # the mesh id, the transform and the number of properties
 
 
 def floats(*values: float) -> bytes:
     return np.array(values, "<f4").tobytes()
 
 
-@lru_cache(maxsize=256)  # most entities repeat the same property names and materials
+@lru_cache(maxsize=256)  # most entities repeat a few property names
 def string(text: str) -> bytes:
     data = text.encode("utf-8", "replace")
     return ints(len(data)) + data
@@ -105,10 +107,14 @@ def _morph_frame(positions_and_normals: Array) -> memoryview:
 
 def _entity(entity: EntityRecord) -> bytes:
     reference = NOT_EXTERNAL if entity.external is None else external(entity.external)
-    head = ints(entity.id) + string(entity.name) + reference + ints(entity.mesh)
-    transform = floats(*entity.position, *entity.rotation_and_scale)
-    properties = b"".join(string(name) + _value(value) for name, value in entity.properties.items())
-    return head + transform + ints(len(entity.properties)) + properties
+    middle = ENTITY_MIDDLE.pack(entity.mesh, *entity.position, *entity.rotation_and_scale, len(entity.properties))
+    properties = [string(name) + _value(value) for name, value in entity.properties.items()]
+    return b"".join([ints(entity.id), string(entity.name), reference, middle, *properties])
+
+
+@lru_cache(maxsize=256)  # most entities repeat a few materials
+def _string_value(text: str) -> bytes:
+    return ints(records.STRING_PROPERTY) + string(text)
 
 
 def storable(value: object) -> bool:
@@ -122,7 +128,7 @@ def storable(value: object) -> bool:
 
 def _value(value: PropertyValue) -> bytes:
     if isinstance(value, str):
-        return ints(records.STRING_PROPERTY) + string(value)
+        return _string_value(value)
     if isinstance(value, int):
         return ints(records.INT_PROPERTY, value)
     if isinstance(value, float):

@@ -51,18 +51,24 @@ def in_drawing_order(entities: list[EntityDraft], report: Report) -> list[Entity
     with_meshes = [entity for entity in entities if entity.piece]
     if len({entity.material for entity in with_meshes}) < 2:
         return entities
-    is_see_through = cache(transparency.is_see_through)
-    too_early = transparency.drawn_too_early([is_see_through(entity.material) for entity in with_meshes])
-    if not too_early:
+    if all(_is_as_imported(entity) for entity in with_meshes):
+        _warn_of_imported_order(with_meshes, report)
         return entities
-    if not all(_is_as_imported(entity) for entity in with_meshes):
-        return sorted(entities, key=lambda entity: is_see_through(entity.material))
-    for position in too_early:
+    is_see_through = cache(transparency.is_see_through)
+    if not transparency.drawn_too_early([is_see_through(entity.material) for entity in with_meshes]):
+        return entities
+    return sorted(entities, key=lambda entity: is_see_through(entity.material))
+
+
+def _warn_of_imported_order(entities: list[EntityDraft], report: Report) -> None:
+    """Nothing is changed here, so no image is decoded: those that depend on an image's alpha are left to `check`."""
+    is_clear = cache(transparency.is_clear_all_over)
+    certain = [entity for entity in entities if is_clear(entity.material) or not transparency.blends(entity.material)]
+    for position in transparency.drawn_too_early([is_clear(entity.material) for entity in certain]):
         report.warn(
             "The imported order was kept, in which see-through entities erase solid ones in the DGL engine",
-            with_meshes[position].name,
+            certain[position].name,
         )
-    return entities
 
 
 def _is_as_imported(entity: EntityDraft) -> bool:

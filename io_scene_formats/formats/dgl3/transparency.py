@@ -19,11 +19,18 @@ def blends(material: Material | None) -> bool:
     return material is not None and (material.blended or material.additive)
 
 
-def is_see_through(material: Material | None) -> bool:
-    if material is None or not blends(material):
+def is_clear_all_over(material: Material | None) -> bool:
+    """Whether it is see-through whatever its images hold."""
+    if material is None:
         return False
-    if material.additive or to_bytes(material.opacity) < OPAQUE:
+    return material.additive or (material.blended and bool(to_bytes(material.opacity) < OPAQUE))
+
+
+def is_see_through(material: Material | None) -> bool:
+    if is_clear_all_over(material):
         return True
+    if material is None or not material.blended:
+        return False
     texture = _alpha_texture(material)
     if texture is None:
         return False
