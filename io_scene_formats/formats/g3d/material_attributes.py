@@ -17,12 +17,11 @@ BUILT_IN = {*BLENDABLE, *DRAFT_TEXTURES, "id", "textures", "blended", "depthsten
 def read_colors(entry: Member) -> dict[str, Array]:
     """The RGBA colours that the entry has under either version's name, by their names in 0.1."""
     colors = {}
+    members = entry.members()
     for kind in COLORS:
-        member = entry.get(f"{kind}Color")
-        if not member.present:
-            member = entry.get(kind)
-        if member.present:
-            colors[kind] = _rgba(member)
+        name = kind if members.get(f"{kind}color") is None else f"{kind}Color"
+        if members.get(name.lower()) is not None:
+            colors[kind] = _rgba(entry.get(name))
     return colors
 
 
@@ -30,7 +29,7 @@ def _rgba(member: Member) -> Array:
     values = member.numbers()
     if len(values) < 3:
         raise member.error("a colour needs at least 3 numbers")
-    return np.append(values, 1.0)[:4]
+    return np.array([*values[:4].tolist(), 1.0][:4])
 
 
 def read_settings(entry: Member) -> Values:

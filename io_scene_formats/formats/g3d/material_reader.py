@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.colors import to_linear
+from ...geometry.repair import LARGEST
 from ...model.material import Material, Role, Texture
-from ...model.types import BLACK, WHITE, Array, as_color
+from ...model.types import BLACK, WHITE, Array, Color, Numbers, as_color
 from ..numbers import shortest
 from . import shading
 from .material_attributes import read_colors, read_settings
@@ -66,7 +66,7 @@ class MaterialReader:
 
     def _read_material(self, name: str, entry: Member) -> Material:
         colors = read_colors(entry)
-        material = Material(name, as_color(to_linear(colors.get("diffuse", WHITE))))
+        material = Material(name, _linear_color(colors.get("diffuse", WHITE)))
         alphas = _draft_alphas(entry, colors)
         material.extras["g3d"] = {"texture_ids": {}, "alphas": alphas}
         self._read_textures(material, entry)
@@ -88,7 +88,7 @@ class MaterialReader:
     def _read_emission(self, material: Material, entry: Member, colors: dict[str, Array]) -> None:
         has_texture = Role.EMISSION in material.textures
         default = WHITE if has_texture else BLACK
-        material.emission = as_color(to_linear(colors.get("emissive", default)))
+        material.emission = _linear_color(colors.get("emissive", default))
 
         has_both_colors = entry.get("emissive").present and "diffuse" in colors
         repeats_diffuse = has_both_colors and material.emission == material.base_color
@@ -190,27 +190,30 @@ def _draft_alphas(entry: Member, colors: dict[str, Array]) -> dict[str, float]:
     return alphas
 
 
+def _linear_color(color: Numbers) -> Color:
+    return as_color([shading.linear(value) for value in as_color(color)])
+
+
 def _read_lighting(material: Material, entry: Member, colors: dict[str, Array]) -> None:
     """Under their names in 0.1 the colours mean what libGDX draws. No engine draws 0.3, so there they count as is."""
-    diffuse = colors.get("diffuse", np.ones(3))[:3]
-    default_specular = np.ones(3) if Role.SPECULAR_COLOR in material.textures else np.zeros(3)
-    specular = colors.get("specular", default_specular)[:3]
+    diffuse = as_color(colors.get("diffuse", WHITE))
+    specular = as_color(colors.get("specular", WHITE if Role.SPECULAR_COLOR in material.textures else BLACK))
     shininess = entry.get("shininess").number()
-    material.roughness = float(to_roughness(shininess))
+    material.roughness = to_roughness(shininess)
     is_draft = any(entry.get(f"{kind}Color").present for kind in ("diffuse", "specular", "emissive"))
     if is_draft:
-        strength, tint = split_specular(specular)
+        strength, tint = split_specular(np.array(specular))
         material.specular = float(strength[0])
         material.specular_color = as_color(tint)
-    elif not diffuse.any() and not specular.any() and _glows_with_its_color_texture(material):
+    elif diffuse == specular == BLACK and _glows_with_its_color_texture(material):
         _make_unlit(material)
     else:
         shading.set_diffuse_color(material, diffuse)
         shading.set_specular_color(material, specular)
 
-    if not material.unlit and np.isfinite([*diffuse, *specular, shininess]).all():
-        remember_number(material, "diffuse", diffuse.tolist())
-        remember_number(material, "specular", specular.tolist())
+    if not material.unlit and all(abs(number) < LARGEST for number in (*diffuse, *specular, shininess)):
+        remember_number(material, "diffuse", list(diffuse))
+        remember_number(material, "specular", list(specular))
         if shininess > 0:
             remember_number(material, "shininess", shininess)
 

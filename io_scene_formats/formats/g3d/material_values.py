@@ -6,7 +6,6 @@ Colours go to the screen as they are, so they are sRGB. The specular colour is a
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...model.material import Role
 from ...model.types import Array
@@ -37,16 +36,15 @@ COLORS = ("diffuse", "specular", "emissive", "ambient", "reflection")  # 0.3 add
 DEFAULT_BLEND = {"source": "SRC_ALPHA", "destination": "ONE_MINUS_SRC_ALPHA"}
 
 
-def to_roughness(shininess: ArrayLike) -> Array:
-    values = np.asarray(shininess, float)
-    exponents = np.where(values > 0, values, DEFAULT_SHININESS)
-    return (2 / (exponents + 2)) ** 0.25
+def to_roughness(shininess: float) -> float:
+    exponent = shininess if shininess > 0 else DEFAULT_SHININESS
+    return float((2 / (exponent + 2)) ** 0.25)
 
 
-def to_shininess(roughness: ArrayLike) -> Array:
+def to_shininess(roughness: float) -> float:
     """Never 0, which libGDX takes for 20."""
-    values = np.maximum(np.asarray(roughness, float), LEAST_ROUGHNESS)
-    return np.clip(2 / values**4 - 2, LEAST_SHININESS, MOST_SHININESS)
+    shininess = 2 / max(roughness, LEAST_ROUGHNESS) ** 4 - 2
+    return min(max(shininess, LEAST_SHININESS), MOST_SHININESS)
 
 
 def split_specular(colors: Array) -> tuple[Array, Array]:

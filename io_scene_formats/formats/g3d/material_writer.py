@@ -83,8 +83,11 @@ class MaterialWriter:
 
     def _entry(self, material: Material) -> Values:
         self.texture_positions[material] = {}
-        attributes = {name: attribute_value(material, name, keyed={}) for name in ATTRIBUTES.values()}
-        attributes |= self._lighting(material)
+        lighting = self._lighting(material)
+        attributes = {
+            name: lighting[name] if name in lighting else attribute_value(material, name, keyed={})
+            for name in dict.fromkeys(ATTRIBUTES.values())
+        }
         if not attributes["specularColor"][:3].any() and Role.SPECULAR_COLOR not in material.textures:
             del attributes["specularColor"]
         if not any(material.emission) and Role.EMISSION not in material.textures:
@@ -233,7 +236,7 @@ def attribute_value(material: Material, name: str, keyed: dict[str, Array]) -> J
         return _color(material, name, np.multiply(tint, strength))
     if name == "shininess":
         roughness = keyed.get("roughness", material.roughness)
-        return np.float32(to_shininess(roughness).item())
+        return np.float32(to_shininess(np.ravel(roughness).item()))
     if name == "alphaTest":
         cutoff = keyed.get("alpha_cutoff", material.alpha_cutoff) or 0
         return np.float32(np.ravel(cutoff)[0])

@@ -56,7 +56,7 @@ def restore_parents(scene: Scene) -> dict[int, int]:
 
     Returns the nodes that are not to be written, each with the node that is to draw its parts.
     """
-    noted = [index for index, node in enumerate(scene.nodes) if node.mesh and "parent" in _note(node)]
+    noted = [index for index, node in enumerate(scene.nodes) if node.extras and node.mesh and "parent" in _note(node)]
     if not noted:
         return {}
     fixed = hierarchy.animated_nodes(scene) | hierarchy.depended_on(scene)

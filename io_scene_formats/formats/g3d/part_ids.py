@@ -12,7 +12,7 @@ def _key(part: Part) -> str:
 
 def with_part_ids(mesh: Mesh, ids: list[str]) -> Mesh:
     """The mesh with an id for each part. No two parts of lines, or of points, may share a slot."""
-    parts = [replace(part, group=place) if part.kind == TRIANGLES else part for place, part in enumerate(mesh.parts)]
+    parts = [Part(part.indices, part.slot, group=place) for place, part in enumerate(mesh.parts)]
     ids_by_key = {_key(part): part_id for part, part_id in zip(parts, ids, strict=True)}
     return replace(mesh, parts=parts, extras={"g3d": {**mesh.extras.get("g3d", {}), "part_ids": ids_by_key}})
 

@@ -4,7 +4,6 @@ A node part names a mesh part and a material, and may list bones. The model has 
 """
 
 from collections.abc import Hashable
-from dataclasses import replace
 
 import numpy as np
 
@@ -128,7 +127,9 @@ class PartReader:
     def _rigid_mesh(self, recipe: Recipe, node_name: str) -> Mesh:
         if recipe not in self.rigid_meshes:
             mesh = _joined(self._pieces(recipe, node_name), recipe)
-            self.rigid_meshes[recipe] = replace(mesh, joints=None, weights=None)
+            mesh.joints = None
+            mesh.weights = None
+            self.rigid_meshes[recipe] = mesh
         return self.rigid_meshes[recipe]
 
     def _add_skinned_mesh(self, node: Node, parts: list[Member]) -> None:
@@ -191,7 +192,8 @@ class PartReader:
         for mesh_part_id, slot in recipe:
             mesh_part = self.mesh_parts[mesh_part_id]
             piece = meshes.extracted(mesh_part.pool, [Part(mesh_part.indices, slot)])
-            pieces.append(replace(piece, name=mesh_part.pool.name or node_name))
+            piece.name = mesh_part.pool.name or node_name
+            pieces.append(piece)
             self.source.spend(2 * meshes.byte_size(piece))  # twice, since joining copies it
         return pieces
 
@@ -212,8 +214,8 @@ class PartReader:
 
 def _joined(pieces: list[Mesh], recipe: Recipe) -> Mesh:
     """One mesh, which remembers the ids of its parts and whether any had tangents."""
-    extras = max(pieces, key=lambda piece: len(had_tangents(piece))).extras
-    mesh = replace(meshes.joined(pieces), extras=extras)
+    mesh = meshes.joined(pieces)
+    mesh.extras = max(pieces, key=lambda piece: len(had_tangents(piece))).extras
     return with_part_ids(mesh, [part_id for part_id, _ in recipe])
 
 
@@ -241,14 +243,22 @@ class _SkinBuilder:
         return Skin(self.joints, transforms.inverted(np.array(self.binds)))
 
 
+def _repeats(parts: Json, earlier_parts: Json) -> bool:
+    """Whether two lists of node parts are equal. The binary parser gives the very same list for a repeat."""
+    try:
+        return parts is earlier_parts or (type(parts) is list and bool(parts == earlier_parts))
+    except ValueError:  # they hold arrays
+        return False
+
+
 def _signatures(node_entries: list[Member]) -> list[Hashable | None]:
     """The signature of each node's parts."""
     signatures = []
-    previous_parts: Json = ()
+    previous_parts: Json = []
     signature = _signature(previous_parts)
     for entry in node_entries:
-        parts = entry.members().get("parts", ())
-        if parts is not previous_parts:  # the binary parser gives the very same list for a repeat
+        parts = entry.members().get("parts", [])
+        if not _repeats(parts, previous_parts):
             signature = _signature(parts)
             previous_parts = parts
         signatures.append(signature)
@@ -257,14 +267,9 @@ def _signatures(node_entries: list[Member]) -> list[Hashable | None]:
 
 def _signature(parts: Json) -> Hashable | None:
     """Equal for lists of node parts that draw the same; None if they have bones or are not well-formed."""
-    if not isinstance(parts, list | tuple):
+    if type(parts) is not list:
         return None
-    signature = []
     for part in parts:
-        if not isinstance(part, dict):
+        if type(part) is not dict or any(type(part[name]) is not str for name in part if name != "uvMapping"):
             return None
-        for name, value in part.items():
-            if type(value) is not str and name != "uvMapping":  # such as the bones
-                return None
-        signature.append(repr(part))
-    return tuple(signature)
+    return repr(parts)

@@ -1,6 +1,6 @@
 """What a material remembers of its file. Each such value counts only while the material still says the same."""
 
-import numpy as np
+from collections.abc import Iterable
 
 from ...model.material import Material
 from ...model.types import Values
@@ -34,7 +34,11 @@ def remembered_number(material: Material, name: str) -> Json:
 
 
 def _meaning(material: Material, name: str) -> list[float]:
-    return np.hstack([getattr(material, field) for field in MEANINGS[name]]).tolist()
+    numbers: list[float] = []
+    for field in MEANINGS[name]:
+        value = getattr(material, field)
+        numbers.extend(value if isinstance(value, Iterable) else [value])
+    return numbers
 
 
 def current_properties(material: Material) -> Values:

@@ -63,7 +63,7 @@ def _curve(keys: Keys, rest_value: Array, *, rotation: bool) -> Curve:
 
 
 def _jumps_apart(keys: Keys) -> Array:
-    """The key times. Two different keys at one time are a jump, so the one that is moved towards comes just before."""
+    """The key times. Two different keys at one time are a jump, so the first of them comes a little earlier."""
     steps = np.diff(keys.times)
     has_room = np.insert(steps[:-1] > 2 * JUMP_LENGTH, 0, values=False)
     starts_jump = has_room & (steps == 0) & np.diff(keys.values, axis=0).any(axis=1)
@@ -201,6 +201,9 @@ def _starts_at_rest(curve: Curve, rest_value: Array, *, rotation: bool) -> bool:
 
 def _tables(channels: dict[str, Keys]) -> list[Table]:
     """The channels merged into keyframes, with a table for each run of keyframes that hold the same channels."""
+    first_times = next(iter(channels.values())).times
+    if all(np.array_equal(keys.times, first_times) for keys in channels.values()):
+        return [Table({"keytime": first_times} | {channel: keys.values for channel, keys in channels.items()})]
     keytimes = np.unique(np.concatenate([keys.times for keys in channels.values()]))
     is_keyed = np.array([np.isin(keytimes, keys.times) for keys in channels.values()])  # (channels, keyframes)
     channels_change = np.diff(is_keyed, axis=1).any(0)

@@ -1,6 +1,7 @@
 """Between a G3D mesh, a pool of interleaved vertices with parts that index it, and the model's arrays."""
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -149,8 +150,8 @@ def _split_vertices(vertices: Member, attributes: list[Attribute]) -> list[Array
     stride = sum(sizes)
     if not stride or len(floats) % stride:
         raise vertices.error(f"{len(floats)} numbers are not a whole number of vertices of {stride}")
-    boundaries = np.cumsum(sizes)[:-1]
-    return np.split(floats.reshape(-1, stride), boundaries, axis=1)
+    rows = floats.reshape(-1, stride)
+    return [rows[:, start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
 
 
 def _decoded_by_usage(attributes: list[Attribute], blocks: list[Array]) -> dict[str, list[Array]]:
@@ -167,7 +168,8 @@ def _fitted(values: Array, fill: Vector) -> Array:
     stored_width = values.shape[1]
     result = np.empty((len(values), len(fill)), np.float32)
     result[:, :stored_width] = values[:, : len(fill)]
-    result[:, stored_width:] = fill[stored_width:]
+    if stored_width < len(fill):
+        result[:, stored_width:] = fill[stored_width:]
     return result
 
 

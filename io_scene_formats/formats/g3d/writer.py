@@ -81,20 +81,21 @@ def _supply_materials(scene: Scene) -> None:
     for material in scene.materials():
         names.claim(material.name)
     default = Material(names.claim("default"))  # so that it takes no id from one of the scene's
-    meshes_with_uvs: dict[Mesh, Mesh] = {}
-    for node in scene.nodes:
-        if node.mesh is None:
-            continue
-        used_slots = {part.slot for part in node.mesh.parts}
-        slot_count = max(used_slots, default=-1) + 1
-        materials: list[Material | None] = [None] * slot_count
+
+    @cache  # so that shared meshes stay shared
+    def supplied(mesh: Mesh, *given: Material | None) -> tuple[Mesh, list[Material | None]]:
+        used_slots = {part.slot for part in mesh.parts}
+        materials: list[Material | None] = [None] * (max(used_slots, default=-1) + 1)
         for slot in used_slots:
-            materials[slot] = node.material(slot) or default
-        node.materials = materials
-        if any(material and material.textures for material in materials):
-            if node.mesh not in meshes_with_uvs:
-                meshes_with_uvs[node.mesh] = meshes.with_uvs(node.mesh)
-            node.mesh = meshes_with_uvs[node.mesh]
+            material = given[slot] if slot < len(given) else None
+            materials[slot] = material or default
+        is_textured = any(material and material.textures for material in materials)
+        return with_uvs(mesh) if is_textured else mesh, materials
+
+    with_uvs = cache(meshes.with_uvs)
+    for node in scene.nodes:
+        if node.mesh is not None:
+            node.mesh, node.materials = supplied(node.mesh, *node.materials)
 
 
 def _unstorable(inverse_binds: Array) -> Array:
@@ -190,7 +191,9 @@ class _TreeWriter:
             return []
         skinned = node.skin is not None
         if (node.mesh, skinned) not in self.parts_by_mesh:
-            mesh = node.mesh if skinned else replace(node.mesh, joints=None, weights=None)
+            mesh = node.mesh
+            if mesh.joints is not None and not skinned:
+                mesh = replace(mesh, joints=None, weights=None)
             uv_set = self.normal_map_uv_set(node)
             self.parts_by_mesh[node.mesh, skinned] = self.meshes.add(mesh, skinned=skinned, tangent_uv_set=uv_set)
         bones = self.bones(node.skin) if node.skin else []
