@@ -131,9 +131,10 @@ def read_frames(data: ByteReader, read_frame: Callable[[], Array], *, least_fram
 
 def read_entity(data: ByteReader) -> EntityRecord:
     offset = data.offset
-    entity_id = data.int32()
+    (entity_id,) = data.unpack("i")
     name = data.string()
-    external = data.string() if read_flag(data) else None
+    (is_external,) = data.unpack("i")
+    external = data.string() if is_external else None
     mesh_id, *transform, property_count = data.unpack("i10fi")
     data.plausible(property_count, "properties", least_size=12, offset=data.offset - 4)
     properties = {data.string(): read_value(data) for _ in range(property_count)}

@@ -11,7 +11,6 @@ from functools import cache
 import numpy as np
 
 from ...geometry import hierarchy, pose, transforms
-from ...geometry.rows import take
 from ...model.material import Image, Material, Role
 from ...model.mesh import Mesh, Part
 from ...model.messages import Report
@@ -29,24 +28,25 @@ WRONG_SIDE = "The DGL engine lights normal maps on mirrored faces from the wrong
 
 def handedness(uvs: Array, triangles: Array) -> Array:
     """For each triangle: 1 if its front shows the image as it is, -1 if mirrored, and 0 if its UVs have no area."""
-    first, second, third = (take(uvs, corner) for corner in triangles.T)
+    points = np.ascontiguousarray(uvs, np.float32).view(np.complex64)[:, 0]  # one number each is much quicker to fetch
+    first, second, third = points.take(triangles.T)
     edge1 = second - first
     edge2 = third - first
-    areas = edge1[:, 0] * edge2[:, 1] - edge1[:, 1] * edge2[:, 0]
-    least_areas = LEAST_UV_WIDTH * (transforms.lengths(edge1) + transforms.lengths(edge2))
+    areas = edge1.real * edge2.imag - edge1.imag * edge2.real
+    least_areas = LEAST_UV_WIDTH * (np.abs(edge1) + np.abs(edge2))
     return (areas > least_areas).astype(np.int8) - (areas < -least_areas)
 
 
 def separate_mirrored(scene: Scene, report: Report, *, writes_images: bool) -> None:
     """Changes the scene's nodes in place. Textures must be on the first UV set, with no transform."""
-    if not any(Role.NORMAL in material.textures for material in scene.materials()):
-        return
     separator = _Separator(report, writes_images=writes_images)
     world = hierarchy.world_matrices(scene)
+    are_mirrors = transforms.mirrored(world)
     for index, node in enumerate(scene.nodes):
         if node.mesh and node.mesh.uvs and any(_has_normal_map(material) for material in node.materials):
-            placement = pose.bind_placement(node, index, world) if node.skin else world[index]
-            separator.separate(node, node.mesh, is_mirror=bool(transforms.mirrored(placement)))
+            if node.skin:
+                are_mirrors[index] = transforms.mirrored(pose.bind_placement(node, index, world))
+            separator.separate(node, node.mesh, is_mirror=bool(are_mirrors[index]))
     in_use = {node.material(part.slot) for node in scene.nodes if node.mesh for part in node.mesh.parts}
     for material, mirrored in separator.mirrored_materials.items():
         if mirrored and material not in in_use:
@@ -64,7 +64,7 @@ class _Separator:
         self.mirrored_materials: dict[Material, Material | None] = {}
         # Each is worked out once, so that what is shared stays shared.
         self.reversed_image = cache(_with_green_reversed)
-        self.part_handedness = cache(_part_handedness)
+        self.count_sides = cache(_count_sides)
         self.split_mesh = cache(self._split_mesh)
 
     def separate(self, node: Node, mesh: Mesh, *, is_mirror: bool) -> None:
@@ -74,13 +74,12 @@ class _Separator:
         for slot, material in enumerate(materials):
             if material is None or not _has_normal_map(material):
                 continue
-            signs = [self.signs(mesh, part, is_mirror=is_mirror) for part in mesh.parts if part.slot == slot]
-            mirrored_count = sum(int((part_signs < 0).sum()) for part_signs in signs)
+            plain_count, mirrored_count = self.count_sides(mesh, slot, is_mirror=is_mirror)
             if not mirrored_count:
                 continue
             if not is_mirror and _is_as_imported(node, material, mirrored_count):
                 self.report.warn(f"{WRONG_SIDE}, as it did in the imported file", node.name)
-            elif any((part_signs > 0).any() for part_signs in signs):
+            elif plain_count:
                 mirrored_slots[slot] = self.mirrored_material(material)
             else:
                 materials[slot] = self.mirrored_material(material) or material
@@ -89,16 +88,12 @@ class _Separator:
             node.mesh = self.split_mesh(mesh, slots_to_split, slot_count, is_mirror=is_mirror)
         node.materials = materials + mirrored_slots
 
-    def signs(self, mesh: Mesh, part: Part, *, is_mirror: bool) -> Array:
-        signs = self.part_handedness(mesh, part)
-        return -signs if is_mirror else signs
-
     def _split_mesh(self, mesh: Mesh, slots: tuple[int, ...], slot_count: int, *, is_mirror: bool) -> Mesh:
         """The mirrored triangles of these slots move to a second run of slots."""
         parts = []
         for part in mesh.parts:
             if part.slot in slots:
-                is_mirrored = self.signs(mesh, part, is_mirror=is_mirror) < 0
+                is_mirrored = _part_handedness(mesh, part, is_mirror=is_mirror) < 0
                 parts.append(Part(part.indices[~is_mirrored], part.slot))
                 parts.append(Part(part.indices[is_mirrored], slot_count + part.slot))
             else:
@@ -120,8 +115,21 @@ class _Separator:
         return self.mirrored_materials[material]
 
 
-def _part_handedness(mesh: Mesh, part: Part) -> Array:
-    return handedness(mesh.uvs[0], part.indices)
+def _part_handedness(mesh: Mesh, part: Part, *, is_mirror: bool) -> Array:
+    signs = handedness(mesh.uvs[0], part.indices)
+    return -signs if is_mirror else signs
+
+
+def _count_sides(mesh: Mesh, slot: int, *, is_mirror: bool) -> tuple[int, int]:
+    """How many triangles of a slot show the image as it is, and how many mirrored."""
+    plain_count = 0
+    mirrored_count = 0
+    for part in mesh.parts:
+        if part.slot == slot:
+            signs = _part_handedness(mesh, part, is_mirror=is_mirror)
+            plain_count += int(np.count_nonzero(signs > 0))
+            mirrored_count += int(np.count_nonzero(signs < 0))
+    return plain_count, mirrored_count
 
 
 def _is_as_imported(node: Node, material: Material, mirrored_count: int) -> bool:

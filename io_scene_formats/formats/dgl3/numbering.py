@@ -22,7 +22,7 @@ class Piece:
     geometry: GeometryRecord  # also where the record only names an external file
 
 
-@dataclass
+@dataclass(slots=True)
 class EntityDraft:
     node: Node
     name: str

@@ -42,20 +42,26 @@ def is_original(node: Node) -> bool:
 
 def writing_order(scene: Scene, children: list[list[int]]) -> WritingOrder:
     """The order of the file, with each copy after its original and new nodes last."""
+    nodes = scene.nodes
+    depth_first = hierarchy.descendants(children)
+    if not any(node.instance_of for node in nodes):  # the usual case, on the short way
+        return WritingOrder(sorted(depth_first, key=lambda index: _place_in_file(nodes[index])), inlined=set())
     sort_keys: dict[int, tuple[float, ...]] = {}
     placeholder_keys: dict[int, tuple[float, ...]] = {ROOT: ()}  # empty for a node of this file
-    for rank, index in enumerate(hierarchy.descendants(children)):
-        node = scene.nodes[index]
+    for rank, index in enumerate(depth_first):
+        node = nodes[index]
         is_placed = node.instance_of and node.parent != ROOT
-        placeholder_key = sort_keys[node.parent] if is_placed else placeholder_keys[node.parent]
-        placeholder_keys[index] = placeholder_key
-        order = stored_number(node.extras, "order") if node.extras else None
-        if order is None:
-            sort_keys[index] = (*placeholder_key, math.inf, 0, rank)
-        else:
-            sort_keys[index] = (*placeholder_key, order, not is_original(node), rank)
+        placeholder_keys[index] = sort_keys[node.parent] if is_placed else placeholder_keys[node.parent]
+        sort_keys[index] = (*placeholder_keys[index], _place_in_file(node), rank)
     inlined = {index for index in sort_keys if placeholder_keys[index]}
     return WritingOrder(sorted(sort_keys, key=sort_keys.__getitem__), inlined)
+
+
+def _place_in_file(node: Node) -> float:
+    order = stored_number(node.extras, "order") if node.extras else None
+    if order is None:
+        return math.inf
+    return order if is_original(node) else order + 0.5
 
 
 def unique_ids(wanted: Sequence[int | None]) -> list[int]:

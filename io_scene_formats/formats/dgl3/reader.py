@@ -98,14 +98,15 @@ class _SceneReader:
         for order, (entity, matrix) in enumerate(zip(file.document.entities, self.matrices[file], strict=True)):
             extras = origins.as_extras(entity, order)
             node = Node(entity.name, parent, matrix, properties=dict(entity.properties), extras={"dgl3": extras})
+            material_name = entity.material
             if entity.mesh == records.NO_MESH:
-                if entity.material == NO_MATERIAL:  # any other stays a property, as an empty has no materials
+                if material_name == NO_MATERIAL:  # any other stays a property, as an empty has no materials
                     del node.properties["material"]
                 index = self.scene.add(node)
             else:
-                if entity.material is not None:
+                if material_name is not None:
                     del node.properties["material"]
-                material = self.material_of(file, entity)
+                material = None if material_name == NO_MATERIAL else self.material_of(file, entity)
                 node.materials = [material]
                 if material:
                     extras |= self.drawing_extras(file, file.meshes[entity.mesh], material)

@@ -57,7 +57,7 @@ class MeshRecord:
     offset: int = 0  # where it starts in the file, for messages
 
 
-@dataclass
+@dataclass(slots=True)
 class EntityRecord:
     id: int
     name: str

@@ -11,8 +11,9 @@ from ...geometry import hierarchy, meshes, pose, transforms
 from ...geometry.colors import to_srgb
 from ...geometry.names import UniqueNames, unique_names
 from ...geometry.uvs import bake_uv_transforms
-from ...model.material import Material
+from ...model.material import Material, Role
 from ...model.mesh import Mesh
+from ...model.messages import Report
 from ...model.scene import Light, LightKind, Node, Scene
 from ...model.types import Array, Values
 from ..output import Chunks, Output
@@ -45,9 +46,7 @@ class Shared:
 def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Chunks:
     if options.export_skins:
         skins.prepare(scene)
-    uv_sets.move_used_set_first(scene)
-    bake_uv_transforms(scene, output.report)
-    normal_maps.separate_mirrored(scene, output.report, writes_images=options.textures != "NAMES")
+    _fit_to_textures(scene, output.report, options)
     material_files = write_materials(scene, output, options.textures)
     clip_names = unique_names([clip.name for clip in scene.clips], fallback="clip")
     for clip, name in zip(scene.clips, clip_names, strict=True):
@@ -57,6 +56,17 @@ def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Chunks:
     document = writer.write(unused_meshes=unused.stored_meshes(scene, output, options))
     output.played = lambda: played_scene(writer.entities, clip_names)
     return encoding.encode(document)
+
+
+def _fit_to_textures(scene: Scene, report: Report, options: Dgl3WriteOptions) -> None:
+    """Each step visits every node, so it runs only where some texture calls for it."""
+    materials = scene.materials()
+    textures = [texture for material in materials for texture in material.textures.values()]
+    if any(texture.uv_set > 0 or texture.transformed for texture in textures):
+        uv_sets.move_used_set_first(scene)
+        bake_uv_transforms(scene, report)
+    if any(Role.NORMAL in material.textures for material in materials):
+        normal_maps.separate_mirrored(scene, report, writes_images=options.textures != "NAMES")
 
 
 class _DocumentWriter:
@@ -74,11 +84,11 @@ class _DocumentWriter:
         self.world = hierarchy.world_matrices(scene)
         self.children = hierarchy.children_of(scene)
         self.order = origins.writing_order(scene, self.children)
-        self.distorted = is_distorted(self.world)
+        self.distorted = is_distorted(self.world).tolist()
         self.morphing_nodes = {track.node for clip in scene.clips for track in clip.morphs}
         self.sampler = ClipSampler(scene, shared.output, self.options.frame_rate)
         self.entity_names = UniqueNames(node.name for node in scene.nodes)
-        self.light_names = UniqueNames(node.name for node in scene.nodes)
+        self.light_names = UniqueNames(node.name for node in scene.nodes if node.light)
         self.mesh_names = UniqueNames()
         self.rigid_meshes: dict[MeshKey, Pieces] = {}
         self.deforming_meshes: dict[int, list[Piece]] = {}  # by the id that they came with
@@ -102,7 +112,7 @@ class _DocumentWriter:
             if index in self.external_nodes:
                 continue
             node = nodes[index]
-            external = self.add_external_scene(index)
+            external = self.add_external_scene(index) if self.options.references else None
             if node.light:
                 self.add_light(index, node.light)
             elif node.mesh:
@@ -286,8 +296,8 @@ class _DocumentWriter:
         self.wanted_mesh_ids[record] = record.id if record.id >= 0 else None
 
     def add_external_scene(self, index: int) -> str | None:
-        """Write the copies that a node places to a file of their own, if that is wanted, and return its name."""
-        if not self.options.references or self.depth >= DEEPEST_REFERENCE:
+        """Write the copies that a node places to a file of their own, if it has any, and return its name."""
+        if self.depth >= DEEPEST_REFERENCE:
             return None
         nodes = self.scene.nodes
         children = self.children[index]
