@@ -122,6 +122,21 @@ def test_a_hidden_texture_does_not_surface_when_the_shown_one_is_removed(path):
     assert "textures" not in entry_for(material, path)
 
 
+def test_a_texture_under_a_black_emissive_colour_is_kept_until_the_material_glows(path):
+    numbers = {"emissive": [0, 0, 0], "textures": [{"id": "t", "filename": "t.png", "type": "EMISSIVE"}]}
+    (material,) = read(saved_json(path, model(material=numbers))).materials()
+    entry = entry_for(material, path)
+    assert {name: entry[name] for name in numbers} == numbers
+    assert "textures" not in entry_for(replace(material, emission=GREY), path)
+
+
+def test_vertex_colours_do_not_tint_what_only_glows(path):
+    mesh = {"attributes": ["POSITION", "COLOR"], "vertices": [0, 0, 0, 1, 0, 0, 1] * 3}
+    scene = read(saved_json(path, model(mesh=mesh, material={"diffuse": [0, 0, 0], "emissive": [0, 1, 0]})))
+    assert not scene.materials()[0].unlit
+    assert shaded(written(scene, path)["materials"][0], light=0).tolist() == [0, 1, 0]
+
+
 def test_each_part_has_its_used_uv_set_first(path):
     materials = [Material(str(n), textures={Role.BASE_COLOR: Texture(image(), uv_set=n)}) for n in (0, 1)]
     tree = written(one_node(two_parts(uvs=[UVS * 0, UVS * 0 + 0.25]), materials=materials), path)

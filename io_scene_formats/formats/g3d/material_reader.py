@@ -4,7 +4,7 @@ In 0.1 a material lists its own textures. In 0.3 it names "root textures", which
 Attributes without a counterpart in the model become the material's properties under their 0.3 names.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class MaterialReader:
         material = Material(name, _linear_color(colors.get("diffuse", WHITE)))
         alphas = _draft_alphas(entry, colors)
         material.extras["g3d"] = {"texture_ids": {}, "alphas": alphas}
-        self._read_textures(material, entry)
+        self._read_textures(material, entry, is_dark="emissive" in colors and not colors["emissive"][:3].any())
         self._read_emission(material, entry, colors)
         _read_lighting(material, entry, colors)
         for kind in ("ambient", "reflection"):
@@ -105,20 +105,22 @@ class MaterialReader:
         material.blended = opacity != 1
         material.opacity = 1.0 if abs(opacity - NEARLY_OPAQUE) < 1e-6 else opacity
 
-    def _read_textures(self, material: Material, entry: Member) -> None:
+    def _read_textures(self, material: Material, entry: Member, *, is_dark: bool) -> None:
         """Positions in a uvMapping count the material's own textures if it lists any, and else the root textures."""
-        listed_textures = self._add_listed_textures(material, entry.get("textures").items())
+        listed_textures = self._add_listed_textures(material, entry.get("textures").items(), is_dark=is_dark)
         root_textures = self._add_root_textures(material, entry)
         self.roles_by_position[material] = listed_textures or root_textures
 
-    def _add_listed_textures(self, material: Material, entries: list[Member]) -> dict[int, list[str]]:
+    def _add_listed_textures(self, material: Material, entries: list[Member], *, is_dark: bool) -> dict[int, list[str]]:
         """Add the textures of 0.1, and return their roles by position. libGDX uses the last of each type."""
         kinds = [entry.require("type").string().upper() for entry in entries]
         last_position = {kind: position for position, kind in enumerate(kinds)}
+        if is_dark:  # a black emissive colour hides its texture, which is then only kept
+            last_position.pop("EMISSIVE", None)
         roles_by_position = {}
         for position, (entry, kind) in enumerate(zip(entries, kinds, strict=True)):
             texture = self._listed_texture(entry)
-            is_used = kind in TEXTURE_TYPES and last_position[kind] == position
+            is_used = kind in TEXTURE_TYPES and last_position.get(kind) == position
             role = TEXTURE_TYPES[kind].role if is_used else f"g3d.{kind}.{position}"
             _add_texture(material, role, entry.get("id").string(default=kind), texture)
             roles_by_position[position] = [str(role)]
@@ -188,6 +190,17 @@ def _draft_alphas(entry: Member, colors: dict[str, Array]) -> dict[str, float]:
         if alpha != 1 and entry.get(f"{kind}Color").present:
             alphas[kind] = alpha
     return alphas
+
+
+def show_vertex_colors(material: Material) -> None:
+    """The engine does not multiply emission by them, so what passed for unlit goes back to being emission."""
+    material.vertex_colors = True
+    if material.unlit:
+        material.unlit = False
+        material.emission = material.base_color
+        material.base_color = BLACK
+        if Role.BASE_COLOR in material.textures:
+            material.textures[Role.EMISSION] = replace(material.textures[Role.BASE_COLOR])
 
 
 def _linear_color(color: Numbers) -> Color:

@@ -21,7 +21,10 @@ def add_material_tracks(clip: Clip, entry: Member, materials: dict[str, Material
     """Numbers become tracks. What Blender cannot animate, such as a change of texture, is kept in the clip."""
     material = materials.get(entry.require("material").string())
     keys = entry.require("keyframes").items()
-    if material is None or not keys:
+    if material is None:
+        entry.source.report.warn("Tracks for materials that do not exist were left out", clip.name)
+        return
+    if not keys:
         return
 
     keys_by_channel: dict[str, list[tuple[float, Json]]] = {}

@@ -90,7 +90,7 @@ class MaterialWriter:
         }
         if not attributes["specularColor"][:3].any() and Role.SPECULAR_COLOR not in material.textures:
             del attributes["specularColor"]
-        if not any(material.emission) and Role.EMISSION not in material.textures:
+        if not any(material.emission) and "EMISSIVE" not in map(_texture_kind, material.textures):
             del attributes["emissiveColor"]
         for name in ("ambientColor", "reflectionColor"):
             color = material.properties.get(name, ())
@@ -203,8 +203,8 @@ class MaterialWriter:
             kind = _texture_kind(role)
             if not kind or (kind == "ROOT" and not self.draft):
                 continue
-            if kind in TEXTURE_TYPES and role not in KIND_BY_ROLE and TEXTURE_TYPES[kind].role not in textures:
-                continue  # the texture that hid this one is gone, and Blender shows neither
+            if _would_surface(material, role):
+                continue
             if role == Role.BASE_COLOR:
                 edit = Edit(opaque=material.blended and not material.uses_image_alpha)
                 filename = self.images.base_color(material, edit)
@@ -274,6 +274,14 @@ def _texture_kind(role: str) -> str:
     if role in KIND_BY_ROLE:
         return KIND_BY_ROLE[role]
     return role.split(".")[1] if role.startswith("g3d.") else ""
+
+
+def _would_surface(material: Material, role: str) -> bool:
+    """Whether a texture that is only kept would show in the engine, because an edit has removed what hid it."""
+    kind = _texture_kind(role)
+    if role in KIND_BY_ROLE or kind not in TEXTURE_TYPES or TEXTURE_TYPES[kind].role in material.textures:
+        return False
+    return kind != "EMISSIVE" or any(material.emission)
 
 
 def _is_color(value: object) -> bool:

@@ -65,15 +65,16 @@ def restore_parents(scene: Scene) -> dict[int, int]:
     _restore_emptied_names(scene, movable)
 
     indices_by_name: dict[str | None, list[int]] = defaultdict(list, {None: [ROOT]})
+    no_parents = {*hosts, *movable}
     for index, node in enumerate(scene.nodes):
-        if index not in hosts and not (index in movable and "host" in _note(node)):
+        if index not in no_parents:
             indices_by_name[node.name].append(index)
     world = np.concatenate([hierarchy.world_matrices(scene), [np.eye(4)]])  # the last is ROOT's
     for index in movable:
         node = scene.nodes[index]
         note = _note(node)
         candidates = indices_by_name[note.get("host", note["parent"])]
-        if len(candidates) != 1 or candidates[0] == index:
+        if len(candidates) != 1:
             continue
         parent = candidates[0]
         if node.skin and parent != node.parent and not transforms.singular(world[parent]):

@@ -15,7 +15,7 @@ from ...model.messages import shortened
 from ...model.scene import Node, Scene, Skin
 from ...model.types import Array
 from ..source import Source
-from .material_reader import MaterialReader
+from .material_reader import MaterialReader, show_vertex_colors
 from .part_ids import with_part_ids
 from .transform import read_transforms
 from .tree import Member
@@ -183,7 +183,7 @@ class PartReader:
             return None
         self.materials.map_uvs(material, part.get("uvMapping"))
         if self._mesh_part(part).pool.colors is not None:
-            material.vertex_colors = True
+            show_vertex_colors(material)
         return material
 
     def _pieces(self, recipe: Recipe, node_name: str) -> list[Mesh]:
