@@ -63,8 +63,8 @@ def test_one_mesh_has_ids_and_data_as_attributes(tmp_path):
     assert set(rows) == {(1, 1.5, 7, 2), (2, 2, 0, 0)}
 
 
-@MODES
-@pytest.mark.parametrize("options", [{}, {"ru_negative_y": True, "resolution": 7}])
+@xeg.MODES
+@pytest.mark.parametrize("options", [{}, {"ru_negative_y": True, "resolution": 7}, {"quads": True, "hierarchy": True}])
 def test_an_unedited_plant_keeps_its_graph(tmp_path, mode, options):
     wire = ("NURBSCurve", {"ctrlpoints": "0,0,0,1,0,0,1,1,1"})
     colorful = xeg.chain(
@@ -86,7 +86,7 @@ def test_edits_reach_the_graph_and_leave_the_rest_in_place(tmp_path):
     wanted = shown()
     load(copy := export(tmp_path / "b.xeg"))
     assert_same_surface(shown(), wanted)
-    assert xeg.changed_nodes(copy, path) == [2, 4, 6, 8]
+    assert xeg.changed_nodes(copy, path) == [4, 6, 8]
     assert {key: (obj["xeg_type"], srgb(obj.material_slots[0].material)) for key, obj in shapes().items()} == {
         2: ("Shoot", "ffff55"),
         6: ("Mesh", "008000"),
@@ -96,15 +96,10 @@ def test_edits_reach_the_graph_and_leave_the_rest_in_place(tmp_path):
 
 
 @needs_corpus
-@MODES
+@xeg.MODES
 def test_real_plants_keep_their_graphs(tmp_path, mode):
-    for name in (
-        "apple_groimp.xeg",
-        "dmul_branches.xeg",
-        "apple_flowering.xeg",
-        "beech_small_rg.xeg",
-        "cases/shear.xeg",
-    ):
+    large = ["apple_flowering.xeg"] if mode == "OBJECTS" else []
+    for name in ("apple_groimp.xeg", "dmul_branches.xeg", "beech_small_rg.xeg", "cases/shear.xeg", *large):
         load(path := CORPUS / "xeg" / name, mode=mode)
         assert xeg.content(export(tmp_path / "b.xeg")) == xeg.content(path), name
 

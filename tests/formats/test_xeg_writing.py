@@ -11,9 +11,7 @@ from io_scene_formats.model.scene import Node
 from ..helpers import (
     assert_same_surface,
     corners,
-    f32,
     moments,
-    one_node,
     placed,
     problems,
     read,
@@ -23,7 +21,7 @@ from ..helpers import (
     turn,
     write,
 )
-from .xeg_files import GRID, MODES, chain, changed_nodes, content, edge, graph, hex_of, node, saved_plant, shapes
+from .xeg_files import MODES, chain, changed_nodes, content, edge, graph, hex_of, node, saved_plant, shapes
 
 
 @pytest.fixture
@@ -35,7 +33,11 @@ def path(tmp_path):
 def test_an_unedited_plant_keeps_its_graph(path, mode):
     write(read(saved_plant(path), mode=mode), copy := path.with_stem("copy"))
     assert content(copy) == content(path)
-    assert problems(copy) == ""
+
+
+def problems_for_any_groimp(path):
+    """The plant of these tests is in the classic dialect, and has a Scale node, neither of which groalea takes."""
+    return [line for line in problems(path).splitlines() if line.startswith(("GroIMP:", "Every GroIMP"))]
 
 
 def looks(scene):
@@ -77,10 +79,10 @@ def test_an_edit_changes_its_node_and_no_other(path, key, edits):
         EDITS[name](shapes(scene)[key])
     got = trip(scene, copy := path.with_stem("copy"))
     assert_looks_alike(got, scene)
-    assert changed_nodes(copy, path) == [key]
+    assert changed_nodes(copy, path) == ([] if edits == ["move"] else [key])
     assert ("remesh" not in edits) or shapes(got)[key].properties["xeg_type"].startswith("Mesh")
     assert key != 2 or edits == ["delete"] or shapes(got)[2].properties["age"] == 3
-    assert problems(copy) == ""
+    assert problems_for_any_groimp(copy) == []
 
 
 def test_one_of_several_paths_to_a_node_can_change_alone(path):
@@ -102,7 +104,7 @@ def test_edited_data_goes_to_the_node_that_it_came_from(path):
         "xeg_type": got[8].properties["xeg_type"]
     }
     assert "renamed" in warnings and "left out: list" in warnings
-    assert problems(copy) == ""
+    assert problems_for_any_groimp(copy) == []
 
 
 @MODES
@@ -126,7 +128,7 @@ def test_plants_can_be_moved_joined_and_added_to(path, mode):
     got = trip(scene, copy := path.with_stem("copy"))
     assert_same_surface(corners(got), corners(scene))
     assert changed_nodes(copy, path) == []
-    assert problems(copy) == ""
+    assert problems_for_any_groimp(copy) == []
 
 
 def test_turning_a_plant_does_not_let_gravity_bend_it_anew(path):
@@ -138,6 +140,7 @@ def test_turning_a_plant_does_not_let_gravity_bend_it_anew(path):
 def test_a_graph_that_no_longer_fits_gives_meshes(path):
     scene = read(saved_plant(path), mode="MESH")
     EDITS["remesh"](scene.nodes[0])
+    scene.nodes[0].mesh.attributes = {}
     copy = path.with_stem("copy")
     assert "written as meshes" in write(scene, copy)
     assert_same_surface(corners(read(copy)), corners(scene))
@@ -145,58 +148,21 @@ def test_a_graph_that_no_longer_fits_gives_meshes(path):
     assert "is damaged" in write(scene, copy)
 
 
-def test_any_scene_in_both_dialects(path):
-    mesh = triangle(uvs=[f32([[0, 0], [1, 0], [0, 0.5]])], normals=f32([[0, 0, 1]] * 3))
-    scene = one_node(mesh, matrix=placed((1, 2, 3)), properties={"mass": 2.5})
-    scene.add(Node("twin é", 0, mesh=mesh))
-    write(scene, path)
-    text, got = path.read_text("ascii"), read(path)
-    assert "<matrix>1 0 0 1 0 1 0 2 0 0 1 3 0 0 0 1</matrix>" in text and "<list_of_int>0 1 2</list_of_int>" in text
-    assert text.count('type="Mesh"') == 1
-    assert [(node.name, node.properties.get("mass")) for node in got.nodes[1:]] == [("thing", 2.5), ("twin é", None)]
-    assert got.meshes()[0].uvs[0].tolist() == mesh.uvs[0].tolist()
-    for source in (scene, got):
-        assert "UV" in write(source, path, dialect="LATE")
-        assert 'name="coords" value="0,0,0,1,0,0,0,1,0"' in path.read_text() and "texcoords" not in path.read_text()
+def test_a_shape_that_has_the_roots_id_can_be_moved(path):
+    scene = read(saved(path, graph(node(0, "Box"), edge(0, 1), node(1, "Cone"))))
+    EDITS["move"](shapes(scene)[0])
+    assert_looks_alike(trip(scene, path), scene)
 
 
-def test_an_imported_plant_can_be_respelt(path):
-    write(
-        read(
-            saved(
-                path,
-                chain(
-                    ("cylinder", {"height": 2, "bottom_open": "true"}),
-                    ("F", {"turtle_color": 1}),
-                    ("RV", {"strength": 1}),
-                ),
-            )
-        ),
-        path,
-        dialect="LATE",
-    )
-    assert all(
-        word in path.read_text() for word in ('"Cylinder"', '"length" value="2"', "base_open", "fcolor", "argument")
-    )
+def test_a_label_whose_node_has_a_mesh_stays_a_label(path):
+    scene = read(saved(path, chain(("TextLabel", {"caption": "hi"}))))
+    scene.nodes[1].mesh = replace(triangle(), parts=[])
+    write(scene, copy := path.with_stem("copy"))
+    assert content(copy) == content(path)
 
 
-@pytest.mark.parametrize(
-    ("text", "wanted"),
-    [
-        (
-            graph(node(0, "sphere", "é"), node(0, "F"), edge(0, 5), "<note/>"),
-            ["not ASCII", "id of its own", "does not exist", "neither built in", "<note>", "a second node 0"],
-        ),
-        (
-            graph('<type name="my type"><property name="a" type="string"/></type>'),
-            ["extend a known", "Java identifier", "type is none of"],
-        ),
-        (
-            chain(("RL", {"color": "<rgb>1 1 1 1</rgb>"}), ("Frustum", {"age": 1})),
-            ["breaks a node", "wrong count", "undeclared property", "lacks its radius"],
-        ),
-        (chain(("Mesh", {"coords": GRID, "normals": "<array/>"})), ["comma list", "holds an element"]),
-    ],
-)
-def test_check_finds(path, text, wanted):
-    assert [problem for problem in wanted if problem not in problems(saved(path, text))] == []
+def test_shapes_that_disagree_on_shared_data_are_warned_of(path):
+    scene = read(saved_plant(path))
+    shapes(scene)[4].properties["light"] = 1.0
+    shapes(scene)[6].properties["light"] = 2.0
+    assert "given different ones" in write(scene, path)

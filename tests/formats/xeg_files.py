@@ -9,7 +9,7 @@ from io_scene_formats.geometry.colors import to_bytes, to_srgb
 from ..helpers import saved
 
 GRID = "0,0,0, 1,0,0, 2,0,0, 0,3,0, 1,3,0, 2,3,0"
-MODES = pytest.mark.parametrize("mode", ["OBJECTS", "MESH"])
+MODES = pytest.mark.parametrize("mode", ["OBJECTS", "MESH", "INSTANCES"])
 
 
 def node(key, kind, name="", **values):
@@ -60,6 +60,60 @@ def saved_plant(path):
             ],
         ),
     )
+
+
+def saved_shoot(path, *more):
+    """As today's GroIMP writes one: stems 1, 3 and 7 in a row, the leaf 5 on 3, and the fruit 8 on 7."""
+    grey = "<rgb>0.5 0.5 0.5</rgb>"
+    return saved(
+        path,
+        graph(
+            '<type name="Stem"><extends name="F"/><property name="light" type="float"/></type>',
+            '<type name="Leaf"><extends name="Parallelogram"/><property name="light" type="float"/>',
+            '<property name="age" type="int"/></type>',
+            node(0, "RGGRoot"),
+            node(1, "Stem", length=1, diameter=0.1, fcolor=15, color=grey, light=1.5) + edge(0, 1),
+            node(2, "RU", angle=30) + edge(1, 2),
+            node(3, "Stem", length=0.5, diameter=0.08, color=grey, light=2.5) + edge(2, 3),
+            node(4, "RL", angle=60) + edge(3, 4, "branch"),
+            node(5, "Leaf", length=0.4, width=0.2, color=grey, light=3.5, age=2) + edge(4, 5),
+            node(6, "RV", argument=0.3) + edge(3, 6),
+            node(7, "Stem", length=0.3, diameter=0.05, color=grey, light=0.1) + edge(6, 7),
+            node(8, "Sphere", radius=0.1) + edge(7, 8),
+            *more,
+        ),
+    )
+
+
+class Written:
+    """What a file says, by ids."""
+
+    def __init__(self, path):
+        xml = ElementTree.parse(path).getroot()
+        bases = {entry.get("name"): entry.find("extends").get("name") for entry in xml.findall("type")}
+        self.types = {int(entry.get("id")): entry.get("type") for entry in xml.findall("node")}
+        self.kinds = dict(self.types)
+        for _ in bases:
+            self.kinds = {key: bases.get(name, name) for key, name in self.kinds.items()}
+        self.values = {
+            int(entry.get("id")): {item.get("name"): item.get("value") or item[0].text for item in entry}
+            for entry in xml.findall("node")
+        }
+        self.edges = [(int(e.get("src_id")), int(e.get("dest_id")), e.get("type")) for e in xml.findall("edge")]
+        self.parents = {target: source for source, target, kind in self.edges if kind in ("successor", "branch")}
+
+    def of_kind(self, kind):
+        return [key for key in self.kinds if self.kinds[key] == kind]
+
+    def number(self, key, name):
+        return float(self.values[key][name])
+
+    def grows_from(self, key):
+        """The nearest node above that is no plain one."""
+        key = self.parents[key]
+        while self.kinds.get(key) == "Node":
+            key = self.parents[key]
+        return key
 
 
 def content(path):

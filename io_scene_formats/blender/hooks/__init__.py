@@ -10,6 +10,7 @@ import bpy
 from ...model.types import Values
 from .a3d import A3dHook
 from .hook import FinishImport, Hook
+from .xeg import XegHook
 
 if TYPE_CHECKING:  # these load only when something is imported or exported
     from ...model.mesh import Mesh
@@ -22,7 +23,10 @@ if TYPE_CHECKING:  # these load only when something is imported or exported
     from ..gather.target import Target
     from ..options import GatherOptions
 
-HOOKS: tuple[Hook, ...] = (A3dHook(),)
+HOOKS: tuple[Hook, ...] = (
+    A3dHook(),
+    XegHook(),
+)
 # The names of the constraints that an export switches off.
 DISPLAY_CONSTRAINTS = tuple(name for hook in HOOKS for name in hook.display_constraints)
 

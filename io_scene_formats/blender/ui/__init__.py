@@ -9,13 +9,13 @@ import bpy
 from ...formats import FORMATS
 from ..compat import present
 from ..hooks import HOOKS
+from ..hooks.hook import DrawMenu
 from .operators import classes_for
 
 COMMAND_NAME = "scene_formats"
 
 # Takes the arguments and returns the exit code.
 Command = Callable[[list[str]], int]
-DrawMenu = Callable[[bpy.types.Menu, bpy.types.Context], None]
 
 _undo = ExitStack()
 
@@ -28,6 +28,8 @@ def register(command: Command | None = None) -> None:
             _add_class(blender_class)
         for attribute, group in hook.object_settings.items():
             _add_object_settings(attribute, group)
+        for menu_name, draw in hook.menu_entries.items():
+            _extend_menu(getattr(bpy.types, menu_name), draw)
     for entry in FORMATS:
         for blender_class in classes_for(entry):
             _add_class(blender_class)

@@ -11,9 +11,9 @@ import bpy
 from bpy_extras import io_utils
 
 from ...formats.format import AnyFormat
-from ...formats.options import Option, OptionError, options_of
+from ...formats.options import Option, OptionError, options_of, pick_options
 from ...model.messages import FormatError, Report, printable
-from .. import paths
+from .. import hooks, paths
 from ..compat import present
 from ..options import BuildOptions, GatherOptions
 from .properties import as_property, draw_options
@@ -113,6 +113,8 @@ class _Importer(_Transfer):
             for obj in objects:
                 obj.select_set(obj.visible_get())
         if imports:
+            read_options = pick_options(self.entry.read_options, self.option_values())
+            hooks.join_imports(read_options, [imported.objects for imported in imports])
             clips = _counted(sum(len(imported.scene.clips) for imported in imports), "clip")
             source = files[0].name if len(files) == 1 else _counted(len(imports), "file")
             self.summarise(f"Imported {_counted(len(objects), 'object')} and {clips} from {source}", report, started)

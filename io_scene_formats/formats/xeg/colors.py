@@ -34,12 +34,14 @@ class PlantColors:
             blended = bool((shape_colors[:, 3] < 1).any())
             self.materials = [Material("XEG colors", WHITE, blended=blended, double_sided=True, vertex_colors=True)]
         else:
-            pairs = zip(to_bytes(srgb), self.linear, strict=True)
-            self.materials = [_material(octets, linear) for octets, linear in pairs]
+            self.materials = [material_for(color) for color in srgb]
 
 
-def _material(octets: Array, linear: Array) -> Material:
-    """The material for one colour, which is given both as sRGB bytes and in linear light."""
+def material_for(color: Rgba | Array) -> Material:
+    """The material that shows one sRGB colour."""
+    srgb = np.clip(color, 0, 1)
+    octets = to_bytes(srgb)
+    linear = to_linear(srgb)
     named_octets = octets if octets[3] < 255 else octets[:3]
     name = f"XEG {named_octets.tobytes().hex()}"
     opacity = float(linear[3])

@@ -15,6 +15,8 @@ Vector = Sequence[float]
 IDENTITY: Frame = (1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 HALF_TURN_ABOUT_X: Frame = (1.0, 0, 0, 0, 0, -1.0, 0, 0, 0, 0, -1.0, 0)
 NEARLY_VERTICAL = 0.99999  # GroIMP's own threshold, which real files straddle
+# As a share of an axis's length. Blender drops the trace of shear that a rounded matrix has.
+AXIS_TOLERANCE = 3e-4
 
 # The columns of a frame. The turtle heads along its Z axis.
 X_AXIS = slice(0, None, 4)
@@ -26,6 +28,24 @@ POSITION = slice(3, None, 4)
 def matrices(frames: Sequence[Frame]) -> Array:
     rows = np.array(frames, float).reshape(-1, 3, 4)
     return transforms.affine(rows[..., :3], rows[..., 3])
+
+
+def frame_of(matrix: Array) -> Frame:
+    return tuple(matrix[:3].ravel().tolist())
+
+
+def matrix_of(frame: Frame) -> Array:
+    return np.array([*frame, 0, 0, 0, 1], float).reshape(4, 4)
+
+
+def alike(frame: Frame, other: Frame, *, distance: float) -> bool:
+    """Whether the positions are within `distance`, and the axes as near as a trip through Blender leaves them."""
+    if math.dist(frame[POSITION], other[POSITION]) > distance:
+        return False
+    return all(
+        math.dist(frame[axis], other[axis]) <= AXIS_TOLERANCE * math.hypot(*other[axis])
+        for axis in (X_AXIS, Y_AXIS, Z_AXIS)
+    )
 
 
 def times(left: Frame, right: Frame) -> Frame:

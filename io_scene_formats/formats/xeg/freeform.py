@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...geometry import meshes
+from ...geometry.rows import unique_rows
 from ...model.mesh import Mesh, Part
 from ...model.types import Array
 from .primitives import fan, grid, surface
@@ -161,11 +162,21 @@ def _patch(values: NodeValues, points_name: str, width_name: str, degrees: tuple
 
 
 def _sheet(name: str, points: Array) -> Mesh:
-    """A grid (rows, columns, 3), without the triangles that collapse where it comes to a point."""
+    """A grid (rows, columns, 3), without the triangles that collapse where it comes to a point.
+
+    U runs along a row and V across the rows. Points that are joined get the mean of theirs.
+    """
     rows, columns = points.shape[:2]
-    mesh = meshes.deduplicated(surface(name, points.reshape(-1, 3), grid(rows, columns)))
-    has_three_corners = meshes.distinct_corners(mesh.triangles[..., None])
-    return surface(name, mesh.positions, mesh.triangles[has_three_corners])
+    positions = points.reshape(-1, 3).astype(np.float32)
+    distinct, new_index = unique_rows([positions])
+    triangles = new_index[grid(rows, columns)]
+    has_three_corners = meshes.distinct_corners(triangles[..., None])
+    mesh = surface(name, positions[distinct], triangles[has_three_corners])
+
+    u, v = np.meshgrid(np.linspace(0, 1, columns), np.linspace(0, 1, rows))
+    sums = np.column_stack([np.bincount(new_index, weights=values.ravel()) for values in (u, v)])
+    mesh.uvs = [(sums / np.bincount(new_index)[:, None]).astype(np.float32)]
+    return mesh
 
 
 def bezier_surface(values: NodeValues, segments: int) -> Mesh:

@@ -9,7 +9,7 @@ from ...geometry.rows import group_by
 from ...model.mesh import TRIANGLES, Mesh, Part
 from ...model.types import Array
 from .colors import PlantColors
-from .plant import ID_PROPERTY, Plant, tapered
+from .plant import ID_PROPERTY, SCALE_ATTRIBUTE, SHAPE_ATTRIBUTE, TYPE_PROPERTY, Plant, tapered
 from .properties import fits_32_bits
 from .shapes import Form, Shape
 
@@ -28,12 +28,7 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str) -> tuple[Mesh, Arr
     piece_owners = [np.empty(0, np.int32)]
     for _, rows in group_by(_batch_numbers(shapes, slots, mirrored)):
         first = rows[0]
-        template = plant.form_mesh(shapes[first].form)
-        if not template.smooth and template.normals is None:
-            # Once it is apart at its creases, it shades flat by itself.
-            template = replace(meshes.with_normals(template), normals=None)
-        if mirrored[first]:
-            template = meshes.rewound(template)
+        template = template_of(plant, shapes[first].form, mirrored=bool(mirrored[first]))
         plant.count_geometry(len(rows) * meshes.byte_size(template) / 2)
         pieces.append(_copies(template, placements[rows], tapers[rows], int(slots[first])))
         piece_owners.append(np.repeat(rows.astype(np.int32), len(template.positions)))
@@ -44,6 +39,15 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str) -> tuple[Mesh, Arr
         shape_colors = colors.linear.astype(np.float32)[colors.numbers]
         mesh.colors = shape_colors.take(owners, axis=0)
     return mesh, owners
+
+
+def template_of(plant: Plant, form: Form, *, mirrored: bool) -> Mesh:
+    """The mesh of unit size of which the whole has a copy for each such shape."""
+    template = plant.form_mesh(form)
+    if not template.smooth and template.normals is None:
+        # Once it is apart at its creases, it shades flat by itself.
+        template = replace(meshes.with_normals(template), normals=None)
+    return meshes.rewound(template) if mirrored else template
 
 
 def _batch_numbers(shapes: list[Shape], slots: Array, mirrored: Array) -> Array:
@@ -69,7 +73,7 @@ def _copies(template: Mesh, placements: Array, tapers: Array, slot: int) -> Mesh
 
 
 def shape_attributes(plant: Plant) -> dict[str, Array]:
-    """For each visible shape: its node's id, its scale if there are several, and its numeric data."""
+    """For each visible shape: its node's id and type, its scale if there are several, and its numeric data."""
     shape_count = len(plant.visible)
     attributes = {}
     for name, column in _columns(plant).items():
@@ -84,13 +88,26 @@ def shape_attributes(plant: Plant) -> dict[str, Array]:
     return attributes
 
 
+def ids_tell_shapes(plant: Plant) -> bool:
+    """Whether a shape can be known by its node's id in a mesh attribute."""
+    ids = {placed.node_id for placed in plant.placed}
+    return len(ids) == len(plant.placed) and fits_32_bits(min(ids, default=0)) and fits_32_bits(max(ids, default=0))
+
+
 def _columns(plant: Plant) -> dict[str, Column]:
     shapes = plant.visible_shapes()
     columns: dict[str, Column] = {}
     columns[ID_PROPERTY] = {place: placed.node_id for place, placed in enumerate(shapes)}
+    type_numbers = {name: number for number, name in enumerate(plant.type_names)}
+    nodes = plant.graph.nodes
+    columns[TYPE_PROPERTY] = {
+        place: type_numbers[nodes[placed.node_id].type or ""] for place, placed in enumerate(shapes)
+    }
+    if not ids_tell_shapes(plant):
+        columns[SHAPE_ATTRIBUTE] = dict(enumerate(plant.visible))
     levels = plant.scales.levels
     if levels:
-        columns["xeg_scale"] = {place: levels.get(placed.node_id, 0) for place, placed in enumerate(shapes)}
+        columns[SCALE_ATTRIBUTE] = {place: levels.get(placed.node_id, 0) for place, placed in enumerate(shapes)}
     for place, placed in enumerate(shapes):
         for name, value in plant.shape_data(placed).items():
             if isinstance(value, int | float):

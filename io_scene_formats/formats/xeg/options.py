@@ -7,12 +7,14 @@ from ..options import Carries, ReadOptions, WriteOptions, option
 MOST_OBJECTS = 5000
 MODES = {
     "AUTO": ("By Size", f"Objects for up to {MOST_OBJECTS} shapes, and one mesh for more"),
-    "OBJECTS": ("Objects", "An object for each shape. Edits go back into the graph on export"),
-    "MESH": ("One Mesh", "Fast for large plants. Node ids and data become mesh attributes"),
+    "OBJECTS": ("Objects", "An object for each shape, with its data as custom properties"),
+    "MESH": ("One Mesh", "Fast for large plants. Node ids, types and data become mesh attributes"),
+    "INSTANCES": ("Instances", "Geometry nodes place shapes of unit size. Small files, and a leaf can be swapped"),
 }
 DIALECTS = {
-    "SPECIFICATION": ("Specification", "Lists as elements, with UVs. An imported plant keeps its own spellings"),
-    "LATE": ("Late", "For GroIMP and groalea since 2017: lists with commas, their names, and no UVs"),
+    "AUTO": ("Automatic", "For groalea and today's GroIMP. An imported plant stays in the dialect that it came in"),
+    "SPECIFICATION": ("Specification", "To the letter, for GroIMP before 2017: its names, and lists as elements"),
+    "LATE": ("Late", "For groalea and GroIMP since 2017, with imported plants converted too. No UVs"),
 }
 
 
@@ -39,14 +41,26 @@ class XegReadOptions(ReadOptions):
         help="Make shapes without a colour black, as the specification says",
         group="Format",
     )
+    hierarchy: bool = option(
+        default=False,
+        label="Hierarchy",
+        help="Make objects, and parent each to the one that it grows from, so that a branch carries its leaves",
+        group="Format",
+    )
+    series: bool = option(
+        default=False,
+        label="Series",
+        help="In Blender, show the chosen files one to a frame, from frame 0, in the order of their numbers",
+        group="Format",
+    )
 
 
 @dataclass(frozen=True)
 class XegWriteOptions(WriteOptions):
     dialect: str = option(
-        default="SPECIFICATION",
+        default="AUTO",
         label="Dialect",
-        help="How lists and property names are spelt",
+        help="Which programs the file is for",
         group="Format",
         choices=DIALECTS,
     )
@@ -56,7 +70,13 @@ class XegWriteOptions(WriteOptions):
         help="Write an imported plant's own graph with your edits. Off writes plain meshes",
         group="Format",
     )
+    curves_as_branches: bool = option(
+        default=False,
+        label="Curves as Branches",
+        help="Write Blender's curves as turtle commands and F segments, and not as meshes",
+        group="Format",
+    )
 
     def carries(self) -> Carries:
-        uv_sets = 0 if self.dialect == "LATE" else 1
-        return Carries(uv_sets=uv_sets, lines=True, vertex_colors=True, two_sided=True, properties=True)
+        # The writer itself warns of UVs that the dialect lacks, since only those of Mesh nodes are lost.
+        return Carries(uv_sets=1, lines=True, vertex_colors=True, two_sided=True, properties=True)

@@ -1,6 +1,7 @@
 """A graph together with what it draws: each shape's frame, mesh, colour and data."""
 
 import re
+from collections.abc import Container
 from dataclasses import replace
 from functools import cached_property
 
@@ -28,6 +29,8 @@ MOST_DATA_OWNERS = 16
 BYTES_FOR_EACH_INSTANCE = 500  # of geometry, times the limit on instances: the most that a plant may expand to
 ID_PROPERTY = "xeg_id"
 TYPE_PROPERTY = "xeg_type"
+SCALE_ATTRIBUTE = "xeg_scale"
+SHAPE_ATTRIBUTE = "xeg_shape"  # the shape's index, where its node's id does not tell it
 NUMBER_WITH_COMMA = re.compile(r"-?\d+,\d+")
 
 
@@ -101,13 +104,18 @@ class Plant:
         return self._shape_meshes[shape]
 
     @cached_property
-    def placements(self) -> Array:
-        """For each shape, the matrix from its form of unit size to the plant."""
+    def sizings(self) -> Array:
+        """For each shape, the matrix from its form of unit size to its own frame."""
         sizes = np.array([placed.shape.size for placed in self.placed]).reshape(-1, 3)
         starts = np.array([placed.shape.start for placed in self.placed])
         scalings = np.eye(3) * sizes[:, None, :]
         offsets = starts[:, None] * (0, 0, 1)
-        return self.frames @ transforms.affine(scalings, offsets)
+        return transforms.affine(scalings, offsets)
+
+    @cached_property
+    def placements(self) -> Array:
+        """For each shape, the matrix from its form of unit size to the plant."""
+        return self.frames @ self.sizings
 
     @cached_property
     def visible(self) -> list[int]:
@@ -131,6 +139,19 @@ class Plant:
     @cached_property
     def scales(self) -> structure.Scales:
         return structure.find_scales(self.graph)
+
+    def grows_from(self, index: int, candidates: Container[int]) -> int | None:
+        """The nearest of the candidate shapes on the path to a shape."""
+        earlier = self.placed[index].grows_from
+        while earlier is not None and earlier not in candidates:
+            earlier = self.placed[earlier].grows_from
+        return earlier
+
+    @cached_property
+    def type_names(self) -> list[str]:
+        """The types of the shapes. In mesh attributes a type goes by its position here."""
+        nodes = self.graph.nodes
+        return sorted({nodes[placed.node_id].type or "" for placed in self.placed})
 
     def data_owners(self, placed: PlacedShape) -> list[int]:
         """The nodes whose data a shape shows, nearest first: itself, a group it hangs from, and what it is part of."""

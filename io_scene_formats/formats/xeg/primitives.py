@@ -43,15 +43,26 @@ def _true_area_radius(segments: int) -> float:
     return (np.sqrt(side_share**2 + 8 * cap_share) - side_share) / (2 * cap_share)
 
 
+def _ring_uvs(segments: int, *, v: float) -> Array:
+    """U runs from 0 to 1 over one half and back over the other, as a seam would split the smooth surface."""
+    u = np.interp(np.arange(segments), [0, segments // 2, segments], [0, 1, 0])
+    return np.column_stack([u, np.full(segments, v)]).astype(np.float32)
+
+
 def _cap(ring: Array, *, upwards: bool) -> Mesh:
     triangles = fan(np.arange(len(ring)))
-    return surface("", ring, triangles if upwards else triangles[:, ::-1])
+    mesh = surface("", ring, triangles if upwards else triangles[:, ::-1])
+    radius = ring[0, 0]
+    mesh.uvs = [(ring[:, :2] / radius / 2 + 0.5).astype(np.float32)]
+    return mesh
 
 
 def cylinder(segments: int, *, true_area: bool, open_bottom: bool, open_top: bool) -> Mesh:
     bottom = _ring(segments, height=0, true_area=true_area)
     top = _ring(segments, height=1, true_area=true_area)
-    pieces = [surface("Cylinder", np.vstack([bottom, top]), grid(2, segments, closed=True))]
+    side = surface("Cylinder", np.vstack([bottom, top]), grid(2, segments, closed=True))
+    side.uvs = [np.vstack([_ring_uvs(segments, v=0), _ring_uvs(segments, v=1)])]
+    pieces = [side]
     if not open_bottom:
         pieces.append(_cap(bottom, upwards=False))
     if not open_top:
@@ -64,7 +75,9 @@ def cone(segments: int, *, true_area: bool, open_bottom: bool) -> Mesh:
     around = np.arange(segments)
     tip = len(ring)
     sides = np.column_stack([around, np.roll(around, -1), np.full(segments, tip)])
-    pieces = [surface("Cone", np.vstack([ring, (0, 0, 1)]), sides)]
+    side = surface("Cone", np.vstack([ring, (0, 0, 1)]), sides)
+    side.uvs = [np.vstack([_ring_uvs(segments, v=0), np.array([0.5, 1], np.float32)])]
+    pieces = [side]
     if not open_bottom:
         pieces.append(_cap(ring, upwards=False))
     return meshes.joined(pieces)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ...model.types import Array, Values
 from ..numbers import float_text
 from .graph import GraphNode, Property
@@ -9,6 +11,7 @@ from .types import BUILT_IN, FRACTION_TYPES, WHOLE_TYPES, ResolvedType, built_in
 from .values import Rgba
 
 DataValue = bool | int | float | str | list[float]
+MATRIX_DECIMALS = 14  # beyond which there is only the noise of calculating
 LONGEST_WHOLE_NUMBER = 20  # characters: a Java long with its sign
 
 
@@ -81,8 +84,12 @@ def data_property(name: str, value: object) -> tuple[Property, str] | None:
 
 
 def matrix_property(matrix: Array) -> Property:
-    text = " ".join(map(float_text, matrix.ravel().tolist()))
+    text = " ".join(map(float_text, np.round(matrix, MATRIX_DECIMALS).ravel().tolist()))
     return Property("transform", tag="matrix", text=text)
+
+
+def number_property(name: str, number: float) -> Property:
+    return Property(name, float_text(number))
 
 
 def color_property(color: Rgba) -> Property:
@@ -102,6 +109,19 @@ def set_property(node: GraphNode, entry: Property) -> None:
     places = [place for place, other in enumerate(node.properties) if is_replaced(other)]
     node.properties = [other for other in node.properties if not is_replaced(other)]
     node.properties.insert(places[0] if places else len(node.properties), entry)
+
+
+def set_value(node: GraphNode, entry: Property) -> None:
+    """Set a property that has only a value. A palette index leaves a colour beside it alone."""
+    places = [place for place, other in enumerate(node.properties) if other.name == entry.name and not other.tag]
+    for place in places:
+        node.properties[place] = entry
+    if not places:
+        node.properties.append(entry)
+
+
+def remove_properties(node: GraphNode, *names: str) -> None:
+    node.properties = [entry for entry in node.properties if entry.name not in names]
 
 
 def _is_palette_index(entry: Property) -> bool:

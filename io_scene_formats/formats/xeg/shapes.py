@@ -30,6 +30,9 @@ class Shape(NamedTuple):
     def is_label(self) -> bool:
         return self.form.kind == "TextLabel"
 
+    def at_unit_size(self) -> "Shape":
+        return Shape(self.form, taper=self.taper)
+
     @property
     def caption(self) -> str:
         """A label's text, which is its only property."""
@@ -69,7 +72,8 @@ def _shape_with_length(kind: str, values: NodeValues, length: float, start: floa
         if "width" not in values.by_name:
             values.source.report.warn("Parallelograms have no width, so they were made as wide as long")
         width = values.number("width", default=length)
-        return Shape(Form(kind), (width, 1.0, length), start=start)
+        # It is flat, but a modelled leaf that stands in for it needs a depth in proportion.
+        return Shape(Form(kind), (width, abs(width), length), start=start)
 
     radius = abs(values.number("radius", default=1.0))
     size = (radius, radius, length)

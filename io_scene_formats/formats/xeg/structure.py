@@ -46,6 +46,17 @@ def missing_nodes(graph: Graph) -> list[int]:
     return sorted(node_id for node_id in without_node if node_id != graph.root)
 
 
+def has_drawn_root(graph: Graph) -> bool:
+    """Whether an ordinary node has the root's id. GroIMP writes its root as an RGGRoot, and takes that back."""
+    return graph.root in graph.nodes and graph.nodes[graph.root].type != "RGGRoot"
+
+
+def has_shared_nodes(children: Children) -> bool:
+    """Whether any node has several parents."""
+    targets = [child for siblings in children.values() for child in siblings]
+    return len(set(targets)) < len(targets)
+
+
 def hangs_from_root(graph: Graph) -> bool:
     """Late files link nothing to the root; there every node without a parent is its child."""
     return any(edge.source == graph.root and not is_decomposition(edge.type) for edge in graph.edges)

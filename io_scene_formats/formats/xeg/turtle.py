@@ -1,15 +1,15 @@
 """Walks the graph as GroIMP's turtle does, and lists what it draws."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from ..source import Source
 from . import frames, structure
 from .frames import IDENTITY, Frame
-from .graph import Graph
+from .graph import Graph, GraphNode
 from .options import XegReadOptions
 from .shapes import Shape, ShapeReader, cylinder
-from .types import DIAMETER, LENGTH, SHAPES, STATE_COMMANDS, TROPISM, Types
+from .types import DIAMETER, LENGTH, SEGMENTS, SHAPES, STATE_COMMANDS, TROPISM, Types
 from .values import NO_PALETTE_INDEX, NodeValues, Rgba
 
 GREY: Rgba = (128 / 255, 128 / 255, 128 / 255, 1.0)
@@ -41,13 +41,18 @@ class PlacedShape(NamedTuple):
     shape: Shape
     frame: Frame  # the shape's own
     color: Rgba
-    before: Frame  # as handed down by the parent
-    after: Frame  # as handed on to the children
-    resets_size: bool  # it changed the local length or diameter back to the lasting one
+    state: State  # as handed down by the parent
+    grows_from: int | None  # the index of the nearest shape on the path to it
 
 
-# A node's id, its parent's id, and what that parent hands down. It is a bare tuple for speed: there is one per node.
-Visit = tuple[int, int | None, Frame, State, Rgba]
+# These two are bare tuples for speed, as there is one of each for every node.
+# What a node hands down to its children.
+Handed = tuple[Frame, State, Rgba]
+FRAME: Final = 0
+STATE: Final = 1
+COLOR: Final = 2
+# A node's id, its parent's id, what that parent hands down, and the index of the nearest shape on the way.
+Visit = tuple[int, int | None, Handed, int | None]
 
 
 class Turtle:
@@ -62,49 +67,55 @@ class Turtle:
         structure.check_size(self.children, self.tops, source)
         self._transforms_by_text: dict[str, Frame] = {}
 
+    @property
+    def start(self) -> Handed:
+        """What the root hands down."""
+        return IDENTITY, State(), BLACK if self.options.black_default else GREY
+
     def walk(self) -> list[PlacedShape]:
         """Depth first, once for each path to a node."""
         placed: list[PlacedShape] = []
-        default_color = BLACK if self.options.black_default else GREY
-        waiting: list[Visit] = [(top, None, IDENTITY, State(), default_color) for top in reversed(self.tops)]
+        waiting: list[Visit] = [(top, None, self.start, None) for top in reversed(self.tops)]
         while waiting:
-            node_id, parent_id, before, state, color = waiting.pop()
-            node = self.graph.nodes[node_id]
-            resolved = self.types[node.type]
-            kind = resolved.kind
-            values = NodeValues(node, resolved, self.source)
-
-            frame = before
-            if "transform" in values.by_name:
-                frame = frames.times(before, self._transform(values))
-            stated_color = None
-            palette_index = NO_PALETTE_INDEX
-            if "color" in values.by_name:
-                stated_color, palette_index = values.color()
-                color = stated_color or color
-
-            if kind in ("F", "F0"):
-                pen_color = _pen_color(values, palette_index, state)
-                color = stated_color or pen_color
-                shape, length = _segment(kind, values, state)
-                after = frames.advanced(frame, length)
-                resets_size = state.local[:TROPISM] != state.lasting[:TROPISM]
-                if resets_size:
-                    state = _with_lasting_size(state)
-                placed.append(PlacedShape(node_id, parent_id, shape, frame, color, before, after, resets_size))
-            elif kind in SHAPES:
-                shape, length = self.shape_reader.read(kind, values)
-                after = frames.advanced(frame, length) if length else frame
-                placed.append(PlacedShape(node_id, parent_id, shape, frame, color, before, after, resets_size=False))
-            elif kind == "P":
-                after = frame
-                state = state._replace(pen=DEFAULT_PEN if palette_index == NO_PALETTE_INDEX else palette_index)
-            else:
-                after, state = self._obey(kind, values, frame, state)
-
+            node_id, parent_id, before, last_shape = waiting.pop()
+            shape, frame, after = self.step(self.graph.nodes[node_id], before)
+            if shape is not None:
+                placed.append(PlacedShape(node_id, parent_id, shape, frame, after[COLOR], before[STATE], last_shape))
+                last_shape = len(placed) - 1
             for child in reversed(self.children.get(node_id, ())):
-                waiting.append((child, node_id, after, state, color))
+                waiting.append((child, node_id, after, last_shape))
         return placed
+
+    def step(self, node: GraphNode, before: Handed) -> tuple[Shape | None, Frame, Handed]:
+        """What a node draws, its own frame, and what it hands down. A shape has the colour that it hands down."""
+        frame, state, color = before
+        resolved = self.types[node.type]
+        kind = resolved.kind
+        values = NodeValues(node, resolved, self.source)
+        if "transform" in values.by_name:
+            frame = frames.times(frame, self._transform(values))
+        stated_color = None
+        palette_index = NO_PALETTE_INDEX
+        if "color" in values.by_name:
+            stated_color, palette_index = values.color()
+            color = stated_color or color
+
+        shape = None
+        after = frame
+        if kind in SEGMENTS:
+            color = stated_color or _pen_color(values, palette_index, state)
+            shape, length = _segment(kind, values, state)
+            after = frames.advanced(frame, length)
+            if state.local != state.lasting:
+                state = _with_lasting_size(state)
+        elif kind in SHAPES:
+            shape, length = self.shape_reader.read(kind, values)
+            after = frames.advanced(frame, length) if length else frame
+        elif kind == "P":
+            state = state._replace(pen=DEFAULT_PEN if palette_index == NO_PALETTE_INDEX else palette_index)
+        else:
+            after, state = self._obey(kind, values, frame, state)
+        return shape, frame, (after, state, color)
 
     def _transform(self, values: NodeValues) -> Frame:
         text = values.text("transform")

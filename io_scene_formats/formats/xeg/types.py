@@ -28,6 +28,14 @@ SHAPES = {
     "HeightField": "heightValues usize vsize zerolevel scale water",
 }
 GROUPS = ("Node", "ShadedNull", "Null")
+SEGMENTS = ("F", "F0")
+CYLINDERS = ("Cylinder", *SEGMENTS)
+# These only give a graph its structure, and nothing that moves the turtle may stand before them.
+FRAMEWORK = ("MtgVertex", "RGGRoot", "TypeRoot", "SRoot")
+# GroIMP has these for the scales of a plant. They are plain nodes, unless a file declares them otherwise.
+SCALE_TYPES = ("STree", "SGrowthUnit", "SMetamer")
+SPECIFIED_SHAPES = ("Sphere", "Box", "Cone", "Cylinder", "Frustum", "Mesh", "F", "F0")
+SPECIFIED_COMMANDS = ("Node", "Axiom", "M", "M0", "RL", "RU", "RH", "RV", "RG", "AdjustLU", "L", "D", "P")
 LENGTH, DIAMETER, TROPISM = range(3)  # the quantities in the turtle's state
 
 
@@ -114,6 +122,8 @@ class Types(dict[str | None, ResolvedType]):
             return ResolvedType(name, declared)
         if name in LOWER_CASE:
             return ResolvedType(LOWER_CASE[name], declared)
+        if name in SCALE_TYPES:
+            return ResolvedType("SRoot", declared)
         return ResolvedType("Node", declared, known=False)
 
 

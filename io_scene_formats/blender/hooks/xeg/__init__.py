@@ -1,0 +1,70 @@
+"""XEG's Blender side. What is not needed to register it loads on first use, so that enabling the add-on is quick."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import bpy
+
+from ....formats.xeg.options import XegReadOptions, XegWriteOptions
+from ..hook import FinishImport, Hook
+from . import operators, panels, settings
+
+if TYPE_CHECKING:
+    from ....model.mesh import Mesh
+    from ....model.messages import Report
+    from ....model.scene import Node, Scene
+    from ....model.types import Array
+    from ...build.blocks import Blocks
+    from ...gather.drawn import ContentGatherer
+    from ...gather.outline import Outline
+    from ...gather.target import Target
+    from ...options import GatherOptions
+
+
+class XegHook(Hook):
+    classes = (settings.XegSettings, *operators.CLASSES, *panels.CLASSES)
+    object_settings = {settings.ATTRIBUTE: settings.XegSettings}
+    menu_entries = {"VIEW3D_MT_add": panels.draw_add_menu}
+
+    def begin_import(self, scene: Scene) -> FinishImport | None:
+        if scene.format != "XEG":
+            return None
+        from . import instances
+
+        return instances.gather_into_points(scene)
+
+    def data_for(self, node: Node, blocks: Blocks) -> bpy.types.ID | None:
+        if not node.extras.get("xeg", {}).get("label"):
+            return None
+        from . import building
+
+        # From now on the text is the caption, so no custom property repeats it.
+        return blocks.remember(building.new_text(node.properties.pop("caption")))
+
+    def join_imports(self, options: object, imports: list[list[bpy.types.Object]]) -> None:
+        if isinstance(options, XegReadOptions) and options.series:
+            from . import series
+
+            series.play_in_order(imports)
+
+    def objects_to_export(
+        self, objects: list[bpy.types.Object], options: GatherOptions, target: Target, report: Report
+    ) -> list[bpy.types.Object]:
+        if not isinstance(target.options, XegWriteOptions):
+            return objects
+        from . import exporting
+
+        return exporting.objects_to_export(objects, options, target.options, report)
+
+    def finish_mesh(self, mesh: Mesh, data: bpy.types.Mesh, blender_vertices: Array, report: Report) -> None:
+        if "xeg_id" in data.attributes:
+            from . import plants
+
+            mesh.attributes |= {name: values[blender_vertices] for name, values in plants.attributes_of(data).items()}
+
+    def finish_export(self, outline: Outline, content: ContentGatherer, target: Target) -> None:
+        if isinstance(target.options, XegWriteOptions):
+            from . import exporting
+
+            exporting.finish(outline, content, target.options)
