@@ -4,6 +4,7 @@ import numpy as np
 
 from ...geometry import curves
 from ...geometry.colors import to_linear
+from ...geometry.repair import LARGEST
 from ...model.animation import PROPERTY, Clip, Curve, MaterialTrack
 from ...model.material import Material
 from ...model.types import Values
@@ -31,7 +32,7 @@ def add_material_tracks(clip: Clip, entry: Member, materials: dict[str, Material
     steps = []
     for key in keys:
         keytime = key.get("keytime").number()
-        if not np.isfinite(keytime):
+        if not abs(keytime) < LARGEST:  # written so that NaN fails too
             raise key.error("keytime is not a finite number")
         seconds = keytime / MILLISECONDS_PER_SECOND
         channel_values, other_attributes = _read_key(key, material)

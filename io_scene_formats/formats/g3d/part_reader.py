@@ -243,10 +243,9 @@ class _SkinBuilder:
         return Skin(self.joints, transforms.inverted(np.array(self.binds)))
 
 
-def _repeats(parts: Json, earlier_parts: Json) -> bool:
-    """Whether two lists of node parts are equal. The binary parser gives the very same list for a repeat."""
+def _are_equal(parts: Json, earlier_parts: Json) -> bool:
     try:
-        return parts is earlier_parts or (type(parts) is list and bool(parts == earlier_parts))
+        return type(parts) is list and bool(parts == earlier_parts)
     except ValueError:  # they hold arrays
         return False
 
@@ -258,7 +257,8 @@ def _signatures(node_entries: list[Member]) -> list[Hashable | None]:
     signature = _signature(previous_parts)
     for entry in node_entries:
         parts = entry.members().get("parts", [])
-        if not _repeats(parts, previous_parts):
+        # The binary parser gives the very same list for a repeat.
+        if parts is not previous_parts and not _are_equal(parts, previous_parts):
             signature = _signature(parts)
             previous_parts = parts
         signatures.append(signature)

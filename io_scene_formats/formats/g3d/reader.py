@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from ...geometry import adapt, hierarchy
 from ...model.animation import Clip, NodeTrack
 from ...model.material import Material
-from ...model.scene import ROOT, Node, Scene
+from ...model.scene import IDENTITY, ROOT, Node, Scene
 from ..source import Source
 from . import clip_rules, parents, tracks, tree, vertices
 from .material_reader import MaterialReader
@@ -137,9 +137,9 @@ def _add_hierarchy(scene: Scene, root: Member) -> list[Member]:
         siblings, parent = stack.pop()
         child_lists = []
         for entry in siblings.items():
-            index = scene.add(Node(entry.require_string("id"), parent))
+            index = scene.add(Node(entry.require_string("id"), parent, IDENTITY))  # its own matrix comes later
             entries.append(entry)
-            if entry.has("children"):
+            if "children" in entry.members():
                 child_lists.append((entry.get("children"), index))
         stack.extend(reversed(child_lists))
         root.source.limit("max_instances", len(entries), "the number of nodes")

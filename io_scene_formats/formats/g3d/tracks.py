@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry import curves, transforms
+from ...geometry.repair import usable
 from ...model.animation import Clip, Curve, NodeTrack
 from ...model.types import Array
 from .table import Table
@@ -43,7 +44,7 @@ def read_track(track: Member, node: int, rest: Transform) -> NodeTrack | None:
     channels = stored_keys(track, rest)
     if not any(len(keys.times) for keys in channels.values()):
         return None
-    if not all(np.isfinite(keys.times).all() for keys in channels.values()):
+    if not usable(np.concatenate([keys.times for keys in channels.values()])):
         raise track.error("a keytime is not a finite number")
     return NodeTrack(
         node,
@@ -55,7 +56,7 @@ def read_track(track: Member, node: int, rest: Transform) -> NodeTrack | None:
 
 def _curve(keys: Keys, rest_value: Array, *, rotation: bool) -> Curve:
     if len(keys.times) == 0:
-        return curves.from_keys([0], [rest_value], rotation=rotation)
+        return curves.from_keys([0], [rest_value], rotation=True) if rotation else Curve.constant(rest_value)
     curve = curves.from_keys(keys.times / MILLISECONDS_PER_SECOND, keys.values, rotation=rotation)
     if len(curve.times) < len(keys.times):
         curve = curves.from_keys(_jumps_apart(keys) / MILLISECONDS_PER_SECOND, keys.values, rotation=rotation)
