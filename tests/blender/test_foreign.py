@@ -89,6 +89,20 @@ def test_takes_are_told_apart_when_blender_cuts_their_names(tmp_path, monkeypatc
     assert_same_clips(read(tmp_path / "d.g3db"), original, rate=24)
 
 
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_motion_along_one_axis_arrives(tmp_path, axis):
+    key(wedge("Piston", location=(1, 2, 3)), "location", {1: (1, 2, 3), 9: (1, 2, 3) + 2 * np.eye(3)[axis]})
+    key(wedge("Wheel"), "rotation_euler", {1: (0, 0, 0), 9: (1, 0.5, 0.2)})
+    bpy.context.scene.frame_end = 9
+    wanted = shown(6)
+    source = tmp_path / "a.fbx"
+    bpy.ops.export_scene.fbx(filepath=str(source), bake_anim_use_all_actions=False, bake_anim_use_nla_strips=False)
+    convert(source, tmp_path / "b.g3db")
+    scene = read(tmp_path / "b.g3db")
+    (clip,) = scene.clips
+    assert_same_surface(surface(scene, clip, 5 / 24), wanted, 1e-3)
+
+
 def gltf_tree(path):
     data = path.read_bytes()
     return json.loads(data[20 : 20 + struct.unpack_from("<I", data, 12)[0]])
@@ -242,7 +256,9 @@ def test_blenders_own_warnings_are_passed_on(tmp_path):
     assert "Blender warned: Invalid vertex index" in convert(tmp_path / "a.obj", tmp_path / "b.g3db")
 
 
-def test_take_names_are_read_from_text_and_binary_files():
+def test_takes_are_read_from_text_and_binary_files():
+    assert fbx_takes.has_curves_without_x(b'C: "OP",1,5, "d|X"\nC: "OP",2,6, "d|Y"')
+    assert not fbx_takes.has_curves_without_x(b'C: "OP",1,5, "d|X"\nC: "OP",2,5, "d|Y"')
     assert fbx_takes.take_names(b'Takes: {\n\tTake: "Old one" {\n}}') == ["Old one"]
     assert fbx_takes.take_names(b'\tAnimationStack: 7, "AnimStack::a|b", "" {\n\tTake: "a|b" {') == ["a|b"]
     record = b"\x0eAnimationStackL" + bytes(8) + b"S\x0e\0\0\0run\0\1AnimStackS\0\0\0\0"

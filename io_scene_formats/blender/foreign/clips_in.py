@@ -24,6 +24,8 @@ from ..gather.state import Changes
 from ..gather.takes import ActionUse
 from . import fbx_takes, operators
 
+READS_ALL_CURVES = (5, 2)
+
 
 @dataclass
 class _Clip:
@@ -37,16 +39,32 @@ def import_with_clips(path: Path, report: Report) -> None:
     if extension in (".blend", ".obj"):
         operators.import_foreign(path)
         return
+    native_fbx = extension == ".fbx" and _choose_native_importer(path, report)
     with _actions_held_back() as first_uses:
-        operators.import_foreign(path)
+        operators.import_foreign(path, native_fbx=native_fbx)
     _disconnect_bones()
     if extension == ".fbx":
-        clips = _fbx_clips(path, report)
+        clips = _fbx_clips(path, report, native=native_fbx)
     elif extension in operators.USD:
         clips = [_Clip(path.stem, first_uses | _baked_transform_caches())]
     else:
         clips = _clips_by_track()
     _arrange([clip for clip in clips if clip.uses])
+
+
+def _choose_native_importer(path: Path, report: Report) -> bool:
+    """`wm.fbx_import` reads more files, but that of 4.5 skips an animated property that has no curve for X."""
+    if not operators.has_native_fbx_importer():
+        return False
+    if bpy.app.version >= READS_ALL_CURVES:
+        return True
+    data = path.read_bytes()
+    if not fbx_takes.has_curves_without_x(data):
+        return True
+    if fbx_takes.suits_older_importer(data):
+        return False
+    report.warn("This Blender skips FBX motion that is along Y or Z only; use Blender 5.2, or a binary FBX file")
+    return True
 
 
 @contextmanager
@@ -82,9 +100,9 @@ def _disconnect_bones() -> None:
                 bpy.ops.object.mode_set(mode="OBJECT")
 
 
-def _fbx_clips(path: Path, report: Report) -> list[_Clip]:
+def _fbx_clips(path: Path, report: Report, *, native: bool) -> list[_Clip]:
     names = fbx_takes.take_names(path.read_bytes())
-    if operators.has_native_fbx_importer():
+    if native:
         owners: list[ID] = [*bpy.data.objects, *bpy.data.shape_keys, *bpy.data.materials, *bpy.data.cameras]
         parts = list(fbx_takes.parts_from_slots(names, owners))
     else:

@@ -17,11 +17,16 @@ from .. import compat
 from ..gather.takes import ActionUse
 
 BINARY_SIGNATURE = b"Kaydara FBX Binary"
+VERSION_BYTES = slice(23, 27)
+OLDEST_VERSION = 7100  # that `import_scene.fbx` reads
 # In a binary file: the record's name, its id if it has one, and the length of the string that follows.
 BINARY_STACK = re.compile(rb"\x0eAnimationStackL.{8}S(.{4})", re.DOTALL)
 BINARY_TAKE = re.compile(rb"\x04TakeS(.{4})", re.DOTALL)
 TEXT_STACK = re.compile(rb'^\s*AnimationStack:[^"\n]*"AnimStack::([^"\n]*)"', re.MULTILINE)
 TEXT_TAKE = re.compile(rb'^\s*Take:\s*"([^"\n]*)"', re.MULTILINE)
+# The connection of a curve to one component of an animated property: the property's id, and the component.
+BINARY_COMPONENT = re.compile(rb"\x01CS\x02\0\0\0OPL.{8}L(.{8})S\x03\0\0\0d\|([XYZ])", re.DOTALL)
+TEXT_COMPONENT = re.compile(rb'C:\s*"OP",\s*-?\d+,\s*(-?\d+),\s*"d\|([XYZ])"')
 NUMBER = re.compile(r"\.\d{3,}$")  # what Blender adds to a name that is taken
 CUT_BYTES = 56  # a name of this length may have been cut, to make room for such a number
 
@@ -43,6 +48,18 @@ def take_names(data: bytes) -> list[str]:
     else:
         names = TEXT_STACK.findall(data) or TEXT_TAKE.findall(data)
     return [name.decode("utf-8", "replace").replace("&quot;", '"') for name in names]
+
+
+def has_curves_without_x(data: bytes) -> bool:
+    """Whether some location, rotation or scale is animated in Y or Z only."""
+    pattern = BINARY_COMPONENT if data.startswith(BINARY_SIGNATURE) else TEXT_COMPONENT
+    connections = pattern.findall(data)
+    with_x = {animated for animated, component in connections if component == b"X"}
+    return any(animated not in with_x for animated, _ in connections)
+
+
+def suits_older_importer(data: bytes) -> bool:
+    return data.startswith(BINARY_SIGNATURE) and int.from_bytes(data[VERSION_BYTES], "little") >= OLDEST_VERSION
 
 
 def parts_from_slots(takes: list[str], owners: list[ID]) -> Iterator[Part]:

@@ -67,10 +67,8 @@ def has_native_fbx_importer() -> bool:
     return "fbx_import" in dir(bpy.ops.wm)
 
 
-def import_foreign(path: Path) -> None:
-    extension = path.suffix.lower()
-    is_native_fbx = extension == ".fbx" and has_native_fbx_importer()
-    _run(NATIVE_FBX_IMPORTER if is_native_fbx else IMPORTERS[extension], path, shown_as=path)
+def import_foreign(path: Path, *, native_fbx: bool = False) -> None:
+    _run(NATIVE_FBX_IMPORTER if native_fbx else IMPORTERS[path.suffix.lower()], path, shown_as=path)
 
 
 def export_foreign(path: Path, *, shown_as: Path) -> None:
