@@ -31,7 +31,8 @@ class Verifier:
         points = [each.points for subject in self._subjects.values() for each in subject.sightings]
         # A model may be scaled to nothing in its still pose.
         self._size = observations.size or max((_extent(each) for each in points), default=0.0) or 1.0
-        reach = max((float(np.abs(np.nan_to_num(each)).max(initial=0)) for each in points), default=0.0)
+        still_points = [subject.sightings[0].points for subject in self._subjects.values()]
+        reach = max((float(np.abs(np.nan_to_num(each)).max(initial=0)) for each in still_points), default=0.0)
         self.tolerance = max(TOLERANCE * self._size, ROUNDING_ERROR * reach)
 
     def measure(self, played: Played, report: Report) -> None:

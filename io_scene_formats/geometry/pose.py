@@ -11,17 +11,23 @@ from ..model.scene import ROOT, Node, Scene, Skin
 from ..model.types import Array
 from . import curves, hierarchy, meshes, transforms
 
+FEW_TIMES = 64  # up to here, the calls for each track cost more than its arithmetic
 SIMILAR_VOLUME = 3**3  # the factor within which a mesh counts as keeping its size: 3 along each axis
 
 
 def worlds_over_time(scene: Scene, clip: Clip | None, times: Array, nodes: list[int]) -> Array:
     """The world matrices (len(nodes), len(times), 4, 4)."""
-    tracks = {track.node: track for track in clip.nodes} if clip else {}
+    involved = dict.fromkeys(hierarchy.with_ancestors(scene, nodes))
+    tracks = [track for track in clip.nodes if track.node in involved] if clip else []
+    if tracks and len(times) <= FEW_TIMES:
+        matrices = list(curves.many_track_matrices(tracks, np.asarray(times, float)))
+    else:
+        matrices = [curves.track_matrices(track, times) for track in tracks]
+    animated = {track.node: each for track, each in zip(tracks, matrices, strict=True)}
     world = {ROOT: np.broadcast_to(np.eye(4), (len(times), 4, 4))}
-    for index in hierarchy.with_ancestors(scene, nodes):
+    for index in involved:
         node = scene.nodes[index]
-        local = curves.track_matrices(tracks[index], times) if index in tracks else node.matrix
-        world[index] = world[node.parent] @ local
+        world[index] = world[node.parent] @ animated.get(index, node.matrix)
     return np.array([world[index] for index in nodes]).reshape(len(nodes), len(times), 4, 4)
 
 
