@@ -148,7 +148,7 @@ class _Comparison:
     def _partner_distances(self, sighting: Sighting) -> Array:
         partners = self._partners[self._rows(sighting)]
         positions = self._figure.positions(partners, self._instants[sighting.moment])
-        return np.nan_to_num(transforms.lengths(positions - sighting.points))
+        return np.fmax(transforms.lengths(positions - sighting.points), 0)  # which makes NaN 0
 
     def _limit(self, sighting: Sighting) -> float:
         """What the distance is at most."""

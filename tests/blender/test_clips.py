@@ -76,7 +76,12 @@ def test_tweak_mode_loses_no_clip_and_stays_on(tmp_path):
     animation.nla_tracks[0].select = strip.select = True
     grow = key(obj, "scale", {0: (1, 1, 1), 4: (2, 2, 2)}, "Grow")
     animation.use_tweak_mode = True
+    wanted = shown(8)
     assert sorted(Export(tmp_path / "a.g3db").clips) == ["Grow", "Slide"]
+    assert list(Export(tmp_path / "a.g3db", animation_mode="NLA").clips) == ["Track"]
+    for extension in (".g3db", ".xeg"):
+        assert gap(Export(tmp_path / f"a{extension}").points(), wanted) < 1e-5
+    np.testing.assert_allclose(shown(), wanted, atol=1e-6)
     assert (animation.use_tweak_mode, animation.action, animation.action_tweak_storage) == (True, strip.action, grow)
 
 
@@ -247,3 +252,21 @@ def test_a_strip_retimes_a_material(tmp_path):
     [track] = Export(tmp_path / "a.g3dj", version="0.3", animation_mode="NLA").clips["Fade"].materials
     values = np.interp([0, 5, 20], track.curve.times * FPS, track.curve.values[:, 0])
     np.testing.assert_allclose(values, [1, 0.8, 0.2], atol=1e-3)
+
+
+def test_takes_that_play_at_once_stay_apart(tmp_path):
+    """Unrelated objects are sampled together; a parent and its child, or a target and its follower, are not."""
+    parent = wedge("Parent")
+    follower = wedge("Follower")
+    follower.constraints.new("COPY_ROTATION").target = parent
+    objects = [parent, wedge("Child", parent=parent), follower, wedge("Loner"), wedge("Other")]
+    wanted = {}
+    for number, obj in enumerate(objects):
+        key(obj, "location", {number: (0, 0, 0), number + 4.5: (number, 5, 0)}, obj.name)
+        key(obj, "rotation_euler", {number: (0, 0, 0), number + 6: (1, 0, number)})
+        wanted[obj.name] = shown(number + 3)
+        shown(0)
+        stash(obj)
+    export = Export(tmp_path / "a.g3db")
+    assert (list(export.clips), export.alarms) == (sorted(wanted), [])
+    assert max(gap(export.points(name, 3), points) for name, points in wanted.items()) < 2e-3

@@ -273,3 +273,66 @@ def test_a_posed_skin_is_measured_in_the_still_pose(tmp_path):
     export = Export(tmp_path / "a.g3db")
     assert "with no clip playing" in export.alarms[0]
     np.testing.assert_allclose(export.deviations["RigSkin"].still, gap(export.points(), shown()), rtol=1e-3)
+
+
+def test_motion_from_a_frame_handler(tmp_path):
+    sheet = grid()
+
+    def move(scene):
+        sheet.location.x = scene.frame_current
+
+    bpy.context.scene.frame_end = 6
+    bpy.app.handlers.frame_change_pre.append(move)
+    try:
+        shown(1)
+        assert "Sheet by" in Export(tmp_path / "a.g3db").alarms[0]
+        export = Export(tmp_path / "a.g3db", animation_mode="SCENE")
+        assert (export.alarms, export.error("Scene", 4, start=1) < 1e-4, sheet.location.x) == ([], True, 4)
+    finally:
+        bpy.app.handlers.frame_change_pre.remove(move)
+
+
+def on_points():
+    node = geometry_nodes(sheet := grid(side=20), "GeometryNodeInstanceOnPoints")
+    node.id_data.links.new(node.id_data.nodes.new("GeometryNodeMeshCone").outputs[0], node.inputs["Instance"])
+    return sheet
+
+
+def on_vertices():
+    sheet = grid(side=3)
+    sheet.instance_type = "VERTS"
+    wedge(parent=sheet)
+    return sheet
+
+
+def as_hair():
+    settings = (sheet := grid()).modifiers.new("Hair", "PARTICLE_SYSTEM").particle_system.settings
+    settings.type, settings.count, settings.render_type, settings.instance_object = "HAIR", 300, "OBJECT", wedge()
+    return sheet
+
+
+def of_a_collection():
+    parts = collection("Parts", linked=False)
+    wedge(collection=parts, scale=(1, -2, 1))
+    link("Lamp", bpy.data.lights.new("Lamp", "POINT"), parts)
+    link("Text", bpy.data.curves.new("Text", "FONT"), parts).data.body = "Hi"
+    return link("Sheet", instance_type="COLLECTION", instance_collection=parts)
+
+
+def metaball():
+    bpy.ops.object.metaball_add()
+    bpy.context.object.name = "Sheet"
+    return bpy.context.object
+
+
+@pytest.mark.parametrize("instancer", [on_points, on_vertices, as_hair, of_a_collection, metaball])
+def test_instances_that_move_as_a_whole_are_no_alarm(tmp_path, instancer):
+    slide(instancer())
+    export = Export(tmp_path / "a.g3db")
+    assert (export.alarms, export.deviations["Sheet"].worst.distance < 1e-3) == ([], True)
+
+
+def test_a_light_that_moves_outside_clips_is_named(tmp_path):
+    link("Beacon", bpy.data.lights.new("Beacon", "SPOT")).driver_add("rotation_euler", 0).driver.expression = "frame"
+    slide(link("Lamp", bpy.data.lights.new("Lamp", "SPOT")))
+    assert [line.rpartition(": ")[2] for line in Export(tmp_path / "a.a3d").warnings if "no clip" in line] == ["Beacon"]

@@ -177,3 +177,12 @@ def test_an_error_while_clips_are_sampled_leaves_the_scene_as_it_was(tmp_path):
         export_files(WRITERS[".g3db"], tmp_path / "a.g3db", {}, Report(), progress=give_up)
     assert (bpy.context.scene.frame_current, obj.animation_data.action, settings[0][0].energy) == (8, action, 55)
     np.testing.assert_allclose(shown(), before, atol=1e-5)
+
+
+def test_a_disabled_objects_cache_keeps_its_frames(tmp_path):
+    obj, _ = animated(cloth)
+    played = [shown(frame) for frame in range(1, 21)]
+    obj.hide_viewport = True
+    export(tmp_path / "a.g3db")
+    obj.hide_viewport = False
+    np.testing.assert_allclose(shown(), played[-1], atol=1e-5)

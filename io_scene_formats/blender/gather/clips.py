@@ -7,7 +7,6 @@ count. The samples are then thinned back to the keys where those suffice.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import bpy
 import numpy as np
@@ -30,12 +29,26 @@ from .timeline import TOLERANCE, Timeline
 ROTATION_PROPERTIES = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")
 
 
-@dataclass(frozen=True)
-class _Samples:
-    """What Blender evaluated at each frame of a timeline."""
+class _Recording:
+    """What Blender evaluates at each frame of a take."""
 
-    matrices: dict[int, Array]  # by node: (frames, 4, 4), to its parent
-    weights: dict[ShapeKey, Array]  # (frames, 1)
+    def __init__(
+        self, timeline: Timeline, outline: Outline, nodes: list[int], morph_keys: dict[int, list[ShapeKey]]
+    ) -> None:
+        self.timeline = timeline
+        self.nodes = nodes
+        self.morph_keys = morph_keys
+        frame_count = len(timeline.frames)
+        self.matrices = np.empty((frame_count, len(nodes), 4, 4), np.float32)  # to each node's parent
+        self.weights = {key: np.empty((frame_count, 1)) for keys in morph_keys.values() for key in keys}
+        self._poses = PoseReader(compat.current_scene(), outline, nodes) if nodes else None
+
+    def record(self, row: int) -> None:
+        """The scene must be at the timeline's frame of that position."""
+        if self._poses:
+            self.matrices[row] = self._poses.read().local
+        for key, weights in self.weights.items():
+            weights[row] = key.value
 
 
 class ClipSampler:
@@ -53,7 +66,7 @@ class ClipSampler:
         self._morph_keys = morph_keys
         self._materials = materials
         self._changes = changes
-        self._blender_scene = compat.current_scene()
+        self._fps = compat.frame_rate(compat.current_scene())
         self._nodes_by_object: dict[ID, list[int]] = {}  # with those of its bones
         for index, origin in enumerate(outline.origins):
             self._nodes_by_object.setdefault(origin.obj, []).append(index)
@@ -62,21 +75,38 @@ class ClipSampler:
             obj for obj, index in outline.object_nodes.items() if _may_follow_others(obj, outline.parent_of(index))
         }
 
-    def sample(self, take: Take, movers: set[ID], progress: Callable[[float], None]) -> Draft | None:
-        """The take must be playing, and only `movers` count. None if it has nothing to do with what is exported."""
-        fps = compat.frame_rate(self._blender_scene)
-        timeline = Timeline(take, fps)
-        moving_objects = [obj for obj in movers & self._nodes_by_object.keys() if self._moves_itself(obj, take)]
-        nodes = sorted(index for obj in moving_objects for index in self._nodes_by_object[obj])
-        morphed_nodes = [index for index in self._morph_keys if self._outline.origins[index].obj in movers]
-        samples = self._step_through(timeline, nodes, morphed_nodes, progress)
+    def sample(self, movers: dict[Take, set[ID]], progress: Callable[[float], None]) -> list[Draft]:
+        """The takes must be playing, and only their `movers` count. One that concerns nothing exported gives none."""
+        recordings = [self._new_recording(take, take_movers) for take, take_movers in movers.items()]
+        rows_by_frame: dict[float, list[tuple[_Recording, int]]] = {}
+        for recording in recordings:
+            if recording.nodes or recording.weights:
+                for row, frame in enumerate(recording.timeline.frames.tolist()):
+                    rows_by_frame.setdefault(frame, []).append((recording, row))
+        for frames_done, frame in enumerate(sorted(rows_by_frame)):
+            self._changes.go_to(frame)
+            for recording, row in rows_by_frame[frame]:
+                recording.record(row)
+            progress(frames_done / len(rows_by_frame))
+        return [draft for recording in recordings if (draft := self._draft(recording))]
 
-        clip = Clip(take.name, (take.end - take.start) / fps, loop=take.loop, extras=take.extras)
+    def _new_recording(self, take: Take, movers: set[ID]) -> _Recording:
+        objects = [obj for obj in movers if obj in self._nodes_by_object]
+        all_nodes = sorted(index for obj in objects for index in self._nodes_by_object[obj])
+        moving_objects = {obj for obj in objects if self._moves_itself(obj, take)}
+        nodes = [index for index in all_nodes if self._outline.origins[index].obj in moving_objects]
+        morph_keys = {index: self._morph_keys[index] for index in all_nodes if index in self._morph_keys}
+        return _Recording(Timeline(take, self._fps), self._outline, nodes, morph_keys)
+
+    def _draft(self, recording: _Recording) -> Draft | None:
+        timeline = recording.timeline
+        take = timeline.take
+        clip = Clip(take.name, (take.end - take.start) / self._fps, loop=take.loop, extras=take.extras)
         draft = Draft(self._outline.scene, timeline, clip)
-        for index, matrices in samples.matrices.items():
-            draft.set_motion(index, matrices.astype(float), self._key_masks(index, timeline))
-        for index in morphed_nodes:
-            clip.morphs += self._morph_tracks(index, samples.weights, timeline)
+        for column, index in enumerate(recording.nodes):
+            draft.set_motion(index, recording.matrices[:, column].astype(float), self._key_masks(index, timeline))
+        for index in recording.morph_keys:
+            clip.morphs += self._morph_tracks(index, recording.weights, timeline)
         if not all(isinstance(owner, Object) for owner in take.actions):
             for block, material in self._materials.items():
                 clip.materials += material_tracks(block, material, timeline)
@@ -95,27 +125,6 @@ class ClipSampler:
         if obj in self.followers or getattr(obj, "animation_data", None):
             return True
         return take.is_scene and bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
-
-    def _step_through(
-        self, timeline: Timeline, nodes: list[int], morphed_nodes: list[int], progress: Callable[[float], None]
-    ) -> _Samples:
-        """Go to each frame, and read the matrices of `nodes` and the weights of the morphs of `morphed_nodes`."""
-        shape_keys = list(dict.fromkeys(key for index in morphed_nodes for key in self._morph_keys[index]))
-        if not nodes and not shape_keys:
-            return _Samples(matrices={}, weights={})
-        poses = PoseReader(self._blender_scene, self._outline, nodes)
-        frame_count = len(timeline.frames)
-        matrices = np.empty((frame_count, len(nodes), 4, 4), np.float32)
-        weights = np.empty((frame_count, len(shape_keys)))
-        for row, frame in enumerate(timeline.frames.tolist()):
-            self._changes.go_to(frame)
-            matrices[row] = poses.read().local
-            weights[row] = [key.value for key in shape_keys]
-            progress(row / frame_count)
-        return _Samples(
-            matrices={index: matrices[:, column] for column, index in enumerate(nodes)},
-            weights={key: weights[:, [column]] for column, key in enumerate(shape_keys)},
-        )
 
     def _key_masks(self, index: int, timeline: Timeline) -> KeyMasks:
         origin = self._outline.origins[index]

@@ -25,11 +25,13 @@ class NodeFiller:
         self._player = player
         self._target = target
 
-    def fill(self, armatures: dict[Object, list[Object]], changes: Changes) -> dict[Object, Changes]:
+    def fill(
+        self, armatures: dict[Object, list[Object]], changes: Changes, *, with_instances: bool
+    ) -> dict[Object, Changes]:
         """Skinned meshes are left at rest. Closing what is returned for one lets its `armatures` deform it again."""
         objects = list(self._outline.object_nodes)
         # Skins come last, since instances and other meshes may depend on how they are deformed.
-        if any(instances.may_have_instances(obj) for obj in objects):
+        if with_instances:
             instances.add_instances(self._outline, self._world_matrices, self._content, self._target)
         self._fill_objects({obj: [] for obj in objects if obj not in armatures})
         resting_skins = {}

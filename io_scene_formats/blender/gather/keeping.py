@@ -30,7 +30,7 @@ def scene_kept(*, simulate: bool) -> Iterator[tuple[Changes, Simulations]]:
     simulations = Simulations(scene)
     changes = Changes()
     with ExitStack() as locks:
-        simulations.lock_outdated(locks, rigid_bodies=not simulate)
+        simulations.lock_unrepeatable(locks, rigid_bodies=not simulate)
         simulations.find_zone_extent()
         try:
             with changes:

@@ -10,9 +10,11 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ...geometry import meshes
+from ...geometry import meshes, transforms
 from ...geometry.deviation import Moment, Sighting
 from ...model.animation import Clip
+from ...model.messages import Report
+from ...model.types import Array
 from .. import compat
 from ..compat import present
 from . import instances
@@ -32,6 +34,7 @@ PLAIN_OBJECTS = 4  # of those that neither move nor deform, which only the write
 SHARES_OF_CLIP = (0.23, 0.86)  # and a key from its middle; unevenly, so as to be in step with no rhythm
 SHARES_OF_SCENE = (0.23, 0.61)  # for motion outside clips
 SIMULATED_FRAMES = 12  # a simulation must be played frame by frame
+SAME_PLACE = 1e-3  # relative, for a light or a camera
 
 
 @dataclass
@@ -67,17 +70,20 @@ class Observer:
         self._with_instances: set[Object] = set()
         self._movers: dict[Take, list[Object]] = {}
         self._self_movers: list[Object] = []  # those that change with the frame though no take plays
+        self._optics: dict[Object, Array] = {}  # the still world matrices of such lights and cameras
 
     @property
     def has_more_to_see(self) -> bool:
         return bool(self._movers or self._self_movers)
 
-    def look_at_still(self, armatures: dict[Object, list[Object]], target: Target) -> None:
+    def look_at_still(self, armatures: dict[Object, list[Object]], instancers: set[Object], target: Target) -> None:
         """Choose the subjects and note their still pose, which must be showing, with all skins deformed."""
         objects = self._outline.object_nodes
-        self._with_instances = set(filter(instances.may_have_instances, objects))
+        self._with_instances = instancers
         mesh_objects = [obj for obj in objects if obj.type == "MESH"]
-        self._with_mesh = {obj for obj in mesh_objects if not instances.shows_only_as_instances(obj)}
+        self._with_mesh = set(mesh_objects)
+        if instancers:
+            self._with_mesh -= {obj for obj in mesh_objects if instances.shows_only_as_instances(obj)}
         with_faces = self._with_mesh | self._with_instances
         self._find_movers(with_faces, target)
 
@@ -96,21 +102,20 @@ class Observer:
     def look_at_takes(self, clips: dict[Take, Clip]) -> None:
         """A take that gave no clip may still move meshes."""
         fps = compat.frame_rate(self._scene)
-        for take, movers in self._movers.items():
-            clip = clips.get(take) or Clip(take.name)
-            self._player.play(take)
-            if take.is_scene and self._simulations.exist:
-                frames = self._play_simulations(int(take.start), int(take.end))
-            else:
-                frames = self._visit(_frames_to_see(take))
-            for frame in frames:
-                moment = Moment(clip, (frame - take.start) / fps)
-                for obj, cloud in self._read(movers).items():
-                    self._subjects[obj].sightings.append(self._subjects[obj].watch.sight(cloud, moment))
+        clips = {take: clips.get(take) or Clip(take.name) for take in self._movers}
+        for takes in self._player.rounds(self._movers, together=not self._simulations.exist):
+            self._player.play(*takes)
+            for frame, takes_to_see in self._visit_takes(takes):
+                clouds = self._read([obj for take in takes_to_see for obj in self._movers[take]])
+                for take in takes_to_see:
+                    moment = Moment(clips[take], (frame - take.start) / fps)
+                    for obj in self._movers[take]:
+                        subject = self._subjects[obj]
+                        subject.sightings.append(subject.watch.sight(clouds[obj], moment))
 
-    def look_outside_clips(self) -> None:
+    def look_outside_clips(self, report: Report) -> None:
         """The file stands still while no clip plays, so whatever moves then is lost."""
-        if not self._self_movers:
+        if not self._self_movers and not self._optics:
             return
         self._player.show_still()
         start = self._scene.frame_start
@@ -118,11 +123,17 @@ class Observer:
         frames = self._visit([round(start + share * (end - start)) for share in SHARES_OF_SCENE])
         if self._simulations.exist:
             frames = chain(self._play_simulations(self._simulations.first_frame(), end), frames)
+        moved_optics = set()
         for _ in frames:
+            for obj, still_matrix in self._optics.items():
+                if not transforms.close(np.array(obj.matrix_world), still_matrix, tolerance=SAME_PLACE):
+                    moved_optics.add(obj.name)
             for obj, cloud in self._read(self._self_movers).items():
                 subject = self._subjects[obj]
                 subject.outside_clips = max(subject.outside_clips, subject.watch.displacement(cloud))
                 subject.deforms_outside_clips |= subject.watch.is_deformed(cloud)
+        for name in sorted(moved_optics):
+            report.warn("Lights and cameras whose motion belongs to no clip stand still; SCENE records it", name)
 
     def finish(self) -> Observations:
         """Tag the nodes. An object that a format wants written as something other than faces is not measured."""
@@ -151,13 +162,17 @@ class Observer:
         if not target.animated and (takes or target.carries.node_clips):
             return  # the user wants no motion, or has been told that the format holds none
         in_order = self._outline.object_nodes.__getitem__
-        changing = sorted(with_faces & self._changing_with_frame(), key=in_order)
+        all_changing = self._changing_with_frame()
+        changing = sorted(with_faces & all_changing, key=in_order)
         for take in takes:
             moved = self._player.movers(take)
             if movers := changing if take.is_scene else sorted(with_faces.intersection(moved), key=in_order):
                 self._movers[take] = movers
         if not any(take.is_scene for take in takes):
             self._self_movers = changing
+            is_carried = {"LIGHT": target.carries.lights, "CAMERA": target.carries.cameras}
+            optics = [obj for obj in self._outline.object_nodes.keys() & all_changing if is_carried.get(obj.type)]
+            self._optics = {obj: np.array(obj.matrix_world) for obj in optics}
 
     def _changing_with_frame(self) -> set[bpy.types.ID]:
         """Blender evaluates these anew when the frame is set, even to what it was, and tells a handler so."""
@@ -182,6 +197,16 @@ class Observer:
             self._changes.go_to(frame)
             yield frame
 
+    def _visit_takes(self, takes: list[Take]) -> Iterator[tuple[float, list[Take]]]:
+        """Go to each frame at which some of the playing takes are to be seen."""
+        if takes[0].is_scene and self._simulations.exist:
+            return ((frame, takes) for frame in self._play_simulations(int(takes[0].start), int(takes[0].end)))
+        takes_by_frame: dict[float, list[Take]] = {}
+        for take in takes:
+            for frame in _frames_to_see(take):
+                takes_by_frame.setdefault(frame, []).append(take)
+        return ((frame, takes_by_frame[frame]) for frame in self._visit(sorted(takes_by_frame)))
+
     def _play_simulations(self, start: int, end: int) -> Iterator[float]:
         """Play their first frames, and stop at every fourth and the last."""
         last = min(start + SIMULATED_FRAMES, end)
@@ -191,9 +216,11 @@ class Observer:
     def _measure_size(self, with_faces: set[Object]) -> float:
         """From the bounding boxes of the objects that show, and from what was seen of the subjects."""
         nodes = self._outline.scene.nodes
-        shown = {obj for obj in with_faces if nodes[self._outline.object_nodes[obj]].visible} or with_faces
+        hidden = {obj for obj, index in self._outline.object_nodes.items() if not nodes[index].visible}
+        shown = with_faces - hidden or with_faces
+        boxed = shown & self._with_mesh
         everything = self._scene.objects
-        counts = np.array([obj in shown and obj in self._with_mesh for obj in everything], bool)
+        counts = np.array([obj in boxed for obj in everything], bool)
         corners = compat.read_array(everything, "bound_box", np.float32, 24).reshape(-1, 8, 3)[counts]
         matrices = compat.read_matrices(everything, "matrix_world")[counts]
         points = [(corners @ matrices[:, :3, :3].swapaxes(1, 2) + matrices[:, None, :3, 3]).reshape(-1, 3)]
@@ -214,4 +241,4 @@ def _frames_to_see(take: Take) -> list[float]:
         frames.append(keys[len(keys) // 2])
     else:
         frames[-1] = take.end
-    return np.unique(np.clip(frames, take.start, take.end)).tolist()
+    return sorted({float(min(max(frame, take.start), take.end)) for frame in frames})

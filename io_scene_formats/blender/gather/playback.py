@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import bpy
 from bpy.types import ID, Object
 
@@ -35,8 +37,6 @@ class Player:
             # Anything that the objects depend on may move them, and the scene may through a driver.
             self._relevant = self.dependencies.upstream(objects) | {blender_scene}
         for owner in sorted(self._relevant & animations.keys(), key=self._place_in_order):
-            if mode != "SCENE":
-                changes.set(animations[owner], "use_tweak_mode", to=False)
             self._performers[owner] = Performer(owner, animations[owner], changes)
 
         performers = list(self._performers.values())
@@ -65,7 +65,8 @@ class Player:
     def actions_off_tracks(self) -> list[bpy.types.Action]:
         """The active actions that no take plays."""
         played = {strip.action for take in self.takes for strips in take.strips.values() for strip in strips}
-        active = [performer.animation.action for performer in self._performers.values()]
+        animations = [performer.animation for performer in self._performers.values()]
+        active = [each.action_tweak_storage if each.use_tweak_mode else each.action for each in animations]
         return [action for action in dict.fromkeys(active) if action and action not in played]
 
     def show_still(self) -> None:
@@ -85,17 +86,36 @@ class Player:
             for performer in self._performers.values():
                 performer.show_user_pose()
 
-    def play(self, take: Take) -> None:
-        """`show_still` must have come first, except for the scene's own take."""
-        if take.is_scene:
-            return
+    def play(self, *takes: Take) -> None:
+        """Several takes must be of one round. `show_still` must have come first, except for the scene's own take."""
         self._stop()
-        for owner in self.held_owners(take):
-            self._performers[owner].hold()
-            self._busy.append(self._performers[owner])
-        for owner in take.actions:
-            self._performers[owner].play(take)
-            self._busy.append(self._performers[owner])
+        for take in takes:
+            if take.is_scene:
+                continue
+            for owner in self.held_owners(take):
+                self._performers[owner].hold()
+                self._busy.append(self._performers[owner])
+            for owner in take.actions:
+                self._performers[owner].play(take)
+                self._busy.append(self._performers[owner])
+
+    def rounds(self, takes: Iterable[Take], *, together: bool) -> list[list[Take]]:
+        """Takes that move nothing in common can play at once, if `together` allows.
+
+        Each change of actions costs Blender time in proportion to the whole scene, and so does each frame.
+        """
+        if not together:
+            return [[take] for take in takes]
+        rounds: list[list[Take]] = []
+        first_free_round: dict[ID, int] = {}
+        for take in takes:
+            movers = [mover for mover in self.movers(take) if not isinstance(mover, bpy.types.Collection)]
+            number = max((first_free_round.get(mover, 0) for mover in movers), default=0)
+            if number == len(rounds):
+                rounds.append([])
+            rounds[number].append(take)
+            first_free_round.update(dict.fromkeys(movers, number + 1))
+        return rounds
 
     def movers(self, take: Take) -> set[ID]:
         """All that may differ from the still pose because of a take. What else moves meanwhile is no part of it."""

@@ -110,7 +110,10 @@ class PoseReader:
             bones = pose_bones(armature)
             worlds.append(object_worlds[row] @ compat.read_matrices(bones, "matrix"))
             bases.append(compat.read_matrices(bones, "matrix_basis"))
-        return np.nan_to_num(_table(worlds)) @ self._inverse_frames, np.concatenate(bases)
+        table = _table(worlds)
+        if not np.isfinite(table).all():
+            table = np.nan_to_num(table)
+        return table @ self._inverse_frames, np.concatenate(bases)
 
     def _read_objects(self, name: str) -> Array:
         """The bulk call reads the whole scene, which is a waste for a take that moves only a few of its objects."""

@@ -58,8 +58,8 @@ def takes_from_tracks(performers: Iterable[Performer]) -> list[Take]:
     """A take for each name of an NLA track. A muted track counts, since that is how clips are kept apart."""
     takes: dict[str, Take] = {}
     for performer in performers:
-        if performer.animation.action:  # what it keys must be at rest in the tracks
-            performer.learn(use_of(performer.animation))
+        for use in action_uses(performer.animation):  # what any action keys must be at rest in the tracks
+            performer.learn(use)
         for track in performer.animation.nla_tracks:
             for strip in action_strips(track, with_muted=False):
                 if fcurves := performer.learn(use_of(strip)):

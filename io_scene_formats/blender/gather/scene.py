@@ -15,7 +15,7 @@ from ...model.scene import Scene
 from ...model.types import Array
 from .. import compat, headers, hooks, optics, stored
 from ..options import GatherOptions
-from . import skins
+from . import instances, skins
 from .clips import ClipSampler
 from .drafts import Draft
 from .drawn import ContentGatherer
@@ -61,13 +61,14 @@ def gather(
         if target.animated and mode != "SCENE":
             player.show_still()
         world_matrices = _place_nodes(outline)
+        instancers = set(filter(instances.may_have_instances, objects))
         observer = Observer(outline, player, changes, simulations)
         if options.verify:
-            observer.look_at_still(armatures, target)
+            observer.look_at_still(armatures, instancers, target)
 
         content = ContentGatherer(options, report, target)
         filler = NodeFiller(outline, world_matrices, content, player, target)
-        resting_skins = filler.fill(armatures, changes)
+        resting_skins = filler.fill(armatures, changes, with_instances=bool(instancers))
         hooks.finish_export(outline, content, target)
         if _is_whole_scene(options):
             scene.spare_materials = _spare_materials(content.materials)
@@ -80,14 +81,14 @@ def gather(
                 player.keep_evaluated(for_clips)
                 sampler = ClipSampler(outline, filler.morph_keys, content.materials.by_block, changes)
                 _wake_followed_skins(resting_skins, sampler, player, wake_all=simulations.exist)
-                drafts = _sample_takes(player, sampler, progress, report)
+                drafts = _sample_takes(player, sampler, progress, report, together=not simulations.exist)
                 _finish_clips(outline, armatures, drafts)
                 content.materials.share_tracks(scene.clips)
             if observer.has_more_to_see:
                 for resting_skin in resting_skins.values():
                     resting_skin.close()
                 observer.look_at_takes({draft.timeline.take: draft.clip for draft in drafts})
-        observer.look_outside_clips()
+        observer.look_outside_clips(report)
     return scene, observer.finish()
 
 
@@ -167,15 +168,20 @@ def _wake_followed_skins(
             resting_skin.close()
 
 
-def _sample_takes(player: Player, sampler: ClipSampler, progress: Progress, report: Report) -> list[Draft]:
-    drafts = []
-    for takes_done, take in enumerate(player.takes):
-        player.play(take)
-        if draft := sampler.sample(take, player.movers(take), _step_progress(progress, takes_done, len(player.takes))):
-            drafts.append(draft)
-            if player.ignores_current_frame(take):
-                report.warn("Clips hold what other actions animate at those actions' start, not as it shows", take.name)
-    return drafts
+def _sample_takes(
+    player: Player, sampler: ClipSampler, progress: Progress, report: Report, *, together: bool
+) -> list[Draft]:
+    """A draft for each take that concerns the export, in their order."""
+    drafts = {}
+    rounds = player.rounds(player.takes, together=together)
+    for rounds_done, takes in enumerate(rounds):
+        player.play(*takes)
+        movers = {take: player.movers(take) for take in takes}
+        for draft in sampler.sample(movers, _step_progress(progress, rounds_done, len(rounds))):
+            drafts[draft.timeline.take] = draft
+    for take in filter(player.ignores_current_frame, drafts):
+        report.warn("Clips hold what other actions animate at those actions' start, not as it shows", take.name)
+    return [drafts[take] for take in player.takes if take in drafts]
 
 
 def _finish_clips(outline: Outline, armatures: Armatures, drafts: list[Draft]) -> None:

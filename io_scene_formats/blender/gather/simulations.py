@@ -18,6 +18,7 @@ from bpy.types import NodesModifier, NodeTree, Object, PointCache
 
 from .. import compat
 from ..compat import present
+from .selection import Visibility
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,20 @@ class Simulations:
         self._scene = scene
         self._owners: list[Object] = []
         self._zone_owners: list[Object] = []  # those with a simulation zone in their geometry nodes
+        self._hidden_caches: list[PointCache] = []  # Blender may not play these, though an export reveals them
         caches = []
-        for obj in scene.objects:
-            if obj.modifiers:
-                own_caches = [cache for cache in _point_caches(obj) if not cache.is_baked]
-                caches += own_caches
-                if own_caches:
-                    self._owners.append(obj)
-                if _has_simulation_zone(obj):
-                    self._zone_owners.append(obj)
+        simulated = [obj for obj in bpy.data.objects if obj.modifiers and is_simulated(obj)]
+        visibility = Visibility() if simulated else None
+        for obj in simulated:
+            own_caches = [cache for cache in _point_caches(obj) if not cache.is_baked]
+            if not present(visibility).in_viewport(obj):
+                self._hidden_caches += own_caches
+                continue
+            caches += own_caches
+            if own_caches:
+                self._owners.append(obj)
+            if _has_simulation_zone(obj):
+                self._zone_owners.append(obj)
         world = scene.rigidbody_world
         self._rigid_cache = None
         if world and world.enabled and world.collection and not world.point_cache.is_baked:
@@ -56,14 +62,15 @@ class Simulations:
     def exist(self) -> bool:
         return bool(self._states or self._zone_owners)
 
-    def lock_outdated(self, undo: ExitStack, *, rigid_bodies: bool) -> None:
-        """Mark the played caches that are out of date as baked, until `undo` closes."""
+    def lock_unrepeatable(self, undo: ExitStack, *, rigid_bodies: bool) -> None:
+        """Mark the caches that cannot be played again as they were as baked, until `undo` closes."""
+        for cache in self._hidden_caches:
+            _lock(cache, undo)
         for cache, state in list(self._states.items()):
             if cache == self._rigid_cache and not rigid_bodies:
                 continue
             if state.frame_count > 1 and (state.is_outdated or cache.is_frame_skip):
-                _set_baked(cache, baked=True)
-                undo.callback(_set_baked, cache, baked=False)
+                _lock(cache, undo)
                 del self._states[cache]
 
     def find_zone_extent(self) -> None:
@@ -72,8 +79,7 @@ class Simulations:
             return
         with ExitStack() as undo:
             for cache in self._states:
-                _set_baked(cache, baked=True)
-                undo.callback(_set_baked, cache, baked=False)
+                _lock(cache, undo)
             self._last_zone_frame = _last_changing_frame(self._zone_owners, self._scene)
 
     def are_disturbed(self) -> bool:
@@ -122,8 +128,7 @@ class Simulations:
             while True:
                 for cache, state in list(unfinished.items()):
                     if _state_of(cache).frame_count >= state.frame_count or frame >= cache.frame_end:
-                        _set_baked(cache, baked=True)  # so that it stops here while others go on
-                        undo.callback(_set_baked, cache, baked=False)
+                        _lock(cache, undo)  # so that it stops here while others go on
                         del unfinished[cache]
                 if not unfinished and not (self._zone_owners and frame < last_zone_frame):
                     break
@@ -166,6 +171,11 @@ def _state_of(cache: PointCache) -> _CacheState:
     """Only the text for the user tells how many frames a cache has."""
     number = re.search(r"\d+", cache.info)
     return _CacheState(int(number[0]) if number else 0, cache.is_outdated)
+
+
+def _lock(cache: PointCache, undo: ExitStack) -> None:
+    _set_baked(cache, baked=True)
+    undo.callback(_set_baked, cache, baked=False)
 
 
 def _set_baked(cache: PointCache, *, baked: bool) -> None:
