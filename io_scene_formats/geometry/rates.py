@@ -19,7 +19,13 @@ def frame_rate_of(scene: Scene, *, fallback: float) -> float:
     if scene.fps != Scene.fps:
         return scene.fps
     all_times = [curve.times for clip in scene.clips for curve in clip.curves()]
-    times = np.unique(np.concatenate([[clip.duration for clip in scene.clips], *all_times]).round(6))
+    ends = [np.array([clip.duration]) for clip in scene.clips]
+    return rate_of_keys([*all_times, *ends], fallback=fallback)
+
+
+def rate_of_keys(all_times: list[Array], *, fallback: float) -> float:
+    """`all_times` has the seconds of each curve's keys."""
+    times = np.unique(np.concatenate([(), *all_times]).round(6))
     times = times[times > ROUNDING]
     if not len(times):
         return fallback

@@ -66,14 +66,14 @@ def puppet_show(path, names, *, rate=24, rig_name="Rig"):
 @pytest.mark.parametrize("extension", ["fbx", "glb"])
 @pytest.mark.parametrize("names", [["open"], ["open", "open|wide", "shut"]], ids=["one", "three"])
 def test_a_clip_is_one_take_and_a_take_is_one_clip(tmp_path, extension, names):
-    original = puppet_show(tmp_path / "a.g3db", names, rate=30 if extension == "fbx" else 24)
+    original = puppet_show(tmp_path / "a.g3db", names, rate=30)
     assert convert(tmp_path / "a.g3db", tmp_path / f"b.{extension}") == ""
     if extension == "fbx":
         assert (tmp_path / "b.fbx").read_bytes().count(b"\0\1AnimStack") == len(names)
     else:
         assert sorted(animation["name"] for animation in gltf_tree(tmp_path / "b.glb")["animations"]) == names
     convert(tmp_path / f"b.{extension}", tmp_path / "c.g3db")
-    assert_same_clips(read(tmp_path / "c.g3db"), original, rate=30 if extension == "fbx" else 24)
+    assert_same_clips(read(tmp_path / "c.g3db"), original, rate=30)
 
 
 @pytest.mark.parametrize("native", [True, False])
@@ -101,6 +101,19 @@ def test_motion_along_one_axis_arrives(tmp_path, axis):
     scene = read(tmp_path / "b.g3db")
     (clip,) = scene.clips
     assert_same_surface(surface(scene, clip, 5 / 24), wanted, 1e-3)
+
+
+def test_a_value_that_a_clip_holds_off_its_default_reaches_fbx(tmp_path):
+    obj = wedge()
+    key(obj, "location", {0: (0, 3, 0), 2.5: (1, 3, 0), 6: (2, 3, 0)}, "Slide")
+    wanted = shown(6)
+    stash(obj)
+    obj.location = (0, 0, 0)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
+    assert "skips keys between them: Slide" in convert(tmp_path / "a.blend", tmp_path / "b.fbx")
+    convert(tmp_path / "b.fbx", tmp_path / "c.g3db")
+    scene = read(tmp_path / "c.g3db")
+    assert_same_surface(surface(scene, scene.clips[0], 6 / 24), wanted, 1e-3)
 
 
 def gltf_tree(path):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import bpy
 import numpy as np
 
 from ...geometry.rates import frame_rate_of
@@ -11,6 +12,12 @@ from ...model.animation import Clip
 from ...model.scene import Scene
 from .. import compat
 from .fcurves import as_frames
+
+
+def set_rate(blender_scene: bpy.types.Scene, rate: float) -> None:
+    render = blender_scene.render
+    render.fps = max(round(rate), 1)
+    render.fps_base = render.fps / rate
 
 
 @contextmanager
@@ -24,8 +31,7 @@ def timing_from(scene: Scene, clip: Clip | None) -> Iterator[None]:
     old_fps = render.fps
     old_base = render.fps_base
     rate = frame_rate_of(scene, fallback=compat.frame_rate(blender_scene))
-    render.fps = max(round(rate), 1)
-    render.fps_base = render.fps / rate
+    set_rate(blender_scene, rate)
     try:
         yield
     except BaseException:

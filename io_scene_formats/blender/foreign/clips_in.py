@@ -12,12 +12,14 @@ from bpy.types import ID, Object
 
 from ...geometry import curves
 from ...geometry.names import UniqueNames
+from ...geometry.rates import rate_of_keys
 from ...model.animation import Curve
 from ...model.messages import Report
 from .. import compat, still_pose, stored
 from ..build.actions import add_muted_track
 from ..build.channels import OBJECT_GROUP, Channel
-from ..build.fcurves import add_fcurves
+from ..build.fcurves import add_fcurves, as_frames
+from ..build.timing import set_rate
 from ..gather.keeping import animated_blocks
 from ..gather.settings import Setting
 from ..gather.state import Changes
@@ -49,6 +51,7 @@ def import_with_clips(path: Path, report: Report) -> None:
         clips = [_Clip(path.stem, first_uses | _baked_transform_caches())]
     else:
         clips = _clips_by_track()
+        _put_keys_on_frames(clips)
     _arrange([clip for clip in clips if clip.uses])
 
 
@@ -131,6 +134,25 @@ def _clips_by_track() -> list[_Clip]:
                 clip.uses[owner] = ActionUse(compat.present(strip.action), compat.slot_of(strip))
             animation.nla_tracks.remove(track)
     return sorted(clips.values(), key=lambda clip: -max(use.action.session_uid for use in clip.uses.values()))
+
+
+def _put_keys_on_frames(clips: list[_Clip]) -> None:
+    """glTF has only seconds. The scene takes the rate of its keys, since exporters sample at whole frames."""
+    scene = compat.current_scene()
+    old_rate = compat.frame_rate(scene)
+    uses = dict.fromkeys(use for clip in clips for use in clip.uses.values())
+    fcurves = [fcurve for use in uses for fcurve in use.fcurves()]
+    all_frames = [compat.read_array(fcurve.keyframe_points, "co", np.float32, width=2)[:, 0] for fcurve in fcurves]
+    rate = rate_of_keys([frames.astype(float) / old_rate for frames in all_frames], fallback=old_rate)
+    if rate == old_rate:
+        return
+    set_rate(scene, rate)
+    for fcurve in fcurves:
+        for name in ("co", "handle_left", "handle_right"):
+            points = compat.read_array(fcurve.keyframe_points, name, np.float32, width=2)
+            points[:, 0] = as_frames(points[:, 0].astype(float) / old_rate, rate)
+            compat.write_array(fcurve.keyframe_points, name, points, np.float32)
+        fcurve.update()
 
 
 def _baked_transform_caches() -> dict[ID, ActionUse]:

@@ -16,6 +16,7 @@ from . import inputs
 from .operators import GLTF, USD
 
 OUR_ATTRIBUTES = (*RESERVED_NAMES, LINE_SLOTS, POINT_SLOTS, part_groups.ATTRIBUTE)
+BETWEEN_FRAMES = 0.1  # a key that is closer to a frame is as good as on it
 # What may stand between an image and the Principled BSDF.
 PLAIN_NODES = {"TEX_IMAGE", "NORMAL_MAP", "MAPPING", "UVMAP", "TEX_COORD", "REROUTE"}
 GLTF_NODES = PLAIN_NODES | {"MIX", "MIX_RGB", "MATH", "SEPARATE_COLOR", "VERTEX_COLOR", "ATTRIBUTE", "RGB", "VALUE"}
@@ -64,15 +65,23 @@ def warn_of_lost_clips(holds: Holds, takes: list[Take], written: list[Take], rep
         elif not any(take is other for other in written):
             report.warn(f"{label} holds only the clip that plays, so the others were left out", take.name)
         else:
-            _warn_of_animated_settings(take, holds, report)
+            _warn_of_losses_in_clip(take, holds, report)
 
 
-def _warn_of_animated_settings(take: Take, holds: Holds, report: Report) -> None:
+def _warn_of_losses_in_clip(take: Take, holds: Holds, report: Report) -> None:
+    all_frames = np.concatenate([(), *(_key_frames(fcurve) for each in take.fcurves.values() for fcurve in each)])
+    offsets = all_frames - take.start
+    if (np.abs(offsets - np.rint(offsets)) > BETWEEN_FRAMES).any():
+        report.warn(f"Clips are sampled at whole frames for {holds.label}, which skips keys between them", take.name)
     if any(isinstance(owner, Material | bpy.types.ShaderNodeTree) for owner in take.actions):
         report.warn(f"Material animation does not reach {holds.label}", take.name)
     has_optics = any(isinstance(owner, bpy.types.Light | bpy.types.Camera) for owner in take.actions)
     if has_optics or any(address.path in ("hide_render", "hide_viewport") for address in take.fcurves):
         report.warn(f"Animated visibility and light or camera settings may not reach {holds.label}", take.name)
+
+
+def _key_frames(fcurve: bpy.types.FCurve) -> np.ndarray:
+    return compat.read_array(fcurve.keyframe_points, "co", np.float32, width=2)[:, 0]
 
 
 def warn_of_losses(holds: Holds, objects: list[Object], report: Report) -> None:

@@ -21,7 +21,9 @@ WARNING_STARTS = (
 )
 WARNING = re.compile(rf"\s*(?:{'|'.join(WARNING_STARTS)})(?P<text>.+)", re.IGNORECASE)
 # About parts of Blender that no conversion uses, or about what we warn of ourselves.
-IRRELEVANT = re.compile(r"Draco|MeshOptimizer|matches no enum|cannot read from MTL|Not freed memory|\(bpy\.rna\)")
+IRRELEVANT = re.compile(
+    r"Draco|MeshOptimizer|Baking animation|matches no enum|cannot read from MTL|Not freed memory|\(bpy\.rna\)"
+)
 MOST_KINDS = 8
 LONGEST_TEXT = 240
 STANDARD_STREAMS = (1, 2)

@@ -42,7 +42,7 @@ FBX_SETTINGS: dict[str, object] = {
     "use_custom_props": True,
     "use_mesh_edges": True,
     "bake_anim_use_all_actions": False,  # the takes come from the strips of `clips_out`
-    "bake_anim_simplify_factor": 0.01,
+    "bake_anim_simplify_factor": 0,  # or a value that a take holds off its default is left out
 }
 # From 4.5. Unlike the older importer, it also reads text files and those from before FBX 7.1.
 NATIVE_FBX_IMPORTER = Call("wm.fbx_import", {"anim_offset": 0})
