@@ -127,8 +127,10 @@ class Verifier:
         return causes
 
     def _format_cause(self, obj: Object, *, in_clip: bool) -> str:
+        if not in_clip and obj.find_armature():
+            return f"{self._target.label} may lose shear or show the bind pose; export_skins off keeps the pose"
         if not in_clip:
-            return f"{self._target.label} holds no shear, and may show a skin in its bind pose or round its numbers"
+            return f"{self._target.label} may lose shear or digits; apply the transform, or try another version"
         if getattr(self._target.options, "frame_rate", 0):
             return "Keys were resampled; raise frame_rate, or set it to 0"
         if obj.find_armature():

@@ -5,8 +5,9 @@ import json
 import pytest
 
 from .motion import BENT, FPS, STRAIGHT, Export, activate, bend, gap, keys_of
-from .tools import bpy, export, key, load, mathutils, rig, shown
+from .tools import bpy, export, key, load, mathutils, rig, shown, stash
 
+compat = pytest.importorskip("io_scene_formats.blender.compat")
 VERSIONS = pytest.mark.parametrize("as_saved_by_1_0", [False, True])
 
 
@@ -78,6 +79,20 @@ def test_a_pose_applied_as_rest_is_not_applied_twice(tmp_path, clip_plays, as_sa
         bend(armature, "Nod", "b2")
     wanted = shown(0)
     assert gap(Export(tmp_path / "out.a3d").points(), wanted) < 1e-4
+
+
+def test_a_bone_that_was_taken_out_of_an_imported_clip_stands_as_it_shows(tmp_path):
+    armature = crouching(tmp_path / "in.g3db")
+    stash(armature)
+    armature.animation_data.action = action = bpy.data.actions["Crouch"].copy()
+    if compat.SLOTTED_ACTIONS:
+        armature.animation_data.action_slot = action.slots[0]
+    for fcurve in compat.fcurves_of(action, compat.slot_of(armature.animation_data)):
+        fcurve.mute = "b1" in fcurve.data_path
+    shown(0)
+    armature.pose.bones["b1"].rotation_quaternion = STRAIGHT
+    result = Export(tmp_path / "out.g3db")
+    assert (gap(result.points(), shown()) < 1e-4, result.error(action.name, 0, 10) < 1e-3) == (True, True)
 
 
 def test_posing_over_an_imported_clip_wins(tmp_path):

@@ -97,11 +97,11 @@ class Performer:
 
     def _pose_behind(self, use: ActionUse) -> Pose:
         """What shows wherever an action has no keys."""
-        if use.is_imported:
-            return self._rest_pose | self._stored_pose
         if use == self._active_use and self._stored_pose:
             # Imported clips key every bone, which says nothing of the pose that the animator has built this one on.
             return self._start_pose
+        if use.is_imported:
+            return self._rest_pose | self._stored_pose
         return self._rest_pose
 
     @cached_property
@@ -109,13 +109,14 @@ class Performer:
         return {path: value for path, value in still_pose.recall(self.owner).items() if path in self.settings}
 
     def _imported_still_pose(self) -> Pose:
-        """While an imported clip plays, the pose of its file; but not where the user has posed over the clip."""
+        """While an imported clip plays, the pose of its file in what it keys, unless the user has posed over it."""
         if not (self._active_use and self._active_use.is_imported):
             return {}
         scene = compat.current_scene()
         frame = self.animation.nla_tweak_strip_time_to_scene(scene.frame_current_final, invert=True)
         played = self._evaluated(self._active_use, frame, self._user_pose)
-        stored_pose = self._stored_pose.items()
+        keyed_paths = {fcurve.data_path for fcurve in self._active_use.fcurves() if not fcurve.mute}
+        stored_pose = [(path, value) for path, value in self._stored_pose.items() if path in keyed_paths]
         return {path: value for path, value in stored_pose if not _differ(played[path], self._user_pose[path])}
 
     @cached_property
