@@ -8,12 +8,13 @@ import bpy
 from ..model.messages import Report
 from ..model.scene import Camera, Light, LightKind
 from ..model.types import WHITE, Color, as_color
-from . import compat
+from . import compat, stored, working_space
 
 # An engine's light does not fall off with the square of distance, so no power is right everywhere. This one lights a
 # surface as fully as the engine does at about a third of the light's range.
 WATTS = 1000.0
 AT_RANGE = 16.0
+SUN_STRENGTH = math.pi  # with this a white surface that faces the sun renders white
 MOST_ENERGY = 1e30  # well within a 32-bit float
 FACTORY_GREY = 0.0509
 
@@ -21,17 +22,19 @@ FACTORY_GREY = 0.0509
 PoweredLight = bpy.types.PointLight | bpy.types.SunLight | bpy.types.SpotLight | bpy.types.AreaLight
 
 
-def _unit_power(kind: LightKind, reach: float | None) -> float:
+def _unit_power(data: bpy.types.Light, reach: float | None) -> float:
     """Blender's energy for a light of intensity 1."""
-    if kind == LightKind.SUN:
-        return 1.0
+    if data.type == "SUN":
+        # Version 1.0 imported an intensity as the same strength, and left no mark to tell its suns from the user's.
+        return SUN_STRENGTH if stored.load(data).get("full_sun") else 1.0
     return WATTS * ((reach or AT_RANGE) / AT_RANGE) ** 2
 
 
 def set_light(data: bpy.types.Light, light: Light) -> None:
     """`data` must be of the light's kind."""
-    energy = light.intensity * _unit_power(light.kind, light.range)
-    data.color = light.color
+    stored.keep(data, full_sun=light.kind == LightKind.SUN)
+    energy = light.intensity * _unit_power(data, light.range)
+    data.color = working_space.color_from_model(light.color)
     cast(PoweredLight, data).energy = min(energy, MOST_ENERGY)
     if light.kind != LightKind.SUN and light.range is not None:
         data.use_custom_distance = True
@@ -53,8 +56,9 @@ def get_light(data: bpy.types.Light, report: Report) -> Light:
     # Lights have a temperature and an exposure from Blender 4.5 on.
     tint = as_color(data.temperature_color) if getattr(data, "use_temperature", False) else WHITE
     energy = cast(PoweredLight, data).energy * 2 ** getattr(data, "exposure", 0)
-    color = as_color([value * share for value, share in zip(as_color(data.color), tint, strict=True)])
-    light = Light(kind, color, intensity=energy / _unit_power(kind, reach), range=reach)
+    tinted = [value * share for value, share in zip(as_color(data.color), tint, strict=True)]
+    color = working_space.color_to_model(tinted)
+    light = Light(kind, color, intensity=energy / _unit_power(data, reach), range=reach)
     if kind == LightKind.SPOT:
         spot = cast(bpy.types.SpotLight, data)
         light.spot_angle = spot.spot_size
@@ -106,13 +110,13 @@ def get_ambient(world: bpy.types.World | None) -> Color | None:
     if world is None:
         return None
     if compat.node_tree(world) is None:
-        return as_color(world.color)
+        return working_space.color_to_model(as_color(world.color))
     background = _background(world)
     if background is None or _color_input(background).is_linked:
         return None
     color = as_color(_color_input(background).default_value)
     strength = cast(bpy.types.NodeSocketFloat, background.inputs["Strength"]).default_value
-    return as_color([value * strength for value in color])
+    return working_space.color_to_model([value * strength for value in color])
 
 
 def is_factory_world(world: bpy.types.World) -> bool:
@@ -126,6 +130,7 @@ def is_factory_world(world: bpy.types.World) -> bool:
 def set_ambient(world: bpy.types.World, color: Color) -> None:
     """Colour a new world."""
     compat.enable_nodes(world)
+    color = working_space.color_from_model(color)
     world.color = color
     background = compat.present(_background(world))
     _color_input(background).default_value = (*color, 1)

@@ -44,21 +44,25 @@ class Place(NamedTuple):
         socket = _with_identifier(list(inputs), key) or inputs[key]
         return Place(socket, self.groups)
 
-    def source(self) -> Place:
-        """The output that feeds this input; or, if there is none, the input whose own value counts."""
-        place = self
+    def route(self) -> list[Place]:
+        """This input, the inputs that only pass its value on, and last its source."""
+        places = [self]
         for _ in range(MOST_STEPS):
-            link = _live_link(place.socket)
+            link = live_link(places[-1].socket)
             if link is None:
                 break
-            output = Place(present(link.from_socket), place.groups)
+            output = Place(present(link.from_socket), places[-1].groups)
             if not _only_passes_on(output):
-                return output
+                return [*places, output]
             behind = _input_behind(output)
             if behind is None:
                 break
-            place = behind
-        return place
+            places.append(behind)
+        return places
+
+    def source(self) -> Place:
+        """The output that feeds this input; or, if there is none, the input whose own value counts."""
+        return self.route()[-1]
 
     def constant(self) -> SocketValue | None:
         """The value that this input is set to, or None if something else feeds it."""
@@ -71,12 +75,15 @@ def value_of(socket: NodeSocket) -> SocketValue | None:
     return getattr(socket, "default_value", None)
 
 
-def upstream(start: Place) -> list[Place]:
-    """`start` and the outputs that feed its node, nearest first."""
-    outputs = [start]
-    seen = {start}
+def upstream(*starts: Place, stop_at: str = "") -> list[Place]:
+    """The outputs `starts`, and those that feed their nodes, nearest first. `stop_at` is a type not to look behind."""
+    outputs = list(dict.fromkeys(starts))
+    seen = set(starts)
     for place in outputs:  # grows as it is walked
-        sources = [Place(socket, place.groups).source() for socket in place.node.inputs if socket.is_linked]
+        if place.node.type == stop_at:
+            continue
+        inputs = [socket for socket in place.node.inputs if socket.is_linked and socket.enabled]
+        sources = [Place(socket, place.groups).source() for socket in inputs]
         if len(outputs) < MOST_STEPS:
             outputs += [source for source in dict.fromkeys(sources) if source.feeder and source not in seen]
         seen.update(sources)
@@ -87,10 +94,10 @@ def _with_identifier(sockets: list[NodeSocket], identifier: str | int) -> NodeSo
     return next((socket for socket in sockets if socket.identifier == identifier), None)
 
 
-def _live_link(socket: NodeSocket) -> NodeLink | None:
+def live_link(socket: NodeSocket) -> NodeLink | None:
     if not socket.is_linked:  # asked first, since `links` searches the whole tree
         return None
-    return next((link for link in present(socket.links) if not link.is_muted), None)
+    return next((link for link in present(socket.links) if link.is_valid and not link.is_muted), None)
 
 
 def _only_passes_on(output: Place) -> bool:

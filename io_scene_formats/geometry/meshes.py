@@ -299,3 +299,28 @@ def distinct_corners(corners: Array) -> Array:
     """Which triangles (t, 3, k) have no two equal corners."""
     a, b, c = corners.swapaxes(0, 1)
     return rows_differ(a, b) & rows_differ(b, c) & rows_differ(c, a)
+
+
+def with_corner_values(mesh: Mesh, values_by_part: dict[int, Array]) -> tuple[Mesh, Array, Array]:
+    """Split vertices so that the corners of these parts, given by position, can have these values (t, 3, n).
+
+    Returns the mesh, the vertices that those corners now use, and a row of values for each of them.
+    Vertices keep their numbers, and copies come after them.
+    """
+    chosen = [mesh.parts[position] for position in values_by_part]
+    others = [part for position, part in enumerate(mesh.parts) if position not in values_by_part]
+    vertices = _corner_vertices(chosen)
+    values = np.concatenate([rows.reshape(-1, rows.shape[-1]) for rows in values_by_part.values()])
+    first_corners, group_of_corner = unique_rows([vertices, values])
+    group_vertices = vertices[first_corners]
+
+    keeps_vertex = np.zeros(len(group_vertices), bool)
+    keeps_vertex[np.unique(group_vertices, return_index=True)[1]] = True
+    keeps_vertex &= ~np.isin(group_vertices, _corner_vertices(others))
+    count = len(mesh.positions)
+    new_vertices = np.where(keeps_vertex, group_vertices, count + np.cumsum(~keeps_vertex) - 1).astype(np.int32)
+
+    new_parts = dict(zip(values_by_part, _with_corner_vertices(chosen, new_vertices[group_of_corner]), strict=True))
+    parts = [new_parts.get(position, part) for position, part in enumerate(mesh.parts)]
+    split = with_vertices(mesh, np.concatenate([np.arange(count), group_vertices[~keeps_vertex]]), parts)
+    return split, new_vertices, values[first_corners]

@@ -154,7 +154,7 @@ def test_a_mat_file_becomes_a_principled_material_and_comes_back(tmp_path):
     assert (
         tuple(plain["Base Color"].default_value)[:3]
         == tuple(bpy.data.materials["plain"].diffuse_color)[:3]
-        == (0.5, 0.25, 1)
+        == pytest.approx(dgl3_files.linear(0.5, 0.25, 1))
     )
     write(read(path), tmp_path / "direct" / "a.dgl3")
     export(tmp_path / "out" / "a.dgl3")
@@ -197,7 +197,7 @@ def test_node_groups_mappings_and_procedural_textures(tmp_path, capfd):
     noisy.node_tree.links.new(
         noisy.node_tree.nodes.new("ShaderNodeTexNoise").outputs["Color"], principled(noisy).inputs["Base Color"]
     )
-    got = {found.name: found for found in read(export(tmp_path / "a.g3db")).materials()}
+    got = {found.name: found for found in read(export(tmp_path / "a.g3db", bake_materials="OFF")).materials()}
     texture = got["Grouped"].textures[Role.BASE_COLOR]
     assert (texture.image.path, texture.scale, round(got["Grouped"].roughness, 5), got["Noisy"].base_color) == (
         "Inside.png",
@@ -205,7 +205,7 @@ def test_node_groups_mappings_and_procedural_textures(tmp_path, capfd):
         0.25,
         (0, 1, 0),
     )
-    assert "materials were simplified: Noisy\n" in printed(capfd)
+    assert "cannot hold were simplified: Noisy\n" in printed(capfd)
 
 
 @pytest.mark.parametrize(
@@ -245,10 +245,10 @@ def test_packed_generated_painted_missing_and_same_named_images(tmp_path, extens
     (tmp_path / "packed" / "same.png").unlink()
     pictures["float"] = bpy.data.images.new("Float", 3, 3, float_buffer=True)
     pictures["float"].pixels[:] = [0.214041, 0, 0, 1] * 9
-    pictures["targa"] = bpy.data.images.new("Targa", 2, 2)
-    pictures["targa"].file_format = "TARGA"
-    pictures["targa"].save(filepath=str(tmp_path / "old.tga"))
-    pictures["targa"] = bpy.data.images.load(str(tmp_path / "old.tga"))
+    pictures["tiff"] = bpy.data.images.new("Tiff", 2, 2)
+    pictures["tiff"].file_format = "TIFF"
+    pictures["tiff"].save(filepath=str(tmp_path / "old.tif"))
+    pictures["tiff"] = bpy.data.images.load(str(tmp_path / "old.tif"))
     for name, picture in pictures.items():
         textured(material(wedge(name), name), picture)
     scene = read(path := export(tmp_path / "out" / f"a{extension}"))
@@ -259,7 +259,7 @@ def test_packed_generated_painted_missing_and_same_named_images(tmp_path, extens
         "packed": [1, 0, 0],
         "painted": [0, 255, 255],
         "missing": [255] * 3,
-        "targa": [0, 0, 0],
+        "tiff": [0, 0, 0],
     }
     assert "stand in under their names: gone.png" in printed(capfd)
     assert problems(path) == ""
@@ -277,7 +277,7 @@ def test_lights_keep_their_colour_and_direction(tmp_path):
     export(tmp_path / "a.dgl3")
     np.testing.assert_allclose(
         np.frombuffer((tmp_path / "a.dgl3").read_bytes()[-44:], "<f4"),
-        [1, 2, 3, 0, 0, 0, 1, 0.5, 0.25, 1, 1],
+        [1, 2, 3, 0, 0, 0, 1, 0.735357, 0.537099, 1, 1],
         atol=1e-6,
     )
     np.testing.assert_allclose(
@@ -291,13 +291,13 @@ def test_lights_keep_their_colour_and_direction(tmp_path):
 
 
 @pytest.mark.skipif(bpy.app.version < (4, 5), reason="lights have an exposure from Blender 4.5 on")
-@pytest.mark.parametrize(("exposure", "intensity"), [(2, 3), (-1, 0.375)])
-def test_each_stop_of_exposure_doubles_a_light(tmp_path, exposure, intensity):
+@pytest.mark.parametrize(("exposure", "level"), [(2, 188), (-1, 71)])
+def test_each_stop_of_exposure_doubles_a_light(tmp_path, exposure, level):
     sun = link("Sun", bpy.data.lights.new("Sun", "SUN")).data
-    sun.energy = 0.75
+    sun.energy = 0.125
     sun.exposure = exposure
     (record,) = a3d_files.records(export(tmp_path / "a.a3d"))["directionalLights"]
-    assert record["intensity"] == pytest.approx(intensity)
+    assert record["color"] & 255 == level  # 0.5 and 0.0625 in sRGB
 
 
 def test_properties_keep_their_types_and_names_their_length(tmp_path):

@@ -30,7 +30,7 @@ class ImageLoader:
             paths.remember_folder(block, folder_of(image))
             if is_data:
                 compat.present(block.colorspace_settings).is_data = True
-                block.alpha_mode = "CHANNEL_PACKED"
+            block.alpha_mode = "CHANNEL_PACKED"  # otherwise Blender darkens the colours by an alpha that is not used
             self._loaded[image, is_data] = block
         return self._loaded[image, is_data]
 

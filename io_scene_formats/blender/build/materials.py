@@ -1,5 +1,6 @@
 """Blender's materials for the model's: their settings, and what is stored on them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
@@ -7,7 +8,7 @@ import bpy
 from ...model.material import Material, Role
 from ...model.scene import Scene
 from ...model.types import Values
-from .. import compat, stored
+from .. import compat, stored, working_space
 from .blocks import Blocks
 from .images import ImageLoader
 from .shaders import ShaderBuilder
@@ -23,14 +24,24 @@ def add_materials(scene: Scene, blocks: Blocks, image_folder: Path) -> dict[Mate
         is_spare = material in spare_materials
         block = blocks.new_material(material.name)
         block.use_fake_user = is_spare
-        _apply_settings(block, material)
+        shown = _in_working_space(material)
+        _apply_settings(block, shown)
         compat.enable_nodes(block)
         tree = compat.present(block.node_tree)
-        ShaderBuilder(tree, material, animated_channels.get(material, set()), images).build()
+        ShaderBuilder(tree, shown, animated_channels.get(material, set()), images).build()
         unused = _unused_alpha_values(material)
         stored.describe(block, material.name, material.properties, material.extras, spare=is_spare, unused=unused)
         block_by_material[material] = block
     return block_by_material
+
+
+def _in_working_space(material: Material) -> Material:
+    return replace(
+        material,
+        base_color=working_space.color_from_model(material.base_color),
+        specular_color=working_space.color_from_model(material.specular_color),
+        emission=working_space.color_from_model(material.emission),
+    )
 
 
 def _animated_channels(scene: Scene) -> dict[Material, set[str]]:
@@ -49,7 +60,8 @@ def _apply_settings(block: bpy.types.Material, material: Material) -> None:
     block.roughness = material.roughness
     block.specular_intensity = material.specular
     block.use_backface_culling = not material.double_sided
-    has_alpha_texture = Role.BASE_COLOR in material.textures or Role.OPACITY in material.textures
+    has_image_alpha = material.uses_image_alpha and Role.BASE_COLOR in material.textures
+    has_alpha_texture = has_image_alpha or Role.OPACITY in material.textures
     is_cut_out = material.opacity == 1 and has_alpha_texture
     is_see_through = material.additive or (material.blended and not is_cut_out)
     block.surface_render_method = "BLENDED" if is_see_through else "DITHERED"

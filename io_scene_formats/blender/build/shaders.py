@@ -6,7 +6,8 @@ from ...geometry.names import clipped
 from ...model.material import SPHERE_MAP, Material, Role, Texture
 from ...model.types import WHITE
 from .. import compat, stored
-from ..shading import CHANNELS
+from ..products import CHANNELS
+from ..shading import BUMP_DISTANCE, LIGHTMAP_GAIN, VERTEX_COLORS
 from .images import ImageLoader
 from .meshes import uv_name
 from .wiring import COLUMN_WIDTH, Constant, Socket, Source, Wiring
@@ -16,7 +17,6 @@ NUMBER_ROLES = (Role.OPACITY, Role.SPECULAR, Role.ROUGHNESS, Role.GLOSSINESS, Ro
 # The roles whose image holds no colours.
 DATA_ROLES = (Role.NORMAL, Role.BUMP, *NUMBER_ROLES)
 OUTPUT_BY_CHANNEL = {letter: output for output, letter in CHANNELS.items()}
-BUMP_DISTANCE = 0.01
 
 
 class ShaderBuilder:
@@ -41,7 +41,10 @@ class ShaderBuilder:
             self._image_nodes[role] = self._add_image_node(role, texture)
             wiring.row -= 1
         wiring.row = 1
-        vertex_colors = wiring.add("VertexColor", column=2) if material.vertex_colors else None
+        vertex_colors = None
+        if material.vertex_colors:
+            vertex_colors = wiring.add("VertexColor", column=2)
+            stored.keep(vertex_colors, role=VERTEX_COLORS)
 
         color = self._base_color(vertex_colors)
         self._set("Base Color", color)
@@ -65,7 +68,7 @@ class ShaderBuilder:
         label = clipped(role.replace("_", " "), most_bytes=compat.LONGEST_NAME)
         image = self._images.get(texture.image, is_data=role in DATA_ROLES)
         node = self._wiring.add("TexImage", column=3.4, label=label, image=image)
-        stored.keep(node, role=role)
+        stored.keep(node, role=role, mapping=[*map(float, texture.offset), *map(float, texture.scale)])
         self._wiring.through(node, self._coordinates(texture))
         return node
 
@@ -143,14 +146,14 @@ class ShaderBuilder:
         painted = vertex_colors.outputs["Color"] if vertex_colors else None
         lightmap = self._texture(Role.LIGHTMAP)
         if lightmap is not None and material.lightmap_gain != 1:
-            gain = self._wiring.add("VectorMath", column=2, operation="MULTIPLY", label="Lightmap Gain")
+            gain = self._wiring.add("VectorMath", column=2, operation="MULTIPLY", label=LIGHTMAP_GAIN)
             lightmap = self._wiring.through(gain, lightmap, (material.lightmap_gain,) * 3)
         return self._product("base_color", material.base_color, [texture, painted, lightmap], shared=material.unlit)
 
     def _alpha(self, vertex_colors: bpy.types.Node | None) -> Source:
         material = self._material
         texture = self._texture(Role.OPACITY)
-        if texture is None and Role.BASE_COLOR in self._image_nodes:
+        if texture is None and material.uses_image_alpha and Role.BASE_COLOR in self._image_nodes:
             texture = self._image_nodes[Role.BASE_COLOR].outputs["Alpha"]
         painted = vertex_colors.outputs["Alpha"] if vertex_colors else None
         is_used_twice = material.unlit or material.alpha_cutoff is not None

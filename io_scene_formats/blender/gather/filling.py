@@ -32,7 +32,7 @@ class NodeFiller:
         objects = list(self._outline.object_nodes)
         # Skins come last, since instances and other meshes may depend on how they are deformed.
         if with_instances:
-            instances.add_instances(self._outline, self._world_matrices, self._content, self._target)
+            instances.add_instances(self._outline, self._world_matrices, self._content)
         self._fill_objects({obj: [] for obj in objects if obj not in armatures})
         resting_skins = {}
         for obj in armatures:

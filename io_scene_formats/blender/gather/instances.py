@@ -13,7 +13,6 @@ from ..compat import present
 from .descriptions import describe
 from .drawn import ContentGatherer
 from .outline import Outline
-from .target import Target
 
 # Types of object.
 DRAWN_TYPES = ("MESH", "LIGHT", "CAMERA")
@@ -37,7 +36,7 @@ def shows_only_as_instances(obj: Object) -> bool:
     return not obj.show_instancer_for_render and (obj.instance_type != "NONE" or len(obj.particle_systems) > 0)
 
 
-def add_instances(outline: Outline, world_matrices: Array, content: ContentGatherer, target: Target) -> None:
+def add_instances(outline: Outline, world_matrices: Array, content: ContentGatherer) -> None:
     """Add a node for each instance. The mesh of a curve or a text goes to that object's own node."""
     for instance in bpy.context.evaluated_depsgraph_get().object_instances:
         if not instance.is_instance:
@@ -54,7 +53,7 @@ def add_instances(outline: Outline, world_matrices: Array, content: ContentGathe
 
         is_conversion = source == instancer and instancer.type in CONVERTED_TYPES
         if is_conversion and parent_node.empty and transforms.close(world, parent_world):
-            content.fill_from_instance(parent_node, evaluated)
+            content.fill_from_instance(parent_node, instance)
             continue
         collection = instancer.instance_collection if instancer.instance_type == "COLLECTION" else None
         is_wanted = evaluated.type in DRAWN_TYPES or (collection is not None and evaluated.type == "EMPTY")
@@ -66,8 +65,8 @@ def add_instances(outline: Outline, world_matrices: Array, content: ContentGathe
         if collection:
             node.instance_of = collection.name
         if source != instancer:  # a copy of another object, and not geometry that the instancer made
-            _describe_copy(node, source, content, target)
-        content.fill_from_instance(node, evaluated)
+            _describe_copy(node, source, content)
+        content.fill_from_instance(node, instance)
         outline.scene.add(node)
     _warn_of_faceless(outline, content)
 
@@ -81,12 +80,10 @@ def _local_matrix(source: Object, collection: Collection | None, world: Array, p
     return transforms.inverted(parent_world) @ world
 
 
-def _describe_copy(node: Node, source: Object, content: ContentGatherer, target: Target) -> None:
+def _describe_copy(node: Node, source: Object, content: ContentGatherer) -> None:
     """A copy has the name and the properties of its source, but neither its extras nor its animation."""
     describe(node, source, content.options)
     node.extras = {}
-    if target.carries.node_clips and (source.animation_data or source.find_armature()):
-        content.report.warn("Instances were written as they stand, without animation of their own", source.name)
 
 
 def _warn_of_faceless(outline: Outline, content: ContentGatherer) -> None:

@@ -9,7 +9,8 @@ from ...model.animation import MATERIAL_CHANNELS, PROPERTY, Curve, MaterialTrack
 from ...model.material import Material
 from ...model.types import Array
 from ..compat import present
-from ..shading import multiplied, read_shading
+from ..products import multiplied
+from ..shading import read_shading
 from .settings import Setting, value_at
 from .takes import Address, action_frames
 from .timeline import Timeline

@@ -3,180 +3,134 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import bpy
 
-from ...model.animation import MATERIAL_CHANNELS, Clip
-from ...model.material import Image, Material, Role, Texture
+from ...formats.options import Carries
+from ...model.animation import MATERIAL_CHANNELS, Clip, MaterialTrack
+from ...model.material import SPHERE_MAP, Material, Role
 from ...model.messages import Report
-from ...model.types import as_color
-from .. import stored
+from ...model.types import Array
+from .. import working_space
+from ..build.meshes import MOST_UV_SETS, uv_name
 from ..compat import present
 from ..options import GatherOptions
-from ..shading import ImageFactor, Product, Shading, multiplied, read_shading, trace
-from ..sockets import Place, value_of
-from .descriptions import describe
-from .images import read_image
-from .textures import place_texture
+from .images import SRGB, ImageReader, is_moving
+from .looks import Look, TextureUse, channel_values, read_look
 
-LIGHTMAP_GAIN = "Lightmap Gain"  # the label that an import gives to the node with that factor
+
+@dataclass
+class Variant:
+    """One of the model's materials that a material in Blender became."""
+
+    material: Material
+    # For each baked channel, what its animated factors are multiplied by; None if it does not follow them.
+    gains: dict[str, Array | None] = field(default_factory=dict)
 
 
 class MaterialGatherer:
-    """Converts each material and each image once, however many use it."""
+    """Reads each material and each image once, however many use it."""
 
-    def __init__(self, options: GatherOptions, report: Report) -> None:
+    def __init__(self, options: GatherOptions, carries: Carries, report: Report) -> None:
         self.options = options
+        self.carries = carries
         self.report = report
-        self.by_block: dict[bpy.types.Material, Material] = {}
-        self._images: dict[bpy.types.Image, Image] = {}
+        self.by_block: dict[bpy.types.Material, Material] = {}  # what tracks refer to until `share_tracks`
+        self.baked: dict[Look, list[Variant]] = {}
+        self.worn_unbaked: set[Look | None] = set()
+        self._images = ImageReader()
+        self._looks: dict[bpy.types.Material, Look] = {}
+        self._unbaked: dict[Look, dict[tuple[int, ...], Material]] = {}  # by the UV sets of the textures
 
-    def get(self, block: bpy.types.Material | None, uv_names: Sequence[str] = ()) -> Material | None:
-        """`uv_names` are those of the mesh that uses it; for a shared material the first mesh decides."""
+    def look_of(self, block: bpy.types.Material | None) -> Look | None:
         if block is None:
             return None
         original = present(block.original)
-        if original not in self.by_block:
-            self.by_block[original] = self._read_material(original, list(uv_names))
-        return self.by_block[original]
+        if original not in self._looks:
+            look = read_look(original, self._images, self.options, self.carries)
+            _warn_of_losses(look, self.carries, self.report)
+            self._looks[original] = look
+            self.by_block[original] = look.material
+        return self._looks[original]
+
+    def get(self, block: bpy.types.Material | None, uv_names: Sequence[str] = ()) -> Material | None:
+        """The material as near as it gets without baking, for a mesh with these UV sets."""
+        look = self.look_of(block)
+        return self.unbaked(look, uv_names, default_uv_name="") if look else None
+
+    def unbaked(self, look: Look, uv_names: Sequence[str], default_uv_name: str) -> Material:
+        """Meshes share it if its textures are on the same UV sets in each."""
+        uv_sets = tuple(_uv_set(use, uv_names, default_uv_name) for use in look.textures.values())
+        variants = self._unbaked.setdefault(look, {})
+        if uv_sets not in variants:
+            material = look.material
+            if variants:
+                material = replace(material, name=f"{material.name}_uv{len(variants) + 1}")
+            material.textures = {
+                role: replace(look.material.textures[role], uv_set=uv_set)
+                for role, uv_set in zip(look.textures, uv_sets, strict=True)
+            }
+            variants[uv_sets] = material
+        return variants[uv_sets]
 
     def share_tracks(self, clips: list[Clip]) -> None:
-        """Call this once the clips are sampled."""
+        """Turn the tracks of products of constants into tracks of every material that their block became."""
+        looks = {look.material: look for look in self._looks.values()}
+        for clip in clips:
+            clip.materials = [shared for track in clip.materials for shared in self._shared(track, looks)]
 
-    def _read_material(self, block: bpy.types.Material, uv_names: list[str]) -> Material:
-        material = Material("", double_sided=not block.use_backface_culling)
-        record = describe(material, block, self.options)
-        shading = read_shading(block)
-        if shading:
-            self._read_nodes(material, block, shading, uv_names)
-        else:
-            _read_viewport_display(material, block)
-        set_to_blend = block.surface_render_method == "BLENDED" and not material.additive
-        if material.opacity < 1 or set_to_blend:
-            material.blended = True
-        if not material.blended:  # these have no effect then, so an import stored them apart from the nodes
-            unused = record.get("unused", {})
-            material.opacity = unused.get("opacity", Material.opacity)
-            material.alpha_cutoff = unused.get("alpha_cutoff", Material.alpha_cutoff)
-        return material
-
-    def _read_nodes(self, material: Material, block: bpy.types.Material, shading: Shading, uv_names: list[str]) -> None:
-        material.unlit = shading.unlit
-        material.additive = shading.additive
-        for channel, product in shading.products.items():
-            _read_constants(material, channel, product)
-        base_color = shading.products.get("base_color", Product())
-        material.vertex_colors = base_color.vertex_colors
-
-        normal_products, normals_exact = _trace_normal(shading.shader)
-        textured = shading.products | normal_products
-        if not any(material.emission):
-            textured.pop("emission", None)
-        if opacity := textured.get("opacity"):
-            material.blended = bool(opacity.images or opacity.vertex_colors or opacity.cutoff)
-            if _is_alpha_of(opacity, base_color):  # which the model's base colour texture brings along
-                del textured["opacity"]
-
-        textures_exact = self._add_textures(material, textured, uv_names)
-        for role, factor in _unshown_images(block, textured):
-            material.textures[role] = self._read_texture(factor, uv_names, material.name)
-        if not (shading.exact and normals_exact and textures_exact):
-            self.report.warn(
-                "Procedural textures and other nodes are not baked, so materials were simplified", material.name
-            )
-
-    def _add_textures(self, material: Material, products: dict[str, Product], uv_names: list[str]) -> bool:
-        """Returns whether the model has a place for every image, as it is used."""
-        exact = True
-        for channel, product in products.items():
-            for factor in product.images:
-                role = _role_for(material, channel, product, factor)
-                if role in material.textures or (product.inverted and role != Role.GLOSSINESS):
-                    exact = False
-                texture = self._read_texture(factor, uv_names, material.name)
-                material.textures.setdefault(role, texture)
-        return exact
-
-    def _read_texture(self, factor: ImageFactor, uv_names: list[str], material_name: str) -> Texture:
-        if factor.image not in self._images:
-            self._images[factor.image] = read_image(factor.image)
-        texture = Texture(self._images[factor.image], channel=factor.channel)
-        exact = place_texture(texture, factor.output, uv_names)
-        if not exact:
-            self.report.warn(
-                "Textures that are rotated, or placed by anything but UVs, were written with plain UVs", material_name
-            )
-        return texture
+    def _shared(self, track: MaterialTrack, looks: dict[Material, Look]) -> list[MaterialTrack]:
+        look = looks[track.material]
+        unbaked = [Variant(material) for material in self._unbaked.get(look, {}).values()]
+        is_replaced = look in self.baked and look not in self.worn_unbaked
+        tracks = []
+        for variant in self.baked.get(look, []) + ([] if is_replaced else unbaked):
+            values = _track_values(track, look, variant)
+            if values is None:
+                self.report.warn("Animated values that were baked into materials stay as they are", look.material.name)
+            else:
+                tracks.append(replace(track, material=variant.material, curve=replace(track.curve, values=values)))
+        return tracks
 
 
-def _read_viewport_display(material: Material, block: bpy.types.Material) -> None:
-    material.base_color = as_color(block.diffuse_color)
-    material.opacity = block.diffuse_color[3]
-    material.metallic = block.metallic
-    material.roughness = block.roughness
-    material.specular = block.specular_intensity
+def _track_values(track: MaterialTrack, look: Look, variant: Variant) -> Array | None:
+    values = track.curve.values
+    if track.channel not in MATERIAL_CHANNELS:
+        return values
+    if track.channel not in variant.gains:
+        return channel_values(look.shading, track.channel, values)
+    gain = variant.gains[track.channel]
+    if gain is None:
+        return None
+    return gain * (working_space.to_model(values) if values.shape[1] == 3 else values)
 
 
-def _read_constants(material: Material, channel: str, product: Product) -> None:
-    gains = []
-    factors = []
-    for socket in product.constants:
-        if present(socket.node).label == LIGHTMAP_GAIN:
-            gains.append(value_of(socket))
-        else:
-            factors.append(value_of(socket))
-    material.lightmap_gain *= float(multiplied(gains)[0])
-    value = multiplied(factors)
-    is_color = MATERIAL_CHANNELS[channel] == 3
-    setattr(material, channel, as_color(value) if is_color else float(value.mean()))
+def _uv_set(use: TextureUse, uv_names: Sequence[str], default_uv_name: str) -> int:
+    if use.placement.on_sphere:
+        return SPHERE_MAP
+    name = use.placement.uv_name or default_uv_name
+    if name in uv_names:
+        return uv_names.index(name)
+    imported_names = [uv_name(index) for index in range(MOST_UV_SETS)]  # a file may name a set that a mesh lacks
+    return imported_names.index(name) if use.as_imported and name in imported_names else 0
 
 
-def _trace_normal(shader: Place) -> tuple[dict[str, Product], bool]:
-    """The products behind Bump and Normal Map nodes by role, and whether those are all that feeds the normal."""
-    products: dict[str, Product] = {}
-    if "Normal" not in shader.node.inputs:
-        return products, True
-    source = shader.input("Normal").source()
-    if source.feeder_type == "BUMP":
-        products[Role.BUMP] = trace(source.input("Height"))
-        source = source.input("Normal").source()
-    node = source.feeder
-    if isinstance(node, bpy.types.ShaderNodeNormalMap) and node.space == "TANGENT":
-        products[Role.NORMAL] = trace(source.input("Color"))
-    elif node is not None:
-        return products, False
-    return products, all(product.exact for product in products.values())
-
-
-def _is_alpha_of(opacity: Product, base_color: Product) -> bool:
-    """Whether the opacity's only image is the alpha channel of the base colour's."""
-    if len(opacity.images) != 1 or not base_color.images:
-        return False
-    alpha = opacity.images[0]
-    return alpha.channel == "A" and alpha.image == base_color.images[0].image
-
-
-def _role_for(material: Material, channel: str, product: Product, factor: ImageFactor) -> str:
-    if channel == Role.BASE_COLOR:
-        is_second_image = channel in material.textures
-        if is_second_image or _stored_role(factor.output.node) == Role.LIGHTMAP:
-            return Role.LIGHTMAP
-    if channel == Role.ROUGHNESS and product.inverted:
-        return Role.GLOSSINESS
-    return channel
-
-
-def _unshown_images(block: bpy.types.Material, products: dict[str, Product]) -> list[tuple[str, ImageFactor]]:
-    """The images that an import left unconnected, each with its role: one of a single format, like "a3d.cube.top"."""
-    connected = {factor.output.node for product in products.values() for factor in product.images}
-    images = []
-    for node in present(block.node_tree).nodes:
-        if isinstance(node, bpy.types.ShaderNodeTexImage) and node.image and node not in connected:
-            role = _stored_role(node)
-            if "." in role:
-                images.append((role, ImageFactor(Place(present(node.outputs)[0]), node.image, "R")))
-    return images
-
-
-def _stored_role(node: bpy.types.Node) -> str:
-    return stored.load(node).get("role", "")
+def _warn_of_losses(look: Look, carries: Carries, report: Report) -> None:
+    """Of what neither the model nor baking can hold."""
+    name = look.material.name
+    for loss in dict.fromkeys(look.shading.losses):
+        report.warn(
+            "Materials have shaders or settings that no format holds, so those were left out", f"{name}: {loss}"
+        )
+    if look.shading.transmits:
+        report.warn("Transmission in materials became opacity, without refraction", name)
+    for role, use in look.textures.items():
+        if use.channel not in carries.textures:
+            continue
+        if is_moving(use.node):
+            report.warn("Of image sequences and movies only the current frame was written", name)
+        if use.node.interpolation == "Closest" and use.channel not in look.unfit:
+            report.warn("Textures set to Closest are filtered as the game chooses", name)
+        if role == Role.NORMAL and present(present(use.node.image).colorspace_settings).name == SRGB:
+            report.warn("Normal maps were written as they are, though Blender reads their images as sRGB", name)

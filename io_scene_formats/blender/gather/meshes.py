@@ -12,8 +12,10 @@ from ...geometry.meshes import parts_by_slot, with_vertices
 from ...geometry.rows import rows_differ, take, unique_rows
 from ...model.mesh import Mesh, Morph, Part
 from ...model.types import Array
+from .. import part_groups
 from ..build.meshes import LINE_SLOTS, POINT_SLOTS
 from ..compat import read_array, read_attribute
+from .layers import Layer, LayerChoice, read_colors, read_uvs
 
 NO_CORNER = -1
 
@@ -36,15 +38,7 @@ class KeyShape:
 
 
 @dataclass(frozen=True)
-class _Layer:
-    """Values with a row for each of Blender's corners, or for each of its vertices."""
-
-    values: Array
-    on_corners: bool
-
-
-@dataclass(frozen=True)
-class _VertexSplit:
+class VertexSplit:
     """How the model's vertices relate to Blender's vertices and corners."""
 
     vertices: Array  # Blender's vertex for each of the model's
@@ -59,7 +53,7 @@ class _VertexSplit:
         rows[self.corners == NO_CORNER] = fill
         return rows
 
-    def from_layer(self, layer: _Layer, *, fill: float = 0) -> Array:
+    def from_layer(self, layer: Layer, *, fill: float = 0) -> Array:
         if layer.on_corners:
             return self.from_corners(layer.values, fill=fill)
         return take(layer.values, self.vertices)
@@ -71,24 +65,21 @@ def mesh_data(obj: bpy.types.Object) -> bpy.types.Mesh:
     return obj.data
 
 
-def uv_names(data: bpy.types.Mesh) -> list[str]:
-    """The set that renders comes first, as it is the one that textures use unless told otherwise."""
-    return [layer.name for layer in sorted(data.uv_layers, key=lambda layer: not layer.active_render)]
-
-
 def read_shape(data: bpy.types.Mesh) -> Shape:
     positions = read_attribute(data, "position", "FLOAT_VECTOR")
     normals = read_array(data.corner_normals, "vector", np.float32, 3)
     return Shape(positions, normals)
 
 
-def read_mesh(data: bpy.types.Mesh, slot_count: int, key_shapes: Sequence[KeyShape] = ()) -> tuple[Mesh, Array]:
-    """The mesh, with a morph for each of `key_shapes`; and Blender's vertex for each of its vertices."""
+def read_mesh(
+    data: bpy.types.Mesh, slot_count: int, layers: LayerChoice, key_shapes: Sequence[KeyShape]
+) -> tuple[Mesh, VertexSplit]:
+    """The mesh, with a morph for each of `key_shapes`."""
     positions = read_attribute(data, "position", "FLOAT_VECTOR")
     corner_vertices = read_attribute(data, ".corner_vert", "INT")
-    uvs = [read_array(data.uv_layers[name].uv, "vector", np.float32, 2) for name in uv_names(data)]
+    uvs = [read_uvs(data, name) for name in layers.uv_names]
     normals = _read_normals(data)
-    colors = _read_colors(data)
+    colors = read_colors(data, layers.colors) if layers.with_colors else None
 
     corner_values = list(uvs)
     corner_values += [layer.values for layer in (normals, colors) if layer and layer.on_corners]
@@ -107,27 +98,16 @@ def read_mesh(data: bpy.types.Mesh, slot_count: int, key_shapes: Sequence[KeySha
         morph_positions = take(key.shape.positions, split.vertices)
         morph_normals = split.from_corners(key.shape.normals)
         mesh.morphs.append(Morph(key.name, morph_positions, morph_normals, key.weight))
-    return mesh, split.vertices
+    return mesh, split
 
 
-def _read_normals(data: bpy.types.Mesh) -> _Layer:
+def _read_normals(data: bpy.types.Mesh) -> Layer:
     all_smooth = data.normals_domain == "POINT" and not data.has_custom_normals
     normals = data.vertex_normals if all_smooth else data.corner_normals
-    return _Layer(read_array(normals, "vector", np.float32, 3), on_corners=not all_smooth)
+    return Layer(read_array(normals, "vector", np.float32, 3), on_corners=not all_smooth)
 
 
-def _read_colors(data: bpy.types.Mesh) -> _Layer | None:
-    """The colours that render."""
-    attributes = data.color_attributes
-    if not len(attributes):
-        return None
-    index = attributes.render_color_index
-    attribute = attributes[index if 0 <= index < len(attributes) else 0]
-    values = read_attribute(data, attribute.name, attribute.data_type)
-    return _Layer(values, on_corners=attribute.domain == "CORNER")
-
-
-def _split_vertices(corner_vertices: Array, vertex_count: int, corner_values: list[Array]) -> _VertexSplit:
+def _split_vertices(corner_vertices: Array, vertex_count: int, corner_values: list[Array]) -> VertexSplit:
     """Blender's vertices keep their numbers, with the values of one leading corner; corners that differ add more."""
     corner_count = len(corner_vertices)
     vertex_of_corner = corner_vertices.astype(np.intp)
@@ -150,15 +130,17 @@ def _split_vertices(corner_vertices: Array, vertex_count: int, corner_values: li
 
     by_corner = corner_vertices.copy()
     by_corner[differing_corners] = vertex_count + groups
-    return _VertexSplit(
+    return VertexSplit(
         vertices=np.concatenate([np.arange(vertex_count), vertex_of_corner[added_corners]]),
         corners=np.concatenate([leading_corners, added_corners]),
         by_corner=by_corner,
     )
 
 
-def _triangle_parts(data: bpy.types.Mesh, split: _VertexSplit, slot_count: int) -> list[Part]:
+def _triangle_parts(data: bpy.types.Mesh, split: VertexSplit, slot_count: int) -> list[Part]:
     triangles = split.by_corner.take(read_array(data.loop_triangles, "loops", np.uint32, 3))
+    if part_groups.has_groups(data):
+        return part_groups.grouped_parts(data, triangles, slot_count)
     face_slots = read_attribute(data, "material_index", "INT")
     if slot_count <= 1 or not face_slots.any():
         return [Part(triangles)]
@@ -166,7 +148,7 @@ def _triangle_parts(data: bpy.types.Mesh, split: _VertexSplit, slot_count: int) 
     return parts_by_slot(triangles, np.clip(face_slots.take(faces), 0, slot_count - 1))
 
 
-def _loose_parts(data: bpy.types.Mesh, split: _VertexSplit, slot_count: int) -> list[Part]:
+def _loose_parts(data: bpy.types.Mesh, split: VertexSplit, slot_count: int) -> list[Part]:
     """Lines for the edges that are in no face, and points for the vertices that are in no face or line."""
     is_line = np.ones(len(data.edges), bool)
     is_line[read_attribute(data, ".corner_edge", "INT")] = False

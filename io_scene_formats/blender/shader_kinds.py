@@ -1,0 +1,111 @@
+"""What each kind of shader node means in the terms of the Principled BSDF, and what of it no format can hold."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from bpy.types import Node
+
+from .sockets import Place
+
+TRANSMISSION = "transmission"  # a channel that only shaders have: it ends up in the opacity
+MOST_SEE_THROUGH = 0.75  # clear glass keeps some opacity, which stands in for its reflections
+USUAL_IORS = (1.4, 1.6)  # the default has been 1.45 and 1.5
+USUAL_REFLECTANCE = 0.04
+
+
+@dataclass(frozen=True)
+class ShaderKind:
+    inputs: dict[str, tuple[str, ...]]  # by channel, the names of the inputs whose product it is
+    values: dict[str, float] = field(default_factory=dict)  # of channels without an input, where not as in DEFAULTS
+    exact: bool = True
+
+
+DEFAULTS = {
+    "base_color": 0.0,
+    "opacity": 1.0,
+    "emission": 0.0,
+    "roughness": 1.0,
+    "metallic": 0.0,
+    "specular": 0.0,
+    "specular_color": 1.0,
+    TRANSMISSION: 0.0,
+}
+_MATTE: dict[str, tuple[str, ...]] = {"base_color": ("Color",), "normal": ("Normal",)}
+_SHINY = {**_MATTE, "roughness": ("Roughness",)}
+_GLOWING = ShaderKind({"emission": ("Color", "Strength")})
+_GLASS = ShaderKind(_SHINY, {"specular": 0.5, TRANSMISSION: 1.0})
+_METAL = {"specular": 0.5, "metallic": 1.0}
+KINDS = {
+    "BSDF_PRINCIPLED": ShaderKind(
+        {
+            "base_color": ("Base Color",),
+            "opacity": ("Alpha",),
+            "metallic": ("Metallic",),
+            "roughness": ("Roughness",),
+            "specular": ("Specular IOR Level",),
+            "specular_color": ("Specular Tint",),
+            "emission": ("Emission Color", "Emission Strength"),
+            "normal": ("Normal",),
+            TRANSMISSION: ("Transmission Weight",),
+        }
+    ),
+    "BSDF_DIFFUSE": ShaderKind(_MATTE),
+    "BSDF_GLOSSY": ShaderKind(_SHINY, _METAL),
+    "BSDF_METALLIC": ShaderKind({**_SHINY, "base_color": ("Base Color",)}, _METAL, exact=False),
+    "BSDF_GLASS": _GLASS,
+    "BSDF_REFRACTION": _GLASS,
+    "EMISSION": _GLOWING,
+    "BACKGROUND": _GLOWING,
+}
+# Inputs that add a layer or an effect unless they are 0, with the names of the inputs that count only then.
+EFFECTS = {
+    "Subsurface Weight": ("Subsurface ",),
+    "Coat Weight": ("Coat ",),
+    "Sheen Weight": ("Sheen ",),
+    "Thin Film Thickness": ("Thin Film ",),
+    "Anisotropic": ("Anisotropic ", "Tangent"),
+    "Anisotropy": ("Rotation", "Tangent"),
+}
+
+
+def kind_of(node: Node) -> ShaderKind:
+    """Of a shader that is not known, the colour and the normal count."""
+    if node.type in KINDS:
+        return KINDS[node.type]
+    names = node.inputs.keys()
+    inputs: dict[str, tuple[str, ...]] = {"base_color": ("Base Color",)} if "Base Color" in names else {}
+    inputs |= {channel: wanted for channel, wanted in _MATTE.items() if wanted[0] in names}
+    return ShaderKind(inputs, exact=False)
+
+
+def glows(node: Node) -> bool:
+    return KINDS.get(node.type) is _GLOWING
+
+
+def specular_gain(shader: Place) -> float:
+    """How much more than usual a Principled node reflects because of its IOR."""
+    ior = shader.input("IOR").constant() if shader.node.type == "BSDF_PRINCIPLED" else None
+    if not isinstance(ior, float) or USUAL_IORS[0] <= ior <= USUAL_IORS[1]:
+        return 1.0
+    return ((ior - 1) / (ior + 1)) ** 2 / USUAL_REFLECTANCE
+
+
+def lost_inputs(shader: Place) -> list[str]:
+    """The names of a shader's inputs that are in use and have no channel; or its own, if all of it is a guess."""
+    kind = kind_of(shader.node)
+    if not kind.exact:
+        return [shader.node.bl_label]
+    sockets = [socket for socket in shader.node.inputs if socket.enabled]
+    carried = {name for names in kind.inputs.values() for name in names}
+    details = tuple(start for socket in sockets for start in EFFECTS.get(socket.name, ()))
+    lost = []
+    for socket in sockets:
+        is_detail = socket.name.startswith(details) and socket.name not in EFFECTS
+        if socket.name in carried or is_detail:
+            continue
+        value = Place(socket, shader.groups).constant()
+        is_set = isinstance(value, float | int) and value != 0 and socket.name != "IOR"
+        if value is None or is_set:
+            lost.append(socket.name)
+    return lost
