@@ -59,6 +59,20 @@ def test_what_blender_shows_wins_over_the_files_flags(tmp_path):
     assert [node.name for node in scene.nodes if node.mesh and node.visible] == ["wheel"]
 
 
+def test_root_joints_get_a_parent_only_if_their_armature_is_moved(tmp_path):
+    path = saved_records(
+        tmp_path / "a.a3d",
+        joints=[node(7, "bone")],
+        skins=[drawn(8, bindTransforms=np.array([(moved(), 7)], schema.BIND), joints=[7], numJoints=[1])],
+        vertexBuffers=[a3d.buffer([0, 3], [[*corner, 0, 1, 0, 0] for corner in np.eye(3)])],
+    )
+    armature = load(path)["Armature"]
+    root = a3d.records(export(tmp_path / "b.a3d"))
+    assert (root["objects"], root["joints"][0]["parentId"]) == ([], None)
+    armature.location.z = 5
+    assert a3d.triangles(export(tmp_path / "b.a3d"))[0, :, 2].tolist() == pytest.approx([5, 5, 6])
+
+
 def test_order_surfaces_unused_things_and_light_alpha_are_kept(tmp_path, again):
     surfaces = [{"indexBegin": 3 * n, "numTriangles": 1, "materialId": 0} for n in range(2)]
     keys = np.array([(0, moved()), (1, moved(1))], schema.KEYFRAME)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from io_scene_formats import Report, check
-from io_scene_formats.formats.a3d import wire
+from io_scene_formats.formats.a3d import schema, wire
 from io_scene_formats.model.scene import Scene
 
 from ..helpers import corners, named, problems, read, read_warnings, refusal, saved, write
@@ -69,7 +69,7 @@ def test_any_mix_of_packing_order_and_arrays_is_told_apart(path, packing, order,
     arrays |= {"sprites": [SPRITE]} if "card" in names else {}
     scene = read(packed(path, order, packing, **arrays))
     assert {node.name for node in scene.nodes if node.mesh or node.light} == set(names.split())
-    assert "layout" not in read_warnings(path)
+    assert all("lost their parents" in line for line in read_warnings(path).splitlines())
     failures = "\n".join(check(path, report=Report()).failures)
     assert ("gzip" in failures, "order" in failures) == (packing != "ENGINE", order != "ENGINE")
 
@@ -94,6 +94,21 @@ def test_plain_indices_count_through_a_palette_or_through_all_joints(path, secon
     assert heights(packed(path, "SPECIFICATION", "SPECIFICATION", **arrays)) == [10, 11, 12, 13, 14, 15]
 
 
+def test_trying_the_other_order_leaves_no_warning_behind(path):
+    """Read as a spot light or a skin, this sprite has a name that is not UTF-8."""
+    record = struct.pack(">?fqi2fq?f?f", 0, 2, 20, 0, 0.5, 0.5, 5, 1, 1, 1, 2)
+    assert read_warnings(packed(path, "SPECIFICATION", "ENGINE", sprites=[("10101", record)])) == ""
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_bytes_that_fit_both_orders_follow_the_packing_with_a_warning(path, packing):
+    """This hidden spot light is also a sprite, followed by an empty array of vertex buffers."""
+    record = bytes(26) + bytes.fromhex("3f80 3f800040") + b"\2ab\0"
+    packed(path, "ENGINE", packing, spots=[("1011", record)])
+    assert (read(path).nodes[0].light is not None) == (packing == "ENGINE")
+    assert f"so {packing} was taken" in read_warnings(path)
+
+
 def test_a_forced_layout_is_obeyed(path):
     packed(path, "SPECIFICATION", "ENGINE", spots=[SPOT])
     assert "unpacked byte" in refusal(path, layout="ENGINE")
@@ -113,6 +128,14 @@ def test_the_specifications_layout_is_written(path):
     rows = np.frombuffer(body[-6 - 6 * 64 : -6], "<f4").reshape(6, 16)  # the vertex buffer ends the file
     assert rows[:, 12].tolist() == rows[:, 0].tolist() and rows[:, 12].max() == 2
     assert "order" in problems(path) and corners(read(path)).tolist() == corners(scene).tolist()
+
+
+def test_a_file_of_tracks_alone_gets_a_node_for_each_name(path):
+    keys = np.array([(1, moved(x=2)), (0, moved(x=1))], schema.KEYFRAME)
+    tracks = [{"id": key, "objectName": name, "keyframes": keys} for key, name in enumerate(("hip", "knee", "hip"))]
+    scene = read(saved_records(path, animationTracks=tracks))
+    assert [(node.name, node.matrix[0, 3]) for node in scene.nodes] == [("hip", 1), ("knee", 1)]
+    assert len(scene.clips[0].nodes) == 2
 
 
 def test_a_later_version_is_read_with_a_warning(path):

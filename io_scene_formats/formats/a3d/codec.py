@@ -3,13 +3,13 @@
 import copy
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...model.messages import FormatError
+from ...model.messages import FormatError, Report
 from ...model.types import Array
 from ..binary import ByteReader
 from ..source import Source
@@ -43,10 +43,12 @@ class _Reading:
     arrays: Record
     is_sensible: bool
     uses_all_bytes: bool
+    report: Report  # its warnings, which count only if it is chosen
 
     @property
-    def merit(self) -> int:
-        return self.is_sensible + (self.is_sensible and self.uses_all_bytes)
+    def merit(self) -> tuple[bool, ...]:
+        """The weightiest evidence comes first."""
+        return (self.is_sensible, self.uses_all_bytes, layouts.has_usual_ids(self.arrays))
 
 
 def decode(source: Source, layout: str = AUTO) -> Document:
@@ -67,6 +69,7 @@ def decode(source: Source, layout: str = AUTO) -> Document:
     decoder = _Decoder(data, mask)
     document = Document(major, minor, decoder.record_reader(schema.ROOT_START)(), gzip=wire.is_gzip(source.data))
     reading = _best_reading(decoder, document) if layout == AUTO else _read_end(decoder, document, layout)
+    source.report.extend(reading.report)
     document.root |= reading.arrays
     document.order = reading.order
     return document
@@ -77,7 +80,8 @@ def _read_end(decoder: "_Decoder", document: Document, order: str) -> _Reading:
     branch = decoder.copy()
     arrays = branch.record_reader(schema.root_end(document.minor, skins_last=order == SPECIFICATION))()
     is_sensible = layouts.makes_sense(document.root | arrays)
-    return _Reading(order, arrays, is_sensible=is_sensible, uses_all_bytes=branch.data.left == 0)
+    uses_all_bytes = branch.data.left == 0
+    return _Reading(order, arrays, is_sensible, uses_all_bytes, report=branch.data.source.report)
 
 
 def _best_reading(decoder: "_Decoder", document: Document) -> _Reading:
@@ -130,8 +134,10 @@ class _Decoder:
         self.record_count = 0
 
     def copy(self) -> "_Decoder":
+        """A decoder at the same place, with a report of its own."""
         twin = copy.copy(self)
         twin.data = copy.copy(self.data)
+        twin.data.source = replace(self.data.source, report=Report())
         return twin
 
     def record_reader(self, layout: Layout) -> Callable[[], Record]:

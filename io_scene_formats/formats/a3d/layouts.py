@@ -16,6 +16,7 @@ ENGINE = "ENGINE"
 SPECIFICATION = "SPECIFICATION"
 # A vertex names a joint by this many times its place in the palette.
 JOINT_STEPS = {ENGINE: 3, SPECIFICATION: 1}
+LARGE_ID = 2**32
 TINY = 1e-20  # an id or a count that is misread as a float is smaller than this
 
 
@@ -45,6 +46,12 @@ def makes_sense(root: Record) -> bool:
     numbers = [value for record in sprites_and_spots for value in record.values() if isinstance(value, float)]
     sizes = np.abs(numbers)
     return usable(sizes) and not ((sizes > 0) & (sizes < TINY)).any()
+
+
+def has_usual_ids(root: Record) -> bool:
+    """Any id is allowed, but programs count from 0 or 1, and bytes that are misread as an id seldom come out small."""
+    records = [record for array in MOVED_ARRAYS for record in records_in(root, array)]
+    return all(abs(record[name] or 0) < LARGE_ID for record in records for name in ("id", "parentId"))
 
 
 def layouts_that_fit(skins: list[tuple[Record, Array]]) -> list[str]:

@@ -6,6 +6,7 @@ A node is read from a list of records: its own, then those of any further pieces
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class MeshReader:
         self.pools: dict[tuple[int, ...], Mesh] = {}  # by the ids of the vertex buffers
         self.shared_meshes: dict[Hashable, Mesh] = {}  # by geometry and slots, whatever the materials
         self.first_instances: dict[Hashable, Node] = {}  # by geometry and materials
-        self.covered_triangles = _covered_triangles(root)
+        self.root = root
         all_buffers = [*self.index_buffers.values(), *self.vertex_buffers.values()]
         stored_size = sum(len(buffer["data"]) for buffer in all_buffers)
         source.spend(-CREDIT_PER_STORED_BYTE * stored_size)
@@ -149,9 +150,21 @@ class MeshReader:
         return self.extract(record, parts)
 
     def warn_of_uncovered(self, record: Record) -> None:
-        left_over = len(self.indices(record)) // 3 - self.covered_triangles[record["indexBufferId"]]
+        stored_count = len(self.indices(record)) // 3
+        if sum(surface["numTriangles"] for surface in record["surfaces"]) >= stored_count:
+            return
+        left_over = stored_count - self.covered_triangles[record["indexBufferId"]]
         if left_over > 0:
             self.source.report.warn("Triangles that no surface draws were left out", record["name"] or "", left_over)
+
+    @cached_property
+    def covered_triangles(self) -> Counter[int]:
+        """By index buffer, how many triangles the surfaces of all its users draw."""
+        counts: Counter[int] = Counter()
+        for array in ("meshes", "decals", "skins"):
+            for record in records_in(self.root, array):
+                counts[record["indexBufferId"]] += sum(surface["numTriangles"] for surface in record["surfaces"])
+        return counts
 
     def set_skinned_mesh(self, node: Node, records: list[Record], slots: Slots, index_of_id: dict[int, int]) -> None:
         binds = _inverse_binds(records)
@@ -180,7 +193,7 @@ class MeshReader:
             assert piece.joints is not None and piece.weights is not None
             unnormalised = buffers.count_unnormalised(piece.weights)
             self.source.report.warn("Weights that do not sum to 1 were normalised", name, count=unnormalised)
-            places = np.rint(piece.joints / JOINT_STEPS[self.joint_layout]).astype(np.int32)
+            places = piece.joints // JOINT_STEPS[self.joint_layout]
             outside = np.count_nonzero(((places < 0) | (places >= len(palette))) & (piece.weights > 0))
             self.source.report.warn("Weights on joints outside their palette were left out", name, count=int(outside))
             places_in_palette, piece.weights = tidy_weights(places, piece.weights, len(palette))
@@ -235,16 +248,6 @@ class MeshReader:
         mesh = meshes.extracted(self.pool(record), parts)
         self.source.spend(2 * meshes.byte_size(mesh))  # joining copies it
         return mesh
-
-
-def _covered_triangles(root: Record) -> Counter[int]:
-    """By index buffer, how many triangles the surfaces of all its users draw."""
-    counts: Counter[int] = Counter()
-    for array in ("meshes", "decals", "skins"):
-        for record in records_in(root, array):
-            for surface in record["surfaces"]:
-                counts[record["indexBufferId"]] += surface["numTriangles"]
-    return counts
 
 
 def _geometry_key(record: Record, slots: list[int]) -> Hashable:

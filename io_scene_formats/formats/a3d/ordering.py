@@ -2,7 +2,11 @@
 
 from collections import Counter, defaultdict, deque
 
-from ...model.scene import Scene
+import numpy as np
+
+from ...geometry import hierarchy
+from ...geometry.skeletons import Skeleton
+from ...model.scene import ROOT, Scene
 
 
 def remember(scene: Scene) -> None:
@@ -23,6 +27,23 @@ def repeated_names(scene: Scene) -> set[str]:
     """The names that several nodes of an imported file had."""
     counts = Counter(scene.extras.get("a3d", {}).get("node_order", []))
     return {name for name, count in counts.items() if count > 1}
+
+
+def added_armatures(scene: Scene, skeletons: list[Skeleton]) -> set[int]:
+    """The holders that Blender needed for an imported file's root joints, as long as they do nothing."""
+    names_in_file = set(scene.extras.get("a3d", {}).get("node_order", []))
+    if not names_in_file or "Armature" in names_in_file:
+        return set()
+    animated = hierarchy.animated_nodes(scene)
+    holders = set()
+    for skeleton in skeletons:
+        if skeleton.holder == ROOT or scene.nodes[skeleton.bones[0]].name not in names_in_file:
+            continue
+        holder = scene.nodes[skeleton.holder]
+        is_idle = holder.visible and skeleton.holder not in animated and np.array_equal(holder.matrix, np.eye(4))
+        if holder.name == "Armature" and holder.parent == ROOT and is_idle:
+            holders.add(skeleton.holder)
+    return holders
 
 
 def _as_remembered(names: list[str], remembered_names: list[str]) -> list[int]:

@@ -103,9 +103,22 @@ class SceneReader:
                 self.add_node(array, record)
         for record in self.ambient_parents():
             self.add_node("objects", record)
+        if not self.origins:
+            self.add_track_targets()
+
+    def add_track_targets(self) -> None:
+        """A file of clips alone is for another file's nodes, so each name gets a stand-in, posed by its first key."""
+        tracks = [track for track in records_in(self.root, "animationTracks") if len(track["keyframes"])]
+        keys_by_name = {track["objectName"]: track["keyframes"] for track in tracks}
+        for node_id, (name, keys) in enumerate(keys_by_name.items()):
+            first_pose = keys["transform"][keys["time"].argmin()]
+            record = {"id": node_id, "name": name, "parentId": None, "transform": first_pose, "visible": True}
+            self.add_node("objects", record)
 
     def ambient_parents(self) -> list[Record]:
         """The ambient lights that have children or are an LOD's level, and so need a node."""
+        if not records_in(self.root, "ambientLights"):
+            return []
         nodes = [record for array in NODE_ARRAYS for record in records_in(self.root, array)]
         parent_ids = {record["parentId"] for record in nodes}
         level_ids = {level_id for lod in records_in(self.root, "lods") for level_id in lod["objects"].tolist()}
@@ -221,6 +234,8 @@ class SceneReader:
     def hide_below_hidden_nodes(self) -> None:
         """In the engine an invisible node hides its subtree; in the model it hides only itself."""
         nodes = self.scene.nodes
+        if all(node.visible for node in nodes):
+            return
         for index in hierarchy.parents_first(self.scene):
             node = nodes[index]
             if node.visible and node.parent != ROOT and not nodes[node.parent].visible:

@@ -30,6 +30,9 @@ SECOND_SET = Lookup(uv_set=1)
 def arrange_uv_sets(scene: Scene, roles: tuple[str, ...], report: Report) -> None:
     """`roles` are those of the textures that will be written, the most important first."""
     lookups_of_material = cache(lambda material: _lookups(material, roles, report))
+    all_lookups = [lookups_of_material(material) for material in scene.materials()]
+    if all(lookups == (FIRST_SET, None) for lookups in all_lookups):
+        return
     arranged = cache(_arranged)  # so that shared meshes stay shared
     for node in scene.nodes:
         if node.mesh and node.mesh.uvs:

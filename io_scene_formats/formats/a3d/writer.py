@@ -71,6 +71,7 @@ class _SceneWriter:
         self.options = options
         self.minor = options.version_digit()
         self.children = hierarchy.children_of(scene)
+        self.left_out = ordering.added_armatures(scene, skeletons)
         self.light_scales = special.light_scales(scene)
         self.builder = RootBuilder(len(scene.nodes))
         self.materials = MaterialWriter(self.builder, output, options.textures)
@@ -80,7 +81,8 @@ class _SceneWriter:
 
     def write(self) -> codec.Document:
         for index in ordering.node_order(self.scene):
-            self.add_node(index, self.scene.nodes[index])
+            if index not in self.left_out:
+                self.add_node(index, self.scene.nodes[index])
         root = self.builder.root
         if "lods" in root:
             root["lods"] = lods.inner_first(self.scene, root["lods"])
@@ -98,7 +100,7 @@ class _SceneWriter:
         record: Record = {
             "id": index + FIRST_NODE_ID,
             "name": node.name or None,
-            "parentId": None if node.parent == ROOT else node.parent + FIRST_NODE_ID,
+            "parentId": None if node.parent == ROOT or node.parent in self.left_out else node.parent + FIRST_NODE_ID,
             "transform": node.matrix[:3],
             "visible": node.visible,
         }
@@ -124,6 +126,8 @@ class _SceneWriter:
     def add_layers(self) -> None:
         members_of_layer: dict[str, list[int]] = {}
         for index, node in enumerate(self.scene.nodes):
+            if index in self.left_out:
+                continue
             for name in node.layers:
                 members = members_of_layer.setdefault(name, [])
                 members += [index + FIRST_NODE_ID, *self.meshes.piece_ids.get(index, ())]
