@@ -65,7 +65,8 @@ def animated(simulation):
     """The simulated object has an action, and another object one that reaches past what gets played."""
     bpy.context.scene.frame_end = 30
     obj, cache = simulation()
-    key(obj, "rotation_euler", {1: (0, 0, 0), 5: (0, 0, 0.1)})
+    # Blender starts a rigid body from its place in either of the first two frames, by chance, so those must agree.
+    key(obj, "rotation_euler", {3: (0, 0, 0), 7: (0, 0, 0.1)})
     key(wedge(), "location", {25: (0, 0, 0), 28: (1, 0, 0)})
     return obj, cache
 
