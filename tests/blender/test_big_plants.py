@@ -177,6 +177,21 @@ def test_organs_can_be_selected_by_type(plant, mode):
     assert selected == {1, 3, 7}
 
 
+@IN_ONE_OBJECT
+def test_a_branch_can_be_pruned_from_one_of_its_vertices(plant, out, mode):
+    load(plant, mode=mode)
+    with editing(holder()) as (mesh, vertices_of):
+        for element in (*mesh.faces, *mesh.edges, *mesh.verts):
+            element.select_set(False)
+        vertices_of(7)[0].select_set(True)
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.scene_formats.select_xeg_shapes(branches=True)
+    bpy.ops.mesh.delete(type="VERT")
+    bpy.ops.object.mode_set(mode="OBJECT")
+    exported_as_shown(out)
+    assert xeg.changed_nodes(out, plant) == [7, 8]
+
+
 def test_the_tools_say_when_there_is_no_plant():
     wedge()
     with pytest.raises(RuntimeError, match="no imported plant"):

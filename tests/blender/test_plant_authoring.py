@@ -133,6 +133,17 @@ def test_the_turtles_state_reaches_the_shapes_after_it(tmp_path, out, mode):
     assert (xeg.changed_nodes(out, path), len(xeg.Written(out).types)) == ([1, 2], 4)
 
 
+@xeg.MODES
+def test_flat_shapes_turn_with_the_rest_and_absent_ones_cannot_be_given_a_size(tmp_path, out, mode):
+    steps = [("RU", {"angle": 10}), ("F", {"length": 0, "diameter": 1}), ("Sphere", {"radius": 0})]
+    load(path := saved(tmp_path / "a.xeg", xeg.chain(*steps)), mode=mode)
+    bpy.ops.scene_formats.set_xeg_value(node="1", parameter="angle", value="70")
+    assert_same_surface(shown(), surface_with(path, '"10"', '"70"'))
+    with pytest.raises(RuntimeError, match="size"):
+        bpy.ops.scene_formats.set_xeg_value(node="3", parameter="radius", value="1")
+    assert list(exported_as_shown(out).types.values()) == ["RU", "F", "Sphere"]
+
+
 def test_a_duplicate_has_parameters_of_its_own(plant, out):
     load(plant)
     leaf = shape(5)

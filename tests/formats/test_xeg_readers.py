@@ -84,7 +84,7 @@ def test_the_specification_gets_its_own_names_and_a_warning_of_what_it_lacks(pat
     saved_shoot(path, node(9, "Cylinder", length=2, base_open="true", endPosition="1.0") + edge(8, 9))
     warnings = write(read(path), copy, dialect="SPECIFICATION")
     file = Written(copy)
-    assert file.values[9] == {"height": "2", "bottom_open": "true"}
+    assert file.values[9] == {"height": "2", "bottom_open": "true", "color": "0.5 0.5 0.5"}
     assert (file.values[1]["turtle_color"], file.values[6]) == ("15", {"strength": "0.3"})
     assert "RGGRoot" not in file.types.values()
     assert "lacks were kept: Parallelogram" in warnings and "RU angles" in warnings
@@ -146,6 +146,9 @@ def test_late_converts_all_that_groalea_stumbles_on(path, copy):
         ("F", {"turtle_color": 1}),
         ("RV", {"strength": 1}),
         "Frustum",
+        ("Scale", {"scaleZ": 2}),
+        "F",
+        ("RL", {"angle": 30}),
         ("Mesh", ELEMENT_LISTS),
     ]
     scene = read(saved(path, chain(*steps, more=[edge(1, 5, "branch")]).replace('id="12"', 'id="-1"')))

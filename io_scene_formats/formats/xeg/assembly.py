@@ -65,6 +65,10 @@ class Assembly:
     def _join_plants(self) -> None:
         for scene_plant in self.members.plants:
             plant = scene_plant.plant
+            if self.builder.dialect.late and self.builder.dialect.converts_plants:
+                is_misread = stretching.is_misread(plant.frames, is_cylinder=plant.is_cylinder)
+                for index in np.flatnonzero(is_misread).tolist():  # these are to lose their scale
+                    scene_plant.changes.setdefault(index, Change())
             is_first = plant.graph is self.graph
             builder = self.builder if is_first else GraphBuilder(plant.graph, self.builder.report, self.builder.dialect)
             if structure.has_shared_nodes(plant.turtle.children) and self._needs_steering(scene_plant):

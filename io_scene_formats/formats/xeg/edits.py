@@ -103,13 +103,9 @@ class Editor:
             set_property(node, self.builder.color(change.color, f"node {node.id}"))
         goal = Goal(frames.frame_of(frame), change.color or placed.color, placed.shape.size)
 
-        original_frame = plant.frames[index]
-        keeps_frame = bool(stretching.same_scale(frame, original_frame))
-        if not self.builder.dialect.late and not transforms.singular(frame):
-            keeps_frame = True
         stretch = None
-        if not keeps_frame:
-            size = np.cbrt(np.linalg.det(original_frame)) if stretching.is_even(original_frame) else 1.0
+        size = self._size_of_plain_frame(plant, index, frame)
+        if size is not None:
             plain_frame, stretch = stretching.split_scale(frame, size=size)
             goal = goal._replace(frame=frames.frame_of(plain_frame))
 
@@ -118,6 +114,17 @@ class Editor:
         elif stretch is not None:
             goal = self._stretch(node, plant, placed, stretch, goal)
         self.goals[node.id] = goal
+
+    def _size_of_plain_frame(self, plant: Plant, index: int, frame: Array) -> float | None:
+        """The even scale to leave in a frame while the rest goes into its shape. None leaves the frame alone."""
+        dialect = self.builder.dialect
+        original = plant.frames[index]
+        if not dialect.late and not transforms.singular(frame):
+            return None
+        is_misread = stretching.is_misread(original, is_cylinder=plant.is_cylinder[index])
+        if stretching.same_scale(frame, original) and not (is_misread and dialect.converts_plants):
+            return None
+        return 1.0 if is_misread or not stretching.is_even(original) else float(np.cbrt(np.linalg.det(original)))
 
     def _delete(self, node: GraphNode, plant: Plant, placed: PlacedShape) -> None:
         """Leave a plain node, which moves its children as the shape did."""
@@ -140,7 +147,8 @@ class Editor:
         if placed.shape.is_label:
             return goal
         whole_frame = frames.matrix_of(goal.frame) @ stretch
-        if kind not in CYLINDERS and stretching.is_placeable(whole_frame) and not transforms.singular(whole_frame):
+        is_misread = stretching.is_misread(whole_frame, is_cylinder=kind in CYLINDERS)
+        if not is_misread and not transforms.singular(whole_frame):
             return goal._replace(frame=frames.frame_of(whole_frame))
         if kind != "Mesh":
             self.report.warn(STRETCHED, f"node {node.id}")

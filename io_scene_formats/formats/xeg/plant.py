@@ -18,7 +18,7 @@ from .options import XegReadOptions
 from .properties import data_of
 from .shapes import Form, Shape
 from .turtle import PlacedShape, Turtle
-from .types import GROUPS
+from .types import CYLINDERS, GROUPS
 
 FINE_SEGMENTS = 24
 COARSE_SEGMENTS = 10  # the coarse forms are widened to keep their area
@@ -139,6 +139,12 @@ class Plant:
     @cached_property
     def scales(self) -> structure.Scales:
         return structure.find_scales(self.graph)
+
+    @cached_property
+    def is_cylinder(self) -> Array:
+        """For each shape, whether it is one of the kinds that groalea drops below a scale."""
+        kinds = [self.turtle.types[self.graph.nodes[placed.node_id].type].kind for placed in self.placed]
+        return np.array([kind in CYLINDERS for kind in kinds], bool)
 
     def grows_from(self, index: int, candidates: Container[int]) -> int | None:
         """The nearest of the candidate shapes on the path to a shape."""

@@ -6,16 +6,21 @@ from ..source import Source
 from .builder import GraphBuilder, NodeContent
 from .dialects import LOST_OPACITY, LOST_UVS, MESH_LISTS
 from .graph import Graph, GraphNode, Property
+from .options import XegReadOptions
 from .properties import remove_properties, set_property
-from .types import LOWER_CASE, SHAPES, SPECIFIED_COMMANDS, SPECIFIED_SHAPES
-from .values import NodeValues
+from .turtle import Turtle
+from .types import LOWER_CASE, SEGMENTS, SHAPES, SPECIFIED_COMMANDS, SPECIFIED_SHAPES
+from .values import NodeValues, Rgba
 
 # Late GroIMP writes these on every shape that has a length. With these values they change nothing.
 NEUTRAL_VALUES = {"startPosition": ("0", "0.0"), "endPosition": ("1", "1.0"), "scaleV": ("false",)}
 
 
-def respell(builder: GraphBuilder, source: Source) -> None:
+def respell(builder: GraphBuilder, source: Source, reading: XegReadOptions) -> None:
+    """`reading` has the options with which the graph shows what it should."""
     graph = builder.graph
+    if builder.dialect.to_the_letter:
+        _state_colors(Turtle(graph, source, reading), builder)
     if builder.dialect.to_the_letter and graph.root in graph.nodes and graph.nodes[graph.root].type == "RGGRoot":
         del graph.nodes[graph.root]
     for node in list(graph.nodes.values()):
@@ -30,6 +35,18 @@ def respell(builder: GraphBuilder, source: Source) -> None:
         declaration.extends = _capitalised(graph, declaration.extends)
         if declaration.extends == "Mesh" and builder.dialect.to_the_letter:
             declaration.properties.pop("texcoords", None)
+
+
+def _state_colors(turtle: Turtle, builder: GraphBuilder) -> None:
+    """In the specification a shape inherits no colour. A shared node that shows in several is left to inherit."""
+    colors: dict[int, set[Rgba]] = {}
+    for placed in turtle.walk():
+        colors.setdefault(placed.node_id, set()).add(placed.color)
+    for node_id, (color, *other_colors) in colors.items():
+        node = builder.graph.nodes[node_id]
+        states_color = any(entry.name == "color" for entry in node.properties)
+        if not other_colors and not states_color and builder.types[node.type].kind not in SEGMENTS:
+            set_property(node, builder.color(color, f"node {node_id}"))
 
 
 def _capitalised(graph: Graph, name: str | None) -> str | None:

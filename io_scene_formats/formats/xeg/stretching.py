@@ -50,6 +50,11 @@ def is_placeable(matrices: Array) -> Array:
     return is_even(matrices) | _near(np.abs(linear) * np.eye(3), linear)
 
 
+def is_misread(matrices: Array, *, is_cylinder: Array | bool) -> Array:
+    """Whether groalea drops or misplaces a shape in this frame."""
+    return np.where(is_cylinder, ~same_scale(matrices, np.eye(4)), ~is_placeable(matrices))
+
+
 def split_scale(matrix: Array, *, size: float = 1.0) -> tuple[Array, Array]:
     """A frame with the matrix's position and heading and axes of length `size`, and the stretch that is left over."""
     x, y, z = matrix[:3, :3].T

@@ -37,18 +37,18 @@ def write(scene: Scene, output: Output, options: XegWriteOptions) -> Chunks:
     if builder.graph.root is None:
         builder.ensure_root()
     if dialect.converts_plants and (plants or members.recipes):
-        _convert(builder, source)
+        _convert(builder, source, reading)
     if plants:
         builder.renumber_edges(checker.unusable_ids(builder.graph))
         _warn_of_faults(builder, source, reading)
     return serialize(builder.graph)
 
 
-def _convert(builder: GraphBuilder, source: Source) -> None:
+def _convert(builder: GraphBuilder, source: Source, reading: XegReadOptions) -> None:
     builder.ensure_root()
     if builder.dialect.late and structure.has_shared_nodes(structure.tree_children(builder.graph)):
         edits.unshare(builder)
-    respell(builder, source)
+    respell(builder, source, reading)
 
 
 def _warn_of_faults(builder: GraphBuilder, source: Source, reading: XegReadOptions) -> None:

@@ -177,6 +177,21 @@ class SCENE_FORMATS_OT_show_xeg_shape(_PlantOperator, bpy.types.Operator):
         organs.show_selected_shape(present(context.view_layer).objects.active)
 
 
+class SCENE_FORMATS_OT_select_xeg_shapes(_PlantOperator, bpy.types.Operator):
+    bl_idname = "scene_formats.select_xeg_shapes"
+    bl_label = "Select Whole Shapes"
+    bl_description = "Extend the selected vertices to whole shapes, or to whole branches"
+    if TYPE_CHECKING:
+        branches: bool
+    else:
+        branches: BoolProperty(name="Branches", description="Also select all that grows from them")
+
+    def run(self, context: bpy.types.Context) -> None:
+        from . import organs
+
+        organs.select_whole_shapes(present(context.view_layer).objects.active, with_branches=self.branches)
+
+
 class SCENE_FORMATS_OT_select_xeg_type(_WithDialog, bpy.types.Operator):
     bl_idname = "scene_formats.select_xeg_type"
     bl_label = "Select by Type"
@@ -252,6 +267,7 @@ CLASSES = (
     SCENE_FORMATS_OT_set_xeg_value,
     SCENE_FORMATS_OT_redraw_xeg_nodes,
     SCENE_FORMATS_OT_show_xeg_shape,
+    SCENE_FORMATS_OT_select_xeg_shapes,
     SCENE_FORMATS_OT_select_xeg_type,
     SCENE_FORMATS_OT_color_xeg_by_type,
     SCENE_FORMATS_OT_color_xeg_by_value,

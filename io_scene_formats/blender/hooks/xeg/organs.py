@@ -231,14 +231,30 @@ def swap_type(type_name: str, model_name: str) -> None:
         instances.swap(organs.holder, organs.of_type(type_name), model)
 
 
-def show_selected_shape(holder: Object | None) -> None:
-    """Make the panel of a plant in one object show the shape that has a selected vertex."""
-    entry = plants.entry_of(holder) if holder else {}
-    if holder is None or holder.type != "MESH" or not plants.is_in_one_object(entry):
+def _selected_shapes(holder: Object | None) -> tuple[PointOrgans, Array]:
+    """The organs of a plant in one object, and the indices of the shapes that have a selected vertex."""
+    if holder is None or holder.type != "MESH" or not plants.is_in_one_object(plants.entry_of(holder)):
         raise PlantError("The active object is no plant in one mesh or of instances")
     organs = PointOrgans(holder)
     is_selected = compat.read_array(organs.data.vertices, "select", np.bool_)
-    shapes = organs.owners[is_selected & (organs.owners >= 0)]
+    shapes = np.unique(organs.owners[is_selected & (organs.owners >= 0)])
     if not len(shapes):
         raise PlantError("Select a vertex of a shape in Edit Mode first")
-    plants.store_entry(holder, entry | {"shown_shape": int(shapes.min())})
+    return organs, shapes
+
+
+def show_selected_shape(holder: Object | None) -> None:
+    """Make the panel show the first shape that has a selected vertex."""
+    organs, shapes = _selected_shapes(holder)
+    plants.store_entry(organs.holder, organs.entry | {"shown_shape": int(shapes[0])})
+
+
+def select_whole_shapes(holder: Object | None, *, with_branches: bool) -> None:
+    """Extend the selection to whole shapes, and `with_branches` to all that grows from them."""
+    organs, shapes = _selected_shapes(holder)
+    chosen = set(shapes.tolist())
+    if with_branches:
+        for index, placed in enumerate(organs.plant.placed):  # each comes after the one that it grows from
+            if placed.grows_from in chosen:
+                chosen.add(index)
+    organs.select(np.isin(organs.owners, list(chosen)))

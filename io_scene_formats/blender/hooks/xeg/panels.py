@@ -44,6 +44,10 @@ def _entry(context: bpy.types.Context | None) -> Values:
     return stored.load(obj).get("extras", {}).get("xeg", {}) if obj else {}
 
 
+def _is_in_one_object(entry: Values) -> bool:
+    return bool(entry.get("one_mesh") or entry.get("instances"))
+
+
 class OBJECT_PT_scene_formats_plant(bpy.types.Panel):
     bl_label = "Plant"
     bl_space_type = "PROPERTIES"
@@ -60,7 +64,7 @@ class OBJECT_PT_scene_formats_plant(bpy.types.Panel):
         layout.use_property_decorate = False
         obj = present(context.object)
         entry = _entry(context)
-        if entry.get("one_mesh") or entry.get("instances"):
+        if _is_in_one_object(entry):
             layout.operator("scene_formats.show_xeg_shape")
         subject = settings.subject_of(obj)
         if subject:
@@ -123,6 +127,9 @@ def _draw_value_button(layout: bpy.types.UILayout, entry: Field) -> None:
 
 def _draw_tools(layout: bpy.types.UILayout, entry: Values) -> None:
     column = layout.column(align=True)
+    if _is_in_one_object(entry):
+        column.operator("scene_formats.select_xeg_shapes").branches = False
+        column.operator("scene_formats.select_xeg_shapes", text="Select Whole Branches").branches = True
     column.operator("scene_formats.select_xeg_type")
     column.operator("scene_formats.color_xeg_by_type")
     column.operator("scene_formats.color_xeg_by_value")

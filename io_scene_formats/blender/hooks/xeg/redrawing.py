@@ -96,9 +96,9 @@ def _change_plant(
     except FormatError as error:
         raise PlantError(f"{error.place}: {error.cause}") from None
     is_in_one_object = plants.is_in_one_object(entry) and holder.type == "MESH"
-    _refuse_to_lose_shapes(old, new, is_in_one_object=is_in_one_object)
-
     originals = {index: objects[0] for index, objects in copies.items()}
+    _refuse_to_lose_shapes(old, new, originals, is_in_one_object=is_in_one_object)
+
     for index, objects in copies.items():
         if old.placed[index].shape != new.placed[index].shape:
             for copy in objects[1:]:  # they are to stay as they are
@@ -114,12 +114,16 @@ def _change_plant(
         authoring.redraw(holder)
 
 
-def _refuse_to_lose_shapes(old: Plant, new: Plant, *, is_in_one_object: bool) -> None:
-    """What has been flattened cannot be moved back, and a shape that was not imported has no object to show it."""
-    old_matrices = old.placements if is_in_one_object else old.frames
-    new_matrices = new.placements if is_in_one_object else new.frames
-    if (transforms.singular(new_matrices) & ~transforms.singular(old_matrices)).any():
-        raise PlantError("That would flatten shapes for good; use a small value in place of 0")
+def _refuse_to_lose_shapes(old: Plant, new: Plant, originals: dict[int, Object], *, is_in_one_object: bool) -> None:
+    """What has been flattened cannot be moved back, and a shape that was not imported has nothing to show it."""
+    flattens = transforms.singular(new.frames) != transforms.singular(old.frames)
+    if is_in_one_object:
+        is_resized = (old.sizings != new.sizings).any(axis=(1, 2))
+        flattens |= is_resized & (transforms.singular(old.sizings) | transforms.singular(new.sizings))
+    if flattens.any():
+        raise PlantError("Shapes cannot be flattened to a size of 0 here, or be brought back from it")
+    if not set(new.visible) <= {*old.visible, *originals}:
+        raise PlantError("That would give a size to shapes that had none at the import, and so have no object")
     if is_in_one_object and any(
         before.shape.at_unit_size() != after.shape.at_unit_size()
         for before, after in zip(old.placed, new.placed, strict=True)
@@ -148,7 +152,10 @@ def _redraw_points(holder: Object, old: Plant, new: Plant) -> None:
         raise PlantError("Leave Edit Mode first")
     organs = PointOrgans(holder)
     data = organs.data
-    moves = np.concatenate([_moves(old.placements, new.placements), np.eye(4)[None]])  # the last is for no shape
+    # Resizing is kept apart from moving, as a shape that is flat has no inverse placement.
+    resizings = _moves(old.sizings, new.sizings)
+    moves = _moves(old.frames, new.frames @ resizings)
+    moves = np.concatenate([moves, np.eye(4)[None]])  # the last is for vertices of no shape
     positions = compat.read_attribute(data, "position", "FLOAT_VECTOR")
     has_moved = (moves != np.eye(4)).any(axis=(1, 2))
     vertices = np.flatnonzero(has_moved[organs.owners])
