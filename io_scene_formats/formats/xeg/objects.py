@@ -1,5 +1,6 @@
 """Objects that are no part of a plant. Each becomes a group with its transform, from which hang its Mesh nodes."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from .builder import GraphBuilder, NodeContent
 from .stored_graph import entry_of
 
 SPLINES = "splines"  # in the entry of a curve that is to become branches
+NEGLIGIBLE_STRETCH = 1e-6
+STRETCH_DIGITS = 6
 
 
 class Anchor(NamedTuple):
@@ -26,27 +29,47 @@ def add_objects(
 ) -> dict[int, Anchor]:
     """Add the scene's nodes that are not `taken`. `anchors` and the result go by the scene's node."""
     anchors = {ROOT: Anchor(None, np.eye(4)), **anchors}
-    has_branches = any(SPLINES in entry_of(node) for node in scene.nodes)
+    if len(taken) == len(scene.nodes):
+        return anchors
+    frames, stretches = _frames_and_stretches(scene, world, builder)
+    anchor_frames = np.array([anchor.frame for anchor in anchors.values()])
+    inverses = dict(zip(anchors, transforms.inverted(anchor_frames), strict=True))
+    frame_inverses = transforms.inverted(frames)
     mesh_adder = _MeshAdder(builder)
     for index in hierarchy.parents_first(scene):
         node = scene.nodes[index]
-        parent = anchors[node.parent]
         if index in taken:
-            anchors.setdefault(index, parent)
+            anchors.setdefault(index, anchors[node.parent])
+            inverses.setdefault(index, inverses[node.parent])
             continue
-        stretch = None
-        frame = world[index]
-        if builder.dialect.late or has_branches:
-            # groalea takes only an even scale beside a turn, and drops cylinders below any.
-            keeps_size = stretching.is_even(frame) and not has_branches
-            frame, stretch = stretching.split_scale(frame, size=np.cbrt(np.linalg.det(frame)) if keeps_size else 1.0)
-        group = builder.add_group(transforms.inverted(parent.frame) @ frame, name=node.name)
-        builder.hang(group.id, parent.node_id)
+        group = builder.add_group(inverses[node.parent] @ frames[index], name=node.name)
+        builder.hang(group.id, anchors[node.parent].node_id)
         builder.set_data(group, node.properties)
-        anchors[index] = Anchor(group.id, frame)
+        anchors[index] = Anchor(group.id, frames[index])
+        inverses[index] = frame_inverses[index]
         if node.mesh:
-            mesh_adder.add(node, stretch, group.id)
+            mesh_adder.add(node, stretches.get(index), group.id)
     return anchors
+
+
+def _frames_and_stretches(scene: Scene, world: Array, builder: GraphBuilder) -> tuple[Array, dict[int, Array]]:
+    """Each node's frame in the file, and for those that need one, the stretch that goes into its coordinates.
+
+    groalea takes only an even scale beside a turn, and drops the cylinders of branches below any.
+    """
+    has_branches = any(SPLINES in entry_of(node) for node in scene.nodes)
+    if not builder.dialect.late and not has_branches:
+        return world, {}
+    keeps_size = stretching.is_even(world) & (not has_branches)
+    frames, stretches = stretching.split_scale(world, size=np.where(keeps_size, np.cbrt(np.linalg.det(world)), 1.0))
+    is_stretched = np.abs(stretches - np.eye(4)).max(axis=(1, 2)) > NEGLIGIBLE_STRETCH
+    return frames, {index: stretches[index] for index in np.flatnonzero(is_stretched).tolist()}
+
+
+def _rounded(stretch: Array) -> tuple[float, ...]:
+    """A key that instances of one scale share, though Blender rounds each one's matrix differently."""
+    decimals = STRETCH_DIGITS - math.ceil(math.log10(np.abs(stretch[:3, :3]).max()))
+    return tuple(np.round(stretch, decimals).ravel().tolist())
 
 
 class _MeshAdder:
@@ -58,12 +81,10 @@ class _MeshAdder:
         self._node_ids: dict[tuple[object, ...], list[int]] = {}
 
     def add(self, node: Node, stretch: Array | None, group_id: int) -> None:
-        if stretch is not None and np.allclose(stretch, np.eye(4), rtol=0, atol=1e-6):
-            stretch = None
         if stretch is not None and np.linalg.matrix_rank(stretch[:3, :3]) < 2:
             self.builder.report.warn("Meshes that are scaled down to a line or a point were left out", node.name)
             return
-        look = (node.mesh, *node.materials, None if stretch is None else stretch.astype(np.float32).tobytes())
+        look = (node.mesh, *node.materials, None if stretch is None else _rounded(stretch))
         if look not in self._contents:
             self._contents[look] = self.builder.mesh_contents(node, stretch)
             if any(material and material.vertex_colors for material in node.materials):

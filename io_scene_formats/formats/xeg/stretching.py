@@ -55,16 +55,18 @@ def is_misread(matrices: Array, *, is_cylinder: Array | bool) -> Array:
     return np.where(is_cylinder, ~same_scale(matrices, np.eye(4)), ~is_placeable(matrices))
 
 
-def split_scale(matrix: Array, *, size: float = 1.0) -> tuple[Array, Array]:
-    """A frame with the matrix's position and heading and axes of length `size`, and the stretch that is left over."""
-    x, y, z = matrix[:3, :3].T
+def split_scale(matrices: Array, *, size: Array | float = 1.0) -> tuple[Array, Array]:
+    """Frames with the matrices' positions and headings and axes of length `size`, and the stretches that are left."""
+    linear = matrices[..., :3, :3]
+    x, y, z = np.moveaxis(linear, -1, 0)
     heading = transforms.normalized(z)
     up = transforms.normalized(np.cross(heading, x))
-    if up @ y < 0:  # a mirror then goes to X, so that a leaf keeps its face
-        up = -up
-    axes = np.column_stack([np.cross(up, heading), up, heading]) if up.any() else np.eye(3)
-    frame = transforms.affine(axes * size, matrix[:3, 3])
-    return frame, transforms.affine(axes.T @ matrix[:3, :3] / size)
+    up = np.where(transforms.dots(up, y)[..., None] < 0, -up, up)  # a mirror goes to X, so that a leaf keeps its face
+    axes = np.stack([np.cross(up, heading), up, heading], axis=-1)
+    axes = np.where(up.any(axis=-1)[..., None, None], axes, np.eye(3))
+    sizes = np.asarray(size)[..., None, None]
+    frames = transforms.affine(axes * sizes, matrices[..., :3, 3])
+    return frames, transforms.affine(axes.swapaxes(-1, -2) @ linear / sizes)
 
 
 def stretched_size(shape: Shape, stretch: Array) -> tuple[float, float, float] | None:

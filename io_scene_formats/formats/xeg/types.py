@@ -1,9 +1,12 @@
 """The built-in node types with their own properties, and how other type names resolve to them."""
 
-from functools import lru_cache
-from typing import NamedTuple
+from __future__ import annotations
 
-from .graph import Graph
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:  # Blender's menus need these tables, and enabling the add-on should load no more than that
+    from .graph import Graph
 
 _SPAN = "height length startPosition endPosition scaleV"
 _ROUND = f"radius bottom_open base_open top_open {_SPAN}"

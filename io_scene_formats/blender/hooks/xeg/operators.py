@@ -118,6 +118,10 @@ class SCENE_FORMATS_OT_add_xeg_node(_PlantOperator, bpy.types.Operator):
         )
 
     @classmethod
+    def description(cls, context: bpy.types.Context | None, properties: bpy.types.OperatorProperties | None) -> str:
+        return {kind: text for kind, _, text in NODE_TYPES}[present(properties).type]
+
+    @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
         return present(context).mode == "OBJECT"
 

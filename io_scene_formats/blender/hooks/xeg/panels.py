@@ -79,7 +79,9 @@ class OBJECT_PT_scene_formats_plant(bpy.types.Panel):
 def _draw_node(layout: bpy.types.UILayout, obj: bpy.types.Object, subject: Subject) -> None:
     node = subject.node
     title = node.type if node.type == node.kind else f"{node.type} ({node.kind})"
-    layout.label(text=title if subject.is_new else f"{title}, node {node.node_id}")
+    layout.label(text=title)
+    if not subject.is_new:
+        _labelled_row(layout, "Node").label(text=str(node.node_id))
     group = getattr(obj, settings.ATTRIBUTE)
     for entry in node.fields:
         row = layout.row()

@@ -165,7 +165,7 @@ def attributes_of(data: bpy.types.Mesh) -> dict[str, Array]:
         if not is_data or layer.data_type not in ("FLOAT", "INT", "BOOLEAN") or layer.domain not in ("POINT", "FACE"):
             continue
         values = compat.read_attribute(data, layer.name, layer.data_type)
-        if layer.domain == "FACE":
+        if layer.domain == "FACE" and len(values):  # in Edit Mode there are none
             corner_values = np.repeat(values, compat.read_array(data.polygons, "loop_total", np.uint32))
             values = np.zeros(len(data.vertices), values.dtype)
             values[compat.read_attribute(data, ".corner_vert", "INT")] = corner_values
