@@ -192,6 +192,18 @@ def test_a_branch_can_be_pruned_from_one_of_its_vertices(plant, out, mode):
     assert xeg.changed_nodes(out, plant) == [7, 8]
 
 
+@IN_ONE_OBJECT
+def test_separated_leaves_stay_in_their_plant(plant, out, mode):
+    load(plant, mode=mode)
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.scene_formats.select_xeg_type(type="Leaf")
+    bpy.ops.mesh.separate()
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert xeg.content(export(out)) == xeg.content(plant)
+    bpy.data.objects["plant.001"].location.x = 1
+    assert exported_as_shown(out).of_kind("Parallelogram") == [5]
+
+
 def test_the_tools_say_when_there_is_no_plant():
     wedge()
     with pytest.raises(RuntimeError, match="no imported plant"):

@@ -28,6 +28,9 @@ class ScenePlant:
     changes: dict[int, Change] = field(default_factory=dict)  # by shape index; only those that changed
     scene_nodes: dict[int, int] = field(default_factory=dict)  # by shape index, for those that have one
 
+    def remaining_shapes(self) -> set[int]:
+        return set(self.plant.visible) - {index for index, change in self.changes.items() if change.deleted}
+
 
 @dataclass
 class Copy:
@@ -67,8 +70,35 @@ def find_members(scene: Scene, world: Array, output: Output, *, with_plants: boo
             continue
         _add_shape_nodes(members, scene_plant, ChangeFinder(plant, scene, world, holder, output.report), shape_nodes)
         scene_plant.changes = {index: change for index, change in scene_plant.changes.items() if not change.is_empty}
-        members.plants.append(scene_plant)
+        whole = next((other for other in members.plants if _are_parts_of_one(other, scene_plant, scene)), None)
+        if whole:
+            _reunite(members, whole, scene_plant)
+        else:
+            members.plants.append(scene_plant)
     return members
+
+
+def _are_parts_of_one(first: ScenePlant, second: ScenePlant, scene: Scene) -> bool:
+    """Separating a mesh gives each part the whole graph. Such parts have no shape in common."""
+    first_entry = entry_of(scene.nodes[first.holder])
+    second_entry = entry_of(scene.nodes[second.holder])
+    has_same_graph = all(first_entry.get(key) == second_entry.get(key) for key in ("file", "options", "values"))
+    if scene.nodes[first.holder].properties != scene.nodes[second.holder].properties:
+        return False
+    return has_same_graph and first.remaining_shapes().isdisjoint(second.remaining_shapes())
+
+
+def _reunite(members: Members, whole: ScenePlant, part: ScenePlant) -> None:
+    is_in_place = np.array_equal(whole.world, part.world)
+    changes = {index: part.changes.get(index, Change()) for index in part.remaining_shapes()}
+    copies = [copy for copy in members.copies if copy.origin is part]
+    for index, change in [*changes.items(), *((copy.shape_index, copy.change) for copy in copies)]:
+        if change.frame is None and not is_in_place:
+            change.frame = part.world @ part.plant.frames[index]
+    for copy in copies:
+        copy.origin = whole
+    whole.changes = {index: change for index, change in (whole.changes | changes).items() if not change.is_empty}
+    whole.scene_nodes |= part.scene_nodes
 
 
 def _shapes_by_holder(scene: Scene, output: Output) -> dict[int, dict[int, bool]]:

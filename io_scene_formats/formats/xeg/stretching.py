@@ -63,7 +63,7 @@ def split_scale(matrices: Array, *, size: Array | float = 1.0) -> tuple[Array, A
     up = transforms.normalized(np.cross(heading, x))
     up = np.where(transforms.dots(up, y)[..., None] < 0, -up, up)  # a mirror goes to X, so that a leaf keeps its face
     axes = np.stack([np.cross(up, heading), up, heading], axis=-1)
-    axes = np.where(up.any(axis=-1)[..., None, None], axes, np.eye(3))
+    axes = np.where(transforms.lengths(up)[..., None, None] > 0, axes, np.eye(3))
     sizes = np.asarray(size)[..., None, None]
     frames = transforms.affine(axes * sizes, matrices[..., :3, 3])
     return frames, transforms.affine(axes.swapaxes(-1, -2) @ linear / sizes)

@@ -176,6 +176,8 @@ def attributes_of(data: bpy.types.Mesh) -> dict[str, Array]:
 def shapes_of_points(holder: Object, plant: Plant) -> Array:
     """For a plant in one object, the shape index of each vertex. It is negative for one that is no shape's."""
     data = mesh_of(holder)
+    if not data.vertices:
+        return np.empty(0, int)
     names = [name for name in (ID_PROPERTY, SHAPE_ATTRIBUTE) if name in data.attributes]
     owners = shapes_of_vertices(plant, {name: compat.read_attribute(data, name, "INT") for name in names})
     if owners is None:
