@@ -154,6 +154,19 @@ def test_a_shape_that_has_the_roots_id_can_be_moved(path):
     assert_looks_alike(trip(scene, path), scene)
 
 
+def test_a_plant_in_one_mesh_as_version_1_0_stored_it_is_written_whole(path):
+    scene = read(saved(path, chain("F", ("TextLabel", {"caption": "hi"}), "Parallelogram")), mode="MESH")
+    holder = scene.nodes[0]
+    stored = holder.extras["xeg"]
+    holder.extras["xeg"] = {key: stored[key] for key in ("plant", "file", "options", "one_mesh")}
+    del stored["options"]["hierarchy"]
+    del holder.mesh.attributes["xeg_type"]
+    holder.mesh.uvs = [np.zeros_like(holder.mesh.uvs[0])]
+    scene.nodes = [holder]
+    assert write(scene, copy := path.with_stem("copy")) == ""
+    assert content(copy) == content(path)
+
+
 def test_a_label_whose_node_has_a_mesh_stays_a_label(path):
     scene = read(saved(path, chain(("TextLabel", {"caption": "hi"}))))
     scene.nodes[1].mesh = replace(triangle(), parts=[])

@@ -107,28 +107,30 @@ class Assembly:
 
     def _add_recipe(self, scene_node: int, recipe: Recipe) -> None:
         shown = self.scene.nodes[scene_node]
-        plant = recipe.plant()
         properties = [self.builder.dialect.spelt(entry, recipe.kind) for entry in recipe.node().properties]
         node = self.builder.add(NodeContent(recipe.kind, properties), name=shown.name)
         node.type = self.builder.named_type(recipe.type, recipe.kind)
         data = {name: value for name, value in shown.properties.items() if name != TYPE_PROPERTY}
         self.editor.change_data(Change(data=data), [node])
         self.graph_nodes[scene_node] = node
+        self.editor.goals[node.id] = self._shape_new_node(node, recipe, scene_node)._replace(is_new=True)
+
+    def _shape_new_node(self, node: GraphNode, recipe: Recipe, scene_node: int) -> Goal:
+        """Give it the user's changes, as an imported shape would get them."""
+        plant = recipe.plant()
         frame = self.world[scene_node]
+        plain_frame, _ = stretching.split_scale(frame)
         if not plant.placed:
-            self.editor.goals[node.id] = Goal(frames.frame_of(stretching.split_scale(frame)[0]), is_new=True)
-            return
+            return Goal(frames.frame_of(plain_frame))
         change = ChangeFinder(plant, self.scene, self.world, ROOT, self.builder.report).change(0, scene_node)
         if recipe.kind == "Mesh":
-            change = Change(remeshed=shown)
-        elif not change.color and recipe.kind not in SEGMENTS:
-            change.color = plant.placed[0].color  # readers differ on what a shape without one has
-        palette_color = change.color if recipe.kind in SEGMENTS else None
-        if palette_color:  # it needs a colour of its own only if the turtle's is another
-            change.color = None
+            change = Change(remeshed=self.scene.nodes[scene_node])
+        elif recipe.kind not in SEGMENTS:  # readers differ on the colour of a shape that states none
+            change.color = change.color or plant.placed[0].color
         self.editor.change_shape(node, plant, 0, change, frame)
-        goal = self.editor.goals.get(node.id, Goal(frames.frame_of(stretching.split_scale(frame)[0])))
-        self.editor.goals[node.id] = goal._replace(color=goal.color and (palette_color or goal.color), is_new=True)
+        if self.builder.types[node.type].kind in SEGMENTS:  # it needs a colour only if the turtle has another
+            node.properties = [entry for entry in node.properties if entry.tag not in ("rgb", "rgba")]
+        return self.editor.goals.get(node.id, Goal(frames.frame_of(plain_frame)))
 
     def _find_anchors(self) -> None:
         holders = {scene_plant.holder for scene_plant in self.members.plants}

@@ -83,9 +83,10 @@ def _are_parts_of_one(first: ScenePlant, second: ScenePlant, scene: Scene) -> bo
     first_entry = entry_of(scene.nodes[first.holder])
     second_entry = entry_of(scene.nodes[second.holder])
     has_same_graph = all(first_entry.get(key) == second_entry.get(key) for key in ("file", "options", "values"))
-    if scene.nodes[first.holder].properties != scene.nodes[second.holder].properties:
+    has_same_data = scene.nodes[first.holder].properties == scene.nodes[second.holder].properties
+    if not has_same_graph or not has_same_data or not first.plant.visible:
         return False
-    return has_same_graph and first.remaining_shapes().isdisjoint(second.remaining_shapes())
+    return first.remaining_shapes().isdisjoint(second.remaining_shapes())
 
 
 def _reunite(members: Members, whole: ScenePlant, part: ScenePlant) -> None:
