@@ -67,6 +67,14 @@ def match_names(scene: Scene, armature: Armature) -> dict[int, int]:
     return nodes
 
 
+def adopt_hierarchy(scene: Scene, armature: Armature, nodes: dict[int, int]) -> None:
+    """A file of tracks alone has no tree. As in the engines, its nodes then stand relative to their bones' parents."""
+    if any(node.parent != ROOT or node.mesh for node in scene.nodes):
+        return
+    for bone, node in nodes.items():
+        scene.nodes[node].parent = nodes.get(armature.parents[bone], ROOT)
+
+
 def fit_bones(scene: Scene, armature: Armature, nodes: dict[int, int]) -> Fit:
     """`nodes` are from `match_names`, and not empty."""
     holder = _holder(scene, list(nodes.values()), armature.name)

@@ -1,5 +1,7 @@
 """Clips that are imported onto an armature must play as they do in their file."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -77,6 +79,29 @@ def test_clips_play_as_in_their_file(tmp_path, capfd, extension, meshes, joint_t
     assert "Warning" not in printed(capfd)
     assert_plays(wanted)
     assert [clip.name for clip in read(export(tmp_path / "b.g3db")).clips] == ["Wave"]
+
+
+def test_joints_may_have_the_armatures_name_in_front(tmp_path):
+    animated_rig()
+    wanted = motion()
+    path = export(tmp_path / "a.g3dj")
+    path.write_text(re.sub(r'"(b\d)"', r'"Rig__\1"', path.read_text()))
+    clear()
+    onto(rig()[0], path)
+    assert_plays(wanted)
+
+
+def test_tracks_without_a_tree_take_the_armatures(tmp_path):
+    animated_rig()
+    wanted = motion()
+    scene = read(export(tmp_path / "a.g3db"))
+    scene = hierarchy.subscene(scene, [index for index, node in enumerate(scene.nodes) if node.name[0] == "b"])
+    for node in scene.nodes:
+        node.parent = -1
+    io_scene_formats.write(scene, tmp_path / "tracks.g3db")
+    clear()
+    onto(rig()[0], tmp_path / "tracks.g3db")
+    assert_plays(wanted)
 
 
 def test_dgl3_clips_go_onto_the_import_of_their_model(tmp_path):

@@ -49,6 +49,7 @@ def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, r
     if not nodes:
         names = ", ".join(f'"{shortened(node.name)}"' for node in scene.nodes[:4])
         raise FormatError(path, f'no bone of "{obj.name}" is named like one of its nodes, such as {names}')
+    retarget.adopt_hierarchy(scene, armature, nodes)
     fit = retarget.fit_bones(scene, armature, nodes)
     _warn_of_mismatches(scene, bones, fit, report)
 

@@ -179,6 +179,11 @@ def _axis_angles(quaternions: Array) -> Array:
     return np.column_stack([2 * np.unwrap(half_angles), axes])
 
 
+def _names_in_files(obj: Object, bone: PoseBone) -> tuple[str, ...]:
+    """An older G3D exporter for Blender puts the armature's name in front."""
+    return stored.name_of(bone, stored.load(bone)), bone.name, f"{obj.name}__{bone.name}"
+
+
 def describe_armature(obj: Object, bones: list[PoseBone]) -> Armature:
     """`bones` has parents first."""
     positions = {bone.name: position for position, bone in enumerate(bones)}
@@ -187,7 +192,7 @@ def describe_armature(obj: Object, bones: list[PoseBone]) -> Armature:
     return Armature(
         name=obj.name,
         world=np.array(obj.matrix_world, float),
-        names=[(stored.name_of(bone, record), bone.name) for bone, record in zip(bones, records, strict=True)],
+        names=[_names_in_files(obj, bone) for bone in bones],
         parents=[positions[bone.parent.name] if bone.parent else ROOT for bone in bones],
         rests=np.array([bone.bone.matrix_local for bone in bones], float).reshape(-1, 4, 4),
         frames=transforms.affine(np.array([record.get("frame", np.eye(3)) for record in records]).reshape(-1, 3, 3)),
