@@ -15,7 +15,7 @@ from io_scene_formats.geometry.pose import world_meshes
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 
 from ..helpers import CORPUS, EXAMPLES, assert_same_surface, read
-from .tools import bpy, export, key, link, material, principled, rig, shown, stash, textured, wedge
+from .tools import bpy, collection, export, key, link, material, principled, rig, shown, stash, textured, wedge
 
 LONG_NAME = "A character with a name that is long enough to be cut"
 
@@ -235,6 +235,21 @@ def test_what_a_format_loses_is_named(tmp_path, extension, lost):
     assert [part for part in lost if part not in warnings] == []
     convert(tmp_path / f"b.{extension}", tmp_path / "c.blend")
     assert len(shown()) == 4
+
+
+@pytest.mark.parametrize("extension", ["fbx", "obj"])
+def test_control_shapes_and_the_stock_of_instances_are_not_drawn(tmp_path, extension):
+    stock = collection("Stock")
+    wedge("Original", collection=stock)
+    link("Copy", instance_type="COLLECTION", instance_collection=stock, location=(4, 0, 0))
+    bpy.context.view_layer.layer_collection.children["Stock"].exclude = True
+    armature, _ = rig()
+    wanted = shown()
+    armature.pose.bones["b0"].custom_shape = wedge("Shape", hide_render=True)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
+    convert(tmp_path / "a.blend", tmp_path / f"b.{extension}")
+    convert(tmp_path / f"b.{extension}", tmp_path / "c.blend")
+    assert_same_surface(shown(), wanted, 1e-3)
 
 
 def test_a_tinted_texture_reaches_fbx(tmp_path):

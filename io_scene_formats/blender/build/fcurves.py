@@ -44,6 +44,15 @@ def as_frames(times: Array, fps: float) -> Array:
     return np.where(np.abs(frames - whole_frames) < ON_A_FRAME, whole_frames, frames)
 
 
+def channels_in(action: bpy.types.Action, slot: bpy.types.ActionSlot | None) -> compat.Channels:
+    """The place that holds the slot's F-curves."""
+    if slot is None:
+        return action
+    strip = action.layers[0].strips[0]
+    assert isinstance(strip, bpy.types.ActionKeyframeStrip)
+    return strip.channelbag(slot, ensure=True)
+
+
 def add_fcurves(destination: compat.Channels, channel: Channel, curve: Curve, fps: float) -> None:
     """An F-curve for each of the curve's components."""
     frames, key_values, holds = _with_jumps_as_steps(as_frames(curve.times, fps), curve.values, fps)

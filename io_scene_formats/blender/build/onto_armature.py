@@ -7,7 +7,7 @@ from pathlib import Path
 
 import bpy
 import numpy as np
-from bpy.types import Action, AnimData, Object, PoseBone
+from bpy.types import AnimData, Object, PoseBone
 from mathutils import Euler, Matrix, Quaternion
 
 from ...geometry import curves, hierarchy, retarget, transforms
@@ -23,7 +23,7 @@ from . import retargeting
 from .actions import ClipCurves, RestValues, add_muted_track, new_action, remember_rest
 from .blocks import Blocks
 from .channels import OBJECT_GROUP, Channel
-from .fcurves import add_fcurves
+from .fcurves import add_fcurves, channels_in
 
 LIKE_SIZE = 1.25  # bones that differ in length by more than this factor are warned of
 SAME_VALUE = 1e-5
@@ -218,15 +218,6 @@ def _complete_imported_actions(uses: list[ActionUse], rest: RestValues) -> None:
         for channel, values in rest.items():
             if channel.path not in keyed_paths:
                 add_fcurves(channels_in(use.action, use.slot), channel, Curve.constant(values), fps)
-
-
-def channels_in(action: Action, slot: bpy.types.ActionSlot | None) -> compat.Channels:
-    """The place that holds the slot's F-curves."""
-    if slot is None:
-        return action
-    strip = action.layers[0].strips[0]
-    assert isinstance(strip, bpy.types.ActionKeyframeStrip)
-    return strip.channelbag(slot, ensure=True)
 
 
 def _put_action_aside(animation: AnimData) -> None:

@@ -13,8 +13,7 @@ from ...model.animation import Curve
 from .. import compat
 from ..build.actions import add_muted_track
 from ..build.channels import Channel
-from ..build.fcurves import add_fcurves
-from ..build.onto_armature import channels_in
+from ..build.fcurves import add_fcurves, channels_in
 from ..gather.keeping import animated_blocks
 from ..gather.playback import Player
 from ..gather.settings import Setting
@@ -22,6 +21,7 @@ from ..gather.takes import Take
 from .clips_in import show_frames
 
 STILL = Take("Still")  # moves nothing
+FBX_TYPES = ("MESH", "ARMATURE", "EMPTY", "LIGHT", "CAMERA", "CURVE", "FONT")  # the exporter sees only their strips
 END_MARGIN = 1e-3  # frames; without it, rounding can cost an FBX take its last frame
 
 
@@ -64,18 +64,19 @@ def lay_out_for_gltf(player: Player) -> None:
 
 
 @contextmanager
-def conducted_for_fbx(player: Player) -> Iterator[None]:
+def conducted_for_fbx(player: Player, objects: list[Object]) -> Iterator[None]:
     """Its exporter writes a take of the whole scene for each NLA strip, with only that strip switched on.
 
     A strip belongs to one object, so the strips here are empty cues. Whenever the frame changes, the clip whose cue is
     on is made to play.
     """
-    if not player.takes:
+    cue_holder = next((obj for obj in objects if obj.type in FBX_TYPES and not obj.library), None)
+    if cue_holder is None or not player.takes:
         yield
         return
     player.show_still()
     _remove_all_tracks()
-    cues = _add_cues(compat.current_scene().objects[0], player.takes)
+    cues = _add_cues(cue_holder, player.takes)
     playing = STILL
     waiting = len(cues)
 

@@ -10,6 +10,8 @@ from ...model.messages import Report
 from .. import compat, stored
 from ..gather.keeping import scene_kept
 from ..gather.playback import Player
+from ..gather.selection import chosen_objects
+from ..options import GatherOptions
 from . import clips_out, losses
 from .operators import GLTF, USD
 
@@ -24,8 +26,8 @@ def prepared_for(extension: str, report: Report) -> Iterator[None]:
         return
     holds = losses.HOLDS[extension]
     scene = compat.current_scene()
-    _remove_control_shapes(scene)
-    objects = list(scene.objects)
+    objects = chosen_objects(bpy.context, GatherOptions(), report)
+    _remove_all_but(objects, scene)
     losses.warn_of_losses(holds, objects, report)
     with scene_kept(simulate=False) as (changes, _), ExitStack() as stack:
         changes.reveal([obj for obj in objects if not obj.visible_get()])  # or the exporters leave them out
@@ -40,7 +42,7 @@ def prepared_for(extension: str, report: Report) -> Iterator[None]:
         elif extension in USD:
             written = clips_out.play_on_timeline(player)
         elif extension == ".fbx":
-            stack.enter_context(clips_out.conducted_for_fbx(player))
+            stack.enter_context(clips_out.conducted_for_fbx(player, objects))
             _connect_images_directly(objects)
         else:
             player.show_still()
@@ -49,14 +51,11 @@ def prepared_for(extension: str, report: Report) -> Iterator[None]:
         yield
 
 
-def _remove_control_shapes(scene: bpy.types.Scene) -> None:
-    shapes = {bone.custom_shape for obj in scene.objects if obj.pose for bone in obj.pose.bones}
-    unseen_shapes = [obj for obj in shapes if obj and (obj.hide_render or not obj.visible_get() or _is_wire(obj))]
-    bpy.data.batch_remove(unseen_shapes)
-
-
-def _is_wire(obj: Object) -> bool:
-    return isinstance(obj.data, bpy.types.Mesh) and not obj.data.polygons
+def _remove_all_but(objects: list[Object], scene: bpy.types.Scene) -> None:
+    """The others are the control shapes of bones, but for those that the objects place as instances."""
+    collections = {obj.instance_collection for obj in scene.objects}
+    instanced = {obj for collection in collections if collection for obj in collection.all_objects}
+    bpy.data.batch_remove(list(set(scene.objects) - set(objects) - instanced))
 
 
 def _copy_properties_to_bones(objects: list[Object]) -> None:
