@@ -8,7 +8,7 @@ from ...geometry.rows import rows_differ, take, unique_rows
 from ...geometry.weld import Welded
 from ...model.mesh import Mesh
 from ...model.types import Array
-from .. import compat, part_groups
+from .. import compat, part_groups, working_space
 from ..compat import write_attribute
 
 MOST_UV_SETS = 8
@@ -49,7 +49,7 @@ def fill_mesh(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
 
 def set_colors(data: bpy.types.Mesh, domain: compat.Domain, colors: Array) -> None:
     if len(colors):
-        write_attribute(data, "Color", "FLOAT_COLOR", domain, colors)
+        write_attribute(data, "Color", "FLOAT_COLOR", domain, working_space.from_model(colors))
         data.color_attributes.active_color_index = 0
         data.color_attributes.render_color_index = 0
 
