@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from .motion import BENT, FPS, Export, activate, bend, gap, keys_of, push_down, set_aside, slide
-from .tools import bpy, collection, key, link, material, principled, rig, shown, stash, wedge
+from .tools import bpy, collection, key, link, load, material, principled, rig, shown, stash, wedge
 
 compat = pytest.importorskip("io_scene_formats.blender.compat")
 ENGINES = pytest.mark.parametrize("extension", [".dgl3", ".g3db", ".a3d"])
@@ -270,3 +270,18 @@ def test_takes_that_play_at_once_stay_apart(tmp_path):
     export = Export(tmp_path / "a.g3db")
     assert (list(export.clips), export.alarms) == (sorted(wanted), [])
     assert max(gap(export.points(name, 3), points) for name, points in wanted.items()) < 2e-3
+
+
+@pytest.mark.skipif(bpy.app.version < (5, 0), reason="working spaces came with Blender 5")
+def test_a_colour_track_survives_another_working_space(tmp_path):
+    colors = [(0.8, 0.05, 0.05), (0.1, 0.6, 0.2)]
+    socket = principled(material(wedge())).inputs["Base Color"]
+    key(socket, "default_value", {0: (*colors[0], 1), 10: (*colors[1], 1)}, "Blush")
+    Export(path := tmp_path / "a.g3dj", version="0.3")
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.wm.set_working_color_space(working_space="ACEScg")
+    load(path, fresh=False)
+    shown(0)
+    assert principled(bpy.data.materials[0]).inputs["Base Color"].default_value[0] < 0.6
+    [track] = Export(path, version="0.3").clips["Blush"].materials
+    np.testing.assert_allclose(track.curve.values[[0, -1]], colors, atol=5e-3)

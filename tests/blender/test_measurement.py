@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from .motion import BENT, Export, activate, bend, gap, slide
-from .tools import bpy, collection, key, link, rig, shown, stash, wedge
+from .tools import bpy, collection, key, link, material, principled, rig, shown, stash, wedge
 
 ENGINES = pytest.mark.parametrize("extension", [".dgl3", ".g3db", ".a3d"])
 
@@ -336,3 +336,16 @@ def test_a_light_that_moves_outside_clips_is_named(tmp_path):
     link("Beacon", bpy.data.lights.new("Beacon", "SPOT")).driver_add("rotation_euler", 0).driver.expression = "frame"
     slide(link("Lamp", bpy.data.lights.new("Lamp", "SPOT")))
     assert [line.rpartition(": ")[2] for line in Export(tmp_path / "a.a3d").warnings if "no clip" in line] == ["Beacon"]
+
+
+@ENGINES
+def test_a_mesh_that_baking_has_split_is_no_alarm(tmp_path, extension):
+    armature, skin = rig()
+    armature.data.bones["b0"].use_deform = False
+    paint = material(skin)
+    noise = paint.node_tree.nodes.new("ShaderNodeTexNoise")
+    paint.node_tree.links.new(noise.outputs["Color"], principled(paint).inputs["Base Color"])
+    bend(armature)
+    export = Export(tmp_path / f"a{extension}", bake_size=16, deform_bones_only=True)
+    assert (len(export.scene.images()), export.alarms, list(export.deviations)) == (1, [], ["RigSkin"])
+    assert export.error("Bend", 7) < 1e-3

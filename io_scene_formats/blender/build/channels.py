@@ -10,10 +10,11 @@ import numpy as np
 from ...geometry import curves, transforms
 from ...model.animation import PROPERTY, Clip, Curve, MaterialTrack, MorphTrack, NodeTrack
 from ...model.material import Material
-from .. import compat
+from .. import compat, working_space
 from ..shading import read_shading
 from .armatures import Armatures
 
+COLOR_CHANNELS = ("base_color", "emission", "specular_color")
 OBJECT_GROUP = "Object Transforms"  # as Blender calls it
 # The material's settings for the solid view, by the channel that they follow.
 VIEWPORT_SETTINGS = {"base_color": "diffuse_color", "metallic": "metallic", "roughness": "roughness"}
@@ -48,8 +49,11 @@ def curves_by_channel(clip: Clip, targets: Targets) -> dict[Channel, Curve]:
         channel = _shape_key_channel(morph_track, targets.objects[morph_track.node])
         keyed[channel] = morph_track.weight
     for material_track in clip.materials:
+        curve = material_track.curve
+        if material_track.channel in COLOR_CHANNELS:
+            curve = replace(curve, values=working_space.from_model(curve.values))
         for channel in _material_channels(material_track, targets.materials[material_track.material]):
-            keyed[channel] = material_track.curve
+            keyed[channel] = curve
     return keyed
 
 
