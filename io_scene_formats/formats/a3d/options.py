@@ -61,6 +61,7 @@ class A3dWriteOptions(EngineWriteOptions):
                 "base_color",
                 "opacity",
                 "normal",
+                "emission",  # folded into the diffuse map
                 "roughness",
                 "glossiness",
                 "specular",
