@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.mesh import Mesh, Part
-from ..model.messages import Report
 from ..model.types import Array
 from .meshes import parts_apart
 from .rows import group_by, take, unique_rows
@@ -76,19 +75,6 @@ def most_joints(mesh: Mesh) -> int:
         is_new_joint = np.diff(np.sort(by_primitive, axis=1), axis=1, prepend=NO_JOINT) > 0
         most = max(most, int(is_new_joint.sum(axis=1).max(initial=0)))
     return most
-
-
-def fitted(mesh: Mesh, *, weights: int, joints: int, report: Report) -> Mesh:
-    """`with_palettes`, after dropping the weights beyond the limit and any more that keep a triangle from fitting.
-
-    `weights` is the limit for a vertex, and `joints` that for a palette.
-    """
-    limited, vertices_cut = limit_weights(mesh, most=weights)
-    while 3 * weights > joints and most_joints(limited) > joints:
-        weights -= 1
-        limited, vertices_cut = limit_weights(mesh, most=weights)
-    report.warn(f"Vertices with more than {weights} weights lost their lightest", mesh.name, vertices_cut)
-    return with_palettes(limited, most=joints)
 
 
 def with_palettes(mesh: Mesh, *, most: int) -> Mesh:
