@@ -12,6 +12,9 @@ TRANSMISSION = "transmission"  # a channel that only shaders have: it ends up in
 MOST_SEE_THROUGH = 0.75  # clear glass keeps some opacity, which stands in for its reflections
 USUAL_IORS = (1.4, 1.6)  # the default has been 1.45 and 1.5
 USUAL_REFLECTANCE = 0.04
+MOST_REFLECTANCE = 0.08  # at a specular level of 1. What a high IOR reflects beyond this counts as metal
+NOTABLE_REFLECTANCE = 0.18  # above a diamond's
+ROUGH_LOSS = 0.6  # plain GGX loses about this share of the light, times the square of its roughness
 
 
 @dataclass(frozen=True)
@@ -84,11 +87,28 @@ def glows(node: Node) -> bool:
 
 
 def specular_gain(shader: Place) -> float:
-    """How much more than usual a Principled node reflects because of its IOR."""
+    """What a Principled node's specular level is multiplied by because of its IOR."""
+    return min(_reflectance(shader), MOST_REFLECTANCE) / USUAL_REFLECTANCE
+
+
+def is_mirror_like(shader: Place) -> bool:
+    """Whether a Principled node's IOR makes it reflect like a metal."""
+    return _reflectance(shader) > NOTABLE_REFLECTANCE
+
+
+def is_plain_ggx(node: Node) -> bool:
+    return getattr(node, "distribution", "") == "GGX"
+
+
+def loses_light(node: Node) -> bool:
+    return node.type == "BSDF_GLOSSY" and is_plain_ggx(node)
+
+
+def _reflectance(shader: Place) -> float:
     ior = shader.input("IOR").constant() if shader.node.type == "BSDF_PRINCIPLED" else None
     if not isinstance(ior, float) or USUAL_IORS[0] <= ior <= USUAL_IORS[1]:
-        return 1.0
-    return ((ior - 1) / (ior + 1)) ** 2 / USUAL_REFLECTANCE
+        return USUAL_REFLECTANCE
+    return ((ior - 1) / (max(ior, 0) + 1)) ** 2
 
 
 def lost_inputs(shader: Place) -> list[str]:

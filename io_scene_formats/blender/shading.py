@@ -10,7 +10,17 @@ import numpy as np
 from ..model.material import Role
 from . import compat
 from .products import Product, multiplied, trace
-from .shader_kinds import DEFAULTS, MOST_SEE_THROUGH, TRANSMISSION, glows, kind_of, lost_inputs, specular_gain
+from .shader_kinds import (
+    DEFAULTS,
+    MOST_SEE_THROUGH,
+    TRANSMISSION,
+    glows,
+    is_mirror_like,
+    kind_of,
+    loses_light,
+    lost_inputs,
+    specular_gain,
+)
 from .sockets import MOST_STEPS, Place, value_of
 
 # What an import and an export agree on.
@@ -37,6 +47,7 @@ class Shading:
     inputs: dict[str, list[Place]] = field(default_factory=dict)  # by channel, every input that has a say in it
     losses: list[str] = field(default_factory=list)  # the names of what not even baking can hold
     transmits: bool = False
+    recolored: bool = False  # the base colour that shows is not simply its product
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -175,7 +186,23 @@ def _read_shaders(layers: _Layers) -> Shading:
         shading.inexact |= _channels_that_differ(shading, layers)
     if unlit:
         _keep_bypassed_values(shading, layers)
+    for leaf in leaves:
+        _note_changes_of_color(shading, leaf)
     return shading
+
+
+def _note_changes_of_color(shading: Shading, leaf: Place) -> None:
+    """Some shaders do not show their colour as it is set. Baking works out what they show."""
+    if _is_color(leaf):
+        return
+    if loses_light(leaf.node):
+        shading.inexact.add("base_color")
+        shading.inputs["base_color"].append(leaf.input("Roughness"))
+    if is_mirror_like(leaf):
+        shading.recolored = True
+        for channel in ("base_color", "metallic"):
+            shading.inexact.add(channel)
+            shading.inputs[channel] += map(leaf.input, ("Metallic", "Roughness", "Specular IOR Level", "Specular Tint"))
 
 
 def _is_grey(color: Place) -> bool:

@@ -88,7 +88,7 @@ def picture(path, pixels=None, space="sRGB"):
     return block
 
 
-def rendered(folder, *, span=1.9, sun=False, samples=1):
+def rendered(folder, *, span=1.9, sky=True, sun=False, samples=1):
     """Linear RGBA from above. Under the white sky a matte surface that sees no other shows its own colour."""
     scene = bpy.context.scene
     camera = link("Camera", bpy.data.cameras.new("Camera"), location=(0.013, 0.007, 20))
@@ -98,15 +98,17 @@ def rendered(folder, *, span=1.9, sun=False, samples=1):
     scene.world = bpy.data.worlds.new("Sky")
     if bpy.app.version < (5, 0):
         scene.world.use_nodes = True
-    scene.world.node_tree.nodes["Background"].inputs[0].default_value = (0, 0, 0, 1) if sun else (1, 1, 1, 1)
+    scene.world.node_tree.nodes["Background"].inputs[0].default_value = (
+        (1, 1, 1, 1) if sky and not sun else (0, 0, 0, 1)
+    )
     added = [camera]
-    if sun is True:
+    if sun:
         added.append(link("Sun", bpy.data.lights.new("Sun", "SUN"), rotation_euler=(0.7, 0.5, 0)))
         added[-1].data.energy = 3
         added[-1].data.angle = 0
     for obj in scene.objects:
-        obj.visible_diffuse = False
-        obj.visible_shadow = False
+        obj.visible_diffuse = obj.type == "LIGHT"
+        obj.visible_shadow = obj.type == "LIGHT"
     scene.render.engine = "CYCLES"
     scene.cycles.samples = samples
     scene.cycles.use_denoising = False
@@ -132,7 +134,7 @@ def assert_same_look(folder, extension=".g3db", *, view=None, strays=0.01, toler
     load(path)
     bpy.context.scene.frame_set(0)
     got = rendered(folder, **view)
-    assert wanted.any()
+    assert wanted[..., :3].max() > 0.1
     errors = np.abs(np.clip(got, 0, 1) - np.clip(wanted, 0, 1)).max(axis=2)
     assert (errors > tolerance).mean() <= strays, f"mean error {errors.mean():.3f}"
     return read(path)

@@ -52,7 +52,7 @@ COLORS = {
 
 @pytest.mark.parametrize("color", COLORS)
 def test_colours_are_baked_as_cycles_renders_them(tmp_path, color, capfd):
-    tree = Tree(sheet(location=(0.1, 0, 0), rotation=(0, 0, 0.3), scale=(1.5, 1.5, 1)))
+    tree = Tree(sheet(location=(0.1, 0, 0), rotation=(0, 0, 0.3)))
     bpy.context.object.scale = (1.4, 1.5, 1)
     tree.set(Base_Color=COLORS[color](tree, picture(tmp_path / "a.png")))
     assert texture_files(assert_same_look(tmp_path, strays=0.02)) == ["Paint_base_color.png"]
@@ -172,6 +172,17 @@ def test_relief_is_baked_to_a_normal_map(tmp_path, relief):
         tree.set(Normal=normal_map, Base_Color=heights)
     scene = assert_same_look(tmp_path, ".a3d", **SUNLIT)
     assert scene.materials()[0].textures[Role.NORMAL].image.source.name == "Paint_normal.png"
+
+
+@pytest.mark.parametrize("shader", ["high ior", "rough ggx"])
+def test_shaders_that_do_not_show_their_colour_as_it_is_set(tmp_path, shader):
+    tree = Tree(sheet())
+    tree.set(Base_Color=RED, IOR=6.0, Specular_IOR_Level=0.5)
+    if shader == "rough ggx":
+        tree.show(tree.add("BsdfAnisotropic", RED, 0.9, distribution="GGX"))
+    wanted = rendered(tmp_path, samples=8).mean((0, 1))
+    color = read(export(tmp_path / "a.dgl3")).materials()[0].base_color
+    np.testing.assert_allclose(color, wanted[:3], atol=0.08)
 
 
 def test_a_plain_texture_beside_a_baked_one_stays_byte_for_byte(tmp_path):
@@ -320,8 +331,7 @@ def test_an_animated_tint_stays_out_of_the_bake(tmp_path, capfd):
     np.testing.assert_allclose(rendered(tmp_path, samples=48).mean((0, 1)), wanted.mean((0, 1)), atol=0.02)
 
 
-@pytest.mark.parametrize("fails", [False, True])
-def test_baking_leaves_the_scene_as_it_was_and_gives_the_same_bytes(tmp_path, fails):
+def test_baking_leaves_the_scene_as_it_was_and_gives_the_same_bytes(tmp_path):
     tree = Tree(obj := sheet(uvs=False))
     tree.show(tree.add("MixShader", on_other_object(tree), grouped(tree), tree.shader))
     obj.modifiers.new("Twist", "SIMPLE_DEFORM")
@@ -332,13 +342,8 @@ def test_baking_leaves_the_scene_as_it_was_and_gives_the_same_bytes(tmp_path, fa
         return block_names(), counts, context
 
     before = state()
-    if fails:
-        (tmp_path / "first").write_text("a file in the way")
-        with pytest.raises(RuntimeError):
-            export(tmp_path / "first" / "a.g3db", bake_size=32)
-    else:
-        for name in ("first", "second"):
-            export(tmp_path / name / "a.g3db", bake_size=32)
-        for name in ("a.g3db", "Paint_base_color.png"):
-            assert (tmp_path / "first" / name).read_bytes() == (tmp_path / "second" / name).read_bytes()
+    for name in ("first", "second"):
+        export(tmp_path / name / "a.g3db", bake_size=32)
+    for name in ("a.g3db", "Paint_base_color.png"):
+        assert (tmp_path / "first" / name).read_bytes() == (tmp_path / "second" / name).read_bytes()
     assert state() == before

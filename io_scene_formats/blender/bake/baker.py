@@ -16,12 +16,13 @@ from ...model.scene import Node
 from ...model.types import Array
 from .. import working_space
 from ..gather.looks import Look, set_channel
-from ..gather.materials import MaterialGatherer, Variant
+from ..gather.materials import FROZEN_ANIMATION, MaterialGatherer, Variant
 from ..gather.textures import Placement
 from ..products import multiplied
 from ..sockets import value_of
 from . import faces, sizes, surfaces
-from .channels import Texels, animated_factors, render_channels
+from .animation import KeyedPaths, animated_factors, has_frozen_animation
+from .channels import Texels, render_channels
 from .jobs import Job, Order, make_jobs
 from .materials import Baked, baked_material, summarize, with_face_colors
 from .needs import Question
@@ -43,7 +44,8 @@ class _MeshEdits:
 
 
 class Baker:
-    def __init__(self, gatherer: MaterialGatherer, bake_size: int) -> None:
+    def __init__(self, gatherer: MaterialGatherer, bake_size: int, keyed_paths: KeyedPaths) -> None:
+        self._keyed_paths = keyed_paths
         self._variants = gatherer.baked
         self._carries = gatherer.carries
         self._largest = sizes.largest_side(bake_size)
@@ -66,6 +68,7 @@ class Baker:
                     name = job.first.plan.look.material.name
                     self._report.warn("Cycles failed to bake materials, so they were simplified", f"{name} ({cause})")
         self._edit_meshes()
+        self._warn_of_movement(orders)
         progress(1.0)
 
     # Running Cycles
@@ -194,6 +197,19 @@ class Baker:
             kind = f"The format has no {words} textures, so materials got the mean of what was baked"
             self._report.warn(kind, simplified.name)
         return material
+
+    def _warn_of_movement(self, orders: list[Order]) -> None:
+        for plan in dict.fromkeys(order.plan for order in orders):
+            if has_frozen_animation(
+                plan.look, plan.channels, self._keyed_paths, keeps_factors=self._carries.material_clips
+            ):
+                self._report.warn(FROZEN_ANIMATION, plan.look.material.name)
+        for order in orders:
+            mesh = order.node.mesh
+            deforms = order.node.skin is not None or bool(mesh and mesh.morphs)
+            if (order.plan.needs.positions and deforms) or (order.plan.needs.world and order.wearer.moves):
+                kind = "Patterns that materials place in space were baked at rest, and move with the surface"
+                self._report.warn(kind, order.node.name)
 
     def _edit_meshes(self) -> None:
         """Nodes that shared a mesh still do, if they got the same UVs and colours."""

@@ -10,7 +10,6 @@ from bpy.types import NodeSocket
 
 from ...model.types import Array
 from .. import working_space
-from ..compat import present
 from ..gather.looks import Look
 from .rewiring import LEAST_WEIGHT, NUMBER_CHANNELS, Pass
 from .stage import Stage, Subject
@@ -32,20 +31,6 @@ class Texels:
 
     values: Array  # float32 (height, width, 1 or 3); colours are linear
     known: Array  # bool (height, width): a face lies there, and shows the channel
-
-
-def animated_factors(look: Look, channel: str) -> list[NodeSocket]:
-    """The constants that multiply a channel, if they may be animated and can be kept out of its bake."""
-    tree = present(look.block.node_tree)
-    product = look.shading.products.get(channel)
-    if product is None or tree.animation_data is None or look.shading.mixed or product.inverted or product.cutoff:
-        return []
-    for socket in product.constants:
-        feeds_several = socket.is_output and len(present(socket.links)) > 1
-        is_narrowed = socket.type != "VALUE" and channel not in COLOR_CHANNELS  # only its brightness counts
-        if socket.id_data != tree or feeds_several or is_narrowed or product.threshold is not None:
-            return []
-    return product.constants
 
 
 def render_channels(

@@ -14,7 +14,17 @@ from bpy.types import Node, NodeSocket, ShaderNodeAttribute, ShaderNodeGroup, Sh
 
 from ..build.wiring import Source, Wiring
 from ..compat import present
-from ..shader_kinds import DEFAULTS, MOST_SEE_THROUGH, TRANSMISSION, glows, kind_of
+from ..shader_kinds import (
+    DEFAULTS,
+    MOST_REFLECTANCE,
+    MOST_SEE_THROUGH,
+    ROUGH_LOSS,
+    TRANSMISSION,
+    glows,
+    is_plain_ggx,
+    kind_of,
+    loses_light,
+)
 from ..shading import output_node
 from ..sockets import live_link, value_of
 from .needs import OBJECT_INFO, Question
@@ -142,12 +152,45 @@ def _pass_value(wiring: Wiring, shader: Node, bake_pass: Pass, *, unlit: bool) -
         clearnesses = [_math(wiring, "SUBTRACT", 1.0, value, use_clamp=True) for value in (weight, opacity)]
         return _combined(wiring, [*clearnesses, lit_weight])
     if bake_pass is Pass.NUMBERS:
-        numbers = [_channel(wiring, shader, channel) for channel in NUMBER_CHANNELS]
+        numbers = [_shown(wiring, shader, channel) for channel in NUMBER_CHANNELS]
         return _scaled(wiring, _combined(wiring, numbers), lit_weight)
     if bake_pass is Pass.SPECULAR_COLOR:
         return _scaled(wiring, _channel(wiring, shader, "specular_color"), lit_weight)
     channel = "emission" if unlit or bake_pass is Pass.EMISSION else "base_color"
-    return _scaled(wiring, _channel(wiring, shader, channel), weight)
+    return _scaled(wiring, _shown(wiring, shader, channel), weight)
+
+
+def _shown(wiring: Wiring, shader: Node, channel: str) -> Source:
+    """A channel's value, with what the shader's other settings do to it."""
+    value = _channel(wiring, shader, channel)
+    if channel == "base_color" and loses_light(shader):
+        return _reflected(wiring, shader, value)
+    if channel not in ("base_color", "metallic") or shader.type != "BSDF_PRINCIPLED":
+        return value
+    share = _mirror_share(wiring, shader)
+    if channel == "metallic":
+        return _math(wiring, "ADD", value, share)
+    mix = wiring.add("Mix", column=0, data_type="RGBA")
+    return wiring.through(mix, share, value, _reflected(wiring, shader, _channel(wiring, shader, "specular_color")))
+
+
+def _reflected(wiring: Wiring, shader: Node, color: Source) -> Source:
+    if not is_plain_ggx(shader):
+        return color
+    squared = _math(wiring, "POWER", _channel(wiring, shader, "roughness"), 2.0, use_clamp=True)
+    return _scaled(wiring, color, _math(wiring, "MULTIPLY_ADD", squared, -ROUGH_LOSS, 1.0))
+
+
+def _mirror_share(wiring: Wiring, shader: Node) -> NodeSocket:
+    """The share of a Principled surface that is no metal, and that its IOR makes reflect like one."""
+    ior = _source_of(shader.inputs["IOR"])
+    ratio = _math(wiring, "DIVIDE", _math(wiring, "SUBTRACT", ior, 1.0), _math(wiring, "ADD", ior, 1.0))
+    doubled_level = _math(wiring, "MULTIPLY", _channel(wiring, shader, "specular"), 2.0)
+    reflectance = _math(wiring, "MULTIPLY", _math(wiring, "MULTIPLY", ratio, ratio), doubled_level)
+    surplus = _math(wiring, "SUBTRACT", reflectance, MOST_REFLECTANCE)
+    share = _math(wiring, "DIVIDE", surplus, 1 - MOST_REFLECTANCE, use_clamp=True)
+    not_metal = _math(wiring, "SUBTRACT", 1.0, _channel(wiring, shader, "metallic"), use_clamp=True)
+    return _math(wiring, "MULTIPLY", share, not_metal)
 
 
 def _unseen_through(wiring: Wiring, shader: Node) -> NodeSocket:

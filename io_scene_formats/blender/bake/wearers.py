@@ -27,6 +27,7 @@ class Wearer:
 
     matrix: Array
     answers: dict[Question, Rgba]
+    moves: bool  # it, or what it hangs from, is animated
 
     def difference(self, needs: Needs) -> Hashable:
         """Wearers of one mesh look the same if they agree in this."""
@@ -51,7 +52,7 @@ class WearerReader:
                 answers[kind, name] = _as_rgba(_object_info(name, obj, instance, matrix)) or NO_ANSWER
             else:
                 answers[kind, name] = self._attribute(kind, name, obj, instance)
-        return Wearer(matrix, answers)
+        return Wearer(matrix, answers, moves=_is_animated(present(instance.parent) if instance else obj))
 
     def _attribute(self, kind: str, name: str, obj: Object, instance: DepsgraphObjectInstance | None) -> Rgba:
         """Looked up in the order that Blender's manual gives for the Attribute node."""
@@ -79,6 +80,13 @@ class WearerReader:
         values = self._instance_values[key]
         outermost = [index for index in instance.persistent_id if index != NO_INSTANCE_LEVEL][-1]
         return None if values is None or not 0 <= outermost < len(values) else _as_rgba(values[outermost])
+
+
+def _is_animated(obj: Object) -> bool:
+    ancestor: Object | None = obj
+    while ancestor is not None and ancestor.animation_data is None:
+        ancestor = ancestor.parent
+    return ancestor is not None
 
 
 def _read_instance_values(instancer: Object, name: str) -> Array | None:

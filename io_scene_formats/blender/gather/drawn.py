@@ -14,6 +14,7 @@ from ...model.mesh import Mesh
 from ...model.messages import Report
 from ...model.scene import Node
 from .. import compat, hooks, optics
+from ..bake.animation import KeyedPaths
 from ..bake.baker import Baker
 from ..bake.jobs import Order
 from ..bake.plans import Method
@@ -92,10 +93,10 @@ class ContentGatherer:
         dressed = self._dress(address, evaluated, lambda outfit: self._read_mesh(evaluated, outfit, [], armatures=[]))
         self._set_mesh(node, dressed, evaluated, instance)
 
-    def bake_materials(self, progress: Callable[[float], None]) -> None:
+    def bake_materials(self, progress: Callable[[float], None], keyed_paths: KeyedPaths = lambda owner: ()) -> None:
         """Call this once all nodes are filled. It changes their materials, and may give them copies of their meshes."""
         if self._orders:
-            Baker(self.materials, self.options.bake_size).bake(self._orders, progress)
+            Baker(self.materials, self.options.bake_size, keyed_paths).bake(self._orders, progress)
 
     def _set_light_or_camera(self, node: Node, evaluated: Object) -> None:
         """Any other kind of object leaves the node empty."""

@@ -19,6 +19,8 @@ from ..options import GatherOptions
 from .images import SRGB, ImageReader, is_moving
 from .looks import Look, TextureUse, channel_values, read_look
 
+FROZEN_ANIMATION = "Animated values that were baked into materials stay as they are"
+
 
 @dataclass
 class Variant:
@@ -88,7 +90,7 @@ class MaterialGatherer:
         for variant in self.baked.get(look, []) + ([] if is_replaced else unbaked):
             values = _track_values(track, look, variant)
             if values is None:
-                self.report.warn("Animated values that were baked into materials stay as they are", look.material.name)
+                self.report.warn(FROZEN_ANIMATION, look.material.name)
             else:
                 tracks.append(replace(track, material=variant.material, curve=replace(track.curve, values=values)))
         return tracks
