@@ -67,6 +67,9 @@ def trace(*inputs: Place, inverted: tuple[Place, ...] = ()) -> Product:
     What cannot be followed counts as the first image behind it, or as the input's value, and makes it inexact.
     """
     product = Product()
+    if not inverted and all(_is_plain_value(place.socket) for place in inputs):  # as most are
+        product.constants = [place.socket for place in inputs]
+        return product
     branches = [_Branch(place, place.socket) for place in inputs]
     branches += [_Branch(place, place.socket, inverted=True) for place in inverted]
     waiting = branches[::-1]
@@ -78,6 +81,10 @@ def trace(*inputs: Place, inverted: tuple[Place, ...] = ()) -> Product:
         waiting += _follow(branch, inverse if branch.inverted else product)[::-1]
     product.exact &= not waiting
     return _joined(product, inverse)
+
+
+def _is_plain_value(socket: NodeSocket) -> bool:
+    return not socket.is_linked and socket.type in ("VALUE", "RGBA")
 
 
 def _joined(product: Product, inverse: Product) -> Product:
@@ -122,8 +129,10 @@ def _add_constant(branch: _Branch, socket: NodeSocket, product: Product) -> None
     if value is None:
         return
     product.constants.append(socket)
+    if isinstance(value, float) and not branch.clamped:
+        return
     color = multiplied([value])
-    if branch.channel != WHOLE_COLOR and np.ptp(color) > 0:
+    if branch.channel != WHOLE_COLOR and color.min() != color.max():
         product.exact = False
     if branch.clamped and not 0 <= color.min() <= color.max() <= 1:
         product.exact = False
@@ -233,6 +242,9 @@ def multiplied(values: list[SocketValue]) -> Array:
     """The product (..., 3) of numbers and colours."""
     product = np.ones(3)
     for value in values:
+        if isinstance(value, float):
+            product = product * value
+            continue
         components = np.atleast_1d(np.array(value, float))
         product = product * components[..., :3]
     return product

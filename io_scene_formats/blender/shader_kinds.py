@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cache
 
 from bpy.types import Node
 
@@ -116,16 +117,22 @@ def lost_inputs(shader: Place) -> list[str]:
     kind = kind_of(shader.node)
     if not kind.exact:
         return [shader.node.bl_label]
-    sockets = [socket for socket in shader.node.inputs if socket.enabled]
-    carried = {name for names in kind.inputs.values() for name in names}
-    details = tuple(start for socket in sockets for start in EFFECTS.get(socket.name, ()))
+    sockets = shader.node.inputs
     lost = []
-    for socket in sockets:
-        is_detail = socket.name.startswith(details) and socket.name not in EFFECTS
-        if socket.name in carried or is_detail:
+    for name in _other_inputs(shader.node.type, tuple(sockets.keys())):
+        socket = sockets.get(name)
+        if socket is None or not socket.enabled:
             continue
         value = Place(socket, shader.groups).constant()
-        is_set = isinstance(value, float | int) and value != 0 and socket.name != "IOR"
+        is_set = isinstance(value, float | int) and value != 0 and name != "IOR"
         if value is None or is_set:
-            lost.append(socket.name)
+            lost.append(name)
     return lost
+
+
+@cache
+def _other_inputs(node_type: str, names: tuple[str, ...]) -> list[str]:
+    """Those of a shader's inputs that have no channel, and are not details of an effect."""
+    carried = {name for channel_names in KINDS[node_type].inputs.values() for name in channel_names}
+    details = tuple(start for name in names for start in EFFECTS.get(name, ()))
+    return [name for name in names if name in EFFECTS or not (name in carried or name.startswith(details))]

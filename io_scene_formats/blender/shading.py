@@ -181,7 +181,7 @@ def _read_shaders(layers: _Layers) -> Shading:
         return shading
 
     main = max(leaves, key=lambda leaf: (leaf.feeder_type == "BSDF_PRINCIPLED", "BSDF" in leaf.feeder_type))
-    _read_main_shader(shading, main, layers)
+    _read_main_shader(shading, main, inputs_by_leaf[leaves.index(main)], layers)
     if layers.mixed:
         shading.inexact |= _channels_that_differ(shading, layers)
     if unlit:
@@ -231,8 +231,7 @@ def _gather_inputs(layers: _Layers, inputs_by_leaf: list[dict[str, list[Place]]]
     return by_channel
 
 
-def _read_main_shader(shading: Shading, shader: Place, layers: _Layers) -> None:
-    inputs = _inputs_of(shader, unlit=shading.unlit)
+def _read_main_shader(shading: Shading, shader: Place, inputs: dict[str, list[Place]], layers: _Layers) -> None:
     values = DEFAULTS if _is_color(shader) else DEFAULTS | kind_of(shader.node).values
     for channel in shading.channels:
         if channel == "opacity":
@@ -264,11 +263,10 @@ def _read_lit_channels(shading: Shading, shader: Place, inputs: dict[str, list[P
 
 def _constant(shader: Place, channel: str) -> tuple[float, ...] | None:
     """The colour or the number, three times over, that a lit shader has for a channel. None if it may vary."""
-    inputs = _inputs_of(shader, unlit=False)
-    if channel in inputs:
-        values = [place.constant() for place in inputs[channel]]
-    elif _is_color(shader):
-        values = [DEFAULTS[channel]]
+    if _is_color(shader):
+        values = [shader.constant() if channel == "emission" else DEFAULTS[channel]]
+    elif names := kind_of(shader.node).inputs.get(channel):
+        values = [shader.input(name).constant() for name in names]
     else:
         values = [kind_of(shader.node).values.get(channel, DEFAULTS[channel])]
     return None if any(value is None for value in values) else tuple(multiplied(values))
@@ -276,9 +274,9 @@ def _constant(shader: Place, channel: str) -> tuple[float, ...] | None:
 
 def _read_transmission(shading: Shading, shader: Place) -> None:
     transmission = _constant(shader, TRANSMISSION)
-    metallic = _constant(shader, "metallic")
     if transmission and not any(transmission):
         return
+    metallic = _constant(shader, "metallic")
     shading.transmits = True
     if transmission and metallic:
         see_through = np.clip(transmission[0], 0, 1) * (1 - np.clip(metallic[0], 0, 1))
@@ -343,7 +341,7 @@ def _keep_bypassed_values(shading: Shading, layers: _Layers) -> None:
     if shader is None or layers.mixed:
         return
     hidden = Shading()
-    _read_main_shader(hidden, shader, replace(layers, fades_in=[], fades_out=[]))
+    _read_main_shader(hidden, shader, _inputs_of(shader, unlit=False), replace(layers, fades_in=[], fades_out=[]))
     is_opaque = not shading.inputs["opacity"]
     is_animated = getattr(shader.node.id_data, "animation_data", None) is not None
     if is_opaque and (is_animated or shader.input("Alpha").constant() == 1):  # a clip's keys need a socket

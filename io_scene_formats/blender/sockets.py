@@ -41,12 +41,14 @@ class Place(NamedTuple):
     def input(self, key: str | int) -> Place:
         """An input of the socket's node, by identifier, name or position."""
         inputs = self.node.inputs
-        socket = _with_identifier(list(inputs), key) or inputs[key]
-        return Place(socket, self.groups)
+        socket = inputs[key] if isinstance(key, int) else inputs.get(key) or _with_identifier(list(inputs), key)
+        return Place(present(socket), self.groups)
 
     def route(self) -> list[Place]:
         """This input, the inputs that only pass its value on, and last its source."""
         places = [self]
+        if not self.socket.is_linked:  # as most are
+            return places
         for _ in range(MOST_STEPS):
             link = live_link(places[-1].socket)
             if link is None:

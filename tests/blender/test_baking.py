@@ -277,6 +277,32 @@ def test_meshes_of_every_origin_are_baked(tmp_path, kind):
     assert (scene.meshes()[0].joints is not None, bool(scene.meshes()[0].morphs)) == (kind == "skin", kind == "morph")
 
 
+@pytest.mark.parametrize("source", ["Random", "shade"])
+def test_geometry_nodes_instances_keep_their_own_colours(tmp_path, source):
+    if source == "shade" and bpy.app.version < (4, 5):
+        pytest.skip("Python can read the attributes of instances from Blender 4.5 on")
+    tree = Tree(obj := sheet())
+    group = bpy.data.node_groups.new("Scatter", "GeometryNodeTree")
+    obj.modifiers.new("Scatter", "NODES").node_group = group
+    for side in ("INPUT", "OUTPUT"):
+        group.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
+    start, end = map(group.nodes.new, ("NodeGroupInput", "NodeGroupOutput"))
+    kinds = ("InstanceOnPoints", "MeshGrid", "SetMaterial", "StoreNamedAttribute", "InputPosition")
+    scatter, tile, paint, store, position = (group.nodes.new(f"GeometryNode{kind}") for kind in kinds)
+    for size in tile.inputs[:2]:
+        size.default_value = 0.4
+    paint.inputs["Material"].default_value = tree.block
+    store.domain = "INSTANCE"
+    store.inputs["Name"].default_value = "shade"
+    for before, after in ((start, scatter), (tile, paint), (scatter, store), (store, end)):
+        group.links.new(before.outputs[0], after.inputs[0])
+    group.links.new(paint.outputs[0], scatter.inputs["Instance"])
+    group.links.new(position.outputs[0], store.inputs["Value"])
+    shade = tree.add("Attribute", attribute_type="INSTANCER", attribute_name="shade").outputs[2]
+    tree.set(Base_Color=tree.blend(shade if source == "shade" else tree.add("ObjectInfo").outputs["Random"]))
+    assert len(assert_same_look(tmp_path).materials()) > 3
+
+
 def test_a_hidden_object_is_baked_too(tmp_path):
     tree = Tree(obj := sheet())
     tree.set(Base_Color=tree.vivid_waves(None))

@@ -12,7 +12,7 @@ from io_scene_formats.model.scene import Light, LightKind, Node
 from ..formats import a3d_files, g3d_files
 from ..helpers import image, one_node, read, saved, write
 from .shading_tools import BLUE, RED, Tree, assert_same_look, change_uvs, picture, rendered, sheet, texture_files
-from .tools import block_names, bpy, export, key, link, load, printed
+from .tools import block_names, bpy, export, key, link, load, principled, printed
 
 
 def paint(obj, name, color, domain="POINT", kind="FLOAT_COLOR"):
@@ -266,6 +266,23 @@ def test_an_edit_to_an_imported_mapping_is_baked(tmp_path):
     next(node for node in block.node_tree.nodes if node.type == "MAPPING").inputs["Scale"].default_value = (3, 3, 1)
     files = texture_files(read(export(tmp_path / "edited" / "a.g3db", use_selection=True, bake_size=16)))
     assert f"{block.name}_emission.png" in files
+
+
+@pytest.mark.parametrize("edit", ["clip", "vertex colours"])
+def test_other_edits_to_an_imported_material_are_baked(tmp_path, edit):
+    tree = Tree(obj := sheet())
+    tree.set(Base_Color=tree.image(picture(tmp_path / "a.png")))
+    change_uvs(obj, lambda uvs: uvs * 2)
+    obj = load(export(tmp_path / "first" / "a.g3db"))["Sheet"]
+    tree.tree = obj.active_material.node_tree
+    tree.shader = principled(obj.active_material)
+    node = next(node for node in tree.tree.nodes if node.type == "TEX_IMAGE")
+    if edit == "clip":
+        node.extension = "CLIP"
+    else:
+        paint(obj, "Paint", RED)
+        tree.set(Base_Color=tree.add("Mix", 1.0, node, tree.add("VertexColor"), data_type="RGBA", blend_type="MULTIPLY"))
+    assert_same_look(tmp_path, ".a3d", strays=0.06)
 
 
 def test_an_imported_opaque_material_is_not_darkened_by_its_textures_alpha(tmp_path):

@@ -81,7 +81,9 @@ class ContentGatherer:
             return
         identity = _mesh_identity(obj, deformers)
         dressed = self._dress(identity, evaluated, lambda outfit: self._read_object(obj, deformers, outfit, depsgraph))
-        self._set_mesh(node, dressed, obj.evaluated_get(depsgraph), instance=None)
+        if deformers.shape_keys:  # reading those evaluates the object again
+            evaluated = obj.evaluated_get(depsgraph)
+        self._set_mesh(node, dressed, evaluated, instance=None)
 
     def fill_from_instance(self, node: Node, instance: DepsgraphObjectInstance) -> None:
         """An instance is taken as it stands, with no morphs and no skin."""

@@ -40,19 +40,19 @@ class ImageReader:
     """Reads each image once for each use. Pixels are only read if a writer asks."""
 
     def __init__(self) -> None:
-        self._images: dict[tuple[bpy.types.Image, Path, Use], Image] = {}
+        self._images: dict[tuple[bpy.types.Image, Path | None, Use], Image] = {}
 
     def get(self, node: bpy.types.ShaderNodeTexImage, use: Use) -> Image:
         """The image's own file if that means what Blender shows, and otherwise converted pixels."""
         block = present(node.image)
-        path = _shown_file(node)
-        if (block, path, use) not in self._images:
+        frame = _shown_file(node) if block.source == "SEQUENCE" else None
+        if (block, frame, use) not in self._images:
             if use is Use.AS_STORED:
-                image = _stored_image(block, path)
+                image = _stored_image(block, _shown_file(node))
             else:
                 image = _for_use(self.get(node, Use.AS_STORED), block, use)
-            self._images[block, path, use] = image
-        return self._images[block, path, use]
+            self._images[block, frame, use] = image
+        return self._images[block, frame, use]
 
 
 def can_read(block: bpy.types.Image) -> bool:

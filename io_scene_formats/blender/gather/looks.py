@@ -63,7 +63,7 @@ class Look:
     def as_imported(self) -> bool:
         """Whether its images and vertex colours are still wired as an import left them."""
         marks = [use.as_imported for use in self.textures.values() if use.channel]
-        if self.colors and not marks:
+        if self.colors:
             marks.append(self.colors.as_imported)
         return bool(marks) and all(marks) and not self.shading.inexact
 
@@ -110,7 +110,7 @@ def channel_values(shading: Shading, channel: str, products: Array) -> Array:
 
 def set_channel(material: Material, channel: str, value: Array) -> None:
     is_color = MATERIAL_CHANNELS[channel] == 3
-    setattr(material, channel, as_color(np.resize(value, 3)) if is_color else float(value.mean()))
+    setattr(material, channel, as_color(value * np.ones(3)) if is_color else float(value.sum()) / len(value))
 
 
 def _read_viewport_display(material: Material, block: bpy.types.Material) -> None:
@@ -148,7 +148,7 @@ def _read_nodes(look: Look, images: ImageReader, carries: Carries) -> None:
 
     for channel, product in textured.items():
         for factor in product.images:
-            _add_texture(look, channel, product, factor, images)
+            _add_texture(look, channel, factor, images, carries)
     _add_unshown_textures(look, textured, images)
 
 
@@ -165,7 +165,8 @@ def _read_constants(material: Material, shading: Shading, channel: str) -> None:
             gains.append(value_of(socket))
         else:
             factors.append(value_of(socket))
-    material.lightmap_gain *= float(multiplied(gains)[0])
+    if gains:
+        material.lightmap_gain *= float(multiplied(gains)[0])
     set_channel(material, channel, channel_values(shading, channel, multiplied(factors)))
 
 
@@ -185,15 +186,17 @@ def _image_node(factor: ImageFactor) -> bpy.types.ShaderNodeTexImage:
     return cast(bpy.types.ShaderNodeTexImage, factor.output.node)
 
 
-def _add_texture(look: Look, product_name: str, product: Product, factor: ImageFactor, images: ImageReader) -> None:
+def _add_texture(look: Look, product_name: str, factor: ImageFactor, images: ImageReader, carries: Carries) -> None:
     """Marks the channel as unfit unless the model has a place for the image, as it is used."""
+    product = (look.shading.products | look.shading.normal_products)[product_name]
     node = _image_node(factor)
     record = stored.load(node)
     role = _role_for(look.material, product_name, product, record.get("role", ""))
     channel = "normal" if role == Role.BUMP else product_name
     shows = channel in look.shading.channels
     placement = placement_of(factor.output)
-    as_imported = record.get("role") == role and placement is not None and _is_as_stored(placement, record)
+    is_in_place = placement is not None and _is_as_stored(placement, record) and node.extension == "REPEAT"
+    as_imported = record.get("role") == role and is_in_place
 
     takes_whole_color = role in (*COLOR_ROLES, Role.NORMAL)
     is_understood = placement is not None and can_read(factor.image) and role not in look.textures
@@ -204,7 +207,8 @@ def _add_texture(look: Look, product_name: str, product: Product, factor: ImageF
     if role in look.textures:
         return
     placement = placement or Placement()
-    image = images.get(node, Use.AS_STORED if role == Role.BUMP else _use_for(role, factor.channel))
+    is_drawn = role in carries.textures  # any other is not worth loading, to see whether it needs converting
+    image = images.get(node, _use_for(role, factor.channel) if is_drawn else Use.AS_STORED)
     letter = factor.channel if factor.channel in ("G", "B", "A") else "R"
     look.material.textures[role] = Texture(image, offset=placement.offset, scale=placement.scale, channel=letter)
     look.textures[role] = TextureUse(channel if shows else "", node, placement, as_imported)
@@ -270,8 +274,14 @@ def _read_vertex_colors(look: Look) -> None:
             shows_color="base_color" in fitting,
             shows_alpha="opacity" in fitting,
             blended=look.material.blended,
-            as_imported=stored.load(factor.node).get("role") == VERTEX_COLORS,
+            as_imported=not factor.name and _is_imported_colors_node(factor.node, look),
         )
+
+
+def _is_imported_colors_node(node: bpy.types.Node, look: Look) -> bool:
+    """Version 1.0 marked only the image nodes, and stored no mapping on them."""
+    is_from_first_version = any(use.as_imported and "mapping" not in stored.load(use.node) for use in look.textures.values())
+    return is_from_first_version or stored.load(node).get("role") == VERTEX_COLORS
 
 
 def _hold_to_format(look: Look, carries: Carries) -> None:
