@@ -118,7 +118,7 @@ def lost_inputs(shader: Place) -> list[str]:
     if not kind.exact:
         return [shader.node.bl_label]
     sockets = shader.node.inputs
-    lost = []
+    lost: list[str] = []
     for name in _other_inputs(shader.node.type, tuple(sockets.keys())):
         socket = sockets.get(name)
         if socket is None or not socket.enabled:

@@ -81,14 +81,15 @@ def test_images_that_do_not_repeat_are_baked_where_the_uvs_leave_them(tmp_path, 
     assert_same_look(tmp_path, strays=0.06)
 
 
-def test_udim_tiles_are_baked(tmp_path):
+@pytest.mark.parametrize("tiles", ["both", "second"])
+def test_udim_tiles_are_baked(tmp_path, tiles):
     picture(tmp_path / "skin.1001.png", np.full((4, 4, 4), (255, 0, 0, 255)))
     picture(tmp_path / "skin.1002.png", np.full((4, 4, 4), (0, 0, 255, 255)))
     bpy.ops.image.open(filepath=str(tmp_path / "skin.1001.png"), use_udim_detecting=True, relative_path=False)
     tree = Tree(obj := sheet())
     tree.set(Base_Color=tree.image(next(image for image in bpy.data.images if image.source == "TILED")))
-    change_uvs(obj, lambda uvs: uvs * (2, 1))
-    assert_same_look(tmp_path, strays=0.03)
+    change_uvs(obj, lambda uvs: uvs * (2, 1) if tiles == "both" else uvs + np.array([1, 0]))
+    assert texture_files(assert_same_look(tmp_path, strays=0.03)) == ["Paint_base_color.png"]
 
 
 def test_a_repeating_image_keeps_its_uvs_and_serves_every_mesh(tmp_path):

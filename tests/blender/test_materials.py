@@ -281,7 +281,9 @@ def test_other_edits_to_an_imported_material_are_baked(tmp_path, edit):
         node.extension = "CLIP"
     else:
         paint(obj, "Paint", RED)
-        tree.set(Base_Color=tree.add("Mix", 1.0, node, tree.add("VertexColor"), data_type="RGBA", blend_type="MULTIPLY"))
+        tree.set(
+            Base_Color=tree.add("Mix", 1.0, node, tree.add("VertexColor"), data_type="RGBA", blend_type="MULTIPLY")
+        )
     assert_same_look(tmp_path, ".a3d", strays=0.06)
 
 

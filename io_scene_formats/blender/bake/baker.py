@@ -107,7 +107,7 @@ class Baker:
         for difference, row, column in zip(wearers, rows, columns, strict=True):
             texel = np.s_[row : row + 1, column : column + 1]
             texels = {name: Texels(item.values[texel], item.known[texel]) for name, item in all_texels.items()}
-            baked[difference] = summarize(texels, self._carries)
+            baked[difference] = summarize(texels, job.first.plan.look, self._carries)
         for order in job.orders:
             self._hand_over(order, baked[order.wearer.difference(needs)], Placement(), uv_set=0)
 
@@ -118,7 +118,7 @@ class Baker:
         surface.attributes[placement.uv_name] = Attribute("FLOAT2", "CORNER", source_uvs)
         surface.default_uv_name = placement.uv_name
         subject = Subject(surface, UNIT_SQUARE, *job.size, answers=_answers(job.first))
-        baked = summarize(self._render(stage, job, subject), self._carries)
+        baked = summarize(self._render(stage, job, subject), job.first.plan.look, self._carries)
         for order in job.orders:
             self._hand_over(order, baked, placement, order.uv_set)
 
@@ -135,7 +135,7 @@ class Baker:
         has_volume = abs(np.linalg.det(first.wearer.matrix)) > 1e-18
         matrix = first.wearer.matrix if has_volume else np.eye(4)
         texels = self._render(stage, job, Subject(copy.surface, corner_uvs, side, side, matrix, _answers(first)))
-        baked = summarize(texels, self._carries)
+        baked = summarize(texels, first.plan.look, self._carries)
 
         colors = None
         if not self._carries.textures and {"base_color", "opacity"}.intersection(baked.averaged):

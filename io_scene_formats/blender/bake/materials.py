@@ -42,8 +42,11 @@ class Baked:
         return (*values, *self.files.items(), self.on_faces, self.has_alpha)
 
 
-def summarize(texels_by_channel: dict[str, Texels], carries: Carries) -> Baked:
+def summarize(texels_by_channel: dict[str, Texels], look: Look, carries: Carries) -> Baked:
     baked = Baked()
+    # Games find and swap a material's texture, so one that was baked only for its tiles or its placement stays one.
+    keeps_texture = Role.BASE_COLOR in look.textures and "base_color" not in look.shading.inexact
+    textured_channels = {"normal", "base_color"} if keeps_texture and carries.textures else {"normal"}
     levels_by_channel = {}
     for channel, texels in sorted(texels_by_channel.items()):
         rows = texels.values[texels.known]
@@ -55,7 +58,8 @@ def summarize(texels_by_channel: dict[str, Texels], carries: Carries) -> Baked:
         peak = max(float(rows.max()), 1.0) if channel == "emission" else 1.0
         encode = pictures.srgb_bytes if channel in COLOR_CHANNELS else to_bytes
         levels = encode(texels.values / peak)
-        is_even = channel != "normal" and (len(rows) == 1 or pictures.is_even(levels[texels.known]))
+        may_be_value = channel not in textured_channels
+        is_even = len(rows) == 1 or (may_be_value and pictures.is_even(levels[texels.known]))
         if is_even or channel not in carries.textures:
             mean = rows.mean(axis=0, dtype=float).round(5)
             baked.values[channel] = mean if channel == "emission" else np.minimum(mean, 1)

@@ -280,7 +280,9 @@ def _read_vertex_colors(look: Look) -> None:
 
 def _is_imported_colors_node(node: bpy.types.Node, look: Look) -> bool:
     """Version 1.0 marked only the image nodes, and stored no mapping on them."""
-    is_from_first_version = any(use.as_imported and "mapping" not in stored.load(use.node) for use in look.textures.values())
+    is_from_first_version = any(
+        use.as_imported and "mapping" not in stored.load(use.node) for use in look.textures.values()
+    )
     return is_from_first_version or stored.load(node).get("role") == VERTEX_COLORS
 
 

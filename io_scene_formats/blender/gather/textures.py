@@ -74,7 +74,7 @@ def _with_panel_mapping(mapping: TexMapping) -> Placement | None:
     keeps_axes = (mapping.mapping_x, mapping.mapping_y) == ("X", "Y")
     if mapping.use_min or mapping.use_max or not keeps_axes:
         return None
-    is_unchanged = tuple(mapping.scale) == (1, 1, 1) and not any((*mapping.translation, *mapping.rotation))
+    is_unchanged = mapping.scale[:] == (1, 1, 1) and not any(mapping.translation[:] + mapping.rotation[:])
     if is_unchanged and mapping.vector_type != "NORMAL":
         return Placement()
     return _after_mapping(Placement(), mapping.vector_type, mapping.translation, mapping.rotation, mapping.scale)
