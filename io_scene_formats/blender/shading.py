@@ -130,6 +130,9 @@ def _read_layers(surface: Place) -> _Layers:
 def _add_mix(layers: _Layers, mix: Place) -> list[Place]:
     """Returns the sides that are still to be read."""
     share, first, second = (mix.input(position) for position in range(3))
+    ray = share.source()
+    if ray.feeder_type == "LIGHT_PATH" and ray.socket.name.startswith("Is "):  # engines have only the camera's rays
+        return [second if ray.socket.name == "Is Camera Ray" else first]
     if _is_clear(first):
         layers.fades_in.append(share)
         return [second]

@@ -34,6 +34,13 @@ def on_other_object(tree):
     return tree.vivid_waves(tree.add("TexCoord", object=projector).outputs["Object"])
 
 
+def on_vector_attribute(tree):
+    data = bpy.context.object.data
+    values = [(0.5, 0.5 + vertex.co.y / 2, vertex.co.x) for vertex in data.vertices]
+    data.attributes.new("Place", "FLOAT_VECTOR", "POINT").data.foreach_set("vector", np.ravel(values))
+    return tree.vivid_waves(tree.add("Attribute", attribute_name="Place").outputs["Vector"])
+
+
 COLORS = {
     "generated": lambda tree, image: tree.vivid_waves(None, 3.0),
     "object": lambda tree, image: tree.vivid_waves(tree.coordinates("Object")),
@@ -46,6 +53,7 @@ COLORS = {
     "partly inverted": lambda tree, image: tree.add("Invert", 0.3, tree.image(image)),
     "inverted": lambda tree, image: tree.add("Invert", 1.0, tree.image(image)),
     "one channel": lambda tree, image: tree.add("SeparateColor", tree.image(image)).outputs["Green"],
+    "vector attribute": lambda tree, image: on_vector_attribute(tree),
     "box": lambda tree, image: tree.image(image, tree.coordinates("Generated"), projection="BOX"),
 }
 
@@ -243,7 +251,7 @@ def test_instances_share_a_bake_unless_they_look_different(tmp_path, source, mat
     assert (len(scene.materials()), len(scene.images())) == (material_count, image_count)
 
 
-@pytest.mark.parametrize("kind", ["skin", "morph", "twisted", "text", "monkey", "spiral"])
+@pytest.mark.parametrize("kind", ["skin", "morph", "subdivided", "tapered", "text", "monkey", "spiral"])
 def test_meshes_of_every_origin_are_baked(tmp_path, kind):
     if kind == "skin":
         armature, obj = rig(rotation_euler=(1.5, 0, 0), location=(0, 1.4, 0))
@@ -261,8 +269,9 @@ def test_meshes_of_every_origin_are_baked(tmp_path, kind):
         shape = obj.shape_key_add()
         shape.points.foreach_set("co", np.ravel([vertex.co for vertex in obj.data.vertices]) * 0.6)
         key(shape, "value", {0: 1, 9: 0})
-    elif kind == "twisted":
-        obj.modifiers.new("Subdivide", "SUBSURF").render_levels = 1
+    elif kind in ("subdivided", "tapered"):
+        if kind == "subdivided":
+            obj.modifiers.new("Subdivide", "SUBSURF").render_levels = 1
         obj.modifiers.new("Taper", "SIMPLE_DEFORM").deform_method = "TAPER"
     elif kind == "spiral":
         obj = link("Stair", bpy.data.meshes.new("Stair"))

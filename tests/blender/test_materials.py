@@ -83,12 +83,15 @@ def test_mappings_in_a_row_and_in_the_image_nodes_panel_are_carried(tmp_path):
     assert texture_files(assert_same_look(tmp_path)) == ["a.png"]
 
 
-@pytest.mark.parametrize("source", ["image", "color", "emission"])
-def test_a_colour_wired_to_the_output_is_unlit(tmp_path, source):
+@pytest.mark.parametrize("source", ["image", "color", "emission", "camera rays"])
+def test_a_colour_wired_to_the_output_is_unlit(tmp_path, source, capfd):
     tree = Tree(sheet())
     color = tree.add("RGB") if source == "color" else tree.image(picture(tmp_path / "a.png"))
     tree.show(tree.add("Emission", color, 0.5) if source == "emission" else color)
+    if source == "camera rays":  # as Blender's glTF importer wires it
+        tree.show(tree.add("MixShader", tree.add("LightPath"), tree.add("BsdfTransparent"), color))
     assert assert_same_look(tmp_path, ".dgl3", view={"sun": True}, bake_materials="OFF").materials()[0].unlit
+    assert "simplified" not in printed(capfd)
 
 
 def test_a_mix_with_transparent_second_gives_the_opacity_and_plays(tmp_path):

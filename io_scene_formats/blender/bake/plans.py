@@ -150,7 +150,8 @@ def _tile_placement(needs: Needs, faces: SlotFaces) -> Placement | None:
     if len(placements) == 1 and None not in placements and not needs.raw_uvs:
         return placements.pop()
     unit_square = Placement(name)
-    return unit_square if faces.stay_inside(unit_square) else None
+    is_flat = faces.data.attributes[name].data_type == "FLOAT2"  # a tile has no place for a third coordinate
+    return unit_square if is_flat and faces.stay_inside(unit_square) else None
 
 
 def _repeating_placement(output: Place, faces: SlotFaces) -> Placement | None:

@@ -21,6 +21,7 @@ DEFORMING_MODIFIERS = {
     "LAPLACIANSMOOTH", "LATTICE", "MESH_CACHE", "MESH_DEFORM", "SHRINKWRAP", "SIMPLE_DEFORM", "SMOOTH", "SOFT_BODY",
     "SURFACE_DEFORM", "WARP", "WAVE",
 }  # fmt: skip
+SIMULATIONS = ("CLOTH", "SOFT_BODY", "PARTICLE_SYSTEM", "DYNAMIC_PAINT", "FLUID")
 TOPOLOGY = (".edge_verts", ".corner_vert", ".corner_edge")
 NOT_COPIED = ("material_index", "custom_normal")
 UNIT_SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], np.float32)
@@ -109,7 +110,15 @@ def _read_surface(data: bpy.types.Mesh) -> Surface:
 
 def read_undeformed(copies: list[MeshCopy]) -> None:
     """Evaluate the meshes' objects without their shape keys and deforming modifiers, and then as they were."""
-    sources = {copy: copy.source for copy in copies if copy.source and _deformers(copy.source)}
+    sources = {}
+    for copy in dict.fromkeys(copies):
+        if copy.source is None or not _deformers(copy.source):
+            continue
+        kinds = {modifier.type for modifier in copy.source.modifiers if modifier.show_viewport}
+        if kinds <= DEFORMING_MODIFIERS:
+            _take_undeformed(copy, copy.source)
+        elif kinds.isdisjoint(SIMULATIONS):  # switching modifiers would cost those their caches
+            sources[copy] = copy.source
     if not sources:
         return
     with Changes() as changes:
@@ -121,11 +130,14 @@ def read_undeformed(copies: list[MeshCopy]) -> None:
                     changes.set(deformer, "show_viewport", to=False)
         depsgraph = bpy.context.evaluated_depsgraph_get()
         for copy, source in sources.items():
-            data = cast(bpy.types.Mesh, source.evaluated_get(depsgraph).data)
-            positions = read_attribute(data, "position", "FLOAT_VECTOR")
-            if len(positions) == len(copy.surface.positions):
-                copy.surface.undeformed = positions
+            _take_undeformed(copy, source.evaluated_get(depsgraph))
     bpy.context.evaluated_depsgraph_get()
+
+
+def _take_undeformed(copy: MeshCopy, obj: bpy.types.Object) -> None:
+    positions = read_attribute(cast(bpy.types.Mesh, obj.data), "position", "FLOAT_VECTOR")
+    if len(positions) == len(copy.surface.positions):
+        copy.surface.undeformed = positions
 
 
 def _deformers(obj: bpy.types.Object) -> list[bpy.types.Modifier | bpy.types.ShapeKey]:
