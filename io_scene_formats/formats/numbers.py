@@ -152,9 +152,9 @@ def has_decimal_commas(text: str) -> bool:
     """Whether a list of numbers looks like `0,5, 1,25` or `0,5 1,25`: pairs that a comma joins, and no point."""
     if "." in text or not re.search(r"\d,\d", text):
         return False
-    has_spaced_numbers = re.search(r"\d[,;]?\s+[-+]?\d", text) is not None
-    has_three_joined = re.search(r"\d,\d+,[-+\d]", text) is not None
-    return has_spaced_numbers and not has_three_joined
+    if re.search(r"\d,\d+,[-+\d]", text):  # three joined numbers, which in a long list of indices come at once
+        return False
+    return re.search(r"\d[,;]?\s+[-+]?\d", text) is not None
 
 
 def parse_numbers(text: str, start: int = 0, end: int | None = None) -> Array | None:
