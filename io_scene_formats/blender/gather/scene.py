@@ -72,7 +72,7 @@ def gather(
         hooks.finish_export(outline, content, target)
         if _is_whole_scene(options):
             scene.spare_materials = _spare_materials(content.materials)
-        content.bake_materials(progress)
+        content.bake_materials(progress, player.keyed_paths)
 
         with Changes() as for_clips:
             drafts = []
