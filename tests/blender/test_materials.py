@@ -316,7 +316,7 @@ def test_a_sun_as_version_1_0_imported_it_keeps_its_intensity(tmp_path):
     assert record["color"] & 255 == 188
 
 
-@pytest.mark.parametrize("change", ["driven", "moved"])
+@pytest.mark.parametrize("change", ["keyed", "driven", "moved"])
 def test_what_a_bake_freezes_is_warned_of(tmp_path, change, capfd):
     tree = Tree(obj := sheet())
     waves = tree.waves(tree.add("NewGeometry").outputs["Position"])

@@ -95,7 +95,7 @@ class ContentGatherer:
         dressed = self._dress(address, evaluated, lambda outfit: self._read_mesh(evaluated, outfit, [], armatures=[]))
         self._set_mesh(node, dressed, evaluated, instance)
 
-    def bake_materials(self, progress: Callable[[float], None], keyed_paths: KeyedPaths = lambda owner: ()) -> None:
+    def bake_materials(self, progress: Callable[[float], None], keyed_paths: KeyedPaths) -> None:
         """Call this once all nodes are filled. It changes their materials, and may give them copies of their meshes."""
         if self._orders:
             Baker(self.materials, self.options.bake_size, keyed_paths).bake(self._orders, progress)
