@@ -8,7 +8,7 @@ import bpy
 from ..model.messages import Report
 from ..model.scene import Camera, Light, LightKind
 from ..model.types import WHITE, Color, as_color
-from . import compat, stored, working_space
+from . import compat, working_space
 
 # An engine's light does not fall off with the square of distance, so no power is right everywhere. This one lights a
 # surface as fully as the engine does at about a third of the light's range.
@@ -25,14 +25,12 @@ PoweredLight = bpy.types.PointLight | bpy.types.SunLight | bpy.types.SpotLight |
 def _unit_power(data: bpy.types.Light, reach: float | None) -> float:
     """Blender's energy for a light of intensity 1."""
     if data.type == "SUN":
-        # Version 1.0 imported an intensity as the same strength, and left no mark to tell its suns from the user's.
-        return SUN_STRENGTH if stored.load(data).get("full_sun") else 1.0
+        return SUN_STRENGTH
     return WATTS * ((reach or AT_RANGE) / AT_RANGE) ** 2
 
 
 def set_light(data: bpy.types.Light, light: Light) -> None:
     """`data` must be of the light's kind."""
-    stored.keep(data, full_sun=light.kind == LightKind.SUN)
     energy = light.intensity * _unit_power(data, light.range)
     data.color = working_space.color_from_model(light.color)
     cast(PoweredLight, data).energy = min(energy, MOST_ENERGY)

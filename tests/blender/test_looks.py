@@ -273,7 +273,7 @@ def test_a_missing_texture_is_a_placeholder_that_keeps_its_path(tmp_path):
 
 def test_lights_keep_their_colour_and_direction(tmp_path):
     sun = link("Sun", bpy.data.lights.new("Sun", "SUN"), rotation_euler=(math.pi / 2, 0, 0), location=(1, -3, 2))
-    sun.data.color = (0.5, 0.25, 1)
+    sun.data.color, sun.data.energy = (0.5, 0.25, 1), math.pi
     export(tmp_path / "a.dgl3")
     np.testing.assert_allclose(
         np.frombuffer((tmp_path / "a.dgl3").read_bytes()[-44:], "<f4"),
@@ -294,7 +294,7 @@ def test_lights_keep_their_colour_and_direction(tmp_path):
 @pytest.mark.parametrize(("exposure", "level"), [(2, 188), (-1, 71)])
 def test_each_stop_of_exposure_doubles_a_light(tmp_path, exposure, level):
     sun = link("Sun", bpy.data.lights.new("Sun", "SUN")).data
-    sun.energy = 0.125
+    sun.energy = 0.125 * math.pi
     sun.exposure = exposure
     (record,) = a3d_files.records(export(tmp_path / "a.a3d"))["directionalLights"]
     assert record["color"] & 255 == level  # 0.5 and 0.0625 in sRGB

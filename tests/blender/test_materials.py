@@ -10,7 +10,7 @@ from io_scene_formats.model.messages import Report
 from io_scene_formats.model.scene import Light, LightKind, Node
 
 from ..formats import a3d_files, g3d_files
-from ..helpers import image, one_node, read, saved, write
+from ..helpers import f32, image, one_node, read, saved, triangle, write
 from .shading_tools import BLUE, RED, Tree, assert_same_look, change_uvs, picture, rendered, sheet, texture_files
 from .tools import block_names, bpy, export, key, link, load, principled, printed
 
@@ -257,6 +257,16 @@ def test_an_imported_material_is_never_baked(tmp_path, extension, capfd):
     assert "simplified" not in printed(capfd)
 
 
+@pytest.mark.parametrize("has_uvs", [False, True])
+def test_imported_vertex_colours_are_baked_unless_that_would_replace_uvs(tmp_path, has_uvs, capfd):
+    mesh = triangle(colors=f32([[1, 0, 0, 1]] * 3), uvs=[f32([[0, 0], [3, 0], [0, 3]])] if has_uvs else [])
+    write(one_node(mesh, materials=[Material("Painted", (1.0, 1.0, 1.0), vertex_colors=True)]), tmp_path / "a.g3dj")
+    load(tmp_path / "a.g3dj")
+    (material,) = read(export(tmp_path / "a.a3d")).materials()
+    assert material.base_color == pytest.approx((1, 1, 1) if has_uvs else (1, 0, 0), abs=0.01)
+    assert ("no vertex colours" in printed(capfd)) == has_uvs
+
+
 def test_an_edit_to_an_imported_mapping_is_baked(tmp_path):
     picture(tmp_path / "a.png")
     textures = [{"id": kind, "type": kind, "filename": "a.png"} for kind in ("DIFFUSE", "EMISSIVE")]
@@ -310,8 +320,8 @@ def test_an_imported_sun_lights_white_fully_and_goes_back_as_it_came(tmp_path):
     np.testing.assert_allclose(rendered(tmp_path, sky=False)[20, 20, :3], 0.5, atol=0.01)
 
 
-def test_a_sun_as_version_1_0_imported_it_keeps_its_intensity(tmp_path):
-    link("Sun", bpy.data.lights.new("Sun", "SUN")).data.energy = 0.5
+def test_the_users_own_sun_is_as_bright_in_the_engine_as_in_blender(tmp_path):
+    link("Sun", bpy.data.lights.new("Sun", "SUN")).data.energy = 0.5 * np.pi  # lights white to a half
     (record,) = a3d_files.records(export(tmp_path / "a.a3d"))["directionalLights"]
     assert record["color"] & 255 == 188
 

@@ -72,8 +72,9 @@ def _image_channels(look: Look) -> set[str]:
 
 def unfit_channels(look: Look, faces: SlotFaces, carries: Carries) -> set[str]:
     """Those that do not arrive unchanged on this mesh."""
-    if look.as_imported:
-        return set(look.unfit)
+    if look.as_imported:  # a file's own UVs are not laid out anew unasked
+        bakes_colors = not carries.vertex_colors and not faces.data.uv_layers
+        return look.unfit | look.color_channels if bakes_colors else set(look.unfit)
     channels = set(look.unfit)
     if look.colors and not layers.is_readable(faces.data, look.colors.name or layers.default_colors_name(faces.data)):
         channels |= look.color_channels
