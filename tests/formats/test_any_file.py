@@ -11,6 +11,7 @@ from hypothesis import given, strategies
 
 from io_scene_formats import FormatError
 from io_scene_formats.formats import FORMATS, WRITERS
+from io_scene_formats.model.material import Material, Role, Texture
 from io_scene_formats.model.scene import Node, Scene
 
 from ..helpers import (
@@ -22,7 +23,10 @@ from ..helpers import (
     assert_same_surface,
     corners,
     expected,
+    f32,
+    image,
     needs_corpus,
+    one_node,
     placed,
     problems,
     read,
@@ -229,3 +233,13 @@ def test_real_files_without_blender(name):
         durations = {clip.name: clip.duration for clip in scene.clips}
         assert durations == pytest.approx(wanted["animations"], abs=1e-4), file
         assert entry.get("engine") != "fails" or problems(path), file
+
+
+@pytest.mark.parametrize("extension", [".a3d", ".dgl3"])
+@pytest.mark.parametrize(("normal_set", "first_u"), [(1, 2), (0, 1)])
+def test_a_uv_set_moves_to_the_front_only_if_no_texture_needs_the_first(tmp_path, extension, normal_set, first_u):
+    textures = {Role.BASE_COLOR: Texture(image(), 1), Role.NORMAL: Texture(image("n.png"), normal_set)}
+    mesh = triangle(uvs=[f32([[u, 0], [u + 1, 0], [u, 1]]) for u in (1, 2)])
+    warnings = write(one_node(mesh, materials=[Material("m", textures=textures)]), path := tmp_path / f"a{extension}")
+    assert read(path).meshes()[0].uvs[0][:, 0].min() == first_u
+    assert ("UV set" in warnings) == (normal_set == 0)

@@ -53,8 +53,9 @@ def _lookups(material: Material | None, roles: tuple[str, ...], report: Report) 
     lightmap = textures.pop(Role.LIGHTMAP, None)
     main_lookups = [_lookup(texture) for texture in textures.values()]
     if len(set(main_lookups)) > 1:
-        report.warn("Textures with a UV set or mapping of their own follow the material's first", material.name)
-    main = main_lookups[0] if main_lookups else FIRST_SET
+        report.warn("Textures with a UV set or mapping of their own follow the material's others", material.name)
+    # Where they disagree no choice is right for all, so the lowest set stays in front, as in the file they came from.
+    main = min(main_lookups, key=lambda lookup: lookup.uv_set, default=FIRST_SET)
     return (main, _lookup(lightmap) if lightmap else None)
 
 

@@ -26,8 +26,9 @@ def move_used_set_first(scene: Scene) -> None:
 
 
 def _uses_second_set(material: Material) -> bool:
+    """Where its textures disagree no order is right for all, so the first set stays in front."""
     textures = (material.textures[role] for role in Role if role in material.textures and role != Role.LIGHTMAP)
-    return next((texture.uv_set for texture in textures if texture.uv_set >= 0), 0) == 1
+    return min((texture.uv_set for texture in textures if texture.uv_set >= 0), default=0) == 1
 
 
 def _with_sets_swapped(material: Material) -> Material:
