@@ -90,7 +90,7 @@ def export_files(
             scene, observations = gather(members, options, target, report, progress)
         _refuse_to_replace_with_nothing(entry, model, scene, target)
         verifier = Verifier(observations, options, target)
-        inspect = verifier.measure if observations.subjects else None
+        inspect = verifier.measure if options.verify and observations.subjects else None
         written = write_as(entry, scene, model, write_options, report, delivery=delivery, inspect=inspect)
         exported.append(Exported(scene, written, verifier.deviations))
     return exported

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import bpy
-import numpy as np
 from bpy.types import Object
 
+from ..formats.fitting import can_fit, limits_of
 from ..geometry.deviation import Deviation, measure
 from ..geometry.played import Played
 from ..model.messages import Report
@@ -16,9 +16,6 @@ from .gather.simulations import is_simulated
 from .gather.target import Target
 from .options import GatherOptions
 
-# A share of the model's size. It is a little under the 0.2 % that is promised, as a sample may miss the worst place.
-TOLERANCE = 0.0015
-ROUNDING_ERROR = 2e-6  # relative to the distance from the origin; what Blender's 32-bit numbers may be off by
 DIFFERS = "Meshes differ from what Blender shows"
 
 
@@ -28,12 +25,8 @@ class Verifier:
         self._subjects = observations.subjects
         self._options = options
         self._target = target
-        points = [each.points for subject in self._subjects.values() for each in subject.sightings]
-        # A model may be scaled to nothing in its still pose.
-        self._size = observations.size or max((_extent(each) for each in points), default=0.0) or 1.0
-        still_points = [subject.sightings[0].points for subject in self._subjects.values()]
-        reach = max((float(np.abs(np.nan_to_num(each)).max(initial=0)) for each in still_points), default=0.0)
-        self.tolerance = max(TOLERANCE * self._size, ROUNDING_ERROR * reach)
+        self._size = observations.model_size
+        self.tolerance = observations.tolerance
 
     def measure(self, played: Played, report: Report) -> None:
         sightings = {tag: subject.sightings for tag, subject in self._subjects.items()}
@@ -69,6 +62,8 @@ class Verifier:
     def _advice_outside_clips(self, subject: Subject) -> str:
         if not self._target.carries.node_clips:
             return f"This {self._target.label} file can hold no animation"
+        if subject.deforms_outside_clips and self._could_be_fitted(subject):
+            return "fit_bones (Fit Bones) records it; where bones make it, so does animation_mode SCENE (Clips From)"
         if subject.deforms_outside_clips:
             return "Where bones or shape keys make it, animation_mode SCENE (Clips From) records it"
         return "Set animation_mode (Clips From) to SCENE to record it"
@@ -79,9 +74,18 @@ class Verifier:
         causes = self._skin_causes(subject)
         if in_clip:
             causes += self._motion_causes(obj)
+        if causes and subject.lacks_bones:
+            return "The fitted bones are too few for these shape keys or this deformation; raise fit_bones"
+        if causes and self._could_be_fitted(subject):
+            causes.insert(0, "fit_bones (Fit Bones) can add bones that play this")
         if not causes:
             causes.append(self._format_cause(obj, in_clip=in_clip))
         return ". ".join(causes)
+
+    def _could_be_fitted(self, subject: Subject) -> bool:
+        """Whether `fit_bones` is off, and would apply."""
+        options = self._target.options
+        return can_fit(options) and not limits_of(options) and len(subject.watch.still.positions) > 0
 
     def _modifiers(self, obj: Object) -> list[bpy.types.Modifier]:
         applied = self._options.apply_modifiers
@@ -136,7 +140,3 @@ class Verifier:
         if obj.find_armature():
             return f"{self._target.label} holds no shear; scale bones evenly"
         return f"{self._target.label} cannot animate them so; try bones with even scale, or another format"
-
-
-def _extent(points: np.ndarray) -> float:
-    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0

@@ -11,6 +11,7 @@ from ..model.material import Material, Role
 from ..model.mesh import Mesh
 from ..model.messages import Report
 from ..model.scene import Node, Scene
+from .fitting import can_fit, fit_morph_clips, limits_of
 from .options import Carries, EngineWriteOptions, WriteOptions
 
 
@@ -20,13 +21,14 @@ def fit_to_format(scene: Scene, label: str, options: WriteOptions, report: Repor
     engine_options = options if isinstance(options, EngineWriteOptions) else None
     if engine_options and not engine_options.export_animations:
         scene.clips = []
+    fit_morph_clips(scene, options, report)
     _fit_clips(scene, label, carries, report)
     _fit_nodes(scene, label, carries, report)
     if not carries.skins:
         skins_wanted = engine_options is None or engine_options.export_skins
         _bake_skins(scene, label, report, warn=skins_wanted)
     if not carries.morphs:
-        _bake_morphs(scene, label, report)
+        _bake_morphs(scene, label, options, report)
     if not carries.lines:
         adapt.keep_triangles(scene, report, label)
     adapt.map_meshes(scene, lambda mesh: _fit_mesh(mesh, label, carries, report))
@@ -36,8 +38,10 @@ def fit_to_format(scene: Scene, label: str, options: WriteOptions, report: Repor
         _warn_of_open_surfaces(scene, label, report)
 
 
-def warn_of_morphs(report: Report, label: str, name: str) -> None:
-    report.warn(f"{label} has no shape keys or shape-key animation, so the current shape was written", name)
+def warn_of_morphs(report: Report, label: str, name: str, options: WriteOptions) -> None:
+    loss = f"{label} has no shape keys or shape-key animation, so the current shape was written"
+    advice = "; fit_bones plays animated ones with bones" if can_fit(options) and not limits_of(options) else ""
+    report.warn(loss + advice, name)
 
 
 def warn_of_material_losses(
@@ -70,10 +74,10 @@ def _bake_skins(scene: Scene, label: str, report: Report, *, warn: bool) -> None
         adapt.bake_skins(scene)
 
 
-def _bake_morphs(scene: Scene, label: str, report: Report) -> None:
+def _bake_morphs(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
     for mesh in scene.meshes():
         if mesh.morphs:
-            warn_of_morphs(report, label, mesh.name)
+            warn_of_morphs(report, label, mesh.name, options)
     adapt.bake_morphs(scene)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bpy
 from bpy.types import Object, ShapeKey
 
+from ...formats.fitting import limits_of
 from ...model.types import Array
 from . import instances, shape_keys, skins
 from .drawn import ContentGatherer, Deformers
@@ -50,7 +51,8 @@ class NodeFiller:
             index = self._outline.object_nodes[obj]
             node = self._outline.scene.nodes[index]
             keys = shape_keys.animated_keys(obj, self._player) if self._target.carries.morphs else []
-            shape_keys.warn_of_baked_keys(obj, keys, self._target, self._content.report)
+            if not limits_of(self._target.options):  # or else it is not known yet whether bones will play them
+                shape_keys.warn_of_baked_keys(obj, keys, self._target, self._content.report)
             self._content.fill_from_object(node, obj, Deformers(keys, armatures), depsgraph)
             if node.mesh and node.mesh.morphs:
                 self.morph_keys[index] = keys

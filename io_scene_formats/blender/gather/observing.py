@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 
 import bpy
@@ -12,6 +13,7 @@ from bpy.types import Object
 
 from ...geometry import meshes, transforms
 from ...geometry.deviation import Moment, Sighting
+from ...geometry.fitting import TOLERANCE
 from ...model.animation import Clip
 from ...model.messages import Report
 from ...model.types import Array
@@ -34,6 +36,7 @@ PLAIN_OBJECTS = 4  # of those that neither move nor deform, which only the write
 SHARES_OF_CLIP = (0.23, 0.86)  # and a key from its middle; unevenly, so as to be in step with no rhythm
 SHARES_OF_SCENE = (0.23, 0.61)  # for motion outside clips
 SIMULATED_FRAMES = 12  # a simulation must be played frame by frame
+ROUNDING_ERROR = 2e-6  # relative to the distance from the origin; what Blender's 32-bit numbers may be off by
 SAME_PLACE = 1e-3  # relative, for a light or a camera
 
 
@@ -47,6 +50,7 @@ class Subject:
     outside_clips: float = 0.0  # how far it moves with no clip playing
     deforms_outside_clips: bool = False  # rather than move as a whole
     most_weights: int = 0  # on one vertex of its skin
+    lacks_bones: bool = False  # those that `fit_bones` allows did not bring it within the tolerance
 
 
 @dataclass
@@ -54,11 +58,27 @@ class Observations:
     subjects: dict[int, Subject] = field(default_factory=dict)  # by tag
     size: float = 0.0  # the diagonal of the still model's bounding box
 
+    @cached_property
+    def model_size(self) -> float:
+        """Never 0, though a model may be scaled to nothing in its still pose."""
+        points = (each.points for subject in self.subjects.values() for each in subject.sightings)
+        return self.size or max(map(_extent, points), default=0.0) or 1.0
+
+    @cached_property
+    def tolerance(self) -> float:
+        """The distance from which a mesh counts as wrong."""
+        still_points = [subject.sightings[0].points for subject in self.subjects.values()]
+        reach = max((float(np.abs(np.nan_to_num(each)).max(initial=0)) for each in still_points), default=0.0)
+        return max(TOLERANCE * self.model_size, ROUNDING_ERROR * reach)
+
 
 class Observer:
     """Does nothing unless `look_at_still` comes first."""
 
     def __init__(self, outline: Outline, player: Player, changes: Changes, simulations: Simulations) -> None:
+        self.movers: dict[Take, list[Object]] = {}
+        self.clips: dict[Take, Clip] = {}  # with a stand-in for each take that has movers, but gave no clip
+        self.meshes_in_motion: list[Object] = []  # those that are skinned, or that a take or the frame moves
         self._outline = outline
         self._player = player
         self._changes = changes
@@ -68,13 +88,12 @@ class Observer:
         self._subjects: dict[Object, Subject] = {}
         self._with_mesh: set[Object] = set()
         self._with_instances: set[Object] = set()
-        self._movers: dict[Take, list[Object]] = {}
         self._self_movers: list[Object] = []  # those that change with the frame though no take plays
         self._optics: dict[Object, Array] = {}  # the still world matrices of such lights and cameras
 
     @property
     def has_more_to_see(self) -> bool:
-        return bool(self._movers or self._self_movers)
+        return bool(self.movers or self._self_movers)
 
     def look_at_still(self, armatures: dict[Object, list[Object]], instancers: set[Object], target: Target) -> None:
         """Choose the subjects and note their still pose, which must be showing, with all skins deformed."""
@@ -87,14 +106,15 @@ class Observer:
         with_faces = self._with_mesh | self._with_instances
         self._find_movers(with_faces, target)
 
-        chosen = {obj for movers in self._movers.values() for obj in movers}
+        chosen = {obj for movers in self.movers.values() for obj in movers}
         chosen.update(self._self_movers, with_faces.intersection(armatures))
+        self.meshes_in_motion = [obj for obj in mesh_objects if obj in chosen and obj in self._with_mesh]
         plain_meshes = self._with_mesh - self._with_instances - chosen
         plain = [obj for obj in mesh_objects if obj in plain_meshes]
         sample_size = min(max(VERTICES_IN_ALL // max(len(chosen), 1), LEAST_VERTICES), MOST_VERTICES)
         sizes = dict.fromkeys((plain[place] for place in spread(len(plain), PLAIN_OBJECTS)), LEAST_VERTICES)
         sizes |= dict.fromkeys(sorted(chosen, key=objects.__getitem__), sample_size)
-        for obj, cloud in self._read(list(sizes)).items():
+        for obj, cloud in self.read(list(sizes)).items():
             watch = Watch(cloud, sample_size=sizes[obj], is_skinned=obj in armatures)
             self._subjects[obj] = Subject(obj, watch, [watch.sight(cloud, Moment())])
         self._size = self._measure_size(with_faces)
@@ -102,14 +122,14 @@ class Observer:
     def look_at_takes(self, clips: dict[Take, Clip]) -> None:
         """A take that gave no clip may still move meshes."""
         fps = compat.frame_rate(self._scene)
-        clips = {take: clips.get(take) or Clip(take.name) for take in self._movers}
-        for takes in self._player.rounds(self._movers, together=not self._simulations.exist):
+        self.clips = {take: empty_clip(take) for take in self.movers} | clips
+        for takes in self._player.rounds(self.movers, together=not self._simulations.exist):
             self._player.play(*takes)
             for frame, takes_to_see in self._visit_takes(takes):
-                clouds = self._read([obj for take in takes_to_see for obj in self._movers[take]])
+                clouds = self.read([obj for take in takes_to_see for obj in self.movers[take]])
                 for take in takes_to_see:
-                    moment = Moment(clips[take], (frame - take.start) / fps)
-                    for obj in self._movers[take]:
+                    moment = Moment(self.clips[take], (frame - take.start) / fps)
+                    for obj in self.movers[take]:
                         subject = self._subjects[obj]
                         subject.sightings.append(subject.watch.sight(clouds[obj], moment))
 
@@ -128,7 +148,7 @@ class Observer:
             for obj, still_matrix in self._optics.items():
                 if not transforms.close(np.array(obj.matrix_world), still_matrix, tolerance=SAME_PLACE):
                     moved_optics.add(obj.name)
-            for obj, cloud in self._read(self._self_movers).items():
+            for obj, cloud in self.read(self._self_movers).items():
                 subject = self._subjects[obj]
                 subject.outside_clips = max(subject.outside_clips, subject.watch.displacement(cloud))
                 subject.deforms_outside_clips |= subject.watch.is_deformed(cloud)
@@ -154,7 +174,7 @@ class Observer:
         }
         return Observations(measured, self._size)
 
-    def _read(self, objects: list[Object]) -> dict[Object, Cloud]:
+    def read(self, objects: list[Object]) -> dict[Object, Cloud]:
         return read_clouds(objects, with_mesh=self._with_mesh, with_instances=self._with_instances)
 
     def _find_movers(self, with_faces: set[Object], target: Target) -> None:
@@ -167,7 +187,7 @@ class Observer:
         for take in takes:
             moved = self._player.movers(take)
             if movers := changing if take.is_scene else sorted(with_faces.intersection(moved), key=in_order):
-                self._movers[take] = movers
+                self.movers[take] = movers
         if not any(take.is_scene for take in takes):
             self._self_movers = changing
             is_carried = {"LIGHT": target.carries.lights, "CAMERA": target.carries.cameras}
@@ -230,6 +250,15 @@ class Observer:
             return 0.0
         low, high = meshes.bounds(all_points)
         return float(np.linalg.norm(high - low))
+
+
+def empty_clip(take: Take) -> Clip:
+    duration = (take.end - take.start) / compat.frame_rate(compat.current_scene())
+    return Clip(take.name, duration, loop=take.loop, extras=take.extras)
+
+
+def _extent(points: Array) -> float:
+    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
 
 
 def _frames_to_see(take: Take) -> list[float]:

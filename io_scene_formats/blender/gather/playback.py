@@ -11,6 +11,7 @@ from . import repertoire, spare_actions
 from .dependencies import Dependencies
 from .keeping import animated_blocks
 from .performers import Performer
+from .poses import armature_data
 from .state import Changes
 from .takes import ActionUse, Take
 
@@ -48,6 +49,13 @@ class Player:
             unused = spare_actions.unused(animations.values(), self.dependencies)
             spare = self._cast(unused, objects)
             self.takes = repertoire.takes_from_actions(repertoire.assigned_actions(performers), spare)
+
+    def let_all_move(self, changes: Changes) -> None:
+        """An armature that is set to Rest Position would not move in any clip."""
+        for obj in self._objects:
+            if isinstance(obj, Object) and obj.pose:
+                changes.set(armature_data(obj), "pose_position", to="POSE")
+        self.keep_evaluated(changes)
 
     def keep_evaluated(self, changes: Changes) -> None:
         """Blender does not evaluate an object while its action hides it, though the file will show it moving."""

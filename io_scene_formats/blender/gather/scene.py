@@ -20,13 +20,14 @@ from .clips import ClipSampler
 from .drafts import Draft
 from .drawn import ContentGatherer
 from .filling import NodeFiller
+from .fitting import BoneFitter
 from .keeping import scene_kept
 from .losses import warn_of_lost_animation
 from .materials import MaterialGatherer
 from .observing import Observations, Observer
 from .outline import Origin, Outline, add_nodes, all_bones, needed_bones
 from .playback import Player
-from .poses import PoseReader, armature_data
+from .poses import PoseReader
 from .selection import Visibility
 from .shear import avoid_shear
 from .sliding_skins import follow_sliding_skins
@@ -46,9 +47,7 @@ def gather(
     """
     mode = options.animation_mode if target.animated else "ACTIONS"
     with scene_kept(simulate=mode == "SCENE") as (changes, simulations):
-        objects = hooks.objects_to_export(objects, options, target, report)
-        armatures = _find_skins(objects) if target.carries.skins else {}
-        objects = _with_armatures(objects, armatures)
+        objects, armatures = _objects_and_skins(objects, options, target, report)
         scene = _empty_scene(compat.current_scene(), objects)
 
         # These go by the scene as the user left it: what is visible, and which actions are in use.
@@ -63,33 +62,33 @@ def gather(
         world_matrices = _place_nodes(outline)
         instancers = set(filter(instances.may_have_instances, objects))
         observer = Observer(outline, player, changes, simulations)
-        if options.verify:
+        fitter = BoneFitter(outline, player, observer, target)
+        if options.verify or fitter.is_on:
             observer.look_at_still(armatures, instancers, target)
 
         content = ContentGatherer(options, report, target)
         filler = NodeFiller(outline, world_matrices, content, player, target)
         resting_skins = filler.fill(armatures, changes, with_instances=bool(instancers))
-        hooks.finish_export(outline, content, target)
-        if _is_whole_scene(options):
-            scene.spare_materials = _spare_materials(content.materials)
-        content.bake_materials(progress, player.keyed_paths)
+        fitter.number_vertices()
+        _finish_content(outline, content, player, target, progress)
 
         with Changes() as for_clips:
             drafts = []
             if target.animated and player.takes:
-                _leave_rest_position(objects, for_clips)
-                player.keep_evaluated(for_clips)
+                player.let_all_move(for_clips)
                 sampler = ClipSampler(outline, filler.morph_keys, content.materials.by_block, changes)
                 _wake_followed_skins(resting_skins, sampler, player, wake_all=simulations.exist)
                 drafts = _sample_takes(player, sampler, progress, report, together=not simulations.exist)
                 _finish_clips(outline, armatures, drafts)
                 content.materials.share_tracks(scene.clips)
             if observer.has_more_to_see:
-                for resting_skin in resting_skins.values():
-                    resting_skin.close()
+                _wake_skins(resting_skins)
                 observer.look_at_takes({draft.timeline.take: draft.clip for draft in drafts})
-        observer.look_outside_clips(report)
-    return scene, observer.finish()
+        observer.look_outside_clips(report if options.verify else Report())
+        observations = observer.finish()
+        fitter.record(observations, changes, simulations, progress)
+    fitter.fit(observations, report, progress)
+    return scene, observations
 
 
 def _empty_scene(blender_scene: bpy.types.Scene, objects: list[Object]) -> Scene:
@@ -101,13 +100,17 @@ def _empty_scene(blender_scene: bpy.types.Scene, objects: list[Object]) -> Scene
     )
 
 
+def _objects_and_skins(
+    chosen: list[Object], options: GatherOptions, target: Target, report: Report
+) -> tuple[list[Object], Armatures]:
+    """A skin needs its armature, whether or not that was chosen."""
+    objects = hooks.objects_to_export(chosen, options, target, report)
+    armatures = _find_skins(objects) if target.carries.skins else {}
+    return list(dict.fromkeys(chain(objects, *armatures.values()))), armatures
+
+
 def _find_skins(objects: list[Object]) -> Armatures:
     return {obj: armatures for obj in objects if (armatures := skins.armatures_of(obj))}
-
-
-def _with_armatures(objects: list[Object], armatures: Armatures) -> list[Object]:
-    """A skin needs its armature, whether or not that was chosen."""
-    return list(dict.fromkeys(chain(objects, *armatures.values())))
 
 
 def _bones(objects: list[Object], armatures: Armatures, options: GatherOptions, target: Target) -> set[Origin]:
@@ -141,6 +144,15 @@ def _place_nodes(outline: Outline) -> Array:
     return matrices.world
 
 
+def _finish_content(
+    outline: Outline, content: ContentGatherer, player: Player, target: Target, progress: Progress
+) -> None:
+    hooks.finish_export(outline, content, target)
+    if _is_whole_scene(content.options):
+        outline.scene.spare_materials = _spare_materials(content.materials)
+    content.bake_materials(progress, player.keyed_paths)
+
+
 def _is_whole_scene(options: GatherOptions) -> bool:
     return not options.use_selection and not options.collection and options.batch_mode == "OFF"
 
@@ -151,11 +163,9 @@ def _spare_materials(materials: MaterialGatherer) -> list[Material]:
     return [compat.present(materials.get(block, uv_names=[])) for block in blocks]
 
 
-def _leave_rest_position(objects: list[Object], changes: Changes) -> None:
-    """An armature that is set to Rest Position would not move in any clip."""
-    for obj in objects:
-        if obj.pose:
-            changes.set(armature_data(obj), "pose_position", to="POSE")
+def _wake_skins(resting_skins: dict[Object, Changes]) -> None:
+    for resting_skin in resting_skins.values():
+        resting_skin.close()
 
 
 def _wake_followed_skins(

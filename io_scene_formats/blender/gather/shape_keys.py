@@ -23,6 +23,12 @@ def animated_keys(obj: Object, player: Player) -> list[ShapeKey]:
     return [key for key in _without_basis(keys) if key.path_from_id("value") in paths]
 
 
+def are_animated(obj: Object) -> bool:
+    """Whether its shape keys have actions or drivers."""
+    keys = _keys_of(obj)
+    return keys is not None and keys.animation_data is not None
+
+
 def warn_of_baked_keys(obj: Object, morph_keys: list[ShapeKey], target: Target, report: Report) -> None:
     """Warn if the object has more shape keys than those that become morphs."""
     keys = _keys_of(obj)
@@ -31,7 +37,7 @@ def warn_of_baked_keys(obj: Object, morph_keys: list[ShapeKey], target: Target, 
     if target.carries.morphs:
         report.warn("Shape keys that are not animated were baked at their current values", obj.name)
     else:
-        warn_of_morphs(report, target.label, obj.name)
+        warn_of_morphs(report, target.label, obj.name, target.options)
 
 
 def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: Changes, report: Report) -> list[KeyShape]:

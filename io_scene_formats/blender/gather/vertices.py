@@ -54,7 +54,7 @@ class Watch:
     """Follows the same vertices of one object from the still pose on."""
 
     def __init__(self, still: Cloud, *, sample_size: int, is_skinned: bool) -> None:
-        self._still = still
+        self.still = still
         self._is_skinned = is_skinned
         self._sample_size = sample_size
         self._face_vertices = _FaceVertices(still.mesh)
@@ -66,7 +66,7 @@ class Watch:
             vertices, points = _points(cloud, face_vertices.sample(self._sample_size))
             bounds = _bounds(cloud, face_vertices.all())
             # Of instances there is only a sample, whose bounds say something only if some are known to be gone.
-            is_telling = cloud.instance_count == 0 or cloud.instance_count < self._still.instance_count
+            is_telling = cloud.instance_count == 0 or cloud.instance_count < self.still.instance_count
             return Sighting(moment, vertices, points, bounds if is_telling else None, is_renumbered=True)
         return Sighting(moment, *_points(cloud, self._telling_vertices(cloud)))
 
@@ -74,9 +74,9 @@ class Watch:
         """How far the object has moved from the still pose."""
         if self._has_same_vertices(cloud):
             vertices = self._telling_vertices(cloud)
-            offsets = _points(cloud, vertices)[1] - _points(self._still, vertices)[1]
+            offsets = _points(cloud, vertices)[1] - _points(self.still, vertices)[1]
             return float(np.nan_to_num(transforms.lengths(offsets)).max(initial=0))
-        before = _bounds(self._still, np.arange(len(self._still.positions)))
+        before = _bounds(self.still, np.arange(len(self.still.positions)))
         after = _bounds(cloud, np.arange(len(cloud.positions)))
         if before is None or after is None:
             extents = [np.linalg.norm(each[1] - each[0]) for each in (before, after) if each is not None]
@@ -85,19 +85,19 @@ class Watch:
 
     def is_deformed(self, cloud: Cloud) -> bool:
         """Whether it has done more than move as a whole."""
-        return cloud.instance_count > 0 or not np.array_equal(cloud.positions, self._still.positions)
+        return cloud.instance_count > 0 or not np.array_equal(cloud.positions, self.still.positions)
 
     def _has_same_vertices(self, cloud: Cloud) -> bool:
-        return cloud.counts == self._still.counts
+        return cloud.counts == self.still.counts
 
     def _telling_vertices(self, cloud: Cloud) -> Array:
         """A hook may pull a few vertices that no sample would meet. On a skin, all are on the move anyway."""
         is_complete = len(cloud.positions) <= self._sample_size
-        if is_complete or self._is_skinned or cloud is self._still:
+        if is_complete or self._is_skinned or cloud is self.still:
             return self._sample
-        if np.array_equal(cloud.positions, self._still.positions):
+        if np.array_equal(cloud.positions, self.still.positions):
             return self._sample
-        offsets = cloud.positions - self._still.positions
+        offsets = cloud.positions - self.still.positions
         count = min(MOST_DISPLACED, len(offsets) - 1)
         displaced = np.argpartition(-transforms.dots(offsets, offsets), count)[:count]
         return np.union1d(self._sample, self._face_vertices.among(displaced))

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..options import Carries, EngineWriteOptions, ReadOptions, option
+from ..fit_options import FittingOptions
+from ..options import Carries, ReadOptions, option
 
 VERSIONS = {
     "2.0": ("2.0", "What the engine's own exporter writes"),
@@ -25,7 +26,7 @@ class A3dReadOptions(ReadOptions):
 
 
 @dataclass(frozen=True)
-class A3dWriteOptions(EngineWriteOptions):
+class A3dWriteOptions(FittingOptions):
     version: str = option("2.0", "Version", "The version of the format to write", "Format", choices=VERSIONS)
     tangents: bool = option(
         default=True,
@@ -45,6 +46,9 @@ class A3dWriteOptions(EngineWriteOptions):
     def version_digit(self) -> int:
         """Alternativa's minor version, or Tanki's version."""
         return int(self.version[-1])
+
+    def skin_limits(self) -> tuple[int, int]:
+        return self.max_weights, self.max_joints
 
     def carries(self) -> Carries:
         if self.is_tanki():

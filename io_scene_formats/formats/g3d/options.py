@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..options import Carries, EngineWriteOptions, ReadOptions, option
+from ..fit_options import FittingOptions
+from ..options import Carries, ReadOptions, option
 
 VERSIONS = {
     "0.1": ("0.1", "The version that libGDX loads"),
@@ -28,7 +29,7 @@ class G3dReadOptions(ReadOptions):
 
 
 @dataclass(frozen=True)
-class G3dWriteOptions(EngineWriteOptions):
+class G3dWriteOptions(FittingOptions):
     version: str = option(
         default="0.1",
         label="Version",
@@ -84,6 +85,9 @@ class G3dWriteOptions(EngineWriteOptions):
         least=1,
         most=8,
     )
+
+    def skin_limits(self) -> tuple[int, int]:
+        return self.max_weights, self.max_bones
 
     def carries(self) -> Carries:
         draft = self.version == "0.3"
