@@ -13,7 +13,7 @@ def main(arguments: list[str]) -> int:
         except SetupError as error:
             sys.exit(f"The tests need Python 3.11 or later, and 3.11 or 3.13 for those with Blender ({error}).")
         print("Running the tests that need no Blender.", file=sys.stderr)
-    return run(python, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments)
+    return run(python, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", *arguments)
 
 
 if __name__ == "__main__":
