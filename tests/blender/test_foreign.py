@@ -22,6 +22,8 @@ LONG_NAME = "A character with a name that is long enough to be cut"
 
 def convert(source, target):
     """The warnings."""
+    if any(path.suffix in operators.USD for path in (source, target)) and not bpy.app.build_options.usd:
+        pytest.skip("this Blender was built without USD")
     report = io_scene_formats.Report()
     conversion.load(source, conversion.reading_for(target, {}, {}), report)
     conversion.save(target, {}, report, PLAIN_DELIVERY)
