@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 from typing import TYPE_CHECKING
 
@@ -45,9 +46,15 @@ def check(path: str | PathLike[str], *, report: Report | None = None, **options:
 
 def register() -> None:
     """Add the operators, menus and the command to Blender."""
-    from .blender import ui
+    collecting = gc.isenabled()
+    gc.disable()  # the imports would set off a walk over all of Blender's objects, which takes longer than they do
+    try:
+        from .blender import ui
 
-    ui.register(_blender_command)
+        ui.register(_blender_command)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def unregister() -> None:

@@ -1,6 +1,7 @@
 """From the XML of an XEG file to its graph."""
 
 import re
+from collections.abc import Iterator
 from sys import intern
 from xml.parsers import expat
 
@@ -21,6 +22,8 @@ MEMBER_DEPTH = 3  # <property>, <extends>, <implements>
 VALUE_DEPTH = 4  # <rgb>, <matrix>, <list_of_float> and the like
 
 _new_tuple = tuple.__new__  # makes a named tuple from all of its fields at half the cost
+VALUE_START = ' value="'
+LONG_VALUE_MARK = "\U0010fffd"  # a private character
 
 
 def parse(source: Source) -> Graph:
@@ -41,6 +44,7 @@ class _Parser:
         self.declaration: TypeDeclaration | None = None  # of the open <type>
         self.in_property = False
         self.value_text: list[str] = []
+        self.long_values: dict[str, str] = {}  # by the marks that stand for them
 
         self.expat = expat.ParserCreate()
         self.expat.buffer_text = True
@@ -58,10 +62,10 @@ class _Parser:
         skipped_lines = text.count("\n", 0, body_start)
         try:
             self.expat.Parse("\n" * skipped_lines)  # so that line numbers stay right
-            for start in range(body_start, len(text) + 1, PIECE_LENGTH):  # in pieces, as expat copies what it is given
-                end = start + PIECE_LENGTH
-                is_last = end > len(text)
-                self.expat.Parse(text[start:end], is_last)
+            for piece in self.pieces(text, body_start):
+                self.expat.Parse(piece)
+            is_last = True
+            self.expat.Parse("", is_last)
         except expat.ExpatError as error:
             cause = f"this is not well-formed XML: {expat.ErrorString(error.code)}"
             raise self.source.error(cause, f"line {error.lineno}") from None
@@ -69,9 +73,35 @@ class _Parser:
             del self.expat  # its handlers refer back to this object, which would keep the graph alive
         return self.graph
 
+    def pieces(self, text: str, start: int) -> Iterator[str]:
+        """The text in pieces, as expat copies what it is given, and with a mark in place of each very long value.
+
+        expat starts an unfinished attribute over with every megabyte, so a large mesh's time would grow as a square.
+        """
+        while start < len(text):
+            end = start + PIECE_LENGTH
+            opening = text.rfind('"', start, end) + 1
+            closing = text.find('"', end) if text.endswith(VALUE_START, start, opening) else -1
+            value = text[opening:closing] if closing - opening > PIECE_LENGTH else ""
+            if value and value.isprintable() and "<" not in value and "&" not in value:
+                mark = f"{LONG_VALUE_MARK}{len(self.long_values)}"
+                self.long_values[mark] = value
+                self.expat.StartElementHandler = self.start_with_long_value
+                yield text[start:opening] + mark
+                start = closing
+            else:
+                yield text[start:end]
+                start = end
+
     def refuse_definition(self, *_: object) -> None:
         cause = "XML entity and attribute definitions are refused: they can expand without bound"
         raise self.source.error(cause, self.place)
+
+    def start_with_long_value(self, tag: str, attributes: dict[str, str]) -> None:
+        mark = attributes.get("value")
+        if mark in self.long_values:
+            attributes["value"] = self.long_values[mark]
+        self.start(tag, attributes)
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         """A short cut for well-formed properties and edges, which are nearly all of a large file."""
