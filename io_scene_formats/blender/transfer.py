@@ -1,7 +1,7 @@
 """A whole import or export, from option values to files. The operators and the command line both call these."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from ..geometry.deviation import Deviation
 from ..geometry.names import UniqueNames
 from ..model.messages import FormatError, Report
 from ..model.scene import Scene
+from ..model.types import Progress
 from . import compat, paths
 from .build.objects import build
 from .decoding import offer_blenders_decoder
@@ -24,8 +25,6 @@ from .gather.selection import batches, chosen_objects
 from .gather.target import Target
 from .options import BuildOptions, GatherOptions
 from .verification import Verifier
-
-Progress = Callable[[float], None]
 
 
 @dataclass

@@ -30,10 +30,6 @@ def color_from_model(color: Iterable[float]) -> Color:
     return as_color(from_model(np.array(list(color), float)))
 
 
-def is_rec709() -> bool:
-    return _to_rec709() is None
-
-
 def _to_rec709() -> Array | None:
     """The matrix that rows of colours are multiplied by; None if it changes nothing."""
     if bpy.app.version < (5, 0):

@@ -6,17 +6,15 @@ where the error is largest, and each hangs from a joint whose own motion is give
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.types import Array
+from ..model.types import Array, Progress
 from . import sparse_weights, transforms
 from .sparse_weights import Weights, side_by_side, weighted_copies
-
-Progress = Callable[[float], None]
 
 POSITION = 0
 NORMAL = 1

@@ -72,7 +72,7 @@ def measure(played: Played, sightings: dict[int, list[Sighting]], *, tolerance: 
         if tag in figures:
             distances = _Comparison(figures[tag], own_sightings, instant_by_moment, tolerance).distances()
         elif not len(own_sightings[0].points):  # it has faces only later
-            distances = {each: _diagonal(each.points) for each in own_sightings}
+            distances = {each: diagonal(each.points) for each in own_sightings}
         else:  # it went into another file
             continue
         deviations[tag] = _summary(distances, tolerance)
@@ -161,7 +161,7 @@ class _Comparison:
         vertices = self._figure.face_vertices()
         cloud = np.nan_to_num(self._figure.positions(vertices, self._instants[sighting.moment]))
         if not len(sighting.points):
-            return _diagonal(cloud)
+            return diagonal(cloud)
         distances = self._partner_distances(sighting)
         far = np.flatnonzero(distances > self._tolerance)
         nearest, distances[far] = _nearest(sighting.points[far], cloud, enough=self._tolerance)
@@ -201,5 +201,6 @@ def _nearest(points: Array, cloud: Array, *, enough: float) -> tuple[Array, Arra
     return nearest, distances
 
 
-def _diagonal(points: Array) -> float:
+def diagonal(points: Array) -> float:
+    """Of the points' bounding box; 0 for none."""
     return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0

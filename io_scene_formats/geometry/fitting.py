@@ -9,9 +9,9 @@ import numpy as np
 from ..model.animation import Curve, NodeTrack
 from ..model.mesh import Mesh
 from ..model.scene import Node, Scene, Skin
-from ..model.types import Array
+from ..model.types import Array, Progress
 from . import curves, decomposition, palettes, transforms
-from .decomposition import SWEEPS_TO_FOLLOW, Progress, Rig
+from .decomposition import SWEEPS_TO_FOLLOW, Rig
 from .fitting_examples import Footage, Surface, examples_of, surface_of
 from .names import UniqueNames
 

@@ -1,5 +1,6 @@
 """Names for the plain values in the model."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Color = tuple[float, float, float]
 Values = dict[str, Any]  # user properties and formats' extras, by name
+Progress = Callable[[float], None]  # takes the share of the work that is done
 
 WHITE: Color = (1.0, 1.0, 1.0)
 BLACK: Color = (0.0, 0.0, 0.0)

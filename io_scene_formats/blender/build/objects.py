@@ -3,7 +3,7 @@
 Throughout this package a node goes by its index, which is its position in `scene.nodes`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from ...geometry.rigging import plan_rigs
 from ...model.animation import Clip
 from ...model.messages import Report
 from ...model.scene import Camera, Light, Node, Scene
+from ...model.types import Progress
 from .. import compat, headers, hooks, optics, stored
 from ..options import BuildOptions
 from . import finishing, placement
@@ -25,8 +26,6 @@ from .materials import add_materials
 from .mesh_objects import MeshObjectBuilder
 from .onto_armature import add_to_active_armature
 from .timing import timing_from
-
-Progress = Callable[[float], None]  # takes the share of the work that is done
 
 OBJECTS_PER_PROGRESS_STEP = 64
 OBJECTS_PER_SORTED_RUN = 1000  # in longer runs, Blender's search for a name's place grows as a square

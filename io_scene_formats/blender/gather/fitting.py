@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import bpy
@@ -18,7 +17,7 @@ from ...geometry.played import Played
 from ...geometry.rows import take as take_rows
 from ...model.animation import Clip
 from ...model.messages import Report
-from ...model.types import Array
+from ...model.types import Array, Progress
 from .. import compat
 from . import meshes, shape_keys
 from .layers import LayerChoice
@@ -31,8 +30,6 @@ from .takes import Take
 from .target import Target
 from .timeline import Timeline
 from .vertices import Cloud
-
-Progress = Callable[[float], None]
 
 BLENDER_VERTEX = "blender_vertex"  # an attribute, so that it survives the splits that baking makes
 FRAMES_PER_SIGHTING = 7  # for the measurement, in a clip that the observer has not seen

@@ -12,7 +12,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...geometry import meshes, transforms
-from ...geometry.deviation import Moment, Sighting
+from ...geometry.deviation import Moment, Sighting, diagonal
 from ...geometry.fitting import TOLERANCE
 from ...model.animation import Clip
 from ...model.messages import Report
@@ -62,7 +62,7 @@ class Observations:
     def model_size(self) -> float:
         """Never 0, though a model may be scaled to nothing in its still pose."""
         points = (each.points for subject in self.subjects.values() for each in subject.sightings)
-        return self.size or max(map(_extent, points), default=0.0) or 1.0
+        return self.size or max(map(diagonal, points), default=0.0) or 1.0
 
     @cached_property
     def tolerance(self) -> float:
@@ -255,10 +255,6 @@ class Observer:
 def empty_clip(take: Take) -> Clip:
     duration = (take.end - take.start) / compat.frame_rate(compat.current_scene())
     return Clip(take.name, duration, loop=take.loop, extras=take.extras)
-
-
-def _extent(points: Array) -> float:
-    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
 
 
 def _frames_to_see(take: Take) -> list[float]:

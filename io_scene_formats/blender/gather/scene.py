@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from bpy.types import Object
 from ...model.material import Material
 from ...model.messages import Report
 from ...model.scene import Scene
-from ...model.types import Array
+from ...model.types import Array, Progress
 from .. import compat, headers, hooks, optics, stored
 from ..options import GatherOptions
 from . import instances, skins
@@ -34,7 +33,6 @@ from .sliding_skins import follow_sliding_skins
 from .state import Changes
 from .target import Target
 
-Progress = Callable[[float], None]
 Armatures = dict[Object, list[Object]]  # of each object that gets a skin
 
 
