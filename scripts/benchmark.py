@@ -1,4 +1,4 @@
-"""Time our operators beside Blender's glTF, FBX and OBJ ones, with default options. Needs a Python with bpy.
+"""Time our operators beside Blender's glTF ones, with default options. Needs a Python with bpy.
 
 Times are the best of several rounds. Each round runs every format in turn, so that a machine whose speed drifts treats
 them alike. Peak memory is that of a process which runs one operator once.
@@ -31,15 +31,22 @@ OPERATORS = {
     ".g3dj": {"export": "export_scene.g3d", "import": "import_scene.g3d"},
     ".xeg": {"export": "export_scene.xeg", "import": "import_scene.xeg"},
 }
-# The most time, as a multiple of glTF's.
-TARGETS = {
-    ".dgl3": {"export": 0.5, "import": 0.8},
-    ".g3db": {"export": 0.5, "import": 0.8},
-    ".a3d": {"export": 1.0, "import": 0.8},
-    ".g3dj": {"export": 2.0, "import": 2.0},
-    ".xeg": {"export": 2.0, "import": 2.0},
+GEOMETRY_TARGETS = {
+    ".dgl3": (0.5, 0.8),
+    ".g3db": (0.5, 0.8),
+    ".a3d": (1.0, 0.8),
+    ".g3dj": (2.0, 2.0),
+    ".xeg": (2.0, 2.0),
 }
-SCENE_NAMES = ["dense", "rig", "many"]
+# By scene and format, the most time to export and to import, as a multiple of glTF's.
+TARGETS = {
+    "dense": GEOMETRY_TARGETS | {".g3dj": (1.0, 1.0), ".xeg": (1.0, 1.0)},
+    "rig": GEOMETRY_TARGETS,
+    "many": GEOMETRY_TARGETS,
+    "actions": {".g3db": (1.0, 0.8), ".a3d": (1.0, 0.8)},
+    "character": {".dgl3": (0.5, 1.5), ".g3db": (0.25, 0.8), ".a3d": (0.25, 0.8)},
+}
+MOST_FILE_MEGABYTES = {("character", ".dgl3"): 15}
 MARK = "measured: "  # starts the line with a child's result, among all that Blender prints
 
 Json = Any
@@ -121,10 +128,10 @@ def in_child(module: str, **task: Json) -> Json:
     return json.loads(result_line)
 
 
-def run_scene(scene: str, formats: list[str], folder: str, *, runs: int) -> list[str]:
+def run_scene(scene: str, formats: list[str], folder: Path, *, runs: int) -> list[str]:
     """Print the scene's table, and return the targets that were missed."""
-    files = {extension: f"{folder}/{scene}{extension}" for extension in (REFERENCE, *formats)}
-    blend = f"{folder}/{scene}.blend"
+    files = {extension: str(folder / f"{scene}{extension}") for extension in (REFERENCE, *formats)}
+    blend = str(folder / f"{scene}.blend")
     timing = in_child(__spec__.name, scene=scene, blend=blend, files=list(files.values()), runs=runs)
     costs = {}
     for extension, file in files.items():
@@ -132,26 +139,29 @@ def run_scene(scene: str, formats: list[str], folder: str, *, runs: int) -> list
             peak = in_child(__spec__.name, blend=blend, file=file, direction=direction)
             costs[extension, direction] = Cost(timing["seconds"][file][direction], peak)
     print(f"\n{scene}, Blender {timing['version']}")
-    print("| Format | Export s | x glTF | MB | Import s | x glTF | MB |\n|---|--:|--:|--:|--:|--:|--:|")
+    print("| Format | Export s | x glTF | MB | Import s | x glTF | MB | File MB |\n|---|--:|--:|--:|--:|--:|--:|--:|")
     misses = []
-    for extension in files:
+    for extension, file in files.items():
         cells = []
         for direction in DIRECTIONS:
             cost = costs[extension, direction]
             reference = costs[REFERENCE, direction]
             cells += [f"{cost.seconds:.2f}", f"{cost.seconds / reference.seconds:.2f}", f"{cost.peak_megabytes:.0f}"]
             misses += missed_targets(scene, extension, direction, cost, reference)
-        print(f"| {extension} | {' | '.join(cells)} |", flush=True)
+        megabytes = Path(file).stat().st_size / 1e6
+        if megabytes >= MOST_FILE_MEGABYTES.get((scene, extension), math.inf):
+            misses.append(f"{scene} {extension} is a file of {megabytes:.0f} MB")
+        print(f"| {extension} | {' | '.join(cells)} | {megabytes:.1f} |", flush=True)
     return misses
 
 
 def missed_targets(scene: str, extension: str, direction: str, cost: Cost, reference: Cost) -> list[str]:
-    if extension not in TARGETS:
+    if extension not in TARGETS[scene]:
         return []
     subject = f"{scene} {extension} {direction}"
     ratio = cost.seconds / reference.seconds
     misses = []
-    if ratio > TARGETS[extension][direction]:
+    if ratio > TARGETS[scene][extension][DIRECTIONS.index(direction)]:
         misses.append(f"{subject} takes {ratio:.2f} of glTF's time")
     if scene == "dense" and cost.peak_megabytes > reference.peak_megabytes:
         misses.append(f"{subject} peaks at {cost.peak_megabytes:.0f} MB, glTF at {reference.peak_megabytes:.0f}")
@@ -160,8 +170,10 @@ def missed_targets(scene: str, extension: str, direction: str, cost: Cost, refer
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenes", nargs="+", default=SCENE_NAMES, choices=SCENE_NAMES)
-    parser.add_argument("--formats", nargs="+", default=list(OPERATORS), choices=list(OPERATORS))
+    parser.add_argument("--scenes", nargs="+", default=list(TARGETS), choices=list(TARGETS))
+    parser.add_argument(
+        "--formats", nargs="+", choices=list(OPERATORS), help="beside glTF; default: those with targets"
+    )
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--keep", metavar="DIR", help="leave the scenes and files here")
     parser.add_argument("--child", help=argparse.SUPPRESS)
@@ -171,7 +183,8 @@ def main() -> int:
     misses = []
     with tempfile.TemporaryDirectory() as scratch:
         for scene in arguments.scenes:
-            misses += run_scene(scene, arguments.formats, arguments.keep or scratch, runs=arguments.runs)
+            formats = arguments.formats or list(TARGETS[scene])
+            misses += run_scene(scene, formats, Path(arguments.keep or scratch), runs=arguments.runs)
     print()
     for miss in misses:
         print(f"MISSED: {miss}")

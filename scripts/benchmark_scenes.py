@@ -1,39 +1,16 @@
 """The benchmark's scenes, built in an empty Blender from a fixed seed."""
 
+from collections.abc import Callable
+
 import bpy
 import numpy as np
-from numpy.typing import NDArray
 
-SIZE = 10  # of a terrain, along X and Y
+from .benchmark_character import character
+from .benchmark_meshes import SIZE, bind, link, terrain
+
 BONES = 60
 FRAMES = 120
 WEIGHTS_TO_A_VERTEX = 4
-
-
-def link(name: str, data: bpy.types.ID) -> bpy.types.Object:
-    obj = bpy.data.objects.new(name, data)
-    assert bpy.context.scene
-    bpy.context.scene.collection.objects.link(obj)
-    return obj
-
-
-def terrain(name: str, *, columns: int, rows: int) -> tuple[bpy.types.Mesh, NDArray[np.float32]]:
-    """A smooth, UV-mapped grid of 2 * columns * rows triangles with every vertex moved at random, and its positions."""
-    random = np.random.default_rng(1)
-    u, v = np.meshgrid(np.linspace(0, 1, columns + 1), np.linspace(0, 1, rows + 1))
-    uvs = np.column_stack([u.ravel(), v.ravel()])
-    heights = np.sin(uvs[:, :1] * 9) * np.cos(uvs[:, 1:] * 7)
-    noise = random.uniform(-3, 3, (len(uvs), 3)) / max(columns, rows)
-    positions = (np.hstack([uvs * SIZE, heights]) + noise).astype(np.float32)
-    vertex_grid = np.arange(len(uvs)).reshape(rows + 1, columns + 1)
-    first_corners = vertex_grid[:-1, :-1].reshape(-1, 1)
-    quads = first_corners + np.array([0, 1, columns + 2, columns + 1])
-    mesh = bpy.data.meshes.new(name)
-    mesh.from_pydata(positions.tolist(), [], quads.tolist())
-    mesh.shade_smooth()
-    mesh.uv_layers.new().uv.foreach_set("vector", uvs[quads].astype(np.float32).ravel())
-    mesh.materials.append(bpy.data.materials.new("Surface"))
-    return mesh, positions
 
 
 def dense() -> None:
@@ -69,18 +46,13 @@ def add_bone_chain() -> bpy.types.Object:
 def add_skin(armature: bpy.types.Object) -> None:
     """Each vertex has random weights for the bones nearest to it."""
     mesh, positions = terrain("Skin", columns=100, rows=200)
-    skin = link("Skin", mesh)
-    skin.parent = armature
-    modifier = skin.modifiers.new("Armature", "ARMATURE")
-    assert isinstance(modifier, bpy.types.ArmatureModifier)
-    modifier.object = armature
-    groups = [skin.vertex_groups.new(name=f"bone{index}") for index in range(BONES)]
+    groups = bind(link("Skin", mesh), armature)
     nearest_bones = positions[:, 1] * BONES / SIZE
     first_bones = np.clip(nearest_bones - WEIGHTS_TO_A_VERTEX // 2, 0, BONES - WEIGHTS_TO_A_VERTEX).astype(int)
     all_weights = np.random.default_rng(2).dirichlet([2] * WEIGHTS_TO_A_VERTEX, len(positions))
     for vertex, weights in enumerate(all_weights.tolist()):
         for offset, weight in enumerate(weights):
-            groups[first_bones[vertex] + offset].add([vertex], weight, "REPLACE")
+            groups[f"bone{first_bones[vertex] + offset}"].add([vertex], weight, "REPLACE")
 
 
 def add_wave(armature: bpy.types.Object) -> None:
@@ -95,14 +67,36 @@ def add_wave(armature: bpy.types.Object) -> None:
             bone.keyframe_insert("location", frame=frame)
 
 
-def many() -> None:
-    """2000 objects that share a small mesh."""
+def scatter(count: int) -> list[bpy.types.Object]:
+    """Objects that share a small mesh."""
     mesh, _ = terrain("Tile", columns=8, rows=8)
     random = np.random.default_rng(3)
-    for index in range(2000):
-        obj = link(f"Tile{index}", mesh)
+    objects = [link(f"Tile{index}", mesh) for index in range(count)]
+    for obj in objects:
         obj.location = random.uniform(-200, 200, 3).tolist()
         obj.rotation_euler = random.uniform(-3, 3, 3).tolist()
+    return objects
 
 
-SCENES = {"dense": dense, "rig": rig, "many": many}
+def many() -> None:
+    scatter(2000)
+
+
+def actions(count: int = 300) -> None:
+    """Objects that are keyed as an artist would, which gives each an action of its own with Bezier curves."""
+    random = np.random.default_rng(4)
+    for obj in scatter(count):
+        for frame in (1, 12, 24):
+            obj.location = (np.array(obj.location) + random.uniform(-5, 5, 3)).tolist()
+            obj.rotation_euler.z += random.uniform(-1, 1)
+            obj.keyframe_insert("location", frame=frame)
+            obj.keyframe_insert("rotation_euler", frame=frame)
+
+
+SCENES: dict[str, Callable[[], None]] = {
+    "dense": dense,
+    "rig": rig,
+    "many": many,
+    "actions": actions,
+    "character": character,
+}
