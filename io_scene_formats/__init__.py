@@ -6,7 +6,7 @@ import gc
 import sys
 from typing import TYPE_CHECKING
 
-from .model.messages import FormatError, FormatWarning, Report
+from .model.messages import FormatError, FormatNote, FormatWarning, Report
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .model.scene import Scene
 
 __version__ = "1.0.0"
-__all__ = ["FormatError", "FormatWarning", "Report", "check", "read", "register", "unregister", "write"]
+__all__ = ["FormatError", "FormatNote", "FormatWarning", "Report", "check", "read", "register", "unregister", "write"]
 
 
 def read(path: str | PathLike[str], *, report: Report | None = None, **options: object) -> Scene:

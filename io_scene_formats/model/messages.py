@@ -38,16 +38,27 @@ class FormatWarning(UserWarning):
     """Something was dropped or approximated."""
 
 
+class FormatNote(FormatWarning):
+    """Something was left out or changed that does not alter the shape, motion or look of the model."""
+
+
 class Report:
-    """Collects warnings: one line for each kind, with a count and the first few names."""
+    """Collects warnings and notes: one line for each kind, with a count and the first few names."""
 
     def __init__(self) -> None:
         self._counts: dict[str, int] = {}
         self._names: dict[str, dict[str, None]] = {}
+        self._warned_kinds: set[str] = set()
         self._fatal_kinds: set[str] = set()
 
     def warn(self, kind: str, name: object = "", count: int = 1) -> None:
-        """Note `count` cases of `kind`, a fixed sentence without a full stop, in the thing called `name`."""
+        """Record `count` cases of `kind`, a fixed sentence without a full stop, in the thing called `name`."""
+        self.note(kind, name, count)
+        if count > 0:
+            self._warned_kinds.add(kind)
+
+    def note(self, kind: str, name: object = "", count: int = 1) -> None:
+        """Like `warn`, for what leaves the model's shape, motion and look alone, or what the format never holds."""
         if count <= 0:
             return
         self._counts[kind] = self._counts.get(kind, 0) + int(count)
@@ -63,13 +74,25 @@ class Report:
     def extend(self, other: Report) -> None:
         """Add all that another report holds."""
         for kind, count in other._counts.items():
-            self.warn(kind, count=count)
+            self.note(kind, count=count)
             self._names[kind] |= other._names[kind]
+        self._warned_kinds |= other._warned_kinds
         self._fatal_kinds |= other._fatal_kinds
 
     @property
     def messages(self) -> list[str]:
+        """All warnings and notes, in the order in which they came."""
         return [self._message(kind) for kind in self._counts]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the messages that tell of a change to the result."""
+        return [self._message(kind) for kind in self._counts if kind in self._warned_kinds]
+
+    @property
+    def notes(self) -> list[str]:
+        """The rest of the messages."""
+        return [self._message(kind) for kind in self._counts if kind not in self._warned_kinds]
 
     @property
     def failures(self) -> list[str]:
@@ -93,5 +116,6 @@ class Report:
         sink = report or Report()
         yield sink
         if report is None:
-            for message in sink.messages:
-                warnings.warn(message, FormatWarning, stacklevel=4)
+            for kind in sink._counts:
+                category = FormatWarning if kind in sink._warned_kinds else FormatNote
+                warnings.warn(sink._message(kind), category, stacklevel=4)

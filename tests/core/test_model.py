@@ -72,6 +72,19 @@ def test_warnings_are_one_to_a_kind_and_cannot_drive_a_terminal():
     assert str(FormatError("f\x07", "why", "where")) == r"f\x07: where: why"
 
 
+def test_notes_stand_apart_from_warnings_and_a_warning_of_the_same_kind_wins():
+    first, second = Report(), Report()
+    first.note("Noted", "a")
+    first.note("Both", "b")
+    second.warn("Both", "c")
+    second.note("Also noted")
+    second.warn("Also noted", count=0)
+    first.extend(second)
+    assert first.messages == ["Noted: a", "Both (2): b, c", "Also noted"]
+    assert first.warnings == ["Both (2): b, c"]
+    assert first.notes == ["Noted: a", "Also noted"]
+
+
 def test_without_a_report_warnings_go_to_python(tmp_path):
     with pytest.warns(FormatWarning, match="no lights"):
         files = io_scene_formats.write(Scene(nodes=[Node("sun", light=Light(LightKind.SUN))]), tmp_path / "a.G3DB")
