@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import bpy
 
@@ -25,6 +25,14 @@ FinishImport = Callable[[dict[int, bpy.types.Object], "Blocks"], None]
 DrawMenu = Callable[[bpy.types.Menu, bpy.types.Context], None]
 
 
+class BlockSettings(NamedTuple):
+    """A property group that every data-block of one type gets."""
+
+    block_type: type[bpy.types.ID]
+    attribute: str
+    group: type[bpy.types.PropertyGroup]
+
+
 class Hook:
     """One format's own Blender side. Everything here does nothing, so a format overrides only what it needs."""
 
@@ -34,6 +42,8 @@ class Hook:
     menu_entries: Mapping[str, DrawMenu] = {}
     # The property groups that every object gets, by the name of the attribute.
     object_settings: Mapping[str, type[bpy.types.PropertyGroup]] = {}
+    # Those that other data-blocks get.
+    block_settings: tuple[BlockSettings, ...] = ()
     # The names of the constraints that only imitate the engine, and that an export therefore switches off.
     display_constraints: tuple[str, ...] = ()
 

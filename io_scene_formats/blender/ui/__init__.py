@@ -27,7 +27,9 @@ def register(command: Command | None = None) -> None:
         for blender_class in hook.classes:
             _add_class(blender_class)
         for attribute, group in hook.object_settings.items():
-            _add_object_settings(attribute, group)
+            _add_settings(bpy.types.Object, attribute, group)
+        for block_type, attribute, group in hook.block_settings:
+            _add_settings(block_type, attribute, group)
         for menu_name, draw in hook.menu_entries.items():
             _extend_menu(getattr(bpy.types, menu_name), draw)
     for entry in FORMATS:
@@ -56,10 +58,10 @@ def _add_class(blender_class: type) -> None:
     _undo.callback(bpy.utils.unregister_class, blender_class)
 
 
-def _add_object_settings(attribute: str, group: type[bpy.types.PropertyGroup]) -> None:
+def _add_settings(block_type: type[bpy.types.ID], attribute: str, group: type[bpy.types.PropertyGroup]) -> None:
     declare: Callable[..., object] = bpy.props.PointerProperty  # the stubs omit its result
-    setattr(bpy.types.Object, attribute, declare(type=group))
-    _undo.callback(delattr, bpy.types.Object, attribute)
+    setattr(block_type, attribute, declare(type=group))
+    _undo.callback(delattr, block_type, attribute)
 
 
 def _extend_menu(menu: bpy.types.Menu, draw: DrawMenu) -> None:
