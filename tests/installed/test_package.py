@@ -2,12 +2,13 @@
 
 import shutil
 import subprocess
-import sys
 import venv
 
 import pytest
 
-from ..helpers import EXAMPLES, ROOT, corners, read
+from scripts import release
+
+from ..helpers import EXAMPLES, corners, read
 
 
 def run(*command, **more):
@@ -16,14 +17,11 @@ def run(*command, **more):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_command_converts_a_folder(tmp_path, source):
-    project = tmp_path / "project"
-    shutil.copytree(ROOT / "io_scene_formats", project / "io_scene_formats")
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, project)
     if source == "wheel":
-        run(sys.executable, "-m", "build", "--wheel", project)
-        (wanted,) = (project / "dist").iterdir()
+        wanted = release.build_wheel(tmp_path)
     else:
+        project = tmp_path / "project"
+        release.copy_wheel_sources(project)
         for step in (
             ["init"],
             ["add", "."],
