@@ -8,14 +8,14 @@ from functools import cache
 import numpy as np
 
 from ..model.types import Array
+from .decimals import parse_decimals
 
 NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 COMMA_HINT = "numbers need a decimal point, not a decimal comma"
 SEPARATOR = re.compile(r"[\s,]")
-TO_SPACES = bytes.maketrans(b",\n\t", b"   ")
 BLOCK = 32768  # numbers at a time, so that the work stays in the processor's cache
+PIECE_LENGTH = 400_000  # characters at a time, for the same reason
 POWERS = 10.0 ** np.arange(20)
-LONGEST_DECIMAL = 18  # characters, so that its digits fit in an int64
 
 # Text is put together from words: four characters in a uint32. Unused characters are NUL, and are removed at the end.
 GROUP = 10_000  # a word holds a group of four digits
@@ -157,62 +157,29 @@ def has_decimal_commas(text: str) -> bool:
     return re.search(r"\d[,;]?\s+[-+]?\d", text) is not None
 
 
-def parse_numbers(text: str, start: int = 0, end: int | None = None) -> Array | None:
-    """The numbers between commas or white space; None if there is anything else. It goes in pieces, to save memory."""
+def parse_numbers(text: str, start: int = 0, end: int | None = None, *, commas_between: bool = False) -> Array | None:
+    """The numbers between commas or white space; None if there is anything else. It goes in pieces, to save memory.
+
+    With `commas_between`, it is also None unless there is one comma fewer than there are numbers.
+    """
     arrays = [np.empty(0)]
+    comma_count = 0
     for piece in _pieces(text, start, len(text) if end is None else end):
-        spaced = piece.encode("ascii", "replace").translate(TO_SPACES)
-        values = _parse_plain_decimals(spaced)
+        characters = piece.encode("ascii", "replace")
+        values = parse_decimals(characters)
         if values is None:
-            try:
-                values = np.array(spaced.split(), float)
-            except ValueError:
-                return None
+            return None
         arrays.append(values)
-    return np.concatenate(arrays)
+        if commas_between:
+            comma_count += np.count_nonzero(np.frombuffer(characters, np.uint8) == ord(","))
+    numbers = np.concatenate(arrays)
+    return None if commas_between and len(numbers) != comma_count + 1 else numbers
 
 
 def _pieces(text: str, start: int, end: int) -> Iterator[str]:
     """That part of the text, cut between numbers."""
     while start < end:
-        separator = SEPARATOR.search(text, min(start + 4 * BLOCK, end), end)
-        if separator is None:
-            yield text[start:end]
-            return
-        yield text[start : separator.start()]
-        start = separator.end()
-
-
-def _parse_plain_decimals(text: bytes) -> Array | None:
-    """Numbers such as -1.25, read as whole numbers without their points, which is several times quicker.
-
-    None if any has another form.
-    """
-    other_characters = text.translate(None, delete=b"0123456789 .-")
-    if other_characters:
-        return None
-    characters = np.frombuffer(b" " + text + b" ", np.uint8)
-    edges = np.flatnonzero(np.diff(characters == ord(" "))) + 1
-    starts = edges[::2]  # of the numbers
-    ends = edges[1::2]
-    points = np.flatnonzero(characters == ord("."))
-    # Which number each point is in. One each is the usual case; if that guess is wrong, the checks below fail.
-    one_point_each = len(points) == len(starts)
-    owners = np.arange(len(points)) if one_point_each else np.searchsorted(starts, points, side="right") - 1
-    negative = characters[starts] == ord("-")
-    decimal_places = np.zeros(len(starts), int)
-    decimal_places[owners] = ends[owners] - points - 1
-    well_formed = (
-        len(starts) > 0
-        and negative.sum() == text.count(b"-")  # a minus comes only first
-        and (np.diff(owners) > 0).all()  # no number has two points
-        and (points > starts[owners]).all()  # none starts with its point
-        and (decimal_places[owners] > 0).all()  # or ends with it
-        and (characters[ends - 1] != ord("-")).all()  # or is a minus alone
-        and (ends - starts).max() <= LONGEST_DECIMAL
-    )
-    if not well_formed:
-        return None
-    digits = np.fromstring(text.translate(None, delete=b".-"), np.int64, sep=" ")
-    magnitudes = digits / POWERS[decimal_places]
-    return np.where(negative, -magnitudes, magnitudes)
+        separator = SEPARATOR.search(text, min(start + PIECE_LENGTH, end), end)
+        piece_end = separator.end() if separator else end
+        yield text[start:piece_end]
+        start = piece_end

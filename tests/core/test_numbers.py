@@ -100,6 +100,29 @@ def test_numbers_are_parsed_as_python_does(text):
     assert parse_numbers(text).tobytes() == np.array([float(item) for item in text.replace(",", " ").split()]).tobytes()
 
 
+@pytest.mark.parametrize("longest", [7, 15, 20])
+def test_decimals_of_every_length_are_parsed_to_the_last_bit(longest):
+    random = np.random.default_rng(longest)
+    words = ["9007199254740993", "9007199254740992", "1e-09", "+3", "-0.0", "5.", "-.5"] if longest > 7 else []
+    for length in random.integers(1, longest + 1, 5000):
+        digits = "".join(random.choice(list("0123456789"), length))
+        point = random.integers(0, length + 1)
+        words.append(random.choice(["", "-"]) + digits[:point] + random.choice(["", "."]) + digits[point:])
+    assert parse_numbers(",\n\t".join(words)).tobytes() == np.array([float(word) for word in words]).tobytes()
+
+
+@pytest.mark.parametrize("word", ["-", ".", "-.", "1-", "1..", "1/2", "1:2", "1\x1e2", "\0", "x" + "1" * 16])
+def test_one_bad_word_among_many_numbers_is_noticed(word):
+    assert parse_numbers("1.5, " * 50 + word + ", -2" * 50) is None
+
+
+def test_commas_are_counted_across_pieces():
+    text = "1.25, " * 100_000
+    assert len(parse_numbers(text + "1", commas_between=True)) == 100_001
+    assert parse_numbers(text, commas_between=True) is None
+    assert parse_numbers(text + "1 2", commas_between=True) is None
+
+
 @pytest.mark.parametrize("text", ["1 - 2", "1-2", "1.2.3 4", "4 1.2.3", "a", "1 . 2", "--1", "-. 1", "1 é"])
 def test_anything_else_is_not_numbers(text):
     assert parse_numbers(text) is None

@@ -3,6 +3,10 @@
 import json
 import math
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
 
 from ...model.messages import FormatError, shortened
 from ...model.types import Array, Values
@@ -17,7 +21,8 @@ BARE_NAME = re.compile(r'(?![",{}\[\]#])(?:[^:\n/]|/(?![/*]))++')
 BARE_VALUE = re.compile(r'(?![":#])(?:[^,\]}\n/]|/(?![/*]))++')
 JAVA_NUMBER = re.compile(rf"({NUMBER}|NaN|[-+]?Infinity)[fFdD]?", re.ASCII)
 NUMBERS_ONLY = re.compile(r"\[[-+.\deE,\s]*+\]")
-LONG_LIST = re.compile(r'"(?:vertices|indices)"\s*:\s*\[([-+.0-9eE, \t\n]{2000,}+)\]')
+LIST_START = re.compile(r'"(vertices|indices)"\s*:\s*\[')
+LEAST_LONG_LIST = 2000  # characters
 WORDS = {"true": True, "false": False, "null": None}
 # Members that hold fractions, so that a decimal comma in one would shift or drop numbers without any error.
 FRACTIONS = re.compile(
@@ -33,27 +38,66 @@ LONGEST_INTEGER = 19  # in characters; a longer one is read as a float
 EXCERPT_LENGTH = 30  # of the text that a message quotes
 
 
+@dataclass(frozen=True)
+class _LongList:
+    """Vertices or indices, read by numpy."""
+
+    start: int  # of its opening bracket
+    end: int  # after its closing one
+    values: Array
+    may_have_decimal_commas: bool
+
+
 def parse(source: Source) -> Json:
     """Python's own parser is much faster, so the lenient one gets only what that one refuses."""
     text = decode_text(source)
-    _refuse_decimal_commas(source, text)
+    long_lists = _long_lists(text)
+    _refuse_decimal_commas(source, text, long_lists)
     try:
-        return _parse_strict(text)
+        return _parse_strict(text, long_lists)
     except (ValueError, RecursionError):
         return _LenientParser(source, text).parse()
 
 
-def _refuse_decimal_commas(source: Source, text: str) -> None:
+def _long_lists(text: str) -> list[_LongList]:
+    """Those that hold only finite numbers with commas between them."""
+    long_lists = []
+    end = 0
+    while opening := LIST_START.search(text, end):
+        start = opening.end()
+        end = text.find("]", start)
+        if end < 0:
+            break
+        if end - start < LEAST_LONG_LIST or text.find("_", start, end) >= 0:  # only Python takes 1_000 for a number
+            continue
+        values = parse_numbers(text, start, end, commas_between=True)
+        if values is not None and np.isfinite(values).all():
+            is_suspect = opening[1] == "vertices" and text.find(".", start, end) < 0
+            long_lists.append(_LongList(start - 1, end + 1, values, may_have_decimal_commas=is_suspect))
+    return long_lists
+
+
+def _spans_around(long_lists: list[_LongList], text: str) -> Iterator[tuple[int, int]]:
+    """The start and end of each stretch of the text that is outside the lists."""
+    starts = [0, *(long_list.end for long_list in long_lists)]
+    ends = [*(long_list.start for long_list in long_lists), len(text)]
+    return zip(starts, ends, strict=True)
+
+
+def _refuse_decimal_commas(source: Source, text: str, long_lists: list[_LongList]) -> None:
     suspects = VERTICES if DECIMAL_POINT.search(text) else FRACTIONS
-    for match in suspects.finditer(text):
-        number_list = match[1]  # None for a single number, which matches only if it has a decimal comma
-        if number_list is None or has_decimal_commas(number_list):
-            raise source.error(COMMA_HINT, line_at(text, match.start()))
+    sound_lists = [long_list for long_list in long_lists if not long_list.may_have_decimal_commas]
+    for start, end in _spans_around(sound_lists, text):
+        for match in suspects.finditer(text, start, end):
+            number_list = match[1]  # None for a single number, which matches only if it has a decimal comma
+            if number_list is None or has_decimal_commas(number_list):
+                raise source.error(COMMA_HINT, line_at(text, match.start()))
 
 
-def _parse_strict(text: str) -> Json:
-    """Python's own parser, with the long lists of vertices and indices cut out and read by numpy."""
-    short_text, arrays = _cut_out_long_lists(text)
+def _parse_strict(text: str, long_lists: list[_LongList]) -> Json:
+    """Python's own parser, on the text with a placeholder for each long list."""
+    short_text = PLACEHOLDER.join(text[start:end] for start, end in _spans_around(long_lists, text))
+    arrays = [long_list.values for long_list in long_lists]
     if short_text.count(PLACEHOLDER) != len(arrays):  # the word is in the file too, so it cannot mark their places
         return json.loads(text, strict=False, object_pairs_hook=_first_wins)
     remaining_arrays = iter(arrays)
@@ -62,22 +106,6 @@ def _parse_strict(text: str) -> Json:
         return next(remaining_arrays) if word == PLACEHOLDER else math.nan
 
     return json.loads(short_text, strict=False, object_pairs_hook=_first_wins, parse_constant=constant)
-
-
-def _cut_out_long_lists(text: str) -> tuple[str, list[Array]]:
-    """The text with a placeholder for each long list of numbers, and those lists."""
-    arrays = []
-    pieces = []
-    piece_start = 0
-    for match in LONG_LIST.finditer(text):
-        start, end = match.span(1)  # inside the brackets
-        values = parse_numbers(text, start, end)
-        if values is not None and len(values) == text.count(",", start, end) + 1:
-            pieces.append(text[piece_start : start - 1])
-            arrays.append(values)
-            piece_start = match.end()
-    pieces.append(text[piece_start:])
-    return PLACEHOLDER.join(pieces), arrays
 
 
 def _first_wins(pairs: list[tuple[str, Json]]) -> Values:
