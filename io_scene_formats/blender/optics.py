@@ -45,7 +45,7 @@ def set_light(data: bpy.types.Light, light: Light) -> None:
 
 def get_light(data: bpy.types.Light, report: Report) -> Light:
     if data.type == "AREA":
-        report.warn("Area lights became point lights", data.name)
+        report.note("Area lights became point lights", data.name)
         kind = LightKind.POINT
     else:
         kind = LightKind(data.type)

@@ -75,7 +75,7 @@ class Verifier:
         if in_clip:
             causes += self._motion_causes(obj)
         if causes and subject.lacks_bones:
-            return "The fitted bones are too few for these shape keys or this deformation; raise fit_bones"
+            return "The fitted bones are too few for these shape keys or this deformation; raise fit_bones (Fit Bones)"
         if causes and self._could_be_fitted(subject):
             causes.insert(0, "fit_bones (Fit Bones) can add bones that play this")
         if not causes:
@@ -112,13 +112,13 @@ class Verifier:
         if modifiers[first:]:
             causes.append("Modifiers that come after an armature were applied before it; move the armature last")
         if subject.most_weights > getattr(self._target.options, "max_weights", subject.most_weights):
-            causes.append("Vertices lost weights; raise max_weights")
+            causes.append("Vertices lost weights; raise max_weights (Max Weights)")
         return causes
 
     def _motion_causes(self, obj: Object) -> list[str]:
         causes = []
         if obj.find_armature() and not self._target.carries.skins:
-            causes.append("The file has no skins; switch export_skins on")
+            causes.append("The file has no skins; switch export_skins (Skins) on")
         if getattr(obj.data, "shape_keys", None) and not self._target.carries.morphs:
             causes.append(f"{self._target.label} has no shape keys; DGL3 has")
         if is_simulated(obj) and not obj.rigid_body:
@@ -132,7 +132,7 @@ class Verifier:
 
     def _format_cause(self, obj: Object, *, in_clip: bool) -> str:
         if not in_clip and obj.find_armature():
-            return f"{self._target.label} may lose shear or show the bind pose; export_skins off keeps the pose"
+            return f"{self._target.label} may lose shear or show the bind pose; export_skins (Skins) off keeps the pose"
         if not in_clip:
             return f"{self._target.label} may lose shear or digits; apply the transform, or try another version"
         if getattr(self._target.options, "frame_rate", 0):

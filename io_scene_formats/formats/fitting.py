@@ -36,7 +36,7 @@ def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None
     limits = limits_of(options)
     if limits is None:
         if isinstance(options, FittingOptions) and options.fit_bones:
-            report.warn("fit_bones does nothing in a file without skins")
+            report.warn("fit_bones (Fit Bones) does nothing in a file without skins")
         return
     animated = sorted({track.node for clip in scene.clips for track in clip.morphs})
     size = _size(scene) if animated else 0.0

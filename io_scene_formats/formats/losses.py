@@ -1,4 +1,4 @@
-"""Baking or leaving out what a format cannot hold, with a warning for each kind."""
+"""Baking or leaving out what a format cannot hold, with a warning or a note for each kind."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -14,6 +14,8 @@ from ..model.scene import Node, Scene
 from .fitting import can_fit, fit_morph_clips, limits_of
 from .options import Carries, EngineWriteOptions, WriteOptions
 
+LEAST_METALLIC = 0.5  # below this a surface keeps most of its own colour
+
 
 def fit_to_format(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
     """Changes the scene's nodes and clips in place."""
@@ -22,26 +24,29 @@ def fit_to_format(scene: Scene, label: str, options: WriteOptions, report: Repor
     if engine_options and not engine_options.export_animations:
         scene.clips = []
     fit_morph_clips(scene, options, report)
+    morphing_nodes = {track.node for clip in scene.clips for track in clip.morphs}
     _fit_clips(scene, label, carries, report)
     _fit_nodes(scene, label, carries, report)
     if not carries.skins:
         skins_wanted = engine_options is None or engine_options.export_skins
         _bake_skins(scene, label, report, warn=skins_wanted)
     if not carries.morphs:
-        _bake_morphs(scene, label, options, report)
+        _bake_morphs(scene, morphing_nodes, label, options, report)
     if not carries.lines:
         adapt.keep_triangles(scene, report, label)
-    adapt.map_meshes(scene, lambda mesh: _fit_mesh(mesh, label, carries, report))
+    _warn_of_vertex_data(scene, label, carries, report)
+    adapt.map_meshes(scene, lambda mesh: _fit_mesh(mesh, carries))
     if engine_options and engine_options.back_faces:
         adapt.add_back_faces(scene)
     elif not carries.two_sided:
         _warn_of_open_surfaces(scene, label, report)
 
 
-def warn_of_morphs(report: Report, label: str, name: str, options: WriteOptions) -> None:
+def warn_of_morphs(report: Report, label: str, name: str, options: WriteOptions, *, animated: bool = True) -> None:
     loss = f"{label} has no shape keys or shape-key animation, so the current shape was written"
-    advice = "; fit_bones plays animated ones with bones" if can_fit(options) and not limits_of(options) else ""
-    report.warn(loss + advice, name)
+    if can_fit(options) and not limits_of(options):
+        loss += "; fit_bones (Fit Bones) plays animated ones with bones"
+    report.tell(loss, name, shows=animated)
 
 
 def warn_of_material_losses(
@@ -56,7 +61,17 @@ def warn_of_material_losses(
         for name in lacks:
             if not _is_default(getattr(material, name), getattr(defaults, name)):
                 setting = name.replace("_", " ")
-                report.warn(f'{label} materials have no "{setting}", so that was left out', material.name)
+                kind = f'{label} materials have no "{setting}", so that was left out'
+                report.tell(kind, material.name, shows=_shows(material, name))
+
+
+def is_metal(material: Material) -> bool:
+    return material.metallic >= LEAST_METALLIC
+
+
+def _shows(material: Material, setting: str) -> bool:
+    """Whether the material looks different without the setting, in more than its highlight."""
+    return is_metal(material) if setting == "metallic" else setting != "roughness"
 
 
 def _is_default(value: object, default: object) -> bool:
@@ -69,15 +84,16 @@ def _bake_skins(scene: Scene, label: str, report: Report, *, warn: bool) -> None
     skinned = [node for node in scene.nodes if node.skin]
     if warn:
         for node in skinned:
-            report.warn(f"{label} has no skins, so meshes were written in their current pose", node.name)
+            report.note(f"{label} has no skins, so meshes were written in their current pose", node.name)
     if skinned:
         adapt.bake_skins(scene)
 
 
-def _bake_morphs(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
+def _bake_morphs(scene: Scene, morphing_nodes: set[int], label: str, options: WriteOptions, report: Report) -> None:
+    animated_meshes = {scene.nodes[index].mesh for index in morphing_nodes}
     for mesh in scene.meshes():
         if mesh.morphs:
-            warn_of_morphs(report, label, mesh.name, options)
+            warn_of_morphs(report, label, mesh.name, options, animated=mesh in animated_meshes)
     adapt.bake_morphs(scene)
 
 
@@ -113,22 +129,36 @@ def _holding_tracks(scene: Scene) -> list[NodeTrack]:
 def _fit_nodes(scene: Scene, label: str, carries: Carries, report: Report) -> None:
     for node in scene.nodes:
         if node.light and not carries.lights:
-            report.warn(f"{label} has no lights, so they became empty nodes", node.name)
+            report.note(f"{label} has no lights, so they became empty nodes", node.name)
             node.light = None
         if node.camera and not carries.cameras:
-            report.warn(f"This {label} file can hold no cameras, so they became empty nodes", node.name)
+            report.note(f"This {label} file can hold no cameras, so they became empty nodes", node.name)
             node.camera = None
         if node.mesh and not node.visible and not carries.visibility:
             report.warn(f"{label} cannot hide objects, so hidden ones will show", node.name)
         if node.properties and not carries.properties:
-            report.warn(f"{label} has no custom properties on objects, so they were left out", node.name)
+            report.note(f"{label} has no custom properties on objects, so they were left out", node.name)
 
 
-def _fit_mesh(mesh: Mesh, label: str, carries: Carries, report: Report) -> Mesh:
-    if len(mesh.uvs) > carries.uv_sets:
-        report.warn(f"UV sets beyond the {carries.uv_sets} of this {label} file were left out", mesh.name)
-    if mesh.colors is not None and not carries.vertex_colors:
-        report.warn(f"This {label} file can hold no vertex colours, so they were left out", mesh.name)
+def _warn_of_vertex_data(scene: Scene, label: str, carries: Carries, report: Report) -> None:
+    """UVs and colours are missed only where a material shows them."""
+    materials_by_mesh: dict[Mesh, set[Material | None]] = {}
+    for node in scene.nodes:
+        if node.mesh:
+            materials_by_mesh.setdefault(node.mesh, set()).update(node.materials or [None])
+    for mesh, materials in materials_by_mesh.items():
+        if len(mesh.uvs) > carries.uv_sets:
+            textures = [texture for material in materials if material for texture in material.textures.values()]
+            are_used = any(texture.uv_set >= carries.uv_sets for texture in textures)
+            kind = f"UV sets beyond the {carries.uv_sets} of this {label} file were left out"
+            report.tell(kind, mesh.name, shows=are_used)
+        if mesh.colors is not None and not carries.vertex_colors:
+            are_shown = any(material is None or material.vertex_colors for material in materials)
+            kind = f"This {label} file can hold no vertex colours, so they were left out"
+            report.tell(kind, mesh.name, shows=are_shown)
+
+
+def _fit_mesh(mesh: Mesh, carries: Carries) -> Mesh:
     colors = mesh.colors if carries.vertex_colors else None
     return replace(mesh, uvs=mesh.uvs[: carries.uv_sets], colors=colors)
 
@@ -138,7 +168,8 @@ def _warn_of_open_surfaces(scene: Scene, label: str, report: Report) -> None:
     two_sided_meshes = (node.mesh for node in scene.nodes if _has_two_sided_material(node))
     for mesh in dict.fromkeys(two_sided_meshes):
         if mesh and _is_open(mesh):
-            report.warn(f"{label} shows only the front of two-sided faces; Back Faces adds the back", mesh.name)
+            advice = "back_faces (Back Faces) adds the back"
+            report.warn(f"{label} shows only the front of two-sided faces; {advice}", mesh.name)
 
 
 def _has_two_sided_material(node: Node) -> bool:

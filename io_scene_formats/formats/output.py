@@ -138,7 +138,7 @@ class Output:
         if any(side_files.place(request) != reference for request, reference in self._references.items()):
             raise _NamesTakenError
         for name in side_files.displaced:
-            self.report.warn("Side files were renamed, as other files or models have their names", name)
+            self.report.note("Side files were renamed, as other files or models have their names", name)
         written = Written(self.path, [path for path, digest in side_files.digests.items() if digest])
         written.removed = side_files.settle()
         changes = [Change(path, [data]) for path, data in side_files.to_write.items()]

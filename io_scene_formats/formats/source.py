@@ -14,7 +14,7 @@ from urllib.parse import unquote
 from ..model.material import Image
 from ..model.messages import FormatError, Report
 from .files.names import IMAGE_EXTENSIONS, Listings, real
-from .options import ReadOptions
+from .options import ReadOptions, options_of
 
 URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 
@@ -69,7 +69,8 @@ class Source:
         """Refuse the file if `amount` is past the limit that the named option sets."""
         most = getattr(self.options, option)
         if amount > most:
-            raise self.error(f"{what} is past the limit of {most}; raise {option} if you trust the file", place)
+            advice = f"raise {option} ({options_of(type(self.options))[option].label}) if you trust the file"
+            raise self.error(f"{what} is past the limit of {most}; {advice}", place)
 
     def limit_size(self, size: float, place: str = "") -> None:
         self.limit("max_inflated_mb", size / 2**20, "the unpacked size in MB", place)

@@ -44,9 +44,8 @@ def decode_bytes(source: Source, data: bytes, declared: str = "") -> str:
         return _decoded(source, data, source.options.encoding)
     if declared and not declared.lower().startswith("utf"):  # the bytes have shown a claim of Unicode to be wrong
         return _decoded(source, data, declared)
-    source.report.warn(
-        "Text that is not UTF-8 was read as cp1252; set the encoding if names look wrong", source.path.name
-    )
+    guess = "Text that is not UTF-8 was read as cp1252; if names look wrong, set encoding (Text Encoding)"
+    source.report.warn(guess, source.path.name)
     return data.decode("cp1252", "replace")
 
 

@@ -80,7 +80,8 @@ def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report) -> N
         while TRIANGLES * most > joints and palettes.most_joints(lighter) > joints:
             most -= 1
             lighter, vertices_cut = palettes.limit_weights(mesh, most=most)
-        report.warn(f"Vertices with more than {most} weights lost their lightest", mesh.name, vertices_cut)
+        advice = "max_weights (Max Weights) keeps more" if most == weights else "a part can have no more bones"
+        report.warn(f"Vertices with more than {most} weights lost their lightest; {advice}", mesh.name, vertices_cut)
         return lighter
 
     for node in scene.nodes:

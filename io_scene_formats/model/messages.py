@@ -66,6 +66,10 @@ class Report:
         if name != "" and len(names) <= NAMES_SHOWN:
             names[shortened(name)] = None
 
+    def tell(self, kind: str, name: object = "", *, shows: bool) -> None:
+        """A warning if the loss `shows` in the result, and otherwise a note."""
+        (self.warn if shows else self.note)(kind, name)
+
     def fail(self, kind: str, name: object = "", count: int = 1) -> None:
         """Like `warn`, for a fault with which the engine will not load the file, or will throw."""
         self.warn(kind, name, count)

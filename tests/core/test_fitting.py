@@ -164,6 +164,6 @@ def test_the_command_fits_a_dgl3_file_and_repeats_itself(tmp_path):
 
 
 def test_warnings_name_the_option_where_it_helps(tmp_path):
-    assert "fit_bones plays" in written(sheet(ripple), tmp_path / "a.g3db")[1]
+    assert "fit_bones (Fit Bones) plays" in written(sheet(ripple), tmp_path / "a.g3db")[1]
     assert "fit_bones" not in written(sheet(ripple), tmp_path / "a.g3db", export_skins=False)[1]
-    assert "fit_bones does nothing" in written(sheet(ripple), tmp_path / "a.g3db", export_skins=False, fit_bones=4)[1]
+    assert "(Fit Bones) does nothing" in written(sheet(ripple), tmp_path / "a.g3db", export_skins=False, fit_bones=4)[1]

@@ -158,7 +158,7 @@ class Baker:
             self._layouts[copy, slot, side] = unwrap.unwrap(copy.positions_of(slot), face_numbers, side)
         layout = self._layouts[copy, slot, side]
         if layout.side > max(self._largest, side):
-            kind = "Baked textures have too few texels for the faces of their meshes; a larger Bake Size helps"
+            kind = "Baked textures have too few texels for their meshes' faces; raise bake_size (Bake Size)"
             self._report.warn(kind, look.material.name)
         return layout.uvs, min(layout.side, max(self._largest, side))
 

@@ -108,7 +108,7 @@ def _prepare(job: Job, carries: Carries, largest: int, report: Report) -> list[i
     if not carries.textures:
         image_size = np.zeros(2)
     if image_size.max() > SHORTFALL * largest:
-        kind = "Baked textures are coarser than the images that they show; a larger Bake Size helps"
+        kind = "Baked textures are coarser than the images that they show; raise bake_size (Bake Size)"
         report.warn(kind, plan.look.material.name)
     if needs.patterns and carries.textures:
         least_side = largest

@@ -36,7 +36,7 @@ def apply_ambient_light(scene: Scene, blocks: Blocks, report: Report) -> None:
         return
     blender_scene = compat.current_scene()
     if blender_scene.world is not None and not optics.is_factory_world(blender_scene.world):
-        report.warn("The scene has a world of its own, so the ambient light was not applied")
+        report.note("The scene has a world of its own, so the ambient light was not applied")
         return
     world = blocks.new_world("Ambient")
     optics.set_ambient(world, scene.ambient)

@@ -97,7 +97,7 @@ class MeshObjectBuilder:
         """Put the mesh into the object's empty `data`."""
         welded = weld(mesh, merge=self._options.weld)
         dropped = len(mesh.slots(TRIANGLES)) - len(welded.slots)
-        self._report.warn("Triangles with two corners in one place were left out", obj.name, count=dropped)
+        self._report.note("Triangles with two corners in one place were left out", obj.name, count=dropped)
         if len(mesh.uvs) > meshes.MOST_UV_SETS:
             self._report.warn(f"Blender holds {meshes.MOST_UV_SETS} UV sets, so further ones were left out", obj.name)
         if self._options.quads:

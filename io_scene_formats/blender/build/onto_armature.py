@@ -90,7 +90,9 @@ def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], fit: retarget.Fit, 
         elif any(constraint.enabled and constraint.influence for constraint in bone.constraints):
             report.warn("Bone constraints act on top of the clips; switch them off to see the file's motion", bone.name)
     if not 1 / LIKE_SIZE < fit.size_ratio < LIKE_SIZE:
-        report.warn(f"The file's bones are {fit.size_ratio:.3g} times as long as the armature's; Scale changes that")
+        report.warn(
+            f"The file's bones are {fit.size_ratio:.3g} times as long as the armature's; scale (Scale) changes that"
+        )
 
     in_effect = {*fit.nodes.values(), *hierarchy.with_ancestors(scene, [fit.holder] if fit.holder != ROOT else [])}
     moved = {track.node for clip in scene.clips for track in clip.nodes if _moves(track, scene)}

@@ -113,11 +113,11 @@ def _warn_of_object(obj: Object, holds: Holds, report: Report) -> None:
             report.warn("Shape keys of meshes with modifiers were left out, and the current shape written", obj.name)
         return
     if "ARMATURE" in modifiers or has_shape_keys:
-        report.warn(f"{label} has no skins or shape keys, so the current shape was written", obj.name)
+        report.note(f"{label} has no skins or shape keys, so the current shape was written", obj.name)
     if obj.type in ("LIGHT", "CAMERA"):
-        report.warn(f"{label} has no lights or cameras, so they were left out", obj.name)
+        report.note(f"{label} has no lights or cameras, so they were left out", obj.name)
     if obj.type == "EMPTY" or (obj.parent and obj.parent.type != "ARMATURE"):
-        report.warn(f"{label} has no empties or parents, so meshes were written where they stand", obj.name)
+        report.note(f"{label} has no empties or parents, so meshes were written where they stand", obj.name)
 
 
 def _warn_of_mesh(mesh: Mesh, holds: Holds, report: Report) -> None:
@@ -148,9 +148,9 @@ def _warn_of_properties(holder: stored.Holder, holds: Holds, report: Report) -> 
     for name, value in stored.properties_of(holder, record).items():
         is_vector = isinstance(value, list) and len(value) == 3 and not isinstance(value[0], str)
         if not holds.properties or is_usd_bone or name in record.get("properties", {}):
-            report.warn(f"Custom properties that cannot reach {holds.label} were left out", name)
+            report.note(f"Custom properties that cannot reach {holds.label} were left out", name)
         elif isinstance(value, list | dict) and not (holds.lists or is_vector):
-            report.warn(f"{holds.label} has no lists or groups as custom properties, so they became text", name)
+            report.note(f"{holds.label} has no lists or groups as custom properties, so they became text", name)
 
 
 def materials_of(objects: list[Object]) -> list[Material]:

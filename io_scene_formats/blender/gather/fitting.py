@@ -201,7 +201,7 @@ class BoneFitter:
             scene.clips = [self._clips[take] for take in self._player.takes if self._clips.get(take) in clips_in_use]
         if self._scene_take and self._clips[self._scene_take].nodes:
             clip = self._clips[self._scene_take]
-            report.warn("Deformation that belongs to no action became a clip over the scene's frames", clip.name)
+            report.note("Deformation that belongs to no action became a clip over the scene's frames", clip.name)
             scene.clips.append(clip)
 
 

@@ -19,6 +19,7 @@ DRAWN_TYPES = ("MESH", "LIGHT", "CAMERA")
 PLAIN_TYPES = (*DRAWN_TYPES, "EMPTY", "ARMATURE")  # these have no instances unless they are set up to
 CONVERTED_TYPES = ("CURVE", "SURFACE", "FONT", "META")  # Blender shows these as an instance of a mesh
 MAY_STAY_EMPTY = (*PLAIN_TYPES, "LATTICE", "LIGHT_PROBE", "SPEAKER")  # nobody misses the faces of these
+SHOWN_ONLY_BY_FACES = ("MESH", "CURVE", "SURFACE", "FONT", "META")  # in a render
 
 
 def may_have_instances(obj: Object) -> bool:
@@ -89,6 +90,5 @@ def _describe_copy(node: Node, source: Object, content: ContentGatherer) -> None
 def _warn_of_faceless(outline: Outline, content: ContentGatherer) -> None:
     for obj, index in outline.object_nodes.items():
         if obj.type not in MAY_STAY_EMPTY and outline.scene.nodes[index].empty and not obj.modifiers:
-            content.report.warn(
-                "Objects that have no faces, such as bare curves and volumes, became empty nodes", obj.name
-            )
+            kind = "Objects that have no faces, such as bare curves and volumes, became empty nodes"
+            content.report.tell(kind, obj.name, shows=obj.type not in SHOWN_ONLY_BY_FACES)

@@ -39,4 +39,4 @@ def _warn_of_settings(objects: list[Object], player: Player, report: Report) -> 
                 if path.startswith(UNCARRIED_PATHS):
                     report.warn("Animated visibility and object colours were left out", f"{obj.name}: {path}")
         if obj.type in ("LIGHT", "CAMERA") and player.keyed_paths(compat.present(obj.data)):
-            report.warn("Animated settings of lights and cameras were left out", obj.name)
+            report.note("Animated settings of lights and cameras were left out", obj.name)

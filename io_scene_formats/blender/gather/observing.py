@@ -153,7 +153,8 @@ class Observer:
                 subject.outside_clips = max(subject.outside_clips, subject.watch.displacement(cloud))
                 subject.deforms_outside_clips |= subject.watch.is_deformed(cloud)
         for name in sorted(moved_optics):
-            report.warn("Lights and cameras whose motion belongs to no clip stand still; SCENE records it", name)
+            advice = "animation_mode (Clips From) SCENE records it"
+            report.note(f"Lights and cameras whose motion belongs to no clip stand still; {advice}", name)
 
     def finish(self) -> Observations:
         """Tag the nodes. An object that a format wants written as something other than faces is not measured."""

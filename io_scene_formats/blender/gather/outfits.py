@@ -64,7 +64,7 @@ def _plan(look: Look, faces: SlotFaces, bake_mode: str, carries: Carries, report
     if not channels:
         return None
     if bake_mode == "OFF":
-        report.warn("Bake is off, so materials that the format cannot hold were simplified", name)
+        report.warn("Materials that the format cannot hold were simplified, as bake_materials (Bake) is OFF", name)
         return None
     if not has_cycles():
         report.warn("Baking needs the Cycles add-on, so materials were simplified", name)

@@ -35,9 +35,9 @@ def warn_of_baked_keys(obj: Object, morph_keys: list[ShapeKey], target: Target, 
     if keys is None or len(_without_basis(keys)) <= len(morph_keys):
         return
     if target.carries.morphs:
-        report.warn("Shape keys that are not animated were baked at their current values", obj.name)
+        report.note("Shape keys that are not animated were baked at their current values", obj.name)
     else:
-        warn_of_morphs(report, target.label, obj.name, target.options)
+        warn_of_morphs(report, target.label, obj.name, target.options, animated=keys.animation_data is not None)
 
 
 def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: Changes, report: Report) -> list[KeyShape]:

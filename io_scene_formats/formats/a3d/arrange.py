@@ -157,13 +157,13 @@ def _avoid_zero_scale(scene: Scene, report: Report) -> None:
     for index in np.flatnonzero(axis_lengths.min(axis=1) < ZERO_SCALE):
         position, rotation, scale = transforms.decompose(local[index])
         scene.nodes[index].matrix = transforms.compose(position, rotation, _without_zeros(scale))
-        report.warn(warning, scene.nodes[index].name)
+        report.note(warning, scene.nodes[index].name)
     for clip in scene.clips:
         for place, track in enumerate(clip.nodes):
             if np.abs(track.scale.values).min() < ZERO_SCALE:
                 scale_curve = Curve(track.scale.times, _without_zeros(track.scale.values))
                 clip.nodes[place] = replace(track, scale=scale_curve)
-                report.warn(warning, scene.nodes[track.node].name)
+                report.note(warning, scene.nodes[track.node].name)
 
 
 def _without_zeros(scale: Array) -> Array:

@@ -52,7 +52,7 @@ def _read_tracks(records: dict[int, Record], targets: dict[str, list[int]], sour
         if not np.isfinite(keyframes["time"]).all():
             raise source.error("a key's time is not a finite number", f"track {track_id}")
         if record["objectName"] not in targets:
-            source.report.warn("Tracks for nodes that do not exist were left out", record["objectName"])
+            source.report.note("Tracks for nodes that do not exist were left out", record["objectName"])
             continue
         finite_rows = np.nan_to_num(keyframes["transform"], posinf=0, neginf=0)
         curve = curves.from_keys(keyframes["time"], finite_rows)
@@ -105,7 +105,7 @@ def name_animated_nodes(scene: Scene, report: Report) -> None:
     for index, name in new_names.items():
         node = scene.nodes[index]
         if node.name not in (name, ""):
-            report.warn("A track drives all nodes of its name, so namesakes were renamed", name)
+            report.note("A track drives all nodes of its name, so namesakes were renamed", name)
         node.name = name
 
 

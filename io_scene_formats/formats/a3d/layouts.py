@@ -26,7 +26,9 @@ def other(layout: str) -> str:
 
 def ambiguity(what: str, chosen: str) -> str:
     """The warning for a file that can be read in both ways."""
-    return f"Both layouts fit {what}, so {chosen} was taken; if that looks wrong, set layout to {other(chosen)}"
+    return (
+        f"Both layouts fit {what}, so {chosen} was taken; if that looks wrong, set layout (Layout) to {other(chosen)}"
+    )
 
 
 def order_matters(root: Record) -> bool:

@@ -28,7 +28,7 @@ def distance_of(level: Node) -> float:
 def unmark(scene: Scene, report: Report) -> None:
     """For the versions without LODs."""
     for index in lod_nodes(scene):
-        report.warn("LODs need A3D 2.5 or later, so all their levels will show", scene.nodes[index].name)
+        report.warn("LODs need version (Version) 2.5 or later, so all their levels will show", scene.nodes[index].name)
         add_marks(scene.nodes[index], kind="")
 
 

@@ -157,7 +157,7 @@ class MaterialWriter:
         if material.specular * max(material.specular_color) > Material.specular + ONE_LEVEL:
             has_map = Role.SPECULAR in material.textures or Role.SPECULAR_COLOR in material.textures
             if not has_map:
-                self.report.warn("A specular map can only dim the highlight, so stronger ones were lost", material.name)
+                self.report.note("A specular map can only dim the highlight, so stronger ones were lost", material.name)
 
     def material_fields(self, material: Material) -> Record:
         files = self.write_images(material)

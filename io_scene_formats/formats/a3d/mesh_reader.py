@@ -103,7 +103,7 @@ class MeshReader:
         indices = self.indices(record)
         triangles = indices[: len(indices) // 3 * 3].reshape(-1, 3)
         if not within(triangles, len(pool.positions)):
-            self.source.report.warn("Meshes without surfaces had wrong indices, and became empties", node.name)
+            self.source.report.note("Meshes without surfaces had wrong indices, and became empties", node.name)
             return
         self.source.spend(2 * (meshes.byte_size(pool) + indices.nbytes))
         undrawn.keep(node, replace(pool, parts=[Part(triangles)]), scale=self.source.options.scale)
@@ -155,7 +155,7 @@ class MeshReader:
             return
         left_over = stored_count - self.covered_triangles[record["indexBufferId"]]
         if left_over > 0:
-            self.source.report.warn("Triangles that no surface draws were left out", record["name"] or "", left_over)
+            self.source.report.note("Triangles that no surface draws were left out", record["name"] or "", left_over)
 
     @cached_property
     def covered_triangles(self) -> Counter[int]:

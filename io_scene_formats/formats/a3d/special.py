@@ -133,7 +133,7 @@ def _sun_fields(light: Light, name: str, report: Report) -> Record:
     """The engine's parser ignores the intensity, so it goes into the colour."""
     fields = color_fields(as_color(np.multiply(light.color, light.intensity)), intensity=1.0)
     if fields["intensity"] > BRIGHTEST:
-        report.warn("The engine's directional lights are at most of strength 1, so stronger ones will be dimmer", name)
+        report.note("The engine's directional lights are at most of strength 1, so stronger ones will be dimmer", name)
     if not math.isclose(fields["intensity"], light.extras.get("a3d", {}).get("intensity", 1), rel_tol=1e-5):
         fields["intensity"] = 1.0
     return fields
@@ -192,7 +192,7 @@ def read_camera(node: Node, record: Record, report: Report) -> None:
         orthographic=record["orthographic"],
     )
     if not 0 < record["fov"] < math.pi:  # an old exporter wrote the focal length here, and shifted the matrix
-        report.warn("Malformed cameras were reset", node.name)
+        report.note("Malformed cameras were reset", node.name)
         node.camera.fov = Camera.fov
         in_range = np.abs(node.matrix).max() < LARGEST_MATRIX_VALUE
         if not in_range or transforms.singular(node.matrix) or transforms.sheared(node.matrix):

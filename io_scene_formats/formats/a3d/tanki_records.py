@@ -103,7 +103,7 @@ class _Decoder(ByteReader):
         file.objects = self.block(OBJECT_BLOCK, lambda: self.object(file))
         self.skip_unknown_blocks()
         if any(self.data[self.offset :]):
-            self.source.report.warn("Bytes after the last block were left out", count=self.left)
+            self.source.report.note("Bytes after the last block were left out", count=self.left)
         return file
 
     def skip_unknown_blocks(self) -> None:

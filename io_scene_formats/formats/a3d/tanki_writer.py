@@ -60,11 +60,11 @@ def _warn_of_node_losses(scene: Scene, version: int, report: Report) -> None:
         if node.visible and index in boxes:
             report.warn("Objects that are named like collision boxes will not be drawn", node.name)
         if undrawn.KEY in marks(node) and node.empty:
-            report.warn("Tanki A3D has no meshes without surfaces, so they became empties", node.name)
+            report.note("Tanki A3D has no meshes without surfaces, so they became empties", node.name)
         if kind_of(node):
             report.warn("Tanki A3D has no sprites, decals or LODs, so they became plain objects", node.name)
         if version == 2 and node.mesh is None and not node.name.startswith("transform_"):
-            report.warn("Tanki's version 2 has no names for empties, so they were left out", node.name)
+            report.note("Tanki's version 2 has no names for empties, so they were left out", node.name)
 
 
 def _add_objects(file: TankiFile, scene: Scene, materials: MaterialTable) -> None:

@@ -51,7 +51,9 @@ def _palette_size(scene: Scene, options: A3dWriteOptions, report: Report) -> int
     skinned = [node.mesh for node in scene.nodes if node.mesh and node.skin]
     if options.max_joints > rules.MOST_JOINTS:  # the user knows the game's lights
         if any(len(node.skin.joints) > rules.MOST_JOINTS for node in scene.nodes if node.skin):
-            report.warn(f"The engine's vertex lighting can throw with max_joints above {rules.MOST_JOINTS}")
+            report.warn(
+                f"The engine's vertex lighting can throw with max_joints (Max Joints) above {rules.MOST_JOINTS}"
+            )
         return options.max_joints
     room = rules.most_joints(Counter(node.light.kind for node in scene.nodes if node.light))
     if room >= options.max_joints:
@@ -134,7 +136,7 @@ class _SceneWriter:
         for name, member_ids in members_of_layer.items():
             self.builder.add("layers", {"name": name, "objects": member_ids})
         if self.minor < schema.LAYERS_SINCE and len(members_of_layer) > 1:
-            self.report.warn("A3D 2.0 has no layers, so collections were left out; 2.4 and later have them")
+            self.report.note("A3D 2.0 has no layers, so collections were left out; version (Version) 2.4 has them")
 
     def add_ambient(self) -> None:
         animated_names = {self.scene.nodes[index].name for index in hierarchy.animated_nodes(self.scene)}

@@ -89,7 +89,8 @@ class ClipSampler:
             frames = times * rate
             if (np.abs(frames - np.rint(frames)) < KEY_TOLERANCE).all():
                 return rate
-        self.output.report.warn(f"Keys between frames were resampled at {preferred_rate} frames a second")
+        advice = "frame_rate (Frame Rate) sets another rate"
+        self.output.report.warn(f"Keys between frames were resampled at {preferred_rate} frames a second; {advice}")
         return preferred_rate
 
     def frame_times(self, clip: Clip, rate: int) -> Array:

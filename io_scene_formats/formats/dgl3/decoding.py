@@ -24,7 +24,7 @@ def decode(source: Source) -> Document:
         document.lights.append(read_light(data))
     document.missing_lights = light_count - len(document.lights)
     if data.left:
-        source.report.warn("Bytes after the last record were ignored", source.path.name)
+        source.report.note("Bytes after the last record were ignored", source.path.name)
     return document
 
 

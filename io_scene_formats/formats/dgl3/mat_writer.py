@@ -89,7 +89,7 @@ def _values(material: Material, images: ImageWriter, report: Report) -> Values:
         if mat_syntax.storable(key, value) and key not in (*mat_keys.TEXTURE_KEYS, *mat_keys.SWITCHES):
             values.setdefault(key, value)
         else:
-            report.warn("Material properties that a .mat file cannot hold were left out", key)
+            report.note("Material properties that a .mat file cannot hold were left out", key)
     return values
 
 

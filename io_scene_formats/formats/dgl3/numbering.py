@@ -42,7 +42,7 @@ def number_meshes(wanted_ids: dict[MeshRecord, int | None], report: Report, *, a
     for record, wanted_id, mesh_id in zip(wanted_ids, wanted, ids, strict=True):
         record.id = mesh_id
         if wanted_id is not None and wanted_id not in taken:
-            report.warn("Meshes got new ids, as the DGL engine allows no gaps between them", record.name)
+            report.note("Meshes got new ids, as the DGL engine allows no gaps between them", record.name)
     return sorted(wanted_ids, key=lambda record: record.id)
 
 

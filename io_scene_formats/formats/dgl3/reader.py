@@ -76,10 +76,10 @@ class _SceneReader:
     def warn_of_faults(self, file: LoadedFile) -> None:
         document = file.document
         file_name = file.source.path.name
-        self.report.warn("Lights are declared but not stored", file_name, count=document.missing_lights)
+        self.report.note("Lights are declared but not stored", file_name, count=document.missing_lights)
         for group in (document.meshes, document.entities, document.lights):
             names = {record.name for record in group} - {""}
-            self.report.warn("Names are empty or repeated", file_name, count=len(group) - len(names))
+            self.report.note("Names are empty or repeated", file_name, count=len(group) - len(names))
 
     def entity_matrices(self, file: LoadedFile) -> Array:
         order = self.options.entity_order
@@ -154,7 +154,7 @@ class _SceneReader:
     def place_lights(self, file: LoadedFile, parent: int) -> None:
         for order, record in enumerate(file.document.lights):
             if record.kind not in (records.POINT_LIGHT, records.DIRECTIONAL_LIGHT):
-                self.report.warn("Lights of an unknown type became point lights", record.name)
+                self.report.note("Lights of an unknown type became point lights", record.name)
             kind = LightKind.SUN if record.kind == records.DIRECTIONAL_LIGHT else LightKind.POINT
             light = Light(kind, as_color(to_linear(record.color)))
             alpha = record.color[3]
@@ -173,7 +173,7 @@ class _SceneReader:
             record = file.document.meshes[0]
             name = next((user.material for user in file.document.entities if user.mesh == record.id), None)
         if name is None:
-            self.report.warn("Entities have no material property", entity.name)
+            self.report.note("Entities have no material property", entity.name)
             return None
         if name == NO_MATERIAL:
             return None

@@ -45,7 +45,7 @@ def stored_meshes(scene: Scene, output: Output, options: Dgl3WriteOptions) -> li
     meshes = []
     for record in document.meshes:
         if isinstance(record.content, str) or not len(record.content.positions):
-            output.report.warn("Unused meshes without vertices were left out", record.name)
+            output.report.note("Unused meshes without vertices were left out", record.name)
         else:
             meshes.append(replace(record, content=_fitted(record.content, options)))
     return meshes

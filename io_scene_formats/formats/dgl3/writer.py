@@ -187,18 +187,18 @@ class _DocumentWriter:
             if storable:
                 properties[key] = value
             else:
-                self.report.warn("Custom properties that DGL3 cannot hold were left out", f"{node.name}: {key}")
+                self.report.note("Custom properties that DGL3 cannot hold were left out", f"{node.name}: {key}")
         return properties
 
     def add_light(self, index: int, light: Light) -> None:
         node = self.scene.nodes[index]
         name = node.name
         if light.kind == LightKind.SPOT:
-            self.report.warn("DGL3 has no spot lights, so they became point lights", name)
+            self.report.note("DGL3 has no spot lights, so they became point lights", name)
         if light.kind == LightKind.SUN:
-            self.report.warn("The DGL engine shows directional lights as point lights", name)
+            self.report.note("The DGL engine shows directional lights as point lights", name)
         if abs(light.intensity - 1) > 1e-3:
-            self.report.warn("DGL3 lights have a colour but no power, so that was left out", name)
+            self.report.note("DGL3 lights have a colour but no power, so that was left out", name)
         position, rotation, _ = transforms.decompose(self.world[index])
         record = LightRecord(
             id=0,  # until all are known
@@ -255,7 +255,7 @@ class _DocumentWriter:
             mesh = meshes.transformed(mesh, baked)
         mesh = meshes.with_normals(mesh)
         if mesh.morphs and index not in self.morphing_nodes:
-            self.report.warn("DGL3 keeps only animated shape keys, so the current shape was written", mesh.name)
+            self.report.note("DGL3 keeps only animated shape keys, so the current shape was written", mesh.name)
         imported_rate = mesh.extras.get("dgl3", {}).get("morph_fps", 0)
         pieces = {}
         for slot in sorted({part.slot for part in mesh.parts}):

@@ -20,6 +20,8 @@ from .stored_values import DOUBLE_SIDED_BY_CULL_FACE, remember_number
 from .tree import Member
 from .uv_sets import Mapping
 
+KEEP_FAULTS = "fix_materials (Fix fbx-conv Faults) off keeps them"
+
 
 @dataclass(frozen=True)
 class _RootTexture:
@@ -93,14 +95,15 @@ class MaterialReader:
         has_both_colors = entry.get("emissive").present and "diffuse" in colors
         repeats_diffuse = has_both_colors and material.emission == material.base_color
         if self.options.fix_materials and repeats_diffuse and any(material.emission) and not has_texture:
-            self.source.report.warn("Emissive colours that only repeat the diffuse colour were ignored", material.name)
+            kind = f"Emissive colours that only repeat the diffuse colour were ignored; {KEEP_FAULTS}"
+            self.source.report.warn(kind, material.name)
             material.emission = BLACK
 
     def _read_opacity(self, material: Material, entry: Member) -> None:
         """In 0.1 the opacity also says whether the material is blended."""
         opacity = entry.get("opacity").number(default=1)
         if opacity == 0 and self.options.fix_materials:
-            self.source.report.warn("Materials with an opacity of 0 were made opaque", material.name)
+            self.source.report.warn(f"Materials with an opacity of 0 were made opaque; {KEEP_FAULTS}", material.name)
             opacity = 1.0
         material.blended = opacity != 1
         material.opacity = 1.0 if abs(opacity - NEARLY_OPAQUE) < 1e-6 else opacity

@@ -23,7 +23,7 @@ def add_material_tracks(clip: Clip, entry: Member, materials: dict[str, Material
     material = materials.get(entry.require("material").string())
     keys = entry.require("keyframes").items()
     if material is None:
-        entry.source.report.warn("Tracks for materials that do not exist were left out", clip.name)
+        entry.source.report.note("Tracks for materials that do not exist were left out", clip.name)
         return
     if not keys:
         return

@@ -10,7 +10,7 @@ from ...geometry.names import UniqueNames, unique_names
 from ...model.material import SPHERE_MAP, Material, Role, Texture
 from ...model.types import Array, Values
 from ..images.writer import Demands, Edit, ImageWriter
-from ..losses import warn_of_material_losses
+from ..losses import is_metal, warn_of_material_losses
 from ..output import Output
 from . import shading, uv_sets
 from .material_values import NEARLY_INVISIBLE, NEARLY_OPAQUE, TEXTURE_TYPES, to_shininess
@@ -115,7 +115,8 @@ class MaterialWriter:
             elif shininess and Role.SPECULAR_COLOR not in material.textures and shading.is_veiled(specular, shininess):
                 self.report.warn("Materials kept their file's highlight, a white veil in libGDX", material.name)
             if material.metallic > 0:
-                self.report.warn("libGDX reflects nothing, so metallic materials got only a highlight", material.name)
+                kind = "libGDX reflects nothing, so metallic materials got only a highlight"
+                self.report.tell(kind, material.name, shows=is_metal(material))
 
         attributes: Values = {}
         if diffuse is not None:
@@ -139,7 +140,7 @@ class MaterialWriter:
         members["opacity"] = np.float32(opacity)
 
         for name in sorted(material.properties.keys() - attributes.keys()):
-            self.report.warn("G3D 0.1 has no further material settings or properties, so they were left out", name)
+            self.report.note("G3D 0.1 has no further material settings or properties, so they were left out", name)
         for position, file_texture in enumerate(self._file_textures(material)):
             members.setdefault("textures", []).append(self._engine_texture(file_texture))
             self.texture_positions[material][file_texture.role] = position

@@ -73,7 +73,8 @@ class MeshWriter:
             for part in piece.parts:
                 original, old_id = originals[part.slot]
                 if old_id is not None and part.slot in begun_places:
-                    self.report.warn("Parts were divided to meet Max Vertices or Max Bones, under new ids", old_id)
+                    limits = "max_vertices (Max Vertices) or max_bones (Max Bones)"
+                    self.report.note(f"Parts were divided to meet {limits}, under new ids", old_id)
                 begun_places.add(part.slot)
                 part_id = self._id_of_twin(old_id, pool, part)
                 if part_id is None:

@@ -84,7 +84,7 @@ class PartReader:
             recipe = tuple((part_id, slot) for slot, part_id in enumerate(part_ids))
             self.scene.add(Node(name, mesh=self._rigid_mesh(recipe, name)))
             self.drawn_ids.update(part_ids)
-            self.source.report.warn("The file has no nodes, so each of its meshes was given one", name)
+            self.source.report.note("The file has no nodes, so each of its meshes was given one", name)
 
     def _add_parts(self, index: int, parts: list[Member]) -> None:
         """Rigid parts follow the node and skinned ones do not, so a node with both kinds gets a child."""

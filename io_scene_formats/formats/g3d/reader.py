@@ -59,7 +59,7 @@ def read(source: Source, options: G3dReadOptions) -> Scene:
     if contents.unused_parts:
         keep_unused_parts(scene, contents.unused_parts, source)
     for part_id in contents.unused_parts:
-        source.report.warn("Mesh parts that no node draws do not show, and only G3D exports keep them", part_id)
+        source.report.note("Mesh parts that no node draws do not show, and only G3D exports keep them", part_id)
     return scene
 
 
@@ -195,7 +195,7 @@ def _read_node_tracks(entries: list[Member], nodes: _FileNodes, clip_name: str) 
         node_id = entry.require("boneId", draft_name="node").string()
         index = nodes.index_by_id.get(node_id)
         if index is None:
-            entry.source.report.warn("Tracks for nodes that do not exist were left out", clip_name)
+            entry.source.report.note("Tracks for nodes that do not exist were left out", clip_name)
             continue
         track = tracks.read_track(entry, index, nodes.rest_pose.row(index))
         if track is not None:

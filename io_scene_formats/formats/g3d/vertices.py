@@ -115,7 +115,7 @@ def read_pool(mesh: Member, *, flip_v: bool) -> Mesh:
     if "POSITION" not in streams and mesh.get("parts").items():
         raise mesh.error("a mesh with parts needs a POSITION attribute")
     if "GENERIC" in streams or any(len(streams.get(usage, ())) > 1 for usage in ("POSITION", "NORMAL", "COLOR")):
-        mesh.source.report.warn("Vertex attributes of unknown use, and repeated ones other than UVs, were left out")
+        mesh.source.report.note("Vertex attributes of unknown use, and repeated ones other than UVs, were left out")
 
     # Without positions nothing draws the pool, so any block will do to give the number of vertices.
     positions = streams["POSITION"][0] if "POSITION" in streams else blocks[0]

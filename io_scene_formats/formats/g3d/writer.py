@@ -58,7 +58,7 @@ def _hide_unshown_vertex_colors(scene: Scene, report: Report) -> None:
     def whitened(mesh: Mesh, shown_by_part: tuple[bool, ...]) -> Mesh:
         assert mesh.colors is not None
         if (mesh.colors != 1).any():
-            report.warn("Vertex colours that the material does not show were left out", mesh.name)
+            report.note("Vertex colours that the material does not show were left out", mesh.name)
         if not any(shown_by_part):
             return replace(mesh, colors=None)
         apart, sizes = meshes.parts_apart(mesh, mesh.parts)

@@ -156,7 +156,8 @@ class ImageWriter:
             return _with_extension(name, info.kind), usable_file
         height, width = map(self._demands.fitted_side, values.shape[:2])
         if (height, width) != values.shape[:2]:
-            self._report.warn(f"Textures were resized to {self._demands.sizes_in_words()}", name)
+            is_blurred = 2 * height <= values.shape[0] or 2 * width <= values.shape[1]
+            self._report.tell(f"Textures were resized to {self._demands.sizes_in_words()}", name, shows=is_blurred)
             values = pixels.resized(values, width, height)
         return _with_extension(name, "png"), png.encode(values)
 

@@ -238,10 +238,10 @@ class GraphBuilder:
             is_new = name not in present_names
             typed_entry = data_property(name, value)
             if typed_entry is None:
-                self.report.warn("Custom properties that are not one number or text were left out", user_name)
+                self.report.note("Custom properties that are not one number or text were left out", user_name)
                 continue
             if name != user_name:
-                self.report.warn(
+                self.report.note(
                     "Data was renamed, as GroIMP needs names that Java and the node's type leave free", user_name
                 )
             entry, data_type = typed_entry
@@ -284,7 +284,7 @@ class GraphBuilder:
         if mesh.normals is not None:
             content.properties.append(self.list_property("normals", mesh.normals))
         if mesh.uvs and not self.dialect.uvs:
-            self.report.warn(LOST_UVS, name)
+            self.report.note(LOST_UVS, name)
         elif mesh.uvs:
             content.properties.append(self.list_property("texcoords", mesh.uvs[0]))
             if self.dialect.late:  # whose Mesh has no such property, so they go along as data

@@ -20,7 +20,7 @@ from .values import NodeValues
 DATA_TYPES = {bool: "boolean", int: "long", float: "double"}  # all else is declared as String
 STRETCHED = (
     "Shapes that are stretched out of their kind became Mesh nodes, as groalea would misplace them; "
-    "the dialect SPECIFICATION keeps their type"
+    "dialect (Dialect) SPECIFICATION keeps their type"
 )
 
 

@@ -21,7 +21,7 @@ def merge(builder: GraphBuilder, other: Graph) -> dict[int, int]:
 
     other_nodes = [node for node in other.nodes.values() if node.id != other_root]
     if any(node.id in target.nodes or node.id == root for node in other_nodes):
-        builder.report.warn("Plants shared node ids, so the later ones got new ids")
+        builder.report.note("Plants shared node ids, so the later ones got new ids")
         new_ids = {node.id: next(builder.node_ids) for node in other_nodes}
     else:
         new_ids = {node.id: node.id for node in other_nodes}
@@ -47,6 +47,6 @@ def _new_type_names(target: Graph, other: Graph, report: Report) -> dict[str | N
     shared_names = target.types.keys() & other.types.keys()
     if all(target.types[name] == other.types[name] for name in shared_names):
         return {}
-    report.warn("Plants declared a type differently, so the later ones got new type names")
+    report.note("Plants declared a type differently, so the later ones got new type names")
     types = Types(other)
     return {name: f"{name}_{len(target.nodes)}" for name in other.types if types[name].kind != name}

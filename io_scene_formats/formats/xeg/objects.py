@@ -82,7 +82,7 @@ class _MeshAdder:
 
     def add(self, node: Node, stretch: Array | None, group_id: int) -> None:
         if stretch is not None and np.linalg.matrix_rank(stretch[:3, :3]) < 2:
-            self.builder.report.warn("Meshes that are scaled down to a line or a point were left out", node.name)
+            self.builder.report.note("Meshes that are scaled down to a line or a point were left out", node.name)
             return
         look = (node.mesh, *node.materials, None if stretch is None else _rounded(stretch))
         if look not in self._contents:
@@ -91,7 +91,7 @@ class _MeshAdder:
                 message = "XEG has one colour to a mesh, so vertex colours were averaged by face"
                 self.builder.report.warn(message, node.name)
             elif node.mesh and node.mesh.colors is not None:
-                self.builder.report.warn("Vertex colours that no material shows were left out", node.name)
+                self.builder.report.note("Vertex colours that no material shows were left out", node.name)
         if self.builder.dialect.late or look not in self._node_ids:
             self._node_ids[look] = [self.builder.add(content).id for content in self._contents[look]]
         for node_id in self._node_ids[look]:

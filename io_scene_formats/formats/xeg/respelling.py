@@ -71,7 +71,7 @@ def _make_late(node: GraphNode, kind: str, builder: GraphBuilder) -> None:
     names = {entry.name for entry in node.properties}
     if kind == "Mesh" and "texcoords" in names:
         if not builder.dialect.uvs:
-            builder.report.warn(LOST_UVS, f"node {node.id}")
+            builder.report.note(LOST_UVS, f"node {node.id}")
             remove_properties(node, "texcoords")
         elif "texcoords" not in builder.types[node.type].declared:
             node.type = builder.derived_type(node.type or kind, {"texcoords": "String"})

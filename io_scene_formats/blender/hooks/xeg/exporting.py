@@ -29,7 +29,9 @@ def objects_to_export(
         members = [member.obj for member in census.members[holder]]
         shapes = census.shapes(holder)
         if holder in other_steps:
-            report.warn("Only the step of a series that shows was written; Each Object writes them all", holder.name)
+            report.warn(
+                "Only the step of a series that shows was written; batch_mode (Files) OBJECT writes all", holder.name
+            )
             chosen -= {holder, *members}
         elif not write_options.keep_graph:
             continue
