@@ -6,7 +6,7 @@ import bpy
 from bpy.types import Object, ShapeKey
 
 from ...formats.fitting import limits_of
-from ...model.types import Array
+from ...model.types import Array, Progress
 from . import instances, shape_keys, skins
 from .drawn import ContentGatherer, Deformers
 from .outline import Outline
@@ -25,27 +25,30 @@ class NodeFiller:
         self._content = content
         self._player = player
         self._target = target
+        self._objects_done = 0
 
     def fill(
-        self, armatures: dict[Object, list[Object]], changes: Changes, *, with_instances: bool
+        self, armatures: dict[Object, list[Object]], changes: Changes, progress: Progress, *, with_instances: bool
     ) -> dict[Object, Changes]:
         """Skinned meshes are left at rest. Closing what is returned for one lets its `armatures` deform it again."""
         objects = list(self._outline.object_nodes)
         # Skins come last, since instances and other meshes may depend on how they are deformed.
         if with_instances:
             instances.add_instances(self._outline, self._world_matrices, self._content)
-        self._fill_objects({obj: [] for obj in objects if obj not in armatures})
+        self._fill_objects({obj: [] for obj in objects if obj not in armatures}, progress)
         resting_skins = {}
         for obj in armatures:
             resting_skins[obj] = Changes()
             changes.on_close(resting_skins[obj].close)
             skins.switch_off(obj, resting_skins[obj])
-        self._fill_objects(armatures)
+        self._fill_objects(armatures, progress)
         return resting_skins
 
-    def _fill_objects(self, armatures_by_object: dict[Object, list[Object]]) -> None:
+    def _fill_objects(self, armatures_by_object: dict[Object, list[Object]], progress: Progress) -> None:
         depsgraph = bpy.context.evaluated_depsgraph_get()
         for obj, armatures in armatures_by_object.items():
+            progress(self._objects_done / len(self._outline.object_nodes))
+            self._objects_done += 1
             if instances.shows_only_as_instances(obj):
                 continue
             index = self._outline.object_nodes[obj]

@@ -54,6 +54,11 @@ class Performer:
         self._changes.detach_animation(self.animation)
         self._show(self._still_pose)
 
+    def pose_after_switch(self, use: ActionUse | None) -> Pose:
+        """What `play` shows wherever `use` has no keys, or without one the rest. Call this in place of `detach`."""
+        self._still_pose = self._user_pose | self._imported_still_pose()
+        return self._pose_behind(use) if use else self._rest_pose | self._stored_pose
+
     def show_user_pose(self) -> None:
         self._show(self._user_pose)
 

@@ -156,7 +156,7 @@ class Player:
     def _cast(self, unused: list[ActionUse], objects: list[Object]) -> list[repertoire.Casting]:
         """Each of the unused actions that fits, with its performer."""
         parts = spare_actions.parts_by_owner(objects) if unused else {}
-        castings = []
+        castings: list[repertoire.Casting] = []
         for use in unused:
             owner = spare_actions.best_owner(use, parts)
             if owner is None:

@@ -3,21 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Protocol
 
 import bpy
-from bpy.types import NlaStrip, NlaTrack
+from bpy.types import ID, AnimData, FCurve, NlaStrip, NlaTrack
 
 from ...geometry.names import clipped
 from .. import compat, stored
-from .performers import Performer
 from .takes import ActionUse, Take, action_strips, action_uses, use_of
 
 STASH = "[Action Stash]"  # how Blender begins the names of the tracks on which it puts actions away
 
-Casting = tuple[Performer, ActionUse]
+
+class Learner(Protocol):
+    """An export's `Performer`, or what stands in for one when the Clips panel lists the takes."""
+
+    @property
+    def owner(self) -> ID: ...
+
+    @property
+    def animation(self) -> AnimData: ...
+
+    def learn(self, use: ActionUse) -> list[FCurve]:
+        """F-curves of the action that have an effect."""
 
 
-def assigned_actions(performers: Iterable[Performer]) -> list[Casting]:
+Casting = tuple[Learner, ActionUse]
+
+
+def assigned_actions(performers: Iterable[Learner]) -> list[Casting]:
     return [(performer, use) for performer in performers for use in action_uses(performer.animation)]
 
 
@@ -54,7 +68,7 @@ def _name_of_further_slot(use: ActionUse, takes: list[Take]) -> str:
     return ""
 
 
-def takes_from_tracks(performers: Iterable[Performer]) -> list[Take]:
+def takes_from_tracks(performers: Iterable[Learner]) -> list[Take]:
     """A take for each name of an NLA track. A muted track counts, since that is how clips are kept apart."""
     takes: dict[str, Take] = {}
     for performer in performers:
@@ -80,7 +94,7 @@ def _track_take(track: NlaTrack, strip: NlaStrip) -> Take:
     return Take(track.name)
 
 
-def scene_take(scene: bpy.types.Scene, performers: Iterable[Performer]) -> Take:
+def scene_take(scene: bpy.types.Scene, performers: Iterable[Learner]) -> Take:
     """The scene as it plays. It knows the F-curves that play, for the sake of what is not evaluated with the scene."""
     take = Take(scene.name, is_scene=True)
     for performer in performers:

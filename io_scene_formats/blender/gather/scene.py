@@ -10,6 +10,7 @@ from bpy.types import Object
 
 from ...model.material import Material
 from ...model.messages import Report
+from ...model.progress import between, of_step
 from ...model.scene import Scene
 from ...model.types import Array, Progress
 from .. import compat, headers, hooks, optics, stored
@@ -66,9 +67,9 @@ def gather(
 
         content = ContentGatherer(options, report, target)
         filler = NodeFiller(outline, world_matrices, content, player, target)
-        resting_skins = filler.fill(armatures, changes, with_instances=bool(instancers))
+        resting_skins = filler.fill(armatures, changes, between(progress, 0, 0.3), with_instances=bool(instancers))
         fitter.number_vertices()
-        _finish_content(outline, content, player, target, progress)
+        _finish_content(outline, content, player, target, between(progress, 0.3, 0.5))
 
         with Changes() as for_clips:
             drafts = []
@@ -76,7 +77,9 @@ def gather(
                 player.let_all_move(for_clips)
                 sampler = ClipSampler(outline, filler.morph_keys, content.materials.by_block, changes)
                 _wake_followed_skins(resting_skins, sampler, player, wake_all=simulations.exist)
-                drafts = _sample_takes(player, sampler, progress, report, together=not simulations.exist)
+                drafts = _sample_takes(
+                    player, sampler, between(progress, 0.5, 0.8), report, together=not simulations.exist
+                )
                 _finish_clips(outline, armatures, drafts)
                 content.materials.share_tracks(scene.clips)
             if observer.has_more_to_see:
@@ -84,8 +87,9 @@ def gather(
                 observer.look_at_takes({draft.timeline.take: draft.clip for draft in drafts})
         observer.look_outside_clips(report if options.verify else Report())
         observations = observer.finish()
-        fitter.record(observations, changes, simulations, progress)
-    fitter.fit(observations, report, progress)
+        fitting_progress = between(progress, 0.8, 1)
+        fitter.record(observations, changes, simulations, fitting_progress)
+    fitter.fit(observations, report, fitting_progress)
     return scene, observations
 
 
@@ -185,7 +189,7 @@ def _sample_takes(
     for rounds_done, takes in enumerate(rounds):
         player.play(*takes)
         movers = {take: player.movers(take) for take in takes}
-        for draft in sampler.sample(movers, _step_progress(progress, rounds_done, len(rounds))):
+        for draft in sampler.sample(movers, of_step(progress, rounds_done, len(rounds))):
             drafts[draft.timeline.take] = draft
     for take in filter(player.ignores_current_frame, drafts):
         report.warn("Clips hold what other actions animate at those actions' start, not as it shows", take.name)
@@ -199,8 +203,3 @@ def _finish_clips(outline: Outline, armatures: Armatures, drafts: list[Draft]) -
     for draft in drafts:
         draft.clip.nodes = [draft.tracks[index] for index in sorted(draft.tracks)]
         outline.scene.clips.append(draft.clip)
-
-
-def _step_progress(progress: Progress, steps_done: int, step_count: int) -> Progress:
-    """Turns the progress of one step into that of them all."""
-    return lambda share: progress((steps_done + share) / step_count)

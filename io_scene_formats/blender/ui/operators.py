@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import bpy
 from bpy_extras import io_utils
@@ -15,16 +15,10 @@ from ...formats.options import Option, OptionError, options_of, pick_options
 from ...model.messages import FormatError, Report, printable
 from .. import hooks, paths
 from ..compat import present
+from ..declaring import OperatorBase, Outcome, declare
 from ..options import BuildOptions, GatherOptions
 from .properties import as_property, draw_options
 
-# Blender registers a class's Python bases too if they are operators, so only the type checker sees these as ones.
-if TYPE_CHECKING:
-    Operator = bpy.types.Operator
-else:
-    Operator = object
-
-Outcome = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
 ENCODINGS = {
     ".g3db": ("Binary (.g3db)", "Small, and quick to load"),
     ".g3dj": ("Text (.g3dj)", "For people to read and diff"),
@@ -35,7 +29,7 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-class _Transfer(Operator):
+class _Transfer(OperatorBase):
     """What importers and exporters share."""
 
     entry: AnyFormat
@@ -196,8 +190,8 @@ def _importer_for(entry: AnyFormat) -> type:
     passing = {"HIDDEN", "SKIP_SAVE", "SKIP_PRESET"}
     properties = {
         "filter_glob": _filter(entry.reads),
-        "directory": _declare("StringProperty", subtype="DIR_PATH", options=passing),
-        "files": _declare("CollectionProperty", type=bpy.types.OperatorFileListElement, options=passing),
+        "directory": declare("StringProperty", subtype="DIR_PATH", options=passing),
+        "files": declare("CollectionProperty", type=bpy.types.OperatorFileListElement, options=passing),
     }
     declared = options_of(entry.read_options) | options_of(BuildOptions)
     return _operator((_Importer, io_utils.ImportHelper), entry, "Import", declared, properties)
@@ -206,7 +200,7 @@ def _importer_for(entry: AnyFormat) -> type:
 def _exporter_for(entry: AnyFormat) -> type:
     properties = {"filter_glob": _filter(entry.writes)}
     if len(entry.writes) > 1:
-        properties["file_type"] = _declare(
+        properties["file_type"] = declare(
             "EnumProperty",
             name="File Type",
             description="The encoding, where the file's name does not say",
@@ -245,9 +239,4 @@ def _operator(
 
 
 def _filter(extensions: tuple[str, ...]) -> object:
-    return _declare("StringProperty", default=";".join(f"*{extension}" for extension in extensions), options={"HIDDEN"})
-
-
-def _declare(kind: str, **settings: object) -> object:
-    """A property of `bpy.props`, whose stubs omit the result."""
-    return getattr(bpy.props, kind)(**settings)
+    return declare("StringProperty", default=";".join(f"*{extension}" for extension in extensions), options={"HIDDEN"})

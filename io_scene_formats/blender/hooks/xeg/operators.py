@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, StringProperty
@@ -10,8 +10,8 @@ from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, StringPro
 from ....formats.xeg.types import SPECIFIED_COMMANDS, SPECIFIED_SHAPES
 from ....model.types import Color, as_color
 from ...compat import present
+from ...declaring import OperatorBase, Outcome
 
-Outcome = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
 ADDABLE_SHAPES = (*SPECIFIED_SHAPES, "Parallelogram", "TextLabel")
 DESCRIPTIONS = {
     "F": "A stem segment, which moves the turtle to its end",
@@ -37,12 +37,6 @@ NODE_TYPES = [
     (kind, kind, DESCRIPTIONS.get(kind, f"A {kind.lower()}")) for kind in (*ADDABLE_SHAPES, *SPECIFIED_COMMANDS)
 ]
 
-# Blender registers a class's Python bases too if they are operators, so only the type checker sees this as one.
-if TYPE_CHECKING:
-    Operator = bpy.types.Operator
-else:
-    Operator = object
-
 
 @contextmanager
 def _in_object_mode() -> Iterator[None]:
@@ -57,7 +51,7 @@ def _in_object_mode() -> Iterator[None]:
             bpy.ops.object.mode_set(mode="EDIT")
 
 
-class _PlantOperator(Operator):
+class _PlantOperator(OperatorBase):
     bl_options = {"REGISTER", "UNDO"}
 
     def run(self, context: bpy.types.Context) -> None:
