@@ -171,7 +171,7 @@ def parse_numbers(text: str, start: int = 0, end: int | None = None, *, commas_b
             return None
         arrays.append(values)
         if commas_between:
-            comma_count += np.count_nonzero(np.frombuffer(characters, np.uint8) == ord(","))
+            comma_count += int(np.count_nonzero(np.frombuffer(characters, np.uint8) == ord(",")))
     numbers = np.concatenate(arrays)
     return None if commas_between and len(numbers) != comma_count + 1 else numbers
 

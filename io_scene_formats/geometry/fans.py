@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.types import Array
-from .rows import take
 
 FULL_CODE = 32767  # the code for the whole of a reference angle
 MOST_FAN_FACES = 16  # larger fans are rare, and left to Blender
 PARALLEL_COSINE = 1 - 1e-4  # Blender takes closer directions to be the same
 NO_CORNER = -1
+BLOCK = 16384  # vertices at a time, so that the work stays in the processor's cache
 
 
 @dataclass
@@ -29,15 +29,44 @@ class Surface:
     sharp_edges: Array  # a mask
 
 
+@dataclass
+class _Rings:
+    """What it takes to walk round the vertices."""
+
+    positions: Array  # (3, v)
+    face_counts: Array  # of each vertex
+    edge_ends: Array  # for each corner, the vertex that its edge leads to
+    neighbours: Array  # for each corner, the one at the same vertex across its edge; NO_CORNER where a fan ends
+
+
+@dataclass
+class _Fans:
+    reference_angles: Array  # each vertex's mean angle from its normal to its edges
+    first_edges: Array  # (3, v)
+    is_whole: Array  # whether the vertex has just this one fan
+
+
 def fan_codes(surface: Surface, first_corners: Array, normals: Array) -> tuple[Array, Array]:
     """The codes (v, 2) for a unit normal at each vertex, and a mask of the vertices for which they are right.
 
     `first_corners` has each vertex's lowest corner, which sets the direction that the second angle starts from.
     """
-    automatic = np.ascontiguousarray(surface.vertex_normals.T)
-    reference_angles, first_edges, is_fan = _walk_round(surface, first_corners, automatic)
+    rings = _rings(surface)
+    codes = np.empty((len(normals), 2), np.int16)
+    is_fan = np.empty(len(normals), bool)
+    for start in range(0, len(normals), BLOCK):
+        block = slice(start, start + BLOCK)
+        automatic = np.ascontiguousarray(surface.vertex_normals[block].T)
+        fans = _walk_round(rings, block, first_corners[block], automatic)
+        codes[block], is_fan[block] = _codes(fans, automatic, normals[block])
+    return codes, is_fan
+
+
+def _codes(fans: _Fans, automatic: Array, normals: Array) -> tuple[Array, Array]:
+    first_edges = fans.first_edges
+    reference_angles = fans.reference_angles
     along = _dots(first_edges, automatic)
-    is_fan &= np.abs(along) < PARALLEL_COSINE - 1e-3
+    is_fan = fans.is_whole & (np.abs(along) < PARALLEL_COSINE - 1e-3)
     forward = _unit(first_edges - automatic * along)
     sideways = np.cross(automatic, forward, axis=0)
 
@@ -55,55 +84,64 @@ def fan_codes(surface: Surface, first_corners: Array, normals: Array) -> tuple[A
     return np.rint(shares * FULL_CODE).astype(np.int16), is_fan
 
 
-def _walk_round(surface: Surface, first_corners: Array, automatic: Array) -> tuple[Array, Array, Array]:
-    """Each vertex's mean angle from its normal to its edges, its first edge (3, v), and whether it has just one fan."""
-    vertex_count = len(surface.positions)
-    face_counts = np.bincount(surface.corner_vertices, minlength=vertex_count)
-    neighbours = _neighbours_in_fans(surface)
-    positions = np.ascontiguousarray(surface.positions.T)
+def _walk_round(rings: _Rings, block: slice, first_corners: Array, automatic: Array) -> _Fans:
+    """The fans of a block of vertices, which `first_corners` and `automatic` are for."""
+    face_counts = rings.face_counts[block]
+    origins = rings.positions[:, block]
 
     def edges_from(corners: Array, origins: Array) -> Array:
-        ends = surface.corner_vertices.take(surface.next_corners.take(corners))
-        return _unit(positions.take(ends, axis=1) - origins)
+        edges = rings.positions.take(rings.edge_ends.take(corners), axis=1)
+        edges -= origins
+        return _unit(edges)
 
-    first_edges = edges_from(first_corners, positions)
+    first_edges = edges_from(first_corners, origins)
     angle_sums = np.maximum(_angles(first_edges, automatic), 1e-6)
-    is_fan = np.zeros(vertex_count, bool)
-    vertices = np.arange(vertex_count)  # those that are not yet round, with a row each in the next arrays
+    is_whole = np.zeros(len(face_counts), bool)
+    vertices = np.arange(len(face_counts))  # those that are not yet round, with a row each in the next arrays
     corners = first_corners
-    origins = positions
     normals = automatic
     for faces_seen in range(1, MOST_FAN_FACES + 1):
-        corners = neighbours.take(corners)
+        corners = rings.neighbours.take(corners)
         is_round = corners == first_corners.take(vertices)
         has_ended = is_round | (corners == NO_CORNER)
         if has_ended.any():
             closed = vertices[is_round]
-            is_fan[closed] = face_counts[closed] == faces_seen
+            is_whole[closed] = face_counts[closed] == faces_seen
             going_on = np.flatnonzero(~has_ended)
-            vertices = vertices[going_on]
-            corners = corners[going_on]
+            if not len(going_on):
+                break
+            vertices = vertices.take(going_on)
+            corners = corners.take(going_on)
             origins = origins.take(going_on, axis=1)
             normals = normals.take(going_on, axis=1)
         angle_sums[vertices] += _angles(edges_from(corners, origins), normals)
-    return angle_sums / np.maximum(face_counts, 1).astype(np.float32), first_edges, is_fan
+    return _Fans(angle_sums / np.maximum(face_counts, 1).astype(np.float32), first_edges, is_whole)
 
 
-def _neighbours_in_fans(surface: Surface) -> Array:
-    """For each corner, the one at the same vertex across its edge. NO_CORNER where that edge ends a fan."""
-    edges = surface.corner_edges
-    edge_count = len(surface.sharp_edges)
-    corners = np.arange(len(edges), dtype=np.int32)
-    runs_upwards = surface.corner_vertices < surface.corner_vertices.take(surface.next_corners)
-    sides = 2 * edges + runs_upwards
-    corner_on_side = np.full(2 * edge_count, NO_CORNER, np.int32)
-    corner_on_side[sides] = corners
-    is_crowded = corner_on_side.take(sides) != corners  # another face runs along the edge in the same direction
+def _rings(surface: Surface) -> _Rings:
+    edge_ends = surface.corner_vertices.take(surface.next_corners)
+    return _Rings(
+        positions=np.ascontiguousarray(surface.positions.T),
+        face_counts=np.bincount(surface.corner_vertices, minlength=len(surface.positions)),
+        edge_ends=edge_ends,
+        neighbours=_neighbours_in_fans(surface, runs_upwards=surface.corner_vertices < edge_ends),
+    )
+
+
+def _neighbours_in_fans(surface: Surface, runs_upwards: Array) -> Array:
+    """Each edge has two sides, for the faces that run along it towards its higher vertex and towards its lower one."""
+    sides = surface.corner_edges.astype(np.intp)
+    sides <<= 1
+    sides += runs_upwards
+    corner_after_side = np.full(2 * len(surface.sharp_edges), NO_CORNER, np.int32)
+    corner_after_side[sides] = surface.next_corners
     ends_fans = surface.sharp_edges.copy()
-    ends_fans[edges[is_crowded]] = True
-    corner_on_side.reshape(-1, 2)[ends_fans] = NO_CORNER
-    opposite_corners = corner_on_side.take(sides ^ 1)
-    return take(np.append(surface.next_corners, np.int32(NO_CORNER)), opposite_corners)
+    if np.count_nonzero(corner_after_side != NO_CORNER) < len(sides):  # some faces share a side
+        is_crowded = corner_after_side.take(sides) != surface.next_corners
+        ends_fans[surface.corner_edges[is_crowded]] = True
+    corner_after_side.reshape(-1, 2)[np.flatnonzero(ends_fans)] = NO_CORNER
+    sides ^= 1
+    return corner_after_side.take(sides)
 
 
 # Vectors here are (3, n), as numpy is several times faster along the long axis.

@@ -5,6 +5,8 @@ import numpy as np
 from ..model.types import Array
 
 MIX = np.uint64(0x9E3779B97F4A7C15)  # odd, with evenly spread bits: 2**64 over the golden ratio
+MOST_SORTED = 2000  # with more hashes than this, a table is quicker than sorting
+TABLE_ROUNDS = 4  # each leaves about a fifth of the hashes
 
 
 def take(array: Array, rows: Array) -> Array:
@@ -41,8 +43,28 @@ def _row_hashes(blocks: list[Array]) -> Array:
     return hashes
 
 
-def _first_occurrences(values: Array) -> Array:
-    """For each value, the first position that holds the same."""
+def _first_occurrences(hashes: Array, *, table_rounds: int = TABLE_ROUNDS) -> Array:
+    """For each hash, the first position that holds the same."""
+    if len(hashes) <= MOST_SORTED or not table_rounds:
+        return _first_by_sorting(hashes)
+    first = _first_in_bucket(hashes)
+    displaced = np.flatnonzero(hashes.take(first) != hashes)  # a different hash came to their bucket before them
+    if len(displaced):
+        stirred = hashes.take(displaced) * MIX  # the same ones stay equal, and fall into other buckets
+        first[displaced] = displaced.take(_first_occurrences(stirred, table_rounds=table_rounds - 1))
+    return first
+
+
+def _first_in_bucket(hashes: Array) -> Array:
+    """For each hash, the first position of one that starts with the same bits."""
+    bits = len(hashes).bit_length() + 1
+    buckets = (hashes >> np.uint64(64 - bits)).view(np.int64)
+    table = np.empty(1 << bits, np.int32)
+    table[buckets[::-1]] = np.arange(len(hashes) - 1, -1, -1, dtype=np.int32)  # the last to be written stays
+    return table.take(buckets)
+
+
+def _first_by_sorting(values: Array) -> Array:
     order = np.argsort(values)
     values = values[order]
     starts_run = np.ones(len(values), bool)
@@ -72,6 +94,12 @@ def unique_rows(arrays: list[Array]) -> tuple[Array, Array]:
     leads_group = first_equal == rows
     group_of_leader = np.cumsum(leads_group, dtype=np.int32) - 1
     return rows[leads_group], group_of_leader[first_equal]
+
+
+def has_repeats(keys: Array) -> bool:
+    """Whether any two of the 64-bit whole numbers are equal."""
+    hashes = keys.view(np.uint64) * MIX
+    return bool((_first_occurrences(hashes) != np.arange(len(keys), dtype=np.int32)).any())
 
 
 def group_by(keys: Array) -> list[tuple[int, Array]]:

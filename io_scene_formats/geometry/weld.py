@@ -7,7 +7,7 @@ import numpy as np
 from ..model.mesh import LINES, POINTS, TRIANGLES, Mesh
 from ..model.types import Array
 from .meshes import distinct_corners, renumbered
-from .rows import take, unique_rows
+from .rows import has_repeats, take, unique_rows
 
 MIX = 0x1E3779B97F4A7C15  # odd, with evenly spread bits, and within an int64
 NO_QUADS = np.empty((0, 4), np.int32)
@@ -135,14 +135,15 @@ def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array
 
 def _repeats(primitives: Array) -> Array:
     """Which rows have the same vertices as an earlier one, in any order."""
+    if len(primitives) < 2:
+        return np.zeros(len(primitives), bool)
     # The lowest, the highest and the sum tell up to three vertices, whatever their order.
     columns = np.ascontiguousarray(primitives.T)
-    low = columns.min(axis=0, initial=np.iinfo(np.int32).max)
-    high = columns.max(axis=0, initial=0)
+    low = columns.min(axis=0)
+    high = columns.max(axis=0)
     total = columns.sum(axis=0, dtype=np.int32)
     low_and_high = (low.astype(np.int64) << 32) | high
-    hashes = np.sort(low_and_high * MIX + total)
-    if not (hashes[1:] == hashes[:-1]).any():  # sorting alone is much quicker, and most meshes have none
+    if not has_repeats(low_and_high * MIX + total):  # this alone is much quicker, and most meshes have none
         return np.zeros(len(primitives), bool)
     originals, _ = unique_rows([low, high, total])
     repeated = np.ones(len(primitives), bool)

@@ -92,6 +92,18 @@ def test_made_up_names_do_not_take_real_ones():
     ]
 
 
+@pytest.mark.parametrize("distinct_count", [1, 3000, 10**6])
+def test_many_rows_are_grouped_as_a_dictionary_would(distinct_count):
+    values = np.random.default_rng(0).integers(0, distinct_count, 60_000)
+    groups = {}
+    wanted = [groups.setdefault(value, len(groups)) for value in values.tolist()]
+    first, group = rows.unique_rows([values])
+    assert group.tolist() == wanted
+    assert first.tolist() == np.unique(wanted, return_index=True)[1].tolist()
+    assert rows.has_repeats(values)
+    assert not rows.has_repeats(values[first])
+
+
 def test_rows_with_one_hash_stay_apart(monkeypatch):
     values = f32([[1, 2], [3, 4], [1, 2], [0, 0], [-0.0, 0]])
     assert [part.tolist() for part in rows.unique_rows([values])] == [[0, 1, 3], [0, 1, 0, 2, 2]]
