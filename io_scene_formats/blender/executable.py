@@ -37,6 +37,15 @@ def find_blender() -> str | None:
     return max(filter(os.path.isfile, installed), key=_version, default=None)
 
 
+def running_blender() -> str:
+    """The executable, if this runs inside one. The bpy module has none."""
+    if "bpy" not in sys.modules:
+        return ""
+    import bpy
+
+    return bpy.app.binary_path
+
+
 def _patterns(platform: str) -> list[str]:
     if platform == "win32":
         roots = [glob.escape(os.environ[name]) for name in WINDOWS_ROOTS if name in os.environ]

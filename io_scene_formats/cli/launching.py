@@ -1,37 +1,63 @@
-"""The commands that start a worker process, with Blender or without."""
+"""The commands that start a worker process, with Blender or without.
+
+A worker finds this package by the means that Python and Blender offer, since an extension may not change the module
+search itself.
+"""
 
 import importlib.util
+import os
 import shutil
+import site
 import sys
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..blender.executable import find_blender
+from ..blender.executable import find_blender, running_blender
 from .arguments import UsageError
 
 PACKAGE = Path(__file__).parent.parent
-START = Path("cli", "worker_start.py")
-PYTHON = [sys.executable, "-P", str(PACKAGE / START)]
 NO_BLENDER = (
     "this needs Blender 4.2 or later. Get it from blender.org, and name it with --blender if it is not found; "
     "or, on Python 3.11 or 3.13, install its module with `pip install bpy`"
 )
+REPOSITORY = "system"  # the one for extensions that come with a deployment, which factory settings have too
+EXTENSION = "scene_formats_worker"
+BLENDER_FLAGS = ("--background", "--factory-startup", "--python-exit-code", "1")
+START_IN_BLENDER = (
+    "import bpy, sys; "
+    "bpy.app.version >= (4, 2) or sys.exit('This Blender is too old; 4.2 or later is needed'); "
+    f"from bl_ext.{REPOSITORY}.{EXTENSION}.cli import worker; "
+    "worker.serve()"
+)
 
 
-def running_blender() -> str:
-    """The executable, if this runs inside one. The bpy module has none."""
-    return str(sys.modules["bpy"].app.binary_path) if "bpy" in sys.modules else ""
+@dataclass(frozen=True)
+class WorkerCommand:
+    words: tuple[str, ...]
+    environment: dict[str, str] = field(default_factory=dict, compare=False)  # on top of this process's
 
 
-def blender_command(named: str | None, scratch: Path) -> list[str] | None:
+def python_command() -> WorkerCommand:
+    words = (sys.executable, "-P", "-m", f"{PACKAGE.name}.cli.worker")
+    folder = str(PACKAGE.parent)
+    if folder in site.getsitepackages():  # on PYTHONPATH, its packages would hide those of the standard library
+        return WorkerCommand(words)
+    folders = filter(None, (folder, os.environ.get("PYTHONPATH")))
+    return WorkerCommand(words, {"PYTHONPATH": os.pathsep.join(folders)})
+
+
+def blender_command(named: str | None, scratch: Path) -> WorkerCommand | None:
     """A worker that has Blender: the named executable, the running one, the module, or an installed one."""
     executable = shutil.which(named) if named else running_blender()
     if named and not executable:
         raise UsageError(f"--blender: {named} is not an executable")
     if not executable and ("bpy" in sys.modules or importlib.util.find_spec("bpy")):
-        return PYTHON
+        return python_command()
     executable = executable or find_blender()
     if not executable:
         return None
     # A Blender in a sandbox sees the temporary folder, but may not see where this package is installed.
-    copy = shutil.copytree(PACKAGE, scratch / "package")
-    return [executable, "--background", "--factory-startup", "--python-exit-code", "1", "--python", str(copy / START)]
+    extensions = scratch / "extensions"
+    shutil.copytree(PACKAGE, extensions / REPOSITORY / EXTENSION)
+    words = (executable, *BLENDER_FLAGS, "--python-expr", START_IN_BLENDER)
+    return WorkerCommand(words, {"BLENDER_SYSTEM_EXTENSIONS": str(extensions)})

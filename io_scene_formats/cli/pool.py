@@ -17,9 +17,10 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from ..blender.executable import running_blender
 from ..model.messages import printable
 from .jobs import Job, Result
-from .launching import NO_BLENDER, PYTHON, running_blender
+from .launching import NO_BLENDER, WorkerCommand, python_command
 
 # What a worker's lines start with. Blender prints much else.
 ANSWER = "scene-formats result: "
@@ -33,13 +34,13 @@ def _failed(job: Job, cause: object) -> Result:
 
 
 class _Worker:
-    def __init__(self, command: list[str], environment: dict[str, str]) -> None:
+    def __init__(self, command: WorkerCommand, environment: dict[str, str]) -> None:
         self.process = subprocess.Popen(
-            command,
+            command.words,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env=environment,
+            env=environment | command.environment,
             start_new_session=True,  # Ctrl-C goes to the command alone, which then stops its workers and tidies up
         )
         self._not_writing = threading.Event()
@@ -103,7 +104,7 @@ def _remove_partial_files(folder: Path, pid: int) -> None:
 
 
 class _Pool:
-    def __init__(self, jobs: list[Job], blender: list[str] | None, environment: dict[str, str]) -> None:
+    def __init__(self, jobs: list[Job], blender: WorkerCommand | None, environment: dict[str, str]) -> None:
         self.results = queue.SimpleQueue[Result]()
         self.workers: list[_Worker] = []
         self._blender = blender
@@ -115,7 +116,7 @@ class _Pool:
 
     def work(self) -> None:
         """Take jobs until none is left, with at most one worker process that has Blender and one that has not."""
-        workers: dict[tuple[str, ...], _Worker] = {}
+        workers: dict[WorkerCommand, _Worker] = {}
         while True:
             with self._changed:
                 if not self._waiting:
@@ -133,12 +134,12 @@ class _Pool:
         for worker in self.workers:
             worker.stop()
 
-    def _run(self, number: int, job: Job, workers: dict[tuple[str, ...], _Worker]) -> Result:
+    def _run(self, number: int, job: Job, workers: dict[WorkerCommand, _Worker]) -> Result:
         # Blender's own Python has no Pillow, so under `blender --command` all images are decoded by Blender.
-        command = self._blender if job.needs_blender or running_blender() else PYTHON
+        command = self._blender if job.needs_blender or running_blender() else python_command()
         if command is None:
             return _failed(job, NO_BLENDER)
-        worker = workers.get(tuple(command))
+        worker = workers.get(command)
         if worker is None or worker.process.poll() is not None:
             with self._changed:
                 if self._stopping:
@@ -148,7 +149,7 @@ class _Pool:
                 except OSError as error:
                     return _failed(job, error)
                 self.workers.append(worker)
-            workers[tuple(command)] = worker
+            workers[command] = worker
         return worker.run(job, lambda: self._wait_for_turn(number), lambda: self._end_turn(number))
 
     def _wait_for_turn(self, number: int) -> bool:
@@ -162,7 +163,9 @@ class _Pool:
             self._changed.notify_all()
 
 
-def run_jobs(jobs: list[Job], count: int, blender: list[str] | None, scratch: Path) -> Generator[Result, None, None]:
+def run_jobs(
+    jobs: list[Job], count: int, blender: WorkerCommand | None, scratch: Path
+) -> Generator[Result, None, None]:
     """The results as they come in. Closing the iterator early stops the workers."""
     environment = {**os.environ, "TMPDIR": str(scratch)}  # so that what a killed worker leaves there is removed
     if count > 1:

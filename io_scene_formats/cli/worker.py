@@ -91,3 +91,7 @@ def serve() -> None:
         print(f"\n{ANSWER}{json.dumps(asdict(result))}", flush=True)
     if "bpy" in sys.modules:
         os._exit(0)  # the bpy wheel can hang while Python shuts down
+
+
+if __name__ == "__main__":
+    serve()
