@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.scene import ROOT, Scene, Skin
 from ..model.types import Array
-from . import curves, hierarchy, meshes, transforms
+from . import bundles, hierarchy, meshes, transforms
 
 X, Y, Z = np.eye(3)
 DIRECTIONS = {"X": X, "-X": -X, "Y": Y, "-Y": -Y, "Z": Z, "-Z": -Z}
@@ -71,5 +71,7 @@ def reframe(scene: Scene, frames: Array, mesh_change: Array | None = None) -> No
         node.matrix = matrix
         if node.skin:
             node.skin = reframed(node.skin)
-    for clip in scene.clips:
-        clip.nodes = [curves.carried(track, inverses[parents[track.node]], frames[track.node]) for track in clip.nodes]
+    if scene.clips:
+        carried = iter(bundles.carried(scene.node_tracks(), inverses[parents], frames))
+        for clip in scene.clips:
+            clip.nodes = [next(carried) for _ in clip.nodes]

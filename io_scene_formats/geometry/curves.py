@@ -42,7 +42,7 @@ def sample(curve: Curve, times: ArrayLike, *, rotation: bool = False) -> Array:
     share = np.clip((times - curve.times[before]) / interval, 0, 1)
     if rotation:
         return transforms.slerp(curve.values[before], curve.values[after], share)
-    return _blended(curve.values[before], curve.values[after], share)
+    return blended(curve.values[before], curve.values[after], share)
 
 
 def sample_track(track: NodeTrack, times: ArrayLike) -> tuple[Array, Array, Array]:
@@ -59,9 +59,9 @@ def track_matrices(track: NodeTrack, times: ArrayLike) -> Array:
 
 def many_track_matrices(tracks: list[NodeTrack], times: Array) -> Array:
     """(tracks, times, 4, 4). For few times this is several times faster than taking the tracks one by one."""
-    translations = _blended(*_surrounding_keys([track.translation for track in tracks], times))
+    translations = blended(*_surrounding_keys([track.translation for track in tracks], times))
     rotations = transforms.slerp(*_surrounding_keys([track.rotation for track in tracks], times))
-    scales = _blended(*_surrounding_keys([track.scale for track in tracks], times))
+    scales = blended(*_surrounding_keys([track.scale for track in tracks], times))
     return transforms.compose(translations, rotations, scales)
 
 
@@ -79,7 +79,7 @@ def _surrounding_keys(node_curves: list[Curve], times: Array) -> tuple[Array, Ar
     return values[before], values[after], (times - key_times[before]) / intervals
 
 
-def _blended(before: Array, after: Array, share: Array) -> Array:
+def blended(before: Array, after: Array, share: Array) -> Array:
     return before * (1 - share[..., None]) + after * share[..., None]
 
 
@@ -192,7 +192,7 @@ def carried(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
 
     `left` may move, turn and scale evenly. `right` may scale evenly and turn axes onto axes.
     """
-    rotation_carrier, scale_carrier = _carriers(left[:3, :3].tobytes(), right[:3, :3].tobytes())
+    rotation_carrier, scale_carrier = _cached_carriers(left[:3, :3].tobytes(), right[:3, :3].tobytes())
     return NodeTrack(
         track.node,
         Curve(track.translation.times, transforms.transform_points(left, track.translation.values)),
@@ -202,16 +202,18 @@ def carried(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
 
 
 @lru_cache(maxsize=64)
-def _carriers(left: bytes, right: bytes) -> tuple[Array, Array]:
-    """What `carried` multiplies rotations and scales by. Most of a scene's tracks have the same sides.
+def _cached_carriers(left: bytes, right: bytes) -> tuple[Array, Array]:
+    """Most of a scene's tracks have the same sides. They come as bytes because an array cannot be a cache's key."""
+    return carriers(*np.frombuffer(left + right).reshape(2, 3, 3))
 
-    The sides are 3 by 3 matrices, as bytes because an array cannot be a cache's key.
-    """
-    sides = np.frombuffer(left + right).reshape(2, 3, 3)
-    even_scales = np.cbrt(np.linalg.det(sides))
-    turns = sides / even_scales[:, None, None]
-    left_turn, right_turn = transforms.quaternions_of(turns)
+
+def carriers(lefts: Array, rights: Array) -> tuple[Array, Array]:
+    """The matrices that rotations and scales are multiplied by, to carry them between sides (..., 3, 3)."""
+    sides = np.array([lefts, rights])
+    even_scales = np.cbrt(np.linalg.det(sides))[..., None, None]
+    turns = sides / even_scales
+    left_turns, right_turns = transforms.quaternions_of(turns)[..., None, :]
     # left * q * right is linear in q, so its results for the four unit quaternions are the rows of its matrix.
-    rotation_carrier = transforms.multiply(transforms.multiply(left_turn, np.eye(4)), right_turn)
-    axis_swap = np.rint(np.abs(turns[1]))
-    return rotation_carrier, axis_swap * even_scales.prod()
+    rotation_carriers = transforms.multiply(transforms.multiply(left_turns, np.eye(4)), right_turns)
+    axis_swaps = np.rint(np.abs(turns[1]))
+    return rotation_carriers, axis_swaps * even_scales.prod(axis=0)

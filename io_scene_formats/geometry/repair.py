@@ -35,7 +35,8 @@ def repair(scene: Scene, report: Report) -> None:
     for node in scene.nodes:
         _repair_content(node, report)
     for clip in scene.clips:
-        if not all(usable(curve.values) for curve in clip.curves()):
+        all_values = [curve.values for curve in clip.curves()]
+        if not usable(np.concatenate([(), *all_values], axis=None)):
             report.warn("Keys with NaN or infinite values were reset", clip.name)
             _repair_clip(clip)
 

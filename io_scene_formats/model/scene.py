@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .animation import Clip
+from .animation import Clip, NodeTrack
 from .material import Image, Material
 from .mesh import Mesh
 from .types import WHITE, Array, Color, Values
@@ -116,6 +116,10 @@ class Scene:
         used = [material for node in self.nodes for material in node.materials if material]
         animated = [track.material for clip in self.clips for track in clip.materials]
         return list(dict.fromkeys([*used, *self.spare_materials, *animated]))
+
+    def node_tracks(self) -> list[NodeTrack]:
+        """Those of all clips, in order."""
+        return [track for clip in self.clips for track in clip.nodes]
 
     def images(self) -> list[Image]:
         return list(dict.fromkeys(t.image for material in self.materials() for t in material.textures.values()))

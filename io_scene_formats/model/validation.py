@@ -132,8 +132,11 @@ def _clip_fault(clip: Clip, scene: Scene) -> str:
     if fault := _target_fault(clip, scene):
         return fault
     for curve, width in _curves_with_widths(clip):
-        if fault := _curve_fault(curve, width):
-            return fault
+        key_count = len(curve.times)
+        if not key_count or curve.values.shape != (key_count, width or curve.values.shape[-1]):
+            return "a curve has no keys, or the wrong number of values"
+    if not _all_rise([curve.times for curve in clip.curves()]):
+        return "a curve's times are not finite and rising"
     if not 0 <= clip.duration < np.inf:
         return "its duration is negative or not finite"
     return ""
@@ -170,10 +173,10 @@ def _curves_with_widths(clip: Clip) -> Iterator[tuple[Curve, int | None]]:
         yield material_track.curve, MATERIAL_CHANNELS.get(material_track.channel)
 
 
-def _curve_fault(curve: Curve, width: int | None) -> str:
-    times = curve.times
-    if not len(times) or curve.values.shape != (len(times), width or curve.values.shape[-1]):
-        return "a curve has no keys, or the wrong number of values"
-    if not (np.isfinite(times).all() and (times[1:] > times[:-1]).all()):
-        return "a curve's times are not finite and rising"
-    return ""
+def _all_rise(all_times: list[Array]) -> bool:
+    """Whether each of the arrays is finite and strictly rising. They are many and short, so they are joined first."""
+    times = np.concatenate([(), *all_times])
+    rises = times[1:] > times[:-1]
+    ends = np.cumsum(list(map(len, all_times[:-1])), dtype=int)
+    rises[ends - 1] = True
+    return bool(rises.all() and np.isfinite(times).all())
