@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from sys import intern
 from xml.parsers import expat
 
-from ...model.messages import shortened
+from ...model.messages import FormatError, shortened
 from ..source import Source
 from ..text import decode_text
+from . import plain_entries
 from .graph import Edge, Graph, GraphNode, Property, TypeDeclaration
 
 DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
@@ -24,6 +26,7 @@ VALUE_DEPTH = 4  # <rgb>, <matrix>, <list_of_float> and the like
 _new_tuple = tuple.__new__  # makes a named tuple from all of its fields at half the cost
 VALUE_START = ' value="'
 LONG_VALUE_MARK = "\U0010fffd"  # a private character
+STAND_IN = "plain-entries"  # the element that expat sees in place of those
 
 
 def parse(source: Source) -> Graph:
@@ -32,7 +35,13 @@ def parse(source: Source) -> Graph:
     # The declaration is skipped: it may stand after blank lines, or name an encoding that is already undone.
     declaration = XML_DECLARATION.match(text)
     body_start = declaration.end() if declaration else 0
+    with suppress(FormatError, _MisplacedError):  # expat must see the whole file to tell the cause and the line
+        return _Parser(source).parse_quickly(text, body_start)
     return _Parser(source).parse(text, body_start)
+
+
+class _MisplacedError(Exception):
+    """What looked like a node or an edge may be in a comment, or in another element."""
 
 
 class _Parser:
@@ -45,6 +54,7 @@ class _Parser:
         self.in_property = False
         self.value_text: list[str] = []
         self.long_values: dict[str, str] = {}  # by the marks that stand for them
+        self.met_stand_in = False
 
         self.expat = expat.ParserCreate()
         self.expat.buffer_text = True
@@ -59,11 +69,31 @@ class _Parser:
         return f"line {self.expat.CurrentLineNumber}"
 
     def parse(self, text: str, body_start: int) -> Graph:
-        skipped_lines = text.count("\n", 0, body_start)
+        with self.document(text, body_start):
+            self.feed(text, body_start, len(text))
+        return self.graph
+
+    def parse_quickly(self, text: str, body_start: int) -> Graph:
+        """Gives expat only what lies between the plain entries. The places in its errors are therefore wrong."""
+        with self.document(text, body_start):
+            position = -1
+            for start, end, entry in plain_entries.find(text, body_start):
+                if start != position:
+                    self.feed_up_to_entry(text, max(position, body_start), start)
+                if isinstance(entry, GraphNode):
+                    self.add_node(entry)
+                else:
+                    self.graph.edges.append(entry)
+                position = end
+            self.feed(text, max(position, body_start), len(text))
+        return self.graph
+
+    @contextmanager
+    def document(self, text: str, body_start: int) -> Iterator[None]:
+        """Surrounds the feeding of a whole file."""
         try:
-            self.expat.Parse("\n" * skipped_lines)  # so that line numbers stay right
-            for piece in self.pieces(text, body_start):
-                self.expat.Parse(piece)
+            self.expat.Parse("\n" * text.count("\n", 0, body_start))  # so that line numbers stay right
+            yield
             is_last = True
             self.expat.Parse("", is_last)
         except expat.ExpatError as error:
@@ -71,19 +101,39 @@ class _Parser:
             raise self.source.error(cause, f"line {error.lineno}") from None
         finally:
             del self.expat  # its handlers refer back to this object, which would keep the graph alive
-        return self.graph
 
-    def pieces(self, text: str, start: int) -> Iterator[str]:
+    def feed(self, text: str, start: int, stop: int) -> None:
+        for piece in self.pieces(text, start, stop):
+            self.expat.Parse(piece)
+
+    def feed_up_to_entry(self, text: str, start: int, stop: int) -> None:
+        """Make sure that what comes next is a child of <graph>, by having expat meet another element there."""
+        self.feed(text, start, stop)
+        self.met_stand_in = False
+        usual_handler = self.expat.StartElementHandler
+        self.expat.StartElementHandler = self.start_stand_in
+        self.expat.Parse(f"<{STAND_IN}/>")
+        self.expat.StartElementHandler = usual_handler
+        if not self.met_stand_in or text.find(STAND_IN, start, stop) >= 0:
+            raise _MisplacedError
+
+    def start_stand_in(self, tag: str, _attributes: dict[str, str]) -> None:
+        self.depth += 1
+        if tag != STAND_IN or self.depth != ENTRY_DEPTH:
+            raise _MisplacedError
+        self.met_stand_in = True
+
+    def pieces(self, text: str, start: int, stop: int) -> Iterator[str]:
         """The text in pieces, as expat copies what it is given, and with a mark in place of each very long value.
 
         expat starts an unfinished attribute over with every megabyte, so a large mesh's time would grow as a square.
         """
-        while start < len(text):
-            end = start + PIECE_LENGTH
+        while start < stop:
+            end = min(start + PIECE_LENGTH, stop)
             opening = text.rfind('"', start, end) + 1
-            closing = text.find('"', end) if text.endswith(VALUE_START, start, opening) else -1
+            closing = text.find('"', end, stop) if text.endswith(VALUE_START, start, opening) else -1
             value = text[opening:closing] if closing - opening > PIECE_LENGTH else ""
-            if value and value.isprintable() and "<" not in value and "&" not in value:
+            if value and plain_entries.is_plain(value):
                 mark = f"{LONG_VALUE_MARK}{len(self.long_values)}"
                 self.long_values[mark] = value
                 self.expat.StartElementHandler = self.start_with_long_value
@@ -104,7 +154,7 @@ class _Parser:
         self.start(tag, attributes)
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        """A short cut for well-formed properties and edges, which are nearly all of a large file."""
+        """A short cut for well-formed properties and edges, for large files that are not plain."""
         depth = self.depth + 1
         self.depth = depth
         try:
@@ -153,10 +203,7 @@ class _Parser:
         if tag == "node":
             node = GraphNode(self.read_id(attributes, "id"), attributes.get("type"), attributes.get("name"))
             self.properties = node.properties
-            if node.id in graph.nodes:
-                self.note_oddity(f"a second node {node.id}")
-            else:
-                graph.nodes[node.id] = node
+            self.add_node(node)
         elif tag == "edge":
             source_id = self.read_id(attributes, "src_id")
             target_id = self.read_id(attributes, "dest_id")
@@ -167,6 +214,10 @@ class _Parser:
             graph.root = self.read_id(attributes, "root_id")
         else:
             self.note_oddity(f"<{tag}>")
+
+    def add_node(self, node: GraphNode) -> None:
+        if self.graph.nodes.setdefault(node.id, node) is not node:
+            self.note_oddity(f"a second node {node.id}")
 
     def start_member(self, tag: str, attributes: dict[str, str]) -> None:
         name = attributes.get("name", "")

@@ -1,0 +1,101 @@
+"""Nodes and edges as programs write them, read by regular expressions in less than half the time that expat takes.
+
+The patterns match only what is well-formed and needs no unescaping. All else is left to expat.
+"""
+
+import re
+from collections.abc import Iterator
+from sys import intern
+
+import numpy as np
+
+from .graph import Edge, GraphNode, Property
+
+LONGEST_TEXT = 2**20  # between two tags. A node with a longer one is left alone, as it would be copied several times
+MOST_REMEMBERED = 2**22  # characters of properties
+LONG_VALUE = 256  # characters, from which `is_plain` is quicker than a pattern
+
+_SPACE = r"[ \t\n]*+"
+_CHARACTER = "[ !#-%'-;=-~\xa0-\ud7ff]"  # printable, and none of " & <
+_VALUE = f'"({_CHARACTER}*+)"'
+_ID = '"([0-9]{1,18}+)"'  # so few digits are always within 64 bits
+_TEXT = f"[^<]{{0,{LONGEST_TEXT}}}+"
+_NODE_CONTENT = f"(?:{_TEXT}<(?!/?node))*+{_TEXT}"
+_NODE = f"node id={_ID}(?: name={_VALUE})?+(?: type={_VALUE})?+ ?(?:/>|>{_SPACE}({_NODE_CONTENT})</node>)"
+_EDGE = f"edge(?: id={_VALUE})?+ src_id={_ID} dest_id={_ID} type={_VALUE} ?/>"
+_SORTED_EDGE = f"edge dest_id={_ID}(?: id={_VALUE})?+ src_id={_ID} type={_VALUE} ?(?:/>|>{_SPACE}</edge>)"  # groalea's
+ENTRY = re.compile(f"<(?:{_NODE}|{_EDGE}|{_SORTED_EDGE}){_SPACE}")
+NODE_GROUPS = slice(0, 4)
+EDGE_GROUPS = slice(4, 8)
+SORTED_EDGE_GROUPS = slice(8, 12)
+
+PROPERTY_START = "<property "
+_ANY_VALUE = f'"(?:({_CHARACTER}{{0,{LONG_VALUE}}}+)"|([^"]*+)")'
+_CHILD = rf"<([a-z_]++)>([\t\n -%'-;=?-~]*+)</\5>{_SPACE}"
+PROPERTY = re.compile(
+    f"name={_VALUE}(?: type={_VALUE})?+(?: value={_ANY_VALUE})?+ ?(?:/>|>{_SPACE}(?:{_CHILD})?+</property>){_SPACE}"
+)
+
+_new_tuple = tuple.__new__  # makes a named tuple from all of its fields at half the cost
+
+
+class _NotPlainError(Exception):
+    pass
+
+
+class _Properties(dict[str, Property]):
+    """Properties by their XML after PROPERTY_START. A plant repeats many, and its nodes then share them."""
+
+    def __init__(self) -> None:
+        self.characters = 0
+
+    def __missing__(self, xml: str) -> Property:
+        match = PROPERTY.fullmatch(xml)
+        if match is None:
+            raise _NotPlainError
+        name, data_type, value, unchecked_value, tag, text = match.groups()
+        if unchecked_value is not None:
+            if not is_plain(unchecked_value):
+                raise _NotPlainError
+            value = unchecked_value
+        self.characters += len(xml)
+        if self.characters > MOST_REMEMBERED:
+            self.clear()
+            self.characters = 0
+        entry = _new_tuple(Property, (intern(name), value, tag, text.strip() if text else "", data_type))
+        self[xml] = entry
+        return entry
+
+
+def find(text: str, start: int) -> Iterator[tuple[int, int, GraphNode | Edge]]:
+    """Each entry, after where it starts and ends. It may stand anywhere, even in a comment."""
+    read_property = _Properties().__getitem__
+    for match in ENTRY.finditer(text, start):
+        groups = match.groups()
+        entry: GraphNode | Edge
+        if groups[0] is None:
+            edge_id, source_id, target_id, edge_type = groups[EDGE_GROUPS]
+            if source_id is None:
+                target_id, edge_id, source_id, edge_type = groups[SORTED_EDGE_GROUPS]
+            entry = _new_tuple(Edge, (int(source_id), int(target_id), intern(edge_type), edge_id))
+        else:
+            node_id, name, node_type, content = groups[NODE_GROUPS]
+            before_first, *members = (content or "").split(PROPERTY_START)
+            if before_first:
+                continue
+            try:
+                properties = list(map(read_property, members))
+            except _NotPlainError:
+                continue
+            entry = GraphNode(int(node_id), node_type and intern(node_type), name, properties)
+        yield match.start(), match.end(), entry
+
+
+def is_plain(value: str) -> bool:
+    """Whether the text between an attribute's quotes is allowed there, and means just what it says."""
+    if "<" in value or "&" in value:
+        return False
+    if not value.isascii():
+        return value.isprintable()
+    pieces = (value[start : start + LONGEST_TEXT].encode() for start in range(0, len(value), LONGEST_TEXT))
+    return all(np.frombuffer(piece, np.uint8).min() >= ord(" ") for piece in pieces)
