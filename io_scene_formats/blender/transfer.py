@@ -17,7 +17,7 @@ from ..geometry.names import UniqueNames
 from ..model.messages import FormatError, Report
 from ..model.scene import Scene
 from ..model.types import Progress
-from . import compat, paths
+from . import compat, hooks, paths
 from .build.objects import build
 from .decoding import offer_blenders_decoder
 from .gather.scene import gather
@@ -48,7 +48,7 @@ def import_file(
     entry: AnyFormat, path: Path, values: Mapping[str, object], report: Report, progress: Progress = no_progress
 ) -> Imported:
     options = pick_options(BuildOptions, values)
-    read_options = pick_options(entry.read_options, values)
+    read_options = hooks.read_options(pick_options(entry.read_options, values))
     scene = read_as(entry, path, read_options, report)
     if not read_options.import_animations:
         options = replace(options, active_clip="")

@@ -27,7 +27,7 @@ def usable(values: Array) -> bool:
 def repair(scene: Scene, report: Report) -> None:
     """Make every number usable, with a warning. The scene's nodes and clips change in place."""
     adapt.map_meshes(scene, lambda mesh: _repaired_mesh(mesh, report))
-    unusable = _unusable_matrices(hierarchy.local_matrices(scene))
+    unusable = unusable_matrices(hierarchy.local_matrices(scene))
     for index in np.flatnonzero(unusable):
         report.warn(BROKEN_TRANSFORMS, scene.nodes[index].name)
         scene.nodes[index].matrix = np.eye(4)
@@ -58,7 +58,7 @@ def _repair_content(node: Node, report: Report) -> None:
     if node.camera:
         node.camera = _repaired_fields(node.camera, node.name, report)
     if node.skin:
-        unusable = _unusable_matrices(node.skin.inverse_binds)
+        unusable = unusable_matrices(node.skin.inverse_binds)
         if unusable.any():
             report.warn(BROKEN_TRANSFORMS, node.name)
             inverse_binds = np.where(unusable[:, None, None], np.eye(4), node.skin.inverse_binds)
@@ -69,7 +69,7 @@ def _unusable(values: Array) -> Array:
     return ~(np.abs(values) < LARGEST)  # not `>=`, which is false for NaN
 
 
-def _unusable_matrices(matrices: Array) -> Array:
+def unusable_matrices(matrices: Array) -> Array:
     return _unusable(np.abs(matrices).max(axis=(-1, -2)))
 
 

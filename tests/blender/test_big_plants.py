@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ..formats import xeg_files as xeg
-from ..helpers import CORPUS, assert_same_surface, needs_corpus, saved
+from ..helpers import CORPUS, assert_same_surface, corners, needs_corpus, read, saved
 from .plant_tools import bmesh, editing, exported_as_shown, holder, shown_colors, warnings_of, written_colors
 from .tools import bpy, export, link, load, material, mathutils, mesh_of, shown, wedge
 
@@ -208,3 +208,28 @@ def test_the_tools_say_when_there_is_no_plant():
     wedge()
     with pytest.raises(RuntimeError, match="no imported plant"):
         bpy.ops.scene_formats.color_xeg_by_type()
+
+
+@pytest.mark.parametrize("space", [{}, {"scale": 3, "up_axis": "Y"}])
+def test_instances_show_what_the_library_reads(plant, space):
+    load(plant, mode="INSTANCES", **space)
+    assert_same_surface(shown(), corners(read(plant, mode="INSTANCES", **space)))
+
+
+def test_an_instance_with_an_infinite_matrix_is_reset_with_a_warning(tmp_path, capfd):
+    huge = ("Scale", {"scaleX": 1e17})
+    load(saved(tmp_path / "a.xeg", xeg.chain("Sphere", huge, huge, "Box")), mode="INSTANCES")
+    assert "Transforms with NaN or infinite values were reset" in warnings_of(capfd)
+    assert np.abs(shown()).max() == pytest.approx(1)
+
+
+def test_shared_nodes_that_are_too_many_for_one_mesh_become_instances(tmp_path):
+    load(saved(tmp_path / "a.xeg", xeg.doubled(13, "Sphere")))
+    assert sum(instance.is_instance for instance in bpy.context.evaluated_depsgraph_get().object_instances) == 2**13
+    assert len(bpy.data.objects) == 2
+
+
+def test_prototypes_count_towards_the_limit(tmp_path):
+    frustums = xeg.chain(*(("Frustum", {"taper": taper}) for taper in range(2, 150)))
+    with pytest.raises(RuntimeError, match="148 kinds of instance"):
+        load(saved(tmp_path / "a.xeg", frustums), mode="INSTANCES", resolution=256, max_inflated_mb=1)

@@ -37,6 +37,15 @@ def chain(*steps, more=()):
     )
 
 
+def doubled(times, kind, **values):
+    """A shape at the end of forks that join again, so that it is drawn 2 ** times times."""
+    entries = [edge(0, 1)]
+    for fork in range(1, 3 * times, 3):
+        entries += [node(fork, "Node"), node(fork + 1, "RU", angle=20), node(fork + 2, "M")]
+        entries += [edge(fork, way) + edge(way, fork + 3) for way in (fork + 1, fork + 2)]
+    return graph(*entries, node(3 * times + 1, kind, **values))
+
+
 def saved_plant(path):
     """Two scales, user types, data, turtle state and inherited colours. The shapes are nodes 2, 4, 6, 7 and 8."""
     return saved(

@@ -13,6 +13,7 @@ from .hook import FinishImport, Hook
 from .xeg import XegHook
 
 if TYPE_CHECKING:  # these load only when something is imported or exported
+    from ...formats.options import ReadOptions
     from ...model.mesh import Mesh
     from ...model.messages import Report
     from ...model.scene import Node, Scene
@@ -52,6 +53,13 @@ def aim_at_camera(objects: Iterable[bpy.types.Object], camera: bpy.types.Object 
     for obj in objects:
         for hook in HOOKS:
             hook.aim_at_camera(obj, camera)
+
+
+def read_options(options: ReadOptions) -> ReadOptions:
+    """The options with which to read a file for Blender, given the user's."""
+    for hook in HOOKS:
+        options = hook.read_options(options)
+    return options
 
 
 def begin_import(scene: Scene) -> FinishImport:

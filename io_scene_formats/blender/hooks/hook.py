@@ -10,6 +10,7 @@ import bpy
 from ...model.types import Values
 
 if TYPE_CHECKING:  # these load only when something is imported or exported
+    from ...formats.options import ReadOptions
     from ...model.mesh import Mesh
     from ...model.messages import Report
     from ...model.scene import Node, Scene
@@ -56,6 +57,10 @@ class Hook:
 
     def aim_at_camera(self, obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
         """If the object follows a camera, make it follow this one."""
+
+    def read_options(self, options: ReadOptions) -> ReadOptions:
+        """The options with which to read a file for Blender, given the user's."""
+        return options
 
     def begin_import(self, scene: Scene) -> FinishImport | None:
         """Rearrange a scene that is about to be built. The result is called once its objects are complete."""

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.messages import Report
 from ...model.types import Array, Values
 from ..numbers import shortest
-from .merged import shape_attributes
+from .columns import shape_attributes
 from .plant import ID_PROPERTY, SCALE_ATTRIBUTE, SHAPE_ATTRIBUTE, TYPE_PROPERTY, Plant
 
 BOOKKEEPING = (ID_PROPERTY, SCALE_ATTRIBUTE, SHAPE_ATTRIBUTE)

@@ -133,7 +133,7 @@ class GraphBuilder:
         while waiting:
             node_id, _ = waiting.popitem()
             if self.types[self.graph.nodes[node_id].type].kind in FRAMEWORK:
-                waiting.update(children.get(node_id, {}))
+                waiting |= dict.fromkeys(children.get(node_id, ()))
             else:
                 placeable.append(node_id)
         return sorted(set(placeable))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.messages import Report
 from ..source import Source
-from . import dialects, frames, stretching, structure
+from . import dialects, stretching, structure
 from .builder import is_identifier
 from .graph import Graph, GraphNode, Property
 from .options import XegReadOptions
@@ -183,8 +183,7 @@ def _check_edges_for_groalea(turtle: Turtle, problems: Report) -> None:
 
 
 def _check_frames_for_groalea(turtle: Turtle, problems: Report) -> None:
-    shapes = turtle.walk()
-    matrices = frames.matrices([placed.frame for placed in shapes])
+    shapes, matrices = turtle.walk()
     for index in np.flatnonzero(~stretching.same_scale(matrices, np.eye(4))):
         node = turtle.graph.nodes[shapes[index].node_id]
         place = f"node {node.id}"

@@ -1,7 +1,7 @@
 """Between a plant's colours and materials: one material for each colour, or beyond 64 one that shows vertex colours."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...model.material import Material, Role
 from ...model.mesh import Mesh, Part
 from ...model.scene import Node
 from ...model.types import WHITE, Array, as_color
+from . import budget
 from .plant import Plant
 from .values import Rgba
 
@@ -23,18 +24,43 @@ class PlantColors:
     """The distinct colours of a plant's visible shapes. Those that are the same in 8 bits count as one."""
 
     def __init__(self, plant: Plant) -> None:
-        shape_colors = np.array([placed.color for placed in plant.visible_shapes()]).reshape(-1, 4)
-        shape_colors = np.clip(shape_colors, 0, 1)
+        places: dict[Rgba, int] = {}
+        color_places = [places.setdefault(placed.color, len(places)) for placed in plant.visible_shapes]
+        shape_colors = np.clip(np.array(list(places)).reshape(-1, 4), 0, 1)
         first_rows, color_numbers = unique_rows([to_bytes(shape_colors)])
         srgb = shape_colors[first_rows]
         self.linear = to_linear(srgb)
-        self.numbers = color_numbers  # for each visible shape, its row of `linear`
+        self.numbers = color_numbers[color_places]  # for each visible shape, its row of `linear`
         self.on_vertices = len(srgb) > MOST_MATERIALS
         if self.on_vertices:
             blended = bool((shape_colors[:, 3] < 1).any())
             self.materials = [Material("XEG colors", WHITE, blended=blended, double_sided=True, vertex_colors=True)]
         else:
             self.materials = [material_for(color) for color in srgb]
+
+
+class Painter:
+    """Gives nodes a mesh in one of the plant's colours."""
+
+    def __init__(self, plant: Plant, colors: PlantColors) -> None:
+        self.plant = plant
+        self.colors = colors
+        self._meshes: dict[tuple[Mesh, int], Mesh] = {}  # by the plain mesh and the number of its vertices' colour
+
+    def paint(self, node: Node, mesh: Mesh, color_number: int) -> None:
+        on_vertices = self.colors.on_vertices
+        key = (mesh, color_number if on_vertices else 0)
+        if key not in self._meshes:
+            self.plant.budget.spend(budget.of_mesh(mesh), "its meshes")
+            self._meshes[key] = self._painted(mesh, self.colors.linear[color_number]) if on_vertices else mesh
+        node.mesh = self._meshes[key]
+        node.materials = [self.colors.materials[0 if on_vertices else color_number]]
+
+    def _painted(self, mesh: Mesh, color: Array) -> Mesh:
+        """A copy of the mesh with this colour on every vertex."""
+        vertex_colors = np.tile(color.astype(np.float32), (len(mesh.positions), 1))
+        self.plant.count_geometry(vertex_colors.nbytes)
+        return replace(mesh, colors=vertex_colors)
 
 
 def material_for(color: Rgba | Array) -> Material:

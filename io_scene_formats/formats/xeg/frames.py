@@ -1,6 +1,7 @@
 """The turtle's frame: the top three rows of a matrix as twelve Python floats, which is far quicker than numpy here."""
 
 import math
+import struct
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -24,9 +25,19 @@ Y_AXIS = slice(1, None, 4)
 Z_AXIS = slice(2, None, 4)
 POSITION = slice(3, None, 4)
 
+packed = struct.Struct("12d").pack  # takes a frame's numbers, which as Python floats need four times the memory
+
 
 def matrices(frames: Sequence[Frame]) -> Array:
-    rows = np.array(frames, float).reshape(-1, 3, 4)
+    return _from_rows(np.array(frames, float))
+
+
+def unpacked_matrices(packed_frames: bytearray) -> Array:
+    return _from_rows(np.frombuffer(packed_frames, float))
+
+
+def _from_rows(numbers: Array) -> Array:
+    rows = numbers.reshape(-1, 3, 4)
     return transforms.affine(rows[..., :3], rows[..., 3])
 
 

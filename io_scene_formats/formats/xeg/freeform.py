@@ -15,6 +15,7 @@ MOST_CONCAVE_CORNERS = 5000  # cutting ears costs the square of this
 EAR_TRIES_FOR_EACH_CORNER = 8
 HIGHEST_DEGREE = 64
 BEZIER_DEGREE = 2**31  # a Bezier curve is the B-spline of the highest degree that its points allow
+BATCH_BYTES = 2**22
 NO_ROWS = np.empty((0, 3))
 
 
@@ -121,7 +122,9 @@ def _spline(values: NodeValues, points: Array, degree: int, segments: int) -> Ar
     parameters = np.linspace(0, spans, spans * steps + 1)
     working_bytes = 8 * len(parameters) * (degree + 1) * points[0].size
     values.source.limit_size(working_bytes, values.place)
-    return _de_boor(points, degree, parameters)
+    # Blending takes several times that, so it goes in batches.
+    batches = np.array_split(parameters, min(working_bytes // BATCH_BYTES + 1, len(parameters)))
+    return np.concatenate([_de_boor(points, degree, batch) for batch in batches])
 
 
 def _steps_in_span(spans: int, segments: int) -> int:

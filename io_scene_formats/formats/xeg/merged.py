@@ -1,6 +1,7 @@
 """A whole plant as one mesh. All shapes of one form are placed in one step, which keeps the cost linear."""
 
-from dataclasses import replace
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,17 +9,21 @@ from ...geometry import meshes, transforms
 from ...geometry.rows import group_by
 from ...model.mesh import TRIANGLES, Mesh, Part
 from ...model.types import Array
+from . import budget
 from .colors import PlantColors
-from .plant import ID_PROPERTY, SCALE_ATTRIBUTE, SHAPE_ATTRIBUTE, TYPE_PROPERTY, Plant, tapered
-from .properties import fits_32_bits
+from .plant import Plant, tapered
 from .shapes import Form, Shape
 
-Column = dict[int, float]  # an attribute's values, by their shape's place in `plant.visible`
+
+@dataclass
+class MergedSize:
+    memory: int = 0  # for the plant's budget
+    geometry: int = 0  # for `Plant.count_geometry`
 
 
 def merged_mesh(plant: Plant, colors: PlantColors, name: str) -> tuple[Mesh, Array]:
     """The mesh, and for each vertex the place in `plant.visible` of its shape."""
-    shapes = [placed.shape for placed in plant.visible_shapes()]
+    shapes = [placed.shape for placed in plant.visible_shapes]
     placements = plant.placements[plant.visible]
     tapers = np.array([shape.taper for shape in shapes])
     slots = np.zeros(len(shapes), int) if colors.on_vertices else colors.numbers
@@ -29,7 +34,6 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str) -> tuple[Mesh, Arr
     for _, rows in group_by(_batch_numbers(shapes, slots, mirrored)):
         first = rows[0]
         template = template_of(plant, shapes[first].form, mirrored=bool(mirrored[first]))
-        plant.count_geometry(len(rows) * meshes.byte_size(template) / 2)
         pieces.append(_copies(template, placements[rows], tapers[rows], int(slots[first])))
         piece_owners.append(np.repeat(rows.astype(np.int32), len(template.positions)))
 
@@ -39,6 +43,17 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str) -> tuple[Mesh, Arr
         shape_colors = colors.linear.astype(np.float32)[colors.numbers]
         mesh.colors = shape_colors.take(owners, axis=0)
     return mesh, owners
+
+
+def merged_size(plant: Plant, *, attribute_count: int) -> MergedSize:
+    """What `merged_mesh` would come to, without making it."""
+    size = MergedSize()
+    for form, count in Counter(placed.shape.form for placed in plant.visible_shapes).items():
+        template = template_of(plant, form, mirrored=False)
+        attribute_values = attribute_count * len(template.positions)
+        size.memory += count * (budget.of_mesh(template) + budget.ATTRIBUTE_VALUE * attribute_values)
+        size.geometry += count * (meshes.byte_size(template) // 2 + 4 * attribute_count * plant.segments)
+    return size
 
 
 def template_of(plant: Plant, form: Form, *, mirrored: bool) -> Mesh:
@@ -70,46 +85,3 @@ def _copies(template: Mesh, placements: Array, tapers: Array, slot: int) -> Mesh
         normal_matrices = transforms.normal_matrices(placements).swapaxes(1, 2).astype(np.float32)
         mesh.normals = transforms.normalized(template.normals @ normal_matrices).reshape(-1, 3)
     return mesh
-
-
-def shape_attributes(plant: Plant) -> dict[str, Array]:
-    """For each visible shape: its node's id and type, its scale if there are several, and its numeric data."""
-    shape_count = len(plant.visible)
-    attributes = {}
-    for name, column in _columns(plant).items():
-        plant.count_geometry(shape_count * 4 * plant.segments)
-        is_whole = all(isinstance(value, int) for value in column.values())
-        fits_integers = is_whole and all(map(fits_32_bits, column.values()))
-        if is_whole and not fits_integers:
-            plant.source.report.warn("Whole numbers beyond 32 bits are rounded in mesh attributes", name)
-        values = np.zeros(shape_count, np.int32 if fits_integers else np.float32)
-        values[list(column)] = np.array(list(column.values()), float)
-        attributes[name] = values
-    return attributes
-
-
-def ids_tell_shapes(plant: Plant) -> bool:
-    """Whether a shape can be known by its node's id in a mesh attribute."""
-    ids = {placed.node_id for placed in plant.placed}
-    return len(ids) == len(plant.placed) and fits_32_bits(min(ids, default=0)) and fits_32_bits(max(ids, default=0))
-
-
-def _columns(plant: Plant) -> dict[str, Column]:
-    shapes = plant.visible_shapes()
-    columns: dict[str, Column] = {}
-    columns[ID_PROPERTY] = {place: placed.node_id for place, placed in enumerate(shapes)}
-    type_numbers = {name: number for number, name in enumerate(plant.type_names)}
-    nodes = plant.graph.nodes
-    columns[TYPE_PROPERTY] = {
-        place: type_numbers[nodes[placed.node_id].type or ""] for place, placed in enumerate(shapes)
-    }
-    if not ids_tell_shapes(plant):
-        columns[SHAPE_ATTRIBUTE] = dict(enumerate(plant.visible))
-    levels = plant.scales.levels
-    if levels:
-        columns[SCALE_ATTRIBUTE] = {place: levels.get(placed.node_id, 0) for place, placed in enumerate(shapes)}
-    for place, placed in enumerate(shapes):
-        for name, value in plant.shape_data(placed).items():
-            if isinstance(value, int | float):
-                columns.setdefault(name, {})[place] = value
-    return columns

@@ -12,7 +12,7 @@ from ...model.mesh import TRIANGLES, Mesh, Part
 from ...model.messages import Report
 from ...model.scene import Node
 from ...model.types import Array
-from . import merged
+from . import columns, merged
 from .attributes import AttributeTable
 from .changes import Change, same_in_any_order, same_primitives
 from .colors import PlantColors, color_groups, material_for, same_color
@@ -73,9 +73,9 @@ def find_mesh_changes(plant: Plant, holder: Node, world: Array, report: Report) 
 def shapes_of_vertices(plant: Plant, attributes: dict[str, Array]) -> Array | None:
     """The shape index of each vertex, or NO_SHAPE. None if the attributes do not tell."""
     visible = np.array(plant.visible, int)
-    if merged.ids_tell_shapes(plant):
+    if columns.ids_tell_shapes(plant):
         keys = attributes.get(ID_PROPERTY)
-        shape_keys = np.array([placed.node_id for placed in plant.visible_shapes()], int)
+        shape_keys = np.array([placed.node_id for placed in plant.visible_shapes], int)
     else:
         keys = attributes.get(SHAPE_ATTRIBUTE)
         shape_keys = visible

@@ -4,6 +4,7 @@ import re
 from collections.abc import Container
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from ...model.mesh import KINDS, Mesh, Part
 from ...model.types import Array, Values
 from ..numbers import COMMA_HINT
 from ..source import Source
-from . import frames, freeform, primitives, structure
+from . import budget, freeform, primitives, structure
+from .census import TOO_MANY_SHAPES
 from .graph import Graph
 from .options import XegReadOptions
 from .properties import data_of
 from .shapes import Form, Shape
 from .turtle import PlacedShape, Turtle
-from .types import CYLINDERS, GROUPS
+from .types import CYLINDERS, GROUPS, SHAPES, Types
 
 FINE_SEGMENTS = 24
 COARSE_SEGMENTS = 10  # the coarse forms are widened to keep their area
@@ -26,6 +28,7 @@ COARSE_FREE_FORM_SEGMENTS = 16  # surfaces of any form cannot be widened, so the
 FEWEST_SEGMENTS = 3
 MOST_FINE_SHAPES = 10_000
 MOST_DATA_OWNERS = 16
+MOST_REMEMBERED_NODES = 4096  # with their data. Shapes that share an owner are drawn close together
 BYTES_FOR_EACH_INSTANCE = 500  # of geometry, times the limit on instances: the most that a plant may expand to
 ID_PROPERTY = "xeg_id"
 TYPE_PROPERTY = "xeg_type"
@@ -41,8 +44,9 @@ class Plant:
         self.graph = graph
         self.source = source
         self.turtle = Turtle(graph, source, options)
-        self.placed = self.turtle.walk()
-        self.frames = frames.matrices([placed.frame for placed in self.placed])
+        self.budget = budget.Budget(source)
+        self._refuse_if_too_large()
+        self.placed, self.frames = self.turtle.walk()
         self.coarse = not options.resolution and len(self.placed) > MOST_FINE_SHAPES
         if options.resolution:
             self.segments = max(options.resolution, FEWEST_SEGMENTS)
@@ -51,7 +55,26 @@ class Plant:
         self._form_meshes: dict[Form, Mesh] = {}
         self._shape_meshes: dict[Shape, Mesh] = {}
         self._node_data: dict[int, Values] = {}
+        self._nodes_warned_of: set[int] = set()
         self._geometry_bytes = 0.0
+
+    def _refuse_if_too_large(self) -> None:
+        """Count what the graph expands to, before the turtle walks it."""
+        types = Types(self.graph)  # not the turtle's, which are to hold only those that it meets
+        for name, declaration in self.graph.types.items():
+            if declaration.properties:
+                inherited_size = budget.INHERITED_PROPERTY * len(types[name].declared)
+                self.budget.spend(inherited_size, "the properties that its types inherit")
+        nodes = self.graph.nodes
+        path_counts = self.turtle.path_counts
+        if path_counts:
+            shape_ids = (node.id for node in nodes.values() if types[node.type].kind in SHAPES)
+            shape_count = sum(path_counts.get(node_id, 0) for node_id in shape_ids)
+            self.source.limit("max_instances", shape_count, TOO_MANY_SHAPES)
+            self.budget.spend(budget.SHAPE * shape_count, f"the {shape_count} shapes that shared nodes expand to")
+        elif len(nodes) > self.source.options.max_instances:
+            shape_count = sum(types[node.type].kind in SHAPES for node in nodes.values())
+            self.source.limit("max_instances", shape_count, TOO_MANY_SHAPES)
 
     def walked_again(self) -> "Plant":
         """The plant that the graph draws now, after a change to it."""
@@ -71,6 +94,7 @@ class Plant:
             parts = [Part(indices) for indices in indices_by_kind if len(indices)]
             self._form_meshes[form] = replace(mesh, parts=parts)
             self.count_geometry(meshes.byte_size(mesh))
+            self.budget.spend(meshes.byte_size(mesh), "its meshes")
         return self._form_meshes[form]
 
     def _build_form(self, form: Form) -> Mesh:
@@ -106,7 +130,8 @@ class Plant:
     @cached_property
     def sizings(self) -> Array:
         """For each shape, the matrix from its form of unit size to its own frame."""
-        sizes = np.array([placed.shape.size for placed in self.placed]).reshape(-1, 3)
+        all_sizes = chain.from_iterable([placed.shape.size for placed in self.placed])
+        sizes = np.fromiter(all_sizes, float).reshape(-1, 3)
         starts = np.array([placed.shape.start for placed in self.placed])
         scalings = np.eye(3) * sizes[:, None, :]
         offsets = starts[:, None] * (0, 0, 1)
@@ -133,6 +158,7 @@ class Plant:
             return False
         return shape.form.kind != "Parallelogram" or all(shape.size)
 
+    @cached_property
     def visible_shapes(self) -> list[PlacedShape]:
         return [self.placed[index] for index in self.visible]
 
@@ -188,12 +214,21 @@ class Plant:
             node = self.graph.nodes[node_id]
             resolved = self.turtle.types[node.type]
             data = data_of(node, resolved)
-            for name, value in data.items():
-                looks_like_number = isinstance(value, str) and NUMBER_WITH_COMMA.fullmatch(value)
-                if looks_like_number and resolved.declared.get(name) != "String":
-                    self.source.report.warn(f"Data was kept as text: {COMMA_HINT}", name)
+            if str in map(type, data.values()):
+                self._warn_of_decimal_commas(node_id, data, resolved.declared)
+            if len(self._node_data) >= MOST_REMEMBERED_NODES:
+                self._node_data.clear()
             self._node_data[node_id] = data
         return self._node_data[node_id]
+
+    def _warn_of_decimal_commas(self, node_id: int, data: Values, declared: dict[str, str]) -> None:
+        if node_id in self._nodes_warned_of:
+            return
+        for name, value in data.items():
+            looks_like_number = isinstance(value, str) and NUMBER_WITH_COMMA.fullmatch(value)
+            if looks_like_number and declared.get(name) != "String":
+                self.source.report.warn(f"Data was kept as text: {COMMA_HINT}", name)
+                self._nodes_warned_of.add(node_id)
 
     def shape_data(self, placed: PlacedShape) -> Values:
         """The data of all its owners. Where they share a name, the nearest wins."""

@@ -1,59 +1,82 @@
 """From an XEG file to the scene model: one node for the plant, which stores the graph, and its shapes below it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...geometry import transforms
-from ...model.mesh import Mesh
 from ...model.scene import Node, Scene
 from ...model.types import Array
 from ..source import Source
-from . import merged, stored_graph
-from .colors import PlantColors
+from . import budget, census, merged, stored_graph
+from .colors import Painter, PlantColors
+from .columns import shape_attributes
+from .instancing import Instances, PointReadOptions, PointScene
 from .options import MOST_OBJECTS, XegReadOptions
 from .parser import parse
 from .plant import ID_PROPERTY, TYPE_PROPERTY, Plant
 from .structure import missing_nodes
 
 HOLDER = 0  # the index of the scene's node for the whole plant
+LARGEST_AUTOMATIC_MESH = 1500 * budget.MEGABYTE  # about 200,000 stems
+USUAL_CAPTION = 32  # letters
 
 
 def read(source: Source, options: XegReadOptions) -> Scene:
+    census.refuse_too_many_shapes(source)
     plant = Plant(parse(source), source, options)
     _warn_of_faults(plant)
-    mode = _mode(plant, options)
-    holder = Node(source.path.stem, extras=stored_graph.holder_extras(plant, mode))
+    as_objects = _wants_objects(plant, options)
+    holder = Node(source.path.stem)
     notes = stored_graph.notes_node(plant.graph)
     if notes:
         holder.properties = {ID_PROPERTY: notes.id, **plant.node_data(notes.id)}
-    scene = Scene(nodes=[holder], format="XEG")
-    colors = PlantColors(plant)
-    if mode == "OBJECTS":
-        _add_shapes(scene, plant, colors)
+    painter = Painter(plant, PlantColors(plant))
+    if as_objects:
+        holder.extras = stored_graph.holder_extras(plant, "OBJECTS")
+        scene = Scene(nodes=[holder], format="XEG")
+        _add_shapes(scene, plant, painter)
         if options.hierarchy:
             _parent_shapes(scene, plant)
-        return scene
-
-    if mode == "MESH":
-        mesh, owners = merged.merged_mesh(plant, colors, holder.name)
-        mesh.attributes = {name: values.take(owners) for name, values in merged.shape_attributes(plant).items()}
-        holder.mesh = mesh
-        holder.materials = [*colors.materials]
     else:
-        _add_instances(scene, plant, colors)
-    if any(form.kind == "TextLabel" for form in plant.turtle.shape_reader.free_form_values):
-        labels = [index for index in plant.visible if plant.placed[index].shape.is_label]
-        scene.nodes += [_shape_node(plant, index, holder) for index in labels]
+        scene = _mesh_or_instances(holder, plant, painter, options)
     return scene
 
 
-def _mode(plant: Plant, options: XegReadOptions) -> str:
+def _wants_objects(plant: Plant, options: XegReadOptions) -> bool:
     if options.mode == "AUTO":
-        return "MESH" if len(plant.visible) > MOST_OBJECTS and not options.hierarchy else "OBJECTS"
+        return len(plant.visible) <= MOST_OBJECTS or options.hierarchy
     if options.hierarchy and options.mode != "OBJECTS":
         plant.source.report.warn("Only objects can have a hierarchy, so none was made")
-    return options.mode
+    return options.mode == "OBJECTS"
+
+
+def _mesh_or_instances(holder: Node, plant: Plant, painter: Painter, options: XegReadOptions) -> Scene:
+    attributes = shape_attributes(plant)
+    mode = options.mode
+    if mode != "INSTANCES":
+        size = merged.merged_size(plant, attribute_count=len(attributes))
+        is_too_large = size.memory > LARGEST_AUTOMATIC_MESH or not plant.budget.allows(size.memory)
+        if mode == "AUTO" and is_too_large and Instances(plant, painter.colors).memory() < size.memory:
+            mode = "INSTANCES"
+        else:
+            mode = "MESH"
+            plant.count_geometry(size.geometry)
+            plant.budget.spend(size.memory, "all its shapes in one mesh")
+    holder.extras = stored_graph.holder_extras(plant, mode)
+
+    scene = Scene(nodes=[holder], format="XEG")
+    if mode == "MESH":
+        holder.mesh, owners = merged.merged_mesh(plant, painter.colors, holder.name)
+        holder.mesh.attributes = {name: values.take(owners) for name, values in attributes.items()}
+        holder.materials = [*painter.colors.materials]
+    elif isinstance(options, PointReadOptions):
+        scene = _point_scene(holder, plant, painter, attributes)
+    else:
+        _add_instances(scene, plant, painter, attributes)
+    if any(form.kind == "TextLabel" for form in plant.turtle.shape_reader.free_form_values):
+        labels = [index for index in plant.visible if plant.placed[index].shape.is_label]
+        _spend_on_objects(plant, labels)
+        scene.nodes += [_shape_node(plant, index, holder) for index in labels]
+    return scene
 
 
 def _warn_of_faults(plant: Plant) -> None:
@@ -67,39 +90,23 @@ def _warn_of_faults(plant: Plant) -> None:
         report.warn("Edges name nodes that do not exist", node_id)
 
 
-class _Painter:
-    """Gives nodes a mesh in one of the plant's colours."""
-
-    def __init__(self, plant: Plant, colors: PlantColors) -> None:
-        self.plant = plant
-        self.colors = colors
-        self._painted_meshes: dict[tuple[Mesh, int], Mesh] = {}
-
-    def paint(self, node: Node, mesh: Mesh, color_number: int) -> None:
-        if not self.colors.on_vertices:
-            node.mesh = mesh
-            node.materials = [self.colors.materials[color_number]]
-            return
-        if (mesh, color_number) not in self._painted_meshes:
-            self._painted_meshes[mesh, color_number] = self._painted(mesh, self.colors.linear[color_number])
-        node.mesh = self._painted_meshes[mesh, color_number]
-        node.materials = [self.colors.materials[0]]
-
-    def _painted(self, mesh: Mesh, color: Array) -> Mesh:
-        """A copy of the mesh with this colour on every vertex."""
-        vertex_colors = np.tile(color.astype(np.float32), (len(mesh.positions), 1))
-        self.plant.count_geometry(vertex_colors.nbytes)
-        return replace(mesh, colors=vertex_colors)
-
-
-def _add_shapes(scene: Scene, plant: Plant, colors: PlantColors) -> None:
-    painter = _Painter(plant, colors)
-    for index, color_number in zip(plant.visible, colors.numbers.tolist(), strict=True):
+def _add_shapes(scene: Scene, plant: Plant, painter: Painter) -> None:
+    _spend_on_objects(plant, plant.visible)
+    for index, color_number in zip(plant.visible, painter.colors.numbers.tolist(), strict=True):
         node = _shape_node(plant, index, scene.nodes[HOLDER])
         scene.add(node)
         shape = plant.placed[index].shape
         if not shape.is_label:
             painter.paint(node, plant.shape_mesh(shape), color_number)
+
+
+def _spend_on_objects(plant: Plant, indices: list[int]) -> None:
+    """Labels take far more than the size of a file accounts for, so each may show a usual caption once for nothing."""
+    plant.budget.spend(budget.OBJECT * len(indices), f"an object for each of {len(indices)} shapes")
+    labels = [plant.placed[index] for index in indices if plant.placed[index].shape.is_label]
+    free_letters = {label.node_id: min(len(label.shape.caption), USUAL_CAPTION) for label in labels}
+    letters = sum(len(label.shape.caption) for label in labels) - sum(free_letters.values())
+    plant.budget.spend(budget.LETTER * letters, "the letters of its labels")
 
 
 def _shape_node(plant: Plant, index: int, holder: Node) -> Node:
@@ -116,6 +123,9 @@ def _shape_node(plant: Plant, index: int, holder: Node) -> Node:
         node.name = placed.shape.caption or node.name
         node.properties["caption"] = placed.shape.caption
         stored_graph.entry_of(node)["label"] = True
+    plant.budget.spend(
+        budget.of_properties(node.properties) + budget.CHARACTER * len(node.name), "the data of its shapes"
+    )
     return node
 
 
@@ -131,18 +141,41 @@ def _parent_shapes(scene: Scene, plant: Plant) -> None:
             scene.nodes[place].matrix = inverses[earlier] @ plant.frames[index]
 
 
-def _add_instances(scene: Scene, plant: Plant, colors: PlantColors) -> None:
+def _add_instances(scene: Scene, plant: Plant, painter: Painter, attributes: dict[str, Array]) -> None:
     """A node for each shape, with a mesh of unit size, the type for a name, and the attributes as properties."""
     token = stored_graph.entry_of(scene.nodes[HOLDER])["plant"]
-    painter = _Painter(plant, colors)
-    columns = {name: values.tolist() for name, values in merged.shape_attributes(plant).items()}
-    rows = zip(plant.visible, colors.numbers.tolist(), *columns.values(), strict=True)
-    for index, color_number, *values in rows:
-        placed = plant.placed[index]
-        if placed.shape.is_label:
-            continue
-        node = Node(plant.graph.nodes[placed.node_id].type or "", HOLDER, plant.placements[index])
-        node.properties = dict(zip(columns, values, strict=True))
+    instances = Instances(plant, painter.colors)
+    node_size = budget.NODE + budget.PROPERTY * len(attributes)
+    plant.budget.spend(node_size * len(instances.places), f"a node for each of {len(instances.places)} shapes")
+    prototypes = _prototypes(instances, painter)
+    columns = [values[instances.places].tolist() for values in attributes.values()]
+    rows = zip(instances.shape_indices.tolist(), instances.prototype_numbers.tolist(), *columns, strict=True)
+    for index, number, *values in rows:
+        prototype = prototypes[number]
+        node = Node(prototype.name, HOLDER, plant.placements[index], prototype.mesh, [*prototype.materials])
+        node.properties = dict(zip(attributes, values, strict=True))
         node.extras = stored_graph.shape_extras(token, index, is_instance=True)
-        painter.paint(node, plant.shape_mesh(placed.shape.at_unit_size()), color_number)
         scene.add(node)
+
+
+def _point_scene(holder: Node, plant: Plant, painter: Painter, attributes: dict[str, Array]) -> PointScene:
+    scene = PointScene(nodes=[holder], format="XEG")
+    instances = Instances(plant, painter.colors)
+    if instances.examples:
+        plant.budget.spend(instances.memory(), f"its {len(instances.examples)} kinds of instance")
+        scene.prototypes = [scene.add(prototype) for prototype in _prototypes(instances, painter)]
+        scene.prototype_numbers = instances.prototype_numbers
+        holder.mesh, scene.axes = instances.points(holder.name, attributes)
+    return scene
+
+
+def _prototypes(instances: Instances, painter: Painter) -> list[Node]:
+    """They hang from the holder, so that a change of axes leaves them as they are."""
+    plant = instances.plant
+    prototypes = []
+    for place in instances.examples:
+        node = Node(instances.type_name(place), HOLDER)
+        shape = plant.visible_shapes[place].shape
+        painter.paint(node, plant.shape_mesh(shape.at_unit_size()), int(painter.colors.numbers[place]))
+        prototypes.append(node)
+    return prototypes

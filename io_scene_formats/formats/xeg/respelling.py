@@ -40,7 +40,8 @@ def respell(builder: GraphBuilder, source: Source, reading: XegReadOptions) -> N
 def _state_colors(turtle: Turtle, builder: GraphBuilder) -> None:
     """In the specification a shape inherits no colour. A shared node that shows in several is left to inherit."""
     colors: dict[int, set[Rgba]] = {}
-    for placed in turtle.walk():
+    shapes, _ = turtle.walk()
+    for placed in shapes:
         colors.setdefault(placed.node_id, set()).add(placed.color)
     for node_id, (color, *other_colors) in colors.items():
         node = builder.graph.nodes[node_id]

@@ -18,6 +18,9 @@ class Form(NamedTuple):
 
 
 CLOSED_CYLINDER = Form("Cylinder")
+SPHERE = Form("Sphere")
+BOX = Form("Box")
+PARALLELOGRAM = Form("Parallelogram")
 
 
 class Shape(NamedTuple):
@@ -40,7 +43,8 @@ class Shape(NamedTuple):
 
 
 def cylinder(radius: float, length: float) -> Shape:
-    return Shape(CLOSED_CYLINDER, (abs(radius), abs(radius), length))
+    radius = abs(radius)
+    return Shape(CLOSED_CYLINDER, (radius, radius, length))
 
 
 class ShapeReader:
@@ -51,7 +55,7 @@ class ShapeReader:
         """The shape, and how far along Z its children start."""
         if kind == "Sphere":
             radius = abs(values.number("radius", default=1.0))
-            return Shape(Form(kind), (radius, radius, radius)), 0.0
+            return Shape(SPHERE, (radius, radius, radius)), 0.0
         if kind in KINDS_WITH_LENGTH:
             length = values.number("height", "length", default=1.0)
             start = values.number("startPosition", default=0.0) * length
@@ -67,13 +71,13 @@ def _shape_with_length(kind: str, values: NodeValues, length: float, start: floa
     if kind == "Box":
         width = values.number("width", default=1.0)
         depth = values.number("depth", default=1.0)
-        return Shape(Form(kind), (width, depth, length), start=start)
+        return Shape(BOX, (width, depth, length), start=start)
     if kind == "Parallelogram":
         if "width" not in values.by_name:
             values.source.report.warn("Parallelograms have no width, so they were made as wide as long")
         width = values.number("width", default=length)
         # It is flat, but a modelled leaf that stands in for it needs a depth in proportion.
-        return Shape(Form(kind), (width, abs(width), length), start=start)
+        return Shape(PARALLELOGRAM, (width, abs(width), length), start=start)
 
     radius = abs(values.number("radius", default=1.0))
     size = (radius, radius, length)

@@ -12,6 +12,7 @@ from ...model.messages import Report
 from ...model.scene import Node
 from ...model.types import Values
 from .. import deflate
+from ..options import INT_MOST
 from ..source import Source
 from .graph import Graph, GraphNode, Property
 from .options import XegReadOptions
@@ -31,6 +32,8 @@ STORED_OPTIONS = (
     "max_nesting",
     "max_inflated_mb",
 )
+# A stored plant has passed the limits of the release that imported it, which may have counted otherwise.
+LIFTED_LIMITS = {"max_instances": INT_MOST, "max_inflated_mb": INT_MOST}
 
 
 def holder_extras(plant: Plant, mode: str) -> Values:
@@ -64,7 +67,7 @@ def entry_of(node: Node) -> Values:
 
 def load_plant(stored: Values, path: Path) -> Plant | None:
     """The plant of a holder's entry. None if the stored file is damaged."""
-    options = XegReadOptions(**stored["options"])
+    options = XegReadOptions(**stored["options"] | LIFTED_LIMITS)
     try:
         data = zlib.decompress(base64.b64decode(stored["file"]))
     except (zlib.error, binascii.Error):

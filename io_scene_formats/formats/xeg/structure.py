@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain, count, filterfalse
+from operator import attrgetter
 
 from ..source import Source
-from .graph import Graph
+from .graph import Edge, Graph
 
 TREE_EDGES = ("successor", "branch")
 HIGH_ID = 2**62  # counting on from here might pass the 64 bits that an id has
-Children = dict[int, dict[int, None]]  # each node's children, in order and once each
+Children = dict[int, list[int]]  # each node's children, in order and once each
 
 
 @dataclass
@@ -29,20 +30,34 @@ def is_decomposition(edge_type: str) -> bool:
 
 
 def tree_children(graph: Graph) -> Children:
+    tree_types = set(filter(is_tree_edge, _edge_types(graph)))
+    nodes = graph.nodes
+    return _children([edge for edge in graph.edges if edge.type in tree_types and edge.target in nodes])
+
+
+def _children(edges: list[Edge]) -> Children:
     children: Children = {}
-    for edge in graph.edges:
-        if is_tree_edge(edge.type) and edge.target in graph.nodes:
-            children.setdefault(edge.source, {})[edge.target] = None
+    for source, target, _, _ in edges:
+        if source in children:
+            children[source].append(target)
+        else:
+            children[source] = [target]
+    if has_shared_nodes(children):  # or an edge is repeated
+        return {parent: list(dict.fromkeys(siblings)) for parent, siblings in children.items()}
     return children
 
 
-def _edge_ends(graph: Graph) -> set[int]:
-    return {edge.source for edge in graph.edges} | {edge.target for edge in graph.edges}
+def _edge_types(graph: Graph) -> set[str]:
+    return set(map(attrgetter("type"), graph.edges))
+
+
+def _edge_ends(graph: Graph) -> Iterator[int]:
+    return chain(map(attrgetter("source"), graph.edges), map(attrgetter("target"), graph.edges))
 
 
 def missing_nodes(graph: Graph) -> list[int]:
     """The ids that edges name and neither a node nor the root has."""
-    without_node = _edge_ends(graph).difference(graph.nodes)
+    without_node = set(filterfalse(graph.nodes.__contains__, _edge_ends(graph)))
     return sorted(node_id for node_id in without_node if node_id != graph.root)
 
 
@@ -53,7 +68,7 @@ def has_drawn_root(graph: Graph) -> bool:
 
 def has_shared_nodes(children: Children) -> bool:
     """Whether any node has several parents."""
-    targets = [child for siblings in children.values() for child in siblings]
+    targets = list(chain.from_iterable(children.values()))
     return len(set(targets)) < len(targets)
 
 
@@ -91,11 +106,18 @@ def parents_first(children: Children) -> tuple[list[int], list[int]]:
     return order, list(parents_to_come)
 
 
-def check_size(children: Children, tops: list[int], source: Source) -> None:
-    """Refuse cycles, and count the visits that shared nodes multiply to before making any."""
+def count_paths(graph: Graph, children: Children, tops: list[int], source: Source) -> dict[int, int]:
+    """How often the turtle visits each node. Empty if no node is shared.
+
+    Refuses cycles, and shared nodes that multiply past the limit, before any visit is made.
+    """
+    if _is_forest(children):
+        return {}
     order, left_over = parents_first(children)
     if left_over:
         raise source.error("the successor and branch edges form a cycle", f"node {left_over[0]}")
+    # In a graph that is large by itself, a few shared nodes are not to blame.
+    most_visits = max(source.options.max_instances, 2 * len(graph.nodes))
     path_counts = dict.fromkeys(tops, 1)
     visits = len(tops)
     for node_id in order:
@@ -103,18 +125,29 @@ def check_size(children: Children, tops: list[int], source: Source) -> None:
         for child in children.get(node_id, ()):
             path_counts[child] = path_counts.get(child, 0) + paths_here
             visits += paths_here
-        if visits > source.options.max_instances:
+        if visits > most_visits:
             counted = "the number of instances that shared nodes expand to"
             source.limit("max_instances", visits, counted, f"node {node_id}")
+    return path_counts
+
+
+def _is_forest(children: Children) -> bool:
+    """Whether there is neither a shared node nor a cycle."""
+    with_parent = set(chain.from_iterable(children.values()))
+    if len(with_parent) < sum(map(len, children.values())):
+        return False
+    reached = list(filterfalse(with_parent.__contains__, children))
+    top_count = len(reached)
+    for node_id in reached:  # which grows on the way
+        if node_id in children:
+            reached += children[node_id]
+    return len(reached) == top_count + len(with_parent)
 
 
 def find_scales(graph: Graph) -> Scales:
-    parts: Children = {}
-    for edge in graph.edges:
-        if edge.type in TREE_EDGES:  # most are, and this is the quicker test
-            continue
-        if is_decomposition(edge.type) and edge.source != graph.root and edge.source in graph.nodes:
-            parts.setdefault(edge.source, {})[edge.target] = None
+    part_types = set(filter(is_decomposition, _edge_types(graph)))
+    decompositions = [edge for edge in graph.edges if edge.type in part_types]
+    parts = _children([edge for edge in decompositions if edge.source != graph.root and edge.source in graph.nodes])
     scales = Scales()
     order, _ = parents_first(parts)
     for whole in order:

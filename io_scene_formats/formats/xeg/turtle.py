@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Final, NamedTuple
 
+from ...model.types import Array
 from ..source import Source
 from . import frames, structure
 from .frames import IDENTITY, Frame
@@ -39,7 +40,6 @@ class PlacedShape(NamedTuple):
     node_id: int
     parent_id: int | None
     shape: Shape
-    frame: Frame  # the shape's own
     color: Rgba
     state: State  # as handed down by the parent
     grows_from: int | None  # the index of the nearest shape on the path to it
@@ -64,7 +64,7 @@ class Turtle:
         self.shape_reader = ShapeReader()
         self.children = structure.tree_children(graph)
         self.tops = structure.top_nodes(graph, self.children)
-        structure.check_size(self.children, self.tops, source)
+        self.path_counts = structure.count_paths(graph, self.children, self.tops, source)
         self._transforms_by_text: dict[str, Frame] = {}
 
     @property
@@ -72,19 +72,24 @@ class Turtle:
         """What the root hands down."""
         return IDENTITY, State(), BLACK if self.options.black_default else GREY
 
-    def walk(self) -> list[PlacedShape]:
-        """Depth first, once for each path to a node."""
+    def walk(self) -> tuple[list[PlacedShape], Array]:
+        """The shapes and the matrix of each one's own frame: depth first, once for each path to a node."""
         placed: list[PlacedShape] = []
+        packed_frames = bytearray()
+        nodes = self.graph.nodes
+        children = self.children
         waiting: list[Visit] = [(top, None, self.start, None) for top in reversed(self.tops)]
         while waiting:
             node_id, parent_id, before, last_shape = waiting.pop()
-            shape, frame, after = self.step(self.graph.nodes[node_id], before)
+            shape, frame, after = self.step(nodes[node_id], before)
             if shape is not None:
-                placed.append(PlacedShape(node_id, parent_id, shape, frame, after[COLOR], before[STATE], last_shape))
+                placed.append(PlacedShape(node_id, parent_id, shape, after[COLOR], before[STATE], last_shape))
+                packed_frames += frames.packed(*frame)
                 last_shape = len(placed) - 1
-            for child in reversed(self.children.get(node_id, ())):
-                waiting.append((child, node_id, after, last_shape))
-        return placed
+            if node_id in children:
+                for child in reversed(children[node_id]):
+                    waiting.append((child, node_id, after, last_shape))
+        return placed, frames.unpacked_matrices(packed_frames)
 
     def step(self, node: GraphNode, before: Handed) -> tuple[Shape | None, Frame, Handed]:
         """What a node draws, its own frame, and what it hands down. A shape has the colour that it hands down."""
@@ -102,7 +107,9 @@ class Turtle:
 
         shape = None
         after = frame
-        if kind in SEGMENTS:
+        if kind in AXES:
+            after = frames.times(frame, self._turn(kind, values))
+        elif kind in SEGMENTS:
             color = stated_color or _pen_color(values, palette_index, state)
             shape, length = _segment(kind, values, state)
             after = frames.advanced(frame, length)
@@ -114,7 +121,7 @@ class Turtle:
         elif kind == "P":
             state = state._replace(pen=DEFAULT_PEN if palette_index == NO_PALETTE_INDEX else palette_index)
         else:
-            after, state = self._obey(kind, values, frame, state)
+            after, state = _obey(kind, values, frame, state)
         return shape, frame, (after, state, color)
 
     def _transform(self, values: NodeValues) -> Frame:
@@ -123,28 +130,30 @@ class Turtle:
             return IDENTITY
         if text not in self._transforms_by_text:
             matrix = values.numbers("transform", counts=(16,))
-            self._transforms_by_text[text] = tuple(matrix[:12])
+            self._transforms_by_text[text] = matrix[:12]
         return self._transforms_by_text[text]
 
-    def _obey(self, kind: str, values: NodeValues, frame: Frame, state: State) -> tuple[Frame, State]:
-        """The frame and the state after a node that draws nothing."""
-        if kind in AXES:
-            angle = values.number("angle", default=0.0)
-            if kind == "RU" and self.options.ru_negative_y:
-                angle = -angle
-            return frames.times(frame, frames.turn(AXES[kind], angle)), state
-        if kind in STATE_COMMANDS:
-            return frame, _changed_state(kind, values, state)
-        if kind in ("RV", "RV0"):
-            strength = state.local[TROPISM] if kind == "RV0" else values.number("strength", "argument", default=0.0)
-            local = _with_quantity(state.local, TROPISM, state.lasting[TROPISM])
-            return frames.gravitropism(frame, strength), State(state.lasting, local, state.pen)
-        if kind in ("M", "M0"):
-            length = state.local[LENGTH] if kind == "M0" else values.number("length", default=1.0)
-            return frames.advanced(frame, length), state
-        if kind in MOVES:
-            return MOVES[kind](frame, values, kind), state
-        return frame, state
+    def _turn(self, kind: str, values: NodeValues) -> Frame:
+        angle = values.number("angle", default=0.0)
+        if kind == "RU" and self.options.ru_negative_y:
+            angle = -angle
+        return frames.turn(AXES[kind], angle)
+
+
+def _obey(kind: str, values: NodeValues, frame: Frame, state: State) -> tuple[Frame, State]:
+    """The frame and the state after a node that draws nothing, and is no plain turn."""
+    if kind in STATE_COMMANDS:
+        return frame, _changed_state(kind, values, state)
+    if kind in ("RV", "RV0"):
+        strength = state.local[TROPISM] if kind == "RV0" else values.number("strength", "argument", default=0.0)
+        local = _with_quantity(state.local, TROPISM, state.lasting[TROPISM])
+        return frames.gravitropism(frame, strength), State(state.lasting, local, state.pen)
+    if kind in ("M", "M0"):
+        length = state.local[LENGTH] if kind == "M0" else values.number("length", default=1.0)
+        return frames.advanced(frame, length), state
+    if kind in MOVES:
+        return MOVES[kind](frame, values, kind), state
+    return frame, state
 
 
 def _pen_color(values: NodeValues, palette_index: int, state: State) -> Rgba:

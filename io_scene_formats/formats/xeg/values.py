@@ -1,6 +1,7 @@
 """Reading the text of a node's built-in properties as numbers, lists and colours."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from ...model.messages import FormatError, shortened
 from ...model.types import Array
 from ..numbers import COMMA_HINT, NUMBER, has_decimal_commas, parse_numbers
 from ..source import Source
-from .graph import GraphNode
+from .graph import GraphNode, Property
 from .types import BUILT_IN, ResolvedType, built_in_name
 
 Rgba = tuple[float, float, float, float]  # sRGB, as in the file
 NO_PALETTE_INDEX = -1
 LONG_LIST = 4096  # characters, from which numpy's own parser pays
+SHORT_LIST = 512  # characters, which hold a matrix
 NUMBER_LIMIT = 1e18  # a larger number counts as infinite
 JAVA_LITERAL = re.compile(rf"\s*{NUMBER}[fFdD]\s*")  # such as 90f
 WITH_DECIMAL_COMMA = re.compile(r"[-+\d. ]*\d,\d[-+\deE]*")
@@ -27,13 +29,16 @@ class NodeValues:
     def __init__(self, node: GraphNode, resolved: ResolvedType, source: Source) -> None:
         self.node = node
         self.source = source
-        self.by_name = {entry.name: entry for entry in node.properties}
+        by_name: dict[str, Property] = {}
+        self.by_name = by_name
         built_in_names = BUILT_IN[resolved.kind]
         for entry in node.properties:
-            if entry.name not in built_in_names and entry.name not in resolved.declared:
-                proper_name = built_in_name(entry.name, resolved.kind)
+            name = entry.name
+            by_name[name] = entry
+            if name not in built_in_names and name not in resolved.declared:
+                proper_name = built_in_name(name, resolved.kind)
                 if proper_name:
-                    self.by_name.setdefault(proper_name, entry)
+                    by_name.setdefault(proper_name, entry)
 
     @property
     def place(self) -> str:
@@ -67,7 +72,7 @@ class NodeValues:
             return ""
         return entry.text or entry.value or ""
 
-    def numbers(self, name: str, *, counts: tuple[int, ...]) -> list[float]:
+    def numbers(self, name: str, *, counts: tuple[int, ...]) -> tuple[float, ...]:
         """A short list, whose length must be one of `counts`."""
         return self._parse_counted_list(name, self.text(name), counts=counts)
 
@@ -85,8 +90,9 @@ class NodeValues:
         """The node's own colour and its palette index. One property name serves for both, so it may stand twice."""
         rgba = None
         palette_index = NO_PALETTE_INDEX
+        in_any_case = self.by_name.get("color")
         for entry in self.node.properties:
-            if entry.name != "color" and entry is not self.by_name.get("color"):
+            if entry.name != "color" and entry is not in_any_case:
                 continue
             if entry.tag:
                 channels = self._parse_counted_list("color", entry.text, counts=(3, 4))
@@ -117,11 +123,23 @@ class NodeValues:
             raise self.error(name, COMMA_HINT)
         return [self._parse_number(name, item) for item in text.replace(",", " ").split()]
 
-    def _parse_counted_list(self, name: str, text: str, *, counts: tuple[int, ...]) -> list[float]:
-        numbers = self._parse_list(name, text)
+    def _parse_counted_list(self, name: str, text: str, *, counts: tuple[int, ...]) -> tuple[float, ...]:
+        numbers = _plain_list(text) if len(text) <= SHORT_LIST else None
+        if numbers is None:
+            numbers = tuple(self._parse_list(name, text))
         if len(numbers) not in counts:
             raise self.error(name, f"expected {counts[0]} numbers, not {len(numbers)}")
         return numbers
+
+
+@lru_cache(256)
+def _plain_list(text: str) -> tuple[float, ...] | None:
+    """Numbers between white space, or None if they need a closer look. A plant repeats few colours many times."""
+    try:
+        numbers = tuple(map(float, text.split()))
+    except ValueError:
+        return None
+    return numbers if sum(map(abs, numbers)) < NUMBER_LIMIT else None
 
 
 def _parse_quickly(text: str) -> Array | None:

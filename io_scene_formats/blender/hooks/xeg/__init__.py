@@ -11,6 +11,7 @@ from ..hook import FinishImport, Hook
 from . import operators, panels, settings
 
 if TYPE_CHECKING:
+    from ....formats.options import ReadOptions
     from ....model.mesh import Mesh
     from ....model.messages import Report
     from ....model.scene import Node, Scene
@@ -27,12 +28,19 @@ class XegHook(Hook):
     object_settings = {settings.ATTRIBUTE: settings.XegSettings}
     menu_entries = {"VIEW3D_MT_add": panels.draw_add_menu}
 
+    def read_options(self, options: ReadOptions) -> ReadOptions:
+        if not isinstance(options, XegReadOptions):
+            return options
+        from ....formats.xeg.instancing import PointReadOptions
+
+        return PointReadOptions(**vars(options))
+
     def begin_import(self, scene: Scene) -> FinishImport | None:
         if scene.format != "XEG":
             return None
         from . import instances
 
-        return instances.gather_into_points(scene)
+        return instances.show_on_points(scene)
 
     def data_for(self, node: Node, blocks: Blocks) -> bpy.types.ID | None:
         if not node.extras.get("xeg", {}).get("label"):

@@ -7,10 +7,8 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ....formats.xeg.plant import SHAPE_ATTRIBUTE
-from ....formats.xeg.stored_graph import entry_of
-from ....model.mesh import Mesh, Part
-from ....model.scene import Node, Scene
+from ....formats.xeg.instancing import PointScene
+from ....model.scene import ROOT, Scene
 from ....model.types import Array
 from ... import compat
 from ...build.blocks import Blocks
@@ -24,36 +22,26 @@ MODIFIER_NAME = "Plant"
 HOLDER = 0  # its place among the nodes of a scene that was just read
 
 
-def gather_into_points(scene: Scene) -> FinishImport | None:
-    """Replace the nodes of a plant's instances by points on its holder, and by one node for each prototype."""
-    holder = scene.nodes[HOLDER]
-    instances = [node for node in scene.nodes if "instance" in entry_of(node)] if entry_of(holder)["instances"] else []
-    if not instances:
+def show_on_points(scene: Scene) -> FinishImport | None:
+    """Number the prototypes of a plant's points, and once they are objects, have geometry nodes place them."""
+    if not isinstance(scene, PointScene) or not scene.prototypes:
         return None
-    numbers: dict[tuple[object, ...], int] = {}
-    prototype_numbers = [
-        numbers.setdefault((node.name, node.mesh, *node.materials), len(numbers)) for node in instances
-    ]
-    examples = dict(zip(prototype_numbers, instances, strict=True))
-    matrices = np.array([node.matrix for node in instances])
-    holder.mesh = _points(holder.name, instances, matrices[:, :3, 3])
-    holder.mesh.attributes[PROTOTYPE_ATTRIBUTE] = np.array(prototype_numbers, np.int32)
-
-    scene.nodes = [node for node in scene.nodes if "instance" not in entry_of(node)]
-    prototypes = []
-    for number, example in examples.items():
-        prototype = Node(_prototype_name(number, example.name), materials=example.materials)
-        prototype.mesh = replace(present(example.mesh), name=example.name)  # its own, so that it can be swapped alone
-        prototypes.append(scene.add(prototype))
+    holder = scene.nodes[HOLDER]
+    present(holder.mesh).attributes[PROTOTYPE_ATTRIBUTE] = scene.prototype_numbers
+    for number, index in enumerate(scene.prototypes):
+        prototype = scene.nodes[index]
+        prototype.mesh = replace(present(prototype.mesh), name=prototype.name)  # its own, to be swapped alone
+        prototype.name = _prototype_name(number, prototype.name)
+        prototype.parent = ROOT
 
     def finish(objects: dict[int, Object], blocks: Blocks) -> None:
         collection = blocks.new_collection(f"{holder.name} shapes")
-        for index in prototypes:
+        for index in scene.prototypes:
             obj = objects.pop(index)
             for old_collection in obj.users_collection:
                 old_collection.objects.unlink(obj)
             collection.objects.link(obj)
-        write_axes(mesh_of(objects[HOLDER]), matrices)
+        write_axes(mesh_of(objects[HOLDER]), scene.axes)
         modifier = cast(bpy.types.NodesModifier, objects[HOLDER].modifiers.new(MODIFIER_NAME, "NODES"))
         modifier.node_group = blocks.remember(_new_node_group(holder.name, collection))
 
@@ -63,16 +51,6 @@ def gather_into_points(scene: Scene) -> FinishImport | None:
 def _prototype_name(number: int, type_name: str) -> str:
     """Geometry nodes number a collection's objects in the order of their names."""
     return f"{number:04} {type_name}"
-
-
-def _points(name: str, instances: list[Node], positions: Array) -> Mesh:
-    vertices = np.arange(len(instances), dtype=np.int32)[:, None]
-    mesh = Mesh(name, positions.astype(np.float32), [Part(vertices)], connected=True)
-    for attribute, example in instances[0].properties.items():
-        values = [node.properties[attribute] for node in instances]
-        mesh.attributes[attribute] = np.array(values, np.int32 if isinstance(example, int) else np.float32)
-    mesh.attributes[SHAPE_ATTRIBUTE] = np.array([entry_of(node)["shape"] for node in instances], np.int32)
-    return mesh
 
 
 def _matrix_items(data: bpy.types.Mesh) -> "bpy.types.bpy_prop_collection[bpy.types.Float4x4AttributeValue]":
