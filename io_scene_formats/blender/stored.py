@@ -4,6 +4,7 @@ Ours is a group `scene_formats` with an integer `version` and a string `json`, s
 """
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
@@ -40,7 +41,45 @@ def keep(block: Holder, **values: object) -> None:
     """Add the values that are not empty."""
     additions = {key: value for key, value in values.items() if value}
     if additions:
-        block[KEY] = {"version": VERSION, "json": json.dumps(load(block) | additions)}
+        _save(block, load(block) | additions)
+
+
+def change(block: Holder, path: Sequence[str], value: PropertyValue) -> None:
+    """Set one value within the stored groups. None removes it, and the groups that it leaves empty."""
+    record = load(block)
+    changed = _changed(record, path, value)
+    if changed == record:
+        return
+    if changed:
+        _save(block, changed)
+    else:
+        del block[KEY]
+
+
+def _changed(group: Values, path: Sequence[str], value: PropertyValue) -> Values:
+    key, *inner_path = path
+    if inner_path:
+        inner_group = group.get(key, {})
+        value = _changed(inner_group, inner_path, value)
+        if value == inner_group:
+            return group
+        value = value or None
+    if value is None:
+        return {name: item for name, item in group.items() if name != key}
+    return group | {key: value}
+
+
+def _save(block: Holder, record: Values) -> None:
+    block[KEY] = {"version": VERSION, "json": json.dumps(record)}
+
+
+def set_property(block: Holder, key: str, value: PropertyValue) -> None:
+    """Make it a custom property, or store it if it fits none."""
+    if _fits(key, value):
+        block[key] = value
+    else:
+        block.pop(key, None)
+        change(block, ("properties", key), value)
 
 
 def describe(block: Holder, name: str, properties: Values, extras: Values, **other_values: object) -> None:

@@ -16,6 +16,8 @@ from .types import WHITE, Array, Color, Values
 
 ROOT = -1
 IDENTITY = np.eye(4)
+# In a format's extras of a scene that was put together from several files: the extras of all but the last.
+EARLIER_FILES = "earlier_files"
 
 
 class LightKind(StrEnum):
@@ -123,6 +125,11 @@ class Scene:
 
     def images(self) -> list[Image]:
         return list(dict.fromkeys(t.image for material in self.materials() for t in material.textures.values()))
+
+    def extras_by_file(self, format_id: str) -> list[Values]:
+        """A format's extras from each file that went into the scene, the last file first."""
+        latest = self.extras.get(format_id, {})
+        return [latest, *reversed(latest.get(EARLIER_FILES, []))]
 
     def copy(self) -> Scene:
         """A scene with its own nodes, clips and lists of tracks. Meshes, materials, tracks and arrays are shared."""

@@ -1,5 +1,7 @@
 """A round trip keeps what games look things up by."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -96,3 +98,14 @@ def test_a_clip_leaves_the_nodes_of_another_at_rest_without_keying_them(path):
     assert [[track["boneId"] for track in clip["bones"]] for clip in tree["animations"]] == [["root bone"], ["tail"]]
     for clip in ("root bone", "tail"):
         np.testing.assert_allclose(g3d.triangles(tree, clip, 500), g3d.triangles(g3d.rigs(), clip, 500), atol=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1, -1])
+def test_a_part_that_a_mirrored_node_shares_is_named_when_it_gets_a_second_id(tmp_path, scale):
+    twin = {"id": "twin", "scale": [scale, 1, 1], "parts": [{"meshpartid": "p", "materialid": "m"}]}
+    messages = write(read(saved_json(tmp_path / "a.g3dj", model(more_nodes=[twin]))), tmp_path / "b.g3dj")
+    meshes = json.loads((tmp_path / "b.g3dj").read_text())["meshes"]
+    first, *others = (part["id"] for mesh in meshes for part in mesh["parts"])
+    assert (first, len(others)) == ("p", scale < 0)
+    assert ("written again under new ids" in messages) == (scale < 0)
+    assert all(f"p as {other}" in messages for other in others)

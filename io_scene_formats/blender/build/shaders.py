@@ -65,9 +65,8 @@ class ShaderBuilder:
         self._wiring.feed(self._principled.inputs[name], source)
 
     def _add_image_node(self, role: str, texture: Texture) -> bpy.types.Node:
-        label = clipped(role.replace("_", " "), most_bytes=compat.LONGEST_NAME)
         image = self._images.get(texture.image, is_data=role in DATA_ROLES)
-        node = self._wiring.add("TexImage", column=3.4, label=label, image=image)
+        node = add_image_node(self._wiring, role, image)
         stored.keep(node, role=role, mapping=[*map(float, texture.offset), *map(float, texture.scale)])
         self._wiring.through(node, self._coordinates(texture))
         return node
@@ -76,21 +75,11 @@ class ShaderBuilder:
         """Where a texture is sampled. None leaves that to the first UV map."""
         wiring = self._wiring
         if texture.uv_set == SPHERE_MAP:
-            to_camera = wiring.add(
-                "VectorTransform", column=5, vector_type="NORMAL", convert_from="WORLD", convert_to="CAMERA"
-            )
-            geometry = wiring.add("NewGeometry", column=5.7)
-            normal = wiring.through(to_camera, geometry.outputs["Normal"])
-            return self._mapped(normal, offset=(0.5, 0.5), scale=(0.5, 0.5))
+            return sphere_coordinates(wiring)
         if texture.uv_set == 0 and not texture.transformed:
             return None
         uv = wiring.add("UVMap", column=5, uv_map=uv_name(texture.uv_set)).outputs["UV"]
-        return self._mapped(uv, texture.offset, texture.scale) if texture.transformed else uv
-
-    def _mapped(self, vector: Socket, offset: tuple[float, float], scale: tuple[float, float]) -> Socket:
-        mapping = self._wiring.add("Mapping", column=4.2)
-        no_rotation = None
-        return self._wiring.through(mapping, vector, (*offset, 0), no_rotation, (*scale, 1))
+        return _mapped(wiring, uv, texture.offset, texture.scale) if texture.transformed else uv
 
     def _texture(self, role: Role) -> Socket | None:
         """The socket that gives a texture's colour, or for a role that is one number, its channel."""
@@ -205,7 +194,7 @@ class ShaderBuilder:
         if material.unlit:
             surface = self._unlit(surface, color, alpha)
         if material.additive:
-            surface = self._additive(surface)
+            surface = additive(self._wiring, surface)
         output = self._tree.get_output_node("ALL")
         output.location.x = 2.9 * COLUMN_WIDTH
         self._wiring.feed(output.inputs["Surface"], surface)
@@ -222,9 +211,30 @@ class ShaderBuilder:
         mix = wiring.add("MixShader", column=-1.6)
         return wiring.through(mix, 1.0, principled, glow)
 
-    def _additive(self, surface: Socket) -> Socket:
-        wiring = self._wiring
-        wiring.row = 1.5
-        addition = wiring.add("AddShader", column=-2.2)
-        transparent = wiring.add("BsdfTransparent", column=-1.6)
-        return wiring.through(addition, transparent.outputs[0], surface)
+
+def additive(wiring: Wiring, surface: Socket) -> Socket:
+    """A shader that adds the light of `surface` to what is behind it."""
+    wiring.row = 1.5
+    addition = wiring.add("AddShader", column=-2.2)
+    transparent = wiring.add("BsdfTransparent", column=-1.6)
+    return wiring.through(addition, transparent.outputs[0], surface)
+
+
+def sphere_coordinates(wiring: Wiring) -> Socket:
+    """A vector that looks an image up by the normal, as the camera sees it."""
+    to_camera = wiring.add("VectorTransform", column=5, vector_type="NORMAL", convert_from="WORLD", convert_to="CAMERA")
+    geometry = wiring.add("NewGeometry", column=5.7)
+    normal = wiring.through(to_camera, geometry.outputs["Normal"])
+    return _mapped(wiring, normal, offset=(0.5, 0.5), scale=(0.5, 0.5))
+
+
+def _mapped(wiring: Wiring, vector: Socket, offset: tuple[float, float], scale: tuple[float, float]) -> Socket:
+    mapping = wiring.add("Mapping", column=4.2)
+    no_rotation = None
+    return wiring.through(mapping, vector, (*offset, 0), no_rotation, (*scale, 1))
+
+
+def add_image_node(wiring: Wiring, role: str, image: bpy.types.Image | None) -> bpy.types.Node:
+    """An unconnected node that is labelled with its role."""
+    label = clipped(role.replace("_", " "), most_bytes=compat.LONGEST_NAME)
+    return wiring.add("TexImage", column=3.4, label=label, image=image)

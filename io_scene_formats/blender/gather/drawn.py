@@ -66,7 +66,8 @@ class ContentGatherer:
     def __init__(self, options: GatherOptions, report: Report, target: Target) -> None:
         self.options = options
         self.report = report
-        self.materials = MaterialGatherer(options, target.carries, report)
+        self.materials = MaterialGatherer(options, target, report)
+        self._target = target
         self._carries = target.carries
         self._meshes: dict[Hashable, _SharedMesh] = {}
         self._dressed_meshes: dict[tuple[Hashable, Looks], _DressedMesh] = {}
@@ -106,6 +107,8 @@ class ContentGatherer:
         if isinstance(data, bpy.types.Light):
             node.light = optics.get_light(data, self.report)
             describe(node.light, present(data.original), self.options)
+            if not self.options.custom_properties:
+                node.light.properties = hooks.shown_properties(present(data.original), self._target)
         elif isinstance(data, bpy.types.Camera):
             node.camera = optics.get_camera(data, compat.current_scene())
             describe(node.camera, present(data.original), self.options)

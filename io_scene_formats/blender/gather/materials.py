@@ -12,12 +12,13 @@ from ...model.animation import MATERIAL_CHANNELS, Clip, MaterialTrack
 from ...model.material import SPHERE_MAP, Material, Role
 from ...model.messages import Report
 from ...model.types import Array
-from .. import working_space
+from .. import hooks, working_space
 from ..build.meshes import MOST_UV_SETS, uv_name
 from ..compat import present
 from ..options import GatherOptions
 from .images import SRGB, ImageReader, is_moving
 from .looks import Look, TextureUse, channel_values, read_look
+from .target import Target
 
 FROZEN_ANIMATION = "Animated values that were baked into materials stay as they are"
 
@@ -34,9 +35,10 @@ class Variant:
 class MaterialGatherer:
     """Reads each material and each image once, however many use it."""
 
-    def __init__(self, options: GatherOptions, carries: Carries, report: Report) -> None:
+    def __init__(self, options: GatherOptions, target: Target, report: Report) -> None:
         self.options = options
-        self.carries = carries
+        self.carries = target.carries
+        self._target = target
         self.report = report
         self.by_block: dict[bpy.types.Material, Material] = {}  # what tracks refer to until `share_tracks`
         self.baked: dict[Look, list[Variant]] = {}
@@ -51,6 +53,8 @@ class MaterialGatherer:
         original = present(block.original)
         if original not in self._looks:
             look = read_look(original, self._images, self.options, self.carries)
+            if not self.options.custom_properties:
+                look.material.properties = hooks.shown_properties(original, self._target)
             _warn_of_losses(look, self.carries, self.report)
             self._looks[original] = look
             self.by_block[original] = look.material

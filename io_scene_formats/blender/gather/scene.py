@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import chain
-from pathlib import Path
 
 import bpy
 from bpy.types import Object
@@ -95,7 +94,7 @@ def gather(
 
 def _empty_scene(blender_scene: bpy.types.Scene, objects: list[Object]) -> Scene:
     return Scene(
-        name=Path(bpy.data.filepath).stem or blender_scene.name,
+        name=headers.default_name(blender_scene),
         fps=compat.frame_rate(blender_scene),
         ambient=optics.get_ambient(blender_scene.world),
         extras=headers.extras_for(blender_scene, objects),

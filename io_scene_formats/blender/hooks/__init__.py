@@ -9,6 +9,8 @@ import bpy
 
 from ...model.types import Values
 from .a3d import A3dHook
+from .dgl3 import Dgl3Hook
+from .g3d import G3dHook
 from .hook import FinishImport, Hook
 from .xeg import XegHook
 
@@ -25,6 +27,8 @@ if TYPE_CHECKING:  # these load only when something is imported or exported
     from ..options import GatherOptions
 
 HOOKS: tuple[Hook, ...] = (
+    Dgl3Hook(),
+    G3dHook(),
     A3dHook(),
     XegHook(),
 )
@@ -46,6 +50,13 @@ def extras_of(obj: bpy.types.Object) -> Values:
     for hook in HOOKS:
         extras |= hook.extras_of(obj)
     return extras
+
+
+def shown_properties(block: bpy.types.ID, target: Target) -> Values:
+    """The block's custom properties that are settings in a panel of the format that is being written."""
+    own_hooks = [hook for hook in HOOKS if hook.write_options and isinstance(target.options, hook.write_options)]
+    values = {home.key: home.read(block) for hook in own_hooks for home in hook.shown_properties}
+    return {key: value for key, value in values.items() if value is not None}
 
 
 def aim_at_camera(objects: Iterable[bpy.types.Object], camera: bpy.types.Object | None) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import bpy
 
 from ...model.types import Values
+from .homes import CustomProperty
 
 if TYPE_CHECKING:  # these load only when something is imported or exported
     from ...formats.options import ReadOptions
@@ -45,6 +46,10 @@ class Hook:
     object_settings: Mapping[str, type[bpy.types.PropertyGroup]] = {}
     # Those that other data-blocks get.
     block_settings: tuple[BlockSettings, ...] = ()
+    # The class of its write options, and the custom properties that its panels show. An export with such options
+    # writes those even without Custom Properties.
+    write_options: type | None = None
+    shown_properties: tuple[CustomProperty, ...] = ()
     # The names of the constraints that only imitate the engine, and that an export therefore switches off.
     display_constraints: tuple[str, ...] = ()
 

@@ -37,7 +37,8 @@ def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Chunks:
     file.transforms = _transforms(ordered_scene)
     _warn_of_node_losses(ordered_scene, file.version, output.report)
     _add_objects(file, ordered_scene, materials)
-    for values in scene.extras.get("a3d", {}).get("unused_meshes", []):
+    unused_meshes = (values for extras in scene.extras_by_file("a3d") for values in extras.get("unused_meshes", ()))
+    for values in unused_meshes:
         mesh = undrawn.unpacked(values, scale=options.scale)
         file.meshes.append(_mesh(mesh, mesh.name, [records.NO_MATERIAL] * len(mesh.parts)))
     return [records.encode(file)]

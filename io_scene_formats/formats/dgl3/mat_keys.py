@@ -91,6 +91,16 @@ def has_shaders(values: Values) -> bool:
     return values.get("useGLSL") != 0
 
 
+def is_height_map(material_extras: Values, file_name: str) -> bool:
+    """The engine takes a normal map's alpha for heights, so that stays only in the very map of which it is meant."""
+    extras = material_extras.get("dgl3")
+    if extras is None:
+        return False
+    if HEIGHT_MAP in extras:
+        return extras[HEIGHT_MAP] == file_name
+    return READ_AS_SRGB not in extras  # release 1.0 did not note the map's name
+
+
 def images_of_two_kinds(materials: Iterable[Values]) -> list[str]:
     """The file names that serve both as a colour map and as a number map, which crashes the engine's loader."""
     color_maps: set[str] = set()

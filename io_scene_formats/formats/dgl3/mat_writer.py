@@ -124,13 +124,8 @@ def _normal_texture_values(material: Material, images: ImageWriter) -> Values:
 
 
 def _has_height_map(material: Material) -> bool:
-    """The engine takes a normal map's alpha for heights, so that stays only in the very map that came with it."""
-    extras = material.extras.get("dgl3")
     texture = material.textures.get(f"dgl3.{UNMIRRORED_NORMALS}") or material.textures.get(Role.NORMAL)
-    if extras is None or texture is None:
-        return False
-    is_from_first_release = mat_keys.READ_AS_SRGB not in extras  # which did not note the map's name
-    return is_from_first_release or extras.get(mat_keys.HEIGHT_MAP) == mat_reader.file_name(texture.image)
+    return texture is not None and mat_keys.is_height_map(material.extras, mat_reader.file_name(texture.image))
 
 
 def _emission_texture_values(material: Material, images: ImageWriter) -> Values:

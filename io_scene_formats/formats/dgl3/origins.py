@@ -6,17 +6,22 @@ so an id goes to the first that asks for it, and the one that still has its old 
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ...geometry import hierarchy
+from ...model.mesh import Mesh
+from ...model.messages import Report
 from ...model.scene import ROOT, Node, Scene
 from ...model.types import Values
-from .records import EntityRecord, LightRecord
+from .records import EntityRecord, LightRecord, MeshRecord
 
 BLENDED = "blended"  # its material blended
 MIRRORED_TRIANGLES = "mirrored_triangles"  # how many had mirrored UVs under a normal map
+TYPED_ID = "typed_id"  # the user chose its id
 ID_LIMIT = 2**31
+
+Record = EntityRecord | LightRecord | MeshRecord
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,16 @@ def _place_in_file(node: Node) -> float:
     if order is None:
         return math.inf
     return order if is_original(node) else order + 0.5
+
+
+def warn_of_clashes(owners: Iterable[Node | Mesh], wishes: Iterable[tuple[Record, int | None]], report: Report) -> None:
+    """Name the records that wanted an id which the user typed, and got another. `wishes` has each with that id."""
+    typed_ids = {stored_number(owner.extras, "id") for owner in owners if TYPED_ID in owner.extras.get("dgl3", ())}
+    if not typed_ids:
+        return
+    for record, wanted_id in wishes:
+        if wanted_id in typed_ids and record.id != wanted_id:
+            report.warn("Ids from the DGL3 panel were not free, so others were written", record.name)
 
 
 def unique_ids(wanted: Sequence[int | None]) -> list[int]:

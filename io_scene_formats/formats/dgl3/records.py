@@ -8,6 +8,7 @@ from ...model.types import Array, Values
 
 MAGIC = b"DGL3"
 VERSION = 300
+CREATOR = "io_scene_formats"  # of a scene that has no header of its own
 ORDER_TAGS = {"ENGINE": "[PRS]", "SPECIFICATION": "[PSR]"}  # at the end of the creator text
 NO_MESH = -1
 POINT_LIGHT = 0

@@ -34,9 +34,13 @@ def as_extras(file: LoadedFile) -> Values:
 
 def stored_meshes(scene: Scene, output: Output, options: Dgl3WriteOptions) -> list[MeshRecord]:
     """Those that the engine can read past, without the blocks that the options leave out."""
-    text = scene.extras.get("dgl3", {}).get(KEY)
-    if not text or not any("dgl3" in node.extras for node in scene.nodes):  # they go with the file's entities
+    texts = [extras[KEY] for extras in scene.extras_by_file("dgl3") if extras.get(KEY)]
+    if not texts or not any("dgl3" in node.extras for node in scene.nodes):  # they go with the file's entities
         return []
+    return [record for text in texts for record in _meshes_in(text, output, options)]
+
+
+def _meshes_in(text: str, output: Output, options: Dgl3WriteOptions) -> list[MeshRecord]:
     try:
         document = decode(Source(output.path, base64.b64decode(text), Dgl3ReadOptions(), output.report))
     except (FormatError, TypeError, ValueError):

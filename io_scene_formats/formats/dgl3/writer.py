@@ -98,7 +98,7 @@ class _DocumentWriter:
         self.external_nodes: set[int] = set()  # those that went into external files
 
     def new_document(self, header: Values) -> Document:
-        creator = header.get("creator", "io_scene_formats")
+        creator = header.get("creator", records.CREATOR)
         for tag in records.ORDER_TAGS.values():
             creator = creator.removesuffix(tag).rstrip()
         creator = f"{creator} {records.ORDER_TAGS[self.options.entity_order]}".lstrip()
@@ -132,6 +132,10 @@ class _DocumentWriter:
         document.entities = numbered_entities(entities, self.options.entity_order)
         for light, light_id in zip(document.lights, origins.unique_ids(self.wanted_light_ids), strict=True):
             light.id = light_id
+        wanted_ids = [entity.wanted_id for entity in entities] + self.wanted_light_ids
+        entities_and_lights: list[origins.Record] = [*document.entities, *document.lights]
+        origins.warn_of_clashes(self.scene.nodes, zip(entities_and_lights, wanted_ids, strict=True), self.report)
+        origins.warn_of_clashes(self.scene.meshes(), self.wanted_mesh_ids.items(), self.report)
         return document
 
     def wanted_id(self, index: int, extras: Values) -> int | None:

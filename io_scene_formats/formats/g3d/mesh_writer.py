@@ -16,6 +16,7 @@ from .options import G3dWriteOptions
 from .part_ids import identified_parts, remembered_ids
 
 SAME_TOLERANCE = 1e-3  # Blender stores normals coarsely
+SECOND_IDS = "Parts that differ between nodes, as under a mirror, were written again under new ids"
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ class MeshWriter:
             new_parts: dict[str, Part] = {}
             for part in piece.parts:
                 original, old_id = originals[part.slot]
-                if old_id is not None and part.slot in begun_places:
+                is_further_piece = part.slot in begun_places
+                if old_id is not None and is_further_piece:
                     limits = "max_vertices (Max Vertices) or max_bones (Max Bones)"
                     self.report.note(f"Parts were divided to meet {limits}, under new ids", old_id)
                 begun_places.add(part.slot)
@@ -80,6 +82,8 @@ class MeshWriter:
                 if part_id is None:
                     part_id = self._claim(old_id, f"{mesh.name}_part{len(written) + 1}", pool, part)
                     new_parts[part_id] = part
+                    if old_id and part_id != old_id and not is_further_piece:
+                        self.report.note(SECOND_IDS, f"{old_id} as {part_id}")
                 written.append(WrittenPart(part_id, old_id, original.slot, part.palette))
             self._add_entry(piece, pool, new_parts)
         return written

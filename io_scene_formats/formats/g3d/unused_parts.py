@@ -41,7 +41,8 @@ def _record(part_id: str, mesh: Mesh) -> Values:
 def unused_meshes(scene: Scene, report: Report) -> list[Mesh]:
     """A mesh for each part that was kept, in the axes of its file."""
     unused = []
-    for record in scene.extras.get("g3d", {}).get("unused_parts", ()):
+    records = (record for extras in scene.extras_by_file("g3d") for record in extras.get("unused_parts", ()))
+    for record in records:
         try:
             unused.append(_mesh(record))
         except (KeyError, TypeError, ValueError):

@@ -1,21 +1,24 @@
-"""The settings with which an object is marked as an A3D sprite, decal or LOD, and their panel."""
+"""The settings with which an object is marked as an A3D sprite, decal or LOD, their panel, and A3D's hook."""
 
 from typing import TYPE_CHECKING, cast
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
 
-from ...model.types import Values
-from .. import stored
-from ..compat import present
-from .hook import FinishImport, Hook
+from ....formats.a3d.options import A3dWriteOptions
+from ....model.types import Values
+from ... import stored
+from ...compat import present
+from ..hook import FinishImport, Hook
+from ..panel import FormatPanel
+from . import panels
+from .panels import ATTRIBUTE
 
 if TYPE_CHECKING:  # these load only when something is imported or exported
-    from ...model.scene import Scene
-    from ..build.blocks import Blocks
+    from ....model.scene import Scene
+    from ...build.blocks import Blocks
 
 EXTRAS_KEY = "a3d"
-ATTRIBUTE = "scene_formats_a3d"
 FACE_CAMERA = "Face Camera"  # the name of a sprite's constraint
 KINDS = (
     ("NONE", "Ordinary", "A mesh, light, camera or plain node, as the object's type says"),
@@ -99,17 +102,12 @@ def get_marks(obj: bpy.types.Object) -> Values:
     return {name: getattr(marks, name) for name in names}
 
 
-class OBJECT_PT_scene_formats_a3d(bpy.types.Panel):
-    bl_label = "Alternativa A3D"
-    bl_space_type = "PROPERTIES"
-    bl_region_type = "WINDOW"
-    bl_context = "object"
-    bl_options = {"DEFAULT_CLOSED"}
+class OBJECT_PT_scene_formats_a3d(FormatPanel):
+    bl_label = panels.TITLE
+    bl_context = member = "object"
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout = present(self.layout)
-        layout.use_property_split = True
-        layout.use_property_decorate = False
+        layout = self.column()
         obj = present(context.object)
         marks = marks_of(obj)
         for name in _fields_of_kind(marks.kind):
@@ -127,8 +125,11 @@ class OBJECT_PT_scene_formats_a3d(bpy.types.Panel):
 
 
 class A3dHook(Hook):
-    classes = (A3dMarks, OBJECT_PT_scene_formats_a3d)
+    classes = (A3dMarks, OBJECT_PT_scene_formats_a3d, *panels.CLASSES)
     object_settings = {ATTRIBUTE: A3dMarks}
+    block_settings = panels.SETTINGS
+    write_options = A3dWriteOptions
+    shown_properties = (panels.FADE_START,)
     display_constraints = (FACE_CAMERA,)
 
     def begin_import(self, scene: "Scene") -> FinishImport | None:

@@ -1,0 +1,129 @@
+"""What only A3D has in materials, lights and the scene, and the panels for it."""
+
+from typing import TYPE_CHECKING
+
+import bpy
+
+from ...compat import present
+from ...stored import PropertyValue
+from .. import views
+from ..header_homes import UnusedMeshes
+from ..homes import CustomProperty, Extra, Spare
+from ..hook import BlockSettings
+from ..material_homes import ImageSlot
+from ..panel import FormatPanel, draw_image_slot, draw_note, draw_unused_meshes
+
+ATTRIBUTE = "scene_formats_a3d"
+TITLE = "Alternativa A3D"
+FACES = ("left", "right", "front", "back", "bottom", "top")
+FADE_START = CustomProperty("attenuation_start")
+UNUSED_MESHES = UnusedMeshes("a3d", "unused_meshes")
+
+
+class _Unused:
+    """The writer takes only those spare materials that are marked for it."""
+
+    mark = Extra("a3d", "unused")
+
+    def read(self, block: bpy.types.ID) -> PropertyValue:
+        return Spare().read(block) and self.mark.read(block)
+
+    def write(self, block: bpy.types.ID, value: PropertyValue) -> None:
+        Spare().write(block, value)
+        self.mark.write(block, value)
+
+
+def _role(face: str) -> str:
+    return f"a3d.cube.{face}"
+
+
+def _face_switch(face: str) -> object:
+    description = "Give the reflection cube map this face. The engine leaves cube maps to the game"
+    return views.switch(ImageSlot(_role(face)), face.title(), description)
+
+
+class A3dMaterial(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:  # Blender declares properties with annotations that are no types
+        use_cube_left: _face_switch("left")
+        use_cube_right: _face_switch("right")
+        use_cube_front: _face_switch("front")
+        use_cube_back: _face_switch("back")
+        use_cube_bottom: _face_switch("bottom")
+        use_cube_top: _face_switch("top")
+        write_unused: views.switch(
+            _Unused(), "Write When Unused", "Write the material with the whole scene even if nothing has it"
+        )
+
+
+class A3dLight(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:
+        attenuation_start: views.share(FADE_START, "Fade From", "The share of the range that has full strength")
+        color_top_byte: views.whole(
+            Extra("a3d", "alpha"), "Color's Top Byte", "The engine ignores it, but a game may read it", most=255
+        )
+
+
+class A3dScene(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:
+        write_unused: views.switch(
+            UNUSED_MESHES,
+            "Unused Meshes",
+            "Write back the meshes that Tanki's files did not use",
+            default=True,
+        )
+
+
+class MATERIAL_PT_scene_formats_a3d(FormatPanel):
+    bl_label = TITLE
+    bl_context = member = "material"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.column()
+        settings = getattr(context.material, ATTRIBUTE)
+        layout.label(text="Reflection Cube Map")
+        for face in FACES:
+            draw_image_slot(layout, settings, f"use_cube_{face}", _role(face))
+        layout.separator()
+        layout.prop(settings, "write_unused")
+
+
+class DATA_PT_scene_formats_a3d_light(FormatPanel):
+    bl_label = TITLE
+    bl_context = "data"
+    member = "light"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.column()
+        light = present(context.light)
+        settings = getattr(light, ATTRIBUTE)
+        if light.type != "SUN":
+            layout.prop(light, "use_custom_distance", text="Custom Range")
+            if light.use_custom_distance:
+                layout.prop(light, "cutoff_distance", text="Range")
+            else:
+                draw_note(layout, "The range follows from the power")
+            layout.prop(settings, "attenuation_start")
+        layout.prop(settings, "color_top_byte")
+
+
+class SCENE_PT_scene_formats_a3d(FormatPanel):
+    bl_label = TITLE
+    bl_context = member = "scene"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        draw_unused_meshes(self.column(), getattr(context.scene, ATTRIBUTE), UNUSED_MESHES)
+
+
+CLASSES = (
+    A3dMaterial,
+    A3dLight,
+    A3dScene,
+    MATERIAL_PT_scene_formats_a3d,
+    DATA_PT_scene_formats_a3d_light,
+    SCENE_PT_scene_formats_a3d,
+)
+SETTINGS = (
+    BlockSettings(bpy.types.Material, ATTRIBUTE, A3dMaterial),
+    BlockSettings(bpy.types.Light, ATTRIBUTE, A3dLight),
+    BlockSettings(bpy.types.Scene, ATTRIBUTE, A3dScene),
+)
