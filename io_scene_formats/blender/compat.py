@@ -68,6 +68,12 @@ def w_first(quaternions: Array) -> Array:
     return np.roll(quaternions, 1, axis=-1)
 
 
+def inherits_plainly(pose_bone: bpy.types.PoseBone) -> bool:
+    """Whether a bone's matrix is just its parent's, times its rest against that, times its own transform."""
+    bone = pose_bone.bone
+    return bone.use_inherit_rotation and bone.inherit_scale == "FULL" and bone.use_local_location
+
+
 def read_array(items: bpy.types.bpy_prop_collection[T], name: str, dtype: type, width: int = 1) -> Array:
     """The property `name` of every item, with a row of `width` numbers for each."""
     values: Array = np.empty(len(items) * width, dtype)

@@ -9,7 +9,6 @@ from ..model.animation import Curve, NodeTrack
 from ..model.types import Array
 from . import transforms
 
-ARC_ERROR = 3e-4  # times the fifth power of the angle between two quaternions
 SAME_TIME = 1e-5  # seconds
 ZERO_SCALE = 1e-12
 
@@ -150,41 +149,6 @@ def track_from_matrices(node: int, times: Array, matrices: Array) -> NodeTrack:
     """A track through matrices at strictly rising times. Shear is lost."""
     translations, rotations, scales = decompose_sequence(matrices)
     return NodeTrack(node, Curve(times, translations), Curve(times, rotations), Curve(times, scales))
-
-
-def thinned(curve: Curve, keep: Array, *, tolerance: float, rotation: bool = False) -> Curve:
-    """Drop the keys between two kept ones wherever interpolation gives them back. `keep` is a mask over the keys."""
-    if keep.sum() < 2 and np.abs(curve.values - curve.values[0]).max() <= tolerance:
-        return Curve(np.zeros(1), curve.values[:1])
-    # The clip's start and end need keys of their own only if the curve moves outside the kept ones.
-    for added_ends in ([], [0], [-1], [0, -1]):
-        anchors = keep.copy()
-        anchors[added_ends] = True
-        if not anchors.any():
-            continue
-        stretch_of_key = np.cumsum(anchors)  # each anchor starts a stretch; stretch 0 lies before the first
-        errors = _interpolation_errors(curve, anchors, rotation=rotation)
-        stretch_is_wrong = np.bincount(stretch_of_key, weights=errors > tolerance) > 0
-        start_is_right = anchors[0] or not stretch_is_wrong[0]
-        end_is_right = anchors[-1] or not stretch_is_wrong[-1]
-        if start_is_right and end_is_right:
-            break
-    needed = anchors | stretch_is_wrong[stretch_of_key]
-    return Curve(curve.times[needed], curve.values[needed])
-
-
-def _interpolation_errors(curve: Curve, anchors: Array, *, rotation: bool) -> Array:
-    """How far each key is from the curve through just the keys in the mask `anchors`."""
-    sparse = Curve(curve.times[anchors], curve.values[anchors])
-    interpolated = sample(sparse, curve.times, rotation=rotation)
-    errors = np.abs(interpolated - curve.values).max(axis=1)
-    if not rotation:
-        return errors
-    errors_if_negated = np.abs(interpolated + curve.values).max(axis=1)  # q and -q are one rotation
-    # A cubic curve, the best that Blender has, follows a wide arc only so well.
-    stretch_angles = np.concatenate([[0], _angles_between(sparse.values), [0]])
-    allowance = ARC_ERROR * stretch_angles[np.cumsum(anchors)] ** 5
-    return np.minimum(errors, errors_if_negated) - allowance
 
 
 def carried(track: NodeTrack, left: Array, right: Array) -> NodeTrack:

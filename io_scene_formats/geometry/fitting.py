@@ -14,6 +14,7 @@ from . import curves, decomposition, palettes, transforms
 from .decomposition import SWEEPS_TO_FOLLOW, Rig
 from .fitting_examples import Footage, Surface, examples_of, surface_of
 from .names import UniqueNames
+from .thinning import thinned
 
 # A share of the model's size, from which an export's measurement warns too. It is a little under the 0.2 % that is
 # promised, as a sample may miss the worst place.
@@ -208,7 +209,7 @@ def _track(node: int, times: Array, matrices: Array, size: float) -> NodeTrack:
     no_keys = np.zeros(len(times), bool)
     return NodeTrack(
         node,
-        translation=curves.thinned(track.translation, no_keys, tolerance=KEY_TOLERANCE * size),
-        rotation=curves.thinned(track.rotation, no_keys, tolerance=KEY_TOLERANCE, rotation=True),
+        translation=thinned(track.translation, no_keys, tolerance=KEY_TOLERANCE * size),
+        rotation=thinned(track.rotation, no_keys, tolerance=KEY_TOLERANCE, rotation=True),
         scale=Curve.constant((1, 1, 1)),
     )

@@ -11,6 +11,7 @@ from io_scene_formats.geometry.rigging import plan_rigs
 from io_scene_formats.geometry.skeletons import find_skeletons
 from io_scene_formats.geometry.split import split_mesh
 from io_scene_formats.geometry.tangents import tangents
+from io_scene_formats.geometry.thinning import thinned
 from io_scene_formats.geometry.weld import split_edges, weld
 from io_scene_formats.model.animation import Curve
 from io_scene_formats.model.mesh import Mesh, Morph, Part
@@ -69,7 +70,7 @@ def test_keys_are_sorted_and_the_last_at_one_time_wins():
 )
 def test_thinning_keeps_the_keys_and_what_they_do_not_explain(values, kept, times):
     curve = Curve(np.arange(5.0), np.array(values, float)[:, None])
-    assert curves.thinned(curve, np.isin(np.arange(5), kept), tolerance=1e-6).times.tolist() == times
+    assert thinned(curve, np.isin(np.arange(5), kept), tolerance=1e-6).times.tolist() == times
 
 
 def test_a_key_of_zero_scale_keeps_its_neighbours_rotation():

@@ -54,7 +54,7 @@ class Retargeter:
         parent = self._armature.parents[bone]
         expected_parent = self._fit.holder if parent == ROOT else self._fit.nodes.get(parent)
         has_same_parent = self._in_holder.nodes[self._fit.nodes[bone]].parent == expected_parent
-        return has_same_parent and _inherits_plainly(self._bones[bone]) and keeps_axes(self._fit.frames[bone])
+        return has_same_parent and compat.inherits_plainly(self._bones[bone]) and keeps_axes(self._fit.frames[bone])
 
     def _left_side(self, bone: int) -> Array:
         parent = self._armature.parents[bone]
@@ -82,7 +82,7 @@ class Retargeter:
         parent = self._armature.parents[bone]
         rest = self._armature.rests[bone]
         parent_rest = IDENTITY if parent == ROOT else self._armature.rests[parent]
-        if _inherits_plainly(self._bones[bone]):
+        if compat.inherits_plainly(self._bones[bone]):
             unposed = poses[parent] @ np.linalg.inv(parent_rest) @ rest
             return (transforms.inverted(unposed) if invert else unposed) @ matrices
         convert = self._bones[bone].bone.convert_local_to_pose
@@ -97,11 +97,6 @@ class Retargeter:
             for matrix, parent_pose in zip(matrices.tolist(), poses[parent].tolist(), strict=True)
         ]
         return np.array(results, float)
-
-
-def _inherits_plainly(pose_bone: PoseBone) -> bool:
-    bone = pose_bone.bone
-    return bone.use_inherit_rotation and bone.inherit_scale == "FULL" and bone.use_local_location
 
 
 def object_tracks(scene: Scene, obj: Object, fit: Fit) -> list[NodeTrack]:

@@ -1,12 +1,12 @@
 """Sampling takes into clips.
 
-Blender's scene is stepped through every frame and every key of a take, so that constraints, drivers and easing all
-count. The samples are then thinned back to the keys where those suffice.
+A take is sampled at every frame and every key, so that constraints, drivers and easing all count. The samples are then
+thinned back to the keys where those suffice.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import bpy
 import numpy as np
@@ -14,41 +14,25 @@ from bpy.types import ID, Key, Object, ShapeKey
 
 from ...model.animation import Clip, MorphTrack
 from ...model.material import Material
-from ...model.types import Array
+from ...model.messages import Report
+from ...model.progress import between, of_step
+from ...model.types import Array, Progress
 from .. import compat
 from ..compat import present
-from .dependencies import constraints_of, has_drivers
-from .drafts import Draft, KeyMasks
+from . import plain
+from .channels import ROTATION_PROPERTIES
+from .drafts import Draft, Motion, add_tracks
 from .material_tracks import material_tracks
 from .outline import Origin, Outline
-from .poses import PoseReader, pose_bones
+from .playback import Player
+from .poses import pose_bones
+from .recordings import Cast, CurveRecorder, Recording, record_in_blender
 from .state import Changes
 from .takes import Address, Take
 from .timeline import TOLERANCE, Timeline
 
-ROTATION_PROPERTIES = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")
-
-
-class _Recording:
-    """What Blender evaluates at each frame of a take."""
-
-    def __init__(
-        self, timeline: Timeline, outline: Outline, nodes: list[int], morph_keys: dict[int, list[ShapeKey]]
-    ) -> None:
-        self.timeline = timeline
-        self.nodes = nodes
-        self.morph_keys = morph_keys
-        frame_count = len(timeline.frames)
-        self.matrices = np.empty((frame_count, len(nodes), 4, 4), np.float32)  # to each node's parent
-        self.weights = {key: np.empty((frame_count, 1)) for keys in morph_keys.values() for key in keys}
-        self._poses = PoseReader(compat.current_scene(), outline, nodes) if nodes else None
-
-    def record(self, row: int) -> None:
-        """The scene must be at the timeline's frame of that position."""
-        if self._poses:
-            self.matrices[row] = self._poses.read().local
-        for key, weights in self.weights.items():
-            weights[row] = key.value
+TRANSFORM_PROPERTIES = ("location", *ROTATION_PROPERTIES, "scale")
+PARTS_OF_PROPERTIES = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 1, 0], [0, 0, 0, 0, 1]], bool)  # location, rotation, scale
 
 
 class ClipSampler:
@@ -57,61 +41,91 @@ class ClipSampler:
     def __init__(
         self,
         outline: Outline,
+        player: Player,
         morph_keys: dict[int, list[ShapeKey]],
         materials: dict[bpy.types.Material, Material],
         changes: Changes,
     ) -> None:
         """`morph_keys` has, by node, the shape key behind each morph of its mesh."""
         self._outline = outline
+        self._player = player
         self._morph_keys = morph_keys
         self._materials = materials
         self._changes = changes
         self._fps = compat.frame_rate(compat.current_scene())
+        self._addresses: dict[int, list[Address]] = {}  # by node
         self._nodes_by_object: dict[ID, list[int]] = {}  # with those of its bones
         for index, origin in enumerate(outline.origins):
             self._nodes_by_object.setdefault(origin.obj, []).append(index)
         # The objects that may move, or whose bones may, without an action of their own.
         self.followers: set[ID] = {
-            obj for obj, index in outline.object_nodes.items() if _may_follow_others(obj, outline.parent_of(index))
+            obj for obj, index in outline.object_nodes.items() if plain.may_follow_others(obj, outline.parent_of(index))
         }
 
-    def sample(self, movers: dict[Take, set[ID]], progress: Callable[[float], None]) -> list[Draft]:
-        """The takes must be playing, and only their `movers` count. One that concerns nothing exported gives none."""
-        recordings = [self._new_recording(take, take_movers) for take, take_movers in movers.items()]
-        rows_by_frame: dict[float, list[tuple[_Recording, int]]] = {}
-        for recording in recordings:
-            if recording.nodes or recording.weights:
-                for row, frame in enumerate(recording.timeline.frames.tolist()):
-                    rows_by_frame.setdefault(frame, []).append((recording, row))
-        for frames_done, frame in enumerate(sorted(rows_by_frame)):
-            self._changes.go_to(frame)
-            for recording, row in rows_by_frame[frame]:
-                recording.record(row)
-            progress(frames_done / len(rows_by_frame))
-        return [draft for recording in recordings if (draft := self._draft(recording))]
+    def sample(self, progress: Progress, report: Report, *, together: bool) -> list[Draft]:
+        """A draft for each take that concerns the export, in their order. `together` is as for `Player.rounds`."""
+        casts = {take: self._cast(take) for take in self._player.takes}
+        drafts = {take: self._new_draft(cast.timeline) for take, cast in casts.items()}
+        recordings = self._record(casts, progress, together=together)
+        add_tracks(
+            motion for cast, each in recordings for motion in self._enter(cast, each, drafts[cast.timeline.take])
+        )
+        drafts = {take: draft for take, draft in drafts.items() if self._is_a_clip(draft)}
+        for take in filter(self._player.ignores_current_frame, drafts):
+            report.warn("Clips hold what other actions animate at those actions' start, not as it shows", take.name)
+        return list(drafts.values())
 
-    def _new_recording(self, take: Take, movers: set[ID]) -> _Recording:
-        objects = [obj for obj in movers if obj in self._nodes_by_object]
-        all_nodes = sorted(index for obj in objects for index in self._nodes_by_object[obj])
-        moving_objects = {obj for obj in objects if self._moves_itself(obj, take)}
-        nodes = [index for index in all_nodes if self._outline.origins[index].obj in moving_objects]
-        morph_keys = {index: self._morph_keys[index] for index in all_nodes if index in self._morph_keys}
-        return _Recording(Timeline(take, self._fps), self._outline, nodes, morph_keys)
+    def _cast(self, take: Take) -> Cast:
+        """What else moves while the take plays is no part of it."""
+        object_nodes = self._outline.object_nodes
+        movers = [obj for obj in self._player.movers(take) if isinstance(obj, Object) and obj in object_nodes]
+        movers.sort(key=object_nodes.__getitem__)
+        nodes = {obj: self._nodes_by_object[obj] for obj in movers if self._moves_itself(obj, take)}
+        morph_nodes = [object_nodes[obj] for obj in movers if object_nodes[obj] in self._morph_keys]
+        return Cast(Timeline(take, self._fps), nodes, {index: self._morph_keys[index] for index in morph_nodes})
 
-    def _draft(self, recording: _Recording) -> Draft | None:
-        timeline = recording.timeline
+    def _new_draft(self, timeline: Timeline) -> Draft:
         take = timeline.take
         clip = Clip(take.name, (take.end - take.start) / self._fps, loop=take.loop, extras=take.extras)
-        draft = Draft(self._outline.scene, timeline, clip)
-        for column, index in enumerate(recording.nodes):
-            draft.set_motion(index, recording.matrices[:, column].astype(float), self._key_masks(index, timeline))
-        for index in recording.morph_keys:
-            clip.morphs += self._morph_tracks(index, recording.weights, timeline)
-        if not all(isinstance(owner, Object) for owner in take.actions):
-            for block, material in self._materials.items():
-                clip.materials += material_tracks(block, material, timeline)
+        return Draft(self._outline.scene, timeline, clip)
 
-        return draft if draft.tracks or clip.morphs or clip.materials or self._holds_a_pose(take) else None
+    def _record(
+        self, casts: dict[Take, Cast], progress: Progress, *, together: bool
+    ) -> Iterator[tuple[Cast, Recording]]:
+        """First the takes whose curves tell all. Each of the others is still playing when it is yielded."""
+        recorder = CurveRecorder(self._outline, self._player, casts.values(), self.followers)
+        takes_to_play = []
+        share_done = 0.0
+        for take, cast in casts.items():
+            if recording := recorder.record(cast):
+                yield cast, recording
+                share_done += 1 / len(casts)
+                progress(share_done)
+            else:
+                takes_to_play.append(take)
+
+        rounds = self._player.rounds(takes_to_play, together=together)
+        for rounds_done, takes in enumerate(rounds):
+            self._player.play(*takes)
+            playing = [casts[take] for take in takes]
+            own_progress = of_step(between(progress, share_done, 1), rounds_done, len(rounds))
+            yield from zip(playing, record_in_blender(playing, self._outline, self._changes, own_progress), strict=True)
+
+    def _enter(self, cast: Cast, recording: Recording, draft: Draft) -> Iterator[Motion]:
+        """Give the draft its tracks for morphs and materials, and yield the motions of its nodes."""
+        timeline = cast.timeline
+        for index in cast.morph_keys:
+            draft.clip.morphs += self._morph_tracks(index, recording.weights, timeline)
+        if not all(isinstance(owner, Object) for owner in timeline.take.actions):
+            for block, material in self._materials.items():
+                draft.clip.materials += material_tracks(block, material, timeline)
+        for index, matrices in recording.matrices:
+            yield Motion(draft, index, matrices, self._key_masks(index, timeline))
+
+    def _is_a_clip(self, draft: Draft) -> bool:
+        return bool(draft.tracks or draft.clip.morphs or draft.clip.materials) or self._holds_a_pose(
+            draft.timeline.take
+        )
 
     def _holds_a_pose(self, take: Take) -> bool:
         """An action of exported objects is a clip even if it moves nothing, unless it is about lost shape keys."""
@@ -120,19 +134,15 @@ class ClipSampler:
         shape_key_frames = [frames for (owner, _), frames in take.key_frames.items() if isinstance(owner, Key)]
         return bool(self._morph_keys) or all(len(frames) <= 1 for frames in shape_key_frames)
 
-    def _moves_itself(self, obj: ID, take: Take) -> bool:
+    def _moves_itself(self, obj: Object, take: Take) -> bool:
         """Whether it may do more than go along with its parent."""
-        if obj in self.followers or getattr(obj, "animation_data", None):
-            return True
-        return take.is_scene and bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
+        return obj in self.followers or bool(obj.animation_data) or (take.is_scene and plain.has_frame_handlers())
 
-    def _key_masks(self, index: int, timeline: Timeline) -> KeyMasks:
-        origin = self._outline.origins[index]
-        return KeyMasks(
-            location=timeline.keyed(_addresses(origin, "location")),
-            rotation=timeline.keyed(_addresses(origin, *ROTATION_PROPERTIES)),
-            scale=timeline.keyed(_addresses(origin, "scale")),
-        )
+    def _key_masks(self, index: int, timeline: Timeline) -> Array:
+        """As in `Motion`."""
+        if index not in self._addresses:
+            self._addresses[index] = _transform_addresses(self._outline.origins[index])
+        return (PARTS_OF_PROPERTIES @ timeline.keyed_each(self._addresses[index])).T
 
     def _morph_tracks(self, index: int, weights: dict[ShapeKey, Array], timeline: Timeline) -> list[MorphTrack]:
         """A track for each of a node's morphs that leaves the weight it has with no clip playing."""
@@ -147,18 +157,7 @@ class ClipSampler:
         return tracks
 
 
-def _may_follow_others(obj: Object, model_parent: Origin | None) -> bool:
-    if obj.parent:
-        plainly_parented = obj.parent_type in ("OBJECT", "ARMATURE") and obj.parent.type != "CURVE"  # it can be a path
-        if not plainly_parented or model_parent != Origin(obj.parent):
-            return True
-    has_animated_bones = bool(obj.pose and getattr(obj.data, "animation_data", None))  # such as in Inherit Rotation
-    return bool(obj.rigid_body or has_drivers(obj) or has_animated_bones or constraints_of(obj))
-
-
-def _addresses(origin: Origin, *property_names: str) -> list[Address]:
-    """Where F-curves find these properties of an object or a bone."""
-    if origin.bone is None:
-        return [Address(origin.obj, name) for name in property_names]
-    bone_path = pose_bones(origin.obj)[origin.bone].path_from_id()
-    return [Address(origin.obj, f"{bone_path}.{name}") for name in property_names]
+def _transform_addresses(origin: Origin) -> list[Address]:
+    """Where F-curves find the TRANSFORM_PROPERTIES of an object or a bone."""
+    prefix = "" if origin.bone is None else f"{pose_bones(origin.obj)[origin.bone].path_from_id()}."
+    return [Address(origin.obj, prefix + name) for name in TRANSFORM_PROPERTIES]

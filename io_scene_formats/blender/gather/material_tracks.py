@@ -11,8 +11,9 @@ from ...model.types import Array
 from ..compat import present
 from ..products import multiplied
 from ..shading import read_shading
+from .keys import action_frames
 from .settings import Setting, value_at
-from .takes import Address, action_frames
+from .takes import Address
 from .timeline import Timeline
 
 SAME_VALUE = 1e-5

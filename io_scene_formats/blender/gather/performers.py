@@ -57,7 +57,7 @@ class Performer:
     def pose_after_switch(self, use: ActionUse | None) -> Pose:
         """What `play` shows wherever `use` has no keys, or without one the rest. Call this in place of `detach`."""
         self._still_pose = self._user_pose | self._imported_still_pose()
-        return self._pose_behind(use) if use else self._rest_pose | self._stored_pose
+        return self.pose_behind(use) if use else self._rest_pose | self._stored_pose
 
     def show_user_pose(self) -> None:
         self._show(self._user_pose)
@@ -85,7 +85,7 @@ class Performer:
             self.animation.action = None  # unmuting alone does not make Blender look at what a track animates
         else:
             compat.assign_action(self.animation, use.action, use.slot)
-        self._show(self._pose_behind(use))
+        self._show(self.pose_behind(use))
 
     def paths_off_start(self) -> list[str]:
         """The settings in which the still pose, taken at the current frame, differs from the pose of `hold`."""
@@ -100,7 +100,7 @@ class Performer:
         for path, setting in self.settings.items():
             setting.set(pose[path])
 
-    def _pose_behind(self, use: ActionUse) -> Pose:
+    def pose_behind(self, use: ActionUse) -> Pose:
         """What shows wherever an action has no keys."""
         if use == self._active_use and self._stored_pose:
             # Imported clips key every bone, which says nothing of the pose that the animator has built this one on.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import bpy
 from bpy.types import ID, Object
@@ -65,6 +65,10 @@ class Player:
                     for fcurve in fcurves:
                         changes.set(fcurve, "mute", to=True)
 
+    def performer(self, owner: ID) -> Performer:
+        """Of an owner that is in a take."""
+        return self._performers[owner]
+
     def keyed_paths(self, owner: ID) -> set[str]:
         """The paths that any take animates on an owner."""
         performer = self._performers.get(owner)
@@ -96,10 +100,9 @@ class Player:
 
     def play(self, *takes: Take) -> None:
         """Several takes must be of one round. `show_still` must have come first, except for the scene's own take."""
-        self._stop()
+        takes = tuple(take for take in takes if not take.is_scene)
+        self._stop(except_for={owner for take in takes for owner in take.actions})
         for take in takes:
-            if take.is_scene:
-                continue
             for owner in self.held_owners(take):
                 self._performers[owner].hold()
                 self._busy.append(self._performers[owner])
@@ -149,9 +152,12 @@ class Player:
                     return True
         return bool(self.held_owners(take))
 
-    def _stop(self) -> None:
+    def _stop(self, *, except_for: Container[ID] = ()) -> None:
+        """An owner that is about to play sets all its settings anyway."""
         while self._busy:
-            self._busy.pop().stop()
+            performer = self._busy.pop()
+            if performer.owner not in except_for:
+                performer.stop()
 
     def _cast(self, unused: list[ActionUse], objects: list[Object]) -> list[repertoire.Casting]:
         """Each of the unused actions that fits, with its performer."""

@@ -17,13 +17,20 @@ from ..compat import present
 from .outline import Origin, Outline
 
 ROUNDING_ERROR = 2e-6  # relative; what Blender's 32-bit matrices may be off by
-FEW_OBJECTS = 8
+BULK_SHARE = 0.1  # of the scene's objects, from which on it is quicker to read them all
 WORLD_ROW = -1  # the identity that ends each of PoseReader's tables, as the parent of nodes that have none
 
 
 class NodeMatrices(NamedTuple):
     local: Array  # (n, 4, 4): to each node's parent
     world: Array
+
+
+class Snapshot(NamedTuple):
+    """Blender's own numbers for each row of a PoseReader's tables."""
+
+    evaluated: Array  # an object's matrix in the world, a bone's in its armature
+    bases: Array  # its own transform: `matrix_basis`
 
 
 def pose_bones(armature: Object) -> bpy.types.bpy_prop_collection[PoseBone]:
@@ -67,8 +74,12 @@ class PoseReader:
         rows = {origin: row for row, origin in enumerate(row_origins)}
 
         self._scene = blender_scene
+        self._nodes = nodes
+        self._positions = {index: position for position, index in enumerate(nodes)}
         self._objects = list(objects)
-        self._armature_rows = {armature: rows[Origin(armature)] for armature in armatures}
+        self._reads_in_bulk = len(objects) > BULK_SHARE * len(blender_scene.objects)
+        self._bones = [pose_bones(armature) for armature in armatures]
+        self._armature_rows = np.array([rows[Origin(each.obj)] for each in row_origins[len(objects) :]], int)  # by bone
         self._rows = np.array([rows[origin] for origin in origins], int)
         self._parent_rows = np.array([rows[parent] if parent else WORLD_ROW for parent in parents], int)
 
@@ -92,32 +103,47 @@ class PoseReader:
 
     def read(self) -> NodeMatrices:
         """The nodes' matrices as the scene now stands."""
-        worlds, bases = self._read_tables()
-        world = worlds[self._rows]
-        parent_world = worlds[self._parent_rows]
-        local = self._offsets @ bases[self._rows] @ self._inverse_frames[self._rows]
+        local, world = self.resolve([self.snapshot()])
+        return NodeMatrices(local[0], world[0])
+
+    def snapshot(self) -> Snapshot:
+        """All that has to be done at each frame."""
+        evaluated = [compat.read_matrices(bones, "matrix") for bones in self._bones]
+        bases = [compat.read_matrices(bones, "matrix_basis") for bones in self._bones]
+        return Snapshot(
+            np.concatenate([self._read_objects("matrix_world"), *evaluated]),
+            np.concatenate([self._read_objects("matrix_basis"), *bases]),
+        )
+
+    def resolve(self, snapshots: list[Snapshot]) -> NodeMatrices:
+        """The matrices (snapshots, nodes, 4, 4)."""
+        worlds = self._worlds(np.array([each.evaluated for each in snapshots], float))
+        world = worlds[:, self._rows]
+        parent_world = worlds[:, self._parent_rows]
+        bases = np.array([each.bases for each in snapshots], float)
+        local = self.plain_matrices(self._nodes, bases[:, self._rows])
         unexplained = ~transforms.close(parent_world @ local, world, tolerance=ROUNDING_ERROR)
         if unexplained.any():
             local[unexplained] = transforms.inverted(parent_world[unexplained]) @ world[unexplained]
         return NodeMatrices(local, world)
 
-    def _read_tables(self) -> tuple[Array, Array]:
-        """Each row's world matrix in the model, and its own transform (Blender's `matrix_basis`)."""
-        object_worlds = self._read_objects("matrix_world").astype(float)
-        worlds = [object_worlds]
-        bases = [self._read_objects("matrix_basis")]
-        for armature, row in self._armature_rows.items():
-            bones = pose_bones(armature)
-            worlds.append(object_worlds[row] @ compat.read_matrices(bones, "matrix"))
-            bases.append(compat.read_matrices(bones, "matrix_basis"))
-        table = _table(worlds)
+    def plain_matrices(self, nodes: Sequence[int], bases: Array) -> Array:
+        """For some of the nodes, the matrices to their parents that their own transforms (..., nodes, 4, 4) give."""
+        positions = [self._positions[index] for index in nodes]
+        return self._offsets[positions] @ bases @ self._inverse_frames[self._rows[positions]]
+
+    def _worlds(self, evaluated: Array) -> Array:
+        """For each snapshot, the table of world matrices in the model."""
+        objects, bones = np.split(evaluated, [len(self._objects)], axis=1)
+        world_row = np.broadcast_to(np.eye(4), (len(evaluated), 1, 4, 4))
+        table = np.concatenate([objects, objects[:, self._armature_rows] @ bones, world_row], axis=1)
         if not np.isfinite(table).all():
             table = np.nan_to_num(table)
-        return table @ self._inverse_frames, np.concatenate(bases)
+        return table @ self._inverse_frames
 
     def _read_objects(self, name: str) -> Array:
         """The bulk call reads the whole scene, which is a waste for a take that moves only a few of its objects."""
-        if len(self._objects) <= FEW_OBJECTS:
+        if not self._reads_in_bulk:
             return np.array([getattr(obj, name) for obj in self._objects], np.float32).reshape(-1, 4, 4)
         return compat.read_matrices(self._scene.objects, name)[self._positions_in_scene]
 

@@ -9,7 +9,7 @@ from bpy.types import Object
 
 from ...model.material import Material
 from ...model.messages import Report
-from ...model.progress import between, of_step
+from ...model.progress import between
 from ...model.scene import Scene
 from ...model.types import Array, Progress
 from .. import compat, headers, hooks, optics, stored
@@ -74,11 +74,9 @@ def gather(
             drafts = []
             if target.animated and player.takes:
                 player.let_all_move(for_clips)
-                sampler = ClipSampler(outline, filler.morph_keys, content.materials.by_block, changes)
+                sampler = ClipSampler(outline, player, filler.morph_keys, content.materials.by_block, changes)
                 _wake_followed_skins(resting_skins, sampler, player, wake_all=simulations.exist)
-                drafts = _sample_takes(
-                    player, sampler, between(progress, 0.5, 0.8), report, together=not simulations.exist
-                )
+                drafts = sampler.sample(between(progress, 0.5, 0.8), report, together=not simulations.exist)
                 _finish_clips(outline, armatures, drafts)
                 content.materials.share_tracks(scene.clips)
             if observer.has_more_to_see:
@@ -177,22 +175,6 @@ def _wake_followed_skins(
         others = sampler.followers - {obj}
         if wake_all or (others and not others.isdisjoint(player.dependencies.downstream([obj]))):
             resting_skin.close()
-
-
-def _sample_takes(
-    player: Player, sampler: ClipSampler, progress: Progress, report: Report, *, together: bool
-) -> list[Draft]:
-    """A draft for each take that concerns the export, in their order."""
-    drafts = {}
-    rounds = player.rounds(player.takes, together=together)
-    for rounds_done, takes in enumerate(rounds):
-        player.play(*takes)
-        movers = {take: player.movers(take) for take in takes}
-        for draft in sampler.sample(movers, of_step(progress, rounds_done, len(rounds))):
-            drafts[draft.timeline.take] = draft
-    for take in filter(player.ignores_current_frame, drafts):
-        report.warn("Clips hold what other actions animate at those actions' start, not as it shows", take.name)
-    return [drafts[take] for take in player.takes if take in drafts]
 
 
 def _finish_clips(outline: Outline, armatures: Armatures, drafts: list[Draft]) -> None:

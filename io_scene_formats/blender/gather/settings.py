@@ -52,7 +52,7 @@ class Setting:
     def set(self, value: SettingValue) -> None:
         """A list may be shorter than the property, or stand for a single number."""
         current = self.get()
-        if isinstance(value, list):
+        if isinstance(value, list) and value != current:
             value = _shaped_like(current, value)
         if value == current:
             return

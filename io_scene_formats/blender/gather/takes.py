@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,11 +12,7 @@ from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack
 from ...model.types import Array, Values
 from .. import compat, stored
 from ..compat import present
-from .settings import is_custom_property
-
-CONSTANT_INTERPOLATION = 0  # as the bulk calls give it
-JUMP_FRAMES = 0.02  # how long a jump takes; just enough that Blender does not merge its two keys
-SAME_FRAME = 0.011  # Blender merges keys that are closer
+from .keys import SAME_FRAME, Keys, played_frames, read_keys
 
 
 class Address(NamedTuple):
@@ -52,76 +47,44 @@ class Take:
     fcurves: dict[Address, list[FCurve]] = field(default_factory=dict)
     strips: dict[FCurve, list[NlaStrip]] = field(default_factory=dict)  # those through which an F-curve plays
     key_frames: dict[Address, Array] = field(default_factory=dict)
+    level_fcurves: set[FCurve] = field(default_factory=set)  # those whose keys alone give one value throughout
 
     def add(self, owner: ID, use: ActionUse, fcurves: list[FCurve]) -> None:
         """Add an owner's action, of which only `fcurves` count."""
-        keys = [_Keys.of(fcurve) for fcurve in fcurves]
-        self._add_fcurves(owner, use, fcurves, [each.with_jumps() for each in keys])
-        self._span(*_frame_range(owner, use, np.concatenate([each.frames for each in keys])))
+        key_frames = []
+        for address, all_keys in self._add_fcurves(owner, use, fcurves).items():
+            self._add_key_frames(address, [keys.with_jumps() for keys in all_keys])
+            key_frames += [keys.frames for keys in all_keys]
+        self._span(*_frame_range(owner, use, np.concatenate(key_frames)))
 
     def add_strip(self, owner: ID, strip: NlaStrip, fcurves: list[FCurve]) -> None:
         """Add a strip's action, with its keys where the strip plays them."""
-        frames = [_Keys.of(fcurve).played_by(strip) for fcurve in fcurves]
-        self._add_fcurves(owner, use_of(strip), fcurves, frames)
+        for address, all_keys in self._add_fcurves(owner, use_of(strip), fcurves).items():
+            self._add_key_frames(address, [played_frames(all_keys, strip)])
         for fcurve in fcurves:
             self.strips.setdefault(fcurve, []).append(strip)
         self._span(strip.frame_start, strip.frame_end)
 
-    def _add_fcurves(self, owner: ID, use: ActionUse, fcurves: list[FCurve], key_frames: list[Array]) -> None:
+    def _add_fcurves(self, owner: ID, use: ActionUse, fcurves: list[FCurve]) -> dict[Address, list[Keys]]:
+        """Returns their keys."""
         self.actions[owner] = use
         self.loop = self.loop or use.action.use_cyclic
-        for fcurve, frames in zip(fcurves, key_frames, strict=True):
+        keys_by_address: dict[Address, list[Keys]] = {}
+        for fcurve, keys in zip(fcurves, read_keys(fcurves), strict=True):
             address = Address(owner, fcurve.data_path)
             self.fcurves.setdefault(address, []).append(fcurve)
-            self.key_frames[address] = np.concatenate([self.key_frames.get(address, ()), frames])
+            keys_by_address.setdefault(address, []).append(keys)
+            if keys.are_level:
+                self.level_fcurves.add(fcurve)
+        return keys_by_address
+
+    def _add_key_frames(self, address: Address, frames: list[Array]) -> None:
+        earlier = [self.key_frames[address]] if address in self.key_frames else []
+        self.key_frames[address] = np.concatenate(earlier + frames)
 
     def _span(self, start: float, end: float) -> None:
         self.start = min(self.start, start)
         self.end = max(self.end, end)
-
-
-class _Keys(NamedTuple):
-    """The keys of an F-curve. The formats only interpolate, so each jump needs one more key close to it."""
-
-    frames: Array
-    jumps: Array  # the frames at which the value jumps
-
-    @staticmethod
-    def of(fcurve: FCurve) -> _Keys:
-        frames, values = compat.read_array(fcurve.keyframe_points, "co", np.float32, 2).astype(float).T
-        if is_custom_property(fcurve.data_path):  # the model's tracks for these can jump
-            return _Keys(frames, frames[:0])
-        interpolations = compat.read_array(fcurve.keyframe_points, "interpolation", np.int32)
-        jumps_to_next = (interpolations[:-1] == CONSTANT_INTERPOLATION) & (values[1:] != values[:-1])
-        return _Keys(frames, frames[1:][jumps_to_next])
-
-    def with_jumps(self) -> Array:
-        return np.concatenate([self.frames, self.jumps - JUMP_FRAMES])
-
-    def played_by(self, strip: NlaStrip) -> Array:
-        """The scene's frames for the keys. A repeat, and the start of a strip, may jump too."""
-        first = strip.action_frame_start
-        last = strip.action_frame_end
-        repeat_starts = strip.frame_start + np.arange(math.ceil(strip.repeat)) * (last - first) * strip.scale
-
-        def in_scene(frames: Array) -> Array:
-            inside = frames[(frames >= first) & (frames <= last)]
-            into_repeat = last - inside if strip.use_reverse else inside - first
-            return (repeat_starts[:, None] + into_repeat * strip.scale).ravel()
-
-        before_jump = JUMP_FRAMES if strip.use_reverse else -JUMP_FRAMES
-        ends = [*repeat_starts, *(repeat_starts - JUMP_FRAMES), strip.frame_end]
-        frames = np.concatenate([in_scene(self.frames), in_scene(self.jumps) + before_jump, ends])
-        return frames[frames <= strip.frame_end]
-
-
-def action_frames(strip: NlaStrip, frames: Array) -> Array:
-    """The frames of its action that a strip shows at these frames of the scene. It holds its ends."""
-    length = max(strip.action_frame_end - strip.action_frame_start, SAME_FRAME)
-    played = (np.clip(frames, strip.frame_start, strip.frame_end) - strip.frame_start) / strip.scale
-    repeats_done = np.minimum(played // length, math.ceil(strip.repeat) - 1)
-    into_repeat = played - repeats_done * length
-    return strip.action_frame_end - into_repeat if strip.use_reverse else strip.action_frame_start + into_repeat
 
 
 def use_of(user: compat.ActionUser) -> ActionUse:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
-from ...geometry import curves
+from ...geometry import curves, thinning
 from ...model.animation import Curve
 from ...model.types import Array
-from .takes import SAME_FRAME, Address, Take
+from .keys import SAME_FRAME
+from .takes import Address, Take
 
 TOLERANCE = 1e-4  # what thinning may change, relative to the size of the values
 
@@ -25,18 +27,36 @@ class Timeline:
 
     def keyed(self, addresses: Iterable[Address]) -> Array:
         """A mask of the frames at which the take has a key on any of these properties."""
-        keys = np.concatenate([(), *(self.take.key_frames.get(address, ()) for address in addresses)])
-        mask = np.zeros(len(self.frames), bool)
-        mask[_nearest_indices(self.frames, _within(self.take, keys))] = True
-        return mask
+        return np.asarray(self.keyed_each(addresses).any(axis=0))
 
-    def curve(self, samples: Array, keyed: Array, *, size: float = 1.0, rotation: bool = False) -> Curve:
+    def keyed_each(self, addresses: Iterable[Address]) -> Array:
+        """The same for each property by itself: (properties, frames)."""
+        rows = self._rows_by_address
+        return self._key_table[[rows.get(address, len(rows)) for address in addresses]]
+
+    def curve(self, samples: Array, keyed: Array) -> Curve:
         """A curve through one sample for each frame, thinned back to the `keyed` ones wherever those suffice."""
-        return curves.thinned(Curve(self.times, samples), keyed, tolerance=TOLERANCE * size, rotation=rotation)
+        return thinning.thinned(Curve(self.times, samples), keyed, tolerance=TOLERANCE)
+
+    @cached_property
+    def _rows_by_address(self) -> dict[Address, int]:
+        return {address: row for row, address in enumerate(self.take.key_frames)}
+
+    @cached_property
+    def _key_table(self) -> Array:
+        """A mask of the frames for each property that has keys, and last an empty one for all others."""
+        key_frames = self.take.key_frames.values()
+        keys = np.concatenate([(), *key_frames])
+        rows = np.repeat(np.arange(len(key_frames)), [len(frames) for frames in key_frames])
+        inside = _is_within(self.take, keys)
+        table = np.zeros((len(key_frames) + 1, len(self.frames)), bool)
+        table[rows[inside], _nearest_indices(self.frames, keys[inside])] = True
+        return table
 
 
 def _frames_to_sample(take: Take) -> Array:
-    keys = _within(take, curves.merged_times(list(take.key_frames.values()), gap=SAME_FRAME))
+    keys = curves.merged_times(list(take.key_frames.values()), gap=SAME_FRAME)
+    keys = keys[_is_within(take, keys)]
     whole_frames = range(math.ceil(take.start), math.ceil(take.end))
     regular_frames = np.unique([take.start, *whole_frames, take.end])
     if len(keys):  # a key takes the place of a frame next to it
@@ -45,8 +65,8 @@ def _frames_to_sample(take: Take) -> Array:
     return np.sort(np.concatenate([keys, regular_frames]))
 
 
-def _within(take: Take, frames: Array) -> Array:
-    return frames[(frames >= take.start) & (frames <= take.end)]
+def _is_within(take: Take, frames: Array) -> Array:
+    return (frames >= take.start) & (frames <= take.end)
 
 
 def _nearest_indices(candidates: Array, values: Array) -> Array:
