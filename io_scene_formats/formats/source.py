@@ -126,8 +126,12 @@ class Source:
         return self._images[key]
 
     def subfolders(self) -> list[Path]:
-        paths = [self.folder / name for name in self._listings.names(self.folder)]
-        return [path for path in paths if os.path.isdir(path)]
+        try:
+            with os.scandir(self.folder) as entries:  # which knows the kind of all but links without asking again
+                paths = [Path(entry) for entry in entries if entry.is_symlink() or entry.is_dir()]
+        except OSError:
+            return []
+        return sorted(filter(os.path.isdir, paths), key=lambda path: path.name)
 
     def _note(self, path: Path) -> None:
         with suppress(UnicodeError):  # no file can have a name that the system cannot encode

@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
+from .keyed_lines import KeyedLines
+
 LEDGER_NAME = ".scene_formats"
 HEADER = "# scene-formats ledger 1: which files here may be replaced by the next export. Games do not need it."
 DIGEST_LENGTH = 32  # hexadecimal digits of SHA-256
@@ -60,14 +62,12 @@ class Ledger:
     def __init__(self, folder: Path) -> None:
         self.path = folder / LEDGER_NAME
         self.changed = False
-        self._lines: dict[str, str] = {}
         try:
             text = self.path.read_text("ascii", "replace") if self.path.is_file() else ""
         except OSError:
             text = ""
-        header, *lines = text.split("\n")
-        if header == HEADER:
-            self._lines = dict(line.split("\t", 1) for line in lines if "\t" in line)
+        header, _, body = text.partition("\n")
+        self._lines = KeyedLines(body if header == HEADER else "")
 
     def get(self, kind: type[Entry], name: str) -> Entry | None:
         line = self._lines.get(_key(kind, name))
@@ -83,17 +83,17 @@ class Ledger:
     def put(self, name: str, entry: SideFileEntry | ModelEntry) -> None:
         key = _key(type(entry), name)
         line = json.dumps({member: value for member, value in vars(entry).items() if value}, sort_keys=True)
-        self.changed |= self._lines.get(key) != line
-        self._lines[key] = line
+        if self._lines.get(key) != line:
+            self._lines.put(key, line)
+            self.changed = True
 
     def forget(self, kind: type[Entry], name: str) -> None:
-        if self._lines.pop(_key(kind, name), None) is not None:
-            self.changed = True
+        self.changed |= self._lines.remove(_key(kind, name))
 
     def side_files_with(self, digest: str) -> Iterator[tuple[str, SideFileEntry]]:
         """The names and entries of those that were written with this content."""
         prefix = f"{KINDS[SideFileEntry]} "
-        for key in sorted(key for key, line in self._lines.items() if digest in line):
+        for key in self._lines.keys_with(f'"digest": "{digest}"'):
             name = _name_in(key.removeprefix(prefix)) if key.startswith(prefix) else ""
             entry = self.get(SideFileEntry, name)
             if entry and entry.digest == digest:
@@ -101,10 +101,8 @@ class Ledger:
 
     def encoded(self) -> bytes | None:
         """The file's content, or None if it has nothing left to say."""
-        if not self._lines:
-            return None
-        lines = [f"{key}\t{line}" for key, line in sorted(self._lines.items())]
-        return "\n".join([HEADER, *lines, ""]).encode("ascii", "replace")
+        body = self._lines.text
+        return f"{HEADER}\n{body}".encode("ascii", "replace") if "\t" in body else None
 
 
 def _key(kind: type[SideFileEntry | ModelEntry], name: str) -> str:
@@ -128,7 +126,10 @@ def _is_like(value: object, blank: object) -> bool:
 
 
 def _are_texts(values: list[object]) -> bool:
-    return set(map(type, values)) <= {str} and "\0" not in "".join(map(str, values))
+    try:
+        return "\0" not in "".join(values)  # type: ignore[arg-type]  # what is no text is the TypeError
+    except TypeError:
+        return False
 
 
 class Ledgers:

@@ -68,12 +68,12 @@ class Listings:
 
     def spelling(self, folder: Path, name: str) -> str | None:
         """The folder's entry of exactly that name, or else the first that differs from it only in case."""
+        if folder not in self._names and _is_spelt_so(folder, name):
+            return name
         if name in self._listing(folder):
             return name
         if folder not in self._by_folded_name:
-            last_first = sorted(self._listing(folder), reverse=True)
-            folded_names = folded("/".join(last_first)).split("/")  # at once, as a folder may hold thousands
-            self._by_folded_name[folder] = dict(zip(folded_names, last_first, strict=False))
+            self._by_folded_name[folder] = _by_folded_name(self._listing(folder))
         return self._by_folded_name[folder].get(folded(name))
 
     def _listing(self, folder: Path) -> set[str]:
@@ -83,3 +83,19 @@ class Listings:
             except (OSError, ValueError):
                 self._names[folder] = set()
         return self._names[folder]
+
+
+def _is_spelt_so(folder: Path, name: str) -> bool:
+    """Whether it is certain without a listing: the entry is there, in a folder that tells letter cases apart."""
+    if not name.isascii() or os.path.basename(name) != name:
+        return False
+    return os.path.lexists(folder / name) and not os.path.lexists(folder / name.swapcase())
+
+
+def _by_folded_name(names: set[str]) -> dict[str, str]:
+    """Of names that fold alike, the first in order."""
+    folded_names = folded("/".join(names)).split("/")  # at once, as a folder may hold thousands
+    table = dict(zip(folded_names, names, strict=False))
+    if len(table) < len(names):
+        return {folded(name): name for name in sorted(names, reverse=True)}
+    return table

@@ -5,6 +5,7 @@ searched for the name. That may find too much, which only makes an export take a
 """
 
 import os
+import stat
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -28,21 +29,32 @@ def files_naming(name: str, folder: Path, listings: Listings, *, ignored: set[Pa
     """The models and material files in `folder` whose content has `name`, in any letter case."""
     extension = os.path.splitext(name)[1].encode("utf-8", "replace").lower()
     spellings = _spellings(name)
+    ignored_names = {path.name for path in ignored if path.parent == folder}
+    prefix = os.path.join(folder, "")  # plain text is several times quicker than a Path for each of thousands
     for neighbour in listings.names(folder):
-        if not neighbour.lower().endswith(REFERRING_EXTENSIONS):
+        if not neighbour.lower().endswith(REFERRING_EXTENSIONS) or neighbour in ignored_names:
             continue
-        path = folder / neighbour
-        if path in ignored or not os.path.isfile(path):
+        version = _version(prefix + neighbour)
+        if version is None:
             continue
         try:
-            status = path.stat()
-            version = (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
-            stretches = _stretches_before(extension, path, version)
+            stretches = _stretches_before(extension, prefix + neighbour, version)
         except OSError:  # what cannot be read might name anything
-            yield path
+            yield folder / neighbour
             continue
-        if any(stretch.endswith(spellings) for stretch in stretches):
-            yield path
+        if stretches and any(stretch.endswith(spellings) for stretch in stretches):
+            yield folder / neighbour
+
+
+def _version(path: str) -> tuple[int, ...] | None:
+    """Changes with the file. None for anything but a regular file."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    if not stat.S_ISREG(status.st_mode):
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 def _spellings(name: str) -> tuple[bytes, ...]:
@@ -57,9 +69,9 @@ def _spellings(name: str) -> tuple[bytes, ...]:
 
 
 @lru_cache(maxsize=2**14)
-def _stretches_before(extension: bytes, path: Path, version: tuple[int, ...]) -> frozenset[bytes]:
+def _stretches_before(extension: bytes, path: str, version: tuple[int, ...]) -> frozenset[bytes]:
     """Each stretch of the file that ends in the extension. With `version`, a batch reads each neighbour only once."""
-    data = _unpacked(path).lower()
+    data = _unpacked(Path(path)).lower()
     stretches = set()
     start = data.find(extension) if extension else -1
     while start >= 0:

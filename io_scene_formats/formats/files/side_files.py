@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ...geometry.names import clipped
-from .ledger import Ledgers, ModelEntry, SideFileEntry, file_digest
+from .ledger import Ledgers, ModelEntry, SideFileEntry
 from .names import Listings, folded, joined, real, relative_to, safe_name
 from .neighbours import files_naming
 
@@ -44,6 +44,7 @@ class SideFiles:
         self._not_searched = {model, real(open_blend)} if open_blend else {model}
         self._taken = {folded(model)}
         self._wanted_names: dict[Path, str] = {}
+        self._compared: dict[tuple[Path, str], bool] = {}  # whether a file has the content with a digest
         self._clashes: dict[str, int] = {}
         self._new_folders: dict[str, str] = {}  # their names, by their folded paths
 
@@ -61,7 +62,7 @@ class SideFiles:
         path = self._choose(folder, wanted, request)
         if folded(path.name) != folded(wanted) and folded(folder / wanted) not in self._sources:
             self.displaced.append(f"{steps / wanted} as {path.name}")
-        if not _holds(path, request):
+        if not self._holds(path, request):
             self.to_write[path] = request.data
         self.digests[path] = request.digest
         self._wanted_names[path] = wanted
@@ -70,7 +71,7 @@ class SideFiles:
 
     def holds(self, request: Request) -> bool:
         """Whether exactly that file is there already."""
-        return _holds(real(self.model.parent / request.folder) / request.name, request)
+        return self._holds(real(self.model.parent / request.folder) / request.name, request)
 
     def is_missed_by_others(self, folder: str, name: str) -> bool:
         """Whether a file of this name, with any extension, would hide that some other model lacks its texture."""
@@ -124,7 +125,7 @@ class SideFiles:
         yield wanted
         # Where many models share a texture that has changed, one new copy serves them all.
         for name, entry in self.ledgers.of(folder).side_files_with(request.digest):
-            if entry.wanted_name == wanted and name == safe_name(name) and _holds(folder / name, request):
+            if entry.wanted_name == wanted and name == safe_name(name) and self._holds(folder / name, request):
                 yield name
         prefix = f"{clipped(self.model.stem, most_bytes=LONGEST_PREFIX)}_"
         prefixed = wanted if wanted.startswith(prefix) else safe_name(prefix + wanted)
@@ -133,12 +134,18 @@ class SideFiles:
         for number in itertools.count(2):
             yield f"{stem}_{number}{extension}"
 
+    def _holds(self, path: Path, request: Request) -> bool:
+        key = (path, request.digest)
+        if key not in self._compared:
+            self._compared[key] = request.data is not None and _has_content(path, request.data)
+        return self._compared[key]
+
     def _is_usable(self, path: Path, request: Request) -> bool:
         if folded(path) in self._taken:
             return False
         if not os.path.lexists(path):
             return folded(path) not in self._sources and not self._is_awaited(path, request)
-        return _holds(path, request) or self._is_ours(path)
+        return self._holds(path, request) or self._is_ours(path)
 
     def _is_awaited(self, path: Path, request: Request) -> bool:
         """Whether the file was deleted, and another model would show this content in place of its own."""
@@ -217,6 +224,8 @@ class SideFiles:
             ledger.forget(SideFileEntry, path.name)
 
 
-def _holds(path: Path, request: Request) -> bool:
-    same_size = request.data is not None and os.path.isfile(path) and path.stat().st_size == len(request.data)
-    return same_size and file_digest(path) == request.digest
+def _has_content(path: Path, data: bytes) -> bool:
+    try:
+        return os.path.isfile(path) and path.stat().st_size == len(data) and path.read_bytes() == data
+    except OSError:
+        return False
