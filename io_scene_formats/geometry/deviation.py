@@ -15,12 +15,14 @@ from ..model.animation import Clip
 from ..model.types import Array
 from . import meshes, transforms
 from .played import Figure, Instant, Played, instants
+from .pose import Query
 from .rows import take
 
 MOST_SEARCHES = 12  # of one subject's whole mesh
 MOST_SEARCHES_THAT_FIND_FAULT = 2  # among its clips; more would only repeat the news
 NEIGHBOURS = 4  # on each side, in the order along a line
 LINE = np.array([0.6180340, 0.5436890, 0.5678306])  # a direction along which no grid lines up
+POINTS_AT_ONCE = 8192  # over several moments
 MOST_EXACT_POINTS = 32  # the farthest, for which every vertex is tried
 
 
@@ -89,11 +91,15 @@ def _instants(
         for sighting in sightings[tag]:
             times_by_clip.setdefault(sighting.moment.clip, set()).add(sighting.moment.time)
             figures_by_clip.setdefault(sighting.moment.clip, {})[figure] = None
-    instant_by_moment = {}
+    queries = []
     for clip, times in times_by_clip.items():
-        for instant in instants(played, clip, sorted(times), list(figures_by_clip[clip])):
-            instant_by_moment[Moment(clip, instant.time)] = instant
-    return instant_by_moment
+        nodes = dict.fromkeys(index for figure in figures_by_clip[clip] for index in figure.placing_nodes)
+        queries.append(Query(clip, np.array(sorted(times)), list(nodes)))
+    return {
+        Moment(query.clip, instant.time): instant
+        for query, own_instants in zip(queries, instants(played, queries), strict=True)
+        for instant in own_instants
+    }
 
 
 def _summary(distances: dict[Sighting, float], tolerance: float) -> Deviation:
@@ -120,12 +126,12 @@ class _Comparison:
         self._sightings = sightings
         self._instants = instant_by_moment
         self._tolerance = tolerance
-        self._vertices = np.unique(np.concatenate([each.vertices for each in sightings]))
+        self._vertices = np.unique(np.concatenate([group[0].vertices for group in _by_sample(sightings)]))
         self._partners = np.minimum(self._vertices, figure.vertex_count - 1)  # most writers keep most numbers
 
     def distances(self) -> dict[Sighting, float]:
         """By sighting. One that there was no time to settle counts only as far as others have shown a fault."""
-        limits = {sighting: self._limit(sighting) for sighting in self._sightings}
+        limits = self._limits(self._sightings)
         searched: dict[Sighting, float] = {}
         faults_in_clips: list[float] = []
         while len(searched) < MOST_SEARCHES and len(faults_in_clips) < MOST_SEARCHES_THAT_FIND_FAULT:
@@ -138,31 +144,37 @@ class _Comparison:
             if searched[sighting] > self._tolerance and sighting.moment.clip:
                 faults_in_clips.append(searched[sighting])
             if searched[sighting] <= self._tolerance and not np.array_equal(old_partners, self._partners):
-                limits |= {each: self._limit(each) for each in doubtful}
+                limits |= self._limits(doubtful)
         largest_fault = max(faults_in_clips, default=self._tolerance)
         return {each: searched.get(each, min(limit, largest_fault)) for each, limit in limits.items()}
 
     def _rows(self, sighting: Sighting) -> Array:
         return np.searchsorted(self._vertices, sighting.vertices)
 
-    def _partner_distances(self, sighting: Sighting) -> Array:
-        partners = self._partners[self._rows(sighting)]
-        positions = self._figure.positions(partners, self._instants[sighting.moment])
-        return np.fmax(transforms.lengths(positions - sighting.points), 0)  # which makes NaN 0
+    def _partner_distances(self, sightings: list[Sighting]) -> Array:
+        """(sightings, points). They must be of the same vertices."""
+        partners = self._partners[self._rows(sightings[0])]
+        positions = self._figure.positions(partners, [self._instants[each.moment] for each in sightings])
+        points = np.array([each.points for each in sightings])
+        return np.fmax(transforms.lengths(positions - points), 0)  # which makes NaN 0
 
-    def _limit(self, sighting: Sighting) -> float:
-        """What the distance is at most."""
-        if sighting.is_renumbered:
-            return np.inf
-        return float(self._partner_distances(sighting).max(initial=0))
+    def _limits(self, sightings: list[Sighting]) -> dict[Sighting, float]:
+        """What the distance of each is at most."""
+        limits = dict.fromkeys(sightings, np.inf)
+        for group in _by_sample([each for each in sightings if not each.is_renumbered]):
+            step = max(POINTS_AT_ONCE // max(len(group[0].vertices), 1), 1)
+            for start in range(0, len(group), step):
+                batch = group[start : start + step]
+                limits.update(zip(batch, self._partner_distances(batch).max(axis=1, initial=0).tolist(), strict=True))
+        return limits
 
     def _search(self, sighting: Sighting) -> float:
         """The distance, by posing the whole figure. If that is within the tolerance, the partners are corrected."""
         vertices = self._figure.face_vertices()
-        cloud = np.nan_to_num(self._figure.positions(vertices, self._instants[sighting.moment]))
+        cloud = np.nan_to_num(self._figure.positions(vertices, [self._instants[sighting.moment]])[0])
         if not len(sighting.points):
             return diagonal(cloud)
-        distances = self._partner_distances(sighting)
+        [distances] = self._partner_distances([sighting])
         far = np.flatnonzero(distances > self._tolerance)
         nearest, distances[far] = _nearest(sighting.points[far], cloud, enough=self._tolerance)
         distance = float(distances.max())
@@ -171,6 +183,14 @@ class _Comparison:
         if distance <= self._tolerance and not sighting.is_renumbered:
             self._partners[self._rows(sighting)[far]] = vertices[nearest]
         return distance
+
+
+def _by_sample(sightings: list[Sighting]) -> list[list[Sighting]]:
+    """In groups that share their array of vertices, as most of a subject's sightings do."""
+    groups: dict[int, list[Sighting]] = {}
+    for sighting in sightings:
+        groups.setdefault(id(sighting.vertices), []).append(sighting)
+    return list(groups.values())
 
 
 def _nearest(points: Array, cloud: Array, *, enough: float) -> tuple[Array, Array]:

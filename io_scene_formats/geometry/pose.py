@@ -1,34 +1,70 @@
 """Where nodes and vertices are, with no clip playing or at a time in one."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.animation import Clip
+from ..model.animation import Clip, NodeTrack
 from ..model.mesh import Mesh
 from ..model.scene import ROOT, Node, Scene, Skin
 from ..model.types import Array
-from . import curves, hierarchy, meshes, transforms
+from . import bundles, curves, hierarchy, meshes, transforms
 
 FEW_TIMES = 64  # up to here, the calls for each track cost more than its arithmetic
 SIMILAR_VOLUME = 3**3  # the factor within which a mesh counts as keeping its size: 3 along each axis
 
 
+@dataclass(frozen=True)
+class Query:
+    """Some nodes at some times in a clip, or with none playing."""
+
+    clip: Clip | None
+    times: Array
+    nodes: list[int]
+
+
 def worlds_over_time(scene: Scene, clip: Clip | None, times: Array, nodes: list[int]) -> Array:
     """The world matrices (len(nodes), len(times), 4, 4)."""
-    involved = dict.fromkeys(hierarchy.with_ancestors(scene, nodes))
-    tracks = [track for track in clip.nodes if track.node in involved] if clip else []
-    if tracks and len(times) <= FEW_TIMES:
-        matrices = list(curves.many_track_matrices(tracks, np.asarray(times, float)))
-    else:
-        matrices = [curves.track_matrices(track, times) for track in tracks]
-    animated = {track.node: each for track, each in zip(tracks, matrices, strict=True)}
-    world = {ROOT: np.broadcast_to(np.eye(4), (len(times), 4, 4))}
-    for index in involved:
+    query = Query(clip, np.asarray(times, float), nodes)
+    if len(times) <= FEW_TIMES:
+        return worlds_of_queries(scene, [query])[0]
+    return _worlds(scene, query, {track.node: curves.track_matrices(track, times) for track in _tracks(scene, query)})
+
+
+def worlds_of_queries(scene: Scene, queries: list[Query]) -> list[Array]:
+    """`worlds_over_time` for each, with the tracks of all their clips sampled together."""
+    tracks_by_query = [_tracks(scene, query) for query in queries]
+    all_tracks = [track for tracks in tracks_by_query for track in tracks]
+    times = [query.times for query, tracks in zip(queries, tracks_by_query, strict=True) for _ in tracks]
+    matrices: Iterator[Array] = iter(())
+    if all_tracks:
+        at = bundles.Times(bundles.Runs(list(map(len, times))), np.concatenate(times))
+        matrices = iter(at.runs.split(bundles.matrices_at(bundles.of_tracks(all_tracks), at)))
+    return [
+        _worlds(scene, query, {track.node: next(matrices) for track in tracks})
+        for query, tracks in zip(queries, tracks_by_query, strict=True)
+    ]
+
+
+def _tracks(scene: Scene, query: Query) -> list[NodeTrack]:
+    """Those that move the query's nodes."""
+    if query.clip is None:
+        return []
+    involved = set(hierarchy.with_ancestors(scene, query.nodes))
+    return [track for track in query.clip.nodes if track.node in involved]
+
+
+def _worlds(scene: Scene, query: Query, animated: dict[int, Array]) -> Array:
+    """`animated` has, by node, the matrices that replace its own."""
+    world = {ROOT: np.eye(4)}
+    for index in hierarchy.with_ancestors(scene, query.nodes):
         node = scene.nodes[index]
         world[index] = world[node.parent] @ animated.get(index, node.matrix)
-    return np.array([world[index] for index in nodes]).reshape(len(nodes), len(times), 4, 4)
+    worlds = np.empty((len(query.nodes), len(query.times), 4, 4))
+    for row, index in enumerate(query.nodes):
+        worlds[row] = world[index]
+    return worlds
 
 
 def morph_weights(scene: Scene, node: int, clip: Clip | None, times: Array) -> Array:

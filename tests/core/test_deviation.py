@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from io_scene_formats.geometry import curves, meshes, transforms
+from io_scene_formats.geometry import curves, hierarchy, meshes, pose, transforms
 from io_scene_formats.geometry.deviation import Moment, Sighting, measure
 from io_scene_formats.geometry.played import Played
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
@@ -13,12 +13,17 @@ from io_scene_formats.model.scene import Node, Scene, Skin
 from ..strategies import make_scene
 
 
-def test_many_tracks_at_once_agree_with_each_alone():
-    tracks = [track for seed in range(12) for clip in make_scene(seed).clips for track in clip.nodes]
-    tracks.append(curves.constant_track(0, np.diag([1.0, 2, 3, 1])))
-    times = np.array([-1, 0, 0.1, tracks[0].rotation.times[-1], 0.37, 99])
-    expected = [curves.track_matrices(track, times) for track in tracks]
-    np.testing.assert_allclose(curves.many_track_matrices(tracks, times), expected, atol=1e-6)
+@pytest.mark.parametrize("seed", range(12))
+def test_clips_posed_together_agree_with_each_track_alone(seed):
+    scene = make_scene(seed)
+    nodes = list(range(len(scene.nodes)))
+    times = np.array([-1, 0, 0.1, 0.37, 99])
+    queries = [pose.Query(clip, times[number % 2 :], nodes) for number, clip in enumerate([None, *scene.clips])]
+    for query, worlds in zip(queries, pose.worlds_of_queries(scene, queries), strict=True):
+        local = np.repeat(hierarchy.local_matrices(scene)[:, None], len(query.times), axis=1)
+        for track in query.clip.nodes if query.clip else ():
+            local[track.node] = curves.track_matrices(track, query.times)
+        np.testing.assert_allclose(worlds, hierarchy.world_matrices(scene, local), atol=1e-6)
 
 
 def test_a_sequence_splits_into_factors_without_shear_that_change_little():
