@@ -65,6 +65,10 @@ class Times:
         gaps[self.runs.firsts] = np.inf
         return gaps
 
+    def apart(self, *, gap: float = curves.SAME_TIME) -> Times:
+        """Without any time that is within `gap` of the one before it."""
+        return self.only(self.gaps() > gap)
+
 
 @dataclass(frozen=True, eq=False)
 class Bundle(Times):
@@ -95,7 +99,7 @@ def as_tracks(nodes: Sequence[int], translations: Bundle, rotations: Bundle, sca
     return list(map(NodeTrack, nodes, translations.curves(), rotations.curves(), scales.curves()))
 
 
-def _sort_keys(owners: Array, times: Array) -> Array:
+def sort_keys(owners: Array, times: Array) -> Array:
     """numpy orders complex numbers by their real part first, so these go by run and then by time, with no rounding."""
     keys = np.empty(len(times), complex)
     keys.real = owners
@@ -105,14 +109,30 @@ def _sort_keys(owners: Array, times: Array) -> Array:
 
 def sorted_times(owners: Sequence[Array], times: Sequence[Array]) -> Times:
     """Runs from times in any order, each with the number of its run."""
-    keys = np.sort(_sort_keys(np.concatenate(owners), np.concatenate(times)), kind="stable")
+    keys = np.sort(sort_keys(np.concatenate(owners), np.concatenate(times)), kind="stable")
     return Times(Runs(np.bincount(keys.real.astype(np.intp))), keys.imag.copy())
+
+
+def merged(channels: Sequence[Times]) -> Times:
+    """For each run, the times that it has in any of the channels."""
+    return sorted_times([keys.runs.owners for keys in channels], [keys.times for keys in channels]).apart()
+
+
+def from_keys(runs: Runs, times: Array, values: Array) -> Bundle:
+    """From runs of keys in any order. Of keys at one time the last wins."""
+    if (Times(runs, times).gaps() > 0).all():
+        return Bundle(runs, times, values)
+    keys = sort_keys(runs.owners, times)
+    order = np.argsort(keys, kind="stable")
+    is_last_at_its_time = np.append(np.diff(keys[order]) != 0, values=True)
+    distinct = Times(runs, times[order]).only(is_last_at_its_time)
+    return Bundle(distinct.runs, distinct.times, values[order[is_last_at_its_time]])
 
 
 def sample(keys: Bundle, at: Times, *, rotation: bool = False) -> Array:
     """The values of each curve at the times of its run in `at`."""
-    key_order = _sort_keys(keys.runs.owners, keys.times)
-    following = key_order.searchsorted(_sort_keys(at.runs.owners, at.times), side="right")
+    key_order = sort_keys(keys.runs.owners, keys.times)
+    following = key_order.searchsorted(sort_keys(at.runs.owners, at.times), side="right")
     before = np.maximum(following - 1, at.runs.spread(keys.runs.firsts))
     values = take(keys.values, before)
     is_between = (before < at.runs.spread(keys.runs.lasts)) & (at.times > keys.times[before])

@@ -1,5 +1,6 @@
 """Matrices and quaternions (x, y, z, w). Functions take one value or any stack of them."""
 
+import math
 from itertools import permutations, product
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..model.types import Array
 NO_ROTATION = np.array([0.0, 0.0, 0.0, 1.0])
 SHEAR_TOLERANCE = 1e-4  # the cosine between two axes that still count as perpendicular
 TINY = 1e-20
+FEW_MATRICES = 100  # past this, numpy's routines for small matrices are slower than working cell by cell
 W = 3  # the place of a quaternion's real part
 
 
@@ -144,7 +146,7 @@ def decompose(matrices: Array) -> tuple[Array, Array, Array]:
     linear = np.asarray(matrices, float)[..., :3, :3]
     scale = lengths(np.swapaxes(linear, -1, -2))
     axes = linear / np.maximum(scale, TINY)[..., None, :]
-    is_mirror = np.linalg.det(axes) < -1e-9
+    is_mirror = _determinants(axes) < -1e-9
     most_reversed_axis = axes.diagonal(axis1=-2, axis2=-1).argmin(axis=-1)
     is_mirror_axis = is_mirror[..., None] & (np.arange(3) == most_reversed_axis[..., None])
     signs = np.where(is_mirror_axis, -1.0, 1.0)
@@ -152,15 +154,29 @@ def decompose(matrices: Array) -> tuple[Array, Array, Array]:
     return translation, quaternions_of(rotation), scale * signs
 
 
+def _are_few(matrices: Array) -> bool:
+    return math.prod(matrices.shape[:-2]) <= FEW_MATRICES
+
+
 def _largest_cell(matrices: Array) -> Array:
-    return np.abs(matrices).max(axis=(-1, -2))
+    if _are_few(matrices):
+        return np.abs(matrices).max(axis=(-1, -2))
+    cells = np.abs(np.moveaxis(matrices, (-2, -1), (0, 1)), order="C")
+    return cells.max(axis=(0, 1))
+
+
+def _determinants(linear: Array) -> Array:
+    if _are_few(linear):
+        return np.linalg.det(linear)
+    (a, b, c), (d, e, f), (g, h, i) = np.moveaxis(linear, (-2, -1), (0, 1))
+    return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
 
 
 def nearest_rotations(linear: Array) -> Array:
     """The closest proper rotation to each 3 by 3 matrix, also where an axis has collapsed."""
     result = np.array(linear, float)
     error = _largest_cell(np.swapaxes(result, -1, -2) @ result - np.eye(3))
-    improper = (error > 1e-6) | (np.linalg.det(result) < 0)
+    improper = (error > 1e-6) | (_determinants(result) < 0)
     if improper.any():
         left, _, right = rotation_svd(result[improper])
         result[improper] = left @ right
@@ -210,14 +226,14 @@ def sheared(matrices: Array, *, tolerance: float = SHEAR_TOLERANCE) -> Array:
 
 
 def mirrored(matrices: Array) -> Array:
-    return np.linalg.det(matrices[..., :3, :3]) < 0
+    return _determinants(matrices[..., :3, :3]) < 0
 
 
 def singular(matrices: Array) -> Array:
     """Whether a matrix flattens space, whatever its overall size."""
     linear = matrices[..., :3, :3]
     size = np.maximum(_largest_cell(linear), TINY)
-    volume = np.abs(np.linalg.det(linear / size[..., None, None]))
+    volume = np.abs(_determinants(linear / size[..., None, None]))
     return ~(volume > 1e-14)  # not `<=`, which is false for NaN
 
 
@@ -231,12 +247,12 @@ def inverted(matrices: Array) -> Array:
 
 def close(a: Array, b: Array, *, tolerance: float = 1e-5, size: float = 0.0) -> Array:
     """Whether matrices agree, relative to their own scale. Translations are judged against at least `size`."""
-    difference = np.abs(a - b)
+    difference = a - b
     magnitude = np.maximum(np.abs(a), np.abs(b))
-    scale = magnitude[..., :3, :3].max(axis=(-1, -2))
-    reach = np.maximum(magnitude[..., :3, 3].max(axis=-1), size or scale)
-    axes_differ = difference[..., :3, :3].max(axis=(-1, -2)) > tolerance * scale
-    translations_agree = difference[..., :3, 3].max(axis=-1) <= tolerance * reach
+    scale = _largest_cell(magnitude[..., :3, :3])
+    reach = np.maximum(_largest_cell(magnitude[..., :3, 3:]), size or scale)
+    axes_differ = _largest_cell(difference[..., :3, :3]) > tolerance * scale
+    translations_agree = _largest_cell(difference[..., :3, 3:]) <= tolerance * reach
     return ~axes_differ & translations_agree
 
 

@@ -8,7 +8,7 @@ import pytest
 from io_scene_formats import FormatError, Report
 from io_scene_formats.formats.g3d import encoding, json_reader, tree, ubjson_reader
 from io_scene_formats.formats.g3d.options import G3dReadOptions
-from io_scene_formats.formats.g3d.table import Table
+from io_scene_formats.formats.g3d.table import Keyframes, Sheet
 from io_scene_formats.formats.source import Source
 
 from ..helpers import one_node, read, saved, write
@@ -139,12 +139,17 @@ def test_the_binary_is_what_fbx_conv_writes():
 
 
 @pytest.mark.parametrize("count", [1, 20])
-def test_a_table_is_the_same_as_its_objects(count):
-    table = Table({"keytime": np.arange(count), "translation": np.ones((count, 3)), "scale": np.full((count, 3), 0.5)})
+def test_keyframes_are_the_same_as_their_objects(count):
+    sheet = Sheet(np.arange(count + 2))
+    sheet.add_channel("translation", np.arange(count), np.ones((count, 3)))
+    sheet.add_channel("scale", np.arange(count + 2), np.full((count + 2, 3), 0.5))
+    keyframes = Keyframes(sheet, 0, count + 1)
     plain = [{"keytime": np.float32(n), "translation": (1, 1, 1), "scale": (0.5, 0.5, 0.5)} for n in range(count)]
+    plain.append({"keytime": np.float32(count), "scale": (0.5, 0.5, 0.5)})
     for encode in (encoding.as_binary, encoding.as_text):
-        assert b"".join(encode({"k": [table, {"a": 1}]})) == b"".join(encode({"k": [*plain, {"a": 1}]}))
-    assert binary(b"".join(encoding.as_binary({"k": [table]}))) == {"k": table.objects()}
+        assert b"".join(encode({"k": [keyframes, {"a": 1}]})) == b"".join(encode({"k": [*plain, {"a": 1}]}))
+    wanted = [{name: np.array(value).tolist() for name, value in keyframe.items()} for keyframe in plain]
+    assert binary(b"".join(encoding.as_binary({"k": [keyframes]}))) == {"k": wanted}
 
 
 @pytest.mark.parametrize("form", [b"ad\x0c%b", b"[%b]", b"[i\0\0%b]"])

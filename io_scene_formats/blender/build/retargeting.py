@@ -7,7 +7,7 @@ import numpy as np
 from bpy.types import Object, PoseBone
 from mathutils import Matrix, Quaternion
 
-from ...geometry import curves, hierarchy, pose, transforms
+from ...geometry import bundles, curves, hierarchy, pose, transforms
 from ...geometry.retarget import Armature, Fit, keeps_axes
 from ...model.animation import Clip, Curve, NodeTrack
 from ...model.scene import IDENTITY, ROOT, Scene
@@ -152,7 +152,8 @@ def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
         quaternions = compat.w_first(transforms.aligned(rotation.values))
         return Curve(rotation.times, -quaternions if quaternions[0, 0] < 0 else quaternions)
     frames = _frame_times(rotation.times[0], rotation.times[-1])
-    times = curves.merged_times([curves.subdivided(rotation, widest=WIDEST_EULER_STEP), frames])
+    steps = bundles.subdivided(bundles.bundle([rotation], width=4), widest=WIDEST_EULER_STEP)
+    times = curves.merged_times([steps.times, frames])
     quaternions = transforms.aligned(curves.sample(rotation, times, rotation=True))
     if target.rotation_mode == "AXIS_ANGLE":
         return Curve(times, _axis_angles(quaternions))

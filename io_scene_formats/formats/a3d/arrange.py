@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry import adapt, hierarchy, transforms
+from ...geometry import adapt, bundles, hierarchy, transforms
 from ...geometry.skeletons import Skeleton, find_skeletons
 from ...model.animation import Curve
 from ...model.messages import Report
@@ -159,6 +159,9 @@ def _avoid_zero_scale(scene: Scene, report: Report) -> None:
         scene.nodes[index].matrix = transforms.compose(position, rotation, _without_zeros(scale))
         report.note(warning, scene.nodes[index].name)
     for clip in scene.clips:
+        scales = bundles.bundle([track.scale for track in clip.nodes], width=3)
+        if not (np.abs(scales.values) < ZERO_SCALE).any():
+            continue
         for place, track in enumerate(clip.nodes):
             if np.abs(track.scale.values).min() < ZERO_SCALE:
                 scale_curve = Curve(track.scale.times, _without_zeros(track.scale.values))

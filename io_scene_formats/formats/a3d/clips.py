@@ -1,11 +1,15 @@
 """Clips and tracks, between their records and the model. A key is a whole matrix, and a track names its node."""
 
 from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry import curves, hierarchy
+from ...geometry import bundles, curves, hierarchy, transforms
+from ...geometry.bundles import Bundle, Runs, Times
 from ...geometry.names import UniqueNames
+from ...geometry.skeletons import Skeleton
 from ...model.animation import Clip, NodeTrack
 from ...model.messages import Report
 from ...model.scene import ROOT, Scene
@@ -17,72 +21,111 @@ from .schema import Record
 
 WIDEST_TURN = np.radians(170)  # between two keys
 END_TOLERANCE = 1e-4  # seconds: a key this near to a clip's end counts as being there
+BYTES_FOR_A_KEY = 128
+# The most tracks that hold nodes at rest, outside the skeletons that each clip animates.
+FREE_REST_TRACKS = 1000
+REST_TRACKS_FOR_A_TRACK = 4
 
 
 def read_clips(root: Record, targets: dict[str, list[int]], source: Source) -> list[Clip]:
     """A track drives all the `targets` of its name. The tracks of a file without clips form one with no name."""
     track_records = by_id(root, "animationTracks")
     tracks = _read_tracks(track_records, targets, source)
+    last_times = {
+        track_id: float(record["keyframes"]["time"].max(initial=0)) for track_id, record in track_records.items()
+    }
     clip_records = records_in(root, "animationClips") or [{"name": None, "loop": True, "tracks": list(track_records)}]
+    source.spend(-BYTES_FOR_A_KEY * sum(map(_key_count, tracks.values())))  # a negative size is credit
     clips = []
     animated_count = 0
     for record in clip_records:
-        track_ids = [int(track_id) for track_id in record["tracks"] if track_id in track_records]
+        track_ids = [track_id for track_id in np.asarray(record["tracks"]).tolist() if track_id in track_records]
         track_of_name = {track_records[key]["objectName"]: tracks[key] for key in track_ids if key in tracks}
         animated_count += sum(len(targets[name]) for name in track_of_name)
         source.limit("max_instances", animated_count, "the number of animated nodes")
         node_tracks = []
         for name, track in track_of_name.items():
-            node_tracks += [replace(track, node=index) for index in targets[name]]
+            node_tracks += [NodeTrack(index, *track.curves) for index in targets[name]]
+        # Clips and namesakes share a track here, but in Blender and in other formats each needs its own keys.
+        source.spend(BYTES_FOR_A_KEY * sum(map(_key_count, node_tracks)))
         if node_tracks:
-            duration = max(_last_time(track_records[track_id]) for track_id in track_ids)
+            duration = max(last_times[track_id] for track_id in track_ids)
             clips.append(Clip(record["name"] or "", duration, node_tracks, loop=record["loop"]))
         elif "id" in record:
             source.report.warn("Clips that move nothing were left out", record["name"] or record["id"])
     return clips
 
 
+def _key_count(track: NodeTrack) -> int:
+    return len(track.rotation.times)
+
+
 def _read_tracks(records: dict[int, Record], targets: dict[str, list[int]], source: Source) -> dict[int, NodeTrack]:
     """The tracks that have keys and a target, by id. They are not yet tied to a node."""
-    tracks = {}
+    keyframes_by_id = {}
     for track_id, record in records.items():
         keyframes = record["keyframes"]
         if len(keyframes) == 0:
             continue
         if not np.isfinite(keyframes["time"]).all():
             raise source.error("a key's time is not a finite number", f"track {track_id}")
-        if record["objectName"] not in targets:
-            source.report.note("Tracks for nodes that do not exist were left out", record["objectName"])
-            continue
-        finite_rows = np.nan_to_num(keyframes["transform"], posinf=0, neginf=0)
-        curve = curves.from_keys(keyframes["time"], finite_rows)
-        key_matrices = matrices(curve.values.reshape(-1, 3, 4))
-        tracks[track_id] = curves.track_from_matrices(ROOT, curve.times, key_matrices)
-    return tracks
+        if record["objectName"] in targets:
+            keyframes_by_id[track_id] = keyframes
+        else:
+            source.report.warn("Tracks for nodes that do not exist were left out", record["objectName"])
+    if not keyframes_by_id:
+        return {}
+    all_keyframes = np.frombuffer(b"".join(keyframes_by_id.values()), schema.KEYFRAME)
+    rows = np.nan_to_num(all_keyframes["transform"].astype(float), posinf=0, neginf=0)
+    runs = Runs(list(map(len, keyframes_by_id.values())))
+    keys = bundles.from_keys(runs, all_keyframes["time"].astype(float), rows)
+    channels = [Bundle(keys.runs, keys.times, values) for values in bundles.decompose(matrices(keys.values), keys.runs)]
+    return dict(zip(keyframes_by_id, bundles.as_tracks([ROOT] * len(runs), *channels), strict=True))
 
 
-def _last_time(track: Record) -> float:
-    return float(track["keyframes"]["time"].max(initial=0))
+def add_rest_tracks(scene: Scene, skeletons: list[Skeleton], report: Report) -> None:
+    """A node without a track stays as the last clip left it, so every clip sets what any clip moves.
 
-
-def add_rest_tracks(scene: Scene) -> None:
-    """A node without a track stays as the last clip left it, so every clip sets what any clip moves."""
+    Where objects have clips of their own, that grows as a square. Past a limit, a clip sets only its own skeletons.
+    """
     clips = [clip for clip in scene.clips if clip.nodes]
     tracked_by_clip = [{track.node for track in clip.nodes} for clip in clips]
     in_every_clip = set.intersection(*tracked_by_clip) if clips else set()
-    rest_tracks: dict[int, NodeTrack] = {}
-    for clip in clips:
-        for track in clip.nodes:
-            if track.node not in in_every_clip and track.node not in rest_tracks:
-                rest = scene.nodes[track.node].matrix
-                if not rules.same_pose(_key_matrices(track), rest):
-                    rest_tracks[track.node] = curves.constant_track(track.node, rest)
-    for clip, tracked in zip(clips, tracked_by_clip, strict=True):
-        clip.nodes += [rest_tracks[index] for index in sorted(rest_tracks.keys() - tracked)]
+    moved = _moved_nodes([track for track in scene.node_tracks() if track.node not in in_every_clip], scene)
+    missing_by_clip = _missing_bones(tracked_by_clip, moved, skeletons)
+    counts_left = [len(moved) - len(tracked & moved) - len(bones) for tracked, bones in zip(tracked_by_clip, missing_by_clip, strict=True)]
+    if sum(counts_left) <= FREE_REST_TRACKS + REST_TRACKS_FOR_A_TRACK * sum(map(len, tracked_by_clip)):
+        missing_by_clip = [sorted(moved - tracked) for tracked in tracked_by_clip]
+    else:
+        for clip in compress(clips, counts_left):
+            report.note("With so many animated objects, clips do not put back those that only others move", clip.name)
+    needed = sorted(set().union(*missing_by_clip))
+    rest_tracks = {index: curves.constant_track(index, scene.nodes[index].matrix) for index in needed}
+    for clip, missing in zip(clips, missing_by_clip, strict=True):
+        clip.nodes += [rest_tracks[index] for index in missing]
 
 
-def _key_matrices(track: NodeTrack) -> Array:
-    return curves.track_matrices(track, curves.merged_times([curve.times for curve in track.curves]))
+def _missing_bones(tracked_by_clip: list[set[int]], moved: set[int], skeletons: list[Skeleton]) -> list[list[int]]:
+    """For each clip, the moved bones that it has no track for, in the skeletons that it animates."""
+    moved_bones = [moved.intersection(skeleton.bones) for skeleton in skeletons]
+    skeleton_of = {bone: number for number, skeleton in enumerate(skeletons) for bone in skeleton.bones}
+    missing_by_clip = []
+    for tracked in tracked_by_clip:
+        animated = {skeleton_of[index] for index in tracked if index in skeleton_of}
+        missing_by_clip.append(sorted(bone for number in animated for bone in moved_bones[number] - tracked))
+    return missing_by_clip
+
+
+def _moved_nodes(tracks: list[NodeTrack], scene: Scene) -> set[int]:
+    """The nodes that these tracks take off their rest."""
+    if not tracks:
+        return set()
+    channels = bundles.of_tracks(tracks)
+    times = bundles.merged(channels)
+    nodes = times.runs.spread(np.array([track.node for track in tracks]))
+    rest = hierarchy.local_matrices(scene)[nodes]
+    is_at_rest = transforms.close(bundles.matrices_at(channels, times), rest, tolerance=rules.POSE_TOLERANCE)
+    return set(np.unique(nodes[~is_at_rest]).tolist())
 
 
 def name_animated_nodes(scene: Scene, report: Report) -> None:
@@ -136,46 +179,69 @@ def _same_track(track: NodeTrack | None, other: NodeTrack | None) -> bool:
 
 
 def write_clips(scene: Scene, builder: RootBuilder, report: Report) -> None:
-    still_track_ids: dict[NodeTrack, int] = {}  # clips share the record of a track that holds a node at rest
-    for position in ordering.clip_order(scene):
-        clip = scene.clips[position]
+    clips = [scene.clips[position] for position in ordering.clip_order(scene)]
+    uses_by_clip = [_uses(clip, scene) for clip in clips]
+    all_uses = list(dict.fromkeys(use for uses in uses_by_clip for use in uses))
+    track_ids = {}
+    for use, keyframes in zip(all_uses, _keyframes(all_uses), strict=True):
+        name = scene.nodes[use.track.node].name
+        track_ids[use] = builder.add("animationTracks", {"keyframes": keyframes, "objectName": name})
+    for clip, uses in zip(clips, uses_by_clip, strict=True):
         if not clip.nodes:
             report.warn("Clips that move nothing were left out", clip.name)
             continue
-        track_ids = _add_tracks(clip, scene, builder, still_track_ids)
         node_ids = [track.node + FIRST_NODE_ID for track in clip.nodes]
-        record = {"loop": clip.loop, "name": clip.name or None, "objectIds": node_ids, "tracks": track_ids}
-        builder.add("animationClips", record)
+        record = {"loop": clip.loop, "name": clip.name or None, "objectIds": node_ids}
+        builder.add("animationClips", record | {"tracks": [track_ids[use] for use in uses]})
     scene.clips = [clip for clip in scene.clips if clip.nodes]
 
 
-def _add_tracks(clip: Clip, scene: Scene, builder: RootBuilder, still_track_ids: dict[NodeTrack, int]) -> list[int]:
-    track_of_name = {scene.nodes[track.node].name: track for track in clip.nodes}  # namesakes move alike
+class _Use(NamedTuple):
+    """A track as a clip needs it. Equal ones share a record, as do those that hold a node at rest."""
+
+    track: NodeTrack
+    end: float  # no key comes later
+    key_at_end: bool
+
+
+def _uses(clip: Clip, scene: Scene) -> list[_Use]:
+    tracks = list({scene.nodes[track.node].name: track for track in clip.nodes}.values())  # namesakes move alike
     # A clip lasts until its last key, so its first track is carried on to the end where no other gets there.
-    last_key = replace(clip, nodes=list(track_of_name.values())).last_key()
-    ends_early = last_key < clip.duration - END_TOLERANCE
-    track_ids = []
-    for place, (name, track) in enumerate(track_of_name.items()):
+    ends_early = replace(clip, nodes=tracks).last_key() < clip.duration - END_TOLERANCE
+    uses = []
+    for place, track in enumerate(tracks):
         key_at_end = ends_early and place == 0
-        if track in still_track_ids and not key_at_end:
-            track_ids.append(still_track_ids[track])
-            continue
-        times = _key_times(track, clip.duration, key_at_end=key_at_end)
-        keyframes = np.empty(len(times), schema.KEYFRAME)
-        keyframes["time"] = times
-        keyframes["transform"] = curves.track_matrices(track, times)[:, :3]
-        track_ids.append(builder.add("animationTracks", {"keyframes": keyframes, "objectName": name}))
-        if times[-1] == 0:
-            still_track_ids[track] = track_ids[-1]
-    return track_ids
+        changes = any(len(curve.times) > 1 for curve in track.curves)
+        uses.append(_Use(track, clip.duration if changes or key_at_end else 0.0, key_at_end))
+    return uses
 
 
-def _key_times(track: NodeTrack, duration: float, *, key_at_end: bool) -> Array:
-    """The times of all a track's changing curves, within the clip and distinct as float32."""
-    rotation_times = curves.subdivided(track.rotation, widest=WIDEST_TURN)
-    curve_times = [track.translation.times, rotation_times, track.scale.times]
-    needed_times = [times for times in curve_times if len(times) > 1] or [np.zeros(1)]
-    if key_at_end:
-        needed_times.append(np.array([duration]))
-    times = np.clip(curves.merged_times(needed_times), 0, duration)
-    return np.unique(times.astype(np.float32))
+def _keyframes(uses: list[_Use]) -> list[Array]:
+    if not uses:
+        return []
+    channels = bundles.of_tracks([use.track for use in uses])
+    times = _key_times(channels, uses)
+    keyframes = np.empty(len(times.times), schema.KEYFRAME)
+    keyframes["time"] = times.times
+    keyframes["transform"] = bundles.matrices_at(channels, times)[:, :3]
+    return times.runs.split(keyframes)
+
+
+def _key_times(channels: tuple[Bundle, Bundle, Bundle], uses: list[_Use]) -> Times:
+    """The times of all of each track's changing curves, within the clip and distinct as float32."""
+    translations, rotations, scales = channels
+    ends = np.array([use.end for use in uses], float)
+    is_still = np.ones(len(uses), bool)
+    owners = []
+    times = []
+    for keys in (translations, bundles.subdivided(rotations, widest=WIDEST_TURN), scales):
+        changes = keys.runs.counts > 1
+        is_still &= ~changes
+        owners.append(keys.runs.owners[keys.runs.spread(changes)])
+        times.append(keys.times[keys.runs.spread(changes)])
+    ending = np.flatnonzero([use.key_at_end for use in uses])
+    owners += [np.flatnonzero(is_still), ending]
+    times += [np.zeros(is_still.sum()), ends[ending]]
+    needed = bundles.sorted_times(owners, times).apart()
+    rounded = np.clip(needed.times, 0, needed.runs.spread(ends)).astype(np.float32)
+    return Times(needed.runs, rounded.astype(float)).apart(gap=0)

@@ -1,16 +1,13 @@
 """From a node with a mesh to the records of a mesh, decal or skin, with their buffers and boxes."""
 
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
-from ...geometry import curves, hierarchy, meshes, palettes, pose, transforms
-from ...geometry.rows import group_by
+from ...geometry import bundles, hierarchy, meshes, palettes, pose, transforms
 from ...geometry.skeletons import Skeleton
 from ...geometry.split import split_mesh
 from ...geometry.tangents import with_tangents
-from ...model.animation import Clip
 from ...model.mesh import Mesh
 from ...model.scene import Node, Scene, Skin
 from ...model.types import Array
@@ -21,12 +18,8 @@ from .materials import MaterialWriter
 from .options import A3dWriteOptions
 from .records import FIRST_NODE_ID, RootBuilder
 from .schema import Record
+from .skin_boxes import skin_bounds
 from .special import kind_of, marks
-
-# How clips are sampled for a skin's box.
-WIDEST_SAMPLED_TURN = 0.4  # radians
-LEAST_SAMPLE_GAP = 1e-3  # seconds
-BOX_MARGIN = 0.02  # of the longest side, for the arcs between samples
 
 
 @dataclass
@@ -61,6 +54,7 @@ class MeshWriter:
         self.piece_ids: dict[int, list[int]] = {}  # by node, the ids of its second and further pieces
         self.flipping = _flipping_nodes(scene)
         self.mirrored = set(np.flatnonzero(transforms.mirrored(self.world)).tolist()) | self.flipping
+        self.skin_bounds = skin_bounds(scene, skeletons)
 
     def add(self, index: int, mesh: Mesh, node_fields: Record) -> None:
         """Further pieces are named `name#2` and so on, and hang below the first or, in a skin, beside it."""
@@ -160,7 +154,7 @@ class MeshWriter:
         binds = [(matrix[:3], joint + FIRST_NODE_ID) for joint, matrix in bind_of_joint.items()]
         fields: Record = {"bindTransforms": np.array(binds, schema.BIND), "transform": np.eye(4)[:3]}
         if skeleton.holder not in self.mirrored:  # one box serves all its pieces
-            fields["boxId"] = self.add_box(_animated_bounds(self.scene, mesh, skin, skeleton.holder))
+            fields["boxId"] = self.add_box(self.skin_bounds[index])
         return fields
 
 
@@ -169,13 +163,11 @@ def _flipping_nodes(scene: Scene) -> set[int]:
     if not scene.clips:
         return set()
     mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
-    flipping = set()
-    for clip in scene.clips:
-        for track in clip.nodes:
-            is_negative = track.scale.values < 0
-            mirrored_at_keys = is_negative.sum(axis=1) % 2 == 1
-            if (mirrored_at_keys != mirrored_at_rest[track.node]).any():
-                flipping.add(track.node)
+    tracks = scene.node_tracks()
+    scales = bundles.bundle([track.scale for track in tracks], width=3)
+    nodes = scales.runs.spread(np.array([track.node for track in tracks], int))
+    mirrored_at_keys = (scales.values < 0).sum(axis=1) % 2 == 1
+    flipping = set(nodes[mirrored_at_keys != mirrored_at_rest[nodes]].tolist())
     for index in hierarchy.parents_first(scene):
         if scene.nodes[index].parent in flipping:
             flipping.add(index)
@@ -190,40 +182,3 @@ def _palette_fields(mesh: Mesh, skin: Skin) -> Record:
         "joints": joint_ids[np.concatenate(surface_palettes)],
         "numJoints": [len(palette) for palette in surface_palettes],
     }
-
-
-def _animated_bounds(scene: Scene, mesh: Mesh, skin: Skin, holder: int) -> Array:
-    """A box in the holder's space that covers the skin in every clip: it lies within its joints' boxes."""
-    joints, corners = _joint_boxes(mesh, skin)
-    clip_bounds = []
-    for clip in (None, *scene.clips):
-        world = pose.worlds_over_time(scene, clip, _sample_times(clip), [holder, *joints])
-        joints_to_holder = transforms.inverted(world[0]) @ world[1:]
-        moved_corners = joints_to_holder @ corners[:, None]  # (joints, times, 4, 8)
-        points = moved_corners[:, :, :3].swapaxes(2, 3).reshape(-1, 3)
-        clip_bounds.append(meshes.bounds(points))
-    low, high = meshes.bounds(np.concatenate(clip_bounds))
-    margin = BOX_MARGIN * (high - low).max()
-    return np.array([low - margin, high + margin])
-
-
-def _joint_boxes(mesh: Mesh, skin: Skin) -> tuple[list[int], Array]:
-    """The joints that move vertices, and the corners (joints, 4, 8) of a box round those, in each joint's space."""
-    assert mesh.joints is not None and mesh.weights is not None
-    vertices, columns = np.nonzero(mesh.weights)
-    places = []
-    corners = []
-    for place, rows in group_by(mesh.joints[vertices, columns]):
-        box = meshes.bounds(mesh.positions[vertices[rows]])
-        places.append(place)
-        corners.append([(x, y, z, 1) for x, y, z in product(*box.T)])
-    joints = [skin.joints[place] for place in places]
-    return joints, skin.inverse_binds[places] @ np.array(corners).swapaxes(1, 2)
-
-
-def _sample_times(clip: Clip | None) -> Array:
-    times = [np.zeros(1)]
-    if clip:
-        times += [curves.subdivided(track.rotation, widest=WIDEST_SAMPLED_TURN) for track in clip.nodes]
-        times += [curve.times for curve in clip.curves()]
-    return curves.merged_times(times, gap=LEAST_SAMPLE_GAP)

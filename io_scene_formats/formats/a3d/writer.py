@@ -35,7 +35,7 @@ def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Chunks:
     options = replace(options, max_joints=_palette_size(scene, options, report))
     adapt.limit_skins(scene, weights=options.max_weights, joints=options.max_joints, report=report)
     special.turn_lights_and_cameras(scene)
-    clips.add_rest_tracks(scene)
+    clips.add_rest_tracks(scene, skeletons, report)
     clips.name_animated_nodes(scene, report)
     document = _SceneWriter(scene, skeletons, output, options).write()
     if document.minor >= schema.HALF_FLOATS_SINCE:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ...geometry import curves, hierarchy, meshes, transforms
+from ...geometry import bundles, curves, hierarchy, meshes, transforms
 from ...geometry.rows import take
 from ...model.animation import Clip, Curve, NodeTrack
 from ...model.mesh import TRIANGLES, Mesh, Part
@@ -25,6 +25,9 @@ def turned_inside_out(scene: Scene) -> list[int]:
     mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
     flipped: set[int] = set()
     for clip in scene.clips:
+        scales = bundles.bundle([track.scale for track in clip.nodes], width=3)
+        if not mirrored_at_rest.any() and not (scales.values < 0).any():
+            continue
         tracks = [track for track in clip.nodes if mirrored_at_rest[track.node] or track.scale.values.min() < 0]
         if tracks:
             flipped |= _flipped_nodes(scene, tracks, mirrored_at_rest)

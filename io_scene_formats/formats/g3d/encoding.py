@@ -13,7 +13,7 @@ import numpy as np
 
 from ...model.types import Array, Values
 from ..numbers import float_text, format_rows
-from .table import Table
+from .table import Keyframes
 from .types import Json
 
 DEEPEST_INDENT = 48  # so that a chain of thousands of nodes does not become megabytes of tabs
@@ -65,7 +65,7 @@ def _text(container: Json, depth: int) -> Pieces:
             lead += f"{_inline(item)}: "
         else:
             member = item
-        line = separator.join(member.lines()) if isinstance(member, Table) else _inline(member)
+        line = separator.join(member.lines()) if isinstance(member, Keyframes) else _inline(member)
         if line is not None:
             yield (lead + line).encode("utf-8", "replace")
         else:
@@ -101,7 +101,7 @@ def _inline(value: Json, depth: int = 0) -> str | None:
 
 def _inline_container(container: Values | list[Json], depth: int) -> str | None:
     items = container.values() if isinstance(container, dict) else container
-    if depth > DEEPEST_INLINE or any(isinstance(item, dict | Table) for item in items):
+    if depth > DEEPEST_INLINE or any(isinstance(item, dict | Keyframes) for item in items):
         return None
     texts = []
     for item in items:
@@ -131,7 +131,7 @@ def _binary(container: Json) -> Pieces:
             pending.append(struct.pack(f">2sB{len(member)}f", b"ad", len(member), *member))
         elif isinstance(member, np.ndarray):
             pending.extend(_binary_array(member))
-        elif isinstance(member, Table):
+        elif isinstance(member, Keyframes):
             pending.append(member.binary())
         elif isinstance(member, dict | list):
             yield b"".join(pending)

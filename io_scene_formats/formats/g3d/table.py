@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from ...geometry.rows import group_by
 from ...model.types import Array, Values
 from ..numbers import format_rows
 
@@ -53,6 +54,61 @@ class Table:
         for name, values in self.columns.items():
             rows[name] = values
         return rows.tobytes()
+
+
+class Sheet:
+    """Keyframes to write, each with any of the channels. They are encoded together, since tracks are many and short."""
+
+    def __init__(self, keytimes: Array) -> None:
+        self._keytimes = keytimes
+        self._columns: dict[str, Array] = {}
+        self._patterns = np.zeros(len(keytimes), np.uint8)  # a bit for each channel that the row has
+
+    def add_channel(self, name: str, rows: Array, values: Array) -> None:
+        self._patterns[rows] |= 1 << len(self._columns)
+        self._columns[name] = np.zeros((len(self._keytimes), values.shape[1]), np.float32)
+        self._columns[name][rows] = values
+
+    @cached_property
+    def lines(self) -> Array:
+        """Each row as a JSON object."""
+        lines = np.empty(len(self._keytimes), object)
+        for rows, table in self._tables():
+            lines[rows] = list(table.lines())
+        return lines
+
+    @cached_property
+    def binaries(self) -> Array:
+        """Each row as a binary object."""
+        binaries = np.empty(len(self._keytimes), object)
+        for rows, table in self._tables():
+            data = table.binary()
+            binaries[rows] = np.frombuffer(data, f"V{len(data) // len(rows)}").tolist()
+        return binaries
+
+    def _tables(self) -> Iterator[tuple[Array, Table]]:
+        """The rows that have the same channels, and their table."""
+        for pattern, rows in group_by(self._patterns):
+            columns = {"keytime": self._keytimes[rows]}
+            for bit, (name, values) in enumerate(self._columns.items()):
+                if pattern >> bit & 1:
+                    columns[name] = values[rows]
+            yield rows, Table(columns)
+
+
+@dataclass(frozen=True)
+class Keyframes:
+    """In a list it stands for one object for each of these rows of a sheet."""
+
+    sheet: Sheet
+    start: int
+    end: int
+
+    def lines(self) -> Iterator[str]:
+        return iter(self.sheet.lines[self.start : self.end])
+
+    def binary(self) -> bytes:
+        return b"".join(self.sheet.binaries[self.start : self.end].tolist())
 
 
 def _row_texts(column: Array) -> list[str]:

@@ -1,4 +1,4 @@
-"""Node tracks: both key layouts in, and the combined one out.
+"""Reading node tracks, in both key layouts.
 
 The combined layout has one list, `keyframes`, whose keys hold any of the three channels. The split layout has a list
 for each channel.
@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry import curves, transforms
+from ...geometry import bundles, curves
+from ...geometry.bundles import Bundle
 from ...geometry.repair import usable
 from ...model.animation import Clip, Curve, NodeTrack
 from ...model.types import Array
 from .table import Table
 from .transform import Transform
 from .tree import ARRAYS, Member, vectors
-from .types import Vector
 
 CHANNEL_SIZES = {"translation": 3, "rotation": 4, "scale": 3}
 SPLIT_NAMES = {"translation": "translation", "rotation": "rotation", "scale": "scaling"}
@@ -24,8 +24,6 @@ MILLISECONDS_PER_SECOND = 1000
 # Between close keys libGDX mixes quaternions without normalising, which shrinks the model unless they are this close.
 WIDEST_TURN = np.radians(10)
 JUMP_LENGTH = 0.5  # milliseconds
-FINGERPRINT_TOLERANCE = 2e-3
-REST_TOLERANCE = 1e-6  # relative to the largest component
 
 
 class Keys(NamedTuple):
@@ -135,85 +133,12 @@ def remember_wide_turns(clip: Clip, node_ids: list[str]) -> None:
     """Keys from libGDX already play as they were meant to, so the writer adds none while they are unedited."""
     turning = [track for track in clip.nodes if len(track.rotation.times) > 1]
     if turning:
-        fingerprints = _fingerprints([track.rotation for track in turning]).tolist()
-        pairs = zip(turning, fingerprints, strict=True)
+        rotations = bundles.bundle([track.rotation for track in turning], width=4)
+        pairs = zip(turning, fingerprints(rotations).tolist(), strict=True)
         clip.extras["g3d"]["wide_turns"] = {node_ids[track.node]: sums for track, sums in pairs if sums[0]}
 
 
-def _fingerprints(rotations: list[Curve]) -> Array:
+def fingerprints(rotations: Bundle) -> Array:
     """For each curve, how far its steps exceed WIDEST_TURN in all, and the same weighted by their times."""
-    times = np.concatenate([curve.times for curve in rotations])
-    values = np.concatenate([curve.values for curve in rotations])
-    first_keys = np.cumsum([0, *(len(curve.times) for curve in rotations[:-1])])
-    cosines = np.abs(transforms.dots(values, np.roll(values, 1, axis=0)))
-    excess = np.maximum(2 * np.arccos(np.minimum(cosines, 1)) - WIDEST_TURN, 0)
-    excess[first_keys] = 0  # no step leads to them
-    return np.add.reduceat(np.column_stack([excess, excess * times]), first_keys)
-
-
-def _rotation_times(curve: Curve, clip: Clip, node_id: str) -> Array:
-    """The curve's times, with more where it turns far, unless its wide steps are still those of its file."""
-    old_sums = clip.extras.get("g3d", {}).get("wide_turns", {}).get(node_id)
-    if old_sums is not None and np.abs(_fingerprints([curve])[0] - old_sums).max() < FINGERPRINT_TOLERANCE:
-        return curve.times
-    return curves.subdivided(curve, widest=WIDEST_TURN) if len(curve.times) > 1 else curve.times
-
-
-def write_keys(track: NodeTrack, node_id: str, rest: dict[str, Vector], clip: Clip, *, marks_end: bool) -> list[Table]:
-    """libGDX extrapolates outside a channel's keys, so each channel that changes gets a key at both ends.
-
-    A clip lasts until its last key, so with `marks_end` the track gets one there even if nothing changes.
-    """
-    end_keytime = _end_keytime(clip.duration)
-    channels = {}
-    for channel, curve in zip(CHANNEL_SIZES, track.curves, strict=True):
-        is_rotation = channel == "rotation"
-        times = _rotation_times(curve, clip, node_id) if is_rotation else curve.times
-        if len(times) > 1 or (marks_end and channel == "translation"):
-            times = curves.spanning(times, clip.duration)
-        elif _starts_at_rest(curve, np.array(rest[channel]), rotation=is_rotation):
-            continue
-        else:
-            times = np.zeros(1)
-
-        keytimes = np.where(times < clip.duration, milliseconds(times), end_keytime)
-        keytimes, first_indices = np.unique(keytimes, return_index=True)  # rounding can make two times one
-        values = curves.sample(curve, times[first_indices], rotation=is_rotation)
-        if is_rotation:
-            values = transforms.aligned(values)
-        channels[channel] = Keys(keytimes, values)
-    return _tables(channels) if channels else []
-
-
-def _end_keytime(duration: float) -> Array:
-    """The keytime for the end of a clip, rounded so that the true end is not past it."""
-    exact = MILLISECONDS_PER_SECOND * duration
-    rounded = milliseconds(np.array(duration))
-    if float(rounded) < exact - 1e-9:
-        return np.nextafter(np.array(exact, np.float32), np.float32(np.inf))
-    return rounded
-
-
-def _starts_at_rest(curve: Curve, rest_value: Array, *, rotation: bool) -> bool:
-    tolerance = REST_TOLERANCE * np.abs(rest_value).max()
-    signs = (1, -1) if rotation else (1,)  # a quaternion and its negative are the same rotation
-    return any(np.abs(curve.values[0] - sign * rest_value).max() <= tolerance for sign in signs)
-
-
-def _tables(channels: dict[str, Keys]) -> list[Table]:
-    """The channels merged into keyframes, with a table for each run of keyframes that hold the same channels."""
-    first_times = next(iter(channels.values())).times
-    if all(np.array_equal(keys.times, first_times) for keys in channels.values()):
-        return [Table({"keytime": first_times} | {channel: keys.values for channel, keys in channels.items()})]
-    keytimes = np.unique(np.concatenate([keys.times for keys in channels.values()]))
-    is_keyed = np.array([np.isin(keytimes, keys.times) for keys in channels.values()])  # (channels, keyframes)
-    channels_change = np.diff(is_keyed, axis=1).any(0)
-    run_starts = np.flatnonzero(channels_change) + 1
-    tables = []
-    for run in np.split(np.arange(len(keytimes)), run_starts):
-        columns = {"keytime": keytimes[run]}
-        for row, (channel, keys) in enumerate(channels.items()):
-            if is_keyed[row, run[0]]:
-                columns[channel] = keys.values[np.searchsorted(keys.times, keytimes[run])]
-        tables.append(Table(columns))
-    return tables
+    excess = np.maximum(bundles.turns(rotations) - WIDEST_TURN, 0)
+    return rotations.runs.reduce(np.add, np.column_stack([excess, excess * rotations.times]))

@@ -15,12 +15,14 @@ from ...model.messages import Report
 from ...model.scene import ROOT, Node, Scene, Skin
 from ...model.types import Array, Values
 from ..output import Chunks, Output
-from . import clip_rules, encoding, overlap, parents, tracks, uv_sets
+from . import clip_rules, encoding, overlap, parents, uv_sets
 from .material_fitting import fit_materials
 from .material_track_writer import write_material_tracks
 from .material_writer import MaterialWriter
 from .mesh_writer import MeshWriter, WrittenPart
 from .options import G3dWriteOptions
+from .table import Keyframes
+from .track_writer import write_tracks
 from .transform import DEFAULTS, transform_members
 from .unused_parts import unused_meshes
 
@@ -155,9 +157,8 @@ class _TreeWriter:
         root["materials"] = self.materials.entries
         root["nodes"] = top_nodes
         clip_ids = unique_names([clip.name for clip in self.scene.clips], fallback="default")
-        root["animations"] = [
-            self.animation(clip_id, clip) for clip_id, clip in zip(clip_ids, self.scene.clips, strict=True)
-        ]
+        keyframes = write_tracks(self.scene.clips, self.node_ids, self.rest_pose)
+        root["animations"] = list(map(self.animation, clip_ids, self.scene.clips, keyframes))
         return root
 
     def node_tree(self) -> list[Values]:
@@ -223,16 +224,9 @@ class _TreeWriter:
         binds = transform_members(transforms.inverted(skin.inverse_binds))
         return [{"node": self.node_ids[joint], **bind} for joint, bind in zip(skin.joints, binds, strict=True)]
 
-    def animation(self, clip_id: str, clip: Clip) -> Values:
-        only_a_pose = all(len(curve.times) == 1 for track in clip.nodes for curve in track.curves)
+    def animation(self, clip_id: str, clip: Clip, keyframes: dict[str, Keyframes]) -> Values:
         node_member = "node" if self.draft else "boneId"
-        node_tracks = []
-        for position, track in enumerate(clip.nodes):
-            marks_end = only_a_pose and position == 0
-            node_id = self.node_ids[track.node]
-            keyframes = tracks.write_keys(track, node_id, self.rest_pose[track.node], clip, marks_end=marks_end)
-            if keyframes:
-                node_tracks.append({node_member: node_id, "keyframes": keyframes})
+        node_tracks = [{node_member: node_id, "keyframes": [rows]} for node_id, rows in keyframes.items()]
         if not self.draft:
             return {"id": clip_id, "bones": node_tracks}
         material_tracks = write_material_tracks(clip, self.materials.ids, self.report)
