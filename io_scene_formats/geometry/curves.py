@@ -95,15 +95,6 @@ def spanning(times: Array, duration: float, *, gap: float = SAME_TIME) -> Array:
     return np.concatenate([[0.0], inside, end])
 
 
-def subdivided(rotations: Curve, *, widest: float) -> Array:
-    """The curve's times, with more wherever it turns by over `widest` radians between keys."""
-    turns = 2 * _angles_between(rotations.values)
-    pieces = np.ceil(turns / widest - 1e-6)  # a turn of just `widest` stays whole, however it was rounded
-    pieces = np.maximum(pieces, 1).astype(int)
-    key_places = np.concatenate([[0], np.cumsum(pieces)])  # of the curve's keys among the new times
-    return np.interp(np.arange(key_places[-1] + 1), key_places, rotations.times)
-
-
 def _angles_between(quaternions: Array) -> Array:
     """The angle from each quaternion to the next, which is half of the turn between their rotations."""
     cosines = np.abs(transforms.dots(quaternions[1:], quaternions[:-1]))
