@@ -10,6 +10,8 @@ import numpy as np
 from ..model.types import Array
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from numpy.typing import ArrayLike
 
 SLOTTED_ACTIONS = bpy.app.version >= (4, 4)
@@ -137,13 +139,21 @@ def new_channels(action: bpy.types.Action, owner: bpy.types.ID) -> tuple[Channel
     return strip.channelbag(slot, ensure=True), slot
 
 
-def new_fcurve(channels: Channels, path: str, index: int, group: str) -> bpy.types.FCurve:
+def new_fcurves(channels: Channels, path: str, indices: Iterable[int], group: str) -> list[bpy.types.FCurve]:
+    """An F-curve for each of these components of a property."""
     if isinstance(channels, bpy.types.Action):
-        return channels.fcurves.new(path, index=index, action_group=group)
-    fcurve = channels.fcurves.new(path, index=index)
+        return [channels.fcurves.new(path, index=index, action_group=group) for index in indices]
+    new = channels.fcurves.new
+    fcurves = [new(path, index=index) for index in indices]
     if group:
-        fcurve.group = channels.groups.get(group) or channels.groups.new(group)
-    return fcurve
+        action_group = channels.groups.get(group) or channels.groups.new(group)
+        for fcurve in fcurves:
+            fcurve.group = action_group
+    return fcurves
+
+
+def new_fcurve(channels: Channels, path: str, index: int, group: str) -> bpy.types.FCurve:
+    return new_fcurves(channels, path, [index], group)[0]
 
 
 def slot_of(user: ActionUser) -> bpy.types.ActionSlot | None:

@@ -224,7 +224,7 @@ def test_a_failure_is_clear_and_leaves_nothing(tmp_path, monkeypatch, slip, mess
             bone.name += "_"
     elif slip == "failure":
         package = bpy.types.IMPORT_SCENE_OT_g3d.entry.__module__.partition(".formats")[0]  # perhaps the installed one
-        monkeypatch.setattr(f"{package}.blender.build.onto_armature.add_fcurves", fail)
+        monkeypatch.setattr(f"{package}.blender.build.onto_armature.add_curves", fail)
     before = block_names()
     with pytest.raises(RuntimeError, match=message):
         load(path, fresh=False, onto_armature=True)

@@ -8,7 +8,7 @@ import pytest
 from io_scene_formats import FormatError, Report
 from io_scene_formats.formats.g3d import encoding, json_reader, tree, ubjson_reader
 from io_scene_formats.formats.g3d.options import G3dReadOptions
-from io_scene_formats.formats.g3d.table import Keyframes, Sheet
+from io_scene_formats.formats.g3d.sheet import Keyframes, Sheet
 from io_scene_formats.formats.source import Source
 
 from ..helpers import one_node, read, saved, write

@@ -15,7 +15,7 @@ from ...model.types import Array
 from .. import compat, still_pose, stored
 from .blocks import Blocks
 from .channels import Channel, Owner, Targets, curves_by_channel
-from .fcurves import add_fcurves, as_frames
+from .fcurves import add_fcurves, as_frames, as_keys
 
 LAST_FRAME = 1_048_574
 MOST_STRIPS = 1000  # past this, an owner gets only the clips that move it, or the number would grow as a square
@@ -48,11 +48,14 @@ def clip_to_play(scene: Scene, path: Path, name: str) -> Clip | None:
 def add_actions(scene: Scene, targets: Targets, active_clip: Clip, blocks: Blocks) -> None:
     """Every clip keys all that any clip keys, so that switching leaves no pose over from the last."""
     fps = compat.frame_rate(compat.current_scene())
-    curves_by_clip = [curves_by_channel(clip, targets) for clip in scene.clips]
+    curves_by_clip = curves_by_channel(scene.clips, targets)
     rest_by_owner = _channels_to_key(curves_by_clip)
     for owner, rest in rest_by_owner.items():
         remember_rest(owner, rest)
         owner.animation_data_create()
+
+    held = {channel: Curve.constant(value) for rest in rest_by_owner.values() for channel, value in rest.items()}
+    keys = as_keys((pair for curves in (held, *curves_by_clip) for pair in curves.items()), fps)
 
     names = UniqueNames(clip.name for clip in scene.clips)
     all_owners_get_all_clips = len(rest_by_owner) * len(scene.clips) <= MOST_STRIPS
@@ -67,9 +70,8 @@ def add_actions(scene: Scene, targets: Targets, active_clip: Clip, blocks: Block
             if action is None or not compat.SLOTTED_ACTIONS:  # without slots, an action serves one owner
                 action = new_action(clip, name, fps, blocks)
             destination, slot = compat.new_channels(action, owner)
-            for channel, rest_value in rest_by_owner[owner].items():
-                curve = curves.get(channel) or Curve.constant(rest_value)
-                add_fcurves(destination, channel, curve, fps)
+            for channel in rest_by_owner[owner]:
+                add_fcurves(destination, channel, keys[curves.get(channel) or held[channel]])
             animation_data = compat.present(owner.animation_data)
             add_muted_track(animation_data, name, action, slot)
             if clip is active_clip:
@@ -89,6 +91,8 @@ def _channels_to_key(curves_by_clip: list[ClipCurves]) -> dict[Owner, RestValues
         for position, (channel, curve) in enumerate(curves.items()):
             if channel not in all_rest:
                 all_rest[channel] = _current_value(channel, width=curve.values.shape[1])
+            elif channel in rest_by_owner.get(channel.owner, ()):
+                continue
             # A clip's first channel always counts, or a clip that moves nothing would get no action.
             if position == 0 or _leaves_rest(curve, all_rest[channel]):
                 rest_by_owner.setdefault(channel.owner, {})[channel] = all_rest[channel]
@@ -102,7 +106,10 @@ def _current_value(channel: Channel, *, width: int) -> Array:
 
 
 def _leaves_rest(curve: Curve, rest_value: Array) -> bool:
-    return len(curve.times) > 1 or not np.allclose(curve.values[0], rest_value, rtol=1e-6, atol=1e-7)
+    if len(curve.times) > 1:
+        return True
+    pairs = zip(curve.values[0].tolist(), rest_value.tolist(), strict=True)  # so few that numpy would be slower
+    return any(abs(value - rest) > 1e-7 + 1e-6 * abs(rest) for value, rest in pairs)
 
 
 def _owners_in(curves: ClipCurves) -> list[Owner]:

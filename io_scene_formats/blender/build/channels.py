@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple, cast
 
 import bpy
 import numpy as np
 
-from ...geometry import curves, transforms
+from ...geometry import bundles, transforms
 from ...model.animation import PROPERTY, Clip, Curve, MaterialTrack, MorphTrack, NodeTrack
 from ...model.material import Material
 from .. import compat, working_space
@@ -21,6 +22,7 @@ VIEWPORT_SETTINGS = {"base_color": "diffuse_color", "metallic": "metallic", "rou
 
 # A data-block that gets an action.
 Owner = bpy.types.Object | bpy.types.Key | bpy.types.Material | bpy.types.NodeTree
+Posed = bpy.types.Object | bpy.types.PoseBone
 
 
 class Channel(NamedTuple):
@@ -40,11 +42,34 @@ class Targets:
     materials: dict[Material, bpy.types.Material]
 
 
-def curves_by_channel(clip: Clip, targets: Targets) -> dict[Channel, Curve]:
-    """The clip in Blender's terms. This widens the sliders of shape keys to take the clip's values."""
+def curves_by_channel(clips: list[Clip], targets: Targets) -> list[dict[Channel, Curve]]:
+    """Each clip in Blender's terms. This widens the sliders of shape keys to take the clips' values."""
+    tracks = [track for clip in clips for track in clip.nodes]
+    posed = {node: _posed_by(node, targets) for node in {track.node for track in tracks}}
+    channels = {node: transform_channels(target, "rotation_quaternion") for node, target in posed.items()}
+    pose_tracks = _pose_tracks(tracks, targets)
+    quaternions = _quaternion_curves(pose_tracks, posed)
+    transform_curves = zip(pose_tracks, quaternions, strict=True)
+    curves_by_clip = []
+    for clip in clips:
+        keyed: dict[Channel, Curve] = {}
+        for track, rotation in islice(transform_curves, len(clip.nodes)):
+            keyed.update(zip(channels[track.node], (track.translation, rotation, track.scale), strict=True))
+        curves_by_clip.append(keyed | _other_curves(clip, targets))
+    return curves_by_clip
+
+
+def transform_channels(target: Posed, rotation_property: str) -> list[Channel]:
+    """Its location, rotation and scale."""
+    owner = target.id_data
+    assert isinstance(owner, bpy.types.Object)
+    group = target.name if isinstance(target, bpy.types.PoseBone) else OBJECT_GROUP
+    return [Channel(owner, target.path_from_id(name), group) for name in ("location", rotation_property, "scale")]
+
+
+def _other_curves(clip: Clip, targets: Targets) -> dict[Channel, Curve]:
+    """Those of shape keys and materials."""
     keyed: dict[Channel, Curve] = {}
-    for node_track in clip.nodes:
-        keyed.update(_transform_curves(node_track, targets))
     for morph_track in clip.morphs:
         channel = _shape_key_channel(morph_track, targets.objects[morph_track.node])
         keyed[channel] = morph_track.weight
@@ -57,32 +82,30 @@ def curves_by_channel(clip: Clip, targets: Targets) -> dict[Channel, Curve]:
     return keyed
 
 
-def _transform_curves(track: NodeTrack, targets: Targets) -> dict[Channel, Curve]:
-    target: bpy.types.Object | bpy.types.PoseBone
-    bone = targets.armatures.bones.get(track.node)
-    if bone is None:
-        owner = targets.objects[track.node]
-        target = owner
-        group = OBJECT_GROUP
-    else:
-        owner = bone.armature
-        target = bone.pose_bone
-        group = target.name
-        track = curves.carried(track, *bone.to_pose)
-    curve_by_property = {
-        "location": track.translation,
-        "rotation_quaternion": _quaternion_curve(track.rotation, target),
-        "scale": track.scale,
-    }
-    return {Channel(owner, target.path_from_id(name), group): curve for name, curve in curve_by_property.items()}
+def _posed_by(node: int, targets: Targets) -> Posed:
+    bone = targets.armatures.bones.get(node)
+    return bone.pose_bone if bone else targets.objects[node]
 
 
-def _quaternion_curve(rotation: Curve, target: bpy.types.Object | bpy.types.PoseBone) -> Curve:
+def _pose_tracks(tracks: list[NodeTrack], targets: Targets) -> list[NodeTrack]:
+    """The same tracks, with those of bones made relative to their rest."""
+    bones = targets.armatures.bones
+    sides = np.empty((max(bones, default=0) + 1, 2, 4, 4))
+    for node, bone in bones.items():
+        sides[node] = bone.to_pose
+    carried = iter(bundles.carried([track for track in tracks if track.node in bones], sides[:, 0], sides[:, 1]))
+    return [next(carried) if track.node in bones else track for track in tracks]
+
+
+def _quaternion_curves(tracks: list[NodeTrack], posed: dict[int, Posed]) -> list[Curve]:
     """Each key gets the sign that is nearer to the key before it, and the first that nearer to the target's own."""
-    quaternions = compat.w_first(transforms.aligned(rotation.values))
-    if quaternions[0] @ np.array(target.rotation_quaternion) < 0:
-        quaternions = -quaternions
-    return replace(rotation, values=quaternions)
+    rotations = bundles.bundle([track.rotation for track in tracks], width=4)
+    runs = rotations.runs
+    quaternions = compat.w_first(bundles.aligned(rotations.values, runs))
+    rest_by_node = {node: target.rotation_quaternion[:] for node, target in posed.items()}
+    rests = np.array([rest_by_node[track.node] for track in tracks]).reshape(-1, 4)
+    signs = np.where(transforms.dots(quaternions[runs.firsts], rests) < 0, -1, 1)
+    return replace(rotations, values=quaternions * runs.spread(signs)[:, None]).curves()
 
 
 def _shape_key_channel(track: MorphTrack, obj: bpy.types.Object) -> Channel:

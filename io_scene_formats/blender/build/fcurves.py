@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import bpy
 import numpy as np
 
+from ...geometry import bundles
+from ...geometry.bundles import Bundle
 from ...model.animation import Curve
 from ...model.types import Array
 from .. import compat
@@ -28,13 +32,13 @@ MOST_DRIFT = 1e-3  # of a jump; rounding may move a held value by this much befo
 CLOSE_ROTATIONS = np.cos(np.radians(18) / 2)
 
 
-@dataclass
-class Handles:
-    """The Bezier handles on one side of all of a curve's keys."""
+@dataclass(slots=True)
+class Keys:
+    """A curve as the bulk calls take it. Points have a row for each component, in which frames and values alternate."""
 
-    side: str  # "left" or "right"
-    frames: Array
-    values: Array
+    interpolations: Array
+    points: Array
+    handles: dict[str, Array]  # points, by side; none where no stretch is an arc
 
 
 def as_frames(times: Array, fps: float) -> Array:
@@ -53,43 +57,81 @@ def channels_in(action: bpy.types.Action, slot: bpy.types.ActionSlot | None) -> 
     return strip.channelbag(slot, ensure=True)
 
 
-def add_fcurves(destination: compat.Channels, channel: Channel, curve: Curve, fps: float) -> None:
-    """An F-curve for each of the curve's components."""
-    frames, key_values, holds = _with_jumps_as_steps(as_frames(curve.times, fps), curve.values, fps)
-    holds |= curve.step
-    key_count = len(frames)
-    interpolations = np.where(holds, CONSTANT, LINEAR).astype(np.int32)
-    all_handles: list[Handles] = []
-    if channel.path.endswith("rotation_quaternion") and key_count > 1:
-        cosines = np.einsum("ij,ij->i", key_values[1:], key_values[:-1])
-        is_wide_turn = (cosines < CLOSE_ROTATIONS) & ~holds[:-1]
-        if is_wide_turn.any():
-            interpolations[:-1][is_wide_turn] = BEZIER
-            all_handles = _arc_handles(frames, key_values, cosines)
+def add_curves(destination: compat.Channels, curves: dict[Channel, Curve], fps: float) -> None:
+    keys_by_curve = as_keys(curves.items(), fps)
+    for channel, curve in curves.items():
+        add_fcurves(destination, channel, keys_by_curve[curve])
 
-    points = np.empty((key_count, 2), np.float32)
-    points[:, 0] = frames
-    for component, values in enumerate(key_values.T):
-        points[:, 1] = values
-        fcurve = compat.new_fcurve(destination, channel.path, component, channel.group)
-        keys = fcurve.keyframe_points
-        keys.add(key_count)
-        keys.foreach_set("co", points.ravel())
-        keys.foreach_set("interpolation", interpolations)
-        for handles in all_handles:
-            _set_handles(keys, handles, component)
+
+def add_fcurves(destination: compat.Channels, channel: Channel, keys: Keys) -> None:
+    """An F-curve for each component."""
+    key_count = len(keys.interpolations)
+    fcurves = compat.new_fcurves(destination, channel.path, range(len(keys.points)), channel.group)
+    for component, fcurve in enumerate(fcurves):
+        points = fcurve.keyframe_points
+        points.add(key_count)
+        points.foreach_set("co", keys.points[component])
+        points.foreach_set("interpolation", keys.interpolations)
+        for side, handles in keys.handles.items():
+            points.foreach_set(f"handle_{side}_type", [FREE_HANDLE] * key_count)
+            points.foreach_set(f"handle_{side}", handles[component])
         fcurve.update()
 
 
-def _with_jumps_as_steps(frames: Array, values: Array, fps: float) -> tuple[Array, Array, Array]:
-    """The frames and values that Blender is to get, and a mask of the keys that hold their value until the next."""
-    holds = np.zeros(len(frames), bool)
-    longest_jump = max(LONGEST_JUMP * fps, CLOSEST_KEYS)
-    is_short = frames[1:] - frames[:-1] <= longest_jump
-    if not is_short.any():
-        return frames, values, holds
+def as_keys(curves: Iterable[tuple[Channel, Curve]], fps: float) -> dict[Curve, Keys]:
+    """Curves are many and short, so those of one kind are converted together."""
+    curves_by_kind: dict[tuple[int, bool], dict[Curve, None]] = {}
+    for channel, curve in curves:
+        kind = (curve.values.shape[1], channel.path.endswith("rotation_quaternion"))
+        curves_by_kind.setdefault(kind, {})[curve] = None
+    keys_by_curve: dict[Curve, Keys] = {}
+    for (width, are_quaternions), alike in curves_by_kind.items():
+        in_frames, holds = _in_frames(list(alike), fps, width=width)
+        keys_by_curve.update(zip(alike, _keys(in_frames, holds, are_quaternions=are_quaternions), strict=True))
+    return keys_by_curve
 
-    frames = frames.copy()
+
+def _in_frames(curves: list[Curve], fps: float, *, width: int) -> tuple[Bundle, Array]:
+    """The keys that Blender is to get, and a mask of those that hold their value until the next."""
+    in_seconds = bundles.bundle(curves, width=width)
+    runs = in_seconds.runs
+    keys = Bundle(runs, as_frames(in_seconds.times, fps), in_seconds.values)
+    holds = runs.spread(np.array([curve.step for curve in curves]))
+    longest_jump = max(LONGEST_JUMP * fps, CLOSEST_KEYS)
+    stays = np.ones(len(holds), bool)
+    for run in np.unique(runs.owners[keys.gaps() <= longest_jump]):
+        rows = slice(runs.bounds[run], runs.bounds[run + 1])
+        stays[rows] = _make_jumps_steps(keys.times[rows], keys.values[rows], holds[rows], longest_jump)
+    remaining = keys.only(stays)
+    return Bundle(remaining.runs, remaining.times, keys.values[stays]), holds[stays]
+
+
+def _keys(in_frames: Bundle, holds: Array, *, are_quaternions: bool) -> Iterator[Keys]:
+    runs = in_frames.runs
+    starts_arc = np.zeros(len(holds), bool)
+    if are_quaternions:
+        cosines = bundles.step_cosines(in_frames.values, runs)
+        starts_arc[:-1] = (cosines[1:] < CLOSE_ROTATIONS) & ~holds[:-1]
+    handles = _arc_handles(in_frames) if starts_arc.any() else {}
+    interpolations = np.select([holds, starts_arc], [CONSTANT, BEZIER], LINEAR).astype(np.int32)
+    points = _points(in_frames.times, in_frames.values)
+    have_arcs = runs.reduce(np.logical_or, starts_arc).tolist()
+    for (start, end), has_arcs in zip(pairwise(runs.bounds.tolist()), have_arcs, strict=True):
+        columns = slice(2 * start, 2 * end)
+        own_handles = {side: all_points[:, columns] for side, all_points in handles.items()} if has_arcs else {}
+        yield Keys(interpolations[start:end], points[:, columns], own_handles)
+
+
+def _points(frames: Array, values: Array) -> Array:
+    points = np.empty((values.shape[1], 2 * len(frames)), np.float32)
+    points[:, 0::2] = frames
+    points[:, 1::2] = values.T
+    return points
+
+
+def _make_jumps_steps(frames: Array, values: Array, holds: Array, longest_jump: float) -> Array:
+    """Change one curve's `frames` and `holds` in place, and return a mask of the keys that stay."""
+    is_short = frames[1:] - frames[:-1] <= longest_jump
     stays = np.ones(len(frames), bool)
     crowds = np.flatnonzero(np.diff(is_short, prepend=False, append=False)).reshape(-1, 2)
     for first, last in crowds.tolist():
@@ -103,26 +145,25 @@ def _with_jumps_as_steps(frames: Array, values: Array, fps: float) -> tuple[Arra
         else:
             frames[first] = min(frames[first], frames[last] - CLOSEST_KEYS)
             holds[first] = True
-    return frames[stays], values[stays], holds[stays]
+    return stays
 
 
-def _set_handles(keys: bpy.types.FCurveKeyframePoints, handles: Handles, component: int) -> None:
-    points = np.column_stack([handles.frames, handles.values[:, component]])
-    keys.foreach_set(f"handle_{handles.side}_type", np.full(len(points), FREE_HANDLE, np.int32))
-    compat.write_array(keys, f"handle_{handles.side}", points, np.float32)
-
-
-def _arc_handles(frames: Array, rotations: Array, cosines: Array) -> list[Handles]:
+def _arc_handles(rotations: Bundle) -> dict[str, Array]:
     """Handles a third of the way along slerp's tangent, at both ends of each stretch between two keys."""
-    cosines = cosines[:, None]
+    runs = rotations.runs
+    values = rotations.values
+    cosines = bundles.step_cosines(values, runs)[:, None]
     angles = np.maximum(np.arccos(np.clip(cosines, -1, 1)), 1e-6)
     reach = angles / np.sin(angles) / 3
-    starts = rotations[:-1]
-    ends = rotations[1:]
-    leaving = starts + (ends - starts * cosines) * reach
-    arriving = ends + (starts - ends * cosines) * reach
-    thirds = np.diff(frames) / 3
+    thirds = rotations.gaps() / 3
+    # Each row is about the stretch that ends at its key.
+    previous = np.roll(values, 1, axis=0)
+    arriving = values + (previous - values * cosines) * reach
+    leaving = np.roll(previous + (values - previous * cosines) * reach, -1, axis=0)
     # The outer handles of the first and the last key are level, and one frame long.
-    left = Handles("left", np.append(frames[0] - 1, frames[1:] - thirds), np.vstack([rotations[:1], arriving]))
-    right = Handles("right", np.append(frames[:-1] + thirds, frames[-1] + 1), np.vstack([leaving, rotations[-1:]]))
-    return [left, right]
+    thirds[runs.firsts] = 1
+    arriving[runs.firsts] = values[runs.firsts]
+    leaving[runs.lasts] = values[runs.lasts]
+    left = _points(rotations.times - thirds, arriving)
+    right = _points(rotations.times + np.roll(thirds, -1), leaving)
+    return {"left": left, "right": right}

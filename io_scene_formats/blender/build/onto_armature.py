@@ -22,8 +22,8 @@ from ..gather.takes import ActionUse, action_uses
 from . import retargeting
 from .actions import ClipCurves, RestValues, add_muted_track, new_action, remember_rest
 from .blocks import Blocks
-from .channels import OBJECT_GROUP, Channel
-from .fcurves import add_fcurves, channels_in
+from .channels import Channel, transform_channels
+from .fcurves import add_curves, channels_in
 
 LIKE_SIZE = 1.25  # bones that differ in length by more than this factor are warned of
 SAME_VALUE = 1e-5
@@ -120,11 +120,7 @@ def _moves(track: NodeTrack, scene: Scene) -> bool:
 
 def _channels_of(target: Object | PoseBone) -> list[Channel]:
     """Its location, rotation and scale."""
-    owner = target.id_data
-    assert isinstance(owner, Object)
-    group = target.name if isinstance(target, PoseBone) else OBJECT_GROUP
-    names = ("location", retargeting.rotation_property(target), "scale")
-    return [Channel(owner, target.path_from_id(name), group) for name in names]
+    return transform_channels(target, retargeting.rotation_property(target))
 
 
 def _rest_values(obj: Object, bones: list[PoseBone], keyed_paths: set[str]) -> RestValues:
@@ -192,8 +188,7 @@ def _new_clips(clips: list[Clip], curves_by_clip: list[ClipCurves], obj: Object)
             name = names.claim(clip.name, "Clip")
             action = new_action(clip, name, fps, blocks)
             destination, slot = compat.new_channels(action, obj)
-            for channel, curve in clip_curves.items():
-                add_fcurves(destination, channel, curve, fps)
+            add_curves(destination, clip_curves, fps)
             new_clips.append(_NewClip(name, ActionUse(action, slot)))
     except BaseException:
         blocks.remove_all()
@@ -217,9 +212,10 @@ def _complete_imported_actions(uses: list[ActionUse], rest: RestValues) -> None:
         keyed_paths = {fcurve.data_path for fcurve in use.fcurves()}
         if not keyed_paths or use.action.library or "clip" not in stored.load(use.action):
             continue
-        for channel, values in rest.items():
-            if channel.path not in keyed_paths:
-                add_fcurves(channels_in(use.action, use.slot), channel, Curve.constant(values), fps)
+        missing = {
+            channel: Curve.constant(values) for channel, values in rest.items() if channel.path not in keyed_paths
+        }
+        add_curves(channels_in(use.action, use.slot), missing, fps)
 
 
 def _put_action_aside(animation: AnimData) -> None:

@@ -18,7 +18,7 @@ from ...model.messages import Report
 from .. import compat, still_pose, stored
 from ..build.actions import add_muted_track
 from ..build.channels import OBJECT_GROUP, Channel
-from ..build.fcurves import add_fcurves, as_frames
+from ..build.fcurves import add_curves, as_frames
 from ..build.timing import set_rate
 from ..gather.keeping import animated_blocks
 from ..gather.settings import Setting
@@ -182,7 +182,7 @@ def _keyed_instead(obj: Object, frames: np.ndarray, matrices: np.ndarray) -> Act
     values_by_path = {"location": locations, "rotation_quaternion": compat.w_first(rotations), "scale": scales}
     for path, values in values_by_path.items():
         setattr(obj, path, values[0].tolist())
-        add_fcurves(destination, Channel(obj, path, OBJECT_GROUP), Curve(frames / fps, values), fps)
+        add_curves(destination, {Channel(obj, path, OBJECT_GROUP): Curve(frames / fps, values)}, fps)
     return ActionUse(action, slot)
 
 

@@ -13,7 +13,7 @@ from ...model.animation import Curve
 from .. import compat
 from ..build.actions import add_muted_track
 from ..build.channels import Channel
-from ..build.fcurves import add_fcurves, channels_in
+from ..build.fcurves import add_curves, channels_in
 from ..gather.keeping import animated_blocks
 from ..gather.playback import Player
 from ..gather.settings import Setting
@@ -55,7 +55,7 @@ def lay_out_for_gltf(player: Player) -> None:
             if use and path not in keyed_paths[owner] and not use.action.library:
                 values = np.array(Setting(owner, path).get(), float).reshape(1, -1)
                 still = Curve(np.array([take.start / fps]), values)
-                add_fcurves(channels_in(*use), Channel(owner, path), still, fps)  # type: ignore[arg-type]
+                add_curves(channels_in(*use), {Channel(owner, path): still}, fps)  # type: ignore[arg-type]
         for owner, use in take.actions.items():
             use.action.use_frame_range = True
             use.action.frame_range = (take.start, take.end)

@@ -93,7 +93,10 @@ def add_rest_tracks(scene: Scene, skeletons: list[Skeleton], report: Report) -> 
     in_every_clip = set.intersection(*tracked_by_clip) if clips else set()
     moved = _moved_nodes([track for track in scene.node_tracks() if track.node not in in_every_clip], scene)
     missing_by_clip = _missing_bones(tracked_by_clip, moved, skeletons)
-    counts_left = [len(moved) - len(tracked & moved) - len(bones) for tracked, bones in zip(tracked_by_clip, missing_by_clip, strict=True)]
+    counts_left = [
+        len(moved) - len(tracked & moved) - len(bones)
+        for tracked, bones in zip(tracked_by_clip, missing_by_clip, strict=True)
+    ]
     if sum(counts_left) <= FREE_REST_TRACKS + REST_TRACKS_FOR_A_TRACK * sum(map(len, tracked_by_clip)):
         missing_by_clip = [sorted(moved - tracked) for tracked in tracked_by_clip]
     else:

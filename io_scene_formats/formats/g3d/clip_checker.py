@@ -7,7 +7,7 @@ from ...model.messages import Report
 from ...model.scene import Scene
 from ..checking import not_unit
 from . import clip_rules, tracks
-from .tracks import Keys
+from .table import Keys
 from .transform import Transform
 from .tree import Member
 
@@ -37,7 +37,7 @@ def _check_clip(animation: Member, node_ids: set[str], problems: Report) -> None
         problems.fail("A clip has no id; give it one")
 
     entries = animation.get("bones").items()
-    all_keys: list[Keys] = []
+    playing = []
     for entry in entries:
         node_id = entry.get("boneId")
         if not node_id.present:
@@ -45,7 +45,8 @@ def _check_clip(animation: Member, node_ids: set[str], problems: Report) -> None
         elif node_id.string() not in node_ids:
             problems.warn("A track names a node that does not exist, and moves nothing; correct its boneId", name)
         else:
-            all_keys += _checked_keys(entry, name, problems)
+            playing.append(entry)
+    all_keys = _checked_keys(playing, name, problems)
 
     if not all_keys and entries:
         problems.fail("A clip has no keys for any node, so asking for it throws; correct or remove it", name)
@@ -56,15 +57,17 @@ def _check_clip(animation: Member, node_ids: set[str], problems: Report) -> None
         _check_key_times(keys, end, name, problems)
 
 
-def _checked_keys(track: Member, name: str, problems: Report) -> list[Keys]:
-    """The track's channels that have keys."""
-    channels = tracks.stored_keys(track, NO_TRANSFORM)
-    if not all(usable(keys.values) for keys in channels.values()):
-        problems.warn("Keys hold NaN or infinite values; repair them", name)
-    problems.warn("A rotation is not a unit quaternion; normalise it", name, not_unit(channels["rotation"].values))
-    if _mixes_empty_and_full_lists(track):
-        problems.fail("A track has an empty key list beside a full one, which crashes; leave it out", name)
-    return [keys for keys in channels.values() if len(keys.times)]
+def _checked_keys(entries: list[Member], name: str, problems: Report) -> list[Keys]:
+    """The tracks' channels that have keys."""
+    all_keys = []
+    for track, channels in zip(entries, tracks.stored_keys(entries, [NO_TRANSFORM] * len(entries)), strict=True):
+        if not all(usable(keys.values) for keys in channels.values()):
+            problems.warn("Keys hold NaN or infinite values; repair them", name)
+        problems.warn("A rotation is not a unit quaternion; normalise it", name, not_unit(channels["rotation"].values))
+        if _mixes_empty_and_full_lists(track):
+            problems.fail("A track has an empty key list beside a full one, which crashes; leave it out", name)
+        all_keys += [keys for keys in channels.values() if len(keys.times)]
+    return all_keys
 
 
 def _mixes_empty_and_full_lists(track: Member) -> bool:

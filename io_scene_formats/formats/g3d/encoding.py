@@ -13,7 +13,7 @@ import numpy as np
 
 from ...model.types import Array, Values
 from ..numbers import float_text, format_rows
-from .table import Keyframes
+from .sheet import Keyframes
 from .types import Json
 
 DEEPEST_INDENT = 48  # so that a chain of thousands of nodes does not become megabytes of tabs

@@ -163,44 +163,48 @@ def _mark_joints(scene: Scene) -> None:
 
 def _read_clips(root: Member, nodes: _FileNodes, materials: dict[str, Material]) -> list[Clip]:
     """A clip for each animation that changes something. Of two with one id the first counts."""
-    clips: dict[str, Clip] = {}
-    for animation in root.get("animations").items():
-        clip = _read_clip(animation, nodes, materials)
-        if clip is not None:
-            clips.setdefault(clip.name, clip)
-    return list(clips.values())
+    animations = [animation for animation in root.get("animations").items() if _has_tracks(animation)]
+    clips = [Clip(animation.require("id").string(), extras={"g3d": {}}) for animation in animations]
+    _add_node_tracks(clips, animations, nodes)
+    tracks.remember_wide_turns(clips, nodes.ids)
+    clips_by_name: dict[str, Clip] = {}
+    for clip, animation in zip(clips, animations, strict=True):
+        for entry in animation.get("materials").items():
+            add_material_tracks(clip, entry, materials)
+        clip.duration = max(clip.duration, clip.last_key())
+        if clip.nodes or clip.materials:
+            clips_by_name.setdefault(clip.name, clip)
+    return list(clips_by_name.values())
 
 
-def _read_clip(animation: Member, nodes: _FileNodes, materials: dict[str, Material]) -> Clip | None:
-    """The animation as a clip, or None if it has no keys for any node or material."""
-    node_track_entries = animation.get("bones", draft_name="nodes").items()
-    material_track_entries = animation.get("materials").items()
-    if not node_track_entries and not material_track_entries:
-        return None
-
-    name = animation.require("id").string()
-    clip = Clip(name, extras={"g3d": {}})
-    clip.nodes = _read_node_tracks(node_track_entries, nodes, name)
-    tracks.remember_wide_turns(clip, nodes.ids)
-    for entry in material_track_entries:
-        add_material_tracks(clip, entry, materials)
-    clip.duration = max(clip.duration, clip.last_key())
-    return clip if clip.nodes or clip.materials else None
+def _node_track_entries(animation: Member) -> list[Member]:
+    return animation.get("bones", draft_name="nodes").items()
 
 
-def _read_node_tracks(entries: list[Member], nodes: _FileNodes, clip_name: str) -> list[NodeTrack]:
-    """One track for each node that has keys. Of two for one node the last counts."""
-    track_by_node: dict[int, NodeTrack] = {}
-    for entry in entries:
-        node_id = entry.require("boneId", draft_name="node").string()
-        index = nodes.index_by_id.get(node_id)
-        if index is None:
-            entry.source.report.note("Tracks for nodes that do not exist were left out", clip_name)
-            continue
-        track = tracks.read_track(entry, index, nodes.rest_pose.row(index))
+def _has_tracks(animation: Member) -> bool:
+    return bool(_node_track_entries(animation) or animation.get("materials").items())
+
+
+def _add_node_tracks(clips: list[Clip], animations: list[Member], nodes: _FileNodes) -> None:
+    """Give each clip one track for each node that has keys. Of two for one node the last counts."""
+    entries = []
+    indices = []
+    owners = []
+    for clip, animation in zip(clips, animations, strict=True):
+        for entry in _node_track_entries(animation):
+            index = nodes.index_by_id.get(entry.require("boneId", draft_name="node").string())
+            if index is None:
+                entry.source.report.warn("Tracks for nodes that do not exist were left out", clip.name)
+                continue
+            entries.append(entry)
+            indices.append(index)
+            owners.append(clip)
+    tracks_by_clip: dict[Clip, dict[int, NodeTrack]] = {clip: {} for clip in clips}
+    for clip, track in zip(owners, tracks.read_tracks(entries, indices, nodes.rest_pose), strict=True):
         if track is not None:
-            track_by_node[index] = track
-    return list(track_by_node.values())
+            tracks_by_clip[clip][track.node] = track
+    for clip, track_by_node in tracks_by_clip.items():
+        clip.nodes = list(track_by_node.values())
 
 
 def _unused_materials(scene: Scene, materials: dict[str, Material]) -> list[Material]:

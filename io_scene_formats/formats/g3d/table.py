@@ -1,174 +1,93 @@
-"""A run of keyframes with the same members, held as columns, which is how clips are read and written quickly."""
+"""Runs of binary keyframes in their usual spelling, which the parser passes over and numpy decodes, many at once."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ...geometry.rows import group_by
+from ...geometry.bundles import Runs
 from ...model.types import Array, Values
-from ..numbers import format_rows
 
-KEYFRAME_START = b"{s\x07keytime"
-# Each channel has two groups: its name, and the byte that counts its floats.
-CHANNEL = rb"s\x0b(translation)ad(\x03).{12}|s\x08(rotation)ad(\x04).{16}|s\x05(scale)ad(\x03).{12}"
-NAME_GROUPS = (1, 3, 5)
-KEYFRAME = re.compile(rb"\{s\x07keytimed.{4}(?:%b){1,3}\}" % CHANNEL, re.DOTALL)
-FEWEST_ROWS = 8  # a shorter run is read as quickly without a table
 FLOAT_SIZE = 4
-
-# The name of each member, and the shape of its value: () for a float and (k,) for a vector.
-Shapes = tuple[tuple[str, tuple[int, ...]], ...]
-
-
-class Table:
-    """In a list it stands for one object for each row. A column is floats (n,) or vectors (n, k)."""
-
-    def __init__(self, columns: dict[str, Array]) -> None:
-        self.columns = {name: values.astype(np.float32) for name, values in columns.items()}
-
-    def objects(self) -> list[Values]:
-        columns = [values.tolist() for values in self.columns.values()]
-        return [dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True)]
-
-    def lines(self) -> Iterator[str]:
-        """Each row as a JSON object."""
-        members = []
-        columns = []
-        for name, values in self.columns.items():
-            placeholder = "[%s]" if values.ndim > 1 else "%s"
-            members.append(f'"{name}": {placeholder}')
-            columns.append(_row_texts(values))
-        template = "{" + ", ".join(members) + "}"
-        return (template % row for row in zip(*columns, strict=True))
-
-    def binary(self) -> bytes:
-        """The rows as binary objects, one after the other."""
-        shapes = tuple((name, values.shape[1:]) for name, values in self.columns.items())
-        layout = _layout(shapes)
-        rows = np.empty(len(self.columns["keytime"]), layout.dtype)
-        for field, marker_bytes in layout.markers.items():
-            rows[field] = marker_bytes
-        for name, values in self.columns.items():
-            rows[name] = values
-        return rows.tobytes()
+CHANNEL_SIZES = {"translation": 3, "rotation": 4, "scale": 3}
+KEYFRAME_START = b"{s\x07keytime"
+KEYTIME_OFFSET = len(KEYFRAME_START + b"d")
+# What stands before a channel's floats. Its second byte, the length of the name, tells the three apart.
+PREFIXES = {name: b"s%c%bad%c" % (len(name), name.encode(), size) for name, size in CHANNEL_SIZES.items()}
+CHANNEL = b"|".join(re.escape(PREFIXES[name]) + b".{%d}" % (FLOAT_SIZE * size) for name, size in CHANNEL_SIZES.items())
+KEYFRAME = re.compile(re.escape(KEYFRAME_START) + rb"d.{4}(?:%b){1,3}\}" % CHANNEL, re.DOTALL)
+KEYFRAMES = re.compile(b"(?:%b)++" % KEYFRAME.pattern, re.DOTALL)
+ROW_SIZE = 128  # room for the longest keyframe, and for zeros after it
 
 
-class Sheet:
-    """Keyframes to write, each with any of the channels. They are encoded together, since tracks are many and short."""
+class Keys(NamedTuple):
+    """One channel's keys, as they stand in the file."""
 
-    def __init__(self, keytimes: Array) -> None:
-        self._keytimes = keytimes
-        self._columns: dict[str, Array] = {}
-        self._patterns = np.zeros(len(keytimes), np.uint8)  # a bit for each channel that the row has
-
-    def add_channel(self, name: str, rows: Array, values: Array) -> None:
-        self._patterns[rows] |= 1 << len(self._columns)
-        self._columns[name] = np.zeros((len(self._keytimes), values.shape[1]), np.float32)
-        self._columns[name][rows] = values
-
-    @cached_property
-    def lines(self) -> Array:
-        """Each row as a JSON object."""
-        lines = np.empty(len(self._keytimes), object)
-        for rows, table in self._tables():
-            lines[rows] = list(table.lines())
-        return lines
-
-    @cached_property
-    def binaries(self) -> Array:
-        """Each row as a binary object."""
-        binaries = np.empty(len(self._keytimes), object)
-        for rows, table in self._tables():
-            data = table.binary()
-            binaries[rows] = np.frombuffer(data, f"V{len(data) // len(rows)}").tolist()
-        return binaries
-
-    def _tables(self) -> Iterator[tuple[Array, Table]]:
-        """The rows that have the same channels, and their table."""
-        for pattern, rows in group_by(self._patterns):
-            columns = {"keytime": self._keytimes[rows]}
-            for bit, (name, values) in enumerate(self._columns.items()):
-                if pattern >> bit & 1:
-                    columns[name] = values[rows]
-            yield rows, Table(columns)
+    times: Array  # milliseconds
+    values: Array
 
 
 @dataclass(frozen=True)
-class Keyframes:
-    """In a list it stands for one object for each of these rows of a sheet."""
+class Table:
+    """In a list it stands for one object for each of its keyframes."""
 
-    sheet: Sheet
+    data: bytes
     start: int
     end: int
 
-    def lines(self) -> Iterator[str]:
-        return iter(self.sheet.lines[self.start : self.end])
+    def keyframes(self) -> list[bytes]:
+        return KEYFRAME.findall(self.data, self.start, self.end)
 
-    def binary(self) -> bytes:
-        return b"".join(self.sheet.binaries[self.start : self.end].tolist())
-
-
-def _row_texts(column: Array) -> list[str]:
-    rows = column.reshape(len(column), -1)
-    text = b"".join(format_rows(rows, b", ", b"\n")).decode()
-    return text.split("\n")
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """A binary keyframe as a numpy record."""
-
-    dtype: np.dtype[np.void]
-    markers: dict[str, bytes]  # the fields between the values, which are the same in every row
-    run_pattern: re.Pattern[bytes]  # matches any number of rows
+    def objects(self) -> list[Values]:
+        keytimes, channels = _decode(self.keyframes())
+        objects: list[Values] = [{"keytime": keytime} for keytime in keytimes.tolist()]
+        for name, (rows, values) in channels.items():
+            for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+                objects[row][name] = value
+        return objects
 
 
-@lru_cache(32)
-def _layout(shapes: Shapes) -> _Layout:
-    fields: list[tuple[str, str, tuple[int, ...]]] = []
-    markers = {}
-    row_pattern = b""
-    for name, shape in shapes:
-        opening = b"" if fields else b"{"
-        key = b"s%c%b" % (len(name), name.encode())
-        value_type = b"ad%c" % shape[0] if shape else b"d"
-        prefix = opening + key + value_type
-        float_count = shape[0] if shape else 1
-
-        markers[f"before {name}"] = prefix
-        fields.append((f"before {name}", f"S{len(prefix)}", ()))
-        fields.append((name, ">f4", shape))
-        row_pattern += re.escape(prefix) + b".{%d}" % (FLOAT_SIZE * float_count)
-    markers["end"] = b"}"
-    fields.append(("end", "S1", ()))
-    run_pattern = re.compile(rb"(?:%b\})*+" % row_pattern, re.DOTALL)
-    return _Layout(np.dtype(fields), markers, run_pattern)
+def read_table(data: bytes, start: int) -> Table | None:
+    """The run of keyframes that starts here, if there is one."""
+    run = KEYFRAMES.match(data, start)
+    return Table(data, start, run.end()) if run else None
 
 
-def read_table(data: bytes, start: int) -> tuple[Table, int] | None:
-    """The run of keyframes that starts here and where it ends, if there is one worth the trouble."""
-    first_keyframe = KEYFRAME.match(data, start)
-    if first_keyframe is None:
-        return None
-    shapes = _shapes(first_keyframe)
-    layout = _layout(shapes)
-    run = layout.run_pattern.match(data, start)
-    row_count = (run.end() - start) // layout.dtype.itemsize if run else 0
-    if row_count < FEWEST_ROWS:
-        return None
-    rows = np.frombuffer(data, layout.dtype, row_count, start)
-    table = Table({name: rows[name] for name, _ in shapes})
-    return table, start + rows.nbytes
+def keys_in_tables(tables: list[Table]) -> list[dict[str, Keys]]:
+    """For each table, the keys of each channel."""
+    keyframes_by_table = [table.keyframes() for table in tables]
+    keytimes, channels = _decode([keyframe for keyframes in keyframes_by_table for keyframe in keyframes])
+    table_bounds = Runs(list(map(len, keyframes_by_table))).bounds
+    keys_by_table: list[dict[str, Keys]] = [{} for _ in tables]
+    for name, (rows, values) in channels.items():
+        runs = Runs(np.diff(rows.searchsorted(table_bounds)))
+        all_keys = map(Keys, runs.split(keytimes[rows]), runs.split(values))
+        for keys_by_channel, keys in zip(keys_by_table, all_keys, strict=True):
+            keys_by_channel[name] = keys
+    return keys_by_table
 
 
-def _shapes(keyframe: re.Match[bytes]) -> Shapes:
-    """The members of a keyframe, in the order in which it has them."""
-    shapes: list[tuple[str, tuple[int, ...]]] = [("keytime", ())]
-    for group in sorted(NAME_GROUPS, key=keyframe.start):
-        if keyframe[group]:
-            float_count = ord(keyframe[group + 1])
-            shapes.append((keyframe[group].decode(), (float_count,)))
-    return tuple(shapes)
+def _decode(keyframes: list[bytes]) -> tuple[Array, dict[str, tuple[Array, Array]]]:
+    """The keytimes, and for each channel the keyframes that have it and its values there."""
+    cells = np.array([*keyframes, b""], f"S{ROW_SIZE}").view(np.uint8)
+    keytime_offsets = np.arange(len(keyframes)) * ROW_SIZE + KEYTIME_OFFSET
+    offsets = keytime_offsets + FLOAT_SIZE  # of the next channel in each keyframe
+    value_offsets = {name: np.zeros(len(keyframes), np.intp) for name in CHANNEL_SIZES}  # 0 where it is absent
+    for _ in CHANNEL_SIZES:
+        name_lengths = cells[offsets + 1]
+        for name, size in CHANNEL_SIZES.items():
+            comes_next = name_lengths == len(name)
+            is_first = comes_next & (value_offsets[name] == 0)  # of two members with one name the first wins
+            value_offsets[name][is_first] = offsets[is_first] + len(PREFIXES[name])
+            offsets[comes_next] += len(PREFIXES[name]) + FLOAT_SIZE * size
+    channels = {}
+    for name, size in CHANNEL_SIZES.items():
+        rows = np.flatnonzero(value_offsets[name])
+        channels[name] = (rows, _floats_at(cells, value_offsets[name][rows], count=size))
+    return _floats_at(cells, keytime_offsets, count=1).ravel(), channels
+
+
+def _floats_at(cells: Array, offsets: Array, *, count: int) -> Array:
+    return sliding_window_view(cells, FLOAT_SIZE * count)[offsets].view(">f4").astype(float)

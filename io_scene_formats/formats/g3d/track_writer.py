@@ -9,8 +9,9 @@ from ...geometry.bundles import Bundle, Runs, Times
 from ...geometry.curves import SAME_TIME
 from ...model.animation import Clip
 from ...model.types import Array
-from .table import Keyframes, Sheet
-from .tracks import CHANNEL_SIZES, MILLISECONDS_PER_SECOND, WIDEST_TURN, fingerprints, milliseconds
+from .sheet import Keyframes, Sheet
+from .table import CHANNEL_SIZES
+from .tracks import MILLISECONDS_PER_SECOND, WIDEST_TURN, fingerprints, milliseconds
 from .types import Vector
 
 FINGERPRINT_TOLERANCE = 2e-3

@@ -4,21 +4,19 @@ The combined layout has one list, `keyframes`, whose keys hold any of the three 
 for each channel.
 """
 
-from itertools import groupby
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from ...geometry import bundles, curves
-from ...geometry.bundles import Bundle
+from ...geometry import bundles, transforms
+from ...geometry.bundles import Bundle, Runs
 from ...geometry.repair import usable
 from ...model.animation import Clip, Curve, NodeTrack
 from ...model.types import Array
-from .table import Table
-from .transform import Transform
+from .table import CHANNEL_SIZES, Keys, Table, keys_in_tables
+from .transform import Transform, Transforms
 from .tree import ARRAYS, Member, vectors
 
-CHANNEL_SIZES = {"translation": 3, "rotation": 4, "scale": 3}
 SPLIT_NAMES = {"translation": "translation", "rotation": "rotation", "scale": "scaling"}
 MILLISECONDS_PER_SECOND = 1000
 # Between close keys libGDX mixes quaternions without normalising, which shrinks the model unless they are this close.
@@ -26,39 +24,47 @@ WIDEST_TURN = np.radians(10)
 JUMP_LENGTH = 0.5  # milliseconds
 
 
-class Keys(NamedTuple):
-    """One channel's keys, as they stand in the file."""
-
-    times: Array  # milliseconds
-    values: Array
-
-
 def milliseconds(seconds: Array) -> Array:
     return np.round(seconds * MILLISECONDS_PER_SECOND, 3).astype(np.float32)
 
 
-def read_track(track: Member, node: int, rest: Transform) -> NodeTrack | None:
-    """None if the track has no keys. A channel without any holds the node's value at `rest`."""
-    channels = stored_keys(track, rest)
-    if not any(len(keys.times) for keys in channels.values()):
-        return None
-    if not usable(np.concatenate([keys.times for keys in channels.values()])):
-        raise track.error("a keytime is not a finite number")
-    return NodeTrack(
-        node,
-        translation=_curve(channels["translation"], rest.translation, rotation=False),
-        rotation=_curve(channels["rotation"], rest.rotation, rotation=True),
-        scale=_curve(channels["scale"], rest.scale, rotation=False),
-    )
+def read_tracks(entries: list[Member], nodes: list[int], rest_pose: Transforms) -> list[NodeTrack | None]:
+    """The track of each entry, or None if it has no keys. A channel without any holds the node's value at rest."""
+    rests = [rest_pose.row(node) for node in nodes]
+    all_keys = stored_keys(entries, rests)
+    if not usable(np.concatenate([(), *(keys.times for channels in all_keys for keys in channels.values())])):
+        for entry, channels in zip(entries, all_keys, strict=True):
+            if not all(usable(keys.times) for keys in channels.values()):
+                raise entry.error("a keytime is not a finite number")
+    curves_by_channel = []
+    for place, channel in enumerate(CHANNEL_SIZES):
+        keys = [channels[channel] for channels in all_keys]
+        curves_by_channel.append(_curves(keys, [rest[place] for rest in rests], channel))
+    have_keys = [any(len(keys.times) for keys in channels.values()) for channels in all_keys]
+    tracks = map(NodeTrack, nodes, *curves_by_channel)
+    return [track if has_keys else None for track, has_keys in zip(tracks, have_keys, strict=True)]
 
 
-def _curve(keys: Keys, rest_value: Array, *, rotation: bool) -> Curve:
-    if len(keys.times) == 0:
-        return curves.from_keys([0], [rest_value], rotation=True) if rotation else Curve.constant(rest_value)
-    curve = curves.from_keys(keys.times / MILLISECONDS_PER_SECOND, keys.values, rotation=rotation)
-    if len(curve.times) < len(keys.times):
-        curve = curves.from_keys(_jumps_apart(keys) / MILLISECONDS_PER_SECOND, keys.values, rotation=rotation)
-    return curve
+def _curves(all_keys: list[Keys], rest_values: list[Array], channel: str) -> list[Curve]:
+    """One channel of many tracks."""
+    start = np.zeros(1)
+    all_keys = [
+        keys if len(keys.times) else Keys(start, rest[None]) for keys, rest in zip(all_keys, rest_values, strict=True)
+    ]
+    runs = Runs([len(keys.times) for keys in all_keys])
+    keytimes = np.concatenate([(), *(keys.times for keys in all_keys)])
+    values = np.concatenate([np.empty((0, CHANNEL_SIZES[channel])), *(keys.values for keys in all_keys)])
+    in_order = bundles.from_keys(runs, keytimes / MILLISECONDS_PER_SECOND, values)
+    with_repeated_times = np.flatnonzero(in_order.runs.counts < runs.counts)
+    if len(with_repeated_times):
+        for run in with_repeated_times:
+            keytimes[runs.bounds[run] : runs.bounds[run + 1]] = _jumps_apart(all_keys[run])
+        in_order = bundles.from_keys(runs, keytimes / MILLISECONDS_PER_SECOND, values)
+    if channel == "rotation":
+        in_order = replace(
+            in_order, values=bundles.aligned(transforms.unit_quaternions(in_order.values), in_order.runs)
+        )
+    return in_order.curves()
 
 
 def _jumps_apart(keys: Keys) -> Array:
@@ -69,10 +75,19 @@ def _jumps_apart(keys: Keys) -> Array:
     return keys.times - JUMP_LENGTH * np.append(starts_jump, values=False)
 
 
-def stored_keys(track: Member, rest: Transform) -> dict[str, Keys]:
-    """The keys of each channel, from either layout."""
-    keyframes = track.get("keyframes")
-    return _combined_keys(keyframes) if keyframes.is_array else _split_keys(track, rest)
+def stored_keys(tracks: list[Member], rests: list[Transform]) -> list[dict[str, Keys]]:
+    """For each track the keys of each channel, from either layout."""
+    lists = [track.get("keyframes") for track in tracks]
+    tables = {place: keyframes.value[0] for place, keyframes in enumerate(lists) if _is_one_table(keyframes)}
+    keys_by_place = dict(zip(tables, keys_in_tables(list(tables.values())), strict=True))
+    for place, (track, keyframes, rest) in enumerate(zip(tracks, lists, rests, strict=True)):
+        if place not in tables:
+            keys_by_place[place] = _combined_keys(keyframes) if keyframes.is_array else _split_keys(track, rest)
+    return [keys_by_place[place] for place in range(len(tracks))]
+
+
+def _is_one_table(keyframes: Member) -> bool:
+    return isinstance(keyframes.value, list) and len(keyframes.value) == 1 and isinstance(keyframes.value[0], Table)
 
 
 def _split_keys(track: Member, rest: Transform) -> dict[str, Keys]:
@@ -85,22 +100,8 @@ def _split_keys(track: Member, rest: Transform) -> dict[str, Keys]:
 
 
 def _combined_keys(keyframes: Member) -> dict[str, Keys]:
-    """The list may hold tables among its single keyframes, so it is read in runs of either kind."""
-    runs = {channel: [Keys(np.empty(0), np.empty((0, size)))] for channel, size in CHANNEL_SIZES.items()}
-    items = [Member(value, keyframes.source, keyframes, index) for index, value in enumerate(keyframes.value)]
-    for are_tables, group in groupby(items, lambda item: isinstance(item.value, Table)):
-        run = list(group)
-        for channel, channel_runs in runs.items():
-            if are_tables:
-                channel_runs.extend(_keys_in_tables(run, channel))
-            else:
-                channel_runs.append(_keys_in_objects(run, channel))
-    return {channel: _joined(channel_runs) for channel, channel_runs in runs.items()}
-
-
-def _keys_in_tables(tables: list[Member], channel: str) -> list[Keys]:
-    all_columns = [table.value.columns for table in tables]
-    return [Keys(columns["keytime"], columns[channel]) for columns in all_columns if channel in columns]
+    items = keyframes.items()
+    return {channel: _keys_in_objects(items, channel) for channel in CHANNEL_SIZES}
 
 
 def _keys_in_objects(keyframes: list[Member], channel: str) -> Keys:
@@ -113,12 +114,6 @@ def _keys_in_objects(keyframes: list[Member], channel: str) -> Keys:
     return Keys(_times(keys), vectors(keys, channel, (0,) * size))
 
 
-def _joined(runs: list[Keys]) -> Keys:
-    times = np.concatenate([run.times for run in runs])
-    values = np.concatenate([run.values for run in runs])
-    return Keys(times, values)
-
-
 def _times(keys: list[Member]) -> Array:
     times = []
     for key in keys:
@@ -129,13 +124,14 @@ def _times(keys: list[Member]) -> Array:
     return np.array(times, float)
 
 
-def remember_wide_turns(clip: Clip, node_ids: list[str]) -> None:
+def remember_wide_turns(clips: list[Clip], node_ids: list[str]) -> None:
     """Keys from libGDX already play as they were meant to, so the writer adds none while they are unedited."""
-    turning = [track for track in clip.nodes if len(track.rotation.times) > 1]
-    if turning:
-        rotations = bundles.bundle([track.rotation for track in turning], width=4)
-        pairs = zip(turning, fingerprints(rotations).tolist(), strict=True)
-        clip.extras["g3d"]["wide_turns"] = {node_ids[track.node]: sums for track, sums in pairs if sums[0]}
+    turning = [(clip, track) for clip in clips for track in clip.nodes if len(track.rotation.times) > 1]
+    rotations = bundles.bundle([track.rotation for _, track in turning], width=4)
+    for (clip, track), sums in zip(turning, fingerprints(rotations).tolist(), strict=True):
+        sums_by_id = clip.extras["g3d"].setdefault("wide_turns", {})
+        if sums[0]:
+            sums_by_id[node_ids[track.node]] = sums
 
 
 def fingerprints(rotations: Bundle) -> Array:

@@ -46,7 +46,7 @@ Filler = Iterator["Filler"]
 class Parser(ByteReader):
     """Long arrays of one type of number become numpy arrays, which keeps the bits of packed colours.
 
-    Runs of like keyframes become tables.
+    Runs of keyframes become tables.
     """
 
     def __init__(self, source: Source, *, standard: bool) -> None:
@@ -141,10 +141,10 @@ class Parser(ByteReader):
 
     def accept_table(self, items: list[Json]) -> bool:
         """Add the run of keyframes that starts here as a table, if there is one."""
-        table_and_end = read_table(self.data, self.offset)
-        if table_and_end is None:
+        table = read_table(self.data, self.offset)
+        if table is None:
             return False
-        table, self.offset = table_and_end
+        self.offset = table.end
         items.append(table)
         return True
 

@@ -21,7 +21,7 @@ from .material_track_writer import write_material_tracks
 from .material_writer import MaterialWriter
 from .mesh_writer import MeshWriter, WrittenPart
 from .options import G3dWriteOptions
-from .table import Keyframes
+from .sheet import Keyframes
 from .track_writer import write_tracks
 from .transform import DEFAULTS, transform_members
 from .unused_parts import unused_meshes
