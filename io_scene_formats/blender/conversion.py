@@ -14,8 +14,10 @@ from ..formats.options import pick_options
 from ..formats.output import Delivery, Written, deliver
 from ..formats.source import require_regular_file
 from ..model.messages import FormatError, Report
+from ..model.scene import Scene
 from . import compat, paths, ui
-from .foreign import clips_in, inputs, losses, messages, operators, outgoing, side_files
+from .foreign import clips_in, contents, inputs, losses, messages, operators, outgoing, side_files, space
+from .foreign.new_root import move_scene
 from .preview import render_preview
 from .transfer import export_files, import_file, is_animated
 
@@ -53,8 +55,14 @@ def load(path: Path, values: Mapping[str, object], report: Report) -> list[Path]
     return imported.scene.files
 
 
-def save(target: Path, values: Mapping[str, object], report: Report, delivery: Delivery) -> list[Written]:
-    """Write Blender's scene, which may be changed on the way."""
+def save(
+    target: Path,
+    values: Mapping[str, object],
+    report: Report,
+    delivery: Delivery,
+    change: space.Change = space.NO_CHANGE,
+) -> list[Written]:
+    """Write Blender's scene, which may be changed on the way. `change` is for a foreign file."""
     entry = WRITERS.get(target.suffix.lower())
     if entry:
         return [exported.written for exported in export_files(entry, target, values, report, delivery=delivery)]
@@ -63,11 +71,26 @@ def save(target: Path, values: Mapping[str, object], report: Report, delivery: D
     with (
         failing_clearly(target),
         tempfile.TemporaryDirectory() as folder,
-        outgoing.prepared_for(target.suffix.lower(), report),
+        outgoing.prepared_for(target.suffix.lower(), change, report),
     ):
         with messages.passed_on(report):
-            draft = side_files.Draft(target, Path(folder))
+            draft = side_files.Draft(target, Path(folder), space.exporter_settings(target.suffix.lower(), values))
         return [deliver(target, report, [], delivery, draft.hand_over)]
+
+
+def read_foreign(path: Path, report: Report) -> Scene:
+    """The scene that an export would start from. What a format of ours would lose is no concern here."""
+    load(path, {}, report)
+    with failing_clearly(path):
+        scene = contents.gather_all()
+        scene.format, scene.version = contents.format_and_version(path)
+    return scene
+
+
+def load_for_preview(path: Path, values: Mapping[str, object]) -> None:
+    """The conversion has given the file's warnings."""
+    load(path, values, Report())
+    move_scene(space.change_on_reading(path, values), Report())
 
 
 def save_preview(path: Path, report: Report, delivery: Delivery) -> Written:

@@ -1,7 +1,9 @@
 """The command's arguments. Every import and export option becomes a flag."""
 
 import argparse
+import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 from .. import __version__
 from ..blender.options import BuildOptions, GatherOptions
@@ -17,15 +19,26 @@ TARGETS = {extension[1:]: extension for extension in (*WRITERS, *BLENDER_EXTENSI
 IMPORT_OPTIONS: dict[str, type] = {entry.label: entry.read_options for entry in FORMATS}
 EXPORT_OPTIONS: dict[str, type] = {entry.label: entry.write_options for entry in FORMATS}
 THROUGH_BLENDER = "through Blender"
-INSPECTIONS = {
+READING = IMPORT_OPTIONS | {THROUGH_BLENDER: BuildOptions}
+WRITING = EXPORT_OPTIONS | {THROUGH_BLENDER: GatherOptions}
+SUMMARIES = {
+    "convert": "convert one file (IN OUT), or many (PATH... --to FORMAT)",
     "info": "show a file's format, nodes, counts, clips and missing textures",
     "check": "say whether the real engine will load and draw a file, and what to fix",
 }
-EXAMPLES = """examples:
+CONVERT_USAGE = "%(prog)s IN OUT [flags]\n       %(prog)s PATH... --to FORMAT [flags]"
+CONVERT_DESCRIPTION = """examples:
   %(prog)s ship.g3db ship.a3d
-  %(prog)s models "extra/*.dgl3" --to g3db --output-dir out --jobs 2
+  %(prog)s hero.fbx hero.g3db --import-scale 0.01
+  %(prog)s models "extra/*.dgl3" --to g3db -o out -j 2
 
+formats: dgl3, g3dj, g3db, a3d, xeg; with Blender also blend, glb, gltf,
+fbx, obj, usd, usda, usdc, usdz"""
+CONVERT_EPILOG = """Each option of the dialogs is a flag too, such as --export-up-axis Z,
+--max-bones 24 or --no-export-animations.
 exit codes: 0 if all went well, 1 if any file failed, 2 for wrong usage"""
+FULL_HELP = "--help-all"
+NEGATIVE_AXES = ("-X", "-Y", "-Z")
 
 
 class UsageError(Exception):
@@ -34,8 +47,8 @@ class UsageError(Exception):
 
 def parse_arguments(program: str, arguments: Sequence[str]) -> argparse.Namespace:
     """Flags may stand between paths. Raises SystemExit after printing help or an error."""
-    parser = make_parser(program)
-    parsed, left_over = parser.parse_known_args(arguments)
+    parser = make_parser(program, full_help=FULL_HELP in arguments)
+    parsed, left_over = parser.parse_known_args(_with_axes_attached(arguments))
     # argparse takes only the first run of paths, and leaves the later ones over.
     end_of_flags = left_over.index("--") if "--" in left_over else len(left_over)
     unknown_flags = [word for word in left_over[:end_of_flags] if word.startswith("-")]
@@ -45,57 +58,86 @@ def parse_arguments(program: str, arguments: Sequence[str]) -> argparse.Namespac
     return parsed
 
 
-def make_parser(program: str) -> argparse.ArgumentParser:
+def _with_axes_attached(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the -Y of `--export-forward-axis -Y` for a flag."""
+    words: list[str] = []
+    for word in arguments:
+        if word.upper() in NEGATIVE_AXES and words and re.fullmatch(r"--[a-z-]+-axis", words[-1]):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
+
+
+def make_parser(program: str, *, full_help: bool = False) -> argparse.ArgumentParser:
+    """It takes all flags either way. Without `full_help` its help shows only the usual ones."""
     parser = argparse.ArgumentParser(program, description="Convert and examine DGL3, G3DJ/G3DB, A3D and XEG files.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def add_command(name: str, summary: str) -> argparse.ArgumentParser:
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    for name, summary in SUMMARIES.items():
+        command = commands.add_parser(
+            name, help=summary, description=summary, usage="%(prog)s PATH... [flags]", allow_abbrev=False
+        )
+        command.add_argument(FULL_HELP, action="help", help="show every flag, with the formats' options")
         command.add_argument("paths", nargs="+", metavar="PATH", help="files, folders or globs")
-        return command
-
-    _add_convert_flags(add_command("convert", "convert one file (IN OUT), or many (PATH... --to FORMAT)"))
-    for name, summary in INSPECTIONS.items():
-        inspection = add_command(name, summary)
-        inspection.add_argument("--json", action="store_true", help="print JSON")
-        _add_options(inspection, "import", IMPORT_OPTIONS, other_side={})
+        rare_flags = _add_convert_flags(command) if name == "convert" else _add_inspection_flags(command, name)
+        for flag in () if full_help else rare_flags:
+            flag.help = argparse.SUPPRESS
     return parser
 
 
-def _add_convert_flags(convert: argparse.ArgumentParser) -> None:
-    convert.epilog = EXAMPLES
+def _add_inspection_flags(command: argparse.ArgumentParser, name: str) -> list[argparse.Action]:
+    """Returns the rare ones."""
+    command.add_argument("--json", action="store_true", help="print JSON")
+    if name == "info":
+        _add_blender_flag(command)
+    return _add_options(command, "import", IMPORT_OPTIONS, other_side={})
+
+
+def _add_convert_flags(convert: argparse.ArgumentParser) -> list[argparse.Action]:
+    """Returns the rare ones."""
+    convert.usage = CONVERT_USAGE
+    convert.description = CONVERT_DESCRIPTION
+    convert.epilog = CONVERT_EPILOG
     convert.formatter_class = argparse.RawDescriptionHelpFormatter
     add = convert.add_argument
-    add("--to", type=lambda text: text.lower().lstrip("."), choices=TARGETS, metavar="FORMAT", help=", ".join(TARGETS))
-    add("-o", "--output-dir", metavar="DIR", help="where outputs go, keeping each folder's tree (default: in place)")
+    add(
+        "--to",
+        type=lambda text: text.lower().lstrip("."),
+        choices=TARGETS,
+        metavar="FORMAT",
+        help="the format to write",
+    )
+    add("-o", "--output-dir", metavar="DIR", help="where outputs go (default: beside each input)")
     add("-j", "--jobs", type=int, default=1, metavar="N", help="files to convert at once (default: 1)")
     add("-u", "--skip-up-to-date", action="store_true", help="skip outputs whose inputs and options are unchanged")
-    add("--no-clobber", action="store_true", help="skip outputs that exist")
-    add("--no-backup", action="store_true", help="replace a file at an output's path without keeping a copy")
-    add("--dry-run", action="store_true", help="say what would be written, replaced or removed, and change nothing")
-    add("--report", metavar="FILE", help="write a JSON report; - for standard output")
-    add("--preview", action="store_true", help="also render NAME.preview.png of each asset (needs Blender)")
-    add("--blender", metavar="EXECUTABLE", help="the Blender to use (default: the bpy module, or an installed one)")
-    add("--via-blender", action="store_true", help="go through Blender even between our own formats")
+    add("--dry-run", action="store_true", help="say what would be written, and change nothing")
     add("-q", "--quiet", action="store_true", help="print only errors")
-    reading = IMPORT_OPTIONS | {THROUGH_BLENDER: BuildOptions}
-    writing = EXPORT_OPTIONS | {THROUGH_BLENDER: GatherOptions}
-    _add_options(convert, "import", reading, other_side=writing)
-    _add_options(convert, "export", writing, other_side=reading)
+    return [
+        add("--no-clobber", action="store_true", help="skip outputs that exist"),
+        add("--no-backup", action="store_true", help="replace a file at an output's path without keeping a copy"),
+        add("--report", metavar="FILE", help="write a JSON report; - for standard output"),
+        add("--preview", action="store_true", help="also render NAME.preview.png of each asset (needs Blender)"),
+        _add_blender_flag(convert),
+        add("--via-blender", action="store_true", help="go through Blender even between our own formats"),
+        *_add_options(convert, "import", READING, other_side=WRITING),
+        *_add_options(convert, "export", WRITING, other_side=READING),
+    ]
+
+
+def _add_blender_flag(command: argparse.ArgumentParser) -> argparse.Action:
+    text = "the Blender to use (default: the bpy module, or an installed one)"
+    return command.add_argument("--blender", metavar="EXECUTABLE", help=text)
 
 
 def _add_options(
     parser: argparse.ArgumentParser, side: str, classes: dict[str, type], *, other_side: dict[str, type]
-) -> None:
-    """`--import-scale` always works; the short `--max-bones` does where only one side has the option."""
+) -> list[argparse.Action]:
     group = parser.add_argument_group(f"{side} options")
     on_both_sides = _by_name(other_side)
+    added = []
     for name, by_label in _by_name(classes).items():
-        spellings = [f"{side}_{name.removeprefix(f'{side}_')}"]
-        if name not in on_both_sides and name not in spellings:
-            spellings.append(name)
-        flags = ["--" + spelling.replace("_", "-") for spelling in spellings]
+        flags = _spellings(name, side, is_on_both_sides=name in on_both_sides)
         default = next(iter(by_label.values())).default
         destination = f"{side}:{name}"
         if isinstance(default, bool):
@@ -105,6 +147,35 @@ def _add_options(
             flag = group.add_argument(*flags, dest=destination, type=type(default), metavar=placeholder)
         flag.default = argparse.SUPPRESS
         flag.help = _help(by_label)
+        added.append(flag)
+    return added
+
+
+def _spellings(name: str, side: str, *, is_on_both_sides: bool) -> list[str]:
+    """`--import-scale` always works; the short `--max-bones` does where only one side has the option."""
+    spellings = [f"{side}_{name.removeprefix(f'{side}_')}"]
+    if not is_on_both_sides and name not in spellings:
+        spellings.append(name)
+    return ["--" + spelling.replace("_", "-") for spelling in spellings]
+
+
+def with_flags(message: str) -> str:
+    """A message names an option as `max_bones (Max Bones)`. In a terminal the flag takes the place of the label."""
+    for mention, replacement in _flag_mentions().items():
+        message = message.replace(mention, replacement)
+    return message
+
+
+@cache
+def _flag_mentions() -> dict[str, str]:
+    sides = {"import": _by_name(READING), "export": _by_name(WRITING)}
+    mentions = {}
+    for name, by_label in (*sides["import"].items(), *sides["export"].items()):
+        having = [side for side, options in sides.items() if name in options]
+        flags = [_spellings(name, side, is_on_both_sides=len(having) > 1)[-1] for side in having]
+        for option in by_label.values():
+            mentions[f"{name} ({option.label})"] = f"{name} ({' or '.join(flags)})"
+    return mentions
 
 
 def _by_name(classes: dict[str, type]) -> dict[str, dict[str, Option]]:

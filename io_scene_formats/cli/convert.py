@@ -3,24 +3,20 @@
 import argparse
 import json
 import os
-import signal
 import sys
-import tempfile
-import threading
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
 from ..formats.files.moving import Change, change_together
 from ..formats.files.names import Listings, real
 from ..model.messages import FormatError, printable
+from .arguments import with_flags
 from .freshness import Freshness
 from .jobs import Job, Result
-from .launching import blender_command
 from .planning import plan
-from .pool import run_jobs
+from .pool import running
 
 BAR_WIDTH = 30
 CLEAR_LINE = "\r\x1b[K"
@@ -32,16 +28,12 @@ def convert(parsed: argparse.Namespace) -> bool:
     jobs = plan(parsed)
     due = _due(jobs, parsed)
     results = {job.input: Result(job.input, job.output, "skipped") for job in jobs}
-    with tempfile.TemporaryDirectory() as scratch, _stopping_on_sigterm():
-        blender = None
-        if parsed.blender or any(job.needs_blender for job in due) or "bpy" in sys.modules:
-            blender = blender_command(parsed.blender, Path(scratch))
+    with running(due, count=parsed.jobs, named_blender=parsed.blender) as finished:
         _draw_bar(0, len(due), quiet=parsed.quiet)
-        with closing(run_jobs(due, parsed.jobs, blender, Path(scratch))) as finished:
-            for done, result in enumerate(finished, 1):
-                results[result.input] = result
-                _show(result, parsed)
-                _draw_bar(done, len(due), quiet=parsed.quiet)
+        for done, result in enumerate(finished, 1):
+            results[result.input] = result
+            _show(result, parsed)
+            _draw_bar(done, len(due), quiet=parsed.quiet)
     counts = Counter(result.status for result in results.values())
     if not parsed.quiet:
         summary = ", ".join(f"{counts[status]} {status}" for status in STATUSES)
@@ -66,18 +58,6 @@ def _exists(path: Path, listings: Listings) -> bool:
     return os.path.lexists(path) or listings.spelling(path.parent, path.name) is not None
 
 
-@contextmanager
-def _stopping_on_sigterm() -> Iterator[None]:
-    """Treat a request to stop as Ctrl-C. Inside Blender, Ctrl-C itself does not reach Python unless asked for."""
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-
-
 def _draw_bar(done: int, total: int, *, quiet: bool) -> None:
     if sys.stderr.isatty() and not quiet and done < total:
         filled = BAR_WIDTH * done // total
@@ -92,10 +72,12 @@ def _show(result: Result, parsed: argparse.Namespace) -> None:
         stream = sys.stdout if parsed.dry_run and parsed.report != "-" else sys.stderr
         for line in _change_lines(result, dry_run=parsed.dry_run):
             print(printable(line), file=stream)
-        for warning in result.warnings:
-            print(f"warning: {printable(result.input)}: {warning}", file=sys.stderr)
+        warnings = [message for message in result.warnings if message not in result.notes]
+        for kind, messages in (("note", result.notes), ("warning", warnings)):  # the last lines are the ones read
+            for message in messages:
+                print(f"{kind}: {printable(result.input)}: {with_flags(message)}", file=sys.stderr)
     if result.error:
-        print(f"error: {result.error}", file=sys.stderr)
+        print(f"error: {with_flags(result.error)}", file=sys.stderr)
 
 
 def _change_lines(result: Result, *, dry_run: bool) -> Iterator[str]:
@@ -117,6 +99,8 @@ def _shown(path: Path) -> Path:
 def _write_report(parsed: argparse.Namespace, counts: Counter[str], results: list[Result]) -> bool:
     summary = {status: counts[status] for status in STATUSES}
     entries = [asdict(result) | {"error": result.error or None} for result in results]
+    for entry in entries:
+        del entry["description"]
     text = json.dumps({**summary, "dry_run": parsed.dry_run, "results": entries}, indent=2)
     if parsed.report == "-":
         print(text)

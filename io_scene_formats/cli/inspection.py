@@ -2,35 +2,38 @@
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..formats import READERS, format_of
 from ..formats.api import check_file, read_file
-from ..geometry import hierarchy
-from ..model.mesh import TRIANGLES
 from ..model.messages import FormatError, Report, printable
-from ..model.scene import ROOT, Node, Scene
 from ..model.types import Values
-from .arguments import UsageError, given_options, options_for
+from .arguments import BLENDER_EXTENSIONS, UsageError, given_options, options_for, with_flags
+from .description import describe
 from .inputs import OWN_EXTENSIONS, find_inputs
+from .jobs import Job
+from .pool import running
 
 DEEPEST_INDENT = 40
 
 
 def inspect(parsed: argparse.Namespace) -> bool:
     """Whether every file could be read and, for `check`, has no problem."""
-    paths = list(find_inputs(parsed.paths, OWN_EXTENSIONS))
+    is_info = parsed.command == "info"
+    paths = _info_paths(parsed.paths) if is_info else list(find_inputs(parsed.paths, OWN_EXTENSIONS))
     if not paths:
         raise UsageError("there are no files to read in " + ", ".join(parsed.paths))
-    as_lines = _info_lines if parsed.command == "info" else _check_lines
+    as_lines = _info_lines if is_info else _check_lines
+    foreign_entries = _foreign_entries(paths, parsed.blender) if is_info else {}
     entries = []
     for path in paths:
-        entry = _examine(path, parsed)
+        entry = foreign_entries.get(str(path)) or _examine(path, parsed)
         entries.append(entry)
         if "error" in entry:
-            print(f"error: {entry['error']}", file=sys.stderr)
+            print(f"error: {with_flags(entry['error'])}", file=sys.stderr)
         elif not parsed.json:
             print("\n".join(map(printable, as_lines(entry))))
     if parsed.json:
@@ -39,13 +42,41 @@ def inspect(parsed: argparse.Namespace) -> bool:
     return not any("error" in entry or entry.get("problems") for entry in entries)
 
 
+def _info_paths(arguments: list[str]) -> list[Path]:
+    """Foreign sources often lie beside their exports, so a folder or glob gives them only if it has none of ours."""
+    paths: dict[str, Path] = {}
+    passed_over: set[str] = set()
+    for argument in arguments:
+        foreign = find_inputs([argument], BLENDER_EXTENSIONS)
+        for path in find_inputs([argument], OWN_EXTENSIONS) or foreign:
+            paths.setdefault(os.path.abspath(path), path)
+        passed_over.update(map(os.path.abspath, foreign))
+    if count := len(passed_over - paths.keys()):
+        print(f"note: Files of Blender's formats were passed over; name them to see them ({count})", file=sys.stderr)
+    return list(paths.values())
+
+
+def _foreign_entries(paths: list[Path], named_blender: str | None) -> dict[str, Values]:
+    """Of the files that only Blender reads, by their paths."""
+    jobs = [Job(str(path), "", through_blender=True) for path in paths if path.suffix.lower() in BLENDER_EXTENSIONS]
+    entries: dict[str, Values] = {}
+    if not jobs:
+        return entries
+    with running(jobs, count=1, named_blender=named_blender) as finished:
+        for result in finished:
+            facts = {**result.description, "warnings": result.warnings, "notes": result.notes}
+            entries[result.input] = {"file": result.input, **({"error": result.error} if result.error else facts)}
+    return entries
+
+
 def _examine(path: Path, parsed: argparse.Namespace) -> Values:
     report = Report()
     try:
         values = options_for(given_options(parsed, "import"), format_of(path, READERS).read_options)
         if parsed.command == "check":
             return {"file": str(path), **_verdict(check_file(path, report, values))}
-        return {"file": str(path), **_describe(read_file(path, report, values)), "warnings": report.messages}
+        description = describe(read_file(path, report, values))
+        return {"file": str(path), **description, "warnings": report.messages, "notes": report.notes}
     except FormatError as error:
         return {"file": str(path), "error": str(error)}
 
@@ -55,41 +86,6 @@ def _verdict(problems: Report) -> Values:
         "problems": problems.messages,
         "will_not_load": problems.failures,
         "will_look_wrong": [message for message in problems.messages if message not in problems.failures],
-    }
-
-
-def _kind(node: Node) -> str:
-    kinds = {"skin": node.skin, "mesh": node.mesh, "light": node.light, "camera": node.camera, "joint": node.joint}
-    return next((kind for kind, present in kinds.items() if present), "empty")
-
-
-def _describe(scene: Scene) -> Values:
-    """The nodes are listed depth first, each with its depth: nested JSON would be too deep for most readers."""
-    depths = {ROOT: -1}
-    nodes = []
-    for index in hierarchy.parents_first(scene):
-        node = scene.nodes[index]
-        depths[index] = depths[node.parent] + 1
-        nodes.append({"name": node.name, "kind": _kind(node), "depth": depths[index], "visible": node.visible})
-    instances = [node.mesh for node in scene.nodes if node.mesh]
-    counts = {
-        "nodes": len(scene.nodes),
-        "meshes": len(scene.meshes()),
-        "vertices": sum(len(mesh.positions) for mesh in instances),
-        "triangles": sum(len(part.indices) for mesh in instances for part in mesh.parts if part.kind == TRIANGLES),
-        "materials": len(scene.materials()),
-        "textures": len(scene.images()),
-        "joints": sum(node.joint for node in scene.nodes),
-        "lights": sum(node.light is not None for node in scene.nodes),
-        "cameras": sum(node.camera is not None for node in scene.nodes),
-    }
-    return {
-        "format": scene.format,
-        "version": scene.version,
-        "counts": counts,
-        "nodes": nodes,
-        "clips": [{"name": clip.name, "seconds": round(clip.duration, 6)} for clip in scene.clips],
-        "missing_textures": [image.path for image in scene.images() if image.missing],
     }
 
 
@@ -106,7 +102,8 @@ def _info_lines(entry: Values) -> Iterator[str]:
         "Nodes": [_node_line(node) for node in entry["nodes"]],
         "Clips": [f"{clip['name'] or '(no name)'}: {clip['seconds']:g} s" for clip in entry["clips"]],
         "Missing textures": entry["missing_textures"],
-        "Warnings": entry["warnings"],
+        "Warnings": [with_flags(message) for message in entry["warnings"] if message not in entry["notes"]],
+        "Notes": [with_flags(message) for message in entry["notes"]],
     }
     yield from _section_lines(sections)
 

@@ -11,7 +11,7 @@ from .arguments import OptionValues
 @dataclass
 class Job:
     input: str
-    output: str
+    output: str  # empty to have the input described
     reading: OptionValues = field(default_factory=dict)
     writing: OptionValues = field(default_factory=dict)
     through_blender: bool = False
@@ -41,10 +41,12 @@ class Result:
     output: str
     status: str  # converted, skipped or failed
     error: str = ""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # all messages, the notes too
     files: list[str] = field(default_factory=list)  # the model and all its side files, changed or not
     seconds: float = 0.0
     created: list[str] = field(default_factory=list)
     replaced: list[str] = field(default_factory=list)
     removed: list[str] = field(default_factory=list)
     backups: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    description: dict[str, object] = field(default_factory=dict)  # for `info`; not in the report

@@ -9,7 +9,7 @@ from ..formats import READERS, WRITERS
 from ..formats.files.ledger import Ledgers, ModelEntry, SideFileEntry
 from ..formats.files.names import IMAGE_EXTENSIONS, folded, joined, real
 from ..formats.files.neighbours import REFERRING_EXTENSIONS
-from ..formats.options import pick_options
+from ..formats.options import SpaceOptions, pick_options
 from .arguments import BLENDER_EXTENSIONS, TARGETS, OptionValues, UsageError, given_options, options_for
 from .inputs import OWN_EXTENSIONS, find_inputs
 from .jobs import Job
@@ -80,10 +80,10 @@ def _job(source: Path, target: Path, parsed: argparse.Namespace) -> Job:
     job = Job(str(source), str(target), keep_backup=not parsed.no_backup, dry_run=parsed.dry_run)
     if parsed.preview:
         job.preview = str(target.with_suffix(".preview.png"))
-    if reader:
-        job.reading = _checked_options(given_options(parsed, "import"), reader.read_options, BuildOptions)
-    if writer:
-        job.writing = _checked_options(given_options(parsed, "export"), writer.write_options, GatherOptions)
+    reading_kinds = (reader.read_options, BuildOptions) if reader else (SpaceOptions,)
+    writing_kinds = (writer.write_options, GatherOptions) if writer else (SpaceOptions,)
+    job.reading = _checked_options(given_options(parsed, "import"), *reading_kinds)
+    job.writing = _checked_options(given_options(parsed, "export"), *writing_kinds)
     has_blender_options = options_for(job.reading, BuildOptions) or options_for(job.writing, GatherOptions)
     has_foreign_file = writer is None or source.suffix.lower() in BLENDER_EXTENSIONS
     job.through_blender = bool(parsed.via_blender or has_blender_options or has_foreign_file)

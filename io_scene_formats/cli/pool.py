@@ -9,18 +9,21 @@ import json
 import os
 import queue
 import shutil
+import signal
 import subprocess
+import sys
+import tempfile
 import threading
 from collections import deque
-from collections.abc import Callable, Generator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
 from ..blender.executable import running_blender
 from ..model.messages import printable
 from .jobs import Job, Result
-from .launching import NO_BLENDER, WorkerCommand, python_command
+from .launching import NO_BLENDER, WorkerCommand, blender_command, python_command
 
 # What a worker's lines start with. Blender prints much else.
 ANSWER = "scene-formats result: "
@@ -66,7 +69,8 @@ class _Worker:
         finally:
             self._not_writing.set()
         code = self.process.wait()
-        _remove_partial_files(Path(job.output).parent, self.process.pid)
+        if job.output:
+            _remove_partial_files(Path(job.output).parent, self.process.pid)
         name = "Blender" if job.needs_blender else "the converter"
         return _failed(job, f"{name} crashed (exit code {code}) {' '.join(last_lines)}")
 
@@ -163,10 +167,33 @@ class _Pool:
             self._changed.notify_all()
 
 
-def run_jobs(
+@contextmanager
+def running(jobs: list[Job], *, count: int, named_blender: str | None) -> Iterator[Iterator[Result]]:
+    """Gives the results as they come in, from `count` workers at once."""
+    with tempfile.TemporaryDirectory() as scratch, _stopping_on_sigterm():
+        blender = None
+        if named_blender or any(job.needs_blender for job in jobs) or "bpy" in sys.modules:
+            blender = blender_command(named_blender, Path(scratch))
+        with closing(_run_jobs(jobs, count, blender, Path(scratch))) as finished:
+            yield finished
+
+
+@contextmanager
+def _stopping_on_sigterm() -> Iterator[None]:
+    """Treat a request to stop as Ctrl-C. Inside Blender, Ctrl-C itself does not reach Python unless asked for."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def _run_jobs(
     jobs: list[Job], count: int, blender: WorkerCommand | None, scratch: Path
 ) -> Generator[Result, None, None]:
-    """The results as they come in. Closing the iterator early stops the workers."""
+    """Closing the iterator early stops the workers."""
     environment = {**os.environ, "TMPDIR": str(scratch)}  # so that what a killed worker leaves there is removed
     if count > 1:
         environment.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -13,9 +13,12 @@ from pathlib import Path
 from ..blender.decoding import offer_blenders_decoder
 from ..formats import READERS, WRITERS, format_of
 from ..formats.api import read_as, write_as
-from ..formats.options import OptionError, pick_options
+from ..formats.options import OptionError, SpaceOptions, pick_options
 from ..formats.output import Delivery, Written
 from ..model.messages import FormatError, Report, printable
+from ..model.types import Values
+from .arguments import options_for
+from .description import describe
 from .jobs import Job, Result
 from .pool import ANSWER, READY, WROTE
 
@@ -25,8 +28,11 @@ def run_job(job: Job, turn: Callable[[], AbstractContextManager[None]] = nullcon
     report = Report()
     started = time.perf_counter()
     try:
-        for written in _convert(job, report, turn):
-            _note(written, result)
+        if job.output:
+            for written in _convert(job, report, turn):
+                _record(written, result)
+        else:
+            result.description = _described(Path(job.input), report)
     except (FormatError, OptionError) as error:
         result.status = "failed"
         result.error = str(error)
@@ -34,6 +40,7 @@ def run_job(job: Job, turn: Callable[[], AbstractContextManager[None]] = nullcon
         result.status = "failed"
         result.error = printable(f"{job.input}: unexpected {type(error).__name__}: {error}")
     result.warnings = report.messages
+    result.notes = report.notes
     result.seconds = round(time.perf_counter() - started, 3)
     return result
 
@@ -46,10 +53,12 @@ def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager
     )
     if job.through_blender:
         from ..blender import conversion
+        from ..blender.foreign import space
 
-        files = conversion.load(source, conversion.reading_for(target, job.reading, job.writing), report)
+        route = space.route(source, target, job.reading, job.writing)
+        files = conversion.load(source, conversion.reading_for(target, route.reading, route.writing), report)
         delivery = delivery.after_reading(files)
-        yield from conversion.save(target, job.writing, report, delivery)
+        yield from conversion.save(target, route.writing, report, delivery, route.change)
     else:
         reader = format_of(source, READERS)
         writer = format_of(target, WRITERS)
@@ -60,12 +69,18 @@ def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager
     if job.preview:
         from ..blender import conversion
 
-        if not job.through_blender:
-            conversion.load(source, job.reading, Report())
+        if not job.through_blender or options_for(job.reading | job.writing, SpaceOptions):
+            conversion.load_for_preview(source, job.reading)
         yield conversion.save_preview(Path(job.preview), report, delivery)
 
 
-def _note(written: Written, result: Result) -> None:
+def _described(source: Path, report: Report) -> Values:
+    from ..blender import conversion
+
+    return describe(conversion.read_foreign(source, report))
+
+
+def _record(written: Written, result: Result) -> None:
     result.files += map(str, [written.model, *written.side_files])
     result.created += map(str, written.created)
     result.replaced += map(str, written.replaced)

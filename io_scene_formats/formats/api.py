@@ -127,13 +127,18 @@ def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> R
     return problems
 
 
-def _turn_from_file(entry: AnyFormat, options: SpaceOptions) -> Array:
-    up = entry.up_axis if options.up_axis == "AUTO" else options.up_axis
-    usual_forward = {"Y": "-Z", "-Y": "Z"}.get(up, "Y")
+def chosen_axes(own: axes.FileAxes, options: SpaceOptions) -> axes.FileAxes:
+    """What the options say, and where they say AUTO, what suits the file's `own` axes."""
+    up = own.up if options.up_axis == "AUTO" else options.up_axis
+    usual_forward = own.forward if up == own.up else axes.usual_axes(up).forward
     forward = usual_forward if options.forward_axis == "AUTO" else options.forward_axis
     if up[-1] == forward[-1]:
         raise OptionError(f"forward_axis cannot be {forward} while {up} is up")
-    return axes.from_file_axes(up, forward)
+    return axes.FileAxes(up, forward)
+
+
+def _turn_from_file(entry: AnyFormat, options: SpaceOptions) -> Array:
+    return axes.from_file_axes(*chosen_axes(axes.usual_axes(entry.up_axis), options))
 
 
 def _convert_space(scene: Scene, entry: AnyFormat, options: SpaceOptions, *, to_file: bool) -> None:

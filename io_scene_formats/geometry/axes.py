@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,27 @@ def from_file_axes(up: str, forward: str) -> Array:
     above = DIRECTIONS[up]
     right = np.cross(ahead, above)
     return transforms.affine(np.array([right, ahead, above]))
+
+
+class FileAxes(NamedTuple):
+    """The keys in DIRECTIONS of the file's axes for Blender's +Z and +Y."""
+
+    up: str
+    forward: str
+
+    @staticmethod
+    def of_turn(turn: Array) -> "FileAxes":
+        """The reverse of `to_blender`."""
+        names = {tuple(direction): name for name, direction in DIRECTIONS.items()}
+        return FileAxes(up=names[tuple(turn[2])], forward=names[tuple(turn[1])])
+
+    def to_blender(self) -> Array:
+        """A rotation (3, 3)."""
+        return from_file_axes(self.up, self.forward)[:3, :3]
+
+
+def usual_axes(up: str) -> FileAxes:
+    return FileAxes(up, forward={"Y": "-Z", "-Y": "Z"}.get(up, "Y"))
 
 
 def convert(scene: Scene, turn: Array, scale: float) -> None:

@@ -2,6 +2,7 @@ import importlib.util
 import io
 import json
 import os
+import re
 import runpy
 import shutil
 import signal
@@ -12,12 +13,14 @@ from pathlib import Path
 
 import pytest
 
-from io_scene_formats.cli import convert, main, pool, worker
+from io_scene_formats.cli import main, pool, worker
+from io_scene_formats.cli.arguments import READING, WRITING, with_flags
 from io_scene_formats.cli.jobs import Job
 from io_scene_formats.formats.images import png
+from io_scene_formats.formats.options import options_of
 
 from ..formats import g3d_files
-from ..helpers import CORPUS, EXAMPLES, assert_same_surface, corners, first_pixel, read, saved
+from ..helpers import CORPUS, EXAMPLES, ROOT, assert_same_surface, corners, first_pixel, read, saved
 
 needs_bpy = pytest.mark.skipif(not importlib.util.find_spec("bpy"), reason="this needs the bpy module")
 
@@ -157,7 +160,7 @@ def test_ctrl_c_leaves_no_partial_file(capsys, number):
 
 
 def test_without_blender_the_message_says_how_to_get_it(capsys, monkeypatch):
-    monkeypatch.setattr(convert, "blender_command", lambda *_: None)
+    monkeypatch.setattr(pool, "blender_command", lambda *_: None)
     assert "pip install bpy" in report_of(capsys, "in/robot.g3db", "a.glb", code=1)["results"][0]["error"]
 
 
@@ -216,13 +219,68 @@ def test_check(capsys):
 
 
 def test_running_the_module(capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["x", "convert", "--help"])
+    monkeypatch.setattr(sys, "argv", ["x", "convert", "--help-all"])
     with pytest.raises(SystemExit, match="0"):
         runpy.run_module("io_scene_formats", run_name="__main__")
     text = capsys.readouterr().out
     assert all(
         flag in text for flag in ("--import-scale", "--export-entity-order", "--use-selection", "--no-export-skins")
     )
+
+
+@pytest.mark.parametrize("command", ["convert", "info", "check"])
+def test_the_help_fits_a_screen_and_leads_to_the_rest(capsys, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert main([command, "--help"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) <= 30 and any("--help-all" in line for line in lines)
+    assert command != "convert" or "examples:" in lines[:5]
+    assert main([command, "--help-all"]) == 0
+    assert "--import-max-nesting" in capsys.readouterr().out
+
+
+def test_a_negative_axis_may_follow_its_flag():
+    assert main(["convert", "in/robot.g3db", "a.a3d", "--export-up-axis", "-z"]) == 0
+    assert corners(read(Path("a.a3d")))[..., 2].min() == pytest.approx(-2.05)
+
+
+def test_notes_are_printed_apart_and_the_report_keeps_every_message(capsys):
+    assert main(["convert", "in/robot.g3db", "a.xeg", "--report", "report.json"]) == 0
+    lines = capsys.readouterr().err.splitlines()
+    (result,) = json.loads(Path("report.json").read_text())["results"]
+    assert [line for line in lines if line.startswith("note")] == [f"note: in/robot.g3db: {n}" for n in result["notes"]]
+    assert set(result["notes"]) < set(result["warnings"]) and "description" not in result
+    assert any("no skins" in note for note in result["notes"])
+    assert any(line.startswith("warning") and "animation" in line for line in lines)
+
+
+def test_a_message_names_the_flag_that_helps(capsys):
+    assert main(["convert", "in/robot.g3db", "a.a3d", "--max-instances", "1"]) == 1
+    assert "raise max_instances (--max-instances) if" in capsys.readouterr().err
+    assert with_flags("set layout (Layout)") == "set layout (--import-layout or --export-layout)"
+
+
+def test_messages_give_options_their_true_labels():
+    names = {name for kind in (*READING.values(), *WRITING.values()) for name in options_of(kind)}
+    mention = re.compile(rf"\b(?:{'|'.join(names)}) \([A-Z][^()]*\)")
+    sources = (ROOT / "io_scene_formats").rglob("*.py")
+    mentions = {found for path in sources for found in mention.findall(path.read_text("utf-8"))}
+    assert len(mentions) > 10 and [found for found in mentions if with_flags(found) == found] == []
+
+
+@needs_bpy
+def test_info_and_scale_flags_on_foreign_files(capsys):
+    assert main(["convert", "in/robot.g3db", "in/a.glb", "--export-scale", "2", "-q"]) == 0
+    assert main(["convert", "in/a.glb", "a.a3d", "--import-scale", "5", "-q"]) == 0
+    assert corners(read(Path("a.a3d"))).max() == pytest.approx(20.5, abs=1e-3)
+    saved(Path("in/bad.glb"), b"junk")
+    assert main(["info", "in/*.glb", "--json"]) == 1
+    good, bad = json.loads(capsys.readouterr().out)
+    assert (good["format"], good["counts"]["triangles"], good["warnings"]) == ("glTF", 120, [])
+    assert list(bad) == ["file", "error"]
+    assert main(["info", "in", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert [entry["format"] for entry in json.loads(out)] == ["G3DB", "XEG"] and "passed over" in err
 
 
 @needs_bpy

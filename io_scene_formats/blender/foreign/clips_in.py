@@ -24,9 +24,11 @@ from ..gather.keeping import animated_blocks
 from ..gather.settings import Setting
 from ..gather.state import Changes
 from ..gather.takes import ActionUse
-from . import fbx_takes, operators
+from . import fbx_takes, operators, usd_layer
 
 READS_ALL_CURVES = (5, 2)
+LOWEST_RATE = 0.01  # that a scene can have
+HIGHEST_RATE = 32767
 
 
 @dataclass
@@ -48,6 +50,7 @@ def import_with_clips(path: Path, report: Report) -> None:
     if extension == ".fbx":
         clips = _fbx_clips(path, report, native=native_fbx)
     elif extension in operators.USD:
+        _take_usd_rate(path, report)
         clips = [_Clip(path.stem, first_uses | _baked_transform_caches())]
     else:
         clips = _clips_by_track()
@@ -153,6 +156,18 @@ def _put_keys_on_frames(clips: list[_Clip]) -> None:
             points[:, 0] = as_frames(points[:, 0].astype(float) / old_rate, rate)
             compat.write_array(fcurve.keyframe_points, name, points, np.float32)
         fcurve.update()
+
+
+def _take_usd_rate(path: Path, report: Report) -> None:
+    """USD's importer makes a frame of each time code, and leaves the scene's rate alone."""
+    try:
+        rate = usd_layer.read_layer(path.read_bytes()).rate
+    except ValueError:
+        rate = math.nan
+    if LOWEST_RATE <= rate <= HIGHEST_RATE:
+        set_rate(compat.current_scene(), rate)
+    else:
+        report.warn("The USD file's rate could not be taken, so any motion plays at 24 time codes a second")
 
 
 def _baked_transform_caches() -> dict[ID, ActionUse]:

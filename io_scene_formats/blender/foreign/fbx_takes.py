@@ -18,6 +18,7 @@ from ..gather.takes import ActionUse
 
 BINARY_SIGNATURE = b"Kaydara FBX Binary"
 VERSION_BYTES = slice(23, 27)
+TEXT_VERSION = re.compile(rb"FBXVersion:\s*(\d{4})")
 OLDEST_VERSION = 7100  # that `import_scene.fbx` reads
 # In a binary file: the record's name, its id if it has one, and the length of the string that follows.
 BINARY_STACK = re.compile(rb"\x0eAnimationStackL.{8}S(.{4})", re.DOTALL)
@@ -58,8 +59,16 @@ def has_curves_without_x(data: bytes) -> bool:
     return any(animated not in with_x for animated, _ in connections)
 
 
+def version_of(data: bytes) -> int:
+    """Such as 7400, or 0 for a text file that does not say."""
+    if data.startswith(BINARY_SIGNATURE):
+        return int.from_bytes(data[VERSION_BYTES], "little")
+    match = TEXT_VERSION.search(data)
+    return int(match[1]) if match else 0
+
+
 def suits_older_importer(data: bytes) -> bool:
-    return data.startswith(BINARY_SIGNATURE) and int.from_bytes(data[VERSION_BYTES], "little") >= OLDEST_VERSION
+    return data.startswith(BINARY_SIGNATURE) and version_of(data) >= OLDEST_VERSION
 
 
 def parts_from_slots(takes: list[str], owners: list[ID]) -> Iterator[Part]:

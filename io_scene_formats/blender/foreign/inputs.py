@@ -11,6 +11,7 @@ import bpy
 
 from ...formats.files.names import joined
 from ...formats.source import URL
+from ...model.types import Values
 from .. import paths
 from .operators import USD
 
@@ -62,12 +63,16 @@ def _names_in(file: Path) -> list[str]:
     return list(_gltf_names(data))
 
 
-def _gltf_names(data: bytes) -> Iterator[str]:
+def gltf_tree(data: bytes) -> Values:
     """Of a file that Blender has read, and which is therefore sound."""
     if data.startswith(b"glTF"):
         (size,) = struct.unpack_from("<I", data, 12)
         data = data[GLB_JSON_START : GLB_JSON_START + size]
-    tree = json.loads(data)
+    return dict(json.loads(data))
+
+
+def _gltf_names(data: bytes) -> Iterator[str]:
+    tree = gltf_tree(data)
     for item in (*tree.get("buffers", ()), *tree.get("images", ())):
         uri = item.get("uri", "")
         if uri and not uri.startswith("data:") and not URL.match(uri):

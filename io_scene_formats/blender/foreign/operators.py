@@ -71,11 +71,12 @@ def import_foreign(path: Path, *, native_fbx: bool = False) -> None:
     _run(NATIVE_FBX_IMPORTER if native_fbx else IMPORTERS[path.suffix.lower()], path, shown_as=path)
 
 
-def export_foreign(path: Path, *, shown_as: Path) -> None:
+def export_foreign(path: Path, settings: dict[str, object], *, shown_as: Path) -> None:
     """Write the scene to `path`, once `outgoing` has prepared it. Errors name `shown_as`."""
     if path.suffix == ".blend":
         _make_self_contained()
-    _run(EXPORTERS[path.suffix], path, shown_as=shown_as)
+    usual = EXPORTERS[path.suffix]
+    _run(Call(usual.operator, usual.settings | settings), path, shown_as=shown_as)
 
 
 def _run(call: Call, path: Path, *, shown_as: Path) -> None:

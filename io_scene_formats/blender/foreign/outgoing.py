@@ -13,15 +13,18 @@ from ..gather.playback import Player
 from ..gather.selection import chosen_objects
 from ..options import GatherOptions
 from . import clips_out, losses
+from .new_root import move_scene
 from .operators import GLTF, USD
+from .space import Change
 
 IMAGE_INPUTS = ("Base Color", "Metallic", "Roughness", "Specular IOR Level", "Emission Color", "Alpha")
 
 
 @contextmanager
-def prepared_for(extension: str, report: Report) -> Iterator[None]:
+def prepared_for(extension: str, change: Change, report: Report) -> Iterator[None]:
     """Warns of all that the format will lack."""
     if extension == ".blend":
+        move_scene(change, report)
         yield
         return
     holds = losses.HOLDS[extension]
@@ -29,6 +32,7 @@ def prepared_for(extension: str, report: Report) -> Iterator[None]:
     objects = chosen_objects(bpy.context, GatherOptions(), report)
     _remove_all_but(objects, scene)
     losses.warn_of_losses(holds, objects, report)
+    move_scene(change, report)
     with scene_kept(simulate=False) as (changes, _), ExitStack() as stack:
         changes.reveal([obj for obj in objects if not obj.visible_get()])  # or the exporters leave them out
         for obj in objects:

@@ -20,7 +20,8 @@ NAMING_LINE = re.compile(r"^(?:mtllib|map_\w+|bump|refl) .*$", re.MULTILINE)
 class Draft:
     """A foreign model with its side files, exported to a temporary folder."""
 
-    def __init__(self, target: Path, scratch: Path) -> None:
+    def __init__(self, target: Path, scratch: Path, settings: dict[str, object]) -> None:
+        self._settings = settings
         self._target = target
         self._scratch = scratch
         self._drafts = 0
@@ -49,7 +50,7 @@ class Draft:
         folder = self._scratch / str(self._drafts)
         folder.mkdir()
         model = folder / f"{self._target.stem}{self._target.suffix.lower()}"
-        export_foreign(model, shown_as=self._target)
+        export_foreign(model, self._settings, shown_as=self._target)
         return model
 
     def _side_files(self) -> dict[str, Path]:
