@@ -233,3 +233,19 @@ def test_prototypes_count_towards_the_limit(tmp_path):
     frustums = xeg.chain(*(("Frustum", {"taper": taper}) for taper in range(2, 150)))
     with pytest.raises(RuntimeError, match="148 kinds of instance"):
         load(saved(tmp_path / "a.xeg", frustums), mode="INSTANCES", resolution=256, max_inflated_mb=1)
+
+
+@pytest.mark.parametrize("quads", [False, True])
+@pytest.mark.parametrize(
+    "last", ["Cone", ("NURBSCurve", {"ctrlpoints": PATCH, "dimension": 3})], ids=["faces", "lines"]
+)
+def test_one_mesh_has_the_edges_that_blender_would_find(tmp_path, last, quads):
+    steps = ["F", "Box", "F", ("Scale", {"scaleX": -1}), "F", "Sphere", "Box", last]
+    load(saved(tmp_path / "a.xeg", xeg.chain(*steps)), mode="MESH", quads=quads)
+    data = holder().data
+    for face in data.polygons:
+        edges = [data.edges[data.loops[corner].edge_index].key for corner in face.loop_indices]
+        assert edges == face.edge_keys
+    has_loose_edges = any(edge.is_loose for edge in data.edges)
+    assert has_loose_edges == (last != "Cone")
+    assert not data.validate()

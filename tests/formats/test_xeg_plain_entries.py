@@ -69,13 +69,9 @@ def mutated(text, generator):
 def test_what_programs_write_is_plain():
     color = Property("color", tag="rgb", text="0 0.5\t1")
     properties = [color, Property("n", "3", type="int"), Property("list", "1," * 200), Property("unset")]
-    assert [entry for _, _, entry in plain_entries.find(SAMPLE, 0)] == [
-        GraphNode(2, "F", "", properties),
-        GraphNode(3, None),
-        Edge(0, 1, "branch", "-1"),
-        Edge(1, 2, "successor", "7"),
-        Edge(2, 3, ""),
-    ]
+    [run] = plain_entries.find_runs(SAMPLE, 0)
+    assert run.nodes == [GraphNode(2, "F", "", properties), GraphNode(3, None)]
+    assert run.edges == [Edge(0, 1, "branch", "-1"), Edge(1, 2, "successor", "7"), Edge(2, 3, "")]
 
 
 def test_other_entries_among_plain_ones_need_no_second_pass(monkeypatch):

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from io_scene_formats.formats.xeg import plant
+from io_scene_formats.formats.xeg import frames, plant
 
 from ..helpers import (
     area,
@@ -248,3 +248,10 @@ def test_a_chain_100000_deep_loads(path):
 )
 def test_refusals(path, text, message):
     assert message in refusal(saved(path, text))
+
+
+@pytest.mark.parametrize("axis", [(1, 0, 0), (0, 1, 0), (0, 0, 1)])
+@pytest.mark.parametrize("degrees", [0.0, -0.0, 90.0, -90.0, 180.0, 137.5, -12.972494, 360.0, math.inf])
+def test_a_turn_is_the_general_rotation_to_the_bit(axis, degrees):
+    """A sign of zero decides where AdjustLU turns a vertical shoot, and plants in .blend files must not move."""
+    assert frames.packed(*frames.turn(axis, degrees)) == frames.packed(*frames.rotation(axis, math.radians(degrees)))

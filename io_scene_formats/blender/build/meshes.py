@@ -3,6 +3,7 @@
 import bpy
 import numpy as np
 
+from ...geometry.edges import EdgedMesh, Edges
 from ...geometry.names import UniqueNames
 from ...geometry.rows import rows_differ, take, unique_rows
 from ...geometry.weld import Welded
@@ -70,15 +71,18 @@ def _add_elements(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     positions = welded.per_vertex(mesh.positions)
     corner_vertices = welded.face_vertices()
     corner_count = len(corner_vertices)
+    is_unchanged = welded.vertices is None and not len(welded.quads)
+    edges = mesh.edges if isinstance(mesh, EdgedMesh) and is_unchanged else Edges(welded.lines)
     data.vertices.add(len(positions))
-    data.edges.add(len(welded.lines))
+    data.edges.add(len(edges.vertices))
     data.loops.add(corner_count)
     data.polygons.add(len(welded.slots))
     write_attribute(data, "position", "FLOAT_VECTOR", "POINT", positions)
-    write_attribute(data, ".edge_verts", "INT32_2D", "EDGE", welded.lines)
+    write_attribute(data, ".edge_verts", "INT32_2D", "EDGE", edges.vertices)
     write_attribute(data, ".corner_vert", "INT", "CORNER", corner_vertices)
+    write_attribute(data, ".corner_edge", "INT", "CORNER", edges.of_corners)
     compat.write_array(data.polygons, "loop_start", welded.face_starts(), np.uint32)
-    data.update(calc_edges=corner_count > 0)
+    data.update(calc_edges=corner_count > len(edges.of_corners))
 
 
 def _set_material_slots(data: bpy.types.Mesh, welded: Welded) -> None:

@@ -10,6 +10,7 @@ from .parser import parse
 from .types import SHAPES, Types
 
 NODE_START = b"<node "
+SHORTEST_SHAPE = b'<node id="1" type="F"/>'
 NODE_TYPE = re.compile(rb'<node (?:\w++="[^"<]*+" )*?type="([^"<]*+)"')
 DECLARATION = re.compile(rb'<type name="[^"<]*+">\s*+<extends name="[^"<]*+" ?/>')
 TOO_MANY_SHAPES = "the number of shapes"
@@ -18,7 +19,10 @@ TOO_MANY_SHAPES = "the number of shapes"
 def refuse_too_many_shapes(source: Source) -> None:
     """This counts only shapes that are plainly spelt. The plant counts them all, once it is parsed."""
     data = source.data
-    if data.count(NODE_START) <= source.options.max_instances or b"<!" in data:  # a comment might hold nodes
+    most = source.options.max_instances
+    if len(data) <= most * len(SHORTEST_SHAPE) or data.count(NODE_START) <= most:
+        return
+    if b"<!" in data:  # a comment might hold nodes
         return
     declarations = b"".join(opening + b"</type>" for opening in DECLARATION.findall(data))
     try:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 NEEDS_ESCAPE = re.compile("[^ !#-%'-;=?-~]")  # all but printable ASCII, and " & < >
 NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
+new_tuple = tuple.__new__  # makes a named tuple from all of its fields at half the cost
+
 
 class Property(NamedTuple):
     name: str

@@ -11,18 +11,12 @@ from ...model.scene import Scene
 from ...model.types import Array
 from . import budget
 from .colors import PlantColors
-from .options import XegReadOptions
 from .plant import SHAPE_ATTRIBUTE, Plant
-
-
-@dataclass(frozen=True)
-class PointReadOptions(XegReadOptions):
-    """Asks for instances as a PointScene. A node for each would take more memory than all the rest."""
 
 
 @dataclass(eq=False)
 class PointScene(Scene):
-    """The mesh of the plant's node has a point for each instance."""
+    """The mesh of the plant's node has a point for each instance. Nodes would take more memory than all the rest."""
 
     axes: Array = field(default_factory=lambda: np.empty((0, 4, 4), np.float32))  # each point's matrix
     prototypes: list[int] = field(default_factory=list)  # the nodes that the points show, named after their types

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...geometry import meshes, transforms
+from ...geometry.edges import EdgedMesh, edges_of_copies
 from ...geometry.rows import group_by
 from ...model.mesh import TRIANGLES, Mesh, Part
 from ...model.types import Array
@@ -21,7 +22,7 @@ class MergedSize:
     geometry: int = 0  # for `Plant.count_geometry`
 
 
-def merged_mesh(plant: Plant, colors: PlantColors, name: str) -> tuple[Mesh, Array]:
+def merged_mesh(plant: Plant, colors: PlantColors, name: str, *, with_edges: bool = False) -> tuple[Mesh, Array]:
     """The mesh, and for each vertex the place in `plant.visible` of its shape."""
     shapes = [placed.shape for placed in plant.visible_shapes]
     placements = plant.placements[plant.visible]
@@ -31,9 +32,11 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str) -> tuple[Mesh, Arr
 
     pieces = [Mesh(name, np.empty((0, 3), np.float32), smooth=True, connected=True)]
     piece_owners = [np.empty(0, np.int32)]
+    batches = []
     for _, rows in group_by(_batch_numbers(shapes, slots, mirrored)):
         first = rows[0]
         template = template_of(plant, shapes[first].form, mirrored=bool(mirrored[first]))
+        batches.append((template, len(rows)))
         pieces.append(_copies(template, placements[rows], tapers[rows], int(slots[first])))
         piece_owners.append(np.repeat(rows.astype(np.int32), len(template.positions)))
 
@@ -42,7 +45,14 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str) -> tuple[Mesh, Arr
     if colors.on_vertices:
         shape_colors = colors.linear.astype(np.float32)[colors.numbers]
         mesh.colors = shape_colors.take(owners, axis=0)
+    if with_edges and all(_has_only_proper_triangles(template) for template, _ in batches):
+        mesh = EdgedMesh(**vars(mesh), edges=edges_of_copies(batches))
     return mesh, owners
+
+
+def _has_only_proper_triangles(mesh: Mesh) -> bool:
+    has_only_triangles = all(part.kind == TRIANGLES for part in mesh.parts)
+    return has_only_triangles and bool(meshes.distinct_corners(mesh.triangles[..., None]).all())
 
 
 def merged_size(plant: Plant, *, attribute_count: int) -> MergedSize:
@@ -76,9 +86,10 @@ def _copies(template: Mesh, placements: Array, tapers: Array, slot: int) -> Mesh
     """One mesh that holds the template once for each placement."""
     linear = placements[:, :3, :3].swapaxes(1, 2).astype(np.float32)
     offsets = placements[:, None, :3, 3].astype(np.float32)
-    positions = tapered(template.positions, tapers) @ linear + offsets
-    first_vertices = np.arange(len(placements), dtype=np.int32)[:, None, None] * np.int32(len(template.positions))
-    parts = [Part((part.indices + first_vertices).reshape(-1, part.kind), slot) for part in template.parts]
+    positions = tapered(template.positions, tapers) @ linear
+    positions += offsets
+    first_vertices = np.arange(len(placements), dtype=np.int32)[:, None] * np.int32(len(template.positions))
+    parts = [Part((part.indices.ravel() + first_vertices).reshape(-1, part.kind), slot) for part in template.parts]
     mesh = Mesh("", positions.reshape(-1, 3), parts)
     mesh.uvs = [np.tile(uvs, (len(placements), 1)) for uvs in template.uvs]
     if template.normals is not None and any(part.kind == TRIANGLES for part in template.parts):

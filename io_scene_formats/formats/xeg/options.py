@@ -56,6 +56,11 @@ class XegReadOptions(ReadOptions):
 
 
 @dataclass(frozen=True)
+class BlenderReadOptions(XegReadOptions):
+    """For a scene that goes straight to Blender: instances come as a PointScene, and one mesh with its edges."""
+
+
+@dataclass(frozen=True)
 class XegWriteOptions(WriteOptions):
     dialect: str = option(
         default="AUTO",

@@ -10,7 +10,7 @@ from ...model.messages import FormatError, shortened
 from ..source import Source
 from ..text import decode_text
 from . import plain_entries
-from .graph import Edge, Graph, GraphNode, Property, TypeDeclaration
+from .graph import Edge, Graph, GraphNode, Property, TypeDeclaration, new_tuple
 
 DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
 XML_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>", re.IGNORECASE)
@@ -23,7 +23,6 @@ ENTRY_DEPTH = 2  # <node>, <edge>, <type>, <root>
 MEMBER_DEPTH = 3  # <property>, <extends>, <implements>
 VALUE_DEPTH = 4  # <rgb>, <matrix>, <list_of_float> and the like
 
-_new_tuple = tuple.__new__  # makes a named tuple from all of its fields at half the cost
 VALUE_START = ' value="'
 LONG_VALUE_MARK = "\U0010fffd"  # a private character
 STAND_IN = "plain-entries"  # the element that expat sees in place of those
@@ -76,16 +75,13 @@ class _Parser:
     def parse_quickly(self, text: str, body_start: int) -> Graph:
         """Gives expat only what lies between the plain entries. The places in its errors are therefore wrong."""
         with self.document(text, body_start):
-            position = -1
-            for start, end, entry in plain_entries.find(text, body_start):
-                if start != position:
-                    self.feed_up_to_entry(text, max(position, body_start), start)
-                if isinstance(entry, GraphNode):
-                    self.add_node(entry)
-                else:
-                    self.graph.edges.append(entry)
-                position = end
-            self.feed(text, max(position, body_start), len(text))
+            position = body_start
+            for run in plain_entries.find_runs(text, body_start):
+                self.feed_up_to_entry(text, position, run.start)
+                self.add_nodes(run.nodes)
+                self.graph.edges += run.edges
+                position = run.end
+            self.feed(text, position, len(text))
         return self.graph
 
     @contextmanager
@@ -160,7 +156,7 @@ class _Parser:
         try:
             if depth == MEMBER_DEPTH and tag == "property" and self.properties is not None:
                 property_fields = (attributes["name"], attributes["value"], None, "", attributes.get("type"))
-                self.properties.append(_new_tuple(Property, property_fields))
+                self.properties.append(new_tuple(Property, property_fields))
                 self.in_property = True
                 return
             if depth == ENTRY_DEPTH and tag == "edge":
@@ -168,7 +164,7 @@ class _Parser:
                 target_id = attributes["dest_id"]
                 if len(source_id) <= SAFE_ID_LENGTH and len(target_id) <= SAFE_ID_LENGTH:
                     edge_fields = (int(source_id), int(target_id), intern(attributes["type"]), attributes.get("id"))
-                    self.graph.edges.append(_new_tuple(Edge, edge_fields))
+                    self.graph.edges.append(new_tuple(Edge, edge_fields))
                     self.properties = None
                     self.declaration = None
                     return
@@ -203,7 +199,7 @@ class _Parser:
         if tag == "node":
             node = GraphNode(self.read_id(attributes, "id"), attributes.get("type"), attributes.get("name"))
             self.properties = node.properties
-            self.add_node(node)
+            self.add_nodes([node])
         elif tag == "edge":
             source_id = self.read_id(attributes, "src_id")
             target_id = self.read_id(attributes, "dest_id")
@@ -215,9 +211,11 @@ class _Parser:
         else:
             self.note_oddity(f"<{tag}>")
 
-    def add_node(self, node: GraphNode) -> None:
-        if self.graph.nodes.setdefault(node.id, node) is not node:
-            self.note_oddity(f"a second node {node.id}")
+    def add_nodes(self, nodes: list[GraphNode]) -> None:
+        first_with_id = self.graph.nodes.setdefault
+        for node in nodes:
+            if first_with_id(node.id, node) is not node:
+                self.note_oddity(f"a second node {node.id}")
 
     def start_member(self, tag: str, attributes: dict[str, str]) -> None:
         name = attributes.get("name", "")

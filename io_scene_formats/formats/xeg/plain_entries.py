@@ -5,18 +5,19 @@ The patterns match only what is well-formed and needs no unescaping. All else is
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from sys import intern
 
 import numpy as np
 
-from .graph import Edge, GraphNode, Property
+from .graph import Edge, GraphNode, Property, new_tuple
 
 LONGEST_TEXT = 2**20  # between two tags. A node with a longer one is left alone, as it would be copied several times
 MOST_REMEMBERED = 2**22  # characters of properties
 LONG_VALUE = 256  # characters, from which `is_plain` is quicker than a pattern
 
 _SPACE = r"[ \t\n]*+"
-_CHARACTER = "[ !#-%'-;=-~\xa0-\ud7ff]"  # printable, and none of " & <
+_CHARACTER = "[ !#-%'-;=-~\xa0-\xff]"  # printable, and none of " & <. A wider range takes long to compile
 _VALUE = f'"({_CHARACTER}*+)"'
 _ID = '"([0-9]{1,18}+)"'  # so few digits are always within 64 bits
 _TEXT = f"[^<]{{0,{LONGEST_TEXT}}}+"
@@ -25,9 +26,6 @@ _NODE = f"node id={_ID}(?: name={_VALUE})?+(?: type={_VALUE})?+ ?(?:/>|>{_SPACE}
 _EDGE = f"edge(?: id={_VALUE})?+ src_id={_ID} dest_id={_ID} type={_VALUE} ?/>"
 _SORTED_EDGE = f"edge dest_id={_ID}(?: id={_VALUE})?+ src_id={_ID} type={_VALUE} ?(?:/>|>{_SPACE}</edge>)"  # groalea's
 ENTRY = re.compile(f"<(?:{_NODE}|{_EDGE}|{_SORTED_EDGE}){_SPACE}")
-NODE_GROUPS = slice(0, 4)
-EDGE_GROUPS = slice(4, 8)
-SORTED_EDGE_GROUPS = slice(8, 12)
 
 PROPERTY_START = "<property "
 _ANY_VALUE = f'"(?:({_CHARACTER}{{0,{LONG_VALUE}}}+)"|([^"]*+)")'
@@ -35,8 +33,6 @@ _CHILD = rf"<([a-z_]++)>([\t\n -%'-;=?-~]*+)</\5>{_SPACE}"
 PROPERTY = re.compile(
     f"name={_VALUE}(?: type={_VALUE})?+(?: value={_ANY_VALUE})?+ ?(?:/>|>{_SPACE}(?:{_CHILD})?+</property>){_SPACE}"
 )
-
-_new_tuple = tuple.__new__  # makes a named tuple from all of its fields at half the cost
 
 
 class _NotPlainError(Exception):
@@ -62,33 +58,50 @@ class _Properties(dict[str, Property]):
         if self.characters > MOST_REMEMBERED:
             self.clear()
             self.characters = 0
-        entry = _new_tuple(Property, (intern(name), value, tag, text.strip() if text else "", data_type))
+        entry = new_tuple(Property, (intern(name), value, tag, text.strip() if text else "", data_type))
         self[xml] = entry
         return entry
 
 
-def find(text: str, start: int) -> Iterator[tuple[int, int, GraphNode | Edge]]:
-    """Each entry, after where it starts and ends. It may stand anywhere, even in a comment."""
+@dataclass
+class Run:
+    """Entries with only white space between them, and where they start and end in the text."""
+
+    start: int
+    end: int
+    nodes: list[GraphNode] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)
+
+
+def find_runs(text: str, start: int) -> Iterator[Run]:
+    """They may stand anywhere, even in a comment."""
     read_property = _Properties().__getitem__
+    run = None
     for match in ENTRY.finditer(text, start):
-        groups = match.groups()
-        entry: GraphNode | Edge
-        if groups[0] is None:
-            edge_id, source_id, target_id, edge_type = groups[EDGE_GROUPS]
-            if source_id is None:
-                target_id, edge_id, source_id, edge_type = groups[SORTED_EDGE_GROUPS]
-            entry = _new_tuple(Edge, (int(source_id), int(target_id), intern(edge_type), edge_id))
-        else:
-            node_id, name, node_type, content = groups[NODE_GROUPS]
-            before_first, *members = (content or "").split(PROPERTY_START)
-            if before_first:
+        node_id, name, node_type, content, edge_id, source, target, edge_type, _, _, _, _ = match.groups()
+        properties = []
+        if content:
+            members = content.split(PROPERTY_START)
+            if members.pop(0):  # something else comes first
                 continue
             try:
                 properties = list(map(read_property, members))
             except _NotPlainError:
                 continue
-            entry = GraphNode(int(node_id), node_type and intern(node_type), name, properties)
-        yield match.start(), match.end(), entry
+        match_start, match_end = match.span()
+        if run is None or run.end != match_start:
+            if run:
+                yield run
+            run = Run(match_start, match_end)
+        run.end = match_end
+        if node_id:
+            run.nodes.append(GraphNode(int(node_id), node_type and intern(node_type), name, properties))
+            continue
+        if not source:
+            target, edge_id, source, edge_type = match.groups()[-4:]  # of _SORTED_EDGE
+        run.edges.append(new_tuple(Edge, (int(source), int(target), intern(edge_type), edge_id)))
+    if run:
+        yield run
 
 
 def is_plain(value: str) -> bool:

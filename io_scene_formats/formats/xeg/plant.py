@@ -17,7 +17,7 @@ from . import budget, freeform, primitives, structure
 from .census import TOO_MANY_SHAPES
 from .graph import Graph
 from .options import XegReadOptions
-from .properties import data_of
+from .properties import DataReader
 from .shapes import Form, Shape
 from .turtle import PlacedShape, Turtle
 from .types import CYLINDERS, GROUPS, SHAPES, Types
@@ -55,6 +55,7 @@ class Plant:
         self._form_meshes: dict[Form, Mesh] = {}
         self._shape_meshes: dict[Shape, Mesh] = {}
         self._node_data: dict[int, Values] = {}
+        self._data_readers: dict[str | None, DataReader] = {}  # by type
         self._nodes_warned_of: set[int] = set()
         self._geometry_bytes = 0.0
 
@@ -130,6 +131,9 @@ class Plant:
     @cached_property
     def sizings(self) -> Array:
         """For each shape, the matrix from its form of unit size to its own frame."""
+        return self._sizings()
+
+    def _sizings(self) -> Array:
         all_sizes = chain.from_iterable([placed.shape.size for placed in self.placed])
         sizes = np.fromiter(all_sizes, float).reshape(-1, 3)
         starts = np.array([placed.shape.start for placed in self.placed])
@@ -140,7 +144,7 @@ class Plant:
     @cached_property
     def placements(self) -> Array:
         """For each shape, the matrix from its form of unit size to the plant."""
-        return self.frames @ self.sizings
+        return self.frames @ self._sizings()  # not kept, as an import needs no more of them
 
     @cached_property
     def visible(self) -> list[int]:
@@ -152,11 +156,10 @@ class Plant:
         return [index for index in candidates if self._has_content(self.placed[index].shape)]
 
     def _has_content(self, shape: Shape) -> bool:
-        if shape.is_label:
-            return True
-        if not self.form_mesh(shape.form).parts:
-            return False
-        return shape.form.kind != "Parallelogram" or all(shape.size)
+        form = shape.form
+        if form.kind in ("TextLabel", "Parallelogram"):
+            return all(shape.size)
+        return form.kind not in freeform.BUILDERS or bool(self.form_mesh(form).parts)
 
     @cached_property
     def visible_shapes(self) -> list[PlacedShape]:
@@ -212,10 +215,11 @@ class Plant:
         """The data that stands on the node itself."""
         if node_id not in self._node_data:
             node = self.graph.nodes[node_id]
-            resolved = self.turtle.types[node.type]
-            data = data_of(node, resolved)
+            if node.type not in self._data_readers:
+                self._data_readers[node.type] = DataReader(self.turtle.types[node.type])
+            data = self._data_readers[node.type].read(node)
             if str in map(type, data.values()):
-                self._warn_of_decimal_commas(node_id, data, resolved.declared)
+                self._warn_of_decimal_commas(node_id, data, self.turtle.types[node.type].declared)
             if len(self._node_data) >= MOST_REMEMBERED_NODES:
                 self._node_data.clear()
             self._node_data[node_id] = data

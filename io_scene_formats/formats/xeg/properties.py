@@ -12,20 +12,35 @@ from .values import Rgba
 
 DataValue = bool | int | float | str | list[float]
 MATRIX_DECIMALS = 14  # beyond which there is only the noise of calculating
+MOST_REMEMBERED = 4096  # properties
 LONGEST_WHOLE_NUMBER = 20  # characters: a Java long with its sign
 
 
 def data_of(node: GraphNode, resolved: ResolvedType) -> Values:
     """The properties that are not the built-in type's own, in their declared types or else in what they look like."""
-    built_in_names = BUILT_IN[resolved.kind]
-    data: Values = {}
-    for entry in node.properties:
-        if not entry.name or entry.name in built_in_names:
-            continue
-        if entry.name in resolved.declared or not built_in_name(entry.name, resolved.kind):
-            data_type = entry.type or resolved.declared.get(entry.name, "")
-            data[entry.name] = _data_value(entry, data_type)
-    return data
+    return DataReader(resolved).read(node)
+
+
+class DataReader(dict[Property, tuple[str, DataValue] | None]):
+    """`data_of` for many nodes of one type, which repeat many properties. It holds the name and value of each."""
+
+    def __init__(self, resolved: ResolvedType) -> None:
+        self.resolved = resolved
+
+    def read(self, node: GraphNode) -> Values:
+        return dict(filter(None, map(self.__getitem__, node.properties)))
+
+    def __missing__(self, entry: Property) -> tuple[str, DataValue] | None:
+        name = entry.name
+        kind, declared, _ = self.resolved
+        datum = None
+        if name and name not in BUILT_IN[kind] and (name in declared or not built_in_name(name, kind)):
+            datum = (name, _data_value(entry, entry.type or declared.get(name, "")))
+        if len(self) >= MOST_REMEMBERED:
+            self.clear()
+        if datum is None or entry.tag is None:  # nodes must not share a list
+            self[entry] = datum
+        return datum
 
 
 def _data_value(entry: Property, data_type: str) -> DataValue:

@@ -9,8 +9,8 @@ from ..source import Source
 from . import budget, census, merged, stored_graph
 from .colors import Painter, PlantColors
 from .columns import shape_attributes
-from .instancing import Instances, PointReadOptions, PointScene
-from .options import MOST_OBJECTS, XegReadOptions
+from .instancing import Instances, PointScene
+from .options import MOST_OBJECTS, BlenderReadOptions, XegReadOptions
 from .parser import parse
 from .plant import ID_PROPERTY, TYPE_PROPERTY, Plant
 from .structure import missing_nodes
@@ -64,11 +64,12 @@ def _mesh_or_instances(holder: Node, plant: Plant, painter: Painter, options: Xe
     holder.extras = stored_graph.holder_extras(plant, mode)
 
     scene = Scene(nodes=[holder], format="XEG")
+    is_for_blender = isinstance(options, BlenderReadOptions)
     if mode == "MESH":
-        holder.mesh, owners = merged.merged_mesh(plant, painter.colors, holder.name)
+        holder.mesh, owners = merged.merged_mesh(plant, painter.colors, holder.name, with_edges=is_for_blender)
         holder.mesh.attributes = {name: values.take(owners) for name, values in attributes.items()}
         holder.materials = [*painter.colors.materials]
-    elif isinstance(options, PointReadOptions):
+    elif is_for_blender:
         scene = _point_scene(holder, plant, painter, attributes)
     else:
         _add_instances(scene, plant, painter, attributes)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from .graph import new_tuple
 from .types import SHAPES
 from .values import NodeValues
 
@@ -44,7 +45,7 @@ class Shape(NamedTuple):
 
 def cylinder(radius: float, length: float) -> Shape:
     radius = abs(radius)
-    return Shape(CLOSED_CYLINDER, (radius, radius, length))
+    return new_tuple(Shape, (CLOSED_CYLINDER, (radius, radius, length), 1.0, 0.0))
 
 
 class ShapeReader:

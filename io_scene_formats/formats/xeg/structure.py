@@ -48,7 +48,7 @@ def _children(edges: list[Edge]) -> Children:
 
 
 def _edge_types(graph: Graph) -> set[str]:
-    return set(map(attrgetter("type"), graph.edges))
+    return {edge.type for edge in graph.edges}
 
 
 def _edge_ends(graph: Graph) -> Iterator[int]:
@@ -146,6 +146,8 @@ def _is_forest(children: Children) -> bool:
 
 def find_scales(graph: Graph) -> Scales:
     part_types = set(filter(is_decomposition, _edge_types(graph)))
+    if not part_types:
+        return Scales()
     decompositions = [edge for edge in graph.edges if edge.type in part_types]
     parts = _children([edge for edge in decompositions if edge.source != graph.root and edge.source in graph.nodes])
     scales = Scales()

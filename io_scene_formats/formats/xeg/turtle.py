@@ -7,7 +7,7 @@ from ...model.types import Array
 from ..source import Source
 from . import frames, structure
 from .frames import IDENTITY, Frame
-from .graph import Graph, GraphNode
+from .graph import Graph, GraphNode, new_tuple
 from .options import XegReadOptions
 from .shapes import Shape, ShapeReader, cylinder
 from .types import DIAMETER, LENGTH, SEGMENTS, SHAPES, STATE_COMMANDS, TROPISM, Types
@@ -83,7 +83,8 @@ class Turtle:
             node_id, parent_id, before, last_shape = waiting.pop()
             shape, frame, after = self.step(nodes[node_id], before)
             if shape is not None:
-                placed.append(PlacedShape(node_id, parent_id, shape, after[COLOR], before[STATE], last_shape))
+                fields = (node_id, parent_id, shape, after[COLOR], before[STATE], last_shape)
+                placed.append(new_tuple(PlacedShape, fields))
                 packed_frames += frames.packed(*frame)
                 last_shape = len(placed) - 1
             if node_id in children:

@@ -51,8 +51,9 @@ class NodeValues:
         """The first of the named properties that has a value."""
         for name in names:
             entry = self.by_name.get(name)
-            if entry and entry.value and not entry.value.isspace():
-                return self._parse_number(name, entry.value)
+            text = entry and entry.value
+            if text and not text.isspace():
+                return self._parse_number(name, text)
         return default
 
     def whole(self, *names: str, default: int) -> int:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import bpy
 
-from ....formats.xeg.options import XegReadOptions, XegWriteOptions
+from ....formats.xeg.options import BlenderReadOptions, XegReadOptions, XegWriteOptions
 from ..hook import FinishImport, Hook
 from . import operators, panels, settings
 
@@ -29,11 +29,7 @@ class XegHook(Hook):
     menu_entries = {"VIEW3D_MT_add": panels.draw_add_menu}
 
     def read_options(self, options: ReadOptions) -> ReadOptions:
-        if not isinstance(options, XegReadOptions):
-            return options
-        from ....formats.xeg.instancing import PointReadOptions
-
-        return PointReadOptions(**vars(options))
+        return BlenderReadOptions(**vars(options)) if isinstance(options, XegReadOptions) else options
 
     def begin_import(self, scene: Scene) -> FinishImport | None:
         if scene.format != "XEG":
