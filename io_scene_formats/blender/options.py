@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..formats.options import option
+from ..formats.options import Settings, option, writes_clips, writes_skins
 
 ANIMATION_MODES = {
     "ACTIONS": ("Actions", "A clip for each action that is in use, is on an NLA track, or fits an armature"),
@@ -19,33 +19,64 @@ BATCH_MODES = {
     "OBJECT": ("Each Object", "A file for each top-level object with its children, named after it"),
     "COLLECTION": ("Each Collection", "A file for the objects in each collection, named after it"),
 }
+OBJECT_TYPES = {
+    "MESH": ("Meshes", "Mesh objects"),
+    "ARMATURE": ("Armatures", "Armatures. A skinned mesh brings its own along, unless Skins is off"),
+    "EMPTY": ("Empties", "Empties. One that instances a collection stays for the sake of what it shows"),
+    "LIGHT": ("Lights", "Lights"),
+    "CAMERA": ("Cameras", "Cameras"),
+    "OTHER": ("Other", "Curves, text, metaballs and all other types"),
+}
+
+
+def _reads_clips(settings: Settings) -> bool:
+    return bool(settings.values["import_animations"])
+
+
+def _makes_meshes(settings: Settings) -> bool:
+    return not settings.values["onto_armature"]
+
+
+def _may_bake(settings: Settings) -> bool:
+    return bool(settings.values["bake_materials"] != "OFF")
 
 
 @dataclass(frozen=True)
 class BuildOptions:
     active_clip: str = option(
-        "", "Active Clip", "The name of the clip to leave playing. Empty means the first", "Animation"
+        "",
+        "Active Clip",
+        "The name of the clip to leave playing. Empty means the first",
+        "Animation",
+        applies=_reads_clips,
     )
     weld: bool = option(
         default=True,
         label="Weld Seams",
         help="Join vertices that the file splits at UV seams and hard edges",
         group="Geometry",
+        applies=_makes_meshes,
     )
     quads: bool = option(
-        default=False, label="Quads", help="Join triangles into quads where that changes nothing", group="Geometry"
+        default=False,
+        label="Quads",
+        help="Join triangles into quads where that changes nothing",
+        group="Geometry",
+        applies=_makes_meshes,
     )
     onto_armature: bool = option(
         default=False,
         label="Onto Armature",
         help="Add only the file's clips, to the active armature, matching bones by name",
         group="Animation",
+        applies=_reads_clips,
     )
     set_frame_rate: bool = option(
         default=False,
         label="Set Frame Rate",
         help="Give the scene the file's frame rate, and the range of the clip that plays",
         group="Animation",
+        applies=_reads_clips,
     )
 
 
@@ -66,14 +97,19 @@ class GatherOptions:
     apply_modifiers: bool = option(
         default=True, label="Apply Modifiers", help="Write meshes as their modifiers make them", group="Geometry"
     )
-    animation_mode: str = option("ACTIONS", "Clips From", "What becomes a clip", "Animation", ANIMATION_MODES)
+    animation_mode: str = option(
+        "ACTIONS", "Clips From", "What becomes a clip", "Animation", ANIMATION_MODES, applies=writes_clips
+    )
     bake_materials: str = option("AUTO", "Bake", "Which materials Cycles renders into images", "Materials", BAKE_MODES)
-    bake_size: int = option(1024, "Bake Size", "The largest side of a baked image", "Materials", least=4, most=8192)
+    bake_size: int = option(
+        1024, "Bake Size", "The largest side of a baked image", "Materials", least=4, most=8192, applies=_may_bake
+    )
     deform_bones_only: bool = option(
         default=False,
         label="Deform Bones Only",
         help="Leave out bones that neither deform nor carry an exported object. The motion stays",
-        group="Animation",
+        group="Armature",
+        applies=writes_skins,
     )
     use_scene_unit: bool = option(
         default=False, label="Scene Unit", help="Multiply all sizes by the scene's Unit Scale", group="Transform"
@@ -83,4 +119,12 @@ class GatherOptions:
         label="Verify",
         help="Compare the file with what Blender shows, and warn of meshes that differ",
         group="Geometry",
+    )
+    object_types: str = option(
+        default=",".join(OBJECT_TYPES),
+        label="Object Types",
+        help="Export only objects of these types. The children of the others stay where they are",
+        group="Object Types",
+        choices=OBJECT_TYPES,
+        several=True,
     )

@@ -15,16 +15,20 @@ from ..formats.output import Delivery, Written
 from ..geometry.deviation import Deviation
 from ..geometry.names import UniqueNames
 from ..model.messages import FormatError, Report
+from ..model.progress import between, of_step
 from ..model.scene import Scene
 from ..model.types import Progress
 from . import compat, hooks, paths
 from .build.objects import build
+from .clips.models import mark_as_one_model
 from .decoding import offer_blenders_decoder
 from .gather.scene import gather
-from .gather.selection import batches, chosen_objects
+from .gather.selection import batches, chosen_objects, of_chosen_types
 from .gather.target import Target
 from .options import BuildOptions, GatherOptions
 from .verification import Verifier
+
+GATHERING_SHARE = 0.8  # of the progress of an export
 
 
 @dataclass
@@ -53,7 +57,10 @@ def import_file(
     if not read_options.import_animations:
         options = replace(options, active_clip="")
     with failing_clearly(path):
-        return Imported(scene, build(scene, path, options, report, progress))
+        objects = build(scene, path, options, report, progress)
+    if scene.clips:
+        mark_as_one_model(objects)
+    return Imported(scene, objects)
 
 
 def is_animated(options: WriteOptions) -> bool:
@@ -76,21 +83,24 @@ def export_files(
     if options.use_scene_unit:
         write_options = replace(write_options, scale=write_options.scale * _unit_scale())
     target = Target(entry.label, write_options.carries(), is_animated(write_options), write_options)
-    objects = chosen_objects(bpy.context, options, report)
-    if not objects:
+    models = _models(path, chosen_objects(bpy.context, options, report), options)
+    if not any(models.values()):
         report.warn("There was nothing to export")
     offer_blenders_decoder()
     delivery = replace(delivery, images=paths.image_files(), origin=delivery.origin or paths.open_blend())
     if options.batch_mode != "OFF" and not delivery.settings:  # the user has not seen a batch's file names
         delivery = replace(delivery, keep_backup=True)
     exported = []
-    for model, members in _models(path, objects, options.batch_mode).items():
+    for models_done, (model, members) in enumerate(models.items()):
+        model_progress = of_step(progress, models_done, len(models))
         with failing_clearly(model):
-            scene, observations = gather(members, options, target, report, progress)
+            scene, observations = gather(members, options, target, report, between(model_progress, 0, GATHERING_SHARE))
+        model_progress(GATHERING_SHARE)
         _refuse_to_replace_with_nothing(entry, model, scene, target)
         verifier = Verifier(observations, options, target)
         inspect = verifier.measure if options.verify and observations.subjects else None
         written = write_as(entry, scene, model, write_options, report, delivery=delivery, inspect=inspect)
+        model_progress(1)
         exported.append(Exported(scene, written, verifier.deviations))
     return exported
 
@@ -101,15 +111,16 @@ def _unit_scale() -> float:
     return 1.0 if units.system == "NONE" else units.scale_length
 
 
-def _models(path: Path, objects: list[bpy.types.Object], batch_mode: str) -> dict[Path, list[bpy.types.Object]]:
-    """The objects of each file."""
-    if batch_mode == "OFF":
-        return {path: objects}
+def _models(path: Path, objects: list[bpy.types.Object], options: GatherOptions) -> dict[Path, list[bpy.types.Object]]:
+    """The objects of each file. A parent of a type that is left out still keeps its children in one file."""
+    if options.batch_mode == "OFF":
+        return {path: of_chosen_types(objects, options)}
     names = UniqueNames(fold=str.casefold, mark="_")
     models = {}
-    for name, members in batches(objects, batch_mode, bpy.context).items():
+    for name, members in batches(objects, options.batch_mode, bpy.context).items():
         stem = names.claim(safe_name(f"{path.stem}_{name}"))
-        models[path.with_name(stem + path.suffix)] = members
+        if wanted := of_chosen_types(members, options):
+            models[path.with_name(stem + path.suffix)] = wanted
     return models
 
 
@@ -123,7 +134,9 @@ def _refuse_to_replace_with_nothing(entry: AnyFormat, path: Path, scene: Scene, 
         return
     if _has_content(present, target):
         cause = "there is nothing to export, so the model that is there was kept"
-        raise FormatError(path, f"{cause}. Check Selected Only, Visible Only and Collection, or delete the file")
+        raise FormatError(
+            path, f"{cause}. Check Selected Only, Visible Only, Collection and Object Types, or delete the file"
+        )
 
 
 def _has_content(scene: Scene, target: Target) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from .options import EngineWriteOptions, option
+from .options import EngineWriteOptions, option, writes_skins
 
 
 @dataclass(frozen=True)
@@ -13,9 +13,10 @@ class FittingOptions(EngineWriteOptions):
         default=0,
         label="Fit Bones",
         help="Add up to this many bones to each mesh, to play shape keys, cloth and whatever else its skin cannot",
-        group="Animation",
+        group="Armature",
         least=0,
         most=256,
+        applies=writes_skins,
     )
 
     def skin_limits(self) -> tuple[int, int]:

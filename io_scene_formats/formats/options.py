@@ -1,7 +1,7 @@
 """Options are dataclasses, declared once for the dialogs, the command line and the library."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, TypeVar
 
@@ -9,6 +9,7 @@ from .files.names import is_relative, safe_name
 
 T = TypeVar("T")
 Choices = Mapping[str, tuple[str, str]]  # value: (label, tooltip)
+Condition = Callable[["Settings"], bool]
 
 
 class Option(NamedTuple):
@@ -19,6 +20,8 @@ class Option(NamedTuple):
     choices: Choices | None
     least: float | None
     most: float | None
+    applies: Condition | None = None  # where this is false the option has no effect, and the dialog greys it out
+    several: bool = False  # its value is any number of the choices, with commas between them
 
 
 class OptionError(ValueError):
@@ -34,8 +37,11 @@ def option(
     *,
     least: float | None = None,
     most: float | None = None,
+    applies: Condition | None = None,
+    several: bool = False,
 ) -> T:
-    return field(default=default, metadata={"option": Option(default, label, help, group, choices, least, most)})
+    declared = Option(default, label, help, group, choices, least, most, applies, several)
+    return field(default=default, metadata={"option": declared})
 
 
 def options_of(kind: type) -> dict[str, Option]:
@@ -57,6 +63,8 @@ def pick_options(kind: type[T], values: Mapping[str, object]) -> T:
 
 
 def _checked(name: str, declared: Option, value: object) -> object:
+    if declared.choices and declared.several:
+        return _checked_choices(name, declared.choices, value)
     if declared.choices:
         if str(value).upper() not in declared.choices:
             raise OptionError(f"{name} must be one of {', '.join(declared.choices)}, not {value!r}")
@@ -69,6 +77,15 @@ def _checked(name: str, declared: Option, value: object) -> object:
         if not declared.least <= value <= most:
             raise OptionError(f"{name} must be from {declared.least} to {declared.most}, not {value!r}")
     return value
+
+
+def _checked_choices(name: str, choices: Choices, value: object) -> str:
+    """`value` is a text with commas, or a collection such as the set that a dialog gives."""
+    words = value if isinstance(value, set | frozenset | list | tuple) else str(value).split(",")
+    chosen = {str(word).strip().upper() for word in words} - {""}
+    if not chosen <= choices.keys():
+        raise OptionError(f"{name} must be some of {', '.join(choices)}, not {value!r}")
+    return ",".join(choice for choice in choices if choice in chosen)
 
 
 AXES = {axis: (axis, f"The file's {axis} axis") for axis in ("X", "Y", "Z", "-X", "-Y", "-Z")}
@@ -142,6 +159,26 @@ class Carries(NamedTuple):
     properties: bool = False  # on nodes
     textures: tuple[str, ...] = ()  # the values of `Role` that the engine draws, and that are therefore worth baking
     alpha_cutoff: bool = False  # an alpha test in the material
+    only_skins_move: bool = False  # its node clips move no mesh that lacks a skin
+
+
+class Settings(NamedTuple):
+    """All that is set in a dialog, by which an option tells whether it applies."""
+
+    values: Mapping[str, Any]  # by the option's name
+    carries: Carries  # of the file to be written; in an import, nothing
+
+
+def can_have_clips(settings: Settings) -> bool:
+    return settings.carries.node_clips
+
+
+def writes_clips(settings: Settings) -> bool:
+    return can_have_clips(settings) and settings.values["export_animations"]
+
+
+def writes_skins(settings: Settings) -> bool:
+    return settings.carries.skins
 
 
 @dataclass(frozen=True)
@@ -155,9 +192,15 @@ class WriteOptions(SpaceOptions):
 class EngineWriteOptions(WriteOptions):
     """For the formats that have textures, one-sided faces and clips."""
 
-    export_animations: bool = option(default=True, label="Animations", help="Write the clips", group="Animation")
+    export_animations: bool = option(
+        default=True, label="Animations", help="Write the clips", group="Animation", applies=can_have_clips
+    )
     export_skins: bool = option(
-        default=True, label="Skins", help="Write bones and weights. Off bakes the current pose", group="Animation"
+        default=True,
+        label="Skins",
+        help="Write bones and weights. Off bakes the current pose",
+        group="Armature",
+        applies=can_have_clips,
     )
     back_faces: bool = option(
         default=False,

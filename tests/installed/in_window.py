@@ -1,54 +1,233 @@
-"""Run by a Blender with a window: opens the menus, drops a file, confirms its dialog and undoes it."""
+"""Run by a Blender with a window: uses the menus, every dialog and the sidebar, and prints what it saw.
+
+Blender prints a traceback for any drawing that raises.
+"""
 
 import json
 import os
 import sys
+import time
+import traceback
+from pathlib import Path
 
 import bpy
 
-seen = {"menus": []}
+FORMATS = ("dgl3", "g3d", "a3d", "xeg")
+EXAMPLES = Path("examples").absolute()
+PATIENCE = 45  # seconds for each thing that is waited for
+
+seen = {"menus": [], "drawn": {}}
+drawings = {}  # the latest of each class, as Blender describes a layout
 
 
-def record(menu, _context):
-    seen["menus"] += [item["draw_string"] for item in menu.layout.introspect()[0]["items"] if "draw_string" in item]
+def window():
+    return bpy.context.window_manager.windows[0]
 
 
-def press(window, key, **more):
+def area(kind):
+    return next((area for area in window().screen.areas if area.type == kind), None)
+
+
+def region(area_kind, kind):
+    return next(region for region in area(area_kind).regions if region.type == kind)
+
+
+def inside(kind="VIEW_3D"):
+    return bpy.context.temp_override(window=window(), area=area(kind), region=region(kind, "WINDOW"))
+
+
+def press(key, x=None, y=None, **more):
+    place = {"x": x or window().width // 3, "y": y or window().height // 2}
+    window().event_simulate("MOUSEMOVE", "NOTHING", **place)
+    yield
     for value in ("PRESS", "RELEASE"):
-        window.event_simulate(key, value, x=window.width // 2, y=window.height // 2, **more)
+        window().event_simulate(key, value, **place, **more)
+    yield
+    yield
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        yield
+
+
+def texts(items):
+    for item in items:
+        yield from filter(None, [item.get("draw_string")])
+        yield from texts(item.get("items", []))
+
+
+def watch(name):
+    """Record what a panel, menu or operator draws."""
+    kind = getattr(bpy.types, name)
+    draw = kind.draw
+
+    def recording(self, context):
+        draw(self, context)
+        drawings[name] = list(texts(self.path_resolve("layout").introspect()))
+
+    kind.draw = recording
+
+
+def drawing(name, *, keep_as=None):
+    """Wait until the class is drawn anew."""
+    drawings.pop(name, None)
+    for each in window().screen.areas:
+        each.tag_redraw()
+    yield from until(lambda: name in drawings)
+    seen["drawn"][keep_as or name] = drawings[name]
+
+
+def open_all_panels_of_dialogs():
+    importer = bpy.types.IMPORT_SCENE_OT_g3d
+    properties = sys.modules[importer.restore_settings.__globals__["draw_options"].__module__]
+    properties.OPEN_GROUPS = properties.GROUPS
+
+
+def objects():
+    return sorted(bpy.data.objects.keys())
+
+
+def last_operator():
+    return bpy.context.window_manager.operators[-1]
+
+
+def browse(verb, entry, **options):
+    with inside("OUTLINER"):
+        getattr(getattr(bpy.ops, f"{verb}_scene"), entry)("INVOKE_DEFAULT", True, **options)
+    yield from drawing(f"{verb.upper()}_SCENE_OT_{entry}")
+
+
+def leave_browser(path=None):
+    with inside("FILE_BROWSER"):
+        if path:
+            area("FILE_BROWSER").spaces.active.params.directory = bytes(path.parent)
+            area("FILE_BROWSER").spaces.active.params.filename = path.name
+            bpy.ops.file.execute()
+        else:
+            bpy.ops.file.cancel()
+    yield from until(lambda: not area("FILE_BROWSER") and not window().modal_operators)
+
+
+def browser_settings():
+    return area("FILE_BROWSER").spaces.active.active_operator
+
+
+def undo():
+    before = objects()
+    yield from press("Z", ctrl=True)
+    yield from until(lambda: objects() != before)
+
+
+def redo_with(**options):
+    for name, value in options.items():
+        setattr(last_operator().properties, name, value)
+    with inside():
+        bpy.ops.ed.undo_redo("EXEC_DEFAULT", True)
+    yield
+
+
+def menus():
+    for name in ("TOPBAR_MT_file_import", "TOPBAR_MT_file_export"):
+
+        def record(menu, _context, name=name):
+            drawings[name] = list(texts(menu.layout.introspect()))
+
+        getattr(bpy.types, name).append(record)
+        with inside():
+            bpy.ops.wm.call_menu(name=name)
+        yield from until(lambda name=name: name in drawings)
+        seen["menus"] += drawings[name]
+        yield from press("ESC")
+
+
+def dropping():
+    with inside():
+        bpy.ops.wm.drop_import_file(directory=str(EXAMPLES), files=[{"name": "robot.g3db"}, {"name": "robot.g3dj"}])
+    yield from until(lambda: "IMPORT_SCENE_OT_g3d" in drawings)
+    yield from press("RET")
+    yield from until(lambda: objects() != seen["before"])
+    seen["dropped"] = objects()
+    yield from redo_with(import_animations=False)
+    seen["drop redone"] = [objects(), len(bpy.data.actions)]
+    yield from undo()
+    seen["drop undone"] = objects()
+
+
+def importing():
+    yield from browse("import", "g3d")
+    browser_settings().import_animations = True
+    yield from leave_browser(EXAMPLES / "robot.g3db")
+    yield from until(lambda: any(each.type == "HUD" and each.height > 1 for each in area("VIEW_3D").regions))
+    redo_panel = region("VIEW_3D", "HUD")
+    yield from press("LEFTMOUSE", redo_panel.x + 40, redo_panel.y + redo_panel.height // 2)  # opens it
+    yield from drawing("IMPORT_SCENE_OT_g3d", keep_as="redo panel")
+    height = bpy.data.objects["Body"].dimensions.z
+    yield from redo_with(scale=2)
+    seen["import redone"] = [objects(), round(bpy.data.objects["Body"].dimensions.z / height, 3)]
+    yield from undo()
+    seen["import undone"] = objects()
+    with inside():
+        bpy.ops.ed.redo()
+
+
+def clips():
+    def action():
+        return bpy.data.objects["Robot"].animation_data.action.name
+
+    area("VIEW_3D").spaces.active.show_region_ui = True
+    yield from until(lambda: region("VIEW_3D", "UI").active_panel_category != "UNSUPPORTED")
+    region("VIEW_3D", "UI").active_panel_category = "Scene Formats"
+    yield from drawing("SCENE_FORMATS_PT_clips")
+    seen["clips"] = [action()]
+    with inside():
+        bpy.ops.scene_formats.play_clip("EXEC_DEFAULT", True, name="nod")
+        seen["clips"].append(action())
+        bpy.ops.ed.undo()
+    seen["clips"].append(action())
+
+
+def exporting(folder):
+    yield from browse("export", "g3d", version="0.3", scale=3.0, remember_settings=True)
+    yield from leave_browser(folder / "a.g3db")
+    yield from drawing("SCENE_FORMATS_PT_result_popup")
+    yield from press("ESC")
+    yield from drawing("SCENE_FORMATS_PT_result")
+
+    bpy.context.window_manager.operator_properties_last("export_scene.g3d").scale = 5  # as in another .blend file
+    yield from browse("export", "g3d", version="0.1")
+    seen["remembered"] = [getattr(browser_settings(), name) for name in ("scale", "version", "remember_settings")]
+    browser_settings().remember_settings = False
+    yield from leave_browser(folder / "b.g3db")
+    seen["forgotten"] = "scene_formats" not in bpy.context.scene
+
+
+def other_dialogs():
+    for entry in FORMATS:
+        for verb in ("import", "export") if entry != "g3d" else ():
+            yield from browse(verb, entry)
+            yield from leave_browser()
+    with inside():
+        bpy.ops.collection.exporter_add(name="IO_FH_g3d")
+    area("PROPERTIES").spaces.active.context = "COLLECTION"
+    area("PROPERTIES").tag_redraw()
+    yield from drawing("EXPORT_SCENE_OT_g3d", keep_as="collection exporter")
 
 
 def steps():
-    window = bpy.context.window_manager.windows[0]
-    area = next(area for area in window.screen.areas if area.type == "VIEW_3D")
-    view = {
-        "window": window,
-        "area": area,
-        "region": next(region for region in area.regions if region.type == "WINDOW"),
-    }
-    window.event_simulate("MOUSEMOVE", "NOTHING", x=window.width // 2, y=window.height // 2)
-    press(window, "ESC")  # the splash screen
-    yield
-    for menu in (bpy.types.TOPBAR_MT_file_import, bpy.types.TOPBAR_MT_file_export):
-        menu.append(record)
-        with bpy.context.temp_override(**view):
-            bpy.ops.wm.call_menu(name=menu.__name__)
-        yield
-        menu.remove(record)
-        press(window, "ESC")
-        yield
-    seen["before"] = bpy.data.objects.keys()
-    with bpy.context.temp_override(**view):
-        bpy.ops.wm.drop_import_file(directory=os.path.abspath("examples"), files=[{"name": "robot.g3db"}])
-    yield
-    for name, key, more in (("dropped", "RET", {}), ("undone", "Z", {"ctrl": True})):
-        previous = bpy.data.objects.keys()
-        press(window, key, **more)
-        for _ in range(60):
-            yield
-            if bpy.data.objects.keys() != previous:
-                break
-        seen[name] = bpy.data.objects.keys()
+    bpy.context.preferences.view.filebrowser_display_type = "SCREEN"  # a second window takes no simulated events
+    for name in ("clips", "result", "result_popup"):
+        watch(f"SCENE_FORMATS_PT_{name}")
+    for entry in FORMATS:
+        watch(f"IMPORT_SCENE_OT_{entry}")
+        watch(f"EXPORT_SCENE_OT_{entry}")
+    open_all_panels_of_dialogs()
+    yield from press("ESC")  # the splash screen
+    seen["before"] = objects()
+    for part in (menus(), dropping(), importing(), clips(), exporting(Path(bpy.app.tempdir)), other_dialogs()):
+        yield from part
 
 
 def advance(remaining=steps()):  # noqa: B008
@@ -56,9 +235,9 @@ def advance(remaining=steps()):  # noqa: B008
         next(remaining)
     except Exception as error:
         print("seen:", json.dumps(seen), flush=True)
-        print(repr(error), file=sys.stderr, flush=True)
+        print(repr(error) if isinstance(error, StopIteration) else traceback.format_exc(), file=sys.stderr, flush=True)
         os._exit(0)
-    return 1.0
+    return 0.05
 
 
-bpy.app.timers.register(advance, first_interval=2, persistent=True)
+bpy.app.timers.register(advance, first_interval=1, persistent=True)

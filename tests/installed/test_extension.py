@@ -63,8 +63,11 @@ def test_the_command_can_use_it(tmp_path, monkeypatch):
     assert (tmp_path / "a.preview.png").exists()
 
 
-@pytest.mark.skipif(not shutil.which("Xvfb"), reason="this needs Xvfb")
-def test_menus_dropping_a_file_and_undoing_it_in_a_window(blender):
+@pytest.fixture(scope="module")
+def seen(blender):
+    """What in_window.py saw."""
+    if not shutil.which("Xvfb"):
+        pytest.skip("this needs Xvfb")
     with subprocess.Popen(
         ["Xvfb", "-displayfd", "1", "-screen", "0", "1400x900x24"], stdout=subprocess.PIPE, text=True
     ) as screen:
@@ -76,7 +79,43 @@ def test_menus_dropping_a_file_and_undoing_it_in_a_window(blender):
         finally:
             screen.terminate()
     assert "StopIteration" in output and "Traceback" not in output, output
-    seen = json.loads(output.partition("seen:")[2].splitlines()[0])
+    return json.loads(output.partition("seen:")[2].splitlines()[0])
+
+
+def test_the_menus_have_each_format(seen):
     assert [sum(text.startswith(entry.title) for text in seen["menus"]) for entry in FORMATS] == [2] * 4
-    assert set(seen["dropped"]) - set(seen["before"]) == {"Robot", "Body"}
-    assert seen["undone"] == seen["before"]
+
+
+def test_dropped_files_are_one_step_that_can_be_redone_and_undone(seen):
+    assert set(seen["dropped"]) - set(seen["before"]) == {"Robot", "Body", "Robot.001", "Body.001"}
+    assert seen["drop redone"] == [seen["dropped"], 0]
+    assert seen["drop undone"] == seen["before"]
+
+
+def test_an_import_from_the_browser_has_a_redo_panel(seen):
+    assert "Weld Seams" in seen["drawn"]["redo panel"]
+    assert seen["import redone"] == [sorted([*seen["before"], "Body", "Robot"]), 2]
+    assert seen["import undone"] == seen["before"]
+
+
+def test_the_clips_panel_lists_the_clips_and_switching_is_one_step(seen):
+    assert {"nod", "wave", "writes 2 of 2"} <= set(seen["drawn"]["SCENE_FORMATS_PT_clips"])
+    assert seen["clips"] == ["wave", "nod", "wave"]
+
+
+@pytest.mark.parametrize("panel", ["SCENE_FORMATS_PT_result", "SCENE_FORMATS_PT_result_popup"])
+def test_warnings_and_the_verdict_show_after_an_export(seen, panel):
+    assert {"a.g3db", "Check: will not load", "1 warning"} <= set(seen["drawn"][panel])
+
+
+def test_a_dialog_remembers_and_forgets_its_settings(seen):
+    assert seen["remembered"] == [3, "0.1", True] and seen["forgotten"]
+
+
+def test_every_dialog_draws(seen):
+    for entry in FORMATS:
+        for verb in ("IMPORT", "EXPORT"):
+            texts = seen["drawn"][f"{verb}_SCENE_OT_{entry.id}"]
+            assert "Remember Settings" in texts and ("Animation" in texts) == (entry.id != "xeg")
+    texts = seen["drawn"]["collection exporter"]
+    assert "Visible Only" in texts and not {"Selected Only", "Remember Settings"} & set(texts)

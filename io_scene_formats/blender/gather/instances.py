@@ -13,6 +13,7 @@ from ..compat import present
 from .descriptions import describe
 from .drawn import ContentGatherer
 from .outline import Outline
+from .selection import has_chosen_type
 
 # Types of object.
 DRAWN_TYPES = ("MESH", "LIGHT", "CAMERA")
@@ -58,7 +59,7 @@ def add_instances(outline: Outline, world_matrices: Array, content: ContentGathe
             continue
         collection = instancer.instance_collection if instancer.instance_type == "COLLECTION" else None
         is_wanted = evaluated.type in DRAWN_TYPES or (collection is not None and evaluated.type == "EMPTY")
-        if not is_wanted:
+        if not is_wanted or (source != instancer and not has_chosen_type(source, content.options)):
             continue
 
         node = Node(f"{parent_node.name}_instance", parent, visible=parent_node.visible, layers=parent_node.layers)

@@ -11,7 +11,7 @@ from ...formats.options import OptionError
 from ...model.messages import Report
 from .. import compat
 from ..compat import present
-from ..options import GatherOptions
+from ..options import OBJECT_TYPES, GatherOptions
 
 RIGIFY_SHAPE = "WGT-"  # how the names of its control shapes begin
 
@@ -72,6 +72,44 @@ def chosen_objects(context: Context, options: GatherOptions, report: Report) -> 
     if options.use_visible:
         objects = list(filter(Visibility().is_shown, objects))
     return by_name(_without_control_shapes(objects, report))
+
+
+def has_chosen_type(obj: Object, options: GatherOptions) -> bool:
+    kind = obj.type if obj.type in OBJECT_TYPES else "OTHER"
+    return kind in options.object_types.split(",")
+
+
+def of_chosen_types(objects: list[Object], options: GatherOptions) -> list[Object]:
+    """An object that instances a collection also counts as all that it shows."""
+    shows_chosen_type: dict[bpy.types.Collection, bool] = {}
+
+    def is_wanted(obj: Object) -> bool:
+        if has_chosen_type(obj, options):
+            return True
+        collection = _instanced_collection(obj)
+        if collection is None:
+            return False
+        if collection not in shows_chosen_type:
+            shows_chosen_type[collection] = any(has_chosen_type(each, options) for each in _shown_by(collection))
+        return shows_chosen_type[collection]
+
+    return list(filter(is_wanted, objects))
+
+
+def _instanced_collection(obj: Object) -> bpy.types.Collection | None:
+    return obj.instance_collection if obj.instance_type == "COLLECTION" else None
+
+
+def _shown_by(collection: bpy.types.Collection) -> list[Object]:
+    """Its objects, and those of the collections that they instance in turn."""
+    objects = list(collection.all_objects)
+    visited = {collection}
+    for obj in objects:  # grows as it goes
+        inner = _instanced_collection(obj)
+        if inner is not None and inner not in visited:
+            visited.add(inner)
+            objects.extend(inner.all_objects)
+    return objects
 
 
 def _without_control_shapes(objects: list[Object], report: Report) -> list[Object]:

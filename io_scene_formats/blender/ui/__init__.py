@@ -8,8 +8,10 @@ import bpy
 
 from ...formats import FORMATS
 from ..compat import present
+from ..declaring import declare
 from ..hooks import HOOKS
 from ..hooks.hook import DrawMenu
+from . import clip_panel, result_panel, sidebar
 from .operators import classes_for
 
 COMMAND_NAME = "scene_formats"
@@ -35,6 +37,7 @@ def register(command: Command | None = None) -> None:
     for entry in FORMATS:
         for blender_class in classes_for(entry):
             _add_class(blender_class)
+    _add_sidebar()
     _extend_menu(bpy.types.TOPBAR_MT_file_import, _draw_import_menu)
     _extend_menu(bpy.types.TOPBAR_MT_file_export, _draw_export_menu)
     if command is not None:
@@ -53,14 +56,22 @@ def is_registered() -> bool:
     return all(hasattr(bpy.types.Object, attribute) for hook in HOOKS for attribute in hook.object_settings)
 
 
+def _add_sidebar() -> None:
+    _add_class(sidebar.SceneFormatsSidebar)
+    _add_settings(bpy.types.WindowManager, sidebar.SETTINGS_ATTRIBUTE, sidebar.SceneFormatsSidebar)
+    for blender_class in (*result_panel.CLASSES, *clip_panel.CLASSES):
+        _add_class(blender_class)
+    _undo.callback(result_panel.stop)
+    _undo.callback(clip_panel.stop)
+
+
 def _add_class(blender_class: type) -> None:
     bpy.utils.register_class(blender_class)
     _undo.callback(bpy.utils.unregister_class, blender_class)
 
 
 def _add_settings(block_type: type[bpy.types.ID], attribute: str, group: type[bpy.types.PropertyGroup]) -> None:
-    declare: Callable[..., object] = bpy.props.PointerProperty  # the stubs omit its result
-    setattr(block_type, attribute, declare(type=group))
+    setattr(block_type, attribute, declare("PointerProperty", type=group))
     _undo.callback(delattr, block_type, attribute)
 
 

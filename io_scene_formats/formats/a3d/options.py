@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..fit_options import FittingOptions
-from ..options import Carries, ReadOptions, option
+from ..options import Carries, ReadOptions, Settings, option, writes_skins
 
 VERSIONS = {
     "2.0": ("2.0", "What the engine's own exporter writes"),
@@ -18,6 +18,11 @@ LAYOUTS = {
     "SPECIFICATION": ("Specification", "gzip, skins after sprites, and plain joint indices. The engine cannot load it"),
 }
 READ_LAYOUTS = {"AUTO": ("Detect", "Tell from the file, and warn if both fit"), **LAYOUTS}
+TANKI = "TANKI"  # how the names of its versions begin
+
+
+def _is_for_alternativa(settings: Settings) -> bool:
+    return not settings.values["version"].startswith(TANKI)
 
 
 @dataclass(frozen=True)
@@ -33,15 +38,26 @@ class A3dWriteOptions(FittingOptions):
         label="Tangents",
         help="Write tangents, which StandardMaterial needs under lights",
         group="Geometry",
+        applies=_is_for_alternativa,
     )
     max_joints: int = option(
-        33, "Max Joints", "Split surfaces with more joints. The engine lights 33", "Limits", least=3, most=680
+        33,
+        "Max Joints",
+        "Split surfaces with more joints. The engine lights 33",
+        "Limits",
+        least=3,
+        most=680,
+        applies=writes_skins,
     )
-    max_weights: int = option(8, "Max Weights", "Keep this many weights on a vertex", "Limits", least=1, most=8)
-    layout: str = option("ENGINE", "Layout", "Follow the engine or the 2.0 specification", "Format", LAYOUTS)
+    max_weights: int = option(
+        8, "Max Weights", "Keep this many weights on a vertex", "Limits", least=1, most=8, applies=writes_skins
+    )
+    layout: str = option(
+        "ENGINE", "Layout", "Follow the engine or the 2.0 specification", "Format", LAYOUTS, applies=_is_for_alternativa
+    )
 
     def is_tanki(self) -> bool:
-        return self.version.startswith("TANKI")
+        return self.version.startswith(TANKI)
 
     def version_digit(self) -> int:
         """Alternativa's minor version, or Tanki's version."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..options import Carries, EngineWriteOptions, ReadOptions, option
+from ..options import Carries, EngineWriteOptions, ReadOptions, option, writes_clips
 
 ORDERS = {
     "ENGINE": ("Engine", "Position, rotation, scale: what the engine and all real files use"),
@@ -42,6 +42,7 @@ class Dgl3WriteOptions(EngineWriteOptions):
         "Animation",
         least=0,
         most=1000,
+        applies=writes_clips,
     )
 
     def carries(self) -> Carries:
@@ -49,6 +50,7 @@ class Dgl3WriteOptions(EngineWriteOptions):
             skins=self.export_skins,
             morphs=self.export_animations,
             node_clips=True,
+            only_skins_move=True,
             lights=True,
             uv_sets=2,
             two_sided=True,

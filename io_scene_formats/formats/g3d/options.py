@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..fit_options import FittingOptions
-from ..options import Carries, ReadOptions, option
+from ..options import Carries, ReadOptions, option, writes_skins
 
 VERSIONS = {
     "0.1": ("0.1", "The version that libGDX loads"),
@@ -60,6 +60,7 @@ class G3dWriteOptions(FittingOptions):
         label="Packed Colors",
         help="Store a vertex colour in one number, not four",
         group="Geometry",
+        applies=lambda settings: settings.carries.vertex_colors,
     )
     max_vertices: int = option(
         default=32767,
@@ -76,6 +77,7 @@ class G3dWriteOptions(FittingOptions):
         group="Limits",
         least=3,
         most=1024,
+        applies=writes_skins,
     )
     max_weights: int = option(
         default=4,
@@ -84,6 +86,7 @@ class G3dWriteOptions(FittingOptions):
         group="Limits",
         least=1,
         most=8,
+        applies=writes_skins,
     )
 
     def skin_limits(self) -> tuple[int, int]:

@@ -46,6 +46,7 @@ class XegReadOptions(ReadOptions):
         label="Hierarchy",
         help="Make objects, and parent each to the one that it grows from, so that a branch carries its leaves",
         group="Format",
+        applies=lambda settings: settings.values["mode"] in ("AUTO", "OBJECTS"),
     )
     series: bool = option(
         default=False,

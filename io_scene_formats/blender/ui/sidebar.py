@@ -1,0 +1,86 @@
+"""What the panels in the 3D view's sidebar share."""
+
+import textwrap
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Literal, cast
+
+import bpy
+
+from ...formats import FORMATS
+from ..compat import present
+from ..declaring import declare
+
+TAB = "Scene Formats"
+SETTINGS_ATTRIBUTE = "scene_formats"  # of the window manager
+FORMATS_WITH_CLIPS = {entry.id: entry for entry in FORMATS if entry.write_options().carries().node_clips}
+# In pixels at a resolution scale of 1.
+LETTER_WIDTH = 5.9
+MARGINS = 72  # around a text: its icon, the panel's edges and the tabs
+
+Icon = Literal["NONE", "BLANK1", "CANCEL", "CHECKMARK", "ERROR", "INFO", "DOT", "FILE", "QUESTION"]
+
+
+class SceneFormatsSidebar(bpy.types.PropertyGroup):
+    """Belongs to the window manager, so that using the panels changes nothing in the scene."""
+
+    if TYPE_CHECKING:
+        export_format: str
+        clip_search: str
+        pops_up: bool
+    else:
+        export_format: declare(
+            "EnumProperty",
+            name="Export",
+            description="Tick the clips that this format's export will write, with the settings that its dialog has",
+            items=[(entry.id, entry.label, entry.title) for entry in FORMATS_WITH_CLIPS.values()],
+            default="g3d",
+        )
+        clip_search: declare(
+            "StringProperty",
+            name="Search",
+            description="List only clips with this in their name",
+            options={"TEXTEDIT_UPDATE"},
+        )
+        pops_up: declare(
+            "BoolProperty",
+            name="Pop Up on Warnings",
+            description="Show this at the cursor after an import or export with warnings or problems",
+            default=True,
+        )
+
+
+def settings_of(context: bpy.types.Context) -> SceneFormatsSidebar:
+    return cast(SceneFormatsSidebar, getattr(context.window_manager, SETTINGS_ATTRIBUTE))
+
+
+def width_of(context: bpy.types.Context) -> float:
+    """That of the region being drawn, in pixels at a resolution scale of 1."""
+    scale = present(context.preferences).system.ui_scale or 1  # 0 without a window
+    return present(context.region).width / scale
+
+
+def draw_wrapped(layout: bpy.types.UILayout, text: str, *, width: float, icon: Icon) -> None:
+    """Blender's labels have one line, and cut what does not fit."""
+    letters = max(int((width - MARGINS) / LETTER_WIDTH), 10)
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for number, line in enumerate(textwrap.wrap(text, letters)):
+        column.label(text=line, icon="BLANK1" if number else icon, translate=False)
+
+
+def redraw() -> None:
+    for window in present(bpy.context.window_manager).windows:
+        for area in window.screen.areas:
+            if area.type == "VIEW_3D":
+                area.tag_redraw()
+
+
+def start_timer(function: Callable[[], None], *, seconds: float) -> None:
+    """Call the function once, and not also at a time that was set before."""
+    stop_timer(function)
+    bpy.app.timers.register(function, first_interval=seconds)
+
+
+def stop_timer(function: Callable[[], None]) -> None:
+    if bpy.app.timers.is_registered(function):
+        bpy.app.timers.unregister(function)
