@@ -7,7 +7,7 @@ from ...model.messages import shortened
 from ...model.types import Values
 from ..numbers import COMMA_HINT, NUMBER, float_text, has_decimal_commas
 from ..source import Source
-from ..text import decode_text, line_at
+from ..text import decode_text, doubting_code_page, line_at
 
 KEY = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 ENCLOSED = r'"[^"]*"|\[[^\[\]]*\]'  # a string, which has no escapes, or a vector
@@ -30,6 +30,11 @@ Value = str | int | float | list[float] | tuple[float, ...]
 def parse(source: Source) -> Values:
     """The pairs of a file, with or without semicolons. The last of repeated keys wins."""
     text = decode_text(source)
+    with doubting_code_page(source):
+        return _pairs(source, text)
+
+
+def _pairs(source: Source, text: str) -> Values:
     values: Values = {}
     offset = _skip_gap(text, 0)
     while offset < len(text):

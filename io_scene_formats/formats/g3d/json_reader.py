@@ -12,7 +12,7 @@ from ...model.messages import FormatError, shortened
 from ...model.types import Array, Values
 from ..numbers import COMMA_HINT, NUMBER, has_decimal_commas, parse_numbers
 from ..source import Source
-from ..text import decode_text, line_at
+from ..text import decode_text, doubting_code_page, line_at
 from .types import Json
 
 GAP = re.compile(r"(?:\s+|//[^\n]*|/\*.*?\*/)*+", re.DOTALL)
@@ -56,7 +56,8 @@ def parse(source: Source) -> Json:
     try:
         return _parse_strict(text, long_lists)
     except (ValueError, RecursionError):
-        return _LenientParser(source, text).parse()
+        with doubting_code_page(source):
+            return _LenientParser(source, text).parse()
 
 
 def _long_lists(text: str) -> list[_LongList]:
