@@ -4,8 +4,9 @@ import numpy as np
 
 from ..formats.images.decoding import offer_decoder
 from ..formats.images.info import MOST_PIXELS, ImageError
-from ..geometry.colors import to_bytes, to_srgb
+from ..geometry.colors import to_srgb
 from ..model.types import Array
+from .pixels import read_bytes
 
 LINEAR_SIGNATURES = (b"\x76\x2f\x31\x01", b"#?")  # OpenEXR and Radiance
 
@@ -30,11 +31,6 @@ def decode_file(data: bytes) -> Array:
             raise ImageError("Blender cannot read it")
         if width * height > MOST_PIXELS:
             raise ImageError("it is too large")
-        values = np.empty(width * height * image.channels, np.float32)
-        image.pixels.foreach_get(values)  # type: ignore[attr-defined]
+        return read_bytes(image, to_srgb if data.startswith(LINEAR_SIGNATURES) else np.asarray)
     finally:
         bpy.data.images.remove(image)
-    channels = values.reshape(height, width, -1)[::-1]
-    rgba = np.ones((height, width, 4), np.float32)
-    rgba[..., : max(channels.shape[2], 3)] = channels
-    return to_bytes(to_srgb(rgba) if data.startswith(LINEAR_SIGNATURES) else rgba)

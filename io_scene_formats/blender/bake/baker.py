@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from bpy.types import NodeSocket
@@ -22,9 +23,9 @@ from ..products import multiplied
 from ..sockets import value_of
 from . import faces, sizes, surfaces
 from .animation import KeyedPaths, animated_factors, has_frozen_animation
-from .channels import Texels, render_channels
+from .channels import Condensed, Texels, render_channels
 from .jobs import Job, Order, make_jobs
-from .materials import Baked, baked_material, summarize, with_face_colors
+from .materials import Baked, ChannelSummary, baked_material, summarize, summarize_channel, with_face_colors
 from .needs import Question
 from .plans import Method
 from .stage import Stage, Subject
@@ -82,10 +83,15 @@ class Baker:
         else:
             self._bake_surface(stage, job)
 
-    def _render(self, stage: Stage, job: Job, subject: Subject) -> dict[str, Texels]:
+    def _render(
+        self, stage: Stage, job: Job, subject: Subject, condense: Callable[[str, Texels], Condensed]
+    ) -> dict[str, Condensed]:
         look = job.first.plan.look
         factors = [socket for channel in job.channels for socket in self._unbaked_factors(look, channel)]
-        return render_channels(stage, look, subject, job.channels, factors)
+        return render_channels(stage, look, subject, job.channels, factors, condense=condense)
+
+    def _summarizer(self, job: Job) -> Callable[[str, Texels], ChannelSummary]:
+        return partial(summarize_channel, look=job.first.plan.look, carries=self._carries)
 
     def _unbaked_factors(self, look: Look, channel: str) -> list[NodeSocket]:
         return animated_factors(look, channel) if self._carries.material_clips else []
@@ -102,12 +108,13 @@ class Baker:
             for question in sorted(needs.questions)
         }
         subject = Subject(surfaces.squares(corners), corners.reshape(-1, 2), side, side, answers=answers)
-        all_texels = self._render(stage, job, subject)
+        all_texels = self._render(stage, job, subject, lambda _, texels: texels)
+        summary_of = self._summarizer(job)
         baked = {}
         for difference, row, column in zip(wearers, rows, columns, strict=True):
             texel = np.s_[row : row + 1, column : column + 1]
             texels = {name: Texels(item.values[texel], item.known[texel]) for name, item in all_texels.items()}
-            baked[difference] = summarize(texels, job.first.plan.look, self._carries)
+            baked[difference] = summarize({name: summary_of(name, item) for name, item in texels.items()})
         for order in job.orders:
             self._hand_over(order, baked[order.wearer.difference(needs)], Placement(), uv_set=0)
 
@@ -118,7 +125,7 @@ class Baker:
         surface.attributes[placement.uv_name] = Attribute("FLOAT2", "CORNER", source_uvs)
         surface.default_uv_name = placement.uv_name
         subject = Subject(surface, UNIT_SQUARE, *job.size, answers=_answers(job.first))
-        baked = summarize(self._render(stage, job, subject), job.first.plan.look, self._carries)
+        baked = summarize(self._render(stage, job, subject, self._summarizer(job)))
         for order in job.orders:
             self._hand_over(order, baked, placement, order.uv_set)
 
@@ -134,12 +141,19 @@ class Baker:
         corner_uvs[copy.corners_of(first.slot)] = uvs
         has_volume = abs(np.linalg.det(first.wearer.matrix)) > 1e-18
         matrix = first.wearer.matrix if has_volume else np.eye(4)
-        texels = self._render(stage, job, Subject(copy.surface, corner_uvs, side, side, matrix, _answers(first)))
-        baked = summarize(texels, first.plan.look, self._carries)
+        subject = Subject(copy.surface, corner_uvs, side, side, matrix, _answers(first))
+        face_samples: dict[str, Array] = {}
+
+        def condense(channel: str, texels: Texels) -> ChannelSummary:
+            if not self._carries.textures and channel in faces.COLOR_COLUMNS:
+                face_samples[channel] = faces.sampled(texels, uvs)
+            return self._summarizer(job)(channel, texels)
+
+        baked = summarize(self._render(stage, job, subject, condense))
 
         colors = None
         if not self._carries.textures and {"base_color", "opacity"}.intersection(baked.averaged):
-            colors = faces.face_colors(texels, uvs)
+            colors = faces.face_colors(face_samples, len(uvs))
             baked = with_face_colors(baked)
             kind = "The format has no textures, so materials were baked to one colour for each face"
             self._report.warn(kind, first.plan.look.material.name)

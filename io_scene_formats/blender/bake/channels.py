@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from bpy.types import NodeSocket
 
+from ...formats.images.bands import bands
 from ...model.types import Array
 from .. import working_space
 from ..gather.looks import Look
@@ -23,6 +25,7 @@ PASSES = {
     **dict.fromkeys(NUMBER_CHANNELS, Pass.NUMBERS),
 }
 COLOR_CHANNELS = ("base_color", "emission", "specular_color")
+Condensed = TypeVar("Condensed")
 
 
 @dataclass(frozen=True)
@@ -34,42 +37,77 @@ class Texels:
 
 
 def render_channels(
-    stage: Stage, look: Look, subject: Subject, channels: Collection[str], unbaked_factors: list[NodeSocket]
-) -> dict[str, Texels]:
+    stage: Stage,
+    look: Look,
+    subject: Subject,
+    channels: Collection[str],
+    unbaked_factors: list[NodeSocket],
+    *,
+    condense: Callable[[str, Texels], Condensed],
+) -> dict[str, Condensed]:
+    """What `condense` makes of each channel. Unless it keeps the texels, only one pass is in memory at a time."""
     shading = look.shading
     passes = {PASSES[channel] for channel in channels}
     is_solid = all(place.constant() == 1 for place in shading.inputs["opacity"]) and look.material.opacity == 1
     if shading.mixed or (not is_solid and passes != {Pass.NORMAL}):
         passes.add(Pass.COVER)
     whitened = [socket.path_from_id() for socket in unbaked_factors]
-    pixels = stage.render(look, subject, [bake_pass for bake_pass in Pass if bake_pass in passes], whitened)
-    covered = next(iter(pixels.values()))[..., 3] > 0
-    cover = pixels.get(Pass.COVER)
-    if cover is not None and shading.additive:  # its Transparent shader hides nothing
-        cover[..., :2] -= 1
+    reader = _PassReader(look, channels)
+    condensed: dict[str, Condensed] = {}
+    with stage.showing(look, subject, whitened) as render:
+        for bake_pass in sorted(passes, key=lambda each: (each is not Pass.COVER, each.value)):
+            texels = reader.read(bake_pass, render(bake_pass))
+            condensed |= {channel: condense(channel, texels[channel]) for channel in texels}
+            texels.clear()
+    return condensed
 
-    texels = {}
-    for channel in channels:
-        values = pixels[PASSES[channel]][..., :3]
+
+class _PassReader:
+    """Turns passes into texels, in place. The cover must come first, as the other passes are weighted by it."""
+
+    def __init__(self, look: Look, channels: Collection[str]) -> None:
+        self._shading = look.shading
+        self._channels = channels
+        self._covered: Array | None = None  # where faces lie
+        self._weights: dict[str, Array] = {}  # by channel, until it is read
+
+    def read(self, bake_pass: Pass, pixels: Array) -> dict[str, Texels]:
+        if self._covered is None:
+            self._covered = pixels[..., 3] > 0
+        if bake_pass is Pass.COVER:
+            self._note_weights(pixels)
+        channels = [channel for channel in self._channels if PASSES[channel] is bake_pass]
+        return {channel: self._texels(channel, pixels[..., :3], self._covered) for channel in channels}
+
+    def _note_weights(self, cover: Array) -> None:
+        if self._shading.additive:  # its Transparent shader hides nothing
+            cover[..., :2] -= 1
+        by_alpha = [channel for channel in self._channels if channel in ("base_color", "emission")]
+        by_light = [channel for channel in self._channels if PASSES[channel] in (Pass.SPECULAR_COLOR, Pass.NUMBERS)]
+        if by_alpha:
+            self._weights |= dict.fromkeys(by_alpha, 1 - cover[..., :1])
+        if by_light:
+            self._weights |= dict.fromkeys(by_light, cover[..., 2:3].copy())
+
+    def _texels(self, channel: str, values: Array, covered: Array) -> Texels:
+        if channel == "normal":
+            return Texels(values, covered)
         if channel == "opacity":
-            texels[channel] = Texels(np.clip(1 - values[..., 1:2], 0, 1), covered)
-        elif channel == "normal":
-            texels[channel] = Texels(values, covered)
-        else:
-            texels[channel] = _unweighted(look, channel, values, cover, covered)
-    return texels
+            values = values[..., 1:2]
+            np.subtract(1, values, out=values)
+            return Texels(np.clip(values, 0, 1, out=values), covered)
+        if channel in NUMBER_CHANNELS:
+            values = values[..., NUMBER_CHANNELS.index(channel), None]
+        weights = self._weights.pop(channel, None)
+        for rows in bands(*covered.shape):
+            values[rows] = self._unweighted(channel, values[rows], None if weights is None else weights[rows])
+        return Texels(values, covered if weights is None else covered & (weights[..., 0] > LEAST_WEIGHT / 2))
 
-
-def _unweighted(look: Look, channel: str, values: Array, cover: Array | None, covered: Array) -> Texels:
-    if channel in NUMBER_CHANNELS:
-        values = values[..., [NUMBER_CHANNELS.index(channel)]]
-    known = covered
-    if cover is not None:
-        weights = 1 - cover[..., :1] if channel in ("base_color", "emission") else cover[..., 2:3]
-        known = covered & (weights[..., 0] > LEAST_WEIGHT / 2)
-        values = values / np.maximum(weights, LEAST_WEIGHT / 2)
-    if channel in COLOR_CHANNELS:
-        values = working_space.to_model(values)
-    if channel == "specular" and not look.shading.mixed:
-        values = values * look.shading.scales.get(channel, 1.0)
-    return Texels(np.maximum(values, 0), known)
+    def _unweighted(self, channel: str, values: Array, weights: Array | None) -> Array:
+        if weights is not None:
+            values = values / np.maximum(weights, LEAST_WEIGHT / 2)
+        if channel in COLOR_CHANNELS:
+            values = working_space.to_model(values)
+        if channel == "specular" and not self._shading.mixed:
+            values = values * self._shading.scales.get(channel, 1.0)
+        return np.maximum(values, 0)

@@ -13,6 +13,7 @@ from .channels import Texels
 from .surfaces import MeshCopy
 
 MOST_FACE_COLORS = 64  # such a format needs a mesh for each
+COLOR_COLUMNS = {"base_color": slice(3), "opacity": slice(3, 4)}
 # The weights of a triangle's corners at the points where it is sampled.
 SAMPLE_POINTS = np.array([(4, 1, 1), (1, 4, 1), (1, 1, 4), (2, 2, 2)]) / 6
 
@@ -49,17 +50,18 @@ def _by_part(mesh: Mesh, copy: MeshCopy, values_by_slot: dict[int, Array]) -> di
     return values_by_part
 
 
-def face_colors(texels_by_channel: dict[str, Texels], uvs: Array) -> Array:
-    """The mean base colour and opacity (t, 4) of each triangle, from a small palette. What was not baked is 1."""
-    colors = np.ones((len(uvs), 4), np.float32)
-    for channel, columns in (("base_color", slice(3)), ("opacity", slice(3, 4))):
-        texels = texels_by_channel.get(channel)
-        if texels is None:
-            continue
-        side = len(texels.known)
-        column, row = np.moveaxis(np.clip(SAMPLE_POINTS @ uvs * side, 0, side - 1).astype(int), 2, 0)
-        values = pictures.with_margin(texels.values, texels.known)
-        colors[:, columns] = np.clip(values[row, column].mean(axis=1), 0, 1)
+def sampled(texels: Texels, uvs: Array) -> Array:
+    """A channel's mean on each triangle."""
+    side = len(texels.known)
+    columns, rows = np.moveaxis(np.clip(SAMPLE_POINTS @ uvs * side, 0, side - 1).astype(int), 2, 0)
+    return np.clip(pictures.picked(texels.values, texels.known, rows, columns).mean(axis=1), 0, 1)
+
+
+def face_colors(samples: dict[str, Array], triangle_count: int) -> Array:
+    """The base colour and opacity (t, 4) of each triangle, from a small palette. What was not sampled is 1."""
+    colors = np.ones((triangle_count, 4), np.float32)
+    for channel, values in samples.items():
+        colors[:, COLOR_COLUMNS[channel]] = values
     levels = pictures.srgb_bytes(colors).astype(np.int32)
     for step in range(1, 256):
         first_rows, groups = unique_rows([levels // step])

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from ...formats.images import png
+from ...formats.images.bands import in_bands, rows_where
 from ...formats.options import Carries
 from ...geometry.colors import to_bytes
 from ...model.material import Image, Material, Role, Texture
 from ...model.types import Array
+from ..compat import present
 from ..gather.looks import Look, is_set_to_blend, set_channel
 from ..gather.textures import Placement
 from . import pictures
@@ -42,40 +45,55 @@ class Baked:
         return (*values, *self.files.items(), self.on_faces, self.has_alpha)
 
 
-def summarize(texels_by_channel: dict[str, Texels], look: Look, carries: Carries) -> Baked:
-    baked = Baked()
+@dataclass(frozen=True)
+class ChannelSummary:
+    """What is kept of a channel's texels."""
+
+    value: Array  # it multiplies the levels, if there are any
+    known: Array
+    levels: Array | None = None  # uint8, for an image
+    is_averaged: bool = False
+    is_cut_out: bool = False
+
+
+def summarize_channel(channel: str, texels: Texels, *, look: Look, carries: Carries) -> ChannelSummary:
+    known = texels.known
+    known_rows = partial(rows_where, texels.values, known)
+    if channel == "normal" and all(np.abs(rows - FLAT_NORMAL).max() < NEARLY_FLAT for rows in known_rows()):
+        return ChannelSummary(FLAT_NORMAL, known)
+    width = texels.values.shape[2]
+    if not known.any():  # nothing of it shows
+        return ChannelSummary(np.zeros(width), known)
+
+    peak = max(1.0, *(float(rows.max()) for rows in known_rows())) if channel == "emission" else 1.0
+    encode = pictures.srgb_bytes if channel in COLOR_CHANNELS else to_bytes
+    levels = in_bands(lambda values: encode(values / peak), texels.values)
     # Games find and swap a material's texture, so one that was baked only for its tiles or its placement stays one.
     keeps_texture = Role.BASE_COLOR in look.textures and "base_color" not in look.shading.inexact
-    textured_channels = {"normal", "base_color"} if keeps_texture and carries.textures else {"normal"}
-    levels_by_channel = {}
-    for channel, texels in sorted(texels_by_channel.items()):
-        rows = texels.values[texels.known]
-        if not len(rows):  # nothing of it shows
-            rows = FLAT_NORMAL[None] if channel == "normal" else np.zeros((1, rows.shape[1]))
-        if channel == "normal" and np.abs(rows - FLAT_NORMAL).max() < NEARLY_FLAT:
-            baked.values[channel] = FLAT_NORMAL
-            continue
-        peak = max(float(rows.max()), 1.0) if channel == "emission" else 1.0
-        encode = pictures.srgb_bytes if channel in COLOR_CHANNELS else to_bytes
-        levels = encode(texels.values / peak)
-        may_be_value = channel not in textured_channels
-        is_even = len(rows) == 1 or (may_be_value and pictures.is_even(levels[texels.known]))
-        if is_even or channel not in carries.textures:
-            mean = rows.mean(axis=0, dtype=float).round(5)
-            baked.values[channel] = mean if channel == "emission" else np.minimum(mean, 1)
-            baked.averaged += [] if is_even else [channel]
-        else:
-            baked.values[channel] = np.full(rows.shape[1], peak)
-            levels_by_channel[channel] = pictures.with_margin(levels, texels.known)
-        if channel == "opacity" and not is_even:
-            baked.is_cut_out = bool((np.abs(rows - 0.5) > NEARLY_ONE - 0.5).all())
-    if "base_color" in levels_by_channel and "opacity" in levels_by_channel:
-        alpha = levels_by_channel.pop("opacity")
-        levels_by_channel["base_color"] = np.dstack([levels_by_channel["base_color"], alpha])
-        baked.has_alpha = True
-    for channel, levels in levels_by_channel.items():
-        known = texels_by_channel["opacity" if levels.shape[2] == 4 else channel].known
-        baked.files[channel] = _png(pictures.shrunk(levels, known))
+    stays_image = channel == "normal" or (channel == "base_color" and keeps_texture and bool(carries.textures))
+    is_even = np.count_nonzero(known) == 1 or (not stays_image and pictures.is_even(levels, known))
+    is_cut_out = False
+    if channel == "opacity" and not is_even:
+        is_cut_out = all((np.abs(rows - 0.5) > NEARLY_ONE - 0.5).all() for rows in known_rows())
+    if not is_even and channel in carries.textures:
+        return ChannelSummary(np.full(width, peak), known, levels, is_cut_out=is_cut_out)
+    mean = pictures.mean_of(texels.values, known).round(5)
+    value = mean if channel == "emission" else np.minimum(mean, 1)
+    return ChannelSummary(value, known, is_averaged=not is_even, is_cut_out=is_cut_out)
+
+
+def summarize(summaries: dict[str, ChannelSummary]) -> Baked:
+    baked = Baked(is_cut_out=any(summary.is_cut_out for summary in summaries.values()))
+    with_levels = {channel for channel, summary in summaries.items() if summary.levels is not None}
+    baked.has_alpha = {"base_color", "opacity"} <= with_levels
+    for channel, summary in sorted(summaries.items()):
+        baked.values[channel] = summary.value
+        if summary.is_averaged:
+            baked.averaged.append(channel)
+        if channel == "base_color" and baked.has_alpha:
+            baked.files[channel] = _png(summary, summaries["opacity"])
+        elif channel in with_levels and not (channel == "opacity" and baked.has_alpha):
+            baked.files[channel] = _png(summary)
     return baked
 
 
@@ -91,7 +109,10 @@ def with_face_colors(baked: Baked) -> Baked:
     )
 
 
-def _png(levels: Array) -> bytes:
+def _png(*layers: ChannelSummary) -> bytes:
+    """Of a channel, or of the base colour and the opacity."""
+    levels = np.dstack([pictures.with_margin(present(layer.levels), layer.known) for layer in layers])
+    levels = pictures.shrunk(levels, layers[-1].known)
     pixels = np.full((*levels.shape[:2], 4), 255, np.uint8)
     pixels[..., : max(levels.shape[2], 3)] = levels[::-1]
     return png.encode(pixels)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import io
-from contextlib import ExitStack, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar, cast
@@ -12,10 +13,12 @@ import bpy
 import numpy as np
 from mathutils import Matrix
 
+from ...formats.images.bands import bands
 from ...model.types import Array
 from .. import compat
 from ..compat import present
 from ..gather.looks import Look
+from ..pixels import read_floats
 from . import rewiring
 from .needs import Question
 from .rewiring import Pass
@@ -50,21 +53,23 @@ class Stage(ExitStack):
         self._stand_ins: dict[bpy.types.Object, bpy.types.Object] = {}
         return self
 
-    def render(self, look: Look, subject: Subject, passes: list[Pass], whitened: list[str]) -> dict[Pass, Array]:
-        """Each pass as float32 (height, width, 4), bottom row first, with alpha 0 where no face lies.
+    @contextmanager
+    def showing(self, look: Look, subject: Subject, whitened: list[str]) -> Iterator[Callable[[Pass], Array]]:
+        """What renders a pass: as float32 (height, width, 4), bottom row first, with alpha 0 where no face lies.
 
         `whitened` are the paths of values in the material's tree that are to count as 1.
         """
+
+        def render(bake_pass: Pass) -> Array:
+            with ExitStack() as pass_cleanup:
+                material = self._rewired(look, bake_pass, names, whitened, pass_cleanup)
+                return self._bake(obj, material, bake_pass, subject, pass_cleanup)
+
         self._set_up_scene()
         names = {question: f"{BAKE_UVS}_{number}" for number, question in enumerate(subject.answers)}
-        pixels = {}
         with ExitStack() as cleanup:
             obj = self._add_object(subject, names, cleanup)
-            for bake_pass in passes:
-                with ExitStack() as pass_cleanup:
-                    material = self._rewired(look, bake_pass, names, whitened, pass_cleanup)
-                    pixels[bake_pass] = self._bake(obj, material, bake_pass, subject, pass_cleanup)
-        return pixels
+            yield render
 
     def _removing(self, blocks: object, block: Block, cleanup: ExitStack | None = None) -> Block:
         (cleanup or self).callback(blocks.remove, block)  # type: ignore[attr-defined]  # each collection has its own
@@ -161,6 +166,7 @@ class Stage(ExitStack):
                 use_clear=False,
                 use_selected_to_active=False,
             )
-        pixels = np.empty(subject.width * subject.height * 4, np.float32)
-        cast("bpy.types.bpy_prop_array[float]", image.pixels).foreach_get(pixels)
-        return np.nan_to_num(pixels, copy=False).reshape(subject.height, subject.width, 4)
+        pixels = read_floats(image)
+        for rows in bands(subject.height, subject.width):
+            np.nan_to_num(pixels[rows], copy=False)
+        return pixels

@@ -8,22 +8,22 @@ from dataclasses import replace
 from enum import Enum, auto
 from functools import partial
 from pathlib import Path
-from typing import cast
 
 import bpy
 import numpy as np
 
+from ...formats.images.bands import bands
 from ...formats.images.info import ImageError, content, probe
-from ...geometry.colors import to_bytes, to_linear, to_srgb
+from ...geometry.colors import to_linear, to_srgb
 from ...model.material import Image
 from ...model.types import Array
 from .. import compat, paths, working_space
 from ..compat import present
+from ..pixels import read_bytes, read_floats
 
 SRGB = "sRGB"
 LINEAR = "Linear Rec.709"
 BRIGHTNESS_WEIGHTS = np.array([0.2126, 0.7152, 0.0722], np.float32)
-ROWS_AT_ONCE = 64  # converting a whole image at once would take several times its memory
 FRAME_NUMBER = re.compile(r"\d+(?=\D*$)")
 
 
@@ -130,8 +130,9 @@ def _is_grey(image: Image, block: bpy.types.Image) -> bool:
         return True
     if not all(block.size):
         return False
-    values = _read_floats(block)[..., :3]
-    return bool(np.abs(values[..., 1:] - values[..., :1]).max(initial=0) < 2 / 255)
+    values = read_floats(block)[..., :3]
+    spreads = (np.abs(values[rows, :, 1:] - values[rows, :, :1]) for rows in bands(*values.shape[:2]))
+    return all(spread.max(initial=0) < 2 / 255 for spread in spreads)
 
 
 def _read_frame(path: Path, color_space: str, use: Use) -> Array:
@@ -143,31 +144,14 @@ def _read_frame(path: Path, color_space: str, use: Use) -> Array:
         bpy.data.images.remove(block)
 
 
-def _read_floats(block: bpy.types.Image) -> Array:
-    """(height, width, channels), top row first."""
-    width, height = block.size
-    if not width or not height:
-        raise ImageError("Blender cannot read them")
-    values = np.empty(width * height * block.channels, np.float32)
-    pixels = cast("bpy.types.bpy_prop_array[float]", block.pixels)  # the stubs say float
-    pixels.foreach_get(values)
-    return values.reshape(height, width, -1)[::-1]
-
-
 def _read_pixels(block: bpy.types.Image, use: Use) -> Array:
-    """As uint8 (height, width, 4), top row first."""
-    values = _read_floats(block)
-    pixels = np.empty((*values.shape[:2], 4), np.uint8)
-    for start in range(0, len(values), ROWS_AT_ONCE):
-        rows = slice(start, start + ROWS_AT_ONCE)
-        pixels[rows] = to_bytes(_converted(values[rows], block, use))
-    return pixels
+    if not all(block.size):
+        raise ImageError("Blender cannot read them")
+    return read_bytes(block, partial(_converted, block=block, use=use))
 
 
-def _converted(values: Array, block: bpy.types.Image, use: Use) -> Array:
+def _converted(rgba: Array, block: bpy.types.Image, use: Use) -> Array:
     """Blender gives 8-bit pixels as they are in the file, and all others in its working space."""
-    rgba = np.ones((*values.shape[:2], 4), np.float32)
-    rgba[..., : max(values.shape[2], 3)] = values  # a single grey channel fills all three colours
     settings = present(block.colorspace_settings)
     is_srgb = settings.name == SRGB
     if block.is_float and not settings.is_data:

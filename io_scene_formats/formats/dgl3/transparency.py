@@ -60,9 +60,9 @@ def without_cutoff(material: Material) -> Material:
         return material if material.opacity > cutoff else replace(material, opacity=0.0)
 
     def mask_pixels() -> Array:
-        levels = _levels(texture)
+        levels = np.arange(OPAQUE + 1, dtype=np.uint8)
         passing_levels = np.where(levels / OPAQUE * material.opacity > cutoff, levels, 0)
-        return np.repeat(passing_levels[..., None], len(CHANNELS), axis=2)
+        return np.repeat(passing_levels[_levels(texture)][..., None], len(CHANNELS), axis=2)
 
     mask = replace(texture, image=Image(texture.image.path, pixels=mask_pixels), channel="A")
     return replace(material, textures={**material.textures, Role.OPACITY: mask})

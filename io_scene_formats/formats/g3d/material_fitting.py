@@ -84,9 +84,9 @@ def _with_light_map_folded(material: Material, report: Report, *, writes_images:
         return material
     frame, pixels, light = overlay
     linear_levels = to_linear(np.arange(256)[:, None] / 255)[:, 0].astype(np.float32)
-    for channel in range(3):
-        lit = linear_levels[pixels[..., channel]] * linear_levels[light[..., channel]] * material.lightmap_gain
-        pixels[..., channel] = to_bytes(to_srgb(lit[..., None]))[..., 0]
+    lit = np.multiply.outer(linear_levels, linear_levels) * material.lightmap_gain  # for each pair of levels
+    table = to_bytes(to_srgb(lit[..., None]))[..., 0]
+    pixels[..., :3] = table[pixels[..., :3], light[..., :3]]
     textures[Role.BASE_COLOR] = replace(frame, image=_new_image(base.image, pixels))
     return replace(material, lightmap_gain=1.0, textures=textures)
 

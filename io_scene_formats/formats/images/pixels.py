@@ -4,6 +4,7 @@ import numpy as np
 
 from ...geometry.colors import to_bytes, to_linear, to_srgb
 from ...model.types import Array, Color
+from .bands import bands, in_bands
 
 LEVELS = np.arange(256) / 255
 CHANNELS = "RGBA"
@@ -24,9 +25,20 @@ def _resized_along(pixels: Array, axis: int, new_size: int) -> Array:
     centres = (np.arange(new_size) + 0.5) * old_size / new_size - 0.5
     centres = np.clip(centres, 0, old_size - 1)
     before = centres.astype(int)
-    share = np.expand_dims(centres - before, (1 - axis, 2)).astype(np.float32)
-    mixed = pixels.take(before, axis) * (1 - share)
-    mixed += pixels.take(before + 1, axis, mode="clip") * share
+    shares = np.expand_dims(centres - before, (1 - axis, 2)).astype(np.float32)
+    if axis == 1:
+        return in_bands(lambda band: _mixed(band, before, shares, axis), pixels)
+    result = np.empty((new_size, *pixels.shape[1:]), np.uint8)
+    for rows in bands(new_size, pixels.shape[1]):
+        result[rows] = _mixed(pixels, before[rows], shares[rows], axis)
+    return result
+
+
+def _mixed(pixels: Array, before: Array, shares: Array, axis: int) -> Array:
+    """The rows or columns `before`, each with a share of the next."""
+    after = np.minimum(before + 1, pixels.shape[axis] - 1)
+    mixed = (pixels[:, before] if axis else pixels[before]) * (1 - shares)
+    mixed += (pixels[:, after] if axis else pixels[after]) * shares
     mixed += 0.5
     return mixed.astype(np.uint8)
 

@@ -2,17 +2,25 @@
 
 import struct
 import zlib
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.types import Array
+from .bands import bands, in_bands
 from .info import GREY, GREY_ALPHA, MOST_PIXELS, PALETTE, PNG_SIGNATURE, RGB, RGBA, ImageError, png_chunks
 
 CHANNELS = {GREY: 1, RGB: 3, PALETTE: 1, GREY_ALPHA: 2, RGBA: 4}
 UP_FILTER, LAST_FILTER = 2, 4
 LONGEST_SIDE = 32768
-BAND = 1024  # rows to unfilter at a time
+# The rows to unfilter at a time. More are quicker, but take several times their memory.
+BAND = 1024
+LEAST_BAND = 64
+LEAST_BANDS = 4
+FEED_BYTES = 2**16
+DESCRIBING_TAGS = (b"IHDR", b"PLTE", b"tRNS")
 
 
 class Pass(NamedTuple):
@@ -38,24 +46,61 @@ ADAM7 = (
 
 def encode(pixels: Array) -> bytes:
     """8 bits to a channel, not interlaced, and with alpha only if some pixel needs it."""
-    opaque = bool((pixels[..., 3] == 255).all())
+    opaque = bool(pixels[..., 3].min(initial=255) == 255)
     height, width = pixels.shape[:2]
-    rows = (pixels[..., :3] if opaque else pixels).reshape(height, -1)
-    filters = np.full((height, 1), UP_FILTER, np.uint8)
-    filtered = np.hstack([filters, np.diff(rows, axis=0, prepend=np.uint8(0))])
     header = struct.pack(">IIBBBBB", width, height, 8, RGB if opaque else RGBA, 0, 0, 0)
-    packed = zlib.compress(filtered.tobytes(), 3)
-    return PNG_SIGNATURE + _chunk(b"IHDR", header) + _chunk(b"IDAT", packed) + _chunk(b"IEND", b"")
+    packed = _packed(pixels[..., :3] if opaque else pixels)
+    return b"".join([PNG_SIGNATURE, *_chunk(b"IHDR", [header]), *_chunk(b"IDAT", packed), *_chunk(b"IEND", [])])
 
 
-def _chunk(tag: bytes, body: bytes) -> bytes:
-    return len(body).to_bytes(4) + tag + body + zlib.crc32(tag + body).to_bytes(4)
+def _packed(pixels: Array) -> list[bytes]:
+    """Each row as its difference from the one above, compressed."""
+    stream = zlib.compressobj(3)
+    pieces = []
+    row_above = np.zeros((1, pixels[0].size), np.uint8)
+    for band in bands(*pixels.shape[:2]):
+        rows = pixels[band].reshape(-1, row_above.size)
+        filters = np.full((len(rows), 1), UP_FILTER, np.uint8)
+        filtered = np.hstack([filters, np.diff(rows, axis=0, prepend=row_above)])
+        pieces.append(stream.compress(filtered.tobytes()))
+        row_above = rows[-1:]
+    return [*pieces, stream.flush()]
+
+
+def _chunk(tag: bytes, pieces: list[bytes]) -> list[bytes]:
+    checksum = zlib.crc32(tag)
+    for piece in pieces:
+        checksum = zlib.crc32(piece, checksum)
+    return [sum(map(len, pieces)).to_bytes(4), tag, *pieces, checksum.to_bytes(4)]
+
+
+class _Inflater:
+    """A file's unpacked pixel data, a piece at a time."""
+
+    def __init__(self, data: bytes) -> None:
+        bodies = (body for tag, body in png_chunks(data) if tag == b"IDAT")
+        self._feed = (body[at : at + FEED_BYTES] for body in bodies for at in range(0, len(body), FEED_BYTES))
+        self._stream = zlib.decompressobj()
+
+    def read(self, size: int) -> bytearray:
+        """Raises ImageError."""
+        result = bytearray()
+        while len(result) < size:
+            packed = self._stream.unconsumed_tail or next(self._feed, b"")
+            try:
+                piece = self._stream.decompress(packed, size - len(result))
+            except zlib.error:
+                raise ImageError("its pixels are damaged") from None
+            if not piece and (not packed or self._stream.eof):
+                raise ImageError("it is cut short")
+            result += piece
+        return result
 
 
 def decode(data: bytes) -> Array:
     chunks: dict[bytes, bytearray] = {}
     for tag, body in png_chunks(data):
-        chunks.setdefault(tag, bytearray()).extend(body)
+        chunks.setdefault(tag, bytearray()).extend(body if tag in DESCRIBING_TAGS else b"")
     if len(chunks.get(b"IHDR", b"")) != 13 or b"IDAT" not in chunks:
         raise ImageError("it has no header or no pixels")
     width, height, depth, color_type, interlaced = struct.unpack(">IIBB2xB", chunks[b"IHDR"])
@@ -63,12 +108,20 @@ def decode(data: bytes) -> Array:
         raise ImageError("its header is damaged, or it is too large")
     if max(width, height) > LONGEST_SIDE:
         raise ImageError("it is too large")
-    samples = np.empty((height, width, CHANNELS[color_type]), np.uint16)
-    _fill_samples(samples, bytes(chunks[b"IDAT"]), depth, ADAM7 if interlaced else (WHOLE,))
     transparency = bytes(chunks.get(b"tRNS", b""))
     if color_type == PALETTE:
-        return _from_palette(samples[..., 0], bytes(chunks.get(b"PLTE", b"")), transparency)
-    return _from_channels(samples, depth, color_type, transparency)
+        to_pixels = partial(_from_palette, _palette(bytes(chunks.get(b"PLTE", b"")), transparency))
+    else:
+        to_pixels = partial(_from_channels, depth=depth, color_type=color_type, transparency=transparency)
+
+    pixels = np.empty((height, width, 4), np.uint8)
+    stream = _Inflater(data)
+    for step in ADAM7 if interlaced else (WHOLE,):
+        target = pixels[step.first_row :: step.row_step, step.first_column :: step.column_step]
+        if target.size:
+            for rows, samples in _samples(stream, (*target.shape[:2], CHANNELS[color_type]), depth):
+                target[rows] = in_bands(to_pixels, samples)
+    return pixels
 
 
 def has_all_pixels(data: bytes) -> bool:
@@ -80,35 +133,31 @@ def has_all_pixels(data: bytes) -> bool:
     bytes_left = height * (1 + width * depth * CHANNELS.get(color_type, 1) // 8)  # interlacing only adds to that
     if width * height > MOST_PIXELS:  # too large to try
         return True
-    packed = b"".join(body for tag, body in chunks if tag == b"IDAT")
-    stream = zlib.decompressobj()
+    stream = _Inflater(data)
     try:
-        while bytes_left > 0 and (piece := stream.decompress(packed, min(bytes_left, 2**24))):
-            bytes_left -= len(piece)
-            packed = stream.unconsumed_tail
-    except zlib.error:
+        while bytes_left > 0:
+            bytes_left -= len(stream.read(min(bytes_left, FEED_BYTES)))
+    except ImageError:
         return False
-    return bytes_left <= 0
+    return True
 
 
-def _fill_samples(samples: Array, packed: bytes, depth: int, passes: tuple[Pass, ...]) -> None:
-    stream = zlib.decompressobj()
-    pixel_bytes = max(depth * samples.shape[2] // 8, 1)
-    for step in passes:
-        target = samples[step.first_row :: step.row_step, step.first_column :: step.column_step]
-        if not target.size:
-            continue
-        row_samples = target[0].size
-        row_bytes = 1 + (row_samples * depth + 7) // 8
-        try:
-            rows = np.frombuffer(stream.decompress(packed, len(target) * row_bytes), np.uint8)
-        except zlib.error:
-            raise ImageError("its pixels are damaged") from None
-        if len(rows) < len(target) * row_bytes:
-            raise ImageError("it is cut short")
-        packed = stream.unconsumed_tail
-        plain_rows = _unfiltered(rows.reshape(len(target), -1), pixel_bytes)
-        target[...] = _unpacked(plain_rows, depth)[:, :row_samples].reshape(target.shape)
+def _samples(stream: _Inflater, shape: tuple[int, ...], depth: int) -> Iterator[tuple[slice, Array]]:
+    """One pass of this height, width and number of channels, band by band."""
+    height, width, channel_count = shape
+    pixel_bytes = max(depth * channel_count // 8, 1)
+    row_bytes = (width * channel_count * depth + 7) // 8
+    row_above = np.zeros((row_bytes // pixel_bytes, pixel_bytes), np.uint8)
+    band_height = min(max(height // LEAST_BANDS, LEAST_BAND), BAND)
+    for top in range(0, height, band_height):
+        row_count = min(band_height, height - top)
+        band = np.frombuffer(stream.read(row_count * (1 + row_bytes)), np.uint8).reshape(row_count, -1)
+        if band[:, 0].max() > LAST_FILTER:
+            raise ImageError("its pixels are damaged")
+        rows = np.array(_unfiltered(band, row_above), np.uint8)
+        row_above = rows[-1]
+        samples = _unpacked(rows.reshape(row_count, -1), depth)[:, : width * channel_count]
+        yield slice(top, top + row_count), samples.reshape(row_count, width, channel_count)
 
 
 def _unpacked(rows: Array, depth: int) -> Array:
@@ -117,19 +166,23 @@ def _unpacked(rows: Array, depth: int) -> Array:
         return rows.view(">u2")
     if depth == 8:
         return rows
-    shifts = np.arange(8 - depth, -1, -depth)
+    shifts = np.arange(8 - depth, -1, -depth).astype(np.uint8)
     largest = (1 << depth) - 1
     return ((rows[..., None] >> shifts) & largest).reshape(len(rows), -1)
 
 
-def _from_palette(indices: Array, palette: bytes, transparency: bytes) -> Array:
+def _palette(palette: bytes, transparency: bytes) -> Array:
     table = np.empty((256, 4), np.uint8)
     table[:, :3] = np.frombuffer(palette[:768].ljust(768, b"\0"), np.uint8).reshape(256, 3)
     table[:, 3] = np.frombuffer(transparency[:256].ljust(256, b"\xff"), np.uint8)
-    return table.take(indices, 0, mode="clip")
+    return table
 
 
-def _from_channels(samples: Array, depth: int, color_type: int, transparency: bytes) -> Array:
+def _from_palette(palette: Array, samples: Array) -> Array:
+    return palette.take(samples[..., 0], 0, mode="clip")
+
+
+def _from_channels(samples: Array, *, depth: int, color_type: int, transparency: bytes) -> Array:
     largest = (1 << depth) - 1
     levels = (samples >> 8 if depth == 16 else samples * (255 // largest)).astype(np.uint8)
     pixels = np.full((*samples.shape[:2], 4), 255, np.uint8)
@@ -142,20 +195,11 @@ def _from_channels(samples: Array, depth: int, color_type: int, transparency: by
     return pixels
 
 
-def _unfiltered(rows: Array, pixel_bytes: int) -> Array:
-    """Undo the filter that each row's first byte names."""
-    if rows[:, 0].max() > LAST_FILTER:
-        raise ImageError("its pixels are damaged")
-    width = (rows.shape[1] - 1) // pixel_bytes
-    result = np.zeros((len(rows) + 1, width, pixel_bytes), np.uint8)  # with a row of zeros above the picture
-    for top in range(0, len(rows), BAND):
-        band = rows[top : top + BAND]
-        result[top + 1 : top + 1 + len(band)] = _unfiltered_band(band, result[top])
-    return result[1:].reshape(len(rows), -1)
+def _unfiltered(band: Array, row_above: Array) -> list[Array]:
+    """Undo the filter that each row's first byte names.
 
-
-def _unfiltered_band(band: Array, row_above: Array) -> list[Array]:
-    """A pixel needs those to its left and above, so a whole diagonal can go at once."""
+    A pixel needs those to its left and above, so a whole diagonal can go at once.
+    """
     width, pixel_bytes = row_above.shape
     filters = band[:, :1].astype(np.intp)
     # Pixel (x, y) goes to [x + y + 2, y + 1], which makes each diagonal a row, with zeros around the picture.

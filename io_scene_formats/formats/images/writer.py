@@ -36,21 +36,27 @@ class Edit(NamedTuple):
     size: tuple[int, int] | None = None
 
     def apply(self, values: Array, decoded: DecodedImages) -> Array:
+        mask = self._mask(values, decoded)  # first, as decoding it takes the most memory
         if self.channel != "R" or self.factor != 1 or self.invert:
             values = pixels.grey(values, self.channel, self.factor, invert=self.invert)
-        values = values.copy()
+        elif self.white or self.opaque or mask is not None:
+            values = values.copy()
         if self.white:
             values[..., :3] = 255
         if self.opaque:
             values[..., 3] = 255
-        if self.alpha:
-            mask_image, mask_channel = self.alpha
-            height, width = values.shape[:2]
-            mask = pixels.resized(decoded.pixels(mask_image), width, height)
-            values[..., 3] = mask[..., pixels.CHANNELS.index(mask_channel)]
+        if mask is not None:
+            values[..., 3:] = mask
         if self.tint != WHITE or self.opacity != 1:
             values = pixels.tinted(values, self.tint, self.opacity)
         return pixels.resized(values, *self.size) if self.size else values
+
+    def _mask(self, values: Array, decoded: DecodedImages) -> Array | None:
+        if self.alpha is None:
+            return None
+        image, channel = self.alpha
+        height, width = values.shape[:2]
+        return pixels.resized(decoded.pixels(image)[..., pixels.CHANNELS.index(channel), None], width, height)
 
     def needed_for(self, info: ImageInfo) -> "Edit":
         """Without the steps that the file's header shows to change nothing."""
