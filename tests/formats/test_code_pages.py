@@ -26,9 +26,10 @@ def test_a_letter_that_ends_in_the_byte_of_a_backslash(tmp_path, name, encoding)
 
 def test_a_letter_that_ends_in_the_byte_of_a_bracket(tmp_path):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    saved(tmp_path / "steel.mat", "name: ボール;".encode("cp932"))
+    saved(tmp_path / "steel.mat", "kind: ボール;".encode("cp932"))
     assert "steel.mat: line 1: the text is not UTF-8" in refusal(tmp_path / "robot.dgl3")
-    assert "ボール" in [material.name for material in read(tmp_path / "robot.dgl3", encoding="cp932").materials()]
+    materials = read(tmp_path / "robot.dgl3", encoding="cp932").materials()
+    assert {"kind": "ボール"} in [material.properties for material in materials]
 
 
 def test_a_page_of_single_bytes_is_read_with_a_warning(tmp_path):
