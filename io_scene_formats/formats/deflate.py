@@ -24,21 +24,23 @@ def compress(data: bytes) -> bytes:
 
     def compress_piece(start: int) -> bytes:
         end = start + PIECE
-        if end < len(data) and (block := _number_block(data, start, end)):
-            return block
         compressor = zlib.compressobj(zlib.Z_BEST_SPEED, wbits=-zlib.MAX_WBITS)  # negative: no header or checksum
         ending = zlib.Z_FINISH if end >= len(data) else zlib.Z_SYNC_FLUSH
         return compressor.compress(memoryview(data)[start:end]) + compressor.flush(ending)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        pieces = pool.map(compress_piece, range(0, len(data), PIECE))
+        # Numbers are packed here: that holds the interpreter's lock, and other threads keep the memory that they free.
+        starts = range(0, len(data), PIECE)
+        jobs = [_number_block(data, start) or pool.submit(compress_piece, start) for start in starts]
+        pieces = [job if isinstance(job, bytes) else job.result() for job in jobs]
         checksum = zlib.adler32(data).to_bytes(4, "big")
         return b"".join([FASTEST_HEADER, *pieces, checksum])
 
 
-def _number_block(data: bytes, start: int, end: int) -> bytes:
-    """An even count of bytes that only list numbers, packed to half, six times as fast as zlib. Otherwise nothing."""
-    if data[start] not in NUMBER_CHARACTERS or data[end - 1] not in NUMBER_CHARACTERS:
+def _number_block(data: bytes, start: int) -> bytes:
+    """A piece before the last that only lists numbers, packed to half, six times as fast as zlib. Otherwise nothing."""
+    end = start + PIECE
+    if end >= len(data) or data[start] not in NUMBER_CHARACTERS or data[end - 1] not in NUMBER_CHARACTERS:
         return b""
     codes = data[start:end].translate(_code_table())
     if NO_CODE in codes:

@@ -22,7 +22,7 @@ SAMPLE = f"""<graph>
       <rgb> 0 0.5\t1 </rgb>
     </property>
     <property name="n" type="int" value="3"></property>
-    <property name="list" value="{"1," * 200}" />
+    <property name="list" value="{"1," * 1100}" />
     <property name="unset"/>
   </node>
   <node id="3"/>
@@ -68,7 +68,7 @@ def mutated(text, generator):
 
 def test_what_programs_write_is_plain():
     color = Property("color", tag="rgb", text="0 0.5\t1")
-    properties = [color, Property("n", "3", type="int"), Property("list", "1," * 200), Property("unset")]
+    properties = [color, Property("n", "3", type="int"), Property("list", "1," * 1100), Property("unset")]
     [run] = plain_entries.find_runs(SAMPLE, 0)
     assert run.nodes == [GraphNode(2, "F", "", properties), GraphNode(3, None)]
     assert run.edges == [Edge(0, 1, "branch", "-1"), Edge(1, 2, "successor", "7"), Edge(2, 3, "")]

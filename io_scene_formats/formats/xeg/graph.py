@@ -5,6 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
+LONG_VALUE = 2048  # characters, from which `is_plain` is quicker than a pattern
+PIECE_LENGTH = 2**20  # characters that are handled at a time
 NEEDS_ESCAPE = re.compile("[^ !#-%'-;=?-~]")  # all but printable ASCII, and " & < >
 NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -100,8 +104,20 @@ def _attribute(name: str, value: str | None) -> str:
     return "" if value is None else f' {name}="{_escaped(value)}"'
 
 
+def is_plain(value: str) -> bool:
+    """Whether the text between an attribute's quotes is allowed there, and means just what it says."""
+    if "<" in value or "&" in value:
+        return False
+    if not value.isascii():
+        return value.isprintable()
+    pieces = (value[start : start + PIECE_LENGTH].encode() for start in range(0, len(value), PIECE_LENGTH))
+    return all(np.frombuffer(piece, np.uint8).min() >= ord(" ") for piece in pieces)
+
+
 def _escaped(text: str) -> str:
     """ASCII that is safe inside quotes and elements. GroIMP decodes with the platform's character set."""
+    if len(text) > LONG_VALUE and text.isascii() and is_plain(text) and not any(mark in text for mark in '">\x7f'):
+        return text
     if not NEEDS_ESCAPE.search(text):
         return text
     legal_text = NOT_IN_XML.sub("\ufffd", text)

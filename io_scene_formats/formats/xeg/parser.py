@@ -10,11 +10,10 @@ from ...model.messages import FormatError, shortened
 from ..source import Source
 from ..text import decode_text
 from . import plain_entries
-from .graph import Edge, Graph, GraphNode, Property, TypeDeclaration, new_tuple
+from .graph import PIECE_LENGTH, Edge, Graph, GraphNode, Property, TypeDeclaration, is_plain, new_tuple
 
 DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
 XML_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>", re.IGNORECASE)
-PIECE_LENGTH = 2**20
 ID_LIMIT = 2**63
 SAFE_ID_LENGTH = 18  # an id of so few characters is always within the limit
 
@@ -129,7 +128,7 @@ class _Parser:
             opening = text.rfind('"', start, end) + 1
             closing = text.find('"', end, stop) if text.endswith(VALUE_START, start, opening) else -1
             value = text[opening:closing] if closing - opening > PIECE_LENGTH else ""
-            if value and plain_entries.is_plain(value):
+            if value and is_plain(value):
                 mark = f"{LONG_VALUE_MARK}{len(self.long_values)}"
                 self.long_values[mark] = value
                 self.expat.StartElementHandler = self.start_with_long_value

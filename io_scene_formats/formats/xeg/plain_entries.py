@@ -8,13 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from sys import intern
 
-import numpy as np
-
-from .graph import Edge, GraphNode, Property, new_tuple
+from .graph import LONG_VALUE, Edge, GraphNode, Property, is_plain, new_tuple
 
 LONGEST_TEXT = 2**20  # between two tags. A node with a longer one is left alone, as it would be copied several times
 MOST_REMEMBERED = 2**22  # characters of properties
-LONG_VALUE = 256  # characters, from which `is_plain` is quicker than a pattern
 
 _SPACE = r"[ \t\n]*+"
 _CHARACTER = "[ !#-%'-;=-~\xa0-\xff]"  # printable, and none of " & <. A wider range takes long to compile
@@ -41,6 +38,8 @@ class _NotPlainError(Exception):
 
 class _Properties(dict[str, Property]):
     """Properties by their XML after PROPERTY_START. A plant repeats many, and its nodes then share them."""
+
+    __slots__ = ("characters",)
 
     def __init__(self) -> None:
         self.characters = 0
@@ -102,13 +101,3 @@ def find_runs(text: str, start: int) -> Iterator[Run]:
         run.edges.append(new_tuple(Edge, (int(source), int(target), intern(edge_type), edge_id)))
     if run:
         yield run
-
-
-def is_plain(value: str) -> bool:
-    """Whether the text between an attribute's quotes is allowed there, and means just what it says."""
-    if "<" in value or "&" in value:
-        return False
-    if not value.isascii():
-        return value.isprintable()
-    pieces = (value[start : start + LONGEST_TEXT].encode() for start in range(0, len(value), LONGEST_TEXT))
-    return all(np.frombuffer(piece, np.uint8).min() >= ord(" ") for piece in pieces)

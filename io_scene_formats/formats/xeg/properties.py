@@ -21,26 +21,31 @@ def data_of(node: GraphNode, resolved: ResolvedType) -> Values:
     return DataReader(resolved).read(node)
 
 
-class DataReader(dict[Property, tuple[str, DataValue] | None]):
-    """`data_of` for many nodes of one type, which repeat many properties. It holds the name and value of each."""
+class DataReader(dict[Property, DataValue]):
+    """`data_of` for many nodes of one type, which repeat many properties. It holds the value of each."""
+
+    __slots__ = ("declared", "kind", "no_data_names")
 
     def __init__(self, resolved: ResolvedType) -> None:
-        self.resolved = resolved
+        self.kind = resolved.kind
+        self.declared = resolved.declared
+        self.no_data_names = BUILT_IN[resolved.kind] | {""}
 
     def read(self, node: GraphNode) -> Values:
-        return dict(filter(None, map(self.__getitem__, node.properties)))
+        data: Values = {}
+        for entry in node.properties:
+            name = entry.name
+            if name not in self.no_data_names and (name in self.declared or not built_in_name(name, self.kind)):
+                data[name] = self[entry]
+        return data
 
-    def __missing__(self, entry: Property) -> tuple[str, DataValue] | None:
-        name = entry.name
-        kind, declared, _ = self.resolved
-        datum = None
-        if name and name not in BUILT_IN[kind] and (name in declared or not built_in_name(name, kind)):
-            datum = (name, _data_value(entry, entry.type or declared.get(name, "")))
+    def __missing__(self, entry: Property) -> DataValue:
+        value = _data_value(entry, entry.type or self.declared.get(entry.name, ""))
         if len(self) >= MOST_REMEMBERED:
             self.clear()
-        if datum is None or entry.tag is None:  # nodes must not share a list
-            self[entry] = datum
-        return datum
+        if entry.tag is None:  # nodes must not share a list
+            self[entry] = value
+        return value
 
 
 def _data_value(entry: Property, data_type: str) -> DataValue:

@@ -15,7 +15,6 @@ from .types import BUILT_IN, ResolvedType, built_in_name
 Rgba = tuple[float, float, float, float]  # sRGB, as in the file
 NO_PALETTE_INDEX = -1
 LONG_LIST = 4096  # characters, from which numpy's own parser pays
-SHORT_LIST = 512  # characters, which hold a matrix
 NUMBER_LIMIT = 1e18  # a larger number counts as infinite
 JAVA_LITERAL = re.compile(rf"\s*{NUMBER}[fFdD]\s*")  # such as 90f
 WITH_DECIMAL_COMMA = re.compile(r"[-+\d. ]*\d,\d[-+\deE]*")
@@ -96,9 +95,7 @@ class NodeValues:
             if entry.name != "color" and entry is not in_any_case:
                 continue
             if entry.tag:
-                channels = self._parse_counted_list("color", entry.text, counts=(3, 4))
-                alpha = channels[3] if len(channels) == 4 else 1.0
-                rgba = (channels[0], channels[1], channels[2], alpha)
+                rgba = _plain_color(entry.text) or _rgba(self._parse_counted_list("color", entry.text, counts=(3, 4)))
             if entry.value and entry.value.count(",") > 1:
                 channels = self._parse_counted_list("color", entry.value, counts=(4, 3))
                 rgba = (channels[0], channels[1], channels[2], 1.0)
@@ -125,17 +122,26 @@ class NodeValues:
         return [self._parse_number(name, item) for item in text.replace(",", " ").split()]
 
     def _parse_counted_list(self, name: str, text: str, *, counts: tuple[int, ...]) -> tuple[float, ...]:
-        numbers = _plain_list(text) if len(text) <= SHORT_LIST else None
-        if numbers is None:
-            numbers = tuple(self._parse_list(name, text))
+        numbers = _plain_list(text) or tuple(self._parse_list(name, text))
         if len(numbers) not in counts:
             raise self.error(name, f"expected {counts[0]} numbers, not {len(numbers)}")
         return numbers
 
 
+def _rgba(channels: tuple[float, ...]) -> Rgba:
+    alpha = channels[3] if len(channels) == 4 else 1.0
+    return (channels[0], channels[1], channels[2], alpha)
+
+
 @lru_cache(256)
+def _plain_color(text: str) -> Rgba | None:
+    """A plant repeats few colours many times, and its shapes then share them."""
+    channels = _plain_list(text)
+    return _rgba(channels) if channels and len(channels) in (3, 4) else None
+
+
 def _plain_list(text: str) -> tuple[float, ...] | None:
-    """Numbers between white space, or None if they need a closer look. A plant repeats few colours many times."""
+    """Numbers between white space, or None if they need a closer look."""
     try:
         numbers = tuple(map(float, text.split()))
     except ValueError:
