@@ -22,8 +22,9 @@ from . import compat, hooks, paths
 from .build.objects import build
 from .clips.models import mark_as_one_model
 from .decoding import offer_blenders_decoder
-from .gather.scene import gather
+from .gather.scene import animation_mode, gather
 from .gather.selection import batches, chosen_objects, of_chosen_types
+from .gather.sessions import Session
 from .gather.target import Target
 from .options import BuildOptions, GatherOptions
 from .verification import Verifier
@@ -91,17 +92,19 @@ def export_files(
     if options.batch_mode != "OFF" and not delivery.settings:  # the user has not seen a batch's file names
         delivery = replace(delivery, keep_backup=True)
     exported = []
-    for models_done, (model, members) in enumerate(models.items()):
-        model_progress = of_step(progress, models_done, len(models))
-        with failing_clearly(model):
-            scene, observations = gather(members, options, target, report, between(model_progress, 0, GATHERING_SHARE))
-        model_progress(GATHERING_SHARE)
-        _refuse_to_replace_with_nothing(entry, model, scene, target)
-        verifier = Verifier(observations, options, target)
-        inspect = verifier.measure if options.verify and observations.subjects else None
-        written = write_as(entry, scene, model, write_options, report, delivery=delivery, inspect=inspect)
-        model_progress(1)
-        exported.append(Exported(scene, written, verifier.deviations))
+    with Session(len(models), plays_scene=animation_mode(options, target) == "SCENE") as session:
+        for models_done, (model, members) in enumerate(models.items()):
+            model_progress = of_step(progress, models_done, len(models))
+            gathering_progress = between(model_progress, 0, GATHERING_SHARE)
+            with failing_clearly(model):
+                scene, observations = gather(members, options, target, report, gathering_progress, session=session)
+            model_progress(GATHERING_SHARE)
+            _refuse_to_replace_with_nothing(entry, model, scene, target)
+            verifier = Verifier(observations, options, target)
+            inspect = verifier.measure if options.verify and observations.subjects else None
+            written = write_as(entry, scene, model, write_options, report, delivery=delivery, inspect=inspect)
+            model_progress(1)
+            exported.append(Exported(scene, written, verifier.deviations))
     return exported
 
 

@@ -11,8 +11,8 @@ from ...geometry.names import unique_names
 from .. import compat
 from ..gather import repertoire, spare_actions
 from ..gather.dependencies import Dependencies
-from ..gather.keeping import animated_blocks
 from ..gather.settings import Setting
+from ..gather.survey import animated_blocks
 from ..gather.takes import ActionUse, Take
 from .models import animation_of, owners_of
 

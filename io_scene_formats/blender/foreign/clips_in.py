@@ -20,9 +20,9 @@ from ..build.actions import add_muted_track
 from ..build.channels import OBJECT_GROUP, Channel
 from ..build.fcurves import add_curves, as_frames
 from ..build.timing import set_rate
-from ..gather.keeping import animated_blocks
 from ..gather.settings import Setting
 from ..gather.state import Changes
+from ..gather.survey import animated_blocks
 from ..gather.takes import ActionUse
 from . import fbx_takes, operators, usd_layer
 

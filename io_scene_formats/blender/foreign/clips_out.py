@@ -14,9 +14,9 @@ from .. import compat
 from ..build.actions import add_muted_track
 from ..build.channels import Channel
 from ..build.fcurves import add_curves, channels_in
-from ..gather.keeping import animated_blocks
 from ..gather.playback import Player
 from ..gather.settings import Setting
+from ..gather.survey import animated_blocks
 from ..gather.takes import Take
 from .clips_in import show_frames
 

@@ -12,6 +12,7 @@ from .. import compat
 from ..gather.keeping import scene_kept
 from ..gather.playback import Player
 from ..gather.selection import chosen_objects
+from ..gather.survey import Survey
 from ..options import GatherOptions
 from .space import Change
 
@@ -91,8 +92,9 @@ def _copy_of(collection: Collection) -> Collection:
 
 def _poses(objects: list[Object]) -> list[Boxes]:
     """With no clip playing, and in the middle and at the end of each."""
-    with scene_kept(simulate=False) as (changes, _):
-        player = Player(compat.current_scene(), objects, changes)
+    survey = Survey()
+    with scene_kept(survey, survey.keyed_values, simulate=False) as (changes, _):
+        player = Player(survey, objects, changes)
         player.show_still()
         poses = [_boxes()]
         for take in player.takes:

@@ -11,6 +11,7 @@ from .. import compat, stored
 from ..gather.keeping import scene_kept
 from ..gather.playback import Player
 from ..gather.selection import chosen_objects
+from ..gather.survey import Survey
 from ..options import GatherOptions
 from . import clips_out, losses
 from .new_root import move_scene
@@ -33,11 +34,12 @@ def prepared_for(extension: str, change: Change, report: Report) -> Iterator[Non
     _remove_all_but(objects, scene)
     losses.warn_of_losses(holds, objects, report)
     move_scene(change, report)
-    with scene_kept(simulate=False) as (changes, _), ExitStack() as stack:
+    survey = Survey()
+    with scene_kept(survey, survey.keyed_values, simulate=False) as (changes, _), ExitStack() as stack:
         changes.reveal([obj for obj in objects if not obj.visible_get()])  # or the exporters leave them out
         for obj in objects:
             changes.set(obj, "hide_render", to=False)
-        player = Player(scene, objects, changes)
+        player = Player(survey, objects, changes)
         player.keep_evaluated(changes)
         written = player.takes
         if extension in GLTF:

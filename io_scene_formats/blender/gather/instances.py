@@ -29,6 +29,10 @@ def may_have_instances(obj: Object) -> bool:
     return any(modifier.type in ("NODES", "PARTICLE_SYSTEM") for modifier in obj.modifiers)
 
 
+def takes_part_in_instancing(obj: Object) -> bool:
+    return may_have_instances(obj) or shows_only_as_instances(obj)
+
+
 def shows_only_as_instances(obj: Object) -> bool:
     """Whether a render leaves the object itself out, in favour of instances."""
     if obj.type in CONVERTED_TYPES:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from bpy.types import Object
 
 from ...model.scene import ROOT, Node, Scene
-from .. import compat, hooks, stored
+from .. import hooks
 from ..compat import present
 from ..options import GatherOptions
 from .descriptions import describe
-from .selection import Visibility
+from .survey import Survey
 
 
 class Origin(NamedTuple):
@@ -44,13 +44,12 @@ class Outline:
 
 
 def add_nodes(
-    scene: Scene, objects: list[Object], bones: set[Origin], visibility: Visibility, options: GatherOptions
+    scene: Scene, objects: list[Object], bones: set[Origin], survey: Survey, options: GatherOptions
 ) -> Outline:
     """Give an empty scene its nodes, for the objects and for `bones`."""
     outline = Outline(scene)
-    layers = _layers_by_object()
     for obj in objects:
-        node = Node("", visible=visibility.is_shown(obj), layers=layers.get(obj, []))
+        node = Node("", visible=survey.visibility.is_shown(obj), layers=survey.layers.get(obj, []))
         record = describe(node, obj, options)
         node.instance_of = record.get("instance_of", "")
         node.extras |= hooks.extras_of(obj)
@@ -72,16 +71,6 @@ def needed_bones(objects: list[Object], skin_armatures: set[Object]) -> set[Orig
     bones = {Origin(obj, bone.name) for obj in armatures for bone in present(obj.pose).bones if bone.bone.use_deform}
     carriers = {Origin(obj.parent, obj.parent_bone) for obj in objects if obj.parent and obj.parent_type == "BONE"}
     return bones | carriers
-
-
-def _layers_by_object() -> dict[Object, list[str]]:
-    """The names of the collections that each object is in."""
-    layers: dict[Object, list[str]] = {}
-    for collection in compat.current_scene().collection.children_recursive:
-        name = stored.name_of(collection, stored.load(collection))
-        for obj in collection.objects:
-            layers.setdefault(obj, []).append(name)
-    return layers
 
 
 def _add_joints(outline: Outline, armature: Object, bones: set[Origin], options: GatherOptions) -> None:

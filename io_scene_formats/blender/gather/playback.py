@@ -8,22 +8,19 @@ import bpy
 from bpy.types import ID, Object
 
 from . import repertoire, spare_actions
-from .dependencies import Dependencies
-from .keeping import animated_blocks
 from .performers import Performer
 from .poses import armature_data
 from .state import Changes
+from .survey import Survey
 from .takes import ActionUse, Take
 
 
 class Player:
     """Plays one take at a time. The scene goes back to how the user had it when `changes` closes."""
 
-    def __init__(
-        self, blender_scene: bpy.types.Scene, objects: list[Object], changes: Changes, *, mode: str = "ACTIONS"
-    ) -> None:
+    def __init__(self, survey: Survey, objects: list[Object], changes: Changes, *, mode: str = "ACTIONS") -> None:
         """`mode` is a value of the option `animation_mode`."""
-        self.dependencies = Dependencies()
+        self.dependencies = survey.dependencies
         self.misfits: list[ActionUse] = []  # unused actions that fit nothing
         self._objects: set[ID] = set(objects)
         self._changes = changes
@@ -33,7 +30,8 @@ class Player:
         self._off_start: dict[ID, list[str]] = {}  # the settings whose still value depends on the current frame
         self._is_detached = False
 
-        animations = animated_blocks()
+        blender_scene = survey.scene
+        animations = survey.animations
         if animations:
             # Anything that the objects depend on may move them, and the scene may through a driver.
             self._relevant = self.dependencies.upstream(objects) | {blender_scene}
@@ -46,8 +44,7 @@ class Player:
         elif mode == "NLA":
             self.takes = repertoire.takes_from_tracks(performers)
         else:
-            unused = spare_actions.unused(animations.values(), self.dependencies)
-            spare = self._cast(unused, objects)
+            spare = self._cast(survey.unused_actions, objects)
             self.takes = repertoire.takes_from_actions(repertoire.assigned_actions(performers), spare)
 
     def let_all_move(self, changes: Changes) -> None:

@@ -20,7 +20,6 @@ from .drafts import Draft
 from .drawn import ContentGatherer
 from .filling import NodeFiller
 from .fitting import BoneFitter
-from .keeping import scene_kept
 from .losses import warn_of_lost_animation
 from .materials import MaterialGatherer
 from .observing import Observations, Observer
@@ -28,6 +27,7 @@ from .outline import Origin, Outline, add_nodes, all_bones, needed_bones
 from .playback import Player
 from .poses import PoseReader
 from .selection import Visibility
+from .sessions import Session
 from .shear import avoid_shear
 from .sliding_skins import follow_sliding_skins
 from .state import Changes
@@ -37,24 +37,29 @@ Armatures = dict[Object, list[Object]]  # of each object that gets a skin
 
 
 def gather(
-    objects: list[Object], options: GatherOptions, target: Target, report: Report, progress: Progress
+    objects: list[Object],
+    options: GatherOptions,
+    target: Target,
+    report: Report,
+    progress: Progress,
+    *,
+    session: Session | None = None,
 ) -> tuple[Scene, Observations]:
     """The objects as Blender evaluates them, as far as the target calls for, and what to measure the file against.
 
-    Blender's scene stays as it is.
+    Blender's scene stays as it is. The models of a batch share a `session`.
     """
-    mode = options.animation_mode if target.animated else "ACTIONS"
-    with scene_kept(simulate=mode == "SCENE") as (changes, simulations):
-        objects, armatures = _objects_and_skins(objects, options, target, report)
-        scene = _empty_scene(compat.current_scene(), objects)
-
+    mode = animation_mode(options, target)
+    session = session or Session(1, plays_scene=mode == "SCENE")
+    objects, armatures = _objects_and_skins(objects, options, target, report)
+    scene = _empty_scene(session.survey.scene, objects)
+    with session.evaluating(objects) as (changes, simulations):
         # These go by the scene as the user left it: what is visible, and which actions are in use.
-        visibility = Visibility()
-        outline = add_nodes(scene, objects, _bones(objects, armatures, options, target), visibility, options)
-        player = Player(compat.current_scene(), objects, changes, mode=mode)
+        outline = add_nodes(scene, objects, _bones(objects, armatures, options, target), session.survey, options)
+        player = Player(session.survey, objects, changes, mode=mode)
         warn_of_lost_animation(objects, player, options, target, report)
 
-        _prepare_objects(objects, visibility, options, changes)
+        _prepare_objects(objects, session.survey.visibility, options, changes)
         if target.animated and mode != "SCENE":
             player.show_still()
         world_matrices = _place_nodes(outline)
@@ -90,6 +95,10 @@ def gather(
     return scene, observations
 
 
+def animation_mode(options: GatherOptions, target: Target) -> str:
+    return options.animation_mode if target.animated else "ACTIONS"
+
+
 def _empty_scene(blender_scene: bpy.types.Scene, objects: list[Object]) -> Scene:
     return Scene(
         name=headers.default_name(blender_scene),
@@ -122,7 +131,9 @@ def _bones(objects: list[Object], armatures: Armatures, options: GatherOptions, 
 
 def _prepare_objects(objects: list[Object], visibility: Visibility, options: GatherOptions, changes: Changes) -> None:
     """Make Blender evaluate every object, without the constraints and modifiers that are not to count."""
-    changes.reveal([obj for obj in objects if not visibility.in_viewport(obj)])
+    hidden = [obj for obj in objects if not visibility.in_viewport(obj)]
+    changes.enable(hidden)
+    changes.unhide(filter(instances.takes_part_in_instancing, hidden))  # or Blender does not list the instances
     for obj in objects:
         for name in hooks.DISPLAY_CONSTRAINTS:
             if constraint := obj.constraints.get(name):

@@ -30,17 +30,15 @@ class _CacheState:
 class Simulations:
     """The scene's simulations that are not baked, as they stand when this is made."""
 
-    def __init__(self, scene: bpy.types.Scene) -> None:
+    def __init__(self, scene: bpy.types.Scene, simulated: list[Object], visibility: Visibility) -> None:
         self._scene = scene
         self._owners: list[Object] = []
         self._zone_owners: list[Object] = []  # those with a simulation zone in their geometry nodes
         self._hidden_caches: list[PointCache] = []  # Blender may not play these, though an export reveals them
         caches = []
-        simulated = [obj for obj in bpy.data.objects if obj.modifiers and is_simulated(obj)]
-        visibility = Visibility() if simulated else None
         for obj in simulated:
             own_caches = [cache for cache in _point_caches(obj) if not cache.is_baked]
-            if not present(visibility).in_viewport(obj):
+            if not visibility.in_viewport(obj):
                 self._hidden_caches += own_caches
                 continue
             caches += own_caches

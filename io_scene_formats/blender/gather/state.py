@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 
 import bpy
+import numpy as np
 
 from .. import compat
+
+MOST_SET_SINGLY = 100
 
 
 class Changes(ExitStack):
@@ -35,20 +38,30 @@ class Changes(ExitStack):
             bpy.ops.object.mode_set(mode="OBJECT")
 
     def reveal(self, objects: list[bpy.types.Object]) -> None:
-        """Blender does not evaluate what is hidden. A link to the scene itself gets past hidden collections."""
+        """Make objects visible, however they are hidden."""
+        self.enable(objects)
+        self.unhide(objects)
+
+    def enable(self, objects: list[bpy.types.Object]) -> None:
+        """Blender does not evaluate what is disabled. A link to the scene itself gets past collections that are."""
+        if not objects:
+            return
+        if disabled := [obj for obj in objects if obj.hide_viewport]:
+            self.on_close(_set_disabled, disabled, to=True)
+            _set_disabled(disabled, to=False)
         top_objects = compat.current_scene().collection.objects
-        linked = set(top_objects) if objects else set()
+        linked = set(top_objects)
         for obj in objects:
-            self.set(obj, "hide_viewport", to=False)
             if obj not in linked:
                 top_objects.link(obj)
                 self.on_close(top_objects.unlink, obj)
-        if objects:
-            compat.current_view_layer().update()
-        for obj in objects:
-            if obj.hide_get():
-                obj.hide_set(state=False)
-                self.on_close(obj.hide_set, state=True)
+        compat.current_view_layer().update()
+
+    def unhide(self, objects: Iterable[bpy.types.Object]) -> None:
+        """Open the eye of enabled objects, which are evaluated all the same. Each costs a walk over the whole scene."""
+        for obj in [obj for obj in objects if obj.hide_get()]:
+            obj.hide_set(state=False)
+            self.on_close(obj.hide_set, state=True)
 
     def add_animation(self, owner: bpy.types.ID) -> bpy.types.AnimData:
         """Give animation data to an owner that has none."""
@@ -72,3 +85,17 @@ class Changes(ExitStack):
         scene = compat.current_scene()
         self.set(scene.render, "frame_map_new", to=scene.render.frame_map_old)  # no Time Stretching
         scene.frame_set(math.floor(frame), subframe=frame % 1)
+
+
+def _set_disabled(objects: list[bpy.types.Object], *, to: bool) -> None:
+    """Each assignment makes Blender go through all collections. In bulk none does, so one is still assigned."""
+    if len(objects) > MOST_SET_SINGLY:
+        chosen = set(objects)
+        flags = np.array([to if obj in chosen else obj.hide_viewport for obj in bpy.data.objects])
+        compat.write_array(bpy.data.objects, "hide_viewport", flags, bool)
+        for obj in objects:
+            obj.update_tag(refresh={"OBJECT"})
+        objects = objects[:1]
+    for obj in objects:
+        with suppress(AttributeError):  # some settings of linked data are read-only
+            obj.hide_viewport = to

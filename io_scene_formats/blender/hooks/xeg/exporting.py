@@ -20,6 +20,8 @@ def objects_to_export(
     objects: list[Object], options: GatherOptions, write_options: XegWriteOptions, report: Report
 ) -> list[Object]:
     """A plant's empty stands for all its shapes if none is chosen, and shapes need the empty, which has their graph."""
+    if not any(map(plants.entry_of, objects)):  # a census is of the whole scene, and a batch asks for each file
+        return by_name(objects)
     census = Census()
     visibility = Visibility()
     chosen = set(objects)
