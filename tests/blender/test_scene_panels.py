@@ -171,6 +171,20 @@ def test_a_g3d_model_id_and_tangents_are_authored(tmp_path):
     assert bpy.context.scene.scene_formats_g3d.model_id == "crate"
 
 
+def test_part_ids_are_authored_and_changed(tmp_path):
+    set_id, path = bpy.ops.scene_formats.set_g3d_part_id, tmp_path / "a.g3dj"
+    wedge()
+    set_id(mesh="Mesh", id="hull")
+    assert part_ids(export(path)) == ["hull"]
+    set_id(mesh="Mesh", id="")
+    assert part_ids(export(path)) == ["Mesh_part1"]
+    with pytest.raises(RuntimeError, match='no mesh "Other"'):
+        set_id(mesh="Other", id="hull")
+    set_id(mesh=load(g3d_files.saved_json(path, g3d_files.garage()))["car"].data.name, part="3:1", id="body")
+    car = json.loads(export(path).read_text())["nodes"][0]
+    assert (car["id"], [part["meshpartid"] for part in car["parts"]]) == ("car", ["door", "body"])
+
+
 @pytest.mark.parametrize("custom_properties", [True, False])
 def test_an_a3d_lights_fade_and_top_byte_are_authored(tmp_path, custom_properties):
     light = lamp().data

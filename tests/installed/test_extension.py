@@ -63,23 +63,28 @@ def test_the_command_can_use_it(tmp_path, monkeypatch):
     assert (tmp_path / "a.preview.png").exists()
 
 
-@pytest.fixture(scope="module")
-def seen(blender):
-    """What in_window.py saw."""
+def seen_by(blender, script, size):
+    """What a script saw in a window."""
     if not shutil.which("Xvfb"):
         pytest.skip("this needs Xvfb")
     with subprocess.Popen(
-        ["Xvfb", "-displayfd", "1", "-screen", "0", "1400x900x24"], stdout=subprocess.PIPE, text=True
+        ["Xvfb", "-displayfd", "1", "-screen", "0", f"{size}x24"], stdout=subprocess.PIPE, text=True
     ) as screen:
         try:
             display = ":" + screen.stdout.readline().strip()
             output = blender(
-                "--offline-mode", "--enable-event-simulate", "--python", "tests/installed/in_window.py", DISPLAY=display
+                "--offline-mode", "--enable-event-simulate", "--python", f"tests/installed/{script}", DISPLAY=display
             )
         finally:
             screen.terminate()
     assert "StopIteration" in output and "Traceback" not in output, output
+    assert "property not found" not in output and "unknown operator" not in output, output  # printed, not raised
     return json.loads(output.partition("seen:")[2].splitlines()[0])
+
+
+@pytest.fixture(scope="module")
+def seen(blender):
+    return seen_by(blender, "in_window.py", "1400x900")
 
 
 def test_the_menus_have_each_format(seen):
@@ -119,3 +124,21 @@ def test_every_dialog_draws(seen):
             assert "Remember Settings" in texts and ("Animation" in texts) == (entry.id != "xeg")
     texts = seen["drawn"]["collection exporter"]
     assert "Visible Only" in texts and not {"Selected Only", "Remember Settings"} & set(texts)
+
+
+def test_every_formats_panel_draws_in_its_tab(blender):
+    expected = {
+        "material": [f"MATERIAL_PT_scene_formats_{name}" for name in ("a3d", "dgl3", "g3d")],
+        "scene": [f"SCENE_PT_scene_formats_{name}" for name in ("a3d", "dgl3", "g3d")],
+        "object": ["OBJECT_PT_scene_formats_a3d", "OBJECT_PT_scene_formats_dgl3"],
+        "mesh": ["DATA_PT_scene_formats_dgl3_mesh", "DATA_PT_scene_formats_g3d_mesh"],
+        "light": ["DATA_PT_scene_formats_a3d_light", "DATA_PT_scene_formats_dgl3_light"],
+    }
+    plant = "OBJECT_PT_scene_formats_plant"
+    drawn = seen_by(blender, "format_panels_in_window.py", "800x600")
+    assert drawn.pop("closed") == sorted(panel for panels in expected.values() for panel in panels)
+    assert drawn.pop("empty scene") == expected["scene"][1:]  # A3D's is only for what an import left
+    assert drawn.pop("plant") == drawn.pop("shape") == [*expected["object"], plant]
+    assert len(drawn) == 14
+    for label, panels in drawn.items():
+        assert panels == expected[label.split()[1].replace("child", "object")], label

@@ -72,6 +72,8 @@ class UnusedMeshes:
             HeaderField(self.format_id, key).write(block, None if is_written else [])
 
     def exist(self, blender_scene: bpy.types.Scene) -> bool:
+        if blender_scene.get(stored.KEY) is None:
+            return False
         from ...model.scene import Scene
         from .. import headers
 

@@ -72,11 +72,15 @@ class Extra:
     format_id: str
     key: str
 
+    @property
+    def path(self) -> tuple[str, ...]:
+        return ("extras", self.format_id, self.key)
+
     def read(self, block: bpy.types.ID) -> PropertyValue:
         return stored.load(block).get("extras", {}).get(self.format_id, {}).get(self.key)
 
     def write(self, block: bpy.types.ID, value: PropertyValue) -> None:
-        stored.change(block, ("extras", self.format_id, self.key), value)
+        stored.change(block, self.path, value)
 
 
 class Spare:

@@ -30,17 +30,13 @@ class FormatPanel(bpy.types.Panel):
         return layout.column()
 
 
-def draw_optional(layout: UILayout, settings: bpy.types.PropertyGroup, name: str, *, key: str = "") -> None:
-    """A value with its checkbox `use_NAME`. `key` is the custom property that takes its keyframes, if any does."""
-    is_on = getattr(settings, f"use_{name}")
+def draw_optional(layout: UILayout, settings: bpy.types.PropertyGroup, name: str) -> None:
+    """A value with its checkbox `use_NAME`."""
     row = layout.row(heading=settings.bl_rna.properties[name].name)
     row.prop(settings, f"use_{name}", text="")
-    value = row.row(align=True)
-    value.active = is_on
+    value = row.row()
+    value.active = getattr(settings, f"use_{name}")
     value.prop(settings, name, text="")
-    block = present(settings.id_data)
-    if is_on and block.get(key) is not None:
-        value.prop_decorator(block, f'["{key}"]', index=-1)
 
 
 def draw_note(layout: UILayout, text: str, *, is_warning: bool = False) -> None:
@@ -58,7 +54,7 @@ def draw_image_slot(layout: UILayout, settings: bpy.types.PropertyGroup, switch:
     for node in material_nodes.slot_nodes(material, role)[-1:]:
         row.template_ID(node, "image", open="image.open")
         if any(socket.is_linked for socket in present(node.outputs)):
-            draw_note(layout, "Its node feeds the shader, and counts only there", is_warning=True)
+            draw_note(layout, "Not written: its node is connected", is_warning=True)
 
 
 def draw_unused_meshes(layout: UILayout, settings: bpy.types.PropertyGroup, home: UnusedMeshes) -> None:

@@ -16,7 +16,7 @@ from .options import G3dWriteOptions
 from .part_ids import identified_parts, remembered_ids
 
 SAME_TOLERANCE = 1e-3  # Blender stores normals coarsely
-SECOND_IDS = "Parts that differ between nodes, as under a mirror, were written again under new ids"
+SECOND_IDS = "Parts that share an id but differ, as under a mirror, were written again under new ids"
 
 
 @dataclass(frozen=True)

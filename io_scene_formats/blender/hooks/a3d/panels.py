@@ -11,7 +11,7 @@ from ..header_homes import UnusedMeshes
 from ..homes import CustomProperty, Extra, Spare
 from ..hook import BlockSettings
 from ..material_homes import ImageSlot
-from ..panel import FormatPanel, draw_image_slot, draw_note, draw_unused_meshes
+from ..panel import FormatPanel, draw_image_slot, draw_note
 
 ATTRIBUTE = "scene_formats_a3d"
 TITLE = "Alternativa A3D"
@@ -110,8 +110,12 @@ class SCENE_PT_scene_formats_a3d(FormatPanel):
     bl_label = TITLE
     bl_context = member = "scene"
 
+    @classmethod
+    def poll(cls, context: bpy.types.Context | None) -> bool:
+        return super().poll(context) and UNUSED_MESHES.exist(present(present(context).scene))
+
     def draw(self, context: bpy.types.Context) -> None:
-        draw_unused_meshes(self.column(), getattr(context.scene, ATTRIBUTE), UNUSED_MESHES)
+        self.column().prop(getattr(context.scene, ATTRIBUTE), "write_unused")
 
 
 CLASSES = (

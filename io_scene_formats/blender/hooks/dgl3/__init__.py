@@ -7,7 +7,7 @@ from bpy.types import UILayout
 
 from ....formats.dgl3.options import Dgl3WriteOptions
 from ... import stored
-from ...compat import present
+from ...compat import node_tree, present
 from .. import views
 from ..header_homes import OwnHeader, UnusedMeshes
 from ..homes import CustomProperty, Extra
@@ -39,7 +39,7 @@ UNUSED_MESHES = UnusedMeshes("dgl3", "unused_meshes")
 AUTOMATIC_ID = -1
 HIGHEST_RATE = 1000
 MOST_SHOWN_BYTES = 1024
-NEEDS_REFERENCES = "Needs the export's External References"
+NEEDS_REFERENCES = "Export with External References"
 
 
 def _switch(setting: str, name: str, description: str) -> object:
@@ -93,7 +93,7 @@ class Dgl3Object(bpy.types.PropertyGroup):
             ExternalScene(), "External Scene", "A file of their own for the children, relative to the model"
         )
         in_external_scene: views.switch(
-            InExternalScene(), "In Parent's External Scene", "Write this into the file that its parent places"
+            InExternalScene(), "In Parent's File", "Write this into the file that its parent places"
         )
 
 
@@ -105,8 +105,8 @@ class Dgl3Mesh(bpy.types.PropertyGroup):
         external_file: views.text(
             Extra("dgl3", "external"), "External File", "A file of its own for the mesh, relative to the model"
         )
-        skeleton_rate: _rate("skeleton_fps", "Skeleton Frame Rate")
-        morph_rate: _rate("morph_fps", "Morph Frame Rate")
+        skeleton_rate: _rate("skeleton_fps", "Skeleton FPS")
+        morph_rate: _rate("morph_fps", "Morph FPS")
 
 
 class Dgl3Light(bpy.types.PropertyGroup):
@@ -151,14 +151,18 @@ class MATERIAL_PT_scene_formats_dgl3(FormatPanel):
             layout.prop(settings, name)
         layout.separator()
         layout.prop(material, "use_backface_culling", text="Backface Culling")
-        layout.prop(settings, "additive")
         color_image = material_nodes.color_image(material)
-        for name, image in (("matcap", color_image), ("parallax", material_nodes.normal_image(material))):
+        needs = {
+            "additive": node_tree(material),
+            "matcap": color_image,
+            "parallax": material_nodes.normal_image(material),
+        }
+        for name, need in needs.items():
             row = layout.row()
-            row.active = image is not None
+            row.active = need is not None
             row.prop(settings, name)
         if color_image and settings.matcap and not material_nodes.is_on_sphere(color_image):
-            draw_note(layout, "Turn Matcap off and on to see it in Blender", is_warning=True)
+            draw_note(layout, "Turn Matcap off and on to see it", is_warning=True)
         layout.separator()
         layout.label(text="Textures of Earlier Engines")
         for name, role in OLD_TEXTURES.items():
@@ -174,7 +178,13 @@ def _draw_other_keys(layout: UILayout, material: bpy.types.Material) -> None:
     layout.label(text="Other Keys, from Custom Properties")
     for key, value in stored.properties_of(material, record={}).items():
         if storable(key, value) and not any(home.is_named(key) for home in SHOWN_PROPERTIES):
-            layout.prop(material, f'["{key}"]', text=key)
+            row = layout.row(align=True)
+            row.prop(material, f'["{key}"]', text=key)
+            edit = row.operator("wm.properties_edit", text="", icon="PREFERENCES", emboss=False)
+            remove = row.operator("wm.properties_remove", text="", icon="X", emboss=False)
+            for button in (edit, remove):
+                button.data_path = "material"
+                button.property_name = key
     layout.operator("wm.properties_add", text="New Key", icon="ADD").data_path = "material"
 
 
@@ -232,7 +242,7 @@ class SCENE_PT_scene_formats_dgl3(FormatPanel):
             layout.prop(settings, name)
         data = homes.header_data(present(context.scene))
         if len(data) > MOST_SHOWN_BYTES:
-            draw_note(layout, f"The data has {len(data):,} bytes, too many to show")
+            draw_note(layout, f"{len(data):,} bytes of data, not shown")
         else:
             row = layout.row()
             row.enabled = homes.as_text(data) is not None

@@ -15,7 +15,7 @@ from ..homes import CustomProperty, Extra, Member, Spare
 from ..hook import BlockSettings, Hook
 from ..material_homes import ImageSlot
 from ..panel import FormatPanel, draw_image_slot, draw_note, draw_optional, draw_unused_meshes
-from . import homes
+from . import homes, part_ids
 from .homes import BLEND_FUNCTIONS, CULLED_FACE, BlendFunction, Culling
 
 ATTRIBUTE = "scene_formats_g3d"
@@ -152,8 +152,8 @@ class MATERIAL_PT_scene_formats_g3d(FormatPanel):
         layout = self.column()
         material = present(context.material)
         settings = getattr(material, ATTRIBUTE)
-        draw_optional(layout, settings, "ambient", key=AMBIENT.key)
-        draw_optional(layout, settings, "reflection", key=REFLECTION.key)
+        draw_optional(layout, settings, "ambient")
+        draw_optional(layout, settings, "reflection")
         draw_image_slot(layout, settings, "use_ambient_texture", AMBIENT_ROLE)
         draw_image_slot(layout, settings, "use_reflection_texture", REFLECTION_ROLE)
         layout.prop(settings, "write_unused")
@@ -178,7 +178,7 @@ def _draw_overruled(layout: UILayout, material: bpy.types.Material) -> None:
     written = homes.written_properties(material)
     for home, setting in ((CULLED_FACE, "Backface Culling"), (BLEND_FUNCTIONS, "The shader")):
         if home.read(material) is not None and home.key not in written:
-            draw_note(layout, f'{setting} overrules the property "{home.key}"')
+            draw_note(layout, f'{setting} overrules "{home.key}"')
 
 
 class DATA_PT_scene_formats_g3d_mesh(FormatPanel):
@@ -187,7 +187,9 @@ class DATA_PT_scene_formats_g3d_mesh(FormatPanel):
     member = "mesh"
 
     def draw(self, context: bpy.types.Context) -> None:
-        self.column().prop(getattr(context.mesh, ATTRIBUTE), "use_tangents")
+        layout = self.column()
+        layout.prop(getattr(context.mesh, ATTRIBUTE), "use_tangents")
+        part_ids.draw_list(layout, present(context.mesh))
 
 
 class SCENE_PT_scene_formats_g3d(FormatPanel):
@@ -206,6 +208,7 @@ class G3dHook(Hook):
         G3dMaterial,
         G3dMesh,
         G3dScene,
+        part_ids.SCENE_FORMATS_OT_set_g3d_part_id,
         MATERIAL_PT_scene_formats_g3d,
         DATA_PT_scene_formats_g3d_mesh,
         SCENE_PT_scene_formats_g3d,
