@@ -274,3 +274,45 @@ def test_the_measurement_finds_a_fault_in_motion_that_was_not_played(tmp_path, m
     monkeypatch.setattr(plain, "NO_DELTAS", {})
     [alarm] = Export(tmp_path / "a.g3db").alarms
     assert "in clips" in alarm
+
+
+def keyed_chain(length):
+    """Each link turns and slides in an action of its own."""
+    links = []
+    for number in range(length):
+        obj = wedge(f"Link{number}", parent=links[-1] if links else None)
+        key(obj, "rotation_euler", {0: (0.3, 0, 0), 10: (0, 1, 0.5)})
+        key(obj, "location", {0: (1, 0, 0), 10: (0, 2, 0)}, f"Move{number}")
+        links.append(obj)
+    bpy.context.scene.frame_set(4)
+    return links
+
+
+def test_the_clips_of_a_chain_are_measured_together(tmp_path, visited_frames):
+    keyed_chain(12)
+    export = Export(tmp_path / "a.g3db")
+    assert len(visited_frames) <= 4
+    assert max(deviation.distance for deviation in export.deviations.values()) < 1e-2
+
+
+def test_a_fault_inside_a_chain_is_found_in_its_own_clip(tmp_path, monkeypatch):
+    from io_scene_formats.blender.gather import plain
+
+    keyed_chain(6)[3].delta_scale = (2, 2, 2)
+    monkeypatch.setattr(plain, "NO_DELTAS", {})
+    deviations = Export(tmp_path / "a.g3db").deviations
+    assert {clip.name for deviation in deviations.values() for clip in deviation.wrong_clips} == {"Move3"}
+
+
+def test_a_parent_that_shrinks_to_nothing_raises_no_alarm_in_its_childs_clip(tmp_path):
+    links = keyed_chain(3)
+    key(links[1], "scale", {0: (1, 1, 1), 4: (1, 1, 1), 6: (0, 0, 0)})
+    bpy.context.scene.frame_set(4)
+    assert not Export(tmp_path / "a.g3db").alarms
+
+
+def test_a_link_that_deforms_as_it_moves_is_measured_as_it_shows(tmp_path):
+    links = keyed_chain(4)
+    key(links[2].modifiers.new("Displace", "DISPLACE"), "strength", {0: 0, 10: 3})
+    bpy.context.scene.frame_set(0)
+    assert [clip.name for clip in Export(tmp_path / "a.g3db").deviations["Link2"].wrong_clips] == ["Move2"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
@@ -20,6 +20,7 @@ from ...model.types import Array
 from .. import compat
 from ..compat import present
 from . import instances
+from .nesting import Nesting
 from .outline import Outline
 from .playback import Player
 from .simulations import Simulations
@@ -33,6 +34,7 @@ MOST_VERTICES = 2048  # of one object
 LEAST_VERTICES = 64  # of one object
 VERTICES_IN_ALL = 16384  # as far as the least allows
 PLAIN_OBJECTS = 4  # of those that neither move nor deform, which only the writer could get wrong
+CARRIED_OBJECTS = 2  # of the plain meshes that a nested take takes along
 SHARES_OF_CLIP = (0.23, 0.86)  # and a key from its middle; unevenly, so as to be in step with no rhythm
 SHARES_OF_SCENE = (0.23, 0.61)  # for motion outside clips
 SIMULATED_FRAMES = 12  # a simulation must be played frame by frame
@@ -89,6 +91,7 @@ class Observer:
         self._with_mesh: set[Object] = set()
         self._with_instances: set[Object] = set()
         self._self_movers: list[Object] = []  # those that change with the frame though no take plays
+        self._nesting: Nesting | None = None
         self._optics: dict[Object, Array] = {}  # the still world matrices of such lights and cameras
 
     @property
@@ -118,20 +121,66 @@ class Observer:
             watch = Watch(cloud, sample_size=sizes[obj], is_skinned=obj in armatures)
             self._subjects[obj] = Subject(obj, watch, [watch.sight(cloud, Moment())])
         self._size = self._measure_size(with_faces)
+        if self.movers and not self._simulations.exist:
+            self._nesting = Nesting(self._outline, self._player, instancers)
 
     def look_at_takes(self, clips: dict[Take, Clip]) -> None:
         """A take that gave no clip may still move meshes."""
-        fps = compat.frame_rate(self._scene)
         self.clips = {take: empty_clip(take) for take in self.movers} | clips
-        for takes in self._player.rounds(self.movers, together=not self._simulations.exist):
+        seen = self._look_at_nested_takes(self._nesting) if self._nesting else set()
+        unseen = [take for take in self.movers if take not in seen]
+        for takes in self._player.rounds(unseen, together=not self._simulations.exist):
             self._player.play(*takes)
             for frame, takes_to_see in self._visit_takes(takes):
                 clouds = self.read([obj for take in takes_to_see for obj in self.movers[take]])
                 for take in takes_to_see:
-                    moment = Moment(self.clips[take], (frame - take.start) / fps)
-                    for obj in self.movers[take]:
-                        subject = self._subjects[obj]
-                        subject.sightings.append(subject.watch.sight(clouds[obj], moment))
+                    self._note(take, frame, {obj: clouds[obj] for obj in self.movers[take]})
+
+    def _look_at_nested_takes(self, nesting: Nesting) -> set[Take]:
+        """Returns those that need no other look."""
+        watched = {
+            take: self._carried_sample(take, owner) for take, owner in nesting.owners.items() if take in self.movers
+        }
+        views: dict[Take, dict[float, Array]] = {take: {} for take in watched}  # the displacement at each frame
+        for takes in nesting.rounds():
+            self._player.play(*takes)
+            for frame, takes_to_see in self._visit_takes([take for take in takes if take in watched]):
+                deformed = self._deformed({obj for take in takes_to_see for obj in watched[take]})
+                for take in takes_to_see:
+                    displacement = nesting.displacement(take)
+                    if displacement is None or not deformed.isdisjoint(watched[take]):
+                        views.pop(take, None)
+                    elif take in views:
+                        views[take][frame] = displacement
+        for take, displacements in views.items():
+            stills = {obj: self._subjects[obj].watch.still for obj in watched[take]}
+            for frame, displacement in displacements.items():
+                self._note(
+                    take,
+                    frame,
+                    {obj: replace(still, matrix=displacement @ still.matrix) for obj, still in stills.items()},
+                )
+        return set(views)
+
+    def _carried_sample(self, take: Take, owner: Object) -> list[Object]:
+        """The owner, all that might deform, and a few of the rest."""
+        chosen = [obj for obj in self.movers[take] if obj == owner or obj in self._deformable]
+        others = [obj for obj in self.movers[take] if obj != owner and obj not in self._deformable]
+        return chosen + [others[place] for place in spread(len(others), CARRIED_OBJECTS)]
+
+    @cached_property
+    def _deformable(self) -> set[Object]:
+        return {obj for obj in self._subjects if obj.modifiers or getattr(obj.data, "shape_keys", None)}
+
+    def _deformed(self, objects: set[Object]) -> set[Object]:
+        clouds = self.read(list(objects & self._deformable))
+        return {obj for obj, cloud in clouds.items() if self._subjects[obj].watch.is_deformed(cloud)}
+
+    def _note(self, take: Take, frame: float, clouds: dict[Object, Cloud]) -> None:
+        moment = Moment(self.clips[take], (frame - take.start) / self._outline.scene.fps)
+        for obj, cloud in clouds.items():
+            subject = self._subjects[obj]
+            subject.sightings.append(subject.watch.sight(cloud, moment))
 
     def look_outside_clips(self, report: Report) -> None:
         """The file stands still while no clip plays, so whatever moves then is lost."""
@@ -220,7 +269,7 @@ class Observer:
 
     def _visit_takes(self, takes: list[Take]) -> Iterator[tuple[float, list[Take]]]:
         """Go to each frame at which some of the playing takes are to be seen."""
-        if takes[0].is_scene and self._simulations.exist:
+        if self._simulations.exist and takes[0].is_scene:
             return ((frame, takes) for frame in self._play_simulations(int(takes[0].start), int(takes[0].end)))
         takes_by_frame: dict[float, list[Take]] = {}
         for take in takes:

@@ -28,6 +28,7 @@ class Player:
         self._performers: dict[ID, Performer] = {}
         self._busy: list[Performer] = []  # those that are not in their still pose
         self._off_start: dict[ID, list[str]] = {}  # the settings whose still value depends on the current frame
+        self._movers: dict[Take, set[ID]] = {}
         self._is_detached = False
 
         blender_scene = survey.scene
@@ -84,6 +85,7 @@ class Player:
             self._stop()
             return
         self._is_detached = True
+        self._movers.clear()  # which owners are held is known only now
         for owner, performer in self._performers.items():
             performer.detach()
             if paths := performer.paths_off_start():
@@ -116,8 +118,9 @@ class Player:
             return [[take] for take in takes]
         rounds: list[list[Take]] = []
         first_free_round: dict[ID, int] = {}
-        for take in takes:
-            movers = [mover for mover in self.movers(take) if not isinstance(mover, bpy.types.Collection)]
+        all_movers = {take: self.movers(take) for take in takes}
+        for take in sorted(all_movers, key=lambda take: len(all_movers[take])):  # children first need the fewest rounds
+            movers = [mover for mover in all_movers[take] if not isinstance(mover, bpy.types.Collection)]
             number = max((first_free_round.get(mover, 0) for mover in movers), default=0)
             if number == len(rounds):
                 rounds.append([])
@@ -129,7 +132,9 @@ class Player:
         """All that may differ from the still pose because of a take. What else moves meanwhile is no part of it."""
         if take.is_scene:
             return self._objects
-        return self.dependencies.downstream([*take.actions, *self.held_owners(take)])
+        if take not in self._movers:
+            self._movers[take] = self.dependencies.downstream([*take.actions, *self.held_owners(take)])
+        return self._movers[take]
 
     def held_owners(self, take: Take) -> set[ID]:
         """Owners that are not in a take, but follow it or are read by it, if the current frame has moved them."""
