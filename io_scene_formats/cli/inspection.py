@@ -112,7 +112,8 @@ def _check_lines(entry: Values) -> Iterator[str]:
     count = len(entry["problems"])
     verdict = {0: "ok", 1: "1 problem"}.get(count, f"{count} problems")
     yield f"{entry['file']}: {verdict}"
-    yield from _section_lines({"Will not load": entry["will_not_load"], "Will look wrong": entry["will_look_wrong"]})
+    sections = {"Will not load": entry["will_not_load"], "Will look wrong": entry["will_look_wrong"]}
+    yield from _section_lines({title: list(map(with_flags, problems)) for title, problems in sections.items()})
 
 
 def _section_lines(sections: dict[str, list[str]]) -> Iterator[str]:

@@ -269,6 +269,15 @@ def test_messages_give_options_their_true_labels():
 
 
 @needs_bpy
+def test_the_filter_by_object_type_is_a_flag(capsys):
+    assert main(["convert", "in/robot.g3db", "a.a3d", "--object-types", "armature,Light", "-q"]) == 0
+    scene = read(Path("a.a3d"))
+    assert not scene.meshes() and "hips" in [node.name for node in scene.nodes]
+    assert main(["convert", "in/robot.g3db", "a.a3d", "--object-types", "lamp"]) == 2
+    assert "must be some of MESH" in capsys.readouterr().err
+
+
+@needs_bpy
 def test_info_and_scale_flags_on_foreign_files(capsys):
     assert main(["convert", "in/robot.g3db", "in/a.glb", "--export-scale", "2", "-q"]) == 0
     assert main(["convert", "in/a.glb", "a.a3d", "--import-scale", "5", "-q"]) == 0

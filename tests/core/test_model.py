@@ -5,16 +5,18 @@ import numpy as np
 import pytest
 
 import io_scene_formats
-from io_scene_formats import FormatError, FormatWarning, Report
+from io_scene_formats import FormatError, FormatNote, FormatWarning, Report
 from io_scene_formats.formats.options import OptionError
 from io_scene_formats.model.animation import Clip, Curve, MaterialTrack, MorphTrack
-from io_scene_formats.model.material import Material
+from io_scene_formats.model.material import Material, Texture
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene, Skin
 
-from ..helpers import corners, f32, one_node, placed, read, track, triangle, trip, write
+from ..helpers import corners, f32, image, one_node, placed, read, track, triangle, trip, write
 
 WEIGHTED = {"joints": np.zeros((3, 1), np.int32), "weights": np.ones((3, 1), np.float32)}
+COLORED = {"colors": np.zeros((3, 4), np.float32)}
+THREE_UV_SETS = {"uvs": [np.zeros((3, 2), np.float32)] * 3}
 ONE = Curve.constant(1)
 
 
@@ -85,10 +87,31 @@ def test_notes_stand_apart_from_warnings_and_a_warning_of_the_same_kind_wins():
     assert first.notes == ["Noted: a", "Also noted"]
 
 
+@pytest.mark.parametrize(
+    ("extension", "settings", "mesh_data", "lost", "is_warning"),
+    [
+        ("xeg", {"roughness": 0.9}, {}, "roughness", False),
+        ("xeg", {"metallic": 0.1}, {}, "metallic", False),
+        ("xeg", {"metallic": 1.0}, {}, "metallic", True),
+        ("g3db", {"metallic": 1.0}, {}, "metallic", True),
+        ("xeg", {"emission": (1, 0, 0)}, {}, "emission", True),
+        ("a3d", {}, COLORED, "vertex colours", False),
+        ("a3d", {"vertex_colors": True}, COLORED, "vertex colours", True),
+        ("dgl3", {}, THREE_UV_SETS, "UV sets", False),
+        ("dgl3", {"textures": {"base_color": Texture(image(), uv_set=2)}}, THREE_UV_SETS, "UV sets", True),
+    ],
+)
+def test_a_loss_is_a_warning_only_if_it_shows(tmp_path, extension, settings, mesh_data, lost, is_warning):
+    scene = one_node(triangle(**mesh_data), materials=[Material("Paint", **settings)])
+    io_scene_formats.write(scene, tmp_path / f"a.{extension}", report=(report := Report()))
+    assert (lost in str(report.warnings), lost in str(report.notes)) == (is_warning, not is_warning)
+
+
 def test_without_a_report_warnings_go_to_python(tmp_path):
-    with pytest.warns(FormatWarning, match="no lights"):
+    with pytest.warns(FormatWarning, match="no lights") as caught:
         files = io_scene_formats.write(Scene(nodes=[Node("sun", light=Light(LightKind.SUN))]), tmp_path / "a.G3DB")
     assert files == [tmp_path / "a.G3DB"]
+    assert [warning.category for warning in caught] == [FormatNote]
 
 
 @pytest.mark.parametrize(

@@ -55,9 +55,9 @@ def _check_layout(source: Source, document: Document, problems: Report) -> None:
     if document.major == 2 and source.data[0] == 0:
         problems.fail("The engine takes a short uncompressed packet for version 1; compress it")
     if document.gzip:
-        problems.fail("The packet is gzip, and the engine reads only zlib; write it with the layout ENGINE")
+        problems.fail("The packet is gzip, and the engine reads only zlib; write layout (Layout) ENGINE")
     if document.order != ENGINE and order_matters(document.root):
-        problems.fail("Skins, spot lights and sprites are in the specification's order; write the layout ENGINE")
+        problems.fail("Skins, spot lights and sprites are in the specification's order; write layout (Layout) ENGINE")
     for old_map in filter(version1.has_mapping, records_in(document.root, "maps")):
         problems.warn("A map's UV offset and scale are ignored; apply them to the UVs", old_map["id"])
 

@@ -104,7 +104,9 @@ def _check_weights(skin: Record, mesh_reader: MeshReader, problems: Report) -> N
     problems.warn("Weights do not sum to 1; normalise them", name, count=buffers.count_unnormalised(pool.weights))
     if mesh_reader.joint_layout != ENGINE:
         if mesh_reader.weighted_indices(skin).any():
-            problems.warn("Joint indices are not multiplied by 3, so the skin tears; write the layout ENGINE", name)
+            problems.warn(
+                "Joint indices are not multiplied by 3, so the skin tears; write layout (Layout) ENGINE", name
+            )
         return
     step = JOINT_STEPS[ENGINE]
     for surface, palette_size in zip(skin["surfaces"], skin["numJoints"].tolist(), strict=False):

@@ -43,9 +43,11 @@ def _check_meshes(document: Document, problems: Report) -> None:
             problems.warn("The engine does not load external meshes; inline them", mesh.name)
             continue
         if mesh.content.skeleton:
-            problems.fail("The engine cannot read past a skeleton; export without skins", mesh.name)
+            problems.fail("The engine cannot read past a skeleton; switch export_skins (Skins) off", mesh.name)
         if mesh.content.morphs:
-            problems.fail("The engine cannot read past morph clips; export without animations", mesh.name)
+            problems.fail(
+                "The engine cannot read past morph clips; switch export_animations (Animations) off", mesh.name
+            )
         if not len(mesh.content.positions):
             problems.fail("The engine loses step at a mesh without vertices; write an empty instead", mesh.name)
         vertex_arrays = (mesh.content.positions, mesh.content.normals, *mesh.content.uvs)
