@@ -76,6 +76,10 @@ class Bundle(Times):
 
     values: Array
 
+    def only(self, mask: Array) -> Bundle:
+        remaining = super().only(mask)
+        return Bundle(remaining.runs, remaining.times, self.values[mask])
+
     def curves(self) -> list[Curve]:
         return list(map(Curve, self.runs.split(self.times), self.runs.split(self.values)))
 
@@ -125,8 +129,7 @@ def from_keys(runs: Runs, times: Array, values: Array) -> Bundle:
     keys = sort_keys(runs.owners, times)
     order = np.argsort(keys, kind="stable")
     is_last_at_its_time = np.append(np.diff(keys[order]) != 0, values=True)
-    distinct = Times(runs, times[order]).only(is_last_at_its_time)
-    return Bundle(distinct.runs, distinct.times, values[order[is_last_at_its_time]])
+    return Bundle(runs, times[order], values[order]).only(is_last_at_its_time)
 
 
 def sample(keys: Bundle, at: Times, *, rotation: bool = False) -> Array:
@@ -144,10 +147,14 @@ def sample(keys: Bundle, at: Times, *, rotation: bool = False) -> Array:
     return transforms.unit_quaternions(values) if rotation else values
 
 
-def matrices_at(channels: tuple[Bundle, Bundle, Bundle], at: Times) -> Array:
-    """The matrices of each track at the times of its run in `at`."""
+def sample_tracks(channels: tuple[Bundle, Bundle, Bundle], at: Times) -> tuple[Array, Array, Array]:
+    """The translations, rotations and scales of each track at the times of its run in `at`."""
     translations, rotations, scales = channels
-    return transforms.compose(sample(translations, at), sample(rotations, at, rotation=True), sample(scales, at))
+    return sample(translations, at), sample(rotations, at, rotation=True), sample(scales, at)
+
+
+def matrices_at(channels: tuple[Bundle, Bundle, Bundle], at: Times) -> Array:
+    return transforms.compose(*sample_tracks(channels, at))
 
 
 def step_cosines(quaternions: Array, runs: Runs) -> Array:

@@ -56,28 +56,6 @@ def track_matrices(track: NodeTrack, times: ArrayLike) -> Array:
     return transforms.compose(*sample_track(track, times))
 
 
-def many_track_matrices(tracks: list[NodeTrack], times: Array) -> Array:
-    """(tracks, times, 4, 4). For few times this is several times faster than taking the tracks one by one."""
-    translations = blended(*_surrounding_keys([track.translation for track in tracks], times))
-    rotations = transforms.slerp(*_surrounding_keys([track.rotation for track in tracks], times))
-    scales = blended(*_surrounding_keys([track.scale for track in tracks], times))
-    return transforms.compose(translations, rotations, scales)
-
-
-def _surrounding_keys(node_curves: list[Curve], times: Array) -> tuple[Array, Array, Array]:
-    """For each curve and time: the value of the key before, that of the key after, and the share of the way to it."""
-    key_counts = np.array([len(curve.times) for curve in node_curves])
-    firsts = (np.cumsum(key_counts) - key_counts)[:, None]
-    lasts = firsts + key_counts[:, None] - 1
-    key_times = np.concatenate([curve.times for curve in node_curves])
-    values = np.concatenate([curve.values for curve in node_curves])
-    following = firsts + np.array([curve.times.searchsorted(times, side="right") for curve in node_curves])
-    before = np.maximum(following - 1, firsts)
-    after = np.minimum(following, lasts)
-    intervals = np.where(after > before, key_times[after] - key_times[before], np.inf)
-    return values[before], values[after], (times - key_times[before]) / intervals
-
-
 def blended(before: Array, after: Array, share: Array) -> Array:
     return before * (1 - share[..., None]) + after * share[..., None]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..model.mesh import Mesh
 from ..model.scene import ROOT, Node, Scene, Skin
 from ..model.types import Array
 from . import bundles, curves, hierarchy, meshes, transforms
+from .rows import group_by
 
 FEW_TIMES = 64  # up to here, the calls for each track cost more than its arithmetic
 SIMILAR_VOLUME = 3**3  # the factor within which a mesh counts as keeping its size: 3 along each axis
@@ -123,6 +125,22 @@ def slot_weights(mesh: Mesh) -> Array:
     """The total weight on each of the skin's slots, up to the last one that the mesh names."""
     assert mesh.joints is not None and mesh.weights is not None
     return np.bincount(mesh.joints.ravel(), weights=mesh.weights.ravel(), minlength=1)
+
+
+def joint_boxes(node: Node) -> tuple[list[int], Array]:
+    """The joints that move vertices, and the corners (joints, 4, 8) of a box round those, in each joint's space."""
+    mesh = node.mesh
+    skin = node.skin
+    assert skin and mesh and mesh.joints is not None and mesh.weights is not None
+    vertices, columns = np.nonzero(mesh.weights)
+    places = []
+    corners = []
+    for place, rows in group_by(mesh.joints[vertices, columns]):
+        box = meshes.bounds(mesh.positions[vertices[rows]])
+        places.append(place)
+        corners.append([(x, y, z, 1) for x, y, z in product(*box.T)])
+    joints = [skin.joints[place] for place in places]
+    return joints, skin.inverse_binds[places] @ np.array(corners).swapaxes(1, 2)
 
 
 def placement(node: Node, index: int, world: Array) -> Array:

@@ -196,8 +196,8 @@ def rotation_svd(linear: Array) -> tuple[Array, Array, Array]:
 
 def split_shear(matrix: Array) -> tuple[Array, Array]:
     """Two matrices without shear whose product is `matrix`; the second is a pure rotation."""
-    left, scale, right = rotation_svd(matrix[:3, :3])
-    return affine(left * scale, matrix[:3, 3]), affine(right)
+    left, scale, right = rotation_svd(matrix[..., :3, :3])
+    return affine(left * scale[..., None, :], matrix[..., :3, 3]), affine(right)
 
 
 def split_shear_sequence(matrices: Array, *, first_turn: Array | None = None) -> tuple[Array, Array]:

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from io_scene_formats import Report
+from io_scene_formats import FormatError, Report
 from io_scene_formats.formats.dgl3 import writer
 from io_scene_formats.formats.dgl3.options import Dgl3WriteOptions
 from io_scene_formats.geometry import hierarchy
+from io_scene_formats.geometry.skeletons import find_skeletons
 from io_scene_formats.model.animation import Clip
 from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene, Skin
@@ -175,3 +176,87 @@ def test_the_writer_offers_the_scene_as_its_file_plays(path):
     assert [node.tag for node in played.nodes if node.mesh] == [7]
     wanted = [[0, 0, 0], [2, 0, 0], [-1.5, 0, 0.5]]
     np.testing.assert_allclose(corners(played, played.clips[0], 0.5)[0], wanted, atol=1e-6)
+
+
+def character():
+    """Two body parts, a prop on the lower bone, and a second prop that stands turned and scaled."""
+    scene = add_body(add_body(arm(), weights=[(1, 0)] * 4))
+    scene.add(Node("sword", LOWER, mesh=wedge()))
+    scene.add(Node("shield", LOWER, placed((0, 1, 0), turn(2, 30), (2, 2, 2)), wedge()))
+    return scene
+
+
+def test_the_meshes_of_one_skeleton_come_back_on_one_armature(path):
+    scene = character()
+    write(scene, path)
+    assert {entity.properties["scene_formats_armature"] for entity in parsed(path).entities} == {"rig"}
+    assert_plays_alike(scene, path)
+    got = read(path)
+    [skeleton] = find_skeletons(got)
+    assert got.nodes[skeleton.holder].name == "rig"
+    assert len(skeleton.bones) == 4  # the upper one is stored twice, and each prop has its own
+    assert not any(node.properties for node in got.nodes)
+    assert_same_surface(corners(got), corners(scene))
+
+    write(got, again := path.with_stem("again"))
+    assert [len(mesh.bones) for mesh in parsed(again).meshes] == [len(mesh.bones) for mesh in parsed(path).meshes]
+    assert_plays_alike(scene, again)
+
+
+def test_two_characters_keep_their_own_armatures(path):
+    scene = character()
+    other = scene.add(Node("other", joint=True))
+    scene.add(Node("hat", other, mesh=wedge()))
+    scene.clips[0].nodes.append(track(other, [0, 1], [[0, 0, 0], [0, 0, 1]]))
+    write(scene, path)
+    assert "scene_formats_armature" not in parsed(path).entities[-1].properties
+    assert sorted(len(skeleton.skinned) for skeleton in find_skeletons(read(path))) == [1, 4]
+
+
+@pytest.mark.parametrize(("fps", "stretch", "bone_count"), [(2, 1, 2), (4, 1, 3), (2, 3, 4)])
+def test_bones_become_one_only_where_they_move_alike(path, fps, stretch, bone_count):
+    mark = dgl.text("scene_formats_armature") + dgl.ints(5) + dgl.text("rig")
+    meshes = [dgl.mesh(skeleton=dgl.skeleton()), dgl.mesh(1, "second", skeleton=dgl.skeleton(fps=fps))]
+    transform = (0, 0, 0, 0, 0, 0, 1, 1, 1, stretch)
+
+    def scene_with(*properties):
+        first = dgl.entity(transform=(*transform[:-1], 1), properties=properties)
+        second = dgl.entity("second", 1, transform, properties=properties, key=1)
+        return read(saved(path, dgl.file(meshes, [first, second])))
+
+    marked, plain = scene_with(mark), scene_with()
+    assert sum(node.joint for node in marked.nodes) == bone_count
+    assert sum(node.joint for node in plain.nodes) == 4
+    for time in (0, 0.2, 0.5):
+        assert_same_surface(corners(marked, marked.clips[0], time), corners(plain, plain.clips[0], time))
+
+
+@pytest.mark.parametrize(("degrees", "rates"), [(0.05, {"body": 30, "sword": 120}), (5, {"body": 120, "sword": 120})])
+def test_keys_on_the_scenes_frames_raise_the_rate_only_where_that_shows(path, degrees, rates):
+    """Keys at 30 a second, and one on a frame of 24. A prop's one bone cuts corners, so it meets every key."""
+    scene = add_body(arm())
+    scene.add(Node("sword", LOWER, mesh=wedge()))
+    rotations = [turn(0, angle) for angle in (0, 8, 10 + degrees, 16)]
+    scene.clips = [Clip("bend", 2 / 30, [track(UPPER, [0, 1 / 30, 1 / 24, 2 / 30], [[0, 0, 1]], rotations)])]
+    assert "resampled" not in write(scene, path)
+    document = parsed(path)
+    assert {entity.name: document.meshes[entity.mesh].fps for entity in document.entities} == rates
+
+
+def test_a_curve_that_holds_still_is_read_with_two_keys(path):
+    write(add_body(arm()), path)
+    upper, lower = read(path).clips[0].nodes
+    assert [len(curve.times) for curve in (*upper.curves, *lower.curves)] == [2, 2, 2, 2, 25, 2]
+
+
+def test_a_very_long_clip_is_refused_until_the_limit_is_raised(path):
+    scene = add_body(arm())
+    scene.clips[0].duration = 11 * 3600
+    with pytest.raises(FormatError, match=r'"bend" alone has 950,401\. .* 96\d MB, .* raise max_clip_mb'):
+        write(scene, path)
+    scene.clips[0].duration = 1000
+    with pytest.raises(FormatError, match="past the limit of 1;"):
+        write(scene, path, max_clip_mb=1)
+    assert not path.exists()
+    write(scene, path, max_clip_mb=5)
+    assert read(path).clips[0].duration == 1000

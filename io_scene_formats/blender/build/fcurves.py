@@ -102,8 +102,7 @@ def _in_frames(curves: list[Curve], fps: float, *, width: int) -> tuple[Bundle, 
     for run in np.unique(runs.owners[keys.gaps() <= longest_jump]):
         rows = slice(runs.bounds[run], runs.bounds[run + 1])
         stays[rows] = _make_jumps_steps(keys.times[rows], keys.values[rows], holds[rows], longest_jump)
-    remaining = keys.only(stays)
-    return Bundle(remaining.runs, remaining.times, keys.values[stays]), holds[stays]
+    return keys.only(stays), holds[stays]
 
 
 def _keys(in_frames: Bundle, holds: Array, *, are_quaternions: bool) -> Iterator[Keys]:

@@ -1,15 +1,13 @@
 """The boxes of skins. The engine culls by them, so they must cover every pose of every clip."""
 
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 
-from ...geometry import bundles, curves, hierarchy, meshes, pose, transforms
-from ...geometry.rows import group_by
+from ...geometry import bundles, curves, hierarchy, pose, transforms
 from ...geometry.skeletons import Skeleton
 from ...model.animation import Clip, NodeTrack
-from ...model.scene import ROOT, Node, Scene
+from ...model.scene import ROOT, Scene
 from ...model.types import Array
 
 WIDEST_SAMPLED_TURN = 0.4  # radians
@@ -34,7 +32,7 @@ def skin_bounds(scene: Scene, skeletons: list[Skeleton]) -> dict[int, Array]:
 
 def _skeleton_bounds(scene: Scene, skeleton: Skeleton, tracks_by_clip: list[list[NodeTrack]]) -> dict[int, Array]:
     """All skins of a skeleton are measured together, so that each clip is played once."""
-    boxes = [_joint_boxes(scene.nodes[index]) for index in skeleton.skinned]
+    boxes = [pose.joint_boxes(scene.nodes[index]) for index in skeleton.skinned]
     joints = [joint for skin_joints, _ in boxes for joint in skin_joints]
     corners = np.concatenate([skin_corners for _, skin_corners in boxes])
     lows = np.full((len(joints), 3), np.inf)
@@ -63,22 +61,6 @@ def _poses(scene: Scene, holder: int, joints: list[int], tracks_by_clip: list[li
         times = _sample_times(clip)
         for start in range(0, len(times), times_at_once):
             yield from_world @ pose.worlds_over_time(scene, clip, times[start : start + times_at_once], joints)
-
-
-def _joint_boxes(node: Node) -> tuple[list[int], Array]:
-    """The joints that move vertices, and the corners (joints, 4, 8) of a box round those, in each joint's space."""
-    mesh = node.mesh
-    skin = node.skin
-    assert skin and mesh and mesh.joints is not None and mesh.weights is not None
-    vertices, columns = np.nonzero(mesh.weights)
-    places = []
-    corners = []
-    for place, rows in group_by(mesh.joints[vertices, columns]):
-        box = meshes.bounds(mesh.positions[vertices[rows]])
-        places.append(place)
-        corners.append([(x, y, z, 1) for x, y, z in product(*box.T)])
-    joints = [skin.joints[place] for place in places]
-    return joints, skin.inverse_binds[places] @ np.array(corners).swapaxes(1, 2)
 
 
 def _sample_times(clip: Clip) -> Array:

@@ -6,18 +6,17 @@ that would be shear in those terms needs the mesh stored in other axes or, faili
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from ...geometry import curves, hierarchy, transforms
-from ...model.animation import Clip
+from ...geometry import hierarchy, transforms
 from ...model.scene import ROOT, Node, Scene, Skin
 from ...model.types import Array
+from .motion import Motion
 
 SHEAR_TOLERANCE = 1e-3
 FLAT_AXIS = 1e-6  # as a share of the longest
-
-FrameTimes = dict[Clip, Array]
 
 
 @dataclass
@@ -27,7 +26,7 @@ class Bones:
     entity_matrix: Array
     parents: Array  # (b,)
     heads: Array  # (b, 3), in the entity's space
-    matrices: Array  # (b, frames of all clips, 4, 4), each to its parent
+    poses: list[Array]  # for each bone, BONE_POSE (frames of all clips,)
     bone_of_slot: Array  # for each slot of the skin
 
 
@@ -43,14 +42,13 @@ def undistorted(matrix: Array) -> Array:
     return transforms.compose(position, rotation, plain_scale)
 
 
-def find_bones(scene: Scene, node: Node, placement: Array, world: Array, frame_times: FrameTimes) -> Bones:
+def find_bones(motion: Motion, node: Node, placement: Array, world: Array) -> Bones:
     """For a skin, with its parents first, whose mesh stands at `placement` in the bind pose."""
+    scene = motion.scene
     skin = node.skin
     assert skin
     parents = _bone_parents(scene, skin)
     heads = transforms.inverted(skin.inverse_binds)[:, :3, 3]
-    own_matrices = _own_matrices(scene, skin, frame_times)
-    joint_to_parent = _to_parent_joints(scene, skin, own_matrices)
     is_root = (parents == ROOT)[:, None, None]
     for entity_matrix in _entity_matrices(scene, skin, placement, world):
         to_entity = transforms.inverted(entity_matrix)
@@ -58,39 +56,36 @@ def find_bones(scene: Scene, node: Node, placement: Array, world: Array, frame_t
         baked_heads = transforms.transform_points(baked, heads)
         bone_to_joint = skin.inverse_binds @ transforms.inverted(baked) @ transforms.translations(baked_heads)
         parent_to_bone = np.where(is_root, to_entity, transforms.inverted(bone_to_joint)[parents])
-        matrices = parent_to_bone[:, None] @ joint_to_parent @ bone_to_joint[:, None]
-        _clear_flat_axes(matrices)
-        if not transforms.sheared(matrices, tolerance=SHEAR_TOLERANCE).any():
-            return Bones(entity_matrix, parents, baked_heads, matrices, bone_of_slot=np.arange(len(parents)))
-    return _ChainBuilder(scene, own_matrices).build(skin, placement)
+        poses = []
+        for slot, joint_to_parent in enumerate(_to_parent_joints(motion, skin)):
+            matrices = parent_to_bone[slot] @ joint_to_parent @ bone_to_joint[slot]
+            _clear_flat_axes(matrices)
+            if transforms.sheared(matrices, tolerance=SHEAR_TOLERANCE).any():
+                break
+            poses.append(motion.poses(matrices))
+        else:
+            return Bones(entity_matrix, parents, baked_heads, poses, bone_of_slot=np.arange(len(parents)))
+    return _ChainBuilder(motion).build(skin, placement)
 
 
-def _own_matrices(scene: Scene, skin: Skin, frame_times: FrameTimes) -> dict[int, Array]:
-    """For the joints and all above them, parents first, the node's own matrix in every frame of every clip."""
-    tracks = {(clip, track.node): track for clip in frame_times for track in clip.nodes}
-    own_matrices = {}
-    for index in hierarchy.with_ancestors(scene, skin.joints):
-        by_clip = [np.empty((0, 4, 4))]
-        for clip, times in frame_times.items():
-            if (clip, index) in tracks:
-                by_clip.append(curves.track_matrices(tracks[clip, index], times))
-            else:
-                by_clip.append(np.broadcast_to(scene.nodes[index].matrix, (len(times), 4, 4)))
-        own_matrices[index] = np.concatenate(by_clip)
-    return own_matrices
-
-
-def _to_parent_joints(scene: Scene, skin: Skin, own_matrices: dict[int, Array]) -> Array:
-    """Matrices (joints, frames, 4, 4) to the nearest ancestor that is a joint too, or to the world.
+def _to_parent_joints(motion: Motion, skin: Skin) -> Iterator[Array]:
+    """For each joint, its matrices (frames, 4, 4) to the nearest ancestor that is a joint too, or to the world.
 
     Dividing world matrices would lose the children of a bone that is scaled to nothing.
     """
+    nodes = motion.scene.nodes
     ends = {ROOT, *skin.joints}
-    to_parent_joint: dict[int, Array] = {}
-    for index, matrices in own_matrices.items():
-        parent = scene.nodes[index].parent
-        to_parent_joint[index] = matrices if parent in ends else to_parent_joint[parent] @ matrices
-    return np.array([to_parent_joint[joint] for joint in skin.joints])
+
+    @lru_cache(1)  # siblings mostly follow each other
+    def to_parent_joint(index: int) -> Array:
+        matrices = np.eye(4)
+        while index not in ends:
+            matrices = motion.own_matrices(index) @ matrices
+            index = nodes[index].parent
+        return matrices
+
+    for joint in skin.joints:
+        yield to_parent_joint(nodes[joint].parent) @ motion.own_matrices(joint)
 
 
 def _clear_flat_axes(matrices: Array) -> None:
@@ -141,13 +136,12 @@ class _ChainBuilder:
     Each animated node is a bone with the node's own axes. The vertices hang from a child of it that undoes their bind.
     """
 
-    def __init__(self, scene: Scene, own_matrices: dict[int, Array]) -> None:
-        self.scene = scene
-        self.own_matrices = own_matrices
-        self.frame_count = max(len(matrices) for matrices in own_matrices.values())
+    def __init__(self, motion: Motion) -> None:
+        self.scene = motion.scene
+        self.motion = motion
         self.parents: list[int] = []
         self.heads: list[Array] = []
-        self.matrices: list[Array] = []
+        self.poses: list[Array] = []
 
     def build(self, skin: Skin, placement: Array) -> Bones:
         entity_matrix = undistorted(placement) if is_distorted(placement) else placement
@@ -160,15 +154,14 @@ class _ChainBuilder:
             anchor = anchors[joint]
             matrix = anchor.offset @ inverse_bind @ transforms.translations(head)
             bone_of_slot.append(self.add(anchor.bone, head, matrix[None]))
-        return Bones(
-            entity_matrix, np.array(self.parents), np.array(self.heads), np.array(self.matrices), np.array(bone_of_slot)
-        )
+        return Bones(entity_matrix, np.array(self.parents), np.array(self.heads), self.poses, np.array(bone_of_slot))
 
     def add_animated_nodes(self, skin: Skin, heads: Array, to_entity: Array) -> dict[int, _Anchor]:
         """Returns the anchors of the joints and of all above them."""
         head_of_joint = dict(zip(skin.joints, heads, strict=True))
         anchors = {ROOT: _Anchor(ROOT, to_entity)}
-        for index, matrices in self.own_matrices.items():
+        for index in hierarchy.with_ancestors(self.scene, skin.joints):
+            matrices = self.motion.own_matrices(index)
             node = self.scene.nodes[index]
             above = anchors[node.parent]
             if (matrices == node.matrix).all():
@@ -191,12 +184,11 @@ class _ChainBuilder:
         if len(sheared_frames):
             stretches = matrices.copy()
             turns = np.tile(np.eye(4), (len(matrices), 1, 1))
-            for frame in sheared_frames:
-                stretches[frame], turns[frame] = transforms.split_shear(matrices[frame])
+            stretches[sheared_frames], turns[sheared_frames] = transforms.split_shear(matrices[sheared_frames])
             links = [stretches, turns]
         for link in links:
             self.parents.append(parent)
             self.heads.append(head)
-            self.matrices.append(np.broadcast_to(link, (self.frame_count, 4, 4)))
+            self.poses.append(self.motion.poses(link))
             parent = len(self.parents) - 1
         return parent

@@ -2,23 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ...geometry import hierarchy, pose
-from ...geometry.curves import decompose_sequence, merged_times
 from ...model.animation import Clip, Curve
 from ...model.mesh import Mesh
+from ...model.messages import shortened
 from ...model.scene import ROOT, Node, Scene
 from ...model.types import Array
 from ..output import Output
 from . import records, skins
 from .bones import Bones, find_bones
+from .motion import Motion
+from .options import Dgl3WriteOptions
+from .rates import RateChooser
 from .records import Frames
 
-MOST_FRAMES = 1_000_000
-HIGHEST_RATE = 120  # that is tried when looking for one that suits the keys
-KEY_TOLERANCE = 0.002  # in frames: a key this near to a frame is on it
+# Frames beyond these count towards `max_clip_mb`. Up to here, a block grows only with its mesh.
+FREE_FRAMES = 20_000
+WORKING_BYTES = 1000  # for each frame, while a block is made
 END_TOLERANCE = 0.01  # in frames: a clip that ends this little after a frame needs no further one
 
 
@@ -33,12 +37,14 @@ class Rig:
 
 
 class ClipSampler:
-    def __init__(self, scene: Scene, output: Output, rate: int) -> None:
-        """A `rate` of 0 means one that suits the keys."""
+    def __init__(self, scene: Scene, output: Output, options: Dgl3WriteOptions) -> None:
         self.scene = scene
         self.output = output
-        self.rate = rate
+        self.options = options
+        self.rates = RateChooser(scene, output.report)
+        self.motion = lru_cache(2)(partial(Motion, scene))  # a character's parts have one rate, and its props another
         self.tracked: set[int] = set()  # the nodes whose tracks went into a skeleton block
+        self.counted_bytes = 0
 
     def skeleton(self, node: Node, placement: Array, world: Array, *, imported_rate: int) -> Rig:
         """The bones and frames of a skin whose mesh stands at `placement` in its bind pose."""
@@ -46,21 +52,23 @@ class ClipSampler:
         involved = set(hierarchy.with_ancestors(self.scene, node.skin.joints))
         self.tracked.update(involved)
         curves_by_clip = _node_curves(self.scene, involved)
-        block = Frames(self.choose_rate(curves_by_clip, imported_rate), [])
+        rate = self.choose_rate(curves_by_clip, imported_rate, skinned=node)
         rests_in_bind_pose = skins.is_in_bind_pose(node, placement, world)
         if not rests_in_bind_pose:
             self.output.report.warn("DGL3 shows the bind pose when no clip plays, not the current pose", node.name)
-        frame_times = {}
+        frame_counts = {}
         for clip in self.scene.clips:
             if clip in curves_by_clip:
-                frame_times[clip] = self.frame_times(clip, block.fps)
+                frame_counts[clip] = _frame_count(clip, rate)
             elif not rests_in_bind_pose:  # without the clip it would fall back to that
-                frame_times[clip] = np.zeros(1)
-        bones = find_bones(self.scene, node, placement, world, frame_times)
-        start = 0
-        for clip, times in frame_times.items():
-            block.clips.append((clip.name, _pose_frames(bones.matrices[:, start : start + len(times)])))
-            start += len(times)
+                frame_counts[clip] = 1
+        self.limit_size(frame_counts, frame_size=len(node.skin.joints) * records.BONE_POSE.itemsize)
+        motion = self.motion(tuple(frame_counts.items()), rate)
+        bones = find_bones(motion, node, placement, world)
+        frames = np.stack(bones.poses, axis=1)
+        frames["bone"] = np.arange(len(bones.poses))
+        names = [clip.name for clip in frame_counts]
+        block = Frames(rate, list(zip(names, motion.runs.split(frames), strict=True)))
         return Rig(bones.entity_matrix, _bone_records(bones), bones.bone_of_slot, block)
 
     def morphs(self, index: int, mesh: Mesh, *, imported_rate: int) -> Frames | None:
@@ -69,36 +77,38 @@ class ClipSampler:
         if not curves_by_clip:
             return None
         block = Frames(self.choose_rate(curves_by_clip, imported_rate), [])
-        for clip in curves_by_clip:
-            times = self.frame_times(clip, block.fps)
+        frame_counts = {clip: _frame_count(clip, block.fps) for clip in curves_by_clip}
+        self.limit_size(frame_counts, frame_size=2 * mesh.positions.nbytes)
+        for clip, frame_count in frame_counts.items():
             frames = []
-            for weights in pose.morph_weights(self.scene, index, clip, times):
+            for weights in pose.morph_weights(self.scene, index, clip, np.arange(frame_count) / block.fps):
                 shape = pose.morphed(mesh, weights)
                 frames.append(np.array([shape.positions, shape.normals]))
             block.clips.append((clip.name, frames))
         return block
 
-    def choose_rate(self, curves_by_clip: dict[Clip, list[Curve]], imported_rate: int) -> int:
-        """The file's old rate (0 if none) or the scene's if every key falls on a frame, or else another that does."""
-        if self.rate:
-            return self.rate
-        scene_rate = max(round(self.scene.fps), 1)
-        preferred_rate = imported_rate or scene_rate
-        times = merged_times([curve.times for curves in curves_by_clip.values() for curve in curves])
-        for rate in (preferred_rate, scene_rate, *range(scene_rate + 1, HIGHEST_RATE + 1)):
-            frames = times * rate
-            if (np.abs(frames - np.rint(frames)) < KEY_TOLERANCE).all():
-                return rate
-        advice = "frame_rate (Frame Rate) sets another rate"
-        self.output.report.warn(f"Keys between frames were resampled at {preferred_rate} frames a second; {advice}")
-        return preferred_rate
+    def choose_rate(
+        self, curves_by_clip: dict[Clip, list[Curve]], imported_rate: int, *, skinned: Node | None = None
+    ) -> int:
+        all_curves = [curve for curves in curves_by_clip.values() for curve in curves]
+        return self.options.frame_rate or self.rates.choose(all_curves, imported_rate, skinned=skinned)
 
-    def frame_times(self, clip: Clip, rate: int) -> Array:
-        length = clip.duration * rate
-        if length > MOST_FRAMES:
-            raise self.output.error(f'clip "{clip.name}" would need over {MOST_FRAMES} frames')
-        last_frame = math.ceil(length - END_TOLERANCE)
-        return np.arange(last_frame + 1) / rate
+    def limit_size(self, frame_counts: dict[Clip, int], *, frame_size: int) -> None:
+        """Refuse a block before it is made: two keys can stand for millions of frames."""
+        counted_frames = max(sum(frame_counts.values()) - FREE_FRAMES, 0)
+        self.counted_bytes += counted_frames * frame_size
+        megabytes = (self.counted_bytes + counted_frames * WORKING_BYTES) / 2**20
+        if megabytes > self.options.max_clip_mb:
+            longest = max(frame_counts, key=frame_counts.__getitem__)
+            raise self.output.error(
+                f'DGL3 stores every frame, and "{shortened(longest.name)}" alone has {frame_counts[longest]:,}. '
+                f"The clips would take at least {megabytes:,.0f} MB, past the limit of {self.options.max_clip_mb}; "
+                "lower frame_rate (Frame Rate) or raise max_clip_mb (Max Clip Size)"
+            )
+
+
+def _frame_count(clip: Clip, rate: int) -> int:
+    return math.ceil(clip.duration * rate - END_TOLERANCE) + 1
 
 
 def _node_curves(scene: Scene, nodes: set[int]) -> dict[Clip, list[Curve]]:
@@ -128,14 +138,3 @@ def _bone_records(bones: Bones) -> Array:
     bone_records["parent"] = bones.parents
     bone_records["position"] = bones.heads - parent_heads
     return bone_records
-
-
-def _pose_frames(matrices: Array) -> list[Array]:
-    """Matrices (bones, frames, 4, 4) as BONE_POSE records for each frame."""
-    bone_count, frame_count = matrices.shape[:2]
-    frames = np.zeros((frame_count, bone_count), records.BONE_POSE)
-    frames["bone"] = np.arange(bone_count)
-    for bone, sequence in enumerate(matrices):
-        poses = frames[:, bone]
-        poses["translation"], poses["rotation"], poses["scale"] = decompose_sequence(sequence)
-    return list(frames)

@@ -1,6 +1,9 @@
 """From the bytes of a DGL3 file to its records."""
 
 from collections.abc import Callable
+from functools import partial
+
+import numpy as np
 
 from ...model.types import Array
 from ...model.validation import find_cycle, within
@@ -8,7 +11,7 @@ from ..binary import ByteReader
 from ..numbers import shortest
 from ..source import Source
 from . import records
-from .records import Document, EntityRecord, Frames, GeometryRecord, LightRecord, MeshRecord, SkeletonRecord
+from .records import ClipFrames, Document, EntityRecord, Frames, GeometryRecord, LightRecord, MeshRecord, SkeletonRecord
 
 
 def decode(source: Source) -> Document:
@@ -83,10 +86,6 @@ def read_triangles(data: ByteReader, vertex_count: int) -> Array:
 
 
 def read_skeleton(data: ByteReader, vertex_count: int) -> SkeletonRecord:
-    def read_pose() -> Array:
-        count = data.count("bone transforms", least_size=records.BONE_POSE.itemsize)
-        return data.array(records.BONE_POSE, count)
-
     bones = read_bones(data)
     width = data.count("weights to a vertex", least_size=8 * vertex_count)
     # Each vertex has its bone indices and then as many weights, which are floats.
@@ -95,8 +94,23 @@ def read_skeleton(data: ByteReader, vertex_count: int) -> SkeletonRecord:
         bones=bones,
         indices=influences[:, 0],
         weights=influences[:, 1].view("<f4"),
-        frames=read_frames(data, read_pose, least_frame_size=4),
+        frames=read_frames(data, partial(read_poses, data, bone_count=len(bones)), least_frame_size=4),
     )
+
+
+def read_poses(data: ByteReader, frame_count: int, *, bone_count: int) -> ClipFrames:
+    """Frames mostly list as many bones as there are, and are then read in one step."""
+    frame_type = records.pose_frame_type(bone_count)
+    if frame_count * frame_type.itemsize <= data.left:
+        rows = np.frombuffer(data.data, frame_type, frame_count, data.offset)
+        if (rows["count"] == bone_count).all():
+            data.skip(rows.nbytes)
+            return rows["poses"]
+    frames = []
+    for _ in range(frame_count):
+        count = data.count("bone transforms", least_size=records.BONE_POSE.itemsize)
+        frames.append(data.array(records.BONE_POSE, count))
+    return frames
 
 
 def read_bones(data: ByteReader) -> Array:
@@ -112,20 +126,20 @@ def read_bones(data: ByteReader) -> Array:
 
 
 def read_morphs(data: ByteReader, vertex_count: int) -> Frames:
-    def read_positions_and_normals() -> Array:
-        return data.array("f4", 2, vertex_count, 3)
+    def read_positions_and_normals(frame_count: int) -> ClipFrames:
+        return [data.array("f4", 2, vertex_count, 3) for _ in range(frame_count)]
 
     return read_frames(data, read_positions_and_normals, least_frame_size=24 * vertex_count)
 
 
-def read_frames(data: ByteReader, read_frame: Callable[[], Array], *, least_frame_size: int) -> Frames:
+def read_frames(data: ByteReader, read_clip: Callable[[int], ClipFrames], *, least_frame_size: int) -> Frames:
     block = Frames(fps=data.int32(), clips=[])
     for _ in range(data.count("clips", least_size=8)):
         name = data.string()
         frame_count = data.count("frames", least_size=least_frame_size)
         if least_frame_size == 0:  # the file's size sets no limit to a count of empty frames
             frame_count = 0
-        block.clips.append((name, [read_frame() for _ in range(frame_count)]))
+        block.clips.append((name, read_clip(frame_count)))
     return block
 
 

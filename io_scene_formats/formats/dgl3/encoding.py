@@ -6,10 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...model.types import Array
 from ..binary import ints, raw
 from . import records
-from .records import Document, EntityRecord, Frames, GeometryRecord, PropertyValue, SkeletonRecord
+from .records import ClipFrames, Document, EntityRecord, Frames, GeometryRecord, PropertyValue, SkeletonRecord
 
 Pieces = Iterator[bytes | memoryview]
 ENTITY_MIDDLE = struct.Struct("<i10fi")  # the mesh id, the transform and the number of properties
@@ -77,7 +76,7 @@ def _geometry(geometry: GeometryRecord) -> Pieces:
         yield from _skeleton(geometry.skeleton)
     yield flag(present=geometry.morphs is not None)
     if geometry.morphs:
-        yield from _frames(geometry.morphs, _morph_frame)
+        yield from _frames(geometry.morphs, _morph_frames)
 
 
 def _skeleton(skeleton: SkeletonRecord) -> Pieces:
@@ -86,23 +85,29 @@ def _skeleton(skeleton: SkeletonRecord) -> Pieces:
     # Each vertex has its bone indices and then its weights, so the two share one array.
     weight_bits = skeleton.weights.astype("<f4").view("<i4")
     yield raw(np.hstack([skeleton.indices.astype("<i4"), weight_bits]), "<i4")
-    yield from _frames(skeleton.frames, _pose_frame)
+    yield from _frames(skeleton.frames, _pose_frames)
 
 
-def _frames(block: Frames, encode_frame: Callable[[Array], bytes | memoryview]) -> Pieces:
+def _frames(block: Frames, encode_frames: Callable[[ClipFrames], Pieces]) -> Pieces:
     yield ints(block.fps, len(block.clips))
     for name, frames in block.clips:
         yield string(name) + ints(len(frames))
-        for frame in frames:
-            yield encode_frame(frame)
+        yield from encode_frames(frames)
 
 
-def _pose_frame(bone_poses: Array) -> bytes:
-    return ints(len(bone_poses)) + bone_poses.tobytes()
+def _pose_frames(frames: ClipFrames) -> Pieces:
+    if isinstance(frames, list):
+        yield from (ints(len(bone_poses)) + bone_poses.tobytes() for bone_poses in frames)
+        return
+    bone_count = frames.shape[1]
+    rows = np.empty(len(frames), records.pose_frame_type(bone_count))
+    rows["count"] = bone_count
+    rows["poses"] = frames
+    yield rows.tobytes()
 
 
-def _morph_frame(positions_and_normals: Array) -> memoryview:
-    return raw(positions_and_normals, "<f4")
+def _morph_frames(frames: ClipFrames) -> Pieces:
+    return (raw(positions_and_normals, "<f4") for positions_and_normals in frames)
 
 
 def _entity(entity: EntityRecord) -> bytes:

@@ -44,6 +44,14 @@ class Dgl3WriteOptions(EngineWriteOptions):
         most=1000,
         applies=writes_clips,
     )
+    max_clip_mb: int = option(
+        128,
+        "Max Clip Size",
+        "Refuse very long clips whose frames would take more megabytes of memory than this",
+        "Advanced",
+        least=1,
+        most=2**20,
+    )
 
     def carries(self) -> Carries:
         return Carries(

@@ -16,7 +16,8 @@ from ...model.material import Material, Role
 from ...model.scene import ROOT, Light, LightKind, Node, Scene, Skin
 from ...model.types import Array, Values, as_color
 from ..source import Source, base_name
-from . import legacy, mat_reader, mat_syntax, normal_maps, origins, records, references, transparency, unused
+from . import armatures, legacy, mat_reader, mat_syntax, normal_maps, origins, records, references, transparency, unused
+from .armatures import Member
 from .mat_keys import FOR_MIRRORS, NO_MATERIAL
 from .options import Dgl3ReadOptions
 from .records import EntityRecord, MeshRecord
@@ -95,6 +96,7 @@ class _SceneReader:
             self.warn_of_faults(file)
             self.matrices[file] = self.entity_matrices(file)
         external_scenes = []
+        members = self.add_shared_armatures(file, parent)
         for order, (entity, matrix) in enumerate(zip(file.document.entities, self.matrices[file], strict=True)):
             extras = origins.as_extras(entity, order)
             node = Node(entity.name, parent, matrix, properties=dict(entity.properties), extras={"dgl3": extras})
@@ -110,13 +112,27 @@ class _SceneReader:
                 node.materials = [material]
                 if material:
                     extras |= self.drawing_extras(file, file.meshes[entity.mesh], material)
-                index = self.place_mesh(node, file, file.meshes[entity.mesh])
+                index = self.place_mesh(node, file, file.meshes[entity.mesh], members.get(order))
             if entity.external is not None:
                 external_scenes.append(Placement(file.externals[entity.external], index, entity.external))
         if not file.document.entities:  # a file of meshes alone shows them all
             for record in file.document.meshes:
                 self.place_mesh(Node(record.name, parent), file, record)
         return external_scenes
+
+    def add_shared_armatures(self, file: LoadedFile, parent: int) -> dict[int, Member]:
+        """Returns the entities that joined one, by their place in the file."""
+        entities_by_name: dict[str, dict[int, tuple[Template, Array]]] = {}
+        for order, entity in enumerate(file.document.entities):
+            name = entity.properties.get(armatures.PROPERTY)
+            if isinstance(name, str) and entity.mesh != records.NO_MESH and entity.external is None:
+                template = self.template_of(file, file.meshes[entity.mesh])
+                if template.bones:
+                    entities_by_name.setdefault(name, {})[order] = (template, self.matrices[file][order])
+        members: dict[int, Member] = {}
+        for name, entities in entities_by_name.items():
+            members |= armatures.add_armature(self.scene, self.clips, Node(name, parent), entities, self.source)
+        return members
 
     def drawing_extras(self, file: LoadedFile, record: MeshRecord, material: Material) -> Values:
         """What a writer needs in order to tell the faults that an entity came with from those of later edits."""
@@ -136,12 +152,19 @@ class _SceneReader:
             self.templates[record] = make_template(record, file.geometry(record), self.source, with_clips=with_clips)
         return self.templates[record]
 
-    def place_mesh(self, node: Node, file: LoadedFile, record: MeshRecord) -> int:
+    def place_mesh(self, node: Node, file: LoadedFile, record: MeshRecord, member: Member | None = None) -> int:
         """Add an entity's node, under an armature if it has bones. Returns the node that has the entity's matrix."""
         template = self.template_of(file, record)
         node.mesh = template.mesh
         if not template.bones:
             mesh_node = self.scene.add(node)
+            add_tracks(self.clips, template.clips, mesh_node, joints=[])
+            return mesh_node
+        if isinstance(node.properties.get(armatures.PROPERTY), str):
+            del node.properties[armatures.PROPERTY]
+        if member:
+            in_armature = replace(node, parent=member.holder, matrix=member.matrix, mesh=member.mesh, skin=member.skin)
+            mesh_node = self.scene.add(in_armature)
             add_tracks(self.clips, template.clips, mesh_node, joints=[])
             return mesh_node
         armature = self.scene.add(Node(f"{node.name}_armature", node.parent, node.matrix))

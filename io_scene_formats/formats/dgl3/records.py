@@ -22,6 +22,7 @@ BONE_POSE = np.dtype([("bone", "<i4"), ("rotation", "<f4", 4), ("translation", "
 SAME_VALUE = 1e-5
 
 PropertyValue = int | float | str | list[float] | tuple[float, ...]
+ClipFrames = list[Array] | Array  # frames that all have one size may be the rows of one array
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Frames:
     """The clips of a skeleton or morph block. A frame is BONE_POSE (n,), or positions and normals (2, v, 3)."""
 
     fps: int
-    clips: list[tuple[str, list[Array]]]
+    clips: list[tuple[str, ClipFrames]]
 
 
 @dataclass
@@ -97,6 +98,11 @@ class Document:
     missing_lights: int = 0  # declared, but the file ends before them
 
 
+def pose_frame_type(bone_count: int) -> np.dtype[np.void]:
+    """A frame of a skeleton block that lists so many bones."""
+    return np.dtype([("count", "<i4"), ("poses", BONE_POSE, (bone_count,))])
+
+
 def rotations_and_scales(document: Document, order: str) -> tuple[Array, Array]:
     """The entities' quaternions (e, 4) and scales (e, 3), read in one of the two orders."""
     floats = np.array([entity.rotation_and_scale for entity in document.entities], float).reshape(-1, 7)
@@ -150,5 +156,5 @@ def _contents(geometry: GeometryRecord) -> tuple[list[object], list[Array]]:
     if geometry.morphs:
         for name, frames in geometry.morphs.clips:
             outline.append((name, geometry.morphs.fps, len(frames)))
-            arrays += frames
+            arrays.extend(frames)
     return [*outline, *(array.shape for array in arrays)], arrays

@@ -68,9 +68,22 @@ def _share_out_bones(scene: Scene, skinned: list[int]) -> None:
             continue
         slots_by_user = {node: _needed_slots(node, scene) for node in users}
         keeper = max(users, key=lambda node: len(slots_by_user[node]))
+        slots_by_user[keeper] = _keepers_slots(keeper, slots_by_user, scene)
         for node, slots in slots_by_user.items():
-            if node is not keeper and len(slots):
+            if len(slots):
                 _keep_slots(node, slots)
+
+
+def _keepers_slots(keeper: Node, slots_by_user: dict[Node, Array], scene: Scene) -> Array:
+    """All but the lone root bones of other meshes, as an import gives props. They may need a higher frame rate."""
+    assert keeper.skin
+    joints = keeper.skin.joints
+    is_of_others = np.zeros(len(joints), bool)
+    for slots in slots_by_user.values():
+        is_of_others[slots] |= len(slots) == 1
+    is_of_others[slots_by_user[keeper]] = False
+    has_children = np.isin(joints, [scene.nodes[joint].parent for joint in joints])
+    return np.flatnonzero(has_children | ~is_of_others)
 
 
 def _needed_slots(node: Node, scene: Scene) -> Array:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...geometry import curves, hierarchy, meshes, transforms
+from ...geometry import bundles, hierarchy, meshes, transforms
+from ...geometry.bundles import Bundle, Runs
 from ...geometry.palettes import tidy_weights
 from ...model.animation import Clip, Curve, MorphTrack, NodeTrack
 from ...model.mesh import Mesh, Morph, Part
@@ -13,10 +14,11 @@ from ...model.scene import ROOT, Node, Scene
 from ...model.types import Array
 from ..source import Source
 from . import records
-from .records import Frames, GeometryRecord, MeshRecord, SkeletonRecord
+from .records import ClipFrames, Frames, GeometryRecord, MeshRecord, SkeletonRecord
 
 BYTES_FOR_A_POSE = 128
 DEFAULT_RATE = 24
+ROUNDING = 1e-6  # relative; a curve that changes by no more holds still
 
 
 @dataclass
@@ -70,11 +72,15 @@ def add_bones(scene: Scene, template: Template, *, holder: int) -> list[int]:
 
 
 def add_tracks(clips: dict[str, Clip], template_clips: list[Clip], mesh_node: int, joints: list[int]) -> None:
-    """Aim a template's tracks at one entity's nodes. Clips of one name play together."""
+    """Aim a template's tracks at one entity's nodes; without `joints`, only those of its morphs.
+
+    Clips of one name play together.
+    """
     for template_clip in template_clips:
         clip = clips.setdefault(template_clip.name, Clip(template_clip.name))
         clip.duration = max(clip.duration, template_clip.duration)
-        clip.nodes += [replace(track, node=joints[track.node]) for track in template_clip.nodes]
+        if joints:
+            clip.nodes += [NodeTrack(joints[track.node], *track.curves) for track in template_clip.nodes]
         clip.morphs += [replace(track, node=mesh_node) for track in template_clip.morphs]
 
 
@@ -82,11 +88,11 @@ def _rate(block: Frames) -> int:
     return block.fps if block.fps > 0 else DEFAULT_RATE
 
 
-def _playable_clips(block: Frames, report: Report) -> dict[str, list[Array]]:
+def _playable_clips(block: Frames, report: Report) -> dict[str, ClipFrames]:
     """The frames of each clip, by its name."""
-    clips: dict[str, list[Array]] = {}
+    clips: dict[str, ClipFrames] = {}
     for name, frames in block.clips:
-        if not frames or name in clips:
+        if not len(frames) or name in clips:
             report.warn("Clips with no frames or a repeated name were left out", name)
         else:
             clips[name] = frames
@@ -106,20 +112,29 @@ def _set_bones(template: Template, skeleton: SkeletonRecord) -> None:
 def _count_unlisted_poses(skeleton: SkeletonRecord) -> int:
     """Frames may leave bones out. Those poses take memory here, and no room in the file."""
     bone_count = len(skeleton.bones)
-    return sum(bone_count - len(frame) for _, frames in skeleton.frames.clips for frame in frames)
+    ragged_clips = [frames for _, frames in skeleton.frames.clips if isinstance(frames, list)]
+    return sum(bone_count - len(frame) for frames in ragged_clips for frame in frames)
 
 
 def _add_skeleton_clips(template: Template, skeleton: SkeletonRecord, report: Report) -> None:
+    rate = _rate(skeleton.frames)
+    bones = range(len(skeleton.bones))
     for name, frames in _playable_clips(skeleton.frames, report).items():
-        times = np.arange(len(frames)) / _rate(skeleton.frames)
-        all_poses = _poses_by_bone(skeleton.bones, frames)
-        tracks = [_bone_track(bone, times, poses) for bone, poses in enumerate(all_poses)]
-        template.clips.append(Clip(name, float(times[-1]), tracks))
-        template.rates.add(_rate(skeleton.frames))
+        poses = _poses_by_bone(skeleton.bones, frames)
+        runs = Runs([len(frames)] * len(bones))
+        times = np.tile(np.arange(len(frames)) / rate, len(bones))
+        translations = poses["translation"].astype(float).reshape(-1, 3)
+        rotations = bundles.aligned(transforms.unit_quaternions(poses["rotation"]).reshape(-1, 4), runs)
+        scales = poses["scale"].astype(float).reshape(-1, 3)
+        channels = [_without_still_keys(Bundle(runs, times, values)) for values in (translations, rotations, scales)]
+        template.clips.append(Clip(name, float(times[-1]), bundles.as_tracks(bones, *channels)))
+        template.rates.add(rate)
 
 
-def _poses_by_bone(bones: Array, frames: list[Array]) -> Array:
+def _poses_by_bone(bones: Array, frames: ClipFrames) -> Array:
     """BONE_POSE (bones, frames). A bone that a frame does not list is at rest."""
+    if not isinstance(frames, list) and (frames["bone"] == np.arange(len(bones))).all():
+        return frames.T
     poses = np.zeros((len(bones), len(frames)), records.BONE_POSE)
     poses["translation"] = bones["position"][:, None]
     poses["scale"] = 1
@@ -130,11 +145,17 @@ def _poses_by_bone(bones: Array, frames: list[Array]) -> Array:
     return poses
 
 
-def _bone_track(bone: int, times: Array, poses: Array) -> NodeTrack:
-    translation = Curve(times, poses["translation"].astype(float))
-    rotation = curves.from_keys(times, poses["rotation"], rotation=True)
-    scale = Curve(times, poses["scale"].astype(float))
-    return NodeTrack(bone, translation, rotation, scale)
+def _without_still_keys(keys: Bundle) -> Bundle:
+    """A frame repeats all that holds still. Such curves keep only their first and last key."""
+    runs = keys.runs
+    by_curve = keys.values.reshape(len(runs), -1, keys.values.shape[1])
+    starts = by_curve[:, :1]
+    is_still = np.abs(by_curve - starts).max(axis=(1, 2)) <= ROUNDING * np.abs(starts).max(axis=(1, 2))
+    is_still &= np.isfinite(starts).all(axis=(1, 2))
+    stays = runs.spread(~is_still)
+    stays[runs.firsts] = True
+    stays[runs.lasts] = True
+    return keys.only(stays)
 
 
 def _add_morph_clips(template: Template, block: Frames, report: Report) -> None:

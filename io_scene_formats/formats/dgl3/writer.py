@@ -17,7 +17,7 @@ from ...model.messages import Report
 from ...model.scene import Light, LightKind, Node, Scene
 from ...model.types import Array, Values
 from ..output import Chunks, Output
-from . import encoding, normal_maps, origins, records, skins, unused, uv_sets
+from . import armatures, encoding, normal_maps, origins, records, skins, unused, uv_sets
 from .bones import is_distorted, undistorted
 from .clips import ClipSampler, Rig
 from .mat_writer import write_materials
@@ -86,7 +86,7 @@ class _DocumentWriter:
         self.order = origins.writing_order(scene, self.children)
         self.distorted = is_distorted(self.world).tolist()
         self.morphing_nodes = {track.node for clip in scene.clips for track in clip.morphs}
-        self.sampler = ClipSampler(scene, shared.output, self.options.frame_rate)
+        self.sampler = ClipSampler(scene, shared.output, self.options)
         self.entity_names = UniqueNames(node.name for node in scene.nodes)
         self.light_names = UniqueNames(node.name for node in scene.nodes if node.light)
         self.mesh_names = UniqueNames()
@@ -122,6 +122,7 @@ class _DocumentWriter:
         for record in unused_meshes:
             self.add_unused_mesh(record)
         self.warn_of_lost_motion()
+        armatures.mark_shared(self.scene, self.entities)
         return self.numbered_document()
 
     def numbered_document(self) -> Document:
