@@ -1,6 +1,7 @@
 """Custom properties: the user's own, and the one in which we keep what Blender has no place for.
 
 Ours is a group `scene_formats` with an integer `version` and a string `json`, so that it keeps any value exactly.
+Bytes, which JSON lacks, stand beside it in a group `bytes`, and the JSON refers to them by key.
 """
 
 import json
@@ -14,7 +15,8 @@ from ..model.types import Values
 from .compat import LONGEST_NAME
 
 KEY = "scene_formats"
-VERSION = 1
+VERSION = 2
+BYTES_REFERENCE = "scene_formats_bytes"  # the only key of the JSON object that stands for bytes
 NOT_THE_USERS = (KEY, "_RNA_UI", "cycles", "cycles_visibility")
 LONGEST_STRING = 2**30  # bytes
 INT32_LIMIT = 2**31
@@ -30,8 +32,12 @@ def load(block: Holder) -> Values:
     group = block.get(KEY)
     if group is None:
         return {}
+
+    def resolved(item: Values) -> object:
+        return group["bytes"][item[BYTES_REFERENCE]] if BYTES_REFERENCE in item else item
+
     try:
-        values = json.loads(group["json"])
+        values = json.loads(group["json"], object_hook=resolved if "bytes" in group else None)
     except (TypeError, KeyError, ValueError):
         return {}
     return values if isinstance(values, dict) else {}
@@ -70,7 +76,17 @@ def _changed(group: Values, path: Sequence[str], value: PropertyValue) -> Values
 
 
 def _save(block: Holder, record: Values) -> None:
-    block[KEY] = {"version": VERSION, "json": json.dumps(record)}
+    bytes_by_key: dict[str, bytes] = {}
+
+    def reference(value: object) -> Values:
+        if not isinstance(value, bytes):
+            raise TypeError(f"{type(value).__name__} cannot be stored")
+        key = str(len(bytes_by_key))
+        bytes_by_key[key] = value
+        return {BYTES_REFERENCE: key}
+
+    group = {"version": VERSION, "json": json.dumps(record, default=reference)}
+    block[KEY] = group | {"bytes": bytes_by_key} if bytes_by_key else group
 
 
 def set_property(block: Holder, key: str, value: PropertyValue) -> None:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from io_scene_formats.formats.xeg import stored_graph
+
 from ..formats import xeg_files as xeg
 from ..helpers import CORPUS, assert_same_surface, corners, needs_corpus, read, saved
 from .plant_tools import bmesh, editing, exported_as_shown, holder, shown_colors, warnings_of, written_colors
@@ -249,3 +251,17 @@ def test_one_mesh_has_the_edges_that_blender_would_find(tmp_path, last, quads):
     has_loose_edges = any(edge.is_loose for edge in data.edges)
     assert has_loose_edges == (last != "Cone")
     assert not data.validate()
+
+
+@pytest.mark.parametrize("as_bytes", [False, True])
+def test_the_graph_outlasts_an_edit_and_saving_as_text_or_as_bytes(plant, out, tmp_path, monkeypatch, as_bytes):
+    """Releases before 1.1 stored every graph as text."""
+    if as_bytes:
+        monkeypatch.setattr(stored_graph, "MOST_BYTES_AS_TEXT", 0)
+    load(plant, mode="MESH")
+    bpy.ops.scene_formats.set_xeg_value(node="2", parameter="angle", value="35")
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
+    assert ("bytes" in holder()["scene_formats"]) == as_bytes
+    assert exported_as_shown(out).number(2, "angle") == 35
+    assert xeg.changed_nodes(out, plant) == [2]

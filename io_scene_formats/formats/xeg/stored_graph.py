@@ -15,13 +15,14 @@ from .. import deflate
 from ..options import INT_MOST
 from ..source import Source
 from .graph import Graph, GraphNode, Property
-from .options import XegReadOptions
+from .options import BlenderReadOptions, XegReadOptions
 from .parser import parse
 from .plant import Plant
 from .properties import set_value
 
 KEY = "xeg"
 NOTES_TYPE = "PlantNotes"  # of the node that has the holder's custom properties; types that extend it start so too
+MOST_BYTES_AS_TEXT = 2**21
 STORED_OPTIONS = (
     "resolution",
     "ru_negative_y",
@@ -41,7 +42,7 @@ def holder_extras(plant: Plant, mode: str) -> Values:
     options = plant.turtle.options
     stored = {
         "plant": f"{zlib.crc32(source.data):08x}",  # a token by which the shapes find their holder
-        "file": base64.b64encode(deflate.compress(source.data)).decode(),
+        "file": _packed_file(source.data, options),
         "options": {name: getattr(options, name) for name in STORED_OPTIONS},
         "one_mesh": mode == "MESH",
         "instances": mode == "INSTANCES",
@@ -51,6 +52,14 @@ def holder_extras(plant: Plant, mode: str) -> Values:
     if mode == "OBJECTS":
         return {KEY: stored}
     return {KEY: stored | {"types": plant.type_names}}
+
+
+def _packed_file(data: bytes, options: XegReadOptions) -> str | bytes:
+    """Text, which suits JSON and earlier releases. Blender gets a large file as bytes, which it stores far sooner."""
+    packed = deflate.compress(data)
+    if isinstance(options, BlenderReadOptions) and len(packed) > MOST_BYTES_AS_TEXT:
+        return packed
+    return base64.b64encode(packed).decode()
 
 
 def shape_extras(token: str, shape_index: int, *, is_instance: bool = False) -> Values:
@@ -68,8 +77,9 @@ def entry_of(node: Node) -> Values:
 def load_plant(stored: Values, path: Path) -> Plant | None:
     """The plant of a holder's entry. None if the stored file is damaged."""
     options = XegReadOptions(**stored["options"] | LIFTED_LIMITS)
+    packed = stored["file"]
     try:
-        data = zlib.decompress(base64.b64decode(stored["file"]))
+        data = zlib.decompress(packed if isinstance(packed, bytes) else base64.b64decode(packed))
     except (zlib.error, binascii.Error):
         return None
     source = Source(path, data, options, Report())  # the import has already given this file's warnings
