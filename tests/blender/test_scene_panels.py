@@ -87,6 +87,18 @@ def test_an_external_mesh_is_authored(path, material_count):
     assert b"props/rock.dgl3" not in export(path, references=True).read_bytes()
 
 
+@pytest.mark.parametrize("name", ["a.dgl3", "A.DGL3", "../../rock", "C:\\props\\ro*ck?", ".", " "])
+def test_any_typed_file_name_gives_files_that_load_and_stay_in_the_models_folder(tmp_path, name):
+    for x in (1, 2):
+        obj = wedge(f"Rock{x}")
+        obj.data.vertices[1].co.x = x
+        obj.data.scene_formats_dgl3.external_file = name
+    path = export(tmp_path / "game" / "level" / "a.dgl3", references=True)
+    assert_same_surface(corners(read(path)), shown())
+    files = [file for file in tmp_path.rglob("*") if file.is_file() and file.read_bytes().startswith(b"DGL3")]
+    assert len(files) == 3 and all(file.is_relative_to(path.parent) for file in files)
+
+
 def test_an_external_scene_is_authored(path):
     room = link("Room", location=(1, 2, 3))
     _, table, _ = (wedge(name, parent=room, location=(x, 0, 0)) for x, name in enumerate(("Chair", "Table", "Vase")))
@@ -158,6 +170,14 @@ def test_the_unused_meshes_of_every_tanki_import_are_written_unless_turned_off(t
     assert export(tmp_path / "a.a3d", version="TANKI3").read_bytes().count(b"spare") == 3
     bpy.context.scene.scene_formats_a3d.write_unused = False
     assert b"spare" not in export(tmp_path / "a.a3d", version="TANKI3").read_bytes()
+
+
+def test_an_unused_tanki_material_shows_as_written(tmp_path):
+    load(a3d_files.saved_tank(tmp_path, {"hull": [0]}, materials=["steel", "rust"]))
+    settings = bpy.data.materials["rust"].scene_formats_a3d
+    assert settings.write_unused and b"rust" in export(tmp_path / "a.a3d", version="TANKI3").read_bytes()
+    settings.write_unused = False
+    assert b"rust" not in export(tmp_path / "a.a3d", version="TANKI3").read_bytes()
 
 
 def test_a_g3d_model_id_and_tangents_are_authored(tmp_path):

@@ -1,8 +1,7 @@
 """The fields of a file's header, which belong to the scene. The code that finds them loads on first use."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 import bpy
 
@@ -10,8 +9,7 @@ from .. import stored
 from ..stored import PropertyValue
 
 
-@dataclass(frozen=True)
-class HeaderField:
+class HeaderField(NamedTuple):
     """What the user typed, or else what an export of the whole scene takes from its imports. None goes back to that."""
 
     format_id: str
@@ -40,8 +38,7 @@ class HeaderField:
         return headers.imported_extras(cast(bpy.types.Scene, block), self.format_id).get(self.key)
 
 
-@dataclass(frozen=True)
-class OwnHeader:
+class OwnHeader(NamedTuple):
     """Whether any of these fields was typed."""
 
     fields: tuple[HeaderField, ...]
@@ -54,8 +51,7 @@ class OwnHeader:
             field.write(block, field.read(block) if value else None)
 
 
-@dataclass(frozen=True)
-class UnusedMeshes:
+class UnusedMeshes(NamedTuple):
     """Whether to write the meshes that imported files held and did not draw. `key` has those in the extras."""
 
     format_id: str

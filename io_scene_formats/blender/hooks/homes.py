@@ -1,11 +1,11 @@
 """Where the values that the formats' panels show are kept.
 
 A value has one home, the one in which an import puts it and an export looks for it. So a script, a key, an old or
-linked .blend file and a panel all mean the same value, and no two of them can disagree.
+linked .blend file and a panel all mean the same value, and no two of them can disagree. Homes are named
+tuples, as dataclasses would slow down enabling the add-on.
 """
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import bpy
 
@@ -22,8 +22,7 @@ class Home(Protocol):
     def write(self, block: bpy.types.ID, value: PropertyValue) -> None: ...
 
 
-@dataclass(frozen=True)
-class CustomProperty:
+class CustomProperty(NamedTuple):
     key: str
     any_case: bool = False  # other spellings count, where the right one is missing
 
@@ -45,8 +44,7 @@ class CustomProperty:
         return key.lower() == self.key.lower() if self.any_case else key == self.key
 
 
-@dataclass(frozen=True)
-class Member:
+class Member(NamedTuple):
     """One value in a group, which starts as `defaults` if it is not there."""
 
     group: Home
@@ -65,8 +63,7 @@ class Member:
         return self.defaults | members if isinstance(members, dict) else self.defaults
 
 
-@dataclass(frozen=True)
-class Extra:
+class Extra(NamedTuple):
     """One of a format's extras, in what an import stores."""
 
     format_id: str

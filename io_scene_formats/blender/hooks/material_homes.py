@@ -1,15 +1,13 @@
 """Values that a material's nodes hold, for several formats. The code that reads nodes loads on first use."""
 
-from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 from bpy.types import ID, Material
 
 from ..stored import PropertyValue
 
 
-@dataclass(frozen=True)
-class ImageSlot:
+class ImageSlot(NamedTuple):
     """Whether there is an unconnected image node for a texture that only one format has."""
 
     role: str

@@ -31,7 +31,7 @@ class Dgl3WriteOptions(EngineWriteOptions):
         default=False,
         label="External References",
         help=(
-            "Write imported references and collection instances as files of their own. The DGL engine cannot load those"
+            "Write external meshes, scenes and collection instances as separate files. The DGL engine cannot load those"
         ),
         group="Format",
     )

@@ -21,12 +21,13 @@ UNUSED_MESHES = UnusedMeshes("a3d", "unused_meshes")
 
 
 class _Unused:
-    """The writer takes only those spare materials that are marked for it."""
+    """Alternativa's writer takes only the spare materials that are marked for it. Tanki's need no mark."""
 
     mark = Extra("a3d", "unused")
 
     def read(self, block: bpy.types.ID) -> PropertyValue:
-        return Spare().read(block) and self.mark.read(block)
+        is_from_tanki = Extra("a3d", "tanki_id").read(block) is not None
+        return Spare().read(block) and (is_from_tanki or self.mark.read(block))
 
     def write(self, block: bpy.types.ID, value: PropertyValue) -> None:
         Spare().write(block, value)

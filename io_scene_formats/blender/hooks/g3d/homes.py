@@ -1,7 +1,6 @@
 """G3D's blend functions and culling. Blender's own settings hold a part of each, and win over the rest."""
 
-from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 from bpy.types import ID, Material
 
@@ -16,8 +15,7 @@ BLEND_FUNCTIONS = CustomProperty("blended")
 CULLED_FACE = CustomProperty("cullface")
 
 
-@dataclass(frozen=True)
-class BlendFunction:
+class BlendFunction(NamedTuple):
     side: str  # "source" or "destination"
 
     def read(self, block: ID) -> PropertyValue:
