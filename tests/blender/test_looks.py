@@ -1,4 +1,4 @@
-"""Normals, UVs, colours, materials, lights, names and properties."""
+"""Materials, textures, lights and the world, through files and back."""
 
 import json
 import math
@@ -9,25 +9,18 @@ import pytest
 from io_scene_formats.model.material import Role
 
 from ..formats import a3d_files, dgl3_files, g3d_files
-from ..helpers import assert_same_surface, first_pixel, image, listed, one_node, problems, read, saved, write
+from ..helpers import first_pixel, image, problems, read, saved, write
 from .tools import (
     bpy,
-    collection,
     export,
     link,
     load,
     material,
-    mathutils,
-    mesh_of,
-    normals,
     principled,
     printed,
-    shown,
     textured,
     wedge,
 )
-
-ALL = pytest.mark.parametrize("extension", [".dgl3", ".g3db", ".a3d", ".xeg"])
 
 
 def feeding(socket):
@@ -38,78 +31,6 @@ def feeding(socket):
             found |= {node.image.name} if node.type == "TEX_IMAGE" else set()
             waiting += node.inputs
     return found
-
-
-@ALL
-@pytest.mark.parametrize("shading", ["flat", "smooth", "sharp", "custom"])
-def test_shading_comes_back_and_needs_custom_normals_only_if_it_had_them(tmp_path, extension, shading):
-    bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=2)
-    mesh = bpy.context.object.data
-    if shading != "flat":
-        mesh.shade_smooth()
-    for edge in mesh.edges if shading == "sharp" else ():
-        edge.use_edge_sharp = all(abs(mesh.vertices[vertex].co.z) < 1e-3 for vertex in edge.vertices)
-    if shading == "custom":
-        mesh.normals_split_custom_set_from_vertices(
-            [(v.co + mathutils.Vector((0.3, 0, 0))).normalized() for v in mesh.vertices]
-        )
-    wanted = normals(bpy.context.object)
-    obj = load(export(tmp_path / f"a{extension}"))["Icosphere"]
-    np.testing.assert_allclose(normals(obj), wanted, atol=2e-3)
-    assert (len(obj.data.vertices), obj.data.has_custom_normals) == (42, shading == "custom")
-
-
-def test_large_meshes_keep_custom_normals_too(tmp_path):
-    bpy.ops.mesh.primitive_grid_add(x_subdivisions=110, y_subdivisions=110)
-    bpy.context.object.data.shade_smooth()
-    bpy.context.object.data.normals_split_custom_set_from_vertices([(0.6, 0, 0.8)] * 111**2)
-    mesh = load(export(tmp_path / "a.dgl3"))["Grid"].data
-    np.testing.assert_allclose(
-        [corner.vector for corner in mesh.corner_normals][::999], [(0.6, 0, 0.8)] * 73, atol=2e-3
-    )
-
-
-def test_uv_sets_and_corner_colours_stay_on_their_corners(tmp_path):
-    mesh = wedge().data
-    for name, factor in (("Second", 2), ("First", 1)):
-        mesh.uv_layers.new(name=name).uv.foreach_set("vector", np.arange(24) * factor / 64)
-    mesh.uv_layers["First"].active_render = True
-    mesh.color_attributes.new("Paint", "FLOAT_COLOR", "CORNER").data.foreach_set(
-        "color", np.repeat(np.arange(12) / 16, 4)
-    )
-    mesh = load(export(tmp_path / "a.g3db"))["Wedge"].data
-    assert len(mesh.vertices) == 4
-    np.testing.assert_allclose(
-        [[uv.vector.x for uv in layer.uv] for layer in mesh.uv_layers], np.outer([1, 2], np.arange(12) / 32)
-    )
-    np.testing.assert_allclose(
-        [entry.color[0] for entry in mesh.color_attributes[0].data], np.arange(12) / 16, atol=1e-6
-    )
-    assert len(load(tmp_path / "a.g3db", weld=False)["Wedge"].data.vertices) == 12
-
-
-def test_back_to_back_triangles_survive_validation(tmp_path):
-    link("Leaf", mesh_of([(0, 0, 0), (1, 0, 0), (0, 1, 0)], [(0, 1, 2)]))
-    material(bpy.data.objects["Leaf"])
-    mesh = load(export(tmp_path / "a.a3d", back_faces=True))["Leaf"].data
-    assert not mesh.validate()
-    assert [face.normal.z for face in mesh.polygons] == [1, -1]
-
-
-@ALL
-def test_instances_share_a_mesh_and_keep_their_own_materials(tmp_path, extension):
-    first = wedge("First")
-    material(first, "Red", Base_Color=(1, 0, 0, 1))
-    second = link("Second", first.data, location=(3, 0, 0))
-    second.material_slots[0].link = "OBJECT"
-    second.material_slots[0].material = material(wedge("Third"), "Blue", Base_Color=(0, 0, 1, 1))
-    objects = load(export(tmp_path / f"a{extension}"))
-    assert objects["First"].data == objects["Second"].data
-    assert [tuple(objects[name].material_slots[0].material.diffuse_color) for name in ("First", "Second")] == [
-        (1, 0, 0, 1),
-        (0, 0, 1, 1),
-    ]
-    assert set(bpy.context.selected_objects) == set(objects)
 
 
 def test_a_mat_file_becomes_a_principled_material_and_comes_back(tmp_path):
@@ -300,61 +221,6 @@ def test_each_stop_of_exposure_doubles_a_light(tmp_path, exposure, level):
     assert record["color"] & 255 == level  # 0.5 and 0.0625 in sRGB
 
 
-def test_properties_keep_their_types_and_names_their_length(tmp_path):
-    values = {
-        "i": -7,
-        "f": 0.1,
-        "v2": [1.0, 2.0],
-        "v4": [0.0, 0.5, 0.0, 1.0],
-        "s": "é",
-        "k" * 70: 1,
-        "name": "shadowed",
-    }
-    scene = one_node(properties=values)
-    scene.nodes[0].name, scene.extras = "ü" * 200, {"dgl3": {"name": "level", "creator": "Me", "data": "AP8="}}
-    write(scene, path := tmp_path / "a.dgl3")
-    (obj,) = load(path)
-    assert (obj["i"], obj["f"], obj["v2"].to_list(), obj["s"]) == (-7, 0.1, [1, 2], "é")
-    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
-    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
-    got = read(export(tmp_path / "b.dgl3"))
-    assert (got.nodes[0].name, repr(sorted(got.nodes[0].properties.items()))) == (
-        "ü" * 200,
-        repr(sorted(values.items())),
-    )
-    assert got.extras["dgl3"] == {"name": "level", "creator": "Me [PRS]", "data": "AP8="}
-    bpy.data.objects[0].name = "Renamed"
-    node = read(export(tmp_path / "b.dgl3", custom_properties=False)).nodes[0]
-    assert (node.name, node.properties) == ("Renamed", {})
-
-
-def test_collection_instances_become_external_scenes(tmp_path):
-    wedge(collection=(parts := collection("Room", linked=False)), location=(0.1, 0.2, 0.3))
-    for x in (1, 2):
-        link("At", instance_type="COLLECTION", instance_collection=parts, location=(x, 0, 0), rotation_euler=(x, 0, 0))
-    wanted = shown()
-    for name in ("first", "second"):
-        load(export(tmp_path / name / "a.dgl3", references=True))
-        assert listed(tmp_path / name) == ["Room.dgl3", "a.dgl3"]
-        assert_same_surface(shown(), wanted)
-
-
-@pytest.mark.parametrize("extension", [".g3dj", ".g3db"])
-def test_the_whole_draft_survives_and_its_materials_play(tmp_path, extension):
-    load(g3d_files.saved_json(tmp_path / "a.g3dj", g3d_files.draft()))
-    bpy.context.scene.frame_set(24)
-    block = bpy.data.materials["full"]
-    tint = next(node for node in block.node_tree.nodes if node.type == "MIX" and not node.inputs[7].is_linked)
-    assert (
-        tuple(tint.inputs[7].default_value)[:3],
-        tuple(block.diffuse_color)[:3],
-        block["wetness"],
-        block["level"],
-    ) == ((0, 0, 1), (0, 0, 1), 1.5, 7)
-    write(read(export(tmp_path / f"b{extension}", version="0.3")), tmp_path / "c.g3dj", version="0.3")
-    g3d_files.assert_draft_intact(json.loads((tmp_path / "c.g3dj").read_text()))
-
-
 def test_black_transparent_and_missing_materials_for_libgdx(tmp_path):
     material(wedge("A"), "Black", Base_Color=(0, 0, 0, 1))
     material(wedge("B"), "Clear", Alpha=0)
@@ -368,39 +234,8 @@ def test_black_transparent_and_missing_materials_for_libgdx(tmp_path):
     assert 0 < entries["Clear"]["opacity"] < 0.001
 
 
-def test_every_a3d_record_survives_field_by_field(tmp_path):
-    objects = load(path := a3d_files.saved_records(tmp_path / "a.a3d", 5, **a3d_files.every_record(tmp_path)))
-    spot = objects["spot"].data
-    assert (spot.spot_size, spot.spot_blend, spot.cutoff_distance, objects["unseen"].hide_render) == (1, 0.25, 8, True)
-    assert sorted(found.name for found in objects["spot"].users_collection) == ["lights", "props"]
-    assert tuple(bpy.context.scene.world.color) == (0.5, 0, 0)
-    for _ in range(2):
-        a3d_files.assert_same_records(copy := export(tmp_path / "out" / "b.a3d", version="2.5"), path)
-        objects = load(copy)
-    objects["eye"].rotation_euler = (1, 2, 3)
-    bpy.context.view_layer.update()
-    np.testing.assert_allclose(objects["sprite"].matrix_world.to_3x3(), objects["eye"].matrix_world.to_3x3(), atol=1e-6)
-
-
 def test_a_users_own_world_is_left_alone(tmp_path, capfd):
     world = bpy.context.scene.world = bpy.data.worlds.new("Sunset")
     load(a3d_files.saved_records(tmp_path / "a.a3d", 5, **a3d_files.every_record(tmp_path)), fresh=False)
     assert (bpy.context.scene.world, len(bpy.data.worlds)) == (world, 1)
     assert "world of its own" in printed(capfd)
-
-
-def test_ordinary_objects_can_be_marked(tmp_path):
-    bpy.ops.mesh.primitive_plane_add(size=3)
-    bpy.context.object.scene_formats_a3d.kind = "SPRITE"
-    decal, lod = wedge("Decal").scene_formats_a3d, link("LOD")
-    decal.kind, decal.offset, lod.scene_formats_a3d.kind = "DECAL", 0.5, "LOD"
-    wedge("Level", parent=lod).scene_formats_a3d.lod_distance = 40
-    root = a3d_files.records(export(tmp_path / "a.a3d", version="2.5"))
-    assert (
-        root["sprites"][0]["width"],
-        root["sprites"][0]["originY"],
-        root["decals"][0]["offset"],
-        list(root["lods"][0]["distances"]),
-    ) == (3, 0.5, 0.5, [40])
-    bpy.data.objects["Plane"].scene_formats_a3d.kind = "NONE"
-    assert not bpy.data.objects["Plane"].constraints
