@@ -12,6 +12,7 @@ from . import transforms
 from .rows import group_by, rows_differ, take, unique_rows
 
 REVERSED_CORNERS = [0, 2, 1]
+NORMALS_BLOCK = 8192  # triangles at a time, so that the work stays in the processor's cache
 
 
 def flipped_v(uvs: Array) -> Array:
@@ -192,8 +193,10 @@ def sum_at_vertices(values: Array, triangles: Array, count: int) -> Array:
 
 def smooth_normals(positions: Array, triangles: Array) -> Array:
     """Unit normals from the triangles at each vertex, by their angles as in Blender; +Z where none gives one."""
-    corners = take(positions, triangles).astype(float)
-    shares = _angle_weighted_normals(corners)
+    shares = np.empty((len(triangles), 3, 3))
+    for start in range(0, len(triangles), NORMALS_BLOCK):
+        block = slice(start, start + NORMALS_BLOCK)
+        shares[block] = _angle_weighted_normals(take(positions, triangles[block]).astype(float))
     total = sum_at_vertices(shares.reshape(-1, 3), triangles.reshape(-1, 1), len(positions))
     has_direction = transforms.lengths(total) > 1e-9
     total[~has_direction] = (0, 0, 1)
