@@ -23,11 +23,11 @@ class Visibility:
     """
 
     def __init__(self) -> None:
-        self._view_layer = compat.current_view_layer()
+        view_layer = compat.current_view_layer()
         self._in_scene = set(compat.current_scene().objects)
         self._in_viewport: set[Object] = set()
         self._in_render: set[Object] = set()
-        waiting = [(self._view_layer.layer_collection, True, True)]
+        waiting = [(view_layer.layer_collection, True, True)]
         while waiting:
             layer, above_in_viewport, above_in_render = waiting.pop()
             collection = present(layer.collection)
@@ -37,9 +37,10 @@ class Visibility:
             self._in_viewport.update(members if in_viewport else ())
             self._in_render.update(members if in_render else ())
             waiting += [(child, in_viewport, in_render) for child in layer.children]
+        self._in_viewport = {obj for obj in self._in_viewport if not (obj.hide_viewport or obj.hide_get())}
 
     def in_viewport(self, obj: Object) -> bool:
-        return obj in self._in_viewport and not obj.hide_viewport and not obj.hide_get(view_layer=self._view_layer)
+        return obj in self._in_viewport
 
     def is_shown(self, obj: Object) -> bool:
         """Whether it shows both in the viewport and in a render."""
