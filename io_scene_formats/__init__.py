@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import gc
 import sys
 from typing import TYPE_CHECKING
 
+from .model.collector import collector_paused
 from .model.messages import FormatError, FormatNote, FormatWarning, Report
 
 if TYPE_CHECKING:
@@ -46,15 +46,10 @@ def check(path: str | PathLike[str], *, report: Report | None = None, **options:
 
 def register() -> None:
     """Add the operators, menus and the command to Blender."""
-    collecting = gc.isenabled()
-    gc.disable()  # the imports would set off a walk over all of Blender's objects, which takes longer than they do
-    try:
+    with collector_paused():  # the imports would set off a walk over all of Blender's objects, which takes longer
         from .blender import ui
 
         ui.register(_blender_command)
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def unregister() -> None:

@@ -1,6 +1,5 @@
 """Reading, writing and checking a file of any format: the steps that surround each format's own code."""
 
-import gc
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from ..geometry import axes, transforms
 from ..geometry.played import Played
 from ..geometry.repair import repair
 from ..model.animation import Clip
+from ..model.collector import collector_paused
 from ..model.messages import FormatError, Report
 from ..model.scene import Scene
 from ..model.types import Array
@@ -30,10 +30,8 @@ PLAIN_DELIVERY = Delivery()
 @contextmanager
 def failing_clearly(path: AnyPath) -> Iterator[None]:
     """Turn what the system, or absurd numbers in a file, can raise into a FormatError that names the file."""
-    collecting = gc.isenabled()
-    gc.disable()  # large files make millions of objects, which the collector would walk over and over for nothing
     try:
-        with np.errstate(all="ignore"):
+        with collector_paused(), np.errstate(all="ignore"):  # large files make millions of objects, and no garbage
             yield
     except InvalidSceneError as error:
         raise FormatError(path, error.cause, error.place) from None
@@ -43,9 +41,6 @@ def failing_clearly(path: AnyPath) -> Iterator[None]:
         raise FormatError(path, "there is not enough memory") from None
     except (np.linalg.LinAlgError, OverflowError):
         raise FormatError(path, "it holds numbers too large or too small to calculate with") from None
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def read_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Scene:
