@@ -83,7 +83,7 @@ def wind_flipped_meshes_both_ways(scene: Scene, report: Report) -> None:
     def doubled(mesh: Mesh) -> Mesh:
         if has_both_windings(mesh):
             return mesh
-        report.note("A clip mirrors meshes, so their faces were written in both windings", mesh.name)
+        report.warn("A clip mirrors meshes, so their faces were written in both windings", mesh.name)
         mesh = meshes.with_normals(mesh)
         return replace(mesh, parts=[_with_twins(part) for part in mesh.parts])
 

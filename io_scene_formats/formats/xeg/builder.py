@@ -238,7 +238,7 @@ class GraphBuilder:
             is_new = name not in present_names
             typed_entry = data_property(name, value)
             if typed_entry is None:
-                self.report.note("Custom properties that are not one number or text were left out", user_name)
+                self.report.warn("Custom properties that are not one number or text were left out", user_name)
                 continue
             if name != user_name:
                 self.report.note(
