@@ -14,8 +14,9 @@ from ...formats.fitting import limits_of
 from ...formats.format import AnyFormat
 from ...formats.options import OptionError, pick_options
 from ...model.messages import Report
-from .. import compat
+from .. import compat, still_pose
 from ..gather.dependencies import Dependencies
+from ..gather.performers import SAME_VALUE
 from ..gather.selection import chosen_objects, of_chosen_types
 from ..gather.skins import armatures_of
 from ..gather.takes import ActionUse, Take
@@ -82,7 +83,7 @@ class _Export:
             return "It moves none of the objects that are exported"
         reasons = {owner: self._why_not_carried(owner) for owner in uses}
         if any(reasons.values()):  # imported clips hold all that they do not move, which alone makes no clip
-            moving = {owner: reason for owner, reason in reasons.items() if _varies(uses[owner])}
+            moving = {owner: reason for owner, reason in reasons.items() if _moves(owner, uses[owner])}
             reasons = moving or reasons
         return next(iter(reasons.values())) if all(reasons.values()) else ""
 
@@ -110,9 +111,15 @@ class _Export:
         return Dependencies().upstream(self._skin_armatures) if self._skin_armatures else set()
 
 
-def _varies(use: ActionUse) -> bool:
+def _moves(owner: ID, use: ActionUse) -> bool:
+    """Whether an action's values vary, or differ from the still pose of the file that the owner came from."""
+    still = still_pose.recall(owner)
     for fcurve in use.fcurves():
+        if fcurve.mute:
+            continue
         values = compat.read_array(fcurve.keyframe_points, "co", np.float32, width=2)[:, 1]
-        if not fcurve.mute and (len(fcurve.modifiers) or (values[1:] != values[:-1]).any()):
+        still_value = still.get(fcurve.data_path, [])[fcurve.array_index : fcurve.array_index + 1]
+        values = np.append(values, still_value)
+        if len(fcurve.modifiers) or (np.abs(values - values[:1]) > SAME_VALUE).any():
             return True
     return False
