@@ -169,6 +169,11 @@ class Settings(NamedTuple):
     carries: Carries  # of the file to be written; in an import, nothing
 
 
+def not_applying(declared: Mapping[str, Option], settings: Settings) -> list[str]:
+    """The names of the options that have no effect with these settings."""
+    return [name for name, each in declared.items() if each.applies and not each.applies(settings)]
+
+
 def can_have_clips(settings: Settings) -> bool:
     return settings.carries.node_clips
 

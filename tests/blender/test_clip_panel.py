@@ -81,6 +81,7 @@ def test_a_mesh_child_switches_its_armature_as_an_import_of_that_clip_would():
     expected = shown(6)
     body = load(EXAMPLES / "robot.g3db")["Body"]
     assert not np.allclose(shown(6), expected, atol=1e-3)
+    body.parent.data.pose_position = "REST"
     play_clip(last.name, body)
     scene = bpy.context.scene
     assert (scene.frame_start, scene.frame_current, scene.frame_end) == (0, 0, round(last.duration * 24))
@@ -182,11 +183,7 @@ def test_tweak_mode_is_left_and_the_action_that_waited_is_kept():
     track.mute = False
     track.select = track.strips[0].select = True
     animation.nla_tracks.active = track
-    area = bpy.context.window_manager.windows[0].screen.areas[0]
-    area.type = "NLA_EDITOR"
-    with bpy.context.temp_override(window=bpy.context.window_manager.windows[0], area=area, region=area.regions[-1]):
-        bpy.ops.nla.select_leftright(mode="RIGHT")
-        animation.use_tweak_mode = True
+    animation.use_tweak_mode = True
     assert animation.use_tweak_mode and animation.action.name == "Wave"
     play_clip("Bow", armature)
     assert not animation.use_tweak_mode and playing(armature) == ["Bow"]
@@ -300,6 +297,19 @@ def test_imported_shape_keys_and_materials_switch_and_go_back_to_rest(tmp_path, 
     ticked = [row.name for row in rows(obj, ".a3d") if not row.why_left_out]
     assert ticked == sorted(clip.name for clip in read(export(tmp_path / "b.a3d")).clips)
     assert "Bend" in ticked and name not in ticked
+
+
+@pytest.mark.parametrize("override", [False, True])
+def test_a_model_from_a_library_switches(tmp_path, override):
+    load(EXAMPLES / "robot.g3db")
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    clear()
+    with bpy.data.libraries.load(str(tmp_path / "a.blend"), link=True) as (_, wanted):
+        wanted.objects = ["Robot"]
+    robot = wanted.objects[0].override_create() if override else wanted.objects[0]
+    bpy.context.scene.collection.objects.link(robot)
+    play_clip("nod", robot)
+    assert playing(robot) == ["nod"]
 
 
 def test_listing_changes_nothing():

@@ -6,8 +6,8 @@ import pytest
 import io_scene_formats
 from io_scene_formats import Report
 from io_scene_formats.blender.options import GatherOptions
-from io_scene_formats.formats import FORMATS
-from io_scene_formats.formats.options import OptionError, pick_options
+from io_scene_formats.formats import FORMATS, WRITERS
+from io_scene_formats.formats.options import OptionError, Settings, not_applying, options_of, pick_options
 
 from ..helpers import EXAMPLES, assert_same_surface, read, saved
 from ..strategies import damaged, sample_files
@@ -155,6 +155,22 @@ def test_remembered_settings_are_saved_but_never_reach_a_script(tmp_path):
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
     settings = json.loads(bpy.context.scene["scene_formats"]["json"])["dialogs"]["export_scene.g3d"]
     assert (settings["scale"], settings["object_types"]) == (2, ["MESH"])
+
+
+@pytest.mark.parametrize(
+    ("extension", "changes", "expected"),
+    [
+        (".g3db", {}, []),
+        (".g3db", {"export_animations": False, "bake_materials": "OFF"}, ["animation_mode", "bake_size"]),
+        (".dgl3", {"export_skins": False}, ["deform_bones_only"]),
+        (".g3db", {"vertex_colors": False}, ["packed_colors"]),
+    ],
+)
+def test_options_that_do_not_apply(extension, changes, expected):
+    kind = WRITERS[extension].write_options
+    declared = options_of(kind) | options_of(GatherOptions)
+    values = {name: option.default for name, option in declared.items()} | changes
+    assert not_applying(declared, Settings(values, pick_options(kind, values).carries())) == expected
 
 
 def test_progress_rises_through_a_still_export(tmp_path):

@@ -12,6 +12,7 @@ from bpy.types import ID, AnimData, Object, Scene
 from .. import compat, stored
 from ..gather.repertoire import STASH
 from ..gather.skins import armatures_of
+from ..gather.survey import animated_blocks
 from ..gather.takes import ActionUse, action_uses
 
 COPY_NUMBER = re.compile(r"(\.\d{3,})?$")  # what Blender adds to a name that is taken
@@ -29,7 +30,7 @@ def model_of(obj: Object, scene: Scene) -> list[Object]:
     """The object's family, and the families that are tied to it, without those of other copies of the model."""
     families = _families([obj, *scene.objects])
     own = families[0]
-    tied = _tied_to(own, families[1:])
+    tied = _tied_to(own, _with_ties(families[1:])) if own.ties else []
     if any(own.roles & family.roles for family in tied):
         tied = _one_for_each_role(own, tied)
     return [member for family in (own, *tied) for member in family.objects]
@@ -121,10 +122,20 @@ def _families(objects: list[Object]) -> list[_Family]:
     return families
 
 
+def _with_ties(families: list[_Family]) -> list[_Family]:
+    """A quick way past the thousands of still objects that a scene may have."""
+    animated = set(animated_blocks())
+    only_objects_move = all(isinstance(block, Object) for block in animated)
+
+    def has_ties(family: _Family) -> bool:
+        owners = family.objects if only_objects_move else owners_of(family.objects)
+        return not animated.isdisjoint(owners) or any(obj.get(stored.KEY) for obj in family.objects)
+
+    return list(filter(has_ties, families))
+
+
 def _tied_to(own: _Family, others: list[_Family]) -> list[_Family]:
     """Directly, or through others."""
-    if not own.ties:
-        return []
     families_by_tie: dict[Hashable, list[_Family]] = {}
     for family in others:
         for tie in family.ties:

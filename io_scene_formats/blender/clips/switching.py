@@ -13,6 +13,7 @@ from ..build.actions import add_muted_track
 from ..gather import spare_actions
 from ..gather.keys import SAME_FRAME
 from ..gather.performers import Performer
+from ..gather.poses import armature_data
 from ..gather.repertoire import STASH
 from ..gather.selection import by_name
 from ..gather.state import Changes
@@ -44,6 +45,8 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
             performer.learn(other_use)
         if use is not None:
             whole_take.add(owner, use, performer.learn(use))
+            if isinstance(owner, Object) and owner.pose:
+                armature_data(owner).pose_position = "POSE"
         pose = performer.pose_after_switch(use)
         _switch(owner, animation, use, take.tracks.get(owner, []))
         for path, setting in performer.settings.items():

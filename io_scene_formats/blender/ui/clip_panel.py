@@ -77,8 +77,12 @@ class SCENE_FORMATS_OT_play_clip(bpy.types.Operator):
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
-        cls.poll_message_set("No object is active")
-        return present(context).active_object is not None
+        obj = present(context).active_object
+        if obj is None:
+            cls.poll_message_set("No object is active")
+            return False
+        cls.poll_message_set("Edit Mode shows no clips")  # and its undo would not take a switch back
+        return obj.mode != "EDIT"
 
     def execute(self, context: bpy.types.Context) -> Outcome:
         from ..clips.switching import play_clip

@@ -11,7 +11,16 @@ import bpy
 from bpy_extras import io_utils
 
 from ...formats.format import AnyFormat
-from ...formats.options import Carries, Option, OptionError, Settings, WriteOptions, options_of, pick_options
+from ...formats.options import (
+    Carries,
+    Option,
+    OptionError,
+    Settings,
+    WriteOptions,
+    not_applying,
+    options_of,
+    pick_options,
+)
 from ...model.messages import FormatError, Report, printable
 from ...model.progress import of_step
 from ...model.types import Progress
@@ -22,7 +31,10 @@ from ..options import BuildOptions, GatherOptions
 from . import clip_panel, remembering, result_panel, sidebar
 from .browsing import AfterBrowser
 from .properties import FOR_ONE_FILE, as_property, draw_options
-from .results import Result, counted
+from .sidebar import counted
+
+if TYPE_CHECKING:  # this loads only when something is imported or exported
+    from .results import Result
 
 GROUPS_FOR_CLIPS = ("Armature", "Animation")
 # A collection's exporter is given its collection, and its settings are in the .blend file anyway.
@@ -51,8 +63,7 @@ class _Transfer(AfterBrowser):
             groups = {name: group for name, group in groups.items() if group not in GROUPS_FOR_CLIPS}
         if context.area is not None and context.area.type == "PROPERTIES" and hasattr(self, "collection"):
             groups = {name: group for name, group in groups.items() if name not in NOT_FOR_COLLECTIONS}
-        settings = Settings(self.option_values(), self.carries())
-        greyed = [name for name, option in self.declared.items() if option.applies and not option.applies(settings)]
+        greyed = not_applying(self.declared, Settings(self.option_values(), self.carries()))
         draw_options(self, groups, context, greyed=greyed)
 
     def carries(self) -> Carries:
@@ -106,7 +117,7 @@ class _Transfer(AfterBrowser):
         else:
             self.report({"INFO"}, summary)
 
-    def show_result(self, context: bpy.types.Context, result: Result, *, may_pop_up: bool = False) -> None:
+    def show_result(self, context: bpy.types.Context, result: "Result", *, may_pop_up: bool = False) -> None:
         for message in result.errors:
             self.report({"ERROR"}, message)
         result_panel.show(result, may_pop_up=may_pop_up and not result.errors)  # Blender pops those up
@@ -129,6 +140,7 @@ class _Importer(_Transfer):
 
     def work(self, context: bpy.types.Context) -> Outcome:
         from ..transfer import import_file
+        from .results import Result
 
         started = time.perf_counter()
         files = self.chosen_files()
@@ -206,6 +218,7 @@ class _Exporter(_Transfer):
 
     def work(self, context: bpy.types.Context) -> Outcome:
         from ..transfer import export_files
+        from .results import Result
 
         started = time.perf_counter()
         values = self.option_values()

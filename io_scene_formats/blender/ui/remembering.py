@@ -8,7 +8,6 @@ import bpy
 from ...formats.format import AnyFormat
 from ...formats.options import options_of
 from ...model.types import Values
-from .. import stored
 from ..compat import present
 from ..options import GatherOptions
 
@@ -17,6 +16,8 @@ STORED_KEY = "dialogs"
 
 def recall(scene: bpy.types.Scene, dialog: str) -> Values:
     """`dialog` is the operator's name, such as `export_scene.g3d`. Without remembered settings there are no values."""
+    from .. import stored
+
     dialogs = stored.load(scene).get(STORED_KEY, {})
     return dict(dialogs.get(dialog, {}))
 
@@ -31,6 +32,8 @@ def restore(properties: bpy.types.OperatorProperties, values: Values) -> None:
 
 def remember(scene: bpy.types.Scene, dialog: str, values: Mapping[str, object]) -> bool:
     """No values forget the settings. Returns whether anything has changed."""
+    from .. import stored
+
     plain = {name: sorted(value) if isinstance(value, set) else value for name, value in values.items()}
     if plain == recall(scene, dialog):
         return False

@@ -1,12 +1,19 @@
 """The panel with the result of the last import or export, which also pops up if there are warnings."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import bpy
 
 from ...model.messages import printable
 from ..compat import present
 from ..declaring import Outcome
 from . import sidebar
-from .results import Result, Verdict, counted
+from .sidebar import counted
+
+if TYPE_CHECKING:  # this loads only when something is imported or exported
+    from .results import Result, Verdict
 
 WILL_NOT_LOAD = "Check: will not load"
 WILL_LOOK_WRONG = "Check: will look wrong"
@@ -14,7 +21,7 @@ MOST_BYTES_CHECKED_UNASKED = 20_000_000  # more would keep the window waiting fo
 MOST_FILES_CHECKED_UNASKED = 200
 MOST_MESSAGES = 40  # of one kind, in the sidebar
 MOST_MESSAGES_IN_POPUP = 6
-POPUP_UNITS = 26
+POPUP_UNITS = 24
 UNIT_WIDTH = 20  # pixels at a resolution scale of 1
 
 
@@ -112,7 +119,9 @@ class SCENE_FORMATS_PT_result_popup(bpy.types.Panel):
             return
         layout.label(text=_Latest.result.title)
         layout.separator(type="LINE")
-        _Lister(width=POPUP_UNITS * UNIT_WIDTH, most=MOST_MESSAGES_IN_POPUP).draw_result(layout, _Latest.result)
+        _Lister(width=POPUP_UNITS * UNIT_WIDTH + sidebar.TABS_WIDTH, most=MOST_MESSAGES_IN_POPUP).draw_result(
+            layout, _Latest.result
+        )
         layout.separator(type="LINE")
         layout.label(text=f"This stays in the 3D view's sidebar (N), under {sidebar.TAB}", icon="INFO")
 

@@ -60,7 +60,3 @@ class Result:
             verdict.will_not_load += [prefix + message for message in failures]
             verdict.will_look_wrong += [prefix + message for message in problems.messages if message not in failures]
         self.verdict = verdict
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -15,7 +15,8 @@ SETTINGS_ATTRIBUTE = "scene_formats"  # of the window manager
 FORMATS_WITH_CLIPS = {entry.id: entry for entry in FORMATS if entry.write_options().carries().node_clips}
 # In pixels at a resolution scale of 1.
 LETTER_WIDTH = 5.9
-MARGINS = 72  # around a text: its icon, the panel's edges and the tabs
+TABS_WIDTH = 30
+MARGINS = 42 + TABS_WIDTH  # around a text: its icon, the panel's edges and the tabs
 
 Icon = Literal["NONE", "BLANK1", "CANCEL", "CHECKMARK", "ERROR", "INFO", "DOT", "FILE", "QUESTION"]
 
@@ -47,6 +48,10 @@ class SceneFormatsSidebar(bpy.types.PropertyGroup):
             description="Show this at the cursor after an import or export with warnings or problems",
             default=True,
         )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def settings_of(context: bpy.types.Context) -> SceneFormatsSidebar:
