@@ -22,6 +22,14 @@ def refusal_of(tmp_path, text, **options):
     return refusal(saved(tmp_path / "a.xeg", text), **options)
 
 
+def traced_peak(action):
+    tracemalloc.start()
+    action()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
+
+
 def stems(count):
     return chain(*["RU", "RL", "F"] * count)
 
@@ -33,7 +41,8 @@ def is_instanced(scene):
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        (doubled(18, "F"), {}, "the 262144 shapes that shared nodes expand to"),
+        (doubled(17, "F"), {}, "the 524285 instances that shared nodes expand to"),
+        (doubled(18, "Node"), {}, "the 1048573 instances that shared nodes expand to"),
         (doubled(13, "Sphere"), {"mode": "MESH"}, "all its shapes in one mesh"),
         (doubled(13, "F", **NUMBERS), {"mode": "MESH"}, "all its shapes in one mesh"),
         (doubled(14, "F"), {"mode": "OBJECTS"}, "an object for each of 16384 shapes"),
@@ -45,8 +54,8 @@ def is_instanced(scene):
         # These are under a lower limit, which keeps the test quick.
         (doubled(8, "F", **NUMBERS), {"max_inflated_mb": 8}, "the data of its shapes"),
         (doubled(9, "F", note="a" * 9000), {"max_inflated_mb": 16}, "the data of its shapes"),
-        (doubled(12, "F", **NUMBERS), {"mode": "INSTANCES", "max_inflated_mb": 1}, "the data of its shapes"),
-        (doubled(11, "F"), {"mode": "INSTANCES", "max_inflated_mb": 1}, "a node for each of 2048 shapes"),
+        (doubled(12, "F", **NUMBERS), {"mode": "INSTANCES", "max_inflated_mb": 8}, "the data of its shapes"),
+        (doubled(11, "F"), {"mode": "INSTANCES", "max_inflated_mb": 4}, "a node for each of 2048 shapes"),
         (SUPERSHAPES, {"resolution": 256, "max_inflated_mb": 8}, "its meshes"),
         (FRUSTUMS, {"resolution": 256, "mode": "INSTANCES", "max_inflated_mb": 1}, "its meshes"),
         (graph(WIDE_TYPE, *SUBTYPES), {"max_inflated_mb": 1}, "the properties that its types inherit"),
@@ -73,11 +82,13 @@ def test_a_file_accounts_for_the_shapes_and_labels_that_it_lists(tmp_path):
 def test_a_spline_of_a_high_degree_is_blended_in_batches(tmp_path):
     surface = {"ctrlpoints": "0 1 " * 65 * 100, "dimension": 2, "uSize": 100, "vDegree": 64, "uDegree": 1}
     path = saved(tmp_path / "a.xeg", chain(("NURBSSurface", surface)))
-    tracemalloc.start()
-    read(path, resolution=128)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 25e6  # all at once takes 70 MB
+    assert traced_peak(lambda: read(path, resolution=128)) < 25e6  # all at once takes 54 MB
+
+
+def test_a_mesh_that_is_written_for_each_instance_is_held_once(tmp_path):
+    scene = read(saved(tmp_path / "a.xeg", doubled(8, "Supershape")))
+    peak = traced_peak(lambda: write(scene, tmp_path / "b.xeg", report=Report(), keep_graph=False))
+    assert peak < (tmp_path / "b.xeg").stat().st_size / 4
 
 
 def test_auto_makes_instances_where_one_mesh_is_past_the_limit(tmp_path):

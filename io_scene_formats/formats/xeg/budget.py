@@ -3,12 +3,15 @@
 The figures are bytes, rounded from what imports into Blender 4.5 took.
 """
 
+import math
+
 from ...model.mesh import Mesh
 from ...model.types import Values
 from ..source import Source
 
 FOR_EACH_FILE_BYTE = 500  # is free. Real plants take less than half of this
-SHAPE = 1200  # which the turtle has placed, with its point if it is an instance
+VISIT = 400  # of a shared node, which an export may have to copy for each
+SHAPE = 900  # which the turtle has placed, with its point if it is an instance
 INHERITED_PROPERTY = 30  # of a declared type
 ATTRIBUTE_VALUE = 12
 NODE = 1500  # of the scene model
@@ -35,8 +38,8 @@ class Budget:
     def spend(self, size: float, what: str) -> None:
         """Refuse the file if that takes more than is left."""
         if not self.allows(size):
-            excess = (self._excess + size) / MEGABYTE
-            counted = f"with {what} the plant needs at least {excess:.0f} MB more than its file accounts for, which"
+            excess = math.ceil((self._excess + size) / MEGABYTE)
+            counted = f"with {what} the plant needs at least {excess} MB more than its file accounts for, which"
             self._source.limit("max_inflated_mb", excess, counted)
         self._excess += size
 

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 LONG_VALUE = 2048  # characters, from which `is_plain` is quicker than a pattern
+SHARED_LENGTH = 256  # characters
 PIECE_LENGTH = 2**20  # characters that are handled at a time
 NEEDS_ESCAPE = re.compile("[^ !#-%'-;=?-~]")  # all but printable ASCII, and " & < >
 NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -55,7 +57,10 @@ class Graph:
 
 
 def serialize(graph: Graph) -> Iterator[bytes]:
-    return (piece.encode("ascii") for piece in _graph_xml(graph))
+    """The pieces are all kept until they are written, so nodes that repeat a long text share its bytes."""
+    encode_once = cache(str.encode)
+    for piece in _graph_xml(graph):
+        yield encode_once(piece) if len(piece) > SHARED_LENGTH else piece.encode("ascii")
 
 
 def _graph_xml(graph: Graph) -> Iterator[str]:
@@ -89,7 +94,13 @@ def _node_xml(node: GraphNode) -> Iterator[str]:
         return
     yield opening + ">\n"
     for name, value, tag, text, data_type in node.properties:
-        opening = f"    <property{_attribute('name', name)}{_attribute('type', data_type)}{_attribute('value', value)}"
+        opening = f"    <property{_attribute('name', name)}{_attribute('type', data_type)}"
+        if value is not None and len(value) > SHARED_LENGTH:  # a piece of its own, which is not copied
+            yield opening + ' value="'
+            yield _escaped(value)
+            opening = '"'
+        else:
+            opening += _attribute("value", value)
         if tag is None or not tag.isascii():
             yield opening + "/>\n"
             continue

@@ -72,7 +72,9 @@ class Plant:
             shape_ids = (node.id for node in nodes.values() if types[node.type].kind in SHAPES)
             shape_count = sum(path_counts.get(node_id, 0) for node_id in shape_ids)
             self.source.limit("max_instances", shape_count, TOO_MANY_SHAPES)
-            self.budget.spend(budget.SHAPE * shape_count, f"the {shape_count} shapes that shared nodes expand to")
+            visits = sum(path_counts.values())
+            size = budget.SHAPE * shape_count + budget.VISIT * visits
+            self.budget.spend(size, f"the {visits} instances that shared nodes expand to")
         elif len(nodes) > self.source.options.max_instances:
             shape_count = sum(types[node.type].kind in SHAPES for node in nodes.values())
             self.source.limit("max_instances", shape_count, TOO_MANY_SHAPES)
