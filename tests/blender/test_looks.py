@@ -126,7 +126,7 @@ def test_node_groups_mappings_and_procedural_textures(tmp_path, capfd):
         0.25,
         (0, 1, 0),
     )
-    assert "cannot hold were simplified: Noisy\n" in printed(capfd)
+    assert "were simplified, as bake_materials (Bake) is OFF: Noisy\n" in printed(capfd)
 
 
 @pytest.mark.parametrize(
