@@ -3,6 +3,11 @@
 import numpy as np
 import pytest
 
+from io_scene_formats.formats.xeg.primitives import grid
+from io_scene_formats.model.mesh import Mesh, Part
+from io_scene_formats.model.scene import Node, Scene
+
+from ..helpers import write
 from .tools import (
     bpy,
     export,
@@ -45,6 +50,19 @@ def test_large_meshes_keep_custom_normals_too(tmp_path):
     np.testing.assert_allclose(
         [corner.vector for corner in mesh.corner_normals][::999], [(0.6, 0, 0.8)] * 73, atol=2e-3
     )
+
+
+@pytest.mark.parametrize("side", [9, 104])
+def test_normals_hold_at_the_tips_of_spikes(tmp_path, side):
+    """Every edge there runs along the automatic normal, from which Blender measures the custom one."""
+    positions = np.array([(x, y, 0) for y in range(side) for x in range(side)], np.float32)
+    positions[[2 * side + 2, 6 * side + 5], 2] = 1000
+    wanted = np.tile(np.float32([0.6, 0, 0.8]), (len(positions), 1))
+    mesh = Mesh("spiky", positions, [Part(grid(side, side).astype(np.int32))], wanted)
+    write(Scene(nodes=[Node("spiky", mesh=mesh)]), tmp_path / "a.dgl3")
+    data = load(tmp_path / "a.dgl3")["spiky"].data
+    shown_normals = np.array([corner.vector for corner in data.corner_normals])
+    assert np.abs(shown_normals - wanted[0]).max() < 0.015
 
 
 def test_uv_sets_and_corner_colours_stay_on_their_corners(tmp_path):

@@ -105,7 +105,10 @@ class MeshObjectBuilder:
         meshes.fill_mesh(data, mesh, welded)
         if bone_names:
             deformation.add_vertex_groups(obj, data, mesh, welded, bone_names)
-        normals.set_shading(data, mesh, welded)
+        wrong_count = normals.set_shading(data, mesh, welded)
+        self._report.warn(
+            "Blender cannot hold the normals of some corners, which shade otherwise", obj.name, wrong_count
+        )
         if mesh.morphs:
             deformation.add_shape_keys(obj, mesh, welded)
         stored.describe(data, mesh.name or data.name, mesh.properties, mesh.extras)

@@ -17,26 +17,30 @@ SHARP_EDGE_DECIMALS = 4  # an edge is sharp where the normals on its two sides d
 SAMPLE_FACES = 64  # enough to tell most smooth meshes from flat ones
 
 
-def set_shading(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
-    """Smooth faces, flat faces and sharp edges where those give the stored normals, and custom normals otherwise."""
+def set_shading(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> int:
+    """Smooth faces, flat faces and sharp edges where those give the stored normals, and custom normals otherwise.
+
+    Returns the number of corners whose normals Blender cannot hold.
+    """
     if not len(welded.slots):
-        return
+        return 0
     if mesh.normals is not None:
-        _match_normals(data, transforms.normalized(mesh.normals), welded)
-    elif not mesh.smooth:
+        return _match_normals(data, transforms.normalized(mesh.normals), welded)
+    if not mesh.smooth:
         data.shade_flat()
     elif welded.vertices is not None:
         _mark_sharp_edges(data, welded, corner_keys=welded.face_corners())
+    return 0
 
 
-def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> None:
+def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> int:
     """`unit_normals` are for the vertices before welding. A zero one asks for Blender's automatic normal."""
     domain, normals = on_points_or_corners(unit_normals, welded)
     if domain == "POINT" and _agree(normals, _automatic_normals(data, domain)):
-        return
+        return 0
     if _is_flat(data, unit_normals, welded):
         data.shade_flat()
-        return
+        return 0
     if domain == "CORNER":
         _, normal_numbers = unique_rows([np.round(unit_normals, SHARP_EDGE_DECIMALS)])
         _mark_sharp_edges(data, welded, corner_keys=normal_numbers.take(welded.face_corners()))
@@ -44,9 +48,9 @@ def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) ->
     if domain == "CORNER" or is_zero.any():
         automatic = _automatic_normals(data, domain)
         if _agree(normals, automatic):
-            return
+            return 0
         normals = np.where(is_zero[:, None], automatic, normals)
-    set_custom_normals(data, domain, normals)
+    return set_custom_normals(data, domain, normals)
 
 
 def _automatic_normals(data: bpy.types.Mesh, domain: compat.Domain) -> Array:
