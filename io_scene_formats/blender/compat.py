@@ -180,6 +180,11 @@ def assign_action(user: ActionUser, action: bpy.types.Action | None, slot: bpy.t
         user.action_slot = slot
 
 
+def is_muted(fcurve: bpy.types.FCurve) -> bool:
+    """Where actions have slots, Blender may play a curve though its group is muted."""
+    return fcurve.mute or (not SLOTTED_ACTIONS and fcurve.group is not None and fcurve.group.mute)
+
+
 def fcurves_of(action: bpy.types.Action, slot: bpy.types.ActionSlot | None) -> list[bpy.types.FCurve]:
     if not SLOTTED_ACTIONS:
         return list(action.fcurves)

@@ -178,6 +178,14 @@ def test_shape_keys_keep_to_their_sliders_without_a_frame_being_set(tmp_path, vi
     assert export.error("Grow", 0, 2, 4, 7, 10) < 1e-3
 
 
+def test_a_curve_of_samples_in_place_of_keys_plays(tmp_path):
+    obj = wedge()
+    slide(obj)
+    for fcurve in fcurves(obj):
+        fcurve.convert_to_samples(0, 11)
+    assert_plays_as_blender(gathered(tmp_path), "Slide", range(11))
+
+
 def bone_setting(name, value):
     return lambda armature, prop: setattr(armature.data.bones["b2"], name, value)
 
@@ -195,7 +203,10 @@ def drive_location(armature, prop):
 
 
 def mute_group(armature, prop):
-    next(fcurve for fcurve in fcurves(armature) if "b1" in fcurve.data_path).group.mute = True
+    armature.keyframe_insert("scale", frame=0, group="Muted")
+    armature.scale = (3, 3, 3)
+    armature.keyframe_insert("scale", frame=10, group="Muted")
+    next(fcurve for fcurve in fcurves(armature) if fcurve.data_path == "scale").group.mute = True
 
 
 def key_delta(armature, prop):

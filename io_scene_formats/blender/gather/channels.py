@@ -21,7 +21,7 @@ ROTATION = slice(3, 7)
 SCALE = slice(7, 10)
 TRANSFORM_WIDTH = 10
 ROTATION_PROPERTIES = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")
-HARMLESS_SETTINGS = (*ROTATION_PROPERTIES, "location", "hide_viewport", "hide_render", "color")
+HARMLESS_SETTINGS = (*ROTATION_PROPERTIES, "location", "scale", "hide_viewport", "hide_render", "color")
 SHORTEST_AXIS = 1e-10  # Blender has rules of its own for a quaternion or an axis without length
 
 

@@ -95,12 +95,12 @@ class ClipSampler:
         """First the takes whose curves tell all. Each of the others is still playing when it is yielded."""
         recorder = CurveRecorder(self._outline, self._player, casts.values(), self.followers)
         takes_to_play = []
-        share_done = 0.0
+        takes_done = 0
         for take, cast in casts.items():
             if recording := recorder.record(cast):
                 yield cast, recording
-                share_done += 1 / len(casts)
-                progress(share_done)
+                takes_done += 1
+                progress(takes_done / len(casts))
             else:
                 takes_to_play.append(take)
 
@@ -108,7 +108,7 @@ class ClipSampler:
         for rounds_done, takes in enumerate(rounds):
             self._player.play(*takes)
             playing = [casts[take] for take in takes]
-            own_progress = of_step(between(progress, share_done, 1), rounds_done, len(rounds))
+            own_progress = of_step(between(progress, takes_done / len(casts), 1), rounds_done, len(rounds))
             yield from zip(playing, record_in_blender(playing, self._outline, self._changes, own_progress), strict=True)
 
     def _enter(self, cast: Cast, recording: Recording, draft: Draft) -> Iterator[Motion]:

@@ -46,7 +46,7 @@ def read_keys(fcurves: list[FCurve]) -> list[Keys]:
 
     curve_of_key = np.repeat(np.arange(len(fcurves)), counts)
     changes_next = (values[1:] != values[:-1]) & (curve_of_key[1:] == curve_of_key[:-1])
-    are_level = np.ones(len(fcurves), bool)
+    are_level = np.array(counts) > 0  # a curve without keys may have samples
     are_level[curve_of_key[1:][changes_next]] = False
     are_level[curve_of_key[interpolations > LINEAR_INTERPOLATION]] = False
     all_keys = [

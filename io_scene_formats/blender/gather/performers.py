@@ -36,7 +36,7 @@ class Performer:
         fcurves = []
         for fcurve in use.fcurves():
             path = fcurve.data_path
-            if fcurve.mute:
+            if compat.is_muted(fcurve):
                 continue
             if path not in self.settings:
                 with suppress(ValueError):  # such as the path of a bone that was deleted
@@ -120,7 +120,7 @@ class Performer:
         scene = compat.current_scene()
         frame = self.animation.nla_tweak_strip_time_to_scene(scene.frame_current_final, invert=True)
         played = self._evaluated(self._active_use, frame, self._user_pose)
-        keyed_paths = {fcurve.data_path for fcurve in self._active_use.fcurves() if not fcurve.mute}
+        keyed_paths = {fcurve.data_path for fcurve in self._active_use.fcurves() if not compat.is_muted(fcurve)}
         stored_pose = [(path, value) for path, value in self._stored_pose.items() if path in keyed_paths]
         return {path: value for path, value in stored_pose if not _differ(played[path], self._user_pose[path])}
 
@@ -149,7 +149,7 @@ class Performer:
         """A copy of `pose` with the numbers that an action has at a frame."""
         pose = {path: list(value) if isinstance(value, list) else value for path, value in pose.items()}
         for fcurve in use.fcurves():
-            value = None if fcurve.mute else pose.get(fcurve.data_path)
+            value = None if compat.is_muted(fcurve) else pose.get(fcurve.data_path)
             if isinstance(value, list) and fcurve.array_index < len(value):
                 value[fcurve.array_index] = fcurve.evaluate(frame)
             elif isinstance(value, int | float):

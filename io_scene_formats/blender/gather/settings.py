@@ -6,9 +6,11 @@ from contextlib import suppress
 from typing import Any
 
 import bpy
+from mathutils import Euler, Quaternion, Vector
 
 SettingValue = Any  # a number, a boolean or a string; or a list of them, for an array
 
+MATH_ARRAYS = (Vector, Quaternion, Euler)
 NEUTRAL_POSE = {
     "location": [0, 0, 0],
     "rotation_euler": [0, 0, 0],
@@ -46,6 +48,8 @@ class Setting:
     def get(self) -> SettingValue:
         """An array is copied, since Blender's own would change with the property."""
         value = value_at(self.owner, self.path)
+        if isinstance(value, MATH_ARRAYS):  # a slice reads the property once, and not for each item
+            return list(value[:])
         is_array = hasattr(value, "__len__") and not isinstance(value, str)
         return list(value) if is_array else value
 
