@@ -17,7 +17,7 @@ from ..model.scene import Scene
 from ..model.types import Array
 from ..model.validation import InvalidSceneError, validate
 from . import READERS, WRITERS, format_of
-from .format import AnyFormat
+from .format import AnyFormat, Rearranged
 from .losses import fit_to_format
 from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options
 from .output import Chunks, Delivery, Output, Written, deliver
@@ -88,12 +88,12 @@ def write_as(
         _convert_space(fitted, entry, options, to_file=True)
         if isinstance(options, EngineWriteOptions):
             output.texture_folder = options.texture_folder
-        chunks = entry.writer().write(fitted, output, options)
+        encoded = entry.writer().write(fitted, output, options)
         if inspect:  # a writer leaves in its scene what it has done to it, or else offers another
-            played = output.played() if output.played else fitted
+            played = encoded.played_scene() if isinstance(encoded, Rearranged) else fitted
             from_file = transforms.affine(_turn_from_file(entry, options)[:3, :3] / options.scale)
             inspect(Played(played, from_file, _surviving_clips(clip_copies, played)), output.report)
-        return chunks
+        return encoded.chunks if isinstance(encoded, Rearranged) else encoded
 
     with failing_clearly(path):
         validate(scene)

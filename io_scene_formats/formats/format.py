@@ -24,8 +24,16 @@ class Reader(Protocol[Options_contra]):
         """The file's scene, in the file's axes."""
 
 
+@dataclass(frozen=True)
+class Rearranged:
+    """From a writer whose file plays otherwise than the scene that it leaves behind."""
+
+    chunks: Chunks
+    played_scene: Callable[[], Scene]  # called only if the export is measured
+
+
 class Writer(Protocol[Options_contra]):
-    def write(self, scene: Scene, output: Output, options: Options_contra, /) -> Chunks:
+    def write(self, scene: Scene, output: Output, options: Options_contra, /) -> Chunks | Rearranged:
         """The model's bytes, from a scene in the file's axes. Side files go to `output`."""
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from ..model.messages import FormatError, Report
-from ..model.scene import Scene
 from .files.backups import plan_backup
 from .files.ledger import ModelEntry, digest_of, file_digest
 from .files.moving import Change, change_together, holding
@@ -57,7 +56,6 @@ class Output:
         self.path = path
         self.report = report
         self.texture_folder = ""  # as the user chose it; empty lets each image keep its own
-        self.played: Callable[[], Scene] | None = None  # from a writer whose file plays otherwise than its scene
         self._model = _on_disk(path)
         self._sources = {*sources, *delivery.images}
         self._delivery = delivery

@@ -16,7 +16,8 @@ from ...model.mesh import Mesh
 from ...model.messages import Report
 from ...model.scene import Light, LightKind, Node, Scene
 from ...model.types import Array, Values
-from ..output import Chunks, Output
+from ..format import Rearranged
+from ..output import Output
 from . import armatures, encoding, normal_maps, origins, records, skins, unused, uv_sets
 from .bones import is_distorted, undistorted
 from .clips import ClipSampler, Rig
@@ -43,7 +44,7 @@ class Shared:
     material_files: dict[Material | None, str]
 
 
-def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Chunks:
+def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Rearranged:
     if options.export_skins:
         skins.prepare(scene)
     _fit_to_textures(scene, output.report, options)
@@ -54,8 +55,7 @@ def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Chunks:
     header = {"name": scene.name, **scene.extras.get("dgl3", {})}
     writer = _DocumentWriter(scene, Shared(output, options, material_files), header)
     document = writer.write(unused_meshes=unused.stored_meshes(scene, output, options))
-    output.played = lambda: played_scene(writer.entities, clip_names)
-    return encoding.encode(document)
+    return Rearranged(encoding.encode(document), lambda: played_scene(writer.entities, clip_names))
 
 
 def _fit_to_textures(scene: Scene, report: Report, options: Dgl3WriteOptions) -> None:
