@@ -11,6 +11,10 @@ from . import transforms
 
 SAME_TIME = 1e-5  # seconds
 ZERO_SCALE = 1e-12
+# What sampling adds to the keys, however long a file says that a clip is.
+MOST_FRAMES = 20_000
+MOST_FRAMES_IN_A_GAP = 512
+FEWEST_FRAMES_IN_A_GAP = 8
 
 
 def from_keys(times: ArrayLike, values: ArrayLike, *, rotation: bool = False, step: bool = False) -> Curve:
@@ -64,6 +68,22 @@ def merged_times(times: list[Array], *, gap: float = SAME_TIME) -> Array:
     """All the times in order, leaving out any within `gap` of the one before it."""
     merged = np.sort(np.concatenate([np.empty(0), *times]))
     return merged[np.diff(merged, prepend=-np.inf) > gap]
+
+
+def frames_between(keys: Array, fps: float) -> Array:
+    """The times of the frames from the first of the rising `keys` to the last, for sampling what they stand for.
+
+    Motion between two keys is smooth, so where they are very far apart only some frames are taken.
+    """
+    firsts = np.ceil(keys * fps)  # the first frame at or after each key
+    frame_counts = np.diff(firsts)
+    most = MOST_FRAMES_IN_A_GAP
+    if np.minimum(frame_counts, most).sum() > MOST_FRAMES:
+        most = max(MOST_FRAMES // len(keys), FEWEST_FRAMES_IN_A_GAP)
+    strides = np.maximum(np.ceil(frame_counts / most), 1)
+    counts = np.ceil(frame_counts / strides).astype(int)
+    steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return (np.repeat(firsts[:-1], counts) + steps * np.repeat(strides, counts)) / fps
 
 
 def spanning(times: Array, duration: float, *, gap: float = SAME_TIME) -> Array:

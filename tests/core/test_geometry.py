@@ -238,3 +238,13 @@ def test_bones_point_at_their_children_and_reach_them():
     assert [bone.rest[:3, 1].tolist() for bone in rig.bones.values()] == [[-1, 0, 0]] * 3
     assert [bone.length for bone in rig.bones.values()] == [2, 2, 1]
     assert plan_rigs(one_node()) == []
+
+
+def test_frames_between_keys_are_all_taken_unless_the_keys_are_very_far_apart():
+    np.testing.assert_allclose(curves.frames_between(np.array([0.05, 0.2, 0.45]), 10), [0.1, 0.2, 0.3, 0.4])
+    assert len(curves.frames_between(np.array([3.0]), 10)) == 0
+    frames = curves.frames_between(np.array([0, 1, 40_000.0]), 24) * 24
+    np.testing.assert_allclose(frames[:25], np.arange(25))
+    assert 500 < len(frames) <= 24 + 512
+    assert np.diff(frames).max() == pytest.approx(1875)
+    assert len(curves.frames_between(np.arange(1000) * 40.0, 24)) <= 20_000

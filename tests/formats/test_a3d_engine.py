@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from io_scene_formats import Report, check
+import io_scene_formats
+from io_scene_formats import FormatError, Report, check
 from io_scene_formats.formats.a3d import schema
 from io_scene_formats.model.animation import Clip
 from io_scene_formats.model.scene import Camera, Light, LightKind, Node, Scene
@@ -280,3 +281,26 @@ def test_check_tells_a_fault_from_its_cure(path, words, fails, arrays, cure):
     faults = check(saved_records(path, 5, **arrays), report=Report())
     assert (words in "\n".join(faults.messages), words in "\n".join(faults.failures)) == (True, fails)
     assert words not in problems(saved_records(path, 5, **arrays | cure))
+
+
+def test_with_hundreds_of_animated_objects_clips_put_back_only_their_own_skeleton(path):
+    scene = Scene()
+    snake(scene, 2)
+    boxes = [scene.add(Node(f"box{number}")) for number in range(200)]
+    scene.clips = [Clip(f"c{node}", 1, [track(node, [0, 1], [[0, 0, 0], [1, 0, 0]])]) for node in (1, 2, *boxes)]
+    report = Report()
+    io_scene_formats.write(scene, path, report=report)
+    assert "do not put back those that only others move (202)" in " ".join(report.notes)
+    got = read(path)
+    names = [{got.nodes[each.node].name for each in clip.nodes} for clip in got.clips]
+    assert names == [{"snake0", "snake1"}] * 2 + [{f"box{number}"} for number in range(200)]
+
+
+def test_keys_that_clips_share_count_towards_the_size_limit(path):
+    keyframes = np.array([(time, moved(z=time)) for time in range(100)], schema.KEYFRAME)
+    clips = [{"id": key, "loop": True, "name": f"c{key}", "objectIds": [1], "tracks": [0]} for key in range(100)]
+    tracks = [{"id": 0, "keyframes": keyframes, "objectName": "a"}]
+    saved_records(path, objects=[node(1, "a")], animationTracks=tracks, animationClips=clips)
+    assert len(read(path).clips) == 100
+    with pytest.raises(FormatError, match="raise max_inflated_mb"):
+        read(path, max_inflated_mb=1)

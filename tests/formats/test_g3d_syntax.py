@@ -176,3 +176,25 @@ def test_repeated_parts_read_as_themselves():
     lists = [[{"meshpartid": name}] for name in ("a", "a", "ab", "a")] + [[{"meshpartid": "a"}] * 2, {"s": 1}, 7]
     root = {"nodes": [{"parts": parts, "id": str(number)} for number, parts in enumerate(lists)]}
     assert binary(b"".join(encoding.as_binary(root))) == root
+
+
+def test_binary_keyframes_hold_their_channels_in_any_order_and_the_first_of_a_name_wins():
+    def member(name, *values):
+        return b"s%c%bad%c" % (len(name), name, len(values)) + struct.pack(f">{len(values)}f", *values)
+
+    def keyframe(time, *members):
+        return b"{s\7keytimed" + struct.pack(">f", time) + b"".join(members) + b"}"
+
+    looks_like_a_name = struct.unpack(">3f", b"s\5scalead\3}\0")
+    keyframes = [
+        keyframe(0, member(b"scale", 1, 2, 3), member(b"rotation", 0, 0, 0, 1), member(b"translation", 4, 5, 0)),
+        keyframe(1, member(b"translation", *looks_like_a_name)),
+        keyframe(2, *(member(b"rotation", number, 0, 0, 0) for number in (1, 2, 3))),
+        keyframe(3, member(b"scale", 1, 2)),
+    ]
+    assert binary(b"[%b]" % b"".join(keyframes)) == [
+        {"keytime": 0, "translation": [4, 5, 0], "rotation": [0, 0, 0, 1], "scale": [1, 2, 3]},
+        {"keytime": 1, "translation": list(looks_like_a_name)},
+        {"keytime": 2, "rotation": [1, 0, 0, 0]},
+        {"keytime": 3, "scale": [1, 2]},
+    ]

@@ -123,12 +123,12 @@ def object_tracks(scene: Scene, obj: Object, fit: Fit) -> list[NodeTrack]:
 def sampling_times(clip: Clip) -> Array:
     """Every key of the clip's nodes, and every frame."""
     keys = [curve.times for track in clip.nodes for curve in track.curves]
-    return curves.merged_times([*keys, _frame_times(0, clip.duration), np.array([0, clip.duration])])
+    return _with_frames(curves.merged_times([*keys, np.array([0, clip.duration])]))
 
 
-def _frame_times(start: float, end: float) -> Array:
+def _with_frames(keys: Array) -> Array:
     fps = compat.frame_rate(compat.current_scene())
-    return np.arange(np.ceil(start * fps), end * fps) / fps
+    return curves.merged_times([keys, curves.frames_between(keys, fps)])
 
 
 def sampled_track(node: int, times: Array, matrices: Array) -> NodeTrack:
@@ -151,9 +151,8 @@ def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
     if target.rotation_mode == "QUATERNION":
         quaternions = compat.w_first(transforms.aligned(rotation.values))
         return Curve(rotation.times, -quaternions if quaternions[0, 0] < 0 else quaternions)
-    frames = _frame_times(rotation.times[0], rotation.times[-1])
     steps = bundles.subdivided(bundles.bundle([rotation], width=4), widest=WIDEST_EULER_STEP)
-    times = curves.merged_times([steps.times, frames])
+    times = _with_frames(steps.times)
     quaternions = transforms.aligned(curves.sample(rotation, times, rotation=True))
     if target.rotation_mode == "AXIS_ANGLE":
         return Curve(times, _axis_angles(quaternions))

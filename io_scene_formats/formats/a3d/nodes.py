@@ -10,7 +10,6 @@ from ...model.scene import Node, Scene
 from ...model.types import Array
 from .special import add_marks, marks
 
-MOST_BAKED_FRAMES = 100_000
 LEAST_BAKED_GAP = 1e-3  # seconds between keys
 PLACE_MARKS = ("lod_distance", "shows_with_parent")  # those that belong to a place in the tree, not to its content
 
@@ -61,9 +60,8 @@ def reparent(scene: Scene, index: int, parent: int) -> None:
 
 def _baking_times(scene: Scene, clip: Clip, tracks: list[NodeTrack]) -> Array:
     key_times = [curve.times for track in tracks for curve in track.curves]
-    frame_count = min(round(clip.duration * scene.fps), MOST_BAKED_FRAMES)
-    frame_times = np.linspace(0, clip.duration, frame_count + 1)
-    return curves.merged_times([*key_times, frame_times], gap=LEAST_BAKED_GAP)
+    keys = curves.merged_times([*key_times, np.array([0, clip.duration])])
+    return curves.merged_times([keys, curves.frames_between(keys, scene.fps)], gap=LEAST_BAKED_GAP)
 
 
 def _relative_matrices(scene: Scene, clip: Clip | None, times: Array, index: int, parent: int) -> Array:
