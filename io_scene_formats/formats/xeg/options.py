@@ -6,7 +6,7 @@ from ..options import Carries, ReadOptions, WriteOptions, option
 
 MOST_OBJECTS = 5000
 MODES = {
-    "AUTO": ("By Size", f"Objects for up to {MOST_OBJECTS} shapes, and one mesh for more"),
+    "AUTO": ("By Size", f"Objects for up to {MOST_OBJECTS} shapes, then one mesh, and instances for a huge plant"),
     "OBJECTS": ("Objects", "An object for each shape, with its data as custom properties"),
     "MESH": ("One Mesh", "Fast for large plants. Node ids, types and data become mesh attributes"),
     "INSTANCES": ("Instances", "Geometry nodes place shapes of unit size. Small files, and a leaf can be swapped"),
