@@ -1,10 +1,12 @@
 """Edits to a plant's objects go back into its graph."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 from ..formats import xeg_files as xeg
-from ..helpers import CORPUS, needs_corpus, saved
+from ..helpers import CORPUS, EXAMPLES, ROOT, needs_corpus, saved
 from .plant_tools import duplicate, exported_as_shown, holder, select_only, shape, warnings_of
 from .tools import bpy, export, load, shown, wedge
 
@@ -153,3 +155,14 @@ def test_a_series_shows_one_file_to_a_frame_and_exports_the_one_that_shows(tmp_p
         assert "Only the step" in warnings_of(capfd)
         export(out, batch_mode="OBJECT")
         assert xeg.content(tmp_path / "out_day10.xeg") == xeg.content(tmp_path / "day10.xeg")
+
+
+def test_the_manuals_walk_through_changes_one_length_and_the_buds_colours(tmp_path, monkeypatch):
+    page = (ROOT / "docs" / "tree-and-back.md").read_text("utf-8")
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    exec(page.partition("```python")[2].partition("```")[0])
+    before, after = ((tmp_path / folder / "tree.xeg").read_text().splitlines() for folder in ("examples", "build"))
+    changed = [new.strip() for old, new in zip(before, after, strict=True) if old != new]
+    assert changed[0] == '<property name="length" value="0.9"/>'
+    assert [line.startswith('<property name="color">') for line in changed[1:]] == [True] * 27

@@ -3,12 +3,8 @@ import subprocess
 import sys
 import tomllib
 
-import pytest
-
 import io_scene_formats
-from io_scene_formats.blender.options import BuildOptions, GatherOptions
 from io_scene_formats.formats import FORMATS
-from io_scene_formats.formats.options import options_of
 from scripts import make_examples
 
 from ..helpers import EXAMPLES, ROOT, assert_same_surface, corners, read
@@ -60,11 +56,3 @@ def test_the_examples_are_what_their_script_makes(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(path.name for path in EXAMPLES.iterdir())
     for path in (*tmp_path.glob("robot.*3*"), tmp_path / "tree.xeg"):
         assert_same_surface(corners(read(path)), corners(read(EXAMPLES / path.name)))
-
-
-@pytest.mark.parametrize(
-    "kind", [BuildOptions, GatherOptions, *(k for e in FORMATS for k in (e.read_options, e.write_options))]
-)
-def test_the_manual_names_every_option(kind):
-    manual = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
-    assert [name for name in options_of(kind) if f"`{name}`" not in manual] == []

@@ -1,0 +1,48 @@
+"""The README and the pages under docs/."""
+
+import re
+
+import pytest
+
+import io_scene_formats
+from io_scene_formats.blender.options import BuildOptions, GatherOptions
+from io_scene_formats.formats import FORMATS
+from io_scene_formats.formats.options import options_of
+
+from ..helpers import ROOT
+
+README = ROOT / "README.md"
+PAGES = sorted((ROOT / "docs").glob("*.md"))
+
+
+def links_of(page):
+    return re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text("utf-8"))
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in links_of(page):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors_of(target), link
+
+
+def test_the_readme_lists_every_page_and_names_this_version():
+    assert {f"docs/{page.name}" for page in PAGES} <= set(links_of(README))
+    assert set(re.findall(r"io_scene_formats-([\d.]+)\.zip", README.read_text("utf-8"))) == {
+        io_scene_formats.__version__
+    }
+
+
+@pytest.mark.parametrize(
+    "kind", [BuildOptions, GatherOptions, *(k for e in FORMATS for k in (e.read_options, e.write_options))]
+)
+def test_the_manual_names_every_option(kind):
+    manual = "".join(path.read_text("utf-8") for path in PAGES)
+    assert [name for name in options_of(kind) if f"`{name}`" not in manual] == []
