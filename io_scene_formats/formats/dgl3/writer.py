@@ -28,7 +28,10 @@ from .played import played_scene
 from .records import Document, GeometryRecord, LightRecord, MeshRecord, SkeletonRecord
 
 DEEPEST_REFERENCE = 16  # beyond this, content is inlined
-UNLOADABLE = "The DGL engine cannot load {}, which only the specification has"
+UNLOADABLE = "The DGL engine cannot load {}, which only the specification has; switch {} off for it"
+HAS_SKELETONS = UNLOADABLE.format("skeletons", "export_skins (Skins)")
+HAS_MORPH_CLIPS = UNLOADABLE.format("morph clips", "export_animations (Animations)")
+HAS_EXTERNAL_FILES = UNLOADABLE.format("external files", "references (External References)")
 
 # What decides whether rigid nodes share mesh records: the mesh, with the bytes of any matrix that is baked into it.
 MeshKey = tuple[Mesh, bytes | None]
@@ -246,7 +249,7 @@ class _DocumentWriter:
 
     def place_skin(self, index: int, mesh: Mesh) -> tuple[Array, Pieces]:
         node = self.scene.nodes[index]
-        self.report.warn(UNLOADABLE.format("skeletons"), node.name)
+        self.report.warn(HAS_SKELETONS, node.name)
         placement = pose.bind_placement(node, index, self.world)
         imported_rate = mesh.extras.get("dgl3", {}).get("skeleton_fps", 0)
         rig = self.sampler.skeleton(node, placement, self.world, imported_rate=imported_rate)
@@ -268,7 +271,7 @@ class _DocumentWriter:
             geometry = _geometry(of_slot, rig)
             if index in self.morphing_nodes:
                 geometry.morphs = self.sampler.morphs(index, of_slot, imported_rate=imported_rate)
-                self.report.warn(UNLOADABLE.format("morph clips"), self.scene.nodes[index].name)
+                self.report.warn(HAS_MORPH_CLIPS, self.scene.nodes[index].name)
             pieces[slot] = Piece(self.mesh_record(index, mesh, geometry), geometry)
         return pieces
 
@@ -294,9 +297,9 @@ class _DocumentWriter:
     def add_unused_mesh(self, record: MeshRecord) -> None:
         assert isinstance(record.content, GeometryRecord)
         if record.content.skeleton:
-            self.report.warn(UNLOADABLE.format("skeletons"), record.name)
+            self.report.warn(HAS_SKELETONS, record.name)
         if record.content.morphs:
-            self.report.warn(UNLOADABLE.format("morph clips"), record.name)
+            self.report.warn(HAS_MORPH_CLIPS, record.name)
         record.name = self.mesh_names.claim(record.name, "mesh")
         self.wanted_mesh_ids[record] = record.id if record.id >= 0 else None
 
@@ -331,7 +334,7 @@ class _DocumentWriter:
 
     def add_file(self, reference: str, document: Document) -> str:
         """Write an external file, and return the path to it from this one."""
-        self.report.warn(UNLOADABLE.format("external files"), reference)
+        self.report.warn(HAS_EXTERNAL_FILES, reference)
         folder, name = self.locate(reference)
         path = self.shared.output.add(name, b"".join(encoding.encode(document)), folder)
         return posixpath.relpath(f"/{path}", f"/{self.folder}")

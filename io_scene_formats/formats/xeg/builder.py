@@ -241,7 +241,7 @@ class GraphBuilder:
                 self.report.warn("Custom properties that are not one number or text were left out", user_name)
                 continue
             if name != user_name:
-                self.report.note(
+                self.report.warn(
                     "Data was renamed, as GroIMP needs names that Java and the node's type leave free", user_name
                 )
             entry, data_type = typed_entry
