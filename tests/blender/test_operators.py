@@ -111,6 +111,13 @@ def test_a_saved_collection_exporter_whose_file_type_was_never_set_goes_by_its_p
     assert written_by_collection(tmp_path) == {"a.g3dj": b"{\n"}
 
 
+def test_a_scripts_call_is_not_taken_for_that_of_an_exporter_without_a_path(tmp_path):
+    collection_exporter()
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    export(tmp_path / "a.g3db", collection="Some", batch_mode="OBJECT")
+    assert [path.name for path in tmp_path.glob("*.g3db")] == ["a_Wedge.g3db"]
+
+
 def test_in_a_script_the_extension_outranks_file_type(tmp_path):
     wedge()
     assert export(tmp_path / "a.g3dj", file_type=".g3db").read_bytes()[:2] == b"{\n"

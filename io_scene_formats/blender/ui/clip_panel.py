@@ -118,11 +118,8 @@ class SCENE_FORMATS_OT_explain_clip(bpy.types.Operator):
         return {"FINISHED"}
 
 
-class SCENE_FORMATS_PT_clips(bpy.types.Panel):
+class SCENE_FORMATS_PT_clips(sidebar.InTab, bpy.types.Panel):
     bl_label = "Clips"
-    bl_space_type = "VIEW_3D"
-    bl_region_type = "UI"
-    bl_category = sidebar.TAB
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = present(self.layout)

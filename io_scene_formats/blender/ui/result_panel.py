@@ -80,11 +80,8 @@ class SCENE_FORMATS_OT_check_export(bpy.types.Operator):
         return {"FINISHED"}
 
 
-class SCENE_FORMATS_PT_result(bpy.types.Panel):
+class SCENE_FORMATS_PT_result(sidebar.InTab, bpy.types.Panel):
     bl_label = ""
-    bl_space_type = "VIEW_3D"
-    bl_region_type = "UI"
-    bl_category = sidebar.TAB
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:

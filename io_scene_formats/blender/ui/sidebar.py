@@ -18,7 +18,19 @@ LETTER_WIDTH = 5.9
 TABS_WIDTH = 30
 MARGINS = 42 + TABS_WIDTH  # around a text: its icon, the panel's edges and the tabs
 
-Icon = Literal["NONE", "BLANK1", "CANCEL", "CHECKMARK", "ERROR", "INFO", "DOT", "FILE", "QUESTION"]
+Icon = Literal["CANCEL", "INFO", "DOT"]
+
+
+if TYPE_CHECKING:
+    PanelBase = bpy.types.Panel
+else:
+    PanelBase = object
+
+
+class InTab(PanelBase):
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = TAB
 
 
 class SceneFormatsSidebar(bpy.types.PropertyGroup):
