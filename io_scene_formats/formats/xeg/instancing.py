@@ -52,12 +52,12 @@ class Instances:
     def points(self, name: str, attributes: dict[str, Array]) -> tuple[Mesh, Array]:
         """A mesh of points with those attributes of the visible shapes, and each point's matrix."""
         shape_indices = self.shape_indices
-        matrices = self.plant.placements[shape_indices]
+        matrices = self.plant.placements.astype(np.float32)[shape_indices]
         for row in np.flatnonzero(repair.unusable_matrices(matrices)).tolist():
             self.plant.source.report.warn(repair.BROKEN_TRANSFORMS, self.type_name(self.places[row]))
             matrices[row] = np.eye(4)
         vertices = np.arange(len(matrices), dtype=np.int32)[:, None]
-        mesh = Mesh(name, matrices[:, :3, 3].astype(np.float32), [Part(vertices)], connected=True)
+        mesh = Mesh(name, matrices[:, :3, 3].copy(), [Part(vertices)], connected=True)
         mesh.attributes = {attribute: values[self.places] for attribute, values in attributes.items()}
         mesh.attributes[SHAPE_ATTRIBUTE] = shape_indices
-        return mesh, matrices.astype(np.float32)
+        return mesh, matrices

@@ -13,22 +13,23 @@ from .graph import LONG_VALUE, Edge, GraphNode, Property, is_plain, new_tuple
 LONGEST_TEXT = 2**20  # between two tags. A node with a longer one is left alone, as it would be copied several times
 MOST_REMEMBERED = 2**22  # characters of properties
 
+# Only single characters repeat possessively, as Python 3.11 and 3.12 have had faults with possessive groups.
 _SPACE = r"[ \t\n]*+"
 _CHARACTER = "[ !#-%'-;=-~\xa0-\xff]"  # printable, and none of " & <. A wider range takes long to compile
 _VALUE = f'"({_CHARACTER}*+)"'
 _ID = '"([0-9]{1,18}+)"'  # so few digits are always within 64 bits
 _TEXT = f"[^<]{{0,{LONGEST_TEXT}}}+"
-_NODE_CONTENT = f"(?:{_TEXT}<(?!/?node))*+{_TEXT}"
-_NODE = f"node id={_ID}(?: name={_VALUE})?+(?: type={_VALUE})?+ ?(?:/>|>{_SPACE}({_NODE_CONTENT})</node>)"
-_EDGE = f"edge(?: id={_VALUE})?+ src_id={_ID} dest_id={_ID} type={_VALUE} ?/>"
-_SORTED_EDGE = f"edge dest_id={_ID}(?: id={_VALUE})?+ src_id={_ID} type={_VALUE} ?(?:/>|>{_SPACE}</edge>)"  # groalea's
+_NODE_CONTENT = f"(?:{_TEXT}<(?!/?node))*{_TEXT}"
+_NODE = f"node id={_ID}(?: name={_VALUE})?(?: type={_VALUE})? ?(?:/>|>{_SPACE}({_NODE_CONTENT})</node>)"
+_EDGE = f"edge(?: id={_VALUE})? src_id={_ID} dest_id={_ID} type={_VALUE} ?/>"
+_SORTED_EDGE = f"edge dest_id={_ID}(?: id={_VALUE})? src_id={_ID} type={_VALUE} ?(?:/>|>{_SPACE}</edge>)"  # groalea's
 ENTRY = re.compile(f"<(?:{_NODE}|{_EDGE}|{_SORTED_EDGE}){_SPACE}")
 
 PROPERTY_START = "<property "
 _ANY_VALUE = f'"(?:({_CHARACTER}{{0,{LONG_VALUE}}}+)"|([^"]*+)")'
 _CHILD = rf"<([a-z_]++)>([\t\n -%'-;=?-~]*+)</\5>{_SPACE}"
 PROPERTY = re.compile(
-    f"name={_VALUE}(?: type={_VALUE})?+(?: value={_ANY_VALUE})?+ ?(?:/>|>{_SPACE}(?:{_CHILD})?+</property>){_SPACE}"
+    f"name={_VALUE}(?: type={_VALUE})?(?: value={_ANY_VALUE})? ?(?:/>|>{_SPACE}(?:{_CHILD})?</property>){_SPACE}"
 )
 
 

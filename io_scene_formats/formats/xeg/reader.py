@@ -49,23 +49,24 @@ def _wants_objects(plant: Plant, options: XegReadOptions) -> bool:
     return options.mode == "OBJECTS"
 
 
+def _wants_instances(plant: Plant, colors: PlantColors, options: XegReadOptions, mesh_memory: int) -> bool:
+    if options.mode != "AUTO":
+        return options.mode == "INSTANCES"
+    is_too_large = mesh_memory > LARGEST_AUTOMATIC_MESH or not plant.budget.allows(mesh_memory)
+    return is_too_large and Instances(plant, colors).memory() < mesh_memory
+
+
 def _mesh_or_instances(holder: Node, plant: Plant, painter: Painter, options: XegReadOptions) -> Scene:
     attributes = shape_attributes(plant)
-    mode = options.mode
-    if mode != "INSTANCES":
-        size = merged.merged_size(plant, attribute_count=len(attributes))
-        is_too_large = size.memory > LARGEST_AUTOMATIC_MESH or not plant.budget.allows(size.memory)
-        if mode == "AUTO" and is_too_large and Instances(plant, painter.colors).memory() < size.memory:
-            mode = "INSTANCES"
-        else:
-            mode = "MESH"
-            plant.count_geometry(size.geometry)
-            plant.budget.spend(size.memory, "all its shapes in one mesh")
+    mesh_size = merged.merged_size(plant, attribute_count=len(attributes))
+    mode = "INSTANCES" if _wants_instances(plant, painter.colors, options, mesh_size.memory) else "MESH"
     holder.extras = stored_graph.holder_extras(plant, mode)
 
     scene = Scene(nodes=[holder], format="XEG")
     is_for_blender = isinstance(options, BlenderReadOptions)
     if mode == "MESH":
+        plant.count_geometry(mesh_size.geometry)
+        plant.budget.spend(mesh_size.memory, "all its shapes in one mesh")
         holder.mesh, owners = merged.merged_mesh(plant, painter.colors, holder.name, with_edges=is_for_blender)
         holder.mesh.attributes = {name: values.take(owners) for name, values in attributes.items()}
         holder.materials = [*painter.colors.materials]
@@ -124,9 +125,8 @@ def _shape_node(plant: Plant, index: int, holder: Node) -> Node:
         node.name = placed.shape.caption or node.name
         node.properties["caption"] = placed.shape.caption
         stored_graph.entry_of(node)["label"] = True
-    plant.budget.spend(
-        budget.of_properties(node.properties) + budget.CHARACTER * len(node.name), "the data of its shapes"
-    )
+    data_size = budget.of_properties(node.properties) + budget.CHARACTER * len(node.name)
+    plant.budget.spend(data_size, "the data of its shapes")
     return node
 
 
