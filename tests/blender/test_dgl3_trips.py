@@ -72,6 +72,20 @@ def test_a_skin_and_a_stretched_prop_below_shear_move_as_blender_shows(path):
     assert_same_surface(played_corners(path, "bend", 1 / 24), shown())
 
 
+def test_a_body_and_its_prop_come_back_on_one_armature_and_move_as_they_did(path):
+    objects = load(saved(path, dgl.file([dgl.mesh(skeleton=dgl.skeleton(fps=24))], [dgl.entity()])))
+    on_bone = {"parent": objects["e_armature"], "parent_type": "BONE", "parent_bone": "bone_1"}
+    link("sword", wedge().data, rotation_euler=(0.4, 0.6, 0.2), scale=(2, 2, 2), **on_bone)
+    wanted = [shown(frame) for frame in (1, 0)]
+    for _ in range(2):
+        objects = load(export(path))
+        assert [obj.name for obj in objects.values() if obj.type == "ARMATURE"] == ["e_armature"]
+        assert "scene_formats_armature" not in objects["sword"]
+        for frame, triangles in zip((1, 0), wanted, strict=True):
+            assert_same_surface(shown(frame), triangles)
+    assert sorted(len(mesh.bones) for mesh in parsed(path).meshes if mesh.bones) == [1, 2]
+
+
 @needs_corpus
 def test_real_files_keep_their_identity(tmp_path):
     for number, (file, entry) in enumerate(expected("dgl3").items()):

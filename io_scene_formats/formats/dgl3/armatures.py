@@ -29,17 +29,20 @@ Tracks = dict[str, NodeTrack]  # one bone's, by the name of the clip
 
 
 def mark_shared(scene: Scene, entities: list[EntityDraft]) -> None:
-    """For the writer: give the property to the entities of each skeleton that has several."""
+    """For the writer: give the property to the entities of each armature that has several."""
     entity_counts = Counter(entity.node for entity in entities if entity.node.skin)
     if entity_counts.total() < 2:
         return
+    skinned_by_top: dict[int, list[Node]] = {}
+    for skeleton in find_skeletons(scene):  # an armature with several root bones may hold several
+        top = skeleton.bones[0] if skeleton.holder == ROOT else skeleton.holder
+        skinned_by_top.setdefault(top, []).extend(scene.nodes[index] for index in skeleton.skinned)
     names = UniqueNames()
     name_by_node: dict[Node, str] = {}
-    for skeleton in find_skeletons(scene):
-        skinned = [scene.nodes[index] for index in skeleton.skinned]
+    for top, skinned in skinned_by_top.items():
         if sum(entity_counts[node] for node in skinned) > 1:
-            holder_name = "" if skeleton.holder == ROOT else scene.nodes[skeleton.holder].name
-            name_by_node |= dict.fromkeys(skinned, names.claim(holder_name, "Armature"))
+            name = "" if scene.nodes[top].joint else scene.nodes[top].name
+            name_by_node |= dict.fromkeys(skinned, names.claim(name, "Armature"))
     for entity in entities:
         if entity.node in name_by_node:
             entity.properties[PROPERTY] = name_by_node[entity.node]
