@@ -128,3 +128,12 @@ class GatherOptions:
         choices=OBJECT_TYPES,
         several=True,
     )
+    max_frames: int = option(
+        100_000,
+        "Max Frames",
+        "Refuse a clip that must be sampled at more frames than this",
+        "Advanced",
+        least=1,
+        most=2**22,
+        applies=writes_clips,
+    )

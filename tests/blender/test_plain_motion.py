@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from io_scene_formats import FormatError
 from io_scene_formats.geometry import pose
 
 from .motion import FPS, Export, bend, push_down, slide
@@ -327,3 +328,31 @@ def test_a_link_that_deforms_as_it_moves_is_measured_as_it_shows(tmp_path):
     key(links[2].modifiers.new("Displace", "DISPLACE"), "strength", {0: 0, 10: 3})
     bpy.context.scene.frame_set(0)
     assert [clip.name for clip in Export(tmp_path / "a.g3db").deviations["Link2"].wrong_clips] == ["Move2"]
+
+
+def test_a_clip_of_hours_is_sampled_only_here_and_there(tmp_path):
+    armature, _ = rig()
+    slide(armature, end=1_000_000)
+    bend(armature, "Long", end=1_000_000)
+    export = Export(tmp_path / "a.g3db")
+    assert max(len(curve.times) for curve in export.clips["Long"].curves()) < 1100
+    assert export.error("Long", 1, 123_456, 777_777) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "complicate",
+    [
+        pytest.param(lambda obj: fcurves(obj)[0].modifiers.new("NOISE"), id="noise"),
+        pytest.param(lambda obj: setattr(fcurves(obj)[0].keyframe_points[0], "interpolation", "BOUNCE"), id="bounce"),
+        pytest.param(lambda obj: key(obj, "rotation_euler", {0: (0, 0, 0), 1500: (0, 0, 200)}), id="spin"),
+        pytest.param(lambda obj: obj.constraints.new("LIMIT_SCALE"), id="constraint"),
+    ],
+)
+def test_a_long_clip_that_needs_every_frame_is_refused_past_the_limit(tmp_path, complicate):
+    obj = wedge()
+    action = slide(obj, end=1500)
+    complicate(obj)
+    with pytest.raises(FormatError, match=r"Slide.*1,500 frames.*raise max_frames"):
+        Export(tmp_path / "a.g3db", max_frames=1000)
+    assert obj.animation_data.action == action
+    assert Export(tmp_path / "a.g3db", max_frames=1500).error("Slide", 1, 700, 1001) < 2e-3

@@ -14,6 +14,7 @@ from .keys import action_frames
 from .performers import Performer
 from .settings import Setting
 from .takes import Take
+from .timeline import Timeline
 
 # The columns of a transform. An Euler rotation leaves the last of its four unused.
 LOCATION = slice(0, 3)
@@ -43,8 +44,10 @@ class Channels:
         """(frames, columns) for a take in which the owner has no action."""
         return np.tile(np.array(self._still, np.float32), (frame_count, 1))
 
-    def played(self, performer: Performer, take: Take, frames: Array) -> Array | None:
+    def played(self, performer: Performer, timeline: Timeline) -> Array | None:
         """(frames, columns) as `Performer.play` and Blender would set them. None if only Blender can tell."""
+        take = timeline.take
+        frames = timeline.frames
         if not self._columns_by_path:
             self._columns_by_path = {path: self._columns_of(setting) for path, setting in performer.settings.items()}
         if self.owner in take.tracks:
@@ -64,6 +67,8 @@ class Channels:
                 row[columns.start : columns.start + len(values)] = values
                 if not self._add_fcurves(fcurves, take, path, columns):
                     return None
+        if timeline.is_sparse and not all(plain.is_smooth(each, np.sort(frames)) for each in fcurves.values()):
+            return None
         table = _evaluated(fcurves, row, frames.tolist(), level_fcurves=take.level_fcurves)
         return table if np.isfinite(table).all() else None
 

@@ -29,7 +29,7 @@ from .poses import pose_bones
 from .recordings import Cast, CurveRecorder, Recording, record_in_blender
 from .state import Changes
 from .takes import Address, Take
-from .timeline import TOLERANCE, Timeline
+from .timeline import TOLERANCE, Timeline, is_too_long, refuse_long
 
 TRANSFORM_PROPERTIES = ("location", *ROTATION_PROPERTIES, "scale")
 PARTS_OF_PROPERTIES = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 1, 0], [0, 0, 0, 0, 1]], bool)  # location, rotation, scale
@@ -62,11 +62,11 @@ class ClipSampler:
             obj for obj, index in outline.object_nodes.items() if plain.may_follow_others(obj, outline.parent_of(index))
         }
 
-    def sample(self, progress: Progress, report: Report, *, together: bool) -> list[Draft]:
+    def sample(self, progress: Progress, report: Report, *, together: bool, max_frames: int) -> list[Draft]:
         """A draft for each take that concerns the export, in their order. `together` is as for `Player.rounds`."""
-        casts = {take: self._cast(take) for take in self._player.takes}
+        casts = {take: self._cast(take, sparse=is_too_long(take, max_frames)) for take in self._player.takes}
         drafts = {take: self._new_draft(cast.timeline) for take, cast in casts.items()}
-        recordings = self._record(casts, progress, together=together)
+        recordings = self._record(casts, progress, together=together, max_frames=max_frames)
         add_tracks(
             motion for cast, each in recordings for motion in self._enter(cast, each, drafts[cast.timeline.take])
         )
@@ -75,14 +75,16 @@ class ClipSampler:
             report.warn("Clips hold what other actions animate at those actions' start, not as it shows", take.name)
         return list(drafts.values())
 
-    def _cast(self, take: Take) -> Cast:
+    def _cast(self, take: Take, *, sparse: bool) -> Cast:
         """What else moves while the take plays is no part of it."""
         object_nodes = self._outline.object_nodes
         movers = [obj for obj in self._player.movers(take) if isinstance(obj, Object) and obj in object_nodes]
         movers.sort(key=object_nodes.__getitem__)
         nodes = {obj: self._nodes_by_object[obj] for obj in movers if self._moves_itself(obj, take)}
         morph_nodes = [object_nodes[obj] for obj in movers if object_nodes[obj] in self._morph_keys]
-        return Cast(Timeline(take, self._fps), nodes, {index: self._morph_keys[index] for index in morph_nodes})
+        return Cast(
+            Timeline(take, self._fps, sparse=sparse), nodes, {index: self._morph_keys[index] for index in morph_nodes}
+        )
 
     def _new_draft(self, timeline: Timeline) -> Draft:
         take = timeline.take
@@ -90,7 +92,7 @@ class ClipSampler:
         return Draft(self._outline.scene, timeline, clip)
 
     def _record(
-        self, casts: dict[Take, Cast], progress: Progress, *, together: bool
+        self, casts: dict[Take, Cast], progress: Progress, *, together: bool, max_frames: int
     ) -> Iterator[tuple[Cast, Recording]]:
         """First the takes whose curves tell all. Each of the others is still playing when it is yielded."""
         recorder = CurveRecorder(self._outline, self._player, casts.values(), self.followers)
@@ -102,6 +104,8 @@ class ClipSampler:
                 takes_done += 1
                 progress(takes_done / len(casts))
             else:
+                if cast.nodes or cast.morph_keys or self._animated_materials(take):
+                    refuse_long(take, max_frames)
                 takes_to_play.append(take)
 
         rounds = self._player.rounds(takes_to_play, together=together)
@@ -116,11 +120,15 @@ class ClipSampler:
         timeline = cast.timeline
         for index in cast.morph_keys:
             draft.clip.morphs += self._morph_tracks(index, recording.weights, timeline)
-        if not all(isinstance(owner, Object) for owner in timeline.take.actions):
-            for block, material in self._materials.items():
-                draft.clip.materials += material_tracks(block, material, timeline)
+        for block in self._animated_materials(timeline.take):
+            draft.clip.materials += material_tracks(block, self._materials[block], timeline)
         for index, matrices in recording.matrices:
             yield Motion(draft, index, matrices, self._key_masks(index, timeline))
+
+    def _animated_materials(self, take: Take) -> list[bpy.types.Material]:
+        if all(isinstance(owner, Object) for owner in take.actions):
+            return []
+        return [block for block in self._materials if block in take.actions or block.node_tree in take.actions]
 
     def _is_a_clip(self, draft: Draft) -> bool:
         return bool(draft.tracks or draft.clip.morphs or draft.clip.materials) or self._holds_a_pose(

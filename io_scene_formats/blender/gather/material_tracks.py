@@ -22,8 +22,6 @@ SAME_VALUE = 1e-5
 def material_tracks(block: bpy.types.Material, material: Material, timeline: Timeline) -> list[MaterialTrack]:
     """`material` is what `block` became in the model."""
     take = timeline.take
-    if block not in take.actions and block.node_tree not in take.actions:
-        return []
     curves = _shader_curves(block, timeline) | _property_curves(block, timeline)
     tracks = [MaterialTrack(material, channel, curve) for channel, curve in curves.items()]
     effective = [track for track in tracks if _has_effect(track)]

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import bpy
+import numpy as np
 from bpy.types import ID, FCurve, NlaStrip, Object, PoseBone
 
+from ...model.types import Array
 from .. import compat
 from .dependencies import constraints_of, has_drivers
 from .outline import Origin, Outline
@@ -12,6 +14,8 @@ from .poses import armature_data, pose_bones
 from .takes import Take
 
 SAME_LENGTH = 1e-3  # frames
+SMOOTH_INTERPOLATIONS = ("CONSTANT", "LINEAR", "BEZIER")
+WIDEST_UNSEEN_TURN = 0.05  # radians
 NO_DELTAS = {
     "delta_location": (0, 0, 0),
     "delta_rotation_euler": (0, 0, 0),
@@ -62,6 +66,17 @@ def is_plain_fcurve(fcurve: FCurve) -> bool:
     """Whether Blender is sure to play a curve that is not muted itself."""
     group = fcurve.group
     return fcurve.is_valid and not fcurve.is_empty and not (group and group.mute)
+
+
+def is_smooth(fcurve: FCurve, frames: Array) -> bool:
+    """Whether a curve does nothing between these frames, which include its keys, that they would not show."""
+    points = fcurve.keyframe_points
+    if fcurve.modifiers or not points or any(point.interpolation not in SMOOTH_INTERPOLATIONS for point in points):
+        return False
+    if not fcurve.data_path.endswith(("rotation_euler", "rotation_axis_angle")):
+        return True
+    turns = np.diff([fcurve.evaluate(frame) for frame in frames.tolist()])  # angles can go round any number of times
+    return bool((np.abs(turns[np.diff(frames) > 1]) <= WIDEST_UNSEEN_TURN).all())
 
 
 def sole_plain_strip(take: Take, owner: ID) -> NlaStrip | None:

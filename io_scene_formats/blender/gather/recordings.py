@@ -84,7 +84,7 @@ class CurveRecorder:
             return None
         table: Array | None
         if owner in timeline.take.actions:
-            table = channels.played(self._player.performer(owner), timeline.take, timeline.frames)
+            table = channels.played(self._player.performer(owner), timeline)
         else:
             table = channels.still(len(timeline.frames))
         if table is not None and isinstance(channels, TransformChannels) and not channels.has_clear_rotations(table):

@@ -81,7 +81,9 @@ def gather(
                 player.let_all_move(for_clips)
                 sampler = ClipSampler(outline, player, filler.morph_keys, content.materials.by_block, changes)
                 _wake_followed_skins(resting_skins, sampler, player, wake_all=simulations.exist)
-                drafts = sampler.sample(between(progress, 0.5, 0.8), report, together=not simulations.exist)
+                drafts = sampler.sample(
+                    between(progress, 0.5, 0.8), report, together=not simulations.exist, max_frames=options.max_frames
+                )
                 _finish_clips(outline, armatures, drafts)
                 content.materials.share_tracks(scene.clips)
             if observer.has_more_to_see:

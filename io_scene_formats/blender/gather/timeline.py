@@ -11,6 +11,7 @@ import numpy as np
 from ...geometry import curves, thinning
 from ...model.animation import Curve
 from ...model.types import Array
+from ...model.validation import InvalidSceneError
 from .keys import SAME_FRAME
 from .takes import Address, Take
 
@@ -18,11 +19,12 @@ TOLERANCE = 1e-4  # what thinning may change, relative to the size of the values
 
 
 class Timeline:
-    """Every whole frame of a take and every key in it, in order."""
+    """Every whole frame of a take and every key in it, in order. A `sparse` one has few frames between far keys."""
 
-    def __init__(self, take: Take, fps: float) -> None:
+    def __init__(self, take: Take, fps: float, *, sparse: bool = False) -> None:
         self.take = take
-        self.frames = _frames_to_sample(take)
+        self.is_sparse = sparse
+        self.frames = _frames_to_sample(take, sparse=sparse)
         self.times = (self.frames - take.start) / fps  # seconds into the clip
 
     def keyed(self, addresses: Iterable[Address]) -> Array:
@@ -54,11 +56,27 @@ class Timeline:
         return table
 
 
-def _frames_to_sample(take: Take) -> Array:
+def is_too_long(take: Take, max_frames: int) -> bool:
+    return take.end - take.start > max_frames
+
+
+def refuse_long(take: Take, max_frames: int) -> None:
+    """For a take that has to be sampled at every frame."""
+    if is_too_long(take, max_frames):
+        raise InvalidSceneError(
+            "clip",
+            take.name,
+            f"it must be sampled at each of its {math.ceil(take.end - take.start):,} frames, past the limit of "
+            f"{max_frames:,}; shorten it or raise max_frames (Max Frames)",
+        )
+
+
+def _frames_to_sample(take: Take, *, sparse: bool) -> Array:
     keys = curves.merged_times(list(take.key_frames.values()), gap=SAME_FRAME)
     keys = keys[_is_within(take, keys)]
-    whole_frames = range(math.ceil(take.start), math.ceil(take.end))
-    regular_frames = np.unique([take.start, *whole_frames, take.end])
+    ends = np.array([take.start, take.end], float)
+    whole_frames = curves.frames_between(np.union1d(keys, ends), fps=1) if sparse else np.arange(*np.ceil(ends))
+    regular_frames = np.union1d(ends, whole_frames)
     if len(keys):  # a key takes the place of a frame next to it
         nearest_keys = keys[_nearest_indices(keys, regular_frames)]
         regular_frames = regular_frames[np.abs(nearest_keys - regular_frames) > SAME_FRAME]
