@@ -179,6 +179,15 @@ def test_shape_keys_keep_to_their_sliders_without_a_frame_being_set(tmp_path, vi
     assert export.error("Grow", 0, 2, 4, 7, 10) < 1e-3
 
 
+def test_the_nla_resets_what_a_strip_leaves_of_a_quaternion(tmp_path):
+    obj = wedge(rotation_mode="QUATERNION")
+    for frame, x in ((0, 0), (10, 1)):
+        obj.rotation_quaternion = (0.5, x, 0.5, 0.5)
+        obj.keyframe_insert("rotation_quaternion", index=1, frame=frame)
+    push_down(obj, "Track")
+    assert_plays_as_blender(gathered(tmp_path, animation_mode="NLA"), "Track", range(11))
+
+
 def test_a_curve_of_samples_in_place_of_keys_plays(tmp_path):
     obj = wedge()
     slide(obj)
@@ -225,7 +234,6 @@ def hang_from_vertex(armature, prop):
 
 
 def move_by_handler(armature, prop):
-    prop.animation_data_create()
     bpy.app.handlers.frame_change_pre.append(lambda scene, _: setattr(prop, "location", (scene.frame_current, 0, 0)))
 
 

@@ -13,7 +13,7 @@ from . import plain
 from .keys import action_frames
 from .performers import Performer
 from .settings import Setting
-from .takes import Take
+from .takes import Address, Take
 from .timeline import Timeline
 
 # The columns of a transform. An Euler rotation leaves the last of its four unused.
@@ -82,7 +82,7 @@ class Channels:
 
     def _add_fcurves(self, by_column: dict[int, FCurve], take: Take, path: str, columns: range) -> bool:
         """False unless each of the path's curves plainly sets a column of its own."""
-        fcurves = take.fcurves.get((self.owner, path), ())  # type: ignore[call-overload]  # quicker than an Address
+        fcurves = take.fcurves.get(Address(self.owner, path), [])
         if self.owner in take.tracks and path.endswith("quaternion") and 0 < len(fcurves) < len(columns):
             return False  # the NLA resets the other components
         for fcurve in fcurves:

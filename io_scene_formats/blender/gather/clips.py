@@ -80,11 +80,10 @@ class ClipSampler:
         object_nodes = self._outline.object_nodes
         movers = [obj for obj in self._player.movers(take) if isinstance(obj, Object) and obj in object_nodes]
         movers.sort(key=object_nodes.__getitem__)
-        nodes = {obj: self._nodes_by_object[obj] for obj in movers if self._moves_itself(obj, take)}
+        nodes = {obj: self._nodes_by_object[obj] for obj in movers if self._moves_itself(obj)}
         morph_nodes = [object_nodes[obj] for obj in movers if object_nodes[obj] in self._morph_keys]
-        return Cast(
-            Timeline(take, self._fps, sparse=sparse), nodes, {index: self._morph_keys[index] for index in morph_nodes}
-        )
+        morph_keys = {index: self._morph_keys[index] for index in morph_nodes}
+        return Cast(Timeline(take, self._fps, sparse=sparse), nodes, morph_keys)
 
     def _new_draft(self, timeline: Timeline) -> Draft:
         take = timeline.take
@@ -131,9 +130,8 @@ class ClipSampler:
         return [block for block in self._materials if block in take.actions or block.node_tree in take.actions]
 
     def _is_a_clip(self, draft: Draft) -> bool:
-        return bool(draft.tracks or draft.clip.morphs or draft.clip.materials) or self._holds_a_pose(
-            draft.timeline.take
-        )
+        has_tracks = bool(draft.tracks or draft.clip.morphs or draft.clip.materials)
+        return has_tracks or self._holds_a_pose(draft.timeline.take)
 
     def _holds_a_pose(self, take: Take) -> bool:
         """An action of exported objects is a clip even if it moves nothing, unless it is about lost shape keys."""
@@ -142,9 +140,9 @@ class ClipSampler:
         shape_key_frames = [frames for (owner, _), frames in take.key_frames.items() if isinstance(owner, Key)]
         return bool(self._morph_keys) or all(len(frames) <= 1 for frames in shape_key_frames)
 
-    def _moves_itself(self, obj: Object, take: Take) -> bool:
+    def _moves_itself(self, obj: Object) -> bool:
         """Whether it may do more than go along with its parent."""
-        return obj in self.followers or bool(obj.animation_data) or (take.is_scene and plain.has_frame_handlers())
+        return obj in self.followers or bool(obj.animation_data) or plain.has_frame_handlers()
 
     def _key_masks(self, index: int, timeline: Timeline) -> Array:
         """As in `Motion`."""

@@ -155,11 +155,8 @@ class Observer:
         for take, displacements in views.items():
             stills = {obj: self._subjects[obj].watch.still for obj in watched[take]}
             for frame, displacement in displacements.items():
-                self._note(
-                    take,
-                    frame,
-                    {obj: replace(still, matrix=displacement @ still.matrix) for obj, still in stills.items()},
-                )
+                clouds = {obj: replace(still, matrix=displacement @ still.matrix) for obj, still in stills.items()}
+                self._note(take, frame, clouds)
         return set(views)
 
     def _carried_sample(self, take: Take, owner: Object) -> list[Object]:
