@@ -18,6 +18,7 @@ from ..model.scene import Scene
 from . import compat, paths, ui
 from .foreign import clips_in, contents, inputs, losses, messages, operators, outgoing, side_files, space
 from .foreign.new_root import move_scene
+from .options import ForeignWriteOptions
 from .preview import render_preview
 from .transfer import export_files, import_file, is_animated
 
@@ -67,11 +68,12 @@ def save(
     if entry:
         return [exported.written for exported in export_files(entry, target, values, report, delivery=delivery)]
     delivery = replace(delivery, images=paths.image_files())
+    max_frames = pick_options(ForeignWriteOptions, values).max_frames
     # Blender's exporters replace whatever is there, so they get a folder of their own.
     with (
         failing_clearly(target),
         tempfile.TemporaryDirectory() as folder,
-        outgoing.prepared_for(target.suffix.lower(), change, report),
+        outgoing.prepared_for(target.suffix.lower(), change, report, max_frames=max_frames),
     ):
         with messages.passed_on(report):
             draft = side_files.Draft(target, Path(folder), space.exporter_settings(target.suffix.lower(), values))

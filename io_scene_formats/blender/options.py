@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..formats.options import Settings, option, writes_clips, writes_skins
+from ..formats.options import Settings, SpaceOptions, option, writes_clips, writes_skins
 
 ANIMATION_MODES = {
     "ACTIONS": ("Actions", "A clip for each action that is in use, is on an NLA track, or fits an armature"),
@@ -39,6 +39,18 @@ def _makes_meshes(settings: Settings) -> bool:
 
 def _may_bake(settings: Settings) -> bool:
     return bool(settings.values["bake_materials"] != "OFF")
+
+
+def _max_frames() -> int:
+    return option(
+        100_000,
+        "Max Frames",
+        "Refuse a clip that must be sampled at more frames than this",
+        "Advanced",
+        least=1,
+        most=2**22,
+        applies=writes_clips,
+    )
 
 
 @dataclass(frozen=True)
@@ -128,12 +140,11 @@ class GatherOptions:
         choices=OBJECT_TYPES,
         several=True,
     )
-    max_frames: int = option(
-        100_000,
-        "Max Frames",
-        "Refuse a clip that must be sampled at more frames than this",
-        "Advanced",
-        least=1,
-        most=2**22,
-        applies=writes_clips,
-    )
+    max_frames: int = _max_frames()
+
+
+@dataclass(frozen=True)
+class ForeignWriteOptions(SpaceOptions):
+    """For the formats that Blender's own exporters write. Those sample every frame of a clip."""
+
+    max_frames: int = _max_frames()

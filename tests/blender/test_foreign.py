@@ -304,3 +304,16 @@ def test_text_fbx_is_read_where_blender_can(tmp_path):
     else:
         with pytest.raises(io_scene_formats.FormatError, match="ASCII FBX"):
             convert(source, tmp_path / "a.g3db")
+
+
+@pytest.mark.parametrize("extension", [".glb", ".fbx"])
+def test_a_clip_past_max_frames_is_refused_before_blender_samples_it(tmp_path, extension):
+    scene = read(EXAMPLES / "robot.g3db")
+    for curve in scene.clips[0].curves():
+        curve.times = curve.times / scene.clips[0].duration * 40_000
+    scene.clips[0].duration = 40_000
+    io_scene_formats.write(scene, source := tmp_path / "long.g3db", report=io_scene_formats.Report())
+    with pytest.raises(io_scene_formats.FormatError, match="past the limit of 100,000; shorten it or raise max_frames"):
+        convert(source, source.with_suffix(extension))
+    assert not source.with_suffix(extension).exists()
+    convert(source, source.with_suffix(".obj"))  # which has no clips

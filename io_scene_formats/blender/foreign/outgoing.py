@@ -12,6 +12,7 @@ from ..gather.keeping import scene_kept
 from ..gather.playback import Player
 from ..gather.selection import chosen_objects
 from ..gather.survey import Survey
+from ..gather.timeline import refuse_long
 from ..options import GatherOptions
 from . import clips_out, losses
 from .new_root import move_scene
@@ -22,7 +23,7 @@ IMAGE_INPUTS = ("Base Color", "Metallic", "Roughness", "Specular IOR Level", "Em
 
 
 @contextmanager
-def prepared_for(extension: str, change: Change, report: Report) -> Iterator[None]:
+def prepared_for(extension: str, change: Change, report: Report, *, max_frames: int) -> Iterator[None]:
     """Warns of all that the format will lack."""
     if extension == ".blend":
         move_scene(change, report)
@@ -52,6 +53,8 @@ def prepared_for(extension: str, change: Change, report: Report) -> Iterator[Non
             _connect_images_directly(objects)
         else:
             player.show_still()
+        for take in written if holds.rigs else ():
+            refuse_long(take, max_frames)
         losses.warn_of_lost_clips(holds, player.takes, written, report)
         _remove_our_records(objects)
         yield
