@@ -63,11 +63,13 @@ class Ledger:
         self.path = folder / LEDGER_NAME
         self.changed = False
         try:
-            text = self.path.read_text("ascii", "replace") if self.path.is_file() else ""
+            data = self.path.read_bytes() if self.path.is_file() else b""
         except OSError:
-            text = ""
-        header, _, body = text.partition("\n")
-        self._lines = KeyedLines(body if header == HEADER else "")
+            data = b""
+        if b"\r" in data:  # version control may have changed the line ends
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        first_line = f"{HEADER}\n".encode()
+        self._lines = KeyedLines(data if data.startswith(first_line) else first_line)
 
     def get(self, kind: type[Entry], name: str) -> Entry | None:
         line = self._lines.get(_key(kind, name))
@@ -99,10 +101,9 @@ class Ledger:
             if entry and entry.digest == digest:
                 yield name, entry
 
-    def encoded(self) -> bytes | None:
+    def encoded(self) -> memoryview | None:
         """The file's content, or None if it has nothing left to say."""
-        body = self._lines.text
-        return f"{HEADER}\n{body}".encode("ascii", "replace") if "\t" in body else None
+        return memoryview(self._lines.data) if self._lines else None
 
 
 def _key(kind: type[SideFileEntry | ModelEntry], name: str) -> str:
