@@ -1,12 +1,16 @@
 """The README's commands on other Pythons, and finding an installed Blender."""
 
+import importlib
 import os
+import pkgutil
+import re
 import subprocess
 import sys
 import zipfile
 
 import pytest
 
+from io_scene_formats import formats
 from io_scene_formats.blender import executable
 from scripts import convert, environment
 from scripts import test as test_script
@@ -85,3 +89,16 @@ def test_the_newest_blender_in_the_usual_places_is_found(bare_machine, tmp_path,
         for version in ("3.6", "4.10", "4.2"):
             saved(tmp_path / pattern.format(version), b"")
         assert executable.find_blender() == os.path.join(tmp_path, pattern.format("4.10"))
+
+
+def test_only_single_characters_and_atomic_groups_repeat_possessively(capsys):
+    """Debian 12's Python 3.11.2 keeps what a failed round of `(?:ab)++` has read. With `(?>ab)++` it does not."""
+    for module in pkgutil.walk_packages(formats.__path__, f"{formats.__name__}."):
+        for value in vars(importlib.import_module(module.name)).values():
+            if isinstance(value, re.Pattern):
+                re.compile(value.pattern, value.flags | re.DEBUG)  # prints its tree, a line for each node
+    repeats = re.findall(r"^( *)POSSESSIVE_REPEAT .*\n((?:\1 .*\n)+)", capsys.readouterr().out, re.MULTILINE)
+    assert repeats
+    for indent, body in repeats:
+        repeated = re.findall(rf"^{indent}  (\w+)", body, re.MULTILINE)
+        assert repeated in (["ATOMIC_GROUP"], ["IN"], ["ANY"], ["LITERAL"], ["NOT_LITERAL"]), body

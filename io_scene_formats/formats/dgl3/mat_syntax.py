@@ -12,11 +12,11 @@ from ..text import decode_text, doubting_code_page, line_at
 KEY = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 ENCLOSED = r'"[^"]*"|\[[^\[\]]*\]'  # a string, which has no escapes, or a vector
 WORD = r'[^\s;:,"\[\]]++'
-WORD_BEFORE_COMMENT = r'(?!#)(?:(?!//)[^\s;:,"\[\]])++'
+WORD_BEFORE_COMMENT = r'(?!#)(?>(?!//)[^\s;:,"\[\]])++'
 # Several words are one value only if they end their pair or their line, and the first is no number.
-WORDS = rf"(?!{NUMBER}\s){WORD_BEFORE_COMMENT}(?:[ \t]++{WORD_BEFORE_COMMENT})++(?=[ \t]*+(?:[;\n#]|//|$))"
+WORDS = rf"(?!{NUMBER}\s){WORD_BEFORE_COMMENT}(?>[ \t]++{WORD_BEFORE_COMMENT})++(?=[ \t]*+(?:[;\n#]|//|$))"
 PAIR = re.compile(rf"({KEY.pattern})\s*:\s*({ENCLOSED}|{NUMBER}(?=#)|{WORDS}|{WORD_BEFORE_COMMENT})(?=[\s;#]|//|$)")
-GAP = re.compile(r"(?:[\s;]+|(?://|#)[^\n]*)*+")  # white space, semicolons and comments
+GAP = re.compile(r"(?>[\s;]+|(?://|#)[^\n]*)*+")  # white space, semicolons and comments
 DECIMAL_COMMA = re.compile(r"\w+\s*:\s*[-+]?\d+,\d")
 # What the engine's own parser takes: no comments, and a semicolon after every pair.
 ENGINE_PAIR = re.compile(rf"\s*({KEY.pattern})\s*:\s*({ENCLOSED}|{WORD})\s*;")

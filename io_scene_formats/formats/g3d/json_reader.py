@@ -15,10 +15,10 @@ from ..source import Source
 from ..text import decode_text, doubting_code_page, line_at
 from .types import Json
 
-GAP = re.compile(r"(?:\s+|//[^\n]*|/\*.*?\*/)*+", re.DOTALL)
-STRING = re.compile(r'"((?:[^"\\]++|\\.)*+)"', re.DOTALL)
-BARE_NAME = re.compile(r'(?![",{}\[\]#])(?:[^:\n/]|/(?![/*]))++')
-BARE_VALUE = re.compile(r'(?![":#])(?:[^,\]}\n/]|/(?![/*]))++')
+GAP = re.compile(r"(?>\s+|//[^\n]*|/\*.*?\*/)*+", re.DOTALL)
+STRING = re.compile(r'"((?>[^"\\]++|\\.)*+)"', re.DOTALL)
+BARE_NAME = re.compile(r'(?![",{}\[\]#])(?>[^:\n/]|/(?![/*]))++')
+BARE_VALUE = re.compile(r'(?![":#])(?>[^,\]}\n/]|/(?![/*]))++')
 JAVA_NUMBER = re.compile(rf"({NUMBER}|NaN|[-+]?Infinity)[fFdD]?", re.ASCII)
 NUMBERS_ONLY = re.compile(r"\[[-+.\deE,\s]*+\]")
 LIST_START = re.compile(r'"(vertices|indices)"\s*:\s*\[')

@@ -18,7 +18,7 @@ KEYTIME_OFFSET = len(KEYFRAME_START + b"d")
 PREFIXES = {name: b"s%c%bad%c" % (len(name), name.encode(), size) for name, size in CHANNEL_SIZES.items()}
 CHANNEL = b"|".join(re.escape(PREFIXES[name]) + b".{%d}" % (FLOAT_SIZE * size) for name, size in CHANNEL_SIZES.items())
 KEYFRAME = re.compile(re.escape(KEYFRAME_START) + rb"d.{4}(?:%b){1,3}\}" % CHANNEL, re.DOTALL)
-KEYFRAMES = re.compile(b"(?:%b)++" % KEYFRAME.pattern, re.DOTALL)
+KEYFRAMES = re.compile(b"(?>%b)++" % KEYFRAME.pattern, re.DOTALL)
 ROW_SIZE = 128  # room for the longest keyframe, and for zeros after it
 
 

@@ -55,7 +55,7 @@ class Parser(ByteReader):
         self.foreign_sizes = False  # whether a length had the marker `U`, which libGDX does not take for one
         # For each marker, the rest of an array that holds only such numbers.
         self.number_runs = {
-            marker: re.compile(b"(?:%b.{%d})++]" % (marker.encode(), np.dtype(code).itemsize), re.DOTALL)
+            marker: re.compile(b"(?>%b.{%d})++]" % (marker.encode(), np.dtype(code).itemsize), re.DOTALL)
             for marker, code in self.number_codes.items()
         }
         self.new_filler: Filler | None = None  # set when the value just read is a container, which is still empty

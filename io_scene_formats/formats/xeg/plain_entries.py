@@ -13,7 +13,7 @@ from .graph import LONG_VALUE, Edge, GraphNode, Property, is_plain, new_tuple
 LONGEST_TEXT = 2**20  # between two tags. A node with a longer one is left alone, as it would be copied several times
 MOST_REMEMBERED = 2**22  # characters of properties
 
-# Only single characters repeat possessively, as Python 3.11 and 3.12 have had faults with possessive groups.
+# Only single characters repeat possessively, as early releases of Python 3.11 have faults with possessive groups.
 _SPACE = r"[ \t\n]*+"
 _CHARACTER = "[ !#-%'-;=-~\xa0-\xff]"  # printable, and none of " & <. A wider range takes long to compile
 _VALUE = f'"({_CHARACTER}*+)"'
