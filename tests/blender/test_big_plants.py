@@ -3,12 +3,10 @@
 import numpy as np
 import pytest
 
-from io_scene_formats.formats.xeg import stored_graph
-
 from ..formats import xeg_files as xeg
 from ..helpers import CORPUS, assert_same_surface, corners, needs_corpus, read, saved
 from .plant_tools import bmesh, editing, exported_as_shown, holder, shown_colors, warnings_of, written_colors
-from .tools import bpy, export, link, load, material, mathutils, mesh_of, shown, wedge
+from .tools import addon_package, bpy, export, link, load, material, mathutils, mesh_of, shown, wedge
 
 IN_ONE_OBJECT = pytest.mark.parametrize("mode", ["MESH", "INSTANCES"])
 PATCH = ",".join(f"{u},{v},{u * v % 2}" for v in range(3) for u in range(3))
@@ -257,7 +255,7 @@ def test_one_mesh_has_the_edges_that_blender_would_find(tmp_path, last, quads):
 def test_the_graph_outlasts_an_edit_and_saving_as_text_or_as_bytes(plant, out, tmp_path, monkeypatch, as_bytes):
     """Releases before 1.1 stored every graph as text."""
     if as_bytes:
-        monkeypatch.setattr(stored_graph, "MOST_BYTES_AS_TEXT", 0)
+        monkeypatch.setattr(f"{addon_package()}.formats.xeg.stored_graph.MOST_BYTES_AS_TEXT", 0)
     load(plant, mode="MESH")
     bpy.ops.scene_formats.set_xeg_value(node="2", parameter="angle", value="35")
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)

@@ -10,7 +10,7 @@ from io_scene_formats.geometry import axes, hierarchy, transforms
 from io_scene_formats.geometry.pose import world_meshes
 
 from ..helpers import assert_same_surface, read
-from .tools import block_names, bpy, clear, export, key, link, load, play, printed, rig, shown, wedge
+from .tools import addon_package, block_names, bpy, clear, export, key, link, load, play, printed, rig, shown, wedge
 
 FRAMES = (0, 3, 7, 10)
 
@@ -223,8 +223,7 @@ def test_a_failure_is_clear_and_leaves_nothing(tmp_path, monkeypatch, slip, mess
         for bone in armature.data.bones:
             bone.name += "_"
     elif slip == "failure":
-        package = bpy.types.IMPORT_SCENE_OT_g3d.entry.__module__.partition(".formats")[0]  # perhaps the installed one
-        monkeypatch.setattr(f"{package}.blender.build.onto_armature.add_curves", fail)
+        monkeypatch.setattr(f"{addon_package()}.blender.build.onto_armature.add_curves", fail)
     before = block_names()
     with pytest.raises(RuntimeError, match=message):
         load(path, fresh=False, onto_armature=True)

@@ -199,3 +199,8 @@ def normals(obj):
         for vertex, loop in zip(triangle.vertices, triangle.loops, strict=True)
     ]
     return np.array(sorted(rows))[:, 6:]
+
+
+def addon_package():
+    """The name of the package that the operators run in, which inside a real Blender is the installed one."""
+    return bpy.types.IMPORT_SCENE_OT_g3d.entry.__module__.partition(".formats")[0]
