@@ -12,7 +12,7 @@ from . import transforms
 from .rows import group_by, rows_differ, take, unique_rows
 
 REVERSED_CORNERS = [0, 2, 1]
-NORMALS_BLOCK = 8192  # triangles at a time, so that the work stays in the processor's cache
+TRIANGLE_BLOCK = 8192  # triangles at a time, so that the work stays in the processor's cache
 
 
 def flipped_v(uvs: Array) -> Array:
@@ -193,11 +193,12 @@ def sum_at_vertices(values: Array, triangles: Array, count: int) -> Array:
 
 def smooth_normals(positions: Array, triangles: Array) -> Array:
     """Unit normals from the triangles at each vertex, by their angles as in Blender; +Z where none gives one."""
-    shares = np.empty((len(triangles), 3, 3))
-    for start in range(0, len(triangles), NORMALS_BLOCK):
-        block = slice(start, start + NORMALS_BLOCK)
-        shares[block] = _angle_weighted_normals(take(positions, triangles[block]).astype(float))
-    total = sum_at_vertices(shares.reshape(-1, 3), triangles.reshape(-1, 1), len(positions))
+    shares = np.empty((3 * len(triangles), 3), order="F")  # by columns, which is how they are summed
+    for start in range(0, len(triangles), TRIANGLE_BLOCK):
+        end = start + TRIANGLE_BLOCK
+        corners = take(positions, triangles[start:end]).astype(float)
+        shares[3 * start : 3 * end] = _angle_weighted_normals(corners).reshape(-1, 3)
+    total = sum_at_vertices(shares, triangles.reshape(-1, 1), len(positions))
     has_direction = transforms.lengths(total) > 1e-9
     total[~has_direction] = (0, 0, 1)
     normals = np.nan_to_num(transforms.normalized(total))

@@ -7,7 +7,7 @@ import numpy as np
 from ..model.mesh import Mesh
 from ..model.types import Array
 from . import transforms
-from .meshes import sum_at_vertices
+from .meshes import TRIANGLE_BLOCK, sum_at_vertices
 from .rows import take
 
 
@@ -23,7 +23,10 @@ def tangents(mesh: Mesh, uv_set: int = 0) -> Array:
     signs = np.ones(len(mesh.positions), np.float32)
     if uv_set < len(mesh.uvs):
         triangles = mesh.triangles
-        per_face = _face_tangents(mesh.positions, normals, mesh.uvs[uv_set], triangles)
+        per_face = np.empty((len(triangles), 4), order="F")  # by columns, which is how they are summed
+        for start in range(0, len(triangles), TRIANGLE_BLOCK):
+            block = slice(start, start + TRIANGLE_BLOCK)
+            per_face[block] = _face_tangents(mesh.positions, normals, mesh.uvs[uv_set], triangles[block])
         total = sum_at_vertices(per_face, triangles, len(mesh.positions))
         along_u = total[:, :3].astype(np.float32)
         signs[total[:, 3] < 0] = -1
