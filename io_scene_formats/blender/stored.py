@@ -76,6 +76,13 @@ def _changed(group: Values, path: Sequence[str], value: PropertyValue) -> Values
 
 
 def _save(block: Holder, record: Values) -> None:
+    try:
+        block[KEY] = {"version": VERSION, "json": json.dumps(record)}  # with no arguments it reuses its encoder
+    except TypeError:
+        block[KEY] = _group_with_bytes(record)
+
+
+def _group_with_bytes(record: Values) -> Values:
     bytes_by_key: dict[str, bytes] = {}
 
     def reference(value: object) -> Values:
@@ -85,8 +92,8 @@ def _save(block: Holder, record: Values) -> None:
         bytes_by_key[key] = value
         return {BYTES_REFERENCE: key}
 
-    group = {"version": VERSION, "json": json.dumps(record, default=reference)}
-    block[KEY] = group | {"bytes": bytes_by_key} if bytes_by_key else group
+    text = json.dumps(record, default=reference)
+    return {"version": VERSION, "json": text, "bytes": bytes_by_key}
 
 
 def set_property(block: Holder, key: str, value: PropertyValue) -> None:
