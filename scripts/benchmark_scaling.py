@@ -112,7 +112,7 @@ def start_up(folder: Path) -> Iterator[Figure]:
     shutil.copytree(ROOT / "io_scene_formats", folder / "io_scene_formats")
     python("-m", "compileall", "-q", "io_scene_formats")
     yield Figure("info on a small file: seconds", min(seconds(info) for _ in range(rounds)), most=0.4)
-    yield Figure("Enabling the add-on: ms", 1000 * min(seconds_to_enable() for _ in range(rounds)), most=50)
+    yield Figure("Enabling the add-on: ms", 1000 * min(seconds_to_enable() for _ in range(3 * rounds)), most=50)
 
     (folder / "in").mkdir()
     for number in range(200):

@@ -1,8 +1,6 @@
 """The options that only make sense in Blender, for every format."""
 
-from dataclasses import dataclass
-
-from ..formats.options import Settings, SpaceOptions, option, writes_clips, writes_skins
+from ..formats.options import Settings, SpaceOptions, option, options_class, writes_clips, writes_skins
 
 ANIMATION_MODES = {
     "ACTIONS": ("Actions", "A clip for each action that is in use, is on an NLA track, or fits an armature"),
@@ -53,7 +51,7 @@ def _max_frames() -> int:
     )
 
 
-@dataclass(frozen=True)
+@options_class
 class BuildOptions:
     active_clip: str = option(
         "",
@@ -92,7 +90,7 @@ class BuildOptions:
     )
 
 
-@dataclass(frozen=True)
+@options_class
 class GatherOptions:
     batch_mode: str = option("OFF", "Files", "How many files to write", "Include", BATCH_MODES)
     use_selection: bool = option(
@@ -143,7 +141,7 @@ class GatherOptions:
     max_frames: int = _max_frames()
 
 
-@dataclass(frozen=True)
+@options_class
 class ForeignWriteOptions(SpaceOptions):
     """For the formats that Blender's own exporters write. Those sample every frame of a clip."""
 

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import bpy
 
-from ..formats.files.names import folded
-from ..formats.source import base_name
+from ..formats.files.names import base_name, folded
 from . import stored
 
 

@@ -1,11 +1,11 @@
 """The options of the formats that have bones but no morphs."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 
-from .options import EngineWriteOptions, option, writes_skins
+from .options import EngineWriteOptions, option, options_class, writes_skins
 
 
-@dataclass(frozen=True)
+@options_class
 class FittingOptions(EngineWriteOptions):
     # By keyword, so that the options of the formats keep their positions.
     _: KW_ONLY

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, dataclass_transform
 
 from .files.names import is_relative, safe_name
 
@@ -42,6 +42,12 @@ def option(
 ) -> T:
     declared = Option(default, label, help, group, choices, least, most, applies, several)
     return field(default=default, metadata={"option": declared})
+
+
+@dataclass_transform(frozen_default=True)
+def options_class(kind: type[T]) -> type[T]:
+    """A frozen dataclass without the methods that options do not need. Compiling those slows down enabling."""
+    return dataclass(frozen=True, eq=False, repr=False)(kind)
 
 
 def options_of(kind: type) -> dict[str, Option]:
@@ -94,7 +100,7 @@ FORWARD_AXES = {"AUTO": ("Format's Own", "-Z where Y is up, otherwise Y"), **AXE
 INT_MOST = 2**31 - 1
 
 
-@dataclass(frozen=True)
+@options_class
 class SpaceOptions:
     scale: float = option(1.0, "Scale", "Multiply all sizes and distances by this", "Transform", least=1e-6, most=1e6)
     up_axis: str = option("AUTO", "Up", "The axis that points up in the file", "Transform", UP_AXES)
@@ -105,7 +111,7 @@ class SpaceOptions:
             raise OptionError("up_axis and forward_axis must be different axes")
 
 
-@dataclass(frozen=True)
+@options_class
 class ReadOptions(SpaceOptions):
     import_animations: bool = option(
         default=True,
@@ -186,14 +192,14 @@ def writes_skins(settings: Settings) -> bool:
     return settings.carries.skins
 
 
-@dataclass(frozen=True)
+@options_class
 class WriteOptions(SpaceOptions):
     def carries(self) -> Carries:
         """What a file written with these options holds."""
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
+@options_class
 class EngineWriteOptions(WriteOptions):
     """For the formats that have textures, one-sided faces and clips."""
 

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import os
-import re
 import stat
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from urllib.parse import unquote
 
 from ..model.material import Image
 from ..model.messages import FormatError, Report
-from .files.names import IMAGE_EXTENSIONS, Listings, real
+from .files.names import IMAGE_EXTENSIONS, Listings, base_name, real
 from .options import ReadOptions, options_of
-
-URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 
 
 def require_regular_file(path: Path) -> Path:
@@ -24,13 +20,6 @@ def require_regular_file(path: Path) -> Path:
     if "\0" in str(path) or not stat.S_ISREG(path.stat().st_mode):
         raise FormatError(path, "this is not a regular file")
     return path
-
-
-def base_name(reference: str) -> str:
-    """The last part of a path or URL, with either kind of slash."""
-    if URL.match(reference):
-        reference = unquote(re.split("[?#]", reference)[0])
-    return reference.replace("\\", "/").rpartition("/")[2]
 
 
 @dataclass

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import bpy
 
+from ...formats.files.names import URL, base_name
 from ...formats.images.paths import folder_of
-from ...formats.source import URL, base_name
 from ...geometry.names import clipped
 from ...model.material import Image
 from .. import compat, paths

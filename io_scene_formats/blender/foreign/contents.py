@@ -1,11 +1,10 @@
 """What a foreign file holds, once Blender has loaded it."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
 
-from ...formats.options import Carries, WriteOptions
+from ...formats.options import Carries, WriteOptions, options_class
 from ...model.material import Role
 from ...model.messages import Report
 from ...model.scene import Scene
@@ -19,7 +18,7 @@ from . import fbx_takes, inputs, losses
 from .operators import GLTF
 
 
-@dataclass(frozen=True)
+@options_class
 class _Everything(WriteOptions):
     def carries(self) -> Carries:
         return Carries(

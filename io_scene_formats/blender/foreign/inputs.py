@@ -9,8 +9,7 @@ from urllib.parse import unquote
 
 import bpy
 
-from ...formats.files.names import joined
-from ...formats.source import URL
+from ...formats.files.names import URL, joined
 from ...model.types import Values
 from .. import paths
 from .operators import USD

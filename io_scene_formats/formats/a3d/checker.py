@@ -10,7 +10,8 @@ from ...geometry.repair import usable
 from ...model.messages import Report
 from ...model.types import Array
 from ..checking import check_image, check_mirrors
-from ..source import Source, base_name
+from ..files.names import base_name
+from ..source import Source
 from . import codec, rules, tanki_records, version1
 from .codec import Document
 from .engine_tree import DROPPED_ARRAYS, EngineTree

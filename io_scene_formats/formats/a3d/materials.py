@@ -8,12 +8,13 @@ import numpy as np
 from ...geometry.colors import to_linear, to_srgb
 from ...model.material import Image, Material, Role, Texture
 from ...model.types import WHITE, as_color
+from ..files.names import base_name
 from ..images.info import content, probe
 from ..images.paths import swatch_octets
 from ..images.writer import Edit, ImageWriter, swatch_color
 from ..losses import warn_of_material_losses
 from ..output import Output
-from ..source import Source, base_name
+from ..source import Source
 from . import surface_color
 from .records import RootBuilder, by_id
 from .rules import IMAGE_DEMANDS

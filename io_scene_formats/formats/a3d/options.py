@@ -1,9 +1,7 @@
 """A3D's own options."""
 
-from dataclasses import dataclass
-
 from ..fit_options import FittingOptions
-from ..options import Carries, ReadOptions, Settings, option, writes_skins
+from ..options import Carries, ReadOptions, Settings, option, options_class, writes_skins
 
 VERSIONS = {
     "2.0": ("2.0", "What the engine's own exporter writes"),
@@ -25,12 +23,12 @@ def _is_for_alternativa(settings: Settings) -> bool:
     return not settings.values["version"].startswith(TANKI)
 
 
-@dataclass(frozen=True)
+@options_class
 class A3dReadOptions(ReadOptions):
     layout: str = option("AUTO", "Layout", "The order of arrays and the joint indices", "Advanced", READ_LAYOUTS)
 
 
-@dataclass(frozen=True)
+@options_class
 class A3dWriteOptions(FittingOptions):
     version: str = option("2.0", "Version", "The version of the format to write", "Format", choices=VERSIONS)
     tangents: bool = option(

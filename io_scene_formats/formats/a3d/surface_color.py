@@ -8,9 +8,9 @@ import numpy as np
 from ...geometry.colors import to_bytes, to_linear, to_srgb
 from ...model.material import Image, Material, Role, Texture
 from ...model.types import BLACK, WHITE, Array, Color, as_color
+from ..files.names import base_name
 from ..images import pixels
 from ..images.decoding import decode
-from ..source import base_name
 
 MOSTLY = 0.9  # the share of its colour that a material must give off itself to count as self-lit
 LINEAR_LEVELS = to_linear(pixels.LEVELS[:, None])[:, 0].astype(np.float32)

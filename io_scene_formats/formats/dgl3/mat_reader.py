@@ -12,9 +12,9 @@ from ...geometry.colors import to_linear
 from ...model.material import SPHERE_MAP, Image, Material, Role, Texture
 from ...model.messages import Report
 from ...model.types import WHITE, Values, as_color
+from ..files.names import base_name
 from ..images.info import content, probe
 from ..images.paths import swatch_octets
-from ..source import base_name
 from .mat_keys import (
     COLOR_TEXTURES,
     COLORS,

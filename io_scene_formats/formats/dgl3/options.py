@@ -1,8 +1,6 @@
 """DGL3's own options."""
 
-from dataclasses import dataclass
-
-from ..options import Carries, EngineWriteOptions, ReadOptions, option, writes_clips
+from ..options import Carries, EngineWriteOptions, ReadOptions, option, options_class, writes_clips
 
 ORDERS = {
     "ENGINE": ("Engine", "Position, rotation, scale: what the engine and all real files use"),
@@ -16,7 +14,7 @@ ORIGINS = {
 }
 
 
-@dataclass(frozen=True)
+@options_class
 class Dgl3ReadOptions(ReadOptions):
     entity_order: str = option(
         "AUTO", "Entity Order", "The order of an entity's transform", "Format", choices=DETECT | ORDERS
@@ -24,7 +22,7 @@ class Dgl3ReadOptions(ReadOptions):
     uv_origin: str = option("AUTO", "DGL2 UV Origin", "Where V is 0 in a DGL2 or DGL1 file", "Format", choices=ORIGINS)
 
 
-@dataclass(frozen=True)
+@options_class
 class Dgl3WriteOptions(EngineWriteOptions):
     entity_order: str = option("ENGINE", "Entity Order", "The order of an entity's transform", "Format", choices=ORDERS)
     references: bool = option(

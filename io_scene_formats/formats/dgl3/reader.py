@@ -15,7 +15,8 @@ from ...model.animation import Clip
 from ...model.material import Material, Role
 from ...model.scene import ROOT, Light, LightKind, Node, Scene, Skin
 from ...model.types import Array, Values, as_color
-from ..source import Source, base_name
+from ..files.names import base_name
+from ..source import Source
 from . import armatures, legacy, mat_reader, mat_syntax, normal_maps, origins, records, references, transparency, unused
 from .armatures import Member
 from .mat_keys import FOR_MIRRORS, NO_MATERIAL

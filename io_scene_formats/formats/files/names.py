@@ -4,12 +4,14 @@ import os
 import re
 import unicodedata
 from pathlib import Path
+from urllib.parse import unquote
 
 from ...geometry.names import clipped
 
 UNSAFE = re.compile(r'[<>:"/\\|?*]')
 WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 ANCHORED = re.compile(r"[/\\]|[A-Za-z][A-Za-z0-9+.-]*:")  # a root, a drive or a URL's scheme
+URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 LONGEST_STEM = 100  # bytes
 LONGEST_EXTENSION = 16
 # In the order in which they are tried for a texture's stem.
@@ -25,6 +27,13 @@ def safe_name(name: str, fallback: str = "unnamed") -> str:
     stem, extension = os.path.splitext(UNSAFE.sub("_", visible).strip(". "))
     safe = clipped(stem, most_bytes=LONGEST_STEM) + clipped(extension, most_bytes=LONGEST_EXTENSION) or fallback
     return "_" + safe if WINDOWS_DEVICES.match(safe) else safe
+
+
+def base_name(reference: str) -> str:
+    """The last part of a path or URL, with either kind of slash."""
+    if URL.match(reference):
+        reference = unquote(re.split("[?#]", reference)[0])
+    return reference.replace("\\", "/").rpartition("/")[2]
 
 
 def folded(name: str | Path) -> str:

@@ -1,9 +1,7 @@
 """G3D's own options."""
 
-from dataclasses import dataclass
-
 from ..fit_options import FittingOptions
-from ..options import Carries, ReadOptions, option, writes_skins
+from ..options import Carries, ReadOptions, option, options_class, writes_skins
 
 VERSIONS = {
     "0.1": ("0.1", "The version that libGDX loads"),
@@ -12,7 +10,7 @@ VERSIONS = {
 FLIP_V = "V is 0 at the top of the image in the file, as libGDX expects"
 
 
-@dataclass(frozen=True)
+@options_class
 class G3dReadOptions(ReadOptions):
     flip_v: bool = option(
         default=True,
@@ -28,7 +26,7 @@ class G3dReadOptions(ReadOptions):
     )
 
 
-@dataclass(frozen=True)
+@options_class
 class G3dWriteOptions(FittingOptions):
     version: str = option(
         default="0.1",

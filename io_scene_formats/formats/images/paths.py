@@ -8,8 +8,7 @@ import numpy as np
 
 from ...model.material import Image
 from ...model.types import Array
-from ..files.names import folded, is_relative
-from ..source import base_name
+from ..files.names import base_name, folded, is_relative
 from . import png
 from .info import ImageError, content, probe
 

@@ -8,9 +8,8 @@ import numpy as np
 from ...geometry.colors import to_bytes, to_linear, to_srgb
 from ...model.material import Image, Material, Role
 from ...model.types import WHITE, Array, Color, as_color
-from ..files.names import folded, safe_name
+from ..files.names import base_name, folded, safe_name
 from ..output import Output
-from ..source import base_name
 from . import jpeg, pixels, png
 from .decoding import DecodedImages
 from .demands import DAMAGED

@@ -1,8 +1,6 @@
 """XEG's own options."""
 
-from dataclasses import dataclass
-
-from ..options import Carries, ReadOptions, WriteOptions, option
+from ..options import Carries, ReadOptions, WriteOptions, option, options_class
 
 MOST_OBJECTS = 5000
 MODES = {
@@ -18,7 +16,7 @@ DIALECTS = {
 }
 
 
-@dataclass(frozen=True)
+@options_class
 class XegReadOptions(ReadOptions):
     mode: str = option("AUTO", "Import As", "What the plant's shapes become", "Format", choices=MODES)
     resolution: int = option(
@@ -56,12 +54,12 @@ class XegReadOptions(ReadOptions):
     )
 
 
-@dataclass(frozen=True)
+@options_class
 class BlenderReadOptions(XegReadOptions):
     """For a scene that goes straight to Blender: instances come as a PointScene, and one mesh with its edges."""
 
 
-@dataclass(frozen=True)
+@options_class
 class XegWriteOptions(WriteOptions):
     dialect: str = option(
         default="AUTO",
