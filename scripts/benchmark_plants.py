@@ -56,6 +56,7 @@ def import_plant(filepath: str, source: str = str(ROOT), rounds: int = 1, **opti
 
     import io_scene_formats
 
+    assert Path(io_scene_formats.__file__).is_relative_to(source)
     io_scene_formats.register()
     operators: Any = bpy.ops.import_scene  # the stubs lack what an add-on registers
     times = []
@@ -96,6 +97,16 @@ def growth(folder: Path) -> Iterator[Figure]:
     yield Figure("The same: time against 100,000 shapes", huge["seconds"] / large["seconds"], most=MOST_GROWTH)
 
 
+def refusal(folder: Path) -> Iterator[Figure]:
+    from io_scene_formats.formats.options import ReadOptions  # not above, since a child may need another release
+
+    shapes = ReadOptions.max_instances + 1
+    cost = in_child(__spec__.name, filepath=str(generated(folder, shapes=shapes)))
+    if "the number of shapes is past the limit" not in cost["refusal"]:
+        sys.exit(f"{shapes:,} shapes were not refused for their number: {cost['refusal']}")
+    yield Figure("Refusing one shape more than the default limit: seconds", cost["seconds"], most=10)
+
+
 def beech(folder: Path) -> Iterator[Figure]:
     archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=False)
     if archive.returncode or not BEECH.exists():
@@ -112,4 +123,4 @@ def beech(folder: Path) -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, {"growth": growth, "beech": beech}, import_plant))
+    sys.exit(report(__doc__, {"growth": growth, "refusal": refusal, "beech": beech}, import_plant))
