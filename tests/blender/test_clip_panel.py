@@ -275,6 +275,19 @@ def test_the_ticked_clips_are_those_that_an_export_writes(tmp_path, extension, o
     assert sorted(clip.name for clip in read(export(tmp_path / f"a{extension}", **options)).clips) == expected
 
 
+@pytest.mark.parametrize(("parent_type", "expected"), [("BONE", ["Spin", "Turn"]), ("OBJECT", [])])
+def test_dgl3_ticks_what_moves_a_prop_on_a_bone(tmp_path, parent_type, expected):
+    armature, body = rig()
+    bpy.data.objects.remove(body)
+    bone = armature.pose.bones[0]
+    key(bone, "location", {1: (0, 0, 0), 5: (1, 0, 0)}, "Turn")
+    holder = link("Holder", None, parent=armature, parent_type=parent_type, parent_bone=bone.name)
+    prop = wedge(parent=holder)
+    key(prop, "rotation_euler", {1: (0, 0, 0), 5: (1, 0, 0)}, "Spin")
+    assert [row.name for row in rows(prop, ".dgl3") if not row.why_left_out] == expected
+    assert sorted(clip.name for clip in read(export(tmp_path / "a.dgl3")).clips) == expected
+
+
 @pytest.mark.parametrize(
     ("extension", "name", "options"), [(".dgl3", "Swell", {}), (".g3dj", "Fade", {"version": "0.3"})]
 )

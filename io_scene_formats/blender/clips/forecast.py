@@ -91,7 +91,7 @@ class _Export:
         carries = self._write_options.carries()
         if isinstance(owner, Object):
             is_carried = not carries.only_skins_move or (carries.skins and self._moves_a_skin(owner))
-            return "" if is_carried else f"{self._label} animates only skinned meshes"
+            return "" if is_carried else f"{self._label} animates only meshes that bones move"
         if isinstance(owner, Key):
             is_carried = carries.morphs or limits_of(self._write_options) is not None
             return "" if is_carried else f"{self._label} has no shape keys. Fit Bones plays them with bones"
@@ -100,15 +100,23 @@ class _Export:
         return "It animates only settings that no format holds"
 
     def _moves_a_skin(self, obj: Object) -> bool:
-        return obj in self._skin_armatures or obj in self._behind_skins
+        return obj in self._skins_and_armatures or obj in self._behind_skins
 
     @cached_property
-    def _skin_armatures(self) -> set[Object]:
-        return {armature for obj in self._chosen for armature in armatures_of(obj)}
+    def _skins_and_armatures(self) -> set[Object]:
+        """A mesh that hangs from a bone becomes a skin too."""
+        skins = [obj for obj in self._chosen if obj.type == "MESH" and (armatures_of(obj) or _hangs_from_a_bone(obj))]
+        return {*skins, *(armature for obj in skins for armature in armatures_of(obj))}
 
     @cached_property
     def _behind_skins(self) -> set[ID]:
-        return Dependencies().upstream(self._skin_armatures) if self._skin_armatures else set()
+        return Dependencies().upstream(self._skins_and_armatures) if self._skins_and_armatures else set()
+
+
+def _hangs_from_a_bone(obj: Object) -> bool:
+    while obj.parent and obj.parent_type != "BONE":
+        obj = obj.parent
+    return obj.parent is not None
 
 
 def _moves(owner: ID, use: ActionUse) -> bool:
