@@ -7,6 +7,7 @@ the longest time without a report of progress. Exits with 1 if a target is misse
 import argparse
 import json
 import math
+import os
 import sys
 import tempfile
 import time
@@ -98,6 +99,7 @@ def main() -> int:
         answer_parent(measure(Case(**json.loads(arguments.child))))
     print("| Scene | Vertices | Frames | Bones | RMS % | Worst % | Normals ° | CPU s | Pause s | MB | Target |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|---|")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the children: further threads would count their waiting as work
     all_met = True
     for case in CASES:
         result = in_child(__spec__.name, **vars(case))
