@@ -153,9 +153,10 @@ def _warn_of_vertex_data(scene: Scene, label: str, carries: Carries, report: Rep
             kind = f"UV sets beyond the {carries.uv_sets} of this {label} file were left out"
             report.tell(kind, mesh.name, shows=are_used)
         if mesh.colors is not None and not carries.vertex_colors:
-            are_shown = any(material is None or material.vertex_colors for material in materials)
+            are_used = any(material is None or material.vertex_colors for material in materials)
+            are_white = bool((mesh.colors == 1).all())  # then they tint nothing
             kind = f"This {label} file can hold no vertex colours, so they were left out"
-            report.tell(kind, mesh.name, shows=are_shown)
+            report.tell(kind, mesh.name, shows=are_used and not are_white)
 
 
 def _fit_mesh(mesh: Mesh, carries: Carries) -> Mesh:

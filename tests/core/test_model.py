@@ -97,6 +97,8 @@ def test_notes_stand_apart_from_warnings_and_a_warning_of_the_same_kind_wins():
         ("xeg", {"emission": (1, 0, 0)}, {}, "emission", True),
         ("a3d", {}, COLORED, "vertex colours", False),
         ("a3d", {"vertex_colors": True}, COLORED, "vertex colours", True),
+        ("a3d", {"vertex_colors": True}, {"colors": np.ones((3, 4), np.float32)}, "vertex colours", False),
+        ("a3d", {"vertex_colors": True}, {"colors": f32([[1, 1, 1, 0.5]] * 3)}, "vertex colours", True),
         ("dgl3", {}, THREE_UV_SETS, "UV sets", False),
         ("dgl3", {"textures": {"base_color": Texture(image(), uv_set=2)}}, THREE_UV_SETS, "UV sets", True),
     ],
