@@ -185,6 +185,23 @@ def test_shape_key_animation_becomes_morph_frames_under_a_skin(tmp_path, capfd):
     assert len(bpy.data.shape_keys[0].key_blocks) == 7
 
 
+def test_the_shape_keys_of_several_objects_play_together_and_keep_their_actions(tmp_path):
+    for number in range(3):
+        obj = wedge(f"Wedge{number}", location=(4 * number, 0, 0))
+        obj.shape_key_add(name="Basis")
+        block = obj.shape_key_add(name="Bulge")
+        block.data[number].co.x += 1
+        key(block, "value", {1: 0.2 * number, 6: 1}, f"Bulge{number}")
+    link("Twin", obj.data, location=(0, 5, 0))
+    bpy.context.scene.frame_end = 6
+    before = shown(3)
+    scene = read(export(tmp_path / "a.dgl3", animation_mode="SCENE"))
+    np.testing.assert_array_equal(shown(), before)
+    assert [keys.animation_data.action.name for keys in bpy.data.shape_keys] == ["Bulge0", "Bulge1", "Bulge2"]
+    for frame in (1, 3, 6):
+        assert_same_surface(corners(scene, scene.clips[0], (frame - 1) / 24), shown(frame))
+
+
 def test_a_dgl3_clip_comes_back_with_its_own_rates(tmp_path):
     mesh = dgl3_files.mesh(skeleton=dgl3_files.skeleton(fps=7), morphs=dgl3_files.morphs())
     load(saved(tmp_path / "a.dgl3", dgl3_files.file([mesh], [dgl3_files.entity()])))

@@ -75,7 +75,7 @@ class ContentGatherer:
         self._orders: list[Order] = []
 
     def fill_from_object(self, node: Node, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> None:
-        """The modifiers of the armatures in `deformers` must be off, so that the mesh is read at rest."""
+        """The modifiers of the armatures in `deformers` must be off, and the actions of its shape keys stopped."""
         evaluated = obj.evaluated_get(depsgraph)
         if obj.type != "MESH":
             self._set_light_or_camera(node, evaluated)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import bpy
-from bpy.types import Object, ShapeKey
+from bpy.types import Depsgraph, Object, ShapeKey
 
 from ...formats.fitting import limits_of
 from ...model.types import Array, Progress
@@ -45,19 +45,25 @@ class NodeFiller:
         return resting_skins
 
     def _fill_objects(self, armatures_by_object: dict[Object, list[Object]], progress: Progress) -> None:
-        depsgraph = bpy.context.evaluated_depsgraph_get()
-        for obj, armatures in armatures_by_object.items():
-            progress(self._objects_done / len(self._outline.object_nodes))
-            self._objects_done += 1
-            if instances.shows_only_as_instances(obj):
-                continue
-            index = self._outline.object_nodes[obj]
-            node = self._outline.scene.nodes[index]
-            keys = shape_keys.animated_keys(obj, self._player) if self._target.carries.morphs else []
-            if not limits_of(self._target.options):  # or else it is not known yet whether bones will play them
-                shape_keys.warn_of_baked_keys(obj, keys, self._target, self._content.report)
-            self._content.fill_from_object(node, obj, Deformers(keys, armatures), depsgraph)
-            if node.mesh and node.mesh.morphs:
-                self.morph_keys[index] = keys
-            if node.mesh and node.mesh.joints is not None:
-                skins.add_skin(node, obj, armatures, self._outline, self._world_matrices)
+        keys_by_object = {obj: self._keys_for_morphs(obj) for obj in armatures_by_object}
+        with shape_keys.actions_stopped([obj for obj, keys in keys_by_object.items() if keys]):
+            depsgraph = bpy.context.evaluated_depsgraph_get()
+            for obj, armatures in armatures_by_object.items():
+                progress(self._objects_done / len(self._outline.object_nodes))
+                self._objects_done += 1
+                if not instances.shows_only_as_instances(obj):
+                    self._fill_object(obj, Deformers(keys_by_object[obj], armatures), depsgraph)
+
+    def _keys_for_morphs(self, obj: Object) -> list[ShapeKey]:
+        return shape_keys.animated_keys(obj, self._player) if self._target.carries.morphs else []
+
+    def _fill_object(self, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> None:
+        index = self._outline.object_nodes[obj]
+        node = self._outline.scene.nodes[index]
+        if not limits_of(self._target.options):  # or else it is not known yet whether bones will play them
+            shape_keys.warn_of_baked_keys(obj, deformers.shape_keys, self._target, self._content.report)
+        self._content.fill_from_object(node, obj, deformers, depsgraph)
+        if node.mesh and node.mesh.morphs:
+            self.morph_keys[index] = deformers.shape_keys
+        if node.mesh and node.mesh.joints is not None:
+            skins.add_skin(node, obj, deformers.armatures, self._outline, self._world_matrices)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import bpy
-from bpy.types import Key, Object, ShapeKey
+from bpy.types import AnimData, Key, Object, ShapeKey
 
 from ...formats.losses import warn_of_morphs
 from ...model.messages import Report
@@ -40,10 +43,22 @@ def warn_of_baked_keys(obj: Object, morph_keys: list[ShapeKey], target: Target, 
         warn_of_morphs(report, target.label, obj.name, target.options, animated=keys.animation_data is not None)
 
 
+@contextmanager
+def actions_stopped(objects: list[Object]) -> Iterator[None]:
+    """Of the objects' shape keys, all at once: after any change of actions, Blender goes through the whole scene."""
+    with Changes() as changes:
+        for obj in objects:
+            changes.detach_animation(_animation_of(obj))
+        yield
+    if objects:
+        bpy.context.evaluated_depsgraph_get()
+
+
 def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: Changes, report: Report) -> list[KeyShape]:
     """The mesh with each key alone, through the modifiers. The keys are all left at 0 until `changes` closes.
 
-    If the shapes do not fit each other there are none, and `changes` is closed at once, so that the keys get baked.
+    Call it within `actions_stopped`. If the shapes do not fit each other there are none, and `changes` is closed at
+    once, so that the keys get baked.
     """
     weights = [key.value for key in keys]
     _switch_off(obj, keys, changes)
@@ -63,9 +78,7 @@ def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: Changes, report:
 
 def _switch_off(obj: Object, keys: list[ShapeKey], changes: Changes) -> None:
     """Set the keys to 0, and free them from whatever would keep them from being set to 1."""
-    animation = present(present(_keys_of(obj)).animation_data)
-    changes.detach_animation(animation)
-    for driver in animation.drivers:
+    for driver in _animation_of(obj).drivers:
         changes.set(driver, "mute", to=True)
     for key in keys:
         changes.set(key, "slider_min", to=min(key.slider_min, 0))
@@ -76,6 +89,10 @@ def _switch_off(obj: Object, keys: list[ShapeKey], changes: Changes) -> None:
 def _evaluated_shape(obj: Object) -> Shape:
     evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
     return read_shape(mesh_data(evaluated))
+
+
+def _animation_of(obj: Object) -> AnimData:
+    return present(present(_keys_of(obj)).animation_data)
 
 
 def _keys_of(obj: Object) -> Key | None:
