@@ -1,7 +1,8 @@
 """Time our operators beside Blender's glTF ones, with default options. Needs a Python with bpy.
 
 Times are the best of several rounds. Each round runs every format in turn, so that a machine whose speed drifts treats
-them alike. Peak memory is that of a process which runs one operator once.
+them alike. A quick scene gets more rounds, or one format alone might meet the machine at its fastest.
+Peak memory is that of a process which runs one operator once.
 Exits with 1 if a target is missed.
 """
 
@@ -47,6 +48,7 @@ TARGETS = {
     "character": {".dgl3": (0.5, 1.5), ".g3db": (0.25, 0.8), ".a3d": (0.25, 0.8)},
 }
 MOST_FILE_MEGABYTES = {("character", ".dgl3"): 15}
+LEAST_SECONDS = 60  # for all rounds of a scene
 MARK = "measured: "  # starts the line with a child's result, among all that Blender prints
 
 Json = Any
@@ -93,7 +95,10 @@ def time_scene(scene: str, blend: str, files: list[str], runs: int) -> Json:
     SCENES[scene]()
     bpy.ops.wm.save_as_mainfile(filepath=blend)
     best = {file: dict.fromkeys(DIRECTIONS, math.inf) for file in files}
-    for _ in range(runs):
+    started = time.perf_counter()
+    rounds = 0
+    while rounds < runs or time.perf_counter() - started < LEAST_SECONDS:
+        rounds += 1
         for file in files:
             for direction in DIRECTIONS:
                 seconds = run_operator(blend, file, direction)
@@ -174,7 +179,7 @@ def main() -> int:
     parser.add_argument(
         "--formats", nargs="+", choices=list(OPERATORS), help="beside glTF; default: those with targets"
     )
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=5, help="the least number of rounds")
     parser.add_argument("--keep", metavar="DIR", help="leave the scenes and files here")
     parser.add_argument("--child", help=argparse.SUPPRESS)
     arguments = parser.parse_args()

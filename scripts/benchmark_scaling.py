@@ -73,6 +73,16 @@ def write_and_read(scene: Scene, path: Path) -> None:
     io_scene_formats.read(path, report=io_scene_formats.Report(), **same_way)
 
 
+def time_growth(small: Callable[[], None], large: Callable[[], None]) -> float:
+    """Ten small runs count as one, since a short time catches the machine at its fastest more often than a long one."""
+
+    def ten_small() -> None:
+        for _ in range(10):
+            small()
+
+    return 10 * time_ratio(ten_small, large)
+
+
 def growth(folder: Path) -> Iterator[Figure]:
     for name, make_scene in SIZES.items():
         small_scene = make_scene(1)
@@ -83,7 +93,7 @@ def growth(folder: Path) -> Iterator[Figure]:
             path = folder / f"{name}{extension}"
             small = partial(write_and_read, small_scene, path)
             large = partial(write_and_read, large_scene, path)
-            time_ratios[extension] = time_ratio(small, large)
+            time_ratios[extension] = time_growth(small, large)
             memory_ratios[extension] = traced_peak(large) / traced_peak(small)
         for what, ratios in (("time", time_ratios), ("memory", memory_ratios)):
             worst = max(ratios, key=ratios.__getitem__)
