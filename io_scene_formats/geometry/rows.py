@@ -11,6 +11,8 @@ TABLE_ROUNDS = 4  # each leaves about a fifth of the hashes
 
 def take(array: Array, rows: Array) -> Array:
     """`array[rows]`, by numpy's faster route."""
+    if rows.size < len(array) and not array.flags.c_contiguous:  # `ndarray.take` would copy all of it first
+        return np.ascontiguousarray(array[rows])
     return array.take(rows, axis=0)
 
 

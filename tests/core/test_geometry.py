@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -111,6 +113,16 @@ def test_rows_with_one_hash_stay_apart(monkeypatch):
     monkeypatch.setattr(rows, "MIX", np.uint64(0))
     first, group = rows.unique_rows([values])
     np.testing.assert_array_equal(values[first][group], values)
+
+
+def test_taking_a_few_rows_does_not_copy_an_interleaved_array():
+    values = np.arange(400_000).reshape(-1, 4)[:, 1:3]
+    tracemalloc.start()
+    taken = rows.take(values, np.array([2, 0]))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert taken.tolist() == [[9, 10], [1, 2]]
+    assert peak < values.nbytes / 10
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
