@@ -64,22 +64,24 @@ def read_packet(source: Source) -> bytes:
 def _inflate(source: Source, start: int, size: int) -> bytes:
     compressed = source.data[start : start + size]
     stream = zlib.decompressobj(ZLIB_OR_GZIP)
-    body = bytearray()
+    pieces = []
+    inflated_size = 0
     try:
         while not stream.eof:
             piece = stream.decompress(compressed, INFLATE_STEP)
             if not piece:
                 break
             compressed = stream.unconsumed_tail
-            body += piece
-            source.limit_size(len(body), f"byte {start}")
+            pieces.append(piece)
+            inflated_size += len(piece)
+            source.limit_size(inflated_size, f"byte {start}")
     except zlib.error:
         raise source.error(NOT_A3D, f"byte {start}") from None
     if not stream.eof:
-        cause = "the data ends early, inside the packet" if body else NOT_A3D
+        cause = "the data ends early, inside the packet" if pieces else NOT_A3D
         end = min(len(source.data), start + size)
         raise source.error(cause, f"byte {end}")
-    return bytes(body)
+    return b"".join(pieces)
 
 
 def write_packet(body: bytes, *, gzip: bool = False) -> bytes:
