@@ -11,8 +11,7 @@ from .meshes import bounds, with_vertices
 from .rows import take
 
 PROBED_PRIMITIVES = 8192  # how many of a part's first primitives show whether it is in order
-GRID_BITS = 5  # for each axis of the grid that primitives are sorted on; three times this fits a uint16
-GRID_CELLS = 2**GRID_BITS
+GRID_BITS = 16  # that number the cells of the grid on which primitives are sorted; numpy sorts so few in linear time
 
 
 @dataclass
@@ -60,6 +59,20 @@ def split_mesh(mesh: Mesh, *, most_vertices: int, most_indices: int = 2**31) -> 
     return [with_vertices(mesh, np.concatenate(piece.vertices), piece.parts) for piece in pieces]
 
 
+def ordered_for_split(mesh: Mesh, *, most_vertices: int) -> Mesh:
+    """A smooth mesh that is too large for one piece, in the order that the split would give it. Any other as it is.
+
+    Normals and tangents are found faster in that order, as triangles with a common vertex meet in the cache.
+    """
+    vertex_count = len(mesh.positions)
+    index_count = sum(part.indices.size for part in mesh.parts)
+    will_be_flat = mesh.normals is None and not mesh.smooth
+    shares_vertices = vertex_count * 2 < index_count and not will_be_flat
+    if vertex_count <= most_vertices or not shares_vertices:
+        return mesh
+    return replace(mesh, parts=[_in_local_order(part, mesh.positions) for part in mesh.parts])
+
+
 def _runs(part: Part, scratch: Array, *, most_vertices: int, most_indices: int) -> Iterator[_Run]:
     """The longest runs of primitives that fit. `scratch` has a cell for each vertex."""
     corners_each = part.kind
@@ -97,11 +110,30 @@ def _in_local_order(part: Part, positions: Array) -> Part:
 def _morton_codes(points: Array) -> Array:
     """Each point's place on a Z-order curve through a grid: the bits of its cell's x, y and z, interleaved."""
     low, high = bounds(points)
-    longest_side = max((high - low).max(), 1e-30)
-    cells = ((points - low) * ((GRID_CELLS - 1) / longest_side)).astype(np.uint16)
-    coordinates = np.arange(GRID_CELLS, dtype=np.uint16)
-    spread_bits = np.zeros(GRID_CELLS, np.uint16)  # each coordinate with two zeros between its bits
-    for bit in range(GRID_BITS):
-        spread_bits |= ((coordinates >> bit) & 1) << (3 * bit)
-    x, y, z = spread_bits.take(cells.T, mode="clip")
-    return x | (y << 1) | (z << 2)
+    sides = high - low
+    codes = np.zeros(len(points), np.uint16)
+    for axis, places in enumerate(_bit_places(sides)):
+        if not places or not sides[axis]:
+            continue
+        cell_count = 2 ** len(places)
+        cells = np.arange(cell_count, dtype=np.uint16)
+        code_of_cell = np.zeros(cell_count, np.uint16)
+        for bit, place in enumerate(places):
+            code_of_cell |= ((cells >> bit) & 1) << place
+        shares = (points[:, axis] - low[axis]) / sides[axis]
+        codes |= code_of_cell.take((shares * cell_count).astype(np.intp), mode="clip")
+    return codes
+
+
+def _bit_places(sides: Array) -> list[list[int]]:
+    """For each axis, where its bits go in a code, lowest first.
+
+    Each bit halves the cells' longest side, so a flat or long mesh has as many cells as a round one.
+    """
+    cell_sides = sides.tolist()
+    places: list[list[int]] = [[], [], []]
+    for place in reversed(range(GRID_BITS)):
+        axis = cell_sides.index(max(cell_sides))
+        cell_sides[axis] /= 2
+        places[axis].insert(0, place)
+    return places

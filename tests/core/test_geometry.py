@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from io_scene_formats.geometry.colors import to_linear, to_srgb
 from io_scene_formats.geometry.names import unique_names
 from io_scene_formats.geometry.rigging import plan_rigs
 from io_scene_formats.geometry.skeletons import find_skeletons
-from io_scene_formats.geometry.split import split_mesh
+from io_scene_formats.geometry.split import ordered_for_split, split_mesh
 from io_scene_formats.geometry.tangents import tangents
 from io_scene_formats.geometry.thinning import thinned
 from io_scene_formats.geometry.weld import split_edges, weld
@@ -132,6 +133,25 @@ def test_splitting_meets_both_limits_and_repeats_few_vertices(shuffled):
     assert all(len(piece.positions) <= 4000 and piece.triangles.size <= 21000 for piece in pieces)
     assert sum(len(piece.positions) for piece in pieces) < 1.15 * len(mesh.positions)
     assert_same_surface(np.concatenate([p.positions[p.triangles] for p in pieces]), mesh.positions[mesh.triangles])
+
+
+def test_a_long_shuffled_strip_is_split_into_stretches():
+    mesh = sheet(20_000, 3, shuffled=True)
+    pieces = split_mesh(mesh, most_vertices=300)
+    assert sum(len(piece.positions) for piece in pieces) < 1.05 * len(mesh.positions)
+
+
+def test_ordering_ahead_changes_no_piece():
+    mesh = replace(sheet(120, 120, shuffled=True), smooth=True)
+    ordered = ordered_for_split(mesh, most_vertices=4000)
+    assert not np.array_equal(ordered.triangles, mesh.triangles)
+    for piece, usual in zip(*(split_mesh(each, most_vertices=4000) for each in (ordered, mesh)), strict=True):
+        np.testing.assert_array_equal(piece.positions[piece.triangles], usual.positions[usual.triangles])
+
+
+def test_a_mesh_that_fits_keeps_its_drawing_order():
+    mesh = replace(sheet(120, 120, shuffled=True), smooth=True)
+    np.testing.assert_array_equal(ordered_for_split(mesh, most_vertices=120 * 120).triangles, mesh.triangles)
 
 
 def test_weights_are_summed_sorted_and_cleared_of_nonsense():

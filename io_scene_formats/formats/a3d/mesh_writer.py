@@ -6,7 +6,7 @@ import numpy as np
 
 from ...geometry import bundles, hierarchy, meshes, palettes, pose, transforms
 from ...geometry.skeletons import Skeleton
-from ...geometry.split import split_mesh
+from ...geometry.split import ordered_for_split, split_mesh
 from ...geometry.tangents import with_tangents
 from ...model.mesh import Mesh
 from ...model.scene import Node, Scene, Skin
@@ -113,10 +113,11 @@ class MeshWriter:
     def prepare(self, mesh: Mesh, *, skinned: bool) -> Mesh:
         """The mesh with just the vertex data that is to be written."""
         options = self.options
-        mesh = replace(mesh, attributes={})
-        mesh = meshes.with_uvs(meshes.with_normals(mesh))
+        mesh = ordered_for_split(replace(mesh, attributes={}), most_vertices=schema.MOST_VERTICES)
+        mesh = meshes.with_normals(mesh)
         if options.tangents:
             mesh = with_tangents(mesh)
+        mesh = meshes.with_uvs(mesh)  # after the tangents, which UVs of zeros would only delay
         if not skinned:
             return replace(mesh, joints=None, weights=None)
         return palettes.with_palettes(mesh, most=options.max_joints)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...geometry import meshes, palettes
 from ...geometry.names import UniqueNames
-from ...geometry.split import split_mesh
+from ...geometry.split import ordered_for_split, split_mesh
 from ...geometry.tangents import with_tangents
 from ...model.mesh import Mesh, Part
 from ...model.messages import Report
@@ -62,7 +62,9 @@ class MeshWriter:
             return []
         # Each part's slot stands for its place among the originals, which so follows it through every division.
         numbered = [replace(part, slot=place) for place, (part, _) in enumerate(originals)]
-        mesh = self._with_directions(replace(mesh, parts=numbered, attributes={}), tangent_uv_set)
+        mesh = replace(mesh, parts=numbered, attributes={})
+        mesh = ordered_for_split(mesh, most_vertices=self.options.max_vertices)
+        mesh = self._with_directions(mesh, tangent_uv_set)
         if skinned:
             mesh = palettes.with_palettes(mesh, most=self.options.max_bones)
 
