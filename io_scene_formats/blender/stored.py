@@ -20,6 +20,7 @@ BYTES_REFERENCE = "scene_formats_bytes"  # the only key of the JSON object that 
 NOT_THE_USERS = (KEY, "_RNA_UI", "cycles", "cycles_visibility")
 LONGEST_STRING = 2**30  # bytes
 INT32_LIMIT = 2**31
+_ENCODER = json.JSONEncoder(check_circular=False)  # that check costs a fifth of the time, for each of many objects
 
 # What can have custom properties.
 Holder = bpy.types.ID | bpy.types.PoseBone | bpy.types.Node
@@ -77,7 +78,7 @@ def _changed(group: Values, path: Sequence[str], value: PropertyValue) -> Values
 
 def _save(block: Holder, record: Values) -> None:
     try:
-        block[KEY] = {"version": VERSION, "json": json.dumps(record)}  # with no arguments it reuses its encoder
+        block[KEY] = {"version": VERSION, "json": _ENCODER.encode(record)}
     except TypeError:
         block[KEY] = _group_with_bytes(record)
 
@@ -115,6 +116,12 @@ def describe(block: Holder, name: str, properties: Values, extras: Values, **oth
             unfit_properties[key] = value
     renaming = [name, block.name] if block.name != name else None
     keep(block, name=renaming, properties=unfit_properties, extras=extras, **other_values)
+
+
+def give_extras(block: Holder, extras: Values) -> None:
+    """`describe` on the short way, for a block that has its name from the file, no properties and nothing stored."""
+    if extras:
+        _save(block, {"extras": extras})
 
 
 def name_of(block: Holder, record: Values) -> str:

@@ -13,7 +13,8 @@ from io_scene_formats.model.material import Material
 from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene
 
-from ..helpers import assert_same_surface, read
+from ..formats import dgl3_files
+from ..helpers import assert_same_surface, read, saved
 from .tools import bpy, clear, export, key, link, load, material, mathutils, mesh_of, normals, rig, shown, wedge
 
 
@@ -282,3 +283,15 @@ def test_a_user_of_a_shared_mesh_may_have_no_material(tmp_path, first):
     showing = {obj.name: getattr(obj.evaluated_get(graph).active_material, "name", None) for obj in objects}
     assert showing == {"pot": "clay", "wall": None, "jug": "clay"}
     assert len(bpy.data.meshes) == 1
+
+
+@pytest.mark.parametrize("count", [3, 1200])
+def test_repeated_names_are_numbered_in_the_files_order_and_displace_no_other(tmp_path, count):
+    names = ["a", "a", "a.001", "a", "z", "z", "z.001", *(f"m{number}" for number in range(count))]
+    entities = [
+        dgl3_files.entity(name, transform=(place, *dgl3_files.AT_REST[1:]), key=place)
+        for place, name in enumerate(names)
+    ]
+    objects = load(saved(tmp_path / "many.dgl3", dgl3_files.file([dgl3_files.mesh()], entities)))
+    in_files_order = [obj.name for obj in sorted(objects, key=lambda obj: obj.location.x)]
+    assert in_files_order == ["a", "a.002", "a.001", "a.003", "z", "z.002", "z.001", *names[7:]]

@@ -22,13 +22,13 @@ from .actions import add_actions, check_clip_lengths, clip_to_play
 from .armatures import Armatures, add_armatures
 from .blocks import Blocks
 from .channels import Targets
+from .creation_order import fastest_order
 from .materials import add_materials
 from .mesh_objects import MeshObjectBuilder
 from .onto_armature import add_to_active_armature
 from .timing import timing_from
 
 OBJECTS_PER_PROGRESS_STEP = 64
-OBJECTS_PER_SORTED_RUN = 1000  # in longer runs, Blender's search for a name's place grows as a square
 
 
 def build(
@@ -110,13 +110,12 @@ def _add_objects(
     # A mesh takes its materials from the object that it is made for, which is to be the first in the file.
     first_users = _first_user_of_each_mesh(scene, to_build)
     others = sorted(set(to_build) - set(first_users))
-    order = first_users + _fastest_creation_order(scene, others)
 
     objects = dict(armatures.objects)
-    for done, index in enumerate(order):
+    for done, index in enumerate(_creation_order(scene, first_users, others)):
         is_slow = done < len(first_users)  # a first user has its mesh to fill
         if is_slow or done % OBJECTS_PER_PROGRESS_STEP == 0:
-            progress(done / len(order))
+            progress(done / len(to_build))
         node = scene.nodes[index]
         if node.mesh:
             objects[index] = mesh_builder.new_object(node, node.mesh)
@@ -135,19 +134,10 @@ def _first_user_of_each_mesh(scene: Scene, indices: list[int]) -> list[int]:
     return list(user_by_mesh.values())
 
 
-def _fastest_creation_order(scene: Scene, indices: list[int]) -> list[int]:
-    """Blender keeps objects sorted by name, and finds a new one's place fastest in runs of falling names.
-
-    Sorting is stable, so Blender numbers objects of the same name in the file's order.
-    """
-    names = [node.name.lower() for node in scene.nodes]
-    by_name = names.__getitem__
-    rising = sorted(indices, key=by_name)
-    order = []
-    for start in range(0, len(rising), OBJECTS_PER_SORTED_RUN):
-        run = rising[start : start + OBJECTS_PER_SORTED_RUN]
-        order.extend(sorted(run, key=by_name, reverse=True))
-    return order
+def _creation_order(scene: Scene, first_users: list[int], others: list[int]) -> Iterator[int]:
+    yield from first_users
+    present_names = (obj.name for obj in bpy.data.objects)  # by now, with those of the first users
+    yield from fastest_order({index: scene.nodes[index].name for index in others}, present_names)
 
 
 def _new_data(node: Node, blocks: Blocks) -> bpy.types.ID | None:
@@ -177,7 +167,8 @@ def _store_node_data(scene: Scene, objects: dict[int, bpy.types.Object]) -> None
     """Put on each object what an export needs to give its node back: properties, extras and the name in the file."""
     for index, obj in objects.items():
         node = scene.nodes[index]
-        # Most nodes have nothing to store, and a scene may have tens of thousands.
-        if node.properties or node.extras or node.instance_of or obj.name != node.name:
-            other_extras = hooks.take_extras(obj, node.extras)
+        other_extras = hooks.take_extras(obj, node.extras)
+        if node.properties or node.instance_of or obj.name != node.name:
             stored.describe(obj, node.name, node.properties, other_extras, instance_of=node.instance_of)
+        else:  # as with most nodes, of which a scene may have tens of thousands
+            stored.give_extras(obj, other_extras)
