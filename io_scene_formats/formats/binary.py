@@ -45,9 +45,12 @@ class ByteReader:
         """Move on by `size` bytes, and return where they start."""
         start = self.offset
         if not 0 <= size <= len(self.data) - start:
-            raise self.error(f"the data ends early: {size} bytes are needed here and {self.left} are left")
+            raise self._shortage(size)
         self.offset = start + size
         return start
+
+    def _shortage(self, size: int) -> FormatError:
+        return self.error(f"the data ends early: {size} bytes are needed here and {self.left} are left")
 
     def take(self, size: int) -> bytes:
         start = self.skip(size)
@@ -56,11 +59,20 @@ class ByteReader:
     def unpack(self, codes: str) -> tuple[Any, ...]:
         """The values for a format of the struct module, which is given without its byte order."""
         layout = _layout(self.order + codes)
-        start = self.skip(layout.size)
-        return layout.unpack_from(self.data, start)
+        try:
+            values = layout.unpack_from(self.data, self.offset)
+        except struct.error:
+            raise self._shortage(layout.size) from None
+        self.offset += layout.size
+        return values
 
     def byte(self) -> int:
-        return self.data[self.skip(1)]
+        try:
+            value = self.data[self.offset]
+        except IndexError:
+            raise self._shortage(1) from None
+        self.offset += 1
+        return value
 
     def int32(self) -> int:
         return self.unpack("i")[0]
@@ -89,7 +101,9 @@ class ByteReader:
         return self.plausible(self.int32(), what, least_size, start)
 
     def text(self, size: int) -> str:
-        return decode_bytes(self.source, self.take(size))
+        start = self.skip(size)
+        encoded = self.data[start : start + size]
+        return encoded.decode() if encoded.isascii() else decode_bytes(self.source, encoded)
 
     def string(self) -> str:
         """Text with a little-endian 32-bit length in front."""

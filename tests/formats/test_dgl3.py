@@ -97,6 +97,20 @@ def test_header_and_all_six_property_types_come_back(path):
     assert path.read_bytes() == original
 
 
+def test_neighbouring_entities_each_get_their_own_properties(path):
+    def number(value):
+        return dgl.text("n") + dgl.ints(0, value)
+
+    vector = dgl.text("v") + dgl.ints(2) + dgl.floats(1, 2)
+    listed = [[number(1)], [number(1)], [number(2)], [number(2), vector], [number(2), vector], [], []]
+    entities = [dgl.entity(str(key), mesh=-1, properties=each, material="", key=key) for key, each in enumerate(listed)]
+    nodes = read(saved(path, dgl.file([], entities))).nodes
+    nodes[0].properties["n"] = 0
+    nodes[3].properties["v"][0] = 0
+    expected = [{"n": 0}, {"n": 1}, {"n": 2}, {"n": 2, "v": [0, 2]}, {"n": 2, "v": [1, 2]}, {}, {}]
+    assert [node.properties for node in nodes] == expected
+
+
 def test_properties_without_a_type_are_named(path):
     scene = one_node(properties={"big": 2**40, "deep": {"a": 1}, "long": [1] * 5, "on": True, "material": "own.mat"})
     assert "left out (3): thing: big, thing: deep, thing: long" in write(scene, path)

@@ -182,7 +182,7 @@ class _Decoder:
         if isinstance(kind, str):
             return self.read_string if kind == STRING else self.read_bytes
         if not isinstance(kind, Many):
-            return partial(self.read_matrix, kind)
+            return partial(self.read_matrix, kind.shape, kind.base, kind.itemsize)
         if isinstance(kind.item, list):
             # A record whose fields are all optional may take no bytes at all.
             least_size = 0 if all(field.optional for field in kind.item) else 1
@@ -195,9 +195,8 @@ class _Decoder:
     def read_bytes(self) -> bytes:
         return self.data.take(read_length(self.data))
 
-    def read_matrix(self, dtype: np.dtype[Any]) -> Array:
-        start = self.data.skip(dtype.itemsize)
-        return np.ndarray(dtype.shape, dtype.base, self.data.data, start)
+    def read_matrix(self, shape: tuple[int, ...], cell: np.dtype[Any], size: int) -> Array:
+        return np.ndarray(shape, cell, self.data.data, self.data.skip(size))
 
     def read_array(self, item: np.dtype[Any]) -> Array:
         count = read_length(self.data)

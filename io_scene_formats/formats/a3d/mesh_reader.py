@@ -70,7 +70,7 @@ class MeshReader:
         if len(records) == 1 and records[0]["surfaces"]:
             record = records[0]
             surfaces = [tuple(surface.values()) for surface in record["surfaces"]]
-            key = (record["indexBufferId"], bytes(record["vertexBuffers"]), *surfaces)
+            key = (record["indexBufferId"], record["vertexBuffers"].tobytes(), *surfaces)
             first = self.first_instances.setdefault(key, node)
         if first is node:
             self.read_mesh(node, records)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...geometry import adapt, hierarchy
 from ...model.scene import ROOT, Node, Scene
+from ...model.types import Array
 from ...model.validation import find_cycle
 from ..source import Source
 from . import codec, ordering, special, tanki_reader, tanki_records, version1
@@ -99,21 +100,30 @@ class SceneReader:
 
     def add_nodes(self) -> None:
         for array in NODE_ARRAYS:
-            for record in records_in(self.root, array):
-                self.add_node(array, record)
-        for record in self.ambient_parents():
-            self.add_node("objects", record)
+            self.add_array(array, records_in(self.root, array))
+        self.add_array("objects", self.ambient_parents())
         if not self.origins:
             self.add_track_targets()
+
+    def add_array(self, array: str, records: list[Record]) -> None:
+        """The matrices are converted all at once, which is much quicker than one by one."""
+        matrices = np.tile(np.eye(4), (len(records), 1, 1))
+        placed = [position for position, record in enumerate(records) if record["transform"] is not None]
+        if placed and array != "skins":
+            rows = np.concatenate([records[position]["transform"] for position in placed])
+            matrices[placed, :3] = rows.reshape(-1, 3, 4)
+        for record, matrix in zip(records, matrices, strict=True):
+            self.add_node(array, record, matrix)
 
     def add_track_targets(self) -> None:
         """A file of clips alone is for another file's nodes, so each name gets a stand-in, posed by its first key."""
         tracks = [track for track in records_in(self.root, "animationTracks") if len(track["keyframes"])]
         keys_by_name = {track["objectName"]: track["keyframes"] for track in tracks}
+        records = []
         for node_id, (name, keys) in enumerate(keys_by_name.items()):
             first_pose = keys["transform"][keys["time"].argmin()]
-            record = {"id": node_id, "name": name, "parentId": None, "transform": first_pose, "visible": True}
-            self.add_node("objects", record)
+            records.append({"id": node_id, "name": name, "parentId": None, "transform": first_pose, "visible": True})
+        self.add_array("objects", records)
 
     def ambient_parents(self) -> list[Record]:
         """The ambient lights that have children or are an LOD's level, and so need a node."""
@@ -125,14 +135,11 @@ class SceneReader:
         missing_ids = (parent_ids | level_ids) - self.index_of_id.keys()
         return [record for record in records_in(self.root, "ambientLights") if record["id"] in missing_ids]
 
-    def add_node(self, array: str, record: Record) -> None:
+    def add_node(self, array: str, record: Record, matrix: Array) -> None:
         if self.is_piece_of_last_node(array, record):
             self.origins[-1].pieces.append(record)
         else:
-            node = Node(record["name"] or "", joint=array == "joints", visible=record["visible"])
-            if record["transform"] is not None and array != "skins":
-                node.matrix[:3] = record["transform"]
-            self.scene.add(node)
+            self.scene.add(Node(record["name"] or "", ROOT, matrix, joint=array == "joints", visible=record["visible"]))
             self.origins.append(NodeOrigin(array, record, [record]))
         self.index_of_id.setdefault(record["id"], len(self.origins) - 1)
 

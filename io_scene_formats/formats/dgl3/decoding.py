@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...model.types import Array
+from ...model.types import Array, Values
 from ...model.validation import find_cycle, within
 from ..binary import ByteReader
 from ..numbers import shortest
@@ -21,7 +21,8 @@ def decode(source: Source) -> Document:
     entity_count = data.count("entities", least_size=60)
     light_count = data.count("lights", least_size=0)
     document.meshes = [read_mesh(data) for _ in range(mesh_count)]
-    document.entities = [read_entity(data) for _ in range(entity_count)]
+    properties = PropertyReader(data)
+    document.entities = [read_entity(data, properties) for _ in range(entity_count)]
     # The original exporter counted its lamps and wrote none of them.
     while len(document.lights) < light_count and data.left:
         document.lights.append(read_light(data))
@@ -143,15 +144,36 @@ def read_frames(data: ByteReader, read_clip: Callable[[int], ClipFrames], *, lea
     return block
 
 
-def read_entity(data: ByteReader) -> EntityRecord:
+class PropertyReader:
+    """Copies of one object mostly follow each other, and their equal properties are then decoded once."""
+
+    def __init__(self, data: ByteReader) -> None:
+        self.data = data
+        self.last_bytes = b""
+        self.last_properties: Values = {}
+
+    def read(self) -> Values:
+        data = self.data
+        start = data.offset
+        if self.last_bytes and data.data.startswith(self.last_bytes, start):
+            data.offset += len(self.last_bytes)
+            return self.last_properties.copy()
+        count = data.count("properties", least_size=12)
+        self.last_properties = {data.string(): read_value(data) for _ in range(count)}
+        self.last_bytes = data.data[start : data.offset]
+        for value in self.last_properties.values():
+            if isinstance(value, list):  # entities must not share a vector, which can be changed in place
+                self.last_bytes = b""
+        return self.last_properties.copy()
+
+
+def read_entity(data: ByteReader, properties: PropertyReader) -> EntityRecord:
     offset = data.offset
     (entity_id,) = data.unpack("i")
     name = data.string()
     (is_external,) = data.unpack("i")
     external = data.string() if is_external else None
-    mesh_id, *transform, property_count = data.unpack("i10fi")
-    data.plausible(property_count, "properties", least_size=12, offset=data.offset - 4)
-    properties = {data.string(): read_value(data) for _ in range(property_count)}
+    mesh_id, *transform = data.unpack("i10f")
     return EntityRecord(
         id=entity_id,
         name=name,
@@ -159,7 +181,7 @@ def read_entity(data: ByteReader) -> EntityRecord:
         mesh=mesh_id,
         position=transform[:3],
         rotation_and_scale=transform[3:],
-        properties=properties,
+        properties=properties.read(),
         offset=offset,
     )
 

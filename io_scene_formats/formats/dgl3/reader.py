@@ -54,7 +54,7 @@ class _SceneReader:
         self.templates: dict[MeshRecord, Template] = {}
         self.matrices: dict[LoadedFile, Array] = {}
         self.mirrored_counts: dict[MeshRecord, int] = {}
-        self.materials_by_reference: dict[tuple[LoadedFile, str], Material] = {}
+        self.materials_by_reference: dict[tuple[LoadedFile, str | None], Material] = {}
         self.materials_by_path: dict[Path | str, Material] = {}  # a missing file goes by its name
 
     def read(self, top: LoadedFile) -> Scene:
@@ -109,11 +109,12 @@ class _SceneReader:
             else:
                 if material_name is not None:
                     del node.properties["material"]
-                material = None if material_name == NO_MATERIAL else self.material_of(file, entity)
+                record = file.meshes[entity.mesh]
+                material = self.materials_by_reference.get((file, material_name)) or self.material_of(file, entity)
                 node.materials = [material]
                 if material:
-                    extras |= self.drawing_extras(file, file.meshes[entity.mesh], material)
-                index = self.place_mesh(node, file, file.meshes[entity.mesh], members.get(order))
+                    extras |= self.drawing_extras(file, record, material)
+                index = self.place_mesh(node, file, record, members.get(order))
             if entity.external is not None:
                 external_scenes.append(Placement(file.externals[entity.external], index, entity.external))
         if not file.document.entities:  # a file of meshes alone shows them all
@@ -159,7 +160,8 @@ class _SceneReader:
         node.mesh = template.mesh
         if not template.bones:
             mesh_node = self.scene.add(node)
-            add_tracks(self.clips, template.clips, mesh_node, joints=[])
+            if template.clips:
+                add_tracks(self.clips, template.clips, mesh_node, joints=[])
             return mesh_node
         if isinstance(node.properties.get(armatures.PROPERTY), str):
             del node.properties[armatures.PROPERTY]
