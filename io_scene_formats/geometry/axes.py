@@ -53,8 +53,9 @@ def convert(scene: Scene, turn: Array, scale: float) -> None:
         return
     undo_change = transforms.affine(turn[:3, :3].T / scale)
     undo_scale = transforms.affine(np.eye(3) / scale)
-    frames = [undo_scale if node.light or node.camera else undo_change for node in scene.nodes]
-    reframe(scene, np.array([*frames, undo_change]), mesh_change=change)
+    frames = np.tile(undo_change, (len(scene.nodes) + 1, 1, 1))
+    frames[[index for index, node in enumerate(scene.nodes) if node.light or node.camera]] = undo_scale
+    reframe(scene, frames, mesh_change=change)
     converted = {mesh: meshes.transformed(mesh, change) for mesh in scene.meshes()}
     for node in scene.nodes:
         if node.mesh:
@@ -80,7 +81,7 @@ def reframe(scene: Scene, frames: Array, mesh_change: Array | None = None) -> No
     index ROOT, multiplies the whole world on the left. Vertices are not touched: `mesh_change` is what the caller does
     to them.
     """
-    inverses = np.linalg.inv(frames)
+    inverses = _inverted(frames)
     parents = np.array([node.parent for node in scene.nodes], int)
     local = inverses[parents] @ hierarchy.local_matrices(scene) @ frames[:-1]
     undo_mesh_change = np.eye(4) if mesh_change is None else np.linalg.inv(mesh_change)
@@ -97,3 +98,11 @@ def reframe(scene: Scene, frames: Array, mesh_change: Array | None = None) -> No
         carried = iter(bundles.carried(scene.node_tracks(), inverses[parents], frames))
         for clip in scene.clips:
             clip.nodes = [next(carried) for _ in clip.nodes]
+
+
+def _inverted(frames: Array) -> Array:
+    """Most nodes have the world's own frame, which is inverted once."""
+    inverses = np.tile(np.linalg.inv(frames[ROOT]), (len(frames), 1, 1))
+    differs = (frames != frames[ROOT]).any(axis=(1, 2))
+    inverses[differs] = np.linalg.inv(frames[differs])
+    return inverses

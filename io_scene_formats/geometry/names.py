@@ -8,6 +8,8 @@ SUFFIX_BYTES = 8  # the room that a made-up name leaves for its mark and number
 
 def clipped(name: str, *, most_bytes: int) -> str:
     """The name as valid UTF-8 without NUL, cut between characters to fit."""
+    if name.isascii() and "\0" not in name:  # the common case, on the short way
+        return name[:most_bytes]
     encoded = name.replace("\0", "").encode("utf-8", errors="replace")
     return encoded[:most_bytes].decode("utf-8", errors="ignore")
 

@@ -49,6 +49,6 @@ def choose_camera(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
     nodes = scene.nodes
     new_cameras = (obj for index, obj in objects.items() if nodes[index].camera)
     camera = blender_scene.camera or next(new_cameras, None)
-    objects_with_extras = [obj for index, obj in objects.items() if nodes[index].extras]
-    hooks.aim_at_camera(objects_with_extras, camera)
+    objects_with_settings = [obj for index, obj in objects.items() if hooks.has_settings(nodes[index].extras)]
+    hooks.aim_at_camera(objects_with_settings, camera)
     blender_scene.camera = camera

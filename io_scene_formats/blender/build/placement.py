@@ -11,6 +11,8 @@ from .. import compat, stored
 from .armatures import ArmatureBone, Armatures
 from .blocks import Blocks
 
+UNSCALED = [1.0, 1.0, 1.0]
+
 
 def give_sheared_roots_a_parent(scene: Scene) -> None:
     """An object's own transform cannot hold shear. Only its parent inverse can, and that takes a parent."""
@@ -27,7 +29,7 @@ def place_objects(scene: Scene, objects: dict[int, bpy.types.Object], armatures:
     translations, rotations, scalings = transforms.decompose(matrices)
     # Blender takes plain lists much faster than rows of an array.
     locations = translations.tolist()
-    scales = scalings.tolist()
+    scales = scalings.astype(np.float32).tolist()
     euler_angles = transforms.euler_angles(rotations).tolist()
     is_sheared = transforms.sheared(matrices).tolist()
     animated = hierarchy.animated_nodes(scene)
@@ -35,7 +37,8 @@ def place_objects(scene: Scene, objects: dict[int, bpy.types.Object], armatures:
     for index, obj in objects.items():
         node = scene.nodes[index]
         obj.location = locations[index]
-        obj.scale = scales[index]
+        if scales[index] != UNSCALED:  # setting a value takes Blender far longer than this comparison
+            obj.scale = scales[index]
         obj.rotation_euler = euler_angles[index]
         if index in animated:
             obj.rotation_mode = "QUATERNION"

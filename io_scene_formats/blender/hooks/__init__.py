@@ -34,10 +34,18 @@ HOOKS: tuple[Hook, ...] = (
 )
 # The names of the constraints that an export switches off.
 DISPLAY_CONSTRAINTS = tuple(name for hook in HOOKS for name in hook.display_constraints)
+SHOWN_EXTRAS = frozenset(key for hook in HOOKS for key in hook.shown_extras)
+
+
+def has_settings(extras: Values) -> bool:
+    """Whether a format turns any of a node's extras into settings."""
+    return not SHOWN_EXTRAS.isdisjoint(extras)
 
 
 def take_extras(obj: bpy.types.Object, extras: Values) -> Values:
     """Turn a node's extras into settings of its new object, and return those that no format took."""
+    if not has_settings(extras):
+        return extras
     remaining = dict(extras)
     for hook in HOOKS:
         hook.take_extras(obj, remaining)

@@ -50,6 +50,8 @@ class Hook:
     # writes those even without Custom Properties.
     write_options: type | None = None
     shown_properties: tuple[CustomProperty, ...] = ()
+    # The keys of a node's extras that it turns into settings of the node's object.
+    shown_extras: tuple[str, ...] = ()
     # The names of the constraints that only imitate the engine, and that an export therefore switches off.
     display_constraints: tuple[str, ...] = ()
 

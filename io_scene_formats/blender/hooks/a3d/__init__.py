@@ -130,6 +130,7 @@ class A3dHook(Hook):
     block_settings = panels.SETTINGS
     write_options = A3dWriteOptions
     shown_properties = (panels.FADE_START,)
+    shown_extras = (EXTRAS_KEY,)
     display_constraints = (FACE_CAMERA,)
 
     def begin_import(self, scene: "Scene") -> FinishImport | None:
