@@ -70,7 +70,8 @@ def _plain_values(padded: bytes, starts: Array, ends: Array) -> tuple[Array, Arr
         point_columns = _as_bits(is_point)
         has_several_points = (point_columns & (point_columns - 1)) != 0
         is_odd |= has_several_points | ((lengths == 1) & (point_columns != 0))
-    is_odd |= _as_bits(digits > 9) != 0
+    if digits.max(initial=0) > 9:
+        is_odd |= _as_bits(digits > 9) != 0
 
     whole_numbers = _joined(digits)
     is_odd |= whole_numbers > LARGEST_EXACT

@@ -29,12 +29,12 @@ def compress(data: bytes) -> bytes:
         return compressor.compress(memoryview(data)[start:end]) + compressor.flush(ending)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
+        checksum = pool.submit(zlib.adler32, data)
         # Numbers are packed here: that holds the interpreter's lock, and other threads keep the memory that they free.
         starts = range(0, len(data), PIECE)
         jobs = [_number_block(data, start) or pool.submit(compress_piece, start) for start in starts]
         pieces = [job if isinstance(job, bytes) else job.result() for job in jobs]
-        checksum = zlib.adler32(data).to_bytes(4, "big")
-        return b"".join([FASTEST_HEADER, *pieces, checksum])
+        return b"".join([FASTEST_HEADER, *pieces, checksum.result().to_bytes(4, "big")])
 
 
 def _number_block(data: bytes, start: int) -> bytes:

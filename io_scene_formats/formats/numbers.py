@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from ..geometry.threads import side_by_side
 from ..model.types import Array
 from .decimals import parse_decimals
 
@@ -162,24 +163,27 @@ def parse_numbers(text: str, start: int = 0, end: int | None = None, *, commas_b
 
     With `commas_between`, it is also None unless there is one comma fewer than there are numbers.
     """
-    arrays = [np.empty(0)]
-    comma_count = 0
-    for piece in _pieces(text, start, len(text) if end is None else end):
-        characters = piece.encode("ascii", "replace")
-        values = parse_decimals(characters)
-        if values is None:
-            return None
-        arrays.append(values)
-        if commas_between:
-            comma_count += int(np.count_nonzero(np.frombuffer(characters, np.uint8) == ord(",")))
-    numbers = np.concatenate(arrays)
+
+    def parse_piece(piece: slice) -> tuple[Array | None, int]:
+        characters = text[piece].encode("ascii", "replace")
+        comma_count = np.count_nonzero(np.frombuffer(characters, np.uint8) == ord(",")) if commas_between else 0
+        return parse_decimals(characters), int(comma_count)
+
+    results = side_by_side(parse_piece, _pieces(text, start, len(text) if end is None else end))
+    arrays = [values for values, _ in results if values is not None]
+    if len(arrays) < len(results):
+        return None
+    numbers = np.concatenate([np.empty(0), *arrays])
+    comma_count = sum(count for _, count in results)
     return None if commas_between and len(numbers) != comma_count + 1 else numbers
 
 
-def _pieces(text: str, start: int, end: int) -> Iterator[str]:
+def _pieces(text: str, start: int, end: int) -> list[slice]:
     """That part of the text, cut between numbers."""
+    pieces = []
     while start < end:
         separator = SEPARATOR.search(text, min(start + PIECE_LENGTH, end), end)
         piece_end = separator.end() if separator else end
-        yield text[start:piece_end]
+        pieces.append(slice(start, piece_end))
         start = piece_end
+    return pieces

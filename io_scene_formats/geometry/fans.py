@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.types import Array
+from .rows import take
+from .threads import side_by_side
 
 FULL_CODE = 32767  # the code for the whole of a reference angle
 MOST_FAN_FACES = 16  # larger fans are rare, and left to Blender
@@ -54,11 +56,13 @@ def fan_codes(surface: Surface, first_corners: Array, normals: Array) -> tuple[A
     rings = _rings(surface)
     codes = np.empty((len(normals), 2), np.int16)
     is_fan = np.empty(len(normals), bool)
-    for start in range(0, len(normals), BLOCK):
-        block = slice(start, start + BLOCK)
+
+    def fill(block: slice) -> None:
         automatic = np.ascontiguousarray(surface.vertex_normals[block].T)
         fans = _walk_round(rings, block, first_corners[block], automatic)
         codes[block], is_fan[block] = _codes(fans, automatic, normals[block])
+
+    side_by_side(fill, [slice(start, start + BLOCK) for start in range(0, len(normals), BLOCK)])
     return codes, is_fan
 
 
@@ -119,10 +123,12 @@ def _walk_round(rings: _Rings, block: slice, first_corners: Array, automatic: Ar
 
 
 def _rings(surface: Surface) -> _Rings:
-    edge_ends = surface.corner_vertices.take(surface.next_corners)
+    # This first, as it frees the most memory for the others.
+    face_counts = np.bincount(surface.corner_vertices, minlength=len(surface.positions))
+    edge_ends = take(surface.corner_vertices, surface.next_corners)
     return _Rings(
         positions=np.ascontiguousarray(surface.positions.T),
-        face_counts=np.bincount(surface.corner_vertices, minlength=len(surface.positions)),
+        face_counts=face_counts,
         edge_ends=edge_ends,
         neighbours=_neighbours_in_fans(surface, runs_upwards=surface.corner_vertices < edge_ends),
     )
@@ -130,18 +136,17 @@ def _rings(surface: Surface) -> _Rings:
 
 def _neighbours_in_fans(surface: Surface, runs_upwards: Array) -> Array:
     """Each edge has two sides, for the faces that run along it towards its higher vertex and towards its lower one."""
-    sides = surface.corner_edges.astype(np.intp)
-    sides <<= 1
+    sides = surface.corner_edges << 1
     sides += runs_upwards
     corner_after_side = np.full(2 * len(surface.sharp_edges), NO_CORNER, np.int32)
     corner_after_side[sides] = surface.next_corners
     ends_fans = surface.sharp_edges.copy()
     if np.count_nonzero(corner_after_side != NO_CORNER) < len(sides):  # some faces share a side
-        is_crowded = corner_after_side.take(sides) != surface.next_corners
+        is_crowded = take(corner_after_side, sides) != surface.next_corners
         ends_fans[surface.corner_edges[is_crowded]] = True
     corner_after_side.reshape(-1, 2)[np.flatnonzero(ends_fans)] = NO_CORNER
     sides ^= 1
-    return corner_after_side.take(sides)
+    return take(corner_after_side, sides)
 
 
 # Vectors here are (3, n), as numpy is several times faster along the long axis.

@@ -6,6 +6,7 @@ from ..model.types import Array
 
 MIX = np.uint64(0x9E3779B97F4A7C15)  # odd, with evenly spread bits: 2**64 over the golden ratio
 MOST_SORTED = 2000  # with more hashes than this, a table is quicker than sorting
+TAKEN_AT_ONCE = 2**15  # rows. numpy first copies their numbers as 64 bits, which should stay in the cache
 TABLE_ROUNDS = 4  # each leaves about a fifth of the hashes
 
 
@@ -13,7 +14,15 @@ def take(array: Array, rows: Array) -> Array:
     """`array[rows]`, by numpy's faster route."""
     if rows.size < len(array) and not array.flags.c_contiguous:  # `ndarray.take` would copy all of it first
         return np.ascontiguousarray(array[rows])
-    return array.take(rows, axis=0)
+    if rows.size <= TAKEN_AT_ONCE or rows.dtype == np.intp:
+        return array.take(rows, axis=0)
+    array = np.ascontiguousarray(array)
+    flat_rows = rows.reshape(-1)
+    taken = np.empty((rows.size, *array.shape[1:]), array.dtype)
+    for start in range(0, rows.size, TAKEN_AT_ONCE):
+        block = slice(start, start + TAKEN_AT_ONCE)
+        taken[block] = array.take(flat_rows[block], axis=0)
+    return taken.reshape(*rows.shape, *array.shape[1:])
 
 
 def rows_differ(a: Array, b: Array) -> Array:

@@ -99,7 +99,8 @@ def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array
     """
     corners = unwelded.corners
     slots = unwelded.slots
-    triangles = merged_index.take(corners)
+    merges = len(distinct) < len(merged_index)
+    triangles = merged_index.take(corners) if merges else corners
     has_area = distinct_corners(triangles[..., None])
     if not has_area.all():
         corners = corners[has_area]
@@ -108,6 +109,10 @@ def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array
 
     layer_size = len(distinct)
     is_twin = _repeats(triangles)
+    has_one_layer = not (is_twin.any() or len(unwelded.lines) or len(unwelded.points))
+    if has_one_layer and has_area.all() and _uses_all(triangles, layer_size):  # as most meshes do
+        return unwelded._replace(vertices=distinct, triangles=triangles) if merges else unwelded
+    triangles = triangles.astype(np.int32)  # a copy, as they may be the mesh's own
     further_copies = np.flatnonzero(is_twin)[_repeats(triangles[is_twin])]
     triangles[is_twin] += layer_size
     triangles[further_copies] = 3 * layer_size + np.arange(3 * len(further_copies)).reshape(-1, 3)
@@ -131,6 +136,12 @@ def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array
         points=points,
         point_slots=unwelded.point_slots,
     )
+
+
+def _uses_all(triangles: Array, vertex_count: int) -> bool:
+    is_used = np.zeros(vertex_count, bool)
+    is_used[triangles.ravel()] = True
+    return bool(is_used.all())
 
 
 def _repeats(primitives: Array) -> Array:

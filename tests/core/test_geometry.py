@@ -15,6 +15,7 @@ from io_scene_formats.geometry.skeletons import find_skeletons
 from io_scene_formats.geometry.split import ordered_for_split, split_mesh
 from io_scene_formats.geometry.tangents import tangents
 from io_scene_formats.geometry.thinning import thinned
+from io_scene_formats.geometry.threads import side_by_side
 from io_scene_formats.geometry.weld import split_edges, weld
 from io_scene_formats.model.animation import Curve
 from io_scene_formats.model.mesh import Mesh, Morph, Part
@@ -126,6 +127,19 @@ def test_taking_a_few_rows_does_not_copy_an_interleaved_array():
     assert peak < values.nbytes / 10
 
 
+def test_taking_many_rows_gives_what_indexing_gives():
+    values = np.arange(4000).reshape(-1, 4)[:, 1:3]
+    wanted = np.random.default_rng(0).integers(0, 1000, (rows.TAKEN_AT_ONCE + 5, 3), np.int32)
+    np.testing.assert_array_equal(rows.take(values, wanted), values[wanted])
+
+
+def test_work_side_by_side_keeps_its_order_and_numpys_error_handling():
+    with np.errstate(divide="raise"):
+        assert side_by_side(lambda number: 1 / np.float64(number), [1, 2, 4]) == [1, 0.5, 0.25]
+        with pytest.raises(FloatingPointError):
+            side_by_side(lambda number: 1 / np.float64(number), [1, 0, 4])
+
+
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_splitting_meets_both_limits_and_repeats_few_vertices(shuffled):
     mesh = sheet(120, 120, shuffled)
@@ -214,8 +228,16 @@ def test_welding_joins_seams_and_keeps_twins_lines_and_points_apart():
     assert (welded.lines.tolist(), welded.points.tolist()) == ([[7, 8]], [12])
     np.testing.assert_array_equal(welded.per_vertex(positions)[welded.triangles], positions[triangles[:4]])
     np.testing.assert_array_equal(welded.per_corner(positions), positions[triangles[:4].ravel()])
-    assert len(weld(Mesh("m", positions, [Part(triangles[:2])]), merge=False).vertices) == 6
+    assert len(weld(Mesh("m", positions, [Part(triangles[:2])]), merge=False).per_vertex(positions)) == 6
     assert weld(Mesh("m", positions, [Part(triangles[:2])], connected=True)).per_vertex(positions) is positions
+
+
+def test_welding_leaves_out_unused_vertices_and_does_not_change_the_mesh():
+    positions = f32([[0, 0, 0], [5, 5, 5], [1, 0, 0], [0, 1, 0]])
+    triangles = np.array([[0, 2, 3], [3, 2, 0]], np.int32)
+    assert weld(Mesh("m", positions, [Part(triangles[:1])])).vertices.tolist() == [0, 2, 3]
+    assert weld(Mesh("m", positions, [Part(triangles)])).vertices.tolist() == [0, 2, 3, 0, 2, 3]
+    assert triangles.tolist() == [[0, 2, 3], [3, 2, 0]]
 
 
 def test_an_edge_is_split_where_its_faces_disagree():

@@ -100,7 +100,7 @@ def _codes(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> tuple
         return None
 
     codes = take(vertex_codes, corner_vertices)
-    other_corners = np.flatnonzero(~is_fan.take(corner_vertices))
+    other_corners = np.flatnonzero(~take(is_fan, corner_vertices))
     wrong_corners = other_corners
     if len(other_corners):
         patch_corners, patch_starts = _faces_with(other_corners, face_starts, len(corner_vertices))

@@ -62,7 +62,10 @@ def _automatic_normals(data: bpy.types.Mesh, domain: compat.Domain) -> Array:
 def _agree(normals: Array, automatic: Array) -> bool:
     """Whether each of the normals is Blender's automatic one, or zero."""
     differs = np.abs(normals - automatic) > SAME_NORMAL
-    return not differs.any() or not normals[differs.any(axis=1)].any()
+    if not differs.any():
+        return True
+    first_differing = normals[differs.argmax() // 3]
+    return not first_differing.any() and not normals[differs.any(axis=1)].any()
 
 
 def _is_flat(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> bool:

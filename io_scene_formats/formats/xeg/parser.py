@@ -24,7 +24,8 @@ VALUE_DEPTH = 4  # <rgb>, <matrix>, <list_of_float> and the like
 
 VALUE_START = ' value="'
 LONG_VALUE_MARK = "\U0010fffd"  # a private character
-STAND_IN = "plain-entries"  # the element that expat sees in place of those
+# The element that expat sees in place of plain entries. That an ASCII text lacks this letter is known without a search.
+STAND_IN = "\N{LATIN LETTER WYNN}"
 
 
 def parse(source: Source) -> Graph:

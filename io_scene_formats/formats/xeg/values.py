@@ -154,6 +154,6 @@ def _parse_quickly(text: str) -> Array | None:
     if "," in text and has_decimal_commas(text):
         return None
     numbers = parse_numbers(text)
-    if numbers is not None and np.abs(numbers).max(initial=0) < NUMBER_LIMIT:
+    if numbers is not None and numbers.min(initial=0) > -NUMBER_LIMIT and numbers.max(initial=0) < NUMBER_LIMIT:
         return numbers
     return None
