@@ -102,13 +102,14 @@ class MeshObjectBuilder:
             self._report.warn(f"Blender holds {meshes.MOST_UV_SETS} UV sets, so further ones were left out", obj.name)
         if self._options.quads:
             welded = with_quads(mesh, welded)
-        meshes.fill_mesh(data, mesh, welded)
+        meshes.add_elements(data, mesh, welded)
         if bone_names:
             deformation.add_vertex_groups(obj, data, mesh, welded, bone_names)
-        wrong_count = normals.set_shading(data, mesh, welded)
+        wrong_count = normals.set_shading(data, mesh, welded)  # early, so that the layers reuse the memory it frees
         self._report.warn(
             "Blender cannot hold the normals of some corners, which shade otherwise", obj.name, wrong_count
         )
+        meshes.add_layers(data, mesh, welded)
         if mesh.morphs:
             deformation.add_shape_keys(obj, mesh, welded)
         stored.describe(data, mesh.name or data.name, mesh.properties, mesh.extras)

@@ -35,9 +35,8 @@ def uv_name(index: int) -> str:
     return f"UVMap.{index:03}" if index else "UVMap"
 
 
-def fill_mesh(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
-    """Give empty data all of the mesh but its normals, weights and morphs."""
-    _add_elements(data, mesh, welded)
+def add_layers(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+    """Give data that has its elements all else of the mesh but its normals, weights and morphs."""
     _set_material_slots(data, welded)
     part_groups.store_groups(data, mesh, welded)
     if len(welded.slots):
@@ -67,7 +66,8 @@ def on_points_or_corners(values: Array, welded: Welded) -> tuple[compat.Domain, 
     return "POINT", welded.per_vertex(values)
 
 
-def _add_elements(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+def add_elements(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+    """Give empty data its vertices, edges and faces."""
     positions = welded.per_vertex(mesh.positions)
     corner_vertices = welded.face_vertices()
     corner_count = len(corner_vertices)
