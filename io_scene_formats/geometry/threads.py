@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +17,8 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
     thread_count = min(len(items), os.cpu_count() or 1, MOST_THREADS)
     if thread_count < 2:
         return [work(item) for item in items]
+    from concurrent.futures import ThreadPoolExecutor  # loading it would slow the command on small files
+
     error_handling = np.geterr()  # which each thread has for itself
 
     def work_in_thread(item: Item) -> Result:
