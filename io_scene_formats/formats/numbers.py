@@ -15,6 +15,7 @@ NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 COMMA_HINT = "numbers need a decimal point, not a decimal comma"
 SEPARATOR = re.compile(r"[\s,]")
 BLOCK = 32768  # numbers at a time, so that the work stays in the processor's cache
+BLOCKS_IN_MEMORY = 16  # as text, before they are passed on
 PIECE_LENGTH = 400_000  # characters at a time, for the same reason
 POWERS = 10.0 ** np.arange(20)
 
@@ -52,7 +53,8 @@ def format_rows(values: Array, between: bytes, between_rows: bytes) -> Iterator[
     separator = _as_words(between.ljust(4, b"\0"))[0]
     minus = _as_words(b"\0\0\0-")[0]
     rows_at_a_time = max(BLOCK // width, 1)
-    for start in range(0, row_count, rows_at_a_time):
+
+    def text_from(start: int) -> bytes:
         block = values[start : start + rows_at_a_time]
         flat = block.ravel()
         digits = _float_words(flat.astype(np.float32)) if values.dtype.kind == "f" else _whole_words(flat)
@@ -63,7 +65,11 @@ def format_rows(values: Array, between: bytes, between_rows: bytes) -> Iterator[
         rows = np.hstack([np.tile(row_separator, (len(block), 1)), cells.reshape(len(block), -1)])
         if start == 0:  # nothing comes before the first row
             rows[0, : len(row_separator)] = 0
-        yield rows.tobytes().translate(None, delete=b"\0")
+        return rows.tobytes().translate(None, delete=b"\0")
+
+    starts = range(0, row_count, rows_at_a_time)
+    for first in range(0, len(starts), BLOCKS_IN_MEMORY):
+        yield from side_by_side(text_from, starts[first : first + BLOCKS_IN_MEMORY])
 
 
 def _as_words(text: bytes) -> Array:

@@ -9,6 +9,7 @@ from ..model.types import Array
 from . import transforms
 from .meshes import TRIANGLE_BLOCK, sum_at_vertices
 from .rows import take
+from .threads import side_by_side
 
 
 def tangents(mesh: Mesh, uv_set: int = 0) -> Array:
@@ -24,9 +25,12 @@ def tangents(mesh: Mesh, uv_set: int = 0) -> Array:
     if uv_set < len(mesh.uvs):
         triangles = mesh.triangles
         per_face = np.empty((len(triangles), 4), order="F")  # by columns, which is how they are summed
-        for start in range(0, len(triangles), TRIANGLE_BLOCK):
+
+        def fill_from(start: int) -> None:
             block = slice(start, start + TRIANGLE_BLOCK)
             per_face[block] = _face_tangents(mesh.positions, normals, mesh.uvs[uv_set], triangles[block])
+
+        side_by_side(fill_from, range(0, len(triangles), TRIANGLE_BLOCK))
         total = sum_at_vertices(per_face, triangles, len(mesh.positions))
         along_u = total[:, :3].astype(np.float32)
         signs[total[:, 3] < 0] = -1

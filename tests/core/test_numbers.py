@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 
 from io_scene_formats.formats import deflate
-from io_scene_formats.formats.numbers import float_text, format_rows, has_decimal_commas, parse_numbers, shortest
+from io_scene_formats.formats.numbers import (
+    BLOCK,
+    BLOCKS_IN_MEMORY,
+    float_text,
+    format_rows,
+    has_decimal_commas,
+    parse_numbers,
+    shortest,
+)
 
 
 def text_of(values):
@@ -140,3 +148,8 @@ def test_decimal_commas(text, found):
 def test_compressing_in_pieces_gives_one_zlib_stream(size):
     data = np.random.default_rng(0).integers(0, 9, size, np.uint8).tobytes()
     assert deflate.zlib.decompress(deflate.compress(data)) == data
+
+
+def test_a_list_of_more_blocks_than_are_kept_in_memory_stays_whole_and_in_order():
+    count = (BLOCKS_IN_MEMORY + 2) * BLOCK + 1
+    assert text_of(np.arange(count)[:, None]) == ";\n".join(map(str, range(count)))
