@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .benchmark import ROOT, Json, in_child, peak_megabytes
+from .benchmark import LEAST_SECONDS, ROOT, Json, in_child, peak_megabytes
 from .benchmark_figures import MOST_GROWTH, Figure, report
 
 FIRST_RELEASE = "0b36441"
@@ -116,7 +116,8 @@ def beech(folder: Path) -> Iterator[Figure]:
         files.extractall(folder, filter="data")
     times_before = []
     times_now = []
-    for _ in range(3):
+    started = time.perf_counter()
+    while time.perf_counter() - started < LEAST_SECONDS:
         times_before.append(imported(BEECH, source=str(folder), rounds=2)["seconds"])
         times_now.append(imported(BEECH, rounds=2)["seconds"])
     yield Figure(f"{BEECH.name}: time against release 1.0", min(times_now) / min(times_before), most=0.6)
