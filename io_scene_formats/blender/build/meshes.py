@@ -35,6 +35,12 @@ def uv_name(index: int) -> str:
     return f"UVMap.{index:03}" if index else "UVMap"
 
 
+def fill_mesh(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+    """Give empty data all of the mesh but its normals, weights and morphs."""
+    add_elements(data, mesh, welded)
+    add_layers(data, mesh, welded)
+
+
 def add_layers(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     """Give data that has its elements all else of the mesh but its normals, weights and morphs."""
     _set_material_slots(data, welded)

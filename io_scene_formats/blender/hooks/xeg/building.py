@@ -36,8 +36,7 @@ def new_text(caption: str) -> bpy.types.TextCurve:
 def new_mesh(mesh: Mesh) -> bpy.types.Mesh:
     data = bpy.data.meshes.new(mesh.name)
     welded = weld(mesh)
-    meshes.add_elements(data, mesh, welded)
-    meshes.add_layers(data, mesh, welded)
+    meshes.fill_mesh(data, mesh, welded)
     normals.set_shading(data, mesh, welded)
     return data
 
