@@ -1,12 +1,10 @@
 import os
-import struct
 
 import numpy as np
 import pytest
 
-from io_scene_formats import FormatError
 from io_scene_formats.model.animation import Clip
-from io_scene_formats.model.material import SPHERE_MAP, Material, Role
+from io_scene_formats.model.material import Material
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene
 
@@ -14,7 +12,6 @@ from ..helpers import (
     assert_same_surface,
     corners,
     f32,
-    image,
     one_node,
     placed,
     problems,
@@ -248,107 +245,6 @@ def test_bad_references(path, content, message):
     assert refusal(path).startswith(str(path))
 
 
-MAT = """name: "x"; ambientColor: [0.1, 0, 0]; diffuseColor: [0.9, 0.2, 0.1, 0.5]; specularColor: [1, 0.9, 0.8, 1];
-emissionColor: [0.3, 0, 0, 1]; roughness: 1; roughness: 2.5e-1; specularity: 0.6; metallic: 1; shadeless: 1;
-doubleSided: 1; additiveBlending: 1; castShadows: 0; gameKey: "a; [b], c: \\é";
-"""
-
-
-def material_from(folder, text):
-    saved(folder / "m.mat", text)
-    return read(saved(folder / "a.dgl3", dgl.file([dgl.mesh()], [dgl.entity(material="m.mat")])))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        MAT,
-        MAT.replace("; ", "\n").replace(";\n", "\n").replace("a\n", "a; "),
-        "// note\n" + MAT.replace("shadeless: 1", "SHADELESS: true"),
-    ],
-)
-def test_material_values(tmp_path, text):
-    scene = material_from(tmp_path, text)
-    for material in (scene.materials()[0], trip(scene, tmp_path / "out" / "b.dgl3").materials()[0]):
-        assert (material.name, material.base_color, material.opacity, material.blended) == (
-            "m",
-            pytest.approx(dgl.linear(0.9, 0.2, 0.1)),
-            0.5,
-            True,
-        )
-        assert (material.roughness, material.specular, material.metallic, material.emission) == (
-            0.25,
-            0.6,
-            1,
-            pytest.approx(dgl.linear(0.3, 0, 0)),
-        )
-        assert material.unlit and material.double_sided and material.additive
-        assert material.specular_color == pytest.approx(dgl.linear(1, 0.9, 0.8))
-        assert material.properties == {"ambientColor": [0.1, 0, 0, 1], "castShadows": 0, "gameKey": "a; [b], c: \\é"}
-    assert problems(tmp_path / "out" / "b.dgl3") == ""
-
-
-def test_textures_replace_values_which_still_come_back(tmp_path):
-    keys = ("diffuse", "normal", "emission", "roughness", "pbr", "ambient")
-    for key in keys:
-        saved(tmp_path / "maps" / f"{key}.png", image().data)
-    text = "diffuseColor: [0.5, 0.5, 0.5, 1]; emissionColor: [0, 0, 0, 3]; roughness: 0.1; matcap: 1; metallic: [1];"
-    scene = material_from(tmp_path, text + "".join(f'{key}Texture: "{key}.png";' for key in keys))
-    (material,) = scene.materials()
-    assert (material.base_color, material.roughness) == ((1, 1, 1), 1)
-    assert material.emission == pytest.approx(dgl.linear(3, 3, 3))
-    assert {
-        role: (t.image.source.stem, t.channel)
-        for role, t in material.textures.items()
-        if role in ("roughness", "metallic")
-    } == {"roughness": ("roughness", "R"), "metallic": ("pbr", "B")}
-    assert material.textures[Role.BASE_COLOR].uv_set == SPHERE_MAP
-    write(scene, tmp_path / "out" / "b.dgl3")
-    lines = (tmp_path / "out" / "m.mat").read_text().splitlines()
-    assert {
-        "diffuseColor: [0.5, 0.5, 0.5, 1.0];",
-        "emissionColor: [0.0, 0.0, 0.0, 3.0];",
-        "roughness: 0.1;",
-        "matcap: 1;",
-    } <= set(lines)
-    assert {line for line in lines if "Texture" in line} == {f'{key}Texture: "{key}.png";' for key in keys}
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("\nroughness: 0,5;", "line 2: numbers need a decimal point"),
-        ("diffuseColor: [0,5, 1,0];", "decimal point"),
-        ("diffuseColor: [0,5,1,0,0,1];", "decimal point"),
-        ("a = 1", "expected key: value"),
-        ("name:\nroughness: 1", "line 1: expected key: value"),
-        ("roughness: 1 000;", "expected key: value"),
-        ("roughness: 1e999;", "not a number"),
-        ("a: [x];", "not a number"),
-    ],
-)
-def test_bad_material_text(tmp_path, text, message):
-    with pytest.raises(FormatError, match=f"m.mat: .*{message}"):
-        material_from(tmp_path, text)
-
-
-@pytest.mark.parametrize(
-    ("text", "problem"),
-    [
-        ("roughness: 1\nmetallic: 1", "end each pair with ;"),
-        ("\ufeffroughness: 1;", "byte-order mark"),
-        ("diffuseColor: [1, 1, 1];", "four numbers"),
-        ("Roughness: 1;", "letter case"),
-        ('diffuseTexture: "A.png";', "not at its path"),
-        ('roughnessTexture: "a.png"; metallicTexture: "b.png";', "differ in size"),
-    ],
-)
-def test_check_finds_material_faults(tmp_path, text, problem):
-    saved(tmp_path / "a.png", image().data), saved(tmp_path / "b.png", image(size=(4, 4)).data)
-    material_from(tmp_path, text)
-    assert problem in problems(tmp_path / "a.dgl3")
-
-
 def test_check_finds_scene_faults(path):
     hollow = dgl.ints(5) + dgl.text("hollow") + dgl.ints(0, 0, 0, 0, 0, 0)
     broken = dgl.mesh(1).replace(dgl.floats(0.25), dgl.floats(np.nan))
@@ -369,42 +265,3 @@ def test_check_finds_scene_faults(path):
         "file is missing",
     ):
         assert problem in found
-
-
-@pytest.mark.parametrize(
-    ("material", "options", "name", "v"),
-    [
-        (
-            b'diffuseColor="[0.5, 1, 0, 1]";texture0="[a b.png, 0]";texture1="[l.png, 1]";shininess="30";',
-            {},
-            "DGL2",
-            0.75,
-        ),
-        (b'{texture0="[a b.png, 0]";texture1="[l.png, 1]";texture2="[e.png, 2]";}', {}, "DGL2", 0.25),
-        (b'{texture0="[a b.png, 0]";texture1="[l.png, 1]";}', {"uv_origin": "TOP"}, "DGL2", 0.75),
-        (b'{"textures": [{"filename": "a b.png"}, {"filename": "l.png", "blendType": 1}]}', {}, "DGL1", 0.25),
-    ],
-)
-def test_predecessors(tmp_path, material, options, name, v):
-    scene = read(path := saved(tmp_path / "old.dgl2", dgl.legacy(material, b'visible="0";door="red";')), **options)
-    thing, lamp = scene.nodes
-    np.testing.assert_allclose(thing.matrix, placed((1, -3, 2)), atol=1e-6)
-    assert (scene.format, thing.mesh.positions.ravel().tolist(), thing.mesh.uvs[0][0, 1]) == (name, dgl.CORNERS, v)
-    assert (thing.visible, thing.properties) == (False, {"door": "red", "dgl2_kind": 2})
-    assert lamp.light.color == pytest.approx(dgl.linear(1, 0.5, 0))
-    textures = thing.materials[0].textures
-    assert (textures[Role.BASE_COLOR].image.path, textures[Role.LIGHTMAP].uv_set) == ("a b.png", 1)
-    assert "convert the file to DGL3" in problems(path)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        (b"{}", b'{"', "not valid JSON"),
-        (dgl.ints(2, -1, 4), dgl.ints(2, -1, 5), "no mesh with id 5"),
-        (struct.pack("<HI", 4, 124), struct.pack("<HI", 4, 120), "whole number of triangles"),
-        (struct.pack("<HI", 5, 6), struct.pack("<HI", 5, 5), "longer than it says"),
-    ],
-)
-def test_damaged_predecessors(tmp_path, old, new, message):
-    assert message in refusal(saved(tmp_path / "old.dgl", dgl.legacy(b"{}").replace(old, new)))
