@@ -6,16 +6,19 @@ import shutil
 import numpy as np
 from hypothesis import strategies
 
-from io_scene_formats.formats.a3d import wire
+from io_scene_formats.formats.a3d.codec import framing
 from io_scene_formats.formats.options import options_of
 from io_scene_formats.geometry import hierarchy, transforms
-from io_scene_formats.geometry.palettes import tidy_weights
+from io_scene_formats.geometry.mesh.joint_palettes import tidy_weights
 from io_scene_formats.model.animation import Clip, Curve, MorphTrack
 from io_scene_formats.model.material import Material, Role, Texture
 from io_scene_formats.model.mesh import Mesh, Morph, Part
 from io_scene_formats.model.scene import Camera, Light, LightKind, Node, Scene, Skin
 
-from .formats import a3d_files, dgl3_files, g3d_files, xeg_files
+from .formats.a3d import files
+from .formats.dgl3 import files as dgl3_files
+from .formats.g3d import files as g3d_files
+from .formats.xeg import files as xeg_files
 from .helpers import EXAMPLES, f32, image, read, saved, track, write
 
 NAMES = ("same", "same", "", "Ünï 名", 'a"b<c>&\\', "../../up", "x" * 300, "new\nline", "same.001")
@@ -113,8 +116,8 @@ def sample_files(folder):
     write(read(draft), folder / "draft.g3db", version="0.3")
     for version in "23":
         write(make_scene(3), folder / f"tanki{version}.a3d", version=f"TANKI{version}")
-    every = a3d_files.saved_records(folder / "every.a3d", 5, **a3d_files.every_record(folder))
-    body = wire.read_packet(a3d_files.source_of(every))  # raw, so that damage reaches the records
+    every = files.saved_records(folder / "every.a3d", 5, **files.every_record(folder))
+    body = framing.read_packet(files.source_of(every))  # raw, so that damage reaches the records
     write(make_scene(4), folder / "meshes.xeg")
     return [
         saved(

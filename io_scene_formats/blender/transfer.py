@@ -9,25 +9,26 @@ import bpy
 
 from ..formats.api import PLAIN_DELIVERY, failing_clearly, read_as, write_as
 from ..formats.files.names import safe_name
+from ..formats.files.output import Delivery, Written
 from ..formats.format import AnyFormat
 from ..formats.options import EngineWriteOptions, WriteOptions, pick_options
-from ..formats.output import Delivery, Written
-from ..geometry.deviation import Deviation
 from ..geometry.names import UniqueNames
+from ..geometry.verify.deviation import Deviation
 from ..model.messages import FormatError, Report
 from ..model.progress import between, of_step
 from ..model.scene import Scene
 from ..model.types import Progress
-from . import compat, hooks, paths
-from .build.objects import build
-from .clips.models import mark_as_one_model
-from .decoding import offer_blenders_decoder
-from .gather.scene import animation_mode, gather
-from .gather.selection import batches, chosen_objects, of_chosen_types
-from .gather.sessions import Session
-from .gather.target import Target
+from . import hooks
+from .common import compat, paths
+from .common.image_decoder import offer_blenders_decoder
+from .common.selection import batches, chosen_objects, of_chosen_types
+from .exporter.context import Target
+from .exporter.pipeline import animation_mode, gather
+from .exporter.verify.compare import Verifier
+from .importer.pipeline import build
 from .options import BuildOptions, GatherOptions
-from .verification import Verifier
+from .scene_state.batch_scene import Session
+from .ui.clips.model_objects import mark_as_one_model
 
 GATHERING_SHARE = 0.8  # of the progress of an export
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from ..formats.files.moving import Change, change_together
 from ..formats.files.names import Listings, real
+from ..formats.files.transaction import Change, change_together
 from ..model.messages import FormatError, printable
 from .arguments import with_flags
 from .freshness import Freshness

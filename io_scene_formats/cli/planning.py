@@ -8,7 +8,7 @@ from ..blender.options import BuildOptions, ForeignWriteOptions, GatherOptions
 from ..formats import READERS, WRITERS
 from ..formats.files.ledger import Ledgers, ModelEntry, SideFileEntry
 from ..formats.files.names import IMAGE_EXTENSIONS, folded, joined, real
-from ..formats.files.neighbours import REFERRING_EXTENSIONS
+from ..formats.files.references import REFERRING_EXTENSIONS
 from ..formats.options import SpaceOptions, pick_options
 from .arguments import BLENDER_EXTENSIONS, TARGETS, OptionValues, UsageError, given_options, options_for
 from .inputs import OWN_EXTENSIONS, find_inputs

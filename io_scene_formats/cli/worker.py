@@ -10,11 +10,11 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
-from ..blender.decoding import offer_blenders_decoder
+from ..blender.common.image_decoder import offer_blenders_decoder
 from ..formats import READERS, WRITERS, format_of
 from ..formats.api import read_as, write_as
+from ..formats.files.output import Delivery, Written
 from ..formats.options import OptionError, SpaceOptions, pick_options
-from ..formats.output import Delivery, Written
 from ..model.messages import FormatError, Report, printable
 from ..model.types import Values
 from .arguments import options_for
@@ -52,13 +52,12 @@ def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager
         origin=source, settings=job.settings_digest(), keep_backup=job.keep_backup, dry_run=job.dry_run, turn=turn
     )
     if job.through_blender:
-        from ..blender import conversion
-        from ..blender.foreign import space
+        from ..blender.convert import axes, pipeline
 
-        route = space.route(source, target, job.reading, job.writing)
-        files = conversion.load(source, conversion.reading_for(target, route.reading, route.writing), report)
+        route = axes.route(source, target, job.reading, job.writing)
+        files = pipeline.load(source, pipeline.reading_for(target, route.reading, route.writing), report)
         delivery = delivery.after_reading(files)
-        yield from conversion.save(target, route.writing, report, delivery, route.change)
+        yield from pipeline.save(target, route.writing, report, delivery, route.change)
     else:
         reader = format_of(source, READERS)
         writer = format_of(target, WRITERS)
@@ -67,17 +66,17 @@ def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager
         options = pick_options(writer.write_options, job.writing)
         yield write_as(writer, scene, target, options, report, delivery=delivery)
     if job.preview:
-        from ..blender import conversion
+        from ..blender.convert import pipeline
 
         if not job.through_blender or options_for(job.reading | job.writing, SpaceOptions):
-            conversion.load_for_preview(source, job.reading)
-        yield conversion.save_preview(Path(job.preview), report, delivery)
+            pipeline.load_for_preview(source, job.reading)
+        yield pipeline.save_preview(Path(job.preview), report, delivery)
 
 
 def _described(source: Path, report: Report) -> Values:
-    from ..blender import conversion
+    from ..blender.convert import pipeline
 
-    return describe(conversion.read_foreign(source, report))
+    return describe(pipeline.read_foreign(source, report))
 
 
 def _record(written: Written, result: Result) -> None:

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..geometry import axes, transforms
-from ..geometry.played import Played
-from ..geometry.repair import repair
+from ..geometry.steps.repair import repair
+from ..geometry.verify.posed_vertices import Played
 from ..model.animation import Clip
 from ..model.collector import collector_paused
 from ..model.messages import FormatError, Report
@@ -17,11 +17,11 @@ from ..model.scene import Scene
 from ..model.types import Array
 from ..model.validation import InvalidSceneError, validate
 from . import READERS, WRITERS, format_of
+from .capabilities import fit_to_format
+from .files.output import Chunks, Delivery, Output, Written, deliver
 from .format import AnyFormat, Rearranged
-from .losses import fit_to_format
 from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options
-from .output import Chunks, Delivery, Output, Written, deliver
-from .source import Source
+from .parsing.source import Source
 
 AnyPath = str | os.PathLike[str]
 PLAIN_DELIVERY = Delivery()

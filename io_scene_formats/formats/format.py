@@ -11,8 +11,8 @@ from .options import ReadOptions, WriteOptions
 if TYPE_CHECKING:
     from ..model.messages import Report
     from ..model.scene import Scene
-    from .output import Chunks, Output
-    from .source import Source
+    from .files.output import Chunks, Output
+    from .parsing.source import Source
 
 Reading = TypeVar("Reading", bound=ReadOptions)
 Writing = TypeVar("Writing", bound=WriteOptions)

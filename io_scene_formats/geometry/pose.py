@@ -10,8 +10,10 @@ from ..model.animation import Clip, NodeTrack
 from ..model.mesh import Mesh
 from ..model.scene import ROOT, Node, Scene, Skin
 from ..model.types import Array
-from . import bundles, curves, hierarchy, meshes, transforms
-from .rows import group_by
+from . import hierarchy, transforms
+from .animation import curve_batches, curves
+from .arrays import group_by
+from .mesh import operations
 
 FEW_TIMES = 64  # up to here, the calls for each track cost more than its arithmetic
 SIMILAR_VOLUME = 3**3  # the factor within which a mesh counts as keeping its size: 3 along each axis
@@ -41,8 +43,8 @@ def worlds_of_queries(scene: Scene, queries: list[Query]) -> list[Array]:
     times = [query.times for query, tracks in zip(queries, tracks_by_query, strict=True) for _ in tracks]
     matrices: Iterator[Array] = iter(())
     if all_tracks:
-        at = bundles.Times(bundles.Runs(list(map(len, times))), np.concatenate(times))
-        matrices = iter(at.runs.split(bundles.matrices_at(bundles.of_tracks(all_tracks), at)))
+        at = curve_batches.Times(curve_batches.Runs(list(map(len, times))), np.concatenate(times))
+        matrices = iter(at.runs.split(curve_batches.matrices_at(curve_batches.of_tracks(all_tracks), at)))
     return [
         _worlds(scene, query, {track.node: next(matrices) for track in tracks})
         for query, tracks in zip(queries, tracks_by_query, strict=True)
@@ -98,7 +100,7 @@ def morphed(mesh: Mesh, weights: Sequence[float] | Array | None = None) -> Mesh:
         if normals is not None:
             morph_normals = morph.normals
             if morph_normals is None:
-                morph_normals = meshes.smooth_normals(morph.positions, mesh.triangles)
+                morph_normals = operations.smooth_normals(morph.positions, mesh.triangles)
             normals += shares[index] * morph_normals
     if normals is not None and shares.any():
         normals = transforms.normalized(normals)
@@ -136,7 +138,7 @@ def joint_boxes(node: Node) -> tuple[list[int], Array]:
     places = []
     corners = []
     for place, rows in group_by(mesh.joints[vertices, columns]):
-        box = meshes.bounds(mesh.positions[vertices[rows]])
+        box = operations.bounds(mesh.positions[vertices[rows]])
         places.append(place)
         corners.append([(x, y, z, 1) for x, y, z in product(*box.T)])
     joints = [skin.joints[place] for place in places]
@@ -184,10 +186,10 @@ def world_meshes(scene: Scene, clip: Clip | None = None, time: float = 0.0) -> d
         if mesh.morphs:
             mesh = morphed(mesh, morph_weights(scene, index, clip, times)[0])
         if node.skin is None:
-            mesh = meshes.transformed(mesh, world[index])
+            mesh = operations.transformed(mesh, world[index])
         else:
             mesh = skinned(mesh, node.skin, world, world[index])
             if transforms.mirrored(placement(node, index, world)):
-                mesh = meshes.rewound(mesh)
+                mesh = operations.rewound(mesh)
         by_node[index] = mesh
     return by_node

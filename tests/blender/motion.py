@@ -89,7 +89,7 @@ def activate(obj):
 
 
 def keys_of(action):
-    from io_scene_formats.blender import compat
+    from io_scene_formats.blender.common import compat
 
     fcurves = [fcurve for slot in compat.slots_of(action) for fcurve in compat.fcurves_of(action, slot)]
     return [point for fcurve in fcurves for point in fcurve.keyframe_points]

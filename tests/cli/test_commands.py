@@ -19,7 +19,7 @@ from io_scene_formats.cli.jobs import Job
 from io_scene_formats.formats.images import png
 from io_scene_formats.formats.options import options_of
 
-from ..formats import g3d_files
+from ..formats.g3d import files as g3d_files
 from ..helpers import CORPUS, EXAMPLES, ROOT, assert_same_surface, corners, first_pixel, read, saved
 
 needs_bpy = pytest.mark.skipif(not importlib.util.find_spec("bpy"), reason="this needs the bpy module")

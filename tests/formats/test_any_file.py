@@ -38,10 +38,10 @@ from ..helpers import (
     write,
 )
 from ..strategies import damaged, make_scene, sample_files, seeds, write_options
-from . import a3d_files as a3d
-from . import dgl3_files as dgl
-from . import g3d_files as g3d
-from . import xeg_files as xeg
+from .a3d import files as a3d
+from .dgl3 import files as dgl
+from .g3d import files as g3d
+from .xeg import files as xeg
 
 
 @pytest.mark.parametrize("extension", EXTENSIONS)

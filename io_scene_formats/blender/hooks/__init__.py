@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import bpy
 
 from ...model.types import Values
-from .a3d import A3dHook
-from .dgl3 import Dgl3Hook
-from .g3d import G3dHook
+from ..plants import XegHook
+from ..properties.a3d_objects import A3dHook
+from ..properties.dgl3 import Dgl3Hook
+from ..properties.g3d import G3dHook
 from .hook import FinishImport, Hook
-from .xeg import XegHook
 
 if TYPE_CHECKING:  # these load only when something is imported or exported
     from ...formats.options import ReadOptions
@@ -20,10 +20,10 @@ if TYPE_CHECKING:  # these load only when something is imported or exported
     from ...model.messages import Report
     from ...model.scene import Node, Scene
     from ...model.types import Array
-    from ..build.blocks import Blocks
-    from ..gather.drawn import ContentGatherer
-    from ..gather.outline import Outline
-    from ..gather.target import Target
+    from ..exporter.context import Target
+    from ..exporter.nodes import Outline
+    from ..exporter.object_data import ContentGatherer
+    from ..importer.new_data import Blocks
     from ..options import GatherOptions
 
 HOOKS: tuple[Hook, ...] = (

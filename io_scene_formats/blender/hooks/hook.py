@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import bpy
 
 from ...model.types import Values
-from .homes import CustomProperty
+from ..properties.storage import CustomProperty
 
 if TYPE_CHECKING:  # these load only when something is imported or exported
     from ...formats.options import ReadOptions
@@ -16,10 +16,10 @@ if TYPE_CHECKING:  # these load only when something is imported or exported
     from ...model.messages import Report
     from ...model.scene import Node, Scene
     from ...model.types import Array
-    from ..build.blocks import Blocks
-    from ..gather.drawn import ContentGatherer
-    from ..gather.outline import Outline
-    from ..gather.target import Target
+    from ..exporter.context import Target
+    from ..exporter.nodes import Outline
+    from ..exporter.object_data import ContentGatherer
+    from ..importer.new_data import Blocks
     from ..options import GatherOptions
 
 # Takes the new objects by node. Those that it removes from the table are no part of the import's result.

@@ -7,11 +7,12 @@ from contextlib import ExitStack
 import bpy
 
 from ...formats import FORMATS
-from ..compat import present
-from ..declaring import declare
+from ..common.compat import present
+from ..common.declare import declare
 from ..hooks import HOOKS
 from ..hooks.hook import DrawMenu
-from . import clip_panel, result_panel, sidebar
+from . import result_panel, sidebar
+from .clips import panel
 from .operators import classes_for
 
 COMMAND_NAME = "scene_formats"
@@ -59,10 +60,10 @@ def is_registered() -> bool:
 def _add_sidebar() -> None:
     _add_class(sidebar.SceneFormatsSidebar)
     _add_settings(bpy.types.WindowManager, sidebar.SETTINGS_ATTRIBUTE, sidebar.SceneFormatsSidebar)
-    for blender_class in (*result_panel.CLASSES, *clip_panel.CLASSES):
+    for blender_class in (*result_panel.CLASSES, *panel.CLASSES):
         _add_class(blender_class)
     _undo.callback(result_panel.stop)
-    _undo.callback(clip_panel.stop)
+    _undo.callback(panel.stop)
 
 
 def _add_class(blender_class: type) -> None:

@@ -5,11 +5,11 @@ from bpy_extras import io_utils
 
 from ...formats.format import AnyFormat
 from ...formats.options import Option, options_of
-from ..declaring import declare
+from ..common.declare import declare
 from ..options import BuildOptions, GatherOptions
-from .exporting import Exporter, follow_extension, follow_file_type
-from .importing import Importer
-from .properties import as_property
+from .export_operator import Exporter, follow_extension, follow_file_type
+from .import_operator import Importer
+from .option_panels import as_property
 
 ENCODINGS = {
     ".g3db": ("Binary (.g3db)", "Small, and quick to load"),

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import bpy
 
 from ...model.messages import printable
-from ..compat import present
-from ..declaring import Outcome
+from ..common.compat import present
+from ..common.declare import Outcome
 from . import sidebar
 from .sidebar import counted
 

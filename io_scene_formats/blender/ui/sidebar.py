@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Literal, cast
 import bpy
 
 from ...formats import FORMATS
-from ..compat import present
-from ..declaring import declare
+from ..common.compat import present
+from ..common.declare import declare
 
 TAB = "Scene Formats"
 SETTINGS_ATTRIBUTE = "scene_formats"  # of the window manager

@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from ...geometry.names import clipped
 from .ledger import Ledgers, ModelEntry, SideFileEntry
 from .names import Listings, folded, joined, real, relative_to, safe_name
-from .neighbours import files_naming
+from .references import files_naming
 
 LONGEST_PREFIX = 40  # bytes of the model's name
 

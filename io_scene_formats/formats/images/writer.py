@@ -9,13 +9,13 @@ from ...geometry.colors import to_bytes, to_linear, to_srgb
 from ...model.material import Image, Material, Role
 from ...model.types import WHITE, Array, Color, as_color
 from ..files.names import base_name, folded, safe_name
-from ..output import Output
+from ..files.output import Output
 from . import jpeg, pixels, png
 from .decoding import DecodedImages
-from .demands import DAMAGED
-from .demands import Demands as Demands
 from .info import EXTENSIONS, ImageError, ImageInfo, content, probe
 from .paths import folder_of, swatch_name, swatch_octets
+from .requirements import DAMAGED
+from .requirements import Demands as Demands
 
 BLANK_WHITE = (255, 255, 255)
 BLANKS: dict[str, tuple[int, int, int]] = {Role.NORMAL: (128, 128, 255), Role.EMISSION: (0, 0, 0)}

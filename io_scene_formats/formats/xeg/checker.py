@@ -6,14 +6,10 @@ from collections import Counter
 import numpy as np
 
 from ...model.messages import Report
-from ..source import Source
-from . import dialects, stretching, structure
-from .builder import is_identifier
-from .graph import Graph, GraphNode, Property
-from .options import XegReadOptions
-from .parser import parse
-from .turtle import Turtle
-from .types import (
+from ..parsing.source import Source
+from .codec import dialects, topology
+from .codec.decode import parse
+from .codec.node_types import (
     BUILT_IN,
     CYLINDERS,
     FRACTION_TYPES,
@@ -24,6 +20,11 @@ from .types import (
     ResolvedType,
     Types,
 )
+from .codec.records import Graph, GraphNode, Property
+from .engine.turtle import Turtle
+from .options import XegReadOptions
+from .writer import bake_scale
+from .writer.graph_builder import is_identifier
 
 NUMBER_COUNTS = {"matrix": 16, "rgb": 3, "rgba": 4}
 VALUE_TAGS = (*NUMBER_COUNTS, "list_of_int", "list_of_float")
@@ -59,9 +60,9 @@ def check_for_groimp(graph: Graph, problems: Report) -> None:
         problems.fail("GroIMP: the schema does not allow this; remove it", oddity)
     if graph.root is None:
         problems.fail("GroIMP: the graph has no root; give it one, with an id that no node has")
-    elif structure.has_drawn_root(graph):
+    elif topology.has_drawn_root(graph):
         problems.warn("GroIMP: the node with the root's id is discarded; give the root an id of its own")
-    for node_id in structure.missing_nodes(graph):
+    for node_id in topology.missing_nodes(graph):
         problems.fail("GroIMP: an edge names a node that does not exist; remove the edge", node_id)
     _check_declarations(graph, problems)
     types = Types(graph)
@@ -141,7 +142,7 @@ def check_for_groalea(turtle: Turtle, problems: Report) -> None:
 
 def _is_from_groimp(graph: Graph) -> bool:
     """Today's GroIMP gives every edge the id -1. Such a file passes, as one that is meant for GroIMP."""
-    has_rgg_root = graph.root in graph.nodes and not structure.has_drawn_root(graph)
+    has_rgg_root = graph.root in graph.nodes and not topology.has_drawn_root(graph)
     return has_rgg_root and all(edge.id == "-1" for edge in graph.edges)
 
 
@@ -184,11 +185,11 @@ def _check_edges_for_groalea(turtle: Turtle, problems: Report) -> None:
 
 def _check_frames_for_groalea(turtle: Turtle, problems: Report) -> None:
     shapes, matrices = turtle.walk()
-    for index in np.flatnonzero(~stretching.same_scale(matrices, np.eye(4))):
+    for index in np.flatnonzero(~bake_scale.same_scale(matrices, np.eye(4))):
         node = turtle.graph.nodes[shapes[index].node_id]
         place = f"node {node.id}"
         if turtle.types[node.type].kind in CYLINDERS:
             problems.warn("groalea: a cylinder below a scale is dropped; put the scale into its measures", place)
-        elif not stretching.is_placeable(matrices[index]):
+        elif not bake_scale.is_placeable(matrices[index]):
             message = "groalea: a turn with an uneven or mirrored scale misplaces a shape"
             problems.warn(f"{message}; put the scale into its coordinates", place)

@@ -1,0 +1,144 @@
+"""Takes: the actions or NLA strips of Blender that play together, and become one clip of the model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import bpy
+import numpy as np
+from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack
+
+from ...model.types import Array, Values
+from ..common import compat, stored
+from ..common.compat import present
+from .keyframes import SAME_FRAME, Keys, played_frames, read_keys
+
+
+class Address(NamedTuple):
+    """A property that F-curves can animate."""
+
+    owner: ID
+    path: str
+
+
+class ActionUse(NamedTuple):
+    action: Action
+    slot: bpy.types.ActionSlot | None  # None before Blender 4.4
+
+    def fcurves(self) -> list[FCurve]:
+        return compat.fcurves_of(self.action, self.slot)
+
+    @property
+    def is_imported(self) -> bool:
+        return "clip" in stored.load(self.action)
+
+
+@dataclass(eq=False)
+class Take:
+    name: str
+    start: float = np.inf  # frames
+    end: float = -np.inf
+    loop: bool = False
+    extras: Values = field(default_factory=dict)
+    is_scene: bool = False  # it stands for the scene as it plays by itself
+    actions: dict[ID, ActionUse] = field(default_factory=dict)  # by owner; the last strip's, if it has strips
+    tracks: dict[ID, list[NlaTrack]] = field(default_factory=dict)  # of the owners that play strips
+    fcurves: dict[Address, list[FCurve]] = field(default_factory=dict)
+    strips: dict[FCurve, list[NlaStrip]] = field(default_factory=dict)  # those through which an F-curve plays
+    key_frames: dict[Address, Array] = field(default_factory=dict)
+    level_fcurves: set[FCurve] = field(default_factory=set)  # those whose keys alone give one value throughout
+
+    def add(self, owner: ID, use: ActionUse, fcurves: list[FCurve]) -> None:
+        """Add an owner's action, of which only `fcurves` count."""
+        key_frames = []
+        for address, all_keys in self._add_fcurves(owner, use, fcurves).items():
+            self._add_key_frames(address, [keys.with_jumps() for keys in all_keys])
+            key_frames += [keys.frames for keys in all_keys]
+        self._span(*_frame_range(owner, use, np.concatenate(key_frames)))
+
+    def add_strip(self, owner: ID, strip: NlaStrip, fcurves: list[FCurve]) -> None:
+        """Add a strip's action, with its keys where the strip plays them."""
+        for address, all_keys in self._add_fcurves(owner, use_of(strip), fcurves).items():
+            self._add_key_frames(address, [played_frames(all_keys, strip)])
+        for fcurve in fcurves:
+            self.strips.setdefault(fcurve, []).append(strip)
+        self._span(strip.frame_start, strip.frame_end)
+
+    def _add_fcurves(self, owner: ID, use: ActionUse, fcurves: list[FCurve]) -> dict[Address, list[Keys]]:
+        """Returns their keys."""
+        self.actions[owner] = use
+        self.loop = self.loop or use.action.use_cyclic
+        keys_by_address: dict[Address, list[Keys]] = {}
+        for fcurve, keys in zip(fcurves, read_keys(fcurves), strict=True):
+            address = Address(owner, fcurve.data_path)
+            self.fcurves.setdefault(address, []).append(fcurve)
+            keys_by_address.setdefault(address, []).append(keys)
+            if keys.are_level:
+                self.level_fcurves.add(fcurve)
+        return keys_by_address
+
+    def _add_key_frames(self, address: Address, frames: list[Array]) -> None:
+        earlier = [self.key_frames[address]] if address in self.key_frames else []
+        self.key_frames[address] = np.concatenate(earlier + frames)
+
+    def _span(self, start: float, end: float) -> None:
+        self.start = min(self.start, start)
+        self.end = max(self.end, end)
+
+
+def use_of(user: compat.ActionUser) -> ActionUse:
+    return ActionUse(present(user.action), compat.slot_of(user))
+
+
+def action_strips(track: NlaTrack, *, with_muted: bool) -> list[NlaStrip]:
+    """A track's strips that have an action, including those inside meta strips."""
+    strips = [strip for strip in track.strips if with_muted or not strip.mute]
+    for strip in strips:  # grows as it goes
+        strips.extend(inner for inner in strip.strips if with_muted or not inner.mute)
+    return [strip for strip in strips if strip.action]
+
+
+def action_uses(animation: AnimData) -> list[ActionUse]:
+    """The actions on an owner's NLA tracks, bottom first, then its active one, then one set aside in tweak mode."""
+    uses = [use_of(strip) for track in animation.nla_tracks for strip in action_strips(track, with_muted=True)]
+    if animation.action:
+        uses.append(use_of(animation))
+    if animation.use_tweak_mode and animation.action_tweak_storage:
+        uses.append(ActionUse(animation.action_tweak_storage, compat.slot_set_aside(animation)))
+    return list(dict.fromkeys(uses))
+
+
+def _frame_range(owner: ID, use: ActionUse, key_frames: Array) -> tuple[float, float]:
+    action = use.action
+    if not len(key_frames):
+        return action.frame_range[0], action.frame_range[1]
+    if not action.use_frame_range:
+        return float(key_frames.min()), float(key_frames.max())
+    last_key_at_import = _last_key_at_import(owner, use)
+    if last_key_at_import is None:
+        return action.frame_start, action.frame_end
+
+    # The range is the import's and not the user's, so it follows the keys.
+    if key_frames.max() > max(action.frame_end, last_key_at_import) + SAME_FRAME:
+        return action.frame_start, float(key_frames.max())
+    if abs(last_key_at_import - action.frame_end) <= SAME_FRAME:
+        last_key = action.curve_frame_range[1]  # of all its slots
+        if 0 < last_key < action.frame_end - SAME_FRAME:
+            return action.frame_start, last_key
+    return action.frame_start, action.frame_end
+
+
+def _last_key_at_import(owner: ID, use: ActionUse) -> float | None:
+    """None unless the action was imported, and still has the frame range that it got then."""
+    action = use.action
+    record = stored.load(action)
+    if "clip" not in record or action.frame_start != 0:
+        return None
+    if frames := record.get("frames"):
+        return frames["last_key"] if abs(frames["end"] - action.frame_end) <= SAME_FRAME else None
+    # Version 1.0 stored no range, but the strip that it made has it. Where the last key was is not known.
+    tracks = owner.animation_data.nla_tracks  # type: ignore[attr-defined]
+    strips = [strip for track in tracks for strip in action_strips(track, with_muted=True) if strip.action == action]
+    was_trimmed = any(strip.action_frame_end > max(action.frame_end, 1) + SAME_FRAME for strip in strips)
+    return None if was_trimmed else -np.inf

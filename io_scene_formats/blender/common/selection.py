@@ -1,0 +1,171 @@
+"""Which objects an export takes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import bpy
+from bpy.types import Context, Object
+
+from ...formats.options import OptionError
+from ...model.messages import Report
+from ..options import OBJECT_TYPES, GatherOptions
+from . import compat
+from .compat import present
+
+RIGIFY_SHAPE = "WGT-"  # how the names of its control shapes begin
+
+
+class Visibility:
+    """Which objects are hidden, themselves or by their collections. Local view is a way of looking, and hides none.
+
+    An object that is only in other scenes goes by its own settings and those of its own collections.
+    """
+
+    def __init__(self) -> None:
+        view_layer = compat.current_view_layer()
+        self._in_scene = set(compat.current_scene().objects)
+        self._in_viewport: set[Object] = set()
+        self._in_render: set[Object] = set()
+        waiting = [(view_layer.layer_collection, True, True)]
+        while waiting:
+            layer, above_in_viewport, above_in_render = waiting.pop()
+            collection = present(layer.collection)
+            in_viewport = above_in_viewport and not (layer.hide_viewport or collection.hide_viewport)
+            in_render = above_in_render and not collection.hide_render
+            members = [] if layer.exclude else list(collection.objects)
+            self._in_viewport.update(members if in_viewport else ())
+            self._in_render.update(members if in_render else ())
+            waiting += [(child, in_viewport, in_render) for child in layer.children]
+        self._in_viewport = {obj for obj in self._in_viewport if not (obj.hide_viewport or obj.hide_get())}
+
+    def in_viewport(self, obj: Object) -> bool:
+        return obj in self._in_viewport
+
+    def is_shown(self, obj: Object) -> bool:
+        """Whether it shows both in the viewport and in a render."""
+        if obj.hide_render:
+            return False
+        if obj in self._in_scene:
+            return obj in self._in_render and self.in_viewport(obj)
+        collections = obj.users_collection
+        return not obj.hide_viewport and any(not (each.hide_viewport or each.hide_render) for each in collections)
+
+
+def by_name(objects: Iterable[Object]) -> list[Object]:
+    """In the order of their names, so that the same scene gives the same file."""
+    return sorted(objects, key=lambda obj: obj.name_full)
+
+
+def chosen_objects(context: Context, options: GatherOptions, report: Report) -> list[Object]:
+    view_layer = present(context.view_layer)
+    if options.collection:
+        collection = bpy.data.collections.get(options.collection)
+        if collection is None:
+            raise OptionError(f'there is no collection "{options.collection}"')
+        objects = list(collection.all_objects)
+    else:
+        stock = _stock_objects(view_layer)
+        objects = [obj for obj in present(context.scene).objects if obj not in stock]
+    if options.use_selection:
+        selected = set(view_layer.objects.selected)
+        objects = [obj for obj in objects if obj in selected]
+    if options.use_visible:
+        objects = list(filter(Visibility().is_shown, objects))
+    return by_name(_without_control_shapes(objects, report))
+
+
+def has_chosen_type(obj: Object, options: GatherOptions) -> bool:
+    kind = obj.type if obj.type in OBJECT_TYPES else "OTHER"
+    return kind in options.object_types.split(",")
+
+
+def of_chosen_types(objects: list[Object], options: GatherOptions) -> list[Object]:
+    """An object that instances a collection also counts as all that it shows."""
+    shows_chosen_type: dict[bpy.types.Collection, bool] = {}
+
+    def is_wanted(obj: Object) -> bool:
+        if has_chosen_type(obj, options):
+            return True
+        collection = _instanced_collection(obj)
+        if collection is None:
+            return False
+        if collection not in shows_chosen_type:
+            shows_chosen_type[collection] = any(has_chosen_type(each, options) for each in _shown_by(collection))
+        return shows_chosen_type[collection]
+
+    return list(filter(is_wanted, objects))
+
+
+def _instanced_collection(obj: Object) -> bpy.types.Collection | None:
+    return obj.instance_collection if obj.instance_type == "COLLECTION" else None
+
+
+def _shown_by(collection: bpy.types.Collection) -> list[Object]:
+    """Its objects, and those of the collections that they instance in turn."""
+    objects = list(collection.all_objects)
+    visited = {collection}
+    for obj in objects:  # grows as it goes
+        inner = _instanced_collection(obj)
+        if inner is not None and inner not in visited:
+            visited.add(inner)
+            objects.extend(inner.all_objects)
+    return objects
+
+
+def _without_control_shapes(objects: list[Object], report: Report) -> list[Object]:
+    """What bones are drawn as is no part of the model, unless it plainly serves as one too."""
+    poses = [obj.pose for obj in bpy.data.objects if obj.pose]
+    shapes = {bone.custom_shape for pose in poses for bone in pose.bones if bone.custom_shape}
+    if not shapes:
+        return objects
+    visibility = Visibility()
+    # Rigify also leaves shapes that no bone uses.
+    shapes |= {obj for obj in objects if obj.name.startswith(RIGIFY_SHAPE) and not visibility.is_shown(obj)}
+    for shape in by_name(shapes.intersection(objects)):
+        has_faces = isinstance(shape.data, bpy.types.Mesh) and len(shape.data.polygons) > 0
+        if has_faces and visibility.is_shown(shape):
+            if shape.active_material or shape.find_armature():
+                shapes.remove(shape)
+            else:
+                report.warn("Control shapes of bones were left out, though visible; a material keeps one", shape.name)
+    return [obj for obj in objects if obj not in shapes]
+
+
+def _stock_objects(view_layer: bpy.types.ViewLayer) -> set[Object]:
+    """A collection that is switched off and instanced is a stock of parts, not a part of the scene."""
+    collections = {obj.instance_collection for obj in bpy.data.objects if obj.instance_type == "COLLECTION"}
+    instanced = {obj for collection in collections if collection for obj in collection.all_objects}
+    return instanced - set(view_layer.objects)
+
+
+def batches(objects: list[Object], mode: str, context: Context) -> dict[str, list[Object]]:
+    """The objects of each file, by the name that tells the files apart."""
+    if mode == "COLLECTION":
+        return _batches_by_collection(objects, present(context.scene).collection)
+    return _batches_by_top_object(objects)
+
+
+def _batches_by_collection(objects: list[Object], root: bpy.types.Collection) -> dict[str, list[Object]]:
+    chosen = set(objects)
+    groups = {}
+    for collection in (root, *root.children_recursive):
+        if members := chosen.intersection(collection.objects):
+            groups[collection.name] = by_name(members)
+    return groups
+
+
+def _batches_by_top_object(objects: list[Object]) -> dict[str, list[Object]]:
+    chosen = set(objects)
+    groups: dict[str, list[Object]] = {}
+    tops: dict[Object, Object] = {}  # remembered, so that a long chain of parents is climbed only once
+    for obj in objects:
+        ancestor = obj
+        climbed = [obj]
+        while ancestor not in tops and ancestor.parent and ancestor.parent in chosen:
+            ancestor = ancestor.parent
+            climbed.append(ancestor)
+        top = tops.get(ancestor, ancestor)
+        tops.update(dict.fromkeys(climbed, top))
+        groups.setdefault(top.name_full, []).append(obj)
+    return groups

@@ -1,0 +1,61 @@
+"""What a foreign file holds, once Blender has loaded it."""
+
+from pathlib import Path
+
+import bpy
+
+from ...formats.options import Carries, WriteOptions, options_class
+from ...model.material import Role
+from ...model.messages import Report
+from ...model.scene import Scene
+from ..common.selection import chosen_objects
+from ..exporter.context import Target
+from ..exporter.pipeline import gather
+from ..importer.mesh.geometry import MOST_UV_SETS
+from ..options import GatherOptions
+from ..transfer import no_progress
+from . import warnings
+from .metadata import fbx, references
+from .operators import GLTF
+
+
+@options_class
+class _Everything(WriteOptions):
+    def carries(self) -> Carries:
+        return Carries(
+            skins=True,
+            morphs=True,
+            node_clips=True,
+            material_clips=True,
+            lights=True,
+            cameras=True,
+            lines=True,
+            uv_sets=MOST_UV_SETS,
+            vertex_colors=True,
+            visibility=True,
+            textures=tuple(Role),
+        )
+
+
+def gather_all() -> Scene:
+    """Blender's scene for a format that could hold it all, with nothing baked."""
+    options = GatherOptions(bake_materials="OFF", verify=False)
+    everything = _Everything()
+    target = Target("", everything.carries(), animated=True, options=everything)
+    objects = chosen_objects(bpy.context, options, Report())
+    scene, _ = gather(objects, options, target, Report(), no_progress)
+    return scene
+
+
+def format_and_version(path: Path) -> tuple[str, str]:
+    """The version is empty where the format has none that tells anything."""
+    extension = path.suffix.lower()
+    if extension == ".blend":
+        major, minor, _ = bpy.data.version
+        return "Blender", f"{major}.{minor}"
+    version = ""
+    if extension in GLTF:
+        version = str(references.gltf_tree(path.read_bytes())["asset"]["version"])
+    elif extension == ".fbx" and (number := fbx.version_of(path.read_bytes())):
+        version = f"{number / 1000:.1f}"
+    return warnings.HOLDS[extension].label, version

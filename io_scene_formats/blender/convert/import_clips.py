@@ -1,0 +1,250 @@
+"""Arranging what Blender's importers make of FBX takes, glTF animations and USD's timeline as our own clips are."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy.types import ID, Object
+
+from ...geometry.animation import curves
+from ...geometry.animation.frame_rate import rate_of_keys
+from ...geometry.names import UniqueNames
+from ...model.animation import Curve
+from ...model.messages import Report
+from ..animation import default_pose
+from ..animation.properties import Setting
+from ..animation.takes import ActionUse
+from ..common import compat, stored
+from ..common.temporary_changes import Changes
+from ..importer.clips.actions import add_muted_track
+from ..importer.clips.data_paths import OBJECT_GROUP, Channel
+from ..importer.clips.fcurves import add_curves, as_frames
+from ..importer.clips.timing import set_rate
+from ..scene_state.snapshot import animated_blocks
+from . import operators
+from .metadata import fbx, usd
+
+READS_ALL_CURVES = (5, 2)
+LOWEST_RATE = 0.01  # that a scene can have
+HIGHEST_RATE = 32767
+
+
+@dataclass
+class _Clip:
+    name: str
+    uses: dict[ID, ActionUse] = field(default_factory=dict)  # by owner
+
+
+def import_with_clips(path: Path, report: Report) -> None:
+    """Import a foreign file. Afterwards each clip is on muted NLA tracks of its name, and the first one plays."""
+    extension = path.suffix.lower()
+    if extension in (".blend", ".obj"):
+        operators.import_foreign(path)
+        return
+    native_fbx = extension == ".fbx" and _choose_native_importer(path, report)
+    with _actions_held_back() as first_uses:
+        operators.import_foreign(path, native_fbx=native_fbx)
+    _disconnect_bones()
+    if extension == ".fbx":
+        clips = _fbx_clips(path, report, native=native_fbx)
+    elif extension in operators.USD:
+        _take_usd_rate(path, report)
+        clips = [_Clip(path.stem, first_uses | _baked_transform_caches())]
+    else:
+        clips = _clips_by_track()
+        _put_keys_on_frames(clips)
+    _arrange([clip for clip in clips if clip.uses])
+
+
+def _choose_native_importer(path: Path, report: Report) -> bool:
+    """`wm.fbx_import` reads more files, but that of 4.5 skips an animated property that has no curve for X."""
+    if not operators.has_native_fbx_importer():
+        return False
+    if bpy.app.version >= READS_ALL_CURVES:
+        return True
+    data = path.read_bytes()
+    if not fbx.has_curves_without_x(data):
+        return True
+    if fbx.suits_older_importer(data):
+        return False
+    report.warn("This Blender skips FBX motion that is along Y or Z only; use Blender 5.2, or a binary FBX file")
+    return True
+
+
+@contextmanager
+def _actions_held_back() -> Iterator[dict[ID, ActionUse]]:
+    """Take off the actions that an importer assigns, before they overwrite the pose that the file has without them."""
+    uses = {}
+
+    def hold_back(*_: object) -> None:
+        for owner, animation in animated_blocks().items():
+            if animation.action:
+                uses[owner] = ActionUse(animation.action, compat.slot_of(animation))
+                animation.action = None
+
+    handlers = bpy.app.handlers.depsgraph_update_pre
+    handlers.append(hold_back)
+    try:
+        yield uses
+        hold_back()
+    finally:
+        handlers.remove(hold_back)
+
+
+def _disconnect_bones() -> None:
+    """The importers connect a bone that starts at its parent's tail, after which Blender ignores its location."""
+    for obj in compat.current_scene().objects:
+        if isinstance(obj.data, bpy.types.Armature) and any(bone.use_connect for bone in obj.data.bones):
+            with Changes() as changes:
+                changes.reveal([] if obj.visible_get() else [obj])
+                compat.current_view_layer().objects.active = obj
+                bpy.ops.object.mode_set(mode="EDIT")
+                for bone in obj.data.edit_bones:
+                    bone.use_connect = False
+                bpy.ops.object.mode_set(mode="OBJECT")
+
+
+def _fbx_clips(path: Path, report: Report, *, native: bool) -> list[_Clip]:
+    names = fbx.take_names(path.read_bytes())
+    if native:
+        owners: list[ID] = [*bpy.data.objects, *bpy.data.shape_keys, *bpy.data.materials, *bpy.data.cameras]
+        parts = list(fbx.parts_from_slots(names, owners))
+    else:
+        parts = list(fbx.parts_from_names(names, list(animated_blocks())))
+    clips = [_Clip(name) for name in names]
+    for part in parts:
+        clip = clips[part.take]
+        if part.use.fcurves() and clip.uses.setdefault(part.owner, part.use) != part.use:
+            report.warn("Of several FBX layers that move one object, only the first was taken", clip.name)
+    for clip in clips:
+        if not clip.uses:
+            report.warn("FBX takes in which Blender found no motion were left out", clip.name)
+    in_clips = {use.action for clip in clips for use in clip.uses.values()}
+    in_takes = {part.use.action for part in parts}
+    bpy.data.batch_remove(list(in_takes - in_clips))  # or they would pass for clips of their own
+    return clips
+
+
+def _clips_by_track() -> list[_Clip]:
+    """glTF's importer gives each animation tracks of its name. It goes through the file from the end."""
+    clips: dict[str, _Clip] = {}
+    for owner, animation in animated_blocks().items():
+        for track in list(animation.nla_tracks):
+            clip = clips.setdefault(track.name, _Clip(track.name))
+            for strip in track.strips:
+                clip.uses[owner] = ActionUse(compat.present(strip.action), compat.slot_of(strip))
+            animation.nla_tracks.remove(track)
+    return sorted(clips.values(), key=lambda clip: -max(use.action.session_uid for use in clip.uses.values()))
+
+
+def _put_keys_on_frames(clips: list[_Clip]) -> None:
+    """glTF has only seconds. The scene takes the rate of its keys, since exporters sample at whole frames."""
+    scene = compat.current_scene()
+    old_rate = compat.frame_rate(scene)
+    uses = dict.fromkeys(use for clip in clips for use in clip.uses.values())
+    fcurves = [fcurve for use in uses for fcurve in use.fcurves()]
+    all_frames = [compat.read_array(fcurve.keyframe_points, "co", np.float32, width=2)[:, 0] for fcurve in fcurves]
+    rate = rate_of_keys([frames.astype(float) / old_rate for frames in all_frames], fallback=old_rate)
+    if rate == old_rate:
+        return
+    set_rate(scene, rate)
+    for fcurve in fcurves:
+        for name in ("co", "handle_left", "handle_right"):
+            points = compat.read_array(fcurve.keyframe_points, name, np.float32, width=2)
+            points[:, 0] = as_frames(points[:, 0].astype(float) / old_rate, rate)
+            compat.write_array(fcurve.keyframe_points, name, points, np.float32)
+        fcurve.update()
+
+
+def _take_usd_rate(path: Path, report: Report) -> None:
+    """USD's importer makes a frame of each time code, and leaves the scene's rate alone."""
+    try:
+        rate = usd.read_layer(path.read_bytes()).rate
+    except ValueError:
+        rate = math.nan
+    if LOWEST_RATE <= rate <= HIGHEST_RATE:
+        set_rate(compat.current_scene(), rate)
+    else:
+        report.warn("The USD file's rate could not be taken, so any motion plays at 24 time codes a second")
+
+
+def _baked_transform_caches() -> dict[ID, ActionUse]:
+    """USD's importer moves objects with constraints that read the file. They become keys on every frame."""
+    scene = compat.current_scene()
+    objects = [obj for obj in scene.objects if any(item.type == "TRANSFORM_CACHE" for item in obj.constraints)]
+    if not objects:
+        return {}
+    frames = np.arange(scene.frame_start, scene.frame_end + 1)
+    matrices = np.empty((len(objects), len(frames), 4, 4))
+    for column, frame in enumerate(frames.tolist()):
+        scene.frame_set(frame)
+        bases = [obj.matrix_parent_inverse.inverted_safe() @ obj.matrix_local for obj in objects]
+        matrices[:, column] = np.array(bases)
+    return {obj: _keyed_instead(obj, frames, rows) for obj, rows in zip(objects, matrices, strict=True)}
+
+
+def _keyed_instead(obj: Object, frames: np.ndarray, matrices: np.ndarray) -> ActionUse:
+    for constraint in list(obj.constraints):
+        obj.constraints.remove(constraint)
+    obj.rotation_mode = "QUATERNION"
+    obj.animation_data_create()
+    action = bpy.data.actions.new(obj.name)
+    destination, slot = compat.new_channels(action, obj)
+    fps = compat.frame_rate(compat.current_scene())
+    locations, rotations, scales = curves.decompose_sequence(matrices)
+    values_by_path = {"location": locations, "rotation_quaternion": compat.w_first(rotations), "scale": scales}
+    for path, values in values_by_path.items():
+        setattr(obj, path, values[0].tolist())
+        add_curves(destination, {Channel(obj, path, OBJECT_GROUP): Curve(frames / fps, values)}, fps)
+    return ActionUse(action, slot)
+
+
+def _arrange(clips: list[_Clip]) -> None:
+    if not clips:
+        return
+    _remember_still_pose(clips)
+    names = UniqueNames(clip.name for clip in clips)
+    for action in bpy.data.actions:  # frees the names that the clips are to have
+        action.name = f"Action {action.session_uid}"
+    for clip in clips:
+        name = names.claim(clip.name, "Clip")
+        actions = dict.fromkeys(use.action for use in clip.uses.values())
+        start = min(action.frame_range[0] for action in actions)
+        end = max(action.frame_range[1] for action in actions)
+        for action in actions:
+            action.name = name
+            action.use_frame_range = True
+            action.frame_range = (start, end)
+            stored.describe(action, clip.name, properties={}, extras={}, clip=name)
+        for owner, use in clip.uses.items():
+            animation = compat.present(owner.animation_data_create())
+            add_muted_track(animation, name, use.action, use.slot)
+            if clip is clips[0]:
+                compat.assign_action(animation, use.action, use.slot)
+        if clip is clips[0]:
+            show_frames(start, end)
+
+
+def show_frames(start: float, end: float) -> None:
+    """Make these the scene's range, and go to its start."""
+    scene = compat.current_scene()
+    scene.frame_start = math.floor(start)
+    scene.frame_end = math.ceil(round(end, 3))
+    scene.frame_set(scene.frame_start)
+
+
+def _remember_still_pose(clips: list[_Clip]) -> None:
+    paths_by_owner: dict[ID, dict[str, None]] = {}
+    for clip in clips:
+        for owner, use in clip.uses.items():
+            paths_by_owner.setdefault(owner, {}).update((fcurve.data_path, None) for fcurve in use.fcurves())
+    for owner, paths in paths_by_owner.items():
+        values = {}
+        for path in paths:
+            with suppress(ValueError):
+                values[path] = np.ravel(Setting(owner, path).get()).tolist()
+        default_pose.remember(owner, values)

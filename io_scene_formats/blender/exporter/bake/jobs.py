@@ -1,0 +1,124 @@
+"""Sharing bakes between the nodes that look the same, and choosing the UVs and the size for each."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....formats.options import Carries
+from ....geometry.mesh import unwrap
+from ....model.messages import Report
+from ....model.scene import Node
+from ....model.types import Array
+from ...shader.dependencies import needs_of
+from ...shader.texture_mapping import Placement
+from . import sizes
+from .meshes import MeshCopy
+from .object_info import Wearer
+from .plan import Method, Plan
+
+MOST_VARIANTS = 256  # of the images for one material on one mesh
+SIDE_FOR_MEANS = 128  # where no image will be written
+SHORTFALL = 1.5  # an image may be this many times coarser than its sources before that is worth a warning
+
+
+@dataclass(frozen=True)
+class Order:
+    """A material slot of a node that is to be baked."""
+
+    node: Node
+    slot: int
+    plan: Plan
+    wearer: Wearer
+    uv_set: int  # of the plan's placement, on this mesh
+    copy: MeshCopy | None  # for Method.SURFACE
+
+
+@dataclass(eq=False)
+class Job:
+    """Orders that one run of Cycles serves."""
+
+    orders: list[Order]
+    channels: frozenset[str]
+    uvs: Array | None = None  # (t, 3, 2): the mesh's own, if they stay
+    size: tuple[int, int] = (0, 0)
+    area: float = 1.0  # in the world
+
+    @property
+    def first(self) -> Order:
+        return self.orders[0]
+
+
+def make_jobs(orders: list[Order], carries: Carries, largest: int, report: Report) -> list[Job]:
+    """`largest` is the longest side that an image may have."""
+    jobs: dict[Hashable, Job] = {}
+    variant_counts: Counter[Hashable] = Counter()
+    first_jobs: dict[Hashable, Job] = {}
+    for order in orders:
+        method = order.plan.method
+        subject = (order.plan, order.copy, order.slot) if method is Method.SURFACE else order.plan
+        key = subject if method is Method.VALUE else (subject, order.wearer.difference(order.plan.needs))
+        if key not in jobs and variant_counts[subject] == MOST_VARIANTS:
+            kind = f"Beyond {MOST_VARIANTS} different looks of a material on one mesh, objects got the first one's"
+            report.warn(kind, order.plan.look.material.name)
+            first_jobs[subject].orders.append(order)
+            continue
+        if key not in jobs:
+            jobs[key] = Job([], order.plan.channels)
+            variant_counts[subject] += 1
+            first_jobs.setdefault(subject, jobs[key])
+        jobs[key].orders.append(order)
+    image_jobs = [job for job in jobs.values() if job.first.plan.method is not Method.VALUE]
+    _choose_sizes(image_jobs, carries, largest, report)
+    return list(jobs.values())
+
+
+def _choose_sizes(jobs: list[Job], carries: Carries, largest: int, report: Report) -> None:
+    """Images get the size that their sources need. Patterns have no size of their own, and share a budget."""
+    least_sizes = [_prepare(job, carries, largest, report) for job in jobs]
+    wanted_sides = [max(job.size) for job in jobs]
+    sides = sizes.shared_out(wanted_sides, [job.area for job in jobs], largest)
+    for job, side, least_size in zip(jobs, sides, least_sizes, strict=True):
+        width, height = (max(min(wanted, side), least) for wanted, least in zip(job.size, least_size, strict=True))
+        job.size = (width, height)
+
+
+def _prepare(job: Job, carries: Carries, largest: int, report: Report) -> list[int]:
+    """Set the job's UVs, channels and wanted size. Returns the width and height that its images need."""
+    order = job.first
+    plan = order.plan
+    if not job.channels.intersection(carries.textures or ("base_color", "opacity")):
+        job.size = (SIDE_FOR_MEANS, SIDE_FOR_MEANS)
+        return list(job.size)
+    least_side: float = sizes.LEAST_SIDE
+    if order.copy is None:
+        needs = order.plan.needs
+        image_size = sizes.tile_size(needs, plan.placement or Placement())
+    else:
+        job.uvs = _usable_uvs(order.copy, order.slot, plan.placement)
+        if job.uvs is None:
+            job.channels |= plan.textured
+        needs = needs_of(plan.look.shading, job.channels)
+        job.area = sizes.world_area(order.copy, order.slot, order.wearer.matrix)
+        image_size = np.full(2, sizes.surface_side(needs, order.copy, order.slot, job.uvs))
+        least_side = max(least_side, sizes.attribute_side(order.copy, order.slot))
+    if not carries.textures:
+        image_size = np.zeros(2)
+    if image_size.max() > SHORTFALL * largest:
+        kind = "Baked textures are coarser than the images that they show; raise bake_size (Bake Size)"
+        report.warn(kind, plan.look.material.name)
+    if needs.patterns and carries.textures:
+        least_side = largest
+    width, height = (min(sizes.power_of_two(max(side, least_side)), largest) for side in image_size)
+    job.size = (width, height)
+    return [min(sizes.power_of_two(side), largest) for side in image_size]
+
+
+def _usable_uvs(copy: MeshCopy, slot: int, placement: Placement | None) -> Array | None:
+    if placement is None:
+        return None
+    uvs = copy.uvs[placement.uv_name][copy.corners_of(slot)]
+    return uvs if unwrap.suits_baking(copy.positions_of(slot), uvs) else None

@@ -1,0 +1,144 @@
+"""What a material can know about the object that it is on, taken down while Blender has that object evaluated."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+from bpy.types import DepsgraphObjectInstance, Object
+
+from ....model.messages import Report
+from ....model.types import Array
+from ...common.compat import ATTRIBUTE_TYPES, current_scene, current_view_layer, present, read_array
+from ...shader.dependencies import OBJECT_INFO, Needs, Question
+
+Rgba = tuple[float, ...]
+NO_ANSWER: Rgba = (0.0, 0.0, 0.0, 0.0)
+WORD = 0xFFFFFFFF
+NO_INSTANCE_LEVEL = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Wearer:
+    """An object or an instance that has a material to be baked."""
+
+    matrix: Array
+    answers: dict[Question, Rgba]
+    moves: bool  # it, or what it hangs from, is animated
+
+    def difference(self, needs: Needs) -> Hashable:
+        """Wearers of one mesh look the same if they agree in this."""
+        answers = tuple(self.answers[question] for question in sorted(needs.questions))
+        if needs.world:
+            return answers, self.matrix.round(6).tobytes()
+        if needs.size:
+            return answers, tuple(np.linalg.norm(self.matrix[:3, :3], axis=0).round(3))
+        return answers
+
+
+class WearerReader:
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._instance_values: dict[tuple[Object, str], Array | None] = {}
+
+    def read(self, obj: Object, instance: DepsgraphObjectInstance | None, questions: set[Question]) -> Wearer:
+        matrix = np.array((instance or obj).matrix_world, float)
+        answers = {}
+        for kind, name in questions:
+            if kind == OBJECT_INFO:
+                answers[kind, name] = _as_rgba(_object_info(name, obj, instance, matrix)) or NO_ANSWER
+            else:
+                answers[kind, name] = self._attribute(kind, name, obj, instance)
+        return Wearer(matrix, answers, moves=_is_animated(present(instance.parent) if instance else obj))
+
+    def _attribute(self, kind: str, name: str, obj: Object, instance: DepsgraphObjectInstance | None) -> Rgba:
+        """Looked up in the order that Blender's manual gives for the Attribute node."""
+        holders: list[bpy.types.bpy_struct | None] = [obj, obj.data]
+        if kind == "VIEW_LAYER":
+            holders = [current_view_layer(), current_scene(), current_scene().world]
+        elif kind == "INSTANCER" and instance is not None:
+            if answer := self._instance_attribute(name, instance):
+                return answer
+            particles = instance.particle_system
+            holders = [particles.settings if particles else None, instance.parent, *holders]
+        answers = (_property(holder, name) for holder in holders if holder is not None)
+        return next(filter(None, answers), NO_ANSWER)
+
+    def _instance_attribute(self, name: str, instance: DepsgraphObjectInstance) -> Rgba | None:
+        """One that geometry nodes stored on the instance."""
+        instancer = present(instance.parent)
+        if not any(modifier.type == "NODES" for modifier in instancer.modifiers):
+            return None
+        key = (present(instancer.original), name)
+        if key not in self._instance_values:
+            self._instance_values[key] = _read_instance_values(instancer, name)
+            if self._instance_values[key] is None:
+                self._report.warn("Materials read attributes of instances that could not be found", name)
+        values = self._instance_values[key]
+        outermost = [index for index in instance.persistent_id if index != NO_INSTANCE_LEVEL][-1]
+        return None if values is None or not 0 <= outermost < len(values) else _as_rgba(values[outermost])
+
+
+def _is_animated(obj: Object) -> bool:
+    ancestor: Object | None = obj
+    while ancestor is not None and ancestor.animation_data is None:
+        ancestor = ancestor.parent
+    return ancestor is not None
+
+
+def _read_instance_values(instancer: Object, name: str) -> Array | None:
+    """Python can read these from Blender 4.5 on."""
+    read_geometry = getattr(instancer, "evaluated_geometry", None)
+    if read_geometry is None:
+        return None
+    geometry = read_geometry()  # owns the points
+    points = geometry.instances_pointcloud()
+    attribute = points.attributes.get(name) if points else None
+    if attribute is None or attribute.data_type not in ATTRIBUTE_TYPES:
+        return None
+    return read_array(attribute.data, *ATTRIBUTE_TYPES[attribute.data_type])
+
+
+def _object_info(name: str, obj: Object, instance: DepsgraphObjectInstance | None, matrix: Array) -> object:
+    if name == "Random":
+        return (instance.random_id & WORD if instance else _random_id(obj.name)) / WORD
+    values = {"Location": matrix[:3, 3], "Color": obj.color, "Alpha": obj.color[3], "Object Index": obj.pass_index}
+    return values.get(name)
+
+
+def _property(holder: bpy.types.bpy_struct, name: str) -> Rgba | None:
+    for path in (f'["{bpy.utils.escape_identifier(name)}"]', name):
+        with suppress(ValueError):
+            return _as_rgba(holder.path_resolve(path))
+    return None
+
+
+def _as_rgba(value: object) -> Rgba | None:
+    """None for anything but one to four numbers."""
+    try:
+        numbers = np.array(value, float).ravel().tolist()
+    except (TypeError, ValueError):
+        return None
+    if value is None or not 1 <= len(numbers) <= 4:
+        return None
+    if len(numbers) == 1:
+        numbers *= 3
+    return (*numbers, *(0.0, 0.0, 0.0, 1.0)[len(numbers) :])
+
+
+def _random_id(name: str) -> int:
+    """The number behind Object Info's Random: Jenkins's lookup3 hash of a simple hash of the object's name."""
+    text_hash = 0
+    for letter in np.frombuffer(name.encode(errors="replace"), np.int8).tolist():
+        text_hash = (text_hash * 37 + letter) & WORD
+    seed = 0xDEADBEEF + (2 << 2) + 13
+    words = [(seed + text_hash) & WORD, seed, seed]
+    for step, turn in enumerate((14, 11, 25, 16, 4, 14, 24)):
+        source = words[(step + 1) % 3]
+        target = (step + 2) % 3
+        rotated = (source << turn | source >> (32 - turn)) & WORD
+        words[target] = ((words[target] ^ source) - rotated) & WORD
+    return words[2]

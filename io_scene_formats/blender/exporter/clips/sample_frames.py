@@ -1,0 +1,93 @@
+"""The frames at which a take is sampled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from ....geometry.animation import curves, key_reduction
+from ....model.animation import Curve
+from ....model.types import Array
+from ....model.validation import InvalidSceneError
+from ...animation.keyframes import SAME_FRAME
+from ...animation.takes import Address, Take
+
+TOLERANCE = 1e-4  # what thinning may change, relative to the size of the values
+
+
+class Timeline:
+    """Every whole frame of a take and every key in it, in order. A `sparse` one has few frames between far keys."""
+
+    def __init__(self, take: Take, fps: float, *, sparse: bool = False) -> None:
+        self.take = take
+        self.is_sparse = sparse
+        self.frames = _frames_to_sample(take, sparse=sparse)
+        self.times = (self.frames - take.start) / fps  # seconds into the clip
+
+    def keyed(self, addresses: Iterable[Address]) -> Array:
+        """A mask of the frames at which the take has a key on any of these properties."""
+        return np.asarray(self.keyed_each(addresses).any(axis=0))
+
+    def keyed_each(self, addresses: Iterable[Address]) -> Array:
+        """The same for each property by itself: (properties, frames)."""
+        rows = self._rows_by_address
+        return self._key_table[[rows.get(address, len(rows)) for address in addresses]]
+
+    def curve(self, samples: Array, keyed: Array) -> Curve:
+        """A curve through one sample for each frame, thinned back to the `keyed` ones wherever those suffice."""
+        return key_reduction.thinned(Curve(self.times, samples), keyed, tolerance=TOLERANCE)
+
+    @cached_property
+    def _rows_by_address(self) -> dict[Address, int]:
+        return {address: row for row, address in enumerate(self.take.key_frames)}
+
+    @cached_property
+    def _key_table(self) -> Array:
+        """A mask of the frames for each property that has keys, and last an empty one for all others."""
+        key_frames = self.take.key_frames.values()
+        keys = np.concatenate([(), *key_frames])
+        rows = np.repeat(np.arange(len(key_frames)), [len(frames) for frames in key_frames])
+        inside = _is_within(self.take, keys)
+        table = np.zeros((len(key_frames) + 1, len(self.frames)), bool)
+        table[rows[inside], _nearest_indices(self.frames, keys[inside])] = True
+        return table
+
+
+def is_too_long(take: Take, max_frames: int) -> bool:
+    return take.end - take.start > max_frames
+
+
+def refuse_long(take: Take, max_frames: int) -> None:
+    """For a take that has to be sampled at every frame."""
+    if is_too_long(take, max_frames):
+        raise InvalidSceneError(
+            "clip",
+            take.name,
+            f"it must be sampled at each of its {math.ceil(take.end - take.start):,} frames, past the limit of "
+            f"{max_frames:,}; shorten it or raise max_frames (Max Frames)",
+        )
+
+
+def _frames_to_sample(take: Take, *, sparse: bool) -> Array:
+    keys = curves.merged_times(list(take.key_frames.values()), gap=SAME_FRAME)
+    keys = keys[_is_within(take, keys)]
+    ends = np.array([take.start, take.end], float)
+    whole_frames = curves.frames_between(np.union1d(keys, ends), fps=1) if sparse else np.arange(*np.ceil(ends))
+    regular_frames = np.union1d(ends, whole_frames)
+    if len(keys):  # a key takes the place of a frame next to it
+        nearest_keys = keys[_nearest_indices(keys, regular_frames)]
+        regular_frames = regular_frames[np.abs(nearest_keys - regular_frames) > SAME_FRAME]
+    return np.sort(np.concatenate([keys, regular_frames]))
+
+
+def _is_within(take: Take, frames: Array) -> Array:
+    return (frames >= take.start) & (frames <= take.end)
+
+
+def _nearest_indices(candidates: Array, values: Array) -> Array:
+    """For each value the position of the closest candidate. Those must be sorted, and there must be one."""
+    midpoints = (candidates[1:] + candidates[:-1]) / 2
+    return np.searchsorted(midpoints, values)

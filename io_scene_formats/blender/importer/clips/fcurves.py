@@ -1,0 +1,168 @@
+"""The model's curves as F-curves and their keys."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import bpy
+import numpy as np
+
+from ....geometry.animation import curve_batches
+from ....geometry.animation.curve_batches import Bundle
+from ....model.animation import Curve
+from ....model.types import Array
+from ...common import compat
+from .data_paths import Channel
+
+# The numbers behind Blender's enums, as the bulk calls take them.
+CONSTANT = 0
+LINEAR = 1
+BEZIER = 2
+FREE_HANDLE = 0
+
+ON_A_FRAME = 1e-3  # frames
+# The formats only interpolate, so a jump is two keys this close, perhaps with more between them.
+LONGEST_JUMP = 2.1e-3  # seconds
+CLOSEST_KEYS = 0.02  # frames; Blender merges keys at half of this
+MOST_DRIFT = 1e-3  # of a jump; rounding may move a held value by this much before it
+# Blender mixes quaternions number by number. Where keys are further apart than this cosine, that strays visibly
+# from the engines' slerp, so those keys get handles that follow the arc.
+CLOSE_ROTATIONS = np.cos(np.radians(18) / 2)
+
+
+@dataclass(slots=True)
+class Keys:
+    """A curve as the bulk calls take it. Points have a row for each component, in which frames and values alternate."""
+
+    interpolations: Array
+    points: Array
+    handles: dict[str, Array]  # points, by side; none where no stretch is an arc
+
+
+def as_frames(times: Array, fps: float) -> Array:
+    """Times in a file are rounded, so one that is all but on a frame goes there."""
+    frames = times * fps
+    whole_frames = np.rint(frames)
+    return np.where(np.abs(frames - whole_frames) < ON_A_FRAME, whole_frames, frames)
+
+
+def channels_in(action: bpy.types.Action, slot: bpy.types.ActionSlot | None) -> compat.Channels:
+    """The place that holds the slot's F-curves."""
+    if slot is None:
+        return action
+    strip = action.layers[0].strips[0]
+    assert isinstance(strip, bpy.types.ActionKeyframeStrip)
+    return strip.channelbag(slot, ensure=True)
+
+
+def add_curves(destination: compat.Channels, curves: dict[Channel, Curve], fps: float) -> None:
+    keys_by_curve = as_keys(curves.items(), fps)
+    for channel, curve in curves.items():
+        add_fcurves(destination, channel, keys_by_curve[curve])
+
+
+def add_fcurves(destination: compat.Channels, channel: Channel, keys: Keys) -> None:
+    """An F-curve for each component."""
+    key_count = len(keys.interpolations)
+    fcurves = compat.new_fcurves(destination, channel.path, range(len(keys.points)), channel.group)
+    for component, fcurve in enumerate(fcurves):
+        points = fcurve.keyframe_points
+        points.add(key_count)
+        points.foreach_set("co", keys.points[component])
+        points.foreach_set("interpolation", keys.interpolations)
+        for side, handles in keys.handles.items():
+            points.foreach_set(f"handle_{side}_type", [FREE_HANDLE] * key_count)
+            points.foreach_set(f"handle_{side}", handles[component])
+        fcurve.update()
+
+
+def as_keys(curves: Iterable[tuple[Channel, Curve]], fps: float) -> dict[Curve, Keys]:
+    """Curves are many and short, so those of one kind are converted together."""
+    curves_by_kind: dict[tuple[int, bool], dict[Curve, None]] = {}
+    for channel, curve in curves:
+        kind = (curve.values.shape[1], channel.path.endswith("rotation_quaternion"))
+        curves_by_kind.setdefault(kind, {})[curve] = None
+    keys_by_curve: dict[Curve, Keys] = {}
+    for (width, are_quaternions), alike in curves_by_kind.items():
+        in_frames, holds = _in_frames(list(alike), fps, width=width)
+        keys_by_curve.update(zip(alike, _keys(in_frames, holds, are_quaternions=are_quaternions), strict=True))
+    return keys_by_curve
+
+
+def _in_frames(curves: list[Curve], fps: float, *, width: int) -> tuple[Bundle, Array]:
+    """The keys that Blender is to get, and a mask of those that hold their value until the next."""
+    in_seconds = curve_batches.bundle(curves, width=width)
+    runs = in_seconds.runs
+    keys = Bundle(runs, as_frames(in_seconds.times, fps), in_seconds.values)
+    holds = runs.spread(np.array([curve.step for curve in curves]))
+    longest_jump = max(LONGEST_JUMP * fps, CLOSEST_KEYS)
+    stays = np.ones(len(holds), bool)
+    for run in np.unique(runs.owners[keys.gaps() <= longest_jump]):
+        rows = slice(runs.bounds[run], runs.bounds[run + 1])
+        stays[rows] = _make_jumps_steps(keys.times[rows], keys.values[rows], holds[rows], longest_jump)
+    return keys.only(stays), holds[stays]
+
+
+def _keys(in_frames: Bundle, holds: Array, *, are_quaternions: bool) -> Iterator[Keys]:
+    runs = in_frames.runs
+    starts_arc = np.zeros(len(holds), bool)
+    if are_quaternions:
+        cosines = curve_batches.step_cosines(in_frames.values, runs)
+        starts_arc[:-1] = (cosines[1:] < CLOSE_ROTATIONS) & ~holds[:-1]
+    handles = _arc_handles(in_frames) if starts_arc.any() else {}
+    interpolations = np.select([holds, starts_arc], [CONSTANT, BEZIER], LINEAR).astype(np.int32)
+    points = _points(in_frames.times, in_frames.values)
+    have_arcs = runs.reduce(np.logical_or, starts_arc).tolist()
+    for (start, end), has_arcs in zip(pairwise(runs.bounds.tolist()), have_arcs, strict=True):
+        columns = slice(2 * start, 2 * end)
+        own_handles = {side: all_points[:, columns] for side, all_points in handles.items()} if has_arcs else {}
+        yield Keys(interpolations[start:end], points[:, columns], own_handles)
+
+
+def _points(frames: Array, values: Array) -> Array:
+    points = np.empty((values.shape[1], 2 * len(frames)), np.float32)
+    points[:, 0::2] = frames
+    points[:, 1::2] = values.T
+    return points
+
+
+def _make_jumps_steps(frames: Array, values: Array, holds: Array, longest_jump: float) -> Array:
+    """Change one curve's `frames` and `holds` in place, and return a mask of the keys that stay."""
+    is_short = frames[1:] - frames[:-1] <= longest_jump
+    stays = np.ones(len(frames), bool)
+    crowds = np.flatnonzero(np.diff(is_short, prepend=False, append=False)).reshape(-1, 2)
+    for first, last in crowds.tolist():
+        if frames[last] - frames[first] > longest_jump:  # not a jump, but motion at a very high rate
+            continue
+        stays[first + 1 : last] = False
+        drift = np.abs(values[first] - values[first - 1]).max() if first else np.inf
+        if drift <= MOST_DRIFT * np.abs(values[last] - values[first]).max():
+            stays[first] = False
+            holds[first - 1] = True
+        else:
+            frames[first] = min(frames[first], frames[last] - CLOSEST_KEYS)
+            holds[first] = True
+    return stays
+
+
+def _arc_handles(rotations: Bundle) -> dict[str, Array]:
+    """Handles a third of the way along slerp's tangent, at both ends of each stretch between two keys."""
+    runs = rotations.runs
+    values = rotations.values
+    cosines = curve_batches.step_cosines(values, runs)[:, None]
+    angles = np.maximum(np.arccos(np.clip(cosines, -1, 1)), 1e-6)
+    reach = angles / np.sin(angles) / 3
+    thirds = rotations.gaps() / 3
+    # Each row is about the stretch that ends at its key.
+    previous = np.roll(values, 1, axis=0)
+    arriving = values + (previous - values * cosines) * reach
+    leaving = np.roll(previous + (values - previous * cosines) * reach, -1, axis=0)
+    # The outer handles of the first and the last key are level, and one frame long.
+    thirds[runs.firsts] = 1
+    arriving[runs.firsts] = values[runs.firsts]
+    leaving[runs.lasts] = values[runs.lasts]
+    left = _points(rotations.times - thirds, arriving)
+    right = _points(rotations.times + np.roll(thirds, -1), leaving)
+    return {"left": left, "right": right}

@@ -1,0 +1,231 @@
+"""Adding a file's clips, and nothing else of it, to the active armature."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy.types import AnimData, Object, PoseBone
+from mathutils import Euler, Matrix, Quaternion
+
+from ....geometry import hierarchy, transforms
+from ....geometry.animation import curves
+from ....geometry.armature import retarget
+from ....geometry.names import UniqueNames
+from ....model.animation import Clip, Curve, NodeTrack
+from ....model.messages import FormatError, Report, shortened
+from ....model.scene import ROOT, Scene
+from ....model.types import Array
+from ...animation import default_pose
+from ...animation.properties import NEUTRAL_POSE
+from ...animation.takes import ActionUse, action_uses
+from ...common import compat, stored
+from ..new_data import Blocks
+from . import retargeting
+from .actions import ClipCurves, RestValues, add_muted_track, new_action, remember_rest
+from .data_paths import Channel, transform_channels
+from .fcurves import add_curves, channels_in
+
+LIKE_SIZE = 1.25  # bones that differ in length by more than this factor are warned of
+SAME_VALUE = 1e-5
+SAME_HEAD = 1e-2  # of a bone's length
+
+
+@dataclass
+class _NewClip:
+    name: str  # of its NLA track
+    use: ActionUse
+
+
+def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, report: Report) -> None:
+    """The armature changes only once all actions have been made."""
+    obj = _active_armature(path)
+    if active_clip is None:
+        raise FormatError(path, "there are no clips to put onto the armature")
+    if obj.mode == "EDIT":  # the pose knows nothing yet of the edits
+        bpy.ops.object.mode_set(mode="OBJECT")
+    bones = sorted(compat.present(obj.pose).bones, key=lambda bone: len(bone.parent_recursive))
+    armature = retargeting.describe_armature(obj, bones)
+    nodes = retarget.match_names(scene, armature)
+    if not nodes:
+        names = ", ".join(f'"{shortened(node.name)}"' for node in scene.nodes[:4])
+        raise FormatError(path, f'no bone of "{obj.name}" is named like one of its nodes, such as {names}')
+    retarget.adopt_hierarchy(scene, armature, nodes)
+    fit = retarget.fit_bones(scene, armature, nodes)
+    _warn_of_mismatches(scene, bones, fit, report)
+
+    earlier_uses = action_uses(obj.animation_data) if obj.animation_data else []
+    keyed_paths = {fcurve.data_path for use in earlier_uses for fcurve in use.fcurves()}
+    rest = _rest_values(obj, bones, keyed_paths)
+    curves_by_clip = _curves_by_clip(scene, bones, armature, fit, rest)
+    _warn_of_connected_bones(bones, curves_by_clip, report)
+    # So that the new clips leave no pose over from the earlier ones.
+    held = {channel: Curve.constant(values) for channel, values in rest.items() if channel.path in keyed_paths}
+    new_clips = _new_clips(scene.clips, [held | clip_curves for clip_curves in curves_by_clip], obj)
+
+    remember_rest(obj, {channel: rest[channel] for channel in curves_by_clip[0]})
+    _complete_imported_actions(earlier_uses, _channels_that_move(curves_by_clip, rest))
+    animation = obj.animation_data or compat.present(obj.animation_data_create())
+    _put_action_aside(animation)
+    for clip, new_clip in zip(scene.clips, new_clips, strict=True):
+        add_muted_track(animation, new_clip.name, *new_clip.use)
+        if clip is active_clip:
+            compat.assign_action(animation, *new_clip.use)
+
+
+def _active_armature(path: Path) -> Object:
+    obj = compat.current_view_layer().objects.active
+    if obj is None or obj.type != "ARMATURE":
+        state = f'"{obj.name}" is not one' if obj else "no object is active"
+        raise FormatError(path, f"Onto Armature needs an active armature, and {state}")
+    if obj.library:
+        raise FormatError(path, f'the armature "{obj.name}" is linked; give it a library override first')
+    return obj
+
+
+def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], fit: retarget.Fit, report: Report) -> None:
+    for position, bone in enumerate(bones):
+        if position not in fit.nodes:
+            if bone.bone.use_deform and not bone.name.endswith("_bind"):  # a helper bone only follows its parent
+                report.warn("Bones that the file lacks only follow their parents", bone.name)
+        elif any(constraint.enabled and constraint.influence for constraint in bone.constraints):
+            report.warn("Bone constraints act on top of the clips; switch them off to see the file's motion", bone.name)
+    if not 1 / LIKE_SIZE < fit.size_ratio < LIKE_SIZE:
+        report.warn(
+            f"The file's bones are {fit.size_ratio:.3g} times as long as the armature's; scale (Scale) changes that"
+        )
+
+    in_effect = {*fit.nodes.values(), *hierarchy.with_ancestors(scene, [fit.holder] if fit.holder != ROOT else [])}
+    moved = {track.node for clip in scene.clips for track in clip.nodes if _moves(track, scene)}
+    for index in sorted(moved - in_effect):
+        report.warn("The armature has no bones for these nodes that the clips move", scene.nodes[index].name)
+    for clip in scene.clips:
+        if clip.morphs or clip.materials:
+            report.warn("An armature takes no shape-key or material animation, so that was left out", clip.name)
+
+
+def _warn_of_connected_bones(bones: list[PoseBone], curves_by_clip: list[ClipCurves], report: Report) -> None:
+    """Blender ignores the location of a connected bone."""
+    for bone in bones:
+        location, _, _ = _channels_of(bone)
+        shifts = [np.abs(keyed[location].values).max() for keyed in curves_by_clip if location in keyed]
+        if bone.bone.use_connect and max(shifts, default=0) > SAME_HEAD * bone.bone.length:
+            report.warn("The clips shift bones that cannot leave their parents; switch Connected off", bone.name)
+
+
+def _moves(track: NodeTrack, scene: Scene) -> bool:
+    node = scene.nodes[track.node]
+    times = curves.merged_times([curve.times for curve in track.curves])
+    return not node.skin and not transforms.close(curves.track_matrices(track, times), node.matrix).all()
+
+
+def _channels_of(target: Object | PoseBone) -> list[Channel]:
+    """Its location, rotation and scale."""
+    return transform_channels(target, retargeting.rotation_property(target))
+
+
+def _rest_values(obj: Object, bones: list[PoseBone], keyed_paths: set[str]) -> RestValues:
+    """Every transform of the armature with no clip playing. What an action does to a bone is not part of that."""
+    remembered = default_pose.recall(obj)
+    rest = {}
+    targets: list[Object | PoseBone] = [obj, *bones]
+    for target in targets:
+        for channel in _channels_of(target):
+            values = obj.path_resolve(channel.path)
+            if channel.path in keyed_paths and target is not obj:
+                values = NEUTRAL_POSE[channel.path.rpartition(".")[2]]
+            rest[channel] = np.array(remembered.get(channel.path, values), float)
+    return rest
+
+
+def _rest_matrix(bone: PoseBone, rest: RestValues) -> Array:
+    location, rotation, scale = (rest[channel].tolist() for channel in _channels_of(bone))
+    if bone.rotation_mode == "QUATERNION":
+        turn = Quaternion(rotation).normalized()
+    elif bone.rotation_mode == "AXIS_ANGLE":
+        turn = Quaternion(rotation[1:], rotation[0])
+    else:
+        turn = Euler(rotation, bone.rotation_mode).to_quaternion()
+    return np.array(Matrix.LocRotScale(location, turn, scale), float)
+
+
+def _curves_by_clip(
+    scene: Scene, bones: list[PoseBone], armature: retarget.Armature, fit: retarget.Fit, rest: RestValues
+) -> list[ClipCurves]:
+    """Every clip gets the same channels."""
+    unmatched = {index: _rest_matrix(bone, rest) for index, bone in enumerate(bones) if index not in fit.nodes}
+    retargeter = retargeting.Retargeter(scene, bones, armature, fit, unmatched)
+    curves_by_clip: list[ClipCurves] = [{} for _ in scene.clips]
+    for clip, clip_curves in zip(scene.clips, curves_by_clip, strict=True):
+        for track in retargeter.tracks(clip):
+            clip_curves.update(_transform_curves(track, bones[track.node]))
+    obj = bones[0].id_data
+    assert isinstance(obj, Object)
+    for track, clip_curves in zip(retargeting.object_tracks(scene, obj, fit), curves_by_clip, strict=False):
+        clip_curves.update(_transform_curves(track, obj))
+    return curves_by_clip
+
+
+def _transform_curves(track: NodeTrack, target: Object | PoseBone) -> ClipCurves:
+    location, rotation, scale = _channels_of(target)
+    return {
+        location: track.translation,
+        rotation: retargeting.rotation_curve(track.rotation, target),
+        scale: track.scale,
+    }
+
+
+def _new_clips(clips: list[Clip], curves_by_clip: list[ClipCurves], obj: Object) -> list[_NewClip]:
+    """An action for each clip. If that fails, none is left."""
+    fps = compat.frame_rate(compat.current_scene())
+    names = UniqueNames(clip.name for clip in clips)
+    if obj.animation_data:
+        for track in obj.animation_data.nla_tracks:
+            names.claim(track.name)
+    blocks = Blocks()
+    new_clips = []
+    try:
+        for clip, clip_curves in zip(clips, curves_by_clip, strict=True):
+            name = names.claim(clip.name, "Clip")
+            action = new_action(clip, name, fps, blocks)
+            destination, slot = compat.new_channels(action, obj)
+            add_curves(destination, clip_curves, fps)
+            new_clips.append(_NewClip(name, ActionUse(action, slot)))
+    except BaseException:
+        blocks.remove_all()
+        raise
+    return new_clips
+
+
+def _channels_that_move(curves_by_clip: list[ClipCurves], rest: RestValues) -> RestValues:
+    moving = {}
+    for clip_curves in curves_by_clip:
+        for channel, curve in clip_curves.items():
+            if np.abs(curve.values - rest[channel]).max() > SAME_VALUE:
+                moving[channel] = rest[channel]
+    return moving
+
+
+def _complete_imported_actions(uses: list[ActionUse], rest: RestValues) -> None:
+    """Let clips from earlier imports put back what only the new ones move. The user's own actions stay as they are."""
+    fps = compat.frame_rate(compat.current_scene())
+    for use in uses:
+        keyed_paths = {fcurve.data_path for fcurve in use.fcurves()}
+        if not keyed_paths or use.action.library or "clip" not in stored.load(use.action):
+            continue
+        missing = {
+            channel: Curve.constant(values) for channel, values in rest.items() if channel.path not in keyed_paths
+        }
+        add_curves(channels_in(use.action, use.slot), missing, fps)
+
+
+def _put_action_aside(animation: AnimData) -> None:
+    """An action that nothing else uses would be lost when the file is saved, so it gets a track too."""
+    animation.use_tweak_mode = False
+    action = animation.action
+    if action is None:
+        return
+    if all(strip.action != action for track in animation.nla_tracks for strip in track.strips):
+        add_muted_track(animation, action.name, action, compat.slot_of(animation))

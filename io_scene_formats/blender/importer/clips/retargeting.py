@@ -1,0 +1,195 @@
+"""A file's clips as curves for the bones of an armature that exists already."""
+
+from dataclasses import replace
+
+import bpy
+import numpy as np
+from bpy.types import Object, PoseBone
+from mathutils import Matrix, Quaternion
+
+from ....geometry import hierarchy, pose, transforms
+from ....geometry.animation import curve_batches, curves
+from ....geometry.armature.retarget import Armature, Fit, keeps_axes
+from ....model.animation import Clip, Curve, NodeTrack
+from ....model.scene import IDENTITY, ROOT, Scene
+from ....model.types import Array
+from ...common import compat, stored
+
+WIDEST_EULER_STEP = np.radians(10)
+STILL = 1e-6
+
+
+class Retargeter:
+    """Gives tracks whose `node` is a position in `bones`, and whose matrix is that bone's pose relative to its rest."""
+
+    def __init__(
+        self, scene: Scene, bones: list[PoseBone], armature: Armature, fit: Fit, unmatched_poses: dict[int, Array]
+    ) -> None:
+        """`unmatched_poses` has the pose, relative to its rest, of each bone that has no node."""
+        self._bones = bones
+        self._armature = armature
+        self._fit = fit
+        self._unmatched_poses = unmatched_poses
+        self._in_holder = scene.copy()  # in which world matrices are relative to the holder
+        if fit.holder != ROOT:
+            self._in_holder.nodes[fit.holder].parent = ROOT
+            self._in_holder.nodes[fit.holder].matrix = IDENTITY
+        self._sides = {bone: self._left_side(bone) for bone in fit.nodes if self._follows_its_track_alone(bone)}
+
+    def tracks(self, clip: Clip) -> list[NodeTrack]:
+        """One for each matched bone. Where the file's keys serve, their times stay; otherwise the clip is sampled."""
+        file_tracks = {track.node: track for track in clip.nodes if track.node != self._fit.holder}
+        tracks = []
+        for bone, left in self._sides.items():
+            node = self._fit.nodes[bone]
+            track = file_tracks.get(node) or curves.constant_track(node, self._in_holder.nodes[node].matrix)
+            tracks.append(replace(curves.carried(track, left, self._fit.frames[bone]), node=bone))
+        others = [bone for bone in self._fit.nodes if bone not in self._sides]
+        if others:
+            times = sampling_times(clip)
+            poses = self._poses(replace(clip, nodes=list(file_tracks.values())), times)
+            tracks += [sampled_track(bone, times, self._relative_to_rest(bone, poses)) for bone in others]
+        return tracks
+
+    def _follows_its_track_alone(self, bone: int) -> bool:
+        parent = self._armature.parents[bone]
+        expected_parent = self._fit.holder if parent == ROOT else self._fit.nodes.get(parent)
+        has_same_parent = self._in_holder.nodes[self._fit.nodes[bone]].parent == expected_parent
+        return has_same_parent and compat.inherits_plainly(self._bones[bone]) and keeps_axes(self._fit.frames[bone])
+
+    def _left_side(self, bone: int) -> Array:
+        parent = self._armature.parents[bone]
+        to_rest = np.linalg.inv(self._armature.rests[bone])
+        if parent == ROOT:
+            return to_rest @ self._fit.space
+        return to_rest @ self._armature.rests[parent] @ np.linalg.inv(self._fit.frames[parent])
+
+    def _poses(self, clip: Clip, times: Array) -> dict[int, Array]:
+        """The matrices of every bone in the armature's space, and for ROOT the identity."""
+        fit = self._fit
+        in_holder = pose.worlds_over_time(self._in_holder, clip, times, list(fit.nodes.values()))
+        poses = {ROOT: np.broadcast_to(IDENTITY, (len(times), 4, 4))}
+        for bone, matrices in zip(fit.nodes, in_holder, strict=True):
+            poses[bone] = fit.space @ matrices @ fit.frames[bone]
+        for bone, basis in self._unmatched_poses.items():
+            poses[bone] = self._converted(bone, np.broadcast_to(basis, poses[ROOT].shape), poses, invert=False)
+        return poses
+
+    def _relative_to_rest(self, bone: int, poses: dict[int, Array]) -> Array:
+        return self._converted(bone, poses[bone], poses, invert=True)
+
+    def _converted(self, bone: int, matrices: Array, poses: dict[int, Array], *, invert: bool) -> Array:
+        """From relative to the bone's rest into the armature's space, or with `invert` the other way."""
+        parent = self._armature.parents[bone]
+        rest = self._armature.rests[bone]
+        parent_rest = IDENTITY if parent == ROOT else self._armature.rests[parent]
+        if compat.inherits_plainly(self._bones[bone]):
+            unposed = poses[parent] @ np.linalg.inv(parent_rest) @ rest
+            return (transforms.inverted(unposed) if invert else unposed) @ matrices
+        convert = self._bones[bone].bone.convert_local_to_pose
+        results = [
+            convert(
+                Matrix(matrix),
+                Matrix(rest.tolist()),
+                parent_matrix=Matrix(parent_pose),
+                parent_matrix_local=Matrix(parent_rest.tolist()),
+                invert=invert,
+            )
+            for matrix, parent_pose in zip(matrices.tolist(), poses[parent].tolist(), strict=True)
+        ]
+        return np.array(results, float)
+
+
+def object_tracks(scene: Scene, obj: Object, fit: Fit) -> list[NodeTrack]:
+    """For each clip, the motion of the armature as a whole. There are none if no clip moves it."""
+    if fit.holder == ROOT:
+        return []
+    still = np.concatenate([hierarchy.world_matrices(scene), [IDENTITY]])  # the last is ROOT's
+    to_basis = IDENTITY
+    if obj.parent:
+        parent_name = stored.name_of(obj.parent, stored.load(obj.parent))
+        above = hierarchy.with_ancestors(scene, [fit.holder])
+        parent = next((index for index in reversed(above) if scene.nodes[index].name == parent_name), ROOT)
+        to_basis = transforms.inverted(still[parent] @ np.array(obj.matrix_parent_inverse, float))
+    tracks = []
+    moves = False
+    for clip in scene.clips:
+        times = sampling_times(clip)
+        (worlds,) = pose.worlds_over_time(scene, clip, times, [fit.holder])
+        moves = moves or not transforms.close(worlds, still[fit.holder]).all()
+        tracks.append(sampled_track(ROOT, times, to_basis @ worlds @ transforms.inverted(fit.space)))
+    return tracks if moves else []
+
+
+def sampling_times(clip: Clip) -> Array:
+    """Every key of the clip's nodes, and every frame."""
+    keys = [curve.times for track in clip.nodes for curve in track.curves]
+    return _with_frames(curves.merged_times([*keys, np.array([0, clip.duration])]))
+
+
+def _with_frames(keys: Array) -> Array:
+    fps = compat.frame_rate(compat.current_scene())
+    return curves.merged_times([keys, curves.frames_between(keys, fps)])
+
+
+def sampled_track(node: int, times: Array, matrices: Array) -> NodeTrack:
+    """What does not change gets one key."""
+    sampled = curves.track_from_matrices(node, times, matrices)
+    translation, rotation, scale = (
+        Curve.constant(curve.values[0]) if np.ptp(curve.values, axis=0).max() < STILL else curve
+        for curve in sampled.curves
+    )
+    return NodeTrack(node, translation, rotation, scale)
+
+
+def rotation_property(target: Object | PoseBone) -> str:
+    modes = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+    return modes.get(target.rotation_mode, "rotation_euler")
+
+
+def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
+    """In the target's own rotation mode, since its other actions would stop working in another."""
+    if target.rotation_mode == "QUATERNION":
+        quaternions = compat.w_first(transforms.aligned(rotation.values))
+        return Curve(rotation.times, -quaternions if quaternions[0, 0] < 0 else quaternions)
+    steps = curve_batches.subdivided(curve_batches.bundle([rotation], width=4), widest=WIDEST_EULER_STEP)
+    times = _with_frames(steps.times)
+    quaternions = transforms.aligned(curves.sample(rotation, times, rotation=True))
+    if target.rotation_mode == "AXIS_ANGLE":
+        return Curve(times, _axis_angles(quaternions))
+    first, *others = map(Quaternion, compat.w_first(quaternions).tolist())
+    eulers = [first.to_euler(target.rotation_mode)]
+    for quaternion in others:
+        eulers.append(quaternion.to_euler(target.rotation_mode, eulers[-1]))
+    return Curve(times, np.array(eulers, float))
+
+
+def _axis_angles(quaternions: Array) -> Array:
+    """Rows of an angle and an axis, neither of which jumps."""
+    has_axis = transforms.lengths(quaternions[:, :3]) > STILL
+    if not has_axis.any():
+        return np.tile([0.0, 0.0, 1.0, 0.0], (len(quaternions), 1))
+    nearest_with_axis = np.maximum(np.cumsum(has_axis) - 1, 0)
+    axes = transforms.aligned(transforms.normalized(quaternions[has_axis, :3]))[nearest_with_axis]
+    half_angles = np.arctan2(transforms.dots(quaternions[:, :3], axes), quaternions[:, 3])
+    return np.column_stack([2 * np.unwrap(half_angles), axes])
+
+
+def _names_in_files(obj: Object, bone: PoseBone) -> tuple[str, ...]:
+    """An older G3D exporter for Blender puts the armature's name in front."""
+    return stored.name_of(bone, stored.load(bone)), bone.name, f"{obj.name}__{bone.name}"
+
+
+def describe_armature(obj: Object, bones: list[PoseBone]) -> Armature:
+    """`bones` has parents first."""
+    positions = {bone.name: position for position, bone in enumerate(bones)}
+    records = [stored.load(bone) for bone in bones]
+    bpy.context.evaluated_depsgraph_get()  # for the world matrix
+    return Armature(
+        name=obj.name,
+        world=np.array(obj.matrix_world, float),
+        names=[_names_in_files(obj, bone) for bone in bones],
+        parents=[positions[bone.parent.name] if bone.parent else ROOT for bone in bones],
+        rests=np.array([bone.bone.matrix_local for bone in bones], float).reshape(-1, 4, 4),
+        frames=transforms.affine(np.array([record.get("frame", np.eye(3)) for record in records]).reshape(-1, 3, 3)),
+    )

@@ -1,0 +1,128 @@
+"""Mesh data: vertices, edges and faces, and the attributes on them."""
+
+import bpy
+import numpy as np
+
+from ....geometry.arrays import rows_differ, take, unique_rows
+from ....geometry.mesh.edges import EdgedMesh, Edges
+from ....geometry.mesh.weld import Welded
+from ....geometry.names import UniqueNames
+from ....model.mesh import Mesh
+from ....model.types import Array
+from ...common import color_space, compat, part_groups
+from ...common.compat import write_attribute
+
+MOST_UV_SETS = 8
+# Blender gives only faces a material, so these attributes remember the slots of lines and points.
+LINE_SLOTS = "line_material_index"
+POINT_SLOTS = "point_material_index"
+# Attribute names that mean something to Blender.
+RESERVED_NAMES = (
+    "position",
+    "material_index",
+    "sharp_face",
+    "sharp_edge",
+    "custom_normal",
+    "id",
+    "uv_seam",
+    "Color",
+    "normal",
+)
+RESERVED_PREFIXES = (".", "UVMap")
+
+
+def uv_name(index: int) -> str:
+    return f"UVMap.{index:03}" if index else "UVMap"
+
+
+def fill_mesh(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+    """Give empty data all of the mesh but its normals, weights and morphs."""
+    add_elements(data, mesh, welded)
+    add_layers(data, mesh, welded)
+
+
+def add_layers(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+    """Give data that has its elements all else of the mesh but its normals, weights and morphs."""
+    _set_material_slots(data, welded)
+    part_groups.store_groups(data, mesh, welded)
+    if len(welded.slots):
+        _add_uv_layers(data, mesh, welded)
+    if mesh.colors is not None:
+        domain, colors = on_points_or_corners(mesh.colors, welded)
+        set_colors(data, domain, colors)
+    _add_custom_attributes(data, mesh, welded)
+
+
+def set_colors(data: bpy.types.Mesh, domain: compat.Domain, colors: Array) -> None:
+    if len(colors):
+        write_attribute(data, "Color", "FLOAT_COLOR", domain, color_space.from_model(colors))
+        data.color_attributes.active_color_index = 0
+        data.color_attributes.render_color_index = 0
+
+
+def on_points_or_corners(values: Array, welded: Welded) -> tuple[compat.Domain, Array]:
+    """The values on the vertices if welding joined none that differ, and otherwise on the corners."""
+    if welded.vertices is not None:
+        # For each corner, the mesh's vertex that it had, and the one that stands for it since the welding.
+        originals = welded.face_corners()
+        stand_ins = welded.vertices.take(welded.face_vertices())
+        joined = np.flatnonzero(originals != stand_ins)
+        if rows_differ(take(values, originals[joined]), take(values, stand_ins[joined])).any():
+            return "CORNER", welded.per_corner(values)
+    return "POINT", welded.per_vertex(values)
+
+
+def add_elements(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+    """Give empty data its vertices, edges and faces."""
+    positions = welded.per_vertex(mesh.positions)
+    corner_vertices = welded.face_vertices()
+    corner_count = len(corner_vertices)
+    is_unchanged = welded.vertices is None and not len(welded.quads)
+    edges = mesh.edges if isinstance(mesh, EdgedMesh) and is_unchanged else Edges(welded.lines)
+    data.vertices.add(len(positions))
+    data.edges.add(len(edges.vertices))
+    data.loops.add(corner_count)
+    data.polygons.add(len(welded.slots))
+    write_attribute(data, "position", "FLOAT_VECTOR", "POINT", positions)
+    write_attribute(data, ".edge_verts", "INT32_2D", "EDGE", edges.vertices)
+    write_attribute(data, ".corner_vert", "INT", "CORNER", corner_vertices)
+    write_attribute(data, ".corner_edge", "INT", "CORNER", edges.of_corners)
+    compat.write_array(data.polygons, "loop_start", welded.face_starts(), np.uint32)
+    data.update(calc_edges=corner_count > len(edges.of_corners))
+
+
+def _set_material_slots(data: bpy.types.Mesh, welded: Welded) -> None:
+    if welded.slots.any():
+        write_attribute(data, "material_index", "INT", "FACE", welded.slots)
+    if welded.line_slots.any():
+        write_attribute(data, LINE_SLOTS, "INT", "EDGE", _edge_slots(data, welded))
+    if welded.point_slots.any():
+        vertex_slots = np.zeros(len(data.vertices), np.int32)
+        vertex_slots[welded.points] = welded.point_slots
+        write_attribute(data, POINT_SLOTS, "INT", "POINT", vertex_slots)
+
+
+def _edge_slots(data: bpy.types.Mesh, welded: Welded) -> Array:
+    """For each of Blender's edges, the slot of the line between the same vertices, or 0 if there is none."""
+    line_count = len(welded.lines)
+    edges = compat.read_attribute(data, ".edge_verts", "INT32_2D")
+    vertex_pairs = np.sort(np.vstack([welded.lines, edges]), axis=1)
+    # Pairs are numbered as they first occur, so an edge gets its line's number, or one past all the lines.
+    _, pair_numbers = unique_rows([vertex_pairs])
+    line_of_edge = np.minimum(pair_numbers[line_count:], line_count)
+    return np.append(welded.line_slots, 0)[line_of_edge]
+
+
+def _add_uv_layers(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+    for index, uvs in enumerate(mesh.uvs[:MOST_UV_SETS]):
+        layer = data.uv_layers.new(name=uv_name(index), do_init=False)
+        compat.write_array(layer.uv, "vector", welded.per_corner(uvs), np.float32)
+
+
+def _add_custom_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+    names = UniqueNames(most_bytes=compat.LONGEST_NAME)
+    for name, values in mesh.attributes.items():
+        is_reserved = name in RESERVED_NAMES or name.startswith(RESERVED_PREFIXES)
+        layer_name = names.claim(f"data_{name}" if is_reserved else name)
+        kind: compat.AttributeKind = "FLOAT" if values.dtype.kind == "f" else "INT"
+        write_attribute(data, layer_name, kind, "POINT", welded.per_vertex(values))

@@ -1,0 +1,131 @@
+"""Objects for the nodes that have a mesh. Nodes with the same mesh share its data where they can."""
+
+from typing import cast
+
+import bpy
+import numpy as np
+
+from ....geometry.mesh.quads import with_quads
+from ....geometry.mesh.weld import weld
+from ....model.material import Material
+from ....model.mesh import TRIANGLES, Mesh
+from ....model.messages import Report
+from ....model.scene import Node
+from ...common import stored
+from ...options import BuildOptions
+from ..armatures import Armatures
+from ..new_data import Blocks
+from . import geometry, normals, weights_and_keys
+
+BoneNames = tuple[str, ...]  # for the joints of a skin, in their order; empty without a skin
+
+
+class MeshObjectBuilder:
+    def __init__(
+        self,
+        blocks: Blocks,
+        materials: dict[Material, bpy.types.Material],
+        armatures: Armatures,
+        options: BuildOptions,
+        report: Report,
+    ) -> None:
+        self._blocks = blocks
+        self._materials = materials
+        self._armatures = armatures
+        self._options = options
+        self._report = report
+        # Vertex groups belong to the data, so a mesh needs data of its own for each set of bones.
+        self._data_by_bones: dict[tuple[Mesh, BoneNames], bpy.types.Mesh] = {}
+        # Unskinned data, by its mesh followed by the materials that the data itself holds.
+        self._data_by_materials: dict[tuple[Mesh | Material | None, ...], bpy.types.Mesh] = {}
+        self._material_lists: dict[Mesh, list[tuple[Material | None, ...]]] = {}  # of each mesh's users
+
+    def note_users(self, nodes: list[Node]) -> None:
+        """Call this first, with all nodes that are to get an object."""
+        for mesh, materials in {(node.mesh, tuple(node.materials)) for node in nodes if node.mesh}:
+            self._material_lists.setdefault(mesh, []).append(materials)
+
+    def new_object(self, node: Node, mesh: Mesh) -> bpy.types.Object:
+        """The object for a node whose mesh is `mesh`."""
+        mesh_and_materials = (mesh, *node.materials)
+        data = self._data_by_materials.get(mesh_and_materials)
+        if data is not None and node.skin is None:  # a plain copy, of which a scene may have tens of thousands
+            return self._blocks.new_object(node.name, data)
+
+        bone_names = self._bone_names(node)
+        data = self._data_by_bones.get((mesh, bone_names))
+        is_first_user = data is None
+        if data is None:
+            data = self._blocks.new_mesh(mesh.name or node.name)
+        obj = self._blocks.new_object(node.name, data)
+        materials = self._slot_materials(node, mesh)
+        if is_first_user:
+            self._fill(obj, data, mesh, bone_names)
+            self._data_by_bones[mesh, bone_names] = data
+            for slot, material in enumerate(materials):
+                data.materials.append(material if self._is_filled_by_all(mesh, slot) else None)
+            if not bone_names and list(data.materials) == materials:
+                self._data_by_materials[mesh_and_materials] = data
+
+        _assign_materials(obj, data, materials)
+        if _needs_white_colors(node, mesh) and not data.color_attributes:
+            geometry.set_colors(data, "POINT", np.ones((len(data.vertices), 4), np.float32))
+        if node.skin:
+            modifier = cast(bpy.types.ArmatureModifier, obj.modifiers.new("Armature", "ARMATURE"))
+            modifier.object = self._armatures.objects[node.parent]
+        return obj
+
+    def _is_filled_by_all(self, mesh: Mesh, slot: int) -> bool:
+        """Where an object has no material of its own, Blender shows the data's, so that must be none too."""
+        return all(slot < len(materials) and materials[slot] for materials in self._material_lists[mesh])
+
+    def _bone_names(self, node: Node) -> BoneNames:
+        if node.skin is None:
+            return ()
+        return tuple(self._armatures.bones[joint].pose_bone.name for joint in node.skin.joints)
+
+    def _slot_materials(self, node: Node, mesh: Mesh) -> list[bpy.types.Material | None]:
+        """The material for each slot that the node or its mesh uses. A node without any material needs no slots."""
+        if not any(node.materials):
+            return []
+        slots_of_parts = max((part.slot + 1 for part in mesh.parts), default=0)
+        slot_count = max(len(node.materials), slots_of_parts)
+        materials = [node.material(slot) for slot in range(slot_count)]
+        return [self._materials[material] if material else None for material in materials]
+
+    def _fill(self, obj: bpy.types.Object, data: bpy.types.Mesh, mesh: Mesh, bone_names: BoneNames) -> None:
+        """Put the mesh into the object's empty `data`."""
+        welded = weld(mesh, merge=self._options.weld)
+        dropped = len(mesh.slots(TRIANGLES)) - len(welded.slots)
+        self._report.note("Triangles with two corners in one place were left out", obj.name, count=dropped)
+        if len(mesh.uvs) > geometry.MOST_UV_SETS:
+            self._report.warn(f"Blender holds {geometry.MOST_UV_SETS} UV sets, so further ones were left out", obj.name)
+        if self._options.quads:
+            welded = with_quads(mesh, welded)
+        geometry.add_elements(data, mesh, welded)
+        if bone_names:
+            weights_and_keys.add_vertex_groups(obj, data, mesh, welded, bone_names)
+        wrong_count = normals.set_shading(data, mesh, welded)  # early, so that the layers reuse the memory it frees
+        self._report.warn(
+            "Blender cannot hold the normals of some corners, which shade otherwise", obj.name, wrong_count
+        )
+        geometry.add_layers(data, mesh, welded)
+        if mesh.morphs:
+            weights_and_keys.add_shape_keys(obj, mesh, welded)
+        stored.describe(data, mesh.name or data.name, mesh.properties, mesh.extras)
+
+
+def _assign_materials(obj: bpy.types.Object, data: bpy.types.Mesh, materials: list[bpy.types.Material | None]) -> None:
+    """The data holds its first user's materials. Where a later user's differ, they go on the object."""
+    for slot in range(max(len(materials), len(data.materials))):
+        material = materials[slot] if slot < len(materials) else None
+        if slot >= len(data.materials):
+            data.materials.append(None)
+        if data.materials[slot] != material:
+            obj.material_slots[slot].link = "OBJECT"
+            obj.material_slots[slot].material = material
+
+
+def _needs_white_colors(node: Node, mesh: Mesh) -> bool:
+    """A material that multiplies by vertex colours is black on a mesh without any."""
+    return mesh.colors is None and any(material.vertex_colors for material in node.materials if material)

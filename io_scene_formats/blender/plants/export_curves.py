@@ -1,0 +1,162 @@
+"""The centre lines and radii of curves, for writing them as branches."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import cast
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ...formats.xeg.extras import stored_graph
+from ...formats.xeg.writer.objects import SPLINES
+from ...geometry import transforms
+from ...model.messages import Report
+from ...model.types import Array
+from ..common import compat
+from ..common.compat import present
+from ..exporter.nodes import Outline
+from ..exporter.object_data import ContentGatherer
+from .node_trees import Inputs, TreeBuilder
+
+BARE_RADIUS = 0.005  # of a curve without thickness, as in Blender's geometry nodes
+WITHOUT_THICKNESS = f"Curves without a bevel or a radius were given a radius of {BARE_RADIUS}"
+RADIUS_ATTRIBUTE = "branch_radius"
+Spline = tuple[int, list[list[float]]]  # its material's slot, and rows of x, y, z and the radius
+
+
+def add_splines(outline: Outline, content: ContentGatherer) -> None:
+    generators = _objects_that_generate_curves()
+    for obj, index in outline.object_nodes.items():
+        node = outline.scene.nodes[index]
+        has_nodes = any(modifier.type == "NODES" and modifier.show_viewport for modifier in obj.modifiers)
+        splines = []
+        if obj in generators or obj.type == "CURVES" or (obj.type == "CURVE" and has_nodes):
+            splines = _generated_splines(obj, content.report)
+        elif obj.type == "CURVE" and not _is_filled(obj):
+            splines = _classic_splines(obj, content.report)
+            node.mesh = None if splines else node.mesh
+        if splines:
+            node.extras = node.extras | {stored_graph.KEY: stored_graph.entry_of(node) | {SPLINES: splines}}
+            if not node.mesh:
+                node.materials = [content.materials.get(slot.material) for slot in obj.material_slots]
+        elif obj.type == "CURVE" and node.mesh:
+            content.report.warn("Curves that are filled, or made into meshes by modifiers, stayed meshes", obj.name)
+
+
+def _is_filled(obj: Object) -> bool:
+    curve = obj.data
+    assert isinstance(curve, bpy.types.Curve)
+    is_flat = curve.dimensions == "2D" and str(curve.fill_mode) != "NONE"
+    return is_flat and any(spline.use_cyclic_u for spline in curve.splines)
+
+
+def _objects_that_generate_curves() -> set[Object]:
+    """Blender shows the curves that an object's geometry nodes put out as an instance of that object."""
+    generators = set()
+    for instance in bpy.context.evaluated_depsgraph_get().object_instances:
+        evaluated = present(instance.object)
+        if instance.is_instance and evaluated.type in ("CURVE", "CURVES"):
+            instancer = present(present(instance.parent).original)
+            if evaluated.original == instancer:
+                generators.add(instancer)
+    return generators
+
+
+@contextmanager
+def _temporary_copy(obj: Object, *helpers: bpy.types.ID) -> Iterator[Object]:
+    """A copy in the scene. Afterwards it is removed, and so are the helpers."""
+    copy = obj.copy()
+    try:
+        compat.current_scene().collection.objects.link(copy)
+        yield copy
+    finally:
+        bpy.data.batch_remove([copy, *helpers])
+
+
+def _generated_splines(obj: Object, report: Report) -> list[Spline]:
+    """Python cannot reach the curves of geometry nodes, so further nodes make them lines of a mesh."""
+    nodes = TreeBuilder("Centre lines")
+    realized = nodes.add("GeometryNodeRealizeInstances", {0: nodes.geometry}, column=1)
+    radius = nodes.attribute("radius", "FLOAT", column=1, row=1)
+    storing: Inputs = {0: realized, "Name": RADIUS_ATTRIBUTE, "Value": radius}
+    with_radii = nodes.add("GeometryNodeStoreNamedAttribute", storing, column=2)
+    components = present(nodes.add("GeometryNodeSeparateComponents", {0: with_radii}, column=3).node)
+    lines = nodes.add("GeometryNodeCurveToMesh", {0: components.outputs["Curve"]}, column=4)
+    tree = nodes.finish(lines, column=5)
+    with _temporary_copy(obj, tree) as copy:
+        cast(bpy.types.NodesModifier, copy.modifiers.new(tree.name, "NODES")).node_group = tree
+        for instance in bpy.context.evaluated_depsgraph_get().object_instances:
+            data = present(instance.object).data
+            if present(instance.object).original == copy and isinstance(data, bpy.types.Mesh) and len(data.edges):
+                return _line_splines(data, obj.name, report)
+    return []
+
+
+def _line_splines(data: bpy.types.Mesh, name: str, report: Report) -> list[Spline]:
+    radii = compat.read_attribute(data, RADIUS_ATTRIBUTE, "FLOAT")
+    if not radii.any():
+        report.warn(WITHOUT_THICKNESS, name)
+        radii = np.full(len(data.vertices), BARE_RADIUS)
+    rows = np.column_stack([compat.read_attribute(data, "position", "FLOAT_VECTOR"), radii])
+    segments = np.sort(compat.read_attribute(data, ".edge_verts", "INT32_2D"), axis=1)
+    return _split_into_splines(rows, segments, slots=np.zeros(len(segments), int))
+
+
+def _classic_splines(obj: Object, report: Report) -> list[Spline]:
+    """Blender does not give a curve's evaluated radii, but a copy that is a ribbon shows them in its width."""
+    assert isinstance(obj.data, bpy.types.Curve)
+    radius = _profile_radius(obj.data)
+    if not radius:
+        report.warn(WITHOUT_THICKNESS, obj.name)
+    radius = radius or BARE_RADIUS
+    ribbon = obj.data.copy()
+    ribbon.dimensions = "3D"
+    ribbon.bevel_mode = "ROUND"
+    ribbon.bevel_object = None
+    ribbon.bevel_depth = 0
+    ribbon.offset = 0
+    ribbon.use_fill_caps = False
+    ribbon.extrude = radius
+    with _temporary_copy(obj, ribbon) as copy:
+        copy.data = ribbon
+        data = copy.evaluated_get(bpy.context.evaluated_depsgraph_get()).to_mesh()
+        return _ribbon_splines(data) if data else []
+
+
+def _profile_radius(curve: bpy.types.Curve) -> float:
+    if curve.bevel_mode != "OBJECT":
+        return curve.bevel_depth
+    if curve.bevel_object is None:
+        return 0.0
+    size = curve.bevel_object.dimensions
+    return (size.x + size.y) / 4
+
+
+def _ribbon_splines(data: bpy.types.Mesh) -> list[Spline]:
+    """Each point of a spline has two vertices in a row, and each segment a quad. Nothing if it is no such ribbon."""
+    positions = compat.read_attribute(data, "position", "FLOAT_VECTOR").astype(float)
+    corners = compat.read_attribute(data, ".corner_vert", "INT")
+    if len(positions) % 2 or not len(corners) or len(corners) != 4 * len(data.polygons):
+        return []
+    ends: Array = np.sort(corners.reshape(-1, 4) // 2, axis=1)
+    if (ends[:, 0] != ends[:, 1]).any() or (ends[:, 2] != ends[:, 3]).any():
+        return []
+    left, right = positions.reshape(-1, 2, 3).swapaxes(0, 1)
+    rows = np.column_stack([(left + right) / 2, transforms.lengths(right - left) / 2])
+    return _split_into_splines(rows, ends[:, 1:3], compat.read_array(data.polygons, "material_index", np.int32))
+
+
+def _split_into_splines(rows: Array, segments: Array, slots: Array) -> list[Spline]:
+    """A spline's points are rows that follow each other. Each segment has two of them, the lower first, and a slot."""
+    firsts, lasts = segments.T
+    point_slots = np.zeros(len(rows), int)
+    point_slots[firsts] = slots
+    continues = np.zeros(len(rows), bool)
+    continues[lasts[lasts == firsts + 1]] = True
+    starts_of_loops = set(firsts[lasts > firsts + 1].tolist())
+    splines = []
+    for points in np.split(np.arange(len(rows)), np.flatnonzero(~continues)[1:]):
+        path = [*points, points[0]] if points[0] in starts_of_loops else points
+        splines.append((int(point_slots[points[0]]), rows[path].tolist()))
+    return splines

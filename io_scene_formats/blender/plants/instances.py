@@ -1,0 +1,150 @@
+"""A plant as points, on which geometry nodes place a prototype of each kind of shape."""
+
+from dataclasses import replace
+from typing import cast
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ...formats.xeg.reader.instances import PointScene
+from ...model.scene import ROOT, Scene
+from ...model.types import Array
+from ..common import compat
+from ..common.compat import present
+from ..hooks.hook import FinishImport
+from ..importer.new_data import Blocks
+from . import shapes
+from .lookup import AXES_ATTRIBUTE, PROTOTYPE_ATTRIBUTE, PlantError, mesh_of
+from .node_trees import Inputs, TreeBuilder
+
+MODIFIER_NAME = "Plant"
+HOLDER = 0  # its place among the nodes of a scene that was just read
+
+
+def show_on_points(scene: Scene) -> FinishImport | None:
+    """Number the prototypes of a plant's points, and once they are objects, have geometry nodes place them."""
+    if not isinstance(scene, PointScene) or not scene.prototypes:
+        return None
+    holder = scene.nodes[HOLDER]
+    present(holder.mesh).attributes[PROTOTYPE_ATTRIBUTE] = scene.prototype_numbers
+    for number, index in enumerate(scene.prototypes):
+        prototype = scene.nodes[index]
+        prototype.mesh = replace(present(prototype.mesh), name=prototype.name)  # its own, to be swapped alone
+        prototype.name = _prototype_name(number, prototype.name)
+        prototype.parent = ROOT
+
+    def finish(objects: dict[int, Object], blocks: Blocks) -> None:
+        collection = blocks.new_collection(f"{holder.name} shapes")
+        for index in scene.prototypes:
+            obj = objects.pop(index)
+            for old_collection in obj.users_collection:
+                old_collection.objects.unlink(obj)
+            collection.objects.link(obj)
+        write_axes(mesh_of(objects[HOLDER]), scene.axes)
+        modifier = cast(bpy.types.NodesModifier, objects[HOLDER].modifiers.new(MODIFIER_NAME, "NODES"))
+        modifier.node_group = blocks.remember(_new_node_group(holder.name, collection))
+
+    return finish
+
+
+def _prototype_name(number: int, type_name: str) -> str:
+    """Geometry nodes number a collection's objects in the order of their names."""
+    return f"{number:04} {type_name}"
+
+
+def _matrix_items(data: bpy.types.Mesh) -> "bpy.types.bpy_prop_collection[bpy.types.Float4x4AttributeValue]":
+    layer = data.attributes.get(AXES_ATTRIBUTE) or data.attributes.new(AXES_ATTRIBUTE, "FLOAT4X4", "POINT")
+    return cast(bpy.types.Float4x4Attribute, layer).data
+
+
+def read_axes(data: bpy.types.Mesh) -> Array:
+    return compat.read_matrices(_matrix_items(data), "value").astype(float)
+
+
+def write_axes(data: bpy.types.Mesh, matrices: Array) -> None:
+    """The translations are left out, as the points' positions are those."""
+    axes = matrices.copy()
+    axes[:, :3, 3] = 0
+    compat.write_array(_matrix_items(data), "value", axes.swapaxes(1, 2), np.float32)
+
+
+def _new_node_group(name: str, collection: bpy.types.Collection) -> bpy.types.NodeTree:
+    nodes = TreeBuilder(name)
+    choice: Inputs = {"Collection": collection, "Separate Children": True}
+    instancing: Inputs = {
+        "Points": nodes.geometry,
+        "Instance": nodes.add("GeometryNodeCollectionInfo", choice, column=0, row=1),
+        "Pick Instance": True,
+        "Instance Index": nodes.attribute(PROTOTYPE_ATTRIBUTE, "INT", column=0, row=2),
+    }
+    unplaced = nodes.add("GeometryNodeInstanceOnPoints", instancing, column=1)
+    position = nodes.add("GeometryNodeInputPosition", {}, column=1, row=3)
+    translation = nodes.add("FunctionNodeCombineTransform", {"Translation": position}, column=2, row=3)
+    axes = nodes.attribute(AXES_ATTRIBUTE, "FLOAT4X4", column=2, row=2)
+    matrix = nodes.add("FunctionNodeMatrixMultiply", {0: translation, 1: axes}, column=3, row=2)
+    placed = nodes.add("GeometryNodeSetInstanceTransform", {0: unplaced, "Transform": matrix}, column=4)
+    return nodes.finish(placed, column=5)
+
+
+def prototype_collection(holder: Object) -> bpy.types.Collection:
+    modifiers = [modifier for modifier in holder.modifiers if isinstance(modifier, bpy.types.NodesModifier)]
+    nodes = [node for modifier in modifiers if modifier.node_group for node in modifier.node_group.nodes]
+    for node in nodes:
+        if node.bl_idname == "GeometryNodeCollectionInfo":
+            collection = cast(bpy.types.NodeSocketCollection, node.inputs["Collection"]).default_value
+            if collection and collection.objects:
+                return collection
+    raise PlantError(f"{holder.name} no longer has the geometry nodes that it was imported with")
+
+
+def _prototypes(collection: bpy.types.Collection) -> list[Object]:
+    return sorted(collection.objects, key=lambda obj: _number_in(obj.name))
+
+
+def _number_in(name: str) -> int:
+    number, _, _ = name.partition(" ")
+    if not number.isdecimal():
+        raise PlantError(f'The prototype "{name}" needs its number back at the start of its name')
+    return int(number)
+
+
+def paint(holder: Object, material_numbers: Array, materials: list[bpy.types.Material]) -> None:
+    """Give each point whose number is not negative a prototype like its own, with that material."""
+    collection = prototype_collection(holder)
+    prototypes = _prototypes(collection)
+    data = mesh_of(holder)
+    numbers = compat.read_attribute(data, PROTOTYPE_ATTRIBUTE, "INT") % len(prototypes)
+    numbers_by_look = {(obj.data, obj.active_material): number for number, obj in enumerate(prototypes)}
+    points = np.flatnonzero(material_numbers >= 0)
+    pairs, pair_numbers = np.unique(numbers[points] * len(materials) + material_numbers[points], return_inverse=True)
+    new_numbers = []
+    for pair in pairs.tolist():
+        old_number, material_number = divmod(pair, len(materials))
+        look = (prototypes[old_number].data, materials[material_number])
+        if look not in numbers_by_look:
+            copy = prototypes[old_number].copy()
+            copy.name = _prototype_name(len(prototypes), present(copy.data).name)
+            shapes.set_material(copy, materials[material_number])
+            collection.objects.link(copy)
+            numbers_by_look[look] = len(prototypes)
+            prototypes.append(copy)
+        new_numbers.append(numbers_by_look[look])
+    numbers[points] = np.array(new_numbers, np.int32)[pair_numbers]
+    compat.write_attribute(data, PROTOTYPE_ATTRIBUTE, "INT", "POINT", numbers)
+    data.update()
+
+
+def swap(holder: Object, points: Array, model: Object) -> None:
+    """Show the model's mesh at these points. It is taken to be of unit size, and keeps any materials of its own."""
+    prototypes = _prototypes(prototype_collection(holder))
+    numbers = compat.read_attribute(mesh_of(holder), PROTOTYPE_ATTRIBUTE, "INT") % len(prototypes)
+    for number in np.unique(numbers[points]).tolist():
+        prototype = prototypes[number]
+        material = prototype.active_material
+        prototype.data = model.data
+        if any(mesh_of(model).materials):
+            for slot in prototype.material_slots:
+                slot.link = "DATA"
+        elif material:
+            shapes.set_material(prototype, material)

@@ -1,0 +1,260 @@
+"""Working on a plant's organs by their type or their data, whether they are objects, faces or instances."""
+
+from collections import Counter
+
+import bpy
+import numpy as np
+from bpy.types import Object
+
+from ...formats.xeg.codec.node_types import CYLINDERS
+from ...formats.xeg.engine.colors import material_for
+from ...formats.xeg.engine.plant import TYPE_PROPERTY
+from ...formats.xeg.prepare.attribute_edits import BOOKKEEPING
+from ...geometry.colors import to_srgb
+from ...model.material import Material
+from ...model.types import Array, Color, as_color
+from ..common import compat, stored
+from . import instances, lookup, shapes
+from .lookup import Census, PlantError, mesh_of
+
+UNCHANGED = -1  # in place of the number of a material
+RAMP_STEPS = 32
+LEAF_KINDS = ("Parallelogram", "BezierSurface", "NURBSSurface", "Polygon")
+STEM_KINDS = (*CYLINDERS, "Frustum", "Cone")
+LEAF_COLOR = (0.07, 0.25, 0.03)
+STEM_COLOR = (0.16, 0.08, 0.03)
+OTHER_COLOR = (0.5, 0.1, 0.04)
+SHADES = (1.0, 1.5, 0.6, 2.0)  # for several types of one colour
+
+
+class ObjectOrgans:
+    """The organs of a plant that are objects. Arrays have a row for each."""
+
+    def __init__(self, census: Census, holder: Object) -> None:
+        plant = lookup.plant_in(census.entries[holder])
+        self.objects = []
+        self.kinds: dict[str, str] = {}  # the built-in type of each of its types
+        type_names = []
+        for obj, entry in census.members[holder]:
+            recipe = lookup.recipe_in(entry)
+            if obj.type != "MESH" or not (recipe or "shape" in entry):
+                continue
+            type_name = recipe.type if recipe else plant.graph.nodes[plant.placed[entry["shape"]].node_id].type or ""
+            self.kinds[type_name] = recipe.kind if recipe else plant.turtle.types[type_name].kind
+            self.objects.append(obj)
+            type_names.append(type_name)
+        self.types = np.array(type_names, str)
+
+    def of_type(self, type_name: str) -> Array:
+        return self.types == type_name
+
+    def values(self) -> dict[str, Array]:
+        """Each of its numeric data, with NaN where an organ lacks it."""
+        columns: dict[str, Array] = {}
+        for row, obj in enumerate(self.objects):
+            for name, value in stored.properties_of(obj, {}).items():
+                if isinstance(value, int | float):
+                    if name not in columns:
+                        columns[name] = np.full(len(self.objects), np.nan)
+                    columns[name][row] = value
+        return columns
+
+    def paint(self, numbers: Array, materials: list[bpy.types.Material]) -> None:
+        for obj, number in zip(self.objects, numbers.tolist(), strict=True):
+            if number != UNCHANGED:
+                shapes.set_material(obj, materials[number])
+
+    def select(self, is_chosen: Array) -> None:
+        for obj, state in zip(self.objects, is_chosen.tolist(), strict=True):
+            if obj.visible_get():
+                obj.select_set(state=state)
+
+
+class PointOrgans:
+    """The organs of a plant that is one mesh, or instances. Arrays have a row for each vertex."""
+
+    def __init__(self, holder: Object) -> None:
+        self.holder = holder
+        self.entry = lookup.entry_of(holder)
+        self.plant = lookup.plant_in(self.entry)
+        self.data = mesh_of(holder)
+        self.owners = lookup.shapes_of_points(holder, self.plant)
+        self.kinds = {name: self.plant.turtle.types[name].kind for name in self.plant.type_names}
+
+    def of_type(self, type_name: str) -> Array:
+        if type_name not in self.kinds:
+            return np.zeros(len(self.owners), bool)
+        if TYPE_PROPERTY in self.data.attributes:
+            has_type = compat.read_attribute(self.data, TYPE_PROPERTY, "INT") == self.plant.type_names.index(type_name)
+        else:
+            nodes = self.plant.graph.nodes
+            has_type = np.array([nodes[placed.node_id].type == type_name for placed in self.plant.placed])[self.owners]
+        return has_type & (self.owners >= 0)
+
+    def values(self) -> dict[str, Array]:
+        """Each of its numeric data, with NaN where an organ lacks it. The attribute has 0 there."""
+        shape_data = [self.plant.shape_data(placed) for placed in self.plant.placed]
+        columns = {}
+        for name, values in lookup.attributes_of(self.data).items():
+            has_value = np.array([name in data or name.removeprefix("data_") in data for data in shape_data])
+            is_users = not has_value.any()
+            columns[name] = np.where(is_users | has_value[self.owners] | (values != 0), values, np.nan)
+        return columns
+
+    def paint(self, numbers: Array, materials: list[bpy.types.Material]) -> None:
+        if self.entry.get("instances") and not len(self.data.polygons):
+            instances.paint(self.holder, numbers, materials)
+            return
+        for material in materials:
+            if material.name not in self.data.materials:
+                self.data.materials.append(material)
+        slots = np.array([self.data.materials.find(material.name) for material in materials])
+        face_numbers = numbers[self._face_vertices()]
+        face_slots = compat.read_attribute(self.data, "material_index", "INT")
+        face_slots = np.where(face_numbers == UNCHANGED, face_slots if len(face_slots) else 0, slots[face_numbers])
+        compat.write_attribute(self.data, "material_index", "INT", "FACE", face_slots)
+        self.data.update()
+
+    def _face_vertices(self) -> Array:
+        """One vertex of each face."""
+        first_corners = compat.read_array(self.data.polygons, "loop_start", np.uint32)
+        return compat.read_attribute(self.data, ".corner_vert", "INT")[first_corners]
+
+    def select(self, is_chosen: Array) -> None:
+        edge_vertices = compat.read_attribute(self.data, ".edge_verts", "INT32_2D")[:, 0]
+        compat.write_array(self.data.vertices, "select", is_chosen, np.bool_)
+        compat.write_array(self.data.edges, "select", is_chosen[edge_vertices], np.bool_)
+        compat.write_array(self.data.polygons, "select", is_chosen[self._face_vertices()], np.bool_)
+        self.data.update()
+
+
+Organs = ObjectOrgans | PointOrgans
+
+
+def organs_of(census: Census, holder: Object) -> list[Organs]:
+    organs: list[Organs] = [ObjectOrgans(census, holder)]
+    if lookup.is_in_one_object(census.entries[holder]) and holder.type == "MESH":
+        organs.append(PointOrgans(holder))
+    return organs
+
+
+def chosen_organs() -> list[Organs]:
+    """Those of the plants that are selected or active, with the rest of their series; or else those of all."""
+    census = Census()
+    objects = compat.current_view_layer().objects
+    holders = {census.holders[obj] for obj in (*objects.selected, objects.active) if obj in census.holders}
+    if not census.members:
+        raise PlantError("There is no imported plant in this scene")
+    return [organs for holder in census.with_series(holders or census.members) for organs in organs_of(census, holder)]
+
+
+def type_names() -> list[str]:
+    return sorted({name for organs in chosen_organs() for name in organs.kinds})
+
+
+def value_names() -> list[str]:
+    names = {name for organs in chosen_organs() for name in organs.values()}
+    return sorted(names - {*BOOKKEEPING, TYPE_PROPERTY})
+
+
+def _require(name: str, names: list[str], what: str) -> None:
+    if name not in names:
+        raise PlantError(f'The plant has no {what} "{name}". It has: {", ".join(names) or "none"}')
+
+
+def select_type(type_name: str) -> None:
+    _require(type_name, type_names(), "type")
+    for organs in chosen_organs():
+        organs.select(organs.of_type(type_name))
+
+
+def paint_by_type() -> list[str]:
+    """Give each type a material of its name, which starts green for leaves and brown for stems. Returns the types."""
+    chosen = chosen_organs()
+    kinds = dict(sorted(item for organs in chosen for item in organs.kinds.items()))
+    uses: Counter[Color] = Counter()
+    materials = []
+    for type_name, kind in kinds.items():
+        color = _natural_color(kind)
+        shade = as_color(np.multiply(color, SHADES[uses[color] % len(SHADES)]))
+        uses[color] += 1
+        materials.append(shapes.material_block(Material(f"XEG {type_name}", shade, double_sided=True)))
+    for organs in chosen:
+        if organs.kinds:
+            is_of_type = [organs.of_type(type_name) for type_name in kinds]
+            organs.paint(np.select(is_of_type, list(range(len(kinds))), UNCHANGED), materials)
+    return list(kinds)
+
+
+def _natural_color(kind: str) -> Color:
+    if kind in LEAF_KINDS:
+        return LEAF_COLOR
+    return STEM_COLOR if kind in STEM_KINDS else OTHER_COLOR
+
+
+def paint_by_value(name: str, ramp: list[Color]) -> tuple[float, float]:
+    """Colour the organs that have the value, along linear colours spread over its range. Returns that range.
+
+    The ramp's steps are plain materials, so that they show in every view and reach every format.
+    """
+    columns = {organs: organs.values().get(name) for organs in chosen_organs()}
+    values = np.concatenate([[], *(column[np.isfinite(column)] for column in columns.values() if column is not None)])
+    if not len(values):
+        _require(name, [other for other in value_names() if other != name], "value")
+    low = float(values.min())
+    high = float(values.max())
+    stops = np.linspace(0, 1, len(ramp))
+    channels = [np.interp(np.linspace(0, 1, RAMP_STEPS), stops, channel) for channel in to_srgb(ramp).T]
+    materials = [
+        shapes.material_block(material_for(color)) for color in np.column_stack([*channels, np.ones(RAMP_STEPS)])
+    ]
+    for organs, column in columns.items():
+        if column is not None:
+            shares = np.nan_to_num((column - low) / (high - low or 1.0)).clip(0, 1)
+            steps = np.rint(shares * (RAMP_STEPS - 1)).astype(int)
+            organs.paint(np.where(np.isfinite(column), steps, UNCHANGED), materials)
+    return low, high
+
+
+def swap_type(type_name: str, model_name: str) -> None:
+    """Show a modelled mesh in the place of every instance of the type."""
+    model = bpy.data.objects.get(model_name)
+    if model is None or model.type != "MESH" or not len(mesh_of(model).polygons):
+        raise PlantError(f'"{model_name}" is no mesh object with faces')
+    _require(type_name, type_names(), "type")
+    instanced = [
+        organs for organs in chosen_organs() if isinstance(organs, PointOrgans) and organs.entry.get("instances")
+    ]
+    if not instanced:
+        raise PlantError("Only a plant that was imported as Instances can have its shapes swapped")
+    for organs in instanced:
+        instances.swap(organs.holder, organs.of_type(type_name), model)
+
+
+def _selected_shapes(holder: Object | None) -> tuple[PointOrgans, Array]:
+    """The organs of a plant in one object, and the indices of the shapes that have a selected vertex."""
+    if holder is None or holder.type != "MESH" or not lookup.is_in_one_object(lookup.entry_of(holder)):
+        raise PlantError("The active object is no plant in one mesh or of instances")
+    organs = PointOrgans(holder)
+    is_selected = compat.read_array(organs.data.vertices, "select", np.bool_)
+    shapes = np.unique(organs.owners[is_selected & (organs.owners >= 0)])
+    if not len(shapes):
+        raise PlantError("Select a vertex of a shape in Edit Mode first")
+    return organs, shapes
+
+
+def show_selected_shape(holder: Object | None) -> None:
+    """Make the panel show the first shape that has a selected vertex."""
+    organs, shapes = _selected_shapes(holder)
+    lookup.store_entry(organs.holder, organs.entry | {"shown_shape": int(shapes[0])})
+
+
+def select_whole_shapes(holder: Object | None, *, with_branches: bool) -> None:
+    """Extend the selection to whole shapes, and `with_branches` to all that grows from them."""
+    organs, shapes = _selected_shapes(holder)
+    chosen = set(shapes.tolist())
+    if with_branches:
+        for index, placed in enumerate(organs.plant.placed):  # each comes after the one that it grows from
+            if placed.grows_from in chosen:
+                chosen.add(index)
+    organs.select(np.isin(organs.owners, list(chosen)))

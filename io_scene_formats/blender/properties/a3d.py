@@ -1,0 +1,134 @@
+"""What only A3D has in materials, lights and the scene, and the panels for it."""
+
+from typing import TYPE_CHECKING
+
+import bpy
+
+from ..common.compat import present
+from ..common.stored import PropertyValue
+from ..hooks.hook import BlockSettings
+from . import fields
+from .header_storage import UnusedMeshes
+from .material_storage import ImageSlot
+from .panel import FormatPanel, draw_image_slot, draw_note
+from .storage import CustomProperty, Extra, Spare
+
+ATTRIBUTE = "scene_formats_a3d"
+TITLE = "Alternativa A3D"
+FACES = ("left", "right", "front", "back", "bottom", "top")
+FADE_START = CustomProperty("attenuation_start")
+UNUSED_MESHES = UnusedMeshes("a3d", "unused_meshes")
+
+
+class _Unused:
+    """Alternativa's writer takes only the spare materials that are marked for it. Tanki's need no mark."""
+
+    mark = Extra("a3d", "unused")
+
+    def read(self, block: bpy.types.ID) -> PropertyValue:
+        is_from_tanki = Extra("a3d", "tanki_id").read(block) is not None
+        return Spare().read(block) and (is_from_tanki or self.mark.read(block))
+
+    def write(self, block: bpy.types.ID, value: PropertyValue) -> None:
+        Spare().write(block, value)
+        self.mark.write(block, value)
+
+
+def _role(face: str) -> str:
+    return f"a3d.cube.{face}"
+
+
+def _face_switch(face: str) -> object:
+    description = "Give the reflection cube map this face. The engine leaves cube maps to the game"
+    return fields.switch(ImageSlot(_role(face)), face.title(), description)
+
+
+class A3dMaterial(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:  # Blender declares properties with annotations that are no types
+        use_cube_left: _face_switch("left")
+        use_cube_right: _face_switch("right")
+        use_cube_front: _face_switch("front")
+        use_cube_back: _face_switch("back")
+        use_cube_bottom: _face_switch("bottom")
+        use_cube_top: _face_switch("top")
+        write_unused: fields.switch(
+            _Unused(), "Write When Unused", "Write the material with the whole scene even if nothing has it"
+        )
+
+
+class A3dLight(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:
+        attenuation_start: fields.share(FADE_START, "Fade From", "The share of the range that has full strength")
+        color_top_byte: fields.whole(
+            Extra("a3d", "alpha"), "Color's Top Byte", "The engine ignores it, but a game may read it", most=255
+        )
+
+
+class A3dScene(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:
+        write_unused: fields.switch(
+            UNUSED_MESHES,
+            "Unused Meshes",
+            "Write back the meshes that Tanki's files did not use",
+            default=True,
+        )
+
+
+class MATERIAL_PT_scene_formats_a3d(FormatPanel):
+    bl_label = TITLE
+    bl_context = member = "material"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.column()
+        settings = getattr(context.material, ATTRIBUTE)
+        layout.label(text="Reflection Cube Map")
+        for face in FACES:
+            draw_image_slot(layout, settings, f"use_cube_{face}", _role(face))
+        layout.separator()
+        layout.prop(settings, "write_unused")
+
+
+class DATA_PT_scene_formats_a3d_light(FormatPanel):
+    bl_label = TITLE
+    bl_context = "data"
+    member = "light"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.column()
+        light = present(context.light)
+        settings = getattr(light, ATTRIBUTE)
+        if light.type != "SUN":
+            layout.prop(light, "use_custom_distance", text="Custom Range")
+            if light.use_custom_distance:
+                layout.prop(light, "cutoff_distance", text="Range")
+            else:
+                draw_note(layout, "The range follows from the power")
+            layout.prop(settings, "attenuation_start")
+        layout.prop(settings, "color_top_byte")
+
+
+class SCENE_PT_scene_formats_a3d(FormatPanel):
+    bl_label = TITLE
+    bl_context = member = "scene"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context | None) -> bool:
+        return super().poll(context) and UNUSED_MESHES.exist(present(present(context).scene))
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.column().prop(getattr(context.scene, ATTRIBUTE), "write_unused")
+
+
+CLASSES = (
+    A3dMaterial,
+    A3dLight,
+    A3dScene,
+    MATERIAL_PT_scene_formats_a3d,
+    DATA_PT_scene_formats_a3d_light,
+    SCENE_PT_scene_formats_a3d,
+)
+SETTINGS = (
+    BlockSettings(bpy.types.Material, ATTRIBUTE, A3dMaterial),
+    BlockSettings(bpy.types.Light, ATTRIBUTE, A3dLight),
+    BlockSettings(bpy.types.Scene, ATTRIBUTE, A3dScene),
+)

@@ -1,0 +1,274 @@
+"""What only DGL3 has in materials, objects, meshes, lights and the scene, and the panels for it."""
+
+from typing import TYPE_CHECKING
+
+import bpy
+from bpy.types import UILayout
+
+from ...formats.dgl3.options import Dgl3WriteOptions
+from ..common import stored
+from ..common.compat import node_tree, present
+from ..hooks.hook import BlockSettings, Hook
+from . import dgl3_storage, fields
+from .dgl3_storage import MATCAP, DataDigits, DataText, ExternalScene, InExternalScene, Matcap, Parallax, RecordId
+from .header_storage import OwnHeader, UnusedMeshes
+from .material_storage import Additive, ImageSlot
+from .panel import FormatPanel, draw_image_slot, draw_note, draw_optional, draw_unused_meshes
+from .storage import CustomProperty, Extra
+
+ATTRIBUTE = "scene_formats_dgl3"
+TITLE = "DGL3"
+AMBIENT = CustomProperty("ambientColor", any_case=True)
+NO_AMBIENT = (0.0, 0.0, 0.0, 1.0)
+# The engine's switches, all on unless a file says otherwise, by the names of their settings.
+SWITCHES = {
+    "cast_shadows": CustomProperty("castShadows", any_case=True),
+    "receive_shadows": CustomProperty("receiveShadows", any_case=True),
+    "use_fog": CustomProperty("useFog", any_case=True),
+    "use_textures": CustomProperty("useTextures", any_case=True),
+    "use_shaders": CustomProperty("useGLSL", any_case=True),
+}
+SHOWN_PROPERTIES = (AMBIENT, MATCAP, *SWITCHES.values())
+OLD_TEXTURES = {
+    "use_pbr_texture": "dgl3.pbrTexture",
+    "use_ambient_texture": "dgl3.ambientTexture",
+    "use_specular_ambient_texture": "dgl3.specAmbientTexture",
+}
+UNUSED_MESHES = UnusedMeshes("dgl3", "unused_meshes")
+AUTOMATIC_ID = -1
+HIGHEST_RATE = 1000
+MOST_SHOWN_BYTES = 1024
+NEEDS_REFERENCES = "Export with External References"
+
+
+def _switch(setting: str, name: str, description: str) -> object:
+    home = SWITCHES[setting]
+    return fields.switch(home, name, f"{description}. The key {home.key}", default=True)
+
+
+def _old_texture(setting: str, name: str) -> object:
+    role = OLD_TEXTURES[setting]
+    description = f"Write the key {role.removeprefix('dgl3.')}, which only earlier versions of the engine read"
+    return fields.switch(ImageSlot(role), name, description)
+
+
+def _rate(key: str, name: str) -> object:
+    description = "Frames a second, if every key is on such a frame and the export sets no rate. 0 takes the scene's"
+    return fields.whole(Extra("dgl3", key), name, description, most=HIGHEST_RATE)
+
+
+class Dgl3Material(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:  # Blender declares properties with annotations that are no types
+        use_ambient: fields.presence(AMBIENT, "Use Ambient", "Write the key ambientColor", first_value=NO_AMBIENT)
+        ambient: fields.color(
+            AMBIENT,
+            "Ambient",
+            "The light on the surface where the game has no environment map. The same colour as G3D's",
+            default=NO_AMBIENT,
+        )
+        cast_shadows: _switch("cast_shadows", "Cast Shadows", "Throw shadows in the engine")
+        receive_shadows: _switch("receive_shadows", "Receive Shadows", "Be darkened by shadows in the engine")
+        use_fog: _switch("use_fog", "Fog", "Fade into the game's fog")
+        use_textures: _switch("use_textures", "Textures", "Let the engine draw the textures")
+        use_shaders: _switch("use_shaders", "Shaders", "Draw with the engine's shaders, not OpenGL's fixed lighting")
+        additive: fields.switch(
+            Additive(), "Additive", "Add the material's light to what is behind it, with an Add Shader"
+        )
+        matcap: fields.switch(Matcap(), "Matcap", "Look the Base Color image up by the normal, and not by UVs")
+        parallax: fields.switch(
+            Parallax(), "Parallax", "Keep the alpha of the normal map's image, which the engine takes for heights"
+        )
+        use_pbr_texture: _old_texture("use_pbr_texture", "PBR")
+        use_ambient_texture: _old_texture("use_ambient_texture", "Ambient")
+        use_specular_ambient_texture: _old_texture("use_specular_ambient_texture", "Specular Ambient")
+
+
+class Dgl3Object(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:
+        id: fields.whole(
+            RecordId(), "Id", "By which a game finds the entity or light. -1 takes a free one", unset=AUTOMATIC_ID
+        )
+        external_scene: fields.text(
+            ExternalScene(), "External Scene", "A file of their own for the children, relative to the model"
+        )
+        in_external_scene: fields.switch(
+            InExternalScene(), "In Parent's File", "Write this into the file that its parent places"
+        )
+
+
+class Dgl3Mesh(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:
+        id: fields.whole(
+            RecordId(), "Id", "The mesh's position in the file, from 0. -1 takes a free one", unset=AUTOMATIC_ID
+        )
+        external_file: fields.text(
+            Extra("dgl3", "external"), "External File", "A file of its own for the mesh, relative to the model"
+        )
+        skeleton_rate: _rate("skeleton_fps", "Skeleton FPS")
+        morph_rate: _rate("morph_fps", "Morph FPS")
+
+
+class Dgl3Light(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:
+        alpha: fields.share(
+            Extra("dgl3", "alpha"), "Color's Alpha", "The engine ignores it, but a game may read it", default=1
+        )
+
+
+class Dgl3Scene(bpy.types.PropertyGroup):
+    if not TYPE_CHECKING:
+        use_own_header: fields.switch(
+            OwnHeader((dgl3_storage.NAME, dgl3_storage.CREATOR, dgl3_storage.DATA)),
+            "Own Header",
+            "Write what is typed here in every export. Off goes back to the header of an imported file",
+        )
+        header_name: fields.text(dgl3_storage.NAME, "Name", "The scene's name in the header", keeps_empty=True)
+        creator: fields.text(
+            dgl3_storage.CREATOR, "Creator", "An export ends it with a tag for the entity order", keeps_empty=True
+        )
+        data: fields.text(DataText(), "Data", "The header's data for the game, as UTF-8 text", keeps_empty=True)
+        data_hex: fields.text(
+            DataDigits(), "As Bytes", "The same data, with two hexadecimal digits for each byte", keeps_empty=True
+        )
+        write_unused: fields.switch(
+            UNUSED_MESHES, "Unused Meshes", "Write back the meshes that imported files did not use", default=True
+        )
+
+
+class MATERIAL_PT_scene_formats_dgl3(FormatPanel):
+    bl_label = TITLE
+    bl_context = member = "material"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        from . import material_nodes
+
+        layout = self.column()
+        material = present(context.material)
+        settings = getattr(material, ATTRIBUTE)
+        draw_optional(layout, settings, "ambient")
+        for name in SWITCHES:
+            layout.prop(settings, name)
+        layout.separator()
+        layout.prop(material, "use_backface_culling", text="Backface Culling")
+        color_image = material_nodes.color_image(material)
+        needs = {
+            "additive": node_tree(material),
+            "matcap": color_image,
+            "parallax": material_nodes.normal_image(material),
+        }
+        for name, need in needs.items():
+            row = layout.row()
+            row.active = need is not None
+            row.prop(settings, name)
+        if color_image and settings.matcap and not material_nodes.is_on_sphere(color_image):
+            draw_note(layout, "Turn Matcap off and on to see it", is_warning=True)
+        layout.separator()
+        layout.label(text="Textures of Earlier Engines")
+        for name, role in OLD_TEXTURES.items():
+            draw_image_slot(layout, settings, name, role)
+        layout.separator()
+        _draw_other_keys(layout, material)
+
+
+def _draw_other_keys(layout: UILayout, material: bpy.types.Material) -> None:
+    """A game's own keys have no fixed names, so they are custom properties. These are those that a file can hold."""
+    from ...formats.dgl3.codec.mat import storable
+
+    layout.label(text="Other Keys, from Custom Properties")
+    for key, value in stored.properties_of(material, record={}).items():
+        if storable(key, value) and not any(home.is_named(key) for home in SHOWN_PROPERTIES):
+            row = layout.row(align=True)
+            row.prop(material, f'["{key}"]', text=key)
+            edit = row.operator("wm.properties_edit", text="", icon="PREFERENCES", emboss=False)
+            remove = row.operator("wm.properties_remove", text="", icon="X", emboss=False)
+            for button in (edit, remove):
+                button.data_path = "material"
+                button.property_name = key
+    layout.operator("wm.properties_add", text="New Key", icon="ADD").data_path = "material"
+
+
+class OBJECT_PT_scene_formats_dgl3(FormatPanel):
+    bl_label = TITLE
+    bl_context = member = "object"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.column()
+        obj = present(context.object)
+        settings = getattr(obj, ATTRIBUTE)
+        layout.prop(settings, "id")
+        row = layout.row()
+        row.enabled = bool(obj.children)
+        row.prop(settings, "external_scene")
+        if settings.external_scene:
+            draw_note(layout, NEEDS_REFERENCES)
+        if dgl3_storage.file_of_parent(obj):
+            layout.prop(settings, "in_external_scene")
+
+
+class DATA_PT_scene_formats_dgl3_mesh(FormatPanel):
+    bl_label = TITLE
+    bl_context = "data"
+    member = "mesh"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.column()
+        settings = getattr(context.mesh, ATTRIBUTE)
+        layout.prop(settings, "id")
+        layout.prop(settings, "external_file")
+        if settings.external_file:
+            draw_note(layout, NEEDS_REFERENCES)
+        layout.prop(settings, "skeleton_rate")
+        layout.prop(settings, "morph_rate")
+
+
+class DATA_PT_scene_formats_dgl3_light(FormatPanel):
+    bl_label = TITLE
+    bl_context = "data"
+    member = "light"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.column().prop(getattr(context.light, ATTRIBUTE), "alpha")
+
+
+class SCENE_PT_scene_formats_dgl3(FormatPanel):
+    bl_label = TITLE
+    bl_context = member = "scene"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.column()
+        settings = getattr(context.scene, ATTRIBUTE)
+        for name in ("use_own_header", "header_name", "creator"):
+            layout.prop(settings, name)
+        data = dgl3_storage.header_data(present(context.scene))
+        if len(data) > MOST_SHOWN_BYTES:
+            draw_note(layout, f"{len(data):,} bytes of data, not shown")
+        else:
+            row = layout.row()
+            row.enabled = dgl3_storage.as_text(data) is not None
+            row.prop(settings, "data")
+            layout.prop(settings, "data_hex")
+        draw_unused_meshes(layout, settings, UNUSED_MESHES)
+
+
+class Dgl3Hook(Hook):
+    classes = (
+        Dgl3Material,
+        Dgl3Object,
+        Dgl3Mesh,
+        Dgl3Light,
+        Dgl3Scene,
+        MATERIAL_PT_scene_formats_dgl3,
+        OBJECT_PT_scene_formats_dgl3,
+        DATA_PT_scene_formats_dgl3_mesh,
+        DATA_PT_scene_formats_dgl3_light,
+        SCENE_PT_scene_formats_dgl3,
+    )
+    block_settings = (
+        BlockSettings(bpy.types.Material, ATTRIBUTE, Dgl3Material),
+        BlockSettings(bpy.types.Object, ATTRIBUTE, Dgl3Object),
+        BlockSettings(bpy.types.Mesh, ATTRIBUTE, Dgl3Mesh),
+        BlockSettings(bpy.types.Light, ATTRIBUTE, Dgl3Light),
+        BlockSettings(bpy.types.Scene, ATTRIBUTE, Dgl3Scene),
+    )
+    write_options = Dgl3WriteOptions
+    shown_properties = SHOWN_PROPERTIES

@@ -1,0 +1,162 @@
+"""The DGL3 settings that are more than one stored value: the header's data, ids, external scenes and maps."""
+
+import base64
+import binascii
+from contextlib import suppress
+from typing import cast
+
+from bpy.types import ID, Material, Object, Scene
+
+from ..common import stored
+from ..common.stored import PropertyValue
+from .header_storage import HeaderField
+from .storage import CustomProperty, Extra
+
+MATCAP = CustomProperty("matcap", any_case=True)
+INSTANCE_OF = "instance_of"
+
+
+def _default_name(scene: Scene) -> str:
+    from ..common.file_headers import default_name
+
+    return default_name(scene)
+
+
+def _default_creator(_scene: Scene) -> str:
+    from ...formats.dgl3.codec.records import CREATOR
+
+    return CREATOR
+
+
+NAME = HeaderField("dgl3", "name", _default_name)
+CREATOR = HeaderField("dgl3", "creator", _default_creator)
+DATA = HeaderField("dgl3", "data")  # in Base64
+
+
+def header_data(scene: ID) -> bytes:
+    try:
+        return base64.b64decode(DATA.read(scene))
+    except (binascii.Error, TypeError):
+        return b""
+
+
+def as_text(data: bytes) -> str | None:
+    """None for bytes that a text field would not give back as they are."""
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        return None
+    return text if text.isprintable() else None
+
+
+class DataText:
+    def read(self, block: ID) -> PropertyValue:
+        return as_text(header_data(block))
+
+    def write(self, block: ID, value: PropertyValue) -> None:
+        DATA.write(block, base64.b64encode(value.encode()).decode())
+
+
+class DataDigits:
+    """The bytes as hexadecimal numbers. Anything else is refused, and the field shows the old value again."""
+
+    def read(self, block: ID) -> PropertyValue:
+        return header_data(block).hex(" ")
+
+    def write(self, block: ID, value: PropertyValue) -> None:
+        with suppress(ValueError):
+            DATA.write(block, base64.b64encode(bytes.fromhex(value)).decode())
+
+
+class RecordId:
+    """A typed id is marked, so that the writer warns if it is wanted twice. A copy's gives way in silence."""
+
+    number = Extra("dgl3", "id")
+
+    def read(self, block: ID) -> PropertyValue:
+        return self.number.read(block)
+
+    def write(self, block: ID, value: PropertyValue) -> None:
+        from ...formats.dgl3.extras import TYPED_ID
+
+        self.number.write(block, value)
+        Extra("dgl3", TYPED_ID).write(block, None if value is None else True)
+
+
+class ExternalScene:
+    """The file that an object places. Each of the children that go into it names it."""
+
+    def read(self, block: ID) -> PropertyValue:
+        return next(filter(None, map(_file_of, cast(Object, block).children)), None)
+
+    def write(self, block: ID, value: PropertyValue) -> None:
+        old_name = self.read(block)
+        for child in cast(Object, block).children:
+            if old_name is None or _file_of(child) == old_name:
+                stored.change(child, (INSTANCE_OF,), value)
+
+
+class InExternalScene:
+    """Whether an object goes into the file that its parent places."""
+
+    def read(self, block: ID) -> PropertyValue:
+        obj = cast(Object, block)
+        return _file_of(obj) is not None and _file_of(obj) == file_of_parent(obj)
+
+    def write(self, block: ID, value: PropertyValue) -> None:
+        stored.change(block, (INSTANCE_OF,), file_of_parent(cast(Object, block)) if value else None)
+
+
+def file_of_parent(obj: Object) -> str | None:
+    return ExternalScene().read(obj.parent) if obj.parent else None
+
+
+def _file_of(obj: Object) -> str | None:
+    return stored.load(obj).get(INSTANCE_OF) or None
+
+
+class Matcap:
+    """With no image to look up, it is only a key."""
+
+    def read(self, block: ID) -> PropertyValue:
+        from . import material_nodes
+
+        image = material_nodes.color_image(cast(Material, block))
+        return (image is not None and material_nodes.is_on_sphere(image)) or MATCAP.read(block)
+
+    def write(self, block: ID, value: PropertyValue) -> None:
+        from . import material_nodes
+
+        image = material_nodes.color_image(cast(Material, block))
+        if image:
+            material_nodes.set_on_sphere(image, is_on=bool(value))
+        MATCAP.write(block, None if image else value)
+
+
+class Parallax:
+    """Whether the alpha of the normal map holds heights. It is said of one image, and ends when that is replaced."""
+
+    def read(self, block: ID) -> PropertyValue:
+        from ...formats.dgl3.engine.materials import is_height_map
+
+        name = _normal_map_name(cast(Material, block))
+        return name is not None and is_height_map(stored.load(block).get("extras", {}), name)
+
+    def write(self, block: ID, value: PropertyValue) -> None:
+        from ...formats.dgl3.engine.materials import HEIGHT_MAP, READ_AS_SRGB
+
+        name = _normal_map_name(cast(Material, block))
+        if name is None or bool(value) == self.read(block):
+            return
+        if "dgl3" not in stored.load(block).get("extras", {}):  # or it would pass for an import of release 1.0
+            Extra("dgl3", READ_AS_SRGB).write(block, value=True)
+        Extra("dgl3", HEIGHT_MAP).write(block, name if value else "")
+
+
+def _normal_map_name(material: Material) -> str | None:
+    from ...formats.dgl3.reader.materials import file_name
+    from ..exporter.material.images import ImageReader, Use
+    from . import material_nodes
+
+    node = material_nodes.normal_image(material)
+    return file_name(ImageReader().get(node, Use.AS_STORED)) if node else None

@@ -1,0 +1,64 @@
+"""What the formats' panels in the Properties editor have in common."""
+
+from typing import cast
+
+import bpy
+from bpy.types import UILayout
+
+from ..common import compat
+from ..common.compat import present
+from .header_storage import UnusedMeshes
+
+
+class FormatPanel(bpy.types.Panel):
+    """Closed at first. It draws the settings of the data-block that its tab shows, which may be a pinned one."""
+
+    bl_space_type = "PROPERTIES"
+    bl_region_type = "WINDOW"
+    bl_options = {"DEFAULT_CLOSED"}
+    member = ""  # of the context, such as "material"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context | None) -> bool:
+        block = getattr(context, cls.member, None)
+        return block is not None and not getattr(block, "is_grease_pencil", False)
+
+    def column(self) -> UILayout:
+        layout = present(self.layout)
+        layout.use_property_split = True
+        layout.use_property_decorate = False
+        return layout.column()
+
+
+def draw_optional(layout: UILayout, settings: bpy.types.PropertyGroup, name: str) -> None:
+    """A value with its checkbox `use_NAME`."""
+    row = layout.row(heading=settings.bl_rna.properties[name].name)
+    row.prop(settings, f"use_{name}", text="")
+    value = row.row()
+    value.active = getattr(settings, f"use_{name}")
+    value.prop(settings, name, text="")
+
+
+def draw_note(layout: UILayout, text: str, *, is_warning: bool = False) -> None:
+    layout.label(text=text, icon="ERROR" if is_warning else "INFO")
+
+
+def draw_image_slot(layout: UILayout, settings: bpy.types.PropertyGroup, switch: str, role: str) -> None:
+    """The checkbox that adds an image node for the role, and the field for that node's image."""
+    from . import material_nodes
+
+    material = cast(bpy.types.Material, settings.id_data)
+    row = layout.row(heading=settings.bl_rna.properties[switch].name)
+    row.enabled = compat.node_tree(material) is not None
+    row.prop(settings, switch, text="")
+    for node in material_nodes.slot_nodes(material, role)[-1:]:
+        row.template_ID(node, "image", open="image.open")
+        if any(socket.is_linked for socket in present(node.outputs)):
+            draw_note(layout, "Not written: its node is connected", is_warning=True)
+
+
+def draw_unused_meshes(layout: UILayout, settings: bpy.types.PropertyGroup, home: UnusedMeshes) -> None:
+    """Greyed out unless an import has left some."""
+    row = layout.row()
+    row.active = home.exist(cast(bpy.types.Scene, settings.id_data))
+    row.prop(settings, "write_unused")

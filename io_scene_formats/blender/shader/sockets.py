@@ -1,0 +1,136 @@
+"""Following the links of a node tree backwards, through reroutes, muted nodes and node groups."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from bpy.types import Node, NodeGroupOutput, NodeLink, NodeSocket, ShaderNodeGroup
+
+from ..common.compat import present
+
+MOST_STEPS = 2000  # a tree may have cycles, or fan out without bound
+CONSTANT_NODES = ("RGB", "VALUE")
+
+SocketValue = Any  # a number, or a sequence of them for a colour or a vector
+
+
+class Place(NamedTuple):
+    """A socket, and the group nodes that were entered to get to it."""
+
+    socket: NodeSocket
+    groups: tuple[Node, ...] = ()
+
+    @property
+    def node(self) -> Node:
+        return present(self.socket.node)
+
+    @property
+    def feeder(self) -> Node | None:
+        """The node whose output this is; None for an input, which is what `source` gives if nothing feeds it."""
+        return self.node if self.socket.is_output else None
+
+    @property
+    def feeder_type(self) -> str:
+        """Such as "MATH"; empty if there is no feeder."""
+        return self.node.type if self.socket.is_output else ""
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.socket.is_output or self.node.type in CONSTANT_NODES
+
+    def input(self, key: str | int) -> Place:
+        """An input of the socket's node, by identifier, name or position."""
+        inputs = self.node.inputs
+        socket = inputs[key] if isinstance(key, int) else inputs.get(key) or _with_identifier(list(inputs), key)
+        return Place(present(socket), self.groups)
+
+    def route(self) -> list[Place]:
+        """This input, the inputs that only pass its value on, and last its source."""
+        places = [self]
+        if not self.socket.is_linked:  # as most are
+            return places
+        for _ in range(MOST_STEPS):
+            link = live_link(places[-1].socket)
+            if link is None:
+                break
+            output = Place(present(link.from_socket), places[-1].groups)
+            if not _only_passes_on(output):
+                return [*places, output]
+            behind = _input_behind(output)
+            if behind is None:
+                break
+            places.append(behind)
+        return places
+
+    def source(self) -> Place:
+        """The output that feeds this input; or, if there is none, the input whose own value counts."""
+        return self.route()[-1]
+
+    def constant(self) -> SocketValue | None:
+        """The value that this input is set to, or None if something else feeds it."""
+        source = self.source()
+        return value_of(source.socket) if source.is_constant else None
+
+
+def value_of(socket: NodeSocket) -> SocketValue | None:
+    """None for a kind of socket that has no value, such as a shader's."""
+    return getattr(socket, "default_value", None)
+
+
+def upstream(*starts: Place, stop_at: str = "") -> list[Place]:
+    """The outputs `starts`, and those that feed their nodes, nearest first. `stop_at` is a type not to look behind."""
+    outputs = list(dict.fromkeys(starts))
+    seen = set(starts)
+    for place in outputs:  # grows as it is walked
+        if place.node.type == stop_at:
+            continue
+        inputs = [socket for socket in place.node.inputs if socket.is_linked and socket.enabled]
+        sources = [Place(socket, place.groups).source() for socket in inputs]
+        if len(outputs) < MOST_STEPS:
+            outputs += [source for source in dict.fromkeys(sources) if source.feeder and source not in seen]
+        seen.update(sources)
+    return outputs
+
+
+def _with_identifier(sockets: list[NodeSocket], identifier: str | int) -> NodeSocket | None:
+    return next((socket for socket in sockets if socket.identifier == identifier), None)
+
+
+def live_link(socket: NodeSocket) -> NodeLink | None:
+    if not socket.is_linked:  # asked first, since `links` searches the whole tree
+        return None
+    return next((link for link in present(socket.links) if link.is_valid and not link.is_muted), None)
+
+
+def _only_passes_on(output: Place) -> bool:
+    """Whether an output just repeats an input somewhere else."""
+    node = output.node
+    if node.mute or node.type == "REROUTE":
+        return True
+    if isinstance(node, ShaderNodeGroup):
+        return node.node_tree is not None
+    return node.type == "GROUP_INPUT" and bool(output.groups)
+
+
+def _input_behind(output: Place) -> Place | None:
+    """The input that such an output repeats, if it has one."""
+    node = output.node
+    groups = output.groups
+    if node.mute:
+        socket = next((link.from_socket for link in node.internal_links if link.to_socket == output.socket), None)
+    elif node.type == "REROUTE":
+        socket = node.inputs[0]
+    elif isinstance(node, ShaderNodeGroup):  # into the group
+        socket = _with_identifier(_group_results(node), output.socket.identifier)
+        groups = (*groups, node)
+    else:  # out of the group, by its Group Input node
+        socket = _with_identifier(list(groups[-1].inputs), output.socket.identifier)
+        groups = groups[:-1]
+    return None if socket is None else Place(socket, groups)
+
+
+def _group_results(group: ShaderNodeGroup) -> list[NodeSocket]:
+    """The sockets inside a group that become its outputs."""
+    nodes = present(group.node_tree).nodes
+    ends = [node for node in nodes if isinstance(node, NodeGroupOutput) and node.is_active_output]
+    return [socket for end in ends for socket in end.inputs]

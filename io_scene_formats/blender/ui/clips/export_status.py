@@ -1,0 +1,134 @@
+"""Which of a model's clips an export will write, told without sampling them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import bpy
+import numpy as np
+from bpy.types import ID, Key, Material, NodeTree, Object
+
+from ....formats.fit_bones import limits_of
+from ....formats.format import AnyFormat
+from ....formats.options import OptionError, pick_options
+from ....model.messages import Report
+from ...animation import default_pose
+from ...animation.animated_id import SAME_VALUE
+from ...animation.dependencies import Dependencies
+from ...animation.takes import ActionUse, Take
+from ...common import compat
+from ...common.selection import chosen_objects, of_chosen_types
+from ...exporter.mesh.skins import armatures_of
+from ...options import GatherOptions
+from ...transfer import is_animated
+from .listing import Repertoire, is_playing
+from .model_objects import model_of
+
+MODE_REASONS = {
+    "ACTIONS": "Its actions are written as separate clips. Set Clips From to NLA Tracks to join them",
+    "NLA": "It is on no NLA track, and Clips From is set to NLA Tracks",
+    "SCENE": "Clips From is set to Scene, which writes one clip of what plays",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """A line of the panel. It refers to no data, and so survives an undo."""
+
+    name: str
+    is_playing: bool
+    why_left_out: str  # empty if the clip will be written
+
+
+def rows_for(obj: Object, entry: AnyFormat, values: Mapping[str, object]) -> list[Row]:
+    """The clips of the object's model, by name, for an export with these option values."""
+    objects = model_of(obj, compat.current_scene())
+    repertoire = Repertoire.of(objects)
+    mode = str(values["animation_mode"])
+    takes = repertoire.listed(mode)
+    if not takes:
+        return []
+    try:
+        export = _Export(objects, repertoire, entry, values)
+        reasons = {name: export.why_left_out(take) for name, take in takes.items()}
+    except OptionError as error:
+        reasons = dict.fromkeys(takes, f"The export would fail: {error}")
+    return [Row(name, is_playing(takes[name]), reasons[name]) for name in sorted(takes, key=str.casefold)]
+
+
+class _Export:
+    def __init__(
+        self, objects: list[Object], repertoire: Repertoire, entry: AnyFormat, values: Mapping[str, object]
+    ) -> None:
+        self._label = entry.label
+        self._options = pick_options(GatherOptions, values)
+        self._write_options = pick_options(entry.write_options, values)
+        takes_by_mode = {"ACTIONS": repertoire.by_action, "NLA": repertoire.by_track}
+        self._takes = set(takes_by_mode.get(self._options.animation_mode, []))
+        self._chosen = of_chosen_types(chosen_objects(bpy.context, self._options, Report()), self._options)
+        # Asking Blender what depends on what is slow, and needless while the whole model is exported.
+        is_whole = set(objects).issubset(self._chosen)
+        self._relevant: set[ID] = set(repertoire.owners) if is_whole else Dependencies().upstream(self._chosen)
+
+    def why_left_out(self, take: Take) -> str:
+        if not self._write_options.carries().node_clips:
+            return f"This {self._label} file can hold no animation"
+        if not is_animated(self._write_options):
+            return "Animation is switched off"
+        if take not in self._takes:
+            return MODE_REASONS[self._options.animation_mode]
+        uses = {owner: use for owner, use in take.actions.items() if owner in self._relevant}
+        if not uses:
+            return "It moves none of the objects that are exported"
+        reasons = {owner: self._why_not_carried(owner) for owner in uses}
+        if any(reasons.values()):  # imported clips hold all that they do not move, which alone makes no clip
+            moving = {owner: reason for owner, reason in reasons.items() if _moves(owner, uses[owner])}
+            reasons = moving or reasons
+        return next(iter(reasons.values())) if all(reasons.values()) else ""
+
+    def _why_not_carried(self, owner: ID) -> str:
+        carries = self._write_options.carries()
+        if isinstance(owner, Object):
+            is_carried = not carries.only_skins_move or (carries.skins and self._moves_a_skin(owner))
+            return "" if is_carried else f"{self._label} animates only meshes that bones move"
+        if isinstance(owner, Key):
+            is_carried = carries.morphs or limits_of(self._write_options) is not None
+            return "" if is_carried else f"{self._label} has no shape keys. Fit Bones plays them with bones"
+        if isinstance(owner, Material | NodeTree):
+            return "" if carries.material_clips else f"This {self._label} file can hold no material animation"
+        return "It animates only settings that no format holds"
+
+    def _moves_a_skin(self, obj: Object) -> bool:
+        return obj in self._skins_and_armatures or obj in self._behind_skins
+
+    @cached_property
+    def _skins_and_armatures(self) -> set[Object]:
+        """A mesh that hangs from a bone becomes a skin too."""
+        skins = [obj for obj in self._chosen if obj.type == "MESH" and (armatures_of(obj) or _hangs_from_a_bone(obj))]
+        return {*skins, *(armature for obj in skins for armature in armatures_of(obj))}
+
+    @cached_property
+    def _behind_skins(self) -> set[ID]:
+        return Dependencies().upstream(self._skins_and_armatures) if self._skins_and_armatures else set()
+
+
+def _hangs_from_a_bone(obj: Object) -> bool:
+    while obj.parent and obj.parent_type != "BONE":
+        obj = obj.parent
+    return obj.parent is not None
+
+
+def _moves(owner: ID, use: ActionUse) -> bool:
+    """Whether an action's values vary, or differ from the still pose of the file that the owner came from."""
+    still = default_pose.recall(owner)
+    for fcurve in use.fcurves():
+        if fcurve.mute:
+            continue
+        values = compat.read_array(fcurve.keyframe_points, "co", np.float32, width=2)[:, 1]
+        still_value = still.get(fcurve.data_path, [])[fcurve.array_index : fcurve.array_index + 1]
+        values = np.append(values, still_value)
+        if len(fcurve.modifiers) or (np.abs(values - values[:1]) > SAME_VALUE).any():
+            return True
+    return False

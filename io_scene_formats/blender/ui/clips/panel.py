@@ -1,0 +1,185 @@
+"""The Clips panel, and the operator that plays a clip."""
+
+import time
+from typing import TYPE_CHECKING
+
+import bpy
+
+from ....formats.options import OptionError
+from ...common.compat import present
+from ...common.declare import Outcome, declare
+from .. import saved_settings, sidebar
+
+if TYPE_CHECKING:
+    from .export_status import Row
+
+QUICK_SECONDS = 0.005  # a list that takes no longer is made anew for every drawing
+LEAST_PAUSE = 0.3  # seconds
+PAUSE_FACTOR = 5  # a slow list waits until nothing has been drawn for this many times as long as it takes
+SEARCH_FROM = 12  # clips
+MOST_ROWS = 100
+
+
+class _RowCache:
+    """In a large scene, finding a model's clips takes too long to do while the user is at work."""
+
+    def __init__(self) -> None:
+        self.subject: tuple[int, str] | None = None  # the object and the format that the rows are for
+        self._rows: list[Row] = []
+        self._seconds = 0.0  # that making them took
+        self.is_due = True
+
+    def rows(self, context: bpy.types.Context, obj: bpy.types.Object) -> "list[Row] | None":
+        """None while those of another object or format are all that there is."""
+        from .export_status import rows_for
+
+        entry = sidebar.FORMATS_WITH_CLIPS[sidebar.settings_of(context).export_format]
+        subject = (obj.session_uid, entry.id)
+        if self.is_due or self._seconds < QUICK_SECONDS:
+            started = time.thread_time()
+            self._rows = rows_for(obj, entry, saved_settings.next_export_values(context, entry))
+            self._seconds = time.thread_time() - started
+            self.subject = subject
+            self.is_due = False
+        elif subject == self.subject:
+            sidebar.start_timer(refresh, seconds=max(LEAST_PAUSE, PAUSE_FACTOR * self._seconds))
+        elif not bpy.app.timers.is_registered(_refresh_for_another_object):  # playback must not put this off
+            sidebar.start_timer(_refresh_for_another_object, seconds=min(self._seconds, LEAST_PAUSE))
+        return self._rows if subject == self.subject else None
+
+
+_cache = _RowCache()
+
+
+def refresh() -> None:
+    _cache.is_due = True
+    sidebar.redraw()
+
+
+def _refresh_for_another_object() -> None:
+    refresh()
+
+
+def stop() -> None:
+    sidebar.stop_timer(refresh)
+    sidebar.stop_timer(_refresh_for_another_object)
+
+
+class SCENE_FORMATS_OT_play_clip(bpy.types.Operator):
+    bl_idname = "scene_formats.play_clip"
+    bl_label = "Play Clip"
+    bl_description = "Switch the whole model of the active object to this clip, and give the scene its frame range"
+    bl_options = {"UNDO"}
+    if TYPE_CHECKING:
+        name: str
+    else:
+        name: declare("StringProperty", name="Name", description="The clip's name", options={"SKIP_SAVE"})
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context | None) -> bool:
+        obj = present(context).active_object
+        if obj is None:
+            cls.poll_message_set("No object is active")
+            return False
+        cls.poll_message_set("Edit Mode shows no clips")  # and its undo would not take a switch back
+        return obj.mode != "EDIT"
+
+    def execute(self, context: bpy.types.Context) -> Outcome:
+        from .play import play_clip
+
+        entry = sidebar.FORMATS_WITH_CLIPS[sidebar.settings_of(context).export_format]
+        mode = str(saved_settings.next_export_values(context, entry)["animation_mode"])
+        try:
+            play_clip(present(context.active_object), self.name, mode=mode)
+        except OptionError as error:
+            self.report({"ERROR"}, str(error))
+            return {"CANCELLED"}
+        refresh()
+        return {"FINISHED"}
+
+
+class SCENE_FORMATS_OT_explain_clip(bpy.types.Operator):
+    """Only a button can have a tooltip."""
+
+    bl_idname = "scene_formats.explain_clip"
+    bl_label = "In the Export"
+    bl_options = {"INTERNAL"}
+    if TYPE_CHECKING:
+        text: str
+    else:
+        text: declare("StringProperty", options={"HIDDEN", "SKIP_SAVE"})
+
+    @classmethod
+    def description(cls, context: bpy.types.Context | None, properties: bpy.types.OperatorProperties | None) -> str:
+        return str(present(properties).text)
+
+    def execute(self, context: bpy.types.Context) -> Outcome:
+        self.report({"INFO"}, self.text)
+        return {"FINISHED"}
+
+
+class SCENE_FORMATS_PT_clips(sidebar.InTab, bpy.types.Panel):
+    bl_label = "Clips"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = present(self.layout)
+        obj = context.active_object
+        if obj is None:
+            layout.label(text="No object is active")
+            return
+        rows = _cache.rows(context, obj)
+        if not rows:
+            layout.label(text="Looking for clips…" if rows is None else "This model has no clips")
+            return
+        _draw_playback(layout, context)
+        _draw_rows(layout, rows, context)
+        _draw_forecast(layout, rows, context)
+
+
+def _draw_playback(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
+    scene = present(context.scene)
+    row = layout.row()
+    if present(context.screen).is_animation_playing:
+        row.operator("screen.animation_play", text="", icon="PAUSE")
+    else:
+        row.operator("screen.animation_play", text="", icon="PLAY")
+    if scene.use_preview_range:
+        row.label(text=f"Frames {scene.frame_preview_start} to {scene.frame_preview_end}")
+    else:
+        row.label(text=f"Frames {scene.frame_start} to {scene.frame_end}")
+
+
+def _draw_rows(layout: bpy.types.UILayout, rows: "list[Row]", context: bpy.types.Context) -> None:
+    settings = sidebar.settings_of(context)
+    if len(rows) >= SEARCH_FROM:
+        layout.prop(settings, "clip_search", text="", icon="VIEWZOOM")
+        wanted = settings.clip_search.casefold()
+        rows = [row for row in rows if wanted in row.name.casefold()]
+    column = layout.column(align=True)
+    for row in rows[:MOST_ROWS]:
+        line = column.row(align=True)
+        play = line.operator(
+            SCENE_FORMATS_OT_play_clip.bl_idname, text=row.name, translate=False, depress=row.is_playing
+        )
+        play.name = row.name
+        mark = line.operator(
+            SCENE_FORMATS_OT_explain_clip.bl_idname,
+            text="",
+            icon="X" if row.why_left_out else "CHECKMARK",
+            emboss=False,
+        )
+        mark.text = f"Left out. {row.why_left_out}" if row.why_left_out else "An export will write this clip"
+    if len(rows) > MOST_ROWS:
+        column.label(text=f"and {len(rows) - MOST_ROWS} more")
+
+
+def _draw_forecast(layout: bpy.types.UILayout, rows: "list[Row]", context: bpy.types.Context) -> None:
+    reasons = [row.why_left_out for row in rows if row.why_left_out]
+    line = layout.split(factor=0.42)
+    line.prop(sidebar.settings_of(context), "export_format", text="")
+    line.label(text=f"writes {len(rows) - len(reasons)} of {len(rows)}")
+    for reason in dict.fromkeys(reasons):
+        sidebar.draw_wrapped(layout, reason, width=sidebar.width_of(context), icon="INFO")
+
+
+CLASSES = (SCENE_FORMATS_OT_play_clip, SCENE_FORMATS_OT_explain_clip, SCENE_FORMATS_PT_clips)

@@ -1,0 +1,97 @@
+"""Making a model play one of its clips, as it will play in an exported file."""
+
+from __future__ import annotations
+
+import math
+
+from bpy.types import ID, AnimData, NlaTrack, Object, Scene
+
+from ....formats.options import OptionError
+from ....model.messages import printable, shortened
+from ...animation import unused_actions
+from ...animation.animated_id import Performer
+from ...animation.find_takes import STASH
+from ...animation.keyframes import SAME_FRAME
+from ...animation.takes import ActionUse, Take, action_strips, action_uses, use_of
+from ...common import compat
+from ...common.selection import by_name
+from ...common.temporary_changes import Changes
+from ...exporter.transforms import armature_data
+from ...importer.clips.actions import add_muted_track
+from .listing import Repertoire
+from .model_objects import animation_of, model_of
+
+
+def play_clip(obj: Object, name: str, *, mode: str) -> None:
+    """`mode` is the `animation_mode` under which the clips are listed. An unknown name changes nothing."""
+    scene = compat.current_scene()
+    repertoire = Repertoire.of(model_of(obj, scene))
+    take = repertoire.find(name, mode)
+    if take is None:
+        names = ", ".join(f'"{shortened(each)}"' for each in repertoire.listed(mode)) or "none"
+        raise OptionError(printable(f'the model of "{obj.name}" has no clip "{name}"; its clips are: {names}'))
+
+    compat.current_view_layer().update()  # the pose must be the one that the present clip gives
+    whole_take = Take(take.name)  # with all F-curves, which the listing has only skimmed
+    for owner in repertoire.owners:
+        use = take.actions.get(owner)
+        animation = animation_of(owner)
+        if use is None and (animation is None or not action_uses(animation)):
+            continue
+        animation = animation or compat.present(owner.animation_data_create())
+        animation.use_tweak_mode = False
+        performer = Performer(owner, animation, Changes())
+        for other_use in action_uses(animation):
+            performer.learn(other_use)
+        if use is not None:
+            whole_take.add(owner, use, performer.learn(use))
+            if isinstance(owner, Object) and owner.pose:
+                armature_data(owner).pose_position = "POSE"
+        pose = performer.pose_after_switch(use)
+        _switch(owner, animation, use, take.tracks.get(owner, []))
+        for path, setting in performer.settings.items():
+            setting.set(pose[path])
+    _show_range(scene, take if take.tracks else whole_take)
+
+
+def _switch(owner: ID, animation: AnimData, use: ActionUse | None, tracks: list[NlaTrack]) -> None:
+    """Play the tracks, or without any the action, and nothing else."""
+    active_use = None if tracks else use
+    if animation.action and use_of(animation) != active_use and not _stays_a_clip(owner, animation):
+        add_muted_track(animation, STASH, *use_of(animation))
+    for track in animation.nla_tracks:
+        track.is_solo = False
+        track.mute = track not in tracks
+    if tracks:
+        animation.use_nla = True
+    if active_use is None:
+        animation.action = None
+        return
+    compat.assign_action(animation, *active_use)
+    animation.action_influence = 1
+    animation.action_blend_type = "REPLACE"
+
+
+def _stays_a_clip(owner: ID, animation: AnimData) -> bool:
+    """Whether the active action would still be saved, and exported as this owner's, if it were unassigned."""
+    use = use_of(animation)
+    strips = [strip for track in animation.nla_tracks for strip in action_strips(track, with_muted=True)]
+    if use in map(use_of, strips):
+        return True
+    if not use.action.use_fake_user or use.action.users > 2:  # more than the fake user and this owner
+        return False
+    parts = unused_actions.parts_by_owner(by_name(compat.current_scene().objects))
+    return unused_actions.best_owner(use, parts) == owner
+
+
+def _show_range(scene: Scene, take: Take) -> None:
+    """Only the preview range can start before frame 0."""
+    start = math.floor(take.start + SAME_FRAME)
+    end = max(math.ceil(take.end - SAME_FRAME), start)
+    scene.frame_start = start
+    scene.frame_end = end
+    if start < 0 or scene.use_preview_range:
+        scene.use_preview_range = True
+        scene.frame_preview_start = start
+        scene.frame_preview_end = end
+    scene.frame_set(start)

@@ -1,0 +1,82 @@
+"""Options as operator properties, and their collapsible panels."""
+
+from collections.abc import Collection, Mapping
+from typing import cast
+
+import bpy
+
+from ...formats.options import Option
+from ...model.types import Values
+from ..common.declare import declare
+
+GROUPS = (
+    "Format",
+    "Include",
+    "Object Types",
+    "Transform",
+    "Geometry",
+    "Materials",
+    "Armature",
+    "Animation",
+    "Limits",
+    "Advanced",
+)
+OPEN_GROUPS = ("Format", "Include")
+HEADER_SWITCHES = ("import_animations", "export_animations")
+# This belongs to one file, and would be an error for the next.
+FOR_ONE_FILE = ("active_clip",)
+
+
+def as_property(name: str, option: Option) -> object:
+    """The declaration of an operator's property, to go among the annotations of its class."""
+    settings: Values = {"name": option.label, "description": option.help, "default": option.default}
+    if name in FOR_ONE_FILE:
+        settings["options"] = {"SKIP_SAVE", "SKIP_PRESET"}
+    if option.several:
+        settings["options"] = {"ENUM_FLAG"}
+        settings["default"] = set(option.default.split(","))
+    if option.choices:
+        items = [(value, label, tooltip) for value, (label, tooltip) in option.choices.items()]
+        return declare("EnumProperty", items=items, **settings)
+    if isinstance(option.default, bool):
+        return declare("BoolProperty", **settings)
+    if isinstance(option.default, str):
+        return declare("StringProperty", **settings)
+    kind = "IntProperty" if isinstance(option.default, int) else "FloatProperty"
+    return declare(kind, min=option.least, max=option.most, **settings)
+
+
+def draw_options(
+    operator: bpy.types.Operator, groups: Mapping[str, str], context: bpy.types.Context, *, greyed: Collection[str]
+) -> None:
+    """`groups` has the panel of each property that is to show."""
+    # `operator.layout` would give a format's option of that name.
+    layout = cast(bpy.types.UILayout, operator.path_resolve("layout"))
+    layout.use_property_split = True
+    layout.use_property_decorate = False
+    for group in GROUPS:
+        names = [name for name in groups if groups[name] == group]
+        if not names:
+            continue
+        header, body = layout.panel(f"{operator.bl_idname}_{group}", default_closed=group not in OPEN_GROUPS)
+        header.use_property_split = False
+        header.active = any(name not in greyed for name in names)
+        for name in names:
+            if name in HEADER_SWITCHES:
+                header.prop(operator, name, text="")
+            elif body is not None:  # the panel is open
+                row = body.column()
+                row.active = name not in greyed
+                _draw_property(row, operator, name, context)
+        header.label(text=group)
+
+
+def _draw_property(
+    layout: bpy.types.UILayout, operator: bpy.types.Operator, name: str, context: bpy.types.Context
+) -> None:
+    if name == "collection":
+        layout.prop_search(operator, name, context.blend_data, "collections")
+    elif isinstance(getattr(operator, name), set):
+        layout.prop(operator, name, text="Export")
+    else:
+        layout.prop(operator, name)

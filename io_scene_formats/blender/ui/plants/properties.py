@@ -1,0 +1,122 @@
+"""A node's parameters as properties of its object. They store nothing, but read and change the plant's graph."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING, cast
+
+import bpy
+
+from ....formats.xeg.codec.parameters import PARAMETERS, Parameter, Value
+
+if TYPE_CHECKING:
+    from .parameters import Field, Subject
+
+ATTRIBUTE = "scene_formats_xeg"
+COMMAND_SLOTS = 24  # the numbers of the commands before a shape are the properties command_0 and so on
+LENGTHS = ("radius", "height", "length", "width", "depth", "diameter")
+DESCRIPTIONS = {
+    "diameter": "An F with a negative one takes the turtle's, which D sets",
+    "turtle_color": "A number in the EGA palette. -1 takes the turtle's, which P sets",
+    "color": "A number in the EGA palette, for the F and F0 that follow",
+    "taper": "The radius at the top, as a share of that at the bottom",
+    "angle": "In degrees",
+    "strength": "How strongly the heading bends",
+}
+
+
+class XegSettings(bpy.types.PropertyGroup):
+    """Its properties are declared at the end of this file."""
+
+
+def _object(settings: XegSettings) -> bpy.types.Object:
+    return cast(bpy.types.Object, settings.id_data)
+
+
+def subject_of(obj: bpy.types.Object) -> "Subject | None":
+    from ...plants import lookup
+    from . import parameters
+
+    with suppress(lookup.PlantError):
+        return parameters.subject_of(obj)
+    return None
+
+
+def _change(settings: XegSettings, node_id: int | None, name: str, value: Value) -> None:
+    """A property cannot report, so a value that is refused only leaves the old one standing."""
+    from ...plants import edit_parameters, lookup
+
+    with suppress(lookup.PlantError):
+        edit_parameters.set_parameter(_object(settings), node_id, name, value)
+
+
+def _parameter_property(parameter: Parameter) -> object:
+    def get(settings: XegSettings) -> Value:
+        subject = subject_of(_object(settings))
+        entry = subject.own_field(parameter.name) if subject else None
+        return entry.value if entry else parameter.default
+
+    def set_value(settings: XegSettings, value: Value) -> None:
+        _change(settings, None, parameter.name, value)
+
+    label = parameter.name.replace("_", " ").title()
+    description = DESCRIPTIONS.get(parameter.name, f"The node's {parameter.name}")
+    common = {"name": label, "description": description, "get": get, "set": set_value}
+    if isinstance(parameter.default, bool):
+        return _declare("BoolProperty", **common)
+    if isinstance(parameter.default, int):
+        return _declare("IntProperty", **common, min=-1, max=15)
+    return _declare("FloatProperty", **common, precision=4, subtype="DISTANCE" if parameter.name in LENGTHS else "NONE")
+
+
+def _declare(kind: str, **settings: object) -> object:
+    """A property of `bpy.props` that cannot be animated."""
+    return getattr(bpy.props, kind)(options=set(), **settings)
+
+
+def _command_property(slot: int) -> object:
+    def field_of(settings: XegSettings) -> "Field | None":
+        subject = subject_of(_object(settings))
+        numbers = subject.command_numbers() if subject else []
+        return numbers[slot] if slot < len(numbers) else None
+
+    def get(settings: XegSettings) -> float:
+        entry = field_of(settings)
+        return float(entry.value) if entry else 0.0
+
+    def set_value(settings: XegSettings, value: float) -> None:
+        entry = field_of(settings)
+        if entry:
+            _change(settings, entry.node_id, entry.parameter.name, value)
+
+    description = "A value of a turtle command. Changing it redraws the plant"
+    return _declare("FloatProperty", name="Command", description=description, step=10, get=get, set=set_value)
+
+
+def _get_branch(settings: XegSettings) -> bool:
+    from ...plants import lookup
+
+    recipe = lookup.recipe_in(lookup.entry_of(_object(settings)))
+    return bool(recipe and recipe.is_branch)
+
+
+def _set_branch(settings: XegSettings, value: object) -> None:
+    from ...plants import lookup
+
+    recipe = lookup.recipe_in(lookup.entry_of(_object(settings)))
+    if recipe:
+        recipe.is_branch = bool(value)
+        lookup.store_recipe(_object(settings), recipe)
+
+
+def _declarations() -> dict[str, object]:
+    parameters = {entry.name: entry for entries in PARAMETERS.values() for entry in entries}
+    scalars = [entry for entry in parameters.values() if not isinstance(entry.default, str)]
+    declarations = {entry.name: _parameter_property(entry) for entry in scalars}
+    declarations |= {f"command_{slot}": _command_property(slot) for slot in range(COMMAND_SLOTS)}
+    description = "Hang from the parent by a branch edge. Otherwise it is the successor, if the parent has none yet"
+    declarations["branch"] = _declare(
+        "BoolProperty", name="Branch", description=description, get=_get_branch, set=_set_branch
+    )
+    return declarations
+
+
+XegSettings.__annotations__ = _declarations()

@@ -1,0 +1,53 @@
+"""Looking up and adding records in a file's root, which holds an array for each kind of record."""
+
+from ....geometry import transforms
+from ....model.messages import FormatError, shortened
+from ....model.types import Array
+from ...parsing.source import Source
+from .schema import Record
+
+FIRST_NODE_ID = 1  # a written node's id is its position in the scene plus this
+
+
+def records_in(root: Record, array: str) -> list[Record]:
+    """The records of an array, which may be null or absent."""
+    return root.get(array) or []
+
+
+def by_id(root: Record, array: str) -> dict[int, Record]:
+    return {record["id"]: record for record in records_in(root, array)}
+
+
+def matrices(rows: Array) -> Array:
+    """Whole matrices (..., 4, 4) from the three rows that a file stores."""
+    return transforms.affine(rows[..., :3], rows[..., 3])
+
+
+def label(record: Record) -> str | int:
+    """What to call a node or a clip in a message."""
+    return record["name"] or record["id"]
+
+
+def node_error(source: Source, record: Record, cause: str) -> FormatError:
+    name = shortened(record["name"] or "")
+    return source.error(cause, f'node {record["id"]} "{name}"')
+
+
+class RootBuilder:
+    """Collects the records to write, and hands out their ids."""
+
+    def __init__(self, node_count: int) -> None:
+        self.root: Record = {}
+        self.next_node_id = FIRST_NODE_ID + node_count
+
+    def add(self, array: str, record: Record) -> int:
+        """Add a record, with the next id of its array unless it has one, and return the id."""
+        records = self.root.setdefault(array, [])
+        records.append({"id": len(records), **record})
+        return records[-1]["id"]
+
+    def new_node_id(self) -> int:
+        """An id after those of the scene's nodes, for a further piece of a mesh or an ambient light."""
+        node_id = self.next_node_id
+        self.next_node_id += 1
+        return node_id

@@ -1,0 +1,122 @@
+"""Between index and vertex buffers and the model's arrays."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....geometry.mesh import operations
+from ....model.mesh import Mesh
+from ....model.types import Array
+from ...parsing.source import Source
+from . import schema
+from .schema import JOINT, NORMAL, POSITION, TANGENT4, TEXCOORD, Record
+
+WEIGHT_SUM_TOLERANCE = 0.01
+
+
+class Stream(NamedTuple):
+    attribute: int
+    values: Array  # (v, size)
+
+
+def component_type(minor: int) -> np.dtype[np.floating]:
+    return np.dtype(">f2" if minor >= schema.HALF_FLOATS_SINCE else "<f4")
+
+
+def read_streams(buffers: list[Record], minor: int, source: Source) -> dict[int, list[Array]]:
+    """The values (v, size) of each attribute, from all the buffers of a mesh."""
+    streams: dict[int, list[Array]] = {}
+    dtype = component_type(minor)
+    for buffer in buffers:
+        place = f"vertex buffer {buffer['id']}"
+        attributes = [int(code) for code in buffer["attributes"]]
+        unknown = set(attributes) - schema.ATTRIBUTE_SIZES.keys()
+        if unknown:  # those of version 1 come negated
+            raise source.error(f"vertex attribute {abs(min(unknown))} does not exist", place)
+        count = buffer["vertexCount"]
+        width = sum(schema.ATTRIBUTE_SIZES[attribute] for attribute in attributes)
+        if len(buffer["data"]) < count * width * dtype.itemsize:
+            raise source.error(f"{len(buffer['data'])} bytes are too few for {count} vertices", place)
+        if count != buffers[0]["vertexCount"]:
+            raise source.error("the buffers of one mesh differ in their number of vertices", place)
+        rows = np.frombuffer(buffer["data"], dtype, count * width).reshape(count, width)
+        start = 0
+        for attribute in attributes:
+            end = start + schema.ATTRIBUTE_SIZES[attribute]
+            values = np.ascontiguousarray(rows[:, start:end], np.float32)
+            streams.setdefault(attribute, []).append(values)
+            start = end
+    return streams
+
+
+def read_pool(streams: dict[int, list[Array]]) -> Mesh:
+    """The vertices, without parts. Joints are still the stored indices."""
+    positions = streams[POSITION][0] if POSITION in streams else np.empty((0, 3), np.float32)
+    pool = Mesh("", positions)
+    if NORMAL in streams:
+        pool.normals = streams[NORMAL][0]
+    pool.uvs = [operations.flipped_v(uvs) for uvs in streams.get(TEXCOORD, ())]
+    if JOINT in streams:
+        pairs = np.hstack(streams[JOINT])  # joint, weight, joint, weight, ...
+        pool.joints = np.rint(pairs[:, ::2]).astype(np.int32)
+        pool.weights = pairs[:, 1::2]
+    return pool
+
+
+def read_indices(buffer: Record) -> Array:
+    """The engine goes by the number of bytes, not by `indexCount`."""
+    return np.frombuffer(buffer["data"], "<u2", len(buffer["data"]) // 2)
+
+
+def count_unnormalised(weights: Array) -> int:
+    """The number of vertices whose weights do not sum to 1."""
+    errors = np.abs(weights.sum(axis=1) - 1)
+    return int((errors > WEIGHT_SUM_TOLERANCE).sum())
+
+
+def streams_of(mesh: Mesh, *, joint_step: int) -> list[Stream]:
+    """The attributes to write for a mesh. Tangents come in its attributes."""
+    streams = [Stream(POSITION, mesh.positions)]
+    streams += [Stream(TEXCOORD, operations.flipped_v(uvs)) for uvs in mesh.uvs]
+    if mesh.normals is not None:
+        streams.append(Stream(NORMAL, mesh.normals))
+    if "tangent" in mesh.attributes:
+        flip_handedness = np.array([1, 1, 1, -1], np.float32)
+        streams.append(Stream(TANGENT4, mesh.attributes["tangent"] * flip_handedness))
+    if mesh.joints is not None and mesh.weights is not None:
+        streams += _joint_streams(joint_step * mesh.joints, mesh.weights)
+    return streams
+
+
+def _joint_streams(joints: Array, weights: Array) -> list[Stream]:
+    """Each stream holds two pairs of joint and weight. A pair left over is zeros."""
+    vertex_count, pair_count = weights.shape
+    stream_count = math.ceil(pair_count / 2)
+    size = schema.ATTRIBUTE_SIZES[JOINT]
+    pairs = np.zeros((vertex_count, size * stream_count), np.float32)
+    pairs[:, 0 : 2 * pair_count : 2] = joints
+    pairs[:, 1 : 2 * pair_count : 2] = weights
+    return [Stream(JOINT, pairs[:, start : start + size]) for start in range(0, pairs.shape[1], size)]
+
+
+def most_vertices(mesh: Mesh, minor: int) -> int:
+    """How many of this mesh's vertices fit in one buffer."""
+    one_vertex = operations.with_vertices(mesh, np.zeros(1, int), [])
+    width = sum(stream.values.shape[1] for stream in streams_of(one_vertex, joint_step=1))
+    vertex_size = width * component_type(minor).itemsize
+    return min(schema.MOST_VERTICES, schema.LONGEST // vertex_size)
+
+
+def vertex_buffer(streams: list[Stream], minor: int) -> Record:
+    """Raises OverflowError for values that half floats cannot hold."""
+    rows = np.concatenate([stream.values for stream in streams], axis=1)
+    rows = rows.astype(component_type(minor), copy=False)
+    if minor >= schema.HALF_FLOATS_SINCE and not np.isfinite(rows).all():
+        raise OverflowError
+    attributes = [stream.attribute for stream in streams]
+    return {"attributes": attributes, "data": rows.tobytes(), "vertexCount": len(rows)}
+
+
+def index_buffer(mesh: Mesh) -> Record:
+    return {"data": mesh.triangles.astype("<u2").tobytes(), "indexCount": mesh.triangles.size}

@@ -1,0 +1,136 @@
+"""From the scene model to Tanki Online's records."""
+
+from collections import Counter
+from collections.abc import Hashable
+
+import numpy as np
+
+from ....geometry import hierarchy, transforms
+from ....geometry.arrays import unique_rows
+from ....geometry.colors import to_srgb
+from ....geometry.mesh import operations
+from ....geometry.mesh.split import split_mesh
+from ....geometry.steps import adapt
+from ....model.material import Role
+from ....model.mesh import Mesh
+from ....model.messages import Report
+from ....model.scene import Scene
+from ....model.types import Array
+from ...files.output import Chunks, Output
+from .. import extras as ordering
+from ..codec.schema import MOST_VERTICES
+from ..engine.objects import kind_of, marks
+from ..options import A3dWriteOptions
+from ..prepare.uv_sets import arrange_uv_sets
+from ..writer import undrawn
+from . import codec as records
+from . import engine
+from .codec import Submesh, TankiFile, TankiMesh, TankiObject, Transform
+from .materials import MaterialTable
+
+
+def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Chunks:
+    arrange_uv_sets(scene, (Role.BASE_COLOR, Role.EMISSION), output.report)
+    adapt.remove_shear(scene)
+    adapt.rewind_mirrored(scene)
+    file = TankiFile(options.version_digit())
+    ordered_scene = hierarchy.subscene(scene, ordering.node_order(scene))
+    assert ordered_scene  # it has all the nodes
+    materials = MaterialTable(ordered_scene, output, options)
+    file.materials = materials.records
+    file.transforms = _transforms(ordered_scene)
+    _warn_of_node_losses(ordered_scene, file.version, output.report)
+    _add_objects(file, ordered_scene, materials)
+    unused_meshes = (values for extras in scene.extras_by_file("a3d") for values in extras.get("unused_meshes", ()))
+    for values in unused_meshes:
+        mesh = undrawn.unpacked(values, scale=options.scale)
+        file.meshes.append(_mesh(mesh, mesh.name, [records.NO_MATERIAL] * len(mesh.parts)))
+    return [records.encode(file)]
+
+
+def _transforms(scene: Scene) -> list[Transform]:
+    positions, rotations, scales = transforms.decompose(hierarchy.local_matrices(scene))
+    rows = zip(scene.nodes, positions.tolist(), rotations.tolist(), scales.tolist(), strict=True)
+    return [
+        Transform(node.name, tuple(position), tuple(rotation), tuple(scale), node.parent)
+        for node, position, rotation, scale in rows
+    ]
+
+
+def _warn_of_node_losses(scene: Scene, version: int, report: Report) -> None:
+    boxes = engine.collision_boxes(scene, version)
+    for index, node in enumerate(scene.nodes):
+        if node.mesh and not node.visible and index not in boxes:
+            report.warn("Tanki A3D hides only collision boxes, so other hidden objects will show", node.name)
+        if node.visible and index in boxes:
+            report.warn("Objects that are named like collision boxes will not be drawn", node.name)
+        if undrawn.KEY in marks(node) and node.empty:
+            report.note("Tanki A3D has no meshes without surfaces, so they became empties", node.name)
+        if kind_of(node):
+            report.warn("Tanki A3D has no sprites, decals or LODs, so they became plain objects", node.name)
+        if version == 2 and node.mesh is None and not node.name.startswith("transform_"):
+            report.note("Tanki's version 2 has no names for empties, so they were left out", node.name)
+
+
+def _add_objects(file: TankiFile, scene: Scene, materials: MaterialTable) -> None:
+    """Add meshes and objects. Further pieces of a mesh are named `name#2` and so on, and hang below the first."""
+    user_counts = Counter(node.mesh for node in scene.nodes)
+    pieces_of_mesh = {mesh: _pieces(mesh) for mesh in scene.meshes()}
+    mesh_ids: dict[Hashable, int] = {}
+    for index, node in enumerate(scene.nodes):
+        if node.mesh is None:
+            continue
+        for number, piece in enumerate(pieces_of_mesh[node.mesh], start=1):
+            name = node.name if number == 1 else f"{node.name}#{number}"
+            material_ids = [materials.id_of(node, part.slot) for part in piece.parts]
+            key = piece if file.version == 3 else (piece, *material_ids)  # version 2 keeps the materials in the mesh
+            if key not in mesh_ids:
+                mesh_ids[key] = len(file.meshes)
+                # The community's importer names an object after its mesh, unless that has no name.
+                file.meshes.append(_mesh(piece, name if user_counts[node.mesh] == 1 else "", material_ids))
+            if number == 1:
+                transform_id = index
+            else:
+                transform_id = len(file.transforms)
+                file.transforms.append(Transform(name, parent=index))
+            file.objects.append(TankiObject(name, mesh_ids[key], transform_id, material_ids))
+
+
+def _pieces(mesh: Mesh) -> list[Mesh]:
+    complete = operations.with_uvs(operations.with_normals(mesh))
+    return split_mesh(complete, most_vertices=MOST_VERTICES)
+
+
+def _mesh(mesh: Mesh, name: str, material_ids: list[int]) -> TankiMesh:
+    low, high = operations.bounds(mesh.positions) if len(mesh.positions) else np.zeros((2, 3))
+    radius = transforms.lengths(mesh.positions).max(initial=0)
+    submeshes = [Submesh(part.indices, material=key) for part, key in zip(mesh.parts, material_ids, strict=True)]
+    return TankiMesh(
+        name=name,
+        extent=(*low, *high, radius),
+        vertex_count=len(mesh.positions),
+        streams=_streams(mesh),
+        submeshes=submeshes,
+    )
+
+
+def _streams(mesh: Mesh) -> dict[int, Array]:
+    streams = {records.POSITION: mesh.positions}
+    if mesh.uvs:
+        streams[records.UV] = operations.flipped_v(mesh.uvs[0])
+    if mesh.normals is not None:
+        streams[records.NORMAL] = mesh.normals
+    if len(mesh.uvs) > 1:
+        streams[records.SECOND_UV] = operations.flipped_v(mesh.uvs[1])
+    if mesh.colors is not None:
+        streams[records.COLOR] = to_srgb(mesh.colors)
+    if mesh.extras.get("a3d", {}).get("second_normals"):
+        streams[records.SECOND_NORMAL] = _welded_normals(mesh)
+    return streams
+
+
+def _welded_normals(mesh: Mesh) -> Array:
+    """Normals that are smooth across all vertices in the same place."""
+    first_vertices, group_of_vertex = unique_rows([mesh.positions])
+    group_normals = operations.smooth_normals(mesh.positions[first_vertices], group_of_vertex[mesh.triangles])
+    return group_normals[group_of_vertex]

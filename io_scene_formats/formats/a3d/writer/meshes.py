@@ -1,0 +1,187 @@
+"""From a node with a mesh to the records of a mesh, decal or skin, with their buffers and boxes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....geometry import hierarchy, pose, transforms
+from ....geometry.animation import curve_batches
+from ....geometry.armature.skeletons import Skeleton
+from ....geometry.mesh import joint_palettes, operations
+from ....geometry.mesh.split import ordered_for_split, split_mesh
+from ....geometry.mesh.tangents import with_tangents
+from ....model.mesh import Mesh
+from ....model.scene import Node, Scene, Skin
+from ....model.types import Array
+from ...files.output import Output
+from ..codec import schema, vertices
+from ..codec.layout_detection import JOINT_STEPS
+from ..codec.records import FIRST_NODE_ID, RootBuilder
+from ..codec.schema import Record
+from ..engine.objects import kind_of, marks
+from ..options import A3dWriteOptions
+from ..reader.materials import MaterialWriter
+from .skin_bounds import skin_bounds
+
+
+@dataclass
+class Piece:
+    """As much of a mesh as fits in one record."""
+
+    mesh: Mesh
+    fields: Record  # the ids of its buffers
+    box_id: int | None = None  # once a record has needed it
+
+
+class MeshWriter:
+    def __init__(
+        self,
+        scene: Scene,
+        skeletons: list[Skeleton],
+        *,
+        builder: RootBuilder,
+        materials: MaterialWriter,
+        output: Output,
+        options: A3dWriteOptions,
+    ) -> None:
+        self.scene = scene
+        self.builder = builder
+        self.materials = materials
+        self.output = output
+        self.options = options
+        self.minor = options.version_digit()
+        self.world = hierarchy.world_matrices(scene)
+        self.skeleton_of_node = {index: skeleton for skeleton in skeletons for index in skeleton.skinned}
+        self.pieces: dict[tuple[Mesh, bool], list[Piece]] = {}  # by the mesh, and whether it is skinned
+        self.piece_ids: dict[int, list[int]] = {}  # by node, the ids of its second and further pieces
+        self.flipping = _flipping_nodes(scene)
+        self.mirrored = set(np.flatnonzero(transforms.mirrored(self.world)).tolist()) | self.flipping
+        self.skin_bounds = skin_bounds(scene, skeletons)
+
+    def add(self, index: int, mesh: Mesh, node_fields: Record) -> None:
+        """Further pieces are named `name#2` and so on, and hang below the first or, in a skin, beside it."""
+        node = self.scene.nodes[index]
+        pieces = self.pieces_of(mesh, skinned=node.skin is not None)
+        if not self.flipping.isdisjoint(node.skin.joints if node.skin else [index]):
+            self.output.report.warn("Clips mirror meshes, which the engine then shows inside out", node.name)
+        if node.skin:
+            array = "skins"
+            node_fields = node_fields | self.skin_fields(index, mesh, node.skin)
+        elif kind_of(node) == "DECAL":
+            self.output.report.warn("The engine's own parser drops decals", node.name)
+            array = "decals"
+            node_fields = node_fields | {"offset": marks(node).get("offset", 0.0)}
+        else:
+            array = "meshes"
+        for number, piece in enumerate(pieces, start=1):
+            record = piece.fields | node_fields
+            record["surfaces"] = self.surfaces(node, piece.mesh)
+            if node.skin:
+                record |= _palette_fields(piece.mesh, node.skin)
+            elif index not in self.mirrored:  # under a mirror, a box gets a mesh culled in plain view
+                record["boxId"] = self.box_of(piece)
+            if number > 1:
+                record["id"] = self.builder.new_node_id()
+                record["name"] = f"{node.name}#{number}"
+                record["parentId"] = node_fields["parentId"] if node.skin else node_fields["id"]
+                record["transform"] = None
+                record["visible"] = node.visible or not node.skin  # the first piece hides its children
+                self.piece_ids.setdefault(index, []).append(record["id"])
+            self.builder.add(array, record)
+
+    def add_undrawn(self, mesh: Mesh, node_fields: Record) -> None:
+        """A mesh without surfaces, as it came from a file."""
+        self.builder.add("meshes", self.add_piece(mesh, node_fields["name"]).fields | node_fields | {"surfaces": []})
+
+    def surfaces(self, node: Node, mesh: Mesh) -> list[Record]:
+        surfaces = []
+        begin = 0
+        for part in mesh.parts:
+            material_id = self.materials.add(node.material(part.slot))
+            surfaces.append({"indexBegin": begin, "materialId": material_id, "numTriangles": len(part.indices)})
+            begin += part.indices.size
+        return surfaces
+
+    def pieces_of(self, mesh: Mesh, *, skinned: bool) -> list[Piece]:
+        """A mesh split to fit the engine's limits. Its buffers are added on first use."""
+        key = (mesh, skinned)
+        if key not in self.pieces:
+            prepared = self.prepare(mesh, skinned=skinned)
+            most_vertices = vertices.most_vertices(prepared, self.minor)
+            split = split_mesh(prepared, most_vertices=most_vertices, most_indices=schema.MOST_INDICES)
+            self.pieces[key] = [self.add_piece(piece, mesh.name) for piece in split]
+        return self.pieces[key]
+
+    def prepare(self, mesh: Mesh, *, skinned: bool) -> Mesh:
+        """The mesh with just the vertex data that is to be written."""
+        options = self.options
+        mesh = ordered_for_split(replace(mesh, attributes={}), most_vertices=schema.MOST_VERTICES)
+        mesh = operations.with_normals(mesh)
+        if options.tangents:
+            mesh = with_tangents(mesh)
+        mesh = operations.with_uvs(mesh)  # after the tangents, which UVs of zeros would only delay
+        if not skinned:
+            return replace(mesh, joints=None, weights=None)
+        return joint_palettes.with_palettes(mesh, most=options.max_joints)
+
+    def add_piece(self, mesh: Mesh, name: str) -> Piece:
+        streams = vertices.streams_of(mesh, joint_step=JOINT_STEPS[self.options.layout])
+        try:
+            vertex_buffer = vertices.vertex_buffer(streams, self.minor)
+        except OverflowError:
+            raise self.output.error(f'mesh "{name}" has values above 65504, which A3D 2.6 cannot hold') from None
+        fields: Record = {
+            "indexBufferId": self.builder.add("indexBuffers", vertices.index_buffer(mesh)),
+            "vertexBuffers": [self.builder.add("vertexBuffers", vertex_buffer)],
+        }
+        return Piece(mesh, fields)
+
+    def box_of(self, piece: Piece) -> int:
+        if piece.box_id is None:
+            stored_positions = piece.mesh.positions
+            if self.minor >= schema.HALF_FLOATS_SINCE:
+                stored_positions = stored_positions.astype(np.float16)
+            piece.box_id = self.add_box(stored_positions)
+        return piece.box_id
+
+    def add_box(self, points: Array) -> int:
+        return self.builder.add("boxes", {"box": operations.bounds(points).ravel()})
+
+    def skin_fields(self, index: int, mesh: Mesh, skin: Skin) -> Record:
+        """The engine loses any joint that the bind list lacks, so the whole skeleton is listed."""
+        skeleton = self.skeleton_of_node[index]
+        mesh_to_world = pose.placement(self.scene.nodes[index], index, self.world)
+        rest_binds = transforms.inverted(self.world[skeleton.bones]) @ mesh_to_world
+        bind_of_joint = dict(zip(skeleton.bones, rest_binds, strict=True))
+        bind_of_joint.update(zip(skin.joints, skin.inverse_binds, strict=True))
+        binds = [(matrix[:3], joint + FIRST_NODE_ID) for joint, matrix in bind_of_joint.items()]
+        fields: Record = {"bindTransforms": np.array(binds, schema.BIND), "transform": np.eye(4)[:3]}
+        if skeleton.holder not in self.mirrored:  # one box serves all its pieces
+            fields["boxId"] = self.add_box(self.skin_bounds[index])
+        return fields
+
+
+def _flipping_nodes(scene: Scene) -> set[int]:
+    """The nodes that a clip mirrors, or whose mirror it undoes, and all below them."""
+    if not scene.clips:
+        return set()
+    mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
+    tracks = scene.node_tracks()
+    scales = curve_batches.bundle([track.scale for track in tracks], width=3)
+    nodes = scales.runs.spread(np.array([track.node for track in tracks], int))
+    mirrored_at_keys = (scales.values < 0).sum(axis=1) % 2 == 1
+    flipping = set(nodes[mirrored_at_keys != mirrored_at_rest[nodes]].tolist())
+    for index in hierarchy.parents_first(scene):
+        if scene.nodes[index].parent in flipping:
+            flipping.add(index)
+    return flipping
+
+
+def _palette_fields(mesh: Mesh, skin: Skin) -> Record:
+    """The joints of all surfaces in a row, and how many belong to each."""
+    surface_palettes = [part.palette for part in mesh.parts if part.palette is not None]
+    joint_ids = np.add(skin.joints, FIRST_NODE_ID)
+    return {
+        "joints": joint_ids[np.concatenate(surface_palettes)],
+        "numJoints": [len(palette) for palette in surface_palettes],
+    }

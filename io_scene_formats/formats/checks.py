@@ -1,0 +1,53 @@
+"""Checks that several engines need. A problem reads "what is wrong; what to do"."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..geometry import hierarchy, pose, transforms
+from ..geometry.mesh import operations
+from ..model.material import Image
+from ..model.messages import Report
+from ..model.scene import Scene
+from ..model.types import Array
+from .images import png
+from .images.info import content, probe
+from .images.requirements import DAMAGED, Demands
+from .parsing.source import Source
+
+
+def find_exactly(source: Source, reference: str, folders: list[Path]) -> Path | None:
+    """The file as an engine finds it: by its exact path, in the first folder that has it."""
+    return next(filter(None, (source.follow(reference, folder, exact=True) for folder in folders)), None)
+
+
+def check_image(source: Source, reference: str, demands: Demands, problems: Report, *, anywhere: bool = False) -> None:
+    """The image must be at exactly that path from the model's folder or, with `anywhere`, from a subfolder."""
+    folders = [source.folder, *source.subfolders()] if anywhere else [source.folder]
+    path = find_exactly(source, reference, folders)
+    if path is None:
+        note = problems.fail if demands.required else problems.warn
+        note("A texture is not at its path; put it there, with that letter case and forward slashes", reference)
+        return
+    data = content(Image(reference, path))
+    faults = demands.faults(data)
+    if data and DAMAGED not in faults and probe(data).kind == "png" and not png.has_all_pixels(data):
+        faults.append(DAMAGED)
+    for fault in faults:
+        note = problems.fail if fault.fatal else problems.warn
+        note(f"A texture {fault.text}; save it again in a form that the engine reads", reference)
+
+
+def check_mirrors(scene: Scene, problems: Report) -> None:
+    """For a scene as the file has it. Normals that agree with the winding show that a mirror was not made up for."""
+    world = hierarchy.world_matrices(scene)
+    for index, node in enumerate(scene.nodes):
+        mesh = node.mesh
+        flipped = mesh and len(mesh.triangles) and transforms.mirrored(pose.placement(node, index, world))
+        if mesh and flipped and not operations.normals_oppose_winding(mesh):
+            problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
+
+
+def not_unit(quaternions: Array) -> int:
+    """How many are too far from unit length for an engine that does not normalise them."""
+    return int((~(np.abs(transforms.lengths(np.asarray(quaternions, float)) - 1) < 0.01)).sum())

@@ -1,0 +1,89 @@
+"""What the DGL engine makes of a `.mat` file as it stands, which may be less than our reader does."""
+
+import re
+from pathlib import Path
+
+from ....model.material import Image
+from ....model.messages import Report
+from ....model.types import Values
+from ...checks import check_image, find_exactly
+from ...parsing.numbers import NUMBER
+from ...parsing.source import Source
+from ...parsing.text import marked_encoding
+from ..codec import mat
+from ..engine import materials
+from ..writer.materials import image_size
+
+QUOTED_NUMBERS = re.compile(rf'"\s*(?:{NUMBER}|\[.*\])\s*"')
+
+
+def check_material(file: Source, name: str, folders: list[Path], model: Source, problems: Report) -> Values:
+    """Returns the values that the engine gets from the file."""
+    values: Values = {}
+    for key, text in _value_texts(file, name, problems).items():
+        value = _checked_value(key, text, f"{name}: {key}", problems)
+        if value is not None:
+            values[key] = value
+    glows = any(number > 0 for number in values.get("emissionColor", [])[:3])
+    if glows and not values.get("emissionTexture") and materials.has_shaders(values):
+        problems.warn("An emissionColor alone draws nothing; add a small emissionTexture of that colour", name)
+    _check_textures(values, name, folders, model, problems)
+    return values
+
+
+def _value_texts(file: Source, name: str, problems: Report) -> dict[str, str]:
+    if marked_encoding(file.data):
+        problems.warn("A material file has a byte-order mark or is not UTF-8; save it as plain UTF-8", name)
+        return {}
+    try:
+        value_texts, rest = mat.as_the_engine_reads(file.data.decode())
+    except UnicodeDecodeError as error:
+        place = f"{name}: byte {error.start}"
+        problems.warn("The engine stops reading a material where it is not UTF-8; save it as UTF-8", place)
+        return mat.as_the_engine_reads(file.data[: error.start].decode())[0]
+    if rest:
+        problems.warn(
+            "The engine stops reading a material; end each pair with ; quote text with spaces, and use no comments",
+            f"{name}: {rest.splitlines()[0]}",
+        )
+    return value_texts
+
+
+def _checked_value(key: str, text: str, place: str, problems: Report) -> mat.Value | None:
+    """None for a value that the engine has no use for."""
+    if materials.engine_spelling(key) != key:
+        problems.warn("The engine ignores a material key in the wrong letter case; correct it", place)
+        return None
+    is_numeric = key in materials.COLOR_KEYS or key in materials.NUMBER_KEYS
+    if not is_numeric:
+        return text.strip('"')
+    if QUOTED_NUMBERS.fullmatch(text):
+        problems.warn("A material's numbers are in quotes; remove those", place)
+        return None
+    try:
+        value = mat.value_of(key, text)
+    except ValueError:
+        value = text
+    if key in materials.COLOR_KEYS:
+        if isinstance(value, list) and len(value) == 4:
+            return value
+        problems.fail("The engine throws on a material's colour; give it four numbers", place)
+    elif re.fullmatch(NUMBER, text) and not isinstance(value, str):
+        return value
+    else:
+        problems.fail("The engine throws on a material's value; give it a number, or 0 or 1 for a switch", place)
+    return None
+
+
+def _check_textures(values: Values, name: str, folders: list[Path], model: Source, problems: Report) -> None:
+    number_map_sizes = set()
+    for key in materials.LOADED_TEXTURES:
+        reference = values.get(key)
+        if not reference:
+            continue
+        check_image(model, reference, materials.DEMANDS, problems, anywhere=True)
+        path = find_exactly(model, reference, folders)
+        if path and key in materials.NUMBER_TEXTURES:
+            number_map_sizes.add(image_size(Image(reference, path)))
+    if len(number_map_sizes) > 1:
+        problems.warn("Roughness, metallic and specularity textures differ in size; make them one size", name)

@@ -1,0 +1,91 @@
+"""The checker's rules for the clips of version 0.1."""
+
+import numpy as np
+
+from ....geometry.steps.repair import usable
+from ....model.messages import Report
+from ....model.scene import Scene
+from ...checks import not_unit
+from ..codec.decode_keyframes import Keys
+from ..codec.document import Member
+from ..codec.transforms import Transform
+from ..engine import clips
+from ..reader import clips as tracks
+
+KEYTIME_TOLERANCE = 0.01  # milliseconds
+NO_TRANSFORM = Transform(translation=np.zeros(3), rotation=np.array([0.0, 0, 0, 1]), scale=np.ones(3))
+
+
+def check_clips(animations: list[Member], node_ids: set[str], scene: Scene, problems: Report) -> None:
+    for animation in animations:
+        _check_clip(animation, node_ids, problems)
+    for index in clips.turned_inside_out(scene):
+        node = scene.nodes[index]
+        if node.mesh and not clips.has_both_windings(node.mesh):
+            problems.warn("A clip mirrors a mesh, which then shows inside out; add reversed triangles", node.name)
+    for clip, _ in clips.idle_tracks(scene):
+        problems.warn("A track on the node of a skinned part moves nothing; move its root bone instead", clip.name)
+
+
+def _check_clip(animation: Member, node_ids: set[str], problems: Report) -> None:
+    name = animation.get("id").string()
+    if animation.get("materials").items():
+        problems.warn("A clip has material tracks, which libGDX ignores; animate the material in the game", name)
+    if animation.get("nodes").present and not animation.get("bones").present:
+        problems.fail("A clip uses the 0.3 draft's names and is dropped; use bones and boneId", name)
+        return
+    if animation.has("bones") and not animation.get("id").present:
+        problems.fail("A clip has no id; give it one")
+
+    entries = animation.get("bones").items()
+    playing = []
+    for entry in entries:
+        node_id = entry.get("boneId")
+        if not node_id.present:
+            problems.fail("A track has no boneId; name its node so", name)
+        elif node_id.string() not in node_ids:
+            problems.warn("A track names a node that does not exist, and moves nothing; correct its boneId", name)
+        else:
+            playing.append(entry)
+    all_keys = _checked_keys(playing, name, problems)
+
+    if not all_keys and entries:
+        problems.fail("A clip has no keys for any node, so asking for it throws; correct or remove it", name)
+    elif not all_keys and name:  # a placeholder such as fbx-conv's "Default Take", which a game has no reason to play
+        problems.warn("A clip has no tracks and is dropped; remove it", name)
+    end = max((keys.times.max() for keys in all_keys), default=0)
+    for keys in all_keys:
+        _check_key_times(keys, end, name, problems)
+
+
+def _checked_keys(entries: list[Member], name: str, problems: Report) -> list[Keys]:
+    """The tracks' channels that have keys."""
+    all_keys = []
+    for track, channels in zip(entries, tracks.stored_keys(entries, [NO_TRANSFORM] * len(entries)), strict=True):
+        if not all(usable(keys.values) for keys in channels.values()):
+            problems.warn("Keys hold NaN or infinite values; repair them", name)
+        problems.warn("A rotation is not a unit quaternion; normalise it", name, not_unit(channels["rotation"].values))
+        if _mixes_empty_and_full_lists(track):
+            problems.fail("A track has an empty key list beside a full one, which crashes; leave it out", name)
+        all_keys += [keys for keys in channels.values() if len(keys.times)]
+    return all_keys
+
+
+def _mixes_empty_and_full_lists(track: Member) -> bool:
+    """Whether a track in the split layout has a list with keys and one without."""
+    if track.get("keyframes").is_array:
+        return False
+    members = [track.get(name) for name in tracks.SPLIT_NAMES.values()]
+    key_lists = [member.items() for member in members if member.is_array]
+    return any(key_lists) and not all(key_lists)
+
+
+def _check_key_times(keys: Keys, clip_end: float, name: str, problems: Report) -> None:
+    times = keys.times
+    if len(times) < 2:
+        return
+    falls_short = times[0] > KEYTIME_TOLERANCE or times[-1] < clip_end - KEYTIME_TOLERANCE
+    if (np.diff(times) <= 0).any():
+        problems.warn("Key times do not rise; sort the keys and remove repeats", name)
+    elif falls_short and np.ptp(keys.values, axis=0).any():  # a channel that never changes extrapolates to itself
+        problems.warn("A channel starts late or ends early, and libGDX extrapolates; key both ends", name)

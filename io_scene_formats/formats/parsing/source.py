@@ -1,0 +1,128 @@
+"""A file being read: its bytes, its limits, and the other files that it names."""
+
+from __future__ import annotations
+
+import os
+import stat
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ...model.material import Image
+from ...model.messages import FormatError, Report
+from ..files.names import IMAGE_EXTENSIONS, Listings, base_name, real
+from ..options import ReadOptions, options_of
+
+
+def require_regular_file(path: Path) -> Path:
+    """A pipe or a device would block or never end, so only regular files are read."""
+    if "\0" in str(path) or not stat.S_ISREG(path.stat().st_mode):
+        raise FormatError(path, "this is not a regular file")
+    return path
+
+
+@dataclass
+class Source:
+    path: Path
+    data: bytes
+    options: ReadOptions
+    report: Report
+    looked_for: dict[Path, None] = field(default_factory=dict)  # every other file, whether or not it was there
+    _listings: Listings = field(default_factory=Listings)
+    _spent: list[float] = field(default_factory=lambda: [0.0])  # a list, so that referred files share it
+    _images: dict[object, Image] = field(default_factory=dict)
+
+    @staticmethod
+    def open(path: Path, options: ReadOptions, report: Report) -> Source:
+        data = require_regular_file(path).read_bytes()
+        if not data:
+            raise FormatError(path, "the file is empty")
+        return Source(path, data, options, report)
+
+    def other(self, path: Path) -> Source:
+        """A file that this one refers to."""
+        try:
+            return replace(self, path=path, data=require_regular_file(path).read_bytes())
+        except OSError as error:
+            raise FormatError(path, error.strerror or str(error)) from None
+
+    @property
+    def folder(self) -> Path:
+        return self.path.absolute().parent
+
+    def error(self, cause: str, place: str = "") -> FormatError:
+        return FormatError(self.path, cause, place)
+
+    def limit(self, option: str, amount: float, what: str, place: str = "") -> None:
+        """Refuse the file if `amount` is past the limit that the named option sets."""
+        most = getattr(self.options, option)
+        if amount > most:
+            advice = f"raise {option} ({options_of(type(self.options))[option].label}) if you trust the file"
+            raise self.error(f"{what} is past the limit of {most}; {advice}", place)
+
+    def limit_size(self, size: float, place: str = "") -> None:
+        self.limit("max_inflated_mb", size / 2**20, "the unpacked size in MB", place)
+
+    def spend(self, size: float, place: str = "") -> None:
+        """Count bytes that the file's content expands to. A negative size is credit for what is really stored."""
+        self._spent[0] += size
+        self.limit_size(self._spent[0], place)
+
+    def follow(self, reference: str, folder: Path, *, exact: bool = False) -> Path | None:
+        """The regular file at a relative path. Unless `exact`, letter case and the kind of slash do not matter."""
+        if "\0" in reference or (exact and (reference.startswith("/") or "\\" in reference)):
+            return None
+        path = folder
+        is_there = True
+        for step in reference.replace("\\", "/").split("/"):
+            if step == "..":
+                path = path.parent
+            elif step not in ("", "."):
+                spelling = self._listings.spelling(path, step) if is_there else None
+                is_there = spelling == step if exact else spelling is not None
+                path /= spelling or step
+        if is_there or not os.path.isfile(path):
+            self._note(path)
+        return path if is_there and os.path.isfile(path) else None
+
+    def find(self, reference: str, folders: Sequence[Path] = ()) -> Path | None:
+        """Look in each folder (by default the file's own) for the path, then for its base name. No URL is fetched."""
+        places = list(folders or [self.folder])
+        if self.path.is_symlink():  # an export puts side files beside the file that a link leads to
+            places.append(real(self.path).parent)
+        for name in dict.fromkeys([reference, base_name(reference)]):
+            for folder in places:
+                if path := self.follow(name, folder):
+                    return path
+        if not os.path.isabs(reference) or "\0" in reference:
+            return None
+        self._note(Path(reference))
+        return Path(reference) if os.path.isfile(reference) else None
+
+    def image(self, reference: str, folders: Sequence[Path] = ()) -> Image:
+        """The image of that name, or of that stem with another extension; a missing one gives a warning."""
+        stem, extension = os.path.splitext(base_name(reference))
+        # Only what is named like an image is followed: an export copies it, and must not copy just any file.
+        names = [reference] if extension.lower() in IMAGE_EXTENSIONS else []
+        names += [stem + other for other in IMAGE_EXTENSIONS]
+        path = next(filter(None, (self.find(name, folders) for name in names)), None)
+        key = path or reference
+        if key not in self._images:
+            self._images[key] = Image(reference, path)
+            if path is None:
+                self.report.warn("Textures were not found", reference)
+        return self._images[key]
+
+    def subfolders(self) -> list[Path]:
+        try:
+            with os.scandir(self.folder) as entries:  # which knows the kind of all but links without asking again
+                paths = [Path(entry) for entry in entries if entry.is_symlink() or entry.is_dir()]
+        except OSError:
+            return []
+        return sorted(filter(os.path.isdir, paths), key=lambda path: path.name)
+
+    def _note(self, path: Path) -> None:
+        with suppress(UnicodeError):  # no file can have a name that the system cannot encode
+            os.fsencode(path)
+            self.looked_for[path] = None

@@ -1,0 +1,74 @@
+"""The parameters that each node type offers for editing, under the specification's names."""
+
+from typing import NamedTuple, NoReturn
+
+from .node_types import STATE_COMMANDS
+
+Value = float | int | bool | str
+FLAGS = {"true": True, "1": True, "false": False, "0": False}
+LARGEST = 1e18
+
+
+class Parameter(NamedTuple):
+    name: str
+    default: Value  # whose type is the parameter's
+    other_names: tuple[str, ...] = ()  # in other dialects
+
+    def text_for(self, value: Value) -> str:
+        """The value as it stands in a file. It may be given as text. One that does not fit raises ValueError."""
+        if isinstance(self.default, bool):
+            return text_of(FLAGS[str(value).lower()]) if str(value).lower() in FLAGS else _refuse(value)
+        if isinstance(self.default, str):  # a direction or a point
+            numbers = [_finite(item) for item in str(value).replace(",", " ").split()]
+            return ",".join(map(text_of, numbers)) if len(numbers) == 3 else _refuse(value)
+        return text_of(round(_finite(value)) if isinstance(self.default, int) else _finite(value))
+
+
+def _refuse(value: Value) -> NoReturn:
+    raise ValueError(value)
+
+
+def _finite(value: Value) -> float:
+    number = float(value)
+    return number if abs(number) < LARGEST else _refuse(value)
+
+
+def text_of(value: Value) -> str:
+    """Blender's numbers have single precision, so further digits would be noise."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+_RADIUS = Parameter("radius", 1.0)
+_HEIGHT = Parameter("height", 1.0, ("length",))
+_LENGTH = Parameter("length", 1.0)
+_BOTTOM = Parameter("bottom_open", default=False, other_names=("base_open",))
+_TOP = Parameter("top_open", default=False)
+
+
+def _per_axis(stem: str, default: float) -> tuple[Parameter, ...]:
+    return tuple(Parameter(f"{stem}{axis}", default) for axis in "XYZ")
+
+
+PARAMETERS: dict[str, tuple[Parameter, ...]] = {
+    "Sphere": (_RADIUS,),
+    "Box": (Parameter("width", 1.0), Parameter("depth", 1.0), _HEIGHT),
+    "Cone": (_RADIUS, _HEIGHT, _BOTTOM),
+    "Cylinder": (_RADIUS, _HEIGHT, _BOTTOM, _TOP),
+    "Frustum": (_RADIUS, _HEIGHT, Parameter("taper", 0.5), _BOTTOM, _TOP),
+    "Parallelogram": (Parameter("length", 1.0, ("height",)), Parameter("width", 1.0)),
+    "F": (_LENGTH, Parameter("diameter", -1.0), Parameter("turtle_color", -1, ("fcolor", "color"))),
+    **{kind: (Parameter("argument", 1.0 if kind.endswith("Mul") else 0.0),) for kind in STATE_COMMANDS},
+    "L": (Parameter("length", 1.0, ("argument",)),),
+    "D": (Parameter("diameter", 0.1, ("argument",)),),
+    "M": (_LENGTH,),
+    "P": (Parameter("color", 14),),
+    **dict.fromkeys(("RL", "RU", "RH"), (Parameter("angle", 0.0),)),
+    "RV": (Parameter("strength", 0.0, ("argument",)),),
+    **dict.fromkeys(("RD", "RO"), (Parameter("strength", 0.01), Parameter("direction", ""))),
+    **dict.fromkeys(("RP", "RN"), (Parameter("strength", 0.01), Parameter("target", ""))),
+    "Translate": _per_axis("translate", 0.0),
+    "Scale": _per_axis("scale", 1.0),
+    "Rotate": _per_axis("rotate", 0.0),
+}

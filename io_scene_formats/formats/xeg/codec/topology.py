@@ -1,0 +1,170 @@
+"""The graph's shape: what hangs from what, and which scale each node is on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, count, filterfalse
+from operator import attrgetter
+
+from ...parsing.source import Source
+from .records import Edge, Graph
+
+TREE_EDGES = ("successor", "branch")
+HIGH_ID = 2**62  # counting on from here might pass the 64 bits that an id has
+Children = dict[int, list[int]]  # each node's children, in order and once each
+
+
+@dataclass
+class Scales:
+    """Both tables hold only the nodes that a decomposition leads to."""
+
+    levels: dict[int, int] = field(default_factory=dict)  # each node's scale; the coarsest is 0
+    wholes: dict[int, int] = field(default_factory=dict)  # the finest node that each is a part of
+
+
+def is_tree_edge(edge_type: str) -> bool:
+    return edge_type in TREE_EDGES or edge_type.strip().lower() in TREE_EDGES
+
+
+def is_decomposition(edge_type: str) -> bool:
+    return edge_type.strip().lower() == "decomposition"
+
+
+def tree_children(graph: Graph) -> Children:
+    tree_types = set(filter(is_tree_edge, _edge_types(graph)))
+    nodes = graph.nodes
+    return _children([edge for edge in graph.edges if edge.type in tree_types and edge.target in nodes])
+
+
+def _children(edges: list[Edge]) -> Children:
+    children: Children = {}
+    for source, target, _, _ in edges:
+        if source in children:
+            children[source].append(target)
+        else:
+            children[source] = [target]
+    if has_shared_nodes(children):  # or an edge is repeated
+        return {parent: list(dict.fromkeys(siblings)) for parent, siblings in children.items()}
+    return children
+
+
+def _edge_types(graph: Graph) -> set[str]:
+    return {edge.type for edge in graph.edges}
+
+
+def _edge_ends(graph: Graph) -> Iterator[int]:
+    return chain(map(attrgetter("source"), graph.edges), map(attrgetter("target"), graph.edges))
+
+
+def missing_nodes(graph: Graph) -> list[int]:
+    """The ids that edges name and neither a node nor the root has."""
+    without_node = set(filterfalse(graph.nodes.__contains__, _edge_ends(graph)))
+    return sorted(node_id for node_id in without_node if node_id != graph.root)
+
+
+def has_drawn_root(graph: Graph) -> bool:
+    """Whether an ordinary node has the root's id. GroIMP writes its root as an RGGRoot, and takes that back."""
+    return graph.root in graph.nodes and graph.nodes[graph.root].type != "RGGRoot"
+
+
+def has_shared_nodes(children: Children) -> bool:
+    """Whether any node has several parents."""
+    targets = list(chain.from_iterable(children.values()))
+    return len(set(targets)) < len(targets)
+
+
+def hangs_from_root(graph: Graph) -> bool:
+    """Late files link nothing to the root; there every node without a parent is its child."""
+    return any(edge.source == graph.root and not is_decomposition(edge.type) for edge in graph.edges)
+
+
+def top_nodes(graph: Graph, children: Children) -> list[int]:
+    """The nodes at which the turtle starts."""
+    if graph.root is not None and hangs_from_root(graph):
+        if graph.root in graph.nodes:
+            return [graph.root]
+        return list(children.get(graph.root, ()))
+    with_parent: set[int] = set()
+    for parent, siblings in children.items():
+        if parent in graph.nodes:
+            with_parent.update(siblings)
+    return [node_id for node_id in graph.nodes if node_id not in with_parent]
+
+
+def parents_first(children: Children) -> tuple[list[int], list[int]]:
+    """The nodes in an order in which each comes after all its parents, and those left over by a cycle."""
+    parents_to_come: dict[int, int] = {}
+    for siblings in children.values():
+        for child in siblings:
+            parents_to_come[child] = parents_to_come.get(child, 0) + 1
+    order = [node_id for node_id in children if node_id not in parents_to_come]
+    for node_id in order:  # which grows on the way
+        for child in children.get(node_id, ()):
+            parents_to_come[child] -= 1
+            if not parents_to_come[child]:
+                del parents_to_come[child]
+                order.append(child)
+    return order, list(parents_to_come)
+
+
+def count_paths(graph: Graph, children: Children, tops: list[int], source: Source) -> dict[int, int]:
+    """How often the turtle visits each node. Empty if no node is shared.
+
+    Refuses cycles, and shared nodes that multiply past the limit, before any visit is made.
+    """
+    if _is_forest(children):
+        return {}
+    order, left_over = parents_first(children)
+    if left_over:
+        raise source.error("the successor and branch edges form a cycle", f"node {left_over[0]}")
+    # In a graph that is large by itself, a few shared nodes are not to blame.
+    most_visits = max(source.options.max_instances, 2 * len(graph.nodes))
+    path_counts = dict.fromkeys(tops, 1)
+    visits = len(tops)
+    for node_id in order:
+        paths_here = path_counts.get(node_id, 0)
+        for child in children.get(node_id, ()):
+            path_counts[child] = path_counts.get(child, 0) + paths_here
+            visits += paths_here
+        if visits > most_visits:
+            counted = "the number of instances that shared nodes expand to"
+            source.limit("max_instances", visits, counted, f"node {node_id}")
+    return path_counts
+
+
+def _is_forest(children: Children) -> bool:
+    """Whether there is neither a shared node nor a cycle."""
+    with_parent = set(chain.from_iterable(children.values()))
+    if len(with_parent) < sum(map(len, children.values())):
+        return False
+    reached = list(filterfalse(with_parent.__contains__, children))
+    top_count = len(reached)
+    for node_id in reached:  # which grows on the way
+        if node_id in children:
+            reached += children[node_id]
+    return len(reached) == top_count + len(with_parent)
+
+
+def find_scales(graph: Graph) -> Scales:
+    part_types = set(filter(is_decomposition, _edge_types(graph)))
+    if not part_types:
+        return Scales()
+    decompositions = [edge for edge in graph.edges if edge.type in part_types]
+    parts = _children([edge for edge in decompositions if edge.source != graph.root and edge.source in graph.nodes])
+    scales = Scales()
+    order, _ = parents_first(parts)
+    for whole in order:
+        for part in parts.get(whole, ()):
+            level = scales.levels.get(whole, 0) + 1
+            if level > scales.levels.get(part, 0):
+                scales.levels[part] = level
+                scales.wholes[part] = whole
+    return scales
+
+
+def free_ids(graph: Graph) -> Iterator[int]:
+    """Ids for new nodes."""
+    taken = {*graph.nodes, graph.root or 0, *_edge_ends(graph)}
+    start = max(taken) + 1
+    if start >= HIGH_ID:
+        start = 1
+    return (node_id for node_id in count(start) if node_id not in taken)

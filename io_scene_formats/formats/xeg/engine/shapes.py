@@ -1,0 +1,91 @@
+"""What each shape node draws: a form of unit size, which many shapes share, and the shape's own measures."""
+
+from typing import NamedTuple
+
+from ..codec.node_types import SHAPES
+from ..codec.records import new_tuple
+from ..codec.values import NodeValues
+
+KINDS_WITH_LENGTH = ("Box", "Cylinder", "Cone", "Frustum", "Parallelogram")
+
+
+class Form(NamedTuple):
+    """A kind of shape, and whatever else tells the meshes of that kind apart."""
+
+    kind: str
+    open_bottom: bool = False
+    open_top: bool = False
+    texts: tuple[str, ...] = ()  # of a free form: its properties as they stand in the file
+
+
+CLOSED_CYLINDER = Form("Cylinder")
+SPHERE = Form("Sphere")
+BOX = Form("Box")
+PARALLELOGRAM = Form("Parallelogram")
+
+
+class Shape(NamedTuple):
+    form: Form
+    size: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    taper: float = 1.0  # what X and Y are multiplied by at the top
+    start: float = 0.0  # along Z
+
+    @property
+    def is_label(self) -> bool:
+        return self.form.kind == "TextLabel"
+
+    def at_unit_size(self) -> "Shape":
+        return Shape(self.form, taper=self.taper)
+
+    @property
+    def caption(self) -> str:
+        """A label's text, which is its only property."""
+        return self.form.texts[0]
+
+
+def cylinder(radius: float, length: float) -> Shape:
+    radius = abs(radius)
+    return new_tuple(Shape, (CLOSED_CYLINDER, (radius, radius, length), 1.0, 0.0))
+
+
+class ShapeReader:
+    def __init__(self) -> None:
+        self.free_form_values: dict[Form, NodeValues] = {}  # of the first node of each, to build its mesh from
+
+    def read(self, kind: str, values: NodeValues) -> tuple[Shape, float]:
+        """The shape, and how far along Z its children start."""
+        if kind == "Sphere":
+            radius = abs(values.number("radius", default=1.0))
+            return Shape(SPHERE, (radius, radius, radius)), 0.0
+        if kind in KINDS_WITH_LENGTH:
+            length = values.number("height", "length", default=1.0)
+            start = values.number("startPosition", default=0.0) * length
+            end = values.number("endPosition", default=1.0) * length
+            return _shape_with_length(kind, values, length, start), end
+        texts = tuple(values.text(name) for name in SHAPES[kind].split())
+        form = Form(kind, texts=texts)
+        self.free_form_values.setdefault(form, values)
+        return Shape(form), 0.0
+
+
+def _shape_with_length(kind: str, values: NodeValues, length: float, start: float) -> Shape:
+    if kind == "Box":
+        width = values.number("width", default=1.0)
+        depth = values.number("depth", default=1.0)
+        return Shape(BOX, (width, depth, length), start=start)
+    if kind == "Parallelogram":
+        if "width" not in values.by_name:
+            values.source.report.warn("Parallelograms have no width, so they were made as wide as long")
+        width = values.number("width", default=length)
+        # It is flat, but a modelled leaf that stands in for it needs a depth in proportion.
+        return Shape(PARALLELOGRAM, (width, abs(width), length), start=start)
+
+    radius = abs(values.number("radius", default=1.0))
+    size = (radius, radius, length)
+    open_bottom = values.flag("bottom_open", "base_open")
+    taper = values.number("taper", default=0.5) if kind == "Frustum" else 1.0
+    if kind == "Cone" or taper == 0:
+        form = Form("Cone", open_bottom=open_bottom or values.flag("open"))
+        return Shape(form, size, start=start)
+    form = Form("Cylinder", open_bottom=open_bottom, open_top=values.flag("top_open"))
+    return Shape(form, size, taper, start)

@@ -1,0 +1,220 @@
+"""Many curves laid end to end, so that one numpy call serves them all. A character has some 10,000 short ones.
+
+Each curve, or each list of times, is a *run* of rows. No run is empty.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...model.animation import Curve, NodeTrack
+from ...model.types import Array
+from .. import transforms
+from ..arrays import take
+from . import curves
+
+
+class Runs:
+    """Which rows belong to which run."""
+
+    def __init__(self, counts: ArrayLike) -> None:
+        self.counts = np.asarray(counts, np.intp)
+        self.bounds = np.concatenate([np.zeros(1, np.intp), np.cumsum(self.counts)])
+        self.firsts = self.bounds[:-1]
+        self.lasts = self.bounds[1:] - 1
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @cached_property
+    def owners(self) -> Array:
+        """The run of each row."""
+        return self.spread(np.arange(len(self)))
+
+    def spread(self, values: Array) -> Array:
+        """From a value for each run to one for each row."""
+        return np.repeat(values, self.counts, axis=0)
+
+    def reduce(self, operation: np.ufunc, rows: Array) -> Array:
+        """From a value for each row to one for each run."""
+        return np.asarray(operation.reduceat(rows, self.firsts))
+
+    def split(self, rows: Array) -> list[Array]:
+        return [rows[start:end] for start, end in pairwise(self.bounds.tolist())]
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Runs of times, each in rising order."""
+
+    runs: Runs
+    times: Array
+
+    def only(self, mask: Array) -> Times:
+        """The rows in the mask, which must leave each run one."""
+        return Times(Runs(self.runs.reduce(np.add, mask.astype(np.intp))), self.times[mask])
+
+    def gaps(self) -> Array:
+        """How long after the one before it each time comes. For the first of a run that is infinite."""
+        gaps = np.diff(self.times, prepend=0)
+        gaps[self.runs.firsts] = np.inf
+        return gaps
+
+    def apart(self, *, gap: float = curves.SAME_TIME) -> Times:
+        """Without any time that is within `gap` of the one before it."""
+        return self.only(self.gaps() > gap)
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle(Times):
+    """Curves that have the same number of values, and do not step."""
+
+    values: Array
+
+    def only(self, mask: Array) -> Bundle:
+        remaining = super().only(mask)
+        return Bundle(remaining.runs, remaining.times, self.values[mask])
+
+    def curves(self) -> list[Curve]:
+        return list(map(Curve, self.runs.split(self.times), self.runs.split(self.values)))
+
+
+def bundle(all_curves: Sequence[Curve], *, width: int) -> Bundle:
+    times = [curve.times for curve in all_curves]
+    values = [curve.values for curve in all_curves]
+    runs = Runs(list(map(len, times)))
+    return Bundle(runs, np.concatenate([np.empty(0), *times]), np.concatenate([np.empty((0, width)), *values]))
+
+
+def of_tracks(tracks: Sequence[NodeTrack]) -> tuple[Bundle, Bundle, Bundle]:
+    """Their translations, rotations and scales."""
+    translations = bundle([track.translation for track in tracks], width=3)
+    rotations = bundle([track.rotation for track in tracks], width=4)
+    scales = bundle([track.scale for track in tracks], width=3)
+    return translations, rotations, scales
+
+
+def as_tracks(nodes: Sequence[int], translations: Bundle, rotations: Bundle, scales: Bundle) -> list[NodeTrack]:
+    return list(map(NodeTrack, nodes, translations.curves(), rotations.curves(), scales.curves()))
+
+
+def sort_keys(owners: Array, times: Array) -> Array:
+    """numpy orders complex numbers by their real part first, so these go by run and then by time, with no rounding."""
+    keys = np.empty(len(times), complex)
+    keys.real = owners
+    keys.imag = times
+    return keys
+
+
+def sorted_times(owners: Sequence[Array], times: Sequence[Array]) -> Times:
+    """Runs from times in any order, each with the number of its run."""
+    keys = np.sort(sort_keys(np.concatenate(owners), np.concatenate(times)), kind="stable")
+    return Times(Runs(np.bincount(keys.real.astype(np.intp))), keys.imag.copy())
+
+
+def merged(channels: Sequence[Times]) -> Times:
+    """For each run, the times that it has in any of the channels."""
+    return sorted_times([keys.runs.owners for keys in channels], [keys.times for keys in channels]).apart()
+
+
+def from_keys(runs: Runs, times: Array, values: Array) -> Bundle:
+    """From runs of keys in any order. Of keys at one time the last wins."""
+    if (Times(runs, times).gaps() > 0).all():
+        return Bundle(runs, times, values)
+    keys = sort_keys(runs.owners, times)
+    order = np.argsort(keys, kind="stable")
+    is_last_at_its_time = np.append(np.diff(keys[order]) != 0, values=True)
+    return Bundle(runs, times[order], values[order]).only(is_last_at_its_time)
+
+
+def sample(keys: Bundle, at: Times, *, rotation: bool = False) -> Array:
+    """The values of each curve at the times of its run in `at`."""
+    key_order = sort_keys(keys.runs.owners, keys.times)
+    following = key_order.searchsorted(sort_keys(at.runs.owners, at.times), side="right")
+    before = np.maximum(following - 1, at.runs.spread(keys.runs.firsts))
+    values = take(keys.values, before)
+    is_between = (before < at.runs.spread(keys.runs.lasts)) & (at.times > keys.times[before])
+    before = before[is_between]
+    after = before + 1
+    shares = (at.times[is_between] - keys.times[before]) / (keys.times[after] - keys.times[before])
+    blend = transforms.slerp if rotation else curves.blended
+    values[is_between] = blend(take(keys.values, before), take(keys.values, after), shares)
+    return transforms.unit_quaternions(values) if rotation else values
+
+
+def sample_tracks(channels: tuple[Bundle, Bundle, Bundle], at: Times) -> tuple[Array, Array, Array]:
+    """The translations, rotations and scales of each track at the times of its run in `at`."""
+    translations, rotations, scales = channels
+    return sample(translations, at), sample(rotations, at, rotation=True), sample(scales, at)
+
+
+def matrices_at(channels: tuple[Bundle, Bundle, Bundle], at: Times) -> Array:
+    return transforms.compose(*sample_tracks(channels, at))
+
+
+def step_cosines(quaternions: Array, runs: Runs) -> Array:
+    """The cosine between each quaternion and the one before it. For the first of a run that is 1."""
+    cosines = np.ones(len(quaternions))
+    cosines[1:] = transforms.dots(quaternions[1:], quaternions[:-1])
+    cosines[runs.firsts] = 1
+    return cosines
+
+
+def turns(rotations: Bundle) -> Array:
+    """The angle by which each key is turned from the one before it."""
+    return 2 * np.arccos(np.minimum(np.abs(step_cosines(rotations.values, rotations.runs)), 1))
+
+
+def aligned(quaternions: Array, runs: Runs) -> Array:
+    """The same rotations, with signs that make each step the short way. The first of a run keeps its sign."""
+    signs = np.cumprod(np.where(step_cosines(quaternions, runs) < 0, -1.0, 1.0))
+    signs *= runs.spread(signs[runs.firsts])
+    return quaternions * signs[:, None]
+
+
+def subdivided(rotations: Bundle, *, widest: float | Array) -> Times:
+    """The times of the keys, with more wherever a curve turns by over `widest` radians, which may differ by key."""
+    pieces = np.ceil(turns(rotations) / widest - 1e-6)  # a turn of just `widest` stays whole, however it was rounded
+    pieces = np.maximum(pieces, 1).astype(np.intp)
+    if (pieces == 1).all():
+        return Times(rotations.runs, rotations.times)
+    key_places = np.cumsum(pieces) - 1  # among the new times
+    times = np.interp(np.arange(key_places[-1] + 1), key_places, rotations.times)
+    return Times(Runs(rotations.runs.reduce(np.add, pieces)), times)
+
+
+def decompose(matrices: Array, runs: Runs) -> tuple[Array, Array, Array]:
+    """`curves.decompose_sequence` of each run."""
+    translations, rotations, scales = transforms.decompose(matrices)
+    rotations = aligned(rotations, runs)
+    is_mirrored_or_flat = ~(scales > curves.ZERO_SCALE).all(axis=1)
+    for run in np.unique(runs.owners[is_mirrored_or_flat]):
+        rows = slice(runs.bounds[run], runs.bounds[run + 1])
+        translations[rows], rotations[rows], scales[rows] = curves.decompose_sequence(matrices[rows])
+    return translations, rotations, scales
+
+
+def carried(tracks: Sequence[NodeTrack], lefts: Array, rights: Array) -> list[NodeTrack]:
+    """The tracks of left * matrix * right, with the same key times. `lefts` and `rights` (nodes, 4, 4) go by node.
+
+    A left side may move, turn and scale evenly. A right side may scale evenly and turn axes onto axes.
+    """
+    nodes = [track.node for track in tracks]
+    moved_nodes, places = np.unique(np.array(nodes, np.intp), return_inverse=True)
+    lefts = lefts[moved_nodes]
+    rotation_carriers, scale_carriers = curves.carriers(lefts[:, :3, :3], rights[moved_nodes, :3, :3])
+    translations, rotations, scales = of_tracks(tracks)
+
+    def multiplied(keys: Bundle, carriers: Array) -> Bundle:
+        values = np.einsum("ki,kij->kj", keys.values, take(carriers, keys.runs.spread(places)))
+        return Bundle(keys.runs, keys.times, values)
+
+    translations = multiplied(translations, lefts[:, :3, :3].swapaxes(1, 2))
+    translations.values[:] += translations.runs.spread(lefts[places, :3, 3])
+    return as_tracks(nodes, translations, multiplied(rotations, rotation_carriers), multiplied(scales, scale_carriers))

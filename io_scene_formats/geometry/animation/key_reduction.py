@@ -1,0 +1,87 @@
+"""Dropping the keys of sampled curves that interpolation gives back, for many curves at once."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...model.animation import Curve
+from ...model.types import Array
+from .. import transforms
+from ..arrays import take
+from . import curves
+from .curve_batches import Bundle, Runs
+
+ARC_ERROR = 3e-4  # times the fifth power of the angle between two quaternions
+
+
+def thinned(curve: Curve, keep: Array, *, tolerance: float, rotation: bool = False) -> Curve:
+    """Drop the keys between two kept ones wherever interpolation gives them back. `keep` is a mask over the keys."""
+    keys = Bundle(Runs([len(curve.times)]), curve.times, curve.values)
+    return thinned_bundle(keys, keep, tolerance=tolerance, rotation=rotation).curves()[0]
+
+
+def thinned_bundle(keys: Bundle, keep: Array, *, tolerance: ArrayLike, rotation: bool = False) -> Bundle:
+    """`thinned` for each curve, which may have a tolerance of its own."""
+    runs = keys.runs
+    tolerances = np.broadcast_to(tolerance, len(runs))
+    kept_counts = runs.reduce(np.add, keep.astype(np.intp))
+    drifts = runs.reduce(np.maximum, largest_components(keys.values - runs.spread(keys.values[runs.firsts])))
+    is_constant = (kept_counts < 2) & (drifts <= tolerances)
+    needed = keep & ~runs.spread(is_constant)
+    needed[runs.firsts[is_constant]] = True
+
+    # The clip's start and end need keys of their own only if the curve moves outside the kept ones.
+    is_unsettled = ~is_constant & (drifts != 0)
+    for added_ends in ([], [runs.firsts], [runs.lasts], [runs.firsts, runs.lasts]):
+        is_tried = is_unsettled & (kept_counts + len(added_ends) > 0)
+        if not is_tried.any():
+            continue
+        anchors = keep.copy()
+        for ends in added_ends:
+            anchors[ends] = True
+        in_trial = runs.spread(is_tried)
+        missed = _missed_keys(keys, anchors, in_trial & ~anchors, tolerances, rotation=rotation)
+        needed = np.where(in_trial, anchors | missed, needed)
+        is_unsettled &= ~is_tried | missed[runs.firsts] | missed[runs.lasts]
+
+    times = np.where(runs.spread(is_constant), 0.0, keys.times)
+    return Bundle(Runs(runs.reduce(np.add, needed.astype(np.intp))), times[needed], keys.values[needed])
+
+
+def _missed_keys(keys: Bundle, anchors: Array, candidates: Array, tolerances: Array, *, rotation: bool) -> Array:
+    """A mask of the candidates in each stretch between two anchors that fail to give one of them back."""
+    rows = np.flatnonzero(candidates)
+    owners = keys.runs.owners[rows]
+    anchor_rows = np.concatenate([[-1], np.flatnonzero(anchors), [len(anchors)]])
+    anchors_before = np.cumsum(anchors)[rows]
+    previous = anchor_rows[anchors_before]
+    following = anchor_rows[anchors_before + 1]
+    before = np.where(previous < keys.runs.firsts[owners], following, previous)  # outside its anchors a curve holds
+    after = np.where(following > keys.runs.lasts[owners], previous, following)
+
+    is_wrong = _errors(keys, rows, before, after, rotation=rotation) > tolerances[owners]
+    stretches = anchors_before + owners  # each anchor and each curve starts one
+    missed = np.zeros(len(anchors), bool)
+    missed[rows] = np.bincount(stretches, weights=is_wrong)[stretches] > 0
+    return missed
+
+
+def _errors(keys: Bundle, rows: Array, before: Array, after: Array, *, rotation: bool) -> Array:
+    """How far the keys in `rows` are from the line between two others."""
+    intervals = np.where(after > before, keys.times[after] - keys.times[before], np.inf)
+    shares = (keys.times[rows] - keys.times[before]) / intervals
+    values = take(keys.values, rows)
+    starts = take(keys.values, before)
+    ends = take(keys.values, after)
+    if not rotation:
+        return largest_components(curves.blended(starts, ends, shares) - values)
+    interpolated = transforms.slerp(starts, ends, shares)
+    errors = largest_components(interpolated - values)
+    errors_if_negated = largest_components(interpolated + values)  # q and -q are one rotation
+    # A cubic curve, the best that Blender has, follows a wide arc only so well.
+    angles = np.arccos(np.minimum(np.abs(transforms.dots(starts, ends)), 1))
+    return np.minimum(errors, errors_if_negated) - ARC_ERROR * angles**5
+
+
+def largest_components(vectors: Array) -> Array:
+    """The largest magnitude in each row. Column by column beats `max(axis=1)` on narrow rows."""
+    return np.abs(vectors.T, order="C").max(axis=0)

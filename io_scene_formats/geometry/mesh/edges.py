@@ -1,0 +1,45 @@
+"""The edges of triangles, for meshes whose makers can tell them more quickly than Blender finds them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...model.mesh import Mesh
+from ...model.types import Array
+from ..arrays import unique_rows
+
+
+@dataclass
+class Edges:
+    vertices: Array = field(default_factory=lambda: np.empty((0, 2), np.int32))  # each pair once
+    of_corners: Array = field(default_factory=lambda: np.empty(0, np.int32))  # the edge to the triangle's next corner
+
+
+@dataclass(eq=False)
+class EdgedMesh(Mesh):
+    """Has only triangles, each of three vertices. No operation keeps `edges` true, so it goes straight to Blender."""
+
+    edges: Edges = field(default_factory=Edges)
+
+
+def edges_of(triangles: Array) -> Edges:
+    following = np.roll(triangles, -1, axis=1)
+    pairs = np.column_stack([np.minimum(triangles, following).ravel(), np.maximum(triangles, following).ravel()])
+    firsts, numbers = unique_rows([pairs])
+    return Edges(pairs[firsts], numbers)
+
+
+def edges_of_copies(batches: list[tuple[Mesh, int]]) -> Edges:
+    """Those of a mesh that holds each of these meshes so many times in a row."""
+    vertices = [Edges().vertices]
+    of_corners = [Edges().of_corners]
+    vertex_count = 0
+    edge_count = 0
+    for mesh, count in batches:
+        edges = edges_of(mesh.triangles)
+        copies = np.arange(count, dtype=np.int32)[:, None]
+        vertices.append((edges.vertices.ravel() + (vertex_count + copies * len(mesh.positions))).reshape(-1, 2))
+        of_corners.append((edges.of_corners + (edge_count + copies * len(edges.vertices))).ravel())
+        vertex_count += count * len(mesh.positions)
+        edge_count += count * len(edges.vertices)
+    return Edges(np.concatenate(vertices), np.concatenate(of_corners))

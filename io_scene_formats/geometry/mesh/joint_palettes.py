@@ -1,0 +1,158 @@
+"""Fitting skin weights to an engine: few weights to a vertex, and few joints to a draw call."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.mesh import Mesh, Part
+from ...model.types import Array
+from ..arrays import group_by, take, unique_rows
+from .operations import parts_apart
+
+OPEN_PALETTES = 24  # looking back no further than this keeps packing linear
+NO_JOINT = -1
+
+
+def tidy_weights(joints: Array, weights: Array, count: int) -> tuple[Array, Array]:
+    """Weights as the model wants them: heaviest first, summing to 1, each joint once, no column that nothing uses.
+
+    A slot with a joint outside 0 to count - 1, or with a weight that is not above 0, becomes (0, 0).
+    """
+    if not joints.size:
+        shape = (len(joints), 1)
+        return np.zeros(shape, np.int32), np.zeros(shape, np.float32)
+    valid = (joints >= 0) & (joints < count) & (weights > 0) & np.isfinite(weights)
+    joints = np.where(valid, joints, count).astype(np.int32)
+    weights = np.where(valid, weights, 0).astype(float)
+    joints, weights = _repeats_summed(joints, weights)
+    most_in_use = int((weights > 0).sum(axis=1).max())
+    joints, weights = _heaviest(joints, weights, most=max(most_in_use, 1))
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    joints = np.where(weights > 0, joints, 0)
+    return joints.astype(np.int32), weights.astype(np.float32)
+
+
+def _repeats_summed(joints: Array, weights: Array) -> tuple[Array, Array]:
+    """Each row sorted by joint, with all the weight of a repeated joint in its first slot."""
+    order = np.argsort(joints, axis=1, kind="stable")
+    joints = np.take_along_axis(joints, order, axis=1)
+    weights = np.take_along_axis(weights, order, axis=1)
+    first_slots = np.flatnonzero(np.diff(joints, axis=1, prepend=NO_JOINT))
+    summed = np.zeros(joints.shape)
+    summed.flat[first_slots] = np.add.reduceat(weights.ravel(), first_slots)
+    return joints, summed
+
+
+def _heaviest(joints: Array, weights: Array, *, most: int) -> tuple[Array, Array]:
+    """The joints and weights of each row's `most` heaviest slots, heaviest first."""
+    order = np.argsort(-weights, axis=1, kind="stable")[:, :most]
+    return np.take_along_axis(joints, order, axis=1), np.take_along_axis(weights, order, axis=1)
+
+
+def limit_weights(mesh: Mesh, *, most: int) -> tuple[Mesh, int]:
+    """The mesh with each vertex's `most` heaviest weights, and the number of vertices that lost one."""
+    if mesh.joints is None or mesh.weights is None or mesh.weights.shape[1] <= most:
+        return mesh, 0
+    joint_count = int(mesh.joints.max(initial=0)) + 1
+    joints, weights = _heaviest(mesh.joints, mesh.weights, most=most)
+    joints, weights = tidy_weights(joints, weights, joint_count)
+    over_limit = (mesh.weights > 0).sum(axis=1) > most
+    return replace(mesh, joints=joints, weights=weights), int(over_limit.sum())
+
+
+def _weighted_joints(mesh: Mesh) -> Array:
+    """The mesh's joints, with NO_JOINT in the slots that have no weight."""
+    assert mesh.joints is not None and mesh.weights is not None
+    return np.where(mesh.weights > 0, mesh.joints, NO_JOINT)
+
+
+def most_joints(mesh: Mesh) -> int:
+    """The largest number of joints that any one primitive depends on."""
+    joints = _weighted_joints(mesh)
+    most = 0
+    for part in mesh.parts:
+        by_primitive = take(joints, part.indices).reshape(-1, part.kind * joints.shape[1])
+        is_new_joint = np.diff(np.sort(by_primitive, axis=1), axis=1, prepend=NO_JOINT) > 0
+        most = max(most, int(is_new_joint.sum(axis=1).max(initial=0)))
+    return most
+
+
+def with_palettes(mesh: Mesh, *, most: int) -> Mesh:
+    """The mesh with a palette of at most `most` joints on every part, and its vertices' joints as places in it.
+
+    If all joints in use fit, the parts share one palette. Otherwise parts are divided and share no vertices.
+    `most` must be at least `most_joints(mesh)`, which three times the number of weights always is.
+    """
+    joints = _weighted_joints(mesh)
+    used = np.unique(joints[joints >= 0])
+    if len(used) <= most:
+        parts = [replace(part, palette=used) for part in mesh.parts]
+        return replace(mesh, parts=parts, joints=np.searchsorted(used, joints).astype(np.int32))
+    parts = _divided_parts(mesh.parts, joints, most=most)
+    apart, sizes = parts_apart(replace(mesh, joints=joints), parts)
+    assert apart.joints is not None
+    places = np.empty(apart.joints.shape, np.int32)
+    start = 0
+    for part, size in zip(parts, sizes, strict=True):
+        assert part.palette is not None
+        run = slice(start, start + size)
+        places[run] = np.searchsorted(part.palette, apart.joints[run])
+        start += size
+    return replace(apart, joints=places)
+
+
+def _divided_parts(parts: list[Part], joints: Array, *, most: int) -> list[Part]:
+    """The parts' primitives, shared out among parts whose palettes have at most `most` joints."""
+    sorted_joints = np.sort(joints, axis=1)
+    distinct, set_of_vertex = unique_rows([sorted_joints])
+    joint_sets = [frozenset(row) - {NO_JOINT} for row in sorted_joints[distinct].tolist()]
+    divided = []
+    for part in parts:
+        needs, need_of_primitive = _needs(set_of_vertex[part.indices], joint_sets)
+        palettes, palette_of_need = _pack(needs, most=most)
+        for index, rows in group_by(palette_of_need[need_of_primitive]):
+            palette = np.array(sorted(palettes[index]), np.int32)
+            divided.append(Part(take(part.indices, rows), part.slot, palette))
+    return divided
+
+
+def _needs(corner_sets: Array, joint_sets: list[frozenset[int]]) -> tuple[list[frozenset[int]], Array]:
+    """The sets of joints that primitives need, and which one each needs. `corner_sets` index `joint_sets`."""
+    corner_sets = np.sort(corner_sets, axis=1)
+    distinct, need_of_primitive = unique_rows([corner_sets])
+    needs = []
+    for row in corner_sets[distinct].tolist():
+        corner_joints = [joint_sets[index] for index in row]
+        needs.append(frozenset().union(*corner_joints))
+    return needs, need_of_primitive
+
+
+def _pack(needs: list[frozenset[int]], *, most: int) -> tuple[list[set[int]], Array]:
+    """Palettes of at most `most` joints, and for each need the one that holds it."""
+    palettes: list[set[int]] = []
+    palette_of: dict[frozenset[int], int] = {}
+    # Joints are numbered along the skeleton, so sets that start alike lie near each other.
+    in_order = sorted(set(needs), key=lambda need: (min(need, default=0), -len(need), sorted(need)))
+    for need in in_order:
+        index = _best_palette(palettes, need, most=most)
+        if index is None:
+            index = len(palettes)
+            palettes.append(set())
+        palettes[index] |= need
+        palette_of[need] = index
+    return palettes, np.array([palette_of[need] for need in needs], int)
+
+
+def _best_palette(palettes: list[set[int]], need: frozenset[int], *, most: int) -> int | None:
+    """Of the recent palettes with room for `need`, the one that grows least by it."""
+    best = None
+    fewest_added = most + 1
+    oldest_open = max(len(palettes) - OPEN_PALETTES, 0)
+    for index in reversed(range(oldest_open, len(palettes))):
+        added = len(need - palettes[index])
+        if added < fewest_added and len(palettes[index]) + added <= most:
+            best = index
+            fewest_added = added
+            if not added:
+                break
+    return best

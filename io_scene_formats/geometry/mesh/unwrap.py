@@ -1,0 +1,191 @@
+"""Laying faces out in the unit square so that none overlap, for an image to be baked on them.
+
+Neighbouring faces that look along the same axis form a chart, which is projected flat. Charts are packed in rows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.types import Array
+from .. import transforms
+from ..arrays import unique_rows
+from . import uv_overlap
+
+LEAST_CHART_SIDE = 2  # texels: a smaller chart could miss every texel's centre
+TEXELS_PER_MARGIN = 256  # the margin around a chart is one texel for this many of the image's side
+SEARCH_STEPS = 12
+MOST_REPAIRS = 3
+OVERLAP_TEST_SIDE = 512
+LEAST_COVERAGE = 0.05  # of the image, for UVs to be worth keeping
+MOST_STARVED = 1e-3  # the share of a surface that may get next to no texels
+STARVED = 0.01  # of the mean number of texels to an area
+EDGE_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Layout:
+    uvs: Array  # float32 (t, 3, 2); the corners that triangles of one face share get the same
+    side: int  # of the smallest image that gives every chart texels of its own
+
+
+def suits_baking(corners: Array, uvs: Array) -> bool:
+    """Whether UVs (t, 3, 2) give every part of the triangles (t, 3, 3) a place of its own in the unit square."""
+    if not (np.abs(uvs - 0.5) <= 0.5 + EDGE_TOLERANCE).all():
+        return False
+    uv_areas = np.abs(uv_overlap.signed_areas(uvs))
+    if not LEAST_COVERAGE <= uv_areas.sum() <= 1 + 4 * EDGE_TOLERANCE:
+        return False
+    areas = transforms.lengths(_area_normals(corners))
+    is_starved = uv_areas * areas.sum() < STARVED * areas * uv_areas.sum()
+    if areas[is_starved].sum() > MOST_STARVED * areas.sum():
+        return False
+    return not uv_overlap.overlapping(uvs * OVERLAP_TEST_SIDE, OVERLAP_TEST_SIDE).any()
+
+
+def unwrap(corners: Array, faces: Array, side: int) -> Layout:
+    """Lay out triangles (t, 3, 3) for an image of this side, or a larger one if they need it.
+
+    `faces` has a number for each triangle; those with the same one stay together.
+    """
+    corners = np.nan_to_num(corners.astype(float), posinf=0, neginf=0)
+    faces = np.unique(faces, return_inverse=True)[1]
+    normals = _area_normals(corners)
+    neighbours = _neighbouring_faces(corners, faces)
+    groups = _nearest_axes(_sums(normals, faces))
+    for repairs in range(MOST_REPAIRS + 1):
+        charts = _components(neighbours[groups[neighbours[:, 0]] == groups[neighbours[:, 1]]], len(groups))[faces]
+        texels, side = _packed(_flattened(corners, normals, charts), charts, side)
+        overlaps = uv_overlap.overlapping(texels, side)
+        if not overlaps.any():
+            break
+        # A chart can wind over itself, like a spiral stair. The faces that do are set apart, each on its own.
+        is_last_chance = repairs == MOST_REPAIRS - 1
+        loners = faces[np.isin(charts, charts[overlaps])] if is_last_chance else faces[overlaps]
+        groups[loners] = -1 - loners
+    return Layout((texels / side).astype(np.float32), side)
+
+
+def _area_normals(corners: Array) -> Array:
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+
+
+def _sums(rows: Array, groups: Array) -> Array:
+    return np.stack([np.bincount(groups, weights=column) for column in rows.T], axis=1)
+
+
+def _nearest_axes(normals: Array) -> Array:
+    """0 to 5, for +X, +Y, +Z, -X, -Y and -Z."""
+    return np.hstack([normals, -normals]).argmax(axis=1)
+
+
+def _neighbouring_faces(corners: Array, faces: Array) -> Array:
+    """The pairs (n, 2) of faces that run along one edge in opposite directions. Vertices count by their positions."""
+    vertices = unique_rows([corners.reshape(-1, 3).astype(np.float32)])[1].reshape(-1, 3).astype(np.int64)
+    starts = vertices.ravel()
+    ends = np.roll(vertices, -1, axis=1).ravel()
+    edges = starts * vertices.size + ends
+    opposites = ends * vertices.size + starts
+    order = np.argsort(edges, kind="stable")
+    partners = order[np.minimum(np.searchsorted(edges[order], opposites), len(order) - 1)]
+    paired = np.flatnonzero(edges[partners] == opposites)
+    return np.stack([faces[paired // 3], faces[partners[paired] // 3]], axis=1)
+
+
+def _components(pairs: Array, count: int) -> Array:
+    """For each of `count` things, the number of the group that `pairs` join it to."""
+    roots = np.arange(count)
+    while True:
+        pairs = np.sort(roots[pairs], axis=1)
+        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+        if not len(pairs):
+            return np.unique(roots, return_inverse=True)[1]
+        pairs = pairs[np.argsort(-pairs[:, 0], kind="stable")]
+        roots[pairs[:, 1]] = pairs[:, 0]  # the last write, which is the lowest root, stands
+        while (roots[roots] != roots).any():
+            roots = roots[roots]
+
+
+def _bounds(points: Array, charts: Array) -> tuple[Array, Array]:
+    """The lowest corner and the size of each chart's box, from triangles (t, 3, 2)."""
+    order = np.argsort(charts, kind="stable")
+    starts = 3 * np.searchsorted(charts[order], np.arange(charts.max() + 1))
+    rows = points[order].reshape(-1, 2)
+    lows = np.minimum.reduceat(rows, starts)
+    return lows, np.maximum.reduceat(rows, starts) - lows
+
+
+def _flattened(corners: Array, normals: Array, charts: Array) -> Array:
+    """Each chart as seen from its front, turned so that its box is small and lies on its long side."""
+    facing = _sums(normals, charts)
+    axes = _nearest_axes(facing)
+    is_flat = transforms.lengths(facing) > 0.99 * np.bincount(charts, weights=transforms.lengths(normals))
+    along_axes = np.vstack([np.eye(3), -np.eye(3)])[axes]
+    fronts = np.where(is_flat[:, None], transforms.normalized(facing), along_axes)
+    rights = transforms.normalized(np.cross(np.eye(3)[(axes + 2) % 3], fronts))
+    frames = np.stack([rights, np.cross(fronts, rights)], axis=2)
+    points = corners @ frames[charts]
+
+    by_size = np.lexsort((transforms.lengths(normals), charts))
+    largest = points[by_size[np.cumsum(np.bincount(charts)) - 1]]
+    edges = np.roll(largest, -1, axis=1) - largest
+    angles = np.hstack([np.zeros((len(edges), 1)), np.arctan2(edges[..., 1], edges[..., 0])])
+    sizes = np.stack([_bounds(_turned(points, column[charts]), charts)[1] for column in angles.T], axis=1)
+    best = (np.arange(len(angles)), sizes.prod(axis=2).argmin(axis=1))
+    is_upright = sizes[best][:, 1] > sizes[best][:, 0]
+    return _turned(points, (angles[best] + is_upright * np.pi / 2)[charts])
+
+
+def _turned(points: Array, angles: Array) -> Array:
+    """Each triangle, turned clockwise by its angle."""
+    cosines = np.cos(angles)[:, None]
+    sines = np.sin(angles)[:, None]
+    x, y = np.moveaxis(points, 2, 0)
+    return np.stack([x * cosines + y * sines, y * cosines - x * sines], axis=2)
+
+
+def _packed(points: Array, charts: Array, side: int) -> tuple[Array, int]:
+    """The triangles in texels, as large as they fit; and the side, which is doubled until they do."""
+    lows, sizes = _bounds(points, charts)
+    sizes = np.maximum(sizes, max(sizes.max() * 1e-9, 1e-30))
+    while (side // (LEAST_CHART_SIDE + 2)) ** 2 < len(sizes):
+        side *= 2
+    room = side // int(np.ceil(np.sqrt(len(sizes)))) - LEAST_CHART_SIDE  # if all charts were alike
+    margin = int(np.clip(side // TEXELS_PER_MARGIN, 1, max(room // 8, 1)))
+
+    boxes = np.full(sizes.shape, LEAST_CHART_SIDE)
+    origins = _rows_of_boxes(boxes + 2 * margin, side)
+    assert origins is not None  # the side and the margin were chosen for it
+    fitting_scale = 0.0
+    too_large_scale = side / max(sizes.max(), np.sqrt(sizes.prod(axis=1).sum()))
+    for _ in range(SEARCH_STEPS):
+        scale = (fitting_scale + too_large_scale) / 2
+        trial_boxes = np.maximum(np.rint(sizes * scale), LEAST_CHART_SIDE).astype(np.int64)
+        trial_origins = _rows_of_boxes(trial_boxes + 2 * margin, side)
+        if trial_origins is None:
+            too_large_scale = scale
+        else:
+            fitting_scale = scale
+            boxes = trial_boxes
+            origins = trial_origins
+    within_boxes = (points - lows[charts, None]) * (boxes / sizes)[charts, None]
+    return within_boxes + origins[charts, None] + margin, side
+
+
+def _rows_of_boxes(boxes: Array, side: int) -> Array | None:
+    """The lowest corner of each box, with the tallest first. None if they do not fit the square."""
+    order = np.argsort(-boxes[:, 1], kind="stable")
+    widths_before = np.concatenate([[0], np.cumsum(boxes[order, 0])])
+    origins = np.empty_like(boxes)
+    first = 0
+    bottom = 0
+    while first < len(order):
+        end = int(np.searchsorted(widths_before, widths_before[first] + side, side="right")) - 1
+        top = bottom + boxes[order[first], 1]
+        if end == first or top > side:
+            return None
+        origins[order[first:end], 0] = widths_before[first:end] - widths_before[first]
+        origins[order[first:end], 1] = bottom
+        first = end
+        bottom = top
+    return origins

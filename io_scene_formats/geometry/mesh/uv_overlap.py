@@ -1,0 +1,68 @@
+"""Which texels a set of triangles covers. Triangles are (t, 3, 2), in texels, and cover the centres inside them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.types import Array
+
+# Keeps edges off the texels' centres, where rounding would give a texel to both neighbours or to neither.
+NUDGE = (0.00131, 0.00217)
+
+
+@dataclass(frozen=True)
+class _Spans:
+    """Runs of texels, each within one row and one triangle."""
+
+    triangles: Array
+    rows: Array
+    starts: Array
+    ends: Array
+
+
+def signed_areas(triangles: Array) -> Array:
+    first = triangles[:, 1] - triangles[:, 0]
+    second = triangles[:, 2] - triangles[:, 0]
+    return (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
+
+
+def overlapping(triangles: Array, side: int) -> Array:
+    """For each triangle, whether it shares a texel of a square image with another."""
+    spans = _spans(triangles.astype(float) + NUDGE, side)
+    width = side + 1
+    first_texels = spans.rows * width + spans.starts
+    last_texels = spans.rows * width + spans.ends
+    steps = np.bincount(first_texels, minlength=side * width) - np.bincount(last_texels, minlength=side * width)
+    is_shared = np.cumsum(steps) > 1
+    shared_before = np.concatenate([[0], np.cumsum(is_shared)])
+    result = np.zeros(len(triangles), bool)
+    result[spans.triangles[shared_before[last_texels] > shared_before[first_texels]]] = True
+    return result
+
+
+def _first_centre(coordinates: Array, side: int) -> Array:
+    """The first texel whose centre is at or past each coordinate."""
+    return np.clip(np.ceil(coordinates - 0.5), 0, side).astype(np.int64)
+
+
+def _spans(triangles: Array, side: int) -> _Spans:
+    by_height = np.take_along_axis(triangles, np.argsort(triangles[..., 1:], axis=1), axis=1)
+    first_rows = _first_centre(by_height[:, 0, 1], side)
+    row_counts = _first_centre(by_height[:, 2, 1], side) - first_rows
+    owners = np.repeat(np.arange(len(triangles)), row_counts)
+    rows = np.arange(len(owners)) + np.repeat(first_rows - np.cumsum(row_counts) + row_counts, row_counts)
+
+    heights = rows + 0.5
+    low, middle, high = (by_height[owners, corner] for corner in range(3))
+    is_below = (heights < middle[:, 1])[:, None]
+    on_long_edge = _crossings(low, high, heights)
+    on_short_edge = _crossings(np.where(is_below, low, middle), np.where(is_below, middle, high), heights)
+    starts = _first_centre(np.minimum(on_long_edge, on_short_edge), side)
+    ends = _first_centre(np.maximum(on_long_edge, on_short_edge), side)
+    return _Spans(owners, rows, starts, ends)
+
+
+def _crossings(lower: Array, upper: Array, heights: Array) -> Array:
+    """Where edges, given by their ends, are at these heights."""
+    rises = np.maximum(upper[:, 1] - lower[:, 1], 1e-30)
+    return lower[:, 0] + (upper[:, 0] - lower[:, 0]) * (heights - lower[:, 1]) / rises

@@ -1,0 +1,139 @@
+"""Replacing numbers that nothing can draw: NaN, infinity, and those too large to calculate with."""
+
+from dataclasses import fields, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ...model.animation import Clip, Curve, NodeTrack
+from ...model.material import Material
+from ...model.mesh import Mesh, Morph
+from ...model.messages import Report
+from ...model.scene import Camera, Light, Node, Scene, Skin
+from ...model.types import Array, Values
+from .. import hierarchy, transforms
+from . import adapt
+
+LARGEST = 1e18  # its square still fits a float32
+BROKEN_TRANSFORMS = "Transforms with NaN or infinite values were reset"
+
+Settings = TypeVar("Settings", Material, Light, Camera)
+
+
+def usable(values: Array) -> bool:
+    """Whether no value is NaN, infinite or too large."""
+    return not values.size or bool(values.min() > -LARGEST and values.max() < LARGEST)
+
+
+def repair(scene: Scene, report: Report) -> None:
+    """Make every number usable, with a warning. The scene's nodes and clips change in place."""
+    adapt.map_meshes(scene, lambda mesh: _repaired_mesh(mesh, report))
+    unusable = unusable_matrices(hierarchy.local_matrices(scene))
+    for index in np.flatnonzero(unusable):
+        report.warn(BROKEN_TRANSFORMS, scene.nodes[index].name)
+        scene.nodes[index].matrix = np.eye(4)
+    _repair_materials(scene, report)
+    for node in scene.nodes:
+        _repair_content(node, report)
+    for clip in scene.clips:
+        all_values = [curve.values for curve in clip.curves()]
+        if not usable(np.concatenate([(), *all_values], axis=None)):
+            report.warn("Keys with NaN or infinite values were reset", clip.name)
+            _repair_clip(clip)
+
+
+def _repair_materials(scene: Scene, report: Report) -> None:
+    repaired = {material: _repaired_fields(material, material.name, report) for material in scene.materials()}
+    scene.spare_materials = [repaired[material] for material in scene.spare_materials]
+    if any(old is not new for old, new in repaired.items()):
+        for node in scene.nodes:
+            node.materials = [repaired[material] if material else None for material in node.materials]
+    for clip in scene.clips:
+        clip.materials = [replace(track, material=repaired[track.material]) for track in clip.materials]
+
+
+def _repair_content(node: Node, report: Report) -> None:
+    """Repair the node's light, camera and skin."""
+    if node.light:
+        node.light = _repaired_fields(node.light, node.name, report)
+    if node.camera:
+        node.camera = _repaired_fields(node.camera, node.name, report)
+    if node.skin:
+        unusable = unusable_matrices(node.skin.inverse_binds)
+        if unusable.any():
+            report.warn(BROKEN_TRANSFORMS, node.name)
+            inverse_binds = np.where(unusable[:, None, None], np.eye(4), node.skin.inverse_binds)
+            node.skin = Skin(node.skin.joints, inverse_binds)
+
+
+def _unusable(values: Array) -> Array:
+    return ~(np.abs(values) < LARGEST)  # not `>=`, which is false for NaN
+
+
+def unusable_matrices(matrices: Array) -> Array:
+    return _unusable(np.abs(matrices).max(axis=(-1, -2)))
+
+
+def _zeroed(values: Array) -> Array:
+    return np.where(_unusable(values), 0, values).astype(values.dtype)
+
+
+def _repaired_mesh(mesh: Mesh, report: Report) -> Mesh:
+    def fixed(values: Array, label: str) -> Array:
+        values = np.asarray(values, np.float32)
+        if usable(values):
+            return values
+        report.warn(f"NaN or infinite {label} were set to 0", mesh.name, int(_unusable(values).sum()))
+        return _zeroed(values)
+
+    def fixed_if_present(values: Array | None, label: str) -> Array | None:
+        return None if values is None else fixed(values, label)
+
+    def fixed_morph(morph: Morph) -> Morph:
+        positions = fixed(morph.positions, "positions")
+        normals = fixed_if_present(morph.normals, "normals")
+        return Morph(morph.name, positions, normals, morph.weight)
+
+    return replace(
+        mesh,
+        positions=fixed(mesh.positions, "positions"),
+        parts=[replace(part, indices=np.asarray(part.indices, np.int32)) for part in mesh.parts],
+        normals=fixed_if_present(mesh.normals, "normals"),
+        uvs=[fixed(uvs, "UVs") for uvs in mesh.uvs],
+        colors=fixed_if_present(mesh.colors, "colours"),
+        weights=fixed_if_present(mesh.weights, "weights"),
+        morphs=[fixed_morph(morph) for morph in mesh.morphs],
+    )
+
+
+def _repaired_fields(item: Settings, name: str, report: Report) -> Settings:
+    """A material, light or camera with the default in place of each unusable number or colour."""
+    resets: Values = {}
+    for field in fields(item):
+        if not _usable_setting(getattr(item, field.name)):
+            resets[field.name] = field.default
+    report.warn("NaN or infinite settings of materials, lights or cameras were reset", name, len(resets))
+    return replace(item, **resets) if resets else item
+
+
+def _usable_setting(value: object) -> bool:
+    if isinstance(value, float):
+        return abs(value) < LARGEST
+    if isinstance(value, tuple):
+        return all(abs(number) < LARGEST for number in value)
+    return True
+
+
+def _repair_clip(clip: Clip) -> None:
+    def fixed(curve: Curve) -> Curve:
+        return replace(curve, values=_zeroed(curve.values))
+
+    def fixed_rotation(curve: Curve) -> Curve:
+        return replace(curve, values=transforms.unit_quaternions(_zeroed(curve.values)))
+
+    def fixed_track(track: NodeTrack) -> NodeTrack:
+        return NodeTrack(track.node, fixed(track.translation), fixed_rotation(track.rotation), fixed(track.scale))
+
+    clip.nodes = [fixed_track(track) for track in clip.nodes]
+    clip.morphs = [replace(track, weight=fixed(track.weight)) for track in clip.morphs]
+    clip.materials = [replace(track, curve=fixed(track.curve)) for track in clip.materials]

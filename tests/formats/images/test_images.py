@@ -1,0 +1,184 @@
+import struct
+import zlib
+
+import numpy as np
+import pytest
+
+from io_scene_formats.formats.images import decoding, jpeg, png
+from io_scene_formats.formats.images.info import ImageError, probe
+from io_scene_formats.model.material import Image, Material, Role, Texture
+
+from ...helpers import ROOT, first_pixel, image, listed, one_node, problems, read, write
+
+DATA = ROOT / "tests" / "data"
+
+
+def paeth(a, b, c):
+    return min((a, b, c), key=lambda value: abs(a + b - c - value))
+
+
+def filtered(rows, size):
+    """The PNG specification's five filters in turn, a byte at a time."""
+    out, above = bytearray(), bytes(len(rows[0]))
+    for number, row in enumerate(rows):
+        out.append(number % 5)
+        for at, value in enumerate(row):
+            a, b, c = row[at - size] if at >= size else 0, above[at], above[at - size] if at >= size else 0
+            out.append((value - (0, a, b, (a + b) // 2, paeth(a, b, c))[number % 5]) % 256)
+        above = row
+    return bytes(out)
+
+
+def png_file(samples, depth, color, interlace=False, **chunks):
+    data = b""
+    for x, y, across, down in png.ADAM7 if interlace else [(0, 0, 1, 1)]:
+        if (part := samples[y::down, x::across]).size:
+            bits = (part.reshape(len(part), -1, 1) >> np.arange(depth)[::-1] & 1).reshape(len(part), -1)
+            data += filtered([bytes(row) for row in np.packbits(bits, axis=1)], max(depth * samples.shape[2] // 8, 1))
+    header = struct.pack(">IIBBBBB", samples.shape[1], len(samples), depth, color, 0, 0, interlace)
+    listed = {"IHDR": header, **chunks, "IDAT": zlib.compress(data), "IEND": b""}
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        len(body).to_bytes(4) + tag.encode() + body + zlib.crc32(tag.encode() + body).to_bytes(4)
+        for tag, body in listed.items()
+    )
+
+
+@pytest.mark.parametrize("interlace", [False, True])
+@pytest.mark.parametrize(("depth", "color"), [(8, 6), (8, 2), (16, 6), (8, 4), (16, 0), (2, 0), (1, 0)])
+def test_png_of_every_kind(depth, color, interlace, monkeypatch):
+    monkeypatch.setattr(png, "BAND", 4)
+    samples = np.random.default_rng(0).integers(0, 2**depth, (11, 3, png.CHANNELS[color]))
+    levels = samples >> 8 if depth == 16 else samples * 255 // (2**depth - 1)
+    got = png.decode(png_file(samples, depth, color, interlace))
+    np.testing.assert_array_equal(got[..., :3], np.broadcast_to(levels[..., : 3 if color & 2 else 1], (11, 3, 3)))
+    np.testing.assert_array_equal(got[..., 3], levels[..., -1] if color & 4 else 255)
+
+
+def test_png_palettes_and_transparent_colours():
+    indexed = png_file(np.array([[[0], [1]]]), 4, 3, PLTE=bytes([1, 2, 3, 4, 5, 6]), tRNS=b"\x07")
+    assert png.decode(indexed).tolist() == [[[1, 2, 3, 7], [4, 5, 6, 255]]]
+    assert probe(indexed)[:5] == ("png", 2, 1, True, False)
+    assert png.decode(png_file(np.array([[[5], [6]]]), 8, 0, tRNS=b"\0\6"))[0, :, 3].tolist() == [255, 0]
+
+
+@pytest.mark.parametrize("name", ["baseline", "progressive", "restarts", "grey"])
+def test_jpeg_is_the_picture_that_libjpeg_was_given(name):
+    wanted = png.decode((DATA / "ramp.png").read_bytes()).astype(float)
+    if name == "grey":
+        wanted[..., :3] = wanted[..., :3] @ np.array([[0.299], [0.587], [0.114]])
+    error = np.abs(decoding.decode(Image("", DATA / f"{name}.jpg")) - wanted)
+    assert error.mean() < 2
+    assert error.max() < 14
+
+
+@pytest.mark.parametrize("name", ["ramp.png", "baseline.jpg", "progressive.jpg", "restarts.jpg"])
+def test_damaged_images_give_pixels_or_an_image_error(name):
+    data, random, refused = (DATA / name).read_bytes(), np.random.default_rng(1), 0
+    for at in [*range(0, 700, 5), *random.integers(0, len(data), 40)]:
+        for damaged in (data[:at], data[:at] + bytes([random.integers(256)]) + data[at + 1 :]):
+            try:
+                assert (
+                    probe(damaged).width * probe(damaged).height > 10**5
+                    or decoding.decode(Image("", data=damaged)).shape[2] == 4
+                )
+            except ImageError:
+                refused += 1
+    assert refused > 20
+
+
+def with_textures(tmp_path, extension, base=(1.0, 1.0, 1.0), settings=(), **textures):
+    material = Material(
+        "m",
+        base,
+        textures={Role(role): t if isinstance(t, Texture) else Texture(t) for role, t in textures.items()},
+        **dict(settings),
+    )
+    warnings = write(one_node(materials=[material]), path := tmp_path / f"m{extension}")
+    return {role: texture.image.source for role, texture in read(path).materials()[0].textures.items()}, warnings
+
+
+def test_dgl3_gets_a_plain_png_with_tint_and_opacity_folded_in(tmp_path):
+    textures = {
+        "base_color": Image("x.jpg", data=jpeg.solid(255, 255, 0)),
+        "opacity": image("mask.png", color=(100, 0, 0, 255)),
+    }
+    files, _ = with_textures(tmp_path, ".dgl3", (0.214041, 1.0, 1.0), {"blended": True}, **textures)
+    assert files[Role.BASE_COLOR].name == "x.png"
+    np.testing.assert_allclose(first_pixel(files[Role.BASE_COLOR]), [128, 255, 0, 100], atol=1)
+
+
+def test_dgl3_gets_grey_maps_of_one_size_and_a_normal_map_without_alpha(tmp_path):
+    textures = {
+        "glossiness": image("g.png", (4, 4)),
+        "metallic": Texture(image("m.png"), channel="B"),
+        "normal": image("n.png", color=(9, 9, 9, 9)),
+    }
+    files, _ = with_textures(tmp_path, ".dgl3", settings={"metallic": 0.5}, **textures)
+    assert [first_pixel(files[role]) for role in (Role.ROUGHNESS, Role.METALLIC, Role.NORMAL)] == [
+        [55, 55, 55, 255],
+        [25, 25, 25, 255],
+        [9, 9, 9, 255],
+    ]
+    assert problems(tmp_path / "m.dgl3") == ""
+
+
+def test_a3d_gets_powers_of_two_and_glossiness(tmp_path):
+    textures = {
+        "base_color": image(size=(5, 13)),
+        "roughness": image("r.png"),
+        "specular": image("s.png"),
+        "opacity": image("o.png"),
+    }
+    files, warnings = with_textures(
+        tmp_path, ".a3d", settings={"roughness": 1.0, "blended": True, "opacity": 0.5}, **textures
+    )
+    assert probe(files[Role.BASE_COLOR].read_bytes())[1:3] == (4, 16)
+    assert [first_pixel(files[role])[0] for role in (Role.GLOSSINESS, Role.SPECULAR_COLOR, Role.OPACITY)] == [
+        55,
+        200,
+        100,
+    ]
+    assert "powers of two" in warnings
+
+
+def test_an_image_that_fits_is_copied_byte_for_byte(tmp_path):
+    files, _ = with_textures(tmp_path, ".g3db", base_color=Image("photo.001", DATA / "baseline.jpg"))
+    assert files[Role.BASE_COLOR].read_bytes() == (DATA / "baseline.jpg").read_bytes()
+
+
+def test_an_image_that_cannot_be_decoded_is_copied_with_a_warning(tmp_path):
+    files, warnings = with_textures(tmp_path, ".dgl3", base_color=Image("x.bmp", data=b"BM" + bytes(40)))
+    assert "as it is damaged or of an unknown kind: x.bmp" in warnings
+    assert files[Role.BASE_COLOR].name == "x.bmp"
+    assert "is not PNG" in problems(tmp_path / "m.dgl3")
+
+
+def test_missing_images_get_a_stand_in_under_their_name(tmp_path):
+    files, warnings = with_textures(tmp_path, ".g3db", base_color=Image("lost.jpg"), normal=Image("bumps.psd"))
+    assert "blank images stand in" in warnings
+    assert (decoding.decode(Image("", files[Role.BASE_COLOR])) == 255).all()
+    assert (files[Role.BASE_COLOR].name, first_pixel(tmp_path / "bumps.png")) == ("lost.jpg", [128, 128, 255, 255])
+
+
+@pytest.mark.parametrize(("mode", "written"), [("EXISTING", ["m.g3dj", "picture.png"]), ("NAMES", ["m.g3dj"])])
+def test_texture_modes(tmp_path, mode, written):
+    material = Material("m", textures={Role.BASE_COLOR: Texture(image()), Role.NORMAL: Texture(Image("lost.png"))})
+    write(one_node(materials=[material]), tmp_path / "m.g3dj", textures=mode)
+    assert listed(tmp_path) == written
+    assert [picture.path for picture in read(tmp_path / "m.g3dj").images()] == ["picture.png", "lost.png"]
+
+
+@pytest.mark.parametrize(
+    ("corner", "above", "left", "predicted"),
+    [
+        (20, 30, 0, 0),  # the left one and the corner are both 10 from the estimate
+        (20, 0, 30, 0),  # the one above and the corner are both 10 from it
+        (20, 10, 30, 20),
+    ],
+)
+def test_paeth_ties_go_left_then_above(corner, above, left, predicted):
+    rows = bytes([0, corner, above]) + bytes([4, (left - corner) % 256, 7])
+    header = struct.pack(">IIBBBBB", 2, 2, 8, 0, 0, 0, 0)
+    chunks = (b"IHDR" + header, b"IDAT" + zlib.compress(rows), b"IEND")
+    data = b"\x89PNG\r\n\x1a\n" + b"".join((len(chunk) - 4).to_bytes(4) + chunk + bytes(4) for chunk in chunks)
+    assert png.decode(data)[..., 0].tolist() == [[corner, above], [left, predicted + 7]]

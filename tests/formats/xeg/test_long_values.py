@@ -1,0 +1,36 @@
+"""Attributes that are longer than the pieces in which a file is parsed."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from io_scene_formats import FormatError, Report
+from io_scene_formats.formats.parsing.source import Source
+from io_scene_formats.formats.xeg.codec import decode, records
+from io_scene_formats.formats.xeg.options import XegReadOptions
+
+
+def values(*written, ending="</graph>"):
+    properties = "".join(f'<property name="p{number}" value="{text}"/>' for number, text in enumerate(written))
+    text = f'<graph><root root_id="0"/>\n<node id="1" type="Node">{properties}</node>\n{ending}'
+    parsed = decode.parse(Source(Path("a.xeg"), text.encode(), XegReadOptions(), Report()))
+    return [entry.value for entry in parsed.nodes[1].properties]
+
+
+@pytest.mark.parametrize("piece_length", range(20, 120, 7))
+def test_they_read_as_xml_says_wherever_a_piece_ends(monkeypatch, piece_length):
+    monkeypatch.setattr(decode, "PIECE_LENGTH", piece_length)
+    written = ["1,2," * 100, "short", "a&amp;" * 100, "3\n" * 100, "4 " * 100]
+    assert values(*written) == ["1,2," * 100, "short", "a&" * 100, "3 " * 100, "4 " * 100]
+    with pytest.raises(FormatError, match="line 3"):
+        values("1,2," * 100, ending="</grape>")
+
+
+@pytest.mark.parametrize("character", [*'<>&"\t\n\x7f\xe4\u20ac', "1"])
+def test_one_character_in_a_long_value_is_escaped(character):
+    text = "1," * 2000 + character
+    node = records.GraphNode(1, "Node", properties=[records.Property("p", text)])
+    xml = b"".join(records.serialize(records.Graph(0, nodes={1: node})))
+    assert ElementTree.fromstring(xml).find("node/property").get("value") == text
+    assert (b"&#" in xml) == (character != "1")

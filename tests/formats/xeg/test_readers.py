@@ -1,0 +1,275 @@
+"""Files for groalea and each age of GroIMP, and what `check` says of them."""
+
+import numpy as np
+import pytest
+
+import io_scene_formats
+from io_scene_formats.model.material import Material
+from io_scene_formats.model.mesh import Mesh, Part
+from io_scene_formats.model.scene import Node
+
+from ...helpers import (
+    CORPUS,
+    assert_same_surface,
+    corners,
+    f32,
+    needs_corpus,
+    one_node,
+    placed,
+    problems,
+    read,
+    saved,
+    triangle,
+    turn,
+    write,
+)
+from ...strategies import make_scene
+from .files import GRID, MODES, Written, chain, edge, graph, node, saved_plant, saved_shoot, shapes
+
+SHIFT = "<matrix>1 0 0 2 0 1 0 0 0 0 1 0 0 0 0 1</matrix>"
+TURNED_AND_STRETCHED = "<matrix>0 -3 0 0 1 0 0 0 0 0 1 0 0 0 0 1</matrix>"
+ELEMENT_LISTS = {"indices": "<list_of_int>0 1 3</list_of_int>", "coords": f"<list_of_float>{GRID}</list_of_float>"}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a.xeg"
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return tmp_path / "copy.xeg"
+
+
+def twins():
+    positions = f32([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
+    mesh = Mesh("square", positions, [Part(np.array([[0, 1, 2], [0, 2, 3]], np.int32))], uvs=[positions[:, :2] / 2])
+    scene = one_node(mesh, matrix=placed((1, 2, 3)), properties={"mass": 2.5})
+    scene.add(Node("twin é", 0, mesh=mesh))
+    return scene
+
+
+def test_by_default_each_instance_has_a_mesh_with_comma_lists_and_its_uvs_as_data(path):
+    assert write(twins(), path) == ""
+    text = path.read_text("ascii")
+    assert "<matrix>1 0 0 1 0 1 0 2 0 0 1 3 0 0 0 1</matrix>" in text
+    assert text.count('name="coords" value="0,0,0,1,0,0,1,1,0,0,1,0"') == 2
+    assert '<property name="texcoords" type="String"/>' in text
+    got = read(path)
+    assert [(node.name, node.properties.get("mass")) for node in got.nodes[1:]] == [("thing", 2.5), ("twin é", None)]
+    assert got.meshes()[0].uvs[0].tolist() == [[0, 0], [0.5, 0], [0.5, 0.5], [0, 0.5]]
+
+
+def test_the_late_dialect_has_no_uvs(path, copy):
+    write(twins(), path)
+    for scene in (twins(), read(path)):
+        assert "no UVs" in write(scene, copy, dialect="LATE")
+        assert 'name="texcoords" value' not in copy.read_text()
+
+
+def test_the_specifications_mesh_has_a_vertex_for_each_index(path, copy):
+    write(twins(), path)
+    for scene, mesh_count in ((twins(), 1), (read(path), 2)):
+        write(scene, copy, dialect="SPECIFICATION")
+        file = Written(copy)
+        assert len(file.of_kind("Mesh")) == mesh_count
+        lists = {name: text.split() for name, text in file.values[file.of_kind("Mesh")[0]].items()}
+        assert lists["indices"] == list("012345")
+        assert (len(lists["coords"]), len(lists["texcoords"])) == (18, 12)
+        assert "<list_of_float>" in copy.read_text() and 'type="String"' not in copy.read_text()
+        assert_same_surface(corners(read(copy)), corners(scene))
+
+
+def test_the_specification_gets_its_own_names_and_a_warning_of_what_it_lacks(path, copy):
+    saved_shoot(path, node(9, "Cylinder", length=2, base_open="true", endPosition="1.0") + edge(8, 9))
+    warnings = write(read(path), copy, dialect="SPECIFICATION")
+    file = Written(copy)
+    assert file.values[9] == {"height": "2", "bottom_open": "true", "color": "0.5 0.5 0.5"}
+    assert (file.values[1]["turtle_color"], file.values[6]) == ("15", {"strength": "0.3"})
+    assert "RGGRoot" not in file.types.values()
+    assert "lacks were kept: Parallelogram" in warnings and "RU angles" in warnings
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_every_default_export_passes_check(path, seed):
+    scene = make_scene(seed)
+    scene.nodes[0].properties |= {"yield": 1.5, "scale": 2, "two words": "é", "color": True}
+    write(scene, path)
+    assert problems(path) == ""
+    assert_same_surface(corners(read(path)), corners(scene), 1e-3)
+
+
+@pytest.mark.parametrize("scale", [(0.1, 0.1, 2), (-1, 1, 1), (1, 1, 0)])
+def test_an_uneven_scale_goes_into_the_coordinates(path, scale):
+    scene = one_node(matrix=placed((1, 0, 0), turn(0, 40), scale))
+    scene.add(Node("child", 0, placed((0, 1, 0), turn(2, 30)), triangle()))
+    write(scene, path)
+    for values in Written(path).values.values():
+        if "transform" in values:
+            linear = np.array(values["transform"].split(), float).reshape(4, 4)[:3, :3]
+            np.testing.assert_allclose(linear.T @ linear, np.eye(3), atol=1e-6)
+            assert np.linalg.det(linear) > 0
+    assert_same_surface(corners(read(path)), corners(scene))
+
+
+def test_opacity_is_written_only_into_a_plant_that_has_it(path, copy):
+    glass = Material("glass", (1.0, 1.0, 1.0), 0.5, blended=True)
+    assert "Opacity was left out" in write(one_node(materials=[glass]), path)
+    assert "rgba" not in path.read_text()
+    scene = read(saved(path, chain(("Box", {"color": "<rgba>1 0 0 0.2</rgba>"}))))
+    scene.nodes[1].materials = [glass]
+    write(scene, copy)
+    assert Written(copy).values[1]["color"] == "1 1 1 0.5"
+
+
+def test_what_is_added_to_a_classic_plant_is_classic_too(path, copy):
+    scene = read(saved_plant(path))
+    scene.add(Node("pot", mesh=triangle()))
+    write(scene, copy)
+    assert "<list_of_int>" in copy.read_text() and "Every GroIMP" not in problems(copy)
+
+
+def test_plants_of_both_ages_are_made_late_together(path, copy):
+    scene = read(saved(path, chain(("Cylinder", {"height": 2}))))
+    late = read(saved(path, chain(("Cylinder", {"length": 3}))))
+    late.nodes[1].parent = len(scene.nodes)
+    scene.nodes += late.nodes
+    write(scene, copy)
+    assert problems(copy) == ""
+    assert sorted(values["length"] for values in Written(copy).values.values()) == ["2", "3"]
+
+
+def test_late_converts_all_that_groalea_stumbles_on(path, copy):
+    steps = [
+        ("node", {"transform": SHIFT}),
+        ("cylinder", {"height": 2, "bottom_open": "true", "transform": SHIFT, "color": "<rgba>1 0 0 0.5</rgba>"}),
+        ("F", {"turtle_color": 1}),
+        ("RV", {"strength": 1}),
+        "Frustum",
+        ("Scale", {"scaleZ": 2}),
+        "F",
+        ("RL", {"angle": 30}),
+        ("Mesh", ELEMENT_LISTS),
+    ]
+    scene = read(saved(path, chain(*steps, more=[edge(1, 5, "branch")]).replace('id="12"', 'id="-1"')))
+    assert "Opacity" in write(scene, copy, dialect="LATE")
+    assert problems(copy) == ""
+    assert all(word in copy.read_text() for word in ('"length" value="2"', "base_open", "fcolor", "argument"))
+    assert_same_surface(corners(read(copy)), corners(scene))
+
+
+def saved_multiscale(path):
+    coarse = [node(10, "MtgVertex"), node(11, "MtgVertex"), node(12, "MtgVertex"), edge(11, 12)]
+    fine = [node(1, "Cylinder", length=1, radius=0.1), node(2, "Sphere", radius=0.2), edge(1, 2)]
+    wholes = [edge(*ends, "decomposition") for ends in ((0, 10), (10, 11), (10, 12), (11, 1), (12, 2))]
+    return saved(path, graph(*coarse, *fine, *wholes))
+
+
+@MODES
+def test_a_moved_plant_keeps_its_scales_apart(path, copy, mode):
+    scene = read(saved_multiscale(path), mode=mode)
+    scene.nodes[0].matrix = placed((2, 0, 0), turn(0, 30))
+    scene.add(Node("pot", mesh=triangle()))
+    write(scene, copy)
+    file = Written(copy)
+    assert {key: file.parents.get(key) for key in (10, 11, 12)} == {10: None, 11: None, 12: 11}
+    assert (11, file.parents[1], "decomposition") in file.edges
+    assert problems(copy) == ""
+    assert_same_surface(corners(read(copy)), corners(scene))
+
+
+@MODES
+def test_a_scaled_plant_gets_larger_measures_as_groalea_drops_cylinders_below_a_scale(path, copy, mode):
+    scene = read(saved_shoot(path), mode=mode)
+    assert write(scene, copy, scale=2.0) == ""
+    file = Written(copy)
+    assert [file.number(*place) for place in ((3, "length"), (3, "diameter"), (5, "width"))] == [1, 0.16, 0.4]
+    assert problems(copy) == ""
+    assert_same_surface(corners(read(copy)), 2 * corners(scene))
+
+
+PATCH = {"data": "0,0,0,1,0,0,0,1,0,1,1,1", "uCount": 2, "dimension": 3}
+
+
+@pytest.mark.parametrize(
+    ("step", "scale", "kind"),
+    [
+        ("F", (2, 2, 3), "F"),
+        ("F0", (2, 2, 0.01), "F0"),
+        ("F", (-1, 1, 1), "F"),
+        ("F", (1, 2, 1), "Mesh"),
+        ("Box", (1, 2, -3), "Box"),
+        ("Sphere", (1, 2, 3), "Mesh"),
+        ("Cone", (1, 1, 0), "Mesh"),
+        ("Parallelogram", (1, 5, 3), "Parallelogram"),
+        (("BezierSurface", PATCH), (1, 2, 3), "BezierSurface"),
+        ("Supershape", (2, 2, 2), "Supershape"),
+    ],
+)
+def test_a_scaled_shape_keeps_its_kind_where_its_measures_can_take_the_scale(path, copy, step, scale, kind):
+    scene = read(saved(path, chain(step, ("L", {"length": 2}), "F0")))
+    shapes(scene)[1].matrix = placed((1, 0, 0), turn(0, 40), scale)
+    warnings = write(scene, copy)
+    assert Written(copy).kinds[1] == kind
+    assert ("stretched" in warnings) == (kind == "Mesh")
+    assert problems(copy) == ""
+    assert_same_surface(corners(read(copy)), corners(scene))
+
+
+def test_the_edges_of_todays_groimp_get_ids_for_groalea(path, copy):
+    text = chain("F", "SMetamer", more=[node(0, "RGGRoot")]).replace('id="01"', 'id="-1"').replace('id="12"', 'id="-1"')
+    assert problems(saved(path, text)) == ""
+    assert write(read(path), copy) == ""
+    assert '<edge id="1" ' in copy.read_text() and '<edge id="2" ' in copy.read_text()
+
+
+@needs_corpus
+def test_check_accepts_real_files_of_both_readers():
+    for name in ("plantmodules/beech3.xeg", "apple_groimp.xeg", "apple_groalea.xeg"):
+        assert problems(CORPUS / "xeg" / name) == ""
+
+
+@pytest.mark.parametrize(
+    ("text", "start", "is_fatal"),
+    [
+        (chain(("Mesh", ELEMENT_LISTS)), "GroIMP since 2017 and groalea: these spellings", True),
+        (chain(("Mesh", ELEMENT_LISTS), ("Cylinder", {"base_open": "true"})), "Every GroIMP: spellings", True),
+        (graph('<type name="A"><extends name="F"/><property name="yield" type="int"/></type>'), "GroIMP: a decl", True),
+        (chain("F", "F").replace('id="12"', 'id="-1"'), "groalea: edges lack ids", True),
+        (chain("Node"), "groalea: it fails on the bare type", True),
+        (chain("F", "MtgVertex"), "groalea: an MtgVertex hangs", True),
+        (chain("F", "F", more=[edge(0, 2)]), "groalea: a node with several parents", False),
+        (chain(("F", {"transform": SHIFT})), "groalea: a transform on a shape", False),
+        (chain(("ShadedNull", {"transform": TURNED_AND_STRETCHED}), "Box"), "groalea: a turn with an uneven", False),
+        (chain(("Scale", {"scaleZ": 2}), "F"), "groalea: a cylinder below a scale", False),
+        (chain(("Box", {"color": "<rgba>1 1 1 0.5</rgba>"})), "groalea: a shape whose colour", False),
+        (graph(node(0, "Box")), "GroIMP: the node with the root's id", False),
+    ],
+)
+def test_check_names_the_reader_and_says_whether_the_file_loads(path, text, start, is_fatal):
+    report = io_scene_formats.check(saved(path, text), report=io_scene_formats.Report())
+    (message,) = report.messages
+    assert message.startswith(start)
+    assert bool(report.failures) == is_fatal
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted"),
+    [
+        (
+            graph(node(0, "sphere", "é"), node(0, "F"), edge(0, 5), "<note/>"),
+            ["not ASCII", "id of its own", "does not exist", "neither built in", "<note>", "a second node 0"],
+        ),
+        (
+            graph('<type name="my type"><property name="a" type="string"/></type>'),
+            ["extend a known", "Java identifier", "type is none of"],
+        ),
+        (
+            chain(("RL", {"color": "<rgb>1 1 1 1</rgb>"}), ("Frustum", {"age": 1})),
+            ["breaks a node", "wrong count", "undeclared property", "lacks its radius"],
+        ),
+        (chain(("Mesh", {"coords": GRID, "normals": "<array/>"})), ["comma list", "holds an element"]),
+    ],
+)
+def test_check_finds(path, text, wanted):
+    assert [problem for problem in wanted if problem not in problems(saved(path, text))] == []

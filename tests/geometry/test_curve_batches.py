@@ -1,0 +1,68 @@
+"""Working on many curves at once gives what working on each gives, with nothing leaking from one into the next."""
+
+import numpy as np
+import pytest
+
+from io_scene_formats.geometry import transforms
+from io_scene_formats.geometry.animation import curve_batches, curves
+from io_scene_formats.geometry.animation.curve_batches import Runs, Times
+from io_scene_formats.model.animation import Curve, NodeTrack
+
+from ..helpers import placed, turn
+
+KEY_COUNTS = (1, 5, 2, 1, 9)
+
+
+@pytest.fixture
+def tracks():
+    random = np.random.default_rng(1)
+
+    def curve(count, width):
+        values = random.normal(size=(count, width))
+        return Curve(np.sort(random.random(count)), transforms.normalized(values) if width == 4 else values)
+
+    return [
+        NodeTrack(node, curve(count, 3), curve(10 - count, 4), curve(count, 3)) for node, count in enumerate(KEY_COUNTS)
+    ]
+
+
+def test_each_track_is_sampled_at_its_own_times(tracks):
+    times = [np.sort([-1, 0.3, 0.6, 2, *track.rotation.times]) for track in tracks]
+    at = Times(Runs(list(map(len, times))), np.concatenate(times))
+    all_matrices = at.runs.split(curve_batches.matrices_at(curve_batches.of_tracks(tracks), at))
+    for track, own_times, matrices in zip(tracks, times, all_matrices, strict=True):
+        np.testing.assert_allclose(matrices, curves.track_matrices(track, own_times), atol=1e-9)
+
+
+def test_tracks_are_carried_by_the_sides_of_their_nodes(tracks):
+    lefts = np.array([placed((node, 1, 2), turn(node % 3, 40), (node + 1,) * 3) for node in range(len(tracks))])
+    rights = np.array([placed(rotation=turn(node % 3, 90), scale=(2, 2, 2)) for node in range(len(tracks))])
+    times = np.linspace(0, 1, 7)
+    for track, carried in zip(tracks[::-2], curve_batches.carried(tracks[::-2], lefts, rights), strict=True):
+        wanted = lefts[track.node] @ curves.track_matrices(track, times) @ rights[track.node]
+        np.testing.assert_allclose(curves.track_matrices(carried, times), wanted, atol=1e-9)
+
+
+def test_a_sign_or_a_turn_does_not_carry_over_to_the_next_curve():
+    first = Curve(np.array([0.0, 1.0]), np.array([turn(0, 0), np.negative(turn(0, 90))]))
+    second = Curve(np.array([0.0, 2.0]), np.array([turn(1, 170), turn(1, 160)]))
+    rotations = curve_batches.bundle([first, second], width=4)
+    wanted = [turn(0, 0), turn(0, 90), turn(1, 170), turn(1, 160)]
+    np.testing.assert_allclose(curve_batches.aligned(rotations.values, rotations.runs), wanted)
+    steps = curve_batches.subdivided(rotations, widest=np.radians(45))
+    assert [times.tolist() for times in steps.runs.split(steps.times)] == [[0, 0.5, 1], [0, 2]]
+
+
+def test_keys_are_sorted_within_their_curves_and_the_last_at_a_time_wins():
+    keys = curve_batches.from_keys(Runs([3, 2]), np.array([2.0, 1, 2, 2, 3]), np.arange(5.0)[:, None])
+    got = [(curve.times.tolist(), curve.values.ravel().tolist()) for curve in keys.curves()]
+    assert got == [([1, 2], [1, 2]), ([2, 3], [3, 4])]
+
+
+def test_a_mirrored_run_keeps_one_mirror_axis_among_plain_ones():
+    plain = [placed(rotation=turn(2, angle)) for angle in range(0, 360, 3)]
+    mirrored = [matrix @ placed(scale=(-1, 1, 1)) for matrix in plain]
+    matrices = np.array([*plain, *mirrored])
+    translations, rotations, scales = curve_batches.decompose(matrices, Runs([len(plain)] * 2))
+    np.testing.assert_allclose(transforms.compose(translations, rotations, scales), matrices, atol=1e-9)
+    np.testing.assert_allclose(scales, np.repeat([[1, 1, 1], [-1, 1, 1]], len(plain), axis=0))

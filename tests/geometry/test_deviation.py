@@ -1,0 +1,63 @@
+"""Posing a played scene, and measuring it against points, without Blender."""
+
+import numpy as np
+import pytest
+
+from io_scene_formats.geometry import hierarchy, pose, transforms
+from io_scene_formats.geometry.animation import curves
+from io_scene_formats.geometry.mesh import operations
+from io_scene_formats.geometry.verify.deviation import Moment, Sighting, measure
+from io_scene_formats.geometry.verify.posed_vertices import Played
+from io_scene_formats.model.animation import Clip, Curve, NodeTrack
+from io_scene_formats.model.mesh import Mesh, Part
+from io_scene_formats.model.scene import Node, Scene, Skin
+
+from ..strategies import make_scene
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_clips_posed_together_agree_with_each_track_alone(seed):
+    scene = make_scene(seed)
+    nodes = list(range(len(scene.nodes)))
+    times = np.array([-1, 0, 0.1, 0.37, 99])
+    queries = [pose.Query(clip, times[number % 2 :], nodes) for number, clip in enumerate([None, *scene.clips])]
+    for query, worlds in zip(queries, pose.worlds_of_queries(scene, queries), strict=True):
+        local = np.repeat(hierarchy.local_matrices(scene)[:, None], len(query.times), axis=1)
+        for track in query.clip.nodes if query.clip else ():
+            local[track.node] = curves.track_matrices(track, query.times)
+        np.testing.assert_allclose(worlds, hierarchy.world_matrices(scene, local), atol=1e-6)
+
+
+def test_a_sequence_splits_into_factors_without_shear_that_change_little():
+    angles = np.linspace(0, 1.5, 60)
+    turns = transforms.rotation_matrices(
+        np.outer(np.sin(angles), [0.6, 0, 0.8, 0]) + np.outer(np.cos(angles), [0, 0, 0, 1])
+    )
+    matrices = transforms.affine(np.diag([-1, 3, 0.5]) @ turns)
+    outer, inner = transforms.split_shear_sequence(matrices)
+    np.testing.assert_allclose(outer @ inner, matrices, atol=1e-9)
+    assert not transforms.sheared(outer).any() and not transforms.sheared(inner).any()
+    assert np.abs(np.diff(inner, axis=0)).max() < 0.1
+
+
+@pytest.mark.parametrize("lift", [0, 0.25])
+def test_the_distance_does_not_depend_on_vertex_numbers(lift):
+    """Two sheets lie on each other in the still pose, and a clip lifts one by 1. It was seen `lift` higher."""
+    sheet = np.mgrid[:30, :30, :1].reshape(3, -1).T.astype(np.float32)
+    positions = np.concatenate([sheet, sheet])
+    joints = np.repeat([0, 1], len(sheet)).astype(np.int32)[:, None]
+    mesh = Mesh("", positions, joints=joints, weights=np.ones(joints.shape, np.float32))
+    shuffled = np.random.default_rng(1).permutation(len(positions))
+    mesh = operations.with_vertices(mesh, shuffled, [Part(np.arange(len(positions), dtype=np.int32).reshape(-1, 3))])
+    rise = Curve(np.array([0.0, 1]), np.array([[0.0, 0, 0], [0, 0, 1]]))
+    clip = Clip("Rise", 1, [NodeTrack(1, rise, Curve.constant([0, 0, 0, 1]), Curve.constant([1, 1, 1]))])
+    skin = Skin([0, 1], np.array([np.eye(4), np.eye(4)]))
+    scene = Scene(nodes=[Node("fixed"), Node("rising"), Node("sheets", mesh=mesh, skin=skin, tag=7)], clips=[clip])
+
+    vertices = np.arange(len(positions))
+    sightings = [Sighting(Moment(), vertices, positions)]
+    for time in (0.5, 1.0):
+        sightings.append(Sighting(Moment(clip, time), vertices, positions + joints * [0, 0, time * (1 + lift)]))
+    [deviation] = measure(Played(scene, np.eye(4), {clip: clip}), {7: sightings}, tolerance=0.01).values()
+    assert (deviation.still, deviation.distance) == (0, pytest.approx(lift, abs=1e-6))
+    assert deviation.wrong_clips == ([clip] if lift else [])
