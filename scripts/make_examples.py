@@ -13,7 +13,7 @@ from io_scene_formats.formats.xeg.codec import records
 from io_scene_formats.formats.xeg.codec.records import Edge, Graph, GraphNode, Property, TypeDeclaration
 from io_scene_formats.formats.xeg.engine import primitives
 from io_scene_formats.geometry import hierarchy, transforms
-from io_scene_formats.geometry.mesh import operations
+from io_scene_formats.geometry.mesh import meshes
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 from io_scene_formats.model.material import Image, Material, Role, Texture
 from io_scene_formats.model.mesh import Mesh
@@ -70,8 +70,8 @@ def checkered() -> Image:
 
 
 def block_mesh(block: Block) -> Mesh:
-    box = operations.with_normals(primitives.box())
-    mesh = operations.transformed(box, transforms.affine(np.diag(block.size), block.base))
+    box = meshes.with_normals(primitives.box())
+    mesh = meshes.transformed(box, transforms.affine(np.diag(block.size), block.base))
     mesh.parts[0].slot = block.slot
     face_uvs = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], np.float32)
     mesh.uvs = [np.tile(face_uvs, (6, 1))]
@@ -110,9 +110,9 @@ def robot() -> Scene:
         Material("steel", (0.25, 0.3, 0.36)),
         Material("eyes", (0.1, 0.8, 0.9)),
     ]
-    mesh = operations.joined([block_mesh(block) for block in BLOCKS])
+    mesh = meshes.joined([block_mesh(block) for block in BLOCKS])
     mesh.name = "Body"
-    mesh.parts = operations.parts_by_slot(mesh.triangles, mesh.slots(3))
+    mesh.parts = meshes.parts_by_slot(mesh.triangles, mesh.slots(3))
     skin = Skin(joints, transforms.inverted(hierarchy.world_matrices(scene)[joints]))
     scene.add(Node("Body", node_index(scene, "Robot"), mesh=mesh, materials=materials, skin=skin))
     wave = [

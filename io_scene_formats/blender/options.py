@@ -52,7 +52,7 @@ def _max_frames() -> int:
 
 
 @options_class
-class BuildOptions:
+class ImportOptions:
     active_clip: str = option(
         "",
         "Active Clip",
@@ -91,7 +91,7 @@ class BuildOptions:
 
 
 @options_class
-class GatherOptions:
+class ExportOptions:
     batch_mode: str = option("OFF", "Files", "How many files to write", "Include", BATCH_MODES)
     use_selection: bool = option(
         default=False, label="Selected Only", help="Export only the selected objects", group="Include"

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 
 from .. import __version__
-from ..blender.options import BuildOptions, GatherOptions
+from ..blender.options import ExportOptions, ImportOptions
 from ..formats import FORMATS, WRITERS
 from ..formats.options import Option, options_of
 from ..model.messages import printable
@@ -19,8 +19,8 @@ TARGETS = {extension[1:]: extension for extension in (*WRITERS, *BLENDER_EXTENSI
 IMPORT_OPTIONS: dict[str, type] = {entry.label: entry.read_options for entry in FORMATS}
 EXPORT_OPTIONS: dict[str, type] = {entry.label: entry.write_options for entry in FORMATS}
 THROUGH_BLENDER = "through Blender"
-READING = IMPORT_OPTIONS | {THROUGH_BLENDER: BuildOptions}
-WRITING = EXPORT_OPTIONS | {THROUGH_BLENDER: GatherOptions}
+READING = IMPORT_OPTIONS | {THROUGH_BLENDER: ImportOptions}
+WRITING = EXPORT_OPTIONS | {THROUGH_BLENDER: ExportOptions}
 SUMMARIES = {
     "convert": "convert one file (IN OUT), or many (PATH... --to FORMAT)",
     "info": "show a file's format, nodes, counts, clips and missing textures",

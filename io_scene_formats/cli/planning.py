@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from ..blender.options import BuildOptions, ForeignWriteOptions, GatherOptions
+from ..blender.options import ExportOptions, ForeignWriteOptions, ImportOptions
 from ..formats import READERS, WRITERS
 from ..formats.files.ledger import Ledgers, ModelEntry, SideFileEntry
 from ..formats.files.names import IMAGE_EXTENSIONS, folded, joined, real
@@ -80,11 +80,11 @@ def _job(source: Path, target: Path, parsed: argparse.Namespace) -> Job:
     job = Job(str(source), str(target), keep_backup=not parsed.no_backup, dry_run=parsed.dry_run)
     if parsed.preview:
         job.preview = str(target.with_suffix(".preview.png"))
-    reading_kinds = (reader.read_options, BuildOptions) if reader else (SpaceOptions,)
-    writing_kinds = (writer.write_options, GatherOptions) if writer else (ForeignWriteOptions,)
+    reading_kinds = (reader.read_options, ImportOptions) if reader else (SpaceOptions,)
+    writing_kinds = (writer.write_options, ExportOptions) if writer else (ForeignWriteOptions,)
     job.reading = _checked_options(given_options(parsed, "import"), *reading_kinds)
     job.writing = _checked_options(given_options(parsed, "export"), *writing_kinds)
-    has_blender_options = options_for(job.reading, BuildOptions) or options_for(job.writing, GatherOptions)
+    has_blender_options = options_for(job.reading, ImportOptions) or options_for(job.writing, ExportOptions)
     has_foreign_file = writer is None or source.suffix.lower() in BLENDER_EXTENSIONS
     job.through_blender = bool(parsed.via_blender or has_blender_options or has_foreign_file)
     return job

@@ -13,7 +13,7 @@ from pathlib import Path
 from ..blender.common.image_decoder import offer_blenders_decoder
 from ..formats import READERS, WRITERS, format_of
 from ..formats.api import read_as, write_as
-from ..formats.files.output import Delivery, Written
+from ..formats.files.output import WritePolicy, Written
 from ..formats.options import OptionError, SpaceOptions, pick_options
 from ..model.messages import FormatError, Report, printable
 from ..model.types import Values
@@ -48,7 +48,7 @@ def run_job(job: Job, turn: Callable[[], AbstractContextManager[None]] = nullcon
 def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager[None]]) -> Iterator[Written]:
     source = Path(job.input)
     target = Path(job.output)
-    delivery = Delivery(
+    policy = WritePolicy(
         origin=source, settings=job.settings_digest(), keep_backup=job.keep_backup, dry_run=job.dry_run, turn=turn
     )
     if job.through_blender:
@@ -56,21 +56,21 @@ def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager
 
         route = axes.route(source, target, job.reading, job.writing)
         files = pipeline.load(source, pipeline.reading_for(target, route.reading, route.writing), report)
-        delivery = delivery.after_reading(files)
-        yield from pipeline.save(target, route.writing, report, delivery, route.change)
+        policy = policy.after_reading(files)
+        yield from pipeline.save(target, route.writing, report, policy, route.change)
     else:
         reader = format_of(source, READERS)
         writer = format_of(target, WRITERS)
         scene = read_as(reader, source, pick_options(reader.read_options, job.reading), report)
-        delivery = delivery.after_reading(scene.files)
+        policy = policy.after_reading(scene.files)
         options = pick_options(writer.write_options, job.writing)
-        yield write_as(writer, scene, target, options, report, delivery=delivery)
+        yield write_as(writer, scene, target, options, report, policy=policy)
     if job.preview:
         from ..blender.convert import pipeline
 
         if not job.through_blender or options_for(job.reading | job.writing, SpaceOptions):
             pipeline.load_for_preview(source, job.reading)
-        yield pipeline.save_preview(Path(job.preview), report, delivery)
+        yield pipeline.save_preview(Path(job.preview), report, policy)
 
 
 def _described(source: Path, report: Report) -> Values:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..geometry import axes, transforms
 from ..geometry.steps.repair import repair
-from ..geometry.verify.posed_vertices import Played
+from ..geometry.verify.posed_vertices import WrittenScene
 from ..model.animation import Clip
 from ..model.collector import collector_paused
 from ..model.messages import FormatError, Report
@@ -17,18 +17,18 @@ from ..model.scene import Scene
 from ..model.types import Array
 from ..model.validation import InvalidSceneError, validate
 from . import READERS, WRITERS, format_of
-from .capabilities import fit_to_format
-from .files.output import Chunks, Delivery, Output, Written, deliver
+from .capabilities import reduce_to_capabilities
+from .files.output import Chunks, Output, WritePolicy, Written, write_model
 from .format import AnyFormat, Rearranged
 from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options
 from .parsing.source import Source
 
 AnyPath = str | os.PathLike[str]
-PLAIN_DELIVERY = Delivery()
+DEFAULT_POLICY = WritePolicy()
 
 
 @contextmanager
-def failing_clearly(path: AnyPath) -> Iterator[None]:
+def as_format_errors(path: AnyPath) -> Iterator[None]:
     """Turn what the system, or absurd numbers in a file, can raise into a FormatError that names the file."""
     try:
         with collector_paused(), np.errstate(all="ignore"):  # large files make millions of objects, and no garbage
@@ -49,7 +49,7 @@ def read_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Sc
 
 
 def read_as(entry: AnyFormat, path: Path, options: ReadOptions, report: Report) -> Scene:
-    with failing_clearly(path):
+    with as_format_errors(path):
         source = Source.open(path, options, report)
         scene = entry.reader().read(source, options)
         scene.name = scene.name or path.stem
@@ -75,8 +75,8 @@ def write_as(
     options: WriteOptions,
     report: Report,
     *,
-    delivery: Delivery = PLAIN_DELIVERY,
-    inspect: Callable[[Played, Report], None] | None = None,
+    policy: WritePolicy = DEFAULT_POLICY,
+    inspect: Callable[[WrittenScene, Report], None] | None = None,
 ) -> Written:
     """`inspect` is shown the scene as the file plays it, and may warn of what it finds."""
 
@@ -84,7 +84,7 @@ def write_as(
         fitted = scene.copy()
         clip_copies = dict(zip(scene.clips, fitted.clips, strict=True))
         repair(fitted, output.report)
-        fit_to_format(fitted, entry.label, options, output.report)
+        reduce_to_capabilities(fitted, entry.label, options, output.report)
         _convert_space(fitted, entry, options, to_file=True)
         if isinstance(options, EngineWriteOptions):
             output.texture_folder = options.texture_folder
@@ -92,14 +92,14 @@ def write_as(
         if inspect:  # a writer leaves in its scene what it has done to it, or else offers another
             played = encoded.played_scene() if isinstance(encoded, Rearranged) else fitted
             from_file = transforms.affine(_turn_from_file(entry, options)[:3, :3] / options.scale)
-            inspect(Played(played, from_file, _surviving_clips(clip_copies, played)), output.report)
+            inspect(WrittenScene(played, from_file, _surviving_clips(clip_copies, played)), output.report)
         return encoded.chunks if isinstance(encoded, Rearranged) else encoded
 
-    with failing_clearly(path):
+    with as_format_errors(path):
         validate(scene)
         used_images = [image.source for image in scene.images() if image.source]
         missed_files = [file for file in scene.files if not os.path.lexists(file)]
-        return deliver(path, report, [*used_images, *missed_files], delivery, encode)
+        return write_model(path, report, [*used_images, *missed_files], policy, encode)
 
 
 def _surviving_clips(copies: dict[Clip, Clip], played: Scene) -> dict[Clip, Clip]:
@@ -117,7 +117,7 @@ def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> R
     options = make_options(entry.read_options, values)
     read_as(entry, Path(path), options, report)
     problems = Report()
-    with failing_clearly(path):
+    with as_format_errors(path):
         entry.checker().check(Source.open(Path(path), options, Report()), options, problems)
     return problems
 

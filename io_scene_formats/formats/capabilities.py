@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry import transforms
 from ..geometry.animation import curves
-from ..geometry.mesh import operations
+from ..geometry.mesh import meshes
 from ..geometry.steps import adapt
 from ..model.animation import Clip, NodeTrack
 from ..model.material import Material, Role
@@ -15,33 +15,33 @@ from ..model.mesh import Mesh
 from ..model.messages import Report
 from ..model.scene import Node, Scene
 from .fit_bones import can_fit, fit_morph_clips, limits_of
-from .options import Carries, EngineWriteOptions, WriteOptions
+from .options import Capabilities, EngineWriteOptions, WriteOptions
 
 LEAST_METALLIC = 0.5  # below this a surface keeps most of its own colour
 
 
-def fit_to_format(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
+def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
     """Changes the scene's nodes and clips in place."""
-    carries = options.carries()
+    capabilities = options.capabilities()
     engine_options = options if isinstance(options, EngineWriteOptions) else None
     if engine_options and not engine_options.export_animations:
         scene.clips = []
     fit_morph_clips(scene, options, report)
     morphing_nodes = {track.node for clip in scene.clips for track in clip.morphs}
-    _fit_clips(scene, label, carries, report)
-    _fit_nodes(scene, label, carries, report)
-    if not carries.skins:
+    _fit_clips(scene, label, capabilities, report)
+    _fit_nodes(scene, label, capabilities, report)
+    if not capabilities.skins:
         skins_wanted = engine_options is None or engine_options.export_skins
         _bake_skins(scene, label, report, warn=skins_wanted)
-    if not carries.morphs:
+    if not capabilities.morphs:
         _bake_morphs(scene, morphing_nodes, label, options, report)
-    if not carries.lines:
+    if not capabilities.lines:
         adapt.keep_triangles(scene, report, label)
-    _warn_of_vertex_data(scene, label, carries, report)
-    adapt.map_meshes(scene, lambda mesh: _fit_mesh(mesh, carries))
+    _warn_of_vertex_data(scene, label, capabilities, report)
+    adapt.map_meshes(scene, lambda mesh: _fit_mesh(mesh, capabilities))
     if engine_options and engine_options.back_faces:
         adapt.add_back_faces(scene)
-    elif not carries.two_sided:
+    elif not capabilities.two_sided:
         _warn_of_open_surfaces(scene, label, report)
 
 
@@ -104,17 +104,17 @@ def _has_tracks(clip: Clip) -> bool:
     return bool(clip.nodes or clip.morphs or clip.materials)
 
 
-def _fit_clips(scene: Scene, label: str, carries: Carries, report: Report) -> None:
+def _fit_clips(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
     for clip in scene.clips:
-        if carries.node_clips and not _has_tracks(clip):
+        if capabilities.node_clips and not _has_tracks(clip):
             clip.nodes = _holding_tracks(scene)
-        if clip.nodes and not carries.node_clips:
+        if clip.nodes and not capabilities.node_clips:
             report.warn(f"{label} has no object or bone animation, so it was left out", clip.name)
             clip.nodes = []
-        if clip.materials and not carries.material_clips:
+        if clip.materials and not capabilities.material_clips:
             report.warn(f"This {label} file can hold no material animation, so it was left out", clip.name)
             clip.materials = []
-        if not carries.morphs:
+        if not capabilities.morphs:
             clip.morphs = []
     scene.clips = [clip for clip in scene.clips if _has_tracks(clip)]
 
@@ -129,42 +129,42 @@ def _holding_tracks(scene: Scene) -> list[NodeTrack]:
     return []
 
 
-def _fit_nodes(scene: Scene, label: str, carries: Carries, report: Report) -> None:
+def _fit_nodes(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
     for node in scene.nodes:
-        if node.light and not carries.lights:
+        if node.light and not capabilities.lights:
             report.note(f"{label} has no lights, so they became empty nodes", node.name)
             node.light = None
-        if node.camera and not carries.cameras:
+        if node.camera and not capabilities.cameras:
             report.note(f"This {label} file can hold no cameras, so they became empty nodes", node.name)
             node.camera = None
-        if node.mesh and not node.visible and not carries.visibility:
+        if node.mesh and not node.visible and not capabilities.visibility:
             report.warn(f"{label} cannot hide objects, so hidden ones will show", node.name)
-        if node.properties and not carries.properties:
+        if node.properties and not capabilities.properties:
             report.note(f"{label} has no custom properties on objects, so they were left out", node.name)
 
 
-def _warn_of_vertex_data(scene: Scene, label: str, carries: Carries, report: Report) -> None:
+def _warn_of_vertex_data(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
     """UVs and colours are missed only where a material shows them."""
     materials_by_mesh: dict[Mesh, set[Material | None]] = {}
     for node in scene.nodes:
         if node.mesh:
             materials_by_mesh.setdefault(node.mesh, set()).update(node.materials or [None])
     for mesh, materials in materials_by_mesh.items():
-        if len(mesh.uvs) > carries.uv_sets:
+        if len(mesh.uvs) > capabilities.uv_sets:
             textures = [texture for material in materials if material for texture in material.textures.values()]
-            are_used = any(texture.uv_set >= carries.uv_sets for texture in textures)
-            kind = f"UV sets beyond the {carries.uv_sets} of this {label} file were left out"
+            are_used = any(texture.uv_set >= capabilities.uv_sets for texture in textures)
+            kind = f"UV sets beyond the {capabilities.uv_sets} of this {label} file were left out"
             report.tell(kind, mesh.name, shows=are_used)
-        if mesh.colors is not None and not carries.vertex_colors:
+        if mesh.colors is not None and not capabilities.vertex_colors:
             are_used = any(material is None or material.vertex_colors for material in materials)
             are_white = bool((mesh.colors == 1).all())  # then they tint nothing
             kind = f"This {label} file can hold no vertex colours, so they were left out"
             report.tell(kind, mesh.name, shows=are_used and not are_white)
 
 
-def _fit_mesh(mesh: Mesh, carries: Carries) -> Mesh:
-    colors = mesh.colors if carries.vertex_colors else None
-    return replace(mesh, uvs=mesh.uvs[: carries.uv_sets], colors=colors)
+def _fit_mesh(mesh: Mesh, capabilities: Capabilities) -> Mesh:
+    colors = mesh.colors if capabilities.vertex_colors else None
+    return replace(mesh, uvs=mesh.uvs[: capabilities.uv_sets], colors=colors)
 
 
 def _warn_of_open_surfaces(scene: Scene, label: str, report: Report) -> None:
@@ -182,6 +182,6 @@ def _has_two_sided_material(node: Node) -> bool:
 
 def _is_open(mesh: Mesh) -> bool:
     """The normals of a closed surface, each as long as its face is large, add up to nothing."""
-    normals = operations.face_normals(mesh.positions, mesh.triangles)
+    normals = meshes.face_normals(mesh.positions, mesh.triangles)
     total = np.ones(len(normals), np.float32) @ normals  # quicker than sum() along this axis
     return bool(np.linalg.norm(total) > 0.01 * transforms.lengths(normals).sum())

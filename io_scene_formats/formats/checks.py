@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from ..geometry import hierarchy, pose, transforms
-from ..geometry.mesh import operations
+from ..geometry.mesh import meshes
 from ..model.material import Image
 from ..model.messages import Report
 from ..model.scene import Scene
 from ..model.types import Array
 from .images import png
 from .images.info import content, probe
-from .images.requirements import DAMAGED, Demands
+from .images.requirements import DAMAGED, ImageRequirements
 from .parsing.source import Source
 
 
@@ -21,7 +21,9 @@ def find_exactly(source: Source, reference: str, folders: list[Path]) -> Path | 
     return next(filter(None, (source.follow(reference, folder, exact=True) for folder in folders)), None)
 
 
-def check_image(source: Source, reference: str, demands: Demands, problems: Report, *, anywhere: bool = False) -> None:
+def check_image(
+    source: Source, reference: str, demands: ImageRequirements, problems: Report, *, anywhere: bool = False
+) -> None:
     """The image must be at exactly that path from the model's folder or, with `anywhere`, from a subfolder."""
     folders = [source.folder, *source.subfolders()] if anywhere else [source.folder]
     path = find_exactly(source, reference, folders)
@@ -44,7 +46,7 @@ def check_mirrors(scene: Scene, problems: Report) -> None:
     for index, node in enumerate(scene.nodes):
         mesh = node.mesh
         flipped = mesh and len(mesh.triangles) and transforms.mirrored(pose.placement(node, index, world))
-        if mesh and flipped and not operations.normals_oppose_winding(mesh):
+        if mesh and flipped and not meshes.normals_oppose_winding(mesh):
             problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..geometry import pose, skin_fitting
-from ..geometry.mesh import operations
+from ..geometry.mesh import meshes
 from ..geometry.skin_fitting import TOLERANCE, Limits, Outcome
-from ..geometry.skin_fitting.samples import morph_footage
+from ..geometry.skin_fitting.samples import morph_animation
 from ..model.messages import Report
 from ..model.scene import Scene
 from .fit_options import FittingOptions
@@ -14,7 +14,7 @@ from .options import WriteOptions
 
 def can_fit(options: WriteOptions) -> bool:
     """Whether `fit_bones` would help, and is therefore worth naming in a warning."""
-    return isinstance(options, FittingOptions) and options.carries().skins
+    return isinstance(options, FittingOptions) and options.capabilities().skins
 
 
 def limits_of(options: WriteOptions) -> Limits | None:
@@ -46,7 +46,7 @@ def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None
         morphing_mesh = node.mesh
         if morphing_mesh is None or not len(morphing_mesh.positions):
             continue
-        footage = [morph_footage(scene, index, clip) for clip in (None, *scene.clips)]
+        footage = [morph_animation(scene, index, clip) for clip in (None, *scene.clips)]
         # A model may have no size until a clip gives it one.
         own_size = size or max(float(np.linalg.norm(np.ptp(each.positions, axis=(0, 1)))) for each in footage)
         node.mesh = pose.morphed(morphing_mesh)
@@ -61,5 +61,5 @@ def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None
 
 def _size(scene: Scene) -> float:
     """The diagonal of the still model's bounding box."""
-    corners = [operations.bounds(mesh.positions) for mesh in pose.world_meshes(scene).values() if len(mesh.positions)]
+    corners = [meshes.bounds(mesh.positions) for mesh in pose.world_meshes(scene).values() if len(mesh.positions)]
     return float(np.linalg.norm(np.ptp(np.concatenate(corners), axis=0))) if corners else 0.0

@@ -148,7 +148,7 @@ TEXTURE_MODES = {
 }
 
 
-class Carries(NamedTuple):
+class Capabilities(NamedTuple):
     """What a written file can hold. The rest is baked or left out, with a warning, before the writer runs."""
 
     skins: bool = False
@@ -172,7 +172,7 @@ class Settings(NamedTuple):
     """All that is set in a dialog, by which an option tells whether it applies."""
 
     values: Mapping[str, Any]  # by the option's name
-    carries: Carries  # of the file to be written; in an import, nothing
+    capabilities: Capabilities  # of the file to be written; in an import, nothing
 
 
 def not_applying(declared: Mapping[str, Option], settings: Settings) -> list[str]:
@@ -181,7 +181,7 @@ def not_applying(declared: Mapping[str, Option], settings: Settings) -> list[str
 
 
 def can_have_clips(settings: Settings) -> bool:
-    return settings.carries.node_clips
+    return settings.capabilities.node_clips
 
 
 def writes_clips(settings: Settings) -> bool:
@@ -189,12 +189,12 @@ def writes_clips(settings: Settings) -> bool:
 
 
 def writes_skins(settings: Settings) -> bool:
-    return settings.carries.skins
+    return settings.capabilities.skins
 
 
 @options_class
 class WriteOptions(SpaceOptions):
-    def carries(self) -> Carries:
+    def capabilities(self) -> Capabilities:
         """What a file written with these options holds."""
         raise NotImplementedError
 

@@ -10,7 +10,7 @@ from ..model.scene import ROOT, Scene, Skin
 from ..model.types import Array
 from . import hierarchy, transforms
 from .animation import curve_batches
-from .mesh import operations
+from .mesh import meshes
 
 X, Y, Z = np.eye(3)
 DIRECTIONS = {"X": X, "-X": -X, "Y": Y, "-Y": -Y, "Z": Z, "-Z": -Z}
@@ -58,7 +58,7 @@ def convert(scene: Scene, turn: Array, scale: float) -> None:
     frames = np.tile(undo_change, (len(scene.nodes) + 1, 1, 1))
     frames[[index for index, node in enumerate(scene.nodes) if node.light or node.camera]] = undo_scale
     reframe(scene, frames, mesh_change=change)
-    converted = {mesh: operations.transformed(mesh, change) for mesh in scene.meshes()}
+    converted = {mesh: meshes.transformed(mesh, change) for mesh in scene.meshes()}
     for node in scene.nodes:
         if node.mesh:
             node.mesh = converted[node.mesh]
@@ -97,7 +97,7 @@ def reframe(scene: Scene, frames: Array, mesh_change: Array | None = None) -> No
         if node.skin:
             node.skin = reframed(node.skin)
     if scene.clips:
-        carried = iter(curve_batches.carried(scene.node_tracks(), inverses[parents], frames))
+        carried = iter(curve_batches.change_basis(scene.node_tracks(), inverses[parents], frames))
         for clip in scene.clips:
             clip.nodes = [next(carried) for _ in clip.nodes]
 

@@ -13,7 +13,7 @@ from ..model.types import Array
 from . import hierarchy, transforms
 from .animation import curve_batches, curves
 from .arrays import group_by
-from .mesh import operations
+from .mesh import meshes
 
 FEW_TIMES = 64  # up to here, the calls for each track cost more than its arithmetic
 SIMILAR_VOLUME = 3**3  # the factor within which a mesh counts as keeping its size: 3 along each axis
@@ -100,7 +100,7 @@ def morphed(mesh: Mesh, weights: Sequence[float] | Array | None = None) -> Mesh:
         if normals is not None:
             morph_normals = morph.normals
             if morph_normals is None:
-                morph_normals = operations.smooth_normals(morph.positions, mesh.triangles)
+                morph_normals = meshes.smooth_normals(morph.positions, mesh.triangles)
             normals += shares[index] * morph_normals
     if normals is not None and shares.any():
         normals = transforms.normalized(normals)
@@ -138,7 +138,7 @@ def joint_boxes(node: Node) -> tuple[list[int], Array]:
     places = []
     corners = []
     for place, rows in group_by(mesh.joints[vertices, columns]):
-        box = operations.bounds(mesh.positions[vertices[rows]])
+        box = meshes.bounds(mesh.positions[vertices[rows]])
         places.append(place)
         corners.append([(x, y, z, 1) for x, y, z in product(*box.T)])
     joints = [skin.joints[place] for place in places]
@@ -186,10 +186,10 @@ def world_meshes(scene: Scene, clip: Clip | None = None, time: float = 0.0) -> d
         if mesh.morphs:
             mesh = morphed(mesh, morph_weights(scene, index, clip, times)[0])
         if node.skin is None:
-            mesh = operations.transformed(mesh, world[index])
+            mesh = meshes.transformed(mesh, world[index])
         else:
             mesh = skinned(mesh, node.skin, world, world[index])
             if transforms.mirrored(placement(node, index, world)):
-                mesh = operations.rewound(mesh)
+                mesh = meshes.rewound(mesh)
         by_node[index] = mesh
     return by_node

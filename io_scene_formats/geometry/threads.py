@@ -12,7 +12,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The result for each item, in their order. `work` must not touch Blender."""
     thread_count = min(len(items), os.cpu_count() or 1, MOST_THREADS)
     if thread_count < 2:

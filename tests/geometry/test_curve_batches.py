@@ -38,7 +38,7 @@ def test_tracks_are_carried_by_the_sides_of_their_nodes(tracks):
     lefts = np.array([placed((node, 1, 2), turn(node % 3, 40), (node + 1,) * 3) for node in range(len(tracks))])
     rights = np.array([placed(rotation=turn(node % 3, 90), scale=(2, 2, 2)) for node in range(len(tracks))])
     times = np.linspace(0, 1, 7)
-    for track, carried in zip(tracks[::-2], curve_batches.carried(tracks[::-2], lefts, rights), strict=True):
+    for track, carried in zip(tracks[::-2], curve_batches.change_basis(tracks[::-2], lefts, rights), strict=True):
         wanted = lefts[track.node] @ curves.track_matrices(track, times) @ rights[track.node]
         np.testing.assert_allclose(curves.track_matrices(carried, times), wanted, atol=1e-9)
 
@@ -46,7 +46,7 @@ def test_tracks_are_carried_by_the_sides_of_their_nodes(tracks):
 def test_a_sign_or_a_turn_does_not_carry_over_to_the_next_curve():
     first = Curve(np.array([0.0, 1.0]), np.array([turn(0, 0), np.negative(turn(0, 90))]))
     second = Curve(np.array([0.0, 2.0]), np.array([turn(1, 170), turn(1, 160)]))
-    rotations = curve_batches.bundle([first, second], width=4)
+    rotations = curve_batches.of_curves([first, second], width=4)
     wanted = [turn(0, 0), turn(0, 90), turn(1, 170), turn(1, 160)]
     np.testing.assert_allclose(curve_batches.aligned(rotations.values, rotations.runs), wanted)
     steps = curve_batches.subdivided(rotations, widest=np.radians(45))

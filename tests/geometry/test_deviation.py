@@ -5,9 +5,9 @@ import pytest
 
 from io_scene_formats.geometry import hierarchy, pose, transforms
 from io_scene_formats.geometry.animation import curves
-from io_scene_formats.geometry.mesh import operations
-from io_scene_formats.geometry.verify.deviation import Moment, Sighting, measure
-from io_scene_formats.geometry.verify.posed_vertices import Played
+from io_scene_formats.geometry.mesh import meshes
+from io_scene_formats.geometry.verify.deviation import ClipTime, VertexSample, measure
+from io_scene_formats.geometry.verify.posed_vertices import WrittenScene
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene, Skin
@@ -48,16 +48,16 @@ def test_the_distance_does_not_depend_on_vertex_numbers(lift):
     joints = np.repeat([0, 1], len(sheet)).astype(np.int32)[:, None]
     mesh = Mesh("", positions, joints=joints, weights=np.ones(joints.shape, np.float32))
     shuffled = np.random.default_rng(1).permutation(len(positions))
-    mesh = operations.with_vertices(mesh, shuffled, [Part(np.arange(len(positions), dtype=np.int32).reshape(-1, 3))])
+    mesh = meshes.with_vertices(mesh, shuffled, [Part(np.arange(len(positions), dtype=np.int32).reshape(-1, 3))])
     rise = Curve(np.array([0.0, 1]), np.array([[0.0, 0, 0], [0, 0, 1]]))
     clip = Clip("Rise", 1, [NodeTrack(1, rise, Curve.constant([0, 0, 0, 1]), Curve.constant([1, 1, 1]))])
     skin = Skin([0, 1], np.array([np.eye(4), np.eye(4)]))
     scene = Scene(nodes=[Node("fixed"), Node("rising"), Node("sheets", mesh=mesh, skin=skin, tag=7)], clips=[clip])
 
     vertices = np.arange(len(positions))
-    sightings = [Sighting(Moment(), vertices, positions)]
+    sightings = [VertexSample(ClipTime(), vertices, positions)]
     for time in (0.5, 1.0):
-        sightings.append(Sighting(Moment(clip, time), vertices, positions + joints * [0, 0, time * (1 + lift)]))
-    [deviation] = measure(Played(scene, np.eye(4), {clip: clip}), {7: sightings}, tolerance=0.01).values()
+        sightings.append(VertexSample(ClipTime(clip, time), vertices, positions + joints * [0, 0, time * (1 + lift)]))
+    [deviation] = measure(WrittenScene(scene, np.eye(4), {clip: clip}), {7: sightings}, tolerance=0.01).values()
     assert (deviation.still, deviation.distance) == (0, pytest.approx(lift, abs=1e-6))
     assert deviation.wrong_clips == ([clip] if lift else [])

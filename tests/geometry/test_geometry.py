@@ -9,17 +9,17 @@ from io_scene_formats import Report
 from io_scene_formats.formats.xeg.engine.primitives import grid
 from io_scene_formats.geometry import arrays, pose, transforms
 from io_scene_formats.geometry.animation import curves
-from io_scene_formats.geometry.animation.key_reduction import thinned
+from io_scene_formats.geometry.animation.key_reduction import reduce_keys
 from io_scene_formats.geometry.armature.rigging import plan_rigs
 from io_scene_formats.geometry.armature.skeletons import find_skeletons
 from io_scene_formats.geometry.colors import to_linear, to_srgb
-from io_scene_formats.geometry.mesh import joint_palettes, operations
+from io_scene_formats.geometry.mesh import joint_palettes, meshes
 from io_scene_formats.geometry.mesh.split import ordered_for_split, split_mesh
 from io_scene_formats.geometry.mesh.tangents import tangents
 from io_scene_formats.geometry.mesh.weld import split_edges, weld
 from io_scene_formats.geometry.names import unique_names
 from io_scene_formats.geometry.steps import adapt
-from io_scene_formats.geometry.threads import side_by_side
+from io_scene_formats.geometry.threads import parallel_map
 from io_scene_formats.model.animation import Curve
 from io_scene_formats.model.mesh import Mesh, Morph, Part
 from io_scene_formats.model.scene import Node, Scene, Skin
@@ -77,7 +77,7 @@ def test_keys_are_sorted_and_the_last_at_one_time_wins():
 )
 def test_thinning_keeps_the_keys_and_what_they_do_not_explain(values, kept, times):
     curve = Curve(np.arange(5.0), np.array(values, float)[:, None])
-    assert thinned(curve, np.isin(np.arange(5), kept), tolerance=1e-6).times.tolist() == times
+    assert reduce_keys(curve, np.isin(np.arange(5), kept), tolerance=1e-6).times.tolist() == times
 
 
 def test_a_key_of_zero_scale_keeps_its_neighbours_rotation():
@@ -138,9 +138,9 @@ def test_taking_many_rows_gives_what_indexing_gives():
 
 def test_work_side_by_side_keeps_its_order_and_numpys_error_handling():
     with np.errstate(divide="raise"):
-        assert side_by_side(lambda number: 1 / np.float64(number), [1, 2, 4]) == [1, 0.5, 0.25]
+        assert parallel_map(lambda number: 1 / np.float64(number), [1, 2, 4]) == [1, 0.5, 0.25]
         with pytest.raises(FloatingPointError):
-            side_by_side(lambda number: 1 / np.float64(number), [1, 0, 4])
+            parallel_map(lambda number: 1 / np.float64(number), [1, 0, 4])
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
@@ -206,19 +206,19 @@ def test_weights_give_way_where_a_triangle_would_not_fit():
     ("uvs", "wanted"), [([[0, 0], [1, 0], [0, 1]], [1, 0, 0, 1]), ([[1, 0], [0, 0], [1, 1]], [-1, 0, 0, -1])]
 )
 def test_tangents_run_along_u(uvs, wanted):
-    np.testing.assert_allclose(tangents(operations.with_normals(triangle(uvs=[f32(uvs)]))), [wanted] * 3, atol=1e-6)
+    np.testing.assert_allclose(tangents(meshes.with_normals(triangle(uvs=[f32(uvs)]))), [wanted] * 3, atol=1e-6)
 
 
 def test_zero_normals_are_worked_out_and_others_kept():
-    mesh = operations.with_normals(triangle(normals=f32([[0, 0, 0], [1, 0, 0], [0, 0, 0]])))
+    mesh = meshes.with_normals(triangle(normals=f32([[0, 0, 0], [1, 0, 0], [0, 0, 0]])))
     assert mesh.normals.tolist() == [[0, 0, 1], [1, 0, 0], [0, 0, 1]]
 
 
 def test_back_faces_have_reversed_winding_and_normals():
-    mesh = operations.with_normals(triangle())
+    mesh = meshes.with_normals(triangle())
     mesh.morphs = [Morph("m", mesh.positions, mesh.normals)]
-    doubled = operations.with_back_faces(mesh, {0})
-    assert operations.face_normals(doubled.positions, doubled.triangles)[:, 2].tolist() == [1, -1]
+    doubled = meshes.with_back_faces(mesh, {0})
+    assert meshes.face_normals(doubled.positions, doubled.triangles)[:, 2].tolist() == [1, -1]
     assert doubled.normals[:, 2].tolist() == doubled.morphs[0].normals[:, 2].tolist() == [1, 1, 1, -1, -1, -1]
 
 

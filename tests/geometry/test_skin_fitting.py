@@ -8,7 +8,7 @@ import pytest
 
 import io_scene_formats
 from io_scene_formats.geometry import transforms
-from io_scene_formats.geometry.mesh import operations
+from io_scene_formats.geometry.mesh import meshes
 from io_scene_formats.geometry.pose import world_meshes
 from io_scene_formats.geometry.skin_fitting import decomposition
 from io_scene_formats.model.animation import Clip, Curve, MorphTrack, NodeTrack
@@ -36,8 +36,8 @@ def sheet(change, side=13, **settings):
     corners = np.arange(side * side).reshape(side, side)[:-1, :-1].reshape(-1, 1)
     triangles = np.add(corners, (0, 1, side + 1, 0, side + 1, side)).reshape(-1, 3).astype(np.int32)
     shape = change(points).astype(np.float32)
-    morph = Morph("Shape", shape, operations.smooth_normals(shape, triangles))
-    mesh = Mesh("Sheet", points, [Part(triangles)], operations.smooth_normals(points, triangles), morphs=[morph])
+    morph = Morph("Shape", shape, meshes.smooth_normals(shape, triangles))
+    mesh = Mesh("Sheet", points, [Part(triangles)], meshes.smooth_normals(points, triangles), morphs=[morph])
     track = MorphTrack(0, 0, Curve(np.array([0, 0.5]), np.array([[0.0], [1.0]])))
     return Scene(nodes=[Node("Sheet", mesh=mesh, **settings)], clips=[Clip("Move", 0.5, morphs=[track])])
 
@@ -50,7 +50,7 @@ def written(scene, path, **options):
 
 
 def played(scene, clip, time):
-    return operations.joined(list(world_meshes(scene, scene.clips[clip], time).values()))
+    return meshes.joined(list(world_meshes(scene, scene.clips[clip], time).values()))
 
 
 def error(original, result, clip=0):
@@ -105,7 +105,7 @@ def test_seams_stay_closed(tmp_path):
     scene = sheet(ripple, side=7)
     mesh = scene.nodes[0].mesh
     corners = mesh.triangles.ravel()
-    mesh = operations.with_vertices(mesh, corners, [Part(np.arange(len(corners), dtype=np.int32).reshape(-1, 3))])
+    mesh = meshes.with_vertices(mesh, corners, [Part(np.arange(len(corners), dtype=np.int32).reshape(-1, 3))])
     noise = np.random.default_rng(1).random((len(corners), 3), np.float32)
     mesh.uvs = [noise[:, :2]]
     mesh.morphs[0].positions += 1e-5 * noise

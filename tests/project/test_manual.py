@@ -5,7 +5,7 @@ import re
 import pytest
 
 import io_scene_formats
-from io_scene_formats.blender.options import BuildOptions, GatherOptions
+from io_scene_formats.blender.options import ExportOptions, ImportOptions
 from io_scene_formats.formats import FORMATS
 from io_scene_formats.formats.options import options_of
 
@@ -41,7 +41,7 @@ def test_the_readme_lists_every_page_and_names_this_version():
 
 
 @pytest.mark.parametrize(
-    "kind", [BuildOptions, GatherOptions, *(k for e in FORMATS for k in (e.read_options, e.write_options))]
+    "kind", [ImportOptions, ExportOptions, *(k for e in FORMATS for k in (e.read_options, e.write_options))]
 )
 def test_the_manual_names_every_option(kind):
     manual = "".join(path.read_text("utf-8") for path in PAGES)

@@ -9,22 +9,22 @@ import numpy as np
 from bpy.types import ID, AnimData, FCurve
 
 from ..common import compat
-from ..common.temporary_changes import Changes
+from ..common.temporary_changes import TemporaryChanges
 from . import default_pose
-from .properties import Setting, SettingValue
-from .takes import ActionUse, Take, action_strips, use_of
+from .properties import AnimatedProperty, SettingValue
+from .takes import ActionSlotRef, Take, action_strips, use_of
 
 Pose = dict[str, SettingValue]  # by data path
 SAME_VALUE = 1e-5
 
 
-class Performer:
+class AnimatedId:
     """Its settings are those that any of its actions key. All actions must be learnt before anything is shown."""
 
-    def __init__(self, owner: ID, animation: AnimData, changes: Changes) -> None:
+    def __init__(self, owner: ID, animation: AnimData, changes: TemporaryChanges) -> None:
         self.owner = owner
         self.animation = animation
-        self.settings: dict[str, Setting] = {}  # by path
+        self.settings: dict[str, AnimatedProperty] = {}  # by path
         self._changes = changes
         self._keyed_components: dict[str, set[int]] = {}
         self._user_pose: Pose = {}
@@ -32,7 +32,7 @@ class Performer:
         self._active_use = use_of(animation) if animation.action else None
         self._playing = _playing_uses(animation)
 
-    def learn(self, use: ActionUse) -> list[FCurve]:
+    def learn(self, use: ActionSlotRef) -> list[FCurve]:
         """Note the settings that an action keys, and return its F-curves that have an effect."""
         fcurves = []
         for fcurve in use.fcurves():
@@ -41,7 +41,7 @@ class Performer:
                 continue
             if path not in self.settings:
                 with suppress(ValueError):  # such as the path of a bone that was deleted
-                    self.settings[path] = Setting(self.owner, path)
+                    self.settings[path] = AnimatedProperty(self.owner, path)
                     self._user_pose[path] = self.settings[path].get()
             if path in self.settings:
                 self._keyed_components.setdefault(path, set()).add(fcurve.array_index)
@@ -55,7 +55,7 @@ class Performer:
         self._changes.detach_animation(self.animation)
         self._show(self._still_pose)
 
-    def pose_after_switch(self, use: ActionUse | None) -> Pose:
+    def pose_after_switch(self, use: ActionSlotRef | None) -> Pose:
         """What `play` shows wherever `use` has no keys, or without one the rest. Call this in place of `detach`."""
         self._still_pose = self._user_pose | self._imported_still_pose()
         return self.pose_behind(use) if use else self._rest_pose | self._stored_pose
@@ -101,7 +101,7 @@ class Performer:
         for path, setting in self.settings.items():
             setting.set(pose[path])
 
-    def pose_behind(self, use: ActionUse) -> Pose:
+    def pose_behind(self, use: ActionSlotRef) -> Pose:
         """What shows wherever an action has no keys."""
         if use == self._active_use and self._stored_pose:
             # Imported clips key every bone, which says nothing of the pose that the animator has built this one on.
@@ -146,7 +146,7 @@ class Performer:
                 pose[path] = neutral
         return pose
 
-    def _evaluated(self, use: ActionUse, frame: float, pose: Pose) -> Pose:
+    def _evaluated(self, use: ActionSlotRef, frame: float, pose: Pose) -> Pose:
         """A copy of `pose` with the numbers that an action has at a frame."""
         pose = {path: list(value) if isinstance(value, list) else value for path, value in pose.items()}
         for fcurve in use.fcurves():
@@ -158,7 +158,7 @@ class Performer:
         return pose
 
 
-def _playing_uses(animation: AnimData) -> list[tuple[ActionUse, float]]:
+def _playing_uses(animation: AnimData) -> list[tuple[ActionSlotRef, float]]:
     """The actions that the playhead moves through, each with its first frame. Later ones win."""
     uses = []
     for track in animation.nla_tracks:

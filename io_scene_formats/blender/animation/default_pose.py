@@ -22,9 +22,9 @@ SAME_REST = 1e-4  # relative; a visit to edit mode rounds the matrices anew
 
 def remember(owner: ID, values: Values) -> None:
     """Add values, by data path, to the owner's still pose. Those that it has already stay."""
-    stored.keep(owner, rest=values | recall(owner))
+    stored.store(owner, rest=values | recall(owner))
     for bone in _bones_of(owner):
-        stored.keep(bone, imported={"path": bone.path_from_id(), "rest": _rest_of(bone).tolist()})
+        stored.store(bone, imported={"path": bone.path_from_id(), "rest": _rest_of(bone).tolist()})
 
 
 def recall(owner: ID) -> Values:

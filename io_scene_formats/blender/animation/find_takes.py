@@ -10,7 +10,7 @@ from bpy.types import ID, AnimData, FCurve, NlaStrip, NlaTrack
 
 from ...geometry.names import clipped
 from ..common import compat, stored
-from .takes import ActionUse, Take, action_strips, action_uses, use_of
+from .takes import ActionSlotRef, Take, action_strips, action_uses, use_of
 
 STASH = "[Action Stash]"  # how Blender begins the names of the tracks on which it puts actions away
 
@@ -24,11 +24,11 @@ class Learner(Protocol):
     @property
     def animation(self) -> AnimData: ...
 
-    def learn(self, use: ActionUse) -> list[FCurve]:
+    def learn(self, use: ActionSlotRef) -> list[FCurve]:
         """F-curves of the action that have an effect."""
 
 
-Casting = tuple[Learner, ActionUse]
+Casting = tuple[Learner, ActionSlotRef]
 
 
 def assigned_actions(performers: Iterable[Learner]) -> list[Casting]:
@@ -59,7 +59,7 @@ def takes_from_actions(assigned: list[Casting], spare: list[Casting]) -> list[Ta
     return takes
 
 
-def _name_of_further_slot(use: ActionUse, takes: list[Take]) -> str:
+def _name_of_further_slot(use: ActionSlotRef, takes: list[Take]) -> str:
     """The name for a further slot of an action that is a take already; otherwise empty."""
     if use.slot is None or len(use.action.slots) == 1:
         return ""

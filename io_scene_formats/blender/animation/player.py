@@ -7,26 +7,28 @@ from collections.abc import Container, Iterable
 import bpy
 from bpy.types import ID, Object
 
-from ..common.temporary_changes import Changes
+from ..common.temporary_changes import TemporaryChanges
 from ..exporter.transforms import armature_data
-from ..scene_state.snapshot import Survey
+from ..scene_state.snapshot import SceneSnapshot
 from . import find_takes, unused_actions
-from .animated_id import Performer
-from .takes import ActionUse, Take
+from .animated_id import AnimatedId
+from .takes import ActionSlotRef, Take
 
 
 class Player:
     """Plays one take at a time. The scene goes back to how the user had it when `changes` closes."""
 
-    def __init__(self, survey: Survey, objects: list[Object], changes: Changes, *, mode: str = "ACTIONS") -> None:
+    def __init__(
+        self, survey: SceneSnapshot, objects: list[Object], changes: TemporaryChanges, *, mode: str = "ACTIONS"
+    ) -> None:
         """`mode` is a value of the option `animation_mode`."""
         self.dependencies = survey.dependencies
-        self.misfits: list[ActionUse] = []  # unused actions that fit nothing
+        self.misfits: list[ActionSlotRef] = []  # unused actions that fit nothing
         self._objects: set[ID] = set(objects)
         self._changes = changes
         self._relevant: set[ID] = set()
-        self._performers: dict[ID, Performer] = {}
-        self._busy: list[Performer] = []  # those that are not in their still pose
+        self._performers: dict[ID, AnimatedId] = {}
+        self._busy: list[AnimatedId] = []  # those that are not in their still pose
         self._off_start: dict[ID, list[str]] = {}  # the settings whose still value depends on the current frame
         self._movers: dict[Take, set[ID]] = {}
         self._is_detached = False
@@ -37,7 +39,7 @@ class Player:
             # Anything that the objects depend on may move them, and the scene may through a driver.
             self._relevant = self.dependencies.upstream(objects) | {blender_scene}
         for owner in sorted(self._relevant & animations.keys(), key=self._place_in_order):
-            self._performers[owner] = Performer(owner, animations[owner], changes)
+            self._performers[owner] = AnimatedId(owner, animations[owner], changes)
 
         performers = list(self._performers.values())
         if mode == "SCENE":
@@ -48,14 +50,14 @@ class Player:
             spare = self._cast(survey.unused_actions, objects)
             self.takes = find_takes.takes_from_actions(find_takes.assigned_actions(performers), spare)
 
-    def let_all_move(self, changes: Changes) -> None:
+    def let_all_move(self, changes: TemporaryChanges) -> None:
         """An armature that is set to Rest Position would not move in any clip."""
         for obj in self._objects:
             if isinstance(obj, Object) and obj.pose:
                 changes.set(armature_data(obj), "pose_position", to="POSE")
         self.keep_evaluated(changes)
 
-    def keep_evaluated(self, changes: Changes) -> None:
+    def keep_evaluated(self, changes: TemporaryChanges) -> None:
         """Blender does not evaluate an object while its action hides it, though the file will show it moving."""
         for take in self.takes:
             for address, fcurves in take.fcurves.items():
@@ -63,7 +65,7 @@ class Player:
                     for fcurve in fcurves:
                         changes.set(fcurve, "mute", to=True)
 
-    def performer(self, owner: ID) -> Performer:
+    def performer(self, owner: ID) -> AnimatedId:
         """Of an owner that is in a take."""
         return self._performers[owner]
 
@@ -161,7 +163,7 @@ class Player:
             if performer.owner not in except_for:
                 performer.stop()
 
-    def _cast(self, unused: list[ActionUse], objects: list[Object]) -> list[find_takes.Casting]:
+    def _cast(self, unused: list[ActionSlotRef], objects: list[Object]) -> list[find_takes.Casting]:
         """Each of the unused actions that fits, with its performer."""
         parts = unused_actions.parts_by_owner(objects) if unused else {}
         castings: list[find_takes.Casting] = []
@@ -171,7 +173,7 @@ class Player:
                 self.misfits.append(use)
                 continue
             if owner not in self._performers:
-                self._performers[owner] = Performer(owner, self._changes.add_animation(owner), self._changes)
+                self._performers[owner] = AnimatedId(owner, self._changes.add_animation(owner), self._changes)
             castings.append((self._performers[owner], use))
         return castings
 

@@ -30,7 +30,7 @@ def value_at(owner: bpy.types.ID, path: str) -> SettingValue:
     return owner.path_resolve(path)
 
 
-class Setting:
+class AnimatedProperty:
     """The property at an F-curve's path. Raises ValueError if there is none."""
 
     def __init__(self, owner: bpy.types.ID, path: str) -> None:

@@ -15,14 +15,14 @@ from ..common.compat import present
 from .keyframes import SAME_FRAME, Keys, played_frames, read_keys
 
 
-class Address(NamedTuple):
+class DataPath(NamedTuple):
     """A property that F-curves can animate."""
 
     owner: ID
     path: str
 
 
-class ActionUse(NamedTuple):
+class ActionSlotRef(NamedTuple):
     action: Action
     slot: bpy.types.ActionSlot | None  # None before Blender 4.4
 
@@ -42,14 +42,14 @@ class Take:
     loop: bool = False
     extras: Values = field(default_factory=dict)
     is_scene: bool = False  # it stands for the scene as it plays by itself
-    actions: dict[ID, ActionUse] = field(default_factory=dict)  # by owner; the last strip's, if it has strips
+    actions: dict[ID, ActionSlotRef] = field(default_factory=dict)  # by owner; the last strip's, if it has strips
     tracks: dict[ID, list[NlaTrack]] = field(default_factory=dict)  # of the owners that play strips
-    fcurves: dict[Address, list[FCurve]] = field(default_factory=dict)
+    fcurves: dict[DataPath, list[FCurve]] = field(default_factory=dict)
     strips: dict[FCurve, list[NlaStrip]] = field(default_factory=dict)  # those through which an F-curve plays
-    key_frames: dict[Address, Array] = field(default_factory=dict)
+    key_frames: dict[DataPath, Array] = field(default_factory=dict)
     level_fcurves: set[FCurve] = field(default_factory=set)  # those whose keys alone give one value throughout
 
-    def add(self, owner: ID, use: ActionUse, fcurves: list[FCurve]) -> None:
+    def add(self, owner: ID, use: ActionSlotRef, fcurves: list[FCurve]) -> None:
         """Add an owner's action, of which only `fcurves` count."""
         key_frames = []
         for address, all_keys in self._add_fcurves(owner, use, fcurves).items():
@@ -65,20 +65,20 @@ class Take:
             self.strips.setdefault(fcurve, []).append(strip)
         self._span(strip.frame_start, strip.frame_end)
 
-    def _add_fcurves(self, owner: ID, use: ActionUse, fcurves: list[FCurve]) -> dict[Address, list[Keys]]:
+    def _add_fcurves(self, owner: ID, use: ActionSlotRef, fcurves: list[FCurve]) -> dict[DataPath, list[Keys]]:
         """Returns their keys."""
         self.actions[owner] = use
         self.loop = self.loop or use.action.use_cyclic
-        keys_by_address: dict[Address, list[Keys]] = {}
+        keys_by_address: dict[DataPath, list[Keys]] = {}
         for fcurve, keys in zip(fcurves, read_keys(fcurves), strict=True):
-            address = Address(owner, fcurve.data_path)
+            address = DataPath(owner, fcurve.data_path)
             self.fcurves.setdefault(address, []).append(fcurve)
             keys_by_address.setdefault(address, []).append(keys)
             if keys.are_level:
                 self.level_fcurves.add(fcurve)
         return keys_by_address
 
-    def _add_key_frames(self, address: Address, frames: list[Array]) -> None:
+    def _add_key_frames(self, address: DataPath, frames: list[Array]) -> None:
         earlier = [self.key_frames[address]] if address in self.key_frames else []
         self.key_frames[address] = np.concatenate(earlier + frames)
 
@@ -87,8 +87,8 @@ class Take:
         self.end = max(self.end, end)
 
 
-def use_of(user: compat.ActionUser) -> ActionUse:
-    return ActionUse(present(user.action), compat.slot_of(user))
+def use_of(user: compat.ActionUser) -> ActionSlotRef:
+    return ActionSlotRef(present(user.action), compat.slot_of(user))
 
 
 def action_strips(track: NlaTrack, *, with_muted: bool) -> list[NlaStrip]:
@@ -99,17 +99,17 @@ def action_strips(track: NlaTrack, *, with_muted: bool) -> list[NlaStrip]:
     return [strip for strip in strips if strip.action]
 
 
-def action_uses(animation: AnimData) -> list[ActionUse]:
+def action_uses(animation: AnimData) -> list[ActionSlotRef]:
     """The actions on an owner's NLA tracks, bottom first, then its active one, then one set aside in tweak mode."""
     uses = [use_of(strip) for track in animation.nla_tracks for strip in action_strips(track, with_muted=True)]
     if animation.action:
         uses.append(use_of(animation))
     if animation.use_tweak_mode and animation.action_tweak_storage:
-        uses.append(ActionUse(animation.action_tweak_storage, compat.slot_set_aside(animation)))
+        uses.append(ActionSlotRef(animation.action_tweak_storage, compat.slot_set_aside(animation)))
     return list(dict.fromkeys(uses))
 
 
-def _frame_range(owner: ID, use: ActionUse, key_frames: Array) -> tuple[float, float]:
+def _frame_range(owner: ID, use: ActionSlotRef, key_frames: Array) -> tuple[float, float]:
     action = use.action
     if not len(key_frames):
         return action.frame_range[0], action.frame_range[1]
@@ -129,7 +129,7 @@ def _frame_range(owner: ID, use: ActionUse, key_frames: Array) -> tuple[float, f
     return action.frame_start, action.frame_end
 
 
-def _last_key_at_import(owner: ID, use: ActionUse) -> float | None:
+def _last_key_at_import(owner: ID, use: ActionSlotRef) -> float | None:
     """None unless the action was imported, and still has the frame range that it got then."""
     action = use.action
     record = stored.load(action)

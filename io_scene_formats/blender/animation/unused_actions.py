@@ -10,15 +10,15 @@ from bpy.types import ID, Action, AnimData, Key, Object
 from ..common import compat
 from .default_pose import part_of
 from .dependencies import Dependencies, constraints_of
-from .takes import ActionUse, action_uses
+from .takes import ActionSlotRef, action_uses
 
 LEAST_FIT = 0.5  # an owner must have more than this share of the bones or shape keys that an action names
 
 
-def unused(animations: Iterable[AnimData], dependencies: Dependencies) -> list[ActionUse]:
+def unused(animations: Iterable[AnimData], dependencies: Dependencies) -> list[ActionSlotRef]:
     """The actions, or their slots, that are neither in use, on an NLA track, nor played by a constraint."""
     in_use = {use for animation in animations for use in action_uses(animation)}
-    uses = [ActionUse(action, slot) for action in bpy.data.actions for slot in compat.slots_of(action)]
+    uses = [ActionSlotRef(action, slot) for action in bpy.data.actions for slot in compat.slots_of(action)]
     return [use for use in uses if use not in in_use and not _serves_constraint(use.action, dependencies)]
 
 
@@ -42,7 +42,7 @@ def parts_by_owner(objects: list[Object]) -> dict[ID, set[str]]:
     return parts
 
 
-def best_owner(use: ActionUse, parts: dict[ID, set[str]]) -> ID | None:
+def best_owner(use: ActionSlotRef, parts: dict[ID, set[str]]) -> ID | None:
     """The owner that an action fits best. Among equals, the one after which its slot is named, or else the first."""
     named_parts = {part_of(fcurve.data_path) for fcurve in use.fcurves()} - {""}
     slot_name = use.slot.name_display if use.slot else ""

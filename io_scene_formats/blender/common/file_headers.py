@@ -30,11 +30,11 @@ def remember(blender_scene: bpy.types.Scene, extras: Values, objects: list[bpy.t
     all_data = dict.fromkeys(obj.data for obj in objects)
     for block in (*objects[:MOST_MARKED_OBJECTS], *all_data):
         if block is not None:
-            stored.keep(block, header=digest)
+            stored.store(block, header=digest)
     headers = stored.load(blender_scene).get("headers", {})
     headers.pop(digest, None)  # the latest import comes last
     headers[digest] = {"extras": extras, "had_objects": bool(objects)}
-    stored.keep(blender_scene, headers=headers)
+    stored.store(blender_scene, headers=headers)
 
 
 def extras_for(blender_scene: bpy.types.Scene, objects: list[bpy.types.Object]) -> Values:

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 
 from ...geometry.arrays import group_by, take
-from ...geometry.mesh.operations import parts_by_slot
+from ...geometry.mesh.meshes import parts_by_slot
 from ...geometry.mesh.weld import Welded
 from ...model.mesh import TRIANGLES, Mesh, Part
 from ...model.types import Array

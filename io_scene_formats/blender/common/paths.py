@@ -40,7 +40,7 @@ def image_files() -> frozenset[Path]:
 
 def remember_folder(image: bpy.types.Image, folder: str) -> None:
     """Keep the folder, from the model's, in which a file named the image."""
-    stored.keep(image, folder=folder)
+    stored.store(image, folder=folder)
 
 
 def reference_to(image: bpy.types.Image) -> str:

@@ -9,7 +9,7 @@ from bpy.types import Context, Object
 
 from ...formats.options import OptionError
 from ...model.messages import Report
-from ..options import OBJECT_TYPES, GatherOptions
+from ..options import OBJECT_TYPES, ExportOptions
 from . import compat
 from .compat import present
 
@@ -57,7 +57,7 @@ def by_name(objects: Iterable[Object]) -> list[Object]:
     return sorted(objects, key=lambda obj: obj.name_full)
 
 
-def chosen_objects(context: Context, options: GatherOptions, report: Report) -> list[Object]:
+def chosen_objects(context: Context, options: ExportOptions, report: Report) -> list[Object]:
     view_layer = present(context.view_layer)
     if options.collection:
         collection = bpy.data.collections.get(options.collection)
@@ -75,12 +75,12 @@ def chosen_objects(context: Context, options: GatherOptions, report: Report) -> 
     return by_name(_without_control_shapes(objects, report))
 
 
-def has_chosen_type(obj: Object, options: GatherOptions) -> bool:
+def has_chosen_type(obj: Object, options: ExportOptions) -> bool:
     kind = obj.type if obj.type in OBJECT_TYPES else "OTHER"
     return kind in options.object_types.split(",")
 
 
-def of_chosen_types(objects: list[Object], options: GatherOptions) -> list[Object]:
+def of_chosen_types(objects: list[Object], options: ExportOptions) -> list[Object]:
     """An object that instances a collection also counts as all that it shows."""
     shows_chosen_type: dict[bpy.types.Collection, bool] = {}
 

@@ -23,12 +23,12 @@ INT32_LIMIT = 2**31
 _ENCODER = json.JSONEncoder(check_circular=False)  # that check costs a fifth of the time, for each of many objects
 
 # What can have custom properties.
-Holder = bpy.types.ID | bpy.types.PoseBone | bpy.types.Node
+PropertyOwner = bpy.types.ID | bpy.types.PoseBone | bpy.types.Node
 # A JSON value, or what Blender makes of one in a custom property.
 PropertyValue = Any
 
 
-def load(block: Holder) -> Values:
+def load(block: PropertyOwner) -> Values:
     """What `keep` stored. If that was tampered with, it counts as nothing."""
     group = block.get(KEY)
     if group is None:
@@ -44,14 +44,14 @@ def load(block: Holder) -> Values:
     return values if isinstance(values, dict) else {}
 
 
-def keep(block: Holder, **values: object) -> None:
+def store(block: PropertyOwner, **values: object) -> None:
     """Add the values that are not empty."""
     additions = {key: value for key, value in values.items() if value}
     if additions:
         _save(block, load(block) | additions)
 
 
-def change(block: Holder, path: Sequence[str], value: PropertyValue) -> None:
+def change(block: PropertyOwner, path: Sequence[str], value: PropertyValue) -> None:
     """Set one value within the stored groups. None removes it, and the groups that it leaves empty."""
     record = load(block)
     changed = _changed(record, path, value)
@@ -76,7 +76,7 @@ def _changed(group: Values, path: Sequence[str], value: PropertyValue) -> Values
     return group | {key: value}
 
 
-def _save(block: Holder, record: Values) -> None:
+def _save(block: PropertyOwner, record: Values) -> None:
     try:
         block[KEY] = {"version": VERSION, "json": _ENCODER.encode(record)}
     except TypeError:
@@ -97,7 +97,7 @@ def _group_with_bytes(record: Values) -> Values:
     return {"version": VERSION, "json": text, "bytes": bytes_by_key}
 
 
-def set_property(block: Holder, key: str, value: PropertyValue) -> None:
+def set_property(block: PropertyOwner, key: str, value: PropertyValue) -> None:
     """Make it a custom property, or store it if it fits none."""
     if _fits(key, value):
         block[key] = value
@@ -106,7 +106,7 @@ def set_property(block: Holder, key: str, value: PropertyValue) -> None:
         change(block, ("properties", key), value)
 
 
-def describe(block: Holder, name: str, properties: Values, extras: Values, **other_values: object) -> None:
+def describe(block: PropertyOwner, name: str, properties: Values, extras: Values, **other_values: object) -> None:
     """Give a block the model's properties and extras, and its name from the file if Blender changed that."""
     unfit_properties = {}
     for key, value in properties.items():
@@ -115,29 +115,29 @@ def describe(block: Holder, name: str, properties: Values, extras: Values, **oth
         else:
             unfit_properties[key] = value
     renaming = [name, block.name] if block.name != name else None
-    keep(block, name=renaming, properties=unfit_properties, extras=extras, **other_values)
+    store(block, name=renaming, properties=unfit_properties, extras=extras, **other_values)
 
 
-def give_extras(block: Holder, extras: Values) -> None:
+def give_extras(block: PropertyOwner, extras: Values) -> None:
     """`describe` on the short way, for a block that has its name from the file, no properties and nothing stored."""
     if extras:
         _save(block, {"extras": extras})
 
 
-def name_of(block: Holder, record: Values) -> str:
+def name_of(block: PropertyOwner, record: Values) -> str:
     """The name from the file, unless the user has renamed the block since. `record` is what `load` gave."""
     name_in_file, name_at_import = record.get("name", ("", None))
     return name_in_file if block.name == name_at_import else block.name
 
 
-def properties_of(block: Holder, record: Values) -> Values:
+def properties_of(block: PropertyOwner, record: Values) -> Values:
     """The user's custom properties, with those from the file that fitted none. `record` is what `load` gave."""
     keys = block.keys()
     custom = {key: _plain(block[key]) for key in keys if _is_the_users(block, key)}
     return record.get("properties", {}) | custom
 
 
-def _is_the_users(block: Holder, key: str) -> bool:
+def _is_the_users(block: PropertyOwner, key: str) -> bool:
     """Before Blender 5 the settings of add-ons are among the custom properties."""
     if key in NOT_THE_USERS:
         return False

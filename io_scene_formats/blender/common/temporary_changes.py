@@ -14,7 +14,7 @@ from . import compat
 MOST_SET_SINGLY = 100
 
 
-class Changes(ExitStack):
+class TemporaryChanges(ExitStack):
     """Undoes its changes in reverse order when it closes."""
 
     any_made = False

@@ -29,14 +29,14 @@ USD_Y_UP: dict[str, object] = {
 
 
 @dataclass(frozen=True)
-class Change:
+class RootTransform:
     """Of the whole scene, about the origin."""
 
     turn: Array = field(default_factory=lambda: np.eye(3))  # of axes onto axes
     scale: float = 1.0
 
-    def then(self, other: "Change") -> "Change":
-        return Change(other.turn @ self.turn, self.scale * other.scale)
+    def then(self, other: "RootTransform") -> "RootTransform":
+        return RootTransform(other.turn @ self.turn, self.scale * other.scale)
 
     @property
     def matrix(self) -> Array:
@@ -47,7 +47,7 @@ class Change:
         return bool(np.allclose(self.matrix, np.eye(3), rtol=0, atol=1e-9))
 
 
-NO_CHANGE = Change()
+NO_CHANGE = RootTransform()
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Route:
 
     reading: OptionValues
     writing: OptionValues
-    change: Change = NO_CHANGE
+    change: RootTransform = NO_CHANGE
 
 
 def route(source: Path, target: Path, reading: OptionValues, writing: OptionValues) -> Route:
@@ -72,15 +72,15 @@ def route(source: Path, target: Path, reading: OptionValues, writing: OptionValu
     return Route(reading, writing, change)
 
 
-def change_on_reading(source: Path, values: OptionValues) -> Change:
+def change_on_reading(source: Path, values: OptionValues) -> RootTransform:
     """From the scene that Blender's importer makes to the one that the options ask for."""
     if source.suffix.lower() in READERS:
         return NO_CHANGE
     options = pick_options(SpaceOptions, values)
     if options.up_axis == options.forward_axis == "AUTO":
-        return Change(scale=options.scale)
+        return RootTransform(scale=options.scale)
     taken = axes.axes_of(source)
-    return Change(chosen_axes(taken, options).to_blender() @ taken.to_blender().T, options.scale)
+    return RootTransform(chosen_axes(taken, options).to_blender() @ taken.to_blender().T, options.scale)
 
 
 def exporter_settings(extension: str, values: OptionValues) -> dict[str, object]:
@@ -93,14 +93,14 @@ def exporter_settings(extension: str, values: OptionValues) -> dict[str, object]
     return {}
 
 
-def _change_on_writing(target: Path, values: OptionValues) -> Change:
+def _change_on_writing(target: Path, values: OptionValues) -> RootTransform:
     """What is left to do after the turn that Blender's exporter makes."""
     extension = target.suffix.lower()
     if extension in WRITERS:
         return NO_CHANGE
     options = pick_options(SpaceOptions, values)
     wanted, declared = _axes_on_writing(extension, options)
-    return Change(declared.to_blender() @ wanted.to_blender().T, options.scale)
+    return RootTransform(declared.to_blender() @ wanted.to_blender().T, options.scale)
 
 
 def _axes_on_writing(extension: str, options: SpaceOptions) -> tuple[FileAxes, FileAxes]:

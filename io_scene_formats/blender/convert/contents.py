@@ -4,15 +4,15 @@ from pathlib import Path
 
 import bpy
 
-from ...formats.options import Carries, WriteOptions, options_class
+from ...formats.options import Capabilities, WriteOptions, options_class
 from ...model.material import Role
 from ...model.messages import Report
 from ...model.scene import Scene
 from ..common.selection import chosen_objects
-from ..exporter.context import Target
-from ..exporter.pipeline import gather
+from ..exporter.context import ExportTarget
+from ..exporter.pipeline import export_model
 from ..importer.mesh.geometry import MOST_UV_SETS
-from ..options import GatherOptions
+from ..options import ExportOptions
 from ..transfer import no_progress
 from . import warnings
 from .metadata import fbx, references
@@ -21,8 +21,8 @@ from .operators import GLTF
 
 @options_class
 class _Everything(WriteOptions):
-    def carries(self) -> Carries:
-        return Carries(
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
             skins=True,
             morphs=True,
             node_clips=True,
@@ -39,11 +39,11 @@ class _Everything(WriteOptions):
 
 def gather_all() -> Scene:
     """Blender's scene for a format that could hold it all, with nothing baked."""
-    options = GatherOptions(bake_materials="OFF", verify=False)
+    options = ExportOptions(bake_materials="OFF", verify=False)
     everything = _Everything()
-    target = Target("", everything.carries(), animated=True, options=everything)
+    target = ExportTarget("", everything.capabilities(), animated=True, options=everything)
     objects = chosen_objects(bpy.context, options, Report())
-    scene, _ = gather(objects, options, target, Report(), no_progress)
+    scene, _ = export_model(objects, options, target, Report(), no_progress)
     return scene
 
 

@@ -11,7 +11,7 @@ from bpy.types import NlaStrip, Object
 from ...geometry.names import unique_names
 from ...model.animation import Curve
 from ..animation.player import Player
-from ..animation.properties import Setting
+from ..animation.properties import AnimatedProperty
 from ..animation.takes import Take
 from ..common import compat
 from ..importer.clips.actions import add_muted_track
@@ -53,7 +53,7 @@ def lay_out_for_gltf(player: Player) -> None:
         for owner, path in all_addresses:
             use = take.actions.get(owner)
             if use and path not in keyed_paths[owner] and not use.action.library:
-                values = np.array(Setting(owner, path).get(), float).reshape(1, -1)
+                values = np.array(AnimatedProperty(owner, path).get(), float).reshape(1, -1)
                 still = Curve(np.array([take.start / fps]), values)
                 add_curves(channels_in(*use), {Channel(owner, path): still}, fps)  # type: ignore[arg-type]
         for owner, use in take.actions.items():

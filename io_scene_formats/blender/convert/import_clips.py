@@ -16,10 +16,10 @@ from ...geometry.names import UniqueNames
 from ...model.animation import Curve
 from ...model.messages import Report
 from ..animation import default_pose
-from ..animation.properties import Setting
-from ..animation.takes import ActionUse
+from ..animation.properties import AnimatedProperty
+from ..animation.takes import ActionSlotRef
 from ..common import compat, stored
-from ..common.temporary_changes import Changes
+from ..common.temporary_changes import TemporaryChanges
 from ..importer.clips.actions import add_muted_track
 from ..importer.clips.data_paths import OBJECT_GROUP, Channel
 from ..importer.clips.fcurves import add_curves, as_frames
@@ -36,7 +36,7 @@ HIGHEST_RATE = 32767
 @dataclass
 class _Clip:
     name: str
-    uses: dict[ID, ActionUse] = field(default_factory=dict)  # by owner
+    uses: dict[ID, ActionSlotRef] = field(default_factory=dict)  # by owner
 
 
 def import_with_clips(path: Path, report: Report) -> None:
@@ -76,14 +76,14 @@ def _choose_native_importer(path: Path, report: Report) -> bool:
 
 
 @contextmanager
-def _actions_held_back() -> Iterator[dict[ID, ActionUse]]:
+def _actions_held_back() -> Iterator[dict[ID, ActionSlotRef]]:
     """Take off the actions that an importer assigns, before they overwrite the pose that the file has without them."""
     uses = {}
 
     def hold_back(*_: object) -> None:
         for owner, animation in animated_blocks().items():
             if animation.action:
-                uses[owner] = ActionUse(animation.action, compat.slot_of(animation))
+                uses[owner] = ActionSlotRef(animation.action, compat.slot_of(animation))
                 animation.action = None
 
     handlers = bpy.app.handlers.depsgraph_update_pre
@@ -99,7 +99,7 @@ def _disconnect_bones() -> None:
     """The importers connect a bone that starts at its parent's tail, after which Blender ignores its location."""
     for obj in compat.current_scene().objects:
         if isinstance(obj.data, bpy.types.Armature) and any(bone.use_connect for bone in obj.data.bones):
-            with Changes() as changes:
+            with TemporaryChanges() as changes:
                 changes.reveal([] if obj.visible_get() else [obj])
                 compat.current_view_layer().objects.active = obj
                 bpy.ops.object.mode_set(mode="EDIT")
@@ -136,7 +136,7 @@ def _clips_by_track() -> list[_Clip]:
         for track in list(animation.nla_tracks):
             clip = clips.setdefault(track.name, _Clip(track.name))
             for strip in track.strips:
-                clip.uses[owner] = ActionUse(compat.present(strip.action), compat.slot_of(strip))
+                clip.uses[owner] = ActionSlotRef(compat.present(strip.action), compat.slot_of(strip))
             animation.nla_tracks.remove(track)
     return sorted(clips.values(), key=lambda clip: -max(use.action.session_uid for use in clip.uses.values()))
 
@@ -172,7 +172,7 @@ def _take_usd_rate(path: Path, report: Report) -> None:
         report.warn("The USD file's rate could not be taken, so any motion plays at 24 time codes a second")
 
 
-def _baked_transform_caches() -> dict[ID, ActionUse]:
+def _baked_transform_caches() -> dict[ID, ActionSlotRef]:
     """USD's importer moves objects with constraints that read the file. They become keys on every frame."""
     scene = compat.current_scene()
     objects = [obj for obj in scene.objects if any(item.type == "TRANSFORM_CACHE" for item in obj.constraints)]
@@ -187,7 +187,7 @@ def _baked_transform_caches() -> dict[ID, ActionUse]:
     return {obj: _keyed_instead(obj, frames, rows) for obj, rows in zip(objects, matrices, strict=True)}
 
 
-def _keyed_instead(obj: Object, frames: np.ndarray, matrices: np.ndarray) -> ActionUse:
+def _keyed_instead(obj: Object, frames: np.ndarray, matrices: np.ndarray) -> ActionSlotRef:
     for constraint in list(obj.constraints):
         obj.constraints.remove(constraint)
     obj.rotation_mode = "QUATERNION"
@@ -200,7 +200,7 @@ def _keyed_instead(obj: Object, frames: np.ndarray, matrices: np.ndarray) -> Act
     for path, values in values_by_path.items():
         setattr(obj, path, values[0].tolist())
         add_curves(destination, {Channel(obj, path, OBJECT_GROUP): Curve(frames / fps, values)}, fps)
-    return ActionUse(action, slot)
+    return ActionSlotRef(action, slot)
 
 
 def _arrange(clips: list[_Clip]) -> None:
@@ -246,5 +246,5 @@ def _remember_still_pose(clips: list[_Clip]) -> None:
         values = {}
         for path in paths:
             with suppress(ValueError):
-                values[path] = np.ravel(Setting(owner, path).get()).tolist()
+                values[path] = np.ravel(AnimatedProperty(owner, path).get()).tolist()
         default_pose.remember(owner, values)

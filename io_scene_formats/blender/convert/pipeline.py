@@ -9,8 +9,8 @@ from pathlib import Path
 import bpy
 
 from ...formats import READERS, WRITERS, format_of
-from ...formats.api import failing_clearly
-from ...formats.files.output import Delivery, Written, deliver
+from ...formats.api import as_format_errors
+from ...formats.files.output import WritePolicy, Written, write_model
 from ...formats.options import pick_options
 from ...formats.parsing.source import require_regular_file
 from ...model.messages import FormatError, Report
@@ -43,7 +43,7 @@ def load(path: Path, values: Mapping[str, object], report: Report) -> list[Path]
         ui.register()
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     if path.suffix.lower() in operators.IMPORTERS:
-        with failing_clearly(path):
+        with as_format_errors(path):
             require_regular_file(path)
             with messages.passed_on(report):
                 import_clips.import_with_clips(path, report)
@@ -62,30 +62,32 @@ def save(
     target: Path,
     values: Mapping[str, object],
     report: Report,
-    delivery: Delivery,
-    change: axes.Change = axes.NO_CHANGE,
+    policy: WritePolicy,
+    change: axes.RootTransform = axes.NO_CHANGE,
 ) -> list[Written]:
     """Write Blender's scene, which may be changed on the way. `change` is for a foreign file."""
     entry = WRITERS.get(target.suffix.lower())
     if entry:
-        return [exported.written for exported in export_files(entry, target, values, report, delivery=delivery)]
-    delivery = replace(delivery, images=paths.image_files())
+        return [exported.written for exported in export_files(entry, target, values, report, policy=policy)]
+    policy = replace(policy, images=paths.image_files())
     max_frames = pick_options(ForeignWriteOptions, values).max_frames
     # Blender's exporters replace whatever is there, so they get a folder of their own.
     with (
-        failing_clearly(target),
+        as_format_errors(target),
         tempfile.TemporaryDirectory() as folder,
         prepare_export.prepared_for(target.suffix.lower(), change, report, max_frames=max_frames),
     ):
         with messages.passed_on(report):
-            draft = side_files.Draft(target, Path(folder), axes.exporter_settings(target.suffix.lower(), values))
-        return [deliver(target, report, [], delivery, draft.hand_over)]
+            draft = side_files.TemporaryExport(
+                target, Path(folder), axes.exporter_settings(target.suffix.lower(), values)
+            )
+        return [write_model(target, report, [], policy, draft.hand_over)]
 
 
 def read_foreign(path: Path, report: Report) -> Scene:
     """The scene that an export would start from. What a format of ours would lose is no concern here."""
     load(path, {}, report)
-    with failing_clearly(path):
+    with as_format_errors(path):
         scene = contents.gather_all()
         scene.format, scene.version = contents.format_and_version(path)
     return scene
@@ -97,8 +99,8 @@ def load_for_preview(path: Path, values: Mapping[str, object]) -> None:
     move_scene(axes.change_on_reading(path, values), Report())
 
 
-def save_preview(path: Path, report: Report, delivery: Delivery) -> Written:
-    with failing_clearly(path), tempfile.TemporaryDirectory() as folder:
+def save_preview(path: Path, report: Report, policy: WritePolicy) -> Written:
+    with as_format_errors(path), tempfile.TemporaryDirectory() as folder:
         picture = Path(folder, "preview.png")
         render_preview(picture)
-        return deliver(path, report, [], delivery, lambda output: [picture.read_bytes()])
+        return write_model(path, report, [], policy, lambda output: [picture.read_bytes()])

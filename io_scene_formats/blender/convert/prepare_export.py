@@ -11,11 +11,11 @@ from ..animation.player import Player
 from ..common import compat, stored
 from ..common.selection import chosen_objects
 from ..exporter.clips.sample_frames import refuse_long
-from ..options import GatherOptions
+from ..options import ExportOptions
 from ..scene_state.restore import scene_kept
-from ..scene_state.snapshot import Survey
+from ..scene_state.snapshot import SceneSnapshot
 from . import export_clips, warnings
-from .axes import Change
+from .axes import RootTransform
 from .operators import GLTF, USD
 from .root_transform import move_scene
 
@@ -23,7 +23,7 @@ IMAGE_INPUTS = ("Base Color", "Metallic", "Roughness", "Specular IOR Level", "Em
 
 
 @contextmanager
-def prepared_for(extension: str, change: Change, report: Report, *, max_frames: int) -> Iterator[None]:
+def prepared_for(extension: str, change: RootTransform, report: Report, *, max_frames: int) -> Iterator[None]:
     """Warns of all that the format will lack."""
     if extension == ".blend":
         move_scene(change, report)
@@ -31,11 +31,11 @@ def prepared_for(extension: str, change: Change, report: Report, *, max_frames: 
         return
     holds = warnings.HOLDS[extension]
     scene = compat.current_scene()
-    objects = chosen_objects(bpy.context, GatherOptions(), report)
+    objects = chosen_objects(bpy.context, ExportOptions(), report)
     _remove_all_but(objects, scene)
     warnings.warn_of_losses(holds, objects, report)
     move_scene(change, report)
-    survey = Survey()
+    survey = SceneSnapshot()
     with scene_kept(survey, survey.keyed_values, simulate=False) as (changes, _), ExitStack() as stack:
         changes.reveal([obj for obj in objects if not obj.visible_get()])  # or the exporters leave them out
         for obj in objects:
@@ -91,7 +91,7 @@ def _remove_our_records(objects: list[Object]) -> None:
     bones = [bone for obj in objects if obj.pose for bone in obj.pose.bones]
     data = [obj.data for obj in objects if obj.data]
     others = [*bpy.data.scenes, *bpy.data.collections, *bpy.data.materials, *bpy.data.actions, *bpy.data.shape_keys]
-    holders: list[stored.Holder] = [*objects, *bones, *data, *others]
+    holders: list[stored.PropertyOwner] = [*objects, *bones, *data, *others]
     for holder in holders:
         our_keys = [key for key, _ in holder.items() if key.startswith(stored.KEY)]
         for key in our_keys:

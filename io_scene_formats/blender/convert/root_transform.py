@@ -11,10 +11,10 @@ from ...model.types import Array
 from ..animation.player import Player
 from ..common import compat
 from ..common.selection import chosen_objects
-from ..options import GatherOptions
+from ..options import ExportOptions
 from ..scene_state.restore import scene_kept
-from ..scene_state.snapshot import Survey
-from .axes import Change
+from ..scene_state.snapshot import SceneSnapshot
+from .axes import RootTransform
 
 NAME = "Scale and Axes"
 OBJECT_REFERENCES = ("object", "target", "pole_target", "mirror_object", "offset_object")
@@ -24,11 +24,11 @@ STRAYED = "Objects that constraints, drivers or modifiers place in world space d
 Boxes = dict[str, Array]  # the lowest and highest corner of all that an object shows, by its name
 
 
-def move_scene(change: Change, report: Report) -> None:
+def move_scene(change: RootTransform, report: Report) -> None:
     """A parent is no guarantee, so the result is measured."""
     if change.is_none:
         return
-    objects = chosen_objects(bpy.context, GatherOptions(), Report())
+    objects = chosen_objects(bpy.context, ExportOptions(), Report())
     poses_before = _poses(objects)
     _add_root(objects, Matrix(transforms.affine(change.matrix).tolist()))
     strays: set[str] = set()
@@ -92,7 +92,7 @@ def _copy_of(collection: Collection) -> Collection:
 
 def _poses(objects: list[Object]) -> list[Boxes]:
     """With no clip playing, and in the middle and at the end of each."""
-    survey = Survey()
+    survey = SceneSnapshot()
     with scene_kept(survey, survey.keyed_values, simulate=False) as (changes, _):
         player = Player(survey, objects, changes)
         player.show_still()

@@ -17,7 +17,7 @@ NewPaths = dict[str, str]  # by the path that Blender gave a side file
 NAMING_LINE = re.compile(r"^(?:mtllib|map_\w+|bump|refl) .*$", re.MULTILINE)
 
 
-class Draft:
+class TemporaryExport:
     """A foreign model with its side files, exported to a temporary folder."""
 
     def __init__(self, target: Path, scratch: Path, settings: dict[str, object]) -> None:

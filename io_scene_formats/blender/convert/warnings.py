@@ -23,7 +23,7 @@ GLTF_NODES = PLAIN_NODES | {"MIX", "MIX_RGB", "MATH", "SEPARATE_COLOR", "VERTEX_
 
 
 @dataclass(frozen=True)
-class Holds:
+class ForeignCapabilities:
     """What a format holds, as Blender writes it."""
 
     label: str
@@ -38,10 +38,10 @@ class Holds:
 
 
 HOLDS = {
-    **dict.fromkeys(GLTF, Holds("glTF", GLTF_NODES, points=True)),
-    ".fbx": Holds("FBX", PLAIN_NODES, lists=False),
-    ".obj": Holds("OBJ", PLAIN_NODES, rigs=False, all_clips=False, properties=False),
-    **dict.fromkeys(USD, Holds("USD", PLAIN_NODES, all_clips=False, attributes=True, lines=False)),
+    **dict.fromkeys(GLTF, ForeignCapabilities("glTF", GLTF_NODES, points=True)),
+    ".fbx": ForeignCapabilities("FBX", PLAIN_NODES, lists=False),
+    ".obj": ForeignCapabilities("OBJ", PLAIN_NODES, rigs=False, all_clips=False, properties=False),
+    **dict.fromkeys(USD, ForeignCapabilities("USD", PLAIN_NODES, all_clips=False, attributes=True, lines=False)),
 }
 
 
@@ -57,7 +57,7 @@ def warn_of_missing_files(model: Path, report: Report) -> None:
             report.warn("Textures were not found", paths.image_file(image).name or image.name)
 
 
-def warn_of_lost_clips(holds: Holds, takes: list[Take], written: list[Take], report: Report) -> None:
+def warn_of_lost_clips(holds: ForeignCapabilities, takes: list[Take], written: list[Take], report: Report) -> None:
     label = holds.label
     for take in takes:
         if not holds.rigs:
@@ -68,7 +68,7 @@ def warn_of_lost_clips(holds: Holds, takes: list[Take], written: list[Take], rep
             _warn_of_losses_in_clip(take, holds, report)
 
 
-def _warn_of_losses_in_clip(take: Take, holds: Holds, report: Report) -> None:
+def _warn_of_losses_in_clip(take: Take, holds: ForeignCapabilities, report: Report) -> None:
     all_frames = np.concatenate([(), *(_key_frames(fcurve) for each in take.fcurves.values() for fcurve in each)])
     offsets = all_frames - take.start
     if (np.abs(offsets - np.rint(offsets)) > BETWEEN_FRAMES).any():
@@ -84,7 +84,7 @@ def _key_frames(fcurve: bpy.types.FCurve) -> np.ndarray:
     return compat.read_array(fcurve.keyframe_points, "co", np.float32, width=2)[:, 0]
 
 
-def warn_of_losses(holds: Holds, objects: list[Object], report: Report) -> None:
+def warn_of_losses(holds: ForeignCapabilities, objects: list[Object], report: Report) -> None:
     meshes = dict.fromkeys(obj.data for obj in objects if isinstance(obj.data, Mesh))
     materials = materials_of(objects)
     for obj in objects:
@@ -97,12 +97,12 @@ def warn_of_losses(holds: Holds, objects: list[Object], report: Report) -> None:
         elif compat.node_tree(material) and not shader_inputs(material):
             report.warn(f"{holds.label} may lose the look of materials that are no Principled BSDF", material.name)
     bones = [bone for obj in objects if obj.pose for bone in obj.pose.bones]
-    holders: list[stored.Holder] = [*objects, *meshes, *materials, *bones]
+    holders: list[stored.PropertyOwner] = [*objects, *meshes, *materials, *bones]
     for holder in holders:
         _warn_of_properties(holder, holds, report)
 
 
-def _warn_of_object(obj: Object, holds: Holds, report: Report) -> None:
+def _warn_of_object(obj: Object, holds: ForeignCapabilities, report: Report) -> None:
     label = holds.label
     if obj.type == "MESH" and (obj.hide_render or obj.hide_viewport):
         report.warn(f"Hidden objects will show in the {label} file", obj.name)
@@ -120,7 +120,7 @@ def _warn_of_object(obj: Object, holds: Holds, report: Report) -> None:
         report.note(f"{label} has no empties or parents, so meshes were written where they stand", obj.name)
 
 
-def _warn_of_mesh(mesh: Mesh, holds: Holds, report: Report) -> None:
+def _warn_of_mesh(mesh: Mesh, holds: ForeignCapabilities, report: Report) -> None:
     label = holds.label
     if not holds.rigs and len(mesh.uv_layers) > 1:
         report.warn(f"{label} has one UV set, so further ones were left out", mesh.name)
@@ -142,7 +142,7 @@ def _has_unused(indices: np.ndarray, count: int) -> bool:
     return not np.bincount(indices.ravel(), minlength=count).all()
 
 
-def _warn_of_properties(holder: stored.Holder, holds: Holds, report: Report) -> None:
+def _warn_of_properties(holder: stored.PropertyOwner, holds: ForeignCapabilities, report: Report) -> None:
     record = stored.load(holder)
     is_usd_bone = holds.label == "USD" and isinstance(holder, bpy.types.PoseBone)
     for name, value in stored.properties_of(holder, record).items():

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from ...formats.options import Carries, WriteOptions
+from ...formats.options import Capabilities, WriteOptions
 
 
 @dataclass(frozen=True)
-class Target:
+class ExportTarget:
     label: str  # the format's name, for warnings
-    carries: Carries
+    capabilities: Capabilities
     animated: bool  # it can hold clips, and the user wants them
     options: WriteOptions

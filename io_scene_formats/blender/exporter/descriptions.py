@@ -7,10 +7,12 @@ from ...model.mesh import Mesh
 from ...model.scene import Camera, Light, Node
 from ...model.types import Values
 from ..common import stored
-from ..options import GatherOptions
+from ..options import ExportOptions
 
 
-def describe(part: Node | Mesh | Material | Light | Camera, block: stored.Holder, options: GatherOptions) -> Values:
+def describe(
+    part: Node | Mesh | Material | Light | Camera, block: stored.PropertyOwner, options: ExportOptions
+) -> Values:
     """Give `part` the block's extras and properties, and its name if it has one. Returns the block's stored record."""
     record = stored.load(block)
     part.extras = record.get("extras", {})

@@ -12,26 +12,26 @@ from ...formats.fit_bones import limits_of, report_outcome
 from ...geometry import skin_fitting, transforms
 from ...geometry.arrays import take as take_rows
 from ...geometry.skin_fitting import Limits
-from ...geometry.skin_fitting.samples import Footage
+from ...geometry.skin_fitting.samples import VertexAnimation
 from ...geometry.steps import adapt
 from ...geometry.verify import deviation
-from ...geometry.verify.deviation import Moment, Sighting
-from ...geometry.verify.posed_vertices import Played
+from ...geometry.verify.deviation import ClipTime, VertexSample
+from ...geometry.verify.posed_vertices import WrittenScene
 from ...model.animation import Clip
 from ...model.messages import Report
 from ...model.types import Array, Progress
 from ..animation.player import Player
 from ..animation.takes import Take
 from ..common import compat
-from ..common.temporary_changes import Changes
+from ..common.temporary_changes import TemporaryChanges
 from ..scene_state.simulations import Simulations
-from .clips.sample_frames import Timeline
-from .context import Target
+from .clips.sample_frames import SampleFrames
+from .context import ExportTarget
 from .mesh import geometry, shape_keys
 from .mesh.attributes import LayerChoice
-from .nodes import Outline
-from .verify.reference import Observations, Observer, Subject, empty_clip
-from .verify.vertex_samples import Cloud
+from .nodes import NodeMap
+from .verify.reference import MeasuredObject, Reference, ReferenceRecorder, empty_clip
+from .verify.vertex_samples import EvaluatedVertices
 
 BLENDER_VERTEX = "blender_vertex"  # an attribute, so that it survives the splits that baking makes
 FRAMES_PER_SIGHTING = 7  # for the measurement, in a clip that the observer has not seen
@@ -43,20 +43,20 @@ class _Candidate:
     """A mesh that may need bones."""
 
     index: int  # of its node
-    subject: Subject
+    subject: MeasuredObject
     blender_vertices: Array  # for each of the mesh's
-    footage: list[Footage] = field(default_factory=list)
+    footage: list[VertexAnimation] = field(default_factory=list)
     has_steady_count: bool = True
-    scene_sightings: list[Sighting] = field(default_factory=list)  # in the clip for what deforms by itself
+    scene_sightings: list[VertexSample] = field(default_factory=list)  # in the clip for what deforms by itself
 
-    def record(self, cloud: Cloud, row: int, *, also_sight: bool) -> None:
+    def record(self, cloud: EvaluatedVertices, row: int, *, also_sight: bool) -> None:
         """Fill in a frame of the latest footage."""
         footage = self.footage[-1]
         footage.positions[row] = self.positions(cloud)
         if also_sight:
-            self.scene_sightings.append(self.subject.watch.sight(cloud, Moment(footage.clip, footage.times[row])))
+            self.scene_sightings.append(self.subject.watch.sight(cloud, ClipTime(footage.clip, footage.times[row])))
 
-    def positions(self, cloud: Cloud) -> Array:
+    def positions(self, cloud: EvaluatedVertices) -> Array:
         """Of the mesh's vertices in the world. A cloud that does not fit them rules the mesh out."""
         self.has_steady_count &= len(cloud.positions) == self.blender_vertices.max() + 1
         if not self.has_steady_count:
@@ -68,7 +68,7 @@ class _Candidate:
 class BoneFitter:
     """Call its methods in their order. They do nothing unless the option is on."""
 
-    def __init__(self, outline: Outline, player: Player, observer: Observer, target: Target) -> None:
+    def __init__(self, outline: NodeMap, player: Player, observer: ReferenceRecorder, target: ExportTarget) -> None:
         self._outline = outline
         self._player = player
         self._observer = observer
@@ -100,22 +100,22 @@ class BoneFitter:
                 mesh.attributes[BLENDER_VERTEX] = numbers
 
     def record(
-        self, observations: Observations, changes: Changes, simulations: Simulations, progress: Progress
+        self, observations: Reference, changes: TemporaryChanges, simulations: Simulations, progress: Progress
     ) -> None:
         """Note every frame of the meshes that need it. All skins must be deforming."""
         if self._limits is None:
             return
         self._choose(observations, self._limits)
-        with Changes() as for_clips:
+        with TemporaryChanges() as for_clips:
             self._player.let_all_move(for_clips)
             self._record_takes(changes, simulations, progress)
 
-    def _choose(self, observations: Observations, limits: Limits) -> None:
+    def _choose(self, observations: Reference, limits: Limits) -> None:
         """Measure the scene as it is. That can miss a blink, so meshes with moving shape keys get a closer look too."""
         scene = self._outline.scene
         limited = scene.copy()
         adapt.limit_skins(limited, weights=limits.weights, joints=limits.palette, report=Report())
-        played = Played(limited, np.eye(4), dict(zip(scene.clips, limited.clips, strict=True)))
+        played = WrittenScene(limited, np.eye(4), dict(zip(scene.clips, limited.clips, strict=True)))
         sightings = {index: subject.sightings for index, subject in observations.subjects.items()}
         tolerance = observations.tolerance
         for index, result in deviation.measure(played, sightings, tolerance=tolerance).items():
@@ -130,7 +130,9 @@ class BoneFitter:
                 self._self_deforming.append(subject.obj)
             if deforms_by_itself or result.distance > tolerance or shape_keys.are_animated(subject.obj):
                 candidate = _Candidate(index, subject, mesh.attributes[BLENDER_VERTEX])
-                candidate.footage.append(Footage(None, np.zeros(1), candidate.positions(subject.watch.still)[None]))
+                candidate.footage.append(
+                    VertexAnimation(None, np.zeros(1), candidate.positions(subject.watch.still)[None])
+                )
                 self._candidates[subject.obj] = candidate
         for node in scene.nodes:
             if node.mesh:
@@ -142,14 +144,14 @@ class BoneFitter:
             self._scene_take = Take(blender_scene.name, blender_scene.frame_start, blender_scene.frame_end)
             self._clips[self._scene_take] = empty_clip(self._scene_take)
 
-    def _record_takes(self, changes: Changes, simulations: Simulations, progress: Progress) -> None:
+    def _record_takes(self, changes: TemporaryChanges, simulations: Simulations, progress: Progress) -> None:
         for takes_done, take in enumerate(self._clips):
             movers = self._self_deforming if take is self._scene_take else self._observer.movers.get(take, [])
             candidates = {obj: self._candidates[obj] for obj in movers if obj in self._candidates}
             if not candidates:
                 continue
             self._player.play(take)
-            frames = Timeline(take, self._outline.scene.fps).frames
+            frames = SampleFrames(take, self._outline.scene.fps).frames
             if simulations.exist:  # they run only from their start, and from one whole frame to the next
                 frames = np.arange(np.floor(take.start), np.ceil(take.end) + 1).clip(take.start, take.end)
                 for frame in range(simulations.first_frame(), int(take.start)):
@@ -157,7 +159,7 @@ class BoneFitter:
             times = (frames - take.start) / self._outline.scene.fps
             for candidate in candidates.values():
                 positions = np.empty((len(frames), len(candidate.blender_vertices), 3), np.float32)
-                candidate.footage.append(Footage(self._clips[take], times, positions))
+                candidate.footage.append(VertexAnimation(self._clips[take], times, positions))
             for row, frame in enumerate(frames.tolist()):
                 changes.go_to(frame)
                 is_sighted = take is self._scene_take and row % FRAMES_PER_SIGHTING == 0
@@ -165,7 +167,7 @@ class BoneFitter:
                     candidates[obj].record(cloud, row, also_sight=is_sighted)
                 progress(RECORDING_SHARE * (takes_done + row / len(frames)) / len(self._clips))
 
-    def fit(self, observations: Observations, report: Report, progress: Progress) -> None:
+    def fit(self, observations: Reference, report: Report, progress: Progress) -> None:
         """This plays nothing, so the scene may have been put back."""
         if self._limits is None:
             return
@@ -209,7 +211,7 @@ class BoneFitter:
             scene.clips.append(clip)
 
 
-def _has_own_deformation(subject: Subject) -> bool:
+def _has_own_deformation(subject: MeasuredObject) -> bool:
     """With no clip playing. What only its armature does is for the armature's bones to record."""
     has_deformers = any(modifier.type != "ARMATURE" for modifier in subject.obj.modifiers)
     return subject.deforms_outside_clips and (has_deformers or shape_keys.are_animated(subject.obj))

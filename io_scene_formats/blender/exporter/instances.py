@@ -12,8 +12,8 @@ from ...model.types import Array
 from ..common.compat import present
 from ..common.selection import has_chosen_type
 from .descriptions import describe
-from .nodes import Outline
-from .object_data import ContentGatherer
+from .nodes import NodeMap
+from .object_data import ObjectDataReader
 
 # Types of object.
 DRAWN_TYPES = ("MESH", "LIGHT", "CAMERA")
@@ -42,7 +42,7 @@ def shows_only_as_instances(obj: Object) -> bool:
     return not obj.show_instancer_for_render and (obj.instance_type != "NONE" or len(obj.particle_systems) > 0)
 
 
-def add_instances(outline: Outline, world_matrices: Array, content: ContentGatherer) -> None:
+def add_instances(outline: NodeMap, world_matrices: Array, content: ObjectDataReader) -> None:
     """Add a node for each instance. The mesh of a curve or a text goes to that object's own node."""
     for instance in bpy.context.evaluated_depsgraph_get().object_instances:
         if not instance.is_instance:
@@ -86,13 +86,13 @@ def _local_matrix(source: Object, collection: Collection | None, world: Array, p
     return transforms.inverted(parent_world) @ world
 
 
-def _describe_copy(node: Node, source: Object, content: ContentGatherer) -> None:
+def _describe_copy(node: Node, source: Object, content: ObjectDataReader) -> None:
     """A copy has the name and the properties of its source, but neither its extras nor its animation."""
     describe(node, source, content.options)
     node.extras = {}
 
 
-def _warn_of_faceless(outline: Outline, content: ContentGatherer) -> None:
+def _warn_of_faceless(outline: NodeMap, content: ObjectDataReader) -> None:
     for obj, index in outline.object_nodes.items():
         if obj.type not in MAY_STAY_EMPTY and outline.scene.nodes[index].empty and not obj.modifiers:
             kind = "Objects that have no faces, such as bare curves and volumes, became empty nodes"

@@ -8,17 +8,17 @@ from bpy.types import Depsgraph, Object, ShapeKey
 from ...formats.fit_bones import limits_of
 from ...model.types import Array, Progress
 from ..animation.player import Player
-from ..common.temporary_changes import Changes
+from ..common.temporary_changes import TemporaryChanges
 from . import instances
-from .context import Target
+from .context import ExportTarget
 from .mesh import shape_keys, skins
-from .nodes import Outline
-from .object_data import ContentGatherer, Deformers
+from .nodes import NodeMap
+from .object_data import Deformers, ObjectDataReader
 
 
 class NodeFiller:
     def __init__(
-        self, outline: Outline, world_matrices: Array, content: ContentGatherer, player: Player, target: Target
+        self, outline: NodeMap, world_matrices: Array, content: ObjectDataReader, player: Player, target: ExportTarget
     ) -> None:
         self.morph_keys: dict[int, list[ShapeKey]] = {}  # by node, the shape keys that became morphs
         self._outline = outline
@@ -29,8 +29,13 @@ class NodeFiller:
         self._objects_done = 0
 
     def fill(
-        self, armatures: dict[Object, list[Object]], changes: Changes, progress: Progress, *, with_instances: bool
-    ) -> dict[Object, Changes]:
+        self,
+        armatures: dict[Object, list[Object]],
+        changes: TemporaryChanges,
+        progress: Progress,
+        *,
+        with_instances: bool,
+    ) -> dict[Object, TemporaryChanges]:
         """Skinned meshes are left at rest. Closing what is returned for one lets its `armatures` deform it again."""
         objects = list(self._outline.object_nodes)
         # Skins come last, since instances and other meshes may depend on how they are deformed.
@@ -39,7 +44,7 @@ class NodeFiller:
         self._fill_objects({obj: [] for obj in objects if obj not in armatures}, progress)
         resting_skins = {}
         for obj in armatures:
-            resting_skins[obj] = Changes()
+            resting_skins[obj] = TemporaryChanges()
             changes.on_close(resting_skins[obj].close)
             skins.switch_off(obj, resting_skins[obj])
         self._fill_objects(armatures, progress)
@@ -56,7 +61,7 @@ class NodeFiller:
                     self._fill_object(obj, Deformers(keys_by_object[obj], armatures), depsgraph)
 
     def _keys_for_morphs(self, obj: Object) -> list[ShapeKey]:
-        return shape_keys.animated_keys(obj, self._player) if self._target.carries.morphs else []
+        return shape_keys.animated_keys(obj, self._player) if self._target.capabilities.morphs else []
 
     def _fill_object(self, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> None:
         index = self._outline.object_nodes[obj]

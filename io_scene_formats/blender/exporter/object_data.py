@@ -16,18 +16,18 @@ from ...model.scene import Node
 from .. import hooks
 from ..common import compat, lights_cameras
 from ..common.compat import present
-from ..common.temporary_changes import Changes
-from ..options import GatherOptions
+from ..common.temporary_changes import TemporaryChanges
+from ..options import ExportOptions
 from .bake.animated_inputs import KeyedPaths
 from .bake.baker import Baker
-from .bake.jobs import Order
-from .bake.mesh_plan import Looks, Outfit, choose_outfit
+from .bake.jobs import BakeRequest
+from .bake.mesh_plan import Looks, MeshBakePlan, plan_mesh_bake
 from .bake.meshes import MeshCopy, copy_mesh
-from .bake.object_info import WearerReader
+from .bake.object_info import ObjectInfoReader
 from .bake.plan import Method
-from .context import Target
+from .context import ExportTarget
 from .descriptions import describe
-from .material.materials import MaterialGatherer
+from .material.materials import MaterialReader
 from .mesh import attributes, geometry, shape_keys, skins
 
 
@@ -57,23 +57,23 @@ class _DressedMesh:
     """A mesh as it is read for one list of materials."""
 
     shared: _SharedMesh
-    outfit: Outfit
+    outfit: MeshBakePlan
     materials: list[Material | None]  # before baking
 
 
-class ContentGatherer:
+class ObjectDataReader:
     """Fills nodes with what they draw. Each mesh and material is read once, and shared by the nodes that show it."""
 
-    def __init__(self, options: GatherOptions, report: Report, target: Target) -> None:
+    def __init__(self, options: ExportOptions, report: Report, target: ExportTarget) -> None:
         self.options = options
         self.report = report
-        self.materials = MaterialGatherer(options, target, report)
+        self.materials = MaterialReader(options, target, report)
         self._target = target
-        self._carries = target.carries
+        self._carries = target.capabilities
         self._meshes: dict[Hashable, _SharedMesh] = {}
         self._dressed_meshes: dict[tuple[Hashable, Looks], _DressedMesh] = {}
-        self._wearers = WearerReader(report)
-        self._orders: list[Order] = []
+        self._wearers = ObjectInfoReader(report)
+        self._orders: list[BakeRequest] = []
 
     def fill_from_object(self, node: Node, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> None:
         """The modifiers of the armatures in `deformers` must be off, and the actions of its shape keys stopped."""
@@ -114,12 +114,14 @@ class ContentGatherer:
             node.camera = lights_cameras.get_camera(data, compat.current_scene())
             describe(node.camera, present(data.original), self.options)
 
-    def _dress(self, identity: Hashable, evaluated: Object, read: Callable[[Outfit], _SharedMesh]) -> _DressedMesh:
+    def _dress(
+        self, identity: Hashable, evaluated: Object, read: Callable[[MeshBakePlan], _SharedMesh]
+    ) -> _DressedMesh:
         """The materials are the object's own. The mesh is shared by all that ask for the same layers of it."""
         looks = tuple(self.materials.look_of(slot.material) for slot in evaluated.material_slots)
         if (identity, looks) not in self._dressed_meshes:
             data = geometry.mesh_data(evaluated)
-            outfit = choose_outfit(looks, data, self.options.bake_materials, self._carries, self.report)
+            outfit = plan_mesh_bake(looks, data, self.options.bake_materials, self._carries, self.report)
             default_uvs = attributes.default_uv_name(data)
             uv_names = outfit.layers.uv_names
             materials = [self.materials.unbaked(look, uv_names, default_uvs) if look else None for look in looks]
@@ -142,12 +144,14 @@ class ContentGatherer:
             wearer = self._wearers.read(evaluated, instance, plan.needs.questions)
             uv_set = dressed.outfit.layers.uv_names.index(plan.placement.uv_name) if plan.placement else 0
             copy = dressed.shared.copy if plan.method is Method.SURFACE else None
-            self._orders.append(Order(node, slot, plan, wearer, uv_set, copy))
+            self._orders.append(BakeRequest(node, slot, plan, wearer, uv_set, copy))
 
-    def _read_object(self, obj: Object, deformers: Deformers, outfit: Outfit, depsgraph: Depsgraph) -> _SharedMesh:
+    def _read_object(
+        self, obj: Object, deformers: Deformers, outfit: MeshBakePlan, depsgraph: Depsgraph
+    ) -> _SharedMesh:
         if not deformers.shape_keys:
             return self._read_mesh(obj.evaluated_get(depsgraph), outfit, [], armatures=deformers.armatures)
-        with Changes() as changes:
+        with TemporaryChanges() as changes:
             # This leaves the keys at 0, so what is read next is the base that the morphs depart from.
             key_shapes = shape_keys.read_key_shapes(obj, deformers.shape_keys, changes, self.report)
             evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
@@ -156,7 +160,7 @@ class ContentGatherer:
         return shared
 
     def _read_mesh(
-        self, evaluated: Object, outfit: Outfit, key_shapes: list[geometry.KeyShape], *, armatures: list[Object]
+        self, evaluated: Object, outfit: MeshBakePlan, key_shapes: list[geometry.KeyShape], *, armatures: list[Object]
     ) -> _SharedMesh:
         """The mesh as it now stands, with a morph for each of `key_shapes` and weights for the bones of `armatures`."""
         data = geometry.mesh_data(evaluated)

@@ -16,43 +16,43 @@ from .. import hooks
 from ..animation.player import Player
 from ..common import compat, file_headers, lights_cameras, stored
 from ..common.selection import Visibility
-from ..common.temporary_changes import Changes
-from ..options import GatherOptions
-from ..scene_state.batch_scene import Session
+from ..common.temporary_changes import TemporaryChanges
+from ..options import ExportOptions
+from ..scene_state.batch_scene import BatchScene
 from . import instances
 from .clips.moving_skins import follow_sliding_skins
 from .clips.sampler import ClipSampler
 from .clips.shear import avoid_shear
-from .clips.tracks import Draft
+from .clips.tracks import SampledClip
 from .clips.warnings import warn_of_lost_animation
-from .context import Target
+from .context import ExportTarget
 from .fit_bones import BoneFitter
-from .material.materials import MaterialGatherer
+from .material.materials import MaterialReader
 from .mesh import skins
 from .node_data import NodeFiller
-from .nodes import Origin, Outline, add_nodes, all_bones, needed_bones
-from .object_data import ContentGatherer
+from .nodes import NodeMap, NodeSource, add_nodes, all_bones, needed_bones
+from .object_data import ObjectDataReader
 from .transforms import PoseReader
-from .verify.reference import Observations, Observer
+from .verify.reference import Reference, ReferenceRecorder
 
 Armatures = dict[Object, list[Object]]  # of each object that gets a skin
 
 
-def gather(
+def export_model(
     objects: list[Object],
-    options: GatherOptions,
-    target: Target,
+    options: ExportOptions,
+    target: ExportTarget,
     report: Report,
     progress: Progress,
     *,
-    session: Session | None = None,
-) -> tuple[Scene, Observations]:
+    session: BatchScene | None = None,
+) -> tuple[Scene, Reference]:
     """The objects as Blender evaluates them, as far as the target calls for, and what to measure the file against.
 
     Blender's scene stays as it is. The models of a batch share a `session`.
     """
     mode = animation_mode(options, target)
-    session = session or Session(1, plays_scene=mode == "SCENE")
+    session = session or BatchScene(1, plays_scene=mode == "SCENE")
     objects, armatures = _objects_and_skins(objects, options, target, report)
     scene = _empty_scene(session.survey.scene, objects)
     with session.evaluating(objects) as (changes, simulations):
@@ -66,18 +66,18 @@ def gather(
             player.show_still()
         world_matrices = _place_nodes(outline)
         instancers = set(filter(instances.may_have_instances, objects))
-        observer = Observer(outline, player, changes, simulations)
+        observer = ReferenceRecorder(outline, player, changes, simulations)
         fitter = BoneFitter(outline, player, observer, target)
         if options.verify or fitter.is_on:
             observer.look_at_still(armatures, instancers, target)
 
-        content = ContentGatherer(options, report, target)
+        content = ObjectDataReader(options, report, target)
         filler = NodeFiller(outline, world_matrices, content, player, target)
         resting_skins = filler.fill(armatures, changes, between(progress, 0, 0.3), with_instances=bool(instancers))
         fitter.number_vertices()
         _finish_content(outline, content, player, target, between(progress, 0.3, 0.5))
 
-        with Changes() as for_clips:
+        with TemporaryChanges() as for_clips:
             drafts = []
             if target.animated and player.takes:
                 player.let_all_move(for_clips)
@@ -99,7 +99,7 @@ def gather(
     return scene, observations
 
 
-def animation_mode(options: GatherOptions, target: Target) -> str:
+def animation_mode(options: ExportOptions, target: ExportTarget) -> str:
     return options.animation_mode if target.animated else "ACTIONS"
 
 
@@ -113,11 +113,11 @@ def _empty_scene(blender_scene: bpy.types.Scene, objects: list[Object]) -> Scene
 
 
 def _objects_and_skins(
-    chosen: list[Object], options: GatherOptions, target: Target, report: Report
+    chosen: list[Object], options: ExportOptions, target: ExportTarget, report: Report
 ) -> tuple[list[Object], Armatures]:
     """A skin needs its armature, whether or not that was chosen."""
     objects = hooks.objects_to_export(chosen, options, target, report)
-    armatures = _find_skins(objects) if target.carries.skins else {}
+    armatures = _find_skins(objects) if target.capabilities.skins else {}
     return list(dict.fromkeys(chain(objects, *armatures.values()))), armatures
 
 
@@ -125,15 +125,19 @@ def _find_skins(objects: list[Object]) -> Armatures:
     return {obj: armatures for obj in objects if (armatures := skins.armatures_of(obj))}
 
 
-def _bones(objects: list[Object], armatures: Armatures, options: GatherOptions, target: Target) -> set[Origin]:
-    if not target.carries.skins:
+def _bones(
+    objects: list[Object], armatures: Armatures, options: ExportOptions, target: ExportTarget
+) -> set[NodeSource]:
+    if not target.capabilities.skins:
         return set()
     if options.deform_bones_only:
         return needed_bones(objects, set(chain(*armatures.values())))
     return all_bones(objects)
 
 
-def _prepare_objects(objects: list[Object], visibility: Visibility, options: GatherOptions, changes: Changes) -> None:
+def _prepare_objects(
+    objects: list[Object], visibility: Visibility, options: ExportOptions, changes: TemporaryChanges
+) -> None:
     """Make Blender evaluate every object, without the constraints and modifiers that are not to count."""
     hidden = [obj for obj in objects if not visibility.in_viewport(obj)]
     changes.enable(hidden)
@@ -148,7 +152,7 @@ def _prepare_objects(objects: list[Object], visibility: Visibility, options: Gat
                     changes.set(modifier, "show_viewport", to=False)
 
 
-def _place_nodes(outline: Outline) -> Array:
+def _place_nodes(outline: NodeMap) -> Array:
     """Give the nodes their matrices, and return their world matrices."""
     nodes = outline.scene.nodes
     bpy.context.evaluated_depsgraph_get()  # evaluates the changes so far
@@ -159,7 +163,7 @@ def _place_nodes(outline: Outline) -> Array:
 
 
 def _finish_content(
-    outline: Outline, content: ContentGatherer, player: Player, target: Target, progress: Progress
+    outline: NodeMap, content: ObjectDataReader, player: Player, target: ExportTarget, progress: Progress
 ) -> None:
     hooks.finish_export(outline, content, target)
     if _is_whole_scene(content.options):
@@ -167,23 +171,23 @@ def _finish_content(
     content.bake_materials(progress, player.keyed_paths)
 
 
-def _is_whole_scene(options: GatherOptions) -> bool:
+def _is_whole_scene(options: ExportOptions) -> bool:
     return not options.use_selection and not options.collection and options.batch_mode == "OFF"
 
 
-def _spare_materials(materials: MaterialGatherer) -> list[Material]:
+def _spare_materials(materials: MaterialReader) -> list[Material]:
     """Those that an imported file had, though nothing in it used them."""
     blocks = [block for block in bpy.data.materials if stored.load(block).get("spare")]
     return [compat.present(materials.get(block, uv_names=[])) for block in blocks]
 
 
-def _wake_skins(resting_skins: dict[Object, Changes]) -> None:
+def _wake_skins(resting_skins: dict[Object, TemporaryChanges]) -> None:
     for resting_skin in resting_skins.values():
         resting_skin.close()
 
 
 def _wake_followed_skins(
-    resting_skins: dict[Object, Changes], sampler: ClipSampler, player: Player, *, wake_all: bool
+    resting_skins: dict[Object, TemporaryChanges], sampler: ClipSampler, player: Player, *, wake_all: bool
 ) -> None:
     """Sampling is many times faster with skins at rest. But a prop on a vertex, or a simulation, needs them to move."""
     for obj, resting_skin in resting_skins.items():
@@ -192,7 +196,7 @@ def _wake_followed_skins(
             resting_skin.close()
 
 
-def _finish_clips(outline: Outline, armatures: Armatures, drafts: list[Draft]) -> None:
+def _finish_clips(outline: NodeMap, armatures: Armatures, drafts: list[SampledClip]) -> None:
     """Rearrange the nodes so that tracks can hold the motion, and give the scene its clips."""
     follow_sliding_skins(outline, armatures, drafts)
     avoid_shear(outline.scene, drafts)

@@ -14,7 +14,7 @@ from ...geometry import transforms
 from ...model.types import Array
 from ..common import compat, stored
 from ..common.compat import present
-from .nodes import Origin, Outline
+from .nodes import NodeMap, NodeSource
 
 ROUNDING_ERROR = 2e-6  # relative; what Blender's 32-bit matrices may be off by
 BULK_SHARE = 0.1  # of the scene's objects, from which on it is quicker to read them all
@@ -61,16 +61,16 @@ class PoseReader:
     Its tables have a row for each object involved, then one for each bone of each armature, and last WORLD_ROW.
     """
 
-    def __init__(self, blender_scene: bpy.types.Scene, outline: Outline, nodes: Sequence[int]) -> None:
+    def __init__(self, blender_scene: bpy.types.Scene, outline: NodeMap, nodes: Sequence[int]) -> None:
         origins = [outline.origins[index] for index in nodes]
         parents = [outline.parent_of(index) for index in nodes]
         involved = origins + [parent for parent in parents if parent]
         objects = dict.fromkeys(origin.obj for origin in involved)
         armatures = dict.fromkeys(origin.obj for origin in involved if origin.bone is not None)
 
-        row_origins = [Origin(obj) for obj in objects]
+        row_origins = [NodeSource(obj) for obj in objects]
         for armature in armatures:
-            row_origins += [Origin(armature, bone.name) for bone in pose_bones(armature)]
+            row_origins += [NodeSource(armature, bone.name) for bone in pose_bones(armature)]
         rows = {origin: row for row, origin in enumerate(row_origins)}
 
         self._scene = blender_scene
@@ -79,7 +79,9 @@ class PoseReader:
         self._objects = list(objects)
         self._reads_in_bulk = len(objects) > BULK_SHARE * len(blender_scene.objects)
         self._bones = [pose_bones(armature) for armature in armatures]
-        self._armature_rows = np.array([rows[Origin(each.obj)] for each in row_origins[len(objects) :]], int)  # by bone
+        self._armature_rows = np.array(
+            [rows[NodeSource(each.obj)] for each in row_origins[len(objects) :]], int
+        )  # by bone
         self._rows = np.array([rows[origin] for origin in origins], int)
         self._parent_rows = np.array([rows[parent] if parent else WORLD_ROW for parent in parents], int)
 
@@ -89,7 +91,9 @@ class PoseReader:
         self._inverse_frames = np.linalg.inv(frames)
         self._offsets = self._find_offsets(origins, parents, frames, rests)
 
-    def _find_offsets(self, origins: list[Origin], parents: list[Origin | None], frames: Array, rests: Array) -> Array:
+    def _find_offsets(
+        self, origins: list[NodeSource], parents: list[NodeSource | None], frames: Array, rests: Array
+    ) -> Array:
         """For each node, what stands between its parent's space in the model and its own transform."""
         offsets = frames[self._parent_rows]
         is_bone = np.array([origin.bone is not None for origin in origins], bool)
@@ -158,7 +162,7 @@ def _table(matrices: list[Array]) -> Array:
     return np.concatenate([*matrices, [np.eye(4)]])
 
 
-def _to_tail(parent: Origin) -> Array:
+def _to_tail(parent: NodeSource) -> Array:
     """An object that is the child of a bone hangs from the bone's tail."""
     length = 0 if parent.bone is None else armature_data(parent.obj).bones[parent.bone].length
     return transforms.translations((0, length, 0))

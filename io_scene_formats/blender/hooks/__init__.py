@@ -20,11 +20,11 @@ if TYPE_CHECKING:  # these load only when something is imported or exported
     from ...model.messages import Report
     from ...model.scene import Node, Scene
     from ...model.types import Array
-    from ..exporter.context import Target
-    from ..exporter.nodes import Outline
-    from ..exporter.object_data import ContentGatherer
-    from ..importer.new_data import Blocks
-    from ..options import GatherOptions
+    from ..exporter.context import ExportTarget
+    from ..exporter.nodes import NodeMap
+    from ..exporter.object_data import ObjectDataReader
+    from ..importer.new_data import NewData
+    from ..options import ExportOptions
 
 HOOKS: tuple[Hook, ...] = (
     Dgl3Hook(),
@@ -60,7 +60,7 @@ def extras_of(obj: bpy.types.Object) -> Values:
     return extras
 
 
-def shown_properties(block: bpy.types.ID, target: Target) -> Values:
+def shown_properties(block: bpy.types.ID, target: ExportTarget) -> Values:
     """The block's custom properties that are settings in a panel of the format that is being written."""
     own_hooks = [hook for hook in HOOKS if hook.write_options and isinstance(target.options, hook.write_options)]
     values = {home.key: home.read(block) for hook in own_hooks for home in hook.shown_properties}
@@ -85,14 +85,14 @@ def begin_import(scene: Scene) -> FinishImport:
     """Let the formats rearrange a scene that is about to be built. Call the result once its objects are complete."""
     last_steps = [hook.begin_import(scene) for hook in HOOKS]
 
-    def finish(objects: dict[int, bpy.types.Object], blocks: Blocks) -> None:
+    def finish(objects: dict[int, bpy.types.Object], blocks: NewData) -> None:
         for step in filter(None, last_steps):
             step(objects, blocks)
 
     return finish
 
 
-def data_for(node: Node, blocks: Blocks) -> bpy.types.ID | None:
+def data_for(node: Node, blocks: NewData) -> bpy.types.ID | None:
     """The data that a format wants for the object of a node with no mesh, light or camera."""
     for hook in HOOKS:
         data = hook.data_for(node, blocks)
@@ -107,7 +107,7 @@ def join_imports(options: object, imports: list[list[bpy.types.Object]]) -> None
 
 
 def objects_to_export(
-    objects: list[bpy.types.Object], options: GatherOptions, target: Target, report: Report
+    objects: list[bpy.types.Object], options: ExportOptions, target: ExportTarget, report: Report
 ) -> list[bpy.types.Object]:
     for hook in HOOKS:
         objects = hook.objects_to_export(objects, options, target, report)
@@ -119,6 +119,6 @@ def finish_mesh(mesh: Mesh, data: bpy.types.Mesh, blender_vertices: Array, repor
         hook.finish_mesh(mesh, data, blender_vertices, report)
 
 
-def finish_export(outline: Outline, content: ContentGatherer, target: Target) -> None:
+def finish_export(outline: NodeMap, content: ObjectDataReader, target: ExportTarget) -> None:
     for hook in HOOKS:
         hook.finish_export(outline, content, target)

@@ -16,14 +16,14 @@ if TYPE_CHECKING:  # these load only when something is imported or exported
     from ...model.messages import Report
     from ...model.scene import Node, Scene
     from ...model.types import Array
-    from ..exporter.context import Target
-    from ..exporter.nodes import Outline
-    from ..exporter.object_data import ContentGatherer
-    from ..importer.new_data import Blocks
-    from ..options import GatherOptions
+    from ..exporter.context import ExportTarget
+    from ..exporter.nodes import NodeMap
+    from ..exporter.object_data import ObjectDataReader
+    from ..importer.new_data import NewData
+    from ..options import ExportOptions
 
 # Takes the new objects by node. Those that it removes from the table are no part of the import's result.
-FinishImport = Callable[[dict[int, bpy.types.Object], "Blocks"], None]
+FinishImport = Callable[[dict[int, bpy.types.Object], "NewData"], None]
 DrawMenu = Callable[[bpy.types.Menu, bpy.types.Context], None]
 
 
@@ -73,7 +73,7 @@ class Hook:
         """Rearrange a scene that is about to be built. The result is called once its objects are complete."""
         return None
 
-    def data_for(self, node: Node, blocks: Blocks) -> bpy.types.ID | None:
+    def data_for(self, node: Node, blocks: NewData) -> bpy.types.ID | None:
         """The data for the object of a node that has no mesh, light or camera. None leaves it an empty."""
         return None
 
@@ -81,7 +81,7 @@ class Hook:
         """Relate the objects of the files that one operator has imported, with these read options, to each other."""
 
     def objects_to_export(
-        self, objects: list[bpy.types.Object], options: GatherOptions, target: Target, report: Report
+        self, objects: list[bpy.types.Object], options: ExportOptions, target: ExportTarget, report: Report
     ) -> list[bpy.types.Object]:
         """The chosen objects, with any that the file needs beside them."""
         return objects
@@ -89,5 +89,5 @@ class Hook:
     def finish_mesh(self, mesh: Mesh, data: bpy.types.Mesh, blender_vertices: Array, report: Report) -> None:
         """Add to a mesh that was read from the evaluated `data`. `blender_vertices` has a row for each vertex."""
 
-    def finish_export(self, outline: Outline, content: ContentGatherer, target: Target) -> None:
+    def finish_export(self, outline: NodeMap, content: ObjectDataReader, target: ExportTarget) -> None:
         """Add to the nodes once they have their matrices and content. None may be added or removed."""

@@ -13,7 +13,7 @@ from ...geometry.names import unique_names
 from ...model.scene import IDENTITY, Scene
 from ...model.types import Array
 from ..common import compat, stored
-from .new_data import Blocks
+from .new_data import NewData
 
 AT_REST = 1e-6  # of a bone's length; rounding in the file must not leave a bone a hair's breadth off its rest
 
@@ -34,14 +34,14 @@ class Armatures:
     bones: dict[int, ArmatureBone]  # by node
 
 
-def add_armatures(scene: Scene, rigs: list[Rig], blocks: Blocks) -> Armatures:
+def add_armatures(scene: Scene, rigs: list[Rig], blocks: NewData) -> Armatures:
     """A posed armature object for each rig, not yet placed or linked. Nothing may be selected."""
     armatures = Armatures(objects={}, bones={})
     if not rigs:
         return armatures
     for rig in rigs:
-        name = scene.nodes[rig.holder].name
-        armatures.objects[rig.holder] = blocks.new_object(name, blocks.new_armature(name))
+        name = scene.nodes[rig.armature_node].name
+        armatures.objects[rig.armature_node] = blocks.new_object(name, blocks.new_armature(name))
 
     # Bones are made in edit mode, for which objects must show. The scene's own collection cannot be hidden.
     scene_objects = compat.current_scene().collection.objects
@@ -49,13 +49,13 @@ def add_armatures(scene: Scene, rigs: list[Rig], blocks: Blocks) -> Armatures:
         scene_objects.link(obj)
     for obj in armatures.objects.values():
         obj.select_set(state=True)
-    compat.current_view_layer().objects.active = armatures.objects[rigs[0].holder]
+    compat.current_view_layer().objects.active = armatures.objects[rigs[0].armature_node]
     bpy.ops.object.mode_set(mode="EDIT")
-    names_by_rig = [_add_edit_bones(scene, rig, armatures.objects[rig.holder]) for rig in rigs]
+    names_by_rig = [_add_edit_bones(scene, rig, armatures.objects[rig.armature_node]) for rig in rigs]
     bpy.ops.object.mode_set(mode="OBJECT")
 
     for rig, bone_names in zip(rigs, names_by_rig, strict=True):
-        obj = armatures.objects[rig.holder]
+        obj = armatures.objects[rig.armature_node]
         scene_objects.unlink(obj)
         obj.show_in_front = True
         bones = _find_bones(scene, rig, obj, bone_names)

@@ -10,7 +10,7 @@ from ...formats.images.paths import folder_of
 from ...geometry.names import clipped
 from ...model.material import Image
 from ..common import compat, paths
-from .new_data import Blocks
+from .new_data import NewData
 
 LONGEST_PATH = 1000  # bytes
 
@@ -18,7 +18,7 @@ LONGEST_PATH = 1000  # bytes
 class ImageLoader:
     """Makes each image once as colour and once as data, at most."""
 
-    def __init__(self, blocks: Blocks, folder: Path) -> None:
+    def __init__(self, blocks: NewData, folder: Path) -> None:
         """`folder` is where missing images are expected to turn up."""
         self._blocks = blocks
         self._folder = folder

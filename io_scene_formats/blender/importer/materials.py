@@ -10,11 +10,11 @@ from ...model.scene import Scene
 from ...model.types import Values
 from ..common import color_space, compat, stored
 from .images import ImageLoader
-from .new_data import Blocks
+from .new_data import NewData
 from .shader_tree import ShaderBuilder
 
 
-def add_materials(scene: Scene, blocks: Blocks, image_folder: Path) -> dict[Material, bpy.types.Material]:
+def add_materials(scene: Scene, blocks: NewData, image_folder: Path) -> dict[Material, bpy.types.Material]:
     """`image_folder` is where missing images are expected to turn up."""
     images = ImageLoader(blocks, image_folder)
     animated_channels = _animated_channels(scene)

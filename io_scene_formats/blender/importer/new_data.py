@@ -13,7 +13,7 @@ LONGEST_BLOCK_NAME = 255  # bytes; before version 5, Blender cuts names further 
 Block = TypeVar("Block", bound=bpy.types.ID)
 
 
-class Blocks:
+class NewData:
     """Makes data-blocks under any name that a file may hold, and remembers them."""
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ from ...model.scene import ROOT, Node, Scene
 from ...model.types import Array
 from ..common import compat, stored
 from .armatures import ArmatureBone, Armatures
-from .new_data import Blocks
+from .new_data import NewData
 
 UNSCALED = [1.0, 1.0, 1.0]
 
@@ -77,7 +77,7 @@ def _split_off_shear(obj: bpy.types.Object, matrix: Array) -> Array:
     return shear
 
 
-def link_to_collections(scene: Scene, objects: dict[int, bpy.types.Object], blocks: Blocks) -> None:
+def link_to_collections(scene: Scene, objects: dict[int, bpy.types.Object], blocks: NewData) -> None:
     """Each layer becomes a collection inside the active one. Objects on no layer go into the active one itself."""
     home = _editable_active_collection()
     link_to_home = home.objects.link
@@ -101,7 +101,7 @@ def _editable_active_collection() -> bpy.types.Collection:
     return active
 
 
-def _new_collection(name: str, parent: bpy.types.Collection, blocks: Blocks) -> bpy.types.Collection:
+def _new_collection(name: str, parent: bpy.types.Collection, blocks: NewData) -> bpy.types.Collection:
     collection = blocks.new_collection(name)
     stored.describe(collection, name, properties={}, extras={})
     parent.children.link(collection)

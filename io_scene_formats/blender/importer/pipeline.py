@@ -17,7 +17,7 @@ from ...model.scene import Camera, Light, Node, Scene
 from ...model.types import Progress
 from .. import hooks
 from ..common import compat, file_headers, lights_cameras, stored
-from ..options import BuildOptions
+from ..options import ImportOptions
 from . import objects as placement
 from . import scene_settings
 from .armatures import Armatures, add_armatures
@@ -28,13 +28,13 @@ from .clips.timing import timing_from
 from .creation_order import fastest_order
 from .materials import add_materials
 from .mesh.objects import MeshObjectBuilder
-from .new_data import Blocks
+from .new_data import NewData
 
 OBJECTS_PER_PROGRESS_STEP = 64
 
 
-def build(
-    scene: Scene, path: Path, options: BuildOptions, report: Report, progress: Progress
+def import_model(
+    scene: Scene, path: Path, options: ImportOptions, report: Report, progress: Progress
 ) -> list[bpy.types.Object]:
     """Add a valid scene to Blender's, and return the new objects. If that fails, nothing of it is left.
 
@@ -50,7 +50,7 @@ def build(
 
 
 def _add_scene(
-    scene: Scene, active_clip: Clip | None, path: Path, options: BuildOptions, report: Report, *, progress: Progress
+    scene: Scene, active_clip: Clip | None, path: Path, options: ImportOptions, report: Report, *, progress: Progress
 ) -> list[bpy.types.Object]:
     finish_formats = hooks.begin_import(scene)
     with _all_or_nothing() as blocks:
@@ -81,14 +81,14 @@ def _add_scene(
 
 
 @contextmanager
-def _all_or_nothing() -> Iterator[Blocks]:
+def _all_or_nothing() -> Iterator[NewData]:
     """Start in object mode with nothing selected. On failure, remove the new blocks and bring the selection back."""
     if bpy.context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
     view_layer = compat.current_view_layer()
     previous_selection = list(view_layer.objects.selected)
     previous_active = view_layer.objects.active
-    blocks = Blocks()
+    blocks = NewData()
     try:
         for obj in previous_selection:
             obj.select_set(state=False)
@@ -103,7 +103,7 @@ def _all_or_nothing() -> Iterator[Blocks]:
 
 
 def _add_objects(
-    scene: Scene, armatures: Armatures, mesh_builder: MeshObjectBuilder, blocks: Blocks, progress: Progress
+    scene: Scene, armatures: Armatures, mesh_builder: MeshObjectBuilder, blocks: NewData, progress: Progress
 ) -> dict[int, bpy.types.Object]:
     """The object of every node that is not a bone, parents first. They are not yet placed or linked."""
     already_built = armatures.objects.keys() | armatures.bones.keys()
@@ -142,7 +142,7 @@ def _creation_order(scene: Scene, first_users: list[int], others: list[int]) -> 
     yield from fastest_order({index: scene.nodes[index].name for index in others}, present_names)
 
 
-def _new_data(node: Node, blocks: Blocks) -> bpy.types.ID | None:
+def _new_data(node: Node, blocks: NewData) -> bpy.types.ID | None:
     """The data for the object of a node without a mesh. None makes it an empty."""
     if node.light:
         return _new_light(node.name, node.light, blocks)
@@ -151,14 +151,14 @@ def _new_data(node: Node, blocks: Blocks) -> bpy.types.ID | None:
     return hooks.data_for(node, blocks)
 
 
-def _new_light(name: str, light: Light, blocks: Blocks) -> bpy.types.Light:
+def _new_light(name: str, light: Light, blocks: NewData) -> bpy.types.Light:
     data = blocks.new_light(name, light.kind)
     lights_cameras.set_light(data, light)
     stored.describe(data, data.name, light.properties, light.extras)
     return data
 
 
-def _new_camera(name: str, camera: Camera, blocks: Blocks) -> bpy.types.Camera:
+def _new_camera(name: str, camera: Camera, blocks: NewData) -> bpy.types.Camera:
     data = blocks.new_camera(name)
     lights_cameras.set_camera(data, camera, compat.current_scene())
     stored.describe(data, data.name, camera.properties, camera.extras)

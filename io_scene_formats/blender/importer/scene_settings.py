@@ -6,7 +6,7 @@ from ...model.messages import Report
 from ...model.scene import Scene
 from .. import hooks
 from ..common import compat, lights_cameras
-from .new_data import Blocks
+from .new_data import NewData
 
 
 def select_and_hide(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
@@ -31,7 +31,7 @@ def _select(obj: bpy.types.Object) -> None:
         return
 
 
-def apply_ambient_light(scene: Scene, blocks: Blocks, report: Report) -> None:
+def apply_ambient_light(scene: Scene, blocks: NewData, report: Report) -> None:
     """The ambient light becomes the world, unless the user has set one up."""
     if scene.ambient is None:
         return

@@ -8,7 +8,7 @@ from ...model.types import WHITE
 from ..common import compat, stored
 from ..shader.channels import BUMP_DISTANCE, LIGHTMAP_GAIN, VERTEX_COLORS
 from ..shader.factors import CHANNELS
-from ..shader.tree_builder import COLUMN_WIDTH, Constant, Socket, Source, Wiring
+from ..shader.tree_builder import COLUMN_WIDTH, Constant, NodeTreeBuilder, Socket, Source
 from .images import ImageLoader
 from .mesh.geometry import uv_name
 
@@ -30,7 +30,7 @@ class ShaderBuilder:
         self._material = material
         self._animated_channels = animated_channels
         self._images = images
-        self._wiring = Wiring(tree)
+        self._wiring = NodeTreeBuilder(tree)
         self._principled = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
         self._image_nodes: dict[str, bpy.types.Node] = {}  # by role
 
@@ -44,7 +44,7 @@ class ShaderBuilder:
         vertex_colors = None
         if material.vertex_colors:
             vertex_colors = wiring.add("VertexColor", column=2)
-            stored.keep(vertex_colors, role=VERTEX_COLORS)
+            stored.store(vertex_colors, role=VERTEX_COLORS)
 
         color = self._base_color(vertex_colors)
         self._set("Base Color", color)
@@ -67,7 +67,7 @@ class ShaderBuilder:
     def _add_image_node(self, role: str, texture: Texture) -> bpy.types.Node:
         image = self._images.get(texture.image, is_data=role in DATA_ROLES)
         node = add_image_node(self._wiring, role, image)
-        stored.keep(node, role=role, mapping=[*map(float, texture.offset), *map(float, texture.scale)])
+        stored.store(node, role=role, mapping=[*map(float, texture.offset), *map(float, texture.scale)])
         self._wiring.through(node, self._coordinates(texture))
         return node
 
@@ -212,7 +212,7 @@ class ShaderBuilder:
         return wiring.through(mix, 1.0, principled, glow)
 
 
-def additive(wiring: Wiring, surface: Socket) -> Socket:
+def additive(wiring: NodeTreeBuilder, surface: Socket) -> Socket:
     """A shader that adds the light of `surface` to what is behind it."""
     wiring.row = 1.5
     addition = wiring.add("AddShader", column=-2.2)
@@ -220,7 +220,7 @@ def additive(wiring: Wiring, surface: Socket) -> Socket:
     return wiring.through(addition, transparent.outputs[0], surface)
 
 
-def sphere_coordinates(wiring: Wiring) -> Socket:
+def sphere_coordinates(wiring: NodeTreeBuilder) -> Socket:
     """A vector that looks an image up by the normal, as the camera sees it."""
     to_camera = wiring.add("VectorTransform", column=5, vector_type="NORMAL", convert_from="WORLD", convert_to="CAMERA")
     geometry = wiring.add("NewGeometry", column=5.7)
@@ -228,13 +228,13 @@ def sphere_coordinates(wiring: Wiring) -> Socket:
     return _mapped(wiring, normal, offset=(0.5, 0.5), scale=(0.5, 0.5))
 
 
-def _mapped(wiring: Wiring, vector: Socket, offset: tuple[float, float], scale: tuple[float, float]) -> Socket:
+def _mapped(wiring: NodeTreeBuilder, vector: Socket, offset: tuple[float, float], scale: tuple[float, float]) -> Socket:
     mapping = wiring.add("Mapping", column=4.2)
     no_rotation = None
     return wiring.through(mapping, vector, (*offset, 0), no_rotation, (*scale, 1))
 
 
-def add_image_node(wiring: Wiring, role: str, image: bpy.types.Image | None) -> bpy.types.Node:
+def add_image_node(wiring: NodeTreeBuilder, role: str, image: bpy.types.Image | None) -> bpy.types.Node:
     """An unconnected node that is labelled with its role."""
     label = clipped(role.replace("_", " "), most_bytes=compat.LONGEST_NAME)
     return wiring.add("TexImage", column=3.4, label=label, image=image)

@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from ...model.messages import Report
     from ...model.scene import Node, Scene
     from ...model.types import Array
-    from ..exporter.context import Target
-    from ..exporter.nodes import Outline
-    from ..exporter.object_data import ContentGatherer
-    from ..importer.new_data import Blocks
-    from ..options import GatherOptions
+    from ..exporter.context import ExportTarget
+    from ..exporter.nodes import NodeMap
+    from ..exporter.object_data import ObjectDataReader
+    from ..importer.new_data import NewData
+    from ..options import ExportOptions
 
 
 class XegHook(Hook):
@@ -38,7 +38,7 @@ class XegHook(Hook):
 
         return instances.show_on_points(scene)
 
-    def data_for(self, node: Node, blocks: Blocks) -> bpy.types.ID | None:
+    def data_for(self, node: Node, blocks: NewData) -> bpy.types.ID | None:
         if not node.extras.get("xeg", {}).get("label"):
             return None
         from . import shapes
@@ -53,7 +53,7 @@ class XegHook(Hook):
             series.play_in_order(imports)
 
     def objects_to_export(
-        self, objects: list[bpy.types.Object], options: GatherOptions, target: Target, report: Report
+        self, objects: list[bpy.types.Object], options: ExportOptions, target: ExportTarget, report: Report
     ) -> list[bpy.types.Object]:
         if not isinstance(target.options, XegWriteOptions):
             return objects
@@ -67,7 +67,7 @@ class XegHook(Hook):
 
             mesh.attributes |= {name: values[blender_vertices] for name, values in lookup.attributes_of(data).items()}
 
-    def finish_export(self, outline: Outline, content: ContentGatherer, target: Target) -> None:
+    def finish_export(self, outline: NodeMap, content: ObjectDataReader, target: ExportTarget) -> None:
         if isinstance(target.options, XegWriteOptions):
             from . import export
 

@@ -18,7 +18,7 @@ from ...model.messages import FormatError
 from ...model.types import Array
 from ..common import compat
 from . import instances, lookup, new_nodes, placement, shapes
-from .lookup import Census, PlantError
+from .lookup import PlantError, PlantIndex
 from .organs import UNCHANGED, PointOrgans
 from .placement import Worlds
 from .shapes import Reshaper
@@ -34,7 +34,7 @@ def set_parameter(obj: Object, node_id: int | None, name: str, value: Value) -> 
         parameter = _parameter(recipe.kind, name)
         new_nodes.set_value(obj, _spelling(recipe.node(), parameter) or name, _checked_text(parameter, value))
         return
-    census = Census()
+    census = PlantIndex()
     if obj not in census.holders:
         raise PlantError(f"{obj.name} is no part of a plant")
     holder = census.holders[obj]
@@ -86,7 +86,7 @@ def _new_property(plant: Plant, node: GraphNode, name: str, value: Value) -> Pro
 
 
 def _change_plant(
-    census: Census, holder: Object, copies: dict[int, list[Object]], new_property: Property, node_id: int
+    census: PlantIndex, holder: Object, copies: dict[int, list[Object]], new_property: Property, node_id: int
 ) -> None:
     entry = census.entries[holder]
     old = lookup.plant_in(entry)

@@ -9,20 +9,20 @@ from ...formats.xeg.options import XegWriteOptions
 from ...model.messages import Report
 from ...model.scene import Node
 from ..common.selection import Visibility, by_name
-from ..exporter.nodes import Outline
-from ..exporter.object_data import ContentGatherer
-from ..options import GatherOptions
+from ..exporter.nodes import NodeMap
+from ..exporter.object_data import ObjectDataReader
+from ..options import ExportOptions
 from . import export_curves, lookup
-from .lookup import Census
+from .lookup import PlantIndex
 
 
 def objects_to_export(
-    objects: list[Object], options: GatherOptions, write_options: XegWriteOptions, report: Report
+    objects: list[Object], options: ExportOptions, write_options: XegWriteOptions, report: Report
 ) -> list[Object]:
     """A plant's empty stands for all its shapes if none is chosen, and shapes need the empty, which has their graph."""
     if not any(map(lookup.entry_of, objects)):  # a census is of the whole scene, and a batch asks for each file
         return by_name(objects)
-    census = Census()
+    census = PlantIndex()
     visibility = Visibility()
     chosen = set(objects)
     holders = {census.holders[obj] for obj in objects if obj in census.holders}
@@ -47,14 +47,14 @@ def objects_to_export(
     return by_name(chosen)
 
 
-def _other_steps(census: Census, holders: set[Object]) -> set[Object]:
+def _other_steps(census: PlantIndex, holders: set[Object]) -> set[Object]:
     """Those of the holders that are hidden because another of them, in the same series, shows."""
     series_by_holder = {holder: census.entries[holder].get("series") for holder in holders}
     showing = {series for holder, series in series_by_holder.items() if series and not holder.hide_render}
     return {holder for holder, series in series_by_holder.items() if series in showing and holder.hide_render}
 
 
-def finish(outline: Outline, content: ContentGatherer, options: XegWriteOptions) -> None:
+def finish(outline: NodeMap, content: ObjectDataReader, options: XegWriteOptions) -> None:
     nodes = outline.scene.nodes
     instances_by_parent: dict[int, list[Node]] = {}
     for node in nodes[len(outline.origins) :]:

@@ -15,8 +15,8 @@ from ...model.messages import Report
 from ...model.types import Array
 from ..common import compat
 from ..common.compat import present
-from ..exporter.nodes import Outline
-from ..exporter.object_data import ContentGatherer
+from ..exporter.nodes import NodeMap
+from ..exporter.object_data import ObjectDataReader
 from .node_trees import Inputs, TreeBuilder
 
 BARE_RADIUS = 0.005  # of a curve without thickness, as in Blender's geometry nodes
@@ -25,7 +25,7 @@ RADIUS_ATTRIBUTE = "branch_radius"
 Spline = tuple[int, list[list[float]]]  # its material's slot, and rows of x, y, z and the radius
 
 
-def add_splines(outline: Outline, content: ContentGatherer) -> None:
+def add_splines(outline: NodeMap, content: ObjectDataReader) -> None:
     generators = _objects_that_generate_curves()
     for obj, index in outline.object_nodes.items():
         node = outline.scene.nodes[index]

@@ -13,7 +13,7 @@ from ...model.types import Array
 from ..common import compat
 from ..common.compat import present
 from ..hooks.hook import FinishImport
-from ..importer.new_data import Blocks
+from ..importer.new_data import NewData
 from . import shapes
 from .lookup import AXES_ATTRIBUTE, PROTOTYPE_ATTRIBUTE, PlantError, mesh_of
 from .node_trees import Inputs, TreeBuilder
@@ -34,7 +34,7 @@ def show_on_points(scene: Scene) -> FinishImport | None:
         prototype.name = _prototype_name(number, prototype.name)
         prototype.parent = ROOT
 
-    def finish(objects: dict[int, Object], blocks: Blocks) -> None:
+    def finish(objects: dict[int, Object], blocks: NewData) -> None:
         collection = blocks.new_collection(f"{holder.name} shapes")
         for index in scene.prototypes:
             obj = objects.pop(index)

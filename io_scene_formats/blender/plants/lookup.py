@@ -46,7 +46,7 @@ def entry_of(obj: Object) -> Values:
 
 def store_entry(obj: Object, entry: Values) -> None:
     extras = stored.load(obj).get("extras", {})
-    stored.keep(obj, extras=extras | {stored_graph.KEY: entry})
+    stored.store(obj, extras=extras | {stored_graph.KEY: entry})
 
 
 def recipe_in(entry: Values) -> Recipe | None:
@@ -83,7 +83,7 @@ def _cache_key(entry: Values) -> tuple[object, ...]:
     return entry["plant"], len(entry["file"]), json.dumps([entry["options"], entry.get("values", {})])
 
 
-class Census:
+class PlantIndex:
     """The plants of the scene, each with the objects that belong to it."""
 
     def __init__(self) -> None:
@@ -149,7 +149,7 @@ def holder_of(obj: Object, entry: Values) -> Object | None:
         if "file" in ancestors_entry and ancestors_entry["plant"] == entry["plant"]:
             return ancestor
         ancestor = ancestor.parent
-    return Census().holders.get(obj)
+    return PlantIndex().holders.get(obj)
 
 
 def mesh_of(obj: Object) -> bpy.types.Mesh:

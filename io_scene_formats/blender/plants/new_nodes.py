@@ -16,7 +16,7 @@ from ...geometry import transforms
 from ...model.types import Array
 from ..common import compat
 from . import lookup, placement, shapes
-from .lookup import Census
+from .lookup import PlantIndex
 from .placement import Worlds
 from .shapes import Reshaper, as_matrix
 
@@ -157,7 +157,7 @@ def _show(obj: Object, old_recipe: Recipe, recipe: Recipe, reshaper: Reshaper) -
         shapes.set_material(obj, shapes.material_block(material_for(recipe.color)))
 
 
-def detach_copy(obj: Object, census: Census, originals: dict[int, Object]) -> None:
+def detach_copy(obj: Object, census: PlantIndex, originals: dict[int, Object]) -> None:
     """Make a copy of an imported shape a node of its own, so that its parameters can differ from the original's."""
     holder = census.holders[obj]
     plant = lookup.plant_in(census.entries[holder])

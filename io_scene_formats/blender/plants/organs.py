@@ -15,7 +15,7 @@ from ...model.material import Material
 from ...model.types import Array, Color, as_color
 from ..common import compat, stored
 from . import instances, lookup, shapes
-from .lookup import Census, PlantError, mesh_of
+from .lookup import PlantError, PlantIndex, mesh_of
 
 UNCHANGED = -1  # in place of the number of a material
 RAMP_STEPS = 32
@@ -30,7 +30,7 @@ SHADES = (1.0, 1.5, 0.6, 2.0)  # for several types of one colour
 class ObjectOrgans:
     """The organs of a plant that are objects. Arrays have a row for each."""
 
-    def __init__(self, census: Census, holder: Object) -> None:
+    def __init__(self, census: PlantIndex, holder: Object) -> None:
         plant = lookup.plant_in(census.entries[holder])
         self.objects = []
         self.kinds: dict[str, str] = {}  # the built-in type of each of its types
@@ -131,7 +131,7 @@ class PointOrgans:
 Organs = ObjectOrgans | PointOrgans
 
 
-def organs_of(census: Census, holder: Object) -> list[Organs]:
+def organs_of(census: PlantIndex, holder: Object) -> list[Organs]:
     organs: list[Organs] = [ObjectOrgans(census, holder)]
     if lookup.is_in_one_object(census.entries[holder]) and holder.type == "MESH":
         organs.append(PointOrgans(holder))
@@ -140,7 +140,7 @@ def organs_of(census: Census, holder: Object) -> list[Organs]:
 
 def chosen_organs() -> list[Organs]:
     """Those of the plants that are selected or active, with the rest of their series; or else those of all."""
-    census = Census()
+    census = PlantIndex()
     objects = compat.current_view_layer().objects
     holders = {census.holders[obj] for obj in (*objects.selected, objects.active) if obj in census.holders}
     if not census.members:

@@ -19,7 +19,7 @@ from ...model.types import Array
 from ..common import compat
 from ..importer.materials import add_materials
 from ..importer.mesh import geometry, normals
-from ..importer.new_data import Blocks
+from ..importer.new_data import NewData
 from .lookup import mesh_of
 
 LETTER_SIZE = 0.1
@@ -46,7 +46,7 @@ def material_block(material: Material) -> bpy.types.Material:
     block = bpy.data.materials.get(material.name)
     if block is None:
         scene = Scene(nodes=[Node("", materials=[material])])
-        block = add_materials(scene, Blocks(), image_folder=Path())[material]
+        block = add_materials(scene, NewData(), image_folder=Path())[material]
     return block
 
 

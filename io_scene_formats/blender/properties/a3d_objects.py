@@ -16,7 +16,7 @@ from .panel import FormatPanel
 
 if TYPE_CHECKING:  # these load only when something is imported or exported
     from ...model.scene import Scene
-    from ..importer.new_data import Blocks
+    from ..importer.new_data import NewData
 
 EXTRAS_KEY = "a3d"
 FACE_CAMERA = "Face Camera"  # the name of a sprite's constraint
@@ -143,7 +143,7 @@ class A3dHook(Hook):
         for index in holders:
             scene.nodes[index].extras = {}
 
-        def finish(objects: dict[int, bpy.types.Object], _blocks: "Blocks") -> None:
+        def finish(objects: dict[int, bpy.types.Object], _blocks: "NewData") -> None:
             for index in holders & objects.keys():
                 marks_of(objects[index]).shows_with_parent = True
 

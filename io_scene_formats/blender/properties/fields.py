@@ -12,14 +12,14 @@ import bpy
 from ..common.compat import present
 from ..common.declare import declare
 from ..common.stored import INT32_LIMIT, PropertyValue
-from .storage import Home
+from .storage import Storage
 
 Reader = Callable[[bpy.types.ID], object]
 Writer = Callable[[bpy.types.ID, PropertyValue], None]
 LARGEST_INT = INT32_LIMIT - 1
 
 
-def switch(home: Home, name: str, description: str, *, default: bool = False) -> object:
+def switch(home: Storage, name: str, description: str, *, default: bool = False) -> object:
     def read(block: bpy.types.ID) -> bool:
         value = home.read(block)
         return bool(value) if is_number(value) else default
@@ -30,7 +30,7 @@ def switch(home: Home, name: str, description: str, *, default: bool = False) ->
     return _view("BoolProperty", read, write, name=name, description=description, default=default)
 
 
-def presence(home: Home, name: str, description: str, *, first_value: PropertyValue) -> object:
+def presence(home: Storage, name: str, description: str, *, first_value: PropertyValue) -> object:
     """Whether there is a value of the kind of `first_value`."""
 
     def read(block: bpy.types.ID) -> bool:
@@ -44,7 +44,7 @@ def presence(home: Home, name: str, description: str, *, first_value: PropertyVa
     return _view("BoolProperty", read, write, name=name, description=description)
 
 
-def share(home: Home, name: str, description: str, *, default: float = 0) -> object:
+def share(home: Storage, name: str, description: str, *, default: float = 0) -> object:
     """A number from 0 to 1."""
 
     def read(block: bpy.types.ID) -> float:
@@ -58,7 +58,7 @@ def share(home: Home, name: str, description: str, *, default: float = 0) -> obj
     return _view("FloatProperty", read, write, name=name, description=description, default=default, **limits)
 
 
-def whole(home: Home, name: str, description: str, *, unset: int = 0, most: int = LARGEST_INT) -> object:
+def whole(home: Storage, name: str, description: str, *, unset: int = 0, most: int = LARGEST_INT) -> object:
     """A whole number from `unset`, which stands for none, to `most`."""
 
     def read(block: bpy.types.ID) -> int:
@@ -71,7 +71,7 @@ def whole(home: Home, name: str, description: str, *, unset: int = 0, most: int 
     return _view("IntProperty", read, write, name=name, description=description, default=unset, min=unset, max=most)
 
 
-def text(home: Home, name: str, description: str, *, keeps_empty: bool = False) -> object:
+def text(home: Storage, name: str, description: str, *, keeps_empty: bool = False) -> object:
     def read(block: bpy.types.ID) -> str:
         value = home.read(block)
         return value if isinstance(value, str) else ""
@@ -82,7 +82,7 @@ def text(home: Home, name: str, description: str, *, keeps_empty: bool = False) 
     return _view("StringProperty", read, write, name=name, description=description)
 
 
-def color(home: Home, name: str, description: str, *, default: tuple[float, ...]) -> object:
+def color(home: Storage, name: str, description: str, *, default: tuple[float, ...]) -> object:
     """In the file's own numbers, which are sRGB. An alpha that it does not show stays as it is."""
     size = len(default)
 
@@ -100,7 +100,9 @@ def color(home: Home, name: str, description: str, *, default: tuple[float, ...]
     return _view("FloatVectorProperty", read, write, name=name, description=description, default=default, **looks)
 
 
-def choice(home: Home, name: str, description: str, *, choices: Mapping[str, tuple[str, str]], default: str) -> object:
+def choice(
+    home: Storage, name: str, description: str, *, choices: Mapping[str, tuple[str, str]], default: str
+) -> object:
     """Kept as a key of `choices`, which has a label and a description for each."""
     keys = list(choices)
     items = [(key, *texts) for key, texts in choices.items()]

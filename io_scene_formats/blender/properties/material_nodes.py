@@ -8,31 +8,31 @@ from bpy.types import Material, Node, ShaderNodeTexImage, ShaderNodeTree
 from ..common import compat, stored
 from ..common.compat import present
 from ..importer import shader_tree
-from ..shader.channels import output_node, read_shading
+from ..shader.channels import output_node, read_channels
 from ..shader.factors import ImageFactor
-from ..shader.sockets import Place, live_link, upstream
-from ..shader.texture_mapping import placement_of
-from ..shader.tree_builder import COLUMN_WIDTH, ROW_HEIGHT, Wiring
+from ..shader.sockets import SocketRef, live_link, upstream
+from ..shader.texture_mapping import mapping_of
+from ..shader.tree_builder import COLUMN_WIDTH, ROW_HEIGHT, NodeTreeBuilder
 
 
 def is_additive(material: Material) -> bool:
-    shading = read_shading(material)
+    shading = read_channels(material)
     return shading is not None and shading.additive
 
 
 def set_additive(material: Material, *, is_on: bool) -> None:
     """Nothing changes in a material without a shader, nor in a node group, which others may share."""
-    shading = read_shading(material)
+    shading = read_channels(material)
     if shading is None or shading.additive == is_on:
         return
     tree = present(material.node_tree)
     output = present(output_node(tree))
-    surface = Place(output.inputs["Surface"])
+    surface = SocketRef(output.inputs["Surface"])
     link = live_link(surface.socket)
     if link is None:
         return
     if is_on:
-        addition = shader_tree.additive(Wiring(tree), present(link.from_socket))
+        addition = shader_tree.additive(NodeTreeBuilder(tree), present(link.from_socket))
         tree.links.new(addition, surface.socket)
         _put_before(output, present(addition.node))
     elif not surface.source().groups:
@@ -48,7 +48,7 @@ def _put_before(output: Node, addition: Node) -> None:
     output.location = (x + COLUMN_WIDTH, y)
 
 
-def _bypass_addition(tree: ShaderNodeTree, surface: Place) -> None:
+def _bypass_addition(tree: ShaderNodeTree, surface: SocketRef) -> None:
     addition = surface.source()
     sides = [addition.input(0), addition.input(1)]
     shader, clear = sorted(sides, key=lambda side: side.source().feeder_type == "BSDF_TRANSPARENT")
@@ -61,7 +61,7 @@ def _bypass_addition(tree: ShaderNodeTree, surface: Place) -> None:
 
 def set_blending(material: Material, *, is_needed: bool) -> None:
     """A material with an alpha of its own keeps its render method when blending is no longer needed."""
-    shading = read_shading(material)
+    shading = read_channels(material)
     if is_needed:
         material.surface_render_method = "BLENDED"
     elif shading and all(place.constant() == 1 for place in shading.inputs["opacity"]):
@@ -69,19 +69,19 @@ def set_blending(material: Material, *, is_needed: bool) -> None:
 
 
 def color_image(material: Material) -> ImageFactor | None:
-    shading = read_shading(material)
+    shading = read_channels(material)
     product = shading.products.get("base_color") if shading else None
     return product.images[0] if product and product.images else None
 
 
 def normal_image(material: Material) -> ShaderNodeTexImage | None:
-    shading = read_shading(material)
+    shading = read_channels(material)
     product = shading.normal_products.get("normal") if shading else None
     return cast(ShaderNodeTexImage, product.images[0].output.node) if product and product.images else None
 
 
 def is_on_sphere(image: ImageFactor) -> bool:
-    placement = placement_of(image.output)
+    placement = mapping_of(image.output)
     return placement is not None and placement.on_sphere
 
 
@@ -91,7 +91,7 @@ def set_on_sphere(image: ImageFactor, *, is_on: bool) -> None:
     tree = cast(ShaderNodeTree, image.output.node.id_data)
     vector = image.output.input("Vector")
     if is_on:
-        wiring = Wiring(tree)
+        wiring = NodeTreeBuilder(tree)
         wiring.row = image.output.node.location.y / ROW_HEIGHT
         wiring.feed(vector.socket, shader_tree.sphere_coordinates(wiring))
     else:
@@ -119,10 +119,10 @@ def add_slot(material: Material, role: str) -> None:
     """Put an empty image node below all others."""
     tree = compat.node_tree(material)
     if tree and not slot_nodes(material, role):
-        wiring = Wiring(tree)
+        wiring = NodeTreeBuilder(tree)
         wiring.row = min((node.location.y for node in tree.nodes), default=0) / ROW_HEIGHT - 1
         node = shader_tree.add_image_node(wiring, role, image=None)
-        stored.keep(node, role=role, mapping=[0.0, 0.0, 1.0, 1.0])
+        stored.store(node, role=role, mapping=[0.0, 0.0, 1.0, 1.0])
 
 
 def remove_slot(material: Material, role: str) -> None:

@@ -14,7 +14,7 @@ from ..common import stored
 from ..common.stored import PropertyValue
 
 
-class Home(Protocol):
+class Storage(Protocol):
     """None stands for a value that is not there."""
 
     def read(self, block: bpy.types.ID) -> PropertyValue: ...
@@ -47,7 +47,7 @@ class CustomProperty(NamedTuple):
 class Member(NamedTuple):
     """One value in a group, which starts as `defaults` if it is not there."""
 
-    group: Home
+    group: Storage
     key: str
     defaults: Values
 

@@ -14,24 +14,24 @@ from bpy.types import ID, Object
 
 from ..animation.dependencies import has_drivers
 from ..common.compat import current_view_layer, present
-from ..common.temporary_changes import Changes
+from ..common.temporary_changes import TemporaryChanges
 from ..exporter.clips.plain_motion import has_frame_handlers
 from .restore import restore, scene_kept
 from .simulations import Simulations
-from .snapshot import Survey
+from .snapshot import SceneSnapshot
 
 LEAST_MODELS_APART = 8  # for fewer, copying the scene does not pay
 
-Kept = tuple[Changes, Simulations]
+Kept = tuple[TemporaryChanges, Simulations]
 
 
-class Session(ExitStack):
+class BatchScene(ExitStack):
     """For several models, use it in a `with` statement around the gathering of all."""
 
     def __init__(self, model_count: int, *, plays_scene: bool) -> None:
         """`plays_scene` is whether the clip is the scene's own timeline."""
         super().__init__()
-        self.survey = Survey()
+        self.survey = SceneSnapshot()
         self._plays_scene = plays_scene
         self._goes_apart = model_count >= LEAST_MODELS_APART and not plays_scene and _is_plain(self.survey)
         self._layer_name = current_view_layer().name
@@ -88,7 +88,7 @@ class Session(ExitStack):
         return self._copy
 
 
-def _is_plain(survey: Survey) -> bool:
+def _is_plain(survey: SceneSnapshot) -> bool:
     """Whether nothing in the scene can move objects that do not refer to it."""
     scene = survey.scene
     return not (survey.simulated or scene.rigidbody_world or scene in survey.animations or has_frame_handlers())

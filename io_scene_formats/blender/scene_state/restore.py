@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from ..common import compat
-from ..common.temporary_changes import Changes
+from ..common.temporary_changes import TemporaryChanges
 from .simulations import Simulations
-from .snapshot import KeyedValues, Survey
+from .snapshot import KeyedValues, SceneSnapshot
 
 
 @contextmanager
-def scene_kept(survey: Survey, keyed_values: KeyedValues, *, simulate: bool) -> Iterator[tuple[Changes, Simulations]]:
+def scene_kept(
+    survey: SceneSnapshot, keyed_values: KeyedValues, *, simulate: bool
+) -> Iterator[tuple[TemporaryChanges, Simulations]]:
     """Evaluate the user's latest edits, and afterwards put back the changes, the frame and all that it resets.
 
     `keyed_values` are those of the survey's that the current scene can reset.
@@ -23,7 +25,7 @@ def scene_kept(survey: Survey, keyed_values: KeyedValues, *, simulate: bool) -> 
     frame = scene.frame_current
     subframe = scene.frame_subframe
     simulations = Simulations(scene, survey.simulated, survey.visibility)
-    changes = Changes()
+    changes = TemporaryChanges()
     with ExitStack() as locks:
         simulations.lock_unrepeatable(locks, rigid_bodies=not simulate)
         simulations.find_zone_extent()

@@ -10,16 +10,16 @@ from bpy.types import ID, AnimData, Object
 
 from ..animation import unused_actions
 from ..animation.dependencies import Dependencies
-from ..animation.properties import Setting, SettingValue
-from ..animation.takes import ActionUse, action_uses
+from ..animation.properties import AnimatedProperty, SettingValue
+from ..animation.takes import ActionSlotRef, action_uses
 from ..common import compat, stored
 from ..common.selection import Visibility
 from .simulations import is_simulated
 
-KeyedValues = dict[ID, dict[Setting, SettingValue]]
+KeyedValues = dict[ID, dict[AnimatedProperty, SettingValue]]
 
 
-class Survey:
+class SceneSnapshot:
     def __init__(self) -> None:
         compat.current_view_layer().update()
         self.scene = compat.current_scene()
@@ -34,7 +34,7 @@ class Survey:
         }
 
     @cached_property
-    def unused_actions(self) -> list[ActionUse]:
+    def unused_actions(self) -> list[ActionSlotRef]:
         """Ask while the user's actions are in place."""
         return unused_actions.unused(self.animations.values(), self.dependencies)
 
@@ -51,11 +51,11 @@ def animated_blocks() -> dict[ID, AnimData]:
     return {block: animation for block in blocks if (animation := getattr(block, "animation_data", None))}
 
 
-def _keyed_values(block: ID, animation: AnimData) -> dict[Setting, SettingValue]:
+def _keyed_values(block: ID, animation: AnimData) -> dict[AnimatedProperty, SettingValue]:
     values = {}
     for path in dict.fromkeys(fcurve.data_path for use in action_uses(animation) for fcurve in use.fcurves()):
         with suppress(ValueError):  # such as the path of a bone that was deleted
-            setting = Setting(block, path)
+            setting = AnimatedProperty(block, path)
             values[setting] = setting.get()
     return values
 

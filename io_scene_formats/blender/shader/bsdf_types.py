@@ -7,7 +7,7 @@ from functools import cache
 
 from bpy.types import Node
 
-from .sockets import Place
+from .sockets import SocketRef
 
 TRANSMISSION = "transmission"  # a channel that only shaders have: it ends up in the opacity
 MOST_SEE_THROUGH = 0.75  # clear glass keeps some opacity, which stands in for its reflections
@@ -87,12 +87,12 @@ def glows(node: Node) -> bool:
     return KINDS.get(node.type) is _GLOWING
 
 
-def specular_gain(shader: Place) -> float:
+def specular_gain(shader: SocketRef) -> float:
     """What a Principled node's specular level is multiplied by because of its IOR."""
     return min(_reflectance(shader), MOST_REFLECTANCE) / USUAL_REFLECTANCE
 
 
-def is_mirror_like(shader: Place) -> bool:
+def is_mirror_like(shader: SocketRef) -> bool:
     """Whether a Principled node's IOR makes it reflect like a metal."""
     return _reflectance(shader) > NOTABLE_REFLECTANCE
 
@@ -105,14 +105,14 @@ def loses_light(node: Node) -> bool:
     return node.type == "BSDF_GLOSSY" and is_plain_ggx(node)
 
 
-def _reflectance(shader: Place) -> float:
+def _reflectance(shader: SocketRef) -> float:
     ior = shader.input("IOR").constant() if shader.node.type == "BSDF_PRINCIPLED" else None
     if not isinstance(ior, float) or USUAL_IORS[0] <= ior <= USUAL_IORS[1]:
         return USUAL_REFLECTANCE
     return ((ior - 1) / (max(ior, 0) + 1)) ** 2
 
 
-def lost_inputs(shader: Place) -> list[str]:
+def lost_inputs(shader: SocketRef) -> list[str]:
     """The names of a shader's inputs that are in use and have no channel; or its own, if all of it is a guess."""
     kind = kind_of(shader.node)
     if not kind.exact:
@@ -123,7 +123,7 @@ def lost_inputs(shader: Place) -> list[str]:
         socket = sockets.get(name)
         if socket is None or not socket.enabled:
             continue
-        value = Place(socket, shader.groups).constant()
+        value = SocketRef(socket, shader.groups).constant()
         is_set = isinstance(value, float | int) and value != 0 and name != "IOR"
         if value is None or is_set:
             lost.append(name)

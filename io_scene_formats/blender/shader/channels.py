@@ -20,8 +20,8 @@ from .bsdf_types import (
     lost_inputs,
     specular_gain,
 )
-from .factors import Product, multiplied, trace
-from .sockets import MOST_STEPS, Place, value_of
+from .factors import Factors, multiplied, trace
+from .sockets import MOST_STEPS, SocketRef, value_of
 
 # What an import and an export agree on.
 BUMP_DISTANCE = 0.01
@@ -33,18 +33,18 @@ LIT_CHANNELS = (*UNLIT_CHANNELS, "emission", "normal", "roughness", "metallic", 
 
 
 @dataclass
-class Shading:
+class ShaderChannels:
     """What a tree gives for each of the model's channels: its product, times its scale."""
 
-    products: dict[str, Product] = field(default_factory=dict)
+    products: dict[str, Factors] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)  # 1 where there is none
-    normal_products: dict[str, Product] = field(default_factory=dict)  # by role
+    normal_products: dict[str, Factors] = field(default_factory=dict)  # by role
     tangent_uv_name: str = ""  # of the Normal Map node
     unlit: bool = False
     additive: bool = False
     mixed: bool = False  # several shaders show, and the products are those of the main one
     inexact: set[str] = field(default_factory=set)  # the channels for which the products are only a likeness
-    inputs: dict[str, list[Place]] = field(default_factory=dict)  # by channel, every input that has a say in it
+    inputs: dict[str, list[SocketRef]] = field(default_factory=dict)  # by channel, every input that has a say in it
     losses: list[str] = field(default_factory=list)  # the names of what not even baking can hold
     transmits: bool = False
     recolored: bool = False  # the base colour that shows is not simply its product
@@ -59,12 +59,12 @@ class Shading:
 class _Layers:
     """The shaders that reach the output, and how they are combined."""
 
-    leaves: list[Place] = field(default_factory=list)  # outputs of shaders, or of colours that stand for one
-    transparents: list[Place] = field(default_factory=list)
-    shares: list[Place] = field(default_factory=list)  # the factors of mixes between two shaders that show
-    fades_in: list[Place] = field(default_factory=list)  # the factors of mixes from Transparent to a shader
-    fades_out: list[Place] = field(default_factory=list)
-    bypassed: list[Place] = field(default_factory=list)  # shaders to which a mix gives no share
+    leaves: list[SocketRef] = field(default_factory=list)  # outputs of shaders, or of colours that stand for one
+    transparents: list[SocketRef] = field(default_factory=list)
+    shares: list[SocketRef] = field(default_factory=list)  # the factors of mixes between two shaders that show
+    fades_in: list[SocketRef] = field(default_factory=list)  # the factors of mixes from Transparent to a shader
+    fades_out: list[SocketRef] = field(default_factory=list)
+    bypassed: list[SocketRef] = field(default_factory=list)  # shaders to which a mix gives no share
     additive: bool = False
     mixed: bool = False
 
@@ -76,13 +76,13 @@ def output_node(tree: bpy.types.ShaderNodeTree) -> bpy.types.Node | None:
     return tree.get_output_node("EEVEE") or tree.get_output_node("CYCLES")
 
 
-def read_shading(material: bpy.types.Material) -> Shading | None:
+def read_channels(material: bpy.types.Material) -> ShaderChannels | None:
     """None if the material has no nodes, or nothing feeds its output."""
     tree = compat.node_tree(material)
     output = output_node(tree) if tree else None
     if output is None:
         return None
-    surface, volume, displacement = (Place(output.inputs[name]) for name in ("Surface", "Volume", "Displacement"))
+    surface, volume, displacement = (SocketRef(output.inputs[name]) for name in ("Surface", "Volume", "Displacement"))
     if not surface.source().feeder and not volume.source().feeder:
         return None
     layers = _read_layers(surface)
@@ -97,7 +97,7 @@ def read_shading(material: bpy.types.Material) -> Shading | None:
     return shading
 
 
-def _read_layers(surface: Place) -> _Layers:
+def _read_layers(surface: SocketRef) -> _Layers:
     layers = _Layers()
     top = surface.source()
     if top.feeder_type == "ADD_SHADER":
@@ -127,7 +127,7 @@ def _read_layers(surface: Place) -> _Layers:
     return layers
 
 
-def _add_mix(layers: _Layers, mix: Place) -> list[Place]:
+def _add_mix(layers: _Layers, mix: SocketRef) -> list[SocketRef]:
     """Returns the sides that are still to be read."""
     share, first, second = (mix.input(position) for position in range(3))
     ray = share.source()
@@ -148,18 +148,18 @@ def _add_mix(layers: _Layers, mix: Place) -> list[Place]:
     return [first, second]
 
 
-def _is_clear(side: Place) -> bool:
+def _is_clear(side: SocketRef) -> bool:
     """Whether a white Transparent shader feeds this input."""
     source = side.source()
     return source.feeder_type == "BSDF_TRANSPARENT" and _is_white(source)
 
 
-def _is_color(leaf: Place) -> bool:
+def _is_color(leaf: SocketRef) -> bool:
     """Whether this is an input for a shader that is fed a colour, which then glows."""
     return not leaf.socket.is_output
 
 
-def _inputs_of(leaf: Place, *, unlit: bool) -> dict[str, list[Place]]:
+def _inputs_of(leaf: SocketRef, *, unlit: bool) -> dict[str, list[SocketRef]]:
     """By channel. What an unlit material emits is its base colour."""
     if _is_color(leaf):
         inputs = {"emission": [leaf]}
@@ -168,10 +168,10 @@ def _inputs_of(leaf: Place, *, unlit: bool) -> dict[str, list[Place]]:
     return {"base_color": inputs["emission"]} if unlit else inputs
 
 
-def _read_shaders(layers: _Layers) -> Shading:
+def _read_shaders(layers: _Layers) -> ShaderChannels:
     leaves = layers.leaves
     unlit = bool(leaves) and all(_is_color(leaf) or glows(leaf.node) for leaf in leaves)
-    shading = Shading(unlit=unlit, additive=layers.additive, mixed=layers.mixed)
+    shading = ShaderChannels(unlit=unlit, additive=layers.additive, mixed=layers.mixed)
     inputs_by_leaf = [_inputs_of(leaf, unlit=unlit) for leaf in leaves]
     shading.inputs = _gather_inputs(layers, inputs_by_leaf)
     shading.losses = [name for leaf in leaves if not _is_color(leaf) for name in lost_inputs(leaf)]
@@ -179,7 +179,7 @@ def _read_shaders(layers: _Layers) -> Shading:
         shading.losses.append("the colour of Transparent BSDF")
     if not leaves:
         shading.scales["opacity"] = 0.0
-        shading.products["opacity"] = Product(exact=all(map(_is_white, layers.transparents)))
+        shading.products["opacity"] = Factors(exact=all(map(_is_white, layers.transparents)))
         shading.inexact = set() if shading.products["opacity"].exact else {"opacity"}
         return shading
 
@@ -194,7 +194,7 @@ def _read_shaders(layers: _Layers) -> Shading:
     return shading
 
 
-def _note_changes_of_color(shading: Shading, leaf: Place) -> None:
+def _note_changes_of_color(shading: ShaderChannels, leaf: SocketRef) -> None:
     """Some shaders do not show their colour as it is set. Baking works out what they show."""
     if _is_color(leaf):
         return
@@ -208,17 +208,17 @@ def _note_changes_of_color(shading: Shading, leaf: Place) -> None:
             shading.inputs[channel] += map(leaf.input, ("Metallic", "Roughness", "Specular IOR Level", "Specular Tint"))
 
 
-def _is_grey(color: Place) -> bool:
+def _is_grey(color: SocketRef) -> bool:
     source = color.source()
     return source.socket.type == "VALUE" or (source.is_constant and np.ptp(multiplied([color.constant()])) == 0)
 
 
-def _is_white(transparent: Place) -> bool:
+def _is_white(transparent: SocketRef) -> bool:
     color = transparent.input("Color").constant()
     return color is not None and bool((multiplied([color]) == 1).all())
 
 
-def _gather_inputs(layers: _Layers, inputs_by_leaf: list[dict[str, list[Place]]]) -> dict[str, list[Place]]:
+def _gather_inputs(layers: _Layers, inputs_by_leaf: list[dict[str, list[SocketRef]]]) -> dict[str, list[SocketRef]]:
     by_channel = {}
     for channel in (*LIT_CHANNELS, TRANSMISSION):
         by_channel[channel] = [place for inputs in inputs_by_leaf for place in inputs.get(channel, ())]
@@ -234,7 +234,9 @@ def _gather_inputs(layers: _Layers, inputs_by_leaf: list[dict[str, list[Place]]]
     return by_channel
 
 
-def _read_main_shader(shading: Shading, shader: Place, inputs: dict[str, list[Place]], layers: _Layers) -> None:
+def _read_main_shader(
+    shading: ShaderChannels, shader: SocketRef, inputs: dict[str, list[SocketRef]], layers: _Layers
+) -> None:
     values = DEFAULTS if _is_color(shader) else DEFAULTS | kind_of(shader.node).values
     for channel in shading.channels:
         if channel == "opacity":
@@ -243,18 +245,18 @@ def _read_main_shader(shading: Shading, shader: Place, inputs: dict[str, list[Pl
         elif channel in inputs and channel != "normal":
             shading.products[channel] = trace(*inputs[channel])
         elif channel != "normal":
-            shading.products[channel] = Product()
+            shading.products[channel] = Factors()
             shading.scales[channel] = values[channel]
     for channel, product in shading.products.items():
         if not product.exact or (product.cutoff and channel != "opacity"):
             shading.inexact.add(channel)
     if cutoff := shading.products["opacity"].cutoff:
-        shading.products["alpha_cutoff"] = Product([cutoff])
+        shading.products["alpha_cutoff"] = Factors([cutoff])
     if not shading.unlit:
         _read_lit_channels(shading, shader, inputs)
 
 
-def _read_lit_channels(shading: Shading, shader: Place, inputs: dict[str, list[Place]]) -> None:
+def _read_lit_channels(shading: ShaderChannels, shader: SocketRef, inputs: dict[str, list[SocketRef]]) -> None:
     if "normal" in inputs:
         _read_normal(shading, inputs["normal"][0])
     if "specular" in inputs:
@@ -264,7 +266,7 @@ def _read_lit_channels(shading: Shading, shader: Place, inputs: dict[str, list[P
     _read_transmission(shading, shader)
 
 
-def _constant(shader: Place, channel: str) -> tuple[float, ...] | None:
+def _constant(shader: SocketRef, channel: str) -> tuple[float, ...] | None:
     """The colour or the number, three times over, that a lit shader has for a channel. None if it may vary."""
     if _is_color(shader):
         values = [shader.constant() if channel == "emission" else DEFAULTS[channel]]
@@ -275,7 +277,7 @@ def _constant(shader: Place, channel: str) -> tuple[float, ...] | None:
     return None if any(value is None for value in values) else tuple(multiplied(values))
 
 
-def _read_transmission(shading: Shading, shader: Place) -> None:
+def _read_transmission(shading: ShaderChannels, shader: SocketRef) -> None:
     transmission = _constant(shader, TRANSMISSION)
     if transmission and not any(transmission):
         return
@@ -288,7 +290,7 @@ def _read_transmission(shading: Shading, shader: Place) -> None:
         shading.inexact.add("opacity")
 
 
-def _read_normal(shading: Shading, normal: Place) -> None:
+def _read_normal(shading: ShaderChannels, normal: SocketRef) -> None:
     """A Normal Map node, and after it perhaps a Bump node as an import sets it up."""
     source = normal.source()
     is_exact = True
@@ -309,13 +311,13 @@ def _read_normal(shading: Shading, normal: Place) -> None:
         shading.inexact.add("normal")
 
 
-def _is_one_image(product: Product) -> bool:
+def _is_one_image(product: Factors) -> bool:
     has_more = product.attributes or product.cutoff or product.inverted
     is_scaled = (multiplied([value_of(socket) for socket in product.constants]) != 1).any()
     return product.exact and len(product.images) == 1 and not has_more and not is_scaled
 
 
-def _channels_that_differ(shading: Shading, layers: _Layers) -> set[str]:
+def _channels_that_differ(shading: ShaderChannels, layers: _Layers) -> set[str]:
     """Those in which a mix of the shaders is not simply like the main one."""
     leaves = layers.leaves
     channels = {"base_color"}
@@ -338,12 +340,12 @@ def _channels_that_differ(shading: Shading, layers: _Layers) -> set[str]:
     return channels
 
 
-def _keep_bypassed_values(shading: Shading, layers: _Layers) -> None:
+def _keep_bypassed_values(shading: ShaderChannels, layers: _Layers) -> None:
     """An imported unlit material keeps its other values in a Principled node that has no share in the mix."""
     shader = next((place for place in layers.bypassed if place.feeder_type == "BSDF_PRINCIPLED"), None)
     if shader is None or layers.mixed:
         return
-    hidden = Shading()
+    hidden = ShaderChannels()
     _read_main_shader(hidden, shader, _inputs_of(shader, unlit=False), replace(layers, fades_in=[], fades_out=[]))
     is_opaque = not shading.inputs["opacity"]
     is_animated = getattr(shader.node.id_data, "animation_data", None) is not None

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from bpy.types import ShaderNodeAttribute, ShaderNodeNormalMap, ShaderNodeTexCoord
 
-from .channels import Shading
+from .channels import ShaderChannels
 from .factors import attribute_name, image_of
-from .sockets import Place, upstream
+from .sockets import SocketRef, upstream
 from .texture_mapping import uv_name_of
 
 # Types of node. These give the same for the same inputs, wherever they are:
@@ -36,8 +36,8 @@ Question = tuple[str, str]
 
 
 @dataclass
-class Needs:
-    images: list[Place] = field(default_factory=list)  # outputs of Image Texture nodes
+class ShaderDependencies:
+    images: list[SocketRef] = field(default_factory=list)  # outputs of Image Texture nodes
     uv_names: set[str] = field(default_factory=set)  # empty for the default map
     raw_uvs: bool = False  # UVs go into more than placing images, so the result does not repeat with those
     attributes: bool = False
@@ -60,8 +60,8 @@ class Needs:
         return self.beyond_uvs or bool(self.uv_names)
 
 
-def needs_of(shading: Shading, channels: Iterable[str]) -> Needs:
-    needs = Needs()
+def dependencies_of(shading: ShaderChannels, channels: Iterable[str]) -> ShaderDependencies:
+    needs = ShaderDependencies()
     sources = [place.source() for channel in sorted(channels) for place in shading.inputs.get(channel, ())]
     starts = [source for source in sources if source.feeder]
     for output in upstream(*starts):
@@ -73,7 +73,7 @@ def needs_of(shading: Shading, channels: Iterable[str]) -> Needs:
     return needs
 
 
-def _add_node(needs: Needs, output: Place) -> None:
+def _add_node(needs: ShaderDependencies, output: SocketRef) -> None:
     node = output.node
     uv_name = uv_name_of(output)
     if node.type in PURE_NODES:
@@ -97,7 +97,7 @@ def _add_node(needs: Needs, output: Place) -> None:
         _add_surface_node(needs, output)
 
 
-def _add_image(needs: Needs, output: Place) -> None:
+def _add_image(needs: ShaderDependencies, output: SocketRef) -> None:
     if image_of(output) is None:
         return
     needs.images.append(output)
@@ -106,7 +106,7 @@ def _add_image(needs: Needs, output: Place) -> None:
     needs.shape |= getattr(output.node, "projection", "") == "BOX"
 
 
-def _add_attribute(needs: Needs, output: Place) -> None:
+def _add_attribute(needs: ShaderDependencies, output: SocketRef) -> None:
     """Whether the name is that of a UV map is only known on a mesh. The Vector output suggests it."""
     if output.socket.name == "Vector":
         needs.uv_names.add(attribute_name(output) or "")
@@ -114,7 +114,7 @@ def _add_attribute(needs: Needs, output: Place) -> None:
         needs.attributes = True
 
 
-def _add_surface_node(needs: Needs, output: Place) -> None:
+def _add_surface_node(needs: ShaderDependencies, output: SocketRef) -> None:
     """Whatever is not known to be fixed to the surface is baked as Cycles sees it head on, and named in a warning."""
     node = output.node
     name = output.socket.name
@@ -141,5 +141,5 @@ def _add_surface_node(needs: Needs, output: Place) -> None:
         needs.unheld.append(f"{node.bl_label} {name}" if has_fixed_outputs else node.bl_label)
 
 
-def _involves_camera(output: Place) -> bool:
+def _involves_camera(output: SocketRef) -> bool:
     return "CAMERA" in (getattr(output.node, "convert_from", ""), getattr(output.node, "convert_to", ""))

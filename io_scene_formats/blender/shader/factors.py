@@ -9,7 +9,7 @@ import numpy as np
 from bpy.types import NodeSocket, ShaderNodeMath, ShaderNodeMix, ShaderNodeMixRGB, ShaderNodeVectorMath
 
 from ...model.types import Array
-from .sockets import MOST_STEPS, Place, SocketValue, upstream, value_of
+from .sockets import MOST_STEPS, SocketRef, SocketValue, upstream, value_of
 
 CHANNELS = {"Red": "R", "Green": "G", "Blue": "B"}
 # What is taken from a colour, besides one of R, G, B and A.
@@ -20,7 +20,7 @@ THRESHOLD_OPERATIONS = ("GREATER_THAN", "LESS_THAN", "ROUND")
 
 @dataclass(frozen=True)
 class ImageFactor:
-    output: Place  # of an Image Texture node
+    output: SocketRef  # of an Image Texture node
     image: bpy.types.Image
     channel: str  # R, G, B, A, WHOLE_COLOR or BRIGHTNESS
 
@@ -33,7 +33,7 @@ class AttributeFactor:
 
 
 @dataclass
-class Product:
+class Factors:
     """The factors that make up the value of a shader's input."""
 
     constants: list[NodeSocket] = field(default_factory=list)
@@ -54,26 +54,26 @@ class Product:
 class _Branch:
     """An input that a trace has yet to follow."""
 
-    place: Place
+    place: SocketRef
     root: NodeSocket  # the input at which the trace began
     channel: str = WHOLE_COLOR  # what is taken from a colour behind it
     inverted: bool = False
     clamped: bool = False
 
 
-def trace(*inputs: Place, inverted: tuple[Place, ...] = ()) -> Product:
+def trace(*inputs: SocketRef, inverted: tuple[SocketRef, ...] = ()) -> Factors:
     """The product of `inputs`, and of one minus each of `inverted`.
 
     What cannot be followed counts as the first image behind it, or as the input's value, and makes it inexact.
     """
-    product = Product()
+    product = Factors()
     if not inverted and all(_is_plain_value(place.socket) for place in inputs):  # as most are
         product.constants = [place.socket for place in inputs]
         return product
     branches = [_Branch(place, place.socket) for place in inputs]
     branches += [_Branch(place, place.socket, inverted=True) for place in inverted]
     waiting = branches[::-1]
-    inverse = Product()  # the factors that count as one minus themselves
+    inverse = Factors()  # the factors that count as one minus themselves
     for _ in range(MOST_STEPS):
         if not waiting:
             break
@@ -87,7 +87,7 @@ def _is_plain_value(socket: NodeSocket) -> bool:
     return not socket.is_linked and socket.type in ("VALUE", "RGBA")
 
 
-def _joined(product: Product, inverse: Product) -> Product:
+def _joined(product: Factors, inverse: Factors) -> Factors:
     """An inverted factor can only be held if it is the only one that counts."""
     inverse_count = len(inverse.constants + inverse.stand_ins) + len(inverse.images) + len(inverse.attributes)
     if not inverse_count:
@@ -100,7 +100,7 @@ def _joined(product: Product, inverse: Product) -> Product:
     return replace(inverse, inverted=True, threshold=threshold, exact=is_exact)
 
 
-def _follow(branch: _Branch, product: Product) -> list[_Branch]:
+def _follow(branch: _Branch, product: Factors) -> list[_Branch]:
     """Add what a branch's source contributes to the product, and return the branches that lead on from it."""
     route = branch.place.route()
     source = route[-1]
@@ -124,7 +124,7 @@ def _follow(branch: _Branch, product: Product) -> list[_Branch]:
     return branches
 
 
-def _add_constant(branch: _Branch, socket: NodeSocket, product: Product) -> None:
+def _add_constant(branch: _Branch, socket: NodeSocket, product: Factors) -> None:
     value = value_of(socket)
     if value is None:
         return
@@ -138,7 +138,7 @@ def _add_constant(branch: _Branch, socket: NodeSocket, product: Product) -> None
         product.exact = False
 
 
-def _through(branch: _Branch, source: Place, product: Product) -> list[_Branch]:
+def _through(branch: _Branch, source: SocketRef, product: Factors) -> list[_Branch]:
     """The branches behind a node that is understood; none for any other."""
     node = source.node
     clamps = getattr(node, "use_clamp", False) or getattr(node, "clamp_result", False)
@@ -165,7 +165,7 @@ def _through(branch: _Branch, source: Place, product: Product) -> list[_Branch]:
     return [replace(branch, place=factor) for factor in factors]
 
 
-def _approximate(branch: _Branch, source: Place, product: Product) -> None:
+def _approximate(branch: _Branch, source: SocketRef, product: Factors) -> None:
     product.exact = False
     for place in upstream(source):
         if image := image_of(place):
@@ -176,12 +176,12 @@ def _approximate(branch: _Branch, source: Place, product: Product) -> None:
         product.stand_ins.append(branch.root)
 
 
-def image_of(output: Place) -> bpy.types.Image | None:
+def image_of(output: SocketRef) -> bpy.types.Image | None:
     node = output.node
     return node.image if isinstance(node, bpy.types.ShaderNodeTexImage) else None
 
 
-def attribute_name(output: Place) -> str | None:
+def attribute_name(output: SocketRef) -> str | None:
     """The name of the mesh attribute that a node reads, if it reads one. Empty for the default colours."""
     node = output.node
     if isinstance(node, bpy.types.ShaderNodeVertexColor):
@@ -191,19 +191,19 @@ def attribute_name(output: Place) -> str | None:
     return None
 
 
-def _math_operation(source: Place) -> str:
+def _math_operation(source: SocketRef) -> str:
     """Empty for anything but a Math node."""
     node = source.feeder
     return node.operation if isinstance(node, ShaderNodeMath) else ""
 
 
-def _inverts(source: Place) -> bool:
+def _inverts(source: SocketRef) -> bool:
     """Whether a node gives one minus its second input."""
     may_invert = source.feeder_type == "INVERT" or _math_operation(source) == "SUBTRACT"
     return may_invert and source.input(0).constant() == 1
 
 
-def _cutoff(source: Place) -> NodeSocket | None:
+def _cutoff(source: SocketRef) -> NodeSocket | None:
     """The socket that holds c, if a node gives x * (x > c)."""
     if _math_operation(source) != "MULTIPLY":
         return None
@@ -214,7 +214,7 @@ def _cutoff(source: Place) -> NodeSocket | None:
     return cutoff.socket if cutoff.is_constant else None
 
 
-def _factors(source: Place) -> list[Place]:
+def _factors(source: SocketRef) -> list[SocketRef]:
     """The inputs whose product a node gives; none if it does something else."""
     node = source.node
     if isinstance(node, ShaderNodeMath | ShaderNodeVectorMath) and node.operation == "MULTIPLY":
@@ -227,7 +227,7 @@ def _factors(source: Place) -> list[Place]:
     return []
 
 
-def _mix_factors(blend_type: str, share: Place, first: Place, second: Place) -> list[Place]:
+def _mix_factors(blend_type: str, share: SocketRef, first: SocketRef, second: SocketRef) -> list[SocketRef]:
     amount = share.constant()
     if amount == 0:
         return [first]

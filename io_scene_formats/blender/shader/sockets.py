@@ -14,7 +14,7 @@ CONSTANT_NODES = ("RGB", "VALUE")
 SocketValue = Any  # a number, or a sequence of them for a colour or a vector
 
 
-class Place(NamedTuple):
+class SocketRef(NamedTuple):
     """A socket, and the group nodes that were entered to get to it."""
 
     socket: NodeSocket
@@ -38,13 +38,13 @@ class Place(NamedTuple):
     def is_constant(self) -> bool:
         return not self.socket.is_output or self.node.type in CONSTANT_NODES
 
-    def input(self, key: str | int) -> Place:
+    def input(self, key: str | int) -> SocketRef:
         """An input of the socket's node, by identifier, name or position."""
         inputs = self.node.inputs
         socket = inputs[key] if isinstance(key, int) else inputs.get(key) or _with_identifier(list(inputs), key)
-        return Place(present(socket), self.groups)
+        return SocketRef(present(socket), self.groups)
 
-    def route(self) -> list[Place]:
+    def route(self) -> list[SocketRef]:
         """This input, the inputs that only pass its value on, and last its source."""
         places = [self]
         if not self.socket.is_linked:  # as most are
@@ -53,7 +53,7 @@ class Place(NamedTuple):
             link = live_link(places[-1].socket)
             if link is None:
                 break
-            output = Place(present(link.from_socket), places[-1].groups)
+            output = SocketRef(present(link.from_socket), places[-1].groups)
             if not _only_passes_on(output):
                 return [*places, output]
             behind = _input_behind(output)
@@ -62,7 +62,7 @@ class Place(NamedTuple):
             places.append(behind)
         return places
 
-    def source(self) -> Place:
+    def source(self) -> SocketRef:
         """The output that feeds this input; or, if there is none, the input whose own value counts."""
         return self.route()[-1]
 
@@ -77,7 +77,7 @@ def value_of(socket: NodeSocket) -> SocketValue | None:
     return getattr(socket, "default_value", None)
 
 
-def upstream(*starts: Place, stop_at: str = "") -> list[Place]:
+def upstream(*starts: SocketRef, stop_at: str = "") -> list[SocketRef]:
     """The outputs `starts`, and those that feed their nodes, nearest first. `stop_at` is a type not to look behind."""
     outputs = list(dict.fromkeys(starts))
     seen = set(starts)
@@ -85,7 +85,7 @@ def upstream(*starts: Place, stop_at: str = "") -> list[Place]:
         if place.node.type == stop_at:
             continue
         inputs = [socket for socket in place.node.inputs if socket.is_linked and socket.enabled]
-        sources = [Place(socket, place.groups).source() for socket in inputs]
+        sources = [SocketRef(socket, place.groups).source() for socket in inputs]
         if len(outputs) < MOST_STEPS:
             outputs += [source for source in dict.fromkeys(sources) if source.feeder and source not in seen]
         seen.update(sources)
@@ -102,7 +102,7 @@ def live_link(socket: NodeSocket) -> NodeLink | None:
     return next((link for link in present(socket.links) if link.is_valid and not link.is_muted), None)
 
 
-def _only_passes_on(output: Place) -> bool:
+def _only_passes_on(output: SocketRef) -> bool:
     """Whether an output just repeats an input somewhere else."""
     node = output.node
     if node.mute or node.type == "REROUTE":
@@ -112,7 +112,7 @@ def _only_passes_on(output: Place) -> bool:
     return node.type == "GROUP_INPUT" and bool(output.groups)
 
 
-def _input_behind(output: Place) -> Place | None:
+def _input_behind(output: SocketRef) -> SocketRef | None:
     """The input that such an output repeats, if it has one."""
     node = output.node
     groups = output.groups
@@ -126,7 +126,7 @@ def _input_behind(output: Place) -> Place | None:
     else:  # out of the group, by its Group Input node
         socket = _with_identifier(list(groups[-1].inputs), output.socket.identifier)
         groups = groups[:-1]
-    return None if socket is None else Place(socket, groups)
+    return None if socket is None else SocketRef(socket, groups)
 
 
 def _group_results(group: ShaderNodeGroup) -> list[NodeSocket]:

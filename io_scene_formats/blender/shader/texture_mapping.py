@@ -9,14 +9,14 @@ from bpy.types import ShaderNodeAttribute, ShaderNodeMapping, ShaderNodeTexImage
 
 from ...model.types import Array
 from ..common.compat import present
-from .sockets import Place, SocketValue
+from .sockets import SocketRef, SocketValue
 
 MOST_MAPPINGS = 16  # in a row
 EDGE_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
-class Placement:
+class TextureMapping:
     """An image is sampled at offset + uv * scale."""
 
     uv_name: str = ""  # empty for the mesh's default map
@@ -34,7 +34,7 @@ class Placement:
         return bool((np.abs(sampled - 0.5) <= 0.5 + EDGE_TOLERANCE).all())
 
 
-def placement_of(image_output: Place) -> Placement | None:
+def mapping_of(image_output: SocketRef) -> TextureMapping | None:
     """None if the nodes do more than move and scale a UV map."""
     node = image_output.node
     if not isinstance(node, ShaderNodeTexImage) or node.projection != "FLAT":
@@ -53,12 +53,12 @@ def placement_of(image_output: Place) -> Placement | None:
     if placement is None:
         return None
     if _is_sphere_map(source, placement):
-        return Placement(on_sphere=True)
+        return TextureMapping(on_sphere=True)
     name = uv_name_of(source) if source.feeder else ""
     return None if name is None else replace(placement, uv_name=name)
 
 
-def uv_name_of(output: Place) -> str | None:
+def uv_name_of(output: SocketRef) -> str | None:
     """The UV map or attribute that an output gives, if it gives one."""
     node = output.node
     if isinstance(node, ShaderNodeUVMap) and not node.from_instancer:
@@ -69,20 +69,20 @@ def uv_name_of(output: Place) -> str | None:
     return "" if is_default_map and not getattr(node, "from_instancer", False) else None
 
 
-def _with_panel_mapping(mapping: TexMapping) -> Placement | None:
+def _with_panel_mapping(mapping: TexMapping) -> TextureMapping | None:
     """That of the image node's own Texture Mapping panel."""
     keeps_axes = (mapping.mapping_x, mapping.mapping_y) == ("X", "Y")
     if mapping.use_min or mapping.use_max or not keeps_axes:
         return None
     is_unchanged = mapping.scale[:] == (1, 1, 1) and not any(mapping.translation[:] + mapping.rotation[:])
     if is_unchanged and mapping.vector_type != "NORMAL":
-        return Placement()
-    return _after_mapping(Placement(), mapping.vector_type, mapping.translation, mapping.rotation, mapping.scale)
+        return TextureMapping()
+    return _after_mapping(TextureMapping(), mapping.vector_type, mapping.translation, mapping.rotation, mapping.scale)
 
 
 def _after_mapping(
-    placement: Placement, vector_type: str, location: SocketValue, rotation: SocketValue, scale: SocketValue
-) -> Placement | None:
+    placement: TextureMapping, vector_type: str, location: SocketValue, rotation: SocketValue, scale: SocketValue
+) -> TextureMapping | None:
     """The placement with a mapping before it. None if that rotates, normalises, collapses an axis or is not fixed."""
     if location is None or rotation is None or scale is None or vector_type == "NORMAL":
         return None
@@ -96,10 +96,10 @@ def _after_mapping(
         stretch = 1 / stretch
     offset_u, offset_v = (placement.offset + shift * placement.scale).tolist()
     scale_u, scale_v = (stretch * placement.scale).tolist()
-    return Placement(offset=(offset_u, offset_v), scale=(scale_u, scale_v))
+    return TextureMapping(offset=(offset_u, offset_v), scale=(scale_u, scale_v))
 
 
-def _is_sphere_map(source: Place, placement: Placement) -> bool:
+def _is_sphere_map(source: SocketRef, placement: TextureMapping) -> bool:
     """Whether these are the nodes that an import makes for one."""
     if source.feeder_type != "VECT_TRANSFORM" or getattr(source.node, "convert_to", "") != "CAMERA":
         return False

@@ -13,7 +13,7 @@ Constant = float | tuple[float, ...]
 Source = Socket | Constant
 
 
-class Wiring:
+class NodeTreeBuilder:
     """Lays nodes out on a grid, whose columns count leftwards from the Principled node and whose rows count up."""
 
     def __init__(self, tree: bpy.types.ShaderNodeTree) -> None:

@@ -9,7 +9,7 @@ import bpy
 from bpy_extras import io_utils
 
 from ...formats.format import AnyFormat
-from ...formats.options import Carries, OptionError, WriteOptions, pick_options
+from ...formats.options import Capabilities, OptionError, WriteOptions, pick_options
 from ...model.messages import FormatError
 from ..common import paths
 from ..common.declare import Outcome
@@ -42,12 +42,12 @@ class Exporter(TransferOperator):
             self.filepath = self.with_extension(before)
         return self.filepath != before
 
-    def carries(self) -> Carries:
+    def capabilities(self) -> Capabilities:
         try:
             options: WriteOptions = pick_options(self.entry.write_options, self.option_values())
         except OptionError:  # the export will name it
             options = self.entry.write_options()
-        return options.carries()
+        return options.capabilities()
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
         has_name = self.properties.is_property_set("filepath")

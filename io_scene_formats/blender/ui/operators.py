@@ -6,7 +6,7 @@ from bpy_extras import io_utils
 from ...formats.format import AnyFormat
 from ...formats.options import Option, options_of
 from ..common.declare import declare
-from ..options import BuildOptions, GatherOptions
+from ..options import ExportOptions, ImportOptions
 from .export_operator import Exporter, follow_extension, follow_file_type
 from .import_operator import Importer
 from .option_panels import as_property
@@ -28,7 +28,7 @@ def _importer_for(entry: AnyFormat) -> type:
         "directory": declare("StringProperty", subtype="DIR_PATH", options=passing),
         "files": declare("CollectionProperty", type=bpy.types.OperatorFileListElement, options=passing),
     }
-    declared = options_of(entry.read_options) | options_of(BuildOptions)
+    declared = options_of(entry.read_options) | options_of(ImportOptions)
     return _operator((Importer, io_utils.ImportHelper), entry, "Import", declared, properties)
 
 
@@ -50,7 +50,7 @@ def _exporter_for(entry: AnyFormat) -> type:
             items=[(extension, *ENCODINGS[extension]) for extension in entry.writes],
             update=lambda settings, _: follow_file_type(settings, entry),
         )
-    declared = options_of(entry.write_options) | options_of(GatherOptions)
+    declared = options_of(entry.write_options) | options_of(ExportOptions)
     return _operator((Exporter, io_utils.ExportHelper), entry, "Export", declared, properties)
 
 

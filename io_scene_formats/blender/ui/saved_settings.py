@@ -9,7 +9,7 @@ from ...formats.format import AnyFormat
 from ...formats.options import options_of
 from ...model.types import Values
 from ..common.compat import present
-from ..options import GatherOptions
+from ..options import ExportOptions
 
 STORED_KEY = "dialogs"
 
@@ -45,5 +45,5 @@ def next_export_values(context: bpy.types.Context, entry: AnyFormat) -> Values:
     """The option values with which the format's export dialog would open."""
     dialog = f"export_scene.{entry.id}"
     last_used = present(context.window_manager).operator_properties_last(dialog)
-    names = options_of(entry.write_options) | options_of(GatherOptions)
+    names = options_of(entry.write_options) | options_of(ExportOptions)
     return {name: getattr(last_used, name) for name in names} | recall(present(context.scene), dialog)

@@ -12,7 +12,7 @@ from ..common.declare import declare
 
 TAB = "Scene Formats"
 SETTINGS_ATTRIBUTE = "scene_formats"  # of the window manager
-FORMATS_WITH_CLIPS = {entry.id: entry for entry in FORMATS if entry.write_options().carries().node_clips}
+FORMATS_WITH_CLIPS = {entry.id: entry for entry in FORMATS if entry.write_options().capabilities().node_clips}
 # In pixels at a resolution scale of 1.
 LETTER_WIDTH = 5.9
 TABS_WIDTH = 30

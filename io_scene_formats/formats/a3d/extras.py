@@ -37,12 +37,12 @@ def added_armatures(scene: Scene, skeletons: list[Skeleton]) -> set[int]:
     animated = hierarchy.animated_nodes(scene)
     holders = set()
     for skeleton in skeletons:
-        if skeleton.holder == ROOT or scene.nodes[skeleton.bones[0]].name not in names_in_file:
+        if skeleton.parent == ROOT or scene.nodes[skeleton.bones[0]].name not in names_in_file:
             continue
-        holder = scene.nodes[skeleton.holder]
-        is_idle = holder.visible and skeleton.holder not in animated and np.array_equal(holder.matrix, np.eye(4))
+        holder = scene.nodes[skeleton.parent]
+        is_idle = holder.visible and skeleton.parent not in animated and np.array_equal(holder.matrix, np.eye(4))
         if holder.name == "Armature" and holder.parent == ROOT and is_idle:
-            holders.add(skeleton.holder)
+            holders.add(skeleton.parent)
     return holders
 
 

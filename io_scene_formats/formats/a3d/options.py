@@ -1,7 +1,7 @@
 """A3D's own options."""
 
 from ..fit_options import FittingOptions
-from ..options import Carries, ReadOptions, Settings, option, options_class, writes_skins
+from ..options import Capabilities, ReadOptions, Settings, option, options_class, writes_skins
 
 VERSIONS = {
     "2.0": ("2.0", "What the engine's own exporter writes"),
@@ -64,11 +64,11 @@ class A3dWriteOptions(FittingOptions):
     def skin_limits(self) -> tuple[int, int]:
         return self.max_weights, self.max_joints
 
-    def carries(self) -> Carries:
+    def capabilities(self) -> Capabilities:
         if self.is_tanki():
             # Collision boxes are hidden by their names, so the writer itself warns of other hidden objects.
-            return Carries(uv_sets=2, vertex_colors=True, visibility=True, textures=("base_color",))
-        return Carries(
+            return Capabilities(uv_sets=2, vertex_colors=True, visibility=True, textures=("base_color",))
+        return Capabilities(
             skins=self.export_skins,
             node_clips=True,
             lights=True,

@@ -1,6 +1,6 @@
 """DGL3's own options."""
 
-from ..options import Carries, EngineWriteOptions, ReadOptions, option, options_class, writes_clips
+from ..options import Capabilities, EngineWriteOptions, ReadOptions, option, options_class, writes_clips
 
 ORDERS = {
     "ENGINE": ("Engine", "Position, rotation, scale: what the engine and all real files use"),
@@ -51,8 +51,8 @@ class Dgl3WriteOptions(EngineWriteOptions):
         most=2**20,
     )
 
-    def carries(self) -> Carries:
-        return Carries(
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
             skins=self.export_skins,
             morphs=self.export_animations,
             node_clips=True,

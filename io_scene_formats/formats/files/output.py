@@ -18,7 +18,7 @@ MOST_ATTEMPTS = 20
 
 
 @dataclass(frozen=True)
-class Delivery:
+class WritePolicy:
     """How files are to be put in place, and what the ledger is to remember of their making."""
 
     images: frozenset[Path] = frozenset()  # that Blender has open, exported or not; they are never replaced
@@ -29,7 +29,7 @@ class Delivery:
     dry_run: bool = False
     turn: Callable[[], AbstractContextManager[None]] = nullcontext  # entered while files change
 
-    def after_reading(self, files: Iterable[Path]) -> "Delivery":
+    def after_reading(self, files: Iterable[Path]) -> "WritePolicy":
         """With the digests of the files that the scene was made from, or was meant to be."""
         return replace(self, inputs={_with_real_folder(file): file_digest(file) for file in files})
 
@@ -51,14 +51,14 @@ class _NamesTakenError(Exception):
 
 
 class Output:
-    def __init__(self, path: Path, report: Report, sources: Iterable[Path], delivery: Delivery) -> None:
+    def __init__(self, path: Path, report: Report, sources: Iterable[Path], policy: WritePolicy) -> None:
         """`sources` are the images that the scene uses or misses, whose names no side file may take."""
         self.path = path
         self.report = report
         self.texture_folder = ""  # as the user chose it; empty lets each image keep its own
         self._model = _on_disk(path)
-        self._sources = {*sources, *delivery.images}
-        self._delivery = delivery
+        self._sources = {*sources, *policy.images}
+        self._policy = policy
         self._side_files = self._new_side_files()
         self._references: dict[Request, str] = {}
 
@@ -101,10 +101,10 @@ class Output:
     def commit(self, model: Chunks) -> Written:
         """Put the side files in place, then the model; or, if anything fails, change nothing."""
         content = list(model)
-        if self._delivery.dry_run:
+        if self._policy.dry_run:
             return self._plan(content)[0]
         folders = {self._model.parent, *(path.parent for path in self._side_files.digests)}
-        with self._delivery.turn():
+        with self._policy.turn():
             self._model.parent.mkdir(parents=True, exist_ok=True)
             with holding(filter(os.path.isdir, folders)):
                 written, changes = self._plan(content)
@@ -112,7 +112,7 @@ class Output:
         return written
 
     def _new_side_files(self) -> SideFiles:
-        origin = self._delivery.origin
+        origin = self._policy.origin
         open_blend = origin if origin and origin.suffix.lower() == ".blend" else None
         return SideFiles(self._model, self._sources, open_blend=open_blend)
 
@@ -147,7 +147,7 @@ class Output:
         written.backup = self._record_model(content, side_files)
         if written.backup:
             changes.append(Change(written.backup, [self._model.read_bytes()]))
-            kept_as = "would be kept as" if self._delivery.dry_run else "was kept as"
+            kept_as = "would be kept as" if self._policy.dry_run else "was kept as"
             self.report.warn(f"Another file had the model's name, and {kept_as}", written.backup.name)
         for ledger in side_files.ledgers.changed():
             text = ledger.encoded()
@@ -156,28 +156,28 @@ class Output:
 
     def _record_model(self, content: list[bytes | memoryview], side_files: SideFiles) -> Path | None:
         """Note the model in the ledger, if there is anything to remember. Returns the path of a backup that is due."""
-        delivery = self._delivery
+        policy = self._policy
         folder = self._model.parent
         ledger = side_files.ledgers.of(folder)
-        if not (delivery.settings or delivery.keep_backup or side_files.any_in_ledger()):
+        if not (policy.settings or policy.keep_backup or side_files.any_in_ledger()):
             ledger.forget(ModelEntry, self._model.name)
             return None
         before = ledger.get(ModelEntry, self._model.name) or ModelEntry()
         entry = ModelEntry(
             digest=digest_of(content),
             side_files={relative_to(path, folder): digest for path, digest in side_files.digests.items()},
-            source=relative_to(real(delivery.origin), folder) if delivery.origin and delivery.settings else "",
-            settings=delivery.settings,
-            inputs={relative_to(path, folder): digest for path, digest in delivery.inputs.items()},
+            source=relative_to(real(policy.origin), folder) if policy.origin and policy.settings else "",
+            settings=policy.settings,
+            inputs={relative_to(path, folder): digest for path, digest in policy.inputs.items()},
             backup=before.backup,
         )
-        backup = plan_backup(self._model, before, entry, side_files.listings) if delivery.keep_backup else None
+        backup = plan_backup(self._model, before, entry, side_files.listings) if policy.keep_backup else None
         ledger.put(self._model.name, entry)
         return backup
 
 
-def deliver(
-    path: Path, report: Report, sources: Iterable[Path], delivery: Delivery, make: Callable[[Output], Chunks]
+def write_model(
+    path: Path, report: Report, sources: Iterable[Path], policy: WritePolicy, make: Callable[[Output], Chunks]
 ) -> Written:
     """Write the model that `make` gives, with the side files that it adds to its Output.
 
@@ -187,7 +187,7 @@ def deliver(
         raise FormatError(path, "this cannot be a file's name")
     sources = list(sources)
     for _ in range(MOST_ATTEMPTS):
-        output = Output(path, Report(), sources, delivery)
+        output = Output(path, Report(), sources, policy)
         try:
             written = output.commit(make(output))
         except _NamesTakenError:

@@ -1,7 +1,7 @@
 """G3D's own options."""
 
 from ..fit_options import FittingOptions
-from ..options import Carries, ReadOptions, option, options_class, writes_skins
+from ..options import Capabilities, ReadOptions, option, options_class, writes_skins
 
 VERSIONS = {
     "0.1": ("0.1", "The version that libGDX loads"),
@@ -58,7 +58,7 @@ class G3dWriteOptions(FittingOptions):
         label="Packed Colors",
         help="Store a vertex colour in one number, not four",
         group="Geometry",
-        applies=lambda settings: settings.carries.vertex_colors,
+        applies=lambda settings: settings.capabilities.vertex_colors,
     )
     max_vertices: int = option(
         default=32767,
@@ -90,9 +90,9 @@ class G3dWriteOptions(FittingOptions):
     def skin_limits(self) -> tuple[int, int]:
         return self.max_weights, self.max_bones
 
-    def carries(self) -> Carries:
+    def capabilities(self) -> Capabilities:
         draft = self.version == "0.3"
-        return Carries(
+        return Capabilities(
             skins=self.export_skins,
             node_clips=True,
             material_clips=draft,

@@ -13,7 +13,7 @@ from . import png
 from .info import ImageError, content, probe
 
 # A swatch that had to step aside has its model's name in front, and perhaps a number behind.
-SWATCH_NAME = re.compile(r"(?:.*_)?color_([0-9a-f]{8})(?:_\d+)?\.png")
+SOLID_IMAGE_NAME = re.compile(r"(?:.*_)?color_([0-9a-f]{8})(?:_\d+)?\.png")
 
 
 def folder_of(image: Image) -> str:
@@ -31,13 +31,13 @@ def folder_of(image: Image) -> str:
     return "/".join([*steps_up, *on_disk])
 
 
-def swatch_name(octets: Array) -> str:
+def solid_image_name(octets: Array) -> str:
     return f"color_{octets.tobytes().hex()}.png"
 
 
-def swatch_octets(image: Image) -> Array | None:
+def solid_image_bytes(image: Image) -> Array | None:
     """Red, green, blue and alpha from a swatch's name, unless its pixels have been changed."""
-    match = SWATCH_NAME.fullmatch(base_name(image.path))
+    match = SOLID_IMAGE_NAME.fullmatch(base_name(image.path))
     if match is None:
         return None
     octets = np.frombuffer(bytes.fromhex(match[1]), np.uint8)

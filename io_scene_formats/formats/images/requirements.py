@@ -14,7 +14,7 @@ class Fault(NamedTuple):
 DAMAGED = Fault("is damaged or cut short", fatal=True)
 
 
-class Demands(NamedTuple):
+class ImageRequirements(NamedTuple):
     kinds: tuple[str, ...]
     plain: bool = False  # 8 bits to a channel, and not interlaced
     power_of_two: bool = False

@@ -13,15 +13,14 @@ from ..files.output import Output
 from . import jpeg, pixels, png
 from .decoding import DecodedImages
 from .info import EXTENSIONS, ImageError, ImageInfo, content, probe
-from .paths import folder_of, swatch_name, swatch_octets
-from .requirements import DAMAGED
-from .requirements import Demands as Demands
+from .paths import folder_of, solid_image_bytes, solid_image_name
+from .requirements import DAMAGED, ImageRequirements
 
 BLANK_WHITE = (255, 255, 255)
 BLANKS: dict[str, tuple[int, int, int]] = {Role.NORMAL: (128, 128, 255), Role.EMISSION: (0, 0, 0)}
 
 
-class Edit(NamedTuple):
+class ImageEdit(NamedTuple):
     """What to fold into an image because the format has no other place for it."""
 
     tint: Color = WHITE
@@ -57,7 +56,7 @@ class Edit(NamedTuple):
         height, width = values.shape[:2]
         return pixels.resized(decoded.pixels(image)[..., pixels.CHANNELS.index(channel), None], width, height)
 
-    def needed_for(self, info: ImageInfo) -> "Edit":
+    def needed_for(self, info: ImageInfo) -> "ImageEdit":
         """Without the steps that the file's header shows to change nothing."""
         edit = self
         if edit.size == (info.width, info.height):
@@ -67,12 +66,12 @@ class Edit(NamedTuple):
         return edit
 
 
-UNCHANGED = Edit()
+UNCHANGED = ImageEdit()
 
 
-def swatch_color(image: Image) -> tuple[Color, float] | None:
+def solid_image_color(image: Image) -> tuple[Color, float] | None:
     """The linear colour and the opacity, if the image is one that `ImageWriter.swatch` made."""
-    octets = swatch_octets(image)
+    octets = solid_image_bytes(image)
     if octets is None:
         return None
     values = to_linear(octets / 255)
@@ -88,24 +87,24 @@ def _blank_png(role: str) -> bytes:
 
 
 class ImageWriter:
-    def __init__(self, output: Output, demands: Demands, mode: str) -> None:
+    def __init__(self, output: Output, demands: ImageRequirements, mode: str) -> None:
         """`mode` is a key of TEXTURE_MODES."""
         self._output = output
         self._report = output.report
         self._demands = demands
         self._mode = mode
         self._decoded = DecodedImages()
-        self._references: dict[tuple[Image, Edit, str], str] = {}
+        self._references: dict[tuple[Image, ImageEdit, str], str] = {}
         self._first_tags: dict[str, str] = {}  # by folded stem
 
-    def add(self, image: Image, role: str, edit: Edit = UNCHANGED, *, apart: str = "") -> str:
+    def add(self, image: Image, role: str, edit: ImageEdit = UNCHANGED, *, apart: str = "") -> str:
         """The path for the model to refer to. Uses that differ in the tag `apart` never share a file."""
         key = (image, edit, apart)
         if key not in self._references:
             self._references[key] = self._write(image, self._name(image, apart), role, edit)
         return self._references[key]
 
-    def base_color(self, material: Material, edit: Edit = UNCHANGED) -> str | None:
+    def base_color(self, material: Material, edit: ImageEdit = UNCHANGED) -> str | None:
         """For an engine with no opacity texture: the base colour's image, with the opacity texture as its alpha."""
         base = material.textures.get(Role.BASE_COLOR)
         mask = material.textures.get(Role.OPACITY)
@@ -114,13 +113,13 @@ class ImageWriter:
             base = base or mask
         return self.add(base.image, Role.BASE_COLOR, edit) if base else None
 
-    def swatch(self, color: Color, opacity: float = 1.0) -> str:
+    def solid_image(self, color: Color, opacity: float = 1.0) -> str:
         """A small image of one colour."""
         octets = to_bytes(to_srgb([*color, opacity]))
         folder = self._output.texture_folder
         if self._mode == "NAMES":
-            return self._output.mention(swatch_name(octets), folder)
-        return self._output.add(swatch_name(octets), _solid_png(octets), folder)
+            return self._output.mention(solid_image_name(octets), folder)
+        return self._output.add(solid_image_name(octets), _solid_png(octets), folder)
 
     def _name(self, image: Image, tag: str) -> str:
         name = safe_name(image.source.name if image.source else base_name(image.path), "texture")
@@ -130,7 +129,7 @@ class ImageWriter:
             return name
         return f"{stem}_{tag or 'color'}{extension}"
 
-    def _write(self, image: Image, name: str, role: str, edit: Edit) -> str:
+    def _write(self, image: Image, name: str, role: str, edit: ImageEdit) -> str:
         folder = self._output.texture_folder or folder_of(image)
         if self._mode == "NAMES":
             return self._output.mention(name, folder)
@@ -148,7 +147,7 @@ class ImageWriter:
                 return self._missing(name, folder, role)
         return self._output.add(name, data, folder)
 
-    def _for_engine(self, image: Image, name: str, data: bytes | None, edit: Edit) -> tuple[str, bytes]:
+    def _for_engine(self, image: Image, name: str, data: bytes | None, edit: ImageEdit) -> tuple[str, bytes]:
         """The name and content of the file to write. Raises ImageError."""
         info = probe(data)
         edit = edit.needed_for(info)

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from ...geometry.threads import side_by_side
+from ...geometry.threads import parallel_map
 from ...model.types import Array
 from .decimals import parse_decimals
 
@@ -69,7 +69,7 @@ def format_rows(values: Array, between: bytes, between_rows: bytes) -> Iterator[
 
     starts = range(0, row_count, rows_at_a_time)
     for first in range(0, len(starts), BLOCKS_IN_MEMORY):
-        yield from side_by_side(text_from, starts[first : first + BLOCKS_IN_MEMORY])
+        yield from parallel_map(text_from, starts[first : first + BLOCKS_IN_MEMORY])
 
 
 def _as_words(text: bytes) -> Array:
@@ -175,7 +175,7 @@ def parse_numbers(text: str, start: int = 0, end: int | None = None, *, commas_b
         comma_count = np.count_nonzero(np.frombuffer(characters, np.uint8) == ord(",")) if commas_between else 0
         return parse_decimals(characters), int(comma_count)
 
-    results = side_by_side(parse_piece, _pieces(text, start, len(text) if end is None else end))
+    results = parallel_map(parse_piece, _pieces(text, start, len(text) if end is None else end))
     arrays = [values for values, _ in results if values is not None]
     if len(arrays) < len(results):
         return None

@@ -1,6 +1,6 @@
 """XEG's own options."""
 
-from ..options import Carries, ReadOptions, WriteOptions, option, options_class
+from ..options import Capabilities, ReadOptions, WriteOptions, option, options_class
 
 MOST_OBJECTS = 5000
 MODES = {
@@ -81,6 +81,6 @@ class XegWriteOptions(WriteOptions):
         group="Format",
     )
 
-    def carries(self) -> Carries:
+    def capabilities(self) -> Capabilities:
         # The writer itself warns of UVs that the dialect lacks, since only those of Mesh nodes are lost.
-        return Carries(uv_sets=1, lines=True, vertex_colors=True, two_sided=True, properties=True)
+        return Capabilities(uv_sets=1, lines=True, vertex_colors=True, two_sided=True, properties=True)

@@ -72,35 +72,37 @@ class Times:
 
 
 @dataclass(frozen=True, eq=False)
-class Bundle(Times):
+class CurveBatch(Times):
     """Curves that have the same number of values, and do not step."""
 
     values: Array
 
-    def only(self, mask: Array) -> Bundle:
+    def only(self, mask: Array) -> CurveBatch:
         remaining = super().only(mask)
-        return Bundle(remaining.runs, remaining.times, self.values[mask])
+        return CurveBatch(remaining.runs, remaining.times, self.values[mask])
 
     def curves(self) -> list[Curve]:
         return list(map(Curve, self.runs.split(self.times), self.runs.split(self.values)))
 
 
-def bundle(all_curves: Sequence[Curve], *, width: int) -> Bundle:
+def of_curves(all_curves: Sequence[Curve], *, width: int) -> CurveBatch:
     times = [curve.times for curve in all_curves]
     values = [curve.values for curve in all_curves]
     runs = Runs(list(map(len, times)))
-    return Bundle(runs, np.concatenate([np.empty(0), *times]), np.concatenate([np.empty((0, width)), *values]))
+    return CurveBatch(runs, np.concatenate([np.empty(0), *times]), np.concatenate([np.empty((0, width)), *values]))
 
 
-def of_tracks(tracks: Sequence[NodeTrack]) -> tuple[Bundle, Bundle, Bundle]:
+def of_tracks(tracks: Sequence[NodeTrack]) -> tuple[CurveBatch, CurveBatch, CurveBatch]:
     """Their translations, rotations and scales."""
-    translations = bundle([track.translation for track in tracks], width=3)
-    rotations = bundle([track.rotation for track in tracks], width=4)
-    scales = bundle([track.scale for track in tracks], width=3)
+    translations = of_curves([track.translation for track in tracks], width=3)
+    rotations = of_curves([track.rotation for track in tracks], width=4)
+    scales = of_curves([track.scale for track in tracks], width=3)
     return translations, rotations, scales
 
 
-def as_tracks(nodes: Sequence[int], translations: Bundle, rotations: Bundle, scales: Bundle) -> list[NodeTrack]:
+def as_tracks(
+    nodes: Sequence[int], translations: CurveBatch, rotations: CurveBatch, scales: CurveBatch
+) -> list[NodeTrack]:
     return list(map(NodeTrack, nodes, translations.curves(), rotations.curves(), scales.curves()))
 
 
@@ -123,17 +125,17 @@ def merged(channels: Sequence[Times]) -> Times:
     return sorted_times([keys.runs.owners for keys in channels], [keys.times for keys in channels]).apart()
 
 
-def from_keys(runs: Runs, times: Array, values: Array) -> Bundle:
+def from_keys(runs: Runs, times: Array, values: Array) -> CurveBatch:
     """From runs of keys in any order. Of keys at one time the last wins."""
     if (Times(runs, times).gaps() > 0).all():
-        return Bundle(runs, times, values)
+        return CurveBatch(runs, times, values)
     keys = sort_keys(runs.owners, times)
     order = np.argsort(keys, kind="stable")
     is_last_at_its_time = np.append(np.diff(keys[order]) != 0, values=True)
-    return Bundle(runs, times[order], values[order]).only(is_last_at_its_time)
+    return CurveBatch(runs, times[order], values[order]).only(is_last_at_its_time)
 
 
-def sample(keys: Bundle, at: Times, *, rotation: bool = False) -> Array:
+def sample(keys: CurveBatch, at: Times, *, rotation: bool = False) -> Array:
     """The values of each curve at the times of its run in `at`."""
     key_order = sort_keys(keys.runs.owners, keys.times)
     following = key_order.searchsorted(sort_keys(at.runs.owners, at.times), side="right")
@@ -148,13 +150,13 @@ def sample(keys: Bundle, at: Times, *, rotation: bool = False) -> Array:
     return transforms.unit_quaternions(values) if rotation else values
 
 
-def sample_tracks(channels: tuple[Bundle, Bundle, Bundle], at: Times) -> tuple[Array, Array, Array]:
+def sample_tracks(channels: tuple[CurveBatch, CurveBatch, CurveBatch], at: Times) -> tuple[Array, Array, Array]:
     """The translations, rotations and scales of each track at the times of its run in `at`."""
     translations, rotations, scales = channels
     return sample(translations, at), sample(rotations, at, rotation=True), sample(scales, at)
 
 
-def matrices_at(channels: tuple[Bundle, Bundle, Bundle], at: Times) -> Array:
+def matrices_at(channels: tuple[CurveBatch, CurveBatch, CurveBatch], at: Times) -> Array:
     return transforms.compose(*sample_tracks(channels, at))
 
 
@@ -166,7 +168,7 @@ def step_cosines(quaternions: Array, runs: Runs) -> Array:
     return cosines
 
 
-def turns(rotations: Bundle) -> Array:
+def turns(rotations: CurveBatch) -> Array:
     """The angle by which each key is turned from the one before it."""
     return 2 * np.arccos(np.minimum(np.abs(step_cosines(rotations.values, rotations.runs)), 1))
 
@@ -178,7 +180,7 @@ def aligned(quaternions: Array, runs: Runs) -> Array:
     return quaternions * signs[:, None]
 
 
-def subdivided(rotations: Bundle, *, widest: float | Array) -> Times:
+def subdivided(rotations: CurveBatch, *, widest: float | Array) -> Times:
     """The times of the keys, with more wherever a curve turns by over `widest` radians, which may differ by key."""
     pieces = np.ceil(turns(rotations) / widest - 1e-6)  # a turn of just `widest` stays whole, however it was rounded
     pieces = np.maximum(pieces, 1).astype(np.intp)
@@ -200,7 +202,7 @@ def decompose(matrices: Array, runs: Runs) -> tuple[Array, Array, Array]:
     return translations, rotations, scales
 
 
-def carried(tracks: Sequence[NodeTrack], lefts: Array, rights: Array) -> list[NodeTrack]:
+def change_basis(tracks: Sequence[NodeTrack], lefts: Array, rights: Array) -> list[NodeTrack]:
     """The tracks of left * matrix * right, with the same key times. `lefts` and `rights` (nodes, 4, 4) go by node.
 
     A left side may move, turn and scale evenly. A right side may scale evenly and turn axes onto axes.
@@ -208,12 +210,12 @@ def carried(tracks: Sequence[NodeTrack], lefts: Array, rights: Array) -> list[No
     nodes = [track.node for track in tracks]
     moved_nodes, places = np.unique(np.array(nodes, np.intp), return_inverse=True)
     lefts = lefts[moved_nodes]
-    rotation_carriers, scale_carriers = curves.carriers(lefts[:, :3, :3], rights[moved_nodes, :3, :3])
+    rotation_carriers, scale_carriers = curves.basis_change_matrices(lefts[:, :3, :3], rights[moved_nodes, :3, :3])
     translations, rotations, scales = of_tracks(tracks)
 
-    def multiplied(keys: Bundle, carriers: Array) -> Bundle:
+    def multiplied(keys: CurveBatch, carriers: Array) -> CurveBatch:
         values = np.einsum("ki,kij->kj", keys.values, take(carriers, keys.runs.spread(places)))
-        return Bundle(keys.runs, keys.times, values)
+        return CurveBatch(keys.runs, keys.times, values)
 
     translations = multiplied(translations, lefts[:, :3, :3].swapaxes(1, 2))
     translations.values[:] += translations.runs.spread(lefts[places, :3, 3])

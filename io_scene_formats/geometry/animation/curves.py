@@ -140,7 +140,7 @@ def track_from_matrices(node: int, times: Array, matrices: Array) -> NodeTrack:
     return NodeTrack(node, Curve(times, translations), Curve(times, rotations), Curve(times, scales))
 
 
-def carried(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
+def change_basis(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
     """The track of left * matrix * right, with the same key times.
 
     `left` may move, turn and scale evenly. `right` may scale evenly and turn axes onto axes.
@@ -157,10 +157,10 @@ def carried(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
 @lru_cache(maxsize=64)
 def _cached_carriers(left: bytes, right: bytes) -> tuple[Array, Array]:
     """Most of a scene's tracks have the same sides. They come as bytes because an array cannot be a cache's key."""
-    return carriers(*np.frombuffer(left + right).reshape(2, 3, 3))
+    return basis_change_matrices(*np.frombuffer(left + right).reshape(2, 3, 3))
 
 
-def carriers(lefts: Array, rights: Array) -> tuple[Array, Array]:
+def basis_change_matrices(lefts: Array, rights: Array) -> tuple[Array, Array]:
     """The matrices that rotations and scales are multiplied by, to carry them between sides (..., 3, 3)."""
     sides = np.array([lefts, rights])
     even_scales = np.cbrt(np.linalg.det(sides))[..., None, None]

@@ -8,18 +8,18 @@ from ...model.types import Array
 from .. import transforms
 from ..arrays import take
 from . import curves
-from .curve_batches import Bundle, Runs
+from .curve_batches import CurveBatch, Runs
 
 ARC_ERROR = 3e-4  # times the fifth power of the angle between two quaternions
 
 
-def thinned(curve: Curve, keep: Array, *, tolerance: float, rotation: bool = False) -> Curve:
+def reduce_keys(curve: Curve, keep: Array, *, tolerance: float, rotation: bool = False) -> Curve:
     """Drop the keys between two kept ones wherever interpolation gives them back. `keep` is a mask over the keys."""
-    keys = Bundle(Runs([len(curve.times)]), curve.times, curve.values)
-    return thinned_bundle(keys, keep, tolerance=tolerance, rotation=rotation).curves()[0]
+    keys = CurveBatch(Runs([len(curve.times)]), curve.times, curve.values)
+    return reduce_batch_keys(keys, keep, tolerance=tolerance, rotation=rotation).curves()[0]
 
 
-def thinned_bundle(keys: Bundle, keep: Array, *, tolerance: ArrayLike, rotation: bool = False) -> Bundle:
+def reduce_batch_keys(keys: CurveBatch, keep: Array, *, tolerance: ArrayLike, rotation: bool = False) -> CurveBatch:
     """`thinned` for each curve, which may have a tolerance of its own."""
     runs = keys.runs
     tolerances = np.broadcast_to(tolerance, len(runs))
@@ -44,10 +44,10 @@ def thinned_bundle(keys: Bundle, keep: Array, *, tolerance: ArrayLike, rotation:
         is_unsettled &= ~is_tried | missed[runs.firsts] | missed[runs.lasts]
 
     times = np.where(runs.spread(is_constant), 0.0, keys.times)
-    return Bundle(Runs(runs.reduce(np.add, needed.astype(np.intp))), times[needed], keys.values[needed])
+    return CurveBatch(Runs(runs.reduce(np.add, needed.astype(np.intp))), times[needed], keys.values[needed])
 
 
-def _missed_keys(keys: Bundle, anchors: Array, candidates: Array, tolerances: Array, *, rotation: bool) -> Array:
+def _missed_keys(keys: CurveBatch, anchors: Array, candidates: Array, tolerances: Array, *, rotation: bool) -> Array:
     """A mask of the candidates in each stretch between two anchors that fail to give one of them back."""
     rows = np.flatnonzero(candidates)
     owners = keys.runs.owners[rows]
@@ -65,7 +65,7 @@ def _missed_keys(keys: Bundle, anchors: Array, candidates: Array, tolerances: Ar
     return missed
 
 
-def _errors(keys: Bundle, rows: Array, before: Array, after: Array, *, rotation: bool) -> Array:
+def _errors(keys: CurveBatch, rows: Array, before: Array, after: Array, *, rotation: bool) -> Array:
     """How far the keys in `rows` are from the line between two others."""
     intervals = np.where(after > before, keys.times[after] - keys.times[before], np.inf)
     shares = (keys.times[rows] - keys.times[before]) / intervals

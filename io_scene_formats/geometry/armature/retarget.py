@@ -46,7 +46,7 @@ class Fit:
     """A bone's pose in its armature is `space` * its node's matrix in the holder * its frame."""
 
     nodes: dict[int, int]  # by bone
-    holder: int  # the node that stands for the armature, or ROOT
+    armature_node: int  # the node that stands for the armature, or ROOT
     space: Array
     frames: Array
     size_ratio: float = 1.0  # of the file's bones to the armature's

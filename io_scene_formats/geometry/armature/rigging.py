@@ -13,7 +13,7 @@ import numpy as np
 from ...model.scene import ROOT, Node, Scene, Skin
 from ...model.types import Array
 from .. import hierarchy, pose, transforms
-from ..mesh import operations
+from ..mesh import meshes
 from ..steps import adapt
 from .bone_shapes import Bone, shape_bones
 from .skeletons import Skeleton, find_skeletons
@@ -23,7 +23,7 @@ BIND_TOLERANCE = 2e-4
 
 @dataclass
 class Rig:
-    holder: int  # the node that is the armature
+    armature_node: int  # the node that is the armature
     bones: dict[int, Bone]  # by node, parents first
     skinned: list[int]
 
@@ -65,12 +65,12 @@ def plan_rigs(scene: Scene) -> list[Rig]:
     for skeleton in skeletons:
         for index in (*skeleton.bones, *skeleton.skinned):
             node = scene.nodes[index]
-            if node.parent == skeleton.holder:
+            if node.parent == skeleton.parent:
                 in_holder[index] = node.matrix
             elif node.parent in bones and not node.skin:
                 in_holder[index] = in_holder[node.parent] @ node.matrix
             else:
-                in_holder[index] = transforms.inverted(world[skeleton.holder]) @ world[index]
+                in_holder[index] = transforms.inverted(world[skeleton.parent]) @ world[index]
         rigs.append(_plan_rig(scene, skeleton, in_holder))
     skinned = {index for rig in rigs for index in rig.skinned}
     for clip in scene.clips:
@@ -93,10 +93,10 @@ def _move_content_aside(scene: Scene, bones: set[int]) -> None:
 
 def _with_own_holders(scene: Scene, skeletons: list[Skeleton]) -> list[Skeleton]:
     """The skeletons, each below a node that holds no other and can become an armature."""
-    skeleton_counts = Counter(skeleton.holder for skeleton in skeletons)
+    skeleton_counts = Counter(skeleton.parent for skeleton in skeletons)
     result = []
     for skeleton in skeletons:
-        if _can_hold(scene, skeleton.holder) and skeleton_counts[skeleton.holder] == 1:
+        if _can_hold(scene, skeleton.parent) and skeleton_counts[skeleton.parent] == 1:
             result.append(skeleton)
         else:
             result.append(_with_new_holder(scene, skeleton))
@@ -109,17 +109,17 @@ def _can_hold(scene: Scene, index: int) -> bool:
 
 def _with_new_holder(scene: Scene, skeleton: Skeleton) -> Skeleton:
     first_bone = scene.nodes[skeleton.bones[0]]
-    holder = scene.add(Node("Armature", skeleton.holder, layers=first_bone.layers))
+    holder = scene.add(Node("Armature", skeleton.parent, layers=first_bone.layers))
     for bone in skeleton.bones:
-        if scene.nodes[bone].parent == skeleton.holder:
+        if scene.nodes[bone].parent == skeleton.parent:
             scene.nodes[bone].parent = holder
-    return skeleton._replace(holder=holder)
+    return skeleton._replace(parent=holder)
 
 
 def _plan_rig(scene: Scene, skeleton: Skeleton, in_holder: Array) -> Rig:
     """One skeleton's rig. `in_holder` has the matrices of its bones and skinned nodes in the holder's space."""
     skinned = [_skinned_node(scene, index) for index in skeleton.skinned]
-    binds = _place_skins(skinned, skeleton.holder, in_holder)
+    binds = _place_skins(skinned, skeleton.parent, in_holder)
     for bone in skeleton.bones:
         if bone not in binds:
             node = scene.nodes[bone]
@@ -127,7 +127,7 @@ def _plan_rig(scene: Scene, skeleton: Skeleton, in_holder: Array) -> Rig:
     mesh_size = max([0.0, *(_mesh_size(entry.node) for entry in skinned)])
     bone_binds = np.array([binds[bone] for bone in skeleton.bones])
     bones = shape_bones(scene, skeleton.bones, bone_binds, mesh_size=mesh_size)
-    rig = Rig(skeleton.holder, bones, skeleton.skinned)
+    rig = Rig(skeleton.parent, bones, skeleton.skinned)
     helpers: dict[int, list[_HelperBone]] = {}
     for entry in skinned:
         _bind_to_helpers(scene, rig, entry, helpers, mesh_size=mesh_size)
@@ -182,7 +182,7 @@ def _mesh_size(node: Node) -> float:
     assert node.mesh
     if not len(node.mesh.positions):
         return 0.0
-    corners = operations.bounds(node.mesh.positions) @ node.matrix[:3, :3].T
+    corners = meshes.bounds(node.mesh.positions) @ node.matrix[:3, :3].T
     return float(np.ptp(corners, axis=0).max())
 
 

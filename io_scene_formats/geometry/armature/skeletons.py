@@ -8,7 +8,7 @@ from .. import hierarchy
 
 
 class Skeleton(NamedTuple):
-    holder: int  # the common parent of its root bones, or ROOT
+    parent: int  # the common parent of its root bones, or ROOT
     bones: list[int]  # parents first
     skinned: list[int]  # the nodes whose skins use it
 
@@ -35,7 +35,7 @@ def find_skeletons(scene: Scene) -> list[Skeleton]:
     for bone, root in root_of.items():
         leader = leader_of[root]
         if leader not in skeletons:
-            skeletons[leader] = Skeleton(holder=scene.nodes[root].parent, bones=[], skinned=[])
+            skeletons[leader] = Skeleton(parent=scene.nodes[root].parent, bones=[], skinned=[])
         skeletons[leader].bones.append(bone)
     for index, skin in skins.items():
         leader = leader_of[root_of[skin.joints[0]]]
@@ -58,11 +58,11 @@ def _group_trees(scene: Scene, root_of: dict[int, int], skins: list[Skin]) -> di
         for root in {root_of[joint] for joint in skin.joints}:
             links[leader_of(root)] = leader_of(skin.joints[0])
     skinned_leaders = dict.fromkeys(leader_of(skin.joints[0]) for skin in skins)
-    # Reversed, so that the first skeleton below a holder is the one that stays.
-    leader_by_holder = {scene.nodes[leader].parent: leader for leader in reversed(skinned_leaders)}
+    # Reversed, so that the first skeleton below a node is the one that stays.
+    leader_by_parent = {scene.nodes[leader].parent: leader for leader in reversed(skinned_leaders)}
     for root in links:
         if leader_of(root) not in skinned_leaders:
-            links[root] = leader_by_holder.setdefault(scene.nodes[root].parent, root)
+            links[root] = leader_by_parent.setdefault(scene.nodes[root].parent, root)
     return {root: leader_of(root) for root in links}
 
 

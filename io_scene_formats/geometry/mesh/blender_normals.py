@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.types import Array
 from ..arrays import take
-from ..threads import side_by_side
+from ..threads import parallel_map
 
 FULL_CODE = 32767  # the code for the whole of a reference angle
 MOST_FAN_FACES = 16  # larger fans are rare, and left to Blender
@@ -62,7 +62,7 @@ def fan_codes(surface: Surface, first_corners: Array, normals: Array) -> tuple[A
         fans = _walk_round(rings, block, first_corners[block], automatic)
         codes[block], is_fan[block] = _codes(fans, automatic, normals[block])
 
-    side_by_side(fill, [slice(start, start + BLOCK) for start in range(0, len(normals), BLOCK)])
+    parallel_map(fill, [slice(start, start + BLOCK) for start in range(0, len(normals), BLOCK)])
     return codes, is_fan
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.mesh import Mesh, Part
 from ...model.types import Array
 from ..arrays import group_by, take, unique_rows
-from .operations import parts_apart
+from .meshes import parts_apart
 
 OPEN_PALETTES = 24  # looking back no further than this keeps packing linear
 NO_JOINT = -1

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.mesh import Mesh, Part
 from ...model.types import Array
 from ..arrays import take
-from .operations import bounds, with_vertices
+from .meshes import bounds, with_vertices
 
 PROBED_PRIMITIVES = 8192  # how many of a part's first primitives show whether it is in order
 GRID_BITS = 16  # that number the cells of the grid on which primitives are sorted; numpy sorts so few in linear time

@@ -8,8 +8,8 @@ from ...model.mesh import Mesh
 from ...model.types import Array
 from .. import transforms
 from ..arrays import take
-from ..threads import side_by_side
-from .operations import TRIANGLE_BLOCK, sum_at_vertices
+from ..threads import parallel_map
+from .meshes import TRIANGLE_BLOCK, sum_at_vertices
 
 
 def tangents(mesh: Mesh, uv_set: int = 0) -> Array:
@@ -30,7 +30,7 @@ def tangents(mesh: Mesh, uv_set: int = 0) -> Array:
             block = slice(start, start + TRIANGLE_BLOCK)
             per_face[block] = _face_tangents(mesh.positions, normals, mesh.uvs[uv_set], triangles[block])
 
-        side_by_side(fill_from, range(0, len(triangles), TRIANGLE_BLOCK))
+        parallel_map(fill_from, range(0, len(triangles), TRIANGLE_BLOCK))
         total = sum_at_vertices(per_face, triangles, len(mesh.positions))
         along_u = total[:, :3].astype(np.float32)
         signs[total[:, 3] < 0] = -1

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.mesh import LINES, POINTS, TRIANGLES, Mesh
 from ...model.types import Array
 from ..arrays import has_repeats, take, unique_rows
-from .operations import distinct_corners, renumbered
+from .meshes import distinct_corners, renumbered
 
 MIX = 0x1E3779B97F4A7C15  # odd, with evenly spread bits, and within an int64
 NO_QUADS = np.empty((0, 4), np.int32)

@@ -12,12 +12,12 @@ from ...model.scene import Node, Scene, Skin
 from ...model.types import Array, Progress
 from .. import transforms
 from ..animation import curves
-from ..animation.key_reduction import thinned
+from ..animation.key_reduction import reduce_keys
 from ..mesh import joint_palettes
 from ..names import UniqueNames
 from . import decomposition
 from .decomposition import SWEEPS_TO_FOLLOW, Rig
-from .samples import Footage, Surface, examples_of, surface_of
+from .samples import Surface, VertexAnimation, examples_of, surface_of
 
 # A share of the model's size, from which an export's measurement warns too. It is a little under the 0.2 % that is
 # promised, as a sample may miss the worst place.
@@ -47,7 +47,7 @@ class Outcome:
 def fit_bones(
     scene: Scene,
     index: int,
-    footage: list[Footage],
+    footage: list[VertexAnimation],
     limits: Limits,
     *,
     tolerance: float,
@@ -118,27 +118,27 @@ def _as_skin(node: Node, index: int, limits: Limits) -> tuple[Mesh, Skin]:
     return replace(mesh, joints=joints[:, :width], weights=weights[:, :width]), skin
 
 
-def _gaps(scene: Scene, surface: Surface, footage: Footage, rig: Rig) -> Array:
+def _gaps(scene: Scene, surface: Surface, footage: VertexAnimation, rig: Rig) -> Array:
     return decomposition.distances(examples_of(scene, surface, free=[footage], held=[], with_normals=False), rig)
 
 
-def _peaks(scene: Scene, surface: Surface, footage: Footage) -> Array:
+def _peaks(scene: Scene, surface: Surface, footage: VertexAnimation) -> Array:
     """How far each vertex gets from the footage with no bones added."""
     unfitted = Rig(surface.weights, [], decomposition.resting_motion(0, len(footage.times)))
     return _gaps(scene, surface, footage, unfitted).max(axis=1)
 
 
-def _thinned_out(footage: list[Footage]) -> list[Footage]:
+def _thinned_out(footage: list[VertexAnimation]) -> list[VertexAnimation]:
     frame_count = sum(len(each.times) for each in footage)
     step = frame_count // MOST_RIGHT_FRAMES + 1
     thinned = []
     for each in footage:
         frames = slice(min(step, len(each.times)) // 2, None, step)
-        thinned.append(Footage(each.clip, each.times[frames], each.positions[frames]))
+        thinned.append(VertexAnimation(each.clip, each.times[frames], each.positions[frames]))
     return thinned
 
 
-def _follow(scene: Scene, surface: Surface, footage: Footage, rig: Rig, tolerance: float) -> Rig:
+def _follow(scene: Scene, surface: Surface, footage: VertexAnimation, rig: Rig, tolerance: float) -> Rig:
     """For a clip that was right: the bones rest in it, unless the new weights have made it wrong."""
     rig = replace(rig, motion=decomposition.resting_motion(len(rig.parents), len(footage.times)))
     if _gaps(scene, surface, footage, rig).max() > tolerance:
@@ -146,7 +146,7 @@ def _follow(scene: Scene, surface: Surface, footage: Footage, rig: Rig, toleranc
     return rig
 
 
-def _remaining_error(scene: Scene, surface: Surface, rigs: dict[Footage, Rig]) -> tuple[float, float]:
+def _remaining_error(scene: Scene, surface: Surface, rigs: dict[VertexAnimation, Rig]) -> tuple[float, float]:
     """The worst distance, and the root mean square."""
     worst = 0.0
     square_sum = 0.0
@@ -160,7 +160,7 @@ def _remaining_error(scene: Scene, surface: Surface, rigs: dict[Footage, Rig]) -
 
 
 def _install(
-    scene: Scene, index: int, mesh: Mesh, surface: Surface, rigs: dict[Footage, Rig], *, still: Footage
+    scene: Scene, index: int, mesh: Mesh, surface: Surface, rigs: dict[VertexAnimation, Rig], *, still: VertexAnimation
 ) -> int:
     """Give the scene the bones that have weights, and the node its new skin. Returns how many those are."""
     node = scene.nodes[index]
@@ -212,7 +212,7 @@ def _track(node: int, times: Array, matrices: Array, size: float) -> NodeTrack:
     no_keys = np.zeros(len(times), bool)
     return NodeTrack(
         node,
-        translation=thinned(track.translation, no_keys, tolerance=KEY_TOLERANCE * size),
-        rotation=thinned(track.rotation, no_keys, tolerance=KEY_TOLERANCE, rotation=True),
+        translation=reduce_keys(track.translation, no_keys, tolerance=KEY_TOLERANCE * size),
+        rotation=reduce_keys(track.rotation, no_keys, tolerance=KEY_TOLERANCE, rotation=True),
         scale=Curve.constant((1, 1, 1)),
     )

@@ -13,7 +13,7 @@ from ...model.types import Array
 from .. import pose, transforms
 from ..animation import curves
 from ..arrays import take, unique_rows
-from ..mesh import operations
+from ..mesh import meshes
 from .decomposition import Examples
 from .sparse_weights import Weights
 
@@ -25,7 +25,7 @@ MOST_ADDED_FRAMES = 1000  # between the keys of one morph clip, however long a f
 
 
 @dataclass(frozen=True, eq=False)
-class Footage:
+class VertexAnimation:
     """Where a mesh's vertices should be during a clip, or with none playing."""
 
     clip: Clip | None
@@ -47,7 +47,7 @@ class Surface:
     inverse_binds: Array
 
 
-def morph_footage(scene: Scene, index: int, clip: Clip | None) -> Footage:
+def morph_animation(scene: Scene, index: int, clip: Clip | None) -> VertexAnimation:
     """What a node's morphs and skin show at each frame and key of a clip."""
     node = scene.nodes[index]
     assert node.mesh
@@ -62,7 +62,7 @@ def morph_footage(scene: Scene, index: int, clip: Clip | None) -> Footage:
             positions[frame] = pose.skinned(shape, skin, worlds[1:, frame], worlds[0, frame]).positions
         else:
             positions[frame] = transforms.transform_points(worlds[0, frame], shape.positions)
-    return Footage(clip, times, positions)
+    return VertexAnimation(clip, times, positions)
 
 
 def _telling_times(scene: Scene, index: int, clip: Clip) -> Array:
@@ -77,7 +77,7 @@ def _telling_times(scene: Scene, index: int, clip: Clip) -> Array:
     return curves.merged_times([keys, frames[is_in_long_gap]])
 
 
-def surface_of(mesh: Mesh, skin: Skin, footage: list[Footage], *, tolerance: float) -> Surface:
+def surface_of(mesh: Mesh, skin: Skin, footage: list[VertexAnimation], *, tolerance: float) -> Surface:
     """Vertices are one point if they start in one place and never get further apart than `tolerance`."""
     assert mesh.joints is not None and mesh.weights is not None
     leaders, groups = unique_rows([mesh.positions])
@@ -108,7 +108,12 @@ def surface_of(mesh: Mesh, skin: Skin, footage: list[Footage], *, tolerance: flo
 
 
 def examples_of(
-    scene: Scene, surface: Surface, *, free: list[Footage], held: list[Footage], with_normals: bool = True
+    scene: Scene,
+    surface: Surface,
+    *,
+    free: list[VertexAnimation],
+    held: list[VertexAnimation],
+    with_normals: bool = True,
 ) -> Examples:
     """The frames of the footage in which added bones are `free` to move, and then of that in which they are `held`."""
     footage = [*free, *held]
@@ -160,5 +165,5 @@ def _turned_normals(surface: Surface, rest: Array, matrices: Array, points: Arra
 
 
 def _normals(positions: Array, triangles: Array) -> Array:
-    face_normals = operations.face_normals(positions, triangles)
-    return transforms.normalized(operations.sum_at_vertices(face_normals, triangles, len(positions)))
+    face_normals = meshes.face_normals(positions, triangles)
+    return transforms.normalized(meshes.sum_at_vertices(face_normals, triangles, len(positions)))

@@ -15,7 +15,7 @@ from ...model.messages import Report
 from ...model.scene import ROOT, Node, Scene, Skin
 from ...model.types import Array
 from .. import hierarchy, pose, transforms
-from ..mesh import joint_palettes, operations
+from ..mesh import joint_palettes, meshes
 
 
 def map_meshes(scene: Scene, change: Callable[[Mesh], Mesh]) -> None:
@@ -33,7 +33,7 @@ def keep_triangles(scene: Scene, report: Report, label: str) -> None:
         left_out = sum(len(part.indices) for part in mesh.parts if part.kind != TRIANGLES)
         report.warn(f"{label} has no lines or points, so loose edges and vertices were left out", mesh.name, left_out)
         parts = [part for part in mesh.parts if part.kind == TRIANGLES and len(part.indices)]
-        return mesh if len(parts) == len(mesh.parts) else operations.extracted(mesh, parts)
+        return mesh if len(parts) == len(mesh.parts) else meshes.extracted(mesh, parts)
 
     map_meshes(scene, triangles_only)
     for node in scene.nodes:
@@ -62,12 +62,12 @@ def bake_skins(scene: Scene) -> None:
         assert node.mesh and node.skin
         world_mesh = pose.skinned(node.mesh, node.skin, world, world[index])
         if transforms.mirrored(pose.placement(node, index, world)):
-            world_mesh = operations.rewound(world_mesh)
+            world_mesh = meshes.rewound(world_mesh)
         if transforms.singular(world[index]):  # the node would flatten any mesh that it held
             scene.add(replace(node, parent=ROOT, matrix=np.eye(4), mesh=world_mesh, skin=None))
             node.mesh = None
         else:
-            node.mesh = operations.transformed(world_mesh, transforms.inverted(world[index]))
+            node.mesh = meshes.transformed(world_mesh, transforms.inverted(world[index]))
         node.skin = None
 
 
@@ -95,7 +95,7 @@ def add_back_faces(scene: Scene) -> None:
 
     @cache  # so that shared meshes stay shared
     def doubled(mesh: Mesh, slots: tuple[int, ...]) -> Mesh:
-        return operations.with_back_faces(mesh, set(slots))
+        return meshes.with_back_faces(mesh, set(slots))
 
     for node in scene.nodes:
         slots = tuple(slot for slot, material in enumerate(node.materials) if material and material.double_sided)
@@ -120,7 +120,7 @@ def rewind_mirrored(scene: Scene) -> None:
 
     @cache
     def rewound(mesh: Mesh) -> Mesh:
-        return operations.rewound(operations.with_normals(mesh))
+        return meshes.rewound(meshes.with_normals(mesh))
 
     for node in _mirrored_nodes(scene):
         node.mesh = rewound(node.mesh)
@@ -131,8 +131,8 @@ def restore_mirrored(scene: Scene) -> None:
 
     @cache
     def restored(mesh: Mesh) -> Mesh:
-        if mesh.normals is None or operations.normals_oppose_winding(mesh):
-            return operations.rewound(mesh)
+        if mesh.normals is None or meshes.normals_oppose_winding(mesh):
+            return meshes.rewound(mesh)
         return mesh
 
     for node in _mirrored_nodes(scene):
@@ -156,7 +156,7 @@ def remove_shear(scene: Scene, only: set[int] | None = None) -> None:
             node.matrix = unsheared
         elif node.mesh and not node.skin and index not in depended_on and not transforms.singular(unsheared):
             shear = transforms.inverted(unsheared) @ node.matrix
-            node.mesh = operations.transformed(node.mesh, shear)
+            node.mesh = meshes.transformed(node.mesh, shear)
             node.matrix = unsheared
         else:
             outer, rotation = transforms.split_shear(node.matrix)

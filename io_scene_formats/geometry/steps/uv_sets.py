@@ -10,7 +10,7 @@ from ...model.material import Material, Role, Texture
 from ...model.mesh import Mesh
 from ...model.messages import Report
 from ...model.scene import Scene
-from ..mesh import operations
+from ..mesh import meshes
 
 
 class _UvTransform(NamedTuple):
@@ -57,7 +57,7 @@ def _main_transform(material: Material, report: Report, *, names_sets: bool) -> 
 
 
 def _baked(mesh: Mesh, by_part: tuple[_UvTransform, ...]) -> Mesh:
-    apart, sizes = operations.parts_apart(mesh, mesh.parts)
+    apart, sizes = meshes.parts_apart(mesh, mesh.parts)
     offsets = np.array([transform.offset for transform in by_part], np.float32)
     scales = np.array([transform.scale for transform in by_part], np.float32)
     first_set = apart.uvs[0] * np.repeat(scales, sizes, axis=0) + np.repeat(offsets, sizes, axis=0)

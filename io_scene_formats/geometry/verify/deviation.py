@@ -15,9 +15,9 @@ from ...model.animation import Clip
 from ...model.types import Array
 from .. import transforms
 from ..arrays import take
-from ..mesh import operations
+from ..mesh import meshes
 from ..pose import Query
-from .posed_vertices import Figure, Instant, Played, instants
+from .posed_vertices import Pose, PosedMeshes, WrittenScene, poses
 
 MOST_SEARCHES = 12  # of one subject's whole mesh
 MOST_SEARCHES_THAT_FIND_FAULT = 2  # among its clips; more would only repeat the news
@@ -28,7 +28,7 @@ MOST_EXACT_POINTS = 32  # the farthest, for which every vertex is tried
 
 
 @dataclass(frozen=True)
-class Moment:
+class ClipTime:
     """A time in a clip, or the still pose."""
 
     clip: Clip | None = None  # it need not be in the scene
@@ -36,10 +36,10 @@ class Moment:
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class VertexSample:
     """Where some of a subject's vertices were seen, in the world."""
 
-    moment: Moment
+    moment: ClipTime
     vertices: Array  # their numbers, which need only mean the same vertex in most sightings
     points: Array
     bounds: Array | None = None  # (2, 3) of all its vertices, if it may have lost some since the still pose
@@ -48,7 +48,7 @@ class Sighting:
 
 @dataclass(frozen=True)
 class Fault:
-    moment: Moment
+    moment: ClipTime
     distance: float
 
 
@@ -66,9 +66,13 @@ class Deviation:
         return max(self.still, self.worst.distance if self.worst else 0.0, self.outside_clips)
 
 
-def measure(played: Played, sightings: dict[int, list[Sighting]], *, tolerance: float) -> dict[int, Deviation]:
+def measure(
+    played: WrittenScene, sightings: dict[int, list[VertexSample]], *, tolerance: float
+) -> dict[int, Deviation]:
     """A deviation for each tag. Its first sighting must be of the still pose."""
-    figures = {tag: Figure(played.scene, played.nodes_by_tag[tag]) for tag in sightings if tag in played.nodes_by_tag}
+    figures = {
+        tag: PosedMeshes(played.scene, played.nodes_by_tag[tag]) for tag in sightings if tag in played.nodes_by_tag
+    }
     instant_by_moment = _instants(played, sightings, figures)
     deviations = {}
     for tag, own_sightings in sightings.items():
@@ -83,11 +87,11 @@ def measure(played: Played, sightings: dict[int, list[Sighting]], *, tolerance: 
 
 
 def _instants(
-    played: Played, sightings: dict[int, list[Sighting]], figures: dict[int, Figure]
-) -> dict[Moment, Instant]:
+    played: WrittenScene, sightings: dict[int, list[VertexSample]], figures: dict[int, PosedMeshes]
+) -> dict[ClipTime, Pose]:
     """The played scene is posed once for each clip, and only as far as the figures that were seen in it."""
     times_by_clip: dict[Clip | None, set[float]] = {}
-    figures_by_clip: dict[Clip | None, dict[Figure, None]] = {}
+    figures_by_clip: dict[Clip | None, dict[PosedMeshes, None]] = {}
     for tag, figure in figures.items():
         for sighting in sightings[tag]:
             times_by_clip.setdefault(sighting.moment.clip, set()).add(sighting.moment.time)
@@ -97,13 +101,13 @@ def _instants(
         nodes = dict.fromkeys(index for figure in figures_by_clip[clip] for index in figure.placing_nodes)
         queries.append(Query(clip, np.array(sorted(times)), list(nodes)))
     return {
-        Moment(query.clip, instant.time): instant
-        for query, own_instants in zip(queries, instants(played, queries), strict=True)
+        ClipTime(query.clip, instant.time): instant
+        for query, own_instants in zip(queries, poses(played, queries), strict=True)
         for instant in own_instants
     }
 
 
-def _summary(distances: dict[Sighting, float], tolerance: float) -> Deviation:
+def _summary(distances: dict[VertexSample, float], tolerance: float) -> Deviation:
     deviation = Deviation()
     for sighting, distance in distances.items():
         clip = sighting.moment.clip
@@ -121,7 +125,11 @@ class _Comparison:
     """Of one subject's sightings with its figure in the file."""
 
     def __init__(
-        self, figure: Figure, sightings: list[Sighting], instant_by_moment: dict[Moment, Instant], tolerance: float
+        self,
+        figure: PosedMeshes,
+        sightings: list[VertexSample],
+        instant_by_moment: dict[ClipTime, Pose],
+        tolerance: float,
     ) -> None:
         self._figure = figure
         self._sightings = sightings
@@ -130,10 +138,10 @@ class _Comparison:
         self._vertices = np.unique(np.concatenate([group[0].vertices for group in _by_sample(sightings)]))
         self._partners = np.minimum(self._vertices, figure.vertex_count - 1)  # most writers keep most numbers
 
-    def distances(self) -> dict[Sighting, float]:
+    def distances(self) -> dict[VertexSample, float]:
         """By sighting. One that there was no time to settle counts only as far as others have shown a fault."""
         limits = self._limits(self._sightings)
-        searched: dict[Sighting, float] = {}
+        searched: dict[VertexSample, float] = {}
         faults_in_clips: list[float] = []
         while len(searched) < MOST_SEARCHES and len(faults_in_clips) < MOST_SEARCHES_THAT_FIND_FAULT:
             doubtful = [each for each, limit in limits.items() if limit > self._tolerance and each not in searched]
@@ -149,17 +157,17 @@ class _Comparison:
         largest_fault = max(faults_in_clips, default=self._tolerance)
         return {each: searched.get(each, min(limit, largest_fault)) for each, limit in limits.items()}
 
-    def _rows(self, sighting: Sighting) -> Array:
+    def _rows(self, sighting: VertexSample) -> Array:
         return np.searchsorted(self._vertices, sighting.vertices)
 
-    def _partner_distances(self, sightings: list[Sighting]) -> Array:
+    def _partner_distances(self, sightings: list[VertexSample]) -> Array:
         """(sightings, points). They must be of the same vertices."""
         partners = self._partners[self._rows(sightings[0])]
         positions = self._figure.positions(partners, [self._instants[each.moment] for each in sightings])
         points = np.array([each.points for each in sightings])
         return np.fmax(transforms.lengths(positions - points), 0)  # which makes NaN 0
 
-    def _limits(self, sightings: list[Sighting]) -> dict[Sighting, float]:
+    def _limits(self, sightings: list[VertexSample]) -> dict[VertexSample, float]:
         """What the distance of each is at most."""
         limits = dict.fromkeys(sightings, np.inf)
         for group in _by_sample([each for each in sightings if not each.is_renumbered]):
@@ -169,7 +177,7 @@ class _Comparison:
                 limits.update(zip(batch, self._partner_distances(batch).max(axis=1, initial=0).tolist(), strict=True))
         return limits
 
-    def _search(self, sighting: Sighting) -> float:
+    def _search(self, sighting: VertexSample) -> float:
         """The distance, by posing the whole figure. If that is within the tolerance, the partners are corrected."""
         vertices = self._figure.face_vertices()
         cloud = np.nan_to_num(self._figure.positions(vertices, [self._instants[sighting.moment]])[0])
@@ -180,15 +188,15 @@ class _Comparison:
         nearest, distances[far] = _nearest(sighting.points[far], cloud, enough=self._tolerance)
         distance = float(distances.max())
         if sighting.bounds is not None:  # the file may have vertices where Blender has none any more
-            distance = max(distance, float(np.abs(operations.bounds(cloud) - sighting.bounds).max()))
+            distance = max(distance, float(np.abs(meshes.bounds(cloud) - sighting.bounds).max()))
         if distance <= self._tolerance and not sighting.is_renumbered:
             self._partners[self._rows(sighting)[far]] = vertices[nearest]
         return distance
 
 
-def _by_sample(sightings: list[Sighting]) -> list[list[Sighting]]:
+def _by_sample(sightings: list[VertexSample]) -> list[list[VertexSample]]:
     """In groups that share their array of vertices, as most of a subject's sightings do."""
-    groups: dict[int, list[Sighting]] = {}
+    groups: dict[int, list[VertexSample]] = {}
     for sighting in sightings:
         groups.setdefault(id(sighting.vertices), []).append(sighting)
     return list(groups.values())

@@ -16,7 +16,7 @@ from ..arrays import group_by, take
 
 
 @dataclass(frozen=True)
-class Played:
+class WrittenScene:
     scene: Scene  # in the file's axes and unit
     from_file: Array  # the matrix back to those of the scene that was written
     clips: dict[Clip, Clip]  # what became of that scene's clips, unless they were left out
@@ -32,7 +32,7 @@ class Played:
 
 
 @dataclass(frozen=True)
-class Instant:
+class Pose:
     """One time in a clip of the played scene, or its still pose."""
 
     clip: Clip | None
@@ -40,7 +40,7 @@ class Instant:
     worlds: dict[int, Array]  # by node, in the axes of the scene that was written
 
 
-def instants(played: Played, queries: list[pose.Query]) -> list[list[Instant]]:
+def poses(played: WrittenScene, queries: list[pose.Query]) -> list[list[Pose]]:
     """The clips are those of the scene that was written. Without one, or if the file lacks it, the still pose shows."""
     queries = [replace(query, clip=played.clips.get(query.clip) if query.clip else None) for query in queries]
     instants_by_query = []
@@ -48,14 +48,14 @@ def instants(played: Played, queries: list[pose.Query]) -> list[list[Instant]]:
         worlds_by_time = (played.from_file @ worlds).swapaxes(0, 1)
         instants_by_query.append(
             [
-                Instant(query.clip, time, dict(zip(query.nodes, matrices, strict=True)))
+                Pose(query.clip, time, dict(zip(query.nodes, matrices, strict=True)))
                 for time, matrices in zip(query.times.tolist(), worlds_by_time, strict=True)
             ]
         )
     return instants_by_query
 
 
-class Figure:
+class PosedMeshes:
     """The meshes of some nodes, with their vertices numbered through."""
 
     def __init__(self, scene: Scene, nodes: list[int]) -> None:
@@ -76,7 +76,7 @@ class Figure:
             masks[mesh][mesh.triangles.ravel()] = True
         return np.flatnonzero(np.concatenate([masks[mesh] for mesh in self._meshes]))
 
-    def positions(self, vertices: Array, instants: list[Instant]) -> Array:
+    def positions(self, vertices: Array, instants: list[Pose]) -> Array:
         """Where these vertices are in the world: (instants, vertices, 3)."""
         if len(self._nodes) == 1:
             return self._positions_in(0, vertices, instants)
@@ -85,7 +85,7 @@ class Figure:
             positions[:, rows] = self._positions_in(place, vertices[rows] - self._starts[place], instants)
         return positions
 
-    def _positions_in(self, place: int, vertices: Array, instants: list[Instant]) -> Array:
+    def _positions_in(self, place: int, vertices: Array, instants: list[Pose]) -> Array:
         index = self._nodes[place]
         mesh = self._meshes[place]
         points = self._morphed(place, vertices, instants)
@@ -108,7 +108,7 @@ class Figure:
         x, y, z = np.moveaxis(points, 2, 0)[..., None]
         return blended[..., 0] * x + blended[..., 1] * y + blended[..., 2] * z + blended[..., 3]
 
-    def _morphed(self, place: int, vertices: Array, instants: list[Instant]) -> Array:
+    def _morphed(self, place: int, vertices: Array, instants: list[Pose]) -> Array:
         """In the mesh's own space: (instants, vertices, 3), or without morphs (1, vertices, 3)."""
         mesh = self._meshes[place]
         base = take(mesh.positions, vertices).astype(float)

@@ -9,7 +9,7 @@ import pytest
 import io_scene_formats
 from io_scene_formats.blender.convert import operators, pipeline
 from io_scene_formats.blender.convert.metadata import fbx
-from io_scene_formats.formats.api import PLAIN_DELIVERY
+from io_scene_formats.formats.api import DEFAULT_POLICY
 from io_scene_formats.geometry import transforms
 from io_scene_formats.geometry.animation import curves
 from io_scene_formats.geometry.pose import world_meshes
@@ -27,7 +27,7 @@ def convert(source, target):
         pytest.skip("this Blender was built without USD")
     report = io_scene_formats.Report()
     pipeline.load(source, pipeline.reading_for(target, {}, {}), report)
-    pipeline.save(target, {}, report, PLAIN_DELIVERY)
+    pipeline.save(target, {}, report, DEFAULT_POLICY)
     return "\n".join(report.messages)
 
 

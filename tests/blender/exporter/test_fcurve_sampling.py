@@ -17,11 +17,11 @@ END = 12
 @pytest.fixture
 def visited_frames(monkeypatch):
     """The frames to which exports step the scene."""
-    from io_scene_formats.blender.common.temporary_changes import Changes
+    from io_scene_formats.blender.common.temporary_changes import TemporaryChanges
 
     frames = []
-    go_to = Changes.go_to
-    monkeypatch.setattr(Changes, "go_to", lambda changes, frame: (frames.append(frame), go_to(changes, frame)))
+    go_to = TemporaryChanges.go_to
+    monkeypatch.setattr(TemporaryChanges, "go_to", lambda changes, frame: (frames.append(frame), go_to(changes, frame)))
     return frames
 
 

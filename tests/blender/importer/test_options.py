@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import io_scene_formats
-from io_scene_formats.geometry.mesh.operations import smooth_normals
+from io_scene_formats.geometry.mesh.meshes import smooth_normals
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 from io_scene_formats.model.material import Material
 from io_scene_formats.model.mesh import Mesh, Part

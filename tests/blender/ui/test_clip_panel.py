@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import io_scene_formats
-from io_scene_formats.blender.options import GatherOptions
+from io_scene_formats.blender.options import ExportOptions
 from io_scene_formats.formats import READERS
 from io_scene_formats.formats.options import options_of
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
@@ -25,7 +25,7 @@ def play_clip(name, obj=None):
 def rows(obj, extension=".g3db", **options):
     from io_scene_formats.blender.ui.clips.export_status import rows_for
 
-    defaults = {name: option.default for name, option in options_of(GatherOptions).items()}
+    defaults = {name: option.default for name, option in options_of(ExportOptions).items()}
     return rows_for(obj, READERS[extension], defaults | options)
 
 

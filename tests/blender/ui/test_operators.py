@@ -5,7 +5,7 @@ import pytest
 
 import io_scene_formats
 from io_scene_formats import Report
-from io_scene_formats.blender.options import GatherOptions
+from io_scene_formats.blender.options import ExportOptions
 from io_scene_formats.formats import FORMATS, WRITERS
 from io_scene_formats.formats.options import OptionError, Settings, not_applying, options_of, pick_options
 
@@ -147,9 +147,9 @@ def test_the_filter_by_type_reaches_into_instances_and_keeps_a_batchs_files(tmp_
 
 
 def test_object_types_as_text_are_checked():
-    assert pick_options(GatherOptions, {"object_types": "light, mesh"}).object_types == "MESH,LIGHT"
+    assert pick_options(ExportOptions, {"object_types": "light, mesh"}).object_types == "MESH,LIGHT"
     with pytest.raises(OptionError, match="object_types must be some of MESH, ARMATURE"):
-        pick_options(GatherOptions, {"object_types": "mesh,teapot"})
+        pick_options(ExportOptions, {"object_types": "mesh,teapot"})
 
 
 def test_remembered_settings_are_saved_but_never_reach_a_script(tmp_path):
@@ -175,9 +175,9 @@ def test_remembered_settings_are_saved_but_never_reach_a_script(tmp_path):
 )
 def test_options_that_do_not_apply(extension, changes, expected):
     kind = WRITERS[extension].write_options
-    declared = options_of(kind) | options_of(GatherOptions)
+    declared = options_of(kind) | options_of(ExportOptions)
     values = {name: option.default for name, option in declared.items()} | changes
-    assert not_applying(declared, Settings(values, pick_options(kind, values).carries())) == expected
+    assert not_applying(declared, Settings(values, pick_options(kind, values).capabilities())) == expected
 
 
 def test_progress_rises_through_a_still_export(tmp_path):

@@ -192,7 +192,7 @@ def test_the_meshes_of_one_skeleton_come_back_on_one_armature(path):
     assert_plays_alike(scene, path)
     got = read(path)
     [skeleton] = find_skeletons(got)
-    assert got.nodes[skeleton.holder].name == "rig"
+    assert got.nodes[skeleton.parent].name == "rig"
     assert len(skeleton.bones) == 4  # the upper one is stored twice, and each prop has its own
     assert not any(node.properties for node in got.nodes)
     assert_same_surface(corners(got), corners(scene))

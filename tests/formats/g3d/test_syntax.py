@@ -9,7 +9,7 @@ from io_scene_formats import FormatError, Report
 from io_scene_formats.formats.g3d.codec import decode_json, decode_ubjson
 from io_scene_formats.formats.g3d.codec import document as tree
 from io_scene_formats.formats.g3d.codec import encode as encoding
-from io_scene_formats.formats.g3d.codec.encode_keyframes import Keyframes, Sheet
+from io_scene_formats.formats.g3d.codec.encode_keyframes import KeyframeEncoder, Keyframes
 from io_scene_formats.formats.g3d.options import G3dReadOptions
 from io_scene_formats.formats.parsing.source import Source
 
@@ -142,7 +142,7 @@ def test_the_binary_is_what_fbx_conv_writes():
 
 @pytest.mark.parametrize("count", [1, 20])
 def test_keyframes_are_the_same_as_their_objects(count):
-    sheet = Sheet(np.arange(count + 2))
+    sheet = KeyframeEncoder(np.arange(count + 2))
     sheet.add_channel("translation", np.arange(count), np.ones((count, 3)))
     sheet.add_channel("scale", np.arange(count + 2), np.full((count + 2, 3), 0.5))
     keyframes = Keyframes(sheet, 0, count + 1)

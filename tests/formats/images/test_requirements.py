@@ -9,11 +9,11 @@ import pytest
 
 from io_scene_formats import Report
 from io_scene_formats.formats.checks import check_image
-from io_scene_formats.formats.files.output import Delivery, deliver
+from io_scene_formats.formats.files.output import WritePolicy, write_model
 from io_scene_formats.formats.images import decoding, pixels, png
 from io_scene_formats.formats.images.info import ImageError, probe
-from io_scene_formats.formats.images.requirements import Demands
-from io_scene_formats.formats.images.writer import Edit, ImageWriter
+from io_scene_formats.formats.images.requirements import ImageRequirements
+from io_scene_formats.formats.images.writer import ImageEdit, ImageWriter
 from io_scene_formats.formats.options import ReadOptions
 from io_scene_formats.formats.parsing.source import Source
 from io_scene_formats.model.material import Image
@@ -49,7 +49,7 @@ def written(folder, demands, *uses):
         names.extend(writer.add(image, "base_color", edit, apart=tag) for image, edit, tag in uses)
         return [b"model"]
 
-    deliver(folder / "m.a3d", report, [], Delivery(), add_all)
+    write_model(folder / "m.a3d", report, [], WritePolicy(), add_all)
     return [folder / name for name in names], "\n".join(report.messages)
 
 
@@ -63,17 +63,17 @@ def checked(folder, data, demands):
 @pytest.mark.parametrize("kind", [*EVERY_KIND, "webp", "tiff"])
 def test_every_common_kind_is_converted_without_blender(tmp_path, kind):
     source = Image(f"a.{kind}", data=picture(kind, lossless=True, quality=100) if kind == "webp" else picture(kind))
-    (file,), warnings = written(tmp_path, Demands(("png",)), (source, Edit(), ""))
+    (file,), warnings = written(tmp_path, ImageRequirements(("png",)), (source, ImageEdit(), ""))
     assert (file.name, warnings) == ("a.png", "")
     np.testing.assert_allclose(png.decode(file.read_bytes()), np.tile([*ORANGE, 255], (2, 4, 1)), atol=2)
 
 
 @pytest.mark.parametrize("kind", EVERY_KIND)
 def test_a_kind_that_the_engine_takes_is_known_and_copied(tmp_path, kind):
-    demands = Demands(EVERY_KIND, color=True)
+    demands = ImageRequirements(EVERY_KIND, color=True)
     assert probe(picture(kind))[:3] == (kind, 4, 2)
     assert checked(tmp_path, picture(kind), demands).messages == []
-    (file,), _ = written(tmp_path / "out", demands, (Image("a", data=picture(kind)), Edit(), ""))
+    (file,), _ = written(tmp_path / "out", demands, (Image("a", data=picture(kind)), ImageEdit(), ""))
     assert file.read_bytes() == picture(kind)
 
 
@@ -92,25 +92,31 @@ def test_a_kind_that_the_engine_takes_is_known_and_copied(tmp_path, kind):
     ],
 )
 def test_check_reports_a_fault_and_the_writer_mends_it(tmp_path, data, rule, text, fatal):
-    demands = Demands(EVERY_KIND, **rule)
+    demands = ImageRequirements(EVERY_KIND, **rule)
     problems = checked(tmp_path, data, demands)
     assert len(problems.messages) == 1 and text in problems.messages[0]
     assert bool(problems.failures) == fatal
     if rule:
-        assert checked(tmp_path, data, Demands(EVERY_KIND)).messages == []
-    (file,), _ = written(tmp_path / "out", demands, (Image("a", data=data), Edit(), ""))
+        assert checked(tmp_path, data, ImageRequirements(EVERY_KIND)).messages == []
+    (file,), _ = written(tmp_path / "out", demands, (Image("a", data=data), ImageEdit(), ""))
     assert checked(tmp_path, file.read_bytes(), demands).messages == []
 
 
 def test_a_png_with_too_few_pixels_fails_the_check(tmp_path):
     taller = bytearray(picture("png"))
     taller[23] += 1
-    assert "damaged" in checked(tmp_path, bytes(taller), Demands(("png",))).failures[0]
+    assert "damaged" in checked(tmp_path, bytes(taller), ImageRequirements(("png",))).failures[0]
 
 
 def test_uses_that_must_stay_apart_get_a_file_each(tmp_path):
     image = Image("a.png", data=picture("png"))
-    files, _ = written(tmp_path, Demands(("png",)), (image, Edit(), ""), (image, Edit(), "map"), (image, Edit(), ""))
+    files, _ = written(
+        tmp_path,
+        ImageRequirements(("png",)),
+        (image, ImageEdit(), ""),
+        (image, ImageEdit(), "map"),
+        (image, ImageEdit(), ""),
+    )
     assert [file.name for file in files] == ["a.png", "a_map.png", "a.png"]
     assert listed(tmp_path) == ["a.png", "a_map.png", "m.a3d"]
 
@@ -118,8 +124,8 @@ def test_uses_that_must_stay_apart_get_a_file_each(tmp_path):
 def test_an_image_is_decoded_once_however_often_it_is_edited(tmp_path):
     calls = []
     image = Image("a.png", pixels=lambda: calls.append(1) or np.full((2, 2, 4), 200, np.uint8))
-    edits = [Edit(channel="G"), Edit(invert=True), Edit(tint=(1, 0, 0), alpha=(image, "R"))]
-    files, _ = written(tmp_path, Demands(("png",)), *((image, edit, "") for edit in edits))
+    edits = [ImageEdit(channel="G"), ImageEdit(invert=True), ImageEdit(tint=(1, 0, 0), alpha=(image, "R"))]
+    files, _ = written(tmp_path, ImageRequirements(("png",)), *((image, edit, "") for edit in edits))
     assert (len(set(files)), len(calls)) == (3, 1)
 
 

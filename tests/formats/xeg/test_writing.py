@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from io_scene_formats.geometry import hierarchy
-from io_scene_formats.geometry.mesh import operations
+from io_scene_formats.geometry.mesh import meshes
 from io_scene_formats.model.material import Material
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Node
@@ -31,9 +31,7 @@ def problems_for_any_groimp(path):
 
 def looks(scene):
     world = hierarchy.world_matrices(scene)
-    drawn = (
-        (operations.transformed(node.mesh, world[index]), node) for index, node in enumerate(scene.nodes) if node.mesh
-    )
+    drawn = ((meshes.transformed(node.mesh, world[index]), node) for index, node in enumerate(scene.nodes) if node.mesh)
     found = [
         (hex_of(node.material(part.slot)), *moments(mesh.positions[part.indices]))
         for mesh, node in drawn
@@ -57,7 +55,7 @@ EDITS = {
     "move": lambda node: setattr(node, "matrix", placed((1, 2, 3), turn(0, 20)) @ node.matrix),
     "recolour": lambda node: setattr(node, "materials", [Material("red", (1.0, 0.0, 0.0))]),
     "delete": lambda node: setattr(node, "mesh", None),
-    "remesh": lambda node: setattr(node, "mesh", operations.transformed(node.mesh, placed(scale=(1, 2, 3)))),
+    "remesh": lambda node: setattr(node, "mesh", meshes.transformed(node.mesh, placed(scale=(1, 2, 3)))),
     "split": split_in_two,
 }
 

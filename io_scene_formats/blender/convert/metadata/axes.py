@@ -4,7 +4,7 @@ import re
 import struct
 from pathlib import Path
 
-from ....formats.api import failing_clearly
+from ....formats.api import as_format_errors
 from ....formats.parsing.source import require_regular_file
 from ....geometry.axes import FileAxes, usual_axes
 from ....model.messages import FormatError
@@ -22,7 +22,7 @@ def axes_of(path: Path) -> FileAxes:
     extension = path.suffix.lower()
     if extension not in (".fbx", *USD):
         return written_axes(extension)
-    with failing_clearly(path):
+    with as_format_errors(path):
         data = require_regular_file(path).read_bytes()
     try:
         if extension == ".fbx":

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import bpy
 from bpy.types import ID, Action
 
-from ...animation.takes import ActionUse
+from ...animation.takes import ActionSlotRef
 from ...common import compat
 
 BINARY_SIGNATURE = b"Kaydara FBX Binary"
@@ -37,7 +37,7 @@ class Part(NamedTuple):
 
     take: int  # a position among the file's takes
     owner: ID
-    use: ActionUse
+    use: ActionSlotRef
 
 
 def take_names(data: bytes) -> list[str]:
@@ -85,7 +85,7 @@ def parts_from_slots(takes: list[str], owners: list[ID]) -> Iterator[Part]:
         for slot in action.slots:
             owner = owners_by_slot.get((slot.target_id_type, slot.name_display))
             if owner:
-                yield Part(take, owner, ActionUse(action, slot))
+                yield Part(take, owner, ActionSlotRef(action, slot))
 
 
 def parts_from_names(takes: list[str], owners: list[ID]) -> Iterator[Part]:
@@ -96,7 +96,7 @@ def parts_from_names(takes: list[str], owners: list[ID]) -> Iterator[Part]:
     seen: set[tuple[int, ID]] = set()
     current_take = 0
     for action in _in_order_of_creation():
-        use = ActionUse(action, action.slots[0] if compat.SLOTTED_ACTIONS and action.slots else None)
+        use = ActionSlotRef(action, action.slots[0] if compat.SLOTTED_ACTIONS and action.slots else None)
         ranks = {}
         for owner in owners_by_start.get(_start_of(action.name), ()):
             for take in range(current_take, len(takes)):
@@ -133,7 +133,7 @@ def _shared_length(action: Action, name: str) -> int:
     return len(name) if is_whole else min(len(name), len(NUMBER.sub("", action.name)))
 
 
-def _can_play(owner: ID, use: ActionUse) -> bool:
+def _can_play(owner: ID, use: ActionSlotRef) -> bool:
     """An object, its material and its camera may all have one name."""
     with suppress(ValueError):
         for fcurve in use.fcurves():

@@ -9,14 +9,14 @@ from bpy.types import ID, NodeSocket
 from ...animation.takes import action_uses
 from ...common.compat import present
 from ...shader.sockets import upstream
-from ..material.analysis import Look
+from ..material.analysis import MaterialAnalysis
 from .passes import COLOR_CHANNELS
 
 # Gives the paths that the export's clips animate on an owner, whose actions are set aside while it runs.
 KeyedPaths = Callable[[ID], Collection[str]]
 
 
-def animated_factors(look: Look, channel: str) -> list[NodeSocket]:
+def animated_factors(look: MaterialAnalysis, channel: str) -> list[NodeSocket]:
     """The constants that multiply a channel, if they may be animated and can be kept out of its bake."""
     tree = present(look.block.node_tree)
     product = look.shading.products.get(channel)
@@ -33,7 +33,7 @@ def animated_factors(look: Look, channel: str) -> list[NodeSocket]:
 
 
 def has_frozen_animation(
-    look: Look, channels: Collection[str], keyed_paths: KeyedPaths, *, keeps_factors: bool
+    look: MaterialAnalysis, channels: Collection[str], keyed_paths: KeyedPaths, *, keeps_factors: bool
 ) -> bool:
     """Whether an action or a driver changes a node that is baked into these channels."""
     inputs = [place for channel in channels for place in look.shading.inputs.get(channel, ())]

@@ -19,13 +19,13 @@ from ...common import color_space
 from ...shader.dependencies import Question
 from ...shader.factors import multiplied
 from ...shader.sockets import value_of
-from ...shader.texture_mapping import Placement
-from ..material.analysis import Look, set_channel
-from ..material.materials import FROZEN_ANIMATION, MaterialGatherer, Variant
+from ...shader.texture_mapping import TextureMapping
+from ..material.analysis import MaterialAnalysis, set_channel
+from ..material.materials import FROZEN_ANIMATION, MaterialReader, Variant
 from . import face_values, meshes, sizes
 from .animated_inputs import KeyedPaths, animated_factors, has_frozen_animation
-from .cycles import Stage, Subject
-from .jobs import Job, Order, make_jobs
+from .cycles import BakeScene, BakeTarget
+from .jobs import BakeRequest, Job, make_jobs
 from .materials import Baked, ChannelSummary, baked_material, summarize, summarize_channel, with_face_colors
 from .meshes import UNIT_SQUARE, Attribute, MeshCopy
 from .passes import Condensed, Texels, render_channels
@@ -45,21 +45,21 @@ class _MeshEdits:
 
 
 class Baker:
-    def __init__(self, gatherer: MaterialGatherer, bake_size: int, keyed_paths: KeyedPaths) -> None:
+    def __init__(self, gatherer: MaterialReader, bake_size: int, keyed_paths: KeyedPaths) -> None:
         self._keyed_paths = keyed_paths
         self._variants = gatherer.baked
-        self._carries = gatherer.carries
+        self._carries = gatherer.capabilities
         self._largest = sizes.largest_side(bake_size)
         self._report = gatherer.report
         self._materials: dict[Hashable, Material] = {}
         self._layouts: dict[tuple[MeshCopy, int, int], unwrap.Layout] = {}
         self._edits: dict[Node, _MeshEdits] = {}
 
-    def bake(self, orders: list[Order], progress: Callable[[float], None]) -> None:
+    def bake(self, orders: list[BakeRequest], progress: Callable[[float], None]) -> None:
         """Give the nodes their baked materials, and copies of their meshes where those need new UVs."""
         jobs = make_jobs(orders, self._carries, self._largest, self._report)
         meshes.read_undeformed([order.copy for order in orders if order.copy and order.plan.needs.generated])
-        with Stage() as stage:
+        with BakeScene() as stage:
             for done, job in enumerate(jobs):
                 progress(done / len(jobs))
                 try:
@@ -74,7 +74,7 @@ class Baker:
 
     # Running Cycles
 
-    def _run(self, stage: Stage, job: Job) -> None:
+    def _run(self, stage: BakeScene, job: Job) -> None:
         method = job.first.plan.method
         if method is Method.VALUE:
             self._bake_values(stage, job)
@@ -84,19 +84,19 @@ class Baker:
             self._bake_surface(stage, job)
 
     def _render(
-        self, stage: Stage, job: Job, subject: Subject, condense: Callable[[str, Texels], Condensed]
+        self, stage: BakeScene, job: Job, subject: BakeTarget, condense: Callable[[str, Texels], Condensed]
     ) -> dict[str, Condensed]:
         look = job.first.plan.look
         factors = [socket for channel in job.channels for socket in self._unbaked_factors(look, channel)]
         return render_channels(stage, look, subject, job.channels, factors, condense=condense)
 
     def _summarizer(self, job: Job) -> Callable[[str, Texels], ChannelSummary]:
-        return partial(summarize_channel, look=job.first.plan.look, carries=self._carries)
+        return partial(summarize_channel, look=job.first.plan.look, capabilities=self._carries)
 
-    def _unbaked_factors(self, look: Look, channel: str) -> list[NodeSocket]:
+    def _unbaked_factors(self, look: MaterialAnalysis, channel: str) -> list[NodeSocket]:
         return animated_factors(look, channel) if self._carries.material_clips else []
 
-    def _bake_values(self, stage: Stage, job: Job) -> None:
+    def _bake_values(self, stage: BakeScene, job: Job) -> None:
         """All objects at once, with a texel for each different set of answers."""
         needs = job.first.plan.needs
         wearers = {order.wearer.difference(needs): order.wearer for order in job.orders}
@@ -107,7 +107,7 @@ class Baker:
             question: np.array([wearer.answers[question] for wearer in wearers.values()])
             for question in sorted(needs.questions)
         }
-        subject = Subject(meshes.squares(corners), corners.reshape(-1, 2), side, side, answers=answers)
+        subject = BakeTarget(meshes.squares(corners), corners.reshape(-1, 2), side, side, answers=answers)
         all_texels = self._render(stage, job, subject, lambda _, texels: texels)
         summary_of = self._summarizer(job)
         baked = {}
@@ -116,20 +116,20 @@ class Baker:
             texels = {name: Texels(item.values[texel], item.known[texel]) for name, item in all_texels.items()}
             baked[difference] = summarize({name: summary_of(name, item) for name, item in texels.items()})
         for order in job.orders:
-            self._hand_over(order, baked[order.wearer.difference(needs)], Placement(), uv_set=0)
+            self._hand_over(order, baked[order.wearer.difference(needs)], TextureMapping(), uv_set=0)
 
-    def _bake_tile(self, stage: Stage, job: Job) -> None:
-        placement = job.first.plan.placement or Placement()
+    def _bake_tile(self, stage: BakeScene, job: Job) -> None:
+        placement = job.first.plan.placement or TextureMapping()
         surface = meshes.squares(UNIT_SQUARE[None])
         source_uvs = (UNIT_SQUARE - placement.offset) / placement.scale
         surface.attributes[placement.uv_name] = Attribute("FLOAT2", "CORNER", source_uvs)
         surface.default_uv_name = placement.uv_name
-        subject = Subject(surface, UNIT_SQUARE, *job.size, answers=_answers(job.first))
+        subject = BakeTarget(surface, UNIT_SQUARE, *job.size, answers=_answers(job.first))
         baked = summarize(self._render(stage, job, subject, self._summarizer(job)))
         for order in job.orders:
             self._hand_over(order, baked, placement, order.uv_set)
 
-    def _bake_surface(self, stage: Stage, job: Job) -> None:
+    def _bake_surface(self, stage: BakeScene, job: Job) -> None:
         first = job.first
         copy = first.copy
         assert copy is not None
@@ -141,7 +141,7 @@ class Baker:
         corner_uvs[copy.corners_of(first.slot)] = uvs
         has_volume = abs(np.linalg.det(first.wearer.matrix)) > 1e-18
         matrix = first.wearer.matrix if has_volume else np.eye(4)
-        subject = Subject(copy.surface, corner_uvs, side, side, matrix, _answers(first))
+        subject = BakeTarget(copy.surface, corner_uvs, side, side, matrix, _answers(first))
         face_samples: dict[str, Array] = {}
 
         def condense(channel: str, texels: Texels) -> ChannelSummary:
@@ -163,9 +163,9 @@ class Baker:
                 edits.colors[order.slot] = colors
             elif baked.files and job.uvs is None:
                 edits.uvs[order.slot] = uvs
-            self._hand_over(order, baked, Placement(), uv_set=0 if job.uvs is None else order.uv_set)
+            self._hand_over(order, baked, TextureMapping(), uv_set=0 if job.uvs is None else order.uv_set)
 
-    def _layout(self, copy: MeshCopy, slot: int, side: int, look: Look) -> tuple[Array, int]:
+    def _layout(self, copy: MeshCopy, slot: int, side: int, look: MaterialAnalysis) -> tuple[Array, int]:
         """New UVs, and the side to bake them at: a larger one, if the faces need that and it is allowed."""
         if (copy, slot, side) not in self._layouts:
             face_numbers = copy.triangle_faces[copy.triangle_slots == slot]
@@ -178,7 +178,7 @@ class Baker:
 
     # Handing over
 
-    def _hand_over(self, order: Order, baked: Baked, placement: Placement, uv_set: int) -> None:
+    def _hand_over(self, order: BakeRequest, baked: Baked, placement: TextureMapping, uv_set: int) -> None:
         look = order.plan.look
         simplified = order.node.materials[order.slot]
         assert simplified is not None
@@ -189,7 +189,7 @@ class Baker:
         order.node.materials[order.slot] = self._materials[key]
 
     def _new_material(
-        self, look: Look, simplified: Material, baked: Baked, placement: Placement, uv_set: int
+        self, look: MaterialAnalysis, simplified: Material, baked: Baked, placement: TextureMapping, uv_set: int
     ) -> Material:
         variants = self._variants.setdefault(look, [])
         name = f"{look.material.name}_{len(variants) + 1}" if variants else look.material.name
@@ -212,7 +212,7 @@ class Baker:
             self._report.warn(kind, simplified.name)
         return material
 
-    def _warn_of_movement(self, orders: list[Order]) -> None:
+    def _warn_of_movement(self, orders: list[BakeRequest]) -> None:
         for plan in dict.fromkeys(order.plan for order in orders):
             if has_frozen_animation(
                 plan.look, plan.channels, self._keyed_paths, keeps_factors=self._carries.material_clips
@@ -241,5 +241,5 @@ class Baker:
             node.mesh = edited[key]
 
 
-def _answers(order: Order) -> dict[Question, Array]:
+def _answers(order: BakeRequest) -> dict[Question, Array]:
     return {question: np.array(order.wearer.answers[question]) for question in sorted(order.plan.needs.questions)}

@@ -19,7 +19,7 @@ from ...common import compat
 from ...common.compat import present
 from ...common.pixels import read_floats
 from ...shader.dependencies import Question
-from ..material.analysis import Look
+from ..material.analysis import MaterialAnalysis
 from . import emission_tree
 from .emission_tree import Pass
 from .meshes import Attribute, Surface, fill_object
@@ -30,7 +30,7 @@ Block = TypeVar("Block", bound=bpy.types.ID)
 
 
 @dataclass(frozen=True)
-class Subject:
+class BakeTarget:
     """What is baked on."""
 
     surface: Surface
@@ -45,16 +45,18 @@ def has_cycles() -> bool:
     return hasattr(compat.current_scene(), "cycles")
 
 
-class Stage(ExitStack):
+class BakeScene(ExitStack):
     """Use it in a `with` statement."""
 
-    def __enter__(self) -> Stage:
+    def __enter__(self) -> BakeScene:
         self._scene = self._removing(bpy.data.scenes, bpy.data.scenes.new(NAME))
         self._stand_ins: dict[bpy.types.Object, bpy.types.Object] = {}
         return self
 
     @contextmanager
-    def showing(self, look: Look, subject: Subject, whitened: list[str]) -> Iterator[Callable[[Pass], Array]]:
+    def showing(
+        self, look: MaterialAnalysis, subject: BakeTarget, whitened: list[str]
+    ) -> Iterator[Callable[[Pass], Array]]:
         """What renders a pass: as float32 (height, width, 4), bottom row first, with alpha 0 where no face lies.
 
         `whitened` are the paths of values in the material's tree that are to count as 1.
@@ -85,7 +87,7 @@ class Stage(ExitStack):
         cycles.use_denoising = False
         cycles.sample_clamp_direct = 0
 
-    def _add_object(self, subject: Subject, names: dict[Question, str], cleanup: ExitStack) -> bpy.types.Object:
+    def _add_object(self, subject: BakeTarget, names: dict[Question, str], cleanup: ExitStack) -> bpy.types.Object:
         data = self._removing(bpy.data.meshes, bpy.data.meshes.new(NAME), cleanup)
         obj = self._removing(bpy.data.objects, bpy.data.objects.new(NAME, data), cleanup)
         face_count = len(subject.surface.first_corners)
@@ -118,7 +120,12 @@ class Stage(ExitStack):
         return self._removing(blocks, block.copy(), cleanup)
 
     def _rewired(
-        self, look: Look, bake_pass: Pass, names: dict[Question, str], whitened: list[str], cleanup: ExitStack
+        self,
+        look: MaterialAnalysis,
+        bake_pass: Pass,
+        names: dict[Question, str],
+        whitened: list[str],
+        cleanup: ExitStack,
     ) -> bpy.types.Material:
         material = self._copy(bpy.data.materials, cleanup, look.block)
         material.animation_data_clear()
@@ -135,7 +142,12 @@ class Stage(ExitStack):
         return material
 
     def _bake(
-        self, obj: bpy.types.Object, material: bpy.types.Material, bake_pass: Pass, subject: Subject, cleanup: ExitStack
+        self,
+        obj: bpy.types.Object,
+        material: bpy.types.Material,
+        bake_pass: Pass,
+        subject: BakeTarget,
+        cleanup: ExitStack,
     ) -> Array:
         image = bpy.data.images.new(NAME, subject.width, subject.height, alpha=True, float_buffer=True, is_data=True)
         self._removing(bpy.data.images, image, cleanup)

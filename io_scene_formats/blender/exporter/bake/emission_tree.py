@@ -27,7 +27,7 @@ from ...shader.bsdf_types import (
 from ...shader.channels import output_node
 from ...shader.dependencies import OBJECT_INFO, Question
 from ...shader.sockets import live_link, value_of
-from ...shader.tree_builder import Source, Wiring
+from ...shader.tree_builder import NodeTreeBuilder, Source
 
 LEAST_WEIGHT = 1e-3  # what is fully transparent still keeps its colour
 PASSING_ON = ("MIX_SHADER", "ADD_SHADER", "GROUP", "GROUP_INPUT", "REROUTE")
@@ -77,7 +77,7 @@ def detach_from_scene(
     tree: ShaderNodeTree, attribute_names: dict[Question, str], stand_in: Callable[[bpy.types.Object], bpy.types.Object]
 ) -> None:
     """Read the answers about the object from attributes of the mesh, and refer to none of the user's objects."""
-    wiring = Wiring(tree)
+    wiring = NodeTreeBuilder(tree)
     for node in list(tree.nodes):
         if isinstance(node, ShaderNodeTexCoord) and node.object:
             node.object = stand_in(node.object)
@@ -94,7 +94,7 @@ def detach_from_scene(
 
 
 def rewire(tree: ShaderNodeTree, bake_pass: Pass, *, unlit: bool) -> None:
-    wiring = Wiring(tree)
+    wiring = NodeTreeBuilder(tree)
     for link in [link for link in tree.links if link.is_muted]:
         tree.links.remove(link)
     for node in [node for node in tree.nodes if node.type == "SHADERTORGB"]:
@@ -108,12 +108,12 @@ def rewire(tree: ShaderNodeTree, bake_pass: Pass, *, unlit: bool) -> None:
             _redirect(wiring, node.outputs[0], _stand_in(wiring, node, bake_pass, unlit=unlit))
 
 
-def _redirect(wiring: Wiring, output: NodeSocket, replacement: Source) -> None:
+def _redirect(wiring: NodeTreeBuilder, output: NodeSocket, replacement: Source) -> None:
     for socket in [present(link.to_socket) for link in present(output.links)]:
         wiring.feed(socket, replacement)
 
 
-def _replace_shader_to_rgb(wiring: Wiring, node: Node) -> None:
+def _replace_shader_to_rgb(wiring: NodeTreeBuilder, node: Node) -> None:
     """Cycles would give black. This gives the shader's colour, as under an even white light."""
     link = live_link(node.inputs[0])
     shader = present(link.from_node) if link else None
@@ -123,7 +123,7 @@ def _replace_shader_to_rgb(wiring: Wiring, node: Node) -> None:
     _redirect(wiring, node.outputs["Alpha"], _math(wiring, "ADD", 1.0, 0.0))
 
 
-def _stand_in(wiring: Wiring, shader: Node, bake_pass: Pass, *, unlit: bool) -> NodeSocket:
+def _stand_in(wiring: NodeTreeBuilder, shader: Node, bake_pass: Pass, *, unlit: bool) -> NodeSocket:
     if bake_pass is not Pass.NORMAL:
         glow = _pass_value(wiring, shader, bake_pass, unlit=unlit)
         return wiring.through(wiring.add("Emission", column=0), _scaled(wiring, glow, 1.0))
@@ -136,7 +136,7 @@ def _stand_in(wiring: Wiring, shader: Node, bake_pass: Pass, *, unlit: bool) -> 
     return matte.outputs[0]
 
 
-def _pass_value(wiring: Wiring, shader: Node, bake_pass: Pass, *, unlit: bool) -> Source:
+def _pass_value(wiring: NodeTreeBuilder, shader: Node, bake_pass: Pass, *, unlit: bool) -> Source:
     if shader.type == "BSDF_TRANSPARENT":
         if bake_pass is not Pass.COVER:
             return 0.0
@@ -160,7 +160,7 @@ def _pass_value(wiring: Wiring, shader: Node, bake_pass: Pass, *, unlit: bool) -
     return _scaled(wiring, _shown(wiring, shader, channel), weight)
 
 
-def _shown(wiring: Wiring, shader: Node, channel: str) -> Source:
+def _shown(wiring: NodeTreeBuilder, shader: Node, channel: str) -> Source:
     """A channel's value, with what the shader's other settings do to it."""
     value = _channel(wiring, shader, channel)
     if channel == "base_color" and loses_light(shader):
@@ -174,14 +174,14 @@ def _shown(wiring: Wiring, shader: Node, channel: str) -> Source:
     return wiring.through(mix, share, value, _reflected(wiring, shader, _channel(wiring, shader, "specular_color")))
 
 
-def _reflected(wiring: Wiring, shader: Node, color: Source) -> Source:
+def _reflected(wiring: NodeTreeBuilder, shader: Node, color: Source) -> Source:
     if not is_plain_ggx(shader):
         return color
     squared = _math(wiring, "POWER", _channel(wiring, shader, "roughness"), 2.0, use_clamp=True)
     return _scaled(wiring, color, _math(wiring, "MULTIPLY_ADD", squared, -ROUGH_LOSS, 1.0))
 
 
-def _mirror_share(wiring: Wiring, shader: Node) -> NodeSocket:
+def _mirror_share(wiring: NodeTreeBuilder, shader: Node) -> NodeSocket:
     """The share of a Principled surface that is no metal, and that its IOR makes reflect like one."""
     ior = _source_of(shader.inputs["IOR"])
     ratio = _math(wiring, "DIVIDE", _math(wiring, "SUBTRACT", ior, 1.0), _math(wiring, "ADD", ior, 1.0))
@@ -193,14 +193,14 @@ def _mirror_share(wiring: Wiring, shader: Node) -> NodeSocket:
     return _math(wiring, "MULTIPLY", share, not_metal)
 
 
-def _unseen_through(wiring: Wiring, shader: Node) -> NodeSocket:
+def _unseen_through(wiring: NodeTreeBuilder, shader: Node) -> NodeSocket:
     """The opacity that stands for a shader's transmission."""
     not_metal = _math(wiring, "SUBTRACT", 1.0, _channel(wiring, shader, "metallic"), use_clamp=True)
     transmission = _math(wiring, "MULTIPLY", _channel(wiring, shader, TRANSMISSION), not_metal, use_clamp=True)
     return _math(wiring, "MULTIPLY_ADD", transmission, -MOST_SEE_THROUGH, 1.0)
 
 
-def _channel(wiring: Wiring, shader: Node, channel: str) -> Source:
+def _channel(wiring: NodeTreeBuilder, shader: Node, channel: str) -> Source:
     kind = kind_of(shader)
     if channel not in kind.inputs:
         return kind.values.get(channel, DEFAULTS[channel])
@@ -216,14 +216,14 @@ def _source_of(socket: NodeSocket) -> Source:
     return value if isinstance(value, float) else tuple(value)[:3]
 
 
-def _math(wiring: Wiring, operation: str, *operands: Source, use_clamp: bool = False) -> NodeSocket:
+def _math(wiring: NodeTreeBuilder, operation: str, *operands: Source, use_clamp: bool = False) -> NodeSocket:
     return wiring.through(wiring.add("Math", column=0, operation=operation, use_clamp=use_clamp), *operands)
 
 
-def _scaled(wiring: Wiring, color: Source, factor: Source) -> NodeSocket:
+def _scaled(wiring: NodeTreeBuilder, color: Source, factor: Source) -> NodeSocket:
     vector = (color,) * 3 if isinstance(color, float) else color
     return wiring.through(wiring.add("VectorMath", column=0, operation="SCALE"), vector, factor)
 
 
-def _combined(wiring: Wiring, numbers: list[Source]) -> NodeSocket:
+def _combined(wiring: NodeTreeBuilder, numbers: list[Source]) -> NodeSocket:
     return wiring.through(wiring.add("CombineXYZ", column=0), *numbers)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....geometry.arrays import unique_rows
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import TRIANGLES, Mesh
 from ....model.types import Array
 from . import images
@@ -20,7 +20,7 @@ SAMPLE_POINTS = np.array([(4, 1, 1), (1, 4, 1), (1, 1, 4), (2, 2, 2)]) / 6
 
 def with_uvs(mesh: Mesh, copy: MeshCopy, uvs_by_slot: dict[int, Array]) -> Mesh:
     """The mesh with other UVs (t, 3, 2) in its first set, for the triangles of these slots."""
-    split, vertices, uvs = operations.with_corner_values(mesh, _by_part(mesh, copy, uvs_by_slot))
+    split, vertices, uvs = meshes.with_corner_values(mesh, _by_part(mesh, copy, uvs_by_slot))
     split.uvs = split.uvs or [np.zeros((len(split.positions), 2), np.float32)]
     split.uvs[0][vertices] = uvs
     return split
@@ -29,7 +29,7 @@ def with_uvs(mesh: Mesh, copy: MeshCopy, uvs_by_slot: dict[int, Array]) -> Mesh:
 def with_colors(mesh: Mesh, copy: MeshCopy, colors_by_slot: dict[int, Array]) -> Mesh:
     """The mesh with a colour (t, 4) for each triangle of these slots."""
     on_corners = {slot: np.repeat(colors[:, None], 3, axis=1) for slot, colors in colors_by_slot.items()}
-    split, vertices, colors = operations.with_corner_values(mesh, _by_part(mesh, copy, on_corners))
+    split, vertices, colors = meshes.with_corner_values(mesh, _by_part(mesh, copy, on_corners))
     if split.colors is None:
         split.colors = np.ones((len(split.positions), 4), np.float32)
     split.colors[vertices] = colors

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....formats.options import Carries
+from ....formats.options import Capabilities
 from ....geometry.mesh import unwrap
 from ....model.messages import Report
 from ....model.scene import Node
 from ....model.types import Array
-from ...shader.dependencies import needs_of
-from ...shader.texture_mapping import Placement
+from ...shader.dependencies import dependencies_of
+from ...shader.texture_mapping import TextureMapping
 from . import sizes
 from .meshes import MeshCopy
-from .object_info import Wearer
+from .object_info import ObjectInfo
 from .plan import Method, Plan
 
 MOST_VARIANTS = 256  # of the images for one material on one mesh
@@ -26,13 +26,13 @@ SHORTFALL = 1.5  # an image may be this many times coarser than its sources befo
 
 
 @dataclass(frozen=True)
-class Order:
+class BakeRequest:
     """A material slot of a node that is to be baked."""
 
     node: Node
     slot: int
     plan: Plan
-    wearer: Wearer
+    wearer: ObjectInfo
     uv_set: int  # of the plan's placement, on this mesh
     copy: MeshCopy | None  # for Method.SURFACE
 
@@ -41,18 +41,18 @@ class Order:
 class Job:
     """Orders that one run of Cycles serves."""
 
-    orders: list[Order]
+    orders: list[BakeRequest]
     channels: frozenset[str]
     uvs: Array | None = None  # (t, 3, 2): the mesh's own, if they stay
     size: tuple[int, int] = (0, 0)
     area: float = 1.0  # in the world
 
     @property
-    def first(self) -> Order:
+    def first(self) -> BakeRequest:
         return self.orders[0]
 
 
-def make_jobs(orders: list[Order], carries: Carries, largest: int, report: Report) -> list[Job]:
+def make_jobs(orders: list[BakeRequest], capabilities: Capabilities, largest: int, report: Report) -> list[Job]:
     """`largest` is the longest side that an image may have."""
     jobs: dict[Hashable, Job] = {}
     variant_counts: Counter[Hashable] = Counter()
@@ -72,13 +72,13 @@ def make_jobs(orders: list[Order], carries: Carries, largest: int, report: Repor
             first_jobs.setdefault(subject, jobs[key])
         jobs[key].orders.append(order)
     image_jobs = [job for job in jobs.values() if job.first.plan.method is not Method.VALUE]
-    _choose_sizes(image_jobs, carries, largest, report)
+    _choose_sizes(image_jobs, capabilities, largest, report)
     return list(jobs.values())
 
 
-def _choose_sizes(jobs: list[Job], carries: Carries, largest: int, report: Report) -> None:
+def _choose_sizes(jobs: list[Job], capabilities: Capabilities, largest: int, report: Report) -> None:
     """Images get the size that their sources need. Patterns have no size of their own, and share a budget."""
-    least_sizes = [_prepare(job, carries, largest, report) for job in jobs]
+    least_sizes = [_prepare(job, capabilities, largest, report) for job in jobs]
     wanted_sides = [max(job.size) for job in jobs]
     sides = sizes.shared_out(wanted_sides, [job.area for job in jobs], largest)
     for job, side, least_size in zip(jobs, sides, least_sizes, strict=True):
@@ -86,38 +86,38 @@ def _choose_sizes(jobs: list[Job], carries: Carries, largest: int, report: Repor
         job.size = (width, height)
 
 
-def _prepare(job: Job, carries: Carries, largest: int, report: Report) -> list[int]:
+def _prepare(job: Job, capabilities: Capabilities, largest: int, report: Report) -> list[int]:
     """Set the job's UVs, channels and wanted size. Returns the width and height that its images need."""
     order = job.first
     plan = order.plan
-    if not job.channels.intersection(carries.textures or ("base_color", "opacity")):
+    if not job.channels.intersection(capabilities.textures or ("base_color", "opacity")):
         job.size = (SIDE_FOR_MEANS, SIDE_FOR_MEANS)
         return list(job.size)
     least_side: float = sizes.LEAST_SIDE
     if order.copy is None:
         needs = order.plan.needs
-        image_size = sizes.tile_size(needs, plan.placement or Placement())
+        image_size = sizes.tile_size(needs, plan.placement or TextureMapping())
     else:
         job.uvs = _usable_uvs(order.copy, order.slot, plan.placement)
         if job.uvs is None:
             job.channels |= plan.textured
-        needs = needs_of(plan.look.shading, job.channels)
+        needs = dependencies_of(plan.look.shading, job.channels)
         job.area = sizes.world_area(order.copy, order.slot, order.wearer.matrix)
         image_size = np.full(2, sizes.surface_side(needs, order.copy, order.slot, job.uvs))
         least_side = max(least_side, sizes.attribute_side(order.copy, order.slot))
-    if not carries.textures:
+    if not capabilities.textures:
         image_size = np.zeros(2)
     if image_size.max() > SHORTFALL * largest:
         kind = "Baked textures are coarser than the images that they show; raise bake_size (Bake Size)"
         report.warn(kind, plan.look.material.name)
-    if needs.patterns and carries.textures:
+    if needs.patterns and capabilities.textures:
         least_side = largest
     width, height = (min(sizes.power_of_two(max(side, least_side)), largest) for side in image_size)
     job.size = (width, height)
     return [min(sizes.power_of_two(side), largest) for side in image_size]
 
 
-def _usable_uvs(copy: MeshCopy, slot: int, placement: Placement | None) -> Array | None:
+def _usable_uvs(copy: MeshCopy, slot: int, placement: TextureMapping | None) -> Array | None:
     if placement is None:
         return None
     uvs = copy.uvs[placement.uv_name][copy.corners_of(slot)]

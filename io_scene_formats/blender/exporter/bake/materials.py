@@ -9,13 +9,13 @@ import numpy as np
 
 from ....formats.images import png
 from ....formats.images.bands import in_bands, rows_where
-from ....formats.options import Carries
+from ....formats.options import Capabilities
 from ....geometry.colors import to_bytes
 from ....model.material import Image, Material, Role, Texture
 from ....model.types import Array
 from ...common.compat import present
-from ...shader.texture_mapping import Placement
-from ..material.analysis import Look, is_set_to_blend, set_channel
+from ...shader.texture_mapping import TextureMapping
+from ..material.analysis import MaterialAnalysis, is_set_to_blend, set_channel
 from . import images
 from .passes import COLOR_CHANNELS, Texels
 
@@ -56,7 +56,9 @@ class ChannelSummary:
     is_cut_out: bool = False
 
 
-def summarize_channel(channel: str, texels: Texels, *, look: Look, carries: Carries) -> ChannelSummary:
+def summarize_channel(
+    channel: str, texels: Texels, *, look: MaterialAnalysis, capabilities: Capabilities
+) -> ChannelSummary:
     known = texels.known
     known_rows = partial(rows_where, texels.values, known)
     if channel == "normal" and all(np.abs(rows - FLAT_NORMAL).max() < NEARLY_FLAT for rows in known_rows()):
@@ -70,12 +72,12 @@ def summarize_channel(channel: str, texels: Texels, *, look: Look, carries: Carr
     levels = in_bands(lambda values: encode(values / peak), texels.values)
     # Games find and swap a material's texture, so one that was baked only for its tiles or its placement stays one.
     keeps_texture = Role.BASE_COLOR in look.textures and "base_color" not in look.shading.inexact
-    stays_image = channel == "normal" or (channel == "base_color" and keeps_texture and bool(carries.textures))
+    stays_image = channel == "normal" or (channel == "base_color" and keeps_texture and bool(capabilities.textures))
     is_even = np.count_nonzero(known) == 1 or (not stays_image and images.is_even(levels, known))
     is_cut_out = False
     if channel == "opacity" and not is_even:
         is_cut_out = all((np.abs(rows - 0.5) > NEARLY_ONE - 0.5).all() for rows in known_rows())
-    if not is_even and channel in carries.textures:
+    if not is_even and channel in capabilities.textures:
         return ChannelSummary(np.full(width, peak), known, levels, is_cut_out=is_cut_out)
     mean = images.mean_of(texels.values, known).round(5)
     value = mean if channel == "emission" else np.minimum(mean, 1)
@@ -119,7 +121,7 @@ def _png(*layers: ChannelSummary) -> bytes:
 
 
 def baked_material(
-    look: Look, simplified: Material, baked: Baked, *, name: str, placement: Placement, uv_set: int
+    look: MaterialAnalysis, simplified: Material, baked: Baked, *, name: str, placement: TextureMapping, uv_set: int
 ) -> Material:
     """`simplified` with the baked channels in place of its own."""
     replaced_roles = {role for channel in baked.values for role in REPLACED_ROLES.get(channel, (channel,))}

@@ -7,22 +7,22 @@ from typing import cast
 
 import bpy
 
-from ....formats.options import Carries
+from ....formats.options import Capabilities
 from ....model.messages import Report
 from ...common.compat import present
-from ...shader.dependencies import Needs
-from ..material.analysis import Look
+from ...shader.dependencies import ShaderDependencies
+from ..material.analysis import MaterialAnalysis
 from ..material.images import is_missing, is_moving
 from ..mesh import attributes
 from ..mesh.attributes import LayerChoice
 from .cycles import has_cycles
 from .plan import Method, Plan, SlotFaces, make_plan, unfit_channels, varying_channels
 
-Looks = tuple[Look | None, ...]  # by material slot
+Looks = tuple[MaterialAnalysis | None, ...]  # by material slot
 
 
 @dataclass(frozen=True)
-class Outfit:
+class MeshBakePlan:
     layers: LayerChoice
     plans: dict[int, Plan]  # by slot
 
@@ -31,10 +31,12 @@ class Outfit:
         return any(plan.method is Method.SURFACE for plan in self.plans.values())
 
 
-def choose_outfit(looks: Looks, data: bpy.types.Mesh, bake_mode: str, carries: Carries, report: Report) -> Outfit:
+def plan_mesh_bake(
+    looks: Looks, data: bpy.types.Mesh, bake_mode: str, capabilities: Capabilities, report: Report
+) -> MeshBakePlan:
     plans = {}
     for slot, look in enumerate(looks):
-        plan = _plan(look, SlotFaces(data, slot, len(looks)), bake_mode, carries, report) if look else None
+        plan = _plan(look, SlotFaces(data, slot, len(looks)), bake_mode, capabilities, report) if look else None
         if plan:
             plans[slot] = plan
     colors = [look.colors if look else None for look in looks]
@@ -47,20 +49,22 @@ def choose_outfit(looks: Looks, data: bpy.types.Mesh, bake_mode: str, carries: C
         colors=tuple(colors) if any(colors) else (),
         with_colors=any(colors) or not bakes_attributes,
     )
-    return Outfit(choice, plans)
+    return MeshBakePlan(choice, plans)
 
 
-def _plan(look: Look, faces: SlotFaces, bake_mode: str, carries: Carries, report: Report) -> Plan | None:
+def _plan(
+    look: MaterialAnalysis, faces: SlotFaces, bake_mode: str, capabilities: Capabilities, report: Report
+) -> Plan | None:
     """None if nothing needs baking, or nothing can be baked."""
     name = look.material.name
-    unfit = unfit_channels(look, faces, carries)
+    unfit = unfit_channels(look, faces, capabilities)
     channels = unfit | varying_channels(look) if bake_mode == "ALL" else unfit
     is_unused = len(faces.data.polygons) > 0 and channels and not faces.has_corner.any()
     if not channels or is_unused:
         return None
-    if "normal" in unfit and "normal" not in carries.textures:
+    if "normal" in unfit and "normal" not in capabilities.textures:
         report.warn("The format has no normal textures, so the relief of materials was left out", name)
-    channels = channels - ({"normal"} - set(carries.textures))
+    channels = channels - ({"normal"} - set(capabilities.textures))
     if not channels:
         return None
     if bake_mode == "OFF":
@@ -69,14 +73,14 @@ def _plan(look: Look, faces: SlotFaces, bake_mode: str, carries: Carries, report
     if not has_cycles():
         report.warn("Baking needs the Cycles add-on, so materials were simplified", name)
         return None
-    plan = make_plan(look, channels, faces, carries)
+    plan = make_plan(look, channels, faces, capabilities)
     if plan.method is not Method.VALUE and not len(faces.data.polygons):
         report.warn("Lines and points have no surface to bake on, so their materials were simplified", name)
         return None
     return plan if _check_sources(plan.needs, name, report) else None
 
 
-def _check_sources(needs: Needs, material_name: str, report: Report) -> bool:
+def _check_sources(needs: ShaderDependencies, material_name: str, report: Report) -> bool:
     """Warn of what a bake will not show as Blender does. False if it is not worth making."""
     nodes = [cast(bpy.types.ShaderNodeTexImage, output.node) for output in needs.images]
     missing = [present(node.image).name for node in nodes if is_missing(node)]

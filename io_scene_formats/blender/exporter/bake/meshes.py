@@ -12,7 +12,7 @@ import numpy as np
 from ....model.types import Array
 from ...common import compat
 from ...common.compat import ATTRIBUTE_TYPES, read_array, read_attribute, write_attribute
-from ...common.temporary_changes import Changes
+from ...common.temporary_changes import TemporaryChanges
 from ..mesh import attributes as layers
 
 # Modifiers that only move vertices. Generated coordinates are those of the mesh without them.
@@ -121,7 +121,7 @@ def read_undeformed(copies: list[MeshCopy]) -> None:
             sources[copy] = copy.source
     if not sources:
         return
-    with Changes() as changes:
+    with TemporaryChanges() as changes:
         for source in sources.values():
             for deformer in _deformers(source):
                 if isinstance(deformer, bpy.types.ShapeKey):

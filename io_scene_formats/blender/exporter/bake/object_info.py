@@ -13,7 +13,7 @@ from bpy.types import DepsgraphObjectInstance, Object
 from ....model.messages import Report
 from ....model.types import Array
 from ...common.compat import ATTRIBUTE_TYPES, current_scene, current_view_layer, present, read_array
-from ...shader.dependencies import OBJECT_INFO, Needs, Question
+from ...shader.dependencies import OBJECT_INFO, Question, ShaderDependencies
 
 Rgba = tuple[float, ...]
 NO_ANSWER: Rgba = (0.0, 0.0, 0.0, 0.0)
@@ -22,14 +22,14 @@ NO_INSTANCE_LEVEL = 2**31 - 1
 
 
 @dataclass(frozen=True)
-class Wearer:
+class ObjectInfo:
     """An object or an instance that has a material to be baked."""
 
     matrix: Array
     answers: dict[Question, Rgba]
     moves: bool  # it, or what it hangs from, is animated
 
-    def difference(self, needs: Needs) -> Hashable:
+    def difference(self, needs: ShaderDependencies) -> Hashable:
         """Wearers of one mesh look the same if they agree in this."""
         answers = tuple(self.answers[question] for question in sorted(needs.questions))
         if needs.world:
@@ -39,12 +39,12 @@ class Wearer:
         return answers
 
 
-class WearerReader:
+class ObjectInfoReader:
     def __init__(self, report: Report) -> None:
         self._report = report
         self._instance_values: dict[tuple[Object, str], Array | None] = {}
 
-    def read(self, obj: Object, instance: DepsgraphObjectInstance | None, questions: set[Question]) -> Wearer:
+    def read(self, obj: Object, instance: DepsgraphObjectInstance | None, questions: set[Question]) -> ObjectInfo:
         matrix = np.array((instance or obj).matrix_world, float)
         answers = {}
         for kind, name in questions:
@@ -52,7 +52,7 @@ class WearerReader:
                 answers[kind, name] = _as_rgba(_object_info(name, obj, instance, matrix)) or NO_ANSWER
             else:
                 answers[kind, name] = self._attribute(kind, name, obj, instance)
-        return Wearer(matrix, answers, moves=_is_animated(present(instance.parent) if instance else obj))
+        return ObjectInfo(matrix, answers, moves=_is_animated(present(instance.parent) if instance else obj))
 
     def _attribute(self, kind: str, name: str, obj: Object, instance: DepsgraphObjectInstance | None) -> Rgba:
         """Looked up in the order that Blender's manual gives for the Attribute node."""

@@ -12,8 +12,8 @@ from bpy.types import NodeSocket
 from ....formats.images.bands import bands
 from ....model.types import Array
 from ...common import color_space
-from ..material.analysis import Look
-from .cycles import Stage, Subject
+from ..material.analysis import MaterialAnalysis
+from .cycles import BakeScene, BakeTarget
 from .emission_tree import LEAST_WEIGHT, NUMBER_CHANNELS, Pass
 
 PASSES = {
@@ -37,9 +37,9 @@ class Texels:
 
 
 def render_channels(
-    stage: Stage,
-    look: Look,
-    subject: Subject,
+    stage: BakeScene,
+    look: MaterialAnalysis,
+    subject: BakeTarget,
     channels: Collection[str],
     unbaked_factors: list[NodeSocket],
     *,
@@ -65,7 +65,7 @@ def render_channels(
 class _PassReader:
     """Turns passes into texels, in place. The cover must come first, as the other passes are weighted by it."""
 
-    def __init__(self, look: Look, channels: Collection[str]) -> None:
+    def __init__(self, look: MaterialAnalysis, channels: Collection[str]) -> None:
         self._shading = look.shading
         self._channels = channels
         self._covered: Array | None = None  # where faces lie

@@ -11,10 +11,10 @@ from ....geometry import transforms
 from ....geometry.mesh import uv_overlap
 from ....model.types import Array
 from ...common.compat import present
-from ...shader.dependencies import Needs
+from ...shader.dependencies import ShaderDependencies
 from ...shader.factors import image_of
-from ...shader.sockets import Place
-from ...shader.texture_mapping import Placement, placement_of
+from ...shader.sockets import SocketRef
+from ...shader.texture_mapping import TextureMapping, mapping_of
 from .meshes import MeshCopy
 
 LEAST_SIDE = 256  # nodes can draw finer detail than their images have; what turns out smooth is shrunk afterwards
@@ -33,7 +33,7 @@ def largest_side(bake_size: int) -> int:
     return 1 << (bake_size.bit_length() - 1)
 
 
-def tile_size(needs: Needs, tile: Placement) -> Array:
+def tile_size(needs: ShaderDependencies, tile: TextureMapping) -> Array:
     """The width and height that keep all the detail of the images."""
     size = np.zeros(2)
     for output in needs.images:
@@ -42,12 +42,12 @@ def tile_size(needs: Needs, tile: Placement) -> Array:
     return size
 
 
-def surface_side(needs: Needs, copy: MeshCopy, slot: int, uvs: Array | None) -> float:
+def surface_side(needs: ShaderDependencies, copy: MeshCopy, slot: int, uvs: Array | None) -> float:
     """The side that keeps all the detail of the images, if the triangles get `uvs` or else a new layout."""
     corners = copy.corners_of(slot)
     texels = 0.0
     for output in needs.images:
-        placement = placement_of(output) or Placement()
+        placement = mapping_of(output) or TextureMapping()
         source_uvs = copy.uvs.get(placement.uv_name or copy.surface.default_uv_name)
         repeats = 1.0 if source_uvs is None else np.abs(uv_overlap.signed_areas(source_uvs[corners])).sum()
         texels = max(texels, repeats * np.abs(_size_of(output) * _scale_of(output)).prod())
@@ -80,13 +80,13 @@ def shared_out(sides: list[int], areas: list[float], largest: int) -> list[int]:
     return sides
 
 
-def _size_of(output: Place) -> Array:
+def _size_of(output: SocketRef) -> Array:
     return np.array(present(image_of(output)).size, float)
 
 
-def _scale_of(output: Place) -> Array:
+def _scale_of(output: SocketRef) -> Array:
     """How often an image repeats within the unit square, going by its last Mapping node if nothing better is known."""
-    placement = placement_of(output)
+    placement = mapping_of(output)
     if placement:
         return np.array(placement.scale)
     mapping = output.input("Vector").source()

@@ -9,17 +9,17 @@ from ....model.animation import MATERIAL_CHANNELS, PROPERTY, Curve, MaterialTrac
 from ....model.material import Material
 from ....model.types import Array
 from ...animation.keyframes import action_frames
-from ...animation.properties import Setting, value_at
-from ...animation.takes import Address
+from ...animation.properties import AnimatedProperty, value_at
+from ...animation.takes import DataPath
 from ...common.compat import present
-from ...shader.channels import read_shading
+from ...shader.channels import read_channels
 from ...shader.factors import multiplied
-from .sample_frames import Timeline
+from .sample_frames import SampleFrames
 
 SAME_VALUE = 1e-5
 
 
-def material_tracks(block: bpy.types.Material, material: Material, timeline: Timeline) -> list[MaterialTrack]:
+def material_tracks(block: bpy.types.Material, material: Material, timeline: SampleFrames) -> list[MaterialTrack]:
     """`material` is what `block` became in the model."""
     take = timeline.take
     curves = _shader_curves(block, timeline) | _property_curves(block, timeline)
@@ -30,9 +30,9 @@ def material_tracks(block: bpy.types.Material, material: Material, timeline: Tim
     return effective
 
 
-def _shader_curves(block: bpy.types.Material, timeline: Timeline) -> dict[str, Curve]:
+def _shader_curves(block: bpy.types.Material, timeline: SampleFrames) -> dict[str, Curve]:
     """A curve for each of the model's channels in which a constant is animated."""
-    shading = read_shading(block)
+    shading = read_channels(block)
     if shading is None:
         return {}
     curves = {}
@@ -45,13 +45,13 @@ def _shader_curves(block: bpy.types.Material, timeline: Timeline) -> dict[str, C
     return curves
 
 
-def _property_curves(block: bpy.types.Material, timeline: Timeline) -> dict[str, Curve]:
+def _property_curves(block: bpy.types.Material, timeline: SampleFrames) -> dict[str, Curve]:
     """A curve for each of the material's animated custom properties, by its channel."""
     curves = {}
     for address, fcurves in timeline.take.fcurves.items():
         if address.owner != block or not address.path.startswith('["'):
             continue
-        channel = PROPERTY + Setting(block, address.path).name
+        channel = PROPERTY + AnimatedProperty(block, address.path).name
         samples = _evaluate(address, timeline)
         keyed = timeline.keyed([address])
         if keyed.any() and all(_only_jumps(fcurve) for fcurve in fcurves):
@@ -61,15 +61,15 @@ def _property_curves(block: bpy.types.Material, timeline: Timeline) -> dict[str,
     return curves
 
 
-def _address_of(socket: bpy.types.NodeSocket) -> Address:
-    return Address(present(socket.id_data), socket.path_from_id("default_value"))
+def _address_of(socket: bpy.types.NodeSocket) -> DataPath:
+    return DataPath(present(socket.id_data), socket.path_from_id("default_value"))
 
 
 def _only_jumps(fcurve: bpy.types.FCurve) -> bool:
     return all(key.interpolation == "CONSTANT" for key in fcurve.keyframe_points)
 
 
-def _evaluate(address: Address, timeline: Timeline) -> Array:
+def _evaluate(address: DataPath, timeline: SampleFrames) -> Array:
     """A property's values (frames, components). Components without an F-curve stay as they are now."""
     current = np.array(value_at(address.owner, address.path), float)
     samples = np.tile(current, (len(timeline.frames), 1))

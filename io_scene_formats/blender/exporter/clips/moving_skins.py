@@ -14,14 +14,14 @@ from ....model.scene import Node, Scene, Skin
 from ....model.types import Array
 from ...common.compat import present
 from ..mesh.skins import joint_binds
-from ..nodes import Outline
-from .tracks import Draft
+from ..nodes import NodeMap
+from .tracks import SampledClip
 
 SAME_PLACE = 1e-3  # relative; two tracks of one motion differ by what thinning has changed
 
 
 def follow_sliding_skins(
-    outline: Outline, armatures_by_object: dict[Object, list[Object]], drafts: list[Draft]
+    outline: NodeMap, armatures_by_object: dict[Object, list[Object]], drafts: list[SampledClip]
 ) -> None:
     animated = {index for draft in drafts for index in draft.tracks}
     scene = outline.scene
@@ -64,7 +64,7 @@ def _product(matrices: list[Array]) -> Array:
 
 
 def _add_followers(
-    scene: Scene, index: int, binds: dict[int, Array], still: Array, motions: dict[Draft, Array]
+    scene: Scene, index: int, binds: dict[int, Array], still: Array, motions: dict[SampledClip, Array]
 ) -> None:
     """`binds` lead from the armature's space to each joint's. `still` and `motions` lead from the mesh's to that."""
     node = scene.nodes[index]

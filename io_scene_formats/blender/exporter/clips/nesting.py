@@ -12,7 +12,7 @@ from bpy.types import ID, Object
 from ....model.types import Array
 from ...animation.player import Player
 from ...animation.takes import Take
-from ..nodes import Outline
+from ..nodes import NodeMap
 from . import plain_motion
 
 MOST_STRETCH = 30  # dividing by a matrix that squashes more would magnify its rounding errors
@@ -21,7 +21,7 @@ MOST_STRETCH = 30  # dividing by a matrix that squashes more would magnify its r
 class Nesting:
     """Make this while the still pose shows."""
 
-    def __init__(self, outline: Outline, player: Player, instancers: set[Object]) -> None:
+    def __init__(self, outline: NodeMap, player: Player, instancers: set[Object]) -> None:
         self.owners: dict[Take, Object] = {}  # of the takes that rigidly move one object, whose parent others move
         self._still_worlds: dict[Object, Array] = {}
         movers = {take: player.movers(take) for take in player.takes if not take.is_scene}
@@ -65,7 +65,7 @@ class Nesting:
         return np.asarray(still_parent_world @ inverse_parent @ _world(owner) @ inverse_still)
 
 
-def _is_rigid(obj: Object, outline: Outline) -> bool:
+def _is_rigid(obj: Object, outline: NodeMap) -> bool:
     model_parent = outline.parent_of(outline.object_nodes[obj])
     return obj.parent_type == "OBJECT" and not obj.pose and not plain_motion.may_follow_others(obj, model_parent)
 

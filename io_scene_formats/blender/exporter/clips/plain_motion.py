@@ -10,7 +10,7 @@ from ....model.types import Array
 from ...animation.dependencies import constraints_of, has_drivers
 from ...animation.takes import Take
 from ...common import compat
-from ..nodes import Origin, Outline
+from ..nodes import NodeMap, NodeSource
 from ..transforms import armature_data, pose_bones
 
 SAME_LENGTH = 1e-3  # frames
@@ -29,7 +29,7 @@ def has_frame_handlers() -> bool:
     return bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
 
 
-def may_follow_others(obj: Object, model_parent: Origin | None) -> bool:
+def may_follow_others(obj: Object, model_parent: NodeSource | None) -> bool:
     """Whether an object may move against its parent in the model, or its bones may, without an action of its own."""
     if obj.parent and not _is_fixed_to(obj, obj.parent, model_parent):
         return True
@@ -37,14 +37,14 @@ def may_follow_others(obj: Object, model_parent: Origin | None) -> bool:
     return bool(obj.rigid_body or has_drivers(obj) or has_animated_bones or constraints_of(obj))
 
 
-def _is_fixed_to(obj: Object, parent: Object, model_parent: Origin | None) -> bool:
-    if obj.parent_type == "BONE" and model_parent == Origin(parent, obj.parent_bone):
+def _is_fixed_to(obj: Object, parent: Object, model_parent: NodeSource | None) -> bool:
+    if obj.parent_type == "BONE" and model_parent == NodeSource(parent, obj.parent_bone):
         return not armature_data(parent).bones[obj.parent_bone].use_relative_parent
     can_be_a_path = parent.type == "CURVE"
-    return obj.parent_type in ("OBJECT", "ARMATURE") and model_parent == Origin(parent) and not can_be_a_path
+    return obj.parent_type in ("OBJECT", "ARMATURE") and model_parent == NodeSource(parent) and not can_be_a_path
 
 
-def has_plain_transforms(obj: Object, outline: Outline) -> bool:
+def has_plain_transforms(obj: Object, outline: NodeMap) -> bool:
     """Whether location, rotation and scale alone place an object that follows no other, and its exported bones."""
     if any(getattr(obj, name)[:] != neutral for name, neutral in NO_DELTAS.items()):
         return False
@@ -54,11 +54,11 @@ def has_plain_transforms(obj: Object, outline: Outline) -> bool:
     return is_posed and all(_is_plain_joint(obj, bone, outline) for bone in pose_bones(obj))
 
 
-def _is_plain_joint(armature: Object, bone: PoseBone, outline: Outline) -> bool:
-    index = outline.nodes.get(Origin(armature, bone.name))
+def _is_plain_joint(armature: Object, bone: PoseBone, outline: NodeMap) -> bool:
+    index = outline.nodes.get(NodeSource(armature, bone.name))
     if index is None:
         return True
-    parent = Origin(armature, bone.parent.name if bone.parent else None)
+    parent = NodeSource(armature, bone.parent.name if bone.parent else None)
     return outline.parent_of(index) == parent and compat.inherits_plainly(bone)
 
 

@@ -9,12 +9,12 @@ from bpy.types import ID, FCurve, Key, Object, PoseBone, ShapeKey, bpy_struct
 
 from ....geometry import transforms
 from ....model.types import Array
-from ...animation.animated_id import Performer
+from ...animation.animated_id import AnimatedId
 from ...animation.keyframes import action_frames
-from ...animation.properties import Setting
-from ...animation.takes import Address, Take
+from ...animation.properties import AnimatedProperty
+from ...animation.takes import DataPath, Take
 from . import plain_motion
-from .sample_frames import Timeline
+from .sample_frames import SampleFrames
 
 # The columns of a transform. An Euler rotation leaves the last of its four unused.
 LOCATION = slice(0, 3)
@@ -44,7 +44,7 @@ class Channels:
         """(frames, columns) for a take in which the owner has no action."""
         return np.tile(np.array(self._still, np.float32), (frame_count, 1))
 
-    def played(self, performer: Performer, timeline: Timeline) -> Array | None:
+    def played(self, performer: AnimatedId, timeline: SampleFrames) -> Array | None:
         """(frames, columns) as `Performer.play` and Blender would set them. None if only Blender can tell."""
         take = timeline.take
         frames = timeline.frames
@@ -72,7 +72,7 @@ class Channels:
         table = _evaluated(fcurves, row, frames.tolist(), level_fcurves=take.level_fcurves)
         return table if np.isfinite(table).all() else None
 
-    def _columns_of(self, setting: Setting) -> range | None:
+    def _columns_of(self, setting: AnimatedProperty) -> range | None:
         """Empty for a setting that moves nothing while no driver or constraint reads it. None for an unknown one."""
         if columns := self._columns.get((setting.holder, setting.name)):
             return range(0) if setting.is_custom else columns
@@ -82,7 +82,7 @@ class Channels:
 
     def _add_fcurves(self, by_column: dict[int, FCurve], take: Take, path: str, columns: range) -> bool:
         """False unless each of the path's curves plainly sets a column of its own."""
-        fcurves = take.fcurves.get(Address(self.owner, path), [])
+        fcurves = take.fcurves.get(DataPath(self.owner, path), [])
         if self.owner in take.tracks and path.endswith("quaternion") and 0 < len(fcurves) < len(columns):
             return False  # the NLA resets the other components
         for fcurve in fcurves:

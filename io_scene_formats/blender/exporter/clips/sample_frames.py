@@ -13,12 +13,12 @@ from ....model.animation import Curve
 from ....model.types import Array
 from ....model.validation import InvalidSceneError
 from ...animation.keyframes import SAME_FRAME
-from ...animation.takes import Address, Take
+from ...animation.takes import DataPath, Take
 
 TOLERANCE = 1e-4  # what thinning may change, relative to the size of the values
 
 
-class Timeline:
+class SampleFrames:
     """Every whole frame of a take and every key in it, in order. A `sparse` one has few frames between far keys."""
 
     def __init__(self, take: Take, fps: float, *, sparse: bool = False) -> None:
@@ -27,21 +27,21 @@ class Timeline:
         self.frames = _frames_to_sample(take, sparse=sparse)
         self.times = (self.frames - take.start) / fps  # seconds into the clip
 
-    def keyed(self, addresses: Iterable[Address]) -> Array:
+    def keyed(self, addresses: Iterable[DataPath]) -> Array:
         """A mask of the frames at which the take has a key on any of these properties."""
         return np.asarray(self.keyed_each(addresses).any(axis=0))
 
-    def keyed_each(self, addresses: Iterable[Address]) -> Array:
+    def keyed_each(self, addresses: Iterable[DataPath]) -> Array:
         """The same for each property by itself: (properties, frames)."""
         rows = self._rows_by_address
         return self._key_table[[rows.get(address, len(rows)) for address in addresses]]
 
     def curve(self, samples: Array, keyed: Array) -> Curve:
         """A curve through one sample for each frame, thinned back to the `keyed` ones wherever those suffice."""
-        return key_reduction.thinned(Curve(self.times, samples), keyed, tolerance=TOLERANCE)
+        return key_reduction.reduce_keys(Curve(self.times, samples), keyed, tolerance=TOLERANCE)
 
     @cached_property
-    def _rows_by_address(self) -> dict[Address, int]:
+    def _rows_by_address(self) -> dict[DataPath, int]:
         return {address: row for row, address in enumerate(self.take.key_frames)}
 
     @cached_property

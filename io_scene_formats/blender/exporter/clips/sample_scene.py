@@ -14,20 +14,20 @@ from ...animation.dependencies import has_drivers
 from ...animation.player import Player
 from ...common import compat
 from ...common.compat import present
-from ...common.temporary_changes import Changes
-from ..nodes import Outline
+from ...common.temporary_changes import TemporaryChanges
+from ..nodes import NodeMap
 from ..transforms import PoseReader, Snapshot, pose_bones
 from . import plain_motion
 from .sample_fcurves import Channels, TransformChannels, WeightChannels
-from .sample_frames import Timeline
+from .sample_frames import SampleFrames
 from .tracks import BATCH_SIZE
 
 
 @dataclass(frozen=True, eq=False)
-class Cast:
+class AnimatedNodes:
     """What a take may move."""
 
-    timeline: Timeline
+    timeline: SampleFrames
     nodes: dict[Object, list[int]]  # of each object: its own, then those of its bones
     morph_keys: dict[int, list[ShapeKey]]  # by node
 
@@ -36,7 +36,7 @@ class Cast:
 
 
 @dataclass(frozen=True)
-class Recording:
+class Samples:
     """Values at each frame of a timeline."""
 
     matrices: Iterable[tuple[int, Array]]  # nodes, with their matrices (frames, 4, 4) to their parents
@@ -46,14 +46,14 @@ class Recording:
 class CurveRecorder:
     """Works out takes without playing them. The still pose must be showing."""
 
-    def __init__(self, outline: Outline, player: Player, casts: Iterable[Cast], followers: set[ID]) -> None:
+    def __init__(self, outline: NodeMap, player: Player, casts: Iterable[AnimatedNodes], followers: set[ID]) -> None:
         self._outline = outline
         self._player = player
         self._followers = followers
         self._nodes = {obj: nodes for cast in casts for obj, nodes in cast.nodes.items() if obj not in followers}
         self._channels: dict[ID, Channels | None] = {}
 
-    def record(self, cast: Cast) -> Recording | None:
+    def record(self, cast: AnimatedNodes) -> Samples | None:
         """None unless it is certain that Blender would evaluate the same."""
         take = cast.timeline.take
         if take.is_scene or plain_motion.has_frame_handlers() or not self._followers.isdisjoint(cast.nodes):
@@ -74,9 +74,9 @@ class CurveRecorder:
             channels = self._channels[owner]
             assert isinstance(channels, WeightChannels)
             weights[key] = channels.weights(tables[owner], key)
-        return Recording(self._matrices({obj: tables[obj] for obj in cast.nodes if obj in tables}), weights)
+        return Samples(self._matrices({obj: tables[obj] for obj in cast.nodes if obj in tables}), weights)
 
-    def _table(self, owner: ID, timeline: Timeline) -> Array | None:
+    def _table(self, owner: ID, timeline: SampleFrames) -> Array | None:
         if owner not in self._channels:
             self._channels[owner] = self._new_channels(owner)
         channels = self._channels[owner]
@@ -121,7 +121,9 @@ class CurveRecorder:
         return PoseReader(compat.current_scene(), self._outline, nodes)
 
 
-def record_in_blender(casts: list[Cast], outline: Outline, changes: Changes, progress: Progress) -> list[Recording]:
+def record_in_blender(
+    casts: list[AnimatedNodes], outline: NodeMap, changes: TemporaryChanges, progress: Progress
+) -> list[Samples]:
     """Step the scene through the frames of takes that are playing together."""
     recorders = [_SceneRecorder(cast, outline) for cast in casts]
     recorders_by_frame: dict[float, list[_SceneRecorder]] = {}
@@ -140,7 +142,7 @@ def record_in_blender(casts: list[Cast], outline: Outline, changes: Changes, pro
 class _SceneRecorder:
     """Notes what Blender evaluates. It must see each frame of the timeline, in order."""
 
-    def __init__(self, cast: Cast, outline: Outline) -> None:
+    def __init__(self, cast: AnimatedNodes, outline: NodeMap) -> None:
         self._nodes = [index for nodes in cast.nodes.values() for index in nodes]
         self._poses = PoseReader(compat.current_scene(), outline, self._nodes) if self._nodes else None
         self._frame_count = len(cast.timeline.frames)
@@ -161,5 +163,5 @@ class _SceneRecorder:
             self._matrices[self._frames_done - waiting : self._frames_done] = self._poses.resolve(self._snapshots).local
             self._snapshots = []
 
-    def recording(self) -> Recording:
-        return Recording(zip(self._nodes, self._matrices.swapaxes(0, 1), strict=True), self._weights)
+    def recording(self) -> Samples:
+        return Samples(zip(self._nodes, self._matrices.swapaxes(0, 1), strict=True), self._weights)

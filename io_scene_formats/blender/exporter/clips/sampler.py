@@ -18,18 +18,18 @@ from ....model.messages import Report
 from ....model.progress import between, of_step
 from ....model.types import Array, Progress
 from ...animation.player import Player
-from ...animation.takes import Address, Take
+from ...animation.takes import DataPath, Take
 from ...common import compat
 from ...common.compat import present
-from ...common.temporary_changes import Changes
-from ..nodes import Origin, Outline
+from ...common.temporary_changes import TemporaryChanges
+from ..nodes import NodeMap, NodeSource
 from ..transforms import pose_bones
 from . import plain_motion
 from .material_tracks import material_tracks
 from .sample_fcurves import ROTATION_PROPERTIES
-from .sample_frames import TOLERANCE, Timeline, is_too_long, refuse_long
-from .sample_scene import Cast, CurveRecorder, Recording, record_in_blender
-from .tracks import Draft, Motion, add_tracks
+from .sample_frames import TOLERANCE, SampleFrames, is_too_long, refuse_long
+from .sample_scene import AnimatedNodes, CurveRecorder, Samples, record_in_blender
+from .tracks import Motion, SampledClip, add_tracks
 
 TRANSFORM_PROPERTIES = ("location", *ROTATION_PROPERTIES, "scale")
 PARTS_OF_PROPERTIES = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 1, 0], [0, 0, 0, 0, 1]], bool)  # location, rotation, scale
@@ -40,11 +40,11 @@ class ClipSampler:
 
     def __init__(
         self,
-        outline: Outline,
+        outline: NodeMap,
         player: Player,
         morph_keys: dict[int, list[ShapeKey]],
         materials: dict[bpy.types.Material, Material],
-        changes: Changes,
+        changes: TemporaryChanges,
     ) -> None:
         """`morph_keys` has, by node, the shape key behind each morph of its mesh."""
         self._outline = outline
@@ -53,7 +53,7 @@ class ClipSampler:
         self._materials = materials
         self._changes = changes
         self._fps = compat.frame_rate(compat.current_scene())
-        self._addresses: dict[int, list[Address]] = {}  # by node
+        self._addresses: dict[int, list[DataPath]] = {}  # by node
         self._nodes_by_object: dict[ID, list[int]] = {}  # with those of its bones
         for index, origin in enumerate(outline.origins):
             self._nodes_by_object.setdefault(origin.obj, []).append(index)
@@ -64,7 +64,7 @@ class ClipSampler:
             if plain_motion.may_follow_others(obj, outline.parent_of(index))
         }
 
-    def sample(self, progress: Progress, report: Report, *, together: bool, max_frames: int) -> list[Draft]:
+    def sample(self, progress: Progress, report: Report, *, together: bool, max_frames: int) -> list[SampledClip]:
         """A draft for each take that concerns the export, in their order. `together` is as for `Player.rounds`."""
         casts = {take: self._cast(take, sparse=is_too_long(take, max_frames)) for take in self._player.takes}
         drafts = {take: self._new_draft(cast.timeline) for take, cast in casts.items()}
@@ -77,7 +77,7 @@ class ClipSampler:
             report.warn("Clips hold what other actions animate at those actions' start, not as it shows", take.name)
         return list(drafts.values())
 
-    def _cast(self, take: Take, *, sparse: bool) -> Cast:
+    def _cast(self, take: Take, *, sparse: bool) -> AnimatedNodes:
         """What else moves while the take plays is no part of it."""
         object_nodes = self._outline.object_nodes
         movers = [obj for obj in self._player.movers(take) if isinstance(obj, Object) and obj in object_nodes]
@@ -85,16 +85,16 @@ class ClipSampler:
         nodes = {obj: self._nodes_by_object[obj] for obj in movers if self._moves_itself(obj)}
         morph_nodes = [object_nodes[obj] for obj in movers if object_nodes[obj] in self._morph_keys]
         morph_keys = {index: self._morph_keys[index] for index in morph_nodes}
-        return Cast(Timeline(take, self._fps, sparse=sparse), nodes, morph_keys)
+        return AnimatedNodes(SampleFrames(take, self._fps, sparse=sparse), nodes, morph_keys)
 
-    def _new_draft(self, timeline: Timeline) -> Draft:
+    def _new_draft(self, timeline: SampleFrames) -> SampledClip:
         take = timeline.take
         clip = Clip(take.name, (take.end - take.start) / self._fps, loop=take.loop, extras=take.extras)
-        return Draft(self._outline.scene, timeline, clip)
+        return SampledClip(self._outline.scene, timeline, clip)
 
     def _record(
-        self, casts: dict[Take, Cast], progress: Progress, *, together: bool, max_frames: int
-    ) -> Iterator[tuple[Cast, Recording]]:
+        self, casts: dict[Take, AnimatedNodes], progress: Progress, *, together: bool, max_frames: int
+    ) -> Iterator[tuple[AnimatedNodes, Samples]]:
         """First the takes whose curves tell all. Each of the others is still playing when it is yielded."""
         recorder = CurveRecorder(self._outline, self._player, casts.values(), self.followers)
         takes_to_play = []
@@ -116,7 +116,7 @@ class ClipSampler:
             own_progress = of_step(between(progress, takes_done / len(casts), 1), rounds_done, len(rounds))
             yield from zip(playing, record_in_blender(playing, self._outline, self._changes, own_progress), strict=True)
 
-    def _enter(self, cast: Cast, recording: Recording, draft: Draft) -> Iterator[Motion]:
+    def _enter(self, cast: AnimatedNodes, recording: Samples, draft: SampledClip) -> Iterator[Motion]:
         """Give the draft its tracks for morphs and materials, and yield the motions of its nodes."""
         timeline = cast.timeline
         for index in cast.morph_keys:
@@ -131,7 +131,7 @@ class ClipSampler:
             return []
         return [block for block in self._materials if block in take.actions or block.node_tree in take.actions]
 
-    def _is_a_clip(self, draft: Draft) -> bool:
+    def _is_a_clip(self, draft: SampledClip) -> bool:
         has_tracks = bool(draft.tracks or draft.clip.morphs or draft.clip.materials)
         return has_tracks or self._holds_a_pose(draft.timeline.take)
 
@@ -146,26 +146,26 @@ class ClipSampler:
         """Whether it may do more than go along with its parent."""
         return obj in self.followers or bool(obj.animation_data) or plain_motion.has_frame_handlers()
 
-    def _key_masks(self, index: int, timeline: Timeline) -> Array:
+    def _key_masks(self, index: int, timeline: SampleFrames) -> Array:
         """As in `Motion`."""
         if index not in self._addresses:
             self._addresses[index] = _transform_addresses(self._outline.origins[index])
         return (PARTS_OF_PROPERTIES @ timeline.keyed_each(self._addresses[index])).T
 
-    def _morph_tracks(self, index: int, weights: dict[ShapeKey, Array], timeline: Timeline) -> list[MorphTrack]:
+    def _morph_tracks(self, index: int, weights: dict[ShapeKey, Array], timeline: SampleFrames) -> list[MorphTrack]:
         """A track for each of a node's morphs that leaves the weight it has with no clip playing."""
         mesh = present(self._outline.scene.nodes[index].mesh)
         tracks = []
         for morph_index, key in enumerate(self._morph_keys[index]):
             still_weight = mesh.morphs[morph_index].weight
             if np.abs(weights[key] - still_weight).max() > TOLERANCE:
-                address = Address(present(key.id_data), key.path_from_id("value"))
+                address = DataPath(present(key.id_data), key.path_from_id("value"))
                 curve = timeline.curve(weights[key], timeline.keyed([address]))
                 tracks.append(MorphTrack(index, morph_index, curve))
         return tracks
 
 
-def _transform_addresses(origin: Origin) -> list[Address]:
+def _transform_addresses(origin: NodeSource) -> list[DataPath]:
     """Where F-curves find the TRANSFORM_PROPERTIES of an object or a bone."""
     prefix = "" if origin.bone is None else f"{pose_bones(origin.obj)[origin.bone].path_from_id()}."
-    return [Address(origin.obj, prefix + name) for name in TRANSFORM_PROPERTIES]
+    return [DataPath(origin.obj, prefix + name) for name in TRANSFORM_PROPERTIES]

@@ -11,12 +11,12 @@ from functools import cache
 from ....geometry import hierarchy, transforms
 from ....model.scene import ROOT, Node, Scene
 from ....model.types import Array
-from .tracks import Draft, has_shear
+from .tracks import SampledClip, has_shear
 
 LEAST_SHEAR_TO_SPLIT = 4e-3  # less moves a vertex by under 0.2 % of its distance from the node
 
 
-def avoid_shear(scene: Scene, drafts: list[Draft]) -> None:
+def avoid_shear(scene: Scene, drafts: list[SampledClip]) -> None:
     """Every node keeps its place in the world, in the still pose and at every frame."""
     animated = {index for draft in drafts for index in draft.tracks}
     sheared = {index for draft in drafts for index in draft.sheared}
@@ -30,13 +30,13 @@ def avoid_shear(scene: Scene, drafts: list[Draft]) -> None:
             _split(scene, drafts, index)
 
 
-def _move_to_ancestor(scene: Scene, drafts: list[Draft], index: int) -> bool:
+def _move_to_ancestor(scene: Scene, drafts: list[SampledClip], index: int) -> bool:
     """False if there is shear against every ancestor. A bone stays in its armature."""
     node = scene.nodes[index]
     left_behind = [index]  # the nodes whose matrices the node would take over, from itself upwards
 
     @cache
-    def combined(draft: Draft, count: int) -> Array:
+    def combined(draft: SampledClip, count: int) -> Array:
         """The product of the first `count` of them. Shorter ones are cached by then, so this does not go deep."""
         top = draft.matrices(left_behind[count - 1])
         return top if count == 1 else top @ combined(draft, count - 1)
@@ -57,7 +57,7 @@ def _move_to_ancestor(scene: Scene, drafts: list[Draft], index: int) -> bool:
     return False
 
 
-def _split(scene: Scene, drafts: list[Draft], index: int) -> None:
+def _split(scene: Scene, drafts: list[SampledClip], index: int) -> None:
     """Give the node a new parent that moves, turns and stretches, and leave it the turn that follows the stretch."""
     node = scene.nodes[index]
     motions = {draft: draft.matrices(index) for draft in drafts if index in draft.tracks}

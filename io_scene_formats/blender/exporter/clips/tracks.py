@@ -10,12 +10,12 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.animation import curve_batches, curves
-from ....geometry.animation.curve_batches import Bundle, Runs
-from ....geometry.animation.key_reduction import largest_components, thinned_bundle
+from ....geometry.animation.curve_batches import CurveBatch, Runs
+from ....geometry.animation.key_reduction import largest_components, reduce_batch_keys
 from ....model.animation import Clip, NodeTrack
 from ....model.scene import Scene
 from ....model.types import Array
-from .sample_frames import TOLERANCE, Timeline
+from .sample_frames import TOLERANCE, SampleFrames
 
 STILL_TOLERANCE = TOLERANCE / 10  # a node that stays this close to its own matrix needs no track
 SHEAR_TOLERANCE = 1e-3
@@ -27,9 +27,9 @@ BATCH_SIZE = 10_000  # matrices; enough that numpy's calls do not count, and few
 
 
 @dataclass(eq=False)
-class Draft:
+class SampledClip:
     scene: Scene
-    timeline: Timeline
+    timeline: SampleFrames
     clip: Clip  # it gets its node tracks last
     tracks: dict[int, NodeTrack] = field(default_factory=dict)  # by node
     sheared: dict[int, Array] = field(default_factory=dict)  # the true matrices of nodes whose tracks lack their shear
@@ -55,7 +55,7 @@ class Draft:
 class Motion:
     """Of one node in one clip."""
 
-    draft: Draft
+    draft: SampledClip
     node: int
     matrices: Array  # (frames, 4, 4), to its parent
     keyed: Array  # (frames, 3): where the user has keyed its location, its rotation and its scale
@@ -103,13 +103,13 @@ def _make_tracks(motions: list[Motion]) -> None:
     times = np.concatenate([motion.draft.timeline.times for motion in motions])
     location_keys, rotation_keys, scale_keys = np.concatenate([motion.keyed for motion in motions]).T
     translations, rotations, scales = (
-        Bundle(runs, times, values) for values in curve_batches.decompose(matrices, runs)
+        CurveBatch(runs, times, values) for values in curve_batches.decompose(matrices, runs)
     )
     tracks = curve_batches.as_tracks(
         [motion.node for motion in motions],
-        thinned_bundle(translations, location_keys, tolerance=TOLERANCE * _travels(translations)),
-        thinned_bundle(rotations, rotation_keys, tolerance=TOLERANCE, rotation=True),
-        thinned_bundle(scales, scale_keys, tolerance=TOLERANCE * _largest_values(scales)),
+        reduce_batch_keys(translations, location_keys, tolerance=TOLERANCE * _travels(translations)),
+        reduce_batch_keys(rotations, rotation_keys, tolerance=TOLERANCE, rotation=True),
+        reduce_batch_keys(scales, scale_keys, tolerance=TOLERANCE * _largest_values(scales)),
     )
     for motion, track in zip(motions, tracks, strict=True):
         motion.draft.tracks[motion.node] = track
@@ -124,7 +124,7 @@ def has_shear(matrices: Array, *, tolerance: float = SHEAR_TOLERANCE) -> bool:
     return bool(transforms.sheared(matrices, tolerance=tolerance).any())
 
 
-def _travels(translations: Bundle) -> Array:
+def _travels(translations: CurveBatch) -> Array:
     """For each curve, the length against which errors in it are judged."""
     lows = translations.runs.reduce(np.minimum, translations.values)
     highs = translations.runs.reduce(np.maximum, translations.values)
@@ -132,5 +132,5 @@ def _travels(translations: Bundle) -> Array:
     return np.maximum(largest_components(highs - lows), least_travels)
 
 
-def _largest_values(keys: Bundle) -> Array:
+def _largest_values(keys: CurveBatch) -> Array:
     return keys.runs.reduce(np.maximum, largest_components(keys.values))

@@ -7,17 +7,17 @@ from bpy.types import Object
 from ....model.messages import Report
 from ...animation.player import Player
 from ...common import compat
-from ...options import GatherOptions
-from ..context import Target
+from ...options import ExportOptions
+from ..context import ExportTarget
 
 UNCARRIED_PATHS = ("hide_", "color")  # of objects; how they begin
 
 
 def warn_of_lost_animation(
-    objects: list[Object], player: Player, options: GatherOptions, target: Target, report: Report
+    objects: list[Object], player: Player, options: ExportOptions, target: ExportTarget, report: Report
 ) -> None:
     """Call this while the user's actions are still in place."""
-    if not target.carries.node_clips:
+    if not target.capabilities.node_clips:
         for take in player.takes:
             report.warn(f"This {target.label} file can hold no animation, so the current frame was written", take.name)
     if not target.animated:

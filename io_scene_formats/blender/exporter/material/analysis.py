@@ -8,17 +8,17 @@ from typing import cast
 import bpy
 import numpy as np
 
-from ....formats.options import Carries
+from ....formats.options import Capabilities
 from ....model.animation import MATERIAL_CHANNELS
 from ....model.material import Material, Role, Texture
 from ....model.types import Array, as_color
 from ...common import color_space, stored
 from ...common.compat import present
-from ...options import GatherOptions
-from ...shader.channels import LIGHTMAP_GAIN, VERTEX_COLORS, Shading, read_shading
-from ...shader.factors import BRIGHTNESS, WHOLE_COLOR, AttributeFactor, ImageFactor, Product, multiplied
-from ...shader.sockets import Place, value_of
-from ...shader.texture_mapping import Placement, placement_of
+from ...options import ExportOptions
+from ...shader.channels import LIGHTMAP_GAIN, VERTEX_COLORS, ShaderChannels, read_channels
+from ...shader.factors import BRIGHTNESS, WHOLE_COLOR, AttributeFactor, Factors, ImageFactor, multiplied
+from ...shader.sockets import SocketRef, value_of
+from ...shader.texture_mapping import TextureMapping, mapping_of
 from ..descriptions import describe
 from .images import ImageReader, Use, can_read
 
@@ -31,7 +31,7 @@ class TextureUse:
 
     channel: str  # the one that it has a say in; empty if it does not show
     node: bpy.types.ShaderNodeTexImage
-    placement: Placement
+    placement: TextureMapping
     as_imported: bool
 
     @property
@@ -51,10 +51,10 @@ class ColorUse:
 
 
 @dataclass(eq=False)
-class Look:
+class MaterialAnalysis:
     block: bpy.types.Material
     material: Material  # as near as it gets without baking; the textures' UV sets are still to be chosen
-    shading: Shading
+    shading: ShaderChannels
     textures: dict[str, TextureUse] = field(default_factory=dict)  # by role
     colors: ColorUse | None = None
     unfit: set[str] = field(default_factory=set)  # the channels that do not arrive unchanged in the format
@@ -73,13 +73,15 @@ class Look:
         return {channel for channel, product in self.shading.products.items() if product.attributes}
 
 
-def read_look(block: bpy.types.Material, images: ImageReader, options: GatherOptions, carries: Carries) -> Look:
+def analyze_material(
+    block: bpy.types.Material, images: ImageReader, options: ExportOptions, capabilities: Capabilities
+) -> MaterialAnalysis:
     material = Material("", double_sided=not block.use_backface_culling)
     record = describe(material, block, options)
-    shading = read_shading(block)
-    look = Look(block, material, shading or Shading())
+    shading = read_channels(block)
+    look = MaterialAnalysis(block, material, shading or ShaderChannels())
     if shading:
-        _read_nodes(look, images, carries)
+        _read_nodes(look, images, capabilities)
     else:
         _read_viewport_display(material, block)
     if material.opacity < 1 or is_set_to_blend(look):
@@ -91,15 +93,15 @@ def read_look(block: bpy.types.Material, images: ImageReader, options: GatherOpt
         material.uses_image_alpha = True
     if shading:
         _read_vertex_colors(look)
-        _hold_to_format(look, carries)
+        _hold_to_format(look, capabilities)
     return look
 
 
-def is_set_to_blend(look: Look) -> bool:
+def is_set_to_blend(look: MaterialAnalysis) -> bool:
     return look.block.surface_render_method == "BLENDED" and not look.material.additive
 
 
-def channel_values(shading: Shading, channel: str, products: Array) -> Array:
+def channel_values(shading: ShaderChannels, channel: str, products: Array) -> Array:
     """The model's values for a channel, from products (..., 1 or 3) of its constants."""
     product = shading.products[channel]
     if product.inverted and not product.varies:
@@ -121,7 +123,7 @@ def _read_viewport_display(material: Material, block: bpy.types.Material) -> Non
     material.specular = block.specular_intensity
 
 
-def _read_nodes(look: Look, images: ImageReader, carries: Carries) -> None:
+def _read_nodes(look: MaterialAnalysis, images: ImageReader, capabilities: Capabilities) -> None:
     material = look.material
     shading = look.shading
     material.unlit = shading.unlit
@@ -131,14 +133,14 @@ def _read_nodes(look: Look, images: ImageReader, carries: Carries) -> None:
         _read_constants(material, shading, channel)
 
     textured = shading.products | shading.normal_products
-    if not any(material.emission) and not _is_animated(look.block, carries):
+    if not any(material.emission) and not _is_animated(look.block, capabilities):
         textured.pop("emission", None)
     opacity = textured["opacity"]
     alphas = [factor for factor in opacity.images if factor.channel != "A" or factor.image.alpha_mode != "NONE"]
     material.blended = bool(alphas or opacity.attributes or opacity.cutoff) or opacity.threshold is not None
     if opacity.threshold is not None:
         material.alpha_cutoff = opacity.threshold
-    base_color = textured.get("base_color", Product())
+    base_color = textured.get("base_color", Factors())
     has_base_alpha = bool(alphas) and _is_alpha_of(opacity, base_color)
     material.uses_image_alpha = has_base_alpha or not base_color.images
     if has_base_alpha or not alphas:  # the model's base colour texture brings its alpha along
@@ -148,15 +150,15 @@ def _read_nodes(look: Look, images: ImageReader, carries: Carries) -> None:
 
     for channel, product in textured.items():
         for factor in product.images:
-            _add_texture(look, channel, factor, images, carries)
+            _add_texture(look, channel, factor, images, capabilities)
     _add_unshown_textures(look, textured, images)
 
 
-def _is_animated(block: bpy.types.Material, carries: Carries) -> bool:
-    return carries.material_clips and present(block.node_tree).animation_data is not None
+def _is_animated(block: bpy.types.Material, capabilities: Capabilities) -> bool:
+    return capabilities.material_clips and present(block.node_tree).animation_data is not None
 
 
-def _read_constants(material: Material, shading: Shading, channel: str) -> None:
+def _read_constants(material: Material, shading: ShaderChannels, channel: str) -> None:
     gains = []
     factors = []
     product = shading.products[channel]
@@ -170,7 +172,7 @@ def _read_constants(material: Material, shading: Shading, channel: str) -> None:
     set_channel(material, channel, channel_values(shading, channel, multiplied(factors)))
 
 
-def _is_alpha_of(opacity: Product, base_color: Product) -> bool:
+def _is_alpha_of(opacity: Factors, base_color: Factors) -> bool:
     """Whether the opacity's only image is the alpha channel of the base colour's, in the same place."""
     if len(opacity.images) != 1 or not base_color.images:
         return False
@@ -179,14 +181,16 @@ def _is_alpha_of(opacity: Product, base_color: Product) -> bool:
     if alpha.channel != "A" or alpha.image != color.image:
         return False
     extensions = {_image_node(factor).extension for factor in (alpha, color)}
-    return len(extensions) == 1 and placement_of(alpha.output) == placement_of(color.output)
+    return len(extensions) == 1 and mapping_of(alpha.output) == mapping_of(color.output)
 
 
 def _image_node(factor: ImageFactor) -> bpy.types.ShaderNodeTexImage:
     return cast(bpy.types.ShaderNodeTexImage, factor.output.node)
 
 
-def _add_texture(look: Look, product_name: str, factor: ImageFactor, images: ImageReader, carries: Carries) -> None:
+def _add_texture(
+    look: MaterialAnalysis, product_name: str, factor: ImageFactor, images: ImageReader, capabilities: Capabilities
+) -> None:
     """Marks the channel as unfit unless the model has a place for the image, as it is used."""
     product = (look.shading.products | look.shading.normal_products)[product_name]
     node = _image_node(factor)
@@ -194,7 +198,7 @@ def _add_texture(look: Look, product_name: str, factor: ImageFactor, images: Ima
     role = _role_for(look.material, product_name, product, record.get("role", ""))
     channel = "normal" if role == Role.BUMP else product_name
     shows = channel in look.shading.channels
-    placement = placement_of(factor.output)
+    placement = mapping_of(factor.output)
     is_in_place = placement is not None and _is_as_stored(placement, record) and node.extension == "REPEAT"
     as_imported = record.get("role") == role and is_in_place
 
@@ -206,15 +210,15 @@ def _add_texture(look: Look, product_name: str, factor: ImageFactor, images: Ima
         look.unfit.add(channel)
     if role in look.textures:
         return
-    placement = placement or Placement()
-    is_drawn = role in carries.textures  # any other is not worth loading, to see whether it needs converting
+    placement = placement or TextureMapping()
+    is_drawn = role in capabilities.textures  # any other is not worth loading, to see whether it needs converting
     image = images.get(node, _use_for(role, factor.channel) if is_drawn else Use.AS_STORED)
     letter = factor.channel if factor.channel in ("G", "B", "A") else "R"
     look.material.textures[role] = Texture(image, offset=placement.offset, scale=placement.scale, channel=letter)
     look.textures[role] = TextureUse(channel if shows else "", node, placement, as_imported)
 
 
-def _is_as_stored(placement: Placement, record: dict[str, list[float]]) -> bool:
+def _is_as_stored(placement: TextureMapping, record: dict[str, list[float]]) -> bool:
     """Version 1.0 stored no mapping, so its nodes get the benefit of the doubt."""
     mapping = [*placement.offset, *placement.scale]
     return placement.on_sphere or np.allclose(record.get("mapping", mapping), mapping, atol=1e-6)
@@ -228,7 +232,7 @@ def _use_for(role: str, channel: str) -> Use:
     return Use.BRIGHTNESS if channel == BRIGHTNESS else Use.NUMBERS
 
 
-def _role_for(material: Material, channel: str, product: Product, stored_role: str) -> str:
+def _role_for(material: Material, channel: str, product: Factors, stored_role: str) -> str:
     if channel == Role.BASE_COLOR:
         is_second_image = channel in material.textures
         if is_second_image or stored_role == Role.LIGHTMAP:
@@ -238,7 +242,7 @@ def _role_for(material: Material, channel: str, product: Product, stored_role: s
     return channel
 
 
-def _add_unshown_textures(look: Look, products: dict[str, Product], images: ImageReader) -> None:
+def _add_unshown_textures(look: MaterialAnalysis, products: dict[str, Factors], images: ImageReader) -> None:
     """The images that an import left unconnected, each with a role of a single format, like "a3d.cube.top"."""
     connected = {factor.output.node for product in products.values() for factor in product.images}
     for node in present(look.block.node_tree).nodes:
@@ -246,17 +250,17 @@ def _add_unshown_textures(look: Look, products: dict[str, Product], images: Imag
             continue
         role = stored.load(node).get("role", "")
         if "." in role:
-            placement = placement_of(Place(present(node.outputs)[0])) or Placement()
+            placement = mapping_of(SocketRef(present(node.outputs)[0])) or TextureMapping()
             image = images.get(node, Use.AS_STORED)
             look.material.textures[role] = Texture(image, offset=placement.offset, scale=placement.scale)
             look.textures[role] = TextureUse("", node, placement, as_imported=True)
 
 
-def _read_vertex_colors(look: Look) -> None:
+def _read_vertex_colors(look: MaterialAnalysis) -> None:
     """The model's vertex colours are one attribute, whose colour tints the base colour and whose alpha the opacity."""
     fitting: dict[str, AttributeFactor] = {}
     for channel in look.shading.channels:
-        product = look.shading.products.get(channel, Product())
+        product = look.shading.products.get(channel, Factors())
         if not product.attributes:
             continue
         factor = product.attributes[0]
@@ -278,7 +282,7 @@ def _read_vertex_colors(look: Look) -> None:
         )
 
 
-def _is_imported_colors_node(node: bpy.types.Node, look: Look) -> bool:
+def _is_imported_colors_node(node: bpy.types.Node, look: MaterialAnalysis) -> bool:
     """Version 1.0 marked only the image nodes, and stored no mapping on them."""
     is_from_first_version = any(
         use.as_imported and "mapping" not in stored.load(use.node) for use in look.textures.values()
@@ -286,19 +290,19 @@ def _is_imported_colors_node(node: bpy.types.Node, look: Look) -> bool:
     return is_from_first_version or stored.load(node).get("role") == VERTEX_COLORS
 
 
-def _hold_to_format(look: Look, carries: Carries) -> None:
+def _hold_to_format(look: MaterialAnalysis, capabilities: Capabilities) -> None:
     """Marks what the model can hold and this format cannot. What came from a file is left to the writer."""
     if look.as_imported:
         return
-    is_glowing = look.shading.unlit and bool(carries.textures)  # libGDX does not tint emission by vertex colours
-    if look.colors and (is_glowing or not carries.vertex_colors):
+    is_glowing = look.shading.unlit and bool(capabilities.textures)  # libGDX does not tint emission by vertex colours
+    if look.colors and (is_glowing or not capabilities.vertex_colors):
         look.unfit |= look.color_channels
     light_map = look.textures.get(Role.LIGHTMAP)
     # An engine's light map takes the place of its lights, which is more than a second image in Blender does.
-    if light_map and not (light_map.as_imported and Role.LIGHTMAP in carries.textures):
+    if light_map and not (light_map.as_imported and Role.LIGHTMAP in capabilities.textures):
         look.unfit.add("base_color")
     opacity = look.shading.products["opacity"]
-    if opacity.cutoff and opacity.varies and not carries.alpha_cutoff:
+    if opacity.cutoff and opacity.varies and not capabilities.alpha_cutoff:
         look.unfit.add("opacity")
     bump = look.textures.get(Role.BUMP)
     normal = look.textures.get(Role.NORMAL)

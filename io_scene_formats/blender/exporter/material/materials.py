@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import bpy
 
-from ....formats.options import Carries
+from ....formats.options import Capabilities
 from ....model.animation import MATERIAL_CHANNELS, Clip, MaterialTrack
 from ....model.material import SPHERE_MAP, Material, Role
 from ....model.messages import Report
@@ -16,9 +16,9 @@ from ... import hooks
 from ...common import color_space
 from ...common.compat import present
 from ...importer.mesh.geometry import MOST_UV_SETS, uv_name
-from ...options import GatherOptions
-from ..context import Target
-from .analysis import Look, TextureUse, channel_values, read_look
+from ...options import ExportOptions
+from ..context import ExportTarget
+from .analysis import MaterialAnalysis, TextureUse, analyze_material, channel_values
 from .images import SRGB, ImageReader, is_moving
 
 FROZEN_ANIMATION = "Animated values that were baked into materials stay as they are"
@@ -33,30 +33,30 @@ class Variant:
     gains: dict[str, Array | None] = field(default_factory=dict)
 
 
-class MaterialGatherer:
+class MaterialReader:
     """Reads each material and each image once, however many use it."""
 
-    def __init__(self, options: GatherOptions, target: Target, report: Report) -> None:
+    def __init__(self, options: ExportOptions, target: ExportTarget, report: Report) -> None:
         self.options = options
-        self.carries = target.carries
+        self.capabilities = target.capabilities
         self._target = target
         self.report = report
         self.by_block: dict[bpy.types.Material, Material] = {}  # what tracks refer to until `share_tracks`
-        self.baked: dict[Look, list[Variant]] = {}
-        self.worn_unbaked: set[Look | None] = set()
+        self.baked: dict[MaterialAnalysis, list[Variant]] = {}
+        self.worn_unbaked: set[MaterialAnalysis | None] = set()
         self._images = ImageReader()
-        self._looks: dict[bpy.types.Material, Look] = {}
-        self._unbaked: dict[Look, dict[tuple[int, ...], Material]] = {}  # by the UV sets of the textures
+        self._looks: dict[bpy.types.Material, MaterialAnalysis] = {}
+        self._unbaked: dict[MaterialAnalysis, dict[tuple[int, ...], Material]] = {}  # by the UV sets of the textures
 
-    def look_of(self, block: bpy.types.Material | None) -> Look | None:
+    def look_of(self, block: bpy.types.Material | None) -> MaterialAnalysis | None:
         if block is None:
             return None
         original = present(block.original)
         if original not in self._looks:
-            look = read_look(original, self._images, self.options, self.carries)
+            look = analyze_material(original, self._images, self.options, self.capabilities)
             if not self.options.custom_properties:
                 look.material.properties = hooks.shown_properties(original, self._target)
-            _warn_of_losses(look, self.carries, self.report)
+            _warn_of_losses(look, self.capabilities, self.report)
             self._looks[original] = look
             self.by_block[original] = look.material
         return self._looks[original]
@@ -66,7 +66,7 @@ class MaterialGatherer:
         look = self.look_of(block)
         return self.unbaked(look, uv_names, default_uv_name="") if look else None
 
-    def unbaked(self, look: Look, uv_names: Sequence[str], default_uv_name: str) -> Material:
+    def unbaked(self, look: MaterialAnalysis, uv_names: Sequence[str], default_uv_name: str) -> Material:
         """Meshes share it if its textures are on the same UV sets in each."""
         uv_sets = tuple(_uv_set(use, uv_names, default_uv_name) for use in look.textures.values())
         variants = self._unbaked.setdefault(look, {})
@@ -87,7 +87,7 @@ class MaterialGatherer:
         for clip in clips:
             clip.materials = [shared for track in clip.materials for shared in self._shared(track, looks)]
 
-    def _shared(self, track: MaterialTrack, looks: dict[Material, Look]) -> list[MaterialTrack]:
+    def _shared(self, track: MaterialTrack, looks: dict[Material, MaterialAnalysis]) -> list[MaterialTrack]:
         look = looks[track.material]
         unbaked = [Variant(material) for material in self._unbaked.get(look, {}).values()]
         is_replaced = look in self.baked and look not in self.worn_unbaked
@@ -101,7 +101,7 @@ class MaterialGatherer:
         return tracks
 
 
-def _track_values(track: MaterialTrack, look: Look, variant: Variant) -> Array | None:
+def _track_values(track: MaterialTrack, look: MaterialAnalysis, variant: Variant) -> Array | None:
     values = track.curve.values
     if track.channel not in MATERIAL_CHANNELS:
         return values
@@ -123,7 +123,7 @@ def _uv_set(use: TextureUse, uv_names: Sequence[str], default_uv_name: str) -> i
     return imported_names.index(name) if use.as_imported and name in imported_names else 0
 
 
-def _warn_of_losses(look: Look, carries: Carries, report: Report) -> None:
+def _warn_of_losses(look: MaterialAnalysis, capabilities: Capabilities, report: Report) -> None:
     """Of what neither the model nor baking can hold."""
     name = look.material.name
     for loss in dict.fromkeys(look.shading.losses):
@@ -133,7 +133,7 @@ def _warn_of_losses(look: Look, carries: Carries, report: Report) -> None:
     if look.shading.transmits:
         report.warn("Transmission in materials became opacity, without refraction", name)
     for role, use in look.textures.items():
-        if use.channel not in carries.textures:
+        if use.channel not in capabilities.textures:
             continue
         if is_moving(use.node):
             report.warn("Of image sequences and movies only the current frame was written", name)

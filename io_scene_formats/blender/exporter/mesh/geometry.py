@@ -9,7 +9,7 @@ import bpy
 import numpy as np
 
 from ....geometry.arrays import rows_differ, take, unique_rows
-from ....geometry.mesh.operations import parts_by_slot, with_vertices
+from ....geometry.mesh.meshes import parts_by_slot, with_vertices
 from ....model.mesh import Mesh, Morph, Part
 from ....model.types import Array
 from ...common import part_groups

@@ -12,8 +12,8 @@ from ....formats.capabilities import warn_of_morphs
 from ....model.messages import Report
 from ...animation.player import Player
 from ...common.compat import present
-from ...common.temporary_changes import Changes
-from ..context import Target
+from ...common.temporary_changes import TemporaryChanges
+from ..context import ExportTarget
 from .geometry import KeyShape, Shape, mesh_data, read_shape
 
 
@@ -32,12 +32,12 @@ def are_animated(obj: Object) -> bool:
     return keys is not None and keys.animation_data is not None
 
 
-def warn_of_baked_keys(obj: Object, morph_keys: list[ShapeKey], target: Target, report: Report) -> None:
+def warn_of_baked_keys(obj: Object, morph_keys: list[ShapeKey], target: ExportTarget, report: Report) -> None:
     """Warn if the object has more shape keys than those that become morphs."""
     keys = _keys_of(obj)
     if keys is None or len(_without_basis(keys)) <= len(morph_keys):
         return
-    if target.carries.morphs:
+    if target.capabilities.morphs:
         report.note("Shape keys that are not animated were baked at their current values", obj.name)
     else:
         warn_of_morphs(report, target.label, obj.name, target.options, animated=keys.animation_data is not None)
@@ -46,7 +46,7 @@ def warn_of_baked_keys(obj: Object, morph_keys: list[ShapeKey], target: Target, 
 @contextmanager
 def actions_stopped(objects: list[Object]) -> Iterator[None]:
     """Of the objects' shape keys, all at once: after any change of actions, Blender goes through the whole scene."""
-    with Changes() as changes:
+    with TemporaryChanges() as changes:
         for obj in objects:
             changes.detach_animation(_animation_of(obj))
         yield
@@ -54,7 +54,7 @@ def actions_stopped(objects: list[Object]) -> Iterator[None]:
         bpy.context.evaluated_depsgraph_get()
 
 
-def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: Changes, report: Report) -> list[KeyShape]:
+def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: TemporaryChanges, report: Report) -> list[KeyShape]:
     """The mesh with each key alone, through the modifiers. The keys are all left at 0 until `changes` closes.
 
     Call it within `actions_stopped`. If the shapes do not fit each other there are none, and `changes` is closed at
@@ -65,7 +65,7 @@ def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: Changes, report:
     base = _evaluated_shape(obj)
     key_shapes = []
     for key, weight in zip(keys, weights, strict=True):
-        with Changes() as one_key:
+        with TemporaryChanges() as one_key:
             one_key.set(key, "value", to=1)
             shape = _evaluated_shape(obj)
         if len(shape.positions) != len(base.positions) or len(shape.normals) != len(base.normals):
@@ -76,7 +76,7 @@ def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: Changes, report:
     return key_shapes
 
 
-def _switch_off(obj: Object, keys: list[ShapeKey], changes: Changes) -> None:
+def _switch_off(obj: Object, keys: list[ShapeKey], changes: TemporaryChanges) -> None:
     """Set the keys to 0, and free them from whatever would keep them from being set to 1."""
     for driver in _animation_of(obj).drivers:
         changes.set(driver, "mute", to=True)

@@ -17,8 +17,8 @@ from ....model.messages import Report
 from ....model.scene import Node, Skin
 from ....model.types import Array
 from ...common.compat import present
-from ...common.temporary_changes import Changes
-from ..nodes import Origin, Outline
+from ...common.temporary_changes import TemporaryChanges
+from ..nodes import NodeMap, NodeSource
 from ..transforms import bone_frames, pose_bones, rest_matrices
 from .geometry import mesh_data
 
@@ -50,7 +50,7 @@ def _deforms_by_groups(modifier: ArmatureModifier) -> bool:
     return has_armature and modifier.show_viewport and modifier.use_vertex_groups
 
 
-def switch_off(obj: Object, changes: Changes) -> None:
+def switch_off(obj: Object, changes: TemporaryChanges) -> None:
     """Stop the armatures that a skin stands for from deforming the mesh."""
     for modifier in skin_modifiers(obj):
         changes.set(modifier, "show_viewport", to=False)
@@ -116,7 +116,7 @@ def _group_memberships(data: bpy.types.Mesh) -> list[list[tuple[int, float]]]:
         editable.free()
 
 
-def add_skin(node: Node, obj: Object, armatures: list[Object], outline: Outline, world_matrices: Array) -> None:
+def add_skin(node: Node, obj: Object, armatures: list[Object], outline: NodeMap, world_matrices: Array) -> None:
     """Give a node with weights a skin, of all the armatures' bones that have nodes. `world_matrices` are by node."""
     object_world = world_matrices[outline.object_nodes[obj]]
     joints: list[int] = []
@@ -129,17 +129,19 @@ def add_skin(node: Node, obj: Object, armatures: list[Object], outline: Outline,
         inverse_binds += [bind @ to_armature for bind in binds.values()]
     node.skin = Skin(joints, np.array(inverse_binds))
 
-    has_node = [Origin(armature, bone.name) in outline.nodes for armature in armatures for bone in pose_bones(armature)]
+    has_node = [
+        NodeSource(armature, bone.name) in outline.nodes for armature in armatures for bone in pose_bones(armature)
+    ]
     if not all(has_node):  # the weights number all bones, though those that were left out have none
         mesh = present(node.mesh)
         slot_of_bone = np.maximum(np.cumsum(has_node, dtype=np.int32) - 1, 0)
         node.mesh = replace(mesh, joints=slot_of_bone[present(mesh.joints)])
 
 
-def joint_binds(armature: Object, outline: Outline) -> dict[int, Array]:
+def joint_binds(armature: Object, outline: NodeMap) -> dict[int, Array]:
     """For the node of each of the armature's bones, the matrix from the armature's space to the joint's at rest."""
     binds = bone_frames(armature) @ np.linalg.inv(rest_matrices(armature))
-    origins = [Origin(armature, bone.name) for bone in pose_bones(armature)]
+    origins = [NodeSource(armature, bone.name) for bone in pose_bones(armature)]
     return {outline.nodes[origin]: bind for origin, bind in zip(origins, binds, strict=True) if origin in outline.nodes}
 
 

@@ -7,21 +7,21 @@ from bpy.types import Object
 
 from ....formats.fit_bones import can_fit, limits_of
 from ....geometry.verify.deviation import Deviation, measure
-from ....geometry.verify.posed_vertices import Played
+from ....geometry.verify.posed_vertices import WrittenScene
 from ....model.messages import Report
-from ...options import GatherOptions
+from ...options import ExportOptions
 from ...scene_state.simulations import is_simulated
 from .. import instances
-from ..context import Target
+from ..context import ExportTarget
 from ..mesh import skins
 from ..transforms import armature_data
-from .reference import Observations, Subject
+from .reference import MeasuredObject, Reference
 
 DIFFERS = "Meshes differ from what Blender shows"
 
 
 class Verifier:
-    def __init__(self, observations: Observations, options: GatherOptions, target: Target) -> None:
+    def __init__(self, observations: Reference, options: ExportOptions, target: ExportTarget) -> None:
         self.deviations: dict[Object, Deviation] = {}  # of each object that was measured
         self._subjects = observations.subjects
         self._options = options
@@ -29,7 +29,7 @@ class Verifier:
         self._size = observations.model_size
         self.tolerance = observations.tolerance
 
-    def measure(self, played: Played, report: Report) -> None:
+    def measure(self, played: WrittenScene, report: Report) -> None:
         sightings = {tag: subject.sightings for tag, subject in self._subjects.items()}
         deviations = measure(played, sightings, tolerance=self.tolerance)
         for tag, deviation in deviations.items():
@@ -39,7 +39,7 @@ class Verifier:
             if deviations[tag].distance > self.tolerance:
                 self._warn(self._subjects[tag], deviations[tag], report)
 
-    def _warn(self, subject: Subject, deviation: Deviation, report: Report) -> None:
+    def _warn(self, subject: MeasuredObject, deviation: Deviation, report: Report) -> None:
         if deviation.still > self.tolerance:
             advice = self._advice(subject, in_clip=False)
             report.warn(f"{DIFFERS} with no clip playing. {advice}", self._figure(subject, deviation.still))
@@ -56,12 +56,12 @@ class Verifier:
                 f"Motion that belongs to no clip, such as a driver's or a simulation's, is lost. {advice}", figure
             )
 
-    def _figure(self, subject: Subject, distance: float) -> str:
+    def _figure(self, subject: MeasuredObject, distance: float) -> str:
         percentage = 100 * distance / self._size
         return f"{subject.obj.name} by {distance:.3g} ({percentage:.{1 if percentage < 10 else 0}f} %)"
 
-    def _advice_outside_clips(self, subject: Subject) -> str:
-        if not self._target.carries.node_clips:
+    def _advice_outside_clips(self, subject: MeasuredObject) -> str:
+        if not self._target.capabilities.node_clips:
             return f"This {self._target.label} file can hold no animation"
         if subject.deforms_outside_clips and self._could_be_fitted(subject):
             return "fit_bones (Fit Bones) records it; where bones make it, so does animation_mode SCENE (Clips From)"
@@ -69,7 +69,7 @@ class Verifier:
             return "Where bones or shape keys make it, animation_mode SCENE (Clips From) records it"
         return "Set animation_mode (Clips From) to SCENE to record it"
 
-    def _advice(self, subject: Subject, *, in_clip: bool) -> str:
+    def _advice(self, subject: MeasuredObject, *, in_clip: bool) -> str:
         """What about the object is known to be beyond the format. The measurement does not depend on this list."""
         obj = subject.obj
         causes = self._skin_causes(subject)
@@ -83,7 +83,7 @@ class Verifier:
             causes.append(self._format_cause(obj, in_clip=in_clip))
         return ". ".join(causes)
 
-    def _could_be_fitted(self, subject: Subject) -> bool:
+    def _could_be_fitted(self, subject: MeasuredObject) -> bool:
         """Whether `fit_bones` is off, and would apply."""
         options = self._target.options
         return can_fit(options) and not limits_of(options) and len(subject.watch.still.positions) > 0
@@ -92,10 +92,10 @@ class Verifier:
         applied = self._options.apply_modifiers
         return [each for each in obj.modifiers if each.show_viewport and (applied or each.type == "ARMATURE")]
 
-    def _skin_causes(self, subject: Subject) -> list[str]:
+    def _skin_causes(self, subject: MeasuredObject) -> list[str]:
         obj = subject.obj
         armatures = skins.armatures_of(obj)
-        if not armatures or not self._target.carries.skins:
+        if not armatures or not self._target.capabilities.skins:
             return []
         causes = []
         bones = [bone for armature in armatures for bone in armature_data(armature).bones]
@@ -118,9 +118,9 @@ class Verifier:
 
     def _motion_causes(self, obj: Object) -> list[str]:
         causes = []
-        if obj.find_armature() and not self._target.carries.skins:
+        if obj.find_armature() and not self._target.capabilities.skins:
             causes.append("The file has no skins; switch export_skins (Skins) on")
-        if getattr(obj.data, "shape_keys", None) and not self._target.carries.morphs:
+        if getattr(obj.data, "shape_keys", None) and not self._target.capabilities.morphs:
             causes.append(f"{self._target.label} has no shape keys; DGL3 has")
         if is_simulated(obj) and not obj.rigid_body:
             causes.append("A simulation is written as it stands")

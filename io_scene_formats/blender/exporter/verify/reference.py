@@ -12,9 +12,9 @@ import numpy as np
 from bpy.types import Object
 
 from ....geometry import transforms
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.skin_fitting import TOLERANCE
-from ....geometry.verify.deviation import Moment, Sighting, diagonal
+from ....geometry.verify.deviation import ClipTime, VertexSample, diagonal
 from ....model.animation import Clip
 from ....model.messages import Report
 from ....model.types import Array
@@ -22,13 +22,13 @@ from ...animation.player import Player
 from ...animation.takes import Take
 from ...common import compat
 from ...common.compat import present
-from ...common.temporary_changes import Changes
+from ...common.temporary_changes import TemporaryChanges
 from ...scene_state.simulations import Simulations
 from .. import instances
 from ..clips.nesting import Nesting
-from ..context import Target
-from ..nodes import Outline
-from .vertex_samples import Cloud, Watch, read_clouds, spread
+from ..context import ExportTarget
+from ..nodes import NodeMap
+from .vertex_samples import EvaluatedVertices, VertexSampler, read_clouds, spread
 
 # The bounds of the sample.
 MOST_VERTICES = 2048  # of one object
@@ -44,12 +44,12 @@ SAME_PLACE = 1e-3  # relative, for a light or a camera
 
 
 @dataclass
-class Subject:
+class MeasuredObject:
     """An object that is measured. The nodes that draw it and its instances have its node's position as their tag."""
 
     obj: Object
-    watch: Watch
-    sightings: list[Sighting] = field(default_factory=list)
+    watch: VertexSampler
+    sightings: list[VertexSample] = field(default_factory=list)
     outside_clips: float = 0.0  # how far it moves with no clip playing
     deforms_outside_clips: bool = False  # rather than move as a whole
     most_weights: int = 0  # on one vertex of its skin
@@ -57,8 +57,8 @@ class Subject:
 
 
 @dataclass
-class Observations:
-    subjects: dict[int, Subject] = field(default_factory=dict)  # by tag
+class Reference:
+    subjects: dict[int, MeasuredObject] = field(default_factory=dict)  # by tag
     size: float = 0.0  # the diagonal of the still model's bounding box
 
     @cached_property
@@ -75,10 +75,10 @@ class Observations:
         return max(TOLERANCE * self.model_size, ROUNDING_ERROR * reach)
 
 
-class Observer:
+class ReferenceRecorder:
     """Does nothing unless `look_at_still` comes first."""
 
-    def __init__(self, outline: Outline, player: Player, changes: Changes, simulations: Simulations) -> None:
+    def __init__(self, outline: NodeMap, player: Player, changes: TemporaryChanges, simulations: Simulations) -> None:
         self.movers: dict[Take, list[Object]] = {}
         self.clips: dict[Take, Clip] = {}  # with a stand-in for each take that has movers, but gave no clip
         self.meshes_in_motion: list[Object] = []  # those that are skinned, or that a take or the frame moves
@@ -88,7 +88,7 @@ class Observer:
         self._simulations = simulations
         self._scene = compat.current_scene()
         self._size = 0.0
-        self._subjects: dict[Object, Subject] = {}
+        self._subjects: dict[Object, MeasuredObject] = {}
         self._with_mesh: set[Object] = set()
         self._with_instances: set[Object] = set()
         self._self_movers: list[Object] = []  # those that change with the frame though no take plays
@@ -99,7 +99,9 @@ class Observer:
     def has_more_to_see(self) -> bool:
         return bool(self.movers or self._self_movers)
 
-    def look_at_still(self, armatures: dict[Object, list[Object]], instancers: set[Object], target: Target) -> None:
+    def look_at_still(
+        self, armatures: dict[Object, list[Object]], instancers: set[Object], target: ExportTarget
+    ) -> None:
         """Choose the subjects and note their still pose, which must be showing, with all skins deformed."""
         objects = self._outline.object_nodes
         self._with_instances = instancers
@@ -119,8 +121,8 @@ class Observer:
         sizes = dict.fromkeys((plain[place] for place in spread(len(plain), PLAIN_OBJECTS)), LEAST_VERTICES)
         sizes |= dict.fromkeys(sorted(chosen, key=objects.__getitem__), sample_size)
         for obj, cloud in self.read(list(sizes)).items():
-            watch = Watch(cloud, sample_size=sizes[obj], is_skinned=obj in armatures)
-            self._subjects[obj] = Subject(obj, watch, [watch.sight(cloud, Moment())])
+            watch = VertexSampler(cloud, sample_size=sizes[obj], is_skinned=obj in armatures)
+            self._subjects[obj] = MeasuredObject(obj, watch, [watch.sight(cloud, ClipTime())])
         self._size = self._measure_size(with_faces)
         if self.movers and not self._simulations.exist:
             self._nesting = Nesting(self._outline, self._player, instancers)
@@ -174,8 +176,8 @@ class Observer:
         clouds = self.read(list(objects & self._deformable))
         return {obj for obj, cloud in clouds.items() if self._subjects[obj].watch.is_deformed(cloud)}
 
-    def _note(self, take: Take, frame: float, clouds: dict[Object, Cloud]) -> None:
-        moment = Moment(self.clips[take], (frame - take.start) / self._outline.scene.fps)
+    def _note(self, take: Take, frame: float, clouds: dict[Object, EvaluatedVertices]) -> None:
+        moment = ClipTime(self.clips[take], (frame - take.start) / self._outline.scene.fps)
         for obj, cloud in clouds.items():
             subject = self._subjects[obj]
             subject.sightings.append(subject.watch.sight(cloud, moment))
@@ -203,7 +205,7 @@ class Observer:
             advice = "animation_mode (Clips From) SCENE records it"
             report.note(f"Lights and cameras whose motion belongs to no clip stand still; {advice}", name)
 
-    def finish(self) -> Observations:
+    def finish(self) -> Reference:
         """Tag the nodes. An object that a format wants written as something other than faces is not measured."""
         nodes = self._outline.scene.nodes
         subjects = {self._outline.object_nodes[obj]: subject for obj, subject in self._subjects.items()}
@@ -220,14 +222,14 @@ class Observer:
         measured = {
             tag: each for tag, each in subjects.items() if tag in tags_in_use or not len(each.sightings[0].points)
         }
-        return Observations(measured, self._size)
+        return Reference(measured, self._size)
 
-    def read(self, objects: list[Object]) -> dict[Object, Cloud]:
+    def read(self, objects: list[Object]) -> dict[Object, EvaluatedVertices]:
         return read_clouds(objects, with_mesh=self._with_mesh, with_instances=self._with_instances)
 
-    def _find_movers(self, with_faces: set[Object], target: Target) -> None:
+    def _find_movers(self, with_faces: set[Object], target: ExportTarget) -> None:
         takes = self._player.takes
-        if not target.animated and (takes or target.carries.node_clips):
+        if not target.animated and (takes or target.capabilities.node_clips):
             return  # the user wants no motion, or has been told that the format holds none
         in_order = self._outline.object_nodes.__getitem__
         all_changing = self._changing_with_frame()
@@ -238,7 +240,7 @@ class Observer:
                 self.movers[take] = movers
         if not any(take.is_scene for take in takes):
             self._self_movers = changing
-            is_carried = {"LIGHT": target.carries.lights, "CAMERA": target.carries.cameras}
+            is_carried = {"LIGHT": target.capabilities.lights, "CAMERA": target.capabilities.cameras}
             optics = [obj for obj in self._outline.object_nodes.keys() & all_changing if is_carried.get(obj.type)]
             self._optics = {obj: np.array(obj.matrix_world) for obj in optics}
 
@@ -296,7 +298,7 @@ class Observer:
         all_points = np.nan_to_num(np.concatenate(points))
         if not len(all_points):
             return 0.0
-        low, high = operations.bounds(all_points)
+        low, high = meshes.bounds(all_points)
         return float(np.linalg.norm(high - low))
 
 

@@ -11,8 +11,8 @@ from mathutils import Matrix
 
 from ....geometry import transforms
 from ....geometry.arrays import take
-from ....geometry.mesh import operations
-from ....geometry.verify.deviation import Moment, Sighting
+from ....geometry.mesh import meshes
+from ....geometry.verify.deviation import ClipTime, VertexSample
 from ....model.types import Array
 from ...common import compat
 from ...common.compat import present
@@ -24,7 +24,7 @@ GOLDEN_SHARE = 0.6180339887
 
 
 @dataclass(frozen=True)
-class Cloud:
+class EvaluatedVertices:
     """The vertices of an object's own mesh, in its space; and a sample of those of its instances, in the world."""
 
     matrix: Array
@@ -38,7 +38,9 @@ class Cloud:
         return len(self.positions), len(self.instance_points), self.instance_count
 
 
-def read_clouds(objects: list[Object], *, with_mesh: set[Object], with_instances: set[Object]) -> dict[Object, Cloud]:
+def read_clouds(
+    objects: list[Object], *, with_mesh: set[Object], with_instances: set[Object]
+) -> dict[Object, EvaluatedVertices]:
     depsgraph = bpy.context.evaluated_depsgraph_get()
     instances = _read_instances(with_instances.intersection(objects), depsgraph)
     clouds = {}
@@ -47,31 +49,33 @@ def read_clouds(objects: list[Object], *, with_mesh: set[Object], with_instances
         mesh = evaluated.data if obj in with_mesh and isinstance(evaluated.data, bpy.types.Mesh) else None
         positions = np.empty((0, 3), np.float32) if mesh is None else _positions(mesh)
         instance_points, instance_count = instances.get(obj, (np.empty((0, 3)), 0))
-        clouds[obj] = Cloud(np.array(evaluated.matrix_world, float), positions, mesh, instance_points, instance_count)
+        clouds[obj] = EvaluatedVertices(
+            np.array(evaluated.matrix_world, float), positions, mesh, instance_points, instance_count
+        )
     return clouds
 
 
-class Watch:
+class VertexSampler:
     """Follows the same vertices of one object from the still pose on."""
 
-    def __init__(self, still: Cloud, *, sample_size: int, is_skinned: bool) -> None:
+    def __init__(self, still: EvaluatedVertices, *, sample_size: int, is_skinned: bool) -> None:
         self.still = still
         self._is_skinned = is_skinned
         self._sample_size = sample_size
         self._face_vertices = _FaceVertices(still.mesh)
         self._sample = self._face_vertices.sample(sample_size)
 
-    def sight(self, cloud: Cloud, moment: Moment) -> Sighting:
+    def sight(self, cloud: EvaluatedVertices, moment: ClipTime) -> VertexSample:
         if not self._has_same_vertices(cloud):
             face_vertices = _FaceVertices(cloud.mesh)
             vertices, points = _points(cloud, face_vertices.sample(self._sample_size))
             bounds = _bounds(cloud, face_vertices.all())
             # Of instances there is only a sample, whose bounds say something only if some are known to be gone.
             is_telling = cloud.instance_count == 0 or cloud.instance_count < self.still.instance_count
-            return Sighting(moment, vertices, points, bounds if is_telling else None, is_renumbered=True)
-        return Sighting(moment, *_points(cloud, self._telling_vertices(cloud)))
+            return VertexSample(moment, vertices, points, bounds if is_telling else None, is_renumbered=True)
+        return VertexSample(moment, *_points(cloud, self._telling_vertices(cloud)))
 
-    def displacement(self, cloud: Cloud) -> float:
+    def displacement(self, cloud: EvaluatedVertices) -> float:
         """How far the object has moved from the still pose."""
         if self._has_same_vertices(cloud):
             vertices = self._telling_vertices(cloud)
@@ -84,14 +88,14 @@ class Watch:
             return float(max(extents, default=0))
         return float(np.abs(after - before).max())
 
-    def is_deformed(self, cloud: Cloud) -> bool:
+    def is_deformed(self, cloud: EvaluatedVertices) -> bool:
         """Whether it has done more than move as a whole."""
         return cloud.instance_count > 0 or not np.array_equal(cloud.positions, self.still.positions)
 
-    def _has_same_vertices(self, cloud: Cloud) -> bool:
+    def _has_same_vertices(self, cloud: EvaluatedVertices) -> bool:
         return cloud.counts == self.still.counts
 
-    def _telling_vertices(self, cloud: Cloud) -> Array:
+    def _telling_vertices(self, cloud: EvaluatedVertices) -> Array:
         """A hook may pull a few vertices that no sample would meet. On a skin, all are on the move anyway."""
         is_complete = len(cloud.positions) <= self._sample_size
         if is_complete or self._is_skinned or cloud is self.still:
@@ -136,7 +140,7 @@ def _positions(mesh: bpy.types.Mesh) -> Array:
     return compat.read_attribute(mesh, "position", "FLOAT_VECTOR")
 
 
-def _points(cloud: Cloud, vertices: Array) -> tuple[Array, Array]:
+def _points(cloud: EvaluatedVertices, vertices: Array) -> tuple[Array, Array]:
     """These vertices of the object's own mesh and then those of its instances: their numbers, and their places."""
     own_points = transforms.transform_points(cloud.matrix, take(cloud.positions, vertices).astype(float))
     if not cloud.instance_count:
@@ -145,9 +149,9 @@ def _points(cloud: Cloud, vertices: Array) -> tuple[Array, Array]:
     return np.concatenate([vertices, instance_vertices]), np.concatenate([own_points, cloud.instance_points])
 
 
-def _bounds(cloud: Cloud, vertices: Array) -> Array | None:
+def _bounds(cloud: EvaluatedVertices, vertices: Array) -> Array | None:
     points = _points(cloud, vertices)[1]
-    return operations.bounds(points) if len(points) else None
+    return meshes.bounds(points) if len(points) else None
 
 
 def _read_instances(instancers: set[Object], depsgraph: Depsgraph) -> dict[Object, tuple[Array, int]]:

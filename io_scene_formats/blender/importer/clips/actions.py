@@ -14,7 +14,7 @@ from ....model.scene import Scene
 from ....model.types import Array
 from ...animation import default_pose
 from ...common import compat, stored
-from ..new_data import Blocks
+from ..new_data import NewData
 from .data_paths import Channel, Owner, Targets, curves_by_channel
 from .fcurves import add_fcurves, as_frames, as_keys
 
@@ -46,7 +46,7 @@ def clip_to_play(scene: Scene, path: Path, name: str) -> Clip | None:
     raise FormatError(path, f'there is no clip "{name}"; its clips are: {names}')
 
 
-def add_actions(scene: Scene, targets: Targets, active_clip: Clip, blocks: Blocks) -> None:
+def add_actions(scene: Scene, targets: Targets, active_clip: Clip, blocks: NewData) -> None:
     """Every clip keys all that any clip keys, so that switching leaves no pose over from the last."""
     fps = compat.frame_rate(compat.current_scene())
     curves_by_clip = curves_by_channel(scene.clips, targets)
@@ -117,7 +117,7 @@ def _owners_in(curves: ClipCurves) -> list[Owner]:
     return list(dict.fromkeys(channel.owner for channel in curves))
 
 
-def new_action(clip: Clip, name: str, fps: float, blocks: Blocks) -> bpy.types.Action:
+def new_action(clip: Clip, name: str, fps: float, blocks: NewData) -> bpy.types.Action:
     action = blocks.new_action(name)
     action.use_frame_range = True
     action.use_cyclic = clip.loop

@@ -13,7 +13,7 @@ from ....geometry.animation import curve_batches
 from ....model.animation import PROPERTY, Clip, Curve, MaterialTrack, MorphTrack, NodeTrack
 from ....model.material import Material
 from ...common import color_space, compat
-from ...shader.channels import read_shading
+from ...shader.channels import read_channels
 from ..armatures import Armatures
 
 COLOR_CHANNELS = ("base_color", "emission", "specular_color")
@@ -94,13 +94,15 @@ def _pose_tracks(tracks: list[NodeTrack], targets: Targets) -> list[NodeTrack]:
     sides = np.empty((max(bones, default=0) + 1, 2, 4, 4))
     for node, bone in bones.items():
         sides[node] = bone.to_pose
-    carried = iter(curve_batches.carried([track for track in tracks if track.node in bones], sides[:, 0], sides[:, 1]))
+    carried = iter(
+        curve_batches.change_basis([track for track in tracks if track.node in bones], sides[:, 0], sides[:, 1])
+    )
     return [next(carried) if track.node in bones else track for track in tracks]
 
 
 def _quaternion_curves(tracks: list[NodeTrack], posed: dict[int, Posed]) -> list[Curve]:
     """Each key gets the sign that is nearer to the key before it, and the first that nearer to the target's own."""
-    rotations = curve_batches.bundle([track.rotation for track in tracks], width=4)
+    rotations = curve_batches.of_curves([track.rotation for track in tracks], width=4)
     runs = rotations.runs
     quaternions = compat.w_first(curve_batches.aligned(rotations.values, runs))
     rest_by_node = {node: target.rotation_quaternion[:] for node, target in posed.items()}
@@ -134,7 +136,7 @@ def _material_channels(track: MaterialTrack, material: bpy.types.Material) -> It
 
 def _constant_socket(material: bpy.types.Material, channel: str) -> bpy.types.NodeSocket | None:
     """The socket that holds a channel's constant factor. Emission has two, of which the colour is the one to key."""
-    shading = read_shading(material)
+    shading = read_channels(material)
     if not shading or channel not in shading.products:
         return None
     sockets = shading.products[channel].constants

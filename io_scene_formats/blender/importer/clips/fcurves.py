@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import Bundle
+from ....geometry.animation.curve_batches import CurveBatch
 from ....model.animation import Curve
 from ....model.types import Array
 from ...common import compat
@@ -91,11 +91,11 @@ def as_keys(curves: Iterable[tuple[Channel, Curve]], fps: float) -> dict[Curve, 
     return keys_by_curve
 
 
-def _in_frames(curves: list[Curve], fps: float, *, width: int) -> tuple[Bundle, Array]:
+def _in_frames(curves: list[Curve], fps: float, *, width: int) -> tuple[CurveBatch, Array]:
     """The keys that Blender is to get, and a mask of those that hold their value until the next."""
-    in_seconds = curve_batches.bundle(curves, width=width)
+    in_seconds = curve_batches.of_curves(curves, width=width)
     runs = in_seconds.runs
-    keys = Bundle(runs, as_frames(in_seconds.times, fps), in_seconds.values)
+    keys = CurveBatch(runs, as_frames(in_seconds.times, fps), in_seconds.values)
     holds = runs.spread(np.array([curve.step for curve in curves]))
     longest_jump = max(LONGEST_JUMP * fps, CLOSEST_KEYS)
     stays = np.ones(len(holds), bool)
@@ -105,7 +105,7 @@ def _in_frames(curves: list[Curve], fps: float, *, width: int) -> tuple[Bundle, 
     return keys.only(stays), holds[stays]
 
 
-def _keys(in_frames: Bundle, holds: Array, *, are_quaternions: bool) -> Iterator[Keys]:
+def _keys(in_frames: CurveBatch, holds: Array, *, are_quaternions: bool) -> Iterator[Keys]:
     runs = in_frames.runs
     starts_arc = np.zeros(len(holds), bool)
     if are_quaternions:
@@ -147,7 +147,7 @@ def _make_jumps_steps(frames: Array, values: Array, holds: Array, longest_jump: 
     return stays
 
 
-def _arc_handles(rotations: Bundle) -> dict[str, Array]:
+def _arc_handles(rotations: CurveBatch) -> dict[str, Array]:
     """Handles a third of the way along slerp's tangent, at both ends of each stretch between two keys."""
     runs = rotations.runs
     values = rotations.values

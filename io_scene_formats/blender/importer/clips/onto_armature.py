@@ -20,9 +20,9 @@ from ....model.scene import ROOT, Scene
 from ....model.types import Array
 from ...animation import default_pose
 from ...animation.properties import NEUTRAL_POSE
-from ...animation.takes import ActionUse, action_uses
+from ...animation.takes import ActionSlotRef, action_uses
 from ...common import compat, stored
-from ..new_data import Blocks
+from ..new_data import NewData
 from . import retargeting
 from .actions import ClipCurves, RestValues, add_muted_track, new_action, remember_rest
 from .data_paths import Channel, transform_channels
@@ -36,7 +36,7 @@ SAME_HEAD = 1e-2  # of a bone's length
 @dataclass
 class _NewClip:
     name: str  # of its NLA track
-    use: ActionUse
+    use: ActionSlotRef
 
 
 def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, report: Report) -> None:
@@ -97,7 +97,10 @@ def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], fit: retarget.Fit, 
             f"The file's bones are {fit.size_ratio:.3g} times as long as the armature's; scale (Scale) changes that"
         )
 
-    in_effect = {*fit.nodes.values(), *hierarchy.with_ancestors(scene, [fit.holder] if fit.holder != ROOT else [])}
+    in_effect = {
+        *fit.nodes.values(),
+        *hierarchy.with_ancestors(scene, [fit.armature_node] if fit.armature_node != ROOT else []),
+    }
     moved = {track.node for clip in scene.clips for track in clip.nodes if _moves(track, scene)}
     for index in sorted(moved - in_effect):
         report.warn("The armature has no bones for these nodes that the clips move", scene.nodes[index].name)
@@ -184,7 +187,7 @@ def _new_clips(clips: list[Clip], curves_by_clip: list[ClipCurves], obj: Object)
     if obj.animation_data:
         for track in obj.animation_data.nla_tracks:
             names.claim(track.name)
-    blocks = Blocks()
+    blocks = NewData()
     new_clips = []
     try:
         for clip, clip_curves in zip(clips, curves_by_clip, strict=True):
@@ -192,7 +195,7 @@ def _new_clips(clips: list[Clip], curves_by_clip: list[ClipCurves], obj: Object)
             action = new_action(clip, name, fps, blocks)
             destination, slot = compat.new_channels(action, obj)
             add_curves(destination, clip_curves, fps)
-            new_clips.append(_NewClip(name, ActionUse(action, slot)))
+            new_clips.append(_NewClip(name, ActionSlotRef(action, slot)))
     except BaseException:
         blocks.remove_all()
         raise
@@ -208,7 +211,7 @@ def _channels_that_move(curves_by_clip: list[ClipCurves], rest: RestValues) -> R
     return moving
 
 
-def _complete_imported_actions(uses: list[ActionUse], rest: RestValues) -> None:
+def _complete_imported_actions(uses: list[ActionSlotRef], rest: RestValues) -> None:
     """Let clips from earlier imports put back what only the new ones move. The user's own actions stay as they are."""
     fps = compat.frame_rate(compat.current_scene())
     for use in uses:

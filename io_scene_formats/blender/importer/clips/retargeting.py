@@ -31,19 +31,19 @@ class Retargeter:
         self._fit = fit
         self._unmatched_poses = unmatched_poses
         self._in_holder = scene.copy()  # in which world matrices are relative to the holder
-        if fit.holder != ROOT:
-            self._in_holder.nodes[fit.holder].parent = ROOT
-            self._in_holder.nodes[fit.holder].matrix = IDENTITY
+        if fit.armature_node != ROOT:
+            self._in_holder.nodes[fit.armature_node].parent = ROOT
+            self._in_holder.nodes[fit.armature_node].matrix = IDENTITY
         self._sides = {bone: self._left_side(bone) for bone in fit.nodes if self._follows_its_track_alone(bone)}
 
     def tracks(self, clip: Clip) -> list[NodeTrack]:
         """One for each matched bone. Where the file's keys serve, their times stay; otherwise the clip is sampled."""
-        file_tracks = {track.node: track for track in clip.nodes if track.node != self._fit.holder}
+        file_tracks = {track.node: track for track in clip.nodes if track.node != self._fit.armature_node}
         tracks = []
         for bone, left in self._sides.items():
             node = self._fit.nodes[bone]
             track = file_tracks.get(node) or curves.constant_track(node, self._in_holder.nodes[node].matrix)
-            tracks.append(replace(curves.carried(track, left, self._fit.frames[bone]), node=bone))
+            tracks.append(replace(curves.change_basis(track, left, self._fit.frames[bone]), node=bone))
         others = [bone for bone in self._fit.nodes if bone not in self._sides]
         if others:
             times = sampling_times(clip)
@@ -53,7 +53,7 @@ class Retargeter:
 
     def _follows_its_track_alone(self, bone: int) -> bool:
         parent = self._armature.parents[bone]
-        expected_parent = self._fit.holder if parent == ROOT else self._fit.nodes.get(parent)
+        expected_parent = self._fit.armature_node if parent == ROOT else self._fit.nodes.get(parent)
         has_same_parent = self._in_holder.nodes[self._fit.nodes[bone]].parent == expected_parent
         return has_same_parent and compat.inherits_plainly(self._bones[bone]) and keeps_axes(self._fit.frames[bone])
 
@@ -102,21 +102,21 @@ class Retargeter:
 
 def object_tracks(scene: Scene, obj: Object, fit: Fit) -> list[NodeTrack]:
     """For each clip, the motion of the armature as a whole. There are none if no clip moves it."""
-    if fit.holder == ROOT:
+    if fit.armature_node == ROOT:
         return []
     still = np.concatenate([hierarchy.world_matrices(scene), [IDENTITY]])  # the last is ROOT's
     to_basis = IDENTITY
     if obj.parent:
         parent_name = stored.name_of(obj.parent, stored.load(obj.parent))
-        above = hierarchy.with_ancestors(scene, [fit.holder])
+        above = hierarchy.with_ancestors(scene, [fit.armature_node])
         parent = next((index for index in reversed(above) if scene.nodes[index].name == parent_name), ROOT)
         to_basis = transforms.inverted(still[parent] @ np.array(obj.matrix_parent_inverse, float))
     tracks = []
     moves = False
     for clip in scene.clips:
         times = sampling_times(clip)
-        (worlds,) = pose.worlds_over_time(scene, clip, times, [fit.holder])
-        moves = moves or not transforms.close(worlds, still[fit.holder]).all()
+        (worlds,) = pose.worlds_over_time(scene, clip, times, [fit.armature_node])
+        moves = moves or not transforms.close(worlds, still[fit.armature_node]).all()
         tracks.append(sampled_track(ROOT, times, to_basis @ worlds @ transforms.inverted(fit.space)))
     return tracks if moves else []
 
@@ -152,7 +152,7 @@ def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
     if target.rotation_mode == "QUATERNION":
         quaternions = compat.w_first(transforms.aligned(rotation.values))
         return Curve(rotation.times, -quaternions if quaternions[0, 0] < 0 else quaternions)
-    steps = curve_batches.subdivided(curve_batches.bundle([rotation], width=4), widest=WIDEST_EULER_STEP)
+    steps = curve_batches.subdivided(curve_batches.of_curves([rotation], width=4), widest=WIDEST_EULER_STEP)
     times = _with_frames(steps.times)
     quaternions = transforms.aligned(curves.sample(rotation, times, rotation=True))
     if target.rotation_mode == "AXIS_ANGLE":

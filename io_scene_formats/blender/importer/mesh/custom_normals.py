@@ -10,7 +10,7 @@ import numpy as np
 from ....geometry import transforms
 from ....geometry.arrays import take
 from ....geometry.mesh import blender_normals
-from ....geometry.mesh.operations import renumbered
+from ....geometry.mesh.meshes import renumbered
 from ....model.types import Array
 from ...common import compat
 

@@ -12,9 +12,9 @@ from ....model.mesh import TRIANGLES, Mesh
 from ....model.messages import Report
 from ....model.scene import Node
 from ...common import stored
-from ...options import BuildOptions
+from ...options import ImportOptions
 from ..armatures import Armatures
-from ..new_data import Blocks
+from ..new_data import NewData
 from . import geometry, normals, weights_and_keys
 
 BoneNames = tuple[str, ...]  # for the joints of a skin, in their order; empty without a skin
@@ -23,10 +23,10 @@ BoneNames = tuple[str, ...]  # for the joints of a skin, in their order; empty w
 class MeshObjectBuilder:
     def __init__(
         self,
-        blocks: Blocks,
+        blocks: NewData,
         materials: dict[Material, bpy.types.Material],
         armatures: Armatures,
-        options: BuildOptions,
+        options: ImportOptions,
         report: Report,
     ) -> None:
         self._blocks = blocks

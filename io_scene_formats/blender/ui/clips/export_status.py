@@ -17,13 +17,13 @@ from ....model.messages import Report
 from ...animation import default_pose
 from ...animation.animated_id import SAME_VALUE
 from ...animation.dependencies import Dependencies
-from ...animation.takes import ActionUse, Take
+from ...animation.takes import ActionSlotRef, Take
 from ...common import compat
 from ...common.selection import chosen_objects, of_chosen_types
 from ...exporter.mesh.skins import armatures_of
-from ...options import GatherOptions
+from ...options import ExportOptions
 from ...transfer import is_animated
-from .listing import Repertoire, is_playing
+from .listing import TakeList, is_playing
 from .model_objects import model_of
 
 MODE_REASONS = {
@@ -45,7 +45,7 @@ class Row:
 def rows_for(obj: Object, entry: AnyFormat, values: Mapping[str, object]) -> list[Row]:
     """The clips of the object's model, by name, for an export with these option values."""
     objects = model_of(obj, compat.current_scene())
-    repertoire = Repertoire.of(objects)
+    repertoire = TakeList.of(objects)
     mode = str(values["animation_mode"])
     takes = repertoire.listed(mode)
     if not takes:
@@ -60,10 +60,10 @@ def rows_for(obj: Object, entry: AnyFormat, values: Mapping[str, object]) -> lis
 
 class _Export:
     def __init__(
-        self, objects: list[Object], repertoire: Repertoire, entry: AnyFormat, values: Mapping[str, object]
+        self, objects: list[Object], repertoire: TakeList, entry: AnyFormat, values: Mapping[str, object]
     ) -> None:
         self._label = entry.label
-        self._options = pick_options(GatherOptions, values)
+        self._options = pick_options(ExportOptions, values)
         self._write_options = pick_options(entry.write_options, values)
         takes_by_mode = {"ACTIONS": repertoire.by_action, "NLA": repertoire.by_track}
         self._takes = set(takes_by_mode.get(self._options.animation_mode, []))
@@ -73,7 +73,7 @@ class _Export:
         self._relevant: set[ID] = set(repertoire.owners) if is_whole else Dependencies().upstream(self._chosen)
 
     def why_left_out(self, take: Take) -> str:
-        if not self._write_options.carries().node_clips:
+        if not self._write_options.capabilities().node_clips:
             return f"This {self._label} file can hold no animation"
         if not is_animated(self._write_options):
             return "Animation is switched off"
@@ -89,15 +89,15 @@ class _Export:
         return next(iter(reasons.values())) if all(reasons.values()) else ""
 
     def _why_not_carried(self, owner: ID) -> str:
-        carries = self._write_options.carries()
+        capabilities = self._write_options.capabilities()
         if isinstance(owner, Object):
-            is_carried = not carries.only_skins_move or (carries.skins and self._moves_a_skin(owner))
+            is_carried = not capabilities.only_skins_move or (capabilities.skins and self._moves_a_skin(owner))
             return "" if is_carried else f"{self._label} animates only meshes that bones move"
         if isinstance(owner, Key):
-            is_carried = carries.morphs or limits_of(self._write_options) is not None
+            is_carried = capabilities.morphs or limits_of(self._write_options) is not None
             return "" if is_carried else f"{self._label} has no shape keys. Fit Bones plays them with bones"
         if isinstance(owner, Material | NodeTree):
-            return "" if carries.material_clips else f"This {self._label} file can hold no material animation"
+            return "" if capabilities.material_clips else f"This {self._label} file can hold no material animation"
         return "It animates only settings that no format holds"
 
     def _moves_a_skin(self, obj: Object) -> bool:
@@ -120,7 +120,7 @@ def _hangs_from_a_bone(obj: Object) -> bool:
     return obj.parent is not None
 
 
-def _moves(owner: ID, use: ActionUse) -> bool:
+def _moves(owner: ID, use: ActionSlotRef) -> bool:
     """Whether an action's values vary, or differ from the still pose of the file that the owner came from."""
     still = default_pose.recall(owner)
     for fcurve in use.fcurves():

@@ -10,8 +10,8 @@ from bpy.types import ID, AnimData, FCurve, Object
 from ....geometry.names import unique_names
 from ...animation import find_takes, unused_actions
 from ...animation.dependencies import Dependencies
-from ...animation.properties import Setting
-from ...animation.takes import ActionUse, Take
+from ...animation.properties import AnimatedProperty
+from ...animation.takes import ActionSlotRef, Take
 from ...common import compat
 from ...scene_state.snapshot import animated_blocks
 from .model_objects import animation_of, owners_of
@@ -27,19 +27,19 @@ class _Skimmer:
     def animation(self) -> AnimData:
         return compat.present(animation_of(self.owner))
 
-    def learn(self, use: ActionUse) -> list[FCurve]:
+    def learn(self, use: ActionSlotRef) -> list[FCurve]:
         return next(([fcurve] for fcurve in use.fcurves() if self._has_effect(fcurve)), [])
 
     def _has_effect(self, fcurve: FCurve) -> bool:
         try:
-            Setting(self.owner, fcurve.data_path)
+            AnimatedProperty(self.owner, fcurve.data_path)
         except ValueError:
             return False
         return not fcurve.mute
 
 
 @dataclass
-class Repertoire:
+class TakeList:
     """A model's takes, in both ways in which an export can sort them."""
 
     owners: list[ID]
@@ -47,11 +47,11 @@ class Repertoire:
     by_track: list[Take]
 
     @staticmethod
-    def of(objects: list[Object]) -> Repertoire:
+    def of(objects: list[Object]) -> TakeList:
         owners = owners_of(objects)
         skimmers = [_Skimmer(owner) for owner in owners if animation_of(owner)]
         by_action = find_takes.takes_from_actions(find_takes.assigned_actions(skimmers), _spare_castings(objects))
-        return Repertoire(owners, by_action, find_takes.takes_from_tracks(skimmers))
+        return TakeList(owners, by_action, find_takes.takes_from_tracks(skimmers))
 
     def listed(self, mode: str) -> dict[str, Take]:
         """The takes of an `animation_mode`, and those of the other way that add something, by names that differ."""

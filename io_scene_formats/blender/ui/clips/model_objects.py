@@ -10,7 +10,7 @@ from functools import cached_property
 from bpy.types import ID, AnimData, Object, Scene
 
 from ...animation.find_takes import STASH
-from ...animation.takes import ActionUse, action_uses
+from ...animation.takes import ActionSlotRef, action_uses
 from ...common import compat, stored
 from ...exporter.mesh.skins import armatures_of
 from ...scene_state.snapshot import animated_blocks
@@ -23,7 +23,7 @@ def mark_as_one_model(objects: list[Object]) -> None:
     """Mark the roots among an import's objects, of which nothing else may tell that they belong together."""
     model = uuid.uuid4().hex  # differs also from the marks in other .blend files, from which objects may be appended
     for number, root in enumerate(obj for obj in objects if obj.parent is None):
-        stored.keep(root, model=[model, number])
+        stored.store(root, model=[model, number])
 
 
 def model_of(obj: Object, scene: Scene) -> list[Object]:
@@ -91,7 +91,7 @@ class _Family:
         return [tuple(record["model"]) for record in records if "model" in record]
 
     @cached_property
-    def _uses(self) -> dict[ID, list[ActionUse]]:
+    def _uses(self) -> dict[ID, list[ActionSlotRef]]:
         return {owner: action_uses(data) for owner in owners_of(self.objects) if (data := animation_of(owner))}
 
     @cached_property

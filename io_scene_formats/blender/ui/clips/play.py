@@ -9,23 +9,23 @@ from bpy.types import ID, AnimData, NlaTrack, Object, Scene
 from ....formats.options import OptionError
 from ....model.messages import printable, shortened
 from ...animation import unused_actions
-from ...animation.animated_id import Performer
+from ...animation.animated_id import AnimatedId
 from ...animation.find_takes import STASH
 from ...animation.keyframes import SAME_FRAME
-from ...animation.takes import ActionUse, Take, action_strips, action_uses, use_of
+from ...animation.takes import ActionSlotRef, Take, action_strips, action_uses, use_of
 from ...common import compat
 from ...common.selection import by_name
-from ...common.temporary_changes import Changes
+from ...common.temporary_changes import TemporaryChanges
 from ...exporter.transforms import armature_data
 from ...importer.clips.actions import add_muted_track
-from .listing import Repertoire
+from .listing import TakeList
 from .model_objects import animation_of, model_of
 
 
 def play_clip(obj: Object, name: str, *, mode: str) -> None:
     """`mode` is the `animation_mode` under which the clips are listed. An unknown name changes nothing."""
     scene = compat.current_scene()
-    repertoire = Repertoire.of(model_of(obj, scene))
+    repertoire = TakeList.of(model_of(obj, scene))
     take = repertoire.find(name, mode)
     if take is None:
         names = ", ".join(f'"{shortened(each)}"' for each in repertoire.listed(mode)) or "none"
@@ -40,7 +40,7 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
             continue
         animation = animation or compat.present(owner.animation_data_create())
         animation.use_tweak_mode = False
-        performer = Performer(owner, animation, Changes())
+        performer = AnimatedId(owner, animation, TemporaryChanges())
         for other_use in action_uses(animation):
             performer.learn(other_use)
         if use is not None:
@@ -54,7 +54,7 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
     _show_range(scene, take if take.tracks else whole_take)
 
 
-def _switch(owner: ID, animation: AnimData, use: ActionUse | None, tracks: list[NlaTrack]) -> None:
+def _switch(owner: ID, animation: AnimData, use: ActionSlotRef | None, tracks: list[NlaTrack]) -> None:
     """Play the tracks, or without any the action, and nothing else."""
     active_use = None if tracks else use
     if animation.action and use_of(animation) != active_use and not _stays_a_clip(owner, animation):

@@ -14,7 +14,7 @@ from . import properties
 from .operators import ADDABLE_SHAPES
 
 if TYPE_CHECKING:
-    from .parameters import Field, Subject
+    from .parameters import Field, NodeParameters
 
 # A plant in one object has one form for each shape, which can only be moved and resized.
 FORM_PARAMETERS = ("taper", "bottom_open", "top_open")
@@ -76,7 +76,7 @@ class OBJECT_PT_scene_formats_plant(bpy.types.Panel):
             _draw_tools(layout, entry)
 
 
-def _draw_node(layout: bpy.types.UILayout, obj: bpy.types.Object, subject: Subject) -> None:
+def _draw_node(layout: bpy.types.UILayout, obj: bpy.types.Object, subject: NodeParameters) -> None:
     node = subject.node
     title = node.type if node.type == node.kind else f"{node.type} ({node.kind})"
     layout.label(text=title)
@@ -94,7 +94,7 @@ def _draw_node(layout: bpy.types.UILayout, obj: bpy.types.Object, subject: Subje
         layout.operator("scene_formats.redraw_xeg_nodes")
 
 
-def _draw_commands(layout: bpy.types.UILayout, obj: bpy.types.Object, subject: Subject) -> None:
+def _draw_commands(layout: bpy.types.UILayout, obj: bpy.types.Object, subject: NodeParameters) -> None:
     if not subject.commands:
         return
     box = layout.box().column()

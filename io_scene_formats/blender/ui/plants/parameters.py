@@ -29,7 +29,7 @@ class NodeFields:
 
 
 @dataclass
-class Subject:
+class NodeParameters:
     """What an object stands for."""
 
     node: NodeFields
@@ -44,20 +44,20 @@ class Subject:
         return [entry for node in self.commands for entry in node.fields if not isinstance(entry.value, str)]
 
 
-def subject_of(obj: Object) -> Subject | None:
+def subject_of(obj: Object) -> NodeParameters | None:
     entry = lookup.entry_of(obj)
     recipe = lookup.recipe_in(entry)
     if recipe:
         node = fields_of(recipe.plant(), recipe.node())
         node.type = recipe.type
-        return Subject(node, is_new=True)
+        return NodeParameters(node, is_new=True)
     index = entry.get("shape", entry.get("shown_shape"))
     holder = None if index is None else lookup.holder_of(obj, entry)
     if index is None or holder is None:
         return None
     plant = lookup.plant_in(lookup.entry_of(holder))
     placed = plant.placed[index]
-    subject = Subject(fields_of(plant, plant.graph.nodes[placed.node_id]), has_own_mesh=holder != obj)
+    subject = NodeParameters(fields_of(plant, plant.graph.nodes[placed.node_id]), has_own_mesh=holder != obj)
     parents = _parents(plant)
     node_id = placed.parent_id
     while node_id in plant.graph.nodes:

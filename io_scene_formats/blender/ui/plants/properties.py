@@ -8,7 +8,7 @@ import bpy
 from ....formats.xeg.codec.parameters import PARAMETERS, Parameter, Value
 
 if TYPE_CHECKING:
-    from .parameters import Field, Subject
+    from .parameters import Field, NodeParameters
 
 ATTRIBUTE = "scene_formats_xeg"
 COMMAND_SLOTS = 24  # the numbers of the commands before a shape are the properties command_0 and so on
@@ -31,7 +31,7 @@ def _object(settings: XegSettings) -> bpy.types.Object:
     return cast(bpy.types.Object, settings.id_data)
 
 
-def subject_of(obj: bpy.types.Object) -> "Subject | None":
+def subject_of(obj: bpy.types.Object) -> "NodeParameters | None":
     from ...plants import lookup
     from . import parameters
 

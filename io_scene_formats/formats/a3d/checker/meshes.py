@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....geometry import transforms
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.steps.repair import usable
 from ....model.messages import Report
 from ....model.types import Array
@@ -73,7 +73,7 @@ def _check_box(box: Array, tree: EngineTree, index: int, mesh_reader: MeshReader
 
 def _sticks_out(positions: Array, box: Array) -> bool:
     """Whether any point is outside a box, which should be its low corner and then its high one."""
-    low, high = operations.bounds(positions)
+    low, high = meshes.bounds(positions)
     slack = BOX_TOLERANCE * (high - low).max()
     return bool((box[:3] > low + slack).any() or (box[3:BOX_SIZE] < high - slack).any())
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import Mesh
 from ....model.types import Array
 from ...parsing.source import Source
@@ -56,7 +56,7 @@ def read_pool(streams: dict[int, list[Array]]) -> Mesh:
     pool = Mesh("", positions)
     if NORMAL in streams:
         pool.normals = streams[NORMAL][0]
-    pool.uvs = [operations.flipped_v(uvs) for uvs in streams.get(TEXCOORD, ())]
+    pool.uvs = [meshes.flipped_v(uvs) for uvs in streams.get(TEXCOORD, ())]
     if JOINT in streams:
         pairs = np.hstack(streams[JOINT])  # joint, weight, joint, weight, ...
         pool.joints = np.rint(pairs[:, ::2]).astype(np.int32)
@@ -78,7 +78,7 @@ def count_unnormalised(weights: Array) -> int:
 def streams_of(mesh: Mesh, *, joint_step: int) -> list[Stream]:
     """The attributes to write for a mesh. Tangents come in its attributes."""
     streams = [Stream(POSITION, mesh.positions)]
-    streams += [Stream(TEXCOORD, operations.flipped_v(uvs)) for uvs in mesh.uvs]
+    streams += [Stream(TEXCOORD, meshes.flipped_v(uvs)) for uvs in mesh.uvs]
     if mesh.normals is not None:
         streams.append(Stream(NORMAL, mesh.normals))
     if "tangent" in mesh.attributes:
@@ -102,7 +102,7 @@ def _joint_streams(joints: Array, weights: Array) -> list[Stream]:
 
 def most_vertices(mesh: Mesh, minor: int) -> int:
     """How many of this mesh's vertices fit in one buffer."""
-    one_vertex = operations.with_vertices(mesh, np.zeros(1, int), [])
+    one_vertex = meshes.with_vertices(mesh, np.zeros(1, int), [])
     width = sum(stream.values.shape[1] for stream in streams_of(one_vertex, joint_step=1))
     vertex_size = width * component_type(minor).itemsize
     return min(schema.MOST_VERTICES, schema.LONGEST // vertex_size)

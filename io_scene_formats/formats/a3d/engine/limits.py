@@ -7,10 +7,10 @@ import numpy as np
 from ....geometry import transforms
 from ....model.scene import LightKind, Scene
 from ....model.types import Array
-from ...images.requirements import Demands
+from ...images.requirements import ImageRequirements
 
 # The application loads the images, so the model opens without them.
-IMAGE_DEMANDS = Demands(("png", "jpeg", "gif"), power_of_two=True, largest_side=2048, required=False)
+IMAGE_DEMANDS = ImageRequirements(("png", "jpeg", "gif"), power_of_two=True, largest_side=2048, required=False)
 
 # Vertex lighting shares Stage3D's constants among itself, the joints of one surface, and the lights.
 VERTEX_CONSTANTS = 128

@@ -77,7 +77,7 @@ def _skin_meshes_on_bones(scene: Scene) -> None:
 def _settle_skeletons(scene: Scene, skeletons: list[Skeleton]) -> None:
     """Mark the bones of skins as the only joints, and clear everything else out of them and their holders."""
     bones = _bones_of(skeletons)
-    holders = {skeleton.holder for skeleton in skeletons}
+    holders = {skeleton.parent for skeleton in skeletons}
     parents = nodes.parents(scene)
     skins = set()
     for index, original in enumerate(scene.nodes.copy()):
@@ -97,7 +97,7 @@ def _settle_skeletons(scene: Scene, skeletons: list[Skeleton]) -> None:
 def _move_skins_to_holders(scene: Scene) -> None:
     for skeleton in find_skeletons(scene):
         for index in skeleton.skinned:
-            scene.nodes[index].parent = skeleton.holder
+            scene.nodes[index].parent = skeleton.parent
             scene.nodes[index].matrix = np.eye(4)
 
 
@@ -162,7 +162,7 @@ def _avoid_zero_scale(scene: Scene, report: Report) -> None:
         scene.nodes[index].matrix = transforms.compose(position, rotation, _without_zeros(scale))
         report.note(warning, scene.nodes[index].name)
     for clip in scene.clips:
-        scales = curve_batches.bundle([track.scale for track in clip.nodes], width=3)
+        scales = curve_batches.of_curves([track.scale for track in clip.nodes], width=3)
         if not (np.abs(scales.values) < ZERO_SCALE).any():
             continue
         for place, track in enumerate(clip.nodes):

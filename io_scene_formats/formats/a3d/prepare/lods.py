@@ -89,7 +89,7 @@ def give_levels_skeletons(scene: Scene, skeletons: list[Skeleton]) -> None:
         skins_by_level: dict[int | None, list[int]] = {}
         for index in skeleton.skinned:
             skins_by_level.setdefault(level_of.get(index), []).append(index)
-        home_skins = skins_by_level.pop(level_of.get(skeleton.holder), [])
+        home_skins = skins_by_level.pop(level_of.get(skeleton.parent), [])
         can_move = not home_skins and _carries_nothing(scene, skeleton)
         for number, (level, skins) in enumerate(skins_by_level.items(), start=1):
             holder = _add_holder(scene, skeleton, skins[0], level)
@@ -107,7 +107,7 @@ def _carries_nothing(scene: Scene, skeleton: Skeleton) -> bool:
 def _add_holder(scene: Scene, skeleton: Skeleton, skin: int, level: int | None) -> int:
     """A node that moves as the skeleton's holder does, in the skin's level or outside all LODs."""
     skin_node = scene.nodes[skin]
-    holder_node = Node(f"{skin_node.name}_rig", skeleton.holder, visible=skin_node.visible, layers=skin_node.layers)
+    holder_node = Node(f"{skin_node.name}_rig", skeleton.parent, visible=skin_node.visible, layers=skin_node.layers)
     add_marks(holder_node, shows_with_parent=True)
     holder = scene.add(holder_node)
     if level == skin:
@@ -120,17 +120,17 @@ def _add_holder(scene: Scene, skeleton: Skeleton, skin: int, level: int | None) 
 
 def _move_bones(scene: Scene, skeleton: Skeleton, holder: int) -> None:
     for bone in skeleton.bones:
-        if scene.nodes[bone].parent == skeleton.holder:
+        if scene.nodes[bone].parent == skeleton.parent:
             scene.nodes[bone].parent = holder
 
 
 def _copy_bones(scene: Scene, skeleton: Skeleton, holder: int, skins: list[int]) -> None:
     """The copies keep their names, so that one track drives a joint in all levels."""
-    copy_of = {skeleton.holder: holder}
+    copy_of = {skeleton.parent: holder}
     for bone in skeleton.bones:
         node = scene.nodes[bone]
         copy_of[bone] = scene.add(replace(node, parent=copy_of[node.parent]))
-    del copy_of[skeleton.holder]
+    del copy_of[skeleton.parent]
     for clip in scene.clips:
         clip.nodes += [replace(track, node=copy_of[track.node]) for track in clip.nodes if track.node in copy_of]
     for index in skins:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....geometry import hierarchy, transforms
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.messages import Report
 from ....model.scene import ROOT, Node, Scene
 from ....model.types import Array
@@ -48,7 +48,7 @@ def _make_plain_quad(sprite: Node, report: Report) -> None:
     position, rotation, scale = transforms.decompose(sprite.matrix)
     stretch = limits.sprite_stretch(transforms.compose(position, rotation, scale))
     sprite.matrix = transforms.compose(position, rotation, scale / stretch)
-    sprite.mesh = operations.transformed(sprite.mesh or objects.unit_quad(sprite.name), np.diag([*stretch, 1]))
+    sprite.mesh = meshes.transformed(sprite.mesh or objects.unit_quad(sprite.name), np.diag([*stretch, 1]))
 
 
 def _warn_of_losses(sprite: Node, world: Array, report: Report) -> None:

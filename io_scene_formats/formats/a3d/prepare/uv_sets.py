@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.material import SPHERE_MAP, Material, Role, Texture
 from ....model.mesh import Mesh
 from ....model.messages import Report
@@ -63,7 +63,7 @@ def _arranged(mesh: Mesh, by_part: tuple[Lookups, ...]) -> Mesh:
     usual_for_lightmap = SECOND_SET if len(mesh.uvs) > 1 else FIRST_SET
     if all(main == FIRST_SET and light in (None, usual_for_lightmap) for main, light in by_part):
         return mesh
-    apart, sizes = operations.parts_apart(mesh, mesh.parts)
+    apart, sizes = meshes.parts_apart(mesh, mesh.parts)
     ends = np.cumsum(sizes)
     set_count = max(len(mesh.uvs), 2 if any(light for _, light in by_part) else 1)
     runs_by_part = []

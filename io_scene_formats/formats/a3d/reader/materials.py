@@ -12,8 +12,8 @@ from ...capabilities import warn_of_material_losses
 from ...files.names import base_name
 from ...files.output import Output
 from ...images.info import content, probe
-from ...images.paths import swatch_octets
-from ...images.writer import Edit, ImageWriter, swatch_color
+from ...images.paths import solid_image_bytes
+from ...images.writer import ImageEdit, ImageWriter, solid_image_color
 from ...parsing.source import Source
 from ..codec.records import RootBuilder, by_id
 from ..codec.schema import Record
@@ -101,7 +101,7 @@ def _take_from_diffuse(material: Material, image: Image) -> None:
     material.name = os.path.splitext(base_name(image.path))[0]
     material.base_color = WHITE
     material.blended |= probe(content(image)).alpha
-    swatch = swatch_color(image)
+    swatch = solid_image_color(image)
     if swatch:
         material.base_color, material.opacity = swatch
         del material.textures[Role.BASE_COLOR]
@@ -110,16 +110,16 @@ def _take_from_diffuse(material: Material, image: Image) -> None:
 def _take_from_swatches(material: Material) -> None:
     """Turn the one-colour maps that stand for numbers back into those."""
     textures = material.textures
-    if Role.GLOSSINESS in textures and (swatch := swatch_color(textures[Role.GLOSSINESS].image)):
+    if Role.GLOSSINESS in textures and (swatch := solid_image_color(textures[Role.GLOSSINESS].image)):
         material.roughness = 1 - float(to_srgb(swatch[0])[0])
         del textures[Role.GLOSSINESS]
-    if Role.SPECULAR_COLOR in textures and (swatch := swatch_color(textures[Role.SPECULAR_COLOR].image)):
+    if Role.SPECULAR_COLOR in textures and (swatch := solid_image_color(textures[Role.SPECULAR_COLOR].image)):
         level = max(swatch[0])
         material.specular = Material.specular * level
         material.specular_color = as_color(np.divide(swatch[0], level)) if level else WHITE
         del textures[Role.SPECULAR_COLOR]
     if Role.LIGHTMAP in textures:
-        octets = swatch_octets(textures[Role.LIGHTMAP].image)
+        octets = solid_image_bytes(textures[Role.LIGHTMAP].image)
         if octets is not None and octets.tolist() == NEUTRAL_LIGHT:
             material.unlit = True
             del textures[Role.LIGHTMAP]
@@ -198,15 +198,15 @@ class MaterialWriter:
 
     def grey_swatch(self, level: float) -> str:
         """`level` is the number in the file, from 0 to 1."""
-        return self.images.swatch(as_color(to_linear([level] * 3)))
+        return self.images.solid_image(as_color(to_linear([level] * 3)))
 
     def write_gloss(self, material: Material) -> dict[str, str]:
         glossiness = material.textures.get(Role.GLOSSINESS)
         roughness = material.textures.get(Role.ROUGHNESS)
         if glossiness:
-            file = self.images.add(glossiness.image, Role.GLOSSINESS, Edit(channel=glossiness.channel))
+            file = self.images.add(glossiness.image, Role.GLOSSINESS, ImageEdit(channel=glossiness.channel))
         elif roughness:
-            edit = Edit(channel=roughness.channel, factor=material.roughness, invert=True)
+            edit = ImageEdit(channel=roughness.channel, factor=material.roughness, invert=True)
             file = self.images.add(roughness.image, Role.GLOSSINESS, edit)
         elif abs(material.roughness - Material.roughness) > ONE_LEVEL and not material.unlit:
             file = self.grey_swatch(1 - material.roughness)
@@ -221,11 +221,11 @@ class MaterialWriter:
         colors = material.textures.get(Role.SPECULAR_COLOR)
         levels = material.textures.get(Role.SPECULAR)
         if colors:
-            file = self.images.add(colors.image, Role.SPECULAR_COLOR, Edit(tint=tint))
+            file = self.images.add(colors.image, Role.SPECULAR_COLOR, ImageEdit(tint=tint))
         elif levels:
-            file = self.images.add(levels.image, Role.SPECULAR, Edit(channel=levels.channel, tint=tint))
+            file = self.images.add(levels.image, Role.SPECULAR, ImageEdit(channel=levels.channel, tint=tint))
         elif min(tint) < 1 - ONE_LEVEL and not material.unlit:
-            file = self.images.swatch(tint)
+            file = self.images.solid_image(tint)
         else:
             return {}
         return {Role.SPECULAR_COLOR: file}
@@ -236,14 +236,14 @@ class MaterialWriter:
         opacity = material.opacity if material.blended else 1.0
         mask = material.textures.get(Role.OPACITY)
         if mask and material.blended:
-            edit = Edit(channel=mask.channel, factor=opacity)
+            edit = ImageEdit(channel=mask.channel, factor=opacity)
             files[Role.OPACITY] = self.images.add(mask.image, Role.OPACITY, edit)
             opacity = 1.0
         diffuse = material.textures.get(Role.BASE_COLOR)
         if diffuse:
             uses_alpha = material.blended and material.uses_image_alpha
-            edit = Edit(tint=material.base_color, opacity=opacity, opaque=not uses_alpha)
+            edit = ImageEdit(tint=material.base_color, opacity=opacity, opaque=not uses_alpha)
             files[Role.BASE_COLOR] = self.images.add(diffuse.image, Role.BASE_COLOR, edit)
         else:
-            files[Role.BASE_COLOR] = self.images.swatch(material.base_color, opacity)
+            files[Role.BASE_COLOR] = self.images.solid_image(material.base_color, opacity)
         return files

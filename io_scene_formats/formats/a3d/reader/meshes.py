@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ....geometry import hierarchy
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.mesh.joint_palettes import tidy_weights
 from ....model.material import Material, Role
 from ....model.mesh import Mesh, Part
@@ -107,7 +107,7 @@ class MeshReader:
         if not within(triangles, len(pool.positions)):
             self.source.report.note("Meshes without surfaces had wrong indices, and became empties", node.name)
             return
-        self.source.spend(2 * (operations.byte_size(pool) + indices.nbytes))
+        self.source.spend(2 * (meshes.byte_size(pool) + indices.nbytes))
         undrawn.keep(node, replace(pool, parts=[Part(triangles)]), scale=self.source.options.scale)
 
     def require_index_buffers(self, records: list[Record]) -> None:
@@ -141,7 +141,7 @@ class MeshReader:
         key = tuple(map(_geometry_key, records, slots))
         if key not in self.shared_meshes:
             pieces = list(map(self.rigid_piece, records, slots))
-            self.shared_meshes[key] = replace(operations.joined(pieces), name=node.name, joints=None, weights=None)
+            self.shared_meshes[key] = replace(meshes.joined(pieces), name=node.name, joints=None, weights=None)
         node.mesh = self.shared_meshes[key]
 
     def rigid_piece(self, record: Record, slots: list[int]) -> Mesh:
@@ -178,7 +178,7 @@ class MeshReader:
         for record, record_slots in zip(records, slots, strict=True):
             pieces += self.skinned_pieces(node.name, record, record_slots, place_in_skin)
         if pieces:
-            node.mesh = replace(operations.joined(pieces), name=node.name)
+            node.mesh = replace(meshes.joined(pieces), name=node.name)
             joints = [index_of_id[joint_id] for joint_id in binds]
             node.skin = Skin(joints, np.array(list(binds.values())))
 
@@ -247,8 +247,8 @@ class MeshReader:
 
     def extract(self, record: Record, parts: list[Part]) -> Mesh:
         """A mesh of these parts, with only the vertices that they use."""
-        mesh = operations.extracted(self.pool(record), parts)
-        self.source.spend(2 * operations.byte_size(mesh))  # joining copies it
+        mesh = meshes.extracted(self.pool(record), parts)
+        self.source.spend(2 * meshes.byte_size(mesh))  # joining copies it
         return mesh
 
 

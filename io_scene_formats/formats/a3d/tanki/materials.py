@@ -9,14 +9,14 @@ from ....model.material import Material, Role
 from ....model.scene import Node, Scene
 from ...capabilities import warn_of_material_losses
 from ...files.output import Output
-from ...images.requirements import Demands
-from ...images.writer import Edit, ImageWriter
+from ...images.requirements import ImageRequirements
+from ...images.writer import ImageEdit, ImageWriter
 from ..options import A3dWriteOptions
 from ..prepare import materials as surface_color
 from . import engine
 from .codec import NO_MATERIAL, TankiMaterial
 
-DEMANDS = Demands(("png", "jpeg", "webp"))
+DEMANDS = ImageRequirements(("png", "jpeg", "webp"))
 WRITTEN_ROLES = (Role.BASE_COLOR, Role.EMISSION)
 LOST_VALUES = ("metallic", "opacity")
 NEW_MATERIALS = 2**31  # they rank after those of an imported file
@@ -62,7 +62,7 @@ class MaterialTable:
     def write_image(self, material: Material) -> str:
         """An image hides the record's colour, so a tint goes into the image."""
         flat_material = surface_color.with_glow_in_color(material)
-        return self.images.base_color(flat_material, Edit(tint=flat_material.base_color)) or ""
+        return self.images.base_color(flat_material, ImageEdit(tint=flat_material.base_color)) or ""
 
     def entry(self, material: Material | None, game_texture: str) -> _Entry | None:
         needs_material = self.version == 2  # the community's importer fails without one

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.colors import to_linear
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.steps import adapt
 from ....model.material import Material, Role, Texture
 from ....model.mesh import Mesh, Part
@@ -137,7 +137,7 @@ def _mesh(record: TankiMesh) -> Mesh:
         return Mesh(record.name, np.empty((0, 3), np.float32))
     parts = [Part(submesh.triangles.astype(np.int32), slot) for slot, submesh in enumerate(record.submeshes)]
     mesh = Mesh(record.name, streams[records.POSITION], parts, normals=streams.get(records.NORMAL))
-    mesh.uvs = [operations.flipped_v(streams[kind]) for kind in (records.UV, records.SECOND_UV) if kind in streams]
+    mesh.uvs = [meshes.flipped_v(streams[kind]) for kind in (records.UV, records.SECOND_UV) if kind in streams]
     mesh.smooth = any(submesh.smoothing is not None and submesh.smoothing.any() for submesh in record.submeshes)
     if records.COLOR in streams:
         mesh.colors = to_linear(streams[records.COLOR]).astype(np.float32)

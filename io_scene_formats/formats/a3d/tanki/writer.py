@@ -8,7 +8,7 @@ import numpy as np
 from ....geometry import hierarchy, transforms
 from ....geometry.arrays import unique_rows
 from ....geometry.colors import to_srgb
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.mesh.split import split_mesh
 from ....geometry.steps import adapt
 from ....model.material import Role
@@ -97,12 +97,12 @@ def _add_objects(file: TankiFile, scene: Scene, materials: MaterialTable) -> Non
 
 
 def _pieces(mesh: Mesh) -> list[Mesh]:
-    complete = operations.with_uvs(operations.with_normals(mesh))
+    complete = meshes.with_uvs(meshes.with_normals(mesh))
     return split_mesh(complete, most_vertices=MOST_VERTICES)
 
 
 def _mesh(mesh: Mesh, name: str, material_ids: list[int]) -> TankiMesh:
-    low, high = operations.bounds(mesh.positions) if len(mesh.positions) else np.zeros((2, 3))
+    low, high = meshes.bounds(mesh.positions) if len(mesh.positions) else np.zeros((2, 3))
     radius = transforms.lengths(mesh.positions).max(initial=0)
     submeshes = [Submesh(part.indices, material=key) for part, key in zip(mesh.parts, material_ids, strict=True)]
     return TankiMesh(
@@ -117,11 +117,11 @@ def _mesh(mesh: Mesh, name: str, material_ids: list[int]) -> TankiMesh:
 def _streams(mesh: Mesh) -> dict[int, Array]:
     streams = {records.POSITION: mesh.positions}
     if mesh.uvs:
-        streams[records.UV] = operations.flipped_v(mesh.uvs[0])
+        streams[records.UV] = meshes.flipped_v(mesh.uvs[0])
     if mesh.normals is not None:
         streams[records.NORMAL] = mesh.normals
     if len(mesh.uvs) > 1:
-        streams[records.SECOND_UV] = operations.flipped_v(mesh.uvs[1])
+        streams[records.SECOND_UV] = meshes.flipped_v(mesh.uvs[1])
     if mesh.colors is not None:
         streams[records.COLOR] = to_srgb(mesh.colors)
     if mesh.extras.get("a3d", {}).get("second_normals"):
@@ -132,5 +132,5 @@ def _streams(mesh: Mesh) -> dict[int, Array]:
 def _welded_normals(mesh: Mesh) -> Array:
     """Normals that are smooth across all vertices in the same place."""
     first_vertices, group_of_vertex = unique_rows([mesh.positions])
-    group_normals = operations.smooth_normals(mesh.positions[first_vertices], group_of_vertex[mesh.triangles])
+    group_normals = meshes.smooth_normals(mesh.positions[first_vertices], group_of_vertex[mesh.triangles])
     return group_normals[group_of_vertex]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....geometry import hierarchy, transforms
 from ....geometry.animation import curve_batches, curves
-from ....geometry.animation.curve_batches import Bundle, Runs, Times
+from ....geometry.animation.curve_batches import CurveBatch, Runs, Times
 from ....geometry.armature.skeletons import Skeleton
 from ....geometry.names import UniqueNames
 from ....model.animation import Clip, NodeTrack
@@ -83,7 +83,8 @@ def _read_tracks(records: dict[int, Record], targets: dict[str, list[int]], sour
     runs = Runs(list(map(len, keyframes_by_id.values())))
     keys = curve_batches.from_keys(runs, all_keyframes["time"].astype(float), rows)
     channels = [
-        Bundle(keys.runs, keys.times, values) for values in curve_batches.decompose(matrices(keys.values), keys.runs)
+        CurveBatch(keys.runs, keys.times, values)
+        for values in curve_batches.decompose(matrices(keys.values), keys.runs)
     ]
     return dict(zip(keyframes_by_id, curve_batches.as_tracks([ROOT] * len(runs), *channels), strict=True))
 
@@ -235,7 +236,7 @@ def _keyframes(uses: list[_Use]) -> list[Array]:
     return times.runs.split(keyframes)
 
 
-def _key_times(channels: tuple[Bundle, Bundle, Bundle], uses: list[_Use]) -> Times:
+def _key_times(channels: tuple[CurveBatch, CurveBatch, CurveBatch], uses: list[_Use]) -> Times:
     """The times of all of each track's changing curves, within the clip and distinct as float32."""
     translations, rotations, scales = channels
     ends = np.array([use.end for use in uses], float)

@@ -7,7 +7,7 @@ import numpy as np
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.animation import curve_batches
 from ....geometry.armature.skeletons import Skeleton
-from ....geometry.mesh import joint_palettes, operations
+from ....geometry.mesh import joint_palettes, meshes
 from ....geometry.mesh.split import ordered_for_split, split_mesh
 from ....geometry.mesh.tangents import with_tangents
 from ....model.mesh import Mesh
@@ -116,10 +116,10 @@ class MeshWriter:
         """The mesh with just the vertex data that is to be written."""
         options = self.options
         mesh = ordered_for_split(replace(mesh, attributes={}), most_vertices=schema.MOST_VERTICES)
-        mesh = operations.with_normals(mesh)
+        mesh = meshes.with_normals(mesh)
         if options.tangents:
             mesh = with_tangents(mesh)
-        mesh = operations.with_uvs(mesh)  # after the tangents, which UVs of zeros would only delay
+        mesh = meshes.with_uvs(mesh)  # after the tangents, which UVs of zeros would only delay
         if not skinned:
             return replace(mesh, joints=None, weights=None)
         return joint_palettes.with_palettes(mesh, most=options.max_joints)
@@ -145,7 +145,7 @@ class MeshWriter:
         return piece.box_id
 
     def add_box(self, points: Array) -> int:
-        return self.builder.add("boxes", {"box": operations.bounds(points).ravel()})
+        return self.builder.add("boxes", {"box": meshes.bounds(points).ravel()})
 
     def skin_fields(self, index: int, mesh: Mesh, skin: Skin) -> Record:
         """The engine loses any joint that the bind list lacks, so the whole skeleton is listed."""
@@ -156,7 +156,7 @@ class MeshWriter:
         bind_of_joint.update(zip(skin.joints, skin.inverse_binds, strict=True))
         binds = [(matrix[:3], joint + FIRST_NODE_ID) for joint, matrix in bind_of_joint.items()]
         fields: Record = {"bindTransforms": np.array(binds, schema.BIND), "transform": np.eye(4)[:3]}
-        if skeleton.holder not in self.mirrored:  # one box serves all its pieces
+        if skeleton.parent not in self.mirrored:  # one box serves all its pieces
             fields["boxId"] = self.add_box(self.skin_bounds[index])
         return fields
 
@@ -167,7 +167,7 @@ def _flipping_nodes(scene: Scene) -> set[int]:
         return set()
     mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
     tracks = scene.node_tracks()
-    scales = curve_batches.bundle([track.scale for track in tracks], width=3)
+    scales = curve_batches.of_curves([track.scale for track in tracks], width=3)
     nodes = scales.runs.spread(np.array([track.node for track in tracks], int))
     mirrored_at_keys = (scales.values < 0).sum(axis=1) % 2 == 1
     flipping = set(nodes[mirrored_at_keys != mirrored_at_rest[nodes]].tolist())

@@ -38,7 +38,7 @@ def _skeleton_bounds(scene: Scene, skeleton: Skeleton, tracks_by_clip: list[list
     corners = np.concatenate([skin_corners for _, skin_corners in boxes])
     lows = np.full((len(joints), 3), np.inf)
     highs = -lows
-    for world in _poses(scene, skeleton.holder, joints, [[], *tracks_by_clip]):
+    for world in _poses(scene, skeleton.parent, joints, [[], *tracks_by_clip]):
         axes = world[:, :, :3].swapaxes(1, 2).reshape(len(joints), -1, 4)
         moved_corners = (axes @ corners).reshape(len(joints), 3, -1)
         lows = np.minimum(lows, moved_corners.min(axis=2))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.steps.repair import usable
 from ....model.material import Image
 from ....model.mesh import Mesh, Part
@@ -139,14 +139,14 @@ def _is_rewound(mesh: MeshRecord) -> bool:
     geometry = _geometry(mesh)
     if geometry is None:
         return False
-    return operations.normals_oppose_winding(Mesh("", geometry.positions, [Part(geometry.triangles)], geometry.normals))
+    return meshes.normals_oppose_winding(Mesh("", geometry.positions, [Part(geometry.triangles)], geometry.normals))
 
 
 def _uv_signs(mesh: MeshRecord) -> set[int]:
     geometry = _geometry(mesh)
     if geometry is None:
         return set()
-    signs = mirrored_normal_maps.handedness(operations.flipped_v(geometry.uvs[0]), geometry.triangles)
+    signs = mirrored_normal_maps.handedness(meshes.flipped_v(geometry.uvs[0]), geometry.triangles)
     return set(np.unique(signs).tolist())
 
 

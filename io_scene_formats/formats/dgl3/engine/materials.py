@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ....model.material import Role
 from ....model.messages import Report
 from ....model.types import Values
-from ...images.requirements import Demands
+from ...images.requirements import ImageRequirements
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class NumberSetting:
     pbr_channel: str  # where pbrTexture has it
 
 
-DEMANDS = Demands(("png",), plain=True, true_alpha=True, checksums=True, required=False)
+DEMANDS = ImageRequirements(("png",), plain=True, true_alpha=True, checksums=True, required=False)
 NO_MATERIAL = "__default__.mat"
 COLORS = {
     "diffuseColor": [0.8, 0.8, 0.8, 1.0],

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.steps import adapt
 from ....model.mesh import Mesh, Morph
 from ....model.scene import Node, Scene, Skin
@@ -153,7 +153,7 @@ def _bind_in_current_pose(node: Node, index: int, placement: Array, world: Array
         shape = posed(replace(shaded, positions=morph.positions, normals=morph.normals))
         return replace(morph, positions=shape.positions, normals=shape.normals)
 
-    shaded = operations.with_normals(mesh)
+    shaded = meshes.with_normals(mesh)
     morphs = [posed_morph(morph) for morph in shaded.morphs]
     node.mesh = replace(posed(shaded), joints=shaded.joints, weights=shaded.weights, morphs=morphs)
     node.skin = Skin(skin.joints, transforms.inverted(joints_in_mesh))

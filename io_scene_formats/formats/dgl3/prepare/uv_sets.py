@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.material import Material, Role
 from ....model.mesh import Mesh
 from ....model.scene import Scene
@@ -41,7 +41,7 @@ def _with_sets_swapped(material: Material) -> Material:
 
 
 def _with_parts_swapped(mesh: Mesh, by_part: tuple[bool, ...]) -> Mesh:
-    apart, sizes = operations.parts_apart(mesh, mesh.parts)
+    apart, sizes = meshes.parts_apart(mesh, mesh.parts)
     first, second = apart.uvs
     is_swapped = np.repeat(by_part, sizes)[:, None]
     return replace(apart, uvs=[np.where(is_swapped, second, first), np.where(is_swapped, first, second)])

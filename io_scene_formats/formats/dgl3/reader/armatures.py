@@ -36,7 +36,7 @@ def mark_shared(scene: Scene, entities: list[EntityDraft]) -> None:
         return
     skinned_by_top: dict[int, list[Node]] = {}
     for skeleton in find_skeletons(scene):  # an armature with several root bones may hold several
-        top = skeleton.bones[0] if skeleton.holder == ROOT else skeleton.holder
+        top = skeleton.bones[0] if skeleton.parent == ROOT else skeleton.parent
         skinned_by_top.setdefault(top, []).extend(scene.nodes[index] for index in skeleton.skinned)
     names = UniqueNames()
     name_by_node: dict[Node, str] = {}
@@ -171,7 +171,7 @@ def _tracks_by_bone(template: Template, matrix: Array) -> list[Tracks]:
     tracks = [track for clip in template.clips for track in clip.nodes]
     if not np.array_equal(matrix, np.eye(4)):
         lefts = np.array([matrix if bone.parent == ROOT else np.eye(4) for bone in template.bones])
-        tracks = curve_batches.carried(tracks, lefts, np.broadcast_to(np.eye(4), lefts.shape))
+        tracks = curve_batches.change_basis(tracks, lefts, np.broadcast_to(np.eye(4), lefts.shape))
     tracks_by_bone: list[Tracks] = [{} for _ in template.bones]
     for name, track in zip(names, tracks, strict=True):
         tracks_by_bone[track.node][name] = track

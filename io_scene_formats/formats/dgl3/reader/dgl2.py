@@ -9,7 +9,7 @@ import numpy as np
 
 from ....geometry import axes, transforms
 from ....geometry.colors import to_linear
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.material import Material, Role, Texture
 from ....model.mesh import Mesh
 from ....model.scene import Light, LightKind, Node, Scene
@@ -144,14 +144,14 @@ def _mesh(
     """The mesh, and the material of each of its slots."""
     material_ids, slots = np.unique(triangles["material"], return_inverse=True)
     corners = np.arange(3 * len(triangles), dtype=np.int32).reshape(-1, 3)
-    mesh = Mesh(name, triangles["positions"].reshape(-1, 3), operations.parts_by_slot(corners, slots))
+    mesh = Mesh(name, triangles["positions"].reshape(-1, 3), meshes.parts_by_slot(corners, slots))
     mesh.normals = triangles["normals"].reshape(-1, 3)
     main_uvs = triangles["uvs"][:, 0].reshape(-1, 2)
     lightmap_uvs = triangles["uvs"][:, 1].reshape(-1, 2)
     mesh.uvs = [main_uvs] if np.array_equal(main_uvs, lightmap_uvs) else [main_uvs, lightmap_uvs]
     if flip_v:
-        mesh.uvs = [operations.flipped_v(uvs) for uvs in mesh.uvs]
-    mesh = operations.transformed(operations.deduplicated(mesh), TO_Y_UP)
+        mesh.uvs = [meshes.flipped_v(uvs) for uvs in mesh.uvs]
+    mesh = meshes.transformed(meshes.deduplicated(mesh), TO_Y_UP)
     return mesh, [materials.get(material_id) for material_id in material_ids.tolist()]
 
 

@@ -14,7 +14,7 @@ from ....model.messages import Report
 from ....model.types import WHITE, Values, as_color
 from ...files.names import base_name
 from ...images.info import content, probe
-from ...images.paths import swatch_octets
+from ...images.paths import solid_image_bytes
 from ..engine.materials import (
     COLOR_TEXTURES,
     COLORS,
@@ -91,7 +91,7 @@ def _set_emission(material: Material, emission_color: list[float]) -> None:
     """Beside a texture only the colour's alpha counts, as the strength. A swatch of ours becomes a colour again."""
     *color, strength = emission_color
     texture = material.textures.get(Role.EMISSION)
-    swatch = swatch_octets(texture.image) if texture else None
+    swatch = solid_image_bytes(texture.image) if texture else None
     if swatch is not None:
         del material.textures[Role.EMISSION]
         on_screen = swatch[:3] / 255 * strength

@@ -6,8 +6,8 @@ import numpy as np
 
 from ....geometry import hierarchy, transforms
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import Bundle, Runs
-from ....geometry.mesh import operations
+from ....geometry.animation.curve_batches import CurveBatch, Runs
+from ....geometry.mesh import meshes
 from ....geometry.mesh.joint_palettes import tidy_weights
 from ....model.animation import Clip, Curve, MorphTrack, NodeTrack
 from ....model.mesh import Mesh, Morph, Part
@@ -37,7 +37,7 @@ class Template:
 def make_template(record: MeshRecord, geometry: GeometryRecord, source: Source, *, with_clips: bool) -> Template:
     """`geometry` is the record's own, or that of the external file that it names."""
     mesh = Mesh(record.name, geometry.positions, [Part(geometry.triangles)], geometry.normals)
-    mesh.uvs = [operations.flipped_v(uvs) for uvs in geometry.uvs]
+    mesh.uvs = [meshes.flipped_v(uvs) for uvs in geometry.uvs]
     extras = mesh.extras.setdefault("dgl3", {})
     extras["id"] = record.id
     if isinstance(record.content, str):
@@ -128,7 +128,9 @@ def _add_skeleton_clips(template: Template, skeleton: SkeletonRecord, report: Re
         translations = poses["translation"].astype(float).reshape(-1, 3)
         rotations = curve_batches.aligned(transforms.unit_quaternions(poses["rotation"]).reshape(-1, 4), runs)
         scales = poses["scale"].astype(float).reshape(-1, 3)
-        channels = [_without_still_keys(Bundle(runs, times, values)) for values in (translations, rotations, scales)]
+        channels = [
+            _without_still_keys(CurveBatch(runs, times, values)) for values in (translations, rotations, scales)
+        ]
         template.clips.append(Clip(name, float(times[-1]), curve_batches.as_tracks(bones, *channels)))
         template.rates.add(rate)
 
@@ -147,7 +149,7 @@ def _poses_by_bone(bones: Array, frames: ClipFrames) -> Array:
     return poses
 
 
-def _without_still_keys(keys: Bundle) -> Bundle:
+def _without_still_keys(keys: CurveBatch) -> CurveBatch:
     """A frame repeats all that holds still. Such curves keep only their first and last key."""
     runs = keys.runs
     by_curve = keys.values.reshape(len(runs), -1, keys.values.shape[1])

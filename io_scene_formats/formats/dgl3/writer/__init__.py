@@ -9,7 +9,7 @@ import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.colors import to_srgb
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.names import UniqueNames, unique_names
 from ....geometry.steps.uv_sets import bake_uv_transforms
 from ....model.material import Material, Role
@@ -265,14 +265,14 @@ class _DocumentWriter:
     def add_pieces(self, index: int, mesh: Mesh, baked: Array | None, rig: Rig | None) -> Pieces:
         """Add a mesh record for each material slot."""
         if baked is not None:
-            mesh = operations.transformed(mesh, baked)
-        mesh = operations.with_normals(mesh)
+            mesh = meshes.transformed(mesh, baked)
+        mesh = meshes.with_normals(mesh)
         if mesh.morphs and index not in self.morphing_nodes:
             self.report.note("DGL3 keeps only animated shape keys, so the current shape was written", mesh.name)
         imported_rate = mesh.extras.get("dgl3", {}).get("morph_fps", 0)
         pieces = {}
         for slot in sorted({part.slot for part in mesh.parts}):
-            of_slot = operations.extracted(mesh, [part for part in mesh.parts if part.slot == slot])
+            of_slot = meshes.extracted(mesh, [part for part in mesh.parts if part.slot == slot])
             geometry = _geometry(of_slot, rig)
             if index in self.morphing_nodes:
                 geometry.morphs = self.sampler.morphs(index, of_slot, imported_rate=imported_rate)
@@ -349,7 +349,7 @@ def _geometry(mesh: Mesh, rig: Rig | None) -> GeometryRecord:
     """The mesh in its current shape, without morph clips."""
     shape = pose.morphed(mesh)
     assert shape.normals is not None
-    uv_sets = [operations.flipped_v(uvs) for uvs in operations.with_uvs(shape).uvs]
+    uv_sets = [meshes.flipped_v(uvs) for uvs in meshes.with_uvs(shape).uvs]
     geometry = GeometryRecord(shape.positions, shape.normals, uv_sets, shape.triangles)
     if rig and shape.joints is not None and shape.weights is not None:
         bone_indices = np.where(shape.weights > 0, rig.bone_of_slot[shape.joints], 0)

@@ -7,9 +7,9 @@ import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import Bundle, Runs, Times
+from ....geometry.animation.curve_batches import CurveBatch, Runs, Times
 from ....geometry.animation.curves import merged_times
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.skin_fitting import TOLERANCE
 from ....model.animation import Clip, Curve
 from ....model.messages import Report
@@ -53,7 +53,7 @@ class RateChooser:
     def _tolerance(self) -> float:
         """The distance that an export's measurement lets pass."""
         points = np.concatenate([mesh.positions for mesh in pose.world_meshes(self.scene).values()])
-        low, high = operations.bounds(points)
+        low, high = meshes.bounds(points)
         return TOLERANCE * float(np.linalg.norm(high - low))
 
     def _plays_alike(self, node: Node, rate: int) -> bool:
@@ -94,6 +94,7 @@ def _resampled(query: pose.Query, rate: int) -> Clip:
     times = np.union1d(frames_before, frames_before + 1) / rate
     at = Times(Runs([len(times)] * len(tracks)), np.tile(times, len(tracks)))
     channels = [
-        Bundle(at.runs, at.times, values) for values in curve_batches.sample_tracks(curve_batches.of_tracks(tracks), at)
+        CurveBatch(at.runs, at.times, values)
+        for values in curve_batches.sample_tracks(curve_batches.of_tracks(tracks), at)
     ]
     return Clip("", nodes=curve_batches.as_tracks([track.node for track in tracks], *channels))

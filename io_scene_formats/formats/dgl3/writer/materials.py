@@ -10,7 +10,7 @@ from ....model.types import BLACK, WHITE, Color, Values, as_color
 from ...capabilities import warn_of_material_losses
 from ...files.output import Output
 from ...images.info import content, probe
-from ...images.writer import Edit, ImageWriter
+from ...images.writer import ImageEdit, ImageWriter
 from ..codec import mat
 from ..engine import materials, transparency
 from ..engine.materials import KEPT_TEXTURES, NUMBERS, UNMIRRORED_NORMALS
@@ -102,7 +102,7 @@ def _replaced_values(material: Material) -> Values:
 
 def _diffuse_texture_values(material: Material, opacity: float, images: ImageWriter) -> Values:
     shows_image_alpha = material.blended and material.uses_image_alpha
-    edit = Edit(tint=material.base_color, opacity=opacity, opaque=not shows_image_alpha)
+    edit = ImageEdit(tint=material.base_color, opacity=opacity, opaque=not shows_image_alpha)
     file_name = images.base_color(material, edit)
     if not file_name:
         return {}
@@ -117,7 +117,7 @@ def _diffuse_texture_values(material: Material, opacity: float, images: ImageWri
 
 
 def _normal_texture_values(material: Material, images: ImageWriter) -> Values:
-    edit = Edit(opaque=not _has_height_map(material))
+    edit = ImageEdit(opaque=not _has_height_map(material))
     values: Values = {}
     for key, role in (("normalTexture", Role.NORMAL), (UNMIRRORED_NORMALS, f"dgl3.{UNMIRRORED_NORMALS}")):
         if role in material.textures:
@@ -137,7 +137,7 @@ def _emission_texture_values(material: Material, images: ImageWriter) -> Values:
     replaced_color = _replaced_values(material).get("emissionColor", BLACK)
     return {
         "emissionColor": [*replaced_color[:3], max(_on_screen(material.emission))],
-        "emissionTexture": images.add(material.textures[Role.EMISSION].image, Role.EMISSION, Edit(tint=tint)),
+        "emissionTexture": images.add(material.textures[Role.EMISSION].image, Role.EMISSION, ImageEdit(tint=tint)),
     }
 
 
@@ -146,7 +146,7 @@ def _emission_swatch_values(emission: Color, images: ImageWriter) -> Values:
     color = _on_screen(emission)
     strength = max(*color, 1.0)
     swatch_color = as_color(to_linear(np.divide(color, strength)))
-    return {"emissionColor": [*color, strength], "emissionTexture": images.swatch(swatch_color)}
+    return {"emissionColor": [*color, strength], "emissionTexture": images.solid_image(swatch_color)}
 
 
 def _number_values(material: Material, images: ImageWriter) -> Values:
@@ -164,8 +164,8 @@ def _number_values(material: Material, images: ImageWriter) -> Values:
             values[setting.key] = number
             continue
         invert = glossy and role == Role.ROUGHNESS
-        edit = Edit(channel=texture.channel, factor=1.0 if invert else number, invert=invert)
-        as_in_pbr_texture = edit == Edit(channel=setting.pbr_channel)
+        edit = ImageEdit(channel=texture.channel, factor=1.0 if invert else number, invert=invert)
+        as_in_pbr_texture = edit == ImageEdit(channel=setting.pbr_channel)
         if not (pbr_texture and pbr_texture.image is texture.image and as_in_pbr_texture):
             sized_edit = edit._replace(size=common_size)
             values[setting.texture_key] = images.add(texture.image, role, sized_edit, apart="grey")

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.steps.repair import usable
 from ....model.mesh import TRIANGLES
 from ....model.messages import Report
@@ -182,9 +182,9 @@ def _check_node_faces(node: Node, problems: Report, *, mirrored: bool) -> None:
     mesh = node.mesh
     assert mesh
     # Normals that agree with the winding show that a mirror was not made up for.
-    if mirrored and not operations.normals_oppose_winding(mesh) and not clips.has_both_windings(mesh):
+    if mirrored and not meshes.normals_oppose_winding(mesh) and not clips.has_both_windings(mesh):
         problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
-    for part in (operations.rewound(mesh) if mirrored else mesh).parts:
+    for part in (meshes.rewound(mesh) if mirrored else mesh).parts:
         material = node.material(part.slot)
         is_blended = material is not None and material.blended
         if is_blended and part.kind == TRIANGLES and transparency.cuts_holes(mesh.positions, part.indices):

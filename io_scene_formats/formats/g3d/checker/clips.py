@@ -10,7 +10,7 @@ from ..codec.decode_keyframes import Keys
 from ..codec.document import Member
 from ..codec.transforms import Transform
 from ..engine import clips
-from ..reader import clips as tracks
+from ..reader.clips import SPLIT_NAMES, stored_keys
 
 KEYTIME_TOLERANCE = 0.01  # milliseconds
 NO_TRANSFORM = Transform(translation=np.zeros(3), rotation=np.array([0.0, 0, 0, 1]), scale=np.ones(3))
@@ -61,7 +61,7 @@ def _check_clip(animation: Member, node_ids: set[str], problems: Report) -> None
 def _checked_keys(entries: list[Member], name: str, problems: Report) -> list[Keys]:
     """The tracks' channels that have keys."""
     all_keys = []
-    for track, channels in zip(entries, tracks.stored_keys(entries, [NO_TRANSFORM] * len(entries)), strict=True):
+    for track, channels in zip(entries, stored_keys(entries, [NO_TRANSFORM] * len(entries)), strict=True):
         if not all(usable(keys.values) for keys in channels.values()):
             problems.warn("Keys hold NaN or infinite values; repair them", name)
         problems.warn("A rotation is not a unit quaternion; normalise it", name, not_unit(channels["rotation"].values))
@@ -75,7 +75,7 @@ def _mixes_empty_and_full_lists(track: Member) -> bool:
     """Whether a track in the split layout has a list with keys and one without."""
     if track.get("keyframes").is_array:
         return False
-    members = [track.get(name) for name in tracks.SPLIT_NAMES.values()]
+    members = [track.get(name) for name in SPLIT_NAMES.values()]
     key_lists = [member.items() for member in members if member.is_array]
     return any(key_lists) and not all(key_lists)
 

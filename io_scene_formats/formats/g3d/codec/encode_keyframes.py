@@ -13,7 +13,7 @@ from ...parsing.numbers import format_rows
 Columns = dict[str, Array]  # the members of some keyframes, each as floats (n,) or vectors (n, k)
 
 
-class Sheet:
+class KeyframeEncoder:
     """Each row is a keyframe, with any of the channels."""
 
     def __init__(self, keytimes: Array) -> None:
@@ -52,7 +52,7 @@ class Sheet:
 class Keyframes:
     """In a list it stands for one object for each of these rows of a sheet."""
 
-    sheet: Sheet
+    sheet: KeyframeEncoder
     start: int
     end: int
 

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from ....geometry.colors import to_bytes, to_linear, to_srgb
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import Mesh
 from ....model.messages import shortened
 from ....model.types import Array, Values
@@ -122,7 +122,7 @@ def read_pool(mesh: Member, *, flip_v: bool) -> Mesh:
     pool = Mesh("", _fitted(positions, fill=(0, 0, 0)))
     pool.uvs = [_fitted(uvs, fill=(0, 0)) for uvs in streams.get("TEXCOORD", ())]
     if flip_v:
-        pool.uvs = [operations.flipped_v(uvs) for uvs in pool.uvs]
+        pool.uvs = [meshes.flipped_v(uvs) for uvs in pool.uvs]
     if "NORMAL" in streams:
         pool.normals = _fitted(streams["NORMAL"][0], fill=(0, 0, 0))
     if "COLOR" in streams:
@@ -256,7 +256,7 @@ def _streams(mesh: Mesh, options: G3dWriteOptions) -> dict[str, Array]:
         if "BINORMAL" in wanted:
             streams["BINORMAL"] = np.cross(mesh.normals, tangents) * signs
     for number, uvs in enumerate(mesh.uvs):
-        streams[f"TEXCOORD{number}"] = operations.flipped_v(uvs) if options.flip_v else uvs
+        streams[f"TEXCOORD{number}"] = meshes.flipped_v(uvs) if options.flip_v else uvs
     if mesh.joints is not None and mesh.weights is not None:
         for number, pairs in enumerate(np.stack([mesh.joints.T, mesh.weights.T], axis=-1)):
             streams[f"BLENDWEIGHT{number}"] = pairs

@@ -8,7 +8,7 @@ import numpy as np
 from ....geometry import hierarchy, transforms
 from ....geometry.animation import curve_batches, curves
 from ....geometry.arrays import take
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.animation import Clip, Curve, NodeTrack
 from ....model.mesh import TRIANGLES, Mesh, Part
 from ....model.messages import Report
@@ -27,7 +27,7 @@ def turned_inside_out(scene: Scene) -> list[int]:
     mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
     flipped: set[int] = set()
     for clip in scene.clips:
-        scales = curve_batches.bundle([track.scale for track in clip.nodes], width=3)
+        scales = curve_batches.of_curves([track.scale for track in clip.nodes], width=3)
         if not mirrored_at_rest.any() and not (scales.values < 0).any():
             continue
         tracks = [track for track in clip.nodes if mirrored_at_rest[track.node] or track.scale.values.min() < 0]
@@ -74,7 +74,7 @@ def has_both_windings(mesh: Mesh) -> bool:
     middles -= middles.mean(axis=0)
     middles /= max(np.abs(middles).max(), 1e-30)
     weights = np.hstack([np.ones((len(middles), 1)), middles, middles**2])
-    areas = operations.face_normals(positions, triangles)
+    areas = meshes.face_normals(positions, triangles)
     return bool(np.abs(weights.T @ areas).max() <= CANCEL_TOLERANCE * np.abs(areas).sum())
 
 
@@ -86,7 +86,7 @@ def wind_flipped_meshes_both_ways(scene: Scene, report: Report) -> None:
         if has_both_windings(mesh):
             return mesh
         report.warn("A clip mirrors meshes, so their faces were written in both windings", mesh.name)
-        mesh = operations.with_normals(mesh)
+        mesh = meshes.with_normals(mesh)
         return replace(mesh, parts=[_with_twins(part) for part in mesh.parts])
 
     for index in turned_inside_out(scene):
@@ -96,7 +96,7 @@ def wind_flipped_meshes_both_ways(scene: Scene, report: Report) -> None:
 def _with_twins(part: Part) -> Part:
     if part.kind != TRIANGLES:
         return part
-    return replace(part, indices=np.concatenate([part.indices, part.indices[:, operations.REVERSED_CORNERS]]))
+    return replace(part, indices=np.concatenate([part.indices, part.indices[:, meshes.REVERSED_CORNERS]]))
 
 
 def remove_twins(scene: Scene) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.arrays import take
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import TRIANGLES, Mesh, Part
 from ....model.messages import Report
 from ....model.scene import Scene
@@ -23,7 +23,7 @@ def cuts_holes(positions: Array, triangles: Array) -> bool:
         return False
     sample = triangles[np.linspace(0, len(triangles) - 1, min(len(triangles), MOST_COMPARED)).astype(int)]
     corners = take(positions, sample).astype(float)
-    normals = transforms.normalized(operations.face_normals(positions, sample).astype(float))
+    normals = transforms.normalized(meshes.face_normals(positions, sample).astype(float))
     plane_offsets = transforms.dots(normals, corners[:, 0])
     heights = corners.swapaxes(0, 1) @ normals.T - plane_offsets  # by corner, triangle, and plane
     margin = TOLERANCE * np.ptp(corners.reshape(-1, 3), axis=0).max()
@@ -57,7 +57,7 @@ def _sorted(mesh: Mesh, part: Part, report: Report) -> Part:
     if not cuts_holes(mesh.positions, part.indices):
         return part
     first_corners = take(mesh.positions, part.indices[:, 0])
-    normals = transforms.normalized(operations.face_normals(mesh.positions, part.indices))
+    normals = transforms.normalized(meshes.face_normals(mesh.positions, part.indices))
     distances = transforms.dots(normals, first_corners - first_corners.mean(axis=0))
     triangles = take(part.indices, np.argsort(distances, kind="stable"))
     if cuts_holes(mesh.positions, triangles):

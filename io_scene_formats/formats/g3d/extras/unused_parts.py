@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import Mesh, Part
 from ....model.messages import Report
 from ....model.scene import Node, Scene
@@ -21,8 +21,8 @@ OPTIONAL_ARRAYS = ("normals", "colors", "joints", "weights")
 def keep_unused_parts(scene: Scene, mesh_parts: dict[str, MeshPart], source: Source) -> None:
     records = []
     for part_id, mesh_part in mesh_parts.items():
-        mesh = operations.extracted(mesh_part.pool, [Part(mesh_part.indices)])
-        source.spend(2 * operations.byte_size(mesh))  # twice, since the text is larger
+        mesh = meshes.extracted(mesh_part.pool, [Part(mesh_part.indices)])
+        source.spend(2 * meshes.byte_size(mesh))  # twice, since the text is larger
         records.append(_record(part_id, mesh))
     scene.extras.setdefault("g3d", {})["unused_parts"] = records
 

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.material import Material, Role
 from ....model.mesh import Mesh
 from ....model.scene import Scene
@@ -73,7 +73,7 @@ def put_leading_sets_first(scene: Scene) -> None:
 
 
 def _reordered(mesh: Mesh, sets_by_part: tuple[int, ...]) -> Mesh:
-    apart, sizes = operations.parts_apart(mesh, mesh.parts)
+    apart, sizes = meshes.parts_apart(mesh, mesh.parts)
     set_of_vertex = np.repeat(sets_by_part, sizes)
     uvs = list(apart.uvs)
     for uv_set in range(1, len(uvs)):

@@ -40,7 +40,7 @@ def note_places(scene: Scene) -> None:
             if index in bones or index in parents:
                 note.setdefault("host", node.name)
         for index in skeleton.skinned:
-            scene.nodes[index].extras["g3d"]["holder"] = _name(scene, skeleton.holder)
+            scene.nodes[index].extras["g3d"]["holder"] = _name(scene, skeleton.parent)
 
 
 def _name(scene: Scene, index: int) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import Bundle, Runs
+from ....geometry.animation.curve_batches import CurveBatch, Runs
 from ....geometry.steps.repair import usable
 from ....model.animation import Clip, Curve, NodeTrack
 from ....model.types import Array
@@ -128,14 +128,14 @@ def _times(keys: list[Member]) -> Array:
 def remember_wide_turns(clips: list[Clip], node_ids: list[str]) -> None:
     """Keys from libGDX already play as they were meant to, so the writer adds none while they are unedited."""
     turning = [(clip, track) for clip in clips for track in clip.nodes if len(track.rotation.times) > 1]
-    rotations = curve_batches.bundle([track.rotation for _, track in turning], width=4)
+    rotations = curve_batches.of_curves([track.rotation for _, track in turning], width=4)
     for (clip, track), sums in zip(turning, fingerprints(rotations).tolist(), strict=True):
         sums_by_id = clip.extras["g3d"].setdefault("wide_turns", {})
         if sums[0]:
             sums_by_id[node_ids[track.node]] = sums
 
 
-def fingerprints(rotations: Bundle) -> Array:
+def fingerprints(rotations: CurveBatch) -> Array:
     """For each curve, how far its steps exceed WIDEST_TURN in all, and the same weighted by their times."""
     excess = np.maximum(curve_batches.turns(rotations) - WIDEST_TURN, 0)
     return rotations.runs.reduce(np.add, np.column_stack([excess, excess * rotations.times]))

@@ -8,7 +8,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from ....geometry import transforms
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.mesh.joint_palettes import tidy_weights
 from ....model.material import Material
 from ....model.mesh import TRIANGLES, Mesh, Part
@@ -192,10 +192,10 @@ class PartReader:
         pieces = []
         for mesh_part_id, slot in recipe:
             mesh_part = self.mesh_parts[mesh_part_id]
-            piece = operations.extracted(mesh_part.pool, [Part(mesh_part.indices, slot)])
+            piece = meshes.extracted(mesh_part.pool, [Part(mesh_part.indices, slot)])
             piece.name = mesh_part.pool.name or node_name
             pieces.append(piece)
-            self.source.spend(2 * operations.byte_size(piece))  # twice, since joining copies it
+            self.source.spend(2 * meshes.byte_size(piece))  # twice, since joining copies it
         return pieces
 
     def _read_bones(self, part: Member) -> dict[int, Array]:
@@ -215,7 +215,7 @@ class PartReader:
 
 def _joined(pieces: list[Mesh], recipe: Recipe) -> Mesh:
     """One mesh, which remembers the ids of its parts and whether any had tangents."""
-    mesh = operations.joined(pieces)
+    mesh = meshes.joined(pieces)
     mesh.extras = max(pieces, key=lambda piece: len(had_tangents(piece))).extras
     return with_part_ids(mesh, [part_id for part_id, _ in recipe])
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.names import UniqueNames, unique_names
 from ....geometry.steps import adapt
 from ....geometry.steps.uv_sets import bake_uv_transforms
@@ -68,7 +68,7 @@ def _hide_unshown_vertex_colors(scene: Scene, report: Report) -> None:
             report.note("Vertex colours that the material does not show were left out", mesh.name)
         if not any(shown_by_part):
             return replace(mesh, colors=None)
-        apart, sizes = operations.parts_apart(mesh, mesh.parts)
+        apart, sizes = meshes.parts_apart(mesh, mesh.parts)
         assert apart.colors is not None
         is_shown = np.repeat(shown_by_part, sizes)[:, None]
         return replace(apart, colors=np.where(is_shown, apart.colors, np.float32(1)))
@@ -99,7 +99,7 @@ def _supply_materials(scene: Scene) -> None:
         is_textured = any(material and material.textures for material in materials)
         return with_uvs(mesh) if is_textured else mesh, materials
 
-    with_uvs = cache(operations.with_uvs)
+    with_uvs = cache(meshes.with_uvs)
     for node in scene.nodes:
         if node.mesh is not None:
             node.mesh, node.materials = supplied(node.mesh, *node.materials)
@@ -125,7 +125,7 @@ def _make_binds_storable(scene: Scene) -> None:
         if transforms.singular(stretch):
             continue
         undo_stretch = transforms.inverted(stretch)
-        node.mesh = operations.transformed(node.mesh, stretch)
+        node.mesh = meshes.transformed(node.mesh, stretch)
         node.skin = Skin(node.skin.joints, node.skin.inverse_binds @ undo_stretch)
         if index not in depended_on:
             node.matrix = node.matrix @ undo_stretch

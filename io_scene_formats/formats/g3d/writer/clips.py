@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import Bundle, Runs, Times
+from ....geometry.animation.curve_batches import CurveBatch, Runs, Times
 from ....geometry.animation.curves import SAME_TIME
 from ....model.animation import Clip
 from ....model.types import Array
 from ..codec.decode_keyframes import CHANNEL_SIZES
-from ..codec.encode_keyframes import Keyframes, Sheet
+from ..codec.encode_keyframes import KeyframeEncoder, Keyframes
 from ..codec.types import Vector
 from ..reader.clips import MILLISECONDS_PER_SECOND, WIDEST_TURN, fingerprints, milliseconds
 
@@ -65,7 +65,7 @@ def _end_markers(clips: list[Clip]) -> Array:
     return np.array(marks_end)
 
 
-def _rotation_times(rotations: Bundle, clips: list[Clip], node_ids: dict[int, str]) -> Times:
+def _rotation_times(rotations: CurveBatch, clips: list[Clip], node_ids: dict[int, str]) -> Times:
     """The times of the keys, with more where a curve turns far, unless its wide steps are still those of its file."""
     old_sums = []
     for clip in clips:
@@ -76,7 +76,7 @@ def _rotation_times(rotations: Bundle, clips: list[Clip], node_ids: dict[int, st
     return curve_batches.subdivided(rotations, widest=rotations.runs.spread(widest))
 
 
-def _starts_at_rest(keys: Bundle, rest_values: Array, *, rotation: bool) -> Array:
+def _starts_at_rest(keys: CurveBatch, rest_values: Array, *, rotation: bool) -> Array:
     starts = keys.values[keys.runs.firsts]
     distances = np.abs(starts - rest_values).max(axis=1)
     if rotation:  # a quaternion and its negative are the same rotation
@@ -92,7 +92,9 @@ def _spanning(times: Times, ends: Array) -> Times:
     return curve_batches.sorted_times(owners, [np.zeros(len(ends)), times.times[is_inside], ends[ends > 0]])
 
 
-def _channel_keys(keys: Bundle, times: Times, durations: Array, is_written: Array, *, rotation: bool) -> _ChannelKeys:
+def _channel_keys(
+    keys: CurveBatch, times: Times, durations: Array, is_written: Array, *, rotation: bool
+) -> _ChannelKeys:
     is_inside = times.times < times.runs.spread(durations)
     keytimes = np.where(is_inside, milliseconds(times.times), times.runs.spread(_end_keytimes(durations)))
     is_distinct = Times(times.runs, keytimes).gaps() > 0  # rounding can make two times one
@@ -116,7 +118,7 @@ def _merged(channels: dict[str, _ChannelKeys], *, track_count: int) -> list[Keyf
     """For each track, a keyframe at every time at which one of its channels has a key."""
     key_orders = {channel: curve_batches.sort_keys(keys.tracks, keys.keytimes) for channel, keys in channels.items()}
     order = np.unique(np.concatenate(list(key_orders.values())))
-    sheet = Sheet(keytimes=order.imag)
+    sheet = KeyframeEncoder(keytimes=order.imag)
     for channel, keys in channels.items():
         sheet.add_channel(channel, order.searchsorted(key_orders[channel]), keys.values)
     bounds = Runs(np.bincount(order.real.astype(np.intp), minlength=track_count)).bounds.tolist()

@@ -11,7 +11,8 @@ from ....model.material import SPHERE_MAP, Material, Role, Texture
 from ....model.types import Array, Values
 from ...capabilities import is_metal, warn_of_material_losses
 from ...files.output import Output
-from ...images.writer import Demands, Edit, ImageWriter
+from ...images.requirements import ImageRequirements
+from ...images.writer import ImageEdit, ImageWriter
 from ..codec.types import Json
 from ..engine import shading
 from ..engine.materials import NEARLY_INVISIBLE, NEARLY_OPAQUE, TEXTURE_TYPES, to_shininess
@@ -19,7 +20,7 @@ from ..extras import uv_mappings
 from ..extras.material_values import remembered_number
 from ..options import G3dWriteOptions
 
-DEMANDS = Demands(("png", "jpeg", "bmp", "tga", "gif"), color=True)
+DEMANDS = ImageRequirements(("png", "jpeg", "bmp", "tga", "gif"), color=True)
 KIND_BY_ROLE = {texture_type.role: kind for kind, texture_type in TEXTURE_TYPES.items()} | {Role.LIGHTMAP: "AMBIENT"}
 # The attribute of 0.3 that each of the model's channels goes into.
 ATTRIBUTES = {
@@ -208,7 +209,7 @@ class MaterialWriter:
             if _would_surface(material, role):
                 continue
             if role == Role.BASE_COLOR:
-                edit = Edit(opaque=material.blended and not material.uses_image_alpha)
+                edit = ImageEdit(opaque=material.blended and not material.uses_image_alpha)
                 filename = self.images.base_color(material, edit)
             else:
                 filename = self.images.add(texture.image, role)

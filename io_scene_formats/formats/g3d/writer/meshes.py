@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....geometry.mesh import joint_palettes, operations
+from ....geometry.mesh import joint_palettes, meshes
 from ....geometry.mesh.split import ordered_for_split, split_mesh
 from ....geometry.mesh.tangents import with_tangents
 from ....geometry.names import UniqueNames
@@ -93,7 +93,7 @@ class MeshWriter:
     def _with_directions(self, mesh: Mesh, tangent_uv_set: int) -> Mesh:
         """The mesh with normals, and with tangents if they are asked for or its file had them."""
         if len(mesh.triangles):
-            mesh = operations.with_normals(mesh)
+            mesh = meshes.with_normals(mesh)
         if self.options.tangents or vertices.had_tangents(mesh):
             mesh = with_tangents(mesh, uv_set=tangent_uv_set)
         return mesh
@@ -116,7 +116,7 @@ class MeshWriter:
         if not parts_by_id:
             return
         if len(parts_by_id) < len(piece.parts):
-            piece = operations.extracted(piece, list(parts_by_id.values()))
+            piece = meshes.extracted(piece, list(parts_by_id.values()))
             pool = vertices.write_pool(piece, self.options)
         entry: Values = {} if self.options.version == "0.3" else {"id": piece.name}
         entry |= pool

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ....geometry.arrays import unique_rows
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import Mesh, Part
 from ....model.types import Array
 from ..codec.values import NodeValues
@@ -173,7 +173,7 @@ def _sheet(name: str, points: Array) -> Mesh:
     positions = points.reshape(-1, 3).astype(np.float32)
     distinct, new_index = unique_rows([positions])
     triangles = new_index[grid(rows, columns)]
-    has_three_corners = operations.distinct_corners(triangles[..., None])
+    has_three_corners = meshes.distinct_corners(triangles[..., None])
     mesh = surface(name, positions[distinct], triangles[has_three_corners])
 
     u, v = np.meshgrid(np.linspace(0, 1, columns), np.linspace(0, 1, rows))

@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 
 from ....geometry import transforms
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import KINDS, Mesh, Part
 from ....model.types import Array, Values
 from ...parsing.numbers import COMMA_HINT
@@ -98,8 +98,8 @@ class Plant:
             indices_by_kind = [mesh.primitives(kind) for kind in KINDS]
             parts = [Part(indices) for indices in indices_by_kind if len(indices)]
             self._form_meshes[form] = replace(mesh, parts=parts)
-            self.count_geometry(operations.byte_size(mesh))
-            self.budget.spend(operations.byte_size(mesh), "its meshes")
+            self.count_geometry(meshes.byte_size(mesh))
+            self.budget.spend(meshes.byte_size(mesh), "its meshes")
         return self._form_meshes[form]
 
     def _build_form(self, form: Form) -> Mesh:
@@ -127,8 +127,8 @@ class Plant:
             if not has_unit_size:
                 positions = tapered(mesh.positions, np.array([shape.taper]))[0]
                 matrix = transforms.affine(np.diag(shape.size), (0, 0, shape.start))
-                mesh = operations.transformed(replace(mesh, positions=positions), matrix)
-                self.count_geometry(operations.byte_size(mesh))
+                mesh = meshes.transformed(replace(mesh, positions=positions), matrix)
+                self.count_geometry(meshes.byte_size(mesh))
             self._shape_meshes[shape] = mesh
         return self._shape_meshes[shape]
 

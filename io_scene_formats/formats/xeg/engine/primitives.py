@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....geometry import transforms
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import Mesh, Part
 from ....model.types import Array
 
@@ -68,7 +68,7 @@ def cylinder(segments: int, *, true_area: bool, open_bottom: bool, open_top: boo
         pieces.append(_cap(bottom, upwards=False))
     if not open_top:
         pieces.append(_cap(top, upwards=True))
-    return operations.joined(pieces)
+    return meshes.joined(pieces)
 
 
 def cone(segments: int, *, true_area: bool, open_bottom: bool) -> Mesh:
@@ -81,7 +81,7 @@ def cone(segments: int, *, true_area: bool, open_bottom: bool) -> Mesh:
     pieces = [side]
     if not open_bottom:
         pieces.append(_cap(ring, upwards=False))
-    return operations.joined(pieces)
+    return meshes.joined(pieces)
 
 
 def sphere(segments: int, *, true_area: bool) -> Mesh:
@@ -103,7 +103,7 @@ def sphere(segments: int, *, true_area: bool) -> Mesh:
     triangles = np.vstack([south_cap, grid(len(rings), segments, closed=True), north_cap])
 
     if true_area:
-        area = transforms.lengths(operations.face_normals(positions, triangles)).sum() / 2
+        area = transforms.lengths(meshes.face_normals(positions, triangles)).sum() / 2
         positions *= np.sqrt(4 * np.pi / area)
     return surface("Sphere", positions, triangles)
 

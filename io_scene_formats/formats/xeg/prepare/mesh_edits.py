@@ -8,7 +8,7 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.arrays import group_by
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import TRIANGLES, Mesh, Part
 from ....model.messages import Report
 from ....model.scene import Node
@@ -132,7 +132,7 @@ def _pieces_by_shape(holder: Node, mesh: Mesh, owners: Array) -> dict[int, list[
 
 def _node_of(name: str, mesh: Mesh, pieces: list[Piece]) -> Node:
     parts = [Part(piece.indices, slot) for slot, piece in enumerate(pieces)]
-    piece_mesh = operations.extracted(replace(mesh, colors=None, attributes={}), parts)
+    piece_mesh = meshes.extracted(replace(mesh, colors=None, attributes={}), parts)
     return Node(name, mesh=piece_mesh, materials=[material_for(piece.color) for piece in pieces])
 
 
@@ -154,7 +154,7 @@ class _Comparer:
         template = single_mesh.template_of(self.plant, form, mirrored=mirrored)
         indices = template.parts[0].indices
         if template.parts[0].kind == TRIANGLES:  # Blender cannot hold one with a vertex twice
-            indices = indices[operations.distinct_corners(indices[..., None])]
+            indices = indices[meshes.distinct_corners(indices[..., None])]
         return replace(template, parts=[Part(indices)])
 
     def copies_of(self, index: int, pieces: list[Piece]) -> list[tuple[Change, Array]]:
@@ -201,5 +201,5 @@ class _Comparer:
     def _remeshed(self, index: int, pieces: list[Piece]) -> tuple[Change, Array]:
         node = _node_of(self.plant.shape_name(self.plant.placed[index]), self.mesh, pieces)
         assert node.mesh
-        node.mesh = operations.transformed(node.mesh, transforms.inverted(self.plant.frames[index]))
+        node.mesh = meshes.transformed(node.mesh, transforms.inverted(self.plant.frames[index]))
         return Change(remeshed=node), np.concatenate([piece.indices.ravel() for piece in pieces])

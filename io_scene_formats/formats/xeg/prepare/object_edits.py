@@ -6,7 +6,7 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.arrays import take
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import KINDS, LINES, TRIANGLES, Mesh
 from ....model.messages import Report
 from ....model.scene import ROOT, Node, Scene
@@ -84,7 +84,7 @@ class ChangeFinder:
         self._compare_look(change, node, placed.shape.at_unit_size(), placed.color)
         if change.remeshed and node.mesh:
             self.report.warn("Instances of another mesh than their shape's became Mesh nodes", node.mesh.name)
-            change.remeshed = replace(node, mesh=operations.transformed(node.mesh, sizing))
+            change.remeshed = replace(node, mesh=meshes.transformed(node.mesh, sizing))
         return change
 
     def _compare_look(self, change: Change, node: Node, shape: Shape, original_color: Rgba) -> None:
@@ -156,7 +156,7 @@ def _corners(mesh: Mesh, kind: int) -> Array:
     """The corners of all primitives of a kind, in a form that a trip through Blender does not change."""
     corners = take(mesh.positions, mesh.primitives(kind))
     if kind == TRIANGLES:  # Blender cannot hold one that has two corners in one place
-        corners = corners[operations.distinct_corners(corners)]
+        corners = corners[meshes.distinct_corners(corners)]
     points = corners.reshape(-1, 3)
     if kind == LINES:  # Blender keeps neither their order nor their direction
         points = np.sort(points, axis=0)

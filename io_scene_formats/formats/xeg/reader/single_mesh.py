@@ -7,7 +7,7 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.arrays import group_by
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....geometry.mesh.edges import EdgedMesh, edges_of_copies
 from ....model.mesh import TRIANGLES, Mesh, Part
 from ....model.types import Array
@@ -41,7 +41,7 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str, *, with_edges: boo
         pieces.append(_copies(template, placements[rows], tapers[rows], int(slots[first])))
         piece_owners.append(np.repeat(rows.astype(np.int32), len(template.positions)))
 
-    mesh = operations.joined(pieces)
+    mesh = meshes.joined(pieces)
     owners = np.concatenate(piece_owners)
     if colors.on_vertices:
         shape_colors = colors.linear.astype(np.float32)[colors.numbers]
@@ -53,7 +53,7 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str, *, with_edges: boo
 
 def _has_only_proper_triangles(mesh: Mesh) -> bool:
     has_only_triangles = all(part.kind == TRIANGLES for part in mesh.parts)
-    return has_only_triangles and bool(operations.distinct_corners(mesh.triangles[..., None]).all())
+    return has_only_triangles and bool(meshes.distinct_corners(mesh.triangles[..., None]).all())
 
 
 def merged_size(plant: Plant, *, attribute_count: int) -> MergedSize:
@@ -63,7 +63,7 @@ def merged_size(plant: Plant, *, attribute_count: int) -> MergedSize:
         template = template_of(plant, form, mirrored=False)
         attribute_values = attribute_count * len(template.positions)
         size.memory += count * (memory_limits.of_mesh(template) + memory_limits.ATTRIBUTE_VALUE * attribute_values)
-        size.geometry += count * (operations.byte_size(template) // 2 + 4 * attribute_count * plant.segments)
+        size.geometry += count * (meshes.byte_size(template) // 2 + 4 * attribute_count * plant.segments)
     return size
 
 
@@ -72,8 +72,8 @@ def template_of(plant: Plant, form: Form, *, mirrored: bool) -> Mesh:
     template = plant.form_mesh(form)
     if not template.smooth and template.normals is None:
         # Once it is apart at its creases, it shades flat by itself.
-        template = replace(operations.with_normals(template), normals=None)
-    return operations.rewound(template) if mirrored else template
+        template = replace(meshes.with_normals(template), normals=None)
+    return meshes.rewound(template) if mirrored else template
 
 
 def _batch_numbers(shapes: list[Shape], slots: Array, mirrored: Array) -> Array:

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from ....geometry.mesh import operations
+from ....geometry.mesh import meshes
 from ....model.mesh import LINES, POINTS, TRIANGLES, Mesh, Part
 from ....model.messages import Report
 from ....model.scene import Node
@@ -261,25 +261,23 @@ class GraphBuilder:
         """
         if not node.mesh:
             return []
-        whole_mesh = node.mesh if matrix is None else operations.transformed(node.mesh, matrix)
+        whole_mesh = node.mesh if matrix is None else meshes.transformed(node.mesh, matrix)
         contents = []
         for group in color_groups(node, whole_mesh):
             loose_count = sum(len(part.indices) for part in group.parts if part.kind in (POINTS, LINES))
             self.report.warn("Loose edges and vertices were left out", node.name, loose_count)
             triangle_parts = [part for part in group.parts if part.kind == TRIANGLES]
             if triangle_parts:
-                mesh = operations.extracted(replace(whole_mesh, colors=None, attributes={}), triangle_parts)
+                mesh = meshes.extracted(replace(whole_mesh, colors=None, attributes={}), triangle_parts)
                 contents.append(self._mesh_content(mesh, group.color, node.name))
         return contents
 
     def _mesh_content(self, mesh: Mesh, color: Rgba, name: str) -> NodeContent:
         if mesh.smooth or mesh.normals is not None:
-            mesh = operations.with_normals(mesh)
+            mesh = meshes.with_normals(mesh)
         if self.dialect.to_the_letter:
             corners = mesh.triangles.ravel()
-            mesh = operations.with_vertices(
-                mesh, corners, [Part(np.arange(len(corners), dtype=np.int32).reshape(-1, 3))]
-            )
+            mesh = meshes.with_vertices(mesh, corners, [Part(np.arange(len(corners), dtype=np.int32).reshape(-1, 3))])
         content = NodeContent("Mesh", [self.color(color, name)])
         content.properties.append(self.list_property("indices", mesh.triangles))
         content.properties.append(self.list_property("coords", mesh.positions))
