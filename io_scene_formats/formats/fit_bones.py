@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..geometry import pose, skin_fitting
+from ..geometry import pose
 from ..geometry.mesh import meshes
-from ..geometry.skin_fitting import TOLERANCE, Limits, Outcome
+from ..geometry.skin_fitting import fitting
+from ..geometry.skin_fitting.fitting import TOLERANCE, Limits, Outcome
 from ..geometry.skin_fitting.samples import morph_animation
 from ..model.messages import Report
 from ..model.scene import Scene
@@ -50,7 +51,7 @@ def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None
         # A model may have no size until a clip gives it one.
         own_size = size or max(float(np.linalg.norm(np.ptp(each.positions, axis=(0, 1)))) for each in footage)
         node.mesh = pose.morphed(morphing_mesh)
-        outcome = skin_fitting.fit_bones(scene, index, footage, limits, tolerance=TOLERANCE * own_size)
+        outcome = fitting.fit_bones(scene, index, footage, limits, tolerance=TOLERANCE * own_size)
         if outcome is None:
             node.mesh = morphing_mesh
             continue

@@ -9,9 +9,10 @@ import numpy as np
 from bpy.types import Object
 
 from ...formats.fit_bones import limits_of, report_outcome
-from ...geometry import skin_fitting, transforms
+from ...geometry import transforms
 from ...geometry.arrays import take as take_rows
-from ...geometry.skin_fitting import Limits
+from ...geometry.skin_fitting import fitting
+from ...geometry.skin_fitting.fitting import Limits
 from ...geometry.skin_fitting.samples import VertexAnimation
 from ...geometry.steps import adapt
 from ...geometry.verify import deviation
@@ -183,7 +184,7 @@ class BoneFitter:
                 progress(RECORDING_SHARE + (1 - RECORDING_SHARE) * (done + share) / len(self._candidates))
 
             footage = candidate.footage
-            outcome = skin_fitting.fit_bones(
+            outcome = fitting.fit_bones(
                 scene, candidate.index, footage, self._limits, tolerance=observations.tolerance, progress=own_progress
             )
             # A take that moves nothing is a clip all the same, as it is for an armature.

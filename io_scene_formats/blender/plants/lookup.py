@@ -15,7 +15,7 @@ from bpy.types import Object
 from ...formats.xeg.engine.plant import ID_PROPERTY, SHAPE_ATTRIBUTE, Plant
 from ...formats.xeg.extras import new_nodes, stored_graph
 from ...formats.xeg.extras.new_nodes import Recipe
-from ...formats.xeg.prepare import rank_copies
+from ...formats.xeg.prepare.members import rank_copies
 from ...formats.xeg.prepare.mesh_edits import shapes_of_vertices
 from ...model.types import Array, Values
 from ..common import compat, stored

@@ -5,21 +5,21 @@ from .options import A3dReadOptions, A3dWriteOptions
 
 
 def _reader() -> Reader[A3dReadOptions]:
-    from . import reader
+    from .reader import scene
 
-    return reader
+    return scene
 
 
 def _writer() -> Writer[A3dWriteOptions]:
-    from . import writer
+    from .writer import scene
 
-    return writer
+    return scene
 
 
 def _checker() -> Checker[A3dReadOptions]:
-    from . import checker
+    from .checker import model
 
-    return checker
+    return model
 
 
 FORMAT = Format(

@@ -5,21 +5,21 @@ from .options import Dgl3ReadOptions, Dgl3WriteOptions
 
 
 def _reader() -> Reader[Dgl3ReadOptions]:
-    from . import reader
+    from .reader import scene
 
-    return reader
+    return scene
 
 
 def _writer() -> Writer[Dgl3WriteOptions]:
-    from . import writer
+    from .writer import scene
 
-    return writer
+    return scene
 
 
 def _checker() -> Checker[Dgl3ReadOptions]:
-    from . import checker
+    from .checker import model
 
-    return checker
+    return model
 
 
 FORMAT = Format(

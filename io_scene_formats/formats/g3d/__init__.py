@@ -5,21 +5,21 @@ from .options import G3dReadOptions, G3dWriteOptions
 
 
 def _reader() -> Reader[G3dReadOptions]:
-    from . import reader
+    from .reader import scene
 
-    return reader
+    return scene
 
 
 def _writer() -> Writer[G3dWriteOptions]:
-    from . import writer
+    from .writer import scene
 
-    return writer
+    return scene
 
 
 def _checker() -> Checker[G3dReadOptions]:
-    from . import checker
+    from .checker import model
 
-    return checker
+    return model
 
 
 FORMAT = Format(

@@ -1,0 +1,1 @@
+"""Reading and writing bytes, text and numbers, for all formats."""

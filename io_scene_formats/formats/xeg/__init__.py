@@ -5,15 +5,15 @@ from .options import XegReadOptions, XegWriteOptions
 
 
 def _reader() -> Reader[XegReadOptions]:
-    from . import reader
+    from .reader import scene
 
-    return reader
+    return scene
 
 
 def _writer() -> Writer[XegWriteOptions]:
-    from . import writer
+    from .writer import scene
 
-    return writer
+    return scene
 
 
 def _checker() -> Checker[XegReadOptions]:

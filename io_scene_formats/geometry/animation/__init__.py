@@ -1,0 +1,1 @@
+"""Sampling, reducing and transforming animation curves."""

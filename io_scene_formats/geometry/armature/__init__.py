@@ -1,0 +1,1 @@
+"""Finding skeletons in a scene, and turning them into armatures as Blender has them."""

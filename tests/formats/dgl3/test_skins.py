@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 
 from io_scene_formats import FormatError, Report
-from io_scene_formats.formats.dgl3 import writer
 from io_scene_formats.formats.dgl3.options import Dgl3WriteOptions
+from io_scene_formats.formats.dgl3.writer import scene as writer
 from io_scene_formats.geometry import hierarchy
 from io_scene_formats.geometry.armature.skeletons import find_skeletons
 from io_scene_formats.model.animation import Clip

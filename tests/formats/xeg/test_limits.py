@@ -5,7 +5,7 @@ import tracemalloc
 import pytest
 
 from io_scene_formats import Report, read, write
-from io_scene_formats.formats.xeg import reader
+from io_scene_formats.formats.xeg.reader import scene
 
 from ...helpers import refusal, saved
 from .files import Written, chain, doubled, edge, graph, node
@@ -97,10 +97,10 @@ def test_auto_makes_instances_where_one_mesh_is_past_the_limit(tmp_path):
 
 
 def test_auto_makes_instances_of_a_huge_plant_unless_they_are_no_smaller(tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "MOST_OBJECTS", 10)
+    monkeypatch.setattr(scene, "MOST_OBJECTS", 10)
     path = saved(tmp_path / "a.xeg", stems(100))
     assert not is_instanced(read(path))
-    monkeypatch.setattr(reader, "LARGEST_AUTOMATIC_MESH", 1000)
+    monkeypatch.setattr(scene, "LARGEST_AUTOMATIC_MESH", 1000)
     assert is_instanced(read(path))
     assert not is_instanced(read(saved(path, FRUSTUMS)))
 
@@ -115,7 +115,7 @@ def test_max_instances_counts_shapes_and_blames_no_shared_nodes(tmp_path, commen
 
 
 def test_too_many_shapes_are_refused_without_parsing(tmp_path, monkeypatch):
-    monkeypatch.delattr(reader, "parse")
+    monkeypatch.delattr(scene, "parse")
     text = chain(*["Shoot"] * 10, more=['<type name="Shoot">\n<extends name="F"/></type>'])
     assert "the number of shapes" in refusal_of(tmp_path, text, max_instances=9)
 

@@ -13,7 +13,7 @@ from bpy.types import Object
 
 from ....geometry import transforms
 from ....geometry.mesh import meshes
-from ....geometry.skin_fitting import TOLERANCE
+from ....geometry.skin_fitting.fitting import TOLERANCE
 from ....geometry.verify.deviation import ClipTime, VertexSample, diagonal
 from ....model.animation import Clip
 from ....model.messages import Report

@@ -1,0 +1,1 @@
+"""Converts between the bytes of a DGL3 file and its records."""

@@ -1,0 +1,1 @@
+"""What the real program does with a DGL3 file, and what it requires."""

@@ -10,7 +10,7 @@ from ....geometry.animation import curve_batches
 from ....geometry.animation.curve_batches import CurveBatch, Runs, Times
 from ....geometry.animation.curves import merged_times
 from ....geometry.mesh import meshes
-from ....geometry.skin_fitting import TOLERANCE
+from ....geometry.skin_fitting.fitting import TOLERANCE
 from ....model.animation import Clip, Curve
 from ....model.messages import Report
 from ....model.scene import Node, Scene

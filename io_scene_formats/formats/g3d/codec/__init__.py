@@ -1,0 +1,1 @@
+"""Converts between the bytes of a G3D file and its records."""

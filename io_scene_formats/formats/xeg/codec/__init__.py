@@ -1,0 +1,1 @@
+"""Converts between the bytes of an XEG file and its records."""

@@ -1,0 +1,1 @@
+"""What the real program does with an XEG file, and what it requires."""

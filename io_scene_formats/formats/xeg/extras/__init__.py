@@ -1,0 +1,1 @@
+"""What the import of an XEG file remembers for a later export."""

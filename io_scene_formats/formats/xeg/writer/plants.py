@@ -18,7 +18,7 @@ from ..engine.turtle import Turtle
 from ..extras import stored_graph
 from ..extras.new_nodes import Recipe
 from ..options import XegReadOptions
-from ..prepare import Copy, Members, ScenePlant
+from ..prepare.members import Copy, Members, ScenePlant
 from ..prepare.object_edits import Change, ChangeFinder
 from . import apply_edits, bake_scale, merge_graphs
 from .graph_builder import GraphBuilder, NodeContent

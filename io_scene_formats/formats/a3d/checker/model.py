@@ -1,0 +1,218 @@
+"""Will Alternativa3D load and draw this file? Tanki Online's files have no known demands beyond being readable."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from ....geometry import transforms
+from ....geometry.steps.repair import usable
+from ....model.messages import Report
+from ....model.types import Array
+from ...checks import check_image, check_mirrors
+from ...files.names import base_name
+from ...parsing.source import Source
+from ..codec import document as codec
+from ..codec import version1
+from ..codec.document import Document
+from ..codec.layout_detection import ENGINE, order_matters
+from ..codec.records import by_id, label, matrices, records_in
+from ..codec.schema import Record
+from ..engine import limits
+from ..engine.hierarchy import DROPPED_ARRAYS, EngineTree
+from ..engine.objects import LIGHT_ARRAYS, kind_of
+from ..options import A3dReadOptions
+from ..reader.materials import SLOTS
+from ..reader.scene import SceneReader
+from ..tanki import codec as tanki_records
+from .meshes import check_meshes
+
+SHEAR_TOLERANCE = 1e-3
+TOLERANCE = 1e-3  # relative: smaller differences in a pose, a scale or an intensity do not show
+
+
+def check(source: Source, options: A3dReadOptions, problems: Report) -> None:
+    if source.data.startswith(tanki_records.MAGIC):
+        return
+    document = codec.decode(source, options.layout)
+    reader = SceneReader(source, document, options.layout)
+    scene = reader.read()
+    root = reader.root
+    tree = EngineTree(root)
+    _check_layout(source, document, problems)
+    _check_ids(root, tree, problems)
+    _check_placement(root, tree, problems)
+    _check_lods(root, tree, problems)
+    _check_sprites(root, tree, problems)
+    _check_lights(root, problems)
+    check_meshes(root, tree, reader.meshes, problems)
+    _check_tracks(root, tree, problems)
+    _check_poses_left_over(root, tree, problems)
+    _check_materials(root, source, problems)
+    for node in scene.nodes:
+        if kind_of(node) == "SPRITE":  # it has no back to show
+            node.mesh = None
+    check_mirrors(scene, problems)
+
+
+def _check_layout(source: Source, document: Document, problems: Report) -> None:
+    if document.major == 2 and source.data[0] == 0:
+        problems.fail("The engine takes a short uncompressed packet for version 1; compress it")
+    if document.gzip:
+        problems.fail("The packet is gzip, and the engine reads only zlib; write layout (Layout) ENGINE")
+    if document.order != ENGINE and order_matters(document.root):
+        problems.fail("Skins, spot lights and sprites are in the specification's order; write layout (Layout) ENGINE")
+    for old_map in filter(version1.has_mapping, records_in(document.root, "maps")):
+        problems.warn("A map's UV offset and scale are ignored; apply them to the UVs", old_map["id"])
+
+
+def _check_ids(root: Record, tree: EngineTree, problems: Report) -> None:
+    for node_id, count in Counter(record["id"] for record in tree.records).items():
+        problems.warn("A node id is repeated, and the engine drops a node; make the ids unique", node_id, count - 1)
+    for decal in records_in(root, "decals"):
+        problems.warn("The engine's parser drops decals; write a mesh", label(decal))
+
+
+def _check_placement(root: Record, tree: EngineTree, problems: Report) -> None:
+    dropped_ids = {record["id"] for array in DROPPED_ARRAYS for record in records_in(root, array)}
+    dropped_ids -= tree.index_of_id.keys()
+    level_ids = {level_id for lod in records_in(root, "lods") for level_id in lod["objects"].tolist()}
+    for array, record in zip(tree.arrays, tree.records, strict=True):
+        if array == "skins":  # the engine ignores a skin's own transform and parent
+            continue
+        name = label(record)
+        if record["transform"] is not None:
+            _check_matrices(matrices(record["transform"]), name, problems)
+        if record["parentId"] is None or (record["id"] in level_ids and array != "sprites"):
+            continue
+        if array == "sprites":
+            problems.warn("A sprite's parent is ignored, even an LOD; write its world matrix and no parent", name)
+        elif tree.array_of(record["parentId"]) == "joints" and array != "joints":
+            problems.warn("A node's parent is a joint, so it falls to the scene's root; make it a skin", name)
+        elif record["parentId"] in dropped_ids:
+            problems.warn("A node's parent is a camera or decal, so it falls to the root; give it a plain one", name)
+
+
+def _check_matrices(values: Array, name: str | int, problems: Report) -> None:
+    if not usable(values) or transforms.singular(values).any():
+        problems.warn("A matrix has a scale of 0 or is not finite; use a tiny scale", name)
+    elif transforms.sheared(values, tolerance=SHEAR_TOLERANCE).any():
+        problems.warn("A matrix has shear, which the engine loses; bake it into the mesh", name)
+
+
+def _check_lods(root: Record, tree: EngineTree, problems: Report) -> None:
+    earlier_ids = set()
+    for lod in records_in(root, "lods"):
+        name = label(lod)
+        if len(lod["distances"]) < len(lod["objects"]):
+            problems.fail("An LOD has fewer distances than levels; give each level one", name)
+        if np.isnan(lod["distances"]).any():
+            problems.warn("A level's distance is NaN, so it never shows; correct it", name)
+        for level_id in lod["objects"].tolist():
+            array = tree.array_of(level_id)
+            if array == "lods" and level_id not in earlier_ids:
+                problems.fail("An LOD is stored after the one whose level it is; store inner LODs first", name)
+            elif array in ("joints", ""):
+                problems.fail("An LOD's level is a joint, camera or decal; put that inside a plain object", name)
+            elif array == "skins":
+                problems.warn("A skin as a level leaves its LOD; make the parent of its root joints the level", name)
+        earlier_ids.add(lod["id"])
+
+
+def _check_sprites(root: Record, tree: EngineTree, problems: Report) -> None:
+    materials = by_id(root, "materials")
+    for array, sprite, node in zip(tree.arrays, tree.records, tree.scene.nodes, strict=True):
+        if array != "sprites":
+            continue
+        name = label(sprite)
+        if np.abs(limits.sprite_stretch(node.matrix) - 1).max() > TOLERANCE:
+            problems.warn("A sprite's uneven scale is averaged; put it into the width and height", name)
+        if not sprite["visible"]:
+            problems.warn("A sprite's visibility is ignored, so it shows; hide it in the game", name)
+        if sprite["materialId"] not in materials:
+            problems.warn("A sprite has no material and is not drawn; give it one", name)
+        if not _has_finite_numbers(sprite):
+            problems.warn("A sprite has NaN or infinite settings; correct them", name)
+
+
+def _has_finite_numbers(record: Record) -> bool:
+    return all(math.isfinite(value) for value in record.values() if isinstance(value, float))
+
+
+def _check_lights(root: Record, problems: Report) -> None:
+    for sun in records_in(root, "directionalLights"):
+        if abs(sun["intensity"] - 1) > TOLERANCE and sun["color"] & 0xFFFFFF:
+            problems.warn("A directional light's intensity is ignored; fold it into the colour", label(sun))
+    for array in ("ambientLights", *LIGHT_ARRAYS.values()):
+        for light in records_in(root, array):
+            if not _has_finite_numbers(light):
+                problems.warn("A light has NaN or infinite settings; correct them", label(light))
+
+
+def _nodes_by_name(tree: EngineTree) -> dict[str, list[int]]:
+    """The nodes that a track of each name finds. The parser gives sprites no names."""
+    nodes: dict[str, list[int]] = {}
+    for index, record in enumerate(tree.records):
+        if tree.arrays[index] != "sprites":
+            nodes.setdefault(record["name"], []).append(index)
+    return nodes
+
+
+def _check_tracks(root: Record, tree: EngineTree, problems: Report) -> None:
+    nodes_by_name = _nodes_by_name(tree)
+    sprite_names = {record["name"] for record in records_in(root, "sprites")}
+    for track in records_in(root, "animationTracks"):
+        name = track["objectName"]
+        targets = nodes_by_name.get(name, [])
+        if len(targets) > 1 and not limits.are_copies(tree.scene, targets, tolerance=TOLERANCE):
+            problems.warn("A track drives several nodes of one name; make the names unique", name)
+        if any(tree.arrays[index] == "skins" for index in targets):
+            problems.warn("A track is aimed at a skin; animate its joints or their parent", name)
+        if not targets and name in sprite_names:
+            problems.warn("A track is aimed at a sprite, which the parser gives no name; move it in the game", name)
+        _check_matrices(matrices(track["keyframes"]["transform"]), name, problems)
+
+
+def _check_poses_left_over(root: Record, tree: EngineTree, problems: Report) -> None:
+    clips = records_in(root, "animationClips")
+    if len(clips) < 2:
+        return
+    tracks = by_id(root, "animationTracks")
+    nodes_by_name = _nodes_by_name(tree)
+    track_ids_by_clip = [tracks.keys() & clip["tracks"].tolist() for clip in clips]
+    moved_names = set()
+    for track_id in set().union(*track_ids_by_clip):
+        track = tracks[track_id]
+        keys = matrices(track["keyframes"]["transform"])
+        for index in nodes_by_name.get(track["objectName"], ()):
+            if not limits.same_pose(keys, tree.scene.nodes[index].matrix, tolerance=TOLERANCE):
+                moved_names.add(track["objectName"])
+    for clip, track_ids in zip(clips, track_ids_by_clip, strict=True):
+        left_over = moved_names - {tracks[key]["objectName"] for key in track_ids if len(tracks[key]["keyframes"])}
+        problem = "A clip has no track for a node that another moves, which stays as that left it; add one"
+        problems.warn(problem, label(clip), count=len(left_over))
+
+
+def _check_materials(root: Record, source: Source, problems: Report) -> None:
+    maps = by_id(root, "maps")
+    images = by_id(root, "images")
+    urls = []
+    for material in records_in(root, "materials"):
+        if material["diffuseMapId"] not in maps:
+            problems.warn("A material has no diffuse map and shows nothing; give it a small image", material["id"])
+        used_maps = [maps[material[slot]] for slot in SLOTS if material[slot] in maps]
+        for used_map in used_maps:
+            if used_map["imageId"] not in images:
+                problems.fail("A map names an image that does not exist, and parsing fails; add it", used_map["id"])
+            else:
+                urls.append(images[used_map["imageId"]]["url"])
+    for url in dict.fromkeys(urls):
+        _check_url(url, source, problems)
+
+
+def _check_url(url: str, source: Source, problems: Report) -> None:
+    if url.lower().endswith(".atf"):
+        return
+    # The application resolves the URL, commonly by its base name.
+    reference = url if source.follow(url, source.folder, exact=True) else base_name(url)
+    check_image(source, reference, limits.IMAGE_DEMANDS, problems)
