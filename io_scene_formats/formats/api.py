@@ -19,7 +19,7 @@ from ..model.validation import InvalidSceneError, validate
 from . import READERS, WRITERS, format_of
 from .capabilities import reduce_to_capabilities
 from .files.output import Chunks, Output, WritePolicy, Written, write_model
-from .format import AnyFormat, Rearranged
+from .format import AnyFormat
 from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options
 from .parsing.source import Source
 
@@ -89,11 +89,11 @@ def write_as(
         if isinstance(options, EngineWriteOptions):
             output.texture_folder = options.texture_folder
         encoded = entry.writer().write(fitted, output, options)
-        if inspect:  # a writer leaves in its scene what it has done to it, or else offers another
-            played = encoded.played_scene() if isinstance(encoded, Rearranged) else fitted
+        if inspect:
+            played = encoded.written_scene()
             from_file = transforms.affine(_turn_from_file(entry, options)[:3, :3] / options.scale)
             inspect(WrittenScene(played, from_file, _surviving_clips(clip_copies, played)), output.report)
-        return encoded.chunks if isinstance(encoded, Rearranged) else encoded
+        return encoded.chunks
 
     with as_format_errors(path):
         validate(scene)

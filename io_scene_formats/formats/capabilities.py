@@ -8,7 +8,9 @@ import numpy as np
 from ..geometry import transforms
 from ..geometry.animation import curves
 from ..geometry.mesh import meshes
-from ..geometry.steps import adapt
+from ..geometry.steps.default_pose import bake_morphs, bake_skins
+from ..geometry.steps.faces import add_back_faces, keep_triangles
+from ..geometry.steps.remap import replace_meshes
 from ..model.animation import Clip, NodeTrack
 from ..model.material import Material, Role
 from ..model.mesh import Mesh
@@ -36,11 +38,11 @@ def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, repo
     if not capabilities.morphs:
         _bake_morphs(scene, morphing_nodes, label, options, report)
     if not capabilities.lines:
-        adapt.keep_triangles(scene, report, label)
+        keep_triangles(scene, report, label)
     _warn_of_vertex_data(scene, label, capabilities, report)
-    adapt.map_meshes(scene, lambda mesh: _fit_mesh(mesh, capabilities))
+    replace_meshes(scene.nodes, lambda mesh: _fit_mesh(mesh, capabilities))
     if engine_options and engine_options.back_faces:
-        adapt.add_back_faces(scene)
+        add_back_faces(scene)
     elif not capabilities.two_sided:
         _warn_of_open_surfaces(scene, label, report)
 
@@ -89,7 +91,7 @@ def _bake_skins(scene: Scene, label: str, report: Report, *, warn: bool) -> None
         for node in skinned:
             report.note(f"{label} has no skins, so meshes were written in their current pose", node.name)
     if skinned:
-        adapt.bake_skins(scene)
+        bake_skins(scene)
 
 
 def _bake_morphs(scene: Scene, morphing_nodes: set[int], label: str, options: WriteOptions, report: Report) -> None:
@@ -97,7 +99,7 @@ def _bake_morphs(scene: Scene, morphing_nodes: set[int], label: str, options: Wr
     for mesh in scene.meshes():
         if mesh.morphs:
             warn_of_morphs(report, label, mesh.name, options, animated=mesh in animated_meshes)
-    adapt.bake_morphs(scene)
+    bake_morphs(scene)
 
 
 def _has_tracks(clip: Clip) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 from .options import ReadOptions, WriteOptions
 
@@ -24,17 +24,16 @@ class Reader(Protocol[Options_contra]):
         """The file's scene, in the file's axes."""
 
 
-@dataclass(frozen=True)
-class Rearranged:
-    """From a writer whose file plays otherwise than the scene that it leaves behind."""
+class Encoded(NamedTuple):
+    """A written model."""
 
     chunks: Chunks
-    played_scene: Callable[[], Scene]  # called only if the export is measured
+    written_scene: Callable[[], Scene]  # the scene as the file plays it; called only if the export is measured
 
 
 class Writer(Protocol[Options_contra]):
-    def write(self, scene: Scene, output: Output, options: Options_contra, /) -> Chunks | Rearranged:
-        """The model's bytes, from a scene in the file's axes. Side files go to `output`."""
+    def write(self, scene: Scene, output: Output, options: Options_contra, /) -> Encoded:
+        """Prepare and encode a scene in the file's axes, which is the writer's to change. Side files go to `output`."""
 
 
 class Checker(Protocol[Options_contra]):

@@ -107,15 +107,28 @@ def morphed(mesh: Mesh, weights: Sequence[float] | Array | None = None) -> Mesh:
     return replace(mesh, positions=positions, normals=normals, morphs=[])
 
 
+def blend_matrices(slot_matrices: Array, joints: Array, weights: Array, unweighted: Array) -> Array:
+    """Linear blend skinning: a matrix for each vertex (v, ..., 3, 4) from one for each slot (j, ..., 4, 4).
+
+    A vertex without a weight gets `unweighted` (..., 4, 4).
+    """
+    slot_rows = slot_matrices[..., :3, :].reshape(len(slot_matrices), -1)
+    blended = (weights.sum(axis=1) <= 0)[:, None] * unweighted[..., :3, :].ravel()
+    for column_joints, column_weights in zip(joints.T, weights.T, strict=True):
+        blended += slot_rows[column_joints] * column_weights[:, None]
+    return blended.reshape(len(joints), *unweighted.shape[:-2], 3, 4)
+
+
+def transform_each(matrices: Array, points: Array) -> Array:
+    """Points (..., 3), each through its own matrix (..., 3, 4)."""
+    return np.einsum("...ij,...j->...i", matrices[..., :3], points) + matrices[..., 3]
+
+
 def skinned(mesh: Mesh, skin: Skin, world: Array, node_world: Array) -> Mesh:
     """The mesh in world space, without weights. `world` has every node's matrix, `node_world` that of the mesh's."""
     assert mesh.joints is not None and mesh.weights is not None
-    slot_matrices = world[skin.joints] @ skin.inverse_binds
-    follows_node = mesh.weights.sum(axis=1) <= 0
-    vertex_matrices = follows_node[:, None, None] * node_world
-    for joints, weights in zip(mesh.joints.T, mesh.weights.T, strict=True):
-        vertex_matrices += slot_matrices[joints] * weights[:, None, None]
-    positions = np.einsum("vij,vj->vi", vertex_matrices[:, :3, :3], mesh.positions) + vertex_matrices[:, :3, 3]
+    vertex_matrices = blend_matrices(world[skin.joints] @ skin.inverse_binds, mesh.joints, mesh.weights, node_world)
+    positions = transform_each(vertex_matrices, mesh.positions)
     normals = None
     if mesh.normals is not None:
         turned = np.einsum("vij,vj->vi", transforms.normal_matrices(vertex_matrices), mesh.normals)

@@ -18,7 +18,8 @@ from io_scene_formats.geometry.mesh.split import ordered_for_split, split_mesh
 from io_scene_formats.geometry.mesh.tangents import tangents
 from io_scene_formats.geometry.mesh.weld import split_edges, weld
 from io_scene_formats.geometry.names import unique_names
-from io_scene_formats.geometry.steps import adapt
+from io_scene_formats.geometry.steps.default_pose import bake_skins
+from io_scene_formats.geometry.steps.skins import bind_loose_vertices, limit_skins
 from io_scene_formats.geometry.threads import parallel_map
 from io_scene_formats.model.animation import Curve
 from io_scene_formats.model.mesh import Mesh, Morph, Part
@@ -180,7 +181,7 @@ def test_weights_are_summed_sorted_and_cleared_of_nonsense():
 
 def fitted_to(mesh, weights, joints, report):
     scene = Scene(nodes=[Node("skinned", mesh=mesh, skin=Skin([0], np.eye(4)[None]))])
-    adapt.limit_skins(scene, weights=weights, joints=joints, report=report)
+    limit_skins(scene, weights=weights, joints=joints, report=report)
     return joint_palettes.with_palettes(scene.nodes[0].mesh, most=joints)
 
 
@@ -257,7 +258,7 @@ def test_a_skin_follows_the_formula():
     assert corners(scene).tolist() == [[[0, 0, 2], [1, 0, 3.5], [7, 1, 0]]]
     scene.nodes[2].matrix = placed(scale=(0, 0, 0))
     before = corners(scene)
-    adapt.bake_skins(scene)
+    bake_skins(scene)
     np.testing.assert_allclose(corners(scene), before)
 
 
@@ -271,7 +272,7 @@ def test_unrelated_skeletons_stay_apart_and_spare_bones_join_one():
 @given(seeds)
 def test_planned_rigs_deform_as_the_skins_do_with_poses_that_have_no_shear(seed):
     original = make_scene(seed)
-    adapt.bind_loose_vertices(original)
+    bind_loose_vertices(original)
     scene = original.copy()
     for rig in plan_rigs(scene):
         world = pose.hierarchy.world_matrices(scene)

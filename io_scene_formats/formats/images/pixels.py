@@ -1,5 +1,7 @@
 """The edits that fold a material's values into an image. Pixels are uint8 (height, width, 4)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...geometry.colors import to_bytes, to_linear, to_srgb
@@ -18,6 +20,12 @@ def resized(pixels: Array, width: int, height: int) -> Array:
         if pixels.shape[axis] != new_size:
             pixels = _resized_along(pixels, axis, new_size)
     return pixels
+
+
+def at_common_size(first: Array, second: Array) -> tuple[Array, Array]:
+    """Both images with the larger width and the larger height of the two, so that neither loses detail."""
+    height, width = np.maximum(first.shape[:2], second.shape[:2]).tolist()
+    return resized(first, width, height), resized(second, width, height)
 
 
 def _resized_along(pixels: Array, axis: int, new_size: int) -> Array:
@@ -48,6 +56,20 @@ def tinted(pixels: Array, color: Color, opacity: float) -> Array:
     linear_levels = to_linear(np.repeat(LEVELS[:, None], 4, 1))
     table = to_bytes(to_srgb(linear_levels * (*color, opacity)))
     return table[pixels, np.arange(4)]
+
+
+def combined(first: Array, second: Array, combine: Callable[[Array, Array], Array]) -> Array:
+    """An sRGB image with the alpha of `first`, and `combine` of the two images' linear colors.
+
+    `combine` is applied to each pair of 8-bit levels rather than to each pixel. Its arguments are broadcast (..., 3).
+    """
+    first, second = at_common_size(first, second)
+    levels = to_linear(np.repeat(LEVELS[:, None], 3, axis=1)).astype(np.float32)
+    table = to_bytes(to_srgb(combine(levels[:, None], levels[None, :])))
+    result = first.copy()
+    for channel in range(3):
+        result[..., channel] = table[first[..., channel], second[..., channel], channel]
+    return result
 
 
 def grey(pixels: Array, channel: str, factor: float, *, invert: bool) -> Array:

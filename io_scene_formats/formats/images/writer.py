@@ -34,7 +34,11 @@ class ImageEdit(NamedTuple):
     size: tuple[int, int] | None = None
 
     def apply(self, values: Array, decoded: DecodedImages) -> Array:
-        mask = self._mask(values, decoded)  # first, as decoding it takes the most memory
+        mask = None
+        if self.alpha:  # first, as decoding it takes the most memory
+            image, channel = self.alpha
+            mask_channel = decoded.pixels(image)[..., pixels.CHANNELS.index(channel), None]
+            values, mask = pixels.at_common_size(values, mask_channel)
         if self.channel != "R" or self.factor != 1 or self.invert:
             values = pixels.grey(values, self.channel, self.factor, invert=self.invert)
         elif self.white or self.opaque or mask is not None:
@@ -48,13 +52,6 @@ class ImageEdit(NamedTuple):
         if self.tint != WHITE or self.opacity != 1:
             values = pixels.tinted(values, self.tint, self.opacity)
         return pixels.resized(values, *self.size) if self.size else values
-
-    def _mask(self, values: Array, decoded: DecodedImages) -> Array | None:
-        if self.alpha is None:
-            return None
-        image, channel = self.alpha
-        height, width = values.shape[:2]
-        return pixels.resized(decoded.pixels(image)[..., pixels.CHANNELS.index(channel), None], width, height)
 
     def needed_for(self, info: ImageInfo) -> "ImageEdit":
         """Without the steps that the file's header shows to change nothing."""

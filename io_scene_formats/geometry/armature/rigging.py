@@ -14,7 +14,7 @@ from ...model.scene import ROOT, Node, Scene, Skin
 from ...model.types import Array
 from .. import hierarchy, pose, transforms
 from ..mesh import meshes
-from ..steps import adapt
+from ..steps.nodes import move_content_to_child, remove_shear
 from .bone_shapes import Bone, shape_bones
 from .skeletons import Skeleton, find_skeletons
 
@@ -57,7 +57,7 @@ def plan_rigs(scene: Scene) -> list[Rig]:
         return []
     bones = {bone for skeleton in skeletons for bone in skeleton.bones}
     _move_content_aside(scene, bones)
-    adapt.remove_shear(scene, only=bones)
+    remove_shear(scene, only=bones)
     skeletons = _with_own_holders(scene, find_skeletons(scene))  # anew, since the last two steps add nodes
     world = hierarchy.world_matrices(scene)
     in_holder = world.copy()  # becomes relative to the holder, skeleton by skeleton
@@ -85,9 +85,9 @@ def _move_content_aside(scene: Scene, bones: set[int]) -> None:
         if node.empty:
             continue
         if index in bones:
-            adapt.move_content_to_child(scene, index, node.name)
+            move_content_to_child(scene, index, node.name)
         elif node.skin and index in parents:
-            adapt.move_content_to_child(scene, index, node.name)
+            move_content_to_child(scene, index, node.name)
             scene.nodes[index].name += "_rig"
 
 

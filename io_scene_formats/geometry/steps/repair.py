@@ -12,7 +12,7 @@ from ...model.messages import Report
 from ...model.scene import Camera, Light, Node, Scene, Skin
 from ...model.types import Array, Values
 from .. import hierarchy, transforms
-from . import adapt
+from .remap import replace_meshes
 
 LARGEST = 1e18  # its square still fits a float32
 BROKEN_TRANSFORMS = "Transforms with NaN or infinite values were reset"
@@ -27,7 +27,7 @@ def usable(values: Array) -> bool:
 
 def repair(scene: Scene, report: Report) -> None:
     """Make every number usable, with a warning. The scene's nodes and clips change in place."""
-    adapt.map_meshes(scene, lambda mesh: _repaired_mesh(mesh, report))
+    replace_meshes(scene.nodes, lambda mesh: _repaired_mesh(mesh, report))
     unusable = unusable_matrices(hierarchy.local_matrices(scene))
     for index in np.flatnonzero(unusable):
         report.warn(BROKEN_TRANSFORMS, scene.nodes[index].name)

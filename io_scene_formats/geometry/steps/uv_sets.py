@@ -1,7 +1,7 @@
-"""For formats whose textures have no transform."""
+"""Putting UVs where an engine looks for them, with the texture's offset and scale applied where it has none."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,55 +10,81 @@ from ...model.material import Material, Role, Texture
 from ...model.mesh import Mesh
 from ...model.messages import Report
 from ...model.scene import Scene
+from ...model.types import Array
 from ..mesh import meshes
+from .remap import remap_meshes
 
 
-class _UvTransform(NamedTuple):
-    offset: tuple[float, ...]
-    scale: tuple[float, ...]
+class UvSource(NamedTuple):
+    """A UV set of a mesh, times a scale, plus an offset."""
+
+    uv_set: int = 0
+    offset: tuple[float, ...] = (0.0, 0.0)
+    scale: tuple[float, ...] = (1.0, 1.0)
 
 
-IDENTITY = _UvTransform(offset=(0.0, 0.0), scale=(1.0, 1.0))
+UvSources = tuple[UvSource, ...]  # what is to become a part's first, second, ... UV set
 
 
-def bake_uv_transforms(scene: Scene, report: Report, *, names_sets: bool = False) -> None:
-    """Apply the transform of each material's main texture to its parts' first UV set. Changes nodes in place.
+def uv_source(texture: Texture) -> UvSource:
+    """A sphere map counts as using the first set."""
+    return UvSource(max(texture.uv_set, 0), tuple(texture.offset), tuple(texture.scale))
 
-    With `names_sets` the format can say which UV set a texture uses.
+
+def main_uv_source(material: Material, roles: Iterable[str], report: Report) -> UvSource:
+    """The UVs for an engine that draws all of a material's textures, apart from a light map, with the same ones.
+
+    Where they disagree `report` is warned, and the lowest set wins, since an imported file's engine drew with that.
+    Within one set, the first of `roles` wins.
     """
-    by_material: dict[Material | None, _UvTransform] = {None: IDENTITY}
-    for material in scene.materials():
-        by_material[material] = _main_transform(material, report, names_sets=names_sets)
-    baked = cache(_baked)  # so that shared meshes stay shared
-    for node in scene.nodes:
-        if node.mesh and node.mesh.uvs:
-            by_part = tuple(by_material[node.material(part.slot)] for part in node.mesh.parts)
-            if any(transform != IDENTITY for transform in by_part):
-                node.mesh = baked(node.mesh, by_part)
+    used_roles = [role for role in roles if role in material.textures and role != Role.LIGHTMAP]
+    sources = [uv_source(material.textures[role]) for role in used_roles]
+    if len(set(sources)) > 1:
+        report.warn("Textures with a UV set or mapping of their own follow the material's others", material.name)
+    return min(sources, key=lambda source: source.uv_set, default=UvSource())
 
 
-def _transform_of(texture: Texture) -> _UvTransform:
-    return _UvTransform(tuple(texture.offset), tuple(texture.scale))
+def arrange_uv_sets(scene: Scene, sources_of: Callable[[Material], UvSources]) -> None:
+    """Make the UVs that `sources_of` names for a material the first sets of its parts. The other sets follow in order.
+
+    The textures stay as they are.
+    """
+    sources = {material: sources_of(material) for material in scene.materials()}
+    if any(each != (UvSource(),) for each in sources.values()):
+        remap_meshes(scene, by_material=lambda material: sources[material] if material else (), change=_arranged)
 
 
-def _main_transform(material: Material, report: Report, *, names_sets: bool) -> _UvTransform:
-    """The transform of the material's first texture on the first UV set. Warns of textures that it does not suit."""
-    textures = [material.textures[role] for role in Role if role in material.textures and role != Role.LIGHTMAP]
-    on_first_set = [_transform_of(texture) for texture in textures if texture.uv_set <= 0]
-    on_other_sets = [_transform_of(texture) for texture in textures if texture.uv_set > 0]
-    main = on_first_set[0] if on_first_set else IDENTITY
-    first_set_fits = all(transform == main for transform in on_first_set)
-    other_sets_fit = all(transform == IDENTITY for transform in on_other_sets)
-    if not (first_set_fits and other_sets_fit):
-        report.warn("Textures with a mapping of their own follow that of the material's first", material.name)
-    if on_other_sets and not names_sets:
-        report.warn("The engine looks textures up with the first UV set, not the one they name", material.name)
-    return main
+def arranged_position(uv_set: int, *, first_set: int) -> int:
+    """Where a UV set is after `first_set` has been moved to the front."""
+    if uv_set == first_set:
+        return 0
+    return uv_set + 1 if uv_set < first_set else uv_set
 
 
-def _baked(mesh: Mesh, by_part: tuple[_UvTransform, ...]) -> Mesh:
+def _arranged(mesh: Mesh, sources_by_part: tuple[UvSources, ...]) -> Mesh:
+    if not mesh.uvs or all(_are_in_place(sources, len(mesh.uvs)) for sources in sources_by_part):
+        return mesh
     apart, sizes = meshes.parts_apart(mesh, mesh.parts)
-    offsets = np.array([transform.offset for transform in by_part], np.float32)
-    scales = np.array([transform.scale for transform in by_part], np.float32)
-    first_set = apart.uvs[0] * np.repeat(scales, sizes, axis=0) + np.repeat(offsets, sizes, axis=0)
-    return replace(apart, uvs=[first_set, *apart.uvs[1:]])
+    set_count = max(len(mesh.uvs), *map(len, sources_by_part))
+    sets_by_part = []
+    for sources, size, end in zip(sources_by_part, sizes, np.cumsum(sizes), strict=True):
+        own_sets = [uvs[end - size : end] for uvs in apart.uvs]
+        sets_by_part.append(_sets_of_part(own_sets, sources, set_count))
+    return replace(apart, uvs=[np.concatenate(pieces) for pieces in zip(*sets_by_part, strict=True)])
+
+
+def _are_in_place(sources: UvSources, set_count: int) -> bool:
+    """Where a mesh lacks a set, the first one is used."""
+    return all(source == UvSource(position if position < set_count else 0) for position, source in enumerate(sources))
+
+
+def _sets_of_part(uv_sets: list[Array], sources: UvSources, set_count: int) -> list[Array]:
+    """The sets that `sources` names, then as many of the others as there is room for."""
+    used = [source.uv_set if source.uv_set < len(uv_sets) else 0 for source in sources]
+    result = [
+        (uv_sets[number] * source.scale + source.offset).astype(np.float32)
+        for number, source in zip(used, sources, strict=True)
+    ]
+    result += [uvs for number, uvs in enumerate(uv_sets) if number not in used]
+    result += [uv_sets[0]] * set_count
+    return result[:set_count]

@@ -99,14 +99,9 @@ class PosedMeshes:
         slot_matrices = np.zeros((len(skin.joints), len(instants), 4, 4))
         if slots:
             slot_matrices[slots] = np.array(joint_worlds) @ skin.inverse_binds[slots, None]
-        slot_rows = slot_matrices[:, :, :3].reshape(len(skin.joints), -1)
-        weights = take(mesh.weights, vertices).astype(float)
-        blended = weights[:, None] @ take(slot_rows, take(mesh.joints, vertices))
-        blended = blended.reshape(len(vertices), len(instants), 3, 4)
-        blended[~weights.any(axis=1)] = node_worlds[:, :3]
-        blended = blended.swapaxes(0, 1)
-        x, y, z = np.moveaxis(points, 2, 0)[..., None]
-        return blended[..., 0] * x + blended[..., 1] * y + blended[..., 2] * z + blended[..., 3]
+        joints = take(mesh.joints, vertices)
+        blended = pose.blend_matrices(slot_matrices, joints, take(mesh.weights, vertices), node_worlds)
+        return pose.transform_each(blended.swapaxes(0, 1), points)
 
     def _morphed(self, place: int, vertices: Array, instants: list[Pose]) -> Array:
         """In the mesh's own space: (instants, vertices, 3), or without morphs (1, vertices, 3)."""

@@ -171,7 +171,7 @@ def test_the_writer_offers_the_scene_as_its_file_plays(path):
     scene = read(path)
     scene.nodes[-1].tag = 7
     output = SimpleNamespace(report=Report())
-    played = writer.write(scene, output, Dgl3WriteOptions()).played_scene()
+    played = writer.write(scene, output, Dgl3WriteOptions()).written_scene()
     assert [node.tag for node in played.nodes if node.mesh] == [7]
     wanted = [[0, 0, 0], [2, 0, 0], [-1.5, 0, 0.5]]
     np.testing.assert_allclose(corners(played, played.clips[0], 0.5)[0], wanted, atol=1e-6)

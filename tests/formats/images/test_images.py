@@ -182,3 +182,15 @@ def test_paeth_ties_go_left_then_above(corner, above, left, predicted):
     chunks = (b"IHDR" + header, b"IDAT" + zlib.compress(rows), b"IEND")
     data = b"\x89PNG\r\n\x1a\n" + b"".join((len(chunk) - 4).to_bytes(4) + chunk + bytes(4) for chunk in chunks)
     assert png.decode(data)[..., 0].tolist() == [[corner, above], [left, predicted + 7]]
+
+
+def test_a_mask_that_is_larger_than_its_color_image_keeps_its_detail(tmp_path):
+    stripes = np.zeros((8, 8, 4), np.uint8)
+    stripes[:, ::2] = 255
+    red = np.tile(np.uint8([255, 0, 0, 255]), (2, 2, 1))
+    textures = {
+        Role.BASE_COLOR: Texture(Image("red.png", pixels=lambda: red)),
+        Role.OPACITY: Texture(Image("stripes.png", pixels=lambda: stripes)),
+    }
+    write(one_node(materials=[Material("m", blended=True, textures=textures)]), tmp_path / "m.g3dj")
+    assert png.decode((tmp_path / "red.png").read_bytes())[0, :, 3].tolist() == [255, 0] * 4

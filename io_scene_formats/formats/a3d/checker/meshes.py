@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....geometry import transforms
+from ....geometry import pose, transforms
 from ....geometry.mesh import meshes
 from ....geometry.steps.repair import usable
 from ....model.messages import Report
@@ -93,8 +93,8 @@ def _skinned_positions(tree: EngineTree, index: int, mesh_reader: MeshReader) ->
         moves = [to_skin @ tree.world[tree.index_of_id[key]] @ binds.get(key, np.eye(4)) for key in palette.tolist()]
         vertices = np.unique(mesh_reader.triangles(skin, surface))
         places = (pool.joints[vertices] // JOINT_STEPS[mesh_reader.joint_layout]).clip(0, len(palette) - 1)
-        blended = np.einsum("vw,vwij->vij", pool.weights[vertices], np.array(moves)[places, :3])
-        positions.append(np.einsum("vij,vj->vi", blended[:, :, :3], pool.positions[vertices]) + blended[:, :, 3])
+        blended = pose.blend_matrices(np.array(moves), places, pool.weights[vertices], np.zeros((4, 4)))
+        positions.append(pose.transform_each(blended, pool.positions[vertices]))
     return np.concatenate(positions)
 
 

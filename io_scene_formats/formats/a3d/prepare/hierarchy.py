@@ -6,7 +6,7 @@ import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.animation import curves
-from ....geometry.steps import adapt
+from ....geometry.steps.nodes import move_content_to_child
 from ....model.animation import Clip, Curve, NodeTrack
 from ....model.scene import Node, Scene
 from ....model.types import Array
@@ -22,7 +22,7 @@ def parents(scene: Scene) -> set[int]:
 
 def split_off(scene: Scene, index: int) -> int:
     """Leave a plain node in the tree, and move its content to a new child, which keeps the name and is returned."""
-    child = adapt.move_content_to_child(scene, index, scene.nodes[index].name)
+    child = move_content_to_child(scene, index, scene.nodes[index].name)
     plain_node = scene.nodes[index]
     plain_node.name += "_node"
     content_marks = marks(scene.nodes[child])

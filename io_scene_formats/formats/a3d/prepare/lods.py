@@ -6,7 +6,7 @@ import numpy as np
 
 from ....geometry import hierarchy
 from ....geometry.armature.skeletons import Skeleton, find_skeletons
-from ....geometry.steps import adapt
+from ....geometry.steps.nodes import move_content_to_child
 from ....model.messages import Report
 from ....model.scene import ROOT, Node, Scene, Skin
 from ..codec.records import FIRST_NODE_ID
@@ -38,7 +38,7 @@ def make_room(scene: Scene) -> None:
     for index in lod_nodes(scene):
         original = scene.nodes[index]
         if not original.empty:
-            level = adapt.move_content_to_child(scene, index, f"{original.name}_level")
+            level = move_content_to_child(scene, index, f"{original.name}_level")
             scene.nodes[level].extras = {"a3d": {"lod_distance": distance_of(original)}}
             scene.nodes[index].extras = original.extras
 

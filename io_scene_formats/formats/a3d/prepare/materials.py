@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from ....geometry.colors import to_bytes, to_linear, to_srgb
 from ....model.material import Image, Material, Role, Texture
 from ....model.types import BLACK, WHITE, Array, Color, as_color
 from ...files.names import base_name
@@ -13,7 +12,6 @@ from ...images import pixels
 from ...images.decoding import decode
 
 MOSTLY = 0.9  # the share of its colour that a material must give off itself to count as self-lit
-LINEAR_LEVELS = to_linear(pixels.LEVELS[:, None])[:, 0].astype(np.float32)
 
 
 def glows(material: Material) -> bool:
@@ -59,44 +57,11 @@ def _summed_pixels(material: Material) -> Array:
     """Raises ImageError."""
     base = _pixels_or_white(material.textures.get(Role.BASE_COLOR))
     emission = _pixels_or_white(material.textures.get(Role.EMISSION))
-    height, width, _ = np.maximum(base.shape, emission.shape).tolist()
-    result = pixels.resized(base, width, height).copy()
-    emission = pixels.resized(emission, width, height)
-    for channel in range(3):
-        # What each pair of levels gives, so that no pixel needs a power worked out.
-        sums = np.add.outer(LINEAR_LEVELS * material.base_color[channel], LINEAR_LEVELS * material.emission[channel])
-        table = to_bytes(to_srgb(sums[..., None])[..., 0])
-        result[..., channel] = table[result[..., channel], emission[..., channel]]
-    return result
+    return pixels.combined(base, emission, lambda color, glow: color * material.base_color + glow * material.emission)
 
 
 def _pixels_or_white(texture: Texture | None) -> Array:
     return decode(texture.image) if texture else np.full((1, 1, 4), 255, np.uint8)
-
-
-def with_cutoff_applied(material: Material) -> Material:
-    """The file has no threshold, so whatever is at or below it gets an alpha of 0."""
-    if not material.blended or material.alpha_cutoff is None:
-        return material
-    role = Role.OPACITY if Role.OPACITY in material.textures else Role.BASE_COLOR
-    texture = material.textures.get(role)
-    if texture is None or (role == Role.BASE_COLOR and not material.uses_image_alpha):
-        return replace(material, opacity=material.opacity * (material.opacity > material.alpha_cutoff))
-    if texture.image.missing:
-        return material
-    channel = texture.channel if role == Role.OPACITY else "A"
-    levels = np.where(pixels.LEVELS * material.opacity > material.alpha_cutoff, np.arange(256), 0).astype(np.uint8)
-    # The name stays, since games find images by it.
-    image = replace(texture.image, pixels=partial(_with_levels, texture.image, channel, levels), data=None, source=None)
-    return replace(material, textures=material.textures | {role: replace(texture, image=image)})
-
-
-def _with_levels(image: Image, channel: str, levels: Array) -> Array:
-    """Raises ImageError."""
-    result = decode(image).copy()
-    column = pixels.CHANNELS.index(channel)
-    result[..., column] = levels[result[..., column]]
-    return result
 
 
 def _name(image: Image, suffix: str) -> str:

@@ -7,7 +7,9 @@ import numpy as np
 from ....geometry import hierarchy, transforms
 from ....geometry.animation import curve_batches
 from ....geometry.armature.skeletons import Skeleton, find_skeletons
-from ....geometry.steps import adapt
+from ....geometry.steps.mirrors import rewind_mirrored
+from ....geometry.steps.nodes import remove_shear
+from ....geometry.steps.skins import bind_loose_vertices, separate_binds, skin_rigid_meshes
 from ....model.animation import Curve
 from ....model.messages import Report
 from ....model.scene import ROOT, Scene
@@ -25,8 +27,8 @@ def arrange(scene: Scene, report: Report, *, skins: bool) -> list[Skeleton]:
     """Returns the skeletons, whose bones are then the only joints."""
     lods.make_room(scene)
     free_sprites(scene, report)
-    adapt.bind_loose_vertices(scene)
-    adapt.separate_binds(scene)
+    bind_loose_vertices(scene)
+    separate_binds(scene)
     lods.part_from_skeletons(scene, report)
     if skins:
         _skin_meshes_on_bones(scene)
@@ -37,7 +39,7 @@ def arrange(scene: Scene, report: Report, *, skins: bool) -> list[Skeleton]:
     _remove_shear(scene)
     _restore_own_visibility(scene)
     _avoid_zero_scale(scene, report)
-    adapt.rewind_mirrored(scene)
+    rewind_mirrored(scene)
     if not skeletons:
         return []
     return _skinned_skeletons(scene)  # found anew, since nodes have moved
@@ -58,6 +60,7 @@ def _skin_meshes_on_bones(scene: Scene) -> None:
         return
     parents = nodes.parents(scene)
     animated = hierarchy.animated_nodes(scene)
+    on_bones = []
     for index in hierarchy.parents_first(scene):
         node = scene.nodes[index]
         can_join_skeleton = node.parent in bones and not node.light and not node.camera and kind_of(node) != "LOD"
@@ -67,11 +70,11 @@ def _skin_meshes_on_bones(scene: Scene) -> None:
         if needs_joint:
             bones.add(index)
             if not node.empty:
-                content = nodes.split_off(scene, index)
-                node = scene.nodes[content]
+                on_bones.append(nodes.split_off(scene, index))
             scene.nodes[index].joint = True
-        if node.mesh and not node.skin:
-            adapt.skin_to_parent(node)
+        else:
+            on_bones.append(index)
+    skin_rigid_meshes(scene, on_bones)
 
 
 def _settle_skeletons(scene: Scene, skeletons: list[Skeleton]) -> None:
@@ -122,7 +125,7 @@ def _take_cameras_and_decals_out_of_the_way(scene: Scene) -> None:
 def _remove_shear(scene: Scene) -> None:
     """A node that gets a new parent for its shear passes its place in an LOD on to that."""
     old_count = len(scene.nodes)
-    adapt.remove_shear(scene)
+    remove_shear(scene)
     if len(scene.nodes) == old_count:
         return
     for node in scene.nodes[:old_count]:

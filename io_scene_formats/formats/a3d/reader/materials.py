@@ -11,6 +11,7 @@ from ....model.types import WHITE, as_color
 from ...capabilities import warn_of_material_losses
 from ...files.names import base_name
 from ...files.output import Output
+from ...images.alpha import with_cutoff_applied
 from ...images.info import content, probe
 from ...images.paths import solid_image_bytes
 from ...images.writer import ImageEdit, ImageWriter, solid_image_color
@@ -188,7 +189,7 @@ class MaterialWriter:
         files = {role: self.images.add(textures[role].image, role) for role in UNEDITED_ROLES if role in textures}
         if Role.LIGHTMAP not in files and materials.is_self_lit(material):
             files[Role.LIGHTMAP] = self.grey_swatch(NEUTRAL_LIGHT[0] / 255)
-        flat_material = materials.with_cutoff_applied(materials.with_glow_in_color(material))
+        flat_material = with_cutoff_applied(materials.with_glow_in_color(material))
         return (
             files
             | self.write_color_and_opacity(flat_material)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....geometry import hierarchy
-from ....geometry.steps import adapt
+from ....geometry.steps.mirrors import restore_mirrored
 from ....model.scene import ROOT, Node, Scene
 from ....model.types import Array
 from ....model.validation import find_cycle
@@ -57,7 +57,7 @@ def read(source: Source, options: A3dReadOptions) -> Scene:
         scene = SceneReader(source, document.decode(source, options.layout), options.layout).read()
         objects.turn_lights_and_cameras(scene)
         objects.scale_lod_distances(scene, options.scale)
-        adapt.restore_mirrored(scene)
+        restore_mirrored(scene)
     extras.remember(scene)
     return scene
 

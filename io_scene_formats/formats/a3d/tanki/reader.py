@@ -5,7 +5,7 @@ import numpy as np
 from ....geometry import transforms
 from ....geometry.colors import to_linear
 from ....geometry.mesh import meshes
-from ....geometry.steps import adapt
+from ....geometry.steps.mirrors import restore_mirrored
 from ....model.material import Material, Role, Texture
 from ....model.mesh import Mesh, Part
 from ....model.scene import Node, Scene
@@ -41,7 +41,7 @@ def read(source: Source) -> Scene:
     if unused_meshes:
         packed_meshes = [undrawn.packed(mesh, scale=source.options.scale) for mesh in unused_meshes]
         scene.extras["a3d"] = {"unused_meshes": packed_meshes}
-    adapt.restore_mirrored(scene)
+    restore_mirrored(scene)
     return scene
 
 

@@ -10,18 +10,20 @@ from ....geometry.arrays import unique_rows
 from ....geometry.colors import to_srgb
 from ....geometry.mesh import meshes
 from ....geometry.mesh.split import split_mesh
-from ....geometry.steps import adapt
+from ....geometry.steps.mirrors import rewind_mirrored
+from ....geometry.steps.nodes import remove_shear
 from ....model.material import Role
 from ....model.mesh import Mesh
 from ....model.messages import Report
 from ....model.scene import Scene
 from ....model.types import Array
-from ...files.output import Chunks, Output
+from ...files.output import Output
+from ...format import Encoded
 from .. import extras as ordering
 from ..codec.schema import MOST_VERTICES
 from ..engine.objects import kind_of, marks
 from ..options import A3dWriteOptions
-from ..prepare.uv_sets import arrange_uv_sets
+from ..prepare.uv_sets import move_uv_sets_for_engine
 from ..writer import undrawn
 from . import codec as records
 from . import engine
@@ -29,10 +31,10 @@ from .codec import Submesh, TankiFile, TankiMesh, TankiObject, Transform
 from .materials import MaterialTable
 
 
-def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Chunks:
-    arrange_uv_sets(scene, (Role.BASE_COLOR, Role.EMISSION), output.report)
-    adapt.remove_shear(scene)
-    adapt.rewind_mirrored(scene)
+def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Encoded:
+    move_uv_sets_for_engine(scene, (Role.BASE_COLOR, Role.EMISSION), output.report)
+    remove_shear(scene)
+    rewind_mirrored(scene)
     file = TankiFile(options.version_digit())
     ordered_scene = hierarchy.subscene(scene, ordering.node_order(scene))
     assert ordered_scene  # it has all the nodes
@@ -45,7 +47,7 @@ def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Chunks:
     for values in unused_meshes:
         mesh = undrawn.unpacked(values, scale=options.scale)
         file.meshes.append(_mesh(mesh, mesh.name, [records.NO_MATERIAL] * len(mesh.parts)))
-    return [records.encode(file)]
+    return Encoded([records.encode(file)], lambda: scene)
 
 
 def _transforms(scene: Scene) -> list[Transform]:

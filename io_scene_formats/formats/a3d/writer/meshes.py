@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
-from ....geometry.animation import curve_batches
 from ....geometry.armature.skeletons import Skeleton
 from ....geometry.mesh import joint_palettes, meshes
 from ....geometry.mesh.split import ordered_for_split, split_mesh
 from ....geometry.mesh.tangents import with_tangents
+from ....geometry.steps.mirrors import flipped_by_clips, meshes_moved_by
 from ....model.mesh import Mesh
 from ....model.scene import Node, Scene, Skin
 from ....model.types import Array
@@ -54,15 +54,16 @@ class MeshWriter:
         self.skeleton_of_node = {index: skeleton for skeleton in skeletons for index in skeleton.skinned}
         self.pieces: dict[tuple[Mesh, bool], list[Piece]] = {}  # by the mesh, and whether it is skinned
         self.piece_ids: dict[int, list[int]] = {}  # by node, the ids of its second and further pieces
-        self.flipping = _flipping_nodes(scene)
-        self.mirrored = set(np.flatnonzero(transforms.mirrored(self.world)).tolist()) | self.flipping
+        flipped = flipped_by_clips(scene)
+        self.inside_out = set(meshes_moved_by(scene, flipped))
+        self.mirrored = set(np.flatnonzero(transforms.mirrored(self.world)).tolist()) | flipped
         self.skin_bounds = skin_bounds(scene, skeletons)
 
     def add(self, index: int, mesh: Mesh, node_fields: Record) -> None:
         """Further pieces are named `name#2` and so on, and hang below the first or, in a skin, beside it."""
         node = self.scene.nodes[index]
         pieces = self.pieces_of(mesh, skinned=node.skin is not None)
-        if not self.flipping.isdisjoint(node.skin.joints if node.skin else [index]):
+        if node in self.inside_out:
             self.output.report.warn("Clips mirror meshes, which the engine then shows inside out", node.name)
         if node.skin:
             array = "skins"
@@ -159,22 +160,6 @@ class MeshWriter:
         if skeleton.parent not in self.mirrored:  # one box serves all its pieces
             fields["boxId"] = self.add_box(self.skin_bounds[index])
         return fields
-
-
-def _flipping_nodes(scene: Scene) -> set[int]:
-    """The nodes that a clip mirrors, or whose mirror it undoes, and all below them."""
-    if not scene.clips:
-        return set()
-    mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
-    tracks = scene.node_tracks()
-    scales = curve_batches.of_curves([track.scale for track in tracks], width=3)
-    nodes = scales.runs.spread(np.array([track.node for track in tracks], int))
-    mirrored_at_keys = (scales.values < 0).sum(axis=1) % 2 == 1
-    flipping = set(nodes[mirrored_at_keys != mirrored_at_rest[nodes]].tolist())
-    for index in hierarchy.parents_first(scene):
-        if scene.nodes[index].parent in flipping:
-            flipping.add(index)
-    return flipping
 
 
 def _palette_fields(mesh: Mesh, skin: Skin) -> Record:

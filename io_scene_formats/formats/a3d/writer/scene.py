@@ -8,11 +8,13 @@ import numpy as np
 from ....geometry import hierarchy
 from ....geometry.armature.skeletons import Skeleton
 from ....geometry.mesh import joint_palettes
-from ....geometry.steps import adapt
+from ....geometry.steps.remap import replace_meshes
+from ....geometry.steps.skins import limit_skins
 from ....model.mesh import Mesh
 from ....model.messages import Report
 from ....model.scene import ROOT, Node, Scene
-from ...files.output import Chunks, Output
+from ...files.output import Output
+from ...format import Encoded
 from .. import extras
 from ..codec import document as codec
 from ..codec import framing, schema
@@ -23,35 +25,33 @@ from ..engine import limits, objects
 from ..options import A3dWriteOptions
 from ..prepare import lods
 from ..prepare.steps import arrange
-from ..prepare.uv_sets import arrange_uv_sets
+from ..prepare.uv_sets import move_uv_sets_for_engine
 from ..reader.materials import WRITTEN_ROLES, MaterialWriter
 from ..tanki import writer
 from . import clips, undrawn
 from .meshes import MeshWriter
 
 
-def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Chunks:
-    """Afterwards `scene` plays as the file does."""
+def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Encoded:
     if options.is_tanki():
         return writer.write(scene, output, options)
     report = output.report
     if options.version_digit() < schema.CAMERAS_AND_LODS_SINCE:
         lods.unmark(scene, report)
     objects.scale_lod_distances(scene, options.scale)
-    arrange_uv_sets(scene, WRITTEN_ROLES, report)
+    move_uv_sets_for_engine(scene, WRITTEN_ROLES, report)
     skeletons = arrange(scene, report, skins=options.export_skins)
     options = replace(options, max_joints=_palette_size(scene, options, report))
-    adapt.limit_skins(scene, weights=options.max_weights, joints=options.max_joints, report=report)
+    limit_skins(scene, weights=options.max_weights, joints=options.max_joints, report=report)
     objects.turn_lights_and_cameras(scene)
     clips.add_rest_tracks(scene, skeletons, report)
     clips.name_animated_nodes(scene, report)
     document = _SceneWriter(scene, skeletons, output, options).write()
-    if document.minor >= schema.HALF_FLOATS_SINCE:
-        adapt.map_meshes(scene, _as_half_floats)
     try:
-        return [codec.encode(document)]
+        data = codec.encode(document)
     except framing.TooLongError:
         raise output.error(f"an array or a name is longer than A3D's limit of {schema.LONGEST}") from None
+    return Encoded([data], lambda: _with_half_floats(scene) if document.minor >= schema.HALF_FLOATS_SINCE else scene)
 
 
 def _palette_size(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
@@ -68,6 +68,13 @@ def _palette_size(scene: Scene, options: A3dWriteOptions, report: Report) -> int
         return options.max_joints
     needed = max(map(joint_palettes.most_joints, skinned), default=0)
     return min(max(room, needed), options.max_joints)
+
+
+def _with_half_floats(scene: Scene) -> Scene:
+    rounded = scene.copy()
+    replace_meshes(rounded.nodes, _as_half_floats)
+    rounded.clips = scene.clips  # the measurement finds a clip by its identity
+    return rounded
 
 
 def _as_half_floats(mesh: Mesh) -> Mesh:

@@ -1,12 +1,8 @@
 """What shows through a material. The engine draws entities in file order and writes depth, so such ones come last."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from ....geometry.colors import to_bytes
-from ....model.material import Image, Material, Role, Texture
-from ....model.types import Array
+from ....model.material import Material
+from ...images.alpha import alpha_source
 from ...images.decoding import decode
 from ...images.info import ImageError, content, probe
 from ...images.pixels import CHANNELS
@@ -31,14 +27,16 @@ def is_see_through(material: Material | None) -> bool:
         return True
     if material is None or not material.blended:
         return False
-    texture = _alpha_texture(material)
-    if texture is None:
+    source = alpha_source(material)
+    if source is None:
         return False
+    role, channel = source
+    texture = material.textures[role]
     info = probe(content(texture.image))
-    if texture.channel == "A" and info.kind == "png" and not info.alpha:
+    if channel == "A" and info.kind == "png" and not info.alpha:
         return False
     try:
-        return bool(_levels(texture).min() < OPAQUE)
+        return bool(decode(texture.image)[..., CHANNELS.index(channel)].min() < OPAQUE)
     except ImageError:
         return info.alpha
 
@@ -48,37 +46,3 @@ def drawn_too_early(see_through: list[bool]) -> list[int]:
     solid = [position for position, is_clear in enumerate(see_through) if not is_clear]
     last_solid = max(solid, default=0)
     return [position for position in range(last_solid) if see_through[position]]
-
-
-def without_cutoff(material: Material) -> Material:
-    """A material that looks the same with no alpha test, which the format lacks: what would fail it is made clear."""
-    cutoff = material.alpha_cutoff
-    if cutoff is None or not material.blended:
-        return material
-    texture = _alpha_texture(material)
-    if texture is None:
-        return material if material.opacity > cutoff else replace(material, opacity=0.0)
-
-    def mask_pixels() -> Array:
-        levels = np.arange(OPAQUE + 1, dtype=np.uint8)
-        passing_levels = np.where(levels / OPAQUE * material.opacity > cutoff, levels, 0)
-        return np.repeat(passing_levels[_levels(texture)][..., None], len(CHANNELS), axis=2)
-
-    mask = replace(texture, image=Image(texture.image.path, pixels=mask_pixels), channel="A")
-    return replace(material, textures={**material.textures, Role.OPACITY: mask})
-
-
-def _alpha_texture(material: Material) -> Texture | None:
-    """The image and channel that a blended material's opacity is multiplied by."""
-    mask = material.textures.get(Role.OPACITY)
-    if mask and not mask.image.missing:
-        return mask
-    base = material.textures.get(Role.BASE_COLOR)
-    if base and material.uses_image_alpha and not base.image.missing:
-        return replace(base, channel="A")
-    return None
-
-
-def _levels(texture: Texture) -> Array:
-    """Raises ImageError."""
-    return decode(texture.image)[..., CHANNELS.index(texture.channel)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.mesh import meshes
-from ....geometry.steps import adapt
+from ....geometry.steps.skins import bind_loose_vertices_to, has_loose_vertices, skin_rigid_meshes
 from ....model.mesh import Mesh, Morph
 from ....model.scene import Node, Scene, Skin
 from ....model.types import Array
@@ -24,8 +24,11 @@ def prepare(scene: Scene) -> None:
     for index in skinned:
         node = scene.nodes[index]
         placement = pose.bind_placement(node, index, world)
-        if index in moving or not transforms.close(placement, world[index], tolerance=1e-4):
-            _bind_loose_vertices(node, index)
+        assert node.mesh
+        # In the file a vertex without weight stays in place, so one that follows its node needs that as a bone.
+        node_differs = index in moving or not transforms.close(placement, world[index], tolerance=1e-4)
+        if node_differs and has_loose_vertices(node.mesh):
+            bind_loose_vertices_to(node, index, inverse_bind=np.eye(4))
         if not is_in_bind_pose(node, placement, world) and _can_be_bound_anew(node, moving, world):
             _bind_in_current_pose(node, index, placement, world)
         _sort_parents_first(node, scene)
@@ -42,20 +45,12 @@ def _skin_meshes_on_bones(scene: Scene, moving: set[int]) -> None:
     """A rigid mesh that moves as a part of a skeleton gets a skin of one bone."""
     if not moving:
         return
-    animated = hierarchy.animated_nodes(scene)
     on_bones = set()
     for index in hierarchy.parents_first(scene):
         node = scene.nodes[index]
         if node.joint or node.parent in on_bones:
             on_bones.add(index)
-    for index in on_bones & moving:
-        node = scene.nodes[index]
-        if node.mesh is None or node.skin:
-            continue
-        is_fixed_to_bone = index not in animated and scene.nodes[node.parent].joint
-        adapt.skin_to_parent(node)
-        if not is_fixed_to_bone:
-            node.skin = Skin([index], np.eye(4)[None])
+    skin_rigid_meshes(scene, on_bones & moving)
 
 
 def _share_out_bones(scene: Scene, skinned: list[int]) -> None:
@@ -110,22 +105,6 @@ def _keep_slots(node: Node, old_slots: Array) -> None:
     new_slots[old_slots] = np.arange(len(old_slots))
     node.mesh = replace(mesh, joints=np.where(mesh.weights > 0, new_slots[mesh.joints], 0))
     node.skin = Skin([skin.joints[slot] for slot in old_slots], skin.inverse_binds[old_slots])
-
-
-def _bind_loose_vertices(node: Node, index: int) -> None:
-    """In the file a vertex without weight stays put, so one that follows its node needs that as a bone."""
-    mesh = node.mesh
-    skin = node.skin
-    assert skin and mesh and mesh.joints is not None and mesh.weights is not None
-    is_loose = mesh.weights.sum(axis=1) <= 0
-    if not is_loose.any():
-        return
-    joints = mesh.joints.copy()
-    joints[is_loose, 0] = len(skin.joints)
-    weights = mesh.weights.copy()
-    weights[is_loose, 0] = 1
-    node.mesh = replace(mesh, joints=joints, weights=weights)
-    node.skin = Skin([*skin.joints, index], np.concatenate([skin.inverse_binds, [np.eye(4)]]))
 
 
 def _can_be_bound_anew(node: Node, moving: set[int], world: Array) -> bool:

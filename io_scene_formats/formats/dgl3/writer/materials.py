@@ -9,10 +9,11 @@ from ....model.scene import Scene
 from ....model.types import BLACK, WHITE, Color, Values, as_color
 from ...capabilities import warn_of_material_losses
 from ...files.output import Output
+from ...images.alpha import with_cutoff_applied
 from ...images.info import content, probe
 from ...images.writer import ImageEdit, ImageWriter
 from ..codec import mat
-from ..engine import materials, transparency
+from ..engine import materials
 from ..engine.materials import KEPT_TEXTURES, NUMBERS, UNMIRRORED_NORMALS
 from ..reader import materials as mat_reader
 
@@ -31,7 +32,7 @@ def write_materials(scene: Scene, output: Output, texture_mode: str) -> dict[Mat
     all_values = []
     for material in in_use:
         _warn_of_colors_from_first_release(material, report)
-        values = _values(transparency.without_cutoff(material), images, report)
+        values = _values(with_cutoff_applied(material), images, report)
         all_values.append(values)
         stem = (material.name or "material").replace("__default__", "default")  # that name means no material
         files[material] = output.add(f"{stem}.mat", mat.unparse(values))

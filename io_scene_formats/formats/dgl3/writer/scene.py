@@ -11,19 +11,19 @@ from ....geometry import hierarchy, pose, transforms
 from ....geometry.colors import to_srgb
 from ....geometry.mesh import meshes
 from ....geometry.names import UniqueNames, unique_names
-from ....geometry.steps.uv_sets import bake_uv_transforms
+from ....geometry.steps.uv_sets import arrange_uv_sets, main_uv_source
 from ....model.material import Material, Role
 from ....model.mesh import Mesh
 from ....model.messages import Report
 from ....model.scene import Light, LightKind, Node, Scene
 from ....model.types import Array, Values
 from ...files.output import Output
-from ...format import Rearranged
+from ...format import Encoded
 from .. import extras as origins
 from ..codec import encode, records
 from ..codec.records import Document, GeometryRecord, LightRecord, MeshRecord, SkeletonRecord
 from ..options import Dgl3WriteOptions
-from ..prepare import mirrored_normal_maps, skins, uv_sets
+from ..prepare import mirrored_normal_maps, skins
 from ..reader import armatures
 from . import unused_meshes
 from .bones import is_distorted, undistorted
@@ -52,7 +52,7 @@ class Shared:
     material_files: dict[Material | None, str]
 
 
-def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Rearranged:
+def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Encoded:
     if options.export_skins:
         skins.prepare(scene)
     _fit_to_textures(scene, output.report, options)
@@ -63,16 +63,12 @@ def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Rearranged
     header = {"name": scene.name, **scene.extras.get("dgl3", {})}
     writer = _DocumentWriter(scene, Shared(output, options, material_files), header)
     document = writer.write(unused_meshes=unused_meshes.stored_meshes(scene, output, options))
-    return Rearranged(encode.encode(document), lambda: played_scene(writer.entities, clip_names))
+    return Encoded(encode.encode(document), lambda: played_scene(writer.entities, clip_names))
 
 
 def _fit_to_textures(scene: Scene, report: Report, options: Dgl3WriteOptions) -> None:
-    """Each step visits every node, so it runs only where some texture calls for it."""
     materials = scene.materials()
-    textures = [texture for material in materials for texture in material.textures.values()]
-    if any(texture.uv_set > 0 or texture.transformed for texture in textures):
-        uv_sets.move_used_set_first(scene)
-        bake_uv_transforms(scene, report)
+    arrange_uv_sets(scene, lambda material: (main_uv_source(material, Role, report),))
     if any(Role.NORMAL in material.textures for material in materials):
         mirrored_normal_maps.separate_mirrored(scene, report, writes_images=options.textures != "NAMES")
 

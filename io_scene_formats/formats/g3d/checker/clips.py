@@ -19,8 +19,7 @@ NO_TRANSFORM = Transform(translation=np.zeros(3), rotation=np.array([0.0, 0, 0, 
 def check_clips(animations: list[Member], node_ids: set[str], scene: Scene, problems: Report) -> None:
     for animation in animations:
         _check_clip(animation, node_ids, problems)
-    for index in clips.turned_inside_out(scene):
-        node = scene.nodes[index]
+    for node in clips.turned_inside_out(scene):
         if node.mesh and not clips.has_both_windings(node.mesh):
             problems.warn("A clip mirrors a mesh, which then shows inside out; add reversed triangles", node.name)
     for clip, _ in clips.idle_tracks(scene):

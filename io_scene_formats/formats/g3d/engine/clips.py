@@ -1,69 +1,26 @@
 """Clips that libGDX plays otherwise than they read. The writer makes up for them, and the checker reports them."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from ....geometry import hierarchy, transforms
-from ....geometry.animation import curve_batches, curves
+from ....geometry import hierarchy
+from ....geometry.animation import curves
 from ....geometry.arrays import take
 from ....geometry.mesh import meshes
-from ....model.animation import Clip, Curve, NodeTrack
+from ....geometry.steps.mirrors import flipped_by_clips, meshes_moved_by
+from ....geometry.steps.remap import replace_meshes
+from ....model.animation import Clip, NodeTrack
 from ....model.mesh import TRIANGLES, Mesh, Part
 from ....model.messages import Report
-from ....model.scene import ROOT, Node, Scene
-from ....model.types import Array
+from ....model.scene import Node, Scene
 
-SHORTEST_FLIP = 1e-4  # seconds; axes that pass 0 together do so only nearly
 STILL_TOLERANCE = 1e-4
 CANCEL_TOLERANCE = 1e-6  # of the mesh's area
 
 
-def turned_inside_out(scene: Scene) -> list[int]:
-    """The nodes with triangles that some clip mirrors, or takes out of the mirror that they have at rest."""
-    if not scene.clips:
-        return []
-    mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
-    flipped: set[int] = set()
-    for clip in scene.clips:
-        scales = curve_batches.of_curves([track.scale for track in clip.nodes], width=3)
-        if not mirrored_at_rest.any() and not (scales.values < 0).any():
-            continue
-        tracks = [track for track in clip.nodes if mirrored_at_rest[track.node] or track.scale.values.min() < 0]
-        if tracks:
-            flipped |= _flipped_nodes(scene, tracks, mirrored_at_rest)
-    if not flipped:
-        return []
-    return [
-        index
-        for index, node in enumerate(scene.nodes)
-        if node.mesh and len(node.mesh.triangles) and flipped.intersection(node.skin.joints if node.skin else [index])
-    ]
-
-
-def _flipped_nodes(scene: Scene, tracks: list[NodeTrack], mirrored_at_rest: Array) -> set[int]:
-    """Those whose world matrix changes its handedness. Two mirrors above a node undo each other."""
-    events = curves.merged_times([_keys_and_zeros(track.scale) for track in tracks], gap=SHORTEST_FLIP)
-    times = np.concatenate([events[[0, -1]] + (-1, 1), (events[1:] + events[:-1]) / 2])
-    changes = {}  # by node, for each time: -1 where it has changed, and 0 where it is flat
-    for track in tracks:
-        signs = np.sign(curves.sample(track.scale, times)).prod(axis=1)
-        changes[track.node] = -signs if mirrored_at_rest[track.node] else signs
-    for index in hierarchy.parents_first(scene):
-        parent = scene.nodes[index].parent
-        if parent != ROOT and parent in changes:
-            changes[index] = changes[parent] * changes.get(index, 1)
-    return {index for index, signs in changes.items() if signs.min() < 0}
-
-
-def _keys_and_zeros(scale: Curve) -> Array:
-    """The times of the keys, and those between them at which an axis passes 0."""
-    before = scale.values[:-1]
-    after = scale.values[1:]
-    steps, axes = np.nonzero(before * after < 0)
-    shares = before[steps, axes] / (before - after)[steps, axes]
-    return np.concatenate([scale.times, scale.times[steps] + shares * np.diff(scale.times)[steps]])
+def turned_inside_out(scene: Scene) -> list[Node]:
+    return meshes_moved_by(scene, flipped_by_clips(scene))
 
 
 def has_both_windings(mesh: Mesh) -> bool:
@@ -81,7 +38,6 @@ def has_both_windings(mesh: Mesh) -> bool:
 def wind_flipped_meshes_both_ways(scene: Scene, report: Report) -> None:
     """The engine does not rewind under a mirror. The twins keep their normals, so whichever shows is lit right."""
 
-    @cache  # so that shared meshes stay shared
     def doubled(mesh: Mesh) -> Mesh:
         if has_both_windings(mesh):
             return mesh
@@ -89,8 +45,7 @@ def wind_flipped_meshes_both_ways(scene: Scene, report: Report) -> None:
         mesh = meshes.with_normals(mesh)
         return replace(mesh, parts=[_with_twins(part) for part in mesh.parts])
 
-    for index in turned_inside_out(scene):
-        scene.nodes[index].mesh = doubled(scene.nodes[index].mesh)
+    replace_meshes(turned_inside_out(scene), doubled)
 
 
 def _with_twins(part: Part) -> Part:
@@ -102,15 +57,13 @@ def _with_twins(part: Part) -> Part:
 def remove_twins(scene: Scene) -> None:
     """For the reader: undo `wind_flipped_meshes_both_ways`, since Blender rewinds by itself."""
 
-    @cache
     def halved(mesh: Mesh) -> Mesh:
         halves = [_first_half(part) for part in mesh.parts]
         pairs = zip(halves, mesh.parts, strict=True)
         is_doubled = all(np.array_equal(_with_twins(half).indices, part.indices) for half, part in pairs)
         return replace(mesh, parts=halves) if is_doubled else mesh
 
-    for index in turned_inside_out(scene):
-        scene.nodes[index].mesh = halved(scene.nodes[index].mesh)
+    replace_meshes(turned_inside_out(scene), halved)
 
 
 def _first_half(part: Part) -> Part:

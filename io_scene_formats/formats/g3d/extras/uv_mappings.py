@@ -4,15 +4,9 @@ The model has one set for each texture, so a material whose file used other sets
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
-from functools import cache
 
-import numpy as np
-
-from ....geometry.mesh import meshes
+from ....geometry.steps.uv_sets import arranged_position
 from ....model.material import Material, Role
-from ....model.mesh import Mesh
-from ....model.scene import Scene
 
 # For each UV set, the roles of the textures that use it.
 Mapping = list[list[str]]
@@ -46,38 +40,12 @@ def leading_set(material: Material) -> int:
 
 
 def mapping_of(material: Material, roles: Iterable[str], *, first_set: int) -> Mapping:
-    """The mapping of these textures, once `first_set` has changed places with set 0."""
-    new_places = {0: first_set, first_set: 0}
+    """The mapping of these textures, once `first_set` has been moved to the front."""
     mapping: Mapping = []
     for role in roles:
         texture = material.textures.get(role) or material.textures[Role.OPACITY]  # a lone mask is written as the colour
-        old_place = max(texture.uv_set, 0)
-        place = new_places.get(old_place, old_place)
+        place = arranged_position(max(texture.uv_set, 0), first_set=first_set)
         while len(mapping) <= place:
             mapping.append([])
         mapping[place].append(role)
     return mapping
-
-
-def put_leading_sets_first(scene: Scene) -> None:
-    """In each part's vertices, the set that its material goes by changes places with the first."""
-    leading_sets: dict[Material | None, int] = {material: leading_set(material) for material in scene.materials()}
-    if not any(leading_sets.values()):
-        return
-    reordered = cache(_reordered)  # so that shared meshes stay shared
-    for node in scene.nodes:
-        if node.mesh:
-            sets_by_part = tuple(leading_sets.get(node.material(part.slot), 0) for part in node.mesh.parts)
-            if any(sets_by_part):
-                node.mesh = reordered(node.mesh, sets_by_part)
-
-
-def _reordered(mesh: Mesh, sets_by_part: tuple[int, ...]) -> Mesh:
-    apart, sizes = meshes.parts_apart(mesh, mesh.parts)
-    set_of_vertex = np.repeat(sets_by_part, sizes)
-    uvs = list(apart.uvs)
-    for uv_set in range(1, len(uvs)):
-        changes = (set_of_vertex == uv_set)[:, None]
-        uvs[0] = np.where(changes, apart.uvs[uv_set], uvs[0])
-        uvs[uv_set] = np.where(changes, apart.uvs[0], uvs[uv_set])
-    return replace(apart, uvs=uvs)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....geometry.colors import to_bytes, to_linear, to_srgb
 from ....model.animation import MaterialTrack
 from ....model.material import Image, Material, Role, Texture
 from ....model.messages import Report
@@ -12,7 +11,7 @@ from ....model.scene import Scene
 from ....model.types import BLACK, Array, as_color
 from ...images.decoding import decode
 from ...images.info import ImageError
-from ...images.pixels import CHANNELS
+from ...images.pixels import CHANNELS, combined
 from ..extras.material_values import current_properties
 from ..options import G3dWriteOptions
 
@@ -83,10 +82,7 @@ def _with_light_map_folded(material: Material, report: Report, *, writes_images:
         report.warn("libGDX's default shader shows no light map texture that has its own UVs", material.name)
         return material
     frame, pixels, light = overlay
-    linear_levels = to_linear(np.arange(256)[:, None] / 255)[:, 0].astype(np.float32)
-    lit = np.multiply.outer(linear_levels, linear_levels) * material.lightmap_gain  # for each pair of levels
-    table = to_bytes(to_srgb(lit[..., None]))[..., 0]
-    pixels[..., :3] = table[pixels[..., :3], light[..., :3]]
+    pixels = combined(pixels, light, lambda color, light: color * light * material.lightmap_gain)
     textures[Role.BASE_COLOR] = replace(frame, image=_new_image(base.image, pixels))
     return replace(material, lightmap_gain=1.0, textures=textures)
 

@@ -11,7 +11,7 @@ The root of the tree has four lists, which refer to one another by id:
 from dataclasses import dataclass
 
 from ....geometry import hierarchy
-from ....geometry.steps import adapt
+from ....geometry.steps.mirrors import restore_mirrored
 from ....model.animation import Clip, NodeTrack
 from ....model.material import Material
 from ....model.scene import IDENTITY, ROOT, Node, Scene
@@ -59,7 +59,7 @@ def read(source: Source, options: G3dReadOptions) -> Scene:
     contents = read_contents(document, options)
     scene = contents.scene
     clips.remove_twins(scene)
-    adapt.restore_mirrored(scene)
+    restore_mirrored(scene)
     parents.note_places(scene)
     if contents.unused_parts:
         keep_unused_parts(scene, contents.unused_parts, source)

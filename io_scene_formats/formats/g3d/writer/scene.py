@@ -8,15 +8,18 @@ import numpy as np
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.mesh import meshes
 from ....geometry.names import UniqueNames, unique_names
-from ....geometry.steps import adapt
-from ....geometry.steps.uv_sets import bake_uv_transforms
+from ....geometry.steps.mirrors import rewind_mirrored
+from ....geometry.steps.nodes import remove_shear
+from ....geometry.steps.skins import bind_loose_vertices, limit_skins, separate_binds
+from ....geometry.steps.uv_sets import UvSource, arrange_uv_sets, main_uv_source
 from ....model.animation import Clip
 from ....model.material import Material, Role
 from ....model.mesh import Mesh
 from ....model.messages import Report
 from ....model.scene import ROOT, Node, Scene, Skin
 from ....model.types import Array, Values
-from ...files.output import Chunks, Output
+from ...files.output import Output
+from ...format import Encoded
 from ..codec import encode
 from ..codec.encode_keyframes import Keyframes
 from ..codec.transforms import DEFAULTS, transform_members
@@ -32,30 +35,39 @@ from .materials import MaterialWriter
 from .meshes import MeshWriter, WrittenPart
 
 
-def write(scene: Scene, output: Output, options: G3dWriteOptions) -> Chunks:
+def write(scene: Scene, output: Output, options: G3dWriteOptions) -> Encoded:
     report = output.report
-    adapt.bind_loose_vertices(scene)
-    adapt.limit_skins(scene, weights=options.max_weights, joints=options.max_bones, report=report)
+    bind_loose_vertices(scene)
+    limit_skins(scene, weights=options.max_weights, joints=options.max_bones, report=report)
     clips.still_idle_tracks(scene, report)
     clips.wind_flipped_meshes_both_ways(scene, report)
 
     fit_materials(scene, options, report)
     if options.version == "0.3":
         report.warn("libGDX refuses version 0.3, which is only a draft")
-        bake_uv_transforms(scene, report, names_sets=True)
+        arrange_uv_sets(scene, lambda material: (_transformed_first_set(material, report),))
     else:
-        uv_mappings.put_leading_sets_first(scene)
+        arrange_uv_sets(scene, lambda material: (UvSource(uv_mappings.leading_set(material)),))
         transparency.draw_inner_faces_first(scene, report)
     _hide_unshown_vertex_colors(scene, report)
     _supply_materials(scene)
 
     hosts = parents.restore_parents(scene)
     _make_binds_storable(scene)
-    adapt.remove_shear(scene, only=set(range(len(scene.nodes))).difference(hosts))
-    adapt.rewind_mirrored(scene)
+    remove_shear(scene, only=set(range(len(scene.nodes))).difference(hosts))
+    rewind_mirrored(scene)
 
     root = _TreeWriter(scene, hosts, output, options).root()
-    return encode.as_text(root) if output.path.suffix.lower() == ".g3dj" else encode.as_binary(root)
+    chunks = encode.as_text(root) if output.path.suffix.lower() == ".g3dj" else encode.as_binary(root)
+    return Encoded(chunks, lambda: scene)
+
+
+def _transformed_first_set(material: Material, report: Report) -> UvSource:
+    """Version 0.3 names each texture's UV set but has no UV transform, so the first set gets its main texture's."""
+    textures = {role: material.textures[role] for role in Role if role in material.textures and role != Role.LIGHTMAP}
+    if any(texture.uv_set > 0 and texture.transformed for texture in textures.values()):
+        report.warn("Textures on a later UV set lost their mapping", material.name)
+    return main_uv_source(material, [role for role, texture in textures.items() if texture.uv_set <= 0], report)
 
 
 def _hide_unshown_vertex_colors(scene: Scene, report: Report) -> None:
@@ -129,7 +141,7 @@ def _make_binds_storable(scene: Scene) -> None:
         node.skin = Skin(node.skin.joints, node.skin.inverse_binds @ undo_stretch)
         if index not in depended_on:
             node.matrix = node.matrix @ undo_stretch
-    adapt.separate_binds(scene, _unstorable)
+    separate_binds(scene, _unstorable)
 
 
 class _TreeWriter:

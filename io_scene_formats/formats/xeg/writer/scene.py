@@ -4,7 +4,8 @@ from ....geometry import hierarchy
 from ....model.messages import Report
 from ....model.scene import Scene
 from ...capabilities import warn_of_material_losses
-from ...files.output import Chunks, Output
+from ...files.output import Output
+from ...format import Encoded
 from ...parsing.source import Source
 from .. import checker
 from ..codec import dialects, topology
@@ -20,7 +21,8 @@ from .objects import add_objects
 from .plants import Assembly
 
 
-def write(scene: Scene, output: Output, options: XegWriteOptions) -> Chunks:
+def write(scene: Scene, output: Output, options: XegWriteOptions) -> Encoded:
+    unchanged = scene
     scene = scene.copy()  # from which a plant's mesh is taken once the graph stands for it
     report = output.report
     warn_of_material_losses(scene.materials(), "XEG", (), ["metallic", "roughness", "emission"], report)
@@ -43,7 +45,7 @@ def write(scene: Scene, output: Output, options: XegWriteOptions) -> Chunks:
     if plants:
         builder.renumber_edges(checker.unusable_ids(builder.graph))
         _warn_of_faults(builder, source, reading)
-    return serialize(builder.graph)
+    return Encoded(serialize(builder.graph), lambda: unchanged)
 
 
 def _convert(builder: GraphBuilder, source: Source, reading: XegReadOptions) -> None:

@@ -1,0 +1,92 @@
+"""Mirrored meshes. Blender reverses the winding under a mirroring matrix, and the engines do not."""
+
+from itertools import compress
+
+import numpy as np
+
+from ...model.animation import Curve, NodeTrack
+from ...model.mesh import Mesh
+from ...model.scene import ROOT, Node, Scene
+from ...model.types import Array
+from .. import hierarchy, pose, transforms
+from ..animation import curve_batches, curves
+from ..mesh import meshes
+from .remap import replace_meshes
+
+SHORTEST_FLIP = 1e-4  # seconds; axes that pass 0 together do so only nearly
+
+
+def rewind_mirrored(scene: Scene) -> None:
+    """Reverse the triangles of mirrored meshes, so that the engine shows their outside."""
+    replace_meshes(_mirrored_nodes(scene), lambda mesh: meshes.rewound(meshes.with_normals(mesh)))
+
+
+def restore_mirrored(scene: Scene) -> None:
+    """For readers: undo `rewind_mirrored`, unless the normals show that the file's writer did no such thing."""
+
+    def restored(mesh: Mesh) -> Mesh:
+        was_rewound = mesh.normals is None or meshes.normals_oppose_winding(mesh)
+        return meshes.rewound(mesh) if was_rewound else mesh
+
+    replace_meshes(_mirrored_nodes(scene), restored)
+
+
+def _mirrored_nodes(scene: Scene) -> list[Node]:
+    """The nodes whose mesh reaches the world through a mirror."""
+    local = hierarchy.local_matrices(scene)
+    if not transforms.mirrored(local).any() and not any(node.skin for node in scene.nodes):
+        return []
+    world = hierarchy.world_matrices(scene, local)
+    mesh_nodes = [index for index, node in enumerate(scene.nodes) if node.mesh]
+    placements = np.array([pose.placement(scene.nodes[index], index, world) for index in mesh_nodes])
+    mirrored = transforms.mirrored(placements.reshape(-1, 4, 4))
+    return [scene.nodes[index] for index in compress(mesh_nodes, mirrored)]
+
+
+def flipped_by_clips(scene: Scene) -> set[int]:
+    """The nodes whose world matrix some clip mirrors, or takes out of the mirror that it has in the default pose."""
+    if not scene.clips:
+        return set()
+    mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
+    flipped: set[int] = set()
+    for clip in scene.clips:
+        scales = curve_batches.of_curves([track.scale for track in clip.nodes], width=3)
+        if not mirrored_at_rest.any() and not (scales.values < 0).any():
+            continue
+        tracks = [track for track in clip.nodes if mirrored_at_rest[track.node] or track.scale.values.min() < 0]
+        if tracks:
+            flipped |= _flipped_nodes(scene, tracks, mirrored_at_rest)
+    return flipped
+
+
+def meshes_moved_by(scene: Scene, movers: set[int]) -> list[Node]:
+    """The nodes with triangles that are among `movers` or, if they have a skin, have a joint among them."""
+    return [
+        node
+        for index, node in enumerate(scene.nodes)
+        if node.mesh and not movers.isdisjoint(node.skin.joints if node.skin else [index]) and len(node.mesh.triangles)
+    ]
+
+
+def _flipped_nodes(scene: Scene, tracks: list[NodeTrack], mirrored_at_rest: Array) -> set[int]:
+    """The nodes whose world matrix changes its handedness. Two mirrors above a node undo each other."""
+    events = curves.merged_times([_keys_and_zeros(track.scale) for track in tracks], gap=SHORTEST_FLIP)
+    times = np.concatenate([events[[0, -1]] + (-1, 1), (events[1:] + events[:-1]) / 2])
+    changes = {}  # by node, for each time: -1 where it has changed, and 0 where it is flat
+    for track in tracks:
+        signs = np.sign(curves.sample(track.scale, times)).prod(axis=1)
+        changes[track.node] = -signs if mirrored_at_rest[track.node] else signs
+    for index in hierarchy.parents_first(scene):
+        parent = scene.nodes[index].parent
+        if parent != ROOT and parent in changes:
+            changes[index] = changes[parent] * changes.get(index, 1)
+    return {index for index, signs in changes.items() if signs.min() < 0}
+
+
+def _keys_and_zeros(scale: Curve) -> Array:
+    """The times of the keys, and those between them at which an axis passes 0."""
+    before = scale.values[:-1]
+    after = scale.values[1:]
+    steps, axes = np.nonzero(before * after < 0)
+    shares = before[steps, axes] / (before - after)[steps, axes]
+    return np.concatenate([scale.times, scale.times[steps] + shares * np.diff(scale.times)[steps]])

@@ -1,0 +1,46 @@
+"""Steps that add nodes to the hierarchy, and leave everything where it is in the world."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.scene import Node, Scene
+from .. import hierarchy, transforms
+from ..mesh import meshes
+
+
+def remove_shear(scene: Scene, only: set[int] | None = None) -> None:
+    """Leave no shear in any node's own matrix, or `only` in some, and everything where it is.
+
+    A still leaf takes it into a copy of its mesh; any other node gets a new parent that holds the scale.
+    """
+    depended_on = hierarchy.depended_on(scene)
+    animated = hierarchy.animated_nodes(scene)
+    sheared = transforms.sheared(hierarchy.local_matrices(scene))
+    for index in np.flatnonzero(sheared).tolist():
+        if only is not None and index not in only:
+            continue
+        node = scene.nodes[index]
+        unsheared = transforms.compose(*transforms.decompose(node.matrix))
+        if index in animated:  # a new parent would move its tracks, which have no shear
+            node.matrix = unsheared
+        elif node.mesh and not node.skin and index not in depended_on and not transforms.singular(unsheared):
+            shear = transforms.inverted(unsheared) @ node.matrix
+            node.mesh = meshes.transformed(node.mesh, shear)
+            node.matrix = unsheared
+        else:
+            outer, rotation = transforms.split_shear(node.matrix)
+            node.parent = scene.add(Node(f"{node.name}_shear", node.parent, outer, joint=node.joint))
+            node.matrix = rotation
+
+
+def move_content_to_child(scene: Scene, index: int, name: str) -> int:
+    """Move a node's mesh, light or camera to a new child in the same place, and return the child."""
+    node = scene.nodes[index]
+    child = scene.add(replace(node, name=name, parent=index, matrix=np.eye(4), joint=False, instance_of=""))
+    scene.nodes[index] = replace(
+        node, mesh=None, materials=[], skin=None, light=None, camera=None, properties={}, extras={}
+    )
+    for clip in scene.clips:
+        clip.morphs = [replace(track, node=child) if track.node == index else track for track in clip.morphs]
+    return child

@@ -1,0 +1,107 @@
+"""Steps that make skins fit what engines require."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.mesh import TRIANGLES, Mesh
+from ...model.messages import Report
+from ...model.scene import ROOT, Node, Scene, Skin
+from ...model.types import Array
+from .. import hierarchy, transforms
+from ..mesh import joint_palettes
+from .remap import replace_meshes
+
+
+def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report) -> None:
+    """Drop a vertex's lightest weights beyond `weights`, and any more that give one triangle over `joints` joints."""
+
+    def limited(mesh: Mesh) -> Mesh:
+        most = weights
+        lighter, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
+        while TRIANGLES * most > joints and joint_palettes.most_joints(lighter) > joints:
+            most -= 1
+            lighter, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
+        advice = "max_weights (Max Weights) keeps more" if most == weights else "a part can have no more bones"
+        report.warn(f"Vertices with more than {most} weights lost their lightest; {advice}", mesh.name, vertices_cut)
+        return lighter
+
+    replace_meshes((node for node in scene.nodes if node.skin), limited)
+
+
+def bind_loose_vertices(scene: Scene) -> None:
+    """Give vertices without a weight a new joint that moves as their node does."""
+    loose_meshes = {mesh for mesh in scene.meshes() if has_loose_vertices(mesh)}
+    if not loose_meshes:
+        return
+    world = hierarchy.world_matrices(scene)
+    moving = hierarchy.moving_nodes(scene)
+    animated = hierarchy.animated_nodes(scene)
+    for index, node in enumerate(scene.nodes.copy()):
+        if node.mesh not in loose_meshes or node.skin is None:
+            continue
+        # Beside the skeleton's roots the joint is one more bone; only a mesh that moves by itself has to be its parent.
+        root_joint = hierarchy.top_joint(scene, node.skin.joints[0], set(node.skin.joints))
+        parent = scene.nodes[root_joint].parent
+        parent_world = np.eye(4) if parent == ROOT else world[parent]
+        is_fixed_to_parent = node.parent == parent and index not in animated
+        both_are_static = index not in moving and parent not in moving
+        if not (is_fixed_to_parent or both_are_static) or transforms.singular(parent_world):
+            parent = index
+            parent_world = world[index]
+        joint = scene.add(Node(f"{node.name}_static", parent, joint=True))
+        bind_loose_vertices_to(node, joint, inverse_bind=transforms.inverted(parent_world) @ world[index])
+
+
+def has_loose_vertices(mesh: Mesh) -> bool:
+    """Whether the mesh has weights, and some vertex has none."""
+    return mesh.weights is not None and bool((mesh.weights.sum(axis=1) <= 0).any())
+
+
+def bind_loose_vertices_to(node: Node, joint: int, *, inverse_bind: Array) -> None:
+    """Add `joint` to the node's skin, with the whole weight of the vertices that had none."""
+    mesh = node.mesh
+    skin = node.skin
+    assert skin and mesh and mesh.joints is not None and mesh.weights is not None
+    is_loose = mesh.weights.sum(axis=1) <= 0
+    joints = mesh.joints.copy()
+    joints[is_loose, 0] = len(skin.joints)
+    weights = mesh.weights.copy()
+    weights[is_loose, 0] = 1
+    node.mesh = replace(mesh, joints=joints, weights=weights)
+    node.skin = Skin([*skin.joints, joint], np.concatenate([skin.inverse_binds, [inverse_bind]]))
+
+
+def skin_rigid_meshes(scene: Scene, indices: Iterable[int]) -> None:
+    """Give each rigid mesh among these nodes a skin of one joint: the bone that it is fixed to, or else its node."""
+    animated = hierarchy.animated_nodes(scene)
+    for index in indices:
+        node = scene.nodes[index]
+        if node.mesh is None or node.skin:
+            continue
+        shape = (len(node.mesh.positions), 1)
+        node.mesh = replace(node.mesh, joints=np.zeros(shape, np.int32), weights=np.ones(shape, np.float32))
+        is_fixed_to_bone = index not in animated and node.parent != ROOT and scene.nodes[node.parent].joint
+        node.skin = Skin([node.parent], node.matrix[None]) if is_fixed_to_bone else Skin([index], np.eye(4)[None])
+
+
+def separate_binds(scene: Scene, unstorable: Callable[[Array], Array] | None = None) -> None:
+    """Give a skin's joint a child that takes over its weights, if it is listed twice or its bind is `unstorable`.
+
+    The child holds all of the bind but a rotation.
+    """
+    for node in scene.nodes.copy():
+        if node.skin is None:
+            continue
+        joints = list(node.skin.joints)
+        inverse_binds = node.skin.inverse_binds.copy()
+        is_unstorable = unstorable(inverse_binds) if unstorable else np.zeros(len(joints), bool)
+        seen: set[int] = set()
+        for slot, joint in enumerate(node.skin.joints):
+            if is_unstorable[slot] or joint in seen:
+                outer, rotation = transforms.split_shear(inverse_binds[slot])
+                joints[slot] = scene.add(Node(f"{scene.nodes[joint].name}_bind", joint, outer, joint=True))
+                inverse_binds[slot] = rotation
+            seen.add(joints[slot])
+        node.skin = Skin(joints, inverse_binds)
