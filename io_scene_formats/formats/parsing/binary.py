@@ -10,7 +10,7 @@ import numpy as np
 from ...model.messages import FormatError
 from ...model.types import Array
 from .source import Source
-from .text import decode_bytes
+from .text import decode_name
 
 ByteOrder = Literal["<", ">"]
 
@@ -103,7 +103,7 @@ class ByteReader:
     def text(self, size: int) -> str:
         start = self.skip(size)
         encoded = self.data[start : start + size]
-        return encoded.decode() if encoded.isascii() else decode_bytes(self.source, encoded)
+        return encoded.decode() if encoded.isascii() else decode_name(self.source, encoded)
 
     def string(self) -> str:
         """Text with a little-endian 32-bit length in front."""

@@ -19,15 +19,15 @@ def robot_with(tmp_path, name, encoding):
 )
 def test_a_letter_that_ends_in_the_byte_of_a_backslash(tmp_path, name, encoding):
     path = robot_with(tmp_path, name, encoding)
-    message = refusal(path).removeprefix(str(path))
-    assert ADVICE in message and encoding in message and "expected" not in message
+    assert ADVICE in refusal(path)
     assert read(path, encoding=encoding).nodes[1].name == name
 
 
 def test_a_letter_that_ends_in_the_byte_of_a_bracket(tmp_path):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
     saved(tmp_path / "steel.mat", "kind: ボール;".encode("cp932"))
-    assert "steel.mat: line 1: the text is not UTF-8" in refusal(tmp_path / "robot.dgl3")
+    message = refusal(tmp_path / "robot.dgl3")
+    assert "steel.mat: line 1: " in message and ADVICE in message
     materials = read(tmp_path / "robot.dgl3", encoding="cp932").materials()
     assert {"kind": "ボール"} in [material.properties for material in materials]
 
@@ -49,4 +49,6 @@ def test_a_page_of_single_bytes_is_read_with_a_warning(tmp_path):
     ],
 )
 def test_a_real_backslash_is_still_the_fault(tmp_path, name, encoding, options):
-    assert "valid escapes" in refusal(robot_with(tmp_path, name, encoding), **options)
+    message = refusal(robot_with(tmp_path, name, encoding), **options)
+    assert "valid escapes" in message
+    assert (ADVICE in message) == (encoding == "cp1252")

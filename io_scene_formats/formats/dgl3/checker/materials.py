@@ -9,7 +9,7 @@ from ....model.types import Values
 from ...checks import check_image, find_exactly
 from ...parsing.numbers import NUMBER
 from ...parsing.source import Source
-from ...parsing.text import marked_encoding
+from ...parsing.text import has_bom_or_wide_characters
 from ..codec import mat
 from ..engine import materials
 from ..writer.materials import image_size
@@ -32,7 +32,7 @@ def check_material(file: Source, name: str, folders: list[Path], model: Source, 
 
 
 def _value_texts(file: Source, name: str, problems: Report) -> dict[str, str]:
-    if marked_encoding(file.data):
+    if has_bom_or_wide_characters(file.data):
         problems.warn("A material file has a byte-order mark or is not UTF-8; save it as plain UTF-8", name)
         return {}
     try:

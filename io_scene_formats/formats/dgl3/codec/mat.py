@@ -7,7 +7,7 @@ from ....model.messages import shortened
 from ....model.types import Values
 from ...parsing.numbers import COMMA_HINT, NUMBER, float_text, has_decimal_commas
 from ...parsing.source import Source
-from ...parsing.text import decode_text, doubting_code_page, line_at
+from ...parsing.text import decoded_text, line_at
 
 KEY = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 ENCLOSED = r'"[^"]*"|\[[^\[\]]*\]'  # a string, which has no escapes, or a vector
@@ -29,8 +29,7 @@ Value = str | int | float | list[float] | tuple[float, ...]
 
 def parse(source: Source) -> Values:
     """The pairs of a file, with or without semicolons. The last of repeated keys wins."""
-    text = decode_text(source)
-    with doubting_code_page(source):
+    with decoded_text(source) as text:
         return _pairs(source, text)
 
 

@@ -16,7 +16,7 @@ from ....model.messages import Report
 from ....model.scene import Node, Scene
 from ...checks import not_unit
 from ...parsing.source import Source
-from ...parsing.text import marked_encoding
+from ...parsing.text import has_bom_or_wide_characters
 from ..codec import document as tree
 from ..codec import vertices
 from ..codec.document import ARRAYS, Document, Member
@@ -83,7 +83,7 @@ def _check_ids(kind: str, entries: list[Member], problems: Report) -> None:
 def _check_container(source: Source, document: Document, problems: Report) -> None:
     if document.version != (0, 1):
         problems.fail("libGDX reads only version 0.1; convert the file to it")
-    if marked_encoding(source.data):
+    if has_bom_or_wide_characters(source.data):
         problems.fail("The text has a byte-order mark or is not UTF-8; save it as plain UTF-8")
     if document.binary != (source.path.suffix.lower() == ".g3db"):
         problems.fail("libGDX picks its parser by extension; name text .g3dj and binary .g3db")

@@ -12,7 +12,7 @@ from ....model.messages import FormatError, shortened
 from ....model.types import Array, Values
 from ...parsing.numbers import COMMA_HINT, NUMBER, has_decimal_commas, parse_numbers
 from ...parsing.source import Source
-from ...parsing.text import decode_text, doubting_code_page, line_at
+from ...parsing.text import decoded_text, line_at
 from .types import Json
 
 GAP = re.compile(r"(?>\s+|//[^\n]*|/\*.*?\*/)*+", re.DOTALL)
@@ -50,13 +50,12 @@ class _LongList:
 
 def parse(source: Source) -> Json:
     """Python's own parser is much faster, so the lenient one gets only what that one refuses."""
-    text = decode_text(source)
-    long_lists = _long_lists(text)
-    _refuse_decimal_commas(source, text, long_lists)
-    try:
-        return _parse_strict(text, long_lists)
-    except (ValueError, RecursionError):
-        with doubting_code_page(source):
+    with decoded_text(source) as text:
+        long_lists = _long_lists(text)
+        _refuse_decimal_commas(source, text, long_lists)
+        try:
+            return _parse_strict(text, long_lists)
+        except (ValueError, RecursionError):
             return _LenientParser(source, text).parse()
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ....model.messages import FormatError, shortened
 from ....model.types import Array
 from ...parsing.source import Source
-from ...parsing.text import marked_encoding
+from ...parsing.text import has_bom_or_wide_characters
 from . import decode_json, decode_ubjson
 from .decode_keyframes import Table
 from .enums import name_in
@@ -36,7 +36,7 @@ class Document:
 
 def parse(source: Source) -> Document:
     """Text and binary are told apart by content, and the two kinds of binary by which one gives a version."""
-    if marked_encoding(source.data) or not BINARY.match(source.data):
+    if has_bom_or_wide_characters(source.data) or not BINARY.match(source.data):
         root = Member(decode_json.parse(source), source)
         return Document(root, _version(root), binary=False, standard_ubjson=False)
     try:
