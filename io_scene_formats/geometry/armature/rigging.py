@@ -20,6 +20,10 @@ from .skeletons import Skeleton, find_skeletons
 
 BIND_TOLERANCE = 2e-4
 
+# Writers find these nodes again by their names, to give a file its own hierarchy back.
+ADDED_ARMATURE_NAME = "Armature"  # of a node that is added to be a skeleton's armature
+EMPTIED_NODE_SUFFIX = "_rig"  # on a node with children, whose skinned mesh moved to a new node of the old name
+
 
 @dataclass
 class Rig:
@@ -88,7 +92,7 @@ def _move_content_aside(scene: Scene, bones: set[int]) -> None:
             move_content_to_child(scene, index, node.name)
         elif node.skin and index in parents:
             move_content_to_child(scene, index, node.name)
-            scene.nodes[index].name += "_rig"
+            scene.nodes[index].name += EMPTIED_NODE_SUFFIX
 
 
 def _with_own_holders(scene: Scene, skeletons: list[Skeleton]) -> list[Skeleton]:
@@ -109,7 +113,7 @@ def _can_hold(scene: Scene, index: int) -> bool:
 
 def _with_new_holder(scene: Scene, skeleton: Skeleton) -> Skeleton:
     first_bone = scene.nodes[skeleton.bones[0]]
-    holder = scene.add(Node("Armature", skeleton.parent, layers=first_bone.layers))
+    holder = scene.add(Node(ADDED_ARMATURE_NAME, skeleton.parent, layers=first_bone.layers))
     for bone in skeleton.bones:
         if scene.nodes[bone].parent == skeleton.parent:
             scene.nodes[bone].parent = holder
