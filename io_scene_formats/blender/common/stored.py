@@ -20,7 +20,6 @@ BYTES_REFERENCE = "scene_formats_bytes"  # the only key of the JSON object that 
 NOT_THE_USERS = (KEY, "_RNA_UI", "cycles", "cycles_visibility")
 LONGEST_STRING = 2**30  # bytes
 INT32_LIMIT = 2**31
-_ENCODER = json.JSONEncoder(check_circular=False)  # that check costs a fifth of the time, for each of many objects
 
 # What can have custom properties.
 PropertyOwner = bpy.types.ID | bpy.types.PoseBone | bpy.types.Node
@@ -77,13 +76,6 @@ def _changed(group: Values, path: Sequence[str], value: PropertyValue) -> Values
 
 
 def _save(block: PropertyOwner, record: Values) -> None:
-    try:
-        block[KEY] = {"version": VERSION, "json": _ENCODER.encode(record)}
-    except TypeError:
-        block[KEY] = _group_with_bytes(record)
-
-
-def _group_with_bytes(record: Values) -> Values:
     bytes_by_key: dict[str, bytes] = {}
 
     def reference(value: object) -> Values:
@@ -93,8 +85,10 @@ def _group_with_bytes(record: Values) -> Values:
         bytes_by_key[key] = value
         return {BYTES_REFERENCE: key}
 
-    text = json.dumps(record, default=reference)
-    return {"version": VERSION, "json": text, "bytes": bytes_by_key}
+    group: Values = {"version": VERSION, "json": json.dumps(record, default=reference)}
+    if bytes_by_key:
+        group["bytes"] = bytes_by_key
+    block[KEY] = group
 
 
 def set_property(block: PropertyOwner, key: str, value: PropertyValue) -> None:
@@ -116,12 +110,6 @@ def describe(block: PropertyOwner, name: str, properties: Values, extras: Values
             unfit_properties[key] = value
     renaming = [name, block.name] if block.name != name else None
     store(block, name=renaming, properties=unfit_properties, extras=extras, **other_values)
-
-
-def give_extras(block: PropertyOwner, extras: Values) -> None:
-    """`describe` on the short way, for a block that has its name from the file, no properties and nothing stored."""
-    if extras:
-        _save(block, {"extras": extras})
 
 
 def name_of(block: PropertyOwner, record: Values) -> str:

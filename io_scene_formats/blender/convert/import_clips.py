@@ -23,7 +23,7 @@ from ..common.temporary_changes import TemporaryChanges
 from ..importer.clips.actions import add_muted_track
 from ..importer.clips.data_paths import OBJECT_GROUP, Channel
 from ..importer.clips.fcurves import add_curves, as_frames
-from ..importer.clips.timing import set_rate
+from ..importer.scene_settings import set_rate
 from ..scene_state.snapshot import animated_blocks
 from . import operators
 from .metadata import fbx, usd

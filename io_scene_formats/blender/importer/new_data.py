@@ -18,12 +18,9 @@ class NewData:
 
     def __init__(self) -> None:
         self._blocks: list[bpy.types.ID] = []
-        self._create_object = bpy.data.objects.new  # looked up once, as it may be called tens of thousands of times
 
     def new_object(self, name: str, data: bpy.types.ID | None) -> bpy.types.Object:
-        obj = self._create_object(_usable(name), data)
-        self._blocks.append(obj)
-        return obj
+        return self.remember(bpy.data.objects.new(_usable(name), data))
 
     def new_mesh(self, name: str) -> bpy.types.Mesh:
         return self.remember(bpy.data.meshes.new(_usable(name)))

@@ -1,108 +1,105 @@
-"""Where the new objects go: their transforms, parents and collections."""
+"""Creating an object for each node, and storing the node's data on it."""
+
+import uuid
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import bpy
-import numpy as np
-from mathutils import Matrix
 
-from ...geometry import hierarchy, transforms
-from ...model.scene import ROOT, Node, Scene
-from ...model.types import Array
-from ..common import compat, stored
-from .armatures import ArmatureBone, Armatures
+from ...geometry import hierarchy
+from ...model.scene import Camera, Light, Node, Scene
+from ...model.types import Progress
+from .. import hooks
+from ..common import compat, lights_cameras, stored
+from .armatures import Armatures
+from .mesh.objects import MeshObjectBuilder
 from .new_data import NewData
 
-UNSCALED = [1.0, 1.0, 1.0]
+OBJECTS_PER_PROGRESS_STEP = 64
 
 
-def give_sheared_roots_a_parent(scene: Scene) -> None:
-    """An object's own transform cannot hold shear. Only its parent inverse can, and that takes a parent."""
-    is_sheared = transforms.sheared(hierarchy.local_matrices(scene))
-    for index in np.flatnonzero(is_sheared).tolist():
+def add_objects(
+    scene: Scene, armatures: Armatures, mesh_builder: MeshObjectBuilder, new_data: NewData, progress: Progress
+) -> dict[int, bpy.types.Object]:
+    """The object of every node that is not a bone, parents first. The objects are not yet placed or linked."""
+    in_armatures = armatures.objects.keys() | armatures.bones.keys()
+    to_create = [index for index in range(len(scene.nodes)) if index not in in_armatures]
+    # Mesh data gets the materials of the object that it is created for, which must be its first user in the file.
+    first_users = _first_user_of_each_mesh(scene, to_create)
+    others = sorted(set(to_create) - set(first_users))
+
+    objects = dict(armatures.objects)
+    for done, index in enumerate(chain(first_users, _free_names_first(scene, others))):
+        fills_mesh = done < len(first_users)
+        if fills_mesh or done % OBJECTS_PER_PROGRESS_STEP == 0:
+            progress(done / len(to_create))
         node = scene.nodes[index]
-        if node.parent == ROOT:
-            node.parent = scene.add(Node(f"{node.name}_shear"))
-
-
-def place_objects(scene: Scene, objects: dict[int, bpy.types.Object], armatures: Armatures) -> None:
-    """Give each object its node's transform and parent."""
-    matrices = hierarchy.local_matrices(scene)
-    translations, rotations, scalings = transforms.decompose(matrices)
-    # Blender takes plain lists much faster than rows of an array.
-    locations = translations.tolist()
-    scales = scalings.astype(np.float32).tolist()
-    euler_angles = transforms.euler_angles(rotations).tolist()
-    is_sheared = transforms.sheared(matrices).tolist()
-    animated = hierarchy.animated_nodes(scene)
-
-    for index, obj in objects.items():
-        node = scene.nodes[index]
-        obj.location = locations[index]
-        if scales[index] != UNSCALED:  # setting a value takes Blender far longer than this comparison
-            obj.scale = scales[index]
-        obj.rotation_euler = euler_angles[index]
-        if index in animated:
-            obj.rotation_mode = "QUATERNION"
-            obj.rotation_quaternion = compat.w_first(rotations[index]).tolist()
-        if node.parent == ROOT:
-            continue
-
-        parent_inverse = None
-        if node.parent in armatures.bones:
-            parent_inverse = _hang_from_bone(obj, armatures.bones[node.parent])
+        if node.mesh:
+            objects[index] = mesh_builder.new_object(node, node.mesh)
         else:
-            obj.parent = objects[node.parent]
-        if is_sheared[index] and index not in animated:
-            shear = _split_off_shear(obj, node.matrix)
-            parent_inverse = shear if parent_inverse is None else parent_inverse @ shear
-        if parent_inverse is not None:
-            obj.matrix_parent_inverse = Matrix(parent_inverse.tolist())
+            objects[index] = new_data.new_object(node.name, _new_object_data(node, new_data))
+    return {index: objects[index] for index in hierarchy.parents_first(scene) if index in objects}
 
 
-def _hang_from_bone(obj: bpy.types.Object, bone: ArmatureBone) -> Array:
-    """Make the bone the parent, and return the matrix from its tail, where Blender hangs objects, back to its node."""
-    obj.parent = bone.armature
-    obj.parent_type = "BONE"
-    obj.parent_bone = bone.pose_bone.name
-    tail_to_head = transforms.translations((0, -bone.pose_bone.bone.length, 0))
-    return tail_to_head @ np.linalg.inv(bone.frame)
+def _first_user_of_each_mesh(scene: Scene, indices: list[int]) -> list[int]:
+    user_by_mesh = {}
+    for index in indices:
+        mesh = scene.nodes[index].mesh
+        if mesh and mesh not in user_by_mesh:
+            user_by_mesh[mesh] = index
+    return list(user_by_mesh.values())
 
 
-def _split_off_shear(obj: bpy.types.Object, matrix: Array) -> Array:
-    """The matrix that, times the object's own transform, gives `matrix`. A flattened object gets another transform."""
-    basis = np.array(obj.matrix_basis, float)
-    if not transforms.singular(basis):
-        return matrix @ transforms.inverted(basis)
-    shear, basis = transforms.split_shear(matrix)
-    obj.matrix_basis = Matrix(basis.tolist())
-    return shear
+def _free_names_first(scene: Scene, indices: list[int]) -> Iterator[int]:
+    """The nodes in file order, with those whose name is taken last.
+
+    Blender numbers a taken name, and a second "a" must not become the "a.001" that a later node is called.
+    """
+    taken_names = set(bpy.data.objects.keys())  # read at the first step, so after the first users have their objects
+    postponed = []
+    for index in indices:
+        name = scene.nodes[index].name
+        if name in taken_names:
+            postponed.append(index)
+        else:
+            taken_names.add(name)
+            yield index
+    yield from postponed
 
 
-def link_to_collections(scene: Scene, objects: dict[int, bpy.types.Object], blocks: NewData) -> None:
-    """Each layer becomes a collection inside the active one. Objects on no layer go into the active one itself."""
-    home = _editable_active_collection()
-    link_to_home = home.objects.link
-    collections: dict[str, bpy.types.Collection] = {}
+def _new_object_data(node: Node, new_data: NewData) -> bpy.types.ID | None:
+    """The object data for a node without a mesh, or None for an empty."""
+    if node.light:
+        return _new_light(node.name, node.light, new_data)
+    if node.camera:
+        return _new_camera(node.name, node.camera, new_data)
+    return hooks.data_for(node, new_data)
+
+
+def _new_light(name: str, light: Light, new_data: NewData) -> bpy.types.Light:
+    data = new_data.new_light(name, light.kind)
+    lights_cameras.set_light(data, light)
+    stored.describe(data, data.name, light.properties, light.extras)
+    return data
+
+
+def _new_camera(name: str, camera: Camera, new_data: NewData) -> bpy.types.Camera:
+    data = new_data.new_camera(name)
+    lights_cameras.set_camera(data, camera, compat.current_scene())
+    stored.describe(data, data.name, camera.properties, camera.extras)
+    return data
+
+
+def store_node_data(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
+    """Store each node's properties, extras and name on its object, for a later export."""
     for index, obj in objects.items():
-        layers = scene.nodes[index].layers
-        if not layers:
-            link_to_home(obj)
-            continue
-        for layer in dict.fromkeys(layers):
-            if layer not in collections:
-                collections[layer] = _new_collection(layer, home, blocks)
-            collections[layer].objects.link(obj)
+        node = scene.nodes[index]
+        other_extras = hooks.take_extras(obj, node.extras)
+        stored.describe(obj, node.name, node.properties, other_extras, instance_of=node.instance_of)
 
 
-def _editable_active_collection() -> bpy.types.Collection:
-    """The active collection, or the scene's own if the active one comes from a library."""
-    active = bpy.context.collection
-    if active is None or active.library or active.override_library:
-        return compat.current_scene().collection
-    return active
-
-
-def _new_collection(name: str, parent: bpy.types.Collection, blocks: NewData) -> bpy.types.Collection:
-    collection = blocks.new_collection(name)
-    stored.describe(collection, name, properties={}, extras={})
-    parent.children.link(collection)
-    return collection
+def mark_as_one_model(objects: Iterable[bpy.types.Object]) -> None:
+    """Give an import's root objects a common id, by which the Clips panel knows that they belong together."""
+    model_id = uuid.uuid4().hex  # unique across .blend files too, since objects can be appended
+    for number, root in enumerate(obj for obj in objects if obj.parent is None):
+        stored.store(root, model=[model_id, number])

@@ -9,13 +9,10 @@ from ..common import compat, stored
 from ..shader.channels import BUMP_DISTANCE, LIGHTMAP_GAIN, VERTEX_COLORS
 from ..shader.factors import CHANNELS
 from ..shader.tree_builder import COLUMN_WIDTH, Constant, NodeTreeBuilder, Socket, Source
-from .images import ImageLoader
 from .mesh.geometry import uv_name
 
 # The roles whose texture gives one number, from one of its channels.
 NUMBER_ROLES = (Role.OPACITY, Role.SPECULAR, Role.ROUGHNESS, Role.GLOSSINESS, Role.METALLIC)
-# The roles whose image holds no colours.
-DATA_ROLES = (Role.NORMAL, Role.BUMP, *NUMBER_ROLES)
 OUTPUT_BY_CHANNEL = {letter: output for output, letter in CHANNELS.items()}
 
 
@@ -23,7 +20,11 @@ class ShaderBuilder:
     """Fills the tree of a new material, which has a Principled node and an output."""
 
     def __init__(
-        self, tree: bpy.types.ShaderNodeTree, material: Material, animated_channels: set[str], images: ImageLoader
+        self,
+        tree: bpy.types.ShaderNodeTree,
+        material: Material,
+        animated_channels: set[str],
+        images: dict[str, bpy.types.Image],
     ) -> None:
         """The animated channels get a socket of their own even where a texture alone would do."""
         self._tree = tree
@@ -65,8 +66,7 @@ class ShaderBuilder:
         self._wiring.feed(self._principled.inputs[name], source)
 
     def _add_image_node(self, role: str, texture: Texture) -> bpy.types.Node:
-        image = self._images.get(texture.image, is_data=role in DATA_ROLES)
-        node = add_image_node(self._wiring, role, image)
+        node = add_image_node(self._wiring, role, self._images[role])
         stored.store(node, role=role, mapping=[*map(float, texture.offset), *map(float, texture.scale)])
         self._wiring.through(node, self._coordinates(texture))
         return node

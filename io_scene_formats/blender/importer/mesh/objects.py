@@ -10,7 +10,7 @@ from ....geometry.mesh.weld import weld
 from ....model.material import Material
 from ....model.mesh import TRIANGLES, Mesh
 from ....model.messages import Report
-from ....model.scene import Node
+from ....model.scene import Node, Scene
 from ...common import stored
 from ...options import ImportOptions
 from ..armatures import Armatures
@@ -23,35 +23,29 @@ BoneNames = tuple[str, ...]  # for the joints of a skin, in their order; empty w
 class MeshObjectBuilder:
     def __init__(
         self,
-        blocks: NewData,
+        scene: Scene,
         materials: dict[Material, bpy.types.Material],
         armatures: Armatures,
+        blocks: NewData,
+        *,
         options: ImportOptions,
         report: Report,
     ) -> None:
-        self._blocks = blocks
         self._materials = materials
         self._armatures = armatures
+        self._blocks = blocks
         self._options = options
         self._report = report
-        # Vertex groups belong to the data, so a mesh needs data of its own for each set of bones.
+        # Vertex groups belong to the mesh data, so a mesh needs separate data for each set of bones.
         self._data_by_bones: dict[tuple[Mesh, BoneNames], bpy.types.Mesh] = {}
-        # Unskinned data, by its mesh followed by the materials that the data itself holds.
-        self._data_by_materials: dict[tuple[Mesh | Material | None, ...], bpy.types.Mesh] = {}
-        self._material_lists: dict[Mesh, list[tuple[Material | None, ...]]] = {}  # of each mesh's users
-
-    def note_users(self, nodes: list[Node]) -> None:
-        """Call this first, with all nodes that are to get an object."""
-        for mesh, materials in {(node.mesh, tuple(node.materials)) for node in nodes if node.mesh}:
-            self._material_lists.setdefault(mesh, []).append(materials)
+        # For each mesh, the distinct material lists of the nodes that use it.
+        self._material_lists: dict[Mesh, set[tuple[Material | None, ...]]] = {}
+        for node in scene.nodes:
+            if node.mesh:
+                self._material_lists.setdefault(node.mesh, set()).add(tuple(node.materials))
 
     def new_object(self, node: Node, mesh: Mesh) -> bpy.types.Object:
         """The object for a node whose mesh is `mesh`."""
-        mesh_and_materials = (mesh, *node.materials)
-        data = self._data_by_materials.get(mesh_and_materials)
-        if data is not None and node.skin is None:  # a plain copy, of which a scene may have tens of thousands
-            return self._blocks.new_object(node.name, data)
-
         bone_names = self._bone_names(node)
         data = self._data_by_bones.get((mesh, bone_names))
         is_first_user = data is None
@@ -64,8 +58,6 @@ class MeshObjectBuilder:
             self._data_by_bones[mesh, bone_names] = data
             for slot, material in enumerate(materials):
                 data.materials.append(material if self._is_filled_by_all(mesh, slot) else None)
-            if not bone_names and list(data.materials) == materials:
-                self._data_by_materials[mesh_and_materials] = data
 
         _assign_materials(obj, data, materials)
         if _needs_white_colors(node, mesh) and not data.color_attributes:

@@ -1,0 +1,103 @@
+"""Where the new objects go: their transforms, parents and collections."""
+
+import bpy
+import numpy as np
+from mathutils import Matrix
+
+from ...geometry import hierarchy, transforms
+from ...model.scene import ROOT, Node, Scene
+from ...model.types import Array
+from ..common import compat, stored
+from .armatures import ArmatureBone, Armatures
+from .new_data import NewData
+
+
+def give_sheared_roots_a_parent(scene: Scene) -> None:
+    """An object's own transform cannot hold shear. Only its parent inverse can, and that takes a parent."""
+    is_sheared = transforms.sheared(hierarchy.local_matrices(scene))
+    for index in np.flatnonzero(is_sheared).tolist():
+        node = scene.nodes[index]
+        if node.parent == ROOT:
+            node.parent = scene.add(Node(f"{node.name}_shear"))
+
+
+def place_objects(scene: Scene, objects: dict[int, bpy.types.Object], armatures: Armatures) -> None:
+    """Give each object its node's transform and parent."""
+    matrices = hierarchy.local_matrices(scene)
+    translations, rotations, scalings = transforms.decompose(matrices)
+    # Blender takes plain lists much faster than rows of an array.
+    locations = translations.tolist()
+    scales = scalings.astype(np.float32).tolist()
+    euler_angles = transforms.euler_angles(rotations).tolist()
+    is_sheared = transforms.sheared(matrices).tolist()
+    animated = hierarchy.animated_nodes(scene)
+
+    for index, obj in objects.items():
+        node = scene.nodes[index]
+        obj.location = locations[index]
+        obj.scale = scales[index]
+        obj.rotation_euler = euler_angles[index]
+        if index in animated:
+            obj.rotation_mode = "QUATERNION"
+            obj.rotation_quaternion = compat.w_first(rotations[index]).tolist()
+        if node.parent == ROOT:
+            continue
+
+        parent_inverse = None
+        if node.parent in armatures.bones:
+            parent_inverse = _hang_from_bone(obj, armatures.bones[node.parent])
+        else:
+            obj.parent = objects[node.parent]
+        if is_sheared[index] and index not in animated:
+            shear = _split_off_shear(obj, node.matrix)
+            parent_inverse = shear if parent_inverse is None else parent_inverse @ shear
+        if parent_inverse is not None:
+            obj.matrix_parent_inverse = Matrix(parent_inverse.tolist())
+
+
+def _hang_from_bone(obj: bpy.types.Object, bone: ArmatureBone) -> Array:
+    """Make the bone the parent, and return the matrix from its tail, where Blender hangs objects, back to its node."""
+    obj.parent = bone.armature
+    obj.parent_type = "BONE"
+    obj.parent_bone = bone.pose_bone.name
+    tail_to_head = transforms.translations((0, -bone.pose_bone.bone.length, 0))
+    return tail_to_head @ np.linalg.inv(bone.frame)
+
+
+def _split_off_shear(obj: bpy.types.Object, matrix: Array) -> Array:
+    """The matrix that, times the object's own transform, gives `matrix`. A flattened object gets another transform."""
+    basis = np.array(obj.matrix_basis, float)
+    if not transforms.singular(basis):
+        return matrix @ transforms.inverted(basis)
+    shear, basis = transforms.split_shear(matrix)
+    obj.matrix_basis = Matrix(basis.tolist())
+    return shear
+
+
+def link_to_collections(scene: Scene, objects: dict[int, bpy.types.Object], blocks: NewData) -> None:
+    """Each layer becomes a collection inside the active one. Objects on no layer go into the active one itself."""
+    home = _editable_active_collection()
+    collections: dict[str, bpy.types.Collection] = {}
+    for index, obj in objects.items():
+        layers = scene.nodes[index].layers
+        if not layers:
+            home.objects.link(obj)
+        for layer in dict.fromkeys(layers):
+            if layer not in collections:
+                collections[layer] = _new_collection(layer, home, blocks)
+            collections[layer].objects.link(obj)
+
+
+def _editable_active_collection() -> bpy.types.Collection:
+    """The active collection, or the scene's own if the active one comes from a library."""
+    active = bpy.context.collection
+    if active is None or active.library or active.override_library:
+        return compat.current_scene().collection
+    return active
+
+
+def _new_collection(name: str, parent: bpy.types.Collection, blocks: NewData) -> bpy.types.Collection:
+    collection = blocks.new_collection(name)
+    stored.describe(collection, name, properties={}, extras={})
+    parent.children.link(collection)
+    return collection
