@@ -61,6 +61,20 @@ def current_view_layer() -> bpy.types.ViewLayer:
     return present(bpy.context.view_layer)
 
 
+def mesh_data(obj: bpy.types.Object) -> bpy.types.Mesh:
+    assert isinstance(obj.data, bpy.types.Mesh)
+    return obj.data
+
+
+def armature_data(obj: bpy.types.Object) -> bpy.types.Armature:
+    assert isinstance(obj.data, bpy.types.Armature)
+    return obj.data
+
+
+def pose_bones(armature: bpy.types.Object) -> bpy.types.bpy_prop_collection[bpy.types.PoseBone]:
+    return present(armature.pose).bones
+
+
 def frame_rate(scene: bpy.types.Scene) -> float:
     return float(scene.render.fps / scene.render.fps_base)
 

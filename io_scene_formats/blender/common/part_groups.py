@@ -10,9 +10,8 @@ from ...geometry.mesh.meshes import parts_by_slot
 from ...geometry.mesh.weld import Welded
 from ...model.mesh import TRIANGLES, Mesh, Part
 from ...model.types import Array
+from .attributes import PART_GROUPS
 from .compat import read_array, read_attribute, write_attribute
-
-ATTRIBUTE = "part_index"
 
 
 def store_groups(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
@@ -23,18 +22,18 @@ def store_groups(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     group_of_vertex = np.zeros(len(mesh.positions), np.int32)
     for part in grouped_parts:
         group_of_vertex[part.indices] = part.group
-    write_attribute(data, ATTRIBUTE, "INT", "FACE", group_of_vertex[welded.first_corners()])
+    write_attribute(data, PART_GROUPS, "INT", "FACE", group_of_vertex[welded.first_corners()])
 
 
 def has_groups(data: bpy.types.Mesh) -> bool:
-    layer = data.attributes.get(ATTRIBUTE)
+    layer = data.attributes.get(PART_GROUPS)
     return layer is not None and layer.domain == "FACE" and layer.data_type == "INT"
 
 
 def grouped_parts(data: bpy.types.Mesh, triangles: Array, slot_count: int) -> list[Part]:
     """A part for each pair of group and material slot. `triangles` has a row for each of the data's loop triangles."""
     faces = read_array(data.loop_triangle_polygons, "value", np.int32)
-    groups = read_attribute(data, ATTRIBUTE, "INT").take(faces)
+    groups = read_attribute(data, PART_GROUPS, "INT").take(faces)
     face_slots = read_attribute(data, "material_index", "INT")
     slots = face_slots.take(faces) if len(face_slots) else np.zeros(len(faces), np.int32)
     slots = np.clip(slots, 0, max(slot_count - 1, 0))

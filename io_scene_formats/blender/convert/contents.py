@@ -8,10 +8,10 @@ from ...formats.options import Capabilities, WriteOptions, options_class
 from ...model.material import Role
 from ...model.messages import Report
 from ...model.scene import Scene
+from ..common.attributes import MOST_UV_SETS
 from ..common.selection import chosen_objects
 from ..exporter.context import ExportTarget
 from ..exporter.pipeline import export_model
-from ..importer.mesh.geometry import MOST_UV_SETS
 from ..options import ExportOptions
 from ..transfer import no_progress
 from . import warnings

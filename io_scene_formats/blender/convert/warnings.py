@@ -10,12 +10,12 @@ from bpy.types import Material, Mesh, Node, NodeSocket, Object
 
 from ...model.messages import Report
 from ..animation.takes import Take
-from ..common import compat, part_groups, paths, stored
-from ..importer.mesh.geometry import LINE_SLOTS, POINT_SLOTS, RESERVED_NAMES
+from ..common import compat, paths, stored
+from ..common.attributes import LINE_SLOTS, PART_GROUPS, POINT_SLOTS, RESERVED_NAMES
 from .metadata import references
 from .operators import GLTF, USD
 
-OUR_ATTRIBUTES = (*RESERVED_NAMES, LINE_SLOTS, POINT_SLOTS, part_groups.ATTRIBUTE)
+OUR_ATTRIBUTES = (*RESERVED_NAMES, LINE_SLOTS, POINT_SLOTS, PART_GROUPS)
 BETWEEN_FRAMES = 0.1  # a key that is closer to a frame is as good as on it
 # What may stand between an image and the Principled BSDF.
 PLAIN_NODES = {"TEX_IMAGE", "NORMAL_MAP", "MAPPING", "UVMAP", "TEX_COORD", "REROUTE"}

@@ -1,7 +1,6 @@
 """Armature objects and their bones, for the planned rigs."""
 
 from dataclasses import dataclass
-from typing import cast
 
 import bpy
 import numpy as np
@@ -67,7 +66,7 @@ def add_armatures(scene: Scene, rigs: list[Rig], blocks: NewData) -> Armatures:
 
 def _add_edit_bones(scene: Scene, rig: Rig, obj: bpy.types.Object) -> dict[int, str]:
     """Add the rig's bones at rest, and return the name that each node's bone got."""
-    armature = cast(bpy.types.Armature, obj.data)
+    armature = compat.armature_data(obj)
     names = unique_names(
         [scene.nodes[index].name for index in rig.bones], fallback="Bone", most_bytes=compat.LONGEST_NAME
     )
@@ -82,7 +81,7 @@ def _add_edit_bones(scene: Scene, rig: Rig, obj: bpy.types.Object) -> dict[int, 
 
 
 def _find_bones(scene: Scene, rig: Rig, obj: bpy.types.Object, names: dict[int, str]) -> dict[int, ArmatureBone]:
-    pose_bones = dict(compat.present(obj.pose).bones.items())
+    pose_bones = dict(compat.pose_bones(obj).items())
     return {
         index: ArmatureBone(obj, pose_bones[names[index]], bone.frame, rig.to_pose(scene, index))
         for index, bone in rig.bones.items()

@@ -6,10 +6,10 @@ from ...geometry.names import clipped
 from ...model.material import SPHERE_MAP, Material, Role, Texture
 from ...model.types import WHITE
 from ..common import compat, stored
+from ..common.attributes import uv_name
 from ..shader.channels import BUMP_DISTANCE, LIGHTMAP_GAIN, VERTEX_COLORS
 from ..shader.factors import CHANNELS
 from ..shader.tree_builder import COLUMN_WIDTH, Constant, NodeTreeBuilder, Socket, Source
-from .mesh.geometry import uv_name
 
 # The roles whose texture gives one number, from one of its channels.
 NUMBER_ROLES = (Role.OPACITY, Role.SPECULAR, Role.ROUGHNESS, Role.GLOSSINESS, Role.METALLIC)

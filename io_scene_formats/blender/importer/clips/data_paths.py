@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -112,7 +112,7 @@ def _quaternion_curves(tracks: list[NodeTrack], posed: dict[int, Posed]) -> list
 
 
 def _shape_key_channel(track: MorphTrack, obj: bpy.types.Object) -> Channel:
-    shape_keys = compat.present(cast(bpy.types.Mesh, obj.data).shape_keys)
+    shape_keys = compat.present(compat.mesh_data(obj).shape_keys)
     key = shape_keys.key_blocks[track.morph + 1]  # the first is the basis
     key.slider_min = min(key.slider_min, track.weight.values.min())
     key.slider_max = max(key.slider_max, track.weight.values.max())

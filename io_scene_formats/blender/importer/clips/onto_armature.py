@@ -46,7 +46,7 @@ def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, r
         raise FormatError(path, "there are no clips to put onto the armature")
     if obj.mode == "EDIT":  # the pose knows nothing yet of the edits
         bpy.ops.object.mode_set(mode="OBJECT")
-    bones = sorted(compat.present(obj.pose).bones, key=lambda bone: len(bone.parent_recursive))
+    bones = sorted(compat.pose_bones(obj), key=lambda bone: len(bone.parent_recursive))
     armature = retargeting.describe_armature(obj, bones)
     nodes = retarget.match_names(scene, armature)
     if not nodes:

@@ -10,29 +10,18 @@ from ....geometry.names import UniqueNames
 from ....model.mesh import Mesh
 from ....model.types import Array
 from ...common import color_space, compat, part_groups
+from ...common.attributes import (
+    COLORS,
+    LINE_SLOTS,
+    MOST_UV_SETS,
+    POINT_SLOTS,
+    RESERVED_NAMES,
+    RESERVED_PREFIXES,
+    uv_name,
+)
 from ...common.compat import write_attribute
 
-MOST_UV_SETS = 8
-# Blender gives only faces a material, so these attributes remember the slots of lines and points.
-LINE_SLOTS = "line_material_index"
-POINT_SLOTS = "point_material_index"
-# Attribute names that mean something to Blender.
-RESERVED_NAMES = (
-    "position",
-    "material_index",
-    "sharp_face",
-    "sharp_edge",
-    "custom_normal",
-    "id",
-    "uv_seam",
-    "Color",
-    "normal",
-)
-RESERVED_PREFIXES = (".", "UVMap")
-
-
-def uv_name(index: int) -> str:
-    return f"UVMap.{index:03}" if index else "UVMap"
+__all__ = ["LINE_SLOTS", "MOST_UV_SETS", "POINT_SLOTS", "uv_name"]
 
 
 def fill_mesh(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
@@ -55,7 +44,7 @@ def add_layers(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
 
 def set_colors(data: bpy.types.Mesh, domain: compat.Domain, colors: Array) -> None:
     if len(colors):
-        write_attribute(data, "Color", "FLOAT_COLOR", domain, color_space.from_model(colors))
+        write_attribute(data, COLORS, "FLOAT_COLOR", domain, color_space.from_model(colors))
         data.color_attributes.active_color_index = 0
         data.color_attributes.render_color_index = 0
 
