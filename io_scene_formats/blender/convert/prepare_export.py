@@ -14,6 +14,7 @@ from ..exporter.clips.sample_frames import refuse_long
 from ..options import ExportOptions
 from ..scene_state.restore import scene_kept
 from ..scene_state.snapshot import SceneSnapshot
+from ..shader.sockets import upstream_nodes
 from . import export_clips, warnings
 from .axes import RootTransform
 from .operators import GLTF, USD
@@ -79,8 +80,9 @@ def _connect_images_directly(objects: list[Object]) -> None:
     """FBX's exporter finds no image behind a Mix or Math node."""
     for material in warnings.materials_of(objects):
         for socket in warnings.shader_inputs(material):
-            nodes = list(warnings.nodes_behind(socket)) if socket.name in IMAGE_INPUTS else []
-            image = next((node for node in nodes if node.type == "TEX_IMAGE"), None)
+            nodes = upstream_nodes(socket) if socket.name in IMAGE_INPUTS else []
+            # A link cannot reach into a node group.
+            image = next((node for node in nodes if node.type == "TEX_IMAGE" and node.id_data == socket.id_data), None)
             if image and image != nodes[0]:
                 output = image.outputs["Alpha" if socket.name == "Alpha" else "Color"]
                 compat.present(material.node_tree).links.new(output, socket)

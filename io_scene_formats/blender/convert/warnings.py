@@ -1,17 +1,17 @@
 """Warnings of what a foreign file lacks on the way in, and of what Blender's exporters leave out."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
 import numpy as np
-from bpy.types import Material, Mesh, Node, NodeSocket, Object
+from bpy.types import Material, Mesh, NodeSocket, Object
 
 from ...model.messages import Report
 from ..animation.takes import Take
 from ..common import compat, paths, stored
 from ..common.attributes import LINE_SLOTS, PART_GROUPS, POINT_SLOTS, RESERVED_NAMES
+from ..shader.sockets import live_link, upstream_nodes
 from .metadata import references
 from .operators import GLTF, USD
 
@@ -92,7 +92,7 @@ def warn_of_losses(holds: ForeignCapabilities, objects: list[Object], report: Re
     for mesh in meshes:
         _warn_of_mesh(mesh, holds, report)
     for material in materials:
-        if any(node.type not in holds.nodes for socket in shader_inputs(material) for node in nodes_behind(socket)):
+        if any(node.type not in holds.nodes for socket in shader_inputs(material) for node in upstream_nodes(socket)):
             report.warn(f"{holds.label} cannot hold how these materials combine their colours", material.name)
         elif compat.node_tree(material) and not shader_inputs(material):
             report.warn(f"{holds.label} may lose the look of materials that are no Principled BSDF", material.name)
@@ -161,18 +161,6 @@ def shader_inputs(material: Material) -> list[NodeSocket]:
     """The inputs of the Principled BSDF that is the material's surface. There are none for any other shader."""
     tree = compat.node_tree(material)
     output = tree.get_output_node("ALL") if tree else None
-    shader = next(nodes_behind(output.inputs["Surface"]), None) if output else None
+    link = live_link(output.inputs["Surface"]) if output else None
+    shader = link.from_node if link else None
     return list(shader.inputs) if shader and shader.type == "BSDF_PRINCIPLED" else []
-
-
-def nodes_behind(socket: NodeSocket) -> Iterator[Node]:
-    """All nodes that feed a socket, the nearest first."""
-    sockets = [socket]
-    seen = set()
-    for current in sockets:  # grows by the inputs of the nodes
-        for link in current.links or ():
-            node = compat.present(link.from_node)
-            if node not in seen:
-                seen.add(node)
-                sockets.extend(node.inputs)
-                yield node

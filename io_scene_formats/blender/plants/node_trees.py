@@ -1,16 +1,17 @@
-"""Putting geometry-node trees together."""
+"""Building geometry node trees."""
 
 import bpy
 
 from ..common.compat import present
+from ..shader.tree_builder import new_node, set_input
 
-Inputs = dict[str | int, object]  # for each input, by name or number: a socket to link it to, or a value
+Inputs = dict[str | int, object]  # for each input, by name or position: an output to link it to, or a value
 COLUMN_WIDTH = 220
 ROW_HEIGHT = 200
 
 
 class TreeBuilder:
-    """A tree from one geometry to another."""
+    """Builds a new tree with one geometry input and one geometry output. Columns count rightwards, and rows down."""
 
     def __init__(self, name: str) -> None:
         self.tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
@@ -20,25 +21,17 @@ class TreeBuilder:
         self.geometry = self.add("NodeGroupInput", {}, column=0)
 
     def add(self, kind: str, inputs: Inputs, *, column: int, row: int = 0, **settings: object) -> bpy.types.NodeSocket:
-        """Returns the node's first output."""
-        node = self._new_node(kind, inputs, settings)
-        node.location = (COLUMN_WIDTH * column, -ROW_HEIGHT * row)
+        """Add a node, and return its first output."""
+        node = new_node(self.tree, kind, (COLUMN_WIDTH * column, -ROW_HEIGHT * row), settings)
+        for key, source in inputs.items():
+            set_input(self.tree, node.inputs[key], source)
         return node.outputs[0]
 
     def attribute(self, name: str, kind: str, *, column: int, row: int) -> bpy.types.NodeSocket:
         return self.add("GeometryNodeInputNamedAttribute", {"Name": name}, column=column, row=row, data_type=kind)
 
     def finish(self, geometry: bpy.types.NodeSocket, *, column: int) -> bpy.types.NodeTree:
-        self._new_node("NodeGroupOutput", {0: geometry}, {}).location = (COLUMN_WIDTH * column, 0)
+        """Link `geometry` to the tree's output, and return the tree."""
+        output = new_node(self.tree, "NodeGroupOutput", (COLUMN_WIDTH * column, 0), settings={})
+        set_input(self.tree, output.inputs[0], geometry)
         return self.tree
-
-    def _new_node(self, kind: str, inputs: Inputs, settings: dict[str, object]) -> bpy.types.Node:
-        node = self.tree.nodes.new(kind)
-        for name, value in settings.items():  # first, as they decide which sockets there are
-            setattr(node, name, value)
-        for socket, source in inputs.items():
-            if isinstance(source, bpy.types.NodeSocket):
-                self.tree.links.new(source, node.inputs[socket])
-            else:
-                node.inputs[socket].default_value = source  # type: ignore[attr-defined]  # each subclass has it
-        return node

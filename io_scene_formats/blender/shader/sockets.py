@@ -47,8 +47,6 @@ class SocketRef(NamedTuple):
     def route(self) -> list[SocketRef]:
         """This input, the inputs that only pass its value on, and last its source."""
         places = [self]
-        if not self.socket.is_linked:  # as most are
-            return places
         for _ in range(MOST_STEPS):
             link = live_link(places[-1].socket)
             if link is None:
@@ -84,12 +82,25 @@ def upstream(*starts: SocketRef, stop_at: str = "") -> list[SocketRef]:
     for place in outputs:  # grows as it is walked
         if place.node.type == stop_at:
             continue
-        inputs = [socket for socket in place.node.inputs if socket.is_linked and socket.enabled]
-        sources = [SocketRef(socket, place.groups).source() for socket in inputs]
+        sources = [linked.source() for linked in _linked_inputs(place)]
         if len(outputs) < MOST_STEPS:
             outputs += [source for source in dict.fromkeys(sources) if source.feeder and source not in seen]
         seen.update(sources)
     return outputs
+
+
+def upstream_nodes(socket: NodeSocket) -> list[Node]:
+    """All nodes that feed an input, nearest first, including reroutes, muted nodes and group nodes."""
+    start = SocketRef(socket)
+    source = start.source()
+    outputs = upstream(source) if source.feeder else []
+    inputs = [start, *(linked for output in outputs for linked in _linked_inputs(output))]
+    steps = [step for linked in inputs for step in linked.route()[1:]]
+    return list(dict.fromkeys(node for step in steps for node in (*step.groups, step.node)))
+
+
+def _linked_inputs(output: SocketRef) -> list[SocketRef]:
+    return [SocketRef(socket, output.groups) for socket in output.node.inputs if socket.is_linked and socket.enabled]
 
 
 def _with_identifier(sockets: list[NodeSocket], identifier: str | int) -> NodeSocket | None:

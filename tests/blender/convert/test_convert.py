@@ -255,6 +255,33 @@ def test_control_shapes_and_the_stock_of_instances_are_not_drawn(tmp_path, exten
     assert_same_surface(shown(), wanted, 1e-3)
 
 
+def grouped(tree, inner_node_type):
+    """A new group node, whose colour output comes from a node inside the group."""
+    group = bpy.data.node_groups.new("Group", "ShaderNodeTree")
+    group.interface.new_socket("Color", in_out="OUTPUT", socket_type="NodeSocketColor")
+    group.links.new(group.nodes.new(inner_node_type).outputs[0], group.nodes.new("NodeGroupOutput").inputs[0])
+    node = tree.nodes.new("ShaderNodeGroup")
+    node.node_tree = group
+    return node
+
+
+@pytest.mark.parametrize(
+    ("wiring", "is_lost"), [("reroute", False), ("muted link", False), ("group", True), ("deep", True)]
+)
+def test_only_nodes_that_feed_a_material_are_warned_of(tmp_path, wiring, is_lost):
+    paint = material(wedge())
+    tree = paint.node_tree
+    reroute = tree.nodes.new("NodeReroute")
+    tree.links.new(reroute.outputs[0], principled(paint).inputs["Base Color"])
+    node = grouped(tree, "ShaderNodeTexImage") if wiring == "group" else tree.nodes.new("ShaderNodeTexImage")
+    tree.links.new(node.outputs[0], reroute.inputs[0])
+    if wiring in ("muted link", "deep"):
+        noise_link = tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs["Color"], node.inputs["Vector"])
+        noise_link.is_muted = wiring == "muted link"
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
+    assert ("combine their colours: Paint" in convert(tmp_path / "a.blend", tmp_path / "b.fbx")) == is_lost
+
+
 def test_a_tinted_texture_reaches_fbx(tmp_path):
     obj = wedge()
     obj.data.uv_layers.new()
