@@ -2,6 +2,7 @@
 
 MOST_UV_SETS = 8  # Blender's limit
 COLORS = "Color"
+VERTEX_COLORS = "vertex_colors"  # the role that an import stores on the Color Attribute node that reads COLORS
 # Blender gives only faces a material, so these attributes hold the material slots of lines and points.
 LINE_SLOTS = "line_material_index"
 POINT_SLOTS = "point_material_index"

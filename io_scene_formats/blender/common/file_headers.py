@@ -1,7 +1,8 @@
-"""The extras of whole files, such as the DGL3 header. Each counts only for an export of something from its file.
+"""The extras of whole files, such as the DGL3 header. Each is written only in an export of something from its file.
 
-The scene stores them by a digest, under `headers`. The meshes of the import and some of its objects store that
-digest, under `header`. What the user typed into the panels is under `typed_headers`, and counts for every export.
+The scene stores the headers under `headers`, each by a key. An import's key is a digest, which its meshes and some of
+its objects store under `header`. A key may also be a format's id; everything with extras of that format refers to it.
+Values that the user typed into the panels are under `typed_headers`, and apply to every export.
 """
 
 import hashlib
@@ -61,28 +62,23 @@ class _Imports:
 
     def __init__(self, blender_scene: bpy.types.Scene, scene_record: Values, objects: Objects) -> None:
         self._headers = scene_record.get("headers", {})
-        self._unmarked_extras = scene_record.get("extras", {})
         self._world = blender_scene.world
         self._has_objects = len(objects) > 0
         self._unread_blocks = _blocks_of(objects)
         self._read_blocks: set[bpy.types.ID] = set()
-        self._digests: set[str] = set()
-        self._formats: set[str] = set()
+        self._found_keys: set[str] = set()
 
     @property
     def format_ids(self) -> list[str]:
-        return [*self._unmarked_extras, *(name for header in self._headers.values() for name in header["extras"])]
+        return [format_id for header in self._headers.values() for format_id in header["extras"]]
 
     def extras_of(self, format_id: str) -> Values:
         """Those of the latest import, with those of any others under EARLIER_FILES."""
         files = []  # the extras of each, and whether something from it is exported
-        for digest, header in self._headers.items():
+        for key, header in self._headers.items():
             if format_id in header["extras"]:
                 is_all_there_is = not (header["had_objects"] or self._has_objects)
-                files.append((header["extras"][format_id], is_all_there_is or self._finds(digest, self._digests)))
-        # Release 1.0 marked nothing, so what it stored counts while anything has extras of the same format.
-        if format_id in self._unmarked_extras:
-            files.insert(0, (self._unmarked_extras[format_id], self._finds(format_id, self._formats)))
+                files.append((header["extras"][format_id], is_all_there_is or self._is_in_use(key)))
         has_ambient = lights_cameras.get_ambient(self._world) is not None
         counted = [values for values, is_exported in files if is_exported or (has_ambient and _describes_world(values))]
         if not counted:
@@ -91,17 +87,17 @@ class _Imports:
         earlier = [values for values, is_exported in files if is_exported and values is not latest]
         return latest | {EARLIER_FILES: earlier} if earlier else latest
 
-    def _finds(self, mark: str, marks: set[str]) -> bool:
-        """Read on until `marks`, which is one of the two sets that this fills, has the mark."""
-        while mark not in marks:
+    def _is_in_use(self, key: str) -> bool:
+        """Whether an exported data-block refers to the header with this key. Reading stops at the first that does."""
+        while key not in self._found_keys:
             block = next(self._unread_blocks, None)
             if block is None:
                 return False
             if block not in self._read_blocks:
                 self._read_blocks.add(block)
                 record = stored.load(block)
-                self._digests.add(record.get("header", ""))
-                self._formats.update(record.get("extras", {}))
+                self._found_keys.add(record.get("header", ""))
+                self._found_keys.update(record.get("extras", {}))
         return True
 
 

@@ -12,6 +12,7 @@ import bpy
 
 from ...geometry.names import clipped
 from ...model.types import Values
+from . import upgrade
 from .compat import LONGEST_NAME
 
 KEY = "scene_formats"
@@ -27,20 +28,34 @@ PropertyOwner = bpy.types.ID | bpy.types.PoseBone | bpy.types.Node
 PropertyValue = Any
 
 
-def load(block: PropertyOwner) -> Values:
-    """What `keep` stored. If that was tampered with, it counts as nothing."""
+def load(block: PropertyOwner, *, animated: bpy.types.ID | None = None) -> Values:
+    """The block's record, in the present shape whichever release stored it. A damaged record counts as none.
+
+    An old action gets its `frames` only if `animated`, the data-block that plays it, is given.
+    """
+    version, record = _read(block)
+    if not record:
+        return upgrade.missing_record(block, _read)
+    return upgrade.upgraded(block, record, version, animated)
+
+
+def _read(block: PropertyOwner) -> tuple[int, Values]:
+    """The version and the record, as they were saved."""
     group = block.get(KEY)
     if group is None:
-        return {}
+        return VERSION, {}
 
     def resolved(item: Values) -> object:
         return group["bytes"][item[BYTES_REFERENCE]] if BYTES_REFERENCE in item else item
 
     try:
-        values = json.loads(group["json"], object_hook=resolved if "bytes" in group else None)
+        record = json.loads(group["json"], object_hook=resolved if "bytes" in group else None)
     except (TypeError, KeyError, ValueError):
-        return {}
-    return values if isinstance(values, dict) else {}
+        return VERSION, {}
+    if not isinstance(record, dict):
+        return VERSION, {}
+    version = group.get("version")
+    return (version if isinstance(version, int) else VERSION), record
 
 
 def store(block: PropertyOwner, **values: object) -> None:

@@ -219,7 +219,8 @@ def _arrange(clips: list[_Clip]) -> None:
             action.name = name
             action.use_frame_range = True
             action.frame_range = (start, end)
-            stored.describe(action, clip.name, properties={}, extras={}, clip=name)
+            frames = {"end": action.frame_end, "last_key": 0}  # so the clip grows with its keys, and never shrinks
+            stored.describe(action, clip.name, properties={}, extras={}, clip=name, frames=frames)
         for owner, use in clip.uses.items():
             animation = compat.present(owner.animation_data_create())
             add_muted_track(animation, name, use.action, use.slot)

@@ -6,8 +6,8 @@ from ...geometry.names import clipped
 from ...model.material import SPHERE_MAP, Material, Role, Texture
 from ...model.types import WHITE
 from ..common import compat, stored
-from ..common.attributes import uv_name
-from ..shader.channels import BUMP_DISTANCE, LIGHTMAP_GAIN, VERTEX_COLORS
+from ..common.attributes import VERTEX_COLORS, uv_name
+from ..shader.channels import BUMP_DISTANCE, LIGHTMAP_GAIN
 from ..shader.factors import CHANNELS
 from ..shader.tree_builder import COLUMN_WIDTH, Constant, NodeTreeBuilder, Socket, Source
 

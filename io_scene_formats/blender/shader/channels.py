@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 from ...model.material import Role
-from ..common import compat
+from ..common import attributes, compat
 from .bsdf_types import (
     DEFAULTS,
     MOST_SEE_THROUGH,
@@ -26,7 +26,7 @@ from .sockets import MOST_STEPS, SocketRef, value_of
 # What an import and an export agree on.
 BUMP_DISTANCE = 0.01
 LIGHTMAP_GAIN = "Lightmap Gain"  # the label of the node with that factor
-VERTEX_COLORS = "vertex_colors"  # the role that is stored on a Color Attribute node
+VERTEX_COLORS = attributes.VERTEX_COLORS
 
 UNLIT_CHANNELS = ("base_color", "opacity")
 LIT_CHANNELS = (*UNLIT_CHANNELS, "emission", "normal", "roughness", "metallic", "specular", "specular_color")

@@ -1,6 +1,5 @@
 """Quads, the frame rate, stepped keys, large meshes' normals and stored headers."""
 
-import json
 import math
 
 import numpy as np
@@ -254,17 +253,6 @@ def test_a_header_is_written_while_something_of_its_file_is(tmp_path):
     wedge("Own").select_set(True)
     assert header_name(tmp_path, use_selection=True) == "Scene"
     bpy.data.objects.remove(first)
-    assert header_name(tmp_path) == "Scene"
-
-
-def test_a_header_that_release_1_stored_goes_with_the_meshes_of_its_format(tmp_path):
-    imported = wedge()
-    imported.data["scene_formats"] = {"version": 1, "json": json.dumps({"extras": {"dgl3": {}}})}
-    header = {"name": "castle", "creator": "Someone", "data": ""}
-    bpy.context.scene["scene_formats"] = {"version": 1, "json": json.dumps({"extras": {"dgl3": header}})}
-    wedge("Own")
-    assert header_name(tmp_path) == "castle"
-    bpy.data.objects.remove(imported)
     assert header_name(tmp_path) == "Scene"
 
 
