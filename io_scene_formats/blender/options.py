@@ -27,11 +27,11 @@ OBJECT_TYPES = {
 }
 
 
-def _reads_clips(settings: Settings) -> bool:
+def _imports_clips(settings: Settings) -> bool:
     return bool(settings.values["import_animations"])
 
 
-def _makes_meshes(settings: Settings) -> bool:
+def _imports_meshes(settings: Settings) -> bool:
     return not settings.values["onto_armature"]
 
 
@@ -39,7 +39,7 @@ def _may_bake(settings: Settings) -> bool:
     return bool(settings.values["bake_materials"] != "OFF")
 
 
-def _max_frames() -> int:
+def _max_frames_option() -> int:
     return option(
         100_000,
         "Max Frames",
@@ -58,35 +58,35 @@ class ImportOptions:
         "Active Clip",
         "The name of the clip to leave playing. Empty means the first",
         "Animation",
-        applies=_reads_clips,
+        applies=_imports_clips,
     )
     weld: bool = option(
         default=True,
         label="Weld Seams",
         help="Join vertices that the file splits at UV seams and hard edges",
         group="Geometry",
-        applies=_makes_meshes,
+        applies=_imports_meshes,
     )
     quads: bool = option(
         default=False,
         label="Quads",
         help="Join triangles into quads where that changes nothing",
         group="Geometry",
-        applies=_makes_meshes,
+        applies=_imports_meshes,
     )
     onto_armature: bool = option(
         default=False,
         label="Onto Armature",
         help="Add only the file's clips, to the active armature, matching bones by name",
         group="Animation",
-        applies=_reads_clips,
+        applies=_imports_clips,
     )
     set_frame_rate: bool = option(
         default=False,
         label="Set Frame Rate",
         help="Give the scene the file's frame rate, and the range of the clip that plays",
         group="Animation",
-        applies=_reads_clips,
+        applies=_imports_clips,
     )
 
 
@@ -138,11 +138,11 @@ class ExportOptions:
         choices=OBJECT_TYPES,
         several=True,
     )
-    max_frames: int = _max_frames()
+    max_frames: int = _max_frames_option()
 
 
 @options_class
 class ForeignWriteOptions(SpaceOptions):
-    """For the formats that Blender's own exporters write. Those sample every frame of a clip."""
+    """The options for the formats that Blender's own exporters write. Those sample every frame of a clip."""
 
-    max_frames: int = _max_frames()
+    max_frames: int = _max_frames_option()

@@ -1,0 +1,1 @@
+"""What the importer, the exporter and the panels share. It imports nothing from their folders."""

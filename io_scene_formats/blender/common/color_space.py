@@ -1,4 +1,4 @@
-"""Between the model's colours, which are linear Rec. 709, and those of a .blend file, which can choose from 5.0 on."""
+"""Converting colours between the model's linear Rec. 709 and Blender's working space, which can differ from 5.0 on."""
 
 from collections.abc import Iterable
 
@@ -8,11 +8,11 @@ from mathutils import Color as BlenderColor
 
 from ...model.types import Array, Color, as_color
 
-SAME_PRIMARIES = 2e-3
+PRIMARIES_TOLERANCE = 2e-3
 
 
 def to_model(colors: Array) -> Array:
-    """Colours (..., 3 or 4). In the usual working space they come back untouched."""
+    """Convert colours (..., 3 or 4) to Rec. 709. In the default working space this returns `colors` itself."""
     matrix = _to_rec709()
     return colors if matrix is None else _converted(colors, matrix)
 
@@ -31,12 +31,12 @@ def color_from_model(color: Iterable[float]) -> Color:
 
 
 def _to_rec709() -> Array | None:
-    """The matrix that rows of colours are multiplied by; None if it changes nothing."""
+    """The matrix by which to multiply rows of colours, or None if the working space is Rec. 709."""
     if bpy.app.version < (5, 0):
         return None
     primaries = [BlenderColor(row).from_scene_linear_to_rec709_linear() for row in np.eye(3).tolist()]
     matrix = np.array([(primary.r, primary.g, primary.b) for primary in primaries])
-    return None if np.abs(matrix - np.eye(3)).max() < SAME_PRIMARIES else matrix
+    return None if np.abs(matrix - np.eye(3)).max() < PRIMARIES_TOLERANCE else matrix
 
 
 def _converted(colors: Array, matrix: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What differs between Blender 4.2 and 5.x, and the bulk calls, which are only fast with the exact type."""
+"""Blender's API, the same from 4.2 to 5.x: typed access, actions and slots, and arrays through `foreach_get`/`set`."""
 
 from __future__ import annotations
 
@@ -17,18 +17,18 @@ if TYPE_CHECKING:
 SLOTTED_ACTIONS = bpy.app.version >= (4, 4)
 FREE_NORMALS = bpy.app.version >= (4, 5)
 NODES_ALWAYS_ON = bpy.app.version >= (5, 0)
-LONGEST_NAME = 63  # bytes; longer names of layers, bones and keys are cut, or crash some versions
+LONGEST_NAME = 63  # bytes; longer names of attributes, bones and shape keys are cut, or crash some versions
 
 T = TypeVar("T")
 AttributeKind = Literal["FLOAT", "INT", "BOOLEAN", "INT32_2D", "FLOAT2", "FLOAT_VECTOR", "FLOAT_COLOR", "BYTE_COLOR"]
 Domain = Literal["POINT", "EDGE", "FACE", "CORNER"]
 ActionUser: TypeAlias = "bpy.types.AnimData | bpy.types.NlaStrip"
-# What holds one owner's F-curves: a channel bag where actions have slots, and before that the action itself.
+# The container of one owner's F-curves: a channelbag where actions have slots, and before that the action itself.
 Channels: TypeAlias = "bpy.types.ActionChannelbag | bpy.types.Action"
 
 
 class AttributeType(NamedTuple):
-    """How the bulk calls reach the values of one kind of attribute."""
+    """The property, type and width for `foreach_get` and `foreach_set`, which are fast only with the exact type."""
 
     property_name: str
     dtype: type
@@ -48,7 +48,7 @@ ATTRIBUTE_TYPES: dict[str, AttributeType] = {
 
 
 def present(value: T | None) -> T:
-    """A value that Blender's API calls optional, in a place where it is always there."""
+    """The value without None in its type, for places where Blender's API calls it optional but it is always there."""
     assert value is not None
     return value
 
@@ -85,7 +85,7 @@ def w_first(quaternions: Array) -> Array:
 
 
 def inherits_plainly(pose_bone: bpy.types.PoseBone) -> bool:
-    """Whether a bone's matrix is just its parent's, times its rest against that, times its own transform."""
+    """Whether a bone's matrix is simply parent matrix * rest matrix relative to the parent * own transform."""
     bone = pose_bone.bone
     return bone.use_inherit_rotation and bone.inherit_scale == "FULL" and bone.use_local_location
 
@@ -108,26 +108,26 @@ def read_matrices(items: bpy.types.bpy_prop_collection[T], name: str) -> Array:
 
 
 def read_attribute(mesh: bpy.types.Mesh, name: str, kind: str) -> Array:
-    """An attribute that the mesh lacks, as an empty one lacks all, gives no rows."""
+    """The values of a mesh attribute, or no rows if the mesh lacks it. An empty mesh lacks all attributes."""
     property_name, dtype, width = ATTRIBUTE_TYPES[kind]
-    layer = mesh.attributes.get(name)
-    if layer is None:
+    attribute = mesh.attributes.get(name)
+    if attribute is None:
         shape = (0, width) if width > 1 else (0,)
         return np.empty(shape, dtype)
-    return read_array(_items_of(layer), property_name, dtype, width)
+    return read_array(_items_of(attribute), property_name, dtype, width)
 
 
 def write_attribute(mesh: bpy.types.Mesh, name: str, kind: AttributeKind, domain: Domain, values: Array) -> None:
-    """Layers are looked up each time, since adding one makes references to the others stale."""
+    """Set a mesh attribute, adding it if needed. It goes by name, as adding one invalidates references to others."""
     if not len(values):
         return
-    layer = mesh.attributes.get(name) or mesh.attributes.new(name, kind, domain)
+    attribute = mesh.attributes.get(name) or mesh.attributes.new(name, kind, domain)
     attribute_type = ATTRIBUTE_TYPES[kind]
-    write_array(_items_of(layer), attribute_type.property_name, values, attribute_type.dtype)
+    write_array(_items_of(attribute), attribute_type.property_name, values, attribute_type.dtype)
 
 
-def _items_of(layer: bpy.types.Attribute) -> bpy.types.bpy_prop_collection[bpy.types.bpy_struct]:
-    return layer.data  # type: ignore[attr-defined]  # every subclass has it
+def _items_of(attribute: bpy.types.Attribute) -> bpy.types.bpy_prop_collection[bpy.types.bpy_struct]:
+    return attribute.data  # type: ignore[attr-defined]  # every subclass has it
 
 
 def enable_nodes(block: bpy.types.Material | bpy.types.World) -> None:
@@ -136,14 +136,14 @@ def enable_nodes(block: bpy.types.Material | bpy.types.World) -> None:
 
 
 def node_tree(block: bpy.types.Material | bpy.types.World) -> bpy.types.ShaderNodeTree | None:
-    """The tree of a material or world, if it is in use."""
+    """The node tree of a material or world, or None if it does not use nodes."""
     if NODES_ALWAYS_ON or block.use_nodes:
         return block.node_tree
     return None
 
 
 def new_channels(action: bpy.types.Action, owner: bpy.types.ID) -> tuple[Channels, bpy.types.ActionSlot | None]:
-    """A place for an owner's F-curves in an action, and its slot if actions have slots."""
+    """A new container for an owner's F-curves in an action, and its slot if actions have slots."""
     if not SLOTTED_ACTIONS:
         return action, None
     slot = action.slots.new(owner.id_type, owner.name)
@@ -157,8 +157,7 @@ def new_fcurves(channels: Channels, path: str, indices: Iterable[int], group: st
     """An F-curve for each of these components of a property."""
     if isinstance(channels, bpy.types.Action):
         return [channels.fcurves.new(path, index=index, action_group=group) for index in indices]
-    new = channels.fcurves.new
-    fcurves = [new(path, index=index) for index in indices]
+    fcurves = [channels.fcurves.new(path, index=index) for index in indices]
     if group:
         action_group = channels.groups.get(group) or channels.groups.new(group)
         for fcurve in fcurves:
@@ -176,12 +175,12 @@ def slot_of(user: ActionUser) -> bpy.types.ActionSlot | None:
 
 
 def slots_of(action: bpy.types.Action) -> list[bpy.types.ActionSlot | None]:
-    """Where actions have no slots, None stands for the only one."""
+    """The action's slots. Where actions have no slots, the list is `[None]`."""
     return list(action.slots) if SLOTTED_ACTIONS else [None]
 
 
 def slot_set_aside(animation: bpy.types.AnimData) -> bpy.types.ActionSlot | None:
-    """The slot of the action that waits while an NLA strip is tweaked."""
+    """The slot of the action that is set aside while an NLA strip is in tweak mode."""
     if not SLOTTED_ACTIONS:
         return None
     slots = present(animation.action_tweak_storage).slots
@@ -195,7 +194,7 @@ def assign_action(user: ActionUser, action: bpy.types.Action | None, slot: bpy.t
 
 
 def is_muted(fcurve: bpy.types.FCurve) -> bool:
-    """Where actions have slots, Blender may play a curve though its group is muted."""
+    """Whether Blender skips the F-curve. Where actions have slots, it may play a curve although its group is muted."""
     return fcurve.mute or (not SLOTTED_ACTIONS and fcurve.group is not None and fcurve.group.mute)
 
 
@@ -207,7 +206,7 @@ def fcurves_of(action: bpy.types.Action, slot: bpy.types.ActionSlot | None) -> l
     fcurves: list[bpy.types.FCurve] = []
     for layer in action.layers:
         for strip in layer.strips:
-            bag = cast("bpy.types.ActionKeyframeStrip", strip).channelbag(slot)
-            if bag:
-                fcurves.extend(bag.fcurves)
+            channelbag = cast("bpy.types.ActionKeyframeStrip", strip).channelbag(slot)
+            if channelbag:
+                fcurves.extend(channelbag.fcurves)
     return fcurves

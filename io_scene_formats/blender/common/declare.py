@@ -1,4 +1,4 @@
-"""What the declarations of operators and properties need in order to satisfy both Blender and the type checker."""
+"""Helpers for declaring operators and properties in a way that both Blender and the type checker accept."""
 
 from typing import TYPE_CHECKING, Literal
 
@@ -6,7 +6,7 @@ import bpy
 
 Outcome = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
 
-# Blender registers a class's Python bases too if they are operators, so only the type checker sees these as ones.
+# Blender also registers an operator's base classes if they are operators, so mixins are operators only for typing.
 if TYPE_CHECKING:
     OperatorBase = bpy.types.Operator
 else:
@@ -14,5 +14,5 @@ else:
 
 
 def declare(kind: str, **settings: object) -> object:
-    """A property of `bpy.props`, whose stubs omit the result."""
+    """Call `bpy.props.<kind>`, for which the type stubs give no return value."""
     return getattr(bpy.props, kind)(**settings)

@@ -16,7 +16,7 @@ from ...model.scene import EARLIER_FILES
 from ...model.types import Values
 from . import lights_cameras, stored
 
-MOST_MARKED_OBJECTS = 32  # meshes are few, but marking thousands of objects would slow an import down
+MOST_OBJECTS_WITH_DIGEST = 32  # storing it on thousands of objects would slow an import down; meshes are few
 DIGEST_BYTES = 8
 TYPED = "typed_headers"
 
@@ -24,12 +24,12 @@ Objects = Collection[bpy.types.Object] | bpy.types.SceneObjects
 
 
 def remember(blender_scene: bpy.types.Scene, extras: Values, objects: list[bpy.types.Object]) -> None:
-    """Store a file's extras, tied to the objects that were made from it."""
+    """Store a file's extras on the scene, and their digest on the objects that were imported from the file."""
     if not extras:
         return
     digest = hashlib.blake2b(json.dumps(extras).encode(), digest_size=DIGEST_BYTES).hexdigest()
     all_data = dict.fromkeys(obj.data for obj in objects)
-    for block in (*objects[:MOST_MARKED_OBJECTS], *all_data):
+    for block in (*objects[:MOST_OBJECTS_WITH_DIGEST], *all_data):
         if block is not None:
             stored.store(block, header=digest)
     headers = stored.load(blender_scene).get("headers", {})
@@ -39,26 +39,26 @@ def remember(blender_scene: bpy.types.Scene, extras: Values, objects: list[bpy.t
 
 
 def extras_for(blender_scene: bpy.types.Scene, objects: list[bpy.types.Object]) -> Values:
-    """The scene extras for an export of `objects`. What the user typed wins, and then the latest import."""
+    """The scene extras for an export of `objects`. Typed values come first, then those of the latest import."""
     scene_record = stored.load(blender_scene)
-    imports = _Imports(blender_scene, scene_record, objects)
+    finder = _HeaderFinder(blender_scene, scene_record, objects)
     typed = scene_record.get(TYPED, {})
-    extras = {name: imports.extras_of(name) | typed.get(name, {}) for name in (*imports.format_ids, *typed)}
+    extras = {name: finder.extras_of(name) | typed.get(name, {}) for name in (*finder.format_ids, *typed)}
     return {name: values for name, values in extras.items() if values}
 
 
 def imported_extras(blender_scene: bpy.types.Scene, format_id: str) -> Values:
-    """What imports add to one format's extras in an export of the whole scene."""
-    return _Imports(blender_scene, stored.load(blender_scene), blender_scene.objects).extras_of(format_id)
+    """One format's extras from imported headers, for an export of the whole scene."""
+    return _HeaderFinder(blender_scene, stored.load(blender_scene), blender_scene.objects).extras_of(format_id)
 
 
 def default_name(blender_scene: bpy.types.Scene) -> str:
-    """Of a model that is exported from the scene."""
+    """The name of a model that is exported from the scene, unless a header gives one."""
     return Path(bpy.data.filepath).stem or blender_scene.name
 
 
-class _Imports:
-    """Tells which stored headers count. Panels ask at every redraw, so it reads no more blocks than it must."""
+class _HeaderFinder:
+    """Finds the headers that apply to some objects. Panels ask at every redraw, so it reads data-blocks lazily."""
 
     def __init__(self, blender_scene: bpy.types.Scene, scene_record: Values, objects: Objects) -> None:
         self._headers = scene_record.get("headers", {})
@@ -73,17 +73,19 @@ class _Imports:
         return [format_id for header in self._headers.values() for format_id in header["extras"]]
 
     def extras_of(self, format_id: str) -> Values:
-        """Those of the latest import, with those of any others under EARLIER_FILES."""
-        files = []  # the extras of each, and whether something from it is exported
+        """The extras of the latest import that applies, with those of earlier ones under EARLIER_FILES."""
+        files = []  # each file's extras, and whether something from that file is exported
         for key, header in self._headers.items():
             if format_id in header["extras"]:
-                is_all_there_is = not (header["had_objects"] or self._has_objects)
-                files.append((header["extras"][format_id], is_all_there_is or self._is_in_use(key)))
+                is_empty_export = not (header["had_objects"] or self._has_objects)
+                files.append((header["extras"][format_id], is_empty_export or self._is_in_use(key)))
         has_ambient = lights_cameras.get_ambient(self._world) is not None
-        counted = [values for values, is_exported in files if is_exported or (has_ambient and _describes_world(values))]
-        if not counted:
+        applicable = [
+            values for values, is_exported in files if is_exported or (has_ambient and _describes_world(values))
+        ]
+        if not applicable:
             return {}
-        latest = counted[-1]
+        latest = applicable[-1]
         earlier = [values for values, is_exported in files if is_exported and values is not latest]
         return latest | {EARLIER_FILES: earlier} if earlier else latest
 
@@ -102,19 +104,19 @@ class _Imports:
 
 
 def _describes_world(values: Values) -> bool:
-    """Such extras outlive the objects. Their writer checks that they still give the world's light."""
+    """Such extras apply even without the file's objects. The writer checks that they still match the world colour."""
     return "ambient" in values
 
 
 def _blocks_of(objects: Objects) -> Iterator[bpy.types.ID]:
-    """The objects with their data, materials and actions, and all that they place as instances."""
+    """The objects and the objects that they instance, each with its data, action and materials."""
     instanced = set()
     for obj in objects:
         yield from _own_blocks(obj)
         instanced.add(obj.instance_collection)
     for collection in filter(None, instanced):
-        for member in collection.all_objects:
-            yield from _own_blocks(member)
+        for instanced_object in collection.all_objects:
+            yield from _own_blocks(instanced_object)
 
 
 def _own_blocks(obj: bpy.types.Object) -> Iterator[bpy.types.ID]:

@@ -1,4 +1,4 @@
-"""Lights, cameras and the world colour, between the model and Blender."""
+"""Converting lights, cameras and the world colour between the model and Blender."""
 
 import math
 from typing import cast
@@ -10,10 +10,10 @@ from ...model.scene import Camera, Light, LightKind
 from ...model.types import WHITE, Color, as_color
 from . import color_space, compat
 
-# An engine's light does not fall off with the square of distance, so no power is right everywhere. This one lights a
-# surface as fully as the engine does at about a third of the light's range.
-WATTS = 1000.0
-AT_RANGE = 16.0
+# An engine's light does not fall off with the square of distance, so no power is right everywhere. With this power
+# for this range, a surface at about a third of the range is as bright as in the engine.
+REFERENCE_WATTS = 1000.0
+REFERENCE_RANGE = 16.0
 SUN_STRENGTH = math.pi  # with this a white surface that faces the sun renders white
 MOST_ENERGY = 1e30  # well within a 32-bit float
 FACTORY_GREY = 0.0509
@@ -22,16 +22,16 @@ FACTORY_GREY = 0.0509
 PoweredLight = bpy.types.PointLight | bpy.types.SunLight | bpy.types.SpotLight | bpy.types.AreaLight
 
 
-def _unit_power(data: bpy.types.Light, reach: float | None) -> float:
+def _unit_energy(data: bpy.types.Light, light_range: float | None) -> float:
     """Blender's energy for a light of intensity 1."""
     if data.type == "SUN":
         return SUN_STRENGTH
-    return WATTS * ((reach or AT_RANGE) / AT_RANGE) ** 2
+    return REFERENCE_WATTS * ((light_range or REFERENCE_RANGE) / REFERENCE_RANGE) ** 2
 
 
 def set_light(data: bpy.types.Light, light: Light) -> None:
-    """`data` must be of the light's kind."""
-    energy = light.intensity * _unit_power(data, light.range)
+    """Copy the light's values to `data`, which must be of the same type."""
+    energy = light.intensity * _unit_energy(data, light.range)
     data.color = color_space.color_from_model(light.color)
     cast(PoweredLight, data).energy = min(energy, MOST_ENERGY)
     if light.kind != LightKind.SUN and light.range is not None:
@@ -50,13 +50,13 @@ def get_light(data: bpy.types.Light, report: Report) -> Light:
     else:
         kind = LightKind(data.type)
     has_range = kind != LightKind.SUN and data.use_custom_distance
-    reach = data.cutoff_distance if has_range else None
+    light_range = data.cutoff_distance if has_range else None
     # Lights have a temperature and an exposure from Blender 4.5 on.
     tint = as_color(data.temperature_color) if getattr(data, "use_temperature", False) else WHITE
     energy = cast(PoweredLight, data).energy * 2 ** getattr(data, "exposure", 0)
-    tinted = [value * share for value, share in zip(as_color(data.color), tint, strict=True)]
+    tinted = [value * factor for value, factor in zip(as_color(data.color), tint, strict=True)]
     color = color_space.color_to_model(tinted)
-    light = Light(kind, color, intensity=energy / _unit_power(data, reach), range=reach)
+    light = Light(kind, color, intensity=energy / _unit_energy(data, light_range), range=light_range)
     if kind == LightKind.SPOT:
         spot = cast(bpy.types.SpotLight, data)
         light.spot_angle = spot.spot_size
@@ -65,7 +65,7 @@ def get_light(data: bpy.types.Light, report: Report) -> Light:
 
 
 def _sensor_diagonal(data: bpy.types.Camera, scene: bpy.types.Scene) -> float:
-    """Of the part of the sensor that the scene's picture covers."""
+    """The diagonal of the part of the sensor that the rendered image covers."""
     render = scene.render
     width = render.resolution_x * render.pixel_aspect_x
     height = render.resolution_y * render.pixel_aspect_y
@@ -104,7 +104,7 @@ def _color_input(background: bpy.types.Node) -> bpy.types.NodeSocketColor:
 
 
 def get_ambient(world: bpy.types.World | None) -> Color | None:
-    """The world's colour, if it is a plain one."""
+    """The world's colour, or None unless it is a constant."""
     if world is None:
         return None
     if compat.node_tree(world) is None:
@@ -118,7 +118,7 @@ def get_ambient(world: bpy.types.World | None) -> Color | None:
 
 
 def is_factory_world(world: bpy.types.World) -> bool:
-    """Whether this is the grey world of Blender's start scene, which nobody will miss."""
+    """Whether this is the grey world of Blender's startup file, which an import may replace."""
     color = get_ambient(world)
     if world.name != "World" or color is None:
         return False
@@ -126,7 +126,7 @@ def is_factory_world(world: bpy.types.World) -> bool:
 
 
 def set_ambient(world: bpy.types.World, color: Color) -> None:
-    """Colour a new world."""
+    """Give a new world this colour."""
     compat.enable_nodes(world)
     color = color_space.color_from_model(color)
     world.color = color

@@ -1,4 +1,4 @@
-"""Blender divides a mesh only by material, so a face attribute remembers which of a file's parts a face is in."""
+"""A face attribute that says which of a file's parts each face is in, since Blender divides a mesh only by material."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from .compat import read_array, read_attribute, write_attribute
 
 
 def store_groups(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
-    """`data` has the welded faces. Parts of different groups must share no vertices."""
+    """Write the attribute to `data`, which has the welded faces. Parts of different groups must share no vertices."""
     grouped_parts = [part for part in mesh.parts if part.kind == TRIANGLES and part.group]
     if not grouped_parts:
         return
@@ -26,12 +26,12 @@ def store_groups(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
 
 
 def has_groups(data: bpy.types.Mesh) -> bool:
-    layer = data.attributes.get(PART_GROUPS)
-    return layer is not None and layer.domain == "FACE" and layer.data_type == "INT"
+    attribute = data.attributes.get(PART_GROUPS)
+    return attribute is not None and attribute.domain == "FACE" and attribute.data_type == "INT"
 
 
 def grouped_parts(data: bpy.types.Mesh, triangles: Array, slot_count: int) -> list[Part]:
-    """A part for each pair of group and material slot. `triangles` has a row for each of the data's loop triangles."""
+    """A part for each pair of group and material slot. `triangles` has a row for each loop triangle of `data`."""
     faces = read_array(data.loop_triangle_polygons, "value", np.int32)
     groups = read_attribute(data, PART_GROUPS, "INT").take(faces)
     face_slots = read_attribute(data, "material_index", "INT")

@@ -11,6 +11,7 @@ import bpy
 
 from ...model.types import Values
 from .attributes import VERTEX_COLORS
+from .compat import present
 
 SAME_FRAME = 0.011  # Blender merges keys that are closer
 
@@ -50,7 +51,9 @@ def _with_mapping(record: Values, image_node: bpy.types.Node) -> Values:
     source = links[0].from_node if links else None
     if not isinstance(source, bpy.types.ShaderNodeMapping):
         return record | {"mapping": [0.0, 0.0, 1.0, 1.0]}
-    offset, scale = (source.inputs[name].default_value[:2] for name in ("Location", "Scale"))  # type: ignore[attr-defined]
+    inputs = present(source.inputs)
+    offset = inputs["Location"].default_value[:2]
+    scale = inputs["Scale"].default_value[:2]
     return record | {"mapping": [*offset, *scale]}
 
 

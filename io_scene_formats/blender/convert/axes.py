@@ -1,7 +1,7 @@
-"""Scale and axis options for foreign files, for which Blender's importers and exporters have no common settings.
+"""The scale and axis options for built-in formats, whose importers and exporters have no common settings for them.
 
-Where the other file of a conversion is one of ours, its reader or writer makes the whole change, in the data. Between
-two foreign files the scene is moved instead.
+If one file of a conversion has a format of the add-on, its reader or writer applies the whole transform to the data.
+Between two built-in formats the scene gets a new root object instead.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,7 @@ from ...formats.format import AnyFormat
 from ...formats.options import SpaceOptions, pick_options
 from ...geometry.axes import FileAxes, usual_axes
 from ...model.types import Array
-from .metadata import axes
+from .metadata.axes import axes_of, written_axes
 from .operators import USD
 
 OptionValues = Mapping[str, object]
@@ -30,61 +30,62 @@ USD_Y_UP: dict[str, object] = {
 
 @dataclass(frozen=True)
 class RootTransform:
-    """Of the whole scene, about the origin."""
+    """A rotation and scale of the whole scene, about the origin."""
 
-    turn: Array = field(default_factory=lambda: np.eye(3))  # of axes onto axes
+    rotation: Array = field(default_factory=lambda: np.eye(3))  # maps each axis onto an axis
     scale: float = 1.0
 
     def then(self, other: "RootTransform") -> "RootTransform":
-        return RootTransform(other.turn @ self.turn, self.scale * other.scale)
+        return RootTransform(other.rotation @ self.rotation, self.scale * other.scale)
 
     @property
     def matrix(self) -> Array:
-        return self.turn * self.scale
+        return self.rotation * self.scale
 
     @property
-    def is_none(self) -> bool:
+    def is_identity(self) -> bool:
         return bool(np.allclose(self.matrix, np.eye(3), rtol=0, atol=1e-9))
 
 
-NO_CHANGE = RootTransform()
+NO_TRANSFORM = RootTransform()
 
 
 @dataclass(frozen=True)
 class Route:
-    """The options to read and write with, and what remains to be done to the scene between the two."""
+    """The options to read and write with, and the transform that remains to be applied to the scene in between."""
 
     reading: OptionValues
     writing: OptionValues
-    change: RootTransform = NO_CHANGE
+    change: RootTransform = NO_TRANSFORM
 
 
 def route(source: Path, target: Path, reading: OptionValues, writing: OptionValues) -> Route:
-    change = change_on_reading(source, reading).then(_change_on_writing(target, writing))
+    """Give the transform that the options ask for to the add-on's writer or reader, if the conversion uses one."""
+    transform = transform_on_reading(source, reading).then(_transform_on_writing(target, writing))
     reader = READERS.get(source.suffix.lower())
     writer = WRITERS.get(target.suffix.lower())
-    if change.is_none:
+    if transform.is_identity:
         return Route(reading, writing)
     if writer:
-        return Route(reading, _folded(writing, writer, turn=change.turn.T, scale=change.scale))
+        return Route(reading, _with_transform(writing, writer, rotation=transform.rotation.T, scale=transform.scale))
     if reader:
-        return Route(_folded(reading, reader, turn=change.turn, scale=change.scale), writing)
-    return Route(reading, writing, change)
+        return Route(_with_transform(reading, reader, rotation=transform.rotation, scale=transform.scale), writing)
+    return Route(reading, writing, transform)
 
 
-def change_on_reading(source: Path, values: OptionValues) -> RootTransform:
-    """From the scene that Blender's importer makes to the one that the options ask for."""
+def transform_on_reading(source: Path, values: OptionValues) -> RootTransform:
+    """The transform from the scene that Blender's importer makes to the one that the options ask for."""
     if source.suffix.lower() in READERS:
-        return NO_CHANGE
+        return NO_TRANSFORM
     options = pick_options(SpaceOptions, values)
     if options.up_axis == options.forward_axis == "AUTO":
         return RootTransform(scale=options.scale)
-    taken = axes.axes_of(source)
-    return RootTransform(chosen_axes(taken, options).to_blender() @ taken.to_blender().T, options.scale)
+    assumed = axes_of(source)
+    return RootTransform(chosen_axes(assumed, options).to_blender() @ assumed.to_blender().T, options.scale)
 
 
 def exporter_settings(extension: str, values: OptionValues) -> dict[str, object]:
-    """For the formats that declare their axes."""
+    """The axis settings for Blender's exporter. Only FBX and USD files declare their axes."""
     _, declared = _axes_on_writing(extension, pick_options(SpaceOptions, values))
     if extension == ".fbx":
         return {"axis_up": declared.up, "axis_forward": declared.forward}
@@ -93,19 +94,19 @@ def exporter_settings(extension: str, values: OptionValues) -> dict[str, object]
     return {}
 
 
-def _change_on_writing(target: Path, values: OptionValues) -> RootTransform:
-    """What is left to do after the turn that Blender's exporter makes."""
+def _transform_on_writing(target: Path, values: OptionValues) -> RootTransform:
+    """The transform that the options ask for, less the rotation that Blender's exporter applies itself."""
     extension = target.suffix.lower()
     if extension in WRITERS:
-        return NO_CHANGE
+        return NO_TRANSFORM
     options = pick_options(SpaceOptions, values)
     wanted, declared = _axes_on_writing(extension, options)
     return RootTransform(declared.to_blender() @ wanted.to_blender().T, options.scale)
 
 
 def _axes_on_writing(extension: str, options: SpaceOptions) -> tuple[FileAxes, FileAxes]:
-    """Those that the options ask for, and the nearest that the file can declare."""
-    usual = axes.written_axes(extension)
+    """The axes that the options ask for, and the nearest ones that the file can declare."""
+    usual = written_axes(extension)
     wanted = chosen_axes(usual, options)
     if extension == ".fbx":
         return wanted, wanted
@@ -114,8 +115,8 @@ def _axes_on_writing(extension: str, options: SpaceOptions) -> tuple[FileAxes, F
     return wanted, usual
 
 
-def _folded(values: OptionValues, entry: AnyFormat, *, turn: Array, scale: float) -> OptionValues:
-    """Options for a file of ours, with `turn` applied on Blender's side of its axes."""
+def _with_transform(values: OptionValues, entry: AnyFormat, *, rotation: Array, scale: float) -> OptionValues:
+    """Options for one of the add-on's formats that include this rotation, in Blender's space, and this scale."""
     options = pick_options(SpaceOptions, values)
-    axes = FileAxes.of_turn(turn @ chosen_axes(usual_axes(entry.up_axis), options).to_blender())
+    axes = FileAxes.of_turn(rotation @ chosen_axes(usual_axes(entry.up_axis), options).to_blender())
     return {**values, **asdict(SpaceOptions(options.scale * scale, axes.up, axes.forward))}

@@ -1,4 +1,4 @@
-"""What a foreign file holds, once Blender has loaded it."""
+"""The contents of a file of a built-in format, once Blender has loaded it."""
 
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from .operators import GLTF
 
 
 @options_class
-class _Everything(WriteOptions):
+class _UnlimitedOptions(WriteOptions):
     def capabilities(self) -> Capabilities:
         return Capabilities(
             skins=True,
@@ -37,25 +37,25 @@ class _Everything(WriteOptions):
         )
 
 
-def gather_all() -> Scene:
-    """Blender's scene for a format that could hold it all, with nothing baked."""
+def read_whole_scene() -> Scene:
+    """Blender's scene as a scene model, for an imaginary format that supports everything. Nothing is baked."""
     options = ExportOptions(bake_materials="OFF", verify=False)
-    everything = _Everything()
-    target = ExportTarget("", everything.capabilities(), animated=True, options=everything)
+    unlimited = _UnlimitedOptions()
+    target = ExportTarget("", unlimited.capabilities(), animated=True, options=unlimited)
     objects = chosen_objects(bpy.context, options, Report())
     scene, _ = export_model(objects, options, target, Report(), no_progress)
     return scene
 
 
 def format_and_version(path: Path) -> tuple[str, str]:
-    """The version is empty where the format has none that tells anything."""
+    """The format's label and the file's version. The version is empty for formats that have no useful one."""
     extension = path.suffix.lower()
     if extension == ".blend":
         major, minor, _ = bpy.data.version
         return "Blender", f"{major}.{minor}"
     version = ""
     if extension in GLTF:
-        version = str(references.gltf_tree(path.read_bytes())["asset"]["version"])
+        version = str(references.gltf_json(path.read_bytes())["asset"]["version"])
     elif extension == ".fbx" and (number := fbx.version_of(path.read_bytes())):
         version = f"{number / 1000:.1f}"
-    return warnings.HOLDS[extension].label, version
+    return warnings.CAPABILITIES[extension].label, version

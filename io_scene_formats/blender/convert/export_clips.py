@@ -1,4 +1,4 @@
-"""Setting the scene's clips up so that Blender's exporters write each as one take or animation."""
+"""Setting up the scene's clips so that Blender's exporters write each as one take or animation."""
 
 import math
 from collections.abc import Iterator
@@ -18,15 +18,15 @@ from ..importer.clips.actions import add_muted_track
 from ..importer.clips.data_paths import Channel
 from ..importer.clips.fcurves import add_curves, channels_in
 from ..scene_state.snapshot import animated_blocks
-from .import_clips import show_frames
+from .import_clips import set_frame_range
 
-STILL = Take("Still")  # moves nothing
-FBX_TYPES = ("MESH", "ARMATURE", "EMPTY", "LIGHT", "CAMERA", "CURVE", "FONT")  # the exporter sees only their strips
+NO_MOTION = Take("Default Pose")  # playing this gives the default pose
+FBX_TYPES = ("MESH", "ARMATURE", "EMPTY", "LIGHT", "CAMERA", "CURVE", "FONT")  # the exporter sees strips only on these
 END_MARGIN = 1e-3  # frames; without it, rounding can cost an FBX take its last frame
 
 
 def play_on_timeline(player: Player) -> list[Take]:
-    """For a format with one timeline: the clips that play now go on doing so, or else the first. Returns those."""
+    """For a format with one timeline: keep the takes that are playing, or else play the first. Returns those takes."""
     actions = {animation.action for animation in animated_blocks().values()}
     playing = [take for take in player.takes if any(use.action in actions for use in take.actions.values())]
     has_strips = any(not track.mute for animation in animated_blocks().values() for track in animation.nla_tracks)
@@ -37,66 +37,69 @@ def play_on_timeline(player: Player) -> list[Take]:
     take = (playing or player.takes)[0]
     player.show_still()
     player.play(take)
-    show_frames(take.start, take.end)
+    set_frame_range(take.start, take.end)
     return [take]
 
 
-def lay_out_for_gltf(player: Player) -> None:
-    """Its exporter joins the actions on tracks of one name, and plays each on whatever pose it finds."""
+def set_up_for_gltf(player: Player) -> None:
+    """Put each take on tracks of its name, which the glTF exporter joins into one animation.
+
+    That exporter does not reset the pose between actions, so each action gets constant keys for what only others move.
+    """
     player.show_still()
     _remove_all_tracks()
-    all_addresses = dict.fromkeys(address for take in player.takes for address in take.fcurves)
+    animated_paths = dict.fromkeys(data_path for take in player.takes for data_path in take.fcurves)
     fps = compat.frame_rate(compat.current_scene())
-    for take, name in zip(player.takes, _names_of(player.takes), strict=True):
+    for take, name in zip(player.takes, _clip_names(player.takes), strict=True):
         player.play(take)
         keyed_paths = {owner: {fcurve.data_path for fcurve in use.fcurves()} for owner, use in take.actions.items()}
-        for owner, path in all_addresses:
+        for owner, path in animated_paths:
             use = take.actions.get(owner)
             if use and path not in keyed_paths[owner] and not use.action.library:
                 values = np.array(AnimatedProperty(owner, path).get(), float).reshape(1, -1)
-                still = Curve(np.array([take.start / fps]), values)
-                add_curves(channels_in(*use), {Channel(owner, path): still}, fps)  # type: ignore[arg-type]
+                constant = Curve(np.array([take.start / fps]), values)
+                add_curves(channels_in(*use), {Channel(owner, path): constant}, fps)  # type: ignore[arg-type]
         for owner, use in take.actions.items():
             use.action.use_frame_range = True
             use.action.frame_range = (take.start, take.end)
             add_muted_track(compat.present(owner.animation_data_create()), name, *use)
-    player.play(STILL)
+    player.play(NO_MOTION)
 
 
 @contextmanager
-def conducted_for_fbx(player: Player, objects: list[Object]) -> Iterator[None]:
-    """Its exporter writes a take of the whole scene for each NLA strip, with only that strip switched on.
+def set_up_for_fbx(player: Player, objects: list[Object]) -> Iterator[None]:
+    """Make the FBX exporter write each take for the whole scene.
 
-    A strip belongs to one object, so the strips here are empty cues. Whenever the frame changes, the clip whose cue is
-    on is made to play.
+    It writes a take for each NLA strip, with only that strip unmuted. A strip belongs to one object, so the strips
+    here are empty placeholders, and a frame change handler plays the take whose placeholder is unmuted.
     """
-    cue_holder = next((obj for obj in objects if obj.type in FBX_TYPES and not obj.library), None)
-    if cue_holder is None or not player.takes:
+    strip_owner = next((obj for obj in objects if obj.type in FBX_TYPES and not obj.library), None)
+    if strip_owner is None or not player.takes:
         yield
         return
     player.show_still()
     _remove_all_tracks()
-    cues = _add_cues(cue_holder, player.takes)
-    playing = STILL
-    waiting = len(cues)
+    take_by_strip = _add_placeholder_strips(strip_owner, player.takes)
+    playing = NO_MOTION
+    takes_left = len(take_by_strip)
 
-    def follow_cues(*_: object) -> None:
-        nonlocal playing, waiting
-        switched_on = [take for cue, take in cues.items() if not cue.mute]
-        take = switched_on[0] if len(switched_on) == 1 else STILL
-        # In the end all cues are on again, even if there is just one, and the still pose is written.
-        if take is playing or (take is not STILL and not waiting):
+    def play_unmuted_take(*_: object) -> None:
+        nonlocal playing, takes_left
+        unmuted = [take for strip, take in take_by_strip.items() if not strip.mute]
+        take = unmuted[0] if len(unmuted) == 1 else NO_MOTION
+        # The exporter finally unmutes all strips, even a single one, and must then find the default pose.
+        if take is playing or (take is not NO_MOTION and not takes_left):
             return
-        if take is not STILL:
-            waiting -= 1
+        if take is not NO_MOTION:
+            takes_left -= 1
         playing = take
         player.play(take)
 
-    bpy.app.handlers.frame_change_pre.append(follow_cues)
+    bpy.app.handlers.frame_change_pre.append(play_unmuted_take)
     try:
         yield
     finally:
-        bpy.app.handlers.frame_change_pre.remove(follow_cues)
+        bpy.app.handlers.frame_change_pre.remove(play_unmuted_take)
 
 
 def _remove_all_tracks() -> None:
@@ -105,21 +108,21 @@ def _remove_all_tracks() -> None:
             animation.nla_tracks.remove(track)
 
 
-def _add_cues(obj: Object, takes: list[Take]) -> dict[NlaStrip, Take]:
+def _add_placeholder_strips(obj: Object, takes: list[Take]) -> dict[NlaStrip, Take]:
     animation = compat.present(obj.animation_data_create())
-    silence = bpy.data.actions.new("Cue")
-    cues = {}
-    for take, name in zip(takes, _names_of(takes), strict=True):
-        strip = animation.nla_tracks.new().strips.new(name, 0, silence)
+    empty_action = bpy.data.actions.new("Placeholder")
+    take_by_strip = {}
+    for take, name in zip(takes, _clip_names(takes), strict=True):
+        strip = animation.nla_tracks.new().strips.new(name, 0, empty_action)
         strip.name = name
-        # The exporter samples a whole number of frames, so a last part of one is filled up.
+        # The exporter samples a whole number of frames, so the length is rounded up.
         end = take.start + max(math.ceil(round(take.end - take.start, 3)), 1) + END_MARGIN
         strip.frame_end_raw = max(end, 1)
         strip.frame_start_raw = take.start
         strip.frame_end_raw = end
-        cues[strip] = take
-    return cues
+        take_by_strip[strip] = take
+    return take_by_strip
 
 
-def _names_of(takes: list[Take]) -> list[str]:
+def _clip_names(takes: list[Take]) -> list[str]:
     return unique_names([take.name for take in takes], fallback="Clip", most_bytes=compat.LONGEST_NAME)

@@ -1,4 +1,4 @@
-"""Arranging what Blender's importers make of FBX takes, glTF animations and USD's timeline as our own clips are."""
+"""Importing with Blender's importers, and arranging FBX takes, glTF animations and USD's timeline as clips."""
 
 import math
 from collections.abc import Iterator
@@ -22,14 +22,15 @@ from ..common import compat, stored
 from ..common.temporary_changes import TemporaryChanges
 from ..importer.clips.actions import add_muted_track
 from ..importer.clips.data_paths import OBJECT_GROUP, Channel
-from ..importer.clips.fcurves import add_curves, as_frames
-from ..importer.scene_settings import set_rate
+from ..importer.clips.fcurves import add_curves, to_frames
+from ..importer.scene_settings import set_frame_rate
 from ..scene_state.snapshot import animated_blocks
 from . import operators
 from .metadata import fbx, usd
 
-READS_ALL_CURVES = (5, 2)
-LOWEST_RATE = 0.01  # that a scene can have
+NATIVE_FBX_READS_ALL_CURVES = (5, 2)  # from this version of Blender on
+# The frame rates that a scene can have.
+LOWEST_RATE = 0.01
 HIGHEST_RATE = 32767
 
 
@@ -40,31 +41,31 @@ class _Clip:
 
 
 def import_with_clips(path: Path, report: Report) -> None:
-    """Import a foreign file. Afterwards each clip is on muted NLA tracks of its name, and the first one plays."""
+    """Import a file of a built-in format. Each clip goes on muted NLA tracks of its name, and the first clip plays."""
     extension = path.suffix.lower()
     if extension in (".blend", ".obj"):
-        operators.import_foreign(path)
+        operators.run_importer(path)
         return
     native_fbx = extension == ".fbx" and _choose_native_importer(path, report)
-    with _actions_held_back() as first_uses:
-        operators.import_foreign(path, native_fbx=native_fbx)
+    with _actions_unassigned() as unassigned:
+        operators.run_importer(path, native_fbx=native_fbx)
     _disconnect_bones()
     if extension == ".fbx":
         clips = _fbx_clips(path, report, native=native_fbx)
     elif extension in operators.USD:
-        _take_usd_rate(path, report)
-        clips = [_Clip(path.stem, first_uses | _baked_transform_caches())]
+        _set_usd_rate(path, report)
+        clips = [_Clip(path.stem, unassigned | _baked_transform_caches())]
     else:
         clips = _clips_by_track()
         _put_keys_on_frames(clips)
-    _arrange([clip for clip in clips if clip.uses])
+    _put_on_tracks([clip for clip in clips if clip.uses])
 
 
 def _choose_native_importer(path: Path, report: Report) -> bool:
-    """`wm.fbx_import` reads more files, but that of 4.5 skips an animated property that has no curve for X."""
+    """Whether to use `wm.fbx_import`. It reads more files, but in 4.5 skips an animated property without an X curve."""
     if not operators.has_native_fbx_importer():
         return False
-    if bpy.app.version >= READS_ALL_CURVES:
+    if bpy.app.version >= NATIVE_FBX_READS_ALL_CURVES:
         return True
     data = path.read_bytes()
     if not fbx.has_curves_without_x(data):
@@ -76,23 +77,23 @@ def _choose_native_importer(path: Path, report: Report) -> bool:
 
 
 @contextmanager
-def _actions_held_back() -> Iterator[dict[ID, ActionSlotRef]]:
-    """Take off the actions that an importer assigns, before they overwrite the pose that the file has without them."""
+def _actions_unassigned() -> Iterator[dict[ID, ActionSlotRef]]:
+    """Unassign the actions that an importer assigns, before they overwrite the default pose. Yields them by owner."""
     uses = {}
 
-    def hold_back(*_: object) -> None:
+    def unassign(*_: object) -> None:
         for owner, animation in animated_blocks().items():
             if animation.action:
                 uses[owner] = ActionSlotRef(animation.action, compat.slot_of(animation))
                 animation.action = None
 
     handlers = bpy.app.handlers.depsgraph_update_pre
-    handlers.append(hold_back)
+    handlers.append(unassign)
     try:
         yield uses
-        hold_back()
+        unassign()
     finally:
-        handlers.remove(hold_back)
+        handlers.remove(unassign)
 
 
 def _disconnect_bones() -> None:
@@ -112,25 +113,25 @@ def _fbx_clips(path: Path, report: Report, *, native: bool) -> list[_Clip]:
     names = fbx.take_names(path.read_bytes())
     if native:
         owners: list[ID] = [*bpy.data.objects, *bpy.data.shape_keys, *bpy.data.materials, *bpy.data.cameras]
-        parts = list(fbx.parts_from_slots(names, owners))
+        layers = list(fbx.layers_from_slots(names, owners))
     else:
-        parts = list(fbx.parts_from_names(names, list(animated_blocks())))
+        layers = list(fbx.layers_from_names(names, list(animated_blocks())))
     clips = [_Clip(name) for name in names]
-    for part in parts:
-        clip = clips[part.take]
-        if part.use.fcurves() and clip.uses.setdefault(part.owner, part.use) != part.use:
+    for layer in layers:
+        clip = clips[layer.take]
+        if layer.use.fcurves() and clip.uses.setdefault(layer.owner, layer.use) != layer.use:
             report.warn("Of several FBX layers that move one object, only the first was taken", clip.name)
     for clip in clips:
         if not clip.uses:
             report.warn("FBX takes in which Blender found no motion were left out", clip.name)
     in_clips = {use.action for clip in clips for use in clip.uses.values()}
-    in_takes = {part.use.action for part in parts}
-    bpy.data.batch_remove(list(in_takes - in_clips))  # or they would pass for clips of their own
+    in_takes = {layer.use.action for layer in layers}
+    bpy.data.batch_remove(list(in_takes - in_clips))  # unused actions would be exported as clips
     return clips
 
 
 def _clips_by_track() -> list[_Clip]:
-    """glTF's importer gives each animation tracks of its name. It goes through the file from the end."""
+    """The clips in file order. The glTF importer gives each animation tracks of its name, starting with the last."""
     clips: dict[str, _Clip] = {}
     for owner, animation in animated_blocks().items():
         for track in list(animation.nla_tracks):
@@ -142,7 +143,7 @@ def _clips_by_track() -> list[_Clip]:
 
 
 def _put_keys_on_frames(clips: list[_Clip]) -> None:
-    """glTF has only seconds. The scene takes the rate of its keys, since exporters sample at whole frames."""
+    """Give the scene the frame rate that puts the keys on whole frames, where exporters sample. glTF stores no rate."""
     scene = compat.current_scene()
     old_rate = compat.frame_rate(scene)
     uses = dict.fromkeys(use for clip in clips for use in clip.uses.values())
@@ -151,29 +152,29 @@ def _put_keys_on_frames(clips: list[_Clip]) -> None:
     rate = rate_of_keys([frames.astype(float) / old_rate for frames in all_frames], fallback=old_rate)
     if rate == old_rate:
         return
-    set_rate(scene, rate)
+    set_frame_rate(scene, rate)
     for fcurve in fcurves:
         for name in ("co", "handle_left", "handle_right"):
             points = compat.read_array(fcurve.keyframe_points, name, np.float32, width=2)
-            points[:, 0] = as_frames(points[:, 0].astype(float) / old_rate, rate)
+            points[:, 0] = to_frames(points[:, 0].astype(float) / old_rate, rate)
             compat.write_array(fcurve.keyframe_points, name, points, np.float32)
         fcurve.update()
 
 
-def _take_usd_rate(path: Path, report: Report) -> None:
-    """USD's importer makes a frame of each time code, and leaves the scene's rate alone."""
+def _set_usd_rate(path: Path, report: Report) -> None:
+    """The USD importer turns each time code into a frame, but does not set the scene's frame rate."""
     try:
         rate = usd.read_layer(path.read_bytes()).rate
     except ValueError:
         rate = math.nan
     if LOWEST_RATE <= rate <= HIGHEST_RATE:
-        set_rate(compat.current_scene(), rate)
+        set_frame_rate(compat.current_scene(), rate)
     else:
         report.warn("The USD file's rate could not be taken, so any motion plays at 24 time codes a second")
 
 
 def _baked_transform_caches() -> dict[ID, ActionSlotRef]:
-    """USD's importer moves objects with constraints that read the file. They become keys on every frame."""
+    """Bake the Transform Cache constraints, with which the USD importer moves objects, into a key on every frame."""
     scene = compat.current_scene()
     objects = [obj for obj in scene.objects if any(item.type == "TRANSFORM_CACHE" for item in obj.constraints)]
     if not objects:
@@ -182,12 +183,12 @@ def _baked_transform_caches() -> dict[ID, ActionSlotRef]:
     matrices = np.empty((len(objects), len(frames), 4, 4))
     for column, frame in enumerate(frames.tolist()):
         scene.frame_set(frame)
-        bases = [obj.matrix_parent_inverse.inverted_safe() @ obj.matrix_local for obj in objects]
-        matrices[:, column] = np.array(bases)
-    return {obj: _keyed_instead(obj, frames, rows) for obj, rows in zip(objects, matrices, strict=True)}
+        local_matrices = [obj.matrix_parent_inverse.inverted_safe() @ obj.matrix_local for obj in objects]
+        matrices[:, column] = np.array(local_matrices)
+    return {obj: _replace_constraints_with_keys(obj, frames, rows) for obj, rows in zip(objects, matrices, strict=True)}
 
 
-def _keyed_instead(obj: Object, frames: np.ndarray, matrices: np.ndarray) -> ActionSlotRef:
+def _replace_constraints_with_keys(obj: Object, frames: np.ndarray, matrices: np.ndarray) -> ActionSlotRef:
     for constraint in list(obj.constraints):
         obj.constraints.remove(constraint)
     obj.rotation_mode = "QUATERNION"
@@ -203,10 +204,11 @@ def _keyed_instead(obj: Object, frames: np.ndarray, matrices: np.ndarray) -> Act
     return ActionSlotRef(action, slot)
 
 
-def _arrange(clips: list[_Clip]) -> None:
+def _put_on_tracks(clips: list[_Clip]) -> None:
+    """Name each clip's actions, give them one frame range and put them on muted tracks. The first clip plays."""
     if not clips:
         return
-    _remember_still_pose(clips)
+    _remember_default_pose(clips)
     names = UniqueNames(clip.name for clip in clips)
     for action in bpy.data.actions:  # frees the names that the clips are to have
         action.name = f"Action {action.session_uid}"
@@ -227,18 +229,18 @@ def _arrange(clips: list[_Clip]) -> None:
             if clip is clips[0]:
                 compat.assign_action(animation, use.action, use.slot)
         if clip is clips[0]:
-            show_frames(start, end)
+            set_frame_range(start, end)
 
 
-def show_frames(start: float, end: float) -> None:
-    """Make these the scene's range, and go to its start."""
+def set_frame_range(start: float, end: float) -> None:
+    """Set the scene's frame range, and go to its start."""
     scene = compat.current_scene()
     scene.frame_start = math.floor(start)
     scene.frame_end = math.ceil(round(end, 3))
     scene.frame_set(scene.frame_start)
 
 
-def _remember_still_pose(clips: list[_Clip]) -> None:
+def _remember_default_pose(clips: list[_Clip]) -> None:
     paths_by_owner: dict[ID, dict[str, None]] = {}
     for clip in clips:
         for owner, use in clip.uses.items():

@@ -1,4 +1,4 @@
-"""Converting one file inside a headless Blender, whose own importers and exporters handle the foreign formats."""
+"""Converting one file in a headless Blender: loading it as Blender's scene, and saving that scene."""
 
 import math
 import tempfile
@@ -19,14 +19,17 @@ from .. import ui
 from ..common import compat, paths
 from ..options import ForeignWriteOptions
 from ..transfer import export_files, import_file, is_animated
-from . import axes, contents, import_clips, messages, operators, prepare_export, side_files, warnings
+from . import axes, contents, import_clips, operators, prepare_export, side_files, warnings
 from .metadata import references
 from .preview import render_preview
-from .root_transform import move_scene
+from .root_transform import transform_scene
 
 
 def reading_for(target: Path, reading: Mapping[str, object], writing: Mapping[str, object]) -> Mapping[str, object]:
-    """For a file without clips none is imported, or the first clip's pose would be written and not the file's own."""
+    """The read options, adjusted to suit the target file.
+
+    A target without clips gets none imported. Otherwise it would get the first clip's pose, not the default pose.
+    """
     entry = WRITERS.get(target.suffix.lower())
     if entry is None and target.suffix.lower() != ".blend":  # Blender's exporters sample at whole frames
         return {**reading, "set_frame_rate": True}
@@ -36,7 +39,7 @@ def reading_for(target: Path, reading: Mapping[str, object], writing: Mapping[st
 
 
 def load(path: Path, values: Mapping[str, object], report: Report) -> list[Path]:
-    """Replace Blender's scene with the file's. Returns all files that it is made from, missing ones too."""
+    """Replace Blender's scene with the file's. Returns all files that the model consists of, missing ones too."""
     if bpy.app.version < (4, 2):
         raise FormatError(path, f"Blender {bpy.app.version_string} is too old; 4.2 or later is needed")
     if not ui.is_registered():
@@ -45,11 +48,11 @@ def load(path: Path, values: Mapping[str, object], report: Report) -> list[Path]
     if path.suffix.lower() in operators.IMPORTERS:
         with as_format_errors(path):
             require_regular_file(path)
-            with messages.passed_on(report):
+            with operators.warnings_reported(report):
                 import_clips.import_with_clips(path, report)
             warnings.warn_of_missing_files(path, report)
             references.remember_image_folders(path)
-            return references.files_behind(path)
+            return references.files_of(path)
     imported = import_file(format_of(path, READERS), path, values, report)
     scene = compat.current_scene()
     scene.frame_start = 0
@@ -63,44 +66,43 @@ def save(
     values: Mapping[str, object],
     report: Report,
     policy: WritePolicy,
-    change: axes.RootTransform = axes.NO_CHANGE,
+    root_transform: axes.RootTransform = axes.NO_TRANSFORM,
 ) -> list[Written]:
-    """Write Blender's scene, which may be changed on the way. `change` is for a foreign file."""
+    """Write Blender's scene, which may be changed on the way. `root_transform` applies only to built-in formats."""
     entry = WRITERS.get(target.suffix.lower())
     if entry:
         return [exported.written for exported in export_files(entry, target, values, report, policy=policy)]
     policy = replace(policy, images=paths.image_files())
     max_frames = pick_options(ForeignWriteOptions, values).max_frames
+    extension = target.suffix.lower()
     # Blender's exporters replace whatever is there, so they get a folder of their own.
     with (
         as_format_errors(target),
         tempfile.TemporaryDirectory() as folder,
-        prepare_export.prepared_for(target.suffix.lower(), change, report, max_frames=max_frames),
+        prepare_export.prepared_for(extension, root_transform, report, max_frames=max_frames),
     ):
-        with messages.passed_on(report):
-            draft = side_files.TemporaryExport(
-                target, Path(folder), axes.exporter_settings(target.suffix.lower(), values)
-            )
-        return [write_model(target, report, [], policy, draft.hand_over)]
+        with operators.warnings_reported(report):
+            export = side_files.TemporaryExport(target, Path(folder), axes.exporter_settings(extension, values))
+        return [write_model(target, report, [], policy, export.add_to)]
 
 
 def read_foreign(path: Path, report: Report) -> Scene:
-    """The scene that an export would start from. What a format of ours would lose is no concern here."""
+    """A file of a built-in format as a scene model, without the losses of any of the add-on's formats."""
     load(path, {}, report)
     with as_format_errors(path):
-        scene = contents.gather_all()
+        scene = contents.read_whole_scene()
         scene.format, scene.version = contents.format_and_version(path)
     return scene
 
 
 def load_for_preview(path: Path, values: Mapping[str, object]) -> None:
-    """The conversion has given the file's warnings."""
+    """Load a file without reporting its warnings, which the conversion has already given."""
     load(path, values, Report())
-    move_scene(axes.change_on_reading(path, values), Report())
+    transform_scene(axes.transform_on_reading(path, values), Report())
 
 
 def save_preview(path: Path, report: Report, policy: WritePolicy) -> Written:
     with as_format_errors(path), tempfile.TemporaryDirectory() as folder:
-        picture = Path(folder, "preview.png")
-        render_preview(picture)
-        return write_model(path, report, [], policy, lambda output: [picture.read_bytes()])
+        png = Path(folder, "preview.png")
+        render_preview(png)
+        return write_model(path, report, [], policy, lambda output: [png.read_bytes()])

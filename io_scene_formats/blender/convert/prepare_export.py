@@ -1,4 +1,4 @@
-"""Getting the scene ready for one of Blender's exporters. What this changes is not all taken back."""
+"""Preparing the scene for one of Blender's exporters. Not all of these changes are undone."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,58 +18,58 @@ from ..shader.sockets import upstream_nodes
 from . import export_clips, warnings
 from .axes import RootTransform
 from .operators import GLTF, USD
-from .root_transform import move_scene
+from .root_transform import transform_scene
 
 IMAGE_INPUTS = ("Base Color", "Metallic", "Roughness", "Specular IOR Level", "Emission Color", "Alpha")
 
 
 @contextmanager
-def prepared_for(extension: str, change: RootTransform, report: Report, *, max_frames: int) -> Iterator[None]:
-    """Warns of all that the format will lack."""
+def prepared_for(extension: str, root_transform: RootTransform, report: Report, *, max_frames: int) -> Iterator[None]:
+    """Set the scene up for the exporter of that extension, and warn of everything that the file will lack."""
     if extension == ".blend":
-        move_scene(change, report)
+        transform_scene(root_transform, report)
         yield
         return
-    holds = warnings.HOLDS[extension]
+    capabilities = warnings.CAPABILITIES[extension]
     scene = compat.current_scene()
     objects = chosen_objects(bpy.context, ExportOptions(), report)
-    _remove_all_but(objects, scene)
-    warnings.warn_of_losses(holds, objects, report)
-    move_scene(change, report)
-    survey = SceneSnapshot()
-    with scene_kept(survey, survey.keyed_values, simulate=False) as (changes, _), ExitStack() as stack:
-        changes.reveal([obj for obj in objects if not obj.visible_get()])  # or the exporters leave them out
+    _remove_other_objects(objects, scene)
+    warnings.warn_of_losses(capabilities, objects, report)
+    transform_scene(root_transform, report)
+    snapshot = SceneSnapshot()
+    with scene_kept(snapshot, snapshot.keyed_values, simulate=False) as (changes, _), ExitStack() as stack:
+        changes.reveal([obj for obj in objects if not obj.visible_get()])  # the exporters leave hidden objects out
         for obj in objects:
             changes.set(obj, "hide_render", to=False)
-        player = Player(survey, objects, changes)
+        player = Player(snapshot, objects, changes)
         player.keep_evaluated(changes)
         written = player.takes
         if extension in GLTF:
-            export_clips.lay_out_for_gltf(player)
+            export_clips.set_up_for_gltf(player)
             _copy_properties_to_bones(objects)
         elif extension in USD:
             written = export_clips.play_on_timeline(player)
         elif extension == ".fbx":
-            stack.enter_context(export_clips.conducted_for_fbx(player, objects))
+            stack.enter_context(export_clips.set_up_for_fbx(player, objects))
             _connect_images_directly(objects)
         else:
             player.show_still()
-        for take in written if holds.rigs else ():
+        for take in written if capabilities.whole_scene else ():
             refuse_long(take, max_frames)
-        warnings.warn_of_lost_clips(holds, player.takes, written, report)
-        _remove_our_records(objects)
+        warnings.warn_of_lost_clips(capabilities, player.takes, written, report)
+        _remove_stored_records(objects)
         yield
 
 
-def _remove_all_but(objects: list[Object], scene: bpy.types.Scene) -> None:
-    """The others are the control shapes of bones, but for those that the objects place as instances."""
+def _remove_other_objects(objects: list[Object], scene: bpy.types.Scene) -> None:
+    """Remove the scene's objects that are neither in `objects` nor instanced: the custom shapes of bones."""
     collections = {obj.instance_collection for obj in scene.objects}
     instanced = {obj for collection in collections if collection for obj in collection.all_objects}
     bpy.data.batch_remove(list(set(scene.objects) - set(objects) - instanced))
 
 
 def _copy_properties_to_bones(objects: list[Object]) -> None:
-    """glTF's exporter looks at a bone's properties, and not at its pose bone's."""
+    """Blender's glTF exporter reads a bone's custom properties, not those of its pose bone."""
     for pose in (obj.pose for obj in objects if obj.pose):
         for pose_bone in pose.bones:
             for name, value in stored.properties_of(pose_bone, record={}).items():
@@ -77,7 +77,7 @@ def _copy_properties_to_bones(objects: list[Object]) -> None:
 
 
 def _connect_images_directly(objects: list[Object]) -> None:
-    """FBX's exporter finds no image behind a Mix or Math node."""
+    """Link image nodes straight to the shader, since the FBX exporter finds no image behind a Mix or Math node."""
     for material in warnings.materials_of(objects):
         for socket in warnings.shader_inputs(material):
             nodes = upstream_nodes(socket) if socket.name in IMAGE_INPUTS else []
@@ -88,13 +88,13 @@ def _connect_images_directly(objects: list[Object]) -> None:
                 compat.present(material.node_tree).links.new(output, socket)
 
 
-def _remove_our_records(objects: list[Object]) -> None:
-    """They would be written like the user's custom properties, and mean nothing in another file."""
+def _remove_stored_records(objects: list[Object]) -> None:
+    """The exporters would write the add-on's records like custom properties, but they mean nothing in another file."""
     bones = [bone for obj in objects if obj.pose for bone in obj.pose.bones]
     data = [obj.data for obj in objects if obj.data]
     others = [*bpy.data.scenes, *bpy.data.collections, *bpy.data.materials, *bpy.data.actions, *bpy.data.shape_keys]
-    holders: list[stored.PropertyOwner] = [*objects, *bones, *data, *others]
-    for holder in holders:
-        our_keys = [key for key, _ in holder.items() if key.startswith(stored.KEY)]
-        for key in our_keys:
-            del holder[key]
+    owners: list[stored.PropertyOwner] = [*objects, *bones, *data, *others]
+    for owner in owners:
+        stored_keys = [key for key, _ in owner.items() if key.startswith(stored.KEY)]
+        for key in stored_keys:
+            del owner[key]

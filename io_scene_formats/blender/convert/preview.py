@@ -1,4 +1,4 @@
-"""A picture of the scene, from a camera that takes it all in. This changes the scene, so it is for throwaway ones."""
+"""Rendering a preview of the whole scene. This adds a camera and a light, so use it only on a temporary scene."""
 
 import math
 from pathlib import Path
@@ -24,7 +24,7 @@ Direction = tuple[float, float, float]
 
 
 def render_preview(path: Path, direction: Direction = (0.6, -1.0, 0.45)) -> None:
-    """Write a PNG to `path`. `direction` leads from the scene to the camera."""
+    """Write a PNG to `path`. `direction` points from the scene to the camera."""
     scene = compat.current_scene()
     camera = _add_camera(scene, direction, _bounding_corners())
     scene.camera = camera
@@ -36,7 +36,7 @@ def render_preview(path: Path, direction: Direction = (0.6, -1.0, 0.45)) -> None
 
 
 def _bounding_corners() -> Array:
-    """The corners of the boxes round all rendered meshes, or some points near the origin if there are none."""
+    """The corners of the bounding boxes of all rendered meshes, or some points near the origin if there are none."""
     corners: list[Vector] = []
     for instance in bpy.context.evaluated_depsgraph_get().object_instances:
         obj = compat.present(instance.object)
@@ -92,7 +92,7 @@ def _set_up_render(scene: bpy.types.Scene) -> None:
     render.use_compositing = False
     render.use_sequencer = False
     render.image_settings.file_format = "PNG"
-    compat.present(scene.view_settings).view_transform = "Standard"  # type: ignore[assignment]  # and this one
+    compat.present(scene.view_settings).view_transform = "Standard"  # type: ignore[assignment]  # this enum too
     cycles = compat.present(scene.cycles)
     cycles.samples = SAMPLES
     cycles.use_denoising = False

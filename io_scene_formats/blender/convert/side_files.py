@@ -1,4 +1,4 @@
-"""Giving what Blender's exporters write the same care as our own side files: each takes a name that is free."""
+"""Exporting to a temporary folder, so that Blender's side files get free names and replace no other files."""
 
 import json
 import posixpath
@@ -11,24 +11,24 @@ import bpy
 
 from ...formats.files.output import Chunks, Output
 from ..common import paths
-from .operators import USD, export_foreign
+from .operators import USD, run_exporter
 
-NewPaths = dict[str, str]  # by the path that Blender gave a side file
-NAMING_LINE = re.compile(r"^(?:mtllib|map_\w+|bump|refl) .*$", re.MULTILINE)
+NewPaths = dict[str, str]  # the final path of each side file, by the path that Blender gave it
+FILE_NAME_LINE = re.compile(r"^(?:mtllib|map_\w+|bump|refl) .*$", re.MULTILINE)
 
 
 class TemporaryExport:
-    """A foreign model with its side files, exported to a temporary folder."""
+    """A model of a built-in format with its side files, exported to a temporary folder."""
 
-    def __init__(self, target: Path, scratch: Path, settings: dict[str, object]) -> None:
+    def __init__(self, target: Path, folder: Path, settings: dict[str, object]) -> None:
         self._settings = settings
         self._target = target
-        self._scratch = scratch
-        self._drafts = 0
+        self._folder = folder
+        self._export_count = 0
         self._model = self._export()
 
-    def hand_over(self, output: Output) -> Chunks:
-        """Add the side files to `output`, and return the model with the names that they got."""
+    def add_to(self, output: Output) -> Chunks:
+        """Add the side files to `output`, and return the model's bytes with the names that those files got."""
         new_paths: NewPaths = {}
         for path, file in self._side_files().items():
             data = file.read_bytes()
@@ -41,35 +41,35 @@ class TemporaryExport:
         if not new_paths:
             return [data]
         if self._model.suffix in USD:
-            return [self._usd_again(new_paths, output)]
+            return [self._export_usd_again(new_paths, output)]
         rename = _renamed_in_gltf if self._model.suffix == ".gltf" else _renamed_in_lines
         return [rename(data, new_paths)]
 
     def _export(self) -> Path:
-        self._drafts += 1
-        folder = self._scratch / str(self._drafts)
+        self._export_count += 1
+        folder = self._folder / str(self._export_count)
         folder.mkdir()
         model = folder / f"{self._target.stem}{self._target.suffix.lower()}"
-        export_foreign(model, self._settings, shown_as=self._target)
+        run_exporter(model, self._settings, shown_as=self._target)
         return model
 
     def _side_files(self) -> dict[str, Path]:
-        """By their paths from the model, with material files last since those name the images."""
+        """The side files by their paths relative to the model. Material files come last, since they name the images."""
         folder = self._model.parent
         files = [file for file in sorted(folder.rglob("*")) if file.is_file() and file != self._model]
         files.sort(key=lambda file: file.suffix == ".mtl")
         return {file.relative_to(folder).as_posix(): file for file in files}
 
-    def _usd_again(self, new_paths: NewPaths, output: Output) -> bytes:
-        """A binary layer cannot be edited, so the images take their new names and Blender writes it once more."""
+    def _export_usd_again(self, new_paths: NewPaths, output: Output) -> bytes:
+        """A binary USD layer cannot be edited, so load the images under their new names and export once more."""
         old_files = self._side_files()
         wanted = {new_paths.get(path, path) for path in old_files}
-        copies = self._scratch / f"images {self._drafts}"
+        copies = self._folder / f"images {self._export_count}"
         copies.mkdir()
         for path, new_path in new_paths.items():
             copy = shutil.copy(old_files[path], copies / posixpath.basename(new_path))
             for image in _images_written_as(old_files[path].name):
-                _load_in_its_place(image, Path(copy))
+                _replace_image(image, Path(copy))
         self._model = self._export()
         if self._side_files().keys() != wanted:
             raise output.error(f"other files have the names of its textures: {', '.join(new_paths)}")
@@ -82,7 +82,7 @@ def _images_written_as(name: str) -> list[bpy.types.Image]:
     return by_file or [image for image in bpy.data.images if image.name in (name, stem)]
 
 
-def _load_in_its_place(image: bpy.types.Image, file: Path) -> None:
+def _replace_image(image: bpy.types.Image, file: Path) -> None:
     replacement = bpy.data.images.load(str(file))
     replacement.alpha_mode = image.alpha_mode
     if image.colorspace_settings and replacement.colorspace_settings:
@@ -91,16 +91,16 @@ def _load_in_its_place(image: bpy.types.Image, file: Path) -> None:
 
 
 def _renamed_in_gltf(data: bytes, new_paths: NewPaths) -> bytes:
-    tree = json.loads(data)
-    for item in (*tree.get("buffers", ()), *tree.get("images", ())):
+    document = json.loads(data)
+    for item in (*document.get("buffers", ()), *document.get("images", ())):
         path = unquote(item.get("uri", ""))
         if path in new_paths:
             item["uri"] = quote(new_paths[path])
-    return json.dumps(tree, indent="\t").encode()
+    return json.dumps(document, indent="\t").encode()
 
 
 def _renamed_in_lines(data: bytes, new_paths: NewPaths) -> bytes:
-    """In OBJ and MTL a file's name, which may have spaces, ends its line."""
+    """Rename files in OBJ or MTL text. A file name may have spaces, and always ends its line."""
     longest_first = sorted(new_paths, key=len, reverse=True)
 
     def renamed(match: re.Match[str]) -> str:
@@ -110,4 +110,4 @@ def _renamed_in_lines(data: bytes, new_paths: NewPaths) -> bytes:
                 return line.removesuffix(path) + new_paths[path] + match[0][len(line) :]
         return match[0]
 
-    return NAMING_LINE.sub(renamed, data.decode("utf-8", "surrogateescape")).encode("utf-8", "surrogateescape")
+    return FILE_NAME_LINE.sub(renamed, data.decode("utf-8", "surrogateescape")).encode("utf-8", "surrogateescape")

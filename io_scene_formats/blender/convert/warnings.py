@@ -1,4 +1,4 @@
-"""Warnings of what a foreign file lacks on the way in, and of what Blender's exporters leave out."""
+"""Warnings of the files that a model of a built-in format lacks, and of what Blender's exporters leave out."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,21 +15,20 @@ from ..shader.sockets import live_link, upstream_nodes
 from .metadata import references
 from .operators import GLTF, USD
 
-OUR_ATTRIBUTES = (*RESERVED_NAMES, LINE_SLOTS, POINT_SLOTS, PART_GROUPS)
-BETWEEN_FRAMES = 0.1  # a key that is closer to a frame is as good as on it
-# What may stand between an image and the Principled BSDF.
+NON_USER_ATTRIBUTES = (*RESERVED_NAMES, LINE_SLOTS, POINT_SLOTS, PART_GROUPS)
+BETWEEN_FRAMES = 0.1  # frames; a key that is closer than this to a whole frame counts as on it
+# The node types that every exporter understands between an image and the Principled BSDF.
 PLAIN_NODES = {"TEX_IMAGE", "NORMAL_MAP", "MAPPING", "UVMAP", "TEX_COORD", "REROUTE"}
 GLTF_NODES = PLAIN_NODES | {"MIX", "MIX_RGB", "MATH", "SEPARATE_COLOR", "VERTEX_COLOR", "ATTRIBUTE", "RGB", "VALUE"}
 
 
 @dataclass(frozen=True)
-class ForeignCapabilities:
-    """What a format holds, as Blender writes it."""
+class BuiltinCapabilities:
+    """What a built-in format can hold, as Blender's exporter writes it."""
 
     label: str
-    nodes: set[str]
-    rigs: bool = True  # and shape keys, lights, cameras, parents and several UV sets
-    all_clips: bool = True
+    nodes: set[str]  # the types of shader node that may feed the Principled BSDF
+    whole_scene: bool = True  # clips, skins, shape keys, lights, cameras, parents and several UV sets
     properties: bool = True
     lists: bool = True  # as the values of properties
     attributes: bool = False
@@ -37,16 +36,16 @@ class ForeignCapabilities:
     points: bool = False
 
 
-HOLDS = {
-    **dict.fromkeys(GLTF, ForeignCapabilities("glTF", GLTF_NODES, points=True)),
-    ".fbx": ForeignCapabilities("FBX", PLAIN_NODES, lists=False),
-    ".obj": ForeignCapabilities("OBJ", PLAIN_NODES, rigs=False, all_clips=False, properties=False),
-    **dict.fromkeys(USD, ForeignCapabilities("USD", PLAIN_NODES, all_clips=False, attributes=True, lines=False)),
+CAPABILITIES = {
+    **dict.fromkeys(GLTF, BuiltinCapabilities("glTF", GLTF_NODES, points=True)),
+    ".fbx": BuiltinCapabilities("FBX", PLAIN_NODES, lists=False),
+    ".obj": BuiltinCapabilities("OBJ", PLAIN_NODES, whole_scene=False, properties=False),
+    **dict.fromkeys(USD, BuiltinCapabilities("USD", PLAIN_NODES, attributes=True, lines=False)),
 }
 
 
 def warn_of_missing_files(model: Path, report: Report) -> None:
-    """Blender imports a model without its materials or images, and says little or nothing."""
+    """Blender imports a model whose material files or images are missing, and says little or nothing about it."""
     if model.suffix.lower() == ".obj":
         for name in references.material_libraries(model.read_bytes()):
             if not (model.parent / name.replace("\\", "/")).is_file():
@@ -57,58 +56,66 @@ def warn_of_missing_files(model: Path, report: Report) -> None:
             report.warn("Textures were not found", paths.image_file(image).name or image.name)
 
 
-def warn_of_lost_clips(holds: ForeignCapabilities, takes: list[Take], written: list[Take], report: Report) -> None:
-    label = holds.label
+def warn_of_lost_clips(
+    capabilities: BuiltinCapabilities, takes: list[Take], written: list[Take], report: Report
+) -> None:
+    label = capabilities.label
     for take in takes:
-        if not holds.rigs:
+        if not capabilities.whole_scene:
             report.warn(f"{label} has no animation, so clips were left out", take.name)
         elif not any(take is other for other in written):
             report.warn(f"{label} holds only the clip that plays, so the others were left out", take.name)
         else:
-            _warn_of_losses_in_clip(take, holds, report)
+            _warn_of_losses_in_clip(take, capabilities, report)
 
 
-def _warn_of_losses_in_clip(take: Take, holds: ForeignCapabilities, report: Report) -> None:
-    all_frames = np.concatenate([(), *(_key_frames(fcurve) for each in take.fcurves.values() for fcurve in each)])
+def _warn_of_losses_in_clip(take: Take, capabilities: BuiltinCapabilities, report: Report) -> None:
+    all_frames = np.concatenate([(), *(_key_frames(fcurve) for fcurves in take.fcurves.values() for fcurve in fcurves)])
     offsets = all_frames - take.start
     if (np.abs(offsets - np.rint(offsets)) > BETWEEN_FRAMES).any():
-        report.warn(f"Clips are sampled at whole frames for {holds.label}, which skips keys between them", take.name)
+        report.warn(
+            f"Clips are sampled at whole frames for {capabilities.label}, which skips keys between them", take.name
+        )
     if any(isinstance(owner, Material | bpy.types.ShaderNodeTree) for owner in take.actions):
-        report.warn(f"Material animation does not reach {holds.label}", take.name)
-    has_optics = any(isinstance(owner, bpy.types.Light | bpy.types.Camera) for owner in take.actions)
-    if has_optics or any(address.path in ("hide_render", "hide_viewport") for address in take.fcurves):
-        report.warn(f"Animated visibility and light or camera settings may not reach {holds.label}", take.name)
+        report.warn(f"Material animation does not reach {capabilities.label}", take.name)
+    has_light_or_camera = any(isinstance(owner, bpy.types.Light | bpy.types.Camera) for owner in take.actions)
+    if has_light_or_camera or any(data_path.path in ("hide_render", "hide_viewport") for data_path in take.fcurves):
+        report.warn(f"Animated visibility and light or camera settings may not reach {capabilities.label}", take.name)
 
 
 def _key_frames(fcurve: bpy.types.FCurve) -> np.ndarray:
     return compat.read_array(fcurve.keyframe_points, "co", np.float32, width=2)[:, 0]
 
 
-def warn_of_losses(holds: ForeignCapabilities, objects: list[Object], report: Report) -> None:
+def warn_of_losses(capabilities: BuiltinCapabilities, objects: list[Object], report: Report) -> None:
     meshes = dict.fromkeys(obj.data for obj in objects if isinstance(obj.data, Mesh))
     materials = materials_of(objects)
     for obj in objects:
-        _warn_of_object(obj, holds, report)
+        _warn_of_object(obj, capabilities, report)
     for mesh in meshes:
-        _warn_of_mesh(mesh, holds, report)
+        _warn_of_mesh(mesh, capabilities, report)
     for material in materials:
-        if any(node.type not in holds.nodes for socket in shader_inputs(material) for node in upstream_nodes(socket)):
-            report.warn(f"{holds.label} cannot hold how these materials combine their colours", material.name)
+        if any(
+            node.type not in capabilities.nodes for socket in shader_inputs(material) for node in upstream_nodes(socket)
+        ):
+            report.warn(f"{capabilities.label} cannot hold how these materials combine their colours", material.name)
         elif compat.node_tree(material) and not shader_inputs(material):
-            report.warn(f"{holds.label} may lose the look of materials that are no Principled BSDF", material.name)
+            report.warn(
+                f"{capabilities.label} may lose the look of materials that are no Principled BSDF", material.name
+            )
     bones = [bone for obj in objects if obj.pose for bone in obj.pose.bones]
-    holders: list[stored.PropertyOwner] = [*objects, *meshes, *materials, *bones]
-    for holder in holders:
-        _warn_of_properties(holder, holds, report)
+    owners: list[stored.PropertyOwner] = [*objects, *meshes, *materials, *bones]
+    for owner in owners:
+        _warn_of_properties(owner, capabilities, report)
 
 
-def _warn_of_object(obj: Object, holds: ForeignCapabilities, report: Report) -> None:
-    label = holds.label
+def _warn_of_object(obj: Object, capabilities: BuiltinCapabilities, report: Report) -> None:
+    label = capabilities.label
     if obj.type == "MESH" and (obj.hide_render or obj.hide_viewport):
         report.warn(f"Hidden objects will show in the {label} file", obj.name)
     modifiers = {modifier.type for modifier in obj.modifiers if modifier.show_viewport}
     has_shape_keys = isinstance(obj.data, Mesh) and obj.data.shape_keys is not None
-    if holds.rigs:
+    if capabilities.whole_scene:
         if has_shape_keys and modifiers - {"ARMATURE"}:
             report.warn("Shape keys of meshes with modifiers were left out, and the current shape written", obj.name)
         return
@@ -120,21 +127,21 @@ def _warn_of_object(obj: Object, holds: ForeignCapabilities, report: Report) -> 
         report.note(f"{label} has no empties or parents, so meshes were written where they stand", obj.name)
 
 
-def _warn_of_mesh(mesh: Mesh, holds: ForeignCapabilities, report: Report) -> None:
-    label = holds.label
-    if not holds.rigs and len(mesh.uv_layers) > 1:
+def _warn_of_mesh(mesh: Mesh, capabilities: BuiltinCapabilities, report: Report) -> None:
+    label = capabilities.label
+    if not capabilities.whole_scene and len(mesh.uv_layers) > 1:
         report.warn(f"{label} has one UV set, so further ones were left out", mesh.name)
-    if not holds.rigs and any(layer.domain == "CORNER" for layer in mesh.color_attributes):
+    if not capabilities.whole_scene and any(layer.domain == "CORNER" for layer in mesh.color_attributes):
         report.warn(f"{label} has one colour for each vertex, so those of its corners were mixed", mesh.name)
     edge_vertices = compat.read_attribute(mesh, ".edge_verts", "INT32_2D")
-    if not holds.lines and _has_unused(compat.read_attribute(mesh, ".corner_edge", "INT"), len(mesh.edges)):
+    if not capabilities.lines and _has_unused(compat.read_attribute(mesh, ".corner_edge", "INT"), len(mesh.edges)):
         report.warn(f"Lines do not reach {label}", mesh.name)
-    if not holds.points and _has_unused(edge_vertices, len(mesh.vertices)):
+    if not capabilities.points and _has_unused(edge_vertices, len(mesh.vertices)):
         report.warn(f"Points do not reach {label}", mesh.name)
-    if not holds.attributes:
-        carried = {*OUR_ATTRIBUTES, *mesh.uv_layers.keys(), *mesh.color_attributes.keys()}
+    if not capabilities.attributes:
+        accounted_for = {*NON_USER_ATTRIBUTES, *mesh.uv_layers.keys(), *mesh.color_attributes.keys()}
         for attribute in mesh.attributes:
-            if attribute.name not in carried and not attribute.name.startswith((".", "crease_", "bevel_weight_")):
+            if attribute.name not in accounted_for and not attribute.name.startswith((".", "crease_", "bevel_weight_")):
                 report.warn(f"Mesh attributes do not reach {label}", attribute.name)
 
 
@@ -142,15 +149,15 @@ def _has_unused(indices: np.ndarray, count: int) -> bool:
     return not np.bincount(indices.ravel(), minlength=count).all()
 
 
-def _warn_of_properties(holder: stored.PropertyOwner, holds: ForeignCapabilities, report: Report) -> None:
-    record = stored.load(holder)
-    is_usd_bone = holds.label == "USD" and isinstance(holder, bpy.types.PoseBone)
-    for name, value in stored.properties_of(holder, record).items():
+def _warn_of_properties(owner: stored.PropertyOwner, capabilities: BuiltinCapabilities, report: Report) -> None:
+    record = stored.load(owner)
+    is_usd_bone = capabilities.label == "USD" and isinstance(owner, bpy.types.PoseBone)
+    for name, value in stored.properties_of(owner, record).items():
         is_vector = isinstance(value, list) and len(value) == 3 and not isinstance(value[0], str)
-        if not holds.properties or is_usd_bone or name in record.get("properties", {}):
-            report.note(f"Custom properties that cannot reach {holds.label} were left out", name)
-        elif isinstance(value, list | dict) and not (holds.lists or is_vector):
-            report.note(f"{holds.label} has no lists or groups as custom properties, so they became text", name)
+        if not capabilities.properties or is_usd_bone or name in record.get("properties", {}):
+            report.note(f"Custom properties that cannot reach {capabilities.label} were left out", name)
+        elif isinstance(value, list | dict) and not (capabilities.lists or is_vector):
+            report.note(f"{capabilities.label} has no lists or groups as custom properties, so they became text", name)
 
 
 def materials_of(objects: list[Object]) -> list[Material]:
@@ -158,7 +165,7 @@ def materials_of(objects: list[Object]) -> list[Material]:
 
 
 def shader_inputs(material: Material) -> list[NodeSocket]:
-    """The inputs of the Principled BSDF that is the material's surface. There are none for any other shader."""
+    """The inputs of the Principled BSDF that is linked to the material's output. Empty for any other shader."""
     tree = compat.node_tree(material)
     output = tree.get_output_node("ALL") if tree else None
     link = live_link(output.inputs["Surface"]) if output else None

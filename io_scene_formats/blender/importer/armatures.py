@@ -1,4 +1,4 @@
-"""Armature objects and their bones, for the planned rigs."""
+"""Creating an armature object with its bones for each planned rig."""
 
 from dataclasses import dataclass
 
@@ -14,35 +14,35 @@ from ...model.types import Array
 from ..common import compat, stored
 from .new_data import NewData
 
-AT_REST = 1e-6  # of a bone's length; rounding in the file must not leave a bone a hair's breadth off its rest
+REST_TOLERANCE = 1e-6  # of a bone's length; a smaller offset from the rest position is rounding in the file
 
 
 @dataclass
 class ArmatureBone:
-    """What a bone node has become."""
+    """The bone that was created for a node."""
 
     armature: bpy.types.Object
     pose_bone: bpy.types.PoseBone
-    frame: Array  # the bone's axes and scale within its node: see `geometry.rigging`
-    to_pose: tuple[Array, Array]  # the matrices to the left and right of the node's own that give the bone's pose
+    frame: Array  # the bone's axes and scale within its node: see `geometry.armature.rigging`
+    to_pose: tuple[Array, Array]  # (left, right): the bone's pose is left @ node matrix @ right
 
 
 @dataclass
 class Armatures:
-    objects: dict[int, bpy.types.Object]  # by the node that holds the rig
+    objects: dict[int, bpy.types.Object]  # by the rig's armature node
     bones: dict[int, ArmatureBone]  # by node
 
 
-def add_armatures(scene: Scene, rigs: list[Rig], blocks: NewData) -> Armatures:
+def add_armatures(scene: Scene, rigs: list[Rig], new_data: NewData) -> Armatures:
     """A posed armature object for each rig, not yet placed or linked. Nothing may be selected."""
     armatures = Armatures(objects={}, bones={})
     if not rigs:
         return armatures
     for rig in rigs:
         name = scene.nodes[rig.armature_node].name
-        armatures.objects[rig.armature_node] = blocks.new_object(name, blocks.new_armature(name))
+        armatures.objects[rig.armature_node] = new_data.new_object(name, new_data.new_armature(name))
 
-    # Bones are made in edit mode, for which objects must show. The scene's own collection cannot be hidden.
+    # Bones are created in Edit Mode, which needs visible objects. The scene's own collection cannot be hidden.
     scene_objects = compat.current_scene().collection.objects
     for obj in armatures.objects.values():
         scene_objects.link(obj)
@@ -89,12 +89,12 @@ def _find_bones(scene: Scene, rig: Rig, obj: bpy.types.Object, names: dict[int, 
 
 
 def _set_pose(scene: Scene, rig: Rig, bones: dict[int, ArmatureBone]) -> None:
-    """Pose the bones as their nodes stand with no clip playing."""
+    """Put the bones in the file's default pose."""
     to_pose = np.array([bone.to_pose for bone in bones.values()])
     node_matrices = np.array([scene.nodes[index].matrix for index in bones])
     locations, rotations, scales = transforms.decompose(to_pose[:, 0] @ node_matrices @ to_pose[:, 1])
     for index, location, rotation, scale in zip(bones, locations, rotations, scales, strict=True):
-        is_at_rest = np.abs(location) < AT_REST * rig.bones[index].length
+        is_at_rest = np.abs(location) < REST_TOLERANCE * rig.bones[index].length
         pose_bone = bones[index].pose_bone
         pose_bone.location = np.where(is_at_rest, 0, location).tolist()
         pose_bone.rotation_quaternion = compat.w_first(rotation).tolist()

@@ -1,4 +1,4 @@
-"""Blender's materials for the model's: their settings, and what is stored on them."""
+"""Creating Blender's materials and images from the model's."""
 
 import os
 from dataclasses import replace
@@ -21,28 +21,30 @@ LONGEST_PATH = 1000  # bytes
 DATA_ROLES = (Role.NORMAL, Role.BUMP, *NUMBER_ROLES)
 
 
-def add_materials(scene: Scene, blocks: NewData, image_folder: Path) -> dict[Material, bpy.types.Material]:
-    """`image_folder` is where missing images are expected to turn up."""
-    loader = _ImageLoader(blocks, image_folder)
+def add_materials(scene: Scene, new_data: NewData, image_folder: Path) -> dict[Material, bpy.types.Material]:
+    """Blender's material for each of the scene's. A missing image gets a path in `image_folder`."""
+    loader = _ImageLoader(new_data, image_folder)
     animated_channels = _animated_channels(scene)
     spare_materials = set(scene.spare_materials)
-    block_by_material = {}
+    blender_materials = {}
     for material in scene.materials():
         is_spare = material in spare_materials
-        block = blocks.new_material(material.name)
-        block.use_fake_user = is_spare
-        shown = _in_working_space(material)
-        _apply_settings(block, shown)
-        compat.enable_nodes(block)
-        tree = compat.present(block.node_tree)
+        blender_material = new_data.new_material(material.name)
+        blender_material.use_fake_user = is_spare
+        converted = _in_working_space(material)
+        _apply_settings(blender_material, converted)
+        compat.enable_nodes(blender_material)
+        tree = compat.present(blender_material.node_tree)
         images = {
             role: loader.get(texture.image, is_data=role in DATA_ROLES) for role, texture in material.textures.items()
         }
-        ShaderBuilder(tree, shown, animated_channels.get(material, set()), images).build()
+        ShaderBuilder(tree, converted, animated_channels.get(material, set()), images).build()
         unused = _unused_alpha_values(material)
-        stored.describe(block, material.name, material.properties, material.extras, spare=is_spare, unused=unused)
-        block_by_material[material] = block
-    return block_by_material
+        stored.describe(
+            blender_material, material.name, material.properties, material.extras, spare=is_spare, unused=unused
+        )
+        blender_materials[material] = blender_material
+    return blender_materials
 
 
 def _in_working_space(material: Material) -> Material:
@@ -62,23 +64,23 @@ def _animated_channels(scene: Scene) -> dict[Material, set[str]]:
     return channels
 
 
-def _apply_settings(block: bpy.types.Material, material: Material) -> None:
-    """What lies outside the node tree: the look in the solid view, culling and blending."""
+def _apply_settings(blender_material: bpy.types.Material, material: Material) -> None:
+    """Set what is outside the node tree: the viewport display, culling and blending."""
     alpha = material.opacity if material.blended else 1
-    block.diffuse_color = (*material.base_color, alpha)
-    block.metallic = material.metallic
-    block.roughness = material.roughness
-    block.specular_intensity = material.specular
-    block.use_backface_culling = not material.double_sided
+    blender_material.diffuse_color = (*material.base_color, alpha)
+    blender_material.metallic = material.metallic
+    blender_material.roughness = material.roughness
+    blender_material.specular_intensity = material.specular
+    blender_material.use_backface_culling = not material.double_sided
     has_image_alpha = material.uses_image_alpha and Role.BASE_COLOR in material.textures
     has_alpha_texture = has_image_alpha or Role.OPACITY in material.textures
     is_cut_out = material.opacity == 1 and has_alpha_texture
     is_see_through = material.additive or (material.blended and not is_cut_out)
-    block.surface_render_method = "BLENDED" if is_see_through else "DITHERED"
+    blender_material.surface_render_method = "BLENDED" if is_see_through else "DITHERED"
 
 
 def _unused_alpha_values(material: Material) -> Values:
-    """The values that have no place in the tree of an opaque material, where they are not the defaults."""
+    """An opaque material's opacity and alpha cutoff, which its node tree cannot hold, unless they are the defaults."""
     unused: Values = {}
     if material.blended:
         return unused
@@ -90,32 +92,37 @@ def _unused_alpha_values(material: Material) -> Values:
 
 
 class _ImageLoader:
-    """Makes each image once as colour and once as data, at most."""
+    """Loads an image from its file, packs it from its bytes, or makes a placeholder for a missing one.
 
-    def __init__(self, blocks: NewData, folder: Path) -> None:
-        """`folder` is where missing images are expected to turn up."""
-        self._blocks = blocks
+    Each image is created at most twice: as colour and as non-colour data.
+    """
+
+    def __init__(self, new_data: NewData, folder: Path) -> None:
+        """A missing image gets a path in `folder`."""
+        self._new_data = new_data
         self._folder = folder
         self._loaded: dict[tuple[Image, bool], bpy.types.Image] = {}
 
     def get(self, image: Image, *, is_data: bool) -> bpy.types.Image:
         if (image, is_data) not in self._loaded:
-            block = self._load(image)
-            paths.remember_folder(block, folder_of(image))
+            blender_image = self._load(image)
+            paths.remember_folder(blender_image, folder_of(image))
             if is_data:
-                compat.present(block.colorspace_settings).is_data = True
-            block.alpha_mode = "CHANNEL_PACKED"  # otherwise Blender darkens the colours by an alpha that is not used
-            self._loaded[image, is_data] = block
+                compat.present(blender_image.colorspace_settings).is_data = True
+            blender_image.alpha_mode = (
+                "CHANNEL_PACKED"  # otherwise Blender darkens the colours by an alpha that is not used
+            )
+            self._loaded[image, is_data] = blender_image
         return self._loaded[image, is_data]
 
     def _load(self, image: Image) -> bpy.types.Image:
         if image.source and os.access(image.source, os.R_OK):
-            return self._blocks.load_image(image.source)
+            return self._new_data.load_image(image.source)
         file_name = base_name(image.path)
-        block = self._blocks.new_image(file_name)
+        blender_image = self._new_data.new_image(file_name)
         if image.data is not None:
-            block.pack(data=image.data, data_len=len(image.data))
+            blender_image.pack(data=image.data, data_len=len(image.data))
         local_path = file_name if URL.match(image.path) else image.path.replace("\\", "/")
-        block.source = "FILE"
-        block.filepath_raw = clipped(str(self._folder / local_path), most_bytes=LONGEST_PATH)
-        return block
+        blender_image.source = "FILE"
+        blender_image.filepath_raw = clipped(str(self._folder / local_path), most_bytes=LONGEST_PATH)
+        return blender_image

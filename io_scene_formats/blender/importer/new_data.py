@@ -1,4 +1,4 @@
-"""The data-blocks that one import makes, so that a failed one can take them all back."""
+"""Tracking the data-blocks that an import creates, so that a failed import can remove them."""
 
 from pathlib import Path
 from typing import TypeVar
@@ -14,44 +14,44 @@ Block = TypeVar("Block", bound=bpy.types.ID)
 
 
 class NewData:
-    """Makes data-blocks under any name that a file may hold, and remembers them."""
+    """Creates data-blocks and remembers them. Names that Blender would refuse are made valid."""
 
     def __init__(self) -> None:
         self._blocks: list[bpy.types.ID] = []
 
     def new_object(self, name: str, data: bpy.types.ID | None) -> bpy.types.Object:
-        return self.remember(bpy.data.objects.new(_usable(name), data))
+        return self.remember(bpy.data.objects.new(_valid_name(name), data))
 
     def new_mesh(self, name: str) -> bpy.types.Mesh:
-        return self.remember(bpy.data.meshes.new(_usable(name)))
+        return self.remember(bpy.data.meshes.new(_valid_name(name)))
 
     def new_armature(self, name: str) -> bpy.types.Armature:
-        return self.remember(bpy.data.armatures.new(_usable(name)))
+        return self.remember(bpy.data.armatures.new(_valid_name(name)))
 
     def new_light(self, name: str, kind: LightKind) -> bpy.types.Light:
-        return self.remember(bpy.data.lights.new(_usable(name), kind.value))
+        return self.remember(bpy.data.lights.new(_valid_name(name), kind.value))
 
     def new_camera(self, name: str) -> bpy.types.Camera:
-        return self.remember(bpy.data.cameras.new(_usable(name)))
+        return self.remember(bpy.data.cameras.new(_valid_name(name)))
 
     def new_collection(self, name: str) -> bpy.types.Collection:
-        return self.remember(bpy.data.collections.new(_usable(name)))
+        return self.remember(bpy.data.collections.new(_valid_name(name)))
 
     def new_material(self, name: str) -> bpy.types.Material:
-        return self.remember(bpy.data.materials.new(_usable(name)))
+        return self.remember(bpy.data.materials.new(_valid_name(name)))
 
     def new_image(self, name: str) -> bpy.types.Image:
-        """An image of one pixel, to be given its content."""
-        return self.remember(bpy.data.images.new(_usable(name), width=1, height=1))
+        """A placeholder image of one pixel."""
+        return self.remember(bpy.data.images.new(_valid_name(name), width=1, height=1))
 
     def load_image(self, path: Path) -> bpy.types.Image:
         return self.remember(bpy.data.images.load(str(path)))
 
     def new_action(self, name: str) -> bpy.types.Action:
-        return self.remember(bpy.data.actions.new(_usable(name)))
+        return self.remember(bpy.data.actions.new(_valid_name(name)))
 
     def new_world(self, name: str) -> bpy.types.World:
-        return self.remember(bpy.data.worlds.new(_usable(name)))
+        return self.remember(bpy.data.worlds.new(_valid_name(name)))
 
     def remove_all(self) -> None:
         if bpy.context.mode != "OBJECT":
@@ -59,9 +59,10 @@ class NewData:
         bpy.data.batch_remove(self._blocks)
 
     def remember(self, block: Block) -> Block:
+        """Track a data-block that was created elsewhere, and return it."""
         self._blocks.append(block)
         return block
 
 
-def _usable(name: str) -> str:
+def _valid_name(name: str) -> str:
     return clipped(name, most_bytes=LONGEST_BLOCK_NAME) or "Unnamed"

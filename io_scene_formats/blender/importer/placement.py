@@ -1,4 +1,4 @@
-"""Where the new objects go: their transforms, parents and collections."""
+"""The transforms, parents and collections of the new objects."""
 
 import bpy
 import numpy as np
@@ -13,7 +13,7 @@ from .new_data import NewData
 
 
 def give_sheared_roots_a_parent(scene: Scene) -> None:
-    """An object's own transform cannot hold shear. Only its parent inverse can, and that takes a parent."""
+    """Add a parent above each sheared root. Only an object's parent inverse can hold shear, and it needs a parent."""
     is_sheared = transforms.sheared(hierarchy.local_matrices(scene))
     for index in np.flatnonzero(is_sheared).tolist():
         node = scene.nodes[index]
@@ -45,7 +45,7 @@ def place_objects(scene: Scene, objects: dict[int, bpy.types.Object], armatures:
 
         parent_inverse = None
         if node.parent in armatures.bones:
-            parent_inverse = _hang_from_bone(obj, armatures.bones[node.parent])
+            parent_inverse = _parent_to_bone(obj, armatures.bones[node.parent])
         else:
             obj.parent = objects[node.parent]
         if is_sheared[index] and index not in animated:
@@ -55,8 +55,8 @@ def place_objects(scene: Scene, objects: dict[int, bpy.types.Object], armatures:
             obj.matrix_parent_inverse = Matrix(parent_inverse.tolist())
 
 
-def _hang_from_bone(obj: bpy.types.Object, bone: ArmatureBone) -> Array:
-    """Make the bone the parent, and return the matrix from its tail, where Blender hangs objects, back to its node."""
+def _parent_to_bone(obj: bpy.types.Object, bone: ArmatureBone) -> Array:
+    """Parent the object to the bone. Returns the matrix from the bone's tail, where children attach, to its node."""
     obj.parent = bone.armature
     obj.parent_type = "BONE"
     obj.parent_bone = bone.pose_bone.name
@@ -65,7 +65,7 @@ def _hang_from_bone(obj: bpy.types.Object, bone: ArmatureBone) -> Array:
 
 
 def _split_off_shear(obj: bpy.types.Object, matrix: Array) -> Array:
-    """The matrix that, times the object's own transform, gives `matrix`. A flattened object gets another transform."""
+    """The parent inverse that, times the object's transform, gives `matrix`. A singular transform is replaced."""
     basis = np.array(obj.matrix_basis, float)
     if not transforms.singular(basis):
         return matrix @ transforms.inverted(basis)
@@ -74,17 +74,17 @@ def _split_off_shear(obj: bpy.types.Object, matrix: Array) -> Array:
     return shear
 
 
-def link_to_collections(scene: Scene, objects: dict[int, bpy.types.Object], blocks: NewData) -> None:
+def link_to_collections(scene: Scene, objects: dict[int, bpy.types.Object], new_data: NewData) -> None:
     """Each layer becomes a collection inside the active one. Objects on no layer go into the active one itself."""
-    home = _editable_active_collection()
+    active = _editable_active_collection()
     collections: dict[str, bpy.types.Collection] = {}
     for index, obj in objects.items():
         layers = scene.nodes[index].layers
         if not layers:
-            home.objects.link(obj)
+            active.objects.link(obj)
         for layer in dict.fromkeys(layers):
             if layer not in collections:
-                collections[layer] = _new_collection(layer, home, blocks)
+                collections[layer] = _new_collection(layer, active, new_data)
             collections[layer].objects.link(obj)
 
 
@@ -96,8 +96,8 @@ def _editable_active_collection() -> bpy.types.Collection:
     return active
 
 
-def _new_collection(name: str, parent: bpy.types.Collection, blocks: NewData) -> bpy.types.Collection:
-    collection = blocks.new_collection(name)
+def _new_collection(name: str, parent: bpy.types.Collection, new_data: NewData) -> bpy.types.Collection:
+    collection = new_data.new_collection(name)
     stored.describe(collection, name, properties={}, extras={})
     parent.children.link(collection)
     return collection

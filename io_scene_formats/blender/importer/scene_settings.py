@@ -1,4 +1,4 @@
-"""What an import changes in the user's own scene: the selection, the world and the camera."""
+"""An import's changes to the user's own scene: the selection, the world, the camera and the frame rate."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from ...model.messages import Report
 from ...model.scene import Scene
 from .. import hooks
 from ..common import compat, lights_cameras
-from .clips.fcurves import as_frames
+from .clips.fcurves import to_frames
 from .new_data import NewData
 
 
@@ -28,32 +28,32 @@ def select_and_hide(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
     for obj in to_hide:  # afterwards, as each change of visibility makes the next selection slow
         obj.hide_viewport = True
         obj.hide_render = True
-    shown = (obj for obj in objects.values() if obj.visible_get())
-    compat.current_view_layer().objects.active = next(shown, None)
+    visible = (obj for obj in objects.values() if obj.visible_get())
+    compat.current_view_layer().objects.active = next(visible, None)
 
 
 def _select(obj: bpy.types.Object) -> None:
     try:
         obj.select_set(state=True)
-    except RuntimeError:  # its collection is switched off
+    except RuntimeError:  # its collection is excluded from the view layer
         return
 
 
-def apply_ambient_light(scene: Scene, blocks: NewData, report: Report) -> None:
-    """The ambient light becomes the world, unless the user has set one up."""
+def apply_ambient_light(scene: Scene, new_data: NewData, report: Report) -> None:
+    """Make the file's ambient light the world colour, unless the user has set up a world."""
     if scene.ambient is None:
         return
     blender_scene = compat.current_scene()
     if blender_scene.world is not None and not lights_cameras.is_factory_world(blender_scene.world):
         report.note("The scene has a world of its own, so the ambient light was not applied")
         return
-    world = blocks.new_world("Ambient")
+    world = new_data.new_world("Ambient")
     lights_cameras.set_ambient(world, scene.ambient)
     blender_scene.world = world
 
 
 def choose_camera(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
-    """A scene without a camera gets the first new one. New objects that follow a camera follow the scene's."""
+    """Give a scene without a camera the first new one, and aim new objects that track a camera at the scene's."""
     blender_scene = compat.current_scene()
     nodes = scene.nodes
     new_cameras = (obj for index, obj in objects.items() if nodes[index].camera)
@@ -63,7 +63,7 @@ def choose_camera(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
     blender_scene.camera = camera
 
 
-def set_rate(blender_scene: bpy.types.Scene, rate: float) -> None:
+def set_frame_rate(blender_scene: bpy.types.Scene, rate: float) -> None:
     render = blender_scene.render
     render.fps = max(round(rate), 1)
     render.fps_base = render.fps / rate
@@ -71,7 +71,10 @@ def set_rate(blender_scene: bpy.types.Scene, rate: float) -> None:
 
 @contextmanager
 def timing_from(scene: Scene, clip: Clip | None) -> Iterator[None]:
-    """The rate holds at once, the range after success. Without a clip, or after a failure, nothing has changed."""
+    """Set the file's frame rate now, and the clip's frame range when the block succeeds.
+
+    Without a clip nothing changes, and a failure restores the frame rate.
+    """
     if clip is None:
         yield
         return
@@ -80,7 +83,7 @@ def timing_from(scene: Scene, clip: Clip | None) -> Iterator[None]:
     old_fps = render.fps
     old_base = render.fps_base
     rate = frame_rate_of(scene, fallback=compat.frame_rate(blender_scene))
-    set_rate(blender_scene, rate)
+    set_frame_rate(blender_scene, rate)
     try:
         yield
     except BaseException:
@@ -88,4 +91,4 @@ def timing_from(scene: Scene, clip: Clip | None) -> Iterator[None]:
         render.fps_base = old_base
         raise
     blender_scene.frame_start = 0
-    blender_scene.frame_end = math.ceil(as_frames(np.array(clip.duration), compat.frame_rate(blender_scene)))
+    blender_scene.frame_end = math.ceil(to_frames(np.array(clip.duration), compat.frame_rate(blender_scene)))

@@ -1,4 +1,4 @@
-"""A material's Principled node tree, laid out so that `shading` reads the same values back."""
+"""Building a material's Principled node tree, in a form from which `shader.channels` reads the same values back."""
 
 import bpy
 
@@ -26,25 +26,25 @@ class ShaderBuilder:
         animated_channels: set[str],
         images: dict[str, bpy.types.Image],
     ) -> None:
-        """The animated channels get a socket of their own even where a texture alone would do."""
+        """`images` has the image for each role. An animated channel gets a constant factor to key, even if it is 1."""
         self._tree = tree
         self._material = material
         self._animated_channels = animated_channels
         self._images = images
-        self._wiring = NodeTreeBuilder(tree)
+        self._builder = NodeTreeBuilder(tree)
         self._principled = next(node for node in tree.nodes if node.type == "BSDF_PRINCIPLED")
         self._image_nodes: dict[str, bpy.types.Node] = {}  # by role
 
     def build(self) -> None:
         material = self._material
-        wiring = self._wiring
+        builder = self._builder
         for role, texture in material.textures.items():
             self._image_nodes[role] = self._add_image_node(role, texture)
-            wiring.row -= 1
-        wiring.row = 1
+            builder.row -= 1
+        builder.row = 1
         vertex_colors = None
         if material.vertex_colors:
-            vertex_colors = wiring.add("VertexColor", column=2)
+            vertex_colors = builder.add("VertexColor", column=2)
             stored.store(vertex_colors, role=VERTEX_COLORS)
 
         color = self._base_color(vertex_colors)
@@ -52,37 +52,37 @@ class ShaderBuilder:
         alpha = self._alpha(vertex_colors) if material.blended else 1.0
         self._set("Alpha", alpha)
         self._set("Roughness", self._roughness())
-        self._set("Metallic", self._textured(Role.METALLIC, material.metallic))
-        self._set("Specular IOR Level", self._textured(Role.SPECULAR, material.specular))
-        self._set("Specular Tint", self._textured(Role.SPECULAR_COLOR, material.specular_color))
+        self._set("Metallic", self._times_texture(Role.METALLIC, material.metallic))
+        self._set("Specular IOR Level", self._times_texture(Role.SPECULAR, material.specular))
+        self._set("Specular Tint", self._times_texture(Role.SPECULAR_COLOR, material.specular_color))
         self._set_emission()
         self._set_normal()
         self._set_surface(color, alpha)
         if Role.BASE_COLOR in self._image_nodes:
-            self._tree.nodes.active = self._image_nodes[Role.BASE_COLOR]  # which the solid view shows
+            self._tree.nodes.active = self._image_nodes[Role.BASE_COLOR]  # Solid shading shows the active image node
 
     def _set(self, name: str, source: Source) -> None:
         """Feed an input of the Principled node."""
-        self._wiring.feed(self._principled.inputs[name], source)
+        self._builder.feed(self._principled.inputs[name], source)
 
     def _add_image_node(self, role: str, texture: Texture) -> bpy.types.Node:
-        node = add_image_node(self._wiring, role, self._images[role])
+        node = add_image_node(self._builder, role, self._images[role])
         stored.store(node, role=role, mapping=[*map(float, texture.offset), *map(float, texture.scale)])
-        self._wiring.through(node, self._coordinates(texture))
+        self._builder.through(node, self._coordinates(texture))
         return node
 
     def _coordinates(self, texture: Texture) -> Socket | None:
-        """Where a texture is sampled. None leaves that to the first UV map."""
-        wiring = self._wiring
+        """The socket with a texture's coordinates, or None for the first UV map."""
+        builder = self._builder
         if texture.uv_set == SPHERE_MAP:
-            return sphere_coordinates(wiring)
+            return sphere_coordinates(builder)
         if texture.uv_set == 0 and not texture.transformed:
             return None
-        uv = wiring.add("UVMap", column=5, uv_map=uv_name(texture.uv_set)).outputs["UV"]
-        return _mapped(wiring, uv, texture.offset, texture.scale) if texture.transformed else uv
+        uv = builder.add("UVMap", column=5, uv_map=uv_name(texture.uv_set)).outputs["UV"]
+        return _add_mapping(builder, uv, texture.offset, texture.scale) if texture.transformed else uv
 
     def _texture(self, role: Role) -> Socket | None:
-        """The socket that gives a texture's colour, or for a role that is one number, its channel."""
+        """The socket with a texture's colour, or with one of its channels for a role that is a number."""
         node = self._image_nodes.get(role)
         if node is None:
             return None
@@ -91,102 +91,104 @@ class ShaderBuilder:
             return node.outputs["Alpha"]
         if role not in NUMBER_ROLES:
             return node.outputs["Color"]
-        separate = self._wiring.add("SeparateColor", column=2.3)
+        separate = self._builder.add("SeparateColor", column=2.3)
         separate.location.y = node.location.y
-        self._wiring.feed(separate.inputs[0], node.outputs["Color"])
+        self._builder.feed(separate.inputs[0], node.outputs["Color"])
         return separate.outputs[OUTPUT_BY_CHANNEL[channel]]
 
-    def _textured(self, role: Role, constant: Constant) -> Source:
+    def _times_texture(self, role: Role, constant: Constant) -> Source:
         """`constant` times the role's texture, if there is one."""
         return self._product(role, constant, [self._texture(role)])
 
     def _product(
         self, channel: str, constant: Constant, sockets: list[Socket | None], *, shared: bool = False
     ) -> Source:
-        """`constant` times those of the sockets that exist. A `shared` result is a socket, to feed two inputs from."""
-        wiring = self._wiring
+        """`constant` times the sockets that are not None. With `shared` the result is a socket, for two inputs."""
+        builder = self._builder
         is_color = isinstance(constant, tuple)
         factors: list[Source] = [socket for socket in sockets if socket is not None]
         if not factors and not shared:
             return constant
         if not factors:
-            output = wiring.add("RGB" if is_color else "Value", column=1).outputs[0]
-            wiring.feed(output, constant)
+            output = builder.add("RGB" if is_color else "Value", column=1).outputs[0]
+            builder.feed(output, constant)
             factors.append(output)
         elif constant not in (1, WHITE) or channel in self._animated_channels:
             factors.append(constant)
         product = factors[0]
         for step, factor in enumerate(factors[1:]):
             product = self._multiply(product, factor, column=1.6 - 0.5 * step, is_color=is_color)
-        wiring.row -= 1
+        builder.row -= 1
         return product
 
     def _multiply(self, left: Source, right: Source, *, column: float, is_color: bool) -> Socket:
-        wiring = self._wiring
+        builder = self._builder
         if is_color:
-            mix = wiring.add("Mix", column=column, data_type="RGBA", blend_type="MULTIPLY")
-            return wiring.through(mix, 1.0, left, right)
-        multiply = wiring.add("Math", column=column, operation="MULTIPLY")
-        return wiring.through(multiply, left, right)
+            mix = builder.add("Mix", column=column, data_type="RGBA", blend_type="MULTIPLY")
+            return builder.through(mix, 1.0, left, right)
+        multiply = builder.add("Math", column=column, operation="MULTIPLY")
+        return builder.through(multiply, left, right)
 
     def _base_color(self, vertex_colors: bpy.types.Node | None) -> Source:
         material = self._material
         texture = self._texture(Role.BASE_COLOR)
-        painted = vertex_colors.outputs["Color"] if vertex_colors else None
+        vertex_color = vertex_colors.outputs["Color"] if vertex_colors else None
         lightmap = self._texture(Role.LIGHTMAP)
         if lightmap is not None and material.lightmap_gain != 1:
-            gain = self._wiring.add("VectorMath", column=2, operation="MULTIPLY", label=LIGHTMAP_GAIN)
-            lightmap = self._wiring.through(gain, lightmap, (material.lightmap_gain,) * 3)
-        return self._product("base_color", material.base_color, [texture, painted, lightmap], shared=material.unlit)
+            gain = self._builder.add("VectorMath", column=2, operation="MULTIPLY", label=LIGHTMAP_GAIN)
+            lightmap = self._builder.through(gain, lightmap, (material.lightmap_gain,) * 3)
+        return self._product(
+            "base_color", material.base_color, [texture, vertex_color, lightmap], shared=material.unlit
+        )
 
     def _alpha(self, vertex_colors: bpy.types.Node | None) -> Source:
         material = self._material
         texture = self._texture(Role.OPACITY)
         if texture is None and material.uses_image_alpha and Role.BASE_COLOR in self._image_nodes:
             texture = self._image_nodes[Role.BASE_COLOR].outputs["Alpha"]
-        painted = vertex_colors.outputs["Alpha"] if vertex_colors else None
+        vertex_alpha = vertex_colors.outputs["Alpha"] if vertex_colors else None
         is_used_twice = material.unlit or material.alpha_cutoff is not None
-        alpha = self._product("opacity", material.opacity, [texture, painted], shared=is_used_twice)
+        alpha = self._product("opacity", material.opacity, [texture, vertex_alpha], shared=is_used_twice)
         if material.alpha_cutoff is None:
             return alpha
-        comparison = self._wiring.add("Math", column=1.2, operation="GREATER_THAN")
-        is_drawn = self._wiring.through(comparison, alpha, material.alpha_cutoff)
+        comparison = self._builder.add("Math", column=1.2, operation="GREATER_THAN")
+        is_drawn = self._builder.through(comparison, alpha, material.alpha_cutoff)
         return self._multiply(alpha, is_drawn, column=0.6, is_color=False)
 
     def _roughness(self) -> Source:
         if Role.GLOSSINESS in self._image_nodes and Role.ROUGHNESS not in self._image_nodes:
-            subtract = self._wiring.add("Math", column=1, operation="SUBTRACT")
-            return self._wiring.through(subtract, 1.0, self._texture(Role.GLOSSINESS))
-        return self._textured(Role.ROUGHNESS, self._material.roughness)
+            subtract = self._builder.add("Math", column=1, operation="SUBTRACT")
+            return self._builder.through(subtract, 1.0, self._texture(Role.GLOSSINESS))
+        return self._times_texture(Role.ROUGHNESS, self._material.roughness)
 
     def _set_emission(self) -> None:
-        """The brightness goes into the strength, unless a clip is to key the colour as a whole."""
+        """The brightness goes into Emission Strength, unless a clip animates the colour."""
         emission = self._material.emission
         strength = 1.0 if "emission" in self._animated_channels else max(emission)
         tint = tuple(value / strength for value in emission) if strength > 0 else WHITE
-        self._set("Emission Color", self._textured(Role.EMISSION, tint))
+        self._set("Emission Color", self._times_texture(Role.EMISSION, tint))
         self._set("Emission Strength", strength)
 
     def _set_normal(self) -> None:
-        wiring = self._wiring
+        builder = self._builder
         normal = None
         if Role.NORMAL in self._image_nodes:
             uv_set = self._material.textures[Role.NORMAL].uv_set
-            normal_map = wiring.add("NormalMap", column=1.6, uv_map=uv_name(uv_set) if uv_set > 0 else "")
-            wiring.feed(normal_map.inputs["Color"], compat.present(self._texture(Role.NORMAL)))
+            normal_map = builder.add("NormalMap", column=1.6, uv_map=uv_name(uv_set) if uv_set > 0 else "")
+            builder.feed(normal_map.inputs["Color"], compat.present(self._texture(Role.NORMAL)))
             normal = normal_map.outputs["Normal"]
         if Role.BUMP in self._image_nodes:
-            bump = wiring.add("Bump", column=0.9)
-            wiring.feed(bump.inputs["Distance"], BUMP_DISTANCE)
-            wiring.feed(bump.inputs["Height"], compat.present(self._texture(Role.BUMP)))
+            bump = builder.add("Bump", column=0.9)
+            builder.feed(bump.inputs["Distance"], BUMP_DISTANCE)
+            builder.feed(bump.inputs["Height"], compat.present(self._texture(Role.BUMP)))
             if normal is not None:
-                wiring.feed(bump.inputs["Normal"], normal)
+                builder.feed(bump.inputs["Normal"], normal)
             normal = bump.outputs["Normal"]
         if normal is not None:
             self._set("Normal", normal)
 
     def _set_surface(self, color: Source, alpha: Source) -> None:
-        """Put what makes a material unlit or additive between the Principled node and the output."""
+        """Add the nodes for an unlit or additive material between the Principled node and the output."""
         material = self._material
         if not material.unlit and not material.additive:
             return
@@ -194,47 +196,51 @@ class ShaderBuilder:
         if material.unlit:
             surface = self._unlit(surface, color, alpha)
         if material.additive:
-            surface = additive(self._wiring, surface)
+            surface = additive(self._builder, surface)
         output = self._tree.get_output_node("ALL")
         output.location.x = 2.9 * COLUMN_WIDTH
-        self._wiring.feed(output.inputs["Surface"], surface)
+        self._builder.feed(output.inputs["Surface"], surface)
 
     def _unlit(self, principled: Socket, color: Source, alpha: Source) -> Socket:
-        """The Principled node stays, with no share in the mix, so that its other values last."""
-        wiring = self._wiring
-        wiring.row = 2
-        glow = wiring.through(wiring.add("Emission", column=-0.3), color)
+        """An Emission shader. The Principled node stays in the mix with weight 0, to keep its values for export."""
+        builder = self._builder
+        builder.row = 2
+        emission = builder.through(builder.add("Emission", column=-0.3), color)
         if self._material.blended:
-            fade = wiring.add("MixShader", column=-1)
-            transparent = wiring.add("BsdfTransparent", column=0.4)
-            glow = wiring.through(fade, alpha, transparent.outputs[0], glow)
-        mix = wiring.add("MixShader", column=-1.6)
-        return wiring.through(mix, 1.0, principled, glow)
+            fade = builder.add("MixShader", column=-1)
+            transparent = builder.add("BsdfTransparent", column=0.4)
+            emission = builder.through(fade, alpha, transparent.outputs[0], emission)
+        mix = builder.add("MixShader", column=-1.6)
+        return builder.through(mix, 1.0, principled, emission)
 
 
-def additive(wiring: NodeTreeBuilder, surface: Socket) -> Socket:
+def additive(builder: NodeTreeBuilder, surface: Socket) -> Socket:
     """A shader that adds the light of `surface` to what is behind it."""
-    wiring.row = 1.5
-    addition = wiring.add("AddShader", column=-2.2)
-    transparent = wiring.add("BsdfTransparent", column=-1.6)
-    return wiring.through(addition, transparent.outputs[0], surface)
+    builder.row = 1.5
+    addition = builder.add("AddShader", column=-2.2)
+    transparent = builder.add("BsdfTransparent", column=-1.6)
+    return builder.through(addition, transparent.outputs[0], surface)
 
 
-def sphere_coordinates(wiring: NodeTreeBuilder) -> Socket:
-    """A vector that looks an image up by the normal, as the camera sees it."""
-    to_camera = wiring.add("VectorTransform", column=5, vector_type="NORMAL", convert_from="WORLD", convert_to="CAMERA")
-    geometry = wiring.add("NewGeometry", column=5.7)
-    normal = wiring.through(to_camera, geometry.outputs["Normal"])
-    return _mapped(wiring, normal, offset=(0.5, 0.5), scale=(0.5, 0.5))
+def sphere_coordinates(builder: NodeTreeBuilder) -> Socket:
+    """The texture coordinates for a sphere map: the normal in camera space."""
+    to_camera = builder.add(
+        "VectorTransform", column=5, vector_type="NORMAL", convert_from="WORLD", convert_to="CAMERA"
+    )
+    geometry = builder.add("NewGeometry", column=5.7)
+    normal = builder.through(to_camera, geometry.outputs["Normal"])
+    return _add_mapping(builder, normal, offset=(0.5, 0.5), scale=(0.5, 0.5))
 
 
-def _mapped(wiring: NodeTreeBuilder, vector: Socket, offset: tuple[float, float], scale: tuple[float, float]) -> Socket:
-    mapping = wiring.add("Mapping", column=4.2)
+def _add_mapping(
+    builder: NodeTreeBuilder, vector: Socket, offset: tuple[float, float], scale: tuple[float, float]
+) -> Socket:
+    mapping = builder.add("Mapping", column=4.2)
     no_rotation = None
-    return wiring.through(mapping, vector, (*offset, 0), no_rotation, (*scale, 1))
+    return builder.through(mapping, vector, (*offset, 0), no_rotation, (*scale, 1))
 
 
-def add_image_node(wiring: NodeTreeBuilder, role: str, image: bpy.types.Image | None) -> bpy.types.Node:
-    """An unconnected node that is labelled with its role."""
+def add_image_node(builder: NodeTreeBuilder, role: str, image: bpy.types.Image | None) -> bpy.types.Node:
+    """An unlinked Image Texture node, labelled with its role."""
     label = clipped(role.replace("_", " "), most_bytes=compat.LONGEST_NAME)
-    return wiring.add("TexImage", column=3.4, label=label, image=image)
+    return builder.add("TexImage", column=3.4, label=label, image=image)

@@ -1,0 +1,1 @@
+"""Reading shader node trees as the model's material channels, and building node trees."""

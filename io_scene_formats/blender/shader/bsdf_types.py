@@ -1,4 +1,4 @@
-"""What each kind of shader node means in the terms of the Principled BSDF, and what of it no format can hold."""
+"""How the inputs of each type of shader node map to the Principled BSDF, and which inputs no format can hold."""
 
 from __future__ import annotations
 
@@ -9,19 +9,19 @@ from bpy.types import Node
 
 from .sockets import SocketRef
 
-TRANSMISSION = "transmission"  # a channel that only shaders have: it ends up in the opacity
-MOST_SEE_THROUGH = 0.75  # clear glass keeps some opacity, which stands in for its reflections
+TRANSMISSION = "transmission"  # a channel that the model lacks; it lowers the opacity
+MOST_SEE_THROUGH = 0.75  # clear glass keeps some opacity, to make up for its reflections
 USUAL_IORS = (1.4, 1.6)  # the default has been 1.45 and 1.5
 USUAL_REFLECTANCE = 0.04
-MOST_REFLECTANCE = 0.08  # at a specular level of 1. What a high IOR reflects beyond this counts as metal
-NOTABLE_REFLECTANCE = 0.18  # above a diamond's
+MOST_REFLECTANCE = 0.08  # at a specular level of 1; any more from a high IOR counts as metal
+MIRROR_REFLECTANCE = 0.18  # above a diamond's
 ROUGH_LOSS = 0.6  # plain GGX loses about this share of the light, times the square of its roughness
 
 
 @dataclass(frozen=True)
 class ShaderKind:
-    inputs: dict[str, tuple[str, ...]]  # by channel, the names of the inputs whose product it is
-    values: dict[str, float] = field(default_factory=dict)  # of channels without an input, where not as in DEFAULTS
+    inputs: dict[str, tuple[str, ...]]  # for each channel, the names of the inputs whose product it is
+    values: dict[str, float] = field(default_factory=dict)  # for channels without an input, if not as in DEFAULTS
     exact: bool = True
 
 
@@ -35,10 +35,10 @@ DEFAULTS = {
     "specular_color": 1.0,
     TRANSMISSION: 0.0,
 }
-_MATTE: dict[str, tuple[str, ...]] = {"base_color": ("Color",), "normal": ("Normal",)}
-_SHINY = {**_MATTE, "roughness": ("Roughness",)}
-_GLOWING = ShaderKind({"emission": ("Color", "Strength")})
-_GLASS = ShaderKind(_SHINY, {"specular": 0.5, TRANSMISSION: 1.0})
+_DIFFUSE: dict[str, tuple[str, ...]] = {"base_color": ("Color",), "normal": ("Normal",)}
+_GLOSSY = {**_DIFFUSE, "roughness": ("Roughness",)}
+_EMISSIVE = ShaderKind({"emission": ("Color", "Strength")})
+_GLASS = ShaderKind(_GLOSSY, {"specular": 0.5, TRANSMISSION: 1.0})
 _METAL = {"specular": 0.5, "metallic": 1.0}
 KINDS = {
     "BSDF_PRINCIPLED": ShaderKind(
@@ -54,15 +54,15 @@ KINDS = {
             TRANSMISSION: ("Transmission Weight",),
         }
     ),
-    "BSDF_DIFFUSE": ShaderKind(_MATTE),
-    "BSDF_GLOSSY": ShaderKind(_SHINY, _METAL),
-    "BSDF_METALLIC": ShaderKind({**_SHINY, "base_color": ("Base Color",)}, _METAL, exact=False),
+    "BSDF_DIFFUSE": ShaderKind(_DIFFUSE),
+    "BSDF_GLOSSY": ShaderKind(_GLOSSY, _METAL),
+    "BSDF_METALLIC": ShaderKind({**_GLOSSY, "base_color": ("Base Color",)}, _METAL, exact=False),
     "BSDF_GLASS": _GLASS,
     "BSDF_REFRACTION": _GLASS,
-    "EMISSION": _GLOWING,
-    "BACKGROUND": _GLOWING,
+    "EMISSION": _EMISSIVE,
+    "BACKGROUND": _EMISSIVE,
 }
-# Inputs that add a layer or an effect unless they are 0, with the names of the inputs that count only then.
+# Inputs that add a layer or an effect unless they are 0, with the name prefixes of the inputs that tune that effect.
 EFFECTS = {
     "Subsurface Weight": ("Subsurface ",),
     "Coat Weight": ("Coat ",),
@@ -74,27 +74,27 @@ EFFECTS = {
 
 
 def kind_of(node: Node) -> ShaderKind:
-    """Of a shader that is not known, the colour and the normal count."""
+    """How the node's inputs map to channels. An unknown shader gives only its colour and its normal."""
     if node.type in KINDS:
         return KINDS[node.type]
     names = node.inputs.keys()
     inputs: dict[str, tuple[str, ...]] = {"base_color": ("Base Color",)} if "Base Color" in names else {}
-    inputs |= {channel: wanted for channel, wanted in _MATTE.items() if wanted[0] in names}
+    inputs |= {channel: input_names for channel, input_names in _DIFFUSE.items() if input_names[0] in names}
     return ShaderKind(inputs, exact=False)
 
 
 def glows(node: Node) -> bool:
-    return KINDS.get(node.type) is _GLOWING
+    return KINDS.get(node.type) is _EMISSIVE
 
 
 def specular_gain(shader: SocketRef) -> float:
-    """What a Principled node's specular level is multiplied by because of its IOR."""
+    """The factor by which a Principled node's IOR changes its specular level."""
     return min(_reflectance(shader), MOST_REFLECTANCE) / USUAL_REFLECTANCE
 
 
 def is_mirror_like(shader: SocketRef) -> bool:
     """Whether a Principled node's IOR makes it reflect like a metal."""
-    return _reflectance(shader) > NOTABLE_REFLECTANCE
+    return _reflectance(shader) > MIRROR_REFLECTANCE
 
 
 def is_plain_ggx(node: Node) -> bool:
@@ -113,7 +113,7 @@ def _reflectance(shader: SocketRef) -> float:
 
 
 def lost_inputs(shader: SocketRef) -> list[str]:
-    """The names of a shader's inputs that are in use and have no channel; or its own, if all of it is a guess."""
+    """The names of the shader's inputs that are in use and have no channel, or the shader's name if it is inexact."""
     kind = kind_of(shader.node)
     if not kind.exact:
         return [shader.node.bl_label]
@@ -132,7 +132,7 @@ def lost_inputs(shader: SocketRef) -> list[str]:
 
 @cache
 def _other_inputs(node_type: str, names: tuple[str, ...]) -> list[str]:
-    """Those of a shader's inputs that have no channel, and are not details of an effect."""
-    carried = {name for channel_names in KINDS[node_type].inputs.values() for name in channel_names}
-    details = tuple(start for name in names for start in EFFECTS.get(name, ()))
-    return [name for name in names if name in EFFECTS or not (name in carried or name.startswith(details))]
+    """The names of the inputs that have no channel, without those that only tune an effect."""
+    with_channel = {name for channel_names in KINDS[node_type].inputs.values() for name in channel_names}
+    effect_prefixes = tuple(prefix for name in names for prefix in EFFECTS.get(name, ()))
+    return [name for name in names if name in EFFECTS or not (name in with_channel or name.startswith(effect_prefixes))]

@@ -1,4 +1,4 @@
-"""Reading a material's node tree as the model's channels, and telling which of those it cannot be read as."""
+"""Reading a material's node tree as the model's channels, and finding the channels that cannot be read exactly."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from .bsdf_types import (
 from .factors import Factors, multiplied, trace
 from .sockets import MOST_STEPS, SocketRef, value_of
 
-# What an import and an export agree on.
+# An import sets these up, and an export recognises them.
 BUMP_DISTANCE = 0.01
 LIGHTMAP_GAIN = "Lightmap Gain"  # the label of the node with that factor
 VERTEX_COLORS = attributes.VERTEX_COLORS
@@ -34,50 +34,50 @@ LIT_CHANNELS = (*UNLIT_CHANNELS, "emission", "normal", "roughness", "metallic", 
 
 @dataclass
 class ShaderChannels:
-    """What a tree gives for each of the model's channels: its product, times its scale."""
+    """The value of each of the model's channels in a node tree: the channel's product times its scale."""
 
     products: dict[str, Factors] = field(default_factory=dict)
-    scales: dict[str, float] = field(default_factory=dict)  # 1 where there is none
+    scales: dict[str, float] = field(default_factory=dict)  # a missing scale is 1
     normal_products: dict[str, Factors] = field(default_factory=dict)  # by role
     tangent_uv_name: str = ""  # of the Normal Map node
     unlit: bool = False
     additive: bool = False
-    mixed: bool = False  # several shaders show, and the products are those of the main one
-    inexact: set[str] = field(default_factory=set)  # the channels for which the products are only a likeness
-    inputs: dict[str, list[SocketRef]] = field(default_factory=dict)  # by channel, every input that has a say in it
-    losses: list[str] = field(default_factory=list)  # the names of what not even baking can hold
+    mixed: bool = False  # several shaders are visible, and the products are those of the main one
+    inexact: set[str] = field(default_factory=set)  # the channels whose products are only approximate
+    inputs: dict[str, list[SocketRef]] = field(default_factory=dict)  # for each channel, every input that affects it
+    losses: list[str] = field(default_factory=list)  # the names of features that are lost even by baking
     transmits: bool = False
-    recolored: bool = False  # the base colour that shows is not simply its product
+    recolored: bool = False  # the visible base colour differs from its product
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """Those that show."""
+        """The channels that affect the material's appearance."""
         return UNLIT_CHANNELS if self.unlit else LIT_CHANNELS
 
 
 @dataclass
-class _Layers:
+class _ShaderMix:
     """The shaders that reach the output, and how they are combined."""
 
-    leaves: list[SocketRef] = field(default_factory=list)  # outputs of shaders, or of colours that stand for one
+    shaders: list[SocketRef] = field(default_factory=list)  # shader outputs, or inputs that are fed a colour
     transparents: list[SocketRef] = field(default_factory=list)
-    shares: list[SocketRef] = field(default_factory=list)  # the factors of mixes between two shaders that show
+    mix_factors: list[SocketRef] = field(default_factory=list)  # of mixes between two visible shaders
     fades_in: list[SocketRef] = field(default_factory=list)  # the factors of mixes from Transparent to a shader
-    fades_out: list[SocketRef] = field(default_factory=list)
-    bypassed: list[SocketRef] = field(default_factory=list)  # shaders to which a mix gives no share
+    fades_out: list[SocketRef] = field(default_factory=list)  # the same, from a shader to Transparent
+    bypassed: list[SocketRef] = field(default_factory=list)  # shaders that a mix gives a weight of 0
     additive: bool = False
     mixed: bool = False
 
 
 def output_node(tree: bpy.types.ShaderNodeTree) -> bpy.types.Node | None:
-    """A tree can have an output for each render engine."""
+    """The Material Output node for the scene's render engine, or else for the other engine."""
     if str(compat.current_scene().render.engine) == "CYCLES":
         return tree.get_output_node("CYCLES") or tree.get_output_node("EEVEE")
     return tree.get_output_node("EEVEE") or tree.get_output_node("CYCLES")
 
 
 def read_channels(material: bpy.types.Material) -> ShaderChannels | None:
-    """None if the material has no nodes, or nothing feeds its output."""
+    """The material's channels, or None if it has no nodes or nothing feeds its output."""
     tree = compat.node_tree(material)
     output = output_node(tree) if tree else None
     if output is None:
@@ -85,127 +85,129 @@ def read_channels(material: bpy.types.Material) -> ShaderChannels | None:
     surface, volume, displacement = (SocketRef(output.inputs[name]) for name in ("Surface", "Volume", "Displacement"))
     if not surface.source().feeder and not volume.source().feeder:
         return None
-    layers = _read_layers(surface)
-    shading = _read_shaders(layers)
+    shader_mix = _read_shader_mix(surface)
+    result = _read_shaders(shader_mix)
     if volume.source().feeder:
-        shading.losses.append("Volume")
-    if displacement.source().feeder and not shading.unlit:
-        shading.inexact.add("normal")
-        shading.inputs["normal"].append(displacement)
+        result.losses.append("Volume")
+    if displacement.source().feeder and not result.unlit:
+        result.inexact.add("normal")
+        result.inputs["normal"].append(displacement)
     if displacement.source().feeder and material.displacement_method != "BUMP":
-        shading.losses.append("Displacement")
-    return shading
+        result.losses.append("Displacement")
+    return result
 
 
-def _read_layers(surface: SocketRef) -> _Layers:
-    layers = _Layers()
+def _read_shader_mix(surface: SocketRef) -> _ShaderMix:
+    shader_mix = _ShaderMix()
     top = surface.source()
     if top.feeder_type == "ADD_SHADER":
         sides = [top.input(0), top.input(1)]
-        others = [side for side in sides if not _is_clear(side)]
+        others = [side for side in sides if not _is_fully_transparent(side)]
         if len(others) == 1:
-            layers.additive = True
+            shader_mix.additive = True
             surface = others[0]
-    waiting = [surface]
+    pending = [surface]
     for _ in range(MOST_STEPS):
-        if not waiting:
+        if not pending:
             break
-        place = waiting.pop(0)
-        source = place.source()
+        ref = pending.pop(0)
+        source = ref.source()
         if source.feeder_type == "MIX_SHADER":
-            waiting += _add_mix(layers, source)
+            pending += _add_mix_node(shader_mix, source)
         elif source.feeder_type == "ADD_SHADER":
-            layers.mixed = True
-            waiting += [source.input(0), source.input(1)]
+            shader_mix.mixed = True
+            pending += [source.input(0), source.input(1)]
         elif source.feeder_type == "BSDF_TRANSPARENT":
-            layers.transparents.append(source)
+            shader_mix.transparents.append(source)
         elif not source.feeder:
-            layers.mixed |= place != surface  # an empty side of a mix is black
+            shader_mix.mixed |= ref != surface  # an empty side of a mix is black
         else:
-            layers.leaves.append(source if source.socket.type == "SHADER" else place)
-    layers.mixed |= len(layers.leaves) + len(layers.transparents) > 1
-    return layers
+            shader_mix.shaders.append(source if source.socket.type == "SHADER" else ref)
+    shader_mix.mixed |= len(shader_mix.shaders) + len(shader_mix.transparents) > 1
+    return shader_mix
 
 
-def _add_mix(layers: _Layers, mix: SocketRef) -> list[SocketRef]:
-    """Returns the sides that are still to be read."""
-    share, first, second = (mix.input(position) for position in range(3))
-    ray = share.source()
+def _add_mix_node(shader_mix: _ShaderMix, mix_node: SocketRef) -> list[SocketRef]:
+    """Add a Mix Shader node, and return those of its shader inputs that remain to be read."""
+    factor, first, second = (mix_node.input(position) for position in range(3))
+    ray = factor.source()
     if ray.feeder_type == "LIGHT_PATH" and ray.socket.name.startswith("Is "):  # engines have only the camera's rays
         return [second if ray.socket.name == "Is Camera Ray" else first]
-    if _is_clear(first):
-        layers.fades_in.append(share)
+    if _is_fully_transparent(first):
+        shader_mix.fades_in.append(factor)
         return [second]
-    if _is_clear(second):
-        layers.fades_out.append(share)
+    if _is_fully_transparent(second):
+        shader_mix.fades_out.append(factor)
         return [first]
-    if share.constant() == 0:
+    if factor.constant() == 0:
         return [first]
-    if share.constant() == 1:
-        layers.bypassed.append(first.source())
+    if factor.constant() == 1:
+        shader_mix.bypassed.append(first.source())
         return [second]
-    layers.shares.append(share)
+    shader_mix.mix_factors.append(factor)
     return [first, second]
 
 
-def _is_clear(side: SocketRef) -> bool:
+def _is_fully_transparent(side: SocketRef) -> bool:
     """Whether a white Transparent shader feeds this input."""
     source = side.source()
     return source.feeder_type == "BSDF_TRANSPARENT" and _is_white(source)
 
 
-def _is_color(leaf: SocketRef) -> bool:
-    """Whether this is an input for a shader that is fed a colour, which then glows."""
-    return not leaf.socket.is_output
+def _is_color(shader: SocketRef) -> bool:
+    """Whether this is a shader input that is fed a colour, which Blender treats as emission."""
+    return not shader.socket.is_output
 
 
-def _inputs_of(leaf: SocketRef, *, unlit: bool) -> dict[str, list[SocketRef]]:
-    """By channel. What an unlit material emits is its base colour."""
-    if _is_color(leaf):
-        inputs = {"emission": [leaf]}
+def _inputs_of(shader: SocketRef, *, unlit: bool) -> dict[str, list[SocketRef]]:
+    """The shader's inputs by channel. An unlit material's emission is its base colour."""
+    if _is_color(shader):
+        inputs = {"emission": [shader]}
     else:
-        inputs = {channel: list(map(leaf.input, names)) for channel, names in kind_of(leaf.node).inputs.items()}
+        inputs = {channel: list(map(shader.input, names)) for channel, names in kind_of(shader.node).inputs.items()}
     return {"base_color": inputs["emission"]} if unlit else inputs
 
 
-def _read_shaders(layers: _Layers) -> ShaderChannels:
-    leaves = layers.leaves
-    unlit = bool(leaves) and all(_is_color(leaf) or glows(leaf.node) for leaf in leaves)
-    shading = ShaderChannels(unlit=unlit, additive=layers.additive, mixed=layers.mixed)
-    inputs_by_leaf = [_inputs_of(leaf, unlit=unlit) for leaf in leaves]
-    shading.inputs = _gather_inputs(layers, inputs_by_leaf)
-    shading.losses = [name for leaf in leaves if not _is_color(leaf) for name in lost_inputs(leaf)]
-    if any(not _is_grey(leaf.input("Color")) for leaf in layers.transparents):
-        shading.losses.append("the colour of Transparent BSDF")
-    if not leaves:
-        shading.scales["opacity"] = 0.0
-        shading.products["opacity"] = Factors(exact=all(map(_is_white, layers.transparents)))
-        shading.inexact = set() if shading.products["opacity"].exact else {"opacity"}
-        return shading
+def _read_shaders(shader_mix: _ShaderMix) -> ShaderChannels:
+    shaders = shader_mix.shaders
+    unlit = bool(shaders) and all(_is_color(shader) or glows(shader.node) for shader in shaders)
+    result = ShaderChannels(unlit=unlit, additive=shader_mix.additive, mixed=shader_mix.mixed)
+    inputs_by_shader = [_inputs_of(shader, unlit=unlit) for shader in shaders]
+    result.inputs = _inputs_by_channel(shader_mix, inputs_by_shader)
+    result.losses = [name for shader in shaders if not _is_color(shader) for name in lost_inputs(shader)]
+    if any(not _is_grey(shader.input("Color")) for shader in shader_mix.transparents):
+        result.losses.append("the colour of Transparent BSDF")
+    if not shaders:
+        result.scales["opacity"] = 0.0
+        result.products["opacity"] = Factors(exact=all(map(_is_white, shader_mix.transparents)))
+        result.inexact = set() if result.products["opacity"].exact else {"opacity"}
+        return result
 
-    main = max(leaves, key=lambda leaf: (leaf.feeder_type == "BSDF_PRINCIPLED", "BSDF" in leaf.feeder_type))
-    _read_main_shader(shading, main, inputs_by_leaf[leaves.index(main)], layers)
-    if layers.mixed:
-        shading.inexact |= _channels_that_differ(shading, layers)
+    main = max(shaders, key=lambda shader: (shader.feeder_type == "BSDF_PRINCIPLED", "BSDF" in shader.feeder_type))
+    _read_main_shader(result, main, inputs_by_shader[shaders.index(main)], shader_mix)
+    if shader_mix.mixed:
+        result.inexact |= _channels_that_differ(result, shader_mix)
     if unlit:
-        _keep_bypassed_values(shading, layers)
-    for leaf in leaves:
-        _note_changes_of_color(shading, leaf)
-    return shading
+        _keep_bypassed_values(result, shader_mix)
+    for shader in shaders:
+        _mark_changed_colors(result, shader)
+    return result
 
 
-def _note_changes_of_color(shading: ShaderChannels, leaf: SocketRef) -> None:
-    """Some shaders do not show their colour as it is set. Baking works out what they show."""
-    if _is_color(leaf):
+def _mark_changed_colors(result: ShaderChannels, shader: SocketRef) -> None:
+    """Mark channels as inexact for shaders that do not show their colour as it is set, so that those are baked."""
+    if _is_color(shader):
         return
-    if loses_light(leaf.node):
-        shading.inexact.add("base_color")
-        shading.inputs["base_color"].append(leaf.input("Roughness"))
-    if is_mirror_like(leaf):
-        shading.recolored = True
+    if loses_light(shader.node):
+        result.inexact.add("base_color")
+        result.inputs["base_color"].append(shader.input("Roughness"))
+    if is_mirror_like(shader):
+        result.recolored = True
         for channel in ("base_color", "metallic"):
-            shading.inexact.add(channel)
-            shading.inputs[channel] += map(leaf.input, ("Metallic", "Roughness", "Specular IOR Level", "Specular Tint"))
+            result.inexact.add(channel)
+            result.inputs[channel] += map(
+                shader.input, ("Metallic", "Roughness", "Specular IOR Level", "Specular Tint")
+            )
 
 
 def _is_grey(color: SocketRef) -> bool:
@@ -218,56 +220,62 @@ def _is_white(transparent: SocketRef) -> bool:
     return color is not None and bool((multiplied([color]) == 1).all())
 
 
-def _gather_inputs(layers: _Layers, inputs_by_leaf: list[dict[str, list[SocketRef]]]) -> dict[str, list[SocketRef]]:
+def _inputs_by_channel(
+    shader_mix: _ShaderMix, inputs_by_shader: list[dict[str, list[SocketRef]]]
+) -> dict[str, list[SocketRef]]:
     by_channel = {}
     for channel in (*LIT_CHANNELS, TRANSMISSION):
-        by_channel[channel] = [place for inputs in inputs_by_leaf for place in inputs.get(channel, ())]
+        by_channel[channel] = [ref for inputs in inputs_by_shader for ref in inputs.get(channel, ())]
     opacity = by_channel["opacity"]
-    opacity += [*layers.fades_in, *layers.fades_out, *(leaf.input("Color") for leaf in layers.transparents)]
-    if layers.mixed:  # each shader counts by its share, and by how opaque it is
-        weights = [*layers.shares, *opacity]
+    opacity += [
+        *shader_mix.fades_in,
+        *shader_mix.fades_out,
+        *(shader.input("Color") for shader in shader_mix.transparents),
+    ]
+    if shader_mix.mixed:  # each shader is weighted by its mix factor and its opacity
+        weights = [*shader_mix.mix_factors, *opacity]
         for inputs in by_channel.values():
             inputs.extend(weights)
     transmissions = by_channel.pop(TRANSMISSION)
-    if any(place.constant() != 0 for place in transmissions):
+    if any(ref.constant() != 0 for ref in transmissions):
         opacity += [*transmissions, *by_channel["metallic"]]
     return by_channel
 
 
 def _read_main_shader(
-    shading: ShaderChannels, shader: SocketRef, inputs: dict[str, list[SocketRef]], layers: _Layers
+    result: ShaderChannels, shader: SocketRef, inputs: dict[str, list[SocketRef]], shader_mix: _ShaderMix
 ) -> None:
     values = DEFAULTS if _is_color(shader) else DEFAULTS | kind_of(shader.node).values
-    for channel in shading.channels:
+    for channel in result.channels:
         if channel == "opacity":
-            alphas = [*layers.fades_in, *inputs.get(channel, ())]
-            shading.products[channel] = trace(*alphas, inverted=tuple(layers.fades_out))
+            alphas = [*shader_mix.fades_in, *inputs.get(channel, ())]
+            result.products[channel] = trace(*alphas, inverted=tuple(shader_mix.fades_out))
         elif channel in inputs and channel != "normal":
-            shading.products[channel] = trace(*inputs[channel])
+            result.products[channel] = trace(*inputs[channel])
         elif channel != "normal":
-            shading.products[channel] = Factors()
-            shading.scales[channel] = values[channel]
-    for channel, product in shading.products.items():
+            result.products[channel] = Factors()
+            result.scales[channel] = values[channel]
+    for channel, product in result.products.items():
         if not product.exact or (product.cutoff and channel != "opacity"):
-            shading.inexact.add(channel)
-    if cutoff := shading.products["opacity"].cutoff:
-        shading.products["alpha_cutoff"] = Factors([cutoff])
-    if not shading.unlit:
-        _read_lit_channels(shading, shader, inputs)
+            result.inexact.add(channel)
+    if cutoff := result.products["opacity"].cutoff:
+        result.products["alpha_cutoff"] = Factors([cutoff])
+    if not result.unlit:
+        _read_lit_channels(result, shader, inputs)
 
 
-def _read_lit_channels(shading: ShaderChannels, shader: SocketRef, inputs: dict[str, list[SocketRef]]) -> None:
+def _read_lit_channels(result: ShaderChannels, shader: SocketRef, inputs: dict[str, list[SocketRef]]) -> None:
     if "normal" in inputs:
-        _read_normal(shading, inputs["normal"][0])
+        _read_normal(result, inputs["normal"][0])
     if "specular" in inputs:
-        shading.scales["specular"] = specular_gain(shader)
-    if any(place.constant() == 0 for place in inputs.get("emission", ())):  # the strength, whatever the colour is
-        shading.inexact.discard("emission")
-    _read_transmission(shading, shader)
+        result.scales["specular"] = specular_gain(shader)
+    if any(ref.constant() == 0 for ref in inputs.get("emission", ())):  # a strength of 0, whatever the colour is
+        result.inexact.discard("emission")
+    _read_transmission(result, shader)
 
 
 def _constant(shader: SocketRef, channel: str) -> tuple[float, ...] | None:
-    """The colour or the number, three times over, that a lit shader has for a channel. None if it may vary."""
+    """A lit shader's value for a channel as three numbers, or None if it may vary."""
     if _is_color(shader):
         values = [shader.constant() if channel == "emission" else DEFAULTS[channel]]
     elif names := kind_of(shader.node).inputs.get(channel):
@@ -277,38 +285,38 @@ def _constant(shader: SocketRef, channel: str) -> tuple[float, ...] | None:
     return None if any(value is None for value in values) else tuple(multiplied(values))
 
 
-def _read_transmission(shading: ShaderChannels, shader: SocketRef) -> None:
+def _read_transmission(result: ShaderChannels, shader: SocketRef) -> None:
     transmission = _constant(shader, TRANSMISSION)
     if transmission and not any(transmission):
         return
     metallic = _constant(shader, "metallic")
-    shading.transmits = True
+    result.transmits = True
     if transmission and metallic:
         see_through = np.clip(transmission[0], 0, 1) * (1 - np.clip(metallic[0], 0, 1))
-        shading.scales["opacity"] = float(1 - MOST_SEE_THROUGH * see_through)
+        result.scales["opacity"] = float(1 - MOST_SEE_THROUGH * see_through)
     else:
-        shading.inexact.add("opacity")
+        result.inexact.add("opacity")
 
 
-def _read_normal(shading: ShaderChannels, normal: SocketRef) -> None:
-    """A Normal Map node, and after it perhaps a Bump node as an import sets it up."""
+def _read_normal(result: ShaderChannels, normal: SocketRef) -> None:
+    """Read a Normal Map node, a Bump node as an import sets it up, or the first feeding the second."""
     source = normal.source()
     is_exact = True
     if source.feeder_type == "BUMP":
-        shading.normal_products[Role.BUMP] = trace(source.input("Height"))
+        result.normal_products[Role.BUMP] = trace(source.input("Height"))
         distance = source.input("Distance").constant()
         is_exact = isinstance(distance, float) and abs(distance - BUMP_DISTANCE) < 1e-6
         is_exact &= source.input("Strength").constant() == 1 and not getattr(source.node, "invert", False)
         source = source.input("Normal").source()
     node = source.feeder
     if isinstance(node, bpy.types.ShaderNodeNormalMap) and node.space == "TANGENT":
-        shading.normal_products[Role.NORMAL] = trace(source.input("Color"))
-        shading.tangent_uv_name = node.uv_map
+        result.normal_products[Role.NORMAL] = trace(source.input("Color"))
+        result.tangent_uv_name = node.uv_map
         is_exact &= source.input("Strength").constant() == 1 and getattr(node, "convention", "OPENGL") == "OPENGL"
     elif node is not None:
         is_exact = False
-    if not (is_exact and all(map(_is_one_image, shading.normal_products.values()))):
-        shading.inexact.add("normal")
+    if not (is_exact and all(map(_is_one_image, result.normal_products.values()))):
+        result.inexact.add("normal")
 
 
 def _is_one_image(product: Factors) -> bool:
@@ -317,43 +325,45 @@ def _is_one_image(product: Factors) -> bool:
     return product.exact and len(product.images) == 1 and not has_more and not is_scaled
 
 
-def _channels_that_differ(shading: ShaderChannels, layers: _Layers) -> set[str]:
-    """Those in which a mix of the shaders is not simply like the main one."""
-    leaves = layers.leaves
+def _channels_that_differ(result: ShaderChannels, shader_mix: _ShaderMix) -> set[str]:
+    """The channels in which the mix of all shaders differs from the main shader."""
+    shaders = shader_mix.shaders
     channels = {"base_color"}
-    shading.transmits = any(_constant(leaf, TRANSMISSION) != (0, 0, 0) for leaf in leaves)
-    is_faded = layers.transparents or layers.fades_in or layers.fades_out
-    if is_faded or shading.transmits or any(_constant(leaf, "opacity") != (1, 1, 1) for leaf in leaves):
+    result.transmits = any(_constant(shader, TRANSMISSION) != (0, 0, 0) for shader in shaders)
+    is_faded = shader_mix.transparents or shader_mix.fades_in or shader_mix.fades_out
+    if is_faded or result.transmits or any(_constant(shader, "opacity") != (1, 1, 1) for shader in shaders):
         channels.add("opacity")
-    if shading.unlit:
+    if result.unlit:
         return channels
-    if any(_constant(leaf, "emission") != (0, 0, 0) for leaf in leaves):
+    if any(_constant(shader, "emission") != (0, 0, 0) for shader in shaders):
         channels.add("emission")
-    lit_leaves = [leaf for leaf in leaves if not _is_color(leaf) and not glows(leaf.node)]
+    lit_shaders = [shader for shader in shaders if not _is_color(shader) and not glows(shader.node)]
     for channel in ("roughness", "metallic", "specular", "specular_color"):
-        values = {_constant(leaf, channel) for leaf in lit_leaves}
+        values = {_constant(shader, channel) for shader in lit_shaders}
         if len(values) > 1 or None in values:
             channels.add(channel)
-    normals = [place for leaf in lit_leaves for place in _inputs_of(leaf, unlit=False).get("normal", ())]
+    normals = [ref for shader in lit_shaders for ref in _inputs_of(shader, unlit=False).get("normal", ())]
     if any(normal.source().feeder for normal in normals):
         channels.add("normal")
     return channels
 
 
-def _keep_bypassed_values(shading: ShaderChannels, layers: _Layers) -> None:
-    """An imported unlit material keeps its other values in a Principled node that has no share in the mix."""
-    shader = next((place for place in layers.bypassed if place.feeder_type == "BSDF_PRINCIPLED"), None)
-    if shader is None or layers.mixed:
+def _keep_bypassed_values(result: ShaderChannels, shader_mix: _ShaderMix) -> None:
+    """Read the other values of an imported unlit material from its Principled node, which has a weight of 0."""
+    shader = next((ref for ref in shader_mix.bypassed if ref.feeder_type == "BSDF_PRINCIPLED"), None)
+    if shader is None or shader_mix.mixed:
         return
-    hidden = ShaderChannels()
-    _read_main_shader(hidden, shader, _inputs_of(shader, unlit=False), replace(layers, fades_in=[], fades_out=[]))
-    is_opaque = not shading.inputs["opacity"]
+    bypassed_channels = ShaderChannels()
+    _read_main_shader(
+        bypassed_channels, shader, _inputs_of(shader, unlit=False), replace(shader_mix, fades_in=[], fades_out=[])
+    )
+    is_opaque = not result.inputs["opacity"]
     is_animated = getattr(shader.node.id_data, "animation_data", None) is not None
     if is_opaque and (is_animated or shader.input("Alpha").constant() == 1):  # a clip's keys need a socket
-        shading.products["opacity"] = hidden.products["opacity"]
-    for channel, product in hidden.products.items():
-        if channel in LIT_CHANNELS and channel not in hidden.inexact:
-            shading.products.setdefault(channel, product)
-    if "normal" not in hidden.inexact:
-        shading.normal_products = hidden.normal_products
-        shading.tangent_uv_name = hidden.tangent_uv_name
+        result.products["opacity"] = bypassed_channels.products["opacity"]
+    for channel, product in bypassed_channels.products.items():
+        if channel in LIT_CHANNELS and channel not in bypassed_channels.inexact:
+            result.products.setdefault(channel, product)
+    if "normal" not in bypassed_channels.inexact:
+        result.normal_products = bypassed_channels.normal_products
+        result.tangent_uv_name = bypassed_channels.tangent_uv_name

@@ -1,4 +1,4 @@
-"""What the value of a material's channels depends on, going by the nodes behind them."""
+"""What a material's channels depend on, such as UV maps, attributes or the object's matrix, going by their nodes."""
 
 from __future__ import annotations
 
@@ -12,26 +12,26 @@ from .factors import attribute_name, image_of
 from .sockets import SocketRef, upstream
 from .texture_mapping import uv_name_of
 
-# Types of node. These give the same for the same inputs, wherever they are:
+# Node types whose output depends only on their inputs.
 PURE_NODES = {
     "RGB", "VALUE", "MATH", "VECT_MATH", "MIX", "MIX_RGB", "VALTORGB", "INVERT", "GAMMA", "HUE_SAT",
     "BRIGHTCONTRAST", "CURVE_RGB", "CURVE_VEC", "CURVE_FLOAT", "CLAMP", "MAP_RANGE", "MAPPING", "VECTOR_ROTATE",
     "RGBTOBW", "BLACKBODY", "WAVELENGTH", "NORMAL", "SQUEEZE", "SEPARATE_COLOR", "COMBINE_COLOR", "SEPXYZ",
     "COMBXYZ", "SEPRGB", "COMBRGB", "SEPHSV", "COMBHSV", "TEX_WHITE_NOISE", "ShaderNodeRadialTiling", "GROUP_INPUT",
 }  # fmt: skip
-# These use the generated coordinates unless their Vector input is linked:
-PATTERN_NODES = {
+# Node types that use the generated coordinates unless their Vector input is linked.
+PROCEDURAL_NODES = {
     "TEX_NOISE", "TEX_VORONOI", "TEX_WAVE", "TEX_MAGIC", "TEX_BRICK", "TEX_CHECKER", "TEX_GRADIENT", "TEX_GABOR",
 }  # fmt: skip
-# These depend on the surface's shape and on its size in the world:
-RELIEF_NODES = frozenset(("BUMP", "DISPLACEMENT", "VECTOR_DISPLACEMENT", "BEVEL"))
-# These depend on how the object is turned:
+# Node types that depend on the surface's shape and on its size in the world.
+BUMP_NODES = frozenset(("BUMP", "DISPLACEMENT", "VECTOR_DISPLACEMENT", "BEVEL"))
+# Node types that depend on the object's rotation.
 DIRECTION_NODES = frozenset(("TANGENT", "VECT_TRANSFORM", "TEX_ENVIRONMENT"))
-GEOMETRY_OF_MESH = ("Pointiness", "Random Per Island")
-GEOMETRY_IN_WORLD = ("Position", "Normal", "True Normal", "Tangent")
+LOCAL_GEOMETRY_OUTPUTS = ("Pointiness", "Random Per Island")
+WORLD_GEOMETRY_OUTPUTS = ("Position", "Normal", "True Normal", "Tangent")
 OBJECT_INFO = "OBJECT_INFO"
 
-# What a material can ask about an object: OBJECT_INFO and the name of an output, or an Attribute node's type and name.
+# A value that a material reads from its object: OBJECT_INFO and an output's name, or an Attribute node's type and name.
 Question = tuple[str, str]
 
 
@@ -39,16 +39,16 @@ Question = tuple[str, str]
 class ShaderDependencies:
     images: list[SocketRef] = field(default_factory=list)  # outputs of Image Texture nodes
     uv_names: set[str] = field(default_factory=set)  # empty for the default map
-    raw_uvs: bool = False  # UVs go into more than placing images, so the result does not repeat with those
+    raw_uvs: bool = False  # UVs feed more than image nodes, so the result does not repeat as the images do
     attributes: bool = False
-    generated: bool = False  # the undeformed mesh within its box
-    positions: bool = False  # the mesh as it is deformed
+    generated: bool = False  # generated coordinates: the undeformed mesh within its bounding box
+    positions: bool = False  # the deformed vertex positions
     shape: bool = False  # anything else about the mesh
     size: bool = False  # the object's scale
     world: bool = False  # the object's whole matrix
     patterns: bool = False  # there is detail that does not come from images or attributes
     questions: set[Question] = field(default_factory=set)
-    unheld: list[str] = field(default_factory=list)  # the names of nodes that depend on what an image cannot
+    unheld: list[str] = field(default_factory=list)  # the names of nodes whose output no image can hold
 
     @property
     def beyond_uvs(self) -> bool:
@@ -56,89 +56,89 @@ class ShaderDependencies:
 
     @property
     def varies(self) -> bool:
-        """Over one object's surface."""
+        """Whether the value varies over one object's surface."""
         return self.beyond_uvs or bool(self.uv_names)
 
 
-def dependencies_of(shading: ShaderChannels, channels: Iterable[str]) -> ShaderDependencies:
-    needs = ShaderDependencies()
-    sources = [place.source() for channel in sorted(channels) for place in shading.inputs.get(channel, ())]
+def dependencies_of(shader_channels: ShaderChannels, channels: Iterable[str]) -> ShaderDependencies:
+    dependencies = ShaderDependencies()
+    sources = [ref.source() for channel in sorted(channels) for ref in shader_channels.inputs.get(channel, ())]
     starts = [source for source in sources if source.feeder]
     for output in upstream(*starts):
-        if output.socket.type != "SHADER":  # only Shader to RGB leads to those
-            _add_node(needs, output)
+        if output.socket.type != "SHADER":  # only a Shader to RGB node leads to a shader output
+            _add_node(dependencies, output)
     before_images = upstream(*starts, stop_at="TEX_IMAGE")
-    needs.raw_uvs = any(uv_name_of(output) is not None for output in before_images)
-    needs.patterns |= needs.raw_uvs and not needs.attributes
-    return needs
+    dependencies.raw_uvs = any(uv_name_of(output) is not None for output in before_images)
+    dependencies.patterns |= dependencies.raw_uvs and not dependencies.attributes
+    return dependencies
 
 
-def _add_node(needs: ShaderDependencies, output: SocketRef) -> None:
+def _add_node(dependencies: ShaderDependencies, output: SocketRef) -> None:
     node = output.node
     uv_name = uv_name_of(output)
     if node.type in PURE_NODES:
         return
     if node.type == "TEX_IMAGE":
-        _add_image(needs, output)
-    elif node.type in PATTERN_NODES:
-        needs.patterns = True
-        needs.generated |= not output.input(0).source().feeder
+        _add_image(dependencies, output)
+    elif node.type in PROCEDURAL_NODES:
+        dependencies.patterns = True
+        dependencies.generated |= not output.input(0).source().feeder
     elif attribute_name(output) is not None:
-        _add_attribute(needs, output)
+        _add_attribute(dependencies, output)
     elif uv_name is not None:
-        needs.uv_names.add(uv_name)
+        dependencies.uv_names.add(uv_name)
     elif isinstance(node, ShaderNodeAttribute):
-        needs.questions.add((node.attribute_type, node.attribute_name))
+        dependencies.questions.add((node.attribute_type, node.attribute_name))
     elif node.type == OBJECT_INFO:
-        needs.questions.add((OBJECT_INFO, output.socket.name))
+        dependencies.questions.add((OBJECT_INFO, output.socket.name))
     elif isinstance(node, ShaderNodeNormalMap) and node.space == "TANGENT":
-        needs.uv_names.add(node.uv_map)
+        dependencies.uv_names.add(node.uv_map)
     else:
-        _add_surface_node(needs, output)
+        _add_surface_node(dependencies, output)
 
 
-def _add_image(needs: ShaderDependencies, output: SocketRef) -> None:
+def _add_image(dependencies: ShaderDependencies, output: SocketRef) -> None:
     if image_of(output) is None:
         return
-    needs.images.append(output)
+    dependencies.images.append(output)
     if not output.input("Vector").source().feeder:
-        needs.uv_names.add("")
-    needs.shape |= getattr(output.node, "projection", "") == "BOX"
+        dependencies.uv_names.add("")
+    dependencies.shape |= getattr(output.node, "projection", "") == "BOX"
 
 
-def _add_attribute(needs: ShaderDependencies, output: SocketRef) -> None:
-    """Whether the name is that of a UV map is only known on a mesh. The Vector output suggests it."""
+def _add_attribute(dependencies: ShaderDependencies, output: SocketRef) -> None:
+    """Only a mesh can tell whether the name is a UV map's, but use of the Vector output suggests so."""
     if output.socket.name == "Vector":
-        needs.uv_names.add(attribute_name(output) or "")
+        dependencies.uv_names.add(attribute_name(output) or "")
     else:
-        needs.attributes = True
+        dependencies.attributes = True
 
 
-def _add_surface_node(needs: ShaderDependencies, output: SocketRef) -> None:
-    """Whatever is not known to be fixed to the surface is baked as Cycles sees it head on, and named in a warning."""
+def _add_surface_node(dependencies: ShaderDependencies, output: SocketRef) -> None:
+    """A node that is not known to be fixed to the surface is baked as seen head on, and named in a warning."""
     node = output.node
     name = output.socket.name
-    needs.shape = True
-    if node.type in RELIEF_NODES:
-        needs.size = True
-        needs.world |= getattr(node, "space", "") == "WORLD"
+    dependencies.shape = True
+    if node.type in BUMP_NODES:
+        dependencies.size = True
+        dependencies.world |= getattr(node, "space", "") == "WORLD"
         return
-    needs.patterns = True
+    dependencies.patterns = True
     is_coordinates = isinstance(node, ShaderNodeTexCoord) and not node.from_instancer
     if is_coordinates and name in ("Generated", "Object", "Normal"):
-        needs.generated |= name == "Generated"
-        needs.positions |= name == "Object"
-        needs.world |= name != "Generated" and getattr(node, "object", None) is not None
-    elif node.type == "NEW_GEOMETRY" and name in (*GEOMETRY_OF_MESH, *GEOMETRY_IN_WORLD):
-        needs.world |= name in GEOMETRY_IN_WORLD
-        needs.positions |= name == "Position"
+        dependencies.generated |= name == "Generated"
+        dependencies.positions |= name == "Object"
+        dependencies.world |= name != "Generated" and getattr(node, "object", None) is not None
+    elif node.type == "NEW_GEOMETRY" and name in (*LOCAL_GEOMETRY_OUTPUTS, *WORLD_GEOMETRY_OUTPUTS):
+        dependencies.world |= name in WORLD_GEOMETRY_OUTPUTS
+        dependencies.positions |= name == "Position"
     elif node.type == "NORMAL_MAP":
-        needs.world |= "WORLD" in getattr(node, "space", "")
+        dependencies.world |= "WORLD" in getattr(node, "space", "")
     elif node.type in DIRECTION_NODES and not _involves_camera(output):
-        needs.world = True
+        dependencies.world = True
     else:
         has_fixed_outputs = node.type in ("TEX_COORD", "NEW_GEOMETRY")
-        needs.unheld.append(f"{node.bl_label} {name}" if has_fixed_outputs else node.bl_label)
+        dependencies.unheld.append(f"{node.bl_label} {name}" if has_fixed_outputs else node.bl_label)
 
 
 def _involves_camera(output: SocketRef) -> bool:

@@ -1,4 +1,4 @@
-"""Reading a shader's input as a product of constants, images and vertex colours, where that is what it is."""
+"""Reading a shader input as a product of constants, images and vertex colours, as far as its nodes allow."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ...model.types import Array
 from .sockets import MOST_STEPS, SocketRef, SocketValue, upstream, value_of
 
 CHANNELS = {"Red": "R", "Green": "G", "Blue": "B"}
-# What is taken from a colour, besides one of R, G, B and A.
+# The channels that can be taken from a colour, besides R, G, B and A.
 WHOLE_COLOR = "RGB"
 BRIGHTNESS = "L"  # as when a colour is linked to a number
 THRESHOLD_OPERATIONS = ("GREATER_THAN", "LESS_THAN", "ROUND")
@@ -39,10 +39,10 @@ class Factors:
     constants: list[NodeSocket] = field(default_factory=list)
     images: list[ImageFactor] = field(default_factory=list)
     attributes: list[AttributeFactor] = field(default_factory=list)
-    stand_ins: list[NodeSocket] = field(default_factory=list)  # inputs whose value counts for what feeds them
-    inverted: bool = False  # its only factor counts as one minus itself
-    cutoff: NodeSocket | None = None  # up to this socket's value the product counts as 0
-    threshold: float | None = None  # the product is tested against this, and gives 0 or 1; that is never exact
+    stand_ins: list[NodeSocket] = field(default_factory=list)  # inputs whose own value replaces unknown nodes
+    inverted: bool = False  # the value is one minus the only factor
+    cutoff: NodeSocket | None = None  # a product up to this socket's value becomes 0
+    threshold: float | None = None  # the product is compared with this and becomes 0 or 1, which is never exact
     exact: bool = True  # every node on the way was understood
 
     @property
@@ -52,11 +52,11 @@ class Factors:
 
 @dataclass(frozen=True)
 class _Branch:
-    """An input that a trace has yet to follow."""
+    """An input that `trace` has yet to follow."""
 
-    place: SocketRef
+    input: SocketRef
     root: NodeSocket  # the input at which the trace began
-    channel: str = WHOLE_COLOR  # what is taken from a colour behind it
+    channel: str = WHOLE_COLOR  # the channel that is taken from a colour that feeds it
     inverted: bool = False
     clamped: bool = False
 
@@ -64,22 +64,23 @@ class _Branch:
 def trace(*inputs: SocketRef, inverted: tuple[SocketRef, ...] = ()) -> Factors:
     """The product of `inputs`, and of one minus each of `inverted`.
 
-    What cannot be followed counts as the first image behind it, or as the input's value, and makes it inexact.
+    An unknown node is replaced by the first image that feeds it, or else by the input's own value. That makes the
+    result inexact.
     """
     product = Factors()
-    if not inverted and all(_is_plain_value(place.socket) for place in inputs):  # as most are
-        product.constants = [place.socket for place in inputs]
+    if not inverted and all(_is_plain_value(ref.socket) for ref in inputs):  # the usual case
+        product.constants = [ref.socket for ref in inputs]
         return product
-    branches = [_Branch(place, place.socket) for place in inputs]
-    branches += [_Branch(place, place.socket, inverted=True) for place in inverted]
-    waiting = branches[::-1]
-    inverse = Factors()  # the factors that count as one minus themselves
+    branches = [_Branch(ref, ref.socket) for ref in inputs]
+    branches += [_Branch(ref, ref.socket, inverted=True) for ref in inverted]
+    pending = branches[::-1]
+    inverse = Factors()  # the factors x that enter the product as 1 - x
     for _ in range(MOST_STEPS):
-        if not waiting:
+        if not pending:
             break
-        branch = waiting.pop()
-        waiting += _follow(branch, inverse if branch.inverted else product)[::-1]
-    product.exact &= not waiting
+        branch = pending.pop()
+        pending += _follow(branch, inverse if branch.inverted else product)[::-1]
+    product.exact &= not pending
     return _joined(product, inverse)
 
 
@@ -88,7 +89,7 @@ def _is_plain_value(socket: NodeSocket) -> bool:
 
 
 def _joined(product: Factors, inverse: Factors) -> Factors:
-    """An inverted factor can only be held if it is the only one that counts."""
+    """Combine the plain and the inverted factors. An inverted factor is exact only if there is no other factor."""
     inverse_count = len(inverse.constants + inverse.stand_ins) + len(inverse.images) + len(inverse.attributes)
     if not inverse_count:
         return replace(product, exact=product.exact and inverse.exact)
@@ -101,10 +102,10 @@ def _joined(product: Factors, inverse: Factors) -> Factors:
 
 
 def _follow(branch: _Branch, product: Factors) -> list[_Branch]:
-    """Add what a branch's source contributes to the product, and return the branches that lead on from it."""
-    route = branch.place.route()
+    """Add the branch's source to the product if it is a factor, and otherwise return the branches that feed it."""
+    route = branch.input.route()
     source = route[-1]
-    if any(place.socket.type == "VALUE" for place in route):
+    if any(step.socket.type == "VALUE" for step in route):
         branch = replace(branch, channel=BRIGHTNESS)
     if source.is_constant:
         _add_constant(branch, source.socket, product)
@@ -118,7 +119,7 @@ def _follow(branch: _Branch, product: Factors) -> list[_Branch]:
     if name is not None and not is_mean:
         product.attributes.append(AttributeFactor(source.node, name, channel))
         return []
-    branches = _through(branch, source, product)
+    branches = _inputs_of_known_node(branch, source, product)
     if not branches:
         _approximate(branch, source, product)
     return branches
@@ -138,39 +139,40 @@ def _add_constant(branch: _Branch, socket: NodeSocket, product: Factors) -> None
         product.exact = False
 
 
-def _through(branch: _Branch, source: SocketRef, product: Factors) -> list[_Branch]:
-    """The branches behind a node that is understood; none for any other."""
+def _inputs_of_known_node(branch: _Branch, source: SocketRef, product: Factors) -> list[_Branch]:
+    """The branches that feed a known node, or none for an unknown one."""
     node = source.node
     clamps = getattr(node, "use_clamp", False) or getattr(node, "clamp_result", False)
     branch = replace(branch, clamped=branch.clamped or clamps)
     if node.type in ("SEPARATE_COLOR", "SEPRGB") and getattr(node, "mode", "RGB") == "RGB":
-        return [replace(branch, place=source.input(0), channel=source.socket.identifier[0])]
+        return [replace(branch, input=source.input(0), channel=source.socket.identifier[0])]
     if _inverts(source):
-        return [replace(branch, place=source.input(1), inverted=not branch.inverted)]
+        return [replace(branch, input=source.input(1), inverted=not branch.inverted)]
     if node.type == "INVERT" and source.input(0).constant() == 0:
-        return [replace(branch, place=source.input(1))]
+        return [replace(branch, input=source.input(1))]
     operation = _math_operation(source)
     if operation in THRESHOLD_OPERATIONS:
         product.exact = False
         threshold = 0.5 if operation == "ROUND" else source.input(1).constant()
         product.threshold = threshold if isinstance(threshold, float) else None
-        return [replace(branch, place=source.input(0), inverted=branch.inverted != (operation == "LESS_THAN"))]
+        return [replace(branch, input=source.input(0), inverted=branch.inverted != (operation == "LESS_THAN"))]
     if cutoff := _cutoff(source):
         product.cutoff = cutoff
-        product.exact &= branch.place.socket == branch.root
-        return [replace(branch, place=source.input(0))]
-    factors = _factors(source)
+        product.exact &= branch.input.socket == branch.root
+        return [replace(branch, input=source.input(0))]
+    factors = _multiplied_inputs(source)
     if len(factors) > 1 and branch.channel == BRIGHTNESS and source.socket.type != "VALUE":
         product.exact = False  # the brightness of a product is not the product of the brightnesses
-    return [replace(branch, place=factor) for factor in factors]
+    return [replace(branch, input=factor) for factor in factors]
 
 
 def _approximate(branch: _Branch, source: SocketRef, product: Factors) -> None:
+    """Replace an unknown node by the first image that feeds it, or else by the traced input's own value."""
     product.exact = False
-    for place in upstream(source):
-        if image := image_of(place):
-            channel = "A" if place.socket.name == "Alpha" else branch.channel
-            product.images.append(ImageFactor(place, image, channel))
+    for output in upstream(source):
+        if image := image_of(output):
+            channel = "A" if output.socket.name == "Alpha" else branch.channel
+            product.images.append(ImageFactor(output, image, channel))
             return
     if branch.root not in product.stand_ins and value_of(branch.root) is not None:
         product.stand_ins.append(branch.root)
@@ -192,7 +194,7 @@ def attribute_name(output: SocketRef) -> str | None:
 
 
 def _math_operation(source: SocketRef) -> str:
-    """Empty for anything but a Math node."""
+    """The operation of a Math node, or an empty string for any other source."""
     node = source.feeder
     return node.operation if isinstance(node, ShaderNodeMath) else ""
 
@@ -214,21 +216,23 @@ def _cutoff(source: SocketRef) -> NodeSocket | None:
     return cutoff.socket if cutoff.is_constant else None
 
 
-def _factors(source: SocketRef) -> list[SocketRef]:
-    """The inputs whose product a node gives; none if it does something else."""
+def _multiplied_inputs(source: SocketRef) -> list[SocketRef]:
+    """The inputs that a node multiplies, or none if it does something else."""
     node = source.node
     if isinstance(node, ShaderNodeMath | ShaderNodeVectorMath) and node.operation == "MULTIPLY":
         return [source.input(0), source.input(1)]
     if isinstance(node, ShaderNodeMixRGB):
-        return _mix_factors(node.blend_type, source.input(0), source.input(1), source.input(2))
+        return _multiplied_mix_inputs(node.blend_type, source.input(0), source.input(1), source.input(2))
     if isinstance(node, ShaderNodeMix) and node.data_type == "RGBA":
-        share = source.input("Factor_Float")
-        return _mix_factors(node.blend_type, share, source.input("A_Color"), source.input("B_Color"))
+        mix_factor = source.input("Factor_Float")
+        return _multiplied_mix_inputs(node.blend_type, mix_factor, source.input("A_Color"), source.input("B_Color"))
     return []
 
 
-def _mix_factors(blend_type: str, share: SocketRef, first: SocketRef, second: SocketRef) -> list[SocketRef]:
-    amount = share.constant()
+def _multiplied_mix_inputs(
+    blend_type: str, mix_factor: SocketRef, first: SocketRef, second: SocketRef
+) -> list[SocketRef]:
+    amount = mix_factor.constant()
     if amount == 0:
         return [first]
     if amount == 1 and blend_type == "MULTIPLY":

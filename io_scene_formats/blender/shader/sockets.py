@@ -15,7 +15,7 @@ SocketValue = Any  # a number, or a sequence of them for a colour or a vector
 
 
 class SocketRef(NamedTuple):
-    """A socket, and the group nodes that were entered to get to it."""
+    """A socket, and the group nodes that were entered to reach it."""
 
     socket: NodeSocket
     groups: tuple[Node, ...] = ()
@@ -26,12 +26,12 @@ class SocketRef(NamedTuple):
 
     @property
     def feeder(self) -> Node | None:
-        """The node whose output this is; None for an input, which is what `source` gives if nothing feeds it."""
+        """The node, if the socket is an output. None for an input, which `source` returns if nothing is linked."""
         return self.node if self.socket.is_output else None
 
     @property
     def feeder_type(self) -> str:
-        """Such as "MATH"; empty if there is no feeder."""
+        """The type of `feeder`, such as "MATH", or an empty string if there is none."""
         return self.node.type if self.socket.is_output else ""
 
     @property
@@ -45,23 +45,23 @@ class SocketRef(NamedTuple):
         return SocketRef(present(socket), self.groups)
 
     def route(self) -> list[SocketRef]:
-        """This input, the inputs that only pass its value on, and last its source."""
-        places = [self]
+        """This input, then the inputs of any reroutes, muted nodes and groups on the way, and last its source."""
+        route = [self]
         for _ in range(MOST_STEPS):
-            link = live_link(places[-1].socket)
+            link = live_link(route[-1].socket)
             if link is None:
                 break
-            output = SocketRef(present(link.from_socket), places[-1].groups)
-            if not _only_passes_on(output):
-                return [*places, output]
+            output = SocketRef(present(link.from_socket), route[-1].groups)
+            if not _is_pass_through(output):
+                return [*route, output]
             behind = _input_behind(output)
             if behind is None:
                 break
-            places.append(behind)
-        return places
+            route.append(behind)
+        return route
 
     def source(self) -> SocketRef:
-        """The output that feeds this input; or, if there is none, the input whose own value counts."""
+        """The output that feeds this input, or if there is none, the input whose own value is used."""
         return self.route()[-1]
 
     def constant(self) -> SocketValue | None:
@@ -71,18 +71,18 @@ class SocketRef(NamedTuple):
 
 
 def value_of(socket: NodeSocket) -> SocketValue | None:
-    """None for a kind of socket that has no value, such as a shader's."""
+    """The socket's own value, or None for a type of socket that has none, such as a shader socket."""
     return getattr(socket, "default_value", None)
 
 
 def upstream(*starts: SocketRef, stop_at: str = "") -> list[SocketRef]:
-    """The outputs `starts`, and those that feed their nodes, nearest first. `stop_at` is a type not to look behind."""
+    """The outputs `starts` and all outputs that feed them, nearest first. Nodes of the type `stop_at` end the walk."""
     outputs = list(dict.fromkeys(starts))
     seen = set(starts)
-    for place in outputs:  # grows as it is walked
-        if place.node.type == stop_at:
+    for output in outputs:  # grows as it is walked
+        if output.node.type == stop_at:
             continue
-        sources = [linked.source() for linked in _linked_inputs(place)]
+        sources = [linked.source() for linked in _linked_inputs(output)]
         if len(outputs) < MOST_STEPS:
             outputs += [source for source in dict.fromkeys(sources) if source.feeder and source not in seen]
         seen.update(sources)
@@ -108,13 +108,14 @@ def _with_identifier(sockets: list[NodeSocket], identifier: str | int) -> NodeSo
 
 
 def live_link(socket: NodeSocket) -> NodeLink | None:
+    """The valid, unmuted link into an input, if there is one."""
     if not socket.is_linked:  # asked first, since `links` searches the whole tree
         return None
     return next((link for link in present(socket.links) if link.is_valid and not link.is_muted), None)
 
 
-def _only_passes_on(output: SocketRef) -> bool:
-    """Whether an output just repeats an input somewhere else."""
+def _is_pass_through(output: SocketRef) -> bool:
+    """Whether an output only repeats some input: that of a reroute, a muted node or a group."""
     node = output.node
     if node.mute or node.type == "REROUTE":
         return True
@@ -124,7 +125,7 @@ def _only_passes_on(output: SocketRef) -> bool:
 
 
 def _input_behind(output: SocketRef) -> SocketRef | None:
-    """The input that such an output repeats, if it has one."""
+    """The input that a pass-through output repeats, if there is one."""
     node = output.node
     groups = output.groups
     if node.mute:
@@ -132,7 +133,7 @@ def _input_behind(output: SocketRef) -> SocketRef | None:
     elif node.type == "REROUTE":
         socket = node.inputs[0]
     elif isinstance(node, ShaderNodeGroup):  # into the group
-        socket = _with_identifier(_group_results(node), output.socket.identifier)
+        socket = _with_identifier(_group_outputs(node), output.socket.identifier)
         groups = (*groups, node)
     else:  # out of the group, by its Group Input node
         socket = _with_identifier(list(groups[-1].inputs), output.socket.identifier)
@@ -140,8 +141,8 @@ def _input_behind(output: SocketRef) -> SocketRef | None:
     return None if socket is None else SocketRef(socket, groups)
 
 
-def _group_results(group: ShaderNodeGroup) -> list[NodeSocket]:
-    """The sockets inside a group that become its outputs."""
+def _group_outputs(group: ShaderNodeGroup) -> list[NodeSocket]:
+    """The inputs of the Group Output node inside a group, which become the group node's outputs."""
     nodes = present(group.node_tree).nodes
-    ends = [node for node in nodes if isinstance(node, NodeGroupOutput) and node.is_active_output]
-    return [socket for end in ends for socket in end.inputs]
+    output_nodes = [node for node in nodes if isinstance(node, NodeGroupOutput) and node.is_active_output]
+    return [socket for output_node in output_nodes for socket in output_node.inputs]

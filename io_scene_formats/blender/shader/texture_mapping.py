@@ -1,4 +1,4 @@
-"""Where a texture lies on its mesh, going by the nodes that feed an Image Texture node's Vector input."""
+"""A texture's UV map, offset and scale, going by the nodes that feed an Image Texture node's Vector input."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ...model.types import Array
 from ..common.compat import present
 from .sockets import SocketRef, SocketValue
 
-MOST_MAPPINGS = 16  # in a row
+MOST_MAPPINGS = 16  # Mapping nodes in a row
 EDGE_TOLERANCE = 1e-4
 
 
@@ -22,7 +22,7 @@ class TextureMapping:
     uv_name: str = ""  # empty for the mesh's default map
     offset: tuple[float, float] = (0.0, 0.0)
     scale: tuple[float, float] = (1.0, 1.0)
-    on_sphere: bool = False  # by the normal as the camera sees it, and not by UVs
+    on_sphere: bool = False  # sampled by the normal in camera space, and not by UVs
 
     @property
     def transformed(self) -> bool:
@@ -35,31 +35,31 @@ class TextureMapping:
 
 
 def mapping_of(image_output: SocketRef) -> TextureMapping | None:
-    """None if the nodes do more than move and scale a UV map."""
+    """The mapping of an image node, or None if its nodes do more than move and scale a UV map."""
     node = image_output.node
     if not isinstance(node, ShaderNodeTexImage) or node.projection != "FLAT":
         return None
-    placement = _with_panel_mapping(present(node.texture_mapping))
+    mapping = _panel_mapping(present(node.texture_mapping))
     source = image_output.input("Vector").source()
     for _ in range(MOST_MAPPINGS):
-        mapping = source.feeder
-        if placement is None or not isinstance(mapping, ShaderNodeMapping):
+        mapping_node = source.feeder
+        if mapping is None or not isinstance(mapping_node, ShaderNodeMapping):
             break
         location, rotation, scale = (source.input(position).constant() for position in (1, 2, 3))
-        placement = _after_mapping(placement, mapping.vector_type, location, rotation, scale)
+        mapping = _combined(mapping, mapping_node.vector_type, location, rotation, scale)
         source = source.input(0).source()
         if not source.feeder:  # a fixed point
             return None
-    if placement is None:
+    if mapping is None:
         return None
-    if _is_sphere_map(source, placement):
+    if _is_sphere_map(source, mapping):
         return TextureMapping(on_sphere=True)
     name = uv_name_of(source) if source.feeder else ""
-    return None if name is None else replace(placement, uv_name=name)
+    return None if name is None else replace(mapping, uv_name=name)
 
 
 def uv_name_of(output: SocketRef) -> str | None:
-    """The UV map or attribute that an output gives, if it gives one."""
+    """The name of the UV map or attribute that an output gives, if it gives one. Empty for the default UV map."""
     node = output.node
     if isinstance(node, ShaderNodeUVMap) and not node.from_instancer:
         return node.uv_map
@@ -69,39 +69,39 @@ def uv_name_of(output: SocketRef) -> str | None:
     return "" if is_default_map and not getattr(node, "from_instancer", False) else None
 
 
-def _with_panel_mapping(mapping: TexMapping) -> TextureMapping | None:
-    """That of the image node's own Texture Mapping panel."""
-    keeps_axes = (mapping.mapping_x, mapping.mapping_y) == ("X", "Y")
-    if mapping.use_min or mapping.use_max or not keeps_axes:
+def _panel_mapping(panel: TexMapping) -> TextureMapping | None:
+    """The mapping from the image node's own Texture Mapping panel, or None if it does more than move and scale."""
+    keeps_axes = (panel.mapping_x, panel.mapping_y) == ("X", "Y")
+    if panel.use_min or panel.use_max or not keeps_axes:
         return None
-    is_unchanged = mapping.scale[:] == (1, 1, 1) and not any(mapping.translation[:] + mapping.rotation[:])
-    if is_unchanged and mapping.vector_type != "NORMAL":
+    is_unchanged = panel.scale[:] == (1, 1, 1) and not any(panel.translation[:] + panel.rotation[:])
+    if is_unchanged and panel.vector_type != "NORMAL":
         return TextureMapping()
-    return _after_mapping(TextureMapping(), mapping.vector_type, mapping.translation, mapping.rotation, mapping.scale)
+    return _combined(TextureMapping(), panel.vector_type, panel.translation, panel.rotation, panel.scale)
 
 
-def _after_mapping(
-    placement: TextureMapping, vector_type: str, location: SocketValue, rotation: SocketValue, scale: SocketValue
+def _combined(
+    mapping: TextureMapping, vector_type: str, location: SocketValue, rotation: SocketValue, scale: SocketValue
 ) -> TextureMapping | None:
-    """The placement with a mapping before it. None if that rotates, normalises, collapses an axis or is not fixed."""
+    """`mapping` applied after a Mapping node. None if that node rotates, normalises, collapses an axis or varies."""
     if location is None or rotation is None or scale is None or vector_type == "NORMAL":
         return None
-    shift, turn, stretch = (np.resize(np.array(value, float), 3) for value in (location, rotation, scale))
-    if turn.any() or not stretch[:2].all():
+    shift, angles, stretch = (np.resize(np.array(value, float), 3) for value in (location, rotation, scale))
+    if angles.any() or not stretch[:2].all():
         return None
     shift = shift[:2] * (vector_type != "VECTOR")
     stretch = stretch[:2]
     if vector_type == "TEXTURE":  # the inverse of POINT: (uv - location) / scale
         shift = -shift / stretch
         stretch = 1 / stretch
-    offset_u, offset_v = (placement.offset + shift * placement.scale).tolist()
-    scale_u, scale_v = (stretch * placement.scale).tolist()
+    offset_u, offset_v = (mapping.offset + shift * mapping.scale).tolist()
+    scale_u, scale_v = (stretch * mapping.scale).tolist()
     return TextureMapping(offset=(offset_u, offset_v), scale=(scale_u, scale_v))
 
 
-def _is_sphere_map(source: SocketRef, placement: TextureMapping) -> bool:
-    """Whether these are the nodes that an import makes for one."""
+def _is_sphere_map(source: SocketRef, mapping: TextureMapping) -> bool:
+    """Whether these are the nodes that an import makes for a sphere map."""
     if source.feeder_type != "VECT_TRANSFORM" or getattr(source.node, "convert_to", "") != "CAMERA":
         return False
     is_of_normal = source.input(0).source().socket.name == "Normal"
-    return is_of_normal and placement.offset == placement.scale == (0.5, 0.5)
+    return is_of_normal and mapping.offset == mapping.scale == (0.5, 0.5)

@@ -5,7 +5,7 @@ import pytest
 
 from io_scene_formats import Report
 from io_scene_formats.blender.convert import operators, pipeline
-from io_scene_formats.blender.convert.metadata import axes as file_axes
+from io_scene_formats.blender.convert.metadata.axes import axes_of
 from io_scene_formats.cli.jobs import Job
 from io_scene_formats.cli.worker import run_job
 
@@ -97,7 +97,7 @@ def test_a_foreign_output_is_scaled_and_turned(tmp_path, source_extension, exten
     assert "world space" not in str(result.warnings)
     assert_plays(target, [3 * turned(pose) for pose in poses])
     if extension in ("fbx", "usdc"):
-        assert file_axes.axes_of(target).up == up
+        assert axes_of(target).up == up
 
 
 @pytest.mark.parametrize("extension", ["glb", "fbx", "usda", "usdz"])
@@ -152,7 +152,7 @@ def test_what_does_not_follow_a_new_parent_is_warned_of(tmp_path):
     ],
 )
 def test_the_axes_that_a_text_file_declares(tmp_path, name, text, axes):
-    assert file_axes.axes_of(saved(tmp_path / name, text)) == axes
+    assert axes_of(saved(tmp_path / name, text)) == axes
 
 
 @pytest.mark.parametrize(("extension", "fps", "base"), [("usda", 60, 1), ("usdc", 60, 1), ("usdz", 30, 1.001)])

@@ -1,4 +1,4 @@
-"""Which axes of a foreign file Blender's importers and exporters take for up and forward."""
+"""The up and forward axes that Blender's importers and exporters use for a file of a built-in format."""
 
 import re
 import struct
@@ -13,12 +13,12 @@ from . import usd
 
 
 def written_axes(extension: str) -> FileAxes:
-    """Those that an exporter writes unless it is told otherwise."""
+    """The axes that Blender's exporter writes by default."""
     return usual_axes("Y" if extension in (*GLTF, ".obj", ".fbx") else "Z")
 
 
 def axes_of(path: Path) -> FileAxes:
-    """FBX and USD files declare theirs."""
+    """The axes that an FBX or USD file declares, or the fixed axes of another format."""
     extension = path.suffix.lower()
     if extension not in (".fbx", *USD):
         return written_axes(extension)
@@ -44,7 +44,7 @@ def _fbx_axes(data: bytes) -> FileAxes:
 
 
 def _fbx_integer(data: bytes, name: bytes, *, default: int) -> int:
-    """A global setting is its name, two or three strings for its type, and its value."""
+    """The value of a global setting. In the file it follows the name and two or three strings for the type."""
     binary = re.search(rb"S.\0\0\0%b(?:S.\0\0\0(?:int|Integer|)){2,3}I(.{4})" % name, data, re.DOTALL)
     if binary:
         return int(struct.unpack("<i", binary[1])[0])

@@ -1,4 +1,4 @@
-"""The other files that a foreign model is made from."""
+"""The other files that a model of a built-in format refers to."""
 
 import json
 import re
@@ -20,28 +20,28 @@ TEXTURE_MAP = re.compile(rb"^[ \t]*(?:map_\w+|bump|refl)[ \t].*?([^ \t\r\n]+)[ \
 USD_ASSET = re.compile(rb"@([^@\r\n]+)@")
 
 
-def files_behind(model: Path) -> list[Path]:
-    """The model that has just been loaded, and all that it names, missing files too."""
+def files_of(model: Path) -> list[Path]:
+    """The model that has just been loaded, and all files that it refers to, missing ones too."""
     files = {model.absolute(): None}
-    waiting = list(files)
-    while waiting:
-        file = waiting.pop()
+    pending = list(files)
+    while pending:
+        file = pending.pop()
         named = [joined(file.parent, name.replace("\\", "/")) for name in _names_in(file) if "\0" not in name]
-        waiting += [path for path in named if path not in files]
+        pending += [path for path in named if path not in files]
         files |= dict.fromkeys(named)
     linked = [paths.absolute(path) for path in bpy.utils.blend_paths(absolute=True) if path]
     return [*files, *sorted({*linked, *paths.image_files()}.difference(files))]
 
 
 def remember_image_folders(model: Path) -> None:
-    """An image below a model's folder keeps its place in an export. A .blend file's folders are only its artist's."""
+    """Let images below the model's folder keep their subfolder in an export, unless the model is a .blend file."""
     if model.suffix.lower() == ".blend":
         return
-    home = model.absolute().parent
+    model_folder = model.absolute().parent
     for image in bpy.data.images:
         folder = paths.image_file(image).parent
-        if image.filepath_raw and folder != home and folder.is_relative_to(home):
-            paths.remember_folder(image, folder.relative_to(home).as_posix())
+        if image.filepath_raw and folder != model_folder and folder.is_relative_to(model_folder):
+            paths.remember_folder(image, folder.relative_to(model_folder).as_posix())
 
 
 def material_libraries(obj_text: bytes) -> list[str]:
@@ -57,13 +57,13 @@ def _names_in(file: Path) -> list[str]:
         return [*material_libraries(data), f"{file.stem}.mtl"]
     if extension == ".mtl":
         return [_text(name) for name in TEXTURE_MAP.findall(data)]
-    if extension in USD:  # a binary layer's names are packed; its images are among Blender's
+    if extension in USD:  # a binary layer's names are compressed, but Blender has loaded its images
         return [_text(name) for name in USD_ASSET.findall(data)] if data.startswith(b"#usda") else []
     return list(_gltf_names(data))
 
 
-def gltf_tree(data: bytes) -> Values:
-    """Of a file that Blender has read, and which is therefore sound."""
+def gltf_json(data: bytes) -> Values:
+    """The JSON of a .gltf or .glb file. Blender has already read the file, so it is valid."""
     if data.startswith(b"glTF"):
         (size,) = struct.unpack_from("<I", data, 12)
         data = data[GLB_JSON_START : GLB_JSON_START + size]
@@ -71,8 +71,8 @@ def gltf_tree(data: bytes) -> Values:
 
 
 def _gltf_names(data: bytes) -> Iterator[str]:
-    tree = gltf_tree(data)
-    for item in (*tree.get("buffers", ()), *tree.get("images", ())):
+    document = gltf_json(data)
+    for item in (*document.get("buffers", ()), *document.get("images", ())):
         uri = item.get("uri", "")
         if uri and not uri.startswith("data:") and not URL.match(uri):
             yield unquote(uri)

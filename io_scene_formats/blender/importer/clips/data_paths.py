@@ -18,12 +18,12 @@ from ..armatures import Armatures
 
 COLOR_CHANNELS = ("base_color", "emission", "specular_color")
 OBJECT_GROUP = "Object Transforms"  # as Blender calls it
-# The material's settings for the solid view, by the channel that they follow.
+# The material's viewport display settings, by the channel that they follow.
 VIEWPORT_SETTINGS = {"base_color": "diffuse_color", "metallic": "metallic", "roughness": "roughness"}
 
 # A data-block that gets an action.
 Owner = bpy.types.Object | bpy.types.Key | bpy.types.Material | bpy.types.NodeTree
-Posed = bpy.types.Object | bpy.types.PoseBone
+ObjectOrBone = bpy.types.Object | bpy.types.PoseBone
 
 
 class Channel(NamedTuple):
@@ -36,7 +36,7 @@ class Channel(NamedTuple):
 
 @dataclass
 class Targets:
-    """What the nodes and materials that tracks name have become."""
+    """The objects, bones and materials that were created for the nodes and materials that tracks refer to."""
 
     objects: dict[int, bpy.types.Object]
     armatures: Armatures
@@ -44,70 +44,69 @@ class Targets:
 
 
 def curves_by_channel(clips: list[Clip], targets: Targets) -> list[dict[Channel, Curve]]:
-    """Each clip in Blender's terms. This widens the sliders of shape keys to take the clips' values."""
+    """For each clip, its curves by Blender property. This widens the ranges of shape keys to the clips' values."""
     tracks = [track for clip in clips for track in clip.nodes]
-    posed = {node: _posed_by(node, targets) for node in {track.node for track in tracks}}
-    channels = {node: transform_channels(target, "rotation_quaternion") for node, target in posed.items()}
+    target_by_node = {node: _object_or_bone(node, targets) for node in {track.node for track in tracks}}
+    channels = {node: transform_channels(target, "rotation_quaternion") for node, target in target_by_node.items()}
     pose_tracks = _pose_tracks(tracks, targets)
-    quaternions = _quaternion_curves(pose_tracks, posed)
+    quaternions = _quaternion_curves(pose_tracks, target_by_node)
     transform_curves = zip(pose_tracks, quaternions, strict=True)
     curves_by_clip = []
     for clip in clips:
-        keyed: dict[Channel, Curve] = {}
+        curves: dict[Channel, Curve] = {}
         for track, rotation in islice(transform_curves, len(clip.nodes)):
-            keyed.update(zip(channels[track.node], (track.translation, rotation, track.scale), strict=True))
-        curves_by_clip.append(keyed | _other_curves(clip, targets))
+            curves.update(zip(channels[track.node], (track.translation, rotation, track.scale), strict=True))
+        curves_by_clip.append(curves | _morph_and_material_curves(clip, targets))
     return curves_by_clip
 
 
-def transform_channels(target: Posed, rotation_property: str) -> list[Channel]:
-    """Its location, rotation and scale."""
+def transform_channels(target: ObjectOrBone, rotation_property: str) -> list[Channel]:
+    """The channels for the target's location, rotation and scale."""
     owner = target.id_data
     assert isinstance(owner, bpy.types.Object)
     group = target.name if isinstance(target, bpy.types.PoseBone) else OBJECT_GROUP
     return [Channel(owner, target.path_from_id(name), group) for name in ("location", rotation_property, "scale")]
 
 
-def _other_curves(clip: Clip, targets: Targets) -> dict[Channel, Curve]:
-    """Those of shape keys and materials."""
-    keyed: dict[Channel, Curve] = {}
+def _morph_and_material_curves(clip: Clip, targets: Targets) -> dict[Channel, Curve]:
+    curves: dict[Channel, Curve] = {}
     for morph_track in clip.morphs:
         channel = _shape_key_channel(morph_track, targets.objects[morph_track.node])
-        keyed[channel] = morph_track.weight
+        curves[channel] = morph_track.weight
     for material_track in clip.materials:
         curve = material_track.curve
         if material_track.channel in COLOR_CHANNELS:
             curve = replace(curve, values=color_space.from_model(curve.values))
         for channel in _material_channels(material_track, targets.materials[material_track.material]):
-            keyed[channel] = curve
-    return keyed
+            curves[channel] = curve
+    return curves
 
 
-def _posed_by(node: int, targets: Targets) -> Posed:
+def _object_or_bone(node: int, targets: Targets) -> ObjectOrBone:
     bone = targets.armatures.bones.get(node)
     return bone.pose_bone if bone else targets.objects[node]
 
 
 def _pose_tracks(tracks: list[NodeTrack], targets: Targets) -> list[NodeTrack]:
-    """The same tracks, with those of bones made relative to their rest."""
+    """The same tracks, with the bones' tracks made relative to the rest pose."""
     bones = targets.armatures.bones
-    sides = np.empty((max(bones, default=0) + 1, 2, 4, 4))
+    to_pose = np.empty((max(bones, default=0) + 1, 2, 4, 4))
     for node, bone in bones.items():
-        sides[node] = bone.to_pose
-    carried = iter(
-        curve_batches.change_basis([track for track in tracks if track.node in bones], sides[:, 0], sides[:, 1])
+        to_pose[node] = bone.to_pose
+    converted = iter(
+        curve_batches.change_basis([track for track in tracks if track.node in bones], to_pose[:, 0], to_pose[:, 1])
     )
-    return [next(carried) if track.node in bones else track for track in tracks]
+    return [next(converted) if track.node in bones else track for track in tracks]
 
 
-def _quaternion_curves(tracks: list[NodeTrack], posed: dict[int, Posed]) -> list[Curve]:
-    """Each key gets the sign that is nearer to the key before it, and the first that nearer to the target's own."""
+def _quaternion_curves(tracks: list[NodeTrack], target_by_node: dict[int, ObjectOrBone]) -> list[Curve]:
+    """The rotations in Blender's order, each key with the sign nearer to the previous key or the target's rotation."""
     rotations = curve_batches.of_curves([track.rotation for track in tracks], width=4)
     runs = rotations.runs
     quaternions = compat.w_first(curve_batches.aligned(rotations.values, runs))
-    rest_by_node = {node: target.rotation_quaternion[:] for node, target in posed.items()}
-    rests = np.array([rest_by_node[track.node] for track in tracks]).reshape(-1, 4)
-    signs = np.where(transforms.dots(quaternions[runs.firsts], rests) < 0, -1, 1)
+    default_by_node = {node: target.rotation_quaternion[:] for node, target in target_by_node.items()}
+    defaults = np.array([default_by_node[track.node] for track in tracks]).reshape(-1, 4)
+    signs = np.where(transforms.dots(quaternions[runs.firsts], defaults) < 0, -1, 1)
     return replace(rotations, values=quaternions * runs.spread(signs)[:, None]).curves()
 
 
@@ -120,7 +119,7 @@ def _shape_key_channel(track: MorphTrack, obj: bpy.types.Object) -> Channel:
 
 
 def _material_channels(track: MaterialTrack, material: bpy.types.Material) -> Iterator[Channel]:
-    """A custom property, or else a socket in the node tree and its counterpart in the solid view."""
+    """The channels that a track animates: a custom property, or a node socket and its viewport display setting."""
     if track.channel.startswith(PROPERTY):
         key = track.channel.removeprefix(PROPERTY)
         custom_properties = dict(material.items())
@@ -136,8 +135,8 @@ def _material_channels(track: MaterialTrack, material: bpy.types.Material) -> It
 
 def _constant_socket(material: bpy.types.Material, channel: str) -> bpy.types.NodeSocket | None:
     """The socket that holds a channel's constant factor. Emission has two, of which the colour is the one to key."""
-    shading = read_channels(material)
-    if not shading or channel not in shading.products:
+    shader_channels = read_channels(material)
+    if not shader_channels or channel not in shader_channels.products:
         return None
-    sockets = shading.products[channel].constants
+    sockets = shader_channels.products[channel].constants
     return min(sockets, key=lambda socket: socket.name == "Emission Strength", default=None)

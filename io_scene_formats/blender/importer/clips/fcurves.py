@@ -1,4 +1,4 @@
-"""The model's curves as F-curves and their keys."""
+"""Converting the model's curves to F-curves and their keyframes."""
 
 from __future__ import annotations
 
@@ -16,40 +16,40 @@ from ....model.types import Array
 from ...common import compat
 from .data_paths import Channel
 
-# The numbers behind Blender's enums, as the bulk calls take them.
+# The numbers behind Blender's enums, as `foreach_set` takes them.
 CONSTANT = 0
 LINEAR = 1
 BEZIER = 2
 FREE_HANDLE = 0
 
-ON_A_FRAME = 1e-3  # frames
+FRAME_TOLERANCE = 1e-3  # frames
 # The formats only interpolate, so a jump is two keys this close, perhaps with more between them.
 LONGEST_JUMP = 2.1e-3  # seconds
 CLOSEST_KEYS = 0.02  # frames; Blender merges keys at half of this
-MOST_DRIFT = 1e-3  # of a jump; rounding may move a held value by this much before it
-# Blender mixes quaternions number by number. Where keys are further apart than this cosine, that strays visibly
+MOST_DRIFT = 1e-3  # as a share of a jump; rounding may move the held value before it by this much
+# Blender interpolates quaternions by component. Where keys are further apart than this cosine, that differs visibly
 # from the engines' slerp, so those keys get handles that follow the arc.
 CLOSE_ROTATIONS = np.cos(np.radians(18) / 2)
 
 
 @dataclass(slots=True)
 class Keys:
-    """A curve as the bulk calls take it. Points have a row for each component, in which frames and values alternate."""
+    """A curve as arrays for `foreach_set`. `points` has a row for each component, of alternating frames and values."""
 
     interpolations: Array
     points: Array
-    handles: dict[str, Array]  # points, by side; none where no stretch is an arc
+    handles: dict[str, Array]  # like `points`, for "left" and "right"; empty if no segment is an arc
 
 
-def as_frames(times: Array, fps: float) -> Array:
-    """Times in a file are rounded, so one that is all but on a frame goes there."""
+def to_frames(times: Array, fps: float) -> Array:
+    """Seconds as frames. Times in a file are rounded, so a time very close to a whole frame snaps to it."""
     frames = times * fps
     whole_frames = np.rint(frames)
-    return np.where(np.abs(frames - whole_frames) < ON_A_FRAME, whole_frames, frames)
+    return np.where(np.abs(frames - whole_frames) < FRAME_TOLERANCE, whole_frames, frames)
 
 
 def channels_in(action: bpy.types.Action, slot: bpy.types.ActionSlot | None) -> compat.Channels:
-    """The place that holds the slot's F-curves."""
+    """The container of the slot's F-curves."""
     if slot is None:
         return action
     strip = action.layers[0].strips[0]
@@ -58,13 +58,13 @@ def channels_in(action: bpy.types.Action, slot: bpy.types.ActionSlot | None) -> 
 
 
 def add_curves(destination: compat.Channels, curves: dict[Channel, Curve], fps: float) -> None:
-    keys_by_curve = as_keys(curves.items(), fps)
+    keys_by_curve = to_keys(curves.items(), fps)
     for channel, curve in curves.items():
         add_fcurves(destination, channel, keys_by_curve[curve])
 
 
 def add_fcurves(destination: compat.Channels, channel: Channel, keys: Keys) -> None:
-    """An F-curve for each component."""
+    """Add an F-curve for each component of the channel."""
     key_count = len(keys.interpolations)
     fcurves = compat.new_fcurves(destination, channel.path, range(len(keys.points)), channel.group)
     for component, fcurve in enumerate(fcurves):
@@ -78,31 +78,31 @@ def add_fcurves(destination: compat.Channels, channel: Channel, keys: Keys) -> N
         fcurve.update()
 
 
-def as_keys(curves: Iterable[tuple[Channel, Curve]], fps: float) -> dict[Curve, Keys]:
-    """Curves are many and short, so those of one kind are converted together."""
+def to_keys(curves: Iterable[tuple[Channel, Curve]], fps: float) -> dict[Curve, Keys]:
+    """The keys for each curve. Curves are many and short, so those of one kind are converted together."""
     curves_by_kind: dict[tuple[int, bool], dict[Curve, None]] = {}
     for channel, curve in curves:
         kind = (curve.values.shape[1], channel.path.endswith("rotation_quaternion"))
         curves_by_kind.setdefault(kind, {})[curve] = None
     keys_by_curve: dict[Curve, Keys] = {}
-    for (width, are_quaternions), alike in curves_by_kind.items():
-        in_frames, holds = _in_frames(list(alike), fps, width=width)
-        keys_by_curve.update(zip(alike, _keys(in_frames, holds, are_quaternions=are_quaternions), strict=True))
+    for (width, are_quaternions), same_kind in curves_by_kind.items():
+        in_frames, holds = _in_frames(list(same_kind), fps, width=width)
+        keys_by_curve.update(zip(same_kind, _keys(in_frames, holds, are_quaternions=are_quaternions), strict=True))
     return keys_by_curve
 
 
 def _in_frames(curves: list[Curve], fps: float, *, width: int) -> tuple[CurveBatch, Array]:
-    """The keys that Blender is to get, and a mask of those that hold their value until the next."""
+    """The keys with their times in frames, and a mask of those that hold their value until the next key."""
     in_seconds = curve_batches.of_curves(curves, width=width)
     runs = in_seconds.runs
-    keys = CurveBatch(runs, as_frames(in_seconds.times, fps), in_seconds.values)
+    keys = CurveBatch(runs, to_frames(in_seconds.times, fps), in_seconds.values)
     holds = runs.spread(np.array([curve.step for curve in curves]))
     longest_jump = max(LONGEST_JUMP * fps, CLOSEST_KEYS)
-    stays = np.ones(len(holds), bool)
+    is_kept = np.ones(len(holds), bool)
     for run in np.unique(runs.owners[keys.gaps() <= longest_jump]):
         rows = slice(runs.bounds[run], runs.bounds[run + 1])
-        stays[rows] = _make_jumps_steps(keys.times[rows], keys.values[rows], holds[rows], longest_jump)
-    return keys.only(stays), holds[stays]
+        is_kept[rows] = _turn_jumps_into_steps(keys.times[rows], keys.values[rows], holds[rows], longest_jump)
+    return keys.only(is_kept), holds[is_kept]
 
 
 def _keys(in_frames: CurveBatch, holds: Array, *, are_quaternions: bool) -> Iterator[Keys]:
@@ -128,37 +128,37 @@ def _points(frames: Array, values: Array) -> Array:
     return points
 
 
-def _make_jumps_steps(frames: Array, values: Array, holds: Array, longest_jump: float) -> Array:
-    """Change one curve's `frames` and `holds` in place, and return a mask of the keys that stay."""
+def _turn_jumps_into_steps(frames: Array, values: Array, holds: Array, longest_jump: float) -> Array:
+    """Change one curve's `frames` and `holds` in place, and return a mask of the keys to keep."""
     is_short = frames[1:] - frames[:-1] <= longest_jump
-    stays = np.ones(len(frames), bool)
-    crowds = np.flatnonzero(np.diff(is_short, prepend=False, append=False)).reshape(-1, 2)
-    for first, last in crowds.tolist():
+    is_kept = np.ones(len(frames), bool)
+    clusters = np.flatnonzero(np.diff(is_short, prepend=False, append=False)).reshape(-1, 2)
+    for first, last in clusters.tolist():
         if frames[last] - frames[first] > longest_jump:  # not a jump, but motion at a very high rate
             continue
-        stays[first + 1 : last] = False
+        is_kept[first + 1 : last] = False
         drift = np.abs(values[first] - values[first - 1]).max() if first else np.inf
         if drift <= MOST_DRIFT * np.abs(values[last] - values[first]).max():
-            stays[first] = False
+            is_kept[first] = False
             holds[first - 1] = True
         else:
             frames[first] = min(frames[first], frames[last] - CLOSEST_KEYS)
             holds[first] = True
-    return stays
+    return is_kept
 
 
 def _arc_handles(rotations: CurveBatch) -> dict[str, Array]:
-    """Handles a third of the way along slerp's tangent, at both ends of each stretch between two keys."""
+    """Handles a third of the way along slerp's tangent, at both ends of each segment between two keys."""
     runs = rotations.runs
     values = rotations.values
     cosines = curve_batches.step_cosines(values, runs)[:, None]
     angles = np.maximum(np.arccos(np.clip(cosines, -1, 1)), 1e-6)
-    reach = angles / np.sin(angles) / 3
+    handle_length = angles / np.sin(angles) / 3
     thirds = rotations.gaps() / 3
-    # Each row is about the stretch that ends at its key.
+    # Each row is about the segment that ends at its key.
     previous = np.roll(values, 1, axis=0)
-    arriving = values + (previous - values * cosines) * reach
-    leaving = np.roll(previous + (values - previous * cosines) * reach, -1, axis=0)
+    arriving = values + (previous - values * cosines) * handle_length
+    leaving = np.roll(previous + (values - previous * cosines) * handle_length, -1, axis=0)
     # The outer handles of the first and the last key are level, and one frame long.
     thirds[runs.firsts] = 1
     arriving[runs.firsts] = values[runs.firsts]

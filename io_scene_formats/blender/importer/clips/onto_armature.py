@@ -24,13 +24,13 @@ from ...animation.takes import ActionSlotRef, action_uses
 from ...common import compat, stored
 from ..new_data import NewData
 from . import retargeting
-from .actions import ClipCurves, RestValues, add_muted_track, new_action, remember_rest
+from .actions import ClipCurves, DefaultValues, add_muted_track, new_action, remember_default_pose
 from .data_paths import Channel, transform_channels
 from .fcurves import add_curves, channels_in
 
-LIKE_SIZE = 1.25  # bones that differ in length by more than this factor are warned of
-SAME_VALUE = 1e-5
-SAME_HEAD = 1e-2  # of a bone's length
+SIZE_TOLERANCE = 1.25  # bones that differ in length by more than this factor are warned of
+VALUE_TOLERANCE = 1e-5
+HEAD_TOLERANCE = 1e-2  # of a bone's length
 
 
 @dataclass
@@ -40,11 +40,11 @@ class _NewClip:
 
 
 def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, report: Report) -> None:
-    """The armature changes only once all actions have been made."""
+    """Add an action for each clip. The armature is changed only after all actions have been created."""
     obj = _active_armature(path)
     if active_clip is None:
         raise FormatError(path, "there are no clips to put onto the armature")
-    if obj.mode == "EDIT":  # the pose knows nothing yet of the edits
+    if obj.mode == "EDIT":  # the pose bones do not have the edits yet
         bpy.ops.object.mode_set(mode="OBJECT")
     bones = sorted(compat.pose_bones(obj), key=lambda bone: len(bone.parent_recursive))
     armature = retargeting.describe_armature(obj, bones)
@@ -58,17 +58,19 @@ def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, r
 
     earlier_uses = action_uses(obj.animation_data) if obj.animation_data else []
     keyed_paths = {fcurve.data_path for use in earlier_uses for fcurve in use.fcurves()}
-    rest = _rest_values(obj, bones, keyed_paths)
-    curves_by_clip = _curves_by_clip(scene, bones, armature, fit, rest)
+    defaults = _default_values(obj, bones, keyed_paths)
+    curves_by_clip = _curves_by_clip(scene, bones, armature, fit, defaults)
     _warn_of_connected_bones(bones, curves_by_clip, report)
-    # So that the new clips leave no pose over from the earlier ones.
-    held = {channel: Curve.constant(values) for channel, values in rest.items() if channel.path in keyed_paths}
-    new_clips = _new_clips(scene.clips, [held | clip_curves for clip_curves in curves_by_clip], obj)
+    # Key the default values of what earlier clips animate, so that nothing of their pose remains.
+    constant_curves = {
+        channel: Curve.constant(values) for channel, values in defaults.items() if channel.path in keyed_paths
+    }
+    new_clips = _new_clips(scene.clips, [constant_curves | clip_curves for clip_curves in curves_by_clip], obj)
 
-    remember_rest(obj, {channel: rest[channel] for channel in curves_by_clip[0]})
-    _complete_imported_actions(earlier_uses, _channels_that_move(curves_by_clip, rest))
+    remember_default_pose(obj, {channel: defaults[channel] for channel in curves_by_clip[0]})
+    _complete_imported_actions(earlier_uses, _channels_that_move(curves_by_clip, defaults))
     animation = obj.animation_data or compat.present(obj.animation_data_create())
-    _put_action_aside(animation)
+    _stash_active_action(animation)
     for clip, new_clip in zip(scene.clips, new_clips, strict=True):
         add_muted_track(animation, new_clip.name, *new_clip.use)
         if clip is active_clip:
@@ -92,17 +94,17 @@ def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], fit: retarget.Fit, 
                 report.warn("Bones that the file lacks only follow their parents", bone.name)
         elif any(constraint.enabled and constraint.influence for constraint in bone.constraints):
             report.warn("Bone constraints act on top of the clips; switch them off to see the file's motion", bone.name)
-    if not 1 / LIKE_SIZE < fit.size_ratio < LIKE_SIZE:
+    if not 1 / SIZE_TOLERANCE < fit.size_ratio < SIZE_TOLERANCE:
         report.warn(
             f"The file's bones are {fit.size_ratio:.3g} times as long as the armature's; scale (Scale) changes that"
         )
 
-    in_effect = {
+    matched = {
         *fit.nodes.values(),
         *hierarchy.with_ancestors(scene, [fit.armature_node] if fit.armature_node != ROOT else []),
     }
     moved = {track.node for clip in scene.clips for track in clip.nodes if _moves(track, scene)}
-    for index in sorted(moved - in_effect):
+    for index in sorted(moved - matched):
         report.warn("The armature has no bones for these nodes that the clips move", scene.nodes[index].name)
     for clip in scene.clips:
         if clip.morphs or clip.materials:
@@ -113,8 +115,10 @@ def _warn_of_connected_bones(bones: list[PoseBone], curves_by_clip: list[ClipCur
     """Blender ignores the location of a connected bone."""
     for bone in bones:
         location, _, _ = _channels_of(bone)
-        shifts = [np.abs(keyed[location].values).max() for keyed in curves_by_clip if location in keyed]
-        if bone.bone.use_connect and max(shifts, default=0) > SAME_HEAD * bone.bone.length:
+        offsets = [
+            np.abs(clip_curves[location].values).max() for clip_curves in curves_by_clip if location in clip_curves
+        ]
+        if bone.bone.use_connect and max(offsets, default=0) > HEAD_TOLERANCE * bone.bone.length:
             report.warn("The clips shift bones that cannot leave their parents; switch Connected off", bone.name)
 
 
@@ -125,40 +129,40 @@ def _moves(track: NodeTrack, scene: Scene) -> bool:
 
 
 def _channels_of(target: Object | PoseBone) -> list[Channel]:
-    """Its location, rotation and scale."""
+    """The channels for the target's location, rotation and scale, in its own rotation mode."""
     return transform_channels(target, retargeting.rotation_property(target))
 
 
-def _rest_values(obj: Object, bones: list[PoseBone], keyed_paths: set[str]) -> RestValues:
-    """Every transform of the armature with no clip playing. What an action does to a bone is not part of that."""
+def _default_values(obj: Object, bones: list[PoseBone], keyed_paths: set[str]) -> DefaultValues:
+    """The default pose of the armature and its bones. A keyed bone without a stored value counts as unposed."""
     remembered = default_pose.recall(obj)
-    rest = {}
+    defaults = {}
     targets: list[Object | PoseBone] = [obj, *bones]
     for target in targets:
         for channel in _channels_of(target):
             values = obj.path_resolve(channel.path)
             if channel.path in keyed_paths and target is not obj:
                 values = NEUTRAL_POSE[channel.path.rpartition(".")[2]]
-            rest[channel] = np.array(remembered.get(channel.path, values), float)
-    return rest
+            defaults[channel] = np.array(remembered.get(channel.path, values), float)
+    return defaults
 
 
-def _rest_matrix(bone: PoseBone, rest: RestValues) -> Array:
-    location, rotation, scale = (rest[channel].tolist() for channel in _channels_of(bone))
+def _default_matrix(bone: PoseBone, defaults: DefaultValues) -> Array:
+    location, rotation, scale = (defaults[channel].tolist() for channel in _channels_of(bone))
     if bone.rotation_mode == "QUATERNION":
-        turn = Quaternion(rotation).normalized()
+        quaternion = Quaternion(rotation).normalized()
     elif bone.rotation_mode == "AXIS_ANGLE":
-        turn = Quaternion(rotation[1:], rotation[0])
+        quaternion = Quaternion(rotation[1:], rotation[0])
     else:
-        turn = Euler(rotation, bone.rotation_mode).to_quaternion()
-    return np.array(Matrix.LocRotScale(location, turn, scale), float)
+        quaternion = Euler(rotation, bone.rotation_mode).to_quaternion()
+    return np.array(Matrix.LocRotScale(location, quaternion, scale), float)
 
 
 def _curves_by_clip(
-    scene: Scene, bones: list[PoseBone], armature: retarget.Armature, fit: retarget.Fit, rest: RestValues
+    scene: Scene, bones: list[PoseBone], armature: retarget.Armature, fit: retarget.Fit, defaults: DefaultValues
 ) -> list[ClipCurves]:
-    """Every clip gets the same channels."""
-    unmatched = {index: _rest_matrix(bone, rest) for index, bone in enumerate(bones) if index not in fit.nodes}
+    """The curves of each clip for the armature. Every clip gets the same channels."""
+    unmatched = {index: _default_matrix(bone, defaults) for index, bone in enumerate(bones) if index not in fit.nodes}
     retargeter = retargeting.Retargeter(scene, bones, armature, fit, unmatched)
     curves_by_clip: list[ClipCurves] = [{} for _ in scene.clips]
     for clip, clip_curves in zip(scene.clips, curves_by_clip, strict=True):
@@ -181,51 +185,51 @@ def _transform_curves(track: NodeTrack, target: Object | PoseBone) -> ClipCurves
 
 
 def _new_clips(clips: list[Clip], curves_by_clip: list[ClipCurves], obj: Object) -> list[_NewClip]:
-    """An action for each clip. If that fails, none is left."""
+    """An action for each clip. On failure, all of them are removed."""
     fps = compat.frame_rate(compat.current_scene())
     names = UniqueNames(clip.name for clip in clips)
     if obj.animation_data:
         for track in obj.animation_data.nla_tracks:
             names.claim(track.name)
-    blocks = NewData()
+    new_data = NewData()
     new_clips = []
     try:
         for clip, clip_curves in zip(clips, curves_by_clip, strict=True):
             name = names.claim(clip.name, "Clip")
-            action = new_action(clip, name, fps, blocks)
+            action = new_action(clip, name, fps, new_data)
             destination, slot = compat.new_channels(action, obj)
             add_curves(destination, clip_curves, fps)
             new_clips.append(_NewClip(name, ActionSlotRef(action, slot)))
     except BaseException:
-        blocks.remove_all()
+        new_data.remove_all()
         raise
     return new_clips
 
 
-def _channels_that_move(curves_by_clip: list[ClipCurves], rest: RestValues) -> RestValues:
+def _channels_that_move(curves_by_clip: list[ClipCurves], defaults: DefaultValues) -> DefaultValues:
     moving = {}
     for clip_curves in curves_by_clip:
         for channel, curve in clip_curves.items():
-            if np.abs(curve.values - rest[channel]).max() > SAME_VALUE:
-                moving[channel] = rest[channel]
+            if np.abs(curve.values - defaults[channel]).max() > VALUE_TOLERANCE:
+                moving[channel] = defaults[channel]
     return moving
 
 
-def _complete_imported_actions(uses: list[ActionSlotRef], rest: RestValues) -> None:
-    """Let clips from earlier imports put back what only the new ones move. The user's own actions stay as they are."""
+def _complete_imported_actions(uses: list[ActionSlotRef], defaults: DefaultValues) -> None:
+    """Key the default values of newly animated channels in earlier imported actions, but not in the user's own."""
     fps = compat.frame_rate(compat.current_scene())
     for use in uses:
         keyed_paths = {fcurve.data_path for fcurve in use.fcurves()}
         if not keyed_paths or use.action.library or "clip" not in stored.load(use.action):
             continue
         missing = {
-            channel: Curve.constant(values) for channel, values in rest.items() if channel.path not in keyed_paths
+            channel: Curve.constant(values) for channel, values in defaults.items() if channel.path not in keyed_paths
         }
         add_curves(channels_in(use.action, use.slot), missing, fps)
 
 
-def _put_action_aside(animation: AnimData) -> None:
-    """An action that nothing else uses would be lost when the file is saved, so it gets a track too."""
+def _stash_active_action(animation: AnimData) -> None:
+    """Put the active action on a muted track unless it is on one. Without a user it would be lost on saving."""
     animation.use_tweak_mode = False
     action = animation.action
     if action is None:

@@ -1,4 +1,4 @@
-"""A file's clips as curves for the bones of an armature that exists already."""
+"""Converting a file's clips to tracks for the bones of an existing armature."""
 
 from dataclasses import replace
 
@@ -16,11 +16,11 @@ from ....model.types import Array
 from ...common import compat, stored
 
 WIDEST_EULER_STEP = np.radians(10)
-STILL = 1e-6
+CONSTANT_TOLERANCE = 1e-6
 
 
 class Retargeter:
-    """Gives tracks whose `node` is a position in `bones`, and whose matrix is that bone's pose relative to its rest."""
+    """Makes tracks whose `node` is an index into `bones`, and whose matrix is that bone's pose relative to its rest."""
 
     def __init__(
         self, scene: Scene, bones: list[PoseBone], armature: Armature, fit: Fit, unmatched_poses: dict[int, Array]
@@ -30,34 +30,36 @@ class Retargeter:
         self._armature = armature
         self._fit = fit
         self._unmatched_poses = unmatched_poses
-        self._in_holder = scene.copy()  # in which world matrices are relative to the holder
+        self._local_scene = scene.copy()  # its world matrices are relative to the armature node
         if fit.armature_node != ROOT:
-            self._in_holder.nodes[fit.armature_node].parent = ROOT
-            self._in_holder.nodes[fit.armature_node].matrix = IDENTITY
-        self._sides = {bone: self._left_side(bone) for bone in fit.nodes if self._follows_its_track_alone(bone)}
+            self._local_scene.nodes[fit.armature_node].parent = ROOT
+            self._local_scene.nodes[fit.armature_node].matrix = IDENTITY
+        self._left_matrices = {bone: self._left_matrix(bone) for bone in fit.nodes if self._can_reuse_keys(bone)}
 
     def tracks(self, clip: Clip) -> list[NodeTrack]:
-        """One for each matched bone. Where the file's keys serve, their times stay; otherwise the clip is sampled."""
+        """A track for each matched bone. It keeps the file's key times where it can, and is sampled otherwise."""
         file_tracks = {track.node: track for track in clip.nodes if track.node != self._fit.armature_node}
         tracks = []
-        for bone, left in self._sides.items():
+        for bone, left in self._left_matrices.items():
             node = self._fit.nodes[bone]
-            track = file_tracks.get(node) or curves.constant_track(node, self._in_holder.nodes[node].matrix)
+            track = file_tracks.get(node) or curves.constant_track(node, self._local_scene.nodes[node].matrix)
             tracks.append(replace(curves.change_basis(track, left, self._fit.frames[bone]), node=bone))
-        others = [bone for bone in self._fit.nodes if bone not in self._sides]
+        others = [bone for bone in self._fit.nodes if bone not in self._left_matrices]
         if others:
             times = sampling_times(clip)
             poses = self._poses(replace(clip, nodes=list(file_tracks.values())), times)
             tracks += [sampled_track(bone, times, self._relative_to_rest(bone, poses)) for bone in others]
         return tracks
 
-    def _follows_its_track_alone(self, bone: int) -> bool:
+    def _can_reuse_keys(self, bone: int) -> bool:
+        """Whether the bone's pose is its node's track between two constant matrices, so that it needs no sampling."""
         parent = self._armature.parents[bone]
         expected_parent = self._fit.armature_node if parent == ROOT else self._fit.nodes.get(parent)
-        has_same_parent = self._in_holder.nodes[self._fit.nodes[bone]].parent == expected_parent
+        has_same_parent = self._local_scene.nodes[self._fit.nodes[bone]].parent == expected_parent
         return has_same_parent and compat.inherits_plainly(self._bones[bone]) and keeps_axes(self._fit.frames[bone])
 
-    def _left_side(self, bone: int) -> Array:
+    def _left_matrix(self, bone: int) -> Array:
+        """The constant matrix on the left of the node's own. The one on the right is the bone's frame."""
         parent = self._armature.parents[bone]
         to_rest = np.linalg.inv(self._armature.rests[bone])
         if parent == ROOT:
@@ -67,9 +69,9 @@ class Retargeter:
     def _poses(self, clip: Clip, times: Array) -> dict[int, Array]:
         """The matrices of every bone in the armature's space, and for ROOT the identity."""
         fit = self._fit
-        in_holder = pose.worlds_over_time(self._in_holder, clip, times, list(fit.nodes.values()))
+        node_matrices = pose.worlds_over_time(self._local_scene, clip, times, list(fit.nodes.values()))
         poses = {ROOT: np.broadcast_to(IDENTITY, (len(times), 4, 4))}
-        for bone, matrices in zip(fit.nodes, in_holder, strict=True):
+        for bone, matrices in zip(fit.nodes, node_matrices, strict=True):
             poses[bone] = fit.space @ matrices @ fit.frames[bone]
         for bone, basis in self._unmatched_poses.items():
             poses[bone] = self._converted(bone, np.broadcast_to(basis, poses[ROOT].shape), poses, invert=False)
@@ -79,7 +81,7 @@ class Retargeter:
         return self._converted(bone, poses[bone], poses, invert=True)
 
     def _converted(self, bone: int, matrices: Array, poses: dict[int, Array], *, invert: bool) -> Array:
-        """From relative to the bone's rest into the armature's space, or with `invert` the other way."""
+        """Convert matrices from relative to the bone's rest into armature space, or with `invert` the other way."""
         parent = self._armature.parents[bone]
         rest = self._armature.rests[bone]
         parent_rest = IDENTITY if parent == ROOT else self._armature.rests[parent]
@@ -101,28 +103,28 @@ class Retargeter:
 
 
 def object_tracks(scene: Scene, obj: Object, fit: Fit) -> list[NodeTrack]:
-    """For each clip, the motion of the armature as a whole. There are none if no clip moves it."""
+    """For each clip, the track of the armature object itself. The list is empty if no clip moves it."""
     if fit.armature_node == ROOT:
         return []
-    still = np.concatenate([hierarchy.world_matrices(scene), [IDENTITY]])  # the last is ROOT's
+    default_worlds = np.concatenate([hierarchy.world_matrices(scene), [IDENTITY]])  # the last is ROOT's
     to_basis = IDENTITY
     if obj.parent:
         parent_name = stored.name_of(obj.parent, stored.load(obj.parent))
-        above = hierarchy.with_ancestors(scene, [fit.armature_node])
-        parent = next((index for index in reversed(above) if scene.nodes[index].name == parent_name), ROOT)
-        to_basis = transforms.inverted(still[parent] @ np.array(obj.matrix_parent_inverse, float))
+        ancestors = hierarchy.with_ancestors(scene, [fit.armature_node])
+        parent = next((index for index in reversed(ancestors) if scene.nodes[index].name == parent_name), ROOT)
+        to_basis = transforms.inverted(default_worlds[parent] @ np.array(obj.matrix_parent_inverse, float))
     tracks = []
     moves = False
     for clip in scene.clips:
         times = sampling_times(clip)
         (worlds,) = pose.worlds_over_time(scene, clip, times, [fit.armature_node])
-        moves = moves or not transforms.close(worlds, still[fit.armature_node]).all()
+        moves = moves or not transforms.close(worlds, default_worlds[fit.armature_node]).all()
         tracks.append(sampled_track(ROOT, times, to_basis @ worlds @ transforms.inverted(fit.space)))
     return tracks if moves else []
 
 
 def sampling_times(clip: Clip) -> Array:
-    """Every key of the clip's nodes, and every frame."""
+    """The times of all keys of the clip's nodes, and of all frames."""
     keys = [curve.times for track in clip.nodes for curve in track.curves]
     return _with_frames(curves.merged_times([*keys, np.array([0, clip.duration])]))
 
@@ -133,10 +135,10 @@ def _with_frames(keys: Array) -> Array:
 
 
 def sampled_track(node: int, times: Array, matrices: Array) -> NodeTrack:
-    """What does not change gets one key."""
+    """A track through these matrices. A curve that does not change gets one key."""
     sampled = curves.track_from_matrices(node, times, matrices)
     translation, rotation, scale = (
-        Curve.constant(curve.values[0]) if np.ptp(curve.values, axis=0).max() < STILL else curve
+        Curve.constant(curve.values[0]) if np.ptp(curve.values, axis=0).max() < CONSTANT_TOLERANCE else curve
         for curve in sampled.curves
     )
     return NodeTrack(node, translation, rotation, scale)
@@ -148,7 +150,7 @@ def rotation_property(target: Object | PoseBone) -> str:
 
 
 def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
-    """In the target's own rotation mode, since its other actions would stop working in another."""
+    """The rotation in the target's own rotation mode, since changing the mode would break its other actions."""
     if target.rotation_mode == "QUATERNION":
         quaternions = compat.w_first(transforms.aligned(rotation.values))
         return Curve(rotation.times, -quaternions if quaternions[0, 0] < 0 else quaternions)
@@ -165,8 +167,8 @@ def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
 
 
 def _axis_angles(quaternions: Array) -> Array:
-    """Rows of an angle and an axis, neither of which jumps."""
-    has_axis = transforms.lengths(quaternions[:, :3]) > STILL
+    """Rows of an angle and an axis, both continuous."""
+    has_axis = transforms.lengths(quaternions[:, :3]) > CONSTANT_TOLERANCE
     if not has_axis.any():
         return np.tile([0.0, 0.0, 1.0, 0.0], (len(quaternions), 1))
     nearest_with_axis = np.maximum(np.cumsum(has_axis) - 1, 0)
@@ -176,15 +178,15 @@ def _axis_angles(quaternions: Array) -> Array:
 
 
 def _names_in_files(obj: Object, bone: PoseBone) -> tuple[str, ...]:
-    """An older G3D exporter for Blender puts the armature's name in front."""
+    """The names that a file may use for the bone. An older G3D exporter for Blender prefixes the armature's name."""
     return stored.name_of(bone, stored.load(bone)), bone.name, f"{obj.name}__{bone.name}"
 
 
 def describe_armature(obj: Object, bones: list[PoseBone]) -> Armature:
-    """`bones` has parents first."""
+    """The armature as retargeting needs it. `bones` must have parents first."""
     positions = {bone.name: position for position, bone in enumerate(bones)}
     records = [stored.load(bone) for bone in bones]
-    bpy.context.evaluated_depsgraph_get()  # for the world matrix
+    bpy.context.evaluated_depsgraph_get()  # updates the world matrix
     return Armature(
         name=obj.name,
         world=np.array(obj.matrix_world, float),

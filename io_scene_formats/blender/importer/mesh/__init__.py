@@ -1,0 +1,1 @@
+"""From the model's meshes to Blender's mesh data and mesh objects."""

@@ -1,6 +1,6 @@
-"""Custom normals that follow edits and deformation, set quickly on large meshes too.
+"""Setting custom normals that follow edits and deformation. Large meshes get Blender's encoding written directly.
 
-Blender 4.5 also takes plain vectors in the `custom_normal` attribute. Those are quicker still, but stay as they are
+Blender 4.5 also takes plain vectors in the `custom_normal` attribute. Those are even quicker to set, but do not follow
 when the mesh changes.
 """
 
@@ -15,16 +15,16 @@ from ....model.types import Array
 from ...common import compat
 
 ATTRIBUTE = "custom_normal"
-MOST_PLAIN_CORNERS = 60_000  # up to here Blender's own call is quick enough
-LEAST_FAN_SHARE = 0.5  # with fewer smooth vertices, little would be gained
+MOST_PLAIN_CORNERS = 60_000  # up to this size `normals_split_custom_set` is quick enough
+LEAST_FAN_SHARE = 0.5  # with a smaller share of smooth vertices, direct encoding gains little
 MOST_ERROR = 0.05  # as a distance between unit vectors; Blender's rounding reaches about 0.012
-LEAST_AREA_SHARE = 1e-6  # of the mean
+LEAST_AREA_SHARE = 1e-6  # of the mean face area
 
 
 def set_custom_normals(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> int:
-    """`normals` are unit vectors, for the vertices or the corners. Edges between different ones must be sharp.
+    """Set unit normals for the vertices or the corners. Edges between different normals must already be sharp.
 
-    Returns the number of corners that Blender still shows otherwise.
+    Returns the number of corners that still have a wrong normal.
     """
     wrong_corners = _on_visible_faces(data, _encode(data, domain, normals))
     if len(wrong_corners):
@@ -36,12 +36,12 @@ def set_custom_normals(data: bpy.types.Mesh, domain: compat.Domain, normals: Arr
 
 
 def _encode(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> Array:
-    """Returns the corners that came out wrong."""
+    """Store the normals on the mesh, and return the corners that came out wrong."""
     encoding = None
-    if compat.FREE_NORMALS and len(data.loops) > MOST_PLAIN_CORNERS:  # before 4.5, the codes are out of reach
-        if ATTRIBUTE in data.attributes:  # with it, Blender mixes the custom normals into those of the vertices
+    if compat.FREE_NORMALS and len(data.loops) > MOST_PLAIN_CORNERS:  # before 4.5, Python cannot set the codes
+        if ATTRIBUTE in data.attributes:  # otherwise the vertex normals would include the custom normals
             data.attributes.remove(data.attributes[ATTRIBUTE])
-        encoding = _codes(data, domain, normals)
+        encoding = _compute_codes(data, domain, normals)
     if encoding:
         codes, wrong_corners = encoding
         data.attributes.new(ATTRIBUTE, "INT16_2D", "CORNER")
@@ -52,17 +52,17 @@ def _encode(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> Arra
         normals = take(normals, compat.read_attribute(data, ".corner_vert", "INT"))
     else:
         data.normals_split_custom_set(normals.tolist())
-    return np.flatnonzero(_differ(data, normals))
+    return np.flatnonzero(_wrong_corner_mask(data, normals))
 
 
-def _differ(data: bpy.types.Mesh, normals: Array) -> Array:
-    """Which corners Blender shows with a normal that is plainly another."""
-    shown = compat.read_array(data.corner_normals, "vector", np.float32, width=3)
-    return transforms.lengths(shown - normals) > MOST_ERROR
+def _wrong_corner_mask(data: bpy.types.Mesh, normals: Array) -> Array:
+    """A mask of the corners whose normal in Blender clearly differs from `normals`."""
+    actual = compat.read_array(data.corner_normals, "vector", np.float32, width=3)
+    return transforms.lengths(actual - normals) > MOST_ERROR
 
 
 def _on_visible_faces(data: bpy.types.Mesh, corners: Array) -> Array:
-    """A face without area has no normals to keep."""
+    """The corners whose face has an area. The normals of the others do not matter."""
     if not len(corners):
         return corners
     areas = compat.read_array(data.polygons, "area", np.float32)
@@ -83,13 +83,13 @@ def _sharp_edges(data: bpy.types.Mesh) -> Array:
 
 
 def _code_items(data: bpy.types.Mesh) -> "bpy.types.bpy_prop_collection[bpy.types.Short2AttributeValue]":
-    layer = data.attributes[ATTRIBUTE]
-    assert isinstance(layer, bpy.types.Short2Attribute)
-    return layer.data
+    attribute = data.attributes[ATTRIBUTE]
+    assert isinstance(attribute, bpy.types.Short2Attribute)
+    return attribute.data
 
 
-def _codes(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> tuple[Array, Array] | None:
-    """Blender's two numbers for each corner, and the wrong corners. None if its own call would be about as quick."""
+def _compute_codes(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> tuple[Array, Array] | None:
+    """Blender's two numbers for each corner, and the wrong corners. None if Blender would be about as quick."""
     face_starts = compat.read_array(data.polygons, "loop_start", np.uint32).astype(np.int32)
     surface = _surface(data, face_starts)
     corner_vertices = surface.corner_vertices
@@ -106,7 +106,7 @@ def _codes(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> tuple
     if len(other_corners):
         patch_corners, patch_starts = _faces_with(other_corners, face_starts, len(corner_vertices))
         patch_normals = take(normals, corner_vertices[patch_corners] if domain == "POINT" else patch_corners)
-        patch_codes, is_wrong = _blenders_codes(surface, patch_corners, patch_starts, patch_normals)
+        patch_codes, is_wrong = _codes_from_blender(surface, patch_corners, patch_starts, patch_normals)
         in_patch = np.searchsorted(patch_corners, other_corners)
         codes[other_corners] = patch_codes[in_patch]
         wrong_corners = other_corners[is_wrong[in_patch]]
@@ -135,10 +135,13 @@ def _faces_with(corners: Array, face_starts: Array, corner_count: int) -> tuple[
     return np.arange(sizes.sum()) + np.repeat(face_starts[faces] - new_starts, sizes), new_starts
 
 
-def _blenders_codes(
+def _codes_from_blender(
     surface: blender_normals.Surface, corners: Array, face_starts: Array, normals: Array
 ) -> tuple[Array, Array]:
-    """The codes that Blender gives a copy of some faces, and which fail. Both hold where a vertex has all its faces."""
+    """The codes that Blender gives a copy of some faces, and a mask of the wrong corners.
+
+    Both are valid only at vertices that have all their faces in the copy.
+    """
     vertices, corner_vertices = renumbered(surface.corner_vertices[corners], len(surface.positions))
     patch = bpy.data.meshes.new("Normals")
     try:
@@ -154,6 +157,6 @@ def _blenders_codes(
         is_sharp[patch_edges] = surface.sharp_edges[surface.corner_edges[corners]]
         compat.write_attribute(patch, "sharp_edge", "BOOLEAN", "EDGE", is_sharp)
         patch.normals_split_custom_set(normals.tolist())
-        return compat.read_array(_code_items(patch), "value", np.int16, width=2), _differ(patch, normals)
+        return compat.read_array(_code_items(patch), "value", np.int16, width=2), _wrong_corner_mask(patch, normals)
     finally:
         bpy.data.meshes.remove(patch)

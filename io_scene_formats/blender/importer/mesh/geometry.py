@@ -25,17 +25,17 @@ __all__ = ["LINE_SLOTS", "MOST_UV_SETS", "POINT_SLOTS", "uv_name"]
 
 
 def fill_mesh(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
-    """Give empty data all of the mesh but its normals, weights and morphs."""
+    """Add the mesh's elements and attributes to empty `data`."""
     add_elements(data, mesh, welded)
     add_layers(data, mesh, welded)
 
 
 def add_layers(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
-    """Give data that has its elements all else of the mesh but its normals, weights and morphs."""
+    """Add material slots, part groups, UV maps, colours and custom attributes to `data`, after `add_elements`."""
     _set_material_slots(data, welded)
     part_groups.store_groups(data, mesh, welded)
     if len(welded.slots):
-        _add_uv_layers(data, mesh, welded)
+        _add_uv_maps(data, mesh, welded)
     if mesh.colors is not None:
         domain, colors = on_points_or_corners(mesh.colors, welded)
         set_colors(data, domain, colors)
@@ -50,19 +50,19 @@ def set_colors(data: bpy.types.Mesh, domain: compat.Domain, colors: Array) -> No
 
 
 def on_points_or_corners(values: Array, welded: Welded) -> tuple[compat.Domain, Array]:
-    """The values on the vertices if welding joined none that differ, and otherwise on the corners."""
+    """A domain and the values for it: per vertex if welding merged no different values, and otherwise per corner."""
     if welded.vertices is not None:
-        # For each corner, the mesh's vertex that it had, and the one that stands for it since the welding.
+        # For each corner, its vertex before the welding, and the vertex that replaced it.
         originals = welded.face_corners()
-        stand_ins = welded.vertices.take(welded.face_vertices())
-        joined = np.flatnonzero(originals != stand_ins)
-        if rows_differ(take(values, originals[joined]), take(values, stand_ins[joined])).any():
+        replacements = welded.vertices.take(welded.face_vertices())
+        merged = np.flatnonzero(originals != replacements)
+        if rows_differ(take(values, originals[merged]), take(values, replacements[merged])).any():
             return "CORNER", welded.per_corner(values)
     return "POINT", welded.per_vertex(values)
 
 
 def add_elements(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
-    """Give empty data its vertices, edges and faces."""
+    """Add the vertices, edges and faces to empty `data`."""
     positions = welded.per_vertex(mesh.positions)
     corner_vertices = welded.face_vertices()
     corner_count = len(corner_vertices)
@@ -102,16 +102,16 @@ def _edge_slots(data: bpy.types.Mesh, welded: Welded) -> Array:
     return np.append(welded.line_slots, 0)[line_of_edge]
 
 
-def _add_uv_layers(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+def _add_uv_maps(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     for index, uvs in enumerate(mesh.uvs[:MOST_UV_SETS]):
-        layer = data.uv_layers.new(name=uv_name(index), do_init=False)
-        compat.write_array(layer.uv, "vector", welded.per_corner(uvs), np.float32)
+        uv_map = data.uv_layers.new(name=uv_name(index), do_init=False)
+        compat.write_array(uv_map.uv, "vector", welded.per_corner(uvs), np.float32)
 
 
 def _add_custom_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     names = UniqueNames(most_bytes=compat.LONGEST_NAME)
     for name, values in mesh.attributes.items():
         is_reserved = name in RESERVED_NAMES or name.startswith(RESERVED_PREFIXES)
-        layer_name = names.claim(f"data_{name}" if is_reserved else name)
+        attribute_name = names.claim(f"data_{name}" if is_reserved else name)
         kind: compat.AttributeKind = "FLOAT" if values.dtype.kind == "f" else "INT"
-        write_attribute(data, layer_name, kind, "POINT", welded.per_vertex(values))
+        write_attribute(data, attribute_name, kind, "POINT", welded.per_vertex(values))

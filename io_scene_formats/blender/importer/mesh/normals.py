@@ -1,4 +1,4 @@
-"""A mesh's normals, by the simplest of Blender's means that gives them."""
+"""Giving a mesh its normals, with the simplest of Blender's features that reproduces them."""
 
 import bpy
 import numpy as np
@@ -12,13 +12,13 @@ from ...common import compat
 from .custom_normals import set_custom_normals
 from .geometry import on_points_or_corners
 
-SAME_NORMAL = 1e-3
+NORMAL_TOLERANCE = 1e-3
 SHARP_EDGE_DECIMALS = 4  # an edge is sharp where the normals on its two sides differ when rounded to these
 SAMPLE_FACES = 64  # enough to tell most smooth meshes from flat ones
 
 
 def set_shading(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> int:
-    """Smooth faces, flat faces and sharp edges where those give the stored normals, and custom normals otherwise.
+    """Use smooth faces, flat faces and sharp edges if they give the file's normals, and otherwise custom normals.
 
     Returns the number of corners whose normals Blender cannot hold.
     """
@@ -34,9 +34,9 @@ def set_shading(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> int:
 
 
 def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> int:
-    """`unit_normals` are for the vertices before welding. A zero one asks for Blender's automatic normal."""
+    """As `set_shading`. `unit_normals` are for the vertices before welding, and a zero one means automatic."""
     domain, normals = on_points_or_corners(unit_normals, welded)
-    if domain == "POINT" and _agree(normals, _automatic_normals(data, domain)):
+    if domain == "POINT" and _are_automatic(normals, _automatic_normals(data, domain)):
         return 0
     if _is_flat(data, unit_normals, welded):
         data.shade_flat()
@@ -47,21 +47,21 @@ def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) ->
     is_zero = transforms.lengths(normals) < 0.5
     if domain == "CORNER" or is_zero.any():
         automatic = _automatic_normals(data, domain)
-        if _agree(normals, automatic):
+        if _are_automatic(normals, automatic):
             return 0
         normals = np.where(is_zero[:, None], automatic, normals)
     return set_custom_normals(data, domain, normals)
 
 
 def _automatic_normals(data: bpy.types.Mesh, domain: compat.Domain) -> Array:
-    """The normals that Blender works out for the corners or the vertices."""
+    """The normals that Blender computes for the corners or the vertices."""
     normals = data.corner_normals if domain == "CORNER" else data.vertex_normals
     return compat.read_array(normals, "vector", np.float32, width=3)
 
 
-def _agree(normals: Array, automatic: Array) -> bool:
+def _are_automatic(normals: Array, automatic: Array) -> bool:
     """Whether each of the normals is Blender's automatic one, or zero."""
-    differs = np.abs(normals - automatic) > SAME_NORMAL
+    differs = np.abs(normals - automatic) > NORMAL_TOLERANCE
     if not differs.any():
         return True
     first_differing = normals[differs.argmax() // 3]
@@ -75,13 +75,13 @@ def _is_flat(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> bool:
     for face_count in (SAMPLE_FACES, len(face_normals)):
         for faces, normals in ((welded.corners, triangle_normals), (welded.quad_corners, quad_normals)):
             for vertices in faces[:face_count].T:
-                if not _agree(take(unit_normals, vertices), normals[:face_count]):
+                if not _are_automatic(take(unit_normals, vertices), normals[:face_count]):
                     return False
     return True
 
 
 def _mark_sharp_edges(data: bpy.types.Mesh, welded: Welded, corner_keys: Array) -> None:
-    """An edge is sharp where the faces that meet in it have different keys at one of its ends."""
+    """Mark an edge as sharp if its faces have different `corner_keys` at one of its ends."""
     corner_edges = compat.read_attribute(data, ".corner_edge", "INT")
     is_sharp = split_edges(corner_edges, welded.triangles, corner_keys, len(data.edges), welded.quads)
     if is_sharp.any():

@@ -1,4 +1,4 @@
-"""Objects for the nodes that have a mesh. Nodes with the same mesh share its data where they can."""
+"""Creating objects for the nodes that have a mesh. Nodes with the same mesh share its data where they can."""
 
 from typing import cast
 
@@ -27,14 +27,14 @@ class MeshObjectBuilder:
         scene: Scene,
         materials: dict[Material, bpy.types.Material],
         armatures: Armatures,
-        blocks: NewData,
+        new_data: NewData,
         *,
         options: ImportOptions,
         report: Report,
     ) -> None:
         self._materials = materials
         self._armatures = armatures
-        self._blocks = blocks
+        self._new_data = new_data
         self._options = options
         self._report = report
         # Vertex groups belong to the mesh data, so a mesh needs separate data for each set of bones.
@@ -51,14 +51,14 @@ class MeshObjectBuilder:
         data = self._data_by_bones.get((mesh, bone_names))
         is_first_user = data is None
         if data is None:
-            data = self._blocks.new_mesh(mesh.name or node.name)
-        obj = self._blocks.new_object(node.name, data)
+            data = self._new_data.new_mesh(mesh.name or node.name)
+        obj = self._new_data.new_object(node.name, data)
         materials = self._slot_materials(node, mesh)
         if is_first_user:
             self._fill(obj, data, mesh, bone_names)
             self._data_by_bones[mesh, bone_names] = data
             for slot, material in enumerate(materials):
-                data.materials.append(material if self._is_filled_by_all(mesh, slot) else None)
+                data.materials.append(material if self._all_users_have_material(mesh, slot) else None)
 
         _assign_materials(obj, data, materials)
         if _needs_white_colors(node, mesh) and not data.color_attributes:
@@ -68,8 +68,8 @@ class MeshObjectBuilder:
             modifier.object = self._armatures.objects[node.parent]
         return obj
 
-    def _is_filled_by_all(self, mesh: Mesh, slot: int) -> bool:
-        """Where an object has no material of its own, Blender shows the data's, so that must be none too."""
+    def _all_users_have_material(self, mesh: Mesh, slot: int) -> bool:
+        """If a user has none in this slot, the data must have none either, as Blender falls back to the data's."""
         return all(slot < len(materials) and materials[slot] for materials in self._material_lists[mesh])
 
     def _bone_names(self, node: Node) -> BoneNames:
@@ -98,7 +98,7 @@ class MeshObjectBuilder:
         geometry.add_elements(data, mesh, welded)
         if bone_names:
             weights_and_keys.add_vertex_groups(obj, data, mesh, welded, bone_names)
-        wrong_count = normals.set_shading(data, mesh, welded)  # early, so that the layers reuse the memory it frees
+        wrong_count = normals.set_shading(data, mesh, welded)  # early, so that the attributes reuse its memory
         self._report.warn(
             "Blender cannot hold the normals of some corners, which shade otherwise", obj.name, wrong_count
         )
@@ -109,7 +109,7 @@ class MeshObjectBuilder:
 
 
 def _assign_materials(obj: bpy.types.Object, data: bpy.types.Mesh, materials: list[bpy.types.Material | None]) -> None:
-    """The data holds its first user's materials. Where a later user's differ, they go on the object."""
+    """Link to the object those materials that differ from the data's, which are those of its first user."""
     for slot in range(max(len(materials), len(data.materials))):
         material = materials[slot] if slot < len(materials) else None
         if slot >= len(data.materials):
@@ -120,5 +120,5 @@ def _assign_materials(obj: bpy.types.Object, data: bpy.types.Mesh, materials: li
 
 
 def _needs_white_colors(node: Node, mesh: Mesh) -> bool:
-    """A material that multiplies by vertex colours is black on a mesh without any."""
+    """Whether the mesh lacks the vertex colours that its material multiplies by, which would make it black."""
     return mesh.colors is None and any(material.vertex_colors for material in node.materials if material)

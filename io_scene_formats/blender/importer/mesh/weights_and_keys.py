@@ -1,4 +1,4 @@
-"""What deforms a mesh: vertex groups for its skin, and shape keys for its morphs."""
+"""Vertex groups for a mesh's skin, and shape keys for its morphs."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from ...common import compat
 def add_vertex_groups(
     obj: bpy.types.Object, data: bpy.types.Mesh, mesh: Mesh, welded: Welded, bone_names: Sequence[str]
 ) -> None:
-    """`bone_names` has the bone of each of the skin's joints. Only bones with some weight get a vertex group."""
+    """Add a vertex group for each bone with some weight. `bone_names` names the bone of each of the skin's joints."""
     if mesh.joints is None or mesh.weights is None:
         return
     distinct_names, bone_of_joint = np.unique(bone_names, return_inverse=True)
@@ -36,22 +36,22 @@ def add_vertex_groups(
 
 def _write_weights(data: bpy.types.Mesh, groups: Array, weights: Array) -> None:
     """`groups` and `weights` have a row for each vertex and a column for each of its influences."""
-    editable = bmesh.new()
+    bm = bmesh.new()
     try:
-        editable.from_mesh(data)
-        layer = editable.verts.layers.deform.verify()
-        vertex_weights = list(map(itemgetter(layer), editable.verts))  # each maps a group to a weight
+        bm.from_mesh(data)
+        layer = bm.verts.layers.deform.verify()
+        vertex_weights = list(map(itemgetter(layer), bm.verts))  # each maps a group to a weight
         for group_column, weight_column in zip(groups.T, weights.T, strict=True):
             has_weight = weight_column > 0
             weighted_vertices = compress(vertex_weights, has_weight.tolist())
-            # `vertex[group] = weight` for each of them. `map` keeps the loop out of Python, which halves the time.
+            # `vertex[group] = weight` for each vertex. `map` keeps the loop out of Python, which halves the time.
             assignments = map(
                 setitem, weighted_vertices, group_column[has_weight].tolist(), weight_column[has_weight].tolist()
             )
-            deque(assignments, maxlen=0)  # runs them
-        editable.to_mesh(data)
+            deque(assignments, maxlen=0)  # runs the assignments
+        bm.to_mesh(data)
     finally:
-        editable.free()
+        bm.free()
 
 
 def add_shape_keys(obj: bpy.types.Object, mesh: Mesh, welded: Welded) -> None:
