@@ -1,4 +1,7 @@
-"""What only A3D has in materials, lights and the scene, and the panels for it."""
+"""The A3D settings of materials, lights and the scene, and their panels.
+
+They name keys of `formats/a3d/extras.py`, which is not imported here so that enabling the add-on stays quick.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -14,37 +17,38 @@ from .panel import FormatPanel, draw_image_slot, draw_note
 from .storage import CustomProperty, Extra, Spare
 
 ATTRIBUTE = "scene_formats_a3d"
+EXTRAS_KEY = "a3d"
 TITLE = "Alternativa A3D"
-FACES = ("left", "right", "front", "back", "bottom", "top")
-FADE_START = CustomProperty("attenuation_start")
-UNUSED_MESHES = UnusedMeshes("a3d", "unused_meshes")
+CUBE_FACES = ("left", "right", "front", "back", "bottom", "top")
+ATTENUATION_START = CustomProperty("attenuation_start")
+UNUSED_MESHES = UnusedMeshes(EXTRAS_KEY, "unused_meshes")
 
 
-class _Unused:
-    """Alternativa's writer takes only the spare materials that are marked for it. Tanki's need no mark."""
+class _WriteWhenUnused:
+    """Whether a material is written when unused. For Alternativa that needs the extra `unused`, and for Tanki not."""
 
-    mark = Extra("a3d", "unused")
+    unused_extra = Extra(EXTRAS_KEY, "unused")
 
     def read(self, block: bpy.types.ID) -> PropertyValue:
-        is_from_tanki = Extra("a3d", "tanki_id").read(block) is not None
-        return Spare().read(block) and (is_from_tanki or self.mark.read(block))
+        is_from_tanki = Extra(EXTRAS_KEY, "tanki_id").read(block) is not None
+        return Spare().read(block) and (is_from_tanki or self.unused_extra.read(block))
 
     def write(self, block: bpy.types.ID, value: PropertyValue) -> None:
         Spare().write(block, value)
-        self.mark.write(block, value)
+        self.unused_extra.write(block, value)
 
 
-def _role(face: str) -> str:
+def _cube_face_role(face: str) -> str:
     return f"a3d.cube.{face}"
 
 
 def _face_switch(face: str) -> object:
     description = "Give the reflection cube map this face. The engine leaves cube maps to the game"
-    return fields.switch(ImageSlot(_role(face)), face.title(), description)
+    return fields.switch(ImageSlot(_cube_face_role(face)), face.title(), description)
 
 
 class A3dMaterial(bpy.types.PropertyGroup):
-    if not TYPE_CHECKING:  # Blender declares properties with annotations that are no types
+    if not TYPE_CHECKING:  # Blender declares properties with annotations that are not types
         use_cube_left: _face_switch("left")
         use_cube_right: _face_switch("right")
         use_cube_front: _face_switch("front")
@@ -52,15 +56,15 @@ class A3dMaterial(bpy.types.PropertyGroup):
         use_cube_bottom: _face_switch("bottom")
         use_cube_top: _face_switch("top")
         write_unused: fields.switch(
-            _Unused(), "Write When Unused", "Write the material with the whole scene even if nothing has it"
+            _WriteWhenUnused(), "Write When Unused", "Write the material with the whole scene even if nothing has it"
         )
 
 
 class A3dLight(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
-        attenuation_start: fields.share(FADE_START, "Fade From", "The share of the range that has full strength")
+        attenuation_start: fields.share(ATTENUATION_START, "Fade From", "The share of the range that has full strength")
         color_top_byte: fields.whole(
-            Extra("a3d", "alpha"), "Color's Top Byte", "The engine ignores it, but a game may read it", most=255
+            Extra(EXTRAS_KEY, "alpha"), "Color's Top Byte", "The engine ignores it, but a game may read it", most=255
         )
 
 
@@ -82,8 +86,8 @@ class MATERIAL_PT_scene_formats_a3d(FormatPanel):
         layout = self.column()
         settings = getattr(context.material, ATTRIBUTE)
         layout.label(text="Reflection Cube Map")
-        for face in FACES:
-            draw_image_slot(layout, settings, f"use_cube_{face}", _role(face))
+        for face in CUBE_FACES:
+            draw_image_slot(layout, settings, f"use_cube_{face}", _cube_face_role(face))
         layout.separator()
         layout.prop(settings, "write_unused")
 

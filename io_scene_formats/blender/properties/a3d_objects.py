@@ -1,4 +1,4 @@
-"""The settings with which an object is marked as an A3D sprite, decal or LOD, their panel, and A3D's hook."""
+"""The settings that make an object an A3D sprite, decal or LOD, their panel, and A3D's hook."""
 
 from typing import TYPE_CHECKING, cast
 
@@ -11,14 +11,14 @@ from ..common import stored
 from ..common.compat import present
 from ..hooks.hook import FinishImport, Hook
 from . import a3d
-from .a3d import ATTRIBUTE
+from .a3d import ATTRIBUTE, EXTRAS_KEY
 from .panel import FormatPanel
 
 if TYPE_CHECKING:  # these load only when something is imported or exported
+    from ...formats.a3d.extras import NodeExtras
     from ...model.scene import Scene
     from ..importer.new_data import NewData
 
-EXTRAS_KEY = "a3d"
 FACE_CAMERA = "Face Camera"  # the name of a sprite's constraint
 KINDS = (
     ("NONE", "Ordinary", "A mesh, light, camera or plain node, as the object's type says"),
@@ -30,25 +30,27 @@ FIELDS_BY_KIND = {"SPRITE": ("always_on_top", "perspective_scale"), "DECAL": ("o
 SHOWS_WITH_PARENT = "shows_with_parent"
 
 
-def _kind_changed(marks: "A3dMarks", context: bpy.types.Context) -> None:
-    """A sprite, and nothing else, has the constraint that turns it to the camera."""
-    obj = cast(bpy.types.Object, marks.id_data)
+def _kind_changed(settings: "A3dObject", context: bpy.types.Context) -> None:
+    """Add the constraint that turns a sprite to the camera, or remove it from an object that is no sprite."""
+    obj = cast(bpy.types.Object, settings.id_data)
     constraint = obj.constraints.get(FACE_CAMERA)
-    if marks.kind != "SPRITE" and constraint:
+    if settings.kind != "SPRITE" and constraint:
         obj.constraints.remove(constraint)
-    elif marks.kind == "SPRITE" and not constraint:
+    elif settings.kind == "SPRITE" and not constraint:
         obj.constraints.new("COPY_ROTATION").name = FACE_CAMERA
-        _face(obj, present(context.scene).camera)
+        _set_camera_target(obj, present(context.scene).camera)
 
 
-def _face(obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
+def _set_camera_target(obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
     constraint = obj.constraints.get(FACE_CAMERA)
     if constraint:
         cast(bpy.types.CopyRotationConstraint, constraint).target = camera
 
 
-class A3dMarks(bpy.types.PropertyGroup):
-    if TYPE_CHECKING:  # Blender declares properties with annotations that are no types
+class A3dObject(bpy.types.PropertyGroup):
+    """Each property has the name of its key in `NodeExtras`."""
+
+    if TYPE_CHECKING:  # Blender declares properties with annotations that are not types
         kind: str
         always_on_top: bool
         perspective_scale: bool
@@ -81,7 +83,7 @@ class A3dMarks(bpy.types.PropertyGroup):
         )
 
 
-def marks_of(obj: bpy.types.Object) -> A3dMarks:
+def _settings_of(obj: bpy.types.Object) -> A3dObject:
     return getattr(obj, ATTRIBUTE)
 
 
@@ -89,17 +91,17 @@ def _fields_of_kind(kind: str) -> list[str]:
     return ["kind", *FIELDS_BY_KIND.get(kind, ())]
 
 
-def get_marks(obj: bpy.types.Object) -> Values:
-    """The settings that mean something for this object."""
+def _extras_from_settings(obj: bpy.types.Object) -> "NodeExtras":
+    """The extras for the settings that apply to this object."""
     if not obj.is_property_set(ATTRIBUTE):  # merely reading the group would add it to the object
         return {}
-    marks = marks_of(obj)
-    names = [] if marks.kind == "NONE" else _fields_of_kind(marks.kind)
-    if marks.lod_distance > 0:
+    settings = _settings_of(obj)
+    names = [] if settings.kind == "NONE" else _fields_of_kind(settings.kind)
+    if settings.lod_distance > 0:
         names.append("lod_distance")
-    if marks.shows_with_parent:
+    if settings.shows_with_parent:
         names.append(SHOWS_WITH_PARENT)
-    return {name: getattr(marks, name) for name in names}
+    return cast("NodeExtras", {name: getattr(settings, name) for name in names})
 
 
 class OBJECT_PT_scene_formats_a3d(FormatPanel):
@@ -109,62 +111,64 @@ class OBJECT_PT_scene_formats_a3d(FormatPanel):
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()
         obj = present(context.object)
-        marks = marks_of(obj)
-        for name in _fields_of_kind(marks.kind):
-            layout.prop(marks, name)
+        settings = _settings_of(obj)
+        for name in _fields_of_kind(settings.kind):
+            layout.prop(settings, name)
         constraint = obj.constraints.get(FACE_CAMERA)
         if constraint:
             layout.prop(constraint, "target", text="Camera")
         if obj.parent:
-            layout.prop(marks, SHOWS_WITH_PARENT)
-        if obj.parent and marks_of(obj.parent).kind == "LOD":
-            layout.prop(marks, "lod_distance")
-        if marks.kind == "LOD":
+            layout.prop(settings, SHOWS_WITH_PARENT)
+        if obj.parent and _settings_of(obj.parent).kind == "LOD":
+            layout.prop(settings, "lod_distance")
+        if settings.kind == "LOD":
             for child in obj.children:
-                layout.prop(marks_of(child), "lod_distance", text=child.name)
+                layout.prop(_settings_of(child), "lod_distance", text=child.name)
 
 
 class A3dHook(Hook):
-    classes = (A3dMarks, OBJECT_PT_scene_formats_a3d, *a3d.CLASSES)
-    object_settings = {ATTRIBUTE: A3dMarks}
+    classes = (A3dObject, OBJECT_PT_scene_formats_a3d, *a3d.CLASSES)
+    object_settings = {ATTRIBUTE: A3dObject}
     block_settings = a3d.SETTINGS
     write_options = A3dWriteOptions
-    shown_properties = (a3d.FADE_START,)
+    shown_properties = (a3d.ATTENUATION_START,)
     shown_extras = (EXTRAS_KEY,)
     display_constraints = (FACE_CAMERA,)
 
     def begin_import(self, scene: "Scene") -> FinishImport | None:
-        """A node with extras cannot become an armature, so this mark alone is set aside until the objects exist."""
-        marked = [
-            index for index, node in enumerate(scene.nodes) if node.extras == {EXTRAS_KEY: {SHOWS_WITH_PARENT: True}}
-        ]
-        holders = {node.parent for node in scene.nodes if node.joint}.intersection(marked)
-        holders = {index for index in holders if not scene.nodes[index].joint}
-        for index in holders:
+        """A node with extras cannot become an armature, so a lone `shows_with_parent` is set after the import."""
+        flag_only = {EXTRAS_KEY: {SHOWS_WITH_PARENT: True}}
+        joint_parents = {node.parent for node in scene.nodes if node.joint}
+        armatures = {
+            index
+            for index, node in enumerate(scene.nodes)
+            if index in joint_parents and not node.joint and node.extras == flag_only
+        }
+        for index in armatures:
             scene.nodes[index].extras = {}
 
         def finish(objects: dict[int, bpy.types.Object], _blocks: "NewData") -> None:
-            for index in holders & objects.keys():
-                marks_of(objects[index]).shows_with_parent = True
+            for index in armatures & objects.keys():
+                _settings_of(objects[index]).shows_with_parent = True
 
         return finish
 
     def take_extras(self, obj: bpy.types.Object, extras: Values) -> None:
-        unshown = {}
+        without_setting = {}
         for name, value in extras.pop(EXTRAS_KEY, {}).items():
-            if name in A3dMarks.__annotations__:
-                setattr(marks_of(obj), name, value)
+            if name in A3dObject.__annotations__:
+                setattr(_settings_of(obj), name, value)
             else:
-                unshown[name] = value
-        if unshown:
-            extras[EXTRAS_KEY] = unshown
+                without_setting[name] = value
+        if without_setting:
+            extras[EXTRAS_KEY] = without_setting
 
     def extras_of(self, obj: bpy.types.Object) -> Values:
-        marks = get_marks(obj)
-        if not marks:
+        from_settings = _extras_from_settings(obj)
+        if not from_settings:
             return {}
-        unshown = stored.load(obj).get("extras", {}).get(EXTRAS_KEY, {})
-        return {EXTRAS_KEY: unshown | marks}
+        without_setting = stored.load(obj).get("extras", {}).get(EXTRAS_KEY, {})
+        return {EXTRAS_KEY: without_setting | from_settings}
 
     def aim_at_camera(self, obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
-        _face(obj, camera)
+        _set_camera_target(obj, camera)

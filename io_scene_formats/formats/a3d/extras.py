@@ -1,57 +1,211 @@
-"""Games pick objects and clips by their position, and Blender sorts by name, so the scene's extras keep the order."""
+"""What an import keeps in `extras["a3d"]` for a later export. Clips and cameras keep nothing.
 
+`.blend` files store these keys and shapes, so they cannot change.
+"""
+
+import base64
 from collections import Counter, defaultdict, deque
+from collections.abc import Mapping
+from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
-from ...geometry import hierarchy
-from ...geometry.armature.skeletons import Skeleton
-from ...model.scene import ROOT, Scene
+from ...model.material import Material
+from ...model.mesh import Mesh, Part
+from ...model.scene import Light, Node, Scene
+from ...model.types import Array
+
+KEY = "a3d"
+# One of a light's user properties, not of its extras: the share of its range that has full strength.
+ATTENUATION_START = "attenuation_start"
+
+NodeKind = Literal["", "SPRITE", "DECAL", "LOD"]
 
 
-def remember(scene: Scene) -> None:
-    order = {"node_order": [node.name for node in scene.nodes], "clip_order": [clip.name for clip in scene.clips]}
-    scene.extras["a3d"] = scene.extras.get("a3d", {}) | order
+class PackedMesh(TypedDict):
+    """A mesh that a file holds and does not draw, which Blender would show if it were imported. Arrays are base64."""
+
+    name: str
+    positions: str  # float32 (v, 3), multiplied by the import's scale
+    normals: str | None  # float32 (v, 3)
+    uvs: list[str]  # float32 (v, 2) for each set
+    colors: str | None  # float32 (v, 4)
+    parts: list[str]  # uint16 (triangles, 3) for each part
+
+
+class AmbientLight(TypedDict):
+    """The fields of an ambient light's record."""
+
+    name: str | None  # None where the file's is null
+    color: int  # sRGB as 0xRRGGBB, with any top byte
+    intensity: float  # multiplies the colour
+    visible: bool  # only visible lights add to the scene's ambient colour
+
+
+class SceneExtras(TypedDict, total=False):
+    node_order: list[str]  # the nodes' names in the file's order: games pick nodes by index, and Blender sorts by name
+    clip_order: list[str]  # the same for the clips
+    ambient: list[AmbientLight]  # the lights that add up to the scene's ambient colour
+    unused_meshes: list[PackedMesh]  # Tanki: the meshes that no object uses
+    earlier_files: list["SceneExtras"]  # added by the Blender side, and read through `Scene.extras_by_file`
+
+
+class NodeExtras(TypedDict, total=False):
+    kind: NodeKind  # the record that the node becomes; absent or "" for an ordinary node
+    always_on_top: bool  # a sprite is drawn over everything else
+    perspective_scale: bool  # a sprite shrinks with distance; False makes its size one in pixels
+    offset: float  # a decal's depth bias
+    lod_distance: float  # the camera distance up to which a child of an LOD shows
+    shows_with_parent: bool  # the node is hidden only because an ancestor is
+    undrawn_mesh: PackedMesh  # the geometry of a mesh record without surfaces, which is imported as an empty
+
+
+class MeshExtras(TypedDict, total=False):
+    second_normals: bool  # Tanki: the mesh had a second stream of normals, which an export calculates again
+
+
+class LightExtras(TypedDict, total=False):
+    """Values that the engine ignores, but that a game may read."""
+
+    alpha: int  # the top byte of the colour
+    intensity: float  # a directional light's intensity, if above 1
+
+
+class MaterialExtras(TypedDict, total=False):
+    unused: bool  # Alternativa: write the material even if no surface has it
+    tanki_id: int  # Tanki: the index of the material's record, or -1 if the object had none and got a game texture
+    tanki_name: str  # Tanki: the record's name, which shows whether the material was renamed
+    diffuse: str  # Tanki: the record's image file, if the material shows another image or none
+    color: list[float]  # Tanki: the record's sRGB colour, if the material shows an image instead
+
+
+def of_scene(scene: Scene) -> SceneExtras:
+    return scene.extras.get(KEY, {})
+
+
+def of_node(node: Node) -> NodeExtras:
+    return node.extras.get(KEY, {})
+
+
+def of_mesh(mesh: Mesh) -> MeshExtras:
+    return mesh.extras.get(KEY, {})
+
+
+def of_light(light: Light) -> LightExtras:
+    return light.extras.get(KEY, {})
+
+
+def of_material(material: Material) -> MaterialExtras:
+    return material.extras.get(KEY, {})
+
+
+def update_scene(scene: Scene, **values: Unpack[SceneExtras]) -> None:
+    _update(scene, values)
+
+
+def update_node(node: Node, **values: Unpack[NodeExtras]) -> None:
+    _update(node, values)
+
+
+def update_mesh(mesh: Mesh, **values: Unpack[MeshExtras]) -> None:
+    _update(mesh, values)
+
+
+def update_light(light: Light, **values: Unpack[LightExtras]) -> None:
+    _update(light, values)
+
+
+def update_material(material: Material, **values: Unpack[MaterialExtras]) -> None:
+    _update(material, values)
+
+
+def _update(owner: Scene | Node | Mesh | Light | Material, values: Mapping[str, object]) -> None:
+    """Copies of a scene share their extras, so the dicts are replaced and not changed."""
+    owner.extras = owner.extras | {KEY: {**owner.extras.get(KEY, {}), **values}}
+
+
+def kind_of(node: Node) -> NodeKind:
+    return of_node(node).get("kind", "")
+
+
+def lod_distance(node: Node) -> float:
+    """The camera distance up to which the node shows as a level of an LOD, or 0 if it has none."""
+    return of_node(node).get("lod_distance", 0)
+
+
+def scale_lod_distances(scene: Scene, scale: float) -> None:
+    """Apply the `scale` option, which the shared conversion of axes does not apply to extras."""
+    for node in scene.nodes:
+        if "lod_distance" in of_node(node):
+            update_node(node, lod_distance=lod_distance(node) * scale)
+
+
+def store_order(scene: Scene) -> None:
+    update_scene(scene, node_order=[node.name for node in scene.nodes], clip_order=[clip.name for clip in scene.clips])
+
+
+def imported_node_names(scene: Scene) -> list[str]:
+    """The names of the imported file's nodes, in its order. Empty for a scene that was not imported from A3D."""
+    return of_scene(scene).get("node_order", [])
+
+
+def repeated_node_names(scene: Scene) -> set[str]:
+    """The names that several nodes of the imported file had."""
+    return {name for name, count in Counter(imported_node_names(scene)).items() if count > 1}
 
 
 def node_order(scene: Scene) -> list[int]:
-    """The nodes' positions: first those of an imported file in its order, then new and renamed ones."""
-    return _as_remembered([node.name for node in scene.nodes], scene.extras.get("a3d", {}).get("node_order", []))
+    """The nodes' indices: first the imported nodes in their file's order, then new and renamed nodes."""
+    return _in_stored_order([node.name for node in scene.nodes], imported_node_names(scene))
 
 
 def clip_order(scene: Scene) -> list[int]:
-    return _as_remembered([clip.name for clip in scene.clips], scene.extras.get("a3d", {}).get("clip_order", []))
+    """The clips' indices, ordered as `node_order` orders the nodes."""
+    return _in_stored_order([clip.name for clip in scene.clips], of_scene(scene).get("clip_order", []))
 
 
-def repeated_names(scene: Scene) -> set[str]:
-    """The names that several nodes of an imported file had."""
-    counts = Counter(scene.extras.get("a3d", {}).get("node_order", []))
-    return {name for name, count in counts.items() if count > 1}
-
-
-def added_armatures(scene: Scene, skeletons: list[Skeleton]) -> set[int]:
-    """The holders that Blender needed for an imported file's root joints, as long as they do nothing."""
-    names_in_file = set(scene.extras.get("a3d", {}).get("node_order", []))
-    if not names_in_file or "Armature" in names_in_file:
-        return set()
-    animated = hierarchy.animated_nodes(scene)
-    holders = set()
-    for skeleton in skeletons:
-        if skeleton.parent == ROOT or scene.nodes[skeleton.bones[0]].name not in names_in_file:
-            continue
-        holder = scene.nodes[skeleton.parent]
-        is_idle = holder.visible and skeleton.parent not in animated and np.array_equal(holder.matrix, np.eye(4))
-        if holder.name == "Armature" and holder.parent == ROOT and is_idle:
-            holders.add(skeleton.parent)
-    return holders
-
-
-def _as_remembered(names: list[str], remembered_names: list[str]) -> list[int]:
-    if not remembered_names or names == remembered_names:
-        return list(range(len(names)))
-    ranks_of_name: dict[str, deque[int]] = defaultdict(deque)
-    for rank, name in enumerate(remembered_names):
-        ranks_of_name[name].append(rank)
-    last = len(remembered_names)
-    ranks = [ranks_of_name[name].popleft() if ranks_of_name[name] else last for name in names]
+def _in_stored_order(names: list[str], stored_names: list[str]) -> list[int]:
+    ranks_by_name: dict[str, deque[int]] = defaultdict(deque)
+    for rank, name in enumerate(stored_names):
+        ranks_by_name[name].append(rank)
+    last_rank = len(stored_names)
+    ranks = [ranks_by_name[name].popleft() if ranks_by_name[name] else last_rank for name in names]
     return sorted(range(len(names)), key=ranks.__getitem__)
+
+
+def unused_meshes(scene: Scene) -> list[PackedMesh]:
+    """The meshes that no object used, from every Tanki file that was imported into the scene."""
+    return [mesh for of_file in scene.extras_by_file(KEY) for mesh in of_file.get("unused_meshes", ())]
+
+
+def pack_mesh(mesh: Mesh, *, scale: float) -> PackedMesh:
+    """`scale` is the import's option. The mesh's parts must be triangles."""
+    return {
+        "name": mesh.name,
+        "positions": _to_base64(mesh.positions * scale, "<f4"),
+        "normals": None if mesh.normals is None else _to_base64(mesh.normals, "<f4"),
+        "uvs": [_to_base64(uvs, "<f4") for uvs in mesh.uvs],
+        "colors": None if mesh.colors is None else _to_base64(mesh.colors, "<f4"),
+        "parts": [_to_base64(part.indices, "<u2") for part in mesh.parts],
+    }
+
+
+def unpack_mesh(packed: PackedMesh, *, scale: float) -> Mesh:
+    """`scale` is the export's option."""
+    mesh = Mesh(packed["name"], _from_base64(packed["positions"], "<f4", width=3) * np.float32(scale))
+    for slot, indices in enumerate(packed["parts"]):
+        mesh.parts.append(Part(_from_base64(indices, "<u2", width=3).astype(np.int32), slot))
+    mesh.uvs = [_from_base64(uvs, "<f4", width=2) for uvs in packed["uvs"]]
+    if packed["normals"] is not None:
+        mesh.normals = _from_base64(packed["normals"], "<f4", width=3)
+    if packed["colors"] is not None:
+        mesh.colors = _from_base64(packed["colors"], "<f4", width=4)
+    return mesh
+
+
+def _to_base64(array: Array, dtype: str) -> str:
+    return base64.b64encode(np.nan_to_num(array, posinf=0, neginf=0).astype(dtype).tobytes()).decode()
+
+
+def _from_base64(text: str, dtype: str, *, width: int) -> Array:
+    return np.frombuffer(base64.b64decode(text), dtype).reshape(-1, width)

@@ -16,11 +16,11 @@ LAYOUTS = {
     "SPECIFICATION": ("Specification", "gzip, skins after sprites, and plain joint indices. The engine cannot load it"),
 }
 READ_LAYOUTS = {"AUTO": ("Detect", "Tell from the file, and warn if both fit"), **LAYOUTS}
-TANKI = "TANKI"  # how the names of its versions begin
+TANKI_PREFIX = "TANKI"  # of the keys of Tanki's versions
 
 
 def _is_for_alternativa(settings: Settings) -> bool:
-    return not settings.values["version"].startswith(TANKI)
+    return not settings.values["version"].startswith(TANKI_PREFIX)
 
 
 @options_class
@@ -55,7 +55,7 @@ class A3dWriteOptions(FittingOptions):
     )
 
     def is_tanki(self) -> bool:
-        return self.version.startswith(TANKI)
+        return self.version.startswith(TANKI_PREFIX)
 
     def version_digit(self) -> int:
         """Alternativa's minor version, or Tanki's version."""
@@ -79,7 +79,7 @@ class A3dWriteOptions(FittingOptions):
                 "base_color",
                 "opacity",
                 "normal",
-                "emission",  # folded into the diffuse map
+                "emission",  # added to the diffuse map
                 "roughness",
                 "glossiness",
                 "specular",

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from io_scene_formats.formats.a3d.tanki import codec
 
 from io_scene_formats.formats.a3d.codec import schema
-from io_scene_formats.formats.a3d.tanki import codec
 
 from ...formats.a3d import files as a3d
 from ...formats.a3d.files import drawn, moved, node, saved_records, saved_tank

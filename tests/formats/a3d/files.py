@@ -6,7 +6,10 @@ import zlib
 import numpy as np
 
 from io_scene_formats import Report
-from io_scene_formats.formats.a3d.codec import document, schema
+from io_scene_formats.formats.a3d.codec import schema
+from io_scene_formats.formats.a3d.codec.decode import decode
+from io_scene_formats.formats.a3d.codec.document import Document
+from io_scene_formats.formats.a3d.codec.encode import encode
 from io_scene_formats.formats.options import ReadOptions
 from io_scene_formats.formats.parsing.source import Source
 
@@ -32,7 +35,7 @@ def source_of(path):
 
 
 def records(path):
-    return {name: array or [] for name, array in document.decode(source_of(path)).root.items()}
+    return {name: array or [] for name, array in decode(source_of(path)).root.items()}
 
 
 def node(key, name="n", **more):
@@ -53,10 +56,10 @@ def moved(x=0, y=0, z=0):
 
 
 def saved_records(path, minor=0, **arrays):
-    """With one triangle in the buffers, unless they are given."""
+    """Save a file with these arrays. Unless they include buffers, it gets buffers with one triangle."""
     indices = {"data": b"\0\0\1\0\2\0", "id": 0, "indexCount": 99}
     root = {"indexBuffers": [indices], "vertexBuffers": [buffer([0], np.eye(3))], **arrays}
-    return saved(path, document.encode(document.Document(2, minor, root)))
+    return saved(path, encode(Document(2, minor, root)))
 
 
 def triangles(path, clip=None, time=0):

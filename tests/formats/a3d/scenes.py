@@ -13,9 +13,9 @@ from ...helpers import image, placed, triangle
 from ...strategies import make_scene
 
 
-def marked(name, parent=-1, kind=None, distance=None, **more):
-    marks = {key: value for key, value in (("kind", kind), ("lod_distance", distance)) if value}
-    return Node(name, parent, extras={"a3d": marks}, **more)
+def a3d_node(name, parent=-1, kind=None, distance=None, **more):
+    extras = {key: value for key, value in (("kind", kind), ("lod_distance", distance)) if value}
+    return Node(name, parent, extras={"a3d": extras}, **more)
 
 
 def snake(scene, count, parent=-1, name="snake"):

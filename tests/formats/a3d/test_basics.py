@@ -1,3 +1,5 @@
+"""Reading and writing each kind of record, and the errors and problems that name a record."""
+
 import math
 
 import numpy as np
@@ -154,13 +156,13 @@ def test_skin_indices_are_three_times_the_place_in_the_palette(path):
         path,
         skins=[skin(transform=moved(99))],
         joints=joints,
-        objects=[node(9, "holder", transform=moved(y=10))],
+        objects=[node(9, "skeleton root", transform=moved(y=10))],
         vertexBuffers=JOINTED,
     )
     assert corners(read(path)).tolist() == [[[1, 10, 0], [0, 11, 1], [0, 10, 3]]]
 
 
-def test_tracks_without_a_clip_form_one_and_drive_all_namesakes(path):
+def test_tracks_without_a_clip_form_one_and_drive_all_nodes_of_their_name(path):
     scene = read(saved_records(path, meshes=[drawn(1), drawn(2)], animationTracks=[keyed("m"), keyed("lost", 1, [2])]))
     (clip,) = scene.clips
     assert (clip.name, clip.duration, clip.loop) == ("", 2, True)

@@ -27,7 +27,7 @@ from ...helpers import (
 from ...strategies import seeds
 from . import files as a3d
 from .files import drawn, moved, node, saved_records
-from .scenes import built, built_nodes, built_world, distances_above, make_wide_scene, marked, snake, without_sprites
+from .scenes import a3d_node, built, built_nodes, built_world, distances_above, make_wide_scene, snake, without_sprites
 
 MIRROR = np.diag([-1.0, 1, 1, 1])
 BOX = [{"id": 0, "box": [0, 0, 0, 1, 1, 1]}]
@@ -74,6 +74,14 @@ def test_only_meshes_that_are_never_mirrored_get_a_box(path):
     assert [record["name"] for record in root["meshes"] + root["skins"] if record["boxId"] is not None] == ["twice"]
 
 
+def test_a_mesh_below_two_mirrors_that_cancel_keeps_its_box_and_passes_the_check(path):
+    scene = Scene(nodes=[Node("outer"), Node("inner", 0, mesh=triangle())])
+    flips = [track(index, [0, 1], scales=[[1, 1, 1], [-1, 1, 1]]) for index in (0, 1)]
+    scene.clips = [Clip("flip", 1, flips)]
+    assert written(scene, path)["meshes"][0]["boxId"] is not None
+    assert problems(path) == ""
+
+
 def test_clips_share_one_rest_key_for_what_others_move(path):
     scene = Scene(nodes=[Node(name, matrix=placed((0, 0, 5))) for name in ("a", "b", "c", "still")])
     scene.clips = [Clip(name, 1, [track(n, [0, 1], [[0, 0, 5], [1, 0, 5]])]) for n, name in enumerate("ABC")]
@@ -86,7 +94,7 @@ def test_clips_share_one_rest_key_for_what_others_move(path):
     assert rest["keyframes"]["transform"].tolist() == [moved(z=5).tolist()]
 
 
-def test_namesakes_that_move_differently_are_renamed(path):
+def test_nodes_of_one_name_that_move_differently_are_renamed(path):
     scene = Scene(nodes=[Node("a"), Node("a"), Node("a")])
     scene.clips = [Clip("c", 1, [track(0, [0], [[1, 0, 0]]), track(1, [0], [[2, 0, 0]])])]
     assert "renamed (2): a.001, a.002" in write(scene, path)
@@ -104,16 +112,18 @@ def test_palettes_leave_room_for_the_files_lights(path, spots, size):
 
 @pytest.mark.parametrize("content", [{"camera": Camera()}, {"mesh": triangle(), "kind": "DECAL"}])
 def test_what_the_parser_drops_is_neither_a_parent_nor_a_level(path, content):
-    scene = Scene(nodes=[marked("dropped", matrix=placed((5, 6, 7)), **content), Node("child", 0, placed((0, 0, -2)))])
-    scene.nodes += [marked("lod", kind="LOD"), marked("level", 2, distance=30, **content)]
+    scene = Scene(
+        nodes=[a3d_node("dropped", matrix=placed((5, 6, 7)), **content), Node("child", 0, placed((0, 0, -2)))]
+    )
+    scene.nodes += [a3d_node("lod", kind="LOD"), a3d_node("level", 2, distance=30, **content)]
     root = written(scene, path)
     assert built_world(root, "child")[:3, 3].tolist() == [5, 6, 5]
     assert distances_above(root, "level_node") == [30]
 
 
 def test_nested_and_sheared_levels_keep_their_distances(path):
-    scene = Scene(nodes=[marked("a", kind="LOD"), marked("b", 0, "LOD", 90), marked("c", 1, "LOD", 50)])
-    scene.add(marked("leaf", 2, distance=10, mesh=triangle()))
+    scene = Scene(nodes=[a3d_node("a", kind="LOD"), a3d_node("b", 0, "LOD", 90), a3d_node("c", 1, "LOD", 50)])
+    scene.add(a3d_node("leaf", 2, distance=10, mesh=triangle()))
     scene.nodes[1].matrix[0, 1] = 0.5
     assert distances_above(written(scene, path), "leaf") == [10, 50, 90]
     assert distances_above(written(scene, path, scale=2.0), "leaf") == [20, 100, 180]
@@ -127,9 +137,9 @@ def test_skinned_levels_stay_in_their_lod_and_share_tracks(path, lod_is):
     if lod_is == "the armature":
         scene.nodes[0].extras = {"a3d": {"kind": "LOD"}}
     else:
-        near.parent = scene.add(marked("lod", 0 if lod_is == "below it" else -1, "LOD", matrix=placed((0, 9, 0))))
+        near.parent = scene.add(a3d_node("lod", 0 if lod_is == "below it" else -1, "LOD", matrix=placed((0, 9, 0))))
     near.extras = {"a3d": {"lod_distance": 20}}
-    scene.add(marked("far", near.parent, distance=80, mesh=near.mesh, skin=near.skin))
+    scene.add(a3d_node("far", near.parent, distance=80, mesh=near.mesh, skin=near.skin))
     bend = track(2, [0, 1], [[1, 0, 0]], [turn(2, 0), turn(2, 90)])
     scene.clips = [Clip("c", 1, [bend, track(0, [0, 1], [[0, 0, 0], [0, 0, 4]])])]
     root = written(scene, path)
@@ -140,14 +150,14 @@ def test_skinned_levels_stay_in_their_lod_and_share_tracks(path, lod_is):
 
 
 def test_a_skin_outside_an_lod_is_not_drawn_into_it_by_its_bones(path):
-    scene = Scene(nodes=[marked("lod", kind="LOD")])
+    scene = Scene(nodes=[a3d_node("lod", kind="LOD")])
     snake(scene, 2, parent=0).parent = -1
     assert distances_above(written(scene, path), "snake") == []
 
 
 def test_sprites_stay_in_their_lod(path):
-    scene = Scene(nodes=[marked("lod", kind="LOD", matrix=placed((1, 0, 0))), marked("card", 0, "SPRITE", 70)])
-    scene.nodes += [marked("group", 0, distance=10), marked("deep", 2, "SPRITE", matrix=placed((0, 2, 0)))]
+    scene = Scene(nodes=[a3d_node("lod", kind="LOD", matrix=placed((1, 0, 0))), a3d_node("card", 0, "SPRITE", 70)])
+    scene.nodes += [a3d_node("group", 0, distance=10), a3d_node("deep", 2, "SPRITE", matrix=placed((0, 2, 0)))]
     root = written(scene, path)
     assert (distances_above(root, "card"), distances_above(root, "deep")) == ([70], [1e9, 10])
     assert built_world(root, "deep")[:3, 3].tolist() == [1, 2, 0]
@@ -155,8 +165,8 @@ def test_sprites_stay_in_their_lod(path):
 
 @pytest.mark.parametrize("parent_kind", [None, "LOD"])
 def test_a_stretched_sprite_keeps_its_sides(path, parent_kind):
-    scene = Scene(nodes=[marked("above", kind=parent_kind, matrix=placed(scale=(2, 1, 1)))])
-    scene.add(marked("banner", 0, "SPRITE", 9, matrix=placed(scale=(3, 0.5, 1))))
+    scene = Scene(nodes=[a3d_node("above", kind=parent_kind, matrix=placed(scale=(2, 1, 1)))])
+    scene.add(a3d_node("banner", 0, "SPRITE", 9, matrix=placed(scale=(3, 0.5, 1))))
     root = written(scene, path)
     mean = np.linalg.norm(built_world(root, "banner")[:3, :3], axis=0).mean()
     sprite = built(root, "banner")[0]
@@ -183,7 +193,22 @@ def test_a_lights_range_does_not_scale_with_its_node(path):
     assert named(read(path), "bulb").light.range == 10
 
 
-def test_pieces_keep_their_layer_and_follow_the_first_ones_flag(path):
+@pytest.mark.parametrize(("kind", "array"), [(LightKind.POINT, "omniLights"), (LightKind.SPOT, "spotLights")])
+def test_the_scale_option_scales_a_written_lights_attenuation(path, kind, array):
+    light = Light(kind, range=10.0, properties={"attenuation_start": 0.25})
+    (record,) = written(Scene(nodes=[Node("lamp", light=light)]), path, scale=4.0)[array]
+    assert (record["attenuationBegin"], record["attenuationEnd"]) == (10, 40)
+    assert np.linalg.norm(record["transform"][:, :3], axis=0).tolist() == [1, 1, 1]  # which would scale it again
+
+
+@pytest.mark.parametrize("array", ["omniLights", "spotLights"])
+def test_the_scale_option_scales_a_read_lights_range(path, array):
+    saved_records(path, **{array: [node(1, "lamp", **SPOT | {"attenuationBegin": 10, "attenuationEnd": 40})]})
+    light = named(read(path, scale=0.25), "lamp").light
+    assert (light.range, light.properties["attenuation_start"]) == (10, 0.25)
+
+
+def test_sections_keep_their_layer_and_follow_the_first_ones_flag(path):
     root = written(one_node(sheet(260, 260), layers=["ground"], visible=False), path)
     assert root["layers"][0]["objects"].tolist() == [record["id"] for record in root["meshes"]]
     assert [record["visible"] for record in root["meshes"][:2]] == [False, True]

@@ -1,10 +1,10 @@
-"""What Tanki Online reads from names, and the blocks that we do not."""
+"""What Tanki Online concludes from names, and the blocks that cannot be read."""
 
 import struct
 
 import pytest
 
-from io_scene_formats.formats.a3d.tanki import codec
+from io_scene_formats.formats.a3d.codec import tanki
 from io_scene_formats.model.material import Role
 from io_scene_formats.model.scene import Node, Scene
 
@@ -25,7 +25,7 @@ def test_boxes_are_hidden_by_their_whole_name_and_still_written(tmp_path):
     assert [node.name for node in scene.nodes if not node.visible] == names[1:4]
     path = tmp_path / "out.a3d"
     assert write(scene, path, version="TANKI3") == ""
-    assert len(codec.decode(source_of(path)).objects) == 8
+    assert len(tanki.decode(source_of(path)).objects) == 8
     named(scene, "Box01").visible, named(scene, "column").visible = True, False
     warnings = write(scene, path, version="TANKI3")
     assert "will show: column" in warnings and "not be drawn: Box01" in warnings
@@ -68,7 +68,7 @@ def test_meshes_suit_the_communitys_importer(tmp_path):
     shared = triangle()
     scene = Scene(nodes=[Node("hull", mesh=triangle()), Node("a", mesh=shared), Node("b", mesh=shared)])
     write(scene, path := tmp_path / "a.a3d", version="TANKI3")
-    assert [mesh.name for mesh in codec.decode(source_of(path)).meshes] == ["hull", ""]
+    assert [mesh.name for mesh in tanki.decode(source_of(path)).meshes] == ["hull", ""]
     write(scene, path, version="TANKI2")
-    file = codec.decode(source_of(path))
+    file = tanki.decode(source_of(path))
     assert ([mesh.submeshes[0].material for mesh in file.meshes], len(file.materials)) == ([0, 0], 1)

@@ -1,4 +1,4 @@
-"""Will Alternativa3D load and draw this file? Tanki Online's files have no known demands beyond being readable."""
+"""Checks that Alternativa3D will load and draw a file. For Tanki Online, no rule is known beyond being readable."""
 
 import math
 from collections import Counter
@@ -12,19 +12,22 @@ from ....model.types import Array
 from ...checks import check_image, check_mirrors
 from ...files.names import base_name
 from ...parsing.source import Source
-from ..codec import document as codec
 from ..codec import version1
+from ..codec.decode import decode
 from ..codec.document import Document
 from ..codec.layout_detection import ENGINE, order_matters
-from ..codec.records import by_id, label, matrices, records_in
+from ..codec.records import by_id, matrices, name_or_id, records_in
 from ..codec.schema import Record
-from ..engine import limits
+from ..codec.tanki import is_tanki
 from ..engine.hierarchy import DROPPED_ARRAYS, EngineTree
-from ..engine.objects import LIGHT_ARRAYS, kind_of
+from ..engine.lights import LIGHT_ARRAYS
+from ..engine.materials import IMAGE_REQUIREMENTS, MAP_SLOTS
+from ..engine.sprites import sprite_stretch
+from ..engine.tracks import are_copies, same_pose
+from ..extras import kind_of
 from ..options import A3dReadOptions
-from ..reader.materials import SLOTS
+from ..reader.clips import read_clips
 from ..reader.scene import SceneReader
-from ..tanki import codec as tanki_records
 from .meshes import check_meshes
 
 SHEAR_TOLERANCE = 1e-3
@@ -32,27 +35,35 @@ TOLERANCE = 1e-3  # relative: smaller differences in a pose, a scale or an inten
 
 
 def check(source: Source, options: A3dReadOptions, problems: Report) -> None:
-    if source.data.startswith(tanki_records.MAGIC):
+    if is_tanki(source):
         return
-    document = codec.decode(source, options.layout)
+    document = decode(source, options.layout)
     reader = SceneReader(source, document, options.layout)
     scene = reader.read()
     root = reader.root
-    tree = EngineTree(root)
+    tree = _animated_tree(root, source)
     _check_layout(source, document, problems)
     _check_ids(root, tree, problems)
-    _check_placement(root, tree, problems)
+    _check_matrices_and_parents(root, tree, problems)
     _check_lods(root, tree, problems)
     _check_sprites(root, tree, problems)
     _check_lights(root, problems)
-    check_meshes(root, tree, reader.meshes, problems)
+    check_meshes(root, tree, reader.buffers, problems)
     _check_tracks(root, tree, problems)
-    _check_poses_left_over(root, tree, problems)
+    _check_rest_tracks(root, tree, problems)
     _check_materials(root, source, problems)
     for node in scene.nodes:
-        if kind_of(node) == "SPRITE":  # it has no back to show
+        if kind_of(node) == "SPRITE":  # a sprite always faces the camera, so a mirror cannot turn it inside out
             node.mesh = None
     check_mirrors(scene, problems)
+
+
+def _animated_tree(root: Record, source: Source) -> EngineTree:
+    tree = EngineTree(root)
+    # The reader has counted these keys towards the size limit of `source`, so they are not counted there again.
+    fresh_source = Source(source.path, source.data, source.options, Report())
+    tree.scene.clips = read_clips(root, tree.track_targets, fresh_source)
+    return tree
 
 
 def _check_layout(source: Source, document: Document, problems: Report) -> None:
@@ -60,9 +71,9 @@ def _check_layout(source: Source, document: Document, problems: Report) -> None:
         problems.fail("The engine takes a short uncompressed packet for version 1; compress it")
     if document.gzip:
         problems.fail("The packet is gzip, and the engine reads only zlib; write layout (Layout) ENGINE")
-    if document.order != ENGINE and order_matters(document.root):
+    if document.array_order != ENGINE and order_matters(document.root):
         problems.fail("Skins, spot lights and sprites are in the specification's order; write layout (Layout) ENGINE")
-    for old_map in filter(version1.has_mapping, records_in(document.root, "maps")):
+    for old_map in filter(version1.has_uv_transform, records_in(document.root, "maps")):
         problems.warn("A map's UV offset and scale are ignored; apply them to the UVs", old_map["id"])
 
 
@@ -70,17 +81,17 @@ def _check_ids(root: Record, tree: EngineTree, problems: Report) -> None:
     for node_id, count in Counter(record["id"] for record in tree.records).items():
         problems.warn("A node id is repeated, and the engine drops a node; make the ids unique", node_id, count - 1)
     for decal in records_in(root, "decals"):
-        problems.warn("The engine's parser drops decals; write a mesh", label(decal))
+        problems.warn("The engine's parser drops decals; write a mesh", name_or_id(decal))
 
 
-def _check_placement(root: Record, tree: EngineTree, problems: Report) -> None:
+def _check_matrices_and_parents(root: Record, tree: EngineTree, problems: Report) -> None:
     dropped_ids = {record["id"] for array in DROPPED_ARRAYS for record in records_in(root, array)}
     dropped_ids -= tree.index_of_id.keys()
     level_ids = {level_id for lod in records_in(root, "lods") for level_id in lod["objects"].tolist()}
     for array, record in zip(tree.arrays, tree.records, strict=True):
         if array == "skins":  # the engine ignores a skin's own transform and parent
             continue
-        name = label(record)
+        name = name_or_id(record)
         if record["transform"] is not None:
             _check_matrices(matrices(record["transform"]), name, problems)
         if record["parentId"] is None or (record["id"] in level_ids and array != "sprites"):
@@ -103,7 +114,7 @@ def _check_matrices(values: Array, name: str | int, problems: Report) -> None:
 def _check_lods(root: Record, tree: EngineTree, problems: Report) -> None:
     earlier_ids = set()
     for lod in records_in(root, "lods"):
-        name = label(lod)
+        name = name_or_id(lod)
         if len(lod["distances"]) < len(lod["objects"]):
             problems.fail("An LOD has fewer distances than levels; give each level one", name)
         if np.isnan(lod["distances"]).any():
@@ -124,8 +135,8 @@ def _check_sprites(root: Record, tree: EngineTree, problems: Report) -> None:
     for array, sprite, node in zip(tree.arrays, tree.records, tree.scene.nodes, strict=True):
         if array != "sprites":
             continue
-        name = label(sprite)
-        if np.abs(limits.sprite_stretch(node.matrix) - 1).max() > TOLERANCE:
+        name = name_or_id(sprite)
+        if np.abs(sprite_stretch(node.matrix) - 1).max() > TOLERANCE:
             problems.warn("A sprite's uneven scale is averaged; put it into the width and height", name)
         if not sprite["visible"]:
             problems.warn("A sprite's visibility is ignored, so it shows; hide it in the game", name)
@@ -142,29 +153,19 @@ def _has_finite_numbers(record: Record) -> bool:
 def _check_lights(root: Record, problems: Report) -> None:
     for sun in records_in(root, "directionalLights"):
         if abs(sun["intensity"] - 1) > TOLERANCE and sun["color"] & 0xFFFFFF:
-            problems.warn("A directional light's intensity is ignored; fold it into the colour", label(sun))
+            problems.warn("A directional light's intensity is ignored; fold it into the colour", name_or_id(sun))
     for array in ("ambientLights", *LIGHT_ARRAYS.values()):
         for light in records_in(root, array):
             if not _has_finite_numbers(light):
-                problems.warn("A light has NaN or infinite settings; correct them", label(light))
-
-
-def _nodes_by_name(tree: EngineTree) -> dict[str, list[int]]:
-    """The nodes that a track of each name finds. The parser gives sprites no names."""
-    nodes: dict[str, list[int]] = {}
-    for index, record in enumerate(tree.records):
-        if tree.arrays[index] != "sprites":
-            nodes.setdefault(record["name"], []).append(index)
-    return nodes
+                problems.warn("A light has NaN or infinite settings; correct them", name_or_id(light))
 
 
 def _check_tracks(root: Record, tree: EngineTree, problems: Report) -> None:
-    nodes_by_name = _nodes_by_name(tree)
     sprite_names = {record["name"] for record in records_in(root, "sprites")}
     for track in records_in(root, "animationTracks"):
         name = track["objectName"]
-        targets = nodes_by_name.get(name, [])
-        if len(targets) > 1 and not limits.are_copies(tree.scene, targets, tolerance=TOLERANCE):
+        targets = tree.track_targets.get(name, [])
+        if len(targets) > 1 and not are_copies(tree.scene, targets, tolerance=TOLERANCE):
             problems.warn("A track drives several nodes of one name; make the names unique", name)
         if any(tree.arrays[index] == "skins" for index in targets):
             problems.warn("A track is aimed at a skin; animate its joints or their parent", name)
@@ -173,24 +174,24 @@ def _check_tracks(root: Record, tree: EngineTree, problems: Report) -> None:
         _check_matrices(matrices(track["keyframes"]["transform"]), name, problems)
 
 
-def _check_poses_left_over(root: Record, tree: EngineTree, problems: Report) -> None:
+def _check_rest_tracks(root: Record, tree: EngineTree, problems: Report) -> None:
+    """A node without a track stays as the last clip left it, so each clip needs a track for all that others move."""
     clips = records_in(root, "animationClips")
     if len(clips) < 2:
         return
     tracks = by_id(root, "animationTracks")
-    nodes_by_name = _nodes_by_name(tree)
     track_ids_by_clip = [tracks.keys() & clip["tracks"].tolist() for clip in clips]
     moved_names = set()
     for track_id in set().union(*track_ids_by_clip):
         track = tracks[track_id]
         keys = matrices(track["keyframes"]["transform"])
-        for index in nodes_by_name.get(track["objectName"], ()):
-            if not limits.same_pose(keys, tree.scene.nodes[index].matrix, tolerance=TOLERANCE):
+        for index in tree.track_targets.get(track["objectName"], ()):
+            if not same_pose(keys, tree.scene.nodes[index].matrix, tolerance=TOLERANCE):
                 moved_names.add(track["objectName"])
     for clip, track_ids in zip(clips, track_ids_by_clip, strict=True):
-        left_over = moved_names - {tracks[key]["objectName"] for key in track_ids if len(tracks[key]["keyframes"])}
+        tracked_names = {tracks[key]["objectName"] for key in track_ids if len(tracks[key]["keyframes"])}
         problem = "A clip has no track for a node that another moves, which stays as that left it; add one"
-        problems.warn(problem, label(clip), count=len(left_over))
+        problems.warn(problem, name_or_id(clip), count=len(moved_names - tracked_names))
 
 
 def _check_materials(root: Record, source: Source, problems: Report) -> None:
@@ -200,7 +201,7 @@ def _check_materials(root: Record, source: Source, problems: Report) -> None:
     for material in records_in(root, "materials"):
         if material["diffuseMapId"] not in maps:
             problems.warn("A material has no diffuse map and shows nothing; give it a small image", material["id"])
-        used_maps = [maps[material[slot]] for slot in SLOTS if material[slot] in maps]
+        used_maps = [maps[material[slot]] for slot in MAP_SLOTS if material[slot] in maps]
         for used_map in used_maps:
             if used_map["imageId"] not in images:
                 problems.fail("A map names an image that does not exist, and parsing fails; add it", used_map["id"])
@@ -215,4 +216,4 @@ def _check_url(url: str, source: Source, problems: Report) -> None:
         return
     # The application resolves the URL, commonly by its base name.
     reference = url if source.follow(url, source.folder, exact=True) else base_name(url)
-    check_image(source, reference, limits.IMAGE_DEMANDS, problems)
+    check_image(source, reference, IMAGE_REQUIREMENTS, problems)

@@ -1,6 +1,6 @@
-"""The framing round Alternativa's records: the packet, the null mask and length prefixes. All is big-endian.
+"""The framing around Alternativa's records: the packet, the null mask and length prefixes.
 
-Each starts with a number whose top bits say how many bytes it takes.
+Each starts with a big-endian number whose top bits say how many bytes that number takes.
 """
 
 import struct
@@ -11,14 +11,14 @@ import numpy as np
 from ...parsing import deflate
 from ...parsing.binary import ByteReader
 from ...parsing.source import Source
-from .schema import LONGEST
+from .schema import MAX_LENGTH
 
 NOT_A3D = "this is not an Alternativa file, or it is damaged (other programs use .a3d too)"
 
 # A packet's header is 0Z and 14 bits of size, where Z means compressed, or else 1 and 31 bits, always compressed.
 COMPRESSED_PACKET = 0x40
 LONG_PACKET = 0x80
-GZIP_MAGIC = b"\x1f\x8b"  # no zlib stream starts so
+GZIP_MAGIC = b"\x1f\x8b"  # no zlib stream starts with these bytes
 GZIP_HEADER = GZIP_MAGIC + b"\x08\0\0\0\0\0\0\xff"  # deflate, with no name, time or system
 ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 INFLATE_STEP = 2**24  # bytes between checks of the size limit
@@ -30,11 +30,11 @@ LOW_6_BITS = 0x3F
 
 # A short mask starts with 0, two bits that count its further bytes, and its own first five bits.
 SHORT_MASK_HEADER_BITS = 3
-MOST_SHORT_MASK_BITS = 29
+MAX_SHORT_MASK_BITS = 29
 
 
 class TooLongError(ValueError):
-    """More than a length prefix or the null mask can count."""
+    """An array, a string or the null mask is longer than its length prefix can say."""
 
 
 def is_compressed(packet: bytes) -> bool:
@@ -46,7 +46,7 @@ def is_gzip(packet: bytes) -> bool:
 
 
 def read_packet(source: Source) -> bytes:
-    """The packet's body, unpacked."""
+    """The packet's body, decompressed."""
     if source.data and source.data[0] >= LONG_PACKET:
         start = 4
         size = int.from_bytes(source.data[:start]) & 0x7FFFFFFF
@@ -64,28 +64,28 @@ def read_packet(source: Source) -> bytes:
 def _inflate(source: Source, start: int, size: int) -> bytes:
     compressed = source.data[start : start + size]
     stream = zlib.decompressobj(ZLIB_OR_GZIP)
-    pieces = []
+    chunks = []
     inflated_size = 0
     try:
         while not stream.eof:
-            piece = stream.decompress(compressed, INFLATE_STEP)
-            if not piece:
+            chunk = stream.decompress(compressed, INFLATE_STEP)
+            if not chunk:
                 break
             compressed = stream.unconsumed_tail
-            pieces.append(piece)
-            inflated_size += len(piece)
+            chunks.append(chunk)
+            inflated_size += len(chunk)
             source.limit_size(inflated_size, f"byte {start}")
     except zlib.error:
         raise source.error(NOT_A3D, f"byte {start}") from None
     if not stream.eof:
-        cause = "the data ends early, inside the packet" if pieces else NOT_A3D
+        cause = "the data ends early, inside the packet" if chunks else NOT_A3D
         end = min(len(source.data), start + size)
         raise source.error(cause, f"byte {end}")
-    return b"".join(pieces)
+    return b"".join(chunks)
 
 
 def write_packet(body: bytes, *, gzip: bool = False) -> bytes:
-    """Always compressed: the engine takes a short raw packet for version 1."""
+    """The packet is always compressed, as the engine mistakes a short raw packet for version 1."""
     compressed = deflate.compress(body)
     if gzip:
         deflated = compressed[2:-4]  # without zlib's header and checksum
@@ -110,7 +110,7 @@ def mask_size(body: bytes) -> int:
 
 
 def read_mask(data: ByteReader) -> bytes:
-    """One byte, 0 or 1, for each bit."""
+    """The null mask, with each bit as a byte that is 0 or 1."""
     first = data.byte()
     if first < MEDIUM_FORM:
         packed = bytes([first]) + data.take(first >> 5)
@@ -123,7 +123,7 @@ def read_mask(data: ByteReader) -> bytes:
 
 
 def write_mask(bits: bytes) -> bytes:
-    if len(bits) <= MOST_SHORT_MASK_BITS:
+    if len(bits) <= MAX_SHORT_MASK_BITS:
         further_bytes = (SHORT_MASK_HEADER_BITS + len(bits) - 1) // 8
         header_bits = [0, further_bytes >> 1, further_bytes & 1]
         return np.packbits([*header_bits, *bits]).tobytes()
@@ -152,6 +152,6 @@ def write_length(length: int) -> bytes:
 
 
 def _long_form(length: int) -> bytes:
-    if length > LONGEST:
+    if length > MAX_LENGTH:
         raise TooLongError
     return (LONG_FORM << 16 | length).to_bytes(3)

@@ -1,7 +1,7 @@
-"""Telling a file that was written from the 2.0 specification from one for the engine.
+"""Detects whether a file follows the 2.0 specification or the engine.
 
-They differ in three ways, and a file may mix them, so each is settled by its own evidence: gzip for zlib, skins after
-the spot lights and sprites instead of before them, and joint indices that are not multiplied by 3.
+The specification differs in three ways: gzip instead of zlib, skins after the spot lights and sprites instead of before
+them, and joint indices that are not multiplied by 3. A file may mix the two layouts, so each is detected separately.
 """
 
 import numpy as np
@@ -9,65 +9,65 @@ import numpy as np
 from ....geometry.steps.repair import usable
 from ....model.types import Array
 from .records import by_id, records_in
-from .schema import MOVED_ARRAYS, Record
+from .schema import MESH_ARRAYS, REORDERED_ARRAYS, Record
 
 AUTO = "AUTO"
 ENGINE = "ENGINE"
 SPECIFICATION = "SPECIFICATION"
-# A vertex names a joint by this many times its place in the palette.
-JOINT_STEPS = {ENGINE: 3, SPECIFICATION: 1}
+# A vertex stores a joint's index in the palette multiplied by this.
+JOINT_INDEX_STEPS = {ENGINE: 3, SPECIFICATION: 1}
 LARGE_ID = 2**32
 TINY = 1e-20  # an id or a count that is misread as a float is smaller than this
 
 
-def other(layout: str) -> str:
+def other_layout(layout: str) -> str:
     return SPECIFICATION if layout == ENGINE else ENGINE
 
 
-def ambiguity(what: str, chosen: str) -> str:
+def ambiguity_warning(what: str, chosen: str) -> str:
     """The warning for a file that can be read in both ways."""
-    return (
-        f"Both layouts fit {what}, so {chosen} was taken; if that looks wrong, set layout (Layout) to {other(chosen)}"
-    )
+    other = other_layout(chosen)
+    return f"Both layouts fit {what}, so {chosen} was taken; if that looks wrong, set layout (Layout) to {other}"
 
 
 def order_matters(root: Record) -> bool:
-    return any(records_in(root, array) for array in MOVED_ARRAYS)
+    """Whether the file has any of the arrays that the two layouts order differently."""
+    return any(records_in(root, array) for array in REORDERED_ARRAYS)
 
 
-def makes_sense(root: Record) -> bool:
-    """Whether the records that depend on the order of arrays are free of the marks of a misreading."""
+def is_plausible(root: Record) -> bool:
+    """Whether buffer ids resolve and numbers have a usual size, which is unlikely if the order was wrong."""
     vertex_buffer_ids = by_id(root, "vertexBuffers").keys()
     index_buffer_ids = by_id(root, "indexBuffers").keys()
-    for array in ("meshes", "decals", "skins"):
+    for array in MESH_ARRAYS:
         if not all(vertex_buffer_ids >= set(record["vertexBuffers"].tolist()) for record in records_in(root, array)):
             return False
     if not all(skin["indexBufferId"] in index_buffer_ids for skin in records_in(root, "skins")):
         return False
     sprites_and_spots = [*records_in(root, "sprites"), *records_in(root, "spotLights")]
     numbers = [value for record in sprites_and_spots for value in record.values() if isinstance(value, float)]
-    sizes = np.abs(numbers)
-    return usable(sizes) and not ((sizes > 0) & (sizes < TINY)).any()
+    magnitudes = np.abs(numbers)
+    return usable(magnitudes) and not ((magnitudes > 0) & (magnitudes < TINY)).any()
 
 
-def has_usual_ids(root: Record) -> bool:
+def has_small_ids(root: Record) -> bool:
     """Any id is allowed, but programs count from 0 or 1, and bytes that are misread as an id seldom come out small."""
-    records = [record for array in MOVED_ARRAYS for record in records_in(root, array)]
+    records = [record for array in REORDERED_ARRAYS for record in records_in(root, array)]
     return all(abs(record[name] or 0) < LARGE_ID for record in records for name in ("id", "parentId"))
 
 
-def layouts_that_fit(skins: list[tuple[Record, Array]]) -> list[str]:
-    """The layouts that best explain the joint indices. Each skin comes with those of its indices that have weight."""
-    step = JOINT_STEPS[ENGINE]
-    engine_misfits = 0
+def possible_joint_layouts(skins: list[tuple[Record, Array]]) -> list[str]:
+    """The layouts that best explain the joint indices. Each skin comes with its joint indices that have weight."""
+    step = JOINT_INDEX_STEPS[ENGINE]
+    invalid_for_engine = 0
     beyond_palette = 0
     beyond_all_joints = 0
     for skin, indices in skins:
         palette_size = int(skin["numJoints"].max(initial=0))
-        engine_misfits += int(((indices % step != 0) | (indices >= step * palette_size)).sum())
+        invalid_for_engine += int(((indices % step != 0) | (indices >= step * palette_size)).sum())
         beyond_palette += int((indices >= palette_size).sum())
         beyond_all_joints += int((indices >= len(skin["joints"])).sum())
-    if engine_misfits:
-        return [SPECIFICATION] if beyond_all_joints < engine_misfits else [ENGINE]
-    all_zero = not any(indices.any() for _, indices in skins)  # which means the same in both
+    if invalid_for_engine:
+        return [SPECIFICATION] if beyond_all_joints < invalid_for_engine else [ENGINE]
+    all_zero = not any(indices.any() for _, indices in skins)  # index 0 means the same in both layouts
     return [ENGINE] if beyond_palette or all_zero else [ENGINE, SPECIFICATION]

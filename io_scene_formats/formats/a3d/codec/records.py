@@ -6,7 +6,7 @@ from ....model.types import Array
 from ...parsing.source import Source
 from .schema import Record
 
-FIRST_NODE_ID = 1  # a written node's id is its position in the scene plus this
+FIRST_NODE_ID = 1  # a written node's id is its index in the scene plus this
 
 
 def records_in(root: Record, array: str) -> list[Record]:
@@ -19,12 +19,12 @@ def by_id(root: Record, array: str) -> dict[int, Record]:
 
 
 def matrices(rows: Array) -> Array:
-    """Whole matrices (..., 4, 4) from the three rows that a file stores."""
+    """Matrices (..., 4, 4) from the three rows that a file stores."""
     return transforms.affine(rows[..., :3], rows[..., 3])
 
 
-def label(record: Record) -> str | int:
-    """What to call a node or a clip in a message."""
+def name_or_id(record: Record) -> str | int:
+    """The name of a node or a clip for a message, or its id if it has no name."""
     return record["name"] or record["id"]
 
 
@@ -34,7 +34,7 @@ def node_error(source: Source, record: Record, cause: str) -> FormatError:
 
 
 class RootBuilder:
-    """Collects the records to write, and hands out their ids."""
+    """Collects the records to write, and assigns their ids."""
 
     def __init__(self, node_count: int) -> None:
         self.root: Record = {}
@@ -47,7 +47,7 @@ class RootBuilder:
         return records[-1]["id"]
 
     def new_node_id(self) -> int:
-        """An id after those of the scene's nodes, for a further piece of a mesh or an ambient light."""
+        """An id that no node of the scene has, for a further section of a split mesh or for an ambient light."""
         node_id = self.next_node_id
         self.next_node_id += 1
         return node_id

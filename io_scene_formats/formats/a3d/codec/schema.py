@@ -1,4 +1,4 @@
-"""The layout of every record, declared once for reading and writing. A record is a dict by these field names."""
+"""The fields of every record, declared once for decoding and encoding. A record is a dict with these names as keys."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ FieldValue = Any  # by the field's kind: a number, text, bytes, an array, a reco
 Record = dict[str, FieldValue]
 
 
-class Many(NamedTuple):
+class ArrayOf(NamedTuple):
     """A length, then that many items."""
 
-    item: str | np.dtype[Any] | Layout
+    item: str | np.dtype[Any] | Fields
 
 
 class Field(NamedTuple):
@@ -22,13 +22,13 @@ class Field(NamedTuple):
     optional: bool  # takes a bit of the null mask
 
 
-Layout: TypeAlias = list[Field]
-Kind: TypeAlias = "str | np.dtype[Any] | Many | Layout"  # the str is a struct code, STRING or BYTES
+Fields: TypeAlias = list[Field]
+Kind: TypeAlias = "str | np.dtype[Any] | ArrayOf | Fields"  # the str is a struct code, STRING or BYTES
 
 
-def layout(**fields: Kind) -> Layout:
-    """A name that ends in an underscore is optional."""
-    return [Field(name.removesuffix("_"), kind, optional=name.endswith("_")) for name, kind in fields.items()]
+def _fields(**kinds: Kind) -> Fields:
+    """A record's fields in file order. A name that ends in an underscore is that of an optional field."""
+    return [Field(name.removesuffix("_"), kind, optional=name.endswith("_")) for name, kind in kinds.items()]
 
 
 I32 = "i"
@@ -48,44 +48,46 @@ POSITION, NORMAL, TANGENT4, JOINT, TEXCOORD = range(5)
 ATTRIBUTE_SIZES = {POSITION: 3, NORMAL: 3, TANGENT4: 4, JOINT: 4, TEXCOORD: 2}
 V1_ATTRIBUTES = {0: POSITION, 1: NORMAL, 2: TANGENT4, 5: TEXCOORD}
 
-LONGEST = 2**22 - 1  # of any array, string or buffer
-MOST_VERTICES = 65535
-MOST_INDICES = 524287
+MAX_LENGTH = 2**22 - 1  # of any array, string or buffer
+MAX_VERTICES = 65535
+MAX_INDICES = 524287
 
-# The minor versions of 2 that brought something new.
+# The minor versions of version 2 that added something.
 LAYERS_SINCE = 4
 CAMERAS_AND_LODS_SINCE = 5
 HALF_FLOATS_SINCE = 6
 LAST_MINOR = 6
 
 # The root's arrays whose order differs between the engine and the specification.
-MOVED_ARRAYS = ("skins", "spotLights", "sprites")
+REORDERED_ARRAYS = ("skins", "spotLights", "sprites")
+# The root's arrays whose records have buffers and surfaces.
+MESH_ARRAYS = ("meshes", "decals", "skins")
 
-_PLACED: dict[str, Kind] = {"name_": STRING, "parentId_": I64, "transform_": MATRIX, "visible": BOOL}
-_FADING = {"attenuationBegin": F32, "attenuationEnd": F32}
-SURFACE = layout(indexBegin=I32, materialId_=I32, numTriangles=I32)
-_SURFACES_AND_PLACE: dict[str, Kind] = {
+_NODE: dict[str, Kind] = {"name_": STRING, "parentId_": I64, "transform_": MATRIX, "visible": BOOL}
+_ATTENUATION = {"attenuationBegin": F32, "attenuationEnd": F32}
+SURFACE = _fields(indexBegin=I32, materialId_=I32, numTriangles=I32)
+_MESH_END: dict[str, Kind] = {
     "parentId_": I64,
-    "surfaces": Many(SURFACE),
+    "surfaces": ArrayOf(SURFACE),
     "transform_": MATRIX,
-    "vertexBuffers": Many(I32),
+    "vertexBuffers": ArrayOf(I32),
     "visible": BOOL,
 }
-_GEOMETRY = {"boxId_": I32, "id": I64, "indexBufferId": I32}
+_MESH_START = {"boxId_": I32, "id": I64, "indexBufferId": I32}
 
-OBJECT = layout(boxId_=I32, id=I64, **_PLACED)
-LIGHT = layout(boxId_=I32, color=U32, id=I64, intensity=F32, **_PLACED)
-OMNI_LIGHT = layout(**_FADING) + LIGHT
-SPOT_LIGHT = layout(**_FADING, boxId_=I32, color=U32, falloff=F32, hotspot=F32, id=I64, intensity=F32, **_PLACED)
-CLIP = layout(id=I32, loop=BOOL, name_=STRING, objectIds_=Many(I64), tracks=Many(I32))
-TRACK = layout(id=I32, keyframes=Many(KEYFRAME), objectName=STRING)
-BOX = layout(box=Many(F32), id=I32)
-CUBE_MAP = layout(backId_=I32, bottomId_=I32, frontId_=I32, id=I32, leftId_=I32, rightId_=I32, topId=I32)
-IMAGE = layout(id=I32, url=STRING)
-INDEX_BUFFER = layout(data=BYTES, id=I32, indexCount=I32)
-VERTEX_BUFFER = layout(attributes=Many(I32), data=BYTES, id=I32, vertexCount=U16)
-MAP = layout(channel=U16, id=I32, imageId=I32)
-MATERIAL = layout(
+OBJECT = _fields(boxId_=I32, id=I64, **_NODE)
+LIGHT = _fields(boxId_=I32, color=U32, id=I64, intensity=F32, **_NODE)
+OMNI_LIGHT = _fields(**_ATTENUATION) + LIGHT
+SPOT_LIGHT = _fields(**_ATTENUATION, boxId_=I32, color=U32, falloff=F32, hotspot=F32, id=I64, intensity=F32, **_NODE)
+CLIP = _fields(id=I32, loop=BOOL, name_=STRING, objectIds_=ArrayOf(I64), tracks=ArrayOf(I32))
+TRACK = _fields(id=I32, keyframes=ArrayOf(KEYFRAME), objectName=STRING)
+BOX = _fields(box=ArrayOf(F32), id=I32)
+CUBE_MAP = _fields(backId_=I32, bottomId_=I32, frontId_=I32, id=I32, leftId_=I32, rightId_=I32, topId=I32)
+IMAGE = _fields(id=I32, url=STRING)
+INDEX_BUFFER = _fields(data=BYTES, id=I32, indexCount=I32)
+VERTEX_BUFFER = _fields(attributes=ArrayOf(I32), data=BYTES, id=I32, vertexCount=U16)
+MAP = _fields(channel=U16, id=I32, imageId=I32)
+MATERIAL = _fields(
     diffuseMapId_=I32,
     glossinessMapId_=I32,
     id=I32,
@@ -95,17 +97,17 @@ MATERIAL = layout(
     reflectionCubeMapId_=I32,
     specularMapId_=I32,
 )
-MESH = layout(**_GEOMETRY, name_=STRING, **_SURFACES_AND_PLACE)
-DECAL = layout(**_GEOMETRY, name_=STRING, offset=F32, **_SURFACES_AND_PLACE)
-SKIN = layout(
-    **_GEOMETRY,
-    bindTransforms=Many(BIND),
-    joints=Many(I64),
+MESH = _fields(**_MESH_START, name_=STRING, **_MESH_END)
+DECAL = _fields(**_MESH_START, name_=STRING, offset=F32, **_MESH_END)
+SKIN = _fields(
+    **_MESH_START,
+    bindTransforms=ArrayOf(BIND),
+    joints=ArrayOf(I64),
     name_=STRING,
-    numJoints=Many(U16),
-    **_SURFACES_AND_PLACE,
+    numJoints=ArrayOf(U16),
+    **_MESH_END,
 )
-SPRITE = layout(
+SPRITE = _fields(
     alwaysOnTop=BOOL,
     boxId_=I32,
     height=F32,
@@ -121,8 +123,8 @@ SPRITE = layout(
     visible=BOOL,
     width=F32,
 )
-LAYER = layout(id=I32, name_=STRING, objects_=Many(I64))
-CAMERA = layout(
+LAYER = _fields(id=I32, name_=STRING, objects_=ArrayOf(I64))
+CAMERA = _fields(
     boxId_=I32,
     farClipping=F32,
     fov=F32,
@@ -134,25 +136,25 @@ CAMERA = layout(
     transform_=MATRIX,
     visible=BOOL,
 )
-LOD = layout(
+LOD = _fields(
     boxId_=I32,
-    distances=Many(F32),
+    distances=ArrayOf(F32),
     id=I64,
     name_=STRING,
-    objects=Many(I64),
+    objects=ArrayOf(I64),
     parentId_=I64,
     transform_=MATRIX,
     visible=BOOL,
 )
 
 
-def _arrays(**records: Layout) -> Layout:
+def _arrays(**records: Fields) -> Fields:
     """A root's fields: an optional array for each kind of record."""
-    return [Field(name, Many(record), optional=True) for name, record in records.items()]
+    return [Field(name, ArrayOf(record), optional=True) for name, record in records.items()]
 
 
-def root(minor: int, *, skins_last: bool = False) -> Layout:
-    """The root of version 2.minor. The specification has `skins_last`, and the engine does not."""
+def root(minor: int, *, skins_last: bool = False) -> Fields:
+    """The root of version 2.minor. The specification puts the skins after the sprites, and the engine before."""
     return ROOT_START + root_end(minor, skins_last=skins_last)
 
 
@@ -175,7 +177,8 @@ ROOT_START = _arrays(
 )
 
 
-def root_end(minor: int, *, skins_last: bool) -> Layout:
+def root_end(minor: int, *, skins_last: bool) -> Fields:
+    """The root's arrays after ROOT_START."""
     skins = _arrays(skins=SKIN)
     spots_and_sprites = _arrays(spotLights=SPOT_LIGHT, sprites=SPRITE)
     fields = spots_and_sprites + skins if skins_last else skins + spots_and_sprites
@@ -188,23 +191,23 @@ def root_end(minor: int, *, skins_last: bool) -> Layout:
 
 
 V1_ROOT = _arrays(
-    boxes=layout(box_=Many(F32), id_=I32),
-    geometries=layout(
+    boxes=_fields(box_=ArrayOf(F32), id_=I32),
+    geometries=_fields(
         id_=I32,
-        indexBuffer_=layout(data_=BYTES, indexCount=I32),
-        vertexBuffers_=Many(layout(attributes_=Many(U8), data_=BYTES, vertexCount=U16)),
+        indexBuffer_=_fields(data_=BYTES, indexCount=I32),
+        vertexBuffers_=ArrayOf(_fields(attributes_=ArrayOf(U8), data_=BYTES, vertexCount=U16)),
     ),
-    images=layout(id_=I32, url_=STRING),
-    maps=layout(channel=U16, id_=I32, imageId_=I32, uOffset_=F32, uScale_=F32, vOffset_=F32, vScale_=F32),
+    images=_fields(id_=I32, url_=STRING),
+    maps=_fields(channel=U16, id_=I32, imageId_=I32, uOffset_=F32, uScale_=F32, vOffset_=F32, vScale_=F32),
     materials=[field._replace(optional=True) for field in MATERIAL if field.name != "reflectionCubeMapId"],
-    objects=layout(
+    objects=_fields(
         boxId_=I32,
         geometryId_=I32,
         id_=I32,
         name_=STRING,
         parentId_=I32,
-        surfaces_=Many(SURFACE),
-        transformation_=layout(matrix_=MATRIX),
+        surfaces_=ArrayOf(SURFACE),
+        transformation_=_fields(matrix_=MATRIX),
         visible_=BOOL,
     ),
 )

@@ -1,4 +1,4 @@
-"""Version 1's records, restated as those of version 2."""
+"""Converts the records of version 1 to those of version 2."""
 
 import numpy as np
 
@@ -7,16 +7,16 @@ from . import schema
 from .records import records_in
 from .schema import Record
 
-NEUTRAL_MAPPING = {"uOffset": 0, "uScale": 1, "vOffset": 0, "vScale": 1}
+IDENTITY_UV_TRANSFORM = {"uOffset": 0, "uScale": 1, "vOffset": 0, "vScale": 1}
 
 
-def has_mapping(old_map: Record) -> bool:
+def has_uv_transform(old_map: Record) -> bool:
     """Whether a map shifts or scales its UVs, which the engine ignores."""
-    return any(old_map.get(name) not in (None, neutral) for name, neutral in NEUTRAL_MAPPING.items())
+    return any(old_map.get(name) not in (None, identity) for name, identity in IDENTITY_UV_TRANSFORM.items())
 
 
 def as_version_2(old_root: Record, report: Report) -> Record:
-    for old_map in filter(has_mapping, records_in(old_root, "maps")):
+    for old_map in filter(has_uv_transform, records_in(old_root, "maps")):
         report.note("The UV offsets and scales of maps were left out, as in the engine", f"map {old_map['id']}")
     images = [{"id": image["id"], "url": _text(image["url"])} for image in records_in(old_root, "images")]
     root: Record = {
@@ -40,12 +40,12 @@ def as_version_2(old_root: Record, report: Report) -> Record:
 
 
 def _text(value: str | None) -> str:
-    """Real files count a trailing NUL in every string."""
+    """The strings of real files end in a NUL, which is cut off."""
     return (value or "").rstrip("\0")
 
 
 def _add_buffers(root: Record, geometry: Record) -> list[int]:
-    """Add a geometry's buffers to the root, and return the vertex buffers' ids. The index buffer has the geometry's."""
+    """Add a geometry's buffers, and return the vertex buffers' ids. The index buffer gets the geometry's id."""
     index_buffer = geometry["indexBuffer"] or {}
     root["indexBuffers"].append({"id": geometry["id"], "data": index_buffer.get("data") or b""})
     buffer_ids = []
@@ -58,7 +58,7 @@ def _add_buffers(root: Record, geometry: Record) -> list[int]:
 
 def _vertex_buffer(old_buffer: Record, buffer_id: int) -> Record:
     codes = () if old_buffer["attributes"] is None else old_buffer["attributes"]
-    # An unknown code is negated, so that it cannot pass for one of version 2.
+    # An unknown code is negated, so that it is not mistaken for a code of version 2.
     attributes = [schema.V1_ATTRIBUTES.get(code, -int(code)) for code in codes]
     return {**old_buffer, "id": buffer_id, "attributes": attributes, "data": old_buffer["data"] or b""}
 

@@ -1,4 +1,4 @@
-"""Between index and vertex buffers and the model's arrays."""
+"""Converts between index and vertex buffers and the arrays of the model's meshes."""
 
 import math
 from typing import NamedTuple
@@ -16,6 +16,8 @@ WEIGHT_SUM_TOLERANCE = 0.01
 
 
 class Stream(NamedTuple):
+    """The values of one vertex attribute."""
+
     attribute: int
     values: Array  # (v, size)
 
@@ -25,14 +27,14 @@ def component_type(minor: int) -> np.dtype[np.floating]:
 
 
 def read_streams(buffers: list[Record], minor: int, source: Source) -> dict[int, list[Array]]:
-    """The values (v, size) of each attribute, from all the buffers of a mesh."""
+    """By attribute code, the values (v, size) of each occurrence of the attribute in a mesh's vertex buffers."""
     streams: dict[int, list[Array]] = {}
     dtype = component_type(minor)
     for buffer in buffers:
         place = f"vertex buffer {buffer['id']}"
         attributes = [int(code) for code in buffer["attributes"]]
         unknown = set(attributes) - schema.ATTRIBUTE_SIZES.keys()
-        if unknown:  # those of version 1 come negated
+        if unknown:  # `version1` negates the unknown codes of version 1
             raise source.error(f"vertex attribute {abs(min(unknown))} does not exist", place)
         count = buffer["vertexCount"]
         width = sum(schema.ATTRIBUTE_SIZES[attribute] for attribute in attributes)
@@ -50,22 +52,22 @@ def read_streams(buffers: list[Record], minor: int, source: Source) -> dict[int,
     return streams
 
 
-def read_pool(streams: dict[int, list[Array]]) -> Mesh:
-    """The vertices, without parts. Joints are still the stored indices."""
+def mesh_from_streams(streams: dict[int, list[Array]]) -> Mesh:
+    """A mesh with the vertices and no parts. Its joints are the joint indices as the file stores them."""
     positions = streams[POSITION][0] if POSITION in streams else np.empty((0, 3), np.float32)
-    pool = Mesh("", positions)
+    mesh = Mesh("", positions)
     if NORMAL in streams:
-        pool.normals = streams[NORMAL][0]
-    pool.uvs = [meshes.flipped_v(uvs) for uvs in streams.get(TEXCOORD, ())]
+        mesh.normals = streams[NORMAL][0]
+    mesh.uvs = [meshes.flipped_v(uvs) for uvs in streams.get(TEXCOORD, ())]
     if JOINT in streams:
         pairs = np.hstack(streams[JOINT])  # joint, weight, joint, weight, ...
-        pool.joints = np.rint(pairs[:, ::2]).astype(np.int32)
-        pool.weights = pairs[:, 1::2]
-    return pool
+        mesh.joints = np.rint(pairs[:, ::2]).astype(np.int32)
+        mesh.weights = pairs[:, 1::2]
+    return mesh
 
 
 def read_indices(buffer: Record) -> Array:
-    """The engine goes by the number of bytes, not by `indexCount`."""
+    """The engine takes the number of indices from the number of bytes, and ignores `indexCount`."""
     return np.frombuffer(buffer["data"], "<u2", len(buffer["data"]) // 2)
 
 
@@ -75,8 +77,8 @@ def count_unnormalised(weights: Array) -> int:
     return int((errors > WEIGHT_SUM_TOLERANCE).sum())
 
 
-def streams_of(mesh: Mesh, *, joint_step: int) -> list[Stream]:
-    """The attributes to write for a mesh. Tangents come in its attributes."""
+def streams_of(mesh: Mesh, *, joint_index_step: int) -> list[Stream]:
+    """The vertex attributes to write for a mesh. Tangents are taken from `mesh.attributes["tangent"]`."""
     streams = [Stream(POSITION, mesh.positions)]
     streams += [Stream(TEXCOORD, meshes.flipped_v(uvs)) for uvs in mesh.uvs]
     if mesh.normals is not None:
@@ -85,12 +87,12 @@ def streams_of(mesh: Mesh, *, joint_step: int) -> list[Stream]:
         flip_handedness = np.array([1, 1, 1, -1], np.float32)
         streams.append(Stream(TANGENT4, mesh.attributes["tangent"] * flip_handedness))
     if mesh.joints is not None and mesh.weights is not None:
-        streams += _joint_streams(joint_step * mesh.joints, mesh.weights)
+        streams += _joint_streams(joint_index_step * mesh.joints, mesh.weights)
     return streams
 
 
 def _joint_streams(joints: Array, weights: Array) -> list[Stream]:
-    """Each stream holds two pairs of joint and weight. A pair left over is zeros."""
+    """Each stream holds two pairs of joint and weight. An odd number of pairs is padded with zeros."""
     vertex_count, pair_count = weights.shape
     stream_count = math.ceil(pair_count / 2)
     size = schema.ATTRIBUTE_SIZES[JOINT]
@@ -100,12 +102,12 @@ def _joint_streams(joints: Array, weights: Array) -> list[Stream]:
     return [Stream(JOINT, pairs[:, start : start + size]) for start in range(0, pairs.shape[1], size)]
 
 
-def most_vertices(mesh: Mesh, minor: int) -> int:
-    """How many of this mesh's vertices fit in one buffer."""
+def max_vertex_count(mesh: Mesh, minor: int) -> int:
+    """How many of this mesh's vertices one buffer can hold."""
     one_vertex = meshes.with_vertices(mesh, np.zeros(1, int), [])
-    width = sum(stream.values.shape[1] for stream in streams_of(one_vertex, joint_step=1))
+    width = sum(stream.values.shape[1] for stream in streams_of(one_vertex, joint_index_step=1))
     vertex_size = width * component_type(minor).itemsize
-    return min(schema.MOST_VERTICES, schema.LONGEST // vertex_size)
+    return min(schema.MAX_VERTICES, schema.MAX_LENGTH // vertex_size)
 
 
 def vertex_buffer(streams: list[Stream], minor: int) -> Record:

@@ -1,1 +1,1 @@
-"""What the real program does with an A3D file, and what it requires."""
+"""What Alternativa3D ("the engine") and Tanki Online do with a file, and what they require of it."""

@@ -1,20 +1,18 @@
-"""The tree that the engine's parser builds from a file's records, with none of our reader's repairs."""
+"""The node hierarchy that the engine's parser builds from a file's records, without the reader's repairs."""
 
-import numpy as np
-
-from ....geometry import hierarchy, transforms
+from ....geometry import hierarchy
 from ....model.scene import ROOT, Node, Scene
 from ....model.validation import find_cycle
-from ..codec.records import matrices, records_in
+from ..codec.records import records_in
 from ..codec.schema import Record
-from .objects import LIGHT_ARRAYS
+from .lights import LIGHT_ARRAYS
 
 DROPPED_ARRAYS = ("cameras", "decals")
 BUILT_ARRAYS = ("meshes", "skins", "objects", "joints", "lods", "sprites", "ambientLights", *LIGHT_ARRAYS.values())
 
 
 class EngineTree:
-    """Its lists all go by a node's position."""
+    """`arrays`, `records` and `world` have an entry for each of `scene.nodes`. The nodes have no content."""
 
     def __init__(self, root: Record) -> None:
         self.arrays = [array for array in BUILT_ARRAYS for _ in records_in(root, array)]
@@ -26,10 +24,10 @@ class EngineTree:
         self._link_levels(root)
         self._link_skins()
         self.world = hierarchy.world_matrices(self.scene)
-        self.can_be_mirrored = self._can_be_mirrored(root)
+        self.track_targets = self._track_targets()
 
     def array_of(self, node_id: int | None) -> str:
-        """The array that has the node, or "" if the parser builds none of that id."""
+        """The name of the array that holds the node, or "" if the parser builds no node with that id."""
         return self.arrays[self.index_of_id[node_id]] if node_id in self.index_of_id else ""
 
     def _node(self, index: int) -> Node:
@@ -38,8 +36,8 @@ class EngineTree:
         node = Node(record["name"] or "", joint=array == "joints")
         if record["transform"] is not None and array != "skins":
             node.matrix[:3] = record["transform"]
-        falls_from_joint = self.array_of(record["parentId"]) == "joints" and not node.joint
-        if array not in ("sprites", "skins") and not falls_from_joint:
+        is_non_joint_below_joint = self.array_of(record["parentId"]) == "joints" and not node.joint
+        if array not in ("sprites", "skins") and not is_non_joint_below_joint:
             node.parent = self.index_of_id.get(record["parentId"], ROOT)
         return node
 
@@ -49,7 +47,7 @@ class EngineTree:
                 self.scene.nodes[self.index_of_id[level_id]].parent = self.index_of_id[lod["id"]]
 
     def _link_skins(self) -> None:
-        """A skin hangs beside its root joints."""
+        """A skin gets the parent of its root joints."""
         nodes = self.scene.nodes
         if find_cycle([node.parent for node in nodes]) is not None:
             return
@@ -59,16 +57,10 @@ class EngineTree:
                 if joints:
                     node.parent = nodes[hierarchy.top_joint(self.scene, joints[0], set(joints))].parent
 
-    def _can_be_mirrored(self, root: Record) -> list[bool]:
-        """Whether a node's world matrix mirrors, as loaded or at a key of some track."""
-        mirrored_at_keys: dict[str, set[bool]] = {}
-        for track in records_in(root, "animationTracks"):
-            mirrored = transforms.mirrored(matrices(track["keyframes"]["transform"]))
-            mirrored_at_keys.setdefault(track["objectName"], set()).update(np.unique(mirrored).tolist())
-        mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(self.scene)).tolist()
-        states = {ROOT: {False}}
-        for index in hierarchy.parents_first(self.scene):
-            node = self.scene.nodes[index]
-            local_states = {mirrored_at_rest[index], *mirrored_at_keys.get(node.name, ())}
-            states[index] = {above != local for above in states[node.parent] for local in local_states}
-        return [True in states.get(index, ()) for index in range(len(self.records))]
+    def _track_targets(self) -> dict[str, list[int]]:
+        """By name, the nodes that a track drives. The parser gives sprites no names."""
+        targets: dict[str, list[int]] = {}
+        for index, record in enumerate(self.records):
+            if self.arrays[index] != "sprites":
+                targets.setdefault(record["name"], []).append(index)
+        return targets

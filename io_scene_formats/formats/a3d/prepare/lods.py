@@ -1,20 +1,15 @@
-"""LODs as the engine's parser can build them. An LOD's children are its levels."""
+"""Steps that arrange LODs so that the engine's parser can build them. An LOD's children are its levels."""
 
 from dataclasses import replace
-
-import numpy as np
 
 from ....geometry import hierarchy
 from ....geometry.armature.skeletons import Skeleton, find_skeletons
 from ....geometry.steps.nodes import move_content_to_child
 from ....model.messages import Report
 from ....model.scene import ROOT, Node, Scene, Skin
-from ..codec.records import FIRST_NODE_ID
-from ..codec.schema import Record
-from ..engine.objects import add_marks, kind_of, marks
-from . import hierarchy as nodes
+from ..extras import kind_of, lod_distance, update_node
+from .hierarchy import bones_of, reparent, skinned_skeletons, wrap_in_empty
 
-LOD_STEP = 1000.0  # between levels that were given no distance
 ANY_DISTANCE = 1e9
 
 
@@ -22,33 +17,10 @@ def lod_nodes(scene: Scene) -> list[int]:
     return [index for index, node in enumerate(scene.nodes) if kind_of(node) == "LOD"]
 
 
-def distance_of(level: Node) -> float:
-    return marks(level).get("lod_distance", 0)
-
-
-def unmark(scene: Scene, report: Report) -> None:
-    """For the versions without LODs."""
-    for index in lod_nodes(scene):
-        report.warn("LODs need version (Version) 2.5 or later, so all their levels will show", scene.nodes[index].name)
-        add_marks(scene.nodes[index], kind="")
-
-
-def make_room(scene: Scene) -> None:
-    """An LOD record draws nothing itself, so a mesh that is marked as one becomes its first level."""
-    for index in lod_nodes(scene):
-        original = scene.nodes[index]
-        if not original.empty:
-            level = move_content_to_child(scene, index, f"{original.name}_level")
-            scene.nodes[level].extras = {"a3d": {"lod_distance": distance_of(original)}}
-            scene.nodes[index].extras = original.extras
-
-
-def levels_above(scene: Scene) -> dict[int, int]:
+def enclosing_levels(scene: Scene) -> dict[int, int]:
     """For each node inside an LOD, the nearest level at or above it."""
     lods = set(lod_nodes(scene))
     level_of: dict[int, int] = {}
-    if not lods:
-        return level_of
     for index in hierarchy.parents_first(scene):
         parent = scene.nodes[index].parent
         if parent in lods:
@@ -58,75 +30,95 @@ def levels_above(scene: Scene) -> dict[int, int]:
     return level_of
 
 
-def part_from_skeletons(scene: Scene, report: Report) -> None:
-    """A joint can be neither an LOD nor a level, so the bones keep the node, and a new LOD below it gets the rest."""
+def make_lods_ordinary(scene: Scene, report: Report) -> None:
+    """Turn each LOD into an ordinary node, for the versions that have no LODs."""
+    for index in lod_nodes(scene):
+        report.warn("LODs need version (Version) 2.5 or later, so all their levels will show", scene.nodes[index].name)
+        update_node(scene.nodes[index], kind="")
+
+
+def move_lod_content_to_level(scene: Scene) -> None:
+    """An LOD record draws nothing itself, so an LOD's own mesh, light or camera becomes one of its levels."""
+    for index in lod_nodes(scene):
+        original = scene.nodes[index]
+        if not original.empty:
+            level = scene.nodes[move_content_to_child(scene, index, f"{original.name}_level")]
+            level.extras = {}
+            update_node(level, lod_distance=lod_distance(original))
+            scene.nodes[index].extras = original.extras
+
+
+def separate_lods_from_bones(scene: Scene, report: Report) -> None:
+    """A joint can be neither an LOD nor a level, so a new LOD below the node takes its children that are no bones."""
     lods = lod_nodes(scene)
     if not lods:
         return
-    bones = {bone for skeleton in find_skeletons(scene) for bone in skeleton.bones}
+    bones = bones_of(find_skeletons(scene))
     children = hierarchy.children_of(scene)
     for index in lods:
         if index not in bones and bones.isdisjoint(children[index]):
             continue
         node = scene.nodes[index]
-        extras = {"a3d": {"kind": "LOD", "shows_with_parent": True}}
-        lod = scene.add(Node(f"{node.name}_lod", index, visible=node.visible, layers=node.layers, extras=extras))
-        add_marks(node, kind="")
+        new_lod = scene.add(Node(f"{node.name}_lod", index, visible=node.visible, layers=node.layers))
+        update_node(scene.nodes[new_lod], kind="LOD", shows_with_parent=True)
+        update_node(node, kind="")
         for child in children[index]:
             if child not in bones:
-                scene.nodes[child].parent = lod
-            elif scene.nodes[child].skin:  # which does not need the bone's matrix
-                level = nodes.split_off(scene, child)
-                scene.nodes[level].parent = lod
-            elif distance_of(scene.nodes[child]) > 0:
+                scene.nodes[child].parent = new_lod
+            elif scene.nodes[child].skin:  # a skinned mesh does not need the bone's matrix
+                level = wrap_in_empty(scene, child)
+                scene.nodes[level].parent = new_lod
+            elif lod_distance(scene.nodes[child]) > 0:
                 report.warn("Levels of an LOD that deform a mesh will show at any distance", scene.nodes[child].name)
 
 
-def give_levels_skeletons(scene: Scene, skeletons: list[Skeleton]) -> None:
-    """The engine hangs a skin beside its root joints, so those must be in its level."""
-    level_of = levels_above(scene)
-    for skeleton in skeletons:
+def give_levels_own_skeletons(scene: Scene) -> None:
+    """The engine puts a skin beside its topmost joints, so the skeleton is moved or copied into the skin's level."""
+    level_of = enclosing_levels(scene)
+    if not level_of:
+        return
+    for skeleton in skinned_skeletons(scene):
         skins_by_level: dict[int | None, list[int]] = {}
         for index in skeleton.skinned:
             skins_by_level.setdefault(level_of.get(index), []).append(index)
-        home_skins = skins_by_level.pop(level_of.get(skeleton.parent), [])
-        can_move = not home_skins and _carries_nothing(scene, skeleton)
+        skins_in_skeletons_level = skins_by_level.pop(level_of.get(skeleton.parent), [])
+        can_move = not skins_in_skeletons_level and _has_only_bone_children(scene, skeleton)
         for number, (level, skins) in enumerate(skins_by_level.items(), start=1):
-            holder = _add_holder(scene, skeleton, skins[0], level)
+            new_root = _add_skeleton_root(scene, skeleton, skins[0], level)
             if can_move and number == len(skins_by_level):
-                _move_bones(scene, skeleton, holder)
+                _move_bones(scene, skeleton, new_root)
             else:
-                _copy_bones(scene, skeleton, holder, skins)
+                _copy_bones(scene, skeleton, new_root, skins)
 
 
-def _carries_nothing(scene: Scene, skeleton: Skeleton) -> bool:
+def _has_only_bone_children(scene: Scene, skeleton: Skeleton) -> bool:
     bones = set(skeleton.bones)
     return all(index in bones for index, node in enumerate(scene.nodes) if node.parent in bones)
 
 
-def _add_holder(scene: Scene, skeleton: Skeleton, skin: int, level: int | None) -> int:
-    """A node that moves as the skeleton's holder does, in the skin's level or outside all LODs."""
+def _add_skeleton_root(scene: Scene, skeleton: Skeleton, skin: int, level: int | None) -> int:
+    """Add a node that moves as the skeleton's parent does, in the skin's level or outside all LODs."""
     skin_node = scene.nodes[skin]
-    holder_node = Node(f"{skin_node.name}_rig", skeleton.parent, visible=skin_node.visible, layers=skin_node.layers)
-    add_marks(holder_node, shows_with_parent=True)
-    holder = scene.add(holder_node)
+    root_node = Node(f"{skin_node.name}_rig", skeleton.parent, visible=skin_node.visible, layers=skin_node.layers)
+    update_node(root_node, shows_with_parent=True)
+    new_root = scene.add(root_node)
     if level == skin:
-        add_marks(holder_node, lod_distance=distance_of(skin_node))
-        nodes.reparent(scene, holder, skin_node.parent)
+        update_node(root_node, lod_distance=lod_distance(skin_node))
+        reparent(scene, new_root, skin_node.parent)
     else:
-        nodes.reparent(scene, holder, ROOT if level is None else level)
-    return holder
+        reparent(scene, new_root, ROOT if level is None else level)
+    return new_root
 
 
-def _move_bones(scene: Scene, skeleton: Skeleton, holder: int) -> None:
+def _move_bones(scene: Scene, skeleton: Skeleton, new_root: int) -> None:
     for bone in skeleton.bones:
         if scene.nodes[bone].parent == skeleton.parent:
-            scene.nodes[bone].parent = holder
+            scene.nodes[bone].parent = new_root
 
 
-def _copy_bones(scene: Scene, skeleton: Skeleton, holder: int, skins: list[int]) -> None:
-    """The copies keep their names, so that one track drives a joint in all levels."""
-    copy_of = {skeleton.parent: holder}
+def _copy_bones(scene: Scene, skeleton: Skeleton, new_root: int, skins: list[int]) -> None:
+    """Bind `skins` to a copy of the bones. The copies keep their names, so that one track drives all levels."""
+    copy_of = {skeleton.parent: new_root}
     for bone in skeleton.bones:
         node = scene.nodes[bone]
         copy_of[bone] = scene.add(replace(node, parent=copy_of[node.parent]))
@@ -139,32 +131,9 @@ def _copy_bones(scene: Scene, skeleton: Skeleton, holder: int, skins: list[int])
         scene.nodes[index].skin = Skin([copy_of[joint] for joint in skin.joints], skin.inverse_binds)
 
 
-def wrap_as_only_level(scene: Scene, index: int) -> int:
-    """Make a node an LOD that always shows the node's content, and return that content's node."""
-    level = nodes.split_off(scene, index)
-    add_marks(scene.nodes[index], kind="LOD")
-    add_marks(scene.nodes[level], lod_distance=ANY_DISTANCE)
+def wrap_in_lod(scene: Scene, index: int) -> int:
+    """Make a node an LOD whose one level shows the node's content at any distance, and return the level."""
+    level = wrap_in_empty(scene, index)
+    update_node(scene.nodes[index], kind="LOD")
+    update_node(scene.nodes[level], lod_distance=ANY_DISTANCE)
     return level
-
-
-def lod_fields(scene: Scene, children: list[int], report: Report) -> Record:
-    """An LOD's children as its levels, nearest first."""
-    levels = [scene.nodes[child] for child in children]
-    distances = [distance_of(level) for level in levels]
-    for place, level in enumerate(levels):
-        if not distances[place] > 0:
-            report.warn("Levels of an LOD had no distance, and got one beyond the others", level.name)
-            distances[place] = max(distances) + LOD_STEP
-    level_ids = np.add(children, FIRST_NODE_ID)
-    order = np.argsort(distances, kind="stable")
-    return {"objects": level_ids[order], "distances": np.array(distances)[order]}
-
-
-def inner_first(scene: Scene, records: list[Record]) -> list[Record]:
-    """The parser makes LODs in the file's order, and throws if a level does not exist yet."""
-    depths = {ROOT: 0}
-    for index in hierarchy.with_ancestors(scene, lod_nodes(scene)):
-        node = scene.nodes[index]
-        is_level = node.parent != ROOT and kind_of(scene.nodes[node.parent]) == "LOD"
-        depths[index] = depths[node.parent] + is_level
-    return sorted(records, key=lambda record: -depths[record["id"] - FIRST_NODE_ID])

@@ -1,4 +1,4 @@
-"""Placing sprites. The engine's parser gives one no name and no parent, unless an LOD lists it as a level."""
+"""The step for sprites. The engine's parser gives a sprite no name and no parent, unless it is an LOD's level."""
 
 import numpy as np
 
@@ -7,48 +7,53 @@ from ....geometry.mesh import meshes
 from ....model.messages import Report
 from ....model.scene import ROOT, Node, Scene
 from ....model.types import Array
-from ..engine import limits, objects
-from . import hierarchy as nodes
-from . import lods
+from ..engine.sprites import QUAD_UVS, quad, sprite_stretch
+from ..extras import kind_of
+from .hierarchy import drop_tracks, wrap_in_empty
+from .lods import enclosing_levels, wrap_in_lod
+
+UNIT_QUAD_CORNERS = np.column_stack([QUAD_UVS - 0.5, np.zeros(4)])
 
 
-def free_sprites(scene: Scene, report: Report) -> None:
-    sprites = [index for index, node in enumerate(scene.nodes) if objects.kind_of(node) == "SPRITE"]
+def place_sprites(scene: Scene, report: Report) -> None:
+    """Make each sprite a node without children or tracks, which is either a root or a level of an LOD."""
+    sprites = [index for index, node in enumerate(scene.nodes) if kind_of(node) == "SPRITE"]
     if not sprites:
         return
     world = hierarchy.world_matrices(scene)
     depended_on = hierarchy.depended_on(scene)
     animated = hierarchy.animated_nodes(scene)
     moving = hierarchy.moving_nodes(scene)
-    level_of = lods.levels_above(scene)
+    level_of = enclosing_levels(scene)
     for index in sprites:
         original = scene.nodes[index]
-        sprite = nodes.split_off(scene, index) if index in depended_on else index
+        sprite = wrap_in_empty(scene, index) if index in depended_on else index
         if index in level_of:
-            is_still_level = level_of[index] == sprite and index not in animated
-            if not is_still_level:
-                sprite = lods.wrap_as_only_level(scene, sprite)
+            is_static_level = level_of[index] == sprite and index not in animated
+            if not is_static_level:
+                sprite = wrap_in_lod(scene, sprite)
         else:
             if index in moving:
                 report.warn("The engine cannot animate sprites, so they stay still", original.name)
-            nodes.drop_tracks(scene, {sprite})
+            drop_tracks(scene, {sprite})
             scene.nodes[sprite].parent = ROOT
             scene.nodes[sprite].matrix = world[index]
-        _make_plain_quad(scene.nodes[sprite], report)
+        _make_plain_sprite(scene.nodes[sprite], report)
         _warn_of_losses(original, world[index], report)
 
 
-def _make_plain_quad(sprite: Node, report: Report) -> None:
-    """Move uneven scale from the matrix into the mesh, which gives the sprite its width and height."""
+def _make_plain_sprite(sprite: Node, report: Report) -> None:
+    """Leave the node only a mesh, and move uneven scale into that mesh, which gives the sprite its size."""
     if sprite.light or sprite.camera:
         report.warn("Lights and cameras that are marked as sprites became just sprites", sprite.name)
     sprite.light = None
     sprite.camera = None
     sprite.skin = None
     position, rotation, scale = transforms.decompose(sprite.matrix)
-    stretch = limits.sprite_stretch(transforms.compose(position, rotation, scale))
+    stretch = sprite_stretch(transforms.compose(position, rotation, scale))
     sprite.matrix = transforms.compose(position, rotation, scale / stretch)
-    sprite.mesh = meshes.transformed(sprite.mesh or objects.unit_quad(sprite.name), np.diag([*stretch, 1]))
+    mesh = sprite.mesh or quad(sprite.name, UNIT_QUAD_CORNERS)
+    sprite.mesh = meshes.transformed(mesh, np.diag([*stretch, 1]))
 
 
 def _warn_of_losses(sprite: Node, world: Array, report: Report) -> None:

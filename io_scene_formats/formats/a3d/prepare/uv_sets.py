@@ -1,4 +1,4 @@
-"""Putting UVs where the engine looks: a light map's in the second set, and those of all other maps in the first."""
+"""The step for UVs. The engine takes a light map's UVs from the second set, and all other maps' from the first."""
 
 from ....geometry.steps.uv_sets import UvSources, arrange_uv_sets, main_uv_source, uv_source
 from ....model.material import SPHERE_MAP, Material, Role

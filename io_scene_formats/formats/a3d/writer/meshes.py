@@ -1,4 +1,4 @@
-"""From a node with a mesh to the records of a mesh, decal or skin, with their buffers and boxes."""
+"""Writes the records of meshes, decals and skins, with their buffers and bounding boxes."""
 
 from dataclasses import dataclass, replace
 
@@ -14,23 +14,24 @@ from ....model.mesh import Mesh
 from ....model.scene import Node, Scene, Skin
 from ....model.types import Array
 from ...files.output import Output
+from .. import extras
 from ..codec import schema, vertices
-from ..codec.layout_detection import JOINT_STEPS
+from ..codec.layout_detection import JOINT_INDEX_STEPS
 from ..codec.records import FIRST_NODE_ID, RootBuilder
 from ..codec.schema import Record
-from ..engine.objects import kind_of, marks
+from ..engine.limits import ever_mirrored
 from ..options import A3dWriteOptions
-from ..reader.materials import MaterialWriter
+from .materials import MaterialWriter
 from .skin_bounds import skin_bounds
 
 
 @dataclass
-class Piece:
-    """As much of a mesh as fits in one record."""
+class Section:
+    """As much of a mesh as one record can hold. Most meshes have one section."""
 
     mesh: Mesh
-    fields: Record  # the ids of its buffers
-    box_id: int | None = None  # once a record has needed it
+    buffer_fields: Record  # the ids of its buffers
+    box_id: int | None = None  # set when the first record needs a box
 
 
 class MeshWriter:
@@ -52,47 +53,46 @@ class MeshWriter:
         self.minor = options.version_digit()
         self.world = hierarchy.world_matrices(scene)
         self.skeleton_of_node = {index: skeleton for skeleton in skeletons for index in skeleton.skinned}
-        self.pieces: dict[tuple[Mesh, bool], list[Piece]] = {}  # by the mesh, and whether it is skinned
-        self.piece_ids: dict[int, list[int]] = {}  # by node, the ids of its second and further pieces
-        flipped = flipped_by_clips(scene)
-        self.inside_out = set(meshes_moved_by(scene, flipped))
-        self.mirrored = set(np.flatnonzero(transforms.mirrored(self.world)).tolist()) | flipped
+        self.sections: dict[tuple[Mesh, bool], list[Section]] = {}  # by the mesh, and whether it is skinned
+        self.further_section_ids: dict[int, list[int]] = {}  # by node, the record ids of all sections but the first
+        self.flipped_mesh_nodes = set(meshes_moved_by(scene, flipped_by_clips(scene)))
+        self.mirrored = ever_mirrored(scene)  # these nodes get no bounding box
         self.skin_bounds = skin_bounds(scene, skeletons)
 
     def add(self, index: int, mesh: Mesh, node_fields: Record) -> None:
-        """Further pieces are named `name#2` and so on, and hang below the first or, in a skin, beside it."""
+        """Further sections are named `name#2` and so on. They are children of the first or, in a skin, its siblings."""
         node = self.scene.nodes[index]
-        pieces = self.pieces_of(mesh, skinned=node.skin is not None)
-        if node in self.inside_out:
+        sections = self.sections_of(mesh, skinned=node.skin is not None)
+        if node in self.flipped_mesh_nodes:
             self.output.report.warn("Clips mirror meshes, which the engine then shows inside out", node.name)
         if node.skin:
             array = "skins"
             node_fields = node_fields | self.skin_fields(index, mesh, node.skin)
-        elif kind_of(node) == "DECAL":
+        elif extras.kind_of(node) == "DECAL":
             self.output.report.warn("The engine's own parser drops decals", node.name)
             array = "decals"
-            node_fields = node_fields | {"offset": marks(node).get("offset", 0.0)}
+            node_fields = node_fields | {"offset": extras.of_node(node).get("offset", 0.0)}
         else:
             array = "meshes"
-        for number, piece in enumerate(pieces, start=1):
-            record = piece.fields | node_fields
-            record["surfaces"] = self.surfaces(node, piece.mesh)
+        for number, section in enumerate(sections, start=1):
+            record = section.buffer_fields | node_fields
+            record["surfaces"] = self.surfaces(node, section.mesh)
             if node.skin:
-                record |= _palette_fields(piece.mesh, node.skin)
-            elif index not in self.mirrored:  # under a mirror, a box gets a mesh culled in plain view
-                record["boxId"] = self.box_of(piece)
+                record |= _palette_fields(section.mesh, node.skin)
+            elif index not in self.mirrored:
+                record["boxId"] = self.box_of(section)
             if number > 1:
                 record["id"] = self.builder.new_node_id()
                 record["name"] = f"{node.name}#{number}"
                 record["parentId"] = node_fields["parentId"] if node.skin else node_fields["id"]
                 record["transform"] = None
-                record["visible"] = node.visible or not node.skin  # the first piece hides its children
-                self.piece_ids.setdefault(index, []).append(record["id"])
+                record["visible"] = node.visible or not node.skin  # the first section hides its children
+                self.further_section_ids.setdefault(index, []).append(record["id"])
             self.builder.add(array, record)
 
-    def add_undrawn(self, mesh: Mesh, node_fields: Record) -> None:
-        """A mesh without surfaces, as it came from a file."""
-        self.builder.add("meshes", self.add_piece(mesh, node_fields["name"]).fields | node_fields | {"surfaces": []})
+    def add_without_surfaces(self, mesh: Mesh, node_fields: Record) -> None:
+        section = self.add_buffers(mesh, node_fields["name"])
+        self.builder.add("meshes", section.buffer_fields | node_fields | {"surfaces": []})
 
     def surfaces(self, node: Node, mesh: Mesh) -> list[Record]:
         surfaces = []
@@ -103,30 +103,30 @@ class MeshWriter:
             begin += part.indices.size
         return surfaces
 
-    def pieces_of(self, mesh: Mesh, *, skinned: bool) -> list[Piece]:
-        """A mesh split to fit the engine's limits. Its buffers are added on first use."""
+    def sections_of(self, mesh: Mesh, *, skinned: bool) -> list[Section]:
+        """Split a mesh to meet the engine's limits, and add the buffers, once for all nodes that share the mesh."""
         key = (mesh, skinned)
-        if key not in self.pieces:
-            prepared = self.prepare(mesh, skinned=skinned)
-            most_vertices = vertices.most_vertices(prepared, self.minor)
-            split = split_mesh(prepared, most_vertices=most_vertices, most_indices=schema.MOST_INDICES)
-            self.pieces[key] = [self.add_piece(piece, mesh.name) for piece in split]
-        return self.pieces[key]
+        if key not in self.sections:
+            complete = self.with_vertex_data(mesh, skinned=skinned)
+            max_vertices = vertices.max_vertex_count(complete, self.minor)
+            split = split_mesh(complete, most_vertices=max_vertices, most_indices=schema.MAX_INDICES)
+            self.sections[key] = [self.add_buffers(section, mesh.name) for section in split]
+        return self.sections[key]
 
-    def prepare(self, mesh: Mesh, *, skinned: bool) -> Mesh:
+    def with_vertex_data(self, mesh: Mesh, *, skinned: bool) -> Mesh:
         """The mesh with just the vertex data that is to be written."""
         options = self.options
-        mesh = ordered_for_split(replace(mesh, attributes={}), most_vertices=schema.MOST_VERTICES)
+        mesh = ordered_for_split(replace(mesh, attributes={}), most_vertices=schema.MAX_VERTICES)
         mesh = meshes.with_normals(mesh)
         if options.tangents:
             mesh = with_tangents(mesh)
-        mesh = meshes.with_uvs(mesh)  # after the tangents, which UVs of zeros would only delay
+        mesh = meshes.with_uvs(mesh)  # after the tangents, which take longer with UVs, even if those are all 0
         if not skinned:
             return replace(mesh, joints=None, weights=None)
         return joint_palettes.with_palettes(mesh, most=options.max_joints)
 
-    def add_piece(self, mesh: Mesh, name: str) -> Piece:
-        streams = vertices.streams_of(mesh, joint_step=JOINT_STEPS[self.options.layout])
+    def add_buffers(self, mesh: Mesh, name: str) -> Section:
+        streams = vertices.streams_of(mesh, joint_index_step=JOINT_INDEX_STEPS[self.options.layout])
         try:
             vertex_buffer = vertices.vertex_buffer(streams, self.minor)
         except OverflowError:
@@ -135,15 +135,15 @@ class MeshWriter:
             "indexBufferId": self.builder.add("indexBuffers", vertices.index_buffer(mesh)),
             "vertexBuffers": [self.builder.add("vertexBuffers", vertex_buffer)],
         }
-        return Piece(mesh, fields)
+        return Section(mesh, fields)
 
-    def box_of(self, piece: Piece) -> int:
-        if piece.box_id is None:
-            stored_positions = piece.mesh.positions
+    def box_of(self, section: Section) -> int:
+        if section.box_id is None:
+            stored_positions = section.mesh.positions
             if self.minor >= schema.HALF_FLOATS_SINCE:
                 stored_positions = stored_positions.astype(np.float16)
-            piece.box_id = self.add_box(stored_positions)
-        return piece.box_id
+            section.box_id = self.add_box(stored_positions)
+        return section.box_id
 
     def add_box(self, points: Array) -> int:
         return self.builder.add("boxes", {"box": meshes.bounds(points).ravel()})
@@ -157,13 +157,13 @@ class MeshWriter:
         bind_of_joint.update(zip(skin.joints, skin.inverse_binds, strict=True))
         binds = [(matrix[:3], joint + FIRST_NODE_ID) for joint, matrix in bind_of_joint.items()]
         fields: Record = {"bindTransforms": np.array(binds, schema.BIND), "transform": np.eye(4)[:3]}
-        if skeleton.parent not in self.mirrored:  # one box serves all its pieces
+        if skeleton.parent not in self.mirrored:  # one box serves all its sections
             fields["boxId"] = self.add_box(self.skin_bounds[index])
         return fields
 
 
 def _palette_fields(mesh: Mesh, skin: Skin) -> Record:
-    """The joints of all surfaces in a row, and how many belong to each."""
+    """The palettes of all surfaces in one list, and the size of each palette."""
     surface_palettes = [part.palette for part in mesh.parts if part.palette is not None]
     joint_ids = np.add(skin.joints, FIRST_NODE_ID)
     return {

@@ -1,4 +1,4 @@
-"""The boxes of skins. The engine culls by them, so they must cover every pose of every clip."""
+"""The bounding boxes of skins. The engine culls by them, so they must cover every pose of every clip."""
 
 from collections.abc import Iterator
 
@@ -11,14 +11,17 @@ from ....model.animation import Clip, NodeTrack
 from ....model.scene import ROOT, Scene
 from ....model.types import Array
 
-WIDEST_SAMPLED_TURN = 0.4  # radians
-LEAST_SAMPLE_GAP = 1e-3  # seconds
+MAX_SAMPLE_ANGLE = 0.4  # radians of rotation between two samples
+MIN_SAMPLE_GAP = 1e-3  # seconds
 BOX_MARGIN = 0.02  # of the longest side, for the arcs between samples
-POSES_AT_ONCE = 50_000  # of single joints; this bounds the memory
+MATRICES_PER_BATCH = 50_000  # joints times sample times; this bounds the memory
 
 
 def skin_bounds(scene: Scene, skeletons: list[Skeleton]) -> dict[int, Array]:
-    """For each skinned node, a box in its holder's space. A skin lies within the boxes that its joints carry."""
+    """For each skinned node, a box in the space of its skeleton's parent.
+
+    A skin lies within the boxes around each joint's vertices, moved by that joint, so only those are posed.
+    """
     skeleton_of = {bone: number for number, skeleton in enumerate(skeletons) for bone in skeleton.bones}
     clips_by_skeleton: list[dict[Clip, list[NodeTrack]]] = [{} for _ in skeletons]
     for clip in scene.clips:
@@ -50,21 +53,23 @@ def _skeleton_bounds(scene: Scene, skeleton: Skeleton, tracks_by_clip: list[list
     return dict(zip(skeleton.skinned, np.stack([lows - margins, highs + margins], axis=1), strict=True))
 
 
-def _poses(scene: Scene, holder: int, joints: list[int], tracks_by_clip: list[list[NodeTrack]]) -> Iterator[Array]:
-    """The joints' matrices in the holder's space (joints, times, 4, 4), for some of a clip's times at once."""
+def _poses(
+    scene: Scene, skeleton_root: int, joints: list[int], tracks_by_clip: list[list[NodeTrack]]
+) -> Iterator[Array]:
+    """The joints' matrices (joints, times, 4, 4) in the space of `skeleton_root`, in batches of each clip's times."""
     involved = set(hierarchy.with_ancestors(scene, joints))
-    times_at_once = max(POSES_AT_ONCE // len(involved), 1)
+    batch_size = max(MATRICES_PER_BATCH // len(involved), 1)
     from_world = np.eye(4)
-    if holder != ROOT:  # its own tracks move the box too, so they are not played
-        from_world = transforms.inverted(pose.worlds_over_time(scene, None, np.zeros(1), [holder])[0, 0])
+    if skeleton_root != ROOT:  # its own tracks move the box too, so they are not played
+        from_world = transforms.inverted(pose.worlds_over_time(scene, None, np.zeros(1), [skeleton_root])[0, 0])
     for tracks in tracks_by_clip:
         clip = Clip("", nodes=[track for track in tracks if track.node in involved])
         times = _sample_times(clip)
-        for start in range(0, len(times), times_at_once):
-            yield from_world @ pose.worlds_over_time(scene, clip, times[start : start + times_at_once], joints)
+        for start in range(0, len(times), batch_size):
+            yield from_world @ pose.worlds_over_time(scene, clip, times[start : start + batch_size], joints)
 
 
 def _sample_times(clip: Clip) -> Array:
     translations, rotations, scales = curve_batches.of_tracks(clip.nodes)
-    turning = curve_batches.subdivided(rotations, widest=WIDEST_SAMPLED_TURN)
-    return curves.merged_times([np.zeros(1), translations.times, turning.times, scales.times], gap=LEAST_SAMPLE_GAP)
+    rotation_times = curve_batches.subdivided(rotations, widest=MAX_SAMPLE_ANGLE).times
+    return curves.merged_times([np.zeros(1), translations.times, rotation_times, scales.times], gap=MIN_SAMPLE_GAP)

@@ -1,6 +1,7 @@
-"""Tanki Online's "A3D\\0" files, versions 2 and 3, to and from records. All is little-endian.
+"""Decodes and encodes Tanki Online's files, versions 2 and 3, which share only the extension with Alternativa's.
 
-Version 3 gives strings a length, not a terminator, and pads strings, index lists and blocks to 4 bytes.
+Numbers are little-endian. Version 3 gives strings a length instead of a terminator, and pads strings, index lists and
+blocks to 4 bytes.
 """
 
 import struct
@@ -20,14 +21,15 @@ from ...parsing.source import Source
 T = TypeVar("T")
 MAGIC = b"A3D\0"
 ROOT_BLOCK, MESH_BLOCK, TRANSFORM_BLOCK, MATERIAL_BLOCK, OBJECT_BLOCK = range(1, 6)
-UNREAD_BLOCKS = {6: "animation", 7: "skins", 8: "bind matrices"}
+UNSUPPORTED_BLOCKS = {6: "animation", 7: "skins", 8: "bind matrices"}
 BLOCK_HEADER_SIZE = 8
 POSITION, UV, NORMAL, SECOND_UV, COLOR, SECOND_NORMAL = range(1, 7)
 STREAM_SIZES = {POSITION: 3, UV: 2, NORMAL: 3, SECOND_UV: 2, COLOR: 4, SECOND_NORMAL: 3}
 NO_MATERIAL = -1
+MAX_VERTICES = 65535  # of one mesh
 ALIGNMENT = 4  # version 3
-LEAST_RECORD_SIZE = 9
-# What a file adds to the position of a transform's parent, by version. Version 2 has 0 for no parent.
+MIN_RECORD_SIZE = 9
+# By version, the number that a file adds to the index of a transform's parent. Version 2 has 0 for no parent.
 PARENT_OFFSETS = {2: 1, 3: 0}
 
 
@@ -35,20 +37,20 @@ PARENT_OFFSETS = {2: 1, 3: 0}
 class TankiMaterial:
     name: str
     color: tuple[float, ...]
-    diffuse: str
+    diffuse: str  # an image file
 
 
 @dataclass
 class Submesh:
     triangles: Array
-    smoothing: Array | None = None  # these two only in version 2
-    material: int = NO_MATERIAL
+    smoothing: Array | None = None  # version 2: the smoothing groups of each triangle
+    material: int = NO_MATERIAL  # version 2
 
 
 @dataclass
 class TankiMesh:
     name: str
-    extent: tuple[float, ...]  # version 3: the box and the radius
+    bounds: tuple[float, ...]  # version 3: the box and the radius
     vertex_count: int
     streams: dict[int, Array] = field(default_factory=dict)
     submeshes: list[Submesh] = field(default_factory=list)
@@ -80,12 +82,16 @@ class TankiFile:
     objects: list[TankiObject] = field(default_factory=list)
 
 
+def is_tanki(source: Source) -> bool:
+    return source.data.startswith(MAGIC)
+
+
 def decode(source: Source) -> TankiFile:
     return _Decoder(source).file()
 
 
 class _Decoder(ByteReader):
-    """Real files have wrong block lengths, so they are read in sequence and the lengths are ignored."""
+    """Real files have wrong block lengths, so blocks are read in sequence and the lengths are ignored."""
 
     version = 0  # until the header is read
 
@@ -94,7 +100,7 @@ class _Decoder(ByteReader):
         self.version = self.int32()
         if self.version not in (2, 3):
             raise self.error(f"Tanki version {self.version} is unknown; 2 and 3 can be read", len(MAGIC))
-        self.enter(ROOT_BLOCK)
+        self.read_block_header(ROOT_BLOCK)
         file = TankiFile(self.version)
         file.materials = self.block(MATERIAL_BLOCK, self.material)
         file.meshes = self.block(MESH_BLOCK, self.mesh)
@@ -107,17 +113,17 @@ class _Decoder(ByteReader):
         return file
 
     def skip_unknown_blocks(self) -> None:
-        """Only these are passed by their length, as nothing else tells where they end."""
+        """Unknown blocks are skipped by their stored length, as nothing else tells where they end."""
         while self.left >= BLOCK_HEADER_SIZE:
             tag, length = struct.unpack_from("<II", self.data, self.offset)
             if tag <= OBJECT_BLOCK:
                 return
-            label = f"{tag} ({UNREAD_BLOCKS[tag]})" if tag in UNREAD_BLOCKS else tag
+            label = f"{tag} ({UNSUPPORTED_BLOCKS[tag]})" if tag in UNSUPPORTED_BLOCKS else tag
             self.source.report.warn("Blocks that cannot be read were left out", f"block {label}")
             padding = -length % ALIGNMENT if self.version == 3 else 0
             self.skip(min(BLOCK_HEADER_SIZE + length + padding, self.left))
 
-    def enter(self, expected_tag: int) -> None:
+    def read_block_header(self, expected_tag: int) -> None:
         if expected_tag != ROOT_BLOCK:
             self.skip_unknown_blocks()
         start = self.offset
@@ -128,8 +134,8 @@ class _Decoder(ByteReader):
             raise self.error(f"expected block {expected_tag}, not {tag}", start)
 
     def block(self, tag: int, read_record: Callable[[], T]) -> list[T]:
-        self.enter(tag)
-        count = self.count("records", least_size=LEAST_RECORD_SIZE)
+        self.read_block_header(tag)
+        count = self.count("records", least_size=MIN_RECORD_SIZE)
         return [read_record() for _ in range(count)]
 
     def skip_padding(self) -> None:
@@ -150,8 +156,8 @@ class _Decoder(ByteReader):
 
     def mesh(self) -> TankiMesh:
         name = self.name() if self.version == 3 else ""
-        extent = self.floats(7) if self.version == 3 else ()
-        mesh = TankiMesh(name, extent, vertex_count=self.count("vertices", least_size=0))
+        bounds = self.floats(7) if self.version == 3 else ()
+        mesh = TankiMesh(name, bounds, vertex_count=self.count("vertices", least_size=0))
         for _ in range(self.count("streams", least_size=4)):
             start = self.offset
             kind = self.int32()
@@ -165,7 +171,7 @@ class _Decoder(ByteReader):
     def submesh(self, mesh: TankiMesh) -> Submesh:
         start = self.offset
         index_count = self.count("indices", least_size=2)
-        if self.version == 2:  # which counts triangles
+        if self.version == 2:  # version 2 stores the number of triangles
             index_count *= 3
         indices = self.array("u2", index_count)
         position_count = mesh.vertex_count if POSITION in mesh.streams else 0
@@ -205,11 +211,11 @@ class _Decoder(ByteReader):
 
 def encode(file: TankiFile) -> bytes:
     version = file.version
-    materials = _counted([_encode_material(material, version) for material in file.materials])
-    meshes = _counted([_encode_mesh(mesh, version) for mesh in file.meshes])
-    transforms = _counted([_encode_transform(transform, version) for transform in file.transforms])
+    materials = _with_count([_encode_material(material, version) for material in file.materials])
+    meshes = _with_count([_encode_mesh(mesh, version) for mesh in file.meshes])
+    transforms = _with_count([_encode_transform(transform, version) for transform in file.transforms])
     parents = [transform.parent + PARENT_OFFSETS[version] for transform in file.transforms]
-    objects = _counted([_encode_object(tanki_object, version) for tanki_object in file.objects])
+    objects = _with_count([_encode_object(tanki_object, version) for tanki_object in file.objects])
     blocks = [
         _block(MATERIAL_BLOCK, materials),
         _block(MESH_BLOCK, meshes),
@@ -227,7 +233,7 @@ def _padded(data: bytes) -> bytes:
     return data + bytes(-len(data) % ALIGNMENT)
 
 
-def _counted(items: list[bytes]) -> bytes:
+def _with_count(items: list[bytes]) -> bytes:
     return ints(len(items)) + b"".join(items)
 
 
@@ -249,9 +255,9 @@ def _encode_material(material: TankiMaterial, version: int) -> bytes:
 def _encode_mesh(mesh: TankiMesh, version: int) -> bytes:
     header = b""
     if version == 3:
-        header = _encode_name(mesh.name, version) + _floats(mesh.extent)
-    streams = _counted([ints(kind) + _floats(values) for kind, values in mesh.streams.items()])
-    submeshes = _counted([_encode_submesh(submesh, version) for submesh in mesh.submeshes])
+        header = _encode_name(mesh.name, version) + _floats(mesh.bounds)
+    streams = _with_count([ints(kind) + _floats(values) for kind, values in mesh.streams.items()])
+    submeshes = _with_count([_encode_submesh(submesh, version) for submesh in mesh.submeshes])
     return header + ints(mesh.vertex_count) + streams + submeshes
 
 

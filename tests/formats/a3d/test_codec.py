@@ -1,3 +1,5 @@
+"""The bytes of Alternativa's and Tanki's files, decoded and encoded."""
+
 import gzip
 import struct
 import zlib
@@ -6,9 +8,9 @@ import numpy as np
 import pytest
 
 from io_scene_formats import FormatError
-from io_scene_formats.formats.a3d.codec import document as codec
-from io_scene_formats.formats.a3d.codec import framing, schema
-from io_scene_formats.formats.a3d.tanki import codec as tanki_records
+from io_scene_formats.formats.a3d.codec import framing, schema, tanki
+from io_scene_formats.formats.a3d.codec.decode import decode
+from io_scene_formats.formats.a3d.codec.encode import encode, encode_record
 from io_scene_formats.formats.parsing.binary import ByteReader
 from io_scene_formats.model.material import Material, Role, Texture
 from io_scene_formats.model.scene import Node, Scene
@@ -101,7 +103,7 @@ def test_raw_packets(path):
 def test_a_known_body_reads_and_is_written_back(path):
     (node,) = read(saved(path, a3d.packed(a3d.BODY))).nodes
     assert (node.name, node.mesh.uvs[0].tolist()) == ("m", [[0, 1], [1, 1], [0, 0.75]])
-    assert zlib.decompress(codec.encode(codec.decode(a3d.source_of(path)))[2:]) == a3d.BODY
+    assert zlib.decompress(encode(decode(a3d.source_of(path)))[2:]) == a3d.BODY
 
 
 @pytest.mark.parametrize(("minor", "dtype"), [(0, "<f4"), (6, ">f2")])
@@ -155,7 +157,7 @@ def test_refusals(path, data, message):
     assert message in refusal(saved(path, data))
 
 
-def tanki(version):
+def tanki_bytes(version):
     """One triangle under an attachment point, packed field by field."""
 
     def ints(*values):
@@ -184,8 +186,8 @@ def tanki(version):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_tanki(path, version):
-    scene = read(saved(path, tanki(version)))
-    assert tanki_records.encode(tanki_records.decode(a3d.source_of(path))) == tanki(version)
+    scene = read(saved(path, tanki_bytes(version)))
+    assert tanki.encode(tanki.decode(a3d.source_of(path))) == tanki_bytes(version)
     for got in (scene, trip(scene, path, version=f"TANKI{version}")):
         assert corners(got).tolist() == np.add(TRIANGLE, (0, 0, 5)).tolist()
         assert (got.version, named(got, "gun").mesh.uvs[0][0].tolist()) == (str(version), [0.25, 0.75])
@@ -205,13 +207,13 @@ def test_tanki_keeps_colours_second_uvs_and_second_normals(path):
         mesh, materials=[Material("m", textures={Role.BASE_COLOR: Texture(image())})], extras={"a3d": {"kind": "DECAL"}}
     )
     assert "became plain objects" in write(scene, path, version="TANKI3")
-    (record,) = tanki_records.decode(a3d.source_of(path)).meshes
+    (record,) = tanki.decode(a3d.source_of(path)).meshes
     assert {kind: values[0].tolist() for kind, values in record.streams.items() if kind > 3} == {
         4: [1, 0.5],
         5: [1, 0, 0, 0.5],
         6: [0, 0, 1],
     }
-    assert record.extent == (0, 0, 0, 1, 1, 0, 1)
+    assert record.bounds == (0, 0, 0, 1, 1, 0, 1)
     assert read(path).materials()[0].vertex_colors and read(path).meshes()[0].extras == mesh.extras
 
 
@@ -224,7 +226,7 @@ def test_tanki_keeps_colours_second_uvs_and_second_normals(path):
     ],
 )
 def test_damaged_tanki_files(path, old, new, message):
-    assert message in refusal(saved(path, tanki(3).replace(old, new)))
+    assert message in refusal(saved(path, tanki_bytes(3).replace(old, new)))
 
 
 @needs_corpus
@@ -239,11 +241,11 @@ def test_real_files_are_encoded_to_their_own_bytes():
         ):
             continue
         compared += 1
-        if source.data.startswith(tanki_records.MAGIC):
-            assert tanki_records.encode(tanki_records.decode(source)) == source.data, name
+        if source.data.startswith(tanki.MAGIC):
+            assert tanki.encode(tanki.decode(source)) == source.data, name
             continue
-        document, data = codec.decode(source), ByteReader(source, ">", framing.read_packet(source))
-        bits, encoded = codec.encode_records(schema.root(document.minor), document.root)
+        document, data = decode(source), ByteReader(source, ">", framing.read_packet(source))
+        bits, encoded = encode_record(schema.root(document.minor), document.root)
         assert framing.read_mask(data).startswith(bits), name
         assert data.data[data.offset + 4 :] == encoded, name
     assert compared > 45

@@ -1,4 +1,4 @@
-"""From the scene model to Tanki Online's records."""
+"""Writes a prepared scene as a Tanki Online file."""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -10,44 +10,32 @@ from ....geometry.arrays import unique_rows
 from ....geometry.colors import to_srgb
 from ....geometry.mesh import meshes
 from ....geometry.mesh.split import split_mesh
-from ....geometry.steps.mirrors import rewind_mirrored
-from ....geometry.steps.nodes import remove_shear
-from ....model.material import Role
 from ....model.mesh import Mesh
 from ....model.messages import Report
 from ....model.scene import Scene
 from ....model.types import Array
 from ...files.output import Output
-from ...format import Encoded
-from .. import extras as ordering
-from ..codec.schema import MOST_VERTICES
-from ..engine.objects import kind_of, marks
+from .. import extras
+from ..codec import tanki
+from ..codec.tanki import Submesh, TankiFile, TankiMesh, TankiObject, Transform
+from ..engine.tanki import collision_boxes
 from ..options import A3dWriteOptions
-from ..prepare.uv_sets import move_uv_sets_for_engine
-from ..writer import undrawn
-from . import codec as records
-from . import engine
-from .codec import Submesh, TankiFile, TankiMesh, TankiObject, Transform
-from .materials import MaterialTable
+from .tanki_materials import MaterialTable
 
 
-def write(scene: Scene, output: Output, options: A3dWriteOptions) -> Encoded:
-    move_uv_sets_for_engine(scene, (Role.BASE_COLOR, Role.EMISSION), output.report)
-    remove_shear(scene)
-    rewind_mirrored(scene)
+def write_tanki(scene: Scene, output: Output, options: A3dWriteOptions) -> bytes:
     file = TankiFile(options.version_digit())
-    ordered_scene = hierarchy.subscene(scene, ordering.node_order(scene))
+    ordered_scene = hierarchy.subscene(scene, extras.node_order(scene))
     assert ordered_scene  # it has all the nodes
     materials = MaterialTable(ordered_scene, output, options)
     file.materials = materials.records
     file.transforms = _transforms(ordered_scene)
     _warn_of_node_losses(ordered_scene, file.version, output.report)
     _add_objects(file, ordered_scene, materials)
-    unused_meshes = (values for extras in scene.extras_by_file("a3d") for values in extras.get("unused_meshes", ()))
-    for values in unused_meshes:
-        mesh = undrawn.unpacked(values, scale=options.scale)
-        file.meshes.append(_mesh(mesh, mesh.name, [records.NO_MATERIAL] * len(mesh.parts)))
-    return Encoded([records.encode(file)], lambda: scene)
+    for packed in extras.unused_meshes(scene):
+        mesh = extras.unpack_mesh(packed, scale=options.scale)
+        file.meshes.append(_mesh(mesh, mesh.name, [tanki.NO_MATERIAL] * len(mesh.parts)))
+    return tanki.encode(file)
 
 
 def _transforms(scene: Scene) -> list[Transform]:
@@ -60,36 +48,36 @@ def _transforms(scene: Scene) -> list[Transform]:
 
 
 def _warn_of_node_losses(scene: Scene, version: int, report: Report) -> None:
-    boxes = engine.collision_boxes(scene, version)
+    boxes = collision_boxes(scene, version)
     for index, node in enumerate(scene.nodes):
         if node.mesh and not node.visible and index not in boxes:
             report.warn("Tanki A3D hides only collision boxes, so other hidden objects will show", node.name)
         if node.visible and index in boxes:
             report.warn("Objects that are named like collision boxes will not be drawn", node.name)
-        if undrawn.KEY in marks(node) and node.empty:
+        if "undrawn_mesh" in extras.of_node(node) and node.empty:
             report.note("Tanki A3D has no meshes without surfaces, so they became empties", node.name)
-        if kind_of(node):
+        if extras.kind_of(node):
             report.warn("Tanki A3D has no sprites, decals or LODs, so they became plain objects", node.name)
         if version == 2 and node.mesh is None and not node.name.startswith("transform_"):
             report.note("Tanki's version 2 has no names for empties, so they were left out", node.name)
 
 
 def _add_objects(file: TankiFile, scene: Scene, materials: MaterialTable) -> None:
-    """Add meshes and objects. Further pieces of a mesh are named `name#2` and so on, and hang below the first."""
+    """Add meshes and objects. A split mesh's further sections are children of the first, named `name#2` and so on."""
     user_counts = Counter(node.mesh for node in scene.nodes)
-    pieces_of_mesh = {mesh: _pieces(mesh) for mesh in scene.meshes()}
+    sections_of_mesh = {mesh: _sections(mesh) for mesh in scene.meshes()}
     mesh_ids: dict[Hashable, int] = {}
     for index, node in enumerate(scene.nodes):
         if node.mesh is None:
             continue
-        for number, piece in enumerate(pieces_of_mesh[node.mesh], start=1):
+        for number, section in enumerate(sections_of_mesh[node.mesh], start=1):
             name = node.name if number == 1 else f"{node.name}#{number}"
-            material_ids = [materials.id_of(node, part.slot) for part in piece.parts]
-            key = piece if file.version == 3 else (piece, *material_ids)  # version 2 keeps the materials in the mesh
+            material_ids = [materials.id_of(node, part.slot) for part in section.parts]
+            key = section if file.version == 3 else (section, *material_ids)  # version 2's meshes hold the materials
             if key not in mesh_ids:
                 mesh_ids[key] = len(file.meshes)
                 # The community's importer names an object after its mesh, unless that has no name.
-                file.meshes.append(_mesh(piece, name if user_counts[node.mesh] == 1 else "", material_ids))
+                file.meshes.append(_mesh(section, name if user_counts[node.mesh] == 1 else "", material_ids))
             if number == 1:
                 transform_id = index
             else:
@@ -98,9 +86,9 @@ def _add_objects(file: TankiFile, scene: Scene, materials: MaterialTable) -> Non
             file.objects.append(TankiObject(name, mesh_ids[key], transform_id, material_ids))
 
 
-def _pieces(mesh: Mesh) -> list[Mesh]:
+def _sections(mesh: Mesh) -> list[Mesh]:
     complete = meshes.with_uvs(meshes.with_normals(mesh))
-    return split_mesh(complete, most_vertices=MOST_VERTICES)
+    return split_mesh(complete, most_vertices=tanki.MAX_VERTICES)
 
 
 def _mesh(mesh: Mesh, name: str, material_ids: list[int]) -> TankiMesh:
@@ -109,7 +97,7 @@ def _mesh(mesh: Mesh, name: str, material_ids: list[int]) -> TankiMesh:
     submeshes = [Submesh(part.indices, material=key) for part, key in zip(mesh.parts, material_ids, strict=True)]
     return TankiMesh(
         name=name,
-        extent=(*low, *high, radius),
+        bounds=(*low, *high, radius),
         vertex_count=len(mesh.positions),
         streams=_streams(mesh),
         submeshes=submeshes,
@@ -117,22 +105,22 @@ def _mesh(mesh: Mesh, name: str, material_ids: list[int]) -> TankiMesh:
 
 
 def _streams(mesh: Mesh) -> dict[int, Array]:
-    streams = {records.POSITION: mesh.positions}
+    streams = {tanki.POSITION: mesh.positions}
     if mesh.uvs:
-        streams[records.UV] = meshes.flipped_v(mesh.uvs[0])
+        streams[tanki.UV] = meshes.flipped_v(mesh.uvs[0])
     if mesh.normals is not None:
-        streams[records.NORMAL] = mesh.normals
+        streams[tanki.NORMAL] = mesh.normals
     if len(mesh.uvs) > 1:
-        streams[records.SECOND_UV] = meshes.flipped_v(mesh.uvs[1])
+        streams[tanki.SECOND_UV] = meshes.flipped_v(mesh.uvs[1])
     if mesh.colors is not None:
-        streams[records.COLOR] = to_srgb(mesh.colors)
-    if mesh.extras.get("a3d", {}).get("second_normals"):
-        streams[records.SECOND_NORMAL] = _welded_normals(mesh)
+        streams[tanki.COLOR] = to_srgb(mesh.colors)
+    if extras.of_mesh(mesh).get("second_normals"):
+        streams[tanki.SECOND_NORMAL] = _welded_normals(mesh)
     return streams
 
 
 def _welded_normals(mesh: Mesh) -> Array:
-    """Normals that are smooth across all vertices in the same place."""
+    """Normals that are smooth across all vertices with the same position."""
     first_vertices, group_of_vertex = unique_rows([mesh.positions])
     group_normals = meshes.smooth_normals(mesh.positions[first_vertices], group_of_vertex[mesh.triangles])
     return group_normals[group_of_vertex]

@@ -1,4 +1,4 @@
-"""A material's colour, glow and alpha as one image, which is all that the engine's materials start from."""
+"""Adds a material's emission to its base colour, since neither Alternativa3D nor Tanki Online has emission."""
 
 from dataclasses import replace
 from functools import partial
@@ -11,59 +11,63 @@ from ...files.names import base_name
 from ...images import pixels
 from ...images.decoding import decode
 
-MOSTLY = 0.9  # the share of its colour that a material must give off itself to count as self-lit
+SELF_LIT_SHARE = 0.9  # the share of a material's brightness that must be emission for it to count as self-lit
 
 
-def glows(material: Material) -> bool:
+def has_emission(material: Material) -> bool:
     return max(material.emission) > 0 and not material.unlit
 
 
 def is_self_lit(material: Material) -> bool:
-    if not glows(material):
+    """Whether the material is unlit, or so nearly all emission that lights hardly change it."""
+    if not has_emission(material):
         return material.unlit
-    glow = max(material.emission)
+    emission = max(material.emission)
     base = max(material.base_color)
     emission_texture = material.textures.get(Role.EMISSION)
-    glows_only_in_places = emission_texture is not None and emission_texture != material.textures.get(Role.BASE_COLOR)
-    if glows_only_in_places:
-        return base <= 1 - MOSTLY
-    return glow >= MOSTLY * (glow + base) or min(_total(material.emission, BLACK)) >= 1
+    if emission_texture is not None and emission_texture != material.textures.get(Role.BASE_COLOR):
+        return base <= 1 - SELF_LIT_SHARE
+    return emission >= SELF_LIT_SHARE * (emission + base) or min(material.emission) >= 1
 
 
-def with_glow_in_color(material: Material) -> Material:
-    """A material without emission, whose base colour is the sum of the two."""
-    if not glows(material):
+def with_emission_in_color(material: Material) -> Material:
+    """The material without emission, and with the sum of its base colour and emission as its base colour."""
+    if not has_emission(material):
         return material
     textures = dict(material.textures)
     emission = textures.pop(Role.EMISSION, None)
     base = textures.get(Role.BASE_COLOR)
-    color = _total(material.base_color, material.emission)
+    color = _clipped_sum(material.base_color, material.emission)
     if emission and emission.image.missing:
         color = material.base_color if max(material.base_color) > 0 else color
     elif base != emission and not (base and base.image.missing):
         texture = base or emission
         assert texture
-        image = Image(_name(texture.image, "glow"), pixels=partial(_summed_pixels, material))
+        image = Image(_summed_image_name(texture.image), pixels=partial(_summed_pixels, material))
         textures[Role.BASE_COLOR] = replace(texture, image=image)
         color = WHITE
     return replace(material, base_color=color, emission=BLACK, textures=textures)
 
 
-def _total(color: Color, other: Color) -> Color:
+def _clipped_sum(color: Color, other: Color) -> Color:
     return as_color(np.minimum(np.add(color, other), 1))
 
 
 def _summed_pixels(material: Material) -> Array:
-    """Raises ImageError."""
+    """The base colour plus the emission, each times its texture. Raises ImageError."""
     base = _pixels_or_white(material.textures.get(Role.BASE_COLOR))
     emission = _pixels_or_white(material.textures.get(Role.EMISSION))
-    return pixels.combined(base, emission, lambda color, glow: color * material.base_color + glow * material.emission)
+
+    def summed(base_texels: Array, emission_texels: Array) -> Array:
+        return base_texels * material.base_color + emission_texels * material.emission
+
+    return pixels.combined(base, emission, summed)
 
 
 def _pixels_or_white(texture: Texture | None) -> Array:
     return decode(texture.image) if texture else np.full((1, 1, 4), 255, np.uint8)
 
 
-def _name(image: Image, suffix: str) -> str:
+def _summed_image_name(image: Image) -> str:
     name = base_name(image.path)
-    return f"{name.rpartition('.')[0] or name}_{suffix}.png"
+    return f"{name.rpartition('.')[0] or name}_glow.png"

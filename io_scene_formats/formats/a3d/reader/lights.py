@@ -1,0 +1,67 @@
+"""Reads the records of lights and cameras."""
+
+import math
+
+import numpy as np
+
+from ....geometry import transforms
+from ....model.messages import Report
+from ....model.scene import Camera, Light, LightKind, Node, Scene
+from .. import extras
+from ..codec.schema import Record
+from ..engine.lights import RGB_BITS, ambient_color, is_usable, range_scales, unpack_color
+from ..extras import AmbientLight
+
+MAX_MATRIX_VALUE = 1e12
+
+
+def read_light(kind: LightKind, record: Record) -> Light:
+    light = Light(kind, unpack_color(record["color"]), record["intensity"])
+    if top_byte := record["color"] >> RGB_BITS:
+        extras.update_light(light, alpha=top_byte)
+    if kind == LightKind.SUN and record["intensity"] > 1 and is_usable(record["intensity"]):
+        extras.update_light(light, intensity=record["intensity"])
+    if kind != LightKind.SUN and record["attenuationEnd"] > 0:
+        light.range = record["attenuationEnd"]
+        if 0 < record["attenuationBegin"] < math.inf:
+            light.properties[extras.ATTENUATION_START] = record["attenuationBegin"] / record["attenuationEnd"]
+    if kind == LightKind.SPOT and record["falloff"] > 0:
+        light.spot_angle = record["falloff"]
+        light.spot_blend = 1 - record["hotspot"] / record["falloff"]
+    return light
+
+
+def scale_light_ranges(scene: Scene) -> None:
+    """Give each light the range that it has in the engine, where its node's world matrix scales it."""
+    for index, scale in range_scales(scene).items():
+        light = scene.nodes[index].light
+        if light and light.range is not None:
+            light.range *= scale
+
+
+def read_ambient_lights(scene: Scene, records: list[Record]) -> None:
+    """The scene gets their sum as its ambient colour, and keeps each light for an export."""
+    if not records:
+        return
+    scene.ambient = ambient_color(records)
+    lights = [
+        AmbientLight(name=each["name"], color=each["color"], intensity=each["intensity"], visible=each["visible"])
+        for each in records
+        if is_usable(each["intensity"])
+    ]
+    extras.update_scene(scene, ambient=lights)
+
+
+def read_camera(node: Node, record: Record, report: Report) -> None:
+    node.camera = Camera(
+        fov=record["fov"],
+        near=record["nearClipping"],
+        far=record["farClipping"],
+        orthographic=record["orthographic"],
+    )
+    if not 0 < record["fov"] < math.pi:  # an old exporter wrote the focal length here, and shifted the matrix's bytes
+        report.note("Malformed cameras were reset", node.name)
+        node.camera.fov = Camera.fov
+        in_range = np.abs(node.matrix).max() < MAX_MATRIX_VALUE
+        if not in_range or transforms.singular(node.matrix) or transforms.sheared(node.matrix):
+            node.matrix = np.eye(4)
