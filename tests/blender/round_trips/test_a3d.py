@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from io_scene_formats.formats.a3d.tanki import codec
 
-from io_scene_formats.formats.a3d.codec import schema
+from io_scene_formats.formats.a3d.codec import schema, tanki
 
 from ...formats.a3d import files as a3d
 from ...formats.a3d.files import drawn, moved, node, saved_records, saved_tank
@@ -105,7 +104,7 @@ def test_a_tank_comes_back_as_it_was(tmp_path, again):
     parts = {"hull": [1], "rTrack": [1], "BoundBox": [0], "lTrack": [-1]}
     path = saved_tank(tmp_path, parts, ["box", "paint", "idle"], ["lightmap.webp", "tracks.webp"], spare_meshes=1)
     copy = again(path, version="TANKI3")
-    before, after = (codec.decode(a3d.source_of(file)) for file in (path, copy))
+    before, after = (tanki.decode(a3d.source_of(file)) for file in (path, copy))
     assert (after.materials, after.objects) == (before.materials, before.objects)
     assert [(t.name, t.parent) for t in after.transforms] == [(t.name, t.parent) for t in before.transforms]
     assert [mesh.name for mesh in after.meshes] == [*parts, "spare"]
