@@ -175,9 +175,9 @@ class MATERIAL_PT_scene_formats_g3d(FormatPanel):
 
 def _draw_overruled(layout: UILayout, material: bpy.types.Material) -> None:
     written = g3d_storage.written_properties(material)
-    for home, setting in ((CULLED_FACE, "Backface Culling"), (BLEND_FUNCTIONS, "The shader")):
-        if home.read(material) is not None and home.key not in written:
-            draw_note(layout, f'{setting} overrules "{home.key}"')
+    for storage, setting in ((CULLED_FACE, "Backface Culling"), (BLEND_FUNCTIONS, "The shader")):
+        if storage.read(material) is not None and storage.key not in written:
+            draw_note(layout, f'{setting} overrules "{storage.key}"')
 
 
 class DATA_PT_scene_formats_g3d_mesh(FormatPanel):

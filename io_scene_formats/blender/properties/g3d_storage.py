@@ -69,15 +69,15 @@ def culls_back(culled_face: str) -> bool:
 
 def written_properties(block: Material) -> Values:
     """The custom properties, without those that the material's own settings overrule in an export."""
-    from ...formats.g3d.extras.material_values import current_properties
+    from ...formats.g3d.engine.materials import effective_properties
     from ...model import material as model
 
     properties = stored.properties_of(block, stored.load(block))
     is_additive = BLEND_FUNCTIONS.key in properties and Additive().read(block)
     shown = model.Material("", properties=properties, additive=is_additive, double_sided=not block.use_backface_culling)
-    return current_properties(shown)
+    return effective_properties(shown)
 
 
 def enum_name(table: dict[str, int], value: PropertyValue) -> str | None:
     """A custom property may have the name in any case, or OpenGL's number."""
-    return None if value is None else enums.name_in(table, str(value).upper())
+    return None if value is None else enums.enum_name(table, str(value).upper())

@@ -1,4 +1,4 @@
-"""libGDX models: one data tree, as JSON text in `.g3dj` or as a dialect of UBJSON in `.g3db`."""
+"""libGDX models: one tree of values, stored as JSON text in `.g3dj` or as a dialect of UBJSON in `.g3db`."""
 
 from ..format import Checker, Format, Reader, Writer
 from .options import G3dReadOptions, G3dWriteOptions

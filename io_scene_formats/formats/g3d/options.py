@@ -1,4 +1,4 @@
-"""G3D's own options."""
+"""The import and export options that only G3D has."""
 
 from ..fit_options import FittingOptions
 from ..options import Capabilities, ReadOptions, option, options_class, writes_skins
@@ -87,19 +87,22 @@ class G3dWriteOptions(FittingOptions):
         applies=writes_skins,
     )
 
+    @property
+    def is_draft(self) -> bool:
+        return self.version == "0.3"
+
     def skin_limits(self) -> tuple[int, int]:
         return self.max_weights, self.max_bones
 
     def capabilities(self) -> Capabilities:
-        draft = self.version == "0.3"
         return Capabilities(
             skins=self.export_skins,
             node_clips=True,
-            material_clips=draft,
+            material_clips=self.is_draft,
             lines=True,
             uv_sets=8,
             vertex_colors=self.vertex_colors,
-            two_sided=draft,
-            alpha_cutoff=draft,
+            two_sided=self.is_draft,
+            alpha_cutoff=self.is_draft,
             textures=("base_color", "opacity", "normal", "emission", "specular_color"),
         )

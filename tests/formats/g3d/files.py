@@ -132,7 +132,7 @@ def draft():
 
 
 def assert_draft_intact(tree):
-    """What `draft()` means, as it must stand in a 0.3 file that was made from it."""
+    """Assert that a 0.3 file that was made from `draft()` still has all its values."""
 
     def near(got, wanted):
         np.testing.assert_allclose(got, wanted, atol=2e-5)
@@ -241,7 +241,7 @@ def columns(mesh):
 
 
 def triangles(tree, clip=None, time=0):
-    """What libGDX draws (t, 3, 3), in the file's axes; `time` is in milliseconds."""
+    """The triangles (t, 3, 3) that libGDX draws, in the file's axes; `time` is in milliseconds."""
     nodes = list(walk(tree, clip, time))
     worlds, found = {node["id"]: world for node, world in nodes}, [np.empty((0, 3, 3))]
     parts = {
@@ -279,7 +279,7 @@ def shaded(material, light=1.0, to_light=1.0, to_half=1.0):
 
 
 def outline(tree):
-    """What a game can look up: each node's parent and parts, each part's size, and the materials."""
+    """The data that a game can look up: each node's parent and parts, each part's size, and the materials."""
     nodes = [node for node, _ in walk(tree)]
     parents = {child["id"]: node["id"] for node in nodes for child in node.get("children", ())}
     return {
@@ -317,7 +317,7 @@ def garage():
 
 
 def rigs():
-    """Skins and bones in the places from which Blender has to move them."""
+    """Skinned nodes, and bones with meshes, that an import into Blender has to move."""
     vertices = [0, 0, 0, 0, 1, 1, 0, 0, 0, 1, 0, 1, 0, 0, 1]
     parts = []
 

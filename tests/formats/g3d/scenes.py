@@ -1,4 +1,4 @@
-"""Generated scenes with all that libGDX is particular about: textures, glass, glow, mirrors in clips, many bones."""
+"""Generated scenes that test libGDX's limits: textures, transparency, emission, mirrors in clips, many bones."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -46,19 +46,19 @@ def _material(random):
     )
 
 
-def _add_crowded_skin(scene, random):
-    """More bones and weights than one part takes."""
+def _add_skin_past_limits(scene, random):
+    """Add a skin with more bones and weights than one part can have."""
     joints = [scene.add(Node("bone", matrix=placed(random.random(3)), joint=True)) for _ in range(20)]
     mesh = Mesh("crowd", f32(random.random((30, 3))), [Part(np.arange(30, dtype=np.int32).reshape(-1, 3))])
     mesh.joints, mesh.weights = tidy_weights(random.integers(20, size=(30, 6)), random.random((30, 6)), 20)
     scene.add(Node("crowd", mesh=mesh, skin=Skin(joints, np.tile(np.eye(4), (20, 1, 1)))))
 
 
-def dressed_scene(seed):
+def make_g3d_scene(seed):
     scene = make_scene(seed)
     random = np.random.default_rng([seed, 1])
     if random.random() < 0.3:
-        _add_crowded_skin(scene, random)
+        _add_skin_past_limits(scene, random)
     materials = [None, *(_material(random) for _ in range(3))]
     for node in scene.nodes:
         if node.mesh:

@@ -1,3 +1,5 @@
+"""Reading and writing the meshes, materials, skins and clips of both versions, and the errors in bad files."""
+
 import json
 
 import numpy as np

@@ -14,7 +14,7 @@ from io_scene_formats.formats.g3d.codec import encode
 from ...helpers import image, problems, saved, write
 from ...strategies import seeds
 from .files import model, saved_json
-from .scenes import dressed_scene
+from .scenes import make_g3d_scene
 
 WEIGHTED = {"attributes": ["POSITION", "BLENDWEIGHT0"], "vertices": [0, 0, 0, 0, 1, 1, 0, 0, 0, 1, 0, 1, 0, 0, 1]}
 HALF_WEIGHTED = {**WEIGHTED, "vertices": [0, 0, 0, 0, 0.5, *WEIGHTED["vertices"][5:]]}
@@ -61,8 +61,8 @@ def two_parts(second_id, indices):
     return {"meshes": [{"attributes": ["POSITION"], "vertices": [0, 0, 0], "parts": parts}]}
 
 
-def verdicts(path):
-    """What will not load, and what will look wrong."""
+def check_messages(path):
+    """The messages about what will not load, and those about what will look wrong."""
     report = io_scene_formats.check(path, report=Report())
     return "\n".join(report.failures), "\n".join(line for line in report.messages if line not in report.failures)
 
@@ -96,7 +96,7 @@ def verdicts(path):
     ],
 )
 def test_what_will_not_load(path, changes, problem):
-    assert problem in verdicts(saved_json(path, model(**changes)))[0]
+    assert problem in check_messages(saved_json(path, model(**changes)))[0]
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_what_will_not_load(path, changes, problem):
     ],
 )
 def test_what_will_look_wrong(path, changes, problem):
-    failures, others = verdicts(saved_json(path, model(**changes)))
+    failures, others = check_messages(saved_json(path, model(**changes)))
     assert (failures, problem in others) == ("", True)
 
 
@@ -161,24 +161,24 @@ def test_what_the_engine_takes(path, changes):
     assert problems(saved_json(path, model(**changes))) == ""
 
 
-def test_the_container(path):
+def test_the_encoding(path):
     binary = path.with_suffix(".g3db")
-    assert "byte-order mark" in verdicts(saved(path, "\ufeff" + json.dumps(model())))[0]
-    assert "by extension" in verdicts(saved(path, b"".join(encode.as_binary(model()))))[0]
-    assert "standard UBJSON" in verdicts(saved(binary, b"{i\x07version[i\0i\1]}"))[0]
-    assert "marker U" in verdicts(saved(binary, b"{s\x07versionai\2\0\0\0\1s\2idSU\1a}"))[0]
+    assert "byte-order mark" in check_messages(saved(path, "\ufeff" + json.dumps(model())))[0]
+    assert "by extension" in check_messages(saved(path, b"".join(encode.as_binary(model()))))[0]
+    assert "standard UBJSON" in check_messages(saved(binary, b"{i\x07version[i\0i\1]}"))[0]
+    assert "marker U" in check_messages(saved(binary, b"{s\x07versionai\2\0\0\0\1s\2idSU\1a}"))[0]
 
 
-# What the engine lacks: the words of the problem, and of the warning that the export must have given.
-LACKS = {"Blended faces overlap": "need an alpha test", "AMBIENT": "no light map", "first UV set": "first UV set"}
+# Problems that an export cannot avoid: words from the checker's message, and from the export's warning.
+UNAVOIDABLE = {"Blended faces overlap": "need an alpha test", "AMBIENT": "no light map", "first UV set": "first UV set"}
 
 
 @settings(derandomize=True)
 @given(seeds)
-def test_default_exports_pass_but_for_what_the_engine_lacks(tmp_path_factory, seed):
-    path = tmp_path_factory.mktemp("dressed") / ("a.g3dj" if seed % 2 else "a.g3db")
-    warnings = write(dressed_scene(seed), path)
-    excused = [problem for problem, warning in LACKS.items() if warning in warnings]
-    failures, others = verdicts(path)
+def test_default_exports_have_only_the_problems_that_they_warned_of(tmp_path_factory, seed):
+    path = tmp_path_factory.mktemp("g3d") / ("a.g3dj" if seed % 2 else "a.g3db")
+    warnings = write(make_g3d_scene(seed), path)
+    excused = [problem for problem, warning in UNAVOIDABLE.items() if warning in warnings]
+    failures, others = check_messages(path)
     assert failures == ""
     assert [line for line in others.splitlines() if not any(problem in line for problem in excused)] == []

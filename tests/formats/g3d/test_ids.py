@@ -1,4 +1,4 @@
-"""A round trip keeps what games look things up by."""
+"""A round trip keeps the ids, parts and parents by which games look things up."""
 
 import json
 
@@ -102,8 +102,8 @@ def test_a_clip_leaves_the_nodes_of_another_at_rest_without_keying_them(path):
 
 @pytest.mark.parametrize("scale", [1, -1])
 def test_a_part_that_a_mirrored_node_shares_is_named_when_it_gets_a_second_id(tmp_path, scale):
-    twin = {"id": "twin", "scale": [scale, 1, 1], "parts": [{"meshpartid": "p", "materialid": "m"}]}
-    messages = write(read(saved_json(tmp_path / "a.g3dj", model(more_nodes=[twin]))), tmp_path / "b.g3dj")
+    other_node = {"id": "twin", "scale": [scale, 1, 1], "parts": [{"meshpartid": "p", "materialid": "m"}]}
+    messages = write(read(saved_json(tmp_path / "a.g3dj", model(more_nodes=[other_node]))), tmp_path / "b.g3dj")
     meshes = json.loads((tmp_path / "b.g3dj").read_text())["meshes"]
     first, *others = (part["id"] for mesh in meshes for part in mesh["parts"])
     assert (first, len(others)) == ("p", scale < 0)

@@ -1,30 +1,21 @@
+"""The two encodings: libGDX's lenient JSON, and its UBJSON."""
+
 import json
 import struct
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from io_scene_formats import FormatError, Report
-from io_scene_formats.formats.g3d.codec import decode_json, decode_ubjson
-from io_scene_formats.formats.g3d.codec import document as tree
-from io_scene_formats.formats.g3d.codec import encode as encoding
-from io_scene_formats.formats.g3d.codec.encode_keyframes import KeyframeEncoder, Keyframes
-from io_scene_formats.formats.g3d.options import G3dReadOptions
-from io_scene_formats.formats.parsing.source import Source
+from io_scene_formats import FormatError
+from io_scene_formats.formats.g3d.codec import encode
+from io_scene_formats.formats.g3d.codec.decode_json import parse_json
+from io_scene_formats.formats.g3d.codec.document import parse_document
 
 from ...helpers import one_node, read, saved, write
 from .files import model
+from .parsing import parse_binary, source
 
 VERSION = b"s\x07versionai\x02\0\0\0\1"
-
-
-def source(data):
-    return Source(Path("a.g3dj"), data.encode() if isinstance(data, str) else data, G3dReadOptions(), Report())
-
-
-def binary(value, standard=False):
-    return tree.Member(decode_ubjson.Parser(source(value), standard=standard).parse(), source(b"")).plain()
 
 
 @pytest.mark.parametrize(
@@ -39,7 +30,7 @@ def binary(value, standard=False):
     ],
 )
 def test_lenient_json(text, wanted):
-    assert decode_json.parse(source(text)) == wanted
+    assert parse_json(source(text)) == wanted
 
 
 @pytest.mark.parametrize(
@@ -60,19 +51,19 @@ def test_lenient_json(text, wanted):
 )
 def test_refused_json(text, message):
     with pytest.raises(FormatError, match=message):
-        decode_json.parse(source(text))
+        parse_json(source(text))
 
 
 @pytest.mark.parametrize("numbers", ["0,0,0, 1,0,0", "0, 0, 0, 1, 0, 0", "0,0,0,1,0,0"])
 def test_whole_numbers_are_not_decimal_commas(numbers):
-    got = decode_json.parse(source(f'{{"opacity": 0.5, "scale": [1,1, 1], "vertices": [{numbers}]}}'))
+    got = parse_json(source(f'{{"opacity": 0.5, "scale": [1,1, 1], "vertices": [{numbers}]}}'))
     assert (got["vertices"], got["scale"]) == ([0, 0, 0, 1, 0, 0], [1, 1, 1])
 
 
 @pytest.mark.parametrize("other", ['"id": "x"', '"id": "Infinity"', '"id": NaN', '"id": x'])
 def test_long_lists_read_as_short_ones_do(other):
     numbers = np.random.default_rng(0).normal(size=900).round(5).tolist()
-    got = decode_json.parse(source(f'{{"vertices": {numbers}, {other}, "indices": {list(range(900))}}}'))
+    got = parse_json(source(f'{{"vertices": {numbers}, {other}, "indices": {list(range(900))}}}'))
     assert (list(got["vertices"]), list(got["indices"])) == (numbers, list(range(900)))
 
 
@@ -93,13 +84,20 @@ def test_long_lists_read_as_short_ones_do(other):
     ],
 )
 def test_binary_markers(data, wanted):
-    assert binary(data) == wanted
+    assert parse_binary(data) == wanted
+
+
+@pytest.mark.parametrize(("marker", "code"), [("U", "B"), ("i", "h"), ("I", "i"), ("L", "q"), ("d", "f"), ("D", "d")])
+def test_an_array_of_one_number_type_reads_as_a_mixed_array_does(marker, code):
+    numbers = [0, 93, 1, 255]  # 93 is the byte of the closing bracket
+    items = b"".join(marker.encode() + struct.pack(f">{code}", number) for number in numbers)
+    assert parse_binary(b"[[%b][%bT]]" % (items, items)) == [numbers, [*numbers, True]]
 
 
 def test_standard_widths_are_tried_second():
-    assert binary(b"[i\xffI\1\0]", standard=True) == [-1, 256]
-    document = tree.parse(source(b"{i\x07version[i\0i\1]}"))
-    assert (document.version, document.binary, document.standard_ubjson) == ((0, 1), True, True)
+    assert parse_binary(b"[i\xffI\1\0]", standard=True) == [-1, 256]
+    document = parse_document(source(b"{i\x07version[i\0i\1]}"))
+    assert (document.version, document.is_binary, document.is_standard_ubjson) == ((0, 1), True, True)
 
 
 @pytest.mark.parametrize(
@@ -109,13 +107,14 @@ def test_standard_widths_are_tried_second():
         (b"s\1aAd\x7f\xff\xff\xff", "ends early"),
         (b"s\1a[$d]", "no count"),
         (b"s\1a[$Z#l\x7f\0\0\0", "past the limit"),
-        (b"x", "ends early"),
+        (b"s", "ends early"),
+        (b"s\1a[T", "ends early"),
         (b"xyz", "expected a size"),
     ],
 )
 def test_refused_binary(rest, message):
     with pytest.raises(FormatError, match=message):
-        tree.parse(source(b"{" + VERSION + rest))
+        parse_document(source(b"{" + VERSION + rest))
 
 
 def test_the_binary_is_what_fbx_conv_writes():
@@ -126,7 +125,7 @@ def test_the_binary_is_what_fbx_conv_writes():
         "t": (1.0,),
         "l": [None, True, 3, 2**40, 0.5, 0.1],
     }
-    assert b"".join(encoding.as_binary(root)) == b"".join(
+    assert b"".join(encode.as_binary(root)) == b"".join(
         [
             b"{"
             + VERSION
@@ -140,28 +139,12 @@ def test_the_binary_is_what_fbx_conv_writes():
     )
 
 
-@pytest.mark.parametrize("count", [1, 20])
-def test_keyframes_are_the_same_as_their_objects(count):
-    sheet = KeyframeEncoder(np.arange(count + 2))
-    sheet.add_channel("translation", np.arange(count), np.ones((count, 3)))
-    sheet.add_channel("scale", np.arange(count + 2), np.full((count + 2, 3), 0.5))
-    keyframes = Keyframes(sheet, 0, count + 1)
-    plain = [{"keytime": np.float32(n), "translation": (1, 1, 1), "scale": (0.5, 0.5, 0.5)} for n in range(count)]
-    plain.append({"keytime": np.float32(count), "scale": (0.5, 0.5, 0.5)})
-    for encode in (encoding.as_binary, encoding.as_text):
-        assert b"".join(encode({"k": [keyframes, {"a": 1}]})) == b"".join(encode({"k": [*plain, {"a": 1}]}))
-    wanted = [{name: np.array(value).tolist() for name, value in keyframe.items()} for keyframe in plain]
-    assert binary(b"".join(encoding.as_binary({"k": [keyframes]}))) == {"k": wanted}
-
-
 @pytest.mark.parametrize("form", [b"ad\x0c%b", b"[%b]", b"[i\0\0%b]"])
 def test_a_packed_colour_that_is_a_nan_keeps_its_bits(tmp_path, form):
     floats = [struct.pack(">f", value) for value in (0, 0, 0, 1, 0, 0, 0, 1, 0)]
     floats = [word for at in (0, 3, 6) for word in (*floats[at : at + 3], b"\xff\x80\x00\x01")][b"i" in form :]
     block = form % (b"" if b"ad" in form else b"d").join([b"", *floats])
-    tree_bytes = b"".join(
-        encoding.as_binary(model(mesh={"attributes": ["POSITION", "COLORPACKED"], "vertices": "HERE"}))
-    )
+    tree_bytes = b"".join(encode.as_binary(model(mesh={"attributes": ["POSITION", "COLORPACKED"], "vertices": "HERE"})))
     colors = read(saved(tmp_path / "a.g3db", tree_bytes.replace(b"s\4HERE", block))).meshes()[0].colors
     np.testing.assert_allclose(colors, [[1 / 255 / 12.92, 0, 0.2158605, 1]] * 3, atol=1e-6)
 
@@ -172,31 +155,3 @@ def test_the_text_has_a_vertex_on_each_line(tmp_path):
     at = lines.index('"vertices": [')
     assert lines[at + 1 : at + 5] == ["0, 0, 0, 0, 1, 0,", "1, 0, 0, 0, 1, 0,", "0, 0, -1, 0, 1, 0", "],"]
     assert json.loads((tmp_path / "a.g3dj").read_text())["version"] == [0, 1]
-
-
-def test_repeated_parts_read_as_themselves():
-    lists = [[{"meshpartid": name}] for name in ("a", "a", "ab", "a")] + [[{"meshpartid": "a"}] * 2, {"s": 1}, 7]
-    root = {"nodes": [{"parts": parts, "id": str(number)} for number, parts in enumerate(lists)]}
-    assert binary(b"".join(encoding.as_binary(root))) == root
-
-
-def test_binary_keyframes_hold_their_channels_in_any_order_and_the_first_of_a_name_wins():
-    def member(name, *values):
-        return b"s%c%bad%c" % (len(name), name, len(values)) + struct.pack(f">{len(values)}f", *values)
-
-    def keyframe(time, *members):
-        return b"{s\7keytimed" + struct.pack(">f", time) + b"".join(members) + b"}"
-
-    looks_like_a_name = struct.unpack(">3f", b"s\5scalead\3}\0")
-    keyframes = [
-        keyframe(0, member(b"scale", 1, 2, 3), member(b"rotation", 0, 0, 0, 1), member(b"translation", 4, 5, 0)),
-        keyframe(1, member(b"translation", *looks_like_a_name)),
-        keyframe(2, *(member(b"rotation", number, 0, 0, 0) for number in (1, 2, 3))),
-        keyframe(3, member(b"scale", 1, 2)),
-    ]
-    assert binary(b"[%b]" % b"".join(keyframes)) == [
-        {"keytime": 0, "translation": [4, 5, 0], "rotation": [0, 0, 0, 1], "scale": [1, 2, 3]},
-        {"keytime": 1, "translation": list(looks_like_a_name)},
-        {"keytime": 2, "rotation": [1, 0, 0, 0]},
-        {"keytime": 3, "scale": [1, 2]},
-    ]

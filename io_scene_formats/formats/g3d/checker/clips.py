@@ -6,27 +6,27 @@ from ....geometry.steps.repair import usable
 from ....model.messages import Report
 from ....model.scene import Scene
 from ...checks import not_unit
-from ..codec.decode_keyframes import Keys
-from ..codec.document import Member
+from ..codec.json_value import JsonValue
+from ..codec.keys import Keys
+from ..codec.tracks import SPLIT_LAYOUT_NAMES, read_keys
 from ..codec.transforms import Transform
 from ..engine import clips
-from ..reader.clips import SPLIT_NAMES, stored_keys
 
 KEYTIME_TOLERANCE = 0.01  # milliseconds
-NO_TRANSFORM = Transform(translation=np.zeros(3), rotation=np.array([0.0, 0, 0, 1]), scale=np.ones(3))
+IDENTITY_TRANSFORM = Transform(translation=np.zeros(3), rotation=np.array([0.0, 0, 0, 1]), scale=np.ones(3))
 
 
-def check_clips(animations: list[Member], node_ids: set[str], scene: Scene, problems: Report) -> None:
+def check_clips(animations: list[JsonValue], node_ids: set[str], scene: Scene, problems: Report) -> None:
     for animation in animations:
         _check_clip(animation, node_ids, problems)
     for node in clips.turned_inside_out(scene):
         if node.mesh and not clips.has_both_windings(node.mesh):
             problems.warn("A clip mirrors a mesh, which then shows inside out; add reversed triangles", node.name)
-    for clip, _ in clips.idle_tracks(scene):
+    for clip, _ in clips.ineffective_tracks(scene):
         problems.warn("A track on the node of a skinned part moves nothing; move its root bone instead", clip.name)
 
 
-def _check_clip(animation: Member, node_ids: set[str], problems: Report) -> None:
+def _check_clip(animation: JsonValue, node_ids: set[str], problems: Report) -> None:
     name = animation.get("id").string()
     if animation.get("materials").items():
         problems.warn("A clip has material tracks, which libGDX ignores; animate the material in the game", name)
@@ -37,7 +37,7 @@ def _check_clip(animation: Member, node_ids: set[str], problems: Report) -> None
         problems.fail("A clip has no id; give it one")
 
     entries = animation.get("bones").items()
-    playing = []
+    valid_entries = []
     for entry in entries:
         node_id = entry.get("boneId")
         if not node_id.present:
@@ -45,8 +45,8 @@ def _check_clip(animation: Member, node_ids: set[str], problems: Report) -> None
         elif node_id.string() not in node_ids:
             problems.warn("A track names a node that does not exist, and moves nothing; correct its boneId", name)
         else:
-            playing.append(entry)
-    all_keys = _checked_keys(playing, name, problems)
+            valid_entries.append(entry)
+    all_keys = _checked_keys(valid_entries, name, problems)
 
     if not all_keys and entries:
         problems.fail("A clip has no keys for any node, so asking for it throws; correct or remove it", name)
@@ -57,10 +57,10 @@ def _check_clip(animation: Member, node_ids: set[str], problems: Report) -> None
         _check_key_times(keys, end, name, problems)
 
 
-def _checked_keys(entries: list[Member], name: str, problems: Report) -> list[Keys]:
-    """The tracks' channels that have keys."""
+def _checked_keys(entries: list[JsonValue], name: str, problems: Report) -> list[Keys]:
+    """Check the tracks' values, and return the keys of each channel that has any."""
     all_keys = []
-    for track, channels in zip(entries, stored_keys(entries, [NO_TRANSFORM] * len(entries)), strict=True):
+    for track, channels in zip(entries, read_keys(entries, [IDENTITY_TRANSFORM] * len(entries)), strict=True):
         if not all(usable(keys.values) for keys in channels.values()):
             problems.warn("Keys hold NaN or infinite values; repair them", name)
         problems.warn("A rotation is not a unit quaternion; normalise it", name, not_unit(channels["rotation"].values))
@@ -70,11 +70,11 @@ def _checked_keys(entries: list[Member], name: str, problems: Report) -> list[Ke
     return all_keys
 
 
-def _mixes_empty_and_full_lists(track: Member) -> bool:
+def _mixes_empty_and_full_lists(track: JsonValue) -> bool:
     """Whether a track in the split layout has a list with keys and one without."""
     if track.get("keyframes").is_array:
         return False
-    members = [track.get(name) for name in SPLIT_NAMES.values()]
+    members = [track.get(name) for name in SPLIT_LAYOUT_NAMES.values()]
     key_lists = [member.items() for member in members if member.is_array]
     return any(key_lists) and not all(key_lists)
 
@@ -83,8 +83,8 @@ def _check_key_times(keys: Keys, clip_end: float, name: str, problems: Report) -
     times = keys.times
     if len(times) < 2:
         return
-    falls_short = times[0] > KEYTIME_TOLERANCE or times[-1] < clip_end - KEYTIME_TOLERANCE
+    misses_an_end = times[0] > KEYTIME_TOLERANCE or times[-1] < clip_end - KEYTIME_TOLERANCE
     if (np.diff(times) <= 0).any():
         problems.warn("Key times do not rise; sort the keys and remove repeats", name)
-    elif falls_short and np.ptp(keys.values, axis=0).any():  # a channel that never changes extrapolates to itself
+    elif misses_an_end and np.ptp(keys.values, axis=0).any():  # a channel that never changes extrapolates to itself
         problems.warn("A channel starts late or ends early, and libGDX extrapolates; key both ends", name)

@@ -4,17 +4,17 @@ import numpy as np
 
 from ....model.messages import Report
 from ...checks import check_image
-from ..codec.document import Member
-from ..codec.vertices import MeshPart
+from ..codec.json_value import JsonValue
 from ..engine import shading
-from ..engine.materials import COLORS
-from ..reader.material_attributes import DRAFT_TEXTURES
-from ..writer.materials import DEMANDS
+from ..engine.limits import IMAGE_REQUIREMENTS
+from ..engine.materials import COLORS, DRAWN_TEXTURE_TYPES
+from ..reader.material_attributes import DRAFT_TEXTURE_NAMES
+from ..reader.mesh_parts import MeshPart
+from ..reader.uv_mappings import texture_positions
 
-DRAWN_TYPES = ("DIFFUSE", "SPECULAR", "EMISSIVE")  # by the default shader
 DRAFT_NAMES = (
     *(f"{kind}Color" for kind in COLORS),
-    *DRAFT_TEXTURES,
+    *DRAFT_TEXTURE_NAMES,
     "blended",
     "alphaTest",
     "cullface",
@@ -22,7 +22,7 @@ DRAFT_NAMES = (
 )
 
 
-def check_material(material: Member, problems: Report) -> None:
+def check_material(material: JsonValue, problems: Report) -> None:
     name = material.get("id").string()
     if any(material.has(kind) and not material.get(kind).present for kind in COLORS):
         problems.fail("A material's colour is null; leave the member out", name)
@@ -35,7 +35,8 @@ def check_material(material: Member, problems: Report) -> None:
     diffuse, specular, emissive = (_color(material, kind) for kind in ("diffuse", "specular", "emissive"))
     if any(emissive) and emissive == diffuse and "EMISSIVE" not in drawn_positions:
         problems.warn("A material's emissive colour repeats its diffuse one and washes it out; remove it", name)
-    if "SPECULAR" not in drawn_positions and shading.is_veiled(specular, material.get("shininess").number()):
+    shininess = material.get("shininess").number()
+    if "SPECULAR" not in drawn_positions and shading.has_wide_highlight(specular, shininess):
         problems.warn("A highlight covers a material like a white veil; lower specular or raise shininess", name)
 
     for position, texture in enumerate(material.get("textures").items()):
@@ -45,36 +46,37 @@ def check_material(material: Member, problems: Report) -> None:
             problems.fail("A texture's UV transform is null; leave the member out", name)
         if texture.get("type").string().upper() == "AMBIENT":
             problems.warn("An AMBIENT texture does not show; multiply it into the diffuse one", name)
-        demands = DEMANDS._replace(color=position in drawn_positions.values())  # the others only have to load
-        check_image(material.source, texture.get("filename").string(), demands, problems)
+        is_drawn = position in drawn_positions.values()
+        requirements = IMAGE_REQUIREMENTS._replace(color=is_drawn)  # an image that is not drawn only has to load
+        check_image(material.source, texture.get("filename").string(), requirements, problems)
 
 
-def check_material_use(material: Member, node_part: Member, mesh_part: MeshPart, problems: Report) -> None:
-    """What goes wrong only with this part's vertices and its uvMapping."""
+def check_material_use(material: JsonValue, node_part: JsonValue, mesh_part: MeshPart, problems: Report) -> None:
+    """Check a material together with the vertices and the `uvMapping` of a part that uses it."""
     name = material.get("id").string()
-    pool = mesh_part.pool
+    vertex_buffer = mesh_part.vertex_buffer
     drawn_positions = _drawn_positions(material)
-    if drawn_positions and not pool.uvs:
+    if drawn_positions and not vertex_buffer.uvs:
         problems.warn("A part with a texture has no UVs; add a TEXCOORD attribute", name)
-    rows = [{item.whole(default=-1) for item in row.items()} for row in node_part.get("uvMapping").items()]
+    rows = [set(texture_positions(row)) for row in node_part.get("uvMapping").items()]
     on_later_sets = set().union(*rows[1:]).difference(*rows[:1])
     if on_later_sets.intersection(drawn_positions.values()):
         problems.warn("A texture is looked up with the first UV set, whatever uvMapping says; put its set first", name)
 
-    if pool.colors is not None and len(mesh_part.indices):
+    if vertex_buffer.colors is not None and len(mesh_part.indices):
         is_tinted = _color(material, "diffuse") not in ([0, 0, 0], [1, 1, 1])
         has_own_color = is_tinted or "DIFFUSE" in drawn_positions
-        if has_own_color and not pool.colors[mesh_part.indices, :3].any():
+        if has_own_color and not vertex_buffer.colors[mesh_part.indices, :3].any():
             problems.warn("Black vertex colours blot out a material's colour; remove the COLOR attribute", name)
 
 
-def _drawn_positions(material: Member) -> dict[str, int]:
+def _drawn_positions(material: JsonValue) -> dict[str, int]:
     """By type, the position of the texture that the default shader draws: the last of that type."""
     kinds = [texture.get("type").string().upper() for texture in material.get("textures").items()]
-    return {kind: position for position, kind in enumerate(kinds) if kind in DRAWN_TYPES}
+    return {kind: position for position, kind in enumerate(kinds) if kind in DRAWN_TEXTURE_TYPES}
 
 
-def _color(material: Member, kind: str) -> list[float]:
-    """As the engine holds it, and black if it is absent."""
+def _color(material: JsonValue, kind: str) -> list[float]:
+    """A colour in 32-bit floats, as libGDX holds it. An absent colour is black."""
     member = material.get(kind)
     return member.numbers(np.float32)[:3].tolist() if member.present else [0.0, 0.0, 0.0]

@@ -1,4 +1,4 @@
-"""The data tree as text for people to read and diff, or as the binary that fbx-conv writes.
+"""Encoding a tree of values as JSON text that is easy to read and diff, or as the UBJSON that fbx-conv writes.
 
 A two-dimensional array is written flat, with each row on a line of its own in text. A tuple is a vector of floats.
 """
@@ -7,21 +7,20 @@ import json
 import math
 import struct
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
 from ....model.types import Array, Values
 from ...parsing.numbers import float_text, format_rows
-from .encode_keyframes import Keyframes
-from .types import Json
+from .encode_keyframe_tables import KeyframeRows
+from .json_value import Json
 
-DEEPEST_INDENT = 48  # so that a chain of thousands of nodes does not become megabytes of tabs
-DEEPEST_INLINE = 1  # how deep containers may lie inside one that is written on a single line
+MAX_INDENT = 48  # so that a chain of thousands of nodes does not become megabytes of tabs
+MAX_INLINE_DEPTH = 1  # of containers nested in a container that is written on one line
 CONSTANTS = {None: b"Z", True: b"T", False: b"F"}
 
-# A generator of bytes, which yields a further generator in the place of a nested container.
-Pieces = Iterator["bytes | memoryview | Pieces"]
+# A generator of bytes. For a nested container it yields another such generator.
+NestedChunks = Iterator["bytes | memoryview | NestedChunks"]
 
 _quoted = json.JSONEncoder(ensure_ascii=False).encode
 
@@ -35,47 +34,47 @@ def as_binary(root: Values) -> Iterator[bytes | memoryview]:
     return _flattened(_binary(root))
 
 
-def _flattened(pieces: Pieces) -> Iterator[bytes | memoryview]:
-    """Run the generator and those that it yields, without recursion."""
-    stack = [pieces]
+def _flattened(chunks: NestedChunks) -> Iterator[bytes | memoryview]:
+    """The bytes of the generator and of all nested generators, without recursion."""
+    stack = [chunks]
     while stack:
-        for piece in stack[-1]:
-            if not isinstance(piece, bytes | memoryview):
-                stack.append(piece)
+        for chunk in stack[-1]:
+            if not isinstance(chunk, bytes | memoryview):
+                stack.append(chunk)
                 break
-            yield piece
+            yield chunk
         else:
             stack.pop()
 
 
 def _new_line(depth: int) -> str:
-    return "\n" + "\t" * min(depth, DEEPEST_INDENT)
+    return "\n" + "\t" * min(depth, MAX_INDENT)
 
 
-def _text(container: Json, depth: int) -> Pieces:
+def _text(container: Json, depth: int) -> NestedChunks:
     """An object or an array with each member on a line of its own."""
     is_object = isinstance(container, dict)
     new_line = _new_line(depth + 1)
     separator = "," + new_line
     yield b"{" if is_object else b"["
-    lead = new_line
+    prefix = new_line
     for item in container:
         if is_object:
             member = container[item]
-            lead += f"{_inline(item)}: "
+            prefix += f"{_inline(item)}: "
         else:
             member = item
-        line = separator.join(member.lines()) if isinstance(member, Keyframes) else _inline(member)
+        line = separator.join(member.lines()) if isinstance(member, KeyframeRows) else _inline(member)
         if line is not None:
-            yield (lead + line).encode("utf-8", "replace")
+            yield (prefix + line).encode("utf-8", "replace")
         else:
-            yield lead.encode("utf-8", "replace")
+            yield prefix.encode("utf-8", "replace")
             yield _text_rows(member, depth + 1) if isinstance(member, np.ndarray) else _text(member, depth + 1)
-        lead = separator
+        prefix = separator
     yield _new_line(depth).encode() + (b"}" if is_object else b"]")
 
 
-def _text_rows(rows: Array, depth: int) -> Pieces:
+def _text_rows(rows: Array, depth: int) -> NestedChunks:
     new_line = _new_line(depth + 1).encode()
     yield b"[" + new_line
     yield format_rows(rows, b", ", b"," + new_line)
@@ -83,7 +82,7 @@ def _text_rows(rows: Array, depth: int) -> Pieces:
 
 
 def _inline(value: Json, depth: int = 0) -> str | None:
-    """The value on one line, unless it holds rows or objects."""
+    """The value as one line of text, or None if it holds rows or objects and so needs several lines."""
     if isinstance(value, str):
         return _quoted(value)
     if isinstance(value, tuple):
@@ -101,7 +100,7 @@ def _inline(value: Json, depth: int = 0) -> str | None:
 
 def _inline_container(container: Values | list[Json], depth: int) -> str | None:
     items = container.values() if isinstance(container, dict) else container
-    if depth > DEEPEST_INLINE or any(isinstance(item, dict | Keyframes) for item in items):
+    if depth > MAX_INLINE_DEPTH or any(isinstance(item, dict | KeyframeRows) for item in items):
         return None
     texts = []
     for item in items:
@@ -115,8 +114,8 @@ def _inline_container(container: Values | list[Json], depth: int) -> str | None:
     return "{" + ", ".join(members) + "}"
 
 
-def _binary(container: Json) -> Pieces:
-    """An object or an array, with all that it holds."""
+def _binary(container: Json) -> NestedChunks:
+    """An object or an array as UBJSON."""
     is_object = isinstance(container, dict)
     pending = [b"{" if is_object else b"["]  # joined before they are yielded, since each yield takes time
     for item in container:
@@ -125,13 +124,13 @@ def _binary(container: Json) -> Pieces:
             pending.append(_binary_string(item))
         else:
             member = item
-        if type(member) is str:
+        if isinstance(member, str):
             pending.append(_binary_string(member))
-        elif type(member) is tuple:
+        elif isinstance(member, tuple):
             pending.append(struct.pack(f">2sB{len(member)}f", b"ad", len(member), *member))
         elif isinstance(member, np.ndarray):
             pending.extend(_binary_array(member))
-        elif isinstance(member, Keyframes):
+        elif isinstance(member, KeyframeRows):
             pending.append(member.binary())
         elif isinstance(member, dict | list):
             yield b"".join(pending)
@@ -143,7 +142,6 @@ def _binary(container: Json) -> Pieces:
     yield b"".join(pending)
 
 
-@lru_cache(1024)
 def _binary_string(text: str) -> bytes:
     data = text.encode("utf-8", "replace")
     if len(data) < 256:
@@ -168,7 +166,7 @@ def _binary_scalar(value: Json) -> bytes:
         return struct.pack(">ci", b"l", value)
     if isinstance(value, int) and -(2**63) <= value < 2**63:
         return struct.pack(">cq", b"L", value)
-    # The format's own numbers come as float32; a user's double that would change stays a double.
+    # The format's own numbers are float32. A user-defined value that float32 would round is written as a double.
     if float(np.float32(value)) == value:
         return struct.pack(">cf", b"d", value)
     return struct.pack(">cd", b"D", value)

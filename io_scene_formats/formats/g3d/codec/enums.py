@@ -47,9 +47,9 @@ DEPTH_FUNCTIONS = {
 CULL_FACES = {"NONE": 0, "FRONT": 1028, "BACK": 1029, "FRONT_AND_BACK": 1032}
 
 
-def name_in(table: dict[str, int], text: str) -> str | None:
-    """The name that upper-case text gives as itself or as its integer."""
-    for name, code in table.items():
+def enum_name(codes: dict[str, int], text: str) -> str | None:
+    """The name in `codes` that upper-case text means. The text may be the name or its integer."""
+    for name, code in codes.items():
         if text in (name, str(code), f"{code}.0"):
             return name
     return None

@@ -7,12 +7,11 @@ import numpy as np
 
 from ....geometry import transforms
 from ....model.types import Array
-from .document import Member, vectors
-from .types import Vector
+from .json_value import JsonValue, Vector, read_vectors
 
-# What each member is where the file leaves it out.
-DEFAULTS: dict[str, Vector] = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
-ROUNDING_ERROR = 0.01  # the most by which rounding is taken to have changed the length of a unit quaternion
+# The value of each member where the file leaves it out.
+DEFAULT_TRANSFORM: dict[str, Vector] = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
+UNIT_TOLERANCE = 0.01  # a quaternion whose length is this close to 1 counts as a rounded unit quaternion
 
 
 class Transform(NamedTuple):
@@ -33,23 +32,23 @@ class Transforms:
         return Transform(self.translations[index], self.rotations[index], self.scales[index])
 
     def matrices(self) -> Array:
-        """libGDX never normalises a quaternion. One that is only rounded is normalised, to avoid a trace of shear."""
-        nearly_unit = np.abs(transforms.lengths(self.rotations) - 1) < ROUNDING_ERROR
+        """The matrices as libGDX makes them, except that rounded unit quaternions are normalised, to avoid shear."""
+        nearly_unit = np.abs(transforms.lengths(self.rotations) - 1) < UNIT_TOLERANCE
         rotations = np.where(nearly_unit[:, None], transforms.normalized(self.rotations), self.rotations)
         return transforms.compose(self.translations, rotations, self.scales)
 
 
-def read_transforms(entries: list[Member], *, strict: bool) -> Transforms:
+def read_transforms(entries: list[JsonValue], *, strict: bool) -> Transforms:
     """The transform of each entry. If `strict`, a vector of the wrong length is an error."""
     return Transforms(
-        translations=vectors(entries, "translation", DEFAULTS["translation"], strict=strict),
-        rotations=vectors(entries, "rotation", DEFAULTS["rotation"], strict=strict),
-        scales=vectors(entries, "scale", DEFAULTS["scale"], strict=strict),
+        translations=read_vectors(entries, "translation", DEFAULT_TRANSFORM["translation"], strict=strict),
+        rotations=read_vectors(entries, "rotation", DEFAULT_TRANSFORM["rotation"], strict=strict),
+        scales=read_vectors(entries, "scale", DEFAULT_TRANSFORM["scale"], strict=strict),
     )
 
 
 def transform_members(matrices: Array) -> list[dict[str, Vector]]:
-    """The three members that stand for each matrix."""
+    """The members `translation`, `rotation` and `scale` for each matrix."""
     translations, rotations, scales = (values.astype(np.float32).tolist() for values in transforms.decompose(matrices))
     return [
         {"translation": tuple(translation), "rotation": tuple(rotation), "scale": tuple(scale)}

@@ -1,1 +1,1 @@
-"""What the real program does with a G3D file, and what it requires."""
+"""How libGDX draws and plays a G3D file, and what it requires of one."""

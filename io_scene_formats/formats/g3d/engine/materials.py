@@ -1,4 +1,4 @@
-"""What G3D's material numbers mean in the model's terms, for materials and their keys alike.
+"""How G3D's material attributes correspond to the model's, for materials and for their animation keys.
 
 Colours go to the screen as they are, so they are sRGB. The specular colour is a strength times a tint.
 """
@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....model.material import Role
-from ....model.types import Array
+from ....model.material import Material, Role
+from ....model.types import Array, Values
 
 
 class TextureType(NamedTuple):
@@ -17,12 +17,12 @@ class TextureType(NamedTuple):
 
 
 DEFAULT_SHININESS = 20.0
-LEAST_SHININESS = 1e-3
-MOST_SHININESS = 1e4
-LEAST_ROUGHNESS = 1e-3
+MIN_SHININESS = 1e-3
+MAX_SHININESS = 1e4
+MIN_ROUGHNESS = 1e-3
 NEARLY_OPAQUE = 0.999  # libGDX blends only if the opacity is not 1
-NEARLY_INVISIBLE = 0.0001  # 0 is what a known fault of fbx-conv gives
-# The texture types of 0.1 that the engine binds.
+NEARLY_INVISIBLE = 0.0001  # an opacity of 0 is taken for a known fault of fbx-conv
+# The texture types of 0.1 that libGDX binds.
 TEXTURE_TYPES = {
     "DIFFUSE": TextureType("diffuseTexture", Role.BASE_COLOR),
     "SPECULAR": TextureType("specularTexture", Role.SPECULAR_COLOR),
@@ -32,8 +32,12 @@ TEXTURE_TYPES = {
     "AMBIENT": TextureType("ambientTexture", "g3d.AMBIENT"),
     "REFLECTION": TextureType("reflectionTexture", "g3d.REFLECTION"),
 }
+DRAWN_TEXTURE_TYPES = ("DIFFUSE", "SPECULAR", "EMISSIVE")  # the default shader ignores the others
 COLORS = ("diffuse", "specular", "emissive", "ambient", "reflection")  # 0.3 adds "Color" to each
 DEFAULT_BLEND = {"source": "SRC_ALPHA", "destination": "ONE_MINUS_SRC_ALPHA"}
+# The values of `cullface` that `double_sided` cannot express, so that an import keeps them as a property. With each,
+# the value that the import gives to `double_sided`.
+DOUBLE_SIDED_BY_CULL_FACE = {"FRONT": True, "FRONT_AND_BACK": False}
 
 
 def to_roughness(shininess: float) -> float:
@@ -42,15 +46,27 @@ def to_roughness(shininess: float) -> float:
 
 
 def to_shininess(roughness: float) -> float:
-    """Never 0, which libGDX takes for 20."""
-    shininess = 2 / max(roughness, LEAST_ROUGHNESS) ** 4 - 2
-    return min(max(shininess, LEAST_SHININESS), MOST_SHININESS)
+    """The Blinn-Phong exponent. It is never 0, which libGDX would replace with 20."""
+    shininess = 2 / max(roughness, MIN_ROUGHNESS) ** 4 - 2
+    return min(max(shininess, MIN_SHININESS), MAX_SHININESS)
 
 
 def split_specular(colors: Array) -> tuple[Array, Array]:
-    """The strengths (..., 1) and the tints (..., 3)."""
+    """Split specular colours into strengths (..., 1) and tints (..., 3)."""
     brightest = colors.max(-1, keepdims=True)
     divisors = np.maximum(brightest, 1e-30)  # never 0
     strengths = np.maximum(brightest, 0)
     tints = np.where(brightest > 0, colors / divisors, 1.0)
     return strengths, tints
+
+
+def effective_properties(material: Material) -> Values:
+    """The custom properties, without a `blended` or `cullface` that the material's own settings contradict."""
+    properties = dict(material.properties)
+    functions = properties.get("blended")
+    if isinstance(functions, dict) and (functions.get("destination") == "ONE") != material.additive:
+        del properties["blended"]
+    culled_face = properties.get("cullface")
+    if isinstance(culled_face, str) and DOUBLE_SIDED_BY_CULL_FACE.get(culled_face) == (not material.double_sided):
+        del properties["cullface"]
+    return properties

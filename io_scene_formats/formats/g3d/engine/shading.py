@@ -1,4 +1,4 @@
-"""Between a Principled material, whose light adds up in linear values, and libGDX, which adds up sRGB numbers:
+"""Converting between a Principled material, which adds light in linear values, and libGDX, which adds sRGB values:
 
     diffuse * (ambient + light * N.L)  +  specular * light * N.L * (N.H)^shininess  +  emissive
 
@@ -13,70 +13,74 @@ from ....model.material import Material, Role
 from ....model.types import BLACK, WHITE, Color, as_color
 from .materials import to_shininess
 
-FULL_REFLECTANCE = 0.08  # of a surface that is no metal, at a Specular IOR Level of 1
-TYPICAL_TEXEL = 0.25  # linear; stands for a texture's pixels
-KNEE = 4  # the higher, the later a bright highlight bends away from its true value
-LEAST_HEADROOM = 1e-24
-BRIGHTEST = 1e30  # so that no power overflows
-# A highlight that is this wide and this bright covers the whole lit side.
-VEIL_SHININESS = 1.0
-VEIL_SPECULAR = 0.25
+FULL_REFLECTANCE = 0.08  # of a non-metal, at a Specular IOR Level of 1
+TYPICAL_TEXEL = 0.25  # the linear value that is assumed for a texture's pixels
+CLAMP_EXPONENT = 4  # of the soft clamp on highlights: the higher it is, the closer to 1 the clamp sets in
+MIN_HEADROOM = 1e-24
+MAX_SRGB = 1e30  # so that no power overflows
+# A highlight with at most this shininess, and a specular colour above this, covers the whole lit side.
+WIDE_HIGHLIGHT_SHININESS = 1.0
+WIDE_HIGHLIGHT_SPECULAR = 0.25
 
 
-def srgb(value: float) -> float:
+def channel_to_srgb(value: float) -> float:
     return value * LINE_SLOPE if value <= LINE_END / LINE_SLOPE else 1.055 * (value ** (1 / GAMMA) - 1) + 1
 
 
-def linear(value: float) -> float:
-    return value / LINE_SLOPE if value <= LINE_END else ((min(value, BRIGHTEST) + 0.055) / 1.055) ** GAMMA
+def channel_to_linear(value: float) -> float:
+    return value / LINE_SLOPE if value <= LINE_END else ((min(value, MAX_SRGB) + 0.055) / 1.055) ** GAMMA
 
 
 def diffuse_color(material: Material) -> list[float]:
-    """What a full light adds to the emissive colour."""
-    pairs = zip(material.base_color, _even_glow(material), strict=True)
-    return [srgb(base + glow) - srgb(glow) for base, glow in pairs]
+    """libGDX's diffuse colour: the sRGB amount that a full light adds to the emissive colour."""
+    pairs = zip(material.base_color, _uniform_emission(material), strict=True)
+    return [channel_to_srgb(base + emission) - channel_to_srgb(emission) for base, emission in pairs]
 
 
 def set_diffuse_color(material: Material, diffuse: Sequence[float]) -> None:
-    """The inverse of `diffuse_color`, for a material that has its emission. Emission lifts no colour past white."""
+    """The inverse of `diffuse_color`. It uses the material's emission, but never to raise the base colour past 1."""
     channels = []
-    for value, glow in zip(diffuse, _even_glow(material), strict=True):
-        base = linear(value + srgb(glow)) - glow
-        channels.append(min(base, max(linear(value), 1)))
+    for value, emission in zip(diffuse, _uniform_emission(material), strict=True):
+        base = channel_to_linear(value + channel_to_srgb(emission)) - emission
+        channels.append(min(base, max(channel_to_linear(value), 1)))
     material.base_color = as_color(channels)
 
 
-def _even_glow(material: Material) -> Color:
-    """The emission, unless a texture of its own confines it to places that the diffuse colour knows nothing of."""
-    glow_texture = material.textures.get(Role.EMISSION)
-    if glow_texture is None or glow_texture == material.textures.get(Role.BASE_COLOR):
+def _uniform_emission(material: Material) -> Color:
+    """The emission, or black if it has a texture of its own, since it then varies apart from the base colour."""
+    emission_texture = material.textures.get(Role.EMISSION)
+    if emission_texture is None or emission_texture == material.textures.get(Role.BASE_COLOR):
         return material.emission
     return BLACK
 
 
 def specular_color(material: Material) -> list[float]:
-    """What the middle of the highlight adds to the lit surface. A metal stays diffuse, for lack of reflections."""
+    """libGDX's specular colour: the sRGB amount that the middle of the highlight adds to the lit surface.
+
+    A metal keeps its diffuse colour, since libGDX has no reflections.
+    """
     gain = _peak_gain(material.roughness)
     metallic = material.metallic
     channels = []
-    for base, glow, tint in zip(_typical_color(material), _even_glow(material), material.specular_color, strict=True):
+    inputs = zip(_typical_color(material), _uniform_emission(material), material.specular_color, strict=True)
+    for base, emission, tint in inputs:
         reflectance = (1 - metallic) * FULL_REFLECTANCE * material.specular * tint + metallic * base
-        peak = (1 - metallic) * base + glow + reflectance * gain
-        rise = max(srgb(peak) - srgb(base + glow), 0)
-        # The engine stops at 1. Nearing that smoothly lets an import find the level again.
-        channels.append(rise / (1 + rise**KNEE) ** (1 / KNEE))
+        peak = (1 - metallic) * base + emission + reflectance * gain
+        highlight = max(channel_to_srgb(peak) - channel_to_srgb(base + emission), 0)
+        # libGDX clamps at 1. A soft clamp can be inverted, so an import finds the specular level again.
+        channels.append(highlight / (1 + highlight**CLAMP_EXPONENT) ** (1 / CLAMP_EXPONENT))
     return channels
 
 
 def set_specular_color(material: Material, specular: Sequence[float]) -> None:
-    """The inverse of `specular_color`, for a material that has all its other values. Blender's level stops at 1."""
+    """The inverse of `specular_color`. It uses the material's other values. Blender's specular level is at most 1."""
     full_peak = FULL_REFLECTANCE * _peak_gain(material.roughness)
     levels = []
-    for value, base, glow in zip(specular, _typical_color(material), _even_glow(material), strict=True):
-        shown = min(value, 1)
-        if shown > 0:
-            rise = shown / max(1 - shown**KNEE, LEAST_HEADROOM) ** (1 / KNEE)
-            added_light = linear(srgb(base + glow) + rise) - (base + glow)
+    for value, base, emission in zip(specular, _typical_color(material), _uniform_emission(material), strict=True):
+        clamped = min(value, 1)
+        if clamped > 0:
+            highlight = clamped / max(1 - clamped**CLAMP_EXPONENT, MIN_HEADROOM) ** (1 / CLAMP_EXPONENT)
+            added_light = channel_to_linear(channel_to_srgb(base + emission) + highlight) - (base + emission)
             levels.append(min(added_light / full_peak, 1.0))
         else:
             levels.append(0.0)
@@ -91,10 +95,10 @@ def _typical_color(material: Material) -> list[float]:
 
 
 def _peak_gain(roughness: float) -> float:
-    """The middle of a GGX highlight is 1 / (4 roughness^4) times the reflectance, here as far as shininess goes."""
+    """The peak of a GGX highlight over the reflectance: 1 / (4 roughness^4), within the limits of shininess."""
     return (to_shininess(roughness) + 2) / 8
 
 
-def is_veiled(specular: Sequence[float], shininess: float) -> bool:
-    """Whether the highlight lies over the surface like a white veil. libGDX takes a shininess of 0 for 20."""
-    return 0 < shininess <= VEIL_SHININESS and max(specular) > VEIL_SPECULAR
+def has_wide_highlight(specular: Sequence[float], shininess: float) -> bool:
+    """Whether the highlight whitens the whole lit side. A shininess of 0 does not, as libGDX replaces it with 20."""
+    return 0 < shininess <= WIDE_HIGHLIGHT_SHININESS and max(specular) > WIDE_HIGHLIGHT_SPECULAR

@@ -1,8 +1,8 @@
-"""Giving nodes their file's parents back. Games look nodes up by id and walk their children.
+"""Restoring the hierarchy of an imported file, since games look nodes up by id and walk their children.
 
-In Blender a skinned mesh is a childless child of an armature, and a bone holds no mesh. So an import moves skins, adds
-an object to be the armature, and moves meshes to children. A node that may be treated so carries a note of where it
-was. The note counts only while the node is where the import put it.
+In Blender a skinned mesh is a childless child of an armature, and a bone holds no mesh. So an import moves skinned
+nodes, adds a node to be the armature, and moves meshes to new children. The reader stores where each such node was.
+That is restored only while the node is still where the import put it.
 """
 
 from collections import defaultdict
@@ -11,82 +11,58 @@ from dataclasses import replace
 import numpy as np
 
 from ....geometry import hierarchy, transforms
-from ....geometry.armature.skeletons import find_skeletons
+from ....geometry.armature.rigging import ADDED_ARMATURE_NAME, EMPTIED_NODE_SUFFIX
 from ....model.scene import ROOT, Node, Scene
-from ....model.types import Array, Values
+from ....model.types import Array
+from ..extras import FilePlace, file_place, node_id
 
-ADDED_ARMATURE = "Armature"
-EMPTIED_SUFFIX = "_rig"  # on a node with children, whose skin was moved to a node of the old name
 IDENTITY_TOLERANCE = 1e-4
 
-
-def note_places(scene: Scene) -> None:
-    """For the reader. A note holds ids: the node's own `id`, its `parent`, the `holder` above a skin's bones, and
-    the `host` that is to draw its parts again if they are moved to another node.
-    """
-    skeletons = find_skeletons(scene)
-    if not skeletons:
-        return
-    parents = {node.parent for node in scene.nodes}
-    for skeleton in skeletons:
-        bones = set(skeleton.bones)
-        for index in (*skeleton.bones, *skeleton.skinned):
-            node = scene.nodes[index]
-            if node.mesh is None:
-                continue
-            note = node.extras.setdefault("g3d", {})
-            note["id"] = node.name
-            note["parent"] = _name(scene, node.parent)
-            if index in bones or index in parents:
-                note.setdefault("host", node.name)
-        for index in skeleton.skinned:
-            scene.nodes[index].extras["g3d"]["holder"] = _name(scene, skeleton.parent)
+# The nodes that are not written, each with the node that gets its parts, or with ROOT if it has no mesh.
+MergedNodes = dict[int, int]
 
 
-def _name(scene: Scene, index: int) -> str | None:
-    return None if index == ROOT else scene.nodes[index].name
-
-
-def _note(node: Node) -> Values:
-    return node.extras.get("g3d", {})
-
-
-def restore_parents(scene: Scene) -> dict[int, int]:
-    """Undo those changes, without moving anything in the world.
-
-    Returns the nodes that are not to be written, each with the node that is to draw its parts.
-    """
-    noted = [index for index, node in enumerate(scene.nodes) if node.extras and node.mesh and "parent" in _note(node)]
-    if not noted:
+def restore_hierarchy(scene: Scene) -> MergedNodes:
+    """Undo the import's changes to the hierarchy, without moving anything in the world."""
+    places = _file_places(scene)
+    if not places:
         return {}
     fixed = hierarchy.animated_nodes(scene) | hierarchy.depended_on(scene)
-    movable = [index for index in noted if index not in fixed and _is_where_imported(scene, scene.nodes[index])]
-    hosts = dict.fromkeys(_dissolve_added_armatures(scene, noted), ROOT)
+    movable = {
+        index: place
+        for index, place in places.items()
+        if index not in fixed and _is_where_imported(scene, scene.nodes[index], place)
+    }
+    merged_nodes = dict.fromkeys(_dissolve_added_armatures(scene, places), ROOT)
     _restore_emptied_names(scene, movable)
 
-    indices_by_name: dict[str | None, list[int]] = defaultdict(list, {None: [ROOT]})
-    no_parents = {*hosts, *movable}
+    indices_by_id: dict[str | None, list[int]] = defaultdict(list, {None: [ROOT]})  # of the possible parents
     for index, node in enumerate(scene.nodes):
-        if index not in no_parents:
-            indices_by_name[node.name].append(index)
+        if index not in merged_nodes and index not in movable:
+            indices_by_id[node.name].append(index)
     world = np.concatenate([hierarchy.world_matrices(scene), [np.eye(4)]])  # the last is ROOT's
-    for index in movable:
+    for index, place in movable.items():
         node = scene.nodes[index]
-        note = _note(node)
-        candidates = indices_by_name[note.get("host", note["parent"])]
+        has_owner = place.part_owner_id is not None
+        candidates = indices_by_id[place.part_owner_id if has_owner else place.parent_id]
         if len(candidates) != 1:
             continue
         parent = candidates[0]
         if node.skin and parent != node.parent and not transforms.singular(world[parent]):
             _reparent_skin(node, parent, transforms.inverted(world[parent]) @ world[index])
-        is_in_host = "host" in note and node.parent == parent and node.name == note["id"]
-        if is_in_host and (node.skin or _is_identity(node)):
-            hosts[index] = parent
-    return hosts
+        is_below_owner = has_owner and node.parent == parent and node.name == place.id
+        if is_below_owner and (node.skin or _is_identity(node)):
+            merged_nodes[index] = parent
+    return merged_nodes
+
+
+def _file_places(scene: Scene) -> dict[int, FilePlace]:
+    places = {index: file_place(node) for index, node in enumerate(scene.nodes) if node.mesh}
+    return {index: place for index, place in places.items() if place}
 
 
 def _reparent_skin(node: Node, parent: int, matrix: Array) -> None:
-    """A skin's own matrix places only its bounding box, so shear in it is not worth a further node."""
+    """A skinned node's matrix places only its bounding box, so shear is dropped and gets no extra node."""
     node.parent = parent
     node.matrix = transforms.compose(*transforms.decompose(matrix))
 
@@ -95,38 +71,43 @@ def _is_identity(node: Node) -> bool:
     return bool(np.abs(node.matrix - np.eye(4)).max() < IDENTITY_TOLERANCE)
 
 
-def _is_where_imported(scene: Scene, node: Node) -> bool:
-    """A skin is below its armature, or still below the node that the reader split it from."""
+def _is_where_imported(scene: Scene, node: Node, place: FilePlace) -> bool:
+    """An import leaves a skinned node below its armature, or below the node that the reader split it from."""
+    has_owner = place.part_owner_id is not None
     if node.skin is None:
-        return "host" in _note(node)
+        return has_owner
     top_joint = hierarchy.top_joint(scene, node.skin.joints[0], set(node.skin.joints))
-    return node.parent == scene.nodes[top_joint].parent or _name(scene, node.parent) == _note(node).get("host", ROOT)
+    is_below_armature = node.parent == scene.nodes[top_joint].parent
+    return is_below_armature or (has_owner and node_id(scene, node.parent) == place.part_owner_id)
 
 
-def _dissolve_added_armatures(scene: Scene, noted: list[int]) -> set[int]:
-    """Hand the children of each untouched added armature to its parent, and return those armatures."""
+def _dissolve_added_armatures(scene: Scene, places: dict[int, FilePlace]) -> set[int]:
+    """Move the children of each unedited armature that the import added to its parent, and return those armatures."""
     in_use = hierarchy.animated_nodes(scene)
     in_use.update(joint for node in scene.nodes if node.skin for joint in node.skin.joints)
     added = set()
-    for index in noted:
-        node = scene.nodes[index]
-        if "holder" not in _note(node) or node.parent == ROOT or node.parent in in_use:
+    for index, place in places.items():
+        parent = scene.nodes[index].parent
+        if not place.was_skinned or parent == ROOT or parent in in_use:
             continue
-        armature = scene.nodes[node.parent]
-        holder = _note(node)["holder"]
-        names_above = (holder, f"{holder}{EMPTIED_SUFFIX}")
-        was_added = armature.name == ADDED_ARMATURE and _name(scene, armature.parent) in names_above
+        armature = scene.nodes[parent]
+        expected_parents = (place.skeleton_parent_id, f"{place.skeleton_parent_id}{EMPTIED_NODE_SUFFIX}")
+        was_added = armature.name == ADDED_ARMATURE_NAME and node_id(scene, armature.parent) in expected_parents
         if was_added and armature.empty and _is_identity(armature):
-            added.add(node.parent)
+            added.add(parent)
     for node in scene.nodes:
         if node.parent in added:
             node.parent = scene.nodes[node.parent].parent
     return added
 
 
-def _restore_emptied_names(scene: Scene, movable: list[int]) -> None:
-    skins = [scene.nodes[index] for index in movable if scene.nodes[index].skin]
-    old_names = {node.name + EMPTIED_SUFFIX: node.name for node in skins if _note(node).get("host") == node.name}
+def _restore_emptied_names(scene: Scene, movable: dict[int, FilePlace]) -> None:
+    """Give its id back to each node that the import renamed when it moved the node's skinned mesh away."""
+    old_names = {}
+    for index, place in movable.items():
+        node = scene.nodes[index]
+        if node.skin and place.part_owner_id == node.name:
+            old_names[node.name + EMPTIED_NODE_SUFFIX] = node.name
     for index, node in enumerate(scene.nodes):
         if node.empty and node.name in old_names:
             scene.nodes[index] = replace(node, name=old_names[node.name])

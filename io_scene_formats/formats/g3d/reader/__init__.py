@@ -1,1 +1,1 @@
-"""Turns the records of a G3D file into a scene. `scene.read` is the entry point."""
+"""Turns the JSON values of a G3D file into a scene. `scene.read` is the entry point."""

@@ -5,17 +5,17 @@ import numpy as np
 from ....model.types import Array, Values
 from ...parsing.numbers import shortest
 from ..codec import enums
-from ..codec.document import Member
+from ..codec.json_value import JsonValue
 from ..engine.materials import COLORS, DEFAULT_BLEND, TEXTURE_TYPES
 
-# The names of attributes, in lower case. Only the blendable ones change smoothly from key to key.
-BLENDABLE = {*COLORS, *(f"{kind}color" for kind in COLORS), "shininess", "alphatest", "opacity"}
-DRAFT_TEXTURES = {texture_type.draft_name.lower() for texture_type in TEXTURE_TYPES.values()}
-BUILT_IN = {*BLENDABLE, *DRAFT_TEXTURES, "id", "textures", "blended", "depthstencil", "cullface"}
+# The names of attributes, in lower case. Only the interpolated ones change smoothly from key to key.
+INTERPOLATED_NAMES = {*COLORS, *(f"{kind}color" for kind in COLORS), "shininess", "alphatest", "opacity"}
+DRAFT_TEXTURE_NAMES = {texture_type.draft_name.lower() for texture_type in TEXTURE_TYPES.values()}
+BUILT_IN_NAMES = {*INTERPOLATED_NAMES, *DRAFT_TEXTURE_NAMES, "id", "textures", "blended", "depthstencil", "cullface"}
 
 
-def read_colors(entry: Member) -> dict[str, Array]:
-    """The RGBA colours that the entry has under either version's name, by their names in 0.1."""
+def read_colors(entry: JsonValue) -> dict[str, Array]:
+    """The entry's RGBA colours, by their names in 0.1. The entry may use the names of either version."""
     colors = {}
     members = entry.members()
     for kind in COLORS:
@@ -25,16 +25,16 @@ def read_colors(entry: Member) -> dict[str, Array]:
     return colors
 
 
-def _rgba(member: Member) -> Array:
+def _rgba(member: JsonValue) -> Array:
     values = member.numbers()
     if len(values) < 3:
         raise member.error("a colour needs at least 3 numbers")
     return np.array([*values[:4].tolist(), 1.0][:4])
 
 
-def read_settings(entry: Member) -> Values:
+def read_settings(entry: JsonValue) -> Values:
     """The user-defined attributes, and the render settings with their enums as names."""
-    settings = {name: entry.get(name).plain() for name in entry.value if name.lower() not in BUILT_IN}
+    settings = {name: entry.get(name).to_python() for name in entry.value if name.lower() not in BUILT_IN_NAMES}
 
     blended = entry.get("blended")
     if blended.is_object:
@@ -50,7 +50,7 @@ def read_settings(entry: Member) -> Values:
             "function": depth.get("function").enum(enums.DEPTH_FUNCTIONS, default="LEQUAL"),
             "near": shortest(depth.get("near").number(default=0)),
             "far": shortest(depth.get("far").number(default=1)),
-            "write": depth.get("write").flag(default=True),
+            "write": depth.get("write").boolean(default=True),
         }
 
     cull_face = entry.get("cullface")

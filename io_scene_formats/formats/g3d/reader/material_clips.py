@@ -8,18 +8,18 @@ from ....geometry.steps.repair import LARGEST
 from ....model.animation import PROPERTY, Clip, Curve, MaterialTrack
 from ....model.material import Material
 from ....model.types import Values
-from ..codec.document import Member
-from ..codec.types import Json
+from .. import extras
+from ..codec.json_value import Json, JsonValue
+from ..codec.keys import MILLISECONDS_PER_SECOND
 from ..engine.materials import TEXTURE_TYPES, split_specular, to_roughness
-from .clips import MILLISECONDS_PER_SECOND
-from .material_attributes import BLENDABLE, read_colors, read_settings
+from .material_attributes import INTERPOLATED_NAMES, read_colors, read_settings
 
-MOST_NUMBERS = 16  # in a property that a curve can drive
-LARGEST_NUMBER = 2**24  # up to which a float32 holds every whole number
+MAX_PROPERTY_LENGTH = 16  # the most numbers in a property that a curve can drive
+MAX_PROPERTY_VALUE = 2**24  # a float32 holds every integer up to this
 
 
-def add_material_tracks(clip: Clip, entry: Member, materials: dict[str, Material]) -> None:
-    """Numbers become tracks. What Blender cannot animate, such as a change of texture, is kept in the clip."""
+def add_material_tracks(clip: Clip, entry: JsonValue, materials: dict[str, Material]) -> None:
+    """Numeric attributes become tracks. The clip's extras keep what Blender cannot animate, such as a texture."""
     material = materials.get(entry.require("material").string())
     keys = entry.require("keyframes").items()
     if material is None:
@@ -29,7 +29,7 @@ def add_material_tracks(clip: Clip, entry: Member, materials: dict[str, Material
         return
 
     keys_by_channel: dict[str, list[tuple[float, Json]]] = {}
-    steps = []
+    unplayed_keys = []
     for key in keys:
         keytime = key.get("keytime").number()
         if not abs(keytime) < LARGEST:  # written so that NaN fails too
@@ -39,15 +39,15 @@ def add_material_tracks(clip: Clip, entry: Member, materials: dict[str, Material
         for channel, value in channel_values.items():
             keys_by_channel.setdefault(channel, []).append((seconds, value))
         if other_attributes:
-            steps.append({"keytime": keytime, **other_attributes})
+            unplayed_keys.append({"keytime": keytime, **other_attributes})
         clip.duration = max(clip.duration, seconds)
 
     curve_by_channel = {channel: _curve(channel, pairs) for channel, pairs in keys_by_channel.items()}
-    if steps:
+    if unplayed_keys:
         entry.source.report.warn("Keys of textures, blend modes and the like are kept but do not play", clip.name)
-        clip.extras["g3d"].setdefault("steps", {})[material.name] = steps
-    _fold_alpha(curve_by_channel, material)
-    if not curve_by_channel:  # the steps are written only for a material that has a track
+        extras.remember_unplayed_keys(clip, material, unplayed_keys)
+    _multiply_alpha_into_opacity(curve_by_channel, material)
+    if not curve_by_channel:  # unplayed keys are written only for a material that has a track
         curve_by_channel["base_color"] = Curve.constant(material.base_color)
     clip.materials += [MaterialTrack(material, channel, curve) for channel, curve in curve_by_channel.items()]
 
@@ -55,12 +55,15 @@ def add_material_tracks(clip: Clip, entry: Member, materials: dict[str, Material
 def _curve(channel: str, keys: list[tuple[float, Json]]) -> Curve:
     times = [time for time, _ in keys]
     values = [value for _, value in keys]
-    user_defined = channel.startswith(PROPERTY) and channel.removeprefix(PROPERTY).lower() not in BLENDABLE
+    user_defined = channel.startswith(PROPERTY) and channel.removeprefix(PROPERTY).lower() not in INTERPOLATED_NAMES
     return curves.from_keys(times, values, step=user_defined)
 
 
-def _read_key(key: Member, material: Material) -> tuple[Values, Values]:
-    """A key's numbers by channel, and its other attributes by name. The material is made ready for those channels."""
+def _read_key(key: JsonValue, material: Material) -> tuple[Values, Values]:
+    """A key's numbers by channel, and its other attributes by name.
+
+    The material gets the properties and settings that those channels need to have an effect.
+    """
     attributes = read_settings(key)
     for texture_type in TEXTURE_TYPES.values():
         member = key.get(texture_type.draft_name)
@@ -72,17 +75,17 @@ def _read_key(key: Member, material: Material) -> tuple[Values, Values]:
     for name, value in attributes.items():
         if name.lower() == "keytime":
             continue
-        rest_value = material.properties.get(name, value)
-        if _can_drive(value, rest_value):
+        default_value = material.properties.get(name, value)
+        if _can_drive(value, default_value):
             channel_values[PROPERTY + name] = value
-            all_whole = all(isinstance(number, int) for number in np.ravel(value).tolist())
-            material.properties[name] = rest_value if all_whole else np.array(rest_value, float).tolist()
+            are_integers = all(isinstance(number, int) for number in np.ravel(value).tolist())
+            material.properties[name] = default_value if are_integers else np.array(default_value, float).tolist()
         else:
             other_attributes[name] = value
     return channel_values, other_attributes
 
 
-def _color_values(key: Member, material: Material) -> Values:
+def _color_values(key: JsonValue, material: Material) -> Values:
     values: Values = {}
     for kind, color in read_colors(key).items():
         rgb = color[:3]
@@ -99,7 +102,7 @@ def _color_values(key: Member, material: Material) -> Values:
     return values
 
 
-def _scalar_values(key: Member, material: Material) -> Values:
+def _scalar_values(key: JsonValue, material: Material) -> Values:
     values: Values = {}
     if key.get("shininess").present:
         values["roughness"] = to_roughness(key.get("shininess").number())
@@ -108,7 +111,7 @@ def _scalar_values(key: Member, material: Material) -> Values:
         material.alpha_cutoff = material.alpha_cutoff or 0.0
     blended = key.get("blended")
     if blended.is_object:
-        is_blended = blended.get("blended").flag(default=True)
+        is_blended = blended.get("blended").boolean(default=True)
         values["opacity"] = blended.get("opacity").number(default=1) if is_blended else 1.0
         if not material.blended:
             material.opacity = 1.0
@@ -116,32 +119,34 @@ def _scalar_values(key: Member, material: Material) -> Values:
     return values
 
 
-def _can_drive(value: Json, rest_value: Json) -> bool:
-    """Whether a curve through this keyed value can drive a property that has the `rest_value`."""
+def _can_drive(value: Json, default_value: Json) -> bool:
+    """Whether a curve through this key's value can drive a property whose value is otherwise `default_value`."""
     count = _number_count(value)
-    same_form = isinstance(value, list) == isinstance(rest_value, list)
-    return count > 0 and count == _number_count(rest_value) and same_form
+    same_form = isinstance(value, list) == isinstance(default_value, list)
+    return count > 0 and count == _number_count(default_value) and same_form
 
 
 def _number_count(value: Json) -> int:
     """How many numbers a value has, if a curve can hold it; otherwise 0."""
     items = value if isinstance(value, list) else [value]
-    if len(items) <= MOST_NUMBERS and all(_is_small_number(item) for item in items):
+    if len(items) <= MAX_PROPERTY_LENGTH and all(_is_small_number(item) for item in items):
         return len(items)
     return 0
 
 
 def _is_small_number(value: Json) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < LARGEST_NUMBER
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < MAX_PROPERTY_VALUE
 
 
-def _fold_alpha(curve_by_channel: dict[str, Curve], material: Material) -> None:
-    """The model has one opacity, where the file has the diffuse colour's alpha times that of `blended`."""
-    rest_alpha = material.extras["g3d"]["alphas"].get("diffuse", 1.0)
-    alpha = curve_by_channel.pop("alpha", Curve.constant(rest_alpha))
-    alpha_changes = bool((alpha.values != rest_alpha).any())
+def _multiply_alpha_into_opacity(curve_by_channel: dict[str, Curve], material: Material) -> None:
+    """The model has one opacity, which is the diffuse colour's alpha times the opacity in `blended`."""
+    default_alpha = extras.color_alpha(material, "diffuse")
+    if default_alpha is None:
+        default_alpha = 1.0
+    alpha = curve_by_channel.pop("alpha", Curve.constant(default_alpha))
+    alpha_changes = bool((alpha.values != default_alpha).any())
     if material.blended and ("opacity" in curve_by_channel or alpha_changes):
-        rest_opacity = material.opacity / rest_alpha if rest_alpha else 1
-        opacity = curve_by_channel.get("opacity", Curve.constant(rest_opacity))
+        default_opacity = material.opacity / default_alpha if default_alpha else 1
+        opacity = curve_by_channel.get("opacity", Curve.constant(default_opacity))
         times = curves.merged_times([alpha.times, opacity.times]) if alpha_changes else opacity.times
         curve_by_channel["opacity"] = Curve(times, curves.sample(alpha, times) * curves.sample(opacity, times))

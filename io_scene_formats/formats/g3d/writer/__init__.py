@@ -1,1 +1,1 @@
-"""Turns a prepared scene into the records of a G3D file. `scene.write` is the entry point."""
+"""Turns a prepared scene into the JSON values of a G3D file. `scene.write` is the entry point."""

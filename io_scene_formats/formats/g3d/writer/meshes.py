@@ -1,4 +1,4 @@
-"""The file's `meshes`: the model's, cut to the engine's limits, with an id for each part."""
+"""Writing `meshes`. Each of the scene's meshes is split to meet the limits, and each part gets an id."""
 
 from dataclasses import dataclass, replace
 
@@ -11,117 +11,135 @@ from ....geometry.names import UniqueNames
 from ....model.mesh import Mesh, Part
 from ....model.messages import Report
 from ....model.types import Array, Values
-from ..codec import vertices
-from ..extras.part_ids import identified_parts, remembered_ids
+from .. import extras
+from ..codec.primitives import PART_TYPES
 from ..options import G3dWriteOptions
+from .vertices import write_vertex_buffer
 
-SAME_TOLERANCE = 1e-3  # Blender stores normals coarsely
-SECOND_IDS = "Parts that share an id but differ, as under a mirror, were written again under new ids"
+VERTEX_TOLERANCE = 1e-3  # Blender stores normals coarsely
+RENAMED_PARTS_NOTE = "Parts that share an id but differ, as under a mirror, were written again under new ids"
 
 
 @dataclass(frozen=True)
 class WrittenPart:
     id: str
-    old_id: str | None  # of the part that it is, or is a piece of, in the file that the mesh came from
+    imported_id: str | None  # the id in the imported file, of this part or of the part that it was split from
     slot: int
-    palette: Array | None
+    palette: Array | None  # the skin's joints that the part's bone indices mean
 
 
 @dataclass(frozen=True)
-class _Primitives:
-    """What a part in the file draws."""
+class _PartGeometry:
+    """The geometry of a written part, to compare with other parts of the same imported id."""
 
     id: str
-    pool: Values  # the `attributes` and `vertices` of its mesh
+    vertex_buffer: Values  # the `attributes` and `vertices` of its mesh
     indices: Array
 
-    def equals(self, other: "_Primitives") -> bool:
-        if self.indices.shape != other.indices.shape or self.pool["attributes"] != other.pool["attributes"]:
+    def equals(self, other: "_PartGeometry") -> bool:
+        attributes_agree = self.vertex_buffer["attributes"] == other.vertex_buffer["attributes"]
+        if self.indices.shape != other.indices.shape or not attributes_agree:
             return False
-        corners = self.pool["vertices"][self.indices]
-        other_corners = other.pool["vertices"][other.indices]
+        corners = self.vertex_buffer["vertices"][self.indices]
+        other_corners = other.vertex_buffer["vertices"][other.indices]
         positions_agree = np.array_equal(corners[..., :3], other_corners[..., :3])
-        return positions_agree and np.allclose(corners, other_corners, rtol=0, atol=SAME_TOLERANCE)
+        return positions_agree and np.allclose(corners, other_corners, rtol=0, atol=VERTEX_TOLERANCE)
 
 
 class MeshWriter:
-    """Collects the `entries`. `all_meshes` are those to come, whose old ids no new part may take."""
+    """Collects the `entries` of meshes. No new part takes an imported id of any of `all_meshes`."""
 
     def __init__(self, all_meshes: list[Mesh], options: G3dWriteOptions, report: Report) -> None:
         self.options = options
         self.report = report
         self.entries: list[Values] = []
-        self.old_ids = {part_id for mesh in all_meshes for part_id in remembered_ids(mesh).values()}
-        self.ids = UniqueNames(self.old_ids)
-        self.first_by_old_id: dict[str, _Primitives] = {}
+        self.imported_ids = {part_id for mesh in all_meshes for part_id in extras.part_ids(mesh).values()}
+        self.ids = UniqueNames(self.imported_ids)
+        self.first_by_imported_id: dict[str, _PartGeometry] = {}
 
     def add(self, mesh: Mesh, *, skinned: bool, tangent_uv_set: int = 0) -> list[WrittenPart]:
         """Add the mesh, in pieces if need be, and return its parts."""
-        originals = identified_parts(mesh)
+        originals = _parts_with_ids(mesh)
         if not originals:
             return []
-        # Each part's slot stands for its place among the originals, which so follows it through every division.
-        numbered = [replace(part, slot=place) for place, (part, _) in enumerate(originals)]
+        # Splitting keeps a part's slot, so for now the slot holds the part's index in `originals`.
+        numbered = [replace(part, slot=index) for index, (part, _) in enumerate(originals)]
         mesh = replace(mesh, parts=numbered, attributes={})
         mesh = ordered_for_split(mesh, most_vertices=self.options.max_vertices)
-        mesh = self._with_directions(mesh, tangent_uv_set)
+        mesh = self._with_normals_and_tangents(mesh, tangent_uv_set)
         if skinned:
             mesh = joint_palettes.with_palettes(mesh, most=self.options.max_bones)
 
         written: list[WrittenPart] = []
-        begun_places: set[int] = set()
+        started_originals: set[int] = set()
         for piece in split_mesh(mesh, most_vertices=self.options.max_vertices):
-            pool = vertices.write_pool(piece, self.options)
+            vertex_buffer = write_vertex_buffer(piece, self.options)
             new_parts: dict[str, Part] = {}
             for part in piece.parts:
-                original, old_id = originals[part.slot]
-                is_further_piece = part.slot in begun_places
-                if old_id is not None and is_further_piece:
+                original, imported_id = originals[part.slot]
+                is_later_piece = part.slot in started_originals
+                if imported_id is not None and is_later_piece:
                     limits = "max_vertices (Max Vertices) or max_bones (Max Bones)"
-                    self.report.note(f"Parts were divided to meet {limits}, under new ids", old_id)
-                begun_places.add(part.slot)
-                part_id = self._id_of_twin(old_id, pool, part)
+                    self.report.note(f"Parts were divided to meet {limits}, under new ids", imported_id)
+                started_originals.add(part.slot)
+                part_id = self._id_of_equal_part(imported_id, vertex_buffer, part)
                 if part_id is None:
-                    part_id = self._claim(old_id, f"{mesh.name}_part{len(written) + 1}", pool, part)
+                    part_id = self._claim_id(imported_id, f"{mesh.name}_part{len(written) + 1}", vertex_buffer, part)
                     new_parts[part_id] = part
-                    if old_id and part_id != old_id and not is_further_piece:
-                        self.report.note(SECOND_IDS, f"{old_id} as {part_id}")
-                written.append(WrittenPart(part_id, old_id, original.slot, part.palette))
-            self._add_entry(piece, pool, new_parts)
+                    if imported_id and part_id != imported_id and not is_later_piece:
+                        self.report.note(RENAMED_PARTS_NOTE, f"{imported_id} as {part_id}")
+                written.append(WrittenPart(part_id, imported_id, original.slot, part.palette))
+            self._add_entry(piece, vertex_buffer, new_parts)
         return written
 
-    def _with_directions(self, mesh: Mesh, tangent_uv_set: int) -> Mesh:
+    def _with_normals_and_tangents(self, mesh: Mesh, tangent_uv_set: int) -> Mesh:
         """The mesh with normals, and with tangents if they are asked for or its file had them."""
         if len(mesh.triangles):
             mesh = meshes.with_normals(mesh)
-        if self.options.tangents or vertices.had_tangents(mesh):
+        if self.options.tangents or extras.tangent_attributes(mesh):
             mesh = with_tangents(mesh, uv_set=tangent_uv_set)
         return mesh
 
-    def _id_of_twin(self, old_id: str | None, pool: Values, part: Part) -> str | None:
-        """Nodes that shared only some parts have meshes of their own. While unedited, such a part is written once."""
-        first = self.first_by_old_id.get(old_id) if old_id is not None else None
-        return first.id if first and first.equals(_Primitives(first.id, pool, part.indices)) else None
+    def _id_of_equal_part(self, imported_id: str | None, vertex_buffer: Values, part: Part) -> str | None:
+        """The id of an equal part that is already written with this imported id, if there is one.
 
-    def _claim(self, old_id: str | None, new_id: str, pool: Values, part: Part) -> str:
-        if old_id is None:
-            while new_id in self.old_ids:
+        An import gives separate meshes to nodes that share only some parts. Those parts are still written only once.
+        """
+        first = self.first_by_imported_id.get(imported_id) if imported_id is not None else None
+        return first.id if first and first.equals(_PartGeometry(first.id, vertex_buffer, part.indices)) else None
+
+    def _claim_id(self, imported_id: str | None, new_id: str, vertex_buffer: Values, part: Part) -> str:
+        """A unique id for a part, made from its imported id if it has one, and otherwise from `new_id`."""
+        if imported_id is None:
+            while new_id in self.imported_ids:
                 new_id += "_new"
             return self.ids.claim(new_id)
-        part_id = self.ids.claim(old_id, fallback=new_id)
-        self.first_by_old_id.setdefault(old_id, _Primitives(part_id, pool, part.indices))
+        part_id = self.ids.claim(imported_id, fallback=new_id)
+        self.first_by_imported_id.setdefault(imported_id, _PartGeometry(part_id, vertex_buffer, part.indices))
         return part_id
 
-    def _add_entry(self, piece: Mesh, pool: Values, parts_by_id: dict[str, Part]) -> None:
+    def _add_entry(self, piece: Mesh, vertex_buffer: Values, parts_by_id: dict[str, Part]) -> None:
+        """Add an entry with these parts of the piece. Its other parts are in earlier entries."""
         if not parts_by_id:
             return
         if len(parts_by_id) < len(piece.parts):
             piece = meshes.extracted(piece, list(parts_by_id.values()))
-            pool = vertices.write_pool(piece, self.options)
-        entry: Values = {} if self.options.version == "0.3" else {"id": piece.name}
-        entry |= pool
+            vertex_buffer = write_vertex_buffer(piece, self.options)
+        entry: Values = {} if self.options.is_draft else {"id": piece.name}
+        entry |= vertex_buffer
         entry["parts"] = [
-            {"id": part_id, "type": vertices.PART_TYPES[part.kind], "indices": part.indices}
+            {"id": part_id, "type": PART_TYPES[part.kind], "indices": part.indices}
             for part_id, part in zip(parts_by_id, piece.parts, strict=True)
         ]
         self.entries.append(entry)
+
+
+def _parts_with_ids(mesh: Mesh) -> list[tuple[Part, str | None]]:
+    """The non-empty parts: the imported ones with their ids, in their file's order, and then the new ones.
+
+    Where an edit has divided a part among materials, the largest piece has the id.
+    """
+    parts = [part for part in mesh.parts if len(part.indices)]
+    largest_by_key = {extras.part_key(part): part for part in sorted(parts, key=lambda part: len(part.indices))}
+    ids = {largest_by_key[key]: part_id for key, part_id in extras.part_ids(mesh).items() if key in largest_by_key}
+    return [*ids.items(), *((part, None) for part in parts if part not in ids)]

@@ -1,4 +1,7 @@
-"""Keyframes to write, held as columns. Tracks are many and short, so those of a whole file are encoded together."""
+"""A fast path for writing keyframes. Tracks are many and short, so numpy encodes those of a whole file together.
+
+The bytes are the same as `encode` gives for an ordinary object for each keyframe.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,57 +13,57 @@ from ....geometry.arrays import group_by
 from ....model.types import Array
 from ...parsing.numbers import format_rows
 
-Columns = dict[str, Array]  # the members of some keyframes, each as floats (n,) or vectors (n, k)
+Columns = dict[str, Array]  # the values of n keyframes by member name: floats (n,) or vectors (n, k)
 
 
 class KeyframeEncoder:
-    """Each row is a keyframe, with any of the channels."""
+    """A table with a row for each keyframe of a file. A row has a keytime and any of the channels."""
 
     def __init__(self, keytimes: Array) -> None:
         self._keytimes = keytimes.astype(np.float32)
         self._channels: Columns = {}
-        self._patterns = np.zeros(len(keytimes), np.uint8)  # a bit for each channel that the row has
+        self._channel_masks = np.zeros(len(keytimes), np.uint8)  # a bit for each channel that the row has
 
     def add_channel(self, name: str, rows: Array, values: Array) -> None:
-        self._patterns[rows] |= 1 << len(self._channels)
+        self._channel_masks[rows] |= 1 << len(self._channels)
         self._channels[name] = np.zeros((len(self._keytimes), values.shape[1]), np.float32)
         self._channels[name][rows] = values
 
     @cached_property
     def lines(self) -> Array:
-        """Each row as a JSON object."""
+        """Each row as the text of a JSON object."""
         return self._encoded(_lines)
 
     @cached_property
-    def binaries(self) -> Array:
-        """Each row as a binary object."""
-        return self._encoded(_binaries)
+    def binary_objects(self) -> Array:
+        """Each row as the bytes of a UBJSON object."""
+        return self._encoded(_binary_objects)
 
     def _encoded(self, encode: Callable[[Columns], list[str] | list[bytes]]) -> Array:
-        """`encode` gets the rows that have the same channels."""
+        """Each row, encoded. `encode` is called once for each group of rows that have the same channels."""
         encoded = np.empty(len(self._keytimes), object)
-        for pattern, rows in group_by(self._patterns):
+        for mask, rows in group_by(self._channel_masks):
             columns = {"keytime": self._keytimes[rows]}
             for bit, (name, values) in enumerate(self._channels.items()):
-                if pattern >> bit & 1:
+                if mask >> bit & 1:
                     columns[name] = values[rows]
             encoded[rows] = np.array(encode(columns), object)
         return encoded
 
 
 @dataclass(frozen=True)
-class Keyframes:
-    """In a list it stands for one object for each of these rows of a sheet."""
+class KeyframeRows:
+    """A range of an encoder's rows. It is one item of a list, in place of an object for each keyframe."""
 
-    sheet: KeyframeEncoder
+    encoder: KeyframeEncoder
     start: int
     end: int
 
     def lines(self) -> list[str]:
-        return list(self.sheet.lines[self.start : self.end])
+        return list(self.encoder.lines[self.start : self.end])
 
     def binary(self) -> bytes:
-        return b"".join(self.sheet.binaries[self.start : self.end].tolist())
+        return b"".join(self.encoder.binary_objects[self.start : self.end].tolist())
 
 
 def _lines(columns: Columns) -> list[str]:
@@ -75,7 +78,7 @@ def _row_texts(column: Array) -> list[str]:
     return text.split("\n")
 
 
-def _binaries(columns: Columns) -> list[bytes]:
+def _binary_objects(columns: Columns) -> list[bytes]:
     row_count = len(columns["keytime"])
 
     def in_every_row(markers: bytes) -> Array:

@@ -1,4 +1,4 @@
-"""Materials and faces, judged by what libGDX's default shader makes of the written numbers."""
+"""Materials and faces, tested by applying libGDX's default shader to the written numbers."""
 
 import json
 from dataclasses import replace
@@ -101,7 +101,7 @@ def test_a_files_own_numbers_last_until_an_edit(path):
     assert max(written(scene, path)["materials"][0]["specular"]) < 0.25
 
 
-def test_blend_functions_and_culling_yield_to_edits(path):
+def test_blend_functions_and_culling_are_overruled_by_edits(path):
     settings = {"blended": {"source": "ONE", "destination": "ONE"}, "cullface": "FRONT"}
     (material,) = read(saved_json(path, model(material=settings))).materials()
     entry = entry_for(material, path, version="0.3")
@@ -115,7 +115,7 @@ def test_blend_functions_and_culling_yield_to_edits(path):
     assert (entry["blended"]["destination"], entry["cullface"]) == ("ONE", "NONE")
 
 
-def test_a_hidden_texture_does_not_surface_when_the_shown_one_is_removed(path):
+def test_a_hidden_texture_stays_hidden_when_the_shown_one_is_removed(path):
     textures = [{"id": name, "filename": f"{name}.png", "type": "DIFFUSE"} for name in "ab"]
     (material,) = read(saved_json(path, model(material={"textures": textures}))).materials()
     del material.textures[Role.BASE_COLOR]

@@ -1,0 +1,91 @@
+"""The checker's rules for the meshes of version 0.1: their vertices, their skins and their faces."""
+
+import numpy as np
+
+from ....geometry import hierarchy, pose, transforms
+from ....geometry.mesh import meshes
+from ....geometry.steps.repair import usable
+from ....model.mesh import TRIANGLES
+from ....model.messages import Report
+from ....model.scene import Node, Scene
+from ..codec.json_value import ARRAY_TYPES, JsonValue
+from ..engine.clips import has_both_windings
+from ..engine.limits import ATTRIBUTE_NAMES, MAX_BONES, MAX_VERTICES, PRIMITIVE_TYPES
+from ..engine.transparency import hides_later_faces
+from ..reader.mesh_parts import MeshPart, read_vertex_buffer
+
+WEIGHT_SUM_TOLERANCE = 0.01
+
+
+def check_mesh(mesh: JsonValue, problems: Report) -> None:
+    vertex_buffer = read_vertex_buffer(mesh, flip_v=False)
+    parts = mesh.get("parts").items()
+    part_ids = [part.get("id").string() for part in parts]
+    name = part_ids[0] if parts else ""
+    for entry in mesh.get("attributes").items():
+        if not isinstance(entry.value, str) or not entry.value.startswith(ATTRIBUTE_NAMES):
+            problems.fail("A vertex attribute is not one of libGDX's names; use those, in upper case", name)
+    values = mesh.get("vertices").value
+    if len(values) and isinstance(values[0], ARRAY_TYPES):
+        problems.fail("A mesh has a list for each vertex; write one flat list", name)
+    if len(set(part_ids)) < len(part_ids):
+        problems.fail("Two parts of one mesh have the same id; make the ids unique", name)
+    if len(vertex_buffer.positions) > MAX_VERTICES:
+        problems.warn(f"A mesh has over {MAX_VERTICES} vertices; split it", name)
+    arrays = (vertex_buffer.positions, vertex_buffer.normals, vertex_buffer.weights, *vertex_buffer.uvs)
+    if not all(usable(values) for values in arrays if values is not None):
+        problems.warn("Vertices hold NaN or infinite values; repair the mesh", name)
+    for part, part_id in zip(parts, part_ids, strict=True):
+        if part.get("type").string() not in PRIMITIVE_TYPES:
+            problems.fail(f"A part's type is none of {', '.join(PRIMITIVE_TYPES)}; use one", part_id)
+        if len(parts) > 1 and len(part.get("indices").numbers()) == 0:  # a mesh's only part draws all its vertices
+            problems.fail("A part has no indices; remove it", part_id)
+
+
+def check_skin(bones: list[JsonValue], mesh_part: MeshPart, name: str, problems: Report) -> None:
+    vertex_buffer = mesh_part.vertex_buffer
+    if not bones or vertex_buffer.joints is None or vertex_buffer.weights is None:
+        problems.warn("A part has an empty bone list or no weights, and vanishes; leave out bones", name)
+        return
+    if len(bones) > MAX_BONES:
+        problems.fail(f"A part has over {MAX_BONES} bones; split it, or raise the shader's numBones", name)
+    if len({bone.get("node").string() for bone in bones}) < len(bones):
+        problems.warn("A part lists a bone twice, which shifts the later ones; list each once", name)
+
+    used_vertices = np.unique(mesh_part.indices)
+    joints = vertex_buffer.joints[used_vertices]
+    weights = vertex_buffer.weights[used_vertices]
+    weight_sums = weights.sum(axis=1)
+    unweighted = weight_sums <= 0
+    problems.warn("Vertices have no weight and vanish; bind them to a node", name, unweighted.sum())
+    unnormalized = (np.abs(weight_sums - 1) > WEIGHT_SUM_TOLERANCE) & weights.any(axis=1)
+    problems.warn("Weights do not sum to 1; normalise them", name, unnormalized.sum())
+    outside = (weights > 0) & ((joints < 0) | (joints >= len(bones)))
+    problems.warn("Weights name a bone that the part does not list; correct the list", name, outside.sum())
+
+
+def check_faces(scene: Scene, problems: Report) -> None:
+    """Check winding and drawing order. The scene's triangles must be wound as in the file."""
+    world = hierarchy.world_matrices(scene)
+    seen = set()
+    for index, node in enumerate(scene.nodes):
+        if node.mesh is None or not len(node.mesh.triangles):
+            continue
+        mirrored = bool(transforms.mirrored(pose.placement(node, index, world)))
+        combination = (node.mesh, mirrored, *node.materials)
+        if combination not in seen:
+            seen.add(combination)
+            _check_node_faces(node, problems, mirrored=mirrored)
+
+
+def _check_node_faces(node: Node, problems: Report, *, mirrored: bool) -> None:
+    mesh = node.mesh
+    assert mesh
+    # If the normals agree with the winding, the file's writer did not reverse the triangles for the mirror.
+    if mirrored and not meshes.normals_oppose_winding(mesh) and not has_both_windings(mesh):
+        problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
+    for part in (meshes.rewound(mesh) if mirrored else mesh).parts:
+        material = node.material(part.slot)
+        is_blended = material is not None and material.blended
+        if is_blended and part.kind == TRIANGLES and hides_later_faces(mesh.positions, part.indices):
+            problems.warn("Blended faces overlap and cut holes in each other; set an alpha test in the game", node.name)

@@ -1,0 +1,67 @@
+"""Steps that change a mesh to suit its materials: the order of its triangles, and its vertex colours."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....geometry import transforms
+from ....geometry.arrays import take
+from ....geometry.mesh import meshes
+from ....geometry.steps.remap import remap_meshes
+from ....model.material import Material
+from ....model.mesh import TRIANGLES, Mesh, Part
+from ....model.messages import Report
+from ....model.scene import Scene
+from ..engine.transparency import hides_later_faces
+
+
+def draw_inner_faces_first(scene: Scene, report: Report) -> None:
+    """Sort the triangles of blended parts that hide their own later faces. That fails only for faces that cross."""
+
+    def with_sorted_parts(mesh: Mesh, blended_by_part: tuple[bool, ...]) -> Mesh:
+        parts = [
+            _sorted_inner_first(mesh, part, report) if is_blended and part.kind == TRIANGLES else part
+            for part, is_blended in zip(mesh.parts, blended_by_part, strict=True)
+        ]
+        return mesh if parts == mesh.parts else replace(mesh, parts=parts)
+
+    remap_meshes(scene, by_material=_is_blended, change=with_sorted_parts)
+
+
+def _is_blended(material: Material | None) -> bool:
+    return material is not None and material.blended
+
+
+def _sorted_inner_first(mesh: Mesh, part: Part, report: Report) -> Part:
+    """The part with its triangles sorted by how far each one's plane lies in front of the part's centre."""
+    if not hides_later_faces(mesh.positions, part.indices):
+        return part
+    first_corners = take(mesh.positions, part.indices[:, 0])
+    normals = transforms.normalized(meshes.face_normals(mesh.positions, part.indices))
+    distances = transforms.dots(normals, first_corners - first_corners.mean(axis=0))
+    triangles = take(part.indices, np.argsort(distances, kind="stable"))
+    if hides_later_faces(mesh.positions, triangles):
+        report.warn("Faces with a blended material overlap, and need an alpha test in the game", mesh.name)
+    return replace(part, indices=triangles)
+
+
+def remove_unused_vertex_colors(scene: Scene, report: Report) -> None:
+    """libGDX always multiplies by vertex colours, so remove them, or make them white, where no material uses them."""
+
+    def without_unused_colors(mesh: Mesh, used_by_part: tuple[bool, ...]) -> Mesh:
+        if mesh.colors is None or all(used_by_part):
+            return mesh
+        if (mesh.colors != 1).any():
+            report.note("Vertex colours that the material does not show were left out", mesh.name)
+        if not any(used_by_part):
+            return replace(mesh, colors=None)
+        separated, vertex_counts = meshes.parts_apart(mesh, mesh.parts)
+        assert separated.colors is not None
+        is_used = np.repeat(used_by_part, vertex_counts)[:, None]
+        return replace(separated, colors=np.where(is_used, separated.colors, np.float32(1)))
+
+    remap_meshes(scene, by_material=_uses_vertex_colors, change=without_unused_colors)
+
+
+def _uses_vertex_colors(material: Material | None) -> bool:
+    return material is None or material.vertex_colors

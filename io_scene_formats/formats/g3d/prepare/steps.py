@@ -1,0 +1,45 @@
+"""The steps that make a scene one that libGDX loads and draws as Blender does, in order."""
+
+from ....geometry.steps.mirrors import rewind_mirrored
+from ....geometry.steps.nodes import remove_shear
+from ....geometry.steps.skins import bind_loose_vertices, limit_skins, separate_binds
+from ....model.messages import Report
+from ....model.scene import Scene
+from ..options import G3dWriteOptions
+from .binds import apply_scale_of_sheared_skins, is_unstorable
+from .clips import freeze_ineffective_tracks, wind_flipped_meshes_both_ways
+from .hierarchy import MergedNodes, restore_hierarchy
+from .materials import add_default_material, convert_unlit_to_emission, drop_overruled_properties
+from .meshes import draw_inner_faces_first, remove_unused_vertex_colors
+from .textures import merge_light_maps, merge_opacity_masks
+from .uv_sets import add_missing_uvs, bake_uv_transforms, put_main_uv_set_first
+
+
+def prepare(scene: Scene, options: G3dWriteOptions, report: Report) -> MergedNodes:
+    """Change the scene in place, and return the nodes that the writer has to leave out."""
+    bind_loose_vertices(scene)
+    limit_skins(scene, weights=options.max_weights, joints=options.max_bones, report=report)
+    freeze_ineffective_tracks(scene, report)
+    wind_flipped_meshes_both_ways(scene, report)
+
+    drop_overruled_properties(scene)
+    merge_light_maps(scene, options, report)
+    merge_opacity_masks(scene, options, report)
+    convert_unlit_to_emission(scene)
+
+    if options.is_draft:
+        report.warn("libGDX refuses version 0.3, which is only a draft")
+        bake_uv_transforms(scene, report)
+    else:
+        put_main_uv_set_first(scene)
+        draw_inner_faces_first(scene, report)
+    remove_unused_vertex_colors(scene, report)
+    add_default_material(scene)
+    add_missing_uvs(scene)
+
+    merged_nodes = restore_hierarchy(scene)
+    apply_scale_of_sheared_skins(scene)
+    separate_binds(scene, is_unstorable)
+    remove_shear(scene, only=set(range(len(scene.nodes))).difference(merged_nodes))
+    rewind_mirrored(scene)
+    return merged_nodes
