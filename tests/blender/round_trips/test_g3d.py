@@ -25,7 +25,7 @@ def exported(path):
 def test_ids_parts_and_parents_survive(path, make):
     load(g3d.saved_json(path, make()))
     tree = exported(path)
-    assert g3d.outline(tree) == g3d.outline(make())
+    assert g3d.ids_and_parents(tree) == g3d.ids_and_parents(make())
     for clip in (None, *(clip["id"] for clip in tree["animations"])):
         got, wanted = (np.sort(g3d.triangles(each, clip, 500).reshape(-1, 3), axis=0) for each in (tree, make()))
         np.testing.assert_allclose(got, wanted, atol=1e-5)
@@ -51,7 +51,7 @@ def test_edits_to_parts_win(path):
     mesh.materials.append(bpy.data.materials["rust"])
     mesh.polygons[0].material_index = 1
     mesh.attributes["part_index"].data[1].value = 0
-    outline = g3d.outline(exported(path))
+    outline = g3d.ids_and_parents(exported(path))
     assert len(outline["uses"]["car"]) == 3
     assert dict(outline["sizes"])["hull"] == 3
 
@@ -61,7 +61,7 @@ def test_edits_to_parents_win(path):
     objects = bpy.data.objects
     objects["Armature"].location.z = 1
     objects["body"].parent = objects["both"]
-    parents = g3d.outline(exported(path))["parents"]
+    parents = g3d.ids_and_parents(exported(path))["parents"]
     assert (parents["root bone"], parents["body"]) == ("Armature", "both")
 
 

@@ -278,7 +278,7 @@ def shaded(material, light=1.0, to_light=1.0, to_half=1.0):
     return np.clip((diffuse + highlight) * light * to_light + emissive, 0, 1)
 
 
-def outline(tree):
+def ids_and_parents(tree):
     """The data that a game can look up: each node's parent and parts, each part's size, and the materials."""
     nodes = [node for node, _ in walk(tree)]
     parents = {child["id"]: node["id"] for node in nodes for child in node.get("children", ())}

@@ -23,7 +23,7 @@ def path(tmp_path):
 @pytest.mark.parametrize("make", [g3d.garage, g3d.rigs])
 def test_ids_parts_and_parents(path, make, version):
     scene = trip(read(saved_json(path, make())), path.with_suffix(".g3db"), version=version)
-    assert g3d.outline(written(scene, path, version=version)) == g3d.outline(make())
+    assert g3d.ids_and_parents(written(scene, path, version=version)) == g3d.ids_and_parents(make())
 
 
 def test_an_unused_part_is_kept_but_not_shown(path):
@@ -45,7 +45,7 @@ def test_an_unused_part_is_kept_but_not_shown(path):
 def test_a_file_without_nodes_shows_its_meshes(path, nodes):
     scene = read(saved_json(path, g3d.garage() | {"nodes": nodes}))
     assert (len(corners(scene)), "has no nodes" in read_warnings(path)) == (4, True)
-    assert g3d.outline(written(scene, path))["sizes"] == g3d.outline(g3d.garage())["sizes"]
+    assert g3d.ids_and_parents(written(scene, path))["sizes"] == g3d.ids_and_parents(g3d.garage())["sizes"]
 
 
 def test_each_part_keeps_its_uv_mapping_until_the_material_is_edited(path):
@@ -72,7 +72,7 @@ def test_what_is_new_takes_no_id_from_the_file(path):
     scene = read(saved_json(path, tree))
     scene.nodes.insert(0, Node("new", mesh=triangle()))
     scene.spare_materials.append(Material("other"))
-    assert g3d.outline(written(scene, path))["uses"]["n"] == [("triangle_part1", "default")]
+    assert g3d.ids_and_parents(written(scene, path))["uses"]["n"] == [("triangle_part1", "default")]
 
 
 def test_a_part_that_has_to_be_divided_is_warned_of(path):
