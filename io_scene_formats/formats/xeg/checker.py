@@ -56,8 +56,8 @@ def check_dialect(graph: Graph, problems: Report) -> None:
 
 def check_for_groimp(graph: Graph, problems: Report) -> None:
     """What holds for every version."""
-    for oddity in graph.oddities:
-        problems.fail("GroIMP: the schema does not allow this; remove it", oddity)
+    for part in graph.invalid_parts:
+        problems.fail("GroIMP: the schema does not allow this; remove it", part)
     if graph.root is None:
         problems.fail("GroIMP: the graph has no root; give it one, with an id that no node has")
     elif topology.has_drawn_root(graph):

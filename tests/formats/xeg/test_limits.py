@@ -114,9 +114,9 @@ def test_max_instances_counts_shapes_and_blames_no_shared_nodes(tmp_path, commen
     )
 
 
-def test_too_many_shapes_are_refused_without_parsing(tmp_path, monkeypatch):
-    monkeypatch.delattr(scene, "parse")
-    text = chain(*["Shoot"] * 10, more=['<type name="Shoot">\n<extends name="F"/></type>'])
+def test_too_many_shapes_are_refused_without_parsing(tmp_path):
+    text = chain(*["Shoot"] * 10, more=['<type name="Shoot">\n<extends name="F"/></type>', "<unclosed>"])
+    assert "not well-formed" in refusal_of(tmp_path, text, max_instances=10)
     assert "the number of shapes" in refusal_of(tmp_path, text, max_instances=9)
 
 

@@ -1,4 +1,4 @@
-"""Attributes that are longer than the pieces in which a file is parsed."""
+"""Attributes that are longer than the chunks in which a file is parsed."""
 
 from pathlib import Path
 from xml.etree import ElementTree
@@ -7,7 +7,7 @@ import pytest
 
 from io_scene_formats import FormatError, Report
 from io_scene_formats.formats.parsing.source import Source
-from io_scene_formats.formats.xeg.codec import decode, records
+from io_scene_formats.formats.xeg.codec import decode, long_values, records
 from io_scene_formats.formats.xeg.options import XegReadOptions
 
 
@@ -20,7 +20,7 @@ def values(*written, ending="</graph>"):
 
 @pytest.mark.parametrize("piece_length", range(20, 120, 7))
 def test_they_read_as_xml_says_wherever_a_piece_ends(monkeypatch, piece_length):
-    monkeypatch.setattr(decode, "PIECE_LENGTH", piece_length)
+    monkeypatch.setattr(long_values, "CHUNK_LENGTH", piece_length)
     written = ["1,2," * 100, "short", "a&amp;" * 100, "3\n" * 100, "4 " * 100]
     assert values(*written) == ["1,2," * 100, "short", "a&" * 100, "3 " * 100, "4 " * 100]
     with pytest.raises(FormatError, match="line 3"):

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from io_scene_formats.formats.xeg.engine import frames, plant
+from io_scene_formats.formats.xeg.engine import plant
 
 from ...helpers import area, area_vectors, corners, read, read_warnings, refusal, saved, write
 from .files import GRID, MODES, chain, content, edge, graph, hex_of, node, saved_plant, shapes
@@ -241,8 +241,12 @@ def test_refusals(path, text, message):
     assert message in refusal(saved(path, text))
 
 
-@pytest.mark.parametrize("axis", [(1, 0, 0), (0, 1, 0), (0, 0, 1)])
-@pytest.mark.parametrize("degrees", [0.0, -0.0, 90.0, -90.0, 180.0, 137.5, -12.972494, 360.0, math.inf])
-def test_a_turn_is_the_general_rotation_to_the_bit(axis, degrees):
-    """A sign of zero decides where AdjustLU turns a vertical shoot, and plants in .blend files must not move."""
-    assert frames.packed(*frames.turn(axis, degrees)) == frames.packed(*frames.rotation(axis, math.radians(degrees)))
+@pytest.mark.parametrize("around", ["<!--{}-->", "<![CDATA[{}]]>", "<?note {}?>", "<a>{}</a>", "<type>{}</type>"])
+def test_a_node_that_is_no_child_of_the_graph_is_not_read(path, around):
+    text = graph(node(1, "Box"), around.format(node(2, "Box")), node(3, "Box"))
+    assert list(shapes(read(saved(path, text)))) == [1, 3]
+
+
+def test_letter_case_and_namespace_prefixes_are_ignored(path):
+    box = '<x:Node ID="1" Type="Box"><Property name="age" value="2" Type="double"/></x:Node>'
+    assert repr(read(saved(path, graph(box))).nodes[1].properties["age"]) == "2.0"

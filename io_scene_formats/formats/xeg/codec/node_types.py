@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:  # Blender's menus need these tables, and enabling the add-on should load no more than that
@@ -75,6 +74,7 @@ COMMANDS = {
     "RV": "strength argument",
 }
 BUILT_IN = {kind: frozenset([*names.split(), "transform", "color"]) for kind, names in (SHAPES | COMMANDS).items()}
+_NAMES_BY_LOWER_CASE = {kind: {name.lower(): name for name in names} for kind, names in BUILT_IN.items()}
 # From spellings such as "sphere" to the built-in type.
 LOWER_CASE = {kind[0].lower() + kind[1:]: kind for kind in (*SHAPES, "Node") if kind not in ("F", "F0")}
 TAKE_TRANSFORM = frozenset([*SHAPES, *GROUPS, "M", "M0", "MtgVertex"])
@@ -130,10 +130,6 @@ class Types(dict[str | None, ResolvedType]):
         return ResolvedType("Node", declared, known=False)
 
 
-@lru_cache(4096)
 def built_in_name(name: str, kind: str) -> str:
-    """The built-in type's property that `name` spells in some letter case, or ""."""
-    for candidate in BUILT_IN[kind]:
-        if candidate.lower() == name.lower():
-            return candidate
-    return ""
+    """The built-in property that `name` matches if letter case is ignored, or ""."""
+    return _NAMES_BY_LOWER_CASE[kind].get(name.lower(), "")

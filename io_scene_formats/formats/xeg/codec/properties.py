@@ -12,40 +12,22 @@ from .values import Rgba
 
 DataValue = bool | int | float | str | list[float]
 MATRIX_DECIMALS = 14  # beyond which there is only the noise of calculating
-MOST_REMEMBERED = 4096  # properties
 LONGEST_WHOLE_NUMBER = 20  # characters: a Java long with its sign
 
 
 def data_of(node: GraphNode, resolved: ResolvedType) -> Values:
     """The properties that are not the built-in type's own, in their declared types or else in what they look like."""
-    return DataReader(resolved).read(node)
+    data: Values = {}
+    for entry in node.properties:
+        if _is_data(entry.name, resolved):
+            data[entry.name] = _data_value(entry, entry.type or resolved.declared.get(entry.name, ""))
+    return data
 
 
-class DataReader(dict[Property, DataValue]):
-    """`data_of` for many nodes of one type, which repeat many properties. It holds the value of each."""
-
-    __slots__ = ("declared", "kind", "no_data_names")
-
-    def __init__(self, resolved: ResolvedType) -> None:
-        self.kind = resolved.kind
-        self.declared = resolved.declared
-        self.no_data_names = BUILT_IN[resolved.kind] | {""}
-
-    def read(self, node: GraphNode) -> Values:
-        data: Values = {}
-        for entry in node.properties:
-            name = entry.name
-            if name not in self.no_data_names and (name in self.declared or not built_in_name(name, self.kind)):
-                data[name] = self[entry]
-        return data
-
-    def __missing__(self, entry: Property) -> DataValue:
-        value = _data_value(entry, entry.type or self.declared.get(entry.name, ""))
-        if len(self) >= MOST_REMEMBERED:
-            self.clear()
-        if entry.tag is None:  # nodes must not share a list
-            self[entry] = value
-        return value
+def _is_data(name: str, resolved: ResolvedType) -> bool:
+    if not name or name in BUILT_IN[resolved.kind]:
+        return False
+    return name in resolved.declared or not built_in_name(name, resolved.kind)
 
 
 def _data_value(entry: Property, data_type: str) -> DataValue:

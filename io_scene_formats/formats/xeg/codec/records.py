@@ -6,15 +6,10 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
-LONG_VALUE = 2048  # characters, from which `is_plain` is quicker than a pattern
-SHARED_LENGTH = 256  # characters
-PIECE_LENGTH = 2**20  # characters that are handled at a time
+SHARED_LENGTH = 256  # characters; a longer text is encoded once, however many nodes have it
 NEEDS_ESCAPE = re.compile("[^ !#-%'-;=?-~]")  # all but printable ASCII, and " & < >
+SAFE_BYTES = bytes(code for code in range(128) if not NEEDS_ESCAPE.match(chr(code)))
 NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-
-new_tuple = tuple.__new__  # makes a named tuple from all of its fields at half the cost
 
 
 class Property(NamedTuple):
@@ -53,7 +48,7 @@ class Graph:
     types: dict[str, TypeDeclaration] = field(default_factory=dict)
     nodes: dict[int, GraphNode] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
-    oddities: dict[str, None] = field(default_factory=dict)  # elements and ids that the schema does not allow
+    invalid_parts: dict[str, None] = field(default_factory=dict)  # elements and ids that the schema does not allow
 
 
 def serialize(graph: Graph) -> Iterator[bytes]:
@@ -115,21 +110,9 @@ def _attribute(name: str, value: str | None) -> str:
     return "" if value is None else f' {name}="{_escaped(value)}"'
 
 
-def is_plain(value: str) -> bool:
-    """Whether the text between an attribute's quotes is allowed there, and means just what it says."""
-    if "<" in value or "&" in value:
-        return False
-    if not value.isascii():
-        return value.isprintable()
-    pieces = (value[start : start + PIECE_LENGTH].encode() for start in range(0, len(value), PIECE_LENGTH))
-    return all(np.frombuffer(piece, np.uint8).min() >= ord(" ") for piece in pieces)
-
-
 def _escaped(text: str) -> str:
     """ASCII that is safe inside quotes and elements. GroIMP decodes with the platform's character set."""
-    if len(text) > LONG_VALUE and text.isascii() and is_plain(text) and not any(mark in text for mark in '">\x7f'):
-        return text
-    if not NEEDS_ESCAPE.search(text):
+    if text.isascii() and not text.encode().translate(None, delete=SAFE_BYTES):
         return text
     legal_text = NOT_IN_XML.sub("\ufffd", text)
     return NEEDS_ESCAPE.sub(lambda match: f"&#{ord(match[0])};", legal_text)

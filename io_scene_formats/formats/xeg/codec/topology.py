@@ -22,7 +22,7 @@ class Scales:
 
 
 def is_tree_edge(edge_type: str) -> bool:
-    return edge_type in TREE_EDGES or edge_type.strip().lower() in TREE_EDGES
+    return edge_type.strip().lower() in TREE_EDGES
 
 
 def is_decomposition(edge_type: str) -> bool:
@@ -111,11 +111,11 @@ def count_paths(graph: Graph, children: Children, tops: list[int], source: Sourc
 
     Refuses cycles, and shared nodes that multiply past the limit, before any visit is made.
     """
-    if _is_forest(children):
-        return {}
     order, left_over = parents_first(children)
     if left_over:
         raise source.error("the successor and branch edges form a cycle", f"node {left_over[0]}")
+    if not has_shared_nodes(children):
+        return {}
     # In a graph that is large by itself, a few shared nodes are not to blame.
     most_visits = max(source.options.max_instances, 2 * len(graph.nodes))
     path_counts = dict.fromkeys(tops, 1)
@@ -129,19 +129,6 @@ def count_paths(graph: Graph, children: Children, tops: list[int], source: Sourc
             counted = "the number of instances that shared nodes expand to"
             source.limit("max_instances", visits, counted, f"node {node_id}")
     return path_counts
-
-
-def _is_forest(children: Children) -> bool:
-    """Whether there is neither a shared node nor a cycle."""
-    with_parent = set(chain.from_iterable(children.values()))
-    if len(with_parent) < sum(map(len, children.values())):
-        return False
-    reached = list(filterfalse(with_parent.__contains__, children))
-    top_count = len(reached)
-    for node_id in reached:  # which grows on the way
-        if node_id in children:
-            reached += children[node_id]
-    return len(reached) == top_count + len(with_parent)
 
 
 def find_scales(graph: Graph) -> Scales:

@@ -1,7 +1,6 @@
 """Reading the text of a node's built-in properties as numbers, lists and colours."""
 
 import re
-from functools import lru_cache
 
 import numpy as np
 
@@ -95,7 +94,7 @@ class NodeValues:
             if entry.name != "color" and entry is not in_any_case:
                 continue
             if entry.tag:
-                rgba = _plain_color(entry.text) or _rgba(self._parse_counted_list("color", entry.text, counts=(3, 4)))
+                rgba = _rgba(self._parse_counted_list("color", entry.text, counts=(3, 4)))
             if entry.value and entry.value.count(",") > 1:
                 channels = self._parse_counted_list("color", entry.value, counts=(4, 3))
                 rgba = (channels[0], channels[1], channels[2], 1.0)
@@ -122,7 +121,7 @@ class NodeValues:
         return [self._parse_number(name, item) for item in text.replace(",", " ").split()]
 
     def _parse_counted_list(self, name: str, text: str, *, counts: tuple[int, ...]) -> tuple[float, ...]:
-        numbers = _plain_list(text) or tuple(self._parse_list(name, text))
+        numbers = tuple(self._parse_list(name, text))
         if len(numbers) not in counts:
             raise self.error(name, f"expected {counts[0]} numbers, not {len(numbers)}")
         return numbers
@@ -131,22 +130,6 @@ class NodeValues:
 def _rgba(channels: tuple[float, ...]) -> Rgba:
     alpha = channels[3] if len(channels) == 4 else 1.0
     return (channels[0], channels[1], channels[2], alpha)
-
-
-@lru_cache(256)
-def _plain_color(text: str) -> Rgba | None:
-    """A plant repeats few colours many times, and its shapes then share them."""
-    channels = _plain_list(text)
-    return _rgba(channels) if channels and len(channels) in (3, 4) else None
-
-
-def _plain_list(text: str) -> tuple[float, ...] | None:
-    """Numbers between white space, or None if they need a closer look."""
-    try:
-        numbers = tuple(map(float, text.split()))
-    except ValueError:
-        return None
-    return numbers if sum(map(abs, numbers)) < NUMBER_LIMIT else None
 
 
 def _parse_quickly(text: str) -> Array | None:

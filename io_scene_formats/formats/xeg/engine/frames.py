@@ -110,22 +110,7 @@ def rotation(axis: Vector, angle: float) -> Frame:
 
 
 def turn(axis: tuple[int, int, int], degrees: float) -> Frame:
-    """`rotation` about X, Y or Z, in a third of the time.
-
-    It agrees to the last bit and the sign of zero, on which `levelled` depends where the heading is vertical.
-    """
-    if not math.isfinite(degrees):
-        return IDENTITY
-    angle = math.radians(degrees)
-    cos = math.cos(angle)
-    sin = 0.0 + math.sin(angle)
-    minus_sin = 0.0 - sin
-    one = cos + (1 - cos)
-    if axis[0]:
-        return (one, 0.0, 0.0, 0.0, 0.0, cos, minus_sin, 0.0, 0.0, sin, cos, 0.0)
-    if axis[1]:
-        return (cos, 0.0, sin, 0.0, 0.0, one, 0.0, 0.0, minus_sin, 0.0, cos, 0.0)
-    return (cos, minus_sin, 0.0, 0.0, sin, cos, 0.0, 0.0, 0.0, 0.0, one, 0.0)
+    return rotation(axis, math.radians(degrees))
 
 
 def gravitropism(frame: Frame, strength: float) -> Frame:

@@ -15,9 +15,9 @@ from ....model.types import Array, Values
 from ...parsing.numbers import COMMA_HINT
 from ...parsing.source import Source
 from ..codec import topology
-from ..codec.counts import TOO_MANY_SHAPES
+from ..codec.decode import SHAPE_COUNT
 from ..codec.node_types import CYLINDERS, GROUPS, SHAPES, Types
-from ..codec.properties import DataReader
+from ..codec.properties import data_of
 from ..codec.records import Graph
 from ..options import XegReadOptions
 from . import freeform, memory_limits, primitives
@@ -57,7 +57,6 @@ class Plant:
         self._form_meshes: dict[Form, Mesh] = {}
         self._shape_meshes: dict[Shape, Mesh] = {}
         self._node_data: dict[int, Values] = {}
-        self._data_readers: dict[str | None, DataReader] = {}  # by type
         self._nodes_warned_of: set[int] = set()
         self._geometry_bytes = 0.0
 
@@ -73,13 +72,13 @@ class Plant:
         if path_counts:
             shape_ids = (node.id for node in nodes.values() if types[node.type].kind in SHAPES)
             shape_count = sum(path_counts.get(node_id, 0) for node_id in shape_ids)
-            self.source.limit("max_instances", shape_count, TOO_MANY_SHAPES)
+            self.source.limit("max_instances", shape_count, SHAPE_COUNT)
             visits = sum(path_counts.values())
             size = memory_limits.SHAPE * shape_count + memory_limits.VISIT * visits
             self.budget.spend(size, f"the {visits} instances that shared nodes expand to")
         elif len(nodes) > self.source.options.max_instances:
             shape_count = sum(types[node.type].kind in SHAPES for node in nodes.values())
-            self.source.limit("max_instances", shape_count, TOO_MANY_SHAPES)
+            self.source.limit("max_instances", shape_count, SHAPE_COUNT)
 
     def walked_again(self) -> "Plant":
         """The plant that the graph draws now, after a change to it."""
@@ -219,9 +218,7 @@ class Plant:
         """The data that stands on the node itself."""
         if node_id not in self._node_data:
             node = self.graph.nodes[node_id]
-            if node.type not in self._data_readers:
-                self._data_readers[node.type] = DataReader(self.turtle.types[node.type])
-            data = self._data_readers[node.type].read(node)
+            data = data_of(node, self.turtle.types[node.type])
             if str in map(type, data.values()):
                 self._warn_of_decimal_commas(node_id, data, self.turtle.types[node.type].declared)
             if len(self._node_data) >= MOST_REMEMBERED_NODES:

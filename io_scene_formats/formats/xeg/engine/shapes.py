@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from ..codec.node_types import SHAPES
-from ..codec.records import new_tuple
 from ..codec.values import NodeValues
 
 KINDS_WITH_LENGTH = ("Box", "Cylinder", "Cone", "Frustum", "Parallelogram")
@@ -45,7 +44,7 @@ class Shape(NamedTuple):
 
 def cylinder(radius: float, length: float) -> Shape:
     radius = abs(radius)
-    return new_tuple(Shape, (CLOSED_CYLINDER, (radius, radius, length), 1.0, 0.0))
+    return Shape(CLOSED_CYLINDER, (radius, radius, length))
 
 
 class ShapeReader:

@@ -7,7 +7,7 @@ from ....model.types import Array
 from ...parsing.source import Source
 from ..codec import topology
 from ..codec.node_types import DIAMETER, LENGTH, SEGMENTS, SHAPES, STATE_COMMANDS, TROPISM, Types
-from ..codec.records import Graph, GraphNode, new_tuple
+from ..codec.records import Graph, GraphNode
 from ..codec.values import NO_PALETTE_INDEX, NodeValues, Rgba
 from ..options import XegReadOptions
 from . import frames
@@ -66,7 +66,6 @@ class Turtle:
         self.children = topology.tree_children(graph)
         self.tops = topology.top_nodes(graph, self.children)
         self.path_counts = topology.count_paths(graph, self.children, self.tops, source)
-        self._transforms_by_text: dict[str, Frame] = {}
 
     @property
     def start(self) -> Handed:
@@ -84,8 +83,7 @@ class Turtle:
             node_id, parent_id, before, last_shape = waiting.pop()
             shape, frame, after = self.step(nodes[node_id], before)
             if shape is not None:
-                fields = (node_id, parent_id, shape, after[COLOR], before[STATE], last_shape)
-                placed.append(new_tuple(PlacedShape, fields))
+                placed.append(PlacedShape(node_id, parent_id, shape, after[COLOR], before[STATE], last_shape))
                 packed_frames += frames.packed(*frame)
                 last_shape = len(placed) - 1
             if node_id in children:
@@ -100,7 +98,7 @@ class Turtle:
         kind = resolved.kind
         values = NodeValues(node, resolved, self.source)
         if "transform" in values.by_name:
-            frame = frames.times(frame, self._transform(values))
+            frame = frames.times(frame, _transform(values))
         stated_color = None
         palette_index = NO_PALETTE_INDEX
         if "color" in values.by_name:
@@ -126,20 +124,17 @@ class Turtle:
             after, state = _obey(kind, values, frame, state)
         return shape, frame, (after, state, color)
 
-    def _transform(self, values: NodeValues) -> Frame:
-        text = values.text("transform")
-        if not text:
-            return IDENTITY
-        if text not in self._transforms_by_text:
-            matrix = values.numbers("transform", counts=(16,))
-            self._transforms_by_text[text] = matrix[:12]
-        return self._transforms_by_text[text]
-
     def _turn(self, kind: str, values: NodeValues) -> Frame:
         angle = values.number("angle", default=0.0)
         if kind == "RU" and self.options.ru_negative_y:
             angle = -angle
         return frames.turn(AXES[kind], angle)
+
+
+def _transform(values: NodeValues) -> Frame:
+    if not values.text("transform"):
+        return IDENTITY
+    return values.numbers("transform", counts=(16,))[:12]
 
 
 def _obey(kind: str, values: NodeValues, frame: Frame, state: State) -> tuple[Frame, State]:

@@ -6,8 +6,7 @@ from ....geometry import transforms
 from ....model.scene import Node, Scene
 from ....model.types import Array
 from ...parsing.source import Source
-from ..codec import counts
-from ..codec.decode import parse
+from ..codec.decode import parse, refuse_too_many_shapes
 from ..codec.topology import missing_nodes
 from ..engine import memory_limits
 from ..engine.attributes import shape_attributes
@@ -24,7 +23,7 @@ USUAL_CAPTION = 32  # letters
 
 
 def read(source: Source, options: XegReadOptions) -> Scene:
-    counts.refuse_too_many_shapes(source)
+    refuse_too_many_shapes(source)
     plant = Plant(parse(source), source, options)
     _warn_of_faults(plant)
     as_objects = _wants_objects(plant, options)
@@ -89,8 +88,8 @@ def _warn_of_faults(plant: Plant) -> None:
     for name, resolved in plant.turtle.types.items():
         if not resolved.known:
             report.warn("Node types that are not declared were read as Node", name or '""')
-    for oddity in plant.graph.oddities:
-        report.warn("Parts of the file that XEG does not allow were left out", oddity)
+    for part in plant.graph.invalid_parts:
+        report.warn("Parts of the file that XEG does not allow were left out", part)
     for node_id in missing_nodes(plant.graph):
         report.warn("Edges name nodes that do not exist", node_id)
 
