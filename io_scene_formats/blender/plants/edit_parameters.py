@@ -1,4 +1,4 @@
-"""Changing a parameter or a command of an imported plant, and drawing the plant again."""
+"""Changes a parameter of a node of an imported plant, and redraws the plant."""
 
 from dataclasses import replace
 
@@ -13,43 +13,50 @@ from ...formats.xeg.codec.records import GraphNode, Property
 from ...formats.xeg.engine import frames
 from ...formats.xeg.engine.colors import material_for, same_color
 from ...formats.xeg.engine.plant import Plant
+from ...formats.xeg.extras.new_nodes import new_node_in
+from ...formats.xeg.extras.stored_types import PlantExtras, is_in_one_object, new_node_extras
 from ...geometry import transforms
 from ...model.messages import FormatError
 from ...model.types import Array
 from ..common import compat
 from . import instances, lookup, new_nodes, placement, shapes
 from .lookup import PlantError, PlantIndex
-from .organs import UNCHANGED, PointOrgans
-from .placement import Worlds
-from .shapes import Reshaper
+from .organs import UNCHANGED, VertexOrgans
+from .placement import WorldMatrices
+from .shapes import MeshReplacer
 
 SNAP_DISTANCE = 1e-5  # a shape that is this near its frame, as a share of the plant's size, was not moved by the user
 
 
 def set_parameter(obj: Object, node_id: int | None, name: str, value: Value) -> None:
     """Change a parameter of the object's own node, or of the node with that id in its plant."""
-    entry = lookup.entry_of(obj)
-    recipe = lookup.recipe_in(entry)
-    if recipe:
-        parameter = _parameter(recipe.kind, name)
-        new_nodes.set_value(obj, _spelling(recipe.node(), parameter) or name, _checked_text(parameter, value))
+    extras = lookup.extras_of(obj)
+    new_node = new_node_in(extras)
+    if new_node:
+        parameter = _parameter(new_node.kind, name)
+        property_name = _present_name(new_node.graph_node(), parameter) or name
+        new_nodes.set_value(obj, new_node, property_name, _checked_text(parameter, value))
         return
-    census = PlantIndex()
-    if obj not in census.holders:
+    index = PlantIndex()
+    if obj not in index.plant_objects:
         raise PlantError(f"{obj.name} is no part of a plant")
-    holder = census.holders[obj]
-    plant = lookup.plant_in(census.entries[holder])
-    copies = census.copies_by_shape(holder, plant)
-    index = entry.get("shape", entry.get("shown_shape"))
-    if node_id is None and "shape" in entry and copies[entry["shape"]][0] != obj:
-        new_nodes.detach_copy(obj, census, {index: objects[0] for index, objects in copies.items()})
-        set_parameter(obj, None, name, value)
-        return
-    if node_id is None and index is not None:
-        node_id = plant.placed[index].node_id
+    plant_object = index.plant_objects[obj]
+    plant = lookup.cached_plant(index.plants[plant_object])
+    copies = index.copies_by_shape(plant_object, plant)
+    shape_index = lookup.shown_shape_index(extras)
+    if node_id is None and shape_index is not None:
+        if obj in index.shapes and copies[shape_index][0] != obj:
+            new_nodes.detach_copy(obj, index, _originals(copies))
+            set_parameter(obj, None, name, value)
+            return
+        node_id = plant.placed[shape_index].node_id
     if node_id not in plant.graph.nodes:
         raise PlantError(f"The plant has no node {node_id}")
-    _change_plant(census, holder, copies, _new_property(plant, plant.graph.nodes[node_id], name, value), node_id)
+    _change_plant(index, plant_object, copies, _new_property(plant, plant.graph.nodes[node_id], name, value), node_id)
+
+
+def _originals(copies: dict[int, list[Object]]) -> dict[int, Object]:
+    return {shape_index: objects[0] for shape_index, objects in copies.items()}
 
 
 def _parameter(kind: str, name: str) -> Parameter:
@@ -62,16 +69,15 @@ def _parameter(kind: str, name: str) -> Parameter:
 
 
 def _checked_text(parameter: Parameter, value: Value) -> str:
-    """Any value may come as text."""
     try:
         return parameter.text_for(value)
     except ValueError:
         raise PlantError(f'"{value}" is no value for {parameter.name}') from None
 
 
-def _spelling(node: GraphNode, parameter: Parameter) -> str | None:
+def _present_name(node: GraphNode, parameter: Parameter) -> str | None:
     """The name under which the node has the parameter."""
-    present_names = {entry.name for entry in node.properties if not entry.tag}
+    present_names = {prop.name for prop in node.properties if not prop.tag}
     return next((name for name in (parameter.name, *parameter.other_names) if name in present_names), None)
 
 
@@ -79,53 +85,56 @@ def _new_property(plant: Plant, node: GraphNode, name: str, value: Value) -> Pro
     kind = plant.turtle.types[node.type].kind
     parameter = _parameter(kind, name)
     text = _checked_text(parameter, value)
-    spelling = _spelling(node, parameter)
-    if spelling:
-        return Property(spelling, text)
-    return dialects.choose("AUTO", [plant.graph]).spelt(Property(parameter.name, text), kind)
+    present_name = _present_name(node, parameter)
+    if present_name:
+        return Property(present_name, text)
+    return dialects.choose("AUTO", [plant.graph]).renamed(Property(parameter.name, text), kind)
 
 
 def _change_plant(
-    census: PlantIndex, holder: Object, copies: dict[int, list[Object]], new_property: Property, node_id: int
+    index: PlantIndex, plant_object: Object, copies: dict[int, list[Object]], new_property: Property, node_id: int
 ) -> None:
-    entry = census.entries[holder]
-    old = lookup.plant_in(entry)
+    stored_plant = index.plants[plant_object]
+    old = lookup.cached_plant(stored_plant)
     node = replace(old.graph.nodes[node_id], properties=[*old.graph.nodes[node_id].properties])
     set_value(node, new_property)
     try:
         new = Plant(replace(old.graph, nodes=old.graph.nodes | {node_id: node}), old.source, old.turtle.options)
     except FormatError as error:
         raise PlantError(f"{error.place}: {error.cause}") from None
-    is_in_one_object = lookup.is_in_one_object(entry) and holder.type == "MESH"
-    originals = {index: objects[0] for index, objects in copies.items()}
-    _refuse_to_lose_shapes(old, new, originals, is_in_one_object=is_in_one_object)
+    in_one_object = is_in_one_object(stored_plant) and plant_object.type == "MESH"
+    originals = _originals(copies)
+    _refuse_to_lose_shapes(old, new, originals, in_one_object=in_one_object)
 
-    for index, objects in copies.items():
-        if old.placed[index].shape != new.placed[index].shape:
-            for copy in objects[1:]:  # they are to stay as they are
-                new_nodes.detach_copy(copy, census, originals)
-    if is_in_one_object:
-        _redraw_points(holder, old, new)
-    _redraw_objects(holder, originals, old, new)
+    for shape_index, objects in copies.items():
+        if old.placed[shape_index].shape != new.placed[shape_index].shape:
+            for copy in objects[1:]:  # copies keep the old parameters
+                new_nodes.detach_copy(copy, index, originals)
+    if in_one_object:
+        _redraw_vertices(plant_object, stored_plant, old, new)
+    _move_objects(plant_object, originals, old, new)
+    _update_meshes_and_materials(originals, old, new)
 
-    entry.setdefault("values", {}).setdefault(str(node_id), {})[new_property.name] = new_property.value
-    lookup.store_entry(holder, entry)
-    lookup.remember_plant(entry, new)
-    if any(lookup.recipe_in(member.entry) for member in census.members[holder]):
-        new_nodes.redraw(holder)
+    assert new_property.value is not None
+    node_values = stored_plant.setdefault("values", {}).setdefault(str(node_id), {})
+    node_values[new_property.name] = new_property.value
+    lookup.store_extras(plant_object, stored_plant)
+    lookup.add_to_cache(stored_plant, new)
+    if any(new_node_extras(index.extras[organ]) for organ in index.organs[plant_object]):
+        new_nodes.redraw(plant_object)
 
 
-def _refuse_to_lose_shapes(old: Plant, new: Plant, originals: dict[int, Object], *, is_in_one_object: bool) -> None:
-    """What has been flattened cannot be moved back, and a shape that was not imported has nothing to show it."""
+def _refuse_to_lose_shapes(old: Plant, new: Plant, originals: dict[int, Object], *, in_one_object: bool) -> None:
+    """Flattened geometry cannot be restored, and a shape that was not imported has no object or vertices to show it."""
     flattens = transforms.singular(new.frames) != transforms.singular(old.frames)
-    if is_in_one_object:
-        is_resized = (old.sizings != new.sizings).any(axis=(1, 2))
-        flattens |= is_resized & (transforms.singular(old.sizings) | transforms.singular(new.sizings))
+    if in_one_object:
+        is_resized = (old.size_matrices != new.size_matrices).any(axis=(1, 2))
+        flattens |= is_resized & (transforms.singular(old.size_matrices) | transforms.singular(new.size_matrices))
     if flattens.any():
         raise PlantError("Shapes cannot be flattened to a size of 0 here, or be brought back from it")
     if not set(new.visible) <= {*old.visible, *originals}:
         raise PlantError("That would give a size to shapes that had none at the import, and so have no object")
-    if is_in_one_object and any(
+    if in_one_object and any(
         before.shape.at_unit_size() != after.shape.at_unit_size()
         for before, after in zip(old.placed, new.placed, strict=True)
     ):
@@ -142,65 +151,72 @@ def _moves(old_matrices: Array, new_matrices: Array) -> Array:
 def _new_materials(old: Plant, new: Plant) -> dict[int, str]:
     """The names of the materials of the shapes whose colour has changed, by shape index."""
     names = {}
-    for index, (before, after) in enumerate(zip(old.placed, new.placed, strict=True)):
+    for shape_index, (before, after) in enumerate(zip(old.placed, new.placed, strict=True)):
         if before.color != after.color and not same_color(before.color, after.color):
-            names[index] = shapes.material_block(material_for(after.color)).name
+            names[shape_index] = shapes.ensure_material(material_for(after.color)).name
     return names
 
 
-def _redraw_points(holder: Object, old: Plant, new: Plant) -> None:
-    if holder.mode != "OBJECT":
+def _redraw_vertices(plant_object: Object, stored_plant: PlantExtras, old: Plant, new: Plant) -> None:
+    if plant_object.mode != "OBJECT":
         raise PlantError("Leave Edit Mode first")
-    organs = PointOrgans(holder)
+    organs = VertexOrgans(plant_object, stored_plant)
     data = organs.data
-    # Resizing is kept apart from moving, as a shape that is flat has no inverse placement.
-    resizings = _moves(old.sizings, new.sizings)
-    moves = _moves(old.frames, new.frames @ resizings)
+    # Resizing is kept apart from moving, since the whole matrix of a flat shape has no inverse.
+    size_changes = _moves(old.size_matrices, new.size_matrices)
+    moves = _moves(old.frames, new.frames @ size_changes)
     moves = np.concatenate([moves, np.eye(4)[None]])  # the last is for vertices of no shape
     positions = compat.read_attribute(data, "position", "FLOAT_VECTOR")
     has_moved = (moves != np.eye(4)).any(axis=(1, 2))
-    vertices = np.flatnonzero(has_moved[organs.owners])
-    vertex_moves = moves[organs.owners[vertices], :3]
+    vertices = np.flatnonzero(has_moved[organs.vertex_shapes])
+    vertex_moves = moves[organs.vertex_shapes[vertices], :3]
     positions[vertices] = np.einsum("vij,vj->vi", vertex_moves[..., :3], positions[vertices]) + vertex_moves[..., 3]
     compat.write_attribute(data, "position", "FLOAT_VECTOR", "POINT", positions)
     if lookup.AXES_ATTRIBUTE in data.attributes and not len(data.polygons):
-        instances.write_axes(data, moves[organs.owners] @ instances.read_axes(data))
+        instances.write_axes(data, moves[organs.vertex_shapes] @ instances.read_axes(data))
     data.update()
 
     new_materials = _new_materials(old, new)
     if new_materials:
         names = sorted(set(new_materials.values()))
-        numbers = np.full(len(moves), UNCHANGED)
-        numbers[list(new_materials)] = [names.index(name) for name in new_materials.values()]
-        organs.paint(numbers[organs.owners], [bpy.data.materials[name] for name in names])
+        material_indices = np.full(len(moves), UNCHANGED)
+        material_indices[list(new_materials)] = [names.index(name) for name in new_materials.values()]
+        organs.assign_materials(material_indices[organs.vertex_shapes], [bpy.data.materials[name] for name in names])
 
 
-def _redraw_objects(holder: Object, originals: dict[int, Object], old: Plant, new: Plant) -> None:
-    worlds = Worlds()
-    old_frames = worlds[holder] @ old.frames
-    new_frames = worlds[holder] @ new.frames
+def _move_objects(plant_object: Object, originals: dict[int, Object], old: Plant, new: Plant) -> None:
+    """Move each object as its shape has moved. An offset that the user gave it is kept."""
+    old_worlds = WorldMatrices()
+    old_frames = old_worlds[plant_object] @ old.frames
+    new_frames = old_worlds[plant_object] @ new.frames
     moves = _moves(old_frames, new_frames)
     distance = SNAP_DISTANCE * float(np.abs(old_frames[:, :3]).max(initial=0))
-    new_worlds: dict[Object | None, Array] = {}
-    for index in np.flatnonzero((moves != np.eye(4)).any(axis=(1, 2))).tolist():
-        if index in originals:
-            world = worlds[originals[index]]
-            is_unmoved = frames.alike(frames.frame_of(world), frames.frame_of(old_frames[index]), distance=distance)
-            new_worlds[originals[index]] = new_frames[index] if is_unmoved else moves[index] @ world
-    staying = {obj: worlds[obj] for obj in originals.values() if obj.parent in new_worlds and obj not in new_worlds}
-    for obj, world in (staying | new_worlds).items():
-        assert obj is not None
-        placement.set_world(obj, world, new_worlds[obj.parent] if obj.parent in new_worlds else worlds[obj.parent])
+    new_worlds: dict[Object, Array] = {}
+    for shape_index in np.flatnonzero((moves != np.eye(4)).any(axis=(1, 2))).tolist():
+        if shape_index in originals:
+            world = old_worlds[originals[shape_index]]
+            old_frame = frames.frame_of(old_frames[shape_index])
+            is_at_frame = frames.close(frames.frame_of(world), old_frame, distance=distance)
+            new_worlds[originals[shape_index]] = new_frames[shape_index] if is_at_frame else moves[shape_index] @ world
+    children = [obj for obj in originals.values() if obj.parent in new_worlds]
+    unmoved_children = {obj: old_worlds[obj] for obj in children if obj not in new_worlds}
+    for obj, world in (unmoved_children | new_worlds).items():
+        parent_world = new_worlds[obj.parent] if obj.parent in new_worlds else old_worlds[obj.parent]
+        placement.set_world(obj, world, parent_world)
 
+
+def _update_meshes_and_materials(originals: dict[int, Object], old: Plant, new: Plant) -> None:
     children = placement.children_by_parent()
     shape_objects = set(originals.values())
-    reshaper = Reshaper()
-    for index, obj in originals.items():
-        if old.placed[index].shape != new.placed[index].shape:
-            reshaper.reshape(obj, (old, index), (new, index))
-            additions = [child for child in children.get(obj, ()) if child not in shape_objects]
-            placement.carry(additions, new_nodes.advance_of(old, index)[0], new_nodes.advance_of(new, index)[0])
-    reshaper.remove_unused()
-    for index, name in _new_materials(old, new).items():
-        if index in originals:
-            shapes.set_material(originals[index], bpy.data.materials[name])
+    replacer = MeshReplacer()
+    for shape_index, obj in originals.items():
+        if old.placed[shape_index].shape != new.placed[shape_index].shape:
+            replacer.replace(obj, (old, shape_index), (new, shape_index))
+            added_children = [child for child in children.get(obj, ()) if child not in shape_objects]
+            old_advance, _ = new_nodes.end_of_shape(old, shape_index)
+            new_advance, _ = new_nodes.end_of_shape(new, shape_index)
+            placement.move_to_new_end(added_children, old_advance, new_advance)
+    replacer.remove_unused()
+    for shape_index, name in _new_materials(old, new).items():
+        if shape_index in originals:
+            shapes.set_material(originals[shape_index], bpy.data.materials[name])

@@ -1,10 +1,11 @@
-"""What an export to XEG needs from Blender beyond the shared steps."""
+"""The steps that an export to XEG adds to the shared ones: choosing a plant's objects, and completing their nodes."""
 
 import bpy
 from bpy.types import Object
 
 from ...formats.xeg.engine.plant import SHAPE_ATTRIBUTE
-from ...formats.xeg.extras import stored_graph
+from ...formats.xeg.extras import stored_types
+from ...formats.xeg.extras.stored_types import PlantExtras, ShapeExtras
 from ...formats.xeg.options import XegWriteOptions
 from ...model.messages import Report
 from ...model.scene import Node
@@ -15,79 +16,83 @@ from ..options import ExportOptions
 from . import export_curves, lookup
 from .lookup import PlantIndex
 
+OTHER_STEPS = "Only the step of a series that shows was written; batch_mode (Files) OBJECT writes all"
+
 
 def objects_to_export(
     objects: list[Object], options: ExportOptions, write_options: XegWriteOptions, report: Report
 ) -> list[Object]:
-    """A plant's empty stands for all its shapes if none is chosen, and shapes need the empty, which has their graph."""
-    if not any(map(lookup.entry_of, objects)):  # a census is of the whole scene, and a batch asks for each file
+    """A plant's empty brings all its shapes if none is chosen. A shape brings the empty, which stores its graph."""
+    # A PlantIndex covers the whole scene, and a batch export calls this function for each file.
+    if not any(stored_types.has_xeg_extras(lookup.extras_of(obj)) for obj in objects):
         return by_name(objects)
-    census = PlantIndex()
+    index = PlantIndex()
     visibility = Visibility()
     chosen = set(objects)
-    holders = {census.holders[obj] for obj in objects if obj in census.holders}
-    other_steps = _other_steps(census, holders)
-    for holder in by_name(holders):
-        members = [member.obj for member in census.members[holder]]
-        shapes = census.shapes(holder)
-        if holder in other_steps:
-            report.warn(
-                "Only the step of a series that shows was written; batch_mode (Files) OBJECT writes all", holder.name
-            )
-            chosen -= {holder, *members}
+    plant_objects = {index.plant_objects[obj] for obj in objects if obj in index.plant_objects}
+    hidden_steps = _hidden_steps(index, plant_objects)
+    for plant_object in by_name(plant_objects):
+        organs = index.organs[plant_object]
+        shapes = index.shape_objects(plant_object)
+        if plant_object in hidden_steps:
+            report.warn(OTHER_STEPS, plant_object.name)
+            chosen -= {plant_object, *organs}
         elif not write_options.keep_graph:
             continue
-        elif holder in chosen and chosen.isdisjoint(shapes):
-            chosen.update(obj for obj in members if not options.use_visible or visibility.is_shown(obj))
+        elif plant_object in chosen and chosen.isdisjoint(shapes):
+            chosen.update(obj for obj in organs if not options.use_visible or visibility.is_shown(obj))
         elif not chosen.isdisjoint(shapes):
-            chosen.add(holder)
-        if holder in chosen and write_options.keep_graph:
+            chosen.add(plant_object)
+        if plant_object in chosen and write_options.keep_graph:
             left_out = sum(obj not in chosen for obj in shapes)
-            report.warn("Shapes that were not exported became nodes that draw nothing", holder.name, left_out)
+            report.warn("Shapes that were not exported became nodes that draw nothing", plant_object.name, left_out)
     return by_name(chosen)
 
 
-def _other_steps(census: PlantIndex, holders: set[Object]) -> set[Object]:
-    """Those of the holders that are hidden because another of them, in the same series, shows."""
-    series_by_holder = {holder: census.entries[holder].get("series") for holder in holders}
-    showing = {series for holder, series in series_by_holder.items() if series and not holder.hide_render}
-    return {holder for holder, series in series_by_holder.items() if series in showing and holder.hide_render}
+def _hidden_steps(index: PlantIndex, plant_objects: set[Object]) -> set[Object]:
+    """The plant objects that are hidden while another one of the same series shows."""
+    series_by_object = {obj: index.plants[obj].get("series") for obj in plant_objects}
+    showing = {series for obj, series in series_by_object.items() if series and not obj.hide_render}
+    return {obj for obj, series in series_by_object.items() if series in showing and obj.hide_render}
 
 
-def finish(outline: NodeMap, content: ObjectDataReader, options: XegWriteOptions) -> None:
-    nodes = outline.scene.nodes
+def finish(node_map: NodeMap, reader: ObjectDataReader, options: XegWriteOptions) -> None:
+    """Give labels their captions, instances their shape indices, and curves their splines."""
+    nodes = node_map.scene.nodes
     instances_by_parent: dict[int, list[Node]] = {}
-    for node in nodes[len(outline.origins) :]:
+    for node in nodes[len(node_map.origins) :]:
         instances_by_parent.setdefault(node.parent, []).append(node)
-    for obj, index in outline.object_nodes.items():
-        node = nodes[index]
-        entry = stored_graph.entry_of(node)
-        is_written_as_label = entry.get("label") and (options.keep_graph or "shape" not in entry)
-        if is_written_as_label and isinstance(obj.data, bpy.types.TextCurve):
+    for obj, scene_index in node_map.object_nodes.items():
+        node = nodes[scene_index]
+        stored_plant = stored_types.plant_extras(node.extras)
+        is_graph_node = options.keep_graph or stored_types.new_node_extras(node.extras) is not None
+        if is_graph_node and stored_types.is_label(node.extras) and isinstance(obj.data, bpy.types.TextCurve):
             node.mesh = None
             node.properties["caption"] = obj.data.body
-        elif entry.get("instances") and obj.type == "MESH" and options.keep_graph:
-            _mark_instances(obj, node, instances_by_parent.get(index, []), content.report)
+        elif stored_plant and stored_plant.get("instances") and obj.type == "MESH" and options.keep_graph:
+            _identify_instances(obj, node, stored_plant, instances_by_parent.get(scene_index, []), reader.report)
     if options.curves_as_branches:
-        export_curves.add_splines(outline, content)
+        export_curves.add_splines(node_map, reader)
 
 
-def _mark_instances(obj: Object, holder: Node, instances: list[Node], report: Report) -> None:
-    """Say which shape each instance is. They come in the order of the points."""
-    entry = stored_graph.entry_of(holder)
+def _identify_instances(
+    obj: Object, plant_node: Node, stored_plant: PlantExtras, instances: list[Node], report: Report
+) -> None:
+    """Give each instance the shape index and the attributes of its point. Instances come in the order of the points."""
     attributes = lookup.attributes_of(lookup.mesh_of(obj))
     shape_indices = attributes.get(SHAPE_ATTRIBUTE, ())
     if len(instances) == len(shape_indices):
         columns = {name: values.tolist() for name, values in attributes.items()}
         for node, *values in zip(instances, *columns.values(), strict=True):
             node.properties = dict(zip(columns, values, strict=True))
-            node.extras = stored_graph.shape_extras(entry["plant"], node.properties[SHAPE_ATTRIBUTE], is_instance=True)
+            shape = ShapeExtras(plant=stored_plant["plant"], shape=node.properties[SHAPE_ATTRIBUTE], instance=True)
+            node.extras = stored_types.as_extras(shape)
     elif instances:
         report.warn("Instances no longer match their plant's points, so they were written as meshes", obj.name)
-        del holder.extras[stored_graph.KEY]
-    if not instances and holder.mesh and len(holder.mesh.triangles):  # they were realized
-        entry["one_mesh"] = True
+        del plant_node.extras[stored_types.KEY]
+    if not instances and plant_node.mesh and len(plant_node.mesh.triangles):  # the instances were realized
+        stored_plant["one_mesh"] = True
     elif not instances and len(shape_indices):
         report.warn("Plants whose geometry nodes are off were written without the edits to their points", obj.name)
-        entry["as_imported"] = True
-        holder.mesh = None
+        stored_plant["as_imported"] = True
+        plant_node.mesh = None

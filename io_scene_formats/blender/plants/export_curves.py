@@ -1,4 +1,4 @@
-"""The centre lines and radii of curves, for writing them as branches."""
+"""Reads the centre lines and radii of curves, for writing them as branches."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,8 +8,7 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ...formats.xeg.extras import stored_graph
-from ...formats.xeg.writer.objects import SPLINES
+from ...formats.xeg.extras.stored_types import Spline, with_splines
 from ...geometry import transforms
 from ...model.messages import Report
 from ...model.types import Array
@@ -19,29 +18,28 @@ from ..exporter.nodes import NodeMap
 from ..exporter.object_data import ObjectDataReader
 from .node_trees import Inputs, TreeBuilder
 
-BARE_RADIUS = 0.005  # of a curve without thickness, as in Blender's geometry nodes
-WITHOUT_THICKNESS = f"Curves without a bevel or a radius were given a radius of {BARE_RADIUS}"
+DEFAULT_RADIUS = 0.005  # of a curve without thickness, as in Blender's geometry nodes
+WITHOUT_THICKNESS = f"Curves without a bevel or a radius were given a radius of {DEFAULT_RADIUS}"
 RADIUS_ATTRIBUTE = "branch_radius"
-Spline = tuple[int, list[list[float]]]  # its material's slot, and rows of x, y, z and the radius
 
 
-def add_splines(outline: NodeMap, content: ObjectDataReader) -> None:
+def add_splines(node_map: NodeMap, reader: ObjectDataReader) -> None:
     generators = _objects_that_generate_curves()
-    for obj, index in outline.object_nodes.items():
-        node = outline.scene.nodes[index]
+    for obj, index in node_map.object_nodes.items():
+        node = node_map.scene.nodes[index]
         has_nodes = any(modifier.type == "NODES" and modifier.show_viewport for modifier in obj.modifiers)
         splines = []
         if obj in generators or obj.type == "CURVES" or (obj.type == "CURVE" and has_nodes):
-            splines = _generated_splines(obj, content.report)
+            splines = _generated_splines(obj, reader.report)
         elif obj.type == "CURVE" and not _is_filled(obj):
-            splines = _classic_splines(obj, content.report)
+            splines = _legacy_curve_splines(obj, reader.report)
             node.mesh = None if splines else node.mesh
         if splines:
-            node.extras = node.extras | {stored_graph.KEY: stored_graph.entry_of(node) | {SPLINES: splines}}
+            node.extras = with_splines(node.extras, splines)
             if not node.mesh:
-                node.materials = [content.materials.get(slot.material) for slot in obj.material_slots]
+                node.materials = [reader.materials.get(slot.material) for slot in obj.material_slots]
         elif obj.type == "CURVE" and node.mesh:
-            content.report.warn("Curves that are filled, or made into meshes by modifiers, stayed meshes", obj.name)
+            reader.report.warn("Curves that are filled, or made into meshes by modifiers, stayed meshes", obj.name)
 
 
 def _is_filled(obj: Object) -> bool:
@@ -64,23 +62,23 @@ def _objects_that_generate_curves() -> set[Object]:
 
 
 @contextmanager
-def _temporary_copy(obj: Object, *helpers: bpy.types.ID) -> Iterator[Object]:
-    """A copy in the scene. Afterwards it is removed, and so are the helpers."""
+def _temporary_copy(obj: Object, *temporary_data: bpy.types.ID) -> Iterator[Object]:
+    """A copy of the object in the scene. Afterwards it is removed, together with `temporary_data`."""
     copy = obj.copy()
     try:
         compat.current_scene().collection.objects.link(copy)
         yield copy
     finally:
-        bpy.data.batch_remove([copy, *helpers])
+        bpy.data.batch_remove([copy, *temporary_data])
 
 
 def _generated_splines(obj: Object, report: Report) -> list[Spline]:
-    """Python cannot reach the curves of geometry nodes, so further nodes make them lines of a mesh."""
+    """Python cannot reach the curves of geometry nodes, so an added modifier converts them to mesh edges."""
     nodes = TreeBuilder("Centre lines")
     realized = nodes.add("GeometryNodeRealizeInstances", {0: nodes.geometry}, column=1)
     radius = nodes.attribute("radius", "FLOAT", column=1, row=1)
-    storing: Inputs = {0: realized, "Name": RADIUS_ATTRIBUTE, "Value": radius}
-    with_radii = nodes.add("GeometryNodeStoreNamedAttribute", storing, column=2)
+    store_inputs: Inputs = {0: realized, "Name": RADIUS_ATTRIBUTE, "Value": radius}
+    with_radii = nodes.add("GeometryNodeStoreNamedAttribute", store_inputs, column=2)
     components = present(nodes.add("GeometryNodeSeparateComponents", {0: with_radii}, column=3).node)
     lines = nodes.add("GeometryNodeCurveToMesh", {0: components.outputs["Curve"]}, column=4)
     tree = nodes.finish(lines, column=5)
@@ -97,19 +95,19 @@ def _line_splines(data: bpy.types.Mesh, name: str, report: Report) -> list[Splin
     radii = compat.read_attribute(data, RADIUS_ATTRIBUTE, "FLOAT")
     if not radii.any():
         report.warn(WITHOUT_THICKNESS, name)
-        radii = np.full(len(data.vertices), BARE_RADIUS)
+        radii = np.full(len(data.vertices), DEFAULT_RADIUS)
     rows = np.column_stack([compat.read_attribute(data, "position", "FLOAT_VECTOR"), radii])
     segments = np.sort(compat.read_attribute(data, ".edge_verts", "INT32_2D"), axis=1)
     return _split_into_splines(rows, segments, slots=np.zeros(len(segments), int))
 
 
-def _classic_splines(obj: Object, report: Report) -> list[Spline]:
-    """Blender does not give a curve's evaluated radii, but a copy that is a ribbon shows them in its width."""
+def _legacy_curve_splines(obj: Object, report: Report) -> list[Spline]:
+    """Blender does not give a curve's evaluated radii, so they are measured on a copy that is a flat ribbon."""
     assert isinstance(obj.data, bpy.types.Curve)
     radius = _profile_radius(obj.data)
     if not radius:
         report.warn(WITHOUT_THICKNESS, obj.name)
-    radius = radius or BARE_RADIUS
+    radius = radius or DEFAULT_RADIUS
     ribbon = obj.data.copy()
     ribbon.dimensions = "3D"
     ribbon.bevel_mode = "ROUND"
@@ -134,7 +132,7 @@ def _profile_radius(curve: bpy.types.Curve) -> float:
 
 
 def _ribbon_splines(data: bpy.types.Mesh) -> list[Spline]:
-    """Each point of a spline has two vertices in a row, and each segment a quad. Nothing if it is no such ribbon."""
+    """A ribbon has two consecutive vertices for each point and a quad for each segment. Any other mesh gives none."""
     positions = compat.read_attribute(data, "position", "FLOAT_VECTOR").astype(float)
     corners = compat.read_attribute(data, ".corner_vert", "INT")
     if len(positions) % 2 or not len(corners) or len(corners) != 4 * len(data.polygons):
@@ -148,7 +146,7 @@ def _ribbon_splines(data: bpy.types.Mesh) -> list[Spline]:
 
 
 def _split_into_splines(rows: Array, segments: Array, slots: Array) -> list[Spline]:
-    """A spline's points are rows that follow each other. Each segment has two of them, the lower first, and a slot."""
+    """A spline's points are consecutive rows. Each segment has two row indices, the lower first, and a slot."""
     firsts, lasts = segments.T
     point_slots = np.zeros(len(rows), int)
     point_slots[firsts] = slots

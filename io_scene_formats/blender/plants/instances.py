@@ -8,6 +8,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...formats.xeg.reader.instances import PointScene
+from ...formats.xeg.reader.objects import PLANT_NODE
 from ...model.scene import ROOT, Scene
 from ...model.types import Array
 from ..common import compat
@@ -19,31 +20,30 @@ from .lookup import AXES_ATTRIBUTE, PROTOTYPE_ATTRIBUTE, PlantError, mesh_of
 from .node_trees import Inputs, TreeBuilder
 
 MODIFIER_NAME = "Plant"
-HOLDER = 0  # its place among the nodes of a scene that was just read
 
 
 def show_on_points(scene: Scene) -> FinishImport | None:
-    """Number the prototypes of a plant's points, and once they are objects, have geometry nodes place them."""
+    """Number a PointScene's prototypes. Returns the function that adds the geometry nodes once the objects exist."""
     if not isinstance(scene, PointScene) or not scene.prototypes:
         return None
-    holder = scene.nodes[HOLDER]
-    present(holder.mesh).attributes[PROTOTYPE_ATTRIBUTE] = scene.prototype_numbers
+    plant_node = scene.nodes[PLANT_NODE]
+    present(plant_node.mesh).attributes[PROTOTYPE_ATTRIBUTE] = scene.prototype_indices
     for number, index in enumerate(scene.prototypes):
         prototype = scene.nodes[index]
-        prototype.mesh = replace(present(prototype.mesh), name=prototype.name)  # its own, to be swapped alone
+        prototype.mesh = replace(present(prototype.mesh), name=prototype.name)  # not shared, so it can be swapped alone
         prototype.name = _prototype_name(number, prototype.name)
         prototype.parent = ROOT
 
-    def finish(objects: dict[int, Object], blocks: NewData) -> None:
-        collection = blocks.new_collection(f"{holder.name} shapes")
+    def finish(objects: dict[int, Object], new_data: NewData) -> None:
+        collection = new_data.new_collection(f"{plant_node.name} shapes")
         for index in scene.prototypes:
             obj = objects.pop(index)
             for old_collection in obj.users_collection:
                 old_collection.objects.unlink(obj)
             collection.objects.link(obj)
-        write_axes(mesh_of(objects[HOLDER]), scene.axes)
-        modifier = cast(bpy.types.NodesModifier, objects[HOLDER].modifiers.new(MODIFIER_NAME, "NODES"))
-        modifier.node_group = blocks.remember(_new_node_group(holder.name, collection))
+        write_axes(mesh_of(objects[PLANT_NODE]), scene.matrices)
+        modifier = cast(bpy.types.NodesModifier, objects[PLANT_NODE].modifiers.new(MODIFIER_NAME, "NODES"))
+        modifier.node_group = new_data.remember(_new_node_group(plant_node.name, collection))
 
     return finish
 
@@ -63,7 +63,7 @@ def read_axes(data: bpy.types.Mesh) -> Array:
 
 
 def write_axes(data: bpy.types.Mesh, matrices: Array) -> None:
-    """The translations are left out, as the points' positions are those."""
+    """The translations are left out, since the points' positions hold them."""
     axes = matrices.copy()
     axes[:, :3, 3] = 0
     compat.write_array(_matrix_items(data), "value", axes.swapaxes(1, 2), np.float32)
@@ -71,14 +71,14 @@ def write_axes(data: bpy.types.Mesh, matrices: Array) -> None:
 
 def _new_node_group(name: str, collection: bpy.types.Collection) -> bpy.types.NodeTree:
     nodes = TreeBuilder(name)
-    choice: Inputs = {"Collection": collection, "Separate Children": True}
-    instancing: Inputs = {
+    collection_inputs: Inputs = {"Collection": collection, "Separate Children": True}
+    instance_inputs: Inputs = {
         "Points": nodes.geometry,
-        "Instance": nodes.add("GeometryNodeCollectionInfo", choice, column=0, row=1),
+        "Instance": nodes.add("GeometryNodeCollectionInfo", collection_inputs, column=0, row=1),
         "Pick Instance": True,
         "Instance Index": nodes.attribute(PROTOTYPE_ATTRIBUTE, "INT", column=0, row=2),
     }
-    unplaced = nodes.add("GeometryNodeInstanceOnPoints", instancing, column=1)
+    unplaced = nodes.add("GeometryNodeInstanceOnPoints", instance_inputs, column=1)
     position = nodes.add("GeometryNodeInputPosition", {}, column=1, row=3)
     translation = nodes.add("FunctionNodeCombineTransform", {"Translation": position}, column=2, row=3)
     axes = nodes.attribute(AXES_ATTRIBUTE, "FLOAT4X4", column=2, row=2)
@@ -87,15 +87,15 @@ def _new_node_group(name: str, collection: bpy.types.Collection) -> bpy.types.No
     return nodes.finish(placed, column=5)
 
 
-def prototype_collection(holder: Object) -> bpy.types.Collection:
-    modifiers = [modifier for modifier in holder.modifiers if isinstance(modifier, bpy.types.NodesModifier)]
+def prototype_collection(plant_object: Object) -> bpy.types.Collection:
+    modifiers = [modifier for modifier in plant_object.modifiers if isinstance(modifier, bpy.types.NodesModifier)]
     nodes = [node for modifier in modifiers if modifier.node_group for node in modifier.node_group.nodes]
     for node in nodes:
         if node.bl_idname == "GeometryNodeCollectionInfo":
             collection = cast(bpy.types.NodeSocketCollection, node.inputs["Collection"]).default_value
             if collection and collection.objects:
                 return collection
-    raise PlantError(f"{holder.name} no longer has the geometry nodes that it was imported with")
+    raise PlantError(f"{plant_object.name} no longer has the geometry nodes that it was imported with")
 
 
 def _prototypes(collection: bpy.types.Collection) -> list[Object]:
@@ -109,36 +109,36 @@ def _number_in(name: str) -> int:
     return int(number)
 
 
-def paint(holder: Object, material_numbers: Array, materials: list[bpy.types.Material]) -> None:
-    """Give each point whose number is not negative a prototype like its own, with that material."""
-    collection = prototype_collection(holder)
+def assign_materials(plant_object: Object, material_indices: Array, materials: list[bpy.types.Material]) -> None:
+    """Switch each point to a copy of its prototype that has the material. A negative index leaves a point alone."""
+    collection = prototype_collection(plant_object)
     prototypes = _prototypes(collection)
-    data = mesh_of(holder)
+    data = mesh_of(plant_object)
     numbers = compat.read_attribute(data, PROTOTYPE_ATTRIBUTE, "INT") % len(prototypes)
-    numbers_by_look = {(obj.data, obj.active_material): number for number, obj in enumerate(prototypes)}
-    points = np.flatnonzero(material_numbers >= 0)
-    pairs, pair_numbers = np.unique(numbers[points] * len(materials) + material_numbers[points], return_inverse=True)
+    numbers_by_key = {(obj.data, obj.active_material): number for number, obj in enumerate(prototypes)}
+    points = np.flatnonzero(material_indices >= 0)
+    pairs, pair_numbers = np.unique(numbers[points] * len(materials) + material_indices[points], return_inverse=True)
     new_numbers = []
     for pair in pairs.tolist():
-        old_number, material_number = divmod(pair, len(materials))
-        look = (prototypes[old_number].data, materials[material_number])
-        if look not in numbers_by_look:
+        old_number, material_index = divmod(pair, len(materials))
+        key = (prototypes[old_number].data, materials[material_index])
+        if key not in numbers_by_key:
             copy = prototypes[old_number].copy()
             copy.name = _prototype_name(len(prototypes), present(copy.data).name)
-            shapes.set_material(copy, materials[material_number])
+            shapes.set_material(copy, materials[material_index])
             collection.objects.link(copy)
-            numbers_by_look[look] = len(prototypes)
+            numbers_by_key[key] = len(prototypes)
             prototypes.append(copy)
-        new_numbers.append(numbers_by_look[look])
+        new_numbers.append(numbers_by_key[key])
     numbers[points] = np.array(new_numbers, np.int32)[pair_numbers]
     compat.write_attribute(data, PROTOTYPE_ATTRIBUTE, "INT", "POINT", numbers)
     data.update()
 
 
-def swap(holder: Object, points: Array, model: Object) -> None:
-    """Show the model's mesh at these points. It is taken to be of unit size, and keeps any materials of its own."""
-    prototypes = _prototypes(prototype_collection(holder))
-    numbers = compat.read_attribute(mesh_of(holder), PROTOTYPE_ATTRIBUTE, "INT") % len(prototypes)
+def swap(plant_object: Object, points: Array, model: Object) -> None:
+    """Show the model's mesh at these points. The mesh should have unit size. It keeps any materials that it has."""
+    prototypes = _prototypes(prototype_collection(plant_object))
+    numbers = compat.read_attribute(mesh_of(plant_object), PROTOTYPE_ATTRIBUTE, "INT") % len(prototypes)
     for number in np.unique(numbers[points]).tolist():
         prototype = prototypes[number]
         material = prototype.active_material

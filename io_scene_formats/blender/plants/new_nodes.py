@@ -1,4 +1,4 @@
-"""Nodes that are made in Blender. Each is an object, whose parent is its parent in the graph."""
+"""Adds and redraws the graph nodes that are made in Blender. Each is an object, parented to its parent in the graph."""
 
 from dataclasses import replace
 
@@ -9,32 +9,34 @@ from ...formats.xeg.codec.node_types import BUILT_IN, DIAMETER, LENGTH, SEGMENTS
 from ...formats.xeg.codec.parameters import PARAMETERS, text_of
 from ...formats.xeg.engine import frames, primitives
 from ...formats.xeg.engine.colors import material_for, same_color
+from ...formats.xeg.engine.frames import Frame
 from ...formats.xeg.engine.plant import ID_PROPERTY, Plant
-from ...formats.xeg.engine.turtle import COLOR, FRAME, GREY, STATE, State
-from ...formats.xeg.extras.new_nodes import Recipe
+from ...formats.xeg.engine.turtle import GREY, TurtleSettings, TurtleState
+from ...formats.xeg.extras.new_nodes import NewNode, new_node_in
+from ...formats.xeg.extras.stored_types import shape_extras
 from ...geometry import transforms
 from ...model.types import Array
 from ..common import compat
 from . import lookup, placement, shapes
 from .lookup import PlantIndex
-from .placement import Worlds
-from .shapes import Reshaper, as_matrix
+from .placement import WorldMatrices, as_matrix
+from .shapes import MeshReplacer
 
 COMMAND_SIZE = 0.1  # of the arrows that show a command
 
 
 def add_node(kind: str, parent: Object | None) -> Object:
-    """A new node at the cursor, or at the end of `parent`. It is selected and active."""
+    """Add a node at the cursor, or at the end of `parent`, and make it selected and active."""
     values = {parameter.name: text_of(parameter.default) for parameter in PARAMETERS.get(kind, ())}
-    recipe = Recipe(kind, kind, values)
-    obj = bpy.data.objects.new(kind, _new_data(recipe))
+    new_node = NewNode(kind, kind, values)
+    obj = bpy.data.objects.new(kind, _new_data(new_node))
     if obj.type == "EMPTY":
         obj.empty_display_type = "ARROWS"
         obj.empty_display_size = COMMAND_SIZE
     elif obj.type == "MESH":
-        color = recipe.color if kind in SEGMENTS else GREY
-        lookup.mesh_of(obj).materials.append(shapes.material_block(material_for(color)))
-    lookup.store_recipe(obj, recipe)
+        color = new_node.color if kind in SEGMENTS else GREY
+        lookup.mesh_of(obj).materials.append(shapes.ensure_material(material_for(color)))
+    lookup.store_extras(obj, new_node.stored())
     collection = bpy.context.collection
     if collection is None or collection.library or collection.override_library:
         collection = compat.current_scene().collection
@@ -42,8 +44,9 @@ def add_node(kind: str, parent: Object | None) -> Object:
     if parent is None:
         obj.location = compat.current_scene().cursor.location
     else:
+        advance, _ = _end_of(parent)
         obj.parent = parent
-        obj.matrix_parent_inverse = as_matrix(_end_of(parent)[0])
+        obj.matrix_parent_inverse = as_matrix(advance)
     redraw(obj)
 
     objects = compat.current_view_layer().objects
@@ -54,135 +57,142 @@ def add_node(kind: str, parent: Object | None) -> Object:
     return obj
 
 
-def _new_data(recipe: Recipe) -> bpy.types.ID | None:
-    if recipe.kind == "TextLabel":
+def _new_data(new_node: NewNode) -> bpy.types.ID | None:
+    if new_node.kind == "TextLabel":
         return shapes.new_text("Label")
-    if recipe.kind == "Mesh":
+    if new_node.kind == "Mesh":
         return shapes.new_mesh(replace(primitives.box(), name="Mesh"))
-    if recipe.kind not in SHAPES:
+    if new_node.kind not in SHAPES:
         return None
-    plant = recipe.plant()
+    plant = new_node.plant()
     return shapes.new_mesh(plant.shape_mesh(plant.placed[0].shape))
 
 
-def advance_of(plant: Plant, index: int) -> tuple[Array, State]:
-    """The move from an imported shape's frame to its children's, and the state that it hands them."""
-    placed = plant.placed[index]
+def end_of_shape(plant: Plant, shape_index: int) -> tuple[Array, TurtleSettings]:
+    """The matrix from an imported shape's frame to its children's, and the turtle's settings after the shape."""
+    placed = plant.placed[shape_index]
     node = plant.graph.nodes[placed.node_id]
-    without_transform = replace(node, properties=[entry for entry in node.properties if entry.name != "transform"])
-    _, _, after = plant.turtle.step(without_transform, (frames.IDENTITY, placed.state, placed.color))
-    return frames.matrix_of(after[FRAME]), after[STATE]
+    without_transform = replace(node, properties=[prop for prop in node.properties if prop.name != "transform"])
+    _, _, after = plant.turtle.step(without_transform, TurtleState(frames.IDENTITY, placed.settings, placed.color))
+    return frames.matrix_of(after.frame), after.settings
 
 
-def _end_of(obj: Object | None) -> tuple[Array, State]:
-    """Where an object's children start, in its own space, and the turtle's state there."""
-    line = []  # the new nodes from the object up to an imported shape or the root
+def _state_after(new_node: NewNode, frame: Frame, settings: TurtleSettings) -> TurtleState:
+    _, _, after = new_node.plant().turtle.step(new_node.graph_node(), TurtleState(frame, settings, GREY))
+    return after
+
+
+def _end_of(obj: Object | None) -> tuple[Array, TurtleSettings]:
+    """Where an object's children start, in its own space, and the turtle's settings there."""
+    chain = []  # the new nodes from the object up to an imported shape or the root
     advance = frames.matrix_of(frames.IDENTITY)
-    state = State()
+    settings = TurtleSettings()
     ancestor = obj
     while ancestor is not None:
-        entry = lookup.entry_of(ancestor)
-        recipe = lookup.recipe_in(entry)
-        holder = lookup.holder_of(ancestor, entry) if "shape" in entry else None
-        if holder:
-            shapes_advance, state = advance_of(lookup.plant_in(lookup.entry_of(holder)), entry["shape"])
-            advance = shapes_advance if ancestor == obj else advance
+        extras = lookup.extras_of(ancestor)
+        shape = shape_extras(extras)
+        plant = lookup.plant_of_shape(ancestor, shape) if shape else None
+        if shape and plant:
+            shape_advance, settings = end_of_shape(plant, shape["shape"])
+            advance = shape_advance if ancestor == obj else advance
             break
-        if recipe:
-            line.append(recipe)
-            advance = frames.matrix_of(recipe.advance) if ancestor == obj else advance
+        new_node = new_node_in(extras)
+        if new_node:
+            chain.append(new_node)
+            advance = frames.matrix_of(new_node.advance) if ancestor == obj else advance
         ancestor = ancestor.parent
-    for recipe in reversed(line):
-        _, _, after = recipe.plant().turtle.step(recipe.node(), (frames.IDENTITY, state, GREY))
-        state = after[STATE]
-    return advance, state
+    for new_node in reversed(chain):
+        settings = _state_after(new_node, frames.IDENTITY, settings).settings
+    return advance, settings
 
 
-def set_value(obj: Object, name: str, text: str) -> None:
-    """Change a built-in property of a new node."""
-    recipe = compat.present(lookup.recipe_in(lookup.entry_of(obj)))
-    _redraw_from(obj, replace(recipe, values=recipe.values | {name: text}))
+def set_value(obj: Object, new_node: NewNode, name: str, text: str) -> None:
+    """Change a built-in property of the object's new node."""
+    _redraw_from(obj, replace(new_node, values=new_node.values | {name: text}))
 
 
 def redraw(obj: Object) -> None:
-    """Draw the new nodes from this object on as the turtle now would, as after parenting or turning them."""
-    _redraw_from(obj, lookup.recipe_in(lookup.entry_of(obj)))
+    """Redraw the new nodes from this object downwards, as is needed after parenting or rotating them."""
+    _redraw_from(obj, lookup.new_node_of(obj))
 
 
-def _redraw_from(top: Object, top_recipe: Recipe | None) -> None:
+def _redraw_from(top: Object, top_node: NewNode | None) -> None:
+    """`top_node` replaces the node that is stored with `top`."""
     children = placement.children_by_parent()
-    worlds = Worlds()
-    reshaper = Reshaper()
-    waiting = [(top, _end_of(top.parent)[1])]
+    world_matrices = WorldMatrices()
+    replacer = MeshReplacer()
+    _, top_settings = _end_of(top.parent)
+    waiting = [(top, top_settings)]
     while waiting:
-        obj, state = waiting.pop()
-        entry = lookup.entry_of(obj)
-        old_recipe = lookup.recipe_in(entry)
-        if old_recipe:
-            recipe = top_recipe if obj == top and top_recipe else old_recipe
-            recipe, state = _stepped(recipe, worlds[obj], state)
-            _show(obj, old_recipe, recipe, reshaper)
-            placement.carry(children.get(obj, []), *frames.matrices([old_recipe.advance, recipe.advance]))
-        elif "shape" in entry and any("node" in lookup.entry_of(child) for child in children.get(obj, ())):
-            _, state = _end_of(obj)
-        waiting += [(child, state) for child in children.get(obj, ())]
-    reshaper.remove_unused()
+        obj, settings = waiting.pop()
+        extras = lookup.extras_of(obj)
+        old_node = new_node_in(extras)
+        if old_node:
+            node = top_node if obj == top and top_node else old_node
+            node, settings = _drawn(node, world_matrices[obj], settings)
+            _update_object(obj, old_node, node, replacer)
+            placement.move_to_new_end(children.get(obj, []), *frames.matrices([old_node.advance, node.advance]))
+        elif shape_extras(extras) and any(map(lookup.new_node_of, children.get(obj, ()))):
+            _, settings = _end_of(obj)
+        waiting += [(child, settings) for child in children.get(obj, ())]
+    replacer.remove_unused()
 
 
-def _stepped(recipe: Recipe, world: Array, state: State) -> tuple[Recipe, State]:
-    """The recipe as it is drawn there, and the state after it. Gravity makes the move depend on the world."""
-    is_gravity = recipe.kind in ("RV", "RG", "AdjustLU")
-    frame = frames.frame_of(world) if is_gravity and not transforms.singular(world) else frames.IDENTITY
-    _, _, after = recipe.plant().turtle.step(recipe.node(), (frame, state, GREY))
-    advance = transforms.inverted(frames.matrix_of(frame)) @ frames.matrix_of(after[FRAME])
-    drawn_recipe = replace(
-        recipe,
-        length=state.local[LENGTH],
-        diameter=state.local[DIAMETER],
+def _drawn(new_node: NewNode, world: Array, settings: TurtleSettings) -> tuple[NewNode, TurtleSettings]:
+    """The node as the turtle draws it with this matrix and these settings, and the settings after it."""
+    depends_on_gravity = new_node.kind in ("RV", "RG", "AdjustLU")
+    frame = frames.frame_of(world) if depends_on_gravity and not transforms.singular(world) else frames.IDENTITY
+    after = _state_after(new_node, frame, settings)
+    advance = transforms.inverted(frames.matrix_of(frame)) @ frames.matrix_of(after.frame)
+    drawn_node = replace(
+        new_node,
+        length=settings.local[LENGTH],
+        diameter=settings.local[DIAMETER],
         advance=frames.frame_of(advance),
-        color=after[COLOR] if recipe.kind in SEGMENTS else recipe.color,
+        color=after.color if new_node.kind in SEGMENTS else new_node.color,
     )
-    return drawn_recipe, after[STATE]
+    return drawn_node, after.settings
 
 
-def _show(obj: Object, old_recipe: Recipe, recipe: Recipe, reshaper: Reshaper) -> None:
-    lookup.store_recipe(obj, recipe)
-    if recipe.kind not in SHAPES:
+def _update_object(obj: Object, old_node: NewNode, node: NewNode, replacer: MeshReplacer) -> None:
+    lookup.store_extras(obj, node.stored())
+    if node.kind not in SHAPES:
         return
-    old_plant = old_recipe.plant()
-    plant = recipe.plant()
+    old_plant = old_node.plant()
+    plant = node.plant()
     if plant.placed[0].shape != old_plant.placed[0].shape:
-        reshaper.reshape(obj, (old_plant, 0), (plant, 0))
-    if not same_color(recipe.color, old_recipe.color):
-        shapes.set_material(obj, shapes.material_block(material_for(recipe.color)))
+        replacer.replace(obj, (old_plant, 0), (plant, 0))
+    if not same_color(node.color, old_node.color):
+        shapes.set_material(obj, shapes.ensure_material(material_for(node.color)))
 
 
-def detach_copy(obj: Object, census: PlantIndex, originals: dict[int, Object]) -> None:
-    """Make a copy of an imported shape a node of its own, so that its parameters can differ from the original's."""
-    holder = census.holders[obj]
-    plant = lookup.plant_in(census.entries[holder])
-    index = census.entries[obj]["shape"]
-    placed = plant.placed[index]
+def detach_copy(obj: Object, index: PlantIndex, originals: dict[int, Object]) -> None:
+    """Make a copy of an imported shape a new node, so that its parameters can differ from the original's."""
+    plant_object = index.plant_objects[obj]
+    plant = lookup.cached_plant(index.plants[plant_object])
+    shape_index = index.shapes[obj]["shape"]
+    placed = plant.placed[shape_index]
     node = plant.graph.nodes[placed.node_id]
     kind = plant.turtle.types[node.type].kind
     names = BUILT_IN[kind] - {"transform"}
-    values = {entry.name: entry.value for entry in node.properties if entry.name in names and entry.value}
-    advance, _ = advance_of(plant, index)
-    recipe = Recipe(node.type or kind, kind, values, is_branch=True, advance=frames.frame_of(advance))
-    recipe.length = placed.state.local[LENGTH]
-    recipe.diameter = placed.state.local[DIAMETER]
-    if kind == "F":  # it may come to hang where the turtle has another
-        recipe.values["diameter"] = text_of(2 * placed.shape.size[0])
-    recipe.color = _stepped(recipe, advance, placed.state)[0].color
-    lookup.store_recipe(obj, recipe)
+    values = {prop.name: prop.value for prop in node.properties if prop.name in names and prop.value}
+    advance, _ = end_of_shape(plant, shape_index)
+    new_node = NewNode(node.type or kind, kind, values, is_branch=True, advance=frames.frame_of(advance))
+    new_node.length = placed.settings.local[LENGTH]
+    new_node.diameter = placed.settings.local[DIAMETER]
+    if kind == "F":  # the turtle may have another diameter at its new parent
+        new_node.values["diameter"] = text_of(2 * placed.shape.size[0])
+    if kind in SEGMENTS:
+        new_node.color = _state_after(new_node, frames.IDENTITY, placed.settings).color
+    lookup.store_extras(obj, new_node.stored())
     obj.pop(ID_PROPERTY, None)
-    reshaper = Reshaper()
-    reshaper.reshape(obj, (plant, index), (recipe.plant(), 0))
-    reshaper.remove_unused()
+    replacer = MeshReplacer()
+    replacer.replace(obj, (plant, shape_index), (new_node.plant(), 0))
+    replacer.remove_unused()
 
-    earlier = plant.grows_from(index, originals)
-    if obj.parent == holder and earlier is not None:
-        worlds = Worlds()
-        world = worlds[obj]
-        obj.parent = originals[earlier]
-        placement.set_world(obj, world, worlds[originals[earlier]])
+    parent_shape = plant.grows_from(shape_index, originals)
+    if obj.parent == plant_object and parent_shape is not None:
+        world_matrices = WorldMatrices()
+        world = world_matrices[obj]
+        obj.parent = originals[parent_shape]
+        placement.set_world(obj, world, world_matrices[originals[parent_shape]])

@@ -1,4 +1,4 @@
-"""Working on a plant's organs by their type or their data, whether they are objects, faces or instances."""
+"""Selects and colours a plant's organs by their type or data, whether they are objects, faces or instances."""
 
 from collections import Counter
 
@@ -7,9 +7,11 @@ import numpy as np
 from bpy.types import Object
 
 from ...formats.xeg.codec.node_types import CYLINDERS
+from ...formats.xeg.engine.attributes import INTERNAL_ATTRIBUTES
 from ...formats.xeg.engine.colors import material_for
 from ...formats.xeg.engine.plant import TYPE_PROPERTY
-from ...formats.xeg.prepare.attribute_edits import BOOKKEEPING
+from ...formats.xeg.extras.new_nodes import new_node_in
+from ...formats.xeg.extras.stored_types import PlantExtras, is_in_one_object, plant_extras
 from ...geometry.colors import to_srgb
 from ...model.material import Material
 from ...model.types import Array, Color, as_color
@@ -17,7 +19,7 @@ from ..common import compat, stored
 from . import instances, lookup, shapes
 from .lookup import PlantError, PlantIndex, mesh_of
 
-UNCHANGED = -1  # in place of the number of a material
+UNCHANGED = -1  # in place of a material index
 RAMP_STEPS = 32
 LEAF_KINDS = ("Parallelogram", "BezierSurface", "NURBSSurface", "Polygon")
 STEM_KINDS = (*CYLINDERS, "Frustum", "Cone")
@@ -30,17 +32,22 @@ SHADES = (1.0, 1.5, 0.6, 2.0)  # for several types of one colour
 class ObjectOrgans:
     """The organs of a plant that are objects. Arrays have a row for each."""
 
-    def __init__(self, census: PlantIndex, holder: Object) -> None:
-        plant = lookup.plant_in(census.entries[holder])
+    def __init__(self, index: PlantIndex, plant_object: Object) -> None:
+        plant = lookup.cached_plant(index.plants[plant_object])
         self.objects = []
-        self.kinds: dict[str, str] = {}  # the built-in type of each of its types
+        self.kinds: dict[str, str] = {}  # the built-in type for each type name
         type_names = []
-        for obj, entry in census.members[holder]:
-            recipe = lookup.recipe_in(entry)
-            if obj.type != "MESH" or not (recipe or "shape" in entry):
+        for obj in index.organs[plant_object]:
+            new_node = new_node_in(index.extras[obj])
+            if obj.type == "MESH" and new_node:
+                type_name = new_node.type
+                self.kinds[type_name] = new_node.kind
+            elif obj.type == "MESH" and obj in index.shapes:
+                placed = plant.placed[index.shapes[obj]["shape"]]
+                type_name = plant.graph.nodes[placed.node_id].type or ""
+                self.kinds[type_name] = plant.turtle.types[type_name].kind
+            else:
                 continue
-            type_name = recipe.type if recipe else plant.graph.nodes[plant.placed[entry["shape"]].node_id].type or ""
-            self.kinds[type_name] = recipe.kind if recipe else plant.turtle.types[type_name].kind
             self.objects.append(obj)
             type_names.append(type_name)
         self.types = np.array(type_names, str)
@@ -49,7 +56,7 @@ class ObjectOrgans:
         return self.types == type_name
 
     def values(self) -> dict[str, Array]:
-        """Each of its numeric data, with NaN where an organ lacks it."""
+        """The numeric data by name, with NaN where an organ has no value."""
         columns: dict[str, Array] = {}
         for row, obj in enumerate(self.objects):
             for name, value in stored.properties_of(obj, {}).items():
@@ -59,10 +66,10 @@ class ObjectOrgans:
                     columns[name][row] = value
         return columns
 
-    def paint(self, numbers: Array, materials: list[bpy.types.Material]) -> None:
-        for obj, number in zip(self.objects, numbers.tolist(), strict=True):
-            if number != UNCHANGED:
-                shapes.set_material(obj, materials[number])
+    def assign_materials(self, material_indices: Array, materials: list[bpy.types.Material]) -> None:
+        for obj, material_index in zip(self.objects, material_indices.tolist(), strict=True):
+            if material_index != UNCHANGED:
+                shapes.set_material(obj, materials[material_index])
 
     def select(self, is_chosen: Array) -> None:
         for obj, state in zip(self.objects, is_chosen.tolist(), strict=True):
@@ -70,48 +77,50 @@ class ObjectOrgans:
                 obj.select_set(state=state)
 
 
-class PointOrgans:
+class VertexOrgans:
     """The organs of a plant that is one mesh, or instances. Arrays have a row for each vertex."""
 
-    def __init__(self, holder: Object) -> None:
-        self.holder = holder
-        self.entry = lookup.entry_of(holder)
-        self.plant = lookup.plant_in(self.entry)
-        self.data = mesh_of(holder)
-        self.owners = lookup.shapes_of_points(holder, self.plant)
+    def __init__(self, plant_object: Object, stored_plant: PlantExtras) -> None:
+        self.plant_object = plant_object
+        self.stored_plant = stored_plant
+        self.is_instanced = stored_plant.get("instances", False)
+        self.plant = lookup.cached_plant(stored_plant)
+        self.data = mesh_of(plant_object)
+        self.vertex_shapes = lookup.vertex_shapes_of(plant_object, self.plant)
         self.kinds = {name: self.plant.turtle.types[name].kind for name in self.plant.type_names}
 
     def of_type(self, type_name: str) -> Array:
         if type_name not in self.kinds:
-            return np.zeros(len(self.owners), bool)
+            return np.zeros(len(self.vertex_shapes), bool)
         if TYPE_PROPERTY in self.data.attributes:
             has_type = compat.read_attribute(self.data, TYPE_PROPERTY, "INT") == self.plant.type_names.index(type_name)
         else:
             nodes = self.plant.graph.nodes
-            has_type = np.array([nodes[placed.node_id].type == type_name for placed in self.plant.placed])[self.owners]
-        return has_type & (self.owners >= 0)
+            shape_has_type = np.array([nodes[placed.node_id].type == type_name for placed in self.plant.placed])
+            has_type = shape_has_type[self.vertex_shapes]
+        return has_type & (self.vertex_shapes >= 0)
 
     def values(self) -> dict[str, Array]:
-        """Each of its numeric data, with NaN where an organ lacks it. The attribute has 0 there."""
+        """The numeric data by name, with NaN where an organ has no value. The attribute holds 0 there."""
         shape_data = [self.plant.shape_data(placed) for placed in self.plant.placed]
         columns = {}
         for name, values in lookup.attributes_of(self.data).items():
             has_value = np.array([name in data or name.removeprefix("data_") in data for data in shape_data])
-            is_users = not has_value.any()
-            columns[name] = np.where(is_users | has_value[self.owners] | (values != 0), values, np.nan)
+            added_by_user = not has_value.any()
+            columns[name] = np.where(added_by_user | has_value[self.vertex_shapes] | (values != 0), values, np.nan)
         return columns
 
-    def paint(self, numbers: Array, materials: list[bpy.types.Material]) -> None:
-        if self.entry.get("instances") and not len(self.data.polygons):
-            instances.paint(self.holder, numbers, materials)
+    def assign_materials(self, material_indices: Array, materials: list[bpy.types.Material]) -> None:
+        if self.is_instanced and not len(self.data.polygons):
+            instances.assign_materials(self.plant_object, material_indices, materials)
             return
         for material in materials:
             if material.name not in self.data.materials:
                 self.data.materials.append(material)
         slots = np.array([self.data.materials.find(material.name) for material in materials])
-        face_numbers = numbers[self._face_vertices()]
+        face_materials = material_indices[self._face_vertices()]
         face_slots = compat.read_attribute(self.data, "material_index", "INT")
-        face_slots = np.where(face_numbers == UNCHANGED, face_slots if len(face_slots) else 0, slots[face_numbers])
+        face_slots = np.where(face_materials == UNCHANGED, face_slots if len(face_slots) else 0, slots[face_materials])
         compat.write_attribute(self.data, "material_index", "INT", "FACE", face_slots)
         self.data.update()
 
@@ -128,24 +137,25 @@ class PointOrgans:
         self.data.update()
 
 
-Organs = ObjectOrgans | PointOrgans
+Organs = ObjectOrgans | VertexOrgans
 
 
-def organs_of(census: PlantIndex, holder: Object) -> list[Organs]:
-    organs: list[Organs] = [ObjectOrgans(census, holder)]
-    if lookup.is_in_one_object(census.entries[holder]) and holder.type == "MESH":
-        organs.append(PointOrgans(holder))
+def organs_of(index: PlantIndex, plant_object: Object) -> list[Organs]:
+    organs: list[Organs] = [ObjectOrgans(index, plant_object)]
+    stored_plant = index.plants[plant_object]
+    if is_in_one_object(stored_plant) and plant_object.type == "MESH":
+        organs.append(VertexOrgans(plant_object, stored_plant))
     return organs
 
 
 def chosen_organs() -> list[Organs]:
-    """Those of the plants that are selected or active, with the rest of their series; or else those of all."""
-    census = PlantIndex()
-    objects = compat.current_view_layer().objects
-    holders = {census.holders[obj] for obj in (*objects.selected, objects.active) if obj in census.holders}
-    if not census.members:
+    """The organs of the selected or active plants and the rest of their series. With no such plant, of all plants."""
+    index = PlantIndex()
+    if not index.plants:
         raise PlantError("There is no imported plant in this scene")
-    return [organs for holder in census.with_series(holders or census.members) for organs in organs_of(census, holder)]
+    objects = compat.current_view_layer().objects
+    selected = {index.plant_objects[obj] for obj in (*objects.selected, objects.active) if obj in index.plant_objects}
+    return [organs for obj in index.with_series(selected or index.plants) for organs in organs_of(index, obj)]
 
 
 def type_names() -> list[str]:
@@ -154,7 +164,7 @@ def type_names() -> list[str]:
 
 def value_names() -> list[str]:
     names = {name for organs in chosen_organs() for name in organs.values()}
-    return sorted(names - {*BOOKKEEPING, TYPE_PROPERTY})
+    return sorted(names - {*INTERNAL_ATTRIBUTES, TYPE_PROPERTY})
 
 
 def _require(name: str, names: list[str], what: str) -> None:
@@ -168,7 +178,7 @@ def select_type(type_name: str) -> None:
         organs.select(organs.of_type(type_name))
 
 
-def paint_by_type() -> list[str]:
+def color_by_type() -> list[str]:
     """Give each type a material of its name, which starts green for leaves and brown for stems. Returns the types."""
     chosen = chosen_organs()
     kinds = dict(sorted(item for organs in chosen for item in organs.kinds.items()))
@@ -178,11 +188,11 @@ def paint_by_type() -> list[str]:
         color = _natural_color(kind)
         shade = as_color(np.multiply(color, SHADES[uses[color] % len(SHADES)]))
         uses[color] += 1
-        materials.append(shapes.material_block(Material(f"XEG {type_name}", shade, double_sided=True)))
+        materials.append(shapes.ensure_material(Material(f"XEG {type_name}", shade, double_sided=True)))
     for organs in chosen:
         if organs.kinds:
             is_of_type = [organs.of_type(type_name) for type_name in kinds]
-            organs.paint(np.select(is_of_type, list(range(len(kinds))), UNCHANGED), materials)
+            organs.assign_materials(np.select(is_of_type, list(range(len(kinds))), UNCHANGED), materials)
     return list(kinds)
 
 
@@ -192,8 +202,8 @@ def _natural_color(kind: str) -> Color:
     return STEM_COLOR if kind in STEM_KINDS else OTHER_COLOR
 
 
-def paint_by_value(name: str, ramp: list[Color]) -> tuple[float, float]:
-    """Colour the organs that have the value, along linear colours spread over its range. Returns that range.
+def color_by_value(name: str, ramp: list[Color]) -> tuple[float, float]:
+    """Colour the organs that have the value, with a ramp of linear colours over its range. Returns that range.
 
     The ramp's steps are plain materials, so that they show in every view and reach every format.
     """
@@ -206,13 +216,13 @@ def paint_by_value(name: str, ramp: list[Color]) -> tuple[float, float]:
     stops = np.linspace(0, 1, len(ramp))
     channels = [np.interp(np.linspace(0, 1, RAMP_STEPS), stops, channel) for channel in to_srgb(ramp).T]
     materials = [
-        shapes.material_block(material_for(color)) for color in np.column_stack([*channels, np.ones(RAMP_STEPS)])
+        shapes.ensure_material(material_for(color)) for color in np.column_stack([*channels, np.ones(RAMP_STEPS)])
     ]
     for organs, column in columns.items():
         if column is not None:
             shares = np.nan_to_num((column - low) / (high - low or 1.0)).clip(0, 1)
             steps = np.rint(shares * (RAMP_STEPS - 1)).astype(int)
-            organs.paint(np.where(np.isfinite(column), steps, UNCHANGED), materials)
+            organs.assign_materials(np.where(np.isfinite(column), steps, UNCHANGED), materials)
     return low, high
 
 
@@ -222,39 +232,39 @@ def swap_type(type_name: str, model_name: str) -> None:
     if model is None or model.type != "MESH" or not len(mesh_of(model).polygons):
         raise PlantError(f'"{model_name}" is no mesh object with faces')
     _require(type_name, type_names(), "type")
-    instanced = [
-        organs for organs in chosen_organs() if isinstance(organs, PointOrgans) and organs.entry.get("instances")
-    ]
+    instanced = [organs for organs in chosen_organs() if isinstance(organs, VertexOrgans) and organs.is_instanced]
     if not instanced:
         raise PlantError("Only a plant that was imported as Instances can have its shapes swapped")
     for organs in instanced:
-        instances.swap(organs.holder, organs.of_type(type_name), model)
+        instances.swap(organs.plant_object, organs.of_type(type_name), model)
 
 
-def _selected_shapes(holder: Object | None) -> tuple[PointOrgans, Array]:
+def _selected_shapes(plant_object: Object | None) -> tuple[VertexOrgans, Array]:
     """The organs of a plant in one object, and the indices of the shapes that have a selected vertex."""
-    if holder is None or holder.type != "MESH" or not lookup.is_in_one_object(lookup.entry_of(holder)):
+    stored_plant = plant_extras(lookup.extras_of(plant_object)) if plant_object else None
+    if plant_object is None or plant_object.type != "MESH" or not stored_plant or not is_in_one_object(stored_plant):
         raise PlantError("The active object is no plant in one mesh or of instances")
-    organs = PointOrgans(holder)
+    organs = VertexOrgans(plant_object, stored_plant)
     is_selected = compat.read_array(organs.data.vertices, "select", np.bool_)
-    shapes = np.unique(organs.owners[is_selected & (organs.owners >= 0)])
-    if not len(shapes):
+    shape_indices = np.unique(organs.vertex_shapes[is_selected & (organs.vertex_shapes >= 0)])
+    if not len(shape_indices):
         raise PlantError("Select a vertex of a shape in Edit Mode first")
-    return organs, shapes
+    return organs, shape_indices
 
 
-def show_selected_shape(holder: Object | None) -> None:
+def show_selected_shape(plant_object: Object | None) -> None:
     """Make the panel show the first shape that has a selected vertex."""
-    organs, shapes = _selected_shapes(holder)
-    lookup.store_entry(organs.holder, organs.entry | {"shown_shape": int(shapes[0])})
+    organs, shape_indices = _selected_shapes(plant_object)
+    organs.stored_plant["shown_shape"] = int(shape_indices[0])
+    lookup.store_extras(organs.plant_object, organs.stored_plant)
 
 
-def select_whole_shapes(holder: Object | None, *, with_branches: bool) -> None:
+def select_whole_shapes(plant_object: Object | None, *, with_branches: bool) -> None:
     """Extend the selection to whole shapes, and `with_branches` to all that grows from them."""
-    organs, shapes = _selected_shapes(holder)
-    chosen = set(shapes.tolist())
+    organs, shape_indices = _selected_shapes(plant_object)
+    chosen = set(shape_indices.tolist())
     if with_branches:
-        for index, placed in enumerate(organs.plant.placed):  # each comes after the one that it grows from
+        for shape_index, placed in enumerate(organs.plant.placed):  # each comes after the one that it grows from
             if placed.grows_from in chosen:
-                chosen.add(index)
-    organs.select(np.isin(organs.owners, list(chosen)))
+                chosen.add(shape_index)
+    organs.select(np.isin(organs.vertex_shapes, list(chosen)))

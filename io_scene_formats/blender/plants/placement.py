@@ -1,16 +1,16 @@
-"""Objects' matrices, worked out from their own transforms, since Blender's lag behind while a value is dragged."""
+"""Reads and sets world matrices through the objects' transforms. `matrix_world` is stale while a value is dragged."""
 
 import numpy as np
 from bpy.types import Object
+from mathutils import Matrix
 
 from ...geometry import transforms
 from ...model.types import Array
 from ..common import compat
-from .shapes import as_matrix
 
 
-class Worlds(dict[Object | None, Array]):
-    """The world matrix of each object, as it is when first asked for."""
+class WorldMatrices(dict[Object | None, Array]):
+    """The world matrix of each object, computed on first access."""
 
     def __missing__(self, obj: Object | None) -> Array:
         chain = []
@@ -19,12 +19,16 @@ class Worlds(dict[Object | None, Array]):
             chain.append(ancestor)
             ancestor = ancestor.parent
         world = np.eye(4) if ancestor is None else self[ancestor]
-        for link in reversed(chain):
-            if link.parent:
-                world = world @ np.array(link.matrix_parent_inverse, float)
-            world = world @ np.array(link.matrix_basis, float)
-            self[link] = world
+        for ancestor in reversed(chain):
+            if ancestor.parent:
+                world = world @ np.array(ancestor.matrix_parent_inverse, float)
+            world = world @ np.array(ancestor.matrix_basis, float)
+            self[ancestor] = world
         return world
+
+
+def as_matrix(matrix: Array) -> Matrix:
+    return Matrix(matrix.tolist())
 
 
 def children_by_parent() -> dict[Object | None, list[Object]]:
@@ -44,8 +48,8 @@ def set_world(obj: Object, world: Array, parent_world: Array) -> None:
     obj.matrix_basis = as_matrix(basis)
 
 
-def carry(children: list[Object], old_advance: Array, new_advance: Array) -> None:
-    """Move objects that start where their parent ends, now that it ends elsewhere."""
+def move_to_new_end(children: list[Object], old_advance: Array, new_advance: Array) -> None:
+    """Move children that start at their parent's end, after the matrix from the parent to that end has changed."""
     if np.array_equal(old_advance, new_advance):
         return
     move = new_advance @ transforms.inverted(old_advance)

@@ -1,4 +1,4 @@
-"""Showing plants one to a frame, as the steps of their growth."""
+"""Shows plants one to a frame, as the steps of their growth."""
 
 import re
 
@@ -6,10 +6,11 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
+from ...formats.xeg.extras.stored_types import plant_extras
 from ..common import compat, stored
 from . import lookup
 
-CONSTANT = 0  # the number of that interpolation
+CONSTANT = 0  # the enum value of this interpolation
 
 
 def natural_order(name: str) -> list[tuple[float, str]]:
@@ -19,12 +20,14 @@ def natural_order(name: str) -> list[tuple[float, str]]:
 
 
 def play_in_order(imports: list[list[Object]]) -> None:
-    """`imports` has the objects of each file, its holder first."""
+    """`imports` holds the objects of each file, with the plant object first."""
     steps = sorted(imports, key=lambda objects: natural_order(stored.name_of(objects[0], stored.load(objects[0]))))
     series_name = steps[0][0].name
     for frame, objects in enumerate(steps):
-        holder = objects[0]
-        lookup.store_entry(holder, lookup.entry_of(holder) | {"series": series_name})
+        plant_object = objects[0]
+        stored_plant = compat.present(plant_extras(lookup.extras_of(plant_object)))
+        stored_plant["series"] = series_name
+        lookup.store_extras(plant_object, stored_plant)
         _show_only_at(frame, objects, last_frame=len(steps) - 1)
     scene = compat.current_scene()
     scene.frame_start = 0

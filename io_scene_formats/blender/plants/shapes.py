@@ -6,24 +6,22 @@ from typing import cast
 import bpy
 import numpy as np
 from bpy.types import Object
-from mathutils import Matrix
 
 from ...formats.xeg.engine.plant import Plant
-from ...formats.xeg.prepare.object_edits import same_in_any_order
+from ...formats.xeg.prepare.mesh_comparison import position_tolerance, same_in_any_order
 from ...geometry import transforms
 from ...geometry.mesh.weld import weld
 from ...model.material import Material
 from ...model.mesh import Mesh
 from ...model.scene import Node, Scene
-from ...model.types import Array
 from ..common import compat
 from ..importer.materials import add_materials
 from ..importer.mesh import geometry, normals
 from ..importer.new_data import NewData
 from .lookup import mesh_of
+from .placement import as_matrix
 
 LETTER_SIZE = 0.1
-TOLERANCE = 1e-6  # as a share of a shape's size
 
 
 def new_text(caption: str) -> bpy.types.TextCurve:
@@ -41,17 +39,17 @@ def new_mesh(mesh: Mesh) -> bpy.types.Mesh:
     return data
 
 
-def material_block(material: Material) -> bpy.types.Material:
+def ensure_material(material: Material) -> bpy.types.Material:
     """Blender's material of that name, which is made if there is none."""
-    block = bpy.data.materials.get(material.name)
-    if block is None:
-        scene = Scene(nodes=[Node("", materials=[material])])
-        block = add_materials(scene, NewData(), image_folder=Path())[material]
-    return block
+    existing = bpy.data.materials.get(material.name)
+    if existing is not None:
+        return existing
+    scene = Scene(nodes=[Node("", materials=[material])])
+    return add_materials(scene, NewData(), image_folder=Path())[material]
 
 
 def set_material(obj: Object, material: bpy.types.Material) -> None:
-    """Shapes share meshes, so it goes on the object."""
+    """Shapes share meshes, so the material is linked to the object."""
     if not isinstance(obj.data, bpy.types.Mesh):
         return
     if not obj.material_slots:
@@ -61,14 +59,14 @@ def set_material(obj: Object, material: bpy.types.Material) -> None:
         slot.material = material
 
 
-class Reshaper:
-    """Gives objects the meshes of their shapes after a change of parameters. Those that shared one still do."""
+class MeshReplacer:
+    """Gives objects new meshes after a change of parameters. Objects that shared a mesh share the new one."""
 
     def __init__(self) -> None:
         self._new_meshes: dict[tuple[object, ...], bpy.types.Mesh] = {}
         self._old_meshes: set[bpy.types.Mesh] = set()
 
-    def reshape(self, obj: Object, old: tuple[Plant, int], new: tuple[Plant, int]) -> None:
+    def replace(self, obj: Object, old: tuple[Plant, int], new: tuple[Plant, int]) -> None:
         """`old` and `new` are each a plant and a shape index."""
         if obj.type != "MESH":
             return
@@ -76,7 +74,7 @@ class Reshaper:
         data = mesh_of(obj)
         key = (data, new_plant.placed[new_index].shape)
         if key not in self._new_meshes:
-            self._new_meshes[key] = _reshaped(data, old, new)
+            self._new_meshes[key] = _replacement_mesh(data, old, new)
         self._old_meshes.add(data)
         obj.data = self._new_meshes[key]
 
@@ -84,31 +82,27 @@ class Reshaper:
         bpy.data.batch_remove([data for data in self._old_meshes if not data.users])
 
 
-def _reshaped(data: bpy.types.Mesh, old: tuple[Plant, int], new: tuple[Plant, int]) -> bpy.types.Mesh:
-    """A mesh that the user has edited is resized, so that the edits stay."""
+def _replacement_mesh(data: bpy.types.Mesh, old: tuple[Plant, int], new: tuple[Plant, int]) -> bpy.types.Mesh:
+    """The mesh for the new shape. A mesh that the user has edited is resized instead, so that the edits stay."""
     old_plant, old_index = old
     new_plant, new_index = new
-    old_sizing = old_plant.sizings[old_index]
+    old_size_matrix = old_plant.size_matrices[old_index]
     if not _is_unedited(data, old_plant.shape_mesh(old_plant.placed[old_index].shape)):
         resized = data.copy()
-        if not transforms.singular(old_sizing):
-            resized.transform(as_matrix(new_plant.sizings[new_index] @ transforms.inverted(old_sizing)))
+        if not transforms.singular(old_size_matrix):
+            resized.transform(as_matrix(new_plant.size_matrices[new_index] @ transforms.inverted(old_size_matrix)))
         return resized
-    fresh = new_mesh(new_plant.shape_mesh(new_plant.placed[new_index].shape))
+    new_data = new_mesh(new_plant.shape_mesh(new_plant.placed[new_index].shape))
     for material in data.materials:
-        fresh.materials.append(material)
+        new_data.materials.append(material)
     colors = compat.read_attribute(data, "Color", "FLOAT_COLOR")
     if len(colors):
-        geometry.set_colors(fresh, "POINT", np.tile(colors[0], (len(fresh.vertices), 1)))
-    return fresh
+        geometry.set_colors(new_data, "POINT", np.tile(colors[0], (len(new_data.vertices), 1)))
+    return new_data
 
 
 def _is_unedited(data: bpy.types.Mesh, original: Mesh) -> bool:
     positions = compat.read_attribute(data, "position", "FLOAT_VECTOR")
     corners = positions[compat.read_array(data.loop_triangles, "vertices", np.int32, width=3).ravel()]
     original_corners = original.positions[weld(original).corners.ravel()]
-    return same_in_any_order(corners, original_corners, TOLERANCE * float(np.abs(original.positions).max(initial=0)))
-
-
-def as_matrix(matrix: Array) -> Matrix:
-    return Matrix(matrix.tolist())
+    return same_in_any_order(corners, original_corners, position_tolerance(original))

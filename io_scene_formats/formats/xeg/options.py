@@ -1,4 +1,4 @@
-"""XEG's own options."""
+"""The options for reading and writing XEG."""
 
 from ..options import Capabilities, ReadOptions, WriteOptions, option, options_class
 
@@ -56,7 +56,7 @@ class XegReadOptions(ReadOptions):
 
 @options_class
 class BlenderReadOptions(XegReadOptions):
-    """For a scene that goes straight to Blender: instances come as a PointScene, and one mesh with its edges."""
+    """For a scene that goes straight to Blender. Instances are read as a PointScene, and a single mesh with edges."""
 
 
 @options_class
@@ -82,5 +82,5 @@ class XegWriteOptions(WriteOptions):
     )
 
     def capabilities(self) -> Capabilities:
-        # The writer itself warns of UVs that the dialect lacks, since only those of Mesh nodes are lost.
+        # If the dialect has no UVs, the writer gives the warning, since only the UVs of Mesh nodes are lost.
         return Capabilities(uv_sets=1, lines=True, vertex_colors=True, two_sided=True, properties=True)

@@ -6,7 +6,7 @@ import pytest
 from ...formats.xeg import files as xeg
 from ...helpers import assert_same_surface, corners, read, saved
 from ..tools import bpy, export, link, load, material, shown
-from .tools import duplicate, editing, exported_as_shown, holder, select_only, shape, shown_colors, warnings_of
+from .tools import duplicate, editing, exported_as_shown, plant_object, select_only, shape, shown_colors, warnings_of
 
 SPECIFIED = "Node Sphere Box Cone Cylinder Frustum Mesh Axiom F F0 M M0 RL RU RH RV RG AdjustLU L D P"
 
@@ -105,13 +105,13 @@ def test_parameters_and_commands_of_an_imported_plant_redraw_it(plant, out, hier
 @pytest.mark.parametrize("mode", ["MESH", "INSTANCES"])
 def test_parameters_and_commands_of_a_plant_in_one_object(plant, out, mode):
     load(plant, mode=mode)
-    with editing(holder()) as (mesh, vertices_of):
+    with editing(plant_object()) as (mesh, vertices_of):
         mesh.select_mode = {"VERT"}
         for vertex in mesh.verts:
             vertex.select_set(False)
         vertices_of(3)[0].select_set(True)
     bpy.ops.scene_formats.show_xeg_shape()
-    holder().scene_formats_xeg.command_0 = 70
+    plant_object().scene_formats_xeg.command_0 = 70
     assert_same_surface(shown(), surface_with(plant, '"30"', '"70"'))
     bpy.ops.scene_formats.set_xeg_value(node="5", parameter="width", value="0.6")
     file = exported_as_shown(out)

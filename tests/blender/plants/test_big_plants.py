@@ -6,7 +6,7 @@ import pytest
 from ...formats.xeg import files as xeg
 from ...helpers import CORPUS, assert_same_surface, corners, needs_corpus, read, saved
 from ..tools import addon_package, bpy, export, link, load, material, mathutils, mesh_of, shown, wedge
-from .tools import bmesh, editing, exported_as_shown, holder, shown_colors, warnings_of, written_colors
+from .tools import bmesh, editing, exported_as_shown, plant_object, shown_colors, warnings_of, written_colors
 
 IN_ONE_OBJECT = pytest.mark.parametrize("mode", ["MESH", "INSTANCES"])
 PATCH = ",".join(f"{u},{v},{u * v % 2}" for v in range(3) for u in range(3))
@@ -26,7 +26,7 @@ def out(tmp_path):
 @pytest.mark.parametrize("keys", [[5], [3], [1, 3, 5, 7, 8]])
 def test_deleting_shapes_leaves_every_other_node(plant, out, mode, keys):
     load(plant, mode=mode)
-    with editing(holder()) as (mesh, vertices_of):
+    with editing(plant_object()) as (mesh, vertices_of):
         bmesh.ops.delete(mesh, geom=vertices_of(*keys))
     exported_as_shown(out)
     assert xeg.changed_nodes(out, plant) == keys
@@ -38,7 +38,7 @@ def test_a_pruned_beech_keeps_every_other_node(out):
     load(path := CORPUS / "xeg/plantmodules/beech10.xeg", mode="MESH")
     before = xeg.Written(path)
     keys = sorted(before.of_kind("Parallelogram")[::9] + before.of_kind("F")[::50])
-    with editing(holder()) as (mesh, vertices_of):
+    with editing(plant_object()) as (mesh, vertices_of):
         bmesh.ops.delete(mesh, geom=vertices_of(*keys))
     assert exported_as_shown(out).edges == before.edges
     assert xeg.changed_nodes(out, path) == keys
@@ -48,7 +48,7 @@ def test_a_pruned_beech_keeps_every_other_node(out):
 @pytest.mark.parametrize("quads", [False, True])
 def test_moved_and_duplicated_shapes_keep_their_types(plant, out, mode, quads):
     load(plant, mode=mode, quads=quads)
-    with editing(holder()) as (mesh, vertices_of):
+    with editing(plant_object()) as (mesh, vertices_of):
         bmesh.ops.rotate(mesh, verts=vertices_of(3, 5), matrix=mathutils.Matrix.Rotation(0.5, 3, "X"))
         faces = {face: None for vertex in vertices_of(8) for face in vertex.link_faces}
         copies = bmesh.ops.duplicate(mesh, geom=[*vertices_of(8), *sorted(faces, key=lambda face: face.index)])
@@ -60,8 +60,8 @@ def test_moved_and_duplicated_shapes_keep_their_types(plant, out, mode, quads):
 
 def test_resized_reshaped_recoloured_and_joined_parts_of_one_mesh(plant, out):
     load(plant, mode="MESH")
-    material(holder(), Base_Color=(1, 0, 0, 1))
-    with editing(holder()) as (mesh, vertices_of):
+    material(plant_object(), Base_Color=(1, 0, 0, 1))
+    with editing(plant_object()) as (mesh, vertices_of):
         bmesh.ops.scale(mesh, verts=vertices_of(1), vec=(1, 1, 0.5))
         bmesh.ops.scale(mesh, verts=vertices_of(5), vec=(2, 2, 2))
         vertices_of(8)[0].co.z += 0.05
@@ -77,8 +77,8 @@ def test_resized_reshaped_recoloured_and_joined_parts_of_one_mesh(plant, out):
 @IN_ONE_OBJECT
 def test_attributes_go_back_as_data(plant, out, mode):
     load(plant, mode=mode)
-    holder().data.attributes.new("water", "FLOAT", "POINT")
-    with editing(holder()) as (mesh, vertices_of):
+    plant_object().data.attributes.new("water", "FLOAT", "POINT")
+    with editing(plant_object()) as (mesh, vertices_of):
         for vertex in vertices_of(5):
             vertex[mesh.verts.layers.float["light"]] = 0.7
             vertex[mesh.verts.layers.int["age"]] = 3
@@ -92,7 +92,7 @@ def test_attributes_go_back_as_data(plant, out, mode):
 def test_one_of_a_shared_nodes_shapes_can_be_deleted(tmp_path, out):
     text = xeg.chain("M", "F", more=[xeg.node(3, "RL", angle=90), xeg.edge(0, 3), xeg.edge(3, 2, "branch")])
     load(saved(tmp_path / "a.xeg", text), mode="MESH")
-    with editing(holder()) as (mesh, _):
+    with editing(plant_object()) as (mesh, _):
         bmesh.ops.delete(mesh, geom=[vertex for vertex in mesh.verts if vertex.co.z > 0.5])
     assert len(exported_as_shown(out).of_kind("F")) == 1
 
@@ -114,7 +114,7 @@ def test_instances_show_what_objects_do_with_few_meshes(tmp_path):
     load(path, mode="INSTANCES")
     assert_same_surface(shown(), surface)
     assert shown_colors() == colors
-    assert (len(bpy.context.scene.objects), len(holder().data.vertices)) == (1, 5)
+    assert (len(bpy.context.scene.objects), len(plant_object().data.vertices)) == (1, 5)
 
 
 def test_a_modelled_leaf_can_be_swapped_in(plant, out, capfd):
@@ -133,7 +133,7 @@ def test_instances_that_are_switched_off_or_realized_keep_their_graph(plant, out
     load(plant, mode="INSTANCES")
     assert xeg.content(export(out, apply_modifiers=False)) == xeg.content(plant)
     assert "geometry nodes are off" in warnings_of(capfd)
-    tree = holder().modifiers[0].node_group
+    tree = plant_object().modifiers[0].node_group
     last = tree.nodes["Group Output"].inputs[0]
     realize = tree.nodes.new("GeometryNodeRealizeInstances")
     tree.links.new(last.links[0].from_socket, realize.inputs[0])
@@ -172,15 +172,15 @@ def test_organs_can_be_selected_by_type(plant, mode):
     if mode == "OBJECTS":
         selected = {obj.get("xeg_id") for obj in bpy.context.selected_objects} - {None}
     else:
-        ids = holder().data.attributes["xeg_id"].data
-        selected = {ids[vertex.index].value for vertex in holder().data.vertices if vertex.select}
+        ids = plant_object().data.attributes["xeg_id"].data
+        selected = {ids[vertex.index].value for vertex in plant_object().data.vertices if vertex.select}
     assert selected == {1, 3, 7}
 
 
 @IN_ONE_OBJECT
 def test_a_branch_can_be_pruned_from_one_of_its_vertices(plant, out, mode):
     load(plant, mode=mode)
-    with editing(holder()) as (mesh, vertices_of):
+    with editing(plant_object()) as (mesh, vertices_of):
         for element in (*mesh.faces, *mesh.edges, *mesh.verts):
             element.select_set(False)
         vertices_of(7)[0].select_set(True)
@@ -242,7 +242,7 @@ def test_prototypes_count_towards_the_limit(tmp_path):
 def test_one_mesh_has_the_edges_that_blender_would_find(tmp_path, last, quads):
     steps = ["F", "Box", "F", ("Scale", {"scaleX": -1}), "F", "Sphere", "Box", last]
     load(saved(tmp_path / "a.xeg", xeg.chain(*steps)), mode="MESH", quads=quads)
-    data = holder().data
+    data = plant_object().data
     for face in data.polygons:
         edges = [data.edges[data.loops[corner].edge_index].key for corner in face.loop_indices]
         assert edges == face.edge_keys
@@ -260,6 +260,6 @@ def test_the_graph_outlasts_an_edit_and_saving_as_text_or_as_bytes(plant, out, t
     bpy.ops.scene_formats.set_xeg_value(node="2", parameter="angle", value="35")
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
-    assert ("bytes" in holder()["scene_formats"]) == as_bytes
+    assert ("bytes" in plant_object()["scene_formats"]) == as_bytes
     assert exported_as_shown(out).number(2, "angle") == 35
     assert xeg.changed_nodes(out, plant) == [2]

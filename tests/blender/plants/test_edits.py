@@ -8,7 +8,7 @@ import pytest
 from ...formats.xeg import files as xeg
 from ...helpers import CORPUS, EXAMPLES, ROOT, needs_corpus, saved
 from ..tools import bpy, export, load, shown, wedge
-from .tools import duplicate, exported_as_shown, holder, select_only, shape, warnings_of
+from .tools import duplicate, exported_as_shown, plant_object, select_only, shape, warnings_of
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def out(tmp_path):
 
 def test_the_empty_alone_stands_for_its_plant(plant, out, capfd):
     load(plant)
-    select_only(holder())
+    select_only(plant_object())
     assert xeg.content(export(out, use_selection=True)) == xeg.content(plant)
     assert warnings_of(capfd) == ""
 
@@ -36,7 +36,7 @@ def test_shapes_without_their_empty_keep_their_graph(plant, out, capfd):
     file = xeg.Written(export(out, use_selection=True))
     assert (file.types[5], file.of_kind("F")) == ("Leaf", [])
     assert "draw nothing (4)" in warnings_of(capfd)
-    bpy.data.objects.remove(holder())
+    bpy.data.objects.remove(plant_object())
     assert len(exported_as_shown(out).of_kind("Mesh")) == 5
     assert "empty is gone" in warnings_of(capfd)
 
@@ -44,12 +44,12 @@ def test_shapes_without_their_empty_keep_their_graph(plant, out, capfd):
 @xeg.MODES
 def test_data_on_the_empty_comes_back_and_can_change(plant, out, mode):
     load(plant, mode=mode)
-    holder()["site"] = "plot 7"
-    holder()["year"] = 2024
+    plant_object()["site"] = "plot 7"
+    plant_object()["year"] = 2024
     load(export(out), mode=mode)
-    assert (holder()["site"], holder()["year"]) == ("plot 7", 2024)
-    holder()["year"] = 2025
-    del holder()["site"]
+    assert (plant_object()["site"], plant_object()["year"]) == ("plot 7", 2024)
+    plant_object()["year"] = 2025
+    del plant_object()["site"]
     assert [values for values in exported_as_shown(out).values.values() if "year" in values] == [{"year": "2025"}]
 
 

@@ -16,7 +16,7 @@ def shape(key):
     return next(obj for obj in bpy.context.scene.objects if obj.get("xeg_id") == key)
 
 
-def holder():
+def plant_object():
     return next(obj for obj in bpy.context.scene.objects if obj.parent is None)
 
 

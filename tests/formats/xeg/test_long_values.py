@@ -1,4 +1,4 @@
-"""Attributes that are longer than the chunks in which a file is parsed."""
+"""Attributes that are longer than the chunks in which a file is parsed, and lists that numpy parses."""
 
 from pathlib import Path
 from xml.etree import ElementTree
@@ -8,7 +8,11 @@ import pytest
 from io_scene_formats import FormatError, Report
 from io_scene_formats.formats.parsing.source import Source
 from io_scene_formats.formats.xeg.codec import decode, long_values, records
+from io_scene_formats.formats.xeg.codec.values import LONG_LIST
 from io_scene_formats.formats.xeg.options import XegReadOptions
+
+from ...helpers import read, saved
+from .files import chain
 
 
 def values(*written, ending="</graph>"):
@@ -25,6 +29,15 @@ def test_they_read_as_xml_says_wherever_a_piece_ends(monkeypatch, piece_length):
     assert values(*written) == ["1,2," * 100, "short", "a&" * 100, "3 " * 100, "4 " * 100]
     with pytest.raises(FormatError, match="line 3"):
         values("1,2," * 100, ending="</grape>")
+
+
+@pytest.mark.parametrize("point", ["1,-2.5,1.0E-4", "1 2\t3", "1,2f,3d", "1,NaN,1e30"])
+def test_a_long_list_reads_as_a_short_one_does(tmp_path, point):
+    def positions(count):
+        path = saved(tmp_path / "a.xeg", chain(("PointCloud", {"points": " ".join([point] * count)})))
+        return read(path).meshes()[0].positions.tolist()
+
+    assert positions(LONG_LIST) == positions(1) * LONG_LIST
 
 
 @pytest.mark.parametrize("character", [*'<>&"\t\n\x7f\xe4\u20ac', "1"])

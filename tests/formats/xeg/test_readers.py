@@ -41,7 +41,7 @@ def copy(tmp_path):
     return tmp_path / "copy.xeg"
 
 
-def twins():
+def two_instances():
     positions = f32([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
     mesh = Mesh("square", positions, [Part(np.array([[0, 1, 2], [0, 2, 3]], np.int32))], uvs=[positions[:, :2] / 2])
     scene = one_node(mesh, matrix=placed((1, 2, 3)), properties={"mass": 2.5})
@@ -50,7 +50,7 @@ def twins():
 
 
 def test_by_default_each_instance_has_a_mesh_with_comma_lists_and_its_uvs_as_data(path):
-    assert write(twins(), path) == ""
+    assert write(two_instances(), path) == ""
     text = path.read_text("ascii")
     assert "<matrix>1 0 0 1 0 1 0 2 0 0 1 3 0 0 0 1</matrix>" in text
     assert text.count('name="coords" value="0,0,0,1,0,0,1,1,0,0,1,0"') == 2
@@ -61,15 +61,15 @@ def test_by_default_each_instance_has_a_mesh_with_comma_lists_and_its_uvs_as_dat
 
 
 def test_the_late_dialect_has_no_uvs(path, copy):
-    write(twins(), path)
-    for scene in (twins(), read(path)):
+    write(two_instances(), path)
+    for scene in (two_instances(), read(path)):
         assert "no UVs" in write(scene, copy, dialect="LATE")
         assert 'name="texcoords" value' not in copy.read_text()
 
 
 def test_the_specifications_mesh_has_a_vertex_for_each_index(path, copy):
-    write(twins(), path)
-    for scene, mesh_count in ((twins(), 1), (read(path), 2)):
+    write(two_instances(), path)
+    for scene, mesh_count in ((two_instances(), 1), (read(path), 2)):
         write(scene, copy, dialect="SPECIFICATION")
         file = Written(copy)
         assert len(file.of_kind("Mesh")) == mesh_count

@@ -3,6 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from io_scene_formats import Report
+from io_scene_formats.formats.api import write_as
+from io_scene_formats.formats.xeg import FORMAT
+from io_scene_formats.formats.xeg.options import XegWriteOptions
 from io_scene_formats.geometry import hierarchy
 from io_scene_formats.geometry.mesh import meshes
 from io_scene_formats.model.material import Material
@@ -24,12 +28,23 @@ def test_an_unedited_plant_keeps_its_graph(path, mode):
     assert content(copy) == content(path)
 
 
+def test_the_measurement_sees_a_mesh_that_was_written_as_its_graph(path):
+    scene = read(saved_plant(path), mode="MESH")
+    measured = []
+    copy = path.with_stem("copy")
+    write_as(
+        FORMAT, scene, copy, XegWriteOptions(), Report(), inspect=lambda written, _: measured.append(written.scene)
+    )
+    assert content(copy) == content(path)
+    assert_same_surface(corners(measured[0]), corners(scene))
+
+
 def problems_for_any_groimp(path):
     """The plant of these tests is in the classic dialect, and has a Scale node, neither of which groalea takes."""
     return [line for line in problems(path).splitlines() if line.startswith(("GroIMP:", "Every GroIMP"))]
 
 
-def looks(scene):
+def colored_moments(scene):
     world = hierarchy.world_matrices(scene)
     drawn = ((meshes.transformed(node.mesh, world[index]), node) for index, node in enumerate(scene.nodes) if node.mesh)
     found = [
@@ -40,8 +55,8 @@ def looks(scene):
     return sorted(found, key=lambda row: (row[0], *np.round(row[1:5], 2)))
 
 
-def assert_looks_alike(got, wanted):
-    a, b = looks(got), looks(wanted)
+def assert_same_colored_parts(got, wanted):
+    a, b = colored_moments(got), colored_moments(wanted)
     assert [row[0] for row in a] == [row[0] for row in b]
     np.testing.assert_allclose([row[1:] for row in a], [row[1:] for row in b], atol=2e-4)
 
@@ -67,7 +82,7 @@ def test_an_edit_changes_its_node_and_no_other(path, key, edits):
     for name in edits:
         EDITS[name](shapes(scene)[key])
     got = trip(scene, copy := path.with_stem("copy"))
-    assert_looks_alike(got, scene)
+    assert_same_colored_parts(got, scene)
     assert changed_nodes(copy, path) == ([] if edits == ["move"] else [key])
     assert ("remesh" not in edits) or shapes(got)[key].properties["xeg_type"].startswith("Mesh")
     assert key != 2 or edits == ["delete"] or shapes(got)[2].properties["age"] == 3
@@ -78,7 +93,7 @@ def test_one_of_several_paths_to_a_node_can_change_alone(path):
     saved(path, chain("M", "F", "Box", more=[node(4, "RL", angle=90), edge(0, 4), edge(4, 2, "branch")]))
     scene = read(path)
     EDITS["move"](scene.nodes[3])
-    assert_looks_alike(trip(scene, path), scene)
+    assert_same_colored_parts(trip(scene, path), scene)
 
 
 def test_edited_data_goes_to_the_node_that_it_came_from(path):
@@ -123,7 +138,7 @@ def test_plants_can_be_moved_joined_and_added_to(path, mode):
 def test_turning_a_plant_does_not_let_gravity_bend_it_anew(path):
     scene = read(saved(path, chain(("RL", {"angle": 20}), "F", "RG", "F")))
     scene.nodes[0].matrix = placed(rotation=turn(1, 90))
-    assert_looks_alike(trip(scene, path.with_stem("copy")), scene)
+    assert_same_colored_parts(trip(scene, path.with_stem("copy")), scene)
 
 
 def test_a_graph_that_no_longer_fits_gives_meshes(path):
@@ -140,18 +155,18 @@ def test_a_graph_that_no_longer_fits_gives_meshes(path):
 def test_a_shape_that_has_the_roots_id_can_be_moved(path):
     scene = read(saved(path, graph(node(0, "Box"), edge(0, 1), node(1, "Cone"))))
     EDITS["move"](shapes(scene)[0])
-    assert_looks_alike(trip(scene, path), scene)
+    assert_same_colored_parts(trip(scene, path), scene)
 
 
 def test_a_plant_in_one_mesh_as_version_1_0_stored_it_is_written_whole(path):
     scene = read(saved(path, chain("F", ("TextLabel", {"caption": "hi"}), "Parallelogram")), mode="MESH")
-    holder = scene.nodes[0]
-    stored = holder.extras["xeg"]
-    holder.extras["xeg"] = {key: stored[key] for key in ("plant", "file", "options", "one_mesh")}
+    plant_node = scene.nodes[0]
+    stored = plant_node.extras["xeg"]
+    plant_node.extras["xeg"] = {key: stored[key] for key in ("plant", "file", "options", "one_mesh")}
     del stored["options"]["hierarchy"]
-    del holder.mesh.attributes["xeg_type"]
-    holder.mesh.uvs = [np.zeros_like(holder.mesh.uvs[0])]
-    scene.nodes = [holder]
+    del plant_node.mesh.attributes["xeg_type"]
+    plant_node.mesh.uvs = [np.zeros_like(plant_node.mesh.uvs[0])]
+    scene.nodes = [plant_node]
     assert write(scene, copy := path.with_stem("copy")) == ""
     assert content(copy) == content(path)
 

@@ -1,0 +1,1 @@
+"""The operators, panels and object properties for XEG plants."""

@@ -8,6 +8,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, StringProperty
 
 from ....formats.xeg.codec.node_types import SPECIFIED_COMMANDS, SPECIFIED_SHAPES
+from ....formats.xeg.extras.stored_types import has_xeg_extras
 from ....model.types import Color, as_color
 from ...common.compat import present
 from ...common.declare import OperatorBase, Outcome
@@ -69,7 +70,7 @@ class _PlantOperator(OperatorBase):
         return {"FINISHED"}
 
 
-class _WithDialog(_PlantOperator):
+class _PlantDialogOperator(_PlantOperator):
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
         return present(context.window_manager).invoke_props_dialog(self)
 
@@ -123,11 +124,11 @@ class SCENE_FORMATS_OT_add_xeg_node(_PlantOperator, bpy.types.Operator):
         from ...plants import lookup, new_nodes
 
         active = present(context.view_layer).objects.active
-        can_carry = active is not None and active.select_get() and bool(lookup.entry_of(active))
-        new_nodes.add_node(self.type, parent=active if self.attach and can_carry else None)
+        can_be_parent = active is not None and active.select_get() and has_xeg_extras(lookup.extras_of(active))
+        new_nodes.add_node(self.type, parent=active if self.attach and can_be_parent else None)
 
 
-class SCENE_FORMATS_OT_set_xeg_value(_WithDialog, bpy.types.Operator):
+class SCENE_FORMATS_OT_set_xeg_value(_PlantDialogOperator, bpy.types.Operator):
     bl_idname = "scene_formats.set_xeg_value"
     bl_label = "Set Node Parameter"
     bl_description = "Change a parameter of any node of the active plant, and redraw it"
@@ -190,7 +191,7 @@ class SCENE_FORMATS_OT_select_xeg_shapes(_PlantOperator, bpy.types.Operator):
         organs.select_whole_shapes(present(context.view_layer).objects.active, with_branches=self.branches)
 
 
-class SCENE_FORMATS_OT_select_xeg_type(_WithDialog, bpy.types.Operator):
+class SCENE_FORMATS_OT_select_xeg_type(_PlantDialogOperator, bpy.types.Operator):
     bl_idname = "scene_formats.select_xeg_type"
     bl_label = "Select by Type"
     bl_description = "Select the plant's organs of one type: their objects, or in one mesh their faces"
@@ -213,14 +214,14 @@ class SCENE_FORMATS_OT_color_xeg_by_type(_PlantOperator, bpy.types.Operator):
     def run(self, context: bpy.types.Context) -> None:
         from ...plants import organs
 
-        self.report({"INFO"}, f"Materials for {', '.join(organs.paint_by_type())}")
+        self.report({"INFO"}, f"Materials for {', '.join(organs.color_by_type())}")
 
 
 def _ramp_color(name: str, default: Color) -> object:
     return FloatVectorProperty(name=name, subtype="COLOR", min=0, max=1, default=default)  # type: ignore[func-returns-value]
 
 
-class SCENE_FORMATS_OT_color_xeg_by_value(_WithDialog, bpy.types.Operator):
+class SCENE_FORMATS_OT_color_xeg_by_value(_PlantDialogOperator, bpy.types.Operator):
     bl_idname = "scene_formats.color_xeg_by_value"
     bl_label = "Colour by Value"
     bl_description = "Colour the plant's organs by one of their values, with a ramp over its range"
@@ -239,11 +240,11 @@ class SCENE_FORMATS_OT_color_xeg_by_value(_WithDialog, bpy.types.Operator):
         from ...plants import organs
 
         ramp = [as_color(color) for color in (self.low, self.middle, self.high)]
-        lowest, highest = organs.paint_by_value(self.value, ramp)
+        lowest, highest = organs.color_by_value(self.value, ramp)
         self.report({"INFO"}, f"{self.value} runs from {lowest:.6g} to {highest:.6g}")
 
 
-class SCENE_FORMATS_OT_swap_xeg_shape(_WithDialog, bpy.types.Operator):
+class SCENE_FORMATS_OT_swap_xeg_shape(_PlantDialogOperator, bpy.types.Operator):
     bl_idname = "scene_formats.swap_xeg_shape"
     bl_label = "Swap Shape"
     bl_description = "Show a modelled mesh for every instance of a type. It should reach from Z 0 to 1, and be 1 wide"

@@ -7,6 +7,13 @@ from typing import TYPE_CHECKING
 import bpy
 
 from ....formats.xeg.codec.node_types import SPECIFIED_COMMANDS
+from ....formats.xeg.extras.stored_types import (
+    PlantExtras,
+    has_xeg_extras,
+    is_in_one_object,
+    plant_extras,
+    shape_extras,
+)
 from ....model.types import Values
 from ...common import stored
 from ...common.compat import present
@@ -16,8 +23,8 @@ from .operators import ADDABLE_SHAPES
 if TYPE_CHECKING:
     from .parameters import Field, NodeParameters
 
-# A plant in one object has one form for each shape, which can only be moved and resized.
-FORM_PARAMETERS = ("taper", "bottom_open", "top_open")
+# In a plant that is one object, shapes can only be moved and resized, so these cannot be changed.
+BASE_SHAPE_PARAMETERS = ("taper", "bottom_open", "top_open")
 
 
 class VIEW3D_MT_scene_formats_add_plant(bpy.types.Menu):
@@ -39,13 +46,10 @@ def draw_add_menu(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
     present(menu.layout).menu(VIEW3D_MT_scene_formats_add_plant.__name__, icon="OUTLINER_OB_CURVES")
 
 
-def _entry(context: bpy.types.Context | None) -> Values:
+def _extras(context: bpy.types.Context | None) -> Values:
+    """`lookup.extras_of` for the active object. Importing that module would load the whole format."""
     obj = present(context).object
-    return stored.load(obj).get("extras", {}).get("xeg", {}) if obj else {}
-
-
-def _is_in_one_object(entry: Values) -> bool:
-    return bool(entry.get("one_mesh") or entry.get("instances"))
+    return stored.load(obj).get("extras", {}) if obj else {}
 
 
 class OBJECT_PT_scene_formats_plant(bpy.types.Panel):
@@ -56,59 +60,60 @@ class OBJECT_PT_scene_formats_plant(bpy.types.Panel):
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
-        return bool(_entry(context))
+        return has_xeg_extras(_extras(context))
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = present(self.layout)
         layout.use_property_split = True
         layout.use_property_decorate = False
         obj = present(context.object)
-        entry = _entry(context)
-        if _is_in_one_object(entry):
+        extras = _extras(context)
+        stored_plant = plant_extras(extras)
+        if stored_plant and is_in_one_object(stored_plant):
             layout.operator("scene_formats.show_xeg_shape")
-        subject = properties.subject_of(obj)
-        if subject:
+        parameters = properties.parameters_of(obj)
+        if parameters:
             column = layout.column()
             column.enabled = obj.mode == "OBJECT"
-            _draw_node(column, obj, subject)
-            _draw_commands(column, obj, subject)
-        if "plant" in entry:
-            _draw_tools(layout, entry)
+            _draw_node(column, obj, parameters)
+            _draw_commands(column, obj, parameters)
+        if stored_plant or shape_extras(extras):
+            _draw_tools(layout, stored_plant)
 
 
-def _draw_node(layout: bpy.types.UILayout, obj: bpy.types.Object, subject: NodeParameters) -> None:
-    node = subject.node
+def _draw_node(layout: bpy.types.UILayout, obj: bpy.types.Object, parameters: NodeParameters) -> None:
+    node = parameters.node
     title = node.type if node.type == node.kind else f"{node.type} ({node.kind})"
     layout.label(text=title)
-    if not subject.is_new:
+    if not parameters.is_new:
         _labelled_row(layout, "Node").label(text=str(node.node_id))
     group = getattr(obj, properties.ATTRIBUTE)
-    for entry in node.fields:
+    for field in node.fields:
         row = layout.row()
-        row.enabled = subject.has_own_mesh or entry.parameter.name not in FORM_PARAMETERS
-        row.prop(group, entry.parameter.name)
+        row.enabled = parameters.has_own_mesh or field.parameter.name not in BASE_SHAPE_PARAMETERS
+        row.prop(group, field.parameter.name)
     if isinstance(obj.data, bpy.types.TextCurve):
         layout.prop(obj.data, "body", text="Caption")
-    if subject.is_new:
+    if parameters.is_new:
         layout.prop(group, "branch")
         layout.operator("scene_formats.redraw_xeg_nodes")
 
 
-def _draw_commands(layout: bpy.types.UILayout, obj: bpy.types.Object, subject: NodeParameters) -> None:
-    if not subject.commands:
+def _draw_commands(layout: bpy.types.UILayout, obj: bpy.types.Object, parameters: NodeParameters) -> None:
+    if not parameters.commands:
         return
     box = layout.box().column()
     box.label(text="Commands before it")
-    slots = {entry: slot for slot, entry in enumerate(subject.command_numbers()[: properties.COMMAND_SLOTS])}
-    for command in subject.commands:
+    slots = {field: slot for slot, field in enumerate(parameters.numeric_command_fields()[: properties.COMMAND_SLOTS])}
+    for command in parameters.commands:
         if not command.fields:
             _labelled_row(box, command.type)
-        for entry in command.fields:
-            label = f"{command.type} {entry.parameter.name}"
-            if entry in slots:
-                box.prop(getattr(obj, properties.ATTRIBUTE), f"command_{slots[entry]}", text=label)
+        for field in command.fields:
+            label = f"{command.type} {field.parameter.name}"
+            if field in slots:
+                box.prop(getattr(obj, properties.ATTRIBUTE), f"command_{slots[field]}", text=label)
             else:
-                _draw_value_button(_labelled_row(box, label), entry)
+                _draw_value_button(_labelled_row(box, label), field)
 
 
 def _labelled_row(layout: bpy.types.UILayout, label: str) -> bpy.types.UILayout:
@@ -120,28 +125,29 @@ def _labelled_row(layout: bpy.types.UILayout, label: str) -> bpy.types.UILayout:
     return row
 
 
-def _draw_value_button(layout: bpy.types.UILayout, entry: Field) -> None:
-    button = layout.operator("scene_formats.set_xeg_value", text=str(entry.value) or "None")
-    button.node = str(entry.node_id)
-    button.parameter = entry.parameter.name
-    button.value = str(entry.value)
+def _draw_value_button(layout: bpy.types.UILayout, field: Field) -> None:
+    button = layout.operator("scene_formats.set_xeg_value", text=str(field.value) or "None")
+    button.node = str(field.node_id)
+    button.parameter = field.parameter.name
+    button.value = str(field.value)
 
 
-def _draw_tools(layout: bpy.types.UILayout, entry: Values) -> None:
+def _draw_tools(layout: bpy.types.UILayout, stored_plant: PlantExtras | None) -> None:
+    """`stored_plant` is None in the panel of a shape."""
     column = layout.column(align=True)
-    if _is_in_one_object(entry):
+    if stored_plant and is_in_one_object(stored_plant):
         column.operator("scene_formats.select_xeg_shapes").branches = False
         column.operator("scene_formats.select_xeg_shapes", text="Select Whole Branches").branches = True
     column.operator("scene_formats.select_xeg_type")
     column.operator("scene_formats.color_xeg_by_type")
     column.operator("scene_formats.color_xeg_by_value")
-    if entry.get("instances"):
+    if stored_plant and stored_plant.get("instances"):
         column.operator("scene_formats.swap_xeg_shape")
-    if "types" in entry:
+    if stored_plant and "types" in stored_plant:
         header, body = layout.panel("scene_formats_plant_types", default_closed=True)
         header.label(text="Numbers in xeg_type")
         if body is not None:  # the panel is open
-            for number, name in enumerate(entry["types"]):
+            for number, name in enumerate(stored_plant["types"]):
                 body.label(text=f"{number}: {name}")
 
 

@@ -11,10 +11,15 @@ from ....formats.xeg.codec.parameters import PARAMETERS, Parameter, Value
 from ....formats.xeg.codec.records import GraphNode
 from ....formats.xeg.codec.values import NodeValues
 from ....formats.xeg.engine.plant import Plant
+from ....formats.xeg.extras.new_nodes import new_node_in
+from ....formats.xeg.extras.stored_types import plant_extras, shape_extras
+from ...common.compat import present
 from ...plants import lookup
 
 
 class Field(NamedTuple):
+    """One parameter of one node, with its value."""
+
     node_id: int
     parameter: Parameter
     value: Value
@@ -30,7 +35,7 @@ class NodeFields:
 
 @dataclass
 class NodeParameters:
-    """What an object stands for."""
+    """The parameters of an object's node, and of the commands before it."""
 
     node: NodeFields
     commands: list[NodeFields] = field(default_factory=list)  # since the shape before it, in the turtle's order
@@ -38,36 +43,44 @@ class NodeParameters:
     has_own_mesh: bool = True
 
     def own_field(self, name: str) -> Field | None:
-        return next((entry for entry in self.node.fields if entry.parameter.name == name), None)
+        return next((own for own in self.node.fields if own.parameter.name == name), None)
 
-    def command_numbers(self) -> list[Field]:
-        return [entry for node in self.commands for entry in node.fields if not isinstance(entry.value, str)]
+    def numeric_command_fields(self) -> list[Field]:
+        fields = [command_field for command in self.commands for command_field in command.fields]
+        return [command_field for command_field in fields if not isinstance(command_field.value, str)]
 
 
-def subject_of(obj: Object) -> NodeParameters | None:
-    entry = lookup.entry_of(obj)
-    recipe = lookup.recipe_in(entry)
-    if recipe:
-        node = fields_of(recipe.plant(), recipe.node())
-        node.type = recipe.type
+def parameters_of(obj: Object) -> NodeParameters | None:
+    extras = lookup.extras_of(obj)
+    new_node = new_node_in(extras)
+    if new_node:
+        node = fields_of(new_node.plant(), new_node.graph_node())
+        node.type = new_node.type
         return NodeParameters(node, is_new=True)
-    index = entry.get("shape", entry.get("shown_shape"))
-    holder = None if index is None else lookup.holder_of(obj, entry)
-    if index is None or holder is None:
+    shape_index = lookup.shown_shape_index(extras)
+    if shape_index is None:
         return None
-    plant = lookup.plant_in(lookup.entry_of(holder))
-    placed = plant.placed[index]
-    subject = NodeParameters(fields_of(plant, plant.graph.nodes[placed.node_id]), has_own_mesh=holder != obj)
+    shape = shape_extras(extras)
+    plant = lookup.plant_of_shape(obj, shape) if shape else lookup.cached_plant(present(plant_extras(extras)))
+    if plant is None:
+        return None
+    placed = plant.placed[shape_index]
+    node = fields_of(plant, plant.graph.nodes[placed.node_id])
+    return NodeParameters(node, _commands_before(plant, placed.parent_id), has_own_mesh=shape is not None)
+
+
+def _commands_before(plant: Plant, parent_id: int | None) -> list[NodeFields]:
+    """The commands from the previous shape down to a shape's parent."""
+    commands = []
     parents = _parents(plant)
-    node_id = placed.parent_id
+    node_id = parent_id
     while node_id in plant.graph.nodes:
         command = fields_of(plant, plant.graph.nodes[node_id])
         if command.kind in SHAPES:
             break
-        subject.commands.append(command)
+        commands.append(command)
         node_id = parents.get(command.node_id)
-    subject.commands.reverse()
-    return subject
+    return commands[::-1]
 
 
 @lru_cache(1)
@@ -92,7 +105,7 @@ def _value(values: NodeValues, kind: str, parameter: Parameter) -> Value:
         return values.flag(*names)
     if isinstance(default, int):  # a palette index, which may share its name with a colour
         _, palette_index = values.color()
-        return values.whole(*names, default=default if palette_index < 0 else palette_index)
+        return values.integer(*names, default=default if palette_index < 0 else palette_index)
     if kind == "Parallelogram" and parameter.name == "width":
         default = values.number("height", "length", default=1.0)
     return values.number(*names, default=default)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .parameters import Field, NodeParameters
 
 ATTRIBUTE = "scene_formats_xeg"
-COMMAND_SLOTS = 24  # the numbers of the commands before a shape are the properties command_0 and so on
+COMMAND_SLOTS = 24  # the numeric parameters of the commands before a shape are the properties command_0 and so on
 LENGTHS = ("radius", "height", "length", "width", "depth", "diameter")
 DESCRIPTIONS = {
     "diameter": "An F with a negative one takes the turtle's, which D sets",
@@ -31,17 +31,17 @@ def _object(settings: XegSettings) -> bpy.types.Object:
     return cast(bpy.types.Object, settings.id_data)
 
 
-def subject_of(obj: bpy.types.Object) -> "NodeParameters | None":
+def parameters_of(obj: bpy.types.Object) -> "NodeParameters | None":
     from ...plants import lookup
     from . import parameters
 
     with suppress(lookup.PlantError):
-        return parameters.subject_of(obj)
+        return parameters.parameters_of(obj)
     return None
 
 
 def _change(settings: XegSettings, node_id: int | None, name: str, value: Value) -> None:
-    """A property cannot report, so a value that is refused only leaves the old one standing."""
+    """A property's setter cannot report errors, so a refused value only leaves the old one in place."""
     from ...plants import edit_parameters, lookup
 
     with suppress(lookup.PlantError):
@@ -50,9 +50,9 @@ def _change(settings: XegSettings, node_id: int | None, name: str, value: Value)
 
 def _parameter_property(parameter: Parameter) -> object:
     def get(settings: XegSettings) -> Value:
-        subject = subject_of(_object(settings))
-        entry = subject.own_field(parameter.name) if subject else None
-        return entry.value if entry else parameter.default
+        node_parameters = parameters_of(_object(settings))
+        field = node_parameters.own_field(parameter.name) if node_parameters else None
+        return field.value if field else parameter.default
 
     def set_value(settings: XegSettings, value: Value) -> None:
         _change(settings, None, parameter.name, value)
@@ -74,18 +74,18 @@ def _declare(kind: str, **settings: object) -> object:
 
 def _command_property(slot: int) -> object:
     def field_of(settings: XegSettings) -> "Field | None":
-        subject = subject_of(_object(settings))
-        numbers = subject.command_numbers() if subject else []
-        return numbers[slot] if slot < len(numbers) else None
+        node_parameters = parameters_of(_object(settings))
+        fields = node_parameters.numeric_command_fields() if node_parameters else []
+        return fields[slot] if slot < len(fields) else None
 
     def get(settings: XegSettings) -> float:
-        entry = field_of(settings)
-        return float(entry.value) if entry else 0.0
+        field = field_of(settings)
+        return float(field.value) if field else 0.0
 
     def set_value(settings: XegSettings, value: float) -> None:
-        entry = field_of(settings)
-        if entry:
-            _change(settings, entry.node_id, entry.parameter.name, value)
+        field = field_of(settings)
+        if field:
+            _change(settings, field.node_id, field.parameter.name, value)
 
     description = "A value of a turtle command. Changing it redraws the plant"
     return _declare("FloatProperty", name="Command", description=description, step=10, get=get, set=set_value)
@@ -94,23 +94,23 @@ def _command_property(slot: int) -> object:
 def _get_branch(settings: XegSettings) -> bool:
     from ...plants import lookup
 
-    recipe = lookup.recipe_in(lookup.entry_of(_object(settings)))
-    return bool(recipe and recipe.is_branch)
+    new_node = lookup.new_node_of(_object(settings))
+    return bool(new_node and new_node.is_branch)
 
 
 def _set_branch(settings: XegSettings, value: object) -> None:
     from ...plants import lookup
 
-    recipe = lookup.recipe_in(lookup.entry_of(_object(settings)))
-    if recipe:
-        recipe.is_branch = bool(value)
-        lookup.store_recipe(_object(settings), recipe)
+    new_node = lookup.new_node_of(_object(settings))
+    if new_node:
+        new_node.is_branch = bool(value)
+        lookup.store_extras(_object(settings), new_node.stored())
 
 
 def _declarations() -> dict[str, object]:
-    parameters = {entry.name: entry for entries in PARAMETERS.values() for entry in entries}
-    scalars = [entry for entry in parameters.values() if not isinstance(entry.default, str)]
-    declarations = {entry.name: _parameter_property(entry) for entry in scalars}
+    parameters = {parameter.name: parameter for of_kind in PARAMETERS.values() for parameter in of_kind}
+    scalars = [parameter for parameter in parameters.values() if not isinstance(parameter.default, str)]
+    declarations = {parameter.name: _parameter_property(parameter) for parameter in scalars}
     declarations |= {f"command_{slot}": _command_property(slot) for slot in range(COMMAND_SLOTS)}
     description = "Hang from the parent by a branch edge. Otherwise it is the successor, if the parent has none yet"
     declarations["branch"] = _declare(

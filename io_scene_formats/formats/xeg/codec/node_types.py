@@ -1,4 +1,7 @@
-"""The built-in node types with their own properties, and how other type names resolve to them."""
+"""The built-in node types and their properties.
+
+Every type name in a file resolves to one built-in type, which is called its kind.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +10,19 @@ from typing import TYPE_CHECKING, NamedTuple
 if TYPE_CHECKING:  # Blender's menus need these tables, and enabling the add-on should load no more than that
     from .records import Graph
 
-_SPAN = "height length startPosition endPosition scaleV"
-_ROUND = f"radius bottom_open base_open top_open {_SPAN}"
+_LENGTH_PROPERTIES = "height length startPosition endPosition scaleV"
+_ROUND_PROPERTIES = f"radius bottom_open base_open top_open {_LENGTH_PROPERTIES}"
 # SHAPES and COMMANDS give each built-in type the names of its properties, with spaces between.
 SHAPES = {
     "Sphere": "radius",
-    "Box": f"width depth {_SPAN}",
-    "Cylinder": _ROUND,
-    "Cone": f"{_ROUND} open",
-    "Frustum": f"{_ROUND} taper",
+    "Box": f"width depth {_LENGTH_PROPERTIES}",
+    "Cylinder": _ROUND_PROPERTIES,
+    "Cone": f"{_ROUND_PROPERTIES} open",
+    "Frustum": f"{_ROUND_PROPERTIES} taper",
     "F": "length diameter turtle_color fcolor",
     "F0": "",
     "Mesh": "indices coords normals texcoords",
-    "Parallelogram": f"width {_SPAN}",
+    "Parallelogram": f"width {_LENGTH_PROPERTIES}",
     "Polygon": "vertices",
     "BezierSurface": "data uCount dimension",
     "NURBSSurface": "ctrlpoints uSize vSize uDegree vDegree dimension",
@@ -32,35 +35,35 @@ SHAPES = {
 GROUPS = ("Node", "ShadedNull", "Null")
 SEGMENTS = ("F", "F0")
 CYLINDERS = ("Cylinder", *SEGMENTS)
-# These only give a graph its structure, and nothing that moves the turtle may stand before them.
-FRAMEWORK = ("MtgVertex", "RGGRoot", "TypeRoot", "SRoot")
-# GroIMP has these for the scales of a plant. They are plain nodes, unless a file declares them otherwise.
+# These types only structure a graph. No node that moves the turtle may be their parent.
+STRUCTURE_TYPES = ("MtgVertex", "RGGRoot", "TypeRoot", "SRoot")
+# GroIMP's types for the scales of a plant. They are plain nodes, unless a file declares them otherwise.
 SCALE_TYPES = ("STree", "SGrowthUnit", "SMetamer")
 SPECIFIED_SHAPES = ("Sphere", "Box", "Cone", "Cylinder", "Frustum", "Mesh", "F", "F0")
 SPECIFIED_COMMANDS = ("Node", "Axiom", "M", "M0", "RL", "RU", "RH", "RV", "RG", "AdjustLU", "L", "D", "P")
-LENGTH, DIAMETER, TROPISM = range(3)  # the quantities in the turtle's state
+LENGTH, DIAMETER, TROPISM = range(3)  # the quantities in the turtle's settings
 
 
-class StateCommand(NamedTuple):
+class SettingCommand(NamedTuple):
     quantity: int
     only_local: bool
     operation: str  # "Add", "Mul", or "" to set the value
 
 
-def _state_commands() -> dict[str, StateCommand]:
+def _setting_commands() -> dict[str, SettingCommand]:
     """L, LAdd, LMul, Ll, LlAdd and LlMul for the length, and the same with D and V."""
     commands = {}
     for letter, quantity in (("L", LENGTH), ("D", DIAMETER), ("V", TROPISM)):
         for operation in ("", "Add", "Mul"):
-            commands[f"{letter}{operation}"] = StateCommand(quantity, only_local=False, operation=operation)
-            commands[f"{letter}l{operation}"] = StateCommand(quantity, only_local=True, operation=operation)
+            commands[f"{letter}{operation}"] = SettingCommand(quantity, only_local=False, operation=operation)
+            commands[f"{letter}l{operation}"] = SettingCommand(quantity, only_local=True, operation=operation)
     return commands
 
 
-STATE_COMMANDS = _state_commands()
+SETTING_COMMANDS = _setting_commands()
 COMMANDS = {
     **dict.fromkeys((*GROUPS, "Axiom", "MtgVertex", "RGGRoot", "TypeRoot", "SRoot", "M0", "RV0", "RG", "AdjustLU"), ""),
-    **dict.fromkeys(STATE_COMMANDS, "argument"),
+    **dict.fromkeys(SETTING_COMMANDS, "argument"),
     **dict.fromkeys(("RL", "RU", "RH"), "angle"),
     **dict.fromkeys(("RD", "RO"), "direction strength"),
     **dict.fromkeys(("RP", "RN"), "target strength"),
@@ -77,22 +80,22 @@ BUILT_IN = {kind: frozenset([*names.split(), "transform", "color"]) for kind, na
 _NAMES_BY_LOWER_CASE = {kind: {name.lower(): name for name in names} for kind, names in BUILT_IN.items()}
 # From spellings such as "sphere" to the built-in type.
 LOWER_CASE = {kind[0].lower() + kind[1:]: kind for kind in (*SHAPES, "Node") if kind not in ("F", "F0")}
-TAKE_TRANSFORM = frozenset([*SHAPES, *GROUPS, "M", "M0", "MtgVertex"])
+TYPES_WITH_TRANSFORM = frozenset([*SHAPES, *GROUPS, "M", "M0", "MtgVertex"])
 
 # The types of data properties that hold numbers.
-WHOLE_TYPES = ("byte", "short", "int", "long")
-FRACTION_TYPES = ("float", "double", "bounded")
+INTEGER_TYPES = ("byte", "short", "int", "long")
+FLOAT_TYPES = ("float", "double", "bounded")
 MOST_INHERITED_PROPERTIES = 4096  # each type copies what it inherits, so a long chain would cost its square
 
 
 class ResolvedType(NamedTuple):
-    kind: str  # the built-in type that it behaves as
-    declared: dict[str, str]  # its data properties and their types
-    known: bool = True
+    kind: str  # the built-in type that this type is or extends
+    declared: dict[str, str]  # the types of its data properties, by name
+    known: bool = True  # False if neither built in nor declared
 
 
 class Types(dict[str | None, ResolvedType]):
-    """Resolves each name when it is first asked for."""
+    """A graph's resolved types by name. A name is resolved on first access."""
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
@@ -116,7 +119,7 @@ class Types(dict[str | None, ResolvedType]):
         return name in self.graph.types and name not in BUILT_IN and name not in self
 
     def _resolve_base(self, name: str | None) -> ResolvedType:
-        """The type at the top of a chain: none, a built-in one, an unknown one, or one that closes a loop."""
+        """Resolve the last name of an `extends` chain. It is None, built in, unknown, or the start of a loop."""
         declaration = self.graph.types.get(name or "")  # a file may declare a built-in type again
         declared = declaration.properties if declaration else {}
         if name is None:

@@ -2,22 +2,22 @@
 
 from typing import NamedTuple, NoReturn
 
-from .node_types import STATE_COMMANDS
+from .node_types import SETTING_COMMANDS
 
 Value = float | int | bool | str
-FLAGS = {"true": True, "1": True, "false": False, "0": False}
-LARGEST = 1e18
+BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+NUMBER_LIMIT = 1e18
 
 
 class Parameter(NamedTuple):
     name: str
-    default: Value  # whose type is the parameter's
+    default: Value  # its type is the parameter's type
     other_names: tuple[str, ...] = ()  # in other dialects
 
     def text_for(self, value: Value) -> str:
-        """The value as it stands in a file. It may be given as text. One that does not fit raises ValueError."""
+        """The text for a file, from a value or from text. Raises ValueError if the parameter cannot take it."""
         if isinstance(self.default, bool):
-            return text_of(FLAGS[str(value).lower()]) if str(value).lower() in FLAGS else _refuse(value)
+            return text_of(BOOLEANS[str(value).lower()]) if str(value).lower() in BOOLEANS else _refuse(value)
         if isinstance(self.default, str):  # a direction or a point
             numbers = [_finite(item) for item in str(value).replace(",", " ").split()]
             return ",".join(map(text_of, numbers)) if len(numbers) == 3 else _refuse(value)
@@ -30,7 +30,7 @@ def _refuse(value: Value) -> NoReturn:
 
 def _finite(value: Value) -> float:
     number = float(value)
-    return number if abs(number) < LARGEST else _refuse(value)
+    return number if abs(number) < NUMBER_LIMIT else _refuse(value)
 
 
 def text_of(value: Value) -> str:
@@ -47,8 +47,8 @@ _BOTTOM = Parameter("bottom_open", default=False, other_names=("base_open",))
 _TOP = Parameter("top_open", default=False)
 
 
-def _per_axis(stem: str, default: float) -> tuple[Parameter, ...]:
-    return tuple(Parameter(f"{stem}{axis}", default) for axis in "XYZ")
+def _per_axis(prefix: str, default: float) -> tuple[Parameter, ...]:
+    return tuple(Parameter(f"{prefix}{axis}", default) for axis in "XYZ")
 
 
 PARAMETERS: dict[str, tuple[Parameter, ...]] = {
@@ -59,7 +59,7 @@ PARAMETERS: dict[str, tuple[Parameter, ...]] = {
     "Frustum": (_RADIUS, _HEIGHT, Parameter("taper", 0.5), _BOTTOM, _TOP),
     "Parallelogram": (Parameter("length", 1.0, ("height",)), Parameter("width", 1.0)),
     "F": (_LENGTH, Parameter("diameter", -1.0), Parameter("turtle_color", -1, ("fcolor", "color"))),
-    **{kind: (Parameter("argument", 1.0 if kind.endswith("Mul") else 0.0),) for kind in STATE_COMMANDS},
+    **{kind: (Parameter("argument", 1.0 if kind.endswith("Mul") else 0.0),) for kind in SETTING_COMMANDS},
     "L": (Parameter("length", 1.0, ("argument",)),),
     "D": (Parameter("diameter", 0.1, ("argument",)),),
     "M": (_LENGTH,),

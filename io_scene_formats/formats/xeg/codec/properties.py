@@ -1,4 +1,4 @@
-"""Between a node's properties and Python values: reading the user's data, and making and setting properties."""
+"""Reads a node's data properties as Python values, and makes and sets properties."""
 
 import math
 
@@ -6,21 +6,21 @@ import numpy as np
 
 from ....model.types import Array, Values
 from ...parsing.numbers import float_text
-from .node_types import BUILT_IN, FRACTION_TYPES, WHOLE_TYPES, ResolvedType, built_in_name
+from .node_types import BUILT_IN, FLOAT_TYPES, INTEGER_TYPES, ResolvedType, built_in_name
 from .records import GraphNode, Property
 from .values import Rgba
 
 DataValue = bool | int | float | str | list[float]
-MATRIX_DECIMALS = 14  # beyond which there is only the noise of calculating
-LONGEST_WHOLE_NUMBER = 20  # characters: a Java long with its sign
+MATRIX_DECIMALS = 14  # further digits are rounding errors
+LONGEST_INTEGER = 20  # characters: a Java long with its sign
 
 
 def data_of(node: GraphNode, resolved: ResolvedType) -> Values:
-    """The properties that are not the built-in type's own, in their declared types or else in what they look like."""
+    """The values of the properties that are not built in. A value without a declared type gets a guessed one."""
     data: Values = {}
-    for entry in node.properties:
-        if _is_data(entry.name, resolved):
-            data[entry.name] = _data_value(entry, entry.type or resolved.declared.get(entry.name, ""))
+    for prop in node.properties:
+        if _is_data(prop.name, resolved):
+            data[prop.name] = _data_value(prop, prop.type or resolved.declared.get(prop.name, ""))
     return data
 
 
@@ -30,25 +30,25 @@ def _is_data(name: str, resolved: ResolvedType) -> bool:
     return name in resolved.declared or not built_in_name(name, resolved.kind)
 
 
-def _data_value(entry: Property, data_type: str) -> DataValue:
-    """What cannot be read as its type stays text."""
-    text = entry.value or ""
-    data_type = data_type or _apparent_type(text)
+def _data_value(prop: Property, data_type: str) -> DataValue:
+    """A value that cannot be read as its type stays text."""
+    text = prop.value or ""
+    data_type = data_type or _guessed_type(text)
     try:
-        if entry.value is None and entry.tag:
-            return [_finite_float(item) for item in entry.text.split()]
+        if prop.value is None and prop.tag:
+            return [_finite_float(item) for item in prop.text.split()]
         if data_type == "boolean":
             return text.strip().lower() == "true"
-        if data_type in WHOLE_TYPES and len(text) <= LONGEST_WHOLE_NUMBER:
+        if data_type in INTEGER_TYPES and len(text) <= LONGEST_INTEGER:
             return int(text)
-        if data_type in FRACTION_TYPES:
+        if data_type in FLOAT_TYPES:
             return _finite_float(text)
     except ValueError:
-        return text or entry.text
+        return text or prop.text
     return text
 
 
-def _apparent_type(text: str) -> str:
+def _guessed_type(text: str) -> str:
     """The type to try for a value that has none declared."""
     if text.lower() in ("true", "false"):
         return "boolean"
@@ -95,36 +95,36 @@ def number_property(name: str, number: float) -> Property:
 
 
 def color_property(color: Rgba) -> Property:
-    """groalea fails on <rgba>, so that is only for colours that need it."""
+    """groalea fails on <rgba>, so opaque colours are written as <rgb>."""
     needs_alpha = color[3] < 1
     channels = color if needs_alpha else color[:3]
     text = " ".join(float_text(round(channel, 6)) for channel in channels)
     return Property("color", tag="rgba" if needs_alpha else "rgb", text=text)
 
 
-def set_property(node: GraphNode, entry: Property) -> None:
-    """Set a property, in the place of the first of that name. A colour leaves a palette index beside it alone."""
+def set_property(node: GraphNode, prop: Property) -> None:
+    """Replace all properties of that name, or append the property. A colour does not replace a palette index."""
 
     def is_replaced(other: Property) -> bool:
-        return other.name == entry.name and not _is_palette_index(other)
+        return other.name == prop.name and not _is_palette_index(other)
 
-    places = [place for place, other in enumerate(node.properties) if is_replaced(other)]
+    indices = [index for index, other in enumerate(node.properties) if is_replaced(other)]
     node.properties = [other for other in node.properties if not is_replaced(other)]
-    node.properties.insert(places[0] if places else len(node.properties), entry)
+    node.properties.insert(indices[0] if indices else len(node.properties), prop)
 
 
-def set_value(node: GraphNode, entry: Property) -> None:
-    """Set a property that has only a value. A palette index leaves a colour beside it alone."""
-    places = [place for place, other in enumerate(node.properties) if other.name == entry.name and not other.tag]
-    for place in places:
-        node.properties[place] = entry
-    if not places:
-        node.properties.append(entry)
+def set_value(node: GraphNode, prop: Property) -> None:
+    """Set a property that has no child element. A palette index does not replace a colour."""
+    indices = [index for index, other in enumerate(node.properties) if other.name == prop.name and not other.tag]
+    for index in indices:
+        node.properties[index] = prop
+    if not indices:
+        node.properties.append(prop)
 
 
 def remove_properties(node: GraphNode, *names: str) -> None:
-    node.properties = [entry for entry in node.properties if entry.name not in names]
+    node.properties = [prop for prop in node.properties if prop.name not in names]
 
 
-def _is_palette_index(entry: Property) -> bool:
-    return entry.name == "color" and entry.tag is None and "," not in (entry.value or "")
+def _is_palette_index(prop: Property) -> bool:
+    return prop.name == "color" and prop.tag is None and "," not in (prop.value or "")

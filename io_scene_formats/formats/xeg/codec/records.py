@@ -1,4 +1,4 @@
-"""The graph as it stands in a file, with every value still text, and writing it as XML."""
+"""The graph of an XEG file, with every value as text, and its serialization as XML."""
 
 import re
 from collections.abc import Iterator
@@ -52,7 +52,7 @@ class Graph:
 
 
 def serialize(graph: Graph) -> Iterator[bytes]:
-    """The pieces are all kept until they are written, so nodes that repeat a long text share its bytes."""
+    """The XML in pieces. The caller keeps all pieces until it writes them, so equal long texts share their bytes."""
     encode_once = cache(str.encode)
     for piece in _graph_xml(graph):
         yield encode_once(piece) if len(piece) > SHARED_LENGTH else piece.encode("ascii")
@@ -90,7 +90,7 @@ def _node_xml(node: GraphNode) -> Iterator[str]:
     yield opening + ">\n"
     for name, value, tag, text, data_type in node.properties:
         opening = f"    <property{_attribute('name', name)}{_attribute('type', data_type)}"
-        if value is not None and len(value) > SHARED_LENGTH:  # a piece of its own, which is not copied
+        if value is not None and len(value) > SHARED_LENGTH:  # yielded alone, so that it is not copied
             yield opening + ' value="'
             yield _escaped(value)
             opening = '"'
@@ -99,7 +99,7 @@ def _node_xml(node: GraphNode) -> Iterator[str]:
         if tag is None or not tag.isascii():
             yield opening + "/>\n"
             continue
-        is_safe = text.isascii() and not any(mark in text for mark in "<>&")
+        is_safe = text.isascii() and not any(character in text for character in "<>&")
         yield f"{opening}><{tag}>"
         yield text if is_safe else _escaped(text)
         yield f"</{tag}></property>\n"

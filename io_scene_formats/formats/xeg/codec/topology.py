@@ -1,4 +1,4 @@
-"""The graph's shape: what hangs from what, and which scale each node is on."""
+"""The graph's structure: the children of each node, the nodes at the top, and the scale that each node is on."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,10 +15,10 @@ Children = dict[int, list[int]]  # each node's children, in order and once each
 
 @dataclass
 class Scales:
-    """Both tables hold only the nodes that a decomposition leads to."""
+    """Both tables hold only the targets of decomposition edges."""
 
     levels: dict[int, int] = field(default_factory=dict)  # each node's scale; the coarsest is 0
-    wholes: dict[int, int] = field(default_factory=dict)  # the finest node that each is a part of
+    coarse_nodes: dict[int, int] = field(default_factory=dict)  # the finest node that each node is a part of
 
 
 def is_tree_edge(edge_type: str) -> bool:
@@ -62,7 +62,7 @@ def missing_nodes(graph: Graph) -> list[int]:
 
 
 def has_drawn_root(graph: Graph) -> bool:
-    """Whether an ordinary node has the root's id. GroIMP writes its root as an RGGRoot, and takes that back."""
+    """Whether an ordinary node has the root's id. An RGGRoot does not count: GroIMP writes and reads that."""
     return graph.root in graph.nodes and graph.nodes[graph.root].type != "RGGRoot"
 
 
@@ -72,14 +72,14 @@ def has_shared_nodes(children: Children) -> bool:
     return len(set(targets)) < len(targets)
 
 
-def hangs_from_root(graph: Graph) -> bool:
-    """Late files link nothing to the root; there every node without a parent is its child."""
+def root_has_children(graph: Graph) -> bool:
+    """Whether edges other than decompositions leave the root. In late files none do: parentless nodes are on top."""
     return any(edge.source == graph.root and not is_decomposition(edge.type) for edge in graph.edges)
 
 
 def top_nodes(graph: Graph, children: Children) -> list[int]:
     """The nodes at which the turtle starts."""
-    if graph.root is not None and hangs_from_root(graph):
+    if graph.root is not None and root_has_children(graph):
         if graph.root in graph.nodes:
             return [graph.root]
         return list(children.get(graph.root, ()))
@@ -91,22 +91,22 @@ def top_nodes(graph: Graph, children: Children) -> list[int]:
 
 
 def parents_first(children: Children) -> tuple[list[int], list[int]]:
-    """The nodes in an order in which each comes after all its parents, and those left over by a cycle."""
-    parents_to_come: dict[int, int] = {}
+    """The nodes sorted so that each comes after all its parents, and the nodes in or below a cycle."""
+    unsorted_parents: dict[int, int] = {}
     for siblings in children.values():
         for child in siblings:
-            parents_to_come[child] = parents_to_come.get(child, 0) + 1
-    order = [node_id for node_id in children if node_id not in parents_to_come]
-    for node_id in order:  # which grows on the way
+            unsorted_parents[child] = unsorted_parents.get(child, 0) + 1
+    order = [node_id for node_id in children if node_id not in unsorted_parents]
+    for node_id in order:  # the list grows during the loop
         for child in children.get(node_id, ()):
-            parents_to_come[child] -= 1
-            if not parents_to_come[child]:
-                del parents_to_come[child]
+            unsorted_parents[child] -= 1
+            if not unsorted_parents[child]:
+                del unsorted_parents[child]
                 order.append(child)
-    return order, list(parents_to_come)
+    return order, list(unsorted_parents)
 
 
-def count_paths(graph: Graph, children: Children, tops: list[int], source: Source) -> dict[int, int]:
+def count_paths(graph: Graph, children: Children, top_ids: list[int], source: Source) -> dict[int, int]:
     """How often the turtle visits each node. Empty if no node is shared.
 
     Refuses cycles, and shared nodes that multiply past the limit, before any visit is made.
@@ -118,8 +118,8 @@ def count_paths(graph: Graph, children: Children, tops: list[int], source: Sourc
         return {}
     # In a graph that is large by itself, a few shared nodes are not to blame.
     most_visits = max(source.options.max_instances, 2 * len(graph.nodes))
-    path_counts = dict.fromkeys(tops, 1)
-    visits = len(tops)
+    path_counts = dict.fromkeys(top_ids, 1)
+    visits = len(top_ids)
     for node_id in order:
         paths_here = path_counts.get(node_id, 0)
         for child in children.get(node_id, ()):
@@ -139,17 +139,17 @@ def find_scales(graph: Graph) -> Scales:
     parts = _children([edge for edge in decompositions if edge.source != graph.root and edge.source in graph.nodes])
     scales = Scales()
     order, _ = parents_first(parts)
-    for whole in order:
-        for part in parts.get(whole, ()):
-            level = scales.levels.get(whole, 0) + 1
+    for coarse_node in order:
+        for part in parts.get(coarse_node, ()):
+            level = scales.levels.get(coarse_node, 0) + 1
             if level > scales.levels.get(part, 0):
                 scales.levels[part] = level
-                scales.wholes[part] = whole
+                scales.coarse_nodes[part] = coarse_node
     return scales
 
 
 def free_ids(graph: Graph) -> Iterator[int]:
-    """Ids for new nodes."""
+    """Unused ids for new nodes."""
     taken = {*graph.nodes, graph.root or 0, *_edge_ends(graph)}
     start = max(taken) + 1
     if start >= HIGH_ID:

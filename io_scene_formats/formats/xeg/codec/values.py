@@ -1,4 +1,4 @@
-"""Reading the text of a node's built-in properties as numbers, lists and colours."""
+"""Reads the text of a node's built-in properties as numbers, lists and colours."""
 
 import re
 
@@ -13,14 +13,14 @@ from .records import GraphNode, Property
 
 Rgba = tuple[float, float, float, float]  # sRGB, as in the file
 NO_PALETTE_INDEX = -1
-LONG_LIST = 4096  # characters, from which numpy's own parser pays
+LONG_LIST = 4096  # characters; longer lists are parsed by numpy
 NUMBER_LIMIT = 1e18  # a larger number counts as infinite
 JAVA_LITERAL = re.compile(rf"\s*{NUMBER}[fFdD]\s*")  # such as 90f
 WITH_DECIMAL_COMMA = re.compile(r"[-+\d. ]*\d,\d[-+\deE]*")
 
 
 class NodeValues:
-    """A node's properties by name, in any letter case. Of repeated ones the last wins."""
+    """A node's properties by name, in any letter case. If a name is repeated, the last property counts."""
 
     __slots__ = ("by_name", "node", "source")
 
@@ -30,13 +30,13 @@ class NodeValues:
         by_name: dict[str, Property] = {}
         self.by_name = by_name
         built_in_names = BUILT_IN[resolved.kind]
-        for entry in node.properties:
-            name = entry.name
-            by_name[name] = entry
+        for prop in node.properties:
+            name = prop.name
+            by_name[name] = prop
             if name not in built_in_names and name not in resolved.declared:
-                proper_name = built_in_name(name, resolved.kind)
-                if proper_name:
-                    by_name.setdefault(proper_name, entry)
+                built_in = built_in_name(name, resolved.kind)
+                if built_in:
+                    by_name.setdefault(built_in, prop)
 
     @property
     def place(self) -> str:
@@ -48,28 +48,28 @@ class NodeValues:
     def number(self, *names: str, default: float) -> float:
         """The first of the named properties that has a value."""
         for name in names:
-            entry = self.by_name.get(name)
-            text = entry and entry.value
+            prop = self.by_name.get(name)
+            text = prop and prop.value
             if text and not text.isspace():
                 return self._parse_number(name, text)
         return default
 
-    def whole(self, *names: str, default: int) -> int:
+    def integer(self, *names: str, default: int) -> int:
         return int(self.number(*names, default=default))
 
     def flag(self, *names: str) -> bool:
         """Whether any of the named properties is true."""
         for name in names:
-            entry = self.by_name.get(name)
-            if entry and entry.value and entry.value.strip().lower() == "true":
+            prop = self.by_name.get(name)
+            if prop and prop.value and prop.value.strip().lower() == "true":
                 return True
         return False
 
     def text(self, name: str) -> str:
-        entry = self.by_name.get(name)
-        if entry is None:
+        prop = self.by_name.get(name)
+        if prop is None:
             return ""
-        return entry.text or entry.value or ""
+        return prop.text or prop.value or ""
 
     def numbers(self, name: str, *, counts: tuple[int, ...]) -> tuple[float, ...]:
         """A short list, whose length must be one of `counts`."""
@@ -78,7 +78,7 @@ class NodeValues:
     def array(self, name: str, *, width: int) -> Array:
         """A list of any length, as rows of `width`."""
         text = self.text(name)
-        numbers = _parse_quickly(text) if len(text) > LONG_LIST else None
+        numbers = _parse_long_list(text) if len(text) > LONG_LIST else None
         if numbers is None:
             numbers = np.array(self._parse_list(name, text), float)
         if len(numbers) % width:
@@ -86,20 +86,20 @@ class NodeValues:
         return numbers.reshape(-1, width)
 
     def color(self) -> tuple[Rgba | None, int]:
-        """The node's own colour and its palette index. One property name serves for both, so it may stand twice."""
+        """The node's own colour and its palette index. Both are named `color`, so a node may have two of those."""
         rgba = None
         palette_index = NO_PALETTE_INDEX
-        in_any_case = self.by_name.get("color")
-        for entry in self.node.properties:
-            if entry.name != "color" and entry is not in_any_case:
+        color_in_any_case = self.by_name.get("color")
+        for prop in self.node.properties:
+            if prop.name != "color" and prop is not color_in_any_case:
                 continue
-            if entry.tag:
-                rgba = _rgba(self._parse_counted_list("color", entry.text, counts=(3, 4)))
-            if entry.value and entry.value.count(",") > 1:
-                channels = self._parse_counted_list("color", entry.value, counts=(4, 3))
+            if prop.tag:
+                rgba = _rgba(self._parse_counted_list("color", prop.text, counts=(3, 4)))
+            if prop.value and prop.value.count(",") > 1:
+                channels = self._parse_counted_list("color", prop.value, counts=(4, 3))
                 rgba = (channels[0], channels[1], channels[2], 1.0)
-            elif entry.value:
-                palette_index = int(self._parse_number("color", entry.value))
+            elif prop.value:
+                palette_index = int(self._parse_number("color", prop.value))
         return rgba, palette_index
 
     def _parse_number(self, name: str, text: str) -> float:
@@ -132,8 +132,8 @@ def _rgba(channels: tuple[float, ...]) -> Rgba:
     return (channels[0], channels[1], channels[2], alpha)
 
 
-def _parse_quickly(text: str) -> Array | None:
-    """A list by numpy's parser. None if it holds anything that needs a closer look, a warning or an error."""
+def _parse_long_list(text: str) -> Array | None:
+    """Parse a list with numpy. None if an item needs `_parse_number`: a Java literal, a warning or an error."""
     if "," in text and has_decimal_commas(text):
         return None
     numbers = parse_numbers(text)

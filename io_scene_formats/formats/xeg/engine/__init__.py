@@ -1,1 +1,1 @@
-"""What the real program does with an XEG file, and what it requires."""
+"""What GroIMP's turtle draws for a graph, and what GroIMP and groalea require of a file."""

@@ -1,4 +1,4 @@
-"""The turtle's frame: the top three rows of a matrix as twelve Python floats, which is far quicker than numpy here."""
+"""The turtle's coordinate frame: the top three rows of a matrix as twelve floats. numpy is slow for one at a time."""
 
 import math
 import struct
@@ -24,7 +24,7 @@ Y_AXIS = slice(1, None, 4)
 Z_AXIS = slice(2, None, 4)
 POSITION = slice(3, None, 4)
 
-packed = struct.Struct("12d").pack  # takes a frame's numbers, which as Python floats need four times the memory
+pack = struct.Struct("12d").pack  # a frame's numbers as bytes, which take a quarter of the memory of Python floats
 
 
 def matrices(frames: Sequence[Frame]) -> Array:
@@ -48,8 +48,8 @@ def matrix_of(frame: Frame) -> Array:
     return np.array([*frame, 0, 0, 0, 1], float).reshape(4, 4)
 
 
-def alike(frame: Frame, other: Frame, *, distance: float) -> bool:
-    """Whether the positions are within `distance`, and the axes as near as a trip through Blender leaves them."""
+def close(frame: Frame, other: Frame, *, distance: float) -> bool:
+    """Whether the positions are within `distance`, and the axes differ by no more than Blender's rounding."""
     if math.dist(frame[POSITION], other[POSITION]) > distance:
         return False
     return all(
@@ -79,7 +79,7 @@ def times(left: Frame, right: Frame) -> Frame:
 
 
 def advanced(frame: Frame, length: float) -> Frame:
-    """Moved along its heading."""
+    """The frame moved along its heading."""
     a00, a01, a02, x, a10, a11, a12, y, a20, a21, a22, z = frame
     return (a00, a01, a02, x + a02 * length, a10, a11, a12, y + a12 * length, a20, a21, a22, z + a22 * length)
 
@@ -93,7 +93,7 @@ def scaling(x: float, y: float, z: float) -> Frame:
 
 
 def rotation(axis: Vector, angle: float) -> Frame:
-    """Right-handed, in radians. About no axis, or by no finite angle, it is no rotation."""
+    """Right-handed, in radians. A zero axis or an angle that is not finite gives the identity."""
     length = math.hypot(*axis)
     if not 1e-30 < length < math.inf or not math.isfinite(angle):
         return IDENTITY
@@ -156,7 +156,7 @@ def _turned_about_world_axis(frame: Frame, axis: Vector, angle: float) -> Frame:
     x = frame[X_AXIS]
     y = frame[Y_AXIS]
     z = frame[Z_AXIS]
-    # These are the rows of the frame's inverse, times its determinant. Only that one's sign matters to an axis.
+    # These are the rows of the frame's inverse, times its determinant. Only the determinant's sign affects an axis.
     inverse_rows = (_cross(y, z), _cross(z, x), _cross(x, y))
     sign = math.copysign(1, _dot(inverse_rows[2], z))
     local_axis = [sign * _dot(row, axis) for row in inverse_rows]

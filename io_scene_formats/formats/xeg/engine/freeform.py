@@ -11,7 +11,7 @@ from ....model.types import Array
 from ..codec.values import NodeValues
 from .primitives import fan, grid, surface
 
-MOST_CONCAVE_CORNERS = 5000  # cutting ears costs the square of this
+MOST_CONCAVE_CORNERS = 5000  # ear clipping takes quadratic time
 EAR_TRIES_FOR_EACH_CORNER = 8
 HIGHEST_DEGREE = 64
 BEZIER_DEGREE = 2**31  # a Bezier curve is the B-spline of the highest degree that its points allow
@@ -47,17 +47,17 @@ def polygon(values: NodeValues, _segments: int) -> Mesh:
     points = values.array("vertices", width=3)
     if len(points) < 3:
         return surface("Polygon", NO_ROWS, NO_ROWS)
-    outline = _flattened(points)
-    is_convex = (_turns(np.roll(outline, 1), outline, np.roll(outline, -1)) >= 0).all()
+    flat_points = _flattened(points)
+    is_convex = (_windings(np.roll(flat_points, 1), flat_points, np.roll(flat_points, -1)) >= 0).all()
     if is_convex:
         return surface("Polygon", points, fan(np.arange(len(points))))
     if len(points) > MOST_CONCAVE_CORNERS:
         raise values.error("vertices", f"a concave polygon can have {MOST_CONCAVE_CORNERS} corners at most")
-    return surface("Polygon", points, _cut_ears(outline))
+    return surface("Polygon", points, _clip_ears(flat_points))
 
 
 def _flattened(points: Array) -> Array:
-    """An outline as complex numbers that run counter-clockwise, seen along the axis that is nearest its normal."""
+    """A polygon's corners as complex numbers, counter-clockwise, projected along the axis nearest to its normal."""
     normal = np.cross(points, np.roll(points, -1, axis=0)).sum(axis=0)
     axis = int(np.abs(normal).argmax())
     x = points[:, (axis + 1) % 3]
@@ -65,22 +65,22 @@ def _flattened(points: Array) -> Array:
     return (x + 1j * y * np.sign(normal[axis])).astype(complex)
 
 
-def _turns(a: Array, b: Array, c: Array) -> Array:
+def _windings(a: Array, b: Array, c: Array) -> Array:
     """Positive where a, b, c, which are complex numbers, run counter-clockwise."""
     return (np.conj(b - a) * (c - a)).imag
 
 
-def _cut_ears(outline: Array) -> Array:
-    """Cut off corners that hold no other point. An outline that crosses itself ends in a fan."""
-    remaining = np.arange(len(outline))
+def _clip_ears(flat_points: Array) -> Array:
+    """Triangulate by ear clipping. The part of a self-intersecting polygon that has no ears becomes a fan."""
+    remaining = np.arange(len(flat_points))
     triangles = []
     tip = 0
-    for _ in range(EAR_TRIES_FOR_EACH_CORNER * len(outline)):
+    for _ in range(EAR_TRIES_FOR_EACH_CORNER * len(flat_points)):
         if len(remaining) <= 3:
             break
         tip %= len(remaining)
         triangle = remaining[[tip - 1, tip, (tip + 1) % len(remaining)]]
-        if _is_ear(outline[triangle], outline[remaining]):
+        if _is_ear(flat_points[triangle], flat_points[remaining]):
             triangles.append(triangle)
             remaining = np.delete(remaining, tip)
         else:
@@ -90,14 +90,14 @@ def _cut_ears(outline: Array) -> Array:
 
 def _is_ear(corners: Array, points: Array) -> bool:
     a, b, c = corners
-    inside = (_turns(a, b, points) >= 0) & (_turns(b, c, points) >= 0) & (_turns(c, a, points) >= 0)
+    inside = (_windings(a, b, points) >= 0) & (_windings(b, c, points) >= 0) & (_windings(c, a, points) >= 0)
     is_corner = (points == a) | (points == b) | (points == c)
-    return bool(_turns(a, b, c) >= 0) and not (inside & ~is_corner).any()
+    return bool(_windings(a, b, c) >= 0) and not (inside & ~is_corner).any()
 
 
 def _control_points(values: NodeValues, name: str) -> Array:
     """Homogeneous points (n, 4). A fourth number in the file is a weight."""
-    dimension = values.whole("dimension", default=3)
+    dimension = values.integer("dimension", default=3)
     if not 2 <= dimension <= 4:
         raise values.error("dimension", "this must be 2, 3 or 4")
     coordinates = values.array(name, width=dimension)
@@ -122,7 +122,7 @@ def _spline(values: NodeValues, points: Array, degree: int, segments: int) -> Ar
     parameters = np.linspace(0, spans, spans * steps + 1)
     working_bytes = 8 * len(parameters) * (degree + 1) * points[0].size
     values.source.limit_size(working_bytes, values.place)
-    # Blending takes several times that, so it goes in batches.
+    # Blending takes several times that memory, so it is done in batches.
     batches = np.array_split(parameters, min(working_bytes // BATCH_BYTES + 1, len(parameters)))
     return np.concatenate([_de_boor(points, degree, batch) for batch in batches])
 
@@ -151,9 +151,9 @@ def _de_boor(points: Array, degree: int, parameters: Array) -> Array:
 
 
 def _patch(values: NodeValues, points_name: str, width_name: str, degrees: tuple[int, int], segments: int) -> Mesh:
-    """A spline surface, from the properties that hold its control points and how many of those make a row."""
+    """A spline surface, from the properties that hold its control points and the length of a row."""
     points = _control_points(values, points_name)
-    width = values.whole(width_name, default=0)
+    width = values.integer(width_name, default=0)
     if not len(points):
         return surface("Surface", NO_ROWS, NO_ROWS)
     if width < 2 or len(points) % width or len(points) < 2 * width:
@@ -161,13 +161,13 @@ def _patch(values: NodeValues, points_name: str, width_name: str, degrees: tuple
     u_degree, v_degree = degrees
     rows = _spline(values, points.reshape(-1, width, 4), v_degree, segments)
     columns = _spline(values, rows.swapaxes(0, 1), u_degree, segments)
-    return _sheet("Surface", _cartesian(columns.swapaxes(0, 1)))
+    return _grid_mesh("Surface", _cartesian(columns.swapaxes(0, 1)))
 
 
-def _sheet(name: str, points: Array) -> Mesh:
+def _grid_mesh(name: str, points: Array) -> Mesh:
     """A grid (rows, columns, 3), without the triangles that collapse where it comes to a point.
 
-    U runs along a row and V across the rows. Points that are joined get the mean of theirs.
+    U runs along a row and V across the rows. Points that are merged get the mean of their UVs.
     """
     rows, columns = points.shape[:2]
     positions = points.reshape(-1, 3).astype(np.float32)
@@ -187,14 +187,14 @@ def bezier_surface(values: NodeValues, segments: int) -> Mesh:
 
 
 def nurbs_surface(values: NodeValues, segments: int) -> Mesh:
-    degrees = (values.whole("uDegree", default=3), values.whole("vDegree", default=3))
+    degrees = (values.integer("uDegree", default=3), values.integer("vDegree", default=3))
     return _patch(values, "ctrlpoints", "uSize", degrees, segments)
 
 
 def nurbs_curve(values: NodeValues, segments: int) -> Mesh:
     points = _control_points(values, "ctrlpoints")
     if len(points) > 1:
-        points = _spline(values, points, values.whole("degree", default=3), 2 * segments)
+        points = _spline(values, points, values.integer("degree", default=3), 2 * segments)
     starts = np.arange(len(points) - 1, dtype=np.int32)
     lines = np.column_stack([starts, starts + 1])
     return Mesh("Curve", _cartesian(points).astype(np.float32), [Part(lines)])
@@ -217,7 +217,7 @@ def supershape(values: NodeValues, segments: int) -> Mesh:
     # Rounding makes the points at the seam and at the poles equal, so that they are joined.
     xy = np.outer(np.round(meridian.real, 12), np.round(equator, 12))
     z = np.broadcast_to(meridian.imag[:, None], xy.shape)
-    return _sheet("Supershape", np.stack([xy.real, xy.imag, z], axis=-1))
+    return _grid_mesh("Supershape", np.stack([xy.real, xy.imag, z], axis=-1))
 
 
 def _superformula(values: NodeValues, angles: Array, *, curve: int) -> Array:
@@ -234,8 +234,8 @@ def _superformula(values: NodeValues, angles: Array, *, curve: int) -> Array:
 
 def height_field(values: NodeValues, _segments: int) -> Mesh:
     heights = values.array("heightValues", width=1)[:, 0]
-    columns = values.whole("usize", default=0)
-    rows = values.whole("vsize", default=0)
+    columns = values.integer("usize", default=0)
+    rows = values.integer("vsize", default=0)
     if columns < 0 or rows < 0 or len(heights) != columns * rows:
         raise values.error("heightValues", f"expected {columns} by {rows} numbers, not {len(heights)}")
     if not len(heights):
@@ -247,7 +247,7 @@ def height_field(values: NodeValues, _segments: int) -> Mesh:
     return surface("HeightField", np.column_stack([x.ravel(), y.ravel(), z]), grid(rows, columns))
 
 
-# Each takes a node's values, and the number of segments for what is curved.
+# By kind. Each function takes a node's values and the number of segments for curved shapes.
 BUILDERS: dict[str, Callable[[NodeValues, int], Mesh]] = {
     "Mesh": triangle_mesh,
     "Polygon": polygon,

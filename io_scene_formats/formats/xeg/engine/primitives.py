@@ -1,4 +1,7 @@
-"""Meshes for the forms of unit size. Vertices are shared only where the surface is smooth."""
+"""Meshes of unit size for cylinders, cones, spheres, boxes and parallelograms.
+
+Vertices are shared only where the surface is smooth.
+"""
 
 import numpy as np
 
@@ -25,7 +28,7 @@ def grid(rows: int, columns: int, *, closed: bool = False) -> Array:
 
 
 def fan(corners: Array) -> Array:
-    """Triangles from the first corner of an outline to each of its far sides."""
+    """Triangles from the first corner of a polygon to each of its far sides."""
     return np.column_stack([np.full(len(corners) - 2, corners[0]), corners[1:-1], corners[2:]])
 
 
@@ -36,7 +39,7 @@ def _ring(segments: int, *, height: float, true_area: bool) -> Array:
 
 
 def _true_area_radius(segments: int) -> float:
-    """So much more than 1 that the areas of caps and sides fall equally short and over."""
+    """The radius, slightly above 1, at which the errors in the areas of the caps and the sides are opposite."""
     half_angle = np.pi / segments
     side_share = np.sin(half_angle) / half_angle  # of the exact area, at radius 1
     cap_share = np.sin(2 * half_angle) / (2 * half_angle)

@@ -1,4 +1,4 @@
-"""What each shape node draws: a form of unit size, which many shapes share, and the shape's own measures."""
+"""What a shape node draws: a base shape of unit size, which many nodes share, and the node's own dimensions."""
 
 from typing import NamedTuple
 
@@ -8,38 +8,38 @@ from ..codec.values import NodeValues
 KINDS_WITH_LENGTH = ("Box", "Cylinder", "Cone", "Frustum", "Parallelogram")
 
 
-class Form(NamedTuple):
-    """A kind of shape, and whatever else tells the meshes of that kind apart."""
+class BaseShape(NamedTuple):
+    """Identifies a mesh before it is scaled to a node's dimensions."""
 
     kind: str
     open_bottom: bool = False
     open_top: bool = False
-    texts: tuple[str, ...] = ()  # of a free form: its properties as they stand in the file
+    texts: tuple[str, ...] = ()  # of a freeform shape: the texts of its properties
 
 
-CLOSED_CYLINDER = Form("Cylinder")
-SPHERE = Form("Sphere")
-BOX = Form("Box")
-PARALLELOGRAM = Form("Parallelogram")
+CLOSED_CYLINDER = BaseShape("Cylinder")
+SPHERE = BaseShape("Sphere")
+BOX = BaseShape("Box")
+PARALLELOGRAM = BaseShape("Parallelogram")
 
 
 class Shape(NamedTuple):
-    form: Form
+    base: BaseShape
     size: tuple[float, float, float] = (1.0, 1.0, 1.0)
-    taper: float = 1.0  # what X and Y are multiplied by at the top
+    taper: float = 1.0  # the factor for X and Y at the top
     start: float = 0.0  # along Z
 
     @property
     def is_label(self) -> bool:
-        return self.form.kind == "TextLabel"
+        return self.base.kind == "TextLabel"
 
     def at_unit_size(self) -> "Shape":
-        return Shape(self.form, taper=self.taper)
+        return Shape(self.base, taper=self.taper)
 
     @property
     def caption(self) -> str:
         """A label's text, which is its only property."""
-        return self.form.texts[0]
+        return self.base.texts[0]
 
 
 def cylinder(radius: float, length: float) -> Shape:
@@ -47,24 +47,18 @@ def cylinder(radius: float, length: float) -> Shape:
     return Shape(CLOSED_CYLINDER, (radius, radius, length))
 
 
-class ShapeReader:
-    def __init__(self) -> None:
-        self.free_form_values: dict[Form, NodeValues] = {}  # of the first node of each, to build its mesh from
-
-    def read(self, kind: str, values: NodeValues) -> tuple[Shape, float]:
-        """The shape, and how far along Z its children start."""
-        if kind == "Sphere":
-            radius = abs(values.number("radius", default=1.0))
-            return Shape(SPHERE, (radius, radius, radius)), 0.0
-        if kind in KINDS_WITH_LENGTH:
-            length = values.number("height", "length", default=1.0)
-            start = values.number("startPosition", default=0.0) * length
-            end = values.number("endPosition", default=1.0) * length
-            return _shape_with_length(kind, values, length, start), end
-        texts = tuple(values.text(name) for name in SHAPES[kind].split())
-        form = Form(kind, texts=texts)
-        self.free_form_values.setdefault(form, values)
-        return Shape(form), 0.0
+def read_shape(kind: str, values: NodeValues) -> tuple[Shape, float]:
+    """The shape of a node other than F and F0, and how far along Z its children start."""
+    if kind == "Sphere":
+        radius = abs(values.number("radius", default=1.0))
+        return Shape(SPHERE, (radius, radius, radius)), 0.0
+    if kind in KINDS_WITH_LENGTH:
+        length = values.number("height", "length", default=1.0)
+        start = values.number("startPosition", default=0.0) * length
+        end = values.number("endPosition", default=1.0) * length
+        return _shape_with_length(kind, values, length, start), end
+    texts = tuple(values.text(name) for name in SHAPES[kind].split())
+    return Shape(BaseShape(kind, texts=texts)), 0.0
 
 
 def _shape_with_length(kind: str, values: NodeValues, length: float, start: float) -> Shape:
@@ -76,7 +70,7 @@ def _shape_with_length(kind: str, values: NodeValues, length: float, start: floa
         if "width" not in values.by_name:
             values.source.report.warn("Parallelograms have no width, so they were made as wide as long")
         width = values.number("width", default=length)
-        # It is flat, but a modelled leaf that stands in for it needs a depth in proportion.
+        # The shape is flat, but a modelled leaf that replaces it needs a depth in proportion.
         return Shape(PARALLELOGRAM, (width, abs(width), length), start=start)
 
     radius = abs(values.number("radius", default=1.0))
@@ -84,7 +78,7 @@ def _shape_with_length(kind: str, values: NodeValues, length: float, start: floa
     open_bottom = values.flag("bottom_open", "base_open")
     taper = values.number("taper", default=0.5) if kind == "Frustum" else 1.0
     if kind == "Cone" or taper == 0:
-        form = Form("Cone", open_bottom=open_bottom or values.flag("open"))
-        return Shape(form, size, start=start)
-    form = Form("Cylinder", open_bottom=open_bottom, open_top=values.flag("top_open"))
-    return Shape(form, size, taper, start)
+        base = BaseShape("Cone", open_bottom=open_bottom or values.flag("open"))
+        return Shape(base, size, start=start)
+    base = BaseShape("Cylinder", open_bottom=open_bottom, open_top=values.flag("top_open"))
+    return Shape(base, size, taper, start)

@@ -1,18 +1,18 @@
 """Walks the graph as GroIMP's turtle does, and lists what it draws."""
 
 from collections.abc import Callable
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 from ....model.types import Array
 from ...parsing.source import Source
 from ..codec import topology
-from ..codec.node_types import DIAMETER, LENGTH, SEGMENTS, SHAPES, STATE_COMMANDS, TROPISM, Types
+from ..codec.node_types import DIAMETER, LENGTH, SEGMENTS, SETTING_COMMANDS, SHAPES, TROPISM, Types
 from ..codec.records import Graph, GraphNode
 from ..codec.values import NO_PALETTE_INDEX, NodeValues, Rgba
 from ..options import XegReadOptions
 from . import frames
 from .frames import IDENTITY, Frame
-from .shapes import Shape, ShapeReader, cylinder
+from .shapes import BaseShape, Shape, cylinder, read_shape
 
 GREY: Rgba = (128 / 255, 128 / 255, 128 / 255, 1.0)
 BLACK: Rgba = (0.0, 0.0, 0.0, 1.0)
@@ -22,19 +22,27 @@ EGA_COLORS = (
 PALETTE: list[Rgba] = [
     (red / 255, green / 255, blue / 255, 1.0) for red, green, blue in map(bytes.fromhex, EGA_COLORS.split())
 ]
-DEFAULT_PEN = 14  # yellow
+DEFAULT_PALETTE_INDEX = 14  # yellow
 AXES = {"RL": (1, 0, 0), "RU": (0, 1, 0), "RH": (0, 0, 1)}
 FULL_GRAVITROPISM = 1e10  # a strength that points the turtle straight down
 
 Quantities = tuple[float, ...]  # indexed by LENGTH, DIAMETER and TROPISM
 
 
-class State(NamedTuple):
-    """Length, diameter and tropism each have a lasting value and a local one, which is what drawing uses."""
+class TurtleSettings(NamedTuple):
+    """The values that L, D, V and P set. Each quantity has a lasting value and a local one; drawing uses the local."""
 
     lasting: Quantities = (100.0, 0.1, 0.0)
     local: Quantities = (100.0, 0.1, 0.0)
-    pen: int = DEFAULT_PEN  # the palette index
+    palette_index: int = DEFAULT_PALETTE_INDEX
+
+
+class TurtleState(NamedTuple):
+    """All that a node passes to its children."""
+
+    frame: Frame
+    settings: TurtleSettings
+    color: Rgba
 
 
 class PlacedShape(NamedTuple):
@@ -42,18 +50,12 @@ class PlacedShape(NamedTuple):
     parent_id: int | None
     shape: Shape
     color: Rgba
-    state: State  # as handed down by the parent
-    grows_from: int | None  # the index of the nearest shape on the path to it
+    settings: TurtleSettings  # before the node
+    grows_from: int | None  # the index of the nearest shape on the path from the root
 
 
-# These two are bare tuples for speed, as there is one of each for every node.
-# What a node hands down to its children.
-Handed = tuple[Frame, State, Rgba]
-FRAME: Final = 0
-STATE: Final = 1
-COLOR: Final = 2
-# A node's id, its parent's id, what that parent hands down, and the index of the nearest shape on the way.
-Visit = tuple[int, int | None, Handed, int | None]
+# A node's id, its parent's id, the state after that parent, and the index of the nearest shape on the path.
+Visit = tuple[int, int | None, TurtleState, int | None]
 
 
 class Turtle:
@@ -62,15 +64,15 @@ class Turtle:
         self.source = source
         self.options = options
         self.types = Types(graph)
-        self.shape_reader = ShapeReader()
+        self.freeform_values: dict[BaseShape, NodeValues] = {}  # of the first node that draws each freeform shape
         self.children = topology.tree_children(graph)
-        self.tops = topology.top_nodes(graph, self.children)
-        self.path_counts = topology.count_paths(graph, self.children, self.tops, source)
+        self.top_ids = topology.top_nodes(graph, self.children)
+        self.path_counts = topology.count_paths(graph, self.children, self.top_ids, source)
 
     @property
-    def start(self) -> Handed:
-        """What the root hands down."""
-        return IDENTITY, State(), BLACK if self.options.black_default else GREY
+    def start(self) -> TurtleState:
+        """The state at the root."""
+        return TurtleState(IDENTITY, TurtleSettings(), BLACK if self.options.black_default else GREY)
 
     def walk(self) -> tuple[list[PlacedShape], Array]:
         """The shapes and the matrix of each one's own frame: depth first, once for each path to a node."""
@@ -78,51 +80,54 @@ class Turtle:
         packed_frames = bytearray()
         nodes = self.graph.nodes
         children = self.children
-        waiting: list[Visit] = [(top, None, self.start, None) for top in reversed(self.tops)]
+        waiting: list[Visit] = [(top, None, self.start, None) for top in reversed(self.top_ids)]
         while waiting:
             node_id, parent_id, before, last_shape = waiting.pop()
             shape, frame, after = self.step(nodes[node_id], before)
             if shape is not None:
-                placed.append(PlacedShape(node_id, parent_id, shape, after[COLOR], before[STATE], last_shape))
-                packed_frames += frames.packed(*frame)
+                placed.append(PlacedShape(node_id, parent_id, shape, after.color, before.settings, last_shape))
+                packed_frames += frames.pack(*frame)
                 last_shape = len(placed) - 1
             if node_id in children:
                 for child in reversed(children[node_id]):
                     waiting.append((child, node_id, after, last_shape))
         return placed, frames.unpacked_matrices(packed_frames)
 
-    def step(self, node: GraphNode, before: Handed) -> tuple[Shape | None, Frame, Handed]:
-        """What a node draws, its own frame, and what it hands down. A shape has the colour that it hands down."""
-        frame, state, color = before
+    def step(self, node: GraphNode, before: TurtleState) -> tuple[Shape | None, Frame, TurtleState]:
+        """The node's shape, its own frame, and the state after it. The shape's colour is that of this state."""
+        frame, settings, color = before
         resolved = self.types[node.type]
         kind = resolved.kind
         values = NodeValues(node, resolved, self.source)
         if "transform" in values.by_name:
             frame = frames.times(frame, _transform(values))
-        stated_color = None
+        own_color = None
         palette_index = NO_PALETTE_INDEX
         if "color" in values.by_name:
-            stated_color, palette_index = values.color()
-            color = stated_color or color
+            own_color, palette_index = values.color()
+            color = own_color or color
 
         shape = None
-        after = frame
+        end_frame = frame
         if kind in AXES:
-            after = frames.times(frame, self._turn(kind, values))
+            end_frame = frames.times(frame, self._turn(kind, values))
         elif kind in SEGMENTS:
-            color = stated_color or _pen_color(values, palette_index, state)
-            shape, length = _segment(kind, values, state)
-            after = frames.advanced(frame, length)
-            if state.local != state.lasting:
-                state = _with_lasting_size(state)
+            color = own_color or _palette_color(values, palette_index, settings)
+            shape, length = _segment(kind, values, settings)
+            end_frame = frames.advanced(frame, length)
+            if settings.local != settings.lasting:
+                settings = _with_lasting_size(settings)
         elif kind in SHAPES:
-            shape, length = self.shape_reader.read(kind, values)
-            after = frames.advanced(frame, length) if length else frame
+            shape, length = read_shape(kind, values)
+            if shape.base.texts:
+                self.freeform_values.setdefault(shape.base, values)
+            end_frame = frames.advanced(frame, length) if length else frame
         elif kind == "P":
-            state = state._replace(pen=DEFAULT_PEN if palette_index == NO_PALETTE_INDEX else palette_index)
+            new_index = DEFAULT_PALETTE_INDEX if palette_index == NO_PALETTE_INDEX else palette_index
+            settings = settings._replace(palette_index=new_index)
         else:
-            after, state = _obey(kind, values, frame, state)
-        return shape, frame, (after, state, color)
+            end_frame, settings = _run_command(kind, values, frame, settings)
+        return shape, frame, TurtleState(end_frame, settings, color)
 
     def _turn(self, kind: str, values: NodeValues) -> Frame:
         angle = values.number("angle", default=0.0)
@@ -137,46 +142,46 @@ def _transform(values: NodeValues) -> Frame:
     return values.numbers("transform", counts=(16,))[:12]
 
 
-def _obey(kind: str, values: NodeValues, frame: Frame, state: State) -> tuple[Frame, State]:
-    """The frame and the state after a node that draws nothing, and is no plain turn."""
-    if kind in STATE_COMMANDS:
-        return frame, _changed_state(kind, values, state)
+def _run_command(kind: str, values: NodeValues, frame: Frame, settings: TurtleSettings) -> tuple[Frame, TurtleSettings]:
+    """The frame and the settings after a node that draws nothing and is none of RL, RU, RH and P."""
+    if kind in SETTING_COMMANDS:
+        return frame, _changed_settings(kind, values, settings)
     if kind in ("RV", "RV0"):
-        strength = state.local[TROPISM] if kind == "RV0" else values.number("strength", "argument", default=0.0)
-        local = _with_quantity(state.local, TROPISM, state.lasting[TROPISM])
-        return frames.gravitropism(frame, strength), State(state.lasting, local, state.pen)
+        strength = settings.local[TROPISM] if kind == "RV0" else values.number("strength", "argument", default=0.0)
+        local = _with_quantity(settings.local, TROPISM, settings.lasting[TROPISM])
+        return frames.gravitropism(frame, strength), TurtleSettings(settings.lasting, local, settings.palette_index)
     if kind in ("M", "M0"):
-        length = state.local[LENGTH] if kind == "M0" else values.number("length", default=1.0)
-        return frames.advanced(frame, length), state
+        length = settings.local[LENGTH] if kind == "M0" else values.number("length", default=1.0)
+        return frames.advanced(frame, length), settings
     if kind in MOVES:
-        return MOVES[kind](frame, values, kind), state
-    return frame, state
+        return MOVES[kind](frame, values, kind), settings
+    return frame, settings
 
 
-def _pen_color(values: NodeValues, palette_index: int, state: State) -> Rgba:
-    """The palette colour of an F or F0: the one that it names, or else the turtle's."""
-    index = values.whole("turtle_color", "fcolor", default=palette_index)
+def _palette_color(values: NodeValues, palette_index: int, settings: TurtleSettings) -> Rgba:
+    """The palette colour of an F or F0: from its own index, or else from the turtle's."""
+    index = values.integer("turtle_color", "fcolor", default=palette_index)
     if index < 0:
-        index = state.pen
+        index = settings.palette_index
     return PALETTE[index % len(PALETTE)]
 
 
-def _segment(kind: str, values: NodeValues, state: State) -> tuple[Shape, float]:
+def _segment(kind: str, values: NodeValues, settings: TurtleSettings) -> tuple[Shape, float]:
     """The cylinder that an F or F0 draws, and its length."""
     if kind == "F0":
-        length = state.local[LENGTH]
-        diameter = state.local[DIAMETER]
+        length = settings.local[LENGTH]
+        diameter = settings.local[DIAMETER]
     else:
         length = values.number("length", default=1.0)
         diameter = values.number("diameter", default=-1.0)
         if diameter < 0:
-            diameter = state.local[DIAMETER]
+            diameter = settings.local[DIAMETER]
     return cylinder(diameter / 2, length), length
 
 
-def _with_lasting_size(state: State) -> State:
-    local = (state.lasting[LENGTH], state.lasting[DIAMETER], state.local[TROPISM])
-    return State(state.lasting, local, state.pen)
+def _with_lasting_size(settings: TurtleSettings) -> TurtleSettings:
+    local = (settings.lasting[LENGTH], settings.lasting[DIAMETER], settings.local[TROPISM])
+    return TurtleSettings(settings.lasting, local, settings.palette_index)
 
 
 def _with_quantity(quantities: Quantities, quantity: int, value: float) -> Quantities:
@@ -185,22 +190,22 @@ def _with_quantity(quantities: Quantities, quantity: int, value: float) -> Quant
     return tuple(changed)
 
 
-def _changed_state(kind: str, values: NodeValues, state: State) -> State:
-    """The state after one of STATE_COMMANDS. Even a local one adds to, or multiplies, the lasting value."""
-    command = STATE_COMMANDS[kind]
+def _changed_settings(kind: str, values: NodeValues, settings: TurtleSettings) -> TurtleSettings:
+    """The settings after one of SETTING_COMMANDS. Even a local command adds to, or multiplies, the lasting value."""
+    command = SETTING_COMMANDS[kind]
     if kind == "L":
         value = values.number("length", "argument", default=1.0)
     elif kind == "D":
         value = values.number("diameter", "argument", default=0.1)
     elif command.operation == "Add":
-        value = state.lasting[command.quantity] + values.number("argument", default=0.0)
+        value = settings.lasting[command.quantity] + values.number("argument", default=0.0)
     elif command.operation == "Mul":
-        value = state.lasting[command.quantity] * values.number("argument", default=1.0)
+        value = settings.lasting[command.quantity] * values.number("argument", default=1.0)
     else:
         value = values.number("argument", default=0.0)
-    local = _with_quantity(state.local, command.quantity, value)
-    lasting = state.lasting if command.only_local else _with_quantity(state.lasting, command.quantity, value)
-    return State(lasting, local, state.pen)
+    local = _with_quantity(settings.local, command.quantity, value)
+    lasting = settings.lasting if command.only_local else _with_quantity(settings.lasting, command.quantity, value)
+    return TurtleSettings(lasting, local, settings.palette_index)
 
 
 def _translate(frame: Frame, values: NodeValues, _kind: str) -> Frame:
@@ -246,7 +251,7 @@ def _tropism(frame: Frame, values: NodeValues, kind: str) -> Frame:
     return frames.towards_point(frame, vector, strength)
 
 
-# The other commands that change the frame alone.
+# The other commands that change only the frame.
 MOVES: dict[str, Callable[[Frame, NodeValues, str], Frame]] = {
     "Translate": _translate,
     "Scale": _scale,

@@ -1,7 +1,4 @@
-"""Storing an imported plant's file with the scene, and reading it again.
-
-The holder is the scene's node for the whole plant. The keys in `extras` are saved in .blend files, so they must stay.
-"""
+"""Stores an imported plant's file in the extras of the plant's node, and reads it again."""
 
 import base64
 import binascii
@@ -9,7 +6,6 @@ import zlib
 from pathlib import Path
 
 from ....model.messages import Report
-from ....model.scene import Node
 from ....model.types import Values
 from ...options import INT_MOST
 from ...parsing import deflate
@@ -19,64 +15,58 @@ from ..codec.properties import set_value
 from ..codec.records import Graph, GraphNode, Property
 from ..engine.plant import Plant
 from ..options import BlenderReadOptions, XegReadOptions
+from .stored_types import PlantExtras, StoredOptions
 
-KEY = "xeg"
-NOTES_TYPE = "PlantNotes"  # of the node that has the holder's custom properties; types that extend it start so too
+# The custom properties of a plant's node are written as the data of a graph node whose type name starts with this.
+NOTES_TYPE = "PlantNotes"
 MOST_BYTES_AS_TEXT = 2**21
-STORED_OPTIONS = (
-    "resolution",
-    "ru_negative_y",
-    "black_default",
-    "hierarchy",
-    "encoding",
-    "max_instances",
-    "max_nesting",
-    "max_inflated_mb",
-)
-# A stored plant has passed the limits of the release that imported it, which may have counted otherwise.
-LIFTED_LIMITS = {"max_instances": INT_MOST, "max_inflated_mb": INT_MOST}
+# A stored plant has passed the limits of the release that imported it, which may have counted differently.
+LIFTED_LIMITS: Values = {"max_instances": INT_MOST, "max_inflated_mb": INT_MOST}
 
 
-def holder_extras(plant: Plant, mode: str) -> Values:
-    source = plant.source
+def store_plant(plant: Plant, mode: str) -> PlantExtras:
+    """The extras for a plant that is imported as OBJECTS, MESH or INSTANCES."""
+    data = plant.source.data
     options = plant.turtle.options
-    stored = {
-        "plant": f"{zlib.crc32(source.data):08x}",  # a token by which the shapes find their holder
-        "file": _packed_file(source.data, options),
-        "options": {name: getattr(options, name) for name in STORED_OPTIONS},
-        "one_mesh": mode == "MESH",
-        "instances": mode == "INSTANCES",
-        "label_nodes": True,  # even beside one mesh. Without this key such a plant's labels were never shown
-        "values": {},  # by node id and name: the texts of the properties that were changed since
-    }
-    if mode == "OBJECTS":
-        return {KEY: stored}
-    return {KEY: stored | {"types": plant.type_names}}
+    stored = PlantExtras(
+        plant=f"{zlib.crc32(data):08x}",
+        file=_packed_file(data, options),
+        options=_stored_options(options),
+        one_mesh=mode == "MESH",
+        instances=mode == "INSTANCES",
+        label_nodes=True,
+        values={},
+    )
+    if mode != "OBJECTS":
+        stored["types"] = plant.type_names
+    return stored
+
+
+def _stored_options(options: XegReadOptions) -> StoredOptions:
+    return StoredOptions(
+        resolution=options.resolution,
+        ru_negative_y=options.ru_negative_y,
+        black_default=options.black_default,
+        hierarchy=options.hierarchy,
+        encoding=options.encoding,
+        max_instances=options.max_instances,
+        max_nesting=options.max_nesting,
+        max_inflated_mb=options.max_inflated_mb,
+    )
 
 
 def _packed_file(data: bytes, options: XegReadOptions) -> str | bytes:
-    """Text, which suits JSON and earlier releases. Blender gets a large file as bytes, which it stores far sooner."""
+    """Text suits JSON and earlier releases. For Blender a large file stays bytes, which it stores far more quickly."""
     packed = deflate.compress(data)
     if isinstance(options, BlenderReadOptions) and len(packed) > MOST_BYTES_AS_TEXT:
         return packed
     return base64.b64encode(packed).decode()
 
 
-def shape_extras(token: str, shape_index: int, *, is_instance: bool = False) -> Values:
-    """An instance has a mesh of unit size, and mesh attributes for its properties."""
-    if is_instance:
-        return {KEY: {"plant": token, "shape": shape_index, "instance": True}}
-    return {KEY: {"plant": token, "shape": shape_index}}
-
-
-def entry_of(node: Node) -> Values:
-    """What is stored with a node of the scene."""
-    return node.extras.get(KEY, {})
-
-
-def load_plant(stored: Values, path: Path) -> Plant | None:
-    """The plant of a holder's entry. None if the stored file is damaged."""
-    options = XegReadOptions(**stored["options"] | LIFTED_LIMITS)
+def load_plant(stored: PlantExtras, path: Path) -> Plant | None:
+    """The stored plant with the user's changes to its parameters. None if the stored file is damaged."""
+    option_values: Values = {**stored["options"], **LIFTED_LIMITS}
+    options = XegReadOptions(**option_values)
     packed = stored["file"]
     try:
         data = zlib.decompress(packed if isinstance(packed, bytes) else base64.b64decode(packed))

@@ -1,4 +1,4 @@
-"""Finding what the user changed in a plant that is one mesh. Each vertex has the id of its shape's node."""
+"""Finds the user's edits to a plant that is one mesh. An attribute gives each vertex the id of its shape's node."""
 
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -14,88 +14,74 @@ from ....model.messages import Report
 from ....model.scene import Node
 from ....model.types import Array
 from ..codec.values import Rgba
-from ..engine import attributes as columns
-from ..engine.colors import PlantColors, color_groups, material_for, same_color
-from ..engine.plant import ID_PROPERTY, SHAPE_ATTRIBUTE, Plant, tapered
-from ..engine.shapes import Form
-from ..reader import single_mesh
-from .attribute_edits import AttributeTable
-from .object_edits import Change, same_in_any_order, same_primitives
-from .point_alignment import MoveFinder
+from ..engine import single_mesh
+from ..engine.attributes import NO_SHAPE, shapes_of_vertices
+from ..engine.colors import PlantColors, material_for, same_color
+from ..engine.plant import Plant, tapered
+from ..engine.shapes import BaseShape
+from .attribute_edits import ImportedAttributes
+from .color_groups import color_groups
+from .edits import ShapeEdit
+from .mesh_comparison import same_in_any_order, same_primitives
+from .point_alignment import TransformFinder
 
-NO_SHAPE = -1
 TOLERANCE = 5e-6  # as a share of the plant's size
 
 
-class Piece(NamedTuple):
-    """Primitives of one shape, kind and colour."""
+class ColoredPart(NamedTuple):
+    """A shape's primitives of one kind and colour."""
 
     color: Rgba
     indices: Array
 
 
 @dataclass
-class MeshChanges:
-    # By shape index. The first is the change to the shape itself, and any further ones are copies of it.
-    changes: dict[int, list[Change]] = field(default_factory=dict)
-    rest: Node | None = None  # with the faces that belong to no shape
+class MeshEdits:
+    # By shape index. The first edit is that of the shape itself, and any further ones are those of its copies.
+    edits: dict[int, list[ShapeEdit]] = field(default_factory=dict)
+    remainder: Node | None = None  # holds the faces that belong to no shape
 
 
-def find_mesh_changes(plant: Plant, holder: Node, world: Array, report: Report) -> MeshChanges | None:
-    """None if the mesh was edited and no longer tells its shapes apart."""
-    shapes = [index for index in plant.visible if not plant.placed[index].shape.is_label]
-    if holder.mesh is None:
-        return MeshChanges({index: [Change(deleted=True)] for index in shapes})
-    owners = shapes_of_vertices(plant, holder.mesh.attributes)
-    looks_unedited = _looks_unedited(plant, holder, holder.mesh)
-    if owners is None:
-        return MeshChanges() if looks_unedited else None
-    table = AttributeTable(plant, holder.mesh.attributes, report)
-    with_new_data = _shapes_with_new_data(holder.mesh, owners, table)
-    if looks_unedited and not with_new_data:
-        return MeshChanges()
+def find_mesh_edits(plant: Plant, plant_node: Node, world: Array, report: Report) -> MeshEdits | None:
+    """None if the mesh was edited and lacks the attribute that identifies its shapes."""
+    shape_indices = [index for index in plant.visible if not plant.placed[index].shape.is_label]
+    mesh = plant_node.mesh
+    if mesh is None:
+        return MeshEdits({index: [ShapeEdit(deleted=True)] for index in shape_indices})
+    vertex_shapes = shapes_of_vertices(plant, mesh.attributes)
+    is_as_imported = _has_imported_geometry_and_colors(plant, plant_node, mesh)
+    if vertex_shapes is None:
+        return MeshEdits() if is_as_imported else None
+    imported = ImportedAttributes(plant, mesh.attributes, report)
+    with_new_data = _shapes_with_new_data(mesh, vertex_shapes, imported)
+    if is_as_imported and not with_new_data:
+        return MeshEdits()
 
-    pieces = _pieces_by_shape(holder, holder.mesh, owners)
-    comparer = _Comparer(plant, holder.mesh, world)
-    result = MeshChanges()
-    for index in shapes:
-        if index not in pieces:
-            result.changes[index] = [Change(deleted=True)]
-        elif index in with_new_data or not looks_unedited:
-            copies = comparer.copies_of(index, pieces[index])
+    parts = _parts_by_shape(plant_node, mesh, vertex_shapes)
+    matcher = _ShapeMatcher(plant, mesh, world)
+    result = MeshEdits()
+    for index in shape_indices:
+        if index not in parts:
+            result.edits[index] = [ShapeEdit(deleted=True)]
+        elif index in with_new_data or not is_as_imported:
+            copies = matcher.copies_of(index, parts[index])
             if index in with_new_data:
-                for change, vertices in copies:
-                    change.data = table.changed_data(index, _values_at(holder.mesh, vertices, table, report))
-            result.changes[index] = [change for change, _ in copies]
-    if NO_SHAPE in pieces:
-        result.rest = _node_of(holder.name, holder.mesh, pieces[NO_SHAPE])
+                for edit, vertices in copies:
+                    edit.data = imported.changed_data(index, _commonest_values(mesh, vertices, imported, report))
+            result.edits[index] = [edit for edit, _ in copies]
+    if NO_SHAPE in parts:
+        result.remainder = _node_of(plant_node.name, mesh, parts[NO_SHAPE])
     return result
 
 
-def shapes_of_vertices(plant: Plant, attributes: dict[str, Array]) -> Array | None:
-    """The shape index of each vertex, or NO_SHAPE. None if the attributes do not tell."""
-    visible = np.array(plant.visible, int)
-    if columns.ids_tell_shapes(plant):
-        keys = attributes.get(ID_PROPERTY)
-        shape_keys = np.array([placed.node_id for placed in plant.visible_shapes], int)
-    else:
-        keys = attributes.get(SHAPE_ATTRIBUTE)
-        shape_keys = visible
-    if keys is None or not len(visible):
-        return None
-    order = np.argsort(shape_keys)
-    places = order[np.searchsorted(shape_keys, keys, sorter=order).clip(max=len(order) - 1)]
-    return np.where(shape_keys[places] == keys, visible[places], NO_SHAPE)
-
-
-def _looks_unedited(plant: Plant, holder: Node, mesh: Mesh) -> bool:
-    """Whether the mesh has the geometry and the colours that it was imported with. This is the quick test."""
+def _has_imported_geometry_and_colors(plant: Plant, plant_node: Node, mesh: Mesh) -> bool:
+    """Compares the mesh as a whole, which needs no attributes."""
     colors = PlantColors(plant)
     original_mesh, _ = single_mesh.merged_mesh(plant, colors, "")
     if not same_primitives(mesh, original_mesh):
         return False
-    groups = color_groups(holder, mesh)
-    original_groups = color_groups(replace(holder, materials=[*colors.materials]), original_mesh)
+    groups = color_groups(plant_node, mesh)
+    original_groups = color_groups(replace(plant_node, materials=[*colors.materials]), original_mesh)
     if len(groups) != len(original_groups):
         return False
     return all(
@@ -104,16 +90,16 @@ def _looks_unedited(plant: Plant, holder: Node, mesh: Mesh) -> bool:
     )
 
 
-def _shapes_with_new_data(mesh: Mesh, owners: Array, table: AttributeTable) -> set[int]:
-    differs = np.zeros(len(owners), bool)
-    for name in table.data_names:
-        differs |= mesh.attributes[name] != table.column(name)[owners]
-    return set(np.unique(owners[differs]).tolist()) - {NO_SHAPE}
+def _shapes_with_new_data(mesh: Mesh, vertex_shapes: Array, imported: ImportedAttributes) -> set[int]:
+    differs = np.zeros(len(vertex_shapes), bool)
+    for name in imported.data_names:
+        differs |= mesh.attributes[name] != imported.column(name)[vertex_shapes]
+    return set(np.unique(vertex_shapes[differs]).tolist()) - {NO_SHAPE}
 
 
-def _values_at(mesh: Mesh, vertices: Array, table: AttributeTable, report: Report) -> dict[str, float]:
+def _commonest_values(mesh: Mesh, vertices: Array, imported: ImportedAttributes, report: Report) -> dict[str, float]:
     values = {}
-    for name in table.data_names:
+    for name in imported.data_names:
         distinct, counts = np.unique(mesh.attributes[name][np.unique(vertices)], return_counts=True)
         if len(distinct) > 1:
             report.warn("A node has one value, so where an attribute varies over a shape its commonest was taken", name)
@@ -121,85 +107,87 @@ def _values_at(mesh: Mesh, vertices: Array, table: AttributeTable, report: Repor
     return values
 
 
-def _pieces_by_shape(holder: Node, mesh: Mesh, owners: Array) -> dict[int, list[Piece]]:
-    pieces: dict[int, list[Piece]] = {}
-    for group in color_groups(holder, mesh):
+def _parts_by_shape(plant_node: Node, mesh: Mesh, vertex_shapes: Array) -> dict[int, list[ColoredPart]]:
+    parts: dict[int, list[ColoredPart]] = {}
+    for group in color_groups(plant_node, mesh):
         for part in group.parts:
-            for index, rows in group_by(owners[part.indices[:, 0]]):
-                pieces.setdefault(index, []).append(Piece(group.color, part.indices[rows]))
-    return pieces
+            for shape_index, rows in group_by(vertex_shapes[part.indices[:, 0]]):
+                parts.setdefault(shape_index, []).append(ColoredPart(group.color, part.indices[rows]))
+    return parts
 
 
-def _node_of(name: str, mesh: Mesh, pieces: list[Piece]) -> Node:
-    parts = [Part(piece.indices, slot) for slot, piece in enumerate(pieces)]
-    piece_mesh = meshes.extracted(replace(mesh, colors=None, attributes={}), parts)
-    return Node(name, mesh=piece_mesh, materials=[material_for(piece.color) for piece in pieces])
+def _node_of(name: str, mesh: Mesh, parts: list[ColoredPart]) -> Node:
+    mesh_parts = [Part(part.indices, slot) for slot, part in enumerate(parts)]
+    extracted = meshes.extracted(replace(mesh, colors=None, attributes={}), mesh_parts)
+    return Node(name, mesh=extracted, materials=[material_for(part.color) for part in parts])
 
 
 def _listed_vertices(indices: Array, *, by_corner: bool) -> Array:
     return indices.ravel() if by_corner else np.unique(indices)
 
 
-class _Comparer:
+class _ShapeMatcher:
+    """Matches the primitives that have a shape's id with the shape as it was imported."""
+
     def __init__(self, plant: Plant, mesh: Mesh, world: Array) -> None:
         self.plant = plant
         self.mesh = mesh
         self.world = world
-        self.mirrored = transforms.mirrored(plant.placements).tolist()
+        self.mirrored = transforms.mirrored(plant.instance_matrices).tolist()
         self.tolerance = TOLERANCE * float(np.abs(mesh.positions).max(initial=0))
-        self.moves = MoveFinder(self.tolerance)
+        self.transform_finder = TransformFinder(self.tolerance)
         self.template = cache(self._template)
 
-    def _template(self, form: Form, *, mirrored: bool) -> Mesh:
-        template = single_mesh.template_of(self.plant, form, mirrored=mirrored)
+    def _template(self, base: BaseShape, *, mirrored: bool) -> Mesh:
+        template = single_mesh.template_of(self.plant, base, mirrored=mirrored)
         indices = template.parts[0].indices
-        if template.parts[0].kind == TRIANGLES:  # Blender cannot hold one with a vertex twice
+        if template.parts[0].kind == TRIANGLES:  # Blender cannot hold a triangle that has a vertex twice
             indices = indices[meshes.distinct_corners(indices[..., None])]
         return replace(template, parts=[Part(indices)])
 
-    def copies_of(self, index: int, pieces: list[Piece]) -> list[tuple[Change, Array]]:
-        """The change to each copy of a shape, with the copy's vertices. One that has not moved comes first."""
+    def copies_of(self, shape_index: int, parts: list[ColoredPart]) -> list[tuple[ShapeEdit, Array]]:
+        """The edit and the vertices of each copy of a shape. A copy that has not moved comes first."""
         # Triangles keep their order in Blender. Lines and quads do not, but their vertices do.
-        copies = self._match(index, pieces, by_corner=True) or self._match(index, pieces, by_corner=False)
-        return sorted(copies, key=lambda copy: copy[0].frame is not None) or [self._remeshed(index, pieces)]
+        copies = self._match(shape_index, parts, by_corner=True) or self._match(shape_index, parts, by_corner=False)
+        return sorted(copies, key=lambda copy: copy[0].frame is not None) or [self._replacement(shape_index, parts)]
 
-    def _match(self, index: int, pieces: list[Piece], *, by_corner: bool) -> list[tuple[Change, Array]]:
-        """Nothing unless all the pieces are whole copies of the shape."""
-        shape = self.plant.placed[index].shape
-        template = self.template(shape.form, mirrored=self.mirrored[index])
+    def _match(self, shape_index: int, parts: list[ColoredPart], *, by_corner: bool) -> list[tuple[ShapeEdit, Array]]:
+        """Empty unless every part consists of complete copies of the shape."""
+        shape = self.plant.placed[shape_index].shape
+        template = self.template(shape.base, mirrored=self.mirrored[shape_index])
         unit_indices = template.parts[0].indices
         unit_points = template.positions[_listed_vertices(unit_indices, by_corner=by_corner)]
         if shape.taper != 1:
             unit_points = tapered(unit_points, np.array([shape.taper]))[0]
-        original = transforms.transform_points(self.plant.placements[index], unit_points.astype(float))
+        original = transforms.transform_points(self.plant.instance_matrices[shape_index], unit_points.astype(float))
         copies = []
-        for piece in pieces:
-            count, remainder = divmod(piece.indices.size, unit_indices.size or 1)
-            all_vertices = _listed_vertices(piece.indices, by_corner=by_corner)
-            if remainder or len(all_vertices) != count * len(original):
+        for part in parts:
+            count, left_over = divmod(part.indices.size, unit_indices.size or 1)
+            all_vertices = _listed_vertices(part.indices, by_corner=by_corner)
+            if left_over or len(all_vertices) != count * len(original):
                 return []
             for vertices in all_vertices.reshape(count, -1):
-                change = self._change(index, original, self.mesh.positions[vertices], piece.color)
-                if change is None:
+                edit = self._edit(shape_index, original, self.mesh.positions[vertices], part.color)
+                if edit is None:
                     return []
-                copies.append((change, vertices))
+                copies.append((edit, vertices))
         return copies
 
-    def _change(self, index: int, original: Array, points: Array, color: Rgba) -> Change | None:
-        """None if the points are not the shape, wherever it be."""
-        change = Change()
-        if not same_color(color, self.plant.placed[index].color):
-            change.color = color
+    def _edit(self, shape_index: int, original: Array, points: Array, color: Rgba) -> ShapeEdit | None:
+        """None if no matrix takes the shape's original points to these."""
+        edit = ShapeEdit()
+        if not same_color(color, self.plant.placed[shape_index].color):
+            edit.color = color
         if np.abs(points - original).max() <= self.tolerance:
-            return change
-        move = self.moves.find(original, points.astype(float))
-        if move is None:
-            return change if same_in_any_order(points, original, self.tolerance) else None
-        change.frame = self.world @ move @ self.plant.frames[index]
-        return change
+            return edit
+        transform = self.transform_finder.find(original, points.astype(float))
+        if transform is None:
+            return edit if same_in_any_order(points, original, self.tolerance) else None
+        edit.frame = self.world @ transform @ self.plant.frames[shape_index]
+        return edit
 
-    def _remeshed(self, index: int, pieces: list[Piece]) -> tuple[Change, Array]:
-        node = _node_of(self.plant.shape_name(self.plant.placed[index]), self.mesh, pieces)
+    def _replacement(self, shape_index: int, parts: list[ColoredPart]) -> tuple[ShapeEdit, Array]:
+        node = _node_of(self.plant.shape_name(self.plant.placed[shape_index]), self.mesh, parts)
         assert node.mesh
-        node.mesh = meshes.transformed(node.mesh, transforms.inverted(self.plant.frames[index]))
-        return Change(remeshed=node), np.concatenate([piece.indices.ravel() for piece in pieces])
+        node.mesh = meshes.transformed(node.mesh, transforms.inverted(self.plant.frames[shape_index]))
+        return ShapeEdit(replacement=node), np.concatenate([part.indices.ravel() for part in parts])

@@ -1,4 +1,7 @@
-"""Taking a scale out of a shape's frame and into its own measures, since groalea misplaces or drops scaled shapes."""
+"""Moves scale from a shape's frame into its dimensions, since groalea misplaces or drops scaled shapes.
+
+A stretch is the matrix that is left when a frame's rotation and translation are taken out: scale, shear and mirroring.
+"""
 
 import numpy as np
 
@@ -8,10 +11,11 @@ from ...parsing.numbers import format_rows
 from ..codec.properties import number_property, set_property
 from ..codec.records import GraphNode, Property
 from ..codec.values import NodeValues
+from ..engine.groalea import SCALE_TOLERANCE
 from ..engine.shapes import Shape
 from .graph_builder import GraphBuilder
 
-TOLERANCE = 1e-3  # as a share of an axis's length; real files round their matrices to five decimals
+# For the kinds that are a list of points, the property that holds the list.
 POINT_LISTS = {
     "Polygon": "vertices",
     "PointCloud": "points",
@@ -21,42 +25,8 @@ POINT_LISTS = {
 }
 
 
-def _metrics(matrices: Array) -> Array:
-    """The dot products of the axes, which a turn does not change."""
-    linear = matrices[..., :3, :3]
-    return linear.swapaxes(-1, -2) @ linear
-
-
-def _near(first: Array, second: Array) -> Array:
-    largest = np.abs(second).max(axis=(-1, -2))
-    return np.abs(first - second).max(axis=(-1, -2)) <= TOLERANCE * largest
-
-
-def same_scale(matrix: Array, other: Array) -> Array:
-    """Whether only a turn and a move lie between them."""
-    same_hand = transforms.mirrored(matrix) == transforms.mirrored(other)
-    return _near(_metrics(matrix), _metrics(other)) & same_hand
-
-
-def is_even(matrices: Array) -> Array:
-    """Whether a matrix scales all axes alike, and does not mirror."""
-    metrics = _metrics(matrices)
-    return _near(metrics, np.eye(3) * metrics[..., :1, :1]) & (np.linalg.det(matrices[..., :3, :3]) > 0)
-
-
-def is_placeable(matrices: Array) -> Array:
-    """Whether groalea takes a matrix apart rightly: a turn with an even scale, or a positive scale without a turn."""
-    linear = matrices[..., :3, :3]
-    return is_even(matrices) | _near(np.abs(linear) * np.eye(3), linear)
-
-
-def is_misread(matrices: Array, *, is_cylinder: Array | bool) -> Array:
-    """Whether groalea drops or misplaces a shape in this frame."""
-    return np.where(is_cylinder, ~same_scale(matrices, np.eye(4)), ~is_placeable(matrices))
-
-
 def split_scale(matrices: Array, *, size: Array | float = 1.0) -> tuple[Array, Array]:
-    """Frames with the matrices' positions and headings and axes of length `size`, and the stretches that are left."""
+    """Split matrices into frames and stretches. The frames keep position and heading, with axes of length `size`."""
     linear = matrices[..., :3, :3]
     x, y, z = np.moveaxis(linear, -1, 0)
     heading = transforms.normalized(z)
@@ -71,15 +41,15 @@ def split_scale(matrices: Array, *, size: Array | float = 1.0) -> tuple[Array, A
 
 def stretched_size(shape: Shape, stretch: Array) -> tuple[float, float, float] | None:
     """The size of the shape after the stretch. None if it is no longer a shape of its kind."""
-    kind = shape.form.kind
+    kind = shape.base.kind
     linear = stretch[:3, :3].copy()
     if kind == "Parallelogram":  # which has no depth
         linear[:, 1] = (0, linear[0, 0], 0)
     scales = np.abs(np.diag(linear))
-    is_along_axes = (np.abs(linear) - np.diag(scales) <= TOLERANCE * scales).all()
-    is_round = abs(scales[0] - scales[1]) <= TOLERANCE * scales[0]
-    is_ball = is_round and abs(scales[0] - scales[2]) <= TOLERANCE * scales[0]
-    keeps_kind = {"Box": True, "Parallelogram": True, "Cylinder": is_round, "Cone": is_round, "Sphere": is_ball}
+    is_along_axes = (np.abs(linear) - np.diag(scales) <= SCALE_TOLERANCE * scales).all()
+    is_round = abs(scales[0] - scales[1]) <= SCALE_TOLERANCE * scales[0]
+    is_spherical = is_round and abs(scales[0] - scales[2]) <= SCALE_TOLERANCE * scales[0]
+    keeps_kind = {"Box": True, "Parallelogram": True, "Cylinder": is_round, "Cone": is_round, "Sphere": is_spherical}
     if not is_along_axes or not keeps_kind.get(kind):
         return None
     x, y, z = (scales * shape.size).tolist()
@@ -87,9 +57,9 @@ def stretched_size(shape: Shape, stretch: Array) -> tuple[float, float, float] |
 
 
 def set_size(node: GraphNode, old_size: tuple[float, ...], size: tuple[float, ...], builder: GraphBuilder) -> None:
-    """Write those of a shape's measures that change. An F0 has none: its size is the turtle's."""
+    """Write the dimensions that differ between the two sizes. An F0 has none: its size comes from the turtle."""
     kind = builder.types[node.type].kind
-    present_names = {entry.name for entry in node.properties}
+    present_names = {prop.name for prop in node.properties}
     has_length = kind in ("F", "Parallelogram") or ("length" in present_names and "height" not in present_names)
     length_name = "length" if has_length else "height"
     axes_by_name = {
@@ -102,14 +72,14 @@ def set_size(node: GraphNode, old_size: tuple[float, ...], size: tuple[float, ..
     for name, axis in axes_by_name.get(kind, {"radius": 0, length_name: 2}).items():
         # A Parallelogram without a width is as wide as it is long, so it needs one when the length changes.
         if name == "width" or abs(size[axis] - old_size[axis]) > 1e-6 * abs(old_size[axis]):
-            entry = number_property(name, 2 * size[axis] if name == "diameter" else size[axis])
-            set_property(node, entry if name in present_names else builder.dialect.spelt(entry, kind))
+            prop = number_property(name, 2 * size[axis] if name == "diameter" else size[axis])
+            set_property(node, prop if name in present_names else builder.dialect.renamed(prop, kind))
 
 
 def stretch_points(values: NodeValues, kind: str, stretch: Array) -> None:
     """Stretch a shape of one of the kinds in POINT_LISTS."""
     name = POINT_LISTS[kind]
-    dimension = 3 if kind in ("Polygon", "PointCloud") else values.whole("dimension", default=3)
+    dimension = 3 if kind in ("Polygon", "PointCloud") else values.integer("dimension", default=3)
     rows = values.array(name, width=dimension)
     if dimension == 2:
         rows = np.column_stack([rows, np.zeros(len(rows))])

@@ -1,4 +1,4 @@
-"""Curves as turtle commands and F segments. A spline that starts on another is a branch of that one."""
+"""Writes curves as turtle commands and F segments. A spline that starts on another is a branch of that one."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,48 +8,51 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.colors import to_srgb
-from ....model.scene import Node, Scene
+from ....model.scene import Node
 from ....model.types import Array
 from ...parsing.numbers import shortest
 from ..codec.properties import number_property
 from ..codec.records import Property
 from ..engine import frames
-from ..engine.colors import DEFAULT_MATERIAL
 from ..engine.frames import POSITION, X_AXIS, Y_AXIS, Z_AXIS, Frame
 from ..engine.turtle import AXES
-from ..extras.stored_graph import entry_of
+from ..extras.stored_types import CurveExtras, curve_extras
+from ..prepare.color_groups import DEFAULT_MATERIAL
+from ..prepare.steps import PreparedScene
 from .graph_builder import GraphBuilder, NodeContent
-from .objects import SPLINES, Anchor
+from .node_properties import dialect_color
+from .objects import NodeEnd
 
-NEGLIGIBLE = 1e-6  # as a share of the whole's size
+NEGLIGIBLE = 1e-6  # as a share of the size of all curves together
 LEAST_ANGLE = 1e-4  # degrees
-REACH = 1.5  # a spline starts on another if it is within this many times the sum of their radii
+ATTACH_DISTANCE = 1.5  # a spline starts on another if it is within this many times the sum of their radii
 
 
 class Tip(NamedTuple):
-    """Where the turtle is after a node."""
+    """A node, and the turtle's frame after it."""
 
     node_id: int | None
     frame: Frame
 
 
 @dataclass(eq=False)
-class Spline:
+class WorldSpline:
     points: Array  # (n, 3), in the world
     radii: Array
     color: Property
     base: Tip  # its object's group
-    parent: "Spline | None" = None
+    parent: "WorldSpline | None" = None
     parent_segment: int = 0
-    children: list["Spline"] = field(default_factory=list)
+    children: list["WorldSpline"] = field(default_factory=list)
     tips: list[Tip] = field(default_factory=list)  # after each of its segments, once they are written
 
 
-def add_branches(scene: Scene, world: Array, anchors: dict[int, Anchor], builder: GraphBuilder) -> None:
+def add_branches(builder: GraphBuilder, prepared: PreparedScene, node_ends: dict[int, NodeEnd]) -> None:
     splines = []
-    for index, node in enumerate(scene.nodes):
-        if SPLINES in entry_of(node):
-            splines += _splines_of(node, world[index], anchors[index], builder)
+    for scene_index, node in enumerate(prepared.scene.nodes):
+        curve = curve_extras(node.extras)
+        if curve:
+            splines += _splines_of(builder, node, curve, prepared.world[scene_index], node_ends[scene_index])
     if not splines:
         return
     negligible = NEGLIGIBLE * max(float(np.abs(spline.points).max()) for spline in splines)
@@ -62,12 +65,14 @@ def add_branches(scene: Scene, world: Array, anchors: dict[int, Anchor], builder
         waiting += reversed(spline.children)
 
 
-def _splines_of(node: Node, matrix: Array, anchor: Anchor, builder: GraphBuilder) -> list[Spline]:
-    """The entry has for each spline its material's slot, and rows of x, y, z and the radius."""
-    thickening = float(np.mean(transforms.lengths(matrix[:3, :3].T)))
-    base = Tip(anchor.node_id, frames.frame_of(anchor.frame))
+def _splines_of(
+    builder: GraphBuilder, node: Node, curve: CurveExtras, matrix: Array, group: NodeEnd
+) -> list[WorldSpline]:
+    """The curve's splines in world space, without repeated points."""
+    radius_scale = float(np.mean(transforms.lengths(matrix[:3, :3].T)))
+    base = Tip(group.node_id, frames.frame_of(group.frame))
     splines = []
-    for slot, listed_rows in entry_of(node)[SPLINES]:
+    for slot, listed_rows in curve["splines"]:
         rows = np.array(listed_rows, float).reshape(-1, 4)
         points = transforms.transform_points(matrix, rows[:, :3])
         steps = transforms.lengths(np.diff(points, axis=0))
@@ -76,44 +81,44 @@ def _splines_of(node: Node, matrix: Array, anchor: Anchor, builder: GraphBuilder
             continue
         material = node.material(slot) or DEFAULT_MATERIAL
         red, green, blue = np.clip(to_srgb(material.base_color), 0, 1).tolist()
-        color = builder.color((red, green, blue, material.opacity if material.blended else 1.0), node.name)
-        splines.append(Spline(points[is_new_point], rows[is_new_point, 3] * thickening, color, base))
+        color = dialect_color(builder, (red, green, blue, material.opacity if material.blended else 1.0), node.name)
+        splines.append(WorldSpline(points[is_new_point], rows[is_new_point, 3] * radius_scale, color, base))
     return splines
 
 
-def _find_parents(splines: list[Spline], negligible: float) -> None:
+def _find_parents(splines: list[WorldSpline], negligible: float) -> None:
     starts = np.concatenate([spline.points[:-1] for spline in splines])
     ends = np.concatenate([spline.points[1:] for spline in splines])
     radii = np.concatenate([np.maximum(spline.radii[:-1], spline.radii[1:]) for spline in splines])
     counts = [len(spline.points) - 1 for spline in splines]
-    owners = np.repeat(np.arange(len(splines)), counts)
+    segment_splines = np.repeat(np.arange(len(splines)), counts)
     first_segments = np.cumsum([0, *counts[:-1]])
     middles = (starts + ends) / 2
-    reaches = transforms.lengths(ends - starts) / 2 + REACH * radii + negligible
+    bounding_radii = transforms.lengths(ends - starts) / 2 + ATTACH_DISTANCE * radii + negligible
 
     for number, spline in enumerate(splines):
         point = spline.points[0]
-        margin = REACH * spline.radii[0]
-        near = np.flatnonzero(np.abs(middles[:, 0] - point[0]) <= reaches + margin)
-        near = near[owners[near] != number]
+        margin = ATTACH_DISTANCE * spline.radii[0]
+        near = np.flatnonzero(np.abs(middles[:, 0] - point[0]) <= bounding_radii + margin)
+        near = near[segment_splines[near] != number]
         directions = ends[near] - starts[near]
         shares = np.clip(
             transforms.dots(point - starts[near], directions) / transforms.dots(directions, directions), 0, 1
         )
         distances = transforms.lengths(starts[near] + shares[:, None] * directions - point)
-        # One that starts at the same point is a sibling. At a joint, the segment that ends there is taken.
+        # A spline that starts at the same point is a sibling. At a joint, the segment that ends there is taken.
         is_at_start = transforms.lengths(starts[near] - point) <= distances + negligible
-        is_candidate = (distances <= REACH * radii[near] + margin + negligible) & ~is_at_start
+        is_candidate = (distances <= ATTACH_DISTANCE * radii[near] + margin + negligible) & ~is_at_start
         for segment in near[is_candidate][np.argsort(distances[is_candidate], kind="stable")].tolist():
-            parent = splines[owners[segment]]
+            parent = splines[segment_splines[segment]]
             if not _grows_from(parent, spline):
                 spline.parent = parent
-                spline.parent_segment = segment - first_segments[owners[segment]]
+                spline.parent_segment = segment - first_segments[segment_splines[segment]]
                 parent.children.append(spline)
                 break
 
 
-def _grows_from(spline: Spline | None, other: Spline) -> bool:
+def _grows_from(spline: WorldSpline | None, other: WorldSpline) -> bool:
     while spline is not None and spline is not other:
         spline = spline.parent
     return spline is other
@@ -127,9 +132,9 @@ class _BranchWriter:
         self.negligible = negligible
         self.tip = Tip(None, frames.IDENTITY)
         self.edge_type = "branch"  # of the next edge
-        self._continued: set[Spline] = set()  # those whose end has a successor
+        self._continued: set[WorldSpline] = set()  # the splines whose end has a successor
 
-    def write(self, spline: Spline) -> None:
+    def write(self, spline: WorldSpline) -> None:
         parent = spline.parent
         self.edge_type = "branch"
         self.tip = spline.base if parent is None else parent.tips[spline.parent_segment]
@@ -148,7 +153,7 @@ class _BranchWriter:
             spline.tips.append(self.tip)
 
     def _offset_to(self, point: Array) -> list[float]:
-        """In the turtle's own axes."""
+        """The vector from the turtle to the point, in the turtle's axes."""
         frame = self.tip.frame
         axes = np.array([frame[X_AXIS], frame[Y_AXIS], frame[Z_AXIS]])
         return (axes @ (point - frame[POSITION])).tolist()
@@ -180,6 +185,6 @@ class _BranchWriter:
 
     def _add(self, content: NodeContent, frame: Frame) -> None:
         node = self.builder.add(content)
-        self.builder.hang(node.id, self.tip.node_id, self.edge_type)
+        self.builder.attach(node.id, self.tip.node_id, self.edge_type)
         self.tip = Tip(node.id, frame)
         self.edge_type = "successor"

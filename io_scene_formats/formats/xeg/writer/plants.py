@@ -1,269 +1,255 @@
-"""One graph from a scene's plants, with the user's edits, copies and new nodes."""
-
-from dataclasses import replace
+"""Makes one graph of a scene's plants, with the user's edits, copies and new nodes."""
 
 import numpy as np
 
 from ....geometry import hierarchy, transforms
-from ....model.scene import ROOT, Scene
 from ....model.types import Array
 from ...parsing.source import Source
 from ..codec import topology
 from ..codec.node_types import SEGMENTS
-from ..codec.properties import data_of, matrix_property
+from ..codec.properties import data_of
 from ..codec.records import GraphNode
-from ..engine import frames
+from ..engine import frames, groalea
 from ..engine.plant import ID_PROPERTY, TYPE_PROPERTY
 from ..engine.turtle import Turtle
-from ..extras import stored_graph
-from ..extras.new_nodes import Recipe
+from ..extras.stored_graph import NOTES_TYPE
 from ..options import XegReadOptions
-from ..prepare.members import Copy, Members, ScenePlant
-from ..prepare.object_edits import Change, ChangeFinder
-from . import apply_edits, bake_scale, merge_graphs
+from ..prepare.edits import SceneNewNode, ScenePlant, ShapeCopy, ShapeEdit
+from ..prepare.steps import PreparedScene
+from . import bake_scale, restructure
+from .apply_edits import NodeEditor
+from .corrections import DrawTarget, insert_corrections
 from .graph_builder import GraphBuilder, NodeContent
-from .objects import Anchor
-from .placement import Goal, steer
+from .objects import NodeEnd
+
+NewIds = dict[int, int]  # the id that each node of a plant has in the merged graph; empty for the first plant
 
 
-class Assembly:
-    """Adds to the builder's graph, which is that of the first plant if there is one."""
+def add_plants(
+    builder: GraphBuilder, prepared: PreparedScene, source: Source, read_options: XegReadOptions
+) -> dict[int, NodeEnd]:
+    """The builder's graph is that of the first plant, if there is one.
 
-    def __init__(self, scene: Scene, world: Array, members: Members, builder: GraphBuilder) -> None:
-        self.scene = scene
-        self.world = world
-        self.members = members
+    Returns, by scene index, the nodes to which other objects can be attached.
+    """
+    new_ids = {scene_plant: _merge_plant(builder, prepared, scene_plant) for scene_plant in prepared.plants}
+    writer = _PlantWriter(builder, prepared, new_ids)
+    copied_nodes = [writer.add_copy(copy) for copy in prepared.copies]  # before their originals change
+    for scene_index, new_node in prepared.new_nodes.items():
+        writer.add_new_node(scene_index, new_node)
+
+    parent_organs = _find_parent_organs(prepared, writer.graph_nodes)
+    for copy, node in zip(prepared.copies, copied_nodes, strict=True):
+        writer.link_and_edit_copy(copy, node, parent_organs)
+    writer.link_new_nodes(parent_organs)
+    for scene_plant in prepared.plants:
+        writer.reparent_shapes(scene_plant, parent_organs)
+        writer.edit_shapes(scene_plant)
+        writer.write_notes(scene_plant)
+
+    if not writer.editor.targets:
+        return {}
+    builder.ensure_root()  # no correction could be inserted before a node that is the root
+    end_frames = insert_corrections(Turtle(builder.graph, source, read_options), builder, writer.editor.targets)
+    return {
+        scene_index: NodeEnd(node.id, frames.matrix_of(end_frames[node.id]))
+        for scene_index, node in writer.graph_nodes.items()
+        if node.id in end_frames
+    }
+
+
+def _merge_plant(builder: GraphBuilder, prepared: PreparedScene, scene_plant: ScenePlant) -> NewIds:
+    plant = scene_plant.plant
+    is_first = plant.graph is builder.graph
+    plant_builder = builder if is_first else GraphBuilder(plant.graph, builder.report, builder.dialect)
+    if topology.has_shared_nodes(plant.turtle.children) and _needs_targets(prepared, scene_plant):
+        restructure.copy_shared_nodes(plant_builder)
+        scene_plant.plant = plant.redrawn()
+    if _is_moved(scene_plant):
+        restructure.transform_graph(plant_builder, scene_plant.world)
+    return {} if is_first else restructure.merge_graph(builder, plant.graph)
+
+
+def _needs_targets(prepared: PreparedScene, scene_plant: ScenePlant) -> bool:
+    """Whether the turtle might draw the plant differently from the scene, or something is attached to a shape."""
+    if scene_plant.edits or _is_moved(scene_plant) or len(prepared.plants) > 1:
+        return True
+    if any(copy.origin is scene_plant for copy in prepared.copies):
+        return True
+    shape_indices = {scene_index: shape_index for shape_index, scene_index in scene_plant.shape_nodes.items()}
+    return any(
+        node.parent in shape_indices and not _grows_from(scene_plant, shape_indices.get(scene_index), node.parent)
+        for scene_index, node in enumerate(prepared.scene.nodes)
+    )
+
+
+def _find_parent_organs(prepared: PreparedScene, graph_nodes: dict[int, GraphNode]) -> dict[int, int]:
+    """For each scene node, its nearest ancestor that has a graph node. The search stops at a plant's own node."""
+    plant_nodes = {scene_plant.scene_index for scene_plant in prepared.plants}
+    parent_organs = {}
+    for scene_index in hierarchy.parents_first(prepared.scene):
+        parent = prepared.scene.nodes[scene_index].parent
+        if parent in graph_nodes:
+            parent_organs[scene_index] = parent
+        elif parent in parent_organs and parent not in plant_nodes:
+            parent_organs[scene_index] = parent_organs[parent]
+    return parent_organs
+
+
+class _PlantWriter:
+    """Changes the merged graph. `parent_organs` is the result of `_find_parent_organs`."""
+
+    def __init__(self, builder: GraphBuilder, prepared: PreparedScene, new_ids: dict[ScenePlant, NewIds]) -> None:
         self.builder = builder
         self.graph = builder.graph
-        self.editor = apply_edits.Editor(builder)
-        self.graph_nodes: dict[int, GraphNode] = {}  # by the scene's node that each stands for
-        self._new_ids: dict[ScenePlant, dict[int, int]] = {}  # where a later plant's nodes are in the graph
-        self._anchors: dict[int, int] = {}  # for each of the scene's nodes, the nearest above it with a graph node
-
-    def build(self, source: Source, reading: XegReadOptions) -> dict[int, Anchor]:
-        """Returns what other objects can hang from. The graph is to be read with the options `reading`."""
-        self._join_plants()
-        copied_nodes = [self._add_copy(copy) for copy in self.members.copies]  # before their originals change
-        for scene_node, recipe in self.members.recipes.items():
-            self._add_recipe(scene_node, recipe)
-        self._find_anchors()
-        for copy, node in zip(self.members.copies, copied_nodes, strict=True):
-            self._link_copy(copy, node)
-        self._link_recipes()
-        for scene_plant in self.members.plants:
-            self._reparent(scene_plant)
-            self._edit(scene_plant)
-            self._set_notes(scene_plant)
-        if not self.editor.goals:
-            return {}
-        self.builder.ensure_root()  # nothing could be put before a node that is the root
-        turtle = Turtle(self.graph, source, reading)
-        handed_frames = steer(turtle, self.builder, self.editor.goals)
-        return {
-            scene_node: Anchor(node.id, frames.matrix_of(handed_frames[node.id]))
-            for scene_node, node in self.graph_nodes.items()
-            if node.id in handed_frames
-        }
-
-    def _join_plants(self) -> None:
-        for scene_plant in self.members.plants:
-            plant = scene_plant.plant
-            if self.builder.dialect.late and self.builder.dialect.converts_plants:
-                is_misread = bake_scale.is_misread(plant.frames, is_cylinder=plant.is_cylinder)
-                for index in np.flatnonzero(is_misread).tolist():  # these are to lose their scale
-                    scene_plant.changes.setdefault(index, Change())
-            is_first = plant.graph is self.graph
-            builder = self.builder if is_first else GraphBuilder(plant.graph, self.builder.report, self.builder.dialect)
-            if topology.has_shared_nodes(plant.turtle.children) and self._needs_steering(scene_plant):
-                apply_edits.unshare(builder)
-                scene_plant.plant = plant.walked_again()
-            if _is_moved(scene_plant):
-                _move_graph(builder, scene_plant.world)
-            self._new_ids[scene_plant] = {} if is_first else merge_graphs.merge(self.builder, plant.graph)
-        for scene_plant in self.members.plants:
-            for index, scene_node in scene_plant.scene_nodes.items():
-                self.graph_nodes[scene_node] = self._node(scene_plant, scene_plant.plant.placed[index].node_id)
-
-    def _needs_steering(self, scene_plant: ScenePlant) -> bool:
-        """Whether the turtle might not draw it as it is shown, or something may hang from it."""
-        if scene_plant.changes or _is_moved(scene_plant) or len(self.members.plants) > 1:
-            return True
-        if any(copy.origin is scene_plant for copy in self.members.copies):
-            return True
-        shape_nodes = set(scene_plant.scene_nodes.values())
-        parents = {scene_node: node.parent for scene_node, node in enumerate(self.scene.nodes)}
-        indices = {scene_node: index for index, scene_node in scene_plant.scene_nodes.items()}
-        return any(
-            parent in shape_nodes and not _grows_from(scene_plant, indices.get(child), parent)
-            for child, parent in parents.items()
-        )
+        self.prepared = prepared
+        self.editor = NodeEditor(builder)
+        self._new_ids = new_ids
+        self.graph_nodes: dict[int, GraphNode] = {}  # by scene index
+        for scene_plant in prepared.plants:
+            for shape_index, scene_index in scene_plant.shape_nodes.items():
+                self.graph_nodes[scene_index] = self._node(scene_plant, scene_plant.plant.placed[shape_index].node_id)
 
     def _node(self, scene_plant: ScenePlant, node_id: int) -> GraphNode:
+        """The node of the merged graph that had this id in the plant's own graph."""
         return self.graph.nodes[self._new_ids[scene_plant].get(node_id, node_id)]
 
-    def _add_copy(self, copy: Copy) -> GraphNode:
+    def add_copy(self, copy: ShapeCopy) -> GraphNode:
         plant = copy.origin.plant
         node = self.builder.add_copy(self._node(copy.origin, plant.placed[copy.shape_index].node_id))
-        if copy.scene_node is not None:
-            self.graph_nodes[copy.scene_node] = node
+        if copy.scene_index is not None:
+            self.graph_nodes[copy.scene_index] = node
         return node
 
-    def _add_recipe(self, scene_node: int, recipe: Recipe) -> None:
-        shown = self.scene.nodes[scene_node]
-        properties = [self.builder.dialect.spelt(entry, recipe.kind) for entry in recipe.node().properties]
-        node = self.builder.add(NodeContent(recipe.kind, properties), name=shown.name)
-        node.type = self.builder.named_type(recipe.type, recipe.kind)
-        data = {name: value for name, value in shown.properties.items() if name != TYPE_PROPERTY}
-        self.editor.change_data(Change(data=data), [node])
-        self.graph_nodes[scene_node] = node
-        self.editor.goals[node.id] = self._shape_new_node(node, recipe, scene_node)._replace(is_new=True)
+    def add_new_node(self, scene_index: int, new: SceneNewNode) -> None:
+        scene_node = self.prepared.scene.nodes[scene_index]
+        kind = new.node.kind
+        properties = [self.builder.dialect.renamed(prop, kind) for prop in new.node.graph_node().properties]
+        node = self.builder.add(NodeContent(kind, properties), name=scene_node.name)
+        node.type = self.builder.named_type(new.node.type, kind)
+        data = {name: value for name, value in scene_node.properties.items() if name != TYPE_PROPERTY}
+        self.editor.edit_data(ShapeEdit(data=data), [node])
+        self.graph_nodes[scene_index] = node
 
-    def _shape_new_node(self, node: GraphNode, recipe: Recipe, scene_node: int) -> Goal:
-        """Give it the user's changes, as an imported shape would get them."""
-        plant = recipe.plant()
-        frame = self.world[scene_node]
-        plain_frame, _ = bake_scale.split_scale(frame)
-        if not plant.placed:
-            return Goal(frames.frame_of(plain_frame))
-        change = ChangeFinder(plant, self.scene, self.world, ROOT, self.builder.report).change(0, scene_node)
-        if recipe.kind == "Mesh":
-            change = Change(remeshed=self.scene.nodes[scene_node])
-        elif recipe.kind not in SEGMENTS:  # readers differ on the colour of a shape that states none
-            change.color = change.color or plant.placed[0].color
-        self.editor.change_shape(node, plant, 0, change, frame)
-        if self.builder.types[node.type].kind in SEGMENTS:  # it needs a colour only if the turtle has another
-            node.properties = [entry for entry in node.properties if entry.tag not in ("rgb", "rgba")]
-        return self.editor.goals.get(node.id, Goal(frames.frame_of(plain_frame)))
+        frame = self.prepared.world[scene_index]
+        if new.edit is not None:
+            self.editor.edit_shape(node, new.plant, 0, new.edit, frame)
+            if self.builder.types[node.type].kind in SEGMENTS:  # it gets a colour only if the turtle's is another
+                node.properties = [prop for prop in node.properties if prop.tag not in ("rgb", "rgba")]
+        unscaled_frame, _ = bake_scale.split_scale(frame)
+        target = self.editor.targets.get(node.id, DrawTarget(frames.frame_of(unscaled_frame)))
+        self.editor.targets[node.id] = target._replace(is_new=True)
 
-    def _find_anchors(self) -> None:
-        holders = {scene_plant.holder for scene_plant in self.members.plants}
-        for scene_node in hierarchy.parents_first(self.scene):
-            parent = self.scene.nodes[scene_node].parent
-            if parent in self.graph_nodes:
-                self._anchors[scene_node] = parent
-            elif parent in self._anchors and parent not in holders:
-                self._anchors[scene_node] = self._anchors[parent]
-
-    def _new_parent(self, scene_plant: ScenePlant, index: int, scene_node: int | None) -> GraphNode | None:
-        """The node of the organ that the user parented a shape to, unless it grew from that one anyway."""
-        anchor = None if scene_node is None else self._anchors.get(scene_node)
-        if anchor is None or _grows_from(scene_plant, index, anchor):
+    def _new_parent(self, scene_plant: ScenePlant, shape_index: int, parent_organ: int | None) -> GraphNode | None:
+        """The graph node of the organ that a shape is parented to. None if the shape already grows from that organ."""
+        if parent_organ is None or _grows_from(scene_plant, shape_index, parent_organ):
             return None
-        return self.graph_nodes[anchor]
+        return self.graph_nodes[parent_organ]
 
-    def _reparent(self, scene_plant: ScenePlant) -> None:
-        for index, scene_node in scene_plant.scene_nodes.items():
-            parent = self._new_parent(scene_plant, index, scene_node)
+    def link_and_edit_copy(self, copy: ShapeCopy, node: GraphNode, parent_organs: dict[int, int]) -> None:
+        """A copy branches from the organ that it is parented to, or else from its original's parent."""
+        plant = copy.origin.plant
+        placed = plant.placed[copy.shape_index]
+        parent_organ = None if copy.scene_index is None else parent_organs.get(copy.scene_index)
+        parent = self._new_parent(copy.origin, copy.shape_index, parent_organ)
+        if parent is None and placed.parent_id is not None and not copy.in_other_plant:
+            parent = self._node(copy.origin, placed.parent_id)
+        self.builder.attach(node.id, parent.id if parent else None)
+        if parent and not copy.in_other_plant:
+            self.builder.copy_decompositions(self._node(copy.origin, placed.node_id).id, node.id)
+        self.editor.edit_data(copy.edit, [node])
+        frame = _world_frame(copy.origin, copy.shape_index, copy.edit)
+        self.editor.edit_shape(node, plant, copy.shape_index, copy.edit, frame)
+
+    def link_new_nodes(self, parent_organs: dict[int, int]) -> None:
+        if not self.prepared.new_nodes:
+            return
+        with_successor = {edge.source for edge in self.graph.edges if edge.type.lower() == "successor"}
+        for scene_index, new in self.prepared.new_nodes.items():
+            node = self.graph_nodes[scene_index]
+            if scene_index not in parent_organs:
+                self.builder.attach(node.id, None)
+                continue
+            parent = self.graph_nodes[parent_organs[scene_index]]
+            is_branch = new.node.is_branch or parent.id in with_successor
+            self.builder.link(parent.id, node.id, "branch" if is_branch else "successor")
+            if not is_branch:
+                with_successor.add(parent.id)
+
+    def reparent_shapes(self, scene_plant: ScenePlant, parent_organs: dict[int, int]) -> None:
+        for shape_index, scene_index in scene_plant.shape_nodes.items():
+            parent = self._new_parent(scene_plant, shape_index, parent_organs.get(scene_index))
             if parent is None:
                 continue
-            node = self.graph_nodes[scene_node]
-            if node.id in self._ancestors(parent):
+            node = self.graph_nodes[scene_index]
+            if node.id in self._ancestor_ids(parent):
                 message = "Organs were parented to one that grows from them, so their edges were not changed"
-                self.builder.report.warn(message, self.scene.nodes[scene_node].name)
+                self.builder.report.warn(message, self.prepared.scene.nodes[scene_index].name)
                 continue
-            places = self.builder.tree_edges_to(node.id)
-            for place in places:
-                self.graph.edges[place] = self.graph.edges[place]._replace(source=parent.id, type="branch")
-            if not places:
+            edge_indices = self.builder.tree_edges_to(node.id)
+            for index in edge_indices:
+                self.graph.edges[index] = self.graph.edges[index]._replace(source=parent.id, type="branch")
+            if not edge_indices:
                 self.builder.link(parent.id, node.id)
 
-    def _ancestors(self, node: GraphNode) -> set[int]:
-        """Its id, and those of the nodes above it."""
+    def _ancestor_ids(self, node: GraphNode) -> set[int]:
+        """The ids of the node's ancestors, and its own."""
         ancestors = set()
         waiting = [node.id]
         while waiting:
             node_id = waiting.pop()
             if node_id not in ancestors:
                 ancestors.add(node_id)
-                waiting += [self.graph.edges[place].source for place in self.builder.tree_edges_to(node_id)]
+                waiting += [self.graph.edges[index].source for index in self.builder.tree_edges_to(node_id)]
         return ancestors
 
-    def _link_copy(self, copy: Copy, node: GraphNode) -> None:
-        """It branches from the organ that it is parented to, or else from its original's parent."""
-        plant = copy.origin.plant
-        placed = plant.placed[copy.shape_index]
-        parent = self._new_parent(copy.origin, copy.shape_index, copy.scene_node)
-        if parent is None and placed.parent_id is not None and not copy.is_abroad:
-            parent = self._node(copy.origin, placed.parent_id)
-        self.builder.hang(node.id, parent.id if parent else None)
-        if parent and not copy.is_abroad:
-            self.builder.share_wholes(self._node(copy.origin, placed.node_id).id, node.id)
-        self.editor.change_data(copy.change, [node])
-        frame = _frame_of(copy.origin, copy.shape_index, copy.change)
-        self.editor.change_shape(node, plant, copy.shape_index, copy.change, frame)
-
-    def _link_recipes(self) -> None:
-        if not self.members.recipes:
-            return
-        with_successor = {edge.source for edge in self.graph.edges if edge.type.lower() == "successor"}
-        for scene_node, recipe in self.members.recipes.items():
-            node = self.graph_nodes[scene_node]
-            if scene_node not in self._anchors:
-                self.builder.hang(node.id, None)
-                continue
-            parent = self.graph_nodes[self._anchors[scene_node]]
-            is_branch = recipe.is_branch or parent.id in with_successor
-            self.builder.link(parent.id, node.id, "branch" if is_branch else "successor")
-            if not is_branch:
-                with_successor.add(parent.id)
-
-    def _edit(self, scene_plant: ScenePlant) -> None:
-        if not self._needs_steering(scene_plant):
+    def edit_shapes(self, scene_plant: ScenePlant) -> None:
+        if not _needs_targets(self.prepared, scene_plant):
             return
         plant = scene_plant.plant
         world_frames = scene_plant.world @ plant.frames
-        keeps_scale = bake_scale.same_scale(scene_plant.world, np.eye(4))
-        for index in plant.visible:
-            placed = plant.placed[index]
+        keeps_scale = groalea.same_scale(scene_plant.world, np.eye(4))
+        for shape_index in plant.visible:
+            placed = plant.placed[shape_index]
             node = self._node(scene_plant, placed.node_id)
-            if keeps_scale and index not in scene_plant.changes:
-                self.editor.goals[node.id] = Goal(frames.frame_of(world_frames[index]), placed.color, placed.shape.size)
+            if keeps_scale and shape_index not in scene_plant.edits:
+                frame = frames.frame_of(world_frames[shape_index])
+                self.editor.targets[node.id] = DrawTarget(frame, placed.color, placed.shape.size)
                 continue
-            change = scene_plant.changes.get(index, Change())
-            self.editor.change_data(change, [self._node(scene_plant, owner) for owner in plant.data_owners(placed)])
-            self.editor.change_shape(node, plant, index, change, _frame_of(scene_plant, index, change))
+            edit = scene_plant.edits.get(shape_index, ShapeEdit())
+            self.editor.edit_data(edit, [self._node(scene_plant, owner) for owner in plant.data_owners(placed)])
+            self.editor.edit_shape(node, plant, shape_index, edit, _world_frame(scene_plant, shape_index, edit))
 
-    def _set_notes(self, scene_plant: ScenePlant) -> None:
-        """The holder's custom properties are the data of a node of their own."""
-        holder = self.scene.nodes[scene_plant.holder]
-        new_data = {name: value for name, value in holder.properties.items() if name != ID_PROPERTY}
-        if ID_PROPERTY in holder.properties and holder.properties[ID_PROPERTY] in scene_plant.plant.graph.nodes:
-            notes = self._node(scene_plant, holder.properties[ID_PROPERTY])
+    def write_notes(self, scene_plant: ScenePlant) -> None:
+        """Write the custom properties of the plant's node as the data of a graph node of their own."""
+        properties = scene_plant.properties
+        new_data = {name: value for name, value in properties.items() if name != ID_PROPERTY}
+        if ID_PROPERTY in properties and properties[ID_PROPERTY] in scene_plant.plant.graph.nodes:
+            notes = self._node(scene_plant, properties[ID_PROPERTY])
         elif new_data:
-            notes = self.builder.add(NodeContent("Node"), name=holder.name)
-            notes.type = self.builder.named_type(stored_graph.NOTES_TYPE, "Node")
-            self.builder.hang(notes.id, None)
+            plant_name = self.prepared.scene.nodes[scene_plant.scene_index].name
+            notes = self.builder.add(NodeContent("Node"), name=plant_name)
+            notes.type = self.builder.named_type(NOTES_TYPE, "Node")
+            self.builder.attach(notes.id, None)
         else:
             return
         old_data = data_of(notes, self.builder.types[notes.type])
         changed_data = {name: value for name, value in new_data.items() if old_data.get(name) != value}
-        self.editor.change_data(Change(data=changed_data, dropped_data=[*old_data.keys() - new_data.keys()]), [notes])
-        self.scene.nodes[scene_plant.holder] = replace(holder, properties={})
+        removed_data = [name for name in old_data if name not in new_data]
+        self.editor.edit_data(ShapeEdit(data=changed_data, removed_data=removed_data), [notes])
 
 
 def _is_moved(scene_plant: ScenePlant) -> bool:
     return not transforms.close(scene_plant.world, np.eye(4), tolerance=1e-6)
 
 
-def _frame_of(scene_plant: ScenePlant, index: int, change: Change) -> Array:
-    return scene_plant.world @ scene_plant.plant.frames[index] if change.frame is None else change.frame
+def _world_frame(scene_plant: ScenePlant, shape_index: int, edit: ShapeEdit) -> Array:
+    return scene_plant.world @ scene_plant.plant.frames[shape_index] if edit.frame is None else edit.frame
 
 
-def _grows_from(scene_plant: ScenePlant, index: int | None, scene_node: int) -> bool:
-    """Whether that node of the scene is the nearest shape, of those that have a node, on the path to this one."""
-    if index is None:
+def _grows_from(scene_plant: ScenePlant, shape_index: int | None, scene_index: int) -> bool:
+    """Whether the scene node shows the nearest shape on the path to this one. Shapes without a node are skipped."""
+    if shape_index is None:
         return False
-    earlier = scene_plant.plant.grows_from(index, scene_plant.scene_nodes)
-    return earlier is not None and scene_plant.scene_nodes[earlier] == scene_node
-
-
-def _move_graph(builder: GraphBuilder, matrix: Array) -> None:
-    """Put a transform before all that is drawn. In the late dialect the shapes themselves take its scale."""
-    if builder.dialect.late or transforms.singular(matrix):
-        matrix, _ = bake_scale.split_scale(matrix)
-    if transforms.close(matrix, np.eye(4), tolerance=1e-6):
-        return
-    builder.ensure_root()
-    children = topology.tree_children(builder.graph)
-    for node_id in builder.first_placeable(topology.top_nodes(builder.graph, children), children):
-        builder.insert_before(node_id, NodeContent("Node", [matrix_property(matrix)]))
+    earlier = scene_plant.plant.grows_from(shape_index, scene_plant.shape_nodes)
+    return earlier is not None and scene_plant.shape_nodes[earlier] == scene_index

@@ -1,67 +1,50 @@
-"""From the scene model to an XEG file: imported plants as their own graphs, and all else as groups and Mesh nodes."""
+"""Writes a scene as an XEG file: imported plants as their own graphs, and all else as groups and Mesh nodes."""
 
-from ....geometry import hierarchy
 from ....model.messages import Report
 from ....model.scene import Scene
-from ...capabilities import warn_of_material_losses
 from ...files.output import Output
 from ...format import Encoded
 from ...parsing.source import Source
-from .. import checker
-from ..codec import dialects, topology
 from ..codec.records import Graph, serialize
+from ..engine import groalea, groimp
 from ..engine.turtle import Turtle
 from ..options import XegReadOptions, XegWriteOptions
-from ..prepare.members import find_members
-from . import apply_edits
-from .convert_dialect import respell
+from ..prepare.steps import prepare
+from .convert_dialect import convert_dialect
 from .curves import add_branches
 from .graph_builder import GraphBuilder
 from .objects import add_objects
-from .plants import Assembly
+from .plants import add_plants
 
 
 def write(scene: Scene, output: Output, options: XegWriteOptions) -> Encoded:
-    unchanged = scene
-    scene = scene.copy()  # from which a plant's mesh is taken once the graph stands for it
-    report = output.report
-    warn_of_material_losses(scene.materials(), "XEG", (), ["metallic", "roughness", "emission"], report)
-    world = hierarchy.world_matrices(scene)
-    members = find_members(scene, world, output, with_plants=options.keep_graph)
-    plants = [scene_plant.plant for scene_plant in members.plants]
-    dialect = dialects.choose(options.dialect, [plant.graph for plant in plants])
-    # The file is to show the scene when it is read as the first plant was.
-    reading = plants[0].turtle.options if plants else XegReadOptions()
-    source = Source(output.path, b"", reading, Report())
-    builder = GraphBuilder(plants[0].graph if plants else Graph(root=0), report, dialect)
+    prepared = prepare(scene, output, options)
+    first_plant = prepared.plants[0].plant if prepared.plants else None
+    builder = GraphBuilder(first_plant.graph if first_plant else Graph(root=0), output.report, prepared.dialect)
+    # The file must show the scene when it is read with the options with which the first plant was imported.
+    read_options = first_plant.turtle.options if first_plant else XegReadOptions()
+    source = Source(output.path, b"", read_options, Report())
 
-    anchors = Assembly(scene, world, members, builder).build(source, reading)
-    anchors = add_objects(scene, world, members.taken, anchors, builder)
-    add_branches(scene, world, anchors, builder)
+    plant_ends = add_plants(builder, prepared, source, read_options)
+    node_ends = add_objects(builder, prepared, plant_ends)
+    add_branches(builder, prepared, node_ends)
     if builder.graph.root is None:
         builder.ensure_root()
-    if dialect.converts_plants and (plants or members.recipes):
-        _convert(builder, source, reading)
-    if plants:
-        builder.renumber_edges(checker.unusable_ids(builder.graph))
-        _warn_of_faults(builder, source, reading)
-    return Encoded(serialize(builder.graph), lambda: unchanged)
+    if prepared.dialect.converts_plants and (prepared.plants or prepared.new_nodes):
+        convert_dialect(builder, source, read_options)
+    if prepared.plants:
+        builder.renumber_edges(groalea.edges_with_unusable_ids(builder.graph))
+        _warn_of_faults(builder, source, read_options)
+    return Encoded(serialize(builder.graph), lambda: scene)
 
 
-def _convert(builder: GraphBuilder, source: Source, reading: XegReadOptions) -> None:
-    builder.ensure_root()
-    if builder.dialect.late and topology.has_shared_nodes(topology.tree_children(builder.graph)):
-        apply_edits.unshare(builder)
-    respell(builder, source, reading)
-
-
-def _warn_of_faults(builder: GraphBuilder, source: Source, reading: XegReadOptions) -> None:
-    """Only those that concern the readers of the file's dialect."""
+def _warn_of_faults(builder: GraphBuilder, source: Source, read_options: XegReadOptions) -> None:
+    """Report the faults of the imported graphs that affect the programs for which the file's dialect is meant."""
     faults = Report()
-    checker.check_for_groimp(builder.graph, faults)
+    groimp.check_graph(builder.graph, faults)
     if builder.dialect.late:
-        checker.check_dialect(builder.graph, faults)
-        checker.check_for_groalea(Turtle(builder.graph, source, reading), faults)
+        groimp.check_dialect(builder.graph, faults)
+        groalea.check_graph(Turtle(builder.graph, source, read_options), faults)
     for message in faults.messages:
         fault, _, _advice = message.partition(";")
         builder.report.warn("The imported graph was kept with its faults", fault)
