@@ -11,11 +11,14 @@ from ...parsing.source import Source
 from ...parsing.text import decode_text
 from .long_values import CHUNK_LENGTH, split_into_chunks
 from .node_types import SHAPES, Types
-from .records import Edge, Graph, GraphNode, Property, TypeDeclaration
+from .records import VALUE_TAGS, Edge, Graph, GraphNode, Property, TypeDeclaration
 
 DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
 XML_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>", re.IGNORECASE)
 ID_LIMIT = 2**63
+# Any other name is converted to lower case before it is compared.
+SCHEMA_TAGS = frozenset(["graph", "root", "type", "extends", "implements", "node", "edge", "property", *VALUE_TAGS])
+SCHEMA_ATTRIBUTES = frozenset(["root_id", "id", "name", "type", "value", "src_id", "dest_id"])
 
 GRAPH_DEPTH = 1  # <graph>
 ENTRY_DEPTH = 2  # <node>, <edge>, <type>, <root>
@@ -106,15 +109,23 @@ class _Parser:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         """Letter case and a tag's namespace prefix are ignored."""
-        self.depth += 1
-        depth = self.depth
-        if ":" in tag or not (tag + "".join(attributes)).islower():
+        depth = self.depth + 1
+        self.depth = depth
+        if tag not in SCHEMA_TAGS or not SCHEMA_ATTRIBUTES.issuperset(attributes):
             tag = tag.rpartition(":")[2].lower()
             attributes = {name.lower(): value for name, value in attributes.items()}
-        if depth == ENTRY_DEPTH:
-            self.start_entry(tag, attributes)
+        if depth == PROPERTY_DEPTH and tag == "property" and self.properties is not None:
+            name = intern(attributes.get("name", ""))
+            value = attributes.get("value")
+            if self.long_values:
+                value = self.long_values.get(value, value)
+            self.properties.append(Property(name, value, None, "", attributes.get("type")))
+            self.in_property = True
         elif depth == PROPERTY_DEPTH:
-            self.start_child_of_entry(tag, attributes)
+            self.in_property = False
+            self.start_in_declaration(tag, attributes)
+        elif depth == ENTRY_DEPTH:
+            self.start_entry(tag, attributes)
         elif depth == VALUE_DEPTH and self.in_property:
             self.value_tag = tag
             self.expat.CharacterDataHandler = self.value_text.append
@@ -146,16 +157,9 @@ class _Parser:
         else:
             self.note_invalid(f"<{tag}>")
 
-    def start_child_of_entry(self, tag: str, attributes: dict[str, str]) -> None:
-        name = intern(attributes.get("name", ""))
-        self.in_property = False
-        if self.properties is not None and tag == "property":
-            value = attributes.get("value")
-            if self.long_values:
-                value = self.long_values.get(value, value)
-            self.properties.append(Property(name, value, None, "", attributes.get("type")))
-            self.in_property = True
-        elif self.declaration and tag == "extends":
+    def start_in_declaration(self, tag: str, attributes: dict[str, str]) -> None:
+        name = attributes.get("name", "")
+        if self.declaration and tag == "extends":
             self.declaration.extends = name
         elif self.declaration and tag == "implements":
             self.declaration.implements.append(name)

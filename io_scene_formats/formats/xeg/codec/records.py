@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
+VALUE_TAGS = ("matrix", "rgb", "rgba", "list_of_int", "list_of_float")  # the elements that a property may hold
 SHARED_LENGTH = 256  # characters; a longer text is encoded once, however many nodes have it
 NEEDS_ESCAPE = re.compile("[^ !#-%'-;=?-~]")  # all but printable ASCII, and " & < >
 SAFE_BYTES = bytes(code for code in range(128) if not NEEDS_ESCAPE.match(chr(code)))

@@ -14,7 +14,7 @@ from ..codec.node_types import (
     ResolvedType,
     Types,
 )
-from ..codec.records import Graph, GraphNode, Property
+from ..codec.records import VALUE_TAGS, Graph, GraphNode, Property
 
 # Declarations are compiled as XL, which is Java with the five keywords at the end.
 KEYWORDS = re.compile(
@@ -24,7 +24,6 @@ KEYWORDS = re.compile(
     "try|void|volatile|while|_|const|in|module|scale|yield"
 )
 NUMBER_COUNTS = {"matrix": 16, "rgb": 3, "rgba": 4}
-VALUE_TAGS = (*NUMBER_COUNTS, "list_of_int", "list_of_float")
 LISTS = ("indices", "coords", "normals", "texcoords", "vertices", "data", "ctrlpoints", "points", "heightValues")
 DATA_TYPES = (*INTEGER_TYPES, *FLOAT_TYPES, "boolean", "char", "String")
 MALFORMED_LIST = re.compile(r"\s|,$|^$|,,")
