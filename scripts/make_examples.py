@@ -9,7 +9,7 @@ import numpy as np
 import io_scene_formats
 from io_scene_formats.formats.files.ledger import LEDGER_NAME
 from io_scene_formats.formats.images import png
-from io_scene_formats.formats.xeg.codec import records
+from io_scene_formats.formats.xeg.codec.encode import serialize
 from io_scene_formats.formats.xeg.codec.records import Edge, Graph, GraphNode, Property, TypeDeclaration
 from io_scene_formats.formats.xeg.engine import primitives
 from io_scene_formats.geometry import hierarchy, transforms
@@ -154,7 +154,7 @@ def tree() -> Graph:
 def main(folder: Path) -> None:
     for extension in ("dgl3", "g3dj", "g3db", "a3d"):
         io_scene_formats.write(robot(), folder / f"robot.{extension}", report=io_scene_formats.Report())
-    (folder / "tree.xeg").write_bytes(b"".join(records.serialize(tree())))
+    (folder / "tree.xeg").write_bytes(b"".join(serialize(tree())))
     (folder / LEDGER_NAME).unlink(missing_ok=True)  # the examples are to look like anyone's files
 
 

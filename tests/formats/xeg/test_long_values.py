@@ -7,7 +7,7 @@ import pytest
 
 from io_scene_formats import FormatError, Report
 from io_scene_formats.formats.parsing.source import Source
-from io_scene_formats.formats.xeg.codec import decode, long_values, records
+from io_scene_formats.formats.xeg.codec import decode, encode, long_values, records
 from io_scene_formats.formats.xeg.codec.values import LONG_LIST
 from io_scene_formats.formats.xeg.options import XegReadOptions
 
@@ -44,6 +44,6 @@ def test_a_long_list_reads_as_a_short_one_does(tmp_path, point):
 def test_one_character_in_a_long_value_is_escaped(character):
     text = "1," * 2000 + character
     node = records.GraphNode(1, "Node", properties=[records.Property("p", text)])
-    xml = b"".join(records.serialize(records.Graph(0, nodes={1: node})))
+    xml = b"".join(encode.serialize(records.Graph(0, nodes={1: node})))
     assert ElementTree.fromstring(xml).find("node/property").get("value") == text
     assert (b"&#" in xml) == (character != "1")

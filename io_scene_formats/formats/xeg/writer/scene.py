@@ -5,7 +5,8 @@ from ....model.scene import Scene
 from ...files.output import Output
 from ...format import Encoded
 from ...parsing.source import Source
-from ..codec.records import Graph, serialize
+from ..codec.encode import serialize
+from ..codec.records import Graph
 from ..engine import groalea, groimp
 from ..engine.turtle import Turtle
 from ..options import XegReadOptions, XegWriteOptions
