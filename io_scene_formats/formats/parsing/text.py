@@ -59,11 +59,6 @@ def _decode(source: Source, data: bytes, unicode_encoding: str, declared: str) -
         raise source.error(f"the text encoding {code_page!r} is unknown") from None
 
 
-def decode_text(source: Source, declared: str = "") -> str:
-    with decoded_text(source, declared) as text:
-        return text
-
-
 def line_at(text: str, offset: int) -> str:
     """The place of a character, for a message."""
     line = text.count("\n", 0, offset) + 1

@@ -8,7 +8,7 @@ from xml.parsers import expat
 
 from ....model.messages import FormatError, Report, shortened
 from ...parsing.source import Source
-from ...parsing.text import decode_text
+from ...parsing.text import decoded_text
 from .long_values import CHUNK_LENGTH, split_into_chunks
 from .node_types import SHAPES, Types
 from .records import VALUE_TAGS, Edge, Graph, GraphNode, Property, TypeDeclaration
@@ -35,11 +35,11 @@ SHAPE_COUNT = "the number of shapes"  # in the error message
 
 def parse(source: Source) -> Graph:
     encoding = DECLARED_ENCODING.match(source.data)
-    text = decode_text(source, encoding[1].decode() if encoding else "")
-    # The declaration is skipped: it may follow blank lines, or name an encoding although the text is already decoded.
-    declaration = XML_DECLARATION.match(text)
-    body_start = declaration.end() if declaration else 0
-    return _Parser(source).parse(text, body_start)
+    with decoded_text(source, encoding[1].decode() if encoding else "") as text:
+        # The declaration is skipped: it may follow blank lines, or name an encoding that is already undone.
+        declaration = XML_DECLARATION.match(text)
+        body_start = declaration.end() if declaration else 0
+        return _Parser(source).parse(text, body_start)
 
 
 def refuse_too_many_shapes(source: Source) -> None:
