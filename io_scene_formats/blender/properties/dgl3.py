@@ -172,11 +172,11 @@ class MATERIAL_PT_scene_formats_dgl3(FormatPanel):
 
 def _draw_other_keys(layout: UILayout, material: bpy.types.Material) -> None:
     """A game's own keys have no fixed names, so they are custom properties. These are those that a file can hold."""
-    from ...formats.dgl3.codec.mat import storable
+    from ...formats.dgl3.codec.mat import is_storable
 
     layout.label(text="Other Keys, from Custom Properties")
     for key, value in stored.properties_of(material, record={}).items():
-        if storable(key, value) and not any(home.is_named(key) for home in SHOWN_PROPERTIES):
+        if is_storable(key, value) and not any(home.is_named(key) for home in SHOWN_PROPERTIES):
             row = layout.row(align=True)
             row.prop(material, f'["{key}"]', text=key)
             edit = row.operator("wm.properties_edit", text="", icon="PREFERENCES", emboss=False)

@@ -77,10 +77,8 @@ class RecordId:
         return self.number.read(block)
 
     def write(self, block: ID, value: PropertyValue) -> None:
-        from ...formats.dgl3.extras import TYPED_ID
-
         self.number.write(block, value)
-        Extra("dgl3", TYPED_ID).write(block, None if value is None else True)
+        Extra("dgl3", "typed_id").write(block, None if value is None else True)
 
 
 class ExternalScene:
@@ -137,26 +135,24 @@ class Parallax:
     """Whether the alpha of the normal map holds heights. It is said of one image, and ends when that is replaced."""
 
     def read(self, block: ID) -> PropertyValue:
-        from ...formats.dgl3.engine.materials import is_height_map
+        from ...formats.dgl3.extras import is_height_map
 
         name = _normal_map_name(cast(Material, block))
         return name is not None and is_height_map(stored.load(block).get("extras", {}), name)
 
     def write(self, block: ID, value: PropertyValue) -> None:
-        from ...formats.dgl3.engine.materials import HEIGHT_MAP, READ_AS_SRGB
-
         name = _normal_map_name(cast(Material, block))
         if name is None or bool(value) == self.read(block):
             return
         if "dgl3" not in stored.load(block).get("extras", {}):  # or it would pass for an import of release 1.0
-            Extra("dgl3", READ_AS_SRGB).write(block, value=True)
-        Extra("dgl3", HEIGHT_MAP).write(block, name if value else "")
+            Extra("dgl3", "srgb").write(block, value=True)
+        Extra("dgl3", "height_map").write(block, name if value else "")
 
 
 def _normal_map_name(material: Material) -> str | None:
-    from ...formats.dgl3.reader.materials import file_name
+    from ...formats.dgl3.extras import image_file_name
     from ..exporter.material.images import ImageReader, Use
     from . import material_nodes
 
     node = material_nodes.normal_image(material)
-    return file_name(ImageReader().get(node, Use.AS_STORED)) if node else None
+    return image_file_name(ImageReader().get(node, Use.AS_STORED)) if node else None

@@ -1,106 +1,137 @@
-"""The ids and the order that entities, lights and meshes had in the file that they were read from.
+"""The types of `extras["dgl3"]`: what an import or the DGL3 panels store for a later export.
 
-Games look things up by them, so they go into the extras and are written again. A copy has the extras of its original,
-so an id goes to the first that asks for it, and the one that still has its old name asks first.
+`.blend` files hold these keys, so none may change. Any key may be missing. A copy of an object has the extras of its
+original.
 """
 
-import itertools
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from typing import TypedDict, cast
 
-from ...geometry import hierarchy
+from ...model.material import Image, Material
 from ...model.mesh import Mesh
-from ...model.messages import Report
-from ...model.scene import ROOT, Node, Scene
+from ...model.scene import Light, Node, Scene
 from ...model.types import Values
-from .codec.records import EntityRecord, LightRecord, MeshRecord
+from ..files.names import base_name
 
-BLENDED = "blended"  # its material blended
-MIRRORED_TRIANGLES = "mirrored_triangles"  # how many had mirrored UVs under a normal map
-TYPED_ID = "typed_id"  # the user chose its id
-ID_LIMIT = 2**31
-
-Record = EntityRecord | LightRecord | MeshRecord
+FORMAT_ID = "dgl3"
+ID_LIMIT = 2**31  # ids are signed 32-bit numbers
 
 
-@dataclass(frozen=True)
-class WritingOrder:
-    nodes: list[int]  # a placeholder comes before what it places
-    inlined: set[int]  # the nodes from other files, whose ids mean nothing in this one
+class SceneExtras(TypedDict, total=False):
+    name: str  # the header's name
+    creator: str  # the header's creator text
+    data: str  # the header's data, in Base64
+    # The meshes that no entity uses, which a game may still ask for: a DGL3 file of only those, in Base64.
+    # To leave them out, the panel overrides this and `earlier_files` with an empty list.
+    unused_meshes: str
+    earlier_files: list["SceneExtras"]  # the extras of earlier imports in the same scene
 
 
-def as_extras(record: EntityRecord | LightRecord, order: int) -> Values:
-    return {"id": record.id, "order": order, "name": record.name}
+class NodeExtras(TypedDict, total=False):
+    id: int  # the entity's or light's id, by which games look it up
+    order: int  # the position among the file's entities, or among its lights
+    name: str  # the name in the file, which tells the original from its copies
+    typed_id: bool  # present if the user typed the id into the panel
+    blended: bool  # present if the entity's material was alpha-blended or additive
+    mirrored_triangles: int  # how many triangles had mirrored UVs, if the material had a normal map
 
 
-def stored_number(extras: Values, key: str) -> int | None:
-    """An id or a count from the extras of a node or a mesh."""
-    number = extras.get("dgl3", {}).get(key)
-    return number if isinstance(number, int) and 0 <= number < ID_LIMIT else None
+class MeshExtras(TypedDict, total=False):
+    id: int  # the mesh's id, by which games look it up
+    typed_id: bool  # present if the user typed the id into the panel
+    external: str  # the name of the external file that has the geometry
+    skeleton_fps: int  # the frame rate of the skeleton block
+    morph_fps: int  # the frame rate of the morph block
 
 
-def is_original(node: Node) -> bool:
+class LightExtras(TypedDict, total=False):
+    alpha: float  # the fourth number of the colour, which the engine ignores
+
+
+class MaterialExtras(TypedDict, total=False):
+    srgb: bool  # present if the colours were read as sRGB, which release 1.0 did not do
+    for_mirrors: bool  # present if the `.mat` file was written for mirrored faces, with its normal map's green inverted
+    height_map: str  # the `image_file_name` of the normal map whose alpha is a height map, or empty for none
+    # The rest are the values of `.mat` keys that a texture replaced. They are written back with the texture.
+    diffuseColor: list[float]  # beside diffuseTexture
+    emissionColor: list[float]  # beside emissionTexture
+    specularity: float | None  # beside speculatiryTexture or pbrTexture; None if the file had no number
+    roughness: float | None  # beside roughnessTexture or pbrTexture; None if the file had no number
+    metallic: float | None  # beside metallicTexture or pbrTexture; None if the file had no number
+
+
+def as_extras(values: SceneExtras | NodeExtras | MeshExtras | LightExtras | MaterialExtras) -> Values:
+    """The whole `extras` of a scene, node, mesh, light or material that is being read."""
+    return {FORMAT_ID: values}
+
+
+def has_extras(owner: Node | Material) -> bool:
+    """Whether the node or material came from a DGL3 file, or has settings from a DGL3 panel."""
+    return FORMAT_ID in owner.extras
+
+
+def scene_extras(scene: Scene) -> SceneExtras:
+    return scene.extras.get(FORMAT_ID, {})
+
+
+def scene_extras_by_file(scene: Scene) -> list[SceneExtras]:
+    """The extras of each imported file, the latest first."""
+    return cast(list[SceneExtras], scene.extras_by_file(FORMAT_ID))
+
+
+def node_extras(node: Node) -> NodeExtras:
+    return node.extras.get(FORMAT_ID, {})
+
+
+def mesh_extras(mesh: Mesh) -> MeshExtras:
+    return mesh.extras.get(FORMAT_ID, {})
+
+
+def light_extras(light: Light) -> LightExtras:
+    return light.extras.get(FORMAT_ID, {})
+
+
+def material_extras(material: Material) -> MaterialExtras:
+    return material.extras.get(FORMAT_ID, {})
+
+
+def stored_id(owner: Node | Mesh) -> int | None:
+    return _valid_number(_node_or_mesh_extras(owner).get("id"))
+
+
+def has_typed_id(owner: Node | Mesh) -> bool:
+    return "typed_id" in _node_or_mesh_extras(owner)
+
+
+def stored_order(node: Node) -> int | None:
+    return _valid_number(node_extras(node).get("order"))
+
+
+def has_imported_name(node: Node) -> bool:
     """Whether the node was read from a file, and is neither a copy nor renamed."""
-    return node.extras.get("dgl3", {}).get("name") == node.name
+    return node_extras(node).get("name") == node.name
 
 
-def writing_order(scene: Scene, children: list[list[int]]) -> WritingOrder:
-    """The order of the file, with each copy after its original and new nodes last."""
-    nodes = scene.nodes
-    depth_first = hierarchy.descendants(children)
-    if not any(node.instance_of for node in nodes):  # the usual case, on the short way
-        return WritingOrder(sorted(depth_first, key=lambda index: _place_in_file(nodes[index])), inlined=set())
-    sort_keys: dict[int, tuple[float, ...]] = {}
-    placeholder_keys: dict[int, tuple[float, ...]] = {ROOT: ()}  # empty for a node of this file
-    for rank, index in enumerate(depth_first):
-        node = nodes[index]
-        is_placed = node.instance_of and node.parent != ROOT
-        placeholder_keys[index] = sort_keys[node.parent] if is_placed else placeholder_keys[node.parent]
-        sort_keys[index] = (*placeholder_keys[index], _place_in_file(node), rank)
-    inlined = {index for index in sort_keys if placeholder_keys[index]}
-    return WritingOrder(sorted(sort_keys, key=sort_keys.__getitem__), inlined)
+def image_file_name(image: Image) -> str:
+    return image.source.name if image.source else base_name(image.path)
 
 
-def _place_in_file(node: Node) -> float:
-    order = stored_number(node.extras, "order") if node.extras else None
-    if order is None:
-        return math.inf
-    return order if is_original(node) else order + 0.5
+def is_height_map(all_extras: Values, file_name: str) -> bool:
+    """Whether a material's whole `extras` say that the alpha of the normal map with this name is a height map.
+
+    The engine takes any normal map's alpha for heights, so an export removes it from every other image.
+    """
+    extras: MaterialExtras | None = all_extras.get(FORMAT_ID)
+    if extras is None:
+        return False
+    if "height_map" in extras:
+        return extras["height_map"] == file_name
+    return "srgb" not in extras  # release 1.0 did not store the map's name
 
 
-def warn_of_clashes(owners: Iterable[Node | Mesh], wishes: Iterable[tuple[Record, int | None]], report: Report) -> None:
-    """Name the records that wanted an id which the user typed, and got another. `wishes` has each with that id."""
-    typed_ids = {stored_number(owner.extras, "id") for owner in owners if TYPED_ID in owner.extras.get("dgl3", ())}
-    if not typed_ids:
-        return
-    for record, wanted_id in wishes:
-        if wanted_id in typed_ids and record.id != wanted_id:
-            report.warn("Ids from the DGL3 panel were not free, so others were written", record.name)
+def _node_or_mesh_extras(owner: Node | Mesh) -> NodeExtras | MeshExtras:
+    return node_extras(owner) if isinstance(owner, Node) else mesh_extras(owner)
 
 
-def unique_ids(wanted: Sequence[int | None]) -> list[int]:
-    """New ids count on from the highest old one, so that none takes the place of something deleted below that."""
-    first_new = max((number + 1 for number in wanted if number is not None), default=0)
-    has_room = first_new + len(wanted) < ID_LIMIT
-    return _filled(wanted, first_new=first_new if has_room else 0)
-
-
-def gapless_ids(wanted: Sequence[int | None]) -> list[int]:
-    """The ids from 0 up, of which as many as possible are the wanted ones."""
-    in_range = [number if number is not None and number < len(wanted) else None for number in wanted]
-    return _filled(in_range, first_new=0)
-
-
-def _filled(wanted: Sequence[int | None], *, first_new: int) -> list[int]:
-    unclaimed = set(wanted)
-    reserved = frozenset(unclaimed)
-    new_ids = (number for number in itertools.count(first_new) if number not in reserved)
-    ids = []
-    for number in wanted:
-        if number is not None and number in unclaimed:
-            unclaimed.remove(number)
-            ids.append(number)
-        else:
-            ids.append(next(new_ids))
-    return ids
+def _valid_number(value: object) -> int | None:
+    """None for a negative id from a file, and for anything else that cannot be written as an id."""
+    return value if isinstance(value, int) and 0 <= value < ID_LIMIT else None

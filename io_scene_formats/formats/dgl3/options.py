@@ -1,13 +1,13 @@
-"""DGL3's own options."""
+"""The import and export options that only DGL3 has."""
 
 from ..options import Capabilities, EngineWriteOptions, ReadOptions, option, options_class, writes_clips
 
-ORDERS = {
+ENTITY_ORDERS = {
     "ENGINE": ("Engine", "Position, rotation, scale: what the engine and all real files use"),
     "SPECIFICATION": ("Specification", "Position, scale, rotation: what the specification says"),
 }
 DETECT = {"AUTO": ("Detect", "Work it out for each file")}
-ORIGINS = {
+UV_ORIGINS = {
     **DETECT,
     "TOP": ("Top", "Files since 3 September 2015"),
     "BOTTOM": ("Bottom", "DGL1, and DGL2 before 3 September 2015"),
@@ -17,14 +17,18 @@ ORIGINS = {
 @options_class
 class Dgl3ReadOptions(ReadOptions):
     entity_order: str = option(
-        "AUTO", "Entity Order", "The order of an entity's transform", "Format", choices=DETECT | ORDERS
+        "AUTO", "Entity Order", "The order of an entity's transform", "Format", choices=DETECT | ENTITY_ORDERS
     )
-    uv_origin: str = option("AUTO", "DGL2 UV Origin", "Where V is 0 in a DGL2 or DGL1 file", "Format", choices=ORIGINS)
+    uv_origin: str = option(
+        "AUTO", "DGL2 UV Origin", "Where V is 0 in a DGL2 or DGL1 file", "Format", choices=UV_ORIGINS
+    )
 
 
 @options_class
 class Dgl3WriteOptions(EngineWriteOptions):
-    entity_order: str = option("ENGINE", "Entity Order", "The order of an entity's transform", "Format", choices=ORDERS)
+    entity_order: str = option(
+        "ENGINE", "Entity Order", "The order of an entity's transform", "Format", choices=ENTITY_ORDERS
+    )
     references: bool = option(
         default=False,
         label="External References",

@@ -1,4 +1,4 @@
-"""What the DGL engine makes of a `.mat` file as it stands, which may be less than our reader does."""
+"""Checks a `.mat` file as the DGL engine reads it, which is stricter than the add-on's reader."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,6 @@ from ...parsing.source import Source
 from ...parsing.text import has_bom_or_wide_characters
 from ..codec import mat
 from ..engine import materials
-from ..writer.materials import image_size
 
 QUOTED_NUMBERS = re.compile(rf'"\s*(?:{NUMBER}|\[.*\])\s*"')
 
@@ -24,8 +23,8 @@ def check_material(file: Source, name: str, folders: list[Path], model: Source, 
         value = _checked_value(key, text, f"{name}: {key}", problems)
         if value is not None:
             values[key] = value
-    glows = any(number > 0 for number in values.get("emissionColor", [])[:3])
-    if glows and not values.get("emissionTexture") and materials.has_shaders(values):
+    has_emission = any(number > 0 for number in values.get("emissionColor", [])[:3])
+    if has_emission and not values.get("emissionTexture") and materials.uses_shaders(values):
         problems.warn("An emissionColor alone draws nothing; add a small emissionTexture of that colour", name)
     _check_textures(values, name, folders, model, problems)
     return values
@@ -36,11 +35,11 @@ def _value_texts(file: Source, name: str, problems: Report) -> dict[str, str]:
         problems.warn("A material file has a byte-order mark or is not UTF-8; save it as plain UTF-8", name)
         return {}
     try:
-        value_texts, rest = mat.as_the_engine_reads(file.data.decode())
+        value_texts, rest = mat.split_like_engine(file.data.decode())
     except UnicodeDecodeError as error:
         place = f"{name}: byte {error.start}"
         problems.warn("The engine stops reading a material where it is not UTF-8; save it as UTF-8", place)
-        return mat.as_the_engine_reads(file.data[: error.start].decode())[0]
+        return mat.split_like_engine(file.data[: error.start].decode())[0]
     if rest:
         problems.warn(
             "The engine stops reading a material; end each pair with ; quote text with spaces, and use no comments",
@@ -50,7 +49,7 @@ def _value_texts(file: Source, name: str, problems: Report) -> dict[str, str]:
 
 
 def _checked_value(key: str, text: str, place: str, problems: Report) -> mat.Value | None:
-    """None for a value that the engine has no use for."""
+    """The value that the engine gets, or None if it ignores the pair or throws."""
     if materials.engine_spelling(key) != key:
         problems.warn("The engine ignores a material key in the wrong letter case; correct it", place)
         return None
@@ -61,7 +60,7 @@ def _checked_value(key: str, text: str, place: str, problems: Report) -> mat.Val
         problems.warn("A material's numbers are in quotes; remove those", place)
         return None
     try:
-        value = mat.value_of(key, text)
+        value = mat.parse_value(key, text)
     except ValueError:
         value = text
     if key in materials.COLOR_KEYS:
@@ -76,14 +75,14 @@ def _checked_value(key: str, text: str, place: str, problems: Report) -> mat.Val
 
 
 def _check_textures(values: Values, name: str, folders: list[Path], model: Source, problems: Report) -> None:
-    number_map_sizes = set()
-    for key in materials.LOADED_TEXTURES:
+    scalar_images = []
+    for key in materials.LOADED_TEXTURE_KEYS:
         reference = values.get(key)
         if not reference:
             continue
-        check_image(model, reference, materials.DEMANDS, problems, anywhere=True)
+        check_image(model, reference, materials.IMAGE_REQUIREMENTS, problems, anywhere=True)
         path = find_exactly(model, reference, folders)
-        if path and key in materials.NUMBER_TEXTURES:
-            number_map_sizes.add(image_size(Image(reference, path)))
-    if len(number_map_sizes) > 1:
+        if path and key in materials.SCALAR_TEXTURE_KEYS:
+            scalar_images.append(Image(reference, path))
+    if materials.size_to_merge_at(scalar_images):
         problems.warn("Roughness, metallic and specularity textures differ in size; make them one size", name)

@@ -1,4 +1,4 @@
-"""Will the DGL engine load and draw this file?"""
+"""Checks whether the DGL engine will load a file and draw it correctly."""
 
 from functools import cache
 from pathlib import Path
@@ -15,20 +15,21 @@ from ...checks import find_exactly, not_unit
 from ...parsing.source import Source
 from ..codec import records
 from ..codec.decode import decode
+from ..codec.dgl2 import SIGNATURE
+from ..codec.entity_order import detect_order, rotations_and_scales
 from ..codec.records import Document, EntityRecord, GeometryRecord, MeshRecord
-from ..engine import materials as mat_keys
-from ..engine import transparency
+from ..engine.materials import NO_MATERIAL, UNMIRRORED_NORMAL_KEY, images_used_as_color_and_scalar
+from ..engine.mirrors import uv_handedness
+from ..engine.transparency import drawn_too_early, is_transparent
 from ..options import Dgl3ReadOptions
-from ..prepare import mirrored_normal_maps
-from ..reader import dgl2
-from ..reader import materials as mat_reader
+from ..reader.materials import to_material
 from .materials import check_material
 
-MaterialValues = dict[str | None, Values]  # by file name, of those that the engine finds
+MaterialValues = dict[str | None, Values]  # the values of each `.mat` file that the engine finds, by its name
 
 
 def check(source: Source, options: Dgl3ReadOptions, problems: Report) -> None:
-    if source.data.startswith(dgl2.SIGNATURE):
+    if source.data.startswith(SIGNATURE):
         problems.fail("The last DGL engine does not read DGL2 or DGL1; convert the file to DGL3")
         return
     document = decode(source)
@@ -61,17 +62,17 @@ def _check_meshes(document: Document, problems: Report) -> None:
 
 
 def _check_materials(source: Source, document: Document, folders: list[Path], problems: Report) -> MaterialValues:
-    on_meshes = {entity.material for entity in document.entities if entity.mesh != records.NO_MESH}
+    drawn_names = {entity.material for entity in document.entities if entity.mesh_id != records.NO_MESH}
     materials: MaterialValues = {}
     for name in dict.fromkeys(entity.material for entity in document.entities):
-        if name is None or name == mat_keys.NO_MATERIAL:
+        if name is None or name == NO_MATERIAL:
             continue
         path = find_exactly(source, name, folders)
         if path:
             materials[name] = check_material(source.other(path), name, folders, source, problems)
-        elif name in on_meshes:
+        elif name in drawn_names:
             problems.warn("A material file is missing; put it beside the model, with that letter case", name)
-    for name in mat_keys.images_of_two_kinds(materials.values()):
+    for name in images_used_as_color_and_scalar(materials.values()):
         problems.fail(
             "The engine crashes on an image that is a colour, normal or emission map and also a roughness, metallic or "
             "specularity map; use a copy under a second name",
@@ -81,10 +82,10 @@ def _check_materials(source: Source, document: Document, folders: list[Path], pr
 
 
 def _check_entities(document: Document, materials: MaterialValues, problems: Report) -> None:
-    order = records.detect_order(document)
+    order = detect_order(document)
     if order != "ENGINE" and document.entities:
         problems.warn("Entities are in the specification's order; write them in the engine's")
-    rotations, scales = records.rotations_and_scales(document, order)
+    rotations, scales = rotations_and_scales(document, order)
     faces = _FaceChecker(problems)
     earlier_names = set()
     for entity, rotation, scale in zip(document.entities, rotations, scales, strict=True):
@@ -96,33 +97,34 @@ def _check_entities(document: Document, materials: MaterialValues, problems: Rep
         if entity.name in earlier_names:
             problems.warn("An entity's name is not unique; rename it", entity.name)
         earlier_names.add(entity.name)
-        if entity.mesh == records.NO_MESH:
+        if entity.mesh_id == records.NO_MESH:
             continue
         if entity.material is None:
-            problems.warn(f"An entity has no material property; give it one, or {mat_keys.NO_MATERIAL}", entity.name)
-        if 0 <= entity.mesh < len(document.meshes):
+            problems.warn(f"An entity has no material property; give it one, or {NO_MATERIAL}", entity.name)
+        if 0 <= entity.mesh_id < len(document.meshes):
             values = materials.get(entity.material, {})
-            faces.check(entity, document.meshes[entity.mesh], values, is_mirror=bool(np.prod(scale) < 0))
+            faces.check(entity, document.meshes[entity.mesh_id], values, is_mirrored=bool(np.prod(scale) < 0))
         else:
             problems.fail("An entity's mesh id is outside the list of meshes; number the meshes 0, 1, 2", entity.name)
 
 
 class _FaceChecker:
-    """Which side of an entity's triangles the engine shows, and from which side it lights their normal map."""
+    """Checks which side of an entity's triangles the engine shows, and from which side it lights their normal map."""
 
     def __init__(self, problems: Report) -> None:
         self.problems = problems
-        self.is_rewound = cache(_is_rewound)
+        # Once for each mesh, however many entities use it.
+        self.has_reversed_winding = cache(_has_reversed_winding)
         self.uv_signs = cache(_uv_signs)
 
-    def check(self, entity: EntityRecord, mesh: MeshRecord, values: Values, *, is_mirror: bool) -> None:
-        shows_backs = is_mirror and not self.is_rewound(mesh)
-        if shows_backs and not values.get("doubleSided"):
+    def check(self, entity: EntityRecord, mesh: MeshRecord, values: Values, *, is_mirrored: bool) -> None:
+        shows_back_faces = is_mirrored and not self.has_reversed_winding(mesh)
+        if shows_back_faces and not values.get("doubleSided"):
             self.problems.warn("A mirrored entity will show inside out; bake the mirror into its mesh", entity.name)
         if not values.get("normalTexture"):
             return
-        green_is_reversed = bool(values.get(mat_keys.UNMIRRORED_NORMALS))
-        wrong_sign = -1 if shows_backs == green_is_reversed else 1
+        is_green_inverted = bool(values.get(UNMIRRORED_NORMAL_KEY))
+        wrong_sign = -1 if shows_back_faces == is_green_inverted else 1
         if wrong_sign in self.uv_signs(mesh):
             self.problems.warn(
                 "A normal map is lit from the wrong side on mirrored faces; give those a map with its green reversed",
@@ -134,8 +136,8 @@ def _geometry(mesh: MeshRecord) -> GeometryRecord | None:
     return None if isinstance(mesh.content, str) else mesh.content
 
 
-def _is_rewound(mesh: MeshRecord) -> bool:
-    """Whether its triangles have been reversed to make up for a mirror."""
+def _has_reversed_winding(mesh: MeshRecord) -> bool:
+    """Whether the mesh's triangles have been reversed to make up for a mirrored entity."""
     geometry = _geometry(mesh)
     if geometry is None:
         return False
@@ -143,10 +145,11 @@ def _is_rewound(mesh: MeshRecord) -> bool:
 
 
 def _uv_signs(mesh: MeshRecord) -> set[int]:
+    """The values of `uv_handedness` that occur in the mesh."""
     geometry = _geometry(mesh)
     if geometry is None:
         return set()
-    signs = mirrored_normal_maps.handedness(meshes.flipped_v(geometry.uvs[0]), geometry.triangles)
+    signs = uv_handedness(meshes.flipped_v(geometry.uvs[0]), geometry.triangles)
     return set(np.unique(signs).tolist())
 
 
@@ -157,12 +160,12 @@ def _check_drawing_order(
         return Image(reference, find_exactly(source, reference, folders))
 
     @cache
-    def is_see_through(name: str | None) -> bool:
-        material = mat_reader.to_material("", materials.get(name, {}), find_image, Report())
-        return transparency.is_see_through(material)
+    def is_transparent_file(name: str | None) -> bool:
+        material = to_material("", materials.get(name, {}), find_image, Report())
+        return is_transparent(material)
 
-    entities = [entity for entity in document.entities if entity.mesh != records.NO_MESH]
-    for position in transparency.drawn_too_early([is_see_through(entity.material) for entity in entities]):
+    entities = [entity for entity in document.entities if entity.mesh_id != records.NO_MESH]
+    for position in drawn_too_early([is_transparent_file(entity.material) for entity in entities]):
         problems.warn(
             "A see-through entity erases the solid ones that follow it in the file; put it after them",
             entities[position].name,

@@ -1,1 +1,1 @@
-"""Converts between the bytes of a DGL3 file and its records."""
+"""Converts between the bytes of DGL3, `.mat` and DGL2 files and their records."""

@@ -1,4 +1,4 @@
-"""From the bytes of a DGL3 file to its records."""
+"""Decodes the bytes of a DGL3 file into records."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +11,18 @@ from ...parsing.binary import ByteReader
 from ...parsing.numbers import shortest
 from ...parsing.source import Source
 from . import records
-from .records import ClipFrames, Document, EntityRecord, Frames, GeometryRecord, LightRecord, MeshRecord, SkeletonRecord
+from .records import (
+    Animation,
+    Document,
+    EntityRecord,
+    Frames,
+    GeometryRecord,
+    LightRecord,
+    MeshRecord,
+    MorphFrames,
+    PoseFrames,
+    SkeletonRecord,
+)
 
 
 def decode(source: Source) -> Document:
@@ -21,8 +32,7 @@ def decode(source: Source) -> Document:
     entity_count = data.count("entities", least_size=60)
     light_count = data.count("lights", least_size=0)
     document.meshes = [read_mesh(data) for _ in range(mesh_count)]
-    properties = PropertyReader(data)
-    document.entities = [read_entity(data, properties) for _ in range(entity_count)]
+    document.entities = [read_entity(data) for _ in range(entity_count)]
     # The original exporter counted its lamps and wrote none of them.
     while len(document.lights) < light_count and data.left:
         document.lights.append(read_light(data))
@@ -48,7 +58,7 @@ def read_header(data: ByteReader) -> Document:
 
 
 def read_flag(data: ByteReader) -> bool:
-    """Whether an optional part follows."""
+    """Whether an optional field follows."""
     return data.int32() != 0
 
 
@@ -88,30 +98,26 @@ def read_triangles(data: ByteReader, vertex_count: int) -> Array:
 
 def read_skeleton(data: ByteReader, vertex_count: int) -> SkeletonRecord:
     bones = read_bones(data)
-    width = data.count("weights to a vertex", least_size=8 * vertex_count)
+    weights_per_vertex = data.count("weights to a vertex", least_size=8 * vertex_count)
     # Each vertex has its bone indices and then as many weights, which are floats.
-    influences = data.array("i4", vertex_count, 2, width if vertex_count else 0)
+    influences = data.array("i4", vertex_count, 2, weights_per_vertex if vertex_count else 0)
     return SkeletonRecord(
         bones=bones,
-        indices=influences[:, 0],
+        bone_indices=influences[:, 0],
         weights=influences[:, 1].view("<f4"),
-        frames=read_frames(data, partial(read_poses, data, bone_count=len(bones)), least_frame_size=4),
+        animation=read_animation(data, partial(read_pose_frames, data), min_frame_size=4),
     )
 
 
-def read_poses(data: ByteReader, frame_count: int, *, bone_count: int) -> ClipFrames:
-    """Frames mostly list as many bones as there are, and are then read in one step."""
-    frame_type = records.pose_frame_type(bone_count)
-    if frame_count * frame_type.itemsize <= data.left:
-        rows = np.frombuffer(data.data, frame_type, frame_count, data.offset)
-        if (rows["count"] == bone_count).all():
-            data.skip(rows.nbytes)
-            return rows["poses"]
-    frames = []
-    for _ in range(frame_count):
-        count = data.count("bone transforms", least_size=records.BONE_POSE.itemsize)
-        frames.append(data.array(records.BONE_POSE, count))
-    return frames
+def read_pose_frames(data: ByteReader, frame_count: int) -> PoseFrames:
+    pose_size = records.BONE_POSE.itemsize
+    pose_counts = np.empty(frame_count, np.intp)
+    pose_bytes = bytearray()
+    for frame in range(frame_count):
+        count = data.count("bone transforms", least_size=pose_size)
+        pose_counts[frame] = count
+        pose_bytes += data.take(count * pose_size)
+    return PoseFrames(pose_counts, np.frombuffer(pose_bytes, records.BONE_POSE))
 
 
 def read_bones(data: ByteReader) -> Array:
@@ -126,67 +132,49 @@ def read_bones(data: ByteReader) -> Array:
     return bones
 
 
-def read_morphs(data: ByteReader, vertex_count: int) -> Frames:
-    def read_positions_and_normals(frame_count: int) -> ClipFrames:
+def read_morphs(data: ByteReader, vertex_count: int) -> Animation[MorphFrames]:
+    def read_morph_frames(frame_count: int) -> MorphFrames:
         return [data.array("f4", 2, vertex_count, 3) for _ in range(frame_count)]
 
-    return read_frames(data, read_positions_and_normals, least_frame_size=24 * vertex_count)
+    return read_animation(data, read_morph_frames, min_frame_size=24 * vertex_count)
 
 
-def read_frames(data: ByteReader, read_clip: Callable[[int], ClipFrames], *, least_frame_size: int) -> Frames:
-    block = Frames(fps=data.int32(), clips=[])
+def read_animation(data: ByteReader, read_frames: Callable[[int], Frames], *, min_frame_size: int) -> Animation[Frames]:
+    fps = data.int32()
+    clips = []
     for _ in range(data.count("clips", least_size=8)):
         name = data.string()
-        frame_count = data.count("frames", least_size=least_frame_size)
-        if least_frame_size == 0:  # the file's size sets no limit to a count of empty frames
+        frame_count = data.count("frames", least_size=min_frame_size)
+        if min_frame_size == 0:  # the file's size sets no limit to a count of empty frames
             frame_count = 0
-        block.clips.append((name, read_clip(frame_count)))
-    return block
+        clips.append((name, read_frames(frame_count)))
+    return Animation(fps, clips)
 
 
-class PropertyReader:
-    """Copies of one object mostly follow each other, and their equal properties are then decoded once."""
-
-    def __init__(self, data: ByteReader) -> None:
-        self.data = data
-        self.last_bytes = b""
-        self.last_properties: Values = {}
-
-    def read(self) -> Values:
-        data = self.data
-        start = data.offset
-        if self.last_bytes and data.data.startswith(self.last_bytes, start):
-            data.offset += len(self.last_bytes)
-            return self.last_properties.copy()
-        count = data.count("properties", least_size=12)
-        self.last_properties = {data.string(): read_value(data) for _ in range(count)}
-        self.last_bytes = data.data[start : data.offset]
-        for value in self.last_properties.values():
-            if isinstance(value, list):  # entities must not share a vector, which can be changed in place
-                self.last_bytes = b""
-        return self.last_properties.copy()
-
-
-def read_entity(data: ByteReader, properties: PropertyReader) -> EntityRecord:
+def read_entity(data: ByteReader) -> EntityRecord:
     offset = data.offset
-    (entity_id,) = data.unpack("i")
+    entity_id = data.int32()
     name = data.string()
-    (is_external,) = data.unpack("i")
-    external = data.string() if is_external else None
+    external = data.string() if read_flag(data) else None
     mesh_id, *transform = data.unpack("i10f")
     return EntityRecord(
         id=entity_id,
         name=name,
         external=external,
-        mesh=mesh_id,
+        mesh_id=mesh_id,
         position=transform[:3],
         rotation_and_scale=transform[3:],
-        properties=properties.read(),
+        properties=read_properties(data),
         offset=offset,
     )
 
 
-def read_value(data: ByteReader) -> records.PropertyValue:
+def read_properties(data: ByteReader) -> Values:
+    count = data.count("properties", least_size=12)
+    return {data.string(): read_property_value(data) for _ in range(count)}
+
+
+def read_property_value(data: ByteReader) -> records.PropertyValue:
     start = data.offset
     kind = data.int32()
     if kind == records.INT_PROPERTY:

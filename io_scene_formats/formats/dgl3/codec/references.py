@@ -1,4 +1,4 @@
-"""Loading a DGL3 file together with the files that it refers to."""
+"""Loads a DGL3 file together with the external files that it refers to."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ class LoadedFile:
     document: Document
     meshes: dict[int, MeshRecord] = field(default_factory=dict)  # by id
     externals: dict[str, LoadedFile] = field(default_factory=dict)  # by the name that this file uses
-    depth: int = 0  # of the longest chain of references from here
-    instances: int = 0  # the nodes and tracks that it expands to
+    depth: int = 0  # the length of the longest chain of references from this file
+    instance_count: int = 0  # how many nodes and tracks the file expands to
 
     def geometry(self, record: MeshRecord) -> GeometryRecord:
         """The geometry of one of this file's meshes, which may be at the end of a chain of external files."""
@@ -30,7 +30,7 @@ class LoadedFile:
 
 
 def load(source: Source) -> LoadedFile:
-    """Each file is read once, so the size of the whole is known before anything is expanded."""
+    """Each file is read once, so the size of the whole scene is known before anything is expanded."""
     return _load(source, chain=[], loaded={})
 
 
@@ -43,7 +43,7 @@ def _load(source: Source, chain: list[str], loaded: dict[str, LoadedFile]) -> Lo
     chain = [*chain, os.path.realpath(source.path)]
     for name, offset in _references(file.document):
         if name not in file.externals:
-            external = _follow(source, name, f"byte {offset}", chain, loaded)
+            external = _load_external(source, name, f"byte {offset}", chain, loaded)
             file.externals[name] = external
             file.depth = max(file.depth, external.depth + 1)
     source.limit("max_reference_depth", file.depth, "the chain of external files")
@@ -51,16 +51,18 @@ def _load(source: Source, chain: list[str], loaded: dict[str, LoadedFile]) -> Lo
         file.meshes.setdefault(mesh.id, mesh)
         if isinstance(mesh.content, str):
             _check_mesh_file(file, mesh.content, f"byte {mesh.offset}")
-    file.instances = _count_instances(file)
-    source.limit("max_instances", file.instances, "the number of instances")
+    file.instance_count = _count_instances(file)
+    source.limit("max_instances", file.instance_count, "the number of instances")
     return file
 
 
 def _references(document: Document) -> list[tuple[str, int]]:
     """The name of each external file, with the offset of the record that names it."""
-    of_meshes = [(mesh.content, mesh.offset) for mesh in document.meshes if isinstance(mesh.content, str)]
-    of_entities = [(entity.external, entity.offset) for entity in document.entities if entity.external is not None]
-    return of_meshes + of_entities
+    mesh_references = [(mesh.content, mesh.offset) for mesh in document.meshes if isinstance(mesh.content, str)]
+    entity_references = [
+        (entity.external, entity.offset) for entity in document.entities if entity.external is not None
+    ]
+    return mesh_references + entity_references
 
 
 def _check_mesh_file(file: LoadedFile, name: str, place: str) -> None:
@@ -72,39 +74,41 @@ def _check_mesh_file(file: LoadedFile, name: str, place: str) -> None:
 
 
 def _count_instances(file: LoadedFile) -> int:
-    """The nodes and tracks that the file expands to. Refuses an entity whose mesh does not exist."""
+    """How many nodes and tracks the file expands to. Refuses an entity whose mesh does not exist."""
     document = file.document
-    mesh_instances = {mesh_id: _mesh_instances(file.geometry(mesh)) for mesh_id, mesh in file.meshes.items()}
+    counts_by_mesh = {mesh_id: _count_bones_and_tracks(file.geometry(mesh)) for mesh_id, mesh in file.meshes.items()}
     count = len(document.lights)
     if not document.entities:  # then each mesh gets a node
-        count += len(mesh_instances) + sum(mesh_instances.values())
+        count += len(counts_by_mesh) + sum(counts_by_mesh.values())
     for entity in document.entities:
-        if entity.mesh != NO_MESH and entity.mesh not in mesh_instances:
-            raise file.source.error(f"there is no mesh with id {entity.mesh}", f"byte {entity.offset}")
-        count += 1 + mesh_instances.get(entity.mesh, 0)
+        if entity.mesh_id != NO_MESH and entity.mesh_id not in counts_by_mesh:
+            raise file.source.error(f"there is no mesh with id {entity.mesh_id}", f"byte {entity.offset}")
+        count += 1 + counts_by_mesh.get(entity.mesh_id, 0)
         if entity.external is not None:
-            count += file.externals[entity.external].instances
+            count += file.externals[entity.external].instance_count
     return count
 
 
-def _mesh_instances(geometry: GeometryRecord) -> int:
-    """The bones and tracks that each use of a mesh adds."""
+def _count_bones_and_tracks(geometry: GeometryRecord) -> int:
+    """How many bones and tracks each use of a mesh adds."""
     count = 0
     if geometry.skeleton:
-        count += len(geometry.skeleton.bones) * (1 + len(geometry.skeleton.frames.clips))
+        count += len(geometry.skeleton.bones) * (1 + len(geometry.skeleton.animation.clips))
     if geometry.morphs:
         count += sum(len(frames) for _, frames in geometry.morphs.clips)
     return count
 
 
-def _follow(source: Source, name: str, place: str, chain: list[str], loaded: dict[str, LoadedFile]) -> LoadedFile:
-    subject = f'the external file "{shortened(name)}"'
+def _load_external(
+    source: Source, name: str, place: str, chain: list[str], loaded: dict[str, LoadedFile]
+) -> LoadedFile:
+    description = f'the external file "{shortened(name)}"'
     path = source.follow(name, source.folder)
     if path is None:
-        raise source.error(f"{subject} is missing or not a regular file", place)
+        raise source.error(f"{description} is missing or not a regular file", place)
     real_path = os.path.realpath(path)
     if real_path in chain:
-        raise source.error(f"{subject} leads back to itself: the references form a cycle", place)
+        raise source.error(f"{description} leads back to itself: the references form a cycle", place)
     if real_path not in loaded:
         source.limit("max_reference_depth", len(chain), "the chain of external files", place)
         try:
@@ -112,5 +116,5 @@ def _follow(source: Source, name: str, place: str, chain: list[str], loaded: dic
         except FormatError as error:
             if len(chain) > 1:  # only the top file adds its own name to the message
                 raise
-            raise source.error(f"{subject} cannot be used: {error}", place) from None
+            raise source.error(f"{description} cannot be used: {error}", place) from None
     return loaded[real_path]

@@ -1,62 +1,99 @@
-"""The keys of a `.mat` file, and the engine's rules for them."""
+"""The keys of a `.mat` file, and the engine's rules for their values and images."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
-from ....model.material import Role
+from ....model.material import Image, Material, Role
 from ....model.messages import Report
+from ....model.scene import Scene
 from ....model.types import Values
+from ...images.info import content, probe
 from ...images.requirements import ImageRequirements
 
 
 @dataclass(frozen=True)
-class NumberSetting:
-    """A setting that is one number, or a grey texture in its place."""
+class ScalarInput:
+    """A material input that is one number, or a greyscale texture in place of the number."""
 
-    key: str
+    key: Literal["specularity", "roughness", "metallic"]
     default: float
     texture_key: str
-    pbr_channel: str  # where pbrTexture has it
+    pbr_channel: str  # the input's channel in pbrTexture
 
 
-DEMANDS = ImageRequirements(("png",), plain=True, true_alpha=True, checksums=True, required=False)
+IMAGE_REQUIREMENTS = ImageRequirements(("png",), plain=True, true_alpha=True, checksums=True, required=False)
 NO_MATERIAL = "__default__.mat"
-COLORS = {
+DEFAULT_COLORS = {
     "diffuseColor": [0.8, 0.8, 0.8, 1.0],
     "specularColor": [1.0, 1.0, 1.0, 1.0],
     "emissionColor": [0.0, 0.0, 0.0, 1.0],
 }
-COLOR_KEYS = (*COLORS, "ambientColor")
-# By the role, which also names the material's field. "speculatiry" is the engine's spelling.
-NUMBERS = {
-    Role.SPECULAR: NumberSetting("specularity", 0.9, "speculatiryTexture", "R"),
-    Role.ROUGHNESS: NumberSetting("roughness", 0.4, "roughnessTexture", "G"),
-    Role.METALLIC: NumberSetting("metallic", 0.01, "metallicTexture", "B"),
+# By texture role, which is also the name of the field in `Material`. "speculatiry" is the engine's spelling.
+SCALAR_INPUTS = {
+    Role.SPECULAR: ScalarInput("specularity", 0.9, "speculatiryTexture", "R"),
+    Role.ROUGHNESS: ScalarInput("roughness", 0.4, "roughnessTexture", "G"),
+    Role.METALLIC: ScalarInput("metallic", 0.01, "metallicTexture", "B"),
 }
-# The material's field for each key.
-SWITCHES = {"shadeless": "unlit", "doubleSided": "double_sided", "additiveBlending": "additive"}
-SWITCH_KEYS = (*SWITCHES, "matcap", "castShadows", "receiveShadows", "useTextures", "useGLSL", "useFog")
-NUMBER_KEYS = (*(setting.key for setting in NUMBERS.values()), *SWITCH_KEYS)
-COLOR_TEXTURES = {"diffuseTexture": Role.BASE_COLOR, "normalTexture": Role.NORMAL, "emissionTexture": Role.EMISSION}
-NUMBER_TEXTURES = tuple(setting.texture_key for setting in NUMBERS.values())
-LOADED_TEXTURES = (*COLOR_TEXTURES, *NUMBER_TEXTURES)  # by the last engine
-KEPT_TEXTURES = ("pbrTexture", "ambientTexture", "specAmbientTexture")  # have no role, but are written back
-# Our own key, which the engine ignores. It says that normalTexture is this image with its green reversed.
-UNMIRRORED_NORMALS = "unmirroredNormalTexture"
-TEXTURE_KEYS = (*LOADED_TEXTURES, *KEPT_TEXTURES, UNMIRRORED_NORMALS)
-KNOWN_KEYS = {key.lower(): key for key in ("name", *COLOR_KEYS, *NUMBER_KEYS, *TEXTURE_KEYS)}
-# In a material's extras.
-READ_AS_SRGB = "srgb"  # those that 1.0 imported lack it
-HEIGHT_MAP = "height_map"  # the file name of a normal map whose alpha the engine took for heights
-FOR_MIRRORS = "for_mirrors"  # its file made up for mirrored UVs
+# The switches that have a field in `Material`, with the name of that field.
+SWITCH_FIELDS = {"shadeless": "unlit", "doubleSided": "double_sided", "additiveBlending": "additive"}
+COLOR_TEXTURE_ROLES = {
+    "diffuseTexture": Role.BASE_COLOR,
+    "normalTexture": Role.NORMAL,
+    "emissionTexture": Role.EMISSION,
+}
+
+COLOR_KEYS = (*DEFAULT_COLORS, "ambientColor")
+SWITCH_KEYS = (*SWITCH_FIELDS, "matcap", "castShadows", "receiveShadows", "useTextures", "useGLSL", "useFog")
+NUMBER_KEYS = (*(scalar.key for scalar in SCALAR_INPUTS.values()), *SWITCH_KEYS)
+SCALAR_TEXTURE_KEYS = tuple(scalar.texture_key for scalar in SCALAR_INPUTS.values())
+LOADED_TEXTURE_KEYS = (*COLOR_TEXTURE_ROLES, *SCALAR_TEXTURE_KEYS)  # all that the last engine loads
+LEGACY_TEXTURE_KEYS = ("pbrTexture", "ambientTexture", "specAmbientTexture")  # only earlier engines load these
+# The add-on's own key, which the engine ignores. It says that normalTexture is this image with its green inverted.
+UNMIRRORED_NORMAL_KEY = "unmirroredNormalTexture"
+TEXTURE_KEYS = (*LOADED_TEXTURE_KEYS, *LEGACY_TEXTURE_KEYS, UNMIRRORED_NORMAL_KEY)
+KEYS_BY_LOWER_CASE = {key.lower(): key for key in ("name", *COLOR_KEYS, *NUMBER_KEYS, *TEXTURE_KEYS)}
+
+
+def drawn_materials(scene: Scene) -> list[Material]:
+    """Each material that some faces use, in order of first use."""
+    materials = (node.material(part.slot) for node in scene.nodes if node.mesh for part in node.mesh.parts)
+    return [material for material in dict.fromkeys(materials) if material]
+
+
+def custom_role(texture_key: str) -> str:
+    """The key in `Material.textures` for a `.mat` texture that has no `Role`."""
+    return f"dgl3.{texture_key}"
 
 
 def engine_spelling(key: str) -> str:
-    """The key in the letter case that the engine needs. An unknown one stays as it is."""
-    return KNOWN_KEYS.get(key.lower(), key)
+    """The key in the letter case that the engine needs. An unknown key stays as it is."""
+    return KEYS_BY_LOWER_CASE.get(key.lower(), key)
 
 
-def well_typed(key: str, value: object) -> bool:
+def normalized_values(values: Values, material_name: str, report: Report) -> Values:
+    """The values with keys in the engine's spelling, four numbers for a colour, and 0 or 1 for a switch.
+
+    A value of the wrong type is left out, with a warning.
+    """
+    normalized: Values = {}
+    for given_key, value in values.items():
+        key = engine_spelling(given_key)
+        if key != given_key and key in values:  # the right spelling wins
+            continue
+        if not _has_right_type(key, value):
+            report.warn("Material values of the wrong type were left out", f"{material_name}: {key}")
+        elif key in COLOR_KEYS:
+            color = [float(number) for number in value]
+            normalized[key] = color if len(color) == 4 else [*color, 1.0]
+        elif key in SWITCH_KEYS:
+            normalized[key] = int(bool(value))
+        else:
+            normalized[key] = value
+    return normalized
+
+
+def _has_right_type(key: str, value: object) -> bool:
     if key in COLOR_KEYS:
         numbers = value if isinstance(value, list | tuple) else []
         return len(numbers) in (3, 4) and all(isinstance(number, int | float) for number in numbers)
@@ -67,45 +104,35 @@ def well_typed(key: str, value: object) -> bool:
     return True
 
 
-def tidied(values: Values, name: str, report: Report) -> Values:
-    """Known keys in their own spelling, colours with four numbers, switches 0 or 1, and no value of the wrong type."""
-    tidy: Values = {}
-    for written_key, value in values.items():
-        key = engine_spelling(written_key)
-        if key != written_key and key in values:  # the right spelling wins
-            continue
-        if not well_typed(key, value):
-            report.warn("Material values of the wrong type were left out", f"{name}: {key}")
-        elif key in COLOR_KEYS:
-            color = [float(number) for number in value]
-            tidy[key] = color if len(color) == 4 else [*color, 1.0]
-        elif key in SWITCH_KEYS:
-            tidy[key] = int(bool(value))
-        else:
-            tidy[key] = value
-    return tidy
-
-
-def has_shaders(values: Values) -> bool:
+def uses_shaders(values: Values) -> bool:
     """With shaders, only a texture can emit light. Without them, emissionColor does."""
     return values.get("useGLSL") != 0
 
 
-def is_height_map(material_extras: Values, file_name: str) -> bool:
-    """The engine takes a normal map's alpha for heights, so that stays only in the very map of which it is meant."""
-    extras = material_extras.get("dgl3")
-    if extras is None:
-        return False
-    if HEIGHT_MAP in extras:
-        return extras[HEIGHT_MAP] == file_name
-    return READ_AS_SRGB not in extras  # release 1.0 did not note the map's name
-
-
-def images_of_two_kinds(materials: Iterable[Values]) -> list[str]:
-    """The file names that serve both as a colour map and as a number map, which crashes the engine's loader."""
-    color_maps: set[str] = set()
-    number_maps: set[str] = set()
+def images_used_as_color_and_scalar(materials: Iterable[Values]) -> list[str]:
+    """The file names that are both a colour texture and a scalar texture, which crashes the engine's loader."""
+    color_images: set[str] = set()
+    scalar_images: set[str] = set()
     for values in materials:
-        color_maps.update(values[key] for key in COLOR_TEXTURES if values.get(key))
-        number_maps.update(values[key] for key in NUMBER_TEXTURES if values.get(key))
-    return sorted(color_maps & number_maps)
+        color_images.update(values[key] for key in COLOR_TEXTURE_ROLES if values.get(key))
+        scalar_images.update(values[key] for key in SCALAR_TEXTURE_KEYS if values.get(key))
+    return sorted(color_images & scalar_images)
+
+
+def size_to_merge_at(scalar_images: list[Image]) -> tuple[int, int] | None:
+    """The size to give a material's scalar textures, or None if they already have one size.
+
+    The engine merges these images pixel by pixel.
+    """
+    if len(set(scalar_images)) < 2:
+        return None
+    sizes = {_image_size(image) for image in scalar_images}
+    return max(sizes) if len(sizes) > 1 else None
+
+
+def _image_size(image: Image) -> tuple[int, int]:
+    info = probe(content(image))
+    if not info.kind and image.pixels:
+        height, width = image.pixels().shape[:2]
+        return width, height
+    return info.width, info.height

@@ -1,4 +1,4 @@
-"""What shows through a material. The engine draws entities in file order and writes depth, so such ones come last."""
+"""Which materials are transparent. The engine draws entities in file order and writes depth, so these go last."""
 
 from ....geometry.colors import to_bytes
 from ....model.material import Material
@@ -10,20 +10,21 @@ from ...images.pixels import CHANNELS
 OPAQUE = 255
 
 
-def blends(material: Material | None) -> bool:
-    """Whether the material may be see-through, as far as can be told without its pixels."""
+def uses_blending(material: Material | None) -> bool:
+    """Whether the material is alpha-blended or additive. It may still be opaque in every pixel."""
     return material is not None and (material.blended or material.additive)
 
 
-def is_clear_all_over(material: Material | None) -> bool:
-    """Whether it is see-through whatever its images hold."""
+def is_always_transparent(material: Material | None) -> bool:
+    """Whether the material is transparent whatever its images contain."""
     if material is None:
         return False
     return material.additive or (material.blended and bool(to_bytes(material.opacity) < OPAQUE))
 
 
-def is_see_through(material: Material | None) -> bool:
-    if is_clear_all_over(material):
+def is_transparent(material: Material | None) -> bool:
+    """Whether anything shows through the material. This may decode an image."""
+    if is_always_transparent(material):
         return True
     if material is None or not material.blended:
         return False
@@ -41,8 +42,11 @@ def is_see_through(material: Material | None) -> bool:
         return info.alpha
 
 
-def drawn_too_early(see_through: list[bool]) -> list[int]:
-    """Of entities that have a mesh, in file order, the positions of those that erase a solid one behind them."""
-    solid = [position for position, is_clear in enumerate(see_through) if not is_clear]
-    last_solid = max(solid, default=0)
-    return [position for position in range(last_solid) if see_through[position]]
+def drawn_too_early(are_transparent: list[bool]) -> list[int]:
+    """The positions of the transparent entities that come before an opaque one, and so erase it where they overlap.
+
+    `are_transparent` has a value for each entity with a mesh, in file order.
+    """
+    opaque_positions = [position for position, transparent in enumerate(are_transparent) if not transparent]
+    last_opaque = max(opaque_positions, default=0)
+    return [position for position in range(last_opaque) if are_transparent[position]]

@@ -1,16 +1,18 @@
-"""Normal maps on mirrored objects and mirrored UVs.
+"""The step for normal maps on mirrored objects and mirrored UVs.
 
-The engine ignores the tangent's sign, so there it takes the map's green the wrong way up. Such triangles get a material
-of their own, whose map has its green reversed.
+The engine ignores the tangent's sign, so on mirrored faces it reads the map's green channel upside down. Those faces
+get a copy of their material, whose normal map has its green inverted.
 """
 
 import os
-from dataclasses import replace
-from functools import cache
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
+from ....geometry.steps.remap import replace_meshes
 from ....model.material import Image, Material, Role
 from ....model.mesh import Mesh, Part
 from ....model.messages import Report
@@ -18,130 +20,156 @@ from ....model.scene import Node, Scene
 from ....model.types import Array
 from ...images.decoding import decode
 from ...images.info import ImageError
-from .. import extras
-from ..engine.materials import UNMIRRORED_NORMALS
+from ..engine.materials import UNMIRRORED_NORMAL_KEY, custom_role, drawn_materials
+from ..engine.mirrors import uv_handedness
+from ..extras import has_extras, node_extras
 
 GREEN = 1
-LEAST_UV_WIDTH = 1e-6  # in a thinner triangle, the rounding of 32-bit UVs decides the sign
 WRONG_SIDE = "The DGL engine lights normal maps on mirrored faces from the wrong side"
 
 
-def handedness(uvs: Array, triangles: Array) -> Array:
-    """For each triangle: 1 if its front shows the image as it is, -1 if mirrored, and 0 if its UVs have no area."""
-    points = np.ascontiguousarray(uvs, np.float32).view(np.complex64)[:, 0]  # one number each is much quicker to fetch
-    first, second, third = points.take(triangles.T)
-    edge1 = second - first
-    edge2 = third - first
-    areas = edge1.real * edge2.imag - edge1.imag * edge2.real
-    least_areas = LEAST_UV_WIDTH * (np.abs(edge1) + np.abs(edge2))
-    return (areas > least_areas).astype(np.int8) - (areas < -least_areas)
+@dataclass(frozen=True)
+class _MirroredSlot:
+    """A material slot of a node that has a normal map and mirrored faces."""
+
+    node: Node
+    slot: int
+    material: Material
+    is_node_mirrored: bool
+    has_unmirrored_faces: bool
 
 
-def separate_mirrored(scene: Scene, report: Report, *, writes_images: bool) -> None:
-    """Changes the scene's nodes in place. Textures must be on the first UV set, with no transform."""
-    separator = _Separator(report, writes_images=writes_images)
-    world = hierarchy.world_matrices(scene)
-    are_mirrors = transforms.mirrored(world)
-    for index, node in enumerate(scene.nodes):
-        if node.mesh and node.mesh.uvs and any(_has_normal_map(material) for material in node.materials):
-            if node.skin:
-                are_mirrors[index] = transforms.mirrored(pose.bind_placement(node, index, world))
-            separator.separate(node, node.mesh, is_mirror=bool(are_mirrors[index]))
-    in_use = {node.material(part.slot) for node in scene.nodes if node.mesh for part in node.mesh.parts}
-    for material, mirrored in separator.mirrored_materials.items():
-        if mirrored and material not in in_use:
-            mirrored.name = material.name
+def separate_mirrored_faces(scene: Scene, report: Report, *, writes_images: bool) -> None:
+    """Give mirrored faces their own material. Textures must be on the first UV set, with no offset or scale."""
+    if not any(_has_normal_map(material) for material in scene.materials()):
+        return
+    mirrored_slots = list(_find_mirrored_slots(scene, report))
+    materials = list(dict.fromkeys(mirrored.material for mirrored in mirrored_slots))
+    copies = _mirrored_copies(materials, report, writes_images=writes_images)
+    fixable = [mirrored for mirrored in mirrored_slots if mirrored.material in copies]
+    for mirrored in fixable:
+        if not mirrored.has_unmirrored_faces:
+            _set_material(mirrored.node, mirrored.slot, copies[mirrored.material])
+    _split_slots([mirrored for mirrored in fixable if mirrored.has_unmirrored_faces], copies)
+    in_use = set(drawn_materials(scene))
+    for material, copy in copies.items():
+        if material not in in_use:
+            copy.name = material.name
 
 
 def _has_normal_map(material: Material | None) -> bool:
     return material is not None and Role.NORMAL in material.textures
 
 
-class _Separator:
-    def __init__(self, report: Report, *, writes_images: bool) -> None:
-        self.report = report
-        self.writes_images = writes_images
-        self.mirrored_materials: dict[Material, Material | None] = {}
-        # Each is worked out once, so that what is shared stays shared.
-        self.reversed_image = cache(_with_green_reversed)
-        self.count_sides = cache(_count_sides)
-        self.split_mesh = cache(self._split_mesh)
+def _nodes_with_normal_maps(scene: Scene) -> Iterator[tuple[Node, bool]]:
+    """Each node that has UVs and a normal map, and whether its mesh reaches the world through a mirror."""
+    world = hierarchy.world_matrices(scene)
+    are_mirrored = transforms.mirrored(world)
+    for index, node in enumerate(scene.nodes):
+        if node.mesh and node.mesh.uvs and any(_has_normal_map(material) for material in node.materials):
+            if node.skin:
+                are_mirrored[index] = transforms.mirrored(pose.bind_placement(node, index, world))
+            yield node, bool(are_mirrored[index])
 
-    def separate(self, node: Node, mesh: Mesh, *, is_mirror: bool) -> None:
-        slot_count = max(part.slot for part in mesh.parts) + 1
-        materials = [node.material(slot) for slot in range(slot_count)]
-        mirrored_slots: list[Material | None] = [None] * slot_count
-        for slot, material in enumerate(materials):
+
+def _find_mirrored_slots(scene: Scene, report: Report) -> Iterator[_MirroredSlot]:
+    """Slots that are unchanged since their import are left out, with a warning."""
+    count_faces = cache(_count_faces)  # once for each mesh, however many nodes use it
+    for node, is_node_mirrored in _nodes_with_normal_maps(scene):
+        for slot, material in enumerate(node.materials):
             if material is None or not _has_normal_map(material):
                 continue
-            plain_count, mirrored_count = self.count_sides(mesh, slot, is_mirror=is_mirror)
+            unmirrored_count, mirrored_count = count_faces(node.mesh, slot, is_node_mirrored=is_node_mirrored)
             if not mirrored_count:
                 continue
-            if not is_mirror and _is_as_imported(node, material, mirrored_count):
-                self.report.warn(f"{WRONG_SIDE}, as it did in the imported file", node.name)
-            elif plain_count:
-                mirrored_slots[slot] = self.mirrored_material(material)
+            if not is_node_mirrored and _is_as_imported(node, material, mirrored_count):
+                report.warn(f"{WRONG_SIDE}, as it did in the imported file", node.name)
             else:
-                materials[slot] = self.mirrored_material(material) or material
-        slots_to_split = tuple(slot for slot, material in enumerate(mirrored_slots) if material)
-        if slots_to_split:
-            node.mesh = self.split_mesh(mesh, slots_to_split, slot_count, is_mirror=is_mirror)
-        node.materials = materials + mirrored_slots
-
-    def _split_mesh(self, mesh: Mesh, slots: tuple[int, ...], slot_count: int, *, is_mirror: bool) -> Mesh:
-        """The mirrored triangles of these slots move to a second run of slots."""
-        parts = []
-        for part in mesh.parts:
-            if part.slot in slots:
-                is_mirrored = _part_handedness(mesh, part, is_mirror=is_mirror) < 0
-                parts.append(Part(part.indices[~is_mirrored], part.slot))
-                parts.append(Part(part.indices[is_mirrored], slot_count + part.slot))
-            else:
-                parts.append(part)
-        return replace(mesh, parts=[part for part in parts if len(part.indices)])
-
-    def mirrored_material(self, material: Material) -> Material | None:
-        """None if its map cannot be reversed."""
-        if material not in self.mirrored_materials:
-            texture = material.textures[Role.NORMAL]
-            image = self.reversed_image(texture.image) if self.writes_images else None
-            if image:
-                maps = {Role.NORMAL: replace(texture, image=image), f"dgl3.{UNMIRRORED_NORMALS}": texture}
-                name = f"{material.name}_mirrored"
-                self.mirrored_materials[material] = replace(material, name=name, textures=material.textures | maps)
-            else:
-                self.report.warn(f"{WRONG_SIDE}, and no reversed map could be written", material.name)
-                self.mirrored_materials[material] = None
-        return self.mirrored_materials[material]
+                yield _MirroredSlot(node, slot, material, is_node_mirrored, has_unmirrored_faces=unmirrored_count > 0)
 
 
-def _part_handedness(mesh: Mesh, part: Part, *, is_mirror: bool) -> Array:
-    signs = handedness(mesh.uvs[0], part.indices)
-    return -signs if is_mirror else signs
-
-
-def _count_sides(mesh: Mesh, slot: int, *, is_mirror: bool) -> tuple[int, int]:
-    """How many triangles of a slot show the image as it is, and how many mirrored."""
-    plain_count = 0
+def _count_faces(mesh: Mesh, slot: int, *, is_node_mirrored: bool) -> tuple[int, int]:
+    """How many triangles of a slot show the image as it is, and how many show it mirrored."""
+    unmirrored_count = 0
     mirrored_count = 0
     for part in mesh.parts:
         if part.slot == slot:
-            signs = _part_handedness(mesh, part, is_mirror=is_mirror)
-            plain_count += int(np.count_nonzero(signs > 0))
+            signs = _world_handedness(mesh, part, is_node_mirrored=is_node_mirrored)
+            unmirrored_count += int(np.count_nonzero(signs > 0))
             mirrored_count += int(np.count_nonzero(signs < 0))
-    return plain_count, mirrored_count
+    return unmirrored_count, mirrored_count
+
+
+def _world_handedness(mesh: Mesh, part: Part, *, is_node_mirrored: bool) -> Array:
+    signs = uv_handedness(mesh.uvs[0], part.indices)
+    return -signs if is_node_mirrored else signs
 
 
 def _is_as_imported(node: Node, material: Material, mirrored_count: int) -> bool:
-    """A game may find such an entity by its name or id, and would get only half of it after a split."""
-    imported_count = extras.stored_number(node.extras, extras.MIRRORED_TRIANGLES)
-    return "dgl3" in material.extras and mirrored_count == imported_count
+    """A game may find an imported entity by its name or id, and would get only a part of it after a split."""
+    return has_extras(material) and mirrored_count == node_extras(node).get("mirrored_triangles")
 
 
-def _with_green_reversed(image: Image) -> Image | None:
+def _mirrored_copies(materials: list[Material], report: Report, *, writes_images: bool) -> dict[Material, Material]:
+    """The copy of each material for mirrored faces. A material has none if its normal map cannot be inverted."""
+    inverted = cache(_with_green_inverted)  # so that shared images stay shared
+    copies = {}
+    for material in materials:
+        texture = material.textures[Role.NORMAL]
+        image = inverted(texture.image) if writes_images else None
+        if image:
+            normal_maps = {Role.NORMAL: replace(texture, image=image), custom_role(UNMIRRORED_NORMAL_KEY): texture}
+            name = f"{material.name}_mirrored"
+            copies[material] = replace(material, name=name, textures=material.textures | normal_maps)
+        else:
+            report.warn(f"{WRONG_SIDE}, and no reversed map could be written", material.name)
+    return copies
+
+
+def _with_green_inverted(image: Image) -> Image | None:
     try:
         pixels = decode(image).copy()
     except ImageError:
         return None
     pixels[..., GREEN] = 255 - pixels[..., GREEN]
     return Image(f"{os.path.splitext(image.path)[0]}_mirrored.png", pixels=lambda: pixels)
+
+
+def _set_material(node: Node, slot: int, material: Material) -> None:
+    """The node gets a new list, since it shares its old one with the caller's scene."""
+    slot_count = max(len(node.materials), slot + 1)
+    node.materials = [material if number == slot else node.material(number) for number in range(slot_count)]
+
+
+def _split_slots(mirrored_slots: list[_MirroredSlot], copies: dict[Material, Material]) -> None:
+    """Move the mirrored faces of each slot to a new slot, which gets the material's copy."""
+    slots_by_node: dict[Node, list[_MirroredSlot]] = {}
+    for mirrored in mirrored_slots:
+        slots_by_node.setdefault(mirrored.node, []).append(mirrored)
+    nodes_by_split: dict[tuple[frozenset[int], bool], list[Node]] = {}
+    for node, node_slots in slots_by_node.items():
+        assert node.mesh
+        for mirrored in node_slots:
+            _set_material(node, _slot_count(node.mesh) + mirrored.slot, copies[mirrored.material])
+        slots = frozenset(mirrored.slot for mirrored in node_slots)
+        nodes_by_split.setdefault((slots, node_slots[0].is_node_mirrored), []).append(node)
+    for (slots, is_node_mirrored), nodes in nodes_by_split.items():
+        replace_meshes(nodes, partial(_with_slots_split, slots=slots, is_node_mirrored=is_node_mirrored))
+
+
+def _with_slots_split(mesh: Mesh, *, slots: frozenset[int], is_node_mirrored: bool) -> Mesh:
+    """The mesh with the mirrored faces of each of `slots` in a new slot: the old one plus the number of slots."""
+    slot_count = _slot_count(mesh)
+    parts = []
+    for part in mesh.parts:
+        if part.slot in slots:
+            is_mirrored = _world_handedness(mesh, part, is_node_mirrored=is_node_mirrored) < 0
+            parts.append(Part(part.indices[~is_mirrored], part.slot))
+            parts.append(Part(part.indices[is_mirrored], slot_count + part.slot))
+        else:
+            parts.append(part)
+    return replace(mesh, parts=[part for part in parts if len(part.indices)])
+
+
+def _slot_count(mesh: Mesh) -> int:
+    return max(part.slot for part in mesh.parts) + 1

@@ -1,9 +1,7 @@
-"""Reading DGL2 and DGL1, which are one chunked layout with two kinds of property text."""
+"""Reads a DGL2 or DGL1 file into a scene."""
 
-import json
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,123 +11,51 @@ from ....geometry.mesh import meshes
 from ....model.material import Material, Role, Texture
 from ....model.mesh import Mesh
 from ....model.scene import Light, LightKind, Node, Scene
-from ....model.types import WHITE, Array, Values, as_color
-from ...parsing.binary import ByteReader
+from ....model.types import WHITE, Values, as_color
 from ...parsing.numbers import NUMBER
 from ...parsing.source import Source
+from ..codec.dgl2 import POINT_LIGHT, Dgl2Document, EntityChunk, MaterialChunk, MeshChunk, decode
+from ..engine.materials import custom_role
 from ..options import Dgl3ReadOptions
 
-SIGNATURE = b"\0\0\xff\xff\xff\xff"
-HEADER, END, MESH, MATERIAL, ENTITY = range(5)  # the kinds of chunk
-POINT_LIGHT = 1  # a kind of entity
 TEXTURE_SLOTS = 8
-TRIANGLE = np.dtype(
-    [("material", "<i4"), ("positions", "<f4", (3, 3)), ("normals", "<f4", (3, 3)), ("uvs", "<f4", (2, 3, 2))]
-)
-PAIR = re.compile(r'\b(\w+)\s*=\s*"([^"]*)"')
-# Vertices are in Blender's axes, and each entity's rotation includes this turn.
+# Vertices are stored in Blender's axes, and each entity's rotation includes this rotation.
 TO_Y_UP = axes.from_file_axes("Y", "-Z").T
 
 
-@dataclass
-class Entity:
-    name: str
-    offset: int
-    kind: int
-    mesh: int
-    matrix: Array
-    values: Values
-
-
-@dataclass
-class Contents:
-    """What the chunks of a file hold. Meshes and materials are by id, and the first with an id counts."""
-
-    meshes: dict[int, tuple[str, Array]] = field(default_factory=dict)  # the name and the TRIANGLE records
-    materials: dict[int, Material] = field(default_factory=dict)
-    entities: list[Entity] = field(default_factory=list)
-    format: str = "DGL2"  # or DGL1, whose properties are JSON
-    has_braces: bool = False  # round any text of properties
-
-
 def read(source: Source, options: Dgl3ReadOptions) -> Scene:
-    data = ByteReader(source)
-    contents = _read_chunks(data)
-    flip_v = _has_v_at_top(contents) if options.uv_origin == "AUTO" else options.uv_origin == "TOP"
+    document = decode(source)
+    materials_by_id: dict[int, Material] = {}
+    for chunk in document.materials:
+        materials_by_id.setdefault(chunk.id, _material(chunk, source))
+    flip_v = _has_v_at_top(document) if options.uv_origin == "AUTO" else options.uv_origin == "TOP"
     meshes_with_materials = {
-        mesh_id: _mesh(name, triangles, contents.materials, flip_v=flip_v)
-        for mesh_id, (name, triangles) in contents.meshes.items()
+        mesh_id: _mesh(chunk, materials_by_id, flip_v=flip_v) for mesh_id, chunk in document.meshes.items()
     }
-    scene = Scene(format=contents.format)
-    for entity in contents.entities:
-        if entity.mesh >= 0 and entity.mesh not in meshes_with_materials:
-            raise data.error(f"there is no mesh with id {entity.mesh}", entity.offset)
-        mesh, materials = meshes_with_materials.get(entity.mesh, (None, []))
+    scene = Scene(format=document.format)
+    for entity in document.entities:
+        if entity.mesh_id >= 0 and entity.mesh_id not in meshes_with_materials:
+            raise source.error(f"there is no mesh with id {entity.mesh_id}", f"byte {entity.offset}")
+        mesh, materials = meshes_with_materials.get(entity.mesh_id, (None, []))
         scene.add(_node(entity, mesh, materials))
-    if not contents.entities:
+    if not document.entities:  # then every mesh gets a node
         for mesh, materials in meshes_with_materials.values():
             scene.add(Node(mesh.name, mesh=mesh, materials=materials))
     return scene
 
 
-def _read_chunks(data: ByteReader) -> Contents:
-    contents = Contents()
-    kind = HEADER
-    while kind != END:
-        start = data.offset
-        kind, chunk_id, name_size, size = data.unpack("HiHI")
-        name = data.text(name_size)
-        end = data.offset + data.plausible(size, "bytes of a chunk", least_size=1, offset=start)
-        if kind == MESH:
-            if size % TRIANGLE.itemsize:
-                raise data.error("a mesh is not a whole number of triangles", start)
-            triangles = data.array(TRIANGLE, size // TRIANGLE.itemsize)
-            contents.meshes.setdefault(chunk_id, (name, triangles))
-        elif kind == MATERIAL:
-            values = _read_properties(data, contents)
-            contents.materials.setdefault(chunk_id, _material(name, values, data.source))
-        elif kind == ENTITY:
-            entity_kind, _material_id, mesh_id = data.unpack("Iii")
-            matrix = _read_matrix(data)
-            values = _read_properties(data, contents)
-            contents.entities.append(Entity(name, start, entity_kind, mesh_id, matrix, values))
-        if data.offset > end:
-            raise data.error("a chunk is longer than it says", start)
-        data.offset = end
-    return contents
+def _has_v_at_top(document: Dgl2Document) -> bool:
+    """Guess the V origin, which moved to the top in 2015 with no mark in the file.
 
-
-def _read_matrix(data: ByteReader) -> Array:
-    position = data.floats(3)
-    rotation = transforms.unit_quaternions(data.floats(4))
-    scale = data.floats(3)
-    return transforms.compose(position, rotation, scale)
-
-
-def _read_properties(data: ByteReader, contents: Contents) -> Values:
-    """The kind of text is all that tells the file's age, so that is noted in `contents`."""
-    start = data.offset
-    text = data.string().strip()
-    if text.startswith("{"):
-        contents.has_braces = True
-    if not text.startswith('{"'):
-        return dict(PAIR.findall(text))
-    contents.format = "DGL1"
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError):
-        raise data.error("the properties are not valid JSON", start) from None
-
-
-def _has_v_at_top(contents: Contents) -> bool:
-    """The V origin moved to the top in 2015 with no mark in the file; the braces went, and bbox came, soon after."""
-    if contents.format != "DGL2":
+    Soon after that, the properties lost their braces and entities got the property `bbox`.
+    """
+    if document.format != "DGL2":
         return False
-    return not contents.has_braces or any("bbox" in entity.values for entity in contents.entities)
+    return not document.has_braces or any("bbox" in entity.properties for entity in document.entities)
 
 
 def _numbers(value: object, *, default: tuple[float, ...]) -> tuple[float, ...]:
-    """The numbers in a value of either kind of text, filled up from `default`."""
+    """The numbers in a DGL2 or DGL1 property, with any that are missing at the end taken from `default`."""
     numbers = [float(number) for number in re.findall(NUMBER, str(value))]
     return (*numbers, *default[len(numbers) :])
 
@@ -138,13 +64,12 @@ def _number(value: object, *, default: float = 0) -> float:
     return _numbers(value, default=(default,))[0]
 
 
-def _mesh(
-    name: str, triangles: Array, materials: dict[int, Material], *, flip_v: bool
-) -> tuple[Mesh, list[Material | None]]:
+def _mesh(chunk: MeshChunk, materials: dict[int, Material], *, flip_v: bool) -> tuple[Mesh, list[Material | None]]:
     """The mesh, and the material of each of its slots."""
+    triangles = chunk.triangles
     material_ids, slots = np.unique(triangles["material"], return_inverse=True)
     corners = np.arange(3 * len(triangles), dtype=np.int32).reshape(-1, 3)
-    mesh = Mesh(name, triangles["positions"].reshape(-1, 3), meshes.parts_by_slot(corners, slots))
+    mesh = Mesh(chunk.name, triangles["positions"].reshape(-1, 3), meshes.parts_by_slot(corners, slots))
     mesh.normals = triangles["normals"].reshape(-1, 3)
     main_uvs = triangles["uvs"][:, 0].reshape(-1, 2)
     lightmap_uvs = triangles["uvs"][:, 1].reshape(-1, 2)
@@ -155,16 +80,17 @@ def _mesh(
     return mesh, [materials.get(material_id) for material_id in material_ids.tolist()]
 
 
-def _node(entity: Entity, mesh: Mesh | None, materials: list[Material | None]) -> Node:
-    values = dict(entity.values)
+def _node(entity: EntityChunk, mesh: Mesh | None, materials: list[Material | None]) -> Node:
+    matrix = transforms.compose(entity.position, transforms.unit_quaternions(entity.rotation), entity.scale)
+    values = dict(entity.properties)
     visible = _number(values.pop("visible", ""), default=1) != 0
     node = Node(entity.name, visible=visible, properties=values)
     if entity.kind == POINT_LIGHT and mesh is None:
         color = _numbers(values.pop("color", ""), default=WHITE)
-        node.matrix = entity.matrix
+        node.matrix = matrix
         node.light = Light(LightKind.POINT, as_color(to_linear(color[:3])))
     else:
-        node.matrix = entity.matrix @ TO_Y_UP.T
+        node.matrix = matrix @ TO_Y_UP.T
         node.mesh = mesh
         node.materials = materials
         if entity.kind:
@@ -172,8 +98,8 @@ def _node(entity: Entity, mesh: Mesh | None, materials: list[Material | None]) -
     return node
 
 
-def _take_texture_slots(values: Values) -> dict[int, tuple[str, float]]:
-    """The file name and blend type of each slot that is in use."""
+def _pop_texture_slots(values: Values) -> dict[int, tuple[str, float]]:
+    """Remove the texture keys from `values`, and return the file name and blend type of each slot in use."""
     slots = {}
     values.pop("texturesNum", None)
     for slot in range(TEXTURE_SLOTS):  # DGL2 has texture0="[name, blend type]"
@@ -186,25 +112,26 @@ def _take_texture_slots(values: Values) -> dict[int, tuple[str, float]]:
     return {slot: (name, blend_type) for slot, (name, blend_type) in slots.items() if name}
 
 
-def _material(name: str, values: Values, source: Source) -> Material:
-    """What is understood is taken out of `values`, and the rest become properties."""
+def _material(chunk: MaterialChunk, source: Source) -> Material:
+    """The keys that have no field in `Material` become its properties."""
+    values = dict(chunk.properties)
 
-    def take_number(key: str) -> float:
+    def pop_number(key: str) -> float:
         return _number(values.pop(key, ""))
 
     diffuse = _numbers(values.pop("diffuseColor", ""), default=(0.8, 0.8, 0.8, 1))
     opacity = float(diffuse[3])
-    material = Material(name, as_color(to_linear(diffuse[:3])), opacity, blended=opacity < 1)
+    material = Material(chunk.name, as_color(to_linear(diffuse[:3])), opacity, blended=opacity < 1)
     specular = _numbers(values.pop("specularColor", ""), default=WHITE)
     material.specular_color = as_color(to_linear(specular[:3]))
-    material.emission = as_color(to_linear(np.multiply(diffuse[:3], take_number("emission"))))
-    material.unlit = bool(take_number("shadeless"))
-    material.double_sided = bool(take_number("doubleSided"))
-    material.additive = take_number("blendMode") == 1
-    shininess = take_number("shininess")
+    material.emission = as_color(to_linear(np.multiply(diffuse[:3], pop_number("emission"))))
+    material.unlit = bool(pop_number("shadeless"))
+    material.double_sided = bool(pop_number("doubleSided"))
+    material.additive = pop_number("blendMode") == 1
+    shininess = pop_number("shininess")
     if shininess > 0:
         material.roughness = (2 / (shininess + 2)) ** 0.25
-    for slot, (path, blend_type) in _take_texture_slots(values).items():
+    for slot, (path, blend_type) in _pop_texture_slots(values).items():
         role = _texture_role(slot, blend_type)
         material.textures[role] = Texture(source.image(path), uv_set=1 if role == Role.LIGHTMAP else 0)
     if Role.BASE_COLOR in material.textures:
@@ -222,4 +149,4 @@ def _texture_role(slot: int, blend_type: float) -> str:
         return Role.LIGHTMAP if blend_type == 1 else Role.NORMAL
     if slot == 2:
         return Role.EMISSION
-    return f"dgl3.texture{slot}"
+    return custom_role(f"texture{slot}")

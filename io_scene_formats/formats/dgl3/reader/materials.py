@@ -1,10 +1,12 @@
-"""From the keys of a `.mat` file to the model's material. The file's colours are sRGB, and the model's linear.
+"""Finds `.mat` files and converts them to materials. The file's colours are sRGB, and the model's are linear.
 
 Keys without a counterpart become the material's properties. A number or colour that a texture replaces goes to the
-extras, so that it comes back with the texture.
+extras, so that it is written back with the texture.
 """
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -15,42 +17,93 @@ from ....model.types import WHITE, Values, as_color
 from ...files.names import base_name
 from ...images.info import content, probe
 from ...images.paths import solid_image_bytes
+from ...parsing.source import Source
+from ..codec import mat
+from ..codec.records import EntityRecord
+from ..codec.references import LoadedFile
 from ..engine.materials import (
-    COLOR_TEXTURES,
-    COLORS,
-    FOR_MIRRORS,
-    HEIGHT_MAP,
-    KEPT_TEXTURES,
-    NUMBERS,
-    READ_AS_SRGB,
-    SWITCHES,
+    COLOR_TEXTURE_ROLES,
+    DEFAULT_COLORS,
+    LEGACY_TEXTURE_KEYS,
+    NO_MATERIAL,
+    SCALAR_INPUTS,
+    SWITCH_FIELDS,
     TEXTURE_KEYS,
-    UNMIRRORED_NORMALS,
-    tidied,
+    UNMIRRORED_NORMAL_KEY,
+    custom_role,
+    normalized_values,
 )
+from ..extras import MaterialExtras, as_extras, image_file_name, material_extras
 
 
-def to_material(name: str, stored: Values, find_image: Callable[[str], Image], report: Report) -> Material:
-    """Each step takes the keys that it understands out of the values, and the rest become properties."""
-    values = tidied(stored, name, report)
+class MaterialLoader:
+    """Loads each `.mat` file once. Names that lead to the same file share one material."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._folders = [source.folder, *source.subfolders()]
+        self._by_name: dict[tuple[LoadedFile, str], Material] = {}  # with the file that uses the name
+        self._by_path: dict[Path | str, Material] = {}  # a missing file is listed under its name
+
+    def material_of(self, file: LoadedFile, entity: EntityRecord) -> Material | None:
+        """The entity's own material, or else the material of the first entity to use the mesh in its external file."""
+        name = entity.material
+        record = file.meshes[entity.mesh_id]
+        while name is None and isinstance(record.content, str):
+            file = file.externals[record.content]
+            record = file.document.meshes[0]
+            name = next((user.material for user in file.document.entities if user.mesh_id == record.id), None)
+        if name is None:
+            self._source.report.note("Entities have no material property", entity.name)
+            return None
+        if name == NO_MATERIAL:
+            return None
+        if (file, name) not in self._by_name:
+            self._by_name[file, name] = self._find(file, name)
+        return self._by_name[file, name]
+
+    def _find(self, file: LoadedFile, name: str) -> Material:
+        path = self._source.find(name, [file.source.folder, *self._folders])
+        key = path or name
+        if key not in self._by_path:
+            self._by_path[key] = self._load(name, path)
+        return self._by_path[key]
+
+    def _load(self, name: str, path: Path | None) -> Material:
+        source = self._source
+        if path is None:
+            source.report.warn("Material files were not found", name)
+            values = {}
+            folders = []
+        else:
+            values = mat.decode(source.other(path))
+            folders = [path.parent, *self._folders]
+        stem = os.path.splitext(base_name(name))[0]
+        return to_material(stem, values, lambda image_name: source.image(image_name, folders), source.report)
+
+
+def to_material(name: str, file_values: Values, find_image: Callable[[str], Image], report: Report) -> Material:
+    """Each `_pop_` function removes the keys that it converts, and the remaining keys become properties."""
+    values = normalized_values(file_values, name, report)
     values.pop("name", None)
-    material = Material(name, extras={"dgl3": {READ_AS_SRGB: True}})
-    images = _take_images(values, find_image)
-    if UNMIRRORED_NORMALS in images and "normalTexture" in images:
-        images["normalTexture"] = images[UNMIRRORED_NORMALS]
-        material.extras["dgl3"][FOR_MIRRORS] = True
+    images = _pop_images(values, find_image)
+    extras = MaterialExtras(srgb=True)
     if "normalTexture" in images:
-        material.extras["dgl3"][HEIGHT_MAP] = file_name(images["normalTexture"])
-    for key, role in COLOR_TEXTURES.items():
+        if UNMIRRORED_NORMAL_KEY in images:
+            images["normalTexture"] = images[UNMIRRORED_NORMAL_KEY]
+            extras["for_mirrors"] = True
+        extras["height_map"] = image_file_name(images["normalTexture"])
+    material = Material(name, extras=as_extras(extras))
+    for key, role in COLOR_TEXTURE_ROLES.items():
         if key in images:
             material.textures[role] = Texture(images[key])
-    for key in KEPT_TEXTURES:
+    for key in LEGACY_TEXTURE_KEYS:
         if key in images:
-            material.textures[f"dgl3.{key}"] = Texture(images[key])
-    _take_colors(values, material)
-    _take_numbers(values, images, material)
-    for key, attribute in SWITCHES.items():
-        setattr(material, attribute, bool(values.pop(key, 0)))
+            material.textures[custom_role(key)] = Texture(images[key])
+    _pop_colors(values, material)
+    _pop_scalars(values, images, material)
+    for key, field_name in SWITCH_FIELDS.items():
+        setattr(material, field_name, bool(values.pop(key, 0)))
     if "diffuseTexture" in images:
         material.blended = probe(content(images["diffuseTexture"])).alpha
     else:
@@ -59,11 +112,7 @@ def to_material(name: str, stored: Values, find_image: Callable[[str], Image], r
     return material
 
 
-def file_name(image: Image) -> str:
-    return image.source.name if image.source else base_name(image.path)
-
-
-def _take_images(values: Values, find_image: Callable[[str], Image]) -> dict[str, Image]:
+def _pop_images(values: Values, find_image: Callable[[str], Image]) -> dict[str, Image]:
     images = {}
     for key in TEXTURE_KEYS:
         path = values.pop(key, "")
@@ -72,12 +121,11 @@ def _take_images(values: Values, find_image: Callable[[str], Image]) -> dict[str
     return images
 
 
-def _take_colors(values: Values, material: Material) -> None:
-    replaced = material.extras["dgl3"]
-    diffuse, specular, emission = (values.pop(key, default) for key, default in COLORS.items())
+def _pop_colors(values: Values, material: Material) -> None:
+    diffuse, specular, emission = (values.pop(key, default) for key, default in DEFAULT_COLORS.items())
     material.specular_color = as_color(to_linear(specular))
     if Role.BASE_COLOR in material.textures:
-        replaced["diffuseColor"] = diffuse
+        material_extras(material)["diffuseColor"] = diffuse
         material.base_color = WHITE
         if values.pop("matcap", 0):
             material.textures[Role.BASE_COLOR].uv_set = SPHERE_MAP
@@ -88,30 +136,33 @@ def _take_colors(values: Values, material: Material) -> None:
 
 
 def _set_emission(material: Material, emission_color: list[float]) -> None:
-    """Beside a texture only the colour's alpha counts, as the strength. A swatch of ours becomes a colour again."""
+    """With a texture, only the colour's alpha counts, as the strength.
+
+    A solid image that an export wrote for an emission colour becomes that colour again.
+    """
     *color, strength = emission_color
     texture = material.textures.get(Role.EMISSION)
-    swatch = solid_image_bytes(texture.image) if texture else None
-    if swatch is not None:
+    solid_color = solid_image_bytes(texture.image) if texture else None
+    if solid_color is not None:
         del material.textures[Role.EMISSION]
-        on_screen = swatch[:3] / 255 * strength
-        if not np.allclose(on_screen, color, rtol=0, atol=abs(strength) / 255):  # else that is the same, but finer
-            color = on_screen.tolist()
+        drawn_color = solid_color[:3] / 255 * strength
+        # Where the two agree, the file's colour is more precise than the image's 8 bits.
+        if not np.allclose(drawn_color, color, rtol=0, atol=abs(strength) / 255):
+            color = drawn_color.tolist()
     elif texture:
-        material.extras["dgl3"]["emissionColor"] = emission_color
+        material_extras(material)["emissionColor"] = emission_color
         color = [strength, strength, strength]
     material.emission = as_color(to_linear(color))
 
 
-def _take_numbers(values: Values, images: dict[str, Image], material: Material) -> None:
-    replaced = material.extras["dgl3"]
-    for role, setting in NUMBERS.items():
-        if setting.texture_key in images:
-            material.textures[role] = Texture(images[setting.texture_key], channel="R")
+def _pop_scalars(values: Values, images: dict[str, Image], material: Material) -> None:
+    for role, scalar in SCALAR_INPUTS.items():
+        if scalar.texture_key in images:
+            material.textures[role] = Texture(images[scalar.texture_key], channel="R")
         elif "pbrTexture" in images:
-            material.textures[role] = Texture(images["pbrTexture"], channel=setting.pbr_channel)
+            material.textures[role] = Texture(images["pbrTexture"], channel=scalar.pbr_channel)
         if role in material.textures:
-            replaced[setting.key] = values.pop(setting.key, None)
+            material_extras(material)[scalar.key] = values.pop(scalar.key, None)
             setattr(material, role, 1.0)
         else:
-            setattr(material, role, float(values.pop(setting.key, setting.default)))
+            setattr(material, role, float(values.pop(scalar.key, scalar.default)))

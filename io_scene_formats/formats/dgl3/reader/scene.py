@@ -1,11 +1,10 @@
-"""From a DGL3 file, and those that it refers to, to the scene model."""
+"""Reads a DGL3 file, and the external files that it refers to, into a scene."""
 
 import base64
 import math
-import os
 from collections import deque
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 
@@ -13,222 +12,194 @@ from ....geometry import transforms
 from ....geometry.colors import to_linear
 from ....model.animation import Clip
 from ....model.material import Material, Role
+from ....model.mesh import Mesh
+from ....model.messages import Report
 from ....model.scene import ROOT, Light, LightKind, Node, Scene, Skin
-from ....model.types import Array, Values, as_color
-from ...files.names import base_name
+from ....model.types import Array, as_color
 from ...parsing.source import Source
-from .. import extras as origins
-from ..codec import mat, records, references
-from ..codec.records import EntityRecord, MeshRecord
+from ..codec import records, references
+from ..codec.dgl2 import SIGNATURE
+from ..codec.entity_order import detect_order, rotations_and_scales
+from ..codec.records import ARMATURE_KEY, Document, EntityRecord, LightRecord, MeshRecord
 from ..codec.references import LoadedFile
-from ..engine import transparency
-from ..engine.materials import FOR_MIRRORS, NO_MATERIAL
+from ..engine.materials import NO_MATERIAL
+from ..engine.mirrors import uv_handedness
+from ..engine.playback import MeshAsset, add_morph_tracks, add_skeleton
+from ..engine.transparency import uses_blending
+from ..extras import LightExtras, NodeExtras, SceneExtras, as_extras, material_extras
 from ..options import Dgl3ReadOptions
-from ..prepare import mirrored_normal_maps
-from ..writer import unused_meshes
-from . import armatures, dgl2, materials
-from .armatures import Member
-from .meshes import Template, add_bones, add_tracks, make_template
+from . import dgl2
+from .armatures import ArmatureBinding, SkinnedEntity, add_armature
+from .materials import MaterialLoader
+from .meshes import encoded_unused_meshes, to_asset
 
 
 @dataclass
-class Placement:
-    """One use of a file's scene."""
+class FileInstance:
+    """One use of a file's scene. Several entities may place the same external file."""
 
     file: LoadedFile
-    parent: int  # the node that its content goes under
-    reference: str  # the name by which that node's entity refers to the file
+    parent: int  # the node that the file's entities and lights go under
+    reference: str  # the file's name in the entity that places it
 
 
 def read(source: Source, options: Dgl3ReadOptions) -> Scene:
-    if source.data.startswith(dgl2.SIGNATURE):
+    if source.data.startswith(SIGNATURE):
         return dgl2.read(source, options)
-    top = references.load(source)
-    return _SceneReader(source, options).read(top)
+    return _SceneReader(references.load(source), options).read()
 
 
 class _SceneReader:
-    def __init__(self, source: Source, options: Dgl3ReadOptions) -> None:
-        self.source = source
+    def __init__(self, top_file: LoadedFile, options: Dgl3ReadOptions) -> None:
+        self.top_file = top_file
         self.options = options
-        self.report = source.report
-        self.folders = [source.folder, *source.subfolders()]
+        self.report = top_file.source.report
         self.scene = Scene(format="DGL3", version=str(records.VERSION))
         self.clips: dict[str, Clip] = {}
-        # Each of these is worked out once, however often it is used.
-        self.templates: dict[MeshRecord, Template] = {}
-        self.matrices: dict[LoadedFile, Array] = {}
-        self.mirrored_counts: dict[MeshRecord, int] = {}
-        self.materials_by_reference: dict[tuple[LoadedFile, str | None], Material] = {}
-        self.materials_by_path: dict[Path | str, Material] = {}  # a missing file goes by its name
+        self.materials = MaterialLoader(top_file.source)
+        # These are computed once for each mesh or file, however often it is instanced.
+        self.assets: dict[MeshRecord, MeshAsset] = {}
+        self.entity_matrices: dict[LoadedFile, Array] = {}
+        self.count_mirrored_triangles = cache(_count_mirrored_triangles)
 
-    def read(self, top: LoadedFile) -> Scene:
-        waiting = deque([Placement(top, ROOT, reference="")])
-        while waiting:
-            placement = waiting.popleft()
+    def read(self) -> Scene:
+        queue = deque([FileInstance(self.top_file, ROOT, reference="")])
+        while queue:
+            instance = queue.popleft()
             first_node = len(self.scene.nodes)
-            waiting.extend(self.place_entities(placement.file, placement.parent))
-            self.place_lights(placement.file, placement.parent)
+            queue.extend(self.add_entities(instance.file, instance.parent))
+            for order, light in enumerate(instance.file.document.lights):
+                self.scene.add(_light_node(light, order, instance.parent, self.report))
             for node in self.scene.nodes[first_node:]:
-                if node.parent == placement.parent:
-                    node.instance_of = placement.reference
-        document = top.document
-        header = {"name": document.name, "creator": document.creator, "data": base64.b64encode(document.data).decode()}
-        self.scene.extras = {"dgl3": header | unused_meshes.as_extras(top)}
+                if node.parent == instance.parent:
+                    node.instance_of = instance.reference
+        self.scene.extras = as_extras(_scene_extras(self.top_file))
         self.scene.clips = list(self.clips.values())
-        rates = [rate for template in self.templates.values() for rate in template.rates]
-        self.scene.fps = float(max(rates, default=self.scene.fps))
+        frame_rates = [rate for asset in self.assets.values() for rate in asset.frame_rates]
+        self.scene.fps = float(max(frame_rates, default=self.scene.fps))
         return self.scene
 
-    def warn_of_faults(self, file: LoadedFile) -> None:
+    def add_entities(self, file: LoadedFile, parent: int) -> list[FileInstance]:
+        """Add a file's entities, and return the external scenes that they place."""
         document = file.document
-        file_name = file.source.path.name
-        self.report.note("Lights are declared but not stored", file_name, count=document.missing_lights)
-        for group in (document.meshes, document.entities, document.lights):
-            names = {record.name for record in group} - {""}
-            self.report.note("Names are empty or repeated", file_name, count=len(group) - len(names))
-
-    def entity_matrices(self, file: LoadedFile) -> Array:
-        order = self.options.entity_order
-        if order == "AUTO":
-            order = records.detect_order(file.document)
-        rotations, scales = records.rotations_and_scales(file.document, order)
-        positions = np.array([entity.position for entity in file.document.entities]).reshape(-1, 3)
-        return transforms.compose(positions, transforms.unit_quaternions(rotations), scales)
-
-    def place_entities(self, file: LoadedFile, parent: int) -> list[Placement]:
-        """Add a file's entities, and return the external scenes that they stand for."""
-        if file not in self.matrices:  # its first placement
-            self.warn_of_faults(file)
-            self.matrices[file] = self.entity_matrices(file)
+        if file not in self.entity_matrices:  # the file's first instance
+            _note_faults(file, self.report)
+            self.entity_matrices[file] = _entity_matrices(document, self.options.entity_order)
         external_scenes = []
-        members = self.add_shared_armatures(file, parent)
-        for order, (entity, matrix) in enumerate(zip(file.document.entities, self.matrices[file], strict=True)):
-            extras = origins.as_extras(entity, order)
-            node = Node(entity.name, parent, matrix, properties=dict(entity.properties), extras={"dgl3": extras})
-            material_name = entity.material
-            if entity.mesh == records.NO_MESH:
-                if material_name == NO_MATERIAL:  # any other stays a property, as an empty has no materials
+        bindings = self.add_shared_armatures(file, parent)
+        for order, (entity, matrix) in enumerate(zip(document.entities, self.entity_matrices[file], strict=True)):
+            extras = _node_extras(entity, order)
+            node = Node(entity.name, parent, matrix, properties=dict(entity.properties))
+            if entity.mesh_id == records.NO_MESH:
+                if entity.material == NO_MATERIAL:  # any other name stays a property, as an empty has no materials
                     del node.properties["material"]
+                node.extras = as_extras(extras)
                 index = self.scene.add(node)
             else:
-                if material_name is not None:
+                if entity.material is not None:
                     del node.properties["material"]
-                record = file.meshes[entity.mesh]
-                material = self.materials_by_reference.get((file, material_name)) or self.material_of(file, entity)
+                material = self.materials.material_of(file, entity)
+                asset = self.asset_of(file, file.meshes[entity.mesh_id])
                 node.materials = [material]
-                if material:
-                    extras |= self.drawing_extras(file, record, material)
-                index = self.place_mesh(node, file, record, members.get(order))
+                node.extras = as_extras(extras | self.drawing_extras(asset, material))
+                index = self.add_mesh_node(node, asset, bindings.get(order))
             if entity.external is not None:
-                external_scenes.append(Placement(file.externals[entity.external], index, entity.external))
-        if not file.document.entities:  # a file of meshes alone shows them all
-            for record in file.document.meshes:
-                self.place_mesh(Node(record.name, parent), file, record)
+                external_scenes.append(FileInstance(file.externals[entity.external], index, entity.external))
+        if not document.entities:  # then every mesh gets a node
+            for record in document.meshes:
+                self.add_mesh_node(Node(record.name, parent), self.asset_of(file, record), binding=None)
         return external_scenes
 
-    def add_shared_armatures(self, file: LoadedFile, parent: int) -> dict[int, Member]:
-        """Returns the entities that joined one, by their place in the file."""
-        entities_by_name: dict[str, dict[int, tuple[Template, Array]]] = {}
+    def add_shared_armatures(self, file: LoadedFile, parent: int) -> dict[int, ArmatureBinding]:
+        """Add the armatures that entities name in a property. Returns the bindings, by the entity's position."""
+        entities_by_armature: dict[str, dict[int, SkinnedEntity]] = {}
         for order, entity in enumerate(file.document.entities):
-            name = entity.properties.get(armatures.PROPERTY)
-            if isinstance(name, str) and entity.mesh != records.NO_MESH and entity.external is None:
-                template = self.template_of(file, file.meshes[entity.mesh])
-                if template.bones:
-                    entities_by_name.setdefault(name, {})[order] = (template, self.matrices[file][order])
-        members: dict[int, Member] = {}
-        for name, entities in entities_by_name.items():
-            members |= armatures.add_armature(self.scene, self.clips, Node(name, parent), entities, self.source)
-        return members
+            name = entity.properties.get(ARMATURE_KEY)
+            if isinstance(name, str) and entity.mesh_id != records.NO_MESH and entity.external is None:
+                asset = self.asset_of(file, file.meshes[entity.mesh_id])
+                if asset.bones:
+                    matrix = self.entity_matrices[file][order]
+                    entities_by_armature.setdefault(name, {})[order] = SkinnedEntity(asset, matrix)
+        bindings: dict[int, ArmatureBinding] = {}
+        for name, entities in entities_by_armature.items():
+            bindings |= add_armature(self.scene, self.clips, Node(name, parent), entities, self.top_file.source)
+        return bindings
 
-    def drawing_extras(self, file: LoadedFile, record: MeshRecord, material: Material) -> Values:
-        """What a writer needs in order to tell the faults that an entity came with from those of later edits."""
-        extras: Values = {}
-        if transparency.blends(material):
-            extras[origins.BLENDED] = True
-        if Role.NORMAL in material.textures and FOR_MIRRORS not in material.extras["dgl3"]:
-            if record not in self.mirrored_counts:
-                mesh = self.template_of(file, record).mesh
-                self.mirrored_counts[record] = int(
-                    (mirrored_normal_maps.handedness(mesh.uvs[0], mesh.triangles) < 0).sum()
-                )
-            extras[origins.MIRRORED_TRIANGLES] = self.mirrored_counts[record]
+    def asset_of(self, file: LoadedFile, record: MeshRecord) -> MeshAsset:
+        if record not in self.assets:
+            with_clips = self.options.import_animations
+            self.assets[record] = to_asset(record, file.geometry(record), self.top_file.source, with_clips=with_clips)
+        return self.assets[record]
+
+    def drawing_extras(self, asset: MeshAsset, material: Material | None) -> NodeExtras:
+        """The extras by which an export tells the drawing faults of the imported file from faults of later edits."""
+        extras = NodeExtras()
+        if uses_blending(material):
+            extras["blended"] = True
+        if material and Role.NORMAL in material.textures and "for_mirrors" not in material_extras(material):
+            extras["mirrored_triangles"] = self.count_mirrored_triangles(asset.mesh)
         return extras
 
-    def template_of(self, file: LoadedFile, record: MeshRecord) -> Template:
-        if record not in self.templates:
-            with_clips = self.options.import_animations
-            self.templates[record] = make_template(record, file.geometry(record), self.source, with_clips=with_clips)
-        return self.templates[record]
-
-    def place_mesh(self, node: Node, file: LoadedFile, record: MeshRecord, member: Member | None = None) -> int:
+    def add_mesh_node(self, node: Node, asset: MeshAsset, binding: ArmatureBinding | None) -> int:
         """Add an entity's node, under an armature if it has bones. Returns the node that has the entity's matrix."""
-        template = self.template_of(file, record)
-        node.mesh = template.mesh
-        if not template.bones:
-            mesh_node = self.scene.add(node)
-            if template.clips:
-                add_tracks(self.clips, template.clips, mesh_node, joints=[])
-            return mesh_node
-        if isinstance(node.properties.get(armatures.PROPERTY), str):
-            del node.properties[armatures.PROPERTY]
-        if member:
-            in_armature = replace(node, parent=member.holder, matrix=member.matrix, mesh=member.mesh, skin=member.skin)
-            mesh_node = self.scene.add(in_armature)
-            add_tracks(self.clips, template.clips, mesh_node, joints=[])
-            return mesh_node
-        armature = self.scene.add(Node(f"{node.name}_armature", node.parent, node.matrix))
-        joints = add_bones(self.scene, template, holder=armature)
-        skin = Skin(joints, template.inverse_binds)
-        mesh_node = self.scene.add(replace(node, parent=armature, matrix=np.eye(4), skin=skin))
-        add_tracks(self.clips, template.clips, mesh_node, joints)
-        return armature
-
-    def place_lights(self, file: LoadedFile, parent: int) -> None:
-        for order, record in enumerate(file.document.lights):
-            if record.kind not in (records.POINT_LIGHT, records.DIRECTIONAL_LIGHT):
-                self.report.note("Lights of an unknown type became point lights", record.name)
-            kind = LightKind.SUN if record.kind == records.DIRECTIONAL_LIGHT else LightKind.POINT
-            light = Light(kind, as_color(to_linear(record.color)))
-            alpha = record.color[3]
-            if alpha != 1 and math.isfinite(alpha):
-                light.extras = {"dgl3": {"alpha": alpha}}
-            matrix = transforms.compose(record.position, transforms.unit_quaternions(record.rotation), (1, 1, 1))
-            extras = {"dgl3": origins.as_extras(record, order)}
-            self.scene.add(Node(record.name, parent, matrix, light=light, extras=extras))
-
-    def material_of(self, file: LoadedFile, entity: EntityRecord) -> Material | None:
-        """The entity's own material, or else that of the first entity to use the mesh in its external file."""
-        name = entity.material
-        record = file.meshes[entity.mesh]
-        while name is None and isinstance(record.content, str):
-            file = file.externals[record.content]
-            record = file.document.meshes[0]
-            name = next((user.material for user in file.document.entities if user.mesh == record.id), None)
-        if name is None:
-            self.report.note("Entities have no material property", entity.name)
-            return None
-        if name == NO_MATERIAL:
-            return None
-        if (file, name) not in self.materials_by_reference:
-            self.materials_by_reference[file, name] = self.find_material(file, name)
-        return self.materials_by_reference[file, name]
-
-    def find_material(self, file: LoadedFile, name: str) -> Material:
-        """References that lead to one `.mat` file share one material."""
-        path = self.source.find(name, [file.source.folder, *self.folders])
-        key = path or name
-        if key not in self.materials_by_path:
-            self.materials_by_path[key] = self.load_material(name, path)
-        return self.materials_by_path[key]
-
-    def load_material(self, name: str, path: Path | None) -> Material:
-        if path is None:
-            self.report.warn("Material files were not found", name)
-            values = {}
-            folders = []
+        node.mesh = asset.mesh
+        if asset.bones and isinstance(node.properties.get(ARMATURE_KEY), str):
+            del node.properties[ARMATURE_KEY]
+        if binding:
+            bound = replace(node, parent=binding.armature, matrix=binding.matrix, mesh=binding.mesh, skin=binding.skin)
+            entity_node = mesh_node = self.scene.add(bound)
+        elif asset.bones:
+            entity_node = self.scene.add(Node(f"{node.name}_armature", node.parent, node.matrix))
+            joints = add_skeleton(self.scene, self.clips, asset, parent=entity_node)
+            skin = Skin(joints, asset.inverse_binds)
+            mesh_node = self.scene.add(replace(node, parent=entity_node, matrix=np.eye(4), skin=skin))
         else:
-            values = mat.parse(self.source.other(path))
-            folders = [path.parent, *self.folders]
-        stem = os.path.splitext(base_name(name))[0]
-        return materials.to_material(stem, values, lambda image: self.source.image(image, folders), self.report)
+            entity_node = mesh_node = self.scene.add(node)
+        add_morph_tracks(self.clips, asset, mesh_node=mesh_node)
+        return entity_node
+
+
+def _note_faults(file: LoadedFile, report: Report) -> None:
+    document = file.document
+    file_name = file.source.path.name
+    report.note("Lights are declared but not stored", file_name, count=document.missing_lights)
+    for group in (document.meshes, document.entities, document.lights):
+        names = {record.name for record in group} - {""}
+        report.note("Names are empty or repeated", file_name, count=len(group) - len(names))
+
+
+def _entity_matrices(document: Document, entity_order: str) -> Array:
+    if entity_order == "AUTO":
+        entity_order = detect_order(document)
+    rotations, scales = rotations_and_scales(document, entity_order)
+    positions = np.array([entity.position for entity in document.entities]).reshape(-1, 3)
+    return transforms.compose(positions, transforms.unit_quaternions(rotations), scales)
+
+
+def _count_mirrored_triangles(mesh: Mesh) -> int:
+    return int((uv_handedness(mesh.uvs[0], mesh.triangles) < 0).sum())
+
+
+def _light_node(record: LightRecord, order: int, parent: int, report: Report) -> Node:
+    if record.kind not in (records.POINT_LIGHT, records.DIRECTIONAL_LIGHT):
+        report.note("Lights of an unknown type became point lights", record.name)
+    kind = LightKind.SUN if record.kind == records.DIRECTIONAL_LIGHT else LightKind.POINT
+    light = Light(kind, as_color(to_linear(record.color)))
+    alpha = record.color[3]
+    if alpha != 1 and math.isfinite(alpha):
+        light.extras = as_extras(LightExtras(alpha=alpha))
+    matrix = transforms.compose(record.position, transforms.unit_quaternions(record.rotation), (1, 1, 1))
+    return Node(record.name, parent, matrix, light=light, extras=as_extras(_node_extras(record, order)))
+
+
+def _node_extras(record: EntityRecord | LightRecord, order: int) -> NodeExtras:
+    return NodeExtras(id=record.id, order=order, name=record.name)
+
+
+def _scene_extras(file: LoadedFile) -> SceneExtras:
+    document = file.document
+    extras = SceneExtras(name=document.name, creator=document.creator, data=base64.b64encode(document.data).decode())
+    unused_meshes = encoded_unused_meshes(file)
+    if unused_meshes:
+        extras["unused_meshes"] = unused_meshes
+    return extras

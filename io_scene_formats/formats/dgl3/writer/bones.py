@@ -1,7 +1,9 @@
-"""Finding bones that play a skin's motion exactly.
+"""Finds DGL3 bones and poses that play a skin's motion exactly.
 
 A bone has no rest rotation, and a frame gives it a translation, a rotation and a scale along the mesh's axes. Motion
-that would be shear in those terms needs the mesh stored in other axes or, failing that, further bones.
+that would be shear in those terms needs the mesh stored in other axes or, failing that, additional bones.
+
+A slot is a position in a skin's joints. The bind matrix is a mesh's world matrix in its bind pose.
 """
 
 from collections.abc import Iterator
@@ -11,184 +13,216 @@ from functools import lru_cache
 import numpy as np
 
 from ....geometry import hierarchy, transforms
-from ....model.scene import ROOT, Node, Scene, Skin
+from ....geometry.animation import curve_batches
+from ....geometry.animation.curve_batches import Runs, Times
+from ....model.animation import Clip
+from ....model.scene import ROOT, Scene, Skin
 from ....model.types import Array
-from .motion import Motion
+from ..codec import records
+from ..engine.mirrors import has_shear_or_mirror, without_shear_or_mirror
 
 SHEAR_TOLERANCE = 1e-3
-FLAT_AXIS = 1e-6  # as a share of the longest
+ZERO_AXIS_TOLERANCE = 1e-6  # an axis shorter than this fraction of the longest counts as scaled to zero
 
 
 @dataclass
 class Bones:
-    """Parents come first."""
+    """The bones of one mesh, parents first, with their poses."""
 
     entity_matrix: Array
-    parents: Array  # (b,)
-    heads: Array  # (b, 3), in the entity's space
+    parents: Array  # (bones,)
+    heads: Array  # (bones, 3), in the entity's space
     poses: list[Array]  # for each bone, BONE_POSE (frames of all clips,)
-    bone_of_slot: Array  # for each slot of the skin
+    bone_of_slot: Array
 
 
-def is_distorted(matrices: Array) -> Array:
-    """An entity can have no shear, and the engine would show a mirrored one inside out."""
-    return transforms.sheared(matrices) | transforms.mirrored(matrices)
+class FrameSampler:
+    """Samples nodes in every frame of a skeleton block, with the frames of one clip after those of another.
 
-
-def undistorted(matrix: Array) -> Array:
-    """An entity's matrix that is near to this one. The difference is for its mesh to take."""
-    position, rotation, scale = transforms.decompose(matrix)
-    plain_scale = np.ones(3) if transforms.singular(matrix) else np.abs(scale)
-    return transforms.compose(position, rotation, plain_scale)
-
-
-def find_bones(motion: Motion, node: Node, placement: Array, world: Array) -> Bones:
-    """For a skin, with its parents first, whose mesh stands at `placement` in the bind pose."""
-    scene = motion.scene
-    skin = node.skin
-    assert skin
-    parents = _bone_parents(scene, skin)
-    heads = transforms.inverted(skin.inverse_binds)[:, :3, 3]
-    is_root = (parents == ROOT)[:, None, None]
-    for entity_matrix in _entity_matrices(scene, skin, placement, world):
-        to_entity = transforms.inverted(entity_matrix)
-        baked = to_entity @ placement
-        baked_heads = transforms.transform_points(baked, heads)
-        bone_to_joint = skin.inverse_binds @ transforms.inverted(baked) @ transforms.translations(baked_heads)
-        parent_to_bone = np.where(is_root, to_entity, transforms.inverted(bone_to_joint)[parents])
-        poses = []
-        for slot, joint_to_parent in enumerate(_to_parent_joints(motion, skin)):
-            matrices = parent_to_bone[slot] @ joint_to_parent @ bone_to_joint[slot]
-            _clear_flat_axes(matrices)
-            if transforms.sheared(matrices, tolerance=SHEAR_TOLERANCE).any():
-                break
-            poses.append(motion.poses(matrices))
-        else:
-            return Bones(entity_matrix, parents, baked_heads, poses, bone_of_slot=np.arange(len(parents)))
-    return _ChainBuilder(motion).build(skin, placement)
-
-
-def _to_parent_joints(motion: Motion, skin: Skin) -> Iterator[Array]:
-    """For each joint, its matrices (frames, 4, 4) to the nearest ancestor that is a joint too, or to the world.
-
-    Dividing world matrices would lose the children of a bone that is scaled to nothing.
+    The matrices take much memory, so it samples one node at a time and keeps none.
     """
-    nodes = motion.scene.nodes
-    ends = {ROOT, *skin.joints}
 
-    @lru_cache(1)  # siblings mostly follow each other
-    def to_parent_joint(index: int) -> Array:
-        matrices = np.eye(4)
-        while index not in ends:
-            matrices = motion.own_matrices(index) @ matrices
-            index = nodes[index].parent
+    def __init__(self, scene: Scene, frame_counts: dict[Clip, int], rate: int) -> None:
+        self.scene = scene
+        self.clip_runs = Runs(list(frame_counts.values()))
+        self._frame_count = sum(frame_counts.values())
+        self._times = (np.arange(self._frame_count) - self.clip_runs.spread(self.clip_runs.firsts)) / rate
+        self._tracks_by_clip = [{track.node: track for track in clip.nodes} for clip in frame_counts]
+
+    def local_matrices(self, index: int) -> Array:
+        """A node's matrices (frames, 4, 4) to its parent's space."""
+        matrices = np.broadcast_to(self.scene.nodes[index].matrix, (self._frame_count, 4, 4))
+        clip_has_track = np.array([index in tracks for tracks in self._tracks_by_clip], bool)
+        if not clip_has_track.any():
+            return matrices
+        channels = curve_batches.of_tracks([tracks[index] for tracks in self._tracks_by_clip if index in tracks])
+        is_animated_frame = self.clip_runs.spread(clip_has_track)
+        times = Times(Runs(self.clip_runs.counts[clip_has_track]), self._times[is_animated_frame])
+        matrices = matrices.astype(float)
+        matrices[is_animated_frame] = curve_batches.matrices_at(channels, times)
         return matrices
 
-    for joint in skin.joints:
-        yield to_parent_joint(nodes[joint].parent) @ motion.own_matrices(joint)
+    def to_poses(self, matrices: Array) -> Array:
+        """One bone's BONE_POSE records, from one matrix or one for each frame. Their bone number is not set."""
+        matrices = np.broadcast_to(matrices, (self._frame_count, 4, 4))
+        poses = np.zeros(self._frame_count, records.BONE_POSE)
+        poses["translation"], poses["rotation"], poses["scale"] = curve_batches.decompose(matrices, self.clip_runs)
+        return poses
 
 
-def _clear_flat_axes(matrices: Array) -> None:
-    """What rounding leaves of an axis that is scaled to nothing points anywhere, and would pass for shear."""
-    axes = np.swapaxes(matrices[..., :3, :3], -1, -2)
-    lengths = transforms.lengths(axes)
-    axes[lengths < FLAT_AXIS * lengths.max(axis=-1, keepdims=True)] = 0
+def find_bones(sampler: FrameSampler, skin: Skin, bind_matrix: Array, world: Array) -> Bones:
+    """The skin's joints must be sorted parents first."""
+    for entity_matrix in _candidate_entity_matrices(sampler.scene, skin, bind_matrix, world):
+        bones = _one_bone_per_joint(sampler, skin, bind_matrix, entity_matrix)
+        if bones:
+            return bones
+    return _BoneChains(sampler).make_bones(skin, bind_matrix)
 
 
-def _entity_matrices(scene: Scene, skin: Skin, placement: Array, world: Array) -> Iterator[Array]:
-    """The choices for the entity's matrix, in order of preference.
+def _candidate_entity_matrices(scene: Scene, skin: Skin, bind_matrix: Array, world: Array) -> Iterator[Array]:
+    """The matrices to try for the entity, in order of preference.
 
-    Bones move rigidly in the space of whatever holds the skeleton, so the entity should stretch just as that does.
+    Bones move rigidly in the space of the skeleton's parent, so the entity should have that node's scale.
     """
-    if not is_distorted(placement):
-        yield placement
-    holder = scene.nodes[hierarchy.top_joint(scene, skin.joints[0], set(skin.joints))].parent
-    spaces = [np.eye(4)] if holder == ROOT else [world[holder], np.eye(4)]
-    for space in (*spaces, placement):
+    if not has_shear_or_mirror(bind_matrix):
+        yield bind_matrix
+    skeleton_parent = scene.nodes[hierarchy.top_joint(scene, skin.joints[0], set(skin.joints))].parent
+    spaces = [np.eye(4)] if skeleton_parent == ROOT else [world[skeleton_parent], np.eye(4)]
+    for space in (*spaces, bind_matrix):
         if transforms.singular(space):
             continue
-        stretch = transforms.split_shear(space)[0] if transforms.sheared(space) else space
-        yield transforms.affine(undistorted(stretch)[:3, :3], placement[:3, 3])
+        unsheared = transforms.split_shear(space)[0] if transforms.sheared(space) else space
+        yield transforms.affine(without_shear_or_mirror(unsheared)[:3, :3], bind_matrix[:3, 3])
 
 
-def _bone_parents(scene: Scene, skin: Skin) -> Array:
-    """For each joint of the skin, the slot of its nearest ancestor that is one too, or ROOT."""
+def _one_bone_per_joint(sampler: FrameSampler, skin: Skin, bind_matrix: Array, entity_matrix: Array) -> Bones | None:
+    """None if some bone would need shear under this entity matrix."""
+    parents = _parent_slots(sampler.scene, skin)
+    world_to_entity = transforms.inverted(entity_matrix)
+    mesh_to_entity = world_to_entity @ bind_matrix
+    heads = transforms.transform_points(mesh_to_entity, transforms.inverted(skin.inverse_binds)[:, :3, 3])
+    bone_to_joint = skin.inverse_binds @ transforms.inverted(mesh_to_entity) @ transforms.translations(heads)
+    is_root = (parents == ROOT)[:, None, None]
+    parent_joint_to_bone = np.where(is_root, world_to_entity, transforms.inverted(bone_to_joint)[parents])
+    poses = []
+    for slot, joint_to_parent in enumerate(_matrices_to_parent_joints(sampler, skin)):
+        matrices = parent_joint_to_bone[slot] @ joint_to_parent @ bone_to_joint[slot]
+        _zero_tiny_axes(matrices)
+        if transforms.sheared(matrices, tolerance=SHEAR_TOLERANCE).any():
+            return None
+        poses.append(sampler.to_poses(matrices))
+    return Bones(entity_matrix, parents, heads, poses, bone_of_slot=np.arange(len(parents)))
+
+
+def _parent_slots(scene: Scene, skin: Skin) -> Array:
+    """For each joint of the skin, the slot of its nearest ancestor that is a joint too, or ROOT."""
     first_slots: dict[int, int] = {}
     for slot, joint in enumerate(skin.joints):
         first_slots.setdefault(joint, slot)
-    nearest_slots = {ROOT: ROOT}  # at or above each node
+    nearest_slots = {ROOT: ROOT}  # of the joint at or above each node
     for node in hierarchy.with_ancestors(scene, skin.joints):
         nearest_slots[node] = first_slots.get(node, nearest_slots[scene.nodes[node].parent])
     return np.array([nearest_slots[scene.nodes[joint].parent] for joint in skin.joints])
 
 
+def _matrices_to_parent_joints(sampler: FrameSampler, skin: Skin) -> Iterator[Array]:
+    """For each joint, its matrices (frames, 4, 4) to the nearest ancestor that is a joint too, or to the world.
+
+    Dividing world matrices would lose the children of a bone that is scaled to zero.
+    """
+    nodes = sampler.scene.nodes
+    joints_and_root = {ROOT, *skin.joints}
+
+    @lru_cache(1)  # or many sibling joints below a long chain of other nodes would take quadratic time
+    def to_nearest_joint(index: int) -> Array:
+        matrices = np.eye(4)
+        while index not in joints_and_root:
+            matrices = sampler.local_matrices(index) @ matrices
+            index = nodes[index].parent
+        return matrices
+
+    for joint in skin.joints:
+        yield to_nearest_joint(nodes[joint].parent) @ sampler.local_matrices(joint)
+
+
+def _zero_tiny_axes(matrices: Array) -> None:
+    """Rounding leaves an axis that is scaled to zero pointing anywhere, which would be taken for shear."""
+    axes = np.swapaxes(matrices[..., :3, :3], -1, -2)
+    lengths = transforms.lengths(axes)
+    axes[lengths < ZERO_AXIS_TOLERANCE * lengths.max(axis=-1, keepdims=True)] = 0
+
+
 @dataclass(frozen=True)
-class _Anchor:
-    """Where a node is: at a fixed offset from a bone."""
+class _BoneOffset:
+    """A node's transform, as a constant matrix in the space of a bone."""
 
     bone: int
-    offset: Array
+    matrix: Array
 
 
-class _ChainBuilder:
-    """Bones that repeat the scene's own chain of transforms, which is exact whatever that does.
+class _BoneChains:
+    """Makes bones that repeat the scene's own chain of transforms, which is exact for any motion.
 
-    Each animated node is a bone with the node's own axes. The vertices hang from a child of it that undoes their bind.
+    Each animated node becomes a bone with the node's axes. The vertices are weighted to a child of that bone, whose
+    pose is their inverse bind matrix.
     """
 
-    def __init__(self, motion: Motion) -> None:
-        self.scene = motion.scene
-        self.motion = motion
+    def __init__(self, sampler: FrameSampler) -> None:
+        self.scene = sampler.scene
+        self.sampler = sampler
         self.parents: list[int] = []
         self.heads: list[Array] = []
         self.poses: list[Array] = []
 
-    def build(self, skin: Skin, placement: Array) -> Bones:
-        entity_matrix = undistorted(placement) if is_distorted(placement) else placement
-        to_entity = transforms.inverted(entity_matrix)
-        inverse_binds = skin.inverse_binds @ transforms.inverted(to_entity @ placement)
+    def make_bones(self, skin: Skin, bind_matrix: Array) -> Bones:
+        entity_matrix = without_shear_or_mirror(bind_matrix) if has_shear_or_mirror(bind_matrix) else bind_matrix
+        world_to_entity = transforms.inverted(entity_matrix)
+        inverse_binds = skin.inverse_binds @ transforms.inverted(world_to_entity @ bind_matrix)
         heads = transforms.inverted(inverse_binds)[:, :3, 3]
-        anchors = self.add_animated_nodes(skin, heads, to_entity)
+        offsets = self.add_animated_nodes(skin, heads, world_to_entity)
         bone_of_slot = []
         for joint, inverse_bind, head in zip(skin.joints, inverse_binds, heads, strict=True):
-            anchor = anchors[joint]
-            matrix = anchor.offset @ inverse_bind @ transforms.translations(head)
-            bone_of_slot.append(self.add(anchor.bone, head, matrix[None]))
+            offset = offsets[joint]
+            matrix = offset.matrix @ inverse_bind @ transforms.translations(head)
+            bone_of_slot.append(self.add_bone(offset.bone, head, matrix[None]))
         return Bones(entity_matrix, np.array(self.parents), np.array(self.heads), self.poses, np.array(bone_of_slot))
 
-    def add_animated_nodes(self, skin: Skin, heads: Array, to_entity: Array) -> dict[int, _Anchor]:
-        """Returns the anchors of the joints and of all above them."""
+    def add_animated_nodes(self, skin: Skin, heads: Array, world_to_entity: Array) -> dict[int, _BoneOffset]:
+        """Add bones for the animated joints and ancestors of joints. Returns the offsets of all those nodes."""
         head_of_joint = dict(zip(skin.joints, heads, strict=True))
-        anchors = {ROOT: _Anchor(ROOT, to_entity)}
+        offsets = {ROOT: _BoneOffset(ROOT, world_to_entity)}
         for index in hierarchy.with_ancestors(self.scene, skin.joints):
-            matrices = self.motion.own_matrices(index)
+            matrices = self.sampler.local_matrices(index)
             node = self.scene.nodes[index]
-            above = anchors[node.parent]
+            parent = offsets[node.parent]
             if (matrices == node.matrix).all():
-                anchors[index] = _Anchor(above.bone, above.offset @ node.matrix)
+                offsets[index] = _BoneOffset(parent.bone, parent.matrix @ node.matrix)
                 continue
             head = head_of_joint.get(index, np.zeros(3))
-            if not transforms.sheared(above.offset @ matrices).any():
-                bone = self.add(above.bone, head, above.offset @ matrices)
+            if not transforms.sheared(parent.matrix @ matrices).any():
+                bone = self.add_bone(parent.bone, head, parent.matrix @ matrices)
             else:
-                above = _Anchor(self.add(above.bone, head, above.offset[None]), np.eye(4))
-                anchors[node.parent] = above  # for the node's siblings too
-                bone = self.add(above.bone, head, matrices)
-            anchors[index] = _Anchor(bone, np.eye(4))
-        return anchors
+                parent = _BoneOffset(self.add_bone(parent.bone, head, parent.matrix[None]), np.eye(4))
+                offsets[node.parent] = parent  # so that the node's siblings use the new bone too
+                bone = self.add_bone(parent.bone, head, matrices)
+            offsets[index] = _BoneOffset(bone, np.eye(4))
+        return offsets
 
-    def add(self, parent: int, head: Array, matrices: Array) -> int:
-        """Add a bone with one matrix or one for each frame, and return it. Shear takes a second, which only turns."""
+    def add_bone(self, parent: int, head: Array, matrices: Array) -> int:
+        """Add a bone with one matrix or one for each frame, and return its number.
+
+        Sheared matrices take two bones, of which the second only rotates. Then the second is returned.
+        """
         sheared_frames = np.flatnonzero(transforms.sheared(matrices))
-        links = [matrices]
+        factors = [matrices]
         if len(sheared_frames):
-            stretches = matrices.copy()
-            turns = np.tile(np.eye(4), (len(matrices), 1, 1))
-            stretches[sheared_frames], turns[sheared_frames] = transforms.split_shear(matrices[sheared_frames])
-            links = [stretches, turns]
-        for link in links:
+            unsheared = matrices.copy()
+            rotations = np.tile(np.eye(4), (len(matrices), 1, 1))
+            unsheared[sheared_frames], rotations[sheared_frames] = transforms.split_shear(matrices[sheared_frames])
+            factors = [unsheared, rotations]
+        for factor in factors:
             self.parents.append(parent)
             self.heads.append(head)
-            self.poses.append(self.motion.poses(link))
+            self.poses.append(self.sampler.to_poses(factor))
             parent = len(self.parents) - 1
         return parent

@@ -1,8 +1,7 @@
-"""Sampling the model's clips into DGL3's skeleton and morph blocks, which hold whole frames at a whole rate."""
+"""Samples the scene's clips into skeleton and morph blocks, which hold whole frames at an integer frame rate."""
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, partial
 
 import numpy as np
 
@@ -14,96 +13,95 @@ from ....model.scene import ROOT, Node, Scene
 from ....model.types import Array
 from ...files.output import Output
 from ..codec import records
-from ..codec.records import Frames
+from ..codec.records import Animation, MorphFrames, PoseFrames
 from ..options import Dgl3WriteOptions
-from ..prepare import skins
-from .bones import Bones, find_bones
-from .frame_rate import RateChooser
-from .motion import Motion
+from ..prepare.skins import is_in_bind_pose
+from .bones import Bones, FrameSampler, find_bones
+from .frame_rate import FrameRateChooser
 
-# Frames beyond these count towards `max_clip_mb`. Up to here, a block grows only with its mesh.
-FREE_FRAMES = 20_000
-WORKING_BYTES = 1000  # for each frame, while a block is made
+# Only a block's frames beyond this number count towards `max_clip_mb`, so a large mesh alone never reaches the limit.
+UNCOUNTED_FRAMES = 20_000
+TEMPORARY_BYTES_PER_FRAME = 1000  # of memory, while a block is sampled
 END_TOLERANCE = 0.01  # in frames: a clip that ends this little after a frame needs no further one
 
 
 @dataclass
-class Rig:
-    """What all the pieces of a skinned mesh have in common."""
+class SampledSkeleton:
+    """The bones and frames that all submeshes of a skinned mesh share."""
 
     entity_matrix: Array
-    bones: Array  # BONE (b,)
-    bone_of_slot: Array  # for each slot of the skin
-    frames: Frames
+    bones: Array  # BONE (bones,)
+    bone_of_slot: Array  # the bone for each of the skin's joints
+    animation: Animation[PoseFrames]
 
 
 class ClipSampler:
-    def __init__(self, scene: Scene, output: Output, options: Dgl3WriteOptions) -> None:
-        self.scene = scene
-        self.output = output
-        self.options = options
-        self.rates = RateChooser(scene, output.report)
-        self.motion = lru_cache(2)(partial(Motion, scene))  # a character's parts have one rate, and its props another
-        self.tracked: set[int] = set()  # the nodes whose tracks went into a skeleton block
-        self.counted_bytes = 0
+    """Samples the blocks of one file. A `stored_rate` is the frame rate in the mesh's extras, or 0."""
 
-    def skeleton(self, node: Node, placement: Array, world: Array, *, imported_rate: int) -> Rig:
-        """The bones and frames of a skin whose mesh stands at `placement` in its bind pose."""
+    def __init__(self, scene: Scene, output: Output, options: Dgl3WriteOptions) -> None:
+        self.sampled_nodes: set[int] = set()  # the nodes whose motion is in some skeleton block
+        self._scene = scene
+        self._output = output
+        self._options = options
+        self._rates = FrameRateChooser(scene, output.report)
+        self._counted_bytes = 0
+
+    def sample_skeleton(self, node: Node, bind_matrix: Array, world: Array, *, stored_rate: int) -> SampledSkeleton:
+        """`bind_matrix` is the world matrix of the node's mesh in its bind pose."""
         assert node.skin
-        involved = set(hierarchy.with_ancestors(self.scene, node.skin.joints))
-        self.tracked.update(involved)
-        curves_by_clip = _node_curves(self.scene, involved)
-        rate = self.choose_rate(curves_by_clip, imported_rate, skinned=node)
-        rests_in_bind_pose = skins.is_in_bind_pose(node, placement, world)
-        if not rests_in_bind_pose:
-            self.output.report.warn("DGL3 shows the bind pose when no clip plays, not the current pose", node.name)
+        joints_and_ancestors = set(hierarchy.with_ancestors(self._scene, node.skin.joints))
+        self.sampled_nodes.update(joints_and_ancestors)
+        curves_by_clip = _node_curves(self._scene, joints_and_ancestors)
+        rate = self._frame_rate(curves_by_clip, stored_rate, skinned=node)
+        default_is_bind_pose = is_in_bind_pose(node, bind_matrix, world)
+        if not default_is_bind_pose:
+            self._output.report.warn("DGL3 shows the bind pose when no clip plays, not the current pose", node.name)
         frame_counts = {}
-        for clip in self.scene.clips:
+        for clip in self._scene.clips:
             if clip in curves_by_clip:
                 frame_counts[clip] = _frame_count(clip, rate)
-            elif not rests_in_bind_pose:  # without the clip it would fall back to that
+            elif not default_is_bind_pose:  # without a frame, the mesh would show its bind pose during this clip
                 frame_counts[clip] = 1
-        self.limit_size(frame_counts, frame_size=len(node.skin.joints) * records.BONE_POSE.itemsize)
-        motion = self.motion(tuple(frame_counts.items()), rate)
-        bones = find_bones(motion, node, placement, world)
-        frames = np.stack(bones.poses, axis=1)
-        frames["bone"] = np.arange(len(bones.poses))
-        names = [clip.name for clip in frame_counts]
-        block = Frames(rate, list(zip(names, motion.runs.split(frames), strict=True)))
-        return Rig(bones.entity_matrix, _bone_records(bones), bones.bone_of_slot, block)
+        self._check_size(frame_counts, frame_size=len(node.skin.joints) * records.BONE_POSE.itemsize)
+        sampler = FrameSampler(self._scene, frame_counts, rate)
+        bones = find_bones(sampler, node.skin, bind_matrix, world)
+        poses_by_clip = sampler.clip_runs.split(np.stack(bones.poses, axis=1))
+        clips = [(clip.name, _pose_frames(poses)) for clip, poses in zip(frame_counts, poses_by_clip, strict=True)]
+        return SampledSkeleton(bones.entity_matrix, _bone_records(bones), bones.bone_of_slot, Animation(rate, clips))
 
-    def morphs(self, index: int, mesh: Mesh, *, imported_rate: int) -> Frames | None:
-        """Whole shapes of `mesh`, which is the node's own or a piece of it."""
-        curves_by_clip = _weight_curves(self.scene, index)
+    def sample_morphs(self, index: int, mesh: Mesh, *, stored_rate: int) -> Animation[MorphFrames] | None:
+        """The shape of `mesh`, which is a submesh of the node's mesh, in every frame."""
+        curves_by_clip = _weight_curves(self._scene, index)
         if not curves_by_clip:
             return None
-        block = Frames(self.choose_rate(curves_by_clip, imported_rate), [])
-        frame_counts = {clip: _frame_count(clip, block.fps) for clip in curves_by_clip}
-        self.limit_size(frame_counts, frame_size=2 * mesh.positions.nbytes)
+        rate = self._frame_rate(curves_by_clip, stored_rate)
+        frame_counts = {clip: _frame_count(clip, rate) for clip in curves_by_clip}
+        self._check_size(frame_counts, frame_size=2 * mesh.positions.nbytes)
+        clips = []
         for clip, frame_count in frame_counts.items():
             frames = []
-            for weights in pose.morph_weights(self.scene, index, clip, np.arange(frame_count) / block.fps):
+            for weights in pose.morph_weights(self._scene, index, clip, np.arange(frame_count) / rate):
                 shape = pose.morphed(mesh, weights)
                 frames.append(np.array([shape.positions, shape.normals]))
-            block.clips.append((clip.name, frames))
-        return block
+            clips.append((clip.name, frames))
+        return Animation(rate, clips)
 
-    def choose_rate(
-        self, curves_by_clip: dict[Clip, list[Curve]], imported_rate: int, *, skinned: Node | None = None
+    def _frame_rate(
+        self, curves_by_clip: dict[Clip, list[Curve]], stored_rate: int, *, skinned: Node | None = None
     ) -> int:
         all_curves = [curve for curves in curves_by_clip.values() for curve in curves]
-        return self.options.frame_rate or self.rates.choose(all_curves, imported_rate, skinned=skinned)
+        return self._options.frame_rate or self._rates.choose(all_curves, stored_rate, skinned=skinned)
 
-    def limit_size(self, frame_counts: dict[Clip, int], *, frame_size: int) -> None:
-        """Refuse a block before it is made: two keys can stand for millions of frames."""
-        counted_frames = max(sum(frame_counts.values()) - FREE_FRAMES, 0)
-        self.counted_bytes += counted_frames * frame_size
-        megabytes = (self.counted_bytes + counted_frames * WORKING_BYTES) / 2**20
-        if megabytes > self.options.max_clip_mb:
+    def _check_size(self, frame_counts: dict[Clip, int], *, frame_size: int) -> None:
+        """Refuse a block that is too large before it is sampled: two keys can span millions of frames."""
+        counted_frames = max(sum(frame_counts.values()) - UNCOUNTED_FRAMES, 0)
+        self._counted_bytes += counted_frames * frame_size
+        megabytes = (self._counted_bytes + counted_frames * TEMPORARY_BYTES_PER_FRAME) / 2**20
+        if megabytes > self._options.max_clip_mb:
             longest = max(frame_counts, key=frame_counts.__getitem__)
-            raise self.output.error(
+            raise self._output.error(
                 f'DGL3 stores every frame, and "{shortened(longest.name)}" alone has {frame_counts[longest]:,}. '
-                f"The clips would take at least {megabytes:,.0f} MB, past the limit of {self.options.max_clip_mb}; "
+                f"The clips would take at least {megabytes:,.0f} MB, past the limit of {self._options.max_clip_mb}; "
                 "lower frame_rate (Frame Rate) or raise max_clip_mb (Max Clip Size)"
             )
 
@@ -132,8 +130,15 @@ def _weight_curves(scene: Scene, index: int) -> dict[Clip, list[Curve]]:
     return curves_by_clip
 
 
+def _pose_frames(poses: Array) -> PoseFrames:
+    """Frames that list every bone, from BONE_POSE (frames, bones). This sets the bone numbers in `poses`."""
+    frame_count, bone_count = poses.shape
+    poses["bone"] = np.arange(bone_count)
+    return PoseFrames(np.full(frame_count, bone_count), poses.ravel())
+
+
 def _bone_records(bones: Bones) -> Array:
-    """BONE records, whose positions count from the parent's head."""
+    """BONE records, whose positions are relative to the parent's head."""
     parent_heads = np.where((bones.parents == ROOT)[:, None], 0.0, bones.heads[bones.parents])
     bone_records = np.zeros(len(bones.parents), records.BONE)
     bone_records["parent"] = bones.parents

@@ -1,113 +1,99 @@
-"""The last step of writing a file: its meshes and entities get their order and their ids."""
+"""Keeps the order and the ids that entities, lights and meshes were imported with, since games look them up by those.
 
+A copy has the extras of its original, so an id goes to the first record that wants it, and originals come first.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
 
-import numpy as np
-
-from ....geometry import transforms
-from ....model.material import Material
+from ....geometry import hierarchy
+from ....model.mesh import Mesh
 from ....model.messages import Report
-from ....model.scene import Node
-from ....model.types import Array, Values
-from .. import extras
-from ..codec import records
-from ..codec.records import EntityRecord, GeometryRecord, MeshRecord
-from ..engine import transparency
+from ....model.scene import ROOT, Node, Scene
+from ..codec.records import EntityRecord, LightRecord, MeshRecord
+from ..extras import ID_LIMIT, has_imported_name, has_typed_id, stored_id, stored_order
+
+Record = EntityRecord | LightRecord | MeshRecord
 
 
-@dataclass
-class Piece:
-    """The part of a mesh that has one material."""
+@dataclass(frozen=True)
+class NodeOrder:
+    nodes: list[int]  # in the order of writing; a node that places an external scene comes before that scene
+    inlined: set[int]  # the nodes from external scenes, whose ids mean nothing in this file
 
-    record: MeshRecord
-    geometry: GeometryRecord  # also where the record only names an external file
-
-
-@dataclass(slots=True)
-class EntityDraft:
-    node: Node
-    name: str
-    wanted_id: int | None
-    matrix: Array
-    material: Material | None
-    external: str | None
-    properties: Values
-    piece: Piece | None = None
+    def wanted_id(self, index: int, owner: Node | Mesh) -> int | None:
+        """The id that a node, or its mesh, had in this file or got in the panel."""
+        return None if index in self.inlined else stored_id(owner)
 
 
-def number_meshes(wanted_ids: dict[MeshRecord, int | None], report: Report, *, any_ids: bool) -> list[MeshRecord]:
-    """Give the records their ids, and return them in that order. For the engine, an id must be the position."""
+def node_order(scene: Scene, children: list[list[int]]) -> NodeOrder:
+    """The order of the imported file, with each copy after its original and new nodes last."""
+    sort_keys: dict[int, tuple[float, ...]] = {}
+    # The sort key of the node that places each node's external scene. It is empty for a node of this file.
+    instancer_keys: dict[int, tuple[float, ...]] = {ROOT: ()}
+    for rank, index in enumerate(hierarchy.descendants(children)):
+        node = scene.nodes[index]
+        is_instanced = node.instance_of and node.parent != ROOT
+        instancer_keys[index] = sort_keys[node.parent] if is_instanced else instancer_keys[node.parent]
+        sort_keys[index] = (*instancer_keys[index], _position_in_file(node), rank)
+    inlined = {index for index in sort_keys if instancer_keys[index]}
+    return NodeOrder(sorted(sort_keys, key=sort_keys.__getitem__), inlined)
+
+
+def _position_in_file(node: Node) -> float:
+    order = stored_order(node)
+    if order is None:
+        return math.inf
+    return order if has_imported_name(node) else order + 0.5
+
+
+def number_meshes(wanted_ids: dict[MeshRecord, int | None], report: Report, *, allow_gaps: bool) -> list[MeshRecord]:
+    """Give the records their ids, and return them in that order. The engine takes a mesh's id for its position."""
     wanted = list(wanted_ids.values())
-    ids = extras.unique_ids(wanted) if any_ids else extras.gapless_ids(wanted)
-    taken = set(ids)
+    ids = unique_ids(wanted) if allow_gaps else _consecutive_ids(wanted)
+    used_ids = set(ids)
     for record, wanted_id, mesh_id in zip(wanted_ids, wanted, ids, strict=True):
         record.id = mesh_id
-        if wanted_id is not None and wanted_id not in taken:
+        if wanted_id is not None and wanted_id not in used_ids:
             report.note("Meshes got new ids, as the DGL engine allows no gaps between them", record.name)
     return sorted(wanted_ids, key=lambda record: record.id)
 
 
-def in_drawing_order(entities: list[EntityDraft], report: Report) -> list[EntityDraft]:
-    """See-through entities go last, unless the order is an imported file's own."""
-    with_meshes = [entity for entity in entities if entity.piece]
-    if len({entity.material for entity in with_meshes}) < 2:
-        return entities
-    if all(_is_as_imported(entity) for entity in with_meshes):
-        _warn_of_imported_order(with_meshes, report)
-        return entities
-    is_see_through = cache(transparency.is_see_through)
-    if not transparency.drawn_too_early([is_see_through(entity.material) for entity in with_meshes]):
-        return entities
-    return sorted(entities, key=lambda entity: is_see_through(entity.material))
+def unique_ids(wanted: Sequence[int | None]) -> list[int]:
+    """The wanted ids, made unique. New ids follow the highest wanted one, so that none reuses a deleted record's."""
+    first_new = max((number + 1 for number in wanted if number is not None), default=0)
+    has_room = first_new + len(wanted) < ID_LIMIT
+    return _assign_ids(wanted, first_new=first_new if has_room else 0)
 
 
-def _warn_of_imported_order(entities: list[EntityDraft], report: Report) -> None:
-    """Nothing is changed here, so no image is decoded: those that depend on an image's alpha are left to `check`."""
-    is_clear = cache(transparency.is_clear_all_over)
-    certain = [entity for entity in entities if is_clear(entity.material) or not transparency.blends(entity.material)]
-    for position in transparency.drawn_too_early([is_clear(entity.material) for entity in certain]):
-        report.warn(
-            "The imported order was kept, in which see-through entities erase solid ones in the DGL engine",
-            certain[position].name,
-        )
+def _consecutive_ids(wanted: Sequence[int | None]) -> list[int]:
+    """The ids from 0 up without gaps, of which as many as possible are the wanted ones."""
+    in_range = [number if number is not None and number < len(wanted) else None for number in wanted]
+    return _assign_ids(in_range, first_new=0)
 
 
-def _is_as_imported(entity: EntityDraft) -> bool:
-    if entity.wanted_id is None or not extras.is_original(entity.node):
-        return False
-    return transparency.blends(entity.material) == (extras.BLENDED in entity.node.extras["dgl3"])
+def _assign_ids(wanted: Sequence[int | None], *, first_new: int) -> list[int]:
+    """Keep the first use of each wanted id, and give every other position an unwanted id from `first_new` up."""
+    reserved = frozenset(wanted)
+    unclaimed = set(wanted)
+    new_ids = (number for number in itertools.count(first_new) if number not in reserved)
+    ids = []
+    for number in wanted:
+        if number is not None and number in unclaimed:
+            unclaimed.remove(number)
+            ids.append(number)
+        else:
+            ids.append(next(new_ids))
+    return ids
 
 
-def numbered_entities(entities: list[EntityDraft], transform_order: str) -> list[EntityRecord]:
-    """The matrices are taken apart all at once, which is much quicker than one by one."""
-    matrices = np.array([entity.matrix for entity in entities]).reshape(-1, 4, 4)
-    positions, rotations, scales = transforms.decompose(matrices)
-    in_order = [rotations, scales] if transform_order == "ENGINE" else [scales, rotations]
-    rows = zip(entities, _entity_ids(entities), positions.tolist(), np.hstack(in_order).tolist(), strict=True)
-    return [
-        EntityRecord(
-            id=entity_id,
-            name=entity.name,
-            external=entity.external,
-            mesh=entity.piece.record.id if entity.piece else records.NO_MESH,
-            position=position,
-            rotation_and_scale=rotation_and_scale,
-            properties=entity.properties,
-        )
-        for entity, entity_id, position, rotation_and_scale in rows
-    ]
-
-
-def _entity_ids(entities: list[EntityDraft]) -> list[int]:
-    """An original keeps its id even where the drawing order has put a copy of it first."""
-    wanted = [entity.wanted_id for entity in entities]
-    old_ids = [number for number in wanted if number is not None]
-    if len(set(old_ids)) == len(old_ids):
-        return extras.unique_ids(wanted)
-    with_ids = (entity for entity in entities if entity.wanted_id is not None)
-    ids_of_originals = {entity.wanted_id for entity in with_ids if extras.is_original(entity.node)}
-    for position, entity in enumerate(entities):
-        if entity.wanted_id in ids_of_originals and not extras.is_original(entity.node):
-            wanted[position] = None
-    return extras.unique_ids(wanted)
+def warn_of_changed_typed_ids(
+    owners: Iterable[Node | Mesh], records_with_wanted_ids: Iterable[tuple[Record, int | None]], report: Report
+) -> None:
+    """Warn of each record that wanted an id which the user typed for one of `owners`, and got another."""
+    typed_ids = {stored_id(owner) for owner in owners if has_typed_id(owner)}
+    for record, wanted_id in records_with_wanted_ids:
+        if wanted_id in typed_ids and record.id != wanted_id:
+            report.warn("Ids from the DGL3 panel were not free, so others were written", record.name)
