@@ -1,0 +1,1 @@
+"""Tests of the DGL3 format that need no Blender."""

@@ -1,4 +1,4 @@
-"""DGL files put together by hand from the specification."""
+"""Builds the bytes of DGL files from the specification, with none of the product's code."""
 
 import struct
 import zlib
@@ -7,9 +7,9 @@ CORNERS = [0, 0, 0, 1, 0, 0, 0, 1, 0]
 AT_REST = (0, 0, 0, 0, 0, 0, 1, 1, 1, 1)
 
 
-def linear(*on_screen):
-    """The sRGB curve, undone."""
-    return tuple(value / 12.92 if value <= 0.04045 else ((value + 0.055) / 1.055) ** 2.4 for value in on_screen)
+def linear(*srgb):
+    """Convert sRGB values to linear."""
+    return tuple(value / 12.92 if value <= 0.04045 else ((value + 0.055) / 1.055) ** 2.4 for value in srgb)
 
 
 def ints(*values):
@@ -69,12 +69,12 @@ def chunk(kind, key, name, data):
 
 
 def legacy(material, entity_text=b"", light_text=b'color="[1.0, 0.5, 0.0, 1.0]";'):
-    soup = ints(7) + floats(*CORNERS, *[0, 0, 1] * 3, *[0, 0.25] * 3, *[0.5, 0.5] * 3)
+    triangle = ints(7) + floats(*CORNERS, *[0, 0, 1] * 3, *[0, 0.25] * 3, *[0.5, 0.5] * 3)
     upright = floats(1, 2, 3, -(0.5**0.5), 0, 0, 0.5**0.5, 1, 1, 1)
     return b"".join(
         [
             chunk(0, -1, b"scene", b""),
-            chunk(2, 4, b"mesh", soup),
+            chunk(2, 4, b"mesh", triangle),
             chunk(9, 0, b"unknown", b"xyz"),
             chunk(4, 0, b"thing", ints(2, -1, 4) + upright + text(entity_text)),
             chunk(4, 1, b"lamp", ints(1, -1, -1) + upright + text(light_text)),

@@ -1,4 +1,4 @@
-"""Written DGL3 and `.mat` files, taken apart and played by the format's rules with none of the product's code."""
+"""Parses written DGL3 and `.mat` files and plays them by the format's rules with none of the product's code."""
 
 import io
 import json
@@ -62,7 +62,9 @@ def _entity(data):
 
 
 def _light(data):
-    return SimpleNamespace(id=data.int(), name=data.text(), kind=data.int(), place=data.array(7), color=data.array(4))
+    return SimpleNamespace(
+        id=data.int(), name=data.text(), kind=data.int(), transform=data.array(7), color=data.array(4)
+    )
 
 
 def parsed(path):

@@ -1,4 +1,4 @@
-"""Generated scenes with what the DGL engine is particular about: glass, shared images, normal maps and emission."""
+"""Random scenes with what the DGL engine has rules for: transparency, shared images, normal maps and emission."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def _material(random, images):
     def one_of(*choices):
         return choices[random.integers(len(choices))]
 
-    placing = {"uv_set": one_of(0, 0, 1), "scale": one_of((1, 1), (1, 1), (-2, 1))}
+    mapping = {"uv_set": one_of(0, 0, 1), "scale": one_of((1, 1), (1, 1), (-2, 1))}
     roles = [role for role in DRAWN_ROLES if random.random() < 0.35]
     return Material(
         one_of(*NAMES),
@@ -41,12 +41,12 @@ def _material(random, images):
         double_sided=random.random() < 0.5,
         additive=random.random() < 0.1,
         uses_image_alpha=random.random() < 0.7,
-        textures={role: Texture(one_of(*images), channel=one_of(*"RRGA"), **placing) for role in roles},
+        textures={role: Texture(one_of(*images), channel=one_of(*"RRGA"), **mapping) for role in roles},
         properties=one_of({}, {"useGLSL": False, "castShadows": 0.0, "ambientColor": [1, 0, 0], "useFog": "no"}),
     )
 
 
-def make_dressed_scene(seed):
+def make_scene_with_materials(seed):
     scene = make_scene(seed)
     random = np.random.default_rng([seed, 3])
     images = _images()

@@ -1,3 +1,5 @@
+"""Reading and writing the header, meshes, entities, lights and external references of a DGL3 file."""
+
 import os
 
 import numpy as np
@@ -55,7 +57,7 @@ def test_axes_uvs_and_normals(path):
 
 
 @pytest.mark.parametrize(
-    ("seven", "creator", "option", "scale"),
+    ("rotation_and_scale", "creator", "option", "scale"),
     [
         ((0, 0, 0, 1, 0.01, 0.01, 0.01), b"", "AUTO", 0.01),
         ((0.01, 0.01, 0.01, 0, 0, 0, 1), b"", "AUTO", 0.01),
@@ -65,8 +67,8 @@ def test_axes_uvs_and_normals(path):
         ((0.8, 0.2, 0.4, 0.4, 0.2, 0.4, 0.8), b"x [PSR]", "ENGINE", 0.2),
     ],
 )
-def test_entity_order(path, seven, creator, option, scale):
-    saved(path, dgl.file([], [dgl.entity(mesh=-1, transform=(0, 0, 0, *seven))], creator=creator))
+def test_entity_order(path, rotation_and_scale, creator, option, scale):
+    saved(path, dgl.file([], [dgl.entity(mesh=-1, transform=(0, 0, 0, *rotation_and_scale))], creator=creator))
     assert np.linalg.norm(read(path, entity_order=option).nodes[0].matrix[:3, 0]) == pytest.approx(scale)
 
 
@@ -108,7 +110,7 @@ def test_neighbouring_entities_each_get_their_own_properties(path):
     assert [node.properties for node in nodes] == expected
 
 
-def test_properties_without_a_type_are_named(path):
+def test_properties_without_a_type_are_left_out_with_a_note(path):
     scene = one_node(properties={"big": 2**40, "deep": {"a": 1}, "long": [1] * 5, "on": True, "material": "own.mat"})
     assert "left out (3): thing: big, thing: deep, thing: long" in write(scene, path)
     assert read(path).nodes[0].properties == {"on": 1}
@@ -155,7 +157,7 @@ def test_what_real_files_get_wrong_is_only_a_warning(path):
         (dgl.file(lights=[dgl.light(0)])[:-1], "ends early"),
     ],
 )
-def test_damage_is_placed(path, data, message):
+def test_an_error_names_the_file_and_the_place(path, data, message):
     assert refusal(saved(path, data)).startswith(str(path))
     assert message in refusal(path)
 
@@ -177,7 +179,7 @@ def test_clips_of_one_name_play_together_morph_first(path):
 
 
 @pytest.mark.parametrize(("time", "options", "rate"), [(1 / 30, {}, 30), (0.5, {"frame_rate": 6}, 6), (0.00123, {}, 2)])
-def test_the_frame_rate_meets_the_keys(path, time, options, rate):
+def test_the_frame_rate_puts_every_key_on_a_frame(path, time, options, rate):
     scene = read(saved(path, dgl.file([dgl.mesh(skeleton=dgl.skeleton())], [dgl.entity()])))
     scene.clips = [Clip("c", 1, [track(1, [0, time], [[0, 0, 0], [1, 0, 0]])])]
     assert ("resampled" in write(scene, path, **options)) == (rate == 2)
@@ -246,13 +248,13 @@ def test_bad_references(path, content, message):
 
 
 def test_check_finds_scene_faults(path):
-    hollow = dgl.ints(5) + dgl.text("hollow") + dgl.ints(0, 0, 0, 0, 0, 0)
+    empty_mesh = dgl.ints(5) + dgl.text("hollow") + dgl.ints(0, 0, 0, 0, 0, 0)
     broken = dgl.mesh(1).replace(dgl.floats(0.25), dgl.floats(np.nan))
     entities = [
         dgl.entity(mesh=1, transform=(0, 0, 0, 0, 0, 0, 2, -1, 1, 1), material=None),
         dgl.entity(mesh=1, material="lost.mat"),
     ]
-    found = problems(saved(path, dgl.file([hollow, broken], entities, creator=b"[PRS]", declared_lights=1)))
+    found = problems(saved(path, dgl.file([empty_mesh, broken], entities, creator=b"[PRS]", declared_lights=1)))
     for problem in (
         "number the meshes",
         "without vertices",

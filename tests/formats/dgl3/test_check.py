@@ -1,4 +1,4 @@
-"""`check` agrees with what the DGL engine was seen to do, both ways."""
+"""`check` reports the faults that the DGL engine was seen to have, and no others."""
 
 import pytest
 from hypothesis import given, settings
@@ -8,11 +8,11 @@ from io_scene_formats import Report, check
 from ...helpers import CORPUS, expected, image, needs_corpus, problems, read, saved, write
 from ...strategies import seeds
 from . import files as dgl
-from .scenes import make_dressed_scene
+from .scenes import make_scene_with_materials
 
 FINE, LOOKS_WRONG, WILL_NOT_LOAD = "fine", "looks wrong", "will not load"
 MIRRORED = (0, 0, 0, 0, 0, 0, 1, -1, 1, 1)
-LACKING_FEATURES = ("past a skeleton", "past morph clips", "directional light")
+UNSUPPORTED_FEATURES = ("past a skeleton", "past morph clips", "directional light")
 
 
 def verdict(path):
@@ -23,22 +23,22 @@ def verdict(path):
 
 
 @pytest.fixture
-def judge(tmp_path):
-    """Judges a file that has an entity for each material's text."""
+def verdict_for(tmp_path):
+    """A function that gives the verdict on a file with one entity for each `.mat` text."""
     files = {f"{name.split()[0]}.png": data for name, data in dgl.CUT_OUTS.items()}
     files |= {"a.png": image().data, "b.png": image().data, "solid.png": dgl.SOLID_RGBA}
     files |= {"cut.png": image().data[:-20], "checksum.png": image().data[:-13] + b"?" + image().data[-12:]}
     for name, data in files.items():
         saved(tmp_path / name, data)
 
-    def judged(*texts, indices=(0, 1, 2), transform=dgl.AT_REST):
+    def verdict_for_materials(*texts, indices=(0, 1, 2), transform=dgl.AT_REST):
         entities = []
         for number, text in enumerate(texts):
             saved(tmp_path / f"{number}.mat", text)
             entities.append(dgl.entity(f"e{number}", transform=transform, material=f"{number}.mat", key=number))
         return verdict(saved(tmp_path / "a.dgl3", dgl.file([dgl.mesh(indices=indices)], entities)))
 
-    return judged
+    return verdict_for_materials
 
 
 @pytest.mark.parametrize(
@@ -69,8 +69,8 @@ def judge(tmp_path):
         ('diffuseTexture: "a.png"; metallicTexture: "b.png"; roughnessTexture: "b.png";', FINE),
     ],
 )
-def test_one_material(judge, text, wanted):
-    assert judge(text) == wanted
+def test_one_material(verdict_for, text, wanted):
+    assert verdict_for(text) == wanted
 
 
 @pytest.mark.parametrize(
@@ -86,8 +86,8 @@ def test_one_material(judge, text, wanted):
         ("additiveBlending: 1;", 'diffuseTexture: "rgba.png";', FINE),
     ],
 )
-def test_two_entities(judge, first, second, wanted):
-    assert judge(first, second) == wanted
+def test_two_entities(verdict_for, first, second, wanted):
+    assert verdict_for(first, second) == wanted
 
 
 @pytest.mark.parametrize(
@@ -104,8 +104,8 @@ def test_two_entities(judge, first, second, wanted):
         ("normalTexture: a.png; unmirroredNormalTexture: b.png;", (0, 1, 2), dgl.AT_REST, LOOKS_WRONG),
     ],
 )
-def test_mirrors(judge, text, indices, transform, wanted):
-    assert judge(text, indices=indices, transform=transform) == wanted
+def test_mirrors(verdict_for, text, indices, transform, wanted):
+    assert verdict_for(text, indices=indices, transform=transform) == wanted
 
 
 @pytest.mark.parametrize(
@@ -130,11 +130,11 @@ def test_records(tmp_path, data, wanted):
 @given(seed=seeds)
 def test_every_default_export_passes_and_so_does_its_round_trip(tmp_path_factory, seed):
     path = tmp_path_factory.mktemp("check") / "a.dgl3"
-    write(make_dressed_scene(seed), path)
+    write(make_scene_with_materials(seed), path)
     write(read(path), again := path.parent / "again" / "a.dgl3")
     for file in (path, again):
         lines = problems(file).splitlines()
-        assert [line for line in lines if not any(feature in line for feature in LACKING_FEATURES)] == []
+        assert [line for line in lines if not any(feature in line for feature in UNSUPPORTED_FEATURES)] == []
 
 
 @needs_corpus

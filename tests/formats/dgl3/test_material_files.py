@@ -1,3 +1,5 @@
+"""The syntax and the keys of `.mat` files."""
+
 import pytest
 
 from io_scene_formats import FormatError

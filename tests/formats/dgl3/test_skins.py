@@ -22,8 +22,8 @@ from .player import parsed, played_corners
 
 SLANT = np.array([1, 2, 3, 5]) / 39**0.5
 SHEAR = placed(scale=(1, 3, 0.5)) @ placed(rotation=SLANT)
-HOLDER, UPPER, LOWER = range(3)
-UNMOVED = np.eye(4)
+ARMATURE, UPPER, LOWER = range(3)
+IDENTITY = np.eye(4)
 
 
 @pytest.fixture
@@ -36,28 +36,28 @@ def wedge():
     return Mesh("wedge", positions, [Part(np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [2, 0, 3]], np.int32))])
 
 
-def arm(holder=UNMOVED, lower_scale=(1, 1, 1)):
+def arm(armature_matrix=IDENTITY, lower_scale=(1, 1, 1)):
     """Two slanted bones. In "bend" the lower one turns, and takes on `lower_scale`."""
     nodes = [
-        Node("rig", matrix=holder),
-        Node("upper", HOLDER, placed((0, 0, 0.2), turn(0, 35)), joint=True),
+        Node("rig", matrix=armature_matrix),
+        Node("upper", ARMATURE, placed((0, 0, 0.2), turn(0, 35)), joint=True),
         Node("lower", UPPER, placed((0, 0, 1), turn(1, 20)), joint=True),
     ]
     bend = track(LOWER, [0, 1], [[0, 0, 1]], [turn(1, 20), turn(0, 80)], [(1, 1, 1), lower_scale])
     return Scene(nodes=nodes, clips=[Clip("bend", 1, [bend])])
 
 
-def add_body(scene, matrix=UNMOVED, weights=((1, 0), (0.5, 0.5), (0.7, 0.3), (0, 1))):
+def add_body(scene, matrix=IDENTITY, weights=((1, 0), (0.5, 0.5), (0.7, 0.3), (0, 1))):
     mesh = wedge()
     mesh.joints = np.tile(np.array([0, 1], np.int32), (4, 1))
     mesh.weights = f32(weights)
-    index = scene.add(Node("body", HOLDER, matrix, mesh))
+    index = scene.add(Node("body", ARMATURE, matrix, mesh))
     world = hierarchy.world_matrices(scene)
     scene.nodes[index].skin = Skin([UPPER, LOWER], np.linalg.inv(world[[UPPER, LOWER]]) @ world[index])
     return scene
 
 
-def assert_plays_alike(scene, path):
+def assert_same_motion(scene, path):
     """On frames by the format's rules, and between frames as our reader blends them."""
     for clip in scene.clips:
         for time in (0, 0.5, 1):
@@ -66,36 +66,38 @@ def assert_plays_alike(scene, path):
     assert_same_surface(corners(got, got.clips[0], 0.52), corners(scene, scene.clips[0], 0.52), 1e-3)
 
 
-@pytest.mark.parametrize("own", [UNMOVED, placed((1, 0, 0), turn(2, 50), (0.2, 0.5, -1.5))])
-@pytest.mark.parametrize("holder", [UNMOVED, placed(scale=(1, 3, 0.5)), SHEAR, placed(scale=(-1, 1, 1)) @ SHEAR])
-def test_stretched_objects_need_no_further_bones(path, holder, own):
-    scene = add_body(arm(holder), own)
+@pytest.mark.parametrize("mesh_matrix", [IDENTITY, placed((1, 0, 0), turn(2, 50), (0.2, 0.5, -1.5))])
+@pytest.mark.parametrize(
+    "armature_matrix", [IDENTITY, placed(scale=(1, 3, 0.5)), SHEAR, placed(scale=(-1, 1, 1)) @ SHEAR]
+)
+def test_stretched_objects_need_no_further_bones(path, armature_matrix, mesh_matrix):
+    scene = add_body(arm(armature_matrix), mesh_matrix)
     write(scene, path)
-    assert_plays_alike(scene, path)
+    assert_same_motion(scene, path)
     assert_same_surface(played_corners(path), corners(scene))
     assert len(parsed(path).meshes[0].bones) == 2
 
 
-@pytest.mark.parametrize("holder", [UNMOVED, SHEAR])
+@pytest.mark.parametrize("armature_matrix", [IDENTITY, SHEAR])
 @pytest.mark.parametrize("scale", [(0.5, 2, 1), (1, 0, 1)])
-def test_uneven_scale_on_a_slanted_bone_is_exact_and_stays_so(path, holder, scale):
-    scene = add_body(arm(holder, scale))
+def test_uneven_scale_on_a_slanted_bone_is_exact_and_stays_so(path, armature_matrix, scale):
+    scene = add_body(arm(armature_matrix, scale))
     write(scene, path)
-    assert_plays_alike(scene, path)
+    assert_same_motion(scene, path)
     write(read(path), again := path.with_stem("again"))
-    assert_plays_alike(scene, again)
+    assert_same_motion(scene, again)
     assert len(parsed(again).meshes[0].bones) == len(parsed(path).meshes[0].bones) <= 8
 
 
-@pytest.mark.parametrize("holder", [UNMOVED, SHEAR])
-def test_props_keep_their_shape_however_they_hang_from_a_bone(path, holder):
-    scene = arm(holder)
+@pytest.mark.parametrize("armature_matrix", [IDENTITY, SHEAR])
+def test_props_keep_their_shape_however_they_are_parented_to_a_bone(path, armature_matrix):
+    scene = arm(armature_matrix)
     sword = scene.add(Node("sword", LOWER, placed((0, 1, 0), turn(2, 30), (0.2, 0.5, 1.5)), wedge()))
     scene.add(Node("gem", sword, placed((0, 0, 1), SLANT), wedge()))
     yoyo = scene.add(Node("yoyo", LOWER, mesh=wedge()))
     scene.clips[0].nodes.append(track(yoyo, [0, 1], [[0, 0, 0], [0, 2, 0]]))
     assert "stay still" not in write(scene, path)
-    assert_plays_alike(scene, path)
+    assert_same_motion(scene, path)
     assert len(parsed(path).meshes[0].bones) == 1
 
 
@@ -106,7 +108,7 @@ def test_without_skins_a_prop_gets_no_skeleton(path):
     assert parsed(path).meshes[0].bones == []
 
 
-def test_lights_and_markers_on_bones_are_named_as_staying_still(path):
+def test_lights_and_empties_on_bones_lose_their_motion_with_a_warning(path):
     scene = add_body(arm())
     scene.add(Node("torch", LOWER, light=Light(LightKind.POINT)))
     scene.add(Node("muzzle", LOWER))
@@ -115,9 +117,9 @@ def test_lights_and_markers_on_bones_are_named_as_staying_still(path):
 
 def test_vertices_without_weight_move_with_their_object(path):
     scene = add_body(arm(), weights=[(0, 0), (0, 0), (1, 0), (0, 1)])
-    scene.clips[0].nodes.append(track(HOLDER, [0, 1], [[0, 0, 0], [3, 0, 0]]))
+    scene.clips[0].nodes.append(track(ARMATURE, [0, 1], [[0, 0, 0], [3, 0, 0]]))
     write(scene, path)
-    assert_plays_alike(scene, path)
+    assert_same_motion(scene, path)
 
 
 def test_a_clip_that_leaves_a_posed_skin_alone_holds_that_pose_in_one_frame(path):
@@ -129,7 +131,7 @@ def test_a_clip_that_leaves_a_posed_skin_alone_holds_that_pose_in_one_frame(path
     assert [list(mesh.clips) for mesh in parsed(path).meshes] == [["bend"], ["nod"]]
     scene.nodes[LOWER].matrix = placed(rotation=turn(2, 70))
     assert "shows the bind pose" in write(scene, path)
-    assert_plays_alike(scene, path)
+    assert_same_motion(scene, path)
     clips = parsed(path).meshes[0].clips
     assert [len(frame) for frame in clips["nod"]] == [2]
     assert {len(frame) for frame in clips["bend"]} == {2}
@@ -144,14 +146,14 @@ def test_the_current_pose_shows_where_that_changes_no_motion(path, is_animated):
     assert "bind pose" not in write(scene, path)
     assert_same_surface(played_corners(path), corners(scene))
     if is_animated:
-        assert_plays_alike(scene, path)
+        assert_same_motion(scene, path)
 
 
 def test_one_mesh_has_the_whole_skeleton_and_the_others_what_they_need(path):
     scene = add_body(add_body(arm(), weights=[(1, 0)] * 4), weights=[(0, 1)] * 4)
     write(scene, path)
     assert [len(mesh.bones) for mesh in parsed(path).meshes] == [1, 2]
-    assert_plays_alike(scene, path)
+    assert_same_motion(scene, path)
 
 
 @given(seed=seeds)
@@ -166,15 +168,15 @@ def test_any_skins_move_as_the_scenes(tmp_path_factory, seed):
         assert_same_surface(played_corners(path, clip.name, 0.5), corners(scene, clip, 0.5), 2e-3)
 
 
-def test_the_writer_offers_the_scene_as_its_file_plays(path):
+def test_the_written_scene_moves_as_the_file_does(path):
     saved(path, dgl.file([dgl.mesh(skeleton=dgl.skeleton(), morphs=dgl.morphs())], [dgl.entity()]))
     scene = read(path)
     scene.nodes[-1].tag = 7
     output = SimpleNamespace(report=Report())
-    played = writer.write(scene, output, Dgl3WriteOptions()).written_scene()
-    assert [node.tag for node in played.nodes if node.mesh] == [7]
+    written = writer.write(scene, output, Dgl3WriteOptions()).written_scene()
+    assert [node.tag for node in written.nodes if node.mesh] == [7]
     wanted = [[0, 0, 0], [2, 0, 0], [-1.5, 0, 0.5]]
-    np.testing.assert_allclose(corners(played, played.clips[0], 0.5)[0], wanted, atol=1e-6)
+    np.testing.assert_allclose(corners(written, written.clips[0], 0.5)[0], wanted, atol=1e-6)
 
 
 def character():
@@ -189,7 +191,7 @@ def test_the_meshes_of_one_skeleton_come_back_on_one_armature(path):
     scene = character()
     write(scene, path)
     assert {entity.properties["scene_formats_armature"] for entity in parsed(path).entities} == {"rig"}
-    assert_plays_alike(scene, path)
+    assert_same_motion(scene, path)
     got = read(path)
     [skeleton] = find_skeletons(got)
     assert got.nodes[skeleton.parent].name == "rig"
@@ -199,7 +201,7 @@ def test_the_meshes_of_one_skeleton_come_back_on_one_armature(path):
 
     write(got, again := path.with_stem("again"))
     assert [len(mesh.bones) for mesh in parsed(again).meshes] == [len(mesh.bones) for mesh in parsed(path).meshes]
-    assert_plays_alike(scene, again)
+    assert_same_motion(scene, again)
 
 
 def test_two_characters_keep_their_own_armatures(path):
@@ -214,7 +216,7 @@ def test_two_characters_keep_their_own_armatures(path):
 
 @pytest.mark.parametrize(("fps", "stretch", "bone_count"), [(2, 1, 2), (4, 1, 3), (2, 3, 4)])
 def test_bones_become_one_only_where_they_move_alike(path, fps, stretch, bone_count):
-    mark = dgl.text("scene_formats_armature") + dgl.ints(5) + dgl.text("rig")
+    armature_property = dgl.text("scene_formats_armature") + dgl.ints(5) + dgl.text("rig")
     meshes = [dgl.mesh(skeleton=dgl.skeleton()), dgl.mesh(1, "second", skeleton=dgl.skeleton(fps=fps))]
     transform = (0, 0, 0, 0, 0, 0, 1, 1, 1, stretch)
 
@@ -223,16 +225,16 @@ def test_bones_become_one_only_where_they_move_alike(path, fps, stretch, bone_co
         second = dgl.entity("second", 1, transform, properties=properties, key=1)
         return read(saved(path, dgl.file(meshes, [first, second])))
 
-    marked, plain = scene_with(mark), scene_with()
-    assert sum(node.joint for node in marked.nodes) == bone_count
-    assert sum(node.joint for node in plain.nodes) == 4
+    shared, separate = scene_with(armature_property), scene_with()
+    assert sum(node.joint for node in shared.nodes) == bone_count
+    assert sum(node.joint for node in separate.nodes) == 4
     for time in (0, 0.2, 0.5):
-        assert_same_surface(corners(marked, marked.clips[0], time), corners(plain, plain.clips[0], time))
+        assert_same_surface(corners(shared, shared.clips[0], time), corners(separate, separate.clips[0], time))
 
 
 @pytest.mark.parametrize(("degrees", "rates"), [(0.05, {"body": 30, "sword": 120}), (5, {"body": 120, "sword": 120})])
 def test_keys_on_the_scenes_frames_raise_the_rate_only_where_that_shows(path, degrees, rates):
-    """Keys at 30 a second, and one on a frame of 24. A prop's one bone cuts corners, so it meets every key."""
+    """Keys at 30 a second, and one on a frame of 24. A prop's one bone moves straight, so it needs every key."""
     scene = add_body(arm())
     scene.add(Node("sword", LOWER, mesh=wedge()))
     rotations = [turn(0, angle) for angle in (0, 8, 10 + degrees, 16)]
@@ -242,7 +244,7 @@ def test_keys_on_the_scenes_frames_raise_the_rate_only_where_that_shows(path, de
     assert {entity.name: document.meshes[entity.mesh].fps for entity in document.entities} == rates
 
 
-def test_a_curve_that_holds_still_is_read_with_two_keys(path):
+def test_a_constant_curve_is_read_with_two_keys(path):
     write(add_body(arm()), path)
     upper, lower = read(path).clips[0].nodes
     assert [len(curve.times) for curve in (*upper.curves, *lower.curves)] == [2, 2, 2, 2, 25, 2]

@@ -1,3 +1,5 @@
+"""Reading DGL2 and DGL1 files."""
+
 import struct
 
 import numpy as np
@@ -23,7 +25,7 @@ from . import files as dgl
         (b'{"textures": [{"filename": "a b.png"}, {"filename": "l.png", "blendType": 1}]}', {}, "DGL1", 0.25),
     ],
 )
-def test_predecessors(tmp_path, material, options, name, v):
+def test_dgl2_and_dgl1_are_read(tmp_path, material, options, name, v):
     scene = read(path := saved(tmp_path / "old.dgl2", dgl.legacy(material, b'visible="0";door="red";')), **options)
     thing, lamp = scene.nodes
     np.testing.assert_allclose(thing.matrix, placed((1, -3, 2)), atol=1e-6)
@@ -44,5 +46,5 @@ def test_predecessors(tmp_path, material, options, name, v):
         (struct.pack("<HI", 5, 6), struct.pack("<HI", 5, 5), "longer than it says"),
     ],
 )
-def test_damaged_predecessors(tmp_path, old, new, message):
+def test_damaged_files_are_refused(tmp_path, old, new, message):
     assert message in refusal(saved(tmp_path / "old.dgl", dgl.legacy(b"{}").replace(old, new)))

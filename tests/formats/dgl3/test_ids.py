@@ -1,4 +1,4 @@
-"""What games look things up by survives a DGL3 round trip, and edits win."""
+"""The ids and the order of records, by which games look them up, survive a round trip unless they are edited."""
 
 from dataclasses import replace
 
@@ -73,7 +73,7 @@ def test_entities_go_on_sharing_a_skinned_mesh(path):
     assert [entity.mesh for entity in written(scene, path).entities] == [0, 1]
 
 
-def test_inlined_entities_follow_their_placeholder_and_take_no_ids_from_the_file(path):
+def test_inlined_entities_follow_their_instancer_and_take_no_ids_from_the_file(path):
     saved(path.with_stem("room"), dgl.file([dgl.mesh(1, "seat")], [dgl.entity("chair", 1, key=1)]))
     entities = [dgl.entity("room", -1, external="room.dgl3"), dgl.entity("door", 1, key=1)]
     got = written(read(saved(path, dgl.file([dgl.mesh(0, "spare"), dgl.mesh(1, "leaf")], entities))), path)
@@ -95,7 +95,7 @@ def test_unused_meshes_follow_the_options_and_the_engines_rules(path):
     assert "are damaged" in write(scene, path)
 
 
-def test_see_through_entities_come_last_with_every_piece(path):
+def test_transparent_submeshes_come_last(path):
     glass = Material("glass", opacity=0.2, blended=True)
     nodes = [
         Node("flame", mesh=triangle(), materials=[Material("fire", additive=True)]),
@@ -107,7 +107,13 @@ def test_see_through_entities_come_last_with_every_piece(path):
     assert numbered(got.entities) == list(enumerate(["window_frame", "wall", "flame", "window"]))
 
 
-def test_an_imported_order_stands_until_an_edit_touches_it(path):
+def test_an_entity_that_fails_its_alpha_test_everywhere_comes_last(path):
+    invisible = Material("invisible", blended=True, alpha_cutoff=1.0)
+    nodes = [Node("ghost", mesh=triangle(), materials=[invisible]), Node("wall", mesh=triangle())]
+    assert [entity.name for entity in written(Scene(nodes=nodes), path).entities] == ["wall", "ghost"]
+
+
+def test_an_imported_order_is_kept_until_an_edit_affects_it(path):
     saved(path.with_name("glass.mat"), "diffuseColor: [1, 1, 1, 0.5];")
     entities = [dgl.entity("pane", material="glass.mat"), dgl.entity("a", key=1), dgl.entity("b", key=2)]
     scene = read(saved(path, dgl.file([dgl.mesh()], entities)))

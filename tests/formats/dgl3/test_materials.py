@@ -1,4 +1,4 @@
-"""Materials and lights are translated for what the DGL engine was seen to draw."""
+"""Materials and light colours are converted for the way that the DGL engine was seen to draw them."""
 
 from dataclasses import replace
 
@@ -37,7 +37,7 @@ def imported(tmp_path, text):
     return read(saved(tmp_path / "in.dgl3", dgl.file([dgl.mesh()], [dgl.entity(material="m.mat")])))
 
 
-def test_colors_are_written_as_the_screen_shows_them(path):
+def test_colors_are_written_as_srgb(path):
     clay = Material("clay", (0.214041, 0.001, 1), 0.5, specular_color=(0.5, 0.5, 0), blended=True)
     values = values_of(clay, path)
     assert values["diffuseColor"] == pytest.approx([0.5, 0.01292, 1, 0.5], abs=1e-6)
@@ -46,7 +46,7 @@ def test_colors_are_written_as_the_screen_shows_them(path):
     assert parsed(path).lights[0].color == pytest.approx([0.5, 0.735357, 1, 1], abs=1e-6)
 
 
-def test_a_material_that_the_first_release_imported_is_written_as_it_shows_and_named(path):
+def test_a_material_that_the_first_release_imported_is_written_as_it_shows_with_a_warning(path):
     scene = one_node(materials=[Material("old", (0.5, 0.5, 0.5), extras={"dgl3": {}})])
     assert "import the DGL3 file again: old" in write(scene, path)
     assert mat_values(path.with_name("old.mat"))["diffuseColor"][0] == 0.735357
@@ -54,23 +54,23 @@ def test_a_material_that_the_first_release_imported_is_written_as_it_shows_and_n
 
 
 @pytest.mark.parametrize(
-    ("on_screen", "texel", "strength"), [((0.6, 0.3, 0), [153, 76, 0], 1), ((2, 0.4, 0), [255, 51, 0], 2)]
+    ("srgb", "texel", "strength"), [((0.6, 0.3, 0), [153, 76, 0], 1), ((2, 0.4, 0), [255, 51, 0], 2)]
 )
-def test_emission_is_an_image_that_comes_back_as_a_color(path, on_screen, texel, strength):
-    values = values_of(Material("glow", emission=dgl.linear(*on_screen)), path)
+def test_emission_is_an_image_that_comes_back_as_a_color(path, srgb, texel, strength):
+    values = values_of(Material("glow", emission=dgl.linear(*srgb)), path)
     assert first_pixel(path.with_name(values["emissionTexture"]))[:3] == pytest.approx(texel, abs=1)
-    assert values["emissionColor"] == [*on_screen, strength]
+    assert values["emissionColor"] == [*srgb, strength]
     (material,) = read(path).materials()
-    assert not material.textures and material.emission == pytest.approx(dgl.linear(*on_screen))
+    assert not material.textures and material.emission == pytest.approx(dgl.linear(*srgb))
 
 
-def test_a_swatch_counts_for_more_than_the_color_beside_it(tmp_path):
+def test_a_solid_emission_image_overrides_the_emission_color(tmp_path):
     saved(tmp_path / "color_ff000000.png", image(color=(255, 0, 0, 0)).data)
     scene = imported(tmp_path, 'emissionColor: [0, 1, 0, 0.5]; emissionTexture: "color_ff000000.png";')
     assert scene.materials()[0].emission == pytest.approx(dgl.linear(0.5, 0, 0))
 
 
-def test_an_emission_textures_strength_scales_screen_values(path):
+def test_an_emission_textures_strength_scales_srgb_values(path):
     values = values_of(Material("glow", emission=(0.5, 0.5, 0.5), textures={Role.EMISSION: Texture(image())}), path)
     assert values["emissionColor"] == [0, 0, 0, 0.735357]
     assert path.with_name(values["emissionTexture"]).read_bytes() == image().data
@@ -150,7 +150,7 @@ def lit_slopes(path):
     return slopes
 
 
-def butterfly():
+def half_mirrored_mesh():
     """Two triangles that show one piece of the image, the second as its mirror."""
     mesh = triangle(uvs=[UVS[[0, 1, 2, 1]]])
     mesh.positions = f32([[0, 0, 0], [1, 0, 0], [0, 1, 0], [-1, 0, 0]])
@@ -166,7 +166,7 @@ def test_normal_maps_lean_the_right_way_on_every_kind_of_mirror_and_after_a_roun
         Node("object", matrix=mirror, mesh=triangle(uvs=[UVS])),
         Node("uvs", mesh=triangle(uvs=[-UVS * [1, -1]])),
         Node("both", matrix=mirror, mesh=triangle(uvs=[-UVS * [1, -1]])),
-        Node("half", mesh=butterfly()),
+        Node("half", mesh=half_mirrored_mesh()),
     ]
     write(Scene(nodes=[replace(node, materials=[material]) for node in nodes]), path)
     write(read(path), again := tmp_path / "again" / "a.dgl3")
@@ -177,6 +177,15 @@ def test_normal_maps_lean_the_right_way_on_every_kind_of_mirror_and_after_a_roun
     assert {image.source.name for image in read(path).images()} == {"bumps.png"}
 
 
+def test_split_meshes_stay_shared_and_the_callers_scene_is_unchanged(path):
+    mesh = half_mirrored_mesh()
+    material = bumpy()
+    scene = Scene(nodes=[Node(name, mesh=mesh, materials=[material]) for name in ("a", "b")])
+    write(scene, path)
+    assert [entity.mesh for entity in parsed(path).entities] == [0, 1, 0, 1]
+    assert [(node.mesh, node.materials) for node in scene.nodes] == [(mesh, [material])] * 2
+
+
 def test_a_mirroring_texture_transform_counts_too(path):
     material = bumpy()
     material.textures[Role.NORMAL].scale = (-1, 1)
@@ -184,8 +193,8 @@ def test_a_mirroring_texture_transform_counts_too(path):
     assert lit_slopes(path) == {"thing": [72.5]}
 
 
-def test_a_map_that_cannot_be_reversed_is_named(path):
-    assert "no reversed map" in write(one_node(butterfly(), materials=[bumpy()]), path, textures="NAMES")
+def test_a_map_that_cannot_be_inverted_gives_a_warning(path):
+    assert "no reversed map" in write(one_node(half_mirrored_mesh(), materials=[bumpy()]), path, textures="NAMES")
 
 
 def test_an_imported_entity_with_mirrored_uvs_stays_whole_until_it_is_edited(tmp_path, path):
