@@ -11,26 +11,28 @@ from ..formats.api import DEFAULT_POLICY, as_format_errors, read_as, write_as
 from ..formats.files.names import safe_name
 from ..formats.files.output import WritePolicy, Written
 from ..formats.format import AnyFormat
-from ..formats.options import EngineWriteOptions, WriteOptions, pick_options
+from ..formats.options import pick_options
 from ..geometry.names import UniqueNames
 from ..geometry.verify.deviation import Deviation
+from ..geometry.verify.posed_vertices import WrittenScene
 from ..model.messages import FormatError, Report
-from ..model.progress import between, of_step
+from ..model.progress import of_step
 from ..model.scene import Scene
 from ..model.types import Progress
 from . import hooks
 from .common import compat, paths
-from .common.image_decoder import offer_blenders_decoder
+from .common.pixels import offer_blenders_decoder
 from .common.selection import batches, chosen_objects, of_chosen_types
-from .exporter.context import ExportTarget
-from .exporter.pipeline import animation_mode, export_model
-from .exporter.verify.compare import Verifier
+from .exporter.context import ExportContext, ExportTarget
+from .exporter.context import is_animated as is_animated
+from .exporter.pipeline import read_model
+from .exporter.verify.compare import compare
 from .importer.pipeline import import_model
 from .options import ExportOptions, ImportOptions
-from .scene_state.batch_scene import BatchScene
-from .ui.clips.model_objects import mark_as_one_model
+from .scene_state.batch_scene import batch_scene_for
+from .scene_state.snapshot import SceneSnapshot
 
-GATHERING_SHARE = 0.8  # of the progress of an export
+READING_SHARE = 0.8  # of an export's progress; writing takes the rest
 
 
 @dataclass
@@ -47,7 +49,7 @@ class Exported:
 
 
 def no_progress(share: float) -> None:
-    """For work that nobody watches."""
+    """A progress callback that does nothing."""
 
 
 def import_file(
@@ -60,14 +62,7 @@ def import_file(
         options = replace(options, active_clip="")
     with as_format_errors(path):
         objects = import_model(scene, path, options, report, progress)
-    if scene.clips:
-        mark_as_one_model(objects)
     return Imported(scene, objects)
-
-
-def is_animated(options: WriteOptions) -> bool:
-    wants_clips = not isinstance(options, EngineWriteOptions) or options.export_animations
-    return wants_clips and options.capabilities().node_clips
 
 
 def export_files(
@@ -79,36 +74,58 @@ def export_files(
     progress: Progress = no_progress,
     policy: WritePolicy = DEFAULT_POLICY,
 ) -> list[Exported]:
-    """Write one model, or in a batch one for each group of objects."""
+    """Write one file, or in a batch one for each group of objects."""
     options = pick_options(ExportOptions, values)
+    target = _export_target(entry, values, options)
+    files = _objects_by_file(path, chosen_objects(bpy.context, options, report), options)
+    if not any(files.values()):
+        report.warn("There was nothing to export")
+    policy = _write_policy(policy, options)
+    offer_blenders_decoder()
+
+    snapshot = SceneSnapshot()
+    plays_timeline = target.animated and options.animation_mode == "SCENE"
+    exported = []
+    with batch_scene_for(snapshot, len(files), plays_timeline=plays_timeline) as batch_scene:
+        for number, (file, objects) in enumerate(files.items()):
+            file_progress = of_step(progress, number, len(files))
+            context = ExportContext(options, target, report, snapshot, file_progress, batch_scene)
+            exported.append(_export_file(entry, file, objects, policy, context))
+    return exported
+
+
+def _export_file(
+    entry: AnyFormat, path: Path, objects: list[bpy.types.Object], policy: WritePolicy, context: ExportContext
+) -> Exported:
+    with as_format_errors(path):
+        model = read_model(objects, context.between(0, READING_SHARE))
+    context.progress(READING_SHARE)
+    _refuse_to_replace_with_nothing(entry, path, model.scene, context.target)
+
+    deviations = {}
+
+    def verify(written_scene: WrittenScene, report: Report) -> None:
+        deviations.update(compare(written_scene, model.reference, replace(context, report=report)))
+
+    inspect = verify if context.options.verify and model.reference.objects else None
+    written = write_as(entry, model.scene, path, context.target.options, context.report, policy=policy, inspect=inspect)
+    context.progress(1)
+    return Exported(model.scene, written, deviations)
+
+
+def _export_target(entry: AnyFormat, values: Mapping[str, object], options: ExportOptions) -> ExportTarget:
     write_options = pick_options(entry.write_options, values)
     if options.use_scene_unit:
         write_options = replace(write_options, scale=write_options.scale * _unit_scale())
-    target = ExportTarget(entry.label, write_options.capabilities(), is_animated(write_options), write_options)
-    models = _models(path, chosen_objects(bpy.context, options, report), options)
-    if not any(models.values()):
-        report.warn("There was nothing to export")
-    offer_blenders_decoder()
+    return ExportTarget(entry.label, write_options.capabilities(), is_animated(write_options), write_options)
+
+
+def _write_policy(policy: WritePolicy, options: ExportOptions) -> WritePolicy:
+    """Add the files that Blender has open. A batch keeps backups, since the user has not seen its file names."""
     policy = replace(policy, images=paths.image_files(), origin=policy.origin or paths.open_blend())
-    if options.batch_mode != "OFF" and not policy.settings:  # the user has not seen a batch's file names
-        policy = replace(policy, keep_backup=True)
-    exported = []
-    with BatchScene(len(models), plays_scene=animation_mode(options, target) == "SCENE") as session:
-        for models_done, (model, members) in enumerate(models.items()):
-            model_progress = of_step(progress, models_done, len(models))
-            gathering_progress = between(model_progress, 0, GATHERING_SHARE)
-            with as_format_errors(model):
-                scene, observations = export_model(
-                    members, options, target, report, gathering_progress, session=session
-                )
-            model_progress(GATHERING_SHARE)
-            _refuse_to_replace_with_nothing(entry, model, scene, target)
-            verifier = Verifier(observations, options, target)
-            inspect = verifier.measure if options.verify and observations.subjects else None
-            written = write_as(entry, scene, model, write_options, report, policy=policy, inspect=inspect)
-            model_progress(1)
-            exported.append(Exported(scene, written, verifier.deviations))
-    return exported
+    if options.batch_mode != "OFF" and not policy.settings:
+        return replace(policy, keep_backup=True)
+    return policy
 
 
 def _unit_scale() -> float:
@@ -117,28 +134,30 @@ def _unit_scale() -> float:
     return 1.0 if units.system == "NONE" else units.scale_length
 
 
-def _models(path: Path, objects: list[bpy.types.Object], options: ExportOptions) -> dict[Path, list[bpy.types.Object]]:
-    """The objects of each file. A parent of a type that is left out still keeps its children in one file."""
+def _objects_by_file(
+    path: Path, objects: list[bpy.types.Object], options: ExportOptions
+) -> dict[Path, list[bpy.types.Object]]:
+    """A parent of a type that is left out still keeps its children in one file."""
     if options.batch_mode == "OFF":
         return {path: of_chosen_types(objects, options)}
     names = UniqueNames(fold=str.casefold, mark="_")
-    models = {}
+    files = {}
     for name, members in batches(objects, options.batch_mode, bpy.context).items():
         stem = names.claim(safe_name(f"{path.stem}_{name}"))
         if wanted := of_chosen_types(members, options):
-            models[path.with_name(stem + path.suffix)] = wanted
-    return models
+            files[path.with_name(stem + path.suffix)] = wanted
+    return files
 
 
 def _refuse_to_replace_with_nothing(entry: AnyFormat, path: Path, scene: Scene, target: ExportTarget) -> None:
-    """With nothing selected, or only the camera, the user has slipped."""
+    """An export of nothing, or of only a camera, over an existing model is most likely a mistake."""
     if _has_content(scene, target) or not os.path.isfile(path):
         return
     try:
-        present = read_as(entry, path, entry.read_options(), Report())
+        existing = read_as(entry, path, entry.read_options(), Report())
     except FormatError:
         return
-    if _has_content(present, target):
+    if _has_content(existing, target):
         cause = "there is nothing to export, so the model that is there was kept"
         raise FormatError(
             path, f"{cause}. Check Selected Only, Visible Only, Collection and Object Types, or delete the file"

@@ -1,4 +1,4 @@
-"""What can move what, going by the references between Blender's data-blocks."""
+"""Which data-blocks are animated, and which others they can move, according to the references between them."""
 
 from __future__ import annotations
 
@@ -6,15 +6,17 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import bpy
-from bpy.types import ID, Object
+from bpy.types import ID, AnimData, Object
 
-# These refer to everything in them, and pass no motion on.
+from ..common.compat import present
+
+# These refer to all their contents, but are not moved by them.
 CONTAINERS = (bpy.types.Scene, bpy.types.WindowManager, bpy.types.Screen, bpy.types.WorkSpace)
 CONSTRAINT_TARGETS = ("target", "pole_target", "space_object")
 
 
 class Dependencies:
-    """Blender is asked only once, and only if there is a question."""
+    """The references between all data-blocks. Listing them is slow, so it is done once, on first use."""
 
     def __init__(self) -> None:
         self._targets: dict[ID, set[ID]] = {}
@@ -30,7 +32,7 @@ class Dependencies:
         return users
 
     @cached_property
-    def _used(self) -> dict[ID, set[ID]]:
+    def _used_blocks(self) -> dict[ID, set[ID]]:
         used: dict[ID, set[ID]] = {}
         for block, users in self.users.items():
             for user in users:
@@ -38,8 +40,8 @@ class Dependencies:
         return used
 
     @cached_property
-    def _moved(self) -> dict[ID, set[ID]]:
-        """A material moves nothing by being worn. Any driver may read the scene, without referring to it."""
+    def _moved_blocks(self) -> dict[ID, set[ID]]:
+        """A material moves its users only through drivers. Any driver may read the scene without referring to it."""
         moved = dict(self.users)
         for material in bpy.data.materials:
             moved[material] = {user for user in moved[material] if has_drivers(user)}
@@ -49,11 +51,11 @@ class Dependencies:
 
     def upstream(self, blocks: Iterable[ID]) -> set[ID]:
         """The blocks, and all that they depend on."""
-        return _reachable(blocks, self._used)
+        return _reachable(blocks, self._used_blocks)
 
     def downstream(self, blocks: Iterable[ID]) -> set[ID]:
         """The blocks, and all that may move with them."""
-        return _reachable(blocks, self._moved)
+        return _reachable(blocks, self._moved_blocks)
 
     def targets(self, block: ID) -> set[ID]:
         """The other blocks that a block's constraints and drivers read."""
@@ -62,13 +64,34 @@ class Dependencies:
         return self._targets[block]
 
 
+def animation_of(block: ID) -> AnimData | None:
+    return getattr(block, "animation_data", None)
+
+
+def animated_blocks() -> dict[ID, AnimData]:
+    """Every data-block of the file that has animation data, embedded node trees included."""
+    blocks: list[ID] = []
+    for member in bpy.data.bl_rna.properties:
+        if member.type == "COLLECTION" and member.identifier != "all_ids":
+            collection = getattr(bpy.data, member.identifier)
+            if collection and hasattr(collection[0], "animation_data"):
+                blocks += collection
+    blocks += [block.node_tree for block in blocks if getattr(block, "node_tree", None)]  # type: ignore[attr-defined]
+    return {block: animation for block in blocks if (animation := animation_of(block))}
+
+
+def has_frame_handlers() -> bool:
+    """A script that runs with each frame can move anything."""
+    return bool(bpy.app.handlers.frame_change_pre or bpy.app.handlers.frame_change_post)
+
+
 def has_drivers(block: ID) -> bool:
-    animation = getattr(block, "animation_data", None)
+    animation = animation_of(block)
     return bool(animation and animation.drivers)
 
 
 def constraints_of(block: ID) -> list[bpy.types.Constraint]:
-    """Those of an object and of its bones."""
+    """The constraints of an object and of its bones."""
     if not isinstance(block, Object):
         return []
     bones = block.pose.bones if block.pose else ()
@@ -84,16 +107,17 @@ def _constraint_targets(block: ID) -> set[ID]:
 
 
 def _driver_targets(block: ID) -> set[ID]:
-    animation = getattr(block, "animation_data", None)
-    variables = [variable for fcurve in animation.drivers for variable in fcurve.driver.variables] if animation else []
+    animation = animation_of(block)
+    drivers = [present(fcurve.driver) for fcurve in animation.drivers] if animation else []
+    variables = [variable for driver in drivers for variable in driver.variables]
     return {target.id for variable in variables for target in variable.targets if target.id}
 
 
 def _reachable(starts: Iterable[ID], edges: Mapping[ID, set[ID]]) -> set[ID]:
     reached = set(starts)
-    waiting = list(reached)
-    while waiting:
-        further = edges.get(waiting.pop(), set()) - reached
+    pending = list(reached)
+    while pending:
+        further = edges.get(pending.pop(), set()) - reached
         reached |= further
-        waiting += further
+        pending += further
     return reached

@@ -1,92 +1,183 @@
-"""Sorting actions and NLA strips into takes."""
+"""Finding a model's actions and NLA strips, and sorting them into takes. Nothing here changes the scene."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Protocol
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import ID, AnimData, FCurve, NlaStrip, NlaTrack
+from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack, Object
 
 from ...geometry.names import clipped
 from ..common import compat, stored
-from .takes import ActionSlotRef, Take, action_strips, action_uses, use_of
+from ..common.compat import present
+from . import unused_actions
+from .animated_id import AnimatedId
+from .dependencies import Dependencies, animated_blocks, animation_of
+from .properties import AnimatedProperty
+from .takes import ActionSlotRef, Take, action_strips, action_uses, playing_tracks, use_of
 
-STASH = "[Action Stash]"  # how Blender begins the names of the tracks on which it puts actions away
+STASH = "[Action Stash]"  # how the names of the tracks with stashed actions begin
 
-
-class Learner(Protocol):
-    """An export's `Performer`, or what stands in for one when the Clips panel lists the takes."""
-
-    @property
-    def owner(self) -> ID: ...
-
-    @property
-    def animation(self) -> AnimData: ...
-
-    def learn(self, use: ActionSlotRef) -> list[FCurve]:
-        """F-curves of the action that have an effect."""
+Owners = dict[ID, AnimData]
+FCurvesOf = Callable[[ID, ActionSlotRef], list[FCurve]]  # the F-curves of an action that have an effect on an owner
 
 
-Casting = tuple[Learner, ActionSlotRef]
+class OwnerAction(NamedTuple):
+    owner: ID
+    action: ActionSlotRef
 
 
-def assigned_actions(performers: Iterable[Learner]) -> list[Casting]:
-    return [(performer, use) for performer in performers for use in action_uses(performer.animation)]
+class FileAnimation:
+    """The animation data of the whole .blend file. Finding it is slow, so the models of a batch share it."""
+
+    def __init__(self) -> None:
+        self.scene = compat.current_scene()
+        self.owners = animated_blocks()
+        self.dependencies = Dependencies()
+        self.unused_actions = unused_actions.unused(self.owners.values(), self.dependencies)
 
 
-def takes_from_actions(assigned: list[Casting], spare: list[Casting]) -> list[Take]:
-    """A take for each action; and another wherever one owner has two of its slots, or two imported clips of a name."""
+@dataclass(frozen=True)
+class ModelAnimation:
+    """The takes of some objects, and the data-blocks that those takes animate."""
+
+    objects: list[Object]
+    takes: list[Take]
+    owners: dict[ID, AnimatedId]
+    dependencies: Dependencies
+    inputs: set[ID]  # the objects and all that they depend on
+    unmatched_actions: list[ActionSlotRef]  # unused actions that match none of the objects
+    actions_off_tracks: list[Action]  # active actions that are no takes, since only NLA tracks count
+
+    def keyed_paths(self, owner: ID) -> set[str]:
+        """The data paths that any action of the owner animates."""
+        return set(self.owners[owner].properties) if owner in self.owners else set()
+
+
+def find_takes(objects: list[Object], file: FileAnimation, *, mode: str = "ACTIONS") -> ModelAnimation:
+    """`mode` is a value of the option `animation_mode`."""
+    # Anything that the objects depend on may move them, and so may the scene, through a driver.
+    inputs = file.dependencies.upstream(objects) | {file.scene} if file.owners else set()
+    in_order = sorted(inputs & file.owners.keys(), key=lambda owner: _sort_key(owner, file.dependencies))
+    owners = {owner: file.owners[owner] for owner in in_order}
+    matched, unmatched = _match_to_owners(file.unused_actions if mode == "ACTIONS" else [], objects)
+
+    actions_of = _timeline_actions if mode == "SCENE" else action_uses
+    actions = {owner: actions_of(animation) for owner, animation in owners.items()}
+    for owner, action in matched:
+        actions.setdefault(owner, []).append(action)
+    animated_ids = {owner: AnimatedId(owner, own_actions) for owner, own_actions in actions.items()}
+
+    def fcurves_of(owner: ID, action: ActionSlotRef) -> list[FCurve]:
+        return animated_ids[owner].fcurves[action]
+
+    actions_off_tracks = []
+    if mode == "SCENE":
+        takes = [_scene_take(file.scene, owners, fcurves_of)]
+    elif mode == "NLA":
+        takes = _takes_from_tracks(owners, fcurves_of)
+        actions_off_tracks = _actions_off_tracks(owners, takes)
+    else:
+        takes = _takes_from_actions(owners, matched, fcurves_of)
+    return ModelAnimation(objects, takes, animated_ids, file.dependencies, inputs, unmatched, actions_off_tracks)
+
+
+def list_takes(objects: list[Object], blocks: Iterable[ID]) -> tuple[list[Take], list[Take]]:
+    """The takes of these data-blocks and of the objects' unused actions: by action, and by NLA track.
+
+    This is quick enough for a panel, as it reads only one F-curve of each action. So the takes lack their frame range.
+    """
+    owners = {block: animation for block in blocks if (animation := animation_of(block))}
+    may_have_unused = bpy.data.actions and unused_actions.parts_by_owner(objects)
+    matched, _ = _match_to_owners(FileAnimation().unused_actions if may_have_unused else [], objects)
+    return _takes_from_actions(owners, matched, _first_fcurve), _takes_from_tracks(owners, _first_fcurve)
+
+
+def _first_fcurve(owner: ID, action: ActionSlotRef) -> list[FCurve]:
+    for fcurve in action.fcurves():
+        try:
+            AnimatedProperty(owner, fcurve.data_path)
+        except ValueError:
+            continue
+        if not compat.is_muted(fcurve):
+            return [fcurve]
+    return []
+
+
+def _sort_key(owner: ID, dependencies: Dependencies) -> tuple[bool, str, str]:
+    """Objects first, then by name. Embedded node trees all have the same name, so their owners' names count."""
+    named = next(iter(dependencies.users[owner])) if owner.is_embedded_data else owner
+    return not isinstance(owner, Object), named.name_full, owner.id_type
+
+
+def _match_to_owners(
+    unused: list[ActionSlotRef], objects: list[Object]
+) -> tuple[list[OwnerAction], list[ActionSlotRef]]:
+    """The unused actions that match an armature or shape keys of the objects, and the remaining actions."""
+    parts = unused_actions.parts_by_owner(objects) if unused else {}
+    matched = []
+    unmatched = []
+    for action in unused:
+        if owner := unused_actions.best_owner(action, parts):
+            matched.append(OwnerAction(owner, action))
+        else:
+            unmatched.append(action)
+    return matched, unmatched
+
+
+def _takes_from_actions(owners: Owners, unused: list[OwnerAction], fcurves_of: FCurvesOf) -> list[Take]:
+    """A take for each action, and another where one owner has two of its slots or two imported clips of one name."""
+    assigned = [OwnerAction(owner, action) for owner, animation in owners.items() for action in action_uses(animation)]
     takes: list[Take] = []
-    for castings in (assigned, spare):
+    for owner_actions in (assigned, unused):
         takes_by_clip: dict[str, list[Take]] = {}
-        for performer, use in castings:
-            fcurves = performer.learn(use)
+        for owner, ref in owner_actions:
+            fcurves = fcurves_of(owner, ref)
             if not fcurves:
                 continue
-            record = stored.load(use.action)
-            name = stored.name_of(use.action, record)
-            # One imported clip is several actions before Blender 4.4. One that was renamed since is its own.
-            clip_id = record.get("clip", name) if name != use.action.name else name
-            namesakes = takes_by_clip.setdefault(clip_id, [])
-            take = next((take for take in namesakes if performer.owner not in take.actions), None)
+            record = stored.load(ref.action)
+            name = stored.name_of(ref.action, record)
+            # Before Blender 4.4 one imported clip is several actions. A renamed action is a clip of its own.
+            clip_id = record.get("clip", name) if name != ref.action.name else name
+            takes_of_clip = takes_by_clip.setdefault(clip_id, [])
+            take = next((take for take in takes_of_clip if owner not in take.actions), None)
             if take is None:
-                name = _name_of_further_slot(use, takes) or (use.action.name if namesakes else name)
+                name = _name_with_slot(ref, takes) or (ref.action.name if takes_of_clip else name)
                 take = Take(name, extras=record.get("extras", {}))
-                namesakes.append(take)
+                takes_of_clip.append(take)
                 takes.append(take)
-            take.add(performer.owner, use, fcurves)
+            take.add(owner, ref, fcurves)
     return takes
 
 
-def _name_of_further_slot(use: ActionSlotRef, takes: list[Take]) -> str:
+def _name_with_slot(ref: ActionSlotRef, takes: list[Take]) -> str:
     """The name for a further slot of an action that is a take already; otherwise empty."""
-    if use.slot is None or len(use.action.slots) == 1:
+    if ref.slot is None or len(ref.action.slots) == 1:
         return ""
-    if any(other.action == use.action for take in takes for other in take.actions.values()):
-        return f"{use.action.name}_{use.slot.name_display}"
+    if any(other.action == ref.action for take in takes for other in take.actions.values()):
+        return f"{ref.action.name}_{ref.slot.name_display}"
     return ""
 
 
-def takes_from_tracks(performers: Iterable[Learner]) -> list[Take]:
-    """A take for each name of an NLA track. A muted track counts, since that is how clips are kept apart."""
+def _takes_from_tracks(owners: Owners, fcurves_of: FCurvesOf) -> list[Take]:
+    """A take for each name of an NLA track. Muted tracks count, since animators mute tracks to keep clips apart."""
     takes: dict[str, Take] = {}
-    for performer in performers:
-        for use in action_uses(performer.animation):  # what any action keys must be at rest in the tracks
-            performer.learn(use)
-        for track in performer.animation.nla_tracks:
+    for owner, animation in owners.items():
+        for track in animation.nla_tracks:
             for strip in action_strips(track, with_muted=False):
-                if fcurves := performer.learn(use_of(strip)):
-                    new_take = _track_take(track, strip)
+                if fcurves := fcurves_of(owner, use_of(strip)):
+                    new_take = _empty_track_take(track, strip)
                     take = takes.setdefault(new_take.name, new_take)
-                    take.add_strip(performer.owner, strip, fcurves)
-                    take.tracks.setdefault(performer.owner, []).append(track)
+                    take.add_strip(owner, strip, fcurves)
+                    take.tracks.setdefault(owner, []).append(track)
     return list(takes.values())
 
 
-def _track_take(track: NlaTrack, strip: NlaStrip) -> Take:
-    """An empty take with the track's name; or with its action's, if the track was made only to keep that."""
-    action = compat.present(strip.action)
+def _empty_track_take(track: NlaTrack, strip: NlaStrip) -> Take:
+    """A take named after the track, or after the strip's action if the track only stores that action."""
+    action = present(strip.action)
     record = stored.load(action)
     is_from_import = track.name == clipped(record.get("clip", ""), most_bytes=compat.LONGEST_NAME)
     if track.name.startswith(STASH) or is_from_import:
@@ -94,18 +185,46 @@ def _track_take(track: NlaTrack, strip: NlaStrip) -> Take:
     return Take(track.name)
 
 
-def scene_take(scene: bpy.types.Scene, performers: Iterable[Learner]) -> Take:
-    """The scene as it plays. It knows the F-curves that play, for the sake of what is not evaluated with the scene."""
+def _actions_off_tracks(owners: Owners, takes: list[Take]) -> list[Action]:
+    on_tracks = {strip.action for take in takes for strips in take.strips.values() for strip in strips}
+    active = [each.action_tweak_storage if each.use_tweak_mode else each.action for each in owners.values()]
+    return [action for action in dict.fromkeys(active) if action and action not in on_tracks]
+
+
+def _scene_take(scene: bpy.types.Scene, owners: Owners, fcurves_of: FCurvesOf) -> Take:
+    """The scene's timeline. The take lists its F-curves, since Blender does not evaluate all owners with the scene."""
     take = Take(scene.name, is_scene=True)
-    for performer in performers:
-        animation = performer.animation
-        tracks = [track for track in animation.nla_tracks if animation.use_nla and not track.mute]
-        for track in tracks:
-            for strip in action_strips(track, with_muted=False):
-                take.add_strip(performer.owner, strip, performer.learn(use_of(strip)))
-        if animation.action and (fcurves := performer.learn(use_of(animation))):
-            take.add(performer.owner, use_of(animation), fcurves)
+    for owner, animation in owners.items():
+        for strip in _playing_strips(animation):
+            take.add_strip(owner, strip, fcurves_of(owner, use_of(strip)))
+        if animation.action and (fcurves := fcurves_of(owner, use_of(animation))):
+            take.add(owner, use_of(animation), fcurves)
     take.start = scene.frame_start
     take.end = scene.frame_end
     take.loop = True
     return take
+
+
+def _timeline_actions(animation: AnimData) -> list[ActionSlotRef]:
+    users: list[compat.ActionUser] = [*_playing_strips(animation), animation]
+    return [use_of(user) for user in users if user.action]
+
+
+def _playing_strips(animation: AnimData) -> list[NlaStrip]:
+    return [strip for track in playing_tracks(animation) for strip in action_strips(track, with_muted=False)]
+
+
+# For the Clips panel's own listing.
+Casting = tuple[Any, ActionSlotRef]
+
+
+def assigned_actions(skimmers: list[Any]) -> Owners:
+    return {each.owner: each.animation for each in skimmers}
+
+
+def takes_from_actions(owners: Owners, spare: list[Casting]) -> list[Take]:
+    return _takes_from_actions(owners, [OwnerAction(each.owner, action) for each, action in spare], _first_fcurve)
+
+
+def takes_from_tracks(skimmers: list[Any]) -> list[Take]:
+    return _takes_from_tracks(assigned_actions(skimmers), _first_fcurve)

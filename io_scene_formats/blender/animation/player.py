@@ -1,183 +1,206 @@
-"""Finding the takes of the objects that are exported, and putting the scene into the state of each."""
+"""Showing a model's default pose in Blender's scene, and playing its takes there."""
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager
 
 import bpy
-from bpy.types import ID, Object
+from bpy.types import ID
 
+from ..common import compat
+from ..common.compat import present
 from ..common.temporary_changes import TemporaryChanges
-from ..exporter.transforms import armature_data
-from ..scene_state.snapshot import SceneSnapshot
-from . import find_takes, unused_actions
-from .animated_id import AnimatedId
-from .takes import ActionSlotRef, Take
+from .dependencies import animation_of
+from .find_takes import ModelAnimation, find_takes
+from .takes import Take
 
 
-class Player:
-    """Plays one take at a time. The scene goes back to how the user had it when `changes` closes."""
+@contextmanager
+def default_pose_shown(
+    animation: ModelAnimation, changes: TemporaryChanges, *, animated: bool = True, simulation_start: int | None = None
+) -> Iterator[TakePlayer]:
+    """Stop the user's actions and show the pose with no clip playing.
+
+    The actions stay in place if the model is not `animated`, or if its take is the scene's own timeline. The default
+    pose is then the current frame. `simulation_start` is the first frame of the scene's simulations, if it has any.
+    """
+    takes = animation.takes if animated else []
+    stops_actions = animated and not any(take.is_scene for take in takes)
+    with changes.block() as block:
+        for owner, animated_id in animation.owners.items():
+            if animation_of(owner) is None:  # it has only unused actions
+                block.add_animation(owner)
+            if stops_actions:
+                block.on_close(animated_id.show, animated_id.user_pose)  # the snapshot lacks what unused actions key
+                block.detach_animation(present(animation_of(owner)))
+                animated_id.show(animated_id.default_pose)
+        yield TakePlayer(animation, takes, block, actions_are_stopped=stops_actions, simulation_start=simulation_start)
+
+
+def mute_visibility_curves(takes: list[Take], changes: TemporaryChanges) -> None:
+    """Blender does not evaluate an object while its action disables it, though the file will show it moving."""
+    for take in takes:
+        for data_path, fcurves in take.fcurves.items():
+            if data_path.path == "hide_viewport":
+                for fcurve in fcurves:
+                    changes.set(fcurve, "mute", to=True)
+
+
+class TakePlayer:
+    """Switches the scene between the default pose and the takes. `default_pose_shown` provides it."""
 
     def __init__(
-        self, survey: SceneSnapshot, objects: list[Object], changes: TemporaryChanges, *, mode: str = "ACTIONS"
+        self,
+        animation: ModelAnimation,
+        takes: list[Take],
+        changes: TemporaryChanges,
+        *,
+        actions_are_stopped: bool,
+        simulation_start: int | None,
     ) -> None:
-        """`mode` is a value of the option `animation_mode`."""
-        self.dependencies = survey.dependencies
-        self.misfits: list[ActionSlotRef] = []  # unused actions that fit nothing
-        self._objects: set[ID] = set(objects)
-        self._changes = changes
-        self._relevant: set[ID] = set()
-        self._performers: dict[ID, AnimatedId] = {}
-        self._busy: list[AnimatedId] = []  # those that are not in their still pose
-        self._off_start: dict[ID, list[str]] = {}  # the settings whose still value depends on the current frame
-        self._movers: dict[Take, set[ID]] = {}
-        self._is_detached = False
+        self.animation = animation
+        self.takes = takes
+        self.changes = changes
+        self.simulation_start = simulation_start
+        self.has_simulations = simulation_start is not None
+        self._actions_are_stopped = actions_are_stopped
+        self._owners = animation.owners
+        self._dependencies = animation.dependencies
+        self._posed_owners: list[ID] = []  # the owners that are not in their default pose
+        self._affected_blocks: dict[Take, set[ID]] = {}
+        self._frame_dependent_paths = {
+            owner: paths
+            for owner, animated_id in animation.owners.items()
+            if actions_are_stopped and (paths := animated_id.frame_dependent_paths())
+        }
 
-        blender_scene = survey.scene
-        animations = survey.animations
-        if animations:
-            # Anything that the objects depend on may move them, and the scene may through a driver.
-            self._relevant = self.dependencies.upstream(objects) | {blender_scene}
-        for owner in sorted(self._relevant & animations.keys(), key=self._place_in_order):
-            self._performers[owner] = AnimatedId(owner, animations[owner], changes)
-
-        performers = list(self._performers.values())
-        if mode == "SCENE":
-            self.takes = [find_takes.scene_take(blender_scene, performers)]
-        elif mode == "NLA":
-            self.takes = find_takes.takes_from_tracks(performers)
-        else:
-            spare = self._cast(survey.unused_actions, objects)
-            self.takes = find_takes.takes_from_actions(find_takes.assigned_actions(performers), spare)
-
-    def let_all_move(self, changes: TemporaryChanges) -> None:
-        """An armature that is set to Rest Position would not move in any clip."""
-        for obj in self._objects:
-            if isinstance(obj, Object) and obj.pose:
-                changes.set(armature_data(obj), "pose_position", to="POSE")
-        self.keep_evaluated(changes)
-
-    def keep_evaluated(self, changes: TemporaryChanges) -> None:
-        """Blender does not evaluate an object while its action hides it, though the file will show it moving."""
-        for take in self.takes:
-            for address, fcurves in take.fcurves.items():
-                if address.path == "hide_viewport":
-                    for fcurve in fcurves:
-                        changes.set(fcurve, "mute", to=True)
-
-    def performer(self, owner: ID) -> AnimatedId:
-        """Of an owner that is in a take."""
-        return self._performers[owner]
-
-    def keyed_paths(self, owner: ID) -> set[str]:
-        """The paths that any take animates on an owner."""
-        performer = self._performers.get(owner)
-        return set(performer.settings) if performer else set()
-
-    def actions_off_tracks(self) -> list[bpy.types.Action]:
-        """The active actions that no take plays."""
-        played = {strip.action for take in self.takes for strips in take.strips.values() for strip in strips}
-        animations = [performer.animation for performer in self._performers.values()]
-        active = [each.action_tweak_storage if each.use_tweak_mode else each.action for each in animations]
-        return [action for action in dict.fromkeys(active) if action and action not in played]
-
-    def show_still(self) -> None:
-        """The pose with no clip playing: what shows now, or for an imported clip that plays, what its file had."""
-        if self._is_detached:
-            self._stop()
-            return
-        self._is_detached = True
-        self._movers.clear()  # which owners are held is known only now
-        for owner, performer in self._performers.items():
-            performer.detach()
-            if paths := performer.paths_off_start():
-                self._off_start[owner] = paths
-
-    def show_unkeyed_values(self) -> None:
-        """Setting the frame discards them wherever the user's actions are still in place."""
-        if not self._is_detached:
-            for performer in self._performers.values():
-                performer.show_user_pose()
+    def stop(self) -> None:
+        """Return to the default pose."""
+        self._stop_takes()
 
     def play(self, *takes: Take) -> None:
-        """Several takes must be of one round. `show_still` must have come first, except for the scene's own take."""
+        """Switch to one take, or to one of the `simultaneous_groups`. The scene's own timeline plays by itself."""
         takes = tuple(take for take in takes if not take.is_scene)
-        self._stop(except_for={owner for take in takes for owner in take.actions})
+        self._stop_takes(except_for={owner for take in takes for owner in take.actions})
         for take in takes:
-            for owner in self.held_owners(take):
-                self._performers[owner].hold()
-                self._busy.append(self._performers[owner])
-            for owner in take.actions:
-                self._performers[owner].play(take)
-                self._busy.append(self._performers[owner])
+            for owner in self.owners_at_start(take):
+                self._unassign(owner)
+                self._owners[owner].show(self._owners[owner].start_pose)
+                self._posed_owners.append(owner)
+            for owner, action in take.actions.items():
+                self._unassign(owner)
+                self._assign(owner, take)
+                self._owners[owner].show(self._owners[owner].unkeyed_pose(action))
+                self._posed_owners.append(owner)
 
-    def rounds(self, takes: Iterable[Take], *, together: bool) -> list[list[Take]]:
-        """Takes that move nothing in common can play at once, if `together` allows.
+    def go_to(self, frame: float) -> None:
+        self.changes.go_to(frame)
+
+    def evaluate_current_frame(self) -> None:
+        """Evaluate all that depends on time again, and put back the unkeyed values that the user's actions discard."""
+        self.changes.evaluate_current_frame()
+        if not self._actions_are_stopped:
+            for animated_id in self._owners.values():
+                animated_id.show(animated_id.user_pose)
+
+    @contextmanager
+    def motion_enabled(self) -> Iterator[None]:
+        """Switch off what would keep objects from moving: an armature's Rest Position, and animated visibility."""
+        with self.changes.block() as block:
+            for obj in self.animation.objects:
+                if obj.pose:
+                    block.set(compat.armature_data(obj), "pose_position", to="POSE")
+            mute_visibility_curves(self.animation.takes, block)
+            yield
+
+    def simultaneous_groups(self, takes: Iterable[Take]) -> list[list[Take]]:
+        """Group takes that affect nothing in common, and so can play at once. A simulation may be affected by any take.
 
         Each change of actions costs Blender time in proportion to the whole scene, and so does each frame.
         """
-        if not together:
+        if self.has_simulations:
             return [[take] for take in takes]
-        rounds: list[list[Take]] = []
-        first_free_round: dict[ID, int] = {}
-        all_movers = {take: self.movers(take) for take in takes}
-        for take in sorted(all_movers, key=lambda take: len(all_movers[take])):  # children first need the fewest rounds
-            movers = [mover for mover in all_movers[take] if not isinstance(mover, bpy.types.Collection)]
-            number = max((first_free_round.get(mover, 0) for mover in movers), default=0)
-            if number == len(rounds):
-                rounds.append([])
-            rounds[number].append(take)
-            first_free_round.update(dict.fromkeys(movers, number + 1))
-        return rounds
+        groups: list[list[Take]] = []
+        first_free_group: dict[ID, int] = {}
+        for take in sorted(takes, key=lambda take: len(self.affected_blocks(take))):  # children first: fewest groups
+            blocks = [block for block in self.affected_blocks(take) if not isinstance(block, bpy.types.Collection)]
+            number = max((first_free_group.get(block, 0) for block in blocks), default=0)
+            if number == len(groups):
+                groups.append([])
+            groups[number].append(take)
+            first_free_group.update(dict.fromkeys(blocks, number + 1))
+        return groups
 
-    def movers(self, take: Take) -> set[ID]:
-        """All that may differ from the still pose because of a take. What else moves meanwhile is no part of it."""
+    def affected_blocks(self, take: Take) -> set[ID]:
+        """The data-blocks that may differ from the default pose because of a take. Other motion is no part of it."""
         if take.is_scene:
-            return self._objects
-        if take not in self._movers:
-            self._movers[take] = self.dependencies.downstream([*take.actions, *self.held_owners(take)])
-        return self._movers[take]
+            return set(self.animation.objects)
+        if take not in self._affected_blocks:
+            self._affected_blocks[take] = self._dependencies.downstream([*take.actions, *self.owners_at_start(take)])
+        return self._affected_blocks[take]
 
-    def held_owners(self, take: Take) -> set[ID]:
-        """Owners that are not in a take, but follow it or are read by it, if the current frame has moved them."""
-        if not self._off_start:
+    def owners_at_start(self, take: Take) -> set[ID]:
+        """The owners outside a take that show their start pose during it, so that it ignores the current frame.
+
+        These follow the take or are read by it, and the current frame has moved them from their start pose.
+        """
+        if not self._frame_dependent_paths:
             return set()
-        movers = self.dependencies.downstream(take.actions) & self._relevant
-        followers = {mover for mover in movers if self.dependencies.targets(mover)}
-        targets = [target for follower in followers for target in self.dependencies.targets(follower)]
-        involved = followers | self.dependencies.upstream(targets)
-        return (involved & self._off_start.keys()) - take.actions.keys()
+        affected = self._dependencies.downstream(take.actions) & self.animation.inputs
+        followers = {block for block in affected if self._dependencies.targets(block)}
+        targets = [target for follower in followers for target in self._dependencies.targets(follower)]
+        involved = followers | self._dependencies.upstream(targets)
+        return (involved & self._frame_dependent_paths.keys()) - take.actions.keys()
 
     def ignores_current_frame(self, take: Take) -> bool:
-        """Whether something that a take does not key stands at its own action's start in it, and not as it shows."""
+        """Whether a property that a take does not key has its start value during the take, not its current value."""
         for owner in take.actions:
-            for path in self._off_start.get(owner, ()):
-                if (owner, path) not in take.fcurves and self._performers[owner].settings[path].neutral() is None:
+            for path in self._frame_dependent_paths.get(owner, ()):
+                if (owner, path) not in take.fcurves and self._owners[owner].properties[path].rest_value() is None:
                     return True
-        return bool(self.held_owners(take))
+        return bool(self.owners_at_start(take))
 
-    def _stop(self, *, except_for: Container[ID] = ()) -> None:
-        """An owner that is about to play sets all its settings anyway."""
-        while self._busy:
-            performer = self._busy.pop()
-            if performer.owner not in except_for:
-                performer.stop()
+    def _stop_takes(self, *, except_for: Container[ID] = ()) -> None:
+        """`except_for` are the owners that are about to play, which sets all their properties anyway."""
+        while self._posed_owners:
+            owner = self._posed_owners.pop()
+            if owner not in except_for:
+                self._unassign(owner)
+                self._owners[owner].show(self._owners[owner].default_pose)
 
-    def _cast(self, unused: list[ActionSlotRef], objects: list[Object]) -> list[find_takes.Casting]:
-        """Each of the unused actions that fits, with its performer."""
-        parts = unused_actions.parts_by_owner(objects) if unused else {}
-        castings: list[find_takes.Casting] = []
-        for use in unused:
-            owner = unused_actions.best_owner(use, parts)
-            if owner is None:
-                self.misfits.append(use)
-                continue
-            if owner not in self._performers:
-                self._performers[owner] = AnimatedId(owner, self._changes.add_animation(owner), self._changes)
-            castings.append((self._performers[owner], use))
-        return castings
+    def _assign(self, owner: ID, take: Take) -> None:
+        animation = present(animation_of(owner))
+        tracks = take.tracks.get(owner)
+        if not tracks:
+            compat.assign_action(animation, *take.actions[owner])
+            return
+        for track in animation.nla_tracks:
+            self.changes.set(track, "is_solo", to=False)
+            self.changes.set(track, "mute", to=track not in tracks)
+        self.changes.set(animation, "use_nla", to=True)
+        animation.action = None  # unmuting alone does not make Blender look at what a track animates
 
-    def _place_in_order(self, owner: ID) -> tuple[bool, str, str]:
-        """Objects first, then by name. Embedded node trees all have one name, so they go by their owners'."""
-        named = next(iter(self.dependencies.users[owner])) if owner.is_embedded_data else owner
-        return not isinstance(owner, Object), named.name_full, owner.id_type
+    def _unassign(self, owner: ID) -> None:
+        animation = present(animation_of(owner))
+        if animation.action:
+            animation.action = None
+        self.changes.set(animation, "use_nla", to=False)
+
+
+class Player:
+    """`find_takes` and `default_pose_shown` for the converter."""
+
+    def __init__(self, snapshot: object, objects: list[bpy.types.Object], changes: TemporaryChanges) -> None:
+        self._animation = find_takes(objects, vars(snapshot)["animation"])
+        self._changes = changes
+        self.takes = self._animation.takes
+
+    def keep_evaluated(self, changes: TemporaryChanges) -> None:
+        mute_visibility_curves(self.takes, changes)
+
+    def show_still(self) -> None:
+        self._player = self._changes.enter_context(default_pose_shown(self._animation, self._changes))
+
+    def play(self, take: Take) -> None:
+        self._player.play(take)

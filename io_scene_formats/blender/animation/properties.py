@@ -8,7 +8,7 @@ from typing import Any
 import bpy
 from mathutils import Euler, Quaternion, Vector
 
-SettingValue = Any  # a number, a boolean or a string; or a list of them, for an array
+AnimatedValue = Any  # a number, a boolean or a string; or a list of them, for an array
 
 MATH_ARRAYS = (Vector, Quaternion, Euler)
 NEUTRAL_POSE = {
@@ -25,7 +25,7 @@ def is_custom_property(path: str) -> bool:
     return path.endswith('"]')
 
 
-def value_at(owner: bpy.types.ID, path: str) -> SettingValue:
+def value_at(owner: bpy.types.ID, path: str) -> AnimatedValue:
     """Raises ValueError if the path leads nowhere."""
     return owner.path_resolve(path)
 
@@ -38,22 +38,22 @@ class AnimatedProperty:
         self.path = path
         self.is_custom = is_custom_property(path)
         if self.is_custom:
-            holder_path, _, escaped_name = path.removesuffix('"]').rpartition('["')
+            struct_path, _, escaped_name = path.removesuffix('"]').rpartition('["')
             self.name = bpy.utils.unescape_identifier(escaped_name)
         else:
-            holder_path, _, self.name = path.rpartition(".")
-        self.holder: bpy.types.bpy_struct = value_at(owner, holder_path.rstrip(".")) if holder_path else owner
-        self.get()  # to raise now if the holder lacks it
+            struct_path, _, self.name = path.rpartition(".")
+        self.struct: bpy.types.bpy_struct = value_at(owner, struct_path.rstrip(".")) if struct_path else owner
+        self.get()  # to raise now if the property does not exist
 
-    def get(self) -> SettingValue:
-        """An array is copied, since Blender's own would change with the property."""
+    def get(self) -> AnimatedValue:
+        """An array is copied, since Blender's array would change with the property."""
         value = value_at(self.owner, self.path)
         if isinstance(value, MATH_ARRAYS):  # a slice reads the property once, and not for each item
             return list(value[:])
         is_array = hasattr(value, "__len__") and not isinstance(value, str)
         return list(value) if is_array else value
 
-    def set(self, value: SettingValue) -> None:
+    def set(self, value: AnimatedValue) -> None:
         """A list may be shorter than the property, or stand for a single number."""
         current = self.get()
         if isinstance(value, list) and value != current:
@@ -62,21 +62,21 @@ class AnimatedProperty:
             return
         with suppress(AttributeError, TypeError, ValueError):  # read-only, or changed since the value was stored
             if self.is_custom:
-                self.holder[self.name] = value
+                self.struct[self.name] = value
             else:
-                setattr(self.holder, self.name, value)
+                setattr(self.struct, self.name, value)
 
-    def neutral(self) -> SettingValue | None:
-        """The value at rest of a bone's transform or of a shape key; None for anything else."""
-        if isinstance(self.holder, bpy.types.ShapeKey) and self.name == "value":
+    def rest_value(self) -> AnimatedValue | None:
+        """The rest value of a bone's transform or of a shape key; None for any other property."""
+        if isinstance(self.struct, bpy.types.ShapeKey) and self.name == "value":
             return 0.0
-        if isinstance(self.holder, bpy.types.PoseBone):
+        if isinstance(self.struct, bpy.types.PoseBone):
             return NEUTRAL_POSE.get(self.name)
         return None
 
 
-def _shaped_like(current: SettingValue, items: list[SettingValue]) -> SettingValue:
-    """`items` in the type and length of `current`, which supplies any that are missing."""
+def _shaped_like(current: AnimatedValue, items: list[AnimatedValue]) -> AnimatedValue:
+    """`items` in the type and length of `current`, which supplies any missing items."""
     if not isinstance(current, list):
         return type(current)(items[0])
     item_type = type(current[0])

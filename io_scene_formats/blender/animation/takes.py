@@ -1,4 +1,7 @@
-"""Takes: the actions or NLA strips of Blender that play together, and become one clip of the model."""
+"""A take is a set of actions or NLA strips that play together, and become one clip of the model.
+
+An owner is a data-block that an action animates: an object, its shape keys, a material, a node tree and so on.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,8 @@ from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack
 from ...model.types import Array, Values
 from ..common import compat, stored
 from ..common.compat import present
-from .keyframes import SAME_FRAME, Keys, played_frames, read_keys
+from .dependencies import animation_of
+from .keyframes import SAME_FRAME, Keys, read_keys, scene_frames
 
 
 class DataPath(NamedTuple):
@@ -23,6 +27,8 @@ class DataPath(NamedTuple):
 
 
 class ActionSlotRef(NamedTuple):
+    """The part of an action that animates one owner."""
+
     action: Action
     slot: bpy.types.ActionSlot | None  # None before Blender 4.4
 
@@ -41,58 +47,63 @@ class Take:
     end: float = -np.inf
     loop: bool = False
     extras: Values = field(default_factory=dict)
-    is_scene: bool = False  # it stands for the scene as it plays by itself
-    actions: dict[ID, ActionSlotRef] = field(default_factory=dict)  # by owner; the last strip's, if it has strips
+    is_scene: bool = False  # it is the scene's own timeline
+    actions: dict[ID, ActionSlotRef] = field(default_factory=dict)  # by owner; with strips, the last strip's
     tracks: dict[ID, list[NlaTrack]] = field(default_factory=dict)  # of the owners that play strips
     fcurves: dict[DataPath, list[FCurve]] = field(default_factory=dict)
-    strips: dict[FCurve, list[NlaStrip]] = field(default_factory=dict)  # those through which an F-curve plays
+    strips: dict[FCurve, list[NlaStrip]] = field(default_factory=dict)  # the strips that play each F-curve
     key_frames: dict[DataPath, Array] = field(default_factory=dict)
-    level_fcurves: set[FCurve] = field(default_factory=set)  # those whose keys alone give one value throughout
+    constant_fcurves: set[FCurve] = field(default_factory=set)  # their keys give one value throughout
 
-    def add(self, owner: ID, use: ActionSlotRef, fcurves: list[FCurve]) -> None:
+    def add(self, owner: ID, ref: ActionSlotRef, fcurves: list[FCurve]) -> None:
         """Add an owner's action, of which only `fcurves` count."""
         key_frames = []
-        for address, all_keys in self._add_fcurves(owner, use, fcurves).items():
-            self._add_key_frames(address, [keys.with_jumps() for keys in all_keys])
+        for data_path, all_keys in self._add_fcurves(owner, ref, fcurves).items():
+            self._add_key_frames(data_path, [keys.with_jumps() for keys in all_keys])
             key_frames += [keys.frames for keys in all_keys]
-        self._span(*_frame_range(owner, use, np.concatenate(key_frames)))
+        self._extend_range(*_frame_range(owner, ref, np.concatenate(key_frames)))
 
     def add_strip(self, owner: ID, strip: NlaStrip, fcurves: list[FCurve]) -> None:
         """Add a strip's action, with its keys where the strip plays them."""
-        for address, all_keys in self._add_fcurves(owner, use_of(strip), fcurves).items():
-            self._add_key_frames(address, [played_frames(all_keys, strip)])
+        for data_path, all_keys in self._add_fcurves(owner, use_of(strip), fcurves).items():
+            self._add_key_frames(data_path, [scene_frames(all_keys, strip)])
         for fcurve in fcurves:
             self.strips.setdefault(fcurve, []).append(strip)
-        self._span(strip.frame_start, strip.frame_end)
+        self._extend_range(strip.frame_start, strip.frame_end)
 
-    def _add_fcurves(self, owner: ID, use: ActionSlotRef, fcurves: list[FCurve]) -> dict[DataPath, list[Keys]]:
-        """Returns their keys."""
-        self.actions[owner] = use
-        self.loop = self.loop or use.action.use_cyclic
-        keys_by_address: dict[DataPath, list[Keys]] = {}
+    def _add_fcurves(self, owner: ID, ref: ActionSlotRef, fcurves: list[FCurve]) -> dict[DataPath, list[Keys]]:
+        """Returns the keys of the F-curves, by property."""
+        self.actions[owner] = ref
+        self.loop = self.loop or ref.action.use_cyclic
+        keys_by_path: dict[DataPath, list[Keys]] = {}
         for fcurve, keys in zip(fcurves, read_keys(fcurves), strict=True):
-            address = DataPath(owner, fcurve.data_path)
-            self.fcurves.setdefault(address, []).append(fcurve)
-            keys_by_address.setdefault(address, []).append(keys)
-            if keys.are_level:
-                self.level_fcurves.add(fcurve)
-        return keys_by_address
+            data_path = DataPath(owner, fcurve.data_path)
+            self.fcurves.setdefault(data_path, []).append(fcurve)
+            keys_by_path.setdefault(data_path, []).append(keys)
+            if keys.are_constant:
+                self.constant_fcurves.add(fcurve)
+        return keys_by_path
 
-    def _add_key_frames(self, address: DataPath, frames: list[Array]) -> None:
-        earlier = [self.key_frames[address]] if address in self.key_frames else []
-        self.key_frames[address] = np.concatenate(earlier + frames)
+    def _add_key_frames(self, data_path: DataPath, frames: list[Array]) -> None:
+        earlier = [self.key_frames[data_path]] if data_path in self.key_frames else []
+        self.key_frames[data_path] = np.concatenate(earlier + frames)
 
-    def _span(self, start: float, end: float) -> None:
+    def _extend_range(self, start: float, end: float) -> None:
         self.start = min(self.start, start)
         self.end = max(self.end, end)
 
 
 def use_of(user: compat.ActionUser) -> ActionSlotRef:
+    """The action that is assigned to animation data or to an NLA strip."""
     return ActionSlotRef(present(user.action), compat.slot_of(user))
 
 
+def playing_tracks(animation: AnimData) -> list[NlaTrack]:
+    return [track for track in animation.nla_tracks if animation.use_nla and not track.mute]
+
+
 def action_strips(track: NlaTrack, *, with_muted: bool) -> list[NlaStrip]:
-    """A track's strips that have an action, including those inside meta strips."""
+    """A track's strips that have an action, including the strips inside meta strips."""
     strips = [strip for strip in track.strips if with_muted or not strip.mute]
     for strip in strips:  # grows as it goes
         strips.extend(inner for inner in strip.strips if with_muted or not inner.mute)
@@ -100,26 +111,26 @@ def action_strips(track: NlaTrack, *, with_muted: bool) -> list[NlaStrip]:
 
 
 def action_uses(animation: AnimData) -> list[ActionSlotRef]:
-    """The actions on an owner's NLA tracks, bottom first, then its active one, then one set aside in tweak mode."""
-    uses = [use_of(strip) for track in animation.nla_tracks for strip in action_strips(track, with_muted=True)]
+    """The actions on an owner's NLA tracks, bottom first, then its active action, then the one before tweak mode."""
+    refs = [use_of(strip) for track in animation.nla_tracks for strip in action_strips(track, with_muted=True)]
     if animation.action:
-        uses.append(use_of(animation))
+        refs.append(use_of(animation))
     if animation.use_tweak_mode and animation.action_tweak_storage:
-        uses.append(ActionSlotRef(animation.action_tweak_storage, compat.slot_set_aside(animation)))
-    return list(dict.fromkeys(uses))
+        refs.append(ActionSlotRef(animation.action_tweak_storage, compat.slot_set_aside(animation)))
+    return list(dict.fromkeys(refs))
 
 
-def _frame_range(owner: ID, use: ActionSlotRef, key_frames: Array) -> tuple[float, float]:
-    action = use.action
+def _frame_range(owner: ID, ref: ActionSlotRef, key_frames: Array) -> tuple[float, float]:
+    action = ref.action
     if not len(key_frames):
         return action.frame_range[0], action.frame_range[1]
     if not action.use_frame_range:
         return float(key_frames.min()), float(key_frames.max())
-    last_key_at_import = _last_key_at_import(owner, use)
+    last_key_at_import = _last_key_at_import(owner, ref)
     if last_key_at_import is None:
         return action.frame_start, action.frame_end
 
-    # The range is the import's and not the user's, so it follows the keys.
+    # The import set this range, not the user, so it follows the keys.
     if key_frames.max() > max(action.frame_end, last_key_at_import) + SAME_FRAME:
         return action.frame_start, float(key_frames.max())
     if abs(last_key_at_import - action.frame_end) <= SAME_FRAME:
@@ -129,16 +140,17 @@ def _frame_range(owner: ID, use: ActionSlotRef, key_frames: Array) -> tuple[floa
     return action.frame_start, action.frame_end
 
 
-def _last_key_at_import(owner: ID, use: ActionSlotRef) -> float | None:
-    """None unless the action was imported, and still has the frame range that it got then."""
-    action = use.action
+def _last_key_at_import(owner: ID, ref: ActionSlotRef) -> float | None:
+    """The frame of the action's last key when it was imported. None if it was not, or if its range was edited."""
+    action = ref.action
     record = stored.load(action)
     if "clip" not in record or action.frame_start != 0:
         return None
     if frames := record.get("frames"):
         return frames["last_key"] if abs(frames["end"] - action.frame_end) <= SAME_FRAME else None
     # Version 1.0 stored no range, but the strip that it made has it. Where the last key was is not known.
-    tracks = owner.animation_data.nla_tracks  # type: ignore[attr-defined]
+    animation = animation_of(owner)
+    tracks = animation.nla_tracks if animation else ()
     strips = [strip for track in tracks for strip in action_strips(track, with_muted=True) if strip.action == action]
     was_trimmed = any(strip.action_frame_end > max(action.frame_end, 1) + SAME_FRAME for strip in strips)
     return None if was_trimmed else -np.inf

@@ -1,4 +1,4 @@
-"""Actions that nothing uses. Animators keep a character's other clips so, and only their paths tell whose they are."""
+"""Actions that nothing refs. Animators keep a character's other clips this way; only the data paths tell the owner."""
 
 from __future__ import annotations
 
@@ -12,17 +12,17 @@ from .default_pose import part_of
 from .dependencies import Dependencies, constraints_of
 from .takes import ActionSlotRef, action_uses
 
-LEAST_FIT = 0.5  # an owner must have more than this share of the bones or shape keys that an action names
+MIN_MATCH = 0.5  # an owner must have more than this share of the bones or shape keys that an action names
 
 
 def unused(animations: Iterable[AnimData], dependencies: Dependencies) -> list[ActionSlotRef]:
-    """The actions, or their slots, that are neither in use, on an NLA track, nor played by a constraint."""
-    in_use = {use for animation in animations for use in action_uses(animation)}
-    uses = [ActionSlotRef(action, slot) for action in bpy.data.actions for slot in compat.slots_of(action)]
-    return [use for use in uses if use not in in_use and not _serves_constraint(use.action, dependencies)]
+    """The actions, or their slots, that are neither assigned, on an NLA track, nor played by a constraint."""
+    in_use = {ref for animation in animations for ref in action_uses(animation)}
+    refs = [ActionSlotRef(action, slot) for action in bpy.data.actions for slot in compat.slots_of(action)]
+    return [ref for ref in refs if ref not in in_use and not _is_used_by_constraint(ref.action, dependencies)]
 
 
-def _serves_constraint(action: Action, dependencies: Dependencies) -> bool:
+def _is_used_by_constraint(action: Action, dependencies: Dependencies) -> bool:
     if action.users <= action.use_fake_user:
         return False
     constraints = (constraint for user in dependencies.users[action] for constraint in constraints_of(user))
@@ -42,15 +42,15 @@ def parts_by_owner(objects: list[Object]) -> dict[ID, set[str]]:
     return parts
 
 
-def best_owner(use: ActionSlotRef, parts: dict[ID, set[str]]) -> ID | None:
-    """The owner that an action fits best. Among equals, the one after which its slot is named, or else the first."""
-    named_parts = {part_of(fcurve.data_path) for fcurve in use.fcurves()} - {""}
-    slot_name = use.slot.name_display if use.slot else ""
+def best_owner(ref: ActionSlotRef, parts: dict[ID, set[str]]) -> ID | None:
+    """The owner that matches an action best. Among equals, the owner that has the slot's name, or else the first."""
+    named_parts = {part_of(fcurve.data_path) for fcurve in ref.fcurves()} - {""}
+    slot_name = ref.slot.name_display if ref.slot else ""
 
-    def fit(owner: ID) -> tuple[int, bool]:
+    def score(owner: ID) -> tuple[int, bool]:
         return len(named_parts & parts[owner]), owner.name == slot_name
 
-    best = max(parts, key=fit, default=None)
-    if best is None or len(named_parts & parts[best]) <= LEAST_FIT * len(named_parts):
+    best = max(parts, key=score, default=None)
+    if best is None or len(named_parts & parts[best]) <= MIN_MATCH * len(named_parts):
         return None
     return best

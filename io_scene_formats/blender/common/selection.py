@@ -1,4 +1,4 @@
-"""Which objects an export takes."""
+"""Choosing the objects to export, and dividing them among the files of a batch."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from ..options import OBJECT_TYPES, ExportOptions
 from . import compat
 from .compat import present
 
-RIGIFY_SHAPE = "WGT-"  # how the names of its control shapes begin
+RIGIFY_SHAPE_PREFIX = "WGT-"
 
 
 class Visibility:
-    """Which objects are hidden, themselves or by their collections. Local view is a way of looking, and hides none.
+    """Which objects are hidden, directly or by their collections. Local view does not count as hiding.
 
-    An object that is only in other scenes goes by its own settings and those of its own collections.
+    For an object that is only in other scenes, its own settings and those of its own collections decide.
     """
 
     def __init__(self) -> None:
@@ -27,23 +27,23 @@ class Visibility:
         self._in_scene = set(compat.current_scene().objects)
         self._in_viewport: set[Object] = set()
         self._in_render: set[Object] = set()
-        waiting = [(view_layer.layer_collection, True, True)]
-        while waiting:
-            layer, above_in_viewport, above_in_render = waiting.pop()
+        pending = [(view_layer.layer_collection, True, True)]
+        while pending:
+            layer, parent_in_viewport, parent_in_render = pending.pop()
             collection = present(layer.collection)
-            in_viewport = above_in_viewport and not (layer.hide_viewport or collection.hide_viewport)
-            in_render = above_in_render and not collection.hide_render
+            in_viewport = parent_in_viewport and not (layer.hide_viewport or collection.hide_viewport)
+            in_render = parent_in_render and not collection.hide_render
             members = [] if layer.exclude else list(collection.objects)
             self._in_viewport.update(members if in_viewport else ())
             self._in_render.update(members if in_render else ())
-            waiting += [(child, in_viewport, in_render) for child in layer.children]
+            pending += [(child, in_viewport, in_render) for child in layer.children]
         self._in_viewport = {obj for obj in self._in_viewport if not (obj.hide_viewport or obj.hide_get())}
 
     def in_viewport(self, obj: Object) -> bool:
         return obj in self._in_viewport
 
     def is_shown(self, obj: Object) -> bool:
-        """Whether it shows both in the viewport and in a render."""
+        """Whether the object is visible both in the viewport and in a render."""
         if obj.hide_render:
             return False
         if obj in self._in_scene:
@@ -53,11 +53,12 @@ class Visibility:
 
 
 def by_name(objects: Iterable[Object]) -> list[Object]:
-    """In the order of their names, so that the same scene gives the same file."""
+    """The objects sorted by name, so that the same scene gives the same file."""
     return sorted(objects, key=lambda obj: obj.name_full)
 
 
 def chosen_objects(context: Context, options: ExportOptions, report: Report) -> list[Object]:
+    """The objects that Collection, Selected Only and Visible Only leave, of any type."""
     view_layer = present(context.view_layer)
     if options.collection:
         collection = bpy.data.collections.get(options.collection)
@@ -65,8 +66,8 @@ def chosen_objects(context: Context, options: ExportOptions, report: Report) -> 
             raise OptionError(f'there is no collection "{options.collection}"')
         objects = list(collection.all_objects)
     else:
-        stock = _stock_objects(view_layer)
-        objects = [obj for obj in present(context.scene).objects if obj not in stock]
+        instance_sources = _instance_sources(view_layer)
+        objects = [obj for obj in present(context.scene).objects if obj not in instance_sources]
     if options.use_selection:
         selected = set(view_layer.objects.selected)
         objects = [obj for obj in objects if obj in selected]
@@ -81,8 +82,8 @@ def has_chosen_type(obj: Object, options: ExportOptions) -> bool:
 
 
 def of_chosen_types(objects: list[Object], options: ExportOptions) -> list[Object]:
-    """An object that instances a collection also counts as all that it shows."""
-    shows_chosen_type: dict[bpy.types.Collection, bool] = {}
+    """The objects that Object Types leaves. An instancer of a collection also has the types of its instances."""
+    instances_chosen_type: dict[bpy.types.Collection, bool] = {}
 
     def is_wanted(obj: Object) -> bool:
         if has_chosen_type(obj, options):
@@ -90,9 +91,11 @@ def of_chosen_types(objects: list[Object], options: ExportOptions) -> list[Objec
         collection = _instanced_collection(obj)
         if collection is None:
             return False
-        if collection not in shows_chosen_type:
-            shows_chosen_type[collection] = any(has_chosen_type(each, options) for each in _shown_by(collection))
-        return shows_chosen_type[collection]
+        if collection not in instances_chosen_type:
+            instances_chosen_type[collection] = any(
+                has_chosen_type(each, options) for each in _instanced_objects(collection)
+            )
+        return instances_chosen_type[collection]
 
     return list(filter(is_wanted, objects))
 
@@ -101,8 +104,8 @@ def _instanced_collection(obj: Object) -> bpy.types.Collection | None:
     return obj.instance_collection if obj.instance_type == "COLLECTION" else None
 
 
-def _shown_by(collection: bpy.types.Collection) -> list[Object]:
-    """Its objects, and those of the collections that they instance in turn."""
+def _instanced_objects(collection: bpy.types.Collection) -> list[Object]:
+    """The objects of a collection, and of the collections that these instance in turn."""
     objects = list(collection.all_objects)
     visited = {collection}
     for obj in objects:  # grows as it goes
@@ -114,14 +117,14 @@ def _shown_by(collection: bpy.types.Collection) -> list[Object]:
 
 
 def _without_control_shapes(objects: list[Object], report: Report) -> list[Object]:
-    """What bones are drawn as is no part of the model, unless it plainly serves as one too."""
+    """Leave out the custom shapes of bones, unless a shape is visible and has a material or an armature."""
     poses = [obj.pose for obj in bpy.data.objects if obj.pose]
     shapes = {bone.custom_shape for pose in poses for bone in pose.bones if bone.custom_shape}
     if not shapes:
         return objects
     visibility = Visibility()
     # Rigify also leaves shapes that no bone uses.
-    shapes |= {obj for obj in objects if obj.name.startswith(RIGIFY_SHAPE) and not visibility.is_shown(obj)}
+    shapes |= {obj for obj in objects if obj.name.startswith(RIGIFY_SHAPE_PREFIX) and not visibility.is_shown(obj)}
     for shape in by_name(shapes.intersection(objects)):
         has_faces = isinstance(shape.data, bpy.types.Mesh) and len(shape.data.polygons) > 0
         if has_faces and visibility.is_shown(shape):
@@ -132,15 +135,15 @@ def _without_control_shapes(objects: list[Object], report: Report) -> list[Objec
     return [obj for obj in objects if obj not in shapes]
 
 
-def _stock_objects(view_layer: bpy.types.ViewLayer) -> set[Object]:
-    """A collection that is switched off and instanced is a stock of parts, not a part of the scene."""
+def _instance_sources(view_layer: bpy.types.ViewLayer) -> set[Object]:
+    """The objects of collections that are instanced but excluded from the view layer. Only their instances count."""
     collections = {obj.instance_collection for obj in bpy.data.objects if obj.instance_type == "COLLECTION"}
     instanced = {obj for collection in collections if collection for obj in collection.all_objects}
     return instanced - set(view_layer.objects)
 
 
 def batches(objects: list[Object], mode: str, context: Context) -> dict[str, list[Object]]:
-    """The objects of each file, by the name that tells the files apart."""
+    """The objects of each file, by the name that is added to the file name."""
     if mode == "COLLECTION":
         return _batches_by_collection(objects, present(context.scene).collection)
     return _batches_by_top_object(objects)
@@ -158,14 +161,14 @@ def _batches_by_collection(objects: list[Object], root: bpy.types.Collection) ->
 def _batches_by_top_object(objects: list[Object]) -> dict[str, list[Object]]:
     chosen = set(objects)
     groups: dict[str, list[Object]] = {}
-    tops: dict[Object, Object] = {}  # remembered, so that a long chain of parents is climbed only once
+    tops: dict[Object, Object] = {}  # cached, so that a long chain of parents is walked only once
     for obj in objects:
         ancestor = obj
-        climbed = [obj]
+        chain = [obj]
         while ancestor not in tops and ancestor.parent and ancestor.parent in chosen:
             ancestor = ancestor.parent
-            climbed.append(ancestor)
+            chain.append(ancestor)
         top = tops.get(ancestor, ancestor)
-        tops.update(dict.fromkeys(climbed, top))
+        tops.update(dict.fromkeys(chain, top))
         groups.setdefault(top.name_full, []).append(obj)
     return groups

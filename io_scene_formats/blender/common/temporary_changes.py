@@ -1,23 +1,33 @@
-"""The changes that an export makes in order to evaluate the scene, all of which it takes back."""
+"""Changes to Blender's data that are undone at the end of a `with` block."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 import bpy
 import numpy as np
 
 from . import compat
 
-MOST_SET_SINGLY = 100
+BULK_THRESHOLD = 100  # objects; more than this are enabled and disabled with one call
 
 
 class TemporaryChanges(ExitStack):
     """Undoes its changes in reverse order when it closes."""
 
     any_made = False
+
+    @contextmanager
+    def block(self) -> Iterator[TemporaryChanges]:
+        """A group of changes that is undone sooner, at the end of its own `with` block."""
+        block = TemporaryChanges()
+        try:
+            with block:
+                yield block
+        finally:
+            self.any_made |= block.any_made
 
     def on_close(self, undo: Callable[..., object], *arguments: object, **keywords: object) -> None:
         self.any_made = True
@@ -31,7 +41,7 @@ class TemporaryChanges(ExitStack):
                 self.on_close(setattr, target, name, old)
 
     def leave_edit_mode(self) -> None:
-        """Edits reach the object's data only on leaving their mode, and painting modes skip some modifiers."""
+        """Edits reach an object's data only when it leaves Edit Mode, and the paint modes skip some modifiers."""
         obj = compat.current_view_layer().objects.active
         if obj and obj.mode not in ("OBJECT", "POSE"):
             self.on_close(bpy.ops.object.mode_set, mode=obj.mode)
@@ -43,7 +53,7 @@ class TemporaryChanges(ExitStack):
         self.unhide(objects)
 
     def enable(self, objects: list[bpy.types.Object]) -> None:
-        """Blender does not evaluate what is disabled. A link to the scene itself gets past collections that are."""
+        """Make Blender evaluate disabled objects. Linking them to the scene itself overrides disabled collections."""
         if not objects:
             return
         if disabled := [obj for obj in objects if obj.hide_viewport]:
@@ -58,20 +68,20 @@ class TemporaryChanges(ExitStack):
         compat.current_view_layer().update()
 
     def unhide(self, objects: Iterable[bpy.types.Object]) -> None:
-        """Open the eye of enabled objects, which are evaluated all the same. Each costs a walk over the whole scene."""
+        """Clear Hide in Viewport, which does not stop evaluation. Each object costs a pass over the whole scene."""
         for obj in [obj for obj in objects if obj.hide_get()]:
             obj.hide_set(state=False)
             self.on_close(obj.hide_set, state=True)
 
-    def add_animation(self, owner: bpy.types.ID) -> bpy.types.AnimData:
-        """Give animation data to an owner that has none."""
+    def add_animation(self, owner: bpy.types.ID) -> None:
+        """Give animation data to a data-block that has none."""
         self.on_close(owner.animation_data_clear)
-        return compat.present(owner.animation_data_create())
+        owner.animation_data_create()
 
     def detach_animation(self, animation: bpy.types.AnimData) -> None:
-        """Stop an owner's action and NLA strips from playing."""
+        """Stop a data-block's action and NLA strips from playing."""
         self.set(animation, "use_tweak_mode", to=False)
-        if compat.SLOTTED_ACTIONS:  # by this Blender picks a slot for the next action
+        if compat.SLOTTED_ACTIONS:  # Blender picks the slot of the next action by this identifier
             self.on_close(setattr, animation, "last_slot_identifier", animation.last_slot_identifier)
         self.on_close(compat.assign_action, animation, animation.action, compat.slot_of(animation))
         animation.action = None
@@ -80,16 +90,22 @@ class TemporaryChanges(ExitStack):
         self.set(animation, "action_blend_type", to="REPLACE")
 
     def go_to(self, frame: float) -> None:
-        """Evaluate the scene at a frame. Only `keeping.scene_kept` takes this back."""
+        """Evaluate the scene at a frame. `scene_restored` returns to the user's frame."""
         self.any_made = True
         scene = compat.current_scene()
         self.set(scene.render, "frame_map_new", to=scene.render.frame_map_old)  # no Time Stretching
         scene.frame_set(math.floor(frame), subframe=frame % 1)
 
+    def evaluate_current_frame(self) -> None:
+        """Evaluate all that depends on time again. This discards unkeyed values, which `scene_restored` puts back."""
+        self.any_made = True
+        scene = compat.current_scene()
+        scene.frame_set(scene.frame_current, subframe=scene.frame_subframe)
+
 
 def _set_disabled(objects: list[bpy.types.Object], *, to: bool) -> None:
-    """Each assignment makes Blender go through all collections. In bulk none does, so one is still assigned."""
-    if len(objects) > MOST_SET_SINGLY:
+    """Each assignment makes Blender update all collections. The bulk call never does, so one assignment follows it."""
+    if len(objects) > BULK_THRESHOLD:
         chosen = set(objects)
         flags = np.array([to if obj in chosen else obj.hide_viewport for obj in bpy.data.objects])
         compat.write_array(bpy.data.objects, "hide_viewport", flags, bool)

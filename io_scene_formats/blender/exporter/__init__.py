@@ -1,1 +1,1 @@
-"""From Blender data to the scene model."""
+"""From Blender data to the scene model. `pipeline.export_model` has the steps in their order."""

@@ -1,13 +1,53 @@
-"""What gathering needs to know about the file that is to be written."""
+"""The inputs that all steps of an export share."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-from ...formats.options import Capabilities, WriteOptions
+from dataclasses import dataclass, replace
+
+from ...formats.fit_bones import limits_of
+from ...formats.options import Capabilities, EngineWriteOptions, WriteOptions
+from ...model.messages import Report
+from ...model.progress import between
+from ...model.types import Progress
+from ..options import ExportOptions
+from ..scene_state.batch_scene import BatchScene
+from ..scene_state.snapshot import SceneSnapshot
 
 
 @dataclass(frozen=True)
 class ExportTarget:
+    """The kind of file that is written."""
+
     label: str  # the format's name, for warnings
     capabilities: Capabilities
-    animated: bool  # it can hold clips, and the user wants them
+    animated: bool  # the file can hold clips, and the user wants them
     options: WriteOptions
+
+    @property
+    def fits_bones(self) -> bool:
+        return limits_of(self.options) is not None
+
+
+@dataclass(frozen=True)
+class ExportContext:
+    options: ExportOptions
+    target: ExportTarget
+    report: Report
+    snapshot: SceneSnapshot
+    progress: Progress
+    batch_scene: BatchScene | None = None
+
+    @property
+    def animation_mode(self) -> str:
+        """The option has no effect on a file without clips."""
+        return self.options.animation_mode if self.target.animated else "ACTIONS"
+
+    def between(self, start: float, end: float) -> ExportContext:
+        """The context for a step that takes the progress from the share `start` to the share `end`."""
+        return replace(self, progress=between(self.progress, start, end))
+
+
+def is_animated(options: WriteOptions) -> bool:
+    """Whether a file with these options gets clips."""
+    wants_clips = not isinstance(options, EngineWriteOptions) or options.export_animations
+    return wants_clips and options.capabilities().node_clips

@@ -1,218 +1,200 @@
-"""For `fit_bones`: finding the meshes that the file would get wrong, and recording every frame of them."""
+"""The option `fit_bones`: recording every frame of the meshes that the file would get wrong, and fitting bones."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
-import bpy
 import numpy as np
 from bpy.types import Object
 
 from ...formats.fit_bones import limits_of, report_outcome
 from ...geometry import transforms
-from ...geometry.arrays import take as take_rows
 from ...geometry.skin_fitting import fitting
 from ...geometry.skin_fitting.fitting import Limits
 from ...geometry.skin_fitting.samples import VertexAnimation
-from ...geometry.steps import adapt
-from ...geometry.verify import deviation
-from ...geometry.verify.deviation import ClipTime, VertexSample
+from ...geometry.steps.skins import limit_skins
+from ...geometry.verify.deviation import ClipTime, Deviation, VertexSample, measure
 from ...geometry.verify.posed_vertices import WrittenScene
 from ...model.animation import Clip
 from ...model.messages import Report
-from ...model.types import Array, Progress
-from ..animation.player import Player
+from ...model.progress import of_step
+from ...model.scene import Scene
+from ...model.types import Array
+from ..animation.player import TakePlayer
 from ..animation.takes import Take
 from ..common import compat
-from ..common.temporary_changes import TemporaryChanges
-from ..scene_state.simulations import Simulations
 from .clips.sample_frames import SampleFrames
-from .context import ExportTarget
-from .mesh import geometry, shape_keys
-from .mesh.attributes import LayerChoice
+from .clips.tracks import empty_clip
+from .context import ExportContext
+from .mesh import shape_keys
+from .mesh.geometry import BLENDER_VERTEX
 from .nodes import NodeMap
-from .verify.reference import MeasuredObject, Reference, ReferenceRecorder, empty_clip
+from .verify.reference import MeasuredObject, Reference
 from .verify.vertex_samples import EvaluatedVertices
 
-BLENDER_VERTEX = "blender_vertex"  # an attribute, so that it survives the splits that baking makes
-FRAMES_PER_SIGHTING = 7  # for the measurement, in a clip that the observer has not seen
-RECORDING_SHARE = 0.25  # of the time
+FRAMES_PER_SAMPLE = 7  # for verifying the timeline's clip, of which the reference has no samples
 
 
 @dataclass(eq=False)
-class _Candidate:
-    """A mesh that may need bones."""
+class DeformedMesh:
+    """A mesh that may need bones, and where Blender shows its vertices."""
 
-    index: int  # of its node
-    subject: MeasuredObject
-    blender_vertices: Array  # for each of the mesh's
-    footage: list[VertexAnimation] = field(default_factory=list)
-    has_steady_count: bool = True
-    scene_sightings: list[VertexSample] = field(default_factory=list)  # in the clip for what deforms by itself
+    node: int
+    measured: MeasuredObject
+    vertex_count: int  # in Blender
+    deforms_by_itself: bool  # with no take playing
+    animations: list[VertexAnimation] = field(default_factory=list)  # of Blender's vertices; the default pose first
+    timeline_samples: list[VertexSample] = field(default_factory=list)
+    has_constant_count: bool = True
 
-    def record(self, cloud: EvaluatedVertices, row: int, *, also_sight: bool) -> None:
-        """Fill in a frame of the latest footage."""
-        footage = self.footage[-1]
-        footage.positions[row] = self.positions(cloud)
-        if also_sight:
-            self.scene_sightings.append(self.subject.watch.sight(cloud, ClipTime(footage.clip, footage.times[row])))
-
-    def positions(self, cloud: EvaluatedVertices) -> Array:
-        """Of the mesh's vertices in the world. A cloud that does not fit them rules the mesh out."""
-        self.has_steady_count &= len(cloud.positions) == self.blender_vertices.max() + 1
-        if not self.has_steady_count:
-            return np.zeros((len(self.blender_vertices), 3), np.float32)
-        points = take_rows(cloud.positions, self.blender_vertices)
-        return np.nan_to_num(transforms.transform_points(cloud.matrix, points), posinf=0, neginf=0)
+    def world_positions(self, vertices: EvaluatedVertices) -> Array:
+        """Zeros once the number of vertices has changed, which rules the mesh out."""
+        self.has_constant_count &= len(vertices.positions) == self.vertex_count
+        if not self.has_constant_count:
+            return np.zeros((self.vertex_count, 3), np.float32)
+        return np.nan_to_num(transforms.transform_points(vertices.matrix, vertices.positions), posinf=0, neginf=0)
 
 
-class BoneFitter:
-    """Call its methods in their order. They do nothing unless the option is on."""
+@dataclass(frozen=True)
+class Deformations:
+    meshes: dict[Object, DeformedMesh]
+    take_clips: list[Clip]  # in the order of the takes, with the reference's placeholders
+    timeline_clip: Clip  # for the meshes that deform with no take playing
+    limits: Limits
 
-    def __init__(self, outline: NodeMap, player: Player, observer: ReferenceRecorder, target: ExportTarget) -> None:
-        self._outline = outline
-        self._player = player
-        self._observer = observer
-        self._target = target
-        self._limits = limits_of(target.options)
-        self.is_on = self._limits is not None
-        self._candidates: dict[Object, _Candidate] = {}
-        self._scene_take: Take | None = None  # for what deforms with no clip playing
-        self._self_deforming: list[Object] = []
-        self._clips: dict[Take, Clip] = {}
 
-    def number_vertices(self) -> None:
-        """Note Blender's vertex behind each of the model's. The meshes must have just been read, and not yet baked."""
-        if not self.is_on:
-            return
-        depsgraph = bpy.context.evaluated_depsgraph_get()
-        for obj in self._observer.meshes_in_motion:
-            mesh = self._outline.scene.nodes[self._outline.object_nodes[obj]].mesh
-            if mesh is None or BLENDER_VERTEX in mesh.attributes:
+def record_deformations(
+    reference: Reference, nodes: NodeMap, player: TakePlayer, context: ExportContext
+) -> Deformations | None:
+    """Record every frame of the meshes that may need bones. None if the option is off."""
+    limits = limits_of(context.target.options)
+    if limits is None:
+        return None
+    meshes = _find_deformed_meshes(reference, nodes, limits, animated=context.target.animated)
+    blender_scene = compat.current_scene()
+    timeline = Take(blender_scene.name, blender_scene.frame_start, blender_scene.frame_end)
+    clips = reference.clips | {timeline: empty_clip(timeline)}
+    self_deforming = [obj for obj, mesh in meshes.items() if mesh.deforms_by_itself]
+    moved = reference.tracking.motion.in_takes | {timeline: self_deforming}
+
+    with player.motion_enabled():
+        for number, (take, clip) in enumerate(clips.items()):
+            own_meshes = {obj: meshes[obj] for obj in moved.get(take, []) if obj in meshes}
+            if not own_meshes:
                 continue
-            evaluated = obj.evaluated_get(depsgraph)
-            no_layers = LayerChoice(uv_names=(), colors=(), with_colors=False)
-            plain, split = geometry.read_mesh(
-                geometry.mesh_data(evaluated), len(evaluated.material_slots), no_layers, []
-            )
-            if plain.triangles.shape == mesh.triangles.shape:
-                numbers = np.arange(len(mesh.positions), dtype=np.int32)  # those in no face keep theirs
-                numbers[mesh.triangles] = split.vertices[plain.triangles]
-                mesh.attributes[BLENDER_VERTEX] = numbers
-
-    def record(
-        self, observations: Reference, changes: TemporaryChanges, simulations: Simulations, progress: Progress
-    ) -> None:
-        """Note every frame of the meshes that need it. All skins must be deforming."""
-        if self._limits is None:
-            return
-        self._choose(observations, self._limits)
-        with TemporaryChanges() as for_clips:
-            self._player.let_all_move(for_clips)
-            self._record_takes(changes, simulations, progress)
-
-    def _choose(self, observations: Reference, limits: Limits) -> None:
-        """Measure the scene as it is. That can miss a blink, so meshes with moving shape keys get a closer look too."""
-        scene = self._outline.scene
-        limited = scene.copy()
-        adapt.limit_skins(limited, weights=limits.weights, joints=limits.palette, report=Report())
-        played = WrittenScene(limited, np.eye(4), dict(zip(scene.clips, limited.clips, strict=True)))
-        sightings = {index: subject.sightings for index, subject in observations.subjects.items()}
-        tolerance = observations.tolerance
-        for index, result in deviation.measure(played, sightings, tolerance=tolerance).items():
-            subject = observations.subjects[index]
-            mesh = scene.nodes[index].mesh
-            if mesh is None or BLENDER_VERTEX not in mesh.attributes:
-                continue
-            deforms_by_itself = (
-                self._target.animated and subject.outside_clips > tolerance and _has_own_deformation(subject)
-            )
-            if deforms_by_itself:
-                self._self_deforming.append(subject.obj)
-            if deforms_by_itself or result.distance > tolerance or shape_keys.are_animated(subject.obj):
-                candidate = _Candidate(index, subject, mesh.attributes[BLENDER_VERTEX])
-                candidate.footage.append(
-                    VertexAnimation(None, np.zeros(1), candidate.positions(subject.watch.still)[None])
-                )
-                self._candidates[subject.obj] = candidate
-        for node in scene.nodes:
-            if node.mesh:
-                node.mesh.attributes.pop(BLENDER_VERTEX, None)
-
-        self._clips = dict(self._observer.clips)
-        if self._self_deforming:
-            blender_scene = compat.current_scene()
-            self._scene_take = Take(blender_scene.name, blender_scene.frame_start, blender_scene.frame_end)
-            self._clips[self._scene_take] = empty_clip(self._scene_take)
-
-    def _record_takes(self, changes: TemporaryChanges, simulations: Simulations, progress: Progress) -> None:
-        for takes_done, take in enumerate(self._clips):
-            movers = self._self_deforming if take is self._scene_take else self._observer.movers.get(take, [])
-            candidates = {obj: self._candidates[obj] for obj in movers if obj in self._candidates}
-            if not candidates:
-                continue
-            self._player.play(take)
-            frames = SampleFrames(take, self._outline.scene.fps).frames
-            if simulations.exist:  # they run only from their start, and from one whole frame to the next
-                frames = np.arange(np.floor(take.start), np.ceil(take.end) + 1).clip(take.start, take.end)
-                for frame in range(simulations.first_frame(), int(take.start)):
-                    changes.go_to(frame)
-            times = (frames - take.start) / self._outline.scene.fps
-            for candidate in candidates.values():
-                positions = np.empty((len(frames), len(candidate.blender_vertices), 3), np.float32)
-                candidate.footage.append(VertexAnimation(self._clips[take], times, positions))
-            for row, frame in enumerate(frames.tolist()):
-                changes.go_to(frame)
-                is_sighted = take is self._scene_take and row % FRAMES_PER_SIGHTING == 0
-                for obj, cloud in self._observer.read(list(candidates)).items():
-                    candidates[obj].record(cloud, row, also_sight=is_sighted)
-                progress(RECORDING_SHARE * (takes_done + row / len(frames)) / len(self._clips))
-
-    def fit(self, observations: Reference, report: Report, progress: Progress) -> None:
-        """This plays nothing, so the scene may have been put back."""
-        if self._limits is None:
-            return
-        scene = self._outline.scene
-        fitted = set()
-        clips_in_use = set(scene.clips)
-        for candidates_done, (obj, candidate) in enumerate(self._candidates.items()):
-            if not candidate.has_steady_count:
-                report.warn("fit_bones cannot follow meshes whose vertex count changes", obj.name)
-                continue
-
-            def own_progress(share: float, done: int = candidates_done) -> None:
-                progress(RECORDING_SHARE + (1 - RECORDING_SHARE) * (done + share) / len(self._candidates))
-
-            footage = candidate.footage
-            outcome = fitting.fit_bones(
-                scene, candidate.index, footage, self._limits, tolerance=observations.tolerance, progress=own_progress
-            )
-            # A take that moves nothing is a clip all the same, as it is for an armature.
-            clips_in_use.update(each.clip for each in footage if each.clip)
-            candidate.subject.lacks_bones = outcome is None or outcome.worst > observations.tolerance
-            if outcome:
-                fitted.add(obj)
-                report_outcome(report, obj.name, outcome, size=observations.model_size)
-                if obj in self._self_deforming:
-                    candidate.subject.outside_clips = 0.0
-                    candidate.subject.sightings += candidate.scene_sightings
-        self._order_clips(clips_in_use, report)
-        for obj in self._outline.object_nodes:
-            if obj not in fitted:
-                shape_keys.warn_of_baked_keys(obj, [], self._target, report)
-
-    def _order_clips(self, clips_in_use: set[Clip], report: Report) -> None:
-        """Takes that gave no clip before may have one now."""
-        scene = self._outline.scene
-        if not clips_in_use.issubset(scene.clips):
-            scene.clips = [self._clips[take] for take in self._player.takes if self._clips.get(take) in clips_in_use]
-        if self._scene_take and self._clips[self._scene_take].nodes:
-            clip = self._clips[self._scene_take]
-            report.note("Deformation that belongs to no action became a clip over the scene's frames", clip.name)
-            scene.clips.append(clip)
+            frames = _frames_to_record(take, nodes.scene.fps, player)
+            times = (frames - take.start) / nodes.scene.fps
+            for mesh in own_meshes.values():
+                positions = np.empty((len(frames), mesh.vertex_count, 3), np.float32)
+                mesh.animations.append(VertexAnimation(clip, times, positions))
+            for row in _visit_frames(take, frames, player):
+                for obj, vertices in reference.tracking.reader.read(list(own_meshes)).items():
+                    _record_frame(own_meshes[obj], vertices, row, in_timeline=take is timeline)
+                context.progress((number + row / len(frames)) / len(clips))
+    return Deformations(meshes, [clips[take] for take in player.takes if take in clips], clips[timeline], limits)
 
 
-def _has_own_deformation(subject: MeasuredObject) -> bool:
-    """With no clip playing. What only its armature does is for the armature's bones to record."""
-    has_deformers = any(modifier.type != "ARMATURE" for modifier in subject.obj.modifiers)
-    return subject.deforms_outside_clips and (has_deformers or shape_keys.are_animated(subject.obj))
+def fit_bones(deformations: Deformations, reference: Reference, nodes: NodeMap, context: ExportContext) -> None:
+    """Add bones that play the recorded deformations, and the clips that had no tracks without those bones."""
+    scene = nodes.scene
+    blender_vertices = _pop_blender_vertices(scene)
+    fitted = set()
+    used_clips = set(scene.clips)
+    for number, (obj, mesh) in enumerate(deformations.meshes.items()):
+        if not mesh.has_constant_count:
+            context.report.warn("fit_bones cannot follow meshes whose vertex count changes", obj.name)
+            continue
+        vertices = blender_vertices[mesh.node]
+        animations = [replace(each, positions=each.positions.take(vertices, axis=1)) for each in mesh.animations]
+        mesh.animations.clear()  # frees the unsplit copies, which are large
+        progress = of_step(context.progress, number, len(deformations.meshes))
+        outcome = fitting.fit_bones(
+            scene, mesh.node, animations, deformations.limits, tolerance=reference.tolerance, progress=progress
+        )
+        # A take that moves nothing is a clip all the same, as it is for an armature.
+        used_clips.update(each.clip for each in animations if each.clip)
+        mesh.measured.lacks_bones = outcome is None or outcome.worst > reference.tolerance
+        if outcome:
+            fitted.add(obj)
+            report_outcome(context.report, obj.name, outcome, size=reference.model_size)
+            if mesh.deforms_by_itself:
+                mesh.measured.outside_clips = 0.0
+                mesh.measured.samples += mesh.timeline_samples
+
+    scene.clips = [clip for clip in deformations.take_clips if clip in used_clips]
+    if deformations.timeline_clip.nodes:
+        kind = "Deformation that belongs to no action became a clip over the scene's frames"
+        context.report.note(kind, deformations.timeline_clip.name)
+        scene.clips.append(deformations.timeline_clip)
+    for obj in nodes.object_nodes:
+        if obj not in fitted:
+            shape_keys.warn_of_applied_keys(obj, [], context)
+
+
+def _find_deformed_meshes(
+    reference: Reference, nodes: NodeMap, limits: Limits, *, animated: bool
+) -> dict[Object, DeformedMesh]:
+    """The moving meshes that the model gets wrong, and all with animated shape keys: a sample can miss a blink."""
+    moving = (reference.tracking.motion.objects() | nodes.skins.keys()) & reference.tracking.reader.mesh_objects
+    meshes = {}
+    for index, deviation in _deviations_without_fitting(nodes.scene, reference, limits).items():
+        measured = reference.objects[index]
+        model_mesh = nodes.scene.nodes[index].mesh
+        if model_mesh is None or measured.obj not in moving:
+            continue
+        by_itself = animated and measured.outside_clips > reference.tolerance and _has_own_deformation(measured)
+        if by_itself or deviation.distance > reference.tolerance or shape_keys.are_animated(measured.obj):
+            mesh = DeformedMesh(index, measured, int(model_mesh.attributes[BLENDER_VERTEX].max()) + 1, by_itself)
+            default_positions = mesh.world_positions(measured.sampler.default)
+            mesh.animations.append(VertexAnimation(None, np.zeros(1), default_positions[None]))
+            meshes[measured.obj] = mesh
+    return meshes
+
+
+def _deviations_without_fitting(scene: Scene, reference: Reference, limits: Limits) -> dict[int, Deviation]:
+    limited = scene.copy()
+    limit_skins(limited, weights=limits.weights, joints=limits.palette, report=Report())
+    written = WrittenScene(limited, np.eye(4), dict(zip(scene.clips, limited.clips, strict=True)))
+    return measure(written, reference.samples_by_tag(), tolerance=reference.tolerance)
+
+
+def _has_own_deformation(measured: MeasuredObject) -> bool:
+    """Whether more than its armature deforms a mesh with no clip playing. The armature's own bones record the rest."""
+    has_deformers = any(modifier.type != "ARMATURE" for modifier in measured.obj.modifiers)
+    return measured.deforms_outside_clips and (has_deformers or shape_keys.are_animated(measured.obj))
+
+
+def _frames_to_record(take: Take, fps: float, player: TakePlayer) -> Array:
+    if player.has_simulations:  # they advance only from one whole frame to the next
+        return np.arange(np.floor(take.start), np.ceil(take.end) + 1).clip(take.start, take.end)
+    return SampleFrames(take, fps).frames
+
+
+def _visit_frames(take: Take, frames: Array, player: TakePlayer) -> Iterator[int]:
+    """Play the take, and yield the index of each frame while the scene is there."""
+    player.play(take)
+    if player.simulation_start is not None:  # simulations run only from their start
+        for frame in range(player.simulation_start, int(take.start)):
+            player.go_to(frame)
+    for row, frame in enumerate(frames.tolist()):
+        player.go_to(frame)
+        yield row
+
+
+def _record_frame(mesh: DeformedMesh, vertices: EvaluatedVertices, row: int, *, in_timeline: bool) -> None:
+    """Fill a row of the mesh's latest animation."""
+    animation = mesh.animations[-1]
+    animation.positions[row] = mesh.world_positions(vertices)
+    if in_timeline and row % FRAMES_PER_SAMPLE == 0:
+        time = ClipTime(animation.clip, animation.times[row])
+        mesh.timeline_samples.append(mesh.measured.sampler.sample(vertices, time))
+
+
+def _pop_blender_vertices(scene: Scene) -> dict[int, Array]:
+    """Remove the attribute BLENDER_VERTEX from all meshes, and return its values by node."""
+    meshes = {index: node.mesh for index, node in enumerate(scene.nodes) if node.mesh}
+    vertices = {index: mesh.attributes[BLENDER_VERTEX] for index, mesh in meshes.items()}
+    for mesh in meshes.values():
+        mesh.attributes.pop(BLENDER_VERTEX, None)  # nodes share meshes
+    return vertices

@@ -7,24 +7,26 @@ import numpy as np
 from bpy.types import Collection, Object
 
 from ...geometry import transforms
+from ...model.messages import Report
 from ...model.scene import Node
 from ...model.types import Array
 from ..common.compat import present
 from ..common.selection import has_chosen_type
-from .descriptions import describe
+from .context import ExportContext
+from .metadata import read_metadata
 from .nodes import NodeMap
 from .object_data import ObjectDataReader
 
 # Types of object.
 DRAWN_TYPES = ("MESH", "LIGHT", "CAMERA")
-PLAIN_TYPES = (*DRAWN_TYPES, "EMPTY", "ARMATURE")  # these have no instances unless they are set up to
+TYPES_WITHOUT_INSTANCES = (*DRAWN_TYPES, "EMPTY", "ARMATURE")  # unless instancing is set up on them
 CONVERTED_TYPES = ("CURVE", "SURFACE", "FONT", "META")  # Blender shows these as an instance of a mesh
-MAY_STAY_EMPTY = (*PLAIN_TYPES, "LATTICE", "LIGHT_PROBE", "SPEAKER")  # nobody misses the faces of these
-SHOWN_ONLY_BY_FACES = ("MESH", "CURVE", "SURFACE", "FONT", "META")  # in a render
+FACELESS_TYPES = (*TYPES_WITHOUT_INSTANCES, "LATTICE", "LIGHT_PROBE", "SPEAKER")  # these are not expected to have faces
+SURFACE_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")  # without faces, a render does not show these
 
 
 def may_have_instances(obj: Object) -> bool:
-    if obj.type not in PLAIN_TYPES or obj.instance_type != "NONE":
+    if obj.type not in TYPES_WITHOUT_INSTANCES or obj.instance_type != "NONE":
         return True
     return any(modifier.type in ("NODES", "PARTICLE_SYSTEM") for modifier in obj.modifiers)
 
@@ -42,28 +44,30 @@ def shows_only_as_instances(obj: Object) -> bool:
     return not obj.show_instancer_for_render and (obj.instance_type != "NONE" or len(obj.particle_systems) > 0)
 
 
-def add_instances(outline: NodeMap, world_matrices: Array, content: ObjectDataReader) -> None:
+def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReader, context: ExportContext) -> None:
     """Add a node for each instance. The mesh of a curve or a text goes to that object's own node."""
+    if not any(map(may_have_instances, nodes.object_nodes)):
+        return
     for instance in bpy.context.evaluated_depsgraph_get().object_instances:
         if not instance.is_instance:
             continue
         instancer = present(present(instance.parent).original)
-        if instancer not in outline.object_nodes:
+        if instancer not in nodes.object_nodes:
             continue
         evaluated = present(instance.object)
         source = present(evaluated.original)
-        parent = outline.object_nodes[instancer]
-        parent_node = outline.scene.nodes[parent]
+        parent = nodes.object_nodes[instancer]
+        parent_node = nodes.scene.nodes[parent]
         parent_world = world_matrices[parent]
         world = np.array(instance.matrix_world, float)
 
         is_conversion = source == instancer and instancer.type in CONVERTED_TYPES
         if is_conversion and parent_node.empty and transforms.close(world, parent_world):
-            content.fill_from_instance(parent_node, instance)
+            reader.fill_from_instance(parent_node, instance)
             continue
         collection = instancer.instance_collection if instancer.instance_type == "COLLECTION" else None
         is_wanted = evaluated.type in DRAWN_TYPES or (collection is not None and evaluated.type == "EMPTY")
-        if not is_wanted or (source != instancer and not has_chosen_type(source, content.options)):
+        if not is_wanted or (source != instancer and not has_chosen_type(source, context.options)):
             continue
 
         node = Node(f"{parent_node.name}_instance", parent, visible=parent_node.visible, layers=parent_node.layers)
@@ -71,14 +75,15 @@ def add_instances(outline: NodeMap, world_matrices: Array, content: ObjectDataRe
         if collection:
             node.instance_of = collection.name
         if source != instancer:  # a copy of another object, and not geometry that the instancer made
-            _describe_copy(node, source, content)
-        content.fill_from_instance(node, instance)
-        outline.scene.add(node)
-    _warn_of_faceless(outline, content)
+            read_metadata(node, source, context.options)
+            node.extras = {}  # these belong to the source alone
+        reader.fill_from_instance(node, instance)
+        nodes.scene.add(node)
+    _warn_of_faceless(nodes, context.report)
 
 
 def _local_matrix(source: Object, collection: Collection | None, world: Array, parent_world: Array) -> Array:
-    if collection:  # exact, so that all instances of one collection are alike to the last bit
+    if collection:  # exact, so that all instances of one collection get identical matrices
         to_collection = transforms.translations(-np.array(collection.instance_offset))
         within_collection = to_collection @ np.array(source.matrix_world)
         if transforms.close(parent_world @ within_collection, world):
@@ -86,14 +91,8 @@ def _local_matrix(source: Object, collection: Collection | None, world: Array, p
     return transforms.inverted(parent_world) @ world
 
 
-def _describe_copy(node: Node, source: Object, content: ObjectDataReader) -> None:
-    """A copy has the name and the properties of its source, but neither its extras nor its animation."""
-    describe(node, source, content.options)
-    node.extras = {}
-
-
-def _warn_of_faceless(outline: NodeMap, content: ObjectDataReader) -> None:
-    for obj, index in outline.object_nodes.items():
-        if obj.type not in MAY_STAY_EMPTY and outline.scene.nodes[index].empty and not obj.modifiers:
+def _warn_of_faceless(nodes: NodeMap, report: Report) -> None:
+    for obj, index in nodes.object_nodes.items():
+        if obj.type not in FACELESS_TYPES and nodes.scene.nodes[index].empty and not obj.modifiers:
             kind = "Objects that have no faces, such as bare curves and volumes, became empty nodes"
-            content.report.tell(kind, obj.name, shows=obj.type not in SHOWN_ONLY_BY_FACES)
+            report.tell(kind, obj.name, shows=obj.type not in SURFACE_TYPES)

@@ -1,103 +1,116 @@
-"""The tree of nodes: one for each object and each bone, as yet without a matrix or content."""
+"""The model's hierarchy: a node for each object and each bone, without matrices, meshes, lights or cameras."""
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import NamedTuple
 
 from bpy.types import Object
 
 from ...model.scene import ROOT, Node, Scene
 from .. import hooks
+from ..common import compat, file_headers, lights_cameras
 from ..common.compat import present
 from ..options import ExportOptions
-from ..scene_state.snapshot import SceneSnapshot
-from .descriptions import describe
+from .context import ExportContext
+from .metadata import read_metadata
+
+Skins = dict[Object, list[Object]]  # the armatures of each object that gets a skin
 
 
 class NodeSource(NamedTuple):
-    """What a node stands for: an object, or a bone of one."""
+    """The object, or the bone of an object, that a node was made from."""
 
     obj: Object
     bone: str | None = None
 
 
 class NodeMap:
-    """Which node of a scene stands for which object or bone. The nodes of instances come later, and are not in it."""
+    """A scene, and the object or bone behind each of its nodes. Nodes for instances come last, and have no source."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, skins: Skins) -> None:
         self.scene = scene
-        self.origins: list[NodeSource] = []  # by node
-        self.nodes: dict[NodeSource, int] = {}
-        self.object_nodes: dict[Object, int] = {}  # the same, without the bones
+        self.skins = skins
+        self.sources: list[NodeSource] = []  # by node index
+        self.origins = self.sources
+        self.indices: dict[NodeSource, int] = {}
+        self.object_nodes: dict[Object, int] = {}  # `indices` without the bones
 
-    def add(self, node: Node, origin: NodeSource) -> None:
+    def add(self, node: Node, source: NodeSource) -> None:
         index = self.scene.add(node)
-        self.origins.append(origin)
-        self.nodes[origin] = index
-        if origin.bone is None:
-            self.object_nodes[origin.obj] = index
+        self.sources.append(source)
+        self.indices[source] = index
+        if source.bone is None:
+            self.object_nodes[source.obj] = index
 
     def parent_of(self, index: int) -> NodeSource | None:
-        """What a node's parent stands for."""
+        """The source of a node's parent."""
         parent = self.scene.nodes[index].parent
-        return None if parent == ROOT else self.origins[parent]
+        return None if parent == ROOT else self.sources[parent]
 
 
-def add_nodes(
-    scene: Scene, objects: list[Object], bones: set[NodeSource], survey: SceneSnapshot, options: ExportOptions
-) -> NodeMap:
-    """Give an empty scene its nodes, for the objects and for `bones`."""
-    outline = NodeMap(scene)
+def read_nodes(objects: list[Object], skins: Skins, context: ExportContext) -> NodeMap:
+    """A new scene with a node for each of the objects, and for each of their bones that is exported."""
+    snapshot = context.snapshot
+    scene = Scene(
+        name=file_headers.default_name(snapshot.scene),
+        fps=compat.frame_rate(snapshot.scene),
+        ambient=lights_cameras.get_ambient(snapshot.scene.world),
+        extras=file_headers.extras_for(snapshot.scene, objects),
+    )
+    nodes = NodeMap(scene, skins)
+    bones = _exported_bones(objects, skins, context)
     for obj in objects:
-        node = Node("", visible=survey.visibility.is_shown(obj), layers=survey.layers.get(obj, []))
-        record = describe(node, obj, options)
+        node = Node("", visible=snapshot.visibility.is_shown(obj), layers=snapshot.collection_names.get(obj, []))
+        record = read_metadata(node, obj, context.options)
         node.instance_of = record.get("instance_of", "")
         node.extras |= hooks.extras_of(obj)
-        outline.add(node, NodeSource(obj))
+        nodes.add(node, NodeSource(obj))
         if obj.pose:
-            _add_joints(outline, obj, bones, options)
-    for obj, index in outline.object_nodes.items():
-        scene.nodes[index].parent = _parent_node(outline, obj)
-    return outline
+            _add_joints(nodes, obj, bones, context.options)
+    for obj, index in nodes.object_nodes.items():
+        scene.nodes[index].parent = _parent_node(nodes, obj)
+    return nodes
 
 
-def all_bones(objects: list[Object]) -> set[NodeSource]:
-    return {NodeSource(obj, bone.name) for obj in objects if obj.pose for bone in obj.pose.bones}
-
-
-def needed_bones(objects: list[Object], skin_armatures: set[Object]) -> set[NodeSource]:
-    """The bones that deform a skin or carry an object. With no skins at all, those that are set to deform."""
-    armatures = skin_armatures or {obj for obj in objects if obj.pose}
-    bones = {
+def _exported_bones(objects: list[Object], skins: Skins, context: ExportContext) -> set[NodeSource]:
+    """Deform Bones Only keeps the deforming bones of the skins' armatures, or with no skins those of all armatures."""
+    if not context.target.capabilities.skins:
+        return set()
+    all_armatures = {obj for obj in objects if obj.pose}
+    if not context.options.deform_bones_only:
+        return {NodeSource(obj, bone.name) for obj in all_armatures for bone in present(obj.pose).bones}
+    armatures = set(chain(*skins.values())) or all_armatures
+    deforming = {
         NodeSource(obj, bone.name) for obj in armatures for bone in present(obj.pose).bones if bone.bone.use_deform
     }
-    carriers = {NodeSource(obj.parent, obj.parent_bone) for obj in objects if obj.parent and obj.parent_type == "BONE"}
-    return bones | carriers
+    parents = {NodeSource(obj.parent, obj.parent_bone) for obj in objects if obj.parent and obj.parent_type == "BONE"}
+    return deforming | parents
 
 
-def _add_joints(outline: NodeMap, armature: Object, bones: set[NodeSource], options: ExportOptions) -> None:
-    """A bone whose parent is left out hangs from the nearest ancestor that is not."""
-    armature_index = outline.object_nodes[armature]
-    armature_node = outline.scene.nodes[armature_index]
+def _add_joints(nodes: NodeMap, armature: Object, bones: set[NodeSource], options: ExportOptions) -> None:
+    """A bone whose parent is left out becomes a child of its nearest exported ancestor."""
+    armature_index = nodes.object_nodes[armature]
+    armature_node = nodes.scene.nodes[armature_index]
     nearest_nodes: dict[str, int] = {}  # at or above each bone
     for bone in present(armature.pose).bones:  # parents come before their children
         parent = nearest_nodes[bone.parent.name] if bone.parent else armature_index
-        origin = NodeSource(armature, bone.name)
-        if origin in bones:
+        source = NodeSource(armature, bone.name)
+        if source in bones:
             joint = Node("", parent, joint=True, visible=armature_node.visible, layers=armature_node.layers)
-            describe(joint, bone, options)
-            outline.add(joint, origin)
-        nearest_nodes[bone.name] = outline.nodes.get(origin, parent)
+            read_metadata(joint, bone, options)
+            nodes.add(joint, source)
+        nearest_nodes[bone.name] = nodes.indices.get(source, parent)
 
 
-def _parent_node(outline: NodeMap, obj: Object) -> int:
-    """An object whose parent is not exported hangs from the nearest ancestor that is."""
+def _parent_node(nodes: NodeMap, obj: Object) -> int:
+    """An object whose parent is left out becomes a child of its nearest exported ancestor."""
     child = obj
-    while child.parent and child.parent not in outline.object_nodes:
+    while child.parent and child.parent not in nodes.object_nodes:
         child = child.parent
     if child.parent is None:
         return ROOT
-    object_node = outline.object_nodes[child.parent]
+    object_node = nodes.object_nodes[child.parent]
     if child.parent_type == "BONE":
-        return outline.nodes.get(NodeSource(child.parent, child.parent_bone), object_node)
+        return nodes.indices.get(NodeSource(child.parent, child.parent_bone), object_node)
     return object_node

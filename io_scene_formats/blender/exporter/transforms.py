@@ -8,42 +8,44 @@ from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Object, PoseBone
+from bpy.types import Object
 
 from ...geometry import transforms
 from ...model.types import Array
 from ..common import compat, stored
-from ..common.compat import present
+from ..common.compat import armature_data as armature_data
+from ..common.compat import pose_bones
 from .nodes import NodeMap, NodeSource
 
-ROUNDING_ERROR = 2e-6  # relative; what Blender's 32-bit matrices may be off by
-BULK_SHARE = 0.1  # of the scene's objects, from which on it is quicker to read them all
+ROUNDING_ERROR = 2e-6  # relative; the error of Blender's 32-bit matrices
+BULK_SHARE = 0.1  # for more than this share of the scene's objects, it is quicker to read them all
 WORLD_ROW = -1  # the identity that ends each of PoseReader's tables, as the parent of nodes that have none
 
 
 class NodeMatrices(NamedTuple):
-    local: Array  # (n, 4, 4): to each node's parent
+    local: Array  # (frames, nodes, 4, 4): to each node's parent
     world: Array
 
 
-class Snapshot(NamedTuple):
-    """Blender's own numbers for each row of a PoseReader's tables."""
+class BlenderMatrices(NamedTuple):
+    """Blender's own matrices for each row of a PoseReader's tables."""
 
     evaluated: Array  # an object's matrix in the world, a bone's in its armature
-    bases: Array  # its own transform: `matrix_basis`
+    bases: Array  # each one's own transform: `matrix_basis`
 
 
-def pose_bones(armature: Object) -> bpy.types.bpy_prop_collection[PoseBone]:
-    return present(armature.pose).bones
+def read_transforms(nodes: NodeMap) -> Array:
+    """Give the nodes the matrices that they have in the scene now, and return their world matrices."""
+    bpy.context.evaluated_depsgraph_get()  # evaluates the changes so far
+    poses = PoseReader(nodes, range(len(nodes.scene.nodes)))
+    matrices = poses.node_matrices([poses.read()])
+    for node, matrix in zip(nodes.scene.nodes, matrices.local[0], strict=True):
+        node.matrix = matrix
+    return matrices.world[0]
 
 
-def armature_data(armature: Object) -> bpy.types.Armature:
-    assert isinstance(armature.data, bpy.types.Armature)
-    return armature.data
-
-
-def bone_frames(armature: Object) -> Array:
-    """For each pose bone, what its import multiplied the file's joint by."""
+def bone_corrections(armature: Object) -> Array:
+    """For each pose bone, the matrix by which an import turned the file's joint into that bone, or the identity."""
     linear = [stored.load(bone).get("frame", np.eye(3)) for bone in pose_bones(armature)]
     return transforms.affine(np.array(linear, float).reshape(-1, 3, 3))
 
@@ -56,94 +58,87 @@ class PoseReader:
     """Reads the matrices of some nodes in bulk, as often as the frame changes.
 
     Dividing a world matrix by its parent's costs precision, and fails at a scale of 0. So wherever the object's or
-    bone's own transform explains its world matrix, that is used, and division is left for constraints and the like.
+    bone's own transform explains its world matrix, that is used. Division is left for constraints and the like.
 
     Its tables have a row for each object involved, then one for each bone of each armature, and last WORLD_ROW.
     """
 
-    def __init__(self, blender_scene: bpy.types.Scene, outline: NodeMap, nodes: Sequence[int]) -> None:
-        origins = [outline.origins[index] for index in nodes]
-        parents = [outline.parent_of(index) for index in nodes]
-        involved = origins + [parent for parent in parents if parent]
-        objects = dict.fromkeys(origin.obj for origin in involved)
-        armatures = dict.fromkeys(origin.obj for origin in involved if origin.bone is not None)
+    def __init__(self, nodes: NodeMap, indices: Sequence[int]) -> None:
+        sources = [nodes.sources[index] for index in indices]
+        parents = [nodes.parent_of(index) for index in indices]
+        involved = sources + [parent for parent in parents if parent]
+        objects = dict.fromkeys(source.obj for source in involved)
+        armatures = dict.fromkeys(source.obj for source in involved if source.bone is not None)
 
-        row_origins = [NodeSource(obj) for obj in objects]
+        row_sources = [NodeSource(obj) for obj in objects]
         for armature in armatures:
-            row_origins += [NodeSource(armature, bone.name) for bone in pose_bones(armature)]
-        rows = {origin: row for row, origin in enumerate(row_origins)}
+            row_sources += [NodeSource(armature, bone.name) for bone in pose_bones(armature)]
+        rows = {source: row for row, source in enumerate(row_sources)}
 
-        self._scene = blender_scene
-        self._nodes = nodes
-        self._positions = {index: position for position, index in enumerate(nodes)}
+        self._scene = compat.current_scene()
+        self._indices = indices
+        self._positions = {index: position for position, index in enumerate(indices)}
         self._objects = list(objects)
-        self._reads_in_bulk = len(objects) > BULK_SHARE * len(blender_scene.objects)
+        self._reads_in_bulk = len(objects) > BULK_SHARE * len(self._scene.objects)
         self._bones = [pose_bones(armature) for armature in armatures]
-        self._armature_rows = np.array(
-            [rows[NodeSource(each.obj)] for each in row_origins[len(objects) :]], int
-        )  # by bone
-        self._rows = np.array([rows[origin] for origin in origins], int)
+        self._armature_rows = np.array([rows[NodeSource(bone.obj)] for bone in row_sources[len(objects) :]], int)
+        self._rows = np.array([rows[source] for source in sources], int)
         self._parent_rows = np.array([rows[parent] if parent else WORLD_ROW for parent in parents], int)
 
         object_rows = np.tile(np.eye(4), (len(objects), 1, 1))
-        frames = _table([object_rows, *map(bone_frames, armatures)])
+        corrections = _table([object_rows, *map(bone_corrections, armatures)])
         rests = _table([object_rows, *map(rest_matrices, armatures)])
-        self._inverse_frames = np.linalg.inv(frames)
-        self._offsets = self._find_offsets(origins, parents, frames, rests)
+        self._inverse_corrections = np.linalg.inv(corrections)
+        self._offsets = self._find_offsets(sources, parents, corrections, rests)
 
     def _find_offsets(
-        self, origins: list[NodeSource], parents: list[NodeSource | None], frames: Array, rests: Array
+        self, sources: list[NodeSource], parents: list[NodeSource | None], corrections: Array, rests: Array
     ) -> Array:
-        """For each node, what stands between its parent's space in the model and its own transform."""
-        offsets = frames[self._parent_rows]
-        is_bone = np.array([origin.bone is not None for origin in origins], bool)
+        """For each node, the constant matrix between its parent's space in the model and its own transform."""
+        offsets = corrections[self._parent_rows]
+        is_bone = np.array([source.bone is not None for source in sources], bool)
         parent_rests = rests[self._parent_rows[is_bone]]
         offsets[is_bone] = offsets[is_bone] @ np.linalg.inv(parent_rests) @ rests[self._rows[is_bone]]
-        for position, (origin, parent) in enumerate(zip(origins, parents, strict=True)):
-            if origin.bone is None and parent:
-                parent_inverse = np.array(origin.obj.matrix_parent_inverse)
+        for position, (source, parent) in enumerate(zip(sources, parents, strict=True)):
+            if source.bone is None and parent:
+                parent_inverse = np.array(source.obj.matrix_parent_inverse)
                 offsets[position] = offsets[position] @ _to_tail(parent) @ parent_inverse
         return offsets
 
-    def read(self) -> NodeMatrices:
-        """The nodes' matrices as the scene now stands."""
-        local, world = self.resolve([self.snapshot()])
-        return NodeMatrices(local[0], world[0])
-
-    def snapshot(self) -> Snapshot:
-        """All that has to be done at each frame."""
+    def read(self) -> BlenderMatrices:
+        """Blender's matrices as the scene is evaluated now. This is all that has to be done at each frame."""
         evaluated = [compat.read_matrices(bones, "matrix") for bones in self._bones]
         bases = [compat.read_matrices(bones, "matrix_basis") for bones in self._bones]
-        return Snapshot(
+        return BlenderMatrices(
             np.concatenate([self._read_objects("matrix_world"), *evaluated]),
             np.concatenate([self._read_objects("matrix_basis"), *bases]),
         )
 
-    def resolve(self, snapshots: list[Snapshot]) -> NodeMatrices:
-        """The matrices (snapshots, nodes, 4, 4)."""
-        worlds = self._worlds(np.array([each.evaluated for each in snapshots], float))
+    def node_matrices(self, readings: list[BlenderMatrices]) -> NodeMatrices:
+        """The model's matrices for the results of `read` at several frames."""
+        worlds = self._worlds(np.array([each.evaluated for each in readings], float))
         world = worlds[:, self._rows]
         parent_world = worlds[:, self._parent_rows]
-        bases = np.array([each.bases for each in snapshots], float)
-        local = self.plain_matrices(self._nodes, bases[:, self._rows])
+        bases = np.array([each.bases for each in readings], float)
+        local = self.local_matrices(self._indices, bases[:, self._rows])
         unexplained = ~transforms.close(parent_world @ local, world, tolerance=ROUNDING_ERROR)
         if unexplained.any():
             local[unexplained] = transforms.inverted(parent_world[unexplained]) @ world[unexplained]
         return NodeMatrices(local, world)
 
-    def plain_matrices(self, nodes: Sequence[int], bases: Array) -> Array:
-        """For some of the nodes, the matrices to their parents that their own transforms (..., nodes, 4, 4) give."""
-        positions = [self._positions[index] for index in nodes]
-        return self._offsets[positions] @ bases @ self._inverse_frames[self._rows[positions]]
+    def local_matrices(self, indices: Sequence[int], bases: Array) -> Array:
+        """The matrices from some of the nodes to their parents, given their own transforms (..., nodes, 4, 4)."""
+        positions = [self._positions[index] for index in indices]
+        return self._offsets[positions] @ bases @ self._inverse_corrections[self._rows[positions]]
 
     def _worlds(self, evaluated: Array) -> Array:
-        """For each snapshot, the table of world matrices in the model."""
+        """For each frame, the table of world matrices in the model."""
         objects, bones = np.split(evaluated, [len(self._objects)], axis=1)
         world_row = np.broadcast_to(np.eye(4), (len(evaluated), 1, 4, 4))
         table = np.concatenate([objects, objects[:, self._armature_rows] @ bones, world_row], axis=1)
         if not np.isfinite(table).all():
             table = np.nan_to_num(table)
-        return table @ self._inverse_frames
+        return table @ self._inverse_corrections
 
     def _read_objects(self, name: str) -> Array:
         """The bulk call reads the whole scene, which is a waste for a take that moves only a few of its objects."""
@@ -163,6 +158,6 @@ def _table(matrices: list[Array]) -> Array:
 
 
 def _to_tail(parent: NodeSource) -> Array:
-    """An object that is the child of a bone hangs from the bone's tail."""
+    """Blender places the child object of a bone relative to the bone's tail."""
     length = 0 if parent.bone is None else armature_data(parent.obj).bones[parent.bone].length
     return transforms.translations((0, length, 0))

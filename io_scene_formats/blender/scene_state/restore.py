@@ -1,49 +1,59 @@
-"""Leaving the user's scene as it was, whatever an export does to evaluate it and however that ends."""
+"""The one owner of an export's changes to the scene. It undoes them all, however the export ends."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from typing import NamedTuple
 
 from ..common import compat
 from ..common.temporary_changes import TemporaryChanges
-from .simulations import Simulations
-from .snapshot import KeyedValues, SceneSnapshot
+from .simulations import simulations_protected
+from .snapshot import AnimatedValues, SceneSnapshot
+
+
+class WorkingScene(NamedTuple):
+    changes: TemporaryChanges  # every change to the scene goes through this, or through one of its blocks
+    simulation_start: int | None  # the first frame of the simulations that run; None if none does
 
 
 @contextmanager
-def scene_kept(
-    survey: SceneSnapshot, keyed_values: KeyedValues, *, simulate: bool
-) -> Iterator[tuple[TemporaryChanges, Simulations]]:
-    """Evaluate the user's latest edits, and afterwards put back the changes, the frame and all that it resets.
+def scene_restored(
+    snapshot: SceneSnapshot, *, values: AnimatedValues | None = None, rerun_rigid_bodies: bool = False
+) -> Iterator[WorkingScene]:
+    """Evaluate the user's latest edits. At the end undo all changes, and restore frame, caches and unkeyed values.
 
-    `keyed_values` are those of the survey's that the current scene can reset.
-    Simulations that are out of date show what their caches hold, but with `simulate` rigid bodies run afresh.
+    `values` is the part of the snapshot's that a scene with only some of the objects can lose.
     """
     scene = compat.current_scene()
     view_layer = compat.current_view_layer()
     frame = scene.frame_current
     subframe = scene.frame_subframe
-    simulations = Simulations(scene, survey.simulated, survey.visibility)
     changes = TemporaryChanges()
-    with ExitStack() as locks:
-        simulations.lock_unrepeatable(locks, rigid_bodies=not simulate)
-        simulations.find_zone_extent()
+    with simulations_protected(
+        scene, snapshot.simulated_objects, snapshot.visibility, rerun_rigid_bodies=rerun_rigid_bodies
+    ) as simulations:
         try:
             with changes:
                 changes.leave_edit_mode()
                 view_layer.update()
-                yield changes, simulations
+                yield WorkingScene(changes, simulations.first_frame if simulations.exist else None)
         finally:
             view_layer.update()
-            if changes.any_made or simulations.are_disturbed():
+            if changes.any_made or simulations.have_changed():
                 simulations.restore(frame, subframe)
-            restore(keyed_values)
+            restore_values(snapshot.animated_values if values is None else values)
 
 
-def restore(keyed_values: KeyedValues) -> None:
-    """Set the values again, and evaluate them."""
-    for values in keyed_values.values():
-        for setting, value in values.items():
-            setting.set(value)
+def restore_values(values: AnimatedValues) -> None:
+    """Set the properties to these values, and evaluate the scene with them."""
+    for own_values in values.values():
+        for prop, value in own_values.items():
+            prop.set(value)
     compat.current_view_layer().update()
+
+
+def scene_kept(
+    snapshot: SceneSnapshot, values: AnimatedValues, *, simulate: bool
+) -> AbstractContextManager[WorkingScene]:
+    return scene_restored(snapshot, values=values, rerun_rigid_bodies=simulate)

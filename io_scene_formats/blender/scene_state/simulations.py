@@ -1,15 +1,16 @@
-"""Putting played simulations back after an export.
+"""Restoring the caches of simulations after an export.
 
 Blender discards a simulation's cache when its object is edited, and an export edits objects to evaluate them. A cache
-cannot be copied, so it is played again as far as it went. One that is out of date would come out differently, and is
-locked instead.
+cannot be copied, so the simulation is played again as far as it had gone. An outdated cache would come out differently,
+and is locked instead.
 """
 
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 import bpy
@@ -27,115 +28,116 @@ class _CacheState:
     is_outdated: bool
 
 
+@dataclass(frozen=True)
 class Simulations:
-    """The scene's simulations that are not baked, as they stand when this is made."""
+    """The simulations that are neither baked nor locked, as the user left them."""
 
-    def __init__(self, scene: bpy.types.Scene, simulated: list[Object], visibility: Visibility) -> None:
-        self._scene = scene
-        self._owners: list[Object] = []
-        self._zone_owners: list[Object] = []  # those with a simulation zone in their geometry nodes
-        self._hidden_caches: list[PointCache] = []  # Blender may not play these, though an export reveals them
-        caches = []
-        for obj in simulated:
-            own_caches = [cache for cache in _point_caches(obj) if not cache.is_baked]
-            if not visibility.in_viewport(obj):
-                self._hidden_caches += own_caches
-                continue
-            caches += own_caches
-            if own_caches:
-                self._owners.append(obj)
-            if _has_simulation_zone(obj):
-                self._zone_owners.append(obj)
-        world = scene.rigidbody_world
-        self._rigid_cache = None
-        if world and world.enabled and world.collection and not world.point_cache.is_baked:
-            self._rigid_cache = world.point_cache
-            caches.append(world.point_cache)
-            self._owners += world.collection.all_objects
-        self._states = {cache: _state_of(cache) for cache in caches}
-        self._zone_shapes = [_shape_of(obj, bpy.context.evaluated_depsgraph_get()) for obj in self._zone_owners]
-        self._last_zone_frame = scene.frame_start
+    scene: bpy.types.Scene
+    caches: dict[PointCache, _CacheState]
+    cache_owners: list[Object]
+    rigid_body_cache: PointCache | None
+    zone_geometry: dict[Object, bytes]  # of the objects that have a simulation zone in their geometry nodes
+    last_zone_frame: int  # how far those zones have been played
 
     @property
     def exist(self) -> bool:
-        return bool(self._states or self._zone_owners)
+        return bool(self.caches or self.zone_geometry)
 
-    def lock_unrepeatable(self, undo: ExitStack, *, rigid_bodies: bool) -> None:
-        """Mark the caches that cannot be played again as they were as baked, until `undo` closes."""
-        for cache in self._hidden_caches:
-            _lock(cache, undo)
-        for cache, state in list(self._states.items()):
-            if cache == self._rigid_cache and not rigid_bodies:
-                continue
-            if state.frame_count > 1 and (state.is_outdated or cache.is_frame_skip):
-                _lock(cache, undo)
-                del self._states[cache]
+    @property
+    def first_frame(self) -> int:
+        starts = [cache.frame_start for cache in self.caches]
+        if self.zone_geometry:
+            starts.append(self.scene.frame_start)
+        return min(starts, default=self.scene.frame_start)
 
-    def find_zone_extent(self) -> None:
-        """Note how far the simulation zones have been played, before anything disturbs them."""
-        if not self._zone_owners:
-            return
-        with ExitStack() as undo:
-            for cache in self._states:
-                _lock(cache, undo)
-            self._last_zone_frame = _last_changing_frame(self._zone_owners, self._scene)
-
-    def are_disturbed(self) -> bool:
-        """Whether a cache has changed. That cannot be told of simulation zones."""
-        return any(_state_of(cache) != state for cache, state in self._states.items())
+    def have_changed(self) -> bool:
+        """Whether a point cache has changed. Blender does not tell that of simulation zones."""
+        return any(_state_of(cache) != state for cache, state in self.caches.items())
 
     def restore(self, frame: int, subframe: float) -> None:
-        """Bring the caches back, and go to the user's frame."""
-        if self._zone_owners or self.are_disturbed():
-            self._replay(last_zone_frame=max(self._last_zone_frame, frame))
-        self._scene.frame_set(frame, subframe=subframe)
+        """Fill the caches again, and go to the user's frame."""
+        if self.zone_geometry or self.have_changed():
+            self._replay(last_zone_frame=max(self.last_zone_frame, frame))
+        self.scene.frame_set(frame, subframe=subframe)
         depsgraph = bpy.context.evaluated_depsgraph_get()
-        if [_shape_of(obj, depsgraph) for obj in self._zone_owners] != self._zone_shapes:
+        if any(_geometry_digest(obj, depsgraph) != digest for obj, digest in self.zone_geometry.items()):
             # The user had jumped to this frame, and not played up to it.
-            self._replay(last_zone_frame=self._scene.frame_start)
-            self._scene.frame_set(frame, subframe=subframe)
-
-    def first_frame(self) -> int:
-        starts = [cache.frame_start for cache in self._states]
-        if self._zone_owners:
-            starts.append(self._scene.frame_start)
-        return min(starts, default=self._scene.frame_start)
-
-    def _restart(self) -> None:
-        """An edit followed by a visit to the first frame empties a cache."""
-        for obj in self._owners + self._zone_owners:
-            obj.update_tag(refresh={"OBJECT", "DATA"})
-        compat.current_view_layer().update()
-        if self._rigid_cache in self._states:
-            self._empty_rigid_cache(present(self._rigid_cache))
-        self._scene.frame_set(self.first_frame())
-
-    def _empty_rigid_cache(self, cache: PointCache) -> None:
-        """This one is emptied only on the step to its second frame, which adds nothing if it ends before that."""
-        last_frame = cache.frame_end
-        cache.frame_end = cache.frame_start
-        self._scene.frame_set(cache.frame_start)
-        self._scene.frame_set(cache.frame_start + 1)
-        cache.frame_end = last_frame
+            self._replay(last_zone_frame=self.scene.frame_start)
+            self.scene.frame_set(frame, subframe=subframe)
 
     def _replay(self, *, last_zone_frame: int) -> None:
-        self._restart()
-        frame = self.first_frame()
-        with ExitStack() as undo:
-            unfinished = dict(self._states)
+        self._empty_caches()
+        frame = self.first_frame
+        with ExitStack() as locks:
+            unfinished = dict(self.caches)
             while True:
                 for cache, state in list(unfinished.items()):
                     if _state_of(cache).frame_count >= state.frame_count or frame >= cache.frame_end:
-                        _lock(cache, undo)  # so that it stops here while others go on
+                        _lock(cache, locks)  # so that it stops here while others go on
                         del unfinished[cache]
-                if not unfinished and not (self._zone_owners and frame < last_zone_frame):
+                if not unfinished and not (self.zone_geometry and frame < last_zone_frame):
                     break
                 frame += 1
-                self._scene.frame_set(frame)
+                self.scene.frame_set(frame)
+
+    def _empty_caches(self) -> None:
+        """Blender empties a cache at its first frame, after an edit of its object."""
+        for obj in [*self.cache_owners, *self.zone_geometry]:
+            obj.update_tag(refresh={"OBJECT", "DATA"})
+        compat.current_view_layer().update()
+        if self.rigid_body_cache in self.caches:
+            self._empty_rigid_body_cache(present(self.rigid_body_cache))
+        self.scene.frame_set(self.first_frame)
+
+    def _empty_rigid_body_cache(self, cache: PointCache) -> None:
+        """Blender empties this cache only on the step to its second frame. That adds no frame past its end."""
+        last_frame = cache.frame_end
+        cache.frame_end = cache.frame_start
+        self.scene.frame_set(cache.frame_start)
+        self.scene.frame_set(cache.frame_start + 1)
+        cache.frame_end = last_frame
+
+
+@contextmanager
+def simulations_protected(
+    scene: bpy.types.Scene, simulated_objects: list[Object], visibility: Visibility, *, rerun_rigid_bodies: bool
+) -> Iterator[Simulations]:
+    """Lock the caches that cannot be played again as they are, and record the state of the other simulations.
+
+    A locked simulation shows what its cache holds. With `rerun_rigid_bodies` the rigid bodies are never locked.
+    """
+    visible = list(filter(visibility.in_viewport, simulated_objects))
+    hidden = [obj for obj in simulated_objects if not visibility.in_viewport(obj)]
+    cache_owners = list(filter(_unbaked_caches, visible))
+    caches = {cache: _state_of(cache) for obj in visible for cache in _unbaked_caches(obj)}
+    world = scene.rigidbody_world
+    rigid_body_cache = None
+    if world and world.enabled and world.collection and not world.point_cache.is_baked:
+        rigid_body_cache = world.point_cache
+        caches[rigid_body_cache] = _state_of(rigid_body_cache)
+        cache_owners += world.collection.all_objects
+    zone_owners = list(filter(_has_simulation_zone, visible))
+    zone_geometry = {obj: _geometry_digest(obj, bpy.context.evaluated_depsgraph_get()) for obj in zone_owners}
+
+    with ExitStack() as locks:
+        for obj in hidden:  # Blender may not play these, though an export enables them
+            for cache in _unbaked_caches(obj):
+                _lock(cache, locks)
+        for cache, state in list(caches.items()):
+            is_unrepeatable = state.frame_count > 1 and (state.is_outdated or cache.is_frame_skip)
+            if is_unrepeatable and not (rerun_rigid_bodies and cache == rigid_body_cache):
+                _lock(cache, locks)
+                del caches[cache]
+        last_zone_frame = _last_zone_frame(zone_owners, scene, list(caches)) if zone_owners else scene.frame_start
+        yield Simulations(scene, caches, cache_owners, rigid_body_cache, zone_geometry, last_zone_frame)
 
 
 def is_simulated(obj: Object) -> bool:
     return bool(obj.rigid_body) or any(_point_caches(obj)) or _has_simulation_zone(obj)
+
+
+def _unbaked_caches(obj: Object) -> list[PointCache]:
+    return [cache for cache in _point_caches(obj) if not cache.is_baked]
 
 
 def _point_caches(obj: Object) -> Iterator[PointCache]:
@@ -155,7 +157,7 @@ def _point_caches(obj: Object) -> Iterator[PointCache]:
 def _has_simulation_zone(obj: Object) -> bool:
     modifiers = [modifier for modifier in obj.modifiers if isinstance(modifier, NodesModifier)]
     trees: list[NodeTree] = [each.node_group for each in modifiers if each.node_group and each.bakes]
-    for tree in trees:  # grows by the groups inside
+    for tree in trees:  # grows by the nested groups
         for node in tree.nodes:
             if node.type == "SIMULATION_OUTPUT":
                 return True
@@ -166,18 +168,19 @@ def _has_simulation_zone(obj: Object) -> bool:
 
 
 def _state_of(cache: PointCache) -> _CacheState:
-    """Only the text for the user tells how many frames a cache has."""
+    """Blender gives a cache's frame count only in the text that it shows to the user."""
     number = re.search(r"\d+", cache.info)
     return _CacheState(int(number[0]) if number else 0, cache.is_outdated)
 
 
 def _lock(cache: PointCache, undo: ExitStack) -> None:
+    """Mark a cache as baked until `undo` closes, so that nothing changes it."""
     _set_baked(cache, baked=True)
     undo.callback(_set_baked, cache, baked=False)
 
 
 def _set_baked(cache: PointCache, *, baked: bool) -> None:
-    """Both operators only change the mark, and leave the frames."""
+    """Both operators change only the flag, and keep the cached frames."""
     with bpy.context.temp_override(point_cache=cache):
         if baked:
             bpy.ops.ptcache.bake_from_cache()
@@ -185,7 +188,7 @@ def _set_baked(cache: PointCache, *, baked: bool) -> None:
             bpy.ops.ptcache.free_bake()
 
 
-def _shape_of(obj: Object, depsgraph: bpy.types.Depsgraph) -> bytes:
+def _geometry_digest(obj: Object, depsgraph: bpy.types.Depsgraph) -> bytes:
     """Enough of an object's evaluated geometry and instances to tell two states of a simulation apart."""
     evaluated = obj.evaluated_get(depsgraph)
     arrays = [np.array(evaluated.bound_box)]
@@ -197,31 +200,25 @@ def _shape_of(obj: Object, depsgraph: bpy.types.Depsgraph) -> bytes:
     return b"".join(array.tobytes() for array in arrays)
 
 
-def _last_changing_frame(objects: list[Object], scene: bpy.types.Scene) -> int:
-    """How far simulation zones have been played, which Blender does not tell.
+def _last_zone_frame(objects: list[Object], scene: bpy.types.Scene, point_caches: list[PointCache]) -> int:
+    """How far the objects' simulation zones have been played, which Blender does not tell.
 
-    Another scene reads their caches without adding to them, and from their last frame on always shows that one.
+    Another scene reads their caches without adding to them, and repeats the last cached frame from there on.
     """
-    observer = bpy.data.scenes.new("Observer")
-
-    def shapes_at(frame: int) -> list[bytes]:
-        observer.frame_set(frame)
-        return [_shape_of(obj, present(observer.view_layers[0].depsgraph)) for obj in objects]
-
-    try:
-        observer.frame_start = scene.frame_start
-        observer.frame_end = scene.frame_end
+    with ExitStack() as cleanup:
+        for cache in point_caches:
+            _lock(cache, cleanup)
+        probe = bpy.data.scenes.new("Probe")
+        cleanup.callback(bpy.data.scenes.remove, probe)
+        probe.frame_start = scene.frame_start
+        probe.frame_end = scene.frame_end
         for obj in objects:
-            observer.collection.objects.link(obj)
-        final_shapes = shapes_at(scene.frame_end)
-        low = scene.frame_start
-        high = scene.frame_end
-        while low < high:
-            middle = (low + high) // 2
-            if shapes_at(middle) == final_shapes:
-                high = middle
-            else:
-                low = middle + 1
-        return high
-    finally:
-        bpy.data.scenes.remove(observer)
+            probe.collection.objects.link(obj)
+
+        def geometry_at(frame: int) -> list[bytes]:
+            probe.frame_set(frame)
+            return [_geometry_digest(obj, present(probe.view_layers[0].depsgraph)) for obj in objects]
+
+        final_geometry = geometry_at(scene.frame_end)
+        frames = range(scene.frame_start, scene.frame_end)
+        return frames.start + bisect_left(frames, x=True, key=lambda frame: geometry_at(frame) == final_geometry)

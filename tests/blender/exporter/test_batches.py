@@ -1,12 +1,10 @@
-"""A large batch evaluates each model apart, and hidden objects are revealed in bulk. Neither may change anything."""
-
-import math
+"""A large batch is evaluated in a scene copy, and hidden objects are enabled in bulk. Neither changes results."""
 
 import numpy as np
 import pytest
 
-from io_scene_formats.blender.common import temporary_changes
-from io_scene_formats.blender.scene_state import batch_scene
+from io_scene_formats import Report
+from io_scene_formats.formats import WRITERS
 
 from ...helpers import read
 from ..tools import block_names, bpy, collection, export, key, link, rig, wedge
@@ -78,14 +76,24 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+def export_batch(path):
+    """Returns the names of the scenes in which the models were evaluated."""
+    from io_scene_formats.blender.transfer import export_files  # it needs bpy
+
+    scenes = set()
+    options = {"batch_mode": "OBJECT"}
+    export_files(WRITERS[path.suffix], path, options, Report(), progress=lambda _: scenes.add(bpy.context.scene.name))
+    return scenes
+
+
 @pytest.mark.parametrize("extension", [".g3dj", ".xeg"])
-def test_models_are_the_same_apart_as_in_the_users_scene(tmp_path, monkeypatch, extension):
+def test_models_are_the_same_apart_as_in_the_users_scene(tmp_path, extension):
     mixed_scene()
     before = state_of_scene()
-    export(tmp_path / "apart" / f"a{extension}", batch_mode="OBJECT")
+    assert len(export_batch(tmp_path / "apart" / f"a{extension}")) == 2
     assert state_of_scene() == before
-    monkeypatch.setattr(batch_scene, "LEAST_MODELS_APART", math.inf)
-    export(tmp_path / "within" / f"a{extension}", batch_mode="OBJECT")
+    bpy.context.scene.animation_data_create()  # an animated scene could move any object, so no copy is made
+    assert export_batch(tmp_path / "within" / f"a{extension}") == {"Scene"}
     assert len(contents(tmp_path / "apart")) >= 14
     assert contents(tmp_path / "apart") == contents(tmp_path / "within")
 
@@ -100,11 +108,12 @@ def test_a_batch_that_fails_leaves_the_scene_as_it_was(tmp_path):
 
 
 @pytest.mark.parametrize("hide", WAYS_TO_HIDE)
-def test_hidden_objects_are_evaluated_and_stay_hidden(tmp_path, monkeypatch, hide):
-    monkeypatch.setattr(temporary_changes, "MOST_SET_SINGLY", 1)
+def test_hidden_objects_are_evaluated_and_stay_hidden(tmp_path, hide):
     objects = [mirrored(f"Hidden{number}", collection=collection(f"C{number}")) for number in range(3)]
     wedge("Shown").modifiers.new("Wrap", "SHRINKWRAP").target = objects[2]
-    for obj in objects:
+    crowd = collection("Crowd")  # more than are enabled one by one
+    others = [link(f"Other{number}", collection=crowd) for number in range(100)]
+    for obj in objects + others:
         hide(obj)
     bpy.context.view_layer.update()
     for number, obj in enumerate(objects):

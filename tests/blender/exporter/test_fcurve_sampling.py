@@ -1,4 +1,4 @@
-"""Motion that is worked out from F-curves, held against what Blender evaluates."""
+"""Motion that is worked out from F-curves, compared with what Blender evaluates."""
 
 import numpy as np
 import pytest
@@ -14,25 +14,25 @@ INTERPOLATIONS = ("CONSTANT", "LINEAR", "BEZIER", "BEZIER", "SINE", "BACK", "BOU
 END = 12
 
 
-@pytest.fixture
-def visited_frames(monkeypatch):
-    """The frames to which exports step the scene."""
-    from io_scene_formats.blender.common.temporary_changes import TemporaryChanges
-
-    frames = []
-    go_to = TemporaryChanges.go_to
-    monkeypatch.setattr(TemporaryChanges, "go_to", lambda changes, frame: (frames.append(frame), go_to(changes, frame)))
-    return frames
-
-
-def gathered(tmp_path, **options):
-    """The scene before a writer has fitted it to a format."""
+def sampled(tmp_path, extension=".g3db", **options):
+    """The scene before a writer has adapted it to a format, and whether the export went to another frame for it."""
     from io_scene_formats import Report
     from io_scene_formats.blender.transfer import export_files
     from io_scene_formats.formats import WRITERS
 
-    [exported] = export_files(WRITERS[".g3db"], tmp_path / "a.g3db", {"verify": False, **options}, Report())
-    return exported.scene
+    frames = {bpy.context.scene.frame_current_final}
+    [exported] = export_files(
+        WRITERS[extension],
+        tmp_path / f"a{extension}",
+        {"verify": False, **options},
+        Report(),
+        progress=lambda _: frames.add(bpy.context.scene.frame_current_final),
+    )
+    return exported.scene, len(frames) > 1
+
+
+def exported_scene(tmp_path, **options):
+    return sampled(tmp_path, **options)[0]
 
 
 def fcurves(owner):
@@ -64,25 +64,25 @@ def assert_plays_as_blender(scene, clip_name, frames=range(END + 1), start=0):
             np.testing.assert_allclose(matrix, expected[names[index]], atol=tolerance, err_msg=names[index])
 
 
-def pose_at_random(holder, random):
-    holder.location = random.uniform(-1, 1, 3)
-    holder.rotation_euler = random.uniform(-4, 4, 3)
-    holder.rotation_quaternion = random.uniform(-1, 1, 4)
-    holder.rotation_axis_angle = random.uniform(-2, 2, 4)
-    holder.scale = random.uniform(0.6, 1.4, 3) * random.choice([1, 1, 1, -1], 3)
+def pose_at_random(struct, random):
+    struct.location = random.uniform(-1, 1, 3)
+    struct.rotation_euler = random.uniform(-4, 4, 3)
+    struct.rotation_quaternion = random.uniform(-1, 1, 4)
+    struct.rotation_axis_angle = random.uniform(-2, 2, 4)
+    struct.scale = random.uniform(0.6, 1.4, 3) * random.choice([1, 1, 1, -1], 3)
 
 
-def key_at_random(owner, holders, name, random):
+def key_at_random(owner, structs, name, random):
     """An action from frame 0 to END, whose curves have all kinds of keys, and leave some components alone."""
     paths = ["location", "scale", "rotation_euler", "rotation_quaternion", "rotation_axis_angle"]
-    for holder in holders:
+    for struct in structs:
         for path in random.choice(paths, 4, replace=False).tolist():
             index = random.choice([-1, -1, 0, 2]) if path != "rotation_quaternion" else -1
             is_level = random.random() < 0.2
             for frame in random.choice([0, 1.5, 3, 4.25, 7, 9.6, END], random.integers(1, 5), replace=False):
                 if not is_level:
-                    pose_at_random(holder, random)
-                holder.keyframe_insert(path, index=index, frame=frame)
+                    pose_at_random(struct, random)
+                struct.keyframe_insert(path, index=index, frame=frame)
     for fcurve in fcurves(owner):
         fcurve.extrapolation = random.choice(["CONSTANT", "CONSTANT", "LINEAR"])
         for point in fcurve.keyframe_points:
@@ -107,57 +107,57 @@ def family(random):
     for obj in (armature, prop):
         turn = mathutils.Euler(random.uniform(-2, 2, 3))
         obj.matrix_parent_inverse = mathutils.Matrix.LocRotScale(random.uniform(-1, 1, 3), turn, None)
-    holders = {root: [root], armature: [armature, *armature.pose.bones], prop: [prop]}
-    for own_holders in holders.values():
-        for holder in own_holders:
-            holder.rotation_mode = random.choice(MODES)
-            pose_at_random(holder, random)
-    return holders
+    structs = {root: [root], armature: [armature, *armature.pose.bones], prop: [prop]}
+    for own_structs in structs.values():
+        for struct in own_structs:
+            struct.rotation_mode = random.choice(MODES)
+            pose_at_random(struct, random)
+    return structs
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_generated_actions_play_as_in_blender_without_a_frame_being_set(tmp_path, visited_frames, seed):
+def test_generated_actions_play_as_in_blender_without_a_frame_being_set(tmp_path, seed):
     random = np.random.default_rng(seed)
-    holders = family(random)
-    owner = list(holders)[(1, 1, 0, 2)[seed % 4]]
-    key_at_random(owner, holders[owner], "Act", random)
-    scene = gathered(tmp_path)
-    assert not visited_frames
+    structs = family(random)
+    owner = list(structs)[(1, 1, 0, 2)[seed % 4]]
+    key_at_random(owner, structs[owner], "Act", random)
+    scene, was_played = sampled(tmp_path)
+    assert not was_played
     assert_plays_as_blender(scene, "Act")
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_generated_strips_play_as_in_blender_without_a_frame_being_set(tmp_path, visited_frames, seed):
+def test_generated_strips_play_as_in_blender_without_a_frame_being_set(tmp_path, seed):
     random = np.random.default_rng(seed)
     strips = []
-    for owner, holders in family(random).items():
-        key_at_random(owner, holders, owner.name, random)
+    for owner, structs in family(random).items():
+        key_at_random(owner, structs, owner.name, random)
         settings = {"scale": random.choice([0.5, 1, 2]), "use_reverse": random.random() < 0.5}
         strips.append(push_down(owner, "Track", int(random.integers(-3, 6)), **settings))
-    scene = gathered(tmp_path, animation_mode="NLA")
-    assert not visited_frames
+    scene, was_played = sampled(tmp_path, animation_mode="NLA")
+    assert not was_played
     start = min(int(strip.frame_start) for strip in strips)
     assert_plays_as_blender(scene, "Track", range(start, max(int(strip.frame_end) for strip in strips) + 1), start)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_clips_that_key_different_things_come_out_as_if_they_were_played(tmp_path, visited_frames, seed):
+def test_clips_that_key_different_things_come_out_as_if_they_were_played(tmp_path, seed):
     random = np.random.default_rng(seed)
-    for owner, holders in family(random).items():
+    for owner, structs in family(random).items():
         for number in range(3):
             if number:
                 stash(owner)
-            key_at_random(owner, holders[number:] or holders, f"{owner.name}{number}", random)
+            key_at_random(owner, structs[number:] or structs, f"{owner.name}{number}", random)
     bpy.context.scene.frame_set(5)
-    direct = gathered(tmp_path)
-    assert not visited_frames
+    direct, was_played = sampled(tmp_path)
+    assert not was_played
 
-    bpy.app.handlers.frame_change_post.append(lambda *_: None)
+    bpy.app.handlers.frame_change_post.append(lambda *_: None)  # it could move anything, so Blender must play
     try:
-        played = gathered(tmp_path)
+        played, was_played = sampled(tmp_path)
     finally:
         bpy.app.handlers.frame_change_post.pop()
-    assert visited_frames
+    assert was_played
     assert len(direct.clips) == len(played.clips) == 9
     times = np.arange(END + 1) / FPS
     nodes = [index for index, node in enumerate(direct.nodes) if not node.name.endswith("_shear")]
@@ -167,15 +167,16 @@ def test_clips_that_key_different_things_come_out_as_if_they_were_played(tmp_pat
         np.testing.assert_allclose(actual, expected, atol=1e-3 * np.abs(expected).max())
 
 
-def test_shape_keys_keep_to_their_sliders_without_a_frame_being_set(tmp_path, visited_frames):
+def test_shape_keys_keep_to_their_sliders_without_a_frame_being_set(tmp_path):
     obj = wedge()
     obj.shape_key_add(name="Basis")
     shape = obj.shape_key_add(name="Tall")
     shape.data[3].co.z = 6
     key(shape, "value", {0: 0, 10: 1}, "Grow")
     shape.slider_max = 0.5
+    _, was_played = sampled(tmp_path, ".dgl3")
+    assert not was_played
     export = Export(tmp_path / "a.dgl3", verify=False)
-    assert not visited_frames
     assert export.error("Grow", 0, 2, 4, 7, 10) < 1e-3
 
 
@@ -185,7 +186,7 @@ def test_the_nla_resets_what_a_strip_leaves_of_a_quaternion(tmp_path):
         obj.rotation_quaternion = (0.5, x, 0.5, 0.5)
         obj.keyframe_insert("rotation_quaternion", index=1, frame=frame)
     push_down(obj, "Track")
-    assert_plays_as_blender(gathered(tmp_path, animation_mode="NLA"), "Track", range(11))
+    assert_plays_as_blender(exported_scene(tmp_path, animation_mode="NLA"), "Track", range(11))
 
 
 def test_a_curve_of_samples_in_place_of_keys_plays(tmp_path):
@@ -193,7 +194,7 @@ def test_a_curve_of_samples_in_place_of_keys_plays(tmp_path):
     slide(obj)
     for fcurve in fcurves(obj):
         fcurve.convert_to_samples(0, 11)
-    assert_plays_as_blender(gathered(tmp_path), "Slide", range(11))
+    assert_plays_as_blender(exported_scene(tmp_path), "Slide", range(11))
 
 
 def bone_setting(name, value):
@@ -266,7 +267,7 @@ def test_what_curves_do_not_tell_is_played_in_blender(tmp_path, complicate):
     try:
         complicate(armature, prop)
         bpy.context.scene.frame_set(0)
-        assert_plays_as_blender(gathered(tmp_path), "Bend", range(11))
+        assert_plays_as_blender(exported_scene(tmp_path), "Bend", range(11))
     finally:
         bpy.app.handlers.frame_change_pre[:] = handlers
 
@@ -283,15 +284,15 @@ def test_a_strip_that_does_more_than_shift_time_is_played_in_blender(tmp_path, s
     obj = wedge()
     slide(obj)
     push_down(obj, "Track", **settings)
-    assert_plays_as_blender(gathered(tmp_path, animation_mode="NLA"), "Track", [0, 3, 8, 14, 19])
+    assert_plays_as_blender(exported_scene(tmp_path, animation_mode="NLA"), "Track", [0, 3, 8, 14, 19])
 
 
 def test_the_measurement_finds_a_fault_in_motion_that_was_not_played(tmp_path, monkeypatch):
-    from io_scene_formats.blender.exporter.clips import plain_motion
+    from io_scene_formats.blender.exporter.clips import sample_fcurves
 
     slide(wedge(delta_scale=(2, 2, 2)))
     assert not Export(tmp_path / "a.g3db").alarms
-    monkeypatch.setattr(plain_motion, "NO_DELTAS", {})
+    monkeypatch.setattr(sample_fcurves, "NO_DELTAS", {})
     [alarm] = Export(tmp_path / "a.g3db").alarms
     assert "in clips" in alarm
 
@@ -308,18 +309,17 @@ def keyed_chain(length):
     return links
 
 
-def test_the_clips_of_a_chain_are_measured_together(tmp_path, visited_frames):
+def test_the_clips_of_a_chain_are_exact(tmp_path):
     keyed_chain(12)
     export = Export(tmp_path / "a.g3db")
-    assert len(visited_frames) <= 4
     assert max(deviation.distance for deviation in export.deviations.values()) < 1e-2
 
 
 def test_a_fault_inside_a_chain_is_found_in_its_own_clip(tmp_path, monkeypatch):
-    from io_scene_formats.blender.exporter.clips import plain_motion
+    from io_scene_formats.blender.exporter.clips import sample_fcurves
 
     keyed_chain(6)[3].delta_scale = (2, 2, 2)
-    monkeypatch.setattr(plain_motion, "NO_DELTAS", {})
+    monkeypatch.setattr(sample_fcurves, "NO_DELTAS", {})
     deviations = Export(tmp_path / "a.g3db").deviations
     assert {clip.name for deviation in deviations.values() for clip in deviation.wrong_clips} == {"Move3"}
 

@@ -110,7 +110,7 @@ def test_without_pillow_blender_decodes_for_the_library(tmp_path, monkeypatch, k
     block.file_format = kind
     block.save(filepath=str(tmp_path / "ramp"), quality=100)
     monkeypatch.setitem(sys.modules, "PIL", None)
-    addon_module("blender.common.image_decoder").offer_blenders_decoder()
+    addon_module("blender.common.pixels").offer_blenders_decoder()
     pixels = addon_module("formats.images.decoding").decode_file((tmp_path / "ramp").read_bytes())
     np.testing.assert_allclose(pixels[[0, -1], 0], [[255, 255, 255, 255], [128, 128, 128, 255]], atol=2)
     assert list(bpy.data.images) == [block]
@@ -118,12 +118,10 @@ def test_without_pillow_blender_decodes_for_the_library(tmp_path, monkeypatch, k
 
 def test_a_file_of_linear_light_is_decoded_to_srgb():
     a_quarter = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y 2 +X 2\n" + bytes([128, 128, 128, 127]) * 4
-    np.testing.assert_allclose(
-        addon_module("blender.common.image_decoder").decode_file(a_quarter)[0, 0, :3], 137, atol=1
-    )
+    np.testing.assert_allclose(addon_module("blender.common.pixels").decode_file(a_quarter)[0, 0, :3], 137, atol=1)
 
 
 def test_blender_decodes_the_picture_that_libjpeg_was_given():
     data = ROOT / "tests" / "data"
-    pixels = addon_module("blender.common.image_decoder").decode_file((data / "progressive.jpg").read_bytes())
+    pixels = addon_module("blender.common.pixels").decode_file((data / "progressive.jpg").read_bytes())
     assert np.abs(pixels - png.decode((data / "ramp.png").read_bytes()).astype(float)).mean() < 2

@@ -6,11 +6,12 @@ from collections.abc import Callable, Collection
 
 from bpy.types import ID, NodeSocket
 
+from ...animation.dependencies import animation_of
 from ...animation.takes import action_uses
 from ...common.compat import present
 from ...shader.sockets import upstream
 from ..material.analysis import MaterialAnalysis
-from .passes import COLOR_CHANNELS
+from .emission_tree import COLOR_CHANNELS
 
 # Gives the paths that the export's clips animate on an owner, whose actions are set aside while it runs.
 KeyedPaths = Callable[[ID], Collection[str]]
@@ -44,7 +45,7 @@ def has_frozen_animation(
     factors = [socket for channel in channels for socket in animated_factors(look, channel) if keeps_factors]
     factor_paths = tuple(socket.path_from_id() for socket in factors)
     for tree in {holder.id_data for holder in holders}:
-        paths = [path for path in _animated_paths(present(tree), keyed_paths) if not path.startswith(factor_paths)]
+        paths = [path for path in animated_paths(present(tree), keyed_paths) if not path.startswith(factor_paths)]
         if paths and any(
             path.startswith(holder.path_from_id()) for holder in holders if holder.id_data == tree for path in paths
         ):
@@ -52,9 +53,9 @@ def has_frozen_animation(
     return False
 
 
-def _animated_paths(tree: ID, keyed_paths: KeyedPaths) -> list[str]:
+def animated_paths(tree: ID, keyed_paths: KeyedPaths) -> list[str]:
     """Those that any of a tree's actions or drivers change."""
-    animation = getattr(tree, "animation_data", None)
+    animation = animation_of(tree)
     if animation is None:
         return []
     fcurves = [fcurve for use in action_uses(animation) for fcurve in use.fcurves()]

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from bpy.types import NodeSocket
 
 from ....geometry.mesh import unwrap
 from ....model.material import Material
@@ -17,15 +16,13 @@ from ....model.scene import Node
 from ....model.types import Array
 from ...common import color_space
 from ...shader.dependencies import Question
-from ...shader.factors import multiplied
-from ...shader.sockets import value_of
 from ...shader.texture_mapping import TextureMapping
+from ..context import ExportContext
 from ..material.analysis import MaterialAnalysis, set_channel
-from ..material.materials import FROZEN_ANIMATION, MaterialReader, Variant
+from ..material.materials import MaterialReader, Variant
 from . import face_values, meshes, sizes
-from .animated_inputs import KeyedPaths, animated_factors, has_frozen_animation
 from .cycles import BakeScene, BakeTarget
-from .jobs import BakeRequest, Job, make_jobs
+from .jobs import BakeRequest, Job
 from .materials import Baked, ChannelSummary, baked_material, summarize, summarize_channel, with_face_colors
 from .meshes import UNIT_SQUARE, Attribute, MeshCopy
 from .passes import Condensed, Texels, render_channels
@@ -44,37 +41,42 @@ class _MeshEdits:
     colors: dict[int, Array] = field(default_factory=dict)
 
 
-class Baker:
-    def __init__(self, gatherer: MaterialReader, bake_size: int, keyed_paths: KeyedPaths) -> None:
-        self._keyed_paths = keyed_paths
-        self._variants = gatherer.baked
-        self._carries = gatherer.capabilities
-        self._largest = sizes.largest_side(bake_size)
-        self._report = gatherer.report
+def bake(jobs: list[Job], materials: MaterialReader, context: ExportContext) -> None:
+    """Give the jobs' nodes their baked materials, and copies of their meshes where those need new UVs.
+
+    This works on copies in a scene of its own, and neither changes nor evaluates the user's scene.
+    """
+    if not jobs:
+        return
+    with BakeScene() as stage:
+        baker = _Baker(materials, context)
+        for done, job in enumerate(jobs):
+            context.progress(done / len(jobs))
+            try:
+                baker.run(stage, job)
+            except RuntimeError as error:
+                cause = str(error).strip().removeprefix("Error: ")
+                name = job.first.plan.look.material.name
+                context.report.warn("Cycles failed to bake materials, so they were simplified", f"{name} ({cause})")
+    _edit_meshes(baker.mesh_edits)
+    context.progress(1.0)
+
+
+class _Baker:
+    """Runs jobs, and keeps the materials and UV layouts that later jobs can share."""
+
+    def __init__(self, materials: MaterialReader, context: ExportContext) -> None:
+        self.mesh_edits: dict[Node, _MeshEdits] = {}
+        self._variants = materials.baked
+        self._carries = context.target.capabilities
+        self._largest = sizes.largest_side(context.options.bake_size)
+        self._report = context.report
         self._materials: dict[Hashable, Material] = {}
         self._layouts: dict[tuple[MeshCopy, int, int], unwrap.Layout] = {}
-        self._edits: dict[Node, _MeshEdits] = {}
-
-    def bake(self, orders: list[BakeRequest], progress: Callable[[float], None]) -> None:
-        """Give the nodes their baked materials, and copies of their meshes where those need new UVs."""
-        jobs = make_jobs(orders, self._carries, self._largest, self._report)
-        meshes.read_undeformed([order.copy for order in orders if order.copy and order.plan.needs.generated])
-        with BakeScene() as stage:
-            for done, job in enumerate(jobs):
-                progress(done / len(jobs))
-                try:
-                    self._run(stage, job)
-                except RuntimeError as error:
-                    cause = str(error).strip().removeprefix("Error: ")
-                    name = job.first.plan.look.material.name
-                    self._report.warn("Cycles failed to bake materials, so they were simplified", f"{name} ({cause})")
-        self._edit_meshes()
-        self._warn_of_movement(orders)
-        progress(1.0)
 
     # Running Cycles
 
-    def _run(self, stage: BakeScene, job: Job) -> None:
+    def run(self, stage: BakeScene, job: Job) -> None:
         method = job.first.plan.method
         if method is Method.VALUE:
             self._bake_values(stage, job)
@@ -87,14 +89,10 @@ class Baker:
         self, stage: BakeScene, job: Job, subject: BakeTarget, condense: Callable[[str, Texels], Condensed]
     ) -> dict[str, Condensed]:
         look = job.first.plan.look
-        factors = [socket for channel in job.channels for socket in self._unbaked_factors(look, channel)]
-        return render_channels(stage, look, subject, job.channels, factors, condense=condense)
+        return render_channels(stage, look, job.material_state, subject, job.channels, condense=condense)
 
     def _summarizer(self, job: Job) -> Callable[[str, Texels], ChannelSummary]:
         return partial(summarize_channel, look=job.first.plan.look, capabilities=self._carries)
-
-    def _unbaked_factors(self, look: MaterialAnalysis, channel: str) -> list[NodeSocket]:
-        return animated_factors(look, channel) if self._carries.material_clips else []
 
     def _bake_values(self, stage: BakeScene, job: Job) -> None:
         """All objects at once, with a texel for each different set of answers."""
@@ -116,7 +114,7 @@ class Baker:
             texels = {name: Texels(item.values[texel], item.known[texel]) for name, item in all_texels.items()}
             baked[difference] = summarize({name: summary_of(name, item) for name, item in texels.items()})
         for order in job.orders:
-            self._hand_over(order, baked[order.wearer.difference(needs)], TextureMapping(), uv_set=0)
+            self._hand_over(job, order, baked[order.wearer.difference(needs)], TextureMapping(), uv_set=0)
 
     def _bake_tile(self, stage: BakeScene, job: Job) -> None:
         placement = job.first.plan.placement or TextureMapping()
@@ -127,7 +125,7 @@ class Baker:
         subject = BakeTarget(surface, UNIT_SQUARE, *job.size, answers=_answers(job.first))
         baked = summarize(self._render(stage, job, subject, self._summarizer(job)))
         for order in job.orders:
-            self._hand_over(order, baked, placement, order.uv_set)
+            self._hand_over(job, order, baked, placement, order.uv_set)
 
     def _bake_surface(self, stage: BakeScene, job: Job) -> None:
         first = job.first
@@ -158,12 +156,12 @@ class Baker:
             kind = "The format has no textures, so materials were baked to one colour for each face"
             self._report.warn(kind, first.plan.look.material.name)
         for order in job.orders:
-            edits = self._edits.setdefault(order.node, _MeshEdits(copy))
+            edits = self.mesh_edits.setdefault(order.node, _MeshEdits(copy))
             if colors is not None:
                 edits.colors[order.slot] = colors
             elif baked.files and job.uvs is None:
                 edits.uvs[order.slot] = uvs
-            self._hand_over(order, baked, TextureMapping(), uv_set=0 if job.uvs is None else order.uv_set)
+            self._hand_over(job, order, baked, TextureMapping(), uv_set=0 if job.uvs is None else order.uv_set)
 
     def _layout(self, copy: MeshCopy, slot: int, side: int, look: MaterialAnalysis) -> tuple[Array, int]:
         """New UVs, and the side to bake them at: a larger one, if the faces need that and it is allowed."""
@@ -178,19 +176,19 @@ class Baker:
 
     # Handing over
 
-    def _hand_over(self, order: BakeRequest, baked: Baked, placement: TextureMapping, uv_set: int) -> None:
-        look = order.plan.look
+    def _hand_over(self, job: Job, order: BakeRequest, baked: Baked, placement: TextureMapping, uv_set: int) -> None:
         simplified = order.node.materials[order.slot]
         assert simplified is not None
         where = (placement.offset, placement.scale, uv_set) if baked.files else None
         key = (simplified, baked.fingerprint(), where)
         if key not in self._materials:
-            self._materials[key] = self._new_material(look, simplified, baked, placement, uv_set)
+            self._materials[key] = self._new_material(job, simplified, baked, placement, uv_set)
         order.node.materials[order.slot] = self._materials[key]
 
     def _new_material(
-        self, look: MaterialAnalysis, simplified: Material, baked: Baked, placement: TextureMapping, uv_set: int
+        self, job: Job, simplified: Material, baked: Baked, placement: TextureMapping, uv_set: int
     ) -> Material:
+        look = job.first.plan.look
         variants = self._variants.setdefault(look, [])
         name = f"{look.material.name}_{len(variants) + 1}" if variants else look.material.name
         material = baked_material(look, simplified, baked, name=name, placement=placement, uv_set=uv_set)
@@ -201,10 +199,9 @@ class Baker:
         if "opacity" in baked.values:
             variant.gains["alpha_cutoff"] = None
         for channel, value in baked.values.items():
-            if factors := self._unbaked_factors(look, channel):
+            if factors := job.material_state.unbaked_factors.get(channel):
                 variant.gains[channel] = value
-                product = multiplied([value_of(socket) for socket in factors])
-                set_channel(material, channel, value * color_space.to_model(product))
+                set_channel(material, channel, value * color_space.to_model(factors.product))
                 material.blended |= material.opacity < 1
         for channel in baked.averaged:
             words = channel.replace("_", " ")
@@ -212,33 +209,21 @@ class Baker:
             self._report.warn(kind, simplified.name)
         return material
 
-    def _warn_of_movement(self, orders: list[BakeRequest]) -> None:
-        for plan in dict.fromkeys(order.plan for order in orders):
-            if has_frozen_animation(
-                plan.look, plan.channels, self._keyed_paths, keeps_factors=self._carries.material_clips
-            ):
-                self._report.warn(FROZEN_ANIMATION, plan.look.material.name)
-        for order in orders:
-            mesh = order.node.mesh
-            deforms = order.node.skin is not None or bool(mesh and mesh.morphs)
-            if (order.plan.needs.positions and deforms) or (order.plan.needs.world and order.wearer.moves):
-                kind = "Patterns that materials place in space were baked at rest, and move with the surface"
-                self._report.warn(kind, order.node.name)
 
-    def _edit_meshes(self) -> None:
-        """Nodes that shared a mesh still do, if they got the same UVs and colours."""
-        edited: dict[Hashable, Mesh] = {}
-        for node, edits in self._edits.items():
-            mesh = node.mesh
-            assert mesh is not None
-            key = (mesh, *((slot, id(values)) for slot, values in sorted((edits.uvs | edits.colors).items())))
-            if key not in edited:
-                if edits.uvs:
-                    mesh = face_values.with_uvs(mesh, edits.copy, edits.uvs)
-                if edits.colors:
-                    mesh = face_values.with_colors(mesh, edits.copy, edits.colors)
-                edited[key] = mesh
-            node.mesh = edited[key]
+def _edit_meshes(mesh_edits: dict[Node, _MeshEdits]) -> None:
+    """Nodes that shared a mesh still do, if they got the same UVs and colours."""
+    edited: dict[Hashable, Mesh] = {}
+    for node, edits in mesh_edits.items():
+        mesh = node.mesh
+        assert mesh is not None
+        key = (mesh, *((slot, id(values)) for slot, values in sorted((edits.uvs | edits.colors).items())))
+        if key not in edited:
+            if edits.uvs:
+                mesh = face_values.with_uvs(mesh, edits.copy, edits.uvs)
+            if edits.colors:
+                mesh = face_values.with_colors(mesh, edits.copy, edits.colors)
+            edited[key] = mesh
+        node.mesh = edited[key]
 
 
 def _answers(order: BakeRequest) -> dict[Question, Array]:

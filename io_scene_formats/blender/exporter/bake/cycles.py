@@ -22,6 +22,7 @@ from ...shader.dependencies import Question
 from ..material.analysis import MaterialAnalysis
 from . import emission_tree
 from .emission_tree import Pass
+from .material_state import MaterialState, apply_values, node_trees
 from .meshes import Attribute, Surface, fill_object
 
 NAME = "Scene Formats Bake"
@@ -46,16 +47,16 @@ def has_cycles() -> bool:
 
 
 class BakeScene(ExitStack):
-    """Use it in a `with` statement."""
+    """A new scene to bake in. Closing removes it, with all that was added for it."""
 
-    def __enter__(self) -> BakeScene:
+    def __init__(self) -> None:
+        super().__init__()
         self._scene = self._removing(bpy.data.scenes, bpy.data.scenes.new(NAME))
         self._stand_ins: dict[bpy.types.Object, bpy.types.Object] = {}
-        return self
 
     @contextmanager
     def showing(
-        self, look: MaterialAnalysis, subject: BakeTarget, whitened: list[str]
+        self, look: MaterialAnalysis, state: MaterialState, subject: BakeTarget, whitened: list[str]
     ) -> Iterator[Callable[[Pass], Array]]:
         """What renders a pass: as float32 (height, width, 4), bottom row first, with alpha 0 where no face lies.
 
@@ -64,7 +65,11 @@ class BakeScene(ExitStack):
 
         def render(bake_pass: Pass) -> Array:
             with ExitStack() as pass_cleanup:
-                material = self._rewired(look, bake_pass, names, whitened, pass_cleanup)
+                material, trees = self._copy_material(look.block, state, whitened, pass_cleanup)
+                emission_tree.keep_one_output(trees[0], bake_pass)
+                for tree in trees:
+                    emission_tree.detach_from_scene(tree, names, partial(self._stand_in, state))
+                    emission_tree.rewire(tree, bake_pass, unlit=look.shading.unlit)
                 return self._bake(obj, material, bake_pass, subject, pass_cleanup)
 
         self._set_up_scene()
@@ -109,37 +114,36 @@ class BakeScene(ExitStack):
         obj.parent = self._removing(bpy.data.objects, bpy.data.objects.new(NAME, None), cleanup)
         obj.matrix_parent_inverse = Matrix(matrix.tolist())
 
-    def _stand_in(self, obj: bpy.types.Object) -> bpy.types.Object:
-        """An empty that stands still where the user's object is now."""
+    def _stand_in(self, state: MaterialState, obj: bpy.types.Object) -> bpy.types.Object:
+        """An empty that stands still where the user's object was in the exported pose."""
         if obj not in self._stand_ins:
             self._stand_ins[obj] = self._removing(bpy.data.objects, bpy.data.objects.new(NAME, None))
-            self._place(self._stand_ins[obj], np.array(obj.matrix_world), self)
+            self._place(self._stand_ins[obj], state.object_matrices[obj], self)
         return self._stand_ins[obj]
 
     def _copy(self, blocks: object, cleanup: ExitStack, block: Block) -> Block:
         return self._removing(blocks, block.copy(), cleanup)
 
-    def _rewired(
-        self,
-        look: MaterialAnalysis,
-        bake_pass: Pass,
-        names: dict[Question, str],
-        whitened: list[str],
-        cleanup: ExitStack,
-    ) -> bpy.types.Material:
-        material = self._copy(bpy.data.materials, cleanup, look.block)
-        material.animation_data_clear()
+    def _copy_material(
+        self, original: bpy.types.Material, state: MaterialState, whitened: list[str], cleanup: ExitStack
+    ) -> tuple[bpy.types.Material, list[bpy.types.ShaderNodeTree]]:
+        """A copy with the state's values, and its node trees: its own, then copies of its node groups."""
+        material = self._copy(bpy.data.materials, cleanup, original)
+        own_tree, *groups = node_trees(original)
+        copies = {own_tree: present(material.node_tree)}
+        copies |= {group: self._copy(bpy.data.node_groups, cleanup, group) for group in groups}
+        apply_values(material, state.values[original])
+        for tree, copy in copies.items():
+            apply_values(copy, state.values[tree])
+            for node in copy.nodes:
+                if isinstance(node, bpy.types.ShaderNodeGroup) and node.node_tree:
+                    node.node_tree = copies[node.node_tree]
+        for path in whitened:
+            socket = copies[own_tree].path_resolve(path)
+            socket.default_value = 1.0 if socket.type == "VALUE" else [1.0] * len(socket.default_value)
         material.displacement_method = "BUMP"
         present(material.cycles).emission_sampling = "NONE"  # saves building a tree of lights from the faces
-        trees = emission_tree.own_trees(material, partial(self._copy, bpy.data.node_groups, cleanup))
-        for path in whitened:
-            socket = trees[0].path_resolve(path)
-            socket.default_value = 1.0 if socket.type == "VALUE" else [1.0] * len(socket.default_value)
-        emission_tree.keep_one_output(trees[0], bake_pass)
-        for tree in trees:
-            emission_tree.detach_from_scene(tree, names, self._stand_in)
-            emission_tree.rewire(tree, bake_pass, unlit=look.shading.unlit)
-        return material
+        return material, list(copies.values())
 
     def _bake(
         self,

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 import bpy
-from bpy.types import Node, NodeSocket, ShaderNodeAttribute, ShaderNodeGroup, ShaderNodeTexCoord, ShaderNodeTree
+from bpy.types import Node, NodeSocket, ShaderNodeAttribute, ShaderNodeTexCoord, ShaderNodeTree
 
 from ...common.compat import present
 from ...shader.bsdf_types import (
@@ -31,6 +31,7 @@ from ...shader.tree_builder import NodeTreeBuilder, Source
 
 LEAST_WEIGHT = 1e-3  # what is fully transparent still keeps its colour
 PASSING_ON = ("MIX_SHADER", "ADD_SHADER", "GROUP", "GROUP_INPUT", "REROUTE")
+COLOR_CHANNELS = ("base_color", "emission", "specular_color")
 NUMBER_CHANNELS = ("roughness", "metallic", "specular")
 
 
@@ -41,23 +42,6 @@ class Pass(Enum):
     NUMBERS = auto()  # NUMBER_CHANNELS, as red, green and blue
     COVER = auto()  # what alpha lets through, what alpha and transmission do, and the weight of the lit shaders
     NORMAL = auto()  # this one does not glow: the shaders become diffuse ones, for Cycles' own normal pass
-
-
-def own_trees(material: bpy.types.Material, copied: Callable[[ShaderNodeTree], ShaderNodeTree]) -> list[ShaderNodeTree]:
-    """Give a material copies of its node groups, at any depth. Returns its own tree and those."""
-    trees = [present(material.node_tree)]
-    copies: dict[ShaderNodeTree, ShaderNodeTree] = {}
-    for tree in trees:  # grows as it is walked
-        tree.animation_data_clear()  # the values of the moment stay
-        for node in tree.nodes:
-            if not isinstance(node, ShaderNodeGroup) or node.node_tree is None:
-                continue
-            group = node.node_tree
-            if group not in copies:
-                copies[group] = copied(group)
-                trees.append(copies[group])
-            node.node_tree = copies[group]
-    return trees
 
 
 def keep_one_output(tree: ShaderNodeTree, bake_pass: Pass) -> None:

@@ -1,4 +1,7 @@
-"""Sharing bakes between the nodes that look the same, and choosing the UVs and the size for each."""
+"""From bake requests to jobs, which hold all that baking needs from the evaluated scene.
+
+Nodes that look the same share a job, and each job gets its UVs and its size.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +16,17 @@ from ....geometry.mesh import unwrap
 from ....model.messages import Report
 from ....model.scene import Node
 from ....model.types import Array
+from ...animation.find_takes import ModelAnimation
+from ...common.temporary_changes import TemporaryChanges
 from ...shader.dependencies import dependencies_of
 from ...shader.texture_mapping import TextureMapping
+from ..context import ExportContext
+from ..material.analysis import MaterialAnalysis
+from ..material.materials import FROZEN_ANIMATION
 from . import sizes
-from .meshes import MeshCopy
+from .animated_inputs import has_frozen_animation
+from .material_state import MaterialState, read_material_state
+from .meshes import MeshCopy, read_undeformed
 from .object_info import ObjectInfo
 from .plan import Method, Plan
 
@@ -43,6 +53,7 @@ class Job:
 
     orders: list[BakeRequest]
     channels: frozenset[str]
+    material_state: MaterialState
     uvs: Array | None = None  # (t, 3, 2): the mesh's own, if they stay
     size: tuple[int, int] = (0, 0)
     area: float = 1.0  # in the world
@@ -52,8 +63,26 @@ class Job:
         return self.orders[0]
 
 
-def make_jobs(orders: list[BakeRequest], capabilities: Capabilities, largest: int, report: Report) -> list[Job]:
-    """`largest` is the longest side that an image may have."""
+def prepare_jobs(
+    orders: list[BakeRequest], animation: ModelAnimation, changes: TemporaryChanges, context: ExportContext
+) -> list[Job]:
+    """The jobs for baking the materials and meshes as the scene shows them now."""
+    capabilities = context.target.capabilities
+    states = {
+        look: read_material_state(look, animation.keyed_paths, keeps_factors=capabilities.material_clips)
+        for look in dict.fromkeys(order.plan.look for order in orders)
+    }
+    jobs = _group_into_jobs(orders, states, context.report)
+    image_jobs = [job for job in jobs if job.first.plan.method is not Method.VALUE]
+    _choose_sizes(image_jobs, capabilities, sizes.largest_side(context.options.bake_size), context.report)
+    read_undeformed([order.copy for order in orders if order.copy and order.plan.needs.generated], changes)
+    _warn_of_movement(orders, animation, context)
+    return jobs
+
+
+def _group_into_jobs(
+    orders: list[BakeRequest], states: dict[MaterialAnalysis, MaterialState], report: Report
+) -> list[Job]:
     jobs: dict[Hashable, Job] = {}
     variant_counts: Counter[Hashable] = Counter()
     first_jobs: dict[Hashable, Job] = {}
@@ -67,13 +96,24 @@ def make_jobs(orders: list[BakeRequest], capabilities: Capabilities, largest: in
             first_jobs[subject].orders.append(order)
             continue
         if key not in jobs:
-            jobs[key] = Job([], order.plan.channels)
+            jobs[key] = Job([], order.plan.channels, states[order.plan.look])
             variant_counts[subject] += 1
             first_jobs.setdefault(subject, jobs[key])
         jobs[key].orders.append(order)
-    image_jobs = [job for job in jobs.values() if job.first.plan.method is not Method.VALUE]
-    _choose_sizes(image_jobs, capabilities, largest, report)
     return list(jobs.values())
+
+
+def _warn_of_movement(orders: list[BakeRequest], animation: ModelAnimation, context: ExportContext) -> None:
+    keeps_factors = context.target.capabilities.material_clips
+    for plan in dict.fromkeys(order.plan for order in orders):
+        if has_frozen_animation(plan.look, plan.channels, animation.keyed_paths, keeps_factors=keeps_factors):
+            context.report.warn(FROZEN_ANIMATION, plan.look.material.name)
+    for order in orders:
+        mesh = order.node.mesh
+        deforms = order.node.skin is not None or bool(mesh and mesh.morphs)
+        if (order.plan.needs.positions and deforms) or (order.plan.needs.world and order.wearer.moves):
+            kind = "Patterns that materials place in space were baked at rest, and move with the surface"
+            context.report.warn(kind, order.node.name)
 
 
 def _choose_sizes(jobs: list[Job], capabilities: Capabilities, largest: int, report: Report) -> None:

@@ -17,7 +17,8 @@ from ...common.compat import present
 from ...shader.texture_mapping import TextureMapping
 from ..material.analysis import MaterialAnalysis, is_set_to_blend, set_channel
 from . import images
-from .passes import COLOR_CHANNELS, Texels
+from .emission_tree import COLOR_CHANNELS
+from .passes import Texels
 
 FLAT_NORMAL = np.array([0.5, 0.5, 1.0])
 NEARLY_FLAT = 0.01

@@ -108,7 +108,7 @@ def _read_surface(data: bpy.types.Mesh) -> Surface:
     )
 
 
-def read_undeformed(copies: list[MeshCopy]) -> None:
+def read_undeformed(copies: list[MeshCopy], changes: TemporaryChanges) -> None:
     """Evaluate the meshes' objects without their shape keys and deforming modifiers, and then as they were."""
     sources = {}
     for copy in dict.fromkeys(copies):
@@ -121,13 +121,13 @@ def read_undeformed(copies: list[MeshCopy]) -> None:
             sources[copy] = copy.source
     if not sources:
         return
-    with TemporaryChanges() as changes:
+    with changes.block() as block:
         for source in sources.values():
             for deformer in _deformers(source):
                 if isinstance(deformer, bpy.types.ShapeKey):
-                    changes.set(deformer, "mute", to=True)
+                    block.set(deformer, "mute", to=True)
                 else:
-                    changes.set(deformer, "show_viewport", to=False)
+                    block.set(deformer, "show_viewport", to=False)
         depsgraph = bpy.context.evaluated_depsgraph_get()
         for copy, source in sources.items():
             _take_undeformed(copy, source.evaluated_get(depsgraph))

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from bpy.types import NodeSocket
 
 from ....formats.images.bands import bands
 from ....model.types import Array
 from ...common import color_space
 from ..material.analysis import MaterialAnalysis
 from .cycles import BakeScene, BakeTarget
-from .emission_tree import LEAST_WEIGHT, NUMBER_CHANNELS, Pass
+from .emission_tree import COLOR_CHANNELS, LEAST_WEIGHT, NUMBER_CHANNELS, Pass
+from .material_state import MaterialState
 
 PASSES = {
     "base_color": Pass.BASE_COLOR,
@@ -24,7 +24,6 @@ PASSES = {
     "normal": Pass.NORMAL,
     **dict.fromkeys(NUMBER_CHANNELS, Pass.NUMBERS),
 }
-COLOR_CHANNELS = ("base_color", "emission", "specular_color")
 Condensed = TypeVar("Condensed")
 
 
@@ -39,22 +38,23 @@ class Texels:
 def render_channels(
     stage: BakeScene,
     look: MaterialAnalysis,
+    state: MaterialState,
     subject: BakeTarget,
     channels: Collection[str],
-    unbaked_factors: list[NodeSocket],
     *,
     condense: Callable[[str, Texels], Condensed],
 ) -> dict[str, Condensed]:
     """What `condense` makes of each channel. Unless it keeps the texels, only one pass is in memory at a time."""
     shading = look.shading
     passes = {PASSES[channel] for channel in channels}
-    is_solid = all(place.constant() == 1 for place in shading.inputs["opacity"]) and look.material.opacity == 1
-    if shading.mixed or (not is_solid and passes != {Pass.NORMAL}):
+    if shading.mixed or (not state.is_opaque and passes != {Pass.NORMAL}):
         passes.add(Pass.COVER)
-    whitened = [socket.path_from_id() for socket in unbaked_factors]
+    whitened = [
+        path for channel, factors in state.unbaked_factors.items() if channel in channels for path in factors.paths
+    ]
     reader = _PassReader(look, channels)
     condensed: dict[str, Condensed] = {}
-    with stage.showing(look, subject, whitened) as render:
+    with stage.showing(look, state, subject, whitened) as render:
         for bake_pass in sorted(passes, key=lambda each: (each is not Pass.COVER, each.value)):
             texels = reader.read(bake_pass, render(bake_pass))
             condensed |= {channel: condense(channel, texels[channel]) for channel in texels}

@@ -1,4 +1,4 @@
-"""A material's tracks in a take. Materials are not always evaluated with the scene, so their F-curves are read."""
+"""A material's tracks in a take, from its F-curves: Blender does not always evaluate materials with the scene."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ from .sample_frames import SampleFrames
 SAME_VALUE = 1e-5
 
 
-def material_tracks(block: bpy.types.Material, material: Material, timeline: SampleFrames) -> list[MaterialTrack]:
-    """`material` is what `block` became in the model."""
-    take = timeline.take
-    curves = _shader_curves(block, timeline) | _property_curves(block, timeline)
+def material_tracks(block: bpy.types.Material, material: Material, timing: SampleFrames) -> list[MaterialTrack]:
+    """`material` is the model's material for `block`."""
+    take = timing.take
+    curves = _shader_curves(block, timing) | _property_curves(block, timing)
     tracks = [MaterialTrack(material, channel, curve) for channel, curve in curves.items()]
     effective = [track for track in tracks if _has_effect(track)]
     if not effective and take.extras:  # an imported clip keeps one track, or it would be dropped with its extras
@@ -30,73 +30,73 @@ def material_tracks(block: bpy.types.Material, material: Material, timeline: Sam
     return effective
 
 
-def _shader_curves(block: bpy.types.Material, timeline: SampleFrames) -> dict[str, Curve]:
+def _shader_curves(block: bpy.types.Material, timing: SampleFrames) -> dict[str, Curve]:
     """A curve for each of the model's channels in which a constant is animated."""
-    shading = read_channels(block)
-    if shading is None:
+    channels = read_channels(block)
+    if channels is None:
         return {}
     curves = {}
-    for channel, product in shading.products.items():
-        factors = [_address_of(socket) for socket in product.constants]
-        if any(factor in timeline.take.fcurves for factor in factors):
-            samples = multiplied([_evaluate(factor, timeline) for factor in factors])
+    for channel, product in channels.products.items():
+        factors = [_data_path_of(socket) for socket in product.constants]
+        if any(factor in timing.take.fcurves for factor in factors):
+            samples = multiplied([_evaluate(factor, timing) for factor in factors])
             width = MATERIAL_CHANNELS[channel]
-            curves[channel] = timeline.curve(samples[:, :width], timeline.keyed(factors))
+            curves[channel] = timing.curve(samples[:, :width], timing.key_mask(factors))
     return curves
 
 
-def _property_curves(block: bpy.types.Material, timeline: SampleFrames) -> dict[str, Curve]:
+def _property_curves(block: bpy.types.Material, timing: SampleFrames) -> dict[str, Curve]:
     """A curve for each of the material's animated custom properties, by its channel."""
     curves = {}
-    for address, fcurves in timeline.take.fcurves.items():
-        if address.owner != block or not address.path.startswith('["'):
+    for data_path, fcurves in timing.take.fcurves.items():
+        if data_path.owner != block or not data_path.path.startswith('["'):
             continue
-        channel = PROPERTY + AnimatedProperty(block, address.path).name
-        samples = _evaluate(address, timeline)
-        keyed = timeline.keyed([address])
-        if keyed.any() and all(_only_jumps(fcurve) for fcurve in fcurves):
-            curves[channel] = Curve(timeline.times[keyed], samples[keyed], step=True)
+        channel = PROPERTY + AnimatedProperty(block, data_path.path).name
+        samples = _evaluate(data_path, timing)
+        keyed = timing.key_mask([data_path])
+        if keyed.any() and all(_has_constant_interpolation(fcurve) for fcurve in fcurves):
+            curves[channel] = Curve(timing.times[keyed], samples[keyed], step=True)
         else:
-            curves[channel] = timeline.curve(samples, keyed)
+            curves[channel] = timing.curve(samples, keyed)
     return curves
 
 
-def _address_of(socket: bpy.types.NodeSocket) -> DataPath:
+def _data_path_of(socket: bpy.types.NodeSocket) -> DataPath:
     return DataPath(present(socket.id_data), socket.path_from_id("default_value"))
 
 
-def _only_jumps(fcurve: bpy.types.FCurve) -> bool:
+def _has_constant_interpolation(fcurve: bpy.types.FCurve) -> bool:
     return all(key.interpolation == "CONSTANT" for key in fcurve.keyframe_points)
 
 
-def _evaluate(address: DataPath, timeline: SampleFrames) -> Array:
-    """A property's values (frames, components). Components without an F-curve stay as they are now."""
-    current = np.array(value_at(address.owner, address.path), float)
-    samples = np.tile(current, (len(timeline.frames), 1))
-    fcurves = timeline.take.fcurves.get(address, [])
+def _evaluate(data_path: DataPath, timing: SampleFrames) -> Array:
+    """A property's values (frames, components). Components without an F-curve keep their current value."""
+    current = np.array(value_at(data_path.owner, data_path.path), float)
+    samples = np.tile(current, (len(timing.frames), 1))
+    fcurves = timing.take.fcurves.get(data_path, [])
     for fcurve in dict.fromkeys(reversed(fcurves)):  # the first strip also holds before it starts
         if fcurve.array_index < samples.shape[1]:
-            first_strip = timeline.take.strips.get(fcurve, [None])[0]
-            samples[:, fcurve.array_index] = _played(fcurve, first_strip, timeline.frames)
-    strips = [(fcurve, strip) for fcurve in dict.fromkeys(fcurves) for strip in timeline.take.strips.get(fcurve, ())]
+            first_strip = timing.take.strips.get(fcurve, [None])[0]
+            samples[:, fcurve.array_index] = _fcurve_values(fcurve, first_strip, timing.frames)
+    strips = [(fcurve, strip) for fcurve in dict.fromkeys(fcurves) for strip in timing.take.strips.get(fcurve, ())]
     for fcurve, strip in sorted(strips, key=lambda pair: pair[1].frame_start):  # each holds until the next starts
-        has_started = timeline.frames >= strip.frame_start
+        has_started = timing.frames >= strip.frame_start
         if fcurve.array_index < samples.shape[1]:
-            samples[has_started, fcurve.array_index] = _played(fcurve, strip, timeline.frames[has_started])
+            samples[has_started, fcurve.array_index] = _fcurve_values(fcurve, strip, timing.frames[has_started])
     return samples
 
 
-def _played(fcurve: bpy.types.FCurve, strip: bpy.types.NlaStrip | None, frames: Array) -> list[float]:
-    own_frames = frames if strip is None else action_frames(strip, frames)
-    return [fcurve.evaluate(frame) for frame in own_frames.tolist()]
+def _fcurve_values(fcurve: bpy.types.FCurve, strip: bpy.types.NlaStrip | None, frames: Array) -> list[float]:
+    frames_in_action = frames if strip is None else action_frames(strip, frames)
+    return [fcurve.evaluate(frame) for frame in frames_in_action.tolist()]
 
 
 def _has_effect(track: MaterialTrack) -> bool:
-    """False if the track only holds the value that its material has anyway."""
+    """False if the track only repeats its material's default value."""
     if len(track.curve.times) > 1:
         return True
     if track.channel.startswith(PROPERTY):
-        still_value = track.material.properties.get(track.channel.removeprefix(PROPERTY))
+        default_value = track.material.properties.get(track.channel.removeprefix(PROPERTY))
     else:
-        still_value = getattr(track.material, track.channel)
-    return still_value is None or not np.allclose(track.curve.values[0], still_value, atol=SAME_VALUE)
+        default_value = getattr(track.material, track.channel)
+    return default_value is None or not np.allclose(track.curve.values[0], default_value, atol=SAME_VALUE)

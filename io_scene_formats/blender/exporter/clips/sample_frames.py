@@ -15,11 +15,11 @@ from ....model.validation import InvalidSceneError
 from ...animation.keyframes import SAME_FRAME
 from ...animation.takes import DataPath, Take
 
-TOLERANCE = 1e-4  # what thinning may change, relative to the size of the values
+TOLERANCE = 1e-4  # the error that key reduction may add, relative to the size of the values
 
 
 class SampleFrames:
-    """Every whole frame of a take and every key in it, in order. A `sparse` one has few frames between far keys."""
+    """Every whole frame of a take and every key in it, in order. With `sparse`, only a few frames between far keys."""
 
     def __init__(self, take: Take, fps: float, *, sparse: bool = False) -> None:
         self.take = take
@@ -27,26 +27,26 @@ class SampleFrames:
         self.frames = _frames_to_sample(take, sparse=sparse)
         self.times = (self.frames - take.start) / fps  # seconds into the clip
 
-    def keyed(self, addresses: Iterable[DataPath]) -> Array:
+    def key_mask(self, data_paths: Iterable[DataPath]) -> Array:
         """A mask of the frames at which the take has a key on any of these properties."""
-        return np.asarray(self.keyed_each(addresses).any(axis=0))
+        return np.asarray(self.key_masks(data_paths).any(axis=0))
 
-    def keyed_each(self, addresses: Iterable[DataPath]) -> Array:
-        """The same for each property by itself: (properties, frames)."""
-        rows = self._rows_by_address
-        return self._key_table[[rows.get(address, len(rows)) for address in addresses]]
+    def key_masks(self, data_paths: Iterable[DataPath]) -> Array:
+        """A mask (properties, frames) of the frames at which the take has a key on each of these properties."""
+        rows = self._rows_by_path
+        return self._key_table[[rows.get(data_path, len(rows)) for data_path in data_paths]]
 
     def curve(self, samples: Array, keyed: Array) -> Curve:
-        """A curve through one sample for each frame, thinned back to the `keyed` ones wherever those suffice."""
+        """A curve through one sample for each frame, reduced to the `keyed` frames wherever those are enough."""
         return key_reduction.reduce_keys(Curve(self.times, samples), keyed, tolerance=TOLERANCE)
 
     @cached_property
-    def _rows_by_address(self) -> dict[DataPath, int]:
-        return {address: row for row, address in enumerate(self.take.key_frames)}
+    def _rows_by_path(self) -> dict[DataPath, int]:
+        return {data_path: row for row, data_path in enumerate(self.take.key_frames)}
 
     @cached_property
     def _key_table(self) -> Array:
-        """A mask of the frames for each property that has keys, and last an empty one for all others."""
+        """A mask of the frames for each property that has keys, and last an empty mask for all other properties."""
         key_frames = self.take.key_frames.values()
         keys = np.concatenate([(), *key_frames])
         rows = np.repeat(np.arange(len(key_frames)), [len(frames) for frames in key_frames])
@@ -61,7 +61,7 @@ def is_too_long(take: Take, max_frames: int) -> bool:
 
 
 def refuse_long(take: Take, max_frames: int) -> None:
-    """For a take that has to be sampled at every frame."""
+    """Raise an error if a take that must be sampled at every frame has more than `max_frames`."""
     if is_too_long(take, max_frames):
         raise InvalidSceneError(
             "clip",
@@ -88,6 +88,6 @@ def _is_within(take: Take, frames: Array) -> Array:
 
 
 def _nearest_indices(candidates: Array, values: Array) -> Array:
-    """For each value the position of the closest candidate. Those must be sorted, and there must be one."""
+    """For each value the index of the closest of `candidates`, which are sorted and not empty."""
     midpoints = (candidates[1:] + candidates[:-1]) / 2
     return np.searchsorted(midpoints, values)

@@ -1,9 +1,9 @@
-"""A clip in the making, which still knows the matrices that its tracks stand for."""
+"""From the sampled matrices of nodes to tracks with as few keys as will do."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -15,56 +15,72 @@ from ....geometry.animation.key_reduction import largest_components, reduce_batc
 from ....model.animation import Clip, NodeTrack
 from ....model.scene import Scene
 from ....model.types import Array
+from ...animation.takes import Take
+from ...common import compat
 from .sample_frames import TOLERANCE, SampleFrames
 
-STILL_TOLERANCE = TOLERANCE / 10  # a node that stays this close to its own matrix needs no track
+STATIC_TOLERANCE = TOLERANCE / 10  # a node that stays this close to its default matrix needs no track
 SHEAR_TOLERANCE = 1e-3
-# A translation is thinned relative to how far it travels. So that rounding errors do not pass for motion, that counts
-# as at least a share of its distance from the parent, and at least a fixed length.
-LEAST_TRAVEL_SHARE = 0.02
-LEAST_TRAVEL = 1e-3
-BATCH_SIZE = 10_000  # matrices; enough that numpy's calls do not count, and few enough to stay in the processor's cache
+# The tolerance for a translation is relative to how far it travels. So that rounding errors do not pass for motion, the
+# travel counts as at least a share of the distance from the parent, and at least a fixed length.
+MIN_TRAVEL_SHARE = 0.02
+MIN_TRAVEL = 1e-3
+BATCH_SIZE = 10_000  # matrices; enough to hide the cost of numpy's calls, and few enough for the processor's cache
 
 
 @dataclass(eq=False)
 class SampledClip:
+    """A clip whose node tracks may yet change, with the sample times from which to rebuild them."""
+
     scene: Scene
-    timeline: SampleFrames
-    clip: Clip  # it gets its node tracks last
+    timing: SampleFrames
+    clip: Clip  # without the node tracks
     tracks: dict[int, NodeTrack] = field(default_factory=dict)  # by node
     sheared: dict[int, Array] = field(default_factory=dict)  # the true matrices of nodes whose tracks lack their shear
 
+    @property
+    def has_tracks(self) -> bool:
+        return bool(self.tracks or self.clip.morphs or self.clip.materials)
+
+    def finished(self) -> Clip:
+        return replace(self.clip, nodes=[self.tracks[index] for index in sorted(self.tracks)])
+
     def matrices(self, index: int) -> Array:
-        """A node's matrix at each frame (frames, 4, 4); or just (1, 4, 4), if the clip leaves it alone."""
+        """A node's matrix at each frame (frames, 4, 4); or just (1, 4, 4), if the clip does not move it."""
         if index in self.sheared:
             return self.sheared[index]
         if index in self.tracks:
-            return curves.track_matrices(self.tracks[index], self.timeline.times)
+            return curves.track_matrices(self.tracks[index], self.timing.times)
         return self.scene.nodes[index].matrix[None]
 
     def set_motion(self, index: int, matrices: Array) -> None:
         """Replace a node's track with one through `matrices`, or with none if it stays where it is."""
         self.tracks.pop(index, None)
         self.sheared.pop(index, None)
-        frame_count = len(self.timeline.frames)
+        frame_count = len(self.timing.frames)
         no_keys = np.zeros((frame_count, 3), bool)
         add_tracks([Motion(self, index, np.broadcast_to(matrices, (frame_count, 4, 4)), no_keys)])
 
 
 @dataclass(frozen=True)
 class Motion:
-    """Of one node in one clip."""
+    """The samples of one node in one clip."""
 
-    draft: SampledClip
+    clip: SampledClip
     node: int
     matrices: Array  # (frames, 4, 4), to its parent
     keyed: Array  # (frames, 3): where the user has keyed its location, its rotation and its scale
 
 
-def add_tracks(motions: Iterable[Motion]) -> None:
-    """Give each node a track in its draft. One that stays where it is gets none, unless it is keyed to.
+def empty_clip(take: Take) -> Clip:
+    duration = (take.end - take.start) / compat.frame_rate(compat.current_scene())
+    return Clip(take.name, duration, loop=take.loop, extras=take.extras)
 
-    Many motions are worked on together, whichever clips they belong to.
+
+def add_tracks(motions: Iterable[Motion]) -> None:
+    """Give each node a track in its clip. A node that does not move gets none, unless it has several keys.
+
+    The motions are processed in batches, whichever clips they belong to.
     """
     batch = []
     size = 0
@@ -85,9 +101,9 @@ def _needing_tracks(motions: list[Motion]) -> list[Motion]:
     keyed = np.concatenate([motion.keyed for motion in motions]).astype(np.intp)
     needs_track = runs.reduce(np.add, keyed).max(axis=1) > 1
     if unkeyed := list(compress(motions, ~needs_track)):
-        runs, matrices = _end_to_end(unkeyed)
-        still = runs.spread(np.array([motion.draft.scene.nodes[motion.node].matrix for motion in unkeyed]))
-        has_moved = ~transforms.close(matrices, still, tolerance=STILL_TOLERANCE)
+        runs, matrices = _concatenated(unkeyed)
+        defaults = runs.spread(np.array([motion.clip.scene.nodes[motion.node].matrix for motion in unkeyed]))
+        has_moved = ~transforms.close(matrices, defaults, tolerance=STATIC_TOLERANCE)
         needs_track[~needs_track] = runs.reduce(np.logical_or, has_moved)
     return list(compress(motions, needs_track))
 
@@ -95,12 +111,12 @@ def _needing_tracks(motions: list[Motion]) -> list[Motion]:
 def _make_tracks(motions: list[Motion]) -> None:
     if not motions:
         return
-    runs, matrices = _end_to_end(motions)
+    runs, matrices = _concatenated(motions)
     is_sheared = runs.reduce(np.logical_or, transforms.sheared(matrices, tolerance=SHEAR_TOLERANCE))
     for motion in compress(motions, is_sheared):
-        motion.draft.sheared[motion.node] = motion.matrices.astype(float)
+        motion.clip.sheared[motion.node] = motion.matrices.astype(float)
 
-    times = np.concatenate([motion.draft.timeline.times for motion in motions])
+    times = np.concatenate([motion.clip.timing.times for motion in motions])
     location_keys, rotation_keys, scale_keys = np.concatenate([motion.keyed for motion in motions]).T
     translations, rotations, scales = (
         CurveBatch(runs, times, values) for values in curve_batches.decompose(matrices, runs)
@@ -112,10 +128,10 @@ def _make_tracks(motions: list[Motion]) -> None:
         reduce_batch_keys(scales, scale_keys, tolerance=TOLERANCE * _largest_values(scales)),
     )
     for motion, track in zip(motions, tracks, strict=True):
-        motion.draft.tracks[motion.node] = track
+        motion.clip.tracks[motion.node] = track
 
 
-def _end_to_end(motions: list[Motion]) -> tuple[Runs, Array]:
+def _concatenated(motions: list[Motion]) -> tuple[Runs, Array]:
     runs = Runs([len(motion.matrices) for motion in motions])
     return runs, np.concatenate([motion.matrices for motion in motions], dtype=float)
 
@@ -128,8 +144,8 @@ def _travels(translations: CurveBatch) -> Array:
     """For each curve, the length against which errors in it are judged."""
     lows = translations.runs.reduce(np.minimum, translations.values)
     highs = translations.runs.reduce(np.maximum, translations.values)
-    least_travels = np.maximum(LEAST_TRAVEL_SHARE * _largest_values(translations), LEAST_TRAVEL)
-    return np.maximum(largest_components(highs - lows), least_travels)
+    min_travels = np.maximum(MIN_TRAVEL_SHARE * _largest_values(translations), MIN_TRAVEL)
+    return np.maximum(largest_components(highs - lows), min_travels)
 
 
 def _largest_values(keys: CurveBatch) -> Array:

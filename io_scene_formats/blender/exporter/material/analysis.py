@@ -19,7 +19,7 @@ from ...shader.channels import LIGHTMAP_GAIN, VERTEX_COLORS, ShaderChannels, rea
 from ...shader.factors import BRIGHTNESS, WHOLE_COLOR, AttributeFactor, Factors, ImageFactor, multiplied
 from ...shader.sockets import SocketRef, value_of
 from ...shader.texture_mapping import TextureMapping, mapping_of
-from ..descriptions import describe
+from ..metadata import read_metadata
 from .images import ImageReader, Use, can_read
 
 COLOR_ROLES = (Role.BASE_COLOR, Role.EMISSION, Role.SPECULAR_COLOR, Role.LIGHTMAP)
@@ -77,7 +77,7 @@ def analyze_material(
     block: bpy.types.Material, images: ImageReader, options: ExportOptions, capabilities: Capabilities
 ) -> MaterialAnalysis:
     material = Material("", double_sided=not block.use_backface_culling)
-    record = describe(material, block, options)
+    record = read_metadata(material, block, options)
     shading = read_channels(block)
     look = MaterialAnalysis(block, material, shading or ShaderChannels())
     if shading:

@@ -14,8 +14,8 @@ from ....model.messages import Report
 from ....model.types import Array
 from ... import hooks
 from ...common import color_space
+from ...common.attributes import MOST_UV_SETS, uv_name
 from ...common.compat import present
-from ...importer.mesh.geometry import MOST_UV_SETS, uv_name
 from ...options import ExportOptions
 from ..context import ExportTarget
 from .analysis import MaterialAnalysis, TextureUse, analyze_material, channel_values
@@ -43,7 +43,7 @@ class MaterialReader:
         self.report = report
         self.by_block: dict[bpy.types.Material, Material] = {}  # what tracks refer to until `share_tracks`
         self.baked: dict[MaterialAnalysis, list[Variant]] = {}
-        self.worn_unbaked: set[MaterialAnalysis | None] = set()
+        self.used_unbaked: set[MaterialAnalysis | None] = set()
         self._images = ImageReader()
         self._looks: dict[bpy.types.Material, MaterialAnalysis] = {}
         self._unbaked: dict[MaterialAnalysis, dict[tuple[int, ...], Material]] = {}  # by the UV sets of the textures
@@ -90,7 +90,7 @@ class MaterialReader:
     def _shared(self, track: MaterialTrack, looks: dict[Material, MaterialAnalysis]) -> list[MaterialTrack]:
         look = looks[track.material]
         unbaked = [Variant(material) for material in self._unbaked.get(look, {}).values()]
-        is_replaced = look in self.baked and look not in self.worn_unbaked
+        is_replaced = look in self.baked and look not in self.used_unbaked
         tracks = []
         for variant in self.baked.get(look, []) + ([] if is_replaced else unbaked):
             values = _track_values(track, look, variant)

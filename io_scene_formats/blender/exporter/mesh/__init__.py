@@ -1,0 +1,1 @@
+"""From Blender's evaluated meshes to the model's, with their morphs and skins."""

@@ -1,4 +1,4 @@
-"""The UV maps and colours that a mesh's materials ask for by name, from attributes on any domain."""
+"""Reading the UV maps and colour attributes that a mesh's materials use, from any domain."""
 
 from __future__ import annotations
 
@@ -18,9 +18,11 @@ READABLE_DOMAINS = ("POINT", "CORNER", "FACE")
 
 
 class LayerChoice(NamedTuple):
+    """The UV maps and colour attributes to export with a mesh."""
+
     uv_names: tuple[str, ...]  # in the order of the model's UV sets
-    colors: tuple[ColorUse | None, ...]  # by material slot; empty if no material shows any
-    with_colors: bool  # off where they were baked
+    colors: tuple[ColorUse | None, ...]  # by material slot; empty if no material uses colours
+    with_colors: bool  # False if the colours are baked into textures
 
 
 class Layer(NamedTuple):
@@ -31,7 +33,7 @@ class Layer(NamedTuple):
 
 
 def uv_map_names(data: bpy.types.Mesh) -> list[str]:
-    """The map that renders comes first, as it is the one that textures use unless told otherwise."""
+    """The map that is active for rendering comes first, as textures use it by default."""
     return [layer.name for layer in sorted(data.uv_layers, key=lambda layer: not layer.active_render)]
 
 
@@ -67,7 +69,7 @@ def face_slots(data: bpy.types.Mesh, slot_count: int) -> Array:
 
 
 def read_uvs(data: bpy.types.Mesh, name: str) -> Array:
-    """A row for each corner. As in Blender, a name that the mesh lacks gives zeros."""
+    """The UVs of each corner. As in Blender, a name that the mesh lacks gives zeros."""
     if name in data.uv_layers:
         return read_array(data.uv_layers[name].uv, "vector", np.float32, 2)
     if not is_readable(data, name):
@@ -76,8 +78,8 @@ def read_uvs(data: bpy.types.Mesh, name: str) -> Array:
 
 
 def read_colors(data: bpy.types.Mesh, uses: tuple[ColorUse | None, ...]) -> Layer | None:
-    """What each face's material shows of its attribute. If none shows any, the default colours as they are."""
-    layers = {use: _shown_colors(data, use) for use in uses if use}
+    """For each face, the colours that its material uses. If no material uses any, the mesh's default colours."""
+    layers = {use: _used_colors(data, use) for use in uses if use}
     if not layers:
         name = default_colors_name(data)
         return _read_linear_colors(data, name) if name else None
@@ -89,12 +91,12 @@ def read_colors(data: bpy.types.Mesh, uses: tuple[ColorUse | None, ...]) -> Laye
         if len(layers) == 1 and use.as_imported:  # its lines and points have colours too
             return layer
         if layer:
-            is_shown = np.array([other == use for other in uses])[corner_slots]
-            colors[is_shown] = _on_corners(data, layer)[is_shown]
+            has_this_use = np.array([other == use for other in uses])[corner_slots]
+            colors[has_this_use] = _on_corners(data, layer)[has_this_use]
     return Layer(colors, on_corners=True)
 
 
-def _shown_colors(data: bpy.types.Mesh, use: ColorUse) -> Layer | None:
+def _used_colors(data: bpy.types.Mesh, use: ColorUse) -> Layer | None:
     name = use.name or default_colors_name(data)
     if not is_readable(data, name):
         return None

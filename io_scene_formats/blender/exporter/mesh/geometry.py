@@ -13,16 +13,19 @@ from ....geometry.mesh.meshes import parts_by_slot, with_vertices
 from ....model.mesh import Mesh, Morph, Part
 from ....model.types import Array
 from ...common import part_groups
+from ...common.attributes import LINE_SLOTS, POINT_SLOTS
+from ...common.compat import mesh_data as mesh_data
 from ...common.compat import read_array, read_attribute
-from ...importer.mesh.geometry import LINE_SLOTS, POINT_SLOTS
 from .attributes import Layer, LayerChoice, read_colors, read_uvs
 
 NO_CORNER = -1
+# For fitting bones: Blender's vertex for each of the model's. As a mesh attribute it survives the splits of baking.
+BLENDER_VERTEX = "blender_vertex"
 
 
 @dataclass(frozen=True)
 class Shape:
-    """One state of a Blender mesh."""
+    """The positions and normals of a Blender mesh."""
 
     positions: Array  # of its vertices
     normals: Array  # of its corners
@@ -30,7 +33,7 @@ class Shape:
 
 @dataclass(frozen=True)
 class KeyShape:
-    """A Blender mesh with one shape key fully on."""
+    """A Blender mesh with one shape key at 1."""
 
     name: str
     weight: float  # the key's value with no clip playing
@@ -46,7 +49,7 @@ class VertexSplit:
     by_corner: Array  # the model's vertex for each of Blender's corners
 
     def from_corners(self, values: Array, *, fill: float = 0) -> Array:
-        """A row for each of the model's vertices. Those in no face get `fill`."""
+        """A row for each of the model's vertices. Vertices in no face get `fill`."""
         if not len(values):
             return np.full((len(self.vertices), values.shape[1]), fill, np.float32)
         rows = take(values, self.corners)
@@ -57,12 +60,6 @@ class VertexSplit:
         if layer.on_corners:
             return self.from_corners(layer.values, fill=fill)
         return take(layer.values, self.vertices)
-
-
-def mesh_data(obj: bpy.types.Object) -> bpy.types.Mesh:
-    """The data of an object whose type is MESH."""
-    assert isinstance(obj.data, bpy.types.Mesh)
-    return obj.data
 
 
 def read_shape(data: bpy.types.Mesh) -> Shape:
@@ -121,7 +118,7 @@ def _split_vertices(corner_vertices: Array, vertex_count: int, corner_values: li
             differs |= rows_differ(values, take(values, leader_of_corner))
     differing_corners = np.flatnonzero(differs)
 
-    # Those that agree with each other, in their vertex and all values, share one added vertex.
+    # Differing corners that agree with each other, in their vertex and all values, share one added vertex.
     columns = [corner_vertices[differing_corners]]
     if len(differing_corners):
         columns += [take(values, differing_corners) for values in corner_values]

@@ -1,4 +1,4 @@
-"""Shape keys. Those that are animated become morphs; the others are baked into the mesh."""
+"""Shape keys. Animated keys become morphs, and the others are applied to the mesh at their current values."""
 
 from __future__ import annotations
 
@@ -9,76 +9,81 @@ import bpy
 from bpy.types import AnimData, Key, Object, ShapeKey
 
 from ....formats.capabilities import warn_of_morphs
-from ....model.messages import Report
-from ...animation.player import Player
-from ...common.compat import present
+from ...animation.find_takes import ModelAnimation
+from ...common.compat import mesh_data, present
 from ...common.temporary_changes import TemporaryChanges
-from ..context import ExportTarget
-from .geometry import KeyShape, Shape, mesh_data, read_shape
+from ..context import ExportContext
+from .geometry import KeyShape, Shape, read_shape
 
 
-def animated_keys(obj: Object, player: Player) -> list[ShapeKey]:
-    """The shape keys that a take or a driver moves."""
+def animated_keys(obj: Object, animation: ModelAnimation) -> list[ShapeKey]:
+    """The shape keys whose values a take or a driver changes."""
     keys = _keys_of(obj)
     if keys is None or keys.animation_data is None or not keys.use_relative:
         return []
-    paths = player.keyed_paths(keys) | {driver.data_path for driver in keys.animation_data.drivers}
+    paths = animation.keyed_paths(keys) | {driver.data_path for driver in keys.animation_data.drivers}
     return [key for key in _without_basis(keys) if key.path_from_id("value") in paths]
 
 
 def are_animated(obj: Object) -> bool:
-    """Whether its shape keys have actions or drivers."""
+    """Whether the object's shape keys have actions or drivers."""
     keys = _keys_of(obj)
     return keys is not None and keys.animation_data is not None
 
 
-def warn_of_baked_keys(obj: Object, morph_keys: list[ShapeKey], target: ExportTarget, report: Report) -> None:
-    """Warn if the object has more shape keys than those that become morphs."""
+def warn_of_applied_keys(obj: Object, morph_keys: list[ShapeKey], context: ExportContext) -> None:
+    """Warn if the object has shape keys beside `morph_keys`, which become morphs."""
     keys = _keys_of(obj)
     if keys is None or len(_without_basis(keys)) <= len(morph_keys):
         return
+    target = context.target
     if target.capabilities.morphs:
-        report.note("Shape keys that are not animated were baked at their current values", obj.name)
+        context.report.note("Shape keys that are not animated were baked at their current values", obj.name)
     else:
-        warn_of_morphs(report, target.label, obj.name, target.options, animated=keys.animation_data is not None)
+        warn_of_morphs(context.report, target.label, obj.name, target.options, animated=are_animated(obj))
 
 
 @contextmanager
-def actions_stopped(objects: list[Object]) -> Iterator[None]:
-    """Of the objects' shape keys, all at once: after any change of actions, Blender goes through the whole scene."""
-    with TemporaryChanges() as changes:
+def actions_stopped(objects: list[Object], changes: TemporaryChanges) -> Iterator[None]:
+    """Keep actions from setting the objects' shape keys.
+
+    This takes many objects at once, since Blender goes through the whole scene after any change of actions.
+    """
+    with changes.block() as block:
         for obj in objects:
-            changes.detach_animation(_animation_of(obj))
+            block.detach_animation(_key_animation(obj))
         yield
     if objects:
         bpy.context.evaluated_depsgraph_get()
 
 
-def read_key_shapes(obj: Object, keys: list[ShapeKey], changes: TemporaryChanges, report: Report) -> list[KeyShape]:
-    """The mesh with each key alone, through the modifiers. The keys are all left at 0 until `changes` closes.
+@contextmanager
+def basis_shown(obj: Object, keys: list[ShapeKey], changes: TemporaryChanges) -> Iterator[list[KeyShape]]:
+    """Evaluate the object with these keys at 0, and provide its mesh with each key alone at 1, after the modifiers.
 
-    Call it within `actions_stopped`. If the shapes do not fit each other there are none, and `changes` is closed at
-    once, so that the keys get baked.
+    The list is empty if the modifiers change the number of vertices or corners with the keys.
     """
     weights = [key.value for key in keys]
-    _switch_off(obj, keys, changes)
-    base = _evaluated_shape(obj)
-    key_shapes = []
-    for key, weight in zip(keys, weights, strict=True):
-        with TemporaryChanges() as one_key:
-            one_key.set(key, "value", to=1)
-            shape = _evaluated_shape(obj)
-        if len(shape.positions) != len(base.positions) or len(shape.normals) != len(base.normals):
-            report.warn("Modifiers change the vertex count with the shape keys, so those were baked", obj.name)
-            changes.close()
-            return []
-        key_shapes.append(KeyShape(key.name, weight, shape))
-    return key_shapes
+    with changes.block() as block:
+        _set_to_zero(obj, keys, block)
+        basis = _evaluated_shape(obj)
+        key_shapes: list[KeyShape] = []
+        for key, weight in zip(keys, weights, strict=True):
+            with block.block() as one_key:
+                one_key.set(key, "value", to=1)
+                shape = _evaluated_shape(obj)
+            if len(shape.positions) != len(basis.positions) or len(shape.normals) != len(basis.normals):
+                key_shapes = []
+                break
+            key_shapes.append(KeyShape(key.name, weight, shape))
+        bpy.context.evaluated_depsgraph_get()
+        yield key_shapes
+    bpy.context.evaluated_depsgraph_get()  # evaluates the restored keys, on which other objects may depend
 
 
-def _switch_off(obj: Object, keys: list[ShapeKey], changes: TemporaryChanges) -> None:
-    """Set the keys to 0, and free them from whatever would keep them from being set to 1."""
-    for driver in _animation_of(obj).drivers:
+def _set_to_zero(obj: Object, keys: list[ShapeKey], changes: TemporaryChanges) -> None:
+    """Also mute the drivers and widen the slider ranges, which would keep the keys from being set to 0 or 1."""
+    for driver in _key_animation(obj).drivers:
         changes.set(driver, "mute", to=True)
     for key in keys:
         changes.set(key, "slider_min", to=min(key.slider_min, 0))
@@ -91,7 +96,7 @@ def _evaluated_shape(obj: Object) -> Shape:
     return read_shape(mesh_data(evaluated))
 
 
-def _animation_of(obj: Object) -> AnimData:
+def _key_animation(obj: Object) -> AnimData:
     return present(present(_keys_of(obj)).animation_data)
 
 

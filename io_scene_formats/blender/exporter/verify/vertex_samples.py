@@ -1,8 +1,9 @@
-"""Reading where Blender has the vertices of an object and of its instances, on a bounded sample."""
+"""Reading the evaluated vertices of an object and of its instances, and choosing a sample of limited size."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import bpy
 import numpy as np
@@ -17,19 +18,19 @@ from ....model.types import Array
 from ...common import compat
 from ...common.compat import present
 
-MOST_INSTANCES = 128  # of one object
-VERTICES_OF_INSTANCES = 1024  # of all those together
-MOST_DISPLACED = 16  # the vertices that have moved furthest within their mesh join the sample
-GOLDEN_SHARE = 0.6180339887
+MAX_INSTANCES = 128  # of one object
+MAX_INSTANCE_VERTICES = 1024  # of all those instances together
+MAX_DISPLACED = 16  # this many of the vertices that have moved furthest within their mesh join the sample
+GOLDEN_RATIO_FRACTION = 0.6180339887
 
 
 @dataclass(frozen=True)
 class EvaluatedVertices:
-    """The vertices of an object's own mesh, in its space; and a sample of those of its instances, in the world."""
+    """An object's own vertices in object space, and a sample of its instances' vertices in world space."""
 
     matrix: Array
     positions: Array
-    mesh: bpy.types.Mesh | None  # evaluated, so it lasts only until the scene changes
+    mesh: bpy.types.Mesh | None  # evaluated, so it is valid only until the scene changes
     instance_points: Array
     instance_count: int
 
@@ -38,78 +39,87 @@ class EvaluatedVertices:
         return len(self.positions), len(self.instance_points), self.instance_count
 
 
-def read_clouds(
-    objects: list[Object], *, with_mesh: set[Object], with_instances: set[Object]
-) -> dict[Object, EvaluatedVertices]:
-    depsgraph = bpy.context.evaluated_depsgraph_get()
-    instances = _read_instances(with_instances.intersection(objects), depsgraph)
-    clouds = {}
-    for obj in objects:
-        evaluated = obj.evaluated_get(depsgraph)
-        mesh = evaluated.data if obj in with_mesh and isinstance(evaluated.data, bpy.types.Mesh) else None
-        positions = np.empty((0, 3), np.float32) if mesh is None else _positions(mesh)
-        instance_points, instance_count = instances.get(obj, (np.empty((0, 3)), 0))
-        clouds[obj] = EvaluatedVertices(
-            np.array(evaluated.matrix_world, float), positions, mesh, instance_points, instance_count
-        )
-    return clouds
+@dataclass(frozen=True)
+class VertexReader:
+    """Reads the evaluated vertices of exported objects."""
+
+    mesh_objects: set[Object] = field(default_factory=set)  # the objects whose own mesh is drawn
+    instancers: set[Object] = field(default_factory=set)  # the objects that may have instances
+
+    @cached_property
+    def with_faces(self) -> set[Object]:
+        return self.mesh_objects | self.instancers
+
+    def read(self, objects: list[Object]) -> dict[Object, EvaluatedVertices]:
+        depsgraph = bpy.context.evaluated_depsgraph_get()
+        instances = _read_instances(self.instancers.intersection(objects), depsgraph)
+        vertices = {}
+        for obj in objects:
+            evaluated = obj.evaluated_get(depsgraph)
+            data = evaluated.data
+            mesh = data if obj in self.mesh_objects and isinstance(data, bpy.types.Mesh) else None
+            positions = np.empty((0, 3), np.float32) if mesh is None else _positions(mesh)
+            instance_points, instance_count = instances.get(obj, (np.empty((0, 3)), 0))
+            matrix = np.array(evaluated.matrix_world, float)
+            vertices[obj] = EvaluatedVertices(matrix, positions, mesh, instance_points, instance_count)
+        return vertices
 
 
 class VertexSampler:
-    """Follows the same vertices of one object from the still pose on."""
+    """Samples the same vertices of one object in every pose."""
 
-    def __init__(self, still: EvaluatedVertices, *, sample_size: int, is_skinned: bool) -> None:
-        self.still = still
+    def __init__(self, default: EvaluatedVertices, *, sample_size: int, is_skinned: bool) -> None:
+        self.default = default
         self._is_skinned = is_skinned
         self._sample_size = sample_size
-        self._face_vertices = _FaceVertices(still.mesh)
-        self._sample = self._face_vertices.sample(sample_size)
+        self._face_vertices = _FaceVertices(default.mesh)
+        self._chosen = self._face_vertices.sample(sample_size)
 
-    def sight(self, cloud: EvaluatedVertices, moment: ClipTime) -> VertexSample:
-        if not self._has_same_vertices(cloud):
-            face_vertices = _FaceVertices(cloud.mesh)
-            vertices, points = _points(cloud, face_vertices.sample(self._sample_size))
-            bounds = _bounds(cloud, face_vertices.all())
-            # Of instances there is only a sample, whose bounds say something only if some are known to be gone.
-            is_telling = cloud.instance_count == 0 or cloud.instance_count < self.still.instance_count
-            return VertexSample(moment, vertices, points, bounds if is_telling else None, is_renumbered=True)
-        return VertexSample(moment, *_points(cloud, self._telling_vertices(cloud)))
+    def sample(self, evaluated: EvaluatedVertices, time: ClipTime) -> VertexSample:
+        if not self._has_same_vertices(evaluated):
+            face_vertices = _FaceVertices(evaluated.mesh)
+            vertices, points = _points(evaluated, face_vertices.sample(self._sample_size))
+            bounds = _bounds(evaluated, face_vertices.all())
+            # Instances are only sampled, so their bounds mean something only if some are known to be gone.
+            has_useful_bounds = evaluated.instance_count == 0 or evaluated.instance_count < self.default.instance_count
+            return VertexSample(time, vertices, points, bounds if has_useful_bounds else None, is_renumbered=True)
+        return VertexSample(time, *_points(evaluated, self._vertices_to_sample(evaluated)))
 
-    def displacement(self, cloud: EvaluatedVertices) -> float:
-        """How far the object has moved from the still pose."""
-        if self._has_same_vertices(cloud):
-            vertices = self._telling_vertices(cloud)
-            offsets = _points(cloud, vertices)[1] - _points(self.still, vertices)[1]
+    def displacement(self, evaluated: EvaluatedVertices) -> float:
+        """How far the object has moved from the default pose."""
+        if self._has_same_vertices(evaluated):
+            vertices = self._vertices_to_sample(evaluated)
+            offsets = _points(evaluated, vertices)[1] - _points(self.default, vertices)[1]
             return float(np.nan_to_num(transforms.lengths(offsets)).max(initial=0))
-        before = _bounds(self.still, np.arange(len(self.still.positions)))
-        after = _bounds(cloud, np.arange(len(cloud.positions)))
+        before = _bounds(self.default, np.arange(len(self.default.positions)))
+        after = _bounds(evaluated, np.arange(len(evaluated.positions)))
         if before is None or after is None:
             extents = [np.linalg.norm(each[1] - each[0]) for each in (before, after) if each is not None]
             return float(max(extents, default=0))
         return float(np.abs(after - before).max())
 
-    def is_deformed(self, cloud: EvaluatedVertices) -> bool:
-        """Whether it has done more than move as a whole."""
-        return cloud.instance_count > 0 or not np.array_equal(cloud.positions, self.still.positions)
+    def is_deformed(self, evaluated: EvaluatedVertices) -> bool:
+        """Whether the object has done more than move as a whole."""
+        return evaluated.instance_count > 0 or not np.array_equal(evaluated.positions, self.default.positions)
 
-    def _has_same_vertices(self, cloud: EvaluatedVertices) -> bool:
-        return cloud.counts == self.still.counts
+    def _has_same_vertices(self, evaluated: EvaluatedVertices) -> bool:
+        return evaluated.counts == self.default.counts
 
-    def _telling_vertices(self, cloud: EvaluatedVertices) -> Array:
-        """A hook may pull a few vertices that no sample would meet. On a skin, all are on the move anyway."""
-        is_complete = len(cloud.positions) <= self._sample_size
-        if is_complete or self._is_skinned or cloud is self.still:
-            return self._sample
-        if np.array_equal(cloud.positions, self.still.positions):
-            return self._sample
-        offsets = cloud.positions - self.still.positions
-        count = min(MOST_DISPLACED, len(offsets) - 1)
+    def _vertices_to_sample(self, evaluated: EvaluatedVertices) -> Array:
+        """Add the most displaced vertices: a hook may pull a few that the sample misses. On a skin all move anyway."""
+        is_complete = len(evaluated.positions) <= self._sample_size
+        if is_complete or self._is_skinned or evaluated is self.default:
+            return self._chosen
+        if np.array_equal(evaluated.positions, self.default.positions):
+            return self._chosen
+        offsets = evaluated.positions - self.default.positions
+        count = min(MAX_DISPLACED, len(offsets) - 1)
         displaced = np.argpartition(-transforms.dots(offsets, offsets), count)[:count]
-        return np.union1d(self._sample, self._face_vertices.among(displaced))
+        return np.union1d(self._chosen, self._face_vertices.among(displaced))
 
 
 class _FaceVertices:
-    """Loose vertices and edges are not measured, as formats that lack them say so."""
+    """The vertices that faces use. Loose vertices and edges are not measured, as formats that lack them warn."""
 
     def __init__(self, mesh: bpy.types.Mesh | None) -> None:
         self._corners = np.empty(0, np.int32) if mesh is None else compat.read_attribute(mesh, ".corner_vert", "INT")
@@ -130,32 +140,32 @@ class _FaceVertices:
 
 
 def spread(count: int, size: int) -> Array:
-    """Up to `size` numbers below `count`, evenly spread and yet in step with no grid."""
+    """Up to `size` numbers below `count`, evenly spread, but at no regular interval that a grid could share."""
     if count <= size:
         return np.arange(count)
-    return np.unique((np.arange(size) * GOLDEN_SHARE % 1 * count).astype(int))
+    return np.unique((np.arange(size) * GOLDEN_RATIO_FRACTION % 1 * count).astype(int))
 
 
 def _positions(mesh: bpy.types.Mesh) -> Array:
     return compat.read_attribute(mesh, "position", "FLOAT_VECTOR")
 
 
-def _points(cloud: EvaluatedVertices, vertices: Array) -> tuple[Array, Array]:
-    """These vertices of the object's own mesh and then those of its instances: their numbers, and their places."""
-    own_points = transforms.transform_points(cloud.matrix, take(cloud.positions, vertices).astype(float))
-    if not cloud.instance_count:
+def _points(evaluated: EvaluatedVertices, vertices: Array) -> tuple[Array, Array]:
+    """The indices and world positions of these vertices of the object's own mesh, and then of its instances'."""
+    own_points = transforms.transform_points(evaluated.matrix, take(evaluated.positions, vertices).astype(float))
+    if not evaluated.instance_count:
         return vertices, own_points
-    instance_vertices = len(cloud.positions) + np.arange(len(cloud.instance_points))
-    return np.concatenate([vertices, instance_vertices]), np.concatenate([own_points, cloud.instance_points])
+    instance_vertices = len(evaluated.positions) + np.arange(len(evaluated.instance_points))
+    return np.concatenate([vertices, instance_vertices]), np.concatenate([own_points, evaluated.instance_points])
 
 
-def _bounds(cloud: EvaluatedVertices, vertices: Array) -> Array | None:
-    points = _points(cloud, vertices)[1]
+def _bounds(evaluated: EvaluatedVertices, vertices: Array) -> Array | None:
+    points = _points(evaluated, vertices)[1]
     return meshes.bounds(points) if len(points) else None
 
 
 def _read_instances(instancers: set[Object], depsgraph: Depsgraph) -> dict[Object, tuple[Array, int]]:
-    """For each instancer, points of some of its instances that have faces, and how many of those it has."""
+    """For each instancer, a sample of its instances' vertices, and the number of its instances that have faces."""
     if not instancers:
         return {}
     shapes: dict[int, Array] = {}  # by the address of the evaluated mesh
@@ -166,16 +176,16 @@ def _read_instances(instancers: set[Object], depsgraph: Depsgraph) -> dict[Objec
         if instancer and isinstance(mesh, bpy.types.Mesh):
             address = mesh.as_pointer()
             if address not in shapes:
-                shapes[address] = take(_positions(mesh), _FaceVertices(mesh).sample(VERTICES_OF_INSTANCES))
+                shapes[address] = take(_positions(mesh), _FaceVertices(mesh).sample(MAX_INSTANCE_VERTICES))
             if len(shapes[address]):
                 placements.setdefault(instancer, []).append((instance.matrix_world.copy(), shapes[address]))
     return {instancer: (_instance_points(each), len(each)) for instancer, each in placements.items()}
 
 
 def _instance_points(placements: list[tuple[Matrix, Array]]) -> Array:
-    chosen = [placements[place] for place in spread(len(placements), MOST_INSTANCES)]
+    chosen = [placements[index] for index in spread(len(placements), MAX_INSTANCES)]
     points = []
     for matrix, shape in chosen:
-        sample = shape[spread(len(shape), VERTICES_OF_INSTANCES // len(chosen))]
+        sample = shape[spread(len(shape), MAX_INSTANCE_VERTICES // len(chosen))]
         points.append(transforms.transform_points(np.array(matrix, float), sample.astype(float)))
     return np.concatenate(points)

@@ -1,4 +1,4 @@
-"""Which of a model's clips an export will write, told without sampling them."""
+"""Predicting which of a model's clips an export will write, without sampling them."""
 
 from __future__ import annotations
 
@@ -20,9 +20,9 @@ from ...animation.dependencies import Dependencies
 from ...animation.takes import ActionSlotRef, Take
 from ...common import compat
 from ...common.selection import chosen_objects, of_chosen_types
+from ...exporter.context import is_animated
 from ...exporter.mesh.skins import armatures_of
 from ...options import ExportOptions
-from ...transfer import is_animated
 from .listing import TakeList, is_playing
 from .model_objects import model_of
 
@@ -35,7 +35,7 @@ MODE_REASONS = {
 
 @dataclass(frozen=True)
 class Row:
-    """A line of the panel. It refers to no data, and so survives an undo."""
+    """A line of the panel. It refers to no Blender data, and so survives an undo."""
 
     name: str
     is_playing: bool
@@ -45,32 +45,34 @@ class Row:
 def rows_for(obj: Object, entry: AnyFormat, values: Mapping[str, object]) -> list[Row]:
     """The clips of the object's model, by name, for an export with these option values."""
     objects = model_of(obj, compat.current_scene())
-    repertoire = TakeList.of(objects)
+    take_list = TakeList.of(objects)
     mode = str(values["animation_mode"])
-    takes = repertoire.listed(mode)
+    takes = take_list.listed(mode)
     if not takes:
         return []
     try:
-        export = _Export(objects, repertoire, entry, values)
+        export = _PlannedExport(objects, take_list, entry, values)
         reasons = {name: export.why_left_out(take) for name, take in takes.items()}
     except OptionError as error:
         reasons = dict.fromkeys(takes, f"The export would fail: {error}")
     return [Row(name, is_playing(takes[name]), reasons[name]) for name in sorted(takes, key=str.casefold)]
 
 
-class _Export:
+class _PlannedExport:
+    """An export of a model with certain option values."""
+
     def __init__(
-        self, objects: list[Object], repertoire: TakeList, entry: AnyFormat, values: Mapping[str, object]
+        self, objects: list[Object], take_list: TakeList, entry: AnyFormat, values: Mapping[str, object]
     ) -> None:
         self._label = entry.label
         self._options = pick_options(ExportOptions, values)
         self._write_options = pick_options(entry.write_options, values)
-        takes_by_mode = {"ACTIONS": repertoire.by_action, "NLA": repertoire.by_track}
+        takes_by_mode = {"ACTIONS": take_list.by_action, "NLA": take_list.by_track}
         self._takes = set(takes_by_mode.get(self._options.animation_mode, []))
         self._chosen = of_chosen_types(chosen_objects(bpy.context, self._options, Report()), self._options)
         # Asking Blender what depends on what is slow, and needless while the whole model is exported.
         is_whole = set(objects).issubset(self._chosen)
-        self._relevant: set[ID] = set(repertoire.owners) if is_whole else Dependencies().upstream(self._chosen)
+        self._inputs: set[ID] = set(take_list.owners) if is_whole else Dependencies().upstream(self._chosen)
 
     def why_left_out(self, take: Take) -> str:
         if not self._write_options.capabilities().node_clips:
@@ -79,56 +81,56 @@ class _Export:
             return "Animation is switched off"
         if take not in self._takes:
             return MODE_REASONS[self._options.animation_mode]
-        uses = {owner: use for owner, use in take.actions.items() if owner in self._relevant}
-        if not uses:
+        actions = {owner: action for owner, action in take.actions.items() if owner in self._inputs}
+        if not actions:
             return "It moves none of the objects that are exported"
-        reasons = {owner: self._why_not_carried(owner) for owner in uses}
-        if any(reasons.values()):  # imported clips hold all that they do not move, which alone makes no clip
-            moving = {owner: reason for owner, reason in reasons.items() if _moves(owner, uses[owner])}
+        reasons = {owner: self._why_not_written(owner) for owner in actions}
+        if any(reasons.values()):  # imported clips also key what they do not move, and that alone makes no clip
+            moving = {owner: reason for owner, reason in reasons.items() if _moves(owner, actions[owner])}
             reasons = moving or reasons
         return next(iter(reasons.values())) if all(reasons.values()) else ""
 
-    def _why_not_carried(self, owner: ID) -> str:
+    def _why_not_written(self, owner: ID) -> str:
         capabilities = self._write_options.capabilities()
         if isinstance(owner, Object):
-            is_carried = not capabilities.only_skins_move or (capabilities.skins and self._moves_a_skin(owner))
-            return "" if is_carried else f"{self._label} animates only meshes that bones move"
+            is_written = not capabilities.only_skins_move or (capabilities.skins and self._moves_a_skin(owner))
+            return "" if is_written else f"{self._label} animates only meshes that bones move"
         if isinstance(owner, Key):
-            is_carried = capabilities.morphs or limits_of(self._write_options) is not None
-            return "" if is_carried else f"{self._label} has no shape keys. Fit Bones plays them with bones"
+            is_written = capabilities.morphs or limits_of(self._write_options) is not None
+            return "" if is_written else f"{self._label} has no shape keys. Fit Bones plays them with bones"
         if isinstance(owner, Material | NodeTree):
             return "" if capabilities.material_clips else f"This {self._label} file can hold no material animation"
         return "It animates only settings that no format holds"
 
     def _moves_a_skin(self, obj: Object) -> bool:
-        return obj in self._skins_and_armatures or obj in self._behind_skins
+        return obj in self._skins_and_armatures or obj in self._skin_inputs
 
     @cached_property
     def _skins_and_armatures(self) -> set[Object]:
-        """A mesh that hangs from a bone becomes a skin too."""
-        skins = [obj for obj in self._chosen if obj.type == "MESH" and (armatures_of(obj) or _hangs_from_a_bone(obj))]
+        """A mesh that is parented to a bone becomes a skin too."""
+        skins = [obj for obj in self._chosen if obj.type == "MESH" and (armatures_of(obj) or _has_bone_parent(obj))]
         return {*skins, *(armature for obj in skins for armature in armatures_of(obj))}
 
     @cached_property
-    def _behind_skins(self) -> set[ID]:
+    def _skin_inputs(self) -> set[ID]:
         return Dependencies().upstream(self._skins_and_armatures) if self._skins_and_armatures else set()
 
 
-def _hangs_from_a_bone(obj: Object) -> bool:
+def _has_bone_parent(obj: Object) -> bool:
     while obj.parent and obj.parent_type != "BONE":
         obj = obj.parent
     return obj.parent is not None
 
 
-def _moves(owner: ID, use: ActionSlotRef) -> bool:
-    """Whether an action's values vary, or differ from the still pose of the file that the owner came from."""
-    still = default_pose.recall(owner)
-    for fcurve in use.fcurves():
+def _moves(owner: ID, action: ActionSlotRef) -> bool:
+    """Whether an action's values vary, or differ from the default pose that the owner's import stored."""
+    defaults = default_pose.recall(owner)
+    for fcurve in action.fcurves():
         if fcurve.mute:
             continue
         values = compat.read_array(fcurve.keyframe_points, "co", np.float32, width=2)[:, 1]
-        still_value = still.get(fcurve.data_path, [])[fcurve.array_index : fcurve.array_index + 1]
-        values = np.append(values, still_value)
+        default_value = defaults.get(fcurve.data_path, [])[fcurve.array_index : fcurve.array_index + 1]
+        values = np.append(values, default_value)
         if len(fcurve.modifiers) or (np.abs(values - values[:1]) > SAME_VALUE).any():
             return True
     return False

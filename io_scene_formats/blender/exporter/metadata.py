@@ -1,4 +1,4 @@
-"""What any data-block passes on to its part of the model: custom properties, and the extras that an import stored."""
+"""Reading a data-block's name, its custom properties, and the extras that an import stored on it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..common import stored
 from ..options import ExportOptions
 
 
-def describe(
+def read_metadata(
     part: Node | Mesh | Material | Light | Camera, block: stored.PropertyOwner, options: ExportOptions
 ) -> Values:
     """Give `part` the block's extras and properties, and its name if it has one. Returns the block's stored record."""
