@@ -5,30 +5,31 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from ..shading_tools import Tree
 from ..tools import block_names, bpy, export, key, link, material, principled, rig, shown, stash, wedge
 
 MODES = pytest.mark.parametrize("mode", ["ACTIONS", "SCENE"])
 
 
-def sheet():
+def grid():
     bpy.ops.mesh.primitive_grid_add(x_subdivisions=3, y_subdivisions=3)
     return bpy.context.object
 
 
 def cloth():
-    obj = sheet()
+    obj = grid()
     return obj, obj.modifiers.new("Cloth", "CLOTH").point_cache
 
 
 def soft_body():
-    obj = sheet()
+    obj = grid()
     modifier = obj.modifiers.new("Soft", "SOFT_BODY")
     obj.soft_body.use_goal = False
     return obj, modifier.point_cache
 
 
 def particles():
-    obj = sheet()
+    obj = grid()
     system = obj.modifiers.new("Rain", "PARTICLE_SYSTEM").particle_system
     settings = system.settings
     settings.count, settings.frame_end, settings.render_type = 10, 10, "OBJECT"
@@ -37,13 +38,13 @@ def particles():
 
 
 def rigid_body():
-    obj = sheet()
+    obj = grid()
     bpy.ops.rigidbody.object_add()
     return obj, bpy.context.scene.rigidbody_world.point_cache
 
 
 def simulation_zone():
-    """A sheet that rises by 0.1 with every step."""
+    """A grid that rises by 0.1 with every step."""
     tree = bpy.data.node_groups.new("Rise", "GeometryNodeTree")
     for side in ("INPUT", "OUTPUT"):
         tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
@@ -53,7 +54,7 @@ def simulation_zone():
     nodes[2].inputs["Offset"].default_value = (0, 0, 0.1)
     for before, after in pairwise(nodes):
         tree.links.new(before.outputs["Geometry"], after.inputs["Geometry"])
-    obj = sheet()
+    obj = grid()
     obj.modifiers.new("Rise", "NODES").node_group = tree
     return obj, None
 
@@ -122,7 +123,7 @@ def test_cloth_on_a_skin_keeps_its_state(tmp_path):
 
 
 def unkeyed_settings():
-    """Each (holder, name, value) is animated, and then set to a value that is not keyed."""
+    """Each (struct, name, value) is animated, and then set to a value that is not keyed."""
     scene = bpy.context.scene
     scene.world = bpy.data.worlds.new("World")
     paint = material(wedge("Unexported"))
@@ -138,11 +139,11 @@ def unkeyed_settings():
         (group.nodes.new("ShaderNodeValue").outputs[0], "default_value", 77),
         (link("Empty"), "empty_display_size", 77),
     ]
-    for holder, name, _ in settings:
-        key(holder, name, {1: 2, 10: 9})
+    for struct, name, _ in settings:
+        key(struct, name, {1: 2, 10: 9})
     scene.frame_set(3)
-    for holder, name, value in settings:
-        setattr(holder, name, value)
+    for struct, name, value in settings:
+        setattr(struct, name, value)
     return settings
 
 
@@ -153,7 +154,30 @@ def test_unkeyed_values_stay_on_anything(tmp_path, mode):
     mover.select_set(True)
     settings = unkeyed_settings()
     export(tmp_path / "a.a3d", use_selection=True, animation_mode=mode)
-    assert [getattr(holder, name) for holder, name, _ in settings] == [value for _, _, value in settings]
+    assert [getattr(struct, name) for struct, name, _ in settings] == [value for _, _, value in settings]
+
+
+def with_baked_material(obj):
+    tree = Tree(obj)
+    tree.set(Base_Color=tree.waves(None))
+
+
+@SIMULATIONS
+def test_baking_disturbs_neither_a_simulation_nor_unkeyed_values(tmp_path, simulation):
+    obj, cache = animated(simulation)
+    with_baked_material(obj)
+    with_baked_material(wedge("Baked"))
+    settings = unkeyed_settings()
+    played = {frame: shown(frame) for frame in range(1, 13)}
+    for struct, name, value in settings:
+        setattr(struct, name, value)
+    before = state(cache)
+    export(tmp_path / "a.g3db", bake_size=8)
+    assert list(tmp_path.glob("*.png"))
+    np.testing.assert_allclose(shown(), played[12], atol=1e-5)
+    assert state(cache) == before
+    assert [getattr(struct, name) for struct, name, _ in settings] == [value for _, _, value in settings]
+    np.testing.assert_allclose(shown(6), played[6], atol=1e-5)
 
 
 def test_an_error_while_clips_are_sampled_leaves_the_scene_as_it_was(tmp_path):

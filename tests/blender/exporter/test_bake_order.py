@@ -1,0 +1,137 @@
+"""Baking runs last, with the user's scene already restored, and still shows the pose that was exported."""
+
+import pytest
+
+from io_scene_formats import Report
+from io_scene_formats.formats import WRITERS
+
+from ..motion import activate, bend
+from ..shading_tools import Tree, sheet
+from ..tools import bpy, export, key, link, load, rig
+
+
+def scene_with_much_to_change():
+    """An export has to change every value that the returned function gives, in order to read this scene."""
+    scene = bpy.context.scene
+    armature, skin = rig()
+    tree = Tree(skin)
+    tree.set(Base_Color=tree.waves(None))
+    bend(armature)
+    bone = armature.pose.bones["b1"]
+    bone.constraints.new("LIMIT_SCALE")  # so that the clip is played frame by frame
+    hidden = sheet("Hidden")
+    hidden.hide_viewport = True
+    activate(sheet("Edited"))
+    bpy.ops.object.mode_set(mode="EDIT")
+    scene.frame_set(7)
+    bone.rotation_quaternion = (0, 0, 1, 0)  # not keyed
+    edited = bpy.context.object
+
+    def state():
+        return {
+            "frame": scene.frame_current,
+            "action": armature.animation_data.action,
+            "pose": bone.rotation_quaternion[:],
+            "skinning": skin.modifiers[0].show_viewport,
+            "hidden": hidden.hide_viewport,
+            "mode": edited.mode,
+        }
+
+    return state
+
+
+def test_cycles_runs_after_the_users_scene_is_restored(tmp_path):
+    state = scene_with_much_to_change()
+    before = state()
+    users_scene = bpy.context.scene
+    while_reading = []
+    while_baking = []
+
+    def note_state(scene, depsgraph):
+        (while_reading if scene == users_scene else while_baking).append(state())
+
+    bpy.app.handlers.depsgraph_update_post.append(note_state)
+    try:
+        export(tmp_path / "a.g3db", bake_size=16)
+    finally:
+        bpy.app.handlers.depsgraph_update_post.remove(note_state)
+    assert (tmp_path / "Paint_base_color.png").exists()
+    assert {name for seen in while_reading for name in before if seen[name] != before[name]} == set(before)
+    assert while_baking
+    assert all(seen == before for seen in while_baking)
+    assert state() == before
+
+
+def test_an_interrupted_bake_has_nothing_left_to_restore(tmp_path):
+    from io_scene_formats.blender.transfer import export_files  # it needs bpy
+
+    state = scene_with_much_to_change()
+    before = state()
+    at_interruption = []
+
+    def interrupt(share):
+        if len(bpy.data.scenes) > 1:
+            at_interruption.append(state())
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        export_files(WRITERS[".g3db"], tmp_path / "a.g3db", {"bake_size": 16}, Report(), progress=interrupt)
+    assert at_interruption == [before]
+    assert (state(), len(bpy.data.scenes), list(tmp_path.iterdir())) == (before, 1, [])
+
+
+@pytest.mark.parametrize("mode", ["EDIT", "SCULPT", "TEXTURE_PAINT", "WEIGHT_PAINT"])
+def test_an_object_is_baked_alike_in_any_mode(tmp_path, mode):
+    tree = Tree(obj := sheet())
+    tree.set(Base_Color=tree.waves(None))
+    export(tmp_path / "object" / "a.g3db", bake_size=16)
+    bpy.ops.object.mode_set(mode=mode)
+    export(tmp_path / "other" / "a.g3db", bake_size=16)
+    wanted, got = ((tmp_path / name / "Paint_base_color.png").read_bytes() for name in ("object", "other"))
+    assert (got, obj.mode) == (wanted, mode)
+
+
+def drive(socket, obj):
+    driver = socket.driver_add("default_value").driver
+    driver.type = "SUM"
+    target = driver.variables.new().targets[0]
+    target.id = obj
+    target.data_path = "location.x"
+
+
+def projected_from(tree, obj):
+    return tree.vivid_waves(tree.add("TexCoord", object=obj).outputs["Object"])
+
+
+def driven_by(tree, obj):
+    noise = tree.add("TexNoise", None, 1.0, 0.0)
+    drive(noise.inputs["Distortion"], obj)
+    return noise.outputs["Color"]
+
+
+def driven_in_a_group_by(tree, obj):
+    group = bpy.data.node_groups.new("Waves", "ShaderNodeTree")
+    group.interface.new_socket("Color", in_out="OUTPUT", socket_type="NodeSocketColor")
+    noise = group.nodes.new("ShaderNodeTexNoise")
+    group.links.new(noise.outputs["Color"], group.nodes.new("NodeGroupOutput").inputs[0])
+    drive(noise.inputs["Distortion"], obj)
+    return tree.add("Group", node_tree=group)
+
+
+@pytest.mark.parametrize("color", [projected_from, driven_by, driven_in_a_group_by])
+def test_a_bake_shows_the_default_pose_and_not_the_clip_that_is_playing(tmp_path, color):
+    key(link("Handle"), "location", {0: (0, 0, 0), 10: (3, 0, 0)})
+    bpy.context.scene.frame_set(0)
+    source = export(tmp_path / "handle.g3db")
+
+    def baked_at(frame, **options):
+        handle = load(source)["Handle"]
+        tree = Tree(sheet())
+        tree.set(Base_Color=color(tree, handle))
+        bpy.context.scene.frame_set(frame)
+        export(tmp_path / "a.g3db", bake_size=16, **options)
+        return (tmp_path / "Paint_base_color.png").read_bytes()
+
+    in_default_pose = baked_at(0)
+    assert baked_at(10) == in_default_pose
+    assert baked_at(10, export_animations=False) != in_default_pose  # this writes the current frame
