@@ -23,9 +23,8 @@ from . import hooks
 from .common import compat, paths
 from .common.pixels import offer_blenders_decoder
 from .common.selection import batches, chosen_objects, of_chosen_types
-from .exporter.context import ExportContext, ExportTarget
-from .exporter.context import is_animated as is_animated
-from .exporter.pipeline import read_model
+from .exporter.context import ExportContext, ExportTarget, is_animated
+from .exporter.pipeline import export_model
 from .exporter.verify.compare import compare
 from .importer.pipeline import import_model
 from .options import ExportOptions, ImportOptions
@@ -98,7 +97,7 @@ def _export_file(
     entry: AnyFormat, path: Path, objects: list[bpy.types.Object], policy: WritePolicy, context: ExportContext
 ) -> Exported:
     with as_format_errors(path):
-        model = read_model(objects, context.between(0, READING_SHARE))
+        model = export_model(objects, context.between(0, READING_SHARE))
     context.progress(READING_SHARE)
     _refuse_to_replace_with_nothing(entry, path, model.scene, context.target)
 

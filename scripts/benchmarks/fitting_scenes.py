@@ -7,8 +7,7 @@ import numpy as np
 from bpy.types import Object, WaveModifier
 from numpy.typing import NDArray
 
-from io_scene_formats.blender.common.compat import current_scene, present, read_array, read_attribute
-from io_scene_formats.blender.exporter.mesh.geometry import mesh_data
+from io_scene_formats.blender.common.compat import current_scene, mesh_data, present, read_array, read_attribute
 
 
 def sheet_of(*, columns: int, rows: int, frames: int) -> Object:

@@ -28,8 +28,7 @@ class AnimatedId:
     rest_pose     the start pose with bones and shape keys at rest
     """
 
-    def __init__(self, owner: ID, actions: Iterable[ActionSlotRef] | AnimData, _: object = None) -> None:
-        actions = [] if isinstance(actions, AnimData) else actions
+    def __init__(self, owner: ID, actions: Iterable[ActionSlotRef]) -> None:
         animation = animation_of(owner)
         self.owner = owner
         self.properties: dict[str, AnimatedProperty] = {}  # by data path
@@ -38,16 +37,7 @@ class AnimatedId:
         self._playing_actions = _playing_actions(animation) if animation else []
         self.fcurves = {action: self._add_properties(action) for action in dict.fromkeys(actions)}
         self.user_pose: Pose = {path: prop.get() for path, prop in self.properties.items()}
-        self.default_pose = self.user_pose | (self._values_from_file() if self.properties else {})
-
-    def learn(self, action: ActionSlotRef) -> list[FCurve]:
-        return self._add_properties(action)
-
-    def pose_after_switch(self, action: ActionSlotRef | None) -> Pose:
-        self.settings = self.properties
-        self.user_pose = {path: prop.get() for path, prop in self.properties.items()}
         self.default_pose = self.user_pose | self._values_from_file()
-        return self.unkeyed_pose(action)
 
     def show(self, pose: Pose) -> None:
         for path, prop in self.properties.items():

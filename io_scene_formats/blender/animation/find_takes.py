@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import bpy
 from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack, Object
@@ -212,19 +212,3 @@ def _timeline_actions(animation: AnimData) -> list[ActionSlotRef]:
 
 def _playing_strips(animation: AnimData) -> list[NlaStrip]:
     return [strip for track in playing_tracks(animation) for strip in action_strips(track, with_muted=False)]
-
-
-# For the Clips panel's own listing.
-Casting = tuple[Any, ActionSlotRef]
-
-
-def assigned_actions(skimmers: list[Any]) -> Owners:
-    return {each.owner: each.animation for each in skimmers}
-
-
-def takes_from_actions(owners: Owners, spare: list[Casting]) -> list[Take]:
-    return _takes_from_actions(owners, [OwnerAction(each.owner, action) for each, action in spare], _first_fcurve)
-
-
-def takes_from_tracks(skimmers: list[Any]) -> list[Take]:
-    return _takes_from_tracks(assigned_actions(skimmers), _first_fcurve)

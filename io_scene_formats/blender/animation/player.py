@@ -12,7 +12,7 @@ from ..common import compat
 from ..common.compat import present
 from ..common.temporary_changes import TemporaryChanges
 from .dependencies import animation_of
-from .find_takes import ModelAnimation, find_takes
+from .find_takes import ModelAnimation
 from .takes import Take
 
 
@@ -186,21 +186,3 @@ class TakePlayer:
         if animation.action:
             animation.action = None
         self.changes.set(animation, "use_nla", to=False)
-
-
-class Player:
-    """`find_takes` and `default_pose_shown` for the converter."""
-
-    def __init__(self, snapshot: object, objects: list[bpy.types.Object], changes: TemporaryChanges) -> None:
-        self._animation = find_takes(objects, vars(snapshot)["animation"])
-        self._changes = changes
-        self.takes = self._animation.takes
-
-    def keep_evaluated(self, changes: TemporaryChanges) -> None:
-        mute_visibility_curves(self.takes, changes)
-
-    def show_still(self) -> None:
-        self._player = self._changes.enter_context(default_pose_shown(self._animation, self._changes))
-
-    def play(self, take: Take) -> None:
-        self._player.play(take)

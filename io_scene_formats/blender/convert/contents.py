@@ -10,9 +10,10 @@ from ...model.messages import Report
 from ...model.scene import Scene
 from ..common.attributes import MOST_UV_SETS
 from ..common.selection import chosen_objects
-from ..exporter.context import ExportTarget
+from ..exporter.context import ExportContext, ExportTarget
 from ..exporter.pipeline import export_model
 from ..options import ExportOptions
+from ..scene_state.snapshot import SceneSnapshot
 from ..transfer import no_progress
 from . import warnings
 from .metadata import fbx, references
@@ -43,8 +44,8 @@ def read_whole_scene() -> Scene:
     unlimited = _UnlimitedOptions()
     target = ExportTarget("", unlimited.capabilities(), animated=True, options=unlimited)
     objects = chosen_objects(bpy.context, options, Report())
-    scene, _ = export_model(objects, options, target, Report(), no_progress)
-    return scene
+    context = ExportContext(options, target, Report(), SceneSnapshot(), no_progress)
+    return export_model(objects, context).scene
 
 
 def format_and_version(path: Path) -> tuple[str, str]:

@@ -10,14 +10,16 @@ from bpy.types import NlaStrip, Object
 
 from ...geometry.names import unique_names
 from ...model.animation import Curve
-from ..animation.player import Player
+from ..animation.dependencies import animated_blocks
+from ..animation.find_takes import ModelAnimation
+from ..animation.player import TakePlayer, default_pose_shown
 from ..animation.properties import AnimatedProperty
 from ..animation.takes import Take
 from ..common import compat
+from ..common.temporary_changes import TemporaryChanges
 from ..importer.clips.actions import add_muted_track
 from ..importer.clips.data_paths import Channel
 from ..importer.clips.fcurves import add_curves, channels_in
-from ..scene_state.snapshot import animated_blocks
 from .import_clips import set_frame_range
 
 NO_MOTION = Take("Default Pose")  # playing this gives the default pose
@@ -25,28 +27,27 @@ FBX_TYPES = ("MESH", "ARMATURE", "EMPTY", "LIGHT", "CAMERA", "CURVE", "FONT")  #
 END_MARGIN = 1e-3  # frames; without it, rounding can cost an FBX take its last frame
 
 
-def play_on_timeline(player: Player) -> list[Take]:
+def play_on_timeline(model: ModelAnimation, changes: TemporaryChanges) -> list[Take]:
     """For a format with one timeline: keep the takes that are playing, or else play the first. Returns those takes."""
     actions = {animation.action for animation in animated_blocks().values()}
-    playing = [take for take in player.takes if any(use.action in actions for use in take.actions.values())]
+    playing = [take for take in model.takes if any(use.action in actions for use in take.actions.values())]
     has_strips = any(not track.mute for animation in animated_blocks().values() for track in animation.nla_tracks)
     if has_strips:
-        return playing or player.takes
-    if len(playing) > 1 or not player.takes:
+        return playing or model.takes
+    if len(playing) > 1 or not model.takes:
         return playing
-    take = (playing or player.takes)[0]
-    player.show_still()
+    take = (playing or model.takes)[0]
+    player = changes.enter_context(default_pose_shown(model, changes))
     player.play(take)
     set_frame_range(take.start, take.end)
     return [take]
 
 
-def set_up_for_gltf(player: Player) -> None:
+def set_up_for_gltf(player: TakePlayer) -> None:
     """Put each take on tracks of its name, which the glTF exporter joins into one animation.
 
     That exporter does not reset the pose between actions, so each action gets constant keys for what only others move.
     """
-    player.show_still()
     _remove_all_tracks()
     animated_paths = dict.fromkeys(data_path for take in player.takes for data_path in take.fcurves)
     fps = compat.frame_rate(compat.current_scene())
@@ -63,21 +64,21 @@ def set_up_for_gltf(player: Player) -> None:
             use.action.use_frame_range = True
             use.action.frame_range = (take.start, take.end)
             add_muted_track(compat.present(owner.animation_data_create()), name, *use)
-    player.play(NO_MOTION)
+    player.stop()
 
 
 @contextmanager
-def set_up_for_fbx(player: Player, objects: list[Object]) -> Iterator[None]:
+def set_up_for_fbx(model: ModelAnimation, changes: TemporaryChanges) -> Iterator[None]:
     """Make the FBX exporter write each take for the whole scene.
 
     It writes a take for each NLA strip, with only that strip unmuted. A strip belongs to one object, so the strips
     here are empty placeholders, and a frame change handler plays the take whose placeholder is unmuted.
     """
-    strip_owner = next((obj for obj in objects if obj.type in FBX_TYPES and not obj.library), None)
-    if strip_owner is None or not player.takes:
+    strip_owner = next((obj for obj in model.objects if obj.type in FBX_TYPES and not obj.library), None)
+    if strip_owner is None or not model.takes:
         yield
         return
-    player.show_still()
+    player = changes.enter_context(default_pose_shown(model, changes))
     _remove_all_tracks()
     take_by_strip = _add_placeholder_strips(strip_owner, player.takes)
     playing = NO_MOTION

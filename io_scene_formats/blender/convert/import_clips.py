@@ -16,6 +16,7 @@ from ...geometry.names import UniqueNames
 from ...model.animation import Curve
 from ...model.messages import Report
 from ..animation import default_pose
+from ..animation.dependencies import animated_blocks
 from ..animation.properties import AnimatedProperty
 from ..animation.takes import ActionSlotRef
 from ..common import compat, stored
@@ -24,7 +25,6 @@ from ..importer.clips.actions import add_muted_track
 from ..importer.clips.data_paths import OBJECT_GROUP, Channel
 from ..importer.clips.fcurves import add_curves, to_frames
 from ..importer.scene_settings import set_frame_rate
-from ..scene_state.snapshot import animated_blocks
 from . import operators
 from .metadata import fbx, usd
 

@@ -17,8 +17,9 @@ from ...model.messages import FormatError, Report
 from ...model.scene import Scene
 from .. import ui
 from ..common import compat, paths
+from ..exporter.context import is_animated
 from ..options import ForeignWriteOptions
-from ..transfer import export_files, import_file, is_animated
+from ..transfer import export_files, import_file
 from . import axes, contents, import_clips, operators, prepare_export, side_files, warnings
 from .metadata import references
 from .preview import render_preview

@@ -1,18 +1,19 @@
 """Preparing the scene for one of Blender's exporters. Not all of these changes are undone."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import bpy
 from bpy.types import Object
 
 from ...model.messages import Report
-from ..animation.player import Player
+from ..animation.find_takes import find_takes
+from ..animation.player import default_pose_shown, mute_visibility_curves
 from ..common import compat, stored
 from ..common.selection import chosen_objects
 from ..exporter.clips.sample_frames import refuse_long
 from ..options import ExportOptions
-from ..scene_state.restore import scene_kept
+from ..scene_state.restore import scene_restored
 from ..scene_state.snapshot import SceneSnapshot
 from ..shader.sockets import upstream_nodes
 from . import export_clips, warnings
@@ -37,26 +38,26 @@ def prepared_for(extension: str, root_transform: RootTransform, report: Report, 
     warnings.warn_of_losses(capabilities, objects, report)
     transform_scene(root_transform, report)
     snapshot = SceneSnapshot()
-    with scene_kept(snapshot, snapshot.keyed_values, simulate=False) as (changes, _), ExitStack() as stack:
+    with scene_restored(snapshot) as (changes, _):
         changes.reveal([obj for obj in objects if not obj.visible_get()])  # the exporters leave hidden objects out
         for obj in objects:
             changes.set(obj, "hide_render", to=False)
-        player = Player(snapshot, objects, changes)
-        player.keep_evaluated(changes)
-        written = player.takes
+        animation = find_takes(objects, snapshot.animation)
+        mute_visibility_curves(animation.takes, changes)
+        written = animation.takes
         if extension in GLTF:
-            export_clips.set_up_for_gltf(player)
+            export_clips.set_up_for_gltf(changes.enter_context(default_pose_shown(animation, changes)))
             _copy_properties_to_bones(objects)
         elif extension in USD:
-            written = export_clips.play_on_timeline(player)
+            written = export_clips.play_on_timeline(animation, changes)
         elif extension == ".fbx":
-            stack.enter_context(export_clips.set_up_for_fbx(player, objects))
+            changes.enter_context(export_clips.set_up_for_fbx(animation, changes))
             _connect_images_directly(objects)
         else:
-            player.show_still()
+            changes.enter_context(default_pose_shown(animation, changes))
         for take in written if capabilities.whole_scene else ():
             refuse_long(take, max_frames)
-        warnings.warn_of_lost_clips(capabilities, player.takes, written, report)
+        warnings.warn_of_lost_clips(capabilities, animation.takes, written, report)
         _remove_stored_records(objects)
         yield
 

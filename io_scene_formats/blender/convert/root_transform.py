@@ -8,11 +8,12 @@ from mathutils import Matrix
 from ...geometry import transforms
 from ...model.messages import Report
 from ...model.types import Array
-from ..animation.player import Player
+from ..animation.find_takes import find_takes
+from ..animation.player import default_pose_shown
 from ..common import compat
 from ..common.selection import chosen_objects
 from ..options import ExportOptions
-from ..scene_state.restore import scene_kept
+from ..scene_state.restore import scene_restored
 from ..scene_state.snapshot import SceneSnapshot
 from .axes import RootTransform
 
@@ -99,14 +100,15 @@ def _copy_of(collection: Collection) -> Collection:
 def _boxes_by_pose(objects: list[Object]) -> list[Boxes]:
     """The bounding boxes in the default pose, and in the middle and at the end of each clip."""
     snapshot = SceneSnapshot()
-    with scene_kept(snapshot, snapshot.keyed_values, simulate=False) as (changes, _):
-        player = Player(snapshot, objects, changes)
-        player.show_still()
+    with (
+        scene_restored(snapshot) as (changes, _),
+        default_pose_shown(find_takes(objects, snapshot.animation), changes) as player,
+    ):
         boxes_by_pose = [_bounding_boxes()]
         for take in player.takes:
             player.play(take)
             for frame in ((take.start + take.end) / 2, take.end):
-                changes.go_to(frame)
+                player.go_to(frame)
                 boxes_by_pose.append(_bounding_boxes())
     return boxes_by_pose
 

@@ -32,7 +32,6 @@ class NodeMap:
         self.scene = scene
         self.skins = skins
         self.sources: list[NodeSource] = []  # by node index
-        self.origins = self.sources
         self.indices: dict[NodeSource, int] = {}
         self.object_nodes: dict[Object, int] = {}  # `indices` without the bones
 

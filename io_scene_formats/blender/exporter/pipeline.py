@@ -9,21 +9,17 @@ from itertools import chain
 
 from bpy.types import Object
 
-from ...model.messages import Report
 from ...model.scene import Scene
-from ...model.types import Progress
 from .. import hooks
 from ..animation.find_takes import find_takes
 from ..animation.player import default_pose_shown
 from ..common.temporary_changes import TemporaryChanges
-from ..options import ExportOptions
 from ..scene_state.restore import WorkingScene, scene_restored
-from ..scene_state.snapshot import SceneSnapshot
 from . import instances
 from .bake.baker import bake
 from .clips.sampler import sample_clips
 from .clips.warnings import warn_of_lost_animation
-from .context import ExportContext, ExportTarget
+from .context import ExportContext
 from .fit_bones import fit_bones, record_deformations
 from .mesh.skins import find_skins
 from .nodes import read_nodes
@@ -38,15 +34,7 @@ class ExportedModel:
     reference: Reference  # where Blender showed the meshes, to verify the file against
 
 
-def export_model(
-    objects: list[Object], options: ExportOptions, target: ExportTarget, report: Report, progress: Progress
-) -> tuple[Scene, Reference]:
-    """`read_model` for the converter."""
-    model = read_model(objects, ExportContext(options, target, report, SceneSnapshot(), progress))
-    return model.scene, model.reference
-
-
-def read_model(chosen: list[Object], context: ExportContext) -> ExportedModel:
+def export_model(chosen: list[Object], context: ExportContext) -> ExportedModel:
     """The objects as Blender evaluates them, as far as the target can hold them. The user's scene stays as it is."""
     objects = _with_required_objects(chosen, context)
     animated = context.target.animated

@@ -13,8 +13,7 @@ from bpy.types import Object
 from ...geometry import transforms
 from ...model.types import Array
 from ..common import compat, stored
-from ..common.compat import armature_data as armature_data
-from ..common.compat import pose_bones
+from ..common.compat import armature_data, pose_bones
 from .nodes import NodeMap, NodeSource
 
 ROUNDING_ERROR = 2e-6  # relative; the error of Blender's 32-bit matrices

@@ -60,7 +60,7 @@ def finish(node_map: NodeMap, reader: ObjectDataReader, options: XegWriteOptions
     """Give labels their captions, instances their shape indices, and curves their splines."""
     nodes = node_map.scene.nodes
     instances_by_parent: dict[int, list[Node]] = {}
-    for node in nodes[len(node_map.origins) :]:
+    for node in nodes[len(node_map.sources) :]:
         instances_by_parent.setdefault(node.parent, []).append(node)
     for obj, scene_index in node_map.object_nodes.items():
         node = nodes[scene_index]

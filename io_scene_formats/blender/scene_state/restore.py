@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from ..common import compat
@@ -51,9 +51,3 @@ def restore_values(values: AnimatedValues) -> None:
         for prop, value in own_values.items():
             prop.set(value)
     compat.current_view_layer().update()
-
-
-def scene_kept(
-    snapshot: SceneSnapshot, values: AnimatedValues, *, simulate: bool
-) -> AbstractContextManager[WorkingScene]:
-    return scene_restored(snapshot, values=values, rerun_rigid_bodies=simulate)

@@ -7,7 +7,6 @@ from contextlib import suppress
 import bpy
 from bpy.types import ID, AnimData, Object
 
-from ..animation.dependencies import animated_blocks as animated_blocks
 from ..animation.find_takes import FileAnimation
 from ..animation.properties import AnimatedProperty, AnimatedValue
 from ..animation.takes import action_uses
@@ -30,7 +29,6 @@ class SceneSnapshot:
         self.animated_values: AnimatedValues = {
             owner: _animated_values(owner, animation) for owner, animation in self.animation.owners.items()
         }
-        self.keyed_values = self.animated_values
 
 
 def _animated_values(owner: ID, animation: AnimData) -> dict[AnimatedProperty, AnimatedValue]:

@@ -14,7 +14,6 @@ from ....model.mesh import Mesh, Morph, Part
 from ....model.types import Array
 from ...common import part_groups
 from ...common.attributes import LINE_SLOTS, POINT_SLOTS
-from ...common.compat import mesh_data as mesh_data
 from ...common.compat import read_array, read_attribute
 from .attributes import Layer, LayerChoice, read_colors, read_uvs
 

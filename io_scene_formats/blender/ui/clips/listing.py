@@ -4,38 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import bpy
-from bpy.types import ID, AnimData, FCurve, Object
+from bpy.types import ID, Object
 
 from ....geometry.names import unique_names
-from ...animation import find_takes, unused_actions
-from ...animation.dependencies import Dependencies
-from ...animation.properties import AnimatedProperty
-from ...animation.takes import ActionSlotRef, Take
+from ...animation.dependencies import animation_of
+from ...animation.find_takes import list_takes
+from ...animation.takes import Take
 from ...common import compat
-from ...scene_state.snapshot import animated_blocks
-from .model_objects import animation_of, owners_of
-
-
-class _Skimmer:
-    """Stands in for a performer, and reads only one F-curve of each action. Its takes lack the frame range."""
-
-    def __init__(self, owner: ID) -> None:
-        self.owner = owner
-
-    @property
-    def animation(self) -> AnimData:
-        return compat.present(animation_of(self.owner))
-
-    def learn(self, use: ActionSlotRef) -> list[FCurve]:
-        return next(([fcurve] for fcurve in use.fcurves() if self._has_effect(fcurve)), [])
-
-    def _has_effect(self, fcurve: FCurve) -> bool:
-        try:
-            AnimatedProperty(self.owner, fcurve.data_path)
-        except ValueError:
-            return False
-        return not fcurve.mute
+from .model_objects import owners_of
 
 
 @dataclass
@@ -49,9 +25,7 @@ class TakeList:
     @staticmethod
     def of(objects: list[Object]) -> TakeList:
         owners = owners_of(objects)
-        skimmers = [_Skimmer(owner) for owner in owners if animation_of(owner)]
-        by_action = find_takes.takes_from_actions(find_takes.assigned_actions(skimmers), _spare_castings(objects))
-        return TakeList(owners, by_action, find_takes.takes_from_tracks(skimmers))
+        return TakeList(owners, *list_takes(objects, owners))
 
     def listed(self, mode: str) -> dict[str, Take]:
         """The takes of an `animation_mode`, and those of the other way that add something, by names that differ."""
@@ -73,14 +47,6 @@ class TakeList:
             if name == take.name or any(use.action.name == name for use in take.actions.values()):
                 return take
         return next((take for take in self.by_track if take.name == name), None)
-
-
-def _spare_castings(objects: list[Object]) -> list[find_takes.Casting]:
-    parts = unused_actions.parts_by_owner(objects)
-    if not parts or not bpy.data.actions:
-        return []
-    unused = unused_actions.unused(animated_blocks().values(), Dependencies())
-    return [(_Skimmer(owner), use) for use in unused if (owner := unused_actions.best_owner(use, parts))]
 
 
 def is_playing(take: Take) -> bool:

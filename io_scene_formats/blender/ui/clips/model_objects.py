@@ -3,27 +3,19 @@
 from __future__ import annotations
 
 import re
-import uuid
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 
-from bpy.types import ID, AnimData, Object, Scene
+from bpy.types import ID, Object, Scene
 
+from ...animation.dependencies import animated_blocks, animation_of
 from ...animation.find_takes import STASH
 from ...animation.takes import ActionSlotRef, action_uses
 from ...common import compat, stored
 from ...exporter.mesh.skins import armatures_of
-from ...scene_state.snapshot import animated_blocks
 
 COPY_NUMBER = re.compile(r"(\.\d{3,})?$")  # what Blender adds to a name that is taken
 UNCHOSEN_TRACK_NAMES = (STASH, "NlaTrack")  # how they begin
-
-
-def mark_as_one_model(objects: list[Object]) -> None:
-    """Mark the roots among an import's objects, of which nothing else may tell that they belong together."""
-    model = uuid.uuid4().hex  # differs also from the marks in other .blend files, from which objects may be appended
-    for number, root in enumerate(obj for obj in objects if obj.parent is None):
-        stored.store(root, model=[model, number])
 
 
 def model_of(obj: Object, scene: Scene) -> list[Object]:
@@ -44,10 +36,6 @@ def owners_of(objects: Iterable[Object]) -> list[ID]:
     keys = [getattr(block, "shape_keys", None) for block in data]
     trees = [getattr(block, "node_tree", None) for block in (*materials, *data)]
     return [block for block in dict.fromkeys((*objects, *data, *keys, *materials, *trees)) if block is not None]
-
-
-def animation_of(owner: ID) -> AnimData | None:
-    return getattr(owner, "animation_data", None)
 
 
 class _Family:

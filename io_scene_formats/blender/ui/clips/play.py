@@ -10,16 +10,15 @@ from ....formats.options import OptionError
 from ....model.messages import printable, shortened
 from ...animation import unused_actions
 from ...animation.animated_id import AnimatedId
+from ...animation.dependencies import animation_of
 from ...animation.find_takes import STASH
 from ...animation.keyframes import SAME_FRAME
 from ...animation.takes import ActionSlotRef, Take, action_strips, action_uses, use_of
 from ...common import compat
 from ...common.selection import by_name
-from ...common.temporary_changes import TemporaryChanges
-from ...exporter.transforms import armature_data
 from ...importer.clips.actions import add_muted_track
 from .listing import TakeList
-from .model_objects import animation_of, model_of
+from .model_objects import model_of
 
 
 def play_clip(obj: Object, name: str, *, mode: str) -> None:
@@ -40,17 +39,14 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
             continue
         animation = animation or compat.present(owner.animation_data_create())
         animation.use_tweak_mode = False
-        performer = AnimatedId(owner, animation, TemporaryChanges())
-        for other_use in action_uses(animation):
-            performer.learn(other_use)
+        animated_id = AnimatedId(owner, action_uses(animation) + ([use] if use else []))
         if use is not None:
-            whole_take.add(owner, use, performer.learn(use))
+            whole_take.add(owner, use, animated_id.fcurves[use])
             if isinstance(owner, Object) and owner.pose:
-                armature_data(owner).pose_position = "POSE"
-        pose = performer.pose_after_switch(use)
+                compat.armature_data(owner).pose_position = "POSE"
+        pose = animated_id.unkeyed_pose(use)
         _switch(owner, animation, use, take.tracks.get(owner, []))
-        for path, setting in performer.settings.items():
-            setting.set(pose[path])
+        animated_id.show(pose)
     _show_range(scene, take if take.tracks else whole_take)
 
 
