@@ -61,7 +61,7 @@ def unregister() -> None:
 
 def _use_blenders_decoder_if_inside() -> None:
     if "bpy" in sys.modules:
-        from .blender.common.image_decoder import offer_blenders_decoder
+        from .blender.common.pixels import offer_blenders_decoder
 
         offer_blenders_decoder()
 

@@ -142,7 +142,7 @@ class ExportOptions:
 
 
 @options_class
-class ForeignWriteOptions(SpaceOptions):
+class BuiltinWriteOptions(SpaceOptions):
     """The options for the formats that Blender's own exporters write. Those sample every frame of a clip."""
 
     max_frames: int = _max_frames_option()

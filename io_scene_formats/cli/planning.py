@@ -4,7 +4,7 @@ import argparse
 import os
 from pathlib import Path
 
-from ..blender.options import ExportOptions, ForeignWriteOptions, ImportOptions
+from ..blender.options import BuiltinWriteOptions, ExportOptions, ImportOptions
 from ..formats import READERS, WRITERS
 from ..formats.files.ledger import Ledgers, ModelEntry, SideFileEntry
 from ..formats.files.names import IMAGE_EXTENSIONS, folded, joined, real
@@ -81,7 +81,7 @@ def _job(source: Path, target: Path, parsed: argparse.Namespace) -> Job:
     if parsed.preview:
         job.preview = str(target.with_suffix(".preview.png"))
     reading_kinds = (reader.read_options, ImportOptions) if reader else (SpaceOptions,)
-    writing_kinds = (writer.write_options, ExportOptions) if writer else (ForeignWriteOptions,)
+    writing_kinds = (writer.write_options, ExportOptions) if writer else (BuiltinWriteOptions,)
     job.reading = _checked_options(given_options(parsed, "import"), *reading_kinds)
     job.writing = _checked_options(given_options(parsed, "export"), *writing_kinds)
     has_blender_options = options_for(job.reading, ImportOptions) or options_for(job.writing, ExportOptions)

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
-from ..blender.common.image_decoder import offer_blenders_decoder
+from ..blender.common.pixels import offer_blenders_decoder
 from ..formats import READERS, WRITERS, format_of
 from ..formats.api import read_as, write_as
 from ..formats.files.output import WritePolicy, Written
@@ -55,7 +55,7 @@ def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager
         from ..blender.convert import axes, pipeline
 
         route = axes.route(source, target, job.reading, job.writing)
-        files = pipeline.load(source, pipeline.reading_for(target, route.reading, route.writing), report)
+        files = pipeline.load(source, pipeline.read_options_for(target, route.reading, route.writing), report)
         policy = policy.after_reading(files)
         yield from pipeline.save(target, route.writing, report, policy, route.change)
     else:
@@ -76,7 +76,7 @@ def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager
 def _described(source: Path, report: Report) -> Values:
     from ..blender.convert import pipeline
 
-    return describe(pipeline.read_foreign(source, report))
+    return describe(pipeline.read_builtin(source, report))
 
 
 def _record(written: Written, result: Result) -> None:

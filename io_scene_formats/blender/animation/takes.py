@@ -15,7 +15,6 @@ from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack
 from ...model.types import Array, Values
 from ..common import compat, stored
 from ..common.compat import present
-from .dependencies import animation_of
 from .keyframes import SAME_FRAME, Keys, read_keys, scene_frames
 
 
@@ -143,14 +142,8 @@ def _frame_range(owner: ID, ref: ActionSlotRef, key_frames: Array) -> tuple[floa
 def _last_key_at_import(owner: ID, ref: ActionSlotRef) -> float | None:
     """The frame of the action's last key when it was imported. None if it was not, or if its range was edited."""
     action = ref.action
-    record = stored.load(action)
+    record = stored.load(action, animated=owner)
     if "clip" not in record or action.frame_start != 0:
         return None
-    if frames := record.get("frames"):
-        return frames["last_key"] if abs(frames["end"] - action.frame_end) <= SAME_FRAME else None
-    # Version 1.0 stored no range, but the strip that it made has it. Where the last key was is not known.
-    animation = animation_of(owner)
-    tracks = animation.nla_tracks if animation else ()
-    strips = [strip for track in tracks for strip in action_strips(track, with_muted=True) if strip.action == action]
-    was_trimmed = any(strip.action_frame_end > max(action.frame_end, 1) + SAME_FRAME for strip in strips)
-    return None if was_trimmed else -np.inf
+    frames = record["frames"]
+    return frames["last_key"] if abs(frames["end"] - action.frame_end) <= SAME_FRAME else None

@@ -84,7 +84,7 @@ def w_first(quaternions: Array) -> Array:
     return np.roll(quaternions, 1, axis=-1)
 
 
-def inherits_plainly(pose_bone: bpy.types.PoseBone) -> bool:
+def has_default_inheritance(pose_bone: bpy.types.PoseBone) -> bool:
     """Whether a bone's matrix is simply parent matrix * rest matrix relative to the parent * own transform."""
     bone = pose_bone.bone
     return bone.use_inherit_rotation and bone.inherit_scale == "FULL" and bone.use_local_location

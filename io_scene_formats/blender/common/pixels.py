@@ -25,7 +25,7 @@ def read_floats(image: bpy.types.Image) -> Array:
     return _read_flat(image).reshape(height, width, -1)
 
 
-def read_bytes(image: bpy.types.Image, convert: Callable[[Array], Array]) -> Array:
+def read_rgba(image: bpy.types.Image, convert: Callable[[Array], Array]) -> Array:
     """The pixels as uint8 RGBA (height, width, 4), top row first. Raises ImageError if Blender has none.
 
     `convert` gets a few rows of RGBA floats at a time, and may change them in place.
@@ -64,7 +64,7 @@ def offer_blenders_decoder() -> None:
 
 
 def decode_file(data: bytes) -> Array:
-    """An image file's pixels, as `read_bytes` gives them. Linear files become sRGB; no other colours are converted."""
+    """An image file's pixels, as `read_rgba` gives them. Linear files become sRGB; no other colours are converted."""
     import bpy
 
     image = bpy.data.images.new("Decoding", 1, 1)
@@ -77,6 +77,6 @@ def decode_file(data: bytes) -> Array:
         width, height = image.size
         if width * height > MOST_PIXELS:
             raise ImageError("it is too large")
-        return read_bytes(image, to_srgb if data.startswith(LINEAR_SIGNATURES) else np.asarray)
+        return read_rgba(image, to_srgb if data.startswith(LINEAR_SIGNATURES) else np.asarray)
     finally:
         bpy.data.images.remove(image)

@@ -18,7 +18,7 @@ from ...model.scene import Scene
 from .. import ui
 from ..common import compat, paths
 from ..exporter.context import is_animated
-from ..options import ForeignWriteOptions
+from ..options import BuiltinWriteOptions
 from ..transfer import export_files, import_file
 from . import axes, contents, import_clips, operators, prepare_export, side_files, warnings
 from .metadata import references
@@ -26,7 +26,9 @@ from .preview import render_preview
 from .root_transform import transform_scene
 
 
-def reading_for(target: Path, reading: Mapping[str, object], writing: Mapping[str, object]) -> Mapping[str, object]:
+def read_options_for(
+    target: Path, reading: Mapping[str, object], writing: Mapping[str, object]
+) -> Mapping[str, object]:
     """The read options, adjusted to suit the target file.
 
     A target without clips gets none imported. Otherwise it would get the first clip's pose, not the default pose.
@@ -74,7 +76,7 @@ def save(
     if entry:
         return [exported.written for exported in export_files(entry, target, values, report, policy=policy)]
     policy = replace(policy, images=paths.image_files())
-    max_frames = pick_options(ForeignWriteOptions, values).max_frames
+    max_frames = pick_options(BuiltinWriteOptions, values).max_frames
     extension = target.suffix.lower()
     # Blender's exporters replace whatever is there, so they get a folder of their own.
     with (
@@ -87,7 +89,7 @@ def save(
         return [write_model(target, report, [], policy, export.add_to)]
 
 
-def read_foreign(path: Path, report: Report) -> Scene:
+def read_builtin(path: Path, report: Report) -> Scene:
     """A file of a built-in format as a scene model, without the losses of any of the add-on's formats."""
     load(path, {}, report)
     with as_format_errors(path):

@@ -133,7 +133,7 @@ class ObjectDataReader:
         node.mesh = mesh.shared.mesh
         node.materials = list(mesh.materials)
         for slot, plan in mesh.bake_plan.plans.items():
-            object_info = self._object_info.read(evaluated, instance, plan.needs.questions)
+            object_info = self._object_info.read(evaluated, instance, plan.needs.object_queries)
             uv_set = mesh.bake_plan.layers.uv_names.index(plan.placement.uv_name) if plan.placement else 0
             copy = mesh.shared.copy if plan.method is Method.SURFACE else None
             self.bake_requests.append(BakeRequest(node, slot, plan, object_info, uv_set, copy))

@@ -27,7 +27,7 @@ from ...formats.xeg.extras.stored_types import (
 from ...formats.xeg.prepare.plants import rank_copies
 from ...model.types import Array, Values
 from ..common import compat, stored
-from ..importer.mesh.geometry import POINT_SLOTS
+from ..common.attributes import POINT_SLOTS
 
 AXES_ATTRIBUTE = "xeg_axes"  # of an instance: its matrix without the translation
 PROTOTYPE_ATTRIBUTE = "xeg_prototype"  # of an instance: the number of the object that it shows

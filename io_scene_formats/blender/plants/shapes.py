@@ -34,7 +34,8 @@ def new_text(caption: str) -> bpy.types.TextCurve:
 def new_mesh(mesh: Mesh) -> bpy.types.Mesh:
     data = bpy.data.meshes.new(mesh.name)
     welded = weld(mesh)
-    geometry.fill_mesh(data, mesh, welded)
+    geometry.add_elements(data, mesh, welded)
+    geometry.add_attributes(data, mesh, welded)
     normals.set_shading(data, mesh, welded)
     return data
 

@@ -51,7 +51,7 @@ def _put_before(output: Node, addition: Node) -> None:
 def _bypass_addition(tree: ShaderNodeTree, surface: SocketRef) -> None:
     addition = surface.source()
     sides = [addition.input(0), addition.input(1)]
-    shader, clear = sorted(sides, key=lambda side: side.source().feeder_type == "BSDF_TRANSPARENT")
+    shader, clear = sorted(sides, key=lambda side: side.source().from_type == "BSDF_TRANSPARENT")
     link = live_link(shader.socket)
     if link:
         feeders = [addition.node, clear.source().node] if not clear.source().groups else [addition.node]

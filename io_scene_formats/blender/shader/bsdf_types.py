@@ -83,7 +83,7 @@ def kind_of(node: Node) -> ShaderKind:
     return ShaderKind(inputs, exact=False)
 
 
-def glows(node: Node) -> bool:
+def is_emission(node: Node) -> bool:
     return KINDS.get(node.type) is _EMISSIVE
 
 

@@ -8,12 +8,12 @@ import bpy
 import numpy as np
 
 from ...model.material import Role
-from ..common import attributes, compat
+from ..common import compat
 from .bsdf_types import (
     DEFAULTS,
     MOST_SEE_THROUGH,
     TRANSMISSION,
-    glows,
+    is_emission,
     is_mirror_like,
     kind_of,
     loses_light,
@@ -26,7 +26,6 @@ from .sockets import MOST_STEPS, SocketRef, value_of
 # An import sets these up, and an export recognises them.
 BUMP_DISTANCE = 0.01
 LIGHTMAP_GAIN = "Lightmap Gain"  # the label of the node with that factor
-VERTEX_COLORS = attributes.VERTEX_COLORS
 
 UNLIT_CHANNELS = ("base_color", "opacity")
 LIT_CHANNELS = (*UNLIT_CHANNELS, "emission", "normal", "roughness", "metallic", "specular", "specular_color")
@@ -83,16 +82,16 @@ def read_channels(material: bpy.types.Material) -> ShaderChannels | None:
     if output is None:
         return None
     surface, volume, displacement = (SocketRef(output.inputs[name]) for name in ("Surface", "Volume", "Displacement"))
-    if not surface.source().feeder and not volume.source().feeder:
+    if not surface.source().from_node and not volume.source().from_node:
         return None
     shader_mix = _read_shader_mix(surface)
     result = _read_shaders(shader_mix)
-    if volume.source().feeder:
+    if volume.source().from_node:
         result.losses.append("Volume")
-    if displacement.source().feeder and not result.unlit:
+    if displacement.source().from_node and not result.unlit:
         result.inexact.add("normal")
         result.inputs["normal"].append(displacement)
-    if displacement.source().feeder and material.displacement_method != "BUMP":
+    if displacement.source().from_node and material.displacement_method != "BUMP":
         result.losses.append("Displacement")
     return result
 
@@ -100,7 +99,7 @@ def read_channels(material: bpy.types.Material) -> ShaderChannels | None:
 def _read_shader_mix(surface: SocketRef) -> _ShaderMix:
     shader_mix = _ShaderMix()
     top = surface.source()
-    if top.feeder_type == "ADD_SHADER":
+    if top.from_type == "ADD_SHADER":
         sides = [top.input(0), top.input(1)]
         others = [side for side in sides if not _is_fully_transparent(side)]
         if len(others) == 1:
@@ -112,14 +111,14 @@ def _read_shader_mix(surface: SocketRef) -> _ShaderMix:
             break
         ref = pending.pop(0)
         source = ref.source()
-        if source.feeder_type == "MIX_SHADER":
+        if source.from_type == "MIX_SHADER":
             pending += _add_mix_node(shader_mix, source)
-        elif source.feeder_type == "ADD_SHADER":
+        elif source.from_type == "ADD_SHADER":
             shader_mix.mixed = True
             pending += [source.input(0), source.input(1)]
-        elif source.feeder_type == "BSDF_TRANSPARENT":
+        elif source.from_type == "BSDF_TRANSPARENT":
             shader_mix.transparents.append(source)
-        elif not source.feeder:
+        elif not source.from_node:
             shader_mix.mixed |= ref != surface  # an empty side of a mix is black
         else:
             shader_mix.shaders.append(source if source.socket.type == "SHADER" else ref)
@@ -131,7 +130,7 @@ def _add_mix_node(shader_mix: _ShaderMix, mix_node: SocketRef) -> list[SocketRef
     """Add a Mix Shader node, and return those of its shader inputs that remain to be read."""
     factor, first, second = (mix_node.input(position) for position in range(3))
     ray = factor.source()
-    if ray.feeder_type == "LIGHT_PATH" and ray.socket.name.startswith("Is "):  # engines have only the camera's rays
+    if ray.from_type == "LIGHT_PATH" and ray.socket.name.startswith("Is "):  # engines have only the camera's rays
         return [second if ray.socket.name == "Is Camera Ray" else first]
     if _is_fully_transparent(first):
         shader_mix.fades_in.append(factor)
@@ -151,7 +150,7 @@ def _add_mix_node(shader_mix: _ShaderMix, mix_node: SocketRef) -> list[SocketRef
 def _is_fully_transparent(side: SocketRef) -> bool:
     """Whether a white Transparent shader feeds this input."""
     source = side.source()
-    return source.feeder_type == "BSDF_TRANSPARENT" and _is_white(source)
+    return source.from_type == "BSDF_TRANSPARENT" and _is_white(source)
 
 
 def _is_color(shader: SocketRef) -> bool:
@@ -170,7 +169,7 @@ def _inputs_of(shader: SocketRef, *, unlit: bool) -> dict[str, list[SocketRef]]:
 
 def _read_shaders(shader_mix: _ShaderMix) -> ShaderChannels:
     shaders = shader_mix.shaders
-    unlit = bool(shaders) and all(_is_color(shader) or glows(shader.node) for shader in shaders)
+    unlit = bool(shaders) and all(_is_color(shader) or is_emission(shader.node) for shader in shaders)
     result = ShaderChannels(unlit=unlit, additive=shader_mix.additive, mixed=shader_mix.mixed)
     inputs_by_shader = [_inputs_of(shader, unlit=unlit) for shader in shaders]
     result.inputs = _inputs_by_channel(shader_mix, inputs_by_shader)
@@ -183,7 +182,7 @@ def _read_shaders(shader_mix: _ShaderMix) -> ShaderChannels:
         result.inexact = set() if result.products["opacity"].exact else {"opacity"}
         return result
 
-    main = max(shaders, key=lambda shader: (shader.feeder_type == "BSDF_PRINCIPLED", "BSDF" in shader.feeder_type))
+    main = max(shaders, key=lambda shader: (shader.from_type == "BSDF_PRINCIPLED", "BSDF" in shader.from_type))
     _read_main_shader(result, main, inputs_by_shader[shaders.index(main)], shader_mix)
     if shader_mix.mixed:
         result.inexact |= _channels_that_differ(result, shader_mix)
@@ -302,13 +301,13 @@ def _read_normal(result: ShaderChannels, normal: SocketRef) -> None:
     """Read a Normal Map node, a Bump node as an import sets it up, or the first feeding the second."""
     source = normal.source()
     is_exact = True
-    if source.feeder_type == "BUMP":
+    if source.from_type == "BUMP":
         result.normal_products[Role.BUMP] = trace(source.input("Height"))
         distance = source.input("Distance").constant()
         is_exact = isinstance(distance, float) and abs(distance - BUMP_DISTANCE) < 1e-6
         is_exact &= source.input("Strength").constant() == 1 and not getattr(source.node, "invert", False)
         source = source.input("Normal").source()
-    node = source.feeder
+    node = source.from_node
     if isinstance(node, bpy.types.ShaderNodeNormalMap) and node.space == "TANGENT":
         result.normal_products[Role.NORMAL] = trace(source.input("Color"))
         result.tangent_uv_name = node.uv_map
@@ -337,20 +336,20 @@ def _channels_that_differ(result: ShaderChannels, shader_mix: _ShaderMix) -> set
         return channels
     if any(_constant(shader, "emission") != (0, 0, 0) for shader in shaders):
         channels.add("emission")
-    lit_shaders = [shader for shader in shaders if not _is_color(shader) and not glows(shader.node)]
+    lit_shaders = [shader for shader in shaders if not _is_color(shader) and not is_emission(shader.node)]
     for channel in ("roughness", "metallic", "specular", "specular_color"):
         values = {_constant(shader, channel) for shader in lit_shaders}
         if len(values) > 1 or None in values:
             channels.add(channel)
     normals = [ref for shader in lit_shaders for ref in _inputs_of(shader, unlit=False).get("normal", ())]
-    if any(normal.source().feeder for normal in normals):
+    if any(normal.source().from_node for normal in normals):
         channels.add("normal")
     return channels
 
 
 def _keep_bypassed_values(result: ShaderChannels, shader_mix: _ShaderMix) -> None:
     """Read the other values of an imported unlit material from its Principled node, which has a weight of 0."""
-    shader = next((ref for ref in shader_mix.bypassed if ref.feeder_type == "BSDF_PRINCIPLED"), None)
+    shader = next((ref for ref in shader_mix.bypassed if ref.from_type == "BSDF_PRINCIPLED"), None)
     if shader is None or shader_mix.mixed:
         return
     bypassed_channels = ShaderChannels()

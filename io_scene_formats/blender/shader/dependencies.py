@@ -32,7 +32,7 @@ WORLD_GEOMETRY_OUTPUTS = ("Position", "Normal", "True Normal", "Tangent")
 OBJECT_INFO = "OBJECT_INFO"
 
 # A value that a material reads from its object: OBJECT_INFO and an output's name, or an Attribute node's type and name.
-Question = tuple[str, str]
+ObjectQuery = tuple[str, str]
 
 
 @dataclass
@@ -47,8 +47,8 @@ class ShaderDependencies:
     size: bool = False  # the object's scale
     world: bool = False  # the object's whole matrix
     patterns: bool = False  # there is detail that does not come from images or attributes
-    questions: set[Question] = field(default_factory=set)
-    unheld: list[str] = field(default_factory=list)  # the names of nodes whose output no image can hold
+    object_queries: set[ObjectQuery] = field(default_factory=set)
+    unbakeable_nodes: list[str] = field(default_factory=list)  # the names of nodes whose output no image can hold
 
     @property
     def beyond_uvs(self) -> bool:
@@ -63,7 +63,7 @@ class ShaderDependencies:
 def dependencies_of(shader_channels: ShaderChannels, channels: Iterable[str]) -> ShaderDependencies:
     dependencies = ShaderDependencies()
     sources = [ref.source() for channel in sorted(channels) for ref in shader_channels.inputs.get(channel, ())]
-    starts = [source for source in sources if source.feeder]
+    starts = [source for source in sources if source.from_node]
     for output in upstream(*starts):
         if output.socket.type != "SHADER":  # only a Shader to RGB node leads to a shader output
             _add_node(dependencies, output)
@@ -82,15 +82,15 @@ def _add_node(dependencies: ShaderDependencies, output: SocketRef) -> None:
         _add_image(dependencies, output)
     elif node.type in PROCEDURAL_NODES:
         dependencies.patterns = True
-        dependencies.generated |= not output.input(0).source().feeder
+        dependencies.generated |= not output.input(0).source().from_node
     elif attribute_name(output) is not None:
         _add_attribute(dependencies, output)
     elif uv_name is not None:
         dependencies.uv_names.add(uv_name)
     elif isinstance(node, ShaderNodeAttribute):
-        dependencies.questions.add((node.attribute_type, node.attribute_name))
+        dependencies.object_queries.add((node.attribute_type, node.attribute_name))
     elif node.type == OBJECT_INFO:
-        dependencies.questions.add((OBJECT_INFO, output.socket.name))
+        dependencies.object_queries.add((OBJECT_INFO, output.socket.name))
     elif isinstance(node, ShaderNodeNormalMap) and node.space == "TANGENT":
         dependencies.uv_names.add(node.uv_map)
     else:
@@ -101,7 +101,7 @@ def _add_image(dependencies: ShaderDependencies, output: SocketRef) -> None:
     if image_of(output) is None:
         return
     dependencies.images.append(output)
-    if not output.input("Vector").source().feeder:
+    if not output.input("Vector").source().from_node:
         dependencies.uv_names.add("")
     dependencies.shape |= getattr(output.node, "projection", "") == "BOX"
 
@@ -138,7 +138,7 @@ def _add_surface_node(dependencies: ShaderDependencies, output: SocketRef) -> No
         dependencies.world = True
     else:
         has_fixed_outputs = node.type in ("TEX_COORD", "NEW_GEOMETRY")
-        dependencies.unheld.append(f"{node.bl_label} {name}" if has_fixed_outputs else node.bl_label)
+        dependencies.unbakeable_nodes.append(f"{node.bl_label} {name}" if has_fixed_outputs else node.bl_label)
 
 
 def _involves_camera(output: SocketRef) -> bool:

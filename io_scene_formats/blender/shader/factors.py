@@ -39,7 +39,7 @@ class Factors:
     constants: list[NodeSocket] = field(default_factory=list)
     images: list[ImageFactor] = field(default_factory=list)
     attributes: list[AttributeFactor] = field(default_factory=list)
-    stand_ins: list[NodeSocket] = field(default_factory=list)  # inputs whose own value replaces unknown nodes
+    fallbacks: list[NodeSocket] = field(default_factory=list)  # inputs whose own value replaces unknown nodes
     inverted: bool = False  # the value is one minus the only factor
     cutoff: NodeSocket | None = None  # a product up to this socket's value becomes 0
     threshold: float | None = None  # the product is compared with this and becomes 0 or 1, which is never exact
@@ -90,7 +90,7 @@ def _is_plain_value(socket: NodeSocket) -> bool:
 
 def _joined(product: Factors, inverse: Factors) -> Factors:
     """Combine the plain and the inverted factors. An inverted factor is exact only if there is no other factor."""
-    inverse_count = len(inverse.constants + inverse.stand_ins) + len(inverse.images) + len(inverse.attributes)
+    inverse_count = len(inverse.constants + inverse.fallbacks) + len(inverse.images) + len(inverse.attributes)
     if not inverse_count:
         return replace(product, exact=product.exact and inverse.exact)
     values = [value_of(socket) for socket in product.constants]
@@ -174,8 +174,8 @@ def _approximate(branch: _Branch, source: SocketRef, product: Factors) -> None:
             channel = "A" if output.socket.name == "Alpha" else branch.channel
             product.images.append(ImageFactor(output, image, channel))
             return
-    if branch.root not in product.stand_ins and value_of(branch.root) is not None:
-        product.stand_ins.append(branch.root)
+    if branch.root not in product.fallbacks and value_of(branch.root) is not None:
+        product.fallbacks.append(branch.root)
 
 
 def image_of(output: SocketRef) -> bpy.types.Image | None:
@@ -195,13 +195,13 @@ def attribute_name(output: SocketRef) -> str | None:
 
 def _math_operation(source: SocketRef) -> str:
     """The operation of a Math node, or an empty string for any other source."""
-    node = source.feeder
+    node = source.from_node
     return node.operation if isinstance(node, ShaderNodeMath) else ""
 
 
 def _inverts(source: SocketRef) -> bool:
     """Whether a node gives one minus its second input."""
-    may_invert = source.feeder_type == "INVERT" or _math_operation(source) == "SUBTRACT"
+    may_invert = source.from_type == "INVERT" or _math_operation(source) == "SUBTRACT"
     return may_invert and source.input(0).constant() == 1
 
 

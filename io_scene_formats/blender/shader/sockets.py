@@ -25,13 +25,13 @@ class SocketRef(NamedTuple):
         return present(self.socket.node)
 
     @property
-    def feeder(self) -> Node | None:
+    def from_node(self) -> Node | None:
         """The node, if the socket is an output. None for an input, which `source` returns if nothing is linked."""
         return self.node if self.socket.is_output else None
 
     @property
-    def feeder_type(self) -> str:
-        """The type of `feeder`, such as "MATH", or an empty string if there is none."""
+    def from_type(self) -> str:
+        """The type of `from_node`, such as "MATH", or an empty string if there is none."""
         return self.node.type if self.socket.is_output else ""
 
     @property
@@ -84,7 +84,7 @@ def upstream(*starts: SocketRef, stop_at: str = "") -> list[SocketRef]:
             continue
         sources = [linked.source() for linked in _linked_inputs(output)]
         if len(outputs) < MOST_STEPS:
-            outputs += [source for source in dict.fromkeys(sources) if source.feeder and source not in seen]
+            outputs += [source for source in dict.fromkeys(sources) if source.from_node and source not in seen]
         seen.update(sources)
     return outputs
 
@@ -93,7 +93,7 @@ def upstream_nodes(socket: NodeSocket) -> list[Node]:
     """All nodes that feed an input, nearest first, including reroutes, muted nodes and group nodes."""
     start = SocketRef(socket)
     source = start.source()
-    outputs = upstream(source) if source.feeder else []
+    outputs = upstream(source) if source.from_node else []
     inputs = [start, *(linked for output in outputs for linked in _linked_inputs(output))]
     steps = [step for linked in inputs for step in linked.route()[1:]]
     return list(dict.fromkeys(node for step in steps for node in (*step.groups, step.node)))

@@ -42,19 +42,19 @@ def mapping_of(image_output: SocketRef) -> TextureMapping | None:
     mapping = _panel_mapping(present(node.texture_mapping))
     source = image_output.input("Vector").source()
     for _ in range(MOST_MAPPINGS):
-        mapping_node = source.feeder
+        mapping_node = source.from_node
         if mapping is None or not isinstance(mapping_node, ShaderNodeMapping):
             break
         location, rotation, scale = (source.input(position).constant() for position in (1, 2, 3))
         mapping = _combined(mapping, mapping_node.vector_type, location, rotation, scale)
         source = source.input(0).source()
-        if not source.feeder:  # a fixed point
+        if not source.from_node:  # a fixed point
             return None
     if mapping is None:
         return None
     if _is_sphere_map(source, mapping):
         return TextureMapping(on_sphere=True)
-    name = uv_name_of(source) if source.feeder else ""
+    name = uv_name_of(source) if source.from_node else ""
     return None if name is None else replace(mapping, uv_name=name)
 
 
@@ -101,7 +101,7 @@ def _combined(
 
 def _is_sphere_map(source: SocketRef, mapping: TextureMapping) -> bool:
     """Whether these are the nodes that an import makes for a sphere map."""
-    if source.feeder_type != "VECT_TRANSFORM" or getattr(source.node, "convert_to", "") != "CAMERA":
+    if source.from_type != "VECT_TRANSFORM" or getattr(source.node, "convert_to", "") != "CAMERA":
         return False
     is_of_normal = source.input(0).source().socket.name == "Normal"
     return is_of_normal and mapping.offset == mapping.scale == (0.5, 0.5)

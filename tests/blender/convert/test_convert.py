@@ -26,7 +26,7 @@ def convert(source, target):
     if any(path.suffix in operators.USD for path in (source, target)) and not bpy.app.build_options.usd:
         pytest.skip("this Blender was built without USD")
     report = io_scene_formats.Report()
-    pipeline.load(source, pipeline.reading_for(target, {}, {}), report)
+    pipeline.load(source, pipeline.read_options_for(target, {}, {}), report)
     pipeline.save(target, {}, report, DEFAULT_POLICY)
     return "\n".join(report.messages)
 

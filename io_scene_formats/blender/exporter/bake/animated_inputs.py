@@ -39,7 +39,7 @@ def has_frozen_animation(
     """Whether an action or a driver changes a node that is baked into these channels."""
     inputs = [place for channel in channels for place in look.shading.inputs.get(channel, ())]
     routes = [place for start in inputs for place in start.route()]
-    outputs = upstream(*(place for place in routes if place.feeder))
+    outputs = upstream(*(place for place in routes if place.from_node))
     holders = [*(place.socket for place in routes), *(place.node for place in outputs)]
     holders += [group for place in outputs for group in place.groups]
     factors = [socket for channel in channels for socket in animated_factors(look, channel) if keeps_factors]

@@ -15,7 +15,7 @@ from ....model.mesh import Mesh
 from ....model.scene import Node
 from ....model.types import Array
 from ...common import color_space
-from ...shader.dependencies import Question
+from ...shader.dependencies import ObjectQuery
 from ...shader.texture_mapping import TextureMapping
 from ..context import ExportContext
 from ..material.analysis import MaterialAnalysis, set_channel
@@ -103,7 +103,7 @@ class _Baker:
         corners = (np.stack([columns, rows], axis=1)[:, None] + UNIT_SQUARE) / side
         answers = {
             question: np.array([wearer.answers[question] for wearer in wearers.values()])
-            for question in sorted(needs.questions)
+            for question in sorted(needs.object_queries)
         }
         subject = BakeTarget(meshes.squares(corners), corners.reshape(-1, 2), side, side, answers=answers)
         all_texels = self._render(stage, job, subject, lambda _, texels: texels)
@@ -226,5 +226,5 @@ def _edit_meshes(mesh_edits: dict[Node, _MeshEdits]) -> None:
         node.mesh = edited[key]
 
 
-def _answers(order: BakeRequest) -> dict[Question, Array]:
-    return {question: np.array(order.wearer.answers[question]) for question in sorted(order.plan.needs.questions)}
+def _answers(order: BakeRequest) -> dict[ObjectQuery, Array]:
+    return {question: np.array(order.wearer.answers[question]) for question in sorted(order.plan.needs.object_queries)}

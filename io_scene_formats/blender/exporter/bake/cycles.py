@@ -18,7 +18,7 @@ from ....model.types import Array
 from ...common import compat
 from ...common.compat import present
 from ...common.pixels import read_floats
-from ...shader.dependencies import Question
+from ...shader.dependencies import ObjectQuery
 from ..material.analysis import MaterialAnalysis
 from . import emission_tree
 from .emission_tree import Pass
@@ -39,7 +39,7 @@ class BakeTarget:
     width: int
     height: int
     matrix: Array = field(default_factory=lambda: np.eye(4))
-    answers: dict[Question, Array] = field(default_factory=dict)  # one colour, or one for each face
+    answers: dict[ObjectQuery, Array] = field(default_factory=dict)  # one colour, or one for each face
 
 
 def has_cycles() -> bool:
@@ -92,7 +92,7 @@ class BakeScene(ExitStack):
         cycles.use_denoising = False
         cycles.sample_clamp_direct = 0
 
-    def _add_object(self, subject: BakeTarget, names: dict[Question, str], cleanup: ExitStack) -> bpy.types.Object:
+    def _add_object(self, subject: BakeTarget, names: dict[ObjectQuery, str], cleanup: ExitStack) -> bpy.types.Object:
         data = self._removing(bpy.data.meshes, bpy.data.meshes.new(NAME), cleanup)
         obj = self._removing(bpy.data.objects, bpy.data.objects.new(NAME, data), cleanup)
         face_count = len(subject.surface.first_corners)

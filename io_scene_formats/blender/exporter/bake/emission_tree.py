@@ -19,13 +19,13 @@ from ...shader.bsdf_types import (
     MOST_SEE_THROUGH,
     ROUGH_LOSS,
     TRANSMISSION,
-    glows,
+    is_emission,
     is_plain_ggx,
     kind_of,
     loses_light,
 )
 from ...shader.channels import output_node
-from ...shader.dependencies import OBJECT_INFO, Question
+from ...shader.dependencies import OBJECT_INFO, ObjectQuery
 from ...shader.sockets import live_link, value_of
 from ...shader.tree_builder import NodeTreeBuilder, Source
 
@@ -58,7 +58,9 @@ def keep_one_output(tree: ShaderNodeTree, bake_pass: Pass) -> None:
 
 
 def detach_from_scene(
-    tree: ShaderNodeTree, attribute_names: dict[Question, str], stand_in: Callable[[bpy.types.Object], bpy.types.Object]
+    tree: ShaderNodeTree,
+    attribute_names: dict[ObjectQuery, str],
+    stand_in: Callable[[bpy.types.Object], bpy.types.Object],
 ) -> None:
     """Read the answers about the object from attributes of the mesh, and refer to none of the user's objects."""
     wiring = NodeTreeBuilder(tree)
@@ -130,7 +132,7 @@ def _pass_value(wiring: NodeTreeBuilder, shader: Node, bake_pass: Pass, *, unlit
 
     alpha = _math(wiring, "MINIMUM", _channel(wiring, shader, "opacity"), 1.0)
     weight = _math(wiring, "MAXIMUM", alpha, LEAST_WEIGHT)
-    lit_weight = 0.0 if glows(shader) else weight
+    lit_weight = 0.0 if is_emission(shader) else weight
     if bake_pass is Pass.COVER:
         opacity = _math(wiring, "MULTIPLY", alpha, _unseen_through(wiring, shader))
         clearnesses = [_math(wiring, "SUBTRACT", 1.0, value, use_clamp=True) for value in (weight, opacity)]

@@ -90,7 +90,7 @@ def _check_sources(needs: ShaderDependencies, material_name: str, report: Report
         return False
     if any(map(is_moving, nodes)):
         report.warn("Of image sequences and movies only the current frame was written", material_name)
-    for label in dict.fromkeys(needs.unheld):
+    for label in dict.fromkeys(needs.unbakeable_nodes):
         kind = "Materials have nodes that depend on the view, the light or the scene, which were baked as seen head on"
         report.warn(kind, f"{material_name}: {label}")
     return True

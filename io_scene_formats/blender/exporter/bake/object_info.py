@@ -13,7 +13,7 @@ from bpy.types import DepsgraphObjectInstance, Object
 from ....model.messages import Report
 from ....model.types import Array
 from ...common.compat import ATTRIBUTE_TYPES, current_scene, current_view_layer, present, read_array
-from ...shader.dependencies import OBJECT_INFO, Question, ShaderDependencies
+from ...shader.dependencies import OBJECT_INFO, ObjectQuery, ShaderDependencies
 
 Rgba = tuple[float, ...]
 NO_ANSWER: Rgba = (0.0, 0.0, 0.0, 0.0)
@@ -26,12 +26,12 @@ class ObjectInfo:
     """An object or an instance that has a material to be baked."""
 
     matrix: Array
-    answers: dict[Question, Rgba]
+    answers: dict[ObjectQuery, Rgba]
     moves: bool  # it, or what it hangs from, is animated
 
     def difference(self, needs: ShaderDependencies) -> Hashable:
         """Wearers of one mesh look the same if they agree in this."""
-        answers = tuple(self.answers[question] for question in sorted(needs.questions))
+        answers = tuple(self.answers[question] for question in sorted(needs.object_queries))
         if needs.world:
             return answers, self.matrix.round(6).tobytes()
         if needs.size:
@@ -44,10 +44,12 @@ class ObjectInfoReader:
         self._report = report
         self._instance_values: dict[tuple[Object, str], Array | None] = {}
 
-    def read(self, obj: Object, instance: DepsgraphObjectInstance | None, questions: set[Question]) -> ObjectInfo:
+    def read(
+        self, obj: Object, instance: DepsgraphObjectInstance | None, object_queries: set[ObjectQuery]
+    ) -> ObjectInfo:
         matrix = np.array((instance or obj).matrix_world, float)
         answers = {}
-        for kind, name in questions:
+        for kind, name in object_queries:
             if kind == OBJECT_INFO:
                 answers[kind, name] = _as_rgba(_object_info(name, obj, instance, matrix)) or NO_ANSWER
             else:

@@ -90,5 +90,5 @@ def _scale_of(output: SocketRef) -> Array:
     if placement:
         return np.array(placement.scale)
     mapping = output.input("Vector").source()
-    scale = mapping.input(3).constant() if mapping.feeder_type == "MAPPING" else None
+    scale = mapping.input(3).constant() if mapping.from_type == "MAPPING" else None
     return np.ones(2) if scale is None else np.full(2, np.abs(np.array(scale)).max())

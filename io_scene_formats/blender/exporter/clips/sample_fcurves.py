@@ -291,7 +291,7 @@ def _is_plain_joint(armature: Object, bone: PoseBone, nodes: NodeMap) -> bool:
     if index is None:
         return True
     parent = NodeSource(armature, bone.parent.name if bone.parent else None)
-    return nodes.parent_of(index) == parent and compat.inherits_plainly(bone)
+    return nodes.parent_of(index) == parent and compat.has_default_inheritance(bone)
 
 
 def _is_plain_fcurve(fcurve: FCurve) -> bool:

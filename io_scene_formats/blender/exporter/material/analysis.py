@@ -13,9 +13,10 @@ from ....model.animation import MATERIAL_CHANNELS
 from ....model.material import Material, Role, Texture
 from ....model.types import Array, as_color
 from ...common import color_space, stored
+from ...common.attributes import VERTEX_COLORS
 from ...common.compat import present
 from ...options import ExportOptions
-from ...shader.channels import LIGHTMAP_GAIN, VERTEX_COLORS, ShaderChannels, read_channels
+from ...shader.channels import LIGHTMAP_GAIN, ShaderChannels, read_channels
 from ...shader.factors import BRIGHTNESS, WHOLE_COLOR, AttributeFactor, Factors, ImageFactor, multiplied
 from ...shader.sockets import SocketRef, value_of
 from ...shader.texture_mapping import TextureMapping, mapping_of
@@ -162,7 +163,7 @@ def _read_constants(material: Material, shading: ShaderChannels, channel: str) -
     gains = []
     factors = []
     product = shading.products[channel]
-    for socket in product.constants + product.stand_ins:
+    for socket in product.constants + product.fallbacks:
         if present(socket.node).label == LIGHTMAP_GAIN:
             gains.append(value_of(socket))
         else:
@@ -219,9 +220,8 @@ def _add_texture(
 
 
 def _is_as_stored(placement: TextureMapping, record: dict[str, list[float]]) -> bool:
-    """Version 1.0 stored no mapping, so its nodes get the benefit of the doubt."""
     mapping = [*placement.offset, *placement.scale]
-    return placement.on_sphere or np.allclose(record.get("mapping", mapping), mapping, atol=1e-6)
+    return placement.on_sphere or np.allclose(record.get("mapping", np.nan), mapping, atol=1e-6)
 
 
 def _use_for(role: str, channel: str) -> Use:
@@ -278,16 +278,8 @@ def _read_vertex_colors(look: MaterialAnalysis) -> None:
             shows_color="base_color" in fitting,
             shows_alpha="opacity" in fitting,
             blended=look.material.blended,
-            as_imported=not factor.name and _is_imported_colors_node(factor.node, look),
+            as_imported=not factor.name and stored.load(factor.node).get("role") == VERTEX_COLORS,
         )
-
-
-def _is_imported_colors_node(node: bpy.types.Node, look: MaterialAnalysis) -> bool:
-    """Version 1.0 marked only the image nodes, and stored no mapping on them."""
-    is_from_first_version = any(
-        use.as_imported and "mapping" not in stored.load(use.node) for use in look.textures.values()
-    )
-    return is_from_first_version or stored.load(node).get("role") == VERTEX_COLORS
 
 
 def _hold_to_format(look: MaterialAnalysis, capabilities: Capabilities) -> None:

@@ -19,7 +19,7 @@ from ....model.material import Image
 from ....model.types import Array
 from ...common import color_space, compat, paths
 from ...common.compat import present
-from ...common.pixels import read_bytes, read_floats
+from ...common.pixels import read_floats, read_rgba
 
 SRGB = "sRGB"
 LINEAR = "Linear Rec.709"
@@ -147,7 +147,7 @@ def _read_frame(path: Path, color_space: str, use: Use) -> Array:
 def _read_pixels(block: bpy.types.Image, use: Use) -> Array:
     if not all(block.size):
         raise ImageError("Blender cannot read them")
-    return read_bytes(block, partial(_converted, block=block, use=use))
+    return read_rgba(block, partial(_converted, block=block, use=use))
 
 
 def _converted(rgba: Array, block: bpy.types.Image, use: Use) -> Array:

@@ -56,7 +56,9 @@ class Retargeter:
         parent = self._armature.parents[bone]
         expected_parent = self._fit.armature_node if parent == ROOT else self._fit.nodes.get(parent)
         has_same_parent = self._local_scene.nodes[self._fit.nodes[bone]].parent == expected_parent
-        return has_same_parent and compat.inherits_plainly(self._bones[bone]) and keeps_axes(self._fit.frames[bone])
+        return (
+            has_same_parent and compat.has_default_inheritance(self._bones[bone]) and keeps_axes(self._fit.frames[bone])
+        )
 
     def _left_matrix(self, bone: int) -> Array:
         """The constant matrix on the left of the node's own. The one on the right is the bone's frame."""
@@ -85,7 +87,7 @@ class Retargeter:
         parent = self._armature.parents[bone]
         rest = self._armature.rests[bone]
         parent_rest = IDENTITY if parent == ROOT else self._armature.rests[parent]
-        if compat.inherits_plainly(self._bones[bone]):
+        if compat.has_default_inheritance(self._bones[bone]):
             unposed = poses[parent] @ np.linalg.inv(parent_rest) @ rest
             return (transforms.inverted(unposed) if invert else unposed) @ matrices
         convert = self._bones[bone].bone.convert_local_to_pose

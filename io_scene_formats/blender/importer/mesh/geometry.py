@@ -21,16 +21,8 @@ from ...common.attributes import (
 )
 from ...common.compat import write_attribute
 
-__all__ = ["LINE_SLOTS", "MOST_UV_SETS", "POINT_SLOTS", "uv_name"]
 
-
-def fill_mesh(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
-    """Add the mesh's elements and attributes to empty `data`."""
-    add_elements(data, mesh, welded)
-    add_layers(data, mesh, welded)
-
-
-def add_layers(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+def add_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     """Add material slots, part groups, UV maps, colours and custom attributes to `data`, after `add_elements`."""
     _set_material_slots(data, welded)
     part_groups.store_groups(data, mesh, welded)

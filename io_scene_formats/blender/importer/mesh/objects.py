@@ -102,7 +102,7 @@ class MeshObjectBuilder:
         self._report.warn(
             "Blender cannot hold the normals of some corners, which shade otherwise", obj.name, wrong_count
         )
-        geometry.add_layers(data, mesh, welded)
+        geometry.add_attributes(data, mesh, welded)
         if mesh.morphs:
             weights_and_keys.add_shape_keys(obj, mesh, welded)
         stored.describe(data, mesh.name or data.name, mesh.properties, mesh.extras)
