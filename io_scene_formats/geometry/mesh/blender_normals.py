@@ -10,7 +10,6 @@ import numpy as np
 
 from ...model.types import Array
 from ..arrays import take
-from ..threads import parallel_map
 
 FULL_CODE = 32767  # the code for the whole of a reference angle
 MOST_FAN_FACES = 16  # larger fans are rare, and left to Blender
@@ -56,13 +55,11 @@ def fan_codes(surface: Surface, first_corners: Array, normals: Array) -> tuple[A
     rings = _rings(surface)
     codes = np.empty((len(normals), 2), np.int16)
     is_fan = np.empty(len(normals), bool)
-
-    def fill(block: slice) -> None:
+    for start in range(0, len(normals), BLOCK):
+        block = slice(start, start + BLOCK)
         automatic = np.ascontiguousarray(surface.vertex_normals[block].T)
         fans = _walk_round(rings, block, first_corners[block], automatic)
         codes[block], is_fan[block] = _codes(fans, automatic, normals[block])
-
-    parallel_map(fill, [slice(start, start + BLOCK) for start in range(0, len(normals), BLOCK)])
     return codes, is_fan
 
 

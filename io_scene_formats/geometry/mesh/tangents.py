@@ -8,7 +8,6 @@ from ...model.mesh import Mesh
 from ...model.types import Array
 from .. import transforms
 from ..arrays import take
-from ..threads import parallel_map
 from .meshes import TRIANGLE_BLOCK, sum_at_vertices
 
 
@@ -25,12 +24,9 @@ def tangents(mesh: Mesh, uv_set: int = 0) -> Array:
     if uv_set < len(mesh.uvs):
         triangles = mesh.triangles
         per_face = np.empty((len(triangles), 4), order="F")  # by columns, which is how they are summed
-
-        def fill_from(start: int) -> None:
+        for start in range(0, len(triangles), TRIANGLE_BLOCK):
             block = slice(start, start + TRIANGLE_BLOCK)
             per_face[block] = _face_tangents(mesh.positions, normals, mesh.uvs[uv_set], triangles[block])
-
-        parallel_map(fill_from, range(0, len(triangles), TRIANGLE_BLOCK))
         total = sum_at_vertices(per_face, triangles, len(mesh.positions))
         along_u = total[:, :3].astype(np.float32)
         signs[total[:, 3] < 0] = -1

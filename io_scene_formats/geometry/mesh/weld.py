@@ -6,10 +6,9 @@ import numpy as np
 
 from ...model.mesh import LINES, POINTS, TRIANGLES, Mesh
 from ...model.types import Array
-from ..arrays import has_repeats, take, unique_rows
+from ..arrays import take, unique_rows
 from .meshes import distinct_corners, renumbered
 
-MIX = 0x1E3779B97F4A7C15  # odd, with evenly spread bits, and within an int64
 NO_QUADS = np.empty((0, 4), np.int32)
 
 
@@ -154,11 +153,9 @@ def _repeats(primitives: Array) -> Array:
     high = columns.max(axis=0)
     total = columns.sum(axis=0, dtype=np.int32)
     low_and_high = (low.astype(np.int64) << 32) | high
-    if not has_repeats(low_and_high * MIX + total):  # this alone is much quicker, and most meshes have none
-        return np.zeros(len(primitives), bool)
-    originals, _ = unique_rows([low, high, total])
-    repeated = np.ones(len(primitives), bool)
-    repeated[originals] = False
+    order = np.lexsort((total, low_and_high))  # stable, so the earliest of equal rows comes first
+    repeated = np.zeros(len(primitives), bool)
+    repeated[order[1:]] = (np.diff(low_and_high[order]) == 0) & (np.diff(total[order]) == 0)
     return repeated
 
 

@@ -15,7 +15,7 @@ from io_scene_formats.model.animation import Clip, Curve, MorphTrack, NodeTrack
 from io_scene_formats.model.mesh import Mesh, Morph, Part
 from io_scene_formats.model.scene import Node, Scene, Skin
 
-from ..helpers import ROOT, read
+from ...helpers import ROOT, read
 
 SIZE = 8**0.5
 TIMES = (0, 0.125, 0.25, 0.5)

@@ -1,18 +1,15 @@
-"""The changes to a scene that formats share."""
+"""Putting UV sets where an engine reads them."""
 
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from io_scene_formats import Report
-from io_scene_formats.geometry.steps.mirrors import flipped_by_clips
 from io_scene_formats.geometry.steps.uv_sets import arrange_uv_sets, arranged_position, main_uv_source
-from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 from io_scene_formats.model.material import Image, Material, Role, Texture
 from io_scene_formats.model.scene import Node, Scene
 
-from ..helpers import triangle
+from ...helpers import triangle
 
 
 def with_three_uv_sets():
@@ -52,22 +49,3 @@ def test_textures_that_disagree_keep_the_lowest_set_and_are_warned_of():
     scene = Scene(nodes=[Node("a", mesh=with_three_uv_sets(), materials=[material])])
     assert "UV set or mapping of their own" in arranged(scene)[0]
     assert scene.nodes[0].mesh.uvs[0][0].tolist() == [1, 1]
-
-
-def scaling(node, end):
-    scale = Curve(np.array([0.0, 1.0]), np.array([(1, 1, 1), end], float))
-    return NodeTrack(node, Curve.constant((0, 0, 0)), Curve.constant((0, 0, 0, 1)), scale)
-
-
-@pytest.mark.parametrize(
-    ("tracks", "flipped"),
-    [
-        ([scaling(0, (-1, 1, 1))], {0, 1}),
-        ([scaling(0, (-1, -1, 1))], set()),
-        ([scaling(0, (-1, -3, 1))], {0, 1}),  # mirrored between the keys, as its axes pass 0 one after the other
-        ([scaling(0, (-1, 1, 1)), scaling(1, (1, -1, 1))], {0}),
-    ],
-)
-def test_a_clip_flips_the_nodes_whose_world_matrix_it_mirrors(tracks, flipped):
-    scene = Scene(nodes=[Node("parent"), Node("child", 0)], clips=[Clip("c", 1.0, tracks)])
-    assert flipped_by_clips(scene) == flipped

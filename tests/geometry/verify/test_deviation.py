@@ -1,43 +1,14 @@
-"""Posing a played scene, and measuring it against points, without Blender."""
+"""Measuring a written scene against sampled vertices, without Blender."""
 
 import numpy as np
 import pytest
 
-from io_scene_formats.geometry import hierarchy, pose, transforms
-from io_scene_formats.geometry.animation import curves
 from io_scene_formats.geometry.mesh import meshes
 from io_scene_formats.geometry.verify.deviation import ClipTime, VertexSample, measure
 from io_scene_formats.geometry.verify.posed_vertices import WrittenScene
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene, Skin
-
-from ..strategies import make_scene
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_clips_posed_together_agree_with_each_track_alone(seed):
-    scene = make_scene(seed)
-    nodes = list(range(len(scene.nodes)))
-    times = np.array([-1, 0, 0.1, 0.37, 99])
-    queries = [pose.Query(clip, times[number % 2 :], nodes) for number, clip in enumerate([None, *scene.clips])]
-    for query, worlds in zip(queries, pose.worlds_of_queries(scene, queries), strict=True):
-        local = np.repeat(hierarchy.local_matrices(scene)[:, None], len(query.times), axis=1)
-        for track in query.clip.nodes if query.clip else ():
-            local[track.node] = curves.track_matrices(track, query.times)
-        np.testing.assert_allclose(worlds, hierarchy.world_matrices(scene, local), atol=1e-6)
-
-
-def test_a_sequence_splits_into_factors_without_shear_that_change_little():
-    angles = np.linspace(0, 1.5, 60)
-    turns = transforms.rotation_matrices(
-        np.outer(np.sin(angles), [0.6, 0, 0.8, 0]) + np.outer(np.cos(angles), [0, 0, 0, 1])
-    )
-    matrices = transforms.affine(np.diag([-1, 3, 0.5]) @ turns)
-    outer, inner = transforms.split_shear_sequence(matrices)
-    np.testing.assert_allclose(outer @ inner, matrices, atol=1e-9)
-    assert not transforms.sheared(outer).any() and not transforms.sheared(inner).any()
-    assert np.abs(np.diff(inner, axis=0)).max() < 0.1
 
 
 @pytest.mark.parametrize("lift", [0, 0.25])

@@ -8,7 +8,7 @@ from io_scene_formats.geometry.animation import curve_batches, curves
 from io_scene_formats.geometry.animation.curve_batches import Runs, Times
 from io_scene_formats.model.animation import Curve, NodeTrack
 
-from ..helpers import placed, turn
+from ...helpers import placed, turn
 
 KEY_COUNTS = (1, 5, 2, 1, 9)
 
@@ -34,7 +34,16 @@ def test_each_track_is_sampled_at_its_own_times(tracks):
         np.testing.assert_allclose(matrices, curves.track_matrices(track, own_times), atol=1e-9)
 
 
-def test_tracks_are_carried_by_the_sides_of_their_nodes(tracks):
+def test_sampling_interpolates_as_numpy_does(tracks):
+    times = np.linspace(-1, 2, 31)
+    at = Times(Runs([len(times)] * len(tracks)), np.tile(times, len(tracks)))
+    translations, _, _ = curve_batches.of_tracks(tracks)
+    for track, values in zip(tracks, at.runs.split(curve_batches.sample(translations, at)), strict=True):
+        wanted = [np.interp(times, track.translation.times, axis) for axis in track.translation.values.T]
+        np.testing.assert_allclose(values.T, wanted, atol=1e-9)
+
+
+def test_each_track_changes_basis_by_the_matrices_of_its_node(tracks):
     lefts = np.array([placed((node, 1, 2), turn(node % 3, 40), (node + 1,) * 3) for node in range(len(tracks))])
     rights = np.array([placed(rotation=turn(node % 3, 90), scale=(2, 2, 2)) for node in range(len(tracks))])
     times = np.linspace(0, 1, 7)
