@@ -36,9 +36,10 @@ def main(parser: str, folder: Path) -> None:
 
     def run(data: bytes) -> None:
         if parser == "png":
-            with suppress(info.ImageError):
-                if info.probe(data).width * info.probe(data).height < 10**5:  # large ones are only slow
-                    png.decode(data)
+            header = info.probe(data)
+            png.with_repaired_chunks(data)
+            if header.width * header.height < 10**5:  # large ones are only slow
+                png.has_all_pixels(data)
             return
         target.write_bytes(data)
         with suppress(FormatError):

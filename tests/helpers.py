@@ -1,5 +1,6 @@
 """Small scenes, and ways to measure them."""
 
+import io
 import json
 import os
 from pathlib import Path
@@ -9,8 +10,9 @@ import pytest
 
 import io_scene_formats
 from io_scene_formats import FormatError, Report
+from io_scene_formats.blender.common import image_decoder
 from io_scene_formats.formats.files.ledger import LEDGER_NAME
-from io_scene_formats.formats.images import png
+from io_scene_formats.formats.images import decoding, png
 from io_scene_formats.geometry import pose, transforms
 from io_scene_formats.model.animation import Curve, NodeTrack
 from io_scene_formats.model.material import Image
@@ -103,8 +105,17 @@ def image(name="picture.png", size=(2, 2), color=(200, 100, 50, 255)):
     return Image(name, data=png.encode(np.tile(np.array(color, np.uint8), (size[1], size[0], 1))))
 
 
+def decode_png(data):
+    """uint8 (height, width, 4), top row first. Pillow decodes it, or Blender in a real Blender, which has no Pillow."""
+    if not decoding.has_pillow():
+        return image_decoder.decode_file(data)
+    import PIL.Image
+
+    return np.asarray(PIL.Image.open(io.BytesIO(data), formats=["PNG"]).convert("RGBA"))
+
+
 def first_pixel(path):
-    return png.decode(path.read_bytes())[0, 0].tolist()
+    return decode_png(path.read_bytes())[0, 0].tolist()
 
 
 def corners(scene, clip=None, time=0.0):

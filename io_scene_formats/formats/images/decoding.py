@@ -1,6 +1,6 @@
-"""From an image file to pixels: uint8 (height, width, 4), top row first.
+"""Decoding an image file to pixels: uint8 (height, width, 4), top row first.
 
-The pip package has Pillow for that, and Blender has its own loader. With neither, PNG can still be read.
+The pip package uses Pillow. Inside Blender, which lacks Pillow, Blender's own loader does it.
 """
 
 import importlib.util
@@ -13,7 +13,7 @@ import numpy as np
 from ...model.material import Image
 from ...model.types import Array
 from . import png
-from .info import MOST_PIXELS, ImageError, content, probe
+from .info import MOST_PIXELS, ImageError, content, png_is_whole, probe
 
 Decoder = Callable[[bytes], Array]  # raises ImageError
 # Pillow knows more, but hands some of those to other programs.
@@ -51,16 +51,16 @@ def decode_file(data: bytes) -> Array:
     info = probe(data)
     if info.width * info.height > MOST_PIXELS:
         raise ImageError("it is too large")
-    decoders = [_with_pillow, *_host_decoders] if has_pillow() else [*_host_decoders]
-    if info.kind == "png":
-        decoders.append(png.decode)
+    if info.kind == "png" and not png_is_whole(data, checksums=True):
+        data = png.with_repaired_chunks(data)
+    decoders = [_with_pillow, *_host_decoders] if has_pillow() else _host_decoders
     errors = []
     for decoder in decoders:
         try:
             return decoder(data)
         except ImageError as error:
             errors.append(error)
-    raise errors[0] if errors else ImageError("only PNG can be decoded without Pillow or Blender")
+    raise errors[0] if errors else ImageError("it cannot be decoded without Pillow or Blender")
 
 
 def _with_pillow(data: bytes) -> Array:

@@ -10,6 +10,7 @@ from ...model.material import Image
 from ...model.types import Array
 from ..files.names import base_name, folded, is_relative
 from . import png
+from .decoding import decode_file
 from .info import ImageError, content, probe
 
 # A swatch that had to step aside has its model's name in front, and perhaps a number behind.
@@ -46,7 +47,9 @@ def solid_image_bytes(image: Image) -> Array | None:
     data = content(image)
     if data is None or probe(data).kind != "png":
         return None
+    if data == png.solid(octets):  # as it was written, which spares loading a decoder
+        return octets
     try:
-        return octets if (png.decode(data) == octets).all() else None
+        return octets if (decode_file(data) == octets).all() else None
     except ImageError:
         return None

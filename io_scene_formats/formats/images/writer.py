@@ -75,12 +75,8 @@ def solid_image_color(image: Image) -> tuple[Color, float] | None:
     return as_color(values), float(values[3])
 
 
-def _solid_png(octets: Array) -> bytes:
-    return png.encode(np.tile(octets.astype(np.uint8), (4, 4, 1)))
-
-
 def _blank_png(role: str) -> bytes:
-    return _solid_png(np.array([*BLANKS.get(role, BLANK_WHITE), 255]))
+    return png.solid(np.array([*BLANKS.get(role, BLANK_WHITE), 255]))
 
 
 class ImageWriter:
@@ -116,7 +112,7 @@ class ImageWriter:
         folder = self._output.texture_folder
         if self._mode == "NAMES":
             return self._output.mention(solid_image_name(octets), folder)
-        return self._output.add(solid_image_name(octets), _solid_png(octets), folder)
+        return self._output.add(solid_image_name(octets), png.solid(octets), folder)
 
     def _name(self, image: Image, tag: str) -> str:
         name = safe_name(image.source.name if image.source else base_name(image.path), "texture")

@@ -6,64 +6,60 @@ import pytest
 
 from io_scene_formats.formats.images import decoding, jpeg, png
 from io_scene_formats.formats.images.info import ImageError, probe
+from io_scene_formats.formats.images.paths import solid_image_bytes
 from io_scene_formats.model.material import Image, Material, Role, Texture
 
-from ...helpers import ROOT, first_pixel, image, listed, one_node, problems, read, write
+from ...helpers import ROOT, decode_png, first_pixel, image, listed, one_node, problems, read, write
 
 DATA = ROOT / "tests" / "data"
 
 
-def paeth(a, b, c):
-    return min((a, b, c), key=lambda value: abs(a + b - c - value))
-
-
-def filtered(rows, size):
-    """The PNG specification's five filters in turn, a byte at a time."""
-    out, above = bytearray(), bytes(len(rows[0]))
-    for number, row in enumerate(rows):
-        out.append(number % 5)
-        for at, value in enumerate(row):
-            a, b, c = row[at - size] if at >= size else 0, above[at], above[at - size] if at >= size else 0
-            out.append((value - (0, a, b, (a + b) // 2, paeth(a, b, c))[number % 5]) % 256)
-        above = row
-    return bytes(out)
-
-
-def png_file(samples, depth, color, interlace=False, **chunks):
-    data = b""
-    for x, y, across, down in png.ADAM7 if interlace else [(0, 0, 1, 1)]:
-        if (part := samples[y::down, x::across]).size:
-            bits = (part.reshape(len(part), -1, 1) >> np.arange(depth)[::-1] & 1).reshape(len(part), -1)
-            data += filtered([bytes(row) for row in np.packbits(bits, axis=1)], max(depth * samples.shape[2] // 8, 1))
-    header = struct.pack(">IIBBBBB", samples.shape[1], len(samples), depth, color, 0, 0, interlace)
-    listed = {"IHDR": header, **chunks, "IDAT": zlib.compress(data), "IEND": b""}
+def png_file(samples, depth, color_type, **chunks):
+    """A PNG of unfiltered samples (height, width, channels)."""
+    bits = (samples.reshape(len(samples), -1, 1) >> np.arange(depth)[::-1] & 1).reshape(len(samples), -1)
+    rows = b"".join(b"\0" + bytes(row) for row in np.packbits(bits, axis=1))
+    header = struct.pack(">IIBBBBB", samples.shape[1], len(samples), depth, color_type, 0, 0, 0)
+    bodies = {"IHDR": header, **chunks, "IDAT": zlib.compress(rows), "IEND": b""}
     return b"\x89PNG\r\n\x1a\n" + b"".join(
         len(body).to_bytes(4) + tag.encode() + body + zlib.crc32(tag.encode() + body).to_bytes(4)
-        for tag, body in listed.items()
+        for tag, body in bodies.items()
     )
 
 
-@pytest.mark.parametrize("interlace", [False, True])
-@pytest.mark.parametrize(("depth", "color"), [(8, 6), (8, 2), (16, 6), (8, 4), (16, 0), (2, 0), (1, 0)])
-def test_png_of_every_kind(depth, color, interlace, monkeypatch):
-    monkeypatch.setattr(png, "BAND", 4)
-    samples = np.random.default_rng(0).integers(0, 2**depth, (11, 3, png.CHANNELS[color]))
+@pytest.mark.parametrize(("depth", "color_type"), [(8, 6), (8, 2), (16, 6), (8, 4), (16, 0), (2, 0), (1, 0)])
+def test_png_of_every_kind(depth, color_type):
+    samples = np.random.default_rng(0).integers(0, 2**depth, (11, 3, png.CHANNELS[color_type]))
     levels = samples >> 8 if depth == 16 else samples * 255 // (2**depth - 1)
-    got = png.decode(png_file(samples, depth, color, interlace))
-    np.testing.assert_array_equal(got[..., :3], np.broadcast_to(levels[..., : 3 if color & 2 else 1], (11, 3, 3)))
-    np.testing.assert_array_equal(got[..., 3], levels[..., -1] if color & 4 else 255)
+    data = png_file(samples, depth, color_type)
+    got = decoding.decode_file(data)
+    np.testing.assert_array_equal(got[..., :3], np.broadcast_to(levels[..., : 3 if color_type & 2 else 1], (11, 3, 3)))
+    np.testing.assert_array_equal(got[..., 3], levels[..., -1] if color_type & 4 else 255)
+    assert png.has_all_pixels(data)
 
 
 def test_png_palettes_and_transparent_colours():
     indexed = png_file(np.array([[[0], [1]]]), 4, 3, PLTE=bytes([1, 2, 3, 4, 5, 6]), tRNS=b"\x07")
-    assert png.decode(indexed).tolist() == [[[1, 2, 3, 7], [4, 5, 6, 255]]]
+    assert decoding.decode_file(indexed).tolist() == [[[1, 2, 3, 7], [4, 5, 6, 255]]]
     assert probe(indexed)[:5] == ("png", 2, 1, True, False)
-    assert png.decode(png_file(np.array([[[5], [6]]]), 8, 0, tRNS=b"\0\6"))[0, :, 3].tolist() == [255, 0]
+    keyed = png_file(np.array([[[5], [6]]]), 8, 0, tRNS=b"\0\6")
+    assert decoding.decode_file(keyed)[0, :, 3].tolist() == [255, 0]
+
+
+def test_a_png_with_a_wrong_checksum_and_no_closing_chunk_is_decoded():
+    data = bytearray(png_file(np.array([[[5]]]), 8, 0)[:-12])
+    data[32] ^= 1  # the last byte of the header's checksum
+    assert decoding.decode_file(bytes(data)).tolist() == [[[5, 5, 5, 255]]]
+
+
+@pytest.mark.parametrize(("pixel", "is_solid"), [((1, 2, 3, 255), True), ((9, 2, 3, 255), False)])
+def test_a_solid_image_that_was_saved_again_counts_unless_its_colour_changed(pixel, is_solid):
+    data = png_file(np.tile(pixel, (4, 4, 1)), 8, 6)
+    assert (solid_image_bytes(Image("color_010203ff.png", data=data)) is not None) == is_solid
 
 
 @pytest.mark.parametrize("name", ["baseline", "progressive", "restarts", "grey"])
 def test_jpeg_is_the_picture_that_libjpeg_was_given(name):
-    wanted = png.decode((DATA / "ramp.png").read_bytes()).astype(float)
+    wanted = decode_png((DATA / "ramp.png").read_bytes()).astype(float)
     if name == "grey":
         wanted[..., :3] = wanted[..., :3] @ np.array([[0.299], [0.587], [0.114]])
     error = np.abs(decoding.decode(Image("", DATA / f"{name}.jpg")) - wanted)
@@ -168,22 +164,6 @@ def test_texture_modes(tmp_path, mode, written):
     assert [picture.path for picture in read(tmp_path / "m.g3dj").images()] == ["picture.png", "lost.png"]
 
 
-@pytest.mark.parametrize(
-    ("corner", "above", "left", "predicted"),
-    [
-        (20, 30, 0, 0),  # the left one and the corner are both 10 from the estimate
-        (20, 0, 30, 0),  # the one above and the corner are both 10 from it
-        (20, 10, 30, 20),
-    ],
-)
-def test_paeth_ties_go_left_then_above(corner, above, left, predicted):
-    rows = bytes([0, corner, above]) + bytes([4, (left - corner) % 256, 7])
-    header = struct.pack(">IIBBBBB", 2, 2, 8, 0, 0, 0, 0)
-    chunks = (b"IHDR" + header, b"IDAT" + zlib.compress(rows), b"IEND")
-    data = b"\x89PNG\r\n\x1a\n" + b"".join((len(chunk) - 4).to_bytes(4) + chunk + bytes(4) for chunk in chunks)
-    assert png.decode(data)[..., 0].tolist() == [[corner, above], [left, predicted + 7]]
-
-
 def test_a_mask_that_is_larger_than_its_color_image_keeps_its_detail(tmp_path):
     stripes = np.zeros((8, 8, 4), np.uint8)
     stripes[:, ::2] = 255
@@ -193,4 +173,4 @@ def test_a_mask_that_is_larger_than_its_color_image_keeps_its_detail(tmp_path):
         Role.OPACITY: Texture(Image("stripes.png", pixels=lambda: stripes)),
     }
     write(one_node(materials=[Material("m", blended=True, textures=textures)]), tmp_path / "m.g3dj")
-    assert png.decode((tmp_path / "red.png").read_bytes())[0, :, 3].tolist() == [255, 0] * 4
+    assert decode_png((tmp_path / "red.png").read_bytes())[0, :, 3].tolist() == [255, 0] * 4

@@ -2,6 +2,8 @@
 
 import io
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import PIL.Image
@@ -10,15 +12,15 @@ import pytest
 from io_scene_formats import Report
 from io_scene_formats.formats.checks import check_image
 from io_scene_formats.formats.files.output import WritePolicy, write_model
-from io_scene_formats.formats.images import decoding, pixels, png
-from io_scene_formats.formats.images.info import ImageError, probe
+from io_scene_formats.formats.images import decoding, pixels
+from io_scene_formats.formats.images.info import probe
 from io_scene_formats.formats.images.requirements import ImageRequirements
 from io_scene_formats.formats.images.writer import ImageEdit, ImageWriter
 from io_scene_formats.formats.options import ReadOptions
 from io_scene_formats.formats.parsing.source import Source
 from io_scene_formats.model.material import Image
 
-from ...helpers import listed, saved
+from ...helpers import EXAMPLES, ROOT, decode_png, listed, saved
 
 EVERY_KIND = ("png", "jpeg", "bmp", "tga", "gif")
 ORANGE = (255, 102, 0)
@@ -65,7 +67,7 @@ def test_every_common_kind_is_converted_without_blender(tmp_path, kind):
     source = Image(f"a.{kind}", data=picture(kind, lossless=True, quality=100) if kind == "webp" else picture(kind))
     (file,), warnings = written(tmp_path, ImageRequirements(("png",)), (source, ImageEdit(), ""))
     assert (file.name, warnings) == ("a.png", "")
-    np.testing.assert_allclose(png.decode(file.read_bytes()), np.tile([*ORANGE, 255], (2, 4, 1)), atol=2)
+    np.testing.assert_allclose(decode_png(file.read_bytes()), np.tile([*ORANGE, 255], (2, 4, 1)), atol=2)
 
 
 @pytest.mark.parametrize("kind", EVERY_KIND)
@@ -135,12 +137,21 @@ def test_sixteen_bit_greys_are_scaled_and_not_clipped():
     assert decoding.decode_file(file.getvalue()).tolist() == [[[128, 128, 128, 255], [1, 1, 1, 255]]]
 
 
-def test_with_neither_pillow_nor_blender_only_png_is_decoded(monkeypatch):
-    monkeypatch.setattr(decoding, "has_pillow", lambda: False)
-    monkeypatch.setattr(decoding, "_host_decoders", [])
-    assert decoding.decode_file(picture("png"))[0, 0].tolist() == [*ORANGE, 255]
-    with pytest.raises(ImageError, match="without Pillow or Blender"):
-        decoding.decode_file(picture("jpeg"))
+def test_with_neither_pillow_nor_blender_images_are_copied_and_solid_ones_are_recognised(tmp_path):
+    script = """if True:
+        import sys
+        sys.modules["PIL"] = None
+        import io_scene_formats as formats
+        scene = formats.read("examples/robot.a3d")
+        print(*(image.path for image in scene.images()))
+        next(material for material in scene.materials() if material.textures).base_color = (1, 0, 0)
+        formats.write(scene, sys.argv[1])
+    """
+    command = [sys.executable, "-c", script, tmp_path / "a.dgl3"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["robot.png"]
+    assert "cannot be decoded without Pillow or Blender: robot.png" in done.stderr
+    assert (tmp_path / "robot.png").read_bytes() == (EXAMPLES / "robot.png").read_bytes()
 
 
 @pytest.mark.parametrize("axis", [0, 1])
