@@ -82,18 +82,27 @@ def multiply(a: Array, b: Array) -> Array:
     return _pairs(a, b) @ PRODUCTS.reshape(16, 4)
 
 
+def continuity_signs(quaternions: Array) -> Array:
+    """The sign for each of a sequence of quaternions (k, 4) that makes every step take the shorter arc."""
+    signs = np.ones(len(quaternions))
+    signs[1:] = np.cumprod(np.where(dots(quaternions[1:], quaternions[:-1]) < 0, -1.0, 1.0))
+    return signs
+
+
 def aligned(quaternions: Array) -> Array:
     """The same sequence of rotations (k, 4), with signs that make each step the short way."""
-    flips = np.where(dots(quaternions[1:], quaternions[:-1]) < 0, -1.0, 1.0)
-    signs = np.concatenate([[1.0], np.cumprod(flips)])
-    return quaternions * signs[:, None]
+    return quaternions * continuity_signs(quaternions)[:, None]
+
+
+def arc_angles(cosines: Array) -> Array:
+    """The shorter arc between quaternions with these dot products: half of the angle between their rotations."""
+    return np.arccos(np.minimum(np.abs(cosines), 1.0))
 
 
 def slerp(a: Array, b: Array, share: Array) -> Array:
     """The rotation at `share` of the short way from a to b."""
     cosine = dots(a, b)
-    angle = np.arccos(np.minimum(np.abs(cosine), 1.0))
-    angle = np.maximum(angle, 1e-6)  # at 0 both weights would be 0
+    angle = np.maximum(arc_angles(cosine), 1e-6)  # at 0 both weights would be 0
     weight_a = np.sin((1 - share) * angle)
     weight_b = np.sin(share * angle) * np.where(cosine < 0, -1, 1)
     return unit_quaternions(weight_a[..., None] * a + weight_b[..., None] * b)

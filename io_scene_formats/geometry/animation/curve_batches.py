@@ -17,7 +17,9 @@ from ...model.animation import Curve, NodeTrack
 from ...model.types import Array
 from .. import transforms
 from ..arrays import take
-from . import curves
+
+SAME_TIME = 1e-5  # seconds
+ZERO_SCALE = 1e-12
 
 
 class Runs:
@@ -66,7 +68,7 @@ class Times:
         gaps[self.runs.firsts] = np.inf
         return gaps
 
-    def apart(self, *, gap: float = curves.SAME_TIME) -> Times:
+    def apart(self, *, gap: float = SAME_TIME) -> Times:
         """Without any time that is within `gap` of the one before it."""
         return self.only(self.gaps() > gap)
 
@@ -135,17 +137,23 @@ def from_keys(runs: Runs, times: Array, values: Array) -> CurveBatch:
     return CurveBatch(runs, times[order], values[order]).only(is_last_at_its_time)
 
 
-def sample(keys: CurveBatch, at: Times, *, rotation: bool = False) -> Array:
+def lerp(before: Array, after: Array, share: Array) -> Array:
+    return before * (1 - share[..., None]) + after * share[..., None]
+
+
+def sample(keys: CurveBatch, at: Times, *, rotation: bool = False, step: bool = False) -> Array:
     """The values of each curve at the times of its run in `at`."""
     key_order = sort_keys(keys.runs.owners, keys.times)
     following = key_order.searchsorted(sort_keys(at.runs.owners, at.times), side="right")
     before = np.maximum(following - 1, at.runs.spread(keys.runs.firsts))
-    values = take(keys.values, before)
+    values = take(keys.values, before).astype(float, copy=False)
+    if step:
+        return values
     is_between = (before < at.runs.spread(keys.runs.lasts)) & (at.times > keys.times[before])
     before = before[is_between]
     after = before + 1
     shares = (at.times[is_between] - keys.times[before]) / (keys.times[after] - keys.times[before])
-    blend = transforms.slerp if rotation else curves.blended
+    blend = transforms.slerp if rotation else lerp
     values[is_between] = blend(take(keys.values, before), take(keys.values, after), shares)
     return transforms.unit_quaternions(values) if rotation else values
 
@@ -170,12 +178,12 @@ def step_cosines(quaternions: Array, runs: Runs) -> Array:
 
 def turns(rotations: CurveBatch) -> Array:
     """The angle by which each key is turned from the one before it."""
-    return 2 * np.arccos(np.minimum(np.abs(step_cosines(rotations.values, rotations.runs)), 1))
+    return 2 * transforms.arc_angles(step_cosines(rotations.values, rotations.runs))
 
 
 def aligned(quaternions: Array, runs: Runs) -> Array:
     """The same rotations, with signs that make each step the short way. The first of a run keeps its sign."""
-    signs = np.cumprod(np.where(step_cosines(quaternions, runs) < 0, -1.0, 1.0))
+    signs = transforms.continuity_signs(quaternions)
     signs *= runs.spread(signs[runs.firsts])
     return quaternions * signs[:, None]
 
@@ -195,11 +203,41 @@ def decompose(matrices: Array, runs: Runs) -> tuple[Array, Array, Array]:
     """`curves.decompose_sequence` of each run."""
     translations, rotations, scales = transforms.decompose(matrices)
     rotations = aligned(rotations, runs)
-    is_mirrored_or_flat = ~(scales > curves.ZERO_SCALE).all(axis=1)
+    is_mirrored_or_flat = ~(scales > ZERO_SCALE).all(axis=1)
     for run in np.unique(runs.owners[is_mirrored_or_flat]):
         rows = slice(runs.bounds[run], runs.bounds[run + 1])
-        translations[rows], rotations[rows], scales[rows] = curves.decompose_sequence(matrices[rows])
+        translations[rows], rotations[rows], scales[rows] = _decompose_mirrored_or_flat(matrices[rows])
     return translations, rotations, scales
+
+
+def _decompose_mirrored_or_flat(matrices: Array) -> tuple[Array, Array, Array]:
+    """Decompose (k, 4, 4) so that neighbouring keys blend well: one mirror axis, no turn where the scale is zero."""
+    signs = _mirror_signs(matrices)
+    unmirrored = transforms.affine(matrices[:, :3, :3] * signs[:, None, :], matrices[:, :3, 3])
+    translations, rotations, scales = transforms.decompose(unmirrored)
+    collapsed = (scales > ZERO_SCALE).sum(axis=1) < 2  # it takes two axes to tell a rotation
+    if collapsed.any() and not collapsed.all():
+        borrowed = rotations[_next_or_last(~collapsed)]
+        fits = transforms.close(transforms.compose(translations, borrowed, scales), unmirrored)
+        rotations = np.where((collapsed & fits)[:, None], borrowed, rotations)
+    return translations, transforms.aligned(rotations), scales * signs
+
+
+def _mirror_signs(matrices: Array) -> Array:
+    """Signs (k, 3) for the scales, which put every mirror on the axis that suits the first one."""
+    mirrored = transforms.mirrored(matrices)
+    signs = np.ones((len(matrices), 3))
+    if mirrored.any():
+        _, _, first_scale = transforms.decompose(matrices[mirrored.argmax()])
+        signs[mirrored] = np.where(first_scale < 0, -1, 1)
+    return signs
+
+
+def _next_or_last(mask: Array) -> Array:
+    """For each position, the first one from there on where `mask` is set, or else the last where it is."""
+    candidates = np.flatnonzero(mask)
+    following = np.searchsorted(candidates, np.arange(len(mask)))
+    return candidates[np.minimum(following, len(candidates) - 1)]
 
 
 def change_basis(tracks: Sequence[NodeTrack], lefts: Array, rights: Array) -> list[NodeTrack]:
@@ -210,7 +248,7 @@ def change_basis(tracks: Sequence[NodeTrack], lefts: Array, rights: Array) -> li
     nodes = [track.node for track in tracks]
     moved_nodes, places = np.unique(np.array(nodes, np.intp), return_inverse=True)
     lefts = lefts[moved_nodes]
-    rotation_carriers, scale_carriers = curves.basis_change_matrices(lefts[:, :3, :3], rights[moved_nodes, :3, :3])
+    rotation_carriers, scale_carriers = _basis_change_matrices(lefts[:, :3, :3], rights[moved_nodes, :3, :3])
     translations, rotations, scales = of_tracks(tracks)
 
     def multiplied(keys: CurveBatch, carriers: Array) -> CurveBatch:
@@ -220,3 +258,15 @@ def change_basis(tracks: Sequence[NodeTrack], lefts: Array, rights: Array) -> li
     translations = multiplied(translations, lefts[:, :3, :3].swapaxes(1, 2))
     translations.values[:] += translations.runs.spread(lefts[places, :3, 3])
     return as_tracks(nodes, translations, multiplied(rotations, rotation_carriers), multiplied(scales, scale_carriers))
+
+
+def _basis_change_matrices(lefts: Array, rights: Array) -> tuple[Array, Array]:
+    """The matrices that rotations and scales are multiplied by, to carry them between sides (..., 3, 3)."""
+    sides = np.array([lefts, rights])
+    even_scales = np.cbrt(np.linalg.det(sides))[..., None, None]
+    turns = sides / even_scales
+    left_turns, right_turns = transforms.quaternions_of(turns)[..., None, :]
+    # left * q * right is linear in q, so its results for the four unit quaternions are the rows of its matrix.
+    rotation_carriers = transforms.multiply(transforms.multiply(left_turns, np.eye(4)), right_turns)
+    axis_swaps = np.rint(np.abs(turns[1]))
+    return rotation_carriers, axis_swaps * even_scales.prod(axis=0)

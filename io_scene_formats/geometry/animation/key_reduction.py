@@ -8,15 +8,14 @@ from ...model.types import Array
 from .. import transforms
 from ..arrays import take
 from . import curves
-from .curve_batches import CurveBatch, Runs
+from .curve_batches import CurveBatch, Runs, lerp
 
 ARC_ERROR = 3e-4  # times the fifth power of the angle between two quaternions
 
 
 def reduce_keys(curve: Curve, keep: Array, *, tolerance: float, rotation: bool = False) -> Curve:
     """Drop the keys between two kept ones wherever interpolation gives them back. `keep` is a mask over the keys."""
-    keys = CurveBatch(Runs([len(curve.times)]), curve.times, curve.values)
-    return reduce_batch_keys(keys, keep, tolerance=tolerance, rotation=rotation).curves()[0]
+    return reduce_batch_keys(curves.as_batch(curve), keep, tolerance=tolerance, rotation=rotation).curves()[0]
 
 
 def reduce_batch_keys(keys: CurveBatch, keep: Array, *, tolerance: ArrayLike, rotation: bool = False) -> CurveBatch:
@@ -73,12 +72,12 @@ def _errors(keys: CurveBatch, rows: Array, before: Array, after: Array, *, rotat
     starts = take(keys.values, before)
     ends = take(keys.values, after)
     if not rotation:
-        return largest_components(curves.blended(starts, ends, shares) - values)
+        return largest_components(lerp(starts, ends, shares) - values)
     interpolated = transforms.slerp(starts, ends, shares)
     errors = largest_components(interpolated - values)
     errors_if_negated = largest_components(interpolated + values)  # q and -q are one rotation
     # A cubic curve, the best that Blender has, follows a wide arc only so well.
-    angles = np.arccos(np.minimum(np.abs(transforms.dots(starts, ends)), 1))
+    angles = transforms.arc_angles(transforms.dots(starts, ends))
     return np.minimum(errors, errors_if_negated) - ARC_ERROR * angles**5
 
 

@@ -5,7 +5,6 @@ file's joints may have other axes than the bones, for instance after a trip thro
 """
 
 from dataclasses import dataclass
-from itertools import permutations, product
 
 import numpy as np
 
@@ -19,14 +18,7 @@ ALIKE_COSINE = 0.9  # the mean between the directions from bones to their childr
 TURN_WEIGHT = 0.05  # bones turn in any pose, so their turns only settle what their directions leave open
 
 
-def _axis_turns() -> list[Array]:
-    """The 24 rotations that put axes onto axes, starting with none."""
-    swaps = [np.eye(3)[list(order)] for order in permutations(range(3))]
-    turns = [swap * signs for swap in swaps for signs in product((1, -1), repeat=3)]
-    return [transforms.affine(turn) for turn in turns if np.linalg.det(turn) > 0]
-
-
-AXIS_TURNS = _axis_turns()
+AXIS_TURNS = transforms.affine(transforms.AXIS_TURNS)
 
 
 @dataclass
