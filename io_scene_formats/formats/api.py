@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions,
 from .parsing.source import Source
 
 AnyPath = str | os.PathLike[str]
+Inspector = Callable[[WrittenScene, Report], None]
 DEFAULT_POLICY = WritePolicy()
 
 
@@ -76,39 +78,46 @@ def write_as(
     report: Report,
     *,
     policy: WritePolicy = DEFAULT_POLICY,
-    inspect: Callable[[WrittenScene, Report], None] | None = None,
+    inspect: Inspector | None = None,
 ) -> Written:
-    """`inspect` is shown the scene as the file plays it, and may warn of what it finds."""
-
-    def encode(output: Output) -> Chunks:
-        fitted = scene.copy()
-        clip_copies = dict(zip(scene.clips, fitted.clips, strict=True))
-        repair(fitted, output.report)
-        reduce_to_capabilities(fitted, entry.label, options, output.report)
-        _convert_space(fitted, entry, options, to_file=True)
-        if isinstance(options, EngineWriteOptions):
-            output.texture_folder = options.texture_folder
-        encoded = entry.writer().write(fitted, output, options)
-        if inspect:
-            played = encoded.written_scene()
-            from_file = transforms.affine(_turn_from_file(entry, options)[:3, :3] / options.scale)
-            inspect(WrittenScene(played, from_file, _surviving_clips(clip_copies, played)), output.report)
-        return encoded.chunks
-
+    """Write a model and its side files. `inspect` gets the scene as the engine will play it, and may add warnings."""
     with as_format_errors(path):
         validate(scene)
-        used_images = [image.source for image in scene.images() if image.source]
-        missed_files = [file for file in scene.files if not os.path.lexists(file)]
-        return write_model(path, report, [*used_images, *missed_files], policy, encode)
+        encode = partial(_encode, entry, scene, options, inspect)
+        return write_model(path, report, _protected_files(scene), policy, encode)
 
 
-def _surviving_clips(copies: dict[Clip, Clip], played: Scene) -> dict[Clip, Clip]:
-    """Which of the played clips each original became: its copy, or one with the name that its copy has now."""
-    by_name = {clip.name: clip for clip in played.clips}
-    survivors = {
-        original: copy if copy in played.clips else by_name.get(copy.name) for original, copy in copies.items()
-    }
-    return {original: clip for original, clip in survivors.items() if clip}
+def _protected_files(scene: Scene) -> list[Path]:
+    """The paths that no side file may take: the scene's images, and the files that its import did not find."""
+    used_images = [image.source for image in scene.images() if image.source]
+    missing_files = [file for file in scene.files if not os.path.lexists(file)]
+    return [*used_images, *missing_files]
+
+
+def _encode(
+    entry: AnyFormat, original: Scene, options: WriteOptions, inspect: Inspector | None, output: Output
+) -> Chunks:
+    """The model's bytes, made from a copy of the scene. Side files and warnings go to `output`."""
+    scene = original.copy()
+    clip_copies = dict(zip(original.clips, scene.clips, strict=True))
+    repair(scene, output.report)
+    reduce_to_capabilities(scene, entry.label, options, output.report)
+    _convert_space(scene, entry, options, to_file=True)
+    if isinstance(options, EngineWriteOptions):
+        output.texture_folder = options.texture_folder
+    encoded = entry.writer().write(scene, output, options)
+    if inspect:
+        written = encoded.written_scene()
+        from_file = transforms.affine(_turn_from_file(entry, options)[:3, :3] / options.scale)
+        inspect(WrittenScene(written, from_file, _written_clips(clip_copies, written)), output.report)
+    return encoded.chunks
+
+
+def _written_clips(copies: dict[Clip, Clip], written: Scene) -> dict[Clip, Clip]:
+    """The written clip for each original that has one: its copy, or else the clip with its copy's current name."""
+    by_name = {clip.name: clip for clip in written.clips}
+    matches = {original: copy if copy in written.clips else by_name.get(copy.name) for original, copy in copies.items()}
+    return {original: clip for original, clip in matches.items() if clip}
 
 
 def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Report:

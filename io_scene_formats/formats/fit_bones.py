@@ -9,8 +9,7 @@ from ..geometry.skin_fitting.fitting import TOLERANCE, Limits, Outcome
 from ..geometry.skin_fitting.samples import morph_animation
 from ..model.messages import Report
 from ..model.scene import Scene
-from .fit_options import FittingOptions
-from .options import WriteOptions
+from .options import FittingOptions, WriteOptions
 
 
 def can_fit(options: WriteOptions) -> bool:

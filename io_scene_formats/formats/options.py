@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, NamedTuple, TypeVar, dataclass_transform
 
 from .files.names import is_relative, safe_name
@@ -234,3 +234,22 @@ class EngineWriteOptions(WriteOptions):
             raise OptionError(
                 f"texture_folder must be a plain path from the model's folder, not {self.texture_folder!r}"
             )
+
+
+@options_class
+class FittingOptions(EngineWriteOptions):
+    # By keyword, so that the options of the formats keep their positions.
+    _: KW_ONLY
+    fit_bones: int = option(
+        default=0,
+        label="Fit Bones",
+        help="Add up to this many bones to each mesh, to play shape keys, cloth and whatever else its skin cannot",
+        group="Armature",
+        least=0,
+        most=256,
+        applies=writes_skins,
+    )
+
+    def skin_limits(self) -> tuple[int, int]:
+        """The most weights on a vertex, and the most joints in a draw call."""
+        raise NotImplementedError
