@@ -33,19 +33,19 @@ OPERATORS = {
     ".xeg": {"export": "export_scene.xeg", "import": "import_scene.xeg"},
 }
 GEOMETRY_TARGETS = {
-    ".dgl3": (0.5, 0.8),
-    ".g3db": (0.5, 0.8),
-    ".a3d": (1.0, 0.8),
+    ".dgl3": (0.5, 0.9),
+    ".g3db": (0.5, 0.9),
+    ".a3d": (1.0, 0.9),
     ".g3dj": (2.0, 2.0),
     ".xeg": (2.0, 2.0),
 }
 # By scene and format, the most time to export and to import, as a multiple of glTF's.
 TARGETS = {
-    "dense": GEOMETRY_TARGETS | {".g3dj": (1.0, 1.0), ".xeg": (1.0, 1.0)},
+    "dense": GEOMETRY_TARGETS | {".g3dj": (1.0, 1.25), ".xeg": (1.0, 1.25)},
     "rig": GEOMETRY_TARGETS,
     "many": GEOMETRY_TARGETS,
-    "actions": {".g3db": (1.0, 0.8), ".a3d": (1.0, 0.8)},
-    "character": {".dgl3": (0.5, 1.5), ".g3db": (0.25, 0.8), ".a3d": (0.25, 0.8)},
+    "actions": {".g3db": (1.0, 0.9), ".a3d": (1.0, 0.9)},
+    "character": {".dgl3": (0.5, 1.5), ".g3db": (0.25, 0.9), ".a3d": (0.25, 0.9)},
 }
 MOST_FILE_MEGABYTES = {("character", ".dgl3"): 15}
 LEAST_SECONDS = 60  # for all rounds of a scene

@@ -1,9 +1,11 @@
-"""Measure the memory that small files take which stand for a great deal. Needs a Python with bpy.
+"""Measure the memory and time that small files take which expand to a great deal. Needs a Python with bpy.
 
 Exits with 1 if a target is missed.
 """
 
+import importlib
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from .against_gltf import GEOMETRY_TARGETS, OPERATORS, ROOT, Json, in_child, pea
 from .figures import Figure, report
 
 MOST_MEGABYTES = 1000
+MOST_REFUSAL_SECONDS = 2  # of processor time
 CLIP_SECONDS = 11 * 3600
 FORK_COUNTS = (12, 14, 16, 30)  # for objects, one mesh, instances and a refusal
 
@@ -76,5 +79,23 @@ def clip(folder: Path) -> Iterator[Figure]:
     yield Figure("A G3DB with a clip of 11 hours: peak MB", in_child(__spec__.name, source=str(path)), MOST_MEGABYTES)
 
 
+def seconds_to_refuse(path: Path, option: str) -> float:
+    started = time.process_time()
+    try:
+        io_scene_formats.read(path, report=io_scene_formats.Report())
+    except io_scene_formats.FormatError as error:
+        if f"raise {option}" in str(error):
+            return time.process_time() - started
+    sys.exit(f"{path.name} was not refused for {option}")
+
+
+def refusals(folder: Path) -> Iterator[Figure]:
+    paths_by_option = importlib.import_module("tests.formats.oversized").oversized_files(folder)  # mypy skips the tests
+    times = {path.name: seconds_to_refuse(path, option) for option, paths in paths_by_option.items() for path in paths}
+    slowest = max(times, key=times.__getitem__)
+    what = f"Refusing a file that is past a limit: processor seconds, slowest ({slowest})"
+    yield Figure(what, times[slowest], MOST_REFUSAL_SECONDS)
+
+
 if __name__ == "__main__":
-    sys.exit(report(__doc__, {"plants": plants, "clip": clip}, import_and_export))
+    sys.exit(report(__doc__, {"plants": plants, "clip": clip, "refusals": refusals}, import_and_export))

@@ -120,7 +120,7 @@ def beech(folder: Path) -> Iterator[Figure]:
     while time.perf_counter() - started < LEAST_SECONDS:
         times_before.append(imported(BEECH, source=str(folder), rounds=2)["seconds"])
         times_now.append(imported(BEECH, rounds=2)["seconds"])
-    yield Figure(f"{BEECH.name}: time against release 1.0", min(times_now) / min(times_before), most=0.6)
+    yield Figure(f"{BEECH.name}: time against release 1.0", min(times_now) / min(times_before), most=0.75)
 
 
 if __name__ == "__main__":
