@@ -10,7 +10,7 @@ import pytest
 
 import io_scene_formats
 from io_scene_formats import FormatError, Report
-from io_scene_formats.blender.common import image_decoder
+from io_scene_formats.blender.common.pixels import decode_file
 from io_scene_formats.formats.files.ledger import LEDGER_NAME
 from io_scene_formats.formats.images import decoding, png
 from io_scene_formats.geometry import pose, transforms
@@ -27,7 +27,7 @@ needs_corpus = pytest.mark.skipif(not CORPUS.is_dir(), reason="the corpus of rea
 
 
 def expected(name):
-    """The corpus's figures by file; none where there is no corpus."""
+    """The corpus's expected values by file. Empty if there is no corpus."""
     path = CORPUS / name / "expected.json"
     return json.loads(path.read_text("utf-8"))["files"] if path.exists() else {}
 
@@ -86,7 +86,7 @@ def one_node(mesh=None, **more):
 
 
 def turn(axis, degrees):
-    """A quaternion."""
+    """The quaternion of a rotation about axis 0, 1 or 2."""
     quaternion = np.zeros(4)
     quaternion[axis], quaternion[3] = np.sin(np.radians(degrees) / 2), np.cos(np.radians(degrees) / 2)
     return quaternion
@@ -108,7 +108,7 @@ def image(name="picture.png", size=(2, 2), color=(200, 100, 50, 255)):
 def decode_png(data):
     """uint8 (height, width, 4), top row first. Pillow decodes it, or Blender in a real Blender, which has no Pillow."""
     if not decoding.has_pillow():
-        return image_decoder.decode_file(data)
+        return decode_file(data)
     import PIL.Image
 
     return np.asarray(PIL.Image.open(io.BytesIO(data), formats=["PNG"]).convert("RGBA"))
@@ -133,7 +133,7 @@ def area(triangles):
 
 
 def moments(triangles):
-    """Figures that do not depend on the triangles' order, but on their places and their winding."""
+    """Statistics that depend on the triangles' positions and winding, but not on their order."""
     vectors, middles = area_vectors(triangles), triangles.mean(1)
     sizes = np.linalg.norm(vectors, axis=1)
     total = max(sizes.sum(), 1e-30)

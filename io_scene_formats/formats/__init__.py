@@ -8,8 +8,8 @@ from . import a3d, dgl3, g3d, xeg
 from .format import AnyFormat
 
 FORMATS: tuple[AnyFormat, ...] = (dgl3.FORMAT, g3d.FORMAT, a3d.FORMAT, xeg.FORMAT)
-READERS = {extension: entry for entry in FORMATS for extension in entry.reads}
-WRITERS = {extension: entry for entry in FORMATS for extension in entry.writes}
+READERS = {extension: file_format for file_format in FORMATS for extension in file_format.reads}
+WRITERS = {extension: file_format for file_format in FORMATS for extension in file_format.writes}
 
 
 def format_of(path: str | PathLike[str], table: dict[str, AnyFormat]) -> AnyFormat:

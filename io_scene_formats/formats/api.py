@@ -31,7 +31,7 @@ DEFAULT_POLICY = WritePolicy()
 
 @contextmanager
 def as_format_errors(path: AnyPath) -> Iterator[None]:
-    """Turn what the system, or absurd numbers in a file, can raise into a FormatError that names the file."""
+    """Turn system errors, and the errors that extreme numbers cause, into a FormatError that names the file."""
     try:
         with collector_paused(), np.errstate(all="ignore"):  # large files make millions of objects, and no garbage
             yield
@@ -46,32 +46,32 @@ def as_format_errors(path: AnyPath) -> Iterator[None]:
 
 
 def read_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Scene:
-    entry = format_of(path, READERS)
-    return read_as(entry, Path(path), make_options(entry.read_options, values), report)
+    file_format = format_of(path, READERS)
+    return read_as(file_format, Path(path), make_options(file_format.read_options, values), report)
 
 
-def read_as(entry: AnyFormat, path: Path, options: ReadOptions, report: Report) -> Scene:
+def read_as(file_format: AnyFormat, path: Path, options: ReadOptions, report: Report) -> Scene:
     with as_format_errors(path):
         source = Source.open(path, options, report)
-        scene = entry.reader().read(source, options)
+        scene = file_format.reader().read(source, options)
         scene.name = scene.name or path.stem
         scene.files = [path.absolute(), *source.looked_for]
         if not options.import_animations:
             scene.clips = []
         validate(scene)
         repair(scene, report)
-        _convert_space(scene, entry, options, to_file=False)
+        _convert_space(scene, file_format, options, to_file=False)
     return scene
 
 
 def write_file(scene: Scene, path: AnyPath, report: Report, values: Mapping[str, object]) -> list[Path]:
-    entry = format_of(path, WRITERS)
-    written = write_as(entry, scene, Path(path), make_options(entry.write_options, values), report)
+    file_format = format_of(path, WRITERS)
+    written = write_as(file_format, scene, Path(path), make_options(file_format.write_options, values), report)
     return [written.model, *written.side_files]
 
 
 def write_as(
-    entry: AnyFormat,
+    file_format: AnyFormat,
     scene: Scene,
     path: Path,
     options: WriteOptions,
@@ -83,7 +83,7 @@ def write_as(
     """Write a model and its side files. `inspect` gets the scene as the engine will play it, and may add warnings."""
     with as_format_errors(path):
         validate(scene)
-        encode = partial(_encode, entry, scene, options, inspect)
+        encode = partial(_encode, file_format, scene, options, inspect)
         return write_model(path, report, _protected_files(scene), policy, encode)
 
 
@@ -95,20 +95,20 @@ def _protected_files(scene: Scene) -> list[Path]:
 
 
 def _encode(
-    entry: AnyFormat, original: Scene, options: WriteOptions, inspect: Inspector | None, output: Output
+    file_format: AnyFormat, original: Scene, options: WriteOptions, inspect: Inspector | None, output: Output
 ) -> Chunks:
     """The model's bytes, made from a copy of the scene. Side files and warnings go to `output`."""
     scene = original.copy()
     clip_copies = dict(zip(original.clips, scene.clips, strict=True))
     repair(scene, output.report)
-    reduce_to_capabilities(scene, entry.label, options, output.report)
-    _convert_space(scene, entry, options, to_file=True)
+    reduce_to_capabilities(scene, file_format.label, options, output.report)
+    _convert_space(scene, file_format, options, to_file=True)
     if isinstance(options, EngineWriteOptions):
         output.texture_folder = options.texture_folder
-    encoded = entry.writer().write(scene, output, options)
+    encoded = file_format.writer().write(scene, output, options)
     if inspect:
         written = encoded.written_scene()
-        from_file = transforms.affine(_turn_from_file(entry, options)[:3, :3] / options.scale)
+        from_file = transforms.affine(_rotation_from_file(file_format, options)[:3, :3] / options.scale)
         inspect(WrittenScene(written, from_file, _written_clips(clip_copies, written)), output.report)
     return encoded.chunks
 
@@ -121,31 +121,31 @@ def _written_clips(copies: dict[Clip, Clip], written: Scene) -> dict[Clip, Clip]
 
 
 def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Report:
-    """The problems that the engine will have with the file. One that cannot be read at all raises FormatError."""
-    entry = format_of(path, READERS)
-    options = make_options(entry.read_options, values)
-    read_as(entry, Path(path), options, report)
+    """The problems that the engine will have with the file. An unreadable file raises FormatError."""
+    file_format = format_of(path, READERS)
+    options = make_options(file_format.read_options, values)
+    read_as(file_format, Path(path), options, report)
     problems = Report()
     with as_format_errors(path):
-        entry.checker().check(Source.open(Path(path), options, Report()), options, problems)
+        file_format.checker().check(Source.open(Path(path), options, Report()), options, problems)
     return problems
 
 
-def chosen_axes(own: axes.FileAxes, options: SpaceOptions) -> axes.FileAxes:
-    """What the options say, and where they say AUTO, what suits the file's `own` axes."""
-    up = own.up if options.up_axis == "AUTO" else options.up_axis
-    usual_forward = own.forward if up == own.up else axes.usual_axes(up).forward
-    forward = usual_forward if options.forward_axis == "AUTO" else options.forward_axis
+def chosen_axes(defaults: axes.FileAxes, options: SpaceOptions) -> axes.FileAxes:
+    """The axes that the options choose. AUTO means the format's `defaults`, as far as they suit the other axis."""
+    up = defaults.up if options.up_axis == "AUTO" else options.up_axis
+    default_forward = defaults.forward if up == defaults.up else axes.usual_axes(up).forward
+    forward = default_forward if options.forward_axis == "AUTO" else options.forward_axis
     if up[-1] == forward[-1]:
         raise OptionError(f"forward_axis cannot be {forward} while {up} is up")
     return axes.FileAxes(up, forward)
 
 
-def _turn_from_file(entry: AnyFormat, options: SpaceOptions) -> Array:
-    return axes.from_file_axes(*chosen_axes(axes.usual_axes(entry.up_axis), options))
+def _rotation_from_file(file_format: AnyFormat, options: SpaceOptions) -> Array:
+    return axes.from_file_axes(*chosen_axes(axes.usual_axes(file_format.up_axis), options))
 
 
-def _convert_space(scene: Scene, entry: AnyFormat, options: SpaceOptions, *, to_file: bool) -> None:
-    turn = _turn_from_file(entry, options)
-    convert = axes.convert_at_roots if entry.converts_at_roots else axes.convert
-    convert(scene, turn.T if to_file else turn, options.scale)
+def _convert_space(scene: Scene, file_format: AnyFormat, options: SpaceOptions, *, to_file: bool) -> None:
+    rotation = _rotation_from_file(file_format, options)
+    convert = axes.convert_at_roots if file_format.converts_at_roots else axes.convert
+    convert(scene, rotation.T if to_file else rotation, options.scale)

@@ -23,15 +23,15 @@ LEAST_METALLIC = 0.5  # below this a surface keeps most of its own colour
 
 
 def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
-    """Changes the scene's nodes and clips in place."""
+    """Bake or remove what the file cannot hold. Changes the scene's nodes and clips in place."""
     capabilities = options.capabilities()
     engine_options = options if isinstance(options, EngineWriteOptions) else None
     if engine_options and not engine_options.export_animations:
         scene.clips = []
     fit_morph_clips(scene, options, report)
     morphing_nodes = {track.node for clip in scene.clips for track in clip.morphs}
-    _fit_clips(scene, label, capabilities, report)
-    _fit_nodes(scene, label, capabilities, report)
+    _reduce_clips(scene, label, capabilities, report)
+    _reduce_nodes(scene, label, capabilities, report)
     if not capabilities.skins:
         skins_wanted = engine_options is None or engine_options.export_skins
         _bake_skins(scene, label, report, warn=skins_wanted)
@@ -40,7 +40,7 @@ def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, repo
     if not capabilities.lines:
         keep_triangles(scene, report, label)
     _warn_of_vertex_data(scene, label, capabilities, report)
-    replace_meshes(scene.nodes, lambda mesh: _fit_mesh(mesh, capabilities))
+    replace_meshes(scene.nodes, lambda mesh: _reduce_mesh(mesh, capabilities))
     if engine_options and engine_options.back_faces:
         add_back_faces(scene)
     elif not capabilities.two_sided:
@@ -67,14 +67,14 @@ def warn_of_material_losses(
             if not _is_default(getattr(material, name), getattr(defaults, name)):
                 setting = name.replace("_", " ")
                 kind = f'{label} materials have no "{setting}", so that was left out'
-                report.tell(kind, material.name, shows=_shows(material, name))
+                report.tell(kind, material.name, shows=_is_visible_loss(material, name))
 
 
 def is_metal(material: Material) -> bool:
     return material.metallic >= LEAST_METALLIC
 
 
-def _shows(material: Material, setting: str) -> bool:
+def _is_visible_loss(material: Material, setting: str) -> bool:
     """Whether the material looks different without the setting, in more than its highlight."""
     return is_metal(material) if setting == "metallic" else setting != "roughness"
 
@@ -106,10 +106,10 @@ def _has_tracks(clip: Clip) -> bool:
     return bool(clip.nodes or clip.morphs or clip.materials)
 
 
-def _fit_clips(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
+def _reduce_clips(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
     for clip in scene.clips:
         if capabilities.node_clips and not _has_tracks(clip):
-            clip.nodes = _holding_tracks(scene)
+            clip.nodes = _constant_tracks(scene)
         if clip.nodes and not capabilities.node_clips:
             report.warn(f"{label} has no object or bone animation, so it was left out", clip.name)
             clip.nodes = []
@@ -121,8 +121,8 @@ def _fit_clips(scene: Scene, label: str, capabilities: Capabilities, report: Rep
     scene.clips = [clip for clip in scene.clips if _has_tracks(clip)]
 
 
-def _holding_tracks(scene: Scene) -> list[NodeTrack]:
-    """No format has a clip without tracks, so one that holds the still pose gets a track that changes nothing."""
+def _constant_tracks(scene: Scene) -> list[NodeTrack]:
+    """No format has a clip without tracks, so a clip of the default pose gets one track that changes nothing."""
     first_joints = [node.skin.joints[0] for node in scene.nodes if node.skin]
     for index in (*first_joints, *range(len(scene.nodes))):
         matrix = scene.nodes[index].matrix
@@ -131,7 +131,7 @@ def _holding_tracks(scene: Scene) -> list[NodeTrack]:
     return []
 
 
-def _fit_nodes(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
+def _reduce_nodes(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
     for node in scene.nodes:
         if node.light and not capabilities.lights:
             report.note(f"{label} has no lights, so they became empty nodes", node.name)
@@ -146,7 +146,7 @@ def _fit_nodes(scene: Scene, label: str, capabilities: Capabilities, report: Rep
 
 
 def _warn_of_vertex_data(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
-    """UVs and colours are missed only where a material shows them."""
+    """Lost UVs and colours are a warning if a material uses them, and otherwise a note."""
     materials_by_mesh: dict[Mesh, set[Material | None]] = {}
     for node in scene.nodes:
         if node.mesh:
@@ -164,7 +164,7 @@ def _warn_of_vertex_data(scene: Scene, label: str, capabilities: Capabilities, r
             report.tell(kind, mesh.name, shows=are_used and not are_white)
 
 
-def _fit_mesh(mesh: Mesh, capabilities: Capabilities) -> Mesh:
+def _reduce_mesh(mesh: Mesh, capabilities: Capabilities) -> Mesh:
     colors = mesh.colors if capabilities.vertex_colors else None
     return replace(mesh, uvs=mesh.uvs[: capabilities.uv_sets], colors=colors)
 
@@ -183,7 +183,7 @@ def _has_two_sided_material(node: Node) -> bool:
 
 
 def _is_open(mesh: Mesh) -> bool:
-    """The normals of a closed surface, each as long as its face is large, add up to nothing."""
+    """The area-weighted normals of a closed surface add up to zero."""
     normals = meshes.face_normals(mesh.positions, mesh.triangles)
     total = np.ones(len(normals), np.float32) @ normals  # quicker than sum() along this axis
     return bool(np.linalg.norm(total) > 0.01 * transforms.lengths(normals).sum())

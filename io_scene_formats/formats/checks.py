@@ -17,31 +17,34 @@ from .parsing.source import Source
 
 
 def find_exactly(source: Source, reference: str, folders: list[Path]) -> Path | None:
-    """The file as an engine finds it: by its exact path, in the first folder that has it."""
+    """Find a file as an engine does: by its exact path, in the first folder that has it."""
     return next(filter(None, (source.follow(reference, folder, exact=True) for folder in folders)), None)
 
 
 def check_image(
-    source: Source, reference: str, demands: ImageRequirements, problems: Report, *, anywhere: bool = False
+    source: Source, reference: str, requirements: ImageRequirements, problems: Report, *, anywhere: bool = False
 ) -> None:
     """The image must be at exactly that path from the model's folder or, with `anywhere`, from a subfolder."""
     folders = [source.folder, *source.subfolders()] if anywhere else [source.folder]
     path = find_exactly(source, reference, folders)
     if path is None:
-        note = problems.fail if demands.required else problems.warn
-        note("A texture is not at its path; put it there, with that letter case and forward slashes", reference)
+        add_problem = problems.fail if requirements.required else problems.warn
+        add_problem("A texture is not at its path; put it there, with that letter case and forward slashes", reference)
         return
     data = content(Image(reference, path))
-    faults = demands.faults(data)
+    faults = requirements.faults(data)
     if data and DAMAGED not in faults and probe(data).kind == "png" and not png.has_all_pixels(data):
         faults.append(DAMAGED)
     for fault in faults:
-        note = problems.fail if fault.fatal else problems.warn
-        note(f"A texture {fault.text}; save it again in a form that the engine reads", reference)
+        add_problem = problems.fail if fault.fatal else problems.warn
+        add_problem(f"A texture {fault.text}; save it again in a form that the engine reads", reference)
 
 
 def check_mirrors(scene: Scene, problems: Report) -> None:
-    """For a scene as the file has it. Normals that agree with the winding show that a mirror was not made up for."""
+    """Warn of mirrored meshes that will show inside out. The scene must be as in the file.
+
+    If the normals agree with the winding, the file's writer did not reverse the triangles for the mirror.
+    """
     world = hierarchy.world_matrices(scene)
     for index, node in enumerate(scene.nodes):
         mesh = node.mesh
@@ -51,5 +54,5 @@ def check_mirrors(scene: Scene, problems: Report) -> None:
 
 
 def not_unit(quaternions: Array) -> int:
-    """How many are too far from unit length for an engine that does not normalise them."""
+    """The number of quaternions that are too far from unit length for an engine that does not normalise them."""
     return int((~(np.abs(transforms.lengths(np.asarray(quaternions, float)) - 1) < 0.01)).sum())

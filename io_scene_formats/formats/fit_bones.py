@@ -5,7 +5,7 @@ import numpy as np
 from ..geometry import pose
 from ..geometry.mesh import meshes
 from ..geometry.skin_fitting import fitting
-from ..geometry.skin_fitting.fitting import TOLERANCE, Limits, Outcome
+from ..geometry.skin_fitting.fitting import TOLERANCE, FitResult, Limits
 from ..geometry.skin_fitting.samples import morph_animation
 from ..model.messages import Report
 from ..model.scene import Scene
@@ -18,22 +18,22 @@ def can_fit(options: WriteOptions) -> bool:
 
 
 def limits_of(options: WriteOptions) -> Limits | None:
-    """None unless bones are to be fitted."""
+    """The limits for fitting bones, or None if no bones are to be fitted."""
     if not isinstance(options, FittingOptions) or not options.fit_bones or not can_fit(options):
         return None
     weights, palette = options.skin_limits()
     return Limits(bones=options.fit_bones, weights=weights, palette=palette)
 
 
-def report_outcome(report: Report, name: str, outcome: Outcome, *, size: float) -> None:
-    bones = f"{outcome.bone_count} bone{'' if outcome.bone_count == 1 else 's'}"
-    errors = f"worst {100 * outcome.worst / size:.2f} %, RMS {100 * outcome.rms / size:.3f} %"
+def report_outcome(report: Report, name: str, result: FitResult, *, size: float) -> None:
+    bones = f"{result.bone_count} bone{'' if result.bone_count == 1 else 's'}"
+    errors = f"worst {100 * result.worst / size:.2f} %, RMS {100 * result.rms / size:.3f} %"
     kind = "fit_bones added bones for shape keys or other deformation, and left these errors"
     report.warn(kind, f"{name[:32]} ({bones}, {errors})")  # a report cuts a long entry short
 
 
 def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None:
-    """Replace the morphs that clips move with bones, in place."""
+    """Replace animated morphs with bones, in place."""
     limits = limits_of(options)
     if limits is None:
         if isinstance(options, FittingOptions) and options.fit_bones:
@@ -46,20 +46,21 @@ def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None
         morphing_mesh = node.mesh
         if morphing_mesh is None or not len(morphing_mesh.positions):
             continue
-        footage = [morph_animation(scene, index, clip) for clip in (None, *scene.clips)]
+        animations = [morph_animation(scene, index, clip) for clip in (None, *scene.clips)]
         # A model may have no size until a clip gives it one.
-        own_size = size or max(float(np.linalg.norm(np.ptp(each.positions, axis=(0, 1)))) for each in footage)
+        extents = (np.ptp(animation.positions, axis=(0, 1)) for animation in animations)
+        fit_size = size or max(float(np.linalg.norm(extent)) for extent in extents)
         node.mesh = pose.morphed(morphing_mesh)
-        outcome = fitting.fit_bones(scene, index, footage, limits, tolerance=TOLERANCE * own_size)
-        if outcome is None:
+        result = fitting.fit_bones(scene, index, animations, limits, tolerance=TOLERANCE * fit_size)
+        if result is None:
             node.mesh = morphing_mesh
             continue
-        report_outcome(report, node.name, outcome, size=own_size)
+        report_outcome(report, node.name, result, size=fit_size)
         for clip in scene.clips:
             clip.morphs = [track for track in clip.morphs if track.node != index]
 
 
 def _size(scene: Scene) -> float:
-    """The diagonal of the still model's bounding box."""
+    """The diagonal of the model's bounding box in the default pose."""
     corners = [meshes.bounds(mesh.positions) for mesh in pose.world_meshes(scene).values() if len(mesh.positions)]
     return float(np.linalg.norm(np.ptp(np.concatenate(corners), axis=0))) if corners else 0.0

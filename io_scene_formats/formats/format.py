@@ -1,4 +1,4 @@
-"""What a format tells the rest of the add-on about itself, and what its modules must offer."""
+"""The description of a format, and the interfaces of its reader, writer and checker."""
 
 from __future__ import annotations
 
@@ -25,15 +25,15 @@ class Reader(Protocol[Options_contra]):
 
 
 class Encoded(NamedTuple):
-    """A written model."""
+    """The result of a writer."""
 
     chunks: Chunks
-    written_scene: Callable[[], Scene]  # the scene as the file plays it; called only if the export is measured
+    written_scene: Callable[[], Scene]  # the scene as the engine will play it; called only to verify the export
 
 
 class Writer(Protocol[Options_contra]):
     def write(self, scene: Scene, output: Output, options: Options_contra, /) -> Encoded:
-        """Prepare and encode a scene in the file's axes, which is the writer's to change. Side files go to `output`."""
+        """Prepare and encode a scene in the file's axes. The writer may change it. Side files go to `output`."""
 
 
 class Checker(Protocol[Options_contra]):
@@ -61,7 +61,7 @@ class Format(Generic[Reading, Writing]):
 
     @property
     def own_extensions(self) -> tuple[str, ...]:
-        """Those that mark a file as this format's. `.xml` is read on request, but not claimed in a folder or a drop."""
+        """The extensions that identify the format. `.xml` is read on request, but not from a folder or a drop."""
         return tuple(extension for extension in self.reads if extension != ".xml")
 
 

@@ -21,7 +21,7 @@ class Option(NamedTuple):
     least: float | None
     most: float | None
     applies: Condition | None = None  # where this is false the option has no effect, and the dialog greys it out
-    several: bool = False  # its value is any number of the choices, with commas between them
+    several: bool = False  # the value is any number of the choices, separated by commas
 
 
 class OptionError(ValueError):
@@ -45,27 +45,27 @@ def option(
 
 
 @dataclass_transform(frozen_default=True)
-def options_class(kind: type[T]) -> type[T]:
+def options_class(cls: type[T]) -> type[T]:
     """A frozen dataclass without the methods that options do not need. Compiling those slows down enabling."""
-    return dataclass(frozen=True, eq=False, repr=False)(kind)
+    return dataclass(frozen=True, eq=False, repr=False)(cls)
 
 
-def options_of(kind: type) -> dict[str, Option]:
-    return {entry.name: entry.metadata["option"] for entry in fields(kind)}
+def options_of(options_type: type) -> dict[str, Option]:
+    return {declared_field.name: declared_field.metadata["option"] for declared_field in fields(options_type)}
 
 
-def make_options(kind: type[T], values: Mapping[str, object]) -> T:
+def make_options(options_type: type[T], values: Mapping[str, object]) -> T:
     """An options object from checked values. Choices may come in any letter case."""
-    known = options_of(kind)
+    known = options_of(options_type)
     for name in values:
         if name not in known:
             raise OptionError(f"there is no option {name!r}; the options are {', '.join(known)}")
-    return kind(**{name: _checked(name, known[name], value) for name, value in values.items()})
+    return options_type(**{name: _checked(name, known[name], value) for name, value in values.items()})
 
 
-def pick_options(kind: type[T], values: Mapping[str, object]) -> T:
-    """An options object from those of the values that belong to it."""
-    return make_options(kind, {name: values[name] for name in options_of(kind) if name in values})
+def pick_options(options_type: type[T], values: Mapping[str, object]) -> T:
+    """Like `make_options`, but ignores values that are not options of this type."""
+    return make_options(options_type, {name: values[name] for name in options_of(options_type) if name in values})
 
 
 def _checked(name: str, declared: Option, value: object) -> object:
@@ -75,9 +75,9 @@ def _checked(name: str, declared: Option, value: object) -> object:
         if str(value).upper() not in declared.choices:
             raise OptionError(f"{name} must be one of {', '.join(declared.choices)}, not {value!r}")
         return str(value).upper()
-    kind = type(declared.default)
-    if not isinstance(value, (int, float) if kind is float else kind):
-        raise OptionError(f"{name} must be of type {kind.__name__}, not {value!r}")
+    value_type = type(declared.default)
+    if not isinstance(value, (int, float) if value_type is float else value_type):
+        raise OptionError(f"{name} must be of type {value_type.__name__}, not {value!r}")
     if isinstance(value, int | float) and declared.least is not None:
         most = math.inf if declared.most is None else declared.most
         if not declared.least <= value <= most:
@@ -169,15 +169,15 @@ class Capabilities(NamedTuple):
 
 
 class Settings(NamedTuple):
-    """All that is set in a dialog, by which an option tells whether it applies."""
+    """The current state of a dialog, from which an option's `applies` decides."""
 
     values: Mapping[str, Any]  # by the option's name
-    capabilities: Capabilities  # of the file to be written; in an import, nothing
+    capabilities: Capabilities  # of the file to be written; all off in an import
 
 
 def not_applying(declared: Mapping[str, Option], settings: Settings) -> list[str]:
     """The names of the options that have no effect with these settings."""
-    return [name for name, each in declared.items() if each.applies and not each.applies(settings)]
+    return [name for name, option in declared.items() if option.applies and not option.applies(settings)]
 
 
 def can_have_clips(settings: Settings) -> bool:
@@ -238,6 +238,8 @@ class EngineWriteOptions(WriteOptions):
 
 @options_class
 class FittingOptions(EngineWriteOptions):
+    """For the formats that have bones but no morphs."""
+
     # By keyword, so that the options of the formats keep their positions.
     _: KW_ONLY
     fit_bones: int = option(

@@ -1,4 +1,4 @@
-"""Finding equal rows in large arrays, several times faster than `numpy.unique(axis=0)`."""
+"""Taking, comparing and grouping the rows of large arrays."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ MIX = np.uint64(0x9E3779B97F4A7C15)  # odd, with evenly spread bits: 2**64 over 
 
 
 def take(array: Array, rows: Array) -> Array:
-    """`array[rows]`, by numpy's faster route."""
+    """`array[rows]` through `ndarray.take`, which is faster."""
     if rows.size < len(array) and not array.flags.c_contiguous:  # `ndarray.take` would copy all of it first
         return np.ascontiguousarray(array[rows])
     return array.take(rows, axis=0)
@@ -23,8 +23,8 @@ def rows_differ(a: Array, b: Array) -> Array:
     return differ
 
 
-def _words(array: Array) -> Array:
-    """The values as 32-bit patterns (n, k), with the two float zeros made one."""
+def _bit_patterns(array: Array) -> Array:
+    """The values as 32-bit patterns (n, k), with -0.0 turned into 0.0."""
     if array.dtype.kind == "f":
         values = array.astype(np.float32)
         values += np.float32(0)  # -0 + 0 is 0
@@ -46,27 +46,28 @@ def _row_hashes(blocks: list[Array]) -> Array:
 def unique_rows(arrays: list[Array]) -> tuple[Array, Array]:
     """Group the rows that are equal in all the arrays, as float32 or int32.
 
-    Returns the first row of each group, in order of appearance, and each row's group.
+    Returns the first row of each group, in order of appearance, and each row's group. Sorting a hash of each row is
+    several times as fast as `numpy.unique(axis=0)`.
     """
     count = len(arrays[0])
     if not count:
         return np.empty(0, np.int32), np.empty(0, np.int32)
-    blocks = [_words(array) for array in arrays]
+    blocks = [_bit_patterns(array) for array in arrays]
     _, first_with_hash, hash_of_row = np.unique(_row_hashes(blocks), return_index=True, return_inverse=True)
     first_equal = first_with_hash[hash_of_row]
     rows = np.arange(count, dtype=np.int32)
     repeats = np.flatnonzero(first_equal != rows)
-    for block in blocks:  # two different rows with one hash stay apart
+    for block in blocks:  # different rows with the same hash stay in separate groups
         differs = rows_differ(take(block, repeats), take(block, first_equal[repeats]))
         collided = repeats[differs]
         first_equal[collided] = collided
-    leads_group = first_equal == rows
-    group_of_leader = np.cumsum(leads_group, dtype=np.int32) - 1
-    return rows[leads_group], group_of_leader[first_equal]
+    is_first = first_equal == rows
+    group_of_first = np.cumsum(is_first, dtype=np.int32) - 1
+    return rows[is_first], group_of_first[first_equal]
 
 
 def group_by(keys: Array) -> list[tuple[int, Array]]:
-    """Each distinct whole number in rising order, with the positions that hold it."""
+    """Each distinct integer in ascending order, with the indices at which it occurs."""
     if not len(keys):
         return []
     order = np.argsort(keys, kind="stable")

@@ -31,10 +31,10 @@ class FileAxes(NamedTuple):
     forward: str
 
     @staticmethod
-    def of_turn(turn: Array) -> "FileAxes":
-        """The reverse of `to_blender`."""
+    def of_turn(rotation: Array) -> "FileAxes":
+        """The inverse of `to_blender`."""
         names = {tuple(direction): name for name, direction in DIRECTIONS.items()}
-        return FileAxes(up=names[tuple(turn[2])], forward=names[tuple(turn[1])])
+        return FileAxes(up=names[tuple(rotation[2])], forward=names[tuple(rotation[1])])
 
     def to_blender(self) -> Array:
         """A rotation (3, 3)."""
@@ -45,19 +45,19 @@ def usual_axes(up: str) -> FileAxes:
     return FileAxes(up, forward={"Y": "-Z", "-Y": "Z"}.get(up, "Y"))
 
 
-def convert(scene: Scene, turn: Array, scale: float) -> None:
-    """Turn axes onto axes and scale the whole scene, by changing its data: no node gains a rotation or scale.
+def convert(scene: Scene, rotation: Array, scale: float) -> None:
+    """Rotate the scene in steps of 90 degrees and scale it, by changing its data: no node gains a rotation or scale.
 
     Lights and cameras keep their own axes, since they point along -Z in any world.
     """
-    change = transforms.affine(turn[:3, :3] * scale)
+    change = transforms.affine(rotation[:3, :3] * scale)
     if np.array_equal(change, np.eye(4)):
         return
-    undo_change = transforms.affine(turn[:3, :3].T / scale)
+    undo_change = transforms.affine(rotation[:3, :3].T / scale)
     undo_scale = transforms.affine(np.eye(3) / scale)
-    frames = np.tile(undo_change, (len(scene.nodes) + 1, 1, 1))
-    frames[[index for index, node in enumerate(scene.nodes) if node.light or node.camera]] = undo_scale
-    reframe(scene, frames, mesh_change=change)
+    bases = np.tile(undo_change, (len(scene.nodes) + 1, 1, 1))
+    bases[[index for index, node in enumerate(scene.nodes) if node.light or node.camera]] = undo_scale
+    reframe(scene, bases, mesh_change=change)
     converted = {mesh: meshes.transformed(mesh, change) for mesh in scene.meshes()}
     for node in scene.nodes:
         if node.mesh:
@@ -68,43 +68,43 @@ def convert(scene: Scene, turn: Array, scale: float) -> None:
             node.light = replace(node.light, range=node.light.range * scale)
 
 
-def convert_at_roots(scene: Scene, turn: Array, scale: float) -> None:
-    """Turn and scale the scene by moving its root nodes, which leaves meshes and all other nodes as they are."""
-    frames = np.tile(np.eye(4), (len(scene.nodes) + 1, 1, 1))
-    frames[ROOT, :3, :3] = turn[:3, :3].T / scale
-    if not np.array_equal(frames[ROOT], np.eye(4)):
-        reframe(scene, frames)
+def convert_at_roots(scene: Scene, rotation: Array, scale: float) -> None:
+    """Rotate and scale the scene by moving its root nodes, which leaves meshes and all other nodes as they are."""
+    bases = np.tile(np.eye(4), (len(scene.nodes) + 1, 1, 1))
+    bases[ROOT, :3, :3] = rotation[:3, :3].T / scale
+    if not np.array_equal(bases[ROOT], np.eye(4)):
+        reframe(scene, bases)
 
 
-def reframe(scene: Scene, frames: Array, mesh_change: Array | None = None) -> None:
-    """Multiply each node's world matrix on the right by its frame, leaving its children and skins where they are.
+def reframe(scene: Scene, bases: Array, mesh_change: Array | None = None) -> None:
+    """Multiply each node's world matrix on the right by its basis, leaving its children and skins where they are.
 
-    `frames` is (nodes + 1, 4, 4); each scales evenly and turns axes onto axes. The inverse of the last one, at
-    index ROOT, multiplies the whole world on the left. Vertices are not touched: `mesh_change` is what the caller does
-    to them.
+    `bases` is (nodes + 1, 4, 4); each scales uniformly and maps axes onto axes. The inverse of the last one, at index
+    ROOT, multiplies the whole world on the left. Vertices are not touched: `mesh_change` is the matrix that the caller
+    applies to them.
     """
-    inverses = _inverted(frames)
+    inverses = _inverted(bases)
     parents = np.array([node.parent for node in scene.nodes], int)
-    local = inverses[parents] @ hierarchy.local_matrices(scene) @ frames[:-1]
+    local = inverses[parents] @ hierarchy.local_matrices(scene) @ bases[:-1]
     undo_mesh_change = np.eye(4) if mesh_change is None else np.linalg.inv(mesh_change)
 
     @cache  # so that shared skins stay shared
-    def reframed(skin: Skin) -> Skin:
+    def with_new_bases(skin: Skin) -> Skin:
         return Skin(skin.joints, inverses[skin.joints] @ skin.inverse_binds @ undo_mesh_change)
 
     for node, matrix in zip(scene.nodes, local, strict=True):
         node.matrix = matrix
         if node.skin:
-            node.skin = reframed(node.skin)
+            node.skin = with_new_bases(node.skin)
     if scene.clips:
-        carried = iter(curve_batches.change_basis(scene.node_tracks(), inverses[parents], frames))
+        changed_tracks = iter(curve_batches.change_basis(scene.node_tracks(), inverses[parents], bases))
         for clip in scene.clips:
-            clip.nodes = [next(carried) for _ in clip.nodes]
+            clip.nodes = [next(changed_tracks) for _ in clip.nodes]
 
 
-def _inverted(frames: Array) -> Array:
-    """Most nodes have the world's own frame, which is inverted once."""
-    inverses = np.tile(np.linalg.inv(frames[ROOT]), (len(frames), 1, 1))
-    differs = (frames != frames[ROOT]).any(axis=(1, 2))
-    inverses[differs] = np.linalg.inv(frames[differs])
+def _inverted(bases: Array) -> Array:
+    """Most nodes have the same basis as the world, so that one is inverted only once."""
+    inverses = np.tile(np.linalg.inv(bases[ROOT]), (len(bases), 1, 1))
+    differs = (bases != bases[ROOT]).any(axis=(1, 2))
+    inverses[differs] = np.linalg.inv(bases[differs])
     return inverses

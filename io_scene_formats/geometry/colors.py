@@ -1,4 +1,4 @@
-"""Between the model's linear colours and the sRGB numbers that engines send to the screen."""
+"""Converting between the model's linear colours and the sRGB values that engines send to the screen."""
 
 import numpy as np
 from numpy.typing import ArrayLike

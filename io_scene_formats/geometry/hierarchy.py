@@ -1,4 +1,4 @@
-"""Walks over the node tree. None recurses: real files are thousands of nodes deep."""
+"""Traversing the node tree. Nothing here recurses: real files are thousands of nodes deep."""
 
 from dataclasses import replace
 
@@ -20,12 +20,12 @@ def children_of(scene: Scene) -> list[list[int]]:
 def descendants(children: list[list[int]], top: int = ROOT) -> list[int]:
     """Everything below `top`, depth first, each parent before its children."""
     order = []
-    waiting = children[top][::-1]
-    while waiting:
-        index = waiting.pop()
+    stack = children[top][::-1]
+    while stack:
+        index = stack.pop()
         order.append(index)
         if children[index]:
-            waiting += children[index][::-1]
+            stack += children[index][::-1]
     return order
 
 
@@ -50,7 +50,7 @@ def world_matrices(scene: Scene, local: Array | None = None) -> Array:
 
 
 def with_ancestors(scene: Scene, nodes: list[int]) -> list[int]:
-    """`nodes` and all above them, each once, parents first."""
+    """`nodes` and their ancestors, each once, parents first."""
     order: list[int] = []
     listed = {ROOT}
     for start in nodes:
@@ -65,7 +65,7 @@ def with_ancestors(scene: Scene, nodes: list[int]) -> list[int]:
 
 
 def depended_on(scene: Scene) -> set[int]:
-    """The nodes whose matrix places something else: parents, and the joints of skins."""
+    """The nodes whose matrix affects something else: parents, and the joints of skins."""
     parents = {node.parent for node in scene.nodes}
     joints = {joint for node in scene.nodes if node.skin for joint in node.skin.joints}
     return parents | joints
@@ -88,7 +88,7 @@ def moving_nodes(scene: Scene) -> set[int]:
 
 
 def top_joint(scene: Scene, joint: int, joints: set[int]) -> int:
-    """The highest of the unbroken line of bones above `joint`: nodes marked as joints, or in `joints`."""
+    """The top of the unbroken chain of bones above `joint`. Bones are the joint nodes and those in `joints`."""
     parent = scene.nodes[joint].parent
     while parent != ROOT and (parent in joints or scene.nodes[parent].joint):
         joint = parent

@@ -1,24 +1,24 @@
-"""Making names fit and differ."""
+"""Truncating names and making them unique."""
 
 from collections.abc import Callable, Iterable
 
 NO_LIMIT = 2**20  # bytes
-SUFFIX_BYTES = 8  # the room that a made-up name leaves for its mark and number
+SUFFIX_BYTES = 8  # reserved in a generated name for its separator and number
 
 
 def clipped(name: str, *, most_bytes: int) -> str:
     """The name as valid UTF-8 without NUL, cut between characters to fit."""
-    if name.isascii() and "\0" not in name:  # the common case, on the short way
+    if name.isascii() and "\0" not in name:  # the common case needs no encoding
         return name[:most_bytes]
     encoded = name.replace("\0", "").encode("utf-8", errors="replace")
     return encoded[:most_bytes].decode("utf-8", errors="ignore")
 
 
 class UniqueNames:
-    """Hands out names that differ, in constant time each: `a`, `a.001`, `a.002`.
+    """Generates unique names, in constant time each: `a`, `a.001`, `a.002`.
 
-    `reserved` are names that will be asked for later, which no made-up name may take. Two names count as the same
-    if `fold` makes them equal. `mark` goes before the number.
+    `reserved` are names that will be claimed later, which no generated name may take. Two names count as the same
+    if `fold` makes them equal. The separator goes before the number.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class UniqueNames:
         self._counters: dict[str, int] = {}
         self._most_bytes = most_bytes
         self._fold = fold
-        self._mark = mark
+        self._separator = mark
 
     def claim(self, wanted: str, fallback: str = "unnamed") -> str:
         """Take `wanted`, or `fallback` if that is empty, with a number added if it is already taken."""
@@ -43,12 +43,12 @@ class UniqueNames:
             stem = clipped(name, most_bytes=self._most_bytes - SUFFIX_BYTES)
             while self._fold(name) in self._taken or self._fold(name) in self._reserved:
                 self._counters[stem] = self._counters.get(stem, 0) + 1
-                name = f"{stem}{self._mark}{self._counters[stem]:03}"
+                name = f"{stem}{self._separator}{self._counters[stem]:03}"
         self._taken.add(self._fold(name))
         return name
 
 
 def unique_names(wanted: list[str], *, fallback: str = "unnamed", most_bytes: int = NO_LIMIT) -> list[str]:
-    """The names made unique and non-empty. The first holder of each keeps it."""
+    """The names made unique and non-empty. The first occurrence of a name stays unchanged."""
     names = UniqueNames(wanted, most_bytes=most_bytes)
     return [names.claim(name, fallback) for name in wanted]

@@ -1,4 +1,7 @@
-"""Where nodes and vertices are, with no clip playing or at a time in one."""
+"""Evaluating world matrices and vertex positions, in the default pose or at a time in a clip.
+
+A skin's *slot* is an index into its joints and inverse binds.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,13 +18,13 @@ from .animation import curve_batches, curves
 from .arrays import group_by
 from .mesh import meshes
 
-FEW_TIMES = 64  # up to here, the calls for each track cost more than its arithmetic
+FEW_TIMES = 64  # with more times, tracks are sampled one by one, which bounds the memory
 SIMILAR_VOLUME = 3**3  # the factor within which a mesh counts as keeping its size: 3 along each axis
 
 
 @dataclass(frozen=True)
 class Query:
-    """Some nodes at some times in a clip, or with none playing."""
+    """The nodes and times for which world matrices are wanted. No clip means the default pose."""
 
     clip: Clip | None
     times: Array
@@ -33,11 +36,13 @@ def worlds_over_time(scene: Scene, clip: Clip | None, times: Array, nodes: list[
     query = Query(clip, np.asarray(times, float), nodes)
     if len(times) <= FEW_TIMES:
         return worlds_of_queries(scene, [query])[0]
-    return _worlds(scene, query, {track.node: curves.track_matrices(track, times) for track in _tracks(scene, query)})
+    return _world_matrices(
+        scene, query, {track.node: curves.track_matrices(track, times) for track in _tracks(scene, query)}
+    )
 
 
 def worlds_of_queries(scene: Scene, queries: list[Query]) -> list[Array]:
-    """`worlds_over_time` for each, with the tracks of all their clips sampled together."""
+    """The world matrices (nodes, times, 4, 4) for each query. All their tracks are sampled in one batch."""
     tracks_by_query = [_tracks(scene, query) for query in queries]
     all_tracks = [track for tracks in tracks_by_query for track in tracks]
     times = [query.times for query, tracks in zip(queries, tracks_by_query, strict=True) for _ in tracks]
@@ -46,21 +51,21 @@ def worlds_of_queries(scene: Scene, queries: list[Query]) -> list[Array]:
         at = curve_batches.Times(curve_batches.Runs(list(map(len, times))), np.concatenate(times))
         matrices = iter(at.runs.split(curve_batches.matrices_at(curve_batches.of_tracks(all_tracks), at)))
     return [
-        _worlds(scene, query, {track.node: next(matrices) for track in tracks})
+        _world_matrices(scene, query, {track.node: next(matrices) for track in tracks})
         for query, tracks in zip(queries, tracks_by_query, strict=True)
     ]
 
 
 def _tracks(scene: Scene, query: Query) -> list[NodeTrack]:
-    """Those that move the query's nodes."""
+    """The tracks that move the query's nodes, directly or through an ancestor."""
     if query.clip is None:
         return []
     involved = set(hierarchy.with_ancestors(scene, query.nodes))
     return [track for track in query.clip.nodes if track.node in involved]
 
 
-def _worlds(scene: Scene, query: Query, animated: dict[int, Array]) -> Array:
-    """`animated` has, by node, the matrices that replace its own."""
+def _world_matrices(scene: Scene, query: Query, animated: dict[int, Array]) -> Array:
+    """`animated` maps a node to the sampled matrices that replace its local matrix."""
     world = {ROOT: np.eye(4)}
     for index in hierarchy.with_ancestors(scene, query.nodes):
         node = scene.nodes[index]
@@ -74,8 +79,8 @@ def _worlds(scene: Scene, query: Query, animated: dict[int, Array]) -> Array:
 def morph_weights(scene: Scene, node: int, clip: Clip | None, times: Array) -> Array:
     """The weights (len(times), morphs) of a node's mesh."""
     mesh = scene.nodes[node].mesh
-    resting = [morph.weight for morph in mesh.morphs] if mesh else []
-    weights = np.tile(resting, (len(times), 1)).astype(float)
+    default_weights = [morph.weight for morph in mesh.morphs] if mesh else []
+    weights = np.tile(default_weights, (len(times), 1)).astype(float)
     if clip is None:
         return weights
     for track in clip.morphs:
@@ -90,19 +95,19 @@ def morphed(mesh: Mesh, weights: Sequence[float] | Array | None = None) -> Mesh:
         return mesh
     if weights is None:
         weights = [morph.weight for morph in mesh.morphs]
-    shares = np.array(weights, np.float32)
-    base_share = 1 - shares.sum()
-    positions = mesh.positions * base_share
-    normals = None if mesh.normals is None else mesh.normals * base_share
-    for index in np.flatnonzero(shares):
+    factors = np.array(weights, np.float32)
+    base_factor = 1 - factors.sum()
+    positions = mesh.positions * base_factor
+    normals = None if mesh.normals is None else mesh.normals * base_factor
+    for index in np.flatnonzero(factors):
         morph = mesh.morphs[index]
-        positions += shares[index] * morph.positions
+        positions += factors[index] * morph.positions
         if normals is not None:
             morph_normals = morph.normals
             if morph_normals is None:
                 morph_normals = meshes.smooth_normals(morph.positions, mesh.triangles)
-            normals += shares[index] * morph_normals
-    if normals is not None and shares.any():
+            normals += factors[index] * morph_normals
+    if normals is not None and factors.any():
         normals = transforms.normalized(normals)
     return replace(mesh, positions=positions, normals=normals, morphs=[])
 
@@ -125,14 +130,14 @@ def transform_each(matrices: Array, points: Array) -> Array:
 
 
 def skinned(mesh: Mesh, skin: Skin, world: Array, node_world: Array) -> Mesh:
-    """The mesh in world space, without weights. `world` has every node's matrix, `node_world` that of the mesh's."""
+    """The mesh in world space, without weights. `world` has all world matrices, `node_world` its node's."""
     assert mesh.joints is not None and mesh.weights is not None
     vertex_matrices = blend_matrices(world[skin.joints] @ skin.inverse_binds, mesh.joints, mesh.weights, node_world)
     positions = transform_each(vertex_matrices, mesh.positions)
     normals = None
     if mesh.normals is not None:
-        turned = np.einsum("vij,vj->vi", transforms.normal_matrices(vertex_matrices), mesh.normals)
-        normals = transforms.normalized(turned).astype(np.float32)
+        rotated = np.einsum("vij,vj->vi", transforms.normal_matrices(vertex_matrices), mesh.normals)
+        normals = transforms.normalized(rotated).astype(np.float32)
     return replace(mesh, positions=positions.astype(np.float32), normals=normals, joints=None, weights=None)
 
 
@@ -143,23 +148,23 @@ def slot_weights(mesh: Mesh) -> Array:
 
 
 def joint_boxes(node: Node) -> tuple[list[int], Array]:
-    """The joints that move vertices, and the corners (joints, 4, 8) of a box round those, in each joint's space."""
+    """The joints that move vertices, and the corners (joints, 4, 8) of those vertices' bounds in joint space."""
     mesh = node.mesh
     skin = node.skin
     assert skin and mesh and mesh.joints is not None and mesh.weights is not None
     vertices, columns = np.nonzero(mesh.weights)
-    places = []
+    slots = []
     corners = []
-    for place, rows in group_by(mesh.joints[vertices, columns]):
+    for slot, rows in group_by(mesh.joints[vertices, columns]):
         box = meshes.bounds(mesh.positions[vertices[rows]])
-        places.append(place)
+        slots.append(slot)
         corners.append([(x, y, z, 1) for x, y, z in product(*box.T)])
-    joints = [skin.joints[place] for place in places]
-    return joints, skin.inverse_binds[places] @ np.array(corners).swapaxes(1, 2)
+    joints = [skin.joints[slot] for slot in slots]
+    return joints, skin.inverse_binds[slots] @ np.array(corners).swapaxes(1, 2)
 
 
 def placement(node: Node, index: int, world: Array) -> Array:
-    """The matrix that takes a node's mesh to the world; for a skin, that of the joint with the most weight."""
+    """The matrix from a node's mesh to the world. For a skinned mesh, the joint with the most weight decides."""
     if node.skin is None or node.mesh is None or node.mesh.joints is None or node.mesh.weights is None:
         return world[index]
     heaviest = slot_weights(node.mesh).argmax()
@@ -167,10 +172,10 @@ def placement(node: Node, index: int, world: Array) -> Array:
 
 
 def bind_placement(node: Node, index: int, world: Array) -> Array:
-    """Where in the world a skinned mesh stands in its bind pose.
+    """The matrix from a skinned mesh to the world in its bind pose.
 
-    Where the joints are in their bind pose they agree on it. Otherwise the mesh's own node tells, as long as that
-    leaves the mesh its size and handedness.
+    If the joints are in their bind pose, they all give the same matrix. Otherwise the matrix of the mesh's node is
+    used, as long as that keeps the mesh's size and handedness.
     """
     assert node.skin is not None
     posed = placement(node, index, world)
@@ -187,7 +192,7 @@ def bind_placement(node: Node, index: int, world: Array) -> Array:
 
 
 def world_meshes(scene: Scene, clip: Clip | None = None, time: float = 0.0) -> dict[int, Mesh]:
-    """What is drawn: by node, its mesh morphed, skinned and in world space, with mirrored ones rewound."""
+    """Each node's drawn mesh: morphed, skinned and in world space, with the winding reversed if mirrored."""
     times = np.array([time])
     all_nodes = list(range(len(scene.nodes)))
     world = worlds_over_time(scene, clip, times, all_nodes)[:, 0]

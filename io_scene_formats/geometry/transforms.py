@@ -12,7 +12,7 @@ NO_ROTATION = np.array([0.0, 0.0, 0.0, 1.0])
 SHEAR_TOLERANCE = 1e-4  # the cosine between two axes that still count as perpendicular
 TINY = 1e-20
 FEW_MATRICES = 100  # past this, numpy's routines for small matrices are slower than working cell by cell
-W = 3  # the place of a quaternion's real part
+W = 3  # the index of a quaternion's real part
 
 
 def dots(a: Array, b: Array) -> Array:
@@ -37,7 +37,7 @@ def unit_quaternions(quaternions: ArrayLike) -> Array:
 
 
 def _product_table() -> Array:
-    """[a, b, c]: how much of the unit c the product of the units a and b has. The units are i, j, k and 1."""
+    """Quaternion multiplication: [a, b, c] is the coefficient of unit c in a * b. The units are i, j, k and 1."""
     table = np.zeros((4, 4, 4))
     table[W, :] = np.eye(4)  # 1 * b = b
     table[:, W] = np.eye(4)  # a * 1 = a
@@ -57,21 +57,21 @@ def _rotation_table(products: Array) -> Array:
 # Products and rotations as matrix multiplications, which on short stacks cost a tenth of doing it cell by cell.
 PRODUCTS = _product_table()
 ROTATIONS = _rotation_table(PRODUCTS)
-ROTATIONS_LESS_IDENTITY = ROTATIONS - np.outer(np.eye(4), np.eye(3))
+ROTATIONS_MINUS_IDENTITY = ROTATIONS - np.outer(np.eye(4), np.eye(3))
 
 
-def _axis_turns() -> Array:
-    """The 24 rotations that turn axes onto axes."""
+def _axis_rotations() -> Array:
+    """The 24 rotations that map axes onto axes, starting with the identity."""
     swaps = np.array([np.eye(3)[list(order)] for order in permutations(range(3))])
     signs = np.array(list(product((1, -1), repeat=3)))
     candidates = (swaps[:, None] * signs[None, :, None, :]).reshape(-1, 3, 3)
     return candidates[np.linalg.det(candidates) > 0]
 
 
-AXIS_TURNS = _axis_turns()
+AXIS_ROTATIONS = _axis_rotations()
 
 
-def _pairs(a: Array, b: Array) -> Array:
+def _outer_products(a: Array, b: Array) -> Array:
     """The 16 products of a component of `a` and one of `b`."""
     products = a[..., :, None] * b[..., None, :]
     return products.reshape(*products.shape[:-2], 16)
@@ -79,7 +79,7 @@ def _pairs(a: Array, b: Array) -> Array:
 
 def multiply(a: Array, b: Array) -> Array:
     """The rotation b followed by the rotation a."""
-    return _pairs(a, b) @ PRODUCTS.reshape(16, 4)
+    return _outer_products(a, b) @ PRODUCTS.reshape(16, 4)
 
 
 def continuity_signs(quaternions: Array) -> Array:
@@ -90,7 +90,7 @@ def continuity_signs(quaternions: Array) -> Array:
 
 
 def aligned(quaternions: Array) -> Array:
-    """The same sequence of rotations (k, 4), with signs that make each step the short way."""
+    """The same sequence of rotations (k, 4), with signs that make each step take the shorter arc."""
     return quaternions * continuity_signs(quaternions)[:, None]
 
 
@@ -99,19 +99,19 @@ def arc_angles(cosines: Array) -> Array:
     return np.arccos(np.minimum(np.abs(cosines), 1.0))
 
 
-def slerp(a: Array, b: Array, share: Array) -> Array:
-    """The rotation at `share` of the short way from a to b."""
+def slerp(a: Array, b: Array, fraction: Array) -> Array:
+    """The rotation at `fraction` of the shorter arc from a to b."""
     cosine = dots(a, b)
     angle = np.maximum(arc_angles(cosine), 1e-6)  # at 0 both weights would be 0
-    weight_a = np.sin((1 - share) * angle)
-    weight_b = np.sin(share * angle) * np.where(cosine < 0, -1, 1)
+    weight_a = np.sin((1 - fraction) * angle)
+    weight_b = np.sin(fraction * angle) * np.where(cosine < 0, -1, 1)
     return unit_quaternions(weight_a[..., None] * a + weight_b[..., None] * b)
 
 
 def rotation_matrices(quaternions: ArrayLike) -> Array:
     """(..., 3, 3). The quaternions are used as they are, without normalising."""
     values = np.asarray(quaternions, float)
-    cells = _pairs(values, values) @ ROTATIONS_LESS_IDENTITY
+    cells = _outer_products(values, values) @ ROTATIONS_MINUS_IDENTITY
     return cells.reshape(*values.shape[:-1], 3, 3) + np.eye(3)
 
 
@@ -167,7 +167,7 @@ def _are_few(matrices: Array) -> bool:
     return math.prod(matrices.shape[:-2]) <= FEW_MATRICES
 
 
-def _largest_cell(matrices: Array) -> Array:
+def _largest_magnitude(matrices: Array) -> Array:
     if _are_few(matrices):
         return np.abs(matrices).max(axis=(-1, -2))
     cells = np.abs(np.moveaxis(matrices, (-2, -1), (0, 1)), order="C")
@@ -184,7 +184,7 @@ def _determinants(linear: Array) -> Array:
 def nearest_rotations(linear: Array) -> Array:
     """The closest proper rotation to each 3 by 3 matrix, also where an axis has collapsed."""
     result = np.array(linear, float)
-    error = _largest_cell(np.swapaxes(result, -1, -2) @ result - np.eye(3))
+    error = _largest_magnitude(np.swapaxes(result, -1, -2) @ result - np.eye(3))
     improper = (error > 1e-6) | (_determinants(result) < 0)
     if improper.any():
         left, _, right = rotation_svd(result[improper])
@@ -212,18 +212,18 @@ def split_shear(matrix: Array) -> tuple[Array, Array]:
 def split_shear_sequence(matrices: Array, *, first_turn: Array | None = None) -> tuple[Array, Array]:
     """Split (k, 4, 4) as `split_shear` does, but so that both factors change little from each matrix to the next.
 
-    The second factor is a rotation, with the mirror if there is one. It starts out near `first_turn`, or near none.
+    The second factor is a rotation, with the mirror if there is one. It starts near the given one, or the identity.
     """
     mirrors = np.where(mirrored(matrices)[:, None], [-1.0, 1.0, 1.0], 1.0)[:, None, :]
     left, scale, right = rotation_svd(matrices[:, :3, :3] * mirrors)
     stretches = left * scale[:, None, :]
     previous = np.eye(3) if first_turn is None else first_turn[:3, :3] * mirrors[0]
-    for position, turn in enumerate(right):  # any turn of axes onto axes can move from one factor to the other
-        candidates = AXIS_TURNS @ turn
+    for position, rotation in enumerate(right):  # any of AXIS_ROTATIONS can move from one factor to the other
+        candidates = AXIS_ROTATIONS @ rotation
         nearest = (candidates * previous).sum(axis=(1, 2)).argmax()
         previous = candidates[nearest]
         right[position] = previous
-        stretches[position] = stretches[position] @ AXIS_TURNS[nearest].T
+        stretches[position] = stretches[position] @ AXIS_ROTATIONS[nearest].T
     return affine(stretches, matrices[:, :3, 3]), affine(right * mirrors)
 
 
@@ -241,13 +241,13 @@ def mirrored(matrices: Array) -> Array:
 def singular(matrices: Array) -> Array:
     """Whether a matrix flattens space, whatever its overall size."""
     linear = matrices[..., :3, :3]
-    size = np.maximum(_largest_cell(linear), TINY)
+    size = np.maximum(_largest_magnitude(linear), TINY)
     volume = np.abs(_determinants(linear / size[..., None, None]))
     return ~(volume > 1e-14)  # not `<=`, which is false for NaN
 
 
 def inverted(matrices: Array) -> Array:
-    """Inverses of affine matrices; one that has none is only moved back."""
+    """The inverses of affine matrices. For a singular matrix, only the translation is inverted."""
     invertible = np.where(singular(matrices)[..., None, None], np.eye(3), matrices[..., :3, :3])
     linear = np.linalg.inv(invertible)
     translation = -(linear @ matrices[..., :3, 3:])[..., 0]
@@ -258,10 +258,10 @@ def close(a: Array, b: Array, *, tolerance: float = 1e-5, size: float = 0.0) -> 
     """Whether matrices agree, relative to their own scale. Translations are judged against at least `size`."""
     difference = a - b
     magnitude = np.maximum(np.abs(a), np.abs(b))
-    scale = _largest_cell(magnitude[..., :3, :3])
-    reach = np.maximum(_largest_cell(magnitude[..., :3, 3:]), size or scale)
-    axes_differ = _largest_cell(difference[..., :3, :3]) > tolerance * scale
-    translations_agree = _largest_cell(difference[..., :3, 3:]) <= tolerance * reach
+    scale = _largest_magnitude(magnitude[..., :3, :3])
+    translation_scale = np.maximum(_largest_magnitude(magnitude[..., :3, 3:]), size or scale)
+    axes_differ = _largest_magnitude(difference[..., :3, :3]) > tolerance * scale
+    translations_agree = _largest_magnitude(difference[..., :3, 3:]) <= tolerance * translation_scale
     return ~axes_differ & translations_agree
 
 
@@ -274,10 +274,10 @@ def transform_points(matrix: Array, points: Array) -> Array:
 
 
 def normal_matrices(matrices: Array) -> Array:
-    """The 3 by 3 that carries normals, up to a positive factor. It exists for flattening matrices too."""
+    """The 3 by 3 matrices that transform normals, up to a positive factor. They exist for singular matrices too."""
     x, y, z = np.moveaxis(matrices[..., :3, :3], -1, 0)
     cofactors = np.stack([np.cross(y, z), np.cross(z, x), np.cross(x, y)], axis=-1)
-    size = np.maximum(_largest_cell(cofactors), 1e-300)
+    size = np.maximum(_largest_magnitude(cofactors), 1e-300)
     signed_size = np.where(mirrored(matrices), -size, size)
     return cofactors / signed_size[..., None, None]
 
@@ -292,7 +292,7 @@ def euler_angles(quaternions: Array) -> Array:
     cos_y = np.hypot(cell[0, 0], cell[1, 0])
     y = np.arctan2(-cell[2, 0], cos_y)
     z = np.where(cos_y > 1e-9, np.arctan2(cell[1, 0], cell[0, 0]), 0)
-    # x is what remains once z is undone, so the two fit together even where z is arbitrary.
+    # x is what remains once z is undone, so the two are consistent even where z is arbitrary.
     sin_x = np.sin(z) * cell[0, 2] - np.cos(z) * cell[1, 2]
     cos_x = np.cos(z) * cell[1, 1] - np.sin(z) * cell[0, 1]
     x = np.arctan2(sin_x, cos_x)

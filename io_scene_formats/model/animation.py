@@ -1,4 +1,4 @@
-"""Clips, and the tracks with which they drive nodes, morphs and materials."""
+"""Clips and their tracks, which animate nodes, morphs and materials."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .material import Material
 from .types import Array, Values
 
-# What a material track can drive, with the number of values; PROPERTY + name drives a numeric user property.
+# The channels that a material track can animate, with their number of values. PROPERTY + name is a custom property.
 MATERIAL_CHANNELS = {
     "base_color": 3,
     "opacity": 1,
@@ -29,7 +29,7 @@ PROPERTY = "property:"
 class Curve:
     """At least one key. Values are linear between keys (rotations: slerp the short way), and hold at both ends."""
 
-    times: Array  # float64 (k,), strictly rising
+    times: Array  # float64 (k,), strictly increasing
     values: Array  # float64 (k, n)
     step: bool = False  # hold each value until the next key; for material tracks only
 
@@ -43,7 +43,7 @@ class Curve:
 class NodeTrack:
     """Replaces a node's matrix with translation * rotation * scale.
 
-    All three are always there: a mirroring matrix splits in several ways, so it cannot supply a missing one.
+    All three curves are required: a mirroring matrix decomposes in several ways, so it cannot supply a missing one.
     """
 
     node: int
@@ -59,7 +59,7 @@ class NodeTrack:
 @dataclass(eq=False)
 class MorphTrack:
     node: int
-    morph: int  # a position in the morphs of the node's mesh
+    morph: int  # an index into the morphs of the node's mesh
     weight: Curve
 
 
@@ -72,7 +72,7 @@ class MaterialTrack:
 
 @dataclass(eq=False)
 class Clip:
-    """Plays from 0 to `duration`. Whatever it has no track for stays as it is with no clip playing."""
+    """Plays from 0 to `duration`. Anything without a track keeps its default value."""
 
     name: str
     duration: float = 0.0

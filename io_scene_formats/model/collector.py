@@ -1,4 +1,4 @@
-"""Python's garbage collector, which walks over all objects again and again while many new ones are made."""
+"""Pausing Python's garbage collector, which scans all objects repeatedly while many new ones are made."""
 
 import gc
 from collections.abc import Iterator

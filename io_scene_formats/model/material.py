@@ -1,4 +1,4 @@
-"""Materials, their textures and the images behind those."""
+"""Materials, textures and images."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -48,7 +48,7 @@ class Texture:
     uv_set: int = 0
     offset: tuple[float, float] = (0.0, 0.0)
     scale: tuple[float, float] = (1.0, 1.0)
-    channel: str = "R"  # R, G, B or A: where a role that is one number finds it
+    channel: str = "R"  # R, G, B or A: the channel that a scalar role reads
 
     @property
     def transformed(self) -> bool:
@@ -66,9 +66,9 @@ class Material:
     roughness: float = 0.5
     specular: float = 0.5
     specular_color: Color = WHITE
-    emission: Color = BLACK  # times its strength, so it may exceed 1
-    blended: bool = False  # without it, opacity and every other alpha are ignored
-    alpha_cutoff: float | None = None  # of a blended material: alpha up to this is not drawn
+    emission: Color = BLACK  # multiplied by the emission strength, so it may exceed 1
+    blended: bool = False  # if False, opacity and all alpha values are ignored
+    alpha_cutoff: float | None = None  # for a blended material: pixels with alpha up to this are not drawn
     double_sided: bool = False
     unlit: bool = False
     additive: bool = False  # adds its light to what is behind it

@@ -1,4 +1,4 @@
-"""Meshes, stored as a graphics card wants them: one index picks the position and every other value of a vertex."""
+"""Meshes, stored as for a graphics card: one index selects the position and every other value of a vertex."""
 
 from dataclasses import dataclass, field
 
@@ -18,9 +18,9 @@ class Part:
     """Primitives of one kind that are drawn with one material."""
 
     indices: Array  # int32 (n, 3) for triangles, (n, 2) for lines, (n, 1) for points
-    slot: int = 0  # a position in the node's materials; past their end there is no material
-    palette: Array | None = None  # only from geometry.palettes: the skin's joints that the vertices' joints stand for
-    group: int = 0  # of triangles: tells apart the parts that a file keeps apart, even where they share a slot
+    slot: int = 0  # an index into the node's materials; past their end there is no material
+    palette: Array | None = None  # set by `with_palettes`: the skin's joints that the vertices' joints index
+    group: int = 0  # distinguishes triangle parts that are separate in a file, even if they share a slot
 
     @property
     def kind(self) -> int:
@@ -30,7 +30,7 @@ class Part:
 
 @dataclass(eq=False)
 class Morph:
-    """Another shape of a mesh. What shows is base + sum of weight * (morph - base)."""
+    """A shape key. The drawn shape is base + sum of weight * (morph - base)."""
 
     name: str
     positions: Array
@@ -43,10 +43,10 @@ class Mesh:
     name: str
     positions: Array  # float32 (v, 3)
     parts: list[Part] = field(default_factory=list)
-    normals: Array | None = None  # float32 (v, 3); a zero row means "work it out"
+    normals: Array | None = None  # float32 (v, 3); a zero row means "compute it from the faces"
     uvs: list[Array] = field(default_factory=list)  # float32 (v, 2) each
     colors: Array | None = None  # float32 (v, 4)
-    joints: Array | None = None  # int32 (v, w): positions in the skin's joints
+    joints: Array | None = None  # int32 (v, w): indices into the skin's joints
     weights: Array | None = None  # float32 (v, w): rows sum to 1, or to 0 where the vertex follows its node
     morphs: list[Morph] = field(default_factory=list)
     attributes: dict[str, Array] = field(default_factory=dict)  # further data, int32 or float32 (v,)

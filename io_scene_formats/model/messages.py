@@ -39,7 +39,7 @@ class FormatWarning(UserWarning):
 
 
 class FormatNote(FormatWarning):
-    """Something was left out or changed that does not alter the shape, motion or look of the model."""
+    """Something was left out or changed that does not alter the shape, motion or appearance of the model."""
 
 
 class Report:
@@ -58,7 +58,7 @@ class Report:
             self._warned_kinds.add(kind)
 
     def note(self, kind: str, name: object = "", count: int = 1) -> None:
-        """Like `warn`, for what leaves the model's shape, motion and look alone, or what the format never holds."""
+        """Like `warn`, for a change that does not show in the model, or for data that the format can never hold."""
         if count <= 0:
             return
         self._counts[kind] = self._counts.get(kind, 0) + int(count)
@@ -76,7 +76,7 @@ class Report:
         self._fatal_kinds.add(kind)
 
     def extend(self, other: Report) -> None:
-        """Add all that another report holds."""
+        """Add all messages of another report."""
         for kind, count in other._counts.items():
             self.note(kind, count=count)
             self._names[kind] |= other._names[kind]
@@ -90,17 +90,17 @@ class Report:
 
     @property
     def warnings(self) -> list[str]:
-        """Those of the messages that tell of a change to the result."""
+        """The messages about visible changes to the result."""
         return [self._message(kind) for kind in self._counts if kind in self._warned_kinds]
 
     @property
     def notes(self) -> list[str]:
-        """The rest of the messages."""
+        """The messages that are not warnings."""
         return [self._message(kind) for kind in self._counts if kind not in self._warned_kinds]
 
     @property
     def failures(self) -> list[str]:
-        """Those of the messages that mean "will not load". From `check`, the others mean "will look wrong"."""
+        """The messages that mean "will not load". From `check`, the others mean "will look wrong"."""
         return [self._message(kind) for kind in self._counts if kind in self._fatal_kinds]
 
     def _message(self, kind: str) -> str:

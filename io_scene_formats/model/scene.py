@@ -68,7 +68,7 @@ class Node:
     """Holds at most one of a mesh, a light and a camera."""
 
     name: str
-    parent: int = ROOT  # a position in the scene's nodes, before or after this one
+    parent: int = ROOT  # an index into the scene's nodes, before or after this one
     matrix: Array = field(default_factory=IDENTITY.copy)  # to the parent's space, with no clip playing
     mesh: Mesh | None = None
     materials: list[Material | None] = field(default_factory=list)  # by the slots of the mesh's parts
@@ -76,12 +76,12 @@ class Node:
     light: Light | None = None
     camera: Camera | None = None
     joint: bool = False  # a bone, whether or not a skin uses it
-    visible: bool = True  # of this node alone: children have their own
+    visible: bool = True  # not inherited by children
     layers: list[str] = field(default_factory=list)  # Blender's collections
-    instance_of: str = ""  # the collection or file that the parent places, and that this node and its subtree come from
+    instance_of: str = ""  # the collection or file that this subtree comes from, if its parent instances one
     properties: Values = field(default_factory=dict)
     extras: Values = field(default_factory=dict)
-    tag: int | None = None  # the caller's own mark. It is not written, and fitting passes it on with the node's mesh
+    tag: int | None = None  # for the caller's use. It is not written, and steps that move the mesh keep it with it
 
     def material(self, slot: int) -> Material | None:
         return self.materials[slot] if slot < len(self.materials) else None
@@ -102,10 +102,10 @@ class Scene:
     format: str = ""  # of the file that was read, such as "G3DB"
     version: str = ""
     extras: Values = field(default_factory=dict)
-    files: list[Path] = field(default_factory=list)  # all that reading it looked for, whether or not they were there
+    files: list[Path] = field(default_factory=list)  # every file that the reader looked for, found or not
 
     def add(self, node: Node) -> int:
-        """Append a node and return its position."""
+        """Append a node and return its index."""
         self.nodes.append(node)
         return len(self.nodes) - 1
 
@@ -120,7 +120,7 @@ class Scene:
         return list(dict.fromkeys([*used, *self.spare_materials, *animated]))
 
     def node_tracks(self) -> list[NodeTrack]:
-        """Those of all clips, in order."""
+        """The node tracks of all clips, in order."""
         return [track for clip in self.clips for track in clip.nodes]
 
     def images(self) -> list[Image]:

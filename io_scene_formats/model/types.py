@@ -1,4 +1,4 @@
-"""Names for the plain values in the model."""
+"""Type aliases for the model."""
 
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Color = tuple[float, float, float]
 Values = dict[str, Any]  # user properties and formats' extras, by name
-Progress = Callable[[float], None]  # takes the share of the work that is done
+Progress = Callable[[float], None]  # takes the fraction of the work that is done
 
 WHITE: Color = (1.0, 1.0, 1.0)
 BLACK: Color = (0.0, 0.0, 0.0)
 
 
 class Numbers(Protocol):
-    """Anything that gives numbers by position. Arrays and Blender's colours do, without being a `Sequence`."""
+    """Anything that can be indexed for numbers. Arrays and Blender's colours can, without being a `Sequence`."""
 
     def __getitem__(self, index: int, /) -> float: ...
 

@@ -1,4 +1,4 @@
-"""Checks that a scene's parts fit together. Bad indices crash Blender, so every scene passes through here."""
+"""Checks that a scene is consistent. Bad indices crash Blender, so every scene passes through here."""
 
 from collections.abc import Iterator
 
@@ -37,7 +37,7 @@ def validate(scene: Scene) -> None:
 
 
 def find_cycle(parents: list[int]) -> int | None:
-    """A position that is its own ancestor, if there is one."""
+    """The index of a node that is its own ancestor, if there is one."""
     reached_from: list[int | None] = [None] * len(parents)  # the start of the first climb that passed each position
     for start in range(len(parents)):
         position = start
@@ -50,14 +50,14 @@ def find_cycle(parents: list[int]) -> int | None:
 
 
 def within(indices: Array, count: int) -> bool:
-    """Whether all are whole numbers from 0 to count - 1."""
+    """Whether all indices are integers from 0 to count - 1."""
     if indices.dtype.kind not in "iu":
         return False
     return not indices.size or bool(indices.min() >= 0 and indices.max() < count)
 
 
 def _mesh_fault(mesh: Mesh) -> str:
-    """What is wrong with the mesh. Like the other faults, it is empty if nothing is."""
+    """What is wrong with the mesh, or an empty text. The other `_fault` functions answer in the same way."""
     if (mesh.joints is None) != (mesh.weights is None):
         return "it needs both joints and weights, or neither"
     for fault in _shape_faults(mesh):
@@ -174,7 +174,7 @@ def _curves_with_widths(clip: Clip) -> Iterator[tuple[Curve, int | None]]:
 
 
 def _all_rise(all_times: list[Array]) -> bool:
-    """Whether each of the arrays is finite and strictly rising. They are many and short, so they are joined first."""
+    """Whether each of the arrays is finite and strictly increasing. They are many and short, so they are joined."""
     times = np.concatenate([(), *all_times])
     rises = times[1:] > times[:-1]
     ends = np.cumsum(list(map(len, all_times[:-1])), dtype=int)

@@ -49,7 +49,7 @@ TARGETS = {
 }
 MOST_FILE_MEGABYTES = {("character", ".dgl3"): 15}
 LEAST_SECONDS = 60  # for all rounds of a scene
-MARK = "measured: "  # starts the line with a child's result, among all that Blender prints
+RESULT_PREFIX = "measured: "  # starts the line with a child's result, among all that Blender prints
 
 Json = Any
 
@@ -61,7 +61,7 @@ class Cost:
 
 
 def peak_megabytes() -> float:
-    """Linux's own figure starts afresh in a new process, where getrusage's carries on from the parent."""
+    """This process's peak memory. Linux's VmHWM starts afresh in a new process, while getrusage includes the parent."""
     status = Path("/proc/self/status")
     if status.exists():
         kilobytes = status.read_text().partition("VmHWM:")[2].split()[0]
@@ -119,7 +119,7 @@ def measure(task: Json) -> Json:
 
 def answer_parent(result: Json) -> NoReturn:
     """Ends the child at once, because bpy can hang in an orderly exit."""
-    print(f"\n{MARK}{json.dumps(result)}", flush=True)
+    print(f"\n{RESULT_PREFIX}{json.dumps(result)}", flush=True)
     os._exit(0)
 
 
@@ -127,9 +127,9 @@ def in_child(module: str, **task: Json) -> Json:
     """Run a task in a new process of the module, and return its result."""
     command = [sys.executable, "-m", module, "--child", json.dumps(task)]
     child = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
-    if MARK not in child.stdout:
+    if RESULT_PREFIX not in child.stdout:
         sys.exit(f"{task} failed:\n{child.stdout[-2000:]}{child.stderr[-2000:]}")
-    result_line = child.stdout.partition(MARK)[2].splitlines()[0]
+    result_line = child.stdout.partition(RESULT_PREFIX)[2].splitlines()[0]
     return json.loads(result_line)
 
 
@@ -163,13 +163,13 @@ def run_scene(scene: str, formats: list[str], folder: Path, *, runs: int) -> lis
 def missed_targets(scene: str, extension: str, direction: str, cost: Cost, reference: Cost) -> list[str]:
     if extension not in TARGETS[scene]:
         return []
-    subject = f"{scene} {extension} {direction}"
+    label = f"{scene} {extension} {direction}"
     ratio = cost.seconds / reference.seconds
     misses = []
     if ratio > TARGETS[scene][extension][DIRECTIONS.index(direction)]:
-        misses.append(f"{subject} takes {ratio:.2f} of glTF's time")
+        misses.append(f"{label} takes {ratio:.2f} of glTF's time")
     if scene == "dense" and cost.peak_megabytes > reference.peak_megabytes:
-        misses.append(f"{subject} peaks at {cost.peak_megabytes:.0f} MB, glTF at {reference.peak_megabytes:.0f}")
+        misses.append(f"{label} peaks at {cost.peak_megabytes:.0f} MB, glTF at {reference.peak_megabytes:.0f}")
     return misses
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import io_scene_formats
 
 from .against_gltf import GEOMETRY_TARGETS, OPERATORS, ROOT, Json, in_child, peak_megabytes
-from .figures import Figure, report
+from .measurements import Measurement, run_benchmarks
 
 MOST_MEGABYTES = 1000
 MOST_REFUSAL_SECONDS = 2  # of processor time
@@ -59,16 +59,16 @@ def forked_plant(forks: int) -> str:
     return "\n".join(lines)
 
 
-def plants(folder: Path) -> Iterator[Figure]:
+def plants(folder: Path) -> Iterator[Measurement]:
     peaks = []
     for forks in FORK_COUNTS:
         path = folder / f"{forks}.xeg"
         path.write_text(forked_plant(forks))
         peaks.append(in_child(__spec__.name, source=str(path)))
-    yield Figure("An XEG of a few kilobytes that shared nodes multiply: peak MB", max(peaks), MOST_MEGABYTES)
+    yield Measurement("An XEG of a few kilobytes that shared nodes multiply: peak MB", max(peaks), MOST_MEGABYTES)
 
 
-def clip(folder: Path) -> Iterator[Figure]:
+def clip(folder: Path) -> Iterator[Measurement]:
     scene = io_scene_formats.read(ROOT / "examples" / "robot.g3db")
     long_clip = scene.clips[0]
     for curve in long_clip.curves():
@@ -76,7 +76,9 @@ def clip(folder: Path) -> Iterator[Figure]:
     long_clip.duration = CLIP_SECONDS
     path = folder / "long.g3db"
     io_scene_formats.write(scene, path, report=io_scene_formats.Report())
-    yield Figure("A G3DB with a clip of 11 hours: peak MB", in_child(__spec__.name, source=str(path)), MOST_MEGABYTES)
+    yield Measurement(
+        "A G3DB with a clip of 11 hours: peak MB", in_child(__spec__.name, source=str(path)), MOST_MEGABYTES
+    )
 
 
 def seconds_to_refuse(path: Path, option: str) -> float:
@@ -89,13 +91,13 @@ def seconds_to_refuse(path: Path, option: str) -> float:
     sys.exit(f"{path.name} was not refused for {option}")
 
 
-def refusals(folder: Path) -> Iterator[Figure]:
+def refusals(folder: Path) -> Iterator[Measurement]:
     paths_by_option = importlib.import_module("tests.formats.oversized").oversized_files(folder)  # mypy skips the tests
     times = {path.name: seconds_to_refuse(path, option) for option, paths in paths_by_option.items() for path in paths}
     slowest = max(times, key=times.__getitem__)
     what = f"Refusing a file that is past a limit: processor seconds, slowest ({slowest})"
-    yield Figure(what, times[slowest], MOST_REFUSAL_SECONDS)
+    yield Measurement(what, times[slowest], MOST_REFUSAL_SECONDS)
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, {"plants": plants, "clip": clip, "refusals": refusals}, import_and_export))
+    sys.exit(run_benchmarks(__doc__, {"plants": plants, "clip": clip, "refusals": refusals}, import_and_export))

@@ -29,7 +29,7 @@ CHAINS: list[Chain] = [
     ("right_control", "spine0", 9, (-1, 1, 0)),
 ]
 SKINNED_CHAINS = CHAINS[:6]
-HOLDERS = ("left_arm4", "right_arm4", "head0")  # of the props
+PROP_BONES = ("left_arm4", "right_arm4", "head0")
 
 
 def character() -> None:
@@ -42,7 +42,7 @@ def character() -> None:
         prop = link(f"Prop{index}", patch(f"Prop{index}", material, rows=12))
         prop.parent = armature
         prop.parent_type = "BONE"
-        prop.parent_bone = HOLDERS[index % len(HOLDERS)]
+        prop.parent_bone = PROP_BONES[index % len(PROP_BONES)]
     random = np.random.default_rng(4)
     for index in range(CLIPS):
         add_clip(f"Clip{index:02}", armature, random)
@@ -89,7 +89,7 @@ def patch(name: str, material: bpy.types.Material, *, rows: int) -> bpy.types.Me
 
 
 def add_part(name: str, armature: bpy.types.Object, material: bpy.types.Material, bones: list[str]) -> None:
-    """It has a vertex group for every bone, and weights in those named."""
+    """Add a skinned mesh with a vertex group for every bone, and weights in the groups of `bones`."""
     mesh = patch(name, material, rows=25)
     part = link(name, mesh)
     groups = bind(part, armature)

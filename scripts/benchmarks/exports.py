@@ -20,7 +20,7 @@ import io_scene_formats
 
 from .against_gltf import OPERATORS
 from .character import TEXTURE_SIZE, painted_material, patch
-from .figures import MOST_GROWTH, Figure, report, seconds, traced_peak
+from .measurements import MOST_GROWTH, Measurement, run_benchmarks, seconds, traced_peak
 from .meshes import link
 from .scenes import actions, scatter
 
@@ -37,55 +37,55 @@ def export(path: Path, **options: object) -> None:
         operator(filepath=str(path), **options)
 
 
-def start(make_scene: MakeScene) -> None:
+def load_scene(make_scene: MakeScene) -> None:
     bpy.ops.wm.read_homefile(use_empty=True)
     make_scene()
     bpy.context.evaluated_depsgraph_get()
 
 
 def export_ratio(base: MakeScene, other: MakeScene, path: Path, **options: object) -> float:
-    """Of the best times, taken in turn. Each export is into an empty folder beside `path`."""
+    """The best export time of `other` over that of `base`. Each export is into an empty folder beside `path`."""
     best = {base: math.inf, other: math.inf}
     for _ in range(ROUNDS):
         for make_scene in best:
-            start(make_scene)
+            load_scene(make_scene)
             folder = Path(tempfile.mkdtemp(dir=path.parent))
             best[make_scene] = min(best[make_scene], seconds(partial(export, folder / path.name, **options)))
     return best[other] / best[base]
 
 
-def keyed(folder: Path) -> Iterator[Figure]:
+def keyed(folder: Path) -> Iterator[Measurement]:
     small = partial(actions, 100)
     large = partial(actions, 1000)
     for extension in (".g3db", ".a3d"):
         path = folder / f"keyed{extension}"
-        yield Figure(
+        yield Measurement(
             f"1,000 keyed objects against 100, {extension}: time", export_ratio(small, large, path), MOST_GROWTH
         )
         sizes = []
         for make_scene in (small, large):
-            start(make_scene)
+            load_scene(make_scene)
             export(path)
             sizes.append(path.stat().st_size)
-        yield Figure("The same: file size", sizes[1] / sizes[0], MOST_GROWTH)
+        yield Measurement("The same: file size", sizes[1] / sizes[0], MOST_GROWTH)
 
 
-def batch(folder: Path) -> Iterator[Figure]:
+def batch(folder: Path) -> Iterator[Measurement]:
     ratio = export_ratio(partial(scatter, 100), partial(scatter, 1000), folder / "tile.g3db", batch_mode="OBJECT")
-    yield Figure("A batch of 1,000 files against 100: time", ratio, MOST_GROWTH)
+    yield Measurement("A batch of 1,000 files against 100: time", ratio, MOST_GROWTH)
 
 
-def hidden(folder: Path) -> Iterator[Figure]:
+def hidden(folder: Path) -> Iterator[Measurement]:
     def scatter_hidden() -> None:
         for obj in scatter(1000):
             obj.hide_viewport = True
 
     ratio = export_ratio(partial(scatter, 1000), scatter_hidden, folder / "hidden.g3db")
     # Blender evaluates the scene twice more, once with them enabled and once without, which alone doubles the time.
-    yield Figure("1,000 disabled objects against shown ones: time", ratio, most=3)
+    yield Measurement("1,000 disabled objects against shown ones: time", ratio, limit=3)
 
 
-def textures(folder: Path) -> Iterator[Figure]:
+def textures(folder: Path) -> Iterator[Measurement]:
     def paint_floats() -> None:
         link("Painted", patch("Painted", painted_material(), rows=1))
         floats = bpy.data.images.new("Floats", TEXTURE_SIZE, TEXTURE_SIZE, alpha=True, float_buffer=True)
@@ -94,14 +94,14 @@ def textures(folder: Path) -> Iterator[Figure]:
 
     peaks = {}
     for extension in (".dgl3", ".g3db", ".a3d"):
-        start(paint_floats)
+        load_scene(paint_floats)
         peaks[extension] = traced_peak(partial(export, folder / f"painted{extension}")) / TEXTURE_SIZE**2
     worst = max(peaks, key=peaks.__getitem__)
-    yield Figure(f"Converting a float texture: bytes to a pixel, worst format ({worst})", peaks[worst], most=32)
+    yield Measurement(f"Converting a float texture: bytes to a pixel, worst format ({worst})", peaks[worst], limit=32)
 
 
 if __name__ == "__main__":
     io_scene_formats.register()
-    exit_code = report(__doc__, {"keyed": keyed, "batch": batch, "hidden": hidden, "textures": textures})
+    exit_code = run_benchmarks(__doc__, {"keyed": keyed, "batch": batch, "hidden": hidden, "textures": textures})
     sys.stdout.flush()
     os._exit(exit_code)  # bpy can hang in an orderly exit

@@ -49,44 +49,46 @@ def measure(case: Case) -> Json:
     from io_scene_formats.formats import WRITERS
     from io_scene_formats.geometry.pose import world_meshes
 
-    from .fitting_scenes import SCENES, sheet_of, shown
+    from .fitting_scenes import SCENES, add_grid, evaluated_vertices
 
     io_scene_formats.register()
-    sheet = sheet_of(columns=case.columns, rows=case.rows, frames=case.frames)
-    SCENES[case.scene](sheet)
-    still, _ = shown(sheet, 0)
+    grid = add_grid(columns=case.columns, rows=case.rows, frames=case.frames)
+    SCENES[case.scene](grid)
+    default_positions, _ = evaluated_vertices(grid, 0)
     report = io_scene_formats.Report()
-    moments = [time.process_time()]
+    progress_times = [time.process_time()]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.g3db")
         options = {"fit_bones": case.bones, "animation_mode": "SCENE"}
-        export_files(WRITERS[".g3db"], path, options, report, progress=lambda _: moments.append(time.process_time()))
-        moments.append(time.process_time())
+        export_files(
+            WRITERS[".g3db"], path, options, report, progress=lambda _: progress_times.append(time.process_time())
+        )
+        progress_times.append(time.process_time())
         megabytes = peak_megabytes()
         scene = io_scene_formats.read(path, report=report)
 
-    # The file has its own order of vertices, but in the still pose each lies on one of Blender's.
+    # The file has its own order of vertices, but in the default pose each lies on one of Blender's.
     [in_file] = world_meshes(scene).values()
-    half_squares = (still**2).sum(axis=1) / 2
-    partners = [(half_squares - still @ point).argmin() for point in in_file.positions]
-    _, one_of_each = np.unique(partners, return_index=True)
+    half_squares = (default_positions**2).sum(axis=1) / 2
+    nearest = [(half_squares - default_positions @ point).argmin() for point in in_file.positions]
+    _, one_of_each = np.unique(nearest, return_index=True)
     gaps = []
     cosines = []
     for frame in range(case.frames):
-        [played] = world_meshes(scene, scene.clips[0], frame / 24).values()
-        assert played.normals is not None
-        positions, normals = shown(sheet, frame)
-        gaps.append(np.linalg.norm(played.positions[one_of_each] - positions, axis=1))
-        cosines.append((played.normals[one_of_each] * normals).sum(axis=1))
+        [posed] = world_meshes(scene, scene.clips[0], frame / 24).values()
+        assert posed.normals is not None
+        positions, normals = evaluated_vertices(grid, frame)
+        gaps.append(np.linalg.norm(posed.positions[one_of_each] - positions, axis=1))
+        cosines.append((posed.normals[one_of_each] * normals).sum(axis=1))
     angles = np.degrees(np.arccos(np.clip(np.array(cosines, float), -1, 1)))
-    percentages = 100 * np.array(gaps, float) / np.linalg.norm(np.ptp(still, axis=0))
+    percentages = 100 * np.array(gaps, float) / np.linalg.norm(np.ptp(default_positions, axis=0))
     return {
         "bones": sum(node.joint for node in scene.nodes),
         "rms": np.sqrt(np.mean(percentages**2)),
         "worst": percentages.max(),
         "normals": f"{angles.mean():.0f} / {angles.max():.0f}",
-        "seconds": moments[-1] - moments[0],
-        "silence": np.diff(moments).max(),
+        "seconds": progress_times[-1] - progress_times[0],
+        "pause": np.diff(progress_times).max(),
         "megabytes": megabytes,
     }
 
@@ -109,7 +111,7 @@ def main() -> int:
         print(
             f"| {case.scene} | {case.columns * case.rows} | {case.frames} | {result['bones']} of {case.bones} "
             f"| {result['rms']:.3f} | {result['worst']:.2f} | {result['normals']} "
-            f"| {result['seconds']:.1f} | {result['silence']:.1f} "
+            f"| {result['seconds']:.1f} | {result['pause']:.1f} "
             f"| {result['megabytes']:.0f} | {'met' if is_met else 'MISSED'} |",
             flush=True,
         )

@@ -1,4 +1,4 @@
-"""What the benchmarks' scenes are made of."""
+"""The meshes and objects that the benchmarks' scenes share."""
 
 import bpy
 import numpy as np

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from .against_gltf import LEAST_SECONDS, ROOT, Json, in_child, peak_megabytes
-from .figures import MOST_GROWTH, Figure, report
+from .measurements import MOST_GROWTH, Measurement, run_benchmarks
 
 FIRST_RELEASE = "0b36441"
 CORPUS = Path(os.environ.get("SCENE_FORMATS_CORPUS", ROOT.parent / "shared" / "corpus"))
@@ -22,7 +22,7 @@ BEECH = CORPUS / "xeg" / "plantmodules" / "beech20.xeg"
 
 
 def write_tree(path: Path, shapes: int) -> None:
-    """A turn and a shape for each; one in ten is a sphere, and all carry a number."""
+    """A binary tree with a rotation before each shape. One shape in ten is a sphere, and all have a custom property."""
     with path.open("w") as file:
         file.write('<graph><root root_id="0"/>\n')
         for name, base in (("Shoot", "F"), ("Bud", "Sphere")):
@@ -73,41 +73,41 @@ def import_plant(filepath: str, source: str = str(ROOT), rounds: int = 1, **opti
     return {"seconds": min(times), "peak": peak_megabytes(), "refusal": refusal}
 
 
-def imported(path: Path, **task: Json) -> Json:
+def measure_import(path: Path, **task: Json) -> Json:
     cost = in_child(__spec__.name, filepath=str(path), **task)
     if cost["refusal"]:
         sys.exit(cost["refusal"])
     return cost
 
 
-def generated(folder: Path, *, shapes: int) -> Path:
+def write_plant(folder: Path, *, shapes: int) -> Path:
     path = folder / f"{shapes}.xeg"
     write_tree(path, shapes)
     return path
 
 
-def growth(folder: Path) -> Iterator[Figure]:
-    large = imported(generated(folder, shapes=100_000))
-    yield Figure("100,000 shapes: seconds", large["seconds"], most=10)
-    yield Figure("The same: peak MB", large["peak"], most=1500)
-    small = imported(generated(folder, shapes=10_000), resolution=10)
-    yield Figure("The same: time against 10,000 shapes", large["seconds"] / small["seconds"], most=MOST_GROWTH)
-    huge = imported(generated(folder, shapes=1_000_000))
-    yield Figure("A million shapes: peak MB", huge["peak"], most=3000)
-    yield Figure("The same: time against 100,000 shapes", huge["seconds"] / large["seconds"], most=MOST_GROWTH)
+def growth(folder: Path) -> Iterator[Measurement]:
+    large = measure_import(write_plant(folder, shapes=100_000))
+    yield Measurement("100,000 shapes: seconds", large["seconds"], limit=10)
+    yield Measurement("The same: peak MB", large["peak"], limit=1500)
+    small = measure_import(write_plant(folder, shapes=10_000), resolution=10)
+    yield Measurement("The same: time against 10,000 shapes", large["seconds"] / small["seconds"], limit=MOST_GROWTH)
+    huge = measure_import(write_plant(folder, shapes=1_000_000))
+    yield Measurement("A million shapes: peak MB", huge["peak"], limit=3000)
+    yield Measurement("The same: time against 100,000 shapes", huge["seconds"] / large["seconds"], limit=MOST_GROWTH)
 
 
-def refusal(folder: Path) -> Iterator[Figure]:
+def refusal(folder: Path) -> Iterator[Measurement]:
     from io_scene_formats.formats.options import ReadOptions  # not above, since a child may need another release
 
     shapes = ReadOptions.max_instances + 1
-    cost = in_child(__spec__.name, filepath=str(generated(folder, shapes=shapes)))
+    cost = in_child(__spec__.name, filepath=str(write_plant(folder, shapes=shapes)))
     if "the number of shapes is past the limit" not in cost["refusal"]:
         sys.exit(f"{shapes:,} shapes were not refused for their number: {cost['refusal']}")
-    yield Figure("Refusing one shape more than the default limit: seconds", cost["seconds"], most=10)
+    yield Measurement("Refusing one shape more than the default limit: seconds", cost["seconds"], limit=10)
 
 
-def beech(folder: Path) -> Iterator[Figure]:
+def beech(folder: Path) -> Iterator[Measurement]:
     archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=False)
     if archive.returncode or not BEECH.exists():
         print(f"Skipped: the beech needs the corpus and the commit {FIRST_RELEASE}", file=sys.stderr)
@@ -118,10 +118,10 @@ def beech(folder: Path) -> Iterator[Figure]:
     times_now = []
     started = time.perf_counter()
     while time.perf_counter() - started < LEAST_SECONDS:
-        times_before.append(imported(BEECH, source=str(folder), rounds=2)["seconds"])
-        times_now.append(imported(BEECH, rounds=2)["seconds"])
-    yield Figure(f"{BEECH.name}: time against release 1.0", min(times_now) / min(times_before), most=0.75)
+        times_before.append(measure_import(BEECH, source=str(folder), rounds=2)["seconds"])
+        times_now.append(measure_import(BEECH, rounds=2)["seconds"])
+    yield Measurement(f"{BEECH.name}: time against release 1.0", min(times_now) / min(times_before), limit=0.75)
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, {"growth": growth, "refusal": refusal, "beech": beech}, import_plant))
+    sys.exit(run_benchmarks(__doc__, {"growth": growth, "refusal": refusal, "beech": beech}, import_plant))

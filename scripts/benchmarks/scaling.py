@@ -19,7 +19,7 @@ from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene, Skin
 
 from .against_gltf import ROOT
-from .figures import MOST_GROWTH, Figure, report, seconds, time_ratio, traced_peak
+from .measurements import MOST_GROWTH, Measurement, run_benchmarks, seconds, time_ratio, traced_peak
 
 EXTENSIONS = (".dgl3", ".g3db", ".g3dj", ".a3d", ".xeg")
 STRIP_COLUMNS = 101  # of vertices
@@ -83,7 +83,7 @@ def time_growth(small: Callable[[], None], large: Callable[[], None]) -> float:
     return 10 * time_ratio(ten_small, large)
 
 
-def growth(folder: Path) -> Iterator[Figure]:
+def growth(folder: Path) -> Iterator[Measurement]:
     for name, make_scene in SIZES.items():
         small_scene = make_scene(1)
         large_scene = make_scene(10)
@@ -97,10 +97,10 @@ def growth(folder: Path) -> Iterator[Figure]:
             memory_ratios[extension] = traced_peak(large) / traced_peak(small)
         for what, ratios in (("time", time_ratios), ("memory", memory_ratios)):
             worst = max(ratios, key=ratios.__getitem__)
-            yield Figure(f"Ten times the {name}: {what}, worst format ({worst})", ratios[worst], most=MOST_GROWTH)
+            yield Measurement(f"Ten times the {name}: {what}, worst format ({worst})", ratios[worst], limit=MOST_GROWTH)
 
 
-def start_up(folder: Path) -> Iterator[Figure]:
+def start_up(folder: Path) -> Iterator[Measurement]:
     """On a copy of the package with its byte code, as an installed one has."""
 
     def python(*arguments: str) -> str:
@@ -121,16 +121,16 @@ def start_up(folder: Path) -> Iterator[Figure]:
     model = ROOT / "examples" / "robot.g3db"
     shutil.copytree(ROOT / "io_scene_formats", folder / "io_scene_formats")
     python("-m", "compileall", "-q", "io_scene_formats")
-    yield Figure("info on a small file: seconds", min(seconds(info) for _ in range(rounds)), most=0.4)
-    yield Figure("Enabling the add-on: ms", 1000 * min(seconds_to_enable() for _ in range(3 * rounds)), most=50)
+    yield Measurement("info on a small file: seconds", min(seconds(info) for _ in range(rounds)), limit=0.4)
+    yield Measurement("Enabling the add-on: ms", 1000 * min(seconds_to_enable() for _ in range(3 * rounds)), limit=50)
 
     (folder / "in").mkdir()
     for number in range(200):
         shutil.copy(model, folder / "in" / f"{number}.g3db")
     shutil.copy(model.with_suffix(".png"), folder / "in")
     ratio = time_ratio(partial(convert, jobs=1), partial(convert, jobs=2), rounds=rounds)
-    yield Figure("200 small files: time with --jobs 2 against --jobs 1", ratio, most=1 / 1.6)
+    yield Measurement("200 small files: time with --jobs 2 against --jobs 1", ratio, limit=1 / 1.6)
 
 
 if __name__ == "__main__":
-    sys.exit(report(__doc__, {"growth": growth, "start_up": start_up}))
+    sys.exit(run_benchmarks(__doc__, {"growth": growth, "start_up": start_up}))

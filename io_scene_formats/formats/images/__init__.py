@@ -1,1 +1,1 @@
-"""Image files: what they are, and how they get beside a model in a form that its engine reads."""
+"""Image files: identifying, decoding and editing them, and writing them beside a model in a form its engine reads."""

@@ -1,4 +1,4 @@
-"""Where a blended material takes its alpha from, and applying an alpha test to that for formats that have none."""
+"""A blended material's alpha: which texture supplies it, and baking an alpha test into it for formats without one."""
 
 from dataclasses import replace
 
@@ -36,7 +36,7 @@ def with_cutoff_applied(material: Material) -> Material:
 
 
 def _with_levels(texture: Texture, channel: str, levels: Array) -> Texture:
-    """The image keeps its path, since games find images by name."""
+    """The texture with one channel mapped through `levels`. The image keeps its path: games find images by name."""
 
     def pixels() -> Array:
         result = decode(texture.image).copy()

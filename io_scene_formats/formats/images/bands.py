@@ -1,4 +1,4 @@
-"""Working on an image a few rows at a time. On all at once, each step would take several times the image's memory."""
+"""Working on an image in bands of a few rows. On the whole image, each step would take several times its memory."""
 
 from collections.abc import Callable, Iterator
 
@@ -10,7 +10,7 @@ BAND_PIXELS = 2**13
 
 
 def bands(height: int, width: int) -> Iterator[slice]:
-    """The rows of each."""
+    """A slice of rows for each band."""
     step = max(BAND_PIXELS // max(width, 1), 1)
     return (slice(start, start + step) for start in range(0, height, step))
 

@@ -16,17 +16,17 @@ from . import png
 from .info import MOST_PIXELS, ImageError, content, png_is_whole, probe
 
 Decoder = Callable[[bytes], Array]  # raises ImageError
-# Pillow knows more, but hands some of those to other programs.
+# Pillow knows more formats, but runs other programs for some of them.
 PILLOW_FORMATS = ("PNG", "JPEG", "WEBP", "BMP", "GIF", "TIFF", "DDS", "PSD", "TGA")
 CACHE_BYTES = 2**29
 
-_host_decoders: list[Decoder] = []
+_registered_decoders: list[Decoder] = []
 
 
 def offer_decoder(decoder: Decoder) -> None:
-    """Let the program that this runs in, which is Blender, decode images."""
-    if decoder not in _host_decoders:
-        _host_decoders.append(decoder)
+    """Add a decoder to try where Pillow is absent or fails. The Blender side adds Blender's loader."""
+    if decoder not in _registered_decoders:
+        _registered_decoders.append(decoder)
 
 
 def has_pillow() -> bool:
@@ -53,7 +53,7 @@ def decode_file(data: bytes) -> Array:
         raise ImageError("it is too large")
     if info.kind == "png" and not png_is_whole(data, checksums=True):
         data = png.with_repaired_chunks(data)
-    decoders = [_with_pillow, *_host_decoders] if has_pillow() else _host_decoders
+    decoders = [_decode_with_pillow, *_registered_decoders] if has_pillow() else _registered_decoders
     errors = []
     for decoder in decoders:
         try:
@@ -63,7 +63,7 @@ def decode_file(data: bytes) -> Array:
     raise errors[0] if errors else ImageError("it cannot be decoded without Pillow or Blender")
 
 
-def _with_pillow(data: bytes) -> Array:
+def _decode_with_pillow(data: bytes) -> Array:
     import PIL.Image
 
     try:
@@ -71,7 +71,7 @@ def _with_pillow(data: bytes) -> Array:
             if picture.width * picture.height > MOST_PIXELS:
                 raise ImageError("it is too large")
             if picture.mode.startswith("I"):  # Pillow would clip these 16-bit greys at 255, not scale them
-                return _from_deep_grey(np.asarray(picture))
+                return _from_16_bit_grey(np.asarray(picture))
             return np.asarray(picture.convert("RGBA"))
     except (ImageError, MemoryError):
         raise
@@ -79,14 +79,14 @@ def _with_pillow(data: bytes) -> Array:
         raise ImageError("it is damaged or of an unknown kind") from None
 
 
-def _from_deep_grey(levels: Array) -> Array:
+def _from_16_bit_grey(levels: Array) -> Array:
     pixels = np.full((*levels.shape, 4), 255, np.uint8)
     pixels[..., :3] = np.clip(levels, 0, 65535)[..., None] >> 8
     return pixels
 
 
 class DecodedImages:
-    """Decodes each image once. Past CACHE_BYTES, those that were used longest ago make room."""
+    """A cache that decodes each image once. Past CACHE_BYTES, the least recently used images are dropped."""
 
     def __init__(self) -> None:
         self._pixels: dict[Image, Array] = {}
@@ -97,7 +97,7 @@ class DecodedImages:
             self._pixels[image] = self._pixels.pop(image)
             return self._pixels[image]
         pixels = decode(image) if data is None or image.pixels else decode_file(data)
-        while self._pixels and sum(held.nbytes for held in self._pixels.values()) + pixels.nbytes > CACHE_BYTES:
+        while self._pixels and sum(cached.nbytes for cached in self._pixels.values()) + pixels.nbytes > CACHE_BYTES:
             del self._pixels[next(iter(self._pixels))]
         self._pixels[image] = pixels
         return pixels

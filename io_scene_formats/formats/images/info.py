@@ -1,4 +1,4 @@
-"""What an image file is, from its header."""
+"""Reading an image file's type, size and properties from its header."""
 
 import struct
 import zlib
@@ -10,7 +10,7 @@ from ...model.material import Image
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 GREY, RGB, PALETTE, GREY_ALPHA, RGBA = 0, 2, 3, 4, 6  # PNG's colour types
 JPEG_FRAMES = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-BMP_UNPACKED = (0, 3, 6)  # values of its compression field
+BMP_UNCOMPRESSED = (0, 3, 6)  # values of its compression field
 TGA_PALETTE_TYPES = (1, 9)
 TGA_COLOR_TYPES = (2, 10)
 TGA_GREY_TYPES = (3, 11)
@@ -22,7 +22,7 @@ EXTENSIONS = {
     "tga": (".tga",),
     "gif": (".gif",),
 }
-MOST_PIXELS = 8192 * 8192  # to decode
+MOST_PIXELS = 8192 * 8192  # larger images are not decoded
 SHORTEST_HEADER = 18  # bytes
 
 
@@ -37,8 +37,8 @@ class ImageInfo(NamedTuple):
     alpha: bool = False
     plain: bool = True  # 8 bits to a channel, and not interlaced
     one_channel: bool = False
-    keyed: bool = False  # a PNG with one clear colour, or with alpha for only the first of its palette's colours
-    run_length: bool = False  # a packed BMP
+    has_color_key: bool = False  # a PNG with one transparent colour, or with alpha for only part of its palette
+    run_length: bool = False  # a run-length encoded BMP
 
     @property
     def power_of_two(self) -> bool:
@@ -61,7 +61,7 @@ def png_chunks(data: bytes) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def png_is_whole(data: bytes, *, checksums: bool) -> bool:
-    """Whether the chunks reach the closing one. Not every engine looks at the `checksums`."""
+    """Whether the file reaches its IEND chunk, optionally with correct checksums. Not every engine checks those."""
     for start, end in _png_spans(data):
         if checksums and zlib.crc32(memoryview(data)[start:end]).to_bytes(4) != data[end : end + 4]:
             return False
@@ -72,72 +72,78 @@ def png_is_whole(data: bytes, *, checksums: bool) -> bool:
 
 def _png_spans(data: bytes) -> Iterator[tuple[int, int]]:
     """Where each chunk's tag starts, and where its body ends."""
-    at = len(PNG_SIGNATURE)
-    while at + 8 <= len(data):
-        size = int.from_bytes(data[at : at + 4])
-        yield at + 4, at + 8 + size
-        at += size + 12
+    offset = len(PNG_SIGNATURE)
+    while offset + 8 <= len(data):
+        size = int.from_bytes(data[offset : offset + 4])
+        yield offset + 4, offset + 8 + size
+        offset += size + 12
 
 
 def probe(data: bytes | None) -> ImageInfo:
     if data is None or len(data) < SHORTEST_HEADER:
         return ImageInfo()
-    readers = {PNG_SIGNATURE: _png, b"\xff\xd8": _jpeg, b"BM": _bmp, b"RIFF": _webp, b"GIF8": _gif}
-    reader = next((reader for signature, reader in readers.items() if data.startswith(signature)), _tga)
+    readers = {
+        PNG_SIGNATURE: _probe_png,
+        b"\xff\xd8": _probe_jpeg,
+        b"BM": _probe_bmp,
+        b"RIFF": _probe_webp,
+        b"GIF8": _probe_gif,
+    }
+    reader = next((reader for signature, reader in readers.items() if data.startswith(signature)), _probe_tga)
     try:
         return reader(data)
     except struct.error:
         return ImageInfo()
 
 
-def _png(data: bytes) -> ImageInfo:
+def _probe_png(data: bytes) -> ImageInfo:
     width, height, depth, color_type, interlaced = struct.unpack_from(">IIBB2xB", data, 16)
     sizes = {tag: len(body) for tag, body in png_chunks(data)}
-    has_table = b"tRNS" in sizes
-    table_is_full = color_type == PALETTE and sizes.get(b"tRNS", 0) >= sizes.get(b"PLTE", 0) // 3
+    has_transparency_chunk = b"tRNS" in sizes
+    covers_palette = color_type == PALETTE and sizes.get(b"tRNS", 0) >= sizes.get(b"PLTE", 0) // 3
     return ImageInfo(
         "png",
         width,
         height,
-        alpha=has_table or color_type in (GREY_ALPHA, RGBA),
+        alpha=has_transparency_chunk or color_type in (GREY_ALPHA, RGBA),
         plain=depth == 8 and not interlaced,
-        one_channel=color_type == GREY and not has_table,
-        keyed=has_table and not table_is_full,
+        one_channel=color_type == GREY and not has_transparency_chunk,
+        has_color_key=has_transparency_chunk and not covers_palette,
     )
 
 
-def _jpeg(data: bytes) -> ImageInfo:
-    at = 2
-    while at + 10 <= len(data) and data[at] == 0xFF:
-        marker = data[at + 1]
+def _probe_jpeg(data: bytes) -> ImageInfo:
+    offset = 2
+    while offset + 10 <= len(data) and data[offset] == 0xFF:
+        marker = data[offset + 1]
         if marker in JPEG_FRAMES:
-            height, width, channels = struct.unpack_from(">HHB", data, at + 5)
+            height, width, channels = struct.unpack_from(">HHB", data, offset + 5)
             return ImageInfo("jpeg", width, height, one_channel=channels == 1)
         is_padding = marker == 0xFF
-        at += 1 if is_padding else 2 + int.from_bytes(data[at + 2 : at + 4])
+        offset += 1 if is_padding else 2 + int.from_bytes(data[offset + 2 : offset + 4])
     return ImageInfo()
 
 
-def _bmp(data: bytes) -> ImageInfo:
+def _probe_bmp(data: bytes) -> ImageInfo:
     (header_size,) = struct.unpack_from("<I", data, 14)
-    if header_size == 12:  # OS/2's
+    if header_size == 12:  # the header of OS/2
         width, height = struct.unpack_from("<HH", data, 18)
         return ImageInfo("bmp", width, height)
     width, height, depth, compression = struct.unpack_from("<ii2xHI", data, 18)
-    return ImageInfo("bmp", width, abs(height), alpha=depth == 32, run_length=compression not in BMP_UNPACKED)
+    return ImageInfo("bmp", width, abs(height), alpha=depth == 32, run_length=compression not in BMP_UNCOMPRESSED)
 
 
-def _webp(data: bytes) -> ImageInfo:
+def _probe_webp(data: bytes) -> ImageInfo:
     return ImageInfo("webp", alpha=True) if data.startswith(b"WEBP", 8) else ImageInfo()
 
 
-def _gif(data: bytes) -> ImageInfo:
+def _probe_gif(data: bytes) -> ImageInfo:
     width, height = struct.unpack_from("<HH", data, 6)
     return ImageInfo("gif", width, height, alpha=True)
 
 
-def _tga(data: bytes) -> ImageInfo:
-    """It has no signature, so it is known by a header that makes sense."""
+def _probe_tga(data: bytes) -> ImageInfo:
+    """TGA has no signature, so it is recognised by a plausible header."""
     has_palette, image_type, palette_depth, width, height, depth = struct.unpack_from("<xBB4xB4xHHB", data)
     types = TGA_PALETTE_TYPES if has_palette else TGA_COLOR_TYPES + TGA_GREY_TYPES
     if has_palette > 1 or image_type not in types or depth not in (8, 15, 16, 24, 32) or not width or not height:

@@ -1,4 +1,4 @@
-"""A JPEG of one colour, to stand in for a missing one under its name."""
+"""Writing a JPEG of one colour, as a placeholder for a missing JPEG."""
 
 import struct
 
@@ -26,7 +26,7 @@ def solid(red: int, green: int, blue: int) -> bytes:
 
 
 def _block_bits(mean: int) -> str:
-    """The size of the block's mean in a 4-bit code, the mean, and "no more" in a 1-bit code."""
+    """The size of the block's mean in a 4-bit code, the mean, and the end of the block in a 1-bit code."""
     size = abs(mean).bit_length()
     value = mean if mean > 0 else mean + (1 << size) - 1
     value_bits = f"{value:0{size}b}" if size else ""

@@ -1,4 +1,4 @@
-"""What an image's path says: the folder that it keeps in an export, and the colour if it is a swatch of ours."""
+"""Image paths: the folder that an image keeps in an export, and the names of our solid images."""
 
 import posixpath
 import re
@@ -13,7 +13,7 @@ from . import png
 from .decoding import decode_file
 from .info import ImageError, content, probe
 
-# A swatch that had to step aside has its model's name in front, and perhaps a number behind.
+# If its name was taken, a solid image has its model's name as a prefix, and perhaps a number as a suffix.
 SOLID_IMAGE_NAME = re.compile(r"(?:.*_)?color_([0-9a-f]{8})(?:_\d+)?\.png")
 
 
@@ -32,24 +32,24 @@ def folder_of(image: Image) -> str:
     return "/".join([*steps_up, *on_disk])
 
 
-def solid_image_name(octets: Array) -> str:
-    return f"color_{octets.tobytes().hex()}.png"
+def solid_image_name(rgba: Array) -> str:
+    return f"color_{rgba.tobytes().hex()}.png"
 
 
 def solid_image_bytes(image: Image) -> Array | None:
-    """Red, green, blue and alpha from a swatch's name, unless its pixels have been changed."""
+    """The four bytes of the colour in a solid image's name. None for any other image, or if its pixels were changed."""
     match = SOLID_IMAGE_NAME.fullmatch(base_name(image.path))
     if match is None:
         return None
-    octets = np.frombuffer(bytes.fromhex(match[1]), np.uint8)
+    rgba = np.frombuffer(bytes.fromhex(match[1]), np.uint8)
     if image.missing:
-        return octets
+        return rgba
     data = content(image)
     if data is None or probe(data).kind != "png":
         return None
-    if data == png.solid(octets):  # as it was written, which spares loading a decoder
-        return octets
+    if data == png.solid(rgba):  # as it was written, which spares loading a decoder
+        return rgba
     try:
-        return octets if (decode_file(data) == octets).all() else None
+        return rgba if (decode_file(data) == rgba).all() else None
     except ImageError:
         return None

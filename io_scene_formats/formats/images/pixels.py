@@ -1,4 +1,4 @@
-"""The edits that fold a material's values into an image. Pixels are uint8 (height, width, 4)."""
+"""The edits that bake a material's values into an image. Pixels are uint8 (height, width, 4)."""
 
 from collections.abc import Callable
 
@@ -33,22 +33,22 @@ def _resized_along(pixels: Array, axis: int, new_size: int) -> Array:
     centres = (np.arange(new_size) + 0.5) * old_size / new_size - 0.5
     centres = np.clip(centres, 0, old_size - 1)
     before = centres.astype(int)
-    shares = np.expand_dims(centres - before, (1 - axis, 2)).astype(np.float32)
+    fractions = np.expand_dims(centres - before, (1 - axis, 2)).astype(np.float32)
     if axis == 1:
-        return in_bands(lambda band: _mixed(band, before, shares, axis), pixels)
+        return in_bands(lambda band: _interpolated(band, before, fractions, axis), pixels)
     result = np.empty((new_size, *pixels.shape[1:]), np.uint8)
     for rows in bands(new_size, pixels.shape[1]):
-        result[rows] = _mixed(pixels, before[rows], shares[rows], axis)
+        result[rows] = _interpolated(pixels, before[rows], fractions[rows], axis)
     return result
 
 
-def _mixed(pixels: Array, before: Array, shares: Array, axis: int) -> Array:
-    """The rows or columns `before`, each with a share of the next."""
+def _interpolated(pixels: Array, before: Array, fractions: Array, axis: int) -> Array:
+    """The rows or columns at the indices `before`, each blended with a fraction of the next."""
     after = np.minimum(before + 1, pixels.shape[axis] - 1)
-    mixed = (pixels[:, before] if axis else pixels[before]) * (1 - shares)
-    mixed += (pixels[:, after] if axis else pixels[after]) * shares
-    mixed += 0.5
-    return mixed.astype(np.uint8)
+    result = (pixels[:, before] if axis else pixels[before]) * (1 - fractions)
+    result += (pixels[:, after] if axis else pixels[after]) * fractions
+    result += 0.5
+    return result.astype(np.uint8)
 
 
 def tinted(pixels: Array, color: Color, opacity: float) -> Array:

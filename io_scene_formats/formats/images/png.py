@@ -20,8 +20,8 @@ def encode(pixels: Array) -> bytes:
     opaque = bool(pixels[..., 3].min(initial=255) == 255)
     height, width = pixels.shape[:2]
     header = struct.pack(">IIBBBBB", width, height, 8, RGB if opaque else RGBA, 0, 0, 0)
-    packed = _packed(pixels[..., :3] if opaque else pixels)
-    return b"".join([PNG_SIGNATURE, *_chunk(b"IHDR", [header]), *_chunk(b"IDAT", packed), *_chunk(b"IEND", [])])
+    compressed = _compressed_rows(pixels[..., :3] if opaque else pixels)
+    return b"".join([PNG_SIGNATURE, *_chunk(b"IHDR", [header]), *_chunk(b"IDAT", compressed), *_chunk(b"IEND", [])])
 
 
 def solid(rgba: Array) -> bytes:
@@ -29,7 +29,7 @@ def solid(rgba: Array) -> bytes:
     return encode(np.tile(rgba.astype(np.uint8), (4, 4, 1)))
 
 
-def _packed(pixels: Array) -> list[bytes]:
+def _compressed_rows(pixels: Array) -> list[bytes]:
     """Each row as its difference from the one above, compressed."""
     stream = zlib.compressobj(3)
     pieces = []

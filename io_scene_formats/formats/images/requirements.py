@@ -1,4 +1,4 @@
-"""What an engine wants of an image file. The writers meet these rules, and `check` reports them."""
+"""An engine's requirements for image files. The writers meet them, and `check` reports violations."""
 
 import math
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 from .info import ImageInfo, png_is_whole, probe
 
 
-class Fault(NamedTuple):
-    text: str  # follows "A texture"
+class ImageFault(NamedTuple):
+    text: str  # completes the sentence "A texture ..."
     fatal: bool  # the engine will not load it; otherwise it will look wrong
 
 
-DAMAGED = Fault("is damaged or cut short", fatal=True)
+DAMAGED = ImageFault("is damaged or cut short", fatal=True)
 
 
 class ImageRequirements(NamedTuple):
@@ -21,30 +21,29 @@ class ImageRequirements(NamedTuple):
     color: bool = False  # more than one channel
     true_alpha: bool = False  # no colour key, and no palette whose alpha table is short
     largest_side: int = 0  # 0 for any
-    checksums: bool = False  # the engine verifies a PNG's
-    required: bool = True  # the model does not load if one is missing
+    checksums: bool = False  # the engine verifies a PNG's checksums
+    required: bool = True  # the model does not load if an image is missing
 
-    def faults(self, data: bytes | None) -> list[Fault]:
+    def faults(self, data: bytes | None) -> list[ImageFault]:
         info = probe(data)
         if data is None or info.kind not in self.kinds:
-            return [Fault(f"is not {' or '.join(kind.upper() for kind in self.kinds)}", fatal=True)]
+            return [ImageFault(f"is not {' or '.join(kind.upper() for kind in self.kinds)}", fatal=True)]
         rules = {
             DAMAGED: info.kind == "png" and not png_is_whole(data, checksums=self.checksums),
-            Fault("is a run-length BMP", fatal=True): info.run_length,
-            Fault("is interlaced or does not have 8 bits to a channel", fatal=True): self.plain and not info.plain,
-            Fault("has sides that are not powers of two", fatal=True): self.power_of_two and not info.power_of_two,
-            Fault(f"has a side over {self.largest_side} pixels", fatal=True): self._is_too_large(info),
-            Fault("has one channel, which is taken for alpha and draws black", fatal=False): (
+            ImageFault("is a run-length BMP", fatal=True): info.run_length,
+            ImageFault("is interlaced or does not have 8 bits to a channel", fatal=True): self.plain and not info.plain,
+            ImageFault("has sides that are not powers of two", fatal=True): self.power_of_two and not info.power_of_two,
+            ImageFault(f"has a side over {self.largest_side} pixels", fatal=True): self._is_too_large(info),
+            ImageFault("has one channel, which is taken for alpha and draws black", fatal=False): (
                 self.color and info.one_channel
             ),
-            Fault("has a colour key or a short alpha table, and draws solid or vanishes", fatal=False): (
-                self.true_alpha and info.keyed
+            ImageFault("has a colour key or a short alpha table, and draws solid or vanishes", fatal=False): (
+                self.true_alpha and info.has_color_key
             ),
         }
         return [fault for fault, is_present in rules.items() if is_present]
 
-    def fitted_side(self, side: int) -> int:
-        """The nearest length that the engine takes."""
+    def nearest_allowed_side(self, side: int) -> int:
         if self.power_of_two:
             side = 2 ** round(math.log2(side))
         return min(side, self.largest_side or side)

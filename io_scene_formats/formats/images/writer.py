@@ -1,4 +1,4 @@
-"""Puts a scene's images with the model: as they are where the engine reads them, and otherwise as PNG."""
+"""Writing a scene's images beside the model: unchanged if the engine can read them, and otherwise as PNG."""
 
 import os
 from typing import NamedTuple
@@ -16,19 +16,19 @@ from .info import EXTENSIONS, ImageError, ImageInfo, content, probe
 from .paths import folder_of, solid_image_bytes, solid_image_name
 from .requirements import DAMAGED, ImageRequirements
 
-BLANK_WHITE = (255, 255, 255)
-BLANKS: dict[str, tuple[int, int, int]] = {Role.NORMAL: (128, 128, 255), Role.EMISSION: (0, 0, 0)}
+PLACEHOLDER_WHITE = (255, 255, 255)
+PLACEHOLDER_COLORS: dict[str, tuple[int, int, int]] = {Role.NORMAL: (128, 128, 255), Role.EMISSION: (0, 0, 0)}
 
 
 class ImageEdit(NamedTuple):
-    """What to fold into an image because the format has no other place for it."""
+    """Changes to bake into an image because the format has no setting for them."""
 
     tint: Color = WHITE
     opacity: float = 1.0
     opaque: bool = False  # drop the image's own alpha
     alpha: tuple[Image, str] | None = None  # the image and channel to take alpha from instead
     white: bool = False  # drop the image's own colours
-    channel: str = "R"  # these three make a grey image, for a role that is one number
+    channel: str = "R"  # these three make a grey image, for a scalar role
     factor: float = 1.0
     invert: bool = False
     size: tuple[int, int] | None = None
@@ -54,7 +54,7 @@ class ImageEdit(NamedTuple):
         return pixels.resized(values, *self.size) if self.size else values
 
     def needed_for(self, info: ImageInfo) -> "ImageEdit":
-        """Without the steps that the file's header shows to change nothing."""
+        """This edit without the steps that would change nothing, judging by the file's header."""
         edit = self
         if edit.size == (info.width, info.height):
             edit = edit._replace(size=None)
@@ -67,34 +67,37 @@ UNCHANGED = ImageEdit()
 
 
 def solid_image_color(image: Image) -> tuple[Color, float] | None:
-    """The linear colour and the opacity, if the image is one that `ImageWriter.swatch` made."""
-    octets = solid_image_bytes(image)
-    if octets is None:
+    """The linear colour and the opacity, if `ImageWriter.solid_image` made the image."""
+    rgba = solid_image_bytes(image)
+    if rgba is None:
         return None
-    values = to_linear(octets / 255)
+    values = to_linear(rgba / 255)
     return as_color(values), float(values[3])
 
 
-def _blank_png(role: str) -> bytes:
-    return png.solid(np.array([*BLANKS.get(role, BLANK_WHITE), 255]))
+def _placeholder_png(role: str) -> bytes:
+    return png.solid(np.array([*PLACEHOLDER_COLORS.get(role, PLACEHOLDER_WHITE), 255]))
 
 
 class ImageWriter:
-    def __init__(self, output: Output, demands: ImageRequirements, mode: str) -> None:
+    def __init__(self, output: Output, requirements: ImageRequirements, mode: str) -> None:
         """`mode` is a key of TEXTURE_MODES."""
         self._output = output
         self._report = output.report
-        self._demands = demands
+        self._requirements = requirements
         self._mode = mode
         self._decoded = DecodedImages()
         self._references: dict[tuple[Image, ImageEdit, str], str] = {}
-        self._first_tags: dict[str, str] = {}  # by folded stem
+        self._first_variants: dict[str, str] = {}  # by folded stem
 
     def add(self, image: Image, role: str, edit: ImageEdit = UNCHANGED, *, apart: str = "") -> str:
-        """The path for the model to refer to. Uses that differ in the tag `apart` never share a file."""
+        """Write an image, and return the path for the model to refer to.
+
+        Uses that differ in `apart`, which is the name of a variant, never share a file.
+        """
         key = (image, edit, apart)
         if key not in self._references:
-            self._references[key] = self._write(image, self._name(image, apart), role, edit)
+            self._references[key] = self._write(image, self._file_name(image, apart), role, edit)
         return self._references[key]
 
     def base_color(self, material: Material, edit: ImageEdit = UNCHANGED) -> str | None:
@@ -107,20 +110,20 @@ class ImageWriter:
         return self.add(base.image, Role.BASE_COLOR, edit) if base else None
 
     def solid_image(self, color: Color, opacity: float = 1.0) -> str:
-        """A small image of one colour."""
-        octets = to_bytes(to_srgb([*color, opacity]))
+        """Write a small image of one colour, and return its path."""
+        rgba = to_bytes(to_srgb([*color, opacity]))
         folder = self._output.texture_folder
         if self._mode == "NAMES":
-            return self._output.mention(solid_image_name(octets), folder)
-        return self._output.add(solid_image_name(octets), png.solid(octets), folder)
+            return self._output.mention(solid_image_name(rgba), folder)
+        return self._output.add(solid_image_name(rgba), png.solid(rgba), folder)
 
-    def _name(self, image: Image, tag: str) -> str:
+    def _file_name(self, image: Image, variant: str) -> str:
         name = safe_name(image.source.name if image.source else base_name(image.path), "texture")
         stem, extension = os.path.splitext(name)
-        first_tag = self._first_tags.setdefault(folded(stem), tag)
-        if first_tag == tag or self._mode == "NAMES":
+        first_variant = self._first_variants.setdefault(folded(stem), variant)
+        if first_variant == variant or self._mode == "NAMES":
             return name
-        return f"{stem}_{tag or 'color'}{extension}"
+        return f"{stem}_{variant or 'color'}{extension}"
 
     def _write(self, image: Image, name: str, role: str, edit: ImageEdit) -> str:
         folder = self._output.texture_folder or folder_of(image)
@@ -128,48 +131,48 @@ class ImageWriter:
             return self._output.mention(name, folder)
         data = content(image)
         if data is None and image.pixels is None:
-            return self._missing(name, folder, role)
+            return self._write_missing(name, folder, role)
         try:
-            name, data = self._for_engine(image, name, data, edit)
+            name, data = self._converted(image, name, data, edit)
         except ImageError as error:
-            if DAMAGED in self._demands.faults(data):  # the model would not load with it
+            if DAMAGED in self._requirements.faults(data):  # the model would not load with it
                 self._report.warn("Textures are damaged, so blank images stand in for them", name)
-                return self._output.add(_with_extension(name, "png"), _blank_png(role), folder)
+                return self._output.add(_with_extension(name, "png"), _placeholder_png(role), folder)
             self._report.warn(f"Textures could not be converted for the engine, as {error}", name)
             if data is None:
-                return self._missing(name, folder, role)
+                return self._write_missing(name, folder, role)
         return self._output.add(name, data, folder)
 
-    def _for_engine(self, image: Image, name: str, data: bytes | None, edit: ImageEdit) -> tuple[str, bytes]:
+    def _converted(self, image: Image, name: str, data: bytes | None, edit: ImageEdit) -> tuple[str, bytes]:
         """The name and content of the file to write. Raises ImageError."""
         info = probe(data)
         edit = edit.needed_for(info)
-        usable_file = None if self._demands.faults(data) else data
-        if usable_file and edit == UNCHANGED:
-            return _with_extension(name, info.kind), usable_file
+        accepted_data = None if self._requirements.faults(data) else data
+        if accepted_data and edit == UNCHANGED:
+            return _with_extension(name, info.kind), accepted_data
         original = self._decoded.pixels(image, data)
         values = edit.apply(original, self._decoded)
-        if usable_file and np.array_equal(values, original):
-            return _with_extension(name, info.kind), usable_file
-        height, width = map(self._demands.fitted_side, values.shape[:2])
+        if accepted_data and np.array_equal(values, original):
+            return _with_extension(name, info.kind), accepted_data
+        height, width = map(self._requirements.nearest_allowed_side, values.shape[:2])
         if (height, width) != values.shape[:2]:
             is_blurred = 2 * height <= values.shape[0] or 2 * width <= values.shape[1]
-            self._report.tell(f"Textures were resized to {self._demands.sizes_in_words()}", name, shows=is_blurred)
+            self._report.tell(f"Textures were resized to {self._requirements.sizes_in_words()}", name, shows=is_blurred)
             values = pixels.resized(values, width, height)
         return _with_extension(name, "png"), png.encode(values)
 
-    def _missing(self, name: str, folder: str, role: str) -> str:
+    def _write_missing(self, name: str, folder: str, role: str) -> str:
         if self._mode != "COPY" or self._output.is_missed_by_others(name, folder):
             self._report.warn("Textures are missing, and the engine will look for them", name)
             return self._output.mention(name, folder)
         self._report.warn("Textures are missing, so blank images stand in under their names", name)
-        if "jpeg" in self._demands.kinds and name.lower().endswith(EXTENSIONS["jpeg"]):
-            return self._output.add_stand_in(name, jpeg.solid(*BLANKS.get(role, BLANK_WHITE)), folder)
-        return self._output.add_stand_in(_with_extension(name, "png"), _blank_png(role), folder)
+        if "jpeg" in self._requirements.kinds and name.lower().endswith(EXTENSIONS["jpeg"]):
+            return self._output.add_stand_in(name, jpeg.solid(*PLACEHOLDER_COLORS.get(role, PLACEHOLDER_WHITE)), folder)
+        return self._output.add_stand_in(_with_extension(name, "png"), _placeholder_png(role), folder)
 
 
 def _with_extension(name: str, kind: str) -> str:
-    """A number after the dot, as in Blender's `wood.001`, is part of the name and stays."""
+    """The name with an extension for this kind of image. A numeric suffix, as in Blender's `wood.001`, stays."""
     stem, extension = os.path.splitext(name)
     if extension.lower() in EXTENSIONS[kind]:
         return name

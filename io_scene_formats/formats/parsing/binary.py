@@ -36,7 +36,7 @@ class ByteReader:
         return len(self.data) - self.offset
 
     def error(self, cause: str, offset: int | None = None) -> FormatError:
-        """An error at `offset`, or else at the current place."""
+        """An error at `offset`, or else at the current offset."""
         if offset is None:
             offset = self.offset
         return self.source.error(cause, f"{self.unit} {offset}")
@@ -45,11 +45,11 @@ class ByteReader:
         """Move on by `size` bytes, and return where they start."""
         start = self.offset
         if not 0 <= size <= len(self.data) - start:
-            raise self._shortage(size)
+            raise self._truncation_error(size)
         self.offset = start + size
         return start
 
-    def _shortage(self, size: int) -> FormatError:
+    def _truncation_error(self, size: int) -> FormatError:
         return self.error(f"the data ends early: {size} bytes are needed here and {self.left} are left")
 
     def take(self, size: int) -> bytes:
@@ -62,7 +62,7 @@ class ByteReader:
         try:
             values = layout.unpack_from(self.data, self.offset)
         except struct.error:
-            raise self._shortage(layout.size) from None
+            raise self._truncation_error(layout.size) from None
         self.offset += layout.size
         return values
 
@@ -70,7 +70,7 @@ class ByteReader:
         try:
             value = self.data[self.offset]
         except IndexError:
-            raise self._shortage(1) from None
+            raise self._truncation_error(1) from None
         self.offset += 1
         return value
 
@@ -88,7 +88,7 @@ class ByteReader:
         return np.frombuffer(self.data, item_type, count, start).reshape(shape)
 
     def plausible(self, count: int, what: str, least_size: int, offset: int) -> int:
-        """`count`, if the rest of the data can hold that many items of at least `least_size` bytes."""
+        """Return `count` if the remaining data can hold that many items of at least `least_size` bytes, or raise."""
         if count < 0:
             raise self.error(f"the number of {what} is negative ({count})", offset)
         if count * least_size > len(self.data) - self.offset:
@@ -96,7 +96,7 @@ class ByteReader:
         return count
 
     def count(self, what: str, least_size: int) -> int:
-        """A 32-bit count, checked by `plausible`."""
+        """Read a 32-bit count, and check that the remaining data can hold that many items."""
         start = self.offset
         return self.plausible(self.int32(), what, least_size, start)
 
@@ -111,7 +111,7 @@ class ByteReader:
         end = start + int.from_bytes(self.data[start - 4 : start], "little")
         if end <= len(self.data):
             encoded = self.data[start:end]
-            if encoded.isascii():  # the common case, on the short way
+            if encoded.isascii():  # the common case needs no decoding rules
                 self.offset = end
                 return encoded.decode()
         return self.text(self.count("bytes of text", least_size=1))
@@ -123,5 +123,5 @@ def raw(array: Array, dtype: str) -> memoryview:
 
 
 def ints(*values: int) -> bytes:
-    """Little-endian, 32 bits each."""
+    """Pack integers as little-endian, 32 bits each."""
     return struct.pack(f"<{len(values)}i", *values)

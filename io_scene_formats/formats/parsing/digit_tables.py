@@ -26,7 +26,7 @@ def format_block(block: Array, between: bytes, before_row: bytes, format_float: 
     `format_float` formats the floats that are too large or too small for the tables.
     """
     flat = block.ravel()
-    digits = _float_words(flat.astype(np.float32), format_float) if block.dtype.kind == "f" else _whole_words(flat)
+    digits = _float_words(flat.astype(np.float32), format_float) if block.dtype.kind == "f" else _integer_words(flat)
     # One word in front of each number has the separator in its first three characters, and the sign in its last.
     separator = _as_words(between.ljust(4, b"\0"))[0]
     minus = _as_words(b"\0\0\0-")[0]
@@ -45,7 +45,10 @@ def _as_words(text: bytes) -> Array:
 
 @dataclass(frozen=True)
 class _Tables:
-    """The word for each group of digits. All but `high` have it in full, and GROUP places on without outer zeros."""
+    """The word for each group of four digits.
+
+    In all tables but `high`, index g has all four digits and index GROUP + g omits the leading or trailing zeros.
+    """
 
     high: Array  # the first four of eight whole digits, never with leading zeros
     low: Array  # the last four; zero is still "0"
@@ -73,7 +76,7 @@ def _tables() -> _Tables:
     )
 
 
-def _whole_words(whole: Array) -> Array:
+def _integer_words(whole: Array) -> Array:
     """Words (n, WHOLE_WORDS) for whole numbers of up to eight digits."""
     tables = _tables()
     high = whole // GROUP
@@ -89,7 +92,7 @@ def _float_words(values: Array, format_float: Callable[[float], str]) -> Array:
     out_of_range = too_small | (magnitudes >= TOO_LARGE_FOR_WORDS)
     whole, decimals = _shortest_decimals(np.where(out_of_range, np.float32(0), magnitudes))
     words = np.empty((len(values), WORDS), np.uint32)
-    words[:, :WHOLE_WORDS] = _whole_words(whole)
+    words[:, :WHOLE_WORDS] = _integer_words(whole)
     for column, place in enumerate(FRACTION_PLACES):
         table = _tables().point if column == 0 else _tables().fraction
         group = decimals // place
@@ -104,7 +107,7 @@ def _float_words(values: Array, format_float: Callable[[float], str]) -> Array:
 
 
 def _shortest_decimals(magnitudes: Array) -> tuple[Array, Array]:
-    """The whole part and fifteen decimals, both as integers, of the shortest number that gives each float32."""
+    """The integer part and fifteen decimals, both as integers, of the shortest number that gives each float32."""
     doubles = magnitudes.astype(float)
     nonzero = doubles + (doubles == 0)  # zero has no logarithm, and gets the exponent of 1
     exponents = np.floor(np.log10(nonzero)).astype(np.intp)

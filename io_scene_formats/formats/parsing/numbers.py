@@ -1,4 +1,4 @@
-"""Numbers as text. Python formats about a million a second; table look-ups over whole arrays are ten times faster."""
+"""Formatting and parsing numbers as text."""
 
 import re
 from collections.abc import Iterator
@@ -45,15 +45,15 @@ def has_decimal_commas(text: str) -> bool:
     """Whether a list of numbers looks like `0,5, 1,25` or `0,5 1,25`: pairs that a comma joins, and no point."""
     if "." in text or not re.search(r"\d,\d", text):
         return False
-    if re.search(r"\d,\d+,[-+\d]", text):  # three joined numbers, which in a long list of indices come at once
+    if re.search(r"\d,\d+,[-+\d]", text):  # three joined numbers; a long list of indices ends the search early
         return False
     return re.search(r"\d[,;]?\s+[-+]?\d", text) is not None
 
 
 def parse_numbers(text: str, start: int = 0, end: int | None = None, *, commas_between: bool = False) -> Array | None:
-    """The numbers between commas or white space; None if there is anything else. It goes in pieces, to save memory.
+    """The numbers between commas or white space; None if there is anything else. Works in pieces, to save memory.
 
-    With `commas_between`, it is also None unless there is one comma fewer than there are numbers.
+    With `commas_between`, the result is also None unless there is one comma fewer than there are numbers.
     """
     arrays = [np.empty(0)]
     comma_count = 0
@@ -70,7 +70,7 @@ def parse_numbers(text: str, start: int = 0, end: int | None = None, *, commas_b
 
 
 def _pieces(text: str, start: int, end: int) -> list[slice]:
-    """That part of the text, cut between numbers."""
+    """Slices that cover `text[start:end]`, cut between numbers."""
     pieces = []
     while start < end:
         separator = SEPARATOR.search(text, min(start + PIECE_LENGTH, end), end)

@@ -28,9 +28,9 @@ class Source:
     data: bytes
     options: ReadOptions
     report: Report
-    looked_for: dict[Path, None] = field(default_factory=dict)  # every other file, whether or not it was there
+    looked_for: dict[Path, None] = field(default_factory=dict)  # every other file that was looked for, found or not
     _listings: Listings = field(default_factory=Listings)
-    _spent: list[float] = field(default_factory=lambda: [0.0])  # a list, so that referred files share it
+    _expanded_bytes: list[float] = field(default_factory=lambda: [0.0])  # a list, so that other files share it
     _images: dict[object, Image] = field(default_factory=dict)
 
     @staticmethod
@@ -41,7 +41,7 @@ class Source:
         return Source(path, data, options, report)
 
     def other(self, path: Path) -> Source:
-        """A file that this one refers to."""
+        """Open a file that this one refers to. It shares this file's limits and report."""
         try:
             return replace(self, path=path, data=require_regular_file(path).read_bytes())
         except OSError as error:
@@ -65,26 +65,26 @@ class Source:
         self.limit("max_inflated_mb", size / 2**20, "the unpacked size in MB", place)
 
     def spend(self, size: float, place: str = "") -> None:
-        """Count bytes that the file's content expands to. A negative size is credit for what is really stored."""
-        self._spent[0] += size
-        self.limit_size(self._spent[0], place)
+        """Add to the bytes that the file expands to, and check the limit. A negative size allows for stored data."""
+        self._expanded_bytes[0] += size
+        self.limit_size(self._expanded_bytes[0], place)
 
     def follow(self, reference: str, folder: Path, *, exact: bool = False) -> Path | None:
         """The regular file at a relative path. Unless `exact`, letter case and the kind of slash do not matter."""
         if "\0" in reference or (exact and (reference.startswith("/") or "\\" in reference)):
             return None
         path = folder
-        is_there = True
+        exists = True
         for step in reference.replace("\\", "/").split("/"):
             if step == "..":
                 path = path.parent
             elif step not in ("", "."):
-                spelling = self._listings.spelling(path, step) if is_there else None
-                is_there = spelling == step if exact else spelling is not None
+                spelling = self._listings.spelling(path, step) if exists else None
+                exists = spelling == step if exact else spelling is not None
                 path /= spelling or step
-        if is_there or not os.path.isfile(path):
-            self._note(path)
-        return path if is_there and os.path.isfile(path) else None
+        if exists or not os.path.isfile(path):
+            self._record_lookup(path)
+        return path if exists and os.path.isfile(path) else None
 
     def find(self, reference: str, folders: Sequence[Path] = ()) -> Path | None:
         """Look in each folder (by default the file's own) for the path, then for its base name. No URL is fetched."""
@@ -97,13 +97,13 @@ class Source:
                     return path
         if not os.path.isabs(reference) or "\0" in reference:
             return None
-        self._note(Path(reference))
+        self._record_lookup(Path(reference))
         return Path(reference) if os.path.isfile(reference) else None
 
     def image(self, reference: str, folders: Sequence[Path] = ()) -> Image:
         """The image of that name, or of that stem with another extension; a missing one gives a warning."""
         stem, extension = os.path.splitext(base_name(reference))
-        # Only what is named like an image is followed: an export copies it, and must not copy just any file.
+        # Only names with an image's extension are looked up: an export copies the file, and must not copy just any.
         names = [reference] if extension.lower() in IMAGE_EXTENSIONS else []
         names += [stem + other for other in IMAGE_EXTENSIONS]
         path = next(filter(None, (self.find(name, folders) for name in names)), None)
@@ -116,13 +116,13 @@ class Source:
 
     def subfolders(self) -> list[Path]:
         try:
-            with os.scandir(self.folder) as entries:  # which knows the kind of all but links without asking again
+            with os.scandir(self.folder) as entries:  # its entries know their type without a call to stat
                 paths = [Path(entry) for entry in entries if entry.is_symlink() or entry.is_dir()]
         except OSError:
             return []
         return sorted(filter(os.path.isdir, paths), key=lambda path: path.name)
 
-    def _note(self, path: Path) -> None:
+    def _record_lookup(self, path: Path) -> None:
         with suppress(UnicodeError):  # no file can have a name that the system cannot encode
             os.fsencode(path)
             self.looked_for[path] = None

@@ -1,6 +1,6 @@
-"""Many curves laid end to end, so that one numpy call serves them all. A character has some 10,000 short ones.
+"""Many curves concatenated, so that one numpy call serves them all. A character has some 10,000 short curves.
 
-Each curve, or each list of times, is a *run* of rows. No run is empty.
+Each curve, or each list of times, occupies a *range* of consecutive rows. No range is empty.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ ZERO_SCALE = 1e-12
 
 
 class Runs:
-    """Which rows belong to which run."""
+    """Divides an array into consecutive ranges of rows, given the number of rows in each."""
 
     def __init__(self, counts: ArrayLike) -> None:
         self.counts = np.asarray(counts, np.intp)
@@ -36,15 +36,15 @@ class Runs:
 
     @cached_property
     def owners(self) -> Array:
-        """The run of each row."""
+        """The index of the range that each row is in."""
         return self.spread(np.arange(len(self)))
 
     def spread(self, values: Array) -> Array:
-        """From a value for each run to one for each row."""
+        """Repeat one value per range into one value per row."""
         return np.repeat(values, self.counts, axis=0)
 
     def reduce(self, operation: np.ufunc, rows: Array) -> Array:
-        """From a value for each row to one for each run."""
+        """Reduce one value per row to one value per range."""
         return np.asarray(operation.reduceat(rows, self.firsts))
 
     def split(self, rows: Array) -> list[Array]:
@@ -53,29 +53,29 @@ class Runs:
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """Runs of times, each in rising order."""
+    """A list of times in each range, in ascending order."""
 
     runs: Runs
     times: Array
 
     def only(self, mask: Array) -> Times:
-        """The rows in the mask, which must leave each run one."""
+        """Keep the rows in the mask, which must keep at least one in each range."""
         return Times(Runs(self.runs.reduce(np.add, mask.astype(np.intp))), self.times[mask])
 
     def gaps(self) -> Array:
-        """How long after the one before it each time comes. For the first of a run that is infinite."""
+        """The interval from the previous time to each time. It is infinite for the first row of a range."""
         gaps = np.diff(self.times, prepend=0)
         gaps[self.runs.firsts] = np.inf
         return gaps
 
     def apart(self, *, gap: float = SAME_TIME) -> Times:
-        """Without any time that is within `gap` of the one before it."""
+        """Drop each time that is within `gap` of the previous one."""
         return self.only(self.gaps() > gap)
 
 
 @dataclass(frozen=True, eq=False)
 class CurveBatch(Times):
-    """Curves that have the same number of values, and do not step."""
+    """The keys of one curve in each range. All have the same number of components."""
 
     values: Array
 
@@ -95,7 +95,7 @@ def of_curves(all_curves: Sequence[Curve], *, width: int) -> CurveBatch:
 
 
 def of_tracks(tracks: Sequence[NodeTrack]) -> tuple[CurveBatch, CurveBatch, CurveBatch]:
-    """Their translations, rotations and scales."""
+    """The batches of the tracks' translations, rotations and scales."""
     translations = of_curves([track.translation for track in tracks], width=3)
     rotations = of_curves([track.rotation for track in tracks], width=4)
     scales = of_curves([track.scale for track in tracks], width=3)
@@ -109,7 +109,7 @@ def as_tracks(
 
 
 def sort_keys(owners: Array, times: Array) -> Array:
-    """numpy orders complex numbers by their real part first, so these go by run and then by time, with no rounding."""
+    """Values that sort by range and then by time, with no rounding: numpy orders complex numbers by real part first."""
     keys = np.empty(len(times), complex)
     keys.real = owners
     keys.imag = times
@@ -117,18 +117,18 @@ def sort_keys(owners: Array, times: Array) -> Array:
 
 
 def sorted_times(owners: Sequence[Array], times: Sequence[Array]) -> Times:
-    """Runs from times in any order, each with the number of its run."""
+    """Group and sort times that come in any order. The first argument has the index of each time's range."""
     keys = np.sort(sort_keys(np.concatenate(owners), np.concatenate(times)), kind="stable")
     return Times(Runs(np.bincount(keys.real.astype(np.intp))), keys.imag.copy())
 
 
 def merged(channels: Sequence[Times]) -> Times:
-    """For each run, the times that it has in any of the channels."""
+    """The union of the channels' times, range by range."""
     return sorted_times([keys.runs.owners for keys in channels], [keys.times for keys in channels]).apart()
 
 
 def from_keys(runs: Runs, times: Array, values: Array) -> CurveBatch:
-    """From runs of keys in any order. Of keys at one time the last wins."""
+    """A batch from keys in any order within their ranges. Of several keys at one time, the last wins."""
     if (Times(runs, times).gaps() > 0).all():
         return CurveBatch(runs, times, values)
     keys = sort_keys(runs.owners, times)
@@ -137,12 +137,12 @@ def from_keys(runs: Runs, times: Array, values: Array) -> CurveBatch:
     return CurveBatch(runs, times[order], values[order]).only(is_last_at_its_time)
 
 
-def lerp(before: Array, after: Array, share: Array) -> Array:
-    return before * (1 - share[..., None]) + after * share[..., None]
+def lerp(before: Array, after: Array, fraction: Array) -> Array:
+    return before * (1 - fraction[..., None]) + after * fraction[..., None]
 
 
 def sample(keys: CurveBatch, at: Times, *, rotation: bool = False, step: bool = False) -> Array:
-    """The values of each curve at the times of its run in `at`."""
+    """The values of each curve at the times in the matching range of `at`. With `step`, keys are held, not blended."""
     key_order = sort_keys(keys.runs.owners, keys.times)
     following = key_order.searchsorted(sort_keys(at.runs.owners, at.times), side="right")
     before = np.maximum(following - 1, at.runs.spread(keys.runs.firsts))
@@ -152,14 +152,14 @@ def sample(keys: CurveBatch, at: Times, *, rotation: bool = False, step: bool = 
     is_between = (before < at.runs.spread(keys.runs.lasts)) & (at.times > keys.times[before])
     before = before[is_between]
     after = before + 1
-    shares = (at.times[is_between] - keys.times[before]) / (keys.times[after] - keys.times[before])
+    fractions = (at.times[is_between] - keys.times[before]) / (keys.times[after] - keys.times[before])
     blend = transforms.slerp if rotation else lerp
-    values[is_between] = blend(take(keys.values, before), take(keys.values, after), shares)
+    values[is_between] = blend(take(keys.values, before), take(keys.values, after), fractions)
     return transforms.unit_quaternions(values) if rotation else values
 
 
 def sample_tracks(channels: tuple[CurveBatch, CurveBatch, CurveBatch], at: Times) -> tuple[Array, Array, Array]:
-    """The translations, rotations and scales of each track at the times of its run in `at`."""
+    """The translations, rotations and scales of each track at the times in the matching range of `at`."""
     translations, rotations, scales = channels
     return sample(translations, at), sample(rotations, at, rotation=True), sample(scales, at)
 
@@ -169,7 +169,7 @@ def matrices_at(channels: tuple[CurveBatch, CurveBatch, CurveBatch], at: Times) 
 
 
 def step_cosines(quaternions: Array, runs: Runs) -> Array:
-    """The cosine between each quaternion and the one before it. For the first of a run that is 1."""
+    """The dot product of each quaternion with the previous one. It is 1 for the first row of a range."""
     cosines = np.ones(len(quaternions))
     cosines[1:] = transforms.dots(quaternions[1:], quaternions[:-1])
     cosines[runs.firsts] = 1
@@ -177,30 +177,30 @@ def step_cosines(quaternions: Array, runs: Runs) -> Array:
 
 
 def turns(rotations: CurveBatch) -> Array:
-    """The angle by which each key is turned from the one before it."""
+    """The angle between each key's rotation and the previous one."""
     return 2 * transforms.arc_angles(step_cosines(rotations.values, rotations.runs))
 
 
 def aligned(quaternions: Array, runs: Runs) -> Array:
-    """The same rotations, with signs that make each step the short way. The first of a run keeps its sign."""
+    """The same rotations, with signs that make each step take the shorter arc. The first of a range keeps its sign."""
     signs = transforms.continuity_signs(quaternions)
     signs *= runs.spread(signs[runs.firsts])
     return quaternions * signs[:, None]
 
 
 def subdivided(rotations: CurveBatch, *, widest: float | Array) -> Times:
-    """The times of the keys, with more wherever a curve turns by over `widest` radians, which may differ by key."""
-    pieces = np.ceil(turns(rotations) / widest - 1e-6)  # a turn of just `widest` stays whole, however it was rounded
+    """The key times, with more added so that no step rotates by more than the given angle, which may differ by key."""
+    pieces = np.ceil(turns(rotations) / widest - 1e-6)  # exactly the limit stays one step, despite rounding
     pieces = np.maximum(pieces, 1).astype(np.intp)
     if (pieces == 1).all():
         return Times(rotations.runs, rotations.times)
-    key_places = np.cumsum(pieces) - 1  # among the new times
-    times = np.interp(np.arange(key_places[-1] + 1), key_places, rotations.times)
+    key_indices = np.cumsum(pieces) - 1  # among the new times
+    times = np.interp(np.arange(key_indices[-1] + 1), key_indices, rotations.times)
     return Times(Runs(rotations.runs.reduce(np.add, pieces)), times)
 
 
 def decompose(matrices: Array, runs: Runs) -> tuple[Array, Array, Array]:
-    """`curves.decompose_sequence` of each run."""
+    """The translations, rotations and scales of matrices, chosen so that neighbours in a range interpolate well."""
     translations, rotations, scales = transforms.decompose(matrices)
     rotations = aligned(rotations, runs)
     is_mirrored_or_flat = ~(scales > ZERO_SCALE).all(axis=1)
@@ -211,15 +211,15 @@ def decompose(matrices: Array, runs: Runs) -> tuple[Array, Array, Array]:
 
 
 def _decompose_mirrored_or_flat(matrices: Array) -> tuple[Array, Array, Array]:
-    """Decompose (k, 4, 4) so that neighbouring keys blend well: one mirror axis, no turn where the scale is zero."""
+    """Decompose one range (k, 4, 4), with all mirrors on one axis and no jump in rotation where the scale is zero."""
     signs = _mirror_signs(matrices)
     unmirrored = transforms.affine(matrices[:, :3, :3] * signs[:, None, :], matrices[:, :3, 3])
     translations, rotations, scales = transforms.decompose(unmirrored)
-    collapsed = (scales > ZERO_SCALE).sum(axis=1) < 2  # it takes two axes to tell a rotation
+    collapsed = (scales > ZERO_SCALE).sum(axis=1) < 2  # it takes two axes to determine a rotation
     if collapsed.any() and not collapsed.all():
-        borrowed = rotations[_next_or_last(~collapsed)]
-        fits = transforms.close(transforms.compose(translations, borrowed, scales), unmirrored)
-        rotations = np.where((collapsed & fits)[:, None], borrowed, rotations)
+        neighbours_rotations = rotations[_next_or_last(~collapsed)]
+        is_unchanged = transforms.close(transforms.compose(translations, neighbours_rotations, scales), unmirrored)
+        rotations = np.where((collapsed & is_unchanged)[:, None], neighbours_rotations, rotations)
     return translations, transforms.aligned(rotations), scales * signs
 
 
@@ -234,39 +234,39 @@ def _mirror_signs(matrices: Array) -> Array:
 
 
 def _next_or_last(mask: Array) -> Array:
-    """For each position, the first one from there on where `mask` is set, or else the last where it is."""
+    """For each index, the next one at which `mask` is set, counting itself, or else the last at which it is set."""
     candidates = np.flatnonzero(mask)
     following = np.searchsorted(candidates, np.arange(len(mask)))
     return candidates[np.minimum(following, len(candidates) - 1)]
 
 
 def change_basis(tracks: Sequence[NodeTrack], lefts: Array, rights: Array) -> list[NodeTrack]:
-    """The tracks of left * matrix * right, with the same key times. `lefts` and `rights` (nodes, 4, 4) go by node.
+    """The tracks of left * matrix * right, with the same key times. `lefts` and `rights` are (nodes, 4, 4).
 
-    A left side may move, turn and scale evenly. A right side may scale evenly and turn axes onto axes.
+    A left matrix may translate, rotate and scale uniformly. A right matrix may scale uniformly and map axes onto axes.
     """
     nodes = [track.node for track in tracks]
-    moved_nodes, places = np.unique(np.array(nodes, np.intp), return_inverse=True)
-    lefts = lefts[moved_nodes]
-    rotation_carriers, scale_carriers = _basis_change_matrices(lefts[:, :3, :3], rights[moved_nodes, :3, :3])
+    distinct_nodes, node_rows = np.unique(np.array(nodes, np.intp), return_inverse=True)
+    lefts = lefts[distinct_nodes]
+    rotation_matrices, scale_matrices = _basis_change_matrices(lefts[:, :3, :3], rights[distinct_nodes, :3, :3])
     translations, rotations, scales = of_tracks(tracks)
 
-    def multiplied(keys: CurveBatch, carriers: Array) -> CurveBatch:
-        values = np.einsum("ki,kij->kj", keys.values, take(carriers, keys.runs.spread(places)))
+    def multiplied(keys: CurveBatch, matrices: Array) -> CurveBatch:
+        values = np.einsum("ki,kij->kj", keys.values, take(matrices, keys.runs.spread(node_rows)))
         return CurveBatch(keys.runs, keys.times, values)
 
     translations = multiplied(translations, lefts[:, :3, :3].swapaxes(1, 2))
-    translations.values[:] += translations.runs.spread(lefts[places, :3, 3])
-    return as_tracks(nodes, translations, multiplied(rotations, rotation_carriers), multiplied(scales, scale_carriers))
+    translations.values[:] += translations.runs.spread(lefts[node_rows, :3, 3])
+    return as_tracks(nodes, translations, multiplied(rotations, rotation_matrices), multiplied(scales, scale_matrices))
 
 
 def _basis_change_matrices(lefts: Array, rights: Array) -> tuple[Array, Array]:
-    """The matrices that rotations and scales are multiplied by, to carry them between sides (..., 3, 3)."""
-    sides = np.array([lefts, rights])
-    even_scales = np.cbrt(np.linalg.det(sides))[..., None, None]
-    turns = sides / even_scales
-    left_turns, right_turns = transforms.quaternions_of(turns)[..., None, :]
+    """The matrices that quaternions and scales are multiplied by in a change of basis by these (..., 3, 3) factors."""
+    factors = np.array([lefts, rights])
+    uniform_scales = np.cbrt(np.linalg.det(factors))[..., None, None]
+    rotations = factors / uniform_scales
+    left_rotations, right_rotations = transforms.quaternions_of(rotations)[..., None, :]
     # left * q * right is linear in q, so its results for the four unit quaternions are the rows of its matrix.
-    rotation_carriers = transforms.multiply(transforms.multiply(left_turns, np.eye(4)), right_turns)
-    axis_swaps = np.rint(np.abs(turns[1]))
-    return rotation_carriers, axis_swaps * even_scales.prod(axis=0)
+    rotation_matrices = transforms.multiply(transforms.multiply(left_rotations, np.eye(4)), right_rotations)
+    axis_swaps = np.rint(np.abs(rotations[1]))
+    return rotation_matrices, axis_swaps * uniform_scales.prod(axis=0)

@@ -1,4 +1,4 @@
-"""Sampling, tidying and re-basing of animation curves. A curve of rotations needs `rotation=True`."""
+"""Operations on one curve or track, most of them as a batch of one. A curve of rotations needs `rotation=True`."""
 
 from dataclasses import replace
 
@@ -12,14 +12,14 @@ from . import curve_batches
 from .curve_batches import CurveBatch, Runs, Times
 
 SAME_TIME = curve_batches.SAME_TIME
-# What sampling adds to the keys, however long a file says that a clip is.
+# Limits on the frames that sampling adds between keys, however long a file says that a clip is.
 MOST_FRAMES = 20_000
 MOST_FRAMES_IN_A_GAP = 512
 FEWEST_FRAMES_IN_A_GAP = 8
 
 
 def from_keys(times: ArrayLike, values: ArrayLike, *, rotation: bool = False, step: bool = False) -> Curve:
-    """A curve from at least one key in any order. Of keys at one time the last wins."""
+    """A curve from at least one key in any order. Of several keys at one time, the last wins."""
     key_times = np.asarray(times, float)
     key_values = np.asarray(values, float).reshape(len(key_times), -1)
     keys = curve_batches.from_keys(Runs([len(key_times)]), key_times, key_values)
@@ -57,7 +57,7 @@ def merged_times(times: list[Array], *, gap: float = SAME_TIME) -> Array:
 
 
 def frames_between(keys: Array, fps: float) -> Array:
-    """The times of the frames from the first of the rising `keys` to the last, for sampling what they stand for.
+    """The times of the frames from the first to the last of `keys`, which are times in ascending order.
 
     Motion between two keys is smooth, so where they are very far apart only some frames are taken.
     """
@@ -90,7 +90,7 @@ def decompose_sequence(matrices: Array) -> tuple[Array, Array, Array]:
 
 
 def track_from_matrices(node: int, times: Array, matrices: Array) -> NodeTrack:
-    """A track through matrices at strictly rising times. Shear is lost."""
+    """A track through matrices at strictly increasing times. Shear is lost."""
     translations, rotations, scales = decompose_sequence(matrices)
     return NodeTrack(node, Curve(times, translations), Curve(times, rotations), Curve(times, scales))
 
@@ -98,7 +98,7 @@ def track_from_matrices(node: int, times: Array, matrices: Array) -> NodeTrack:
 def change_basis(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
     """The track of left * matrix * right, with the same key times.
 
-    `left` may move, turn and scale evenly. `right` may scale evenly and turn axes onto axes.
+    `left` may translate, rotate and scale uniformly. `right` may scale uniformly and map axes onto axes.
     """
     [changed] = curve_batches.change_basis([replace(track, node=0)], left[None], right[None])
     return replace(changed, node=track.node)

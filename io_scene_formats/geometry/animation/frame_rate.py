@@ -1,4 +1,4 @@
-"""The frame rate at which a file's clips were made. Most formats store only seconds, so the keys have to tell."""
+"""Finding the frame rate at which clips were made. Most formats store only seconds, so it comes from the key times."""
 
 import numpy as np
 
@@ -7,15 +7,15 @@ from ...model.types import Array
 
 NTSC = 1.001  # 29.97 frames a second are 30 / NTSC
 USUAL_RATES = (24, 30, 25, 60, 50, 48, 24 / NTSC, 30 / NTSC, 60 / NTSC, 120)
-SLOWEST = 5  # keys that are further apart are poses, not frames
-FASTEST = 240
+SLOWEST_RATE = 5  # keys that are further apart are poses, not frames
+FASTEST_RATE = 240
 ROUNDING = 0.55e-3  # seconds; some files have whole milliseconds
-MOST_KEYS = 0.8  # the others may have been added between frames, for a jump or a wide turn
+LEAST_SHARE_ON_FRAMES = 0.8  # the other keys may have been added between frames, for a jump or a wide rotation
 LEAST_REGULAR_GAPS = 4
 
 
 def frame_rate_of(scene: Scene, *, fallback: float) -> float:
-    """The rate that the file states, or else one that puts its keys on frames. `fallback` wins where it does too."""
+    """The rate that the file states, or else one that puts its keys on frames, preferably `fallback`."""
     if scene.fps != Scene.fps:
         return scene.fps
     all_times = [curve.times for clip in scene.clips for curve in clip.curves()]
@@ -24,22 +24,22 @@ def frame_rate_of(scene: Scene, *, fallback: float) -> float:
 
 
 def rate_of_keys(all_times: list[Array], *, fallback: float) -> float:
-    """`all_times` has the seconds of each curve's keys."""
+    """A frame rate that puts most keys on frames. `all_times` has each curve's key times, in seconds."""
     times = np.unique(np.concatenate([(), *all_times]).round(6))
     times = times[times > ROUNDING]
     if not len(times):
         return fallback
     gaps = np.concatenate([(), *map(np.diff, all_times)])
-    fitting = [rate for rate in _rates_of_gaps(gaps) if _share_on_frames(times, rate) >= MOST_KEYS]
-    if fitting:
-        return min(fitting, key=lambda rate: float(np.median(_distances_to_frames(times, rate))))
+    candidates = [rate for rate in _rates_of_gaps(gaps) if _share_on_frames(times, rate) >= LEAST_SHARE_ON_FRAMES]
+    if candidates:
+        return min(candidates, key=lambda rate: float(np.median(_distances_to_frames(times, rate))))
     shares = {rate: _share_on_frames(times, rate) for rate in (fallback, *USUAL_RATES)}
-    return next(rate for rate, share in shares.items() if share >= MOST_KEYS * max(shares.values()))
+    return next(rate for rate, share in shares.items() if share >= LEAST_SHARE_ON_FRAMES * max(shares.values()))
 
 
 def _rates_of_gaps(gaps: Array) -> list[float]:
     """The rates at which the usual gap between keys is one frame."""
-    gaps = gaps[(gaps > 1 / FASTEST - ROUNDING) & (gaps < 1 / SLOWEST + ROUNDING)]
+    gaps = gaps[(gaps > 1 / FASTEST_RATE - ROUNDING) & (gaps < 1 / SLOWEST_RATE + ROUNDING)]
     if len(gaps) < LEAST_REGULAR_GAPS:
         return []
     middle = np.sort(gaps)[len(gaps) // 2]

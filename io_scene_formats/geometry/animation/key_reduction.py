@@ -1,4 +1,4 @@
-"""Dropping the keys of sampled curves that interpolation gives back, for many curves at once."""
+"""Dropping the keys of sampled curves that interpolation reproduces, for many curves at once."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +14,12 @@ ARC_ERROR = 3e-4  # times the fifth power of the angle between two quaternions
 
 
 def reduce_keys(curve: Curve, keep: Array, *, tolerance: float, rotation: bool = False) -> Curve:
-    """Drop the keys between two kept ones wherever interpolation gives them back. `keep` is a mask over the keys."""
+    """Drop the keys between two kept ones wherever interpolation reproduces them. `keep` is a mask over the keys."""
     return reduce_batch_keys(curves.as_batch(curve), keep, tolerance=tolerance, rotation=rotation).curves()[0]
 
 
 def reduce_batch_keys(keys: CurveBatch, keep: Array, *, tolerance: ArrayLike, rotation: bool = False) -> CurveBatch:
-    """`thinned` for each curve, which may have a tolerance of its own."""
+    """`reduce_keys` for each curve of a batch. `tolerance` may have a value for each curve."""
     runs = keys.runs
     tolerances = np.broadcast_to(tolerance, len(runs))
     kept_counts = runs.reduce(np.add, keep.astype(np.intp))
@@ -29,25 +29,27 @@ def reduce_batch_keys(keys: CurveBatch, keep: Array, *, tolerance: ArrayLike, ro
     needed[runs.firsts[is_constant]] = True
 
     # The clip's start and end need keys of their own only if the curve moves outside the kept ones.
-    is_unsettled = ~is_constant & (drifts != 0)
+    is_undecided = ~is_constant & (drifts != 0)
     for added_ends in ([], [runs.firsts], [runs.lasts], [runs.firsts, runs.lasts]):
-        is_tried = is_unsettled & (kept_counts + len(added_ends) > 0)
+        is_tried = is_undecided & (kept_counts + len(added_ends) > 0)
         if not is_tried.any():
             continue
         anchors = keep.copy()
         for ends in added_ends:
             anchors[ends] = True
         in_trial = runs.spread(is_tried)
-        missed = _missed_keys(keys, anchors, in_trial & ~anchors, tolerances, rotation=rotation)
+        missed = _unreproduced_keys(keys, anchors, in_trial & ~anchors, tolerances, rotation=rotation)
         needed = np.where(in_trial, anchors | missed, needed)
-        is_unsettled &= ~is_tried | missed[runs.firsts] | missed[runs.lasts]
+        is_undecided &= ~is_tried | missed[runs.firsts] | missed[runs.lasts]
 
     times = np.where(runs.spread(is_constant), 0.0, keys.times)
     return CurveBatch(Runs(runs.reduce(np.add, needed.astype(np.intp))), times[needed], keys.values[needed])
 
 
-def _missed_keys(keys: CurveBatch, anchors: Array, candidates: Array, tolerances: Array, *, rotation: bool) -> Array:
-    """A mask of the candidates in each stretch between two anchors that fail to give one of them back."""
+def _unreproduced_keys(
+    keys: CurveBatch, anchors: Array, candidates: Array, tolerances: Array, *, rotation: bool
+) -> Array:
+    """A mask of all candidates in those segments between anchors where interpolation misses at least one of them."""
     rows = np.flatnonzero(candidates)
     owners = keys.runs.owners[rows]
     anchor_rows = np.concatenate([[-1], np.flatnonzero(anchors), [len(anchors)]])
@@ -58,22 +60,22 @@ def _missed_keys(keys: CurveBatch, anchors: Array, candidates: Array, tolerances
     after = np.where(following > keys.runs.lasts[owners], previous, following)
 
     is_wrong = _errors(keys, rows, before, after, rotation=rotation) > tolerances[owners]
-    stretches = anchors_before + owners  # each anchor and each curve starts one
+    segments = anchors_before + owners  # each anchor and each curve starts one
     missed = np.zeros(len(anchors), bool)
-    missed[rows] = np.bincount(stretches, weights=is_wrong)[stretches] > 0
+    missed[rows] = np.bincount(segments, weights=is_wrong)[segments] > 0
     return missed
 
 
 def _errors(keys: CurveBatch, rows: Array, before: Array, after: Array, *, rotation: bool) -> Array:
     """How far the keys in `rows` are from the line between two others."""
     intervals = np.where(after > before, keys.times[after] - keys.times[before], np.inf)
-    shares = (keys.times[rows] - keys.times[before]) / intervals
+    fractions = (keys.times[rows] - keys.times[before]) / intervals
     values = take(keys.values, rows)
     starts = take(keys.values, before)
     ends = take(keys.values, after)
     if not rotation:
-        return largest_components(lerp(starts, ends, shares) - values)
-    interpolated = transforms.slerp(starts, ends, shares)
+        return largest_components(lerp(starts, ends, fractions) - values)
+    interpolated = transforms.slerp(starts, ends, fractions)
     errors = largest_components(interpolated - values)
     errors_if_negated = largest_components(interpolated + values)  # q and -q are one rotation
     # A cubic curve, the best that Blender has, follows a wide arc only so well.

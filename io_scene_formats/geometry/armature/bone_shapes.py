@@ -9,43 +9,43 @@ from ...model.types import Array
 from .. import transforms
 from ..steps.repair import LARGEST
 
-# An *aim* is the signed axis of a joint that its bone points along: 0 to 5 for +X, +Y, +Z, -X, -Y, -Z.
+# A *bone axis* is the signed axis of a joint that its bone points along: 0 to 5 for +X, +Y, +Z, -X, -Y, -Z.
 Y_AXIS = 1
-NEGATIVE = 3  # added to an axis, gives the aim against it
+NEGATIVE_OFFSET = 3  # added to an axis, gives the opposite direction
 ALONG_COSINE = 0.8  # a child lies along an axis if the cosine of its angle to that axis is above this
 ROOT_LENGTH = 0.1  # of the rig's size, for a root bone with no child to reach
-LONGEST_TIP = 0.25  # of the rig's size, for any other such bone
+LONGEST_LEAF = 0.25  # of the rig's size, for any other such bone
 
 
-def _aim_turns() -> Array:
-    """For each aim, the turn (3, 3) that puts its axis in the place of Y."""
+def _axis_to_y_rotations() -> Array:
+    """For each bone axis, the rotation (3, 3) whose Y column is that axis."""
     x, y, z = np.eye(3)
     alongs = [x, y, z, -x, -y, -z]
     acrosses = [z, x, x, z, x, x]
-    turns = []
+    rotations = []
     for along, across in zip(alongs, acrosses, strict=True):
-        turns.append(np.column_stack([across, along, np.cross(across, along)]))
-    return np.array(turns)
+        rotations.append(np.column_stack([across, along, np.cross(across, along)]))
+    return np.array(rotations)
 
 
-AIM_TURNS = _aim_turns()
+AXIS_TO_Y_ROTATIONS = _axis_to_y_rotations()
 
 
 @dataclass
 class Bone:
     rest: Array  # in the armature's space, rigid
-    frame: Array  # takes out the bind's even scale and turns the bone's axis onto Y
+    frame: Array  # the correction: removes the bind's uniform scale, and rotates the bone's axis onto Y
     length: float = 0.0
 
 
 @dataclass
-class _Links:
-    """Where each bone lies as its parent sees it. The arrays have a row for each bone, parents first."""
+class _ParentOffsets:
+    """Where each bone lies relative to its parent. The arrays have a row for each bone, parents first."""
 
     parents: Array  # rows, or ROOT
     distances: Array
-    apart: Array  # whether it has a parent, and is far enough from it to give it a direction
-    along: Array  # (bones, 6): whether it lies along each of the parent's aims
+    has_direction: Array  # whether it has a parent, and is far enough from it to give it a direction
+    along: Array  # (bones, 6): whether it lies along each of the parent's signed axes
 
 
 def shape_bones(scene: Scene, nodes: list[int], binds: Array, *, mesh_size: float) -> dict[int, Bone]:
@@ -54,7 +54,7 @@ def shape_bones(scene: Scene, nodes: list[int], binds: Array, *, mesh_size: floa
     heads = binds[:, :3, 3]
     scales = np.cbrt(np.linalg.det(binds[:, :3, :3]))
     scales = np.where(np.abs(scales) > 1e-12, scales, 1.0)
-    turns = transforms.nearest_rotations(binds[:, :3, :3] / scales[:, None, None])
+    rotations = transforms.nearest_rotations(binds[:, :3, :3] / scales[:, None, None])
 
     skeleton_size = float(np.ptp(heads, axis=0).max())
     size = max(mesh_size, skeleton_size) or 1.0
@@ -63,58 +63,60 @@ def shape_bones(scene: Scene, nodes: list[int], binds: Array, *, mesh_size: floa
 
     row_of = {node: row for row, node in enumerate(nodes)}
     parents = np.array([row_of.get(scene.nodes[node].parent, ROOT) for node in nodes])
-    links = _links(parents, heads, turns, shortest=shortest)
-    aims = _aims(links)
-    lengths = _lengths_to_children(links, aims)
-    _shape_tips(parents, aims, lengths, size=size)
+    relative = _parent_offsets(parents, heads, rotations, shortest=shortest)
+    bone_axes = _bone_axes(relative)
+    lengths = _lengths_to_children(relative, bone_axes)
+    _shape_leaves(parents, bone_axes, lengths, size=size)
 
-    rests = transforms.affine(turns @ AIM_TURNS[aims], heads)
-    frames = transforms.affine(AIM_TURNS[aims] / scales[:, None, None])
-    nearly_identity = np.abs(frames - np.eye(4)).max(axis=(1, 2)) < 1e-5
-    frames[nearly_identity] = np.eye(4)
-    return {node: Bone(rests[row], frames[row], max(float(lengths[row]), shortest)) for node, row in row_of.items()}
+    rests = transforms.affine(rotations @ AXIS_TO_Y_ROTATIONS[bone_axes], heads)
+    corrections = transforms.affine(AXIS_TO_Y_ROTATIONS[bone_axes] / scales[:, None, None])
+    nearly_identity = np.abs(corrections - np.eye(4)).max(axis=(1, 2)) < 1e-5
+    corrections[nearly_identity] = np.eye(4)
+    return {
+        node: Bone(rests[row], corrections[row], max(float(lengths[row]), shortest)) for node, row in row_of.items()
+    }
 
 
-def _links(parents: Array, heads: Array, turns: Array, *, shortest: float) -> _Links:
-    offsets = np.einsum("bi,bij->bj", heads - heads[parents], turns[parents])  # in the parent's axes
+def _parent_offsets(parents: Array, heads: Array, rotations: Array, *, shortest: float) -> _ParentOffsets:
+    offsets = np.einsum("bi,bij->bj", heads - heads[parents], rotations[parents])  # in the parent's axes
     distances = transforms.lengths(offsets)
-    apart = (parents != ROOT) & (distances > shortest)
-    reach_by_aim = np.hstack([offsets, -offsets])
-    along = (reach_by_aim > ALONG_COSINE * distances[:, None]) & apart[:, None]
-    return _Links(parents, distances, apart, along)
+    has_direction = (parents != ROOT) & (distances > shortest)
+    offset_by_axis = np.hstack([offsets, -offsets])
+    along = (offset_by_axis > ALONG_COSINE * distances[:, None]) & has_direction[:, None]
+    return _ParentOffsets(parents, distances, has_direction, along)
 
 
-def _aims(links: _Links) -> Array:
-    """Each bone's aim: +Y, unless over twice as many children lie along another axis."""
-    votes = links.along[:, :NEGATIVE].sum(axis=0) + links.along[:, NEGATIVE:].sum(axis=0)
+def _bone_axes(relative: _ParentOffsets) -> Array:
+    """Each bone's axis: +Y, unless over twice as many children lie along another axis."""
+    votes = relative.along[:, :NEGATIVE_OFFSET].sum(axis=0) + relative.along[:, NEGATIVE_OFFSET:].sum(axis=0)
     if votes.max() <= 2 * votes[Y_AXIS]:
-        return np.full(len(links.parents), Y_AXIS)
+        return np.full(len(relative.parents), Y_AXIS)
     axis = int(votes.argmax())
-    aims = np.full(len(links.parents), axis)
+    bone_axes = np.full(len(relative.parents), axis)
     # Rigs from other programs mirror their limbs, so the sign may differ from bone to bone.
-    for aim in (axis + NEGATIVE, axis):
-        aims[links.parents[links.along[:, aim]]] = aim
-    return aims
+    for signed_axis in (axis + NEGATIVE_OFFSET, axis):
+        bone_axes[relative.parents[relative.along[:, signed_axis]]] = signed_axis
+    return bone_axes
 
 
-def _lengths_to_children(links: _Links, aims: Array) -> Array:
+def _lengths_to_children(relative: _ParentOffsets, bone_axes: Array) -> Array:
     """Each bone reaches a child that lies along it, or else half as far as its first child. 0 without any."""
-    lengths = np.zeros(len(aims))
-    for child in np.flatnonzero(links.apart):
-        parent = links.parents[child]
-        if links.along[child, aims[parent]]:
-            lengths[parent] = links.distances[child]
+    lengths = np.zeros(len(bone_axes))
+    for child in np.flatnonzero(relative.has_direction):
+        parent = relative.parents[child]
+        if relative.along[child, bone_axes[parent]]:
+            lengths[parent] = relative.distances[child]
         elif not lengths[parent]:
-            lengths[parent] = links.distances[child] / 2
+            lengths[parent] = relative.distances[child] / 2
     return lengths
 
 
-def _shape_tips(parents: Array, aims: Array, lengths: Array, *, size: float) -> None:
-    """Give the bones that have no length yet the aim and length of their parent, in place."""
+def _shape_leaves(parents: Array, bone_axes: Array, lengths: Array, *, size: float) -> None:
+    """Give the bones that have no length yet the axis and length of their parent, in place."""
     for row in np.flatnonzero(lengths == 0):
         parent = parents[row]
         if parent == ROOT:
             lengths[row] = ROOT_LENGTH * size
         else:
-            lengths[row] = min(lengths[parent], LONGEST_TIP * size)
-            aims[row] = aims[parent]
+            lengths[row] = min(lengths[parent], LONGEST_LEAF * size)
+            bone_axes[row] = bone_axes[parent]

@@ -1,7 +1,7 @@
-"""Matching a file's nodes to the bones of an armature that exists already.
+"""Matching a file's nodes to the bones of an existing armature.
 
-As in `rigging`, a bone's pose is its node's matrix times a constant *frame*. Here the frames have to be found: the
-file's joints may have other axes than the bones, for instance after a trip through FBX.
+As in `rigging`, a bone's pose is its node's matrix times a constant *correction*. Here the corrections have to be
+found: the file's joints may have other axes than the bones, for instance after a round trip through FBX.
 """
 
 from dataclasses import dataclass
@@ -14,28 +14,28 @@ from .. import hierarchy, pose, transforms
 
 SAME_PLACE = 2e-3  # of the armature's size
 SAME_AXES = 1e-3
-ALIKE_COSINE = 0.9  # the mean between the directions from bones to their children, in the file and in the armature
-TURN_WEIGHT = 0.05  # bones turn in any pose, so their turns only settle what their directions leave open
+SIMILAR_COSINE = 0.9  # mean cosine between the file's and the armature's directions from bones to their children
+ROTATION_WEIGHT = 0.05  # bones are rotated in any pose, so rotations only decide what the directions leave open
 
 
-AXIS_TURNS = transforms.affine(transforms.AXIS_TURNS)
+AXIS_ROTATIONS = transforms.affine(transforms.AXIS_ROTATIONS)
 
 
 @dataclass
 class Armature:
-    """Bones go by their position in these lists, which have parents first."""
+    """The armature that a file's clips go onto. A bone is an index into these lists, which have parents first."""
 
     name: str
     world: Array
     names: list[tuple[str, ...]]  # what each bone may be called in a file, the likeliest first
     parents: list[int]  # or ROOT
     rests: Array  # in the armature's space
-    frames: Array  # that an import gave the bones; otherwise the identity
+    frames: Array  # the corrections that an import gave the bones; otherwise the identity
 
 
 @dataclass
 class Fit:
-    """A bone's pose in its armature is `space` * its node's matrix in the holder * its frame."""
+    """Each bone's node. A bone's pose is `space` * its node's matrix below `armature_node` * its correction."""
 
     nodes: dict[int, int]  # by bone
     armature_node: int  # the node that stands for the armature, or ROOT
@@ -47,20 +47,22 @@ class Fit:
 def match_names(scene: Scene, armature: Armature) -> dict[int, int]:
     """The node for each bone that has one. Of nodes with one name, a joint comes first and a mesh last."""
     joints = _joints(scene)
-    by_fitness = sorted(range(len(scene.nodes)), key=lambda index: (index not in joints, not scene.nodes[index].empty))
-    waiting: dict[str, list[int]] = {}
-    for index in by_fitness:
-        waiting.setdefault(scene.nodes[index].name, []).append(index)
+    by_preference = sorted(
+        range(len(scene.nodes)), key=lambda index: (index not in joints, not scene.nodes[index].empty)
+    )
+    unmatched: dict[str, list[int]] = {}
+    for index in by_preference:
+        unmatched.setdefault(scene.nodes[index].name, []).append(index)
     nodes = {}
     for bone, names in enumerate(armature.names):
-        namesakes = next(filter(None, map(waiting.get, names)), None)
-        if namesakes:
-            nodes[bone] = namesakes.pop(0)
+        same_name = next(filter(None, map(unmatched.get, names)), None)
+        if same_name:
+            nodes[bone] = same_name.pop(0)
     return nodes
 
 
 def adopt_hierarchy(scene: Scene, armature: Armature, nodes: dict[int, int]) -> None:
-    """A file of tracks alone has no tree. As in the engines, its nodes then stand relative to their bones' parents."""
+    """Give a file with only tracks the armature's hierarchy. The engines too play its nodes in the bones' parents."""
     if any(node.parent != ROOT or node.mesh for node in scene.nodes):
         return
     for bone, node in nodes.items():
@@ -68,19 +70,19 @@ def adopt_hierarchy(scene: Scene, armature: Armature, nodes: dict[int, int]) -> 
 
 
 def fit_bones(scene: Scene, armature: Armature, nodes: dict[int, int]) -> Fit:
-    """`nodes` are from `match_names`, and not empty."""
-    holder = _holder(scene, list(nodes.values()), armature.name)
+    """Find the space and the corrections for `nodes`, which come from `match_names` and are not empty."""
+    armature_node = _find_armature_node(scene, list(nodes.values()), armature.name)
     world = np.concatenate([hierarchy.world_matrices(scene), [IDENTITY]])  # the last is ROOT's
-    to_holder = transforms.inverted(world[holder])
+    to_armature_node = transforms.inverted(world[armature_node])
     world_binds = _world_binds(scene, world)
-    binds = {bone: to_holder @ world_binds[node] for bone, node in nodes.items() if node in world_binds}
-    placed_space = transforms.inverted(armature.world) @ world[holder]
+    binds = {bone: to_armature_node @ world_binds[node] for bone, node in nodes.items() if node in world_binds}
+    placed_space = transforms.inverted(armature.world) @ world[armature_node]
 
-    fit = Fit(nodes, holder, space=IDENTITY, frames=armature.frames)
-    if not _fit_by_binds(fit, armature, binds, spaces=[placed_space, *AXIS_TURNS]):
-        still_poses = {bone: to_holder @ world[node] for bone, node in nodes.items()}
-        _fit_by_directions(fit, armature, still_poses)
-    return fit
+    mapping = Fit(nodes, armature_node, space=IDENTITY, frames=armature.frames)
+    if not _map_by_binds(mapping, armature, binds, spaces=[placed_space, *AXIS_ROTATIONS]):
+        default_poses = {bone: to_armature_node @ world[node] for bone, node in nodes.items()}
+        _map_by_directions(mapping, armature, default_poses)
+    return mapping
 
 
 def _joints(scene: Scene) -> set[int]:
@@ -88,8 +90,8 @@ def _joints(scene: Scene) -> set[int]:
     return marked | {joint for node in scene.nodes if node.skin for joint in node.skin.joints}
 
 
-def _holder(scene: Scene, nodes: list[int], armature_name: str) -> int:
-    """Of the nodes above all of `nodes`, the one with the armature's name, or else the lowest that is no joint."""
+def _find_armature_node(scene: Scene, nodes: list[int], armature_name: str) -> int:
+    """The common ancestor of `nodes` that has the armature's name, or else the lowest one that is not a joint."""
     counts = np.zeros(len(scene.nodes) + 1, int)  # how many of `nodes` lie below each
     is_wanted = set(nodes)
     order = hierarchy.with_ancestors(scene, nodes)
@@ -116,8 +118,8 @@ def _world_binds(scene: Scene, world: Array) -> dict[int, Array]:
     return binds
 
 
-def _fit_by_binds(fit: Fit, armature: Armature, binds: dict[int, Array], spaces: list[Array]) -> bool:
-    """If the file was bound to these very bones in one of `spaces`, its binds tell the frames. Returns whether so."""
+def _map_by_binds(mapping: Fit, armature: Armature, binds: dict[int, Array], spaces: list[Array]) -> bool:
+    """Take the corrections from the binds, if the file was bound to these bones in one of `spaces`. True if it was."""
     if not binds:
         return False
     bones = list(binds)
@@ -128,67 +130,71 @@ def _fit_by_binds(fit: Fit, armature: Armature, binds: dict[int, Array], spaces:
         placed = space @ bind_matrices
         frames = transforms.inverted(placed) @ armature.rests[bones]
         heads_agree = np.abs(placed - armature.rests[bones])[:, :3, 3].max() <= SAME_PLACE * size
-        if not heads_agree or not _scale_evenly(frames):
+        if not heads_agree or not _scale_uniformly(frames):
             continue
         frames[:, :3, 3] = 0
         if transforms.close(frames, armature.frames[bones], tolerance=SAME_AXES).all():
-            fit.space = space
+            mapping.space = space
             return True
         candidates.append((space, frames))
     if not candidates:
         return False
-    fit.space, frames = candidates[0]
-    # Bones without weights have no bind, and are taken to be turned like the first that has one.
-    fit.frames = frames[0] @ np.linalg.inv(armature.frames[bones[0]]) @ armature.frames
-    fit.frames[bones] = frames
+    mapping.space, frames = candidates[0]
+    # Bones without weights have no bind, and get the same change of axes as the first bone that has one.
+    mapping.frames = frames[0] @ np.linalg.inv(armature.frames[bones[0]]) @ armature.frames
+    mapping.frames[bones] = frames
     return True
 
 
-def _scale_evenly(matrices: Array) -> bool:
+def _scale_uniformly(matrices: Array) -> bool:
     scales = np.linalg.svd(np.nan_to_num(matrices[:, :3, :3]), compute_uv=False)
     return bool((scales[:, 2] > (1 - SAME_AXES) * scales[:, 0]).all())
 
 
-def _fit_by_directions(fit: Fit, armature: Armature, still_poses: dict[int, Array]) -> None:
-    """In any pose a child lies in the same direction from its parent, which shows how the joints' axes are turned."""
-    children = [bone for bone in still_poses if armature.parents[bone] in still_poses]
+def _map_by_directions(mapping: Fit, armature: Armature, default_poses: dict[int, Array]) -> None:
+    """Find the rotation of the joints' axes from the directions to their children, which are the same in any pose."""
+    children = [bone for bone in default_poses if armature.parents[bone] in default_poses]
     parents = [armature.parents[bone] for bone in children]
     in_file = np.tile(IDENTITY, (len(armature.names), 1, 1))
-    in_file[list(still_poses)] = list(still_poses.values())
+    in_file[list(default_poses)] = list(default_poses.values())
     at_rest = armature.rests @ np.linalg.inv(armature.frames)
-    file_links = transforms.inverted(in_file[parents]) @ in_file[children]
-    rest_links = np.linalg.inv(at_rest[parents]) @ at_rest[children]
-    file_lengths = transforms.lengths(file_links[:, :3, 3])
-    rest_lengths = transforms.lengths(rest_links[:, :3, 3])
-    is_apart = rest_lengths > SAME_PLACE * rest_lengths.max(initial=0)
-    if not is_apart.any():
+    file_locals = transforms.inverted(in_file[parents]) @ in_file[children]
+    rest_locals = np.linalg.inv(at_rest[parents]) @ at_rest[children]
+    file_lengths = transforms.lengths(file_locals[:, :3, 3])
+    rest_lengths = transforms.lengths(rest_locals[:, :3, 3])
+    has_direction = rest_lengths > SAME_PLACE * rest_lengths.max(initial=0)
+    if not has_direction.any():
         return
-    fit.size_ratio = float(np.median(file_lengths[is_apart] / rest_lengths[is_apart]))
+    mapping.size_ratio = float(np.median(file_lengths[has_direction] / rest_lengths[has_direction]))
 
-    def direction_match(turn: Array) -> float:
-        file_directions = transforms.normalized(file_links[is_apart, :3, 3]) @ turn[:3, :3]
-        return float(transforms.dots(file_directions, transforms.normalized(rest_links[is_apart, :3, 3])).mean())
+    def direction_match(rotation: Array) -> float:
+        file_directions = transforms.normalized(file_locals[has_direction, :3, 3]) @ rotation[:3, :3]
+        return float(transforms.dots(file_directions, transforms.normalized(rest_locals[has_direction, :3, 3])).mean())
 
-    def match(turn: Array) -> float:
-        return direction_match(turn) + TURN_WEIGHT * _turn_match(turn.T @ file_links @ turn, rest_links)
+    def match(rotation: Array) -> float:
+        return direction_match(rotation) + ROTATION_WEIGHT * _rotation_match(
+            rotation.T @ file_locals @ rotation, rest_locals
+        )
 
-    turn = max(AXIS_TURNS, key=match)
-    if direction_match(IDENTITY) > ALIKE_COSINE or direction_match(turn) < ALIKE_COSINE:
+    rotation = max(AXIS_ROTATIONS, key=match)
+    if direction_match(IDENTITY) > SIMILAR_COSINE or direction_match(rotation) < SIMILAR_COSINE:
         return
-    fit.frames = turn @ armature.frames
-    # The holder's axes may have been changed along with those of the joints.
-    bones = list(still_poses)
-    fit.space = max((IDENTITY, turn.T), key=lambda space: _turn_match(space @ in_file[bones] @ turn, at_rest[bones]))
+    mapping.frames = rotation @ armature.frames
+    # The armature node's axes may have been changed along with those of the joints.
+    bones = list(default_poses)
+    mapping.space = max(
+        (IDENTITY, rotation.T), key=lambda space: _rotation_match(space @ in_file[bones] @ rotation, at_rest[bones])
+    )
 
 
-def _turn_match(a: Array, b: Array) -> float:
+def _rotation_match(a: Array, b: Array) -> float:
     """The mean cosine between the axes of two stacks of matrices."""
     axes_a = transforms.normalized(a[:, :3, :3].swapaxes(1, 2))
     axes_b = transforms.normalized(b[:, :3, :3].swapaxes(1, 2))
     return float(transforms.dots(axes_a, axes_b).mean())
 
 
-def keeps_axes(frame: Array) -> bool:
-    """Whether a frame turns axes onto axes, so that `curves.carried` can take it."""
-    cells = np.abs(transforms.normalized(frame[:3, :3]))
+def keeps_axes(correction: Array) -> bool:
+    """Whether a correction maps axes onto axes, as `curves.change_basis` requires."""
+    cells = np.abs(transforms.normalized(correction[:3, :3]))
     return bool(np.abs(cells - np.rint(cells)).max() < SAME_AXES)

@@ -23,31 +23,31 @@ def find_skeletons(scene: Scene) -> list[Skeleton]:
     if not bones and not skins:
         return []
     order = hierarchy.parents_first(scene)
-    rank = {index: place for place, index in enumerate(order)}
+    rank = {index: position for position, index in enumerate(order)}
     for joints in {tuple(skin.joints) for skin in skins.values()}:
-        bones |= _spanned(scene, set(joints), rank)
+        bones |= _connecting_nodes(scene, set(joints), rank)
     root_of: dict[int, int] = {}  # for each bone, the top of its tree of bones
     for index in order:
         if index in bones:
             root_of[index] = root_of.get(scene.nodes[index].parent, index)
-    leader_of = _group_trees(scene, root_of, list(skins.values()))
+    representative_of = _group_trees(scene, root_of, list(skins.values()))
     skeletons: dict[int, Skeleton] = {}
     for bone, root in root_of.items():
-        leader = leader_of[root]
-        if leader not in skeletons:
-            skeletons[leader] = Skeleton(parent=scene.nodes[root].parent, bones=[], skinned=[])
-        skeletons[leader].bones.append(bone)
+        representative = representative_of[root]
+        if representative not in skeletons:
+            skeletons[representative] = Skeleton(parent=scene.nodes[root].parent, bones=[], skinned=[])
+        skeletons[representative].bones.append(bone)
     for index, skin in skins.items():
-        leader = leader_of[root_of[skin.joints[0]]]
-        skeletons[leader].skinned.append(index)
+        representative = representative_of[root_of[skin.joints[0]]]
+        skeletons[representative].skinned.append(index)
     return list(skeletons.values())
 
 
 def _group_trees(scene: Scene, root_of: dict[int, int], skins: list[Skin]) -> dict[int, int]:
-    """For the root of each tree of bones, its *leader*: the one root that stands for its whole skeleton."""
-    links = {root: root for root in root_of.values()}  # a union-find: following the links ends at the leader
+    """For the root of each tree of bones, the one root that represents its whole skeleton."""
+    links = {root: root for root in root_of.values()}  # a union-find: following the links ends at the representative
 
-    def leader_of(bone: int) -> int:
+    def representative_of(bone: int) -> int:
         root = root_of[bone]
         while links[root] != root:
             links[root] = links[links[root]]
@@ -56,31 +56,33 @@ def _group_trees(scene: Scene, root_of: dict[int, int], skins: list[Skin]) -> di
 
     for skin in skins:
         for root in {root_of[joint] for joint in skin.joints}:
-            links[leader_of(root)] = leader_of(skin.joints[0])
-    skinned_leaders = dict.fromkeys(leader_of(skin.joints[0]) for skin in skins)
+            links[representative_of(root)] = representative_of(skin.joints[0])
+    skinned_representatives = dict.fromkeys(representative_of(skin.joints[0]) for skin in skins)
     # Reversed, so that the first skeleton below a node is the one that stays.
-    leader_by_parent = {scene.nodes[leader].parent: leader for leader in reversed(skinned_leaders)}
+    representative_by_parent = {
+        scene.nodes[representative].parent: representative for representative in reversed(skinned_representatives)
+    }
     for root in links:
-        if leader_of(root) not in skinned_leaders:
-            links[root] = leader_by_parent.setdefault(scene.nodes[root].parent, root)
-    return {root: leader_of(root) for root in links}
+        if representative_of(root) not in skinned_representatives:
+            links[root] = representative_by_parent.setdefault(scene.nodes[root].parent, root)
+    return {root: representative_of(root) for root in links}
 
 
-def _spanned(scene: Scene, joints: set[int], rank: dict[int, int]) -> set[int]:
+def _connecting_nodes(scene: Scene, joints: set[int], rank: dict[int, int]) -> set[int]:
     """The joints, and the nodes above them up to but not including their lowest common ancestor.
 
-    `rank` is each node's place when parents come first. The latest node climbs, until all paths have met.
+    `rank` is each node's index in an order with parents first. The highest rank climbs, until all paths have met.
     """
-    spanned = set(joints)
+    connecting = set(joints)
     seen = set(joints)
     climbing = [(-rank[joint], joint) for joint in joints]
     heapq.heapify(climbing)
     while len(climbing) > 1:
         _, node = heapq.heappop(climbing)
-        spanned.add(node)
+        connecting.add(node)
         parent = scene.nodes[node].parent
         if parent not in seen:
             seen.add(parent)
             parent_rank = -1 if parent == ROOT else rank[parent]
             heapq.heappush(climbing, (-parent_rank, parent))
-    return spanned
+    return connecting

@@ -1,7 +1,7 @@
-"""Custom normals in the form that Blender keeps, for vertices with one smooth ring of triangles or quads round them.
+"""Encoding custom normals as Blender stores them, for vertices surrounded by one smooth fan of triangles or quads.
 
-That ring is a *fan*. Blender stores a normal as two angles from the fan's automatic normal, which is why it follows
-edits and bones. Its own call for working them out takes several times as long as the rest of an import.
+Blender stores a custom normal as two angles from the fan's automatic normal, which is why it follows edits and bones.
+Its own call for encoding them takes several times as long as the rest of an import.
 """
 
 from dataclasses import dataclass
@@ -20,10 +20,10 @@ BLOCK = 16384  # vertices at a time, so that the work stays in the processor's c
 
 @dataclass
 class Surface:
-    """A mesh as Blender has it."""
+    """The arrays of a Blender mesh."""
 
     positions: Array
-    vertex_normals: Array  # the automatic ones
+    vertex_normals: Array  # automatic, without custom normals
     corner_vertices: Array
     corner_edges: Array  # from each corner to the next of its face
     next_corners: Array
@@ -31,8 +31,8 @@ class Surface:
 
 
 @dataclass
-class _Rings:
-    """What it takes to walk round the vertices."""
+class _Adjacency:
+    """The connectivity that is needed to walk around each vertex."""
 
     positions: Array  # (3, v)
     face_counts: Array  # of each vertex
@@ -44,30 +44,30 @@ class _Rings:
 class _Fans:
     reference_angles: Array  # each vertex's mean angle from its normal to its edges
     first_edges: Array  # (3, v)
-    is_whole: Array  # whether the vertex has just this one fan
+    is_single_fan: Array  # whether the vertex has just this one fan
 
 
-def fan_codes(surface: Surface, first_corners: Array, normals: Array) -> tuple[Array, Array]:
-    """The codes (v, 2) for a unit normal at each vertex, and a mask of the vertices for which they are right.
+def fan_codes(mesh: Surface, first_corners: Array, normals: Array) -> tuple[Array, Array]:
+    """The encoded form (v, 2) of a unit normal at each vertex, and a mask of the vertices for which it is valid.
 
     `first_corners` has each vertex's lowest corner, which sets the direction that the second angle starts from.
     """
-    rings = _rings(surface)
+    adjacency = _adjacency(mesh)
     codes = np.empty((len(normals), 2), np.int16)
     is_fan = np.empty(len(normals), bool)
     for start in range(0, len(normals), BLOCK):
         block = slice(start, start + BLOCK)
-        automatic = np.ascontiguousarray(surface.vertex_normals[block].T)
-        fans = _walk_round(rings, block, first_corners[block], automatic)
-        codes[block], is_fan[block] = _codes(fans, automatic, normals[block])
+        automatic = np.ascontiguousarray(mesh.vertex_normals[block].T)
+        fans = _walk_fans(adjacency, block, first_corners[block], automatic)
+        codes[block], is_fan[block] = _encode(fans, automatic, normals[block])
     return codes, is_fan
 
 
-def _codes(fans: _Fans, automatic: Array, normals: Array) -> tuple[Array, Array]:
+def _encode(fans: _Fans, automatic: Array, normals: Array) -> tuple[Array, Array]:
     first_edges = fans.first_edges
     reference_angles = fans.reference_angles
     along = _dots(first_edges, automatic)
-    is_fan = fans.is_whole & (np.abs(along) < PARALLEL_COSINE - 1e-3)
+    is_fan = fans.is_single_fan & (np.abs(along) < PARALLEL_COSINE - 1e-3)
     forward = _unit(first_edges - automatic * along)
     sideways = np.cross(automatic, forward, axis=0)
 
@@ -76,71 +76,74 @@ def _codes(fans: _Fans, automatic: Array, normals: Array) -> tuple[Array, Array]
     y = _dots(wanted, sideways)
     tilts = np.arctan2(np.sqrt(x * x + y * y), _dots(wanted, automatic))
     full_turn = np.float32(2 * np.pi)
-    # A tilt beyond the reference angle is counted backwards, as a share of the rest of the circle.
-    tilt_shares = np.where(
+    # A tilt beyond the reference angle is counted backwards, as a fraction of the rest of the circle.
+    tilt_fractions = np.where(
         tilts > reference_angles, (tilts - full_turn) / (full_turn - reference_angles), tilts / reference_angles
     )
-    turn_shares = np.arctan2(y, x) / full_turn % 1
-    shares = np.nan_to_num(np.column_stack([tilt_shares, turn_shares]))
-    return np.rint(shares * FULL_CODE).astype(np.int16), is_fan
+    azimuth_fractions = np.arctan2(y, x) / full_turn % 1
+    fractions = np.nan_to_num(np.column_stack([tilt_fractions, azimuth_fractions]))
+    return np.rint(fractions * FULL_CODE).astype(np.int16), is_fan
 
 
-def _walk_round(rings: _Rings, block: slice, first_corners: Array, automatic: Array) -> _Fans:
-    """The fans of a block of vertices, which `first_corners` and `automatic` are for."""
-    face_counts = rings.face_counts[block]
-    origins = rings.positions[:, block]
+def _walk_fans(adjacency: _Adjacency, block: slice, first_corners: Array, automatic: Array) -> _Fans:
+    """The fans of a block of vertices. `first_corners` and `automatic` have a row for each vertex of the block."""
+    face_counts = adjacency.face_counts[block]
+    origins = adjacency.positions[:, block]
 
     def edges_from(corners: Array, origins: Array) -> Array:
-        edges = rings.positions.take(rings.edge_ends.take(corners), axis=1)
+        edges = adjacency.positions.take(adjacency.edge_ends.take(corners), axis=1)
         edges -= origins
         return _unit(edges)
 
     first_edges = edges_from(first_corners, origins)
     angle_sums = np.maximum(_angles(first_edges, automatic), 1e-6)
-    is_whole = np.zeros(len(face_counts), bool)
-    vertices = np.arange(len(face_counts))  # those that are not yet round, with a row each in the next arrays
+    is_single_fan = np.zeros(len(face_counts), bool)
+    vertices = np.arange(len(face_counts))  # those whose walk has not ended; the next arrays have a row for each
     corners = first_corners
     normals = automatic
     for faces_seen in range(1, MOST_FAN_FACES + 1):
-        corners = rings.neighbours.take(corners)
-        is_round = corners == first_corners.take(vertices)
-        has_ended = is_round | (corners == NO_CORNER)
+        corners = adjacency.neighbours.take(corners)
+        is_closed = corners == first_corners.take(vertices)
+        has_ended = is_closed | (corners == NO_CORNER)
         if has_ended.any():
-            closed = vertices[is_round]
-            is_whole[closed] = face_counts[closed] == faces_seen
-            going_on = np.flatnonzero(~has_ended)
-            if not len(going_on):
+            closed = vertices[is_closed]
+            is_single_fan[closed] = face_counts[closed] == faces_seen
+            unfinished = np.flatnonzero(~has_ended)
+            if not len(unfinished):
                 break
-            vertices = vertices.take(going_on)
-            corners = corners.take(going_on)
-            origins = origins.take(going_on, axis=1)
-            normals = normals.take(going_on, axis=1)
+            vertices = vertices.take(unfinished)
+            corners = corners.take(unfinished)
+            origins = origins.take(unfinished, axis=1)
+            normals = normals.take(unfinished, axis=1)
         angle_sums[vertices] += _angles(edges_from(corners, origins), normals)
-    return _Fans(angle_sums / np.maximum(face_counts, 1).astype(np.float32), first_edges, is_whole)
+    return _Fans(angle_sums / np.maximum(face_counts, 1).astype(np.float32), first_edges, is_single_fan)
 
 
-def _rings(surface: Surface) -> _Rings:
-    # This first, as it frees the most memory for the others.
-    face_counts = np.bincount(surface.corner_vertices, minlength=len(surface.positions))
-    edge_ends = take(surface.corner_vertices, surface.next_corners)
-    return _Rings(
-        positions=np.ascontiguousarray(surface.positions.T),
+def _adjacency(mesh: Surface) -> _Adjacency:
+    # This comes first, since the memory that it frees can be reused by the other steps.
+    face_counts = np.bincount(mesh.corner_vertices, minlength=len(mesh.positions))
+    edge_ends = take(mesh.corner_vertices, mesh.next_corners)
+    return _Adjacency(
+        positions=np.ascontiguousarray(mesh.positions.T),
         face_counts=face_counts,
         edge_ends=edge_ends,
-        neighbours=_neighbours_in_fans(surface, runs_upwards=surface.corner_vertices < edge_ends),
+        neighbours=_neighbours_in_fans(mesh, runs_upwards=mesh.corner_vertices < edge_ends),
     )
 
 
-def _neighbours_in_fans(surface: Surface, runs_upwards: Array) -> Array:
-    """Each edge has two sides, for the faces that run along it towards its higher vertex and towards its lower one."""
-    sides = surface.corner_edges << 1
+def _neighbours_in_fans(mesh: Surface, runs_upwards: Array) -> Array:
+    """For each corner, the corner at the same vertex across its edge.
+
+    Each edge has two sides: for the face that runs towards its higher vertex, and for the one that runs the other way.
+    """
+    sides = mesh.corner_edges << 1
     sides += runs_upwards
-    corner_after_side = np.full(2 * len(surface.sharp_edges), NO_CORNER, np.int32)
-    corner_after_side[sides] = surface.next_corners
-    ends_fans = surface.sharp_edges.copy()
+    corner_after_side = np.full(2 * len(mesh.sharp_edges), NO_CORNER, np.int32)
+    corner_after_side[sides] = mesh.next_corners
+    ends_fans = mesh.sharp_edges.copy()
     if np.count_nonzero(corner_after_side != NO_CORNER) < len(sides):  # some faces share a side
-        is_crowded = take(corner_after_side, sides) != surface.next_corners
-        ends_fans[surface.corner_edges[is_crowded]] = True
+        is_non_manifold = take(corner_after_side, sides) != mesh.next_corners
+        ends_fans[mesh.corner_edges[is_non_manifold]] = True
     corner_after_side.reshape(-1, 2)[np.flatnonzero(ends_fans)] = NO_CORNER
     sides ^= 1
     return take(corner_after_side, sides)

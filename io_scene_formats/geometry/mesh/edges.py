@@ -1,4 +1,4 @@
-"""The edges of triangles, for meshes whose makers can tell them more quickly than Blender finds them."""
+"""The edges of triangles, for meshes where computing them here is quicker than letting Blender find them."""
 
 from dataclasses import dataclass, field
 
@@ -17,7 +17,7 @@ class Edges:
 
 @dataclass(eq=False)
 class EdgedMesh(Mesh):
-    """Has only triangles, each of three vertices. No operation keeps `edges` true, so it goes straight to Blender."""
+    """A mesh of non-degenerate triangles with its edges. No operation updates them, so it goes straight to Blender."""
 
     edges: Edges = field(default_factory=Edges)
 
@@ -30,7 +30,7 @@ def edges_of(triangles: Array) -> Edges:
 
 
 def edges_of_copies(batches: list[tuple[Mesh, int]]) -> Edges:
-    """Those of a mesh that holds each of these meshes so many times in a row."""
+    """The edges of a mesh that consists of copies of other meshes, given as (mesh, number of copies) in order."""
     vertices = [Edges().vertices]
     of_corners = [Edges().of_corners]
     vertex_count = 0

@@ -1,4 +1,4 @@
-"""Fitting skin weights to an engine: few weights to a vertex, and few joints to a draw call."""
+"""Limiting a skin for an engine: few weights per vertex, and a palette of few joints per draw call."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ NO_JOINT = -1
 def tidy_weights(joints: Array, weights: Array, count: int) -> tuple[Array, Array]:
     """Weights as the model wants them: heaviest first, summing to 1, each joint once, no column that nothing uses.
 
-    A slot with a joint outside 0 to count - 1, or with a weight that is not above 0, becomes (0, 0).
+    An entry with a joint outside 0 to count - 1, or with a weight that is not above 0, becomes (0, 0).
     """
     if not joints.size:
         shape = (len(joints), 1)
@@ -33,7 +33,7 @@ def tidy_weights(joints: Array, weights: Array, count: int) -> tuple[Array, Arra
 
 
 def _repeats_summed(joints: Array, weights: Array) -> tuple[Array, Array]:
-    """Each row sorted by joint, with all the weight of a repeated joint in its first slot."""
+    """Each row sorted by joint, with all the weight of a repeated joint in its first column."""
     order = np.argsort(joints, axis=1, kind="stable")
     joints = np.take_along_axis(joints, order, axis=1)
     weights = np.take_along_axis(weights, order, axis=1)
@@ -44,7 +44,7 @@ def _repeats_summed(joints: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _heaviest(joints: Array, weights: Array, *, most: int) -> tuple[Array, Array]:
-    """The joints and weights of each row's `most` heaviest slots, heaviest first."""
+    """The joints and weights of each row's `most` heaviest entries, heaviest first."""
     order = np.argsort(-weights, axis=1, kind="stable")[:, :most]
     return np.take_along_axis(joints, order, axis=1), np.take_along_axis(weights, order, axis=1)
 
@@ -61,7 +61,7 @@ def limit_weights(mesh: Mesh, *, most: int) -> tuple[Mesh, int]:
 
 
 def _weighted_joints(mesh: Mesh) -> Array:
-    """The mesh's joints, with NO_JOINT in the slots that have no weight."""
+    """The mesh's joints, with NO_JOINT where the weight is 0."""
     assert mesh.joints is not None and mesh.weights is not None
     return np.where(mesh.weights > 0, mesh.joints, NO_JOINT)
 
@@ -78,7 +78,7 @@ def most_joints(mesh: Mesh) -> int:
 
 
 def with_palettes(mesh: Mesh, *, most: int) -> Mesh:
-    """The mesh with a palette of at most `most` joints on every part, and its vertices' joints as places in it.
+    """The mesh with a palette of at most `most` joints on every part, and its vertices' joints as indices into it.
 
     If all joints in use fit, the parts share one palette. Otherwise parts are divided and share no vertices.
     `most` must be at least `most_joints(mesh)`, which three times the number of weights always is.
@@ -89,67 +89,69 @@ def with_palettes(mesh: Mesh, *, most: int) -> Mesh:
         parts = [replace(part, palette=used) for part in mesh.parts]
         return replace(mesh, parts=parts, joints=np.searchsorted(used, joints).astype(np.int32))
     parts = _divided_parts(mesh.parts, joints, most=most)
-    apart, sizes = parts_apart(replace(mesh, joints=joints), parts)
-    assert apart.joints is not None
-    places = np.empty(apart.joints.shape, np.int32)
+    separated, sizes = parts_apart(replace(mesh, joints=joints), parts)
+    assert separated.joints is not None
+    palette_indices = np.empty(separated.joints.shape, np.int32)
     start = 0
     for part, size in zip(parts, sizes, strict=True):
         assert part.palette is not None
-        run = slice(start, start + size)
-        places[run] = np.searchsorted(part.palette, apart.joints[run])
+        rows = slice(start, start + size)
+        palette_indices[rows] = np.searchsorted(part.palette, separated.joints[rows])
         start += size
-    return replace(apart, joints=places)
+    return replace(separated, joints=palette_indices)
 
 
 def _divided_parts(parts: list[Part], joints: Array, *, most: int) -> list[Part]:
-    """The parts' primitives, shared out among parts whose palettes have at most `most` joints."""
+    """The parts' primitives, distributed over parts whose palettes have at most `most` joints."""
     sorted_joints = np.sort(joints, axis=1)
     distinct, set_of_vertex = unique_rows([sorted_joints])
     joint_sets = [frozenset(row) - {NO_JOINT} for row in sorted_joints[distinct].tolist()]
     divided = []
     for part in parts:
-        needs, need_of_primitive = _needs(set_of_vertex[part.indices], joint_sets)
-        palettes, palette_of_need = _pack(needs, most=most)
-        for index, rows in group_by(palette_of_need[need_of_primitive]):
+        required_sets, set_of_primitive = _required_joints(set_of_vertex[part.indices], joint_sets)
+        palettes, palette_of_set = _pack(required_sets, most=most)
+        for index, rows in group_by(palette_of_set[set_of_primitive]):
             palette = np.array(sorted(palettes[index]), np.int32)
             divided.append(Part(take(part.indices, rows), part.slot, palette))
     return divided
 
 
-def _needs(corner_sets: Array, joint_sets: list[frozenset[int]]) -> tuple[list[frozenset[int]], Array]:
-    """The sets of joints that primitives need, and which one each needs. `corner_sets` index `joint_sets`."""
+def _required_joints(corner_sets: Array, joint_sets: list[frozenset[int]]) -> tuple[list[frozenset[int]], Array]:
+    """The distinct sets of joints that primitives need, and each primitive's set. `corner_sets` index `joint_sets`."""
     corner_sets = np.sort(corner_sets, axis=1)
-    distinct, need_of_primitive = unique_rows([corner_sets])
-    needs = []
+    distinct, set_of_primitive = unique_rows([corner_sets])
+    required_sets = []
     for row in corner_sets[distinct].tolist():
         corner_joints = [joint_sets[index] for index in row]
-        needs.append(frozenset().union(*corner_joints))
-    return needs, need_of_primitive
+        required_sets.append(frozenset().union(*corner_joints))
+    return required_sets, set_of_primitive
 
 
-def _pack(needs: list[frozenset[int]], *, most: int) -> tuple[list[set[int]], Array]:
-    """Palettes of at most `most` joints, and for each need the one that holds it."""
+def _pack(required_sets: list[frozenset[int]], *, most: int) -> tuple[list[set[int]], Array]:
+    """Palettes of at most `most` joints, and for each required set the index of the palette that contains it."""
     palettes: list[set[int]] = []
     palette_of: dict[frozenset[int], int] = {}
     # Joints are numbered along the skeleton, so sets that start alike lie near each other.
-    in_order = sorted(set(needs), key=lambda need: (min(need, default=0), -len(need), sorted(need)))
-    for need in in_order:
-        index = _best_palette(palettes, need, most=most)
+    in_order = sorted(
+        set(required_sets), key=lambda required: (min(required, default=0), -len(required), sorted(required))
+    )
+    for required in in_order:
+        index = _best_palette(palettes, required, most=most)
         if index is None:
             index = len(palettes)
             palettes.append(set())
-        palettes[index] |= need
-        palette_of[need] = index
-    return palettes, np.array([palette_of[need] for need in needs], int)
+        palettes[index] |= required
+        palette_of[required] = index
+    return palettes, np.array([palette_of[required] for required in required_sets], int)
 
 
-def _best_palette(palettes: list[set[int]], need: frozenset[int], *, most: int) -> int | None:
-    """Of the recent palettes with room for `need`, the one that grows least by it."""
+def _best_palette(palettes: list[set[int]], required: frozenset[int], *, most: int) -> int | None:
+    """The recent palette that has room for the `required` joints and grows least by them, if there is one."""
     best = None
     fewest_added = most + 1
     oldest_open = max(len(palettes) - OPEN_PALETTES, 0)
     for index in reversed(range(oldest_open, len(palettes))):
-        added = len(need - palettes[index])
+        added = len(required - palettes[index])
         if added < fewest_added and len(palettes[index]) + added <= most:
             best = index
             fewest_added = added

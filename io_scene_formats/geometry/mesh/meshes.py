@@ -58,7 +58,7 @@ def with_vertices(mesh: Mesh, vertices: Array, parts: list[Part]) -> Mesh:
 
 
 def renumbered(indices: Array, count: int) -> tuple[Array, Array]:
-    """The vertices, out of `count`, that `indices` use, in rising order; and the indices into those."""
+    """The vertices, out of `count`, that `indices` use, in ascending order, and `indices` renumbered for them."""
     if indices.size * 16 < count:  # a small piece of a large mesh must not cost as much as the mesh
         used, inverse = np.unique(indices, return_inverse=True)
         return used, inverse.reshape(indices.shape).astype(np.int32)
@@ -94,21 +94,21 @@ def _with_corner_vertices(parts: list[Part], indices: Array) -> list[Part]:
 
 
 def parts_apart(mesh: Mesh, parts: list[Part]) -> tuple[Mesh, list[int]]:
-    """A mesh of these parts, each with its own run of vertices, and the lengths of the runs."""
-    runs = []
+    """A mesh in which each of these parts has its own consecutive vertices, and the number of vertices in each part."""
+    vertices_by_part = []
     new_parts = []
     start = 0
     for part in parts:
         used, indices = renumbered(part.indices, len(mesh.positions))
-        runs.append(used)
+        vertices_by_part.append(used)
         new_parts.append(replace(part, indices=indices + start))
         start += len(used)
-    vertices = np.concatenate([np.empty(0, int), *runs])
-    return with_vertices(mesh, vertices, new_parts), [len(run) for run in runs]
+    vertices = np.concatenate([np.empty(0, int), *vertices_by_part])
+    return with_vertices(mesh, vertices, new_parts), [len(part_vertices) for part_vertices in vertices_by_part]
 
 
 def deduplicated(mesh: Mesh) -> Mesh:
-    """The mesh with vertices that are equal in every value made one."""
+    """The mesh with vertices merged that are equal in every value."""
     arrays: list[Array] = []
 
     def collect(array: Array) -> Array:
@@ -121,39 +121,41 @@ def deduplicated(mesh: Mesh) -> Mesh:
     return with_vertices(mesh, distinct, parts)
 
 
-def _rewound_part(part: Part) -> Part:
+def _reversed_part(part: Part) -> Part:
     if part.kind != TRIANGLES:
         return part
     return replace(part, indices=part.indices[:, REVERSED_CORNERS])
 
 
-def _rewound_parts(parts: list[Part]) -> list[Part]:
-    return [_rewound_part(part) for part in parts]
+def _reversed_parts(parts: list[Part]) -> list[Part]:
+    return [_reversed_part(part) for part in parts]
 
 
 def rewound(mesh: Mesh) -> Mesh:
     """The mesh with each triangle's corners in the opposite order. Normals stay."""
-    return replace(mesh, parts=_rewound_parts(mesh.parts))
+    return replace(mesh, parts=_reversed_parts(mesh.parts))
 
 
 def transformed(mesh: Mesh, matrix: Array) -> Mesh:
-    """The mesh as it looks through `matrix`; a mirror rewinds it, so that the outside stays outside."""
+    """The mesh transformed by `matrix`. A mirror also reverses the winding, so that the outside stays outside."""
 
-    def turned(normals: Array | None) -> Array | None:
+    def transformed_normals(normals: Array | None) -> Array | None:
         return None if normals is None else transforms.transform_normals(matrix, normals)
 
-    def moved(positions: Array) -> Array:
+    def transformed_positions(positions: Array) -> Array:
         return transforms.transform_points(matrix, positions)
 
-    def moved_morph(morph: Morph) -> Morph:
-        return Morph(morph.name, moved(morph.positions), turned(morph.normals), morph.weight)
+    def transformed_morph(morph: Morph) -> Morph:
+        return Morph(
+            morph.name, transformed_positions(morph.positions), transformed_normals(morph.normals), morph.weight
+        )
 
     return replace(
         mesh,
-        positions=moved(mesh.positions),
-        normals=turned(mesh.normals),
-        morphs=[moved_morph(morph) for morph in mesh.morphs],
-        parts=_rewound_parts(mesh.parts) if transforms.mirrored(matrix) else mesh.parts,
+        positions=transformed_positions(mesh.positions),
+        normals=transformed_normals(mesh.normals),
+        morphs=[transformed_morph(morph) for morph in mesh.morphs],
+        parts=_reversed_parts(mesh.parts) if transforms.mirrored(matrix) else mesh.parts,
     )
 
 
@@ -193,12 +195,12 @@ def sum_at_vertices(values: Array, triangles: Array, count: int) -> Array:
 
 def smooth_normals(positions: Array, triangles: Array) -> Array:
     """Unit normals from the triangles at each vertex, by their angles as in Blender; +Z where none gives one."""
-    shares = np.empty((3 * len(triangles), 3), order="F")  # by columns, which is how they are summed
+    contributions = np.empty((3 * len(triangles), 3), order="F")  # by columns, which is how they are summed
     for start in range(0, len(triangles), TRIANGLE_BLOCK):
         end = start + TRIANGLE_BLOCK
         corners = take(positions, triangles[start:end]).astype(float)
-        shares[3 * start : 3 * end] = _angle_weighted_normals(corners).reshape(-1, 3)
-    total = sum_at_vertices(shares, triangles.reshape(-1, 1), len(positions))
+        contributions[3 * start : 3 * end] = _angle_weighted_normals(corners).reshape(-1, 3)
+    total = sum_at_vertices(contributions, triangles.reshape(-1, 1), len(positions))
     has_direction = transforms.lengths(total) > 1e-9
     total[~has_direction] = (0, 0, 1)
     normals = np.nan_to_num(transforms.normalized(total))
@@ -220,8 +222,8 @@ def with_normals(mesh: Mesh) -> Mesh:
         unset = transforms.lengths(mesh.normals) < 1e-6
         if not unset.any():
             return mesh
-        worked_out = smooth_normals(mesh.positions, mesh.triangles)
-        return replace(mesh, normals=np.where(unset[:, None], worked_out, mesh.normals))
+        computed = smooth_normals(mesh.positions, mesh.triangles)
+        return replace(mesh, normals=np.where(unset[:, None], computed, mesh.normals))
     if mesh.smooth or not mesh.parts:
         return replace(mesh, normals=smooth_normals(mesh.positions, mesh.triangles))
     return _with_flat_normals(mesh)
@@ -231,9 +233,9 @@ def _with_flat_normals(mesh: Mesh) -> Mesh:
     """Give each corner a vertex of its own, which gets its triangle's normal, and join those that are still equal."""
     corners = _corner_vertices(mesh.parts)
     parts = _with_corner_vertices(mesh.parts, np.arange(len(corners), dtype=np.int32))
-    apart = with_vertices(mesh, corners, parts)
-    normals = smooth_normals(apart.positions, apart.triangles)
-    return deduplicated(replace(apart, normals=normals))
+    separated = with_vertices(mesh, corners, parts)
+    normals = smooth_normals(separated.positions, separated.triangles)
+    return deduplicated(replace(separated, normals=normals))
 
 
 def normals_oppose_winding(mesh: Mesh) -> bool:
@@ -247,7 +249,7 @@ def normals_oppose_winding(mesh: Mesh) -> bool:
 
 
 def joined(pieces: list[Mesh]) -> Mesh:
-    """One mesh of several without morphs, named as the first. What only some of them have is filled in for the rest."""
+    """Join meshes without morphs into one, named as the first. Data that only some have is filled in for the rest."""
     if len(pieces) == 1:
         return pieces[0]
     sizes = [len(piece.positions) for piece in pieces]
@@ -306,7 +308,7 @@ def distinct_corners(corners: Array) -> Array:
 
 
 def with_corner_values(mesh: Mesh, values_by_part: dict[int, Array]) -> tuple[Mesh, Array, Array]:
-    """Split vertices so that the corners of these parts, given by position, can have these values (t, 3, n).
+    """Split vertices so that the corners of these parts, given by index, can have these values (t, 3, n).
 
     Returns the mesh, the vertices that those corners now use, and a row of values for each of them.
     Vertices keep their numbers, and copies come after them.

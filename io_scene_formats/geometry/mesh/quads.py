@@ -15,11 +15,12 @@ from .weld import Welded
 SAME_VALUE = 1e-6  # for UVs and colours
 SAME_NORMAL = 1e-4
 FLAT_COSINE = 1 - 1e-6  # between the normals of two triangles that lie in one plane
-# Any two triangles make a quad only if it is well shaped. Two that the file lists as a quad may be less so.
+# Two triangles are joined only if the quad is well shaped. The limits are looser for a *source quad*: two triangles
+# whose order in the file shows that they were one quad.
 FOLD_COSINE = np.cos(np.radians(40))
 SKEW_COSINE = np.cos(np.radians(45))  # of its sharpest or bluntest corner
-LISTED_FOLD_COSINE = np.cos(np.radians(85))
-LISTED_BONUS = 2  # more than any cosine, so that listed quads come first
+SOURCE_QUAD_FOLD_COSINE = np.cos(np.radians(85))
+SOURCE_QUAD_BONUS = 2  # more than any cosine, so that source quads come first
 MOST_ROUNDS = 24  # each round pairs most of what is left
 
 
@@ -29,7 +30,7 @@ def with_quads(mesh: Mesh, welded: Welded) -> Welded:
     corners = corners[_have_no_seam(mesh, welded, corners)]
     quad_corners = corners[:, :4]
     faces = corners[:, [0, 3]] // 3
-    costs = _costs(mesh, welded.corners.ravel().take(quad_corners), is_listed=_are_listed(corners))
+    costs = _costs(mesh, welded.corners.ravel().take(quad_corners), is_source_quad=_are_source_quads(corners))
     chosen = _cheapest_pairs(faces, costs, len(welded.triangles))
 
     stays = np.ones(len(welded.triangles), bool)
@@ -56,18 +57,18 @@ def _possible_quads(triangles: Array) -> Array:
     pair_starts = run_starts[np.diff(run_starts, append=len(edges)) == 2]
     first_c = order[pair_starts]
     second_a = order[pair_starts + 1]
-    first_a = _following(first_c)
-    second_c = _following(second_a)
-    corners = np.column_stack([first_a, _following(first_a), first_c, _following(second_c), second_a, second_c])
+    first_a = _next_corners(first_c)
+    second_c = _next_corners(second_a)
+    corners = np.column_stack([first_a, _next_corners(first_a), first_c, _next_corners(second_c), second_a, second_c])
     return corners[starts[first_c] == starts[second_c]]
 
 
-def _following(corners: Array) -> Array:
+def _next_corners(corners: Array) -> Array:
     """The next corner of the same triangle."""
     return np.where(corners % 3 == 2, corners - 2, corners + 1)
 
 
-def _are_listed(corners: Array) -> Array:
+def _are_source_quads(corners: Array) -> Array:
     """Whether the triangles are a, b, c and then a, c, d, which is how exporters write a quad."""
     first_a = corners[:, 0]
     second_a = corners[:, 4]
@@ -99,24 +100,26 @@ def _part_groups(mesh: Mesh) -> Array:
     return groups
 
 
-def _costs(mesh: Mesh, quads: Array, *, is_listed: Array) -> Array:
-    """The lower, the better each of these quads of the mesh's vertices is. Infinite for one that will not do."""
+def _costs(mesh: Mesh, quads: Array, *, is_source_quad: Array) -> Array:
+    """A cost for each quad, given by the mesh's vertices: the lower the better, and infinite if it is unacceptable."""
     points = take(mesh.positions, quads)
     sides = transforms.normalized(np.roll(points, -1, axis=1) - points)
     sides_before = np.roll(sides, 1, axis=1)
     skews = np.abs(transforms.dots(sides_before, sides)).max(axis=1)
     first_normals, second_normals = _triangle_normals(points)
     folds = transforms.dots(first_normals, second_normals)
-    turns = transforms.dots(np.cross(sides_before, sides), (first_normals + second_normals)[:, None])
+    convexities = transforms.dots(np.cross(sides_before, sides), (first_normals + second_normals)[:, None])
 
-    fits = np.where(is_listed, folds > LISTED_FOLD_COSINE, (folds > FOLD_COSINE) & (skews < SKEW_COSINE))
-    fits &= (turns > 0).all(axis=1)  # convex
-    # Where Blender is to work the normals out, a folded quad would be shaded unlike its triangles.
+    is_acceptable = np.where(
+        is_source_quad, folds > SOURCE_QUAD_FOLD_COSINE, (folds > FOLD_COSINE) & (skews < SKEW_COSINE)
+    )
+    is_acceptable &= (convexities > 0).all(axis=1)  # convex
+    # Where Blender computes the normals, a folded quad would be shaded unlike its triangles.
     is_automatic = np.ones(len(mesh.positions), bool) if mesh.normals is None else ~mesh.normals.any(axis=1)
-    fits &= (folds > FLAT_COSINE) | ~is_automatic.take(quads).any(axis=1)
+    is_acceptable &= (folds > FLAT_COSINE) | ~is_automatic.take(quads).any(axis=1)
     for morph in mesh.morphs:  # Blender takes the other diagonal of a quad that folds over
-        fits &= transforms.dots(*_triangle_normals(take(morph.positions, quads))) >= 0
-    return np.where(fits, skews + (1 - folds) - LISTED_BONUS * is_listed, np.inf)
+        is_acceptable &= transforms.dots(*_triangle_normals(take(morph.positions, quads))) >= 0
+    return np.where(is_acceptable, skews + (1 - folds) - SOURCE_QUAD_BONUS * is_source_quad, np.inf)
 
 
 def _triangle_normals(points: Array) -> tuple[Array, Array]:
@@ -126,19 +129,22 @@ def _triangle_normals(points: Array) -> tuple[Array, Array]:
 
 
 def _cheapest_pairs(faces: Array, costs: Array, face_count: int) -> Array:
-    """Rows of `faces` (n, 2) that share no face, in the faces' order. A round takes those that both faces like best."""
-    waiting = np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]
+    """Choose rows of `faces` (n, 2) that share no face, in the faces' order.
+
+    Each round takes the pairs that are the cheapest for both of their faces.
+    """
+    candidates = np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]
     is_paired = np.zeros(face_count, bool)
-    chosen = [waiting[:0]]
+    chosen = [candidates[:0]]
     for _ in range(MOST_ROUNDS):
-        if not len(waiting):
+        if not len(candidates):
             break
-        pairs = take(faces, waiting)
-        best_of_face = np.empty(face_count, waiting.dtype)
-        best_of_face[pairs[::-1].ravel()] = np.repeat(waiting[::-1], 2)  # the last assignment, the cheapest, stays
-        is_mutual = (best_of_face[pairs] == waiting[:, None]).all(axis=1)
-        chosen.append(waiting[is_mutual])
+        pairs = take(faces, candidates)
+        best_of_face = np.empty(face_count, candidates.dtype)
+        best_of_face[pairs[::-1].ravel()] = np.repeat(candidates[::-1], 2)  # the last assignment, the cheapest, stays
+        is_mutual = (best_of_face[pairs] == candidates[:, None]).all(axis=1)
+        chosen.append(candidates[is_mutual])
         is_paired[pairs[is_mutual]] = True
-        waiting = waiting[~is_paired[pairs].any(axis=1)]
+        candidates = candidates[~is_paired[pairs].any(axis=1)]
     rows = np.concatenate(chosen)
     return rows[np.argsort(faces[rows, 0])]

@@ -11,36 +11,36 @@ from ..arrays import take
 from .meshes import bounds, with_vertices
 
 PROBED_PRIMITIVES = 8192  # how many of a part's first primitives show whether it is in order
-GRID_BITS = 16  # that number the cells of the grid on which primitives are sorted; numpy sorts so few in linear time
+GRID_BITS = 16  # in the number of a cell of the sorting grid; numpy sorts 16-bit integers in linear time
 
 
 @dataclass
-class _Run:
+class _Chunk:
     """Consecutive primitives of one part."""
 
-    vertices: Array  # those of the mesh that it uses
+    vertices: Array  # the mesh's vertices that the primitives use
     part: Part  # indexes `vertices`
 
 
 @dataclass
 class _Piece:
-    """The runs that will be one mesh."""
+    """The chunks that will be one mesh."""
 
     vertices: list[Array] = field(default_factory=list)
     parts: list[Part] = field(default_factory=list)
     vertex_count: int = 0
     index_count: int = 0
 
-    def has_room(self, run: _Run, *, most_vertices: int, most_indices: int) -> bool:
-        vertices_fit = self.vertex_count + len(run.vertices) <= most_vertices
-        indices_fit = self.index_count + run.part.indices.size <= most_indices
+    def has_room(self, chunk: _Chunk, *, most_vertices: int, most_indices: int) -> bool:
+        vertices_fit = self.vertex_count + len(chunk.vertices) <= most_vertices
+        indices_fit = self.index_count + chunk.part.indices.size <= most_indices
         return vertices_fit and indices_fit
 
-    def add(self, run: _Run) -> None:
-        self.vertices.append(run.vertices)
-        self.parts.append(replace(run.part, indices=run.part.indices + np.int32(self.vertex_count)))
-        self.vertex_count += len(run.vertices)
-        self.index_count += run.part.indices.size
+    def add(self, chunk: _Chunk) -> None:
+        self.vertices.append(chunk.vertices)
+        self.parts.append(replace(chunk.part, indices=chunk.part.indices + np.int32(self.vertex_count)))
+        self.vertex_count += len(chunk.vertices)
+        self.index_count += chunk.part.indices.size
 
 
 def split_mesh(mesh: Mesh, *, most_vertices: int, most_indices: int = 2**31) -> list[Mesh]:
@@ -52,17 +52,17 @@ def split_mesh(mesh: Mesh, *, most_vertices: int, most_indices: int = 2**31) -> 
     pieces: list[_Piece] = []
     for part in mesh.parts:
         ordered = _in_local_order(part, mesh.positions)
-        for run in _runs(ordered, scratch, most_vertices=most_vertices, most_indices=most_indices):
-            if not pieces or not pieces[-1].has_room(run, most_vertices=most_vertices, most_indices=most_indices):
+        for chunk in _chunks(ordered, scratch, most_vertices=most_vertices, most_indices=most_indices):
+            if not pieces or not pieces[-1].has_room(chunk, most_vertices=most_vertices, most_indices=most_indices):
                 pieces.append(_Piece())
-            pieces[-1].add(run)
+            pieces[-1].add(chunk)
     return [with_vertices(mesh, np.concatenate(piece.vertices), piece.parts) for piece in pieces]
 
 
 def ordered_for_split(mesh: Mesh, *, most_vertices: int) -> Mesh:
-    """A smooth mesh that is too large for one piece, in the order that the split would give it. Any other as it is.
+    """A smooth mesh that must be split, with its primitives sorted as the split would. Any other mesh unchanged.
 
-    Normals and tangents are found faster in that order, as triangles with a common vertex meet in the cache.
+    Normals and tangents are computed faster in that order, as triangles with a common vertex meet in the cache.
     """
     vertex_count = len(mesh.positions)
     index_count = sum(part.indices.size for part in mesh.parts)
@@ -73,10 +73,12 @@ def ordered_for_split(mesh: Mesh, *, most_vertices: int) -> Mesh:
     return replace(mesh, parts=[_in_local_order(part, mesh.positions) for part in mesh.parts])
 
 
-def _runs(part: Part, scratch: Array, *, most_vertices: int, most_indices: int) -> Iterator[_Run]:
-    """The longest runs of primitives that fit. `scratch` has a cell for each vertex."""
-    corners_each = part.kind
-    window = min(most_indices // corners_each, most_vertices * 9 // 4)  # a smooth surface has two triangles to a vertex
+def _chunks(part: Part, scratch: Array, *, most_vertices: int, most_indices: int) -> Iterator[_Chunk]:
+    """Cut a part into the largest chunks that meet the limits. `scratch` has an element for each vertex."""
+    corners_per_primitive = part.kind
+    window = min(
+        most_indices // corners_per_primitive, most_vertices * 9 // 4
+    )  # a smooth surface has two triangles to a vertex
     start = 0
     while start < len(part.indices):
         corner_vertices = part.indices[start : start + window].ravel().astype(np.intp)
@@ -86,16 +88,16 @@ def _runs(part: Part, scratch: Array, *, most_vertices: int, most_indices: int) 
         is_first_use = first_use == corners
         vertices_so_far = np.cumsum(is_first_use, dtype=np.int32)
         corners_that_fit = int(np.searchsorted(vertices_so_far, most_vertices, side="right"))
-        primitive_count = max(corners_that_fit // corners_each, 1)
-        end = primitive_count * corners_each
+        primitive_count = max(corners_that_fit // corners_per_primitive, 1)
+        end = primitive_count * corners_per_primitive
         vertices = corner_vertices[:end][is_first_use[:end]]
         indices = vertices_so_far[first_use[:end]] - 1
-        yield _Run(vertices, replace(part, indices=indices.reshape(-1, corners_each)))
+        yield _Chunk(vertices, replace(part, indices=indices.reshape(-1, corners_per_primitive)))
         start += primitive_count
 
 
 def _in_local_order(part: Part, positions: Array) -> Part:
-    """Sort primitives along a space-filling curve if they come in no order: runs of those would share no vertices."""
+    """Sort scattered primitives along a space-filling curve, since chunks of them would share no vertices."""
     if len(part.indices) <= PROBED_PRIMITIVES:
         return part
     probe = part.indices[:PROBED_PRIMITIVES]
@@ -108,32 +110,32 @@ def _in_local_order(part: Part, positions: Array) -> Part:
 
 
 def _morton_codes(points: Array) -> Array:
-    """Each point's place on a Z-order curve through a grid: the bits of its cell's x, y and z, interleaved."""
+    """Each point's index on a Z-order curve through a grid: the bits of its cell's x, y and z, interleaved."""
     low, high = bounds(points)
     sides = high - low
     codes = np.zeros(len(points), np.uint16)
-    for axis, places in enumerate(_bit_places(sides)):
-        if not places or not sides[axis]:
+    for axis, bit_positions in enumerate(_bit_positions(sides)):
+        if not bit_positions or not sides[axis]:
             continue
-        cell_count = 2 ** len(places)
+        cell_count = 2 ** len(bit_positions)
         cells = np.arange(cell_count, dtype=np.uint16)
         code_of_cell = np.zeros(cell_count, np.uint16)
-        for bit, place in enumerate(places):
-            code_of_cell |= ((cells >> bit) & 1) << place
-        shares = (points[:, axis] - low[axis]) / sides[axis]
-        codes |= code_of_cell.take((shares * cell_count).astype(np.intp), mode="clip")
+        for bit, position in enumerate(bit_positions):
+            code_of_cell |= ((cells >> bit) & 1) << position
+        fractions = (points[:, axis] - low[axis]) / sides[axis]
+        codes |= code_of_cell.take((fractions * cell_count).astype(np.intp), mode="clip")
     return codes
 
 
-def _bit_places(sides: Array) -> list[list[int]]:
+def _bit_positions(sides: Array) -> list[list[int]]:
     """For each axis, where its bits go in a code, lowest first.
 
     Each bit halves the cells' longest side, so a flat or long mesh has as many cells as a round one.
     """
     cell_sides = sides.tolist()
-    places: list[list[int]] = [[], [], []]
-    for place in reversed(range(GRID_BITS)):
+    bit_positions: list[list[int]] = [[], [], []]
+    for position in reversed(range(GRID_BITS)):
         axis = cell_sides.index(max(cell_sides))
         cell_sides[axis] /= 2
-        places[axis].insert(0, place)
-    return places
+        bit_positions[axis].insert(0, position)
+    return bit_positions

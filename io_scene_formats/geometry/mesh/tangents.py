@@ -15,7 +15,7 @@ def tangents(mesh: Mesh, uv_set: int = 0) -> Array:
     """float32 (v, 4) for a mesh with normals: a unit vector along +u, and Blender's bitangent sign.
 
     sign * cross(normal, tangent) points along +v of the model's UVs, which is up the image. Where the UVs give no
-    direction, any perpendicular to the normal stands in.
+    direction, any perpendicular to the normal is used.
     """
     assert mesh.normals is not None
     normals = mesh.normals
@@ -45,7 +45,7 @@ def _face_tangents(positions: Array, normals: Array, uvs: Array, triangles: Arra
     du2, dv2 = np.hsplit(uv_edge2, 2)
     handedness = np.sign(du1 * dv2 - du2 * dv1)
     along_u = transforms.normalized(edge1 * dv2 - edge2 * dv1) * handedness
-    # A mesh rewound for a mirroring node keeps its normals, so they decide which side is the front.
+    # Reversing the winding for a mirroring node keeps the normals, so they decide which side is the front.
     facing = np.sign(transforms.dots(np.cross(edge1, edge2), take(normals, triangles[:, 0])))
     return np.hstack([along_u, handedness * facing[:, None]])
 

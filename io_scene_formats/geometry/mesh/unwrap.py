@@ -1,6 +1,7 @@
 """Laying faces out in the unit square so that none overlap, for an image to be baked on them.
 
-Neighbouring faces that look along the same axis form a chart, which is projected flat. Charts are packed in rows.
+Neighbouring faces whose normals are nearest to the same axis form a chart, which is projected flat. The charts are
+packed in rows.
 """
 
 from dataclasses import dataclass
@@ -18,8 +19,8 @@ SEARCH_STEPS = 12
 MOST_REPAIRS = 3
 OVERLAP_TEST_SIDE = 512
 LEAST_COVERAGE = 0.05  # of the image, for UVs to be worth keeping
-MOST_STARVED = 1e-3  # the share of a surface that may get next to no texels
-STARVED = 0.01  # of the mean number of texels to an area
+MOST_LOW_DENSITY_AREA = 1e-3  # the fraction of a surface that may get next to no texels
+LOW_DENSITY = 0.01  # as a fraction of the mean texel density
 EDGE_TOLERANCE = 1e-4
 
 
@@ -37,8 +38,8 @@ def suits_baking(corners: Array, uvs: Array) -> bool:
     if not LEAST_COVERAGE <= uv_areas.sum() <= 1 + 4 * EDGE_TOLERANCE:
         return False
     areas = transforms.lengths(_area_normals(corners))
-    is_starved = uv_areas * areas.sum() < STARVED * areas * uv_areas.sum()
-    if areas[is_starved].sum() > MOST_STARVED * areas.sum():
+    has_low_density = uv_areas * areas.sum() < LOW_DENSITY * areas * uv_areas.sum()
+    if areas[has_low_density].sum() > MOST_LOW_DENSITY_AREA * areas.sum():
         return False
     return not uv_overlap.overlapping(uvs * OVERLAP_TEST_SIDE, OVERLAP_TEST_SIDE).any()
 
@@ -52,17 +53,19 @@ def unwrap(corners: Array, faces: Array, side: int) -> Layout:
     faces = np.unique(faces, return_inverse=True)[1]
     normals = _area_normals(corners)
     neighbours = _neighbouring_faces(corners, faces)
-    groups = _nearest_axes(_sums(normals, faces))
+    groups = _nearest_axes(_sums_by_group(normals, faces))
     for repairs in range(MOST_REPAIRS + 1):
-        charts = _components(neighbours[groups[neighbours[:, 0]] == groups[neighbours[:, 1]]], len(groups))[faces]
+        charts = _connected_components(neighbours[groups[neighbours[:, 0]] == groups[neighbours[:, 1]]], len(groups))[
+            faces
+        ]
         texels, side = _packed(_flattened(corners, normals, charts), charts, side)
         overlaps = uv_overlap.overlapping(texels, side)
         if not overlaps.any():
             break
-        # A chart can wind over itself, like a spiral stair. The faces that do are set apart, each on its own.
+        # A chart can wind over itself, like a spiral stair. Each overlapping face becomes a chart of its own.
         is_last_chance = repairs == MOST_REPAIRS - 1
-        loners = faces[np.isin(charts, charts[overlaps])] if is_last_chance else faces[overlaps]
-        groups[loners] = -1 - loners
+        isolated_faces = faces[np.isin(charts, charts[overlaps])] if is_last_chance else faces[overlaps]
+        groups[isolated_faces] = -1 - isolated_faces
     return Layout((texels / side).astype(np.float32), side)
 
 
@@ -70,7 +73,7 @@ def _area_normals(corners: Array) -> Array:
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
 
 
-def _sums(rows: Array, groups: Array) -> Array:
+def _sums_by_group(rows: Array, groups: Array) -> Array:
     return np.stack([np.bincount(groups, weights=column) for column in rows.T], axis=1)
 
 
@@ -87,13 +90,13 @@ def _neighbouring_faces(corners: Array, faces: Array) -> Array:
     edges = starts * vertices.size + ends
     opposites = ends * vertices.size + starts
     order = np.argsort(edges, kind="stable")
-    partners = order[np.minimum(np.searchsorted(edges[order], opposites), len(order) - 1)]
-    paired = np.flatnonzero(edges[partners] == opposites)
-    return np.stack([faces[paired // 3], faces[partners[paired] // 3]], axis=1)
+    opposite_edges = order[np.minimum(np.searchsorted(edges[order], opposites), len(order) - 1)]
+    paired = np.flatnonzero(edges[opposite_edges] == opposites)
+    return np.stack([faces[paired // 3], faces[opposite_edges[paired] // 3]], axis=1)
 
 
-def _components(pairs: Array, count: int) -> Array:
-    """For each of `count` things, the number of the group that `pairs` join it to."""
+def _connected_components(pairs: Array, count: int) -> Array:
+    """For each of `count` items, the number of the component that `pairs` connect it to."""
     roots = np.arange(count)
     while True:
         pairs = np.sort(roots[pairs], axis=1)
@@ -101,7 +104,7 @@ def _components(pairs: Array, count: int) -> Array:
         if not len(pairs):
             return np.unique(roots, return_inverse=True)[1]
         pairs = pairs[np.argsort(-pairs[:, 0], kind="stable")]
-        roots[pairs[:, 1]] = pairs[:, 0]  # the last write, which is the lowest root, stands
+        roots[pairs[:, 1]] = pairs[:, 0]  # the last write, which is the lowest root, wins
         while (roots[roots] != roots).any():
             roots = roots[roots]
 
@@ -116,28 +119,28 @@ def _bounds(points: Array, charts: Array) -> tuple[Array, Array]:
 
 
 def _flattened(corners: Array, normals: Array, charts: Array) -> Array:
-    """Each chart as seen from its front, turned so that its box is small and lies on its long side."""
-    facing = _sums(normals, charts)
+    """Each chart as seen from its front, rotated so that its box is small and lies on its long side."""
+    facing = _sums_by_group(normals, charts)
     axes = _nearest_axes(facing)
     is_flat = transforms.lengths(facing) > 0.99 * np.bincount(charts, weights=transforms.lengths(normals))
     along_axes = np.vstack([np.eye(3), -np.eye(3)])[axes]
     fronts = np.where(is_flat[:, None], transforms.normalized(facing), along_axes)
     rights = transforms.normalized(np.cross(np.eye(3)[(axes + 2) % 3], fronts))
-    frames = np.stack([rights, np.cross(fronts, rights)], axis=2)
-    points = corners @ frames[charts]
+    projections = np.stack([rights, np.cross(fronts, rights)], axis=2)
+    points = corners @ projections[charts]
 
     by_size = np.lexsort((transforms.lengths(normals), charts))
     largest = points[by_size[np.cumsum(np.bincount(charts)) - 1]]
     edges = np.roll(largest, -1, axis=1) - largest
     angles = np.hstack([np.zeros((len(edges), 1)), np.arctan2(edges[..., 1], edges[..., 0])])
-    sizes = np.stack([_bounds(_turned(points, column[charts]), charts)[1] for column in angles.T], axis=1)
+    sizes = np.stack([_bounds(_rotated(points, column[charts]), charts)[1] for column in angles.T], axis=1)
     best = (np.arange(len(angles)), sizes.prod(axis=2).argmin(axis=1))
     is_upright = sizes[best][:, 1] > sizes[best][:, 0]
-    return _turned(points, (angles[best] + is_upright * np.pi / 2)[charts])
+    return _rotated(points, (angles[best] + is_upright * np.pi / 2)[charts])
 
 
-def _turned(points: Array, angles: Array) -> Array:
-    """Each triangle, turned clockwise by its angle."""
+def _rotated(points: Array, angles: Array) -> Array:
+    """Each triangle, rotated clockwise by its angle."""
     cosines = np.cos(angles)[:, None]
     sines = np.sin(angles)[:, None]
     x, y = np.moveaxis(points, 2, 0)
@@ -145,7 +148,7 @@ def _turned(points: Array, angles: Array) -> Array:
 
 
 def _packed(points: Array, charts: Array, side: int) -> tuple[Array, int]:
-    """The triangles in texels, as large as they fit; and the side, which is doubled until they do."""
+    """The triangles in texels, as large as possible, and the image's side, which is doubled until all charts fit."""
     lows, sizes = _bounds(points, charts)
     sizes = np.maximum(sizes, max(sizes.max() * 1e-9, 1e-30))
     while (side // (LEAST_CHART_SIDE + 2)) ** 2 < len(sizes):
@@ -154,25 +157,25 @@ def _packed(points: Array, charts: Array, side: int) -> tuple[Array, int]:
     margin = int(np.clip(side // TEXELS_PER_MARGIN, 1, max(room // 8, 1)))
 
     boxes = np.full(sizes.shape, LEAST_CHART_SIDE)
-    origins = _rows_of_boxes(boxes + 2 * margin, side)
+    origins = _pack_in_rows(boxes + 2 * margin, side)
     assert origins is not None  # the side and the margin were chosen for it
-    fitting_scale = 0.0
+    largest_good_scale = 0.0
     too_large_scale = side / max(sizes.max(), np.sqrt(sizes.prod(axis=1).sum()))
     for _ in range(SEARCH_STEPS):
-        scale = (fitting_scale + too_large_scale) / 2
+        scale = (largest_good_scale + too_large_scale) / 2
         trial_boxes = np.maximum(np.rint(sizes * scale), LEAST_CHART_SIDE).astype(np.int64)
-        trial_origins = _rows_of_boxes(trial_boxes + 2 * margin, side)
+        trial_origins = _pack_in_rows(trial_boxes + 2 * margin, side)
         if trial_origins is None:
             too_large_scale = scale
         else:
-            fitting_scale = scale
+            largest_good_scale = scale
             boxes = trial_boxes
             origins = trial_origins
     within_boxes = (points - lows[charts, None]) * (boxes / sizes)[charts, None]
     return within_boxes + origins[charts, None] + margin, side
 
 
-def _rows_of_boxes(boxes: Array, side: int) -> Array | None:
+def _pack_in_rows(boxes: Array, side: int) -> Array | None:
     """The lowest corner of each box, with the tallest first. None if they do not fit the square."""
     order = np.argsort(-boxes[:, 1], kind="stable")
     widths_before = np.concatenate([[0], np.cumsum(boxes[order, 0])])

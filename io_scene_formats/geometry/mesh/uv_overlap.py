@@ -1,4 +1,4 @@
-"""Which texels a set of triangles covers. Triangles are (t, 3, 2), in texels, and cover the centres inside them."""
+"""Finding overlapping UVs. Triangles are (t, 3, 2), in texels, and cover the texels whose centres are inside them."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ NUDGE = (0.00131, 0.00217)
 
 @dataclass(frozen=True)
 class _Spans:
-    """Runs of texels, each within one row and one triangle."""
+    """Horizontal spans of texels, each within one row and one triangle."""
 
     triangles: Array
     rows: Array
@@ -49,20 +49,20 @@ def _spans(triangles: Array, side: int) -> _Spans:
     by_height = np.take_along_axis(triangles, np.argsort(triangles[..., 1:], axis=1), axis=1)
     first_rows = _first_centre(by_height[:, 0, 1], side)
     row_counts = _first_centre(by_height[:, 2, 1], side) - first_rows
-    owners = np.repeat(np.arange(len(triangles)), row_counts)
-    rows = np.arange(len(owners)) + np.repeat(first_rows - np.cumsum(row_counts) + row_counts, row_counts)
+    span_triangles = np.repeat(np.arange(len(triangles)), row_counts)
+    rows = np.arange(len(span_triangles)) + np.repeat(first_rows - np.cumsum(row_counts) + row_counts, row_counts)
 
     heights = rows + 0.5
-    low, middle, high = (by_height[owners, corner] for corner in range(3))
+    low, middle, high = (by_height[span_triangles, corner] for corner in range(3))
     is_below = (heights < middle[:, 1])[:, None]
     on_long_edge = _crossings(low, high, heights)
     on_short_edge = _crossings(np.where(is_below, low, middle), np.where(is_below, middle, high), heights)
     starts = _first_centre(np.minimum(on_long_edge, on_short_edge), side)
     ends = _first_centre(np.maximum(on_long_edge, on_short_edge), side)
-    return _Spans(owners, rows, starts, ends)
+    return _Spans(span_triangles, rows, starts, ends)
 
 
 def _crossings(lower: Array, upper: Array, heights: Array) -> Array:
-    """Where edges, given by their ends, are at these heights."""
+    """The x coordinates at which edges, given by their ends, reach these heights."""
     rises = np.maximum(upper[:, 1] - lower[:, 1], 1e-30)
     return lower[:, 0] + (upper[:, 0] - lower[:, 0]) * (heights - lower[:, 1]) / rises

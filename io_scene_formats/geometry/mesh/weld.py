@@ -1,4 +1,4 @@
-"""From vertices that are split at every seam to the connected surface that an editor works on."""
+"""Welding vertices that are split at every seam into the connected surface that Blender edits."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ NO_QUADS = np.empty((0, 4), np.int32)
 
 
 class Welded(NamedTuple):
-    vertices: Array | None  # the mesh's vertex behind each welded one; None where they are the same
+    vertices: Array | None  # the mesh's vertex for each welded vertex; None if they are the same
     triangles: Array  # of welded vertices
     corners: Array  # the same triangles, of the mesh's vertices
     slots: Array  # of the faces, which are the triangles and then the quads
@@ -21,16 +21,16 @@ class Welded(NamedTuple):
     line_slots: Array
     points: Array
     point_slots: Array
-    quads: Array = NO_QUADS  # of welded vertices; only from `geometry.quads`
+    quads: Array = NO_QUADS  # of welded vertices; set by `with_quads`
     quad_corners: Array = NO_QUADS  # the same quads, of the mesh's vertices
 
     def face_vertices(self) -> Array:
         """The welded vertex at each corner of each face."""
-        return _corner_by_corner(self.triangles, self.quads)
+        return _flat_corners(self.triangles, self.quads)
 
     def face_corners(self) -> Array:
         """The mesh's vertex at each corner of each face."""
-        return _corner_by_corner(self.corners, self.quad_corners)
+        return _flat_corners(self.corners, self.quad_corners)
 
     def face_starts(self) -> Array:
         """Where each face starts among the corners."""
@@ -49,15 +49,15 @@ class Welded(NamedTuple):
         return take(values, self.face_corners())
 
 
-def _corner_by_corner(triangles: Array, quads: Array) -> Array:
+def _flat_corners(triangles: Array, quads: Array) -> Array:
     return np.append(triangles, quads) if len(quads) else triangles.ravel()
 
 
 def weld(mesh: Mesh, *, merge: bool = True) -> Welded:
-    """Join vertices that agree in all that cannot differ between corners: position, weights, morphs and attributes.
+    """Merge vertices that are equal in all data that Blender stores per vertex: position, weights, morphs, attributes.
 
-    A triangle with two corners in one vertex is dropped. One that lies on the same vertices as another, as
-    back-to-back faces do, gets vertices of its own, since Blender would delete it.
+    A triangle with two corners in one vertex is dropped. A triangle on the same vertices as another, such as a back
+    face, gets vertices of its own, since Blender would delete it.
     """
     corners = mesh.triangles
     unwelded = Welded(
@@ -91,10 +91,10 @@ def _vertex_values(mesh: Mesh, *, with_colors: bool) -> list[Array]:
 
 
 def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array) -> Welded:
-    """Put the primitives on the `distinct` vertices, among which `merged_index` gives each vertex's place.
+    """Put the primitives on the `distinct` vertices, where `merged_index` gives each vertex's index among them.
 
-    Vertices are numbered in layers: the surface, its twins, the lines, and then one each for all else, which is the
-    corners of further copies of a triangle, and the points. At the end those that nothing uses are left out.
+    Vertices are numbered in three layers: for the surface, for second copies of triangles, and for lines. Then each
+    corner of any further copy, and each point, gets a vertex of its own. Unused vertices are dropped at the end.
     """
     corners = unwelded.corners
     slots = unwelded.slots
@@ -107,17 +107,17 @@ def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array
         triangles = triangles[has_area]
 
     layer_size = len(distinct)
-    is_twin = _repeats(triangles)
-    has_one_layer = not (is_twin.any() or len(unwelded.lines) or len(unwelded.points))
+    is_duplicate = _duplicates(triangles)
+    has_one_layer = not (is_duplicate.any() or len(unwelded.lines) or len(unwelded.points))
     if has_one_layer and has_area.all() and _uses_all(triangles, layer_size):  # as most meshes do
         return unwelded._replace(vertices=distinct, triangles=triangles) if merges else unwelded
     triangles = triangles.astype(np.int32)  # a copy, as they may be the mesh's own
-    further_copies = np.flatnonzero(is_twin)[_repeats(triangles[is_twin])]
-    triangles[is_twin] += layer_size
+    further_copies = np.flatnonzero(is_duplicate)[_duplicates(triangles[is_duplicate])]
+    triangles[is_duplicate] += layer_size
     triangles[further_copies] = 3 * layer_size + np.arange(3 * len(further_copies)).reshape(-1, 3)
 
     lines = merged_index[unwelded.lines]
-    line_stays = (lines[:, 0] != lines[:, 1]) & ~_repeats(lines)
+    line_stays = (lines[:, 0] != lines[:, 1]) & ~_duplicates(lines)
     lines = lines[line_stays] + 2 * layer_size
 
     sources = np.concatenate([np.tile(distinct, 3), corners[further_copies].ravel(), unwelded.points])
@@ -143,11 +143,11 @@ def _uses_all(triangles: Array, vertex_count: int) -> bool:
     return bool(is_used.all())
 
 
-def _repeats(primitives: Array) -> Array:
+def _duplicates(primitives: Array) -> Array:
     """Which rows have the same vertices as an earlier one, in any order."""
     if len(primitives) < 2:
         return np.zeros(len(primitives), bool)
-    # The lowest, the highest and the sum tell up to three vertices, whatever their order.
+    # The lowest, the highest and the sum identify up to three vertices, whatever their order.
     columns = np.ascontiguousarray(primitives.T)
     low = columns.min(axis=0)
     high = columns.max(axis=0)
@@ -164,15 +164,15 @@ def _at_next_corners(values: Array, triangle_count: int) -> Array:
     of_triangles, of_quads = np.split(values, [3 * triangle_count])
     next_in_triangles = np.roll(of_triangles.reshape(-1, 3), -1, axis=1)
     next_in_quads = np.roll(of_quads.reshape(-1, 4), -1, axis=1)
-    return _corner_by_corner(next_in_triangles, next_in_quads)
+    return _flat_corners(next_in_triangles, next_in_quads)
 
 
 def split_edges(corner_edges: Array, triangles: Array, keys: Array, count: int, quads: Array = NO_QUADS) -> Array:
-    """Which of `count` edges have faces that disagree at one of its ends. `keys` is a whole number for each corner."""
+    """A mask of the `count` edges whose faces have different `keys` at one end. `keys` has an integer per corner."""
     keys = keys.ravel()
     next_keys = _at_next_corners(keys, len(triangles))
     # Two faces may run along an edge in either direction, so its ends are told apart by their vertex numbers.
-    vertices = _corner_by_corner(triangles, quads)
+    vertices = _flat_corners(triangles, quads)
     runs_upwards = vertices < _at_next_corners(vertices, len(triangles))
     low_end_keys = np.where(runs_upwards, keys, next_keys)
     high_end_keys = np.where(runs_upwards, next_keys, keys)

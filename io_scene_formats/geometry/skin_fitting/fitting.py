@@ -1,4 +1,4 @@
-"""Adding bones to a node's mesh, so that a plain skin plays the shapes that it was seen in."""
+"""Adding bones to a node's mesh, so that plain skinning reproduces its vertex animation."""
 
 from __future__ import annotations
 
@@ -16,17 +16,17 @@ from ..animation.key_reduction import reduce_keys
 from ..mesh import joint_palettes
 from ..names import UniqueNames
 from . import decomposition
-from .decomposition import SWEEPS_TO_FOLLOW, Rig
-from .samples import Surface, VertexAnimation, examples_of, surface_of
+from .decomposition import SWEEPS_FOR_NEW_FRAMES, Skinning
+from .samples import VertexAnimation, WeldedSkin, targets_of, weld_skin
 
-# A share of the model's size, from which an export's measurement warns too. It is a little under the 0.2 % that is
-# promised, as a sample may miss the worst place.
+# A fraction of the model's size, above which verifying an export warns too. It is a little under the 0.2 % that is
+# promised, as a sample may miss the worst vertex.
 TOLERANCE = 0.0015
 USUAL_WEIGHTS = 4  # more gain little, and cost draw calls
-MARGIN = 0.9  # of the tolerance; the rest is for thinned keys and the file's digits
+MARGIN = 0.9  # of the tolerance; the rest is for key reduction and the file's digits
 UNTOUCHED = 0.1  # of the tolerance; a vertex that is this close keeps its weights
-LEAST_STILL_SHARE = 0.1  # of a mesh without a skin, for which it is worth a bone that stands still
-MOST_RIGHT_FRAMES = 48  # from the clips that need no correction, and that the new weights must not spoil
+LEAST_STATIC_SHARE = 0.1  # if this much of an unskinned mesh does not deform, it gets a static bone
+MOST_CORRECT_FRAMES = 48  # from the clips that need no correction, and that the new weights must not spoil
 KEY_TOLERANCE = 1e-5
 
 
@@ -38,7 +38,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FitResult:
     bone_count: int
     worst: float  # the largest distance that remains, over all vertices and frames
     rms: float
@@ -47,56 +47,64 @@ class Outcome:
 def fit_bones(
     scene: Scene,
     index: int,
-    footage: list[VertexAnimation],
+    animations: list[VertexAnimation],
     limits: Limits,
     *,
     tolerance: float,
     progress: Progress = lambda share: None,
-) -> Outcome | None:
-    """Changes the scene in place. None if the mesh is within the tolerance as it is.
+) -> FitResult | None:
+    """Add bones, weights and tracks to the scene. None if the mesh is within the tolerance, or bones do not help.
 
-    The first footage is of the still pose. In a clip without footage the new bones stay as they are in that.
+    The first animation is of the default pose. In a clip without an animation, the new bones keep their default pose.
     """
     node = scene.nodes[index]
     assert node.mesh and not node.mesh.morphs
     old_skin = node.skin
-    mesh, skin = _as_skin(node, index, limits)
-    surface = surface_of(mesh, skin, footage, tolerance=UNTOUCHED * tolerance)
-    peaks = [_peaks(scene, surface, each) for each in footage]
-    wrong = [each for each, own_peaks in zip(footage, peaks, strict=True) if own_peaks.max() > MARGIN * tolerance]
-    if max(each.max() for each in peaks) <= tolerance:
+    mesh, skin = _skinned_mesh(node, index, limits)
+    welded = weld_skin(mesh, skin, animations, tolerance=UNTOUCHED * tolerance)
+    errors = [_unfitted_errors(scene, welded, animation) for animation in animations]
+    wrong = [
+        animation
+        for animation, own_errors in zip(animations, errors, strict=True)
+        if own_errors.max() > MARGIN * tolerance
+    ]
+    unfitted_error = np.max(errors)
+    if unfitted_error <= tolerance:
         return None
 
-    is_touched = np.max(peaks, axis=0) > UNTOUCHED * tolerance
+    is_touched = np.max(errors, axis=0) > UNTOUCHED * tolerance
     most_bones = limits.bones
-    uses_joints = old_skin is not None or (most_bones > 1 and np.mean(~is_touched) >= LEAST_STILL_SHARE)
+    uses_joints = old_skin is not None or (most_bones > 1 and np.mean(~is_touched) >= LEAST_STATIC_SHARE)
     if not uses_joints:
         is_touched[:] = True
     elif old_skin is None:
-        most_bones -= 1  # for the one that stands still
+        most_bones -= 1  # for the static bone
     touched = np.flatnonzero(is_touched)
-    right = [each for each in footage if each not in wrong]
-    examples = examples_of(scene, surface, free=wrong, held=_thinned_out(right)).rows(touched)
-    rig = decomposition.decompose(
-        examples, most_bones=most_bones, tolerance=MARGIN * tolerance, uses_joints=uses_joints, progress=progress
+    correct = [animation for animation in animations if animation not in wrong]
+    targets = targets_of(scene, welded, free=wrong, resting=_subsampled(correct)).rows(touched)
+    skinning = decomposition.decompose(
+        targets, most_bones=most_bones, tolerance=MARGIN * tolerance, uses_joints=uses_joints, progress=progress
     )
-    del examples
+    del targets
 
-    weights = surface.weights.copy()
-    weights.set_rows(touched, rig.weights)
-    starts = np.cumsum([len(each.times) for each in wrong])
-    motions = dict(zip(wrong, np.split(rig.motion, starts, axis=1), strict=False))
-    rigs = {each: Rig(weights, rig.parents, motion) for each, motion in motions.items()}
-    rigs |= {each: _follow(scene, surface, each, replace(rig, weights=weights), tolerance) for each in right}
-    worst, rms = _remaining_error(scene, surface, rigs)
-    if worst >= max(each.max() for each in peaks):  # too few bones to be of any use
+    weights = welded.weights.copy()
+    weights.set_rows(touched, skinning.weights)
+    starts = np.cumsum([len(animation.times) for animation in wrong])
+    motions = dict(zip(wrong, np.split(skinning.motion, starts, axis=1), strict=False))
+    skinnings = {animation: Skinning(weights, skinning.parents, motion) for animation, motion in motions.items()}
+    skinnings |= {
+        animation: _skinning_for_correct_clip(scene, welded, animation, replace(skinning, weights=weights), tolerance)
+        for animation in correct
+    }
+    worst, rms = _remaining_error(scene, welded, skinnings)
+    if worst >= unfitted_error:  # too few bones to be of any use
         return None
-    bone_count = _install(scene, index, mesh, surface, rigs, still=footage[0])
-    return Outcome(bone_count, worst, rms)
+    bone_count = _add_to_scene(scene, index, mesh, welded, skinnings, default_pose=animations[0])
+    return FitResult(bone_count, worst, rms)
 
 
-def _as_skin(node: Node, index: int, limits: Limits) -> tuple[Mesh, Skin]:
-    """The mesh with as many columns of weights as a vertex may have. What had no weight has it on the node itself."""
+def _skinned_mesh(node: Node, index: int, limits: Limits) -> tuple[Mesh, Skin]:
+    """The mesh with as many weight columns as a vertex may have, and its skin. Unweighted vertices bind to the node."""
     assert node.mesh
     most = max(min(limits.weights, limits.palette // 3), 1)  # so that any triangle fits into a palette
     mesh = node.mesh
@@ -118,59 +126,73 @@ def _as_skin(node: Node, index: int, limits: Limits) -> tuple[Mesh, Skin]:
     return replace(mesh, joints=joints[:, :width], weights=weights[:, :width]), skin
 
 
-def _gaps(scene: Scene, surface: Surface, footage: VertexAnimation, rig: Rig) -> Array:
-    return decomposition.distances(examples_of(scene, surface, free=[footage], held=[], with_normals=False), rig)
+def _distances(scene: Scene, welded: WeldedSkin, animation: VertexAnimation, skinning: Skinning) -> Array:
+    return decomposition.distances(
+        targets_of(scene, welded, free=[animation], resting=[], with_normals=False), skinning
+    )
 
 
-def _peaks(scene: Scene, surface: Surface, footage: VertexAnimation) -> Array:
-    """How far each vertex gets from the footage with no bones added."""
-    unfitted = Rig(surface.weights, [], decomposition.resting_motion(0, len(footage.times)))
-    return _gaps(scene, surface, footage, unfitted).max(axis=1)
+def _unfitted_errors(scene: Scene, welded: WeldedSkin, animation: VertexAnimation) -> Array:
+    """Each vertex's largest distance from the animation, with no bones added."""
+    unfitted = Skinning(welded.weights, [], decomposition.resting_motion(0, len(animation.times)))
+    return _distances(scene, welded, animation, unfitted).max(axis=1)
 
 
-def _thinned_out(footage: list[VertexAnimation]) -> list[VertexAnimation]:
-    frame_count = sum(len(each.times) for each in footage)
-    step = frame_count // MOST_RIGHT_FRAMES + 1
-    thinned = []
-    for each in footage:
-        frames = slice(min(step, len(each.times)) // 2, None, step)
-        thinned.append(VertexAnimation(each.clip, each.times[frames], each.positions[frames]))
-    return thinned
+def _subsampled(animations: list[VertexAnimation]) -> list[VertexAnimation]:
+    frame_count = sum(len(animation.times) for animation in animations)
+    step = frame_count // MOST_CORRECT_FRAMES + 1
+    subsampled = []
+    for animation in animations:
+        frames = slice(min(step, len(animation.times)) // 2, None, step)
+        subsampled.append(VertexAnimation(animation.clip, animation.times[frames], animation.positions[frames]))
+    return subsampled
 
 
-def _follow(scene: Scene, surface: Surface, footage: VertexAnimation, rig: Rig, tolerance: float) -> Rig:
-    """For a clip that was right: the bones rest in it, unless the new weights have made it wrong."""
-    rig = replace(rig, motion=decomposition.resting_motion(len(rig.parents), len(footage.times)))
-    if _gaps(scene, surface, footage, rig).max() > tolerance:
-        decomposition.move_bones(examples_of(scene, surface, free=[footage], held=[]), rig, sweeps=SWEEPS_TO_FOLLOW)
-    return rig
+def _skinning_for_correct_clip(
+    scene: Scene, welded: WeldedSkin, animation: VertexAnimation, skinning: Skinning, tolerance: float
+) -> Skinning:
+    """In a clip that needed no correction the added bones stay at rest, unless the new weights have made it wrong."""
+    skinning = replace(skinning, motion=decomposition.resting_motion(len(skinning.parents), len(animation.times)))
+    if _distances(scene, welded, animation, skinning).max() > tolerance:
+        decomposition.move_bones(
+            targets_of(scene, welded, free=[animation], resting=[]), skinning, sweeps=SWEEPS_FOR_NEW_FRAMES
+        )
+    return skinning
 
 
-def _remaining_error(scene: Scene, surface: Surface, rigs: dict[VertexAnimation, Rig]) -> tuple[float, float]:
+def _remaining_error(
+    scene: Scene, welded: WeldedSkin, skinnings: dict[VertexAnimation, Skinning]
+) -> tuple[float, float]:
     """The worst distance, and the root mean square."""
     worst = 0.0
     square_sum = 0.0
     count = 0
-    for footage, rig in rigs.items():
-        gaps = _gaps(scene, surface, footage, rig)
-        worst = max(worst, float(gaps.max()))
-        square_sum += float(np.square(gaps, dtype=float).sum())
-        count += gaps.size
+    for animation, skinning in skinnings.items():
+        distances = _distances(scene, welded, animation, skinning)
+        worst = max(worst, float(distances.max()))
+        square_sum += float(np.square(distances, dtype=float).sum())
+        count += distances.size
     return worst, (square_sum / count) ** 0.5
 
 
-def _install(
-    scene: Scene, index: int, mesh: Mesh, surface: Surface, rigs: dict[VertexAnimation, Rig], *, still: VertexAnimation
+def _add_to_scene(
+    scene: Scene,
+    index: int,
+    mesh: Mesh,
+    welded: WeldedSkin,
+    skinnings: dict[VertexAnimation, Skinning],
+    *,
+    default_pose: VertexAnimation,
 ) -> int:
-    """Give the scene the bones that have weights, and the node its new skin. Returns how many those are."""
+    """Add the bones that have weights to the scene, and give the node its new skin. Returns the number of bones."""
     node = scene.nodes[index]
-    rig = rigs[still]
+    skinning = skinnings[default_pose]
     old_skin = node.skin or Skin([], np.empty((0, 4, 4)))
     joints = list(old_skin.joints)
     inverse_binds = list(old_skin.inverse_binds)
-    names = UniqueNames(each.name for each in scene.nodes)
-    for each in scene.nodes:
-        names.claim(each.name)
+    names = UniqueNames(other.name for other in scene.nodes)
+    for other in scene.nodes:
+        names.claim(other.name)
 
     def add_joint(name: str, parent: int, matrix: Array, inverse_bind: Array) -> int:
         bone = Node(names.claim(name), parent, matrix, joint=True, visible=node.visible, layers=list(node.layers))
@@ -178,36 +200,39 @@ def _install(
         inverse_binds.append(inverse_bind)
         return len(joints) - 1
 
-    joint_count = len(surface.joints)
-    dense = rig.weights.dense(joint_count + len(rig.parents))
-    new_slots = np.concatenate([surface.skin_slots, np.zeros(len(rig.parents), int)])
-    if surface.skin_slots[-1] == len(old_skin.joints):  # the node itself, which a writer would give such a joint too
+    joint_count = len(welded.joints)
+    dense = skinning.weights.dense(joint_count + len(skinning.parents))
+    new_slots = np.concatenate([welded.skin_slots, np.zeros(len(skinning.parents), int)])
+    if welded.skin_slots[-1] == len(old_skin.joints):  # the node itself: add a static joint, as a writer would
         is_needed = dense[:, joint_count - 1].any()
         new_slots[joint_count - 1] = add_joint(f"{node.name}_static", index, np.eye(4), np.eye(4)) if is_needed else 0
     for bone in np.flatnonzero(dense[:, joint_count:].any(axis=0)).tolist():
-        parent = rig.parents[bone]
-        bind = surface.inverse_binds[parent]
-        centre = np.average(surface.positions, axis=0, weights=dense[:, joint_count + bone])
+        parent = skinning.parents[bone]
+        bind = welded.inverse_binds[parent]
+        centre = np.average(welded.positions, axis=0, weights=dense[:, joint_count + bone])
         rest = transforms.translations(bind[:3, :3] @ centre + bind[:3, 3])
-        still_matrix = rig.motion[bone, 0] @ rest
+        default_matrix = skinning.motion[bone, 0] @ rest
         name = f"{node.name}_fit{len(joints) - len(old_skin.joints)}"
         new_slots[joint_count + bone] = add_joint(
-            name, surface.joints[parent], still_matrix, transforms.inverted(rest) @ bind
+            name, welded.joints[parent], default_matrix, transforms.inverted(rest) @ bind
         )
-        size = float(np.linalg.norm(np.ptp(surface.positions @ bind[:3, :3].T, axis=0)))
-        for footage, clip_rig in rigs.items():
-            matrices = clip_rig.motion[bone] @ rest
-            if footage.clip and not transforms.close(matrices, still_matrix, tolerance=KEY_TOLERANCE, size=size).all():
-                footage.clip.nodes.append(_track(joints[-1], footage.times, matrices, size))
+        size = float(np.linalg.norm(np.ptp(welded.positions @ bind[:3, :3].T, axis=0)))
+        for animation, clip_skinning in skinnings.items():
+            matrices = clip_skinning.motion[bone] @ rest
+            if (
+                animation.clip
+                and not transforms.close(matrices, default_matrix, tolerance=KEY_TOLERANCE, size=size).all()
+            ):
+                animation.clip.nodes.append(_reduced_track(joints[-1], animation.times, matrices, size))
 
-    weights = rig.weights.rows(surface.point_of_vertex)
+    weights = skinning.weights.rows(welded.point_of_vertex)
     vertex_joints, vertex_weights = joint_palettes.tidy_weights(new_slots[weights.slots], weights.values, len(joints))
     node.mesh = replace(mesh, joints=vertex_joints, weights=vertex_weights)
     node.skin = Skin(joints, np.array(inverse_binds))
     return len(joints) - len(old_skin.joints)
 
 
-def _track(node: int, times: Array, matrices: Array, size: float) -> NodeTrack:
+def _reduced_track(node: int, times: Array, matrices: Array, size: float) -> NodeTrack:
     track = curves.track_from_matrices(node, times, matrices)
     no_keys = np.zeros(len(times), bool)
     return NodeTrack(

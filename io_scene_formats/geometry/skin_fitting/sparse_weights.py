@@ -1,7 +1,7 @@
-"""For each vertex, the blend of a few given bones that follows its path best.
+"""Solving for weights: for each vertex, the blend of a few given bones that follows its path best.
 
 Weights are not negative and sum to 1. The squared error of weights w is then w' E w, where E[j, k] is the dot product
-of the errors that the bones j and k make alone. So the frames are summed away before any system is solved.
+of the errors that the bones j and k make alone. So the sum over the frames is taken before any system is solved.
 """
 
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Weights:
         self.values[rows] = other.values
 
     def dense(self, slot_count: int) -> Array:
-        """(v, slot_count)."""
+        """The weights as a full matrix (v, slot_count)."""
         vertex_count = len(self.slots)
         cells = self.slots + slot_count * np.arange(vertex_count)[:, None]
         return np.bincount(cells.ravel(), self.values.ravel(), vertex_count * slot_count).reshape(-1, slot_count)
@@ -43,7 +43,7 @@ def side_by_side(matrices: Array) -> Array:
 
 
 def weighted_copies(vectors: Array, dense_weights: Array) -> Array:
-    """The other factor of that product, (v * n, 4 * slots), from the n vectors (v, n, 4) of each vertex."""
+    """The factor (v * n, 4 * slots) that goes with `side_by_side`, from the n vectors (v, n, 4) of each vertex."""
     copies = dense_weights[:, None, :, None] * vectors[:, :, None, :]
     return copies.reshape(-1, 4 * dense_weights.shape[1])
 
@@ -56,8 +56,8 @@ def improved(weights: Weights, rest: Array, paths: Array, matrices: Array, *, al
     products = _ErrorProducts(rest, paths, matrices)
     width = weights.slots.shape[1]
     for _ in range(steps):
-        newcomer, promises_gain = _most_promising(products, weights, allowed)
-        slots = np.column_stack([weights.slots, newcomer])
+        candidate, promises_gain = _most_promising(products, weights, allowed)
+        slots = np.column_stack([weights.slots, candidate])
         old_values = np.column_stack([weights.values, np.zeros(len(slots))])
         systems = products.among(slots)
         values = _best_blend(systems, np.column_stack([weights.values > 0, promises_gain]), most=width)
@@ -69,7 +69,7 @@ def improved(weights: Weights, rest: Array, paths: Array, matrices: Array, *, al
 
 
 class _ErrorProducts:
-    """The parts of each vertex's E that are asked for. All of it would be too large."""
+    """Computes parts of each vertex's matrix E on demand. The whole of it would be too large."""
 
     def __init__(self, rest: Array, paths: Array, matrices: Array) -> None:
         self.slot_count = len(matrices)

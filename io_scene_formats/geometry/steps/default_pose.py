@@ -1,4 +1,4 @@
-"""Steps that replace morphs and skins with the shape that they have while no clip plays."""
+"""Steps that replace morphs and skins with the shape that they give in the default pose."""
 
 from dataclasses import replace
 
@@ -11,14 +11,14 @@ from .remap import replace_meshes
 
 
 def bake_morphs(scene: Scene) -> None:
-    """Fix each mesh in the shape that it has with no clip playing."""
+    """Apply each mesh's default morph weights, and remove its morphs."""
     replace_meshes(scene.nodes, pose.morphed)
     for clip in scene.clips:
         clip.morphs = []
 
 
 def bake_skins(scene: Scene) -> None:
-    """Fix each skinned mesh in the pose that it has with no clip playing. Morphs are baked too."""
+    """Apply the default pose to each skinned mesh, and remove its skin. Morphs are baked too."""
     bake_morphs(scene)
     skinned = [(index, node) for index, node in enumerate(scene.nodes) if node.skin]
     if not skinned:

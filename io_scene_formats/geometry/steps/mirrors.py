@@ -32,14 +32,14 @@ def restore_mirrored(scene: Scene) -> None:
 
 
 def _mirrored_nodes(scene: Scene) -> list[Node]:
-    """The nodes whose mesh reaches the world through a mirror."""
+    """The nodes whose mesh has a mirroring world matrix."""
     local = hierarchy.local_matrices(scene)
     if not transforms.mirrored(local).any() and not any(node.skin for node in scene.nodes):
         return []
     world = hierarchy.world_matrices(scene, local)
     mesh_nodes = [index for index, node in enumerate(scene.nodes) if node.mesh]
-    placements = np.array([pose.placement(scene.nodes[index], index, world) for index in mesh_nodes])
-    mirrored = transforms.mirrored(placements.reshape(-1, 4, 4))
+    to_world = np.array([pose.placement(scene.nodes[index], index, world) for index in mesh_nodes])
+    mirrored = transforms.mirrored(to_world.reshape(-1, 4, 4))
     return [scene.nodes[index] for index in compress(mesh_nodes, mirrored)]
 
 
@@ -47,15 +47,15 @@ def flipped_by_clips(scene: Scene) -> set[int]:
     """The nodes whose world matrix some clip mirrors, or takes out of the mirror that it has in the default pose."""
     if not scene.clips:
         return set()
-    mirrored_at_rest = transforms.mirrored(hierarchy.local_matrices(scene))
+    mirrored_by_default = transforms.mirrored(hierarchy.local_matrices(scene))
     flipped: set[int] = set()
     for clip in scene.clips:
         scales = curve_batches.of_curves([track.scale for track in clip.nodes], width=3)
-        if not mirrored_at_rest.any() and not (scales.values < 0).any():
+        if not mirrored_by_default.any() and not (scales.values < 0).any():
             continue
-        tracks = [track for track in clip.nodes if mirrored_at_rest[track.node] or track.scale.values.min() < 0]
+        tracks = [track for track in clip.nodes if mirrored_by_default[track.node] or track.scale.values.min() < 0]
         if tracks:
-            flipped |= _flipped_nodes(scene, tracks, mirrored_at_rest)
+            flipped |= _flipped_nodes(scene, tracks, mirrored_by_default)
     return flipped
 
 
@@ -68,14 +68,14 @@ def meshes_moved_by(scene: Scene, movers: set[int]) -> list[Node]:
     ]
 
 
-def _flipped_nodes(scene: Scene, tracks: list[NodeTrack], mirrored_at_rest: Array) -> set[int]:
+def _flipped_nodes(scene: Scene, tracks: list[NodeTrack], mirrored_by_default: Array) -> set[int]:
     """The nodes whose world matrix changes its handedness. Two mirrors above a node undo each other."""
     events = curves.merged_times([_keys_and_zeros(track.scale) for track in tracks], gap=SHORTEST_FLIP)
     times = np.concatenate([events[[0, -1]] + (-1, 1), (events[1:] + events[:-1]) / 2])
     changes = {}  # by node, for each time: -1 where it has changed, and 0 where it is flat
     for track in tracks:
         signs = np.sign(curves.sample(track.scale, times)).prod(axis=1)
-        changes[track.node] = -signs if mirrored_at_rest[track.node] else signs
+        changes[track.node] = -signs if mirrored_by_default[track.node] else signs
     for index in hierarchy.parents_first(scene):
         parent = scene.nodes[index].parent
         if parent != ROOT and parent in changes:
@@ -88,5 +88,5 @@ def _keys_and_zeros(scale: Curve) -> Array:
     before = scale.values[:-1]
     after = scale.values[1:]
     steps, axes = np.nonzero(before * after < 0)
-    shares = before[steps, axes] / (before - after)[steps, axes]
-    return np.concatenate([scale.times, scale.times[steps] + shares * np.diff(scale.times)[steps]])
+    fractions = before[steps, axes] / (before - after)[steps, axes]
+    return np.concatenate([scale.times, scale.times[steps] + fractions * np.diff(scale.times)[steps]])

@@ -10,9 +10,9 @@ from ..mesh import meshes
 
 
 def remove_shear(scene: Scene, only: set[int] | None = None) -> None:
-    """Leave no shear in any node's own matrix, or `only` in some, and everything where it is.
+    """Remove shear from the local matrices of all nodes, or of a given set, without moving anything in the world.
 
-    A still leaf takes it into a copy of its mesh; any other node gets a new parent that holds the scale.
+    A static leaf gets its shear applied to a copy of its mesh. Any other node gets a new parent that holds the scale.
     """
     depended_on = hierarchy.depended_on(scene)
     animated = hierarchy.animated_nodes(scene)

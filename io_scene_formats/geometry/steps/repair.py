@@ -17,7 +17,7 @@ from .remap import replace_meshes
 LARGEST = 1e18  # its square still fits a float32
 BROKEN_TRANSFORMS = "Transforms with NaN or infinite values were reset"
 
-Settings = TypeVar("Settings", Material, Light, Camera)
+Item = TypeVar("Item", Material, Light, Camera)
 
 
 def usable(values: Array) -> bool:
@@ -26,10 +26,10 @@ def usable(values: Array) -> bool:
 
 
 def repair(scene: Scene, report: Report) -> None:
-    """Make every number usable, with a warning. The scene's nodes and clips change in place."""
+    """Replace each NaN, infinite or huge number, with a warning. The scene's nodes and clips change in place."""
     replace_meshes(scene.nodes, lambda mesh: _repaired_mesh(mesh, report))
-    unusable = unusable_matrices(hierarchy.local_matrices(scene))
-    for index in np.flatnonzero(unusable):
+    is_broken = unusable_matrices(hierarchy.local_matrices(scene))
+    for index in np.flatnonzero(is_broken):
         report.warn(BROKEN_TRANSFORMS, scene.nodes[index].name)
         scene.nodes[index].matrix = np.eye(4)
     _repair_materials(scene, report)
@@ -59,23 +59,23 @@ def _repair_content(node: Node, report: Report) -> None:
     if node.camera:
         node.camera = _repaired_fields(node.camera, node.name, report)
     if node.skin:
-        unusable = unusable_matrices(node.skin.inverse_binds)
-        if unusable.any():
+        is_broken = unusable_matrices(node.skin.inverse_binds)
+        if is_broken.any():
             report.warn(BROKEN_TRANSFORMS, node.name)
-            inverse_binds = np.where(unusable[:, None, None], np.eye(4), node.skin.inverse_binds)
+            inverse_binds = np.where(is_broken[:, None, None], np.eye(4), node.skin.inverse_binds)
             node.skin = Skin(node.skin.joints, inverse_binds)
 
 
-def _unusable(values: Array) -> Array:
+def _out_of_range(values: Array) -> Array:
     return ~(np.abs(values) < LARGEST)  # not `>=`, which is false for NaN
 
 
 def unusable_matrices(matrices: Array) -> Array:
-    return _unusable(np.abs(matrices).max(axis=(-1, -2)))
+    return _out_of_range(np.abs(matrices).max(axis=(-1, -2)))
 
 
 def _zeroed(values: Array) -> Array:
-    return np.where(_unusable(values), 0, values).astype(values.dtype)
+    return np.where(_out_of_range(values), 0, values).astype(values.dtype)
 
 
 def _repaired_mesh(mesh: Mesh, report: Report) -> Mesh:
@@ -83,7 +83,7 @@ def _repaired_mesh(mesh: Mesh, report: Report) -> Mesh:
         values = np.asarray(values, np.float32)
         if usable(values):
             return values
-        report.warn(f"NaN or infinite {label} were set to 0", mesh.name, int(_unusable(values).sum()))
+        report.warn(f"NaN or infinite {label} were set to 0", mesh.name, int(_out_of_range(values).sum()))
         return _zeroed(values)
 
     def fixed_if_present(values: Array | None, label: str) -> Array | None:
@@ -106,17 +106,17 @@ def _repaired_mesh(mesh: Mesh, report: Report) -> Mesh:
     )
 
 
-def _repaired_fields(item: Settings, name: str, report: Report) -> Settings:
-    """A material, light or camera with the default in place of each unusable number or colour."""
+def _repaired_fields(item: Item, name: str, report: Report) -> Item:
+    """A material, light or camera with the default in place of each number or colour that is out of range."""
     resets: Values = {}
     for field in fields(item):
-        if not _usable_setting(getattr(item, field.name)):
+        if not _is_setting_in_range(getattr(item, field.name)):
             resets[field.name] = field.default
     report.warn("NaN or infinite settings of materials, lights or cameras were reset", name, len(resets))
     return replace(item, **resets) if resets else item
 
 
-def _usable_setting(value: object) -> bool:
+def _is_setting_in_range(value: object) -> bool:
     if isinstance(value, float):
         return abs(value) < LARGEST
     if isinstance(value, tuple):

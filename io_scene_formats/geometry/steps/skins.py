@@ -1,4 +1,4 @@
-"""Steps that make skins fit what engines require."""
+"""Steps that adapt skins to what engines require."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -19,13 +19,13 @@ def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report) -> N
 
     def limited(mesh: Mesh) -> Mesh:
         most = weights
-        lighter, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
-        while TRIANGLES * most > joints and joint_palettes.most_joints(lighter) > joints:
+        reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
+        while TRIANGLES * most > joints and joint_palettes.most_joints(reduced) > joints:
             most -= 1
-            lighter, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
+            reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
         advice = "max_weights (Max Weights) keeps more" if most == weights else "a part can have no more bones"
         report.warn(f"Vertices with more than {most} weights lost their lightest; {advice}", mesh.name, vertices_cut)
-        return lighter
+        return reduced
 
     replace_meshes((node for node in scene.nodes if node.skin), limited)
 
@@ -87,9 +87,9 @@ def skin_rigid_meshes(scene: Scene, indices: Iterable[int]) -> None:
 
 
 def separate_binds(scene: Scene, unstorable: Callable[[Array], Array] | None = None) -> None:
-    """Give a skin's joint a child that takes over its weights, if it is listed twice or its bind is `unstorable`.
+    """Give a joint a child that takes over its weights, if a skin lists it twice or its bind is `unstorable`.
 
-    The child holds all of the bind but a rotation.
+    The child's matrix takes up the inverse bind, apart from a rotation.
     """
     for node in scene.nodes.copy():
         if node.skin is None:

@@ -1,4 +1,4 @@
-"""Putting UVs where an engine looks for them, with the texture's offset and scale applied where it has none."""
+"""Putting UVs in the sets that an engine reads, with a texture's offset and scale applied if the engine has none."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -50,7 +50,7 @@ def arrange_uv_sets(scene: Scene, sources_of: Callable[[Material], UvSources]) -
     The textures stay as they are.
     """
     sources = {material: sources_of(material) for material in scene.materials()}
-    if any(each != (UvSource(),) for each in sources.values()):
+    if any(part_sources != (UvSource(),) for part_sources in sources.values()):
         remap_meshes(scene, by_material=lambda material: sources[material] if material else (), change=_arranged)
 
 
@@ -64,17 +64,17 @@ def arranged_position(uv_set: int, *, first_set: int) -> int:
 def _arranged(mesh: Mesh, sources_by_part: tuple[UvSources, ...]) -> Mesh:
     if not mesh.uvs or all(_are_in_place(sources, len(mesh.uvs)) for sources in sources_by_part):
         return mesh
-    apart, sizes = meshes.parts_apart(mesh, mesh.parts)
+    separated, sizes = meshes.parts_apart(mesh, mesh.parts)
     set_count = max(len(mesh.uvs), *map(len, sources_by_part))
     sets_by_part = []
     for sources, size, end in zip(sources_by_part, sizes, np.cumsum(sizes), strict=True):
-        own_sets = [uvs[end - size : end] for uvs in apart.uvs]
+        own_sets = [uvs[end - size : end] for uvs in separated.uvs]
         sets_by_part.append(_sets_of_part(own_sets, sources, set_count))
-    return replace(apart, uvs=[np.concatenate(pieces) for pieces in zip(*sets_by_part, strict=True)])
+    return replace(separated, uvs=[np.concatenate(pieces) for pieces in zip(*sets_by_part, strict=True)])
 
 
 def _are_in_place(sources: UvSources, set_count: int) -> bool:
-    """Where a mesh lacks a set, the first one is used."""
+    """Whether `sources` asks for no change. A set that the mesh lacks counts as the first set."""
     return all(source == UvSource(position if position < set_count else 0) for position, source in enumerate(sources))
 
 

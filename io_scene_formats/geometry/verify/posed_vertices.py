@@ -1,4 +1,4 @@
-"""A scene as its file plays it, and where that puts the vertices of the nodes with one tag."""
+"""Posing a written scene as its engine will, to find the world positions of the vertices of the nodes with one tag."""
 
 from __future__ import annotations
 
@@ -18,12 +18,12 @@ from ..arrays import group_by, take
 @dataclass(frozen=True)
 class WrittenScene:
     scene: Scene  # in the file's axes and unit
-    from_file: Array  # the matrix back to those of the scene that was written
-    clips: dict[Clip, Clip]  # what became of that scene's clips, unless they were left out
+    from_file: Array  # the matrix back to the axes and unit of the original scene
+    clips: dict[Clip, Clip]  # the written clip for each original clip that was not left out
 
     @cached_property
     def nodes_by_tag(self) -> dict[int, list[int]]:
-        """The nodes that draw triangles."""
+        """For each tag, the nodes that have it and draw triangles."""
         nodes: dict[int, list[int]] = {}
         for index, node in enumerate(self.scene.nodes):
             if node.tag is not None and node.mesh and len(node.mesh.triangles):
@@ -33,30 +33,30 @@ class WrittenScene:
 
 @dataclass(frozen=True)
 class Pose:
-    """One time in a clip of the played scene, or its still pose."""
+    """The world matrices at one time in a clip of the written scene, or in its default pose."""
 
     clip: Clip | None
     time: float
-    worlds: dict[int, Array]  # by node, in the axes of the scene that was written
+    worlds: dict[int, Array]  # by node, in the axes of the original scene
 
 
-def poses(played: WrittenScene, queries: list[pose.Query]) -> list[list[Pose]]:
-    """The clips are those of the scene that was written. Without one, or if the file lacks it, the still pose shows."""
-    queries = [replace(query, clip=played.clips.get(query.clip) if query.clip else None) for query in queries]
-    instants_by_query = []
-    for query, worlds in zip(queries, pose.worlds_of_queries(played.scene, queries), strict=True):
-        worlds_by_time = (played.from_file @ worlds).swapaxes(0, 1)
-        instants_by_query.append(
+def evaluate_poses(written: WrittenScene, queries: list[pose.Query]) -> list[list[Pose]]:
+    """A pose for each time of each query. Queries name original clips; an unwritten one gives the default pose."""
+    queries = [replace(query, clip=written.clips.get(query.clip) if query.clip else None) for query in queries]
+    poses_by_query = []
+    for query, worlds in zip(queries, pose.worlds_of_queries(written.scene, queries), strict=True):
+        worlds_by_time = (written.from_file @ worlds).swapaxes(0, 1)
+        poses_by_query.append(
             [
                 Pose(query.clip, time, dict(zip(query.nodes, matrices, strict=True)))
                 for time, matrices in zip(query.times.tolist(), worlds_by_time, strict=True)
             ]
         )
-    return instants_by_query
+    return poses_by_query
 
 
 class PosedMeshes:
-    """The meshes of some nodes, with their vertices numbered through."""
+    """The meshes of some nodes, with their vertices numbered consecutively across all of them."""
 
     def __init__(self, scene: Scene, nodes: list[int]) -> None:
         self._scene = scene
@@ -66,7 +66,7 @@ class PosedMeshes:
         self.vertex_count = int(self._starts[-1])
         self._slots = {index: _used_slots(scene.nodes[index]) for index in nodes}
         skins = [(skin, self._slots[index]) for index in nodes if (skin := scene.nodes[index].skin)]
-        self.placing_nodes = [*nodes, *(skin.joints[slot] for skin, slots in skins for slot in slots)]
+        self.needed_nodes = [*nodes, *(skin.joints[slot] for skin, slots in skins for slot in slots)]
 
     def face_vertices(self) -> Array:
         """The vertices that are in a triangle."""
@@ -76,49 +76,49 @@ class PosedMeshes:
             masks[mesh][mesh.triangles.ravel()] = True
         return np.flatnonzero(np.concatenate([masks[mesh] for mesh in self._meshes]))
 
-    def positions(self, vertices: Array, instants: list[Pose]) -> Array:
-        """Where these vertices are in the world: (instants, vertices, 3)."""
+    def positions(self, vertices: Array, poses: list[Pose]) -> Array:
+        """The world positions of these vertices: (poses, vertices, 3)."""
         if len(self._nodes) == 1:
-            return self._positions_in(0, vertices, instants)
-        positions = np.empty((len(instants), len(vertices), 3))
-        for place, rows in group_by(np.searchsorted(self._starts, vertices, side="right") - 1):
-            positions[:, rows] = self._positions_in(place, vertices[rows] - self._starts[place], instants)
+            return self._positions_in(0, vertices, poses)
+        positions = np.empty((len(poses), len(vertices), 3))
+        for mesh_number, rows in group_by(np.searchsorted(self._starts, vertices, side="right") - 1):
+            positions[:, rows] = self._positions_in(mesh_number, vertices[rows] - self._starts[mesh_number], poses)
         return positions
 
-    def _positions_in(self, place: int, vertices: Array, instants: list[Pose]) -> Array:
-        index = self._nodes[place]
-        mesh = self._meshes[place]
-        points = self._morphed(place, vertices, instants)
-        node_worlds = np.array([instant.worlds[index] for instant in instants])
+    def _positions_in(self, mesh_number: int, vertices: Array, poses: list[Pose]) -> Array:
+        index = self._nodes[mesh_number]
+        mesh = self._meshes[mesh_number]
+        points = self._morphed(mesh_number, vertices, poses)
+        node_worlds = np.array([at.worlds[index] for at in poses])
         skin = self._scene.nodes[index].skin
         if skin is None or mesh.joints is None or mesh.weights is None:
             return points @ node_worlds[:, :3, :3].swapaxes(1, 2) + node_worlds[:, None, :3, 3]
 
         slots = self._slots[index]
-        joint_worlds = [[instant.worlds[skin.joints[slot]] for instant in instants] for slot in slots]
-        slot_matrices = np.zeros((len(skin.joints), len(instants), 4, 4))
+        joint_worlds = [[at.worlds[skin.joints[slot]] for at in poses] for slot in slots]
+        slot_matrices = np.zeros((len(skin.joints), len(poses), 4, 4))
         if slots:
             slot_matrices[slots] = np.array(joint_worlds) @ skin.inverse_binds[slots, None]
         joints = take(mesh.joints, vertices)
         blended = pose.blend_matrices(slot_matrices, joints, take(mesh.weights, vertices), node_worlds)
         return pose.transform_each(blended.swapaxes(0, 1), points)
 
-    def _morphed(self, place: int, vertices: Array, instants: list[Pose]) -> Array:
-        """In the mesh's own space: (instants, vertices, 3), or without morphs (1, vertices, 3)."""
-        mesh = self._meshes[place]
+    def _morphed(self, mesh_number: int, vertices: Array, poses: list[Pose]) -> Array:
+        """The positions in the mesh's own space: (poses, vertices, 3), or without morphs (1, vertices, 3)."""
+        mesh = self._meshes[mesh_number]
         base = take(mesh.positions, vertices).astype(float)
         if not mesh.morphs:
             return base[None]
-        points = np.tile(base, (len(instants), 1, 1))
-        for row, instant in enumerate(instants):
-            [weights] = pose.morph_weights(self._scene, self._nodes[place], instant.clip, np.array([instant.time]))
+        points = np.tile(base, (len(poses), 1, 1))
+        for row, at in enumerate(poses):
+            [weights] = pose.morph_weights(self._scene, self._nodes[mesh_number], at.clip, np.array([at.time]))
             for morph in np.flatnonzero(weights):
                 points[row] += weights[morph] * (take(mesh.morphs[morph].positions, vertices) - base)
         return points
 
 
 def _used_slots(node: Node) -> list[int]:
-    """A part of a character has few of its skin's joints."""
+    """The skin slots that the mesh refers to. A part of a character uses few of its skin's joints."""
     if node.skin is None or node.mesh is None or node.mesh.joints is None:
         return []
     return [int(slot) for slot in np.flatnonzero(np.bincount(node.mesh.joints.ravel()))]

@@ -149,7 +149,7 @@ def test_an_image_that_cannot_be_decoded_is_copied_with_a_warning(tmp_path):
     assert "is not PNG" in problems(tmp_path / "m.dgl3")
 
 
-def test_missing_images_get_a_stand_in_under_their_name(tmp_path):
+def test_missing_images_get_a_placeholder_under_their_name(tmp_path):
     files, warnings = with_textures(tmp_path, ".g3db", base_color=Image("lost.jpg"), normal=Image("bumps.psd"))
     assert "blank images stand in" in warnings
     assert (decoding.decode(Image("", files[Role.BASE_COLOR])) == 255).all()

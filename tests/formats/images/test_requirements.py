@@ -42,12 +42,12 @@ def with_bad_checksum(data):
     return data[:-13] + bytes([data[-13] ^ 1]) + data[-12:]
 
 
-def written(folder, demands, *uses):
+def written(folder, requirements, *uses):
     """Each use is the arguments of `add`. Returns the files, and the warnings."""
     report, names = Report(), []
 
     def add_all(output):
-        writer = ImageWriter(output, demands, "COPY")
+        writer = ImageWriter(output, requirements, "COPY")
         names.extend(writer.add(image, "base_color", edit, apart=tag) for image, edit, tag in uses)
         return [b"model"]
 
@@ -55,10 +55,10 @@ def written(folder, demands, *uses):
     return [folder / name for name in names], "\n".join(report.messages)
 
 
-def checked(folder, data, demands):
+def checked(folder, data, requirements):
     saved(folder / "a.png", data)
     problems = Report()
-    check_image(Source(folder / "m.a3d", b"", ReadOptions(), Report()), "a.png", demands, problems)
+    check_image(Source(folder / "m.a3d", b"", ReadOptions(), Report()), "a.png", requirements, problems)
     return problems
 
 
@@ -72,10 +72,10 @@ def test_every_common_kind_is_converted_without_blender(tmp_path, kind):
 
 @pytest.mark.parametrize("kind", EVERY_KIND)
 def test_a_kind_that_the_engine_takes_is_known_and_copied(tmp_path, kind):
-    demands = ImageRequirements(EVERY_KIND, color=True)
+    requirements = ImageRequirements(EVERY_KIND, color=True)
     assert probe(picture(kind))[:3] == (kind, 4, 2)
-    assert checked(tmp_path, picture(kind), demands).messages == []
-    (file,), _ = written(tmp_path / "out", demands, (Image("a", data=picture(kind)), ImageEdit(), ""))
+    assert checked(tmp_path, picture(kind), requirements).messages == []
+    (file,), _ = written(tmp_path / "out", requirements, (Image("a", data=picture(kind)), ImageEdit(), ""))
     assert file.read_bytes() == picture(kind)
 
 
@@ -94,14 +94,14 @@ def test_a_kind_that_the_engine_takes_is_known_and_copied(tmp_path, kind):
     ],
 )
 def test_check_reports_a_fault_and_the_writer_mends_it(tmp_path, data, rule, text, fatal):
-    demands = ImageRequirements(EVERY_KIND, **rule)
-    problems = checked(tmp_path, data, demands)
+    requirements = ImageRequirements(EVERY_KIND, **rule)
+    problems = checked(tmp_path, data, requirements)
     assert len(problems.messages) == 1 and text in problems.messages[0]
     assert bool(problems.failures) == fatal
     if rule:
         assert checked(tmp_path, data, ImageRequirements(EVERY_KIND)).messages == []
-    (file,), _ = written(tmp_path / "out", demands, (Image("a", data=data), ImageEdit(), ""))
-    assert checked(tmp_path, file.read_bytes(), demands).messages == []
+    (file,), _ = written(tmp_path / "out", requirements, (Image("a", data=data), ImageEdit(), ""))
+    assert checked(tmp_path, file.read_bytes(), requirements).messages == []
 
 
 def test_a_png_with_too_few_pixels_fails_the_check(tmp_path):

@@ -47,12 +47,12 @@ def test_each_track_changes_basis_by_the_matrices_of_its_node(tracks):
     lefts = np.array([placed((node, 1, 2), turn(node % 3, 40), (node + 1,) * 3) for node in range(len(tracks))])
     rights = np.array([placed(rotation=turn(node % 3, 90), scale=(2, 2, 2)) for node in range(len(tracks))])
     times = np.linspace(0, 1, 7)
-    for track, carried in zip(tracks[::-2], curve_batches.change_basis(tracks[::-2], lefts, rights), strict=True):
+    for track, changed in zip(tracks[::-2], curve_batches.change_basis(tracks[::-2], lefts, rights), strict=True):
         wanted = lefts[track.node] @ curves.track_matrices(track, times) @ rights[track.node]
-        np.testing.assert_allclose(curves.track_matrices(carried, times), wanted, atol=1e-9)
+        np.testing.assert_allclose(curves.track_matrices(changed, times), wanted, atol=1e-9)
 
 
-def test_a_sign_or_a_turn_does_not_carry_over_to_the_next_curve():
+def test_signs_and_angles_of_one_curve_do_not_affect_the_next():
     first = Curve(np.array([0.0, 1.0]), np.array([turn(0, 0), np.negative(turn(0, 90))]))
     second = Curve(np.array([0.0, 2.0]), np.array([turn(1, 170), turn(1, 160)]))
     rotations = curve_batches.of_curves([first, second], width=4)
@@ -68,7 +68,7 @@ def test_keys_are_sorted_within_their_curves_and_the_last_at_a_time_wins():
     assert got == [([1, 2], [1, 2]), ([2, 3], [3, 4])]
 
 
-def test_a_mirrored_run_keeps_one_mirror_axis_among_plain_ones():
+def test_a_mirrored_curve_keeps_one_mirror_axis_among_plain_ones():
     plain = [placed(rotation=turn(2, angle)) for angle in range(0, 360, 3)]
     mirrored = [matrix @ placed(scale=(-1, 1, 1)) for matrix in plain]
     matrices = np.array([*plain, *mirrored])

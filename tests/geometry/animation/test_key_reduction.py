@@ -17,6 +17,6 @@ from io_scene_formats.model.animation import Curve
         ([7, 7, 7, 7, 7], [2], [0]),
     ],
 )
-def test_thinning_keeps_the_keys_and_what_they_do_not_explain(values, kept, times):
+def test_the_kept_keys_stay_and_so_do_those_that_interpolation_misses(values, kept, times):
     curve = Curve(np.arange(5.0), np.array(values, float)[:, None])
     assert reduce_keys(curve, np.isin(np.arange(5), kept), tolerance=1e-6).times.tolist() == times

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from io_scene_formats.geometry import pose, transforms
+from io_scene_formats.geometry import hierarchy, transforms
 from io_scene_formats.geometry.armature.rigging import plan_rigs
 from io_scene_formats.geometry.steps.skins import bind_loose_vertices
 from io_scene_formats.model.scene import Node, Scene
@@ -19,14 +19,14 @@ def test_planned_rigs_deform_as_the_skins_do_with_poses_that_have_no_shear(seed)
     bind_loose_vertices(original)
     scene = original.copy()
     for rig in plan_rigs(scene):
-        world = pose.hierarchy.world_matrices(scene)
+        world = hierarchy.world_matrices(scene)
         for index in rig.skinned:
             node = scene.nodes[index]
             for slot in np.unique(node.mesh.joints[node.mesh.weights > 0]):
                 joint = node.skin.joints[slot]
                 deform = world[joint] @ rig.bones[joint].frame @ np.linalg.inv(rig.bones[joint].rest) @ node.matrix
                 before = original.nodes[[n.mesh for n in original.nodes].index(node.mesh)].skin
-                wanted = pose.hierarchy.world_matrices(original)[before.joints[slot]] @ before.inverse_binds[slot]
+                wanted = hierarchy.world_matrices(original)[before.joints[slot]] @ before.inverse_binds[slot]
                 np.testing.assert_allclose(deform, wanted, atol=2e-3)
         for index, bone in rig.bones.items():
             left, right = rig.to_pose(scene, index)

@@ -8,7 +8,7 @@ from io_scene_formats.model.mesh import Mesh, Part
 from ...helpers import f32
 
 
-def test_welding_joins_seams_and_keeps_twins_lines_and_points_apart():
+def test_welding_joins_seams_and_keeps_duplicate_faces_lines_and_points_apart():
     positions = f32([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
     triangles = np.array([[0, 1, 2], [3, 4, 5], [2, 1, 0], [0, 1, 2], [1, 3, 4]], np.int32)
     parts = [Part(triangles), Part(np.array([[0, 1], [3, 0], [1, 3]], np.int32)), Part(np.array([[0]], np.int32))]

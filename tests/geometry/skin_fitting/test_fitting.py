@@ -29,7 +29,7 @@ def bump(points):
     return points + np.outer(np.maximum(0.3 - np.linalg.norm(points - (0.5, 0, 0), axis=1) ** 2, 0), (0, 0, 1))
 
 
-def sheet(change, side=13, **settings):
+def morphing_grid(change, side=13, **settings):
     """A square with one morph, which the clip Move turns on."""
     x, y = np.meshgrid(*[np.linspace(-1, 1, side)] * 2)
     points = np.column_stack([x.ravel(), y.ravel(), 0 * x.ravel()]).astype(np.float32)
@@ -49,7 +49,7 @@ def written(scene, path, **options):
     return read(path), "\n".join(report.messages)
 
 
-def played(scene, clip, time):
+def posed_mesh(scene, clip, time):
     return meshes.joined(list(world_meshes(scene, scene.clips[clip], time).values()))
 
 
@@ -57,8 +57,8 @@ def error(original, result, clip=0):
     """The largest gap between the two sets of vertices, as a share of the size."""
     gaps = []
     for time in TIMES:
-        wanted = played(original, clip, time).positions
-        distances = np.linalg.norm(wanted[:, None] - played(result, clip, time).positions, axis=2)
+        wanted = posed_mesh(original, clip, time).positions
+        distances = np.linalg.norm(wanted[:, None] - posed_mesh(result, clip, time).positions, axis=2)
         gaps += [distances.min(axis=0).max(), distances.min(axis=1).max()]
     return max(gaps) / SIZE
 
@@ -69,7 +69,7 @@ def bones(scene):
 
 @pytest.mark.parametrize("extension", [".g3db", ".a3d"])
 def test_a_morph_clip_plays_and_the_error_is_reported(tmp_path, extension):
-    scene = sheet(ripple)
+    scene = morphing_grid(ripple)
     result, warnings = written(scene, tmp_path / f"a{extension}", fit_bones=6)
     reported = float(warnings.partition("worst ")[2].split()[0]) / 100
     assert len(bones(result)) <= 6
@@ -80,7 +80,7 @@ def test_a_morph_clip_plays_and_the_error_is_reported(tmp_path, extension):
 
 
 def test_motion_that_is_simple_takes_few_bones(tmp_path):
-    scene = sheet(lambda points: points + np.outer(points[:, 0] > 0, (0, 0, 1)))
+    scene = morphing_grid(lambda points: points + np.outer(points[:, 0] > 0, (0, 0, 1)))
     result, _ = written(scene, tmp_path / "a.g3db", fit_bones=32)
     assert len(bones(result)) == 2
     assert error(scene, result) < 0.0015
@@ -91,18 +91,18 @@ def test_normals_turn_with_the_surface(tmp_path):
         angles = points[:, 0] + 1
         return np.column_stack([np.sin(angles) - 1, points[:, 1], 1 - np.cos(angles)])
 
-    scene = sheet(roll)
+    scene = morphing_grid(roll)
     result, _ = written(scene, tmp_path / "a.g3db", fit_bones=12)
-    wanted = played(scene, 0, 0.5)
-    got = played(result, 0, 0.5)
-    partners = np.linalg.norm(got.positions[:, None] - wanted.positions, axis=2).argmin(axis=1)
-    angles = np.degrees(np.arccos(transforms.dots(got.normals, wanted.normals[partners]).clip(-1, 1)))
-    assert angles.mean() < 15  # they would be 57 degrees off if they stood still
+    wanted = posed_mesh(scene, 0, 0.5)
+    got = posed_mesh(result, 0, 0.5)
+    nearest = np.linalg.norm(got.positions[:, None] - wanted.positions, axis=2).argmin(axis=1)
+    angles = np.degrees(np.arccos(transforms.dots(got.normals, wanted.normals[nearest]).clip(-1, 1)))
+    assert angles.mean() < 15  # they would be 57 degrees off if they did not rotate
     assert angles.max() < 45
 
 
 def test_seams_stay_closed(tmp_path):
-    scene = sheet(ripple, side=7)
+    scene = morphing_grid(ripple, side=7)
     mesh = scene.nodes[0].mesh
     corners = mesh.triangles.ravel()
     mesh = meshes.with_vertices(mesh, corners, [Part(np.arange(len(corners), dtype=np.int32).reshape(-1, 3))])
@@ -111,12 +111,12 @@ def test_seams_stay_closed(tmp_path):
     mesh.morphs[0].positions += 1e-5 * noise
     scene.nodes[0].mesh = mesh
     result, _ = written(scene, tmp_path / "a.g3db", fit_bones=5)
-    assert len(np.unique(played(result, 0, 0.5).positions, axis=0)) == 49
+    assert len(np.unique(posed_mesh(result, 0, 0.5).positions, axis=0)) == 49
 
 
 @pytest.mark.parametrize("extension", [".g3db", ".a3d"])
 def test_a_skeleton_stays_and_its_clips_stay_right(tmp_path, extension):
-    scene = sheet(bump, skin=Skin([1, 2], np.array([np.eye(4)] * 2)))
+    scene = morphing_grid(bump, skin=Skin([1, 2], np.array([np.eye(4)] * 2)))
     scene.nodes += [Node("root", joint=True), Node("arm", 1, joint=True)]
     mesh = scene.nodes[0].mesh
     share = np.clip(mesh.positions[:, 0] + 0.8, 0, 1)
@@ -134,14 +134,14 @@ def test_a_skeleton_stays_and_its_clips_stay_right(tmp_path, extension):
 
 @pytest.mark.parametrize("scale", [(-2, 2, 2), (1, 3, 0.5)])
 def test_a_node_that_is_mirrored_or_stretched_and_far_away(tmp_path, scale):
-    scene = sheet(ripple, matrix=transforms.compose((500, 0, 0), (0.6, 0, 0, 0.8), scale))
+    scene = morphing_grid(ripple, matrix=transforms.compose((500, 0, 0), (0.6, 0, 0, 0.8), scale))
     result, _ = written(scene, tmp_path / "a.g3db", fit_bones=8)
     assert error(scene, result) < 0.02
 
 
 @pytest.mark.parametrize("limit", [{"max_weights": 2}, {"max_bones": 6}])
 def test_the_engines_limits_cost_no_weights_afterwards(tmp_path, limit):
-    result, warnings = written(sheet(ripple), tmp_path / "a.g3db", fit_bones=8, **limit)
+    result, warnings = written(morphing_grid(ripple), tmp_path / "a.g3db", fit_bones=8, **limit)
     assert "lost their lightest" not in warnings
     assert max(mesh.weights.shape[1] for mesh in result.meshes()) == 2
 
@@ -150,13 +150,13 @@ def test_what_the_sample_misses_is_fitted_too(tmp_path, monkeypatch):
     monkeypatch.setattr(decomposition, "SAMPLE_VERTICES", 20)
     monkeypatch.setattr(decomposition, "SAMPLE_FRAMES", 4)
     monkeypatch.setattr(decomposition, "CHUNK_SIZE", 50)
-    scene = sheet(lambda points: points + np.outer(1 + (np.arange(len(points)) == 77), (0, 0, 0.5)))
+    scene = morphing_grid(lambda points: points + np.outer(1 + (np.arange(len(points)) == 77), (0, 0, 0.5)))
     result, _ = written(scene, tmp_path / "a.g3db", fit_bones=8)
     assert error(scene, result) < 0.0015
 
 
 def test_the_command_fits_a_dgl3_file_and_repeats_itself(tmp_path):
-    scene = sheet(ripple)
+    scene = morphing_grid(ripple)
     io_scene_formats.write(scene, tmp_path / "a.dgl3", report=io_scene_formats.Report())
     for name in ("b.g3db", "c.g3db"):
         command = ["convert", tmp_path / "a.dgl3", tmp_path / name, "--fit-bones", "8"]
@@ -166,6 +166,9 @@ def test_the_command_fits_a_dgl3_file_and_repeats_itself(tmp_path):
 
 
 def test_warnings_name_the_option_where_it_helps(tmp_path):
-    assert "fit_bones (Fit Bones) plays" in written(sheet(ripple), tmp_path / "a.g3db")[1]
-    assert "fit_bones" not in written(sheet(ripple), tmp_path / "a.g3db", export_skins=False)[1]
-    assert "(Fit Bones) does nothing" in written(sheet(ripple), tmp_path / "a.g3db", export_skins=False, fit_bones=4)[1]
+    assert "fit_bones (Fit Bones) plays" in written(morphing_grid(ripple), tmp_path / "a.g3db")[1]
+    assert "fit_bones" not in written(morphing_grid(ripple), tmp_path / "a.g3db", export_skins=False)[1]
+    assert (
+        "(Fit Bones) does nothing"
+        in written(morphing_grid(ripple), tmp_path / "a.g3db", export_skins=False, fit_bones=4)[1]
+    )

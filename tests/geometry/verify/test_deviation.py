@@ -13,22 +13,22 @@ from io_scene_formats.model.scene import Node, Scene, Skin
 
 @pytest.mark.parametrize("lift", [0, 0.25])
 def test_the_distance_does_not_depend_on_vertex_numbers(lift):
-    """Two sheets lie on each other in the still pose, and a clip lifts one by 1. It was seen `lift` higher."""
-    sheet = np.mgrid[:30, :30, :1].reshape(3, -1).T.astype(np.float32)
-    positions = np.concatenate([sheet, sheet])
-    joints = np.repeat([0, 1], len(sheet)).astype(np.int32)[:, None]
+    """Two grids coincide in the default pose, and a clip lifts one by 1. Its samples are `lift` higher than that."""
+    grid = np.mgrid[:30, :30, :1].reshape(3, -1).T.astype(np.float32)
+    positions = np.concatenate([grid, grid])
+    joints = np.repeat([0, 1], len(grid)).astype(np.int32)[:, None]
     mesh = Mesh("", positions, joints=joints, weights=np.ones(joints.shape, np.float32))
     shuffled = np.random.default_rng(1).permutation(len(positions))
     mesh = meshes.with_vertices(mesh, shuffled, [Part(np.arange(len(positions), dtype=np.int32).reshape(-1, 3))])
     rise = Curve(np.array([0.0, 1]), np.array([[0.0, 0, 0], [0, 0, 1]]))
     clip = Clip("Rise", 1, [NodeTrack(1, rise, Curve.constant([0, 0, 0, 1]), Curve.constant([1, 1, 1]))])
     skin = Skin([0, 1], np.array([np.eye(4), np.eye(4)]))
-    scene = Scene(nodes=[Node("fixed"), Node("rising"), Node("sheets", mesh=mesh, skin=skin, tag=7)], clips=[clip])
+    scene = Scene(nodes=[Node("fixed"), Node("rising"), Node("grids", mesh=mesh, skin=skin, tag=7)], clips=[clip])
 
     vertices = np.arange(len(positions))
-    sightings = [VertexSample(ClipTime(), vertices, positions)]
+    samples = [VertexSample(ClipTime(), vertices, positions)]
     for time in (0.5, 1.0):
-        sightings.append(VertexSample(ClipTime(clip, time), vertices, positions + joints * [0, 0, time * (1 + lift)]))
-    [deviation] = measure(WrittenScene(scene, np.eye(4), {clip: clip}), {7: sightings}, tolerance=0.01).values()
+        samples.append(VertexSample(ClipTime(clip, time), vertices, positions + joints * [0, 0, time * (1 + lift)]))
+    [deviation] = measure(WrittenScene(scene, np.eye(4), {clip: clip}), {7: samples}, tolerance=0.01).values()
     assert (deviation.still, deviation.distance) == (0, pytest.approx(lift, abs=1e-6))
     assert deviation.wrong_clips == ([clip] if lift else [])

@@ -1,4 +1,4 @@
-"""Measuring, and printing figures beside their targets, for the benchmarks that have a row for each figure."""
+"""Measuring, and printing each measurement beside its limit, for the benchmarks that print such a table."""
 
 import argparse
 import json
@@ -15,14 +15,14 @@ MOST_GROWTH = 13  # in cost, for ten times the size
 
 
 @dataclass
-class Figure:
-    what: str
+class Measurement:
+    label: str
     value: float
-    most: float  # that the value may be
+    limit: float
 
 
-# Takes an empty folder.
-Part = Callable[[Path], Iterator[Figure]]
+# Takes an empty folder to work in.
+Benchmark = Callable[[Path], Iterator[Measurement]]
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -32,7 +32,7 @@ def seconds(action: Callable[[], object]) -> float:
 
 
 def time_ratio(base: Callable[[], object], other: Callable[[], object], *, rounds: int = 3) -> float:
-    """Of the best times, taken in turn so that a machine whose speed drifts treats both alike."""
+    """The best time of `other` over that of `base`. They alternate, in case the machine's speed drifts."""
     base_times = []
     other_times = []
     for _ in range(rounds):
@@ -49,10 +49,13 @@ def traced_peak(action: Callable[[], object]) -> int:
     return peak
 
 
-def report(description: str, parts: dict[str, Part], child: Callable[..., Json] | None = None) -> int:
-    """A benchmark's command. Returns 1 if a target is missed. `child` does the tasks that go to `in_child`."""
+def run_benchmarks(description: str, benchmarks: dict[str, Benchmark], child: Callable[..., Json] | None = None) -> int:
+    """Run the benchmarks that the command line chooses. Returns 1 if a limit is passed.
+
+    `child` runs the tasks that are given to `in_child`.
+    """
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--only", nargs="+", default=list(parts), choices=list(parts))
+    parser.add_argument("--only", nargs="+", default=list(benchmarks), choices=list(benchmarks))
     parser.add_argument("--child", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if child and arguments.child:
@@ -61,9 +64,9 @@ def report(description: str, parts: dict[str, Part], child: Callable[..., Json] 
     exit_code = 0
     for name in arguments.only:
         with tempfile.TemporaryDirectory() as folder:
-            for figure in parts[name](Path(folder)):
-                row = f"| {figure.what} | {float(f'{figure.value:.3g}'):g} | {figure.most:g} |"
-                if figure.value > figure.most:
+            for measurement in benchmarks[name](Path(folder)):
+                row = f"| {measurement.label} | {float(f'{measurement.value:.3g}'):g} | {measurement.limit:g} |"
+                if measurement.value > measurement.limit:
                     row += " MISSED"
                     exit_code = 1
                 print(row, flush=True)
