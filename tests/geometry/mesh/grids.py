@@ -12,5 +12,5 @@ def grid_mesh(rows, columns, shuffled=False):
     positions = np.column_stack([*np.indices((rows, columns)).reshape(2, -1), np.zeros(rows * columns)])
     triangles = grid(rows, columns).astype(np.int32)
     return Mesh(
-        "grid", f32(positions), [Part(np.random.default_rng(0).permutation(triangles) if shuffled else triangles)]
+        "sheet", f32(positions), [Part(np.random.default_rng(0).permutation(triangles) if shuffled else triangles)]
     )
