@@ -103,7 +103,7 @@ def robot() -> Scene:
     joints = []
     for bone in BONES:
         heads[bone.name] = np.array(bone.head)
-        matrix = transforms.translations(heads[bone.name] - heads[bone.parent])
+        matrix = transforms.translation_matrices(heads[bone.name] - heads[bone.parent])
         joints.append(scene.add(Node(bone.name, node_index(scene, bone.parent), matrix, joint=True)))
     materials: list[Material | None] = [
         Material("paint", (1, 1, 1), textures={Role.BASE_COLOR: Texture(checkered())}),

@@ -26,7 +26,7 @@ EXTENSIONS = (".dgl3", ".g3db", ".g3dj", ".a3d", ".xeg")
 needs_corpus = pytest.mark.skipif(not CORPUS.is_dir(), reason="the corpus of real files is not here")
 
 
-def expected(name):
+def corpus_expectations(name):
     """The corpus's expected values by file. Empty if there is no corpus."""
     path = CORPUS / name / "expected.json"
     return json.loads(path.read_text("utf-8"))["files"] if path.exists() else {}
@@ -47,28 +47,28 @@ def write(scene, path, **options):
     return "\n".join(report.messages)
 
 
-def problems(path):
+def check_problems(path):
     return "\n".join(io_scene_formats.check(path, report=Report()).messages)
 
 
-def trip(scene, path, **options):
+def round_trip(scene, path, **options):
     write(scene, path, **options)
     return read(path)
 
 
-def refusal(path, **options):
+def read_error(path, **options):
     with pytest.raises(FormatError) as caught:
         read(path, **options)
     return str(caught.value)
 
 
-def saved(path, content):
+def save_file(path, content):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
 
 
-def named(scene, name):
+def node_named(scene, name):
     return next(node for node in scene.nodes if node.name == name)
 
 
@@ -85,14 +85,14 @@ def one_node(mesh=None, **more):
     return Scene(nodes=[Node("thing", mesh=mesh or triangle(), **more)])
 
 
-def turn(axis, degrees):
+def axis_rotation(axis, degrees):
     """The quaternion of a rotation about axis 0, 1 or 2."""
     quaternion = np.zeros(4)
     quaternion[axis], quaternion[3] = np.sin(np.radians(degrees) / 2), np.cos(np.radians(degrees) / 2)
     return quaternion
 
 
-def placed(position=(0, 0, 0), rotation=(0, 0, 0, 1), scale=(1, 1, 1)):
+def trs_matrix(position=(0, 0, 0), rotation=(0, 0, 0, 1), scale=(1, 1, 1)):
     return transforms.compose(position, rotation, scale)
 
 
@@ -118,7 +118,7 @@ def first_pixel(path):
     return decode_png(path.read_bytes())[0, 0].tolist()
 
 
-def corners(scene, clip=None, time=0.0):
+def world_triangles(scene, clip=None, time=0.0):
     """All triangles (t, 3, 3) in the world."""
     drawn = pose.world_meshes(scene, clip, time).values()
     return np.concatenate([np.empty((0, 3, 3)), *(mesh.positions[mesh.triangles] for mesh in drawn)])
@@ -132,7 +132,7 @@ def area(triangles):
     return np.linalg.norm(area_vectors(triangles), axis=1).sum()
 
 
-def moments(triangles):
+def surface_statistics(triangles):
     """Statistics that depend on the triangles' positions and winding, but not on their order."""
     vectors, middles = area_vectors(triangles), triangles.mean(1)
     sizes = np.linalg.norm(vectors, axis=1)
@@ -144,10 +144,10 @@ def moments(triangles):
 
 
 def assert_same_surface(got, wanted, tolerance=1e-4):
-    a, b = moments(got), moments(wanted)
+    a, b = surface_statistics(got), surface_statistics(wanted)
     np.testing.assert_allclose(a, b, rtol=0, atol=tolerance * max(np.abs(b).max(), 1))
 
 
-def listed(folder):
+def file_names(folder):
     """The names in a folder, without the hidden ledger."""
     return sorted(path.name for path in folder.iterdir() if path.name != LEDGER_NAME)

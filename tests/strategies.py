@@ -9,7 +9,7 @@ from hypothesis import strategies
 from io_scene_formats.formats.a3d.codec import framing
 from io_scene_formats.formats.options import options_of
 from io_scene_formats.geometry import hierarchy, transforms
-from io_scene_formats.geometry.mesh.joint_palettes import tidy_weights
+from io_scene_formats.geometry.mesh.joint_palettes import normalize_weights
 from io_scene_formats.model.animation import Clip, Curve, MorphTrack
 from io_scene_formats.model.material import Material, Role, Texture
 from io_scene_formats.model.mesh import Mesh, Morph, Part
@@ -19,7 +19,7 @@ from .formats.a3d import files
 from .formats.dgl3 import files as dgl3_files
 from .formats.g3d import files as g3d_files
 from .formats.xeg import files as xeg_files
-from .helpers import EXAMPLES, f32, image, read, saved, track, write
+from .helpers import EXAMPLES, f32, image, read, save_file, track, write
 
 NAMES = ("same", "same", "", "Ünï 名", 'a"b<c>&\\', "../../up", "x" * 300, "new\nline", "same.001")
 
@@ -43,7 +43,7 @@ def _mesh(random, joints):
     mesh.colors = f32(random.random((count, 4))) if random.random() < 0.3 else None
     if joints:
         shares = random.random((count, 3)) * (random.random((count, 1)) > 0.1)
-        mesh.joints, mesh.weights = tidy_weights(random.integers(joints, size=(count, 3)), shares, joints)
+        mesh.joints, mesh.weights = normalize_weights(random.integers(joints, size=(count, 3)), shares, joints)
     if random.random() < 0.3:
         mesh.morphs = [Morph("shape", mesh.positions + f32(random.uniform(-0.2, 0.2, (count, 3))), weight=0.25)]
     return mesh
@@ -72,18 +72,18 @@ def make_scene(seed, awkward=True):
             node.mesh = _mesh(random, len(joints))
             binds = np.array([_matrix(random, awkward) for _ in joints])
             # A mesh has one front, so its joints must agree on whether it is mirrored.
-            binds[transforms.mirrored(world[joints] @ binds) != transforms.mirrored(world[index]), :, 0] *= -1
+            binds[transforms.is_mirrored(world[joints] @ binds) != transforms.is_mirrored(world[index]), :, 0] *= -1
             node.skin = Skin(joints, binds)
             node.mesh.weights[node.mesh.weights.sum(1) == 0, 0] = float(seed % 2)
         elif kind == 4:
             node.light, node.camera = (
                 (Light(LightKind(random.choice(list(LightKind)))), None) if seed % 3 else (None, Camera())
             )
-        still |= {index} if transforms.sheared(node.matrix) or transforms.mirrored(node.matrix) else set()
+        still |= {index} if transforms.is_sheared(node.matrix) or transforms.is_mirrored(node.matrix) else set()
     for name in ("first", "second")[: random.integers(3)]:
         clip, times = Clip(name, 1.0), [0, 0.25, 1]
         for index in (index for index in range(count) if index not in still and random.random() < 0.6):
-            turns = transforms.aligned(transforms.unit_quaternions(random.normal(size=(3, 4))))
+            turns = transforms.with_continuous_signs(transforms.unit_quaternions(random.normal(size=(3, 4))))
             clip.nodes.append(
                 track(index, times, random.uniform(-1, 1, (3, 3)), turns, np.full((1, 3), random.uniform(0.5, 2)))
             )
@@ -120,14 +120,15 @@ def sample_files(folder):
     body = framing.read_packet(files.source_of(every))  # raw, so that damage reaches the records
     write(make_scene(4), folder / "meshes.xeg")
     return [
-        saved(
+        save_file(
             folder / "rigged.dgl3",
             dgl3_files.file([rigged], [dgl3_files.entity(material="paint.mat")], [dgl3_files.light(1)]),
         ),
-        saved(
-            folder / "old.dgl2", dgl3_files.legacy(b'diffuseColor="[1, 0, 0, 1]";shininess="9";texture0="[a.png, 0]";')
+        save_file(
+            folder / "old.dgl2",
+            dgl3_files.dgl2_file(b'diffuseColor="[1, 0, 0, 1]";shininess="9";texture0="[a.png, 0]";'),
         ),
-        saved(every, len(body).to_bytes(2) + body),
+        save_file(every, len(body).to_bytes(2) + body),
         xeg_files.saved_plant(folder / "plant.xeg"),
         *(folder / name for name in ("draft.g3dj", "draft.g3db", "tanki2.a3d", "tanki3.a3d", "meshes.xeg")),
         *(folder / f"robot.{extension}" for extension in ("dgl3", "g3db", "g3dj", "a3d")),

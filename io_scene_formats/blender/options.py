@@ -1,6 +1,6 @@
 """The options that only make sense in Blender, for every format."""
 
-from ..formats.options import Settings, SpaceOptions, option, options_class, writes_clips, writes_skins
+from ..formats.options import DialogState, SpaceOptions, option, options_class, writes_clips, writes_skins
 
 ANIMATION_MODES = {
     "ACTIONS": ("Actions", "A clip for each action that is in use, is on an NLA track, or fits an armature"),
@@ -27,15 +27,15 @@ OBJECT_TYPES = {
 }
 
 
-def _imports_clips(settings: Settings) -> bool:
+def _imports_clips(settings: DialogState) -> bool:
     return bool(settings.values["import_animations"])
 
 
-def _imports_meshes(settings: Settings) -> bool:
+def _imports_meshes(settings: DialogState) -> bool:
     return not settings.values["onto_armature"]
 
 
-def _may_bake(settings: Settings) -> bool:
+def _may_bake(settings: DialogState) -> bool:
     return bool(settings.values["bake_materials"] != "OFF")
 
 
@@ -136,7 +136,7 @@ class ExportOptions:
         help="Export only objects of these types. The children of the others stay where they are",
         group="Object Types",
         choices=OBJECT_TYPES,
-        several=True,
+        multiple=True,
     )
     max_frames: int = _max_frames_option()
 

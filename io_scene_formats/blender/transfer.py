@@ -107,7 +107,7 @@ def _export_file(
         deviations.update(compare(written_scene, model.reference, replace(context, report=report)))
 
     inspect = verify if context.options.verify and model.reference.objects else None
-    written = write_as(entry, model.scene, path, context.target.options, context.report, policy=policy, inspect=inspect)
+    written = write_as(entry, model.scene, path, context.target.options, context.report, policy=policy, verify=inspect)
     context.progress(1)
     return Exported(model.scene, written, deviations)
 
@@ -139,7 +139,7 @@ def _objects_by_file(
     """A parent of a type that is left out still keeps its children in one file."""
     if options.batch_mode == "OFF":
         return {path: of_chosen_types(objects, options)}
-    names = UniqueNames(fold=str.casefold, mark="_")
+    names = UniqueNames(fold=str.casefold, separator="_")
     files = {}
     for name, members in batches(objects, options.batch_mode, bpy.context).items():
         stem = names.claim(safe_name(f"{path.stem}_{name}"))

@@ -190,7 +190,7 @@ def _by_name(classes: dict[str, type]) -> dict[str, dict[str, Option]]:
 def _help(by_label: dict[str, Option]) -> str:
     labels_by_text: dict[str, list[str]] = {}
     for label, option in by_label.items():
-        lead = ". Any of these, with commas:" if option.several else ":"
+        lead = ". Any of these, with commas:" if option.multiple else ":"
         choices = f"{lead} {', '.join(option.choices)}" if option.choices else ""
         default = "" if option.default == "" else f" (default: {option.default})"
         labels_by_text.setdefault(option.help + choices + default, []).append(label)

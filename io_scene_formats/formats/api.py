@@ -25,7 +25,7 @@ from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions,
 from .parsing.source import Source
 
 AnyPath = str | os.PathLike[str]
-Inspector = Callable[[WrittenScene, Report], None]
+Verifier = Callable[[WrittenScene, Report], None]
 DEFAULT_POLICY = WritePolicy()
 
 
@@ -78,12 +78,12 @@ def write_as(
     report: Report,
     *,
     policy: WritePolicy = DEFAULT_POLICY,
-    inspect: Inspector | None = None,
+    verify: Verifier | None = None,
 ) -> Written:
-    """Write a model and its side files. `inspect` gets the scene as the engine will play it, and may add warnings."""
+    """Write a model and its side files. `verify` gets the scene as the engine will play it, and may add warnings."""
     with as_format_errors(path):
         validate(scene)
-        encode = partial(_encode, file_format, scene, options, inspect)
+        encode = partial(_encode, file_format, scene, options, verify)
         return write_model(path, report, _protected_files(scene), policy, encode)
 
 
@@ -95,7 +95,7 @@ def _protected_files(scene: Scene) -> list[Path]:
 
 
 def _encode(
-    file_format: AnyFormat, original: Scene, options: WriteOptions, inspect: Inspector | None, output: Output
+    file_format: AnyFormat, original: Scene, options: WriteOptions, verify: Verifier | None, output: Output
 ) -> Chunks:
     """The model's bytes, made from a copy of the scene. Side files and warnings go to `output`."""
     scene = original.copy()
@@ -106,10 +106,10 @@ def _encode(
     if isinstance(options, EngineWriteOptions):
         output.texture_folder = options.texture_folder
     encoded = file_format.writer().write(scene, output, options)
-    if inspect:
+    if verify:
         written = encoded.written_scene()
         from_file = transforms.affine(_rotation_from_file(file_format, options)[:3, :3] / options.scale)
-        inspect(WrittenScene(written, from_file, _written_clips(clip_copies, written)), output.report)
+        verify(WrittenScene(written, from_file, _written_clips(clip_copies, written)), output.report)
     return encoded.chunks
 
 
@@ -134,7 +134,7 @@ def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> R
 def chosen_axes(defaults: axes.FileAxes, options: SpaceOptions) -> axes.FileAxes:
     """The axes that the options choose. AUTO means the format's `defaults`, as far as they suit the other axis."""
     up = defaults.up if options.up_axis == "AUTO" else options.up_axis
-    default_forward = defaults.forward if up == defaults.up else axes.usual_axes(up).forward
+    default_forward = defaults.forward if up == defaults.up else axes.default_axes(up).forward
     forward = default_forward if options.forward_axis == "AUTO" else options.forward_axis
     if up[-1] == forward[-1]:
         raise OptionError(f"forward_axis cannot be {forward} while {up} is up")
@@ -142,7 +142,7 @@ def chosen_axes(defaults: axes.FileAxes, options: SpaceOptions) -> axes.FileAxes
 
 
 def _rotation_from_file(file_format: AnyFormat, options: SpaceOptions) -> Array:
-    return axes.from_file_axes(*chosen_axes(axes.usual_axes(file_format.up_axis), options))
+    return axes.rotation_to_blender(*chosen_axes(axes.default_axes(file_format.up_axis), options))
 
 
 def _convert_space(scene: Scene, file_format: AnyFormat, options: SpaceOptions, *, to_file: bool) -> None:

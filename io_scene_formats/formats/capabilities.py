@@ -16,7 +16,7 @@ from ..model.material import Material, Role
 from ..model.mesh import Mesh
 from ..model.messages import Report
 from ..model.scene import Node, Scene
-from .fit_bones import can_fit, fit_morph_clips, limits_of
+from .fit_bones import bone_limits, can_fit_bones, fit_morph_clips
 from .options import Capabilities, EngineWriteOptions, WriteOptions
 
 LEAST_METALLIC = 0.5  # below this a surface keeps most of its own colour
@@ -49,7 +49,7 @@ def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, repo
 
 def warn_of_morphs(report: Report, label: str, name: str, options: WriteOptions, *, animated: bool = True) -> None:
     loss = f"{label} has no shape keys or shape-key animation, so the current shape was written"
-    if can_fit(options) and not limits_of(options):
+    if can_fit_bones(options) and not bone_limits(options):
         loss += "; fit_bones (Fit Bones) plays animated ones with bones"
     report.tell(loss, name, shows=animated)
 
@@ -126,7 +126,7 @@ def _constant_tracks(scene: Scene) -> list[NodeTrack]:
     first_joints = [node.skin.joints[0] for node in scene.nodes if node.skin]
     for index in (*first_joints, *range(len(scene.nodes))):
         matrix = scene.nodes[index].matrix
-        if not transforms.sheared(matrix):  # a track cannot hold shear
+        if not transforms.is_sheared(matrix):  # a track cannot hold shear
             return [curves.constant_track(index, matrix)]
     return []
 

@@ -11,14 +11,14 @@ from ..model.messages import Report
 from ..model.scene import Scene
 from ..model.types import Array
 from .images import png
-from .images.info import content, probe
+from .images.info import file_bytes, probe
 from .images.requirements import DAMAGED, ImageRequirements
 from .parsing.source import Source
 
 
 def find_exactly(source: Source, reference: str, folders: list[Path]) -> Path | None:
     """Find a file as an engine does: by its exact path, in the first folder that has it."""
-    return next(filter(None, (source.follow(reference, folder, exact=True) for folder in folders)), None)
+    return next(filter(None, (source.resolve(reference, folder, exact=True) for folder in folders)), None)
 
 
 def check_image(
@@ -31,7 +31,7 @@ def check_image(
         add_problem = problems.fail if requirements.required else problems.warn
         add_problem("A texture is not at its path; put it there, with that letter case and forward slashes", reference)
         return
-    data = content(Image(reference, path))
+    data = file_bytes(Image(reference, path))
     faults = requirements.faults(data)
     if data and DAMAGED not in faults and probe(data).kind == "png" and not png.has_all_pixels(data):
         faults.append(DAMAGED)
@@ -48,11 +48,11 @@ def check_mirrors(scene: Scene, problems: Report) -> None:
     world = hierarchy.world_matrices(scene)
     for index, node in enumerate(scene.nodes):
         mesh = node.mesh
-        flipped = mesh and len(mesh.triangles) and transforms.mirrored(pose.placement(node, index, world))
+        flipped = mesh and len(mesh.triangles) and transforms.is_mirrored(pose.mesh_to_world(node, index, world))
         if mesh and flipped and not meshes.normals_oppose_winding(mesh):
             problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
 
 
-def not_unit(quaternions: Array) -> int:
+def count_non_unit_quaternions(quaternions: Array) -> int:
     """The number of quaternions that are too far from unit length for an engine that does not normalise them."""
     return int((~(np.abs(transforms.lengths(np.asarray(quaternions, float)) - 1) < 0.01)).sum())

@@ -5,27 +5,27 @@ import numpy as np
 from ..geometry import pose
 from ..geometry.mesh import meshes
 from ..geometry.skin_fitting import fitting
-from ..geometry.skin_fitting.fitting import TOLERANCE, FitResult, Limits
+from ..geometry.skin_fitting.fitting import TOLERANCE, BoneLimits, FitResult
 from ..geometry.skin_fitting.samples import morph_animation
 from ..model.messages import Report
 from ..model.scene import Scene
 from .options import FittingOptions, WriteOptions
 
 
-def can_fit(options: WriteOptions) -> bool:
+def can_fit_bones(options: WriteOptions) -> bool:
     """Whether `fit_bones` would help, and is therefore worth naming in a warning."""
     return isinstance(options, FittingOptions) and options.capabilities().skins
 
 
-def limits_of(options: WriteOptions) -> Limits | None:
+def bone_limits(options: WriteOptions) -> BoneLimits | None:
     """The limits for fitting bones, or None if no bones are to be fitted."""
-    if not isinstance(options, FittingOptions) or not options.fit_bones or not can_fit(options):
+    if not isinstance(options, FittingOptions) or not options.fit_bones or not can_fit_bones(options):
         return None
     weights, palette = options.skin_limits()
-    return Limits(bones=options.fit_bones, weights=weights, palette=palette)
+    return BoneLimits(bones=options.fit_bones, weights=weights, palette=palette)
 
 
-def report_outcome(report: Report, name: str, result: FitResult, *, size: float) -> None:
+def report_fit_result(report: Report, name: str, result: FitResult, *, size: float) -> None:
     bones = f"{result.bone_count} bone{'' if result.bone_count == 1 else 's'}"
     errors = f"worst {100 * result.worst / size:.2f} %, RMS {100 * result.rms / size:.3f} %"
     kind = "fit_bones added bones for shape keys or other deformation, and left these errors"
@@ -34,7 +34,7 @@ def report_outcome(report: Report, name: str, result: FitResult, *, size: float)
 
 def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None:
     """Replace animated morphs with bones, in place."""
-    limits = limits_of(options)
+    limits = bone_limits(options)
     if limits is None:
         if isinstance(options, FittingOptions) and options.fit_bones:
             report.warn("fit_bones (Fit Bones) does nothing in a file without skins")
@@ -55,7 +55,7 @@ def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None
         if result is None:
             node.mesh = morphing_mesh
             continue
-        report_outcome(report, node.name, result, size=fit_size)
+        report_fit_result(report, node.name, result, size=fit_size)
         for clip in scene.clips:
             clip.morphs = [track for track in clip.morphs if track.node != index]
 

@@ -9,7 +9,7 @@ from .files.names import is_relative, safe_name
 
 T = TypeVar("T")
 Choices = Mapping[str, tuple[str, str]]  # value: (label, tooltip)
-Condition = Callable[["Settings"], bool]
+Condition = Callable[["DialogState"], bool]
 
 
 class Option(NamedTuple):
@@ -21,7 +21,7 @@ class Option(NamedTuple):
     least: float | None
     most: float | None
     applies: Condition | None = None  # where this is false the option has no effect, and the dialog greys it out
-    several: bool = False  # the value is any number of the choices, separated by commas
+    multiple: bool = False  # the value is any number of the choices, separated by commas
 
 
 class OptionError(ValueError):
@@ -38,9 +38,9 @@ def option(
     least: float | None = None,
     most: float | None = None,
     applies: Condition | None = None,
-    several: bool = False,
+    multiple: bool = False,
 ) -> T:
-    declared = Option(default, label, help, group, choices, least, most, applies, several)
+    declared = Option(default, label, help, group, choices, least, most, applies, multiple)
     return field(default=default, metadata={"option": declared})
 
 
@@ -69,7 +69,7 @@ def pick_options(options_type: type[T], values: Mapping[str, object]) -> T:
 
 
 def _checked(name: str, declared: Option, value: object) -> object:
-    if declared.choices and declared.several:
+    if declared.choices and declared.multiple:
         return _checked_choices(name, declared.choices, value)
     if declared.choices:
         if str(value).upper() not in declared.choices:
@@ -97,7 +97,7 @@ def _checked_choices(name: str, choices: Choices, value: object) -> str:
 AXES = {axis: (axis, f"The file's {axis} axis") for axis in ("X", "Y", "Z", "-X", "-Y", "-Z")}
 UP_AXES = {"AUTO": ("Format's Own", "Y for DGL3 and G3D, Z for A3D and XEG"), **AXES}
 FORWARD_AXES = {"AUTO": ("Format's Own", "-Z where Y is up, otherwise Y"), **AXES}
-INT_MOST = 2**31 - 1
+INT_MAX = 2**31 - 1
 
 
 @options_class
@@ -126,7 +126,7 @@ class ReadOptions(SpaceOptions):
         256, "Max Size (MB)", "Refuse packed or shared data that grows past this size", "Advanced", least=1, most=2**20
     )
     max_nesting: int = option(
-        50_000, "Max Nesting", "Refuse brackets or elements nested deeper than this", "Advanced", least=8, most=INT_MOST
+        50_000, "Max Nesting", "Refuse brackets or elements nested deeper than this", "Advanced", least=8, most=INT_MAX
     )
     max_reference_depth: int = option(
         32, "Max References", "Refuse longer chains of files that refer to other files", "Advanced", least=0, most=200
@@ -137,7 +137,7 @@ class ReadOptions(SpaceOptions):
         "Refuse a file that expands to more nodes than this",
         "Advanced",
         least=1,
-        most=INT_MOST,
+        most=INT_MAX,
     )
 
 
@@ -168,27 +168,27 @@ class Capabilities(NamedTuple):
     only_skins_move: bool = False  # its node clips move no mesh that lacks a skin
 
 
-class Settings(NamedTuple):
+class DialogState(NamedTuple):
     """The current state of a dialog, from which an option's `applies` decides."""
 
     values: Mapping[str, Any]  # by the option's name
     capabilities: Capabilities  # of the file to be written; all off in an import
 
 
-def not_applying(declared: Mapping[str, Option], settings: Settings) -> list[str]:
+def inactive_options(declared: Mapping[str, Option], settings: DialogState) -> list[str]:
     """The names of the options that have no effect with these settings."""
     return [name for name, option in declared.items() if option.applies and not option.applies(settings)]
 
 
-def can_have_clips(settings: Settings) -> bool:
+def can_have_clips(settings: DialogState) -> bool:
     return settings.capabilities.node_clips
 
 
-def writes_clips(settings: Settings) -> bool:
+def writes_clips(settings: DialogState) -> bool:
     return can_have_clips(settings) and settings.values["export_animations"]
 
 
-def writes_skins(settings: Settings) -> bool:
+def writes_skins(settings: DialogState) -> bool:
     return settings.capabilities.skins
 
 

@@ -16,7 +16,7 @@ X, Y, Z = np.eye(3)
 DIRECTIONS = {"X": X, "-X": -X, "Y": Y, "-Y": -Y, "Z": Z, "-Z": -Z}
 
 
-def from_file_axes(up: str, forward: str) -> Array:
+def rotation_to_blender(up: str, forward: str) -> Array:
     """The rotation that takes the file's `up` to +Z and its `forward` to +Y."""
     ahead = DIRECTIONS[forward]
     above = DIRECTIONS[up]
@@ -31,17 +31,17 @@ class FileAxes(NamedTuple):
     forward: str
 
     @staticmethod
-    def of_turn(rotation: Array) -> "FileAxes":
+    def from_rotation(rotation: Array) -> "FileAxes":
         """The inverse of `to_blender`."""
         names = {tuple(direction): name for name, direction in DIRECTIONS.items()}
         return FileAxes(up=names[tuple(rotation[2])], forward=names[tuple(rotation[1])])
 
     def to_blender(self) -> Array:
         """A rotation (3, 3)."""
-        return from_file_axes(self.up, self.forward)[:3, :3]
+        return rotation_to_blender(self.up, self.forward)[:3, :3]
 
 
-def usual_axes(up: str) -> FileAxes:
+def default_axes(up: str) -> FileAxes:
     return FileAxes(up, forward={"Y": "-Z", "-Y": "Z"}.get(up, "Y"))
 
 
@@ -57,7 +57,7 @@ def convert(scene: Scene, rotation: Array, scale: float) -> None:
     undo_scale = transforms.affine(np.eye(3) / scale)
     bases = np.tile(undo_change, (len(scene.nodes) + 1, 1, 1))
     bases[[index for index, node in enumerate(scene.nodes) if node.light or node.camera]] = undo_scale
-    reframe(scene, bases, mesh_change=change)
+    change_node_bases(scene, bases, mesh_change=change)
     converted = {mesh: meshes.transformed(mesh, change) for mesh in scene.meshes()}
     for node in scene.nodes:
         if node.mesh:
@@ -73,10 +73,10 @@ def convert_at_roots(scene: Scene, rotation: Array, scale: float) -> None:
     bases = np.tile(np.eye(4), (len(scene.nodes) + 1, 1, 1))
     bases[ROOT, :3, :3] = rotation[:3, :3].T / scale
     if not np.array_equal(bases[ROOT], np.eye(4)):
-        reframe(scene, bases)
+        change_node_bases(scene, bases)
 
 
-def reframe(scene: Scene, bases: Array, mesh_change: Array | None = None) -> None:
+def change_node_bases(scene: Scene, bases: Array, mesh_change: Array | None = None) -> None:
     """Multiply each node's world matrix on the right by its basis, leaving its children and skins where they are.
 
     `bases` is (nodes + 1, 4, 4); each scales uniformly and maps axes onto axes. The inverse of the last one, at index

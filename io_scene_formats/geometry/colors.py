@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from ..model.types import Array
 
 # The sRGB curve is a straight line near black, and a power above that.
-LINE_END = 0.04045  # as an sRGB value
-LINE_SLOPE = 12.92
+LINEAR_LIMIT = 0.04045  # as an sRGB value
+LINEAR_SLOPE = 12.92
 GAMMA = 2.4
 
 
@@ -16,7 +16,7 @@ def to_linear(colors: ArrayLike) -> Array:
     result = np.array(colors, float)
     rgb = result[..., :3]
     curved = ((np.maximum(rgb, 0) + 0.055) / 1.055) ** GAMMA
-    result[..., :3] = np.where(rgb <= LINE_END, rgb / LINE_SLOPE, curved)
+    result[..., :3] = np.where(rgb <= LINEAR_LIMIT, rgb / LINEAR_SLOPE, curved)
     return result
 
 
@@ -25,7 +25,7 @@ def to_srgb(colors: ArrayLike) -> Array:
     result = np.array(colors, float)
     rgb = result[..., :3]
     curved = 1.055 * (np.maximum(rgb, 0) ** (1 / GAMMA) - 1) + 1  # in this form 1 gives exactly 1
-    result[..., :3] = np.where(rgb <= LINE_END / LINE_SLOPE, rgb * LINE_SLOPE, curved)
+    result[..., :3] = np.where(rgb <= LINEAR_LIMIT / LINEAR_SLOPE, rgb * LINEAR_SLOPE, curved)
     return result
 
 

@@ -64,7 +64,7 @@ def with_ancestors(scene: Scene, nodes: list[int]) -> list[int]:
     return order
 
 
-def depended_on(scene: Scene) -> set[int]:
+def parents_and_joints(scene: Scene) -> set[int]:
     """The nodes whose matrix affects something else: parents, and the joints of skins."""
     parents = {node.parent for node in scene.nodes}
     joints = {joint for node in scene.nodes if node.skin for joint in node.skin.joints}

@@ -6,7 +6,7 @@ NO_LIMIT = 2**20  # bytes
 SUFFIX_BYTES = 8  # reserved in a generated name for its separator and number
 
 
-def clipped(name: str, *, most_bytes: int) -> str:
+def truncated(name: str, *, most_bytes: int) -> str:
     """The name as valid UTF-8 without NUL, cut between characters to fit."""
     if name.isascii() and "\0" not in name:  # the common case needs no encoding
         return name[:most_bytes]
@@ -27,20 +27,20 @@ class UniqueNames:
         *,
         most_bytes: int = NO_LIMIT,
         fold: Callable[[str], str] = str,
-        mark: str = ".",
+        separator: str = ".",
     ) -> None:
         self._reserved = {fold(name) for name in reserved}
         self._taken: set[str] = set()
         self._counters: dict[str, int] = {}
         self._most_bytes = most_bytes
         self._fold = fold
-        self._separator = mark
+        self._separator = separator
 
     def claim(self, wanted: str, fallback: str = "unnamed") -> str:
         """Take `wanted`, or `fallback` if that is empty, with a number added if it is already taken."""
-        name = clipped(wanted, most_bytes=self._most_bytes) or fallback
+        name = truncated(wanted, most_bytes=self._most_bytes) or fallback
         if self._fold(name) in self._taken:
-            stem = clipped(name, most_bytes=self._most_bytes - SUFFIX_BYTES)
+            stem = truncated(name, most_bytes=self._most_bytes - SUFFIX_BYTES)
             while self._fold(name) in self._taken or self._fold(name) in self._reserved:
                 self._counters[stem] = self._counters.get(stem, 0) + 1
                 name = f"{stem}{self._separator}{self._counters[stem]:03}"

@@ -23,7 +23,7 @@ SIMILAR_VOLUME = 3**3  # the factor within which a mesh counts as keeping its si
 
 
 @dataclass(frozen=True)
-class Query:
+class PoseQuery:
     """The nodes and times for which world matrices are wanted. No clip means the default pose."""
 
     clip: Clip | None
@@ -31,32 +31,32 @@ class Query:
     nodes: list[int]
 
 
-def worlds_over_time(scene: Scene, clip: Clip | None, times: Array, nodes: list[int]) -> Array:
+def sample_world_matrices(scene: Scene, clip: Clip | None, times: Array, nodes: list[int]) -> Array:
     """The world matrices (len(nodes), len(times), 4, 4)."""
-    query = Query(clip, np.asarray(times, float), nodes)
+    query = PoseQuery(clip, np.asarray(times, float), nodes)
     if len(times) <= FEW_TIMES:
-        return worlds_of_queries(scene, [query])[0]
+        return sample_queries(scene, [query])[0]
     return _world_matrices(
         scene, query, {track.node: curves.track_matrices(track, times) for track in _tracks(scene, query)}
     )
 
 
-def worlds_of_queries(scene: Scene, queries: list[Query]) -> list[Array]:
+def sample_queries(scene: Scene, queries: list[PoseQuery]) -> list[Array]:
     """The world matrices (nodes, times, 4, 4) for each query. All their tracks are sampled in one batch."""
     tracks_by_query = [_tracks(scene, query) for query in queries]
     all_tracks = [track for tracks in tracks_by_query for track in tracks]
     times = [query.times for query, tracks in zip(queries, tracks_by_query, strict=True) for _ in tracks]
     matrices: Iterator[Array] = iter(())
     if all_tracks:
-        at = curve_batches.Times(curve_batches.Runs(list(map(len, times))), np.concatenate(times))
-        matrices = iter(at.runs.split(curve_batches.matrices_at(curve_batches.of_tracks(all_tracks), at)))
+        at = curve_batches.TimeBatch(curve_batches.RowRanges(list(map(len, times))), np.concatenate(times))
+        matrices = iter(at.ranges.split(curve_batches.matrices_at(curve_batches.from_tracks(all_tracks), at)))
     return [
         _world_matrices(scene, query, {track.node: next(matrices) for track in tracks})
         for query, tracks in zip(queries, tracks_by_query, strict=True)
     ]
 
 
-def _tracks(scene: Scene, query: Query) -> list[NodeTrack]:
+def _tracks(scene: Scene, query: PoseQuery) -> list[NodeTrack]:
     """The tracks that move the query's nodes, directly or through an ancestor."""
     if query.clip is None:
         return []
@@ -64,7 +64,7 @@ def _tracks(scene: Scene, query: Query) -> list[NodeTrack]:
     return [track for track in query.clip.nodes if track.node in involved]
 
 
-def _world_matrices(scene: Scene, query: Query, animated: dict[int, Array]) -> Array:
+def _world_matrices(scene: Scene, query: PoseQuery, animated: dict[int, Array]) -> Array:
     """`animated` maps a node to the sampled matrices that replace its local matrix."""
     world = {ROOT: np.eye(4)}
     for index in hierarchy.with_ancestors(scene, query.nodes):
@@ -163,7 +163,7 @@ def joint_boxes(node: Node) -> tuple[list[int], Array]:
     return joints, skin.inverse_binds[slots] @ np.array(corners).swapaxes(1, 2)
 
 
-def placement(node: Node, index: int, world: Array) -> Array:
+def mesh_to_world(node: Node, index: int, world: Array) -> Array:
     """The matrix from a node's mesh to the world. For a skinned mesh, the joint with the most weight decides."""
     if node.skin is None or node.mesh is None or node.mesh.joints is None or node.mesh.weights is None:
         return world[index]
@@ -171,21 +171,21 @@ def placement(node: Node, index: int, world: Array) -> Array:
     return world[node.skin.joints[heaviest]] @ node.skin.inverse_binds[heaviest]
 
 
-def bind_placement(node: Node, index: int, world: Array) -> Array:
+def mesh_to_world_at_bind(node: Node, index: int, world: Array) -> Array:
     """The matrix from a skinned mesh to the world in its bind pose.
 
     If the joints are in their bind pose, they all give the same matrix. Otherwise the matrix of the mesh's node is
     used, as long as that keeps the mesh's size and handedness.
     """
     assert node.skin is not None
-    posed = placement(node, index, world)
-    if transforms.singular(posed):
-        return np.eye(4) if transforms.singular(world[index]) else world[index]
+    posed = mesh_to_world(node, index, world)
+    if transforms.is_singular(posed):
+        return np.eye(4) if transforms.is_singular(world[index]) else world[index]
     by_joint = world[node.skin.joints] @ node.skin.inverse_binds
     size = float(np.abs(world[node.skin.joints, :3, 3]).max())
-    if transforms.close(by_joint, world[index], tolerance=1e-4, size=size).all():
+    if transforms.is_close(by_joint, world[index], tolerance=1e-4, size=size).all():
         return world[index]
-    if transforms.close(by_joint, posed, tolerance=1e-3, size=size).all():
+    if transforms.is_close(by_joint, posed, tolerance=1e-3, size=size).all():
         return posed
     volume_ratio = np.linalg.det(world[index]) / np.linalg.det(posed)
     return world[index] if 1 / SIMILAR_VOLUME < volume_ratio < SIMILAR_VOLUME else posed
@@ -195,7 +195,7 @@ def world_meshes(scene: Scene, clip: Clip | None = None, time: float = 0.0) -> d
     """Each node's drawn mesh: morphed, skinned and in world space, with the winding reversed if mirrored."""
     times = np.array([time])
     all_nodes = list(range(len(scene.nodes)))
-    world = worlds_over_time(scene, clip, times, all_nodes)[:, 0]
+    world = sample_world_matrices(scene, clip, times, all_nodes)[:, 0]
     by_node = {}
     for index, node in enumerate(scene.nodes):
         mesh = node.mesh
@@ -207,7 +207,7 @@ def world_meshes(scene: Scene, clip: Clip | None = None, time: float = 0.0) -> d
             mesh = meshes.transformed(mesh, world[index])
         else:
             mesh = skinned(mesh, node.skin, world, world[index])
-            if transforms.mirrored(placement(node, index, world)):
-                mesh = meshes.rewound(mesh)
+            if transforms.is_mirrored(mesh_to_world(node, index, world)):
+                mesh = meshes.with_reversed_winding(mesh)
         by_node[index] = mesh
     return by_node

@@ -77,7 +77,7 @@ def _outer_products(a: Array, b: Array) -> Array:
     return products.reshape(*products.shape[:-2], 16)
 
 
-def multiply(a: Array, b: Array) -> Array:
+def multiply_quaternions(a: Array, b: Array) -> Array:
     """The rotation b followed by the rotation a."""
     return _outer_products(a, b) @ PRODUCTS.reshape(16, 4)
 
@@ -89,7 +89,7 @@ def continuity_signs(quaternions: Array) -> Array:
     return signs
 
 
-def aligned(quaternions: Array) -> Array:
+def with_continuous_signs(quaternions: Array) -> Array:
     """The same sequence of rotations (k, 4), with signs that make each step take the shorter arc."""
     return quaternions * continuity_signs(quaternions)[:, None]
 
@@ -139,7 +139,7 @@ def affine(linear: ArrayLike, translation: ArrayLike = (0, 0, 0)) -> Array:
     return matrices
 
 
-def translations(offsets: ArrayLike) -> Array:
+def translation_matrices(offsets: ArrayLike) -> Array:
     return affine(np.eye(3), offsets)
 
 
@@ -209,15 +209,15 @@ def split_shear(matrix: Array) -> tuple[Array, Array]:
     return affine(left * scale[..., None, :], matrix[..., :3, 3]), affine(right)
 
 
-def split_shear_sequence(matrices: Array, *, first_turn: Array | None = None) -> tuple[Array, Array]:
+def split_shear_sequence(matrices: Array, *, first_rotation: Array | None = None) -> tuple[Array, Array]:
     """Split (k, 4, 4) as `split_shear` does, but so that both factors change little from each matrix to the next.
 
     The second factor is a rotation, with the mirror if there is one. It starts near the given one, or the identity.
     """
-    mirrors = np.where(mirrored(matrices)[:, None], [-1.0, 1.0, 1.0], 1.0)[:, None, :]
+    mirrors = np.where(is_mirrored(matrices)[:, None], [-1.0, 1.0, 1.0], 1.0)[:, None, :]
     left, scale, right = rotation_svd(matrices[:, :3, :3] * mirrors)
     stretches = left * scale[:, None, :]
-    previous = np.eye(3) if first_turn is None else first_turn[:3, :3] * mirrors[0]
+    previous = np.eye(3) if first_rotation is None else first_rotation[:3, :3] * mirrors[0]
     for position, rotation in enumerate(right):  # any of AXIS_ROTATIONS can move from one factor to the other
         candidates = AXIS_ROTATIONS @ rotation
         nearest = (candidates * previous).sum(axis=(1, 2)).argmax()
@@ -227,18 +227,18 @@ def split_shear_sequence(matrices: Array, *, first_turn: Array | None = None) ->
     return affine(stretches, matrices[:, :3, 3]), affine(right * mirrors)
 
 
-def sheared(matrices: Array, *, tolerance: float = SHEAR_TOLERANCE) -> Array:
+def is_sheared(matrices: Array, *, tolerance: float = SHEAR_TOLERANCE) -> Array:
     """Whether any two of a matrix's axes are not perpendicular."""
     axes = normalized(np.swapaxes(matrices[..., :3, :3], -1, -2))
     cosines = dots(axes, np.roll(axes, 1, axis=-2))
     return np.abs(cosines).max(axis=-1) > tolerance
 
 
-def mirrored(matrices: Array) -> Array:
+def is_mirrored(matrices: Array) -> Array:
     return _determinants(matrices[..., :3, :3]) < 0
 
 
-def singular(matrices: Array) -> Array:
+def is_singular(matrices: Array) -> Array:
     """Whether a matrix flattens space, whatever its overall size."""
     linear = matrices[..., :3, :3]
     size = np.maximum(_largest_magnitude(linear), TINY)
@@ -248,13 +248,13 @@ def singular(matrices: Array) -> Array:
 
 def inverted(matrices: Array) -> Array:
     """The inverses of affine matrices. For a singular matrix, only the translation is inverted."""
-    invertible = np.where(singular(matrices)[..., None, None], np.eye(3), matrices[..., :3, :3])
+    invertible = np.where(is_singular(matrices)[..., None, None], np.eye(3), matrices[..., :3, :3])
     linear = np.linalg.inv(invertible)
     translation = -(linear @ matrices[..., :3, 3:])[..., 0]
     return affine(linear, translation)
 
 
-def close(a: Array, b: Array, *, tolerance: float = 1e-5, size: float = 0.0) -> Array:
+def is_close(a: Array, b: Array, *, tolerance: float = 1e-5, size: float = 0.0) -> Array:
     """Whether matrices agree, relative to their own scale. Translations are judged against at least `size`."""
     difference = a - b
     magnitude = np.maximum(np.abs(a), np.abs(b))
@@ -278,7 +278,7 @@ def normal_matrices(matrices: Array) -> Array:
     x, y, z = np.moveaxis(matrices[..., :3, :3], -1, 0)
     cofactors = np.stack([np.cross(y, z), np.cross(z, x), np.cross(x, y)], axis=-1)
     size = np.maximum(_largest_magnitude(cofactors), 1e-300)
-    signed_size = np.where(mirrored(matrices), -size, size)
+    signed_size = np.where(is_mirrored(matrices), -size, size)
     return cofactors / signed_size[..., None, None]
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import io_scene_formats
 from io_scene_formats.formats import WRITERS
 
-from ..helpers import corners, read
+from ..helpers import read, world_triangles
 from .tools import bpy, key, shown
 
 FPS = 24
@@ -29,7 +29,7 @@ class Export:
         self.deviations = {obj.name: deviation for obj, deviation in exported.deviations.items()}
 
     def points(self, clip=None, frame=0):
-        return corners(self.scene, self.clips[clip] if clip else None, frame / FPS).reshape(-1, 3)
+        return world_triangles(self.scene, self.clips[clip] if clip else None, frame / FPS).reshape(-1, 3)
 
     def error(self, clip, *frames, start=0):
         """The largest gap between a clip and what Blender shows now at these frames."""

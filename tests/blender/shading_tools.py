@@ -4,7 +4,7 @@ import numpy as np
 
 from io_scene_formats.formats.images import png
 
-from ..helpers import read, saved
+from ..helpers import read, save_file
 from .tools import bpy, export, link, load, material, principled
 
 SIDE = 40
@@ -83,7 +83,7 @@ def picture(path, pixels=None, space="sRGB"):
         v, u = np.mgrid[0:32, 0:32] * np.pi / 16
         pixels = 128 + 110 * np.dstack([np.sin(u), np.sin(v + 1), np.sin(u + v + 2), np.sin(u - v)])
         pixels[..., 3] = 255 if "alpha" not in path.stem else pixels[..., 3]
-    block = bpy.data.images.load(str(saved(path, png.encode(np.array(pixels, np.uint8)))))
+    block = bpy.data.images.load(str(save_file(path, png.encode(np.array(pixels, np.uint8)))))
     block.colorspace_settings.name = space
     return block
 

@@ -16,11 +16,20 @@ import pytest
 from io_scene_formats.cli import main, pool, worker
 from io_scene_formats.cli.arguments import READING, WRITING, with_flags
 from io_scene_formats.cli.jobs import Job
-from io_scene_formats.formats.images import png
 from io_scene_formats.formats.options import options_of
 
 from ..formats.g3d import files as g3d_files
-from ..helpers import CORPUS, EXAMPLES, ROOT, assert_same_surface, corners, first_pixel, read, saved
+from ..helpers import (
+    CORPUS,
+    EXAMPLES,
+    ROOT,
+    assert_same_surface,
+    decode_png,
+    first_pixel,
+    read,
+    save_file,
+    world_triangles,
+)
 
 needs_bpy = pytest.mark.skipif(not importlib.util.find_spec("bpy"), reason="this needs the bpy module")
 
@@ -30,7 +39,7 @@ def folder(tmp_path, monkeypatch):
     """The current folder, with in/robot.g3db and in/Bäume/TREE.XEG."""
     monkeypatch.chdir(tmp_path)
     for source, target in (("robot.g3db", "robot.g3db"), ("robot.png", "robot.png"), ("tree.xeg", "Bäume/TREE.XEG")):
-        saved(tmp_path / "in" / target, (EXAMPLES / source).read_bytes())
+        save_file(tmp_path / "in" / target, (EXAMPLES / source).read_bytes())
     return tmp_path
 
 
@@ -62,7 +71,7 @@ def test_one_file_with_options():
         == 0
     )
     scene = read(Path("a.g3dj"))
-    assert (scene.version, scene.clips, round(corners(scene).max(), 3)) == ("0.3", [], 4.1)
+    assert (scene.version, scene.clips, round(world_triangles(scene).max(), 3)) == ("0.3", [], 4.1)
 
 
 @pytest.mark.parametrize("inputs", [["in"], ["in/**/*.*"], ["in", "in/robot.g3db"]])
@@ -78,7 +87,7 @@ def test_an_output_folder_inside_the_input_is_not_searched():
 
 
 def test_bad_files_fail_alone_and_are_reported(capsys):
-    saved(Path("in/bad\x1b.a3d"), b"junk")
+    save_file(Path("in/bad\x1b.a3d"), b"junk")
     assert main(["convert", "in", "lost.xeg", "--to", "dgl3", "-o", "out", "--report", "out/report.json"]) == 1
     out, err = capsys.readouterr()
     assert out == "2 converted, 0 skipped, 2 failed\n"
@@ -115,7 +124,7 @@ def test_up_to_date_outputs_are_skipped(capsys):
     ],
 )
 def test_wrong_usage_writes_nothing(capsys, arguments, message):
-    Path("empty").mkdir(), Path("link.g3db").symlink_to("in/robot.g3db"), saved(Path("other/Robot.a3d"), b"")
+    Path("empty").mkdir(), Path("link.g3db").symlink_to("in/robot.g3db"), save_file(Path("other/Robot.a3d"), b"")
     before = files(".")
     assert main(["convert", *arguments.split()]) == 2
     assert message in capsys.readouterr().err
@@ -124,7 +133,7 @@ def test_wrong_usage_writes_nothing(capsys, arguments, message):
 
 def stand_in_blender(body):
     """An executable that is started in Blender's place."""
-    path = saved(Path("fake-blender").absolute(), f"#!{sys.executable}\nimport json, os, sys, time\n{body}")
+    path = save_file(Path("fake-blender").absolute(), f"#!{sys.executable}\nimport json, os, sys, time\n{body}")
     path.chmod(0o755)
     return str(path)
 
@@ -147,7 +156,7 @@ def test_a_crash_fails_one_file_and_the_rest_go_on(capsys):
         "converted",
     )
     assert os.listdir("out") == []
-    saved(Path(executable), b"\0")
+    save_file(Path(executable), b"\0")
     assert report_of(capsys, "in", "--to", "blend", "--blender", executable, code=1)["failed"] == 2
 
 
@@ -241,7 +250,7 @@ def test_the_help_fits_a_screen_and_leads_to_the_rest(capsys, monkeypatch, comma
 
 def test_a_negative_axis_may_follow_its_flag():
     assert main(["convert", "in/robot.g3db", "a.a3d", "--export-up-axis", "-z"]) == 0
-    assert corners(read(Path("a.a3d")))[..., 2].min() == pytest.approx(-2.05)
+    assert world_triangles(read(Path("a.a3d")))[..., 2].min() == pytest.approx(-2.05)
 
 
 def test_notes_are_printed_apart_and_the_report_keeps_every_message(capsys):
@@ -281,8 +290,8 @@ def test_the_filter_by_object_type_is_a_flag(capsys):
 def test_info_and_scale_flags_on_foreign_files(capsys):
     assert main(["convert", "in/robot.g3db", "in/a.glb", "--export-scale", "2", "-q"]) == 0
     assert main(["convert", "in/a.glb", "a.a3d", "--import-scale", "5", "-q"]) == 0
-    assert corners(read(Path("a.a3d"))).max() == pytest.approx(20.5, abs=1e-3)
-    saved(Path("in/bad.glb"), b"junk")
+    assert world_triangles(read(Path("a.a3d"))).max() == pytest.approx(20.5, abs=1e-3)
+    save_file(Path("in/bad.glb"), b"junk")
     assert main(["info", "in/*.glb", "--json"]) == 1
     good, bad = json.loads(capsys.readouterr().out)
     assert (good["format"], good["counts"]["triangles"], good["warnings"]) == ("glTF", 120, [])
@@ -299,17 +308,17 @@ def test_to_and_from_blenders_formats(extension):
     shutil.rmtree("in")
     assert main(["convert", f"out/a.{extension}", "back/a.a3d"]) == 0
     scene = read(Path("back/a.a3d"))
-    assert_same_surface(corners(scene), corners(read(EXAMPLES / "robot.g3db")), 1e-3)
+    assert_same_surface(world_triangles(scene), world_triangles(read(EXAMPLES / "robot.g3db")), 1e-3)
     assert [235, 120, 30, 255] in [first_pixel(picture.source) for picture in scene.images()]
     assert not [name for name in files("out") if name.endswith("part")]
 
 
 @needs_bpy
 def test_previews_and_bad_foreign_files(capsys):
-    saved(Path("in/bad.glb"), b"junk"), saved(Path("in/worse.blend"), b"junk")
+    save_file(Path("in/bad.glb"), b"junk"), save_file(Path("in/worse.blend"), b"junk")
     report = report_of(capsys, "in", "--to", "a3d", "-o", "out", "--preview", code=1)
     assert (report["failed"], "Traceback" in str(report), "unexpected" in str(report)) == (2, False, False)
-    pixels = png.decode(Path("out/Bäume/TREE.preview.png").read_bytes()).astype(int)
+    pixels = decode_png(Path("out/Bäume/TREE.preview.png").read_bytes()).astype(int)
     assert (pixels[..., 1] > pixels[..., 2] + 40).mean() > 0.05  # green buds
 
 
@@ -317,7 +326,7 @@ def test_previews_and_bad_foreign_files(capsys):
 @pytest.mark.parametrize("target", ["dgl3", "g3db", "a3d", "xeg"])
 def test_a_direct_conversion_equals_one_through_blender(target):
     for extension in ("dgl3", "a3d"):
-        saved(Path(f"in/{extension}.{extension}"), (EXAMPLES / f"robot.{extension}").read_bytes())
+        save_file(Path(f"in/{extension}.{extension}"), (EXAMPLES / f"robot.{extension}").read_bytes())
     if CORPUS.is_dir():
         for name in (
             "g3d/gdxgraph/duke.g3dj",
@@ -330,7 +339,9 @@ def test_a_direct_conversion_equals_one_through_blender(target):
     assert main(["convert", "in", "--to", target, "-o", "blender", "-q", "--via-blender"]) == 0
     for name in files("direct", f"*.{target}"):
         direct, through = read(Path("direct", name)), read(Path("blender", name))
-        assert_same_surface(corners(through), corners(direct), 1e-3)
+        assert_same_surface(world_triangles(through), world_triangles(direct), 1e-3)
         assert [clip.name for clip in through.clips] == [clip.name for clip in direct.clips], name
         for a, b in zip(through.clips, direct.clips, strict=True):
-            assert_same_surface(corners(through, a, 0.4 * b.duration), corners(direct, b, 0.4 * b.duration), 2e-3)
+            assert_same_surface(
+                world_triangles(through, a, 0.4 * b.duration), world_triangles(direct, b, 0.4 * b.duration), 2e-3
+            )

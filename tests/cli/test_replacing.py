@@ -12,7 +12,7 @@ from io_scene_formats.cli import main
 from io_scene_formats.formats.files.ledger import LEDGER_NAME
 from io_scene_formats.model.material import Image, Material, Role, Texture
 
-from ..helpers import first_pixel, image, listed, one_node, read, saved, triangle, write
+from ..helpers import file_names, first_pixel, image, one_node, read, save_file, triangle, write
 from .test_commands import needs_bpy, report_of
 
 
@@ -31,7 +31,7 @@ def model(path, level=1, texture="wood.png"):
     material = Material("paint", (1.0, 1.0, 1.0), textures={Role.BASE_COLOR: Texture(Image(texture))})
     write(one_node(triangle(uvs=[np.eye(3, 2, dtype="f")]), materials=[material]), path, textures="NAMES")
     if level:
-        saved(Path(os.path.normpath(path.parent / texture)), red(level))
+        save_file(Path(os.path.normpath(path.parent / texture)), red(level))
     path.with_name(LEDGER_NAME).unlink(missing_ok=True)
     return path
 
@@ -49,7 +49,7 @@ def statuses(capsys, *arguments):
 
 
 def test_a_glob_of_two_models_keeps_the_second_as_a_backup(capsys):
-    model("a.g3dj", 1, "a.png"), saved(Path("b.g3dj.bak"), b"an older backup")
+    model("a.g3dj", 1, "a.png"), save_file(Path("b.g3dj.bak"), b"an older backup")
     second = model("b.g3dj", 2, "b.png").read_bytes()
     for _ in range(3):
         assert main(["convert", "a.g3dj", "b.g3dj"]) == 0
@@ -65,15 +65,15 @@ def test_an_output_that_was_edited_is_kept_and_backups_of_our_own_do_not_pile_up
     sources = [model(f"in/v{number}.g3dj", 1, f"{number}.png") for number in range(4)]
     for source in sources:
         main(["convert", str(source), "out/a.g3dj"])
-    assert listed(Path("out")) == ["3.png", "a.g3dj", "a.g3dj.bak"]
-    edited = saved(Path("out/a.g3dj"), Path("out/a.g3dj").read_bytes() + b" ").read_bytes()
+    assert file_names(Path("out")) == ["3.png", "a.g3dj", "a.g3dj.bak"]
+    edited = save_file(Path("out/a.g3dj"), Path("out/a.g3dj").read_bytes() + b" ").read_bytes()
     for source in (sources[3], *sources):
         main(["convert", str(source), "out/a.g3dj"])
     assert edited in everything("out").values()
 
 
 def test_no_backup_and_no_clobber(capsys):
-    model("a.g3dj"), model("b.g3dj"), saved(Path("a.a3d"), b"mine"), saved(Path("c.a3d"), b"mine")
+    model("a.g3dj"), model("b.g3dj"), save_file(Path("a.a3d"), b"mine"), save_file(Path("c.a3d"), b"mine")
     assert statuses(capsys, "a.g3dj", "b.g3dj", "--to", "a3d", "--no-clobber") == ["skipped", "converted"]
     assert statuses(capsys, "a.g3dj", "c.a3d", "--no-backup") == ["converted"]
     assert Path("a.a3d").read_bytes() == b"mine" and look("c.a3d") == 1 and not list(Path().glob("*.bak*"))
@@ -131,14 +131,14 @@ def test_a_folder_is_converted_in_place_again_and_again(capsys):
 
 
 def test_a_folder_that_1_0_converted_in_place_goes_on_working(capsys):
-    model("models/a.g3dj"), saved(Path("models/a.a3d"), b"as it was written then")
+    model("models/a.g3dj"), save_file(Path("models/a.a3d"), b"as it was written then")
     assert [statuses(capsys, "models", "--to", "a3d", "-u") for _ in range(2)] == [["converted"], ["skipped"]]
     assert Path("models/a.a3d.bak").read_bytes() == b"as it was written then"
 
 
 def repaint_unnoticeably(path):
     status = os.stat(path)
-    saved(Path(path), red(2))
+    save_file(Path(path), red(2))
     os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
@@ -147,11 +147,11 @@ def repaint_unnoticeably(path):
     [
         lambda: repaint_unnoticeably("maps/wood.png"),
         lambda: os.unlink("maps/wood.png"),
-        lambda: saved(Path("in/paint.mat"), "roughness: 1;"),
+        lambda: save_file(Path("in/paint.mat"), "roughness: 1;"),
         lambda: os.unlink("in/paint.mat"),
         lambda: os.unlink("out/deep/wood.png"),
-        lambda: saved(Path("out/deep/wood.png"), red(9)),
-        lambda: saved(Path("out/deep/a.g3db"), b"broken"),
+        lambda: save_file(Path("out/deep/wood.png"), red(9)),
+        lambda: save_file(Path("out/deep/a.g3db"), b"broken"),
     ],
 )
 def test_up_to_date_notices_any_file_that_changes_or_goes(capsys, change):
@@ -166,7 +166,7 @@ def test_up_to_date_notices_options_another_input_and_a_texture_that_turns_up(ca
     model("in/a.g3dj", 0, "maps/wood.png"), shutil.copy("in/a.g3dj", "in/b.g3dj")
     for arguments in (["in/b.g3dj"], ["in/a.g3dj"], ["in/a.g3dj", "--export-scale", "2"], ["in/a.g3dj"]):
         assert [statuses(capsys, *arguments, "out/a.a3d", "-u") for _ in range(2)] == [["converted"], ["skipped"]]
-    saved(Path("in/Maps/WOOD.png"), red(5))
+    save_file(Path("in/Maps/WOOD.png"), red(5))
     assert (statuses(capsys, "in/a.g3dj", "out/a.a3d", "-u"), look("out/a.a3d")) == (["converted"], 5)
 
 
@@ -183,7 +183,7 @@ def test_names_do_not_depend_on_the_number_of_jobs(capsys):
 
 @needs_bpy
 def test_an_artists_blend_file_and_its_backup_both_survive():
-    model("ship.g3dj"), saved(Path("ship.blend"), b"today's work"), saved(Path("ship.blend1"), b"yesterday's")
+    model("ship.g3dj"), save_file(Path("ship.blend"), b"today's work"), save_file(Path("ship.blend1"), b"yesterday's")
     for _ in range(2):
         assert main(["convert", "*.g3dj", "--to", "blend"]) == 0
     assert [path.read_bytes() for path in sorted(Path().glob("*.blend?"))] == [b"yesterday's", b"today's work"]
@@ -193,7 +193,7 @@ def test_an_artists_blend_file_and_its_backup_both_survive():
 @pytest.mark.parametrize("extension", ["gltf", "obj", "usda", "usdc"])
 def test_foreign_side_files_step_aside_and_are_inputs_on_the_way_back(capsys, extension):
     names = ("my wood.png", "textures/my wood.png", "a b.bin", "a b.mtl")
-    mine = {saved(Path("out", name), red(99)): red(99) for name in names}
+    mine = {save_file(Path("out", name), red(99)): red(99) for name in names}
     target = f"out/a b.{extension}"
     for level in (1, 2):
         results = report_of(capsys, str(model("in/a.g3dj", level, "my wood.png")), target)["results"]
@@ -203,5 +203,5 @@ def test_foreign_side_files_step_aside_and_are_inputs_on_the_way_back(capsys, ex
     written = {Path(name).absolute() for name in results[0]["files"]}
     assert {path.absolute() for path in Path("out").rglob("[!.]*.*") if path not in mine} == written
     assert statuses(capsys, target, "back/a.g3db", "-u") == ["skipped"]
-    saved(next(path for path in written if "wood" in path.name), red(3))
+    save_file(next(path for path in written if "wood" in path.name), red(3))
     assert (statuses(capsys, target, "back/a.g3db", "-u"), look("back/a.g3db")) == (["converted"], 3)

@@ -11,7 +11,7 @@ from io_scene_formats.cli import main
 from io_scene_formats.formats import FORMATS
 from scripts.build_extension import build
 
-from ..helpers import EXAMPLES, ROOT, assert_same_surface, corners, read, saved
+from ..helpers import EXAMPLES, ROOT, assert_same_surface, read, save_file, world_triangles
 
 BLENDER = os.environ.get("SCENE_FORMATS_BLENDER")
 pytestmark = pytest.mark.skipif(not BLENDER, reason="set SCENE_FORMATS_BLENDER to a Blender executable")
@@ -51,7 +51,7 @@ def test_blenders_own_command_converts_a_folder(blender, tmp_path):
     assert {"robot.dgl3", "tree.dgl3", "robot.blend", "tree.blend"} <= {
         path.name for path in (tmp_path / "out").iterdir()
     }
-    assert "bad.a3d" in blender("--command", "scene_formats", "info", saved(tmp_path / "bad.a3d", b"x"), code=1)
+    assert "bad.a3d" in blender("--command", "scene_formats", "info", save_file(tmp_path / "bad.a3d", b"x"), code=1)
     assert "usage: blender --command scene_formats" in blender("--command", "scene_formats", "convert", code=2)
 
 
@@ -59,7 +59,7 @@ def test_the_command_can_use_it(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     for source, target in ((EXAMPLES / "tree.xeg", tmp_path / "a.blend"), (tmp_path / "a.blend", tmp_path / "a.a3d")):
         assert main(["convert", str(source), str(target), "--blender", BLENDER, "--preview"]) == 0
-    assert_same_surface(corners(read(tmp_path / "a.a3d")), corners(read(EXAMPLES / "tree.xeg")))
+    assert_same_surface(world_triangles(read(tmp_path / "a.a3d")), world_triangles(read(EXAMPLES / "tree.xeg")))
     assert (tmp_path / "a.preview.png").exists()
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from scripts import release
 
-from ..helpers import EXAMPLES, corners, read
+from ..helpers import EXAMPLES, read, world_triangles
 
 
 def run(*command, **more):
@@ -39,6 +39,6 @@ def test_an_installed_command_converts_a_folder(tmp_path, source):
     shutil.copytree(EXAMPLES, tmp_path / "in" / "deep", ignore=shutil.ignore_patterns("*.g3dj", "*.a3d", "*.dgl3"))
     command = [tmp_path / "env/bin/scene-formats", "convert", "in", "--output-dir", "out", "--to"]
     assert run(*command, "a3d", cwd=tmp_path) == "2 converted, 0 skipped, 0 failed\n"
-    assert len(corners(read(tmp_path / "out" / "deep" / "robot.a3d"))) == 120
+    assert len(world_triangles(read(tmp_path / "out" / "deep" / "robot.a3d"))) == 120
     refused = subprocess.run([*command, "blend"], cwd=tmp_path, env={"PATH": ""}, capture_output=True, text=True)
     assert (refused.returncode, "pip install bpy" in refused.stderr) == (1, True)

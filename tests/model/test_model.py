@@ -12,7 +12,7 @@ from io_scene_formats.model.material import Material, Texture
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene, Skin
 
-from ..helpers import corners, f32, image, one_node, placed, read, track, triangle, trip, write
+from ..helpers import f32, image, one_node, read, round_trip, track, triangle, trs_matrix, world_triangles, write
 
 WEIGHTED = {"joints": np.zeros((3, 1), np.int32), "weights": np.ones((3, 1), np.float32)}
 COLORED = {"colors": np.zeros((3, 4), np.float32)}
@@ -139,16 +139,18 @@ def test_an_unknown_extension_lists_the_known(tmp_path):
 
 @pytest.mark.parametrize("extension", [".dgl3", ".g3db", ".a3d", ".xeg"])
 def test_scale_and_axes(tmp_path, extension):
-    path, scene = tmp_path / f"a{extension}", one_node(matrix=placed((1, 2, 3)))
+    path, scene = tmp_path / f"a{extension}", one_node(matrix=trs_matrix((1, 2, 3)))
     write(scene, path, scale=2, up_axis="X", forward_axis="Z")
-    as_stored = corners(read(path, up_axis="Z", forward_axis="Y"))
-    np.testing.assert_allclose(as_stored, 2 * corners(scene)[..., [2, 0, 1]], atol=1e-6)
-    np.testing.assert_allclose(corners(read(path, scale=0.5, up_axis="X", forward_axis="Z")), corners(scene), atol=1e-6)
+    as_stored = world_triangles(read(path, up_axis="Z", forward_axis="Y"))
+    np.testing.assert_allclose(as_stored, 2 * world_triangles(scene)[..., [2, 0, 1]], atol=1e-6)
+    np.testing.assert_allclose(
+        world_triangles(read(path, scale=0.5, up_axis="X", forward_axis="Z")), world_triangles(scene), atol=1e-6
+    )
 
 
 def test_writing_leaves_the_scene_alone(tmp_path):
-    matrix = placed(scale=(-1, 1, 1))
+    matrix = trs_matrix(scale=(-1, 1, 1))
     scene = one_node(mesh := triangle(), matrix=matrix)
-    trip(scene, tmp_path / "a.g3db")
+    round_trip(scene, tmp_path / "a.g3db")
     assert (len(scene.nodes), scene.nodes[0].mesh, scene.nodes[0].materials, mesh.normals) == (1, mesh, [], None)
     assert scene.nodes[0].matrix is matrix

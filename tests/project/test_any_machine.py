@@ -15,7 +15,7 @@ from io_scene_formats.cli import find_blender
 from scripts import convert, environment
 from scripts import test as test_script
 
-from ..helpers import ROOT, saved
+from ..helpers import ROOT, save_file
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def test_an_old_python_builds_the_zip_and_says_what_else_needs(old_python, bare_
 
 
 def test_with_no_wheel_the_conversion_runs_in_an_installed_blender(old_python, bare_machine, tmp_path):
-    saved(tmp_path / "blender", '#!/bin/sh\nprintf "%s\\n" "$@"\nexit 7').chmod(0o755)
+    save_file(tmp_path / "blender", '#!/bin/sh\nprintf "%s\\n" "$@"\nexit 7').chmod(0o755)
     done = run(old_python, "-m", "scripts.convert", "a.g3db", "a.blend")
     assert done.returncode == 7 and done.stdout.splitlines()[-3:] == ["--", "a.g3db", "a.blend"]
 
@@ -87,7 +87,7 @@ def test_the_newest_blender_in_the_usual_places_is_found(bare_machine, tmp_path,
         elsewhere.setattr(sys, "platform", platform)
         assert find_blender.find_blender() is None
         for version in ("3.6", "4.10", "4.2"):
-            saved(tmp_path / pattern.format(version), b"")
+            save_file(tmp_path / pattern.format(version), b"")
         assert find_blender.find_blender() == os.path.join(tmp_path, pattern.format("4.10"))
 
 

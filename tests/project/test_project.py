@@ -7,7 +7,7 @@ import io_scene_formats
 from io_scene_formats.formats import FORMATS
 from scripts import make_examples
 
-from ..helpers import EXAMPLES, ROOT, assert_same_surface, corners, read
+from ..helpers import EXAMPLES, ROOT, assert_same_surface, read, world_triangles
 
 PACKAGE = ROOT / "io_scene_formats"
 LEVELS = {"model": 0, "geometry": 1, "formats": 2, "blender": 3, "cli": 4}
@@ -55,4 +55,4 @@ def test_the_examples_are_what_their_script_makes(tmp_path):
     make_examples.main(tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(path.name for path in EXAMPLES.iterdir())
     for path in (*tmp_path.glob("robot.*3*"), tmp_path / "tree.xeg"):
-        assert_same_surface(corners(read(path)), corners(read(EXAMPLES / path.name)))
+        assert_same_surface(world_triangles(read(path)), world_triangles(read(EXAMPLES / path.name)))

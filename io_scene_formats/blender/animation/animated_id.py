@@ -13,7 +13,7 @@ from ..common import compat
 from . import default_pose
 from .dependencies import animation_of
 from .properties import AnimatedProperty, AnimatedValue
-from .takes import ActionSlotRef, action_strips, playing_tracks, use_of
+from .takes import ActionSlotRef, action_strips, assigned_action, playing_tracks
 
 Pose = dict[str, AnimatedValue]  # by data path
 SAME_VALUE = 1e-5
@@ -33,7 +33,7 @@ class AnimatedId:
         self.owner = owner
         self.properties: dict[str, AnimatedProperty] = {}  # by data path
         self._keyed_components: dict[str, set[int]] = {}
-        self._active_action = use_of(animation) if animation and animation.action else None
+        self._active_action = assigned_action(animation) if animation and animation.action else None
         self._playing_actions = _playing_actions(animation) if animation else []
         self.fcurves = {action: self._add_properties(action) for action in dict.fromkeys(actions)}
         self.user_pose: Pose = {path: prop.get() for path, prop in self.properties.items()}
@@ -80,7 +80,7 @@ class AnimatedId:
     @cached_property
     def _imported_pose(self) -> Pose:
         """The default pose that an import stored. It may lack some properties."""
-        return {path: value for path, value in default_pose.recall(self.owner).items() if path in self.properties}
+        return {path: value for path, value in default_pose.load(self.owner).items() if path in self.properties}
 
     def _add_properties(self, action: ActionSlotRef) -> list[FCurve]:
         """Add the properties that an action keys. Returns its F-curves that have an effect."""
@@ -130,9 +130,9 @@ def _playing_actions(animation: AnimData) -> list[tuple[ActionSlotRef, float]]:
     actions = []
     for track in playing_tracks(animation):
         strips = action_strips(track, with_muted=False)
-        actions += [(use_of(strip), strip.action_frame_start) for strip in reversed(strips)]
+        actions += [(assigned_action(strip), strip.action_frame_start) for strip in reversed(strips)]
     if animation.action:
-        actions.append((use_of(animation), animation.action.frame_range[0]))
+        actions.append((assigned_action(animation), animation.action.frame_range[0]))
     return actions
 
 

@@ -20,14 +20,14 @@ NAMED_PART = re.compile(r'(?:pose\.bones|key_blocks)\["(?:[^"\\]|\\.)*"\]')
 SAME_REST = 1e-4  # relative; entering and leaving Edit Mode rounds the matrices again
 
 
-def remember(owner: ID, values: Values) -> None:
+def store(owner: ID, values: Values) -> None:
     """Add values, by data path, to the owner's default pose. Values that are stored already are kept."""
-    stored.store(owner, rest=values | recall(owner))
+    stored.store(owner, rest=values | load(owner))
     for bone in _bones_of(owner):
         stored.store(bone, imported={"path": bone.path_from_id(), "rest": _rest_of(bone).tolist()})
 
 
-def recall(owner: ID) -> Values:
+def load(owner: ID) -> Values:
     """The owner's default pose by the current data paths. Empty if it has become invalid."""
     values: Values = stored.load(owner).get("rest", {})
     if not values:

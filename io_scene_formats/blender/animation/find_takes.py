@@ -9,14 +9,14 @@ from typing import NamedTuple
 import bpy
 from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack, Object
 
-from ...geometry.names import clipped
+from ...geometry.names import truncated
 from ..common import compat, stored
 from ..common.compat import present
 from . import unused_actions
 from .animated_id import AnimatedId
 from .dependencies import Dependencies, animated_blocks, animation_of
 from .properties import AnimatedProperty
-from .takes import ActionSlotRef, Take, action_strips, action_uses, playing_tracks, use_of
+from .takes import ActionSlotRef, Take, action_strips, actions_of, assigned_action, playing_tracks
 
 STASH = "[Action Stash]"  # how the names of the tracks with stashed actions begin
 
@@ -36,7 +36,7 @@ class FileAnimation:
         self.scene = compat.current_scene()
         self.owners = animated_blocks()
         self.dependencies = Dependencies()
-        self.unused_actions = unused_actions.unused(self.owners.values(), self.dependencies)
+        self.unused_actions = unused_actions.find_unused(self.owners.values(), self.dependencies)
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def find_takes(objects: list[Object], file: FileAnimation, *, mode: str = "ACTIO
     owners = {owner: file.owners[owner] for owner in in_order}
     matched, unmatched = _match_to_owners(file.unused_actions if mode == "ACTIONS" else [], objects)
 
-    actions_of = _timeline_actions if mode == "SCENE" else action_uses
-    actions = {owner: actions_of(animation) for owner, animation in owners.items()}
+    actions_by_owner = _timeline_actions if mode == "SCENE" else actions_of
+    actions = {owner: actions_by_owner(animation) for owner, animation in owners.items()}
     for owner, action in matched:
         actions.setdefault(owner, []).append(action)
     animated_ids = {owner: AnimatedId(owner, own_actions) for owner, own_actions in actions.items()}
@@ -129,7 +129,7 @@ def _match_to_owners(
 
 def _takes_from_actions(owners: Owners, unused: list[OwnerAction], fcurves_of: FCurvesOf) -> list[Take]:
     """A take for each action, and another where one owner has two of its slots or two imported clips of one name."""
-    assigned = [OwnerAction(owner, action) for owner, animation in owners.items() for action in action_uses(animation)]
+    assigned = [OwnerAction(owner, action) for owner, animation in owners.items() for action in actions_of(animation)]
     takes: list[Take] = []
     for owner_actions in (assigned, unused):
         takes_by_clip: dict[str, list[Take]] = {}
@@ -167,7 +167,7 @@ def _takes_from_tracks(owners: Owners, fcurves_of: FCurvesOf) -> list[Take]:
     for owner, animation in owners.items():
         for track in animation.nla_tracks:
             for strip in action_strips(track, with_muted=False):
-                if fcurves := fcurves_of(owner, use_of(strip)):
+                if fcurves := fcurves_of(owner, assigned_action(strip)):
                     new_take = _empty_track_take(track, strip)
                     take = takes.setdefault(new_take.name, new_take)
                     take.add_strip(owner, strip, fcurves)
@@ -179,7 +179,7 @@ def _empty_track_take(track: NlaTrack, strip: NlaStrip) -> Take:
     """A take named after the track, or after the strip's action if the track only stores that action."""
     action = present(strip.action)
     record = stored.load(action)
-    is_from_import = track.name == clipped(record.get("clip", ""), most_bytes=compat.LONGEST_NAME)
+    is_from_import = track.name == truncated(record.get("clip", ""), most_bytes=compat.LONGEST_NAME)
     if track.name.startswith(STASH) or is_from_import:
         return Take(stored.name_of(action, record), extras=record.get("extras", {}))
     return Take(track.name)
@@ -196,9 +196,9 @@ def _scene_take(scene: bpy.types.Scene, owners: Owners, fcurves_of: FCurvesOf) -
     take = Take(scene.name, is_scene=True)
     for owner, animation in owners.items():
         for strip in _playing_strips(animation):
-            take.add_strip(owner, strip, fcurves_of(owner, use_of(strip)))
-        if animation.action and (fcurves := fcurves_of(owner, use_of(animation))):
-            take.add(owner, use_of(animation), fcurves)
+            take.add_strip(owner, strip, fcurves_of(owner, assigned_action(strip)))
+        if animation.action and (fcurves := fcurves_of(owner, assigned_action(animation))):
+            take.add(owner, assigned_action(animation), fcurves)
     take.start = scene.frame_start
     take.end = scene.frame_end
     take.loop = True
@@ -207,7 +207,7 @@ def _scene_take(scene: bpy.types.Scene, owners: Owners, fcurves_of: FCurvesOf) -
 
 def _timeline_actions(animation: AnimData) -> list[ActionSlotRef]:
     users: list[compat.ActionUser] = [*_playing_strips(animation), animation]
-    return [use_of(user) for user in users if user.action]
+    return [assigned_action(user) for user in users if user.action]
 
 
 def _playing_strips(animation: AnimData) -> list[NlaStrip]:

@@ -64,7 +64,7 @@ class Take:
 
     def add_strip(self, owner: ID, strip: NlaStrip, fcurves: list[FCurve]) -> None:
         """Add a strip's action, with its keys where the strip plays them."""
-        for data_path, all_keys in self._add_fcurves(owner, use_of(strip), fcurves).items():
+        for data_path, all_keys in self._add_fcurves(owner, assigned_action(strip), fcurves).items():
             self._add_key_frames(data_path, [scene_frames(all_keys, strip)])
         for fcurve in fcurves:
             self.strips.setdefault(fcurve, []).append(strip)
@@ -92,7 +92,7 @@ class Take:
         self.end = max(self.end, end)
 
 
-def use_of(user: compat.ActionUser) -> ActionSlotRef:
+def assigned_action(user: compat.ActionUser) -> ActionSlotRef:
     """The action that is assigned to animation data or to an NLA strip."""
     return ActionSlotRef(present(user.action), compat.slot_of(user))
 
@@ -109,11 +109,11 @@ def action_strips(track: NlaTrack, *, with_muted: bool) -> list[NlaStrip]:
     return [strip for strip in strips if strip.action]
 
 
-def action_uses(animation: AnimData) -> list[ActionSlotRef]:
+def actions_of(animation: AnimData) -> list[ActionSlotRef]:
     """The actions on an owner's NLA tracks, bottom first, then its active action, then the one before tweak mode."""
-    refs = [use_of(strip) for track in animation.nla_tracks for strip in action_strips(track, with_muted=True)]
+    refs = [assigned_action(strip) for track in animation.nla_tracks for strip in action_strips(track, with_muted=True)]
     if animation.action:
-        refs.append(use_of(animation))
+        refs.append(assigned_action(animation))
     if animation.use_tweak_mode and animation.action_tweak_storage:
         refs.append(ActionSlotRef(animation.action_tweak_storage, compat.slot_set_aside(animation)))
     return list(dict.fromkeys(refs))

@@ -10,14 +10,14 @@ from bpy.types import ID, Action, AnimData, Key, Object
 from ..common import compat
 from .default_pose import part_of
 from .dependencies import Dependencies, constraints_of
-from .takes import ActionSlotRef, action_uses
+from .takes import ActionSlotRef, actions_of
 
 MIN_MATCH = 0.5  # an owner must have more than this share of the bones or shape keys that an action names
 
 
-def unused(animations: Iterable[AnimData], dependencies: Dependencies) -> list[ActionSlotRef]:
+def find_unused(animations: Iterable[AnimData], dependencies: Dependencies) -> list[ActionSlotRef]:
     """The actions, or their slots, that are neither assigned, on an NLA track, nor played by a constraint."""
-    in_use = {ref for animation in animations for ref in action_uses(animation)}
+    in_use = {ref for animation in animations for ref in actions_of(animation)}
     refs = [ActionSlotRef(action, slot) for action in bpy.data.actions for slot in compat.slots_of(action)]
     return [ref for ref in refs if ref not in in_use and not _is_used_by_constraint(ref.action, dependencies)]
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from ...geometry.arrays import group_by, take
 from ...geometry.mesh.meshes import parts_by_slot
-from ...geometry.mesh.weld import Welded
+from ...geometry.mesh.weld import WeldedMesh
 from ...model.mesh import TRIANGLES, Mesh, Part
 from ...model.types import Array
 from .attributes import PART_GROUPS
 from .compat import read_array, read_attribute, write_attribute
 
 
-def store_groups(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+def store_groups(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
     """Write the attribute to `data`, which has the welded faces. Parts of different groups must share no vertices."""
     grouped_parts = [part for part in mesh.parts if part.kind == TRIANGLES and part.group]
     if not grouped_parts:

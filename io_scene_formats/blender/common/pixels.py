@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from ...formats.images.bands import bands
-from ...formats.images.decoding import offer_decoder
+from ...formats.images.decoding import register_decoder
 from ...formats.images.info import MOST_PIXELS, ImageError
 from ...geometry.colors import to_bytes, to_srgb
 from ...model.types import Array
@@ -60,7 +60,7 @@ def _as_rgba(values: Array) -> Array:
 
 def offer_blenders_decoder() -> None:
     """Let the formats decode images with Blender where Pillow is absent or fails."""
-    offer_decoder(decode_file)
+    register_decoder(decode_file)
 
 
 def decode_file(data: bytes) -> Array:

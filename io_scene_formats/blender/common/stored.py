@@ -10,7 +10,7 @@ from typing import Any
 
 import bpy
 
-from ...geometry.names import clipped
+from ...geometry.names import truncated
 from ...model.types import Values
 from . import upgrade
 from .compat import LONGEST_NAME
@@ -149,7 +149,7 @@ def _is_user_property(owner: PropertyOwner, key: str) -> bool:
 
 def _suits_custom_property(key: str, value: object) -> bool:
     """Whether a custom property can hold this key and value exactly."""
-    if not key or clipped(key, most_bytes=LONGEST_NAME) != key:
+    if not key or truncated(key, most_bytes=LONGEST_NAME) != key:
         return False
     if isinstance(value, dict):
         return all(_suits_custom_property(inner_key, item) for inner_key, item in value.items())
@@ -158,7 +158,7 @@ def _suits_custom_property(key: str, value: object) -> bool:
         is_uniform = kinds in ({str}, {bool}) or kinds <= {int, float}
         return is_uniform and all(_suits_custom_property(key, item) for item in value)
     if isinstance(value, str):
-        return clipped(value, most_bytes=LONGEST_STRING) == value
+        return truncated(value, most_bytes=LONGEST_STRING) == value
     if isinstance(value, int):
         return -INT32_LIMIT <= value < INT32_LIMIT
     return isinstance(value, float)

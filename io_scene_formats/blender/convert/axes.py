@@ -14,7 +14,7 @@ from ...formats import READERS, WRITERS
 from ...formats.api import chosen_axes
 from ...formats.format import AnyFormat
 from ...formats.options import SpaceOptions, pick_options
-from ...geometry.axes import FileAxes, usual_axes
+from ...geometry.axes import FileAxes, default_axes
 from ...model.types import Array
 from .metadata.axes import axes_of, written_axes
 from .operators import USD
@@ -111,12 +111,12 @@ def _axes_on_writing(extension: str, options: SpaceOptions) -> tuple[FileAxes, F
     if extension == ".fbx":
         return wanted, wanted
     if extension in USD and wanted.up == "Y":
-        return wanted, usual_axes("Y")
+        return wanted, default_axes("Y")
     return wanted, usual
 
 
 def _with_transform(values: OptionValues, entry: AnyFormat, *, rotation: Array, scale: float) -> OptionValues:
     """Options for one of the add-on's formats that include this rotation, in Blender's space, and this scale."""
     options = pick_options(SpaceOptions, values)
-    axes = FileAxes.of_turn(rotation @ chosen_axes(usual_axes(entry.up_axis), options).to_blender())
+    axes = FileAxes.from_rotation(rotation @ chosen_axes(default_axes(entry.up_axis), options).to_blender())
     return {**values, **asdict(SpaceOptions(options.scale * scale, axes.up, axes.forward))}

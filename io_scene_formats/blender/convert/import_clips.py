@@ -250,4 +250,4 @@ def _remember_default_pose(clips: list[_Clip]) -> None:
         for path in paths:
             with suppress(ValueError):
                 values[path] = np.ravel(AnimatedProperty(owner, path).get()).tolist()
-        default_pose.remember(owner, values)
+        default_pose.store(owner, values)

@@ -11,7 +11,7 @@ from ..animation.find_takes import find_takes
 from ..animation.player import default_pose_shown, mute_visibility_curves
 from ..common import compat, stored
 from ..common.selection import chosen_objects
-from ..exporter.clips.sample_frames import refuse_long
+from ..exporter.clips.sample_frames import check_frame_count
 from ..options import ExportOptions
 from ..scene_state.restore import scene_restored
 from ..scene_state.snapshot import SceneSnapshot
@@ -56,7 +56,7 @@ def prepared_for(extension: str, root_transform: RootTransform, report: Report, 
         else:
             changes.enter_context(default_pose_shown(animation, changes))
         for take in written if capabilities.whole_scene else ():
-            refuse_long(take, max_frames)
+            check_frame_count(take, max_frames)
         warnings.warn_of_lost_clips(capabilities, animation.takes, written, report)
         _remove_stored_records(objects)
         yield

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ...formats.fit_bones import limits_of
+from ...formats.fit_bones import bone_limits
 from ...formats.options import Capabilities, EngineWriteOptions, WriteOptions
 from ...model.messages import Report
 from ...model.progress import between
@@ -25,7 +25,7 @@ class ExportTarget:
 
     @property
     def fits_bones(self) -> bool:
-        return limits_of(self.options) is not None
+        return bone_limits(self.options) is not None
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from bpy.types import Object
 
-from ...formats.fit_bones import limits_of, report_outcome
+from ...formats.fit_bones import bone_limits, report_fit_result
 from ...geometry import transforms
 from ...geometry.skin_fitting import fitting
-from ...geometry.skin_fitting.fitting import Limits
+from ...geometry.skin_fitting.fitting import BoneLimits
 from ...geometry.skin_fitting.samples import VertexAnimation
 from ...geometry.steps.skins import limit_skins
-from ...geometry.verify.deviation import ClipTime, Deviation, VertexSample, measure
+from ...geometry.verify.deviation import ClipTime, Deviation, VertexSample, measure_deviations
 from ...geometry.verify.posed_vertices import WrittenScene
 from ...model.animation import Clip
 from ...model.messages import Report
@@ -61,14 +61,14 @@ class Deformations:
     meshes: dict[Object, DeformedMesh]
     take_clips: list[Clip]  # in the order of the takes, with the reference's placeholders
     timeline_clip: Clip  # for the meshes that deform with no take playing
-    limits: Limits
+    limits: BoneLimits
 
 
 def record_deformations(
     reference: Reference, nodes: NodeMap, player: TakePlayer, context: ExportContext
 ) -> Deformations | None:
     """Record every frame of the meshes that may need bones. None if the option is off."""
-    limits = limits_of(context.target.options)
+    limits = bone_limits(context.target.options)
     if limits is None:
         return None
     meshes = _find_deformed_meshes(reference, nodes, limits, animated=context.target.animated)
@@ -117,7 +117,7 @@ def fit_bones(deformations: Deformations, reference: Reference, nodes: NodeMap, 
         mesh.measured.lacks_bones = outcome is None or outcome.worst > reference.tolerance
         if outcome:
             fitted.add(obj)
-            report_outcome(context.report, obj.name, outcome, size=reference.model_size)
+            report_fit_result(context.report, obj.name, outcome, size=reference.model_size)
             if mesh.deforms_by_itself:
                 mesh.measured.outside_clips = 0.0
                 mesh.measured.samples += mesh.timeline_samples
@@ -133,7 +133,7 @@ def fit_bones(deformations: Deformations, reference: Reference, nodes: NodeMap, 
 
 
 def _find_deformed_meshes(
-    reference: Reference, nodes: NodeMap, limits: Limits, *, animated: bool
+    reference: Reference, nodes: NodeMap, limits: BoneLimits, *, animated: bool
 ) -> dict[Object, DeformedMesh]:
     """The moving meshes that the model gets wrong, and all with animated shape keys: a sample can miss a blink."""
     moving = (reference.tracking.motion.objects() | nodes.skins.keys()) & reference.tracking.reader.mesh_objects
@@ -152,11 +152,11 @@ def _find_deformed_meshes(
     return meshes
 
 
-def _deviations_without_fitting(scene: Scene, reference: Reference, limits: Limits) -> dict[int, Deviation]:
+def _deviations_without_fitting(scene: Scene, reference: Reference, limits: BoneLimits) -> dict[int, Deviation]:
     limited = scene.copy()
     limit_skins(limited, weights=limits.weights, joints=limits.palette, report=Report())
     written = WrittenScene(limited, np.eye(4), dict(zip(scene.clips, limited.clips, strict=True)))
-    return measure(written, reference.samples_by_tag(), tolerance=reference.tolerance)
+    return measure_deviations(written, reference.samples_by_tag(), tolerance=reference.tolerance)
 
 
 def _has_own_deformation(measured: MeasuredObject) -> bool:

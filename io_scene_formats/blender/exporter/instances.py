@@ -62,7 +62,7 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
         world = np.array(instance.matrix_world, float)
 
         is_conversion = source == instancer and instancer.type in CONVERTED_TYPES
-        if is_conversion and parent_node.empty and transforms.close(world, parent_world):
+        if is_conversion and parent_node.empty and transforms.is_close(world, parent_world):
             reader.fill_from_instance(parent_node, instance)
             continue
         collection = instancer.instance_collection if instancer.instance_type == "COLLECTION" else None
@@ -84,9 +84,9 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
 
 def _local_matrix(source: Object, collection: Collection | None, world: Array, parent_world: Array) -> Array:
     if collection:  # exact, so that all instances of one collection get identical matrices
-        to_collection = transforms.translations(-np.array(collection.instance_offset))
+        to_collection = transforms.translation_matrices(-np.array(collection.instance_offset))
         within_collection = to_collection @ np.array(source.matrix_world)
-        if transforms.close(parent_world @ within_collection, world):
+        if transforms.is_close(parent_world @ within_collection, world):
             return within_collection
     return transforms.inverted(parent_world) @ world
 

@@ -120,7 +120,7 @@ class PoseReader:
         parent_world = worlds[:, self._parent_rows]
         bases = np.array([each.bases for each in readings], float)
         local = self.local_matrices(self._indices, bases[:, self._rows])
-        unexplained = ~transforms.close(parent_world @ local, world, tolerance=ROUNDING_ERROR)
+        unexplained = ~transforms.is_close(parent_world @ local, world, tolerance=ROUNDING_ERROR)
         if unexplained.any():
             local[unexplained] = transforms.inverted(parent_world[unexplained]) @ world[unexplained]
         return NodeMatrices(local, world)
@@ -159,4 +159,4 @@ def _table(matrices: list[Array]) -> Array:
 def _to_tail(parent: NodeSource) -> Array:
     """Blender places the child object of a bone relative to the bone's tail."""
     length = 0 if parent.bone is None else armature_data(parent.obj).bones[parent.bone].length
-    return transforms.translations((0, length, 0))
+    return transforms.translation_matrices((0, length, 0))

@@ -7,7 +7,7 @@ import numpy as np
 from mathutils import Matrix, Vector
 
 from ...geometry import transforms
-from ...geometry.armature.rigging import Rig
+from ...geometry.armature.rigging import ArmaturePlan
 from ...geometry.names import unique_names
 from ...model.scene import IDENTITY, Scene
 from ...model.types import Array
@@ -33,7 +33,7 @@ class Armatures:
     bones: dict[int, ArmatureBone]  # by node
 
 
-def add_armatures(scene: Scene, rigs: list[Rig], new_data: NewData) -> Armatures:
+def add_armatures(scene: Scene, rigs: list[ArmaturePlan], new_data: NewData) -> Armatures:
     """A posed armature object for each rig, not yet placed or linked. Nothing may be selected."""
     armatures = Armatures(objects={}, bones={})
     if not rigs:
@@ -64,7 +64,7 @@ def add_armatures(scene: Scene, rigs: list[Rig], new_data: NewData) -> Armatures
     return armatures
 
 
-def _add_edit_bones(scene: Scene, rig: Rig, obj: bpy.types.Object) -> dict[int, str]:
+def _add_edit_bones(scene: Scene, rig: ArmaturePlan, obj: bpy.types.Object) -> dict[int, str]:
     """Add the rig's bones at rest, and return the name that each node's bone got."""
     armature = compat.armature_data(obj)
     names = unique_names(
@@ -80,15 +80,17 @@ def _add_edit_bones(scene: Scene, rig: Rig, obj: bpy.types.Object) -> dict[int, 
     return {index: edit_bone.name for index, edit_bone in edit_bones.items()}
 
 
-def _find_bones(scene: Scene, rig: Rig, obj: bpy.types.Object, names: dict[int, str]) -> dict[int, ArmatureBone]:
+def _find_bones(
+    scene: Scene, rig: ArmaturePlan, obj: bpy.types.Object, names: dict[int, str]
+) -> dict[int, ArmatureBone]:
     pose_bones = dict(compat.pose_bones(obj).items())
     return {
-        index: ArmatureBone(obj, pose_bones[names[index]], bone.frame, rig.to_pose(scene, index))
+        index: ArmatureBone(obj, pose_bones[names[index]], bone.correction, rig.pose_basis_change(scene, index))
         for index, bone in rig.bones.items()
     }
 
 
-def _set_pose(scene: Scene, rig: Rig, bones: dict[int, ArmatureBone]) -> None:
+def _set_pose(scene: Scene, rig: ArmaturePlan, bones: dict[int, ArmatureBone]) -> None:
     """Put the bones in the file's default pose."""
     to_pose = np.array([bone.to_pose for bone in bones.values()])
     node_matrices = np.array([scene.nodes[index].matrix for index in bones])

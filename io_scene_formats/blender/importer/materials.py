@@ -8,7 +8,7 @@ import bpy
 
 from ...formats.files.names import URL, base_name
 from ...formats.images.paths import folder_of
-from ...geometry.names import clipped
+from ...geometry.names import truncated
 from ...model.material import Image, Material, Role
 from ...model.scene import Scene
 from ...model.types import Values
@@ -124,5 +124,5 @@ class _ImageLoader:
             blender_image.pack(data=image.data, data_len=len(image.data))
         local_path = file_name if URL.match(image.path) else image.path.replace("\\", "/")
         blender_image.source = "FILE"
-        blender_image.filepath_raw = clipped(str(self._folder / local_path), most_bytes=LONGEST_PATH)
+        blender_image.filepath_raw = truncated(str(self._folder / local_path), most_bytes=LONGEST_PATH)
         return blender_image

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import bpy
 
-from ...geometry.names import clipped
+from ...geometry.names import truncated
 from ...model.scene import LightKind
 
 LONGEST_BLOCK_NAME = 255  # bytes; before version 5, Blender cuts names further itself
@@ -65,4 +65,4 @@ class NewData:
 
 
 def _valid_name(name: str) -> str:
-    return clipped(name, most_bytes=LONGEST_BLOCK_NAME) or "Unnamed"
+    return truncated(name, most_bytes=LONGEST_BLOCK_NAME) or "Unnamed"

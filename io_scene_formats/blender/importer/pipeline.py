@@ -6,7 +6,7 @@ from pathlib import Path
 
 import bpy
 
-from ...geometry.armature.rigging import plan_rigs
+from ...geometry.armature.rigging import plan_armatures
 from ...model.messages import Report
 from ...model.scene import Scene
 from ...model.types import Progress
@@ -42,7 +42,7 @@ def import_model(
         finish_hooks = hooks.begin_import(scene)
         with _undone_on_failure() as new_data:
             # Rearrange the nodes into what Blender can express.
-            rigs = plan_rigs(scene)
+            rigs = plan_armatures(scene)
             give_sheared_roots_a_parent(scene)
 
             # Create the data-blocks.

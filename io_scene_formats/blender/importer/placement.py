@@ -14,7 +14,7 @@ from .new_data import NewData
 
 def give_sheared_roots_a_parent(scene: Scene) -> None:
     """Add a parent above each sheared root. Only an object's parent inverse can hold shear, and it needs a parent."""
-    is_sheared = transforms.sheared(hierarchy.local_matrices(scene))
+    is_sheared = transforms.is_sheared(hierarchy.local_matrices(scene))
     for index in np.flatnonzero(is_sheared).tolist():
         node = scene.nodes[index]
         if node.parent == ROOT:
@@ -29,7 +29,7 @@ def place_objects(scene: Scene, objects: dict[int, bpy.types.Object], armatures:
     locations = translations.tolist()
     scales = scalings.astype(np.float32).tolist()
     euler_angles = transforms.euler_angles(rotations).tolist()
-    is_sheared = transforms.sheared(matrices).tolist()
+    is_sheared = transforms.is_sheared(matrices).tolist()
     animated = hierarchy.animated_nodes(scene)
 
     for index, obj in objects.items():
@@ -60,14 +60,14 @@ def _parent_to_bone(obj: bpy.types.Object, bone: ArmatureBone) -> Array:
     obj.parent = bone.armature
     obj.parent_type = "BONE"
     obj.parent_bone = bone.pose_bone.name
-    tail_to_head = transforms.translations((0, -bone.pose_bone.bone.length, 0))
+    tail_to_head = transforms.translation_matrices((0, -bone.pose_bone.bone.length, 0))
     return tail_to_head @ np.linalg.inv(bone.frame)
 
 
 def _split_off_shear(obj: bpy.types.Object, matrix: Array) -> Array:
     """The parent inverse that, times the object's transform, gives `matrix`. A singular transform is replaced."""
     basis = np.array(obj.matrix_basis, float)
-    if not transforms.singular(basis):
+    if not transforms.is_singular(basis):
         return matrix @ transforms.inverted(basis)
     shear, basis = transforms.split_shear(matrix)
     obj.matrix_basis = Matrix(basis.tolist())

@@ -2,7 +2,7 @@
 
 import bpy
 
-from ...geometry.names import clipped
+from ...geometry.names import truncated
 from ...model.material import SPHERE_MAP, Material, Role, Texture
 from ...model.types import WHITE
 from ..common import compat, stored
@@ -242,5 +242,5 @@ def _add_mapping(
 
 def add_image_node(builder: NodeTreeBuilder, role: str, image: bpy.types.Image | None) -> bpy.types.Node:
     """An unlinked Image Texture node, labelled with its role."""
-    label = clipped(role.replace("_", " "), most_bytes=compat.LONGEST_NAME)
+    label = truncated(role.replace("_", " "), most_bytes=compat.LONGEST_NAME)
     return builder.add("TexImage", column=3.4, label=label, image=image)

@@ -126,10 +126,10 @@ def _change_plant(
 
 def _refuse_to_lose_shapes(old: Plant, new: Plant, originals: dict[int, Object], *, in_one_object: bool) -> None:
     """Flattened geometry cannot be restored, and a shape that was not imported has no object or vertices to show it."""
-    flattens = transforms.singular(new.frames) != transforms.singular(old.frames)
+    flattens = transforms.is_singular(new.frames) != transforms.is_singular(old.frames)
     if in_one_object:
         is_resized = (old.size_matrices != new.size_matrices).any(axis=(1, 2))
-        flattens |= is_resized & (transforms.singular(old.size_matrices) | transforms.singular(new.size_matrices))
+        flattens |= is_resized & (transforms.is_singular(old.size_matrices) | transforms.is_singular(new.size_matrices))
     if flattens.any():
         raise PlantError("Shapes cannot be flattened to a size of 0 here, or be brought back from it")
     if not set(new.visible) <= {*old.visible, *originals}:

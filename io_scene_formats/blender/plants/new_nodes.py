@@ -141,7 +141,7 @@ def _redraw_from(top: Object, top_node: NewNode | None) -> None:
 def _drawn(new_node: NewNode, world: Array, settings: TurtleSettings) -> tuple[NewNode, TurtleSettings]:
     """The node as the turtle draws it with this matrix and these settings, and the settings after it."""
     depends_on_gravity = new_node.kind in ("RV", "RG", "AdjustLU")
-    frame = frames.frame_of(world) if depends_on_gravity and not transforms.singular(world) else frames.IDENTITY
+    frame = frames.frame_of(world) if depends_on_gravity and not transforms.is_singular(world) else frames.IDENTITY
     after = _state_after(new_node, frame, settings)
     advance = transforms.inverted(frames.matrix_of(frame)) @ frames.matrix_of(after.frame)
     drawn_node = replace(

@@ -42,7 +42,7 @@ def set_world(obj: Object, world: Array, parent_world: Array) -> None:
     """An object's own transform cannot hold shear, so that goes into its parent inverse."""
     local = transforms.inverted(parent_world) @ world
     basis = transforms.inverted(np.array(obj.matrix_parent_inverse, float)) @ local if obj.parent else local
-    if obj.parent and transforms.sheared(basis):
+    if obj.parent and transforms.is_sheared(basis):
         shear, basis = transforms.split_shear(local)
         obj.matrix_parent_inverse = as_matrix(shear)
     obj.matrix_basis = as_matrix(basis)

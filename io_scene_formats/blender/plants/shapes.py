@@ -90,7 +90,7 @@ def _replacement_mesh(data: bpy.types.Mesh, old: tuple[Plant, int], new: tuple[P
     old_size_matrix = old_plant.size_matrices[old_index]
     if not _is_unedited(data, old_plant.shape_mesh(old_plant.placed[old_index].shape)):
         resized = data.copy()
-        if not transforms.singular(old_size_matrix):
+        if not transforms.is_singular(old_size_matrix):
             resized.transform(as_matrix(new_plant.size_matrices[new_index] @ transforms.inverted(old_size_matrix)))
         return resized
     new_data = new_mesh(new_plant.shape_mesh(new_plant.placed[new_index].shape))

@@ -126,9 +126,9 @@ def is_color(value: object) -> bool:
 
 
 def _as_typed(value: float) -> float:
-    from ...formats.parsing.numbers import shortest
+    from ...formats.parsing.numbers import shortest_float
 
-    return shortest(value)
+    return shortest_float(value)
 
 
 def _view(kind: str, read: Reader, write: Writer, **settings: object) -> object:

@@ -9,7 +9,7 @@ from bpy.types import ID, AnimData, Object
 
 from ..animation.find_takes import FileAnimation
 from ..animation.properties import AnimatedProperty, AnimatedValue
-from ..animation.takes import action_uses
+from ..animation.takes import actions_of
 from ..common import compat, stored
 from ..common.selection import Visibility
 from .simulations import is_simulated
@@ -33,7 +33,7 @@ class SceneSnapshot:
 
 def _animated_values(owner: ID, animation: AnimData) -> dict[AnimatedProperty, AnimatedValue]:
     values = {}
-    for path in dict.fromkeys(fcurve.data_path for action in action_uses(animation) for fcurve in action.fcurves()):
+    for path in dict.fromkeys(fcurve.data_path for action in actions_of(animation) for fcurve in action.fcurves()):
         with suppress(ValueError):  # such as the path of a bone that was deleted
             prop = AnimatedProperty(owner, path)
             values[prop] = prop.get()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import bpy
 
 from ...formats.format import AnyFormat
-from ...formats.options import Capabilities, Option, Settings, not_applying
+from ...formats.options import Capabilities, DialogState, Option, inactive_options
 from ...model.messages import Report, printable
 from ...model.types import Progress
 from ..common.compat import present
@@ -42,7 +42,7 @@ class TransferOperator(AfterBrowser):
             groups = {name: group for name, group in groups.items() if group not in GROUPS_FOR_CLIPS}
         if context.area is not None and context.area.type == "PROPERTIES" and hasattr(self, "collection"):
             groups = {name: group for name, group in groups.items() if name not in NOT_FOR_COLLECTIONS}
-        greyed = not_applying(self.declared, Settings(self.option_values(), self.capabilities()))
+        greyed = inactive_options(self.declared, DialogState(self.option_values(), self.capabilities()))
         draw_options(self, groups, context, greyed=greyed)
 
     def capabilities(self) -> Capabilities:

@@ -32,7 +32,7 @@ def as_property(name: str, option: Option) -> object:
     settings: Values = {"name": option.label, "description": option.help, "default": option.default}
     if name in FOR_ONE_FILE:
         settings["options"] = {"SKIP_SAVE", "SKIP_PRESET"}
-    if option.several:
+    if option.multiple:
         settings["options"] = {"ENUM_FLAG"}
         settings["default"] = set(option.default.split(","))
     if option.choices:

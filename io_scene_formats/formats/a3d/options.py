@@ -1,7 +1,6 @@
 """A3D's own options."""
 
-from ..fit_options import FittingOptions
-from ..options import Capabilities, ReadOptions, Settings, option, options_class, writes_skins
+from ..options import Capabilities, DialogState, FittingOptions, ReadOptions, option, options_class, writes_skins
 
 VERSIONS = {
     "2.0": ("2.0", "What the engine's own exporter writes"),
@@ -19,7 +18,7 @@ READ_LAYOUTS = {"AUTO": ("Detect", "Tell from the file, and warn if both fit"), 
 TANKI_PREFIX = "TANKI"  # of the keys of Tanki's versions
 
 
-def _is_for_alternativa(settings: Settings) -> bool:
+def _is_for_alternativa(settings: DialogState) -> bool:
     return not settings.values["version"].startswith(TANKI_PREFIX)
 
 

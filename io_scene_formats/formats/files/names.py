@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 from urllib.parse import unquote
 
-from ...geometry.names import clipped
+from ...geometry.names import truncated
 
 UNSAFE = re.compile(r'[<>:"/\\|?*]')
 WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
@@ -25,7 +25,7 @@ def safe_name(name: str, fallback: str = "unnamed") -> str:
     """One file name, with no folder in it, that every system accepts."""
     visible = "".join(character if character.isprintable() else "_" for character in name)
     stem, extension = os.path.splitext(UNSAFE.sub("_", visible).strip(". "))
-    safe = clipped(stem, most_bytes=LONGEST_STEM) + clipped(extension, most_bytes=LONGEST_EXTENSION) or fallback
+    safe = truncated(stem, most_bytes=LONGEST_STEM) + truncated(extension, most_bytes=LONGEST_EXTENSION) or fallback
     return "_" + safe if WINDOWS_DEVICES.match(safe) else safe
 
 

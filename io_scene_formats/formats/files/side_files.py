@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from ...geometry.names import clipped
+from ...geometry.names import truncated
 from .ledger import Ledgers, ModelEntry, SideFileEntry
 from .names import Listings, folded, joined, real, relative_to, safe_name
 from .references import files_naming
@@ -127,7 +127,7 @@ class SideFiles:
         for name, entry in self.ledgers.of(folder).side_files_with(request.digest):
             if entry.wanted_name == wanted and name == safe_name(name) and self._holds(folder / name, request):
                 yield name
-        prefix = f"{clipped(self.model.stem, most_bytes=LONGEST_PREFIX)}_"
+        prefix = f"{truncated(self.model.stem, most_bytes=LONGEST_PREFIX)}_"
         prefixed = wanted if wanted.startswith(prefix) else safe_name(prefix + wanted)
         yield prefixed
         stem, extension = os.path.splitext(prefixed)

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...geometry.names import clipped
+from ...geometry.names import truncated
 from ...model.messages import FormatError
 from .names import LONGEST_STEM
 
@@ -24,7 +24,7 @@ class Change:
 
 
 def temporary_name(path: Path, number: int, ending: str = "part") -> Path:
-    return path.with_name(f".{clipped(path.stem, most_bytes=LONGEST_STEM)}.{os.getpid()}.{number}.{ending}")
+    return path.with_name(f".{truncated(path.stem, most_bytes=LONGEST_STEM)}.{os.getpid()}.{number}.{ending}")
 
 
 def change_together(changes: list[Change]) -> None:

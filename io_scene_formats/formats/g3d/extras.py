@@ -329,7 +329,7 @@ def unplayed_keys(clip: Clip, material: Material) -> list[Values]:
 def remember_wide_rotations(clips: list[Clip], node_ids: list[str]) -> None:
     """Store checksums of the rotation steps over MAX_ROTATION_STEP. In a file, they already play as was intended."""
     rotating = [(clip, track) for clip in clips for track in clip.nodes if len(track.rotation.times) > 1]
-    rotations = curve_batches.of_curves([track.rotation for _, track in rotating], width=4)
+    rotations = curve_batches.from_curves([track.rotation for _, track in rotating], width=4)
     for (clip, track), checksums in zip(rotating, _rotation_checksums(rotations).tolist(), strict=True):
         stored: ClipExtras = clip.extras.setdefault(KEY, {})
         checksums_by_id = stored.setdefault("wide_turns", {})
@@ -348,5 +348,5 @@ def has_unedited_wide_rotations(rotations: CurveBatch, clips: list[Clip], node_i
 
 def _rotation_checksums(rotations: CurveBatch) -> Array:
     """For each curve, the total angle by which its steps exceed MAX_ROTATION_STEP, and that total weighted by time."""
-    excess = np.maximum(curve_batches.turns(rotations) - MAX_ROTATION_STEP, 0)
-    return rotations.runs.reduce(np.add, np.column_stack([excess, excess * rotations.times]))
+    excess = np.maximum(curve_batches.step_angles(rotations) - MAX_ROTATION_STEP, 0)
+    return rotations.ranges.reduce(np.add, np.column_stack([excess, excess * rotations.times]))

@@ -1,7 +1,6 @@
 """The import and export options that only G3D has."""
 
-from ..fit_options import FittingOptions
-from ..options import Capabilities, ReadOptions, option, options_class, writes_skins
+from ..options import Capabilities, FittingOptions, ReadOptions, option, options_class, writes_skins
 
 VERSIONS = {
     "0.1": ("0.1", "The version that libGDX loads"),

@@ -13,7 +13,7 @@ import numpy as np
 from ...model.material import Image
 from ...model.types import Array
 from . import png
-from .info import MOST_PIXELS, ImageError, content, png_is_whole, probe
+from .info import MOST_PIXELS, ImageError, file_bytes, png_is_whole, probe
 
 Decoder = Callable[[bytes], Array]  # raises ImageError
 # Pillow knows more formats, but runs other programs for some of them.
@@ -23,7 +23,7 @@ CACHE_BYTES = 2**29
 _registered_decoders: list[Decoder] = []
 
 
-def offer_decoder(decoder: Decoder) -> None:
+def register_decoder(decoder: Decoder) -> None:
     """Add a decoder to try where Pillow is absent or fails. The Blender side adds Blender's loader."""
     if decoder not in _registered_decoders:
         _registered_decoders.append(decoder)
@@ -40,7 +40,7 @@ def decode(image: Image) -> Array:
     """Raises ImageError."""
     if image.pixels:
         return image.pixels()
-    data = content(image)
+    data = file_bytes(image)
     if data is None:
         raise ImageError("it cannot be read")
     return decode_file(data)

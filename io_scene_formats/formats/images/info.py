@@ -35,7 +35,7 @@ class ImageInfo(NamedTuple):
     width: int = 0
     height: int = 0
     alpha: bool = False
-    plain: bool = True  # 8 bits to a channel, and not interlaced
+    plain_8_bit: bool = True  # 8 bits to a channel, and not interlaced
     one_channel: bool = False
     has_color_key: bool = False  # a PNG with one transparent colour, or with alpha for only part of its palette
     run_length: bool = False  # a run-length encoded BMP
@@ -45,7 +45,7 @@ class ImageInfo(NamedTuple):
         return self.width.bit_count() == self.height.bit_count() == 1
 
 
-def content(image: Image) -> bytes | None:
+def file_bytes(image: Image) -> bytes | None:
     """The bytes of the image's file, if it has a readable one."""
     if image.data is not None or image.source is None:
         return image.data
@@ -106,7 +106,7 @@ def _probe_png(data: bytes) -> ImageInfo:
         width,
         height,
         alpha=has_transparency_chunk or color_type in (GREY_ALPHA, RGBA),
-        plain=depth == 8 and not interlaced,
+        plain_8_bit=depth == 8 and not interlaced,
         one_channel=color_type == GREY and not has_transparency_chunk,
         has_color_key=has_transparency_chunk and not covers_palette,
     )

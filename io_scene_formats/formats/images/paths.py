@@ -11,7 +11,7 @@ from ...model.types import Array
 from ..files.names import base_name, folded, is_relative
 from . import png
 from .decoding import decode_file
-from .info import ImageError, content, probe
+from .info import ImageError, file_bytes, probe
 
 # If its name was taken, a solid image has its model's name as a prefix, and perhaps a number as a suffix.
 SOLID_IMAGE_NAME = re.compile(r"(?:.*_)?color_([0-9a-f]{8})(?:_\d+)?\.png")
@@ -36,7 +36,7 @@ def solid_image_name(rgba: Array) -> str:
     return f"color_{rgba.tobytes().hex()}.png"
 
 
-def solid_image_bytes(image: Image) -> Array | None:
+def solid_image_rgba(image: Image) -> Array | None:
     """The four bytes of the colour in a solid image's name. None for any other image, or if its pixels were changed."""
     match = SOLID_IMAGE_NAME.fullmatch(base_name(image.path))
     if match is None:
@@ -44,7 +44,7 @@ def solid_image_bytes(image: Image) -> Array | None:
     rgba = np.frombuffer(bytes.fromhex(match[1]), np.uint8)
     if image.missing:
         return rgba
-    data = content(image)
+    data = file_bytes(image)
     if data is None or probe(data).kind != "png":
         return None
     if data == png.solid(rgba):  # as it was written, which spares loading a decoder

@@ -16,7 +16,7 @@ DAMAGED = ImageFault("is damaged or cut short", fatal=True)
 
 class ImageRequirements(NamedTuple):
     kinds: tuple[str, ...]
-    plain: bool = False  # 8 bits to a channel, and not interlaced
+    plain_8_bit: bool = False  # 8 bits to a channel, and not interlaced
     power_of_two: bool = False
     color: bool = False  # more than one channel
     true_alpha: bool = False  # no colour key, and no palette whose alpha table is short
@@ -31,7 +31,8 @@ class ImageRequirements(NamedTuple):
         rules = {
             DAMAGED: info.kind == "png" and not png_is_whole(data, checksums=self.checksums),
             ImageFault("is a run-length BMP", fatal=True): info.run_length,
-            ImageFault("is interlaced or does not have 8 bits to a channel", fatal=True): self.plain and not info.plain,
+            ImageFault("is interlaced or does not have 8 bits to a channel", fatal=True): self.plain_8_bit
+            and not info.plain_8_bit,
             ImageFault("has sides that are not powers of two", fatal=True): self.power_of_two and not info.power_of_two,
             ImageFault(f"has a side over {self.largest_side} pixels", fatal=True): self._is_too_large(info),
             ImageFault("has one channel, which is taken for alpha and draws black", fatal=False): (

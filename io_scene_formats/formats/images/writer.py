@@ -12,8 +12,8 @@ from ..files.names import base_name, folded, safe_name
 from ..files.output import Output
 from . import jpeg, pixels, png
 from .decoding import DecodedImages
-from .info import EXTENSIONS, ImageError, ImageInfo, content, probe
-from .paths import folder_of, solid_image_bytes, solid_image_name
+from .info import EXTENSIONS, ImageError, ImageInfo, file_bytes, probe
+from .paths import folder_of, solid_image_name, solid_image_rgba
 from .requirements import DAMAGED, ImageRequirements
 
 PLACEHOLDER_WHITE = (255, 255, 255)
@@ -68,7 +68,7 @@ UNCHANGED = ImageEdit()
 
 def solid_image_color(image: Image) -> tuple[Color, float] | None:
     """The linear colour and the opacity, if `ImageWriter.solid_image` made the image."""
-    rgba = solid_image_bytes(image)
+    rgba = solid_image_rgba(image)
     if rgba is None:
         return None
     values = to_linear(rgba / 255)
@@ -90,14 +90,14 @@ class ImageWriter:
         self._references: dict[tuple[Image, ImageEdit, str], str] = {}
         self._first_variants: dict[str, str] = {}  # by folded stem
 
-    def add(self, image: Image, role: str, edit: ImageEdit = UNCHANGED, *, apart: str = "") -> str:
+    def add(self, image: Image, role: str, edit: ImageEdit = UNCHANGED, *, variant: str = "") -> str:
         """Write an image, and return the path for the model to refer to.
 
-        Uses that differ in `apart`, which is the name of a variant, never share a file.
+        Uses that differ in `variant` never share a file.
         """
-        key = (image, edit, apart)
+        key = (image, edit, variant)
         if key not in self._references:
-            self._references[key] = self._write(image, self._file_name(image, apart), role, edit)
+            self._references[key] = self._write(image, self._file_name(image, variant), role, edit)
         return self._references[key]
 
     def base_color(self, material: Material, edit: ImageEdit = UNCHANGED) -> str | None:
@@ -129,7 +129,7 @@ class ImageWriter:
         folder = self._output.texture_folder or folder_of(image)
         if self._mode == "NAMES":
             return self._output.mention(name, folder)
-        data = content(image)
+        data = file_bytes(image)
         if data is None and image.pixels is None:
             return self._write_missing(name, folder, role)
         try:

@@ -87,7 +87,7 @@ class ByteReader:
         start = self.skip(count * item_type.itemsize)
         return np.frombuffer(self.data, item_type, count, start).reshape(shape)
 
-    def plausible(self, count: int, what: str, least_size: int, offset: int) -> int:
+    def checked_count(self, count: int, what: str, least_size: int, offset: int) -> int:
         """Return `count` if the remaining data can hold that many items of at least `least_size` bytes, or raise."""
         if count < 0:
             raise self.error(f"the number of {what} is negative ({count})", offset)
@@ -98,7 +98,7 @@ class ByteReader:
     def count(self, what: str, least_size: int) -> int:
         """Read a 32-bit count, and check that the remaining data can hold that many items."""
         start = self.offset
-        return self.plausible(self.int32(), what, least_size, start)
+        return self.checked_count(self.int32(), what, least_size, start)
 
     def text(self, size: int) -> str:
         start = self.skip(size)
@@ -117,11 +117,11 @@ class ByteReader:
         return self.text(self.count("bytes of text", least_size=1))
 
 
-def raw(array: Array, dtype: str) -> memoryview:
+def array_bytes(array: Array, dtype: str) -> memoryview:
     """An array's bytes in the given type, copied only where that differs from its own."""
     return np.ascontiguousarray(array, dtype).reshape(-1).view(np.uint8).data
 
 
-def ints(*values: int) -> bytes:
+def pack_ints(*values: int) -> bytes:
     """Pack integers as little-endian, 32 bits each."""
     return struct.pack(f"<{len(values)}i", *values)

@@ -24,7 +24,7 @@ def float_text(value: float) -> str:
     return str(single)
 
 
-def shortest(value: float) -> float:
+def shortest_float(value: float) -> float:
     """A float32 as the Python float that prints as its shortest text: 0.1, not 0.10000000149."""
     return float(str(np.float32(value)))
 

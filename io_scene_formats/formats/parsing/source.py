@@ -40,7 +40,7 @@ class Source:
             raise FormatError(path, "the file is empty")
         return Source(path, data, options, report)
 
-    def other(self, path: Path) -> Source:
+    def open_other(self, path: Path) -> Source:
         """Open a file that this one refers to. It shares this file's limits and report."""
         try:
             return replace(self, path=path, data=require_regular_file(path).read_bytes())
@@ -54,22 +54,22 @@ class Source:
     def error(self, cause: str, place: str = "") -> FormatError:
         return FormatError(self.path, cause, place)
 
-    def limit(self, option: str, amount: float, what: str, place: str = "") -> None:
+    def check_limit(self, option: str, amount: float, what: str, place: str = "") -> None:
         """Refuse the file if `amount` is past the limit that the named option sets."""
         most = getattr(self.options, option)
         if amount > most:
             advice = f"raise {option} ({options_of(type(self.options))[option].label}) if you trust the file"
             raise self.error(f"{what} is past the limit of {most}; {advice}", place)
 
-    def limit_size(self, size: float, place: str = "") -> None:
-        self.limit("max_inflated_mb", size / 2**20, "the unpacked size in MB", place)
+    def check_size(self, size: float, place: str = "") -> None:
+        self.check_limit("max_inflated_mb", size / 2**20, "the unpacked size in MB", place)
 
-    def spend(self, size: float, place: str = "") -> None:
+    def count_expansion(self, size: float, place: str = "") -> None:
         """Add to the bytes that the file expands to, and check the limit. A negative size allows for stored data."""
         self._expanded_bytes[0] += size
-        self.limit_size(self._expanded_bytes[0], place)
+        self.check_size(self._expanded_bytes[0], place)
 
-    def follow(self, reference: str, folder: Path, *, exact: bool = False) -> Path | None:
+    def resolve(self, reference: str, folder: Path, *, exact: bool = False) -> Path | None:
         """The regular file at a relative path. Unless `exact`, letter case and the kind of slash do not matter."""
         if "\0" in reference or (exact and (reference.startswith("/") or "\\" in reference)):
             return None
@@ -93,7 +93,7 @@ class Source:
             places.append(real(self.path).parent)
         for name in dict.fromkeys([reference, base_name(reference)]):
             for folder in places:
-                if path := self.follow(name, folder):
+                if path := self.resolve(name, folder):
                     return path
         if not os.path.isabs(reference) or "\0" in reference:
             return None

@@ -22,7 +22,7 @@ SAME_TIME = 1e-5  # seconds
 ZERO_SCALE = 1e-12
 
 
-class Runs:
+class RowRanges:
     """Divides an array into consecutive ranges of rows, given the number of rows in each."""
 
     def __init__(self, counts: ArrayLike) -> None:
@@ -35,11 +35,11 @@ class Runs:
         return len(self.counts)
 
     @cached_property
-    def owners(self) -> Array:
+    def range_of_row(self) -> Array:
         """The index of the range that each row is in."""
-        return self.spread(np.arange(len(self)))
+        return self.repeat(np.arange(len(self)))
 
-    def spread(self, values: Array) -> Array:
+    def repeat(self, values: Array) -> Array:
         """Repeat one value per range into one value per row."""
         return np.repeat(values, self.counts, axis=0)
 
@@ -52,104 +52,106 @@ class Runs:
 
 
 @dataclass(frozen=True, eq=False)
-class Times:
+class TimeBatch:
     """A list of times in each range, in ascending order."""
 
-    runs: Runs
+    ranges: RowRanges
     times: Array
 
-    def only(self, mask: Array) -> Times:
+    def select(self, mask: Array) -> TimeBatch:
         """Keep the rows in the mask, which must keep at least one in each range."""
-        return Times(Runs(self.runs.reduce(np.add, mask.astype(np.intp))), self.times[mask])
+        return TimeBatch(RowRanges(self.ranges.reduce(np.add, mask.astype(np.intp))), self.times[mask])
 
     def gaps(self) -> Array:
         """The interval from the previous time to each time. It is infinite for the first row of a range."""
         gaps = np.diff(self.times, prepend=0)
-        gaps[self.runs.firsts] = np.inf
+        gaps[self.ranges.firsts] = np.inf
         return gaps
 
-    def apart(self, *, gap: float = SAME_TIME) -> Times:
+    def without_close_times(self, *, gap: float = SAME_TIME) -> TimeBatch:
         """Drop each time that is within `gap` of the previous one."""
-        return self.only(self.gaps() > gap)
+        return self.select(self.gaps() > gap)
 
 
 @dataclass(frozen=True, eq=False)
-class CurveBatch(Times):
+class CurveBatch(TimeBatch):
     """The keys of one curve in each range. All have the same number of components."""
 
     values: Array
 
-    def only(self, mask: Array) -> CurveBatch:
-        remaining = super().only(mask)
-        return CurveBatch(remaining.runs, remaining.times, self.values[mask])
+    def select(self, mask: Array) -> CurveBatch:
+        remaining = super().select(mask)
+        return CurveBatch(remaining.ranges, remaining.times, self.values[mask])
 
     def curves(self) -> list[Curve]:
-        return list(map(Curve, self.runs.split(self.times), self.runs.split(self.values)))
+        return list(map(Curve, self.ranges.split(self.times), self.ranges.split(self.values)))
 
 
-def of_curves(all_curves: Sequence[Curve], *, width: int) -> CurveBatch:
+def from_curves(all_curves: Sequence[Curve], *, width: int) -> CurveBatch:
     times = [curve.times for curve in all_curves]
     values = [curve.values for curve in all_curves]
-    runs = Runs(list(map(len, times)))
-    return CurveBatch(runs, np.concatenate([np.empty(0), *times]), np.concatenate([np.empty((0, width)), *values]))
+    ranges = RowRanges(list(map(len, times)))
+    return CurveBatch(ranges, np.concatenate([np.empty(0), *times]), np.concatenate([np.empty((0, width)), *values]))
 
 
-def of_tracks(tracks: Sequence[NodeTrack]) -> tuple[CurveBatch, CurveBatch, CurveBatch]:
+def from_tracks(tracks: Sequence[NodeTrack]) -> tuple[CurveBatch, CurveBatch, CurveBatch]:
     """The batches of the tracks' translations, rotations and scales."""
-    translations = of_curves([track.translation for track in tracks], width=3)
-    rotations = of_curves([track.rotation for track in tracks], width=4)
-    scales = of_curves([track.scale for track in tracks], width=3)
+    translations = from_curves([track.translation for track in tracks], width=3)
+    rotations = from_curves([track.rotation for track in tracks], width=4)
+    scales = from_curves([track.scale for track in tracks], width=3)
     return translations, rotations, scales
 
 
-def as_tracks(
+def to_tracks(
     nodes: Sequence[int], translations: CurveBatch, rotations: CurveBatch, scales: CurveBatch
 ) -> list[NodeTrack]:
     return list(map(NodeTrack, nodes, translations.curves(), rotations.curves(), scales.curves()))
 
 
-def sort_keys(owners: Array, times: Array) -> Array:
+def sort_keys(range_indices: Array, times: Array) -> Array:
     """Values that sort by range and then by time, with no rounding: numpy orders complex numbers by real part first."""
     keys = np.empty(len(times), complex)
-    keys.real = owners
+    keys.real = range_indices
     keys.imag = times
     return keys
 
 
-def sorted_times(owners: Sequence[Array], times: Sequence[Array]) -> Times:
+def sorted_times(range_indices: Sequence[Array], times: Sequence[Array]) -> TimeBatch:
     """Group and sort times that come in any order. The first argument has the index of each time's range."""
-    keys = np.sort(sort_keys(np.concatenate(owners), np.concatenate(times)), kind="stable")
-    return Times(Runs(np.bincount(keys.real.astype(np.intp))), keys.imag.copy())
+    keys = np.sort(sort_keys(np.concatenate(range_indices), np.concatenate(times)), kind="stable")
+    return TimeBatch(RowRanges(np.bincount(keys.real.astype(np.intp))), keys.imag.copy())
 
 
-def merged(channels: Sequence[Times]) -> Times:
+def merged_times(channels: Sequence[TimeBatch]) -> TimeBatch:
     """The union of the channels' times, range by range."""
-    return sorted_times([keys.runs.owners for keys in channels], [keys.times for keys in channels]).apart()
+    return sorted_times(
+        [keys.ranges.range_of_row for keys in channels], [keys.times for keys in channels]
+    ).without_close_times()
 
 
-def from_keys(runs: Runs, times: Array, values: Array) -> CurveBatch:
+def from_keys(ranges: RowRanges, times: Array, values: Array) -> CurveBatch:
     """A batch from keys in any order within their ranges. Of several keys at one time, the last wins."""
-    if (Times(runs, times).gaps() > 0).all():
-        return CurveBatch(runs, times, values)
-    keys = sort_keys(runs.owners, times)
+    if (TimeBatch(ranges, times).gaps() > 0).all():
+        return CurveBatch(ranges, times, values)
+    keys = sort_keys(ranges.range_of_row, times)
     order = np.argsort(keys, kind="stable")
     is_last_at_its_time = np.append(np.diff(keys[order]) != 0, values=True)
-    return CurveBatch(runs, times[order], values[order]).only(is_last_at_its_time)
+    return CurveBatch(ranges, times[order], values[order]).select(is_last_at_its_time)
 
 
 def lerp(before: Array, after: Array, fraction: Array) -> Array:
     return before * (1 - fraction[..., None]) + after * fraction[..., None]
 
 
-def sample(keys: CurveBatch, at: Times, *, rotation: bool = False, step: bool = False) -> Array:
+def sample(keys: CurveBatch, at: TimeBatch, *, rotation: bool = False, step: bool = False) -> Array:
     """The values of each curve at the times in the matching range of `at`. With `step`, keys are held, not blended."""
-    key_order = sort_keys(keys.runs.owners, keys.times)
-    following = key_order.searchsorted(sort_keys(at.runs.owners, at.times), side="right")
-    before = np.maximum(following - 1, at.runs.spread(keys.runs.firsts))
+    key_order = sort_keys(keys.ranges.range_of_row, keys.times)
+    following = key_order.searchsorted(sort_keys(at.ranges.range_of_row, at.times), side="right")
+    before = np.maximum(following - 1, at.ranges.repeat(keys.ranges.firsts))
     values = take(keys.values, before).astype(float, copy=False)
     if step:
         return values
-    is_between = (before < at.runs.spread(keys.runs.lasts)) & (at.times > keys.times[before])
+    is_between = (before < at.ranges.repeat(keys.ranges.lasts)) & (at.times > keys.times[before])
     before = before[is_between]
     after = before + 1
     fractions = (at.times[is_between] - keys.times[before]) / (keys.times[after] - keys.times[before])
@@ -158,54 +160,54 @@ def sample(keys: CurveBatch, at: Times, *, rotation: bool = False, step: bool = 
     return transforms.unit_quaternions(values) if rotation else values
 
 
-def sample_tracks(channels: tuple[CurveBatch, CurveBatch, CurveBatch], at: Times) -> tuple[Array, Array, Array]:
+def sample_tracks(channels: tuple[CurveBatch, CurveBatch, CurveBatch], at: TimeBatch) -> tuple[Array, Array, Array]:
     """The translations, rotations and scales of each track at the times in the matching range of `at`."""
     translations, rotations, scales = channels
     return sample(translations, at), sample(rotations, at, rotation=True), sample(scales, at)
 
 
-def matrices_at(channels: tuple[CurveBatch, CurveBatch, CurveBatch], at: Times) -> Array:
+def matrices_at(channels: tuple[CurveBatch, CurveBatch, CurveBatch], at: TimeBatch) -> Array:
     return transforms.compose(*sample_tracks(channels, at))
 
 
-def step_cosines(quaternions: Array, runs: Runs) -> Array:
+def step_cosines(quaternions: Array, ranges: RowRanges) -> Array:
     """The dot product of each quaternion with the previous one. It is 1 for the first row of a range."""
     cosines = np.ones(len(quaternions))
     cosines[1:] = transforms.dots(quaternions[1:], quaternions[:-1])
-    cosines[runs.firsts] = 1
+    cosines[ranges.firsts] = 1
     return cosines
 
 
-def turns(rotations: CurveBatch) -> Array:
+def step_angles(rotations: CurveBatch) -> Array:
     """The angle between each key's rotation and the previous one."""
-    return 2 * transforms.arc_angles(step_cosines(rotations.values, rotations.runs))
+    return 2 * transforms.arc_angles(step_cosines(rotations.values, rotations.ranges))
 
 
-def aligned(quaternions: Array, runs: Runs) -> Array:
+def with_continuous_signs(quaternions: Array, ranges: RowRanges) -> Array:
     """The same rotations, with signs that make each step take the shorter arc. The first of a range keeps its sign."""
     signs = transforms.continuity_signs(quaternions)
-    signs *= runs.spread(signs[runs.firsts])
+    signs *= ranges.repeat(signs[ranges.firsts])
     return quaternions * signs[:, None]
 
 
-def subdivided(rotations: CurveBatch, *, widest: float | Array) -> Times:
+def subdivided_times(rotations: CurveBatch, *, max_angle: float | Array) -> TimeBatch:
     """The key times, with more added so that no step rotates by more than the given angle, which may differ by key."""
-    pieces = np.ceil(turns(rotations) / widest - 1e-6)  # exactly the limit stays one step, despite rounding
+    pieces = np.ceil(step_angles(rotations) / max_angle - 1e-6)  # exactly the limit stays one step, despite rounding
     pieces = np.maximum(pieces, 1).astype(np.intp)
     if (pieces == 1).all():
-        return Times(rotations.runs, rotations.times)
+        return TimeBatch(rotations.ranges, rotations.times)
     key_indices = np.cumsum(pieces) - 1  # among the new times
     times = np.interp(np.arange(key_indices[-1] + 1), key_indices, rotations.times)
-    return Times(Runs(rotations.runs.reduce(np.add, pieces)), times)
+    return TimeBatch(RowRanges(rotations.ranges.reduce(np.add, pieces)), times)
 
 
-def decompose(matrices: Array, runs: Runs) -> tuple[Array, Array, Array]:
+def decompose(matrices: Array, ranges: RowRanges) -> tuple[Array, Array, Array]:
     """The translations, rotations and scales of matrices, chosen so that neighbours in a range interpolate well."""
     translations, rotations, scales = transforms.decompose(matrices)
-    rotations = aligned(rotations, runs)
+    rotations = with_continuous_signs(rotations, ranges)
     is_mirrored_or_flat = ~(scales > ZERO_SCALE).all(axis=1)
-    for run in np.unique(runs.owners[is_mirrored_or_flat]):
-        rows = slice(runs.bounds[run], runs.bounds[run + 1])
+    for index in np.unique(ranges.range_of_row[is_mirrored_or_flat]):
+        rows = slice(ranges.bounds[index], ranges.bounds[index + 1])
         translations[rows], rotations[rows], scales[rows] = _decompose_mirrored_or_flat(matrices[rows])
     return translations, rotations, scales
 
@@ -218,14 +220,14 @@ def _decompose_mirrored_or_flat(matrices: Array) -> tuple[Array, Array, Array]:
     collapsed = (scales > ZERO_SCALE).sum(axis=1) < 2  # it takes two axes to determine a rotation
     if collapsed.any() and not collapsed.all():
         neighbours_rotations = rotations[_next_or_last(~collapsed)]
-        is_unchanged = transforms.close(transforms.compose(translations, neighbours_rotations, scales), unmirrored)
+        is_unchanged = transforms.is_close(transforms.compose(translations, neighbours_rotations, scales), unmirrored)
         rotations = np.where((collapsed & is_unchanged)[:, None], neighbours_rotations, rotations)
-    return translations, transforms.aligned(rotations), scales * signs
+    return translations, transforms.with_continuous_signs(rotations), scales * signs
 
 
 def _mirror_signs(matrices: Array) -> Array:
     """Signs (k, 3) for the scales, which put every mirror on the axis that suits the first one."""
-    mirrored = transforms.mirrored(matrices)
+    mirrored = transforms.is_mirrored(matrices)
     signs = np.ones((len(matrices), 3))
     if mirrored.any():
         _, _, first_scale = transforms.decompose(matrices[mirrored.argmax()])
@@ -249,15 +251,15 @@ def change_basis(tracks: Sequence[NodeTrack], lefts: Array, rights: Array) -> li
     distinct_nodes, node_rows = np.unique(np.array(nodes, np.intp), return_inverse=True)
     lefts = lefts[distinct_nodes]
     rotation_matrices, scale_matrices = _basis_change_matrices(lefts[:, :3, :3], rights[distinct_nodes, :3, :3])
-    translations, rotations, scales = of_tracks(tracks)
+    translations, rotations, scales = from_tracks(tracks)
 
     def multiplied(keys: CurveBatch, matrices: Array) -> CurveBatch:
-        values = np.einsum("ki,kij->kj", keys.values, take(matrices, keys.runs.spread(node_rows)))
-        return CurveBatch(keys.runs, keys.times, values)
+        values = np.einsum("ki,kij->kj", keys.values, take(matrices, keys.ranges.repeat(node_rows)))
+        return CurveBatch(keys.ranges, keys.times, values)
 
     translations = multiplied(translations, lefts[:, :3, :3].swapaxes(1, 2))
-    translations.values[:] += translations.runs.spread(lefts[node_rows, :3, 3])
-    return as_tracks(nodes, translations, multiplied(rotations, rotation_matrices), multiplied(scales, scale_matrices))
+    translations.values[:] += translations.ranges.repeat(lefts[node_rows, :3, 3])
+    return to_tracks(nodes, translations, multiplied(rotations, rotation_matrices), multiplied(scales, scale_matrices))
 
 
 def _basis_change_matrices(lefts: Array, rights: Array) -> tuple[Array, Array]:
@@ -267,6 +269,8 @@ def _basis_change_matrices(lefts: Array, rights: Array) -> tuple[Array, Array]:
     rotations = factors / uniform_scales
     left_rotations, right_rotations = transforms.quaternions_of(rotations)[..., None, :]
     # left * q * right is linear in q, so its results for the four unit quaternions are the rows of its matrix.
-    rotation_matrices = transforms.multiply(transforms.multiply(left_rotations, np.eye(4)), right_rotations)
+    rotation_matrices = transforms.multiply_quaternions(
+        transforms.multiply_quaternions(left_rotations, np.eye(4)), right_rotations
+    )
     axis_swaps = np.rint(np.abs(rotations[1]))
     return rotation_matrices, axis_swaps * uniform_scales.prod(axis=0)

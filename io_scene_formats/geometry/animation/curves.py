@@ -9,9 +9,8 @@ from ...model.animation import Curve, NodeTrack
 from ...model.types import Array
 from .. import transforms
 from . import curve_batches
-from .curve_batches import CurveBatch, Runs, Times
+from .curve_batches import SAME_TIME, CurveBatch, RowRanges, TimeBatch
 
-SAME_TIME = curve_batches.SAME_TIME
 # Limits on the frames that sampling adds between keys, however long a file says that a clip is.
 MOST_FRAMES = 20_000
 MOST_FRAMES_IN_A_GAP = 512
@@ -22,20 +21,22 @@ def from_keys(times: ArrayLike, values: ArrayLike, *, rotation: bool = False, st
     """A curve from at least one key in any order. Of several keys at one time, the last wins."""
     key_times = np.asarray(times, float)
     key_values = np.asarray(values, float).reshape(len(key_times), -1)
-    keys = curve_batches.from_keys(Runs([len(key_times)]), key_times, key_values)
+    keys = curve_batches.from_keys(RowRanges([len(key_times)]), key_times, key_values)
     if rotation:
-        return Curve(keys.times, transforms.aligned(transforms.unit_quaternions(keys.values)), step=step)
+        return Curve(keys.times, transforms.with_continuous_signs(transforms.unit_quaternions(keys.values)), step=step)
     return Curve(keys.times, keys.values, step=step)
 
 
 def as_batch(curve: Curve) -> CurveBatch:
-    return CurveBatch(Runs([len(curve.times)]), curve.times, curve.values)
+    return CurveBatch(RowRanges([len(curve.times)]), curve.times, curve.values)
 
 
 def sample(curve: Curve, times: ArrayLike, *, rotation: bool = False) -> Array:
     """The values (t, n) at `times` (t,)."""
     times = np.asarray(times, float)
-    return curve_batches.sample(as_batch(curve), Times(Runs([len(times)]), times), rotation=rotation, step=curve.step)
+    return curve_batches.sample(
+        as_batch(curve), TimeBatch(RowRanges([len(times)]), times), rotation=rotation, step=curve.step
+    )
 
 
 def sample_track(track: NodeTrack, times: ArrayLike) -> tuple[Array, Array, Array]:
@@ -53,7 +54,7 @@ def track_matrices(track: NodeTrack, times: ArrayLike) -> Array:
 def merged_times(times: list[Array], *, gap: float = SAME_TIME) -> Array:
     """All the times in order, leaving out any within `gap` of the one before it."""
     merged = np.sort(np.concatenate([np.empty(0), *times]))
-    return Times(Runs([len(merged)]), merged).apart(gap=gap).times if len(merged) else merged
+    return TimeBatch(RowRanges([len(merged)]), merged).without_close_times(gap=gap).times if len(merged) else merged
 
 
 def frames_between(keys: Array, fps: float) -> Array:
@@ -72,7 +73,7 @@ def frames_between(keys: Array, fps: float) -> Array:
     return (np.repeat(firsts[:-1], counts) + steps * np.repeat(strides, counts)) / fps
 
 
-def spanning(times: Array, duration: float, *, gap: float = SAME_TIME) -> Array:
+def times_within_clip(times: Array, duration: float, *, gap: float = SAME_TIME) -> Array:
     """The times that lie inside a clip, with its start and end added."""
     inside = times[(times > gap) & (times < duration - gap)]
     end = [duration] if duration > 0 else []
@@ -86,7 +87,7 @@ def constant_track(node: int, matrix: Array) -> NodeTrack:
 
 def decompose_sequence(matrices: Array) -> tuple[Array, Array, Array]:
     """The translations, rotations and scales of (k, 4, 4), chosen so that neighbouring keys interpolate well."""
-    return curve_batches.decompose(matrices, Runs([len(matrices)]))
+    return curve_batches.decompose(matrices, RowRanges([len(matrices)]))
 
 
 def track_from_matrices(node: int, times: Array, matrices: Array) -> NodeTrack:

@@ -8,7 +8,7 @@ from ...model.types import Array
 from .. import transforms
 from ..arrays import take
 from . import curves
-from .curve_batches import CurveBatch, Runs, lerp
+from .curve_batches import CurveBatch, RowRanges, lerp
 
 ARC_ERROR = 3e-4  # times the fifth power of the angle between two quaternions
 
@@ -20,30 +20,30 @@ def reduce_keys(curve: Curve, keep: Array, *, tolerance: float, rotation: bool =
 
 def reduce_batch_keys(keys: CurveBatch, keep: Array, *, tolerance: ArrayLike, rotation: bool = False) -> CurveBatch:
     """`reduce_keys` for each curve of a batch. `tolerance` may have a value for each curve."""
-    runs = keys.runs
-    tolerances = np.broadcast_to(tolerance, len(runs))
-    kept_counts = runs.reduce(np.add, keep.astype(np.intp))
-    drifts = runs.reduce(np.maximum, largest_components(keys.values - runs.spread(keys.values[runs.firsts])))
+    ranges = keys.ranges
+    tolerances = np.broadcast_to(tolerance, len(ranges))
+    kept_counts = ranges.reduce(np.add, keep.astype(np.intp))
+    drifts = ranges.reduce(np.maximum, largest_components(keys.values - ranges.repeat(keys.values[ranges.firsts])))
     is_constant = (kept_counts < 2) & (drifts <= tolerances)
-    needed = keep & ~runs.spread(is_constant)
-    needed[runs.firsts[is_constant]] = True
+    needed = keep & ~ranges.repeat(is_constant)
+    needed[ranges.firsts[is_constant]] = True
 
     # The clip's start and end need keys of their own only if the curve moves outside the kept ones.
     is_undecided = ~is_constant & (drifts != 0)
-    for added_ends in ([], [runs.firsts], [runs.lasts], [runs.firsts, runs.lasts]):
+    for added_ends in ([], [ranges.firsts], [ranges.lasts], [ranges.firsts, ranges.lasts]):
         is_tried = is_undecided & (kept_counts + len(added_ends) > 0)
         if not is_tried.any():
             continue
         anchors = keep.copy()
         for ends in added_ends:
             anchors[ends] = True
-        in_trial = runs.spread(is_tried)
+        in_trial = ranges.repeat(is_tried)
         missed = _unreproduced_keys(keys, anchors, in_trial & ~anchors, tolerances, rotation=rotation)
         needed = np.where(in_trial, anchors | missed, needed)
-        is_undecided &= ~is_tried | missed[runs.firsts] | missed[runs.lasts]
+        is_undecided &= ~is_tried | missed[ranges.firsts] | missed[ranges.lasts]
 
-    times = np.where(runs.spread(is_constant), 0.0, keys.times)
-    return CurveBatch(Runs(runs.reduce(np.add, needed.astype(np.intp))), times[needed], keys.values[needed])
+    times = np.where(ranges.repeat(is_constant), 0.0, keys.times)
+    return CurveBatch(RowRanges(ranges.reduce(np.add, needed.astype(np.intp))), times[needed], keys.values[needed])
 
 
 def _unreproduced_keys(
@@ -51,16 +51,18 @@ def _unreproduced_keys(
 ) -> Array:
     """A mask of all candidates in those segments between anchors where interpolation misses at least one of them."""
     rows = np.flatnonzero(candidates)
-    owners = keys.runs.owners[rows]
+    range_indices = keys.ranges.range_of_row[rows]
     anchor_rows = np.concatenate([[-1], np.flatnonzero(anchors), [len(anchors)]])
     anchors_before = np.cumsum(anchors)[rows]
     previous = anchor_rows[anchors_before]
     following = anchor_rows[anchors_before + 1]
-    before = np.where(previous < keys.runs.firsts[owners], following, previous)  # outside its anchors a curve holds
-    after = np.where(following > keys.runs.lasts[owners], previous, following)
+    before = np.where(
+        previous < keys.ranges.firsts[range_indices], following, previous
+    )  # outside its anchors a curve holds
+    after = np.where(following > keys.ranges.lasts[range_indices], previous, following)
 
-    is_wrong = _errors(keys, rows, before, after, rotation=rotation) > tolerances[owners]
-    segments = anchors_before + owners  # each anchor and each curve starts one
+    is_wrong = _errors(keys, rows, before, after, rotation=rotation) > tolerances[range_indices]
+    segments = anchors_before + range_indices  # each anchor and each curve starts one
     missed = np.zeros(len(anchors), bool)
     missed[rows] = np.bincount(segments, weights=is_wrong)[segments] > 0
     return missed

@@ -7,7 +7,7 @@ import numpy as np
 from ...model.scene import ROOT, Scene
 from ...model.types import Array
 from .. import transforms
-from ..steps.repair import LARGEST
+from ..steps.repair import MAX_MAGNITUDE
 
 # A *bone axis* is the signed axis of a joint that its bone points along: 0 to 5 for +X, +Y, +Z, -X, -Y, -Z.
 Y_AXIS = 1
@@ -34,7 +34,7 @@ AXIS_TO_Y_ROTATIONS = _axis_to_y_rotations()
 @dataclass
 class Bone:
     rest: Array  # in the armature's space, rigid
-    frame: Array  # the correction: removes the bind's uniform scale, and rotates the bone's axis onto Y
+    correction: Array  # removes the bind's uniform scale, and rotates the bone's axis onto Y
     length: float = 0.0
 
 
@@ -50,7 +50,7 @@ class _ParentOffsets:
 
 def shape_bones(scene: Scene, nodes: list[int], binds: Array, *, mesh_size: float) -> dict[int, Bone]:
     """A bone for each of a skeleton's `nodes`, which come parents first, from its bind in the armature's space."""
-    binds = np.clip(np.nan_to_num(binds), -LARGEST, LARGEST)
+    binds = np.clip(np.nan_to_num(binds), -MAX_MAGNITUDE, MAX_MAGNITUDE)
     heads = binds[:, :3, 3]
     scales = np.cbrt(np.linalg.det(binds[:, :3, :3]))
     scales = np.where(np.abs(scales) > 1e-12, scales, 1.0)

@@ -22,7 +22,7 @@ AXIS_ROTATIONS = transforms.affine(transforms.AXIS_ROTATIONS)
 
 
 @dataclass
-class Armature:
+class TargetArmature:
     """The armature that a file's clips go onto. A bone is an index into these lists, which have parents first."""
 
     name: str
@@ -30,21 +30,21 @@ class Armature:
     names: list[tuple[str, ...]]  # what each bone may be called in a file, the likeliest first
     parents: list[int]  # or ROOT
     rests: Array  # in the armature's space
-    frames: Array  # the corrections that an import gave the bones; otherwise the identity
+    corrections: Array  # those that an import gave the bones; otherwise the identity
 
 
 @dataclass
-class Fit:
+class BoneMapping:
     """Each bone's node. A bone's pose is `space` * its node's matrix below `armature_node` * its correction."""
 
     nodes: dict[int, int]  # by bone
     armature_node: int  # the node that stands for the armature, or ROOT
     space: Array
-    frames: Array
+    corrections: Array
     size_ratio: float = 1.0  # of the file's bones to the armature's
 
 
-def match_names(scene: Scene, armature: Armature) -> dict[int, int]:
+def match_names(scene: Scene, armature: TargetArmature) -> dict[int, int]:
     """The node for each bone that has one. Of nodes with one name, a joint comes first and a mesh last."""
     joints = _joints(scene)
     by_preference = sorted(
@@ -61,7 +61,7 @@ def match_names(scene: Scene, armature: Armature) -> dict[int, int]:
     return nodes
 
 
-def adopt_hierarchy(scene: Scene, armature: Armature, nodes: dict[int, int]) -> None:
+def adopt_hierarchy(scene: Scene, armature: TargetArmature, nodes: dict[int, int]) -> None:
     """Give a file with only tracks the armature's hierarchy. The engines too play its nodes in the bones' parents."""
     if any(node.parent != ROOT or node.mesh for node in scene.nodes):
         return
@@ -69,7 +69,7 @@ def adopt_hierarchy(scene: Scene, armature: Armature, nodes: dict[int, int]) -> 
         scene.nodes[node].parent = nodes.get(armature.parents[bone], ROOT)
 
 
-def fit_bones(scene: Scene, armature: Armature, nodes: dict[int, int]) -> Fit:
+def map_bones(scene: Scene, armature: TargetArmature, nodes: dict[int, int]) -> BoneMapping:
     """Find the space and the corrections for `nodes`, which come from `match_names` and are not empty."""
     armature_node = _find_armature_node(scene, list(nodes.values()), armature.name)
     world = np.concatenate([hierarchy.world_matrices(scene), [IDENTITY]])  # the last is ROOT's
@@ -78,7 +78,7 @@ def fit_bones(scene: Scene, armature: Armature, nodes: dict[int, int]) -> Fit:
     binds = {bone: to_armature_node @ world_binds[node] for bone, node in nodes.items() if node in world_binds}
     placed_space = transforms.inverted(armature.world) @ world[armature_node]
 
-    mapping = Fit(nodes, armature_node, space=IDENTITY, frames=armature.frames)
+    mapping = BoneMapping(nodes, armature_node, space=IDENTITY, corrections=armature.corrections)
     if not _map_by_binds(mapping, armature, binds, spaces=[placed_space, *AXIS_ROTATIONS]):
         default_poses = {bone: to_armature_node @ world[node] for bone, node in nodes.items()}
         _map_by_directions(mapping, armature, default_poses)
@@ -109,7 +109,7 @@ def _world_binds(scene: Scene, world: Array) -> dict[int, Array]:
     binds_by_skin = []
     for index, node in enumerate(scene.nodes):
         if node.skin and node.mesh:
-            slot_binds = pose.bind_placement(node, index, world) @ transforms.inverted(node.skin.inverse_binds)
+            slot_binds = pose.mesh_to_world_at_bind(node, index, world) @ transforms.inverted(node.skin.inverse_binds)
             weighted_slots = np.flatnonzero(pose.slot_weights(node.mesh))
             binds_by_skin.append({node.skin.joints[slot]: slot_binds[slot] for slot in weighted_slots})
     binds: dict[int, Array] = {}
@@ -118,7 +118,7 @@ def _world_binds(scene: Scene, world: Array) -> dict[int, Array]:
     return binds
 
 
-def _map_by_binds(mapping: Fit, armature: Armature, binds: dict[int, Array], spaces: list[Array]) -> bool:
+def _map_by_binds(mapping: BoneMapping, armature: TargetArmature, binds: dict[int, Array], spaces: list[Array]) -> bool:
     """Take the corrections from the binds, if the file was bound to these bones in one of `spaces`. True if it was."""
     if not binds:
         return False
@@ -128,21 +128,21 @@ def _map_by_binds(mapping: Fit, armature: Armature, binds: dict[int, Array], spa
     candidates = []
     for space in spaces:
         placed = space @ bind_matrices
-        frames = transforms.inverted(placed) @ armature.rests[bones]
+        corrections = transforms.inverted(placed) @ armature.rests[bones]
         heads_agree = np.abs(placed - armature.rests[bones])[:, :3, 3].max() <= SAME_PLACE * size
-        if not heads_agree or not _scale_uniformly(frames):
+        if not heads_agree or not _scale_uniformly(corrections):
             continue
-        frames[:, :3, 3] = 0
-        if transforms.close(frames, armature.frames[bones], tolerance=SAME_AXES).all():
+        corrections[:, :3, 3] = 0
+        if transforms.is_close(corrections, armature.corrections[bones], tolerance=SAME_AXES).all():
             mapping.space = space
             return True
-        candidates.append((space, frames))
+        candidates.append((space, corrections))
     if not candidates:
         return False
-    mapping.space, frames = candidates[0]
+    mapping.space, corrections = candidates[0]
     # Bones without weights have no bind, and get the same change of axes as the first bone that has one.
-    mapping.frames = frames[0] @ np.linalg.inv(armature.frames[bones[0]]) @ armature.frames
-    mapping.frames[bones] = frames
+    mapping.corrections = corrections[0] @ np.linalg.inv(armature.corrections[bones[0]]) @ armature.corrections
+    mapping.corrections[bones] = corrections
     return True
 
 
@@ -151,13 +151,13 @@ def _scale_uniformly(matrices: Array) -> bool:
     return bool((scales[:, 2] > (1 - SAME_AXES) * scales[:, 0]).all())
 
 
-def _map_by_directions(mapping: Fit, armature: Armature, default_poses: dict[int, Array]) -> None:
+def _map_by_directions(mapping: BoneMapping, armature: TargetArmature, default_poses: dict[int, Array]) -> None:
     """Find the rotation of the joints' axes from the directions to their children, which are the same in any pose."""
     children = [bone for bone in default_poses if armature.parents[bone] in default_poses]
     parents = [armature.parents[bone] for bone in children]
     in_file = np.tile(IDENTITY, (len(armature.names), 1, 1))
     in_file[list(default_poses)] = list(default_poses.values())
-    at_rest = armature.rests @ np.linalg.inv(armature.frames)
+    at_rest = armature.rests @ np.linalg.inv(armature.corrections)
     file_locals = transforms.inverted(in_file[parents]) @ in_file[children]
     rest_locals = np.linalg.inv(at_rest[parents]) @ at_rest[children]
     file_lengths = transforms.lengths(file_locals[:, :3, 3])
@@ -179,7 +179,7 @@ def _map_by_directions(mapping: Fit, armature: Armature, default_poses: dict[int
     rotation = max(AXIS_ROTATIONS, key=match)
     if direction_match(IDENTITY) > SIMILAR_COSINE or direction_match(rotation) < SIMILAR_COSINE:
         return
-    mapping.frames = rotation @ armature.frames
+    mapping.corrections = rotation @ armature.corrections
     # The armature node's axes may have been changed along with those of the joints.
     bones = list(default_poses)
     mapping.space = max(
@@ -194,7 +194,7 @@ def _rotation_match(a: Array, b: Array) -> float:
     return float(transforms.dots(axes_a, axes_b).mean())
 
 
-def keeps_axes(correction: Array) -> bool:
+def is_axis_aligned(correction: Array) -> bool:
     """Whether a correction maps axes onto axes, as `curves.change_basis` requires."""
     cells = np.abs(transforms.normalized(correction[:3, :3]))
     return bool(np.abs(cells - np.rint(cells)).max() < SAME_AXES)

@@ -26,21 +26,21 @@ EMPTIED_NODE_SUFFIX = "_rig"  # on a node with children, whose skinned mesh move
 
 
 @dataclass
-class Rig:
+class ArmaturePlan:
     """One armature to create, with its bones and the skinned nodes that it deforms."""
 
     armature_node: int  # the node that is the armature
     bones: dict[int, Bone]  # by node, parents first
     skinned: list[int]
 
-    def to_pose(self, scene: Scene, index: int) -> tuple[Array, Array]:
+    def pose_basis_change(self, scene: Scene, index: int) -> tuple[Array, Array]:
         """The matrices (left, right) for which left * node matrix * right is the bone's pose relative to rest."""
         bone = self.bones[index]
         parent = self.bones.get(scene.nodes[index].parent)
         left = np.linalg.inv(bone.rest)
         if parent:
-            left = left @ parent.rest @ np.linalg.inv(parent.frame)
-        return left, bone.frame
+            left = left @ parent.rest @ np.linalg.inv(parent.correction)
+        return left, bone.correction
 
 
 @dataclass
@@ -56,7 +56,7 @@ class _HelperBone:
     mismatch: Array  # between its joint's rest and the bind that it replaces
 
 
-def plan_rigs(scene: Scene) -> list[Rig]:
+def plan_armatures(scene: Scene) -> list[ArmaturePlan]:
     """Plan an armature for each skeleton, and restructure the scene for them.
 
     Afterwards armature nodes and bones are empty, and each skinned node is an unanimated child of its armature node.
@@ -66,7 +66,7 @@ def plan_rigs(scene: Scene) -> list[Rig]:
         return []
     bones = {bone for skeleton in skeletons for bone in skeleton.bones}
     _move_content_to_children(scene, bones)
-    remove_shear(scene, only=bones)
+    remove_shear(scene, indices=bones)
     skeletons = _with_armature_nodes(scene, find_skeletons(scene))  # anew, since the last two steps add nodes
     world = hierarchy.world_matrices(scene)
     in_armature = world.copy()  # becomes relative to the armature node, skeleton by skeleton
@@ -125,7 +125,7 @@ def _with_new_armature_node(scene: Scene, skeleton: Skeleton) -> Skeleton:
     return skeleton._replace(parent=armature_node)
 
 
-def _plan_armature(scene: Scene, skeleton: Skeleton, in_armature: Array) -> Rig:
+def _plan_armature(scene: Scene, skeleton: Skeleton, in_armature: Array) -> ArmaturePlan:
     """`in_armature` has the matrices of the skeleton's bones and skinned nodes in the armature node's space."""
     skinned = [_skinned_node(scene, index) for index in skeleton.skinned]
     binds = _place_skins(skinned, skeleton.parent, in_armature)
@@ -136,7 +136,7 @@ def _plan_armature(scene: Scene, skeleton: Skeleton, in_armature: Array) -> Rig:
     mesh_size = max([0.0, *(_mesh_size(skinned_node.node) for skinned_node in skinned)])
     bone_binds = np.array([binds[bone] for bone in skeleton.bones])
     bones = shape_bones(scene, skeleton.bones, bone_binds, mesh_size=mesh_size)
-    rig = Rig(skeleton.parent, bones, skeleton.skinned)
+    rig = ArmaturePlan(skeleton.parent, bones, skeleton.skinned)
     helpers: dict[int, list[_HelperBone]] = {}
     for skinned_node in skinned:
         _bind_to_helpers(scene, rig, skinned_node, helpers, mesh_size=mesh_size)
@@ -162,12 +162,12 @@ def _place_skins(skinned: list[_SkinnedNode], armature_node: int, in_armature: A
         node = skinned_node.node
         assert node.skin
         placement = _mesh_matrix_from_binds(node.skin, skinned_node.weighted_slots, binds)
-        if placement is None or transforms.singular(placement):
-            placement = pose.bind_placement(node, skinned_node.index, in_armature)
+        if placement is None or transforms.is_singular(placement):
+            placement = pose.mesh_to_world_at_bind(node, skinned_node.index, in_armature)
         node.parent = armature_node
         node.matrix = placement
         slot_binds = placement @ transforms.inverted(node.skin.inverse_binds)
-        is_invertible = ~transforms.singular(node.skin.inverse_binds)
+        is_invertible = ~transforms.is_singular(node.skin.inverse_binds)
         for slot in skinned_node.weighted_slots:
             if is_invertible[slot]:
                 binds.setdefault(node.skin.joints[slot], slot_binds[slot])
@@ -196,12 +196,17 @@ def _mesh_size(node: Node) -> float:
 
 
 def _bind_to_helpers(
-    scene: Scene, rig: Rig, skinned_node: _SkinnedNode, helpers: dict[int, list[_HelperBone]], *, mesh_size: float
+    scene: Scene,
+    rig: ArmaturePlan,
+    skinned_node: _SkinnedNode,
+    helpers: dict[int, list[_HelperBone]],
+    *,
+    mesh_size: float,
 ) -> None:
     """Move each slot whose bind differs from its bone's rest to a helper bone. `helpers` has those so far, by joint."""
 
     def agree(a: Array, b: Array) -> bool:
-        return bool(transforms.close(a, b, tolerance=BIND_TOLERANCE, size=mesh_size))
+        return bool(transforms.is_close(a, b, tolerance=BIND_TOLERANCE, size=mesh_size))
 
     node = skinned_node.node
     assert node.skin
@@ -210,7 +215,7 @@ def _bind_to_helpers(
     for slot in skinned_node.weighted_slots:
         joint = joints[slot]
         bone = rig.bones[joint]
-        mismatch = bone.rest @ np.linalg.inv(bone.frame) @ armature_to_joints[slot]
+        mismatch = bone.rest @ np.linalg.inv(bone.correction) @ armature_to_joints[slot]
         if agree(mismatch, np.eye(4)):
             continue
         candidates = helpers.setdefault(joint, [])
@@ -223,11 +228,11 @@ def _bind_to_helpers(
     node.skin = Skin(joints, node.skin.inverse_binds)
 
 
-def _add_helper_bone(scene: Scene, rig: Rig, joint: int, armature_to_joint: Array) -> int:
+def _add_helper_bone(scene: Scene, rig: ArmaturePlan, joint: int, armature_to_joint: Array) -> int:
     """Add a bone below `joint`, rotated so that the pose which makes up for the bind has no shear."""
     bone = rig.bones[joint]
     _, _, inner_rotation = transforms.rotation_svd(armature_to_joint[:3, :3])
     rest = transforms.affine(inner_rotation.T, bone.rest[:3, 3])
     index = scene.add(Node(f"{scene.nodes[joint].name}_bind", joint, armature_to_joint @ rest, joint=True))
-    rig.bones[index] = Bone(rest, frame=np.eye(4), length=bone.length / 2)
+    rig.bones[index] = Bone(rest, correction=np.eye(4), length=bone.length / 2)
     return index

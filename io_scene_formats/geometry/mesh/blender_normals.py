@@ -19,7 +19,7 @@ BLOCK = 16384  # vertices at a time, so that the work stays in the processor's c
 
 
 @dataclass
-class Surface:
+class MeshArrays:
     """The arrays of a Blender mesh."""
 
     positions: Array
@@ -47,7 +47,7 @@ class _Fans:
     is_single_fan: Array  # whether the vertex has just this one fan
 
 
-def fan_codes(mesh: Surface, first_corners: Array, normals: Array) -> tuple[Array, Array]:
+def encode_normals(mesh: MeshArrays, first_corners: Array, normals: Array) -> tuple[Array, Array]:
     """The encoded form (v, 2) of a unit normal at each vertex, and a mask of the vertices for which it is valid.
 
     `first_corners` has each vertex's lowest corner, which sets the direction that the second angle starts from.
@@ -119,7 +119,7 @@ def _walk_fans(adjacency: _Adjacency, block: slice, first_corners: Array, automa
     return _Fans(angle_sums / np.maximum(face_counts, 1).astype(np.float32), first_edges, is_single_fan)
 
 
-def _adjacency(mesh: Surface) -> _Adjacency:
+def _adjacency(mesh: MeshArrays) -> _Adjacency:
     # This comes first, since the memory that it frees can be reused by the other steps.
     face_counts = np.bincount(mesh.corner_vertices, minlength=len(mesh.positions))
     edge_ends = take(mesh.corner_vertices, mesh.next_corners)
@@ -131,7 +131,7 @@ def _adjacency(mesh: Surface) -> _Adjacency:
     )
 
 
-def _neighbours_in_fans(mesh: Surface, runs_upwards: Array) -> Array:
+def _neighbours_in_fans(mesh: MeshArrays, runs_upwards: Array) -> Array:
     """For each corner, the corner at the same vertex across its edge.
 
     Each edge has two sides: for the face that runs towards its higher vertex, and for the one that runs the other way.

@@ -12,11 +12,11 @@ from ..arrays import unique_rows
 @dataclass
 class Edges:
     vertices: Array = field(default_factory=lambda: np.empty((0, 2), np.int32))  # each pair once
-    of_corners: Array = field(default_factory=lambda: np.empty(0, np.int32))  # the edge to the triangle's next corner
+    corner_edges: Array = field(default_factory=lambda: np.empty(0, np.int32))  # the edge to the triangle's next corner
 
 
 @dataclass(eq=False)
-class EdgedMesh(Mesh):
+class MeshWithEdges(Mesh):
     """A mesh of non-degenerate triangles with its edges. No operation updates them, so it goes straight to Blender."""
 
     edges: Edges = field(default_factory=Edges)
@@ -32,14 +32,14 @@ def edges_of(triangles: Array) -> Edges:
 def edges_of_copies(batches: list[tuple[Mesh, int]]) -> Edges:
     """The edges of a mesh that consists of copies of other meshes, given as (mesh, number of copies) in order."""
     vertices = [Edges().vertices]
-    of_corners = [Edges().of_corners]
+    corner_edges = [Edges().corner_edges]
     vertex_count = 0
     edge_count = 0
     for mesh, count in batches:
         edges = edges_of(mesh.triangles)
         copies = np.arange(count, dtype=np.int32)[:, None]
         vertices.append((edges.vertices.ravel() + (vertex_count + copies * len(mesh.positions))).reshape(-1, 2))
-        of_corners.append((edges.of_corners + (edge_count + copies * len(edges.vertices))).ravel())
+        corner_edges.append((edges.corner_edges + (edge_count + copies * len(edges.vertices))).ravel())
         vertex_count += count * len(mesh.positions)
         edge_count += count * len(edges.vertices)
-    return Edges(np.concatenate(vertices), np.concatenate(of_corners))
+    return Edges(np.concatenate(vertices), np.concatenate(corner_edges))

@@ -7,13 +7,13 @@ import numpy as np
 from ...model.mesh import Mesh, Part
 from ...model.types import Array
 from ..arrays import group_by, take, unique_rows
-from .meshes import parts_apart
+from .meshes import separate_parts
 
 OPEN_PALETTES = 24  # looking back no further than this keeps packing linear
 NO_JOINT = -1
 
 
-def tidy_weights(joints: Array, weights: Array, count: int) -> tuple[Array, Array]:
+def normalize_weights(joints: Array, weights: Array, count: int) -> tuple[Array, Array]:
     """Weights as the model wants them: heaviest first, summing to 1, each joint once, no column that nothing uses.
 
     An entry with a joint outside 0 to count - 1, or with a weight that is not above 0, becomes (0, 0).
@@ -55,7 +55,7 @@ def limit_weights(mesh: Mesh, *, most: int) -> tuple[Mesh, int]:
         return mesh, 0
     joint_count = int(mesh.joints.max(initial=0)) + 1
     joints, weights = _heaviest(mesh.joints, mesh.weights, most=most)
-    joints, weights = tidy_weights(joints, weights, joint_count)
+    joints, weights = normalize_weights(joints, weights, joint_count)
     over_limit = (mesh.weights > 0).sum(axis=1) > most
     return replace(mesh, joints=joints, weights=weights), int(over_limit.sum())
 
@@ -66,7 +66,7 @@ def _weighted_joints(mesh: Mesh) -> Array:
     return np.where(mesh.weights > 0, mesh.joints, NO_JOINT)
 
 
-def most_joints(mesh: Mesh) -> int:
+def max_joints_per_primitive(mesh: Mesh) -> int:
     """The largest number of joints that any one primitive depends on."""
     joints = _weighted_joints(mesh)
     most = 0
@@ -81,7 +81,7 @@ def with_palettes(mesh: Mesh, *, most: int) -> Mesh:
     """The mesh with a palette of at most `most` joints on every part, and its vertices' joints as indices into it.
 
     If all joints in use fit, the parts share one palette. Otherwise parts are divided and share no vertices.
-    `most` must be at least `most_joints(mesh)`, which three times the number of weights always is.
+    `most` must be at least `max_joints_per_primitive(mesh)`. Three times the number of weights always is.
     """
     joints = _weighted_joints(mesh)
     used = np.unique(joints[joints >= 0])
@@ -89,7 +89,7 @@ def with_palettes(mesh: Mesh, *, most: int) -> Mesh:
         parts = [replace(part, palette=used) for part in mesh.parts]
         return replace(mesh, parts=parts, joints=np.searchsorted(used, joints).astype(np.int32))
     parts = _divided_parts(mesh.parts, joints, most=most)
-    separated, sizes = parts_apart(replace(mesh, joints=joints), parts)
+    separated, sizes = separate_parts(replace(mesh, joints=joints), parts)
     assert separated.joints is not None
     palette_indices = np.empty(separated.joints.shape, np.int32)
     start = 0

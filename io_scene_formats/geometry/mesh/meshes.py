@@ -57,7 +57,7 @@ def with_vertices(mesh: Mesh, vertices: Array, parts: list[Part]) -> Mesh:
     return _map_vertices(mesh, lambda array: take(array, vertices), parts)
 
 
-def renumbered(indices: Array, count: int) -> tuple[Array, Array]:
+def compact_indices(indices: Array, count: int) -> tuple[Array, Array]:
     """The vertices, out of `count`, that `indices` use, in ascending order, and `indices` renumbered for them."""
     if indices.size * 16 < count:  # a small piece of a large mesh must not cost as much as the mesh
         used, inverse = np.unique(indices, return_inverse=True)
@@ -68,9 +68,9 @@ def renumbered(indices: Array, count: int) -> tuple[Array, Array]:
     return np.flatnonzero(is_used), new_index.take(indices)
 
 
-def extracted(mesh: Mesh, parts: list[Part]) -> Mesh:
+def extract_parts(mesh: Mesh, parts: list[Part]) -> Mesh:
     """A mesh of these parts and of just the vertices that they use."""
-    used, new_indices = renumbered(_corner_vertices(parts), len(mesh.positions))
+    used, new_indices = compact_indices(_corner_vertices(parts), len(mesh.positions))
     if len(used) == len(mesh.positions):
         return replace(mesh, parts=parts)
     return with_vertices(mesh, used, _with_corner_vertices(parts, new_indices))
@@ -93,13 +93,13 @@ def _with_corner_vertices(parts: list[Part], indices: Array) -> list[Part]:
     return new_parts
 
 
-def parts_apart(mesh: Mesh, parts: list[Part]) -> tuple[Mesh, list[int]]:
+def separate_parts(mesh: Mesh, parts: list[Part]) -> tuple[Mesh, list[int]]:
     """A mesh in which each of these parts has its own consecutive vertices, and the number of vertices in each part."""
     vertices_by_part = []
     new_parts = []
     start = 0
     for part in parts:
-        used, indices = renumbered(part.indices, len(mesh.positions))
+        used, indices = compact_indices(part.indices, len(mesh.positions))
         vertices_by_part.append(used)
         new_parts.append(replace(part, indices=indices + start))
         start += len(used)
@@ -131,7 +131,7 @@ def _reversed_parts(parts: list[Part]) -> list[Part]:
     return [_reversed_part(part) for part in parts]
 
 
-def rewound(mesh: Mesh) -> Mesh:
+def with_reversed_winding(mesh: Mesh) -> Mesh:
     """The mesh with each triangle's corners in the opposite order. Normals stay."""
     return replace(mesh, parts=_reversed_parts(mesh.parts))
 
@@ -155,7 +155,7 @@ def transformed(mesh: Mesh, matrix: Array) -> Mesh:
         positions=transformed_positions(mesh.positions),
         normals=transformed_normals(mesh.normals),
         morphs=[transformed_morph(morph) for morph in mesh.morphs],
-        parts=_reversed_parts(mesh.parts) if transforms.mirrored(matrix) else mesh.parts,
+        parts=_reversed_parts(mesh.parts) if transforms.is_mirrored(matrix) else mesh.parts,
     )
 
 
@@ -174,7 +174,7 @@ def with_back_faces(mesh: Mesh, slots: set[int]) -> Mesh:
             parts.append(replace(part, indices=np.concatenate([part.indices, back_faces])))
         else:
             parts.append(part)
-    return extracted(doubled, parts)
+    return extract_parts(doubled, parts)
 
 
 def face_normals(positions: Array, triangles: Array) -> Array:
@@ -301,7 +301,7 @@ def bounds(points: Array) -> Array:
     return np.array([columns.min(axis=1), columns.max(axis=1)], float)
 
 
-def distinct_corners(corners: Array) -> Array:
+def has_distinct_corners(corners: Array) -> Array:
     """Which triangles (t, 3, k) have no two equal corners."""
     a, b, c = corners.swapaxes(0, 1)
     return rows_differ(a, b) & rows_differ(b, c) & rows_differ(c, a)

@@ -10,7 +10,7 @@ from ...model.mesh import Mesh
 from ...model.types import Array
 from .. import transforms
 from ..arrays import take
-from .weld import Welded
+from .weld import WeldedMesh
 
 SAME_VALUE = 1e-6  # for UVs and colours
 SAME_NORMAL = 1e-4
@@ -24,7 +24,7 @@ SOURCE_QUAD_BONUS = 2  # more than any cosine, so that source quads come first
 MOST_ROUNDS = 24  # each round pairs most of what is left
 
 
-def with_quads(mesh: Mesh, welded: Welded) -> Welded:
+def with_quads(mesh: Mesh, welded: WeldedMesh) -> WeldedMesh:
     """The same surface, with as many well-shaped quads as can be found."""
     corners = _possible_quads(welded.triangles)
     corners = corners[_have_no_seam(mesh, welded, corners)]
@@ -75,7 +75,7 @@ def _are_source_quads(corners: Array) -> Array:
     return (first_a % 3 == 0) & (second_a == first_a + 3)
 
 
-def _have_no_seam(mesh: Mesh, welded: Welded, corners: Array) -> Array:
+def _have_no_seam(mesh: Mesh, welded: WeldedMesh, corners: Array) -> Array:
     """Whether the triangles have one material and part, and the same values at both ends of their edge."""
     seamless = welded.slots.take(corners[:, 0] // 3) == welded.slots.take(corners[:, 3] // 3)
     vertices = welded.corners.ravel().take(corners)

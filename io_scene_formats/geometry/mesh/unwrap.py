@@ -25,7 +25,7 @@ EDGE_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
-class Layout:
+class UvLayout:
     uvs: Array  # float32 (t, 3, 2); the corners that triangles of one face share get the same
     side: int  # of the smallest image that gives every chart texels of its own
 
@@ -44,7 +44,7 @@ def suits_baking(corners: Array, uvs: Array) -> bool:
     return not uv_overlap.overlapping(uvs * OVERLAP_TEST_SIDE, OVERLAP_TEST_SIDE).any()
 
 
-def unwrap(corners: Array, faces: Array, side: int) -> Layout:
+def unwrap(corners: Array, faces: Array, side: int) -> UvLayout:
     """Lay out triangles (t, 3, 3) for an image of this side, or a larger one if they need it.
 
     `faces` has a number for each triangle; those with the same one stay together.
@@ -66,7 +66,7 @@ def unwrap(corners: Array, faces: Array, side: int) -> Layout:
         is_last_chance = repairs == MOST_REPAIRS - 1
         isolated_faces = faces[np.isin(charts, charts[overlaps])] if is_last_chance else faces[overlaps]
         groups[isolated_faces] = -1 - isolated_faces
-    return Layout((texels / side).astype(np.float32), side)
+    return UvLayout((texels / side).astype(np.float32), side)
 
 
 def _area_normals(corners: Array) -> Array:

@@ -7,12 +7,12 @@ import numpy as np
 from ...model.mesh import LINES, POINTS, TRIANGLES, Mesh
 from ...model.types import Array
 from ..arrays import take, unique_rows
-from .meshes import distinct_corners, renumbered
+from .meshes import compact_indices, has_distinct_corners
 
 NO_QUADS = np.empty((0, 4), np.int32)
 
 
-class Welded(NamedTuple):
+class WeldedMesh(NamedTuple):
     vertices: Array | None  # the mesh's vertex for each welded vertex; None if they are the same
     triangles: Array  # of welded vertices
     corners: Array  # the same triangles, of the mesh's vertices
@@ -53,14 +53,14 @@ def _flat_corners(triangles: Array, quads: Array) -> Array:
     return np.append(triangles, quads) if len(quads) else triangles.ravel()
 
 
-def weld(mesh: Mesh, *, merge: bool = True) -> Welded:
+def weld(mesh: Mesh, *, merge: bool = True) -> WeldedMesh:
     """Merge vertices that are equal in all data that Blender stores per vertex: position, weights, morphs, attributes.
 
     A triangle with two corners in one vertex is dropped. A triangle on the same vertices as another, such as a back
     face, gets vertices of its own, since Blender would delete it.
     """
     corners = mesh.triangles
-    unwelded = Welded(
+    unwelded = WeldedMesh(
         vertices=None,
         triangles=corners,
         corners=corners,
@@ -71,7 +71,7 @@ def weld(mesh: Mesh, *, merge: bool = True) -> Welded:
         point_slots=mesh.slots(POINTS),
     )
     has_loose = len(unwelded.lines) > 0 or len(unwelded.points) > 0
-    if mesh.connected and not has_loose and distinct_corners(corners[..., None]).all():
+    if mesh.connected and not has_loose and has_distinct_corners(corners[..., None]).all():
         return unwelded
     if merge and not mesh.connected:
         # Lines and points have no corners to keep a colour on.
@@ -90,7 +90,7 @@ def _vertex_values(mesh: Mesh, *, with_colors: bool) -> list[Array]:
     return [array for array in arrays if array is not None]
 
 
-def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array) -> Welded:
+def _renumbered_in_layers(unwelded: WeldedMesh, distinct: Array, merged_index: Array) -> WeldedMesh:
     """Put the primitives on the `distinct` vertices, where `merged_index` gives each vertex's index among them.
 
     Vertices are numbered in three layers: for the surface, for second copies of triangles, and for lines. Then each
@@ -100,7 +100,7 @@ def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array
     slots = unwelded.slots
     merges = len(distinct) < len(merged_index)
     triangles = merged_index.take(corners) if merges else corners
-    has_area = distinct_corners(triangles[..., None])
+    has_area = has_distinct_corners(triangles[..., None])
     if not has_area.all():
         corners = corners[has_area]
         slots = slots[has_area]
@@ -123,9 +123,9 @@ def _renumbered_in_layers(unwelded: Welded, distinct: Array, merged_index: Array
     sources = np.concatenate([np.tile(distinct, 3), corners[further_copies].ravel(), unwelded.points])
     points = np.arange(len(sources) - len(unwelded.points), len(sources), dtype=np.int32)
 
-    used, indices = renumbered(np.concatenate([triangles.ravel(), lines.ravel(), points]), len(sources))
+    used, indices = compact_indices(np.concatenate([triangles.ravel(), lines.ravel(), points]), len(sources))
     triangles, lines, points = np.split(indices, [triangles.size, triangles.size + lines.size])
-    return Welded(
+    return WeldedMesh(
         vertices=sources[used],
         triangles=triangles.reshape(-1, 3),
         corners=corners,
@@ -167,7 +167,9 @@ def _at_next_corners(values: Array, triangle_count: int) -> Array:
     return _flat_corners(next_in_triangles, next_in_quads)
 
 
-def split_edges(corner_edges: Array, triangles: Array, keys: Array, count: int, quads: Array = NO_QUADS) -> Array:
+def discontinuous_edges(
+    corner_edges: Array, triangles: Array, keys: Array, count: int, quads: Array = NO_QUADS
+) -> Array:
     """A mask of the `count` edges whose faces have different `keys` at one end. `keys` has an integer per corner."""
     keys = keys.ravel()
     next_keys = _at_next_corners(keys, len(triangles))

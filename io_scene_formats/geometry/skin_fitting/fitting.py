@@ -31,7 +31,7 @@ KEY_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Limits:
+class BoneLimits:
     bones: int  # that may be added to one mesh
     weights: int  # on one vertex
     palette: int  # the joints of one draw call
@@ -48,7 +48,7 @@ def fit_bones(
     scene: Scene,
     index: int,
     animations: list[VertexAnimation],
-    limits: Limits,
+    limits: BoneLimits,
     *,
     tolerance: float,
     progress: Progress = lambda share: None,
@@ -103,7 +103,7 @@ def fit_bones(
     return FitResult(bone_count, worst, rms)
 
 
-def _skinned_mesh(node: Node, index: int, limits: Limits) -> tuple[Mesh, Skin]:
+def _skinned_mesh(node: Node, index: int, limits: BoneLimits) -> tuple[Mesh, Skin]:
     """The mesh with as many weight columns as a vertex may have, and its skin. Unweighted vertices bind to the node."""
     assert node.mesh
     most = max(min(limits.weights, limits.palette // 3), 1)  # so that any triangle fits into a palette
@@ -210,7 +210,7 @@ def _add_to_scene(
         parent = skinning.parents[bone]
         bind = welded.inverse_binds[parent]
         centre = np.average(welded.positions, axis=0, weights=dense[:, joint_count + bone])
-        rest = transforms.translations(bind[:3, :3] @ centre + bind[:3, 3])
+        rest = transforms.translation_matrices(bind[:3, :3] @ centre + bind[:3, 3])
         default_matrix = skinning.motion[bone, 0] @ rest
         name = f"{node.name}_fit{len(joints) - len(old_skin.joints)}"
         new_slots[joint_count + bone] = add_joint(
@@ -221,12 +221,14 @@ def _add_to_scene(
             matrices = clip_skinning.motion[bone] @ rest
             if (
                 animation.clip
-                and not transforms.close(matrices, default_matrix, tolerance=KEY_TOLERANCE, size=size).all()
+                and not transforms.is_close(matrices, default_matrix, tolerance=KEY_TOLERANCE, size=size).all()
             ):
                 animation.clip.nodes.append(_reduced_track(joints[-1], animation.times, matrices, size))
 
     weights = skinning.weights.rows(welded.point_of_vertex)
-    vertex_joints, vertex_weights = joint_palettes.tidy_weights(new_slots[weights.slots], weights.values, len(joints))
+    vertex_joints, vertex_weights = joint_palettes.normalize_weights(
+        new_slots[weights.slots], weights.values, len(joints)
+    )
     node.mesh = replace(mesh, joints=vertex_joints, weights=vertex_weights)
     node.skin = Skin(joints, np.array(inverse_binds))
     return len(joints) - len(old_skin.joints)

@@ -53,7 +53,7 @@ def morph_animation(scene: Scene, index: int, clip: Clip | None) -> VertexAnimat
     assert node.mesh
     times = _sampling_times(scene, index, clip) if clip else np.zeros(1)
     joints = node.skin.joints if node.skin else []
-    worlds = pose.worlds_over_time(scene, clip, times, [index, *joints])
+    worlds = pose.sample_world_matrices(scene, clip, times, [index, *joints])
     positions = np.empty((len(times), len(node.mesh.positions), 3), np.float32)
     for frame, weights in enumerate(pose.morph_weights(scene, index, clip, times)):
         shape = pose.morphed(node.mesh, weights)
@@ -70,7 +70,7 @@ def _sampling_times(scene: Scene, index: int, clip: Clip) -> Array:
     duration = clip.duration or clip.last_key()
     frame_count = min(int(duration * scene.fps), MOST_ADDED_FRAMES)
     frames = np.linspace(0, duration, frame_count + 1)
-    keys = curves.spanning(curves.merged_times(key_times), duration)
+    keys = curves.times_within_clip(curves.merged_times(key_times), duration)
     # Bones move in arcs between keys, where morphs move straight. Keys that are close together need nothing between.
     following = np.searchsorted(keys, frames).clip(1, max(len(keys) - 1, 1))
     is_in_long_gap = np.diff(keys, append=keys[-1])[following - 1] > 1.5 / scene.fps
@@ -117,7 +117,9 @@ def targets_of(
 ) -> Targets:
     """The frames of the animations in which added bones are `free` to move, then of those where they are `resting`."""
     animations = [*free, *resting]
-    worlds = [pose.worlds_over_time(scene, animation.clip, animation.times, welded.joints) for animation in animations]
+    worlds = [
+        pose.sample_world_matrices(scene, animation.clip, animation.times, welded.joints) for animation in animations
+    ]
     joint_worlds = np.concatenate(worlds, axis=1)
     frames = [positions for animation in animations for positions in animation.positions]
     rest = np.zeros((len(welded.positions), 2, 4))

@@ -27,9 +27,9 @@ def bake_skins(scene: Scene) -> None:
     for index, node in skinned:
         assert node.mesh and node.skin
         world_mesh = pose.skinned(node.mesh, node.skin, world, world[index])
-        if transforms.mirrored(pose.placement(node, index, world)):
-            world_mesh = meshes.rewound(world_mesh)
-        if transforms.singular(world[index]):  # the node would flatten any mesh that it held
+        if transforms.is_mirrored(pose.mesh_to_world(node, index, world)):
+            world_mesh = meshes.with_reversed_winding(world_mesh)
+        if transforms.is_singular(world[index]):  # the node would flatten any mesh that it held
             scene.add(replace(node, parent=ROOT, matrix=np.eye(4), mesh=world_mesh, skin=None))
             node.mesh = None
         else:

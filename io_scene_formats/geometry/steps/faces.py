@@ -17,7 +17,7 @@ def keep_triangles(scene: Scene, report: Report, label: str) -> None:
         left_out = sum(len(part.indices) for part in mesh.parts if part.kind != TRIANGLES)
         report.warn(f"{label} has no lines or points, so loose edges and vertices were left out", mesh.name, left_out)
         parts = [part for part in mesh.parts if part.kind == TRIANGLES and len(part.indices)]
-        return mesh if len(parts) == len(mesh.parts) else meshes.extracted(mesh, parts)
+        return mesh if len(parts) == len(mesh.parts) else meshes.extract_parts(mesh, parts)
 
     replace_meshes(scene.nodes, triangles_only)
     for node in scene.nodes:

@@ -16,17 +16,17 @@ from .remap import replace_meshes
 SHORTEST_FLIP = 1e-4  # seconds; axes that pass 0 together do so only nearly
 
 
-def rewind_mirrored(scene: Scene) -> None:
+def reverse_mirrored_winding(scene: Scene) -> None:
     """Reverse the triangles of mirrored meshes, so that the engine shows their outside."""
-    replace_meshes(_mirrored_nodes(scene), lambda mesh: meshes.rewound(meshes.with_normals(mesh)))
+    replace_meshes(_mirrored_nodes(scene), lambda mesh: meshes.with_reversed_winding(meshes.with_normals(mesh)))
 
 
-def restore_mirrored(scene: Scene) -> None:
-    """For readers: undo `rewind_mirrored`, unless the normals show that the file's writer did no such thing."""
+def restore_mirrored_winding(scene: Scene) -> None:
+    """For readers: undo `reverse_mirrored_winding`, unless the normals show that the writer did no such thing."""
 
     def restored(mesh: Mesh) -> Mesh:
         was_rewound = mesh.normals is None or meshes.normals_oppose_winding(mesh)
-        return meshes.rewound(mesh) if was_rewound else mesh
+        return meshes.with_reversed_winding(mesh) if was_rewound else mesh
 
     replace_meshes(_mirrored_nodes(scene), restored)
 
@@ -34,12 +34,12 @@ def restore_mirrored(scene: Scene) -> None:
 def _mirrored_nodes(scene: Scene) -> list[Node]:
     """The nodes whose mesh has a mirroring world matrix."""
     local = hierarchy.local_matrices(scene)
-    if not transforms.mirrored(local).any() and not any(node.skin for node in scene.nodes):
+    if not transforms.is_mirrored(local).any() and not any(node.skin for node in scene.nodes):
         return []
     world = hierarchy.world_matrices(scene, local)
     mesh_nodes = [index for index, node in enumerate(scene.nodes) if node.mesh]
-    to_world = np.array([pose.placement(scene.nodes[index], index, world) for index in mesh_nodes])
-    mirrored = transforms.mirrored(to_world.reshape(-1, 4, 4))
+    to_world = np.array([pose.mesh_to_world(scene.nodes[index], index, world) for index in mesh_nodes])
+    mirrored = transforms.is_mirrored(to_world.reshape(-1, 4, 4))
     return [scene.nodes[index] for index in compress(mesh_nodes, mirrored)]
 
 
@@ -47,10 +47,10 @@ def flipped_by_clips(scene: Scene) -> set[int]:
     """The nodes whose world matrix some clip mirrors, or takes out of the mirror that it has in the default pose."""
     if not scene.clips:
         return set()
-    mirrored_by_default = transforms.mirrored(hierarchy.local_matrices(scene))
+    mirrored_by_default = transforms.is_mirrored(hierarchy.local_matrices(scene))
     flipped: set[int] = set()
     for clip in scene.clips:
-        scales = curve_batches.of_curves([track.scale for track in clip.nodes], width=3)
+        scales = curve_batches.from_curves([track.scale for track in clip.nodes], width=3)
         if not mirrored_by_default.any() and not (scales.values < 0).any():
             continue
         tracks = [track for track in clip.nodes if mirrored_by_default[track.node] or track.scale.values.min() < 0]

@@ -9,22 +9,22 @@ from .. import hierarchy, transforms
 from ..mesh import meshes
 
 
-def remove_shear(scene: Scene, only: set[int] | None = None) -> None:
+def remove_shear(scene: Scene, indices: set[int] | None = None) -> None:
     """Remove shear from the local matrices of all nodes, or of a given set, without moving anything in the world.
 
     A static leaf gets its shear applied to a copy of its mesh. Any other node gets a new parent that holds the scale.
     """
-    depended_on = hierarchy.depended_on(scene)
+    depended_on = hierarchy.parents_and_joints(scene)
     animated = hierarchy.animated_nodes(scene)
-    sheared = transforms.sheared(hierarchy.local_matrices(scene))
+    sheared = transforms.is_sheared(hierarchy.local_matrices(scene))
     for index in np.flatnonzero(sheared).tolist():
-        if only is not None and index not in only:
+        if indices is not None and index not in indices:
             continue
         node = scene.nodes[index]
         unsheared = transforms.compose(*transforms.decompose(node.matrix))
         if index in animated:  # a new parent would move its tracks, which have no shear
             node.matrix = unsheared
-        elif node.mesh and not node.skin and index not in depended_on and not transforms.singular(unsheared):
+        elif node.mesh and not node.skin and index not in depended_on and not transforms.is_singular(unsheared):
             shear = transforms.inverted(unsheared) @ node.matrix
             node.mesh = meshes.transformed(node.mesh, shear)
             node.matrix = unsheared

@@ -14,21 +14,21 @@ from ...model.types import Array, Values
 from .. import hierarchy, transforms
 from .remap import replace_meshes
 
-LARGEST = 1e18  # its square still fits a float32
+MAX_MAGNITUDE = 1e18  # its square still fits a float32
 BROKEN_TRANSFORMS = "Transforms with NaN or infinite values were reset"
 
 Item = TypeVar("Item", Material, Light, Camera)
 
 
-def usable(values: Array) -> bool:
+def all_in_range(values: Array) -> bool:
     """Whether no value is NaN, infinite or too large."""
-    return not values.size or bool(values.min() > -LARGEST and values.max() < LARGEST)
+    return not values.size or bool(values.min() > -MAX_MAGNITUDE and values.max() < MAX_MAGNITUDE)
 
 
 def repair(scene: Scene, report: Report) -> None:
     """Replace each NaN, infinite or huge number, with a warning. The scene's nodes and clips change in place."""
     replace_meshes(scene.nodes, lambda mesh: _repaired_mesh(mesh, report))
-    is_broken = unusable_matrices(hierarchy.local_matrices(scene))
+    is_broken = out_of_range_matrices(hierarchy.local_matrices(scene))
     for index in np.flatnonzero(is_broken):
         report.warn(BROKEN_TRANSFORMS, scene.nodes[index].name)
         scene.nodes[index].matrix = np.eye(4)
@@ -37,7 +37,7 @@ def repair(scene: Scene, report: Report) -> None:
         _repair_content(node, report)
     for clip in scene.clips:
         all_values = [curve.values for curve in clip.curves()]
-        if not usable(np.concatenate([(), *all_values], axis=None)):
+        if not all_in_range(np.concatenate([(), *all_values], axis=None)):
             report.warn("Keys with NaN or infinite values were reset", clip.name)
             _repair_clip(clip)
 
@@ -59,7 +59,7 @@ def _repair_content(node: Node, report: Report) -> None:
     if node.camera:
         node.camera = _repaired_fields(node.camera, node.name, report)
     if node.skin:
-        is_broken = unusable_matrices(node.skin.inverse_binds)
+        is_broken = out_of_range_matrices(node.skin.inverse_binds)
         if is_broken.any():
             report.warn(BROKEN_TRANSFORMS, node.name)
             inverse_binds = np.where(is_broken[:, None, None], np.eye(4), node.skin.inverse_binds)
@@ -67,10 +67,10 @@ def _repair_content(node: Node, report: Report) -> None:
 
 
 def _out_of_range(values: Array) -> Array:
-    return ~(np.abs(values) < LARGEST)  # not `>=`, which is false for NaN
+    return ~(np.abs(values) < MAX_MAGNITUDE)  # not `>=`, which is false for NaN
 
 
-def unusable_matrices(matrices: Array) -> Array:
+def out_of_range_matrices(matrices: Array) -> Array:
     return _out_of_range(np.abs(matrices).max(axis=(-1, -2)))
 
 
@@ -81,7 +81,7 @@ def _zeroed(values: Array) -> Array:
 def _repaired_mesh(mesh: Mesh, report: Report) -> Mesh:
     def fixed(values: Array, label: str) -> Array:
         values = np.asarray(values, np.float32)
-        if usable(values):
+        if all_in_range(values):
             return values
         report.warn(f"NaN or infinite {label} were set to 0", mesh.name, int(_out_of_range(values).sum()))
         return _zeroed(values)
@@ -118,9 +118,9 @@ def _repaired_fields(item: Item, name: str, report: Report) -> Item:
 
 def _is_setting_in_range(value: object) -> bool:
     if isinstance(value, float):
-        return abs(value) < LARGEST
+        return abs(value) < MAX_MAGNITUDE
     if isinstance(value, tuple):
-        return all(abs(number) < LARGEST for number in value)
+        return all(abs(number) < MAX_MAGNITUDE for number in value)
     return True
 
 

@@ -20,7 +20,7 @@ def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report) -> N
     def limited(mesh: Mesh) -> Mesh:
         most = weights
         reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
-        while TRIANGLES * most > joints and joint_palettes.most_joints(reduced) > joints:
+        while TRIANGLES * most > joints and joint_palettes.max_joints_per_primitive(reduced) > joints:
             most -= 1
             reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
         advice = "max_weights (Max Weights) keeps more" if most == weights else "a part can have no more bones"
@@ -47,7 +47,7 @@ def bind_loose_vertices(scene: Scene) -> None:
         parent_world = np.eye(4) if parent == ROOT else world[parent]
         is_fixed_to_parent = node.parent == parent and index not in animated
         both_are_static = index not in moving and parent not in moving
-        if not (is_fixed_to_parent or both_are_static) or transforms.singular(parent_world):
+        if not (is_fixed_to_parent or both_are_static) or transforms.is_singular(parent_world):
             parent = index
             parent_world = world[index]
         joint = scene.add(Node(f"{node.name}_static", parent, joint=True))

@@ -64,7 +64,7 @@ def arranged_position(uv_set: int, *, first_set: int) -> int:
 def _arranged(mesh: Mesh, sources_by_part: tuple[UvSources, ...]) -> Mesh:
     if not mesh.uvs or all(_are_in_place(sources, len(mesh.uvs)) for sources in sources_by_part):
         return mesh
-    separated, sizes = meshes.parts_apart(mesh, mesh.parts)
+    separated, sizes = meshes.separate_parts(mesh, mesh.parts)
     set_count = max(len(mesh.uvs), *map(len, sources_by_part))
     sets_by_part = []
     for sources, size, end in zip(sources_by_part, sizes, np.cumsum(sizes), strict=True):

@@ -16,7 +16,7 @@ from ...model.types import Array
 from .. import transforms
 from ..arrays import take
 from ..mesh import meshes
-from ..pose import Query
+from ..pose import PoseQuery
 from .posed_vertices import Pose, PosedMeshes, WrittenScene, evaluate_poses
 
 MOST_SEARCHES = 12  # of the whole mesh, for each tag
@@ -39,7 +39,7 @@ class ClipTime:
 class VertexSample:
     """The world positions of some of an object's vertices at one time."""
 
-    moment: ClipTime
+    clip_time: ClipTime
     vertices: Array  # their numbers, which need only mean the same vertex in most samples
     points: Array
     bounds: Array | None = None  # (2, 3) of all its vertices, if it may have lost some since the default pose
@@ -48,7 +48,7 @@ class VertexSample:
 
 @dataclass(frozen=True)
 class ClipDeviation:
-    moment: ClipTime
+    clip_time: ClipTime
     distance: float
 
 
@@ -56,17 +56,19 @@ class ClipDeviation:
 class Deviation:
     """How far one object is from its samples. Within the tolerance, a distance is only an upper bound."""
 
-    still: float = 0.0  # in the default pose
+    default_pose: float = 0.0
     worst: ClipDeviation | None = None  # over all samples in clips
     wrong_clips: list[Clip] = field(default_factory=list)  # the clips in which it exceeds the tolerance
     outside_clips: float = 0.0  # how far it moves by itself, with no clip playing
 
     @property
     def distance(self) -> float:
-        return max(self.still, self.worst.distance if self.worst else 0.0, self.outside_clips)
+        return max(self.default_pose, self.worst.distance if self.worst else 0.0, self.outside_clips)
 
 
-def measure(written: WrittenScene, samples: dict[int, list[VertexSample]], *, tolerance: float) -> dict[int, Deviation]:
+def measure_deviations(
+    written: WrittenScene, samples: dict[int, list[VertexSample]], *, tolerance: float
+) -> dict[int, Deviation]:
     """The deviation for each tag. A tag's first sample must be of the default pose."""
     meshes_by_tag = {
         tag: PosedMeshes(written.scene, written.nodes_by_tag[tag]) for tag in samples if tag in written.nodes_by_tag
@@ -92,12 +94,12 @@ def _poses(
     meshes_by_clip: dict[Clip | None, dict[PosedMeshes, None]] = {}
     for tag, posed_meshes in meshes_by_tag.items():
         for sample in samples[tag]:
-            times_by_clip.setdefault(sample.moment.clip, set()).add(sample.moment.time)
-            meshes_by_clip.setdefault(sample.moment.clip, {})[posed_meshes] = None
+            times_by_clip.setdefault(sample.clip_time.clip, set()).add(sample.clip_time.time)
+            meshes_by_clip.setdefault(sample.clip_time.clip, {})[posed_meshes] = None
     queries = []
     for clip, times in times_by_clip.items():
         nodes = dict.fromkeys(index for posed_meshes in meshes_by_clip[clip] for index in posed_meshes.needed_nodes)
-        queries.append(Query(clip, np.array(sorted(times)), list(nodes)))
+        queries.append(PoseQuery(clip, np.array(sorted(times)), list(nodes)))
     return {
         ClipTime(query.clip, pose.time): pose
         for query, own_poses in zip(queries, evaluate_poses(written, queries), strict=True)
@@ -108,12 +110,12 @@ def _poses(
 def _summary(distances: dict[VertexSample, float], tolerance: float) -> Deviation:
     deviation = Deviation()
     for sample, distance in distances.items():
-        clip = sample.moment.clip
+        clip = sample.clip_time.clip
         if clip is None:
-            deviation.still = distance
+            deviation.default_pose = distance
             continue
         if deviation.worst is None or distance > deviation.worst.distance:
-            deviation.worst = ClipDeviation(sample.moment, distance)
+            deviation.worst = ClipDeviation(sample.clip_time, distance)
         if distance > tolerance and clip not in deviation.wrong_clips:
             deviation.wrong_clips.append(clip)
     return deviation
@@ -149,10 +151,10 @@ class _Comparison:
             ]
             if not doubtful:
                 break
-            sample = max(doubtful, key=lambda sample: (sample.moment.clip is None, upper_bounds[sample]))
+            sample = max(doubtful, key=lambda sample: (sample.clip_time.clip is None, upper_bounds[sample]))
             old_matches = self._matches.copy()
             searched[sample] = self._search(sample)
-            if searched[sample] > self._tolerance and sample.moment.clip:
+            if searched[sample] > self._tolerance and sample.clip_time.clip:
                 errors_in_clips.append(searched[sample])
             if searched[sample] <= self._tolerance and not np.array_equal(old_matches, self._matches):
                 upper_bounds |= self._upper_bounds(doubtful)
@@ -168,7 +170,7 @@ class _Comparison:
     def _match_distances(self, samples: list[VertexSample]) -> Array:
         """The distance (samples, points) from each point to its match. The samples must be of the same vertices."""
         matches = self._matches[self._rows(samples[0])]
-        positions = self._meshes.positions(matches, [self._poses[sample.moment] for sample in samples])
+        positions = self._meshes.positions(matches, [self._poses[sample.clip_time] for sample in samples])
         points = np.array([sample.points for sample in samples])
         return np.fmax(transforms.lengths(positions - points), 0)  # which makes NaN 0
 
@@ -187,7 +189,7 @@ class _Comparison:
     def _search(self, sample: VertexSample) -> float:
         """The sample's distance, from posing all vertices. If it is within the tolerance, the matches are corrected."""
         vertices = self._meshes.face_vertices()
-        file_points = np.nan_to_num(self._meshes.positions(vertices, [self._poses[sample.moment]])[0])
+        file_points = np.nan_to_num(self._meshes.positions(vertices, [self._poses[sample.clip_time]])[0])
         if not len(sample.points):
             return diagonal(file_points)
         [distances] = self._match_distances([sample])

@@ -40,11 +40,11 @@ class Pose:
     worlds: dict[int, Array]  # by node, in the axes of the original scene
 
 
-def evaluate_poses(written: WrittenScene, queries: list[pose.Query]) -> list[list[Pose]]:
+def evaluate_poses(written: WrittenScene, queries: list[pose.PoseQuery]) -> list[list[Pose]]:
     """A pose for each time of each query. Queries name original clips; an unwritten one gives the default pose."""
     queries = [replace(query, clip=written.clips.get(query.clip) if query.clip else None) for query in queries]
     poses_by_query = []
-    for query, worlds in zip(queries, pose.worlds_of_queries(written.scene, queries), strict=True):
+    for query, worlds in zip(queries, pose.sample_queries(written.scene, queries), strict=True):
         worlds_by_time = (written.from_file @ worlds).swapaxes(0, 1)
         poses_by_query.append(
             [

@@ -9,7 +9,7 @@ from io_scene_formats.blender.convert.metadata.axes import axes_of
 from io_scene_formats.cli.jobs import Job
 from io_scene_formats.cli.worker import run_job
 
-from ...helpers import EXAMPLES, assert_same_surface, corners, read, saved
+from ...helpers import EXAMPLES, assert_same_surface, read, save_file, world_triangles
 from ..tools import bpy, collection, key, link, rig, shown, wedge
 
 FOREIGN = ["blend", "glb", "fbx", "usdc", "obj"]
@@ -81,7 +81,7 @@ def test_a_foreign_input_is_scaled_and_turned_in_the_data(tmp_path, extension):
     scene = read(tmp_path / "a.g3db")
     assert len(scene.nodes) == len(read(tmp_path / "plain.g3db").nodes)
     for frame, pose in zip(FRAMES, poses, strict=False):
-        assert_same_surface(corners(scene, next(iter(scene.clips), None), frame / RATE), 2 * turned(pose), 1e-3)
+        assert_same_surface(world_triangles(scene, next(iter(scene.clips), None), frame / RATE), 2 * turned(pose), 1e-3)
 
 
 @pytest.mark.parametrize("source_extension", ["g3db", "blend"])
@@ -110,7 +110,7 @@ def test_the_same_axes_on_both_sides_undo_each_other(tmp_path, extension):
 
 
 def test_an_obj_file_has_the_numbers_that_were_asked_for(tmp_path):
-    source = saved(tmp_path / "a.obj", "v 1 2 3\nv 0 0 0\nv 1 0 0\nf 1 2 3\n")
+    source = save_file(tmp_path / "a.obj", "v 1 2 3\nv 0 0 0\nv 1 0 0\nf 1 2 3\n")
     converted(source, tmp_path / "b.obj", {"up_axis": "Z", "scale": 2.0}, {"up_axis": "X", "forward_axis": "-Y"})
     first_vertex = next(line for line in (tmp_path / "b.obj").read_text().splitlines() if line.startswith("v "))
     assert [float(word) for word in first_vertex.split()[1:]] == pytest.approx([6, -4, 2], abs=1e-5)
@@ -152,7 +152,7 @@ def test_what_does_not_follow_a_new_parent_is_warned_of(tmp_path):
     ],
 )
 def test_the_axes_that_a_text_file_declares(tmp_path, name, text, axes):
-    assert axes_of(saved(tmp_path / name, text)) == axes
+    assert axes_of(save_file(tmp_path / name, text)) == axes
 
 
 @pytest.mark.parametrize(("extension", "fps", "base"), [("usda", 60, 1), ("usdc", 60, 1), ("usdz", 30, 1.001)])
@@ -168,7 +168,9 @@ def test_usd_plays_at_its_own_rate(tmp_path, extension, fps, base):
 
 @pytest.mark.parametrize("content", [b"PK junk", b"PXR-USDC" + bytes(8) + b"\xff" * 8, b"PXR-USDC"])
 def test_axes_that_cannot_be_read_are_an_error(tmp_path, content):
-    job = Job(str(saved(tmp_path / "a.usd", content)), str(tmp_path / "a.g3db"), {"up_axis": "Z"}, through_blender=True)
+    job = Job(
+        str(save_file(tmp_path / "a.usd", content)), str(tmp_path / "a.g3db"), {"up_axis": "Z"}, through_blender=True
+    )
     assert "a.usd: the axes that it declares cannot be read" in run_job(job).error
 
 

@@ -11,14 +11,14 @@ from ...formats.g3d import files as g3d_files
 from ...helpers import (
     EXAMPLES,
     assert_same_surface,
-    corners,
+    axis_rotation,
+    check_problems,
     one_node,
-    placed,
-    problems,
     read,
-    saved,
+    save_file,
     track,
-    turn,
+    trs_matrix,
+    world_triangles,
     write,
 )
 from ...strategies import make_scene
@@ -35,7 +35,7 @@ def in_file(path, clip, seconds):
     if path.suffix == ".g3dj":
         return g3d_files.z_up(g3d_files.triangles(json.loads(path.read_text()), clip, 1000 * seconds))
     scene = read(path)
-    return corners(scene, next(found for found in scene.clips if found.name == clip), seconds)
+    return world_triangles(scene, next(found for found in scene.clips if found.name == clip), seconds)
 
 
 def assert_plays_alike(path, clip, frames, start=1, tolerance=2e-4, **options):
@@ -165,7 +165,7 @@ def test_an_export_leaves_actions_and_unkeyed_poses_alone(tmp_path):
     bpy.context.scene.frame_set(4, subframe=0.5)
     armature.pose.bones["b0"].location.z = 5
     before = shown()
-    assert_same_surface(corners(read(export(tmp_path / "a.g3db"))), before)
+    assert_same_surface(world_triangles(read(export(tmp_path / "a.g3db"))), before)
     np.testing.assert_array_equal(shown(), before)
     assert (armature.animation_data.action, armature.animation_data.use_nla, bpy.context.scene.frame_current_final) == (
         action,
@@ -202,18 +202,18 @@ def test_the_shape_keys_of_several_objects_play_together_and_keep_their_actions(
     np.testing.assert_array_equal(shown(), before)
     assert [keys.animation_data.action.name for keys in bpy.data.shape_keys] == ["Bulge0", "Bulge1", "Bulge2"]
     for frame in (1, 3, 6):
-        assert_same_surface(corners(scene, scene.clips[0], (frame - 1) / 24), shown(frame))
+        assert_same_surface(world_triangles(scene, scene.clips[0], (frame - 1) / 24), shown(frame))
 
 
 def test_a_dgl3_clip_comes_back_with_its_own_rates(tmp_path):
     mesh = dgl3_files.mesh(skeleton=dgl3_files.skeleton(fps=7), morphs=dgl3_files.morphs())
-    load(saved(tmp_path / "a.dgl3", dgl3_files.file([mesh], [dgl3_files.entity()])))
+    load(save_file(tmp_path / "a.dgl3", dgl3_files.file([mesh], [dgl3_files.entity()])))
     scene = read(export(tmp_path / "b.dgl3"))
     assert ([clip.name for clip in scene.clips], scene.meshes()[0].extras["dgl3"]) == (
         ["bend"],
         {"id": 0, "skeleton_fps": 7, "morph_fps": 4},
     )
-    np.testing.assert_allclose(corners(scene)[0], [[0, 0, 0], [1, 0, 0], [0, 0, 1]], atol=1e-6)
+    np.testing.assert_allclose(world_triangles(scene)[0], [[0, 0, 0], [1, 0, 0], [0, 0, 1]], atol=1e-6)
 
 
 def test_clips_become_actions_on_muted_tracks():
@@ -233,13 +233,18 @@ def test_clips_become_actions_on_muted_tracks():
 
 @pytest.mark.parametrize("extension", [".g3dj", ".a3d"])
 def test_uneven_keys_wide_turns_and_the_files_own_pose_survive(tmp_path, extension):
-    scene, times = one_node(matrix=placed((9, 0, 0))), [0, 0.137, 0.9]
+    scene, times = one_node(matrix=trs_matrix((9, 0, 0))), [0, 0.137, 0.9]
     scene.clips = [
-        Clip("c" * 80, 0.9, [track(0, times, np.eye(3), [turn(2, 0), turn(2, 160), turn(0, 100)])], extras={"g3d": {}})
+        Clip(
+            "c" * 80,
+            0.9,
+            [track(0, times, np.eye(3), [axis_rotation(2, 0), axis_rotation(2, 160), axis_rotation(0, 100)])],
+            extras={"g3d": {}},
+        )
     ]
     write(scene, path := tmp_path / f"a{extension}")
     load(path)
-    assert_same_surface(shown(24 * 0.3), corners(scene, scene.clips[0], 0.3), 3e-3)
+    assert_same_surface(shown(24 * 0.3), world_triangles(scene, scene.clips[0], 0.3), 3e-3)
     got = read(export(path))
     np.testing.assert_allclose(got.clips[0].nodes[0].translation.times, times, atol=1e-6)
     assert (got.clips[0].name, got.nodes[0].matrix[0, 3]) == ("c" * 80, 9)
@@ -254,15 +259,15 @@ def test_generated_rigs_move_in_blender_as_in_the_model(tmp_path, extension, see
         node.visible = True
     write(scene, path := tmp_path / f"a{extension}")
     load(path, import_animations=False)
-    assert_same_surface(shown(), corners(scene), 1e-3)
+    assert_same_surface(shown(), world_triangles(scene), 1e-3)
     for clip in read(path).clips:
         original = next(other for other in scene.clips if other.name == clip.name)
         load(path, active_clip=clip.name)
-        assert_same_surface(shown(6), corners(scene, original, 0.25), 1e-3)
+        assert_same_surface(shown(6), world_triangles(scene, original, 0.25), 1e-3)
         again = read(export(tmp_path / f"b{extension}"))
         assert_same_surface(
-            corners(again, next(c for c in again.clips if c.name == clip.name), 0.25),
-            corners(scene, original, 0.25),
+            world_triangles(again, next(c for c in again.clips if c.name == clip.name), 0.25),
+            world_triangles(scene, original, 0.25),
             1e-3,
         )
 
@@ -275,7 +280,7 @@ def test_60_bones_with_ik_fit_libgdx(tmp_path):
     wanted = {frame: shown(frame) for frame in (1, 6, 12)}
     tree = json.loads((path := export(tmp_path / "a.g3dj")).read_text())
     sizes = [len(part["bones"]) for node, _ in g3d_files.walk(tree) for part in node.get("parts", ())]
-    assert (max(sizes), len(sizes) > 4, problems(path)) == (12, True, "")
+    assert (max(sizes), len(sizes) > 4, check_problems(path)) == (12, True, "")
     for frame, triangles in wanted.items():
         got = g3d_files.z_up(g3d_files.triangles(tree, "Reach", (frame - 1) * 1000 / 24))
         nearest = np.linalg.norm(got.mean(1)[:, None] - triangles.mean(1), axis=2).min(1)

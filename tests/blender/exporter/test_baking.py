@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from io_scene_formats.formats.images import png
 from io_scene_formats.geometry.pose import world_meshes
 from io_scene_formats.model.material import Role
 
-from ...helpers import read
+from ...helpers import decode_png, read
 from ..shading_tools import BLUE, RED, Tree, assert_same_look, change_uvs, picture, rendered, sheet, texture_files
 from ..tools import block_names, bpy, collection, export, key, link, load, printed, rig
 
@@ -200,7 +199,7 @@ def test_a_plain_texture_beside_a_baked_one_stays_byte_for_byte(tmp_path):
     tree.set(Roughness=tree.add("SeparateXYZ", tree.coordinates("Generated")))
     textures = read(export(tmp_path / "out" / "a.a3d", bake_size=64)).materials()[0].textures
     assert textures[Role.BASE_COLOR].image.source.read_bytes() == (tmp_path / "a.png").read_bytes()
-    glossiness = png.decode(textures[Role.GLOSSINESS].image.source.read_bytes())[0, :, 0]
+    glossiness = decode_png(textures[Role.GLOSSINESS].image.source.read_bytes())[0, :, 0]
     np.testing.assert_allclose(glossiness / 255, 1 - (np.arange(64) + 0.5) / 64, atol=0.01)
 
 
@@ -226,7 +225,7 @@ def test_smooth_results_are_small_and_none_is_larger_than_the_bake_size(tmp_path
         tree = Tree(sheet(uvs=False), name)
         tree.set(Base_Color=tree.waves(None, scale))
     export(tmp_path / "a.g3db", bake_size=200)
-    sides = [len(png.decode((tmp_path / f"{name}_base_color.png").read_bytes())) for name in ("Smooth", "Fine")]
+    sides = [len(decode_png((tmp_path / f"{name}_base_color.png").read_bytes())) for name in ("Smooth", "Fine")]
     assert sides[0] <= 32 and sides[1] == 128
 
 

@@ -58,7 +58,7 @@ def assert_plays_as_blender(scene, clip_name, frames=range(END + 1), start=0):
     for frame in frames:
         expected = worlds_in_blender(frame)
         nodes = [names.index(name) for name in expected if name in names]
-        actual = pose.worlds_over_time(scene, clip, np.array([(frame - start) / FPS]), nodes)[:, 0]
+        actual = pose.sample_world_matrices(scene, clip, np.array([(frame - start) / FPS]), nodes)[:, 0]
         for index, matrix in zip(nodes, actual, strict=True):
             tolerance = 3e-3 * max(np.abs(matrix).max(), 1)
             np.testing.assert_allclose(matrix, expected[names[index]], atol=tolerance, err_msg=names[index])
@@ -162,8 +162,8 @@ def test_clips_that_key_different_things_come_out_as_if_they_were_played(tmp_pat
     times = np.arange(END + 1) / FPS
     nodes = [index for index, node in enumerate(direct.nodes) if not node.name.endswith("_shear")]
     for direct_clip, played_clip in zip(direct.clips, played.clips, strict=True):
-        expected = pose.worlds_over_time(played, played_clip, times, nodes)
-        actual = pose.worlds_over_time(direct, direct_clip, times, nodes)
+        expected = pose.sample_world_matrices(played, played_clip, times, nodes)
+        actual = pose.sample_world_matrices(direct, direct_clip, times, nodes)
         np.testing.assert_allclose(actual, expected, atol=1e-3 * np.abs(expected).max())
 
 

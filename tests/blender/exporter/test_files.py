@@ -6,10 +6,21 @@ import sys
 import numpy as np
 import pytest
 
-from io_scene_formats.formats.images import png
 from io_scene_formats.model.material import Material, Role, Texture
 
-from ...helpers import EXAMPLES, ROOT, first_pixel, image, listed, one_node, read, saved, triangle, write
+from ...helpers import (
+    EXAMPLES,
+    ROOT,
+    decode_png,
+    file_names,
+    first_pixel,
+    image,
+    one_node,
+    read,
+    save_file,
+    triangle,
+    write,
+)
 from ..tools import bpy, collection, export, load, wedge
 
 
@@ -37,14 +48,14 @@ def test_the_file_behind_a_painted_image_is_never_replaced(tmp_path, packed):
         export(tmp_path / "a.g3db")
         assert first_pixel(read(tmp_path / "a.g3db").images()[0].source) == [255 * level, 0, 0, 255]
     assert (tmp_path / "wood.png").read_bytes() == original
-    assert listed(tmp_path) == ["a.g3db", "a_wood.png", "wood.png"]
+    assert file_names(tmp_path) == ["a.g3db", "a_wood.png", "wood.png"]
 
 
 def test_a_textures_folder_survives_blender_until_the_image_is_another(tmp_path):
     block = import_textured(tmp_path / "in" / "a.g3db", "art/maps/wood.png")
     export(tmp_path / "out" / "a.a3d")
     assert read(tmp_path / "out" / "a.a3d").images()[0].path == "art/maps/wood.png"
-    block.filepath = str(saved(tmp_path / "oak.png", image().data))
+    block.filepath = str(save_file(tmp_path / "oak.png", image().data))
     export(tmp_path / "out" / "a.a3d")
     assert read(tmp_path / "out" / "a.a3d").images()[0].path == "oak.png"
 
@@ -52,7 +63,7 @@ def test_a_textures_folder_survives_blender_until_the_image_is_another(tmp_path)
 def test_no_stand_in_is_put_where_blender_misses_the_image(tmp_path):
     import_textured(tmp_path / "in" / "a.g3db").filepath = str(tmp_path / "lost.png")
     export(tmp_path / "a.g3db")
-    assert listed(tmp_path) == ["a.g3db", "in"]
+    assert file_names(tmp_path) == ["a.g3db", "in"]
 
 
 @pytest.mark.parametrize("with_camera", [False, True])
@@ -85,21 +96,21 @@ def test_a_collections_exporter_ignores_the_options_that_it_hides(tmp_path):
 
 def test_a_batch_keeps_a_backup_of_a_file_that_has_one_of_its_names(tmp_path):
     obj = wedge("Crate")
-    saved(tmp_path / "set_Crate.g3db", b"mine")
+    save_file(tmp_path / "set_Crate.g3db", b"mine")
     for obj.location.x in range(3):
         export(tmp_path / "set.g3db", batch_mode="OBJECT")
-    assert listed(tmp_path) == ["set_Crate.g3db", "set_Crate.g3db.bak"]
+    assert file_names(tmp_path) == ["set_Crate.g3db", "set_Crate.g3db.bak"]
     assert (tmp_path / "set_Crate.g3db.bak").read_bytes() == b"mine"
 
 
 @pytest.mark.filterwarnings("ignore:.*blend relative")  # Blender's own remark on its helpers' properties
 def test_paths_from_the_blend_file_are_resolved(tmp_path):
-    saved(tmp_path / "in" / "robot.a3d", (EXAMPLES / "robot.a3d").read_bytes())
+    save_file(tmp_path / "in" / "robot.a3d", (EXAMPLES / "robot.a3d").read_bytes())
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "work.blend"))
     bpy.ops.import_scene.a3d(filepath="//in/robot.a3d")
     bpy.ops.import_scene.a3d(directory="//in/", files=[{"name": "robot.a3d"}])
     bpy.ops.export_scene.xeg(filepath="//out/a")
-    assert len(bpy.data.armatures) == 2 and listed(tmp_path / "out") == ["a.xeg"]
+    assert len(bpy.data.armatures) == 2 and file_names(tmp_path / "out") == ["a.xeg"]
 
 
 @pytest.mark.parametrize("kind", ["JPEG", "WEBP", "TARGA", "BMP", "TIFF"])
@@ -124,4 +135,4 @@ def test_a_file_of_linear_light_is_decoded_to_srgb():
 def test_blender_decodes_the_picture_that_libjpeg_was_given():
     data = ROOT / "tests" / "data"
     pixels = addon_module("blender.common.pixels").decode_file((data / "progressive.jpg").read_bytes())
-    assert np.abs(pixels - png.decode((data / "ramp.png").read_bytes()).astype(float)).mean() < 2
+    assert np.abs(pixels - decode_png((data / "ramp.png").read_bytes()).astype(float)).mean() < 2

@@ -11,7 +11,7 @@ from io_scene_formats.model.scene import Light, LightKind, Node
 
 from ...formats.a3d import files
 from ...formats.g3d import files as g3d_files
-from ...helpers import f32, image, one_node, read, saved, triangle, write
+from ...helpers import decode_png, f32, image, one_node, read, save_file, triangle, write
 from ..shading_tools import BLUE, RED, Tree, assert_same_look, change_uvs, picture, rendered, sheet, texture_files
 from ..tools import block_names, bpy, export, key, link, load, principled, printed
 
@@ -22,7 +22,7 @@ def paint(obj, name, color, domain="POINT", kind="FLOAT_COLOR"):
 
 
 def first_texel(scene, role=Role.BASE_COLOR):
-    return png.decode(scene.materials()[0].textures[role].image.source.read_bytes())[0, 0].tolist()
+    return decode_png(scene.materials()[0].textures[role].image.source.read_bytes())[0, 0].tolist()
 
 
 @pytest.mark.parametrize("domain", ["POINT", "CORNER", "FACE"])
@@ -305,7 +305,7 @@ def test_an_imported_opaque_material_is_not_darkened_by_its_textures_alpha(tmp_p
     tree = Tree(sheet())
     tree.set(Base_Color=tree.image(picture(tmp_path / "a.png")))
     path = export(tmp_path / "out" / "a.g3db")
-    saved(tmp_path / "out" / "a.png", png.encode(np.full((4, 4, 4), (188, 188, 188, 40), np.uint8)))
+    save_file(tmp_path / "out" / "a.png", png.encode(np.full((4, 4, 4), (188, 188, 188, 40), np.uint8)))
     load(path)
     np.testing.assert_allclose(rendered(tmp_path)[20, 20], (0.5, 0.5, 0.5, 1), atol=0.02)
 

@@ -105,8 +105,8 @@ def test_a_deformation_that_the_file_lacks_is_named_with_its_clip_and_distance(t
     [alarm] = export.alarms
     deviation = export.deviations["Sheet"]
     assert f"Sheet by {deviation.distance:.3g} (" in alarm and alarm.endswith('in "Pull"')
-    assert deviation.still < 1e-5
-    frame = round(deviation.worst.moment.time * 24)
+    assert deviation.default_pose < 1e-5
+    frame = round(deviation.worst.clip_time.time * 24)
     true_distance = gap(export.points("Pull" if export.clips else None, frame), shown(frame))
     assert 0.5 * true_distance < deviation.distance < 1.001 * true_distance
     assert not Export(tmp_path / f"a{extension}", verify=False).alarms
@@ -162,7 +162,7 @@ def test_a_skin_that_differs_gets_advice_and_only_then(tmp_path, extension, chan
     bend(armature)
     export = Export(tmp_path / f"a{extension}", **options)
     assert advice in export.alarms[-1]
-    frame = round(export.deviations["RigSkin"].worst.moment.time * 24)
+    frame = round(export.deviations["RigSkin"].worst.clip_time.time * 24)
     true_distance = gap(export.points("Bend" if export.clips else None, frame), shown(frame))
     assert 0.5 * true_distance < export.deviations["RigSkin"].worst.distance < 1.001 * true_distance
 
@@ -272,7 +272,7 @@ def test_a_posed_skin_is_measured_in_the_still_pose(tmp_path):
     armature.pose.bones["b1"].rotation_quaternion = BENT
     export = Export(tmp_path / "a.g3db")
     assert "with no clip playing" in export.alarms[0]
-    np.testing.assert_allclose(export.deviations["RigSkin"].still, gap(export.points(), shown()), rtol=1e-3)
+    np.testing.assert_allclose(export.deviations["RigSkin"].default_pose, gap(export.points(), shown()), rtol=1e-3)
 
 
 def test_motion_from_a_frame_handler(tmp_path):

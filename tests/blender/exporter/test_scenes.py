@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ...helpers import assert_same_surface, corners, problems, read
+from ...helpers import assert_same_surface, check_problems, read, world_triangles
 from ..tools import (
     block_names,
     bpy,
@@ -159,8 +159,8 @@ def test_the_file_has_what_blender_shows(tmp_path, extension, build):
     if bpy.context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
     wanted = shown()
-    assert_same_surface(corners(read(path)), wanted)
-    assert [line for line in problems(path).splitlines() if "cannot read past" not in line] == []
+    assert_same_surface(world_triangles(read(path)), wanted)
+    assert [line for line in check_problems(path).splitlines() if "cannot read past" not in line] == []
     load(path, import_animations=False)
     assert_same_surface(shown(), wanted)
 
@@ -177,7 +177,7 @@ def test_hidden_objects_are_exported_and_stay_hidden(tmp_path, extension):
     before = state(), [obj.visible_get() for obj in objects.values()]
     scene = read(export(tmp_path / f"a{extension}"))
     assert (state(), [obj.visible_get() for obj in objects.values()]) == before
-    assert_same_surface(corners(scene), wanted)
+    assert_same_surface(world_triangles(scene), wanted)
     assert extension != ".a3d" or [node.name for node in scene.nodes if node.visible] == ["not"]
     assert [node.name for node in read(export(tmp_path / f"b{extension}", use_visible=True)).nodes if node.mesh] == [
         "not"
@@ -189,7 +189,7 @@ def test_selection_collection_and_modifier_options(tmp_path, extension):
     child.modifiers.new("Array", "ARRAY")
     child.select_set(True)
     for options, count in (({"use_selection": True}, 8), ({"collection": "Some", "apply_modifiers": False}, 4)):
-        triangles = corners(read(export(tmp_path / f"a{extension}", **options)))
+        triangles = world_triangles(read(export(tmp_path / f"a{extension}", **options)))
         assert (len(triangles), triangles[..., 0].min()) == (count, 5)
     with pytest.raises(RuntimeError, match='no collection "Other"'):
         export(tmp_path / f"a{extension}", collection="Other")
@@ -202,7 +202,7 @@ def test_a_file_for_each_object_or_collection(tmp_path, extension, mode, files):
     wedge("Child", parent=wedge("Top"), collection=collection("Some"))
     wedge("x/y")
     export(tmp_path / f"a{extension}", batch_mode=mode)
-    assert {path.stem: len(corners(read(path))) for path in tmp_path.glob(f"*{extension}")} == files
+    assert {path.stem: len(world_triangles(read(path))) for path in tmp_path.glob(f"*{extension}")} == files
 
 
 def test_ten_cycles_do_not_drift_or_grow(tmp_path, extension):

@@ -47,7 +47,7 @@ def rewritten(path, *, meshes, joint_turn=None):
     scene = read(path)
     if joint_turn is not None:
         frames = [joint_turn if node.name in ("b0", "b1", "b2") else np.eye(4) for node in scene.nodes]
-        axes.reframe(scene, np.array([*frames, np.eye(4)]))
+        axes.change_node_bases(scene, np.array([*frames, np.eye(4)]))
     if not meshes:
         scene = hierarchy.subscene(scene, [index for index, node in enumerate(scene.nodes) if not node.mesh])
     other = path.with_stem("rewritten" + str(meshes))

@@ -13,7 +13,7 @@ from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene
 
 from ...formats.dgl3 import files
-from ...helpers import assert_same_surface, read, saved
+from ...helpers import assert_same_surface, read, save_file
 from ..tools import bpy, clear, export, key, link, load, material, mathutils, mesh_of, normals, rig, shown, wedge
 
 
@@ -279,6 +279,6 @@ def test_repeated_names_are_numbered_in_the_files_order_and_displace_no_other(tm
     entities = [
         files.entity(name, transform=(place, *files.AT_REST[1:]), key=place) for place, name in enumerate(names)
     ]
-    objects = load(saved(tmp_path / "many.dgl3", files.file([files.mesh()], entities)))
+    objects = load(save_file(tmp_path / "many.dgl3", files.file([files.mesh()], entities)))
     in_files_order = [obj.name for obj in sorted(objects, key=lambda obj: obj.location.x)]
     assert in_files_order == ["a", "a.002", "a.001", "a.003", "z", "z.002", "z.001", *names[7:]]

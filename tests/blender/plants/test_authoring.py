@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ...formats.xeg import files as xeg
-from ...helpers import assert_same_surface, corners, read, saved
+from ...helpers import assert_same_surface, read, save_file, world_triangles
 from ..tools import bpy, export, link, load, material, shown
 from .tools import duplicate, editing, exported_as_shown, plant_object, select_only, shape, shown_colors, warnings_of
 
@@ -32,7 +32,7 @@ def add(kind, attach=True, **values):
 def surface_with(path, old, new):
     """What the file would draw with one value changed in its text."""
     assert old in path.read_text()
-    return corners(read(saved(path.with_stem("changed"), path.read_text().replace(old, new))))
+    return world_triangles(read(save_file(path.with_stem("changed"), path.read_text().replace(old, new))))
 
 
 def test_every_type_of_the_specification_is_written_as_itself(out):
@@ -41,7 +41,7 @@ def test_every_type_of_the_specification_is_written_as_itself(out):
     assert set(exported_as_shown(out).kinds.values()) == set(SPECIFIED.split())
     export(out, dialect="SPECIFICATION")
     assert set(xeg.Written(out).types.values()) == set(SPECIFIED.split())
-    assert_same_surface(corners(read(out, black_default=True)), shown())
+    assert_same_surface(world_triangles(read(out, black_default=True)), shown())
 
 
 def test_a_shape_follows_its_parameters(out):
@@ -86,7 +86,7 @@ def test_a_new_label_and_a_new_mesh(out):
     add("Mesh", attach=False).data.vertices[0].co.z = 4
     file = xeg.Written(export(out))
     assert file.values[file.of_kind("TextLabel")[0]]["caption"] == "north"
-    assert corners(read(out))[..., 2].max() == 4
+    assert world_triangles(read(out))[..., 2].max() == 4
 
 
 @pytest.mark.parametrize("hierarchy", [False, True])
@@ -123,7 +123,7 @@ def test_parameters_and_commands_of_a_plant_in_one_object(plant, out, mode):
 
 @xeg.MODES
 def test_the_turtles_state_reaches_the_shapes_after_it(tmp_path, out, mode):
-    path = saved(tmp_path / "a.xeg", xeg.chain(("L", {"length": 1}), ("P", {"color": 2}), "F0", "Sphere"))
+    path = save_file(tmp_path / "a.xeg", xeg.chain(("L", {"length": 1}), ("P", {"color": 2}), "F0", "Sphere"))
     load(path, mode=mode)
     bpy.ops.scene_formats.set_xeg_value(node="1", parameter="length", value="4")
     bpy.ops.scene_formats.set_xeg_value(node="2", parameter="color", value="4")
@@ -136,7 +136,7 @@ def test_the_turtles_state_reaches_the_shapes_after_it(tmp_path, out, mode):
 @xeg.MODES
 def test_flat_shapes_turn_with_the_rest_and_absent_ones_cannot_be_given_a_size(tmp_path, out, mode):
     steps = [("RU", {"angle": 10}), ("F", {"length": 0, "diameter": 1}), ("Sphere", {"radius": 0})]
-    load(path := saved(tmp_path / "a.xeg", xeg.chain(*steps)), mode=mode)
+    load(path := save_file(tmp_path / "a.xeg", xeg.chain(*steps)), mode=mode)
     bpy.ops.scene_formats.set_xeg_value(node="1", parameter="angle", value="70")
     assert_same_surface(shown(), surface_with(path, '"10"', '"70"'))
     with pytest.raises(RuntimeError, match="size"):
@@ -223,7 +223,7 @@ def test_smooth_curves_are_followed_as_blender_draws_them(out, kind):
     curve_of([(0, 0, 0, 1), (0, 1, 1, 1), (1, 0, 2, 0.5), (1, 1, 3, 0.2), (0, 0, 4, 0.2)], kind=kind)
     export(out, curves_as_branches=True)
     assert "Mesh" not in xeg.Written(out).kinds.values()
-    written = corners(read(out))
+    written = world_triangles(read(out))
     for reduce in (np.min, np.max):
         np.testing.assert_allclose(reduce(written, axis=(0, 1)), reduce(shown(), axis=(0, 1)), atol=0.03)
 

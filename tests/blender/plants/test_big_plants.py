@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ...formats.xeg import files as xeg
-from ...helpers import CORPUS, assert_same_surface, corners, needs_corpus, read, saved
+from ...helpers import CORPUS, assert_same_surface, needs_corpus, read, save_file, world_triangles
 from ..tools import addon_package, bpy, export, link, load, material, mathutils, mesh_of, shown, wedge
 from .tools import bmesh, editing, exported_as_shown, plant_object, shown_colors, warnings_of, written_colors
 
@@ -91,7 +91,7 @@ def test_attributes_go_back_as_data(plant, out, mode):
 
 def test_one_of_a_shared_nodes_shapes_can_be_deleted(tmp_path, out):
     text = xeg.chain("M", "F", more=[xeg.node(3, "RL", angle=90), xeg.edge(0, 3), xeg.edge(3, 2, "branch")])
-    load(saved(tmp_path / "a.xeg", text), mode="MESH")
+    load(save_file(tmp_path / "a.xeg", text), mode="MESH")
     with editing(plant_object()) as (mesh, _):
         bmesh.ops.delete(mesh, geom=[vertex for vertex in mesh.verts if vertex.co.z > 0.5])
     assert len(exported_as_shown(out).of_kind("F")) == 1
@@ -100,7 +100,7 @@ def test_one_of_a_shared_nodes_shapes_can_be_deleted(tmp_path, out):
 @xeg.MODES
 @pytest.mark.parametrize("step", ["F", "Cone", "Frustum", ("BezierSurface", {"data": PATCH, "uCount": 3})])
 def test_stems_and_leaves_have_uvs(tmp_path, mode, step):
-    load(saved(tmp_path / "a.xeg", xeg.chain(step)), mode=mode)
+    load(save_file(tmp_path / "a.xeg", xeg.chain(step)), mode=mode)
     (mesh,) = [mesh for mesh in bpy.data.meshes if mesh.polygons]
     uvs = np.array([item.uv for item in mesh.uv_layers.active.data]).reshape(-1, 3, 2)
     np.testing.assert_allclose([uvs.min(axis=(0, 1)), uvs.max(axis=(0, 1))], [[0, 0], [1, 1]], atol=1e-6)
@@ -213,18 +213,18 @@ def test_the_tools_say_when_there_is_no_plant():
 @pytest.mark.parametrize("space", [{}, {"scale": 3, "up_axis": "Y"}])
 def test_instances_show_what_the_library_reads(plant, space):
     load(plant, mode="INSTANCES", **space)
-    assert_same_surface(shown(), corners(read(plant, mode="INSTANCES", **space)))
+    assert_same_surface(shown(), world_triangles(read(plant, mode="INSTANCES", **space)))
 
 
 def test_an_instance_with_an_infinite_matrix_is_reset_with_a_warning(tmp_path, capfd):
     huge = ("Scale", {"scaleX": 1e17})
-    load(saved(tmp_path / "a.xeg", xeg.chain("Sphere", huge, huge, "Box")), mode="INSTANCES")
+    load(save_file(tmp_path / "a.xeg", xeg.chain("Sphere", huge, huge, "Box")), mode="INSTANCES")
     assert "Transforms with NaN or infinite values were reset" in warnings_of(capfd)
     assert np.abs(shown()).max() == pytest.approx(1)
 
 
 def test_shared_nodes_that_are_too_many_for_one_mesh_become_instances(tmp_path):
-    load(saved(tmp_path / "a.xeg", xeg.doubled(13, "Sphere")))
+    load(save_file(tmp_path / "a.xeg", xeg.doubled(13, "Sphere")))
     assert sum(instance.is_instance for instance in bpy.context.evaluated_depsgraph_get().object_instances) == 2**13
     assert len(bpy.data.objects) == 2
 
@@ -232,7 +232,7 @@ def test_shared_nodes_that_are_too_many_for_one_mesh_become_instances(tmp_path):
 def test_prototypes_count_towards_the_limit(tmp_path):
     frustums = xeg.chain(*(("Frustum", {"taper": taper}) for taper in range(2, 150)))
     with pytest.raises(RuntimeError, match="148 kinds of instance"):
-        load(saved(tmp_path / "a.xeg", frustums), mode="INSTANCES", resolution=256, max_inflated_mb=1)
+        load(save_file(tmp_path / "a.xeg", frustums), mode="INSTANCES", resolution=256, max_inflated_mb=1)
 
 
 @pytest.mark.parametrize("quads", [False, True])
@@ -241,7 +241,7 @@ def test_prototypes_count_towards_the_limit(tmp_path):
 )
 def test_one_mesh_has_the_edges_that_blender_would_find(tmp_path, last, quads):
     steps = ["F", "Box", "F", ("Scale", {"scaleX": -1}), "F", "Sphere", "Box", last]
-    load(saved(tmp_path / "a.xeg", xeg.chain(*steps)), mode="MESH", quads=quads)
+    load(save_file(tmp_path / "a.xeg", xeg.chain(*steps)), mode="MESH", quads=quads)
     data = plant_object().data
     for face in data.polygons:
         edges = [data.edges[data.loops[corner].edge_index].key for corner in face.loop_indices]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ...formats.xeg import files as xeg
-from ...helpers import CORPUS, EXAMPLES, ROOT, needs_corpus, saved
+from ...helpers import CORPUS, EXAMPLES, ROOT, needs_corpus, save_file
 from ..tools import bpy, export, load, shown, wedge
 from .tools import duplicate, exported_as_shown, plant_object, select_only, shape, warnings_of
 
@@ -101,7 +101,7 @@ def test_a_reparented_organ_branches_from_its_new_parent(plant, out, capfd):
 
 def test_an_organ_can_be_grafted_onto_another_plant(plant, out, tmp_path):
     load(plant)
-    load(saved(tmp_path / "stock.xeg", xeg.graph(xeg.node(20, "F"), xeg.edge(0, 20))), fresh=False)
+    load(save_file(tmp_path / "stock.xeg", xeg.graph(xeg.node(20, "F"), xeg.edge(0, 20))), fresh=False)
     shape(5).parent = shape(20)
     file = exported_as_shown(out)
     (leaf,) = file.of_kind("Parallelogram")
@@ -135,7 +135,7 @@ def test_a_deep_hierarchy_is_not_taken_for_edited(out):
 
 @xeg.MODES
 def test_a_label_is_a_text_whose_caption_goes_back(tmp_path, out, mode):
-    load(saved(tmp_path / "a.xeg", xeg.chain("F", ("TextLabel", {"caption": "tip"}))), mode=mode)
+    load(save_file(tmp_path / "a.xeg", xeg.chain("F", ("TextLabel", {"caption": "tip"}))), mode=mode)
     assert (shape(2).type, shape(2).data.body, shape(2).location.z) == ("FONT", "tip", 1)
     shape(2).data.body = "apex"
     file = xeg.Written(export(out))
@@ -144,7 +144,7 @@ def test_a_label_is_a_text_whose_caption_goes_back(tmp_path, out, mode):
 
 def test_a_series_shows_one_file_to_a_frame_and_exports_the_one_that_shows(tmp_path, out, capfd):
     for day in (1, 2, 10):
-        saved(tmp_path / f"day{day}.xeg", xeg.chain(*["F"] * day))
+        save_file(tmp_path / f"day{day}.xeg", xeg.chain(*["F"] * day))
     files = [{"name": f"day{day}.xeg"} for day in (10, 1, 2)]
     for mode in ("MESH", "INSTANCES", "OBJECTS"):
         bpy.ops.wm.read_homefile(use_empty=True)

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from ...formats.xeg import files as xeg
-from ...helpers import CORPUS, EXAMPLES, assert_same_surface, expected, moments, needs_corpus, saved
+from ...helpers import (
+    CORPUS,
+    EXAMPLES,
+    assert_same_surface,
+    corpus_expectations,
+    needs_corpus,
+    save_file,
+    surface_statistics,
+)
 from ..tools import bpy, export, load, material, shown
 
 MODES = pytest.mark.parametrize("mode", ["OBJECTS", "MESH"])
@@ -39,7 +47,7 @@ def test_objects_have_their_data_and_a_collection_for_each_scale(tmp_path):
 
 @MODES
 def test_round_shapes_are_smooth_with_sharp_caps(tmp_path, mode):
-    load(saved(tmp_path / "a.xeg", xeg.chain("Cylinder")), mode=mode)
+    load(save_file(tmp_path / "a.xeg", xeg.chain("Cylinder")), mode=mode)
     (mesh,) = bpy.data.meshes
     for face in mesh.polygons:
         for vertex, corner in zip(face.vertices, face.loop_indices, strict=True):
@@ -49,7 +57,7 @@ def test_round_shapes_are_smooth_with_sharp_caps(tmp_path, mode):
 
 def test_one_mesh_has_ids_and_data_as_attributes(tmp_path):
     load(
-        saved(tmp_path / "a.xeg", xeg.chain(("Box", {"mass": 1.5, "id": 7, "position": 2}), ("Box", {"mass": 2}))),
+        save_file(tmp_path / "a.xeg", xeg.chain(("Box", {"mass": 1.5, "id": 7, "position": 2}), ("Box", {"mass": 2}))),
         mode="MESH",
     )
     (mesh,) = bpy.data.meshes
@@ -70,7 +78,7 @@ def test_an_unedited_plant_keeps_its_graph(tmp_path, mode, options):
     colorful = xeg.chain(
         wire, ("TextLabel", {"caption": "hi"}), *(("Box", {"color": f"<rgb>{n / 99} 1 0</rgb>"}) for n in range(70))
     )
-    for path in (xeg.saved_plant(tmp_path / "a.xeg"), EXAMPLES / "tree.xeg", saved(tmp_path / "c.xeg", colorful)):
+    for path in (xeg.saved_plant(tmp_path / "a.xeg"), EXAMPLES / "tree.xeg", save_file(tmp_path / "c.xeg", colorful)):
         load(path, mode=mode, **options)
         assert xeg.content(export(tmp_path / "b.xeg")) == xeg.content(path)
 
@@ -107,7 +115,7 @@ def test_real_plants_keep_their_graphs(tmp_path, mode):
 @needs_corpus
 @MODES
 def test_tips_colours_and_the_specifications_ru(mode):
-    for name, entry in expected("xeg").items():
+    for name, entry in corpus_expectations("xeg").items():
         for negative, wanted in ((False, entry), (True, entry.get("variants", {}).get("ru_negative_y"))):
             if not wanted or "error" in wanted:
                 continue
@@ -146,4 +154,6 @@ def test_tips_colours_and_the_specifications_ru(mode):
                 )
                 assert count in near, name
             if negative and "centroid" in wanted:
-                np.testing.assert_allclose(moments(shown())[1:4], wanted["centroid"], atol=200 * slack, err_msg=name)
+                np.testing.assert_allclose(
+                    surface_statistics(shown())[1:4], wanted["centroid"], atol=200 * slack, err_msg=name
+                )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ...formats.xeg.files import Written
-from ...helpers import assert_same_surface, corners, problems, read
+from ...helpers import assert_same_surface, check_problems, read, world_triangles
 from ..tools import bpy, export, printed, shown
 
 bmesh = pytest.importorskip("bmesh")
@@ -36,8 +36,8 @@ def select_only(*objects):
 def exported_as_shown(path, **options):
     """Export, and see that the file has Blender's surface and gives its readers no problem."""
     export(path, **options)
-    assert_same_surface(corners(read(path)), shown())
-    assert problems(path) == ""
+    assert_same_surface(world_triangles(read(path)), shown())
+    assert check_problems(path) == ""
     return Written(path)
 
 

@@ -7,7 +7,7 @@ import pytest
 from ...formats.a3d import files
 from ...formats.dgl3 import files as dgl
 from ...formats.g3d import files as g3d_files
-from ...helpers import first_pixel, read, saved
+from ...helpers import first_pixel, read, save_file
 from ..shading_tools import picture, sheet
 from ..tools import bpy, clear, export, link, load, material, principled, printed, textured, wedge
 
@@ -209,8 +209,8 @@ def test_the_textures_of_earlier_engines_are_authored(paint, tmp_path):
 
 
 def test_a_mat_file_fills_the_settings(tmp_path):
-    saved(tmp_path / "Paint.mat", "ambientColor: [0.5, 0, 0, 1]; castShadows: 0; receiveShadows: 1; matcap: 1;")
-    load(saved(tmp_path / "a.dgl3", dgl.file([dgl.mesh()], [dgl.entity(material="Paint.mat")])))
+    save_file(tmp_path / "Paint.mat", "ambientColor: [0.5, 0, 0, 1]; castShadows: 0; receiveShadows: 1; matcap: 1;")
+    load(save_file(tmp_path / "a.dgl3", dgl.file([dgl.mesh()], [dgl.entity(material="Paint.mat")])))
     settings = bpy.data.materials["Paint"].scene_formats_dgl3
     assert (settings.use_ambient, settings.ambient[:]) == (True, (0.5, 0, 0, 1))
     assert (settings.cast_shadows, settings.receive_shadows, settings.use_fog) == (False, True, True)

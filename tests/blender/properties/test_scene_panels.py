@@ -9,7 +9,7 @@ from ...formats.a3d import files
 from ...formats.dgl3 import files as dgl
 from ...formats.dgl3.player import numbered, parsed
 from ...formats.g3d import files as g3d_files
-from ...helpers import assert_same_surface, corners, read, saved
+from ...helpers import assert_same_surface, read, save_file, world_triangles
 from ..tools import bpy, export, key, link, load, material, printed, rig, shown, wedge
 
 
@@ -47,7 +47,7 @@ def test_a_dgl3_header_is_authored(path):
 
 def test_the_header_shows_the_import_that_counts_until_something_is_typed(path):
     for name in (b"castle", b"tower"):
-        load(saved(path, dgl.file([dgl.mesh()], [dgl.entity(name)], name=name, data=b"\0" + name)), fresh=False)
+        load(save_file(path, dgl.file([dgl.mesh()], [dgl.entity(name)], name=name, data=b"\0" + name)), fresh=False)
     settings = bpy.context.scene.scene_formats_dgl3
     assert (settings.header_name, settings.data, settings.data_hex[:5]) == ("tower", "", "00 74")
     bpy.data.objects.remove(bpy.data.objects["tower"])
@@ -82,7 +82,7 @@ def test_an_external_mesh_is_authored(path, material_count):
         export(path, references=True).read_bytes()
     )
     assert len(list(path.parent.glob("props/*.dgl3"))) == material_count
-    assert_same_surface(corners(read(path)), shown())
+    assert_same_surface(world_triangles(read(path)), shown())
     assert load(path)["Wedge"].data.scene_formats_dgl3.external_file == "props/rock.dgl3"
     bpy.data.objects["Wedge"].data.scene_formats_dgl3.external_file = ""
     assert b"props/rock.dgl3" not in export(path, references=True).read_bytes()
@@ -95,7 +95,7 @@ def test_any_typed_file_name_gives_files_that_load_and_stay_in_the_models_folder
         obj.data.vertices[1].co.x = x
         obj.data.scene_formats_dgl3.external_file = name
     path = export(tmp_path / "game" / "level" / "a.dgl3", references=True)
-    assert_same_surface(corners(read(path)), shown())
+    assert_same_surface(world_triangles(read(path)), shown())
     files = [file for file in tmp_path.rglob("*") if file.is_file() and file.read_bytes().startswith(b"DGL3")]
     assert len(files) == 3 and all(file.is_relative_to(path.parent) for file in files)
 
@@ -109,7 +109,7 @@ def test_an_external_scene_is_authored(path):
     assert dgl.text("Room") + dgl.ints(1) + dgl.text("room.dgl3") in export(path, references=True).read_bytes()
     assert [entity.name for entity in parsed(path).entities] == ["Room", "Table"]
     assert [entity.name for entity in parsed(path.with_stem("room")).entities] == ["Chair", "Vase"]
-    assert_same_surface(corners(read(path)), shown())
+    assert_same_surface(world_triangles(read(path)), shown())
     objects = load(path)
     assert objects["Room"].scene_formats_dgl3.external_scene == "room.dgl3"
     assert objects["Vase"].scene_formats_dgl3.in_external_scene
@@ -142,7 +142,7 @@ def test_a_skeletons_frame_rate_is_authored(path):
 def test_the_unused_meshes_of_every_import_are_written_unless_turned_off(path):
     for name in ("a", "b"):
         meshes = [dgl.mesh(0, name), dgl.mesh(1, f"spare {name}")]
-        load(saved(path, dgl.file(meshes, [dgl.entity(name)])), fresh=False)
+        load(save_file(path, dgl.file(meshes, [dgl.entity(name)])), fresh=False)
 
     def names():
         return {mesh.name for mesh in parsed(export(path)).meshes}

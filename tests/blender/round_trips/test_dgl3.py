@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ...formats.dgl3 import files as dgl
-from ...formats.dgl3.player import mat_values, numbered, parsed, played_corners
-from ...helpers import CORPUS, assert_same_surface, expected, needs_corpus, problems, saved
+from ...formats.dgl3.player import mat_values, numbered, parsed, posed_corners
+from ...helpers import CORPUS, assert_same_surface, check_problems, corpus_expectations, needs_corpus, save_file
 from ..tools import bpy, export, link, load, principled, shown, wedge
 
 
@@ -21,7 +21,7 @@ def identity(path):
 
 
 def test_order_ids_unused_meshes_and_light_alpha_come_back(path):
-    load(saved(path, dgl.level()))
+    load(save_file(path, dgl.level()))
     again = export(path.with_stem("again"))
     assert identity(again) == identity(path)
     assert dgl.mesh(1, "spare") in again.read_bytes()
@@ -30,7 +30,7 @@ def test_order_ids_unused_meshes_and_light_alpha_come_back(path):
 
 
 def test_a_duplicate_gets_ids_of_its_own(path):
-    copy = load(saved(path, dgl.level()))["ground"].copy()
+    copy = load(save_file(path, dgl.level()))["ground"].copy()
     copy.name = "a copy"
     copy.data = copy.data.copy()
     bpy.context.scene.collection.objects.link(copy)
@@ -40,40 +40,40 @@ def test_a_duplicate_gets_ids_of_its_own(path):
 
 
 def test_typed_colors_come_back_and_an_entity_made_of_glass_goes_last(path):
-    saved(path.with_name("clay.mat"), "diffuseColor: [0.5, 0.4, 0.03, 1];")
+    save_file(path.with_name("clay.mat"), "diffuseColor: [0.5, 0.4, 0.03, 1];")
     entities = [dgl.entity("pot", material="clay.mat"), dgl.entity("wall", 1, key=1)]
-    load(saved(path, dgl.file([dgl.mesh(), dgl.mesh(1, "n")], entities)))
+    load(save_file(path, dgl.file([dgl.mesh(), dgl.mesh(1, "n")], entities)))
     inputs = principled(bpy.data.materials["clay"]).inputs
     assert inputs["Base Color"].default_value[:3] == pytest.approx(dgl.linear(0.5, 0.4, 0.03))
     inputs["Alpha"].default_value = 0.5
     again = export(path.parent / "out" / "a.dgl3")
     assert mat_values(again.with_name("clay.mat"))["diffuseColor"] == [0.5, 0.4, 0.03, 0.5]
     assert numbered(parsed(again).entities) == [(1, "wall"), (0, "pot")]
-    assert problems(again) == ""
+    assert check_problems(again) == ""
 
 
 def test_a_skeleton_clip_at_rest_survives_beside_a_morph_clip(path):
     bones = dgl.ints(1, 1, -1) + dgl.floats(0, 0, 0) + dgl.ints(1) + (dgl.ints(0) + dgl.floats(1)) * 3
     standing = bones + dgl.ints(24, 1) + dgl.text("stand") + dgl.ints(1, 0)
     meshes = [dgl.mesh(0, "body", skeleton=standing), dgl.mesh(1, "flag", morphs=dgl.morphs())]
-    load(saved(path, dgl.file(meshes, [dgl.entity("body"), dgl.entity("flag", 1, key=1)])))
+    load(save_file(path, dgl.file(meshes, [dgl.entity("body"), dgl.entity("flag", 1, key=1)])))
     body, flag = parsed(export(path)).meshes
     assert (list(body.clips), list(flag.morph_clips)) == (["stand"], ["bend"])
 
 
 def test_a_skin_and_a_stretched_prop_below_shear_move_as_blender_shows(path):
-    objects = load(saved(path, dgl.file([dgl.mesh(skeleton=dgl.skeleton(fps=24))], [dgl.entity()])))
+    objects = load(save_file(path, dgl.file([dgl.mesh(skeleton=dgl.skeleton(fps=24))], [dgl.entity()])))
     rig = objects["e_armature"]
     rig.parent = link("squash", scale=(1, 3, 0.5))
     rig.rotation_euler = (0.4, 0.6, 0.2)
     link("sword", wedge().data, parent=rig, parent_type="BONE", parent_bone="bone_1", scale=(0.2, 0.5, 1.5))
     export(path)
     bpy.context.scene.frame_set(1)
-    assert_same_surface(played_corners(path, "bend", 1 / 24), shown())
+    assert_same_surface(posed_corners(path, "bend", 1 / 24), shown())
 
 
 def test_a_body_and_its_prop_come_back_on_one_armature_and_move_as_they_did(path):
-    objects = load(saved(path, dgl.file([dgl.mesh(skeleton=dgl.skeleton(fps=24))], [dgl.entity()])))
+    objects = load(save_file(path, dgl.file([dgl.mesh(skeleton=dgl.skeleton(fps=24))], [dgl.entity()])))
     on_bone = {"parent": objects["e_armature"], "parent_type": "BONE", "parent_bone": "bone_1"}
     link("sword", wedge().data, rotation_euler=(0.4, 0.6, 0.2), scale=(2, 2, 2), **on_bone)
     wanted = [shown(frame) for frame in (1, 0)]
@@ -88,11 +88,11 @@ def test_a_body_and_its_prop_come_back_on_one_armature_and_move_as_they_did(path
 
 @needs_corpus
 def test_real_files_keep_their_identity(tmp_path):
-    for number, (file, entry) in enumerate(expected("dgl3").items()):
+    for number, (file, entry) in enumerate(corpus_expectations("dgl3").items()):
         if entry.get("engine") == "reads it" and not file.startswith("cases"):
             source = CORPUS / "dgl3" / file
             stored = source.read_bytes() + bytes(56 * entry["details"]["lights_declared"])  # many lack their lights
-            meshes, entities, _, uses = identity(saved(tmp_path / "stored.dgl3", stored))
+            meshes, entities, _, uses = identity(save_file(tmp_path / "stored.dgl3", stored))
             load(source)
             got_meshes, got_entities, _, got_uses = identity(export(tmp_path / str(number) / "a.dgl3"))
             assert (got_meshes, got_entities, got_uses) == (meshes, entities, uses), file

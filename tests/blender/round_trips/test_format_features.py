@@ -7,7 +7,7 @@ import pytest
 
 from ...formats.a3d import files
 from ...formats.g3d import files as g3d_files
-from ...helpers import assert_same_surface, listed, one_node, read, write
+from ...helpers import assert_same_surface, file_names, one_node, read, write
 from ..tools import bpy, collection, export, link, load, shown, wedge
 
 
@@ -46,7 +46,7 @@ def test_collection_instances_become_external_scenes(tmp_path):
     wanted = shown()
     for name in ("first", "second"):
         load(export(tmp_path / name / "a.dgl3", references=True))
-        assert listed(tmp_path / name) == ["Room.dgl3", "a.dgl3"]
+        assert file_names(tmp_path / name) == ["Room.dgl3", "a.dgl3"]
         assert_same_surface(shown(), wanted)
 
 

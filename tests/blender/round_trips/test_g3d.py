@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ...formats.g3d import files as g3d
-from ...helpers import turn
+from ...helpers import axis_rotation
 from ..tools import bpy, export, link, load, material, mesh_of
 
 
@@ -66,7 +66,7 @@ def test_edits_to_parents_win(path):
 
 
 def test_wide_turns_of_an_unedited_clip_get_no_more_keys(path):
-    keys = [{"keytime": 500 * n, "rotation": turn(1, 45 * n).tolist()} for n in range(3)]
+    keys = [{"keytime": 500 * n, "rotation": axis_rotation(1, 45 * n).tolist()} for n in range(3)]
     load(g3d.saved_json(path, g3d.model(animations=[{"id": "c", "bones": [{"boneId": "n", "keyframes": keys}]}])))
     assert len(exported(path)["animations"][0]["bones"][0]["keyframes"]) == 3
 

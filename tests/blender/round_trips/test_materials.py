@@ -11,7 +11,7 @@ from io_scene_formats.model.material import Role
 from ...formats.a3d import files
 from ...formats.dgl3 import files as dgl3_files
 from ...formats.g3d import files as g3d_files
-from ...helpers import first_pixel, image, problems, read, saved, write
+from ...helpers import check_problems, first_pixel, image, read, save_file, write
 from ..tools import bpy, export, link, load, material, principled, printed, textured, wedge
 
 
@@ -34,21 +34,21 @@ def test_a_mat_file_becomes_a_principled_material_and_comes_back(tmp_path):
         "metallic": "Metallic",
     }
     for name in keys:
-        saved(tmp_path / f"{name}.png", image().data)
-    saved(
+        save_file(tmp_path / f"{name}.png", image().data)
+    save_file(
         tmp_path / "maps.mat",
         "".join(f'{name}Texture: "{name}.png";' for name in keys) + "matcap: 1; ambientColor: [0.5, 0, 0, 1];",
     )
-    saved(
+    save_file(
         tmp_path / "plain.mat",
         'diffuseColor: [0.5, 0.25, 1, 0.75]; roughness: 0.125; metallic: 1; specularity: 0.25; useFog: 0; tag: "x";',
     )
-    saved(
+    save_file(
         tmp_path / "glow.mat",
         "diffuseColor: [1, 0.5, 0, 0.5]; shadeless: 1; additiveBlending: 1; doubleSided: 1; roughness: 0.75;",
     )
     entities = [dgl3_files.entity(name, material=f"{name}.mat") for name in ("maps", "plain", "glow")]
-    load(path := saved(tmp_path / "a.dgl3", dgl3_files.file([dgl3_files.mesh()], entities)))
+    load(path := save_file(tmp_path / "a.dgl3", dgl3_files.file([dgl3_files.mesh()], entities)))
     maps, plain = (principled(bpy.data.materials[name]).inputs for name in ("maps", "plain"))
     assert {name: feeding(maps[socket]) for name, socket in keys.items()} == {name: {f"{name}.png"} for name in keys}
     assert [bpy.data.images[f"{name}.png"].colorspace_settings.is_data for name in keys] == [
@@ -149,7 +149,7 @@ def test_a_mapping_node_moves_a_texture_as_blender_does(tmp_path, vector_type, a
 @pytest.mark.parametrize("extension", [".dgl3", ".g3db", ".a3d"])
 def test_packed_generated_painted_missing_and_same_named_images(tmp_path, extension, capfd):
     pictures = {
-        name: bpy.data.images.load(str(saved(tmp_path / name / "same.png", image(color=(level, 0, 0, 255)).data)))
+        name: bpy.data.images.load(str(save_file(tmp_path / name / "same.png", image(color=(level, 0, 0, 255)).data)))
         for level, name in enumerate(("disk", "packed", "painted", "missing"))
     }
     pictures["packed"].pack()
@@ -175,7 +175,7 @@ def test_packed_generated_painted_missing_and_same_named_images(tmp_path, extens
         "tiff": [0, 0, 0],
     }
     assert "stand in under their names: gone.png" in printed(capfd)
-    assert problems(path) == ""
+    assert check_problems(path) == ""
 
 
 def test_a_missing_texture_is_a_placeholder_that_keeps_its_path(tmp_path):

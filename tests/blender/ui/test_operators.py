@@ -7,9 +7,9 @@ import io_scene_formats
 from io_scene_formats import Report
 from io_scene_formats.blender.options import ExportOptions
 from io_scene_formats.formats import FORMATS, WRITERS
-from io_scene_formats.formats.options import OptionError, Settings, not_applying, options_of, pick_options
+from io_scene_formats.formats.options import DialogState, OptionError, inactive_options, options_of, pick_options
 
-from ...helpers import EXAMPLES, assert_same_surface, read, saved
+from ...helpers import EXAMPLES, assert_same_surface, read, save_file
 from ...strategies import damaged, sample_files
 from ..tools import block_names, bpy, collection, export, key, link, load, printed, shown, wedge
 
@@ -44,8 +44,8 @@ def test_enabling_disabling_and_enabling_again():
 
 def test_several_files_at_once_and_a_bad_one_fails_alone(tmp_path, capfd):
     for name in ("a.g3db", "b.g3db"):
-        saved(tmp_path / name, (EXAMPLES / "robot.g3db").read_bytes())
-    saved(tmp_path / "bad.g3db", b"{s")
+        save_file(tmp_path / name, (EXAMPLES / "robot.g3db").read_bytes())
+    save_file(tmp_path / "bad.g3db", b"{s")
     with pytest.raises(RuntimeError, match=r"bad\.g3db"):
         bpy.ops.import_scene.g3d(
             directory=str(tmp_path), files=[{"name": name} for name in ("a.g3db", "bad.g3db", "b.g3db")]
@@ -56,7 +56,7 @@ def test_several_files_at_once_and_a_bad_one_fails_alone(tmp_path, capfd):
 
 def test_files_without_a_directory_lie_beside_the_path(tmp_path, capfd):
     for name in ("a.g3db", "b.g3db"):
-        saved(tmp_path / name, (EXAMPLES / "robot.g3db").read_bytes())
+        save_file(tmp_path / name, (EXAMPLES / "robot.g3db").read_bytes())
     bpy.ops.import_scene.g3d(filepath=str(tmp_path / "a.g3db"), files=[{"name": "a.g3db"}, {"name": "b.g3db"}])
     assert "Imported 4 objects and 4 clips from 2 files" in printed(capfd)
 
@@ -177,7 +177,7 @@ def test_options_that_do_not_apply(extension, changes, expected):
     kind = WRITERS[extension].write_options
     declared = options_of(kind) | options_of(ExportOptions)
     values = {name: option.default for name, option in declared.items()} | changes
-    assert not_applying(declared, Settings(values, pick_options(kind, values).capabilities())) == expected
+    assert inactive_options(declared, DialogState(values, pick_options(kind, values).capabilities())) == expected
 
 
 def test_progress_rises_through_a_still_export(tmp_path):
@@ -231,7 +231,7 @@ def test_a_failure_late_in_an_import_leaves_the_scene_as_it_was(monkeypatch):
 def test_a_failed_export_is_a_plain_error(tmp_path):
     wedge()
     with pytest.raises(RuntimeError, match=r"a\.a3d: (Not a directory|File exists)"):
-        export(saved(tmp_path / "file", b"") / "a.a3d")
+        export(save_file(tmp_path / "file", b"") / "a.a3d")
 
 
 @pytest.mark.parametrize("number", range(13))
@@ -239,7 +239,7 @@ def test_damaged_files_import_or_leave_nothing(tmp_path, number):
     path, outcomes = sample_files(tmp_path)[number], set()
     for data in damaged(path.read_bytes(), seed=100 + number, count=int(os.environ.get("EXAMPLES", 30))):
         try:
-            load(saved(path, data))
+            load(save_file(path, data))
         except RuntimeError as error:
             assert "Traceback" not in str(error) and path.name in str(error)
             assert not any(block_names().values())

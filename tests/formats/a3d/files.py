@@ -13,7 +13,7 @@ from io_scene_formats.formats.a3d.codec.encode import encode
 from io_scene_formats.formats.options import ReadOptions
 from io_scene_formats.formats.parsing.source import Source
 
-from ...helpers import image, saved
+from ...helpers import image, save_file
 
 # One triangle with positions and UVs, as a mesh called "m".
 VERTICES = struct.pack("<15f", 0, 0, 0, 0, 0, 1, 0, 0, 1, 0, 0, 1, 0, 0, 0.25)
@@ -59,7 +59,7 @@ def saved_records(path, minor=0, **arrays):
     """Save a file with these arrays. Unless they include buffers, it gets buffers with one triangle."""
     indices = {"data": b"\0\0\1\0\2\0", "id": 0, "indexCount": 99}
     root = {"indexBuffers": [indices], "vertexBuffers": [buffer([0], np.eye(3))], **arrays}
-    return saved(path, encode(Document(2, minor, root)))
+    return save_file(path, encode(Document(2, minor, root)))
 
 
 def triangles(path, clip=None, time=0):
@@ -106,7 +106,7 @@ def every_record(folder):
     """The arrays of a 2.5 file with every kind of record, whose images are put into `folder`."""
     urls = [f"image{number}.png" for number in range(12)]
     for number, url in enumerate(urls):
-        saved(folder / url, image(color=(number, 0, 0, 255)).data)
+        save_file(folder / url, image(color=(number, 0, 0, 255)).data)
     slots = [field.name for field in schema.MATERIAL if field.name.endswith("MapId") and "Cube" not in field.name]
     faces = [field.name for field in schema.CUBE_MAP if field.name != "id"]
     light = {"color": 0xFF8000, "intensity": 2, "attenuationBegin": 2, "attenuationEnd": 8, "transform": moved(1, 2, 3)}
@@ -212,5 +212,5 @@ def saved_tank(folder, parts, materials=(), textures=(), spare_meshes=0, at_end=
     body += block(3, [text(name) + bytes(40) for name in parts], ints(-1, *[0] * (len(parts) - 1)))
     body += block(5, [ints(n, n, len(used), *used) for n, used in enumerate(parts.values())]) + at_end
     for number, name in enumerate(textures):
-        saved(folder / name, b"RIFF\0\0\0\0WEBP" + bytes([number]) * 30)
-    return saved(folder / "object.a3d", b"A3D\0" + ints(3, 1, len(body)) + body)
+        save_file(folder / name, b"RIFF\0\0\0\0WEBP" + bytes([number]) * 30)
+    return save_file(folder / "object.a3d", b"A3D\0" + ints(3, 1, len(body)) + body)

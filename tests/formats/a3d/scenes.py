@@ -8,8 +8,8 @@ from io_scene_formats.geometry import hierarchy, transforms
 from io_scene_formats.model.material import Material, Role, Texture
 from io_scene_formats.model.scene import Camera, Light, LightKind, Node, Skin
 
-from ...geometry.test_geometry import sheet
-from ...helpers import image, placed, triangle
+from ...geometry.mesh.grids import grid_mesh
+from ...helpers import image, triangle, trs_matrix
 from ...strategies import make_scene
 
 
@@ -21,10 +21,10 @@ def a3d_node(name, parent=-1, kind=None, distance=None, **more):
 def snake(scene, count, parent=-1, name="snake"):
     """Add a rig with a chain of joints, and a strip that uses them all. Returns the strip's node."""
     rig = scene.add(Node(f"{name}_armature", parent))
-    joints = [scene.add(Node(f"{name}{n}", rig + n, placed((1, 0, 0)), joint=True)) for n in range(count)]
-    mesh = sheet(count, 2)
+    joints = [scene.add(Node(f"{name}{n}", rig + n, trs_matrix((1, 0, 0)), joint=True)) for n in range(count)]
+    mesh = grid_mesh(count, 2)
     mesh.joints, mesh.weights = mesh.positions[:, :1].astype(np.int32), np.ones((2 * count, 1), np.float32)
-    binds = np.array([placed((-1 - n, 0, 0)) for n in range(count)])
+    binds = np.array([trs_matrix((-1 - n, 0, 0)) for n in range(count)])
     scene.add(Node(name, rig, mesh=mesh, skin=Skin(joints, binds)))
     return scene.nodes[-1]
 
@@ -54,7 +54,7 @@ def make_wide_scene(seed):
     for number in range(random.integers(2, 14)):
         turn = transforms.unit_quaternions(random.normal(size=4))
         scale = random.uniform(0.5, 2, 3) * random.choice([1, 1, -1], 3)
-        node = Node(f"extra{number}", any_parent(), placed(random.normal(size=3), turn, scale))
+        node = Node(f"extra{number}", any_parent(), trs_matrix(random.normal(size=3), turn, scale))
         choice = random.integers(5)
         if choice < 2:
             node.mesh, node.materials = triangle(uvs=[np.eye(3, 2, dtype="f4")] * 2), [_material(random)]

@@ -12,26 +12,26 @@ from io_scene_formats.model.animation import Clip
 from io_scene_formats.model.material import Material, Role, Texture
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene, Skin
 
-from ...geometry.test_geometry import sheet
+from ...geometry.mesh.grids import grid_mesh
 from ...helpers import (
     area,
     assert_same_surface,
-    corners,
+    axis_rotation,
+    check_problems,
     f32,
     first_pixel,
     image,
-    named,
+    node_named,
     one_node,
-    placed,
-    problems,
     read,
+    read_error,
     read_warnings,
-    refusal,
-    saved,
+    round_trip,
+    save_file,
     track,
     triangle,
-    trip,
-    turn,
+    trs_matrix,
+    world_triangles,
     write,
 )
 from ...strategies import make_scene, seeds
@@ -66,16 +66,16 @@ def test_every_record_comes_back(path):
     warnings = write(scene, copy)
     assert all(loss in warnings for loss in ("no cameras", "LODs need", "no layers", "drops decals"))
     assert "about three digits" in write(scene, copy, version="2.6")
-    assert_same_surface(corners(read(copy)), corners(scene), 1e-3)
+    assert_same_surface(world_triangles(read(copy)), world_triangles(scene), 1e-3)
 
 
 def test_lights_and_cameras_point_along_plus_z_and_children_stay(path):
     scene = read(saved_records(path, 5, **every_record(path.parent)))
-    spot = named(scene, "spot")
+    spot = node_named(scene, "spot")
     assert (-spot.matrix[:3, 2]).tolist() == [0, 0, 1]
     assert (spot.light.range, spot.light.spot_angle, spot.light.spot_blend) == (8, 1, 0.25)
     np.testing.assert_allclose([*spot.light.color, spot.light.intensity], [1, 0.2158605, 0, 2], atol=1e-6)
-    np.testing.assert_allclose(spot.matrix @ named(scene, "under spot").matrix, placed((1, 2, 4)))
+    np.testing.assert_allclose(spot.matrix @ node_named(scene, "under spot").matrix, trs_matrix((1, 2, 4)))
     np.testing.assert_allclose(scene.ambient, (0.5, 0, 0))
 
 
@@ -104,14 +104,14 @@ def test_a_sprite_turns_clockwise_about_its_origin(path):
         parentId=1,
     )
     scene = read(saved_records(path, sprites=[sprite], objects=[node(1, transform=moved(9))]))
-    np.testing.assert_allclose(corners(scene)[0], [[-2, 0, 0], [-2, -4, 0], [0, -4, 0]], atol=1e-6)
+    np.testing.assert_allclose(world_triangles(scene)[0], [[-2, 0, 0], [-2, -4, 0], [0, -4, 0]], atol=1e-6)
 
 
 def test_any_object_can_be_a_sprite_or_an_lod(path):
     sprite, lod = {"a3d": {"kind": "SPRITE"}}, {"a3d": {"kind": "LOD"}}
     scene = Scene(
         nodes=[
-            Node("lod", matrix=placed((5, 0, 0)), mesh=triangle(), extras=lod),
+            Node("lod", matrix=trs_matrix((5, 0, 0)), mesh=triangle(), extras=lod),
             Node("flat", 0, mesh=triangle(), extras=sprite),
         ]
     )
@@ -144,9 +144,9 @@ def test_quirks_of_real_files(path):
         ambientLights=[light | {"id": 7}],
     )
     scene, warnings = read(path), read_warnings(path)
-    assert named(scene, "child").parent == scene.nodes.index(named(scene, "m"))
+    assert node_named(scene, "child").parent == scene.nodes.index(node_named(scene, "m"))
     assert [node.name for node in scene.nodes if not node.visible] == ["m", "child", "hidden"]
-    assert named(scene, "eye").camera.fov < 1 and abs(np.linalg.det(named(scene, "eye").matrix)) == 1
+    assert node_named(scene, "eye").camera.fov < 1 and abs(np.linalg.det(node_named(scene, "eye").matrix)) == 1
     assert "Malformed cameras" in warnings and "UVs were set to 0" in warnings
 
 
@@ -159,14 +159,14 @@ def test_skin_indices_are_three_times_the_place_in_the_palette(path):
         objects=[node(9, "skeleton root", transform=moved(y=10))],
         vertexBuffers=JOINTED,
     )
-    assert corners(read(path)).tolist() == [[[1, 10, 0], [0, 11, 1], [0, 10, 3]]]
+    assert world_triangles(read(path)).tolist() == [[[1, 10, 0], [0, 11, 1], [0, 10, 3]]]
 
 
 def test_tracks_without_a_clip_form_one_and_drive_all_nodes_of_their_name(path):
     scene = read(saved_records(path, meshes=[drawn(1), drawn(2)], animationTracks=[keyed("m"), keyed("lost", 1, [2])]))
     (clip,) = scene.clips
     assert (clip.name, clip.duration, clip.loop) == ("", 2, True)
-    assert corners(scene, clip, 0.75)[:, 1, 0].tolist() == [0.75, 0.75]
+    assert world_triangles(scene, clip, 0.75)[:, 1, 0].tolist() == [0.75, 0.75]
     write(scene, path)
     root = a3d.records(path)
     assert [track["objectName"] for track in root["animationTracks"]] == ["m"]
@@ -178,10 +178,10 @@ def test_tracks_without_a_clip_form_one_and_drive_all_nodes_of_their_name(path):
     ("uv_sets", "version", "most"), [(1, "2.0", 65535), (5, "2.0", 52428), (5, "2.6", 65535), (1, "TANKI2", 65535)]
 )
 def test_large_meshes_are_split_and_joined_again(path, uv_sets, version, most):
-    mesh = sheet(270, 270)
+    mesh = grid_mesh(270, 270)
     mesh.smooth, mesh.uvs = True, [mesh.positions[:, :2]] * uv_sets
-    scene = trip(one_node(mesh), path, version=version)
-    assert area(corners(scene)) == 269**2
+    scene = round_trip(one_node(mesh), path, version=version)
+    assert area(world_triangles(scene)) == 269**2
     if version == "TANKI2":
         assert [len(piece.positions) <= most for piece in scene.meshes()] == [True, True]
     else:
@@ -205,7 +205,7 @@ def test_vertices_have_all_that_the_engines_materials_need(path):
     assert root["boxes"][0]["box"].tolist() == [0, 0, 0, 1, 1, 0]
     assert first_pixel(path.with_name(root["images"][0]["url"])) == [255, 0, 0, 255]
     assert (read(path).materials()[0].base_color, read(path).images()) == ((1, 0, 0), [])
-    saved(path.with_name(root["images"][0]["url"]), image().data)  # painted over since
+    save_file(path.with_name(root["images"][0]["url"]), image().data)  # painted over since
     assert len(read(path).images()) == 1
 
 
@@ -215,16 +215,18 @@ def test_half_floats_refuse_what_they_cannot_hold(path):
 
 
 def test_what_hangs_from_a_bone_still_follows_it(path):
-    scene = Scene(nodes=[Node("rig"), Node("bone", 0, joint=True), Node("prop", 1, placed((1, 0, 0)), triangle())])
-    scene.nodes += [Node("lamp", 1, placed((2, 0, 0)), light=Light(LightKind.SUN)), Node("idle", joint=True)]
-    scene.clips = [Clip("c", 1, [track(1, [0, 1], rotations=[turn(2, 0), turn(2, 180)], scales=[[1, 1, 1]])])]
-    got, root = trip(scene, path), a3d.records(path)
+    scene = Scene(nodes=[Node("rig"), Node("bone", 0, joint=True), Node("prop", 1, trs_matrix((1, 0, 0)), triangle())])
+    scene.nodes += [Node("lamp", 1, trs_matrix((2, 0, 0)), light=Light(LightKind.SUN)), Node("idle", joint=True)]
+    scene.clips = [
+        Clip("c", 1, [track(1, [0, 1], rotations=[axis_rotation(2, 0), axis_rotation(2, 180)], scales=[[1, 1, 1]])])
+    ]
+    got, root = round_trip(scene, path), a3d.records(path)
     assert {name: [r["name"] for r in root[name]] for name in ("skins", "joints", "objects")} == {
         "skins": ["prop"],
         "joints": ["bone"],
         "objects": ["rig", "idle"],
     }
-    assert_same_surface(corners(got, got.clips[0], 0.5), corners(scene, scene.clips[0], 0.5))
+    assert_same_surface(world_triangles(got, got.clips[0], 0.5), world_triangles(scene, scene.clips[0], 0.5))
     keys = {track["objectName"]: track["keyframes"] for track in root["animationTracks"]}
     assert len(keys["bone"]) == 3
     np.testing.assert_allclose(keys["lamp"]["transform"][keys["lamp"]["time"] == 0.5][0, :, 3], (0, 2, 0), atol=1e-6)
@@ -234,23 +236,23 @@ def test_what_hangs_from_a_bone_still_follows_it(path):
 
 def test_a_hidden_parent_does_not_hide_its_children_and_scale_is_never_zero(path):
     scene = one_node(visible=False)
-    scene.add(Node("child", 0, placed(scale=(1, 1, 0)), triangle()))
+    scene.add(Node("child", 0, trs_matrix(scale=(1, 1, 0)), triangle()))
     scene.clips = [Clip("c", 1, [track(1, [0, 1], scales=[[0, 0, 0], [1, 1, 1]])]), Clip("empty", 1)]
     warnings = write(scene, path)
     assert [(node.name, node.visible) for node in read(path).nodes if node.mesh] == [("child", True), ("thing", False)]
     assert "scale of 0" in warnings
     assert [(clip.name, clip.duration) for clip in read(path).clips] == [("c", 1), ("empty", 1)]
-    assert problems(path) == ""
+    assert check_problems(path) == ""
 
 
 def test_many_joints_get_several_palettes(path):
-    mesh = sheet(100, 2)
+    mesh = grid_mesh(100, 2)
     mesh.joints, mesh.weights = mesh.positions[:, :1].astype(np.int32), np.ones((200, 1), np.float32)
     scene = one_node(mesh, skin=Skin(list(range(1, 101)), np.tile(np.eye(4), (100, 1, 1))))
-    scene.nodes += [Node(f"j{n}", matrix=placed((0, 0, n % 7))) for n in range(100)]
+    scene.nodes += [Node(f"j{n}", matrix=trs_matrix((0, 0, n % 7))) for n in range(100)]
     write(scene, path)
     assert a3d.records(path)["skins"][0]["numJoints"].tolist() == [33, 33, 33, 4]
-    assert_same_surface(a3d.triangles(path), corners(scene))
+    assert_same_surface(a3d.triangles(path), world_triangles(scene))
 
 
 @given(seeds)
@@ -258,7 +260,7 @@ def test_the_engines_rules_give_the_scenes_positions(tmp_path_factory, seed):
     scene, path = make_scene(seed), tmp_path_factory.mktemp("a3d") / "a.a3d"
     write(scene, path, max_joints=9)
     for clip, time in [(None, 0), *((clip, time) for clip in scene.clips for time in (0, 0.25, 1))]:
-        assert_same_surface(a3d.triangles(path, clip and clip.name, time), corners(scene, clip, time))
+        assert_same_surface(a3d.triangles(path, clip and clip.name, time), world_triangles(scene, clip, time))
 
 
 @pytest.mark.parametrize(
@@ -285,7 +287,7 @@ def test_the_engines_rules_give_the_scenes_positions(tmp_path_factory, seed):
     ],
 )
 def test_errors_name_the_record(path, arrays, message):
-    assert message in refusal(saved_records(path, 5, **arrays))
+    assert message in read_error(saved_records(path, 5, **arrays))
 
 
 @pytest.mark.parametrize(
@@ -334,11 +336,11 @@ def test_errors_name_the_record(path, arrays, message):
     ],
 )
 def test_check_finds(path, arrays, wanted):
-    found = problems(saved_records(path, **arrays))
+    found = check_problems(saved_records(path, **arrays))
     assert [problem for problem in wanted if problem not in found] == []
 
 
 def test_check_looks_at_the_images(path):
     write(one_node(materials=[Material("m", (1.0, 1.0, 1.0), textures={Role.BASE_COLOR: Texture(image())})]), path)
-    saved(path.with_name("picture.png"), image(size=(3, 4)).data)
-    assert "not powers of two" in problems(path)
+    save_file(path.with_name("picture.png"), image(size=(3, 4)).data)
+    assert "not powers of two" in check_problems(path)

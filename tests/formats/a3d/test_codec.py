@@ -17,19 +17,19 @@ from io_scene_formats.model.scene import Node, Scene
 
 from ...helpers import (
     CORPUS,
-    corners,
-    expected,
+    check_problems,
+    corpus_expectations,
     f32,
     image,
-    named,
     needs_corpus,
+    node_named,
     one_node,
-    problems,
     read,
-    refusal,
-    saved,
+    read_error,
+    round_trip,
+    save_file,
     triangle,
-    trip,
+    world_triangles,
     write,
 )
 from . import files as a3d
@@ -43,7 +43,7 @@ def path(tmp_path):
 
 
 def reader(path, data):
-    return ByteReader(a3d.source_of(saved(path, data)), ">")
+    return ByteReader(a3d.source_of(save_file(path, data)), ">")
 
 
 @pytest.mark.parametrize(
@@ -91,17 +91,19 @@ def test_packet_headers(path, size, header):
     assert framing.packet_header(size).hex() == header
     stored = zlib.compress(a3d.BODY.ljust(size - 11, b"\0"), 0)
     assert len(stored) == size
-    assert corners(read(saved(path, bytes.fromhex(header) + stored + b"more"))).tolist() == TRIANGLE
+    assert world_triangles(read(save_file(path, bytes.fromhex(header) + stored + b"more"))).tolist() == TRIANGLE
 
 
 def test_raw_packets(path):
     for size in (len(a3d.BODY), 16383):
-        assert corners(read(saved(path, size.to_bytes(2) + a3d.BODY.ljust(size, b"\0")))).tolist() == TRIANGLE
-        assert ("version 1" in problems(path)) == (size < 256)
+        assert (
+            world_triangles(read(save_file(path, size.to_bytes(2) + a3d.BODY.ljust(size, b"\0")))).tolist() == TRIANGLE
+        )
+        assert ("version 1" in check_problems(path)) == (size < 256)
 
 
 def test_a_known_body_reads_and_is_written_back(path):
-    (node,) = read(saved(path, a3d.packed(a3d.BODY))).nodes
+    (node,) = read(save_file(path, a3d.packed(a3d.BODY))).nodes
     assert (node.name, node.mesh.uvs[0].tolist()) == ("m", [[0, 1], [1, 1], [0, 0.75]])
     assert zlib.decompress(encode(decode(a3d.source_of(path)))[2:]) == a3d.BODY
 
@@ -131,9 +133,9 @@ def test_version_1(path):
     objects = b"\1" + bytes(4) + b"\0\0\0\7\4box\0" + b"\1" + bytes(4) + b"\0\0\0\1" + matrix
     # No boxes; a whole geometry; no images, maps or materials; an object without box, parent or visibility.
     bits = "1" + "0" + "000000" + "111" + "0" + "100010" + "1" + "00" + "1"
-    scene = read(saved(path, b"\0\1\0\0" + framing.write_mask(bytes(map(int, bits))) + geometry + objects))
+    scene = read(save_file(path, b"\0\1\0\0" + framing.write_mask(bytes(map(int, bits))) + geometry + objects))
     assert (scene.version, scene.nodes[0].name, scene.nodes[0].visible) == ("1.0", "box", True)
-    assert corners(scene).tolist() == np.add(TRIANGLE, (0, 0, 2)).tolist()
+    assert world_triangles(scene).tolist() == np.add(TRIANGLE, (0, 0, 2)).tolist()
 
 
 @pytest.mark.parametrize(
@@ -154,7 +156,7 @@ def test_version_1(path):
     ids=range(11),
 )
 def test_refusals(path, data, message):
-    assert message in refusal(saved(path, data))
+    assert message in read_error(save_file(path, data))
 
 
 def tanki_bytes(version):
@@ -186,15 +188,15 @@ def tanki_bytes(version):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_tanki(path, version):
-    scene = read(saved(path, tanki_bytes(version)))
+    scene = read(save_file(path, tanki_bytes(version)))
     assert tanki.encode(tanki.decode(a3d.source_of(path))) == tanki_bytes(version)
-    for got in (scene, trip(scene, path, version=f"TANKI{version}")):
-        assert corners(got).tolist() == np.add(TRIANGLE, (0, 0, 5)).tolist()
-        assert (got.version, named(got, "gun").mesh.uvs[0][0].tolist()) == (str(version), [0.25, 0.75])
+    for got in (scene, round_trip(scene, path, version=f"TANKI{version}")):
+        assert world_triangles(got).tolist() == np.add(TRIANGLE, (0, 0, 5)).tolist()
+        assert (got.version, node_named(got, "gun").mesh.uvs[0][0].tolist()) == (str(version), [0.25, 0.75])
         np.testing.assert_allclose(got.materials()[0].base_color, (1, 0.214041, 0), atol=1e-6)
-    saved(path.with_name("tracks.webp"), b"RIFF\0\0\0\0WEBP" + bytes(30))
+    save_file(path.with_name("tracks.webp"), b"RIFF\0\0\0\0WEBP" + bytes(30))
     assert read(path).images()[0].path == "tracks.webp"
-    assert problems(path) == ""
+    assert check_problems(path) == ""
 
 
 def test_tanki_keeps_colours_second_uvs_and_second_normals(path):
@@ -226,13 +228,13 @@ def test_tanki_keeps_colours_second_uvs_and_second_normals(path):
     ],
 )
 def test_damaged_tanki_files(path, old, new, message):
-    assert message in refusal(saved(path, tanki_bytes(3).replace(old, new)))
+    assert message in read_error(save_file(path, tanki_bytes(3).replace(old, new)))
 
 
 @needs_corpus
 def test_real_files_are_encoded_to_their_own_bytes():
     compared = 0
-    for name, entry in expected("a3d").items():
+    for name, entry in corpus_expectations("a3d").items():
         source = a3d.source_of(CORPUS / "a3d" / name)
         if (
             "error" in entry

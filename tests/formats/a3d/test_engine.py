@@ -10,18 +10,18 @@ from io_scene_formats.formats.a3d.codec import schema
 from io_scene_formats.model.animation import Clip
 from io_scene_formats.model.scene import Camera, Light, LightKind, Node, Scene
 
-from ...geometry.test_geometry import sheet
+from ...geometry.mesh.grids import grid_mesh
 from ...helpers import (
     assert_same_surface,
-    corners,
-    named,
+    axis_rotation,
+    check_problems,
+    node_named,
     one_node,
-    placed,
-    problems,
     read,
     track,
     triangle,
-    turn,
+    trs_matrix,
+    world_triangles,
     write,
 )
 from ...strategies import seeds
@@ -54,13 +54,13 @@ def written(scene, path, **options):
 def test_every_export_passes_the_check_and_keeps_its_shape(tmp_path_factory, options, seed):
     scene, path = make_wide_scene(seed), tmp_path_factory.mktemp("wide") / "a.a3d"
     write(scene, path, **options)
-    assert [line for line in problems(path).splitlines() if not any(lack in line for lack in LACKS)] == []
+    assert [line for line in check_problems(path).splitlines() if not any(lack in line for lack in LACKS)] == []
     built_nodes(a3d.records(path))
     got, wanted = without_sprites(read(path)), without_sprites(scene)
-    assert_same_surface(corners(got), corners(wanted), 1e-3)
+    assert_same_surface(world_triangles(got), world_triangles(wanted), 1e-3)
     for clip in got.clips:
         original = next(other for other in wanted.clips if other.name == clip.name)
-        assert_same_surface(corners(got, clip, 0.25), corners(wanted, original, 0.25), 1e-3)
+        assert_same_surface(world_triangles(got, clip, 0.25), world_triangles(wanted, original, 0.25), 1e-3)
 
 
 def test_only_meshes_that_are_never_mirrored_get_a_box(path):
@@ -79,11 +79,11 @@ def test_a_mesh_below_two_mirrors_that_cancel_keeps_its_box_and_passes_the_check
     flips = [track(index, [0, 1], scales=[[1, 1, 1], [-1, 1, 1]]) for index in (0, 1)]
     scene.clips = [Clip("flip", 1, flips)]
     assert written(scene, path)["meshes"][0]["boxId"] is not None
-    assert problems(path) == ""
+    assert check_problems(path) == ""
 
 
 def test_clips_share_one_rest_key_for_what_others_move(path):
-    scene = Scene(nodes=[Node(name, matrix=placed((0, 0, 5))) for name in ("a", "b", "c", "still")])
+    scene = Scene(nodes=[Node(name, matrix=trs_matrix((0, 0, 5))) for name in ("a", "b", "c", "still")])
     scene.clips = [Clip(name, 1, [track(n, [0, 1], [[0, 0, 5], [1, 0, 5]])]) for n, name in enumerate("ABC")]
     scene.clips[0].nodes.append(track(3, [0], [[0, 0, 5]]))
     root = written(scene, path)
@@ -113,7 +113,7 @@ def test_palettes_leave_room_for_the_files_lights(path, spots, size):
 @pytest.mark.parametrize("content", [{"camera": Camera()}, {"mesh": triangle(), "kind": "DECAL"}])
 def test_what_the_parser_drops_is_neither_a_parent_nor_a_level(path, content):
     scene = Scene(
-        nodes=[a3d_node("dropped", matrix=placed((5, 6, 7)), **content), Node("child", 0, placed((0, 0, -2)))]
+        nodes=[a3d_node("dropped", matrix=trs_matrix((5, 6, 7)), **content), Node("child", 0, trs_matrix((0, 0, -2)))]
     )
     scene.nodes += [a3d_node("lod", kind="LOD"), a3d_node("level", 2, distance=30, **content)]
     root = written(scene, path)
@@ -127,7 +127,7 @@ def test_nested_and_sheared_levels_keep_their_distances(path):
     scene.nodes[1].matrix[0, 1] = 0.5
     assert distances_above(written(scene, path), "leaf") == [10, 50, 90]
     assert distances_above(written(scene, path, scale=2.0), "leaf") == [20, 100, 180]
-    assert named(read(path, scale=0.5), "leaf").extras["a3d"]["lod_distance"] == 10
+    assert node_named(read(path, scale=0.5), "leaf").extras["a3d"]["lod_distance"] == 10
 
 
 @pytest.mark.parametrize("lod_is", ["the armature", "beside it", "below it"])
@@ -137,16 +137,16 @@ def test_skinned_levels_stay_in_their_lod_and_share_tracks(path, lod_is):
     if lod_is == "the armature":
         scene.nodes[0].extras = {"a3d": {"kind": "LOD"}}
     else:
-        near.parent = scene.add(a3d_node("lod", 0 if lod_is == "below it" else -1, "LOD", matrix=placed((0, 9, 0))))
+        near.parent = scene.add(a3d_node("lod", 0 if lod_is == "below it" else -1, "LOD", matrix=trs_matrix((0, 9, 0))))
     near.extras = {"a3d": {"lod_distance": 20}}
     scene.add(a3d_node("far", near.parent, distance=80, mesh=near.mesh, skin=near.skin))
-    bend = track(2, [0, 1], [[1, 0, 0]], [turn(2, 0), turn(2, 90)])
+    bend = track(2, [0, 1], [[1, 0, 0]], [axis_rotation(2, 0), axis_rotation(2, 90)])
     scene.clips = [Clip("c", 1, [bend, track(0, [0, 1], [[0, 0, 0], [0, 0, 4]])])]
     root = written(scene, path)
     assert (distances_above(root, "near"), distances_above(root, "far")) == ([20], [80])
     assert [record["objectName"] for record in root["animationTracks"]].count("near1") == 1
-    assert (len(root["joints"]), problems(path)) == (6, "")
-    assert_same_surface(a3d.triangles(path, "c", 1), corners(scene, scene.clips[0], 1))
+    assert (len(root["joints"]), check_problems(path)) == (6, "")
+    assert_same_surface(a3d.triangles(path, "c", 1), world_triangles(scene, scene.clips[0], 1))
 
 
 def test_a_skin_outside_an_lod_is_not_drawn_into_it_by_its_bones(path):
@@ -156,8 +156,8 @@ def test_a_skin_outside_an_lod_is_not_drawn_into_it_by_its_bones(path):
 
 
 def test_sprites_stay_in_their_lod(path):
-    scene = Scene(nodes=[a3d_node("lod", kind="LOD", matrix=placed((1, 0, 0))), a3d_node("card", 0, "SPRITE", 70)])
-    scene.nodes += [a3d_node("group", 0, distance=10), a3d_node("deep", 2, "SPRITE", matrix=placed((0, 2, 0)))]
+    scene = Scene(nodes=[a3d_node("lod", kind="LOD", matrix=trs_matrix((1, 0, 0))), a3d_node("card", 0, "SPRITE", 70)])
+    scene.nodes += [a3d_node("group", 0, distance=10), a3d_node("deep", 2, "SPRITE", matrix=trs_matrix((0, 2, 0)))]
     root = written(scene, path)
     assert (distances_above(root, "card"), distances_above(root, "deep")) == ([70], [1e9, 10])
     assert built_world(root, "deep")[:3, 3].tolist() == [1, 2, 0]
@@ -165,18 +165,18 @@ def test_sprites_stay_in_their_lod(path):
 
 @pytest.mark.parametrize("parent_kind", [None, "LOD"])
 def test_a_stretched_sprite_keeps_its_sides(path, parent_kind):
-    scene = Scene(nodes=[a3d_node("above", kind=parent_kind, matrix=placed(scale=(2, 1, 1)))])
-    scene.add(a3d_node("banner", 0, "SPRITE", 9, matrix=placed(scale=(3, 0.5, 1))))
+    scene = Scene(nodes=[a3d_node("above", kind=parent_kind, matrix=trs_matrix(scale=(2, 1, 1)))])
+    scene.add(a3d_node("banner", 0, "SPRITE", 9, matrix=trs_matrix(scale=(3, 0.5, 1))))
     root = written(scene, path)
     mean = np.linalg.norm(built_world(root, "banner")[:3, :3], axis=0).mean()
     sprite = built(root, "banner")[0]
     assert [sprite["width"] * mean, sprite["height"] * mean] == pytest.approx([6, 0.5])
-    assert np.ptp(corners(read(path)), axis=(0, 1)) == pytest.approx([6, 0.5, 0])
+    assert np.ptp(world_triangles(read(path)), axis=(0, 1)) == pytest.approx([6, 0.5, 0])
 
 
 def test_a_sprite_is_read_with_its_mean_scale(path):
     saved_records(path, sprites=[node(1, **SPRITE, transform=np.diag([4, 1, 1, 1])[:3])])
-    assert np.ptp(corners(read(path)), axis=(0, 1)) == pytest.approx([4, 4, 0])
+    assert np.ptp(world_triangles(read(path)), axis=(0, 1)) == pytest.approx([4, 4, 0])
 
 
 @pytest.mark.parametrize(("intensity", "color"), [(0.2, 0x7C5900), (1, 0xFFBC00), (3, 0xFFBC00)])
@@ -187,10 +187,10 @@ def test_a_suns_intensity_goes_into_its_colour(path, intensity, color):
 
 
 def test_a_lights_range_does_not_scale_with_its_node(path):
-    scene = Scene(nodes=[Node("small", matrix=placed(scale=(0.25,) * 3))])
+    scene = Scene(nodes=[Node("small", matrix=trs_matrix(scale=(0.25,) * 3))])
     scene.add(Node("bulb", 0, light=Light(LightKind.POINT, range=10.0)))
     assert written(scene, path)["omniLights"][0]["attenuationEnd"] == 40
-    assert named(read(path), "bulb").light.range == 10
+    assert node_named(read(path), "bulb").light.range == 10
 
 
 @pytest.mark.parametrize(("kind", "array"), [(LightKind.POINT, "omniLights"), (LightKind.SPOT, "spotLights")])
@@ -204,12 +204,12 @@ def test_the_scale_option_scales_a_written_lights_attenuation(path, kind, array)
 @pytest.mark.parametrize("array", ["omniLights", "spotLights"])
 def test_the_scale_option_scales_a_read_lights_range(path, array):
     saved_records(path, **{array: [node(1, "lamp", **SPOT | {"attenuationBegin": 10, "attenuationEnd": 40})]})
-    light = named(read(path, scale=0.25), "lamp").light
+    light = node_named(read(path, scale=0.25), "lamp").light
     assert (light.range, light.properties["attenuation_start"]) == (10, 0.25)
 
 
 def test_sections_keep_their_layer_and_follow_the_first_ones_flag(path):
-    root = written(one_node(sheet(260, 260), layers=["ground"], visible=False), path)
+    root = written(one_node(grid_mesh(260, 260), layers=["ground"], visible=False), path)
     assert root["layers"][0]["objects"].tolist() == [record["id"] for record in root["meshes"]]
     assert [record["visible"] for record in root["meshes"][:2]] == [False, True]
     assert [(node.visible, node.layers) for node in read(path).nodes] == [(False, ["ground"])]
@@ -296,7 +296,7 @@ RULES = [
 def test_check_tells_a_fault_from_its_cure(path, words, fails, arrays, cure):
     faults = check(saved_records(path, 5, **arrays), report=Report())
     assert (words in "\n".join(faults.messages), words in "\n".join(faults.failures)) == (True, fails)
-    assert words not in problems(saved_records(path, 5, **arrays | cure))
+    assert words not in check_problems(saved_records(path, 5, **arrays | cure))
 
 
 def test_with_hundreds_of_animated_objects_clips_put_back_only_their_own_skeleton(path):

@@ -11,7 +11,7 @@ from io_scene_formats import Report, check
 from io_scene_formats.formats.a3d.codec import framing, schema
 from io_scene_formats.model.scene import Scene
 
-from ...helpers import corners, named, problems, read, read_warnings, refusal, saved, write
+from ...helpers import check_problems, node_named, read, read_error, read_warnings, save_file, world_triangles, write
 from .files import drawn, moved, node, saved_records
 from .scenes import snake
 
@@ -50,14 +50,14 @@ def packed(path, order, packing, **arrays):
         bits += "0" + "".join(record[0] for record in arrays[name]) if name in arrays else "1"
         data += bytes([len(arrays[name])]) + b"".join(record[1] for record in arrays[name]) if name in arrays else b""
     stored = PACKINGS[packing](framing.write_mask(bytes(map(int, bits))) + b"\0\2\0\0" + data)
-    return saved(path, (0x80000000 | len(stored)).to_bytes(4) + stored)
+    return save_file(path, (0x80000000 | len(stored)).to_bytes(4) + stored)
 
 
 def heights(path, **options):
-    skin = named(scene := read(path, **options), "skin")
+    skin = node_named(scene := read(path, **options), "skin")
     for other in scene.nodes:
         other.mesh = other.mesh if other is skin else None
-    return corners(scene)[..., 2].ravel().tolist()
+    return world_triangles(scene)[..., 2].ravel().tolist()
 
 
 @pytest.mark.parametrize("packing", PACKINGS)
@@ -111,13 +111,13 @@ def test_bytes_that_fit_both_orders_follow_the_packing_with_a_warning(path, pack
 
 def test_a_forced_layout_is_obeyed(path):
     packed(path, "SPECIFICATION", "ENGINE", spots=[SPOT])
-    assert "unpacked byte" in refusal(path, layout="ENGINE")
+    assert "unpacked byte" in read_error(path, layout="ENGINE")
 
 
 def test_a_sprite_keeps_its_parent_only_by_the_specification(path):
     for layout, height in (("ENGINE", 0), ("SPECIFICATION", 10)):
         packed(path, layout, layout, sprites=[SPRITE], joints=skin_arrays([0, 0, 0])["joints"])
-        assert corners(read(path))[0, 0, 2] == height
+        assert world_triangles(read(path))[0, 0, 2] == height
 
 
 def test_the_specifications_layout_is_written(path):
@@ -127,7 +127,7 @@ def test_the_specifications_layout_is_written(path):
     assert int.from_bytes(path.read_bytes()[:2]) == 0x4000 | len(path.read_bytes()) - 2
     rows = np.frombuffer(body[-6 - 6 * 64 : -6], "<f4").reshape(6, 16)  # the vertex buffer ends the file
     assert rows[:, 12].tolist() == rows[:, 0].tolist() and rows[:, 12].max() == 2
-    assert "order" in problems(path) and corners(read(path)).tolist() == corners(scene).tolist()
+    assert "order" in check_problems(path) and world_triangles(read(path)).tolist() == world_triangles(scene).tolist()
 
 
 def test_a_file_of_tracks_alone_gets_a_node_for_each_name(path):
@@ -146,11 +146,11 @@ def test_a_later_version_is_read_with_a_warning(path):
 @pytest.mark.parametrize(("scale", "warns"), [(1, False), (4, True)])
 def test_version_1s_uv_mapping_is_warned_of(path, scale, warns):
     bits = "111" + "0" + "000000" + "11"  # one map with all its fields
-    saved(
+    save_file(
         path,
         b"\0\1\0\0" + framing.write_mask(bytes(map(int, bits))) + struct.pack(">BH2i4f", 1, 0, 0, 0, 0, scale, 0, 1),
     )
-    assert ("UV offsets" in read_warnings(path), "UV offset" in problems(path)) == (warns, warns)
+    assert ("UV offsets" in read_warnings(path), "UV offset" in check_problems(path)) == (warns, warns)
 
 
 def test_triangles_that_no_surface_draws_are_warned_of(path):

@@ -8,7 +8,7 @@ from io_scene_formats.formats.images.info import probe
 from io_scene_formats.model.material import Image, Material, Role, Texture
 from io_scene_formats.model.mesh import Part
 
-from ...helpers import f32, first_pixel, image, one_node, problems, read, triangle, write
+from ...helpers import check_problems, decode_png, f32, first_pixel, image, one_node, read, triangle, write
 from . import files as a3d
 
 WHITE, BLACK = (1.0, 1.0, 1.0), (0.0, 0.0, 0.0)
@@ -71,14 +71,14 @@ def test_an_images_alpha_counts_only_where_it_is_used(path, uses_alpha, alpha):
 def test_a_threshold_is_applied_to_the_image(path, role, slot, channel):
     picture = Image("leaf.png", data=png.encode(np.array([[[100] * 4, [200] * 4]], np.uint8)))
     file = maps(path, WHITE, blended=True, alpha_cutoff=0.5, textures={role: Texture(picture)})[slot]
-    assert (file.name, png.decode(file.read_bytes())[0, :, channel].tolist()) == ("leaf.png", [0, 200])
+    assert (file.name, decode_png(file.read_bytes())[0, :, channel].tolist()) == ("leaf.png", [0, 200])
 
 
 def test_no_side_is_over_2048(path):
     file = maps(path, WHITE, textures={Role.BASE_COLOR: Texture(image(size=(3000, 16)))})["diffuse"]
-    assert probe(file.read_bytes())[1:3] == (2048, 16) and problems(path) == ""
+    assert probe(file.read_bytes())[1:3] == (2048, 16) and check_problems(path) == ""
     file.write_bytes(image(size=(4096, 1)).data)
-    assert "over 2048" in problems(path)
+    assert "over 2048" in check_problems(path)
 
 
 def test_each_part_gets_the_uv_set_that_it_uses_first_and_its_light_maps_second(path):

@@ -8,7 +8,7 @@ from io_scene_formats.formats.a3d.codec import tanki
 from io_scene_formats.model.material import Role
 from io_scene_formats.model.scene import Node, Scene
 
-from ...helpers import named, read, read_warnings, saved, triangle, trip, write
+from ...helpers import node_named, read, read_warnings, round_trip, save_file, triangle, write
 from .files import saved_tank, source_of
 
 ALL_TEXTURES = ("lightmap.webp", "tracks.webp", "wheels.webp")
@@ -26,7 +26,7 @@ def test_boxes_are_hidden_by_their_whole_name_and_still_written(tmp_path):
     path = tmp_path / "out.a3d"
     assert write(scene, path, version="TANKI3") == ""
     assert len(tanki.decode(source_of(path)).objects) == 8
-    named(scene, "Box01").visible, named(scene, "column").visible = True, False
+    node_named(scene, "Box01").visible, node_named(scene, "column").visible = True, False
     warnings = write(scene, path, version="TANKI3")
     assert "will show: column" in warnings and "not be drawn: Box01" in warnings
 
@@ -34,7 +34,7 @@ def test_boxes_are_hidden_by_their_whole_name_and_still_written(tmp_path):
 @pytest.mark.parametrize(("root", "visible"), [("Turret", False), ("shed", True)])
 def test_a_maps_box_is_a_crate(tmp_path, root, visible):
     scene = Scene(nodes=[Node(root, mesh=triangle()), Node("Box01", 0, mesh=triangle())])
-    assert named(trip(scene, tmp_path / "a.a3d", version="TANKI2"), "Box01").visible == visible
+    assert node_named(round_trip(scene, tmp_path / "a.a3d", version="TANKI2"), "Box01").visible == visible
 
 
 @pytest.mark.parametrize("used", [[0], [-1], []])
@@ -50,8 +50,8 @@ def test_the_objects_name_picks_the_image(tmp_path, used, textures, wanted):
 
 def test_an_image_that_was_changed_is_named_in_the_file(tmp_path):
     scene = read(saved_tank(tmp_path, {"hull": [0], "ltrack": [0], "rtrack": [0]}, ["paint"], ALL_TEXTURES))
-    named(scene, "rtrack").materials = named(scene, "hull").materials
-    assert images(trip(scene, tmp_path / "out" / "a.a3d", version="TANKI3")) == ["lightmap", "tracks", "lightmap"]
+    node_named(scene, "rtrack").materials = node_named(scene, "hull").materials
+    assert images(round_trip(scene, tmp_path / "out" / "a.a3d", version="TANKI3")) == ["lightmap", "tracks", "lightmap"]
 
 
 @pytest.mark.parametrize(("tag", "label"), [(6, "6 (animation)"), (8, "8 (bind matrices)"), (77, "block 77")])
@@ -60,8 +60,8 @@ def test_unknown_blocks_are_warned_of_wherever_they_stand(tmp_path, tag, label):
     path = saved_tank(tmp_path, {"hull": []}, at_end=block * 2)
     assert label in read_warnings(path) and "(2)" in read_warnings(path)
     data = saved_tank(tmp_path, {"hull": []}).read_bytes()
-    assert label in read_warnings(saved(path, data[:16] + block + data[16:])) and read(path).meshes()
-    assert "Bytes after the last block" in read_warnings(saved(path, data + b"x"))
+    assert label in read_warnings(save_file(path, data[:16] + block + data[16:])) and read(path).meshes()
+    assert "Bytes after the last block" in read_warnings(save_file(path, data + b"x"))
 
 
 def test_meshes_suit_the_communitys_importer(tmp_path):

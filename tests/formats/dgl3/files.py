@@ -68,7 +68,7 @@ def chunk(kind, key, name, data):
     return struct.pack("<HiHI", kind, key, len(name), len(data)) + name + data
 
 
-def legacy(material, entity_text=b"", light_text=b'color="[1.0, 0.5, 0.0, 1.0]";'):
+def dgl2_file(material, entity_text=b"", light_text=b'color="[1.0, 0.5, 0.0, 1.0]";'):
     triangle = ints(7) + floats(*CORNERS, *[0, 0, 1] * 3, *[0, 0.25] * 3, *[0.5, 0.5] * 3)
     upright = floats(1, 2, 3, -(0.5**0.5), 0, 0, 0.5**0.5, 1, 1, 1)
     return b"".join(

@@ -109,7 +109,7 @@ def _skinned(mesh, points, poses):
     return moved
 
 
-def played_corners(path, clip=None, time=0.0):
+def posed_corners(path, clip=None, time=0.0):
     """All triangles (t, 3, 3) in Blender's axes, at a time that falls on a frame. Morph clips do not play."""
     document = parsed(path)
     triangles = [np.empty((0, 3, 3))]

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 
 from io_scene_formats import Report, check
 
-from ...helpers import CORPUS, expected, image, needs_corpus, problems, read, saved, write
+from ...helpers import CORPUS, check_problems, corpus_expectations, image, needs_corpus, read, save_file, write
 from ...strategies import seeds
 from . import files as dgl
 from .scenes import make_scene_with_materials
@@ -29,14 +29,14 @@ def verdict_for(tmp_path):
     files |= {"a.png": image().data, "b.png": image().data, "solid.png": dgl.SOLID_RGBA}
     files |= {"cut.png": image().data[:-20], "checksum.png": image().data[:-13] + b"?" + image().data[-12:]}
     for name, data in files.items():
-        saved(tmp_path / name, data)
+        save_file(tmp_path / name, data)
 
     def verdict_for_materials(*texts, indices=(0, 1, 2), transform=dgl.AT_REST):
         entities = []
         for number, text in enumerate(texts):
-            saved(tmp_path / f"{number}.mat", text)
+            save_file(tmp_path / f"{number}.mat", text)
             entities.append(dgl.entity(f"e{number}", transform=transform, material=f"{number}.mat", key=number))
-        return verdict(saved(tmp_path / "a.dgl3", dgl.file([dgl.mesh(indices=indices)], entities)))
+        return verdict(save_file(tmp_path / "a.dgl3", dgl.file([dgl.mesh(indices=indices)], entities)))
 
     return verdict_for_materials
 
@@ -119,11 +119,11 @@ def test_mirrors(verdict_for, text, indices, transform, wanted):
         (dgl.file([dgl.mesh(morphs=dgl.morphs())]), WILL_NOT_LOAD),
         (dgl.file([dgl.mesh()], [dgl.entity(transform=(float("nan"), *dgl.AT_REST[1:]))]), LOOKS_WRONG),
         (dgl.file(lights=[dgl.light(1)]), LOOKS_WRONG),
-        (dgl.legacy(b""), WILL_NOT_LOAD),
+        (dgl.dgl2_file(b""), WILL_NOT_LOAD),
     ],
 )
 def test_records(tmp_path, data, wanted):
-    assert verdict(saved(tmp_path / "a.dgl3", data)) == wanted
+    assert verdict(save_file(tmp_path / "a.dgl3", data)) == wanted
 
 
 @settings(derandomize=True, max_examples=100)
@@ -133,13 +133,13 @@ def test_every_default_export_passes_and_so_does_its_round_trip(tmp_path_factory
     write(make_scene_with_materials(seed), path)
     write(read(path), again := path.parent / "again" / "a.dgl3")
     for file in (path, again):
-        lines = problems(file).splitlines()
+        lines = check_problems(file).splitlines()
         assert [line for line in lines if not any(feature in line for feature in UNSUPPORTED_FEATURES)] == []
 
 
 @needs_corpus
 def test_the_verdicts_are_the_real_loaders():
     allowed = {"reads it": (FINE, LOOKS_WRONG), "misreads it": (LOOKS_WRONG, WILL_NOT_LOAD), "fails": (WILL_NOT_LOAD,)}
-    for file, entry in expected("dgl3").items():
+    for file, entry in corpus_expectations("dgl3").items():
         if "engine" in entry and "error" not in entry:
             assert verdict(CORPUS / "dgl3" / file) in allowed[entry["engine"]], file

@@ -7,7 +7,7 @@ import pytest
 
 from io_scene_formats.model.material import Role
 
-from ...helpers import placed, problems, read, refusal, saved
+from ...helpers import check_problems, read, read_error, save_file, trs_matrix
 from . import files as dgl
 
 
@@ -26,15 +26,17 @@ from . import files as dgl
     ],
 )
 def test_dgl2_and_dgl1_are_read(tmp_path, material, options, name, v):
-    scene = read(path := saved(tmp_path / "old.dgl2", dgl.legacy(material, b'visible="0";door="red";')), **options)
+    scene = read(
+        path := save_file(tmp_path / "old.dgl2", dgl.dgl2_file(material, b'visible="0";door="red";')), **options
+    )
     thing, lamp = scene.nodes
-    np.testing.assert_allclose(thing.matrix, placed((1, -3, 2)), atol=1e-6)
+    np.testing.assert_allclose(thing.matrix, trs_matrix((1, -3, 2)), atol=1e-6)
     assert (scene.format, thing.mesh.positions.ravel().tolist(), thing.mesh.uvs[0][0, 1]) == (name, dgl.CORNERS, v)
     assert (thing.visible, thing.properties) == (False, {"door": "red", "dgl2_kind": 2})
     assert lamp.light.color == pytest.approx(dgl.linear(1, 0.5, 0))
     textures = thing.materials[0].textures
     assert (textures[Role.BASE_COLOR].image.path, textures[Role.LIGHTMAP].uv_set) == ("a b.png", 1)
-    assert "convert the file to DGL3" in problems(path)
+    assert "convert the file to DGL3" in check_problems(path)
 
 
 @pytest.mark.parametrize(
@@ -47,4 +49,4 @@ def test_dgl2_and_dgl1_are_read(tmp_path, material, options, name, v):
     ],
 )
 def test_damaged_files_are_refused(tmp_path, old, new, message):
-    assert message in refusal(saved(tmp_path / "old.dgl", dgl.legacy(b"{}").replace(old, new)))
+    assert message in read_error(save_file(tmp_path / "old.dgl", dgl.dgl2_file(b"{}").replace(old, new)))

@@ -5,7 +5,7 @@ import pytest
 from io_scene_formats import FormatError
 from io_scene_formats.model.material import SPHERE_MAP, Role
 
-from ...helpers import image, problems, read, saved, trip, write
+from ...helpers import check_problems, image, read, round_trip, save_file, write
 from . import files as dgl
 
 MAT = """name: "x"; ambientColor: [0.1, 0, 0]; diffuseColor: [0.9, 0.2, 0.1, 0.5]; specularColor: [1, 0.9, 0.8, 1];
@@ -15,8 +15,8 @@ doubleSided: 1; additiveBlending: 1; castShadows: 0; gameKey: "a; [b], c: \\é";
 
 
 def material_from(folder, text):
-    saved(folder / "m.mat", text)
-    return read(saved(folder / "a.dgl3", dgl.file([dgl.mesh()], [dgl.entity(material="m.mat")])))
+    save_file(folder / "m.mat", text)
+    return read(save_file(folder / "a.dgl3", dgl.file([dgl.mesh()], [dgl.entity(material="m.mat")])))
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ def material_from(folder, text):
 )
 def test_material_values(tmp_path, text):
     scene = material_from(tmp_path, text)
-    for material in (scene.materials()[0], trip(scene, tmp_path / "out" / "b.dgl3").materials()[0]):
+    for material in (scene.materials()[0], round_trip(scene, tmp_path / "out" / "b.dgl3").materials()[0]):
         assert (material.name, material.base_color, material.opacity, material.blended) == (
             "m",
             pytest.approx(dgl.linear(0.9, 0.2, 0.1)),
@@ -45,13 +45,13 @@ def test_material_values(tmp_path, text):
         assert material.unlit and material.double_sided and material.additive
         assert material.specular_color == pytest.approx(dgl.linear(1, 0.9, 0.8))
         assert material.properties == {"ambientColor": [0.1, 0, 0, 1], "castShadows": 0, "gameKey": "a; [b], c: \\é"}
-    assert problems(tmp_path / "out" / "b.dgl3") == ""
+    assert check_problems(tmp_path / "out" / "b.dgl3") == ""
 
 
 def test_textures_replace_values_which_still_come_back(tmp_path):
     keys = ("diffuse", "normal", "emission", "roughness", "pbr", "ambient")
     for key in keys:
-        saved(tmp_path / "maps" / f"{key}.png", image().data)
+        save_file(tmp_path / "maps" / f"{key}.png", image().data)
     text = "diffuseColor: [0.5, 0.5, 0.5, 1]; emissionColor: [0, 0, 0, 3]; roughness: 0.1; matcap: 1; metallic: [1];"
     scene = material_from(tmp_path, text + "".join(f'{key}Texture: "{key}.png";' for key in keys))
     (material,) = scene.materials()
@@ -104,6 +104,6 @@ def test_bad_material_text(tmp_path, text, message):
     ],
 )
 def test_check_finds_material_faults(tmp_path, text, problem):
-    saved(tmp_path / "a.png", image().data), saved(tmp_path / "b.png", image(size=(4, 4)).data)
+    save_file(tmp_path / "a.png", image().data), save_file(tmp_path / "b.png", image(size=(4, 4)).data)
     material_from(tmp_path, text)
-    assert problem in problems(tmp_path / "a.dgl3")
+    assert problem in check_problems(tmp_path / "a.dgl3")

@@ -5,12 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from io_scene_formats.formats.images import png
 from io_scene_formats.model.material import Image, Material, Role, Texture
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene
 
-from ...helpers import f32, first_pixel, image, one_node, placed, problems, read, saved, triangle, write
+from ...helpers import (
+    check_problems,
+    decode_png,
+    f32,
+    first_pixel,
+    image,
+    one_node,
+    read,
+    save_file,
+    triangle,
+    trs_matrix,
+    write,
+)
 from . import files as dgl
 from .player import mat_values, parsed
 
@@ -29,12 +40,12 @@ def values_of(material, path, **options):
 
 
 def alphas(path):
-    return png.decode(path.read_bytes())[0, :, 3].tolist()
+    return decode_png(path.read_bytes())[0, :, 3].tolist()
 
 
 def imported(tmp_path, text):
-    saved(tmp_path / "m.mat", text)
-    return read(saved(tmp_path / "in.dgl3", dgl.file([dgl.mesh()], [dgl.entity(material="m.mat")])))
+    save_file(tmp_path / "m.mat", text)
+    return read(save_file(tmp_path / "in.dgl3", dgl.file([dgl.mesh()], [dgl.entity(material="m.mat")])))
 
 
 def test_colors_are_written_as_srgb(path):
@@ -65,7 +76,7 @@ def test_emission_is_an_image_that_comes_back_as_a_color(path, srgb, texel, stre
 
 
 def test_a_solid_emission_image_overrides_the_emission_color(tmp_path):
-    saved(tmp_path / "color_ff000000.png", image(color=(255, 0, 0, 0)).data)
+    save_file(tmp_path / "color_ff000000.png", image(color=(255, 0, 0, 0)).data)
     scene = imported(tmp_path, 'emissionColor: [0, 1, 0, 0.5]; emissionTexture: "color_ff000000.png";')
     assert scene.materials()[0].emission == pytest.approx(dgl.linear(0.5, 0, 0))
 
@@ -160,7 +171,7 @@ def half_mirrored_mesh():
 
 def test_normal_maps_lean_the_right_way_on_every_kind_of_mirror_and_after_a_round_trip(path, tmp_path):
     material = bumpy()
-    mirror = placed(scale=(-1, 1, 1))
+    mirror = trs_matrix(scale=(-1, 1, 1))
     nodes = [
         Node("plain", mesh=triangle(uvs=[UVS])),
         Node("object", matrix=mirror, mesh=triangle(uvs=[UVS])),
@@ -173,7 +184,7 @@ def test_normal_maps_lean_the_right_way_on_every_kind_of_mirror_and_after_a_roun
     for file in (path, again):
         assert lit_slopes(file) == {name: [72.5] for name in [*(node.name for node in nodes), "half_bumpy_mirrored"]}
         assert sorted(image.name for image in file.parent.glob("*.png")) == ["bumps.png", "bumps_mirrored.png"]
-        assert problems(file) == ""
+        assert check_problems(file) == ""
     assert {image.source.name for image in read(path).images()} == {"bumps.png"}
 
 
@@ -198,10 +209,10 @@ def test_a_map_that_cannot_be_inverted_gives_a_warning(path):
 
 
 def test_an_imported_entity_with_mirrored_uvs_stays_whole_until_it_is_edited(tmp_path, path):
-    saved(tmp_path / "bumps.png", image(color=BUMPS).data)
-    saved(tmp_path / "m.mat", 'normalTexture: "bumps.png";')
+    save_file(tmp_path / "bumps.png", image(color=BUMPS).data)
+    save_file(tmp_path / "m.mat", 'normalTexture: "bumps.png";')
     two_sides = dgl.mesh().replace(dgl.ints(1, 0, 1, 2), dgl.ints(2, 0, 1, 2, 0, 2, 1))
-    scene = read(saved(tmp_path / "in.dgl3", dgl.file([two_sides], [dgl.entity(material="m.mat")])))
+    scene = read(save_file(tmp_path / "in.dgl3", dgl.file([two_sides], [dgl.entity(material="m.mat")])))
     assert "as it did in the imported file: e" in write(scene, path)
     assert len(parsed(path).entities) == 1
     scene.nodes[0].materials = [bumpy()]
@@ -209,7 +220,7 @@ def test_an_imported_entity_with_mirrored_uvs_stays_whole_until_it_is_edited(tmp
 
 
 def test_only_an_imported_normal_map_keeps_its_alpha_as_heights(tmp_path, path):
-    saved(tmp_path / "bumps.png", image(color=(128, 128, 255, 77)).data)
+    save_file(tmp_path / "bumps.png", image(color=(128, 128, 255, 77)).data)
     (material,) = imported(tmp_path, 'normalTexture: "bumps.png";').materials()
     assert first_pixel(path.with_name(values_of(material, path)["normalTexture"]))[3] == 77
     material.textures[Role.NORMAL] = Texture(image("other.png", color=(128, 128, 255, 77)))
@@ -235,5 +246,5 @@ def test_unquoted_words_are_read(tmp_path, written, value):
 
 
 def test_an_unquoted_texture_is_found(tmp_path):
-    file = saved(tmp_path / "01.png", image().data)
+    file = save_file(tmp_path / "01.png", image().data)
     assert imported(tmp_path, "diffuseTexture: 01.png;").images()[0].source == file

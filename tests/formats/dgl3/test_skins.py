@@ -15,13 +15,23 @@ from io_scene_formats.model.animation import Clip
 from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene, Skin
 
-from ...helpers import assert_same_surface, corners, f32, placed, read, saved, track, turn, write
+from ...helpers import (
+    assert_same_surface,
+    axis_rotation,
+    f32,
+    read,
+    save_file,
+    track,
+    trs_matrix,
+    world_triangles,
+    write,
+)
 from ...strategies import make_scene, seeds
 from . import files as dgl
-from .player import parsed, played_corners
+from .player import parsed, posed_corners
 
 SLANT = np.array([1, 2, 3, 5]) / 39**0.5
-SHEAR = placed(scale=(1, 3, 0.5)) @ placed(rotation=SLANT)
+SHEAR = trs_matrix(scale=(1, 3, 0.5)) @ trs_matrix(rotation=SLANT)
 ARMATURE, UPPER, LOWER = range(3)
 IDENTITY = np.eye(4)
 
@@ -40,10 +50,10 @@ def arm(armature_matrix=IDENTITY, lower_scale=(1, 1, 1)):
     """Two slanted bones. In "bend" the lower one turns, and takes on `lower_scale`."""
     nodes = [
         Node("rig", matrix=armature_matrix),
-        Node("upper", ARMATURE, placed((0, 0, 0.2), turn(0, 35)), joint=True),
-        Node("lower", UPPER, placed((0, 0, 1), turn(1, 20)), joint=True),
+        Node("upper", ARMATURE, trs_matrix((0, 0, 0.2), axis_rotation(0, 35)), joint=True),
+        Node("lower", UPPER, trs_matrix((0, 0, 1), axis_rotation(1, 20)), joint=True),
     ]
-    bend = track(LOWER, [0, 1], [[0, 0, 1]], [turn(1, 20), turn(0, 80)], [(1, 1, 1), lower_scale])
+    bend = track(LOWER, [0, 1], [[0, 0, 1]], [axis_rotation(1, 20), axis_rotation(0, 80)], [(1, 1, 1), lower_scale])
     return Scene(nodes=nodes, clips=[Clip("bend", 1, [bend])])
 
 
@@ -61,20 +71,20 @@ def assert_same_motion(scene, path):
     """On frames by the format's rules, and between frames as our reader blends them."""
     for clip in scene.clips:
         for time in (0, 0.5, 1):
-            assert_same_surface(played_corners(path, clip.name, time), corners(scene, clip, time))
+            assert_same_surface(posed_corners(path, clip.name, time), world_triangles(scene, clip, time))
     got = read(path)
-    assert_same_surface(corners(got, got.clips[0], 0.52), corners(scene, scene.clips[0], 0.52), 1e-3)
+    assert_same_surface(world_triangles(got, got.clips[0], 0.52), world_triangles(scene, scene.clips[0], 0.52), 1e-3)
 
 
-@pytest.mark.parametrize("mesh_matrix", [IDENTITY, placed((1, 0, 0), turn(2, 50), (0.2, 0.5, -1.5))])
+@pytest.mark.parametrize("mesh_matrix", [IDENTITY, trs_matrix((1, 0, 0), axis_rotation(2, 50), (0.2, 0.5, -1.5))])
 @pytest.mark.parametrize(
-    "armature_matrix", [IDENTITY, placed(scale=(1, 3, 0.5)), SHEAR, placed(scale=(-1, 1, 1)) @ SHEAR]
+    "armature_matrix", [IDENTITY, trs_matrix(scale=(1, 3, 0.5)), SHEAR, trs_matrix(scale=(-1, 1, 1)) @ SHEAR]
 )
 def test_stretched_objects_need_no_further_bones(path, armature_matrix, mesh_matrix):
     scene = add_body(arm(armature_matrix), mesh_matrix)
     write(scene, path)
     assert_same_motion(scene, path)
-    assert_same_surface(played_corners(path), corners(scene))
+    assert_same_surface(posed_corners(path), world_triangles(scene))
     assert len(parsed(path).meshes[0].bones) == 2
 
 
@@ -92,8 +102,8 @@ def test_uneven_scale_on_a_slanted_bone_is_exact_and_stays_so(path, armature_mat
 @pytest.mark.parametrize("armature_matrix", [IDENTITY, SHEAR])
 def test_props_keep_their_shape_however_they_are_parented_to_a_bone(path, armature_matrix):
     scene = arm(armature_matrix)
-    sword = scene.add(Node("sword", LOWER, placed((0, 1, 0), turn(2, 30), (0.2, 0.5, 1.5)), wedge()))
-    scene.add(Node("gem", sword, placed((0, 0, 1), SLANT), wedge()))
+    sword = scene.add(Node("sword", LOWER, trs_matrix((0, 1, 0), axis_rotation(2, 30), (0.2, 0.5, 1.5)), wedge()))
+    scene.add(Node("gem", sword, trs_matrix((0, 0, 1), SLANT), wedge()))
     yoyo = scene.add(Node("yoyo", LOWER, mesh=wedge()))
     scene.clips[0].nodes.append(track(yoyo, [0, 1], [[0, 0, 0], [0, 2, 0]]))
     assert "stay still" not in write(scene, path)
@@ -129,7 +139,7 @@ def test_a_clip_that_leaves_a_posed_skin_alone_holds_that_pose_in_one_frame(path
     scene.clips.append(Clip("nod", 1, [track(other, [0, 1], [[0, 0, 0], [0, 0, 1]])]))
     write(scene, path)
     assert [list(mesh.clips) for mesh in parsed(path).meshes] == [["bend"], ["nod"]]
-    scene.nodes[LOWER].matrix = placed(rotation=turn(2, 70))
+    scene.nodes[LOWER].matrix = trs_matrix(rotation=axis_rotation(2, 70))
     assert "shows the bind pose" in write(scene, path)
     assert_same_motion(scene, path)
     clips = parsed(path).meshes[0].clips
@@ -140,11 +150,11 @@ def test_a_clip_that_leaves_a_posed_skin_alone_holds_that_pose_in_one_frame(path
 @pytest.mark.parametrize("is_animated", [False, True])
 def test_the_current_pose_shows_where_that_changes_no_motion(path, is_animated):
     scene = add_body(arm(SHEAR), weights=[(1, 0), (1, 0), (0, 1), (0, 1)]) if is_animated else add_body(arm(SHEAR))
-    scene.nodes[LOWER].matrix = placed((0, 0, 1), turn(2, 70))
+    scene.nodes[LOWER].matrix = trs_matrix((0, 0, 1), axis_rotation(2, 70))
     if not is_animated:
         scene.clips = []
     assert "bind pose" not in write(scene, path)
-    assert_same_surface(played_corners(path), corners(scene))
+    assert_same_surface(posed_corners(path), world_triangles(scene))
     if is_animated:
         assert_same_motion(scene, path)
 
@@ -165,25 +175,25 @@ def test_any_skins_move_as_the_scenes(tmp_path_factory, seed):
         clip.morphs = []
     write(scene, path := tmp_path_factory.mktemp("skins") / "a.dgl3")
     for clip in scene.clips:
-        assert_same_surface(played_corners(path, clip.name, 0.5), corners(scene, clip, 0.5), 2e-3)
+        assert_same_surface(posed_corners(path, clip.name, 0.5), world_triangles(scene, clip, 0.5), 2e-3)
 
 
 def test_the_written_scene_moves_as_the_file_does(path):
-    saved(path, dgl.file([dgl.mesh(skeleton=dgl.skeleton(), morphs=dgl.morphs())], [dgl.entity()]))
+    save_file(path, dgl.file([dgl.mesh(skeleton=dgl.skeleton(), morphs=dgl.morphs())], [dgl.entity()]))
     scene = read(path)
     scene.nodes[-1].tag = 7
     output = SimpleNamespace(report=Report())
     written = writer.write(scene, output, Dgl3WriteOptions()).written_scene()
     assert [node.tag for node in written.nodes if node.mesh] == [7]
     wanted = [[0, 0, 0], [2, 0, 0], [-1.5, 0, 0.5]]
-    np.testing.assert_allclose(corners(written, written.clips[0], 0.5)[0], wanted, atol=1e-6)
+    np.testing.assert_allclose(world_triangles(written, written.clips[0], 0.5)[0], wanted, atol=1e-6)
 
 
 def character():
     """Two body parts, a prop on the lower bone, and a second prop that stands turned and scaled."""
     scene = add_body(add_body(arm(), weights=[(1, 0)] * 4))
     scene.add(Node("sword", LOWER, mesh=wedge()))
-    scene.add(Node("shield", LOWER, placed((0, 1, 0), turn(2, 30), (2, 2, 2)), wedge()))
+    scene.add(Node("shield", LOWER, trs_matrix((0, 1, 0), axis_rotation(2, 30), (2, 2, 2)), wedge()))
     return scene
 
 
@@ -197,7 +207,7 @@ def test_the_meshes_of_one_skeleton_come_back_on_one_armature(path):
     assert got.nodes[skeleton.parent].name == "rig"
     assert len(skeleton.bones) == 4  # the upper one is stored twice, and each prop has its own
     assert not any(node.properties for node in got.nodes)
-    assert_same_surface(corners(got), corners(scene))
+    assert_same_surface(world_triangles(got), world_triangles(scene))
 
     write(got, again := path.with_stem("again"))
     assert [len(mesh.bones) for mesh in parsed(again).meshes] == [len(mesh.bones) for mesh in parsed(path).meshes]
@@ -223,13 +233,15 @@ def test_bones_become_one_only_where_they_move_alike(path, fps, stretch, bone_co
     def scene_with(*properties):
         first = dgl.entity(transform=(*transform[:-1], 1), properties=properties)
         second = dgl.entity("second", 1, transform, properties=properties, key=1)
-        return read(saved(path, dgl.file(meshes, [first, second])))
+        return read(save_file(path, dgl.file(meshes, [first, second])))
 
     shared, separate = scene_with(armature_property), scene_with()
     assert sum(node.joint for node in shared.nodes) == bone_count
     assert sum(node.joint for node in separate.nodes) == 4
     for time in (0, 0.2, 0.5):
-        assert_same_surface(corners(shared, shared.clips[0], time), corners(separate, separate.clips[0], time))
+        assert_same_surface(
+            world_triangles(shared, shared.clips[0], time), world_triangles(separate, separate.clips[0], time)
+        )
 
 
 @pytest.mark.parametrize(("degrees", "rates"), [(0.05, {"body": 30, "sword": 120}), (5, {"body": 120, "sword": 120})])
@@ -237,7 +249,7 @@ def test_keys_on_the_scenes_frames_raise_the_rate_only_where_that_shows(path, de
     """Keys at 30 a second, and one on a frame of 24. A prop's one bone moves straight, so it needs every key."""
     scene = add_body(arm())
     scene.add(Node("sword", LOWER, mesh=wedge()))
-    rotations = [turn(0, angle) for angle in (0, 8, 10 + degrees, 16)]
+    rotations = [axis_rotation(0, angle) for angle in (0, 8, 10 + degrees, 16)]
     scene.clips = [Clip("bend", 2 / 30, [track(UPPER, [0, 1 / 30, 1 / 24, 2 / 30], [[0, 0, 1]], rotations)])]
     assert "resampled" not in write(scene, path)
     document = parsed(path)

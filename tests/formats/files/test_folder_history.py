@@ -14,7 +14,7 @@ from io_scene_formats.cli.worker import run_job
 from io_scene_formats.formats.files.ledger import LEDGER_NAME
 from io_scene_formats.model.material import Image, Material, Role, Texture
 
-from ...helpers import first_pixel, image, one_node, read, saved, write
+from ...helpers import first_pixel, image, one_node, read, save_file, write
 
 MODELS = [f"{stem}{extension}" for stem in "ab" for extension in (".dgl3", ".g3db", ".g3dj", ".a3d")]
 # Few names, so that they collide: also with those that a side file steps aside to, and in letter case.
@@ -86,7 +86,7 @@ class Folder:
     def paint(self):
         self.edits += 1
         path = self.random.choice([self.path / self.random.choice(IMAGES), *sorted(self.path.rglob("*.png"))])
-        self.users_files[path] = saved(path, image(color=(0, self.edits, 0, 255)).data).read_bytes()
+        self.users_files[path] = save_file(path, image(color=(0, self.edits, 0, 255)).data).read_bytes()
 
     def edit_a_material(self):
         self.edits += 1
@@ -109,7 +109,7 @@ class Folder:
         name = self.random.choice([*IMAGES, *(path.name for path in sorted(self.path.glob("*.png")))])
         textures = f'[{{"id": "t", "type": "DIFFUSE", "filename": "{name}"}}]'
         text = f'{{"version": [0, 1], "id": "{self.edits}", "materials": [{{"id": "m", "textures": {textures}}}]}}'
-        path = saved(self.any_model().with_suffix(".g3dj"), text)
+        path = save_file(self.any_model().with_suffix(".g3dj"), text)
         self.users_files[path] = path.read_bytes()
 
     def delete(self):

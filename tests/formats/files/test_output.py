@@ -10,7 +10,7 @@ from io_scene_formats.formats.files.names import safe_name
 from io_scene_formats.model.material import Image, Material, Role, Texture
 from io_scene_formats.model.scene import Node
 
-from ...helpers import EXTENSIONS, first_pixel, image, one_node, read, saved, triangle, write
+from ...helpers import EXTENSIONS, first_pixel, image, one_node, read, save_file, triangle, write
 
 
 def textured(picture, name="paint"):
@@ -106,7 +106,7 @@ def test_another_models_side_file_is_spared_and_ones_own_is_replaced(tmp_path):
 
 
 def test_a_resized_texture_never_replaces_its_source(tmp_path):
-    source = saved(tmp_path / "odd.png", original := image(size=(3, 5)).data)
+    source = save_file(tmp_path / "odd.png", original := image(size=(3, 5)).data)
     for _ in range(2):
         write(textured(Image("odd.png", source)), tmp_path / "m.a3d")
     assert source.read_bytes() == original
@@ -115,9 +115,9 @@ def test_a_resized_texture_never_replaces_its_source(tmp_path):
 
 def test_textures_are_found_in_any_case_then_by_base_name_and_only_images_are(tmp_path):
     (
-        saved(tmp_path / "Maps" / "WALL.png", b"1"),
-        saved(tmp_path / "floor.jpg", b"2"),
-        saved(tmp_path / "secret.key", b"3"),
+        save_file(tmp_path / "Maps" / "WALL.png", b"1"),
+        save_file(tmp_path / "floor.jpg", b"2"),
+        save_file(tmp_path / "secret.key", b"3"),
     )
     os.mkfifo(tmp_path / "pipe.png")
     wanted = {"maps\\wall.PNG": "WALL.png", "http://host/x/floor.jpg?v=1": "floor.jpg", "floor.atf": "floor.jpg"}
@@ -129,7 +129,7 @@ def test_textures_are_found_in_any_case_then_by_base_name_and_only_images_are(tm
     }
     for reference, found in wanted.items():
         textures = [{"id": "t", "type": "DIFFUSE", "filename": reference}]
-        path = saved(
+        path = save_file(
             tmp_path / "m.g3dj",
             str({"version": [0, 1], "materials": [{"id": "m", "textures": textures}]}).replace("'", '"'),
         )

@@ -11,7 +11,7 @@ from io_scene_formats import FormatError, Report
 from io_scene_formats.formats.files.ledger import HEADER, LEDGER_NAME
 from io_scene_formats.model.material import Image, Material, Role, Texture
 
-from ...helpers import first_pixel, image, listed, one_node, problems, read, saved, write
+from ...helpers import check_problems, file_names, first_pixel, image, one_node, read, save_file, write
 
 WITH_TEXTURES = (".dgl3", ".g3db", ".g3dj", ".a3d")
 
@@ -49,7 +49,7 @@ def test_a_hundred_exports_keep_their_names_and_pile_up_nothing(tmp_path, extens
         scene.nodes += one_node(materials=[Material(f"plain{level}", (level / 100, 0.0, 0.0))]).nodes
         assert "renamed" not in write(scene, path)
         files = io_scene_formats.write(scene, path, report=Report())
-        assert listed(tmp_path) == sorted(file.name for file in files)
+        assert file_names(tmp_path) == sorted(file.name for file in files)
     assert first_pixel(tmp_path / "wood.png")[0] == 99
 
 
@@ -57,7 +57,7 @@ def test_a_hundred_exports_keep_their_names_and_pile_up_nothing(tmp_path, extens
 def test_a_side_file_that_the_user_changed_is_theirs(tmp_path, extension):
     path = tmp_path / f"m{extension}"
     write(textured(red(1)), path)
-    saved(tmp_path / "wood.png", red(50).data)
+    save_file(tmp_path / "wood.png", red(50).data)
     for level in (2, 3):
         assert "wood.png as m_wood.png" in write(textured(red(level)), path)
         assert look(path) == [level]
@@ -68,7 +68,7 @@ def test_a_side_file_that_the_user_changed_is_theirs(tmp_path, extension):
 
 def test_each_further_name_is_checked_too_and_in_any_letter_case(tmp_path):
     for name in ("WOOD.png", "M_Wood.PNG", "m_wood_2.png"):
-        saved(tmp_path / name, b"the user's")
+        save_file(tmp_path / name, b"the user's")
     write(textured(red(1)), tmp_path / "m.g3db")
     assert base_images(tmp_path / "m.g3db")[0].path == "m_wood_3.png"
 
@@ -87,11 +87,11 @@ def test_without_a_sound_ledger_nothing_is_ours(tmp_path, ledger):
     (tmp_path / LEDGER_NAME).unlink()
     before = {name: (tmp_path / name).read_bytes() for name in ("wood.png", "paint.mat")}
     if ledger:
-        saved(tmp_path / LEDGER_NAME, ledger)
+        save_file(tmp_path / LEDGER_NAME, ledger)
     for level in (2, 3):
         write(textured(red(level)), tmp_path / "m.dgl3")
     assert {name: (tmp_path / name).read_bytes() for name in before} == before
-    assert listed(tmp_path) == ["m.dgl3", "m_paint.mat", "m_wood.png", "paint.mat", "wood.png"]
+    assert file_names(tmp_path) == ["m.dgl3", "m_paint.mat", "m_wood.png", "paint.mat", "wood.png"]
     assert look(tmp_path / "m.dgl3") == [3]
 
 
@@ -197,7 +197,7 @@ def test_a_textures_folder_survives_a_round_trip(tmp_path, extension):
     write(textured(red(1, "art\\maps\\wood.png")), tmp_path / "in" / f"m{extension}")
     write(read(tmp_path / "in" / f"m{extension}"), out := tmp_path / "out" / f"m{extension}")
     assert (base_images(out)[0].path, look(out)) == ("art/maps/wood.png", [1])
-    assert "texture" not in problems(out)
+    assert "texture" not in check_problems(out)
 
 
 def test_a_path_out_of_the_models_folder_stays_only_where_it_leads_to_the_file(tmp_path):
@@ -206,7 +206,7 @@ def test_a_path_out_of_the_models_folder_stays_only_where_it_leads_to_the_file(t
     for folder, wanted in (("models", "../maps/wood.png"), ("far/away", "wood.png")):
         write(scene, path := tmp_path / folder / "b.g3db")
         assert (base_images(path)[0].path, look(path)) == (wanted, [1])
-    assert listed(tmp_path / "far") == ["away"]
+    assert file_names(tmp_path / "far") == ["away"]
 
 
 @pytest.mark.parametrize(("folder", "wanted"), [("maps\\", "maps/wood.png"), (".", "wood.png")])
@@ -237,4 +237,4 @@ def test_a_default_material_does_not_hide_that_the_sources_is_missing(tmp_path):
     write(one_node(materials=[Material("paint")]), tmp_path / "a.dgl3")
     (tmp_path / "paint.mat").unlink()
     write(read(tmp_path / "a.dgl3"), tmp_path / "b.dgl3")
-    assert listed(tmp_path) == ["a.dgl3", "b.dgl3", "b_paint.mat"]
+    assert file_names(tmp_path) == ["a.dgl3", "b.dgl3", "b_paint.mat"]

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from ...helpers import saved, write
+from ...helpers import save_file, write
 
 
 def model(**changes):
@@ -25,7 +25,7 @@ def model(**changes):
 
 
 def saved_json(path, tree):
-    return saved(path, json.dumps(tree))
+    return save_file(path, json.dumps(tree))
 
 
 def draft():

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from io_scene_formats.geometry.mesh.joint_palettes import tidy_weights
+from io_scene_formats.geometry.mesh.joint_palettes import normalize_weights
 from io_scene_formats.model.animation import Clip
 from io_scene_formats.model.material import Image, Material, Role, Texture
 from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Skin
 
-from ...helpers import f32, image, placed, track
+from ...helpers import f32, image, track, trs_matrix
 from ...strategies import NAMES, make_scene
 
 GREY_JPEG = Path(__file__).parents[2] / "data" / "grey.jpg"
@@ -48,9 +48,9 @@ def _material(random):
 
 def _add_skin_past_limits(scene, random):
     """Add a skin with more bones and weights than one part can have."""
-    joints = [scene.add(Node("bone", matrix=placed(random.random(3)), joint=True)) for _ in range(20)]
+    joints = [scene.add(Node("bone", matrix=trs_matrix(random.random(3)), joint=True)) for _ in range(20)]
     mesh = Mesh("crowd", f32(random.random((30, 3))), [Part(np.arange(30, dtype=np.int32).reshape(-1, 3))])
-    mesh.joints, mesh.weights = tidy_weights(random.integers(20, size=(30, 6)), random.random((30, 6)), 20)
+    mesh.joints, mesh.weights = normalize_weights(random.integers(20, size=(30, 6)), random.random((30, 6)), 20)
     scene.add(Node("crowd", mesh=mesh, skin=Skin(joints, np.tile(np.eye(4), (20, 1, 1)))))
 
 

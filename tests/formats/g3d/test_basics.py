@@ -12,22 +12,22 @@ from io_scene_formats.model.scene import Camera, Node
 
 from ...helpers import (
     assert_same_surface,
-    corners,
+    axis_rotation,
+    check_problems,
     f32,
     first_pixel,
     image,
-    named,
+    node_named,
     one_node,
-    placed,
-    problems,
     read,
+    read_error,
     read_warnings,
-    refusal,
-    saved,
+    round_trip,
+    save_file,
     track,
     triangle,
-    trip,
-    turn,
+    trs_matrix,
+    world_triangles,
     write,
 )
 from ...strategies import make_scene, seeds
@@ -61,19 +61,19 @@ def test_primitives(path, kind, indices, wanted):
 def test_names_in_any_case_and_strings_for_numbers(path):
     tree = model(node={"id": 5, "TRANSLATION": ["1.5", 0, "2f"], "translation": [9, 9, 9], "rotation": [0, 0, 0, 0]})
     (node,) = read(saved_json(path, tree)).nodes
-    assert (node.name, node.matrix.tolist()) == ("5", placed((1.5, -2, 0)).tolist())
+    assert (node.name, node.matrix.tolist()) == ("5", trs_matrix((1.5, -2, 0)).tolist())
 
 
 @pytest.mark.parametrize("empty", ["", {}, [], None])
 @pytest.mark.parametrize("earlier", [[], [{"id": "bare"}]])
 def test_empty_parts_mean_none_whatever_came_before(path, empty, earlier):
     saved_json(path, model(more_nodes=[*earlier, {"id": "last", "parts": empty}]))
-    assert named(read(path), "last").mesh is None
-    assert problems(path) == ""
+    assert node_named(read(path), "last").mesh is None
+    assert check_problems(path) == ""
 
 
 def test_attributes_of_the_draft(path):
-    mesh = named(read(saved_json(path, g3d.draft())), "skin").mesh
+    mesh = node_named(read(saved_json(path, g3d.draft())), "skin").mesh
     np.testing.assert_allclose(mesh.normals, [[0, -1, 0]] * 3)
     np.testing.assert_allclose(mesh.colors, np.column_stack([np.eye(3), np.ones(3)]))
     np.testing.assert_allclose([uvs[2] for uvs in mesh.uvs], [[0.25, 0.5], [0.25, 1]], atol=1e-4)
@@ -84,21 +84,23 @@ def test_attributes_of_the_draft(path):
         {"usage": "COLOR", "size": 3},
     ]
     saved_json(path, model(mesh={"attributes": attributes, "vertices": np.hstack([fixed, np.ones((3, 4))]).tolist()}))
-    assert corners(read(path)).tolist() == [[[0, 0, 0], [1, 0, 0], [0, 0, 0.5]]]
+    assert world_triangles(read(path)).tolist() == [[[0, 0, 0], [1, 0, 0], [0, 0, 0.5]]]
     assert "unknown use" in read_warnings(path)
 
 
 @pytest.mark.parametrize("extension", [".g3dj", ".g3db"])
 def test_the_whole_draft_comes_back(path, extension):
     for name in ("a.png", "b.png"):
-        saved(path.with_name(name), image().data)
-    scene = trip(read(saved_json(path, g3d.draft())), path.with_suffix(extension), version="0.3", packed_colors=True)
+        save_file(path.with_name(name), image().data)
+    scene = round_trip(
+        read(saved_json(path, g3d.draft())), path.with_suffix(extension), version="0.3", packed_colors=True
+    )
     assert "libGDX refuses version 0.3" in write(scene, path, version="0.3")
     g3d.assert_draft_intact(json.loads(path.read_text()))
-    assert "only version 0.1" in problems(path)
+    assert "only version 0.1" in check_problems(path)
     warnings = write(scene, path)
     assert "no material animation" in warnings and "depthStencil" in warnings
-    assert problems(path) == ""
+    assert check_problems(path) == ""
 
 
 def test_a_fading_diffuse_alpha_goes_into_the_opacity(path):
@@ -165,7 +167,7 @@ def test_the_faults_of_fbx_conv(path, fix, wanted):
 
 def test_our_own_materials_are_not_taken_for_those_faults(path):
     material = Material("m", (1.0, 0.0, 0.0), 0.0, emission=(1.0, 0.0, 0.0), blended=True)
-    (got,) = trip(one_node(materials=[material]), path).materials()
+    (got,) = round_trip(one_node(materials=[material]), path).materials()
     assert got.opacity < 0.001 and got.emission[0] > 0.999
 
 
@@ -207,7 +209,7 @@ def test_a_skin_ignores_its_own_node_and_a_rigid_part_beside_it_does_not(path):
         more_nodes=[{"id": "b", "translation": [0, 0, 4]}],
     )
     tree["nodes"][0]["parts"].append({"meshpartid": "p", "materialid": "lost"})
-    assert corners(read(saved_json(path, tree))).tolist() == [
+    assert world_triangles(read(saved_json(path, tree))).tolist() == [
         [[9, 0, 0], [10, 0, 0], [9, 0, 1]],
         [[0, -4, -0.5], [0.5, -4, -0.5], [0, -4, 0]],
     ]
@@ -232,20 +234,20 @@ def test_both_key_layouts_and_dropped_clips(path):
         saved_json(
             path,
             model(
-                node={"rotation": turn(1, 90).tolist()},
+                node={"rotation": axis_rotation(1, 90).tolist()},
                 animations=[*clips, {}, {"id": "d", "bones": [{"boneId": "?"}]}],
             ),
         )
     )
     assert [(clip.name, clip.duration) for clip in scene.clips] == [("a", 1), ("b", 1)]
     for clip in scene.clips:
-        np.testing.assert_allclose(corners(scene, clip, 0.25)[0, 1], [0.5, 3, 0], atol=1e-6)
+        np.testing.assert_allclose(world_triangles(scene, clip, 0.25)[0, 1], [0.5, 3, 0], atol=1e-6)
 
 
 def test_two_keys_at_one_time_are_a_jump(path):
     keys = [{"keytime": time, "translation": [x, 0, 0]} for time, x in ((0, 0), (500, 1), (500, 5), (1000, 5))]
     scene = read(saved_json(path, model(animations=[{"id": "c", "bones": [{"boneId": "n", "keyframes": keys}]}])))
-    places = [corners(scene, scene.clips[0], time)[0, 0, 0] for time in (0.25, 0.5)]
+    places = [world_triangles(scene, scene.clips[0], time)[0, 0, 0] for time in (0.25, 0.5)]
     assert places == pytest.approx([0.5, 5], abs=0.001)
 
 
@@ -270,7 +272,9 @@ def test_libgdxs_formulas_give_the_scenes_positions(tmp_path_factory, seed):
     tree = written(scene, path, max_vertices=6, max_bones=9, max_weights=3)
     assert all(len(g3d.columns(mesh)[0][1]) <= 6 for mesh in tree["meshes"])
     for clip, time in [(None, 0), *((clip, time) for clip in scene.clips for time in (0, 0.25, 1))]:
-        assert_same_surface(g3d.z_up(g3d.triangles(tree, clip and clip.name, 1000 * time)), corners(scene, clip, time))
+        assert_same_surface(
+            g3d.z_up(g3d.triangles(tree, clip and clip.name, 1000 * time)), world_triangles(scene, clip, time)
+        )
 
 
 @pytest.mark.parametrize(
@@ -306,4 +310,4 @@ def test_libgdxs_formulas_give_the_scenes_positions(tmp_path_factory, seed):
     ],
 )
 def test_errors_give_the_members_path(path, changes, message):
-    assert message in refusal(saved_json(path, model(**changes)))
+    assert message in read_error(saved_json(path, model(**changes)))

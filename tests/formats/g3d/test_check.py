@@ -11,7 +11,7 @@ import io_scene_formats
 from io_scene_formats import Report
 from io_scene_formats.formats.g3d.codec import encode
 
-from ...helpers import image, problems, saved, write
+from ...helpers import check_problems, image, save_file, write
 from ...strategies import seeds
 from .files import model, saved_json
 from .scenes import make_g3d_scene
@@ -34,13 +34,13 @@ def grey_png():
 
 @pytest.fixture
 def path(tmp_path):
-    saved(tmp_path / "color.png", image().data)
-    saved(tmp_path / "cut.png", image().data[:-20])
-    saved(tmp_path / "grey.png", grey_png())
-    saved(tmp_path / "a.tga", struct.pack("<3B9xHHBB", 0, 0, 2, 1, 1, 24, 0) + b"abc")
-    saved(tmp_path / "a.gif", b"GIF89a\1\0\1\0\x80\0\0abcdef,\0\0\0\0\1\0\1\0\0\2\2D\1\0;")
+    save_file(tmp_path / "color.png", image().data)
+    save_file(tmp_path / "cut.png", image().data[:-20])
+    save_file(tmp_path / "grey.png", grey_png())
+    save_file(tmp_path / "a.tga", struct.pack("<3B9xHHBB", 0, 0, 2, 1, 1, 24, 0) + b"abc")
+    save_file(tmp_path / "a.gif", b"GIF89a\1\0\1\0\x80\0\0abcdef,\0\0\0\0\1\0\1\0\0\2\2D\1\0;")
     info = struct.pack("<IiiHHII8xII", 40, 1, 1, 1, 8, 1, 4, 1, 0)
-    saved(tmp_path / "runs.bmp", b"BM" + struct.pack("<I4xI", 62, 58) + info + b"abc\0" + b"\1\0\0\1")
+    save_file(tmp_path / "runs.bmp", b"BM" + struct.pack("<I4xI", 62, 58) + info + b"abc\0" + b"\1\0\0\1")
     return tmp_path / "a.g3dj"
 
 
@@ -158,15 +158,15 @@ def test_what_will_look_wrong(path, changes, problem):
     ],
 )
 def test_what_the_engine_takes(path, changes):
-    assert problems(saved_json(path, model(**changes))) == ""
+    assert check_problems(saved_json(path, model(**changes))) == ""
 
 
 def test_the_encoding(path):
     binary = path.with_suffix(".g3db")
-    assert "byte-order mark" in check_messages(saved(path, "\ufeff" + json.dumps(model())))[0]
-    assert "by extension" in check_messages(saved(path, b"".join(encode.as_binary(model()))))[0]
-    assert "standard UBJSON" in check_messages(saved(binary, b"{i\x07version[i\0i\1]}"))[0]
-    assert "marker U" in check_messages(saved(binary, b"{s\x07versionai\2\0\0\0\1s\2idSU\1a}"))[0]
+    assert "byte-order mark" in check_messages(save_file(path, "\ufeff" + json.dumps(model())))[0]
+    assert "by extension" in check_messages(save_file(path, b"".join(encode.as_binary(model()))))[0]
+    assert "standard UBJSON" in check_messages(save_file(binary, b"{i\x07version[i\0i\1]}"))[0]
+    assert "marker U" in check_messages(save_file(binary, b"{s\x07versionai\2\0\0\0\1s\2idSU\1a}"))[0]
 
 
 # Problems that an export cannot avoid: words from the checker's message, and from the export's warning.

@@ -9,7 +9,7 @@ from io_scene_formats.model.animation import Curve
 from io_scene_formats.model.material import Material, Role
 from io_scene_formats.model.scene import Node
 
-from ...helpers import corners, read, read_warnings, triangle, trip, turn, write
+from ...helpers import axis_rotation, read, read_warnings, round_trip, triangle, world_triangles, write
 from . import files as g3d
 from .files import model, saved_json, written
 
@@ -22,7 +22,7 @@ def path(tmp_path):
 @pytest.mark.parametrize("version", ["0.1", "0.3"])
 @pytest.mark.parametrize("make", [g3d.garage, g3d.rigs])
 def test_ids_parts_and_parents(path, make, version):
-    scene = trip(read(saved_json(path, make())), path.with_suffix(".g3db"), version=version)
+    scene = round_trip(read(saved_json(path, make())), path.with_suffix(".g3db"), version=version)
     assert g3d.ids_and_parents(written(scene, path, version=version)) == g3d.ids_and_parents(make())
 
 
@@ -30,7 +30,7 @@ def test_an_unused_part_is_kept_but_not_shown(path):
     saved_json(path, g3d.garage())
     assert "no node draws" in read_warnings(path)
     scene = read(path)
-    assert len(corners(scene)) == 5
+    assert len(world_triangles(scene)) == 5
     mesh = written(scene, path)["meshes"][-1]
     assert dict(g3d.columns(mesh))["POSITION"][mesh["parts"][0]["indices"]].tolist() == [
         [0, 0, 0],
@@ -44,7 +44,7 @@ def test_an_unused_part_is_kept_but_not_shown(path):
 @pytest.mark.parametrize("nodes", [None, []])
 def test_a_file_without_nodes_shows_its_meshes(path, nodes):
     scene = read(saved_json(path, g3d.garage() | {"nodes": nodes}))
-    assert (len(corners(scene)), "has no nodes" in read_warnings(path)) == (4, True)
+    assert (len(world_triangles(scene)), "has no nodes" in read_warnings(path)) == (4, True)
     assert g3d.ids_and_parents(written(scene, path))["sizes"] == g3d.ids_and_parents(g3d.garage())["sizes"]
 
 
@@ -84,11 +84,13 @@ def test_wide_turns_get_close_keys_only_once_they_are_edited(path):
     def key_count():
         return len(written(scene, path)["animations"][0]["bones"][0]["keyframes"])
 
-    keys = [{"keytime": 500 * n, "rotation": turn(1, 45 * n).tolist()} for n in range(3)]
+    keys = [{"keytime": 500 * n, "rotation": axis_rotation(1, 45 * n).tolist()} for n in range(3)]
     scene = read(saved_json(path, model(animations=[{"id": "c", "bones": [{"boneId": "n", "keyframes": keys}]}])))
     assert key_count() == 3
     (track,) = scene.clips[0].nodes
-    track.rotation = Curve(track.rotation.times, np.array([turn(2, 0), turn(2, 45), turn(2, 70)]))
+    track.rotation = Curve(
+        track.rotation.times, np.array([axis_rotation(2, 0), axis_rotation(2, 45), axis_rotation(2, 70)])
+    )
     assert key_count() == 1 + 5 + 3
 
 

@@ -10,7 +10,7 @@ from io_scene_formats.formats.g3d.codec.decode_keyframe_tables import KeyframeTa
 from io_scene_formats.formats.g3d.codec.document import parse_document
 from io_scene_formats.formats.g3d.codec.encode_keyframe_tables import KeyframeEncoder, KeyframeRows
 
-from ...helpers import read, saved
+from ...helpers import read, save_file
 from .files import model
 from .parsing import parse_binary, source
 
@@ -69,7 +69,7 @@ def test_tables_are_read_as_their_objects_are(tmp_path):
     assert parse_binary(as_tables) == parse_binary(as_objects)
 
     def keys(data):
-        clips = read(saved(tmp_path / "a.g3db", data)).clips
+        clips = read(save_file(tmp_path / "a.g3db", data)).clips
         return [(curve.times.tolist(), curve.values.tolist()) for clip in clips for curve in clip.curves()]
 
     assert len(keys(as_tables)) == 3 * len(tracks)

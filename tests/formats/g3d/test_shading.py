@@ -14,16 +14,17 @@ from io_scene_formats.model.scene import Node, Skin
 
 from ...helpers import (
     area_vectors,
+    check_problems,
+    decode_png,
     f32,
     first_pixel,
     image,
     one_node,
-    problems,
     read,
-    saved,
+    round_trip,
+    save_file,
     track,
     triangle,
-    trip,
     write,
 )
 from . import files as g3d
@@ -68,7 +69,7 @@ def test_a_metal_has_a_highlight_of_its_own_colour(path):
 def test_emission_adds_up_as_light_does(path):
     entry = entry_for(Material("m", GREY, specular=0, emission=GREY), path)
     np.testing.assert_allclose([shaded(entry, light=0), shaded(entry)], [[0.5] * 3, [0.6858] * 3], atol=1e-3)
-    assert problems(path) == ""
+    assert check_problems(path) == ""
 
 
 def test_unlit_is_the_same_in_any_light_and_comes_back_unlit(path):
@@ -86,7 +87,7 @@ def test_unlit_is_the_same_in_any_light_and_comes_back_unlit(path):
 def test_our_exports_come_back(path, roughness, emission, textures):
     material = Material("m", (0.8, 0.1, 0.0), roughness=roughness, specular=0.7, specular_color=(1.0, 0.5, 0.25))
     material = replace(material, emission=emission, textures=textures)
-    (got,) = trip(one_node(materials=[material]), path).materials()
+    (got,) = round_trip(one_node(materials=[material]), path).materials()
     for name in ("base_color", "roughness", "specular", "specular_color", "emission"):
         assert getattr(got, name) == pytest.approx(getattr(material, name), abs=2e-3), name
 
@@ -171,7 +172,7 @@ def test_a_mask_keeps_its_own_transform(path):
     mask = Texture(quarters(), offset=(0.0, 0.5), scale=(2.0, 1.0))
     material = Material("m", blended=True, textures={Role.BASE_COLOR: Texture(image()), Role.OPACITY: mask})
     (texture,) = entry_for(material, path)["textures"]
-    pixels = png.decode(path.with_name(texture["filename"]).read_bytes())
+    pixels = decode_png(path.with_name(texture["filename"]).read_bytes())
     assert pixels[..., 3].tolist() == [[0, 0, 0, 0], [255, 0, 255, 0]]
     mask.scale = (1.5, 1.0)
     assert "mapping of their own" in write(one_node(materials=[material]), path)
@@ -180,7 +181,7 @@ def test_a_mask_keeps_its_own_transform(path):
 def test_a_light_map_goes_into_the_diffuse_texture(path):
     textures = {Role.BASE_COLOR: Texture(image(size=(1, 1)), scale=(2.0, 2.0)), Role.LIGHTMAP: Texture(quarters())}
     (texture,) = entry_for(Material("m", textures=textures), path)["textures"]
-    pixels = png.decode(path.with_name(texture["filename"]).read_bytes())
+    pixels = decode_png(path.with_name(texture["filename"]).read_bytes())
     assert (texture["type"], "uvScaling" in texture, pixels[..., 0].tolist()) == ("DIFFUSE", False, [[200, 0], [0, 0]])
     textures[Role.LIGHTMAP].uv_set = 1
     assert "no light map" in write(one_node(materials=[Material("m", textures=textures)]), path)
@@ -188,7 +189,7 @@ def test_a_light_map_goes_into_the_diffuse_texture(path):
 
 def test_a_tga_stays_as_it_is(path):
     data = b"\0\0\2" + bytes(9) + b"\1\0\1\0\x18\0abc"
-    source = saved(path.parent / "in" / "bark.tga", data)
+    source = save_file(path.parent / "in" / "bark.tga", data)
     entry_for(Material("m", textures={Role.BASE_COLOR: Texture(Image("bark.tga", source))}), path)
     assert path.with_name("bark.tga").read_bytes() == data
 
@@ -217,4 +218,4 @@ def test_a_track_on_a_skins_node_is_warned_of_and_its_clip_stays(path):
     scene.add(Node("bone"))
     scene.clips = [Clip("slide", 1, [track(0, [0, 1], [[0, 0, 0], [1, 0, 0]])])]
     assert "follow only their bones" in write(scene, path)
-    assert (problems(path), read(path).clips[0].duration) == ("", 1)
+    assert (check_problems(path), read(path).clips[0].duration) == ("", 1)

@@ -11,7 +11,7 @@ from io_scene_formats.formats.g3d.codec import encode
 from io_scene_formats.formats.g3d.codec.decode_json import parse_json
 from io_scene_formats.formats.g3d.codec.document import parse_document
 
-from ...helpers import one_node, read, saved, write
+from ...helpers import one_node, read, save_file, write
 from .files import model
 from .parsing import parse_binary, source
 
@@ -145,7 +145,7 @@ def test_a_packed_colour_that_is_a_nan_keeps_its_bits(tmp_path, form):
     floats = [word for at in (0, 3, 6) for word in (*floats[at : at + 3], b"\xff\x80\x00\x01")][b"i" in form :]
     block = form % (b"" if b"ad" in form else b"d").join([b"", *floats])
     tree_bytes = b"".join(encode.as_binary(model(mesh={"attributes": ["POSITION", "COLORPACKED"], "vertices": "HERE"})))
-    colors = read(saved(tmp_path / "a.g3db", tree_bytes.replace(b"s\4HERE", block))).meshes()[0].colors
+    colors = read(save_file(tmp_path / "a.g3db", tree_bytes.replace(b"s\4HERE", block))).meshes()[0].colors
     np.testing.assert_allclose(colors, [[1 / 255 / 12.92, 0, 0.2158605, 1]] * 3, atol=1e-6)
 
 

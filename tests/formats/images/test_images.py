@@ -6,10 +6,10 @@ import pytest
 
 from io_scene_formats.formats.images import decoding, jpeg, png
 from io_scene_formats.formats.images.info import ImageError, probe
-from io_scene_formats.formats.images.paths import solid_image_bytes
+from io_scene_formats.formats.images.paths import solid_image_rgba
 from io_scene_formats.model.material import Image, Material, Role, Texture
 
-from ...helpers import ROOT, decode_png, first_pixel, image, listed, one_node, problems, read, write
+from ...helpers import ROOT, check_problems, decode_png, file_names, first_pixel, image, one_node, read, write
 
 DATA = ROOT / "tests" / "data"
 
@@ -54,7 +54,7 @@ def test_a_png_with_a_wrong_checksum_and_no_closing_chunk_is_decoded():
 @pytest.mark.parametrize(("pixel", "is_solid"), [((1, 2, 3, 255), True), ((9, 2, 3, 255), False)])
 def test_a_solid_image_that_was_saved_again_counts_unless_its_colour_changed(pixel, is_solid):
     data = png_file(np.tile(pixel, (4, 4, 1)), 8, 6)
-    assert (solid_image_bytes(Image("color_010203ff.png", data=data)) is not None) == is_solid
+    assert (solid_image_rgba(Image("color_010203ff.png", data=data)) is not None) == is_solid
 
 
 @pytest.mark.parametrize("name", ["baseline", "progressive", "restarts", "grey"])
@@ -115,7 +115,7 @@ def test_dgl3_gets_grey_maps_of_one_size_and_a_normal_map_without_alpha(tmp_path
         [25, 25, 25, 255],
         [9, 9, 9, 255],
     ]
-    assert problems(tmp_path / "m.dgl3") == ""
+    assert check_problems(tmp_path / "m.dgl3") == ""
 
 
 def test_a3d_gets_powers_of_two_and_glossiness(tmp_path):
@@ -146,7 +146,7 @@ def test_an_image_that_cannot_be_decoded_is_copied_with_a_warning(tmp_path):
     files, warnings = with_textures(tmp_path, ".dgl3", base_color=Image("x.bmp", data=b"BM" + bytes(40)))
     assert "as it is damaged or of an unknown kind: x.bmp" in warnings
     assert files[Role.BASE_COLOR].name == "x.bmp"
-    assert "is not PNG" in problems(tmp_path / "m.dgl3")
+    assert "is not PNG" in check_problems(tmp_path / "m.dgl3")
 
 
 def test_missing_images_get_a_placeholder_under_their_name(tmp_path):
@@ -160,7 +160,7 @@ def test_missing_images_get_a_placeholder_under_their_name(tmp_path):
 def test_texture_modes(tmp_path, mode, written):
     material = Material("m", textures={Role.BASE_COLOR: Texture(image()), Role.NORMAL: Texture(Image("lost.png"))})
     write(one_node(materials=[material]), tmp_path / "m.g3dj", textures=mode)
-    assert listed(tmp_path) == written
+    assert file_names(tmp_path) == written
     assert [picture.path for picture in read(tmp_path / "m.g3dj").images()] == ["picture.png", "lost.png"]
 
 

@@ -20,7 +20,7 @@ from io_scene_formats.formats.options import ReadOptions
 from io_scene_formats.formats.parsing.source import Source
 from io_scene_formats.model.material import Image
 
-from ...helpers import EXAMPLES, ROOT, decode_png, listed, saved
+from ...helpers import EXAMPLES, ROOT, decode_png, file_names, save_file
 
 EVERY_KIND = ("png", "jpeg", "bmp", "tga", "gif")
 ORANGE = (255, 102, 0)
@@ -48,7 +48,7 @@ def written(folder, requirements, *uses):
 
     def add_all(output):
         writer = ImageWriter(output, requirements, "COPY")
-        names.extend(writer.add(image, "base_color", edit, apart=tag) for image, edit, tag in uses)
+        names.extend(writer.add(image, "base_color", edit, variant=tag) for image, edit, tag in uses)
         return [b"model"]
 
     write_model(folder / "m.a3d", report, [], WritePolicy(), add_all)
@@ -56,7 +56,7 @@ def written(folder, requirements, *uses):
 
 
 def checked(folder, data, requirements):
-    saved(folder / "a.png", data)
+    save_file(folder / "a.png", data)
     problems = Report()
     check_image(Source(folder / "m.a3d", b"", ReadOptions(), Report()), "a.png", requirements, problems)
     return problems
@@ -120,7 +120,7 @@ def test_uses_that_must_stay_apart_get_a_file_each(tmp_path):
         (image, ImageEdit(), ""),
     )
     assert [file.name for file in files] == ["a.png", "a_map.png", "a.png"]
-    assert listed(tmp_path) == ["a.png", "a_map.png", "m.a3d"]
+    assert file_names(tmp_path) == ["a.png", "a_map.png", "m.a3d"]
 
 
 def test_an_image_is_decoded_once_however_often_it_is_edited(tmp_path):

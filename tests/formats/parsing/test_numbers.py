@@ -7,7 +7,7 @@ from io_scene_formats.formats.parsing.numbers import (
     float_text,
     has_decimal_commas,
     parse_numbers,
-    shortest,
+    shortest_float,
 )
 
 
@@ -27,8 +27,8 @@ from io_scene_formats.formats.parsing.numbers import (
 )
 def test_one_float_has_the_fewest_digits(value, text):
     assert float_text(value) == text
-    assert shortest(value) == float(text)
-    assert shortest(float(np.float32(value))) == float(text)
+    assert shortest_float(value) == float(text)
+    assert shortest_float(float(np.float32(value))) == float(text)
 
 
 def test_commas_are_counted_across_pieces():

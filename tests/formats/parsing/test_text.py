@@ -4,14 +4,14 @@ import shutil
 
 import pytest
 
-from ...helpers import EXAMPLES, read, read_warnings, refusal, saved
+from ...helpers import EXAMPLES, read, read_error, read_warnings, save_file
 
 ADVICE = "encoding (Text Encoding)"
 
 
 def robot_with(tmp_path, name, encoding):
     text = (EXAMPLES / "robot.g3dj").read_text().replace('"hips"', f'"{name}"')
-    return saved(tmp_path / "a.g3dj", text.encode(encoding))
+    return save_file(tmp_path / "a.g3dj", text.encode(encoding))
 
 
 @pytest.mark.parametrize(
@@ -19,14 +19,14 @@ def robot_with(tmp_path, name, encoding):
 )
 def test_a_letter_that_ends_in_the_byte_of_a_backslash(tmp_path, name, encoding):
     path = robot_with(tmp_path, name, encoding)
-    assert ADVICE in refusal(path)
+    assert ADVICE in read_error(path)
     assert read(path, encoding=encoding).nodes[1].name == name
 
 
 def test_a_letter_that_ends_in_the_byte_of_a_bracket(tmp_path):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    saved(tmp_path / "steel.mat", "kind: ボール;".encode("cp932"))
-    message = refusal(tmp_path / "robot.dgl3")
+    save_file(tmp_path / "steel.mat", "kind: ボール;".encode("cp932"))
+    message = read_error(tmp_path / "robot.dgl3")
     assert "steel.mat: line 1: " in message and ADVICE in message
     materials = read(tmp_path / "robot.dgl3", encoding="cp932").materials()
     assert {"kind": "ボール"} in [material.properties for material in materials]
@@ -36,7 +36,7 @@ def test_a_page_of_single_bytes_is_read_with_a_warning(tmp_path):
     path = robot_with(tmp_path, "Бёдра", "cp1251")
     assert ADVICE in read_warnings(path)
     assert read(path, encoding="cp1251").nodes[1].name == "Бёдра"
-    assert ADVICE in refusal(path, encoding="ascii")
+    assert ADVICE in read_error(path, encoding="ascii")
 
 
 @pytest.mark.parametrize(
@@ -49,6 +49,6 @@ def test_a_page_of_single_bytes_is_read_with_a_warning(tmp_path):
     ],
 )
 def test_a_real_backslash_is_still_the_fault(tmp_path, name, encoding, options):
-    message = refusal(robot_with(tmp_path, name, encoding), **options)
+    message = read_error(robot_with(tmp_path, name, encoding), **options)
     assert "valid escapes" in message
     assert (ADVICE in message) == (encoding == "cp1252")

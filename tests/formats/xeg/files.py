@@ -6,7 +6,7 @@ import pytest
 
 from io_scene_formats.geometry.colors import to_bytes, to_srgb
 
-from ...helpers import saved
+from ...helpers import save_file
 
 GRID = "0,0,0, 1,0,0, 2,0,0, 0,3,0, 1,3,0, 2,3,0"
 MODES = pytest.mark.parametrize("mode", ["OBJECTS", "MESH", "INSTANCES"])
@@ -48,7 +48,7 @@ def doubled(times, kind, **values):
 
 def saved_plant(path):
     """Two scales, user types, data, turtle state and inherited colours. The shapes are nodes 2, 4, 6, 7 and 8."""
-    return saved(
+    return save_file(
         path,
         chain(
             ("Dl", {"argument": 0.5}),
@@ -74,7 +74,7 @@ def saved_plant(path):
 def saved_shoot(path, *more):
     """As today's GroIMP writes one: stems 1, 3 and 7 in a row, the leaf 5 on 3, and the fruit 8 on 7."""
     grey = "<rgb>0.5 0.5 0.5</rgb>"
-    return saved(
+    return save_file(
         path,
         graph(
             '<type name="Stem"><extends name="F"/><property name="light" type="float"/></type>',

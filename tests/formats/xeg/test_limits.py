@@ -7,7 +7,7 @@ import pytest
 from io_scene_formats import Report, read, write
 from io_scene_formats.formats.xeg.reader import scene
 
-from ...helpers import refusal, saved
+from ...helpers import read_error, save_file
 from .files import Written, chain, doubled, edge, graph, node
 
 NUMBERS = {f"p{number}": 1.5 for number in range(100)}
@@ -19,7 +19,7 @@ SUBTYPES = [f'<type name="T{number}"><extends name="T"/><property name="a"/></ty
 
 
 def refusal_of(tmp_path, text, **options):
-    return refusal(saved(tmp_path / "a.xeg", text), **options)
+    return read_error(save_file(tmp_path / "a.xeg", text), **options)
 
 
 def traced_peak(action):
@@ -69,46 +69,46 @@ def test_what_a_small_file_expands_to_is_refused(tmp_path, text, options, cause)
 
 
 def test_the_named_option_lifts_the_limit(tmp_path):
-    path = saved(tmp_path / "a.xeg", doubled(7, "TextLabel", caption="8" * 200))
+    path = save_file(tmp_path / "a.xeg", doubled(7, "TextLabel", caption="8" * 200))
     assert len(read(path, max_inflated_mb=2000).nodes) == 129
 
 
 def test_a_file_accounts_for_the_shapes_and_labels_that_it_lists(tmp_path):
     labels = chain(*[("TextLabel", {"caption": "Internode 12, order 3"})] * 500)
-    assert len(read(saved(tmp_path / "a.xeg", labels), max_inflated_mb=1).nodes) == 501
-    assert read(saved(tmp_path / "a.xeg", stems(2000)), mode="MESH", max_inflated_mb=1).nodes[0].mesh
+    assert len(read(save_file(tmp_path / "a.xeg", labels), max_inflated_mb=1).nodes) == 501
+    assert read(save_file(tmp_path / "a.xeg", stems(2000)), mode="MESH", max_inflated_mb=1).nodes[0].mesh
 
 
 def test_a_spline_of_a_high_degree_is_blended_in_batches(tmp_path):
     surface = {"ctrlpoints": "0 1 " * 65 * 100, "dimension": 2, "uSize": 100, "vDegree": 64, "uDegree": 1}
-    path = saved(tmp_path / "a.xeg", chain(("NURBSSurface", surface)))
+    path = save_file(tmp_path / "a.xeg", chain(("NURBSSurface", surface)))
     assert traced_peak(lambda: read(path, resolution=128)) < 25e6  # all at once takes 54 MB
 
 
 def test_a_mesh_that_is_written_for_each_instance_is_held_once(tmp_path):
-    scene = read(saved(tmp_path / "a.xeg", doubled(8, "Supershape")))
+    scene = read(save_file(tmp_path / "a.xeg", doubled(8, "Supershape")))
     peak = traced_peak(lambda: write(scene, tmp_path / "b.xeg", report=Report(), keep_graph=False))
     assert peak < (tmp_path / "b.xeg").stat().st_size / 4
 
 
 def test_auto_makes_instances_where_one_mesh_is_past_the_limit(tmp_path):
-    scene = read(saved(tmp_path / "a.xeg", doubled(13, "Sphere")))
+    scene = read(save_file(tmp_path / "a.xeg", doubled(13, "Sphere")))
     assert (is_instanced(scene), len(scene.nodes), len(scene.meshes())) == (True, 8193, 1)
 
 
 def test_auto_makes_instances_of_a_huge_plant_unless_they_are_no_smaller(tmp_path, monkeypatch):
     monkeypatch.setattr(scene, "MOST_OBJECTS", 10)
-    path = saved(tmp_path / "a.xeg", stems(100))
+    path = save_file(tmp_path / "a.xeg", stems(100))
     assert not is_instanced(read(path))
     monkeypatch.setattr(scene, "LARGEST_AUTOMATIC_MESH", 1000)
     assert is_instanced(read(path))
-    assert not is_instanced(read(saved(path, FRUSTUMS)))
+    assert not is_instanced(read(save_file(path, FRUSTUMS)))
 
 
 @pytest.mark.parametrize("comment", ["", "<!-- which the quick count gives up on -->"])
 def test_max_instances_counts_shapes_and_blames_no_shared_nodes(tmp_path, comment):
     text = stems(100) + comment
-    assert len(read(saved(tmp_path / "a.xeg", text), max_instances=100, mode="INSTANCES").nodes) == 101
+    assert len(read(save_file(tmp_path / "a.xeg", text), max_instances=100, mode="INSTANCES").nodes) == 101
     assert "the number of shapes is past the limit of 99; raise max_instances" in refusal_of(
         tmp_path, text, max_instances=99
     )
@@ -122,12 +122,12 @@ def test_too_many_shapes_are_refused_without_parsing(tmp_path):
 
 def test_one_shared_node_is_not_blamed_for_a_large_graph(tmp_path):
     text = chain(*["RU", "RL", "F"] * 100, more=[node(400, "F"), edge(1, 400), edge(2, 400)])
-    assert len(read(saved(tmp_path / "a.xeg", text), max_instances=102, mode="INSTANCES").nodes) == 103
+    assert len(read(save_file(tmp_path / "a.xeg", text), max_instances=102, mode="INSTANCES").nodes) == 103
     assert "shared nodes" not in refusal_of(tmp_path, text, max_instances=101)
 
 
 def test_a_stored_plant_is_not_held_to_limits_that_came_after_its_import(tmp_path):
-    scene = read(saved(tmp_path / "a.xeg", doubled(12, "Parallelogram", width=1)), mode="MESH")
+    scene = read(save_file(tmp_path / "a.xeg", doubled(12, "Parallelogram", width=1)), mode="MESH")
     scene.nodes[0].extras["xeg"]["options"]["max_inflated_mb"] = 1
     write(scene, tmp_path / "b.xeg", report=Report())
     assert Written(tmp_path / "b.xeg").types == Written(tmp_path / "a.xeg").types

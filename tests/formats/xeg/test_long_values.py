@@ -11,7 +11,7 @@ from io_scene_formats.formats.xeg.codec import decode, encode, long_values, reco
 from io_scene_formats.formats.xeg.codec.values import LONG_LIST
 from io_scene_formats.formats.xeg.options import XegReadOptions
 
-from ...helpers import read, saved
+from ...helpers import read, save_file
 from .files import chain
 
 
@@ -34,7 +34,7 @@ def test_they_read_as_xml_says_wherever_a_piece_ends(monkeypatch, piece_length):
 @pytest.mark.parametrize("point", ["1,-2.5,1.0E-4", "1 2\t3", "1,2f,3d", "1,NaN,1e30"])
 def test_a_long_list_reads_as_a_short_one_does(tmp_path, point):
     def positions(count):
-        path = saved(tmp_path / "a.xeg", chain(("PointCloud", {"points": " ".join([point] * count)})))
+        path = save_file(tmp_path / "a.xeg", chain(("PointCloud", {"points": " ".join([point] * count)})))
         return read(path).meshes()[0].positions.tolist()
 
     assert positions(LONG_LIST) == positions(1) * LONG_LIST

@@ -11,16 +11,16 @@ from io_scene_formats.model.scene import Node
 from ...helpers import (
     CORPUS,
     assert_same_surface,
-    corners,
+    axis_rotation,
+    check_problems,
     f32,
     needs_corpus,
     one_node,
-    placed,
-    problems,
     read,
-    saved,
+    save_file,
     triangle,
-    turn,
+    trs_matrix,
+    world_triangles,
     write,
 )
 from ...strategies import make_scene
@@ -44,7 +44,7 @@ def copy(tmp_path):
 def two_instances():
     positions = f32([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
     mesh = Mesh("square", positions, [Part(np.array([[0, 1, 2], [0, 2, 3]], np.int32))], uvs=[positions[:, :2] / 2])
-    scene = one_node(mesh, matrix=placed((1, 2, 3)), properties={"mass": 2.5})
+    scene = one_node(mesh, matrix=trs_matrix((1, 2, 3)), properties={"mass": 2.5})
     scene.add(Node("twin é", 0, mesh=mesh))
     return scene
 
@@ -77,7 +77,7 @@ def test_the_specifications_mesh_has_a_vertex_for_each_index(path, copy):
         assert lists["indices"] == list("012345")
         assert (len(lists["coords"]), len(lists["texcoords"])) == (18, 12)
         assert "<list_of_float>" in copy.read_text() and 'type="String"' not in copy.read_text()
-        assert_same_surface(corners(read(copy)), corners(scene))
+        assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
 
 
 def test_the_specification_gets_its_own_names_and_a_warning_of_what_it_lacks(path, copy):
@@ -95,28 +95,28 @@ def test_every_default_export_passes_check(path, seed):
     scene = make_scene(seed)
     scene.nodes[0].properties |= {"yield": 1.5, "scale": 2, "two words": "é", "color": True}
     write(scene, path)
-    assert problems(path) == ""
-    assert_same_surface(corners(read(path)), corners(scene), 1e-3)
+    assert check_problems(path) == ""
+    assert_same_surface(world_triangles(read(path)), world_triangles(scene), 1e-3)
 
 
 @pytest.mark.parametrize("scale", [(0.1, 0.1, 2), (-1, 1, 1), (1, 1, 0)])
 def test_an_uneven_scale_goes_into_the_coordinates(path, scale):
-    scene = one_node(matrix=placed((1, 0, 0), turn(0, 40), scale))
-    scene.add(Node("child", 0, placed((0, 1, 0), turn(2, 30)), triangle()))
+    scene = one_node(matrix=trs_matrix((1, 0, 0), axis_rotation(0, 40), scale))
+    scene.add(Node("child", 0, trs_matrix((0, 1, 0), axis_rotation(2, 30)), triangle()))
     write(scene, path)
     for values in Written(path).values.values():
         if "transform" in values:
             linear = np.array(values["transform"].split(), float).reshape(4, 4)[:3, :3]
             np.testing.assert_allclose(linear.T @ linear, np.eye(3), atol=1e-6)
             assert np.linalg.det(linear) > 0
-    assert_same_surface(corners(read(path)), corners(scene))
+    assert_same_surface(world_triangles(read(path)), world_triangles(scene))
 
 
 def test_opacity_is_written_only_into_a_plant_that_has_it(path, copy):
     glass = Material("glass", (1.0, 1.0, 1.0), 0.5, blended=True)
     assert "Opacity was left out" in write(one_node(materials=[glass]), path)
     assert "rgba" not in path.read_text()
-    scene = read(saved(path, chain(("Box", {"color": "<rgba>1 0 0 0.2</rgba>"}))))
+    scene = read(save_file(path, chain(("Box", {"color": "<rgba>1 0 0 0.2</rgba>"}))))
     scene.nodes[1].materials = [glass]
     write(scene, copy)
     assert Written(copy).values[1]["color"] == "1 1 1 0.5"
@@ -126,16 +126,16 @@ def test_what_is_added_to_a_classic_plant_is_classic_too(path, copy):
     scene = read(saved_plant(path))
     scene.add(Node("pot", mesh=triangle()))
     write(scene, copy)
-    assert "<list_of_int>" in copy.read_text() and "Every GroIMP" not in problems(copy)
+    assert "<list_of_int>" in copy.read_text() and "Every GroIMP" not in check_problems(copy)
 
 
 def test_plants_of_both_ages_are_made_late_together(path, copy):
-    scene = read(saved(path, chain(("Cylinder", {"height": 2}))))
-    late = read(saved(path, chain(("Cylinder", {"length": 3}))))
+    scene = read(save_file(path, chain(("Cylinder", {"height": 2}))))
+    late = read(save_file(path, chain(("Cylinder", {"length": 3}))))
     late.nodes[1].parent = len(scene.nodes)
     scene.nodes += late.nodes
     write(scene, copy)
-    assert problems(copy) == ""
+    assert check_problems(copy) == ""
     assert sorted(values["length"] for values in Written(copy).values.values()) == ["2", "3"]
 
 
@@ -151,31 +151,31 @@ def test_late_converts_all_that_groalea_stumbles_on(path, copy):
         ("RL", {"angle": 30}),
         ("Mesh", ELEMENT_LISTS),
     ]
-    scene = read(saved(path, chain(*steps, more=[edge(1, 5, "branch")]).replace('id="12"', 'id="-1"')))
+    scene = read(save_file(path, chain(*steps, more=[edge(1, 5, "branch")]).replace('id="12"', 'id="-1"')))
     assert "Opacity" in write(scene, copy, dialect="LATE")
-    assert problems(copy) == ""
+    assert check_problems(copy) == ""
     assert all(word in copy.read_text() for word in ('"length" value="2"', "base_open", "fcolor", "argument"))
-    assert_same_surface(corners(read(copy)), corners(scene))
+    assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
 
 
 def saved_multiscale(path):
     coarse = [node(10, "MtgVertex"), node(11, "MtgVertex"), node(12, "MtgVertex"), edge(11, 12)]
     fine = [node(1, "Cylinder", length=1, radius=0.1), node(2, "Sphere", radius=0.2), edge(1, 2)]
     wholes = [edge(*ends, "decomposition") for ends in ((0, 10), (10, 11), (10, 12), (11, 1), (12, 2))]
-    return saved(path, graph(*coarse, *fine, *wholes))
+    return save_file(path, graph(*coarse, *fine, *wholes))
 
 
 @MODES
 def test_a_moved_plant_keeps_its_scales_apart(path, copy, mode):
     scene = read(saved_multiscale(path), mode=mode)
-    scene.nodes[0].matrix = placed((2, 0, 0), turn(0, 30))
+    scene.nodes[0].matrix = trs_matrix((2, 0, 0), axis_rotation(0, 30))
     scene.add(Node("pot", mesh=triangle()))
     write(scene, copy)
     file = Written(copy)
     assert {key: file.parents.get(key) for key in (10, 11, 12)} == {10: None, 11: None, 12: 11}
     assert (11, file.parents[1], "decomposition") in file.edges
-    assert problems(copy) == ""
-    assert_same_surface(corners(read(copy)), corners(scene))
+    assert check_problems(copy) == ""
+    assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
 
 
 @MODES
@@ -184,8 +184,8 @@ def test_a_scaled_plant_gets_larger_measures_as_groalea_drops_cylinders_below_a_
     assert write(scene, copy, scale=2.0) == ""
     file = Written(copy)
     assert [file.number(*place) for place in ((3, "length"), (3, "diameter"), (5, "width"))] == [1, 0.16, 0.4]
-    assert problems(copy) == ""
-    assert_same_surface(corners(read(copy)), 2 * corners(scene))
+    assert check_problems(copy) == ""
+    assert_same_surface(world_triangles(read(copy)), 2 * world_triangles(scene))
 
 
 PATCH = {"data": "0,0,0,1,0,0,0,1,0,1,1,1", "uCount": 2, "dimension": 3}
@@ -207,18 +207,18 @@ PATCH = {"data": "0,0,0,1,0,0,0,1,0,1,1,1", "uCount": 2, "dimension": 3}
     ],
 )
 def test_a_scaled_shape_keeps_its_kind_where_its_measures_can_take_the_scale(path, copy, step, scale, kind):
-    scene = read(saved(path, chain(step, ("L", {"length": 2}), "F0")))
-    shapes(scene)[1].matrix = placed((1, 0, 0), turn(0, 40), scale)
+    scene = read(save_file(path, chain(step, ("L", {"length": 2}), "F0")))
+    shapes(scene)[1].matrix = trs_matrix((1, 0, 0), axis_rotation(0, 40), scale)
     warnings = write(scene, copy)
     assert Written(copy).kinds[1] == kind
     assert ("stretched" in warnings) == (kind == "Mesh")
-    assert problems(copy) == ""
-    assert_same_surface(corners(read(copy)), corners(scene))
+    assert check_problems(copy) == ""
+    assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
 
 
 def test_the_edges_of_todays_groimp_get_ids_for_groalea(path, copy):
     text = chain("F", "SMetamer", more=[node(0, "RGGRoot")]).replace('id="01"', 'id="-1"').replace('id="12"', 'id="-1"')
-    assert problems(saved(path, text)) == ""
+    assert check_problems(save_file(path, text)) == ""
     assert write(read(path), copy) == ""
     assert '<edge id="1" ' in copy.read_text() and '<edge id="2" ' in copy.read_text()
 
@@ -226,7 +226,7 @@ def test_the_edges_of_todays_groimp_get_ids_for_groalea(path, copy):
 @needs_corpus
 def test_check_accepts_real_files_of_both_readers():
     for name in ("plantmodules/beech3.xeg", "apple_groimp.xeg", "apple_groalea.xeg"):
-        assert problems(CORPUS / "xeg" / name) == ""
+        assert check_problems(CORPUS / "xeg" / name) == ""
 
 
 @pytest.mark.parametrize(
@@ -247,7 +247,7 @@ def test_check_accepts_real_files_of_both_readers():
     ],
 )
 def test_check_names_the_reader_and_says_whether_the_file_loads(path, text, start, is_fatal):
-    report = io_scene_formats.check(saved(path, text), report=io_scene_formats.Report())
+    report = io_scene_formats.check(save_file(path, text), report=io_scene_formats.Report())
     (message,) = report.messages
     assert message.startswith(start)
     assert bool(report.failures) == is_fatal
@@ -272,4 +272,4 @@ def test_check_names_the_reader_and_says_whether_the_file_loads(path, text, star
     ],
 )
 def test_check_finds(path, text, wanted):
-    assert [problem for problem in wanted if problem not in problems(saved(path, text))] == []
+    assert [problem for problem in wanted if problem not in check_problems(save_file(path, text))] == []

@@ -5,7 +5,7 @@ import pytest
 
 from io_scene_formats.formats.xeg.engine import plant
 
-from ...helpers import area, area_vectors, corners, read, read_warnings, refusal, saved, write
+from ...helpers import area, area_vectors, read, read_error, read_warnings, save_file, world_triangles, write
 from .files import GRID, MODES, chain, content, edge, graph, hex_of, node, saved_plant, shapes
 
 PI, HALF = math.pi, 0.5**0.5
@@ -46,13 +46,13 @@ def path(tmp_path):
     ],
 )
 def test_where_the_turtle_ends(path, steps, end):
-    np.testing.assert_allclose(read(saved(path, chain(*steps, "Sphere"))).nodes[-1].matrix[:3, 3], end, atol=1e-9)
+    np.testing.assert_allclose(read(save_file(path, chain(*steps, "Sphere"))).nodes[-1].matrix[:3, 3], end, atol=1e-9)
 
 
 def test_the_specifications_ru_and_black(path):
-    node = read(saved(path, chain(("RU", {"angle": 90}), STEP, "Box")), ru_negative_y=True, black_default=True).nodes[
-        -1
-    ]
+    node = read(
+        save_file(path, chain(("RU", {"angle": 90}), STEP, "Box")), ru_negative_y=True, black_default=True
+    ).nodes[-1]
     assert (round(node.matrix[0, 3]), node.materials[0].base_color) == (-1, (0, 0, 0))
 
 
@@ -92,7 +92,7 @@ AREAS = [
 @pytest.mark.parametrize(("step", "wanted"), AREAS)
 def test_areas_are_within_two_percent(path, step, wanted, mode, coarse, monkeypatch):
     monkeypatch.setattr(plant, "MOST_FINE_SHAPES", 0 if coarse else 99)
-    triangles = corners(read(saved(path, chain(step)), mode=mode))
+    triangles = world_triangles(read(save_file(path, chain(step)), mode=mode))
     assert area(triangles) == pytest.approx(wanted, rel=0.02)
     if step[0].lower() in ("sphere", "box", "cone", "frustum", "f", "supershape"):
         assert (area_vectors(triangles) * triangles[:, 0]).sum() > 0
@@ -105,7 +105,7 @@ def test_resolution_lines_points_labels_and_shapes_of_no_size(path):
         ("TextLabel", {"caption": "hi"}),
     ]
     nothing = [("Sphere", {"radius": 0}), "Mesh", "Polygon", "BezierSurface", "HeightField", "NURBSCurve"]
-    found = shapes(read(saved(path, chain(*steps, "Cone", *nothing)), resolution=5))
+    found = shapes(read(save_file(path, chain(*steps, "Cone", *nothing)), resolution=5))
     assert list(found) == [1, 2, 3, 4]
     assert found[1].mesh.positions[[0, -1]].tolist() == [[0, 0, 0], [2, 3, 0]]
     assert (
@@ -132,7 +132,7 @@ def test_colours(path):
         "P",
         "F",
     ]
-    found = shapes(read(saved(path, chain(*steps))))
+    found = shapes(read(save_file(path, chain(*steps))))
     assert [hex_of(node.materials[0]) for node in found.values()] == [
         "808080",
         "ffff55",
@@ -154,7 +154,7 @@ def test_colours(path):
 @pytest.mark.parametrize("count", [64, 65])
 def test_beyond_64_colours_there_is_a_colour_attribute(path, mode, count):
     scene = read(
-        saved(path, chain(*(("Box", {"color": f"<rgb>{n / 255} 1 0</rgb>"}) for n in range(count)))), mode=mode
+        save_file(path, chain(*(("Box", {"color": f"<rgb>{n / 255} 1 0</rgb>"}) for n in range(count)))), mode=mode
     )
     assert len(scene.materials()) == (count if count == 64 else 1)
     assert {mesh.colors is None for mesh in scene.meshes()} == {count == 64}
@@ -187,9 +187,9 @@ def test_data_comes_from_the_node_and_from_what_it_is_part_of(path):
 
 def test_data_types(path):
     values = {"on": "true", "big": 2**40, "nan": "NaN", "text": "1_0", "list": "<list_of_float>1 2</list_of_float>"}
-    saved(path, chain(("Box", values)))
+    save_file(path, chain(("Box", values)))
     assert read(path).nodes[1].properties == {"xeg_id": 1, "xeg_type": "Box", **values, "on": True, "list": [1, 2]}
-    assert "decimal comma: mass" in read_warnings(saved(path.with_stem("b"), chain(("Box", {"mass": "1,5"}))))
+    assert "decimal comma: mass" in read_warnings(save_file(path.with_stem("b"), chain(("Box", {"mass": "1,5"}))))
     assert "beyond 32 bits" in read_warnings(path, mode="MESH")
 
 
@@ -208,14 +208,14 @@ def test_traversal(path):
         edge(2, 77),
         loop,
     )
-    assert sorted(node.matrix[2, 3] for node in read(saved(path, shared)).nodes[1:]) == [0, 1]
+    assert sorted(node.matrix[2, 3] for node in read(save_file(path, shared)).nodes[1:]) == [0, 1]
     assert all(warning in read_warnings(path) for warning in ("not declared were read as Node", "do not exist: 77"))
-    assert len(read(saved(path, graph(node(1, "Box"), node(2, "Box"), edge(0, 1, "decomposition")))).nodes) == 3
-    assert len(read(saved(path, graph(node(0, "Box"), node(1, "Box"), edge(0, 1)))).nodes) == 3
+    assert len(read(save_file(path, graph(node(1, "Box"), node(2, "Box"), edge(0, 1, "decomposition")))).nodes) == 3
+    assert len(read(save_file(path, graph(node(0, "Box"), node(1, "Box"), edge(0, 1)))).nodes) == 3
 
 
 def test_a_chain_100000_deep_loads(path):
-    assert read(saved(path, chain(*["M"] * 100_000, "Box"))).nodes[1].matrix[2, 3] == 100_000
+    assert read(save_file(path, chain(*["M"] * 100_000, "Box"))).nodes[1].matrix[2, 3] == 100_000
 
 
 @pytest.mark.parametrize(
@@ -238,15 +238,15 @@ def test_a_chain_100000_deep_loads(path):
     ],
 )
 def test_refusals(path, text, message):
-    assert message in refusal(saved(path, text))
+    assert message in read_error(save_file(path, text))
 
 
 @pytest.mark.parametrize("around", ["<!--{}-->", "<![CDATA[{}]]>", "<?note {}?>", "<a>{}</a>", "<type>{}</type>"])
 def test_a_node_that_is_no_child_of_the_graph_is_not_read(path, around):
     text = graph(node(1, "Box"), around.format(node(2, "Box")), node(3, "Box"))
-    assert list(shapes(read(saved(path, text)))) == [1, 3]
+    assert list(shapes(read(save_file(path, text)))) == [1, 3]
 
 
 def test_letter_case_and_namespace_prefixes_are_ignored(path):
     box = '<x:Node ID="1" Type="Box"><Property name="age" value="2" Type="double"/></x:Node>'
-    assert repr(read(saved(path, graph(box))).nodes[1].properties["age"]) == "2.0"
+    assert repr(read(save_file(path, graph(box))).nodes[1].properties["age"]) == "2.0"

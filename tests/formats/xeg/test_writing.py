@@ -13,7 +13,19 @@ from io_scene_formats.model.material import Material
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Node
 
-from ...helpers import assert_same_surface, corners, moments, placed, problems, read, saved, triangle, trip, turn, write
+from ...helpers import (
+    assert_same_surface,
+    axis_rotation,
+    check_problems,
+    read,
+    round_trip,
+    save_file,
+    surface_statistics,
+    triangle,
+    trs_matrix,
+    world_triangles,
+    write,
+)
 from .files import MODES, chain, changed_nodes, content, edge, graph, hex_of, node, saved_plant, shapes
 
 
@@ -32,23 +44,21 @@ def test_the_measurement_sees_a_mesh_that_was_written_as_its_graph(path):
     scene = read(saved_plant(path), mode="MESH")
     measured = []
     copy = path.with_stem("copy")
-    write_as(
-        FORMAT, scene, copy, XegWriteOptions(), Report(), inspect=lambda written, _: measured.append(written.scene)
-    )
+    write_as(FORMAT, scene, copy, XegWriteOptions(), Report(), verify=lambda written, _: measured.append(written.scene))
     assert content(copy) == content(path)
-    assert_same_surface(corners(measured[0]), corners(scene))
+    assert_same_surface(world_triangles(measured[0]), world_triangles(scene))
 
 
 def problems_for_any_groimp(path):
     """The plant of these tests is in the classic dialect, and has a Scale node, neither of which groalea takes."""
-    return [line for line in problems(path).splitlines() if line.startswith(("GroIMP:", "Every GroIMP"))]
+    return [line for line in check_problems(path).splitlines() if line.startswith(("GroIMP:", "Every GroIMP"))]
 
 
 def colored_moments(scene):
     world = hierarchy.world_matrices(scene)
     drawn = ((meshes.transformed(node.mesh, world[index]), node) for index, node in enumerate(scene.nodes) if node.mesh)
     found = [
-        (hex_of(node.material(part.slot)), *moments(mesh.positions[part.indices]))
+        (hex_of(node.material(part.slot)), *surface_statistics(mesh.positions[part.indices]))
         for mesh, node in drawn
         for part in mesh.parts
     ]
@@ -67,10 +77,10 @@ def split_in_two(node):
 
 
 EDITS = {
-    "move": lambda node: setattr(node, "matrix", placed((1, 2, 3), turn(0, 20)) @ node.matrix),
+    "move": lambda node: setattr(node, "matrix", trs_matrix((1, 2, 3), axis_rotation(0, 20)) @ node.matrix),
     "recolour": lambda node: setattr(node, "materials", [Material("red", (1.0, 0.0, 0.0))]),
     "delete": lambda node: setattr(node, "mesh", None),
-    "remesh": lambda node: setattr(node, "mesh", meshes.transformed(node.mesh, placed(scale=(1, 2, 3)))),
+    "remesh": lambda node: setattr(node, "mesh", meshes.transformed(node.mesh, trs_matrix(scale=(1, 2, 3)))),
     "split": split_in_two,
 }
 
@@ -81,7 +91,7 @@ def test_an_edit_changes_its_node_and_no_other(path, key, edits):
     scene = read(saved_plant(path))
     for name in edits:
         EDITS[name](shapes(scene)[key])
-    got = trip(scene, copy := path.with_stem("copy"))
+    got = round_trip(scene, copy := path.with_stem("copy"))
     assert_same_colored_parts(got, scene)
     assert changed_nodes(copy, path) == ([] if edits == ["move"] else [key])
     assert ("remesh" not in edits) or shapes(got)[key].properties["xeg_type"].startswith("Mesh")
@@ -90,10 +100,10 @@ def test_an_edit_changes_its_node_and_no_other(path, key, edits):
 
 
 def test_one_of_several_paths_to_a_node_can_change_alone(path):
-    saved(path, chain("M", "F", "Box", more=[node(4, "RL", angle=90), edge(0, 4), edge(4, 2, "branch")]))
+    save_file(path, chain("M", "F", "Box", more=[node(4, "RL", angle=90), edge(0, 4), edge(4, 2, "branch")]))
     scene = read(path)
     EDITS["move"](scene.nodes[3])
-    assert_same_colored_parts(trip(scene, path), scene)
+    assert_same_colored_parts(round_trip(scene, path), scene)
 
 
 def test_edited_data_goes_to_the_node_that_it_came_from(path):
@@ -116,29 +126,29 @@ def test_plants_can_be_moved_joined_and_added_to(path, mode):
     scene, other = (
         read(saved_plant(path), mode=mode),
         read(
-            saved(
+            save_file(
                 path.with_stem("b"),
                 graph(node(0, "Box"), edge(0, 5), node(5, "Shoot"), '<type name="Shoot"><extends name="Cone"/></type>'),
             )
         ),
     )
-    scene.nodes[0].matrix = placed((5, 0, 0), turn(2, 30))
+    scene.nodes[0].matrix = trs_matrix((5, 0, 0), axis_rotation(2, 30))
     start = len(scene.nodes)
     scene.nodes += [replace(node, parent=node.parent + start * (node.parent >= 0)) for node in other.nodes]
     scene.nodes += [
-        replace(scene.nodes[-1], matrix=placed((0, 9, 0))),
-        Node("new", 0, placed((1, 1, 1)), triangle(), [Material("m")]),
+        replace(scene.nodes[-1], matrix=trs_matrix((0, 9, 0))),
+        Node("new", 0, trs_matrix((1, 1, 1)), triangle(), [Material("m")]),
     ]
-    got = trip(scene, copy := path.with_stem("copy"))
-    assert_same_surface(corners(got), corners(scene))
+    got = round_trip(scene, copy := path.with_stem("copy"))
+    assert_same_surface(world_triangles(got), world_triangles(scene))
     assert changed_nodes(copy, path) == []
     assert problems_for_any_groimp(copy) == []
 
 
 def test_turning_a_plant_does_not_let_gravity_bend_it_anew(path):
-    scene = read(saved(path, chain(("RL", {"angle": 20}), "F", "RG", "F")))
-    scene.nodes[0].matrix = placed(rotation=turn(1, 90))
-    assert_same_colored_parts(trip(scene, path.with_stem("copy")), scene)
+    scene = read(save_file(path, chain(("RL", {"angle": 20}), "F", "RG", "F")))
+    scene.nodes[0].matrix = trs_matrix(rotation=axis_rotation(1, 90))
+    assert_same_colored_parts(round_trip(scene, path.with_stem("copy")), scene)
 
 
 def test_a_graph_that_no_longer_fits_gives_meshes(path):
@@ -147,19 +157,19 @@ def test_a_graph_that_no_longer_fits_gives_meshes(path):
     scene.nodes[0].mesh.attributes = {}
     copy = path.with_stem("copy")
     assert "written as meshes" in write(scene, copy)
-    assert_same_surface(corners(read(copy)), corners(scene))
+    assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
     scene.nodes[0].extras["xeg"]["file"] = "AAAA"
     assert "is damaged" in write(scene, copy)
 
 
 def test_a_shape_that_has_the_roots_id_can_be_moved(path):
-    scene = read(saved(path, graph(node(0, "Box"), edge(0, 1), node(1, "Cone"))))
+    scene = read(save_file(path, graph(node(0, "Box"), edge(0, 1), node(1, "Cone"))))
     EDITS["move"](shapes(scene)[0])
-    assert_same_colored_parts(trip(scene, path), scene)
+    assert_same_colored_parts(round_trip(scene, path), scene)
 
 
 def test_a_plant_in_one_mesh_as_version_1_0_stored_it_is_written_whole(path):
-    scene = read(saved(path, chain("F", ("TextLabel", {"caption": "hi"}), "Parallelogram")), mode="MESH")
+    scene = read(save_file(path, chain("F", ("TextLabel", {"caption": "hi"}), "Parallelogram")), mode="MESH")
     plant_node = scene.nodes[0]
     stored = plant_node.extras["xeg"]
     plant_node.extras["xeg"] = {key: stored[key] for key in ("plant", "file", "options", "one_mesh")}
@@ -172,7 +182,7 @@ def test_a_plant_in_one_mesh_as_version_1_0_stored_it_is_written_whole(path):
 
 
 def test_a_label_whose_node_has_a_mesh_stays_a_label(path):
-    scene = read(saved(path, chain(("TextLabel", {"caption": "hi"}))))
+    scene = read(save_file(path, chain(("TextLabel", {"caption": "hi"}))))
     scene.nodes[1].mesh = replace(triangle(), parts=[])
     write(scene, copy := path.with_stem("copy"))
     assert content(copy) == content(path)

@@ -6,13 +6,15 @@ import pytest
 from io_scene_formats.geometry.animation import curves
 from io_scene_formats.model.animation import Curve
 
-from ...helpers import placed, turn
+from ...helpers import axis_rotation, trs_matrix
 
 
 def test_rotations_blend_along_the_shorter_arc_at_an_even_speed():
-    curve = Curve(np.array([1.0, 3.0]), np.array([turn(2, 0), -turn(2, 120)]))
+    curve = Curve(np.array([1.0, 3.0]), np.array([axis_rotation(2, 0), -axis_rotation(2, 120)]))
     np.testing.assert_allclose(
-        np.abs(curves.sample(curve, [0, 1.5, 9], rotation=True)), [turn(2, 0), turn(2, 30), turn(2, 120)], atol=1e-9
+        np.abs(curves.sample(curve, [0, 1.5, 9], rotation=True)),
+        [axis_rotation(2, 0), axis_rotation(2, 30), axis_rotation(2, 120)],
+        atol=1e-9,
     )
 
 
@@ -23,8 +25,8 @@ def test_keys_are_sorted_and_the_last_at_one_time_wins():
 
 
 def test_a_key_of_zero_scale_keeps_its_neighbours_rotation():
-    matrices = np.array([placed(rotation=turn(2, 70), scale=(size,) * 3) for size in (1, 0, 1)])
-    np.testing.assert_allclose(curves.decompose_sequence(matrices)[1], [turn(2, 70)] * 3, atol=1e-9)
+    matrices = np.array([trs_matrix(rotation=axis_rotation(2, 70), scale=(size,) * 3) for size in (1, 0, 1)])
+    np.testing.assert_allclose(curves.decompose_sequence(matrices)[1], [axis_rotation(2, 70)] * 3, atol=1e-9)
 
 
 def test_frames_between_keys_are_all_taken_unless_the_keys_are_very_far_apart():

@@ -33,7 +33,7 @@ def bumpy_grid():
 def test_the_codes_are_blenders_at_every_vertex_inside_a_smooth_surface(bumpy_grid):
     corner_vertices = read(bumpy_grid.loops, "vertex_index", np.int32)
     corners = np.arange(len(corner_vertices), dtype=np.int32)
-    arrays = blender_normals.Surface(
+    arrays = blender_normals.MeshArrays(
         positions=read(bumpy_grid.vertices, "co", np.float32, 3),
         vertex_normals=read(bumpy_grid.vertex_normals, "vector", np.float32, 3),
         corner_vertices=corner_vertices,
@@ -43,7 +43,7 @@ def test_the_codes_are_blenders_at_every_vertex_inside_a_smooth_surface(bumpy_gr
     )
     normals = transforms.normalized(np.random.default_rng(1).normal(size=(SIDE**2, 3))).astype(np.float32)
     _, first_corners = np.unique(corner_vertices, return_index=True)
-    codes, is_valid = blender_normals.fan_codes(arrays, first_corners, normals)
+    codes, is_valid = blender_normals.encode_normals(arrays, first_corners, normals)
     assert is_valid.tolist() == np.pad(np.ones((SIDE - 2, SIDE - 2), bool), 1).ravel().tolist()
 
     bumpy_grid.normals_split_custom_set_from_vertices(normals.tolist())

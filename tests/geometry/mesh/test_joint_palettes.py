@@ -13,7 +13,7 @@ from .grids import grid_mesh
 
 
 def test_weights_are_summed_sorted_and_cleared_of_nonsense():
-    joints, weights = joint_palettes.tidy_weights(
+    joints, weights = joint_palettes.normalize_weights(
         np.array([[2, 1, 2, 9], [-1, 0, 0, 0]]), f32([[1, 1, 2, 5], [1, -1, np.nan, 0]]), 3
     )
     assert (joints.tolist(), weights.tolist()) == ([[2, 1], [0, 0]], [[0.75, 0.25], [0, 0]])

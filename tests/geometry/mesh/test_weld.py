@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from io_scene_formats.geometry.mesh.weld import split_edges, weld
+from io_scene_formats.geometry.mesh.weld import discontinuous_edges, weld
 from io_scene_formats.model.mesh import Mesh, Part
 
 from ...helpers import f32
@@ -31,5 +31,11 @@ def test_welding_leaves_out_unused_vertices_and_does_not_change_the_mesh():
 
 def test_an_edge_is_split_where_its_faces_disagree():
     triangles, edges = np.array([[0, 1, 2], [1, 3, 2]]), np.array([0, 1, 2, 3, 4, 1])
-    assert not split_edges(edges, triangles, triangles, 5).any()
-    assert split_edges(edges, triangles, np.array([0, 1, 2, 9, 3, 2]), 5).tolist() == [False, True, False, False, False]
+    assert not discontinuous_edges(edges, triangles, triangles, 5).any()
+    assert discontinuous_edges(edges, triangles, np.array([0, 1, 2, 9, 3, 2]), 5).tolist() == [
+        False,
+        True,
+        False,
+        False,
+        False,
+    ]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from io_scene_formats.geometry.mesh import meshes
-from io_scene_formats.geometry.verify.deviation import ClipTime, VertexSample, measure
+from io_scene_formats.geometry.verify.deviation import ClipTime, VertexSample, measure_deviations
 from io_scene_formats.geometry.verify.posed_vertices import WrittenScene
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 from io_scene_formats.model.mesh import Mesh, Part
@@ -29,6 +29,8 @@ def test_the_distance_does_not_depend_on_vertex_numbers(lift):
     samples = [VertexSample(ClipTime(), vertices, positions)]
     for time in (0.5, 1.0):
         samples.append(VertexSample(ClipTime(clip, time), vertices, positions + joints * [0, 0, time * (1 + lift)]))
-    [deviation] = measure(WrittenScene(scene, np.eye(4), {clip: clip}), {7: samples}, tolerance=0.01).values()
-    assert (deviation.still, deviation.distance) == (0, pytest.approx(lift, abs=1e-6))
+    [deviation] = measure_deviations(
+        WrittenScene(scene, np.eye(4), {clip: clip}), {7: samples}, tolerance=0.01
+    ).values()
+    assert (deviation.default_pose, deviation.distance) == (0, pytest.approx(lift, abs=1e-6))
     assert deviation.wrong_clips == ([clip] if lift else [])

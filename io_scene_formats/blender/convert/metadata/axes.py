@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ....formats.api import as_format_errors
 from ....formats.parsing.source import require_regular_file
-from ....geometry.axes import FileAxes, usual_axes
+from ....geometry.axes import FileAxes, default_axes
 from ....model.messages import FormatError
 from ..operators import GLTF, USD
 from . import usd
@@ -14,7 +14,7 @@ from . import usd
 
 def written_axes(extension: str) -> FileAxes:
     """The axes that Blender's exporter writes by default."""
-    return usual_axes("Y" if extension in (*GLTF, ".obj", ".fbx") else "Z")
+    return default_axes("Y" if extension in (*GLTF, ".obj", ".fbx") else "Z")
 
 
 def axes_of(path: Path) -> FileAxes:
@@ -27,7 +27,7 @@ def axes_of(path: Path) -> FileAxes:
     try:
         if extension == ".fbx":
             return _fbx_axes(data)
-        return usual_axes("Y" if usd.read_layer(data).is_y_up else "Z")
+        return default_axes("Y" if usd.read_layer(data).is_y_up else "Z")
     except ValueError:
         raise FormatError(path, "the axes that it declares cannot be read, so they cannot be changed") from None
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection
 from bpy.types import ID, NodeSocket
 
 from ...animation.dependencies import animation_of
-from ...animation.takes import action_uses
+from ...animation.takes import actions_of
 from ...common.compat import present
 from ...shader.sockets import upstream
 from ..material.analysis import MaterialAnalysis
@@ -58,5 +58,5 @@ def animated_paths(tree: ID, keyed_paths: KeyedPaths) -> list[str]:
     animation = animation_of(tree)
     if animation is None:
         return []
-    fcurves = [fcurve for use in action_uses(animation) for fcurve in use.fcurves()]
+    fcurves = [fcurve for use in actions_of(animation) for fcurve in use.fcurves()]
     return [*keyed_paths(tree), *(fcurve.data_path for fcurve in (*fcurves, *animation.drivers))]

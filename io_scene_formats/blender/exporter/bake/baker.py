@@ -72,7 +72,7 @@ class _Baker:
         self._largest = sizes.largest_side(context.options.bake_size)
         self._report = context.report
         self._materials: dict[Hashable, Material] = {}
-        self._layouts: dict[tuple[MeshCopy, int, int], unwrap.Layout] = {}
+        self._layouts: dict[tuple[MeshCopy, int, int], unwrap.UvLayout] = {}
 
     # Running Cycles
 

@@ -38,7 +38,7 @@ def add_joints_for_moving_skins(nodes: NodeMap, clips: list[SampledClip]) -> Non
                 motion = _mesh_to_armature(
                     [clip.matrices(each) for each in mesh_chain + armature_chain], len(mesh_chain)
                 )
-                if not transforms.close(motion, default, tolerance=SAME_PLACE).all():
+                if not transforms.is_close(motion, default, tolerance=SAME_PLACE).all():
                     motions[clip] = motion
             if motions:
                 _add_child_joints(scene, index, joint_binds(armature, nodes), default, motions)

@@ -273,7 +273,7 @@ def _quaternions(rotations: Array, mode: str) -> Array:
     half_angles = rotations[..., :3, None] / 2
     about_axes = np.concatenate([np.eye(3) * np.sin(half_angles), np.cos(half_angles)], axis=-1)
     first, second, third = (about_axes[..., "XYZ".index(axis), :] for axis in mode)
-    return transforms.multiply(third, transforms.multiply(second, first))
+    return transforms.multiply_quaternions(third, transforms.multiply_quaternions(second, first))
 
 
 def _has_plain_transforms(obj: Object, nodes: NodeMap) -> bool:

@@ -60,7 +60,7 @@ def is_too_long(take: Take, max_frames: int) -> bool:
     return take.end - take.start > max_frames
 
 
-def refuse_long(take: Take, max_frames: int) -> None:
+def check_frame_count(take: Take, max_frames: int) -> None:
     """Raise an error if a take that must be sampled at every frame has more than `max_frames`."""
     if is_too_long(take, max_frames):
         raise InvalidSceneError(

@@ -26,7 +26,7 @@ from .animated_nodes import AnimatedNodes, Samples, find_animated_nodes, find_fo
 from .material_tracks import material_tracks
 from .moving_skins import add_joints_for_moving_skins
 from .sample_fcurves import ROTATION_PROPERTIES, sample_fcurves
-from .sample_frames import TOLERANCE, refuse_long
+from .sample_frames import TOLERANCE, check_frame_count
 from .sample_scene import sample_scene
 from .shear import avoid_shear
 from .tracks import Motion, SampledClip, add_tracks, empty_clip
@@ -91,7 +91,7 @@ def _sample_takes(
             context.progress(done / len(player.takes))
             continue
         if animated.nodes or animated.morph_keys or _animated_materials(animated.take, data):
-            refuse_long(animated.take, context.options.max_frames)
+            check_frame_count(animated.take, context.options.max_frames)
         to_play[animated.take] = animated
 
     progress = between(context.progress, done / len(player.takes), 1)

@@ -21,7 +21,7 @@ def avoid_shear(scene: Scene, clips: list[SampledClip]) -> None:
     animated = {index for clip in clips for index in clip.tracks}
     sheared = {index for clip in clips for index in clip.sheared}
     if animated:  # a writer can give a node with shear a new parent only if it has no tracks
-        is_sheared_by_default = transforms.sheared(hierarchy.local_matrices(scene))
+        is_sheared_by_default = transforms.is_sheared(hierarchy.local_matrices(scene))
         sheared |= {
             index for index in animated if is_sheared_by_default[index] and has_shear(scene.nodes[index].matrix)
         }
@@ -70,6 +70,6 @@ def _split(scene: Scene, clips: list[SampledClip], index: int) -> None:
     node.parent = scene.add(new_parent)
     node.matrix = inner[0]
     for clip, matrices in motions.items():
-        outer, inner = transforms.split_shear_sequence(matrices, first_turn=node.matrix)
+        outer, inner = transforms.split_shear_sequence(matrices, first_rotation=node.matrix)
         clip.set_motion(node.parent, outer)
         clip.set_motion(index, inner)

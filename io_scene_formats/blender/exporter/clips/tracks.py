@@ -10,7 +10,7 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.animation import curve_batches, curves
-from ....geometry.animation.curve_batches import CurveBatch, Runs
+from ....geometry.animation.curve_batches import CurveBatch, RowRanges
 from ....geometry.animation.key_reduction import largest_components, reduce_batch_keys
 from ....model.animation import Clip, NodeTrack
 from ....model.scene import Scene
@@ -97,31 +97,31 @@ def add_tracks(motions: Iterable[Motion]) -> None:
 def _needing_tracks(motions: list[Motion]) -> list[Motion]:
     if not motions:
         return []
-    runs = Runs([len(motion.matrices) for motion in motions])
+    ranges = RowRanges([len(motion.matrices) for motion in motions])
     keyed = np.concatenate([motion.keyed for motion in motions]).astype(np.intp)
-    needs_track = runs.reduce(np.add, keyed).max(axis=1) > 1
+    needs_track = ranges.reduce(np.add, keyed).max(axis=1) > 1
     if unkeyed := list(compress(motions, ~needs_track)):
-        runs, matrices = _concatenated(unkeyed)
-        defaults = runs.spread(np.array([motion.clip.scene.nodes[motion.node].matrix for motion in unkeyed]))
-        has_moved = ~transforms.close(matrices, defaults, tolerance=STATIC_TOLERANCE)
-        needs_track[~needs_track] = runs.reduce(np.logical_or, has_moved)
+        ranges, matrices = _concatenated(unkeyed)
+        defaults = ranges.repeat(np.array([motion.clip.scene.nodes[motion.node].matrix for motion in unkeyed]))
+        has_moved = ~transforms.is_close(matrices, defaults, tolerance=STATIC_TOLERANCE)
+        needs_track[~needs_track] = ranges.reduce(np.logical_or, has_moved)
     return list(compress(motions, needs_track))
 
 
 def _make_tracks(motions: list[Motion]) -> None:
     if not motions:
         return
-    runs, matrices = _concatenated(motions)
-    is_sheared = runs.reduce(np.logical_or, transforms.sheared(matrices, tolerance=SHEAR_TOLERANCE))
+    ranges, matrices = _concatenated(motions)
+    is_sheared = ranges.reduce(np.logical_or, transforms.is_sheared(matrices, tolerance=SHEAR_TOLERANCE))
     for motion in compress(motions, is_sheared):
         motion.clip.sheared[motion.node] = motion.matrices.astype(float)
 
     times = np.concatenate([motion.clip.timing.times for motion in motions])
     location_keys, rotation_keys, scale_keys = np.concatenate([motion.keyed for motion in motions]).T
     translations, rotations, scales = (
-        CurveBatch(runs, times, values) for values in curve_batches.decompose(matrices, runs)
+        CurveBatch(ranges, times, values) for values in curve_batches.decompose(matrices, ranges)
     )
-    tracks = curve_batches.as_tracks(
+    tracks = curve_batches.to_tracks(
         [motion.node for motion in motions],
         reduce_batch_keys(translations, location_keys, tolerance=TOLERANCE * _travels(translations)),
         reduce_batch_keys(rotations, rotation_keys, tolerance=TOLERANCE, rotation=True),
@@ -131,22 +131,22 @@ def _make_tracks(motions: list[Motion]) -> None:
         motion.clip.tracks[motion.node] = track
 
 
-def _concatenated(motions: list[Motion]) -> tuple[Runs, Array]:
-    runs = Runs([len(motion.matrices) for motion in motions])
-    return runs, np.concatenate([motion.matrices for motion in motions], dtype=float)
+def _concatenated(motions: list[Motion]) -> tuple[RowRanges, Array]:
+    ranges = RowRanges([len(motion.matrices) for motion in motions])
+    return ranges, np.concatenate([motion.matrices for motion in motions], dtype=float)
 
 
 def has_shear(matrices: Array, *, tolerance: float = SHEAR_TOLERANCE) -> bool:
-    return bool(transforms.sheared(matrices, tolerance=tolerance).any())
+    return bool(transforms.is_sheared(matrices, tolerance=tolerance).any())
 
 
 def _travels(translations: CurveBatch) -> Array:
     """For each curve, the length against which errors in it are judged."""
-    lows = translations.runs.reduce(np.minimum, translations.values)
-    highs = translations.runs.reduce(np.maximum, translations.values)
+    lows = translations.ranges.reduce(np.minimum, translations.values)
+    highs = translations.ranges.reduce(np.maximum, translations.values)
     min_travels = np.maximum(MIN_TRAVEL_SHARE * _largest_values(translations), MIN_TRAVEL)
     return np.maximum(largest_components(highs - lows), min_travels)
 
 
 def _largest_values(keys: CurveBatch) -> Array:
-    return keys.runs.reduce(np.maximum, largest_components(keys.values))
+    return keys.ranges.reduce(np.maximum, largest_components(keys.values))

@@ -13,7 +13,7 @@ import bpy
 import numpy as np
 
 from ....formats.images.bands import bands
-from ....formats.images.info import ImageError, content, probe
+from ....formats.images.info import ImageError, file_bytes, probe
 from ....geometry.colors import to_linear, to_srgb
 from ....model.material import Image
 from ....model.types import Array
@@ -126,7 +126,7 @@ def _for_use(image: Image, block: bpy.types.Image, use: Use) -> Image:
 
 
 def _is_grey(image: Image, block: bpy.types.Image) -> bool:
-    if probe(content(image)).one_channel:
+    if probe(file_bytes(image)).one_channel:
         return True
     if not all(block.size):
         return False

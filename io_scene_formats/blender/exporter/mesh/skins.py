@@ -14,7 +14,7 @@ import numpy as np
 from bpy.types import ArmatureModifier, Object, PoseBone
 
 from ....geometry import transforms
-from ....geometry.mesh.joint_palettes import tidy_weights
+from ....geometry.mesh.joint_palettes import normalize_weights
 from ....model.messages import Report
 from ....model.scene import Skin
 from ....model.types import Array
@@ -86,7 +86,7 @@ def read_weights(evaluated: Object, armatures: list[Object], report: Report) -> 
     group_joints = [joint_by_name.get(group.name, NO_JOINT) for group in evaluated.vertex_groups]
     joints, weights = _weight_table(mesh_data(evaluated), group_joints)
     weights[weights.sum(1) <= MIN_TOTAL_WEIGHT] = 0
-    joints, weights = tidy_weights(joints, weights, len(bones))
+    joints, weights = normalize_weights(joints, weights, len(bones))
     return (joints, weights) if weights.any() else None
 
 
@@ -163,6 +163,6 @@ def joint_binds(armature: Object, nodes: NodeMap) -> dict[int, Array]:
 def _to_armature_space(obj: Object, armature: Object, object_world: Array, armature_world: Array) -> Array:
     """The object's own transform where that gives the same result, since dividing world matrices costs precision."""
     to_parent = np.array(obj.matrix_parent_inverse, float) @ np.array(obj.matrix_basis, float)
-    if obj.parent == armature and transforms.close(armature_world @ to_parent, object_world):
+    if obj.parent == armature and transforms.is_close(armature_world @ to_parent, object_world):
         return to_parent
     return transforms.inverted(armature_world) @ object_world

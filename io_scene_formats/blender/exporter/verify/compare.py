@@ -5,8 +5,8 @@ from __future__ import annotations
 import bpy
 from bpy.types import Object
 
-from ....formats.fit_bones import can_fit
-from ....geometry.verify.deviation import Deviation, measure
+from ....formats.fit_bones import can_fit_bones
+from ....geometry.verify.deviation import Deviation, measure_deviations
 from ....geometry.verify.posed_vertices import WrittenScene
 from ...common.compat import armature_data
 from ...scene_state.simulations import is_simulated
@@ -20,7 +20,7 @@ DIFFERS = "Meshes differ from what Blender shows"
 
 def compare(written: WrittenScene, reference: Reference, context: ExportContext) -> dict[Object, Deviation]:
     """The deviation of each measured object. Warns of the objects that are beyond the tolerance."""
-    deviations = measure(written, reference.samples_by_tag(), tolerance=reference.tolerance)
+    deviations = measure_deviations(written, reference.samples_by_tag(), tolerance=reference.tolerance)
     for tag, deviation in deviations.items():
         deviation.outside_clips = reference.objects[tag].outside_clips
     for tag in sorted(deviations, key=lambda tag: -deviations[tag].distance):  # a warning names only the first few
@@ -34,12 +34,12 @@ def _warn(measured: MeasuredObject, deviation: Deviation, reference: Reference, 
         return f"{measured.obj.name} by {distance:.3g} ({percentage:.{1 if percentage < 10 else 0}f} %)"
 
     report = context.report
-    if deviation.still > reference.tolerance:
+    if deviation.default_pose > reference.tolerance:
         advice = _advice(measured, context, in_clip=False)
-        report.warn(f"{DIFFERS} with no clip playing. {advice}", off_by(deviation.still))
+        report.warn(f"{DIFFERS} with no clip playing. {advice}", off_by(deviation.default_pose))
     worst = deviation.worst
-    if worst and worst.moment.clip and worst.distance > reference.tolerance:
-        where = f'{off_by(worst.distance)} in "{worst.moment.clip.name}"'
+    if worst and worst.clip_time.clip and worst.distance > reference.tolerance:
+        where = f'{off_by(worst.distance)} in "{worst.clip_time.clip.name}"'
         if further_clips := len(deviation.wrong_clips) - 1:
             where += f" and {further_clips} more"
         report.warn(f"{DIFFERS} in clips. {_advice(measured, context, in_clip=True)}", where)
@@ -75,7 +75,7 @@ def _advice(measured: MeasuredObject, context: ExportContext, *, in_clip: bool) 
 
 def _could_fit_bones(measured: MeasuredObject, target: ExportTarget) -> bool:
     """Whether `fit_bones` is off, and would apply to the object."""
-    return can_fit(target.options) and not target.fits_bones and len(measured.sampler.default.positions) > 0
+    return can_fit_bones(target.options) and not target.fits_bones and len(measured.sampler.default.positions) > 0
 
 
 def _active_modifiers(obj: Object, context: ExportContext) -> list[bpy.types.Modifier]:

@@ -222,7 +222,7 @@ def _record_motion_outside_takes(tracking: Tracking, player: TakePlayer, context
     moved_names = set()
     for _ in frames:
         for obj, default_matrix in tracking.motion.lights_and_cameras.items():
-            if not transforms.close(np.array(obj.matrix_world), default_matrix, tolerance=SAME_PLACE):
+            if not transforms.is_close(np.array(obj.matrix_world), default_matrix, tolerance=SAME_PLACE):
                 moved_names.add(obj.name)
         for obj, vertices in tracking.reader.read(tracking.motion.outside_takes).items():
             measured = tracking.objects[obj]

@@ -7,7 +7,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from ....geometry.names import UniqueNames, clipped
+from ....geometry.names import UniqueNames, truncated
 from ....model.animation import Clip, Curve
 from ....model.messages import FormatError, shortened
 from ....model.scene import Scene
@@ -83,7 +83,7 @@ def add_actions(scene: Scene, targets: Targets, active_clip: Clip, new_data: New
 
 def remember_default_pose(owner: Owner, defaults: DefaultValues) -> None:
     """Add values to the owner's stored default pose. Values that it already has stay."""
-    default_pose.remember(owner, {channel.path: values.tolist() for channel, values in defaults.items()})
+    default_pose.store(owner, {channel.path: values.tolist() for channel, values in defaults.items()})
 
 
 def _channels_to_key(curves_by_clip: list[ClipCurves]) -> dict[Owner, DefaultValues]:
@@ -135,7 +135,7 @@ def add_muted_track(
     animation_data: bpy.types.AnimData, name: str, action: bpy.types.Action, slot: bpy.types.ActionSlot | None
 ) -> None:
     track = animation_data.nla_tracks.new()
-    track.name = clipped(name, most_bytes=compat.LONGEST_NAME)
+    track.name = truncated(name, most_bytes=compat.LONGEST_NAME)
     track.mute = True
     strip = track.strips.new(track.name, start=0, action=action)
     compat.assign_action(strip, action, slot)

@@ -101,13 +101,13 @@ def _pose_tracks(tracks: list[NodeTrack], targets: Targets) -> list[NodeTrack]:
 
 def _quaternion_curves(tracks: list[NodeTrack], target_by_node: dict[int, ObjectOrBone]) -> list[Curve]:
     """The rotations in Blender's order, each key with the sign nearer to the previous key or the target's rotation."""
-    rotations = curve_batches.of_curves([track.rotation for track in tracks], width=4)
-    runs = rotations.runs
-    quaternions = compat.w_first(curve_batches.aligned(rotations.values, runs))
+    rotations = curve_batches.from_curves([track.rotation for track in tracks], width=4)
+    ranges = rotations.ranges
+    quaternions = compat.w_first(curve_batches.with_continuous_signs(rotations.values, ranges))
     default_by_node = {node: target.rotation_quaternion[:] for node, target in target_by_node.items()}
     defaults = np.array([default_by_node[track.node] for track in tracks]).reshape(-1, 4)
-    signs = np.where(transforms.dots(quaternions[runs.firsts], defaults) < 0, -1, 1)
-    return replace(rotations, values=quaternions * runs.spread(signs)[:, None]).curves()
+    signs = np.where(transforms.dots(quaternions[ranges.firsts], defaults) < 0, -1, 1)
+    return replace(rotations, values=quaternions * ranges.repeat(signs)[:, None]).curves()
 
 
 def _shape_key_channel(track: MorphTrack, obj: bpy.types.Object) -> Channel:

@@ -93,29 +93,29 @@ def to_keys(curves: Iterable[tuple[Channel, Curve]], fps: float) -> dict[Curve, 
 
 def _in_frames(curves: list[Curve], fps: float, *, width: int) -> tuple[CurveBatch, Array]:
     """The keys with their times in frames, and a mask of those that hold their value until the next key."""
-    in_seconds = curve_batches.of_curves(curves, width=width)
-    runs = in_seconds.runs
-    keys = CurveBatch(runs, to_frames(in_seconds.times, fps), in_seconds.values)
-    holds = runs.spread(np.array([curve.step for curve in curves]))
+    in_seconds = curve_batches.from_curves(curves, width=width)
+    ranges = in_seconds.ranges
+    keys = CurveBatch(ranges, to_frames(in_seconds.times, fps), in_seconds.values)
+    holds = ranges.repeat(np.array([curve.step for curve in curves]))
     longest_jump = max(LONGEST_JUMP * fps, CLOSEST_KEYS)
     is_kept = np.ones(len(holds), bool)
-    for run in np.unique(runs.owners[keys.gaps() <= longest_jump]):
-        rows = slice(runs.bounds[run], runs.bounds[run + 1])
+    for run in np.unique(ranges.range_of_row[keys.gaps() <= longest_jump]):
+        rows = slice(ranges.bounds[run], ranges.bounds[run + 1])
         is_kept[rows] = _turn_jumps_into_steps(keys.times[rows], keys.values[rows], holds[rows], longest_jump)
-    return keys.only(is_kept), holds[is_kept]
+    return keys.select(is_kept), holds[is_kept]
 
 
 def _keys(in_frames: CurveBatch, holds: Array, *, are_quaternions: bool) -> Iterator[Keys]:
-    runs = in_frames.runs
+    ranges = in_frames.ranges
     starts_arc = np.zeros(len(holds), bool)
     if are_quaternions:
-        cosines = curve_batches.step_cosines(in_frames.values, runs)
+        cosines = curve_batches.step_cosines(in_frames.values, ranges)
         starts_arc[:-1] = (cosines[1:] < CLOSE_ROTATIONS) & ~holds[:-1]
     handles = _arc_handles(in_frames) if starts_arc.any() else {}
     interpolations = np.select([holds, starts_arc], [CONSTANT, BEZIER], LINEAR).astype(np.int32)
     points = _points(in_frames.times, in_frames.values)
-    have_arcs = runs.reduce(np.logical_or, starts_arc).tolist()
-    for (start, end), has_arcs in zip(pairwise(runs.bounds.tolist()), have_arcs, strict=True):
+    have_arcs = ranges.reduce(np.logical_or, starts_arc).tolist()
+    for (start, end), has_arcs in zip(pairwise(ranges.bounds.tolist()), have_arcs, strict=True):
         columns = slice(2 * start, 2 * end)
         own_handles = {side: all_points[:, columns] for side, all_points in handles.items()} if has_arcs else {}
         yield Keys(interpolations[start:end], points[:, columns], own_handles)
@@ -149,9 +149,9 @@ def _turn_jumps_into_steps(frames: Array, values: Array, holds: Array, longest_j
 
 def _arc_handles(rotations: CurveBatch) -> dict[str, Array]:
     """Handles a third of the way along slerp's tangent, at both ends of each segment between two keys."""
-    runs = rotations.runs
+    ranges = rotations.ranges
     values = rotations.values
-    cosines = curve_batches.step_cosines(values, runs)[:, None]
+    cosines = curve_batches.step_cosines(values, ranges)[:, None]
     angles = np.maximum(np.arccos(np.clip(cosines, -1, 1)), 1e-6)
     handle_length = angles / np.sin(angles) / 3
     thirds = rotations.gaps() / 3
@@ -160,9 +160,9 @@ def _arc_handles(rotations: CurveBatch) -> dict[str, Array]:
     arriving = values + (previous - values * cosines) * handle_length
     leaving = np.roll(previous + (values - previous * cosines) * handle_length, -1, axis=0)
     # The outer handles of the first and the last key are level, and one frame long.
-    thirds[runs.firsts] = 1
-    arriving[runs.firsts] = values[runs.firsts]
-    leaving[runs.lasts] = values[runs.lasts]
+    thirds[ranges.firsts] = 1
+    arriving[ranges.firsts] = values[ranges.firsts]
+    leaving[ranges.lasts] = values[ranges.lasts]
     left = _points(rotations.times - thirds, arriving)
     right = _points(rotations.times + np.roll(thirds, -1), leaving)
     return {"left": left, "right": right}

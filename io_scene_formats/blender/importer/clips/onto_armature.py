@@ -20,7 +20,7 @@ from ....model.scene import ROOT, Scene
 from ....model.types import Array
 from ...animation import default_pose
 from ...animation.properties import NEUTRAL_POSE
-from ...animation.takes import ActionSlotRef, action_uses
+from ...animation.takes import ActionSlotRef, actions_of
 from ...common import compat, stored
 from ..new_data import NewData
 from . import retargeting
@@ -53,10 +53,10 @@ def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, r
         names = ", ".join(f'"{shortened(node.name)}"' for node in scene.nodes[:4])
         raise FormatError(path, f'no bone of "{obj.name}" is named like one of its nodes, such as {names}')
     retarget.adopt_hierarchy(scene, armature, nodes)
-    fit = retarget.fit_bones(scene, armature, nodes)
+    fit = retarget.map_bones(scene, armature, nodes)
     _warn_of_mismatches(scene, bones, fit, report)
 
-    earlier_uses = action_uses(obj.animation_data) if obj.animation_data else []
+    earlier_uses = actions_of(obj.animation_data) if obj.animation_data else []
     keyed_paths = {fcurve.data_path for use in earlier_uses for fcurve in use.fcurves()}
     defaults = _default_values(obj, bones, keyed_paths)
     curves_by_clip = _curves_by_clip(scene, bones, armature, fit, defaults)
@@ -87,7 +87,7 @@ def _active_armature(path: Path) -> Object:
     return obj
 
 
-def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], fit: retarget.Fit, report: Report) -> None:
+def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], fit: retarget.BoneMapping, report: Report) -> None:
     for position, bone in enumerate(bones):
         if position not in fit.nodes:
             if bone.bone.use_deform and not bone.name.endswith("_bind"):  # a helper bone only follows its parent
@@ -125,7 +125,7 @@ def _warn_of_connected_bones(bones: list[PoseBone], curves_by_clip: list[ClipCur
 def _moves(track: NodeTrack, scene: Scene) -> bool:
     node = scene.nodes[track.node]
     times = curves.merged_times([curve.times for curve in track.curves])
-    return not node.skin and not transforms.close(curves.track_matrices(track, times), node.matrix).all()
+    return not node.skin and not transforms.is_close(curves.track_matrices(track, times), node.matrix).all()
 
 
 def _channels_of(target: Object | PoseBone) -> list[Channel]:
@@ -135,7 +135,7 @@ def _channels_of(target: Object | PoseBone) -> list[Channel]:
 
 def _default_values(obj: Object, bones: list[PoseBone], keyed_paths: set[str]) -> DefaultValues:
     """The default pose of the armature and its bones. A keyed bone without a stored value counts as unposed."""
-    remembered = default_pose.recall(obj)
+    remembered = default_pose.load(obj)
     defaults = {}
     targets: list[Object | PoseBone] = [obj, *bones]
     for target in targets:
@@ -159,7 +159,11 @@ def _default_matrix(bone: PoseBone, defaults: DefaultValues) -> Array:
 
 
 def _curves_by_clip(
-    scene: Scene, bones: list[PoseBone], armature: retarget.Armature, fit: retarget.Fit, defaults: DefaultValues
+    scene: Scene,
+    bones: list[PoseBone],
+    armature: retarget.TargetArmature,
+    fit: retarget.BoneMapping,
+    defaults: DefaultValues,
 ) -> list[ClipCurves]:
     """The curves of each clip for the armature. Every clip gets the same channels."""
     unmatched = {index: _default_matrix(bone, defaults) for index, bone in enumerate(bones) if index not in fit.nodes}

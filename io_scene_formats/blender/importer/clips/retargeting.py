@@ -9,7 +9,7 @@ from mathutils import Matrix, Quaternion
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.animation import curve_batches, curves
-from ....geometry.armature.retarget import Armature, Fit, keeps_axes
+from ....geometry.armature.retarget import BoneMapping, TargetArmature, is_axis_aligned
 from ....model.animation import Clip, Curve, NodeTrack
 from ....model.scene import IDENTITY, ROOT, Scene
 from ....model.types import Array
@@ -23,7 +23,12 @@ class Retargeter:
     """Makes tracks whose `node` is an index into `bones`, and whose matrix is that bone's pose relative to its rest."""
 
     def __init__(
-        self, scene: Scene, bones: list[PoseBone], armature: Armature, fit: Fit, unmatched_poses: dict[int, Array]
+        self,
+        scene: Scene,
+        bones: list[PoseBone],
+        armature: TargetArmature,
+        fit: BoneMapping,
+        unmatched_poses: dict[int, Array],
     ) -> None:
         """`unmatched_poses` has the pose, relative to its rest, of each bone that has no node."""
         self._bones = bones
@@ -43,7 +48,7 @@ class Retargeter:
         for bone, left in self._left_matrices.items():
             node = self._fit.nodes[bone]
             track = file_tracks.get(node) or curves.constant_track(node, self._local_scene.nodes[node].matrix)
-            tracks.append(replace(curves.change_basis(track, left, self._fit.frames[bone]), node=bone))
+            tracks.append(replace(curves.change_basis(track, left, self._fit.corrections[bone]), node=bone))
         others = [bone for bone in self._fit.nodes if bone not in self._left_matrices]
         if others:
             times = sampling_times(clip)
@@ -57,7 +62,9 @@ class Retargeter:
         expected_parent = self._fit.armature_node if parent == ROOT else self._fit.nodes.get(parent)
         has_same_parent = self._local_scene.nodes[self._fit.nodes[bone]].parent == expected_parent
         return (
-            has_same_parent and compat.has_default_inheritance(self._bones[bone]) and keeps_axes(self._fit.frames[bone])
+            has_same_parent
+            and compat.has_default_inheritance(self._bones[bone])
+            and is_axis_aligned(self._fit.corrections[bone])
         )
 
     def _left_matrix(self, bone: int) -> Array:
@@ -66,15 +73,15 @@ class Retargeter:
         to_rest = np.linalg.inv(self._armature.rests[bone])
         if parent == ROOT:
             return to_rest @ self._fit.space
-        return to_rest @ self._armature.rests[parent] @ np.linalg.inv(self._fit.frames[parent])
+        return to_rest @ self._armature.rests[parent] @ np.linalg.inv(self._fit.corrections[parent])
 
     def _poses(self, clip: Clip, times: Array) -> dict[int, Array]:
         """The matrices of every bone in the armature's space, and for ROOT the identity."""
         fit = self._fit
-        node_matrices = pose.worlds_over_time(self._local_scene, clip, times, list(fit.nodes.values()))
+        node_matrices = pose.sample_world_matrices(self._local_scene, clip, times, list(fit.nodes.values()))
         poses = {ROOT: np.broadcast_to(IDENTITY, (len(times), 4, 4))}
         for bone, matrices in zip(fit.nodes, node_matrices, strict=True):
-            poses[bone] = fit.space @ matrices @ fit.frames[bone]
+            poses[bone] = fit.space @ matrices @ fit.corrections[bone]
         for bone, basis in self._unmatched_poses.items():
             poses[bone] = self._converted(bone, np.broadcast_to(basis, poses[ROOT].shape), poses, invert=False)
         return poses
@@ -104,7 +111,7 @@ class Retargeter:
         return np.array(results, float)
 
 
-def object_tracks(scene: Scene, obj: Object, fit: Fit) -> list[NodeTrack]:
+def object_tracks(scene: Scene, obj: Object, fit: BoneMapping) -> list[NodeTrack]:
     """For each clip, the track of the armature object itself. The list is empty if no clip moves it."""
     if fit.armature_node == ROOT:
         return []
@@ -119,8 +126,8 @@ def object_tracks(scene: Scene, obj: Object, fit: Fit) -> list[NodeTrack]:
     moves = False
     for clip in scene.clips:
         times = sampling_times(clip)
-        (worlds,) = pose.worlds_over_time(scene, clip, times, [fit.armature_node])
-        moves = moves or not transforms.close(worlds, default_worlds[fit.armature_node]).all()
+        (worlds,) = pose.sample_world_matrices(scene, clip, times, [fit.armature_node])
+        moves = moves or not transforms.is_close(worlds, default_worlds[fit.armature_node]).all()
         tracks.append(sampled_track(ROOT, times, to_basis @ worlds @ transforms.inverted(fit.space)))
     return tracks if moves else []
 
@@ -154,11 +161,11 @@ def rotation_property(target: Object | PoseBone) -> str:
 def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
     """The rotation in the target's own rotation mode, since changing the mode would break its other actions."""
     if target.rotation_mode == "QUATERNION":
-        quaternions = compat.w_first(transforms.aligned(rotation.values))
+        quaternions = compat.w_first(transforms.with_continuous_signs(rotation.values))
         return Curve(rotation.times, -quaternions if quaternions[0, 0] < 0 else quaternions)
-    steps = curve_batches.subdivided(curve_batches.of_curves([rotation], width=4), widest=WIDEST_EULER_STEP)
+    steps = curve_batches.subdivided_times(curve_batches.from_curves([rotation], width=4), max_angle=WIDEST_EULER_STEP)
     times = _with_frames(steps.times)
-    quaternions = transforms.aligned(curves.sample(rotation, times, rotation=True))
+    quaternions = transforms.with_continuous_signs(curves.sample(rotation, times, rotation=True))
     if target.rotation_mode == "AXIS_ANGLE":
         return Curve(times, _axis_angles(quaternions))
     first, *others = map(Quaternion, compat.w_first(quaternions).tolist())
@@ -174,7 +181,7 @@ def _axis_angles(quaternions: Array) -> Array:
     if not has_axis.any():
         return np.tile([0.0, 0.0, 1.0, 0.0], (len(quaternions), 1))
     nearest_with_axis = np.maximum(np.cumsum(has_axis) - 1, 0)
-    axes = transforms.aligned(transforms.normalized(quaternions[has_axis, :3]))[nearest_with_axis]
+    axes = transforms.with_continuous_signs(transforms.normalized(quaternions[has_axis, :3]))[nearest_with_axis]
     half_angles = np.arctan2(transforms.dots(quaternions[:, :3], axes), quaternions[:, 3])
     return np.column_stack([2 * np.unwrap(half_angles), axes])
 
@@ -184,16 +191,18 @@ def _names_in_files(obj: Object, bone: PoseBone) -> tuple[str, ...]:
     return stored.name_of(bone, stored.load(bone)), bone.name, f"{obj.name}__{bone.name}"
 
 
-def describe_armature(obj: Object, bones: list[PoseBone]) -> Armature:
+def describe_armature(obj: Object, bones: list[PoseBone]) -> TargetArmature:
     """The armature as retargeting needs it. `bones` must have parents first."""
     positions = {bone.name: position for position, bone in enumerate(bones)}
     records = [stored.load(bone) for bone in bones]
     bpy.context.evaluated_depsgraph_get()  # updates the world matrix
-    return Armature(
+    return TargetArmature(
         name=obj.name,
         world=np.array(obj.matrix_world, float),
         names=[_names_in_files(obj, bone) for bone in bones],
         parents=[positions[bone.parent.name] if bone.parent else ROOT for bone in bones],
         rests=np.array([bone.bone.matrix_local for bone in bones], float).reshape(-1, 4, 4),
-        frames=transforms.affine(np.array([record.get("frame", np.eye(3)) for record in records]).reshape(-1, 3, 3)),
+        corrections=transforms.affine(
+            np.array([record.get("frame", np.eye(3)) for record in records]).reshape(-1, 3, 3)
+        ),
     )

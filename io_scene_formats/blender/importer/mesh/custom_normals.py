@@ -10,7 +10,7 @@ import numpy as np
 from ....geometry import transforms
 from ....geometry.arrays import take
 from ....geometry.mesh import blender_normals
-from ....geometry.mesh.meshes import renumbered
+from ....geometry.mesh.meshes import compact_indices
 from ....model.types import Array
 from ...common import compat
 
@@ -96,7 +96,7 @@ def _compute_codes(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) 
     first_corners = np.zeros(len(data.vertices), np.int32)
     first_corners[corner_vertices[::-1]] = np.arange(len(corner_vertices), dtype=np.int32)[::-1]
     vertex_normals = normals if domain == "POINT" else take(normals, first_corners)
-    vertex_codes, is_fan = blender_normals.fan_codes(surface, first_corners, vertex_normals)
+    vertex_codes, is_fan = blender_normals.encode_normals(surface, first_corners, vertex_normals)
     if is_fan.mean() < LEAST_FAN_SHARE:
         return None
 
@@ -113,11 +113,11 @@ def _compute_codes(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) 
     return codes, wrong_corners
 
 
-def _surface(data: bpy.types.Mesh, face_starts: Array) -> blender_normals.Surface:
+def _surface(data: bpy.types.Mesh, face_starts: Array) -> blender_normals.MeshArrays:
     corner_count = len(data.loops)
     next_corners = np.arange(1, corner_count + 1, dtype=np.int32)
     next_corners[np.append(face_starts[1:], corner_count) - 1] = face_starts
-    return blender_normals.Surface(
+    return blender_normals.MeshArrays(
         positions=compat.read_attribute(data, "position", "FLOAT_VECTOR"),
         vertex_normals=compat.read_array(data.vertex_normals, "vector", np.float32, width=3),
         corner_vertices=compat.read_attribute(data, ".corner_vert", "INT"),
@@ -136,13 +136,13 @@ def _faces_with(corners: Array, face_starts: Array, corner_count: int) -> tuple[
 
 
 def _codes_from_blender(
-    surface: blender_normals.Surface, corners: Array, face_starts: Array, normals: Array
+    surface: blender_normals.MeshArrays, corners: Array, face_starts: Array, normals: Array
 ) -> tuple[Array, Array]:
     """The codes that Blender gives a copy of some faces, and a mask of the wrong corners.
 
     Both are valid only at vertices that have all their faces in the copy.
     """
-    vertices, corner_vertices = renumbered(surface.corner_vertices[corners], len(surface.positions))
+    vertices, corner_vertices = compact_indices(surface.corner_vertices[corners], len(surface.positions))
     patch = bpy.data.meshes.new("Normals")
     try:
         patch.vertices.add(len(vertices))

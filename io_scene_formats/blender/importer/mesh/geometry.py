@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 
 from ....geometry.arrays import rows_differ, take, unique_rows
-from ....geometry.mesh.edges import EdgedMesh, Edges
-from ....geometry.mesh.weld import Welded
+from ....geometry.mesh.edges import Edges, MeshWithEdges
+from ....geometry.mesh.weld import WeldedMesh
 from ....geometry.names import UniqueNames
 from ....model.mesh import Mesh
 from ....model.types import Array
@@ -22,7 +22,7 @@ from ...common.attributes import (
 from ...common.compat import write_attribute
 
 
-def add_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+def add_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
     """Add material slots, part groups, UV maps, colours and custom attributes to `data`, after `add_elements`."""
     _set_material_slots(data, welded)
     part_groups.store_groups(data, mesh, welded)
@@ -41,7 +41,7 @@ def set_colors(data: bpy.types.Mesh, domain: compat.Domain, colors: Array) -> No
         data.color_attributes.render_color_index = 0
 
 
-def on_points_or_corners(values: Array, welded: Welded) -> tuple[compat.Domain, Array]:
+def on_points_or_corners(values: Array, welded: WeldedMesh) -> tuple[compat.Domain, Array]:
     """A domain and the values for it: per vertex if welding merged no different values, and otherwise per corner."""
     if welded.vertices is not None:
         # For each corner, its vertex before the welding, and the vertex that replaced it.
@@ -53,13 +53,13 @@ def on_points_or_corners(values: Array, welded: Welded) -> tuple[compat.Domain, 
     return "POINT", welded.per_vertex(values)
 
 
-def add_elements(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+def add_elements(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
     """Add the vertices, edges and faces to empty `data`."""
     positions = welded.per_vertex(mesh.positions)
     corner_vertices = welded.face_vertices()
     corner_count = len(corner_vertices)
     is_unchanged = welded.vertices is None and not len(welded.quads)
-    edges = mesh.edges if isinstance(mesh, EdgedMesh) and is_unchanged else Edges(welded.lines)
+    edges = mesh.edges if isinstance(mesh, MeshWithEdges) and is_unchanged else Edges(welded.lines)
     data.vertices.add(len(positions))
     data.edges.add(len(edges.vertices))
     data.loops.add(corner_count)
@@ -67,12 +67,12 @@ def add_elements(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
     write_attribute(data, "position", "FLOAT_VECTOR", "POINT", positions)
     write_attribute(data, ".edge_verts", "INT32_2D", "EDGE", edges.vertices)
     write_attribute(data, ".corner_vert", "INT", "CORNER", corner_vertices)
-    write_attribute(data, ".corner_edge", "INT", "CORNER", edges.of_corners)
+    write_attribute(data, ".corner_edge", "INT", "CORNER", edges.corner_edges)
     compat.write_array(data.polygons, "loop_start", welded.face_starts(), np.uint32)
-    data.update(calc_edges=corner_count > len(edges.of_corners))
+    data.update(calc_edges=corner_count > len(edges.corner_edges))
 
 
-def _set_material_slots(data: bpy.types.Mesh, welded: Welded) -> None:
+def _set_material_slots(data: bpy.types.Mesh, welded: WeldedMesh) -> None:
     if welded.slots.any():
         write_attribute(data, "material_index", "INT", "FACE", welded.slots)
     if welded.line_slots.any():
@@ -83,7 +83,7 @@ def _set_material_slots(data: bpy.types.Mesh, welded: Welded) -> None:
         write_attribute(data, POINT_SLOTS, "INT", "POINT", vertex_slots)
 
 
-def _edge_slots(data: bpy.types.Mesh, welded: Welded) -> Array:
+def _edge_slots(data: bpy.types.Mesh, welded: WeldedMesh) -> Array:
     """For each of Blender's edges, the slot of the line between the same vertices, or 0 if there is none."""
     line_count = len(welded.lines)
     edges = compat.read_attribute(data, ".edge_verts", "INT32_2D")
@@ -94,13 +94,13 @@ def _edge_slots(data: bpy.types.Mesh, welded: Welded) -> Array:
     return np.append(welded.line_slots, 0)[line_of_edge]
 
 
-def _add_uv_maps(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+def _add_uv_maps(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
     for index, uvs in enumerate(mesh.uvs[:MOST_UV_SETS]):
         uv_map = data.uv_layers.new(name=uv_name(index), do_init=False)
         compat.write_array(uv_map.uv, "vector", welded.per_corner(uvs), np.float32)
 
 
-def _add_custom_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> None:
+def _add_custom_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
     names = UniqueNames(most_bytes=compat.LONGEST_NAME)
     for name, values in mesh.attributes.items():
         is_reserved = name in RESERVED_NAMES or name.startswith(RESERVED_PREFIXES)

@@ -5,7 +5,7 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.arrays import take, unique_rows
-from ....geometry.mesh.weld import Welded, split_edges
+from ....geometry.mesh.weld import WeldedMesh, discontinuous_edges
 from ....model.mesh import Mesh
 from ....model.types import Array
 from ...common import compat
@@ -17,7 +17,7 @@ SHARP_EDGE_DECIMALS = 4  # an edge is sharp where the normals on its two sides d
 SAMPLE_FACES = 64  # enough to tell most smooth meshes from flat ones
 
 
-def set_shading(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> int:
+def set_shading(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> int:
     """Use smooth faces, flat faces and sharp edges if they give the file's normals, and otherwise custom normals.
 
     Returns the number of corners whose normals Blender cannot hold.
@@ -33,7 +33,7 @@ def set_shading(data: bpy.types.Mesh, mesh: Mesh, welded: Welded) -> int:
     return 0
 
 
-def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> int:
+def _match_normals(data: bpy.types.Mesh, unit_normals: Array, welded: WeldedMesh) -> int:
     """As `set_shading`. `unit_normals` are for the vertices before welding, and a zero one means automatic."""
     domain, normals = on_points_or_corners(unit_normals, welded)
     if domain == "POINT" and _are_automatic(normals, _automatic_normals(data, domain)):
@@ -68,7 +68,7 @@ def _are_automatic(normals: Array, automatic: Array) -> bool:
     return not first_differing.any() and not normals[differs.any(axis=1)].any()
 
 
-def _is_flat(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> bool:
+def _is_flat(data: bpy.types.Mesh, unit_normals: Array, welded: WeldedMesh) -> bool:
     """Whether every corner has the normal of its face."""
     face_normals = compat.read_array(data.polygon_normals, "vector", np.float32, width=3)
     triangle_normals, quad_normals = np.split(face_normals, [len(welded.triangles)])
@@ -80,9 +80,9 @@ def _is_flat(data: bpy.types.Mesh, unit_normals: Array, welded: Welded) -> bool:
     return True
 
 
-def _mark_sharp_edges(data: bpy.types.Mesh, welded: Welded, corner_keys: Array) -> None:
+def _mark_sharp_edges(data: bpy.types.Mesh, welded: WeldedMesh, corner_keys: Array) -> None:
     """Mark an edge as sharp if its faces have different `corner_keys` at one of its ends."""
     corner_edges = compat.read_attribute(data, ".corner_edge", "INT")
-    is_sharp = split_edges(corner_edges, welded.triangles, corner_keys, len(data.edges), welded.quads)
+    is_sharp = discontinuous_edges(corner_edges, welded.triangles, corner_keys, len(data.edges), welded.quads)
     if is_sharp.any():
         compat.write_attribute(data, "sharp_edge", "BOOLEAN", "EDGE", is_sharp)

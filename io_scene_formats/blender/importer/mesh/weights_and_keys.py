@@ -9,8 +9,8 @@ import bmesh
 import bpy
 import numpy as np
 
-from ....geometry.mesh.joint_palettes import tidy_weights
-from ....geometry.mesh.weld import Welded
+from ....geometry.mesh.joint_palettes import normalize_weights
+from ....geometry.mesh.weld import WeldedMesh
 from ....geometry.names import unique_names
 from ....model.mesh import Mesh
 from ....model.types import Array
@@ -18,7 +18,7 @@ from ...common import compat
 
 
 def add_vertex_groups(
-    obj: bpy.types.Object, data: bpy.types.Mesh, mesh: Mesh, welded: Welded, bone_names: Sequence[str]
+    obj: bpy.types.Object, data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh, bone_names: Sequence[str]
 ) -> None:
     """Add a vertex group for each bone with some weight. `bone_names` names the bone of each of the skin's joints."""
     if mesh.joints is None or mesh.weights is None:
@@ -27,7 +27,7 @@ def add_vertex_groups(
     bones = bone_of_joint[welded.per_vertex(mesh.joints)]
     weights = welded.per_vertex(mesh.weights)
     if len(distinct_names) < len(bone_names):  # a vertex may now name one bone twice
-        bones, weights = tidy_weights(bones, weights, len(distinct_names))
+        bones, weights = normalize_weights(bones, weights, len(distinct_names))
     weighted_bones = np.unique(bones[weights > 0])
     for name in distinct_names[weighted_bones].tolist():
         obj.vertex_groups.new(name=name)
@@ -54,7 +54,7 @@ def _write_weights(data: bpy.types.Mesh, groups: Array, weights: Array) -> None:
         bm.free()
 
 
-def add_shape_keys(obj: bpy.types.Object, mesh: Mesh, welded: Welded) -> None:
+def add_shape_keys(obj: bpy.types.Object, mesh: Mesh, welded: WeldedMesh) -> None:
     wanted_names = ["Basis", *(morph.name for morph in mesh.morphs)]
     basis_name, *morph_names = unique_names(wanted_names, fallback="Key", most_bytes=compat.LONGEST_NAME)
     obj.shape_key_add(name=basis_name, from_mix=False)

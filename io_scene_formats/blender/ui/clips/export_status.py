@@ -10,7 +10,7 @@ import bpy
 import numpy as np
 from bpy.types import ID, Key, Material, NodeTree, Object
 
-from ....formats.fit_bones import limits_of
+from ....formats.fit_bones import bone_limits
 from ....formats.format import AnyFormat
 from ....formats.options import OptionError, pick_options
 from ....model.messages import Report
@@ -96,7 +96,7 @@ class _PlannedExport:
             is_written = not capabilities.only_skins_move or (capabilities.skins and self._moves_a_skin(owner))
             return "" if is_written else f"{self._label} animates only meshes that bones move"
         if isinstance(owner, Key):
-            is_written = capabilities.morphs or limits_of(self._write_options) is not None
+            is_written = capabilities.morphs or bone_limits(self._write_options) is not None
             return "" if is_written else f"{self._label} has no shape keys. Fit Bones plays them with bones"
         if isinstance(owner, Material | NodeTree):
             return "" if capabilities.material_clips else f"This {self._label} file can hold no material animation"
@@ -124,7 +124,7 @@ def _has_bone_parent(obj: Object) -> bool:
 
 def _moves(owner: ID, action: ActionSlotRef) -> bool:
     """Whether an action's values vary, or differ from the default pose that the owner's import stored."""
-    defaults = default_pose.recall(owner)
+    defaults = default_pose.load(owner)
     for fcurve in action.fcurves():
         if fcurve.mute:
             continue

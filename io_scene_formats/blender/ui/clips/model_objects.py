@@ -10,7 +10,7 @@ from bpy.types import ID, Object, Scene
 
 from ...animation.dependencies import animated_blocks, animation_of
 from ...animation.find_takes import STASH
-from ...animation.takes import ActionSlotRef, action_uses
+from ...animation.takes import ActionSlotRef, actions_of
 from ...common import compat, stored
 from ...exporter.mesh.skins import armatures_of
 
@@ -80,7 +80,7 @@ class _Family:
 
     @cached_property
     def _uses(self) -> dict[ID, list[ActionSlotRef]]:
-        return {owner: action_uses(data) for owner in owners_of(self.objects) if (data := animation_of(owner))}
+        return {owner: actions_of(data) for owner in owners_of(self.objects) if (data := animation_of(owner))}
 
     @cached_property
     def _goes_by_track_names(self) -> bool:

@@ -13,7 +13,7 @@ from ...animation.animated_id import AnimatedId
 from ...animation.dependencies import animation_of
 from ...animation.find_takes import STASH
 from ...animation.keyframes import SAME_FRAME
-from ...animation.takes import ActionSlotRef, Take, action_strips, action_uses, use_of
+from ...animation.takes import ActionSlotRef, Take, action_strips, actions_of, assigned_action
 from ...common import compat
 from ...common.selection import by_name
 from ...importer.clips.actions import add_muted_track
@@ -35,11 +35,11 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
     for owner in repertoire.owners:
         use = take.actions.get(owner)
         animation = animation_of(owner)
-        if use is None and (animation is None or not action_uses(animation)):
+        if use is None and (animation is None or not actions_of(animation)):
             continue
         animation = animation or compat.present(owner.animation_data_create())
         animation.use_tweak_mode = False
-        animated_id = AnimatedId(owner, action_uses(animation) + ([use] if use else []))
+        animated_id = AnimatedId(owner, actions_of(animation) + ([use] if use else []))
         if use is not None:
             whole_take.add(owner, use, animated_id.fcurves[use])
             if isinstance(owner, Object) and owner.pose:
@@ -53,8 +53,8 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
 def _switch(owner: ID, animation: AnimData, use: ActionSlotRef | None, tracks: list[NlaTrack]) -> None:
     """Play the tracks, or without any the action, and nothing else."""
     active_use = None if tracks else use
-    if animation.action and use_of(animation) != active_use and not _stays_a_clip(owner, animation):
-        add_muted_track(animation, STASH, *use_of(animation))
+    if animation.action and assigned_action(animation) != active_use and not _stays_a_clip(owner, animation):
+        add_muted_track(animation, STASH, *assigned_action(animation))
     for track in animation.nla_tracks:
         track.is_solo = False
         track.mute = track not in tracks
@@ -70,9 +70,9 @@ def _switch(owner: ID, animation: AnimData, use: ActionSlotRef | None, tracks: l
 
 def _stays_a_clip(owner: ID, animation: AnimData) -> bool:
     """Whether the active action would still be saved, and exported as this owner's, if it were unassigned."""
-    use = use_of(animation)
+    use = assigned_action(animation)
     strips = [strip for track in animation.nla_tracks for strip in action_strips(track, with_muted=True)]
-    if use in map(use_of, strips):
+    if use in map(assigned_action, strips):
         return True
     if not use.action.use_fake_user or use.action.users > 2:  # more than the fake user and this owner
         return False

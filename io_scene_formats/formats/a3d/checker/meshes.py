@@ -4,7 +4,7 @@ import numpy as np
 
 from ....geometry import pose, transforms
 from ....geometry.mesh import meshes
-from ....geometry.steps.repair import usable
+from ....geometry.steps.repair import all_in_range
 from ....model.messages import Report
 from ....model.types import Array
 from ..codec import schema
@@ -53,7 +53,7 @@ def _check_geometry(record: Record, buffers: BufferReader, problems: Report) -> 
         if attribute not in streams:
             problem = f"A mesh has no {attribute_name}, so some of the engine's materials draw nothing; add them"
             problems.warn(problem, name)
-    if not all(usable(values) for group in streams.values() for values in group):
+    if not all(all_in_range(values) for group in streams.values() for values in group):
         problems.warn("Vertices hold NaN or infinite values; repair the mesh", name)
 
 

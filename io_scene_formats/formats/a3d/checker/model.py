@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from ....geometry import transforms
-from ....geometry.steps.repair import usable
+from ....geometry.steps.repair import all_in_range
 from ....model.messages import Report
 from ....model.types import Array
 from ...checks import check_image, check_mirrors
@@ -105,9 +105,9 @@ def _check_matrices_and_parents(root: Record, tree: EngineTree, problems: Report
 
 
 def _check_matrices(values: Array, name: str | int, problems: Report) -> None:
-    if not usable(values) or transforms.singular(values).any():
+    if not all_in_range(values) or transforms.is_singular(values).any():
         problems.warn("A matrix has a scale of 0 or is not finite; use a tiny scale", name)
-    elif transforms.sheared(values, tolerance=SHEAR_TOLERANCE).any():
+    elif transforms.is_sheared(values, tolerance=SHEAR_TOLERANCE).any():
         problems.warn("A matrix has shear, which the engine loses; bake it into the mesh", name)
 
 
@@ -215,5 +215,5 @@ def _check_url(url: str, source: Source, problems: Report) -> None:
     if url.lower().endswith(".atf"):
         return
     # The application resolves the URL, commonly by its base name.
-    reference = url if source.follow(url, source.folder, exact=True) else base_name(url)
+    reference = url if source.resolve(url, source.folder, exact=True) else base_name(url)
     check_image(source, reference, IMAGE_REQUIREMENTS, problems)

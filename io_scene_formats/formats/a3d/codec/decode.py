@@ -173,6 +173,6 @@ class _Decoder:
             return data.array(kind.item, count)
         # A record whose fields are all optional may take no bytes at all.
         least_size = 0 if all(field.optional for field in kind.item) else 1
-        self.record_count += data.plausible(count, "records", least_size, start)
-        data.source.limit("max_instances", self.record_count, "the number of records", f"{data.unit} {start}")
+        self.record_count += data.checked_count(count, "records", least_size, start)
+        data.source.check_limit("max_instances", self.record_count, "the number of records", f"{data.unit} {start}")
         return [self.read_record(kind.item) for _ in range(count)]

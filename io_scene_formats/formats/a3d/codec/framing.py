@@ -74,7 +74,7 @@ def _inflate(source: Source, start: int, size: int) -> bytes:
             compressed = stream.unconsumed_tail
             chunks.append(chunk)
             inflated_size += len(chunk)
-            source.limit_size(inflated_size, f"byte {start}")
+            source.check_size(inflated_size, f"byte {start}")
     except zlib.error:
         raise source.error(NOT_A3D, f"byte {start}") from None
     if not stream.eof:

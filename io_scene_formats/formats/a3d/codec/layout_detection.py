@@ -6,7 +6,7 @@ them, and joint indices that are not multiplied by 3. A file may mix the two lay
 
 import numpy as np
 
-from ....geometry.steps.repair import usable
+from ....geometry.steps.repair import all_in_range
 from ....model.types import Array
 from .records import by_id, records_in
 from .schema import MESH_ARRAYS, REORDERED_ARRAYS, Record
@@ -47,7 +47,7 @@ def is_plausible(root: Record) -> bool:
     sprites_and_spots = [*records_in(root, "sprites"), *records_in(root, "spotLights")]
     numbers = [value for record in sprites_and_spots for value in record.values() if isinstance(value, float)]
     magnitudes = np.abs(numbers)
-    return usable(magnitudes) and not ((magnitudes > 0) & (magnitudes < TINY)).any()
+    return all_in_range(magnitudes) and not ((magnitudes > 0) & (magnitudes < TINY)).any()
 
 
 def has_small_ids(root: Record) -> bool:

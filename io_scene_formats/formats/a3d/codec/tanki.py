@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ....model.scene import ROOT
 from ....model.types import Array
 from ....model.validation import find_cycle, within
-from ...parsing.binary import ByteReader, ints
+from ...parsing.binary import ByteReader, pack_ints
 from ...parsing.source import Source
 
 T = TypeVar("T")
@@ -219,10 +219,10 @@ def encode(file: TankiFile) -> bytes:
     blocks = [
         _block(MATERIAL_BLOCK, materials),
         _block(MESH_BLOCK, meshes),
-        _block(TRANSFORM_BLOCK, transforms + ints(*parents)),
+        _block(TRANSFORM_BLOCK, transforms + pack_ints(*parents)),
         _block(OBJECT_BLOCK, objects),
     ]
-    return MAGIC + ints(version) + _block(ROOT_BLOCK, b"".join(blocks))
+    return MAGIC + pack_ints(version) + _block(ROOT_BLOCK, b"".join(blocks))
 
 
 def _floats(values: ArrayLike) -> bytes:
@@ -234,17 +234,17 @@ def _padded(data: bytes) -> bytes:
 
 
 def _with_count(items: list[bytes]) -> bytes:
-    return ints(len(items)) + b"".join(items)
+    return pack_ints(len(items)) + b"".join(items)
 
 
 def _block(tag: int, payload: bytes) -> bytes:
-    return ints(tag, len(payload)) + payload
+    return pack_ints(tag, len(payload)) + payload
 
 
 def _encode_name(name: str, version: int) -> bytes:
     text = name.replace("\0", "").encode("utf-8", "replace")
     if version == 3:
-        return _padded(ints(len(text)) + text)
+        return _padded(pack_ints(len(text)) + text)
     return text + b"\0"
 
 
@@ -256,18 +256,18 @@ def _encode_mesh(mesh: TankiMesh, version: int) -> bytes:
     header = b""
     if version == 3:
         header = _encode_name(mesh.name, version) + _floats(mesh.bounds)
-    streams = _with_count([ints(kind) + _floats(values) for kind, values in mesh.streams.items()])
+    streams = _with_count([pack_ints(kind) + _floats(values) for kind, values in mesh.streams.items()])
     submeshes = _with_count([_encode_submesh(submesh, version) for submesh in mesh.submeshes])
-    return header + ints(mesh.vertex_count) + streams + submeshes
+    return header + pack_ints(mesh.vertex_count) + streams + submeshes
 
 
 def _encode_submesh(submesh: Submesh, version: int) -> bytes:
     indices = submesh.triangles.astype("<u2").tobytes()
     if version == 3:
-        return _padded(ints(submesh.triangles.size) + indices)
+        return _padded(pack_ints(submesh.triangles.size) + indices)
     triangle_count = len(submesh.triangles)
     smoothing = np.ones(triangle_count) if submesh.smoothing is None else submesh.smoothing
-    return ints(triangle_count) + indices + smoothing.astype("<u4").tobytes() + struct.pack("<h", submesh.material)
+    return pack_ints(triangle_count) + indices + smoothing.astype("<u4").tobytes() + struct.pack("<h", submesh.material)
 
 
 def _encode_transform(transform: Transform, version: int) -> bytes:
@@ -276,7 +276,7 @@ def _encode_transform(transform: Transform, version: int) -> bytes:
 
 
 def _encode_object(tanki_object: TankiObject, version: int) -> bytes:
-    ids = ints(tanki_object.mesh, tanki_object.transform)
+    ids = pack_ints(tanki_object.mesh, tanki_object.transform)
     if version == 3:
-        return ids + ints(len(tanki_object.materials), *tanki_object.materials)
+        return ids + pack_ints(len(tanki_object.materials), *tanki_object.materials)
     return _encode_name(tanki_object.name, version) + ids

@@ -23,7 +23,7 @@ def turn_lights_and_cameras(scene: Scene) -> None:
     if turned:
         frames = np.tile(np.eye(4), (len(scene.nodes) + 1, 1, 1))  # the last frame is the world's
         frames[turned] = HALF_TURN_ABOUT_X
-        axes.reframe(scene, frames)
+        axes.change_node_bases(scene, frames)
 
 
 def range_scales(scene: Scene) -> dict[int, float]:

@@ -29,5 +29,5 @@ def ever_mirrored(scene: Scene) -> set[int]:
 
     Their meshes must have no bounding box, as the engine culls a mirrored mesh with a box while it is in view.
     """
-    is_mirrored = transforms.mirrored(hierarchy.world_matrices(scene))
+    is_mirrored = transforms.is_mirrored(hierarchy.world_matrices(scene))
     return set(np.flatnonzero(is_mirrored).tolist()) | flipped_by_clips(scene)

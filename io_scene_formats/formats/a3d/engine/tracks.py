@@ -10,7 +10,7 @@ POSE_TOLERANCE = 1e-5
 
 
 def same_pose(matrices: Array, others: Array, *, tolerance: float = POSE_TOLERANCE) -> bool:
-    return bool(transforms.close(matrices, others, tolerance=tolerance).all())
+    return bool(transforms.is_close(matrices, others, tolerance=tolerance).all())
 
 
 def are_copies(scene: Scene, indices: list[int], *, tolerance: float = POSE_TOLERANCE) -> bool:

@@ -63,11 +63,11 @@ def _moved_nodes(tracks: list[NodeTrack], scene: Scene) -> set[int]:
     """The nodes that these tracks move away from the default pose."""
     if not tracks:
         return set()
-    channels = curve_batches.of_tracks(tracks)
-    times = curve_batches.merged(channels)
-    nodes = times.runs.spread(np.array([track.node for track in tracks]))
+    channels = curve_batches.from_tracks(tracks)
+    times = curve_batches.merged_times(channels)
+    nodes = times.ranges.repeat(np.array([track.node for track in tracks]))
     rest = hierarchy.local_matrices(scene)[nodes]
-    is_at_rest = transforms.close(curve_batches.matrices_at(channels, times), rest, tolerance=POSE_TOLERANCE)
+    is_at_rest = transforms.is_close(curve_batches.matrices_at(channels, times), rest, tolerance=POSE_TOLERANCE)
     return set(np.unique(nodes[~is_at_rest]).tolist())
 
 

@@ -61,7 +61,7 @@ def reparent(scene: Scene, index: int, parent: int) -> None:
             continue
         times = _baking_times(scene, clip, tracks)
         local = _relative_matrices(scene, clip, times, index, parent)
-        if transforms.sheared(local).any() or transforms.sheared(default_matrix):  # no track can hold shear
+        if transforms.is_sheared(local).any() or transforms.is_sheared(default_matrix):  # no track can hold shear
             way_up = [ancestor for ancestor in reversed(new_path) if ancestor in between]
             way_down = [ancestor for ancestor in old_path[:-1] if ancestor in between]
             _reparent_through_empties(scene, index, parent, way_up, way_down)
@@ -80,7 +80,7 @@ def _baking_times(scene: Scene, clip: Clip, tracks: list[NodeTrack]) -> Array:
 
 
 def _relative_matrices(scene: Scene, clip: Clip | None, times: Array, index: int, parent: int) -> Array:
-    world, parent_world = pose.worlds_over_time(scene, clip, times, [index, parent])
+    world, parent_world = pose.sample_world_matrices(scene, clip, times, [index, parent])
     return transforms.inverted(parent_world) @ world
 
 

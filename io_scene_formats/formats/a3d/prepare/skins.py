@@ -89,5 +89,5 @@ def choose_palette_size(scene: Scene, max_joints: int, report: Report) -> int:
     if size_for_lights >= max_joints:
         return max_joints
     skinned_meshes = [node.mesh for node in scene.nodes if node.mesh and node.skin]
-    size_for_triangles = max(map(joint_palettes.most_joints, skinned_meshes), default=0)
+    size_for_triangles = max(map(joint_palettes.max_joints_per_primitive, skinned_meshes), default=0)
     return min(max(size_for_lights, size_for_triangles), max_joints)

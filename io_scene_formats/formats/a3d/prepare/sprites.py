@@ -21,7 +21,7 @@ def place_sprites(scene: Scene, report: Report) -> None:
     if not sprites:
         return
     world = hierarchy.world_matrices(scene)
-    depended_on = hierarchy.depended_on(scene)
+    depended_on = hierarchy.parents_and_joints(scene)
     animated = hierarchy.animated_nodes(scene)
     moving = hierarchy.moving_nodes(scene)
     level_of = enclosing_levels(scene)
@@ -59,5 +59,5 @@ def _make_plain_sprite(sprite: Node, report: Report) -> None:
 def _warn_of_losses(sprite: Node, world: Array, report: Report) -> None:
     if not sprite.visible:
         report.warn("The engine's parser cannot hide sprites, so hidden ones will show", sprite.name)
-    if transforms.mirrored(world):
+    if transforms.is_mirrored(world):
         report.warn("The engine cannot mirror sprites, so their images will not be flipped", sprite.name)

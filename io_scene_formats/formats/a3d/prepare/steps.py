@@ -1,6 +1,6 @@
 """The ordered lists of steps that change a scene in place, so that the engine builds it as Blender shows it."""
 
-from ....geometry.steps.mirrors import rewind_mirrored
+from ....geometry.steps.mirrors import reverse_mirrored_winding
 from ....geometry.steps.nodes import remove_shear
 from ....geometry.steps.skins import bind_loose_vertices, limit_skins, separate_binds
 from ....model.messages import Report
@@ -39,7 +39,7 @@ def prepare(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
     nodes.remove_shear_keeping_lod_distances(scene)
     nodes.restore_own_visibility(scene)
     nodes.avoid_zero_scale(scene, report)
-    rewind_mirrored(scene)
+    reverse_mirrored_winding(scene)
 
     palette_size = skins.choose_palette_size(scene, options.max_joints, report)
     limit_skins(scene, weights=options.max_weights, joints=palette_size, report=report)
@@ -56,4 +56,4 @@ def prepare_tanki(scene: Scene, report: Report) -> None:
     """Prepare a scene for Tanki Online."""
     move_uv_sets_for_engine(scene, tanki.TEXTURE_ROLES, report)
     remove_shear(scene)
-    rewind_mirrored(scene)
+    reverse_mirrored_winding(scene)

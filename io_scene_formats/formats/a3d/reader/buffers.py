@@ -25,7 +25,7 @@ class BufferReader:
         self.vertex_buffers = by_id(document.root, "vertexBuffers")
         self.vertices_by_buffer_ids: dict[tuple[int, ...], Mesh] = {}
         all_buffers = [*self.index_buffers.values(), *self.vertex_buffers.values()]
-        source.spend(-FREE_EXPANSION * sum(len(buffer["data"]) for buffer in all_buffers))
+        source.count_expansion(-FREE_EXPANSION * sum(len(buffer["data"]) for buffer in all_buffers))
         self.joint_layout = self._detect_joint_layout(document) if layout == AUTO else layout
 
     def _detect_joint_layout(self, document: Document) -> str:
@@ -50,7 +50,7 @@ class BufferReader:
             if missing_ids:
                 raise node_error(self.source, record, f"vertex buffer {min(missing_ids)} does not exist")
             stored_size = sum(len(self.vertex_buffers[buffer_id]["data"]) for buffer_id in buffer_ids)
-            self.source.spend(2 * stored_size)  # half floats double in size
+            self.source.count_expansion(2 * stored_size)  # half floats double in size
             self.vertices_by_buffer_ids[buffer_ids] = vertices.mesh_from_streams(self.streams(record))
         return self.vertices_by_buffer_ids[buffer_ids]
 
@@ -73,7 +73,7 @@ class BufferReader:
         vertex_count = len(self.vertices(record).positions)
         if not within(indices, vertex_count):
             raise node_error(self.source, record, f"an index is outside its {vertex_count} vertices")
-        self.source.spend(4 * len(indices))  # as int32
+        self.source.count_expansion(4 * len(indices))  # as int32
         return indices.astype(np.int32).reshape(-1, 3)
 
     def weighted_joint_indices(self, skin: Record) -> Array:

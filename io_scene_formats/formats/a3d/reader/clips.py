@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import CurveBatch, Runs
+from ....geometry.animation.curve_batches import CurveBatch, RowRanges
 from ....model.animation import Clip, NodeTrack
 from ....model.scene import ROOT
 from ...parsing.source import Source
@@ -22,19 +22,19 @@ def read_clips(root: Record, targets: dict[str, list[int]], source: Source) -> l
         track_id: float(record["keyframes"]["time"].max(initial=0)) for track_id, record in track_records.items()
     }
     clip_records = records_in(root, "animationClips") or [{"name": None, "loop": True, "tracks": list(track_records)}]
-    source.spend(-BYTES_PER_KEY * sum(map(_key_count, tracks.values())))  # a negative size is credit
+    source.count_expansion(-BYTES_PER_KEY * sum(map(_key_count, tracks.values())))  # a negative size is credit
     clips = []
     animated_count = 0
     for record in clip_records:
         track_ids = [track_id for track_id in np.asarray(record["tracks"]).tolist() if track_id in track_records]
         track_of_name = {track_records[key]["objectName"]: tracks[key] for key in track_ids if key in tracks}
         animated_count += sum(len(targets[name]) for name in track_of_name)
-        source.limit("max_instances", animated_count, "the number of animated nodes")
+        source.check_limit("max_instances", animated_count, "the number of animated nodes")
         node_tracks = []
         for name, track in track_of_name.items():
             node_tracks += [NodeTrack(index, *track.curves) for index in targets[name]]
         # Clips, and nodes of one name, share a track here, but in Blender and other formats each needs its own keys.
-        source.spend(BYTES_PER_KEY * sum(map(_key_count, node_tracks)))
+        source.count_expansion(BYTES_PER_KEY * sum(map(_key_count, node_tracks)))
         if node_tracks:
             duration = max(last_times[track_id] for track_id in track_ids)
             clips.append(Clip(record["name"] or "", duration, node_tracks, loop=record["loop"]))
@@ -64,10 +64,10 @@ def _read_tracks(records: dict[int, Record], targets: dict[str, list[int]], sour
         return {}
     all_keyframes = np.frombuffer(b"".join(keyframes_by_id.values()), schema.KEYFRAME)
     rows = np.nan_to_num(all_keyframes["transform"].astype(float), posinf=0, neginf=0)
-    runs = Runs(list(map(len, keyframes_by_id.values())))
-    keys = curve_batches.from_keys(runs, all_keyframes["time"].astype(float), rows)
+    ranges = RowRanges(list(map(len, keyframes_by_id.values())))
+    keys = curve_batches.from_keys(ranges, all_keyframes["time"].astype(float), rows)
     channels = [
-        CurveBatch(keys.runs, keys.times, values)
-        for values in curve_batches.decompose(matrices(keys.values), keys.runs)
+        CurveBatch(keys.ranges, keys.times, values)
+        for values in curve_batches.decompose(matrices(keys.values), keys.ranges)
     ]
-    return dict(zip(keyframes_by_id, curve_batches.as_tracks([ROOT] * len(runs), *channels), strict=True))
+    return dict(zip(keyframes_by_id, curve_batches.to_tracks([ROOT] * len(ranges), *channels), strict=True))

@@ -63,5 +63,5 @@ def read_camera(node: Node, record: Record, report: Report) -> None:
         report.note("Malformed cameras were reset", node.name)
         node.camera.fov = Camera.fov
         in_range = np.abs(node.matrix).max() < MAX_MATRIX_VALUE
-        if not in_range or transforms.singular(node.matrix) or transforms.sheared(node.matrix):
+        if not in_range or transforms.is_singular(node.matrix) or transforms.is_sheared(node.matrix):
             node.matrix = np.eye(4)

@@ -8,8 +8,8 @@ from ....geometry.colors import to_srgb
 from ....model.material import Image, Material, Role, Texture
 from ....model.types import WHITE, as_color
 from ...files.names import base_name
-from ...images.info import content, probe
-from ...images.paths import solid_image_bytes
+from ...images.info import file_bytes, probe
+from ...images.paths import solid_image_rgba
 from ...images.writer import solid_image_color
 from ...parsing.source import Source
 from .. import extras
@@ -79,7 +79,7 @@ def _apply_diffuse_image(material: Material, image: Image) -> None:
     """Take a material's name and transparency from its diffuse image, and its colour if the image is solid."""
     material.name = os.path.splitext(base_name(image.path))[0]
     material.base_color = WHITE
-    material.blended |= probe(content(image)).alpha
+    material.blended |= probe(file_bytes(image)).alpha
     solid = solid_image_color(image)
     if solid:
         material.base_color, material.opacity = solid
@@ -98,7 +98,7 @@ def _replace_solid_maps(material: Material) -> None:
         material.specular_color = as_color(np.divide(solid[0], level)) if level else WHITE
         del textures[Role.SPECULAR_COLOR]
     if Role.LIGHTMAP in textures:
-        rgba = solid_image_bytes(textures[Role.LIGHTMAP].image)
+        rgba = solid_image_rgba(textures[Role.LIGHTMAP].image)
         if rgba is not None and rgba.tolist() == NEUTRAL_LIGHTMAP:
             material.unlit = True
             del textures[Role.LIGHTMAP]

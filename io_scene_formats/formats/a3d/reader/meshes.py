@@ -11,7 +11,7 @@ import numpy as np
 
 from ....geometry import hierarchy
 from ....geometry.mesh import meshes
-from ....geometry.mesh.joint_palettes import tidy_weights
+from ....geometry.mesh.joint_palettes import normalize_weights
 from ....model.material import Material, Role
 from ....model.mesh import Mesh, Part
 from ....model.scene import ROOT, Node, Scene, Skin
@@ -66,7 +66,7 @@ class MeshReader:
         if not within(triangles, len(vertices.positions)):
             self.source.report.note("Meshes without surfaces had wrong indices, and became empties", node.name)
             return
-        self.source.spend(2 * (meshes.byte_size(vertices) + indices.nbytes))
+        self.source.count_expansion(2 * (meshes.byte_size(vertices) + indices.nbytes))
         mesh = replace(vertices, parts=[Part(triangles)])
         extras.update_node(node, undrawn_mesh=extras.pack_mesh(mesh, scale=self.source.options.scale))
 
@@ -145,7 +145,7 @@ class MeshReader:
             palette_indices = mesh.joints // JOINT_INDEX_STEPS[self.buffers.joint_layout]
             is_outside = ((palette_indices < 0) | (palette_indices >= len(palette))) & (mesh.weights > 0)
             report.warn("Weights on joints outside their palette were left out", name, count=int(is_outside.sum()))
-            palette_indices, mesh.weights = tidy_weights(palette_indices, mesh.weights, len(palette))
+            palette_indices, mesh.weights = normalize_weights(palette_indices, mesh.weights, len(palette))
             skin_indices = [index_in_skin[joint_id] for joint_id in palette.tolist()]
             skin_indices.append(0)  # unused weights have index 0, even in an empty palette
             mesh.joints = np.array(skin_indices, np.int32)[palette_indices]
@@ -154,8 +154,8 @@ class MeshReader:
 
     def extract(self, record: Record, parts: list[Part]) -> Mesh:
         """A mesh of these parts, with only the vertices that they use."""
-        mesh = meshes.extracted(self.buffers.vertices(record), parts)
-        self.source.spend(2 * meshes.byte_size(mesh))  # joining copies it
+        mesh = meshes.extract_parts(self.buffers.vertices(record), parts)
+        self.source.count_expansion(2 * meshes.byte_size(mesh))  # joining copies it
         return mesh
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....geometry import hierarchy
-from ....geometry.steps.mirrors import restore_mirrored
+from ....geometry.steps.mirrors import restore_mirrored_winding
 from ....model.scene import ROOT, Node, Scene
 from ....model.validation import find_cycle
 from ...parsing.source import Source
@@ -51,7 +51,7 @@ def read(source: Source, options: A3dReadOptions) -> Scene:
         scene = SceneReader(source, decode(source, options.layout), options.layout).read()
         turn_lights_and_cameras(scene)
         extras.scale_lod_distances(scene, options.scale)
-    restore_mirrored(scene)
+    restore_mirrored_winding(scene)
     extras.store_order(scene)
     return scene
 

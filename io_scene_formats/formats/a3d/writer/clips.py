@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import CurveBatch, Times
+from ....geometry.animation.curve_batches import CurveBatch, TimeBatch
 from ....model.animation import Clip, NodeTrack
 from ....model.scene import Scene
 from ....model.types import Array
@@ -58,29 +58,29 @@ def _clip_tracks(clip: Clip, scene: Scene) -> list[_ClipTrack]:
 def _keyframes(clip_tracks: list[_ClipTrack]) -> list[Array]:
     if not clip_tracks:
         return []
-    channels = curve_batches.of_tracks([clip_track.track for clip_track in clip_tracks])
+    channels = curve_batches.from_tracks([clip_track.track for clip_track in clip_tracks])
     times = _key_times(channels, clip_tracks)
     keyframes = np.empty(len(times.times), schema.KEYFRAME)
     keyframes["time"] = times.times
     keyframes["transform"] = curve_batches.matrices_at(channels, times)[:, :3]
-    return times.runs.split(keyframes)
+    return times.ranges.split(keyframes)
 
 
-def _key_times(channels: tuple[CurveBatch, CurveBatch, CurveBatch], clip_tracks: list[_ClipTrack]) -> Times:
+def _key_times(channels: tuple[CurveBatch, CurveBatch, CurveBatch], clip_tracks: list[_ClipTrack]) -> TimeBatch:
     """For each track, the key times of all its changing curves, within the clip and distinct as float32."""
     translations, rotations, scales = channels
     ends = np.array([clip_track.end for clip_track in clip_tracks], float)
     is_constant = np.ones(len(clip_tracks), bool)
     track_numbers = []
     times = []
-    for keys in (translations, curve_batches.subdivided(rotations, widest=MAX_KEY_ANGLE), scales):
-        changes = keys.runs.counts > 1
+    for keys in (translations, curve_batches.subdivided_times(rotations, max_angle=MAX_KEY_ANGLE), scales):
+        changes = keys.ranges.counts > 1
         is_constant &= ~changes
-        track_numbers.append(keys.runs.owners[keys.runs.spread(changes)])
-        times.append(keys.times[keys.runs.spread(changes)])
+        track_numbers.append(keys.ranges.range_of_row[keys.ranges.repeat(changes)])
+        times.append(keys.times[keys.ranges.repeat(changes)])
     with_key_at_end = np.flatnonzero([clip_track.needs_key_at_end for clip_track in clip_tracks])
     track_numbers += [np.flatnonzero(is_constant), with_key_at_end]
     times += [np.zeros(is_constant.sum()), ends[with_key_at_end]]
-    needed = curve_batches.sorted_times(track_numbers, times).apart()
-    rounded = np.clip(needed.times, 0, needed.runs.spread(ends)).astype(np.float32)
-    return Times(needed.runs, rounded.astype(float)).apart(gap=0)
+    needed = curve_batches.sorted_times(track_numbers, times).without_close_times()
+    rounded = np.clip(needed.times, 0, needed.ranges.repeat(ends)).astype(np.float32)
+    return TimeBatch(needed.ranges, rounded.astype(float)).without_close_times(gap=0)

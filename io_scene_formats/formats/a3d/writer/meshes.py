@@ -151,7 +151,7 @@ class MeshWriter:
     def skin_fields(self, index: int, mesh: Mesh, skin: Skin) -> Record:
         """The engine loses any joint that the bind list lacks, so the whole skeleton is listed."""
         skeleton = self.skeleton_of_node[index]
-        mesh_to_world = pose.placement(self.scene.nodes[index], index, self.world)
+        mesh_to_world = pose.mesh_to_world(self.scene.nodes[index], index, self.world)
         rest_binds = transforms.inverted(self.world[skeleton.bones]) @ mesh_to_world
         bind_of_joint = dict(zip(skeleton.bones, rest_binds, strict=True))
         bind_of_joint.update(zip(skin.joints, skin.inverse_binds, strict=True))

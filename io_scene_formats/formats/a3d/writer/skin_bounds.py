@@ -46,7 +46,7 @@ def _skeleton_bounds(scene: Scene, skeleton: Skeleton, tracks_by_clip: list[list
         moved_corners = (axes @ corners).reshape(len(joints), 3, -1)
         lows = np.minimum(lows, moved_corners.min(axis=2))
         highs = np.maximum(highs, moved_corners.max(axis=2))
-    skins = curve_batches.Runs([len(skin_joints) for skin_joints, _ in boxes])
+    skins = curve_batches.RowRanges([len(skin_joints) for skin_joints, _ in boxes])
     lows = skins.reduce(np.minimum, lows)
     highs = skins.reduce(np.maximum, highs)
     margins = BOX_MARGIN * (highs - lows).max(axis=1, keepdims=True)
@@ -61,15 +61,15 @@ def _poses(
     batch_size = max(MATRICES_PER_BATCH // len(involved), 1)
     from_world = np.eye(4)
     if skeleton_root != ROOT:  # its own tracks move the box too, so they are not played
-        from_world = transforms.inverted(pose.worlds_over_time(scene, None, np.zeros(1), [skeleton_root])[0, 0])
+        from_world = transforms.inverted(pose.sample_world_matrices(scene, None, np.zeros(1), [skeleton_root])[0, 0])
     for tracks in tracks_by_clip:
         clip = Clip("", nodes=[track for track in tracks if track.node in involved])
         times = _sample_times(clip)
         for start in range(0, len(times), batch_size):
-            yield from_world @ pose.worlds_over_time(scene, clip, times[start : start + batch_size], joints)
+            yield from_world @ pose.sample_world_matrices(scene, clip, times[start : start + batch_size], joints)
 
 
 def _sample_times(clip: Clip) -> Array:
-    translations, rotations, scales = curve_batches.of_tracks(clip.nodes)
-    rotation_times = curve_batches.subdivided(rotations, widest=MAX_SAMPLE_ANGLE).times
+    translations, rotations, scales = curve_batches.from_tracks(clip.nodes)
+    rotation_times = curve_batches.subdivided_times(rotations, max_angle=MAX_SAMPLE_ANGLE).times
     return curves.merged_times([np.zeros(1), translations.times, rotation_times, scales.times], gap=MIN_SAMPLE_GAP)

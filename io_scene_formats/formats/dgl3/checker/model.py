@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from ....geometry.mesh import meshes
-from ....geometry.steps.repair import usable
+from ....geometry.steps.repair import all_in_range
 from ....model.material import Image
 from ....model.mesh import Mesh, Part
 from ....model.messages import Report
 from ....model.types import Values
-from ...checks import find_exactly, not_unit
+from ...checks import count_non_unit_quaternions, find_exactly
 from ...parsing.source import Source
 from ..codec import records
 from ..codec.decode import decode
@@ -57,7 +57,7 @@ def _check_meshes(document: Document, problems: Report) -> None:
         if not len(mesh.content.positions):
             problems.fail("The engine loses step at a mesh without vertices; write an empty instead", mesh.name)
         vertex_arrays = (mesh.content.positions, mesh.content.normals, *mesh.content.uvs)
-        if not all(usable(array) for array in vertex_arrays):
+        if not all(all_in_range(array) for array in vertex_arrays):
             problems.warn("Vertices hold NaN or infinite values; repair the mesh", mesh.name)
 
 
@@ -69,7 +69,7 @@ def _check_materials(source: Source, document: Document, folders: list[Path], pr
             continue
         path = find_exactly(source, name, folders)
         if path:
-            materials[name] = check_material(source.other(path), name, folders, source, problems)
+            materials[name] = check_material(source.open_other(path), name, folders, source, problems)
         elif name in drawn_names:
             problems.warn("A material file is missing; put it beside the model, with that letter case", name)
     for name in images_used_as_color_and_scalar(materials.values()):
@@ -89,8 +89,10 @@ def _check_entities(document: Document, materials: MaterialValues, problems: Rep
     faces = _FaceChecker(problems)
     earlier_names = set()
     for entity, rotation, scale in zip(document.entities, rotations, scales, strict=True):
-        problems.warn("A rotation is not a unit quaternion; normalise it", entity.name, count=not_unit(rotation))
-        if not usable(np.array([*entity.position, *scale])):
+        problems.warn(
+            "A rotation is not a unit quaternion; normalise it", entity.name, count=count_non_unit_quaternions(rotation)
+        )
+        if not all_in_range(np.array([*entity.position, *scale])):
             problems.warn("A position or scale is NaN or infinite; repair it", entity.name)
         if entity.external is not None:
             problems.warn("The engine does not load external scenes; inline them", entity.name)
@@ -177,5 +179,5 @@ def _check_lights(document: Document, problems: Report) -> None:
     for light in document.lights:
         if light.kind == records.DIRECTIONAL_LIGHT:
             problems.warn("The engine draws a directional light as a point light; use point lights", light.name)
-        if not usable(np.array([*light.position, *light.color])):
+        if not all_in_range(np.array([*light.position, *light.color])):
             problems.warn("A light's position or colour is NaN or infinite; repair it", light.name)

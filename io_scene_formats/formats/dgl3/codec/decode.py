@@ -8,7 +8,7 @@ import numpy as np
 from ....model.types import Array, Values
 from ....model.validation import find_cycle, within
 from ...parsing.binary import ByteReader
-from ...parsing.numbers import shortest
+from ...parsing.numbers import shortest_float
 from ...parsing.source import Source
 from . import records
 from .records import (
@@ -182,9 +182,9 @@ def read_property_value(data: ByteReader) -> records.PropertyValue:
     if kind == records.STRING_PROPERTY:
         return data.string()
     if kind == records.FLOAT_PROPERTY:
-        return shortest(data.floats(1)[0])
+        return shortest_float(data.floats(1)[0])
     if kind in records.VECTOR_PROPERTIES:
-        return [shortest(value) for value in data.floats(kind)]
+        return [shortest_float(value) for value in data.floats(kind)]
     raise data.error(f"property type {kind} does not exist", start)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...parsing.binary import ints, raw
+from ...parsing.binary import array_bytes, pack_ints
 from . import records
 from .records import (
     Animation,
@@ -26,7 +26,7 @@ Chunks = Iterator[bytes | memoryview]
 
 def encode(document: Document) -> Chunks:
     yield _header(document)
-    yield ints(len(document.meshes), len(document.entities), len(document.lights))
+    yield pack_ints(len(document.meshes), len(document.entities), len(document.lights))
     for mesh in document.meshes:
         yield from _mesh(mesh)
     for entity in document.entities:
@@ -50,12 +50,12 @@ def _floats(*values: float) -> bytes:
 
 def _string(text: str) -> bytes:
     data = text.encode("utf-8", "replace")
-    return ints(len(data)) + data
+    return pack_ints(len(data)) + data
 
 
 def _flag(*, present: bool) -> bytes:
     """The number that says whether an optional field follows."""
-    return ints(present)
+    return pack_ints(present)
 
 
 def _optional_string(text: str | None) -> bytes:
@@ -67,12 +67,12 @@ def _optional_string(text: str | None) -> bytes:
 def _header(document: Document) -> bytes:
     name = document.name.encode("utf-8", "replace")
     creator = document.creator.encode("utf-8", "replace")
-    sizes = ints(len(name), len(creator), len(document.data))
-    return records.MAGIC + ints(records.VERSION) + sizes + name + creator + document.data
+    sizes = pack_ints(len(name), len(creator), len(document.data))
+    return records.MAGIC + pack_ints(records.VERSION) + sizes + name + creator + document.data
 
 
 def _mesh(mesh: MeshRecord) -> Chunks:
-    yield ints(mesh.id) + _string(mesh.name)
+    yield pack_ints(mesh.id) + _string(mesh.name)
     if isinstance(mesh.content, str):
         yield _optional_string(mesh.content)
     else:
@@ -82,15 +82,15 @@ def _mesh(mesh: MeshRecord) -> Chunks:
 
 def _geometry(geometry: GeometryRecord) -> Chunks:
     main_uvs, *lightmap_uvs = geometry.uvs
-    yield ints(len(geometry.positions))
-    yield raw(geometry.positions, "<f4")
-    yield raw(geometry.normals, "<f4")
-    yield raw(main_uvs, "<f4")
+    yield pack_ints(len(geometry.positions))
+    yield array_bytes(geometry.positions, "<f4")
+    yield array_bytes(geometry.normals, "<f4")
+    yield array_bytes(main_uvs, "<f4")
     yield _flag(present=bool(lightmap_uvs))
     for uvs in lightmap_uvs:
-        yield raw(uvs, "<f4")
-    yield ints(len(geometry.triangles))
-    yield raw(geometry.triangles, "<i4")
+        yield array_bytes(uvs, "<f4")
+    yield pack_ints(len(geometry.triangles))
+    yield array_bytes(geometry.triangles, "<i4")
     yield _flag(present=geometry.skeleton is not None)
     if geometry.skeleton:
         yield from _skeleton(geometry.skeleton)
@@ -100,18 +100,18 @@ def _geometry(geometry: GeometryRecord) -> Chunks:
 
 
 def _skeleton(skeleton: SkeletonRecord) -> Chunks:
-    yield ints(len(skeleton.bones)) + skeleton.bones.tobytes()
-    yield ints(skeleton.weights.shape[1])
+    yield pack_ints(len(skeleton.bones)) + skeleton.bones.tobytes()
+    yield pack_ints(skeleton.weights.shape[1])
     # Each vertex has its bone indices and then its weights, so the two share one array.
     weight_bits = skeleton.weights.astype("<f4").view("<i4")
-    yield raw(np.hstack([skeleton.bone_indices.astype("<i4"), weight_bits]), "<i4")
+    yield array_bytes(np.hstack([skeleton.bone_indices.astype("<i4"), weight_bits]), "<i4")
     yield from _animation(skeleton.animation, _pose_frames)
 
 
 def _animation(animation: Animation[Frames], encode_frames: Callable[[Frames], Chunks]) -> Chunks:
-    yield ints(animation.fps, len(animation.clips))
+    yield pack_ints(animation.fps, len(animation.clips))
     for name, frames in animation.clips:
-        yield _string(name) + ints(len(frames))
+        yield _string(name) + pack_ints(len(frames))
         yield from encode_frames(frames)
 
 
@@ -120,22 +120,22 @@ def _pose_frames(frames: PoseFrames) -> Chunks:
     start = 0
     for count in frames.pose_counts.tolist():
         end = start + count * records.BONE_POSE.itemsize
-        yield ints(count) + pose_bytes[start:end]
+        yield pack_ints(count) + pose_bytes[start:end]
         start = end
 
 
 def _morph_frames(frames: MorphFrames) -> Chunks:
-    return (raw(positions_and_normals, "<f4") for positions_and_normals in frames)
+    return (array_bytes(positions_and_normals, "<f4") for positions_and_normals in frames)
 
 
 def _entity(entity: EntityRecord) -> bytes:
     fields = [
-        ints(entity.id),
+        pack_ints(entity.id),
         _string(entity.name),
         _optional_string(entity.external),
-        ints(entity.mesh_id),
+        pack_ints(entity.mesh_id),
         struct.pack("<10f", *entity.position, *entity.rotation_and_scale),  # unlike numpy, it raises on overflow
-        ints(len(entity.properties)),
+        pack_ints(len(entity.properties)),
         *(_string(name) + _property_value(value) for name, value in entity.properties.items()),
     ]
     return b"".join(fields)
@@ -143,14 +143,14 @@ def _entity(entity: EntityRecord) -> bytes:
 
 def _property_value(value: PropertyValue) -> bytes:
     if isinstance(value, str):
-        return ints(records.STRING_PROPERTY) + _string(value)
+        return pack_ints(records.STRING_PROPERTY) + _string(value)
     if isinstance(value, int):
-        return ints(records.INT_PROPERTY, value)
+        return pack_ints(records.INT_PROPERTY, value)
     if isinstance(value, float):
-        return ints(records.FLOAT_PROPERTY) + _floats(value)
-    return ints(len(value)) + _floats(*value)  # a vector's type number is its length
+        return pack_ints(records.FLOAT_PROPERTY) + _floats(value)
+    return pack_ints(len(value)) + _floats(*value)  # a vector's type number is its length
 
 
 def _light(light: LightRecord) -> bytes:
     floats = _floats(*light.position, *light.rotation, *light.color)
-    return ints(light.id) + _string(light.name) + ints(light.kind) + floats
+    return pack_ints(light.id) + _string(light.name) + pack_ints(light.kind) + floats

@@ -46,13 +46,13 @@ def _load(source: Source, chain: list[str], loaded: dict[str, LoadedFile]) -> Lo
             external = _load_external(source, name, f"byte {offset}", chain, loaded)
             file.externals[name] = external
             file.depth = max(file.depth, external.depth + 1)
-    source.limit("max_reference_depth", file.depth, "the chain of external files")
+    source.check_limit("max_reference_depth", file.depth, "the chain of external files")
     for mesh in file.document.meshes:
         file.meshes.setdefault(mesh.id, mesh)
         if isinstance(mesh.content, str):
             _check_mesh_file(file, mesh.content, f"byte {mesh.offset}")
     file.instance_count = _count_instances(file)
-    source.limit("max_instances", file.instance_count, "the number of instances")
+    source.check_limit("max_instances", file.instance_count, "the number of instances")
     return file
 
 
@@ -103,16 +103,16 @@ def _load_external(
     source: Source, name: str, place: str, chain: list[str], loaded: dict[str, LoadedFile]
 ) -> LoadedFile:
     description = f'the external file "{shortened(name)}"'
-    path = source.follow(name, source.folder)
+    path = source.resolve(name, source.folder)
     if path is None:
         raise source.error(f"{description} is missing or not a regular file", place)
     real_path = os.path.realpath(path)
     if real_path in chain:
         raise source.error(f"{description} leads back to itself: the references form a cycle", place)
     if real_path not in loaded:
-        source.limit("max_reference_depth", len(chain), "the chain of external files", place)
+        source.check_limit("max_reference_depth", len(chain), "the chain of external files", place)
         try:
-            loaded[real_path] = _load(source.other(path), chain, loaded)
+            loaded[real_path] = _load(source.open_other(path), chain, loaded)
         except FormatError as error:
             if len(chain) > 1:  # only the top file adds its own name to the message
                 raise

@@ -8,7 +8,7 @@ from ....model.material import Image, Material, Role
 from ....model.messages import Report
 from ....model.scene import Scene
 from ....model.types import Values
-from ...images.info import content, probe
+from ...images.info import file_bytes, probe
 from ...images.requirements import ImageRequirements
 
 
@@ -22,7 +22,7 @@ class ScalarInput:
     pbr_channel: str  # the input's channel in pbrTexture
 
 
-IMAGE_REQUIREMENTS = ImageRequirements(("png",), plain=True, true_alpha=True, checksums=True, required=False)
+IMAGE_REQUIREMENTS = ImageRequirements(("png",), plain_8_bit=True, true_alpha=True, checksums=True, required=False)
 NO_MATERIAL = "__default__.mat"
 DEFAULT_COLORS = {
     "diffuseColor": [0.8, 0.8, 0.8, 1.0],
@@ -131,7 +131,7 @@ def size_to_merge_at(scalar_images: list[Image]) -> tuple[int, int] | None:
 
 
 def _image_size(image: Image) -> tuple[int, int]:
-    info = probe(content(image))
+    info = probe(file_bytes(image))
     if not info.kind and image.pixels:
         height, width = image.pixels().shape[:2]
         return width, height

@@ -10,13 +10,13 @@ MIN_UV_WIDTH = 1e-6  # in a narrower triangle, the rounding of 32-bit UVs decide
 
 def has_shear_or_mirror(matrices: Array) -> Array:
     """Which matrices an entity cannot have: it stores no shear, and the engine shows a mirrored entity inside out."""
-    return transforms.sheared(matrices) | transforms.mirrored(matrices)
+    return transforms.is_sheared(matrices) | transforms.is_mirrored(matrices)
 
 
 def without_shear_or_mirror(matrix: Array) -> Array:
     """A similar matrix that an entity can have. The caller bakes the difference into the mesh."""
     position, rotation, scale = transforms.decompose(matrix)
-    positive_scale = np.ones(3) if transforms.singular(matrix) else np.abs(scale)
+    positive_scale = np.ones(3) if transforms.is_singular(matrix) else np.abs(scale)
     return transforms.compose(position, rotation, positive_scale)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ....geometry import hierarchy, transforms
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import CurveBatch, Runs
-from ....geometry.mesh.joint_palettes import tidy_weights
+from ....geometry.animation.curve_batches import CurveBatch, RowRanges
+from ....geometry.mesh.joint_palettes import normalize_weights
 from ....model.animation import Clip, Curve, MorphTrack, NodeTrack
 from ....model.mesh import Mesh, Morph, Part
 from ....model.messages import Report
@@ -97,12 +97,12 @@ def _playable_clips(animation: Animation[Frames], report: Report) -> dict[str, F
 
 def _set_bones(asset: MeshAsset, skeleton: SkeletonRecord) -> None:
     parents = skeleton.bones["parent"].tolist()
-    rest_matrices = transforms.translations(skeleton.bones["position"].astype(float))
+    rest_matrices = transforms.translation_matrices(skeleton.bones["position"].astype(float))
     for index, (parent, matrix) in enumerate(zip(parents, rest_matrices, strict=True)):
         asset.bones.append(Node(f"bone_{index}", parent, matrix, joint=True))
     heads = hierarchy.world_matrices(Scene(nodes=asset.bones))[:, :3, 3]
-    asset.inverse_binds = transforms.translations(-heads)
-    asset.mesh.joints, asset.mesh.weights = tidy_weights(skeleton.bone_indices, skeleton.weights, len(parents))
+    asset.inverse_binds = transforms.translation_matrices(-heads)
+    asset.mesh.joints, asset.mesh.weights = normalize_weights(skeleton.bone_indices, skeleton.weights, len(parents))
 
 
 def _add_bone_clips(asset: MeshAsset, skeleton: SkeletonRecord, report: Report) -> None:
@@ -110,15 +110,17 @@ def _add_bone_clips(asset: MeshAsset, skeleton: SkeletonRecord, report: Report) 
     bones = range(len(skeleton.bones))
     for name, frames in _playable_clips(skeleton.animation, report).items():
         poses = _poses_by_bone(skeleton.bones, frames)
-        runs = Runs([len(frames)] * len(bones))
+        ranges = RowRanges([len(frames)] * len(bones))
         times = np.tile(np.arange(len(frames)) / rate, len(bones))
         translations = poses["translation"].astype(float).reshape(-1, 3)
-        rotations = curve_batches.aligned(transforms.unit_quaternions(poses["rotation"]).reshape(-1, 4), runs)
+        rotations = curve_batches.with_continuous_signs(
+            transforms.unit_quaternions(poses["rotation"]).reshape(-1, 4), ranges
+        )
         scales = poses["scale"].astype(float).reshape(-1, 3)
         channels = [
-            _reduce_constant_curves(CurveBatch(runs, times, values)) for values in (translations, rotations, scales)
+            _reduce_constant_curves(CurveBatch(ranges, times, values)) for values in (translations, rotations, scales)
         ]
-        asset.bone_clips.append(Clip(name, float(times[-1]), curve_batches.as_tracks(bones, *channels)))
+        asset.bone_clips.append(Clip(name, float(times[-1]), curve_batches.to_tracks(bones, *channels)))
         asset.frame_rates.add(rate)
 
 
@@ -136,15 +138,15 @@ def _poses_by_bone(bones: Array, frames: PoseFrames) -> Array:
 
 def _reduce_constant_curves(keys: CurveBatch) -> CurveBatch:
     """The curves with only the first and last key of each constant one. The file repeats its value in every frame."""
-    runs = keys.runs
-    by_curve = keys.values.reshape(len(runs), -1, keys.values.shape[1])
+    ranges = keys.ranges
+    by_curve = keys.values.reshape(len(ranges), -1, keys.values.shape[1])
     starts = by_curve[:, :1]
     is_constant = np.abs(by_curve - starts).max(axis=(1, 2)) <= CONSTANT_TOLERANCE * np.abs(starts).max(axis=(1, 2))
     is_constant &= np.isfinite(starts).all(axis=(1, 2))
-    is_kept = runs.spread(~is_constant)
-    is_kept[runs.firsts] = True
-    is_kept[runs.lasts] = True
-    return keys.only(is_kept)
+    is_kept = ranges.repeat(~is_constant)
+    is_kept[ranges.firsts] = True
+    is_kept[ranges.lasts] = True
+    return keys.select(is_kept)
 
 
 def _add_morph_clips(asset: MeshAsset, animation: Animation[MorphFrames], report: Report) -> None:

@@ -4,7 +4,7 @@ from ....geometry.colors import to_bytes
 from ....model.material import Material
 from ...images.alpha import alpha_source
 from ...images.decoding import decode
-from ...images.info import ImageError, content, probe
+from ...images.info import ImageError, file_bytes, probe
 from ...images.pixels import CHANNELS
 
 OPAQUE = 255
@@ -33,7 +33,7 @@ def is_transparent(material: Material | None) -> bool:
         return False
     role, channel = source
     texture = material.textures[role]
-    info = probe(content(texture.image))
+    info = probe(file_bytes(texture.image))
     if channel == "A" and info.kind == "png" and not info.alpha:
         return False
     try:

@@ -64,11 +64,11 @@ def _has_normal_map(material: Material | None) -> bool:
 def _nodes_with_normal_maps(scene: Scene) -> Iterator[tuple[Node, bool]]:
     """Each node that has UVs and a normal map, and whether its mesh reaches the world through a mirror."""
     world = hierarchy.world_matrices(scene)
-    are_mirrored = transforms.mirrored(world)
+    are_mirrored = transforms.is_mirrored(world)
     for index, node in enumerate(scene.nodes):
         if node.mesh and node.mesh.uvs and any(_has_normal_map(material) for material in node.materials):
             if node.skin:
-                are_mirrored[index] = transforms.mirrored(pose.bind_placement(node, index, world))
+                are_mirrored[index] = transforms.is_mirrored(pose.mesh_to_world_at_bind(node, index, world))
             yield node, bool(are_mirrored[index])
 
 

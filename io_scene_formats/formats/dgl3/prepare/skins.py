@@ -54,9 +54,9 @@ def bind_for_default_pose(scene: Scene) -> None:
     moving = hierarchy.moving_nodes(scene)
     for index, node in skinned:
         assert node.mesh
-        bind_matrix = pose.bind_placement(node, index, world)
+        bind_matrix = pose.mesh_to_world_at_bind(node, index, world)
         # In the file a vertex without a weight stays at the bind matrix. To follow its node it needs that as a joint.
-        leaves_bind_matrix = index in moving or not transforms.close(bind_matrix, world[index], tolerance=1e-4)
+        leaves_bind_matrix = index in moving or not transforms.is_close(bind_matrix, world[index], tolerance=1e-4)
         if leaves_bind_matrix and has_loose_vertices(node.mesh):
             bind_loose_vertices_to(node, index, inverse_bind=np.eye(4))
         if not is_in_bind_pose(node, bind_matrix, world) and _can_rebind(node, moving, world):
@@ -75,7 +75,7 @@ def is_in_bind_pose(node: Node, bind_matrix: Array, world: Array) -> bool:
     assert node.mesh and node.skin
     size = float(np.abs(node.mesh.positions).max() * np.abs(bind_matrix[:3, :3]).max())
     skin_matrices = world[node.skin.joints] @ node.skin.inverse_binds
-    return bool(transforms.close(skin_matrices, bind_matrix, tolerance=1e-3, size=size).all())
+    return bool(transforms.is_close(skin_matrices, bind_matrix, tolerance=1e-3, size=size).all())
 
 
 def _needed_slots(node: Node, scene: Scene) -> Array:
@@ -117,7 +117,7 @@ def _can_rebind(node: Node, moving: set[int], world: Array) -> bool:
     if moving.isdisjoint(node.skin.joints):
         return True
     blends_bones = (np.count_nonzero(node.mesh.weights, axis=1) > 1).any()
-    return not blends_bones and not transforms.singular(world[node.skin.joints]).any()
+    return not blends_bones and not transforms.is_singular(world[node.skin.joints]).any()
 
 
 def _rebind_in_default_pose(node: Node, index: int, bind_matrix: Array, world: Array) -> None:

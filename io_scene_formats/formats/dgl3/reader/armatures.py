@@ -66,7 +66,7 @@ def add_armature(
     bindings = {}
     for key, (matrix, slots) in matrices_and_slots.items():
         if matrix.tobytes() not in skins:
-            source.spend(inverse_rests.nbytes)
+            source.count_expansion(inverse_rests.nbytes)
             skins[matrix.tobytes()] = Skin(joints, inverse_rests @ matrix)
         mesh = renumbered(entities[key].asset.mesh, slots)
         bindings[key] = ArmatureBinding(armature_index, matrix, mesh, skins[matrix.tobytes()])
@@ -83,14 +83,14 @@ def _relative_matrix(entity_matrix: Array, armature_matrix: Array) -> Array | No
     if np.array_equal(entity_matrix, armature_matrix):
         return np.eye(4)
     matrix = transforms.inverted(armature_matrix) @ entity_matrix
-    return matrix if _has_uniform_scale(matrix) and not transforms.singular(armature_matrix) else None
+    return matrix if _has_uniform_scale(matrix) and not transforms.is_singular(armature_matrix) else None
 
 
 def _has_uniform_scale(matrix: Array) -> bool:
     """Whether the matrix has one positive scale for all axes, and no shear."""
     products = matrix[:3, :3].T @ matrix[:3, :3]
     is_uniform = np.abs(products - products[0, 0] * np.eye(3)).max() < ROUNDING_TOLERANCE * products[0, 0]
-    return bool(is_uniform and not transforms.mirrored(matrix))
+    return bool(is_uniform and not transforms.is_mirrored(matrix))
 
 
 @dataclass(eq=False)

@@ -20,7 +20,7 @@ from ..options import Dgl3ReadOptions
 
 TEXTURE_SLOTS = 8
 # Vertices are stored in Blender's axes, and each entity's rotation includes this rotation.
-TO_Y_UP = axes.from_file_axes("Y", "-Z").T
+TO_Y_UP = axes.rotation_to_blender("Y", "-Z").T
 
 
 def read(source: Source, options: Dgl3ReadOptions) -> Scene:

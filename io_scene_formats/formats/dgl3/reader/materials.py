@@ -15,8 +15,8 @@ from ....model.material import SPHERE_MAP, Image, Material, Role, Texture
 from ....model.messages import Report
 from ....model.types import WHITE, Values, as_color
 from ...files.names import base_name
-from ...images.info import content, probe
-from ...images.paths import solid_image_bytes
+from ...images.info import file_bytes, probe
+from ...images.paths import solid_image_rgba
 from ...parsing.source import Source
 from ..codec import mat
 from ..codec.records import EntityRecord
@@ -76,7 +76,7 @@ class MaterialLoader:
             values = {}
             folders = []
         else:
-            values = mat.decode(source.other(path))
+            values = mat.decode(source.open_other(path))
             folders = [path.parent, *self._folders]
         stem = os.path.splitext(base_name(name))[0]
         return to_material(stem, values, lambda image_name: source.image(image_name, folders), source.report)
@@ -105,7 +105,7 @@ def to_material(name: str, file_values: Values, find_image: Callable[[str], Imag
     for key, field_name in SWITCH_FIELDS.items():
         setattr(material, field_name, bool(values.pop(key, 0)))
     if "diffuseTexture" in images:
-        material.blended = probe(content(images["diffuseTexture"])).alpha
+        material.blended = probe(file_bytes(images["diffuseTexture"])).alpha
     else:
         material.blended = material.opacity < 1
     material.properties = values
@@ -142,7 +142,7 @@ def _set_emission(material: Material, emission_color: list[float]) -> None:
     """
     *color, strength = emission_color
     texture = material.textures.get(Role.EMISSION)
-    solid_color = solid_image_bytes(texture.image) if texture else None
+    solid_color = solid_image_rgba(texture.image) if texture else None
     if solid_color is not None:
         del material.textures[Role.EMISSION]
         drawn_color = solid_color[:3] / 255 * strength

@@ -21,7 +21,7 @@ def to_asset(record: MeshRecord, geometry: GeometryRecord, source: Source, *, wi
         extras["external"] = record.content
     if geometry.skeleton and len(geometry.skeleton.bones):
         extras["skeleton_fps"] = frame_rate(geometry.skeleton.animation)
-        source.spend(BYTES_PER_POSE * _count_unlisted_poses(geometry.skeleton))
+        source.count_expansion(BYTES_PER_POSE * _count_unlisted_poses(geometry.skeleton))
     if geometry.morphs:
         extras["morph_fps"] = frame_rate(geometry.morphs)
     asset = make_asset(record.name, geometry, source.report, with_clips=with_clips)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ....geometry import hierarchy, transforms
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import Runs, Times
+from ....geometry.animation.curve_batches import RowRanges, TimeBatch
 from ....model.animation import Clip
 from ....model.scene import ROOT, Scene, Skin
 from ....model.types import Array
@@ -44,9 +44,9 @@ class FrameSampler:
 
     def __init__(self, scene: Scene, frame_counts: dict[Clip, int], rate: int) -> None:
         self.scene = scene
-        self.clip_runs = Runs(list(frame_counts.values()))
+        self.clip_runs = RowRanges(list(frame_counts.values()))
         self._frame_count = sum(frame_counts.values())
-        self._times = (np.arange(self._frame_count) - self.clip_runs.spread(self.clip_runs.firsts)) / rate
+        self._times = (np.arange(self._frame_count) - self.clip_runs.repeat(self.clip_runs.firsts)) / rate
         self._tracks_by_clip = [{track.node: track for track in clip.nodes} for clip in frame_counts]
 
     def local_matrices(self, index: int) -> Array:
@@ -55,9 +55,9 @@ class FrameSampler:
         clip_has_track = np.array([index in tracks for tracks in self._tracks_by_clip], bool)
         if not clip_has_track.any():
             return matrices
-        channels = curve_batches.of_tracks([tracks[index] for tracks in self._tracks_by_clip if index in tracks])
-        is_animated_frame = self.clip_runs.spread(clip_has_track)
-        times = Times(Runs(self.clip_runs.counts[clip_has_track]), self._times[is_animated_frame])
+        channels = curve_batches.from_tracks([tracks[index] for tracks in self._tracks_by_clip if index in tracks])
+        is_animated_frame = self.clip_runs.repeat(clip_has_track)
+        times = TimeBatch(RowRanges(self.clip_runs.counts[clip_has_track]), self._times[is_animated_frame])
         matrices = matrices.astype(float)
         matrices[is_animated_frame] = curve_batches.matrices_at(channels, times)
         return matrices
@@ -89,9 +89,9 @@ def _candidate_entity_matrices(scene: Scene, skin: Skin, bind_matrix: Array, wor
     skeleton_parent = scene.nodes[hierarchy.top_joint(scene, skin.joints[0], set(skin.joints))].parent
     spaces = [np.eye(4)] if skeleton_parent == ROOT else [world[skeleton_parent], np.eye(4)]
     for space in (*spaces, bind_matrix):
-        if transforms.singular(space):
+        if transforms.is_singular(space):
             continue
-        unsheared = transforms.split_shear(space)[0] if transforms.sheared(space) else space
+        unsheared = transforms.split_shear(space)[0] if transforms.is_sheared(space) else space
         yield transforms.affine(without_shear_or_mirror(unsheared)[:3, :3], bind_matrix[:3, 3])
 
 
@@ -101,14 +101,14 @@ def _one_bone_per_joint(sampler: FrameSampler, skin: Skin, bind_matrix: Array, e
     world_to_entity = transforms.inverted(entity_matrix)
     mesh_to_entity = world_to_entity @ bind_matrix
     heads = transforms.transform_points(mesh_to_entity, transforms.inverted(skin.inverse_binds)[:, :3, 3])
-    bone_to_joint = skin.inverse_binds @ transforms.inverted(mesh_to_entity) @ transforms.translations(heads)
+    bone_to_joint = skin.inverse_binds @ transforms.inverted(mesh_to_entity) @ transforms.translation_matrices(heads)
     is_root = (parents == ROOT)[:, None, None]
     parent_joint_to_bone = np.where(is_root, world_to_entity, transforms.inverted(bone_to_joint)[parents])
     poses = []
     for slot, joint_to_parent in enumerate(_matrices_to_parent_joints(sampler, skin)):
         matrices = parent_joint_to_bone[slot] @ joint_to_parent @ bone_to_joint[slot]
         _zero_tiny_axes(matrices)
-        if transforms.sheared(matrices, tolerance=SHEAR_TOLERANCE).any():
+        if transforms.is_sheared(matrices, tolerance=SHEAR_TOLERANCE).any():
             return None
         poses.append(sampler.to_poses(matrices))
     return Bones(entity_matrix, parents, heads, poses, bone_of_slot=np.arange(len(parents)))
@@ -183,7 +183,7 @@ class _BoneChains:
         bone_of_slot = []
         for joint, inverse_bind, head in zip(skin.joints, inverse_binds, heads, strict=True):
             offset = offsets[joint]
-            matrix = offset.matrix @ inverse_bind @ transforms.translations(head)
+            matrix = offset.matrix @ inverse_bind @ transforms.translation_matrices(head)
             bone_of_slot.append(self.add_bone(offset.bone, head, matrix[None]))
         return Bones(entity_matrix, np.array(self.parents), np.array(self.heads), self.poses, np.array(bone_of_slot))
 
@@ -199,7 +199,7 @@ class _BoneChains:
                 offsets[index] = _BoneOffset(parent.bone, parent.matrix @ node.matrix)
                 continue
             head = head_of_joint.get(index, np.zeros(3))
-            if not transforms.sheared(parent.matrix @ matrices).any():
+            if not transforms.is_sheared(parent.matrix @ matrices).any():
                 bone = self.add_bone(parent.bone, head, parent.matrix @ matrices)
             else:
                 parent = _BoneOffset(self.add_bone(parent.bone, head, parent.matrix[None]), np.eye(4))
@@ -213,7 +213,7 @@ class _BoneChains:
 
         Sheared matrices take two bones, of which the second only rotates. Then the second is returned.
         """
-        sheared_frames = np.flatnonzero(transforms.sheared(matrices))
+        sheared_frames = np.flatnonzero(transforms.is_sheared(matrices))
         factors = [matrices]
         if len(sheared_frames):
             unsheared = matrices.copy()

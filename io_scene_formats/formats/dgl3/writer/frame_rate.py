@@ -7,7 +7,7 @@ import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import CurveBatch, Runs, Times
+from ....geometry.animation.curve_batches import CurveBatch, RowRanges, TimeBatch
 from ....geometry.animation.curves import merged_times
 from ....geometry.mesh import meshes
 from ....geometry.skin_fitting.fitting import TOLERANCE
@@ -74,10 +74,10 @@ class FrameRateChooser:
             times = merged_times([curve.times for curve in clip.curves()])
             times_between_frames = times[~_are_on_frames(times, rate)]
             if len(times_between_frames):
-                queries.append(pose.Query(clip, times_between_frames, joints))
+                queries.append(pose.PoseQuery(clip, times_between_frames, joints))
         for query in queries:
             resampled = replace(query, clip=_resampled(query, rate))
-            exact_worlds, resampled_worlds = pose.worlds_of_queries(self.scene, [query, resampled])
+            exact_worlds, resampled_worlds = pose.sample_queries(self.scene, [query, resampled])
             offsets = (resampled_worlds - exact_worlds)[:, :, :3] @ corners[:, None]
             if transforms.lengths(offsets.swapaxes(2, 3)).max() > self._tolerance:
                 return False
@@ -89,15 +89,15 @@ def _are_on_frames(times: Array, rate: float) -> Array:
     return np.abs(frames - np.rint(frames)) < KEY_TOLERANCE
 
 
-def _resampled(query: pose.Query, rate: int) -> Clip:
+def _resampled(query: pose.PoseQuery, rate: int) -> Clip:
     """The query's clip with keys only on the frames before and after each of the query's times."""
     assert query.clip
     tracks = query.clip.nodes
     frames_before = np.floor(query.times * rate)
     times = np.union1d(frames_before, frames_before + 1) / rate
-    track_times = Times(Runs([len(times)] * len(tracks)), np.tile(times, len(tracks)))
+    track_times = TimeBatch(RowRanges([len(times)] * len(tracks)), np.tile(times, len(tracks)))
     channels = [
-        CurveBatch(track_times.runs, track_times.times, values)
-        for values in curve_batches.sample_tracks(curve_batches.of_tracks(tracks), track_times)
+        CurveBatch(track_times.ranges, track_times.times, values)
+        for values in curve_batches.sample_tracks(curve_batches.from_tracks(tracks), track_times)
     ]
-    return Clip("", nodes=curve_batches.as_tracks([track.node for track in tracks], *channels))
+    return Clip("", nodes=curve_batches.to_tracks([track.node for track in tracks], *channels))

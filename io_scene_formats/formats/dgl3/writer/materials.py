@@ -169,7 +169,7 @@ def _scalar_values(material: Material, images: ImageWriter) -> Values:
         is_pbr_channel = edit == ImageEdit(channel=scalar.pbr_channel)
         if not (pbr_texture and pbr_texture.image is texture.image and is_pbr_channel):
             sized_edit = edit._replace(size=common_size)
-            values[scalar.texture_key] = images.add(texture.image, role, sized_edit, apart="grey")
+            values[scalar.texture_key] = images.add(texture.image, role, sized_edit, variant="grey")
         imported_number = material_extras(material).get(scalar.key)
         if imported_number is not None:
             values[scalar.key] = imported_number

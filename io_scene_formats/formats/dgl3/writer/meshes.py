@@ -88,7 +88,7 @@ class MeshWriter:
     def _add_skinned_mesh(self, index: int, mesh: Mesh) -> tuple[Array, Submeshes]:
         node = self._scene.nodes[index]
         self._report.warn(HAS_SKELETONS, node.name)
-        bind_matrix = pose.bind_placement(node, index, self._world)
+        bind_matrix = pose.mesh_to_world_at_bind(node, index, self._world)
         stored_rate = mesh_extras(mesh).get("skeleton_fps", 0)
         skeleton = self.sampler.sample_skeleton(node, bind_matrix, self._world, stored_rate=stored_rate)
         baked_matrix = None
@@ -107,7 +107,7 @@ class MeshWriter:
         stored_rate = mesh_extras(mesh).get("morph_fps", 0)
         submeshes = {}
         for slot in sorted({part.slot for part in mesh.parts}):
-            slot_mesh = meshes.extracted(mesh, [part for part in mesh.parts if part.slot == slot])
+            slot_mesh = meshes.extract_parts(mesh, [part for part in mesh.parts if part.slot == slot])
             geometry = _geometry_record(slot_mesh, skeleton)
             if index in self._morphing_nodes:
                 geometry.morphs = self.sampler.sample_morphs(index, slot_mesh, stored_rate=stored_rate)

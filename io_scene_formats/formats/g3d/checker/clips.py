@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ....geometry.steps.repair import usable
+from ....geometry.steps.repair import all_in_range
 from ....model.messages import Report
 from ....model.scene import Scene
-from ...checks import not_unit
+from ...checks import count_non_unit_quaternions
 from ..codec.json_value import JsonValue
 from ..codec.keys import Keys
 from ..codec.tracks import SPLIT_LAYOUT_NAMES, read_keys
@@ -61,9 +61,13 @@ def _checked_keys(entries: list[JsonValue], name: str, problems: Report) -> list
     """Check the tracks' values, and return the keys of each channel that has any."""
     all_keys = []
     for track, channels in zip(entries, read_keys(entries, [IDENTITY_TRANSFORM] * len(entries)), strict=True):
-        if not all(usable(keys.values) for keys in channels.values()):
+        if not all(all_in_range(keys.values) for keys in channels.values()):
             problems.warn("Keys hold NaN or infinite values; repair them", name)
-        problems.warn("A rotation is not a unit quaternion; normalise it", name, not_unit(channels["rotation"].values))
+        problems.warn(
+            "A rotation is not a unit quaternion; normalise it",
+            name,
+            count_non_unit_quaternions(channels["rotation"].values),
+        )
         if _mixes_empty_and_full_lists(track):
             problems.fail("A track has an empty key list beside a full one, which crashes; leave it out", name)
         all_keys += [keys for keys in channels.values() if len(keys.times)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.mesh import meshes
-from ....geometry.steps.repair import usable
+from ....geometry.steps.repair import all_in_range
 from ....model.mesh import TRIANGLES
 from ....model.messages import Report
 from ....model.scene import Node, Scene
@@ -33,7 +33,7 @@ def check_mesh(mesh: JsonValue, problems: Report) -> None:
     if len(vertex_buffer.positions) > MAX_VERTICES:
         problems.warn(f"A mesh has over {MAX_VERTICES} vertices; split it", name)
     arrays = (vertex_buffer.positions, vertex_buffer.normals, vertex_buffer.weights, *vertex_buffer.uvs)
-    if not all(usable(values) for values in arrays if values is not None):
+    if not all(all_in_range(values) for values in arrays if values is not None):
         problems.warn("Vertices hold NaN or infinite values; repair the mesh", name)
     for part, part_id in zip(parts, part_ids, strict=True):
         if part.get("type").string() not in PRIMITIVE_TYPES:
@@ -71,7 +71,7 @@ def check_faces(scene: Scene, problems: Report) -> None:
     for index, node in enumerate(scene.nodes):
         if node.mesh is None or not len(node.mesh.triangles):
             continue
-        mirrored = bool(transforms.mirrored(pose.placement(node, index, world)))
+        mirrored = bool(transforms.is_mirrored(pose.mesh_to_world(node, index, world)))
         combination = (node.mesh, mirrored, *node.materials)
         if combination not in seen:
             seen.add(combination)
@@ -84,7 +84,7 @@ def _check_node_faces(node: Node, problems: Report, *, mirrored: bool) -> None:
     # If the normals agree with the winding, the file's writer did not reverse the triangles for the mirror.
     if mirrored and not meshes.normals_oppose_winding(mesh) and not has_both_windings(mesh):
         problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
-    for part in (meshes.rewound(mesh) if mirrored else mesh).parts:
+    for part in (meshes.with_reversed_winding(mesh) if mirrored else mesh).parts:
         material = node.material(part.slot)
         is_blended = material is not None and material.blended
         if is_blended and part.kind == TRIANGLES and hides_later_faces(mesh.positions, part.indices):

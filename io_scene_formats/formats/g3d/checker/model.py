@@ -6,9 +6,9 @@ The rules read the file's JSON values, and not the scene, wherever the reader is
 from collections import Counter
 from dataclasses import replace
 
-from ....geometry.steps.repair import usable
+from ....geometry.steps.repair import all_in_range
 from ....model.messages import Report
-from ...checks import not_unit
+from ...checks import count_non_unit_quaternions
 from ...parsing.source import Source
 from ...parsing.text import has_bom_or_wide_characters
 from ..codec.document import Document, parse_document
@@ -86,10 +86,14 @@ def _check_node(
     if any(node.has(key) and not node.get(key).present for key in DEFAULT_TRANSFORM):
         problems.fail("A node's transform is null; leave the member out", name)
     transform = {key: node.get(key).vector(default) for key, default in DEFAULT_TRANSFORM.items() if node.has(key)}
-    if not all(usable(values) for values in transform.values()):
+    if not all(all_in_range(values) for values in transform.values()):
         problems.warn("A node's transform holds NaN or infinite values; repair it", name)
     elif "rotation" in transform and transform["rotation"].any():
-        problems.warn("A rotation is not a unit quaternion; normalise it", name, not_unit(transform["rotation"][None]))
+        problems.warn(
+            "A rotation is not a unit quaternion; normalise it",
+            name,
+            count_non_unit_quaternions(transform["rotation"][None]),
+        )
 
     for part in node.get("parts").items():
         mesh_part = contents.mesh_parts[part.get("meshpartid").string()]

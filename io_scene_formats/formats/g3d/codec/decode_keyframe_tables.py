@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ....geometry.animation.curve_batches import Runs
+from ....geometry.animation.curve_batches import RowRanges
 from ....model.types import Array, Values
 from .keys import CHANNEL_SIZES, Keys
 
@@ -56,11 +56,11 @@ def keys_in_tables(tables: list[KeyframeTable]) -> list[dict[str, Keys]]:
     """For each table, the keys of each channel."""
     keyframes_by_table = [table.keyframes() for table in tables]
     keytimes, channels = _decode([keyframe for keyframes in keyframes_by_table for keyframe in keyframes])
-    table_bounds = Runs(list(map(len, keyframes_by_table))).bounds
+    table_bounds = RowRanges(list(map(len, keyframes_by_table))).bounds
     keys_by_table: list[dict[str, Keys]] = [{} for _ in tables]
     for name, (rows, values) in channels.items():
-        runs = Runs(np.diff(rows.searchsorted(table_bounds)))
-        all_keys = map(Keys, runs.split(keytimes[rows]), runs.split(values))
+        ranges = RowRanges(np.diff(rows.searchsorted(table_bounds)))
+        all_keys = map(Keys, ranges.split(keytimes[rows]), ranges.split(values))
         for keys_by_channel, keys in zip(keys_by_table, all_keys, strict=True):
             keys_by_channel[name] = keys
     return keys_by_table

@@ -152,7 +152,7 @@ class UbjsonParser(ByteReader):
             if isinstance(values, list) and item_marker in self.number_codes:
                 return self.array(self.number_codes[item_marker], count)
         self.stack.append(_OpenContainer(values, count, item_marker))
-        self.source.limit("max_nesting", len(self.stack), "the nesting of brackets", f"byte {self.offset}")
+        self.source.check_limit("max_nesting", len(self.stack), "the nesting of brackets", f"byte {self.offset}")
         return values
 
     def check_count(self, count: int, item_marker: str | None) -> None:
@@ -160,7 +160,7 @@ class UbjsonParser(ByteReader):
         if are_constants and count > MAX_CONSTANTS:
             raise self.error(f"a container of over {MAX_CONSTANTS} constants is past the limit")
         item_size = 0 if are_constants else 1
-        self.plausible(count, "values", least_size=item_size, offset=self.offset)
+        self.checked_count(count, "values", least_size=item_size, offset=self.offset)
 
     def marker(self) -> str:
         if not self.left:

@@ -49,7 +49,7 @@ class LenientJsonParser:
                 container.append(value)
             if just_opened:
                 stack.append(value)
-                self.source.limit("max_nesting", len(stack), "the nesting of brackets")
+                self.source.check_limit("max_nesting", len(stack), "the nesting of brackets")
         self.skip_space()
         if self.offset < len(self.text):
             raise self.error("the end of the text")

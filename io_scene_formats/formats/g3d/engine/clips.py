@@ -48,7 +48,7 @@ def ineffective_tracks(scene: Scene) -> list[tuple[Clip, NodeTrack]]:
     skinned &= hierarchy.animated_nodes(scene)
     if not skinned:
         return []
-    skinned -= hierarchy.depended_on(scene)
+    skinned -= hierarchy.parents_and_joints(scene)
     return [
         (clip, track)
         for clip in scene.clips

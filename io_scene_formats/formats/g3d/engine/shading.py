@@ -8,7 +8,7 @@ This works on plain floats, a channel at a time, since numpy is slow on three nu
 
 from collections.abc import Sequence
 
-from ....geometry.colors import GAMMA, LINE_END, LINE_SLOPE
+from ....geometry.colors import GAMMA, LINEAR_LIMIT, LINEAR_SLOPE
 from ....model.material import Material, Role
 from ....model.types import BLACK, WHITE, Color, as_color
 from .materials import to_shininess
@@ -24,11 +24,11 @@ WIDE_HIGHLIGHT_SPECULAR = 0.25
 
 
 def channel_to_srgb(value: float) -> float:
-    return value * LINE_SLOPE if value <= LINE_END / LINE_SLOPE else 1.055 * (value ** (1 / GAMMA) - 1) + 1
+    return value * LINEAR_SLOPE if value <= LINEAR_LIMIT / LINEAR_SLOPE else 1.055 * (value ** (1 / GAMMA) - 1) + 1
 
 
 def channel_to_linear(value: float) -> float:
-    return value / LINE_SLOPE if value <= LINE_END else ((min(value, MAX_SRGB) + 0.055) / 1.055) ** GAMMA
+    return value / LINEAR_SLOPE if value <= LINEAR_LIMIT else ((min(value, MAX_SRGB) + 0.055) / 1.055) ** GAMMA
 
 
 def diffuse_color(material: Material) -> list[float]:

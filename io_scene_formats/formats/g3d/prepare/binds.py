@@ -8,21 +8,21 @@ from ....model.types import Array
 
 def is_unstorable(inverse_binds: Array) -> Array:
     """For each bind, whether it is singular or sheared."""
-    return transforms.singular(inverse_binds) | transforms.sheared(transforms.inverted(inverse_binds))
+    return transforms.is_singular(inverse_binds) | transforms.is_sheared(transforms.inverted(inverse_binds))
 
 
 def apply_scale_of_sheared_skins(scene: Scene) -> None:
     """Non-uniform scale on a skinned node shears all its binds. Applying it to the vertices usually removes that."""
     world = hierarchy.world_matrices(scene)
-    depended_on = hierarchy.depended_on(scene)
+    depended_on = hierarchy.parents_and_joints(scene)
     for index, node in enumerate(scene.nodes):
         if not (node.skin and node.mesh and is_unstorable(node.skin.inverse_binds).any()):
             continue
-        placement = pose.bind_placement(node, index, world)
+        placement = pose.mesh_to_world_at_bind(node, index, world)
         position, rotation, _ = transforms.decompose(placement)
         unscaled_placement = transforms.compose(position, rotation, (1, 1, 1))
         scaling = transforms.inverted(unscaled_placement) @ placement
-        if transforms.singular(scaling):
+        if transforms.is_singular(scaling):
             continue
         inverse_scaling = transforms.inverted(scaling)
         node.mesh = meshes.transformed(node.mesh, scaling)

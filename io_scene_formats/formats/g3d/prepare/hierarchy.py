@@ -27,7 +27,7 @@ def restore_hierarchy(scene: Scene) -> MergedNodes:
     places = _file_places(scene)
     if not places:
         return {}
-    fixed = hierarchy.animated_nodes(scene) | hierarchy.depended_on(scene)
+    fixed = hierarchy.animated_nodes(scene) | hierarchy.parents_and_joints(scene)
     movable = {
         index: place
         for index, place in places.items()
@@ -48,7 +48,7 @@ def restore_hierarchy(scene: Scene) -> MergedNodes:
         if len(candidates) != 1:
             continue
         parent = candidates[0]
-        if node.skin and parent != node.parent and not transforms.singular(world[parent]):
+        if node.skin and parent != node.parent and not transforms.is_singular(world[parent]):
             _reparent_skin(node, parent, transforms.inverted(world[parent]) @ world[index])
         is_below_owner = has_owner and node.parent == parent and node.name == place.id
         if is_below_owner and (node.skin or _is_identity(node)):

@@ -55,7 +55,7 @@ def remove_unused_vertex_colors(scene: Scene, report: Report) -> None:
             report.note("Vertex colours that the material does not show were left out", mesh.name)
         if not any(used_by_part):
             return replace(mesh, colors=None)
-        separated, vertex_counts = meshes.parts_apart(mesh, mesh.parts)
+        separated, vertex_counts = meshes.separate_parts(mesh, mesh.parts)
         assert separated.colors is not None
         is_used = np.repeat(used_by_part, vertex_counts)[:, None]
         return replace(separated, colors=np.where(is_used, separated.colors, np.float32(1)))

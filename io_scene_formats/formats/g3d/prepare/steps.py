@@ -1,6 +1,6 @@
 """The steps that make a scene one that libGDX loads and draws as Blender does, in order."""
 
-from ....geometry.steps.mirrors import rewind_mirrored
+from ....geometry.steps.mirrors import reverse_mirrored_winding
 from ....geometry.steps.nodes import remove_shear
 from ....geometry.steps.skins import bind_loose_vertices, limit_skins, separate_binds
 from ....model.messages import Report
@@ -40,6 +40,6 @@ def prepare(scene: Scene, options: G3dWriteOptions, report: Report) -> MergedNod
     merged_nodes = restore_hierarchy(scene)
     apply_scale_of_sheared_skins(scene)
     separate_binds(scene, is_unstorable)
-    remove_shear(scene, only=set(range(len(scene.nodes))).difference(merged_nodes))
-    rewind_mirrored(scene)
+    remove_shear(scene, indices=set(range(len(scene.nodes))).difference(merged_nodes))
+    reverse_mirrored_winding(scene)
     return merged_nodes

@@ -6,8 +6,8 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import Runs
-from ....geometry.steps.repair import usable
+from ....geometry.animation.curve_batches import RowRanges
+from ....geometry.steps.repair import all_in_range
 from ....model.animation import Clip, Curve, NodeTrack
 from ....model.material import Material
 from ....model.types import Array
@@ -73,9 +73,9 @@ def _read_tracks(entries: list[JsonValue], nodes: list[int], default_pose: Trans
     defaults = [default_pose.row(node) for node in nodes]
     all_keys = read_keys(entries, defaults)
     all_keytimes = np.concatenate([(), *(keys.times for channels in all_keys for keys in channels.values())])
-    if not usable(all_keytimes):
+    if not all_in_range(all_keytimes):
         for entry, channels in zip(entries, all_keys, strict=True):
-            if not all(usable(keys.times) for keys in channels.values()):
+            if not all(all_in_range(keys.times) for keys in channels.values()):
                 raise entry.error("a keytime is not a finite number")
     curves_by_channel = []
     for column, channel in enumerate(CHANNEL_SIZES):
@@ -93,18 +93,18 @@ def _curves(all_keys: list[Keys], default_values: list[Array], channel: str) -> 
         keys if len(keys.times) else Keys(start, default[None])
         for keys, default in zip(all_keys, default_values, strict=True)
     ]
-    runs = Runs([len(keys.times) for keys in all_keys])
+    ranges = RowRanges([len(keys.times) for keys in all_keys])
     keytimes = np.concatenate([(), *(keys.times for keys in all_keys)])
     values = np.concatenate([np.empty((0, CHANNEL_SIZES[channel])), *(keys.values for keys in all_keys)])
-    batch = curve_batches.from_keys(runs, keytimes / MILLISECONDS_PER_SECOND, values)
-    with_repeated_times = np.flatnonzero(batch.runs.counts < runs.counts)
+    batch = curve_batches.from_keys(ranges, keytimes / MILLISECONDS_PER_SECOND, values)
+    with_repeated_times = np.flatnonzero(batch.ranges.counts < ranges.counts)
     if len(with_repeated_times):
         for run in with_repeated_times:
-            keytimes[runs.bounds[run] : runs.bounds[run + 1]] = _keytimes_with_jumps_spread(all_keys[run])
-        batch = curve_batches.from_keys(runs, keytimes / MILLISECONDS_PER_SECOND, values)
+            keytimes[ranges.bounds[run] : ranges.bounds[run + 1]] = _keytimes_with_jumps_spread(all_keys[run])
+        batch = curve_batches.from_keys(ranges, keytimes / MILLISECONDS_PER_SECOND, values)
     if channel == "rotation":
         rotations = transforms.unit_quaternions(batch.values)
-        batch = replace(batch, values=curve_batches.aligned(rotations, batch.runs))
+        batch = replace(batch, values=curve_batches.with_continuous_signs(rotations, batch.ranges))
     return batch.curves()
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....model.types import Array, Values
-from ...parsing.numbers import shortest
+from ...parsing.numbers import shortest_float
 from ..codec import enums
 from ..codec.json_value import JsonValue
 from ..engine.materials import COLORS, DEFAULT_BLEND, TEXTURE_TYPES
@@ -48,8 +48,8 @@ def read_settings(entry: JsonValue) -> Values:
     if depth.present:
         settings["depthStencil"] = {
             "function": depth.get("function").enum(enums.DEPTH_FUNCTIONS, default="LEQUAL"),
-            "near": shortest(depth.get("near").number(default=0)),
-            "far": shortest(depth.get("far").number(default=1)),
+            "near": shortest_float(depth.get("near").number(default=0)),
+            "far": shortest_float(depth.get("far").number(default=1)),
             "write": depth.get("write").boolean(default=True),
         }
 

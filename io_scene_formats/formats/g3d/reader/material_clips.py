@@ -4,7 +4,7 @@ import numpy as np
 
 from ....geometry.animation import curves
 from ....geometry.colors import to_linear
-from ....geometry.steps.repair import LARGEST
+from ....geometry.steps.repair import MAX_MAGNITUDE
 from ....model.animation import PROPERTY, Clip, Curve, MaterialTrack
 from ....model.material import Material
 from ....model.types import Values
@@ -32,7 +32,7 @@ def add_material_tracks(clip: Clip, entry: JsonValue, materials: dict[str, Mater
     unplayed_keys = []
     for key in keys:
         keytime = key.get("keytime").number()
-        if not abs(keytime) < LARGEST:  # written so that NaN fails too
+        if not abs(keytime) < MAX_MAGNITUDE:  # written so that NaN fails too
             raise key.error("keytime is not a finite number")
         seconds = keytime / MILLISECONDS_PER_SECOND
         channel_values, other_attributes = _read_key(key, material)

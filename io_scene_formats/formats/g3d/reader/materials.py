@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....geometry.steps.repair import LARGEST
+from ....geometry.steps.repair import MAX_MAGNITUDE
 from ....model.material import Material, Role
 from ....model.types import BLACK, WHITE, Array, Color, Numbers, as_color
-from ...parsing.numbers import shortest
+from ...parsing.numbers import shortest_float
 from .. import extras
 from ..codec.json_value import Json, JsonValue
 from ..engine import shading
@@ -65,7 +65,7 @@ def _read_material(
     _read_lighting(material, entry, colors)
     for kind in ("ambient", "reflection"):
         if kind in colors:
-            material.properties[f"{kind}Color"] = [shortest(value) for value in colors[kind][:3]]
+            material.properties[f"{kind}Color"] = [shortest_float(value) for value in colors[kind][:3]]
 
     if entry.get("blended").present:
         _read_draft_blending(material, entry.get("blended"), alphas.get("diffuse", 1.0))
@@ -121,7 +121,7 @@ def _read_lighting(material: Material, entry: JsonValue, colors: dict[str, Array
         shading.set_diffuse_color(material, diffuse)
         shading.set_specular_color(material, specular)
 
-    if not material.unlit and all(abs(number) < LARGEST for number in (*diffuse, *specular, shininess)):
+    if not material.unlit and all(abs(number) < MAX_MAGNITUDE for number in (*diffuse, *specular, shininess)):
         values: dict[extras.LightingName, Json] = {"diffuse": list(diffuse), "specular": list(specular)}
         if shininess > 0:
             values["shininess"] = shininess

@@ -82,6 +82,8 @@ def _whole_pairs(values: Array) -> Array:
 
 def extract_mesh(mesh_part: MeshPart, source: Source, *, slot: int = 0) -> Mesh:
     """A mesh of this one part and the vertices that it uses. It counts towards the limit on the unpacked size."""
-    mesh = meshes.extracted(mesh_part.vertex_buffer, [Part(mesh_part.indices, slot)])
-    source.spend(2 * meshes.byte_size(mesh))  # twice, since it is then copied into a joined mesh, or into the extras
+    mesh = meshes.extract_parts(mesh_part.vertex_buffer, [Part(mesh_part.indices, slot)])
+    source.count_expansion(
+        2 * meshes.byte_size(mesh)
+    )  # twice, since it is then copied into a joined mesh, or into the extras
     return mesh

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....geometry import transforms
 from ....geometry.mesh import meshes
-from ....geometry.mesh.joint_palettes import tidy_weights
+from ....geometry.mesh.joint_palettes import normalize_weights
 from ....model.material import Material
 from ....model.mesh import TRIANGLES, Mesh
 from ....model.messages import shortened
@@ -122,7 +122,7 @@ class NodePartReader:
             assert piece.joints is not None and piece.weights is not None
             binds = self._read_bones(part)
             skin_slots = np.array([skin.slot(joint, bind) for joint, bind in binds.items()], np.int32)
-            bone_indices, piece.weights = tidy_weights(piece.joints, piece.weights, len(binds))
+            bone_indices, piece.weights = normalize_weights(piece.joints, piece.weights, len(binds))
             piece.joints = skin_slots[bone_indices]
 
             heaviest_weights = piece.weights[:, 0]
@@ -182,7 +182,7 @@ class NodePartReader:
         bones = part.entry.get("bones").items()
         matrices = read_transforms(bones, strict=False).matrices()
         binds = {}
-        for bone, matrix, is_singular in zip(bones, matrices, transforms.singular(matrices), strict=True):
+        for bone, matrix, is_singular in zip(bones, matrices, transforms.is_singular(matrices), strict=True):
             node_id = bone.require("node").string()
             if node_id not in self.nodes.index_by_id:
                 raise bone.error(f'there is no node "{shortened(node_id)}"')

@@ -50,7 +50,7 @@ def _add_hierarchy(scene: Scene, root: JsonValue) -> list[JsonValue]:
             if entry.has("children"):
                 child_lists.append((entry.get("children"), index))
         stack.extend(reversed(child_lists))
-        root.source.limit("max_instances", len(entries), "the number of nodes")
+        root.source.check_limit("max_instances", len(entries), "the number of nodes")
     return entries
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....geometry.steps.mirrors import restore_mirrored
+from ....geometry.steps.mirrors import restore_mirrored_winding
 from ....geometry.steps.remap import replace_meshes
 from ....model.material import Material
 from ....model.mesh import TRIANGLES, Mesh, Part
@@ -45,7 +45,7 @@ def read(source: Source, options: G3dReadOptions) -> Scene:
     contents = read_contents(parse_document(source), options)
     scene = contents.scene
     replace_meshes(turned_inside_out(scene), _with_one_winding)
-    restore_mirrored(scene)
+    restore_mirrored_winding(scene)
     remember_hierarchy(scene)
     if contents.unused_parts:
         _keep_unused_parts(scene, contents.unused_parts, source)
@@ -55,7 +55,7 @@ def read(source: Source, options: G3dReadOptions) -> Scene:
 def read_contents(document: Document, options: G3dReadOptions) -> FileContents:
     """Read the four lists, each after the lists that it refers to."""
     root = document.root
-    root.source.spend(-FREE_EXPANSION * len(root.source.data))  # a negative size is credit
+    root.source.count_expansion(-FREE_EXPANSION * len(root.source.data))  # a negative size is credit
     scene = _empty_scene(document)
 
     materials = read_materials(root, options)

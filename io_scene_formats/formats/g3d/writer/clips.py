@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....geometry.animation import curve_batches
-from ....geometry.animation.curve_batches import CurveBatch, Runs, Times
-from ....geometry.animation.curves import SAME_TIME
+from ....geometry.animation.curve_batches import SAME_TIME, CurveBatch, RowRanges, TimeBatch
 from ....geometry.names import unique_names
 from ....model.animation import Clip
 from ....model.material import Material
@@ -64,10 +63,10 @@ def _node_keyframes(
     track_counts = [len(clip.nodes) for clip in clips]
     durations = np.repeat([float(clip.duration) for clip in clips], track_counts)
     channels = {}
-    for channel, keys in zip(CHANNEL_SIZES, curve_batches.of_tracks(tracks), strict=True):
+    for channel, keys in zip(CHANNEL_SIZES, curve_batches.from_tracks(tracks), strict=True):
         is_rotation = channel == "rotation"
         times = _rotation_times(keys, clips, node_ids) if is_rotation else keys
-        spans_clip = keys.runs.counts > 1
+        spans_clip = keys.ranges.counts > 1
         if channel == "translation":
             spans_clip |= _needs_end_key(clips)
         default_values = np.array([default_pose[track.node][channel] for track in tracks])
@@ -95,41 +94,41 @@ def _needs_end_key(clips: list[Clip]) -> Array:
     return np.array(needs_key)
 
 
-def _rotation_times(rotations: CurveBatch, clips: list[Clip], node_ids: dict[int, str]) -> Times:
+def _rotation_times(rotations: CurveBatch, clips: list[Clip], node_ids: dict[int, str]) -> TimeBatch:
     """The times of the keys, with more keys in each wide rotation step. An unedited import gets no more."""
     is_unedited = extras.has_unedited_wide_rotations(rotations, clips, node_ids)
     max_steps = np.where(is_unedited, np.inf, MAX_ROTATION_STEP)
-    return curve_batches.subdivided(rotations, widest=rotations.runs.spread(max_steps))
+    return curve_batches.subdivided_times(rotations, max_angle=rotations.ranges.repeat(max_steps))
 
 
 def _starts_at_default(keys: CurveBatch, default_values: Array, *, rotation: bool) -> Array:
-    starts = keys.values[keys.runs.firsts]
+    starts = keys.values[keys.ranges.firsts]
     distances = np.abs(starts - default_values).max(axis=1)
     if rotation:  # a quaternion and its negative are the same rotation
         distances = np.minimum(distances, np.abs(starts + default_values).max(axis=1))
     return distances <= DEFAULT_POSE_TOLERANCE * np.abs(default_values).max(axis=1)
 
 
-def _with_end_times(times: Times, ends: Array) -> Times:
+def _with_end_times(times: TimeBatch, ends: Array) -> TimeBatch:
     """libGDX extrapolates outside a channel's keys, so give each run a key at 0 and at its end, and none outside."""
-    is_inside = (times.times > SAME_TIME) & (times.times < times.runs.spread(ends) - SAME_TIME)
+    is_inside = (times.times > SAME_TIME) & (times.times < times.ranges.repeat(ends) - SAME_TIME)
     all_runs = np.arange(len(ends))
-    owners = [all_runs, times.runs.owners[is_inside], all_runs[ends > 0]]
+    owners = [all_runs, times.ranges.range_of_row[is_inside], all_runs[ends > 0]]
     return curve_batches.sorted_times(owners, [np.zeros(len(ends)), times.times[is_inside], ends[ends > 0]])
 
 
 def _channel_keys(
-    keys: CurveBatch, times: Times, durations: Array, is_written: Array, *, rotation: bool
+    keys: CurveBatch, times: TimeBatch, durations: Array, is_written: Array, *, rotation: bool
 ) -> _ChannelKeys:
-    is_inside = times.times < times.runs.spread(durations)
-    keytimes = np.where(is_inside, to_keytimes(times.times), times.runs.spread(_end_keytimes(durations)))
-    is_distinct = Times(times.runs, keytimes).gaps() > 0  # rounding can make two times one
-    times = times.only(is_distinct)
+    is_inside = times.times < times.ranges.repeat(durations)
+    keytimes = np.where(is_inside, to_keytimes(times.times), times.ranges.repeat(_end_keytimes(durations)))
+    is_distinct = TimeBatch(times.ranges, keytimes).gaps() > 0  # rounding can make two times one
+    times = times.select(is_distinct)
     values = curve_batches.sample(keys, times, rotation=rotation)
     if rotation:
-        values = curve_batches.aligned(values, times.runs)
-    rows = times.runs.spread(is_written)
-    return _ChannelKeys(times.runs.owners[rows], keytimes[is_distinct][rows], values[rows])
+        values = curve_batches.with_continuous_signs(values, times.ranges)
+    rows = times.ranges.repeat(is_written)
+    return _ChannelKeys(times.ranges.range_of_row[rows], keytimes[is_distinct][rows], values[rows])
 
 
 def _end_keytimes(durations: Array) -> Array:
@@ -147,5 +146,5 @@ def _combine_channels(channels: dict[str, _ChannelKeys], *, track_count: int) ->
     encoder = KeyframeEncoder(keytimes=order.imag)
     for channel, keys in channels.items():
         encoder.add_channel(channel, order.searchsorted(key_orders[channel]), keys.values)
-    bounds = Runs(np.bincount(order.real.astype(np.intp), minlength=track_count)).bounds.tolist()
+    bounds = RowRanges(np.bincount(order.real.astype(np.intp), minlength=track_count)).bounds.tolist()
     return [KeyframeRows(encoder, bounds[track], bounds[track + 1]) for track in range(track_count)]

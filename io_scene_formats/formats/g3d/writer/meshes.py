@@ -123,7 +123,7 @@ class MeshWriter:
         if not parts_by_id:
             return
         if len(parts_by_id) < len(piece.parts):
-            piece = meshes.extracted(piece, list(parts_by_id.values()))
+            piece = meshes.extract_parts(piece, list(parts_by_id.values()))
             vertex_buffer = write_vertex_buffer(piece, self.options)
         entry: Values = {} if self.options.is_draft else {"id": piece.name}
         entry |= vertex_buffer

@@ -60,7 +60,7 @@ def refuse_too_many_shapes(source: Source) -> None:
         return
     type_counts = Counter(match[1] for match in NODE_TYPE.finditer(data))
     shape_counts = [count for name, count in type_counts.items() if types[name.decode(errors="replace")].kind in SHAPES]
-    source.limit("max_instances", sum(shape_counts), SHAPE_COUNT)
+    source.check_limit("max_instances", sum(shape_counts), SHAPE_COUNT)
 
 
 class _Parser:
@@ -130,7 +130,7 @@ class _Parser:
             self.value_tag = tag
             self.expat.CharacterDataHandler = self.value_text.append
         elif depth > GRAPH_DEPTH:
-            self.source.limit("max_nesting", depth, "the nesting of elements", self.place)
+            self.source.check_limit("max_nesting", depth, "the nesting of elements", self.place)
             self.note_invalid(f"<{tag}>")
         elif tag != "graph":
             cause = f"this is not an XEG file: it starts with <{shortened(tag)}>, not <graph>"

@@ -127,7 +127,7 @@ def count_paths(graph: Graph, children: Children, top_ids: list[int], source: So
             visits += paths_here
         if visits > most_visits:
             counted = "the number of instances that shared nodes expand to"
-            source.limit("max_instances", visits, counted, f"node {node_id}")
+            source.check_limit("max_instances", visits, counted, f"node {node_id}")
     return path_counts
 
 

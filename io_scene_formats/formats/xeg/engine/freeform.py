@@ -121,7 +121,7 @@ def _spline(values: NodeValues, points: Array, degree: int, segments: int) -> Ar
     steps = 1 if is_polyline else _steps_in_span(spans, segments)
     parameters = np.linspace(0, spans, spans * steps + 1)
     working_bytes = 8 * len(parameters) * (degree + 1) * points[0].size
-    values.source.limit_size(working_bytes, values.place)
+    values.source.check_size(working_bytes, values.place)
     # Blending takes several times that memory, so it is done in batches.
     batches = np.array_split(parameters, min(working_bytes // BATCH_BYTES + 1, len(parameters)))
     return np.concatenate([_de_boor(points, degree, batch) for batch in batches])
@@ -173,7 +173,7 @@ def _grid_mesh(name: str, points: Array) -> Mesh:
     positions = points.reshape(-1, 3).astype(np.float32)
     distinct, new_index = unique_rows([positions])
     triangles = new_index[grid(rows, columns)]
-    has_three_corners = meshes.distinct_corners(triangles[..., None])
+    has_three_corners = meshes.has_distinct_corners(triangles[..., None])
     mesh = surface(name, positions[distinct], triangles[has_three_corners])
 
     u, v = np.meshgrid(np.linspace(0, 1, columns), np.linspace(0, 1, rows))

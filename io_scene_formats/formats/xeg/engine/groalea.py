@@ -96,7 +96,7 @@ def _near(first: Array, second: Array) -> Array:
 
 def same_scale(matrix: Array, other: Array) -> Array:
     """Whether the matrices differ only by a rotation and a translation."""
-    same_handedness = transforms.mirrored(matrix) == transforms.mirrored(other)
+    same_handedness = transforms.is_mirrored(matrix) == transforms.is_mirrored(other)
     return _near(_gram_matrices(matrix), _gram_matrices(other)) & same_handedness
 
 

@@ -40,7 +40,7 @@ class MemoryBudget:
         if not self.allows(size):
             excess = math.ceil((self._excess + size) / MEGABYTE)
             counted = f"with {what} the plant needs at least {excess} MB more than its file accounts for, which"
-            self._source.limit("max_inflated_mb", excess, counted)
+            self._source.check_limit("max_inflated_mb", excess, counted)
         self._excess += size
 
 

@@ -72,13 +72,13 @@ class Plant:
         if path_counts:
             shape_ids = (node.id for node in nodes.values() if types[node.type].kind in SHAPES)
             shape_count = sum(path_counts.get(node_id, 0) for node_id in shape_ids)
-            self.source.limit("max_instances", shape_count, SHAPE_COUNT)
+            self.source.check_limit("max_instances", shape_count, SHAPE_COUNT)
             visits = sum(path_counts.values())
             size = memory_limits.SHAPE * shape_count + memory_limits.VISIT * visits
             self.budget.spend(size, f"the {visits} instances that shared nodes expand to")
         elif len(nodes) > self.source.options.max_instances:
             shape_count = sum(types[node.type].kind in SHAPES for node in nodes.values())
-            self.source.limit("max_instances", shape_count, SHAPE_COUNT)
+            self.source.check_limit("max_instances", shape_count, SHAPE_COUNT)
 
     def redrawn(self) -> "Plant":
         """A new Plant for this graph, after the graph has been changed."""
@@ -88,7 +88,7 @@ class Plant:
         """Count generated geometry, and refuse the file if the total is past the limit."""
         self._geometry_bytes += byte_count
         instances = self._geometry_bytes / BYTES_FOR_EACH_INSTANCE
-        self.source.limit("max_instances", instances, "the geometry, counted in small shapes,")
+        self.source.check_limit("max_instances", instances, "the geometry, counted in small shapes,")
 
     def base_mesh(self, base: BaseShape) -> Mesh:
         """The mesh of unit size, with one part for each kind of primitive that it has."""

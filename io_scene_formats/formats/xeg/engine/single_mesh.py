@@ -8,7 +8,7 @@ import numpy as np
 from ....geometry import transforms
 from ....geometry.arrays import group_by
 from ....geometry.mesh import meshes
-from ....geometry.mesh.edges import EdgedMesh, edges_of_copies
+from ....geometry.mesh.edges import MeshWithEdges, edges_of_copies
 from ....model.mesh import TRIANGLES, Mesh, Part
 from ....model.types import Array
 from . import memory_limits
@@ -29,7 +29,7 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str, *, with_edges: boo
     matrices = plant.instance_matrices[plant.visible]
     tapers = np.array([shape.taper for shape in shapes])
     slots = np.zeros(len(shapes), int) if colors.uses_vertex_colors else colors.indices
-    mirrored = transforms.mirrored(matrices)
+    mirrored = transforms.is_mirrored(matrices)
 
     pieces = [Mesh(name, np.empty((0, 3), np.float32), smooth=True, connected=True)]
     piece_rows = [np.empty(0, np.int32)]
@@ -47,13 +47,13 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str, *, with_edges: boo
         shape_colors = colors.linear.astype(np.float32)[colors.indices]
         mesh.colors = shape_colors.take(shape_rows, axis=0)
     if with_edges and all(_has_only_proper_triangles(template) for template, _ in batches):
-        mesh = EdgedMesh(**vars(mesh), edges=edges_of_copies(batches))
+        mesh = MeshWithEdges(**vars(mesh), edges=edges_of_copies(batches))
     return mesh, shape_rows
 
 
 def _has_only_proper_triangles(mesh: Mesh) -> bool:
     has_only_triangles = all(part.kind == TRIANGLES for part in mesh.parts)
-    return has_only_triangles and bool(meshes.distinct_corners(mesh.triangles[..., None]).all())
+    return has_only_triangles and bool(meshes.has_distinct_corners(mesh.triangles[..., None]).all())
 
 
 def merged_size(plant: Plant, *, attribute_count: int) -> MergedSize:
@@ -73,7 +73,7 @@ def template_of(plant: Plant, base: BaseShape, *, mirrored: bool) -> Mesh:
     if not template.smooth and template.normals is None:
         # The single mesh is smooth, so a flat mesh has to be split at its sharp edges.
         template = replace(meshes.with_normals(template), normals=None)
-    return meshes.rewound(template) if mirrored else template
+    return meshes.with_reversed_winding(template) if mirrored else template
 
 
 def _batch_numbers(shapes: list[Shape], slots: Array, mirrored: Array) -> Array:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ....model.messages import Report
 from ....model.types import Values
-from ...options import INT_MOST
+from ...options import INT_MAX
 from ...parsing import deflate
 from ...parsing.source import Source
 from ..codec.decode import parse
@@ -21,7 +21,7 @@ from .stored_types import PlantExtras, StoredOptions
 NOTES_TYPE = "PlantNotes"
 MOST_BYTES_AS_TEXT = 2**21
 # A stored plant has passed the limits of the release that imported it, which may have counted differently.
-LIFTED_LIMITS: Values = {"max_instances": INT_MOST, "max_inflated_mb": INT_MOST}
+LIFTED_LIMITS: Values = {"max_instances": INT_MAX, "max_inflated_mb": INT_MAX}
 
 
 def store_plant(plant: Plant, mode: str) -> PlantExtras:

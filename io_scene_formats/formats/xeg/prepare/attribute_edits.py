@@ -6,7 +6,7 @@ import numpy as np
 
 from ....model.messages import Report
 from ....model.types import Array, Values
-from ...parsing.numbers import shortest
+from ...parsing.numbers import shortest_float
 from ..engine.attributes import INTERNAL_ATTRIBUTES, shape_attributes
 from ..engine.plant import TYPE_PROPERTY, Plant
 
@@ -61,4 +61,4 @@ class ImportedAttributes:
             return bool(value)
         if isinstance(value, int) or (isinstance(old_value, int) and value.is_integer()):
             return int(value)
-        return shortest(value)
+        return shortest_float(value)

@@ -44,7 +44,7 @@ def _corners(mesh: Mesh, kind: int) -> Array:
     """The corners of all primitives of a kind, normalized so that a round trip through Blender keeps them."""
     corners = take(mesh.positions, mesh.primitives(kind))
     if kind == TRIANGLES:  # Blender cannot hold a triangle with two equal corners
-        corners = corners[meshes.distinct_corners(corners)]
+        corners = corners[meshes.has_distinct_corners(corners)]
     points = corners.reshape(-1, 3)
     if kind == LINES:  # Blender keeps neither their order nor their direction
         points = np.sort(points, axis=0)

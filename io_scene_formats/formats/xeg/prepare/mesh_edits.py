@@ -118,7 +118,7 @@ def _parts_by_shape(plant_node: Node, mesh: Mesh, vertex_shapes: Array) -> dict[
 
 def _node_of(name: str, mesh: Mesh, parts: list[ColoredPart]) -> Node:
     mesh_parts = [Part(part.indices, slot) for slot, part in enumerate(parts)]
-    extracted = meshes.extracted(replace(mesh, colors=None, attributes={}), mesh_parts)
+    extracted = meshes.extract_parts(replace(mesh, colors=None, attributes={}), mesh_parts)
     return Node(name, mesh=extracted, materials=[material_for(part.color) for part in parts])
 
 
@@ -133,7 +133,7 @@ class _ShapeMatcher:
         self.plant = plant
         self.mesh = mesh
         self.world = world
-        self.mirrored = transforms.mirrored(plant.instance_matrices).tolist()
+        self.mirrored = transforms.is_mirrored(plant.instance_matrices).tolist()
         self.tolerance = TOLERANCE * float(np.abs(mesh.positions).max(initial=0))
         self.transform_finder = TransformFinder(self.tolerance)
         self.template = cache(self._template)
@@ -142,7 +142,7 @@ class _ShapeMatcher:
         template = single_mesh.template_of(self.plant, base, mirrored=mirrored)
         indices = template.parts[0].indices
         if template.parts[0].kind == TRIANGLES:  # Blender cannot hold a triangle that has a vertex twice
-            indices = indices[meshes.distinct_corners(indices[..., None])]
+            indices = indices[meshes.has_distinct_corners(indices[..., None])]
         return replace(template, parts=[Part(indices)])
 
     def copies_of(self, shape_index: int, parts: list[ColoredPart]) -> list[tuple[ShapeEdit, Array]]:

@@ -102,7 +102,7 @@ def _points(instances: Instances, name: str, attributes: dict[str, Array]) -> tu
     plant = instances.plant
     shape_indices = instances.shape_indices
     matrices = plant.instance_matrices.astype(np.float32)[shape_indices]
-    for point in np.flatnonzero(repair.unusable_matrices(matrices)).tolist():
+    for point in np.flatnonzero(repair.out_of_range_matrices(matrices)).tolist():
         plant.source.report.warn(repair.BROKEN_TRANSFORMS, instances.type_name(instances.rows[point]))
         matrices[point] = np.eye(4)
     vertices = np.arange(len(matrices), dtype=np.int32)[:, None]

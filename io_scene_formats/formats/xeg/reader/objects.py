@@ -65,7 +65,7 @@ def _shape_node(plant: Plant, stored: PlantExtras, shape_index: int, plant_name:
 def parent_shapes(scene: Scene, plant: Plant) -> None:
     """Parent each shape to the one that it grows from. A shape with a singular matrix cannot be a parent."""
     scene_indices = {shape_index: index for index, shape_index in enumerate(plant.visible, PLANT_NODE + 1)}
-    possible_parents = scene_indices.keys() - set(np.flatnonzero(transforms.singular(plant.frames)).tolist())
+    possible_parents = scene_indices.keys() - set(np.flatnonzero(transforms.is_singular(plant.frames)).tolist())
     inverses = transforms.inverted(plant.frames)
     for shape_index, scene_index in scene_indices.items():
         parent = plant.grows_from(shape_index, possible_parents)

@@ -94,7 +94,7 @@ class NodeEditor:
         """The uniform scale to leave in a frame when the rest is baked into the shape. None means no baking."""
         dialect = self.builder.dialect
         original = plant.frames[shape_index]
-        if not dialect.late and not transforms.singular(frame):
+        if not dialect.late and not transforms.is_singular(frame):
             return None
         is_misread = groalea.is_misread(original, is_cylinder=plant.is_cylinder[shape_index])
         if groalea.same_scale(frame, original) and not (is_misread and dialect.converts_plants):
@@ -124,7 +124,7 @@ class NodeEditor:
             return target
         stretched_frame = frames.matrix_of(target.frame) @ stretch
         is_misread = groalea.is_misread(stretched_frame, is_cylinder=kind in CYLINDERS)
-        if not is_misread and not transforms.singular(stretched_frame):
+        if not is_misread and not transforms.is_singular(stretched_frame):
             return target._replace(frame=frames.frame_of(stretched_frame))
         if kind != "Mesh":
             self.report.warn(STRETCHED, f"node {node.id}")

@@ -97,7 +97,7 @@ class _Corrector:
     def _correction(self, node: GraphNode, parent_frame: Frame, frame: Frame, wanted: Frame) -> Frame | None:
         """The transform that, before the node and any transform of its own, gives it the wanted frame."""
         parent_matrix, matrix, wanted_matrix = frames.matrices([parent_frame, frame, wanted])
-        if transforms.singular(matrix):
+        if transforms.is_singular(matrix):
             message = "Shapes below a scale of 0 cannot be moved, and were left in place"
             self.builder.report.warn(message, f"node {node.id}")
             return None

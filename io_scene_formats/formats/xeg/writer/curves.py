@@ -10,7 +10,7 @@ from ....geometry import transforms
 from ....geometry.colors import to_srgb
 from ....model.scene import Node
 from ....model.types import Array
-from ...parsing.numbers import shortest
+from ...parsing.numbers import shortest_float
 from ..codec.properties import number_property
 from ..codec.records import Property
 from ..engine import frames
@@ -147,7 +147,7 @@ class _BranchWriter:
         self._move(self._aim_at(spline.points[0]))
         diameters = spline.radii[:-1] + spline.radii[1:]
         for point, diameter in zip(spline.points[1:], diameters.tolist(), strict=True):
-            length = shortest(self._aim_at(point))
+            length = shortest_float(self._aim_at(point))
             properties = [number_property("length", length), number_property("diameter", diameter), spline.color]
             self._add(NodeContent("F", properties), frames.advanced(self.tip.frame, length))
             spline.tips.append(self.tip)
@@ -173,14 +173,14 @@ class _BranchWriter:
         return distance
 
     def _turn(self, kind: str, radians: float) -> None:
-        angle = shortest(math.degrees(radians))
+        angle = shortest_float(math.degrees(radians))
         if abs(angle) > LEAST_ANGLE:
             turned = frames.times(self.tip.frame, frames.turn(AXES[kind], angle))
             self._add(NodeContent(kind, [number_property("angle", angle)]), turned)
 
     def _move(self, length: float) -> None:
         if abs(length) > self.negligible:
-            moved = frames.advanced(self.tip.frame, shortest(length))
+            moved = frames.advanced(self.tip.frame, shortest_float(length))
             self._add(NodeContent("M", [number_property("length", length)]), moved)
 
     def _add(self, content: NodeContent, frame: Frame) -> None:

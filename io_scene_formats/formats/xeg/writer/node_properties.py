@@ -63,7 +63,7 @@ def mesh_contents(builder: GraphBuilder, scene_node: Node, matrix: Array | None)
         builder.report.warn("Loose edges and vertices were left out", scene_node.name, loose_count)
         triangle_parts = [part for part in group.parts if part.kind == TRIANGLES]
         if triangle_parts:
-            mesh = meshes.extracted(replace(whole_mesh, colors=None, attributes={}), triangle_parts)
+            mesh = meshes.extract_parts(replace(whole_mesh, colors=None, attributes={}), triangle_parts)
             contents.append(_mesh_content(builder, mesh, group.color, scene_node.name))
     return contents
 

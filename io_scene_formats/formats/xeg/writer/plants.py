@@ -240,7 +240,7 @@ class _PlantWriter:
 
 
 def _is_moved(scene_plant: ScenePlant) -> bool:
-    return not transforms.close(scene_plant.world, np.eye(4), tolerance=1e-6)
+    return not transforms.is_close(scene_plant.world, np.eye(4), tolerance=1e-6)
 
 
 def _world_frame(scene_plant: ScenePlant, shape_index: int, edit: ShapeEdit) -> Array:

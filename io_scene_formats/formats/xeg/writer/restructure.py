@@ -45,9 +45,9 @@ def copy_shared_nodes(builder: GraphBuilder) -> None:
 
 def transform_graph(builder: GraphBuilder, matrix: Array) -> None:
     """Put a transform before all that is drawn. In the late dialect its scale is left for the shapes' dimensions."""
-    if builder.dialect.late or transforms.singular(matrix):
+    if builder.dialect.late or transforms.is_singular(matrix):
         matrix, _ = bake_scale.split_scale(matrix)
-    if transforms.close(matrix, np.eye(4), tolerance=1e-6):
+    if transforms.is_close(matrix, np.eye(4), tolerance=1e-6):
         return
     builder.ensure_root()
     children = topology.tree_children(builder.graph)

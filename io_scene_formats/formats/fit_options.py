@@ -1,3 +1,0 @@
-"""`FittingOptions` under its former path."""
-
-from .options import FittingOptions as FittingOptions
