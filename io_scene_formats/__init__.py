@@ -22,6 +22,7 @@ def read(path: str | PathLike[str], *, report: Report | None = None, **options: 
     """Read a file into the scene model. Warnings go to `report`, or else to Python's `warnings`."""
     from .formats.api import read_file
 
+    _use_blenders_decoder_if_inside()
     with Report.or_warnings(report) as sink:
         return read_file(path, sink, options)
 
@@ -47,16 +48,16 @@ def check(path: str | PathLike[str], *, report: Report | None = None, **options:
 def register() -> None:
     """Add the operators, menus and the command to Blender."""
     with collector_paused():  # the imports would set off a walk over all of Blender's objects, which takes longer
-        from .blender import ui
+        from .blender.ui import registration
 
-        ui.register(_blender_command)
+        registration.register(_blender_command)
 
 
 def unregister() -> None:
     """Undo `register`."""
-    from .blender import ui
+    from .blender.ui import registration
 
-    ui.unregister()
+    registration.unregister()
 
 
 def _use_blenders_decoder_if_inside() -> None:

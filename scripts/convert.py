@@ -2,7 +2,7 @@
 
 import sys
 
-from io_scene_formats.cli.find_blender import find_blender
+from io_scene_formats.blender.executable import find_blender
 
 from .environment import SetupError, python_of, python_with_bpy, run
 

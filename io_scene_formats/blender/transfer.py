@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import bpy
@@ -12,22 +13,24 @@ from ..formats.files.names import safe_name
 from ..formats.files.output import WritePolicy, Written
 from ..formats.format import AnyFormat
 from ..formats.options import pick_options
+from ..formats.xeg.options import BlenderReadOptions, XegReadOptions, XegWriteOptions
 from ..geometry.names import UniqueNames
 from ..geometry.verify.deviation import Deviation
 from ..geometry.verify.posed_vertices import WrittenScene
 from ..model.messages import FormatError, Report
 from ..model.progress import of_step
 from ..model.scene import Scene
-from ..model.types import Progress
-from . import hooks
+from ..model.types import Array, Progress
 from .common import compat, paths
 from .common.pixels import offer_blenders_decoder
 from .common.selection import batches, chosen_objects, of_chosen_types
 from .exporter.context import ExportContext, ExportTarget, is_animated
-from .exporter.pipeline import export_model
+from .exporter.pipeline import ExportedModel, export_model
 from .exporter.verify.compare import compare
+from .importer.hook import ImportHook
 from .importer.pipeline import import_model
 from .options import ExportOptions, ImportOptions
+from .properties.panel_values import panel_properties
 from .scene_state.batch_scene import batch_scene_for
 from .scene_state.snapshot import SceneSnapshot
 
@@ -55,12 +58,15 @@ def import_file(
     entry: AnyFormat, path: Path, values: Mapping[str, object], report: Report, progress: Progress = no_progress
 ) -> Imported:
     options = pick_options(ImportOptions, values)
-    read_options = hooks.read_options(pick_options(entry.read_options, values))
+    is_plant = entry.read_options is XegReadOptions
+    read_options = pick_options(BlenderReadOptions if is_plant else entry.read_options, values)
+    offer_blenders_decoder()
     scene = read_as(entry, path, read_options, report)
     if not read_options.import_animations:
         options = replace(options, active_clip="")
     with as_format_errors(path):
-        objects = import_model(scene, path, options, report, progress)
+        hook = _plant_import_hook(scene) if is_plant else ImportHook()
+        objects = import_model(scene, path, options, report, progress, hook=hook)
     return Imported(scene, objects)
 
 
@@ -97,7 +103,7 @@ def _export_file(
     entry: AnyFormat, path: Path, objects: list[bpy.types.Object], policy: WritePolicy, context: ExportContext
 ) -> Exported:
     with as_format_errors(path):
-        model = export_model(objects, context.between(0, READING_SHARE))
+        model = _export_model(objects, context.between(0, READING_SHARE))
     context.progress(READING_SHARE)
     _refuse_to_replace_with_nothing(entry, path, model.scene, context.target)
 
@@ -112,11 +118,45 @@ def _export_file(
     return Exported(model.scene, written, deviations)
 
 
+# The plants' modules load only when there is a plant, which keeps the first import or export quick.
+
+
+def _plant_import_hook(scene: Scene) -> ImportHook:
+    from .plants.import_hook import prepare_import
+
+    return prepare_import(scene)
+
+
+def _export_model(objects: list[bpy.types.Object], context: ExportContext) -> ExportedModel:
+    options = context.target.options
+    if not isinstance(options, XegWriteOptions):
+        return export_model(objects, context)
+    from .plants import export
+
+    objects = export.objects_to_export(objects, context.options, options, context.report)
+    return export_model(objects, context, partial(export.finish, options=options))
+
+
+def _plant_attributes(data: bpy.types.Mesh) -> dict[str, Array]:
+    if "xeg_id" not in data.attributes:
+        return {}
+    from .plants.lookup import attributes_of
+
+    return attributes_of(data)
+
+
 def _export_target(entry: AnyFormat, values: Mapping[str, object], options: ExportOptions) -> ExportTarget:
     write_options = pick_options(entry.write_options, values)
     if options.use_scene_unit:
         write_options = replace(write_options, scale=write_options.scale * _unit_scale())
-    return ExportTarget(entry.label, write_options.capabilities(), is_animated(write_options), write_options)
+    return ExportTarget(
+        entry.label,
+        write_options.capabilities(),
+        is_animated(write_options),
+        write_options,
+        panel_properties=partial(panel_properties, entry.id),
+        vertex_attributes=_plant_attributes,
+    )
 
 
 def _write_policy(policy: WritePolicy, options: ExportOptions) -> WritePolicy:

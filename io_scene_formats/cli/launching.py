@@ -12,8 +12,8 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..blender.executable import find_blender, running_blender
 from .arguments import UsageError
-from .find_blender import find_blender, running_blender
 
 PACKAGE = Path(__file__).parent.parent
 NO_BLENDER = (

@@ -20,8 +20,8 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
+from ..blender.executable import running_blender
 from ..model.messages import printable
-from .find_blender import running_blender
 from .jobs import Job, Result
 from .launching import NO_BLENDER, WorkerCommand, blender_command, python_command
 

@@ -45,12 +45,22 @@ def run_job(job: Job, turn: Callable[[], AbstractContextManager[None]] = nullcon
     return result
 
 
+def _register_add_on() -> None:
+    """Imports and exports in Blender use the add-on's object settings."""
+    from ..blender.ui import registration
+
+    if not registration.is_registered():
+        registration.register()
+
+
 def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager[None]]) -> Iterator[Written]:
     source = Path(job.input)
     target = Path(job.output)
     policy = WritePolicy(
         origin=source, settings=job.settings_digest(), keep_backup=job.keep_backup, dry_run=job.dry_run, turn=turn
     )
+    if job.through_blender or job.preview:
+        _register_add_on()
     if job.through_blender:
         from ..blender.convert import axes, pipeline
 
@@ -76,6 +86,7 @@ def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager
 def _described(source: Path, report: Report) -> Values:
     from ..blender.convert import pipeline
 
+    _register_add_on()
     return describe(pipeline.read_builtin(source, report))
 
 

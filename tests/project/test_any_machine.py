@@ -11,7 +11,7 @@ import zipfile
 import pytest
 
 from io_scene_formats import formats
-from io_scene_formats.cli import find_blender
+from io_scene_formats.blender import executable
 from scripts import convert, environment
 from scripts import test as test_script
 
@@ -24,7 +24,7 @@ def bare_machine(tmp_path, monkeypatch):
     for name in ("PATH", "HOME", "PYENV_ROOT", "SCENE_FORMATS_CACHE"):
         monkeypatch.setenv(name, str(tmp_path))
     monkeypatch.setattr(environment, "CACHE", tmp_path)
-    monkeypatch.setattr(find_blender, "LINUX_PLACES", ("~/blender*/blender",))
+    monkeypatch.setattr(executable, "LINUX_PLACES", ("~/blender*/blender",))
 
 
 @pytest.fixture(params=["3.9", "3.10"])
@@ -82,13 +82,13 @@ def test_the_requirements_are_read_as_toml_has_them():
 )
 def test_the_newest_blender_in_the_usual_places_is_found(bare_machine, tmp_path, monkeypatch, platform, pattern):
     monkeypatch.setenv("PROGRAMFILES", str(tmp_path))
-    monkeypatch.setattr(find_blender.shutil, "which", lambda _: None)
+    monkeypatch.setattr(executable.shutil, "which", lambda _: None)
     with monkeypatch.context() as elsewhere:
         elsewhere.setattr(sys, "platform", platform)
-        assert find_blender.find_blender() is None
+        assert executable.find_blender() is None
         for version in ("3.6", "4.10", "4.2"):
             save_file(tmp_path / pattern.format(version), b"")
-        assert find_blender.find_blender() == os.path.join(tmp_path, pattern.format("4.10"))
+        assert executable.find_blender() == os.path.join(tmp_path, pattern.format("4.10"))
 
 
 def test_only_single_characters_and_atomic_groups_repeat_possessively(capsys):

@@ -15,7 +15,6 @@ from ...formats.options import pick_options
 from ...formats.parsing.source import require_regular_file
 from ...model.messages import FormatError, Report
 from ...model.scene import Scene
-from .. import ui
 from ..common import compat, paths
 from ..exporter.context import is_animated
 from ..options import BuiltinWriteOptions
@@ -45,8 +44,6 @@ def load(path: Path, values: Mapping[str, object], report: Report) -> list[Path]
     """Replace Blender's scene with the file's. Returns all files that the model consists of, missing ones too."""
     if bpy.app.version < (4, 2):
         raise FormatError(path, f"Blender {bpy.app.version_string} is too old; 4.2 or later is needed")
-    if not ui.is_registered():
-        ui.register()
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     if path.suffix.lower() in operators.IMPORTERS:
         with as_format_errors(path):

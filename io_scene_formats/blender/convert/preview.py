@@ -9,8 +9,7 @@ import numpy as np
 from mathutils import Vector
 
 from ...model.types import Array
-from .. import hooks
-from ..common import compat, lights_cameras
+from ..common import a3d_settings, compat, lights_cameras
 
 SIZE = 512  # pixels
 SAMPLES = 24
@@ -29,7 +28,7 @@ def render_preview(path: Path, direction: Direction = (0.6, -1.0, 0.45)) -> None
     camera = _add_camera(scene, direction, _bounding_corners())
     scene.camera = camera
     _add_lighting(scene, direction)
-    hooks.aim_at_camera(scene.objects, camera)
+    a3d_settings.aim_sprites(scene.objects, camera)
     _set_up_render(scene)
     scene.render.filepath = str(path)
     bpy.ops.render.render(write_still=True)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+
+import bpy
 
 from ...formats.fit_bones import bone_limits
 from ...formats.options import Capabilities, EngineWriteOptions, WriteOptions
 from ...model.messages import Report
 from ...model.progress import between
-from ...model.types import Progress
+from ...model.types import Array, Progress, Values
 from ..options import ExportOptions
 from ..scene_state.batch_scene import BatchScene
 from ..scene_state.snapshot import SceneSnapshot
@@ -22,6 +25,10 @@ class ExportTarget:
     capabilities: Capabilities
     animated: bool  # the file can hold clips, and the user wants them
     options: WriteOptions
+    # The custom properties of a data-block that the format's panels show, which are always written.
+    panel_properties: Callable[[bpy.types.ID], Values] = lambda block: {}
+    # The attributes of an evaluated mesh that go into the scene model, with a value for each of Blender's vertices.
+    vertex_attributes: Callable[[bpy.types.Mesh], dict[str, Array]] = lambda data: {}
 
     @property
     def fits_bones(self) -> bool:

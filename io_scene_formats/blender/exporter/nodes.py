@@ -8,8 +8,7 @@ from typing import NamedTuple
 from bpy.types import Object
 
 from ...model.scene import ROOT, Node, Scene
-from .. import hooks
-from ..common import compat, file_headers, lights_cameras
+from ..common import a3d_settings, compat, file_headers, lights_cameras
 from ..common.compat import present
 from ..options import ExportOptions
 from .context import ExportContext
@@ -63,7 +62,7 @@ def read_nodes(objects: list[Object], skins: Skins, context: ExportContext) -> N
         node = Node("", visible=snapshot.visibility.is_shown(obj), layers=snapshot.collection_names.get(obj, []))
         record = read_metadata(node, obj, context.options)
         node.instance_of = record.get("instance_of", "")
-        node.extras |= hooks.extras_of(obj)
+        node.extras |= a3d_settings.extras_of(obj)
         nodes.add(node, NodeSource(obj))
         if obj.pose:
             _add_joints(nodes, obj, bones, context.options)

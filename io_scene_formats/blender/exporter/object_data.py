@@ -13,7 +13,6 @@ from bpy.types import Depsgraph, DepsgraphObjectInstance, Object, ShapeKey
 from ...model.material import Material
 from ...model.mesh import Mesh
 from ...model.scene import Node
-from .. import hooks
 from ..common import compat, lights_cameras
 from ..common.compat import mesh_data, present
 from ..common.temporary_changes import TemporaryChanges
@@ -101,7 +100,7 @@ class ObjectDataReader:
             node.light = lights_cameras.get_light(data, self.report)
             read_metadata(node.light, present(data.original), self._options)
             if not self._options.custom_properties:
-                node.light.properties = hooks.shown_properties(present(data.original), self._target)
+                node.light.properties = self._target.panel_properties(present(data.original))
         elif isinstance(data, bpy.types.Camera):
             node.camera = lights_cameras.get_camera(data, compat.current_scene())
             read_metadata(node.camera, present(data.original), self._options)
@@ -159,7 +158,8 @@ class ObjectDataReader:
         original = present(evaluated.original)
         named_data = mesh_data(original) if original.type == "MESH" else data
         read_metadata(mesh, named_data, self._options)
-        hooks.finish_mesh(mesh, data, split.vertices, self.report)
+        for name, values in self._target.vertex_attributes(data).items():
+            mesh.attributes[name] = values[split.vertices]
         if self._target.fits_bones:
             mesh.attributes[geometry.BLENDER_VERTEX] = split.vertices.astype(np.int32)
 

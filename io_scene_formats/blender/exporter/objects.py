@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import bpy
@@ -9,7 +10,6 @@ from bpy.types import Object, ShapeKey
 
 from ...model.material import Material
 from ...model.types import Array
-from .. import hooks
 from ..animation.find_takes import ModelAnimation
 from ..common import stored
 from ..common.compat import present
@@ -23,6 +23,9 @@ from .mesh import shape_keys, skins
 from .nodes import NodeMap
 from .object_data import Deformers, ObjectDataReader
 
+# Adds to the nodes once they have their matrices and data. It may not add or remove any.
+ExportHook = Callable[[NodeMap, ObjectDataReader], None]
+
 
 @dataclass(frozen=True)
 class ObjectData:
@@ -34,7 +37,13 @@ class ObjectData:
 
 
 def read_objects(
-    nodes: NodeMap, world_matrices: Array, animation: ModelAnimation, changes: TemporaryChanges, context: ExportContext
+    nodes: NodeMap,
+    world_matrices: Array,
+    animation: ModelAnimation,
+    changes: TemporaryChanges,
+    context: ExportContext,
+    *,
+    hook: ExportHook | None,
 ) -> ObjectData:
     """`world_matrices` are by node."""
     reader = ObjectDataReader(changes, context)
@@ -54,7 +63,8 @@ def read_objects(
         _fill_nodes(skinned, nodes, reader, changes, context.between(unskinned_share, 1))
         for obj in skinned:
             skins.add_skin(obj, nodes, world_matrices)
-        hooks.finish_export(nodes, reader, context.target)
+        if hook:
+            hook(nodes, reader)
         if _is_whole_scene(context.options):
             nodes.scene.spare_materials = _spare_materials(reader.materials)
         bake_jobs = prepare_jobs(reader.bake_requests, animation, changes, context)

@@ -10,9 +10,9 @@ from itertools import chain
 from bpy.types import Object
 
 from ...model.scene import Scene
-from .. import hooks
 from ..animation.find_takes import find_takes
 from ..animation.player import default_pose_shown
+from ..common.a3d_settings import FACE_CAMERA
 from ..common.temporary_changes import TemporaryChanges
 from ..scene_state.restore import WorkingScene, scene_restored
 from . import instances
@@ -23,7 +23,7 @@ from .context import ExportContext
 from .fit_bones import fit_bones, record_deformations
 from .mesh.skins import find_skins
 from .nodes import read_nodes
-from .objects import read_objects
+from .objects import ExportHook, read_objects
 from .transforms import read_transforms
 from .verify.reference import Reference, record_clips, record_default_pose
 
@@ -34,12 +34,13 @@ class ExportedModel:
     reference: Reference  # where Blender showed the meshes, to verify the file against
 
 
-def export_model(chosen: list[Object], context: ExportContext) -> ExportedModel:
+def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook | None = None) -> ExportedModel:
     """The objects as Blender evaluates them, as far as the target can hold them. The user's scene stays as it is."""
-    objects = _with_required_objects(chosen, context)
+    skins = find_skins(chosen, context.target)
+    objects = list(dict.fromkeys(chain(chosen, *skins.values())))  # a skin needs its armatures
     animated = context.target.animated
     with _scene_restored(objects, context) as (changes, simulation_start):
-        nodes = read_nodes(objects, find_skins(objects, context.target), context)
+        nodes = read_nodes(objects, skins, context)
         animation = find_takes(objects, context.snapshot.animation, mode=context.animation_mode)
         warn_of_lost_animation(animation, context)
         with (
@@ -48,7 +49,7 @@ def export_model(chosen: list[Object], context: ExportContext) -> ExportedModel:
         ):
             world_matrices = read_transforms(nodes)
             tracking = record_default_pose(nodes, player, context)
-            data = read_objects(nodes, world_matrices, animation, changes, context.between(0, 0.3))
+            data = read_objects(nodes, world_matrices, animation, changes, context.between(0, 0.3), hook=hook)
             clips = sample_clips(nodes, data, player, context.between(0.3, 0.6))
             reference = record_clips(tracking, clips, nodes, player, context)
             deformations = record_deformations(reference, nodes, player, context.between(0.6, 0.65))
@@ -59,12 +60,6 @@ def export_model(chosen: list[Object], context: ExportContext) -> ExportedModel:
     if deformations:
         fit_bones(deformations, reference, nodes, context.between(0.85, 1))
     return ExportedModel(nodes.scene, reference)
-
-
-def _with_required_objects(chosen: list[Object], context: ExportContext) -> list[Object]:
-    """Add the objects that the format needs beside the chosen ones, and the armatures of their skins."""
-    objects = hooks.objects_to_export(chosen, context.options, context.target, context.report)
-    return list(dict.fromkeys(chain(objects, *find_skins(objects, context.target).values())))
 
 
 def _scene_restored(objects: list[Object], context: ExportContext) -> AbstractContextManager[WorkingScene]:
@@ -81,9 +76,8 @@ def _evaluable(objects: list[Object], changes: TemporaryChanges, context: Export
         block.enable(hidden)
         block.unhide(filter(instances.takes_part_in_instancing, hidden))  # or Blender does not list the instances
         for obj in objects:
-            for name in hooks.DISPLAY_CONSTRAINTS:
-                if constraint := obj.constraints.get(name):
-                    block.set(constraint, "enabled", to=False)
+            if constraint := obj.constraints.get(FACE_CAMERA):
+                block.set(constraint, "enabled", to=False)
             if not context.options.apply_modifiers:
                 for modifier in obj.modifiers:
                     if modifier.type != "ARMATURE":

@@ -9,9 +9,9 @@ import bpy
 from ...geometry import hierarchy
 from ...model.scene import Camera, Light, Node, Scene
 from ...model.types import Progress
-from .. import hooks
-from ..common import compat, lights_cameras, stored
+from ..common import a3d_settings, compat, lights_cameras, stored
 from .armatures import Armatures
+from .hook import ImportHook
 from .mesh.objects import MeshObjectBuilder
 from .new_data import NewData
 
@@ -19,7 +19,13 @@ OBJECTS_PER_PROGRESS_STEP = 64
 
 
 def add_objects(
-    scene: Scene, armatures: Armatures, mesh_builder: MeshObjectBuilder, new_data: NewData, progress: Progress
+    scene: Scene,
+    armatures: Armatures,
+    mesh_builder: MeshObjectBuilder,
+    new_data: NewData,
+    progress: Progress,
+    *,
+    hook: ImportHook,
 ) -> dict[int, bpy.types.Object]:
     """The object of every node that is not a bone, parents first. The objects are not yet placed or linked."""
     in_armatures = armatures.objects.keys() | armatures.bones.keys()
@@ -37,7 +43,7 @@ def add_objects(
         if node.mesh:
             objects[index] = mesh_builder.new_object(node, node.mesh)
         else:
-            objects[index] = new_data.new_object(node.name, _new_object_data(node, new_data))
+            objects[index] = new_data.new_object(node.name, _new_object_data(node, new_data, hook))
     return {index: objects[index] for index in hierarchy.parents_first(scene) if index in objects}
 
 
@@ -67,13 +73,13 @@ def _free_names_first(scene: Scene, indices: list[int]) -> Iterator[int]:
     yield from postponed
 
 
-def _new_object_data(node: Node, new_data: NewData) -> bpy.types.ID | None:
+def _new_object_data(node: Node, new_data: NewData, hook: ImportHook) -> bpy.types.ID | None:
     """The object data for a node without a mesh, or None for an empty."""
     if node.light:
         return _new_light(node.name, node.light, new_data)
     if node.camera:
         return _new_camera(node.name, node.camera, new_data)
-    return hooks.data_for(node, new_data)
+    return hook.object_data(node, new_data)
 
 
 def _new_light(name: str, light: Light, new_data: NewData) -> bpy.types.Light:
@@ -94,7 +100,7 @@ def store_node_data(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
     """Store each node's properties, extras and name on its object, for a later export."""
     for index, obj in objects.items():
         node = scene.nodes[index]
-        other_extras = hooks.take_extras(obj, node.extras)
+        other_extras = a3d_settings.apply_extras(obj, node.extras)
         stored.describe(obj, node.name, node.properties, other_extras, instance_of=node.instance_of)
 
 

@@ -10,14 +10,14 @@ from ...geometry.armature.rigging import plan_armatures
 from ...model.messages import Report
 from ...model.scene import Scene
 from ...model.types import Progress
-from .. import hooks
-from ..common import compat, file_headers
+from ..common import a3d_settings, compat, file_headers
 from ..options import ImportOptions
 from . import scene_settings
 from .armatures import add_armatures
 from .clips.actions import add_actions, check_clip_lengths, clip_to_play
 from .clips.data_paths import Targets
 from .clips.onto_armature import add_to_active_armature
+from .hook import ImportHook
 from .materials import add_materials
 from .mesh.objects import MeshObjectBuilder
 from .new_data import NewData
@@ -26,7 +26,7 @@ from .placement import give_sheared_roots_a_parent, link_to_collections, place_o
 
 
 def import_model(
-    scene: Scene, path: Path, options: ImportOptions, report: Report, progress: Progress
+    scene: Scene, path: Path, options: ImportOptions, report: Report, progress: Progress, *, hook: ImportHook
 ) -> list[bpy.types.Object]:
     """Add a validated scene to Blender's scene, and return the new objects. A failed import leaves nothing behind.
 
@@ -39,9 +39,9 @@ def import_model(
             add_to_active_armature(scene, active_clip, path, report)
             return []
 
-        finish_hooks = hooks.begin_import(scene)
         with _undone_on_failure() as new_data:
             # Rearrange the nodes into what Blender can express.
+            flagged_armatures = a3d_settings.remove_armature_flags(scene)
             rigs = plan_armatures(scene)
             give_sheared_roots_a_parent(scene)
 
@@ -49,13 +49,14 @@ def import_model(
             materials = add_materials(scene, new_data, image_folder=path.absolute().parent)
             armatures = add_armatures(scene, rigs, new_data)
             mesh_builder = MeshObjectBuilder(scene, materials, armatures, new_data, options=options, report=report)
-            objects = add_objects(scene, armatures, mesh_builder, new_data, progress)
+            objects = add_objects(scene, armatures, mesh_builder, new_data, progress, hook=hook)
 
             # Place, link and animate the objects.
             place_objects(scene, objects, armatures)
             link_to_collections(scene, objects, new_data)
             store_node_data(scene, objects)
-            finish_hooks(objects, new_data)
+            a3d_settings.show_with_parent(objects[index] for index in flagged_armatures if index in objects)
+            hook.finish(objects, new_data)
             if active_clip is not None:
                 add_actions(scene, Targets(objects, armatures, materials), active_clip, new_data)
                 mark_as_one_model(objects.values())

@@ -11,8 +11,7 @@ from ...geometry.animation.frame_rate import frame_rate_of
 from ...model.animation import Clip
 from ...model.messages import Report
 from ...model.scene import Scene
-from .. import hooks
-from ..common import compat, lights_cameras
+from ..common import a3d_settings, compat, lights_cameras
 from .clips.fcurves import to_frames
 from .new_data import NewData
 
@@ -58,8 +57,7 @@ def choose_camera(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
     nodes = scene.nodes
     new_cameras = (obj for index, obj in objects.items() if nodes[index].camera)
     camera = blender_scene.camera or next(new_cameras, None)
-    objects_with_settings = [obj for index, obj in objects.items() if hooks.has_settings(nodes[index].extras)]
-    hooks.aim_at_camera(objects_with_settings, camera)
+    a3d_settings.aim_sprites(objects.values(), camera)
     blender_scene.camera = camera
 
 

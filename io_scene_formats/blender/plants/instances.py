@@ -9,11 +9,10 @@ from bpy.types import Object
 
 from ...formats.xeg.reader.instances import PointScene
 from ...formats.xeg.reader.objects import PLANT_NODE
-from ...model.scene import ROOT, Scene
+from ...model.scene import ROOT
 from ...model.types import Array
 from ..common import compat
 from ..common.compat import present
-from ..hooks.hook import FinishImport
 from ..importer.new_data import NewData
 from . import shapes
 from .lookup import AXES_ATTRIBUTE, PROTOTYPE_ATTRIBUTE, PlantError, mesh_of
@@ -22,30 +21,28 @@ from .node_trees import Inputs, TreeBuilder
 MODIFIER_NAME = "Plant"
 
 
-def show_on_points(scene: Scene) -> FinishImport | None:
-    """Number a PointScene's prototypes. Returns the function that adds the geometry nodes once the objects exist."""
-    if not isinstance(scene, PointScene) or not scene.prototypes:
-        return None
-    plant_node = scene.nodes[PLANT_NODE]
-    present(plant_node.mesh).attributes[PROTOTYPE_ATTRIBUTE] = scene.prototype_indices
+def number_prototypes(scene: PointScene) -> None:
+    """Make the prototypes root nodes with numbered names, and give each point the number of its own."""
+    present(scene.nodes[PLANT_NODE].mesh).attributes[PROTOTYPE_ATTRIBUTE] = scene.prototype_indices
     for number, index in enumerate(scene.prototypes):
         prototype = scene.nodes[index]
         prototype.mesh = replace(present(prototype.mesh), name=prototype.name)  # not shared, so it can be swapped alone
         prototype.name = _prototype_name(number, prototype.name)
         prototype.parent = ROOT
 
-    def finish(objects: dict[int, Object], new_data: NewData) -> None:
-        collection = new_data.new_collection(f"{plant_node.name} shapes")
-        for index in scene.prototypes:
-            obj = objects.pop(index)
-            for old_collection in obj.users_collection:
-                old_collection.objects.unlink(obj)
-            collection.objects.link(obj)
-        write_axes(mesh_of(objects[PLANT_NODE]), scene.matrices)
-        modifier = cast(bpy.types.NodesModifier, objects[PLANT_NODE].modifiers.new(MODIFIER_NAME, "NODES"))
-        modifier.node_group = new_data.remember(_new_node_group(plant_node.name, collection))
 
-    return finish
+def show_on_points(scene: PointScene, objects: dict[int, Object], new_data: NewData) -> None:
+    """Move the prototypes out of `objects` into a collection, and add the geometry nodes that instance them."""
+    plant_name = scene.nodes[PLANT_NODE].name
+    collection = new_data.new_collection(f"{plant_name} shapes")
+    for index in scene.prototypes:
+        obj = objects.pop(index)
+        for old_collection in obj.users_collection:
+            old_collection.objects.unlink(obj)
+        collection.objects.link(obj)
+    write_axes(mesh_of(objects[PLANT_NODE]), scene.matrices)
+    modifier = cast(bpy.types.NodesModifier, objects[PLANT_NODE].modifiers.new(MODIFIER_NAME, "NODES"))
+    modifier.node_group = new_data.remember(_new_node_group(plant_name, collection))
 
 
 def _prototype_name(number: int, type_name: str) -> str:

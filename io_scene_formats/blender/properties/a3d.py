@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING
 
 import bpy
 
+from ..common.a3d_settings import ATTRIBUTE, EXTRAS_KEY
 from ..common.compat import present
 from ..common.stored import PropertyValue
-from ..hooks.hook import BlockSettings
 from . import fields
 from .header_storage import UnusedMeshes
 from .material_storage import ImageSlot
 from .panel import FormatPanel, draw_image_slot, draw_note
+from .registration import BlockSettings, Registration
 from .storage import CustomProperty, Extra, Spare
 
-ATTRIBUTE = "scene_formats_a3d"
-EXTRAS_KEY = "a3d"
 TITLE = "Alternativa A3D"
 CUBE_FACES = ("left", "right", "front", "back", "bottom", "top")
 ATTENUATION_START = CustomProperty("attenuation_start")
+SHOWN_PROPERTIES = (ATTENUATION_START,)
 UNUSED_MESHES = UnusedMeshes(EXTRAS_KEY, "unused_meshes")
 
 
@@ -123,16 +123,18 @@ class SCENE_PT_scene_formats_a3d(FormatPanel):
         self.column().prop(getattr(context.scene, ATTRIBUTE), "write_unused")
 
 
-CLASSES = (
-    A3dMaterial,
-    A3dLight,
-    A3dScene,
-    MATERIAL_PT_scene_formats_a3d,
-    DATA_PT_scene_formats_a3d_light,
-    SCENE_PT_scene_formats_a3d,
-)
-SETTINGS = (
-    BlockSettings(bpy.types.Material, ATTRIBUTE, A3dMaterial),
-    BlockSettings(bpy.types.Light, ATTRIBUTE, A3dLight),
-    BlockSettings(bpy.types.Scene, ATTRIBUTE, A3dScene),
+REGISTRATION = Registration(
+    classes=(
+        A3dMaterial,
+        A3dLight,
+        A3dScene,
+        MATERIAL_PT_scene_formats_a3d,
+        DATA_PT_scene_formats_a3d_light,
+        SCENE_PT_scene_formats_a3d,
+    ),
+    settings=(
+        BlockSettings(bpy.types.Material, ATTRIBUTE, A3dMaterial),
+        BlockSettings(bpy.types.Light, ATTRIBUTE, A3dLight),
+        BlockSettings(bpy.types.Scene, ATTRIBUTE, A3dScene),
+    ),
 )

@@ -1,33 +1,22 @@
-"""The settings that make an object an A3D sprite, decal or LOD, their panel, and A3D's hook."""
+"""The settings that make an object an A3D sprite, decal or LOD, and their panel."""
 
 from typing import TYPE_CHECKING, cast
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
 
-from ...formats.a3d.options import A3dWriteOptions
-from ...model.types import Values
-from ..common import stored
+from ..common.a3d_settings import ATTRIBUTE, FACE_CAMERA, SHOWS_WITH_PARENT, aim_sprites, fields_of_kind
 from ..common.compat import present
-from ..hooks.hook import FinishImport, Hook
 from . import a3d
-from .a3d import ATTRIBUTE, EXTRAS_KEY
 from .panel import FormatPanel
+from .registration import BlockSettings, Registration
 
-if TYPE_CHECKING:  # these load only when something is imported or exported
-    from ...formats.a3d.extras import NodeExtras
-    from ...model.scene import Scene
-    from ..importer.new_data import NewData
-
-FACE_CAMERA = "Face Camera"  # the name of a sprite's constraint
 KINDS = (
     ("NONE", "Ordinary", "A mesh, light, camera or plain node, as the object's type says"),
     ("SPRITE", "Sprite", "A quad that faces the camera. Its size, origin and rotation come from the mesh"),
     ("DECAL", "Decal", "A mesh that is drawn over another in the same plane"),
     ("LOD", "LOD", "Shows one of its children, by the camera's distance. Needs A3D 2.5"),
 )
-FIELDS_BY_KIND = {"SPRITE": ("always_on_top", "perspective_scale"), "DECAL": ("offset",)}
-SHOWS_WITH_PARENT = "shows_with_parent"
 
 
 def _kind_changed(settings: "A3dObject", context: bpy.types.Context) -> None:
@@ -38,13 +27,7 @@ def _kind_changed(settings: "A3dObject", context: bpy.types.Context) -> None:
         obj.constraints.remove(constraint)
     elif settings.kind == "SPRITE" and not constraint:
         obj.constraints.new("COPY_ROTATION").name = FACE_CAMERA
-        _set_camera_target(obj, present(context.scene).camera)
-
-
-def _set_camera_target(obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
-    constraint = obj.constraints.get(FACE_CAMERA)
-    if constraint:
-        cast(bpy.types.CopyRotationConstraint, constraint).target = camera
+        aim_sprites([obj], present(context.scene).camera)
 
 
 class A3dObject(bpy.types.PropertyGroup):
@@ -87,23 +70,6 @@ def _settings_of(obj: bpy.types.Object) -> A3dObject:
     return getattr(obj, ATTRIBUTE)
 
 
-def _fields_of_kind(kind: str) -> list[str]:
-    return ["kind", *FIELDS_BY_KIND.get(kind, ())]
-
-
-def _extras_from_settings(obj: bpy.types.Object) -> "NodeExtras":
-    """The extras for the settings that apply to this object."""
-    if not obj.is_property_set(ATTRIBUTE):  # merely reading the group would add it to the object
-        return {}
-    settings = _settings_of(obj)
-    names = [] if settings.kind == "NONE" else _fields_of_kind(settings.kind)
-    if settings.lod_distance > 0:
-        names.append("lod_distance")
-    if settings.shows_with_parent:
-        names.append(SHOWS_WITH_PARENT)
-    return cast("NodeExtras", {name: getattr(settings, name) for name in names})
-
-
 class OBJECT_PT_scene_formats_a3d(FormatPanel):
     bl_label = a3d.TITLE
     bl_context = member = "object"
@@ -112,7 +78,7 @@ class OBJECT_PT_scene_formats_a3d(FormatPanel):
         layout = self.column()
         obj = present(context.object)
         settings = _settings_of(obj)
-        for name in _fields_of_kind(settings.kind):
+        for name in fields_of_kind(settings.kind):
             layout.prop(settings, name)
         constraint = obj.constraints.get(FACE_CAMERA)
         if constraint:
@@ -126,49 +92,7 @@ class OBJECT_PT_scene_formats_a3d(FormatPanel):
                 layout.prop(_settings_of(child), "lod_distance", text=child.name)
 
 
-class A3dHook(Hook):
-    classes = (A3dObject, OBJECT_PT_scene_formats_a3d, *a3d.CLASSES)
-    object_settings = {ATTRIBUTE: A3dObject}
-    block_settings = a3d.SETTINGS
-    write_options = A3dWriteOptions
-    shown_properties = (a3d.ATTENUATION_START,)
-    shown_extras = (EXTRAS_KEY,)
-    display_constraints = (FACE_CAMERA,)
-
-    def begin_import(self, scene: "Scene") -> FinishImport | None:
-        """A node with extras cannot become an armature, so a lone `shows_with_parent` is set after the import."""
-        flag_only = {EXTRAS_KEY: {SHOWS_WITH_PARENT: True}}
-        joint_parents = {node.parent for node in scene.nodes if node.joint}
-        armatures = {
-            index
-            for index, node in enumerate(scene.nodes)
-            if index in joint_parents and not node.joint and node.extras == flag_only
-        }
-        for index in armatures:
-            scene.nodes[index].extras = {}
-
-        def finish(objects: dict[int, bpy.types.Object], _blocks: "NewData") -> None:
-            for index in armatures & objects.keys():
-                _settings_of(objects[index]).shows_with_parent = True
-
-        return finish
-
-    def take_extras(self, obj: bpy.types.Object, extras: Values) -> None:
-        without_setting = {}
-        for name, value in extras.pop(EXTRAS_KEY, {}).items():
-            if name in A3dObject.__annotations__:
-                setattr(_settings_of(obj), name, value)
-            else:
-                without_setting[name] = value
-        if without_setting:
-            extras[EXTRAS_KEY] = without_setting
-
-    def extras_of(self, obj: bpy.types.Object) -> Values:
-        from_settings = _extras_from_settings(obj)
-        if not from_settings:
-            return {}
-        without_setting = stored.load(obj).get("extras", {}).get(EXTRAS_KEY, {})
-        return {EXTRAS_KEY: without_setting | from_settings}
-
-    def aim_at_camera(self, obj: bpy.types.Object, camera: bpy.types.Object | None) -> None:
-        _set_camera_target(obj, camera)
+REGISTRATION = Registration(
+    classes=(A3dObject, OBJECT_PT_scene_formats_a3d),
+    settings=(BlockSettings(bpy.types.Object, ATTRIBUTE, A3dObject),),
+)

@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING
 import bpy
 from bpy.types import UILayout
 
-from ...formats.dgl3.options import Dgl3WriteOptions
 from ..common import stored
 from ..common.compat import node_tree, present
-from ..hooks.hook import BlockSettings, Hook
 from . import dgl3_storage, fields
 from .dgl3_storage import MATCAP, DataDigits, DataText, ExternalScene, InExternalScene, Matcap, Parallax, RecordId
 from .header_storage import OwnHeader, UnusedMeshes
 from .material_storage import Additive, ImageSlot
 from .panel import FormatPanel, draw_image_slot, draw_note, draw_optional, draw_unused_meshes
+from .registration import BlockSettings, Registration
 from .storage import CustomProperty, Extra
 
 ATTRIBUTE = "scene_formats_dgl3"
@@ -250,8 +249,8 @@ class SCENE_PT_scene_formats_dgl3(FormatPanel):
         draw_unused_meshes(layout, settings, UNUSED_MESHES)
 
 
-class Dgl3Hook(Hook):
-    classes = (
+REGISTRATION = Registration(
+    classes=(
         Dgl3Material,
         Dgl3Object,
         Dgl3Mesh,
@@ -262,13 +261,12 @@ class Dgl3Hook(Hook):
         DATA_PT_scene_formats_dgl3_mesh,
         DATA_PT_scene_formats_dgl3_light,
         SCENE_PT_scene_formats_dgl3,
-    )
-    block_settings = (
+    ),
+    settings=(
         BlockSettings(bpy.types.Material, ATTRIBUTE, Dgl3Material),
         BlockSettings(bpy.types.Object, ATTRIBUTE, Dgl3Object),
         BlockSettings(bpy.types.Mesh, ATTRIBUTE, Dgl3Mesh),
         BlockSettings(bpy.types.Light, ATTRIBUTE, Dgl3Light),
         BlockSettings(bpy.types.Scene, ATTRIBUTE, Dgl3Scene),
-    )
-    write_options = Dgl3WriteOptions
-    shown_properties = SHOWN_PROPERTIES
+    ),
+)

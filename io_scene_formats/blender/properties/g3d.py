@@ -6,15 +6,14 @@ import bpy
 from bpy.types import UILayout
 
 from ...formats.g3d.codec import enums
-from ...formats.g3d.options import G3dWriteOptions
 from ..common.compat import present
 from ..common.stored import PropertyValue
-from ..hooks.hook import BlockSettings, Hook
 from . import fields, g3d_part_ids, g3d_storage
 from .g3d_storage import BLEND_FUNCTIONS, CULLED_FACE, BlendFunction, Culling
 from .header_storage import HeaderField, OwnHeader, UnusedMeshes
 from .material_storage import ImageSlot
 from .panel import FormatPanel, draw_image_slot, draw_note, draw_optional, draw_unused_meshes
+from .registration import BlockSettings, Registration
 from .storage import CustomProperty, Extra, Member, Spare
 
 ATTRIBUTE = "scene_formats_g3d"
@@ -202,8 +201,9 @@ class SCENE_PT_scene_formats_g3d(FormatPanel):
         draw_unused_meshes(layout, settings, UNUSED_PARTS)
 
 
-class G3dHook(Hook):
-    classes = (
+SHOWN_PROPERTIES = (AMBIENT, REFLECTION, DEPTH_TEST, BLEND_FUNCTIONS, CULLED_FACE)
+REGISTRATION = Registration(
+    classes=(
         G3dMaterial,
         G3dMesh,
         G3dScene,
@@ -211,11 +211,10 @@ class G3dHook(Hook):
         MATERIAL_PT_scene_formats_g3d,
         DATA_PT_scene_formats_g3d_mesh,
         SCENE_PT_scene_formats_g3d,
-    )
-    block_settings = (
+    ),
+    settings=(
         BlockSettings(bpy.types.Material, ATTRIBUTE, G3dMaterial),
         BlockSettings(bpy.types.Mesh, ATTRIBUTE, G3dMesh),
         BlockSettings(bpy.types.Scene, ATTRIBUTE, G3dScene),
-    )
-    write_options = G3dWriteOptions
-    shown_properties = (AMBIENT, REFLECTION, DEPTH_TEST, BLEND_FUNCTIONS, CULLED_FACE)
+    ),
+)

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 
 import bpy
 
-from ...formats.options import OptionError, pick_options
+from ...formats.options import OptionError
 from ...model.messages import FormatError
 from ...model.progress import of_step
-from .. import hooks
 from ..common import paths
 from ..common.declare import Outcome
 from .base_operator import TransferOperator
@@ -51,8 +50,10 @@ class Importer(TransferOperator):
             for obj in objects:
                 obj.select_set(obj.visible_get())
         if imports:
-            read_options = pick_options(self.entry.read_options, self.option_values())
-            hooks.join_imports(read_options, [imported.objects for imported in imports])
+            if self.option_values().get("series"):
+                from ..plants.series import play_in_order
+
+                play_in_order([imported.objects for imported in imports])
             self.keep_settings(context)
             clips = counted(sum(len(imported.scene.clips) for imported in imports), "clip")
             source = files[0].name if len(files) == 1 else counted(len(imports), "file")

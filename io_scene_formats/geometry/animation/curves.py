@@ -1,7 +1,5 @@
 """Operations on one curve or track, most of them as a batch of one. A curve of rotations needs `rotation=True`."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -94,12 +92,3 @@ def track_from_matrices(node: int, times: Array, matrices: Array) -> NodeTrack:
     """A track through matrices at strictly increasing times. Shear is lost."""
     translations, rotations, scales = decompose_sequence(matrices)
     return NodeTrack(node, Curve(times, translations), Curve(times, rotations), Curve(times, scales))
-
-
-def change_basis(track: NodeTrack, left: Array, right: Array) -> NodeTrack:
-    """The track of left * matrix * right, with the same key times.
-
-    `left` may translate, rotate and scale uniformly. `right` may scale uniformly and map axes onto axes.
-    """
-    [changed] = curve_batches.change_basis([replace(track, node=0)], left[None], right[None])
-    return replace(changed, node=track.node)

@@ -195,6 +195,6 @@ def _rotation_match(a: Array, b: Array) -> float:
 
 
 def is_axis_aligned(correction: Array) -> bool:
-    """Whether a correction maps axes onto axes, as `curves.change_basis` requires."""
+    """Whether a correction maps axes onto axes, as `curve_batches.change_basis` requires."""
     cells = np.abs(transforms.normalized(correction[:3, :3]))
     return bool(np.abs(cells - np.rint(cells)).max() < SAME_AXES)

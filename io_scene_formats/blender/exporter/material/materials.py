@@ -12,7 +12,6 @@ from ....model.animation import MATERIAL_CHANNELS, Clip, MaterialTrack
 from ....model.material import SPHERE_MAP, Material, Role
 from ....model.messages import Report
 from ....model.types import Array
-from ... import hooks
 from ...common import color_space
 from ...common.attributes import MOST_UV_SETS, uv_name
 from ...common.compat import present
@@ -55,7 +54,7 @@ class MaterialReader:
         if original not in self._looks:
             look = analyze_material(original, self._images, self.options, self.capabilities)
             if not self.options.custom_properties:
-                look.material.properties = hooks.shown_properties(original, self._target)
+                look.material.properties = self._target.panel_properties(original)
             _warn_of_losses(look, self.capabilities, self.report)
             self._looks[original] = look
             self.by_block[original] = look.material

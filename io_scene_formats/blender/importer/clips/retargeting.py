@@ -9,6 +9,7 @@ from mathutils import Matrix, Quaternion
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.animation import curve_batches, curves
+from ....geometry.animation.curve_batches import change_basis
 from ....geometry.armature.retarget import BoneMapping, TargetArmature, is_axis_aligned
 from ....model.animation import Clip, Curve, NodeTrack
 from ....model.scene import IDENTITY, ROOT, Scene
@@ -44,17 +45,26 @@ class Retargeter:
     def tracks(self, clip: Clip) -> list[NodeTrack]:
         """A track for each matched bone. It keeps the file's key times where it can, and is sampled otherwise."""
         file_tracks = {track.node: track for track in clip.nodes if track.node != self._fit.armature_node}
-        tracks = []
-        for bone, left in self._left_matrices.items():
-            node = self._fit.nodes[bone]
-            track = file_tracks.get(node) or curves.constant_track(node, self._local_scene.nodes[node].matrix)
-            tracks.append(replace(curves.change_basis(track, left, self._fit.corrections[bone]), node=bone))
+        tracks = self._with_file_keys(file_tracks)
         others = [bone for bone in self._fit.nodes if bone not in self._left_matrices]
         if others:
             times = sampling_times(clip)
             poses = self._poses(replace(clip, nodes=list(file_tracks.values())), times)
             tracks += [sampled_track(bone, times, self._relative_to_rest(bone, poses)) for bone in others]
         return tracks
+
+    def _with_file_keys(self, file_tracks: dict[int, NodeTrack]) -> list[NodeTrack]:
+        """The tracks of the bones that need no sampling."""
+        lefts = np.tile(IDENTITY, (len(self._bones), 1, 1))
+        rights = lefts.copy()
+        tracks = []
+        for bone, left in self._left_matrices.items():
+            node = self._fit.nodes[bone]
+            track = file_tracks.get(node) or curves.constant_track(node, self._local_scene.nodes[node].matrix)
+            tracks.append(replace(track, node=bone))
+            lefts[bone] = left
+            rights[bone] = self._fit.corrections[bone]
+        return change_basis(tracks, lefts, rights) if tracks else []
 
     def _can_reuse_keys(self, bone: int) -> bool:
         """Whether the bone's pose is its node's track between two constant matrices, so that it needs no sampling."""
