@@ -19,7 +19,7 @@ from ..model.scene import Node, Scene
 from .fit_bones import bone_limits, can_fit_bones, fit_morph_clips
 from .options import Capabilities, EngineWriteOptions, WriteOptions
 
-LEAST_METALLIC = 0.5  # below this a surface keeps most of its own colour
+MIN_METALLIC = 0.5  # below this a surface keeps most of its own colour
 
 
 def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
@@ -71,7 +71,7 @@ def warn_of_material_losses(
 
 
 def is_metal(material: Material) -> bool:
-    return material.metallic >= LEAST_METALLIC
+    return material.metallic >= MIN_METALLIC
 
 
 def _is_visible_loss(material: Material, setting: str) -> bool:

@@ -10,7 +10,7 @@ from .messages import shortened
 from .scene import ROOT, Node, Scene, Skin
 from .types import Array
 
-MOST_SLOTS = 32767  # Blender's limit
+MAX_SLOTS = 32767  # Blender's limit
 
 
 class InvalidSceneError(ValueError):
@@ -98,8 +98,8 @@ def _part_fault(part: Part, vertex_count: int) -> str:
         return "a part is not rows of 1, 2 or 3 indices"
     if not within(part.indices, vertex_count):
         return f"an index is outside its {vertex_count} vertices"
-    if not 0 <= part.slot < MOST_SLOTS:
-        return f"material slot {part.slot} is outside 0 to {MOST_SLOTS - 1}"
+    if not 0 <= part.slot < MAX_SLOTS:
+        return f"material slot {part.slot} is outside 0 to {MAX_SLOTS - 1}"
     return ""
 
 

@@ -47,8 +47,8 @@ TARGETS = {
     "actions": {".g3db": (1.0, 0.9), ".a3d": (1.0, 0.9)},
     "character": {".dgl3": (0.5, 1.5), ".g3db": (0.25, 0.9), ".a3d": (0.25, 0.9)},
 }
-MOST_FILE_MEGABYTES = {("character", ".dgl3"): 15}
-LEAST_SECONDS = 60  # for all rounds of a scene
+MAX_FILE_MEGABYTES = {("character", ".dgl3"): 15}
+MIN_SECONDS = 60  # for all rounds of a scene
 RESULT_PREFIX = "measured: "  # starts the line with a child's result, among all that Blender prints
 
 Json = Any
@@ -97,7 +97,7 @@ def time_scene(scene: str, blend: str, files: list[str], runs: int) -> Json:
     best = {file: dict.fromkeys(DIRECTIONS, math.inf) for file in files}
     started = time.perf_counter()
     rounds = 0
-    while rounds < runs or time.perf_counter() - started < LEAST_SECONDS:
+    while rounds < runs or time.perf_counter() - started < MIN_SECONDS:
         rounds += 1
         for file in files:
             for direction in DIRECTIONS:
@@ -154,7 +154,7 @@ def run_scene(scene: str, formats: list[str], folder: Path, *, runs: int) -> lis
             cells += [f"{cost.seconds:.2f}", f"{cost.seconds / reference.seconds:.2f}", f"{cost.peak_megabytes:.0f}"]
             misses += missed_targets(scene, extension, direction, cost, reference)
         megabytes = Path(file).stat().st_size / 1e6
-        if megabytes >= MOST_FILE_MEGABYTES.get((scene, extension), math.inf):
+        if megabytes >= MAX_FILE_MEGABYTES.get((scene, extension), math.inf):
             misses.append(f"{scene} {extension} is a file of {megabytes:.0f} MB")
         print(f"| {extension} | {' | '.join(cells)} | {megabytes:.1f} |", flush=True)
     return misses

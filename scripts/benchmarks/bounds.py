@@ -15,8 +15,8 @@ import io_scene_formats
 from .against_gltf import GEOMETRY_TARGETS, OPERATORS, ROOT, Json, in_child, peak_megabytes
 from .measurements import Measurement, run_benchmarks
 
-MOST_MEGABYTES = 1000
-MOST_REFUSAL_SECONDS = 2  # of processor time
+MAX_MEGABYTES = 1000
+MAX_REFUSAL_SECONDS = 2  # of processor time
 CLIP_SECONDS = 11 * 3600
 FORK_COUNTS = (12, 14, 16, 30)  # for objects, one mesh, instances and a refusal
 
@@ -65,7 +65,7 @@ def plants(folder: Path) -> Iterator[Measurement]:
         path = folder / f"{forks}.xeg"
         path.write_text(forked_plant(forks))
         peaks.append(in_child(__spec__.name, source=str(path)))
-    yield Measurement("An XEG of a few kilobytes that shared nodes multiply: peak MB", max(peaks), MOST_MEGABYTES)
+    yield Measurement("An XEG of a few kilobytes that shared nodes multiply: peak MB", max(peaks), MAX_MEGABYTES)
 
 
 def clip(folder: Path) -> Iterator[Measurement]:
@@ -77,7 +77,7 @@ def clip(folder: Path) -> Iterator[Measurement]:
     path = folder / "long.g3db"
     io_scene_formats.write(scene, path, report=io_scene_formats.Report())
     yield Measurement(
-        "A G3DB with a clip of 11 hours: peak MB", in_child(__spec__.name, source=str(path)), MOST_MEGABYTES
+        "A G3DB with a clip of 11 hours: peak MB", in_child(__spec__.name, source=str(path)), MAX_MEGABYTES
     )
 
 
@@ -96,7 +96,7 @@ def refusals(folder: Path) -> Iterator[Measurement]:
     times = {path.name: seconds_to_refuse(path, option) for option, paths in paths_by_option.items() for path in paths}
     slowest = max(times, key=times.__getitem__)
     what = f"Refusing a file that is past a limit: processor seconds, slowest ({slowest})"
-    yield Measurement(what, times[slowest], MOST_REFUSAL_SECONDS)
+    yield Measurement(what, times[slowest], MAX_REFUSAL_SECONDS)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ import io_scene_formats
 
 from .against_gltf import OPERATORS
 from .character import TEXTURE_SIZE, painted_material, patch
-from .measurements import MOST_GROWTH, Measurement, run_benchmarks, seconds, traced_peak
+from .measurements import MAX_GROWTH, Measurement, run_benchmarks, seconds, traced_peak
 from .meshes import link
 from .scenes import actions, scatter
 
@@ -60,19 +60,19 @@ def keyed(folder: Path) -> Iterator[Measurement]:
     for extension in (".g3db", ".a3d"):
         path = folder / f"keyed{extension}"
         yield Measurement(
-            f"1,000 keyed objects against 100, {extension}: time", export_ratio(small, large, path), MOST_GROWTH
+            f"1,000 keyed objects against 100, {extension}: time", export_ratio(small, large, path), MAX_GROWTH
         )
         sizes = []
         for make_scene in (small, large):
             load_scene(make_scene)
             export(path)
             sizes.append(path.stat().st_size)
-        yield Measurement("The same: file size", sizes[1] / sizes[0], MOST_GROWTH)
+        yield Measurement("The same: file size", sizes[1] / sizes[0], MAX_GROWTH)
 
 
 def batch(folder: Path) -> Iterator[Measurement]:
     ratio = export_ratio(partial(scatter, 100), partial(scatter, 1000), folder / "tile.g3db", batch_mode="OBJECT")
-    yield Measurement("A batch of 1,000 files against 100: time", ratio, MOST_GROWTH)
+    yield Measurement("A batch of 1,000 files against 100: time", ratio, MAX_GROWTH)
 
 
 def hidden(folder: Path) -> Iterator[Measurement]:

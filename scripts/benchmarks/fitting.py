@@ -18,8 +18,8 @@ import numpy as np
 
 from .against_gltf import Json, answer_parent, in_child, peak_megabytes
 
-MOST_SECONDS = 20
-MOST_MEGABYTES = 1024
+MAX_SECONDS = 20
+MAX_MEGABYTES = 1024
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def main() -> int:
     for case in CASES:
         result = in_child(__spec__.name, **vars(case))
         is_close = result["rms"] <= case.most_rms and result["worst"] <= case.most_worst
-        is_met = is_close and result["seconds"] < MOST_SECONDS and result["megabytes"] < MOST_MEGABYTES
+        is_met = is_close and result["seconds"] < MAX_SECONDS and result["megabytes"] < MAX_MEGABYTES
         all_met &= is_met
         print(
             f"| {case.scene} | {case.columns * case.rows} | {case.frames} | {result['bones']} of {case.bones} "

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from .against_gltf import Json, answer_parent
 
-MOST_GROWTH = 13  # in cost, for ten times the size
+MAX_GROWTH = 13  # in cost, for ten times the size
 
 
 @dataclass

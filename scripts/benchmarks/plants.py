@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .against_gltf import LEAST_SECONDS, ROOT, Json, in_child, peak_megabytes
-from .measurements import MOST_GROWTH, Measurement, run_benchmarks
+from .against_gltf import MIN_SECONDS, ROOT, Json, in_child, peak_megabytes
+from .measurements import MAX_GROWTH, Measurement, run_benchmarks
 
 FIRST_RELEASE = "0b36441"
 CORPUS = Path(os.environ.get("SCENE_FORMATS_CORPUS", ROOT.parent / "shared" / "corpus"))
@@ -91,10 +91,10 @@ def growth(folder: Path) -> Iterator[Measurement]:
     yield Measurement("100,000 shapes: seconds", large["seconds"], limit=10)
     yield Measurement("The same: peak MB", large["peak"], limit=1500)
     small = measure_import(write_plant(folder, shapes=10_000), resolution=10)
-    yield Measurement("The same: time against 10,000 shapes", large["seconds"] / small["seconds"], limit=MOST_GROWTH)
+    yield Measurement("The same: time against 10,000 shapes", large["seconds"] / small["seconds"], limit=MAX_GROWTH)
     huge = measure_import(write_plant(folder, shapes=1_000_000))
     yield Measurement("A million shapes: peak MB", huge["peak"], limit=3000)
-    yield Measurement("The same: time against 100,000 shapes", huge["seconds"] / large["seconds"], limit=MOST_GROWTH)
+    yield Measurement("The same: time against 100,000 shapes", huge["seconds"] / large["seconds"], limit=MAX_GROWTH)
 
 
 def refusal(folder: Path) -> Iterator[Measurement]:
@@ -117,7 +117,7 @@ def beech(folder: Path) -> Iterator[Measurement]:
     times_before = []
     times_now = []
     started = time.perf_counter()
-    while time.perf_counter() - started < LEAST_SECONDS:
+    while time.perf_counter() - started < MIN_SECONDS:
         times_before.append(measure_import(BEECH, source=str(folder), rounds=2)["seconds"])
         times_now.append(measure_import(BEECH, rounds=2)["seconds"])
     yield Measurement(f"{BEECH.name}: time against release 1.0", min(times_now) / min(times_before), limit=0.75)

@@ -19,7 +19,7 @@ from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene, Skin
 
 from .against_gltf import ROOT
-from .measurements import MOST_GROWTH, Measurement, run_benchmarks, seconds, time_ratio, traced_peak
+from .measurements import MAX_GROWTH, Measurement, run_benchmarks, seconds, time_ratio, traced_peak
 
 EXTENSIONS = (".dgl3", ".g3db", ".g3dj", ".a3d", ".xeg")
 STRIP_COLUMNS = 101  # of vertices
@@ -97,7 +97,7 @@ def growth(folder: Path) -> Iterator[Measurement]:
             memory_ratios[extension] = traced_peak(large) / traced_peak(small)
         for what, ratios in (("time", time_ratios), ("memory", memory_ratios)):
             worst = max(ratios, key=ratios.__getitem__)
-            yield Measurement(f"Ten times the {name}: {what}, worst format ({worst})", ratios[worst], limit=MOST_GROWTH)
+            yield Measurement(f"Ten times the {name}: {what}, worst format ({worst})", ratios[worst], limit=MAX_GROWTH)
 
 
 def start_up(folder: Path) -> Iterator[Measurement]:

@@ -7,7 +7,7 @@ import sys
 import bpy
 
 TABS = {"material": "MATERIAL", "object": "OBJECT", "data": "DATA", "scene": "SCENE"}
-MOST_WAITS = 40
+MAX_WAITS = 40
 drawn = set()
 seen = {}
 
@@ -74,7 +74,7 @@ def look_at(label, obj, tab):
     """Yields None while it waits, and then the label."""
     area = next(area for area in bpy.context.window_manager.windows[0].screen.areas if area.type == "PROPERTIES")
     bpy.context.view_layer.objects.active = obj
-    for _ in range(MOST_WAITS):
+    for _ in range(MAX_WAITS):
         try:
             area.spaces.active.context = tab
         except TypeError:  # the tabs follow the active object at the next redraw
@@ -83,7 +83,7 @@ def look_at(label, obj, tab):
             break
         yield
     drawn.clear()
-    for _ in range(MOST_WAITS):
+    for _ in range(MAX_WAITS):
         area.tag_redraw()
         yield
         if drawn:

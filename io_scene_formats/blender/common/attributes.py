@@ -1,6 +1,6 @@
 """The names of the mesh attributes that an import creates and an export reads."""
 
-MOST_UV_SETS = 8  # Blender's limit
+MAX_UV_SETS = 8  # Blender's limit
 COLORS = "Color"
 VERTEX_COLORS = "vertex_colors"  # the role that an import stores on the Color Attribute node that reads COLORS
 # Blender gives only faces a material, so these attributes hold the material slots of lines and points.

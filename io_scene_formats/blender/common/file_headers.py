@@ -16,7 +16,7 @@ from ...model.scene import EARLIER_FILES
 from ...model.types import Values
 from . import lights_cameras, stored
 
-MOST_OBJECTS_WITH_DIGEST = 32  # storing it on thousands of objects would slow an import down; meshes are few
+MAX_OBJECTS_WITH_DIGEST = 32  # storing it on thousands of objects would slow an import down; meshes are few
 DIGEST_BYTES = 8
 TYPED = "typed_headers"
 
@@ -29,7 +29,7 @@ def remember(blender_scene: bpy.types.Scene, extras: Values, objects: list[bpy.t
         return
     digest = hashlib.blake2b(json.dumps(extras).encode(), digest_size=DIGEST_BYTES).hexdigest()
     all_data = dict.fromkeys(obj.data for obj in objects)
-    for block in (*objects[:MOST_OBJECTS_WITH_DIGEST], *all_data):
+    for block in (*objects[:MAX_OBJECTS_WITH_DIGEST], *all_data):
         if block is not None:
             stored.store(block, header=digest)
     headers = stored.load(blender_scene).get("headers", {})

@@ -15,7 +15,7 @@ from . import color_space, compat
 REFERENCE_WATTS = 1000.0
 REFERENCE_RANGE = 16.0
 SUN_STRENGTH = math.pi  # with this a white surface that faces the sun renders white
-MOST_ENERGY = 1e30  # well within a 32-bit float
+MAX_ENERGY = 1e30  # well within a 32-bit float
 FACTORY_GREY = 0.0509
 
 # `bpy.types.Light` itself has no `energy`, though each of its subclasses does.
@@ -33,7 +33,7 @@ def set_light(data: bpy.types.Light, light: Light) -> None:
     """Copy the light's values to `data`, which must be of the same type."""
     energy = light.intensity * _unit_energy(data, light.range)
     data.color = color_space.color_from_model(light.color)
-    cast(PoweredLight, data).energy = min(energy, MOST_ENERGY)
+    cast(PoweredLight, data).energy = min(energy, MAX_ENERGY)
     if light.kind != LightKind.SUN and light.range is not None:
         data.use_custom_distance = True
         data.cutoff_distance = light.range

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...formats.images.bands import bands
 from ...formats.images.decoding import register_decoder
-from ...formats.images.info import MOST_PIXELS, ImageError
+from ...formats.images.info import MAX_PIXELS, ImageError
 from ...geometry.colors import to_bytes, to_srgb
 from ...model.types import Array
 
@@ -75,7 +75,7 @@ def decode_file(data: bytes) -> Array:
         if image.colorspace_settings:
             image.colorspace_settings.is_data = True
         width, height = image.size
-        if width * height > MOST_PIXELS:
+        if width * height > MAX_PIXELS:
             raise ImageError("it is too large")
         return read_rgba(image, to_srgb if data.startswith(LINEAR_SIGNATURES) else np.asarray)
     finally:

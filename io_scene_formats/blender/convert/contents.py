@@ -8,7 +8,7 @@ from ...formats.options import Capabilities, WriteOptions, options_class
 from ...model.material import Role
 from ...model.messages import Report
 from ...model.scene import Scene
-from ..common.attributes import MOST_UV_SETS
+from ..common.attributes import MAX_UV_SETS
 from ..common.selection import chosen_objects
 from ..exporter.context import ExportContext, ExportTarget
 from ..exporter.pipeline import export_model
@@ -31,7 +31,7 @@ class _UnlimitedOptions(WriteOptions):
             lights=True,
             cameras=True,
             lines=True,
-            uv_sets=MOST_UV_SETS,
+            uv_sets=MAX_UV_SETS,
             vertex_colors=True,
             visibility=True,
             textures=tuple(Role),

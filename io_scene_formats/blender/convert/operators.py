@@ -82,7 +82,7 @@ WARNING = re.compile(rf"\s*(?:{'|'.join(WARNING_PREFIXES)})(?P<text>.+)", re.IGN
 IRRELEVANT = re.compile(
     r"Draco|MeshOptimizer|Baking animation|matches no enum|cannot read from MTL|Not freed memory|\(bpy\.rna\)"
 )
-MOST_WARNINGS = 8
+MAX_WARNINGS = 8
 LONGEST_WARNING = 240
 STANDARD_STREAMS = (1, 2)
 
@@ -141,9 +141,9 @@ def warnings_reported(report: Report) -> Iterator[None]:
         printed = f"{from_python.getvalue()}\n{from_c.read().decode('utf-8', 'replace')}"
     matches = (WARNING.match(line) for line in printed.splitlines() if not IRRELEVANT.search(line))
     texts = list(dict.fromkeys(match["text"].strip(" .")[:LONGEST_WARNING] for match in matches if match))
-    for text in texts[:MOST_WARNINGS]:
+    for text in texts[:MAX_WARNINGS]:
         report.warn(f"Blender warned: {text}")
-    report.warn("Blender gave further warnings", count=len(texts) - MOST_WARNINGS)
+    report.warn("Blender gave further warnings", count=len(texts) - MAX_WARNINGS)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ SIZE = 512  # pixels
 SAMPLES = 24
 BOUNCES = 4
 MARGIN = 1.05  # how much wider the picture is than the scene
-LEAST_DISTANCE = 1e-4
+MIN_DISTANCE = 1e-4
 SUN_STRENGTH = 2.5
 BACKGROUND = (0.55, 0.57, 0.6)
 
@@ -65,7 +65,7 @@ def _add_camera(scene: bpy.types.Scene, direction: Direction, points: Array) -> 
     sideways = np.abs(offsets[:, :2]).max(axis=1)
     slope_of_view = math.tan(data.angle / 2) / MARGIN
     needed_distances = sideways / slope_of_view + offsets[:, 2]
-    distance = max(float(needed_distances.max()), LEAST_DISTANCE)
+    distance = max(float(needed_distances.max()), MIN_DISTANCE)
     camera.location = axes @ (middle + np.array([0, 0, distance]))
     data.clip_start = distance / 1000
     data.clip_end = distance * 10

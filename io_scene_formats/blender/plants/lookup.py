@@ -32,7 +32,7 @@ from ..common.attributes import POINT_SLOTS
 AXES_ATTRIBUTE = "xeg_axes"  # of an instance: its matrix without the translation
 PROTOTYPE_ATTRIBUTE = "xeg_prototype"  # of an instance: the number of the object that it shows
 NOT_DATA = (POINT_SLOTS, PROTOTYPE_ATTRIBUTE, "material_index", "sharp_face", "bevel_weight_vert", "crease_vert", "id")
-MOST_CACHED_PLANTS = 4
+MAX_CACHED_PLANTS = 4
 
 _cached_plants: dict[tuple[object, ...], Plant | None] = {}
 
@@ -65,7 +65,7 @@ def cached_plant(stored_plant: PlantExtras) -> Plant:
 
 
 def add_to_cache(stored_plant: PlantExtras, plant: Plant | None) -> None:
-    if len(_cached_plants) >= MOST_CACHED_PLANTS:
+    if len(_cached_plants) >= MAX_CACHED_PLANTS:
         del _cached_plants[next(iter(_cached_plants))]
     _cached_plants[_cache_key(stored_plant)] = plant
 

@@ -36,7 +36,7 @@ OLD_TEXTURES = {
 UNUSED_MESHES = UnusedMeshes("dgl3", "unused_meshes")
 AUTOMATIC_ID = -1
 HIGHEST_RATE = 1000
-MOST_SHOWN_BYTES = 1024
+MAX_SHOWN_BYTES = 1024
 NEEDS_REFERENCES = "Export with External References"
 
 
@@ -239,7 +239,7 @@ class SCENE_PT_scene_formats_dgl3(FormatPanel):
         for name in ("use_own_header", "header_name", "creator"):
             layout.prop(settings, name)
         data = dgl3_storage.header_data(present(context.scene))
-        if len(data) > MOST_SHOWN_BYTES:
+        if len(data) > MAX_SHOWN_BYTES:
             draw_note(layout, f"{len(data):,} bytes of data, not shown")
         else:
             row = layout.row()

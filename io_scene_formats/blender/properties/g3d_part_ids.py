@@ -12,7 +12,7 @@ from .storage import Extra
 
 PART_IDS = Extra("g3d", "part_ids")
 FIRST_FACES = "3:0"  # a part's key is its number of corners, then its `part_index` or, without faces, its slot
-MOST_LISTED = 64
+MAX_LISTED = 64
 
 
 class SCENE_FORMATS_OT_set_g3d_part_id(bpy.types.Operator):
@@ -49,11 +49,11 @@ def draw_list(layout: bpy.types.UILayout, mesh: bpy.types.Mesh) -> None:
     column = layout.column(align=True)
     column.enabled = not mesh.library
     column.label(text="Part Ids")
-    for key, part_id in list(ids.items())[:MOST_LISTED]:
+    for key, part_id in list(ids.items())[:MAX_LISTED]:
         text = part_id or "Automatic"
         button = column.operator(SCENE_FORMATS_OT_set_g3d_part_id.bl_idname, text=text, icon="GREASEPENCIL")
         button.mesh = mesh.name
         button.part = key
         button.id = part_id
-    if len(ids) > MOST_LISTED:
-        column.label(text=f"and {len(ids) - MOST_LISTED} more")
+    if len(ids) > MAX_LISTED:
+        column.label(text=f"and {len(ids) - MAX_LISTED} more")

@@ -10,10 +10,10 @@ from bpy.types import Node
 from .sockets import SocketRef
 
 TRANSMISSION = "transmission"  # a channel that the model lacks; it lowers the opacity
-MOST_SEE_THROUGH = 0.75  # clear glass keeps some opacity, to make up for its reflections
+MAX_SEE_THROUGH = 0.75  # clear glass keeps some opacity, to make up for its reflections
 USUAL_IORS = (1.4, 1.6)  # the default has been 1.45 and 1.5
 USUAL_REFLECTANCE = 0.04
-MOST_REFLECTANCE = 0.08  # at a specular level of 1; any more from a high IOR counts as metal
+MAX_REFLECTANCE = 0.08  # at a specular level of 1; any more from a high IOR counts as metal
 MIRROR_REFLECTANCE = 0.18  # above a diamond's
 ROUGH_LOSS = 0.6  # plain GGX loses about this share of the light, times the square of its roughness
 
@@ -89,7 +89,7 @@ def is_emission(node: Node) -> bool:
 
 def specular_gain(shader: SocketRef) -> float:
     """The factor by which a Principled node's IOR changes its specular level."""
-    return min(_reflectance(shader), MOST_REFLECTANCE) / USUAL_REFLECTANCE
+    return min(_reflectance(shader), MAX_REFLECTANCE) / USUAL_REFLECTANCE
 
 
 def is_mirror_like(shader: SocketRef) -> bool:

@@ -11,7 +11,7 @@ from ...model.material import Role
 from ..common import compat
 from .bsdf_types import (
     DEFAULTS,
-    MOST_SEE_THROUGH,
+    MAX_SEE_THROUGH,
     TRANSMISSION,
     is_emission,
     is_mirror_like,
@@ -21,7 +21,7 @@ from .bsdf_types import (
     specular_gain,
 )
 from .factors import Factors, multiplied, trace
-from .sockets import MOST_STEPS, SocketRef, value_of
+from .sockets import MAX_STEPS, SocketRef, value_of
 
 # An import sets these up, and an export recognises them.
 BUMP_DISTANCE = 0.01
@@ -106,7 +106,7 @@ def _read_shader_mix(surface: SocketRef) -> _ShaderMix:
             shader_mix.additive = True
             surface = others[0]
     pending = [surface]
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         if not pending:
             break
         ref = pending.pop(0)
@@ -292,7 +292,7 @@ def _read_transmission(result: ShaderChannels, shader: SocketRef) -> None:
     result.transmits = True
     if transmission and metallic:
         see_through = np.clip(transmission[0], 0, 1) * (1 - np.clip(metallic[0], 0, 1))
-        result.scales["opacity"] = float(1 - MOST_SEE_THROUGH * see_through)
+        result.scales["opacity"] = float(1 - MAX_SEE_THROUGH * see_through)
     else:
         result.inexact.add("opacity")
 

@@ -9,7 +9,7 @@ import numpy as np
 from bpy.types import NodeSocket, ShaderNodeMath, ShaderNodeMix, ShaderNodeMixRGB, ShaderNodeVectorMath
 
 from ...model.types import Array
-from .sockets import MOST_STEPS, SocketRef, SocketValue, upstream, value_of
+from .sockets import MAX_STEPS, SocketRef, SocketValue, upstream, value_of
 
 CHANNELS = {"Red": "R", "Green": "G", "Blue": "B"}
 # The channels that can be taken from a colour, besides R, G, B and A.
@@ -75,7 +75,7 @@ def trace(*inputs: SocketRef, inverted: tuple[SocketRef, ...] = ()) -> Factors:
     branches += [_Branch(ref, ref.socket, inverted=True) for ref in inverted]
     pending = branches[::-1]
     inverse = Factors()  # the factors x that enter the product as 1 - x
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         if not pending:
             break
         branch = pending.pop()

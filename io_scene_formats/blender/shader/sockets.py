@@ -8,7 +8,7 @@ from bpy.types import Node, NodeGroupOutput, NodeLink, NodeSocket, ShaderNodeGro
 
 from ..common.compat import present
 
-MOST_STEPS = 2000  # a tree may have cycles, or fan out without bound
+MAX_STEPS = 2000  # a tree may have cycles, or fan out without bound
 CONSTANT_NODES = ("RGB", "VALUE")
 
 SocketValue = Any  # a number, or a sequence of them for a colour or a vector
@@ -47,7 +47,7 @@ class SocketRef(NamedTuple):
     def route(self) -> list[SocketRef]:
         """This input, then the inputs of any reroutes, muted nodes and groups on the way, and last its source."""
         route = [self]
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             link = live_link(route[-1].socket)
             if link is None:
                 break
@@ -83,7 +83,7 @@ def upstream(*starts: SocketRef, stop_at: str = "") -> list[SocketRef]:
         if output.node.type == stop_at:
             continue
         sources = [linked.source() for linked in _linked_inputs(output)]
-        if len(outputs) < MOST_STEPS:
+        if len(outputs) < MAX_STEPS:
             outputs += [source for source in dict.fromkeys(sources) if source.from_node and source not in seen]
         seen.update(sources)
     return outputs

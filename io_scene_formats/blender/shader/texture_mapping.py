@@ -11,7 +11,7 @@ from ...model.types import Array
 from ..common.compat import present
 from .sockets import SocketRef, SocketValue
 
-MOST_MAPPINGS = 16  # Mapping nodes in a row
+MAX_MAPPINGS = 16  # Mapping nodes in a row
 EDGE_TOLERANCE = 1e-4
 
 
@@ -41,7 +41,7 @@ def mapping_of(image_output: SocketRef) -> TextureMapping | None:
         return None
     mapping = _panel_mapping(present(node.texture_mapping))
     source = image_output.input("Vector").source()
-    for _ in range(MOST_MAPPINGS):
+    for _ in range(MAX_MAPPINGS):
         mapping_node = source.from_node
         if mapping is None or not isinstance(mapping_node, ShaderNodeMapping):
             break

@@ -17,10 +17,10 @@ if TYPE_CHECKING:  # this loads only when something is imported or exported
 
 WILL_NOT_LOAD = "Check: will not load"
 WILL_LOOK_WRONG = "Check: will look wrong"
-MOST_BYTES_CHECKED_UNASKED = 20_000_000  # more would keep the window waiting for seconds
-MOST_FILES_CHECKED_UNASKED = 200
-MOST_MESSAGES = 40  # of one kind, in the sidebar
-MOST_MESSAGES_IN_POPUP = 6
+MAX_BYTES_CHECKED_UNASKED = 20_000_000  # more would keep the window waiting for seconds
+MAX_FILES_CHECKED_UNASKED = 200
+MAX_MESSAGES = 40  # of one kind, in the sidebar
+MAX_MESSAGES_IN_POPUP = 6
 POPUP_UNITS = 24
 UNIT_WIDTH = 20  # pixels at a resolution scale of 1
 
@@ -52,8 +52,8 @@ def _follow_up() -> None:
     """Runs once Blender is idle again, so that a script's exports never wait for a check."""
     result = present(_Latest.result)
     sidebar.redraw()
-    is_few = result.can_be_checked and len(result.files) <= MOST_FILES_CHECKED_UNASKED
-    if is_few and result.size() <= MOST_BYTES_CHECKED_UNASKED:
+    is_few = result.can_be_checked and len(result.files) <= MAX_FILES_CHECKED_UNASKED
+    if is_few and result.size() <= MAX_BYTES_CHECKED_UNASKED:
         result.check()
     if _Latest.may_pop_up and result.needs_attention and sidebar.settings_of(bpy.context).pops_up:
         window = present(bpy.context.window_manager).windows[0]
@@ -93,7 +93,7 @@ class SCENE_FORMATS_PT_result(sidebar.InTab, bpy.types.Panel):
     def draw(self, context: bpy.types.Context) -> None:
         layout = present(self.layout)
         result = present(_Latest.result)
-        lister = _Lister(width=sidebar.width_of(context), most=MOST_MESSAGES)
+        lister = _Lister(width=sidebar.width_of(context), most=MAX_MESSAGES)
         lister.draw_result(layout, result)
         if notes := result.report.notes:
             header, body = layout.panel("scene_formats_notes", default_closed=True)
@@ -116,7 +116,7 @@ class SCENE_FORMATS_PT_result_popup(bpy.types.Panel):
             return
         layout.label(text=_Latest.result.title)
         layout.separator(type="LINE")
-        _Lister(width=POPUP_UNITS * UNIT_WIDTH + sidebar.TABS_WIDTH, most=MOST_MESSAGES_IN_POPUP).draw_result(
+        _Lister(width=POPUP_UNITS * UNIT_WIDTH + sidebar.TABS_WIDTH, most=MAX_MESSAGES_IN_POPUP).draw_result(
             layout, _Latest.result
         )
         layout.separator(type="LINE")

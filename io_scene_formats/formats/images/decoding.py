@@ -13,7 +13,7 @@ import numpy as np
 from ...model.material import Image
 from ...model.types import Array
 from . import png
-from .info import MOST_PIXELS, ImageError, file_bytes, png_is_whole, probe
+from .info import MAX_PIXELS, ImageError, file_bytes, png_is_whole, probe
 
 Decoder = Callable[[bytes], Array]  # raises ImageError
 # Pillow knows more formats, but runs other programs for some of them.
@@ -49,7 +49,7 @@ def decode(image: Image) -> Array:
 def decode_file(data: bytes) -> Array:
     """Raises ImageError, with the reason that the first decoder gave."""
     info = probe(data)
-    if info.width * info.height > MOST_PIXELS:
+    if info.width * info.height > MAX_PIXELS:
         raise ImageError("it is too large")
     if info.kind == "png" and not png_is_whole(data, checksums=True):
         data = png.with_repaired_chunks(data)
@@ -68,7 +68,7 @@ def _decode_with_pillow(data: bytes) -> Array:
 
     try:
         with warnings.catch_warnings(action="ignore"), PIL.Image.open(io.BytesIO(data), "r", PILLOW_FORMATS) as picture:
-            if picture.width * picture.height > MOST_PIXELS:
+            if picture.width * picture.height > MAX_PIXELS:
                 raise ImageError("it is too large")
             if picture.mode.startswith("I"):  # Pillow would clip these 16-bit greys at 255, not scale them
                 return _from_16_bit_grey(np.asarray(picture))

@@ -22,7 +22,7 @@ EXTENSIONS = {
     "tga": (".tga",),
     "gif": (".gif",),
 }
-MOST_PIXELS = 8192 * 8192  # larger images are not decoded
+MAX_PIXELS = 8192 * 8192  # larger images are not decoded
 SHORTEST_HEADER = 18  # bytes
 
 

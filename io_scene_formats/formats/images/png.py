@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.types import Array
 from .bands import bands
-from .info import GREY, GREY_ALPHA, MOST_PIXELS, PALETTE, PNG_SIGNATURE, RGB, RGBA, png_chunks
+from .info import GREY, GREY_ALPHA, MAX_PIXELS, PALETTE, PNG_SIGNATURE, RGB, RGBA, png_chunks
 
 CHANNELS = {GREY: 1, RGB: 3, PALETTE: 1, GREY_ALPHA: 2, RGBA: 4}
 UP_FILTER = 2
@@ -62,7 +62,7 @@ def has_all_pixels(data: bytes) -> bool:
     if not chunks or len(chunks[0][1]) != 13:
         return False
     width, height, depth, color_type = struct.unpack_from(">IIBB", chunks[0][1])
-    if width * height > MOST_PIXELS:  # too large to try
+    if width * height > MAX_PIXELS:  # too large to try
         return True
     bytes_left = height * (1 + width * depth * CHANNELS.get(color_type, 1) // 8)  # interlacing only adds to that
     compressed = b"".join(body for tag, body in chunks if tag == b"IDAT")

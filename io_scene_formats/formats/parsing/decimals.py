@@ -15,7 +15,7 @@ WIDE_ROW = 16
 MARGIN = b" " * WIDE_ROW
 POINT = ord(".") ^ ord("0")  # a decimal point after the XOR that turns digit characters into their values
 LARGEST_EXACT = 2**53  # up to here a double holds every whole number, so that one division rounds correctly
-MOST_IRREGULAR_SHARE = 0.25  # with more numbers than this in other forms, it is quicker to split the whole text
+MAX_IRREGULAR_SHARE = 0.25  # with more numbers than this in other forms, it is quicker to split the whole text
 # Two adjacent groups of digits are joined by one multiplication. Each entry is (type that holds both, digits in each).
 JOINS = (("<u2", 1), ("<u4", 2), ("<u8", 4))
 
@@ -26,7 +26,7 @@ def parse_decimals(text: bytes) -> Array | None:
     starts, ends = _word_spans(padded)
     values, is_irregular = _parse_plain_decimals(padded, starts, ends)
     irregular = np.flatnonzero(is_irregular)
-    if len(irregular) <= MOST_IRREGULAR_SHARE * len(values):
+    if len(irregular) <= MAX_IRREGULAR_SHARE * len(values):
         spans = zip(starts[irregular].tolist(), ends[irregular].tolist(), strict=True)
         irregular_values = _parse_each([padded[start:end] for start, end in spans])
         if irregular_values is not None:

@@ -2,9 +2,9 @@
 
 from ..options import Capabilities, ReadOptions, WriteOptions, option, options_class
 
-MOST_OBJECTS = 5000
+MAX_OBJECTS = 5000
 MODES = {
-    "AUTO": ("By Size", f"Objects for up to {MOST_OBJECTS} shapes, then one mesh, and instances for a huge plant"),
+    "AUTO": ("By Size", f"Objects for up to {MAX_OBJECTS} shapes, then one mesh, and instances for a huge plant"),
     "OBJECTS": ("Objects", "An object for each shape, with its data as custom properties"),
     "MESH": ("One Mesh", "Fast for large plants. Node ids, types and data become mesh attributes"),
     "INSTANCES": ("Instances", "Geometry nodes place shapes of unit size. Small files, and a leaf can be swapped"),

@@ -10,9 +10,9 @@ from . import curve_batches
 from .curve_batches import SAME_TIME, CurveBatch, RowRanges, TimeBatch
 
 # Limits on the frames that sampling adds between keys, however long a file says that a clip is.
-MOST_FRAMES = 20_000
-MOST_FRAMES_IN_A_GAP = 512
-FEWEST_FRAMES_IN_A_GAP = 8
+MAX_FRAMES = 20_000
+MAX_FRAMES_IN_A_GAP = 512
+MIN_FRAMES_IN_A_GAP = 8
 
 
 def from_keys(times: ArrayLike, values: ArrayLike, *, rotation: bool = False, step: bool = False) -> Curve:
@@ -62,9 +62,9 @@ def frames_between(keys: Array, fps: float) -> Array:
     """
     firsts = np.ceil(keys * fps)  # the first frame at or after each key
     frame_counts = np.diff(firsts)
-    most = MOST_FRAMES_IN_A_GAP
-    if np.minimum(frame_counts, most).sum() > MOST_FRAMES:
-        most = max(MOST_FRAMES // len(keys), FEWEST_FRAMES_IN_A_GAP)
+    most = MAX_FRAMES_IN_A_GAP
+    if np.minimum(frame_counts, most).sum() > MAX_FRAMES:
+        most = max(MAX_FRAMES // len(keys), MIN_FRAMES_IN_A_GAP)
     strides = np.maximum(np.ceil(frame_counts / most), 1)
     counts = np.ceil(frame_counts / strides).astype(int)
     steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

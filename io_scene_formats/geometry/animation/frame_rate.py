@@ -10,8 +10,8 @@ USUAL_RATES = (24, 30, 25, 60, 50, 48, 24 / NTSC, 30 / NTSC, 60 / NTSC, 120)
 SLOWEST_RATE = 5  # keys that are further apart are poses, not frames
 FASTEST_RATE = 240
 ROUNDING = 0.55e-3  # seconds; some files have whole milliseconds
-LEAST_SHARE_ON_FRAMES = 0.8  # the other keys may have been added between frames, for a jump or a wide rotation
-LEAST_REGULAR_GAPS = 4
+MIN_SHARE_ON_FRAMES = 0.8  # the other keys may have been added between frames, for a jump or a wide rotation
+MIN_REGULAR_GAPS = 4
 
 
 def frame_rate_of(scene: Scene, *, fallback: float) -> float:
@@ -30,17 +30,17 @@ def rate_of_keys(all_times: list[Array], *, fallback: float) -> float:
     if not len(times):
         return fallback
     gaps = np.concatenate([(), *map(np.diff, all_times)])
-    candidates = [rate for rate in _rates_of_gaps(gaps) if _share_on_frames(times, rate) >= LEAST_SHARE_ON_FRAMES]
+    candidates = [rate for rate in _rates_of_gaps(gaps) if _share_on_frames(times, rate) >= MIN_SHARE_ON_FRAMES]
     if candidates:
         return min(candidates, key=lambda rate: float(np.median(_distances_to_frames(times, rate))))
     shares = {rate: _share_on_frames(times, rate) for rate in (fallback, *USUAL_RATES)}
-    return next(rate for rate, share in shares.items() if share >= LEAST_SHARE_ON_FRAMES * max(shares.values()))
+    return next(rate for rate, share in shares.items() if share >= MIN_SHARE_ON_FRAMES * max(shares.values()))
 
 
 def _rates_of_gaps(gaps: Array) -> list[float]:
     """The rates at which the usual gap between keys is one frame."""
     gaps = gaps[(gaps > 1 / FASTEST_RATE - ROUNDING) & (gaps < 1 / SLOWEST_RATE + ROUNDING)]
-    if len(gaps) < LEAST_REGULAR_GAPS:
+    if len(gaps) < MIN_REGULAR_GAPS:
         return []
     middle = np.sort(gaps)[len(gaps) // 2]
     rate = round(1 / gaps[np.abs(gaps - middle) <= 2 * ROUNDING].mean())

@@ -12,7 +12,7 @@ from ...model.types import Array
 from ..arrays import take
 
 FULL_CODE = 32767  # the code for the whole of a reference angle
-MOST_FAN_FACES = 16  # larger fans are rare, and left to Blender
+MAX_FAN_FACES = 16  # larger fans are rare, and left to Blender
 PARALLEL_COSINE = 1 - 1e-4  # Blender takes closer directions to be the same
 NO_CORNER = -1
 BLOCK = 16384  # vertices at a time, so that the work stays in the processor's cache
@@ -101,7 +101,7 @@ def _walk_fans(adjacency: _Adjacency, block: slice, first_corners: Array, automa
     vertices = np.arange(len(face_counts))  # those whose walk has not ended; the next arrays have a row for each
     corners = first_corners
     normals = automatic
-    for faces_seen in range(1, MOST_FAN_FACES + 1):
+    for faces_seen in range(1, MAX_FAN_FACES + 1):
         corners = adjacency.neighbours.take(corners)
         is_closed = corners == first_corners.take(vertices)
         has_ended = is_closed | (corners == NO_CORNER)

@@ -21,7 +21,7 @@ FOLD_COSINE = np.cos(np.radians(40))
 SKEW_COSINE = np.cos(np.radians(45))  # of its sharpest or bluntest corner
 SOURCE_QUAD_FOLD_COSINE = np.cos(np.radians(85))
 SOURCE_QUAD_BONUS = 2  # more than any cosine, so that source quads come first
-MOST_ROUNDS = 24  # each round pairs most of what is left
+MAX_ROUNDS = 24  # each round pairs most of what is left
 
 
 def with_quads(mesh: Mesh, welded: WeldedMesh) -> WeldedMesh:
@@ -136,7 +136,7 @@ def _cheapest_pairs(faces: Array, costs: Array, face_count: int) -> Array:
     candidates = np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]
     is_paired = np.zeros(face_count, bool)
     chosen = [candidates[:0]]
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         if not len(candidates):
             break
         pairs = take(faces, candidates)

@@ -13,13 +13,13 @@ from .. import transforms
 from ..arrays import unique_rows
 from . import uv_overlap
 
-LEAST_CHART_SIDE = 2  # texels: a smaller chart could miss every texel's centre
+MIN_CHART_SIDE = 2  # texels: a smaller chart could miss every texel's centre
 TEXELS_PER_MARGIN = 256  # the margin around a chart is one texel for this many of the image's side
 SEARCH_STEPS = 12
-MOST_REPAIRS = 3
+MAX_REPAIRS = 3
 OVERLAP_TEST_SIDE = 512
-LEAST_COVERAGE = 0.05  # of the image, for UVs to be worth keeping
-MOST_LOW_DENSITY_AREA = 1e-3  # the fraction of a surface that may get next to no texels
+MIN_COVERAGE = 0.05  # of the image, for UVs to be worth keeping
+MAX_LOW_DENSITY_AREA = 1e-3  # the fraction of a surface that may get next to no texels
 LOW_DENSITY = 0.01  # as a fraction of the mean texel density
 EDGE_TOLERANCE = 1e-4
 
@@ -35,11 +35,11 @@ def suits_baking(corners: Array, uvs: Array) -> bool:
     if not (np.abs(uvs - 0.5) <= 0.5 + EDGE_TOLERANCE).all():
         return False
     uv_areas = np.abs(uv_overlap.signed_areas(uvs))
-    if not LEAST_COVERAGE <= uv_areas.sum() <= 1 + 4 * EDGE_TOLERANCE:
+    if not MIN_COVERAGE <= uv_areas.sum() <= 1 + 4 * EDGE_TOLERANCE:
         return False
     areas = transforms.lengths(_area_normals(corners))
     has_low_density = uv_areas * areas.sum() < LOW_DENSITY * areas * uv_areas.sum()
-    if areas[has_low_density].sum() > MOST_LOW_DENSITY_AREA * areas.sum():
+    if areas[has_low_density].sum() > MAX_LOW_DENSITY_AREA * areas.sum():
         return False
     return not uv_overlap.overlapping(uvs * OVERLAP_TEST_SIDE, OVERLAP_TEST_SIDE).any()
 
@@ -54,7 +54,7 @@ def unwrap(corners: Array, faces: Array, side: int) -> UvLayout:
     normals = _area_normals(corners)
     neighbours = _neighbouring_faces(corners, faces)
     groups = _nearest_axes(_sums_by_group(normals, faces))
-    for repairs in range(MOST_REPAIRS + 1):
+    for repairs in range(MAX_REPAIRS + 1):
         charts = _connected_components(neighbours[groups[neighbours[:, 0]] == groups[neighbours[:, 1]]], len(groups))[
             faces
         ]
@@ -63,7 +63,7 @@ def unwrap(corners: Array, faces: Array, side: int) -> UvLayout:
         if not overlaps.any():
             break
         # A chart can wind over itself, like a spiral stair. Each overlapping face becomes a chart of its own.
-        is_last_chance = repairs == MOST_REPAIRS - 1
+        is_last_chance = repairs == MAX_REPAIRS - 1
         isolated_faces = faces[np.isin(charts, charts[overlaps])] if is_last_chance else faces[overlaps]
         groups[isolated_faces] = -1 - isolated_faces
     return UvLayout((texels / side).astype(np.float32), side)
@@ -151,19 +151,19 @@ def _packed(points: Array, charts: Array, side: int) -> tuple[Array, int]:
     """The triangles in texels, as large as possible, and the image's side, which is doubled until all charts fit."""
     lows, sizes = _bounds(points, charts)
     sizes = np.maximum(sizes, max(sizes.max() * 1e-9, 1e-30))
-    while (side // (LEAST_CHART_SIDE + 2)) ** 2 < len(sizes):
+    while (side // (MIN_CHART_SIDE + 2)) ** 2 < len(sizes):
         side *= 2
-    room = side // int(np.ceil(np.sqrt(len(sizes)))) - LEAST_CHART_SIDE  # if all charts were alike
+    room = side // int(np.ceil(np.sqrt(len(sizes)))) - MIN_CHART_SIDE  # if all charts were alike
     margin = int(np.clip(side // TEXELS_PER_MARGIN, 1, max(room // 8, 1)))
 
-    boxes = np.full(sizes.shape, LEAST_CHART_SIDE)
+    boxes = np.full(sizes.shape, MIN_CHART_SIDE)
     origins = _pack_in_rows(boxes + 2 * margin, side)
     assert origins is not None  # the side and the margin were chosen for it
     largest_good_scale = 0.0
     too_large_scale = side / max(sizes.max(), np.sqrt(sizes.prod(axis=1).sum()))
     for _ in range(SEARCH_STEPS):
         scale = (largest_good_scale + too_large_scale) / 2
-        trial_boxes = np.maximum(np.rint(sizes * scale), LEAST_CHART_SIDE).astype(np.int64)
+        trial_boxes = np.maximum(np.rint(sizes * scale), MIN_CHART_SIDE).astype(np.int64)
         trial_origins = _pack_in_rows(trial_boxes + 2 * margin, side)
         if trial_origins is None:
             too_large_scale = scale

@@ -25,19 +25,19 @@ SAMPLE_FRAMES = 42
 SAMPLE_RESTING_FRAMES = 14  # among those, the frames at which added bones stay at rest
 CHUNK_SIZE = 2048  # the vertices that are worked on at once, which bounds the memory
 CLUSTERS_PER_BONE = 8  # a new bone starts small, so as to spoil little of what the others have
-LEAST_CLUSTERS = 4
+MIN_CLUSTERS = 4
 ROUNDS_PER_BONE = 2  # after the one that tries it
 FEW_BONES = 4  # up to here the solver converges after each bone, since simple motion may need no more
-MOST_ROUNDS = 30  # on the sample, after the last bone or where converging may save a bone
+MAX_ROUNDS = 30  # on the sample, after the last bone or where converging may save a bone
 ROUNDS_ON_ALL = 3
 SWEEPS = 2  # over the bones, in one round
 SWEEPS_FOR_NEW_FRAMES = 12  # at frames that were not in the sample
 NEAR_TOLERANCE = 1.3  # times the tolerance
-LEAST_PROGRESS = 0.02  # the share of the error that a round must remove for another to follow
+MIN_PROGRESS = 0.02  # the share of the error that a round must remove for another to follow
 STIFFNESS = 1e-6  # relative; it determines a rotation that a bone's vertices leave open
 WRONG_NORMAL_COSINE = 0.4  # a normal that is further off than this, about 66 degrees, counts for more from then on
 WRONG_NORMAL_FACTOR = 1.4
-MOST_NORMAL_EMPHASIS = 2.5
+MAX_NORMAL_EMPHASIS = 2.5
 ADDING_BONES_SHARE = 0.8  # of the progress bar
 
 
@@ -271,7 +271,7 @@ class _Solver:
             if len(self.skinning.parents) == most_bones:
                 self._converge(tolerance, least_progress=0)
             elif self.worst < NEAR_TOLERANCE * tolerance or len(self.skinning.parents) <= FEW_BONES:
-                self._converge(tolerance, least_progress=LEAST_PROGRESS)
+                self._converge(tolerance, least_progress=MIN_PROGRESS)
             progress(len(self.skinning.parents) / most_bones)
 
     def refine(self) -> None:
@@ -288,13 +288,13 @@ class _Solver:
             wanted = targets.paths[rows, NORMAL]
             least_dots = WRONG_NORMAL_COSINE * transforms.lengths(normals) * transforms.lengths(wanted)
             is_wrong = (transforms.dots(normals, wanted) < least_dots).any(axis=1)
-            factors = np.where(is_wrong & (self._normal_emphasis[rows] < MOST_NORMAL_EMPHASIS), WRONG_NORMAL_FACTOR, 1)
+            factors = np.where(is_wrong & (self._normal_emphasis[rows] < MAX_NORMAL_EMPHASIS), WRONG_NORMAL_FACTOR, 1)
             self._normal_emphasis[rows] *= factors
             targets.rest[rows, NORMAL] *= factors[:, None]
             targets.paths[rows, NORMAL] *= factors[:, None, None]
 
     def _converge(self, tolerance: float, *, least_progress: float) -> None:
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             if self.worst <= tolerance:
                 return
             before = self._squared_errors.sum()
@@ -335,7 +335,7 @@ class _Solver:
         if not self.skinning.parents and not self._uses_joints:
             self._add_bone(np.arange(len(self.vertex_errors)))
             return
-        size = max(len(self.vertex_errors) // (CLUSTERS_PER_BONE * len(self.skinning.parents) + LEAST_CLUSTERS), 1)
+        size = max(len(self.vertex_errors) // (CLUSTERS_PER_BONE * len(self.skinning.parents) + MIN_CLUSTERS), 1)
         trials = []
         for paths in (self._targets.paths[:, POSITION], displacements):
             offsets = (paths - paths[self.vertex_errors.argmax()]).reshape(len(paths), -1)

@@ -25,8 +25,8 @@ TOLERANCE = 0.0015
 USUAL_WEIGHTS = 4  # more gain little, and cost draw calls
 MARGIN = 0.9  # of the tolerance; the rest is for key reduction and the file's digits
 UNTOUCHED = 0.1  # of the tolerance; a vertex that is this close keeps its weights
-LEAST_STATIC_SHARE = 0.1  # if this much of an unskinned mesh does not deform, it gets a static bone
-MOST_CORRECT_FRAMES = 48  # from the clips that need no correction, and that the new weights must not spoil
+MIN_STATIC_SHARE = 0.1  # if this much of an unskinned mesh does not deform, it gets a static bone
+MAX_CORRECT_FRAMES = 48  # from the clips that need no correction, and that the new weights must not spoil
 KEY_TOLERANCE = 1e-5
 
 
@@ -74,7 +74,7 @@ def fit_bones(
 
     is_touched = np.max(errors, axis=0) > UNTOUCHED * tolerance
     most_bones = limits.bones
-    uses_joints = old_skin is not None or (most_bones > 1 and np.mean(~is_touched) >= LEAST_STATIC_SHARE)
+    uses_joints = old_skin is not None or (most_bones > 1 and np.mean(~is_touched) >= MIN_STATIC_SHARE)
     if not uses_joints:
         is_touched[:] = True
     elif old_skin is None:
@@ -140,7 +140,7 @@ def _unfitted_errors(scene: Scene, welded: WeldedSkin, animation: VertexAnimatio
 
 def _subsampled(animations: list[VertexAnimation]) -> list[VertexAnimation]:
     frame_count = sum(len(animation.times) for animation in animations)
-    step = frame_count // MOST_CORRECT_FRAMES + 1
+    step = frame_count // MAX_CORRECT_FRAMES + 1
     subsampled = []
     for animation in animations:
         frames = slice(min(step, len(animation.times)) // 2, None, step)

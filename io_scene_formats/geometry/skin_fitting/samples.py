@@ -20,8 +20,8 @@ from .sparse_weights import Weights
 # A normal's length, as a fraction of the mesh's size, sets how much it counts relative to a position. The further the
 # normals rotate, the more wrong the shading would be if they did not.
 NORMAL_LENGTH = 0.005  # for a mean rotation of one radian
-LEAST_NORMAL_LENGTH = 0.002
-MOST_ADDED_FRAMES = 1000  # between the keys of one morph clip, however long a file says that it is
+MIN_NORMAL_LENGTH = 0.002
+MAX_ADDED_FRAMES = 1000  # between the keys of one morph clip, however long a file says that it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def morph_animation(scene: Scene, index: int, clip: Clip | None) -> VertexAnimat
 def _sampling_times(scene: Scene, index: int, clip: Clip) -> Array:
     key_times = [track.weight.times for track in clip.morphs if track.node == index]
     duration = clip.duration or clip.last_key()
-    frame_count = min(int(duration * scene.fps), MOST_ADDED_FRAMES)
+    frame_count = min(int(duration * scene.fps), MAX_ADDED_FRAMES)
     frames = np.linspace(0, duration, frame_count + 1)
     keys = curves.times_within_clip(curves.merged_times(key_times), duration)
     # Bones move in arcs between keys, where morphs move straight. Keys that are close together need nothing between.
@@ -152,7 +152,7 @@ def _normal_length(changes: Array) -> float:
     """
     by_vertex = changes.mean(axis=1)
     taking_part = by_vertex[by_vertex >= by_vertex.max() / 10]
-    return max(NORMAL_LENGTH * float(taking_part.mean()), LEAST_NORMAL_LENGTH)
+    return max(NORMAL_LENGTH * float(taking_part.mean()), MIN_NORMAL_LENGTH)
 
 
 def _target_normals(welded: WeldedSkin, rest: Array, matrices: Array, points: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.types import Array
 
-LEAST_WEIGHT = 1e-3
+MIN_WEIGHT = 1e-3
 RIDGE = 1e-9  # relative; it keeps a system solvable where bones move alike
 TINY = 1e-30
 
@@ -138,7 +138,7 @@ def _best_blend(systems: Array, in_use: Array, *, most: int) -> Array:
         values[pending] = solution
 
         weights_in_use = np.where(used, solution, np.inf)
-        has_too_light = weights_in_use.min(axis=1) < LEAST_WEIGHT
+        has_too_light = weights_in_use.min(axis=1) < MIN_WEIGHT
         freedom = np.maximum(inverses.diagonal(axis1=1, axis2=2) - shares * solution, TINY)
         cost_of_dropping = weights_in_use**2 / freedom
         dropped = np.where(has_too_light, weights_in_use.argmin(axis=1), cost_of_dropping.argmin(axis=1))

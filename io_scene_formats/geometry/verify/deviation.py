@@ -19,12 +19,12 @@ from ..mesh import meshes
 from ..pose import PoseQuery
 from .posed_vertices import Pose, PosedMeshes, WrittenScene, evaluate_poses
 
-MOST_SEARCHES = 12  # of the whole mesh, for each tag
-MOST_FAILED_SEARCHES = 2  # searches in clips that exceed the tolerance; more would add nothing to the warning
+MAX_SEARCHES = 12  # of the whole mesh, for each tag
+MAX_FAILED_SEARCHES = 2  # searches in clips that exceed the tolerance; more would add nothing to the warning
 NEIGHBOURS = 4  # on each side, in the order along a line
 SORT_DIRECTION = np.array([0.6180340, 0.5436890, 0.5678306])  # a direction along which no grid lines up
 POINTS_AT_ONCE = 8192  # summed over the samples of a batch
-MOST_EXACT_POINTS = 32  # the farthest, for which every vertex is tried
+MAX_EXACT_POINTS = 32  # the farthest, for which every vertex is tried
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ class _Comparison:
         upper_bounds = self._upper_bounds(self._samples)
         searched: dict[VertexSample, float] = {}
         errors_in_clips: list[float] = []
-        while len(searched) < MOST_SEARCHES and len(errors_in_clips) < MOST_FAILED_SEARCHES:
+        while len(searched) < MAX_SEARCHES and len(errors_in_clips) < MAX_FAILED_SEARCHES:
             doubtful = [
                 sample
                 for sample, upper_bound in upper_bounds.items()
@@ -230,8 +230,8 @@ def _nearest(points: Array, file_points: Array, *, enough: float) -> tuple[Array
         centre = file_points[0]  # so that the squares stay precise far from the origin
         shifted = file_points - centre
         half_squares = transforms.dots(shifted, shifted) / 2
-        tried = far[:: -(-len(far) // MOST_EXACT_POINTS)]
-        tried = np.union1d(tried, far[np.argsort(-distances[far])[:MOST_EXACT_POINTS]])
+        tried = far[:: -(-len(far) // MAX_EXACT_POINTS)]
+        tried = np.union1d(tried, far[np.argsort(-distances[far])[:MAX_EXACT_POINTS]])
         for row in tried:
             nearest[row] = (half_squares - shifted @ (points[row] - centre)).argmin()
         distances[tried] = transforms.lengths(file_points[nearest[tried]] - points[tried])

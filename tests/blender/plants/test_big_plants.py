@@ -255,7 +255,7 @@ def test_one_mesh_has_the_edges_that_blender_would_find(tmp_path, last, quads):
 def test_the_graph_outlasts_an_edit_and_saving_as_text_or_as_bytes(plant, out, tmp_path, monkeypatch, as_bytes):
     """Releases before 1.1 stored every graph as text."""
     if as_bytes:
-        monkeypatch.setattr(f"{addon_package()}.formats.xeg.extras.stored_graph.MOST_BYTES_AS_TEXT", 0)
+        monkeypatch.setattr(f"{addon_package()}.formats.xeg.extras.stored_graph.MAX_BYTES_AS_TEXT", 0)
     load(plant, mode="MESH")
     bpy.ops.scene_formats.set_xeg_value(node="2", parameter="angle", value="35")
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)

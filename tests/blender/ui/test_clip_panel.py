@@ -91,7 +91,7 @@ def test_a_mesh_child_switches_its_armature_as_an_import_of_that_clip_would():
 
 @pytest.mark.parametrize("most_strips", [1000, 0])
 def test_all_roots_switch_and_none_keeps_the_last_pose(tmp_path, monkeypatch, most_strips):
-    monkeypatch.setattr(f"{addon_package()}.blender.importer.clips.actions.MOST_STRIPS", most_strips)
+    monkeypatch.setattr(f"{addon_package()}.blender.importer.clips.actions.MAX_STRIPS", most_strips)
     objects = load(roots_file(tmp_path / "a.g3dj"))
     assert places(roots(), 5) == [[5, 0, 0], [5, 0, 0]]
     play_clip("rise", objects["still"])

@@ -97,7 +97,7 @@ def test_auto_makes_instances_where_one_mesh_is_past_the_limit(tmp_path):
 
 
 def test_auto_makes_instances_of_a_huge_plant_unless_they_are_no_smaller(tmp_path, monkeypatch):
-    monkeypatch.setattr(scene, "MOST_OBJECTS", 10)
+    monkeypatch.setattr(scene, "MAX_OBJECTS", 10)
     path = save_file(tmp_path / "a.xeg", stems(100))
     assert not is_instanced(read(path))
     monkeypatch.setattr(scene, "LARGEST_AUTOMATIC_MESH", 1000)

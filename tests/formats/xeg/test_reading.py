@@ -91,7 +91,7 @@ AREAS = [
 @pytest.mark.parametrize("coarse", [False, True])
 @pytest.mark.parametrize(("step", "wanted"), AREAS)
 def test_areas_are_within_two_percent(path, step, wanted, mode, coarse, monkeypatch):
-    monkeypatch.setattr(plant, "MOST_FINE_SHAPES", 0 if coarse else 99)
+    monkeypatch.setattr(plant, "MAX_FINE_SHAPES", 0 if coarse else 99)
     triangles = world_triangles(read(save_file(path, chain(step)), mode=mode))
     assert area(triangles) == pytest.approx(wanted, rel=0.02)
     if step[0].lower() in ("sphere", "box", "cone", "frustum", "f", "supershape"):

@@ -16,7 +16,7 @@ SECTION = struct.Struct("<16sqq")  # name, start, size
 PAYLOAD_MASK = 2**48 - 1  # the part of a field's value that is a token's number, a float, or a double's offset
 IS_INLINE = 2**62
 DELTA_SIZES = (0, 1, 2, 4)  # in bytes, by an integer's two-bit code; 0 is the commonest delta
-LEAST_MATCH = 4  # LZ4 copies at least this many bytes
+MIN_MATCH = 4  # LZ4 copies at least this many bytes
 # Comments and strings match first, so their contents are skipped. A layer's metadata ends where its prims begin.
 TEXT_TOKEN = re.compile(
     rb'#[^\n]*|"""(?s:.*?)"""|"[^"\n]*"|(?P<prim>\b(?:def|over|class)\s)'
@@ -107,7 +107,7 @@ def _read_compressed(stream: io.BytesIO) -> bytes:
         distance = int.from_bytes(block.read(2), "little")
         if not distance:
             break
-        for _ in range(_read_lz4_length(lengths[0] & 15, block) + LEAST_MATCH):
+        for _ in range(_read_lz4_length(lengths[0] & 15, block) + MIN_MATCH):
             output.append(output[-distance])
     return bytes(output)
 

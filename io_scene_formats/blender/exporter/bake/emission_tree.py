@@ -15,8 +15,8 @@ from bpy.types import Node, NodeSocket, ShaderNodeAttribute, ShaderNodeTexCoord,
 from ...common.compat import present
 from ...shader.bsdf_types import (
     DEFAULTS,
-    MOST_REFLECTANCE,
-    MOST_SEE_THROUGH,
+    MAX_REFLECTANCE,
+    MAX_SEE_THROUGH,
     ROUGH_LOSS,
     TRANSMISSION,
     is_emission,
@@ -29,7 +29,7 @@ from ...shader.dependencies import OBJECT_INFO, ObjectQuery
 from ...shader.sockets import live_link, value_of
 from ...shader.tree_builder import NodeTreeBuilder, Source
 
-LEAST_WEIGHT = 1e-3  # what is fully transparent still keeps its colour
+MIN_WEIGHT = 1e-3  # what is fully transparent still keeps its colour
 PASSING_ON = ("MIX_SHADER", "ADD_SHADER", "GROUP", "GROUP_INPUT", "REROUTE")
 COLOR_CHANNELS = ("base_color", "emission", "specular_color")
 NUMBER_CHANNELS = ("roughness", "metallic", "specular")
@@ -116,7 +116,7 @@ def _stand_in(wiring: NodeTreeBuilder, shader: Node, bake_pass: Pass, *, unlit: 
     matte = wiring.add("BsdfDiffuse", column=0)
     has_normal = "normal" in kind_of(shader).inputs
     if not has_normal:  # it must not flatten the normals of the shaders that it is mixed with
-        wiring.feed(matte.inputs["Color"], (LEAST_WEIGHT,) * 3)
+        wiring.feed(matte.inputs["Color"], (MIN_WEIGHT,) * 3)
     elif link := live_link(shader.inputs["Normal"]):
         wiring.feed(matte.inputs["Normal"], present(link.from_socket))
     return matte.outputs[0]
@@ -131,7 +131,7 @@ def _pass_value(wiring: NodeTreeBuilder, shader: Node, bake_pass: Pass, *, unlit
         return _combined(wiring, [brightness, brightness, 0.0])
 
     alpha = _math(wiring, "MINIMUM", _channel(wiring, shader, "opacity"), 1.0)
-    weight = _math(wiring, "MAXIMUM", alpha, LEAST_WEIGHT)
+    weight = _math(wiring, "MAXIMUM", alpha, MIN_WEIGHT)
     lit_weight = 0.0 if is_emission(shader) else weight
     if bake_pass is Pass.COVER:
         opacity = _math(wiring, "MULTIPLY", alpha, _unseen_through(wiring, shader))
@@ -173,8 +173,8 @@ def _mirror_share(wiring: NodeTreeBuilder, shader: Node) -> NodeSocket:
     ratio = _math(wiring, "DIVIDE", _math(wiring, "SUBTRACT", ior, 1.0), _math(wiring, "ADD", ior, 1.0))
     doubled_level = _math(wiring, "MULTIPLY", _channel(wiring, shader, "specular"), 2.0)
     reflectance = _math(wiring, "MULTIPLY", _math(wiring, "MULTIPLY", ratio, ratio), doubled_level)
-    surplus = _math(wiring, "SUBTRACT", reflectance, MOST_REFLECTANCE)
-    share = _math(wiring, "DIVIDE", surplus, 1 - MOST_REFLECTANCE, use_clamp=True)
+    surplus = _math(wiring, "SUBTRACT", reflectance, MAX_REFLECTANCE)
+    share = _math(wiring, "DIVIDE", surplus, 1 - MAX_REFLECTANCE, use_clamp=True)
     not_metal = _math(wiring, "SUBTRACT", 1.0, _channel(wiring, shader, "metallic"), use_clamp=True)
     return _math(wiring, "MULTIPLY", share, not_metal)
 
@@ -183,7 +183,7 @@ def _unseen_through(wiring: NodeTreeBuilder, shader: Node) -> NodeSocket:
     """The opacity that stands for a shader's transmission."""
     not_metal = _math(wiring, "SUBTRACT", 1.0, _channel(wiring, shader, "metallic"), use_clamp=True)
     transmission = _math(wiring, "MULTIPLY", _channel(wiring, shader, TRANSMISSION), not_metal, use_clamp=True)
-    return _math(wiring, "MULTIPLY_ADD", transmission, -MOST_SEE_THROUGH, 1.0)
+    return _math(wiring, "MULTIPLY_ADD", transmission, -MAX_SEE_THROUGH, 1.0)
 
 
 def _channel(wiring: NodeTreeBuilder, shader: Node, channel: str) -> Source:

@@ -12,7 +12,7 @@ from . import images
 from .meshes import MeshCopy
 from .passes import Texels
 
-MOST_FACE_COLORS = 64  # such a format needs a mesh for each
+MAX_FACE_COLORS = 64  # such a format needs a mesh for each
 COLOR_COLUMNS = {"base_color": slice(3), "opacity": slice(3, 4)}
 # The weights of a triangle's corners at the points where it is sampled.
 SAMPLE_POINTS = np.array([(4, 1, 1), (1, 4, 1), (1, 1, 4), (2, 2, 2)]) / 6
@@ -65,7 +65,7 @@ def face_colors(samples: dict[str, Array], triangle_count: int) -> Array:
     levels = images.srgb_bytes(colors).astype(np.int32)
     for step in range(1, 256):
         first_rows, groups = unique_rows([levels // step])
-        if len(first_rows) <= MOST_FACE_COLORS:
+        if len(first_rows) <= MAX_FACE_COLORS:
             break
     sums = np.stack([np.bincount(groups, weights=column) for column in colors.T], axis=1)
     return (sums / np.bincount(groups)[:, None]).astype(np.float32)[groups]

@@ -11,7 +11,7 @@ from ....geometry.colors import to_bytes, to_srgb
 from ....model.types import Array
 
 MARGIN = 8  # texels; what lies further from any face gets the mean
-LEAST_SIDE = 16
+MIN_SIDE = 16
 SAME_LEVEL = 2  # steps of 255 that count as no difference
 LINEAR_STEPS = 2**16 - 1
 
@@ -80,7 +80,7 @@ def shrunk(levels: Array, known: Array) -> Array:
     """Halved for as long as filtering gives the known texels back."""
     smallest = levels
     halved = levels
-    while min(halved.shape[:2]) > LEAST_SIDE:
+    while min(halved.shape[:2]) > MIN_SIDE:
         halved = _halved(halved)
         if not _filters_back(halved, levels, known):
             break
@@ -99,8 +99,8 @@ def _halved(values: Array) -> Array:
 def _filters_back(small: Array, levels: Array, known: Array) -> bool:
     """Band by band, so that an image with detail is found out at once."""
     height, width = known.shape
-    for start in range(0, height, LEAST_SIDE):
-        band = slice(start, start + LEAST_SIDE)
+    for start in range(0, height, MIN_SIDE):
+        band = slice(start, start + MIN_SIDE)
         rows = _filtered(small, np.arange(height)[band], height, axis=0)
         errors = np.abs(_filtered(rows, np.arange(width), width, axis=1) - levels[band])
         if (errors * known[band, :, None]).max() > SAME_LEVEL:

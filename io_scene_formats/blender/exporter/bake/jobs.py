@@ -30,7 +30,7 @@ from .meshes import MeshCopy, read_undeformed
 from .object_info import ObjectInfo
 from .plan import Method, Plan
 
-MOST_VARIANTS = 256  # of the images for one material on one mesh
+MAX_VARIANTS = 256  # of the images for one material on one mesh
 SIDE_FOR_MEANS = 128  # where no image will be written
 SHORTFALL = 1.5  # an image may be this many times coarser than its sources before that is worth a warning
 
@@ -90,8 +90,8 @@ def _group_into_jobs(
         method = order.plan.method
         subject = (order.plan, order.copy, order.slot) if method is Method.SURFACE else order.plan
         key = subject if method is Method.VALUE else (subject, order.wearer.difference(order.plan.needs))
-        if key not in jobs and variant_counts[subject] == MOST_VARIANTS:
-            kind = f"Beyond {MOST_VARIANTS} different looks of a material on one mesh, objects got the first one's"
+        if key not in jobs and variant_counts[subject] == MAX_VARIANTS:
+            kind = f"Beyond {MAX_VARIANTS} different looks of a material on one mesh, objects got the first one's"
             report.warn(kind, order.plan.look.material.name)
             first_jobs[subject].orders.append(order)
             continue
@@ -133,7 +133,7 @@ def _prepare(job: Job, capabilities: Capabilities, largest: int, report: Report)
     if not job.channels.intersection(capabilities.textures or ("base_color", "opacity")):
         job.size = (SIDE_FOR_MEANS, SIDE_FOR_MEANS)
         return list(job.size)
-    least_side: float = sizes.LEAST_SIDE
+    least_side: float = sizes.MIN_SIDE
     if order.copy is None:
         needs = order.plan.needs
         image_size = sizes.tile_size(needs, plan.placement or TextureMapping())

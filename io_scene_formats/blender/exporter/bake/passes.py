@@ -13,7 +13,7 @@ from ....model.types import Array
 from ...common import color_space
 from ..material.analysis import MaterialAnalysis
 from .cycles import BakeScene, BakeTarget
-from .emission_tree import COLOR_CHANNELS, LEAST_WEIGHT, NUMBER_CHANNELS, Pass
+from .emission_tree import COLOR_CHANNELS, MIN_WEIGHT, NUMBER_CHANNELS, Pass
 from .material_state import MaterialState
 
 PASSES = {
@@ -101,11 +101,11 @@ class _PassReader:
         weights = self._weights.pop(channel, None)
         for rows in bands(*covered.shape):
             values[rows] = self._unweighted(channel, values[rows], None if weights is None else weights[rows])
-        return Texels(values, covered if weights is None else covered & (weights[..., 0] > LEAST_WEIGHT / 2))
+        return Texels(values, covered if weights is None else covered & (weights[..., 0] > MIN_WEIGHT / 2))
 
     def _unweighted(self, channel: str, values: Array, weights: Array | None) -> Array:
         if weights is not None:
-            values = values / np.maximum(weights, LEAST_WEIGHT / 2)
+            values = values / np.maximum(weights, MIN_WEIGHT / 2)
         if channel in COLOR_CHANNELS:
             values = color_space.to_model(values)
         if channel == "specular" and not self._shading.mixed:

@@ -17,11 +17,11 @@ from ...shader.sockets import SocketRef
 from ...shader.texture_mapping import TextureMapping, mapping_of
 from .meshes import MeshCopy
 
-LEAST_SIDE = 256  # nodes can draw finer detail than their images have; what turns out smooth is shrunk afterwards
+MIN_SIDE = 256  # nodes can draw finer detail than their images have; what turns out smooth is shrunk afterwards
 TEXELS_PER_TRIANGLE = 256  # for attributes, which are smooth within each
 USUAL_FILL = 0.5  # the share of an image that a new layout covers
 FULL_SIZE_IMAGES = 8  # patterns get as many texels in all as this many images of the largest size
-MOST_REDUCTION = 8
+MAX_REDUCTION = 8
 
 
 def power_of_two(at_least: float) -> int:
@@ -73,7 +73,7 @@ def shared_out(sides: list[int], areas: list[float], largest: int) -> list[int]:
     heapq.heapify(coarseness)
     while excess > 0 and coarseness:
         area_per_texel, index = heapq.heappop(coarseness)
-        if sides[index] > max(largest // MOST_REDUCTION, 4):
+        if sides[index] > max(largest // MAX_REDUCTION, 4):
             sides[index] //= 2
             excess -= 3 * sides[index] ** 2
             heapq.heappush(coarseness, (area_per_texel * 4, index))

@@ -13,7 +13,7 @@ from ....model.material import SPHERE_MAP, Material, Role
 from ....model.messages import Report
 from ....model.types import Array
 from ...common import color_space
-from ...common.attributes import MOST_UV_SETS, uv_name
+from ...common.attributes import MAX_UV_SETS, uv_name
 from ...common.compat import present
 from ...options import ExportOptions
 from ..context import ExportTarget
@@ -118,7 +118,7 @@ def _uv_set(use: TextureUse, uv_names: Sequence[str], default_uv_name: str) -> i
     name = use.placement.uv_name or default_uv_name
     if name in uv_names:
         return uv_names.index(name)
-    imported_names = [uv_name(index) for index in range(MOST_UV_SETS)]  # a file may name a set that a mesh lacks
+    imported_names = [uv_name(index) for index in range(MAX_UV_SETS)]  # a file may name a set that a mesh lacks
     return imported_names.index(name) if use.as_imported and name in imported_names else 0
 
 

@@ -19,7 +19,7 @@ from .data_paths import Channel, Owner, Targets, curves_by_channel
 from .fcurves import add_fcurves, to_frames, to_keys
 
 LAST_FRAME = 1_048_574
-MOST_STRIPS = 1000  # beyond this an owner gets only the clips that move it, since strips = owners * clips
+MAX_STRIPS = 1000  # beyond this an owner gets only the clips that move it, since strips = owners * clips
 
 ClipCurves = dict[Channel, Curve]
 DefaultValues = dict[Channel, Array]  # the values of animated properties in the default pose
@@ -61,7 +61,7 @@ def add_actions(scene: Scene, targets: Targets, active_clip: Clip, new_data: New
     keys = to_keys((pair for curves in (constant_curves, *curves_by_clip) for pair in curves.items()), fps)
 
     names = UniqueNames(clip.name for clip in scene.clips)
-    all_owners_get_all_clips = len(defaults_by_owner) * len(scene.clips) <= MOST_STRIPS
+    all_owners_get_all_clips = len(defaults_by_owner) * len(scene.clips) <= MAX_STRIPS
     for clip, curves in zip(scene.clips, curves_by_clip, strict=True):
         name = names.claim(clip.name, "Clip")
         if all_owners_get_all_clips:

@@ -26,7 +26,7 @@ FRAME_TOLERANCE = 1e-3  # frames
 # The formats only interpolate, so a jump is two keys this close, perhaps with more between them.
 LONGEST_JUMP = 2.1e-3  # seconds
 CLOSEST_KEYS = 0.02  # frames; Blender merges keys at half of this
-MOST_DRIFT = 1e-3  # as a share of a jump; rounding may move the held value before it by this much
+MAX_DRIFT = 1e-3  # as a share of a jump; rounding may move the held value before it by this much
 # Blender interpolates quaternions by component. Where keys are further apart than this cosine, that differs visibly
 # from the engines' slerp, so those keys get handles that follow the arc.
 CLOSE_ROTATIONS = np.cos(np.radians(18) / 2)
@@ -138,7 +138,7 @@ def _turn_jumps_into_steps(frames: Array, values: Array, holds: Array, longest_j
             continue
         is_kept[first + 1 : last] = False
         drift = np.abs(values[first] - values[first - 1]).max() if first else np.inf
-        if drift <= MOST_DRIFT * np.abs(values[last] - values[first]).max():
+        if drift <= MAX_DRIFT * np.abs(values[last] - values[first]).max():
             is_kept[first] = False
             holds[first - 1] = True
         else:

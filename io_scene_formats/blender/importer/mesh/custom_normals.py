@@ -15,10 +15,10 @@ from ....model.types import Array
 from ...common import compat
 
 ATTRIBUTE = "custom_normal"
-MOST_PLAIN_CORNERS = 60_000  # up to this size `normals_split_custom_set` is quick enough
-LEAST_FAN_SHARE = 0.5  # with a smaller share of smooth vertices, direct encoding gains little
-MOST_ERROR = 0.05  # as a distance between unit vectors; Blender's rounding reaches about 0.012
-LEAST_AREA_SHARE = 1e-6  # of the mean face area
+MAX_PLAIN_CORNERS = 60_000  # up to this size `normals_split_custom_set` is quick enough
+MIN_FAN_SHARE = 0.5  # with a smaller share of smooth vertices, direct encoding gains little
+MAX_ERROR = 0.05  # as a distance between unit vectors; Blender's rounding reaches about 0.012
+MIN_AREA_SHARE = 1e-6  # of the mean face area
 
 
 def set_custom_normals(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> int:
@@ -38,7 +38,7 @@ def set_custom_normals(data: bpy.types.Mesh, domain: compat.Domain, normals: Arr
 def _encode(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> Array:
     """Store the normals on the mesh, and return the corners that came out wrong."""
     encoding = None
-    if compat.FREE_NORMALS and len(data.loops) > MOST_PLAIN_CORNERS:  # before 4.5, Python cannot set the codes
+    if compat.FREE_NORMALS and len(data.loops) > MAX_PLAIN_CORNERS:  # before 4.5, Python cannot set the codes
         if ATTRIBUTE in data.attributes:  # otherwise the vertex normals would include the custom normals
             data.attributes.remove(data.attributes[ATTRIBUTE])
         encoding = _compute_codes(data, domain, normals)
@@ -58,7 +58,7 @@ def _encode(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) -> Arra
 def _wrong_corner_mask(data: bpy.types.Mesh, normals: Array) -> Array:
     """A mask of the corners whose normal in Blender clearly differs from `normals`."""
     actual = compat.read_array(data.corner_normals, "vector", np.float32, width=3)
-    return transforms.lengths(actual - normals) > MOST_ERROR
+    return transforms.lengths(actual - normals) > MAX_ERROR
 
 
 def _on_visible_faces(data: bpy.types.Mesh, corners: Array) -> Array:
@@ -68,7 +68,7 @@ def _on_visible_faces(data: bpy.types.Mesh, corners: Array) -> Array:
     areas = compat.read_array(data.polygons, "area", np.float32)
     face_starts = compat.read_array(data.polygons, "loop_start", np.uint32)
     faces = np.searchsorted(face_starts, corners, side="right") - 1
-    return corners[areas[faces] > LEAST_AREA_SHARE * areas.mean()]
+    return corners[areas[faces] > MIN_AREA_SHARE * areas.mean()]
 
 
 def _sharpen_edges_at(data: bpy.types.Mesh, corners: Array) -> None:
@@ -97,7 +97,7 @@ def _compute_codes(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) 
     first_corners[corner_vertices[::-1]] = np.arange(len(corner_vertices), dtype=np.int32)[::-1]
     vertex_normals = normals if domain == "POINT" else take(normals, first_corners)
     vertex_codes, is_fan = blender_normals.encode_normals(surface, first_corners, vertex_normals)
-    if is_fan.mean() < LEAST_FAN_SHARE:
+    if is_fan.mean() < MIN_FAN_SHARE:
         return None
 
     codes = take(vertex_codes, corner_vertices)

@@ -13,7 +13,7 @@ from ...common import color_space, compat, part_groups
 from ...common.attributes import (
     COLORS,
     LINE_SLOTS,
-    MOST_UV_SETS,
+    MAX_UV_SETS,
     POINT_SLOTS,
     RESERVED_NAMES,
     RESERVED_PREFIXES,
@@ -95,7 +95,7 @@ def _edge_slots(data: bpy.types.Mesh, welded: WeldedMesh) -> Array:
 
 
 def _add_uv_maps(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
-    for index, uvs in enumerate(mesh.uvs[:MOST_UV_SETS]):
+    for index, uvs in enumerate(mesh.uvs[:MAX_UV_SETS]):
         uv_map = data.uv_layers.new(name=uv_name(index), do_init=False)
         compat.write_array(uv_map.uv, "vector", welded.per_corner(uvs), np.float32)
 

@@ -12,7 +12,7 @@ from ....model.mesh import TRIANGLES, Mesh
 from ....model.messages import Report
 from ....model.scene import Node, Scene
 from ...common import stored
-from ...common.attributes import MOST_UV_SETS
+from ...common.attributes import MAX_UV_SETS
 from ...options import ImportOptions
 from ..armatures import Armatures
 from ..new_data import NewData
@@ -91,8 +91,8 @@ class MeshObjectBuilder:
         welded = weld(mesh, merge=self._options.weld)
         dropped = len(mesh.slots(TRIANGLES)) - len(welded.slots)
         self._report.note("Triangles with two corners in one place were left out", obj.name, count=dropped)
-        if len(mesh.uvs) > MOST_UV_SETS:
-            self._report.warn(f"Blender holds {MOST_UV_SETS} UV sets, so further ones were left out", obj.name)
+        if len(mesh.uvs) > MAX_UV_SETS:
+            self._report.warn(f"Blender holds {MAX_UV_SETS} UV sets, so further ones were left out", obj.name)
         if self._options.quads:
             welded = with_quads(mesh, welded)
         geometry.add_elements(data, mesh, welded)

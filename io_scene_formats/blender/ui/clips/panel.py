@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from .export_status import Row
 
 QUICK_SECONDS = 0.005  # a list that takes no longer is made anew for every drawing
-LEAST_PAUSE = 0.3  # seconds
+MIN_PAUSE = 0.3  # seconds
 PAUSE_FACTOR = 5  # a slow list waits until nothing has been drawn for this many times as long as it takes
 SEARCH_FROM = 12  # clips
-MOST_ROWS = 100
+MAX_ROWS = 100
 
 
 class _RowCache:
@@ -42,9 +42,9 @@ class _RowCache:
             self.subject = subject
             self.is_due = False
         elif subject == self.subject:
-            sidebar.start_timer(refresh, seconds=max(LEAST_PAUSE, PAUSE_FACTOR * self._seconds))
+            sidebar.start_timer(refresh, seconds=max(MIN_PAUSE, PAUSE_FACTOR * self._seconds))
         elif not bpy.app.timers.is_registered(_refresh_for_another_object):  # playback must not put this off
-            sidebar.start_timer(_refresh_for_another_object, seconds=min(self._seconds, LEAST_PAUSE))
+            sidebar.start_timer(_refresh_for_another_object, seconds=min(self._seconds, MIN_PAUSE))
         return self._rows if subject == self.subject else None
 
 
@@ -156,7 +156,7 @@ def _draw_rows(layout: bpy.types.UILayout, rows: "list[Row]", context: bpy.types
         wanted = settings.clip_search.casefold()
         rows = [row for row in rows if wanted in row.name.casefold()]
     column = layout.column(align=True)
-    for row in rows[:MOST_ROWS]:
+    for row in rows[:MAX_ROWS]:
         line = column.row(align=True)
         play = line.operator(
             SCENE_FORMATS_OT_play_clip.bl_idname, text=row.name, translate=False, depress=row.is_playing
@@ -169,8 +169,8 @@ def _draw_rows(layout: bpy.types.UILayout, rows: "list[Row]", context: bpy.types
             emboss=False,
         )
         mark.text = f"Left out. {row.why_left_out}" if row.why_left_out else "An export will write this clip"
-    if len(rows) > MOST_ROWS:
-        column.label(text=f"and {len(rows) - MOST_ROWS} more")
+    if len(rows) > MAX_ROWS:
+        column.label(text=f"and {len(rows) - MAX_ROWS} more")
 
 
 def _draw_forecast(layout: bpy.types.UILayout, rows: "list[Row]", context: bpy.types.Context) -> None:

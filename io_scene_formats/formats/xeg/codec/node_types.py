@@ -85,7 +85,7 @@ TYPES_WITH_TRANSFORM = frozenset([*SHAPES, *GROUPS, "M", "M0", "MtgVertex"])
 # The types of data properties that hold numbers.
 INTEGER_TYPES = ("byte", "short", "int", "long")
 FLOAT_TYPES = ("float", "double", "bounded")
-MOST_INHERITED_PROPERTIES = 4096  # each type copies what it inherits, so a long chain would cost its square
+MAX_INHERITED_PROPERTIES = 4096  # each type copies what it inherits, so a long chain would cost its square
 
 
 class ResolvedType(NamedTuple):
@@ -109,7 +109,7 @@ class Types(dict[str | None, ResolvedType]):
         resolved = self[base] if base in self else self._resolve_base(base)
         for subtype in reversed(chain):
             properties = self.graph.types[subtype].properties
-            if properties and len(resolved.declared) < MOST_INHERITED_PROPERTIES:
+            if properties and len(resolved.declared) < MAX_INHERITED_PROPERTIES:
                 resolved = resolved._replace(declared=resolved.declared | properties)
             self[subtype] = resolved
         self[name] = resolved

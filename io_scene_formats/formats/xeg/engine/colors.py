@@ -9,7 +9,7 @@ from ....model.types import WHITE, Array, as_color
 from ..codec.values import Rgba
 from .plant import Plant
 
-MOST_MATERIALS = 64
+MAX_MATERIALS = 64
 COLOR_TOLERANCE = 1.01 / 255  # one step in 8 bits
 
 
@@ -24,7 +24,7 @@ class PlantColors:
         srgb = shape_colors[first_rows]
         self.linear = to_linear(srgb)
         self.indices = color_indices[shape_rows]  # for each visible shape, its row of `linear`
-        self.uses_vertex_colors = len(srgb) > MOST_MATERIALS
+        self.uses_vertex_colors = len(srgb) > MAX_MATERIALS
         if self.uses_vertex_colors:
             blended = bool((shape_colors[:, 3] < 1).any())
             self.materials = [Material("XEG colors", WHITE, blended=blended, double_sided=True, vertex_colors=True)]

@@ -11,7 +11,7 @@ from ....model.types import Array
 from ..codec.values import NodeValues
 from .primitives import fan, grid, surface
 
-MOST_CONCAVE_CORNERS = 5000  # ear clipping takes quadratic time
+MAX_CONCAVE_CORNERS = 5000  # ear clipping takes quadratic time
 EAR_TRIES_FOR_EACH_CORNER = 8
 HIGHEST_DEGREE = 64
 BEZIER_DEGREE = 2**31  # a Bezier curve is the B-spline of the highest degree that its points allow
@@ -51,8 +51,8 @@ def polygon(values: NodeValues, _segments: int) -> Mesh:
     is_convex = (_windings(np.roll(flat_points, 1), flat_points, np.roll(flat_points, -1)) >= 0).all()
     if is_convex:
         return surface("Polygon", points, fan(np.arange(len(points))))
-    if len(points) > MOST_CONCAVE_CORNERS:
-        raise values.error("vertices", f"a concave polygon can have {MOST_CONCAVE_CORNERS} corners at most")
+    if len(points) > MAX_CONCAVE_CORNERS:
+        raise values.error("vertices", f"a concave polygon can have {MAX_CONCAVE_CORNERS} corners at most")
     return surface("Polygon", points, _clip_ears(flat_points))
 
 

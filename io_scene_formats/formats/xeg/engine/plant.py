@@ -27,10 +27,10 @@ from .turtle import PlacedShape, Turtle
 FINE_SEGMENTS = 24
 COARSE_SEGMENTS = 10  # coarse round shapes are widened to keep their area
 COARSE_FREEFORM_SEGMENTS = 16  # freeform surfaces cannot be widened, so they need more
-FEWEST_SEGMENTS = 3
-MOST_FINE_SHAPES = 10_000
-MOST_DATA_OWNERS = 16
-MOST_CACHED_DATA = 4096  # nodes; shapes that share a data owner are drawn soon after each other
+MIN_SEGMENTS = 3
+MAX_FINE_SHAPES = 10_000
+MAX_DATA_OWNERS = 16
+MAX_CACHED_DATA = 4096  # nodes; shapes that share a data owner are drawn soon after each other
 BYTES_FOR_EACH_INSTANCE = 500  # this times `max_instances` is the limit on a plant's geometry
 ID_PROPERTY = "xeg_id"
 TYPE_PROPERTY = "xeg_type"
@@ -49,9 +49,9 @@ class Plant:
         self.budget = memory_limits.MemoryBudget(source)
         self._refuse_if_too_large()
         self.placed, self.frames = self.turtle.walk()
-        self.coarse = not options.resolution and len(self.placed) > MOST_FINE_SHAPES
+        self.coarse = not options.resolution and len(self.placed) > MAX_FINE_SHAPES
         if options.resolution:
-            self.segments = max(options.resolution, FEWEST_SEGMENTS)
+            self.segments = max(options.resolution, MIN_SEGMENTS)
         else:
             self.segments = COARSE_SEGMENTS if self.coarse else FINE_SEGMENTS
         self._base_meshes: dict[BaseShape, Mesh] = {}
@@ -200,7 +200,7 @@ class Plant:
                 owners.append(parent.id)
         coarse_nodes = self.scales.coarse_nodes
         node_id = placed.node_id
-        while node_id in coarse_nodes and len(owners) < MOST_DATA_OWNERS:
+        while node_id in coarse_nodes and len(owners) < MAX_DATA_OWNERS:
             node_id = coarse_nodes[node_id]
             owners.append(node_id)
         return owners
@@ -221,7 +221,7 @@ class Plant:
             data = data_of(node, self.turtle.types[node.type])
             if str in map(type, data.values()):
                 self._warn_of_decimal_commas(node_id, data, self.turtle.types[node.type].declared)
-            if len(self._node_data) >= MOST_CACHED_DATA:
+            if len(self._node_data) >= MAX_CACHED_DATA:
                 self._node_data.clear()
             self._node_data[node_id] = data
         return self._node_data[node_id]

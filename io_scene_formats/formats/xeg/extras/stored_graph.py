@@ -19,7 +19,7 @@ from .stored_types import PlantExtras, StoredOptions
 
 # The custom properties of a plant's node are written as the data of a graph node whose type name starts with this.
 NOTES_TYPE = "PlantNotes"
-MOST_BYTES_AS_TEXT = 2**21
+MAX_BYTES_AS_TEXT = 2**21
 # A stored plant has passed the limits of the release that imported it, which may have counted differently.
 LIFTED_LIMITS: Values = {"max_instances": INT_MAX, "max_inflated_mb": INT_MAX}
 
@@ -58,7 +58,7 @@ def _stored_options(options: XegReadOptions) -> StoredOptions:
 def _packed_file(data: bytes, options: XegReadOptions) -> str | bytes:
     """Text suits JSON and earlier releases. For Blender a large file stays bytes, which it stores far more quickly."""
     packed = deflate.compress(data)
-    if isinstance(options, BlenderReadOptions) and len(packed) > MOST_BYTES_AS_TEXT:
+    if isinstance(options, BlenderReadOptions) and len(packed) > MAX_BYTES_AS_TEXT:
         return packed
     return base64.b64encode(packed).decode()
 

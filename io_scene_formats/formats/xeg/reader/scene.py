@@ -10,7 +10,7 @@ from ..engine.colors import PlantColors
 from ..engine.plant import ID_PROPERTY, Plant
 from ..extras.stored_graph import notes_node, store_plant
 from ..extras.stored_types import as_extras
-from ..options import MOST_OBJECTS, BlenderReadOptions, XegReadOptions
+from ..options import MAX_OBJECTS, BlenderReadOptions, XegReadOptions
 from . import objects
 from .instances import Instances, instance_nodes, point_scene
 
@@ -45,7 +45,7 @@ def _warn_of_faults(plant: Plant) -> None:
 
 def _wants_objects(plant: Plant, options: XegReadOptions) -> bool:
     if options.mode == "AUTO":
-        return len(plant.visible) <= MOST_OBJECTS or options.hierarchy
+        return len(plant.visible) <= MAX_OBJECTS or options.hierarchy
     if options.hierarchy and options.mode != "OBJECTS":
         plant.source.report.warn("Only objects can have a hierarchy, so none was made")
     return options.mode == "OBJECTS"

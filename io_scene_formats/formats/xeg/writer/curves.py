@@ -24,7 +24,7 @@ from .node_properties import dialect_color
 from .objects import NodeEnd
 
 NEGLIGIBLE = 1e-6  # as a share of the size of all curves together
-LEAST_ANGLE = 1e-4  # degrees
+MIN_ANGLE = 1e-4  # degrees
 ATTACH_DISTANCE = 1.5  # a spline starts on another if it is within this many times the sum of their radii
 
 
@@ -174,7 +174,7 @@ class _BranchWriter:
 
     def _turn(self, kind: str, radians: float) -> None:
         angle = shortest_float(math.degrees(radians))
-        if abs(angle) > LEAST_ANGLE:
+        if abs(angle) > MIN_ANGLE:
             turned = frames.times(self.tip.frame, frames.turn(AXES[kind], angle))
             self._add(NodeContent(kind, [number_property("angle", angle)]), turned)
 
