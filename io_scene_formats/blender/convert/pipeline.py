@@ -105,4 +105,5 @@ def save_preview(path: Path, report: Report, policy: WritePolicy) -> Written:
     with as_format_errors(path), tempfile.TemporaryDirectory() as folder:
         png = Path(folder, "preview.png")
         render_preview(png)
+        side_files.require_complete_files(Path(folder), shown_as=path)
         return write_model(path, report, [], policy, lambda output: [png.read_bytes()])

@@ -1,20 +1,42 @@
 """Exporting to a temporary folder, so that Blender's side files get free names and replace no other files."""
 
 import json
+import os
 import posixpath
 import re
 import shutil
+import tempfile
+import zipfile
 from pathlib import Path
 from urllib.parse import quote, unquote
 
 import bpy
 
 from ...formats.files.output import Chunks, Output
+from ...model.messages import FormatError
 from ..common import paths
 from .operators import USD, run_exporter
 
 NewPaths = dict[str, str]  # the final path of each side file, by the path that Blender gave it
 FILE_NAME_LINE = re.compile(r"^(?:mtllib|map_\w+|bump|refl) .*$", re.MULTILINE)
+LEAST_FREE_BYTES = 2**15
+REMEDY = "make room or set TMPDIR to another"
+
+
+def require_complete_files(folder: Path, *, shown_as: Path) -> None:
+    """Raise FormatError if the files that Blender has just written to a temporary folder may be cut short.
+
+    Blender ignores most write errors. After one, the disk has no room left, or a file has the largest size allowed.
+    """
+    largest = max((file.stat().st_size for file in folder.rglob("*")), default=0)
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(os.urandom(LEAST_FREE_BYTES))
+            probe.seek(largest)
+            probe.write(b"\0")
+    except OSError as error:
+        cause = f"the temporary folder has no room for it ({error.strerror}); {REMEDY}"
+        raise FormatError(shown_as, cause) from None
 
 
 class TemporaryExport:
@@ -51,6 +73,9 @@ class TemporaryExport:
         folder.mkdir()
         model = folder / f"{self._target.stem}{self._target.suffix.lower()}"
         run_exporter(model, self._settings, shown_as=self._target)
+        require_complete_files(folder, shown_as=self._target)
+        if model.suffix == ".usdz" and not zipfile.is_zipfile(model):  # Blender has freed the room that its parts took
+            raise FormatError(self._target, f"Blender left it incomplete; if the temporary folder is full, {REMEDY}")
         return model
 
     def _side_files(self) -> dict[str, Path]:
