@@ -11,7 +11,7 @@ import pytest
 import io_scene_formats
 from io_scene_formats import FormatError, Report
 from io_scene_formats.blender.common.pixels import decode_file
-from io_scene_formats.formats.files.ledger import LEDGER_NAME
+from io_scene_formats.formats.files.records import RECORD_SUFFIX
 from io_scene_formats.formats.images import decoding, png
 from io_scene_formats.geometry import pose, transforms
 from io_scene_formats.model.animation import Curve, NodeTrack
@@ -149,5 +149,5 @@ def assert_same_surface(got, wanted, tolerance=1e-4):
 
 
 def file_names(folder):
-    """The names in a folder, without the hidden ledger."""
-    return sorted(path.name for path in folder.iterdir() if path.name != LEDGER_NAME)
+    """The names in a folder, without the hidden records."""
+    return sorted(path.name for path in folder.iterdir() if not path.name.endswith(RECORD_SUFFIX))

@@ -8,7 +8,7 @@ import re
 import shutil
 import sys
 
-# Patterns for where its installers, Steam and the package managers put it.
+# Patterns for where installers, Steam and package managers put Blender.
 WINDOWS_PLACES = (
     "Blender Foundation/Blender*/blender.exe",
     "Steam/steamapps/common/Blender/blender.exe",
@@ -29,7 +29,7 @@ LINUX_PLACES = (
 
 
 def find_blender() -> str | None:
-    """The one on PATH, or else the newest in the system's usual places."""
+    """The executable on PATH, or else the newest in the system's usual places."""
     on_path = shutil.which("blender")
     if on_path:
         return on_path
@@ -38,7 +38,7 @@ def find_blender() -> str | None:
 
 
 def running_blender() -> str:
-    """The executable, if this runs inside one. The bpy module has none."""
+    """The executable of the Blender that this runs in. Empty outside Blender, and for the bpy module."""
     if "bpy" not in sys.modules:
         return ""
     import bpy
@@ -55,6 +55,6 @@ def _patterns(platform: str) -> list[str]:
 
 
 def _version(path: str) -> tuple[float, float]:
-    """From the folder's name. One without a number is kept up to date by its installer, and counts as the newest."""
+    """The version in the path. An install without one is kept up to date by its installer, and counts as the newest."""
     match = re.search(r"blender[ _-]?(\d+)\.(\d+)", path, re.IGNORECASE)
     return (int(match[1]), int(match[2])) if match else (float("inf"), 0)

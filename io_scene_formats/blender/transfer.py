@@ -9,7 +9,7 @@ from pathlib import Path
 import bpy
 
 from ..formats.api import DEFAULT_POLICY, as_format_errors, read_as, write_as
-from ..formats.files.names import safe_name
+from ..formats.files.names import Listings, safe_name
 from ..formats.files.output import WritePolicy, Written
 from ..formats.format import AnyFormat
 from ..formats.options import pick_options
@@ -85,18 +85,37 @@ def export_files(
     files = _objects_by_file(path, chosen_objects(bpy.context, options, report), options)
     if not any(files.values()):
         report.warn("There was nothing to export")
-    policy = _write_policy(policy, options)
+    policy = _write_policy(policy, options, len(files))
+    if policy.no_clobber:
+        listings = Listings()
+        files = {file: objects for file, objects in files.items() if not listings.exists(file)}
     offer_blenders_decoder()
 
     snapshot = SceneSnapshot()
     plays_timeline = target.animated and options.animation_mode == "SCENE"
-    exported = []
+    exported: list[Exported] = []
     with batch_scene_for(snapshot, len(files), plays_timeline=plays_timeline) as batch_scene:
         for number, (file, objects) in enumerate(files.items()):
             file_progress = of_step(progress, number, len(files))
             context = ExportContext(options, target, report, snapshot, file_progress, batch_scene)
-            exported.append(_export_file(entry, file, objects, policy, context))
+            try:
+                exported.append(_export_file(entry, file, objects, policy, context))
+            except FormatError as error:
+                earlier = [] if policy.dry_run else [each.written for each in exported]
+                raise FormatError(error.file, error.cause + _batch_so_far(earlier), error.place) from None
     return exported
+
+
+def _batch_so_far(models: list[Written]) -> str:
+    """The end of an error message, which names the models that a batch wrote before it failed."""
+    replaced = [written.model.name for written in models if written.model in written.replaced]
+    created = [written.model.name for written in models if written.model in written.created]
+    lists = {"replaced": replaced, "created": created}
+    return "".join(
+        f". Earlier in this batch, these files were {verb}: {', '.join(names)}"
+        for verb, names in lists.items()
+        if names
+    )
 
 
 def _export_file(
@@ -159,12 +178,37 @@ def _export_target(entry: AnyFormat, values: Mapping[str, object], options: Expo
     )
 
 
-def _write_policy(policy: WritePolicy, options: ExportOptions) -> WritePolicy:
+def _write_policy(policy: WritePolicy, options: ExportOptions, file_count: int) -> WritePolicy:
     """Add the files that Blender has open. A batch keeps backups, since the user has not seen its file names."""
-    policy = replace(policy, images=paths.image_files(), origin=policy.origin or paths.open_blend())
-    if options.batch_mode != "OFF" and not policy.settings:
-        return replace(policy, keep_backup=True)
-    return policy
+    images = paths.image_files() - _image_files_of_deleted_objects()
+    policy = replace(policy, images=images, origin=policy.origin or paths.open_blend())
+    if options.batch_mode == "OFF":
+        return policy
+    if policy.settings:  # a conversion, for which the command decides on backups
+        return replace(policy, batch_size=file_count)
+    return replace(policy, keep_backup=True)
+
+
+def _image_files_of_deleted_objects() -> set[Path]:
+    """The image files that only orphan data uses, as after an export was imported to look at it, and then deleted."""
+    if all(block.users for block in (*bpy.data.meshes, *bpy.data.materials)):
+        return set()
+    users = bpy.data.user_map()
+
+    def is_orphan(image: bpy.types.Image) -> bool:
+        waiting: list[bpy.types.ID] = [image]
+        seen = set(waiting)
+        while waiting:
+            block = waiting.pop()
+            if block.use_fake_user or isinstance(block, bpy.types.Scene | bpy.types.Screen):
+                return False
+            waiting += users.get(block, set()) - seen
+            seen |= users.get(block, set())
+        return len(seen) > 1 and not image.is_dirty and not image.packed_file
+
+    images = [image for image in bpy.data.images if image.filepath_raw]
+    in_use = {paths.image_file(image) for image in images if not is_orphan(image)}
+    return {paths.image_file(image) for image in images} - in_use
 
 
 def _unit_scale() -> float:

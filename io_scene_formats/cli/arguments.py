@@ -15,7 +15,7 @@ OptionValues = dict[str, object]
 
 BLENDER_EXTENSIONS = (".blend", ".glb", ".gltf", ".fbx", ".obj", ".usd", ".usda", ".usdc", ".usdz")
 TARGETS = {extension[1:]: extension for extension in (*WRITERS, *BLENDER_EXTENSIONS)} | {"g3d": ".g3db"}
-# The options classes of each side, by the label that the help gives them.
+# The options classes for import and for export, by the label that the help gives them.
 IMPORT_OPTIONS: dict[str, type] = {entry.label: entry.read_options for entry in FORMATS}
 EXPORT_OPTIONS: dict[str, type] = {entry.label: entry.write_options for entry in FORMATS}
 THROUGH_BLENDER = "through Blender"
@@ -42,7 +42,7 @@ NEGATIVE_AXES = ("-X", "-Y", "-Z")
 
 
 class UsageError(Exception):
-    """The arguments ask for something that cannot be done. Nothing has been written."""
+    """The arguments are wrong. Nothing has been written."""
 
 
 def parse_arguments(program: str, arguments: Sequence[str]) -> argparse.Namespace:
@@ -70,7 +70,7 @@ def _with_axes_attached(arguments: Sequence[str]) -> list[str]:
 
 
 def make_parser(program: str, *, full_help: bool = False) -> argparse.ArgumentParser:
-    """It takes all flags either way. Without `full_help` its help shows only the usual ones."""
+    """The parser accepts all flags. Without `full_help`, its help shows only the usual ones."""
     parser = argparse.ArgumentParser(program, description="Convert and examine DGL3, G3DJ/G3DB, A3D and XEG files.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -87,7 +87,7 @@ def make_parser(program: str, *, full_help: bool = False) -> argparse.ArgumentPa
 
 
 def _add_inspection_flags(command: argparse.ArgumentParser, name: str) -> list[argparse.Action]:
-    """Returns the rare ones."""
+    """Returns the rare flags, which the short help leaves out."""
     command.add_argument("--json", action="store_true", help="print JSON")
     if name == "info":
         _add_blender_flag(command)
@@ -95,7 +95,7 @@ def _add_inspection_flags(command: argparse.ArgumentParser, name: str) -> list[a
 
 
 def _add_convert_flags(convert: argparse.ArgumentParser) -> list[argparse.Action]:
-    """Returns the rare ones."""
+    """Returns the rare flags, which the short help leaves out."""
     convert.usage = CONVERT_USAGE
     convert.description = CONVERT_DESCRIPTION
     convert.epilog = CONVERT_EPILOG
@@ -152,7 +152,7 @@ def _add_options(
 
 
 def _spellings(name: str, side: str, *, is_on_both_sides: bool) -> list[str]:
-    """`--import-scale` always works; the short `--max-bones` does where only one side has the option."""
+    """An option's flags: always one like `--import-scale`, and `--max-bones` if only import or export has it."""
     spellings = [f"{side}_{name.removeprefix(f'{side}_')}"]
     if not is_on_both_sides and name not in spellings:
         spellings.append(name)
@@ -171,8 +171,8 @@ def _flag_mentions() -> dict[str, str]:
     sides = {"import": _by_name(READING), "export": _by_name(WRITING)}
     mentions = {}
     for name, by_label in (*sides["import"].items(), *sides["export"].items()):
-        having = [side for side, options in sides.items() if name in options]
-        flags = [_spellings(name, side, is_on_both_sides=len(having) > 1)[-1] for side in having]
+        its_sides = [side for side, options in sides.items() if name in options]
+        flags = [_spellings(name, side, is_on_both_sides=len(its_sides) > 1)[-1] for side in its_sides]
         for option in by_label.values():
             mentions[f"{name} ({option.label})"] = f"{name} ({' or '.join(flags)})"
     return mentions
@@ -190,8 +190,8 @@ def _by_name(classes: dict[str, type]) -> dict[str, dict[str, Option]]:
 def _help(by_label: dict[str, Option]) -> str:
     labels_by_text: dict[str, list[str]] = {}
     for label, option in by_label.items():
-        lead = ". Any of these, with commas:" if option.multiple else ":"
-        choices = f"{lead} {', '.join(option.choices)}" if option.choices else ""
+        separator = ". Any of these, with commas:" if option.multiple else ":"
+        choices = f"{separator} {', '.join(option.choices)}" if option.choices else ""
         default = "" if option.default == "" else f" (default: {option.default})"
         labels_by_text.setdefault(option.help + choices + default, []).append(label)
     sentences = []
@@ -207,5 +207,5 @@ def given_options(parsed: argparse.Namespace, side: str) -> OptionValues:
 
 
 def options_for(values: Mapping[str, object], *kinds: type) -> OptionValues:
-    """Those of the values that one of the options classes has."""
+    """The values of the options that one of the classes has."""
     return {name: value for name, value in values.items() if any(name in options_of(kind) for kind in kinds)}

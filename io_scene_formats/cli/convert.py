@@ -2,21 +2,21 @@
 
 import argparse
 import json
-import os
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
-from ..formats.files.names import Listings, real
+from ..formats.files.names import real
+from ..formats.files.records import Records
 from ..formats.files.transaction import Change, change_together
 from ..model.messages import FormatError, printable
 from .arguments import with_flags
-from .freshness import Freshness
 from .jobs import Job, Result
 from .planning import plan
 from .pool import running
+from .up_to_date import is_up_to_date
 
 BAR_WIDTH = 30
 CLEAR_LINE = "\r\x1b[K"
@@ -25,15 +25,18 @@ STATUSES = ("converted", "skipped", "failed")
 
 def convert(parsed: argparse.Namespace) -> bool:
     """Whether every file was converted or skipped."""
-    jobs = plan(parsed)
-    due = _due(jobs, parsed)
+    jobs, failures = plan(parsed)
+    pending = _jobs_to_run(jobs, parsed)
     results = {job.input: Result(job.input, job.output, "skipped") for job in jobs}
-    with running(due, count=parsed.jobs, named_blender=parsed.blender) as finished:
-        _draw_bar(0, len(due), quiet=parsed.quiet)
+    for failure in failures:
+        results[failure.input] = failure
+        _show(failure, parsed)
+    with running(pending, count=parsed.jobs, named_blender=parsed.blender) as finished:
+        _draw_bar(0, len(pending), quiet=parsed.quiet)
         for done, result in enumerate(finished, 1):
             results[result.input] = result
             _show(result, parsed)
-            _draw_bar(done, len(due), quiet=parsed.quiet)
+            _draw_bar(done, len(pending), quiet=parsed.quiet)
     counts = Counter(result.status for result in results.values())
     if not parsed.quiet:
         summary = ", ".join(f"{counts[status]} {status}" for status in STATUSES)
@@ -43,19 +46,20 @@ def convert(parsed: argparse.Namespace) -> bool:
     return reported and not counts["failed"]
 
 
-def _due(jobs: list[Job], parsed: argparse.Namespace) -> list[Job]:
-    """The jobs that are not to be skipped."""
-    if parsed.no_clobber:
-        listings = Listings()
-        jobs = [job for job in jobs if not any(_exists(Path(output), listings) for output in job.outputs)]
+def _jobs_to_run(jobs: list[Job], parsed: argparse.Namespace) -> list[Job]:
+    """The jobs that neither --no-clobber nor --skip-up-to-date skips."""
+    records = Records()
     if parsed.skip_up_to_date:
-        freshness = Freshness()
-        jobs = [job for job in jobs if not freshness.is_up_to_date(job)]
-    return jobs
-
-
-def _exists(path: Path, listings: Listings) -> bool:
-    return os.path.lexists(path) or listings.spelling(path.parent, path.name) is not None
+        jobs = [job for job in jobs if not is_up_to_date(job, records)]
+    if not parsed.no_clobber:
+        return jobs
+    pending = []
+    for job in jobs:
+        if not any(records.listings.exists(Path(output)) for output in job.known_outputs):
+            pending.append(job)
+        elif job.is_batch:  # only its preview is known to exist; the worker checks each model
+            pending.append(replace(job, preview=""))
+    return pending
 
 
 def _draw_bar(done: int, total: int, *, quiet: bool) -> None:
@@ -73,7 +77,7 @@ def _show(result: Result, parsed: argparse.Namespace) -> None:
         for line in _change_lines(result, dry_run=parsed.dry_run):
             print(printable(line), file=stream)
         warnings = [message for message in result.warnings if message not in result.notes]
-        for kind, messages in (("note", result.notes), ("warning", warnings)):  # the last lines are the ones read
+        for kind, messages in (("note", result.notes), ("warning", warnings)):  # warnings last, to be seen
             for message in messages:
                 print(f"{kind}: {printable(result.input)}: {with_flags(message)}", file=sys.stderr)
     if result.error:
@@ -88,11 +92,11 @@ def _change_lines(result: Result, *, dry_run: bool) -> Iterator[str]:
     )
     for verb, paths in changes:
         for path in paths:
-            yield f"{verb} {_shown(Path(path))}"
+            yield f"{verb} {_short_path(Path(path))}"
 
 
-def _shown(path: Path) -> Path:
-    """From the current folder, if it lies below that."""
+def _short_path(path: Path) -> Path:
+    """The path relative to the current folder, if it is inside that."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
@@ -106,7 +110,8 @@ def _write_report(parsed: argparse.Namespace, counts: Counter[str], results: lis
         print(text)
         return True
     try:
-        change_together([Change(real(parsed.report), [f"{text}\n".encode()], through_links=True)])
+        path = real(parsed.report)
+        change_together([Change(path, [f"{text}\n".encode()], through_links=True)], path)
     except (OSError, FormatError) as error:
         print(f"error: the report could not be written: {printable(error)}", file=sys.stderr)
         return False

@@ -13,7 +13,7 @@ from ..model.messages import FormatError, Report, printable
 from ..model.types import Values
 from .arguments import BLENDER_EXTENSIONS, UsageError, given_options, options_for, with_flags
 from .description import describe
-from .inputs import OWN_EXTENSIONS, find_inputs
+from .inputs import OWN_EXTENSIONS, Inputs, find_inputs
 from .jobs import Job
 from .pool import running
 
@@ -23,41 +23,48 @@ DEEPEST_INDENT = 40
 def inspect(parsed: argparse.Namespace) -> bool:
     """Whether every file could be read and, for `check`, has no problem."""
     is_info = parsed.command == "info"
-    paths = _info_paths(parsed.paths) if is_info else list(find_inputs(parsed.paths, OWN_EXTENSIONS))
+    inputs = _info_inputs(parsed.paths) if is_info else find_inputs(parsed.paths, OWN_EXTENSIONS)
+    paths = [*inputs.files, *map(Path, inputs.unreadable)]
     if not paths:
         raise UsageError("there are no files to read in " + ", ".join(parsed.paths))
     as_lines = _info_lines if is_info else _check_lines
-    foreign_entries = _foreign_entries(paths, parsed.blender) if is_info else {}
+    known_entries = _entries_from_blender(list(inputs.files), parsed.blender) if is_info else {}
+    known_entries |= {folder: {"file": folder, "error": error} for folder, error in inputs.unreadable.items()}
     entries = []
     for path in paths:
-        entry = foreign_entries.get(str(path)) or _examine(path, parsed)
+        entry = known_entries.get(str(path)) or _examine(path, parsed)
         entries.append(entry)
         if "error" in entry:
             print(f"error: {with_flags(entry['error'])}", file=sys.stderr)
         elif not parsed.json:
             print("\n".join(map(printable, as_lines(entry))))
     if parsed.json:
-        is_one_named_file = paths == [Path(parsed.paths[0])]
+        is_one_named_file = paths == [Path(parsed.paths[0])] and not inputs.unreadable
         print(json.dumps(entries[0] if is_one_named_file else entries, indent=2))
     return not any("error" in entry or entry.get("problems") for entry in entries)
 
 
-def _info_paths(arguments: list[str]) -> list[Path]:
-    """Foreign sources often lie beside their exports, so a folder or glob gives them only if it has none of ours."""
-    paths: dict[str, Path] = {}
-    passed_over: set[str] = set()
+def _info_inputs(arguments: list[str]) -> Inputs:
+    """Sources often lie beside their exports, so a folder or glob gives Blender's formats only if it has no others."""
+    inputs = Inputs()
+    shown: set[str] = set()
+    of_blender: set[str] = set()
     for argument in arguments:
-        foreign = find_inputs([argument], BLENDER_EXTENSIONS)
-        for path in find_inputs([argument], OWN_EXTENSIONS) or foreign:
-            paths.setdefault(os.path.abspath(path), path)
-        passed_over.update(map(os.path.abspath, foreign))
-    if count := len(passed_over - paths.keys()):
+        own = find_inputs([argument], OWN_EXTENSIONS)
+        builtin = find_inputs([argument], BLENDER_EXTENSIONS)
+        inputs.unreadable |= own.unreadable
+        for path, relative_path in (own.files or builtin.files).items():
+            if os.path.abspath(path) not in shown:
+                shown.add(os.path.abspath(path))
+                inputs.files[path] = relative_path
+        of_blender.update(map(os.path.abspath, builtin.files))
+    if count := len(of_blender - shown):
         print(f"note: Files of Blender's formats were passed over; name them to see them ({count})", file=sys.stderr)
-    return list(paths.values())
+    return inputs
 
 
-def _foreign_entries(paths: list[Path], named_blender: str | None) -> dict[str, Values]:
-    """Of the files that only Blender reads, by their paths."""
+def _entries_from_blender(paths: list[Path], named_blender: str | None) -> dict[str, Values]:
+    """The entries of the files that only Blender reads, by their paths."""
     jobs = [Job(str(path), "", through_blender=True) for path in paths if path.suffix.lower() in BLENDER_EXTENSIONS]
     entries: dict[str, Values] = {}
     if not jobs:
@@ -74,14 +81,14 @@ def _examine(path: Path, parsed: argparse.Namespace) -> Values:
     try:
         values = options_for(given_options(parsed, "import"), format_of(path, READERS).read_options)
         if parsed.command == "check":
-            return {"file": str(path), **_verdict(check_file(path, report, values))}
+            return {"file": str(path), **_problems_by_kind(check_file(path, report, values))}
         description = describe(read_file(path, report, values))
         return {"file": str(path), **description, "warnings": report.messages, "notes": report.notes}
     except FormatError as error:
         return {"file": str(path), "error": str(error)}
 
 
-def _verdict(problems: Report) -> Values:
+def _problems_by_kind(problems: Report) -> Values:
     return {
         "problems": problems.messages,
         "will_not_load": problems.failures,

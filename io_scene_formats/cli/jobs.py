@@ -1,22 +1,30 @@
 """What the command asks of a worker process, and what it gets back."""
 
 import json
+import os
 from dataclasses import dataclass, field
 
 from .. import __version__
-from ..formats.files.ledger import digest_of
+from ..formats.files.digests import string_digest
 from .arguments import OptionValues
+
+# The starts of a worker's lines, which tell them from all else that Blender prints.
+STARTED = "scene-formats: has started the job"
+READY = "scene-formats: ready to write"  # it then waits for a line
+WROTE = "scene-formats has written: "  # and a Result with the files of one model
+ANSWER = "scene-formats result: "  # and the job's Result
 
 
 @dataclass
 class Job:
     input: str
-    output: str  # empty to have the input described
-    reading: OptionValues = field(default_factory=dict)
-    writing: OptionValues = field(default_factory=dict)
+    output: str  # empty for `info`
+    reading: OptionValues = field(default_factory=dict)  # the import options
+    writing: OptionValues = field(default_factory=dict)  # the export options
     through_blender: bool = False
-    preview: str = ""
+    preview: str = ""  # the path of the preview image, if one is wanted
     keep_backup: bool = True
+    no_clobber: bool = False
     dry_run: bool = False
 
     @property
@@ -24,13 +32,20 @@ class Job:
         return self.through_blender or bool(self.preview)
 
     @property
-    def outputs(self) -> list[str]:
-        return [self.output, self.preview] if self.preview else [self.output]
+    def is_batch(self) -> bool:
+        return str(self.writing.get("batch_mode", "OFF")).upper() != "OFF"
+
+    @property
+    def known_outputs(self) -> list[str]:
+        """The model and the preview. The names of a batch's models are known only once its input is loaded."""
+        models = [] if self.is_batch else [self.output]
+        return [*models, self.preview] if self.preview else models
 
     def settings_digest(self) -> str:
-        """Differs if the same input might give another output."""
-        settings = [__version__, self.reading, self.writing, self.through_blender]
-        return digest_of([json.dumps(settings, sort_keys=True).encode()])
+        """Differs if the same input might give other outputs."""
+        batch_name = os.path.basename(self.output) if self.is_batch else ""
+        settings = [__version__, self.reading, self.writing, self.through_blender, batch_name]
+        return string_digest(json.dumps(settings, sort_keys=True))
 
 
 @dataclass
@@ -50,3 +65,10 @@ class Result:
     backups: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     description: dict[str, object] = field(default_factory=dict)  # for `info`; not in the report
+
+    def add_files(self, other: "Result") -> None:
+        self.files += other.files
+        self.created += other.created
+        self.replaced += other.replaced
+        self.removed += other.removed
+        self.backups += other.backups

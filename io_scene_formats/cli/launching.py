@@ -20,7 +20,7 @@ NO_BLENDER = (
     "this needs Blender 4.2 or later. Get it from blender.org, and name it with --blender if it is not found; "
     "or, on Python 3.11 or 3.13, install its module with `pip install bpy`"
 )
-REPOSITORY = "system"  # the one for extensions that come with a deployment, which factory settings have too
+REPOSITORY = "system"  # Blender's repository for preinstalled extensions, which factory settings have too
 EXTENSION = "scene_formats_worker"
 BLENDER_FLAGS = ("--background", "--factory-startup", "--python-exit-code", "1")
 START_IN_BLENDER = (
@@ -34,7 +34,7 @@ START_IN_BLENDER = (
 @dataclass(frozen=True)
 class WorkerCommand:
     words: tuple[str, ...]
-    environment: dict[str, str] = field(default_factory=dict, compare=False)  # on top of this process's
+    environment: dict[str, str] = field(default_factory=dict, compare=False)  # added to this process's
 
 
 def python_command() -> WorkerCommand:
@@ -46,8 +46,8 @@ def python_command() -> WorkerCommand:
     return WorkerCommand(words, {"PYTHONPATH": os.pathsep.join(folders)})
 
 
-def blender_command(named: str | None, scratch: Path) -> WorkerCommand | None:
-    """A worker that has Blender: the named executable, the running one, the module, or an installed one."""
+def blender_command(named: str | None, temporary_folder: Path) -> WorkerCommand | None:
+    """Starts a worker in the named executable, the running one, the bpy module, or an installed Blender."""
     executable = shutil.which(named) if named else running_blender()
     if named and not executable:
         raise UsageError(f"--blender: {named} is not an executable")
@@ -57,7 +57,7 @@ def blender_command(named: str | None, scratch: Path) -> WorkerCommand | None:
     if not executable:
         return None
     # A Blender in a sandbox sees the temporary folder, but may not see where this package is installed.
-    extensions = scratch / "extensions"
+    extensions = temporary_folder / "extensions"
     shutil.copytree(PACKAGE, extensions / REPOSITORY / EXTENSION)
     words = (executable, *BLENDER_FLAGS, "--python-expr", START_IN_BLENDER)
     return WorkerCommand(words, {"BLENDER_SYSTEM_EXTENSIONS": str(extensions)})

@@ -1,4 +1,4 @@
-"""Planning a conversion: what becomes what, with which options. All that can be refused is, before any writing."""
+"""Planning a conversion: what becomes what, with which options. Wrong usage is refused before any writing."""
 
 import argparse
 import os
@@ -6,31 +6,39 @@ from pathlib import Path
 
 from ..blender.options import BuiltinWriteOptions, ExportOptions, ImportOptions
 from ..formats import READERS, WRITERS
-from ..formats.files.ledger import Ledgers, ModelEntry, SideFileEntry
-from ..formats.files.names import IMAGE_EXTENSIONS, folded, joined, real
+from ..formats.files.names import IMAGE_EXTENSIONS, folded, real
+from ..formats.files.records import Records, entries_of, source_digest
 from ..formats.files.references import REFERRING_EXTENSIONS
 from ..formats.options import SpaceOptions, pick_options
 from .arguments import BLENDER_EXTENSIONS, TARGETS, OptionValues, UsageError, given_options, options_for
-from .inputs import OWN_EXTENSIONS, find_inputs
-from .jobs import Job
+from .inputs import OWN_EXTENSIONS, Inputs, find_inputs
+from .jobs import Job, Result
 
 ASSET_EXTENSIONS = (*READERS, *BLENDER_EXTENSIONS, *REFERRING_EXTENSIONS, *IMAGE_EXTENSIONS, ".bin")
 REPORT_START = b'{\n  "converted":'
 
 
-def plan(parsed: argparse.Namespace) -> list[Job]:
+def plan(parsed: argparse.Namespace) -> tuple[list[Job], list[Result]]:
+    """The jobs, and a failed result for each folder that cannot be searched."""
     if parsed.jobs < 1:
         raise UsageError("--jobs must be at least 1")
-    targets = _one_target(parsed) if parsed.to is None else _many_targets(parsed)
+    if parsed.to is None:
+        inputs = Inputs()
+        targets = _one_target(parsed)
+    else:
+        folder = Path(parsed.output_dir) if parsed.output_dir else None
+        inputs = find_inputs(parsed.paths, (*OWN_EXTENSIONS, *BLENDER_EXTENSIONS), folder)
+        targets = _many_targets(inputs, folder, TARGETS[parsed.to])
     jobs = [_job(source, target, parsed) for source, target in targets.items()]
-    if not jobs:
+    if jobs:
+        _refuse_unused(given_options(parsed, "import"), [job.reading for job in jobs], "reading")
+        _refuse_unused(given_options(parsed, "export"), [job.writing for job in jobs], "writing")
+    elif not inputs.unreadable:
         raise UsageError("there are no files to convert in " + ", ".join(parsed.paths))
-    _refuse_unused(given_options(parsed, "import"), [job.reading for job in jobs], "reading")
-    _refuse_unused(given_options(parsed, "export"), [job.writing for job in jobs], "writing")
     report = "" if parsed.report in (None, "-") else parsed.report
     _refuse_clashes(jobs, report)
     _refuse_report_over_an_asset(Path(report))
-    return jobs
+    return jobs, [Result(path, "", "failed", error) for path, error in inputs.unreadable.items()]
 
 
 def _one_target(parsed: argparse.Namespace) -> dict[Path, Path]:
@@ -42,42 +50,44 @@ def _one_target(parsed: argparse.Namespace) -> dict[Path, Path]:
     return {source: target}
 
 
-def _many_targets(parsed: argparse.Namespace) -> dict[Path, Path]:
-    folder = Path(parsed.output_dir) if parsed.output_dir else None
-    inputs = find_inputs(parsed.paths, (*OWN_EXTENSIONS, *BLENDER_EXTENSIONS), folder)
+def _many_targets(inputs: Inputs, folder: Path | None, extension: str) -> dict[Path, Path]:
     targets = {}
-    for source, below in inputs.items():
-        targets[source] = (folder / below if folder else source).with_suffix(TARGETS[parsed.to])
-    rivals: dict[str, list[Path]] = {}
+    for source, relative_path in inputs.files.items():
+        targets[source] = (folder / relative_path if folder else source).with_suffix(extension)
+    by_target: dict[str, list[Path]] = {}
     for source, target in targets.items():
-        rivals.setdefault(folded(os.path.abspath(target)), []).append(source)
-    ledgers = Ledgers()
-    originals = {source for target, sources in rivals.items() for source in _originals(sources, target, ledgers)}
+        by_target.setdefault(folded(os.path.abspath(target)), []).append(source)
+    records = Records()
+    originals = {source for target, sources in by_target.items() for source in _originals(sources, target, records)}
     return {source: target for source, target in targets.items() if source in originals}
 
 
-def _originals(sources: list[Path], target: str, ledgers: Ledgers) -> list[Path]:
-    """Of the files that would all become `target`, those that are not outputs of an earlier run."""
-    real_sources = {real(source) for source in sources}
-    originals = [source for source in sources if _converted_from(source, ledgers) not in real_sources] or sources
+def _originals(sources: list[Path], target: str, records: Records) -> list[Path]:
+    """The files that would all become `target`, without the outputs of an earlier run."""
+    originals = [source for source in sources if not _was_converted_from(source, sources)] or sources
     others = [source for source in originals if folded(os.path.abspath(source)) != target]
     if others:
         return others
     # A file that is its own target, and whose source is not here, is an error unless we wrote it.
-    is_side_file = ledgers.entry(SideFileEntry, real(originals[0])) is not None
-    return [] if is_side_file or _converted_from(originals[0], ledgers) else originals
+    file = real(originals[0])
+    was_converted = any(entry.settings for entry in entries_of(file, file.parent))
+    return [] if was_converted or records.written_digests(file) else originals
 
 
-def _converted_from(path: Path, ledgers: Ledgers) -> Path | None:
+def _was_converted_from(path: Path, sources: list[Path]) -> bool:
+    if len(sources) == 1:  # the usual case, in which no record need be read
+        return False
     model = real(path)
-    entry = ledgers.entry(ModelEntry, model)
-    return joined(model.parent, entry.source) if entry and entry.source else None
+    digests = [source_digest(source, model) for source in sources]
+    return any(entry.settings and entry.source in digests for entry in entries_of(model, model.parent))
 
 
 def _job(source: Path, target: Path, parsed: argparse.Namespace) -> Job:
     reader = READERS.get(source.suffix.lower())
     writer = WRITERS.get(target.suffix.lower())
-    job = Job(str(source), str(target), keep_backup=not parsed.no_backup, dry_run=parsed.dry_run)
+    job = Job(
+        str(source), str(target), keep_backup=not parsed.no_backup, no_clobber=parsed.no_clobber, dry_run=parsed.dry_run
+    )
     if parsed.preview:
         job.preview = str(target.with_suffix(".preview.png"))
     reading_kinds = (reader.read_options, ImportOptions) if reader else (SpaceOptions,)
@@ -85,13 +95,13 @@ def _job(source: Path, target: Path, parsed: argparse.Namespace) -> Job:
     job.reading = _checked_options(given_options(parsed, "import"), *reading_kinds)
     job.writing = _checked_options(given_options(parsed, "export"), *writing_kinds)
     has_blender_options = options_for(job.reading, ImportOptions) or options_for(job.writing, ExportOptions)
-    has_foreign_file = writer is None or source.suffix.lower() in BLENDER_EXTENSIONS
-    job.through_blender = bool(parsed.via_blender or has_blender_options or has_foreign_file)
+    has_builtin_format = writer is None or source.suffix.lower() in BLENDER_EXTENSIONS
+    job.through_blender = bool(parsed.via_blender or has_blender_options or has_builtin_format)
     return job
 
 
 def _checked_options(given: OptionValues, *kinds: type) -> OptionValues:
-    """Those that the classes have. Raises OptionError for a bad value."""
+    """The given options that one of the classes has. Raises OptionError for a bad value."""
     for kind in kinds:
         pick_options(kind, given)
     return options_for(given, *kinds)
@@ -104,7 +114,7 @@ def _refuse_unused(given: OptionValues, used: list[OptionValues], side: str) -> 
 
 
 def _identities(path: str) -> list[object]:
-    """Two names of one file share one of these, and so do names that differ only in letter case."""
+    """Keys for a path. Two links to one file share a key, and so do names that differ only in letter case."""
     try:
         by_name = folded(real(path))
     except ValueError:
@@ -118,17 +128,17 @@ def _identities(path: str) -> list[object]:
 
 def _refuse_clashes(jobs: list[Job], report: str) -> None:
     inputs = {identity: job.input for job in jobs for identity in _identities(job.input)}
-    outputs = [(job.input, path) for job in jobs for path in job.outputs]
+    outputs = [(job.input, path) for job in jobs for path in (job.output, job.preview) if path]
     if report:
         outputs.append(("the report", report))
-    makers: dict[object, str] = {}
-    for maker, path in outputs:
+    sources: dict[object, str] = {}
+    for source, path in outputs:
         for identity in _identities(path):
             if identity in inputs:
                 raise UsageError(f"{path} would replace the input {inputs[identity]}")
-            if identity in makers:
-                raise UsageError(f"{makers[identity]} and {maker} would both be written to {path}")
-            makers[identity] = maker
+            if identity in sources:
+                raise UsageError(f"{sources[identity]} and {source} would both be written to {path}")
+            sources[identity] = source
 
 
 def _refuse_report_over_an_asset(report: Path) -> None:

@@ -1,14 +1,13 @@
-"""Running jobs in other processes, so that they run side by side and a crash takes only one file with it.
+"""Running jobs in other processes, so that they run in parallel and a crash fails only one file.
 
-Workers convert at the same time, but put their files in place in the order of the jobs. So the side files' names are
-the same for any number of workers.
+Workers convert at the same time, but write their files in the order of the jobs. So the side files' names are the same
+for any number of workers.
 """
 
 import glob
 import json
 import os
 import queue
-import shutil
 import signal
 import subprocess
 import sys
@@ -21,15 +20,20 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..blender.executable import running_blender
+from ..formats.files.transaction import TEMPORARY_NAME
 from ..model.messages import printable
-from .jobs import Job, Result
+from .jobs import ANSWER, READY, STARTED, WROTE, Job, Result
 from .launching import NO_BLENDER, WorkerCommand, blender_command, python_command
 
-# What a worker's lines start with. Blender prints much else.
-ANSWER = "scene-formats result: "
-READY = "scene-formats: ready to write"
-WROTE = "scene-formats: has written"
+SECONDS_TO_START = 60
 SECONDS_TO_FINISH_WRITING = 30
+LONGEST_QUOTED_LINE = 300
+# Matrix products round differently with the number of threads, so that must not follow --jobs or the machine's cores.
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+
+
+class _StartError(Exception):
+    """A worker did not start in time."""
 
 
 def _failed(job: Job, cause: object) -> Result:
@@ -44,48 +48,79 @@ class _Worker:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             env=environment | command.environment,
-            start_new_session=True,  # Ctrl-C goes to the command alone, which then stops its workers and tidies up
+            start_new_session=True,  # Ctrl-C goes to the command alone, which then stops its workers and cleans up
         )
+        self._executable = command.words[0]
+        self._timed_out = False
         self._not_writing = threading.Event()
         self._not_writing.set()
 
-    def run(self, job: Job, wait_for_turn: Callable[[], bool], end_turn: Callable[[], None]) -> Result:
-        """`wait_for_turn` returns False if the run is being stopped."""
+    def run(self, job: Job, wait_to_write: Callable[[], bool], let_next_write: Callable[[], None]) -> Result:
+        """`wait_to_write` returns False if the run is being stopped. Raises _StartError."""
         assert self.process.stdout
         last_lines = deque[str](maxlen=2)
-        self._send(json.dumps(asdict(job)))
+        written: list[Result] = []
+        start_timer = threading.Timer(SECONDS_TO_START, self._time_out)
+        start_timer.start()
         try:
+            self._send(json.dumps(asdict(job)))
             for raw_line in self.process.stdout:
                 line = raw_line.decode("utf-8", "replace").strip()
                 if line.startswith(ANSWER):
                     return Result(**json.loads(line.removeprefix(ANSWER)))
-                if line == READY:
-                    self._let_write(wait_for_turn)
-                elif line == WROTE:
+                if line == STARTED:
+                    start_timer.cancel()
+                elif line == READY:
+                    self._let_write(wait_to_write)
+                elif line.startswith(WROTE):
+                    written.append(Result(**json.loads(line.removeprefix(WROTE))))
                     self._not_writing.set()
-                    end_turn()
+                    if not job.is_batch:  # a batch has more models to write
+                        let_next_write()
                 elif line:
-                    last_lines.append(line[:300])
-        finally:
+                    last_lines.append(line[:LONGEST_QUOTED_LINE])
             self._not_writing.set()
-        code = self.process.wait()
-        if job.output:
-            _remove_partial_files(Path(job.output).parent, self.process.pid)
-        name = "Blender" if job.needs_blender else "the converter"
-        return _failed(job, f"{name} crashed (exit code {code}) {' '.join(last_lines)}")
+            self.process.wait()
+        finally:
+            start_timer.cancel()
+            self._not_writing.set()
+        return self._crash_result(job, " ".join(last_lines), written)
 
     def stop(self) -> None:
-        """One that is moving files into place may finish that first."""
+        """A worker that is moving files into place may finish that first."""
         self._not_writing.wait(SECONDS_TO_FINISH_WRITING)
-        self.process.kill()
+        self._kill()
 
     def close(self) -> None:
         with suppress(OSError):
             self.process.communicate()
 
-    def _let_write(self, wait_for_turn: Callable[[], bool]) -> None:
+    def _crash_result(self, job: Job, last_output: str, written: list[Result]) -> Result:
+        name = "Blender" if job.needs_blender else "the converter"
+        if self._timed_out:
+            printed = f"its last output was: {last_output}" if last_output else "it printed nothing"
+            raise _StartError(f"{name} ({self._executable}) did not start within {SECONDS_TO_START} s; {printed}")
+        if job.output:
+            _remove_temporary_files(Path(job.output).parent, self.process.pid)
+        result = _failed(job, f"{name} crashed (exit code {self.process.returncode}) {last_output}")
+        for model in written:
+            result.add_files(model)
+        return result
+
+    def _time_out(self) -> None:
+        self._timed_out = True
+        self._kill()
+
+    def _kill(self) -> None:
+        """With its children: where the executable is a launcher, Blender itself would keep the pipe open."""
+        if sys.platform != "win32" and self.process.returncode is None:
+            with suppress(OSError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.kill()
+
+    def _let_write(self, wait_to_write: Callable[[], bool]) -> None:
         self._not_writing.clear()
-        if wait_for_turn():
+        if wait_to_write():
             self._send("go")
         else:
             self._not_writing.set()
@@ -97,14 +132,11 @@ class _Worker:
             self.process.stdin.flush()
 
 
-def _remove_partial_files(folder: Path, pid: int) -> None:
-    for name in glob.glob(f"**/.*.{pid}.*part", root_dir=folder, recursive=True):
-        path = folder / name
-        with suppress(OSError):
-            if path.is_dir():
-                shutil.rmtree(path)
-            else:
-                path.unlink()
+def _remove_temporary_files(folder: Path, pid: int) -> None:
+    for name in glob.glob(f"**/.*.{pid}.*", root_dir=folder, recursive=True):
+        if TEMPORARY_NAME.fullmatch(os.path.basename(name)):
+            with suppress(OSError):
+                (folder / name).unlink()
 
 
 class _Pool:
@@ -115,6 +147,7 @@ class _Pool:
         self._environment = environment
         self._waiting = deque(enumerate(jobs))
         self._yet_to_write: set[int] = set()  # the numbers of jobs that have started
+        self._start_errors: dict[WorkerCommand, _StartError] = {}  # so that later jobs do not wait as well
         self._stopping = False
         self._changed = threading.Condition()
 
@@ -127,8 +160,12 @@ class _Pool:
                     return
                 number, job = self._waiting.popleft()
                 self._yet_to_write.add(number)
-            self.results.put(self._run(number, job, workers))
-            self._end_turn(number)
+            try:
+                result = self._run(number, job, workers)
+            except Exception as error:  # the command waits for a result of every job
+                result = _failed(job, error)
+            self.results.put(result)
+            self._let_next_write(number)
 
     def stop(self) -> None:
         with self._changed:
@@ -146,22 +183,23 @@ class _Pool:
         worker = workers.get(command)
         if worker is None or worker.process.poll() is not None:
             with self._changed:
-                if self._stopping:
-                    return _failed(job, "interrupted")
-                try:
-                    worker = _Worker(command, self._environment)
-                except OSError as error:
-                    return _failed(job, error)
+                if self._stopping or command in self._start_errors:
+                    return _failed(job, self._start_errors.get(command, "interrupted"))
+                worker = _Worker(command, self._environment)
                 self.workers.append(worker)
             workers[command] = worker
-        return worker.run(job, lambda: self._wait_for_turn(number), lambda: self._end_turn(number))
+        try:
+            return worker.run(job, lambda: self._wait_to_write(number), lambda: self._let_next_write(number))
+        except _StartError as error:
+            self._start_errors[command] = error
+            raise
 
-    def _wait_for_turn(self, number: int) -> bool:
+    def _wait_to_write(self, number: int) -> bool:
         with self._changed:
             self._changed.wait_for(lambda: self._stopping or number <= min(self._yet_to_write, default=number))
             return not self._stopping
 
-    def _end_turn(self, number: int) -> None:
+    def _let_next_write(self, number: int) -> None:
         with self._changed:
             self._yet_to_write.discard(number)
             self._changed.notify_all()
@@ -169,12 +207,12 @@ class _Pool:
 
 @contextmanager
 def running(jobs: list[Job], *, count: int, named_blender: str | None) -> Iterator[Iterator[Result]]:
-    """Gives the results as they come in, from `count` workers at once."""
-    with tempfile.TemporaryDirectory() as scratch, _stopping_on_sigterm():
+    """Run the jobs on `count` workers at once. Gives the results in the order in which they finish."""
+    with tempfile.TemporaryDirectory() as temporary, _stopping_on_sigterm():
         blender = None
         if named_blender or any(job.needs_blender for job in jobs) or "bpy" in sys.modules:
-            blender = blender_command(named_blender, Path(scratch))
-        with closing(_run_jobs(jobs, count, blender, Path(scratch))) as finished:
+            blender = blender_command(named_blender, Path(temporary))
+        with closing(_run_jobs(jobs, count, blender, Path(temporary))) as finished:
             yield finished
 
 
@@ -182,22 +220,20 @@ def running(jobs: list[Job], *, count: int, named_blender: str | None) -> Iterat
 def _stopping_on_sigterm() -> Iterator[None]:
     """Treat a request to stop as Ctrl-C. Inside Blender, Ctrl-C itself does not reach Python unless asked for."""
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    old_handlers = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
     try:
         yield
     finally:
-        for number, handler in before.items():
+        for number, handler in old_handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def _run_jobs(
-    jobs: list[Job], count: int, blender: WorkerCommand | None, scratch: Path
+    jobs: list[Job], count: int, blender: WorkerCommand | None, temporary_folder: Path
 ) -> Generator[Result, None, None]:
     """Closing the iterator early stops the workers."""
-    environment = {**os.environ, "TMPDIR": str(scratch)}  # so that what a killed worker leaves there is removed
-    if count > 1:
-        environment.setdefault("OPENBLAS_NUM_THREADS", "1")
-    pool = _Pool(jobs, blender, environment)
+    # With this TMPDIR, what a killed worker leaves there is removed.
+    pool = _Pool(jobs, blender, {**ONE_THREAD, **os.environ, "TMPDIR": str(temporary_folder)})
     threads = [threading.Thread(target=pool.work) for _ in range(min(count, len(jobs)))]
     try:
         for thread in threads:

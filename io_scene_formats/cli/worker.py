@@ -5,8 +5,8 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -19,24 +19,35 @@ from ..model.messages import FormatError, Report, printable
 from ..model.types import Values
 from .arguments import options_for
 from .description import describe
-from .jobs import Job, Result
-from .pool import ANSWER, READY, WROTE
+from .jobs import ANSWER, READY, STARTED, WROTE, Job, Result
 
 
-def run_job(job: Job, turn: Callable[[], AbstractContextManager[None]] = nullcontext) -> Result:
+def run_job(
+    job: Job,
+    before_writing: Callable[[], None] = lambda: None,
+    after_writing: Callable[[Result], None] = lambda _: None,
+) -> Result:
+    """The callbacks are called for each model. A job that fails still lists the files that it has changed."""
     result = Result(job.input, job.output, "converted")
     report = Report()
     started = time.perf_counter()
+
+    def add_model(written: Written) -> None:
+        model_result = _result_of(job, written)
+        result.add_files(model_result)
+        after_writing(model_result)
+
     try:
         if job.output:
-            for written in _convert(job, report, turn):
-                _record(written, result)
+            _convert(job, report, before_writing, add_model)
+            if job.no_clobber and not result.files:
+                result.status = "skipped"
         else:
-            result.description = _described(Path(job.input), report)
+            result.description = _describe_file(Path(job.input), report)
     except (FormatError, OptionError) as error:
         result.status = "failed"
         result.error = str(error)
-    except Exception as error:  # a fault of ours or of Blender's must not stop the other files
+    except Exception as error:  # a bug of ours or of Blender's must not stop the other files
         result.status = "failed"
         result.error = printable(f"{job.input}: unexpected {type(error).__name__}: {error}")
     result.warnings = report.messages
@@ -53,11 +64,19 @@ def _register_add_on() -> None:
         registration.register()
 
 
-def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager[None]]) -> Iterator[Written]:
+def _convert(
+    job: Job, report: Report, before_writing: Callable[[], None], after_writing: Callable[[Written], None]
+) -> None:
     source = Path(job.input)
     target = Path(job.output)
     policy = WritePolicy(
-        origin=source, settings=job.settings_digest(), keep_backup=job.keep_backup, dry_run=job.dry_run, turn=turn
+        origin=source,
+        settings=job.settings_digest(),
+        keep_backup=job.keep_backup,
+        no_clobber=job.no_clobber,
+        dry_run=job.dry_run,
+        before_writing=before_writing,
+        after_writing=after_writing,
     )
     if job.through_blender or job.preview:
         _register_add_on()
@@ -67,53 +86,63 @@ def _convert(job: Job, report: Report, turn: Callable[[], AbstractContextManager
         route = axes.route(source, target, job.reading, job.writing)
         files = pipeline.load(source, pipeline.read_options_for(target, route.reading, route.writing), report)
         policy = policy.after_reading(files)
-        yield from pipeline.save(target, route.writing, report, policy, route.change)
+        pipeline.save(target, route.writing, report, policy, route.change)
     else:
         reader = format_of(source, READERS)
         writer = format_of(target, WRITERS)
         scene = read_as(reader, source, pick_options(reader.read_options, job.reading), report)
         policy = policy.after_reading(scene.files)
         options = pick_options(writer.write_options, job.writing)
-        yield write_as(writer, scene, target, options, report, policy=policy)
+        write_as(writer, scene, target, options, report, policy=policy)
     if job.preview:
         from ..blender.convert import pipeline
 
         if not job.through_blender or options_for(job.reading | job.writing, SpaceOptions):
             pipeline.load_for_preview(source, job.reading)
-        yield pipeline.save_preview(Path(job.preview), report, policy)
+        pipeline.save_preview(Path(job.preview), report, policy)
 
 
-def _described(source: Path, report: Report) -> Values:
+def _describe_file(source: Path, report: Report) -> Values:
     from ..blender.convert import pipeline
 
     _register_add_on()
     return describe(pipeline.read_builtin(source, report))
 
 
-def _record(written: Written, result: Result) -> None:
-    result.files += map(str, [written.model, *written.side_files])
-    result.created += map(str, written.created)
-    result.replaced += map(str, written.replaced)
-    result.removed += map(str, written.removed)
-    if written.backup:
-        result.backups.append(str(written.backup))
+def _result_of(job: Job, written: Written) -> Result:
+    return Result(
+        job.input,
+        job.output,
+        "converted",
+        files=[str(path) for path in (written.model, *written.side_files)],
+        created=[str(path) for path in written.created],
+        replaced=[str(path) for path in written.replaced],
+        removed=[str(path) for path in written.removed],
+        backups=[str(written.backup)] if written.backup else [],
+    )
 
 
-@contextmanager
-def _turn_to_write() -> Iterator[None]:
-    print(f"\n{READY}", flush=True)
+def _send(start: str, result: Result | None = None) -> None:
+    """Blender may have left a line unfinished, so this begins a new one."""
+    print(f"\n{start}{json.dumps(asdict(result)) if result else ''}", flush=True)
+
+
+def _wait_to_write() -> None:
+    _send(READY)
     if not sys.stdin.readline():
         sys.exit("the command has ended")
-    yield
-    print(f"\n{WROTE}", flush=True)
 
 
 def serve() -> None:
     if "bpy" in sys.modules or importlib.util.find_spec("bpy"):
         offer_blenders_decoder()
     while line := sys.stdin.readline():
-        result = run_job(Job(**json.loads(line)), _turn_to_write)
-        print(f"\n{ANSWER}{json.dumps(asdict(result))}", flush=True)
+        job = Job(**json.loads(line))
+        if job.needs_blender:
+            with suppress(Exception):  # the job will report it. Loading the bpy module is part of starting.
+                from ..blender.convert import pipeline  # noqa: F401
+        _send(STARTED)
+        _send(ANSWER, run_job(job, _wait_to_write, lambda written: _send(WROTE, written)))
     if "bpy" in sys.modules:
         os._exit(0)  # the bpy wheel can hang while Python shuts down
 

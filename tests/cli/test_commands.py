@@ -15,9 +15,10 @@ import pytest
 
 from io_scene_formats.cli import main, pool, worker
 from io_scene_formats.cli.arguments import READING, WRITING, with_flags
-from io_scene_formats.cli.jobs import Job
+from io_scene_formats.cli.jobs import ANSWER, READY, STARTED, WROTE, Job
 from io_scene_formats.formats.options import options_of
 
+from ..formats.files.faults import in_child, needs_unix_and_git
 from ..formats.g3d import files as g3d_files
 from ..helpers import (
     CORPUS,
@@ -31,6 +32,7 @@ from ..helpers import (
     world_triangles,
 )
 
+TEMPORARY_FILE = ".scene_formats.01234567.89abcdef.{os.getpid()}.new0.part"  # for the code of a fake Blender
 needs_bpy = pytest.mark.skipif(not importlib.util.find_spec("bpy"), reason="this needs the bpy module")
 
 
@@ -131,7 +133,7 @@ def test_wrong_usage_writes_nothing(capsys, arguments, message):
     assert files(".") == before
 
 
-def stand_in_blender(body):
+def fake_blender(body):
     """An executable that is started in Blender's place."""
     path = save_file(Path("fake-blender").absolute(), f"#!{sys.executable}\nimport json, os, sys, time\n{body}")
     path.chmod(0o755)
@@ -139,14 +141,16 @@ def stand_in_blender(body):
 
 
 def test_a_crash_fails_one_file_and_the_rest_go_on(capsys):
-    executable = stand_in_blender(
+    executable = fake_blender(
         "for line in sys.stdin:\n"
         "    job = json.loads(line)\n"
         "    if 'robot' in job['input']:\n"
-        "        os.makedirs(f'out/.robot.{os.getpid()}.part/inside')\n"
+        f"        os.makedirs('out/maps'); open(f'out/maps/{TEMPORARY_FILE}', 'w').close()\n"
+        "        written = dict(input='', output='', status='converted', replaced=['out/first.blend'])\n"
+        f"        print({WROTE!r} + json.dumps(written), flush=True)\n"
         "        print('Segmentation fault', flush=True); os._exit(139)\n"
         "    result = dict(input=job['input'], output=job['output'], status='converted')\n"
-        f"    print({pool.ANSWER!r} + json.dumps(result), flush=True)\n"
+        f"    print({ANSWER!r} + json.dumps(result), flush=True)\n"
     )
     crashed, converted = report_of(capsys, "in", "--to", "blend", "-o", "out", "--blender", executable, code=1)[
         "results"
@@ -155,17 +159,55 @@ def test_a_crash_fails_one_file_and_the_rest_go_on(capsys):
         "in/robot.g3db: Blender crashed (exit code 139) Segmentation fault",
         "converted",
     )
-    assert os.listdir("out") == []
+    assert (crashed["replaced"], files("out")) == (["out/first.blend"], [])
     save_file(Path(executable), b"\0")
     assert report_of(capsys, "in", "--to", "blend", "--blender", executable, code=1)["failed"] == 2
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_leaves_no_partial_file(capsys, number):
-    body = "input(); open(f'.a.{os.getpid()}.0.part', 'w').close()\n"
+    body = f"input(); open(f'{TEMPORARY_FILE}', 'w').close()\n"
     body += f"os.kill({os.getpid()}, {int(number)}); time.sleep(60)"
-    assert main(["convert", "in/robot.g3db", "a.blend", "--blender", stand_in_blender(body)]) == 130
+    assert main(["convert", "in/robot.g3db", "a.blend", "--blender", fake_blender(body)]) == 130
     assert sorted(os.listdir()) == ["fake-blender", "in"]
+
+
+def test_a_worker_that_never_starts_times_out_once_and_says_why(capsys, monkeypatch):
+    monkeypatch.setattr(pool, "SECONDS_TO_START", 1)
+    launcher = save_file(
+        Path("launcher").absolute(), "#!/bin/sh\necho x >> starts\necho Waiting for a display\nsleep 60\n:"
+    )
+    launcher.chmod(0o755)
+    results = report_of(capsys, "in", "--to", "blend", "--blender", str(launcher), code=1)["results"]
+    cause = f"Blender ({launcher}) did not start within 1 s; its last output was: Waiting for a display"
+    assert [result["error"].partition(": ")[2] for result in results] == [cause] * 2
+    assert Path("starts").read_text() == "x\n"
+
+
+def test_a_worker_that_has_started_has_no_time_limit_and_one_thread_for_any_number_of_jobs(capsys, monkeypatch):
+    monkeypatch.setattr(pool, "SECONDS_TO_START", 1)
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    executable = fake_blender(
+        f"job = json.loads(input()); print({STARTED!r}, flush=True); time.sleep(1.2)\n"
+        "result = dict(input=job['input'], output='', status='converted', notes=[os.environ['OPENBLAS_NUM_THREADS']])\n"
+        f"print({ANSWER!r} + json.dumps(result))"
+    )
+    assert report_of(capsys, "in/robot.g3db", "a.blend", "--blender", executable)["results"][0]["notes"] == ["1"]
+
+
+@needs_unix_and_git
+@pytest.mark.parametrize("command", ["check", "info", "convert --to a3d -o out --report -"])
+@pytest.mark.parametrize("path", ["in", "in/**/*.g3db", "in/*/*.XEG", "in/Bäume"])
+def test_a_folder_that_cannot_be_read_is_an_error(command, path):
+    def run():
+        with open("printed", "w", encoding="utf-8") as sys.stderr:
+            assert main([*command.split(), path]) == 1
+
+    Path("in/robot.g3db").unlink()  # so that no worker is needed
+    Path("in/Bäume").chmod(0)
+    in_child(run)
+    Path("in/Bäume").chmod(0o755)
+    assert Path("printed").read_text("utf-8").count("error: in/Bäume: this folder cannot be read (Permission") == 1
 
 
 def test_without_blender_the_message_says_how_to_get_it(capsys, monkeypatch):
@@ -185,8 +227,8 @@ def test_a_worker_answers_each_line(capsys, monkeypatch):
     monkeypatch.setattr(os, "_exit", lambda _: None)
     worker.serve()
     lines = [line for line in capsys.readouterr().out.split("\n") if line]
-    assert lines[:2] == [pool.READY, pool.WROTE]
-    answers = [json.loads(line.removeprefix(pool.ANSWER)) for line in lines[2:]]
+    assert [line.partition("{")[0] for line in lines] == [STARTED, READY, WROTE, ANSWER, STARTED, ANSWER]
+    answers = [json.loads(line.removeprefix(ANSWER)) for line in lines if line.startswith(ANSWER)]
     assert [answer["status"] for answer in answers] == ["converted", "failed"]
     assert "unexpected" in worker.run_job(Job("in/robot.g3db", "a.a3d", reading=None)).error
 

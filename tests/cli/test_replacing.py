@@ -3,16 +3,19 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from io_scene_formats.cli import main
-from io_scene_formats.formats.files.ledger import LEDGER_NAME
+from io_scene_formats.formats.files.records import record_path
+from io_scene_formats.formats.images import png
 from io_scene_formats.model.material import Image, Material, Role, Texture
 
-from ..helpers import file_names, first_pixel, image, one_node, read, save_file, triangle, write
+from ..helpers import EXAMPLES, ROOT, file_names, first_pixel, image, one_node, read, save_file, triangle, write
 from .test_commands import needs_bpy, report_of
 
 
@@ -26,17 +29,17 @@ def red(level):
 
 
 def model(path, level=1, texture="wood.png"):
-    """A model as a user has it, which no ledger knows."""
+    """A model as a user has it, without a record."""
     path = Path(path)
     material = Material("paint", (1.0, 1.0, 1.0), textures={Role.BASE_COLOR: Texture(Image(texture))})
     write(one_node(triangle(uvs=[np.eye(3, 2, dtype="f")]), materials=[material]), path, textures="NAMES")
     if level:
         save_file(Path(os.path.normpath(path.parent / texture)), red(level))
-    path.with_name(LEDGER_NAME).unlink(missing_ok=True)
+    record_path(path, path.parent).unlink(missing_ok=True)
     return path
 
 
-def look(path):
+def shown_red(path):
     return first_pixel(read(path).materials()[0].textures[Role.BASE_COLOR].image.source)[0]
 
 
@@ -58,7 +61,7 @@ def test_a_glob_of_two_models_keeps_the_second_as_a_backup(capsys):
         "b.g3dj.bak": b"an older backup",
         "b.g3dj.bak2": second,
     }
-    assert (look("b.g3dj"), first_pixel(Path("b.png"))[0]) == (1, 2)
+    assert (shown_red("b.g3dj"), first_pixel(Path("b.png"))[0]) == (1, 2)
 
 
 def test_an_output_that_was_edited_is_kept_and_backups_of_our_own_do_not_pile_up():
@@ -76,7 +79,7 @@ def test_no_backup_and_no_clobber(capsys):
     model("a.g3dj"), model("b.g3dj"), save_file(Path("a.a3d"), b"mine"), save_file(Path("c.a3d"), b"mine")
     assert statuses(capsys, "a.g3dj", "b.g3dj", "--to", "a3d", "--no-clobber") == ["skipped", "converted"]
     assert statuses(capsys, "a.g3dj", "c.a3d", "--no-backup") == ["converted"]
-    assert Path("a.a3d").read_bytes() == b"mine" and look("c.a3d") == 1 and not list(Path().glob("*.bak*"))
+    assert Path("a.a3d").read_bytes() == b"mine" and shown_red("c.a3d") == 1 and not list(Path().glob("*.bak*"))
 
 
 @pytest.mark.parametrize("victim", ["a.g3dj", "wood.png"])
@@ -167,7 +170,14 @@ def test_up_to_date_notices_options_another_input_and_a_texture_that_turns_up(ca
     for arguments in (["in/b.g3dj"], ["in/a.g3dj"], ["in/a.g3dj", "--export-scale", "2"], ["in/a.g3dj"]):
         assert [statuses(capsys, *arguments, "out/a.a3d", "-u") for _ in range(2)] == [["converted"], ["skipped"]]
     save_file(Path("in/Maps/WOOD.png"), red(5))
-    assert (statuses(capsys, "in/a.g3dj", "out/a.a3d", "-u"), look("out/a.a3d")) == (["converted"], 5)
+    assert (statuses(capsys, "in/a.g3dj", "out/a.a3d", "-u"), shown_red("out/a.a3d")) == (["converted"], 5)
+
+
+def test_up_to_date_survives_moving_the_whole_project(capsys):
+    model("first/in/a.dgl3", 1, "../maps/wood.png")
+    assert statuses(capsys, "first/in/a.dgl3", "first/out/a.g3dj", "-u") == ["converted"]
+    shutil.copytree("first", "deeper/second")
+    assert statuses(capsys, "deeper/second/in/a.dgl3", "deeper/second/out/a.g3dj", "-u") == ["skipped"]
 
 
 def test_names_do_not_depend_on_the_number_of_jobs(capsys):
@@ -178,7 +188,7 @@ def test_names_do_not_depend_on_the_number_of_jobs(capsys):
     for jobs in "13":
         report_of(capsys, *sources, "--to", "dgl3", "-o", f"out{jobs}", "-j", jobs)
     assert everything("out3") == everything("out1")
-    assert [look(f"out3/m{number}.dgl3") for number in range(8)] == [1, 2, 3, 4] * 2
+    assert [shown_red(f"out3/m{number}.dgl3") for number in range(8)] == [1, 2, 3, 4] * 2
 
 
 @needs_bpy
@@ -191,17 +201,67 @@ def test_an_artists_blend_file_and_its_backup_both_survive():
 
 @needs_bpy
 @pytest.mark.parametrize("extension", ["gltf", "obj", "usda", "usdc"])
-def test_foreign_side_files_step_aside_and_are_inputs_on_the_way_back(capsys, extension):
+def test_foreign_side_files_are_renamed_and_are_inputs_on_the_way_back(capsys, extension):
     names = ("my wood.png", "textures/my wood.png", "a b.bin", "a b.mtl")
     mine = {save_file(Path("out", name), red(99)): red(99) for name in names}
     target = f"out/a b.{extension}"
     for level in (1, 2):
         results = report_of(capsys, str(model("in/a.g3dj", level, "my wood.png")), target)["results"]
         assert statuses(capsys, target, "back/a.g3db", "-u") == ["converted"]
-        assert look("back/a.g3db") == level
+        assert shown_red("back/a.g3db") == level
     assert {path: path.read_bytes() for path in mine} == mine
     written = {Path(name).absolute() for name in results[0]["files"]}
     assert {path.absolute() for path in Path("out").rglob("[!.]*.*") if path not in mine} == written
     assert statuses(capsys, target, "back/a.g3db", "-u") == ["skipped"]
     save_file(next(path for path in written if "wood" in path.name), red(3))
-    assert (statuses(capsys, target, "back/a.g3db", "-u"), look("back/a.g3db")) == (["converted"], 3)
+    assert (statuses(capsys, target, "back/a.g3db", "-u"), shown_red("back/a.g3db")) == (["converted"], 3)
+
+
+def two_props():
+    scene = one_node()
+    scene.nodes += one_node().nodes
+    scene.nodes[0].name, scene.nodes[1].name = "Barrel", "Crate"
+    write(scene, Path("props.g3dj"))
+
+
+@needs_bpy
+def test_up_to_date_and_no_clobber_know_the_names_of_a_batch(capsys):
+    two_props()
+    batch = ["props.g3dj", "out/props.a3d", "--batch-mode", "object"]
+    save_file(Path("out/props.a3d"), b"no output of the batch"), save_file(Path("out/PROPS_crate.a3d"), b"mine")
+    (result,) = report_of(capsys, *batch, "--no-clobber")["results"]
+    assert result["files"][0] == "out/props_Barrel.a3d" and not list(Path("out").glob("props_Crate*"))
+    Path("out/PROPS_crate.a3d").unlink()
+    assert [statuses(capsys, *batch, "-u") for _ in range(2)] == [["converted"], ["skipped"]]
+    assert statuses(capsys, *batch, "--no-clobber") == ["skipped"]
+    for path in Path("out").glob("*props_Crate*"):
+        path.unlink()
+    assert statuses(capsys, *batch, "-u") == ["converted"]
+
+
+@needs_bpy
+def test_a_batch_that_fails_midway_says_what_it_has_replaced(capsys):
+    two_props()
+    save_file(Path("props_Barrel.a3d"), b"old"), Path("props_Crate.a3d").mkdir()
+    (result,) = report_of(capsys, "props.g3dj", "props.a3d", "--batch-mode", "OBJECT", code=1)["results"]
+    assert result["error"].endswith("Earlier in this batch, these files were replaced: props_Barrel.a3d")
+    assert (result["replaced"], len(result["backups"])) == (["props_Barrel.a3d"], 1)
+
+
+@needs_bpy
+def test_a_model_or_texture_that_blender_could_not_write_whole_is_not_delivered():
+    resource = pytest.importorskip("resource")
+    noise = np.random.RandomState(0).randint(0, 255, (256, 256, 4), np.uint8)
+    model("in/a.g3dj"), save_file(Path("in/wood.png"), png.encode(noise)), shutil.copy(EXAMPLES / "tree.xeg", "in")
+    done = subprocess.run(
+        [sys.executable, "-B", "-m", "io_scene_formats", "convert", "in", "--to", "obj", "-o", "out"],
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**16, 2**16)),
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr.count("the temporary folder has no room"), Path("out").exists()) == (
+        1,
+        2,
+        False,
+    )

@@ -1,1 +1,1 @@
-"""Putting files in place without costing the user one: names, the proof of what is ours, and moving all or nothing."""
+"""Writing a model and its side files without losing any other file: names, records, backups and atomic changes."""

@@ -2,37 +2,27 @@
 
 import itertools
 import os
-from collections.abc import Iterator
 from pathlib import Path
 
-from .ledger import ModelEntry, file_digest
-from .names import Listings
+from .records import Entry, Records
 
 
-def plan_backup(model: Path, before: ModelEntry, after: ModelEntry, listings: Listings) -> Path | None:
-    """Where to keep the file that is at `model` now. None if there is none, or if the same export made it.
+def backup_path(model: Path, new: Entry, records: Records) -> Path | None:
+    """Where to keep the file that is at `model` now. None if there is none, or if it is our output of the same source.
 
-    A backup of the user's work is never replaced. One of an output of ours is noted in `after`, so that the next can
-    take its place.
+    A backup of the user's work is never replaced; only the one that `new.backup` lists is.
     """
-    present = file_digest(model)
-    is_our_output = present == before.digest
-    if not present or present == after.digest or (is_our_output and before.source == after.source):
+    present = records.digest(model)
+    previous = records.if_unchanged(model)
+    if present in ("", new.digest) or (previous and previous.source == new.source):
         return None
 
     def is_usable(path: Path) -> bool:
-        if listings.spelling(model.parent, path.name) is None:
+        if records.listings.spelling(model.parent, path.name) is None:
             return True
-        return not os.path.islink(path) and file_digest(path) in (present, before.backup.get(path.name))
+        return not os.path.islink(path) and records.digest(path) in (present, new.backup.get(path.name))
 
-    backup = next(filter(is_usable, _candidates(model)))
-    after.backup = {backup.name: present} if is_our_output else {}
-    return backup
-
-
-def _candidates(model: Path) -> Iterator[Path]:
-    for number in itertools.count(1):
-        if model.suffix.lower() == ".blend":  # as Blender names them, so that it lists them as backups
-            yield model.with_name(f"{model.name}{number}")
-        else:
-            yield model.with_name(f"{model.name}.bak{number if number > 1 else ''}")
+    numbers = itertools.count(1)
+    is_blend = model.suffix.lower() == ".blend"  # named as Blender does, so that it lists them as backups
+    endings = map(str, numbers) if is_blend else (f".bak{number if number > 1 else ''}" for number in numbers)
+    return next(filter(is_usable, (model.with_name(model.name + ending) for ending in endings)))

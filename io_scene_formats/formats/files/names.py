@@ -1,16 +1,18 @@
-"""File names that every system accepts, and that count as one where some system takes them for one."""
+"""File names that every system accepts, and comparing them as systems that ignore letter case do."""
 
 import os
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
+from stat import S_ISREG
 from urllib.parse import unquote
 
 from ...geometry.names import truncated
 
 UNSAFE = re.compile(r'[<>:"/\\|?*]')
 WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
-ANCHORED = re.compile(r"[/\\]|[A-Za-z][A-Za-z0-9+.-]*:")  # a root, a drive or a URL's scheme
+ABSOLUTE = re.compile(r"[/\\]|[A-Za-z][A-Za-z0-9+.-]*:")  # a root, a drive or a URL's scheme
 URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 LONGEST_STEM = 100  # bytes
 LONGEST_EXTENSION = 16
@@ -37,14 +39,14 @@ def base_name(reference: str) -> str:
 
 
 def folded(name: str | Path) -> str:
-    """The same for names that differ only in letter case or Unicode form, which Windows or macOS take for one."""
+    """A key that ignores letter case and Unicode form, as Windows or macOS do."""
     text = str(name)
     return text.lower() if text.isascii() else unicodedata.normalize("NFC", text).casefold()
 
 
 def is_relative(reference: str) -> bool:
     """Whether a path from a file or an option starts at the model's folder, on any system."""
-    return not ANCHORED.match(reference)
+    return not ABSOLUTE.match(reference)
 
 
 def real(path: str | Path) -> Path:
@@ -53,7 +55,7 @@ def real(path: str | Path) -> Path:
 
 
 def relative_to(path: Path, folder: Path) -> str:
-    """With forward slashes. Between two of Windows's drives only the absolute path leads."""
+    """The relative path with forward slashes, or the absolute one if it is on another Windows drive."""
     try:
         return os.path.relpath(path, folder).replace(os.sep, "/")
     except ValueError:
@@ -65,6 +67,15 @@ def joined(folder: Path, reference: str) -> Path:
     return Path(os.path.normpath(folder / reference))
 
 
+def file_version(path: str) -> tuple[int, ...] | None:
+    """A cache key that changes with the file. None for anything but a regular file."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino) if S_ISREG(status.st_mode) else None
+
+
 class Listings:
     """The names in folders, read once and looked up in any letter case."""
 
@@ -72,39 +83,29 @@ class Listings:
         self._names: dict[Path, set[str]] = {}
         self._by_folded_name: dict[Path, dict[str, str]] = {}
 
-    def names(self, folder: Path) -> list[str]:
-        return sorted(self._listing(folder))
+    def names(self, folder: Path) -> set[str]:
+        if folder not in self._names:
+            self._names[folder] = set()
+            with suppress(OSError, ValueError):
+                self._names[folder].update(os.listdir(folder))
+        return self._names[folder]
 
     def spelling(self, folder: Path, name: str) -> str | None:
         """The folder's entry of exactly that name, or else the first that differs from it only in case."""
-        if folder not in self._names and _is_spelt_so(folder, name):
-            return name
-        if name in self._listing(folder):
+        if (folder not in self._names and _exists_in_that_case(folder, name)) or name in self.names(folder):
             return name
         if folder not in self._by_folded_name:
-            self._by_folded_name[folder] = _by_folded_name(self._listing(folder))
+            names = sorted(self.names(folder), reverse=True)
+            folded_names = folded("/".join(names)).split("/")  # in one call, as a folder may hold thousands
+            self._by_folded_name[folder] = dict(zip(folded_names, names, strict=False))
         return self._by_folded_name[folder].get(folded(name))
 
-    def _listing(self, folder: Path) -> set[str]:
-        if folder not in self._names:
-            try:
-                self._names[folder] = set(os.listdir(folder))
-            except (OSError, ValueError):
-                self._names[folder] = set()
-        return self._names[folder]
+    def exists(self, path: Path) -> bool:
+        return os.path.lexists(path) or self.spelling(path.parent, path.name) is not None
 
 
-def _is_spelt_so(folder: Path, name: str) -> bool:
-    """Whether it is certain without a listing: the entry is there, in a folder that tells letter cases apart."""
+def _exists_in_that_case(folder: Path, name: str) -> bool:
+    """Whether the entry exists in a folder that tells letter cases apart, so that no listing is needed."""
     if not name.isascii() or os.path.basename(name) != name:
         return False
     return os.path.lexists(folder / name) and not os.path.lexists(folder / name.swapcase())
-
-
-def _by_folded_name(names: set[str]) -> dict[str, str]:
-    """Of names that fold alike, the first in order."""
-    folded_names = folded("/".join(names)).split("/")  # at once, as a folder may hold thousands
-    table = dict(zip(folded_names, names, strict=False))
-    if len(table) < len(names):
-        return {folded(name): name for name in sorted(names, reverse=True)}
-    return table

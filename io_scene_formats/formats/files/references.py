@@ -1,19 +1,21 @@
-"""Which other files in a folder name a side file.
+"""Finding the files in a folder that refer to a side file.
 
-The ledger knows nothing of a model that was copied, renamed or made by another program, so the files themselves are
-searched for the name. That may find too much, which only makes an export take another name.
+A model that was copied, renamed or made by another program has no record, so the files themselves are searched for the
+name. That may find too much, which only makes an export take another name.
 """
 
+import codecs
 import os
-import stat
 import zlib
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from urllib.parse import quote
 
-from .names import Listings
+from .digests import read_blocks
+from .names import Listings, file_version
 
 REFERRING_EXTENSIONS = (
     *(".dgl3", ".dgl2", ".dgl", ".mat", ".g3db", ".g3dj", ".a3d"),
@@ -21,72 +23,87 @@ REFERRING_EXTENSIONS = (
 )
 LONGEST_NAME = 400  # bytes, as a URL spells it
 MOST_INFLATED = 2**28
+PACKED_BLOCK_SIZE = 2**12  # it inflates to about 4 MB at most
 ZLIB_OR_GZIP = 47
 PACKET_HEADERS = (2, 4)  # the lengths that may stand before an A3D file's packed data
+UNREADABLE = b""  # stands for the names in a file that cannot be read, which might be any
 
 
-def files_naming(name: str, folder: Path, listings: Listings, *, ignored: set[Path]) -> Iterator[Path]:
-    """The models and material files in `folder` whose content has `name`, in any letter case."""
-    extension = os.path.splitext(name)[1].encode("utf-8", "replace").lower()
-    spellings = _spellings(name)
-    ignored_names = {path.name for path in ignored if path.parent == folder}
-    prefix = os.path.join(folder, "")  # plain text is several times quicker than a Path for each of thousands
-    for neighbour in listings.names(folder):
-        if not neighbour.lower().endswith(REFERRING_EXTENSIONS) or neighbour in ignored_names:
-            continue
-        version = _version(prefix + neighbour)
-        if version is None:
-            continue
-        try:
-            stretches = _stretches_before(extension, prefix + neighbour, version)
-        except OSError:  # what cannot be read might name anything
-            yield folder / neighbour
-            continue
-        if stretches and any(stretch.endswith(spellings) for stretch in stretches):
-            yield folder / neighbour
+class References:
+    """An index of the file names that occur in models and material files, apart from the `ignored` ones."""
+
+    def __init__(self, listings: Listings, *, ignored: set[Path]) -> None:
+        self._listings = listings
+        self._ignored = {str(path) for path in ignored}
+        self._indexes: dict[tuple[Path, str], list[tuple[bytes, str]]] = {}
+
+    def files_naming(self, name: str, folder: Path) -> Iterator[Path]:
+        """The files in `folder` that contain `name`, in any letter case."""
+        index = self._index(folder, os.path.splitext(name)[1].lower())
+        for spelling in (UNREADABLE, *_spellings(name)):
+            key = spelling[::-1]
+            for row in range(bisect_left(index, (key, "")), len(index)):
+                text, file = index[row]
+                if not text.startswith(key) or (text and spelling == UNREADABLE):
+                    break
+                yield Path(file)
+
+    def _index(self, folder: Path, extension: str) -> list[tuple[bytes, str]]:
+        """Each text that ends in the extension, with its file; reversed and sorted, for a binary search by name."""
+        if (folder, extension) not in self._indexes:
+            prefix = os.path.join(folder, "")
+            names = self._listings.names(folder)
+            files = {prefix + name for name in names if name.lower().endswith(REFERRING_EXTENSIONS)}
+            rows = []
+            for file in files - self._ignored:
+                if version := file_version(file):
+                    rows += [(text[::-1], file) for text in _texts_ending_in(extension, file, version)]
+            self._indexes[folder, extension] = sorted(rows)
+        return self._indexes[folder, extension]
 
 
-def _version(path: str) -> tuple[int, ...] | None:
-    """Changes with the file. None for anything but a regular file."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    if not stat.S_ISREG(status.st_mode):
-        return None
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
-
-
-def _spellings(name: str) -> tuple[bytes, ...]:
-    """As plain text, in a URL, and in JSON. Only ASCII letters are folded in a file's bytes."""
+def _spellings(name: str) -> set[bytes]:
+    """The name as plain text, in a URL, and in JSON. Only ASCII letters are made lower case in a file's bytes."""
     forms = set()
     for text in (name, name.lower()):
         forms.add(text.encode("utf-8", "replace"))
         forms.add(text.encode("cp1252", "replace"))
         forms.add(quote(text, errors="replace").encode())
         forms.add("".join(letter if letter.isascii() else f"\\u{ord(letter):04x}" for letter in text).encode())
-    return tuple(form.lower() for form in forms)
+    return {form.lower() for form in forms}
 
 
 @lru_cache(maxsize=2**14)
-def _stretches_before(extension: bytes, path: str, version: tuple[int, ...]) -> frozenset[bytes]:
-    """Each stretch of the file that ends in the extension. With `version`, a batch reads each neighbour only once."""
-    data = _unpacked(Path(path)).lower()
-    stretches = set()
-    start = data.find(extension) if extension else -1
-    while start >= 0:
-        end = start + len(extension)
-        stretches.add(data[max(end - LONGEST_NAME, 0) : end])
-        start = data.find(extension, end)
-    return frozenset(stretches)
+def _texts_ending_in(extension: str, file: str, version: tuple[int, ...]) -> set[bytes]:
+    """The bytes up to each occurrence of the extension. Cached by `version`, so that a batch reads a file only once."""
+    ending = extension.encode("utf-8", "replace")
+    texts = set()
+    overlap = b""
+    try:
+        for block in _searchable_blocks(Path(file)) if ending else ():
+            data = overlap + block.lower()
+            end = max(len(overlap) - len(ending) + 1, 0)
+            while (start := data.find(ending, end)) >= 0:
+                end = start + len(ending)
+                texts.add(data[max(end - LONGEST_NAME, 0) : end])
+            overlap = data[-LONGEST_NAME:]
+    except OSError:
+        return {UNREADABLE}
+    return texts
 
 
-def _unpacked(path: Path) -> bytes:
-    data = path.read_bytes()
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return data.decode("utf-16", "replace").encode("utf-8", "replace")
-    if path.suffix.lower() == ".a3d":
-        for header in PACKET_HEADERS:
-            with suppress(zlib.error):
-                return data + zlib.decompressobj(ZLIB_OR_GZIP).decompress(data[header:], MOST_INFLATED)
-    return data
+def _searchable_blocks(path: Path) -> Iterator[bytes]:
+    if next(read_blocks(path, size=2), b"") in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        yield from (text.encode() for text in codecs.iterdecode(read_blocks(path), "utf-16", "replace"))
+        return
+    yield from read_blocks(path)
+    for header in PACKET_HEADERS if path.suffix.lower() == ".a3d" else ():
+        inflater = zlib.decompressobj(ZLIB_OR_GZIP)
+        size = 0
+        with suppress(zlib.error):
+            for packed in read_blocks(path, start=header, size=PACKED_BLOCK_SIZE):
+                block = inflater.decompress(packed)
+                yield block
+                size += len(block)
+                if inflater.eof or size > MOST_INFLATED:
+                    return

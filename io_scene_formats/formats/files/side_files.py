@@ -1,18 +1,19 @@
 """Choosing the names of one model's side files, so that no file is replaced or removed unless it is provably ours.
 
-A file is ours if the ledger says that we wrote it for this model, it has not changed since, and nothing else uses it.
+A file is ours if the model's record says that we wrote it, it has not changed since, and nothing else uses it.
 """
 
 import itertools
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ...geometry.names import truncated
-from .ledger import Ledgers, ModelEntry, SideFileEntry
-from .names import Listings, folded, joined, real, relative_to, safe_name
-from .references import files_naming
+from .names import folded, joined, real, relative_to, safe_name
+from .records import Records, entries_of, source_digest
+from .references import References
 
 LONGEST_PREFIX = 40  # bytes of the model's name
 
@@ -21,111 +22,127 @@ LONGEST_PREFIX = 40  # bytes of the model's name
 class Request:
     """A side file that a model needs. Without `data` it is only named."""
 
-    folder: str  # from the model's
+    folder: str  # relative to the model's
     name: str
     data: bytes | None = None
     digest: str = ""
-    stand_in: bool = False  # any file of that name serves, if one is there
+    is_placeholder: bool = False  # an existing file of that name is used instead
 
 
 class SideFiles:
-    def __init__(self, model: Path, sources: Iterable[Path], *, open_blend: Path | None = None) -> None:
-        """`model` is a real path. `sources` are the images that the scene uses or misses, whose names stay theirs.
+    def __init__(self, model: Path, sources: Iterable[Path], open_images: Iterable[Path], origin: Path | None) -> None:
+        """`model` is a real path. No side file takes the name of an image in `sources` or `open_images`.
 
-        `sources` say exactly what `open_blend` uses, so that file is not searched for names.
+        Those two say exactly what a .blend file at `origin` uses, so that file is not searched for names.
         """
         self.model = model
-        self.ledgers = Ledgers()
-        self.listings = Listings()
+        self.records = Records()
         self.to_write: dict[Path, bytes] = {}
-        self.digests: dict[Path, str] = {}  # of all that the model refers to; empty for what is only named
-        self.displaced: list[str] = []  # names that were found to be something else's
+        self.digests: dict[Path, str] = {}  # of all files that the model refers to; empty for those only named
+        self.renamed: list[str] = []  # for the report
         self._sources = {folded(real(path)) for path in sources}
-        self._not_searched = {model, real(open_blend)} if open_blend else {model}
+        self._images = self._sources | {folded(real(path)) for path in open_images}
         self._taken = {folded(model)}
-        self._wanted_names: dict[Path, str] = {}
-        self._compared: dict[tuple[Path, str], bool] = {}  # whether a file has the content with a digest
-        self._clashes: dict[str, int] = {}
+        self._last_numbers: dict[str, int] = {}
         self._new_folders: dict[str, str] = {}  # their names, by their folded paths
+        open_blend = [real(origin)] if origin and origin.suffix.lower() == ".blend" else []
+        self._references = References(self.records.listings, ignored={model, *open_blend})
+
+        entries = entries_of(model, model.parent)
+        listed = (joined(model.parent, path) for entry in entries for path in entry.side_files | entry.written)
+        folders = {model.parent, *(path.parent for path in listed)}
+        self.old_entries = {folder: entries_of(model, folder) for folder in folders}
+        self._own = set(self._own_files(source_digest(origin, model)))
 
     def place(self, request: Request) -> str:
-        """The path by which the model is to refer to the file."""
-        steps = self._spelt(request.folder)
-        folder = real(self.model.parent / steps)
-        present = self.listings.spelling(folder, request.name)
-        if request.data is None or (request.stand_in and present and os.path.isfile(folder / present)):
-            name = present or request.name
-            self.digests.setdefault(folder / name, "")
-            self._taken.add(folded(folder / name))
-            return str(steps / name)
-        wanted = self._unclaimed(folder, request.name)
-        path = self._choose(folder, wanted, request)
-        if folded(path.name) != folded(wanted) and folded(folder / wanted) not in self._sources:
-            self.displaced.append(f"{steps / wanted} as {path.name}")
-        if not self._holds(path, request):
-            self.to_write[path] = request.data
-        self.digests[path] = request.digest
-        self._wanted_names[path] = wanted
+        """Choose the file's name. Returns the path by which the model is to refer to it."""
+        subfolder = self._in_existing_case(request.folder)
+        folder = real(self.model.parent / subfolder)
+        existing = self.records.listings.spelling(folder, request.name)
+        if request.data is None or (request.is_placeholder and existing and os.path.isfile(folder / existing)):
+            path = folder / (existing or request.name)
+            self.digests.setdefault(path, "")
+        else:
+            wanted = self._numbered_if_taken(folder, request.name)
+            names = self._candidate_names(folder, wanted, request.digest)
+            paths = (folder / (self.records.listings.spelling(folder, name) or name) for name in names)
+            path = next(path for path in paths if self._is_usable(path, request.digest))
+            if folded(path.name) != folded(wanted) and folded(folder / wanted) not in self._images:
+                self.renamed.append(f"{subfolder / wanted} as {path.name}")
+            if self.records.digest(path) != request.digest:
+                self.to_write[path] = request.data
+            self.digests[path] = request.digest
         self._taken.add(folded(path))
-        return str(steps / path.name)
-
-    def holds(self, request: Request) -> bool:
-        """Whether exactly that file is there already."""
-        return self._holds(real(self.model.parent / request.folder) / request.name, request)
+        return str(subfolder / path.name)
 
     def is_missed_by_others(self, folder: str, name: str) -> bool:
         """Whether a file of this name, with any extension, would hide that some other model lacks its texture."""
         path = real(self.model.parent / folder) / name
         stem = os.path.splitext(folded(path))[0]
-        if any(os.path.splitext(source)[0] == stem for source in self._sources):
+        if any(os.path.splitext(image)[0] == stem for image in self._images):
             return True
-        return not os.path.isfile(path) and any(self._files_naming(path, ignored={self.model}))
+        references = References(self.records.listings, ignored={self.model})  # the open .blend file counts too
+        return not os.path.isfile(path) and any(self._files_naming(path, references))
 
-    def settle(self) -> list[Path]:
-        """Note in the ledgers what the model uses now. Returns the files of its own that it no longer needs."""
-        before = self.ledgers.entry(ModelEntry, self.model) or ModelEntry()
-        paths_before = [joined(self.model.parent, reference) for reference in before.side_files]
-        given_up = [path for path in paths_before if path not in self.digests]
-        unused = [path for path in given_up if folded(path) not in self._taken and self._is_ours(path)]
-        for path in given_up:
-            self._leave(path)
-        for path in self.digests:
-            self._join(path)
-        return unused
+    def removable(self) -> list[Path]:
+        """The files of ours that the model no longer needs."""
+        return [path for path in self._unneeded() if self._is_ours(path)]
 
-    def any_in_ledger(self) -> bool:
-        """Whether the model uses a file that we wrote. Ask after `settle`."""
-        return any(self.ledgers.entry(SideFileEntry, path) for path in self._wanted_names)
+    def written(self) -> dict[Path, str]:
+        """The digests of the files that we wrote and that the model's new record is to list.
 
-    def _spelt(self, folder: str) -> PurePosixPath:
-        """With each step in the letter case of the folder that is there, or that an earlier side file makes."""
-        steps = PurePosixPath()
-        for step in PurePosixPath(folder).parts:
-            above = real(self.model.parent / steps)
-            steps /= self.listings.spelling(above, step) or self._new_folders.setdefault(folded(above / step), step)
-        return steps
+        An unneeded file that cannot be removed is the user's from then on, unless Blender merely has it open.
+        """
+        only_open = self._images - self._sources
+        written = {path: self.records.digest(path) for path in self._unneeded() if folded(path) in only_open}
+        for path, digest in self.digests.items():
+            if path in self.to_write or (path, digest) in self._own:
+                written[path] = digest
+            elif recorded := self.records.written_digests(path):
+                written[path] = self.records.digest(path) if self.records.digest(path) in recorded else recorded[-1]
+        return written
 
-    def _unclaimed(self, folder: Path, name: str) -> str:
+    def _own_files(self, source: str) -> Iterator[tuple[Path, str]]:
+        """Each file that we wrote for this model, with its digest. Only the record in its own folder proves that."""
+        for folder, entries in self.old_entries.items():
+            for entry in entries:
+                for name, digest in entry.written.items():
+                    # A file that was only open in Blender may be in use there, which only that .blend file can tell.
+                    is_provable = name in entry.side_files or entry.source == source
+                    if digest and is_provable and os.path.basename(name) == name:
+                        yield folder / name, digest
+
+    def _unneeded(self) -> list[Path]:
+        unneeded = ((path, digest) for path, digest in self._own if folded(path) not in self._taken)
+        return sorted(path for path, digest in unneeded if self.records.digest(path) == digest)
+
+    def _in_existing_case(self, folder: str) -> PurePosixPath:
+        """The path with each part in the letter case of the folder that exists, or that an earlier side file makes."""
+        path = PurePosixPath()
+        for part in PurePosixPath(folder).parts:
+            parent = real(self.model.parent / path)
+            existing = self.records.listings.spelling(parent, part)
+            path /= existing or self._new_folders.setdefault(folded(parent / part), part)
+        return path
+
+    def _numbered_if_taken(self, folder: Path, name: str) -> str:
         """The name, with a number if another of this model's files has it."""
         stem, extension = os.path.splitext(name)
         key = folded(folder / name)
         while folded(folder / name) in self._taken:
-            self._clashes[key] = self._clashes.get(key, 1) + 1
-            name = f"{stem}_{self._clashes[key]}{extension}"
+            self._last_numbers[key] = self._last_numbers.get(key, 1) + 1
+            name = f"{stem}_{self._last_numbers[key]}{extension}"
         return name
 
-    def _choose(self, folder: Path, wanted: str, request: Request) -> Path:
-        paths = (
-            folder / (self.listings.spelling(folder, name) or name) for name in self._names(folder, wanted, request)
-        )
-        return next(path for path in paths if self._is_usable(path, request))
-
-    def _names(self, folder: Path, wanted: str, request: Request) -> Iterator[str]:
-        """In order of preference, without end."""
+    def _candidate_names(self, folder: Path, wanted: str, digest: str) -> Iterator[str]:
+        """Names in order of preference, without end."""
         yield wanted
-        # Where many models share a texture that has changed, one new copy serves them all.
-        for name, entry in self.ledgers.of(folder).side_files_with(request.digest):
-            if entry.wanted_name == wanted and name == safe_name(name) and self._holds(folder / name, request):
+        # Where many models share a texture that has changed, one renamed copy serves them all.
+        stem, extension = map(re.escape, os.path.splitext(wanted))
+        tables = (entry.written for entry in self.records.in_folder(folder) if digest in entry.written.values())
+        for name in sorted({name for table in tables for name in table if table[name] == digest}):
+            is_renamed_copy = re.fullmatch(rf"(.+_)?{stem}(_\d+)?{extension}", name) and name == safe_name(name)
+            if is_renamed_copy and self.records.digest(folder / name) == digest:
                 yield name
         prefix = f"{truncated(self.model.stem, most_bytes=LONGEST_PREFIX)}_"
         prefixed = wanted if wanted.startswith(prefix) else safe_name(prefix + wanted)
@@ -134,98 +151,52 @@ class SideFiles:
         for number in itertools.count(2):
             yield f"{stem}_{number}{extension}"
 
-    def _holds(self, path: Path, request: Request) -> bool:
-        key = (path, request.digest)
-        if key not in self._compared:
-            self._compared[key] = request.data is not None and _has_content(path, request.data)
-        return self._compared[key]
-
-    def _is_usable(self, path: Path, request: Request) -> bool:
+    def _is_usable(self, path: Path, digest: str) -> bool:
         if folded(path) in self._taken:
             return False
-        if not os.path.lexists(path):
-            return folded(path) not in self._sources and not self._is_awaited(path, request)
-        return self._holds(path, request) or self._is_ours(path)
-
-    def _is_awaited(self, path: Path, request: Request) -> bool:
-        """Whether the file was deleted, and another model would show this content in place of its own."""
-        entry = self.ledgers.entry(SideFileEntry, path)
-        return entry is not None and entry.digest != request.digest and self._has_other_users(path)
-
-    def _has_other_users(self, path: Path) -> bool:
-        entry = self.ledgers.entry(SideFileEntry, path) or SideFileEntry()
-        return any(user != self.model for user in self._users(path, entry))
+        if os.path.lexists(path):
+            return self.records.digest(path) == digest or self._is_ours(path)
+        # Where a file of ours was deleted, another model would show this content in place of its own.
+        had_other_content = any(recorded != digest for recorded in self.records.written_digests(path))
+        return folded(path) not in self._images and not (had_other_content and any(self._other_users(path)))
 
     def _is_ours(self, path: Path) -> bool:
-        entry = self.ledgers.intact(SideFileEntry, path)
-        if entry is None or relative_to(self.model, path.parent) not in entry.models or folded(path) in self._sources:
+        if (path, self.records.digest(path)) not in self._own or folded(path) in self._images:
             return False
         is_linked = path.is_symlink() or path.stat().st_nlink > 1
-        return not is_linked and not self._is_used_by_others(path)
+        return not is_linked and os.access(path.parent, os.R_OK) and not self._is_used_by_others(path)
 
     def _is_used_by_others(self, path: Path) -> bool:
-        """Directly, or by way of a material file of this model's that names it."""
-        chain = [path]
-        for link in chain:
-            if self._has_other_users(link):
+        """Whether another model uses the file, directly or through a material file of this model's."""
+        seen = {path}
+        waiting = [path]
+        while waiting:
+            used = waiting.pop()
+            if any(self._other_users(used)):
                 return True
-            for neighbour in self._files_naming(link, ignored={*self._not_searched, *chain}):
-                models = self._models_behind(neighbour)
-                if models is None or any(self._lists(model, link) for model in models if model != self.model):
+            for file in set(self._files_naming(used, self._references)) - seen:
+                if (file, self.records.digest(file)) in self._own and not any(self._other_users(file)):
+                    seen.add(file)
+                    waiting.append(file)
+                elif not self._is_false_match(file, used):
                     return True
-                if models == [self.model]:
-                    chain.append(neighbour)
         return False
 
-    def _files_naming(self, path: Path, *, ignored: set[Path]) -> Iterator[Path]:
-        for folder in dict.fromkeys([path.parent, self.model.parent]):
-            for neighbour in files_naming(path.name, folder, self.listings, ignored=ignored):
-                if real(neighbour) != self.model:
-                    yield neighbour
+    def _other_users(self, path: Path) -> Iterator[Path]:
+        """The other models whose records list the file, without deleted ones."""
+        models = (joined(path.parent, entry.model) for entry in self.records.using(path))
+        return (model for model in models if model != self.model and os.path.lexists(model))
 
-    def _models_behind(self, path: Path) -> list[Path] | None:
-        """The models whose ledger entries list all that this file names. None if the ledger does not know it."""
-        if self.ledgers.intact(ModelEntry, path):
-            return [path]
-        entry = self.ledgers.intact(SideFileEntry, path)
-        return (list(self._users(path, entry)) or None) if entry else None
-
-    def _lists(self, model: Path, path: Path) -> bool:
-        entry = self.ledgers.entry(ModelEntry, model)
-        return entry is None or relative_to(path, model.parent) in entry.side_files
-
-    def _users(self, path: Path, entry: SideFileEntry) -> Iterator[Path]:
-        """The entry's models, without those that have been deleted."""
-        models = (joined(path.parent, reference) for reference in entry.models)
-        return (model for model in models if model == self.model or os.path.lexists(model))
-
-    def _join(self, path: Path) -> None:
-        user = relative_to(self.model, path.parent)
-        entry = self.ledgers.entry(SideFileEntry, path)
-        if path in self.to_write:
-            earlier_users = entry.models if entry and entry.digest == self.digests[path] else []
-            entry = SideFileEntry(self.digests[path], self._wanted_names[path], earlier_users)
-        if entry:
-            if user not in entry.models:
-                entry.models = sorted([*entry.models, user])
-            self.ledgers.of(path.parent).put(path.name, entry)
-
-    def _leave(self, path: Path) -> None:
-        """A file that loses its last model and cannot be removed is the user's from then on."""
-        entry = self.ledgers.entry(SideFileEntry, path)
-        if entry is None:
-            return
-        ledger = self.ledgers.of(path.parent)
-        if self._has_other_users(path):
-            leaving = relative_to(self.model, path.parent)
-            entry.models = [model for model in entry.models if model != leaving]
-            ledger.put(path.name, entry)
+    def _is_false_match(self, file: Path, path: Path) -> bool:
+        """Whether `file` is a model or material file as we wrote it, and records show that it does not use `path`."""
+        if self.records.digest(file) in self.records.written_digests(file):
+            models = list(self._other_users(file))
         else:
-            ledger.forget(SideFileEntry, path.name)
+            models = [file] if self.records.if_unchanged(file) else []
+        entries = [(model, entry) for model in models for entry in entries_of(model, model.parent)]
+        is_listed = any(relative_to(path, model.parent) in entry.side_files for model, entry in entries)
+        return bool(entries) and not is_listed
 
-
-def _has_content(path: Path, data: bytes) -> bool:
-    try:
-        return os.path.isfile(path) and path.stat().st_size == len(data) and path.read_bytes() == data
-    except OSError:
-        return False
+    def _files_naming(self, path: Path, references: References) -> Iterator[Path]:
+        for folder in {path.parent, self.model.parent}:
+            yield from (file for file in references.files_naming(path.name, folder) if real(file) != self.model)

@@ -1,19 +1,21 @@
 """Changing several files so that either all change or none does."""
 
 import os
+import platform
+import re
 import shutil
+import stat
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...geometry.names import truncated
 from ...model.messages import FormatError
-from .names import LONGEST_STEM
+from .digests import Chunks, string_digest
 
-Chunks = Iterable[bytes | memoryview]
+TEMPORARY_NAME = re.compile(r"\.scene_formats\.(?P<model>\w{8})\.(?P<machine>\w{8})\.(?P<pid>\d{1,9})\.\w+\.part")
 
 
 @dataclass(frozen=True)
@@ -21,93 +23,118 @@ class Change:
     path: Path
     content: Chunks | None  # None removes the file
     through_links: bool = False  # write into the file itself if it has several names
+    even_if_read_only: bool = False
 
 
-def temporary_name(path: Path, number: int, ending: str = "part") -> Path:
-    return path.with_name(f".{truncated(path.stem, most_bytes=LONGEST_STEM)}.{os.getpid()}.{number}.{ending}")
-
-
-def change_together(changes: list[Change]) -> None:
+def change_together(changes: list[Change], model: Path) -> None:
     """Write all content under temporary names, then move it into place in order. On any failure, undo every step.
 
-    Raises FormatError naming the file that cannot be replaced, and OSError if the disk takes no more.
+    Raises FormatError naming the file that cannot be replaced, and OSError if the disk is full.
     """
     for change in changes:
-        if change.path.is_dir() or (change.path.exists() and not os.access(change.path, os.W_OK)):
+        is_read_only = change.path.exists() and not os.access(change.path, os.W_OK)
+        if change.path.is_dir() or (is_read_only and not change.even_if_read_only):
             raise FormatError(change.path, "this is a folder or a read-only file, and cannot be replaced")
-    set_aside: list[Path] = []
+    prefix = f".scene_formats.{_tag(model.name)}.{_tag(platform.node())}.{os.getpid()}"
+    new_files = [change.path.with_name(f"{prefix}.new{number}.part") for number, change in enumerate(changes)]
+    old_files = [change.path.with_name(f"{prefix}.old{number}.part") for number, change in enumerate(changes)]
     with ExitStack() as undo:
-        staged = [_stage(change, number, undo) for number, change in enumerate(changes)]
-        for number, change in enumerate(changes):
-            old = temporary_name(change.path, number, "old")
-            set_aside.append(old)
+        for change, new in zip(changes, new_files, strict=True):
+            _write_temporary(change, new, undo)
+        for change, new, old in zip(changes, new_files, old_files, strict=True):
             try:
-                _move(change, staged[number], old, undo, is_last=change is changes[-1])
+                _apply(change, new, old, undo)
             except OSError as error:
                 cause = f"it cannot be replaced ({error.strerror or error}); close any program that has it open"
                 raise FormatError(change.path, f"{cause}. Nothing was changed") from None
         undo.pop_all()
-    for path in (*set_aside, *filter(None, staged)):
-        _remove(path)
+    for path in (*old_files, *new_files):
+        _try(path.unlink)
 
 
-def _stage(change: Change, number: int, undo: ExitStack) -> Path | None:
+def _write_temporary(change: Change, new: Path, undo: ExitStack) -> None:
     if change.content is None:
-        return None
-    for folder in reversed(change.path.absolute().parents):
+        return
+    for folder in () if new.parent.is_dir() else reversed(new.absolute().parents):
         if not folder.is_dir():
             folder.mkdir(exist_ok=True)
-            undo.callback(_remove_if_empty, folder)
-    temporary = temporary_name(change.path, number)
-    undo.callback(_remove, temporary)
-    with temporary.open("wb") as file:
+            undo.callback(_try, folder.rmdir)
+    undo.callback(_try, new.unlink)
+    with new.open("wb") as file:
         file.writelines(change.content)
-    with suppress(OSError):
-        shutil.copymode(change.path, temporary)
-    return temporary
 
 
-def _move(change: Change, new: Path | None, old: Path, undo: ExitStack, *, is_last: bool) -> None:
-    """Put `new` in the file's place, with the file at `old` for as long as a later step may fail."""
+def _apply(change: Change, new: Path, old: Path, undo: ExitStack) -> None:
+    """Put `new` in the file's place in one step. The file's content stays at `old`, in case a later step fails."""
     path = change.path
-    exists = os.path.lexists(path)
-    if new and exists and change.through_links and path.stat().st_nlink > 1:
-        _write_through(path, new, old, undo)
+    if not os.path.lexists(path):
+        os.replace(new, path)
+        undo.callback(_try, path.unlink)
         return
-    if exists and (new is None or not is_last):
+    undo.callback(_try, old.unlink)
+    if change.even_if_read_only:
+        with suppress(OSError):  # Windows does not replace a read-only file
+            path.chmod(path.stat().st_mode | stat.S_IWUSR)
+    if change.content is None:
         os.replace(path, old)
         undo.callback(os.replace, old, path)
-    if new:
+    elif change.through_links and path.stat().st_nlink > 1:  # a move would part the file from its other names
+        shutil.copyfile(path, old)
+        path.open("r+b").close()  # fails on a locked file before there is anything to undo
+        undo.callback(shutil.copyfile, old, path)
+        shutil.copyfile(new, path)
+    else:
+        with suppress(OSError):
+            shutil.copymode(path, new)
+        _link_or_copy(path, old)
         os.replace(new, path)
-        if not exists:
-            undo.callback(_remove, path)
+        undo.callback(os.replace, old, path)
 
 
-def _write_through(path: Path, new: Path, old: Path, undo: ExitStack) -> None:
-    """A move would part the file from its other names."""
-    undo.callback(_remove, old)
-    shutil.copyfile(path, old)
-    path.open("r+b").close()  # fails on a locked file before there is anything to undo
-    undo.callback(shutil.copyfile, old, path)
-    shutil.copyfile(new, path)
+def _link_or_copy(path: Path, copy: Path) -> None:
+    if sys.platform != "win32":  # there, a link to a file that a game has open could not be removed
+        with suppress(OSError):
+            os.link(path, copy)
+            return
+    shutil.copy2(path, copy)
 
 
-def _remove(path: Path) -> None:
+def remove_leftovers(folder: Path, model: Path) -> None:
+    """Remove the temporary files of killed exports: this model's, and those of this machine's ended processes.
+
+    Any others may be in use, as on a shared drive.
+    """
     with suppress(OSError):
-        path.unlink()
+        for match in filter(None, map(TEMPORARY_NAME.fullmatch, os.listdir(folder))):
+            is_local = match["machine"] == _tag(platform.node())
+            if match["model"] == _tag(model.name) or (is_local and _has_ended(int(match["pid"]))):
+                _try((folder / match[0]).unlink)
 
 
-def _remove_if_empty(folder: Path) -> None:
+def _has_ended(pid: int) -> bool:
+    try:
+        if sys.platform != "win32":  # there, any signal ends the process
+            os.kill(pid, 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
+
+
+def _tag(name: str) -> str:
+    return string_digest(name)[:8]
+
+
+def _try(action: Callable[[], None]) -> None:
     with suppress(OSError):
-        folder.rmdir()
+        action()
 
 
 @contextmanager
-def holding(folders: Iterable[Path]) -> Iterator[None]:
-    """Keep other exports out of these folders for a moment. Where the file system has no locks, go on without."""
+def locked(folders: Iterable[Path]) -> Iterator[None]:
+    """Keep other exports out of these folders. Where the file system has no locks, go on without."""
     with ExitStack() as locks:
         with suppress(OSError):
-            _lock(sorted(set(folders)), locks)
+            _lock(sorted(folders), locks)
         yield
 
 
@@ -115,7 +142,7 @@ if sys.platform == "win32":
     import msvcrt
 
     def _lock(folders: list[Path], locks: ExitStack) -> None:
-        """Windows cannot lock a folder, so one file stands for all of a user's exports."""
+        """Windows cannot lock a folder, so all of a user's exports lock one file."""
         file = locks.enter_context(Path(tempfile.gettempdir(), "scene_formats.lock").open("ab"))  # noqa: SIM115
         msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
         locks.callback(msvcrt.locking, file.fileno(), msvcrt.LK_UNLCK, 1)

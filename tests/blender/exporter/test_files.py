@@ -21,7 +21,7 @@ from ...helpers import (
     triangle,
     write,
 )
-from ..tools import bpy, collection, export, load, wedge
+from ..tools import bpy, collection, export, load, material, principled, wedge
 
 
 def addon_module(name):
@@ -101,6 +101,43 @@ def test_a_batch_keeps_a_backup_of_a_file_that_has_one_of_its_names(tmp_path):
         export(tmp_path / "set.g3db", batch_mode="OBJECT")
     assert file_names(tmp_path) == ["set_Crate.g3db", "set_Crate.g3db.bak"]
     assert (tmp_path / "set_Crate.g3db.bak").read_bytes() == b"mine"
+
+
+def test_a_batch_keeps_a_backup_of_the_model_of_another_blend_file_of_the_same_name(tmp_path):
+    obj = wedge("Chair")
+    models = []
+    for folder in ("kitchen", "kitchen", "garden"):
+        assert not list(tmp_path.glob("*.bak"))
+        obj.location.x += 1
+        (tmp_path / folder).mkdir(exist_ok=True)
+        bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / folder / "props.blend"))
+        export(tmp_path / "set.g3db", batch_mode="OBJECT")
+        models.append((tmp_path / "set_Chair.g3db").read_bytes())
+    assert (tmp_path / "set_Chair.g3db.bak").read_bytes() == models[1]
+
+
+@pytest.mark.parametrize("keeps_imports", [False, True])
+def test_importing_an_export_to_look_at_it_piles_up_no_textures(tmp_path, keeps_imports):
+    obj = wedge()
+    obj.data.uv_layers.new()
+    paint = material(obj)
+    node = paint.node_tree.nodes.new("ShaderNodeTexImage")
+    node.image = bpy.data.images.new("wood", 2, 2)
+    paint.node_tree.links.new(node.outputs[0], principled(paint).inputs["Base Color"])
+
+    def paint_and_export(red):
+        node.image.pixels = [red, 0, 0, 1] * 4
+        for other in bpy.data.objects:
+            other.select_set(other == obj)
+        return export(tmp_path / "a.g3db", use_selection=True)
+
+    for count, red in enumerate((0.0, 0.2, 0.4), 1):
+        load(paint_and_export(red), fresh=False)
+        assert len(list(tmp_path.glob("*.png"))) == (count if keeps_imports else 1)
+        if not keeps_imports or count == 3:
+            bpy.data.batch_remove([other for other in bpy.data.objects if other != obj])
+    paint_and_export(1.0)
+    assert file_names(tmp_path) == ["a.g3db", "wood.png"]
 
 
 @pytest.mark.filterwarnings("ignore:.*blend relative")  # Blender's own remark on its helpers' properties

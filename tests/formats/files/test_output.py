@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from io_scene_formats import FormatError
-from io_scene_formats.formats.files.ledger import LEDGER_NAME
 from io_scene_formats.formats.files.names import safe_name
+from io_scene_formats.formats.files.records import RECORD_SUFFIX
 from io_scene_formats.model.material import Image, Material, Role, Texture
 from io_scene_formats.model.scene import Node
 
@@ -18,7 +18,7 @@ def textured(picture, name="paint"):
 
 
 def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != LEDGER_NAME}
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.suffix != RECORD_SUFFIX}
 
 
 def shown(path):
