@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import io_scene_formats
-from io_scene_formats.formats.files.ledger import LEDGER_NAME
+from io_scene_formats.formats.files.records import RECORD_SUFFIX
 from io_scene_formats.formats.images import png
 from io_scene_formats.formats.xeg.codec.encode import serialize
 from io_scene_formats.formats.xeg.codec.records import Edge, Graph, GraphNode, Property, TypeDeclaration
@@ -155,7 +155,8 @@ def main(folder: Path) -> None:
     for extension in ("dgl3", "g3dj", "g3db", "a3d"):
         io_scene_formats.write(robot(), folder / f"robot.{extension}", report=io_scene_formats.Report())
     (folder / "tree.xeg").write_bytes(b"".join(serialize(tree())))
-    (folder / LEDGER_NAME).unlink(missing_ok=True)  # the examples are to look like anyone's files
+    for record in folder.glob(f".*{RECORD_SUFFIX}"):  # the examples are to look like anyone's files
+        record.unlink()
 
 
 if __name__ == "__main__":
