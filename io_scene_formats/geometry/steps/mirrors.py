@@ -6,14 +6,14 @@ import numpy as np
 
 from ...model.animation import Curve, NodeTrack
 from ...model.mesh import Mesh
-from ...model.scene import ROOT, Node, Scene
+from ...model.scene import Node, Scene
 from ...model.types import Array
 from .. import hierarchy, pose, transforms
 from ..animation import curve_batches, curves
 from ..mesh import meshes
 from .remap import replace_meshes
 
-SHORTEST_FLIP = 1e-4  # seconds; axes that pass 0 together do so only nearly
+MIN_FLIP_DURATION = 1e-4  # seconds; axes that pass 0 together do so only nearly
 
 
 def reverse_mirrored_winding(scene: Scene) -> None:
@@ -48,14 +48,20 @@ def flipped_by_clips(scene: Scene) -> set[int]:
     if not scene.clips:
         return set()
     mirrored_by_default = transforms.is_mirrored(hierarchy.local_matrices(scene))
+    children = hierarchy.children_of(scene)
+    ranks = {index: rank for rank, index in enumerate(hierarchy.descendants(children))}
+    has_mirrors = mirrored_by_default.any()
     flipped: set[int] = set()
     for clip in scene.clips:
         scales = curve_batches.from_curves([track.scale for track in clip.nodes], width=3)
-        if not mirrored_by_default.any() and not (scales.values < 0).any():
+        if not has_mirrors and not (scales.values < 0).any():
             continue
         tracks = [track for track in clip.nodes if mirrored_by_default[track.node] or track.scale.values.min() < 0]
-        if tracks:
-            flipped |= _flipped_nodes(scene, tracks, mirrored_by_default)
+        if not tracks:
+            continue
+        changes = _handedness_changes(tracks, mirrored_by_default)
+        _pass_down(changes, children, ranks)
+        flipped.update(index for index, signs in changes.items() if signs.min() < 0)
     return flipped
 
 
@@ -68,19 +74,33 @@ def meshes_moved_by(scene: Scene, movers: set[int]) -> list[Node]:
     ]
 
 
-def _flipped_nodes(scene: Scene, tracks: list[NodeTrack], mirrored_by_default: Array) -> set[int]:
-    """The nodes whose world matrix changes its handedness. Two mirrors above a node undo each other."""
-    events = curves.merged_times([_keys_and_zeros(track.scale) for track in tracks], gap=SHORTEST_FLIP)
+def _handedness_changes(tracks: list[NodeTrack], mirrored_by_default: Array) -> dict[int, Array]:
+    """By node, a sign for each sampled time: -1 where its handedness is not the default, and 0 where it is flat.
+
+    A node whose signs are all 1 is left out.
+    """
+    events = curves.merged_times([_keys_and_zeros(track.scale) for track in tracks], gap=MIN_FLIP_DURATION)
     times = np.concatenate([events[[0, -1]] + (-1, 1), (events[1:] + events[:-1]) / 2])
-    changes = {}  # by node, for each time: -1 where it has changed, and 0 where it is flat
+    changes = {}
     for track in tracks:
         signs = np.sign(curves.sample(track.scale, times)).prod(axis=1)
         changes[track.node] = -signs if mirrored_by_default[track.node] else signs
-    for index in hierarchy.parents_first(scene):
-        parent = scene.nodes[index].parent
-        if parent != ROOT and parent in changes:
-            changes[index] = changes[parent] * changes.get(index, 1)
-    return {index for index, signs in changes.items() if signs.min() < 0}
+    return {index: signs for index, signs in changes.items() if signs.min() < 1}
+
+
+def _pass_down(changes: dict[int, Array], children: list[list[int]], ranks: dict[int, int]) -> None:
+    """Multiply each node's signs into those of its descendants, so that two mirrors undo each other.
+
+    `ranks` orders the nodes parents first. No other node is visited, since a scene may have a clip for each object.
+    """
+    visited: set[int] = set()
+    for top in sorted(changes.keys() & ranks.keys(), key=ranks.__getitem__):
+        if top in visited:
+            continue
+        for parent in (top, *hierarchy.descendants(children, top)):
+            visited.add(parent)
+            for child in children[parent]:
+                changes[child] = changes[parent] * changes.get(child, 1)
 
 
 def _keys_and_zeros(scale: Curve) -> Array:

@@ -25,3 +25,21 @@ def scaling(node, end):
 def test_a_clip_flips_the_nodes_whose_world_matrix_it_mirrors(tracks, flipped):
     scene = Scene(nodes=[Node("parent"), Node("child", 0)], clips=[Clip("c", 1.0, tracks)])
     assert flipped_by_clips(scene) == flipped
+
+
+class CountingList(list):
+    passes = 0
+
+    def __iter__(self):
+        self.passes += 1
+        return super().__iter__()
+
+
+def test_the_whole_scene_is_not_walked_again_for_each_clip():
+    def passes(clip_count):
+        nodes = CountingList(Node(f"n{index}") for index in range(20))
+        clips = [Clip(f"c{index}", 1.0, [scaling(index, (-1, 1, 1))]) for index in range(clip_count)]
+        assert flipped_by_clips(Scene(nodes=nodes, clips=clips)) == set(range(clip_count))
+        return nodes.passes
+
+    assert passes(20) == passes(1)
