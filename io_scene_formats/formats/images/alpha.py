@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.material import Material, Role, Texture
+from ...model.material import Image, Material, Role, Texture
 from ...model.types import Array
 from .decoding import decode
+from .info import ImageError
 from .pixels import CHANNELS, LEVELS
 
 
@@ -29,10 +30,22 @@ def with_cutoff_applied(material: Material) -> Material:
     if source is None:
         return material if material.opacity > material.alpha_cutoff else replace(material, opacity=0.0)
     role, channel = source
+    if not _can_decode(material.textures[role].image):  # the image writer then copies it or warns of it
+        return material
     levels = np.where(LEVELS * material.opacity > material.alpha_cutoff, np.arange(256), 0).astype(np.uint8)
     return replace(
         material, textures=material.textures | {role: _with_levels(material.textures[role], channel, levels)}
     )
+
+
+def _can_decode(image: Image) -> bool:
+    if image.pixels:
+        return True
+    try:
+        decode(image)
+    except ImageError:
+        return False
+    return True
 
 
 def _with_levels(texture: Texture, channel: str, levels: Array) -> Texture:

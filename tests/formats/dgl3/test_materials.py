@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from io_scene_formats.model.material import Image, Material, Role, Texture
+from io_scene_formats.model.material import SPHERE_MAP, Image, Material, Role, Texture
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene
 
@@ -139,6 +139,22 @@ def test_the_uv_set_that_a_material_uses_comes_first(path):
     textured, plain = parsed(path).meshes
     assert textured.uvs.tolist() == [[0.25, 1], [0.75, 1], [0.25, 0.5]]
     assert textured.lightmap_uvs.tolist() == plain.uvs.tolist() == [[0, 1], [1, 1], [0, 0]]
+
+
+def test_a_sphere_map_has_no_say_in_which_uv_set_comes_first(path):
+    textures = {
+        Role.BASE_COLOR: Texture(image(), uv_set=SPHERE_MAP),
+        Role.EMISSION: Texture(image("glow.png"), uv_set=1),
+    }
+    material = Material("m", emission=(1.0, 1.0, 1.0), textures=textures)
+    assert write(one_node(triangle(uvs=[UVS, UVS / 2]), materials=[material]), path) == ""
+    assert parsed(path).meshes[0].uvs.tolist() == [[0, 1], [0.5, 1], [0, 0.5]]
+
+
+def test_an_image_that_cannot_be_decoded_is_copied_without_the_alpha_test(path):
+    leaves = Image("leaves.dds", data=b"DDS " + bytes(200))
+    material = Material("m", blended=True, alpha_cutoff=0.5, textures={Role.BASE_COLOR: Texture(leaves)})
+    assert path.with_name(values_of(material, path)["diffuseTexture"]).read_bytes() == leaves.data
 
 
 def bumpy():

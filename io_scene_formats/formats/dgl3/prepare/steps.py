@@ -2,8 +2,8 @@
 
 from ....geometry.names import unique_names
 from ....geometry.steps.remap import replace_materials
-from ....geometry.steps.uv_sets import arrange_uv_sets, main_uv_source
-from ....model.material import Role
+from ....geometry.steps.uv_sets import UvSources, arrange_uv_sets, main_uv_source
+from ....model.material import SPHERE_MAP, Material, Role
 from ....model.messages import Report
 from ....model.scene import Scene
 from ...images.alpha import with_cutoff_applied
@@ -19,15 +19,22 @@ def prepare(scene: Scene, options: Dgl3WriteOptions, report: Report) -> None:
         remove_repeated_joints(scene)
         bind_for_default_pose(scene)
         sort_joints_parents_first(scene)
-    _put_texture_uvs_first(scene, report)
+    _put_main_uv_set_first(scene, report)
     separate_mirrored_faces(scene, report, writes_images=options.textures != "NAMES")
     _bake_alpha_tests(scene)
     _make_clip_names_unique(scene)
 
 
-def _put_texture_uvs_first(scene: Scene, report: Report) -> None:
+def _put_main_uv_set_first(scene: Scene, report: Report) -> None:
     """The engine draws every texture with the first UV set, and has no texture offset or scale."""
-    arrange_uv_sets(scene, lambda material: (main_uv_source(material, Role, report),))
+
+    def sources_of(material: Material) -> UvSources:
+        textures = material.textures
+        # The engine makes the coordinates of a sphere map itself.
+        roles = [role for role in Role if role in textures and textures[role].uv_set != SPHERE_MAP]
+        return (main_uv_source(material, roles, report),)
+
+    arrange_uv_sets(scene, sources_of)
 
 
 def _bake_alpha_tests(scene: Scene) -> None:
