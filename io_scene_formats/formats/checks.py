@@ -1,11 +1,13 @@
 """Checks that several engines need. A problem reads "what is wrong; what to do"."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from ..geometry import hierarchy, pose, transforms
 from ..geometry.mesh import meshes
+from ..geometry.steps.repair import all_in_range
 from ..model.material import Image
 from ..model.messages import Report
 from ..model.scene import Scene
@@ -53,6 +55,12 @@ def check_mirrors(scene: Scene, problems: Report) -> None:
             problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
 
 
-def count_non_unit_quaternions(quaternions: Array) -> int:
-    """The number of quaternions that are too far from unit length for an engine that does not normalise them."""
-    return int((~(np.abs(transforms.lengths(np.asarray(quaternions, float)) - 1) < 0.01)).sum())
+def check_vertex_values(arrays: Iterable[Array | None], name: str | int, problems: Report) -> None:
+    if not all(all_in_range(values) for values in arrays if values is not None):
+        problems.warn("Vertices hold NaN or infinite values; repair the mesh", name)
+
+
+def check_rotations(quaternions: Array, name: str, problems: Report) -> None:
+    """Warn of quaternions that are too far from unit length for an engine that does not normalise them."""
+    is_unit = np.abs(transforms.lengths(np.asarray(quaternions, float)) - 1) < 0.01
+    problems.warn("A rotation is not a unit quaternion; normalise it", name, count=int((~is_unit).sum()))

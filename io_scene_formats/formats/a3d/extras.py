@@ -5,7 +5,6 @@
 
 import base64
 from collections import Counter, defaultdict, deque
-from collections.abc import Mapping
 from typing import Literal, TypedDict, Unpack
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from ...model.material import Material
 from ...model.mesh import Mesh, Part
 from ...model.scene import Light, Node, Scene
-from ...model.types import Array
+from ...model.types import Array, Values
 
 KEY = "a3d"
 # One of a light's user properties, not of its extras: the share of its range that has full strength.
@@ -79,64 +78,53 @@ class MaterialExtras(TypedDict, total=False):
     color: list[float]  # Tanki: the record's sRGB colour, if the material shows an image instead
 
 
-def of_scene(scene: Scene) -> SceneExtras:
+def as_extras(values: MeshExtras | LightExtras | MaterialExtras) -> Values:
+    """The whole `extras` of a mesh, light or material that is being read."""
+    return {KEY: values}
+
+
+def scene_extras(scene: Scene) -> SceneExtras:
     return scene.extras.get(KEY, {})
 
 
-def of_node(node: Node) -> NodeExtras:
+def node_extras(node: Node) -> NodeExtras:
     return node.extras.get(KEY, {})
 
 
-def of_mesh(mesh: Mesh) -> MeshExtras:
+def mesh_extras(mesh: Mesh) -> MeshExtras:
     return mesh.extras.get(KEY, {})
 
 
-def of_light(light: Light) -> LightExtras:
+def light_extras(light: Light) -> LightExtras:
     return light.extras.get(KEY, {})
 
 
-def of_material(material: Material) -> MaterialExtras:
+def material_extras(material: Material) -> MaterialExtras:
     return material.extras.get(KEY, {})
 
 
 def update_scene(scene: Scene, **values: Unpack[SceneExtras]) -> None:
-    _update(scene, values)
+    scene.extras = scene.extras | {KEY: scene_extras(scene) | values}
 
 
 def update_node(node: Node, **values: Unpack[NodeExtras]) -> None:
-    _update(node, values)
-
-
-def update_mesh(mesh: Mesh, **values: Unpack[MeshExtras]) -> None:
-    _update(mesh, values)
-
-
-def update_light(light: Light, **values: Unpack[LightExtras]) -> None:
-    _update(light, values)
-
-
-def update_material(material: Material, **values: Unpack[MaterialExtras]) -> None:
-    _update(material, values)
-
-
-def _update(owner: Scene | Node | Mesh | Light | Material, values: Mapping[str, object]) -> None:
     """Copies of a scene share their extras, so the dicts are replaced and not changed."""
-    owner.extras = owner.extras | {KEY: {**owner.extras.get(KEY, {}), **values}}
+    node.extras = node.extras | {KEY: node_extras(node) | values}
 
 
 def kind_of(node: Node) -> NodeKind:
-    return of_node(node).get("kind", "")
+    return node_extras(node).get("kind", "")
 
 
 def lod_distance(node: Node) -> float:
     """The camera distance up to which the node shows as a level of an LOD, or 0 if it has none."""
-    return of_node(node).get("lod_distance", 0)
+    return node_extras(node).get("lod_distance", 0)
 
 
 def scale_lod_distances(scene: Scene, scale: float) -> None:
     """Apply the `scale` option, which the shared conversion of axes does not apply to extras."""
     for node in scene.nodes:
-        if "lod_distance" in of_node(node):
+        if "lod_distance" in node_extras(node):
             update_node(node, lod_distance=lod_distance(node) * scale)
 
 
@@ -146,7 +134,7 @@ def store_order(scene: Scene) -> None:
 
 def imported_node_names(scene: Scene) -> list[str]:
     """The names of the imported file's nodes, in its order. Empty for a scene that was not imported from A3D."""
-    return of_scene(scene).get("node_order", [])
+    return scene_extras(scene).get("node_order", [])
 
 
 def repeated_node_names(scene: Scene) -> set[str]:
@@ -161,7 +149,7 @@ def node_order(scene: Scene) -> list[int]:
 
 def clip_order(scene: Scene) -> list[int]:
     """The clips' indices, ordered as `node_order` orders the nodes."""
-    return _in_stored_order([clip.name for clip in scene.clips], of_scene(scene).get("clip_order", []))
+    return _in_stored_order([clip.name for clip in scene.clips], scene_extras(scene).get("clip_order", []))
 
 
 def _in_stored_order(names: list[str], stored_names: list[str]) -> list[int]:

@@ -4,7 +4,7 @@
 original.
 """
 
-from typing import TypedDict, cast
+from typing import TypedDict
 
 from ...model.material import Image, Material
 from ...model.mesh import Mesh
@@ -12,7 +12,7 @@ from ...model.scene import Light, Node, Scene
 from ...model.types import Values
 from ..files.names import base_name
 
-FORMAT_ID = "dgl3"
+KEY = "dgl3"
 ID_LIMIT = 2**31  # ids are signed 32-bit numbers
 
 
@@ -61,45 +61,40 @@ class MaterialExtras(TypedDict, total=False):
 
 def as_extras(values: SceneExtras | NodeExtras | MeshExtras | LightExtras | MaterialExtras) -> Values:
     """The whole `extras` of a scene, node, mesh, light or material that is being read."""
-    return {FORMAT_ID: values}
+    return {KEY: values}
 
 
 def has_extras(owner: Node | Material) -> bool:
     """Whether the node or material came from a DGL3 file, or has settings from a DGL3 panel."""
-    return FORMAT_ID in owner.extras
+    return KEY in owner.extras
 
 
 def scene_extras(scene: Scene) -> SceneExtras:
-    return scene.extras.get(FORMAT_ID, {})
-
-
-def scene_extras_by_file(scene: Scene) -> list[SceneExtras]:
-    """The extras of each imported file, the latest first."""
-    return cast(list[SceneExtras], scene.extras_by_file(FORMAT_ID))
+    return scene.extras.get(KEY, {})
 
 
 def node_extras(node: Node) -> NodeExtras:
-    return node.extras.get(FORMAT_ID, {})
+    return node.extras.get(KEY, {})
 
 
 def mesh_extras(mesh: Mesh) -> MeshExtras:
-    return mesh.extras.get(FORMAT_ID, {})
+    return mesh.extras.get(KEY, {})
 
 
 def light_extras(light: Light) -> LightExtras:
-    return light.extras.get(FORMAT_ID, {})
+    return light.extras.get(KEY, {})
 
 
 def material_extras(material: Material) -> MaterialExtras:
-    return material.extras.get(FORMAT_ID, {})
+    return material.extras.get(KEY, {})
 
 
 def stored_id(owner: Node | Mesh) -> int | None:
-    return _valid_number(_node_or_mesh_extras(owner).get("id"))
+    return _valid_number(owner.extras.get(KEY, {}).get("id"))
 
 
 def has_typed_id(owner: Node | Mesh) -> bool:
-    return "typed_id" in _node_or_mesh_extras(owner)
+    return "typed_id" in owner.extras.get(KEY, {})
 
 
 def stored_order(node: Node) -> int | None:
@@ -120,16 +115,12 @@ def is_height_map(all_extras: Values, file_name: str) -> bool:
 
     The engine takes any normal map's alpha for heights, so an export removes it from every other image.
     """
-    extras: MaterialExtras | None = all_extras.get(FORMAT_ID)
+    extras: MaterialExtras | None = all_extras.get(KEY)
     if extras is None:
         return False
     if "height_map" in extras:
         return extras["height_map"] == file_name
     return "srgb" not in extras  # release 1.0 did not store the map's name
-
-
-def _node_or_mesh_extras(owner: Node | Mesh) -> NodeExtras | MeshExtras:
-    return node_extras(owner) if isinstance(owner, Node) else mesh_extras(owner)
 
 
 def _valid_number(value: object) -> int | None:

@@ -97,25 +97,38 @@ class ClipExtras(TypedDict, total=False):
     steps: dict[str, list[Values]]  # by material id, the keys of attributes that Blender cannot animate, as in the file
 
 
-# Scenes
+def as_extras(values: SceneExtras | MeshExtras | MaterialExtras | ClipExtras) -> Values:
+    """The whole `extras` of a scene, mesh, material or clip that is being read."""
+    return {KEY: values}
 
 
-def _scene_extras(scene: Scene) -> SceneExtras:
+def scene_extras(scene: Scene) -> SceneExtras:
     return scene.extras.get(KEY, {})
 
 
-def remember_model_id(scene: Scene, file_id: str) -> None:
-    scene.extras[KEY] = _scene_extras(scene) | SceneExtras(id=file_id)
+def node_extras(node: Node) -> NodeExtras:
+    return node.extras.get(KEY, {})
 
 
-def model_id(scene: Scene) -> str:
-    return _scene_extras(scene).get("id", "")
+def mesh_extras(mesh: Mesh) -> MeshExtras:
+    return mesh.extras.get(KEY, {})
+
+
+def material_extras(material: Material) -> MaterialExtras:
+    return material.extras.get(KEY, {})
+
+
+def clip_extras(clip: Clip) -> ClipExtras:
+    return clip.extras.get(KEY, {})
+
+
+# Scenes
 
 
 def remember_unused_parts(scene: Scene, meshes_by_part_id: dict[str, Mesh]) -> None:
     """Store the mesh parts that no node draws. Each mesh has that one part."""
     records = [_unused_part(part_id, mesh) for part_id, mesh in meshes_by_part_id.items()]
-    scene.extras[KEY] = _scene_extras(scene) | SceneExtras(unused_parts=records)
+    scene.extras[KEY] = scene_extras(scene) | SceneExtras(unused_parts=records)
 
 
 def unused_meshes(scene: Scene, report: Report) -> list[Mesh]:
@@ -181,30 +194,26 @@ class FilePlace:
     skeleton_parent_id: str | None
 
 
-def _node_extras(node: Node) -> NodeExtras:
-    return node.extras.get(KEY, {})
-
-
 def node_id(scene: Scene, index: int) -> str | None:
     return None if index == ROOT else scene.nodes[index].name
 
 
 def remember_parent(node: Node, parent_id: str | None) -> None:
-    node.extras[KEY] = _node_extras(node) | NodeExtras(id=node.name, parent=parent_id)
+    node.extras[KEY] = node_extras(node) | NodeExtras(id=node.name, parent=parent_id)
 
 
 def remember_part_owner(node: Node, owner_id: str) -> None:
     """Store the id of the node that owns this node's parts in the file, unless one is stored already."""
-    if "host" not in _node_extras(node):
-        node.extras[KEY] = _node_extras(node) | NodeExtras(host=owner_id)
+    if "host" not in node_extras(node):
+        node.extras[KEY] = node_extras(node) | NodeExtras(host=owner_id)
 
 
 def remember_skeleton_parent(node: Node, parent_id: str | None) -> None:
-    node.extras[KEY] = _node_extras(node) | NodeExtras(holder=parent_id)
+    node.extras[KEY] = node_extras(node) | NodeExtras(holder=parent_id)
 
 
 def file_place(node: Node) -> FilePlace | None:
-    extras = _node_extras(node)
+    extras = node_extras(node)
     if "parent" not in extras:
         return None
     return FilePlace(extras["id"], extras["parent"], extras.get("host"), "holder" in extras, extras.get("holder"))
@@ -213,16 +222,8 @@ def file_place(node: Node) -> FilePlace | None:
 # Meshes
 
 
-def _mesh_extras(mesh: Mesh) -> MeshExtras:
-    return mesh.extras.get(KEY, {})
-
-
-def remember_tangent_attributes(mesh: Mesh, names: list[str]) -> None:
-    mesh.extras[KEY] = _mesh_extras(mesh) | MeshExtras(tangents=names)
-
-
 def tangent_attributes(mesh: Mesh) -> list[str]:
-    return _mesh_extras(mesh).get("tangents", [])
+    return mesh_extras(mesh).get("tangents", [])
 
 
 def part_key(part: Part) -> str:
@@ -234,47 +235,29 @@ def with_part_ids(mesh: Mesh, ids: list[str]) -> Mesh:
     """The mesh with an id for each part. No two parts of lines, or of points, may share a slot."""
     parts = [Part(part.indices, part.slot, group=index) for index, part in enumerate(mesh.parts)]
     ids_by_key = {part_key(part): part_id for part, part_id in zip(parts, ids, strict=True)}
-    return replace(mesh, parts=parts, extras={KEY: _mesh_extras(mesh) | MeshExtras(part_ids=ids_by_key)})
+    return replace(mesh, parts=parts, extras=as_extras(mesh_extras(mesh) | MeshExtras(part_ids=ids_by_key)))
 
 
 def part_ids(mesh: Mesh) -> dict[str, str]:
-    return _mesh_extras(mesh).get("part_ids", {})
+    return mesh_extras(mesh).get("part_ids", {})
 
 
 # Materials
 
 
-def _material_extras(material: Material) -> MaterialExtras:
-    return material.extras.get(KEY, {})
-
-
-def new_material_extras(color_alphas: dict[str, float]) -> dict[str, MaterialExtras]:
-    """The `extras` that an imported material starts with."""
-    return {KEY: MaterialExtras(texture_ids={}, alphas=color_alphas)}
-
-
 def color_alpha(material: Material, color_name: str) -> float | None:
     """The alpha that a colour, named as in 0.1, had in the file. None if that was 1."""
-    return _material_extras(material).get("alphas", {}).get(color_name)
-
-
-def remember_texture_id(material: Material, role: str, texture_id: str) -> None:
-    stored: MaterialExtras = material.extras.setdefault(KEY, {})
-    stored.setdefault("texture_ids", {})[role] = texture_id
-
-
-def texture_ids(material: Material) -> dict[str, str]:
-    return _material_extras(material).get("texture_ids", {})
+    return material_extras(material).get("alphas", {}).get(color_name)
 
 
 def remember_lighting(material: Material, values: dict[LightingName, Json]) -> None:
     records = {name: LightingValue(value=values[name], meaning=_derived_numbers(material, name)) for name in values}
-    material.extras[KEY] = _material_extras(material) | MaterialExtras(numbers=records)
+    material.extras[KEY] = material_extras(material) | MaterialExtras(numbers=records)
 
 
 def unedited_lighting(material: Material, name: LightingName) -> Json:
     """The file's value. None if the file had none, or if a field that was derived from it has been edited."""
-    record = _material_extras(material).get("numbers", {}).get(name)
+    record = material_extras(material).get("numbers", {}).get(name)
     if record is None:
         return None
     pairs = zip(record["meaning"], _derived_numbers(material, name), strict=False)
@@ -292,12 +275,12 @@ def _derived_numbers(material: Material, name: LightingName) -> list[float]:
 
 def remember_uv_mappings(material: Material, mappings: UvMappings) -> None:
     record = StoredUvMappings(parts=mappings, sets=_uv_sets_by_role(material))
-    material.extras[KEY] = _material_extras(material) | MaterialExtras(uv_mappings=record)
+    material.extras[KEY] = material_extras(material) | MaterialExtras(uv_mappings=record)
 
 
 def unedited_uv_mappings(material: Material) -> UvMappings:
     """The file's mappings. Empty once a texture has been added, removed or given another UV set."""
-    record = _material_extras(material).get("uv_mappings")
+    record = material_extras(material).get("uv_mappings")
     return record["parts"] if record and record["sets"] == _uv_sets_by_role(material) else {}
 
 
@@ -308,31 +291,12 @@ def _uv_sets_by_role(material: Material) -> dict[str, int]:
 # Clips
 
 
-def _clip_extras(clip: Clip) -> ClipExtras:
-    return clip.extras.get(KEY, {})
-
-
-def new_clip_extras() -> dict[str, ClipExtras]:
-    """The `extras` that an imported clip starts with."""
-    return {KEY: ClipExtras()}
-
-
-def remember_unplayed_keys(clip: Clip, material: Material, keys: list[Values]) -> None:
-    stored: ClipExtras = clip.extras.setdefault(KEY, {})
-    stored.setdefault("steps", {})[material.name] = keys
-
-
-def unplayed_keys(clip: Clip, material: Material) -> list[Values]:
-    return _clip_extras(clip).get("steps", {}).get(material.name, [])
-
-
 def remember_wide_rotations(clips: list[Clip], node_ids: list[str]) -> None:
     """Store checksums of the rotation steps over MAX_ROTATION_STEP. In a file, they already play as was intended."""
     rotating = [(clip, track) for clip in clips for track in clip.nodes if len(track.rotation.times) > 1]
     rotations = curve_batches.from_curves([track.rotation for _, track in rotating], width=4)
     for (clip, track), checksums in zip(rotating, _rotation_checksums(rotations).tolist(), strict=True):
-        stored: ClipExtras = clip.extras.setdefault(KEY, {})
-        checksums_by_id = stored.setdefault("wide_turns", {})
+        checksums_by_id = clip_extras(clip).setdefault("wide_turns", {})
         if checksums[0]:
             checksums_by_id[node_ids[track.node]] = checksums
 
@@ -341,7 +305,7 @@ def has_unedited_wide_rotations(rotations: CurveBatch, clips: list[Clip], node_i
     """For each node track of the clips, whether its wide rotation steps are still those of its file."""
     stored = []
     for clip in clips:
-        checksums_by_id = _clip_extras(clip).get("wide_turns", {})
+        checksums_by_id = clip_extras(clip).get("wide_turns", {})
         stored += [checksums_by_id.get(node_ids[track.node], [np.inf, np.inf]) for track in clip.nodes]
     return np.abs(_rotation_checksums(rotations) - stored).max(axis=1) < CHECKSUM_TOLERANCE
 

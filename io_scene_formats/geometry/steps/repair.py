@@ -12,7 +12,7 @@ from ...model.messages import Report
 from ...model.scene import Camera, Light, Node, Scene, Skin
 from ...model.types import Array, Values
 from .. import hierarchy, transforms
-from .remap import replace_meshes
+from .remap import replace_materials, replace_meshes
 
 MAX_MAGNITUDE = 1e18  # its square still fits a float32
 BROKEN_TRANSFORMS = "Transforms with NaN or infinite values were reset"
@@ -32,7 +32,7 @@ def repair(scene: Scene, report: Report) -> None:
     for index in np.flatnonzero(is_broken):
         report.warn(BROKEN_TRANSFORMS, scene.nodes[index].name)
         scene.nodes[index].matrix = np.eye(4)
-    _repair_materials(scene, report)
+    replace_materials(scene, lambda material: _repaired_fields(material, material.name, report))
     for node in scene.nodes:
         _repair_content(node, report)
     for clip in scene.clips:
@@ -40,16 +40,6 @@ def repair(scene: Scene, report: Report) -> None:
         if not all_in_range(np.concatenate([(), *all_values], axis=None)):
             report.warn("Keys with NaN or infinite values were reset", clip.name)
             _repair_clip(clip)
-
-
-def _repair_materials(scene: Scene, report: Report) -> None:
-    repaired = {material: _repaired_fields(material, material.name, report) for material in scene.materials()}
-    scene.spare_materials = [repaired[material] for material in scene.spare_materials]
-    if any(old is not new for old, new in repaired.items()):
-        for node in scene.nodes:
-            node.materials = [repaired[material] if material else None for material in node.materials]
-    for clip in scene.clips:
-        clip.materials = [replace(track, material=repaired[track.material]) for track in clip.materials]
 
 
 def _repair_content(node: Node, report: Report) -> None:

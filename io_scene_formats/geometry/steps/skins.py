@@ -18,13 +18,14 @@ def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report) -> N
     """Drop a vertex's lightest weights beyond `weights`, and any more that give one triangle over `joints` joints."""
 
     def limited(mesh: Mesh) -> Mesh:
-        most = weights
-        reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
-        while TRIANGLES * most > joints and joint_palettes.max_joints_per_primitive(reduced) > joints:
-            most -= 1
-            reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=most)
-        advice = "max_weights (Max Weights) keeps more" if most == weights else "a part can have no more bones"
-        report.warn(f"Vertices with more than {most} weights lost their lightest; {advice}", mesh.name, vertices_cut)
+        max_weights = weights
+        reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=max_weights)
+        while TRIANGLES * max_weights > joints and joint_palettes.max_joints_per_primitive(reduced) > joints:
+            max_weights -= 1
+            reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=max_weights)
+        advice = "max_weights (Max Weights) keeps more" if max_weights == weights else "a part can have no more bones"
+        message = f"Vertices with more than {max_weights} weights lost their lightest; {advice}"
+        report.warn(message, mesh.name, vertices_cut)
         return reduced
 
     replace_meshes((node for node in scene.nodes if node.skin), limited)
@@ -42,8 +43,7 @@ def bind_loose_vertices(scene: Scene) -> None:
         if node.mesh not in loose_meshes or node.skin is None:
             continue
         # Beside the skeleton's roots the joint is one more bone; only a mesh that moves by itself has to be its parent.
-        root_joint = hierarchy.top_joint(scene, node.skin.joints[0], set(node.skin.joints))
-        parent = scene.nodes[root_joint].parent
+        parent = skeleton_root(scene, node.skin.joints)
         parent_world = np.eye(4) if parent == ROOT else world[parent]
         is_fixed_to_parent = node.parent == parent and index not in animated
         both_are_static = index not in moving and parent not in moving
@@ -52,6 +52,11 @@ def bind_loose_vertices(scene: Scene) -> None:
             parent_world = world[index]
         joint = scene.add(Node(f"{node.name}_static", parent, joint=True))
         bind_loose_vertices_to(node, joint, inverse_bind=transforms.inverted(parent_world) @ world[index])
+
+
+def skeleton_root(scene: Scene, joints: list[int]) -> int:
+    """The parent of the topmost bone above a skin's first joint. It may be ROOT."""
+    return scene.nodes[hierarchy.top_joint(scene, joints[0], set(joints))].parent
 
 
 def has_loose_vertices(mesh: Mesh) -> bool:

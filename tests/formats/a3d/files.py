@@ -8,8 +8,8 @@ import numpy as np
 from io_scene_formats import Report
 from io_scene_formats.formats.a3d.codec import schema
 from io_scene_formats.formats.a3d.codec.decode import decode
-from io_scene_formats.formats.a3d.codec.document import Document
 from io_scene_formats.formats.a3d.codec.encode import encode
+from io_scene_formats.formats.a3d.codec.records import Document
 from io_scene_formats.formats.options import ReadOptions
 from io_scene_formats.formats.parsing.source import Source
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from io_scene_formats.formats.g3d.codec import encode
+from io_scene_formats.formats.g3d.codec.decode import decode
 from io_scene_formats.formats.g3d.codec.decode_keyframe_tables import KeyframeTable
-from io_scene_formats.formats.g3d.codec.document import parse_document
 from io_scene_formats.formats.g3d.codec.encode_keyframe_tables import KeyframeEncoder, KeyframeRows
 
 from ...helpers import read, save_file
@@ -43,7 +43,7 @@ def binary_model(tracks):
 
 
 def has_tables(data):
-    clips = parse_document(source(data)).root.value["animations"]
+    clips = decode(source(data)).root.value["animations"]
     return any(isinstance(item, KeyframeTable) for clip in clips for item in clip["bones"][0]["keyframes"])
 
 

@@ -8,8 +8,8 @@ import pytest
 
 from io_scene_formats import FormatError
 from io_scene_formats.formats.g3d.codec import encode
+from io_scene_formats.formats.g3d.codec.decode import decode
 from io_scene_formats.formats.g3d.codec.decode_json import parse_json
-from io_scene_formats.formats.g3d.codec.document import parse_document
 
 from ...helpers import one_node, read, save_file, write
 from .files import model
@@ -96,7 +96,7 @@ def test_an_array_of_one_number_type_reads_as_a_mixed_array_does(marker, code):
 
 def test_standard_widths_are_tried_second():
     assert parse_binary(b"[i\xffI\1\0]", standard=True) == [-1, 256]
-    document = parse_document(source(b"{i\x07version[i\0i\1]}"))
+    document = decode(source(b"{i\x07version[i\0i\1]}"))
     assert (document.version, document.is_binary, document.is_standard_ubjson) == ((0, 1), True, True)
 
 
@@ -114,7 +114,7 @@ def test_standard_widths_are_tried_second():
 )
 def test_refused_binary(rest, message):
     with pytest.raises(FormatError, match=message):
-        parse_document(source(b"{" + VERSION + rest))
+        decode(source(b"{" + VERSION + rest))
 
 
 def test_the_binary_is_what_fbx_conv_writes():

@@ -4,14 +4,14 @@ import numpy as np
 
 from ....geometry import pose, transforms
 from ....geometry.mesh import meshes
-from ....geometry.steps.repair import all_in_range
 from ....model.messages import Report
 from ....model.types import Array
+from ...checks import check_vertex_values
 from ..codec import schema
-from ..codec.layout_detection import ENGINE, JOINT_INDEX_STEPS
+from ..codec.layout_detection import JOINT_INDEX_STEPS
 from ..codec.records import by_id, matrices, name_or_id, records_in
-from ..codec.schema import Record
-from ..codec.vertices import count_unnormalised
+from ..codec.schema import ENGINE, Record
+from ..codec.vertices import count_unnormalized
 from ..engine import limits
 from ..engine.hierarchy import EngineTree
 from ..engine.lights import LIGHT_ARRAYS
@@ -53,8 +53,7 @@ def _check_geometry(record: Record, buffers: BufferReader, problems: Report) -> 
         if attribute not in streams:
             problem = f"A mesh has no {attribute_name}, so some of the engine's materials draw nothing; add them"
             problems.warn(problem, name)
-    if not all(all_in_range(values) for group in streams.values() for values in group):
-        problems.warn("Vertices hold NaN or infinite values; repair the mesh", name)
+    check_vertex_values((values for group in streams.values() for values in group), name, problems)
 
 
 def _check_box(
@@ -115,7 +114,7 @@ def _check_weights(skin: Record, buffers: BufferReader, problems: Report) -> Non
     if mesh.joints is None or mesh.weights is None:
         problems.warn("A skin has no weights, and is not drawn; add them or write a mesh", name)
         return
-    problems.warn("Weights do not sum to 1; normalise them", name, count=count_unnormalised(mesh.weights))
+    problems.warn("Weights do not sum to 1; normalise them", name, count=count_unnormalized(mesh.weights))
     if buffers.joint_layout != ENGINE:
         if buffers.weighted_joint_indices(skin).any():
             problems.warn(

@@ -14,10 +14,9 @@ from ...files.names import base_name
 from ...parsing.source import Source
 from ..codec import version1
 from ..codec.decode import decode
-from ..codec.document import Document
-from ..codec.layout_detection import ENGINE, order_matters
-from ..codec.records import by_id, matrices, name_or_id, records_in
-from ..codec.schema import Record
+from ..codec.layout_detection import order_matters
+from ..codec.records import Document, by_id, matrices, name_or_id, records_in
+from ..codec.schema import ENGINE, Record
 from ..codec.tanki import is_tanki
 from ..engine.hierarchy import DROPPED_ARRAYS, EngineTree
 from ..engine.lights import LIGHT_ARRAYS

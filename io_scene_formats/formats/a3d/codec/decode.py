@@ -8,18 +8,9 @@ from ....model.messages import FormatError, Report
 from ...parsing.binary import ByteReader
 from ...parsing.source import Source
 from . import framing, schema
-from .document import Document
-from .layout_detection import (
-    AUTO,
-    ENGINE,
-    SPECIFICATION,
-    ambiguity_warning,
-    has_small_ids,
-    is_plausible,
-    order_matters,
-    other_layout,
-)
-from .schema import BYTES, STRING, ArrayOf, Field, Fields, FieldValue, Record
+from .layout_detection import AUTO, ambiguity_warning, has_small_ids, is_plausible, order_matters, other_layout
+from .records import Document
+from .schema import BYTES, ENGINE, SPECIFICATION, STRING, ArrayOf, Field, Fields, FieldValue, Record
 
 VERSION_1_START = b"\0\1\0\0"
 VERSION_2_START = b"\0\2\0"  # the major version, and the high byte of the minor
@@ -172,7 +163,7 @@ class _Decoder:
         if not isinstance(kind.item, list):
             return data.array(kind.item, count)
         # A record whose fields are all optional may take no bytes at all.
-        least_size = 0 if all(field.optional for field in kind.item) else 1
-        self.record_count += data.checked_count(count, "records", least_size, start)
+        min_size = 0 if all(field.optional for field in kind.item) else 1
+        self.record_count += data.checked_count(count, "records", min_size, start)
         data.source.check_limit("max_instances", self.record_count, "the number of records", f"{data.unit} {start}")
         return [self.read_record(kind.item) for _ in range(count)]

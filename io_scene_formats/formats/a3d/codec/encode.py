@@ -5,9 +5,8 @@ import struct
 import numpy as np
 
 from . import framing, schema
-from .document import Document
-from .layout_detection import SPECIFICATION
-from .schema import BYTES, STRING, ArrayOf, Fields, FieldValue, Kind, Record
+from .records import Document
+from .schema import BYTES, SPECIFICATION, STRING, ArrayOf, Fields, FieldValue, Kind, Record
 
 
 def encode(document: Document) -> bytes:

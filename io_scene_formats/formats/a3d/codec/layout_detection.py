@@ -9,11 +9,9 @@ import numpy as np
 from ....geometry.steps.repair import all_in_range
 from ....model.types import Array
 from .records import by_id, records_in
-from .schema import MESH_ARRAYS, REORDERED_ARRAYS, Record
+from .schema import ENGINE, MESH_ARRAYS, REORDERED_ARRAYS, SPECIFICATION, Record
 
 AUTO = "AUTO"
-ENGINE = "ENGINE"
-SPECIFICATION = "SPECIFICATION"
 # A vertex stores a joint's index in the palette multiplied by this.
 JOINT_INDEX_STEPS = {ENGINE: 3, SPECIFICATION: 1}
 LARGE_ID = 2**32

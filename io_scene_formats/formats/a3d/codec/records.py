@@ -1,12 +1,23 @@
-"""Looking up and adding records in a file's root, which holds an array for each kind of record."""
+"""A decoded file, and looking up and adding records in its root, which holds an array for each kind of record."""
+
+from dataclasses import dataclass
 
 from ....geometry import transforms
 from ....model.messages import FormatError, shortened
 from ....model.types import Array
 from ...parsing.source import Source
-from .schema import Record
+from .schema import ENGINE, Record
 
 FIRST_NODE_ID = 1  # a written node's id is its index in the scene plus this
+
+
+@dataclass
+class Document:
+    major: int
+    minor: int
+    root: Record
+    gzip: bool = False
+    array_order: str = ENGINE  # or SPECIFICATION: the layout that the order of the root's arrays follows
 
 
 def records_in(root: Record, array: str) -> list[Record]:

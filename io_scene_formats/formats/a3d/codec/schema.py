@@ -8,6 +8,9 @@ import numpy as np
 
 FieldValue = Any  # by the field's kind: a number, text, bytes, an array, a record or a list of them; None if null
 Record = dict[str, FieldValue]
+# The two layouts that a file may follow.
+ENGINE = "ENGINE"
+SPECIFICATION = "SPECIFICATION"
 
 
 class ArrayOf(NamedTuple):

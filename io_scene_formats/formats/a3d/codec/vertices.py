@@ -71,7 +71,7 @@ def read_indices(buffer: Record) -> Array:
     return np.frombuffer(buffer["data"], "<u2", len(buffer["data"]) // 2)
 
 
-def count_unnormalised(weights: Array) -> int:
+def count_unnormalized(weights: Array) -> int:
     """The number of vertices whose weights do not sum to 1."""
     errors = np.abs(weights.sum(axis=1) - 1)
     return int((errors > WEIGHT_SUM_TOLERANCE).sum())

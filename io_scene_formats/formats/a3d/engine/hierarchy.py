@@ -1,6 +1,7 @@
 """The node hierarchy that the engine's parser builds from a file's records, without the reader's repairs."""
 
 from ....geometry import hierarchy
+from ....geometry.steps.skins import skeleton_root
 from ....model.scene import ROOT, Node, Scene
 from ....model.validation import find_cycle
 from ..codec.records import records_in
@@ -55,7 +56,7 @@ class EngineTree:
             if array == "skins":
                 joints = [self.index_of_id[key] for key in record["joints"].tolist() if key in self.index_of_id]
                 if joints:
-                    node.parent = nodes[hierarchy.top_joint(self.scene, joints[0], set(joints))].parent
+                    node.parent = skeleton_root(self.scene, joints)
 
     def _track_targets(self) -> dict[str, list[int]]:
         """By name, the nodes that a track drives. The parser gives sprites no names."""

@@ -74,8 +74,6 @@ def _moved_nodes(tracks: list[NodeTrack], scene: Scene) -> set[int]:
 def name_animated_nodes(scene: Scene, report: Report) -> None:
     """A track drives every node of its name, so an animated node gets a unique name unless it can share its tracks."""
     animated = hierarchy.animated_nodes(scene)
-    if not animated:
-        return
     shares_tracks_with = _nodes_that_share_tracks(scene, sorted(animated))
     names = UniqueNames(node.name for node in scene.nodes)
     new_names: dict[int, str] = {}

@@ -35,7 +35,7 @@ def wrap_in_empty(scene: Scene, index: int) -> int:
     empty = scene.nodes[index]
     empty.name += "_node"
     # These two describe a node's relation to its parent, so they apply to the empty.
-    child_extras = extras.of_node(scene.nodes[child])
+    child_extras = extras.node_extras(scene.nodes[child])
     if "lod_distance" in child_extras:
         extras.update_node(empty, lod_distance=child_extras["lod_distance"])
     if "shows_with_parent" in child_extras:
@@ -96,7 +96,7 @@ def _reparent_through_empties(scene: Scene, index: int, parent: int, way_up: lis
         for clip in scene.clips:
             clip.nodes += [replace(track, node=parent) for track in clip.nodes if track.node == ancestor]
     node.parent = parent
-    if "lod_distance" in extras.of_node(node) and first_empty < len(scene.nodes):
+    if "lod_distance" in extras.node_extras(node) and first_empty < len(scene.nodes):
         extras.update_node(scene.nodes[first_empty], lod_distance=extras.lod_distance(node))
 
 

@@ -52,7 +52,7 @@ def restore_own_visibility(scene: Scene) -> None:
     hidden = set()
     for index in hierarchy.parents_first(scene):
         node = scene.nodes[index]
-        if node.parent in hidden and extras.of_node(node).get("shows_with_parent"):
+        if node.parent in hidden and extras.node_extras(node).get("shows_with_parent"):
             node.visible = True
         if node.parent in hidden or not node.visible:
             hidden.add(index)

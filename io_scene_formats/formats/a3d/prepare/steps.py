@@ -3,6 +3,8 @@
 from ....geometry.steps.mirrors import reverse_mirrored_winding
 from ....geometry.steps.nodes import remove_shear
 from ....geometry.steps.skins import bind_loose_vertices, limit_skins, separate_binds
+from ....geometry.steps.uv_sets import UvSources, arrange_uv_sets, main_uv_source, uv_source
+from ....model.material import SPHERE_MAP, Material, Role
 from ....model.messages import Report
 from ....model.scene import Scene
 from ..codec.schema import CAMERAS_AND_LODS_SINCE
@@ -12,7 +14,6 @@ from ..extras import scale_lod_distances
 from ..options import A3dWriteOptions
 from . import clips, lods, nodes, skins
 from .sprites import place_sprites
-from .uv_sets import move_uv_sets_for_engine
 
 
 def prepare(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
@@ -20,7 +21,7 @@ def prepare(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
     if options.version_digit() < CAMERAS_AND_LODS_SINCE:
         lods.make_lods_ordinary(scene, report)
     scale_lod_distances(scene, options.scale)
-    move_uv_sets_for_engine(scene, materials.TEXTURE_ROLES, report)
+    _put_main_uv_set_first(scene, materials.TEXTURE_ROLES, report)
     lods.move_lod_content_to_level(scene)
     place_sprites(scene, report)
 
@@ -53,7 +54,23 @@ def prepare(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
 
 
 def prepare_tanki(scene: Scene, report: Report) -> None:
-    """Prepare a scene for Tanki Online."""
-    move_uv_sets_for_engine(scene, tanki.TEXTURE_ROLES, report)
+    _put_main_uv_set_first(scene, tanki.TEXTURE_ROLES, report)
     remove_shear(scene)
     reverse_mirrored_winding(scene)
+
+
+def _put_main_uv_set_first(scene: Scene, roles: tuple[str, ...], report: Report) -> None:
+    """The engine takes a light map's UVs from the second set, and all other maps' from the first.
+
+    `roles` are the roles of the textures that will be written, the most important first.
+    """
+
+    def sources_of(material: Material) -> UvSources:
+        textures = {role: material.textures[role] for role in roles if role in material.textures}
+        if any(texture.uv_set == SPHERE_MAP for texture in textures.values()):
+            report.warn("A3D has no sphere maps, so they follow the first UV set", material.name)
+        main = main_uv_source(material, roles, report)
+        light_map = textures.get(Role.LIGHTMAP)
+        return (main, uv_source(light_map)) if light_map else (main,)
+
+    arrange_uv_sets(scene, sources_of)

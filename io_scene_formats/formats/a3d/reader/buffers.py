@@ -7,10 +7,9 @@ from ....model.types import Array
 from ....model.validation import within
 from ...parsing.source import Source
 from ..codec import vertices
-from ..codec.document import Document
-from ..codec.layout_detection import AUTO, SPECIFICATION, ambiguity_warning, possible_joint_layouts
-from ..codec.records import by_id, node_error, records_in
-from ..codec.schema import Record
+from ..codec.layout_detection import AUTO, ambiguity_warning, possible_joint_layouts
+from ..codec.records import Document, by_id, node_error, records_in
+from ..codec.schema import SPECIFICATION, Record
 
 FREE_EXPANSION = 8  # buffers may expand by this factor before they count towards the limit on the unpacked size
 MAX_JOINT_INDEX = 3 * 2**16  # past the end of any palette

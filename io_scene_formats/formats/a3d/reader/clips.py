@@ -8,7 +8,7 @@ from ....model.animation import Clip, NodeTrack
 from ....model.scene import ROOT
 from ...parsing.source import Source
 from ..codec import schema
-from ..codec.records import by_id, matrices, records_in
+from ..codec.records import by_id, matrices, name_or_id, records_in
 from ..codec.schema import Record
 
 BYTES_PER_KEY = 128  # what a key counts towards the limit on the unpacked size
@@ -39,7 +39,7 @@ def read_clips(root: Record, targets: dict[str, list[int]], source: Source) -> l
             duration = max(last_times[track_id] for track_id in track_ids)
             clips.append(Clip(record["name"] or "", duration, node_tracks, loop=record["loop"]))
         elif "id" in record:
-            source.report.warn("Clips that move nothing were left out", record["name"] or record["id"])
+            source.report.warn("Clips that move nothing were left out", name_or_id(record))
     return clips
 
 

@@ -10,17 +10,20 @@ from ....model.scene import Camera, Light, LightKind, Node, Scene
 from .. import extras
 from ..codec.schema import Record
 from ..engine.lights import RGB_BITS, ambient_color, is_usable, range_scales, unpack_color
-from ..extras import AmbientLight
+from ..extras import AmbientLight, LightExtras
 
 MAX_MATRIX_VALUE = 1e12
 
 
 def read_light(kind: LightKind, record: Record) -> Light:
     light = Light(kind, unpack_color(record["color"]), record["intensity"])
+    ignored = LightExtras()
     if top_byte := record["color"] >> RGB_BITS:
-        extras.update_light(light, alpha=top_byte)
+        ignored["alpha"] = top_byte
     if kind == LightKind.SUN and record["intensity"] > 1 and is_usable(record["intensity"]):
-        extras.update_light(light, intensity=record["intensity"])
+        ignored["intensity"] = record["intensity"]
+    if ignored:
+        light.extras = extras.as_extras(ignored)
     if kind != LightKind.SUN and record["attenuationEnd"] > 0:
         light.range = record["attenuationEnd"]
         if 0 < record["attenuationBegin"] < math.inf:

@@ -12,10 +12,10 @@ from ...images.info import file_bytes, probe
 from ...images.paths import solid_image_rgba
 from ...images.writer import solid_image_color
 from ...parsing.source import Source
-from .. import extras
 from ..codec.records import by_id
 from ..codec.schema import Record
 from ..engine.materials import CUBE_FACES, LIGHTMAP_GAIN, MAP_SLOTS, NEUTRAL_LIGHTMAP, NO_ID
+from ..extras import MaterialExtras, as_extras
 
 
 class MaterialReader:
@@ -41,7 +41,7 @@ class MaterialReader:
         records = [record for key, record in self.records.items() if key not in self.materials]
         materials = [self.read_material(record) for record in records]
         for material in materials:
-            extras.update_material(material, unused=True)
+            material.extras = as_extras(MaterialExtras(unused=True))
         return materials
 
     def read_material(self, record: Record) -> Material:

@@ -12,6 +12,7 @@ import numpy as np
 from ....geometry import hierarchy
 from ....geometry.mesh import meshes
 from ....geometry.mesh.joint_palettes import normalize_weights
+from ....geometry.steps.skins import skeleton_root
 from ....model.material import Material, Role
 from ....model.mesh import Mesh, Part
 from ....model.scene import ROOT, Node, Scene, Skin
@@ -22,7 +23,7 @@ from .. import extras
 from ..codec.layout_detection import JOINT_INDEX_STEPS
 from ..codec.records import matrices, node_error, records_in
 from ..codec.schema import MESH_ARRAYS, Record
-from ..codec.vertices import count_unnormalised
+from ..codec.vertices import count_unnormalized
 from .buffers import BufferReader
 from .materials import MaterialReader
 
@@ -141,7 +142,7 @@ class MeshReader:
         for surface, slot, palette in zip(record["surfaces"], slots, palettes, strict=False):
             mesh = self.extract(record, [Part(self.buffers.triangles(record, surface), slot)])
             assert mesh.joints is not None and mesh.weights is not None
-            report.warn("Weights that do not sum to 1 were normalised", name, count=count_unnormalised(mesh.weights))
+            report.warn("Weights that do not sum to 1 were normalised", name, count=count_unnormalized(mesh.weights))
             palette_indices = mesh.joints // JOINT_INDEX_STEPS[self.buffers.joint_layout]
             is_outside = ((palette_indices < 0) | (palette_indices >= len(palette))) & (mesh.weights > 0)
             report.warn("Weights on joints outside their palette were left out", name, count=int(is_outside.sum()))
@@ -191,12 +192,10 @@ def _parent_beside_root_joints(node: Node, scene: Scene) -> None:
     """The engine gives a skin the parent of its root joints, whatever the skin's record says."""
     if node.skin is None:
         return
-    joints = node.skin.joints
-    root_joint = hierarchy.top_joint(scene, joints[0], set(joints))
-    skeleton_root = scene.nodes[root_joint].parent
-    ancestors = [scene.nodes[index] for index in hierarchy.with_ancestors(scene, [skeleton_root])]
+    parent = skeleton_root(scene, node.skin.joints)
+    ancestors = [scene.nodes[index] for index in hierarchy.with_ancestors(scene, [parent])]
     if node.parent == ROOT and node not in ancestors:
-        node.parent = skeleton_root
+        node.parent = parent
 
 
 def _put_lightmaps_on_second_uvs(node: Node) -> None:

@@ -14,10 +14,8 @@ from ...parsing.source import Source
 from .. import extras
 from ..codec import version1
 from ..codec.decode import decode
-from ..codec.document import Document
-from ..codec.layout_detection import ENGINE
-from ..codec.records import node_error, records_in
-from ..codec.schema import Record
+from ..codec.records import Document, node_error, records_in
+from ..codec.schema import ENGINE, Record
 from ..codec.tanki import is_tanki
 from ..engine.lights import LIGHT_ARRAYS, turn_lights_and_cameras
 from ..options import A3dReadOptions

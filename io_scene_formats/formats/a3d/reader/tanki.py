@@ -118,13 +118,14 @@ class _MaterialReader:
         else:
             record = self.records[material_id]
         material = Material(record.name, as_color(to_linear(record.color)))
-        extras.update_material(material, tanki_id=material_id, tanki_name=record.name)
+        stored = extras.MaterialExtras(tanki_id=material_id, tanki_name=record.name)
         if texture_name != record.diffuse:
-            extras.update_material(material, diffuse=record.diffuse)
+            stored["diffuse"] = record.diffuse
         if texture_name:
             material.textures[Role.BASE_COLOR] = Texture(self.source.image(texture_name))
             material.base_color = WHITE
-            extras.update_material(material, color=np.nan_to_num(record.color).tolist())
+            stored["color"] = np.nan_to_num(record.color).tolist()
+        material.extras = extras.as_extras(stored)
         return material
 
 
@@ -139,5 +140,5 @@ def _mesh(record: TankiMesh) -> Mesh:
     if tanki.COLOR in streams:
         mesh.colors = to_linear(streams[tanki.COLOR]).astype(np.float32)
     if tanki.SECOND_NORMAL in streams:
-        extras.update_mesh(mesh, second_normals=True)
+        mesh.extras = extras.as_extras(extras.MeshExtras(second_normals=True))
     return mesh

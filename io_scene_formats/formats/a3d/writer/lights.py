@@ -19,7 +19,7 @@ MAX_SUN_INTENSITY = 1 + 1e-3  # 1, with room for rounding
 def light_fields(light: Light, name: str, report: Report, *, range_scale: float) -> Record:
     """`range_scale` is the factor by which the engine will scale the light's range."""
     fields = _sun_fields(light, name, report) if light.kind == LightKind.SUN else _ranged_fields(light, range_scale)
-    top_byte = extras.of_light(light).get("alpha", 0) & 0xFF
+    top_byte = extras.light_extras(light).get("alpha", 0) & 0xFF
     fields["color"] |= top_byte << RGB_BITS
     return fields
 
@@ -29,7 +29,7 @@ def _sun_fields(light: Light, name: str, report: Report) -> Record:
     color, intensity = pack_color(as_color(np.multiply(light.color, light.intensity)))
     if intensity > MAX_SUN_INTENSITY:
         report.note("The engine's directional lights are at most of strength 1, so stronger ones will be dimmer", name)
-    is_as_imported = math.isclose(intensity, extras.of_light(light).get("intensity", 1), rel_tol=1e-5)
+    is_as_imported = math.isclose(intensity, extras.light_extras(light).get("intensity", 1), rel_tol=1e-5)
     return {"color": color, "intensity": intensity if is_as_imported else 1.0}
 
 
@@ -57,7 +57,7 @@ def _ranged_fields(light: Light, range_scale: float) -> Record:
 
 def ambient_lights(scene: Scene) -> list[AmbientLight]:
     """An imported file's own lights while they still add up to the scene's ambient colour, or else one new light."""
-    imported = extras.of_scene(scene).get("ambient", [])
+    imported = extras.scene_extras(scene).get("ambient", [])
     if scene.ambient is None:
         return imported
     if imported and np.allclose(ambient_color(imported), scene.ambient, rtol=1e-4, atol=1e-6):

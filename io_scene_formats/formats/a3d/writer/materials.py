@@ -42,7 +42,7 @@ class MaterialWriter:
     def add_unused(self, materials: list[Material]) -> None:
         """Add the materials that are set to be written when unused, which a game may give to surfaces itself."""
         for material in materials:
-            if extras.of_material(material).get("unused"):
+            if extras.material_extras(material).get("unused"):
                 self.add(material)
 
     def warn_of_losses(self, material: Material) -> None:

@@ -67,11 +67,11 @@ class MeshWriter:
             self.output.report.warn("Clips mirror meshes, which the engine then shows inside out", node.name)
         if node.skin:
             array = "skins"
-            node_fields = node_fields | self.skin_fields(index, mesh, node.skin)
+            node_fields = node_fields | self.skin_fields(index, node.skin)
         elif extras.kind_of(node) == "DECAL":
             self.output.report.warn("The engine's own parser drops decals", node.name)
             array = "decals"
-            node_fields = node_fields | {"offset": extras.of_node(node).get("offset", 0.0)}
+            node_fields = node_fields | {"offset": extras.node_extras(node).get("offset", 0.0)}
         else:
             array = "meshes"
         for number, section in enumerate(sections, start=1):
@@ -148,7 +148,7 @@ class MeshWriter:
     def add_box(self, points: Array) -> int:
         return self.builder.add("boxes", {"box": meshes.bounds(points).ravel()})
 
-    def skin_fields(self, index: int, mesh: Mesh, skin: Skin) -> Record:
+    def skin_fields(self, index: int, skin: Skin) -> Record:
         """The engine loses any joint that the bind list lacks, so the whole skeleton is listed."""
         skeleton = self.skeleton_of_node[index]
         mesh_to_world = pose.mesh_to_world(self.scene.nodes[index], index, self.world)

@@ -14,11 +14,9 @@ from ...files.output import Output
 from ...format import Encoded
 from .. import extras
 from ..codec import framing, schema
-from ..codec.document import Document
 from ..codec.encode import encode
-from ..codec.layout_detection import SPECIFICATION
-from ..codec.records import FIRST_NODE_ID, RootBuilder
-from ..codec.schema import Record
+from ..codec.records import FIRST_NODE_ID, Document, RootBuilder
+from ..codec.schema import SPECIFICATION, Record
 from ..engine.lights import LIGHT_ARRAYS, range_scales
 from ..options import A3dWriteOptions
 from ..prepare.hierarchy import skinned_skeletons
@@ -129,7 +127,7 @@ class _SceneWriter:
             self.builder.add("cameras", record | camera_fields(node.camera))
         elif kind == "LOD":
             self.builder.add("lods", record | lod_fields(self.scene, self.children[index], self.report))
-        elif not node.joint and (packed := extras.of_node(node).get("undrawn_mesh")):
+        elif not node.joint and (packed := extras.node_extras(node).get("undrawn_mesh")):
             self.meshes.add_without_surfaces(extras.unpack_mesh(packed, scale=self.options.scale), record)
         else:
             self.builder.add("joints" if node.joint else "objects", record)

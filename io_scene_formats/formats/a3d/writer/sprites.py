@@ -31,7 +31,7 @@ def sprite_fields(node: Node, world: Array) -> Record:
     width = float(transforms.lengths(bottom_edge))
     height = float(transforms.lengths(left_edge))
     in_xy_plane = abs(bottom_edge[2]) + abs(left_edge[2]) <= PLANE_TOLERANCE * (width + height)
-    settings = extras.of_node(node)
+    settings = extras.node_extras(node)
     return {
         "width": width,
         "height": height,

@@ -54,7 +54,7 @@ def _warn_of_node_losses(scene: Scene, version: int, report: Report) -> None:
             report.warn("Tanki A3D hides only collision boxes, so other hidden objects will show", node.name)
         if node.visible and index in boxes:
             report.warn("Objects that are named like collision boxes will not be drawn", node.name)
-        if "undrawn_mesh" in extras.of_node(node) and node.empty:
+        if "undrawn_mesh" in extras.node_extras(node) and node.empty:
             report.note("Tanki A3D has no meshes without surfaces, so they became empties", node.name)
         if extras.kind_of(node):
             report.warn("Tanki A3D has no sprites, decals or LODs, so they became plain objects", node.name)
@@ -114,7 +114,7 @@ def _streams(mesh: Mesh) -> dict[int, Array]:
         streams[tanki.SECOND_UV] = meshes.flipped_v(mesh.uvs[1])
     if mesh.colors is not None:
         streams[tanki.COLOR] = to_srgb(mesh.colors)
-    if extras.of_mesh(mesh).get("second_normals"):
+    if extras.mesh_extras(mesh).get("second_normals"):
         streams[tanki.SECOND_NORMAL] = _welded_normals(mesh)
     return streams
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....geometry.colors import to_srgb
 from ....model.material import Material
+from ....model.messages import Report
 from ....model.scene import Node, Scene
 from ...capabilities import warn_of_material_losses
 from ...files.output import Output
@@ -42,7 +43,7 @@ class MaterialTable:
         self.ranks = {material: FIRST_NEW_RANK + index for index, material in enumerate(materials)}
         self.files = {material: self.write_image(material) for material in materials}
         self.game_textures = set(self.files.values()).intersection(tanki.GAME_TEXTURES)
-        _warn_of_losses(materials, output)
+        _warn_of_losses(materials, output.report)
 
         uses = {self.use(node, part.slot) for node in scene.nodes if node.mesh for part in node.mesh.parts}
         used_materials = {material for material, _ in uses}
@@ -70,7 +71,7 @@ class MaterialTable:
         if material is None:
             grey = tuple(to_srgb(Material.base_color).tolist())
             return _Entry(2 * FIRST_NEW_RANK, "default", grey, diffuse="") if needs_material else None
-        imported = extras.of_material(material)
+        imported = extras.material_extras(material)
         rank = imported.get("tanki_id", self.ranks[material])
         color = to_srgb(with_emission_in_color(material).base_color).tolist()
         diffuse = self.files[material]
@@ -84,9 +85,7 @@ class MaterialTable:
         return _Entry(rank, material.name, tuple(np.round(color, 6).tolist()), diffuse)
 
 
-def _warn_of_losses(materials: list[Material], output: Output) -> None:
-    warn_of_material_losses(
-        materials, "Tanki A3D", roles=tanki.TEXTURE_ROLES, lacks=UNSUPPORTED_SETTINGS, report=output.report
-    )
+def _warn_of_losses(materials: list[Material], report: Report) -> None:
+    warn_of_material_losses(materials, "Tanki A3D", tanki.TEXTURE_ROLES, UNSUPPORTED_SETTINGS, report)
     for material in filter(has_emission, materials):
-        output.report.warn("Tanki A3D has no emission, so it was added to the colour", material.name)
+        report.warn("Tanki A3D has no emission, so it was added to the colour", material.name)

@@ -11,13 +11,13 @@ from ....model.material import Image
 from ....model.mesh import Mesh, Part
 from ....model.messages import Report
 from ....model.types import Values
-from ...checks import count_non_unit_quaternions, find_exactly
+from ...checks import check_rotations, check_vertex_values, find_exactly
 from ...parsing.source import Source
 from ..codec import records
 from ..codec.decode import decode
 from ..codec.dgl2 import SIGNATURE
 from ..codec.entity_order import detect_order, rotations_and_scales
-from ..codec.records import Document, EntityRecord, GeometryRecord, MeshRecord
+from ..codec.records import Document, EntityRecord, MeshRecord
 from ..engine.materials import NO_MATERIAL, UNMIRRORED_NORMAL_KEY, images_used_as_color_and_scalar
 from ..engine.mirrors import uv_handedness
 from ..engine.transparency import drawn_too_early, is_transparent
@@ -56,9 +56,7 @@ def _check_meshes(document: Document, problems: Report) -> None:
             )
         if not len(mesh.content.positions):
             problems.fail("The engine loses step at a mesh without vertices; write an empty instead", mesh.name)
-        vertex_arrays = (mesh.content.positions, mesh.content.normals, *mesh.content.uvs)
-        if not all(all_in_range(array) for array in vertex_arrays):
-            problems.warn("Vertices hold NaN or infinite values; repair the mesh", mesh.name)
+        check_vertex_values((mesh.content.positions, mesh.content.normals, *mesh.content.uvs), mesh.name, problems)
 
 
 def _check_materials(source: Source, document: Document, folders: list[Path], problems: Report) -> MaterialValues:
@@ -89,9 +87,7 @@ def _check_entities(document: Document, materials: MaterialValues, problems: Rep
     faces = _FaceChecker(problems)
     earlier_names = set()
     for entity, rotation, scale in zip(document.entities, rotations, scales, strict=True):
-        problems.warn(
-            "A rotation is not a unit quaternion; normalise it", entity.name, count=count_non_unit_quaternions(rotation)
-        )
+        check_rotations(rotation, entity.name, problems)
         if not all_in_range(np.array([*entity.position, *scale])):
             problems.warn("A position or scale is NaN or infinite; repair it", entity.name)
         if entity.external is not None:
@@ -134,22 +130,18 @@ class _FaceChecker:
             )
 
 
-def _geometry(mesh: MeshRecord) -> GeometryRecord | None:
-    return None if isinstance(mesh.content, str) else mesh.content
-
-
 def _has_reversed_winding(mesh: MeshRecord) -> bool:
     """Whether the mesh's triangles have been reversed to make up for a mirrored entity."""
-    geometry = _geometry(mesh)
-    if geometry is None:
+    geometry = mesh.content
+    if isinstance(geometry, str):
         return False
     return meshes.normals_oppose_winding(Mesh("", geometry.positions, [Part(geometry.triangles)], geometry.normals))
 
 
 def _uv_signs(mesh: MeshRecord) -> set[int]:
     """The values of `uv_handedness` that occur in the mesh."""
-    geometry = _geometry(mesh)
-    if geometry is None:
+    geometry = mesh.content
+    if isinstance(geometry, str):
         return set()
     signs = uv_handedness(meshes.flipped_v(geometry.uvs[0]), geometry.triangles)
     return set(np.unique(signs).tolist())

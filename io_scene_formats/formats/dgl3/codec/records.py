@@ -105,8 +105,6 @@ class LightRecord:
 
 @dataclass
 class Document:
-    """The header and the records of one file."""
-
     name: str
     creator: str
     data: bytes

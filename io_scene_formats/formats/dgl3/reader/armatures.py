@@ -48,12 +48,12 @@ def add_armature(
     The armature gets the matrix of the entity with the most bones. An entity that is mirrored or scaled unevenly
     against that one gets no binding.
     """
-    most_bones_first = sorted(entities, key=lambda key: -len(entities[key].asset.bones))
-    armature_matrix = entities[most_bones_first[0]].matrix
+    largest_first = sorted(entities, key=lambda key: -len(entities[key].asset.bones))
+    armature_matrix = entities[largest_first[0]].matrix
     armature_index = scene.add(replace(armature, matrix=armature_matrix))
     skeleton = _MergedSkeleton(scene, clips, armature=armature_index)
     matrices_and_slots = {}
-    for key in most_bones_first:
+    for key in largest_first:
         matrix = _relative_matrix(entities[key].matrix, armature_matrix)
         if matrix is not None:
             matrices_and_slots[key] = (matrix, skeleton.merge(entities[key].asset, matrix))

@@ -15,6 +15,7 @@ import numpy as np
 from ....geometry import hierarchy, transforms
 from ....geometry.animation import curve_batches
 from ....geometry.animation.curve_batches import RowRanges, TimeBatch
+from ....geometry.steps.skins import skeleton_root
 from ....model.animation import Clip
 from ....model.scene import ROOT, Scene, Skin
 from ....model.types import Array
@@ -44,9 +45,9 @@ class FrameSampler:
 
     def __init__(self, scene: Scene, frame_counts: dict[Clip, int], rate: int) -> None:
         self.scene = scene
-        self.clip_runs = RowRanges(list(frame_counts.values()))
+        self.clip_ranges = RowRanges(list(frame_counts.values()))
         self._frame_count = sum(frame_counts.values())
-        self._times = (np.arange(self._frame_count) - self.clip_runs.repeat(self.clip_runs.firsts)) / rate
+        self._times = (np.arange(self._frame_count) - self.clip_ranges.repeat(self.clip_ranges.firsts)) / rate
         self._tracks_by_clip = [{track.node: track for track in clip.nodes} for clip in frame_counts]
 
     def local_matrices(self, index: int) -> Array:
@@ -56,8 +57,8 @@ class FrameSampler:
         if not clip_has_track.any():
             return matrices
         channels = curve_batches.from_tracks([tracks[index] for tracks in self._tracks_by_clip if index in tracks])
-        is_animated_frame = self.clip_runs.repeat(clip_has_track)
-        times = TimeBatch(RowRanges(self.clip_runs.counts[clip_has_track]), self._times[is_animated_frame])
+        is_animated_frame = self.clip_ranges.repeat(clip_has_track)
+        times = TimeBatch(RowRanges(self.clip_ranges.counts[clip_has_track]), self._times[is_animated_frame])
         matrices = matrices.astype(float)
         matrices[is_animated_frame] = curve_batches.matrices_at(channels, times)
         return matrices
@@ -66,7 +67,7 @@ class FrameSampler:
         """One bone's BONE_POSE records, from one matrix or one for each frame. Their bone number is not set."""
         matrices = np.broadcast_to(matrices, (self._frame_count, 4, 4))
         poses = np.zeros(self._frame_count, records.BONE_POSE)
-        poses["translation"], poses["rotation"], poses["scale"] = curve_batches.decompose(matrices, self.clip_runs)
+        poses["translation"], poses["rotation"], poses["scale"] = curve_batches.decompose(matrices, self.clip_ranges)
         return poses
 
 
@@ -86,7 +87,7 @@ def _candidate_entity_matrices(scene: Scene, skin: Skin, bind_matrix: Array, wor
     """
     if not has_shear_or_mirror(bind_matrix):
         yield bind_matrix
-    skeleton_parent = scene.nodes[hierarchy.top_joint(scene, skin.joints[0], set(skin.joints))].parent
+    skeleton_parent = skeleton_root(scene, skin.joints)
     spaces = [np.eye(4)] if skeleton_parent == ROOT else [world[skeleton_parent], np.eye(4)]
     for space in (*spaces, bind_matrix):
         if transforms.is_singular(space):

@@ -65,7 +65,7 @@ class ClipSampler:
         self._check_size(frame_counts, frame_size=len(node.skin.joints) * records.BONE_POSE.itemsize)
         sampler = FrameSampler(self._scene, frame_counts, rate)
         bones = find_bones(sampler, node.skin, bind_matrix, world)
-        poses_by_clip = sampler.clip_runs.split(np.stack(bones.poses, axis=1))
+        poses_by_clip = sampler.clip_ranges.split(np.stack(bones.poses, axis=1))
         clips = [(clip.name, _pose_frames(poses)) for clip, poses in zip(frame_counts, poses_by_clip, strict=True)]
         return SampledSkeleton(bones.entity_matrix, _bone_records(bones), bones.bone_of_slot, Animation(rate, clips))
 

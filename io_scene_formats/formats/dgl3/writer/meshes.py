@@ -17,7 +17,7 @@ from ...parsing.source import Source
 from ..codec.decode import decode
 from ..codec.records import ROUNDING_TOLERANCE, GeometryRecord, MeshRecord, SkeletonRecord
 from ..engine.mirrors import has_shear_or_mirror, without_shear_or_mirror
-from ..extras import SceneExtras, has_extras, mesh_extras, scene_extras_by_file, stored_id
+from ..extras import KEY, SceneExtras, has_extras, mesh_extras, stored_id
 from ..options import Dgl3ReadOptions, Dgl3WriteOptions
 from .clips import ClipSampler, SampledSkeleton
 from .documents import UNLOADABLE, WriteContext, add_external_file, new_document
@@ -183,8 +183,8 @@ def stored_unused_meshes(scene: Scene, output: Output, options: Dgl3WriteOptions
     if not any(has_extras(node) for node in scene.nodes):
         return []
     records = []
-    for extras in scene_extras_by_file(scene):
-        for record in _decoded_unused_meshes(extras, output):
+    for extras in scene.extras_by_file(KEY):
+        for record in _decoded_unused_meshes(extras.get("unused_meshes"), output):
             if isinstance(record.content, str) or not len(record.content.positions):  # the engine would misread it
                 output.report.note("Unused meshes without vertices were left out", record.name)
             else:
@@ -192,8 +192,7 @@ def stored_unused_meshes(scene: Scene, output: Output, options: Dgl3WriteOptions
     return records
 
 
-def _decoded_unused_meshes(extras: SceneExtras, output: Output) -> list[MeshRecord]:
-    text = extras.get("unused_meshes")
+def _decoded_unused_meshes(text: str | None, output: Output) -> list[MeshRecord]:
     if not text:
         return []
     try:

@@ -5,7 +5,7 @@ import numpy as np
 from ....geometry.steps.repair import all_in_range
 from ....model.messages import Report
 from ....model.scene import Scene
-from ...checks import count_non_unit_quaternions
+from ...checks import check_rotations
 from ..codec.json_value import JsonValue
 from ..codec.keys import Keys
 from ..codec.tracks import SPLIT_LAYOUT_NAMES, read_keys
@@ -63,11 +63,7 @@ def _checked_keys(entries: list[JsonValue], name: str, problems: Report) -> list
     for track, channels in zip(entries, read_keys(entries, [IDENTITY_TRANSFORM] * len(entries)), strict=True):
         if not all(all_in_range(keys.values) for keys in channels.values()):
             problems.warn("Keys hold NaN or infinite values; repair them", name)
-        problems.warn(
-            "A rotation is not a unit quaternion; normalise it",
-            name,
-            count_non_unit_quaternions(channels["rotation"].values),
-        )
+        check_rotations(channels["rotation"].values, name, problems)
         if _mixes_empty_and_full_lists(track):
             problems.fail("A track has an empty key list beside a full one, which crashes; leave it out", name)
         all_keys += [keys for keys in channels.values() if len(keys.times)]

@@ -6,8 +6,7 @@ from ....model.messages import Report
 from ...checks import check_image
 from ..codec.json_value import JsonValue
 from ..engine import shading
-from ..engine.limits import IMAGE_REQUIREMENTS
-from ..engine.materials import COLORS, DRAWN_TEXTURE_TYPES
+from ..engine.materials import COLORS, DRAWN_TEXTURE_TYPES, IMAGE_REQUIREMENTS
 from ..reader.material_attributes import DRAFT_TEXTURE_NAMES
 from ..reader.mesh_parts import MeshPart
 from ..reader.uv_mappings import texture_positions

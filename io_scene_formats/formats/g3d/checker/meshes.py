@@ -4,10 +4,10 @@ import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.mesh import meshes
-from ....geometry.steps.repair import all_in_range
 from ....model.mesh import TRIANGLES
 from ....model.messages import Report
 from ....model.scene import Node, Scene
+from ...checks import check_vertex_values
 from ..codec.json_value import ARRAY_TYPES, JsonValue
 from ..engine.clips import has_both_windings
 from ..engine.limits import ATTRIBUTE_NAMES, MAX_BONES, MAX_VERTICES, PRIMITIVE_TYPES
@@ -33,8 +33,7 @@ def check_mesh(mesh: JsonValue, problems: Report) -> None:
     if len(vertex_buffer.positions) > MAX_VERTICES:
         problems.warn(f"A mesh has over {MAX_VERTICES} vertices; split it", name)
     arrays = (vertex_buffer.positions, vertex_buffer.normals, vertex_buffer.weights, *vertex_buffer.uvs)
-    if not all(all_in_range(values) for values in arrays if values is not None):
-        problems.warn("Vertices hold NaN or infinite values; repair the mesh", name)
+    check_vertex_values(arrays, name, problems)
     for part, part_id in zip(parts, part_ids, strict=True):
         if part.get("type").string() not in PRIMITIVE_TYPES:
             problems.fail(f"A part's type is none of {', '.join(PRIMITIVE_TYPES)}; use one", part_id)

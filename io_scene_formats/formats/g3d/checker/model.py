@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from ....geometry.steps.repair import all_in_range
 from ....model.messages import Report
-from ...checks import count_non_unit_quaternions
+from ...checks import check_rotations
 from ...parsing.source import Source
 from ...parsing.text import has_bom_or_wide_characters
-from ..codec.document import Document, parse_document
+from ..codec.decode import Document, decode
 from ..codec.json_value import JsonValue
 from ..codec.transforms import DEFAULT_TRANSFORM
 from ..engine.limits import MAX_WEIGHTS
@@ -23,7 +23,7 @@ from .meshes import check_faces, check_mesh, check_skin
 
 
 def check(source: Source, options: G3dReadOptions, problems: Report) -> None:
-    document = parse_document(source)
+    document = decode(source)
     contents = read_contents(document, replace(options, fix_materials=False))
     _check_version_and_encoding(source, document, problems)
     if document.version == (0, 3):
@@ -89,11 +89,7 @@ def _check_node(
     if not all(all_in_range(values) for values in transform.values()):
         problems.warn("A node's transform holds NaN or infinite values; repair it", name)
     elif "rotation" in transform and transform["rotation"].any():
-        problems.warn(
-            "A rotation is not a unit quaternion; normalise it",
-            name,
-            count_non_unit_quaternions(transform["rotation"][None]),
-        )
+        check_rotations(transform["rotation"][None], name, problems)
 
     for part in node.get("parts").items():
         mesh_part = contents.mesh_parts[part.get("meshpartid").string()]

@@ -1,6 +1,5 @@
-"""The meshes and images that libGDX loads and its default shader draws."""
+"""The meshes that libGDX loads and its default shader draws."""
 
-from ...images.requirements import ImageRequirements
 from ..codec.vertices import ATTRIBUTE_SIZES, NUMBERED_ATTRIBUTES
 
 MAX_VERTICES = 65536  # in a mesh
@@ -8,4 +7,3 @@ MAX_BONES = 12  # in a node part
 MAX_WEIGHTS = 4  # on a vertex
 ATTRIBUTE_NAMES = (*ATTRIBUTE_SIZES, *NUMBERED_ATTRIBUTES)
 PRIMITIVE_TYPES = ("TRIANGLES", "TRIANGLE_STRIP", "LINES", "LINE_STRIP", "POINTS")
-IMAGE_REQUIREMENTS = ImageRequirements(("png", "jpeg", "bmp", "tga", "gif"), color=True)

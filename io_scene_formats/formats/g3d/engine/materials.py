@@ -9,6 +9,7 @@ import numpy as np
 
 from ....model.material import Material, Role
 from ....model.types import Array, Values
+from ...images.requirements import ImageRequirements
 
 
 class TextureType(NamedTuple):
@@ -16,6 +17,7 @@ class TextureType(NamedTuple):
     role: str  # in the model
 
 
+IMAGE_REQUIREMENTS = ImageRequirements(("png", "jpeg", "bmp", "tga", "gif"), color=True)
 DEFAULT_SHININESS = 20.0
 MIN_SHININESS = 1e-3
 MAX_SHININESS = 1e4

@@ -18,10 +18,10 @@ def apply_scale_of_sheared_skins(scene: Scene) -> None:
     for index, node in enumerate(scene.nodes):
         if not (node.skin and node.mesh and is_unstorable(node.skin.inverse_binds).any()):
             continue
-        placement = pose.mesh_to_world_at_bind(node, index, world)
-        position, rotation, _ = transforms.decompose(placement)
-        unscaled_placement = transforms.compose(position, rotation, (1, 1, 1))
-        scaling = transforms.inverted(unscaled_placement) @ placement
+        bind_matrix = pose.mesh_to_world_at_bind(node, index, world)
+        position, rotation, _ = transforms.decompose(bind_matrix)
+        unscaled = transforms.compose(position, rotation, (1, 1, 1))
+        scaling = transforms.inverted(unscaled) @ bind_matrix
         if transforms.is_singular(scaling):
             continue
         inverse_scaling = transforms.inverted(scaling)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ....geometry import hierarchy, transforms
 from ....geometry.armature.rigging import ADDED_ARMATURE_NAME, EMPTIED_NODE_SUFFIX
+from ....geometry.steps.skins import skeleton_root
 from ....model.scene import ROOT, Node, Scene
 from ....model.types import Array
 from ..extras import FilePlace, file_place, node_id
@@ -76,8 +77,7 @@ def _is_where_imported(scene: Scene, node: Node, place: FilePlace) -> bool:
     has_owner = place.part_owner_id is not None
     if node.skin is None:
         return has_owner
-    top_joint = hierarchy.top_joint(scene, node.skin.joints[0], set(node.skin.joints))
-    is_below_armature = node.parent == scene.nodes[top_joint].parent
+    is_below_armature = node.parent == skeleton_root(scene, node.skin.joints)
     return is_below_armature or (has_owner and node_id(scene, node.parent) == place.part_owner_id)
 
 

@@ -11,11 +11,11 @@ from ....geometry.steps.repair import all_in_range
 from ....model.animation import Clip, Curve, NodeTrack
 from ....model.material import Material
 from ....model.types import Array
-from .. import extras
 from ..codec.json_value import JsonValue
 from ..codec.keys import CHANNEL_SIZES, MILLISECONDS_PER_SECOND, Keys
 from ..codec.tracks import read_keys
 from ..codec.transforms import Transforms
+from ..extras import ClipExtras, as_extras, remember_wide_rotations
 from .material_clips import add_material_tracks
 from .nodes import FileNodes
 
@@ -25,9 +25,9 @@ JUMP_LENGTH = 0.5  # milliseconds
 def read_clips(root: JsonValue, nodes: FileNodes, materials: dict[str, Material]) -> list[Clip]:
     """A clip for each animation that changes something. Of two with one id, the first counts."""
     animations = [animation for animation in root.get("animations").items() if _has_tracks(animation)]
-    clips = [Clip(animation.require("id").string(), extras=extras.new_clip_extras()) for animation in animations]
+    clips = [Clip(animation.require("id").string(), extras=as_extras(ClipExtras())) for animation in animations]
     _add_node_tracks(clips, animations, nodes)
-    extras.remember_wide_rotations(clips, nodes.ids)
+    remember_wide_rotations(clips, nodes.ids)
     clips_by_name: dict[str, Clip] = {}
     for clip, animation in zip(clips, animations, strict=True):
         for entry in animation.get("materials").items():
@@ -99,8 +99,8 @@ def _curves(all_keys: list[Keys], default_values: list[Array], channel: str) -> 
     batch = curve_batches.from_keys(ranges, keytimes / MILLISECONDS_PER_SECOND, values)
     with_repeated_times = np.flatnonzero(batch.ranges.counts < ranges.counts)
     if len(with_repeated_times):
-        for run in with_repeated_times:
-            keytimes[ranges.bounds[run] : ranges.bounds[run + 1]] = _keytimes_with_jumps_spread(all_keys[run])
+        for track in with_repeated_times:
+            keytimes[ranges.bounds[track] : ranges.bounds[track + 1]] = _keytimes_with_jumps_spread(all_keys[track])
         batch = curve_batches.from_keys(ranges, keytimes / MILLISECONDS_PER_SECOND, values)
     if channel == "rotation":
         rotations = transforms.unit_quaternions(batch.values)

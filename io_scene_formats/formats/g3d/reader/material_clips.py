@@ -45,7 +45,7 @@ def add_material_tracks(clip: Clip, entry: JsonValue, materials: dict[str, Mater
     curve_by_channel = {channel: _curve(channel, pairs) for channel, pairs in keys_by_channel.items()}
     if unplayed_keys:
         entry.source.report.warn("Keys of textures, blend modes and the like are kept but do not play", clip.name)
-        extras.remember_unplayed_keys(clip, material, unplayed_keys)
+        extras.clip_extras(clip).setdefault("steps", {})[material.name] = unplayed_keys
     _multiply_alpha_into_opacity(curve_by_channel, material)
     if not curve_by_channel:  # unplayed keys are written only for a material that has a track
         curve_by_channel["base_color"] = Curve.constant(material.base_color)

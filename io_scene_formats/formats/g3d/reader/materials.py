@@ -55,7 +55,8 @@ def _read_material(
     """Positions in a `uvMapping` index the material's own textures if it lists any, and else the root textures."""
     colors = read_colors(entry)
     alphas = _draft_alphas(entry, colors)
-    material = Material(name, _linear_color(colors.get("diffuse", WHITE)), extras=extras.new_material_extras(alphas))
+    material = Material(name, _linear_color(colors.get("diffuse", WHITE)))
+    material.extras = extras.as_extras(extras.MaterialExtras(texture_ids={}, alphas=alphas))
 
     has_black_emissive = "emissive" in colors and not colors["emissive"][:3].any()
     listed_roles = add_listed_textures(material, entry, flip_v=options.flip_v, has_black_emissive=has_black_emissive)

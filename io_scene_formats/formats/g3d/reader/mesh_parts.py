@@ -60,7 +60,7 @@ def read_vertex_buffer(entry: JsonValue, *, flip_v: bool) -> Mesh:
         mesh.weights = pairs[:, 1::2]
     tangent_names = [name for name in TANGENT_ATTRIBUTES if name in arrays]
     if tangent_names:
-        extras.remember_tangent_attributes(mesh, tangent_names)
+        mesh.extras = extras.as_extras(extras.MeshExtras(tangents=tangent_names))
     return mesh
 
 
@@ -83,7 +83,5 @@ def _whole_pairs(values: Array) -> Array:
 def extract_mesh(mesh_part: MeshPart, source: Source, *, slot: int = 0) -> Mesh:
     """A mesh of this one part and the vertices that it uses. It counts towards the limit on the unpacked size."""
     mesh = meshes.extract_parts(mesh_part.vertex_buffer, [Part(mesh_part.indices, slot)])
-    source.count_expansion(
-        2 * meshes.byte_size(mesh)
-    )  # twice, since it is then copied into a joined mesh, or into the extras
+    source.count_expansion(2 * meshes.byte_size(mesh))  # it is then copied into a joined mesh or the extras
     return mesh

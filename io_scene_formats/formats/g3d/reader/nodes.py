@@ -56,13 +56,7 @@ def _add_hierarchy(scene: Scene, root: JsonValue) -> list[JsonValue]:
 
 def mark_joints(scene: Scene) -> None:
     """G3D does not mark bones, so the joints are the nodes that skins use, and the empty nodes below those."""
-    skin_joints: set[int] = set()
-    for node in scene.nodes:
-        if node.skin:
-            skin_joints.update(node.skin.joints)
-    if not skin_joints:
-        return
-
+    skin_joints = {joint for node in scene.nodes if node.skin for joint in node.skin.joints}
     for index in hierarchy.parents_first(scene):
         node = scene.nodes[index]
         below_joint = node.parent != ROOT and scene.nodes[node.parent].joint

@@ -19,7 +19,7 @@ from ....model.mesh import TRIANGLES, Mesh, Part
 from ....model.scene import Scene
 from ...parsing.source import Source
 from .. import extras
-from ..codec.document import Document, parse_document
+from ..codec.decode import Document, decode
 from ..engine.clips import turned_inside_out, with_both_windings
 from ..options import G3dReadOptions
 from .clips import read_clips
@@ -42,7 +42,7 @@ class FileContents:
 
 
 def read(source: Source, options: G3dReadOptions) -> Scene:
-    contents = read_contents(parse_document(source), options)
+    contents = read_contents(decode(source), options)
     scene = contents.scene
     replace_meshes(turned_inside_out(scene), _with_one_winding)
     restore_mirrored_winding(scene)
@@ -83,7 +83,7 @@ def _empty_scene(document: Document) -> Scene:
     scene = Scene(format="G3DB" if document.is_binary else "G3DJ", version=f"{major}.{minor}")
     model_id = document.root.get("id").string()
     if model_id:
-        extras.remember_model_id(scene, model_id)
+        scene.extras = extras.as_extras(extras.SceneExtras(id=model_id))
     return scene
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from ....model.material import Material, Texture
 from ...parsing.source import Source
-from .. import extras
 from ..codec.json_value import JsonValue
 from ..engine.materials import TEXTURE_TYPES
+from ..extras import material_extras
 
 # For each position that a `uvMapping` may list, the roles of the material's textures that it means.
 RolesByPosition = dict[int, list[str]]
@@ -79,7 +79,9 @@ def keep_unused_root_textures(materials: list[Material], root_textures: dict[str
     """Add the unused root textures to the first material, since keys and user-defined attributes may name them."""
     if not materials:
         return
-    used_ids = {texture_id for material in materials for texture_id in extras.texture_ids(material).values()}
+    used_ids = {
+        texture_id for material in materials for texture_id in material_extras(material)["texture_ids"].values()
+    }
     for texture_id, root_texture in root_textures.items():
         if texture_id not in used_ids:
             texture = Texture(source.image(root_texture.filename))
@@ -88,4 +90,4 @@ def keep_unused_root_textures(materials: list[Material], root_textures: dict[str
 
 def _add_texture(material: Material, role: str, texture_id: str, texture: Texture) -> None:
     material.textures[role] = texture
-    extras.remember_texture_id(material, role, texture_id)
+    material_extras(material)["texture_ids"][role] = texture_id

@@ -30,7 +30,7 @@ class _ChannelKeys:
     values: Array
 
 
-def write_animations(
+def write_clips(
     clips: list[Clip],
     node_ids: dict[int, str],
     default_pose: list[dict[str, Vector]],
@@ -110,11 +110,11 @@ def _starts_at_default(keys: CurveBatch, default_values: Array, *, rotation: boo
 
 
 def _with_end_times(times: TimeBatch, ends: Array) -> TimeBatch:
-    """libGDX extrapolates outside a channel's keys, so give each run a key at 0 and at its end, and none outside."""
+    """libGDX extrapolates outside a channel's keys, so give each track a key at 0 and at its end, and none outside."""
     is_inside = (times.times > SAME_TIME) & (times.times < times.ranges.repeat(ends) - SAME_TIME)
-    all_runs = np.arange(len(ends))
-    owners = [all_runs, times.ranges.range_of_row[is_inside], all_runs[ends > 0]]
-    return curve_batches.sorted_times(owners, [np.zeros(len(ends)), times.times[is_inside], ends[ends > 0]])
+    all_tracks = np.arange(len(ends))
+    track_numbers = [all_tracks, times.ranges.range_of_row[is_inside], all_tracks[ends > 0]]
+    return curve_batches.sorted_times(track_numbers, [np.zeros(len(ends)), times.times[is_inside], ends[ends > 0]])
 
 
 def _channel_keys(

@@ -37,7 +37,8 @@ def _curves_by_material(clip: Clip, report: Report) -> dict[Material, AttributeC
 
 def _keyframes(clip: Clip, material: Material, attribute_curves: AttributeCurves) -> list[Values]:
     """The keys of the curves, merged with the imported keys that Blender cannot play."""
-    key_by_time = {np.float32(key["keytime"]): dict(key) for key in extras.unplayed_keys(clip, material)}
+    unplayed_keys = extras.clip_extras(clip).get("steps", {}).get(material.name, [])
+    key_by_time = {np.float32(key["keytime"]): dict(key) for key in unplayed_keys}
     for attribute, channel_curves in attribute_curves.items():
         times = curves.merged_times([curve.times for curve in channel_curves.values()])
         samples = {channel: curves.sample(curve, times) for channel, curve in channel_curves.items()}

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....geometry.colors import to_srgb
 from ....geometry.mesh import joint_palettes, meshes
 from ....geometry.mesh.split import ordered_for_split, split_mesh
 from ....geometry.mesh.tangents import with_tangents
@@ -13,8 +14,8 @@ from ....model.messages import Report
 from ....model.types import Array, Values
 from .. import extras
 from ..codec.primitives import PART_TYPES
+from ..codec.vertices import TANGENT_ATTRIBUTES, encode_vertices, pack_colors
 from ..options import G3dWriteOptions
-from .vertices import write_vertex_buffer
 
 VERTEX_TOLERANCE = 1e-3  # Blender stores normals coarsely
 RENAMED_PARTS_NOTE = "Parts that share an id but differ, as under a mirror, were written again under new ids"
@@ -73,7 +74,7 @@ class MeshWriter:
         written: list[WrittenPart] = []
         started_originals: set[int] = set()
         for piece in split_mesh(mesh, most_vertices=self.options.max_vertices):
-            vertex_buffer = write_vertex_buffer(piece, self.options)
+            vertex_buffer = _vertex_buffer(piece, self.options)
             new_parts: dict[str, Part] = {}
             for part in piece.parts:
                 original, imported_id = originals[part.slot]
@@ -124,7 +125,7 @@ class MeshWriter:
             return
         if len(parts_by_id) < len(piece.parts):
             piece = meshes.extract_parts(piece, list(parts_by_id.values()))
-            vertex_buffer = write_vertex_buffer(piece, self.options)
+            vertex_buffer = _vertex_buffer(piece, self.options)
         entry: Values = {} if self.options.is_draft else {"id": piece.name}
         entry |= vertex_buffer
         entry["parts"] = [
@@ -143,3 +144,29 @@ def _parts_with_ids(mesh: Mesh) -> list[tuple[Part, str | None]]:
     largest_by_key = {extras.part_key(part): part for part in sorted(parts, key=lambda part: len(part.indices))}
     ids = {largest_by_key[key]: part_id for key, part_id in extras.part_ids(mesh).items() if key in largest_by_key}
     return [*ids.items(), *((part, None) for part in parts if part not in ids)]
+
+
+def _vertex_buffer(mesh: Mesh, options: G3dWriteOptions) -> Values:
+    """The members `attributes` and `vertices`, in fbx-conv's order. Tangents are taken from the mesh's attributes."""
+    arrays = {"POSITION": mesh.positions}
+    if mesh.normals is not None:
+        arrays["NORMAL"] = mesh.normals
+    if mesh.colors is not None:
+        colors = to_srgb(mesh.colors)
+        if options.packed_colors:
+            arrays["COLORPACKED"] = pack_colors(colors)
+        else:
+            arrays["COLOR"] = colors
+    if "tangent" in mesh.attributes and mesh.normals is not None:
+        tangents, signs = np.split(mesh.attributes["tangent"], [3], axis=1)
+        wanted = TANGENT_ATTRIBUTES if options.tangents else extras.tangent_attributes(mesh)
+        if "TANGENT" in wanted:
+            arrays["TANGENT"] = tangents
+        if "BINORMAL" in wanted:
+            arrays["BINORMAL"] = np.cross(mesh.normals, tangents) * signs
+    for number, uvs in enumerate(mesh.uvs):
+        arrays[f"TEXCOORD{number}"] = meshes.flipped_v(uvs) if options.flip_v else uvs
+    if mesh.joints is not None and mesh.weights is not None:
+        for number, pairs in enumerate(np.stack([mesh.joints.T, mesh.weights.T], axis=-1)):
+            arrays[f"BLENDWEIGHT{number}"] = pairs
+    return encode_vertices(arrays, is_draft=options.is_draft)

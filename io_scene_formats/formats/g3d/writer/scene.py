@@ -13,7 +13,7 @@ from ..codec.transforms import transform_members
 from ..options import G3dWriteOptions
 from ..prepare.hierarchy import MergedNodes
 from ..prepare.steps import prepare
-from .clips import write_animations
+from .clips import write_clips
 from .materials import write_materials
 from .meshes import MeshWriter
 from .nodes import NodeWriter, unique_node_ids
@@ -28,7 +28,6 @@ def write(scene: Scene, output: Output, options: G3dWriteOptions) -> Encoded:
 
 
 def _root(scene: Scene, merged_nodes: MergedNodes, output: Output, options: G3dWriteOptions) -> Values:
-    """The file's root object."""
     report = output.report
     texture_writer = TextureWriter(output, options)
     materials = write_materials(scene.materials(), texture_writer, options, report)
@@ -42,13 +41,14 @@ def _root(scene: Scene, merged_nodes: MergedNodes, output: Output, options: G3dW
         mesh_writer.add(mesh, skinned=False)
 
     material_ids = {material: written.id for material, written in materials.items()}
-    animations = write_animations(scene.clips, node_ids, default_pose, material_ids, report, is_draft=options.is_draft)
+    animations = write_clips(scene.clips, node_ids, default_pose, material_ids, report, is_draft=options.is_draft)
 
     root: Values
     if options.is_draft:
         root = {"version": np.array([0, 3]), "meshes": mesh_writer.entries, "textures": texture_writer.root_textures}
     else:
-        root = {"version": np.array([0, 1]), "id": extras.model_id(scene), "meshes": mesh_writer.entries}
+        model_id = extras.scene_extras(scene).get("id", "")
+        root = {"version": np.array([0, 1]), "id": model_id, "meshes": mesh_writer.entries}
     root["materials"] = [written.entry for written in materials.values()]
     root["nodes"] = nodes
     root["animations"] = animations

@@ -10,8 +10,7 @@ from ....model.types import Values
 from ...files.output import Output
 from ...images.writer import ImageEdit, ImageWriter
 from .. import extras
-from ..engine.limits import IMAGE_REQUIREMENTS
-from ..engine.materials import TEXTURE_TYPES
+from ..engine.materials import IMAGE_REQUIREMENTS, TEXTURE_TYPES
 from ..options import G3dWriteOptions
 
 KIND_BY_ROLE = {texture_type.role: kind for kind, texture_type in TEXTURE_TYPES.items()} | {Role.LIGHTMAP: "AMBIENT"}
@@ -72,7 +71,7 @@ class TextureWriter:
 
     def _file_textures(self, material: Material) -> list[_FileTexture]:
         """Write the images. Imported textures keep their order and new ones follow, since the last of a type wins."""
-        imported_ids = extras.texture_ids(material)
+        imported_ids = extras.material_extras(material).get("texture_ids", {})
         textures = dict(material.textures)
         if Role.OPACITY in textures and material.blended:
             textures.setdefault(Role.BASE_COLOR, textures[Role.OPACITY])

@@ -23,7 +23,7 @@ class Document:
     has_u_lengths: bool = False  # some length has the marker `U`, which libGDX does not read
 
 
-def parse_document(source: Source) -> Document:
+def decode(source: Source) -> Document:
     """The content tells text from binary. Binary is read as libGDX's UBJSON, and if that fails, as standard UBJSON."""
     if has_bom_or_wide_characters(source.data) or not BINARY_START.match(source.data):
         root = JsonValue(parse_json(source), source)
