@@ -63,4 +63,4 @@ def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None
 def _size(scene: Scene) -> float:
     """The diagonal of the model's bounding box in the default pose."""
     corners = [meshes.bounds(mesh.positions) for mesh in pose.world_meshes(scene).values() if len(mesh.positions)]
-    return float(np.linalg.norm(np.ptp(np.concatenate(corners), axis=0))) if corners else 0.0
+    return meshes.diagonal(np.concatenate(corners)) if corners else 0.0

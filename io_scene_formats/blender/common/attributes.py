@@ -6,7 +6,8 @@ VERTEX_COLORS = "vertex_colors"  # the role that an import stores on the Color A
 # Blender gives only faces a material, so these attributes hold the material slots of lines and points.
 LINE_SLOTS = "line_material_index"
 POINT_SLOTS = "point_material_index"
-PART_GROUPS = "part_index"  # see `part_groups`
+# Blender divides a mesh only by material, so this face attribute says which of a file's parts each face is in.
+PART_GROUPS = "part_index"
 # Names that mean something to Blender, so that a file's own attributes must not take them.
 RESERVED_NAMES = (
     "position",

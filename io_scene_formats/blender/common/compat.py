@@ -84,6 +84,12 @@ def w_first(quaternions: Array) -> Array:
     return np.roll(quaternions, 1, axis=-1)
 
 
+def rotation_property(target: bpy.types.Object | bpy.types.PoseBone) -> str:
+    """The name of the property that holds the rotation in the target's rotation mode."""
+    by_mode = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+    return by_mode.get(target.rotation_mode, "rotation_euler")
+
+
 def has_default_inheritance(pose_bone: bpy.types.PoseBone) -> bool:
     """Whether a bone's matrix is simply parent matrix * rest matrix relative to the parent * own transform."""
     bone = pose_bone.bone

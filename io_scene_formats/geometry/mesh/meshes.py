@@ -301,6 +301,11 @@ def bounds(points: Array) -> Array:
     return np.array([columns.min(axis=1), columns.max(axis=1)], float)
 
 
+def diagonal(points: Array) -> float:
+    """The length of the diagonal of the points' bounding box, or 0 if there are no points."""
+    return float(np.linalg.norm(np.ptp(bounds(points), axis=0))) if len(points) else 0.0
+
+
 def has_distinct_corners(corners: Array) -> Array:
     """Which triangles (t, 3, k) have no two equal corners."""
     a, b, c = corners.swapaxes(0, 1)

@@ -79,7 +79,7 @@ def measure_deviations(
         if tag in meshes_by_tag:
             distances = _Comparison(meshes_by_tag[tag], own_samples, pose_by_time, tolerance).distances()
         elif not len(own_samples[0].points):  # it has faces only later
-            distances = {sample: diagonal(sample.points) for sample in own_samples}
+            distances = {sample: meshes.diagonal(sample.points) for sample in own_samples}
         else:  # it went into another file
             continue
         deviations[tag] = _summary(distances, tolerance)
@@ -191,7 +191,7 @@ class _Comparison:
         vertices = self._meshes.face_vertices()
         file_points = np.nan_to_num(self._meshes.positions(vertices, [self._poses[sample.clip_time]])[0])
         if not len(sample.points):
-            return diagonal(file_points)
+            return meshes.diagonal(file_points)
         [distances] = self._match_distances([sample])
         far = np.flatnonzero(distances > self._tolerance)
         nearest, distances[far] = _nearest(sample.points[far], file_points, enough=self._tolerance)
@@ -237,8 +237,3 @@ def _nearest(points: Array, file_points: Array, *, enough: float) -> tuple[Array
         distances[tried] = transforms.lengths(file_points[nearest[tried]] - points[tried])
         distances[far] = np.minimum(distances[far], distances[tried].max())
     return nearest, distances
-
-
-def diagonal(points: Array) -> float:
-    """The diagonal of the points' bounding box, or 0 if there are no points."""
-    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0

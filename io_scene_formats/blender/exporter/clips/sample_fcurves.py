@@ -219,7 +219,7 @@ class TransformChannels(Channels):
                 self._defaults += [0, 0, 0]
             else:
                 self._add(struct, "location", struct.location[:])
-            rotation = _rotation_property(struct.rotation_mode)
+            rotation = compat.rotation_property(struct)
             self._add(struct, rotation, getattr(struct, rotation)[:])
             if rotation == "rotation_euler":
                 self._defaults.append(1)  # so that it never counts as an axis of zero length
@@ -256,10 +256,6 @@ def _evaluated(
     for column, fcurve in changing.items():
         table[column] = list(map(fcurve.evaluate, frames))
     return np.ascontiguousarray(table.T)
-
-
-def _rotation_property(mode: str) -> str:
-    return {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}.get(mode, "rotation_euler")
 
 
 def _quaternions(rotations: Array, mode: str) -> Array:

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import bpy
 import numpy as np
 
-from ....geometry.arrays import rows_differ, take, unique_rows
+from ....geometry.arrays import group_by, rows_differ, take, unique_rows
 from ....geometry.mesh.meshes import parts_by_slot, with_vertices
 from ....model.mesh import Mesh, Morph, Part
 from ....model.types import Array
-from ...common import part_groups
-from ...common.attributes import LINE_SLOTS, POINT_SLOTS
+from ...common.attributes import LINE_SLOTS, PART_GROUPS, POINT_SLOTS
 from ...common.compat import read_array, read_attribute
-from .attributes import Layer, LayerChoice, read_colors, read_uvs
+from .attributes import Layer, LayerChoice, face_slots, read_colors, read_uvs
 
 NO_CORNER = -1
 # For fitting bones: Blender's vertex for each of the model's. As a mesh attribute it survives the splits of baking.
@@ -134,14 +133,21 @@ def _split_vertices(corner_vertices: Array, vertex_count: int, corner_values: li
 
 
 def _triangle_parts(data: bpy.types.Mesh, split: VertexSplit, slot_count: int) -> list[Part]:
+    """A part for each material slot, within each of the part groups that an import stored."""
     triangles = split.by_corner.take(read_array(data.loop_triangles, "loops", np.uint32, 3))
-    if part_groups.has_groups(data):
-        return part_groups.grouped_parts(data, triangles, slot_count)
-    face_slots = read_attribute(data, "material_index", "INT")
-    if slot_count <= 1 or not face_slots.any():
+    attribute = data.attributes.get(PART_GROUPS)
+    has_groups = attribute is not None and attribute.domain == "FACE" and attribute.data_type == "INT"
+    slots = face_slots(data, slot_count)
+    if not has_groups and not slots.any():
         return [Part(triangles)]
     faces = read_array(data.loop_triangle_polygons, "value", np.int32)
-    return parts_by_slot(triangles, np.clip(face_slots.take(faces), 0, slot_count - 1))
+    triangle_slots = slots.take(faces)
+    if not has_groups:
+        return parts_by_slot(triangles, triangle_slots)
+    parts = []
+    for group, rows in group_by(read_attribute(data, PART_GROUPS, "INT").take(faces)):
+        parts += [replace(part, group=group) for part in parts_by_slot(take(triangles, rows), triangle_slots[rows])]
+    return parts
 
 
 def _loose_parts(data: bpy.types.Mesh, split: VertexSplit, slot_count: int) -> list[Part]:

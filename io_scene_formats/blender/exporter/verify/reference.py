@@ -14,7 +14,7 @@ from bpy.types import ID, Object
 from ....geometry import transforms
 from ....geometry.mesh import meshes
 from ....geometry.skin_fitting.fitting import TOLERANCE
-from ....geometry.verify.deviation import ClipTime, VertexSample, diagonal
+from ....geometry.verify.deviation import ClipTime, VertexSample
 from ....model.animation import Clip
 from ....model.types import Array
 from ...animation.player import TakePlayer
@@ -84,7 +84,7 @@ class Reference:
     def model_size(self) -> float:
         """Never 0, though a model may be scaled to nothing in its default pose."""
         points = (sample.points for measured in self.objects.values() for sample in measured.samples)
-        return self.tracking.size or max(map(diagonal, points), default=0.0) or 1.0
+        return self.tracking.size or max(map(meshes.diagonal, points), default=0.0) or 1.0
 
     @cached_property
     def tolerance(self) -> float:
@@ -191,11 +191,7 @@ def _model_size(objects: dict[Object, MeasuredObject], reader: VertexReader, nod
     matrices = compat.read_matrices(scene_objects, "matrix_world")[is_counted]
     points = [(corners @ matrices[:, :3, :3].swapaxes(1, 2) + matrices[:, None, :3, 3]).reshape(-1, 3)]
     points += [measured.samples[0].points for obj, measured in objects.items() if obj in visible]
-    all_points = np.nan_to_num(np.concatenate(points))
-    if not len(all_points):
-        return 0.0
-    low, high = meshes.bounds(all_points)
-    return float(np.linalg.norm(high - low))
+    return meshes.diagonal(np.nan_to_num(np.concatenate(points)))
 
 
 def _record_takes(tracking: Tracking, clips: dict[Take, Clip], fps: float, player: TakePlayer) -> None:

@@ -130,7 +130,7 @@ def _moves(track: NodeTrack, scene: Scene) -> bool:
 
 def _channels_of(target: Object | PoseBone) -> list[Channel]:
     """The channels for the target's location, rotation and scale, in its own rotation mode."""
-    return transform_channels(target, retargeting.rotation_property(target))
+    return transform_channels(target, compat.rotation_property(target))
 
 
 def _default_values(obj: Object, bones: list[PoseBone], keyed_paths: set[str]) -> DefaultValues:

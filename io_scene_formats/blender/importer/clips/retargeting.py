@@ -163,11 +163,6 @@ def sampled_track(node: int, times: Array, matrices: Array) -> NodeTrack:
     return NodeTrack(node, translation, rotation, scale)
 
 
-def rotation_property(target: Object | PoseBone) -> str:
-    modes = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
-    return modes.get(target.rotation_mode, "rotation_euler")
-
-
 def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
     """The rotation in the target's own rotation mode, since changing the mode would break its other actions."""
     if target.rotation_mode == "QUATERNION":

@@ -7,13 +7,14 @@ from ....geometry.arrays import rows_differ, take, unique_rows
 from ....geometry.mesh.edges import Edges, MeshWithEdges
 from ....geometry.mesh.weld import WeldedMesh
 from ....geometry.names import UniqueNames
-from ....model.mesh import Mesh
+from ....model.mesh import TRIANGLES, Mesh
 from ....model.types import Array
-from ...common import color_space, compat, part_groups
+from ...common import color_space, compat
 from ...common.attributes import (
     COLORS,
     LINE_SLOTS,
     MAX_UV_SETS,
+    PART_GROUPS,
     POINT_SLOTS,
     RESERVED_NAMES,
     RESERVED_PREFIXES,
@@ -25,7 +26,7 @@ from ...common.compat import write_attribute
 def add_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
     """Add material slots, part groups, UV maps, colours and custom attributes to `data`, after `add_elements`."""
     _set_material_slots(data, welded)
-    part_groups.store_groups(data, mesh, welded)
+    _set_part_groups(data, mesh, welded)
     if len(welded.slots):
         _add_uv_maps(data, mesh, welded)
     if mesh.colors is not None:
@@ -81,6 +82,17 @@ def _set_material_slots(data: bpy.types.Mesh, welded: WeldedMesh) -> None:
         vertex_slots = np.zeros(len(data.vertices), np.int32)
         vertex_slots[welded.points] = welded.point_slots
         write_attribute(data, POINT_SLOTS, "INT", "POINT", vertex_slots)
+
+
+def _set_part_groups(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
+    """Parts of different groups must share no vertices."""
+    grouped_parts = [part for part in mesh.parts if part.kind == TRIANGLES and part.group]
+    if not grouped_parts:
+        return
+    group_of_vertex = np.zeros(len(mesh.positions), np.int32)
+    for part in grouped_parts:
+        group_of_vertex[part.indices] = part.group
+    write_attribute(data, PART_GROUPS, "INT", "FACE", group_of_vertex[welded.first_corners()])
 
 
 def _edge_slots(data: bpy.types.Mesh, welded: WeldedMesh) -> Array:
