@@ -15,7 +15,7 @@ from ..model.animation import Clip, NodeTrack
 from ..model.material import Material, Role
 from ..model.mesh import Mesh
 from ..model.messages import Report
-from ..model.scene import Node, Scene
+from ..model.scene import Scene
 from .fit_bones import bone_limits, can_fit_bones, fit_morph_clips
 from .options import Capabilities, EngineWriteOptions, WriteOptions
 
@@ -171,15 +171,11 @@ def _reduce_mesh(mesh: Mesh, capabilities: Capabilities) -> Mesh:
 
 def _warn_of_open_surfaces(scene: Scene, label: str, report: Report) -> None:
     """Materials are two-sided by default in Blender, but that only shows on a surface that is not closed."""
-    two_sided_meshes = (node.mesh for node in scene.nodes if _has_two_sided_material(node))
+    two_sided_meshes = (node.mesh for node in scene.nodes if any(each and each.double_sided for each in node.materials))
     for mesh in dict.fromkeys(two_sided_meshes):
         if mesh and _is_open(mesh):
             advice = "back_faces (Back Faces) adds the back"
             report.warn(f"{label} shows only the front of two-sided faces; {advice}", mesh.name)
-
-
-def _has_two_sided_material(node: Node) -> bool:
-    return any(material and material.double_sided for material in node.materials)
 
 
 def _is_open(mesh: Mesh) -> bool:

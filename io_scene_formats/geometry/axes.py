@@ -83,7 +83,7 @@ def change_node_bases(scene: Scene, bases: Array, mesh_change: Array | None = No
     ROOT, multiplies the whole world on the left. Vertices are not touched: `mesh_change` is the matrix that the caller
     applies to them.
     """
-    inverses = _inverted(bases)
+    inverses = np.linalg.inv(bases)
     parents = np.array([node.parent for node in scene.nodes], int)
     local = inverses[parents] @ hierarchy.local_matrices(scene) @ bases[:-1]
     undo_mesh_change = np.eye(4) if mesh_change is None else np.linalg.inv(mesh_change)
@@ -100,11 +100,3 @@ def change_node_bases(scene: Scene, bases: Array, mesh_change: Array | None = No
         changed_tracks = iter(curve_batches.change_basis(scene.node_tracks(), inverses[parents], bases))
         for clip in scene.clips:
             clip.nodes = [next(changed_tracks) for _ in clip.nodes]
-
-
-def _inverted(bases: Array) -> Array:
-    """Most nodes have the same basis as the world, so that one is inverted only once."""
-    inverses = np.tile(np.linalg.inv(bases[ROOT]), (len(bases), 1, 1))
-    differs = (bases != bases[ROOT]).any(axis=(1, 2))
-    inverses[differs] = np.linalg.inv(bases[differs])
-    return inverses

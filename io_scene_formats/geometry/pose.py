@@ -36,9 +36,8 @@ def sample_world_matrices(scene: Scene, clip: Clip | None, times: Array, nodes: 
     query = PoseQuery(clip, np.asarray(times, float), nodes)
     if len(times) <= FEW_TIMES:
         return sample_queries(scene, [query])[0]
-    return _world_matrices(
-        scene, query, {track.node: curves.track_matrices(track, times) for track in _tracks(scene, query)}
-    )
+    animated = {track.node: curves.track_matrices(track, times) for track in _tracks(scene, query)}
+    return _world_matrices(scene, query, animated)
 
 
 def sample_queries(scene: Scene, queries: list[PoseQuery]) -> list[Array]:

@@ -98,9 +98,8 @@ class _ImageLoader:
     """
 
     def __init__(self, new_data: NewData, folder: Path) -> None:
-        """A missing image gets a path in `folder`."""
         self._new_data = new_data
-        self._folder = folder
+        self._folder = folder  # for the paths of missing images
         self._loaded: dict[tuple[Image, bool], bpy.types.Image] = {}
 
     def get(self, image: Image, *, is_data: bool) -> bpy.types.Image:
@@ -109,9 +108,7 @@ class _ImageLoader:
             paths.remember_folder(blender_image, folder_of(image))
             if is_data:
                 compat.present(blender_image.colorspace_settings).is_data = True
-            blender_image.alpha_mode = (
-                "CHANNEL_PACKED"  # otherwise Blender darkens the colours by an alpha that is not used
-            )
+            blender_image.alpha_mode = "CHANNEL_PACKED"  # or Blender darkens the colours by an unused alpha
             self._loaded[image, is_data] = blender_image
         return self._loaded[image, is_data]
 

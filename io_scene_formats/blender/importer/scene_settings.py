@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import bpy
 import numpy as np
@@ -21,7 +21,8 @@ def select_and_hide(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
     to_hide = []
     for index, obj in objects.items():
         if scene.nodes[index].visible:
-            _select(obj)
+            with suppress(RuntimeError):  # its collection is excluded from the view layer
+                obj.select_set(state=True)
         else:
             to_hide.append(obj)
     for obj in to_hide:  # afterwards, as each change of visibility makes the next selection slow
@@ -29,13 +30,6 @@ def select_and_hide(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
         obj.hide_render = True
     visible = (obj for obj in objects.values() if obj.visible_get())
     compat.current_view_layer().objects.active = next(visible, None)
-
-
-def _select(obj: bpy.types.Object) -> None:
-    try:
-        obj.select_set(state=True)
-    except RuntimeError:  # its collection is excluded from the view layer
-        return
 
 
 def apply_ambient_light(scene: Scene, new_data: NewData, report: Report) -> None:
@@ -54,8 +48,7 @@ def apply_ambient_light(scene: Scene, new_data: NewData, report: Report) -> None
 def choose_camera(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
     """Give a scene without a camera the first new one, and aim new objects that track a camera at the scene's."""
     blender_scene = compat.current_scene()
-    nodes = scene.nodes
-    new_cameras = (obj for index, obj in objects.items() if nodes[index].camera)
+    new_cameras = (obj for index, obj in objects.items() if scene.nodes[index].camera)
     camera = blender_scene.camera or next(new_cameras, None)
     a3d_settings.aim_sprites(objects.values(), camera)
     blender_scene.camera = camera

@@ -124,9 +124,8 @@ def sorted_times(range_indices: Sequence[Array], times: Sequence[Array]) -> Time
 
 def merged_times(channels: Sequence[TimeBatch]) -> TimeBatch:
     """The union of the channels' times, range by range."""
-    return sorted_times(
-        [keys.ranges.range_of_row for keys in channels], [keys.times for keys in channels]
-    ).without_close_times()
+    all_times = sorted_times([keys.ranges.range_of_row for keys in channels], [keys.times for keys in channels])
+    return all_times.without_close_times()
 
 
 def from_keys(ranges: RowRanges, times: Array, values: Array) -> CurveBatch:

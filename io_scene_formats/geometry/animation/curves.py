@@ -32,9 +32,8 @@ def as_batch(curve: Curve) -> CurveBatch:
 def sample(curve: Curve, times: ArrayLike, *, rotation: bool = False) -> Array:
     """The values (t, n) at `times` (t,)."""
     times = np.asarray(times, float)
-    return curve_batches.sample(
-        as_batch(curve), TimeBatch(RowRanges([len(times)]), times), rotation=rotation, step=curve.step
-    )
+    at = TimeBatch(RowRanges([len(times)]), times)
+    return curve_batches.sample(as_batch(curve), at, rotation=rotation, step=curve.step)
 
 
 def sample_track(track: NodeTrack, times: ArrayLike) -> tuple[Array, Array, Array]:
@@ -52,7 +51,7 @@ def track_matrices(track: NodeTrack, times: ArrayLike) -> Array:
 def merged_times(times: list[Array], *, gap: float = SAME_TIME) -> Array:
     """All the times in order, leaving out any within `gap` of the one before it."""
     merged = np.sort(np.concatenate([np.empty(0), *times]))
-    return TimeBatch(RowRanges([len(merged)]), merged).without_close_times(gap=gap).times if len(merged) else merged
+    return merged[np.diff(merged, prepend=-np.inf) > gap]
 
 
 def frames_between(keys: Array, fps: float) -> Array:

@@ -56,9 +56,8 @@ def _unreproduced_keys(
     anchors_before = np.cumsum(anchors)[rows]
     previous = anchor_rows[anchors_before]
     following = anchor_rows[anchors_before + 1]
-    before = np.where(
-        previous < keys.ranges.firsts[range_indices], following, previous
-    )  # outside its anchors a curve holds
+    # Before its first anchor and after its last, a curve is constant.
+    before = np.where(previous < keys.ranges.firsts[range_indices], following, previous)
     after = np.where(following > keys.ranges.lasts[range_indices], previous, following)
 
     is_wrong = _errors(keys, rows, before, after, rotation=rotation) > tolerances[range_indices]

@@ -172,9 +172,8 @@ def _map_by_directions(mapping: BoneMapping, armature: TargetArmature, default_p
         return float(transforms.dots(file_directions, transforms.normalized(rest_locals[has_direction, :3, 3])).mean())
 
     def match(rotation: Array) -> float:
-        return direction_match(rotation) + ROTATION_WEIGHT * _rotation_match(
-            rotation.T @ file_locals @ rotation, rest_locals
-        )
+        rotated_locals = rotation.T @ file_locals @ rotation
+        return direction_match(rotation) + ROTATION_WEIGHT * _rotation_match(rotated_locals, rest_locals)
 
     rotation = max(AXIS_ROTATIONS, key=match)
     if direction_match(IDENTITY) > SIMILAR_COSINE or direction_match(rotation) < SIMILAR_COSINE:

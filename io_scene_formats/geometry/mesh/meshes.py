@@ -121,14 +121,10 @@ def deduplicated(mesh: Mesh) -> Mesh:
     return with_vertices(mesh, distinct, parts)
 
 
-def _reversed_part(part: Part) -> Part:
-    if part.kind != TRIANGLES:
-        return part
-    return replace(part, indices=part.indices[:, REVERSED_CORNERS])
-
-
 def _reversed_parts(parts: list[Part]) -> list[Part]:
-    return [_reversed_part(part) for part in parts]
+    return [
+        replace(part, indices=part.indices[:, REVERSED_CORNERS]) if part.kind == TRIANGLES else part for part in parts
+    ]
 
 
 def with_reversed_winding(mesh: Mesh) -> Mesh:
@@ -142,17 +138,13 @@ def transformed(mesh: Mesh, matrix: Array) -> Mesh:
     def transformed_normals(normals: Array | None) -> Array | None:
         return None if normals is None else transforms.transform_normals(matrix, normals)
 
-    def transformed_positions(positions: Array) -> Array:
-        return transforms.transform_points(matrix, positions)
-
     def transformed_morph(morph: Morph) -> Morph:
-        return Morph(
-            morph.name, transformed_positions(morph.positions), transformed_normals(morph.normals), morph.weight
-        )
+        positions = transforms.transform_points(matrix, morph.positions)
+        return Morph(morph.name, positions, transformed_normals(morph.normals), morph.weight)
 
     return replace(
         mesh,
-        positions=transformed_positions(mesh.positions),
+        positions=transforms.transform_points(matrix, mesh.positions),
         normals=transformed_normals(mesh.normals),
         morphs=[transformed_morph(morph) for morph in mesh.morphs],
         parts=_reversed_parts(mesh.parts) if transforms.is_mirrored(matrix) else mesh.parts,

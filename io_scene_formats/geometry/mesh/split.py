@@ -76,9 +76,8 @@ def ordered_for_split(mesh: Mesh, *, most_vertices: int) -> Mesh:
 def _chunks(part: Part, scratch: Array, *, most_vertices: int, most_indices: int) -> Iterator[_Chunk]:
     """Cut a part into the largest chunks that meet the limits. `scratch` has an element for each vertex."""
     corners_per_primitive = part.kind
-    window = min(
-        most_indices // corners_per_primitive, most_vertices * 9 // 4
-    )  # a smooth surface has two triangles to a vertex
+    # A smooth surface has two triangles to a vertex.
+    window = min(most_indices // corners_per_primitive, most_vertices * 9 // 4)
     start = 0
     while start < len(part.indices):
         corner_vertices = part.indices[start : start + window].ravel().astype(np.intp)

@@ -33,7 +33,8 @@ def tangents(mesh: Mesh, uv_set: int = 0) -> Array:
     along_u -= normals * transforms.dots(along_u, normals)[:, None]
     has_direction = transforms.lengths(along_u) > 1e-6
     if not has_direction.all():
-        along_u[~has_direction] = _perpendiculars(normals[~has_direction])
+        least_parallel_axes = np.eye(3)[np.abs(normals[~has_direction]).argmin(axis=1)]
+        along_u[~has_direction] = np.cross(normals[~has_direction], least_parallel_axes)
     return np.hstack([transforms.normalized(along_u), signs[:, None]])
 
 
@@ -54,11 +55,6 @@ def _edges(values: Array, triangles: Array) -> tuple[Array, Array]:
     """How the values change from each triangle's first corner to its second, and to its third."""
     first, second, third = (take(values, corner) for corner in triangles.T)
     return second - first, third - first
-
-
-def _perpendiculars(vectors: Array) -> Array:
-    least_parallel_axes = np.eye(3)[np.abs(vectors).argmin(axis=1)]
-    return np.cross(vectors, least_parallel_axes)
 
 
 def with_tangents(mesh: Mesh, *, uv_set: int = 0) -> Mesh:

@@ -55,9 +55,8 @@ def unwrap(corners: Array, faces: Array, side: int) -> UvLayout:
     neighbours = _neighbouring_faces(corners, faces)
     groups = _nearest_axes(_sums_by_group(normals, faces))
     for repairs in range(MAX_REPAIRS + 1):
-        charts = _connected_components(neighbours[groups[neighbours[:, 0]] == groups[neighbours[:, 1]]], len(groups))[
-            faces
-        ]
+        in_same_group = groups[neighbours[:, 0]] == groups[neighbours[:, 1]]
+        charts = _connected_components(neighbours[in_same_group], len(groups))[faces]
         texels, side = _packed(_flattened(corners, normals, charts), charts, side)
         overlaps = uv_overlap.overlapping(texels, side)
         if not overlaps.any():

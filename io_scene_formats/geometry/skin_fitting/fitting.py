@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -63,11 +64,7 @@ def fit_bones(
     mesh, skin = _skinned_mesh(node, index, limits)
     welded = weld_skin(mesh, skin, animations, tolerance=UNTOUCHED * tolerance)
     errors = [_unfitted_errors(scene, welded, animation) for animation in animations]
-    wrong = [
-        animation
-        for animation, own_errors in zip(animations, errors, strict=True)
-        if own_errors.max() > MARGIN * tolerance
-    ]
+    wrong = list(compress(animations, np.max(errors, axis=1) > MARGIN * tolerance))
     unfitted_error = np.max(errors)
     if unfitted_error <= tolerance:
         return None
@@ -127,9 +124,8 @@ def _skinned_mesh(node: Node, index: int, limits: BoneLimits) -> tuple[Mesh, Ski
 
 
 def _distances(scene: Scene, welded: WeldedSkin, animation: VertexAnimation, skinning: Skinning) -> Array:
-    return decomposition.distances(
-        targets_of(scene, welded, free=[animation], resting=[], with_normals=False), skinning
-    )
+    targets = targets_of(scene, welded, free=[animation], resting=[], with_normals=False)
+    return decomposition.distances(targets, skinning)
 
 
 def _unfitted_errors(scene: Scene, welded: WeldedSkin, animation: VertexAnimation) -> Array:
@@ -154,9 +150,8 @@ def _skinning_for_correct_clip(
     """In a clip that needed no correction the added bones stay at rest, unless the new weights have made it wrong."""
     skinning = replace(skinning, motion=decomposition.resting_motion(len(skinning.parents), len(animation.times)))
     if _distances(scene, welded, animation, skinning).max() > tolerance:
-        decomposition.move_bones(
-            targets_of(scene, welded, free=[animation], resting=[]), skinning, sweeps=SWEEPS_FOR_NEW_FRAMES
-        )
+        targets = targets_of(scene, welded, free=[animation], resting=[])
+        decomposition.move_bones(targets, skinning, sweeps=SWEEPS_FOR_NEW_FRAMES)
     return skinning
 
 
@@ -219,10 +214,8 @@ def _add_to_scene(
         size = float(np.linalg.norm(np.ptp(welded.positions @ bind[:3, :3].T, axis=0)))
         for animation, clip_skinning in skinnings.items():
             matrices = clip_skinning.motion[bone] @ rest
-            if (
-                animation.clip
-                and not transforms.is_close(matrices, default_matrix, tolerance=KEY_TOLERANCE, size=size).all()
-            ):
+            is_static = transforms.is_close(matrices, default_matrix, tolerance=KEY_TOLERANCE, size=size).all()
+            if animation.clip and not is_static:
                 animation.clip.nodes.append(_reduced_track(joints[-1], animation.times, matrices, size))
 
     weights = skinning.weights.rows(welded.point_of_vertex)

@@ -144,11 +144,7 @@ class _Comparison:
         searched: dict[VertexSample, float] = {}
         errors_in_clips: list[float] = []
         while len(searched) < MAX_SEARCHES and len(errors_in_clips) < MAX_FAILED_SEARCHES:
-            doubtful = [
-                sample
-                for sample, upper_bound in upper_bounds.items()
-                if upper_bound > self._tolerance and sample not in searched
-            ]
+            doubtful = [each for each in upper_bounds if upper_bounds[each] > self._tolerance and each not in searched]
             if not doubtful:
                 break
             sample = max(doubtful, key=lambda sample: (sample.clip_time.clip is None, upper_bounds[sample]))
@@ -159,10 +155,7 @@ class _Comparison:
             if searched[sample] <= self._tolerance and not np.array_equal(old_matches, self._matches):
                 upper_bounds |= self._upper_bounds(doubtful)
         largest_error = max(errors_in_clips, default=self._tolerance)
-        return {
-            sample: searched.get(sample, min(upper_bound, largest_error))
-            for sample, upper_bound in upper_bounds.items()
-        }
+        return {sample: searched.get(sample, min(bound, largest_error)) for sample, bound in upper_bounds.items()}
 
     def _rows(self, sample: VertexSample) -> Array:
         return np.searchsorted(self._vertices, sample.vertices)
@@ -181,9 +174,8 @@ class _Comparison:
             step = max(POINTS_AT_ONCE // max(len(group[0].vertices), 1), 1)
             for start in range(0, len(group), step):
                 batch = group[start : start + step]
-                upper_bounds.update(
-                    zip(batch, self._match_distances(batch).max(axis=1, initial=0).tolist(), strict=True)
-                )
+                farthest = self._match_distances(batch).max(axis=1, initial=0)
+                upper_bounds.update(zip(batch, farthest.tolist(), strict=True))
         return upper_bounds
 
     def _search(self, sample: VertexSample) -> float:

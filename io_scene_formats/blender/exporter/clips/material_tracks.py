@@ -21,11 +21,10 @@ SAME_VALUE = 1e-5
 
 def material_tracks(block: bpy.types.Material, material: Material, timing: SampleFrames) -> list[MaterialTrack]:
     """`material` is the model's material for `block`."""
-    take = timing.take
     curves = _shader_curves(block, timing) | _property_curves(block, timing)
     tracks = [MaterialTrack(material, channel, curve) for channel, curve in curves.items()]
     effective = [track for track in tracks if _has_effect(track)]
-    if not effective and take.extras:  # an imported clip keeps one track, or it would be dropped with its extras
+    if not effective and timing.take.extras:  # an imported clip keeps one track, or it would be dropped with its extras
         return tracks[:1]
     return effective
 
@@ -37,7 +36,9 @@ def _shader_curves(block: bpy.types.Material, timing: SampleFrames) -> dict[str,
         return {}
     curves = {}
     for channel, product in channels.products.items():
-        factors = [_data_path_of(socket) for socket in product.constants]
+        factors = [
+            DataPath(present(socket.id_data), socket.path_from_id("default_value")) for socket in product.constants
+        ]
         if any(factor in timing.take.fcurves for factor in factors):
             samples = multiplied([_evaluate(factor, timing) for factor in factors])
             width = MATERIAL_CHANNELS[channel]
@@ -54,19 +55,11 @@ def _property_curves(block: bpy.types.Material, timing: SampleFrames) -> dict[st
         channel = PROPERTY + AnimatedProperty(block, data_path.path).name
         samples = _evaluate(data_path, timing)
         keyed = timing.key_mask([data_path])
-        if keyed.any() and all(_has_constant_interpolation(fcurve) for fcurve in fcurves):
+        if keyed.any() and all(key.interpolation == "CONSTANT" for fcurve in fcurves for key in fcurve.keyframe_points):
             curves[channel] = Curve(timing.times[keyed], samples[keyed], step=True)
         else:
             curves[channel] = timing.curve(samples, keyed)
     return curves
-
-
-def _data_path_of(socket: bpy.types.NodeSocket) -> DataPath:
-    return DataPath(present(socket.id_data), socket.path_from_id("default_value"))
-
-
-def _has_constant_interpolation(fcurve: bpy.types.FCurve) -> bool:
-    return all(key.interpolation == "CONSTANT" for key in fcurve.keyframe_points)
 
 
 def _evaluate(data_path: DataPath, timing: SampleFrames) -> Array:

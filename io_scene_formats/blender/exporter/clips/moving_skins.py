@@ -6,6 +6,9 @@ gets a child joint that moves as the mesh does, and that takes over the bone's w
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import reduce
+
 import numpy as np
 
 from ....geometry import hierarchy, pose, transforms
@@ -30,14 +33,10 @@ def add_joints_for_moving_skins(nodes: NodeMap, clips: list[SampledClip]) -> Non
             mesh_chain, armature_chain = _chains_from_common_ancestor(scene, index, nodes.object_nodes[armature])
             if animated.isdisjoint(mesh_chain + armature_chain):
                 continue
-            default = _mesh_to_armature(
-                [scene.nodes[each].matrix for each in mesh_chain + armature_chain], len(mesh_chain)
-            )
+            default = _mesh_to_armature(mesh_chain, armature_chain, lambda each: scene.nodes[each].matrix)
             motions = {}
             for clip in clips:
-                motion = _mesh_to_armature(
-                    [clip.matrices(each) for each in mesh_chain + armature_chain], len(mesh_chain)
-                )
+                motion = _mesh_to_armature(mesh_chain, armature_chain, clip.matrices)
                 if not transforms.is_close(motion, default, tolerance=SAME_PLACE).all():
                     motions[clip] = motion
             if motions:
@@ -52,16 +51,11 @@ def _chains_from_common_ancestor(scene: Scene, first: int, second: int) -> tuple
     return first_chain[common_count:], second_chain[common_count:]
 
 
-def _mesh_to_armature(matrices: list[Array], mesh_count: int) -> Array:
-    """The matrix from mesh to armature space. `matrices` has `mesh_count` for the mesh's chain, then the armature's."""
-    return transforms.inverted(_product(matrices[mesh_count:])) @ _product(matrices[:mesh_count])
-
-
-def _product(matrices: list[Array]) -> Array:
-    product = np.eye(4)
-    for matrix in matrices:
-        product = product @ matrix
-    return product
+def _mesh_to_armature(mesh_chain: list[int], armature_chain: list[int], matrix_of: Callable[[int], Array]) -> Array:
+    """The matrix from mesh to armature space. `matrix_of` gives a node's matrix to its parent."""
+    from_mesh = reduce(np.matmul, map(matrix_of, mesh_chain), np.eye(4))
+    from_armature = reduce(np.matmul, map(matrix_of, armature_chain), np.eye(4))
+    return transforms.inverted(from_armature) @ from_mesh
 
 
 def _add_child_joints(

@@ -97,9 +97,8 @@ def _sample_takes(
     progress = between(context.progress, done / len(player.takes), 1)
     groups = player.simultaneous_groups(to_play)
     for number, takes in enumerate(groups):
-        yield from sample_scene(
-            [to_play[take] for take in takes], nodes, player, of_step(progress, number, len(groups))
-        )
+        group = [to_play[take] for take in takes]
+        yield from sample_scene(group, nodes, player, of_step(progress, number, len(groups)))
 
 
 def _node_motions(

@@ -67,7 +67,7 @@ def add_actions(scene: Scene, targets: Targets, active_clip: Clip, new_data: New
         if all_owners_get_all_clips:
             owners = list(defaults_by_owner)
         else:
-            owners = [owner for owner in _owners_in(curves) if owner in defaults_by_owner]
+            owners = list(dict.fromkeys(channel.owner for channel in curves if channel.owner in defaults_by_owner))
         action = None
         for owner in owners:
             if action is None or not compat.SLOTTED_ACTIONS:  # without slots, an action serves one owner
@@ -113,10 +113,6 @@ def _leaves_default(curve: Curve, default_value: Array) -> bool:
         return True
     pairs = zip(curve.values[0].tolist(), default_value.tolist(), strict=True)  # so few that numpy would be slower
     return any(abs(value - default) > 1e-7 + 1e-6 * abs(default) for value, default in pairs)
-
-
-def _owners_in(curves: ClipCurves) -> list[Owner]:
-    return list(dict.fromkeys(channel.owner for channel in curves))
 
 
 def new_action(clip: Clip, name: str, fps: float, new_data: NewData) -> bpy.types.Action:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import bpy
@@ -33,12 +32,6 @@ VALUE_TOLERANCE = 1e-5
 HEAD_TOLERANCE = 1e-2  # of a bone's length
 
 
-@dataclass
-class _NewClip:
-    name: str  # of its NLA track
-    use: ActionSlotRef
-
-
 def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, report: Report) -> None:
     """Add an action for each clip. The armature is changed only after all actions have been created."""
     obj = _active_armature(path)
@@ -65,16 +58,16 @@ def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, r
     constant_curves = {
         channel: Curve.constant(values) for channel, values in defaults.items() if channel.path in keyed_paths
     }
-    new_clips = _new_clips(scene.clips, [constant_curves | clip_curves for clip_curves in curves_by_clip], obj)
+    new_actions = _new_actions(scene.clips, [constant_curves | clip_curves for clip_curves in curves_by_clip], obj)
 
     remember_default_pose(obj, {channel: defaults[channel] for channel in curves_by_clip[0]})
     _complete_imported_actions(earlier_uses, _channels_that_move(curves_by_clip, defaults))
     animation = obj.animation_data or compat.present(obj.animation_data_create())
     _stash_active_action(animation)
-    for clip, new_clip in zip(scene.clips, new_clips, strict=True):
-        add_muted_track(animation, new_clip.name, *new_clip.use)
+    for clip, (track_name, use) in zip(scene.clips, new_actions, strict=True):
+        add_muted_track(animation, track_name, *use)
         if clip is active_clip:
-            compat.assign_action(animation, *new_clip.use)
+            compat.assign_action(animation, *use)
 
 
 def _active_armature(path: Path) -> Object:
@@ -188,26 +181,26 @@ def _transform_curves(track: NodeTrack, target: Object | PoseBone) -> ClipCurves
     }
 
 
-def _new_clips(clips: list[Clip], curves_by_clip: list[ClipCurves], obj: Object) -> list[_NewClip]:
-    """An action for each clip. On failure, all of them are removed."""
+def _new_actions(clips: list[Clip], curves_by_clip: list[ClipCurves], obj: Object) -> list[tuple[str, ActionSlotRef]]:
+    """For each clip, a free name for its NLA track and an action. On failure, all of them are removed."""
     fps = compat.frame_rate(compat.current_scene())
     names = UniqueNames(clip.name for clip in clips)
     if obj.animation_data:
         for track in obj.animation_data.nla_tracks:
             names.claim(track.name)
     new_data = NewData()
-    new_clips = []
+    new_actions = []
     try:
         for clip, clip_curves in zip(clips, curves_by_clip, strict=True):
             name = names.claim(clip.name, "Clip")
             action = new_action(clip, name, fps, new_data)
             destination, slot = compat.new_channels(action, obj)
             add_curves(destination, clip_curves, fps)
-            new_clips.append(_NewClip(name, ActionSlotRef(action, slot)))
+            new_actions.append((name, ActionSlotRef(action, slot)))
     except BaseException:
         new_data.remove_all()
         raise
-    return new_clips
+    return new_actions
 
 
 def _channels_that_move(curves_by_clip: list[ClipCurves], defaults: DefaultValues) -> DefaultValues:

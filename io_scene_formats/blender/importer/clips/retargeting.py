@@ -9,7 +9,6 @@ from mathutils import Matrix, Quaternion
 
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.animation import curve_batches, curves
-from ....geometry.animation.curve_batches import change_basis
 from ....geometry.armature.retarget import BoneMapping, TargetArmature, is_axis_aligned
 from ....model.animation import Clip, Curve, NodeTrack
 from ....model.scene import IDENTITY, ROOT, Scene
@@ -50,7 +49,9 @@ class Retargeter:
         if others:
             times = sampling_times(clip)
             poses = self._poses(replace(clip, nodes=list(file_tracks.values())), times)
-            tracks += [sampled_track(bone, times, self._relative_to_rest(bone, poses)) for bone in others]
+            for bone in others:
+                relative_to_rest = self._converted(bone, poses[bone], poses, invert=True)
+                tracks.append(sampled_track(bone, times, relative_to_rest))
         return tracks
 
     def _with_file_keys(self, file_tracks: dict[int, NodeTrack]) -> list[NodeTrack]:
@@ -64,7 +65,7 @@ class Retargeter:
             tracks.append(replace(track, node=bone))
             lefts[bone] = left
             rights[bone] = self._fit.corrections[bone]
-        return change_basis(tracks, lefts, rights) if tracks else []
+        return curve_batches.change_basis(tracks, lefts, rights) if tracks else []
 
     def _can_reuse_keys(self, bone: int) -> bool:
         """Whether the bone's pose is its node's track between two constant matrices, so that it needs no sampling."""
@@ -95,9 +96,6 @@ class Retargeter:
         for bone, basis in self._unmatched_poses.items():
             poses[bone] = self._converted(bone, np.broadcast_to(basis, poses[ROOT].shape), poses, invert=False)
         return poses
-
-    def _relative_to_rest(self, bone: int, poses: dict[int, Array]) -> Array:
-        return self._converted(bone, poses[bone], poses, invert=True)
 
     def _converted(self, bone: int, matrices: Array, poses: dict[int, Array], *, invert: bool) -> Array:
         """Convert matrices from relative to the bone's rest into armature space, or with `invert` the other way."""
@@ -168,7 +166,7 @@ def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
     if target.rotation_mode == "QUATERNION":
         quaternions = compat.w_first(transforms.with_continuous_signs(rotation.values))
         return Curve(rotation.times, -quaternions if quaternions[0, 0] < 0 else quaternions)
-    steps = curve_batches.subdivided_times(curve_batches.from_curves([rotation], width=4), max_angle=WIDEST_EULER_STEP)
+    steps = curve_batches.subdivided_times(curves.as_batch(rotation), max_angle=WIDEST_EULER_STEP)
     times = _with_frames(steps.times)
     quaternions = transforms.with_continuous_signs(curves.sample(rotation, times, rotation=True))
     if target.rotation_mode == "AXIS_ANGLE":
