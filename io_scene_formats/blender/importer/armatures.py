@@ -23,7 +23,7 @@ class ArmatureBone:
 
     armature: bpy.types.Object
     pose_bone: bpy.types.PoseBone
-    frame: Array  # the bone's axes and scale within its node: see `geometry.armature.rigging`
+    correction: Array  # the bone's axes and scale within its node: see `geometry.armature.rigging`
     to_pose: tuple[Array, Array]  # (left, right): the bone's pose is left @ node matrix @ right
 
 
@@ -106,5 +106,5 @@ def _set_pose(scene: Scene, rig: ArmaturePlan, bones: dict[int, ArmatureBone]) -
 def _store_node_data(scene: Scene, bones: dict[int, ArmatureBone]) -> None:
     for index, bone in bones.items():
         node = scene.nodes[index]
-        frame = None if np.array_equal(bone.frame, IDENTITY) else bone.frame[:3, :3].tolist()
+        frame = None if np.array_equal(bone.correction, IDENTITY) else bone.correction[:3, :3].tolist()
         stored.describe(bone.pose_bone, node.name, node.properties, node.extras, frame=frame)

@@ -61,7 +61,7 @@ def _parent_to_bone(obj: bpy.types.Object, bone: ArmatureBone) -> Array:
     obj.parent_type = "BONE"
     obj.parent_bone = bone.pose_bone.name
     tail_to_head = transforms.translation_matrices((0, -bone.pose_bone.bone.length, 0))
-    return tail_to_head @ np.linalg.inv(bone.frame)
+    return tail_to_head @ np.linalg.inv(bone.correction)
 
 
 def _split_off_shear(obj: bpy.types.Object, matrix: Array) -> Array:

@@ -61,10 +61,10 @@ def frames_between(keys: Array, fps: float) -> Array:
     """
     firsts = np.ceil(keys * fps)  # the first frame at or after each key
     frame_counts = np.diff(firsts)
-    most = MAX_FRAMES_IN_A_GAP
-    if np.minimum(frame_counts, most).sum() > MAX_FRAMES:
-        most = max(MAX_FRAMES // len(keys), MIN_FRAMES_IN_A_GAP)
-    strides = np.maximum(np.ceil(frame_counts / most), 1)
+    max_per_gap = MAX_FRAMES_IN_A_GAP
+    if np.minimum(frame_counts, max_per_gap).sum() > MAX_FRAMES:
+        max_per_gap = max(MAX_FRAMES // len(keys), MIN_FRAMES_IN_A_GAP)
+    strides = np.maximum(np.ceil(frame_counts / max_per_gap), 1)
     counts = np.ceil(frame_counts / strides).astype(int)
     steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     return (np.repeat(firsts[:-1], counts) + steps * np.repeat(strides, counts)) / fps

@@ -25,8 +25,8 @@ def normalize_weights(joints: Array, weights: Array, count: int) -> tuple[Array,
     joints = np.where(valid, joints, count).astype(np.int32)
     weights = np.where(valid, weights, 0).astype(float)
     joints, weights = _repeats_summed(joints, weights)
-    most_in_use = int((weights > 0).sum(axis=1).max())
-    joints, weights = _heaviest(joints, weights, most=max(most_in_use, 1))
+    max_in_use = int((weights > 0).sum(axis=1).max())
+    joints, weights = _heaviest(joints, weights, most=max(max_in_use, 1))
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     joints = np.where(weights > 0, joints, 0)
     return joints.astype(np.int32), weights.astype(np.float32)
@@ -69,12 +69,12 @@ def _weighted_joints(mesh: Mesh) -> Array:
 def max_joints_per_primitive(mesh: Mesh) -> int:
     """The largest number of joints that any one primitive depends on."""
     joints = _weighted_joints(mesh)
-    most = 0
+    max_joints = 0
     for part in mesh.parts:
         by_primitive = take(joints, part.indices).reshape(-1, part.kind * joints.shape[1])
         is_new_joint = np.diff(np.sort(by_primitive, axis=1), axis=1, prepend=NO_JOINT) > 0
-        most = max(most, int(is_new_joint.sum(axis=1).max(initial=0)))
-    return most
+        max_joints = max(max_joints, int(is_new_joint.sum(axis=1).max(initial=0)))
+    return max_joints
 
 
 def with_palettes(mesh: Mesh, *, most: int) -> Mesh:

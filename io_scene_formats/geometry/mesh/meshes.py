@@ -1,4 +1,4 @@
-"""Operations on one mesh. Each returns a new mesh, or the same one where nothing is to change."""
+"""Selecting, joining and transforming meshes, and computing their normals and bounds."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -113,7 +113,7 @@ def _costs(mesh: Mesh, quads: Array, *, is_source_quad: Array) -> Array:
     is_acceptable = np.where(
         is_source_quad, folds > SOURCE_QUAD_FOLD_COSINE, (folds > FOLD_COSINE) & (skews < SKEW_COSINE)
     )
-    is_acceptable &= (convexities > 0).all(axis=1)  # convex
+    is_acceptable &= (convexities > 0).all(axis=1)
     # Where Blender computes the normals, a folded quad would be shaded unlike its triangles.
     is_automatic = np.ones(len(mesh.positions), bool) if mesh.normals is None else ~mesh.normals.any(axis=1)
     is_acceptable &= (folds > FLAT_COSINE) | ~is_automatic.take(quads).any(axis=1)

@@ -1,7 +1,7 @@
 """Skinning decomposition: rigid bones, and weights on them, that take vertices along given paths.
 
 After Le and Deng (2012), the bones' motion and the weights are solved for in turn. Here bones are added one at a time,
-where the error is largest, and each hangs from a joint whose own motion is given.
+where the error is largest, and each is the child of a joint whose own motion is given.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ SAMPLE_VERTICES = 1700
 SAMPLE_FRAMES = 42
 SAMPLE_RESTING_FRAMES = 14  # among those, the frames at which added bones stay at rest
 CHUNK_SIZE = 2048  # the vertices that are worked on at once, which bounds the memory
-CLUSTERS_PER_BONE = 8  # a new bone starts small, so as to spoil little of what the others have
+CLUSTERS_PER_BONE = 8  # a new bone starts small, so that it disturbs the other bones' fit little
 MIN_CLUSTERS = 4
 ROUNDS_PER_BONE = 2  # after the one that tries it
 FEW_BONES = 4  # up to here the solver converges after each bone, since simple motion may need no more
@@ -101,9 +101,7 @@ def _skinned(targets: Targets, skinning: Skinning, vector: int) -> Iterator[tupl
         yield rows, (copies @ motion.T).reshape(len(copies), -1, 3).astype(np.float32)
 
 
-def decompose(
-    targets: Targets, *, most_bones: int, tolerance: float, uses_joints: bool, progress: Progress
-) -> Skinning:
+def decompose(targets: Targets, *, max_bones: int, tolerance: float, uses_joints: bool, progress: Progress) -> Skinning:
     """Add bones until no vertex is off by more than `tolerance`. Without `uses_joints`, only added bones get weights.
 
     This changes the lengths of the normals in `targets`.
@@ -115,14 +113,14 @@ def decompose(
     frames = _distinctive_frames(shapes, targets.is_free)
     while True:
         sample_solver = solver.subset(vertices, frames)
-        sample_solver.add_bones(most_bones, tolerance, lambda share: progress(ADDING_BONES_SHARE * share))
+        sample_solver.add_bones(max_bones, tolerance, lambda share: progress(ADDING_BONES_SHARE * share))
         skinning = sample_solver.skinning
         if len(vertices) == vertex_count and len(frames) == frame_count:
             return skinning
         if len(frames) < frame_count:
             skinning = _at_all_frames(targets.rows(vertices), skinning, frames, shapes)
         solver.start_from(skinning, vertices)
-        has_all_bones = len(skinning.parents) == most_bones
+        has_all_bones = len(skinning.parents) == max_bones
         for rounds_done in range(ROUNDS_ON_ALL):
             if has_all_bones:
                 progress(ADDING_BONES_SHARE + (1 - ADDING_BONES_SHARE) * rounds_done / ROUNDS_ON_ALL)
@@ -260,19 +258,19 @@ class _Solver:
         self._solve_weights(steps=weights.slots.shape[1])
         self._measure()
 
-    def add_bones(self, most_bones: int, tolerance: float, progress: Progress) -> None:
+    def add_bones(self, max_bones: int, tolerance: float, progress: Progress) -> None:
         displacements = _displacements(self._targets)
-        while len(self.skinning.parents) < most_bones and (self.worst > tolerance or not self.skinning.parents):
+        while len(self.skinning.parents) < max_bones and (self.worst > tolerance or not self.skinning.parents):
             self._add_best_bone(displacements)
             if len(self.skinning.parents) > FEW_BONES:
                 self.emphasise_wrong_normals()
             for _ in range(ROUNDS_PER_BONE):
                 self.refine()
-            if len(self.skinning.parents) == most_bones:
-                self._converge(tolerance, least_progress=0)
+            if len(self.skinning.parents) == max_bones:
+                self._converge(tolerance, min_progress=0)
             elif self.worst < NEAR_TOLERANCE * tolerance or len(self.skinning.parents) <= FEW_BONES:
-                self._converge(tolerance, least_progress=MIN_PROGRESS)
-            progress(len(self.skinning.parents) / most_bones)
+                self._converge(tolerance, min_progress=MIN_PROGRESS)
+            progress(len(self.skinning.parents) / max_bones)
 
     def refine(self) -> None:
         """One round. Vertices that are far off count for more, since the worst is what shows."""
@@ -286,22 +284,22 @@ class _Solver:
         targets = self._targets
         for rows, normals in _skinned(targets, self.skinning, NORMAL):
             wanted = targets.paths[rows, NORMAL]
-            least_dots = WRONG_NORMAL_COSINE * transforms.lengths(normals) * transforms.lengths(wanted)
-            is_wrong = (transforms.dots(normals, wanted) < least_dots).any(axis=1)
+            min_dots = WRONG_NORMAL_COSINE * transforms.lengths(normals) * transforms.lengths(wanted)
+            is_wrong = (transforms.dots(normals, wanted) < min_dots).any(axis=1)
             factors = np.where(is_wrong & (self._normal_emphasis[rows] < MAX_NORMAL_EMPHASIS), WRONG_NORMAL_FACTOR, 1)
             self._normal_emphasis[rows] *= factors
             targets.rest[rows, NORMAL] *= factors[:, None]
             targets.paths[rows, NORMAL] *= factors[:, None, None]
 
-    def _converge(self, tolerance: float, *, least_progress: float) -> None:
+    def _converge(self, tolerance: float, *, min_progress: float) -> None:
         for _ in range(MAX_ROUNDS):
             if self.worst <= tolerance:
                 return
             before = self._squared_errors.sum()
-            if not least_progress:
+            if not min_progress:
                 self.emphasise_wrong_normals()
             self.refine()
-            if least_progress and self._squared_errors.sum() > (1 - least_progress) * before:
+            if min_progress and self._squared_errors.sum() > (1 - min_progress) * before:
                 return
 
     def _measure(self) -> None:

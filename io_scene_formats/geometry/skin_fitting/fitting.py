@@ -70,17 +70,17 @@ def fit_bones(
         return None
 
     is_touched = np.max(errors, axis=0) > UNTOUCHED * tolerance
-    most_bones = limits.bones
-    uses_joints = old_skin is not None or (most_bones > 1 and np.mean(~is_touched) >= MIN_STATIC_SHARE)
+    max_bones = limits.bones
+    uses_joints = old_skin is not None or (max_bones > 1 and np.mean(~is_touched) >= MIN_STATIC_SHARE)
     if not uses_joints:
         is_touched[:] = True
     elif old_skin is None:
-        most_bones -= 1  # for the static bone
+        max_bones -= 1  # for the static bone
     touched = np.flatnonzero(is_touched)
     correct = [animation for animation in animations if animation not in wrong]
     targets = targets_of(scene, welded, free=wrong, resting=_subsampled(correct)).rows(touched)
     skinning = decomposition.decompose(
-        targets, most_bones=most_bones, tolerance=MARGIN * tolerance, uses_joints=uses_joints, progress=progress
+        targets, max_bones=max_bones, tolerance=MARGIN * tolerance, uses_joints=uses_joints, progress=progress
     )
     del targets
 
@@ -103,14 +103,14 @@ def fit_bones(
 def _skinned_mesh(node: Node, index: int, limits: BoneLimits) -> tuple[Mesh, Skin]:
     """The mesh with as many weight columns as a vertex may have, and its skin. Unweighted vertices bind to the node."""
     assert node.mesh
-    most = max(min(limits.weights, limits.palette // 3), 1)  # so that any triangle fits into a palette
+    max_weights = max(min(limits.weights, limits.palette // 3), 1)  # so that any triangle fits a palette
     mesh = node.mesh
-    joints = np.zeros((len(mesh.positions), most), np.int32)
+    joints = np.zeros((len(mesh.positions), max_weights), np.int32)
     weights = np.zeros(joints.shape, np.float32)
     skin = Skin([index], np.eye(4)[None])
     width = USUAL_WEIGHTS
     if node.skin:
-        mesh, _ = joint_palettes.limit_weights(mesh, most=most)
+        mesh, _ = joint_palettes.limit_weights(mesh, most=max_weights)
         assert mesh.joints is not None and mesh.weights is not None
         old_width = mesh.joints.shape[1]
         joints[:, :old_width] = mesh.joints

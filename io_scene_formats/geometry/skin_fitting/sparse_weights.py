@@ -60,7 +60,7 @@ def improved(weights: Weights, rest: Array, paths: Array, matrices: Array, *, al
         slots = np.column_stack([weights.slots, candidate])
         old_values = np.column_stack([weights.values, np.zeros(len(slots))])
         systems = products.among(slots)
-        values = _best_blend(systems, np.column_stack([weights.values > 0, promises_gain]), most=width)
+        values = _best_blend(systems, np.column_stack([weights.values > 0, promises_gain]), max_count=width)
         is_better = _squared_errors(systems, values) < _squared_errors(systems, old_values)
         values = np.where(is_better[:, None], values, old_values)
         heaviest = np.argsort(-values, axis=1, kind="stable")[:, :width]
@@ -122,8 +122,8 @@ def _squared_errors(systems: Array, values: Array) -> Array:
     return np.einsum("vj,vj->v", (systems @ values[..., None])[..., 0], values)
 
 
-def _best_blend(systems: Array, in_use: Array, *, most: int) -> Array:
-    """Solve with the bones `in_use`, and drop one at a time until at most `most` are left, all with some weight."""
+def _best_blend(systems: Array, in_use: Array, *, max_count: int) -> Array:
+    """Solve with the bones `in_use`, dropping one at a time until at most `max_count` are left, all with weight."""
     identity = np.eye(in_use.shape[1])
     largest = np.abs(systems * in_use[:, :, None] * in_use[:, None, :]).max(axis=(1, 2), keepdims=True)
     systems = systems / np.maximum(largest, TINY) + RIDGE * identity
@@ -142,7 +142,7 @@ def _best_blend(systems: Array, in_use: Array, *, most: int) -> Array:
         freedom = np.maximum(inverses.diagonal(axis1=1, axis2=2) - shares * solution, TINY)
         cost_of_dropping = weights_in_use**2 / freedom
         dropped = np.where(has_too_light, weights_in_use.argmin(axis=1), cost_of_dropping.argmin(axis=1))
-        must_drop = has_too_light | (used.sum(axis=1) > most)
+        must_drop = has_too_light | (used.sum(axis=1) > max_count)
         pending = pending[must_drop]
         in_use[pending, dropped[must_drop]] = False
     return values

@@ -62,7 +62,7 @@ def sample_fcurves(
 
 
 class _Sampler:
-    """Keeps what all takes share: each owner's channels, and the nodes' offsets from their parents."""
+    """Caches each owner's channels, and the nodes' offsets from their parents, which all takes share."""
 
     def __init__(self, nodes: NodeMap, indices: dict[Object, list[int]], player: TakePlayer) -> None:
         self._nodes = nodes
@@ -71,7 +71,7 @@ class _Sampler:
         self._channels: dict[ID, Channels | None] = {}
 
     def sample(self, animated: AnimatedNodes) -> Samples | None:
-        armatures = [obj for obj in animated.nodes if obj.pose]  # one in Rest Position leaves that in any clip
+        armatures = [obj for obj in animated.nodes if obj.pose]  # even one in Rest Position is posed in a clip
         shape_key_owners = [present(key.id_data) for key in animated.shape_keys()]
         tables = {}
         for owner in dict.fromkeys([*animated.take.actions, *armatures, *shape_key_owners]):

@@ -101,7 +101,7 @@ def _skin_causes(measured: MeasuredObject, context: ExportContext) -> list[str]:
     first = modifiers.index(skin_modifiers[0]) + 1 if skin_modifiers and obj.parent_type != "ARMATURE" else 0
     if modifiers[first:]:
         causes.append("Modifiers that come after an armature were applied before it; move the armature last")
-    if measured.most_weights > getattr(context.target.options, "max_weights", measured.most_weights):
+    if measured.max_weight_count > getattr(context.target.options, "max_weights", measured.max_weight_count):
         causes.append("Vertices lost weights; raise max_weights (Max Weights)")
     return causes
 

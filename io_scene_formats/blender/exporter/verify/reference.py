@@ -46,7 +46,7 @@ class MeasuredObject:
     samples: list[VertexSample]  # the first is of the default pose
     outside_clips: float = 0.0  # how far it moves with no clip playing
     deforms_outside_clips: bool = False  # rather than moving as a whole
-    most_weights: int = 0  # on one vertex of its skin
+    max_weight_count: int = 0  # on one vertex of its skin
     lacks_bones: bool = False  # the bones that `fit_bones` allows did not bring it within the tolerance
 
 
@@ -55,7 +55,7 @@ class MovingObjects:
     """Which of the exported objects move, and when."""
 
     in_takes: dict[Take, list[Object]] = field(default_factory=dict)  # the objects with faces that each take moves
-    outside_takes: list[Object] = field(default_factory=list)  # the ones that change while no take plays
+    outside_takes: list[Object] = field(default_factory=list)  # the objects that change while no take plays
     lights_and_cameras: dict[Object, Array] = field(default_factory=dict)  # likewise, with their default matrices
 
     def objects(self) -> set[Object]:
@@ -90,8 +90,10 @@ class Reference:
     def tolerance(self) -> float:
         """The distance beyond which a mesh counts as wrong."""
         default_points = [measured.samples[0].points for measured in self.objects.values()]
-        reach = max((float(np.abs(np.nan_to_num(each)).max(initial=0)) for each in default_points), default=0.0)
-        return max(TOLERANCE * self.model_size, ROUNDING_ERROR * reach)
+        max_coordinate = max(
+            (float(np.abs(np.nan_to_num(each)).max(initial=0)) for each in default_points), default=0.0
+        )
+        return max(TOLERANCE * self.model_size, ROUNDING_ERROR * max_coordinate)
 
     def samples_by_tag(self) -> dict[int, list[VertexSample]]:
         return {tag: measured.samples for tag, measured in self.objects.items()}
@@ -242,7 +244,7 @@ def _tag_nodes(objects: dict[Object, MeasuredObject], nodes: NodeMap) -> dict[in
             node.tag = tag
             used_tags.add(tag)
             if node.mesh.weights is not None:
-                by_tag[tag].most_weights = node.mesh.weights.shape[1]
+                by_tag[tag].max_weight_count = node.mesh.weights.shape[1]
     return {tag: each for tag, each in by_tag.items() if tag in used_tags or not len(each.samples[0].points)}
 
 

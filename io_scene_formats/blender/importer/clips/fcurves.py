@@ -24,8 +24,8 @@ FREE_HANDLE = 0
 
 FRAME_TOLERANCE = 1e-3  # frames
 # The formats only interpolate, so a jump is two keys this close, perhaps with more between them.
-LONGEST_JUMP = 2.1e-3  # seconds
-CLOSEST_KEYS = 0.02  # frames; Blender merges keys at half of this
+MAX_JUMP_TIME = 2.1e-3  # seconds
+MIN_KEY_GAP = 0.02  # frames; Blender merges keys at half of this
 MAX_DRIFT = 1e-3  # as a share of a jump; rounding may move the held value before it by this much
 # Blender interpolates quaternions by component. Where keys are further apart than this cosine, that differs visibly
 # from the engines' slerp, so those keys get handles that follow the arc.
@@ -97,11 +97,11 @@ def _in_frames(curves: list[Curve], fps: float, *, width: int) -> tuple[CurveBat
     ranges = in_seconds.ranges
     keys = CurveBatch(ranges, to_frames(in_seconds.times, fps), in_seconds.values)
     holds = ranges.repeat(np.array([curve.step for curve in curves]))
-    longest_jump = max(LONGEST_JUMP * fps, CLOSEST_KEYS)
+    max_jump_frames = max(MAX_JUMP_TIME * fps, MIN_KEY_GAP)
     is_kept = np.ones(len(holds), bool)
-    for run in np.unique(ranges.range_of_row[keys.gaps() <= longest_jump]):
-        rows = slice(ranges.bounds[run], ranges.bounds[run + 1])
-        is_kept[rows] = _turn_jumps_into_steps(keys.times[rows], keys.values[rows], holds[rows], longest_jump)
+    for curve_index in np.unique(ranges.range_of_row[keys.gaps() <= max_jump_frames]):
+        rows = slice(ranges.bounds[curve_index], ranges.bounds[curve_index + 1])
+        is_kept[rows] = _turn_jumps_into_steps(keys.times[rows], keys.values[rows], holds[rows], max_jump_frames)
     return keys.select(is_kept), holds[is_kept]
 
 
@@ -128,13 +128,13 @@ def _points(frames: Array, values: Array) -> Array:
     return points
 
 
-def _turn_jumps_into_steps(frames: Array, values: Array, holds: Array, longest_jump: float) -> Array:
+def _turn_jumps_into_steps(frames: Array, values: Array, holds: Array, max_jump_frames: float) -> Array:
     """Change one curve's `frames` and `holds` in place, and return a mask of the keys to keep."""
-    is_short = frames[1:] - frames[:-1] <= longest_jump
+    is_short = frames[1:] - frames[:-1] <= max_jump_frames
     is_kept = np.ones(len(frames), bool)
     clusters = np.flatnonzero(np.diff(is_short, prepend=False, append=False)).reshape(-1, 2)
     for first, last in clusters.tolist():
-        if frames[last] - frames[first] > longest_jump:  # not a jump, but motion at a very high rate
+        if frames[last] - frames[first] > max_jump_frames:  # not a jump, but motion at a very high rate
             continue
         is_kept[first + 1 : last] = False
         drift = np.abs(values[first] - values[first - 1]).max() if first else np.inf
@@ -142,7 +142,7 @@ def _turn_jumps_into_steps(frames: Array, values: Array, holds: Array, longest_j
             is_kept[first] = False
             holds[first - 1] = True
         else:
-            frames[first] = min(frames[first], frames[last] - CLOSEST_KEYS)
+            frames[first] = min(frames[first], frames[last] - MIN_KEY_GAP)
             holds[first] = True
     return is_kept
 

@@ -46,13 +46,13 @@ def add_to_active_armature(scene: Scene, active_clip: Clip | None, path: Path, r
         names = ", ".join(f'"{shortened(node.name)}"' for node in scene.nodes[:4])
         raise FormatError(path, f'no bone of "{obj.name}" is named like one of its nodes, such as {names}')
     retarget.adopt_hierarchy(scene, armature, nodes)
-    fit = retarget.map_bones(scene, armature, nodes)
-    _warn_of_mismatches(scene, bones, fit, report)
+    mapping = retarget.map_bones(scene, armature, nodes)
+    _warn_of_mismatches(scene, bones, mapping, report)
 
     earlier_uses = actions_of(obj.animation_data) if obj.animation_data else []
     keyed_paths = {fcurve.data_path for use in earlier_uses for fcurve in use.fcurves()}
     defaults = _default_values(obj, bones, keyed_paths)
-    curves_by_clip = _curves_by_clip(scene, bones, armature, fit, defaults)
+    curves_by_clip = _curves_by_clip(scene, bones, armature, mapping, defaults)
     _warn_of_connected_bones(bones, curves_by_clip, report)
     # Key the default values of what earlier clips animate, so that nothing of their pose remains.
     constant_curves = {
@@ -80,21 +80,21 @@ def _active_armature(path: Path) -> Object:
     return obj
 
 
-def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], fit: retarget.BoneMapping, report: Report) -> None:
+def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], mapping: retarget.BoneMapping, report: Report) -> None:
     for position, bone in enumerate(bones):
-        if position not in fit.nodes:
+        if position not in mapping.nodes:
             if bone.bone.use_deform and not bone.name.endswith("_bind"):  # a helper bone only follows its parent
                 report.warn("Bones that the file lacks only follow their parents", bone.name)
         elif any(constraint.enabled and constraint.influence for constraint in bone.constraints):
             report.warn("Bone constraints act on top of the clips; switch them off to see the file's motion", bone.name)
-    if not 1 / SIZE_TOLERANCE < fit.size_ratio < SIZE_TOLERANCE:
+    if not 1 / SIZE_TOLERANCE < mapping.size_ratio < SIZE_TOLERANCE:
         report.warn(
-            f"The file's bones are {fit.size_ratio:.3g} times as long as the armature's; scale (Scale) changes that"
+            f"The file's bones are {mapping.size_ratio:.3g} times as long as the armature's; scale (Scale) changes that"
         )
 
     matched = {
-        *fit.nodes.values(),
-        *hierarchy.with_ancestors(scene, [fit.armature_node] if fit.armature_node != ROOT else []),
+        *mapping.nodes.values(),
+        *hierarchy.with_ancestors(scene, [mapping.armature_node] if mapping.armature_node != ROOT else []),
     }
     moved = {track.node for clip in scene.clips for track in clip.nodes if _moves(track, scene)}
     for index in sorted(moved - matched):
@@ -155,19 +155,21 @@ def _curves_by_clip(
     scene: Scene,
     bones: list[PoseBone],
     armature: retarget.TargetArmature,
-    fit: retarget.BoneMapping,
+    mapping: retarget.BoneMapping,
     defaults: DefaultValues,
 ) -> list[ClipCurves]:
     """The curves of each clip for the armature. Every clip gets the same channels."""
-    unmatched = {index: _default_matrix(bone, defaults) for index, bone in enumerate(bones) if index not in fit.nodes}
-    retargeter = retargeting.Retargeter(scene, bones, armature, fit, unmatched)
+    unmatched = {
+        index: _default_matrix(bone, defaults) for index, bone in enumerate(bones) if index not in mapping.nodes
+    }
+    retargeter = retargeting.Retargeter(scene, bones, armature, mapping, unmatched)
     curves_by_clip: list[ClipCurves] = [{} for _ in scene.clips]
     for clip, clip_curves in zip(scene.clips, curves_by_clip, strict=True):
         for track in retargeter.tracks(clip):
             clip_curves.update(_transform_curves(track, bones[track.node]))
     obj = bones[0].id_data
     assert isinstance(obj, Object)
-    for track, clip_curves in zip(retargeting.object_tracks(scene, obj, fit), curves_by_clip, strict=False):
+    for track, clip_curves in zip(retargeting.object_tracks(scene, obj, mapping), curves_by_clip, strict=False):
         clip_curves.update(_transform_curves(track, obj))
     return curves_by_clip
 

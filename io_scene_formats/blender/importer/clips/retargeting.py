@@ -15,7 +15,7 @@ from ....model.scene import IDENTITY, ROOT, Scene
 from ....model.types import Array
 from ...common import compat, stored
 
-WIDEST_EULER_STEP = np.radians(10)
+MAX_EULER_STEP = np.radians(10)
 CONSTANT_TOLERANCE = 1e-6
 
 
@@ -27,25 +27,25 @@ class Retargeter:
         scene: Scene,
         bones: list[PoseBone],
         armature: TargetArmature,
-        fit: BoneMapping,
+        mapping: BoneMapping,
         unmatched_poses: dict[int, Array],
     ) -> None:
         """`unmatched_poses` has the pose, relative to its rest, of each bone that has no node."""
         self._bones = bones
         self._armature = armature
-        self._fit = fit
+        self._mapping = mapping
         self._unmatched_poses = unmatched_poses
         self._local_scene = scene.copy()  # its world matrices are relative to the armature node
-        if fit.armature_node != ROOT:
-            self._local_scene.nodes[fit.armature_node].parent = ROOT
-            self._local_scene.nodes[fit.armature_node].matrix = IDENTITY
-        self._left_matrices = {bone: self._left_matrix(bone) for bone in fit.nodes if self._can_reuse_keys(bone)}
+        if mapping.armature_node != ROOT:
+            self._local_scene.nodes[mapping.armature_node].parent = ROOT
+            self._local_scene.nodes[mapping.armature_node].matrix = IDENTITY
+        self._left_matrices = {bone: self._left_matrix(bone) for bone in mapping.nodes if self._can_reuse_keys(bone)}
 
     def tracks(self, clip: Clip) -> list[NodeTrack]:
         """A track for each matched bone. It keeps the file's key times where it can, and is sampled otherwise."""
-        file_tracks = {track.node: track for track in clip.nodes if track.node != self._fit.armature_node}
+        file_tracks = {track.node: track for track in clip.nodes if track.node != self._mapping.armature_node}
         tracks = self._with_file_keys(file_tracks)
-        others = [bone for bone in self._fit.nodes if bone not in self._left_matrices]
+        others = [bone for bone in self._mapping.nodes if bone not in self._left_matrices]
         if others:
             times = sampling_times(clip)
             poses = self._poses(replace(clip, nodes=list(file_tracks.values())), times)
@@ -60,39 +60,39 @@ class Retargeter:
         rights = lefts.copy()
         tracks = []
         for bone, left in self._left_matrices.items():
-            node = self._fit.nodes[bone]
+            node = self._mapping.nodes[bone]
             track = file_tracks.get(node) or curves.constant_track(node, self._local_scene.nodes[node].matrix)
             tracks.append(replace(track, node=bone))
             lefts[bone] = left
-            rights[bone] = self._fit.corrections[bone]
+            rights[bone] = self._mapping.corrections[bone]
         return curve_batches.change_basis(tracks, lefts, rights) if tracks else []
 
     def _can_reuse_keys(self, bone: int) -> bool:
         """Whether the bone's pose is its node's track between two constant matrices, so that it needs no sampling."""
         parent = self._armature.parents[bone]
-        expected_parent = self._fit.armature_node if parent == ROOT else self._fit.nodes.get(parent)
-        has_same_parent = self._local_scene.nodes[self._fit.nodes[bone]].parent == expected_parent
+        expected_parent = self._mapping.armature_node if parent == ROOT else self._mapping.nodes.get(parent)
+        has_same_parent = self._local_scene.nodes[self._mapping.nodes[bone]].parent == expected_parent
         return (
             has_same_parent
             and compat.has_default_inheritance(self._bones[bone])
-            and is_axis_aligned(self._fit.corrections[bone])
+            and is_axis_aligned(self._mapping.corrections[bone])
         )
 
     def _left_matrix(self, bone: int) -> Array:
-        """The constant matrix on the left of the node's own. The one on the right is the bone's frame."""
+        """The constant matrix on the left of the node's own. The one on the right is the bone's correction."""
         parent = self._armature.parents[bone]
         to_rest = np.linalg.inv(self._armature.rests[bone])
         if parent == ROOT:
-            return to_rest @ self._fit.space
-        return to_rest @ self._armature.rests[parent] @ np.linalg.inv(self._fit.corrections[parent])
+            return to_rest @ self._mapping.space
+        return to_rest @ self._armature.rests[parent] @ np.linalg.inv(self._mapping.corrections[parent])
 
     def _poses(self, clip: Clip, times: Array) -> dict[int, Array]:
         """The matrices of every bone in the armature's space, and for ROOT the identity."""
-        fit = self._fit
-        node_matrices = pose.sample_world_matrices(self._local_scene, clip, times, list(fit.nodes.values()))
+        mapping = self._mapping
+        node_matrices = pose.sample_world_matrices(self._local_scene, clip, times, list(mapping.nodes.values()))
         poses = {ROOT: np.broadcast_to(IDENTITY, (len(times), 4, 4))}
-        for bone, matrices in zip(fit.nodes, node_matrices, strict=True):
-            poses[bone] = fit.space @ matrices @ fit.corrections[bone]
+        for bone, matrices in zip(mapping.nodes, node_matrices, strict=True):
+            poses[bone] = mapping.space @ matrices @ mapping.corrections[bone]
         for bone, basis in self._unmatched_poses.items():
             poses[bone] = self._converted(bone, np.broadcast_to(basis, poses[ROOT].shape), poses, invert=False)
         return poses
@@ -119,24 +119,24 @@ class Retargeter:
         return np.array(results, float)
 
 
-def object_tracks(scene: Scene, obj: Object, fit: BoneMapping) -> list[NodeTrack]:
+def object_tracks(scene: Scene, obj: Object, mapping: BoneMapping) -> list[NodeTrack]:
     """For each clip, the track of the armature object itself. The list is empty if no clip moves it."""
-    if fit.armature_node == ROOT:
+    if mapping.armature_node == ROOT:
         return []
     default_worlds = np.concatenate([hierarchy.world_matrices(scene), [IDENTITY]])  # the last is ROOT's
     to_basis = IDENTITY
     if obj.parent:
         parent_name = stored.name_of(obj.parent, stored.load(obj.parent))
-        ancestors = hierarchy.with_ancestors(scene, [fit.armature_node])
+        ancestors = hierarchy.with_ancestors(scene, [mapping.armature_node])
         parent = next((index for index in reversed(ancestors) if scene.nodes[index].name == parent_name), ROOT)
         to_basis = transforms.inverted(default_worlds[parent] @ np.array(obj.matrix_parent_inverse, float))
     tracks = []
     moves = False
     for clip in scene.clips:
         times = sampling_times(clip)
-        (worlds,) = pose.sample_world_matrices(scene, clip, times, [fit.armature_node])
-        moves = moves or not transforms.is_close(worlds, default_worlds[fit.armature_node]).all()
-        tracks.append(sampled_track(ROOT, times, to_basis @ worlds @ transforms.inverted(fit.space)))
+        (worlds,) = pose.sample_world_matrices(scene, clip, times, [mapping.armature_node])
+        moves = moves or not transforms.is_close(worlds, default_worlds[mapping.armature_node]).all()
+        tracks.append(sampled_track(ROOT, times, to_basis @ worlds @ transforms.inverted(mapping.space)))
     return tracks if moves else []
 
 
@@ -166,7 +166,7 @@ def rotation_curve(rotation: Curve, target: Object | PoseBone) -> Curve:
     if target.rotation_mode == "QUATERNION":
         quaternions = compat.w_first(transforms.with_continuous_signs(rotation.values))
         return Curve(rotation.times, -quaternions if quaternions[0, 0] < 0 else quaternions)
-    steps = curve_batches.subdivided_times(curves.as_batch(rotation), max_angle=WIDEST_EULER_STEP)
+    steps = curve_batches.subdivided_times(curves.as_batch(rotation), max_angle=MAX_EULER_STEP)
     times = _with_frames(steps.times)
     quaternions = transforms.with_continuous_signs(curves.sample(rotation, times, rotation=True))
     if target.rotation_mode == "AXIS_ANGLE":
