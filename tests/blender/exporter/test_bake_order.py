@@ -1,10 +1,14 @@
 """Baking runs last, with the user's scene already restored, and still shows the pose that was exported."""
 
+import subprocess
+import sys
+
 import pytest
 
 from io_scene_formats import Report
 from io_scene_formats.formats import WRITERS
 
+from ...helpers import ROOT
 from ..motion import activate, bend
 from ..shading_tools import Tree, sheet
 from ..tools import bpy, export, key, link, load, rig
@@ -78,6 +82,68 @@ def test_an_interrupted_bake_has_nothing_left_to_restore(tmp_path):
         export_files(WRITERS[".g3db"], tmp_path / "a.g3db", {"bake_size": 16}, Report(), progress=interrupt)
     assert at_interruption == [before]
     assert (state(), len(bpy.data.scenes), list(tmp_path.iterdir())) == (before, 1, [])
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+EXPORT_WITH_CTRL_C = """
+import signal, sys
+sys.path.insert(0, ".")
+import bpy, cycles.engine, io_scene_formats
+
+io_scene_formats.register()
+bpy.ops.wm.open_mainfile(filepath=sys.argv[-2])
+bake = cycles.engine.bake
+
+def interrupted_bake(*arguments):
+    signal.raise_signal(signal.SIGINT)
+    bake(*arguments)
+
+cycles.engine.bake = interrupted_bake
+bpy.ops.export_scene.g3d(filepath=sys.argv[-1], bake_size=16)
+"""
+
+
+def test_ctrl_c_during_a_bake_fails_the_export_and_changes_no_file(tmp_path):
+    tree = Tree(sheet())
+    tree.set(Base_Color=tree.waves(None))
+    source = tmp_path / "a.blend"
+    bpy.ops.wm.save_as_mainfile(filepath=str(source))
+    model = export(tmp_path / "out" / "a.g3db", bake_size=16)
+    before = contents(model.parent)
+
+    command = [sys.executable, "-c", EXPORT_WITH_CTRL_C]
+    if bpy.app.binary_path:
+        command = [bpy.app.binary_path, "--background", "--factory-startup", "--python-expr", EXPORT_WITH_CTRL_C]
+    done = subprocess.run([*command, "--", source, model], cwd=ROOT, capture_output=True, text=True, timeout=300)
+    assert 'a.g3db: material "Paint": baking failed: it was cancelled' in done.stdout + done.stderr
+    assert contents(model.parent) == before
+
+
+def test_an_error_in_cycles_fails_the_export_and_changes_no_file(tmp_path, monkeypatch):
+    tree = Tree(sheet())
+    tree.set(Base_Color=tree.waves(None))
+    model = export(tmp_path / "a.g3db", bake_size=16)
+    before = contents(tmp_path)
+    monkeypatch.setattr("cycles.engine.bake", lambda engine, *_: engine.report({"ERROR"}, "Out of memory"))
+    with pytest.raises(RuntimeError, match='material "Paint": baking failed: Out of memory'):
+        export(model, bake_size=16)
+    assert (contents(tmp_path), len(bpy.data.scenes)) == (before, 1)
+
+
+@pytest.mark.parametrize("relief", [False, True])
+def test_faces_without_area_do_not_pass_for_a_cancelled_bake(tmp_path, relief):
+    tree = Tree(obj := sheet())
+    for vertex in obj.data.vertices:
+        vertex.co.x = max(vertex.co.x, 0)
+        vertex.co.y *= vertex.co.x
+    tree.set(Base_Color=tree.waves(None))
+    if relief:
+        tree.feed(tree.output.inputs["Displacement"], tree.add("Displacement", tree.waves(None)))
+    export(tmp_path / "a.a3d", bake_size=16)
+    assert (tmp_path / "Paint_base_color.png").exists()
 
 
 @pytest.mark.parametrize("mode", ["EDIT", "SCULPT", "TEXTURE_PAINT", "WEIGHT_PAINT"])

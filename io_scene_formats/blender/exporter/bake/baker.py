@@ -14,6 +14,7 @@ from ....model.material import Material
 from ....model.mesh import Mesh
 from ....model.scene import Node
 from ....model.types import Array
+from ....model.validation import InvalidSceneError
 from ...common import color_space
 from ...shader.dependencies import ObjectQuery
 from ...shader.texture_mapping import TextureMapping
@@ -45,6 +46,7 @@ def bake(jobs: list[Job], materials: MaterialReader, context: ExportContext) -> 
     """Give the jobs' nodes their baked materials, and copies of their meshes where those need new UVs.
 
     This works on copies in a scene of its own, and neither changes nor evaluates the user's scene.
+    Raises InvalidSceneError if a bake fails or is cancelled, so that no good file is replaced.
     """
     if not jobs:
         return
@@ -57,7 +59,7 @@ def bake(jobs: list[Job], materials: MaterialReader, context: ExportContext) -> 
             except RuntimeError as error:
                 cause = str(error).strip().removeprefix("Error: ")
                 name = job.first.plan.look.material.name
-                context.report.warn("Cycles failed to bake materials, so they were simplified", f"{name} ({cause})")
+                raise InvalidSceneError("material", name, f"baking failed: {cause}") from error
     _edit_meshes(baker.mesh_edits)
     context.progress(1.0)
 

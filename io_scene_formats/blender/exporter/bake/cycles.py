@@ -27,6 +27,8 @@ from .meshes import Attribute, Surface, fill_object
 
 NAME = "Scene Formats Bake"
 BAKE_UVS = "scene_formats_bake"
+# The image's alpha before a bake. Where a face lies, Blender replaces it by 1, or by 0 if Cycles did not render there.
+BACKGROUND_ALPHA = 0.5
 Block = TypeVar("Block", bound=bpy.types.ID)
 
 
@@ -58,7 +60,7 @@ class BakeScene(ExitStack):
     def showing(
         self, look: MaterialAnalysis, state: MaterialState, subject: BakeTarget, whitened: list[str]
     ) -> Iterator[Callable[[Pass], Array]]:
-        """What renders a pass: as float32 (height, width, 4), bottom row first, with alpha 0 where no face lies.
+        """What renders a pass: as float32 (height, width, 4), bottom row first, with alpha 1 where a face lies.
 
         `whitened` are the paths of values in the material's tree that are to count as 1.
         """
@@ -155,7 +157,7 @@ class BakeScene(ExitStack):
     ) -> Array:
         image = bpy.data.images.new(NAME, subject.width, subject.height, alpha=True, float_buffer=True, is_data=True)
         self._removing(bpy.data.images, image, cleanup)
-        image.generated_color = (0, 0, 0, 0)
+        image.generated_color = (0, 0, 0, BACKGROUND_ALPHA)
         nodes = present(material.node_tree).nodes
         target = cast(bpy.types.ShaderNodeTexImage, nodes.new("ShaderNodeTexImage"))
         target.image = image
@@ -183,6 +185,8 @@ class BakeScene(ExitStack):
                 use_selected_to_active=False,
             )
         pixels = read_floats(image)
+        if not pixels[..., 3].all():  # the operator reports success even after Ctrl-C
+            raise RuntimeError("it was cancelled, or Cycles stopped early")
         for rows in bands(subject.height, subject.width):
             np.nan_to_num(pixels[rows], copy=False)
         return pixels

@@ -12,7 +12,7 @@ from ....formats.images.bands import bands
 from ....model.types import Array
 from ...common import color_space
 from ..material.analysis import MaterialAnalysis
-from .cycles import BakeScene, BakeTarget
+from .cycles import BACKGROUND_ALPHA, BakeScene, BakeTarget
 from .emission_tree import COLOR_CHANNELS, MIN_WEIGHT, NUMBER_CHANNELS, Pass
 from .material_state import MaterialState
 
@@ -73,7 +73,7 @@ class _PassReader:
 
     def read(self, bake_pass: Pass, pixels: Array) -> dict[str, Texels]:
         if self._covered is None:
-            self._covered = pixels[..., 3] > 0
+            self._covered = pixels[..., 3] > BACKGROUND_ALPHA
         if bake_pass is Pass.COVER:
             self._note_weights(pixels)
         channels = [channel for channel in self._channels if PASSES[channel] is bake_pass]
