@@ -8,7 +8,7 @@ import pytest
 from io_scene_formats import Report
 from io_scene_formats.formats import WRITERS
 
-from ...helpers import ROOT
+from ...helpers import ROOT, read
 from ..motion import activate, bend
 from ..shading_tools import Tree, sheet
 from ..tools import bpy, export, key, link, load, rig
@@ -157,8 +157,8 @@ def test_an_object_is_baked_alike_in_any_mode(tmp_path, mode):
     assert (got, obj.mode) == (wanted, mode)
 
 
-def drive(socket, obj):
-    driver = socket.driver_add("default_value").driver
+def drive(owner, obj, path="default_value"):
+    driver = owner.driver_add(path).driver
     driver.type = "SUM"
     target = driver.variables.new().targets[0]
     target.id = obj
@@ -201,3 +201,32 @@ def test_a_bake_shows_the_default_pose_and_not_the_clip_that_is_playing(tmp_path
     in_default_pose = baked_at(0)
     assert baked_at(10) == in_default_pose
     assert baked_at(10, export_animations=False) != in_default_pose  # this writes the current frame
+
+
+def test_a_baked_material_has_the_render_method_of_the_default_pose(tmp_path):
+    key(link("Handle"), "location", {0: (0, 0, 0), 10: (1, 0, 0)})
+    bpy.context.scene.frame_set(0)
+    handle = load(export(tmp_path / "handle.g3db"))["Handle"]
+    tree = Tree(sheet())
+    tree.set(Alpha=tree.add("Math", tree.add("ObjectInfo").outputs["Alpha"], 2.0, operation="POWER"))
+    drive(tree.block, handle, "surface_render_method")
+    bpy.context.scene.frame_set(10)
+    assert tree.block.surface_render_method == "BLENDED"
+    assert not read(export(tmp_path / "a.g3db")).materials()[0].blended
+    assert read(export(tmp_path / "a.g3db", export_animations=False)).materials()[0].blended
+
+
+def test_a_bake_keeps_unkeyed_values_and_simulation_caches(tmp_path):
+    tree = Tree(obj := sheet())
+    waves = tree.waves(None)
+    tree.set(Base_Color=waves)
+    scale = waves.node.inputs["Scale"]
+    key(scale, "default_value", {1: 1.0, 9: 3.0})
+    cache = obj.modifiers.new("Cloth", "CLOTH").point_cache
+    for frame in range(1, 7):
+        bpy.context.scene.frame_set(frame)
+    cached_frames = cache.info
+    scale.default_value = 7
+    export(tmp_path / "a.g3db", bake_size=16)
+    bpy.context.view_layer.update()
+    assert (scale.default_value, cache.info, cache.is_outdated) == (7, cached_frames, False)

@@ -15,7 +15,7 @@ from ....model.material import Image, Material, Role, Texture
 from ....model.types import Array
 from ...common.compat import present
 from ...shader.texture_mapping import TextureMapping
-from ..material.analysis import MaterialAnalysis, is_set_to_blend, set_channel
+from ..material.analysis import MaterialAnalysis, set_channel
 from . import images
 from .emission_tree import COLOR_CHANNELS
 from .passes import Texels
@@ -142,7 +142,7 @@ def baked_material(
         if material.opacity > NEARLY_ONE:
             material.opacity = 1.0
         has_mask = baked.has_alpha or Role.OPACITY in baked.files
-        material.blended = has_mask or material.opacity < 1 or is_set_to_blend(look)
+        material.blended = has_mask or material.opacity < 1 or look.is_set_to_blend
         material.alpha_cutoff = None
         material.uses_image_alpha = baked.has_alpha or not material.blended or Role.BASE_COLOR not in textures
     return material

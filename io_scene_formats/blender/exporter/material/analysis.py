@@ -58,6 +58,7 @@ class MaterialAnalysis:
     shading: ShaderChannels
     textures: dict[str, TextureUse] = field(default_factory=dict)  # by role
     colors: ColorUse | None = None
+    is_set_to_blend: bool = False  # by its Render Method
     unfit: set[str] = field(default_factory=set)  # the channels that do not arrive unchanged in the format
 
     @property
@@ -85,7 +86,8 @@ def analyze_material(
         _read_nodes(look, images, capabilities)
     else:
         _read_viewport_display(material, block)
-    if material.opacity < 1 or is_set_to_blend(look):
+    look.is_set_to_blend = block.surface_render_method == "BLENDED" and not material.additive
+    if material.opacity < 1 or look.is_set_to_blend:
         material.blended = True
     if not material.blended:  # these have no effect then, so an import stored them apart from the nodes
         unused = record.get("unused", {})
@@ -96,10 +98,6 @@ def analyze_material(
         _read_vertex_colors(look)
         _hold_to_format(look, capabilities)
     return look
-
-
-def is_set_to_blend(look: MaterialAnalysis) -> bool:
-    return look.block.surface_render_method == "BLENDED" and not look.material.additive
 
 
 def channel_values(shading: ShaderChannels, channel: str, products: Array) -> Array:
