@@ -17,10 +17,9 @@ from ..common import compat, lights_cameras
 from ..common.compat import mesh_data, present
 from ..common.temporary_changes import TemporaryChanges
 from .bake.jobs import BakeRequest
-from .bake.mesh_plan import Looks, MeshBakePlan, plan_mesh_bake
 from .bake.meshes import MeshCopy, copy_mesh
 from .bake.object_info import ObjectInfoReader
-from .bake.plan import Method
+from .bake.plan import BakeMethod, MeshBakePlan, SlotAnalyses, plan_mesh_bake
 from .context import ExportContext
 from .material.materials import MaterialReader
 from .mesh import attributes, geometry, shape_keys, skins
@@ -33,14 +32,6 @@ class Deformers:
 
     shape_keys: list[ShapeKey]  # these become morphs
     armatures: list[Object]  # these become a skin
-
-
-class _MeshIdentity(NamedTuple):
-    """Objects that agree in all of this evaluate to the same mesh."""
-
-    source: bpy.types.ID  # the mesh data; or the object itself, if it has modifiers
-    armatures: tuple[Object, ...]
-    shows_one_shape_key: bool
 
 
 class _SharedMesh(NamedTuple):
@@ -68,7 +59,7 @@ class ObjectDataReader:
         self._options = context.options
         self._target = context.target
         self._meshes: dict[Hashable, _SharedMesh] = {}
-        self._meshes_with_materials: dict[tuple[Hashable, Looks], _MeshWithMaterials] = {}
+        self._meshes_with_materials: dict[tuple[Hashable, SlotAnalyses], _MeshWithMaterials] = {}
         self._object_info = ObjectInfoReader(context.report)
 
     def fill_from_object(self, node: Node, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> None:
@@ -109,7 +100,7 @@ class ObjectDataReader:
         self, identity: Hashable, evaluated: Object, read: Callable[[MeshBakePlan], _SharedMesh]
     ) -> _MeshWithMaterials:
         """Objects with different materials still share a mesh if those need the same UV maps and colours."""
-        analyses = tuple(self.materials.look_of(slot.material) for slot in evaluated.material_slots)
+        analyses = tuple(self.materials.analyze(slot.material) for slot in evaluated.material_slots)
         if (identity, analyses) not in self._meshes_with_materials:
             data = mesh_data(evaluated)
             plan = plan_mesh_bake(analyses, data, self._options.bake_materials, self._target.capabilities, self.report)
@@ -132,9 +123,9 @@ class ObjectDataReader:
         node.mesh = mesh.shared.mesh
         node.materials = list(mesh.materials)
         for slot, plan in mesh.bake_plan.plans.items():
-            object_info = self._object_info.read(evaluated, instance, plan.needs.object_queries)
-            uv_set = mesh.bake_plan.layers.uv_names.index(plan.placement.uv_name) if plan.placement else 0
-            copy = mesh.shared.copy if plan.method is Method.SURFACE else None
+            object_info = self._object_info.read(evaluated, instance, plan.dependencies.object_queries)
+            uv_set = mesh.bake_plan.layers.uv_names.index(plan.mapping.uv_name) if plan.mapping else 0
+            copy = mesh.shared.copy if plan.method is BakeMethod.SURFACE else None
             self.bake_requests.append(BakeRequest(node, slot, plan, object_info, uv_set, copy))
 
     def _read_object(self, obj: Object, deformers: Deformers, plan: MeshBakePlan, depsgraph: Depsgraph) -> _SharedMesh:
@@ -173,7 +164,8 @@ class ObjectDataReader:
         return _SharedMesh(mesh, copy_mesh(data, source, slot_count, split.by_corner, plan.layers.uv_names))
 
 
-def _mesh_identity(obj: Object, deformers: Deformers) -> _MeshIdentity:
+def _mesh_identity(obj: Object, deformers: Deformers) -> Hashable:
+    """Equal for objects that evaluate to the same mesh."""
     has_modifiers = any(modifier.show_viewport for modifier in obj.modifiers)
     source = obj if has_modifiers else mesh_data(obj)
-    return _MeshIdentity(source, tuple(deformers.armatures), obj.show_only_shape_key)
+    return source, tuple(deformers.armatures), obj.show_only_shape_key

@@ -16,14 +16,14 @@ from ..common.compat import present
 from ..common.temporary_changes import TemporaryChanges
 from ..options import ExportOptions
 from . import instances
-from .bake.jobs import Job, prepare_jobs
+from .bake.jobs import BakeJob, prepare_jobs
 from .context import ExportContext
 from .material.materials import MaterialReader
 from .mesh import shape_keys, skins
 from .nodes import NodeMap
 from .object_data import Deformers, ObjectDataReader
 
-# Adds to the nodes once they have their matrices and data. It may not add or remove any.
+# Edits the nodes once they have their matrices and data. It must not add or remove nodes.
 ExportHook = Callable[[NodeMap, ObjectDataReader], None]
 
 
@@ -33,7 +33,7 @@ class ObjectData:
 
     materials: MaterialReader
     morph_keys: dict[int, list[ShapeKey]]  # by node, the shape key behind each morph of its mesh
-    bake_jobs: list[Job]
+    bake_jobs: list[BakeJob]
 
 
 def read_objects(
@@ -105,4 +105,4 @@ def _is_whole_scene(options: ExportOptions) -> bool:
 def _spare_materials(materials: MaterialReader) -> list[Material]:
     """The materials that an imported file defined without using them."""
     blocks = [block for block in bpy.data.materials if stored.load(block).get("spare")]
-    return [present(materials.get(block, uv_names=[])) for block in blocks]
+    return [present(materials.get(block)) for block in blocks]

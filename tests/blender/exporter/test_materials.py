@@ -1,4 +1,4 @@
-"""What is carried without baking, what is warned of, and how imported materials and lights show."""
+"""What is exported without baking, what is warned of, and how imported materials and lights show."""
 
 import numpy as np
 import pytest

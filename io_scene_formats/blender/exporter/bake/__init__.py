@@ -1,1 +1,1 @@
-"""Having Cycles render into images whatever of a material its format cannot hold as it is."""
+"""Baking with Cycles: rendering the channels of a material that its format cannot hold into images or values."""

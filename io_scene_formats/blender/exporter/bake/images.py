@@ -1,4 +1,4 @@
-"""From a channel's texels to the pixels of an image: with a margin, and no larger than its detail needs."""
+"""Processing baked images: adding a margin around the faces, and shrinking images that have little detail."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from ....formats.images.bands import in_bands, rows_where
 from ....geometry.colors import to_bytes, to_srgb
 from ....model.types import Array
 
-MARGIN = 8  # texels; what lies further from any face gets the mean
+MARGIN = 8  # in texels; texels further from any face get the mean
 MIN_SIDE = 16
-SAME_LEVEL = 2  # steps of 255 that count as no difference
+TOLERANCE = 2  # differences of bytes up to this count as none
 LINEAR_STEPS = 2**16 - 1
 
 
 def srgb_bytes(linear: Array) -> Array:
-    """By way of a table, which is several times quicker than the curve."""
+    """Uses a lookup table, which is several times quicker than the formula."""
     return _srgb_table()[(np.clip(linear, 0, 1) * LINEAR_STEPS + 0.5).astype(np.uint16)]
 
 
@@ -26,63 +26,63 @@ def _srgb_table() -> Array:
     return to_bytes(to_srgb(np.linspace(0, 1, LINEAR_STEPS + 1)[:, None]))[:, 0]
 
 
-def is_even(levels: Array, known: Array) -> bool:
-    """Whether the known texels are all about the same."""
-    low = np.full(levels.shape[2], 255)
+def is_uniform(pixels: Array, valid: Array) -> bool:
+    """Whether the valid texels are all about the same."""
+    low = np.full(pixels.shape[2], 255)
     high = np.zeros_like(low)
-    for rows in rows_where(levels, known):
+    for rows in rows_where(pixels, valid):
         low = np.minimum(low, [column.min() for column in rows.T])
         high = np.maximum(high, [column.max() for column in rows.T])
-        if (high - low).max() >= SAME_LEVEL:
+        if (high - low).max() >= TOLERANCE:
             return False
     return True
 
 
-def mean_of(values: Array, known: Array) -> Array:
-    sums = [rows.sum(axis=0, dtype=float) for rows in rows_where(values, known)]
-    return np.sum(sums, axis=0) / np.count_nonzero(known)
+def mean_of(values: Array, valid: Array) -> Array:
+    sums = [rows.sum(axis=0, dtype=float) for rows in rows_where(values, valid)]
+    return np.sum(sums, axis=0) / np.count_nonzero(valid)
 
 
-def with_margin(levels: Array, known: Array) -> Array:
-    """An image (height, width, n) in which each unknown texel repeats a known one nearby, for safe filtering."""
-    if known.all() or not known.any():
-        return levels
-    texels = np.vstack([levels.reshape(known.size, -1), mean_of(levels, known).astype(levels.dtype)])
-    return in_bands(lambda sources: texels.take(sources, axis=0), _nearby_known(known))
+def with_margin(pixels: Array, valid: Array) -> Array:
+    """An image (height, width, n) in which each invalid texel repeats a valid one nearby, for safe filtering."""
+    if valid.all() or not valid.any():
+        return pixels
+    texels = np.vstack([pixels.reshape(valid.size, -1), mean_of(pixels, valid).astype(pixels.dtype)])
+    return in_bands(lambda sources: texels.take(sources, axis=0), _nearest_valid(valid))
 
 
-def picked(values: Array, known: Array, rows: Array, columns: Array) -> Array:
-    """`with_margin(values, known)[rows, columns]`, without a copy of the image."""
-    if known.all() or not known.any():
+def sample_with_margin(values: Array, valid: Array, rows: Array, columns: Array) -> Array:
+    """`with_margin(values, valid)[rows, columns]`, without a copy of the image."""
+    if valid.all() or not valid.any():
         return values[rows, columns]
-    sources = _nearby_known(known)[rows, columns]
-    nearby = values[np.divmod(sources, known.shape[1])]
-    return np.where(sources[..., None] < 0, mean_of(values, known).astype(values.dtype), nearby)
+    sources = _nearest_valid(valid)[rows, columns]
+    nearby = values[np.divmod(sources, valid.shape[1])]
+    return np.where(sources[..., None] < 0, mean_of(values, valid).astype(values.dtype), nearby)
 
 
-def _nearby_known(known: Array) -> Array:
-    """For each texel the number of a known one within the margin, or -1."""
-    sources = np.arange(known.size, dtype=np.int32).reshape(known.shape)
-    np.copyto(sources, -1, where=~known)
+def _nearest_valid(valid: Array) -> Array:
+    """For each texel the flat index of a valid one within the margin, or -1."""
+    sources = np.arange(valid.size, dtype=np.int32).reshape(valid.shape)
+    np.copyto(sources, -1, where=~valid)
     for _ in range(MARGIN):
         for lines in (sources, sources.T):
-            _spread(lines)
+            _dilate(lines)
     return sources
 
 
-def _spread(lines: Array) -> None:
+def _dilate(lines: Array) -> None:
     before = lines.copy(order="K")
     np.copyto(lines[1:], before[:-1], where=before[1:] < 0)
     np.copyto(lines[:-1], before[1:], where=lines[:-1] < 0)
 
 
-def shrunk(levels: Array, known: Array) -> Array:
-    """Halved for as long as filtering gives the known texels back."""
-    smallest = levels
-    halved = levels
+def shrunk(pixels: Array, valid: Array) -> Array:
+    """The image, halved for as long as bilinear filtering reproduces the valid texels."""
+    smallest = pixels
+    halved = pixels
     while min(halved.shape[:2]) > MIN_SIDE:
         halved = _halved(halved)
-        if not _filters_back(halved, levels, known):
+        if not _is_reproduced(halved, pixels, valid):
             break
         smallest = halved.round().astype(np.uint8)
     return smallest
@@ -96,20 +96,20 @@ def _halved(values: Array) -> Array:
     return sums
 
 
-def _filters_back(small: Array, levels: Array, known: Array) -> bool:
-    """Band by band, so that an image with detail is found out at once."""
-    height, width = known.shape
+def _is_reproduced(small: Array, pixels: Array, valid: Array) -> bool:
+    """Compares band by band, to return early for an image with detail."""
+    height, width = valid.shape
     for start in range(0, height, MIN_SIDE):
         band = slice(start, start + MIN_SIDE)
-        rows = _filtered(small, np.arange(height)[band], height, axis=0)
-        errors = np.abs(_filtered(rows, np.arange(width), width, axis=1) - levels[band])
-        if (errors * known[band, :, None]).max() > SAME_LEVEL:
+        rows = _upscaled(small, np.arange(height)[band], height, axis=0)
+        errors = np.abs(_upscaled(rows, np.arange(width), width, axis=1) - pixels[band])
+        if (errors * valid[band, :, None]).max() > TOLERANCE:
             return False
     return True
 
 
-def _filtered(values: Array, positions: Array, size: int, *, axis: int) -> Array:
-    """Some rows or columns of the image at a larger size. It repeats beyond its edges, as in the engines."""
+def _upscaled(values: Array, positions: Array, size: int, *, axis: int) -> Array:
+    """Some rows or columns of the image scaled up to `size`. The image repeats, as it does in the engines."""
     centres = (positions + 0.5) * values.shape[axis] / size - 0.5
     before = np.floor(centres).astype(int)
     shares = np.expand_dims(centres - before, (1 - axis, 2)).astype(np.float32)

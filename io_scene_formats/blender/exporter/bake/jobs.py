@@ -1,38 +1,45 @@
-"""From bake requests to jobs, which hold all that baking needs from the evaluated scene.
-
-Nodes that look the same share a job, and each job gets its UVs and its size.
-"""
+"""Grouping bake requests into jobs, and choosing their UVs and image sizes. A job no longer needs the scene."""
 
 from __future__ import annotations
 
-from collections import Counter
+import heapq
+import math
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....formats.options import Capabilities
-from ....geometry.mesh import unwrap
+from ....geometry import transforms
+from ....geometry.mesh import unwrap, uv_overlap
 from ....model.messages import Report
 from ....model.scene import Node
 from ....model.types import Array
 from ...animation.find_takes import ModelAnimation
+from ...common.compat import present
 from ...common.temporary_changes import TemporaryChanges
-from ...shader.dependencies import dependencies_of
-from ...shader.texture_mapping import TextureMapping
+from ...shader.dependencies import ShaderDependencies, dependencies_of
+from ...shader.factors import image_of
+from ...shader.sockets import SocketRef
+from ...shader.texture_mapping import TextureMapping, mapping_of
 from ..context import ExportContext
 from ..material.analysis import MaterialAnalysis
 from ..material.materials import FROZEN_ANIMATION
-from . import sizes
-from .animated_inputs import has_frozen_animation
-from .material_state import MaterialState, read_material_state
+from .material_state import MaterialState, has_frozen_animation, read_material_state
 from .meshes import MeshCopy, read_undeformed
 from .object_info import ObjectInfo
-from .plan import Method, Plan
+from .plan import BakeMethod, BakePlan
 
 MAX_VARIANTS = 256  # of the images for one material on one mesh
 SIDE_FOR_MEANS = 128  # where no image will be written
-SHORTFALL = 1.5  # an image may be this many times coarser than its sources before that is worth a warning
+MAX_DETAIL_LOSS = 1.5  # an image may be this many times coarser than its sources without a warning
+MIN_SIDE = 256  # nodes can draw finer detail than their images have; smooth results are shrunk afterwards
+TEXELS_PER_TRIANGLE = 256  # for attributes, which are smooth within a triangle
+USUAL_FILL = 0.5  # the share of an image that a new UV layout covers
+FULL_SIZE_IMAGES = 8  # the texel budget of all procedural patterns together, in images of the bake size
+MAX_REDUCTION = 8  # the budget makes no side smaller than the bake size divided by this
+MaterialStates = dict[MaterialAnalysis, MaterialState]
 
 
 @dataclass(frozen=True)
@@ -41,124 +48,206 @@ class BakeRequest:
 
     node: Node
     slot: int
-    plan: Plan
-    wearer: ObjectInfo
-    uv_set: int  # of the plan's placement, on this mesh
-    copy: MeshCopy | None  # for Method.SURFACE
+    plan: BakePlan
+    object_info: ObjectInfo
+    uv_set: int  # the index of the plan's UV map in this mesh
+    copy: MeshCopy | None  # for BakeMethod.SURFACE
+
+    @property
+    def variant_key(self) -> Hashable:
+        """Equal for the requests with one plan and one mesh that can share a bake."""
+        values = tuple(sorted(self.object_info.object_values.items()))
+        matrix = self.object_info.matrix
+        if self.plan.dependencies.world:
+            return values, matrix.round(6).tobytes()
+        if self.plan.dependencies.size:
+            return values, tuple(np.linalg.norm(matrix[:3, :3], axis=0).round(3))
+        return values
 
 
 @dataclass(eq=False)
-class Job:
-    """Orders that one run of Cycles serves."""
+class BakeJob:
+    """Requests that give the same result, and so are baked once."""
 
-    orders: list[BakeRequest]
+    requests: list[BakeRequest]
     channels: frozenset[str]
     material_state: MaterialState
-    uvs: Array | None = None  # (t, 3, 2): the mesh's own, if they stay
+    uvs: Array | None = None  # (t, 3, 2): the mesh's own UVs, if they are kept
     size: tuple[int, int] = (0, 0)
-    area: float = 1.0  # in the world
+    area: float = 1.0  # in world space
 
     @property
     def first(self) -> BakeRequest:
-        return self.orders[0]
+        return self.requests[0]
+
+    @property
+    def plan(self) -> BakePlan:
+        return self.first.plan
+
+    @property
+    def analysis(self) -> MaterialAnalysis:
+        return self.plan.analysis
 
 
 def prepare_jobs(
-    orders: list[BakeRequest], animation: ModelAnimation, changes: TemporaryChanges, context: ExportContext
-) -> list[Job]:
+    requests: list[BakeRequest], animation: ModelAnimation, changes: TemporaryChanges, context: ExportContext
+) -> list[BakeJob]:
     """The jobs for baking the materials and meshes as the scene shows them now."""
     capabilities = context.target.capabilities
     states = {
-        look: read_material_state(look, animation.keyed_paths, keeps_factors=capabilities.material_clips)
-        for look in dict.fromkeys(order.plan.look for order in orders)
+        analysis: read_material_state(analysis, animation.keyed_paths, keeps_factors=capabilities.material_clips)
+        for analysis in dict.fromkeys(request.plan.analysis for request in requests)
     }
-    jobs = _group_into_jobs(orders, states, context.report)
-    image_jobs = [job for job in jobs if job.first.plan.method is not Method.VALUE]
-    _choose_sizes(image_jobs, capabilities, sizes.largest_side(context.options.bake_size), context.report)
-    read_undeformed([order.copy for order in orders if order.copy and order.plan.needs.generated], changes)
-    _warn_of_movement(orders, animation, context)
+    jobs = _group_into_jobs(requests, states, context.report)
+    image_jobs = [job for job in jobs if job.plan.method is not BakeMethod.VALUE]
+    _choose_sizes(image_jobs, capabilities, max_image_side(context.options.bake_size), context.report)
+    copies = [request.copy for request in requests if request.copy and request.plan.dependencies.generated]
+    read_undeformed(copies, changes)
+    _warn_of_movement(requests, states, context.report)
     return jobs
 
 
-def _group_into_jobs(
-    orders: list[BakeRequest], states: dict[MaterialAnalysis, MaterialState], report: Report
-) -> list[Job]:
-    jobs: dict[Hashable, Job] = {}
-    variant_counts: Counter[Hashable] = Counter()
-    first_jobs: dict[Hashable, Job] = {}
-    for order in orders:
-        method = order.plan.method
-        subject = (order.plan, order.copy, order.slot) if method is Method.SURFACE else order.plan
-        key = subject if method is Method.VALUE else (subject, order.wearer.difference(order.plan.needs))
-        if key not in jobs and variant_counts[subject] == MAX_VARIANTS:
+def _group_into_jobs(requests: list[BakeRequest], states: MaterialStates, report: Report) -> list[BakeJob]:
+    jobs: dict[Hashable, BakeJob] = {}
+    variants: defaultdict[Hashable, list[BakeJob]] = defaultdict(list)  # the jobs for one material on one mesh
+    for request in requests:
+        plan = request.plan
+        group = (plan, request.copy, request.slot) if plan.method is BakeMethod.SURFACE else plan
+        key = group if plan.method is BakeMethod.VALUE else (group, request.variant_key)
+        if key in jobs:
+            jobs[key].requests.append(request)
+        elif len(variants[group]) < MAX_VARIANTS:
+            jobs[key] = BakeJob([request], plan.channels, states[plan.analysis])
+            variants[group].append(jobs[key])
+        else:
             kind = f"Beyond {MAX_VARIANTS} different looks of a material on one mesh, objects got the first one's"
-            report.warn(kind, order.plan.look.material.name)
-            first_jobs[subject].orders.append(order)
-            continue
-        if key not in jobs:
-            jobs[key] = Job([], order.plan.channels, states[order.plan.look])
-            variant_counts[subject] += 1
-            first_jobs.setdefault(subject, jobs[key])
-        jobs[key].orders.append(order)
+            report.warn(kind, plan.analysis.material.name)
+            variants[group][0].requests.append(request)
     return list(jobs.values())
 
 
-def _warn_of_movement(orders: list[BakeRequest], animation: ModelAnimation, context: ExportContext) -> None:
-    keeps_factors = context.target.capabilities.material_clips
-    for plan in dict.fromkeys(order.plan for order in orders):
-        if has_frozen_animation(plan.look, plan.channels, animation.keyed_paths, keeps_factors=keeps_factors):
-            context.report.warn(FROZEN_ANIMATION, plan.look.material.name)
-    for order in orders:
-        mesh = order.node.mesh
-        deforms = order.node.skin is not None or bool(mesh and mesh.morphs)
-        if (order.plan.needs.positions and deforms) or (order.plan.needs.world and order.wearer.moves):
+def _warn_of_movement(requests: list[BakeRequest], states: MaterialStates, report: Report) -> None:
+    for plan in dict.fromkeys(request.plan for request in requests):
+        if has_frozen_animation(states[plan.analysis], plan.channels):
+            report.warn(FROZEN_ANIMATION, plan.analysis.material.name)
+    for request in requests:
+        mesh = request.node.mesh
+        deforms = request.node.skin is not None or bool(mesh and mesh.morphs)
+        dependencies = request.plan.dependencies
+        if (dependencies.positions and deforms) or (dependencies.world and request.object_info.moves):
             kind = "Patterns that materials place in space were baked at rest, and move with the surface"
-            context.report.warn(kind, order.node.name)
+            report.warn(kind, request.node.name)
 
 
-def _choose_sizes(jobs: list[Job], capabilities: Capabilities, largest: int, report: Report) -> None:
-    """Images get the size that their sources need. Patterns have no size of their own, and share a budget."""
-    least_sizes = [_prepare(job, capabilities, largest, report) for job in jobs]
+def _choose_sizes(jobs: list[BakeJob], capabilities: Capabilities, max_side: int, report: Report) -> None:
+    """Images get the size that their sources need. Procedural patterns have no size, and share a budget."""
+    min_sizes = [_choose_uvs_and_size(job, capabilities, max_side, report) for job in jobs]
     wanted_sides = [max(job.size) for job in jobs]
-    sides = sizes.shared_out(wanted_sides, [job.area for job in jobs], largest)
-    for job, side, least_size in zip(jobs, sides, least_sizes, strict=True):
-        width, height = (max(min(wanted, side), least) for wanted, least in zip(job.size, least_size, strict=True))
+    sides = _within_budget(wanted_sides, [job.area for job in jobs], max_side)
+    for job, side, min_size in zip(jobs, sides, min_sizes, strict=True):
+        width, height = (max(min(wanted, side), minimum) for wanted, minimum in zip(job.size, min_size, strict=True))
         job.size = (width, height)
 
 
-def _prepare(job: Job, capabilities: Capabilities, largest: int, report: Report) -> list[int]:
-    """Set the job's UVs, channels and wanted size. Returns the width and height that its images need."""
-    order = job.first
-    plan = order.plan
+def _choose_uvs_and_size(job: BakeJob, capabilities: Capabilities, max_side: int, report: Report) -> list[int]:
+    """Set the job's UVs, channels and preferred size. Returns the width and height that its source images need."""
+    request = job.first
+    plan = request.plan
     if not job.channels.intersection(capabilities.textures or ("base_color", "opacity")):
         job.size = (SIDE_FOR_MEANS, SIDE_FOR_MEANS)
         return list(job.size)
-    least_side: float = sizes.MIN_SIDE
-    if order.copy is None:
-        needs = order.plan.needs
-        image_size = sizes.tile_size(needs, plan.placement or TextureMapping())
+    min_side: float = MIN_SIDE
+    if request.copy is None:
+        dependencies = plan.dependencies
+        image_size = _tile_size(dependencies, plan.mapping or TextureMapping())
     else:
-        job.uvs = _usable_uvs(order.copy, order.slot, plan.placement)
+        job.uvs = _usable_uvs(request.copy, request.slot, plan.mapping)
         if job.uvs is None:
             job.channels |= plan.textured
-        needs = dependencies_of(plan.look.shading, job.channels)
-        job.area = sizes.world_area(order.copy, order.slot, order.wearer.matrix)
-        image_size = np.full(2, sizes.surface_side(needs, order.copy, order.slot, job.uvs))
-        least_side = max(least_side, sizes.attribute_side(order.copy, order.slot))
+        dependencies = dependencies_of(plan.analysis.shading, job.channels)
+        job.area = _world_area(request.copy, request.slot, request.object_info.matrix)
+        image_size = np.full(2, _surface_side(dependencies, request.copy, request.slot, job.uvs))
+        min_side = max(min_side, math.sqrt(len(request.copy.corners_of(request.slot)) * TEXELS_PER_TRIANGLE))
     if not capabilities.textures:
         image_size = np.zeros(2)
-    if image_size.max() > SHORTFALL * largest:
+    if image_size.max() > MAX_DETAIL_LOSS * max_side:
         kind = "Baked textures are coarser than the images that they show; raise bake_size (Bake Size)"
-        report.warn(kind, plan.look.material.name)
-    if needs.patterns and capabilities.textures:
-        least_side = largest
-    width, height = (min(sizes.power_of_two(max(side, least_side)), largest) for side in image_size)
+        report.warn(kind, plan.analysis.material.name)
+    if dependencies.patterns and capabilities.textures:
+        min_side = max_side
+    width, height = (min(_power_of_two(max(side, min_side)), max_side) for side in image_size)
     job.size = (width, height)
-    return [min(sizes.power_of_two(side), largest) for side in image_size]
+    return [min(_power_of_two(side), max_side) for side in image_size]
 
 
-def _usable_uvs(copy: MeshCopy, slot: int, placement: TextureMapping | None) -> Array | None:
-    if placement is None:
+def _usable_uvs(copy: MeshCopy, slot: int, mapping: TextureMapping | None) -> Array | None:
+    if mapping is None:
         return None
-    uvs = copy.uvs[placement.uv_name][copy.corners_of(slot)]
+    uvs = copy.uvs[mapping.uv_name][copy.corners_of(slot)]
     return uvs if unwrap.suits_baking(copy.positions_of(slot), uvs) else None
+
+
+def _power_of_two(at_least: float) -> int:
+    return 2 ** math.ceil(math.log2(max(at_least, 1)) - 1e-6)
+
+
+def max_image_side(bake_size: int) -> int:
+    """The bake size rounded down to a power of two, as some engines take no other sizes."""
+    return 1 << (bake_size.bit_length() - 1)
+
+
+def _tile_size(dependencies: ShaderDependencies, tile: TextureMapping) -> Array:
+    """The width and height that keep all the detail of the images."""
+    size = np.zeros(2)
+    for output in dependencies.images:
+        repeats = np.abs(_scale_of(output) / tile.scale)
+        size = np.maximum(size, _size_of(output) * repeats)
+    return size
+
+
+def _surface_side(dependencies: ShaderDependencies, copy: MeshCopy, slot: int, uvs: Array | None) -> float:
+    """The side that keeps all the detail of the images, if the triangles get `uvs` or else a new layout."""
+    corners = copy.corners_of(slot)
+    texels = 0.0
+    for output in dependencies.images:
+        mapping = mapping_of(output) or TextureMapping()
+        source_uvs = copy.uvs.get(mapping.uv_name or copy.arrays.default_uv_name)
+        repeats = 1.0 if source_uvs is None else np.abs(uv_overlap.signed_areas(source_uvs[corners])).sum()
+        texels = max(texels, repeats * np.abs(_size_of(output) * _scale_of(output)).prod())
+    fill = USUAL_FILL if uvs is None else np.abs(uv_overlap.signed_areas(uvs)).sum()
+    return math.sqrt(np.nan_to_num(texels) / fill)
+
+
+def _world_area(copy: MeshCopy, slot: int, matrix: Array) -> float:
+    corners = copy.positions_of(slot) @ matrix[:3, :3].T
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return float(np.nan_to_num(transforms.lengths(normals).sum()) / 2)
+
+
+def _within_budget(sides: list[int], areas: list[float], max_side: int) -> list[int]:
+    """Halve the sides of the images with the highest texel density, until all together are within the budget."""
+    sides = list(sides)
+    excess = sum(side**2 for side in sides) - FULL_SIZE_IMAGES * max_side**2
+    heap = [(area / side**2, index) for index, (side, area) in enumerate(zip(sides, areas, strict=True))]
+    heapq.heapify(heap)
+    while excess > 0 and heap:
+        area_per_texel, index = heapq.heappop(heap)
+        if sides[index] > max(max_side // MAX_REDUCTION, 4):
+            sides[index] //= 2
+            excess -= 3 * sides[index] ** 2
+            heapq.heappush(heap, (area_per_texel * 4, index))
+    return sides
+
+
+def _size_of(output: SocketRef) -> Array:
+    return np.array(present(image_of(output)).size, float)
+
+
+def _scale_of(output: SocketRef) -> Array:
+    """How often an image repeats within the unit square. For a complex mapping, an estimate from its last node."""
+    mapping = mapping_of(output)
+    if mapping:
+        return np.array(mapping.scale)
+    source = output.input("Vector").source()
+    scale = source.input(3).constant() if source.from_type == "MAPPING" else None
+    return np.ones(2) if scale is None else np.full(2, np.abs(np.array(scale)).max())

@@ -1,23 +1,29 @@
-"""The values of a material that depend on the scene's pose, copied so that it can be baked after the pose is gone."""
+"""The animated values of a material in the exported pose, copied so that it can be baked in the restored scene."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import ID, Object, ShaderNodeGroup, ShaderNodeTexCoord, ShaderNodeTree
+from bpy.types import ID, NodeSocket, Object, ShaderNodeGroup, ShaderNodeTexCoord, ShaderNodeTree
 
 from ....model.types import Array
 from ...animation.animated_id import Pose
+from ...animation.dependencies import animation_of
 from ...animation.properties import AnimatedProperty
+from ...animation.takes import actions_of
 from ...common.compat import present
 from ...shader.factors import multiplied
-from ...shader.sockets import value_of
+from ...shader.sockets import upstream, value_of
 from ..material.analysis import MaterialAnalysis
-from .animated_inputs import KeyedPaths, animated_factors, animated_paths
+from .emission_tree import COLOR_CHANNELS
+
+# Returns the data paths that the export's clips animate on an owner. Its actions are unassigned during the export.
+KeyedPaths = Callable[[ID], Collection[str]]
 
 
 class UnbakedFactors(NamedTuple):
@@ -29,6 +35,7 @@ class UnbakedFactors(NamedTuple):
 
 @dataclass(frozen=True)
 class MaterialState:
+    analysis: MaterialAnalysis
     values: dict[ID, Pose]  # the keyed and driven properties of the material and of its node trees
     object_matrices: dict[Object, Array]  # of the objects that its Texture Coordinate nodes refer to
     unbaked_factors: dict[str, UnbakedFactors]  # by channel
@@ -41,11 +48,12 @@ def read_material_state(analysis: MaterialAnalysis, keyed_paths: KeyedPaths, *, 
     coordinate_nodes = [node for tree in trees for node in tree.nodes if isinstance(node, ShaderNodeTexCoord)]
     factors = {}
     for channel in analysis.shading.products if keeps_factors else ():
-        if sockets := animated_factors(analysis, channel):
+        if sockets := _animated_factors(analysis, channel):
             product = multiplied([value_of(socket) for socket in sockets])
             factors[channel] = UnbakedFactors([socket.path_from_id() for socket in sockets], product)
     has_no_alpha = all(socket.constant() == 1 for socket in analysis.shading.inputs["opacity"])
     return MaterialState(
+        analysis=analysis,
         values={owner: _animated_values(owner, keyed_paths) for owner in (analysis.block, *trees)},
         object_matrices={node.object: np.array(node.object.matrix_world) for node in coordinate_nodes if node.object},
         unbaked_factors=factors,
@@ -71,8 +79,46 @@ def apply_values(copy: ID, values: Pose) -> None:
 
 
 def _animated_values(owner: ID, keyed_paths: KeyedPaths) -> Pose:
+    """The current values of the properties that the owner's actions or drivers change."""
+    animation = animation_of(owner)
+    if animation is None:
+        return {}
+    fcurves = [fcurve for action in actions_of(animation) for fcurve in action.fcurves()]
     values = {}
-    for path in animated_paths(owner, keyed_paths):
+    for path in (*keyed_paths(owner), *(fcurve.data_path for fcurve in (*fcurves, *animation.drivers))):
         with suppress(ValueError):  # such as the path of a node that was deleted
             values[path] = AnimatedProperty(owner, path).get()
     return values
+
+
+def _animated_factors(analysis: MaterialAnalysis, channel: str) -> list[NodeSocket]:
+    """The constants that multiply a channel, if they may be animated and can be kept out of its bake."""
+    tree = present(analysis.block.node_tree)
+    product = analysis.shading.products.get(channel)
+    if product is None or tree.animation_data is None or product.inverted or product.cutoff:
+        return []
+    if analysis.shading.mixed or analysis.shading.recolored:
+        return []
+    for socket in product.constants:
+        feeds_several = socket.is_output and len(present(socket.links)) > 1
+        is_color_as_number = socket.type != "VALUE" and channel not in COLOR_CHANNELS  # only its brightness counts
+        if socket.id_data != tree or feeds_several or is_color_as_number or product.threshold is not None:
+            return []
+    return product.constants
+
+
+def has_frozen_animation(state: MaterialState, channels: Collection[str]) -> bool:
+    """Whether an action or a driver changes a node that is baked into these channels, where it can no longer move."""
+    inputs = [ref for channel in channels for ref in state.analysis.shading.inputs.get(channel, ())]
+    routes = [ref for start in inputs for ref in start.route()]
+    outputs = upstream(*(ref for ref in routes if ref.from_node))
+    baked_structs = [*(ref.socket for ref in routes), *(ref.node for ref in outputs)]
+    baked_structs += [group for ref in outputs for group in ref.groups]
+    unbaked = [state.unbaked_factors[channel] for channel in channels if channel in state.unbaked_factors]
+    factor_paths = tuple(path for factors in unbaked for path in factors.paths)
+    return any(
+        path.startswith(struct.path_from_id())
+        for struct in baked_structs
+        for path in state.values.get(present(struct.id_data), ())
+        if not path.startswith(factor_paths)
+    )

@@ -1,4 +1,4 @@
-"""The model's material for what was baked: a value for each channel that is even, and an image for each other."""
+"""Making a material from baked texels: a value for each uniform channel, and an image for each other channel."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from .passes import Texels
 FLAT_NORMAL = np.array([0.5, 0.5, 1.0])
 NEARLY_FLAT = 0.01
 NEARLY_ONE = 0.998  # rounds to 255
-# The roles of the textures that a baked channel takes the place of, where that is more than its own.
+# The texture roles that a baked channel replaces, for the channels that replace more than their own role.
 REPLACED_ROLES = {
     "base_color": (Role.BASE_COLOR, Role.LIGHTMAP),
     "roughness": (Role.ROUGHNESS, Role.GLOSSINESS),
@@ -32,8 +32,8 @@ REPLACED_ROLES = {
 
 
 @dataclass(eq=False)
-class Baked:
-    values: dict[str, Array] = field(default_factory=dict)  # by channel; it multiplies the image, if there is one
+class BakeResult:
+    values: dict[str, Array] = field(default_factory=dict)  # by channel; a factor if there is an image too
     files: dict[str, bytes] = field(default_factory=dict)  # PNG, by role
     has_alpha: bool = False  # in the image of the base colour, or in the mesh's colours
     is_cut_out: bool = False
@@ -41,67 +41,67 @@ class Baked:
     averaged: list[str] = field(default_factory=list)  # the channels that vary, and that the format has no image for
 
     def fingerprint(self) -> tuple[object, ...]:
-        """Bakes that agree in this look the same."""
+        """Equal for bakes that can share a material."""
         values = [(channel, *np.round(np.sqrt(value) * 1024).tolist()) for channel, value in self.values.items()]
         return (*values, *self.files.items(), self.on_faces, self.has_alpha)
 
 
 @dataclass(frozen=True)
-class ChannelSummary:
-    """What is kept of a channel's texels."""
+class BakedChannel:
+    """A channel's texels, reduced to a value and possibly an image."""
 
-    value: Array  # it multiplies the levels, if there are any
-    known: Array
-    levels: Array | None = None  # uint8, for an image
+    value: Array  # a factor if there are pixels too
+    valid: Array
+    pixels: Array | None = None  # uint8
     is_averaged: bool = False
     is_cut_out: bool = False
 
 
-def summarize_channel(
-    channel: str, texels: Texels, *, look: MaterialAnalysis, capabilities: Capabilities
-) -> ChannelSummary:
-    known = texels.known
-    known_rows = partial(rows_where, texels.values, known)
-    if channel == "normal" and all(np.abs(rows - FLAT_NORMAL).max() < NEARLY_FLAT for rows in known_rows()):
-        return ChannelSummary(FLAT_NORMAL, known)
+def encode_channel(
+    channel: str, texels: Texels, analysis: MaterialAnalysis, capabilities: Capabilities
+) -> BakedChannel:
+    valid = texels.valid
+    valid_rows = partial(rows_where, texels.values, valid)
+    if channel == "normal" and all(np.abs(rows - FLAT_NORMAL).max() < NEARLY_FLAT for rows in valid_rows()):
+        return BakedChannel(FLAT_NORMAL, valid)
     width = texels.values.shape[2]
-    if not known.any():  # nothing of it shows
-        return ChannelSummary(np.zeros(width), known)
+    if not valid.any():  # the channel affects no texel
+        return BakedChannel(np.zeros(width), valid)
 
-    peak = max(1.0, *(float(rows.max()) for rows in known_rows())) if channel == "emission" else 1.0
+    peak = max(1.0, *(float(rows.max()) for rows in valid_rows())) if channel == "emission" else 1.0
     encode = images.srgb_bytes if channel in COLOR_CHANNELS else to_bytes
-    levels = in_bands(lambda values: encode(values / peak), texels.values)
-    # Games find and swap a material's texture, so one that was baked only for its tiles or its placement stays one.
-    keeps_texture = Role.BASE_COLOR in look.textures and "base_color" not in look.shading.inexact
+    pixels = in_bands(lambda values: encode(values / peak), texels.values)
+    # Games find and swap a material's texture, so a texture that was baked only for its mapping stays a texture.
+    keeps_texture = Role.BASE_COLOR in analysis.textures and "base_color" not in analysis.shading.inexact
     stays_image = channel == "normal" or (channel == "base_color" and keeps_texture and bool(capabilities.textures))
-    is_even = np.count_nonzero(known) == 1 or (not stays_image and images.is_even(levels, known))
+    is_uniform = np.count_nonzero(valid) == 1 or (not stays_image and images.is_uniform(pixels, valid))
     is_cut_out = False
-    if channel == "opacity" and not is_even:
-        is_cut_out = all((np.abs(rows - 0.5) > NEARLY_ONE - 0.5).all() for rows in known_rows())
-    if not is_even and channel in capabilities.textures:
-        return ChannelSummary(np.full(width, peak), known, levels, is_cut_out=is_cut_out)
-    mean = images.mean_of(texels.values, known).round(5)
+    if channel == "opacity" and not is_uniform:
+        is_cut_out = all((np.abs(rows - 0.5) > NEARLY_ONE - 0.5).all() for rows in valid_rows())
+    if not is_uniform and channel in capabilities.textures:
+        return BakedChannel(np.full(width, peak), valid, pixels, is_cut_out=is_cut_out)
+    mean = images.mean_of(texels.values, valid).round(5)
     value = mean if channel == "emission" else np.minimum(mean, 1)
-    return ChannelSummary(value, known, is_averaged=not is_even, is_cut_out=is_cut_out)
+    return BakedChannel(value, valid, is_averaged=not is_uniform, is_cut_out=is_cut_out)
 
 
-def summarize(summaries: dict[str, ChannelSummary]) -> Baked:
-    baked = Baked(is_cut_out=any(summary.is_cut_out for summary in summaries.values()))
-    with_levels = {channel for channel, summary in summaries.items() if summary.levels is not None}
-    baked.has_alpha = {"base_color", "opacity"} <= with_levels
-    for channel, summary in sorted(summaries.items()):
-        baked.values[channel] = summary.value
-        if summary.is_averaged:
+def combine_channels(channels: dict[str, BakedChannel]) -> BakeResult:
+    baked = BakeResult(is_cut_out=any(baked_channel.is_cut_out for baked_channel in channels.values()))
+    with_pixels = {channel for channel, baked_channel in channels.items() if baked_channel.pixels is not None}
+    baked.has_alpha = {"base_color", "opacity"} <= with_pixels
+    for channel, baked_channel in sorted(channels.items()):
+        baked.values[channel] = baked_channel.value
+        if baked_channel.is_averaged:
             baked.averaged.append(channel)
         if channel == "base_color" and baked.has_alpha:
-            baked.files[channel] = _png(summary, summaries["opacity"])
-        elif channel in with_levels and not (channel == "opacity" and baked.has_alpha):
-            baked.files[channel] = _png(summary)
+            baked.files[channel] = _png(baked_channel, channels["opacity"])
+        elif channel in with_pixels and not (channel == "opacity" and baked.has_alpha):
+            baked.files[channel] = _png(baked_channel)
     return baked
 
 
-def with_face_colors(baked: Baked) -> Baked:
-    """For when the mesh's colours hold what was baked of the base colour and the opacity."""
+def with_face_colors(baked: BakeResult) -> BakeResult:
+    """The result without its base colour and opacity, for a mesh whose vertex colours hold those."""
     moved = [channel for channel in ("base_color", "opacity") if channel in baked.values]
     return replace(
         baked,
@@ -112,17 +112,23 @@ def with_face_colors(baked: Baked) -> Baked:
     )
 
 
-def _png(*layers: ChannelSummary) -> bytes:
-    """Of a channel, or of the base colour and the opacity."""
-    levels = np.dstack([images.with_margin(present(layer.levels), layer.known) for layer in layers])
-    levels = images.shrunk(levels, layers[-1].known)
-    pixels = np.full((*levels.shape[:2], 4), 255, np.uint8)
-    pixels[..., : max(levels.shape[2], 3)] = levels[::-1]
-    return png.encode(pixels)
+def _png(*layers: BakedChannel) -> bytes:
+    """The image of one channel, or of the base colour with the opacity as alpha."""
+    pixels = np.dstack([images.with_margin(present(layer.pixels), layer.valid) for layer in layers])
+    pixels = images.shrunk(pixels, layers[-1].valid)
+    rgba = np.full((*pixels.shape[:2], 4), 255, np.uint8)
+    rgba[..., : max(pixels.shape[2], 3)] = pixels[::-1]
+    return png.encode(rgba)
 
 
 def baked_material(
-    look: MaterialAnalysis, simplified: Material, baked: Baked, *, name: str, placement: TextureMapping, uv_set: int
+    analysis: MaterialAnalysis,
+    simplified: Material,
+    baked: BakeResult,
+    *,
+    name: str,
+    mapping: TextureMapping,
+    uv_set: int,
 ) -> Material:
     """`simplified` with the baked channels in place of its own."""
     replaced_roles = {role for channel in baked.values for role in REPLACED_ROLES.get(channel, (channel,))}
@@ -133,16 +139,16 @@ def baked_material(
             set_channel(material, channel, value)
     for role, data in baked.files.items():
         image = Image(f"{name}_{role}.png", data=data)
-        textures[role] = Texture(image, uv_set, placement.offset, placement.scale)
+        textures[role] = Texture(image, uv_set, mapping.offset, mapping.scale)
     if "base_color" in baked.values:
         material.lightmap_gain = 1.0
-    if look.color_channels.intersection(("base_color", "opacity")) <= baked.values.keys():
+    if analysis.color_channels.intersection(("base_color", "opacity")) <= baked.values.keys():
         material.vertex_colors = baked.on_faces
     if "opacity" in baked.values:
         if material.opacity > NEARLY_ONE:
             material.opacity = 1.0
         has_mask = baked.has_alpha or Role.OPACITY in baked.files
-        material.blended = has_mask or material.opacity < 1 or look.is_set_to_blend
+        material.blended = has_mask or material.opacity < 1 or analysis.is_set_to_blend
         material.alpha_cutoff = None
         material.uses_image_alpha = baked.has_alpha or not material.blended or Role.BASE_COLOR not in textures
     return material

@@ -1,8 +1,7 @@
-"""What a material can know about the object that it is on, taken down while Blender has that object evaluated."""
+"""The values that a material's Object Info and Attribute nodes read from an object, copied while it is evaluated."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -13,11 +12,11 @@ from bpy.types import DepsgraphObjectInstance, Object
 from ....model.messages import Report
 from ....model.types import Array
 from ...common.compat import ATTRIBUTE_TYPES, current_scene, current_view_layer, present, read_array
-from ...shader.dependencies import OBJECT_INFO, ObjectQuery, ShaderDependencies
+from ...shader.dependencies import OBJECT_INFO, ObjectQuery
 
 Rgba = tuple[float, ...]
-NO_ANSWER: Rgba = (0.0, 0.0, 0.0, 0.0)
-WORD = 0xFFFFFFFF
+NO_VALUE: Rgba = (0.0, 0.0, 0.0, 0.0)
+UINT32_MAX = 0xFFFFFFFF
 NO_INSTANCE_LEVEL = 2**31 - 1
 
 
@@ -26,17 +25,8 @@ class ObjectInfo:
     """An object or an instance that has a material to be baked."""
 
     matrix: Array
-    answers: dict[ObjectQuery, Rgba]
-    moves: bool  # it, or what it hangs from, is animated
-
-    def difference(self, needs: ShaderDependencies) -> Hashable:
-        """Wearers of one mesh look the same if they agree in this."""
-        answers = tuple(self.answers[question] for question in sorted(needs.object_queries))
-        if needs.world:
-            return answers, self.matrix.round(6).tobytes()
-        if needs.size:
-            return answers, tuple(np.linalg.norm(self.matrix[:3, :3], axis=0).round(3))
-        return answers
+    object_values: dict[ObjectQuery, Rgba]
+    moves: bool  # the object or one of its ancestors is animated
 
 
 class ObjectInfoReader:
@@ -48,29 +38,29 @@ class ObjectInfoReader:
         self, obj: Object, instance: DepsgraphObjectInstance | None, object_queries: set[ObjectQuery]
     ) -> ObjectInfo:
         matrix = np.array((instance or obj).matrix_world, float)
-        answers = {}
+        object_values = {}
         for kind, name in object_queries:
             if kind == OBJECT_INFO:
-                answers[kind, name] = _as_rgba(_object_info(name, obj, instance, matrix)) or NO_ANSWER
+                object_values[kind, name] = _as_rgba(_object_info(name, obj, instance, matrix)) or NO_VALUE
             else:
-                answers[kind, name] = self._attribute(kind, name, obj, instance)
-        return ObjectInfo(matrix, answers, moves=_is_animated(present(instance.parent) if instance else obj))
+                object_values[kind, name] = self._attribute(kind, name, obj, instance)
+        return ObjectInfo(matrix, object_values, moves=_is_animated(present(instance.parent) if instance else obj))
 
     def _attribute(self, kind: str, name: str, obj: Object, instance: DepsgraphObjectInstance | None) -> Rgba:
-        """Looked up in the order that Blender's manual gives for the Attribute node."""
-        holders: list[bpy.types.bpy_struct | None] = [obj, obj.data]
+        """The property's value, looked up in the order that Blender's manual gives for the Attribute node."""
+        owners: list[bpy.types.bpy_struct | None] = [obj, obj.data]
         if kind == "VIEW_LAYER":
-            holders = [current_view_layer(), current_scene(), current_scene().world]
+            owners = [current_view_layer(), current_scene(), current_scene().world]
         elif kind == "INSTANCER" and instance is not None:
-            if answer := self._instance_attribute(name, instance):
-                return answer
+            if value := self._instance_attribute(name, instance):
+                return value
             particles = instance.particle_system
-            holders = [particles.settings if particles else None, instance.parent, *holders]
-        answers = (_property(holder, name) for holder in holders if holder is not None)
-        return next(filter(None, answers), NO_ANSWER)
+            owners = [particles.settings if particles else None, instance.parent, *owners]
+        object_values = (_property(owner, name) for owner in owners if owner is not None)
+        return next(filter(None, object_values), NO_VALUE)
 
     def _instance_attribute(self, name: str, instance: DepsgraphObjectInstance) -> Rgba | None:
-        """One that geometry nodes stored on the instance."""
+        """An attribute that geometry nodes stored on the instance."""
         instancer = present(instance.parent)
         if not any(modifier.type == "NODES" for modifier in instancer.modifiers):
             return None
@@ -92,7 +82,7 @@ def _is_animated(obj: Object) -> bool:
 
 
 def _read_instance_values(instancer: Object, name: str) -> Array | None:
-    """Python can read these from Blender 4.5 on."""
+    """An attribute's value for each instance. Python can read these from Blender 4.5 on."""
     read_geometry = getattr(instancer, "evaluated_geometry", None)
     if read_geometry is None:
         return None
@@ -106,15 +96,15 @@ def _read_instance_values(instancer: Object, name: str) -> Array | None:
 
 def _object_info(name: str, obj: Object, instance: DepsgraphObjectInstance | None, matrix: Array) -> object:
     if name == "Random":
-        return (instance.random_id & WORD if instance else _random_id(obj.name)) / WORD
+        return (instance.random_id & UINT32_MAX if instance else _random_id(obj.name)) / UINT32_MAX
     values = {"Location": matrix[:3, 3], "Color": obj.color, "Alpha": obj.color[3], "Object Index": obj.pass_index}
     return values.get(name)
 
 
-def _property(holder: bpy.types.bpy_struct, name: str) -> Rgba | None:
+def _property(owner: bpy.types.bpy_struct, name: str) -> Rgba | None:
     for path in (f'["{bpy.utils.escape_identifier(name)}"]', name):
         with suppress(ValueError):
-            return _as_rgba(holder.path_resolve(path))
+            return _as_rgba(owner.path_resolve(path))
     return None
 
 
@@ -135,12 +125,12 @@ def _random_id(name: str) -> int:
     """The number behind Object Info's Random: Jenkins's lookup3 hash of a simple hash of the object's name."""
     text_hash = 0
     for letter in np.frombuffer(name.encode(errors="replace"), np.int8).tolist():
-        text_hash = (text_hash * 37 + letter) & WORD
+        text_hash = (text_hash * 37 + letter) & UINT32_MAX
     seed = 0xDEADBEEF + (2 << 2) + 13
-    words = [(seed + text_hash) & WORD, seed, seed]
-    for step, turn in enumerate((14, 11, 25, 16, 4, 14, 24)):
+    words = [(seed + text_hash) & UINT32_MAX, seed, seed]
+    for step, shift in enumerate((14, 11, 25, 16, 4, 14, 24)):
         source = words[(step + 1) % 3]
         target = (step + 2) % 3
-        rotated = (source << turn | source >> (32 - turn)) & WORD
-        words[target] = ((words[target] ^ source) - rotated) & WORD
+        rotated = (source << shift | source >> (32 - shift)) & UINT32_MAX
+        words[target] = ((words[target] ^ source) - rotated) & UINT32_MAX
     return words[2]

@@ -1,4 +1,4 @@
-"""From the passes that Cycles renders to the values of a material's channels at each texel."""
+"""Rendering the passes for some channels of a material, and computing each channel's texels from them."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from bpy.types import Scene
 
 from ....formats.images.bands import bands
 from ....model.types import Array
 from ...common import color_space
-from ..material.analysis import MaterialAnalysis
-from .cycles import BACKGROUND_ALPHA, BakeScene, BakeTarget
+from ...shader.channels import ShaderChannels
+from .cycles import BACKGROUND_ALPHA, BakeTarget, render_pass, temporary_object
 from .emission_tree import COLOR_CHANNELS, MIN_WEIGHT, NUMBER_CHANNELS, Pass
 from .material_state import MaterialState
 
@@ -20,94 +21,82 @@ PASSES = {
     "base_color": Pass.BASE_COLOR,
     "emission": Pass.EMISSION,
     "specular_color": Pass.SPECULAR_COLOR,
-    "opacity": Pass.COVER,
+    "opacity": Pass.COVERAGE,
     "normal": Pass.NORMAL,
     **dict.fromkeys(NUMBER_CHANNELS, Pass.NUMBERS),
 }
-Condensed = TypeVar("Condensed")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Texels:
-    """Of one channel, bottom row first."""
+    """The values of one channel, bottom row first."""
 
     values: Array  # float32 (height, width, 1 or 3); colours are linear
-    known: Array  # bool (height, width): a face lies there, and shows the channel
+    valid: Array  # bool (height, width): a face covers the texel, and the channel affects it
 
 
 def render_channels(
-    stage: BakeScene,
-    look: MaterialAnalysis,
+    scene: Scene,
+    target: BakeTarget,
     state: MaterialState,
-    subject: BakeTarget,
     channels: Collection[str],
-    *,
-    condense: Callable[[str, Texels], Condensed],
-) -> dict[str, Condensed]:
-    """What `condense` makes of each channel. Unless it keeps the texels, only one pass is in memory at a time."""
-    shading = look.shading
+    convert: Callable[[str, Texels], T],
+) -> dict[str, T]:
+    """The result of `convert` for each channel. Unless it keeps the texels, only one pass is in memory at a time."""
+    shading = state.analysis.shading
     passes = {PASSES[channel] for channel in channels}
     if shading.mixed or (not state.is_opaque and passes != {Pass.NORMAL}):
-        passes.add(Pass.COVER)
-    whitened = [
-        path for channel, factors in state.unbaked_factors.items() if channel in channels for path in factors.paths
-    ]
-    reader = _PassReader(look, channels)
-    condensed: dict[str, Condensed] = {}
-    with stage.showing(look, state, subject, whitened) as render:
-        for bake_pass in sorted(passes, key=lambda each: (each is not Pass.COVER, each.value)):
-            texels = reader.read(bake_pass, render(bake_pass))
-            condensed |= {channel: condense(channel, texels[channel]) for channel in texels}
-            texels.clear()
-    return condensed
+        passes.add(Pass.COVERAGE)
+    results = {}
+    covered = None
+    weights: dict[str, Array] = {}
+    with temporary_object(scene, target) as obj:
+        # The coverage comes first, as the other passes are weighted by it.
+        for bake_pass in sorted(passes, key=lambda each: (each is not Pass.COVERAGE, each.value)):
+            pixels = render_pass(scene, obj, target, state, bake_pass, channels=channels)
+            if covered is None:
+                covered = pixels[..., 3] > BACKGROUND_ALPHA
+            if bake_pass is Pass.COVERAGE:
+                if shading.additive:  # its Transparent shader hides nothing
+                    pixels[..., :2] -= 1
+                weights = _weights(pixels, channels)
+            for channel in channels:
+                if PASSES[channel] is bake_pass:
+                    texels = _texels(channel, pixels[..., :3], covered, weights.pop(channel, None), shading)
+                    results[channel] = convert(channel, texels)
+                    del texels
+            del pixels  # frees this pass before the next one is rendered
+    return results
 
 
-class _PassReader:
-    """Turns passes into texels, in place. The cover must come first, as the other passes are weighted by it."""
+def _weights(coverage: Array, channels: Collection[str]) -> dict[str, Array]:
+    """By channel, the weights that its pass is multiplied by."""
+    weights: dict[str, Array] = {}
+    if by_alpha := [channel for channel in channels if channel in ("base_color", "emission")]:
+        weights |= dict.fromkeys(by_alpha, 1 - coverage[..., :1])
+    if by_light := [channel for channel in channels if PASSES[channel] in (Pass.SPECULAR_COLOR, Pass.NUMBERS)]:
+        weights |= dict.fromkeys(by_light, coverage[..., 2:3].copy())
+    return weights
 
-    def __init__(self, look: MaterialAnalysis, channels: Collection[str]) -> None:
-        self._shading = look.shading
-        self._channels = channels
-        self._covered: Array | None = None  # where faces lie
-        self._weights: dict[str, Array] = {}  # by channel, until it is read
 
-    def read(self, bake_pass: Pass, pixels: Array) -> dict[str, Texels]:
-        if self._covered is None:
-            self._covered = pixels[..., 3] > BACKGROUND_ALPHA
-        if bake_pass is Pass.COVER:
-            self._note_weights(pixels)
-        channels = [channel for channel in self._channels if PASSES[channel] is bake_pass]
-        return {channel: self._texels(channel, pixels[..., :3], self._covered) for channel in channels}
-
-    def _note_weights(self, cover: Array) -> None:
-        if self._shading.additive:  # its Transparent shader hides nothing
-            cover[..., :2] -= 1
-        by_alpha = [channel for channel in self._channels if channel in ("base_color", "emission")]
-        by_light = [channel for channel in self._channels if PASSES[channel] in (Pass.SPECULAR_COLOR, Pass.NUMBERS)]
-        if by_alpha:
-            self._weights |= dict.fromkeys(by_alpha, 1 - cover[..., :1])
-        if by_light:
-            self._weights |= dict.fromkeys(by_light, cover[..., 2:3].copy())
-
-    def _texels(self, channel: str, values: Array, covered: Array) -> Texels:
-        if channel == "normal":
-            return Texels(values, covered)
-        if channel == "opacity":
-            values = values[..., 1:2]
-            np.subtract(1, values, out=values)
-            return Texels(np.clip(values, 0, 1, out=values), covered)
-        if channel in NUMBER_CHANNELS:
-            values = values[..., NUMBER_CHANNELS.index(channel), None]
-        weights = self._weights.pop(channel, None)
-        for rows in bands(*covered.shape):
-            values[rows] = self._unweighted(channel, values[rows], None if weights is None else weights[rows])
-        return Texels(values, covered if weights is None else covered & (weights[..., 0] > MIN_WEIGHT / 2))
-
-    def _unweighted(self, channel: str, values: Array, weights: Array | None) -> Array:
+def _texels(channel: str, values: Array, covered: Array, weights: Array | None, shading: ShaderChannels) -> Texels:
+    """Converts `values`, the RGB of the channel's pass, in place."""
+    if channel == "normal":
+        return Texels(values, covered)
+    if channel == "opacity":
+        values = values[..., 1:2]
+        np.subtract(1, values, out=values)
+        return Texels(np.clip(values, 0, 1, out=values), covered)
+    if channel in NUMBER_CHANNELS:
+        values = values[..., NUMBER_CHANNELS.index(channel), None]
+    for rows in bands(*covered.shape):
+        band = values[rows]
         if weights is not None:
-            values = values / np.maximum(weights, MIN_WEIGHT / 2)
+            band = band / np.maximum(weights[rows], MIN_WEIGHT / 2)
         if channel in COLOR_CHANNELS:
-            values = color_space.to_model(values)
-        if channel == "specular" and not self._shading.mixed:
-            values = values * self._shading.scales.get(channel, 1.0)
-        return np.maximum(values, 0)
+            band = color_space.to_model(band)
+        if channel == "specular" and not shading.mixed:
+            band = band * shading.scales.get(channel, 1.0)
+        values[rows] = np.maximum(band, 0)
+    return Texels(values, covered if weights is None else covered & (weights[..., 0] > MIN_WEIGHT / 2))

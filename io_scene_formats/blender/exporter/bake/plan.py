@@ -1,15 +1,17 @@
-"""Deciding which channels of a material are baked for a mesh, and on what."""
+"""Deciding which channels of a mesh's materials are baked, and how."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
+from typing import cast
 
 import bpy
 
 from ....formats.options import Capabilities
 from ....model.material import Role
+from ....model.messages import Report
 from ....model.types import Array
 from ...common.compat import present
 from ...shader.dependencies import ShaderDependencies, dependencies_of
@@ -17,24 +19,43 @@ from ...shader.factors import image_of
 from ...shader.sockets import SocketRef
 from ...shader.texture_mapping import TextureMapping, mapping_of
 from ..material.analysis import MaterialAnalysis
+from ..material.images import has_several_frames, is_missing
 from ..mesh import attributes
+from ..mesh.attributes import LayerChoice
+from .cycles import has_cycles
+
+SlotAnalyses = tuple[MaterialAnalysis | None, ...]  # by material slot
 
 
-class Method(Enum):
+class BakeMethod(Enum):
     VALUE = auto()  # the channels are the same all over an object
     TILE = auto()  # they depend on one UV map alone, so one image serves every mesh
     SURFACE = auto()  # they are baked on the mesh itself
 
 
 @dataclass(frozen=True)
-class Plan:
-    look: MaterialAnalysis
+class BakePlan:
+    """How to bake one material for one mesh."""
+
+    analysis: MaterialAnalysis
     channels: frozenset[str]
-    method: Method
-    # Where the images will lie. For SURFACE, the UVs to keep if they suit; None asks for new ones.
-    placement: TextureMapping | None
+    method: BakeMethod
+    # The mapping of the baked images. For SURFACE, the UV map to keep if it is suitable, or None for new UVs.
+    mapping: TextureMapping | None
     textured: frozenset[str]  # the further channels to bake if the mesh gets new UVs
-    needs: ShaderDependencies = field(compare=False)  # of all those channels
+    dependencies: ShaderDependencies = field(compare=False)  # of all those channels
+
+
+@dataclass(frozen=True)
+class MeshBakePlan:
+    """The UV maps and colour attributes that a mesh's materials use, and the material slots to bake."""
+
+    layers: LayerChoice
+    plans: dict[int, BakePlan]  # by slot
+
+    @property
+    def bakes_on_mesh(self) -> bool:
+        return any(plan.method is BakeMethod.SURFACE for plan in self.plans.values())
 
 
 class SlotFaces:
@@ -46,118 +67,208 @@ class SlotFaces:
         self._slot_count = slot_count
 
     @cached_property
-    def has_corner(self) -> Array:
+    def corner_mask(self) -> Array:
         return attributes.face_slots(self.data, self._slot_count)[attributes.corner_faces(self.data)] == self._slot
 
-    def named(self, uv_name: str) -> str:
+    def resolve_name(self, uv_name: str) -> str:
         return uv_name or attributes.default_uv_name(self.data)
 
-    def located(self, placement: TextureMapping) -> TextureMapping:
-        return replace(placement, uv_name=self.named(placement.uv_name))
+    def resolve_mapping(self, mapping: TextureMapping) -> TextureMapping:
+        return replace(mapping, uv_name=self.resolve_name(mapping.uv_name))
 
-    def stay_inside(self, placement: TextureMapping) -> bool:
-        return placement.stays_inside(attributes.read_uvs(self.data, self.named(placement.uv_name))[self.has_corner])
-
-
-def textured_channels(look: MaterialAnalysis, capabilities: Capabilities) -> set[str]:
-    """Those whose textures the engine draws."""
-    return _image_channels(look).intersection(capabilities.textures)
+    def stay_inside(self, mapping: TextureMapping) -> bool:
+        return mapping.stays_inside(
+            attributes.read_uvs(self.data, self.resolve_name(mapping.uv_name))[self.corner_mask]
+        )
 
 
-def _image_channels(look: MaterialAnalysis) -> set[str]:
-    channels = {use.channel for use in look.textures.values() if use.channel}
-    opacity = look.shading.products.get("opacity")
+def plan_mesh_bake(
+    analyses: SlotAnalyses, data: bpy.types.Mesh, bake_mode: str, capabilities: Capabilities, report: Report
+) -> MeshBakePlan:
+    plans = {}
+    for slot, analysis in enumerate(analyses):
+        faces = SlotFaces(data, slot, len(analyses))
+        if analysis and (plan := _plan_slot(analysis, faces, bake_mode, capabilities, report)):
+            plans[slot] = plan
+    colors = [analysis.colors if analysis else None for analysis in analyses]
+    for slot, plan in plans.items():
+        if plan.analysis.color_channels <= plan.channels:
+            colors[slot] = None
+    bakes_attributes = any(plan.dependencies.attributes for plan in plans.values())
+    choice = LayerChoice(
+        uv_names=_uv_names(analyses, plans, data),
+        colors=tuple(colors) if any(colors) else (),
+        with_colors=any(colors) or not bakes_attributes,
+    )
+    return MeshBakePlan(choice, plans)
+
+
+def _plan_slot(
+    analysis: MaterialAnalysis, faces: SlotFaces, bake_mode: str, capabilities: Capabilities, report: Report
+) -> BakePlan | None:
+    """None if nothing needs baking, or nothing can be baked."""
+    name = analysis.material.name
+    unsupported = _unsupported_channels(analysis, faces, capabilities)
+    channels = unsupported | _varying_channels(analysis) if bake_mode == "ALL" else unsupported
+    is_unused = len(faces.data.polygons) > 0 and channels and not faces.corner_mask.any()
+    if not channels or is_unused:
+        return None
+    if "normal" in unsupported and "normal" not in capabilities.textures:
+        report.warn("The format has no normal textures, so the relief of materials was left out", name)
+    channels = channels - ({"normal"} - set(capabilities.textures))
+    if not channels:
+        return None
+    if bake_mode == "OFF":
+        report.warn("Materials that the format cannot hold were simplified, as bake_materials (Bake) is OFF", name)
+        return None
+    if not has_cycles():
+        report.warn("Baking needs the Cycles add-on, so materials were simplified", name)
+        return None
+    plan = _choose_method(analysis, channels, faces, capabilities)
+    if plan.method is not BakeMethod.VALUE and not len(faces.data.polygons):
+        report.warn("Lines and points have no surface to bake on, so their materials were simplified", name)
+        return None
+    return plan if _check_sources(plan.dependencies, name, report) else None
+
+
+def _check_sources(dependencies: ShaderDependencies, material_name: str, report: Report) -> bool:
+    """Warn of the nodes that a bake cannot reproduce. Returns False if an image is missing."""
+    nodes = [cast(bpy.types.ShaderNodeTexImage, output.node) for output in dependencies.images]
+    missing = [present(node.image).name for node in nodes if is_missing(node)]
+    if missing:
+        kind = "Materials with missing images cannot be baked, so they were simplified"
+        report.warn(kind, f"{material_name}: {missing[0]}")
+        return False
+    if any(map(has_several_frames, nodes)):
+        report.warn("Of image sequences and movies only the current frame was written", material_name)
+    for label in dict.fromkeys(dependencies.unbakeable_nodes):
+        kind = "Materials have nodes that depend on the view, the light or the scene, which were baked as seen head on"
+        report.warn(kind, f"{material_name}: {label}")
+    return True
+
+
+def _uv_names(analyses: SlotAnalyses, plans: dict[int, BakePlan], data: bpy.types.Mesh) -> tuple[str, ...]:
+    """The UV maps of textures come first, so that meshes can share materials. Imported meshes keep their order."""
+    names = attributes.uv_map_names(data)
+    is_imported = any(analysis.as_imported for analysis in analyses if analysis)
+    used_names = list(names) if is_imported else []
+    for slot, analysis in enumerate(analyses):
+        plan = plans.get(slot)
+        if plan and plan.mapping:
+            used_names.append(plan.mapping.uv_name)
+        if analysis and not analysis.as_imported:
+            uses = [
+                use for use in analysis.textures.values() if use.channel and not (plan and use.channel in plan.channels)
+            ]
+            used_names += [use.mapping.uv_name or attributes.default_uv_name(data) for use in uses]
+    # If a mesh has UV maps but lacks the named one, Blender shows a single texel. A UV set of zeros does the same.
+    usable_names = [name for name in used_names if name and (names or attributes.is_readable(data, name))]
+    return tuple(dict.fromkeys([*usable_names, *names]))
+
+
+def _textured_channels(analysis: MaterialAnalysis, capabilities: Capabilities) -> set[str]:
+    """The channels whose textures the engine draws."""
+    return _image_channels(analysis).intersection(capabilities.textures)
+
+
+def _image_channels(analysis: MaterialAnalysis) -> set[str]:
+    channels = {use.channel for use in analysis.textures.values() if use.channel}
+    opacity = analysis.shading.products.get("opacity")
     return channels | {"opacity"} if opacity and opacity.images else channels
 
 
-def unfit_channels(look: MaterialAnalysis, faces: SlotFaces, capabilities: Capabilities) -> set[str]:
-    """Those that do not arrive unchanged on this mesh."""
-    if look.as_imported:  # a file's own UVs are not laid out anew unasked
+def _unsupported_channels(analysis: MaterialAnalysis, faces: SlotFaces, capabilities: Capabilities) -> set[str]:
+    """The channels that the format cannot reproduce on this mesh without baking."""
+    if analysis.as_imported:  # an imported mesh keeps its UV layout
         bakes_colors = not capabilities.vertex_colors and not faces.data.uv_layers
-        return look.unfit | look.color_channels if bakes_colors else set(look.unfit)
-    channels = set(look.unfit)
-    if look.colors and not attributes.is_readable(
-        faces.data, look.colors.name or attributes.default_colors_name(faces.data)
-    ):
-        channels |= look.color_channels
-    uses = {role: use for role, use in look.textures.items() if use.channel in capabilities.textures}
+        return analysis.unsupported | analysis.color_channels if bakes_colors else set(analysis.unsupported)
+    channels = set(analysis.unsupported)
+    if analysis.colors:
+        colors_name = analysis.colors.name or attributes.default_colors_name(faces.data)
+        if not attributes.is_readable(faces.data, colors_name):
+            channels |= analysis.color_channels
+    uses = {role: use for role, use in analysis.textures.items() if use.channel in capabilities.textures}
     for use in uses.values():
-        if not use.repeats and not faces.stay_inside(use.placement):  # the engines only repeat
+        if not use.repeats and not faces.stay_inside(use.mapping):  # the engines only repeat
             channels.add(use.channel)
-    if len(_placements(look, faces, {use.channel for use in uses.values()})) > 1:
-        channels |= textured_channels(look, capabilities) - _main_channels(look, faces)
+    if len(_mappings(analysis, faces, {use.channel for use in uses.values()})) > 1:
+        channels |= _textured_channels(analysis, capabilities) - _main_channels(analysis, faces)
     normal = uses.get(Role.NORMAL)
-    if normal and faces.named(look.shading.tangent_uv_name) != faces.named(normal.placement.uv_name):
+    if normal and faces.resolve_name(analysis.shading.tangent_uv_name) != faces.resolve_name(normal.mapping.uv_name):
         channels.add("normal")
     return channels
 
 
-def _placements(look: MaterialAnalysis, faces: SlotFaces, channels: set[str]) -> set[TextureMapping]:
-    """Of the textures of these channels, other than a light map, which may have UVs of its own."""
-    uses = [use for role, use in look.textures.items() if use.channel in channels and role != Role.LIGHTMAP]
-    return {faces.located(use.placement) for use in uses}
+def _mappings(analysis: MaterialAnalysis, faces: SlotFaces, channels: set[str]) -> set[TextureMapping]:
+    """The mappings of these channels' textures, except a light map's, which may have UVs of its own."""
+    uses = [use for role, use in analysis.textures.items() if use.channel in channels and role != Role.LIGHTMAP]
+    return {faces.resolve_mapping(use.mapping) for use in uses}
 
 
-def _main_channels(look: MaterialAnalysis, faces: SlotFaces) -> set[str]:
-    """Those whose textures lie like the first one."""
-    uses = [use for role, use in look.textures.items() if use.channel and role != Role.LIGHTMAP]
-    return {use.channel for use in uses if faces.located(use.placement) == faces.located(uses[0].placement)}
+def _main_channels(analysis: MaterialAnalysis, faces: SlotFaces) -> set[str]:
+    """The channels whose textures have the same mapping as the first texture."""
+    uses = [use for role, use in analysis.textures.items() if use.channel and role != Role.LIGHTMAP]
+    return {use.channel for use in uses if faces.resolve_mapping(use.mapping) == faces.resolve_mapping(uses[0].mapping)}
 
 
-def varying_channels(look: MaterialAnalysis) -> set[str]:
-    return _image_channels(look) | look.color_channels
+def _varying_channels(analysis: MaterialAnalysis) -> set[str]:
+    return _image_channels(analysis) | analysis.color_channels
 
 
-def make_plan(look: MaterialAnalysis, channels: set[str], faces: SlotFaces, capabilities: Capabilities) -> Plan:
-    """The cheapest way to bake `channels` that leaves all of the material's textures in one place on the mesh."""
-    channels = _with_partners(look, channels)
-    textured = _with_partners(look, channels | textured_channels(look, capabilities)) - channels
-    needs = dependencies_of(look.shading, channels)
-    if not needs.varies:
-        return Plan(look, frozenset(channels), Method.VALUE, None, frozenset(), needs)
-    wider_needs = dependencies_of(look.shading, channels | textured)
+def _choose_method(
+    analysis: MaterialAnalysis, channels: set[str], faces: SlotFaces, capabilities: Capabilities
+) -> BakePlan:
+    """The cheapest way to bake `channels` that gives all of the material's textures the same mapping."""
+    channels = _with_color_and_opacity(analysis, channels)
+    textured = _with_color_and_opacity(analysis, channels | _textured_channels(analysis, capabilities)) - channels
+    dependencies = dependencies_of(analysis.shading, channels)
+    if not dependencies.varies:
+        return BakePlan(analysis, frozenset(channels), BakeMethod.VALUE, None, frozenset(), dependencies)
+    all_dependencies = dependencies_of(analysis.shading, channels | textured)
     if not capabilities.textures:
-        return Plan(look, frozenset(channels), Method.SURFACE, None, frozenset(textured), wider_needs)
+        return BakePlan(analysis, frozenset(channels), BakeMethod.SURFACE, None, frozenset(textured), all_dependencies)
 
     drawn_channels = channels.intersection(capabilities.textures)
-    staying = _placements(look, faces, textured) if drawn_channels else set()
-    tile = _tile_placement(needs, faces)
-    if tile and staying <= {tile}:
-        return Plan(look, frozenset(channels), Method.TILE, tile, frozenset(), needs)
-    tile = _tile_placement(wider_needs, faces)
+    kept_mappings = _mappings(analysis, faces, textured) if drawn_channels else set()
+    tile = _tile_mapping(dependencies, faces)
+    if tile and kept_mappings <= {tile}:
+        return BakePlan(analysis, frozenset(channels), BakeMethod.TILE, tile, frozenset(), dependencies)
+    tile = _tile_mapping(all_dependencies, faces)
     if tile:
-        return Plan(look, frozenset(channels | textured), Method.TILE, tile, frozenset(), wider_needs)
-    placement = next(iter(staying)) if len(staying) == 1 else faces.located(TextureMapping())
-    may_stay = len(staying) <= 1 and attributes.is_readable(faces.data, placement.uv_name) and not placement.transformed
-    mesh_uvs = placement if may_stay else None
-    return Plan(look, frozenset(channels), Method.SURFACE, mesh_uvs, frozenset(textured), wider_needs)
+        return BakePlan(analysis, frozenset(channels | textured), BakeMethod.TILE, tile, frozenset(), all_dependencies)
+    mapping = next(iter(kept_mappings)) if len(kept_mappings) == 1 else faces.resolve_mapping(TextureMapping())
+    keeps_uvs = (
+        len(kept_mappings) <= 1 and attributes.is_readable(faces.data, mapping.uv_name) and not mapping.transformed
+    )
+    mesh_uvs = mapping if keeps_uvs else None
+    return BakePlan(analysis, frozenset(channels), BakeMethod.SURFACE, mesh_uvs, frozenset(textured), all_dependencies)
 
 
-def _with_partners(look: MaterialAnalysis, channels: set[str]) -> set[str]:
+def _with_color_and_opacity(analysis: MaterialAnalysis, channels: set[str]) -> set[str]:
     """The base colour and the opacity share an image and the vertex colours, so they are baked together."""
-    partners = {"base_color", "opacity"}
-    if channels & partners:
-        channels = channels | (partners & varying_channels(look))
-    return channels.intersection(look.shading.channels)
+    pair = {"base_color", "opacity"}
+    if channels & pair:
+        channels = channels | (pair & _varying_channels(analysis))
+    return channels.intersection(analysis.shading.channels)
 
 
-def _tile_placement(needs: ShaderDependencies, faces: SlotFaces) -> TextureMapping | None:
-    """Where one image can stand for all that the faces show, if there is such a place."""
-    names = {faces.named(name) for name in needs.uv_names}
-    if needs.beyond_uvs or len(names) != 1:
+def _tile_mapping(dependencies: ShaderDependencies, faces: SlotFaces) -> TextureMapping | None:
+    """The mapping with which one image can reproduce the material on all the faces, if there is one."""
+    names = {faces.resolve_name(name) for name in dependencies.uv_names}
+    if dependencies.beyond_uvs or len(names) != 1:
         return None
     (name,) = names
     if not attributes.is_readable(faces.data, name):
         return None
-    placements = {_repeating_placement(output, faces) for output in needs.images}
-    if len(placements) == 1 and None not in placements and not needs.raw_uvs:
-        return placements.pop()
+    mappings = {_repeating_mapping(output, faces) for output in dependencies.images}
+    if len(mappings) == 1 and None not in mappings and not dependencies.raw_uvs:
+        return mappings.pop()
     unit_square = TextureMapping(name)
-    is_flat = faces.data.attributes[name].data_type == "FLOAT2"  # a tile has no place for a third coordinate
+    is_flat = faces.data.attributes[name].data_type == "FLOAT2"  # an image has no third coordinate
     return unit_square if is_flat and faces.stay_inside(unit_square) else None
 
 
-def _repeating_placement(output: SocketRef, faces: SlotFaces) -> TextureMapping | None:
-    placement = mapping_of(output)
+def _repeating_mapping(output: SocketRef, faces: SlotFaces) -> TextureMapping | None:
+    mapping = mapping_of(output)
     repeats = getattr(output.node, "extension", "") == "REPEAT" and present(image_of(output)).source != "TILED"
-    return faces.located(placement) if placement and repeats else None
+    return faces.resolve_mapping(mapping) if mapping and repeats else None

@@ -1,1 +1,1 @@
-"""From Blender's materials and images to the model's, as far as that needs no baking."""
+"""Reading Blender's materials and images into the scene model, without baking."""

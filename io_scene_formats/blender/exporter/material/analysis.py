@@ -1,4 +1,4 @@
-"""What a material is in the model's terms, whichever mesh it is on, and which of its channels only baking can give."""
+"""Reading a material independently of any mesh, and finding the channels that need baking."""
 
 from __future__ import annotations
 
@@ -30,9 +30,9 @@ COLOR_ROLES = (Role.BASE_COLOR, Role.EMISSION, Role.SPECULAR_COLOR, Role.LIGHTMA
 class TextureUse:
     """How Blender shows one of the material's textures."""
 
-    channel: str  # the one that it has a say in; empty if it does not show
+    channel: str  # the channel that the texture affects; empty if none
     node: bpy.types.ShaderNodeTexImage
-    placement: TextureMapping
+    mapping: TextureMapping
     as_imported: bool
 
     @property
@@ -42,36 +42,36 @@ class TextureUse:
 
 @dataclass(frozen=True)
 class ColorUse:
-    """What a material shows of a colour attribute."""
+    """How a material uses a colour attribute."""
 
     name: str  # empty for the mesh's default one
     shows_color: bool
     shows_alpha: bool
-    blended: bool  # an engine then heeds the alpha
+    blended: bool  # engines use the alpha only in a blended material
     as_imported: bool
 
 
 @dataclass(eq=False)
 class MaterialAnalysis:
     block: bpy.types.Material
-    material: Material  # as near as it gets without baking; the textures' UV sets are still to be chosen
+    material: Material  # the approximation without baking; the textures' UV sets depend on the mesh
     shading: ShaderChannels
     textures: dict[str, TextureUse] = field(default_factory=dict)  # by role
     colors: ColorUse | None = None
     is_set_to_blend: bool = False  # by its Render Method
-    unfit: set[str] = field(default_factory=set)  # the channels that do not arrive unchanged in the format
+    unsupported: set[str] = field(default_factory=set)  # the channels that the format cannot reproduce without baking
 
     @property
     def as_imported(self) -> bool:
         """Whether its images and vertex colours are still wired as an import left them."""
-        marks = [use.as_imported for use in self.textures.values() if use.channel]
+        flags = [use.as_imported for use in self.textures.values() if use.channel]
         if self.colors:
-            marks.append(self.colors.as_imported)
-        return bool(marks) and all(marks) and not self.shading.inexact
+            flags.append(self.colors.as_imported)
+        return bool(flags) and all(flags) and not self.shading.inexact
 
     @property
     def color_channels(self) -> set[str]:
-        """Those in which vertex colours have a say."""
+        """The channels that vertex colours affect."""
         return {channel for channel, product in self.shading.products.items() if product.attributes}
 
 
@@ -81,13 +81,13 @@ def analyze_material(
     material = Material("", double_sided=not block.use_backface_culling)
     record = read_metadata(material, block, options)
     shading = read_channels(block)
-    look = MaterialAnalysis(block, material, shading or ShaderChannels())
+    analysis = MaterialAnalysis(block, material, shading or ShaderChannels())
     if shading:
-        _read_nodes(look, images, capabilities)
+        _read_nodes(analysis, images, capabilities)
     else:
         _read_viewport_display(material, block)
-    look.is_set_to_blend = block.surface_render_method == "BLENDED" and not material.additive
-    if material.opacity < 1 or look.is_set_to_blend:
+    analysis.is_set_to_blend = block.surface_render_method == "BLENDED" and not material.additive
+    if material.opacity < 1 or analysis.is_set_to_blend:
         material.blended = True
     if not material.blended:  # these have no effect then, so an import stored them apart from the nodes
         unused = record.get("unused", {})
@@ -95,9 +95,9 @@ def analyze_material(
         material.alpha_cutoff = unused.get("alpha_cutoff", Material.alpha_cutoff)
         material.uses_image_alpha = True
     if shading:
-        _read_vertex_colors(look)
-        _hold_to_format(look, capabilities)
-    return look
+        _read_vertex_colors(analysis)
+        _mark_format_limits(analysis, capabilities)
+    return analysis
 
 
 def channel_values(shading: ShaderChannels, channel: str, products: Array) -> Array:
@@ -122,17 +122,17 @@ def _read_viewport_display(material: Material, block: bpy.types.Material) -> Non
     material.specular = block.specular_intensity
 
 
-def _read_nodes(look: MaterialAnalysis, images: ImageReader, capabilities: Capabilities) -> None:
-    material = look.material
-    shading = look.shading
+def _read_nodes(analysis: MaterialAnalysis, images: ImageReader, capabilities: Capabilities) -> None:
+    material = analysis.material
+    shading = analysis.shading
     material.unlit = shading.unlit
     material.additive = shading.additive
-    look.unfit = set(shading.inexact)
+    analysis.unsupported = set(shading.inexact)
     for channel in shading.products:
         _read_constants(material, shading, channel)
 
     textured = shading.products | shading.normal_products
-    if not any(material.emission) and not _is_animated(look.block, capabilities):
+    if not any(material.emission) and not _is_animated(analysis.block, capabilities):
         textured.pop("emission", None)
     opacity = textured["opacity"]
     alphas = [factor for factor in opacity.images if factor.channel != "A" or factor.image.alpha_mode != "NONE"]
@@ -142,15 +142,15 @@ def _read_nodes(look: MaterialAnalysis, images: ImageReader, capabilities: Capab
     base_color = textured.get("base_color", Factors())
     has_base_alpha = bool(alphas) and _is_alpha_of(opacity, base_color)
     material.uses_image_alpha = has_base_alpha or not base_color.images
-    if has_base_alpha or not alphas:  # the model's base colour texture brings its alpha along
+    if has_base_alpha or not alphas:  # the model's base colour texture includes its alpha
         del textured["opacity"]
     if has_base_alpha and opacity.inverted:
-        look.unfit.add("opacity")
+        analysis.unsupported.add("opacity")
 
     for channel, product in textured.items():
         for factor in product.images:
-            _add_texture(look, channel, factor, images, capabilities)
-    _add_unshown_textures(look, textured, images)
+            _add_texture(analysis, channel, factor, images, capabilities)
+    _add_unconnected_textures(analysis, textured, images)
 
 
 def _is_animated(block: bpy.types.Material, capabilities: Capabilities) -> bool:
@@ -172,7 +172,7 @@ def _read_constants(material: Material, shading: ShaderChannels, channel: str) -
 
 
 def _is_alpha_of(opacity: Factors, base_color: Factors) -> bool:
-    """Whether the opacity's only image is the alpha channel of the base colour's, in the same place."""
+    """Whether the opacity's only image is the alpha channel of the base colour's, with the same mapping."""
     if len(opacity.images) != 1 or not base_color.images:
         return False
     alpha = opacity.images[0]
@@ -188,38 +188,38 @@ def _image_node(factor: ImageFactor) -> bpy.types.ShaderNodeTexImage:
 
 
 def _add_texture(
-    look: MaterialAnalysis, product_name: str, factor: ImageFactor, images: ImageReader, capabilities: Capabilities
+    analysis: MaterialAnalysis, product_name: str, factor: ImageFactor, images: ImageReader, capabilities: Capabilities
 ) -> None:
-    """Marks the channel as unfit unless the model has a place for the image, as it is used."""
-    product = (look.shading.products | look.shading.normal_products)[product_name]
+    """Add the image to the material, and mark its channel as unsupported if the model cannot use it as Blender does."""
+    product = (analysis.shading.products | analysis.shading.normal_products)[product_name]
     node = _image_node(factor)
     record = stored.load(node)
-    role = _role_for(look.material, product_name, product, record.get("role", ""))
+    role = _role_for(analysis.material, product_name, product, record.get("role", ""))
     channel = "normal" if role == Role.BUMP else product_name
-    shows = channel in look.shading.channels
-    placement = mapping_of(factor.output)
-    is_in_place = placement is not None and _is_as_stored(placement, record) and node.extension == "REPEAT"
-    as_imported = record.get("role") == role and is_in_place
+    shows = channel in analysis.shading.channels
+    mapping = mapping_of(factor.output)
+    is_expected = mapping is not None and _is_as_stored(mapping, record) and node.extension == "REPEAT"
+    as_imported = record.get("role") == role and is_expected
 
     takes_whole_color = role in (*COLOR_ROLES, Role.NORMAL)
-    is_understood = placement is not None and can_read(factor.image) and role not in look.textures
+    is_understood = mapping is not None and can_read(factor.image) and role not in analysis.textures
     is_understood &= role == Role.GLOSSINESS or not product.inverted
     is_understood &= factor.channel == WHOLE_COLOR or not takes_whole_color or as_imported
     if shows and not is_understood:
-        look.unfit.add(channel)
-    if role in look.textures:
+        analysis.unsupported.add(channel)
+    if role in analysis.textures:
         return
-    placement = placement or TextureMapping()
-    is_drawn = role in capabilities.textures  # any other is not worth loading, to see whether it needs converting
+    mapping = mapping or TextureMapping()
+    is_drawn = role in capabilities.textures  # no other image is worth loading to check for conversion
     image = images.get(node, _use_for(role, factor.channel) if is_drawn else Use.AS_STORED)
     letter = factor.channel if factor.channel in ("G", "B", "A") else "R"
-    look.material.textures[role] = Texture(image, offset=placement.offset, scale=placement.scale, channel=letter)
-    look.textures[role] = TextureUse(channel if shows else "", node, placement, as_imported)
+    analysis.material.textures[role] = Texture(image, offset=mapping.offset, scale=mapping.scale, channel=letter)
+    analysis.textures[role] = TextureUse(channel if shows else "", node, mapping, as_imported)
 
 
-def _is_as_stored(placement: TextureMapping, record: dict[str, list[float]]) -> bool:
-    mapping = [*placement.offset, *placement.scale]
-    return placement.on_sphere or np.allclose(record.get("mapping", np.nan), mapping, atol=1e-6)
+def _is_as_stored(mapping: TextureMapping, record: dict[str, list[float]]) -> bool:
+    numbers = [*mapping.offset, *mapping.scale]
+    return mapping.on_sphere or np.allclose(record.get("mapping", np.nan), numbers, atol=1e-6)
 
 
 def _use_for(role: str, channel: str) -> Use:
@@ -240,62 +240,64 @@ def _role_for(material: Material, channel: str, product: Factors, stored_role: s
     return channel
 
 
-def _add_unshown_textures(look: MaterialAnalysis, products: dict[str, Factors], images: ImageReader) -> None:
+def _add_unconnected_textures(analysis: MaterialAnalysis, products: dict[str, Factors], images: ImageReader) -> None:
     """The images that an import left unconnected, each with a role of a single format, like "a3d.cube.top"."""
     connected = {factor.output.node for product in products.values() for factor in product.images}
-    for node in present(look.block.node_tree).nodes:
+    for node in present(analysis.block.node_tree).nodes:
         if not isinstance(node, bpy.types.ShaderNodeTexImage) or not node.image or node in connected:
             continue
         role = stored.load(node).get("role", "")
         if "." in role:
-            placement = mapping_of(SocketRef(present(node.outputs)[0])) or TextureMapping()
+            mapping = mapping_of(SocketRef(present(node.outputs)[0])) or TextureMapping()
             image = images.get(node, Use.AS_STORED)
-            look.material.textures[role] = Texture(image, offset=placement.offset, scale=placement.scale)
-            look.textures[role] = TextureUse("", node, placement, as_imported=True)
+            analysis.material.textures[role] = Texture(image, offset=mapping.offset, scale=mapping.scale)
+            analysis.textures[role] = TextureUse("", node, mapping, as_imported=True)
 
 
-def _read_vertex_colors(look: MaterialAnalysis) -> None:
+def _read_vertex_colors(analysis: MaterialAnalysis) -> None:
     """The model's vertex colours are one attribute, whose colour tints the base colour and whose alpha the opacity."""
-    fitting: dict[str, AttributeFactor] = {}
-    for channel in look.shading.channels:
-        product = look.shading.products.get(channel, Factors())
+    supported: dict[str, AttributeFactor] = {}
+    for channel in analysis.shading.channels:
+        product = analysis.shading.products.get(channel, Factors())
         if not product.attributes:
             continue
         factor = product.attributes[0]
-        is_in_place = (channel, factor.channel) in (("base_color", WHOLE_COLOR), ("opacity", "A"))
-        is_same_attribute = all(other.name == factor.name for other in fitting.values())
-        if is_in_place and is_same_attribute:
-            fitting[channel] = factor
-        if channel not in fitting or len(product.attributes) > 1 or product.inverted:
-            look.unfit.add(channel)
-    if fitting:
-        factor = next(iter(fitting.values()))
-        look.material.vertex_colors = True
-        look.colors = ColorUse(
+        is_expected = (channel, factor.channel) in (("base_color", WHOLE_COLOR), ("opacity", "A"))
+        is_same_attribute = all(other.name == factor.name for other in supported.values())
+        if is_expected and is_same_attribute:
+            supported[channel] = factor
+        if channel not in supported or len(product.attributes) > 1 or product.inverted:
+            analysis.unsupported.add(channel)
+    if supported:
+        factor = next(iter(supported.values()))
+        analysis.material.vertex_colors = True
+        analysis.colors = ColorUse(
             factor.name,
-            shows_color="base_color" in fitting,
-            shows_alpha="opacity" in fitting,
-            blended=look.material.blended,
+            shows_color="base_color" in supported,
+            shows_alpha="opacity" in supported,
+            blended=analysis.material.blended,
             as_imported=not factor.name and stored.load(factor.node).get("role") == VERTEX_COLORS,
         )
 
 
-def _hold_to_format(look: MaterialAnalysis, capabilities: Capabilities) -> None:
-    """Marks what the model can hold and this format cannot. What came from a file is left to the writer."""
-    if look.as_imported:
+def _mark_format_limits(analysis: MaterialAnalysis, capabilities: Capabilities) -> None:
+    """Mark the channels that the model can hold and the format cannot. Imported materials are left to the writer."""
+    if analysis.as_imported:
         return
-    is_glowing = look.shading.unlit and bool(capabilities.textures)  # libGDX does not tint emission by vertex colours
-    if look.colors and (is_glowing or not capabilities.vertex_colors):
-        look.unfit |= look.color_channels
-    light_map = look.textures.get(Role.LIGHTMAP)
+    is_emissive = analysis.shading.unlit and bool(
+        capabilities.textures
+    )  # libGDX does not tint emission by vertex colours
+    if analysis.colors and (is_emissive or not capabilities.vertex_colors):
+        analysis.unsupported |= analysis.color_channels
+    light_map = analysis.textures.get(Role.LIGHTMAP)
     # An engine's light map takes the place of its lights, which is more than a second image in Blender does.
     if light_map and not (light_map.as_imported and Role.LIGHTMAP in capabilities.textures):
-        look.unfit.add("base_color")
-    opacity = look.shading.products["opacity"]
+        analysis.unsupported.add("base_color")
+    opacity = analysis.shading.products["opacity"]
     if opacity.cutoff and opacity.varies and not capabilities.alpha_cutoff:
-        look.unfit.add("opacity")
-    bump = look.textures.get(Role.BUMP)
-    normal = look.textures.get(Role.NORMAL)
-    is_mirrored = normal is not None and min(normal.placement.scale) < 0  # Blender's tangents ignore the mapping
-    if (bump or is_mirrored) and not look.shading.unlit:
-        look.unfit.add("normal")
+        analysis.unsupported.add("opacity")
+    bump = analysis.textures.get(Role.BUMP)
+    normal = analysis.textures.get(Role.NORMAL)
+    is_mirrored = normal is not None and min(normal.mapping.scale) < 0  # Blender's tangents ignore the mapping
+    if (bump or is_mirrored) and not analysis.shading.unlit:
+        analysis.unsupported.add("normal")

@@ -1,4 +1,4 @@
-"""From Blender's images to the model's, whose colours are sRGB and whose other numbers are as they are."""
+"""Reading Blender's images. In the model, colour images are sRGB and data images hold their values unconverted."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import bpy
 import numpy as np
 
 from ....formats.images.bands import bands
-from ....formats.images.info import ImageError, file_bytes, probe
+from ....formats.images.info import file_bytes, probe
 from ....geometry.colors import to_linear, to_srgb
 from ....model.material import Image
 from ....model.types import Array
@@ -28,7 +28,7 @@ FRAME_NUMBER = re.compile(r"\d+(?=\D*$)")
 
 
 class Use(Enum):
-    """What a material takes from an image."""
+    """How a material uses an image."""
 
     AS_STORED = auto()  # its alpha, or normals
     COLOR = auto()
@@ -43,7 +43,7 @@ class ImageReader:
         self._images: dict[tuple[bpy.types.Image, Path | None, Use], Image] = {}
 
     def get(self, node: bpy.types.ShaderNodeTexImage, use: Use) -> Image:
-        """The image's own file if that means what Blender shows, and otherwise converted pixels."""
+        """The image's own file if its values are right for the use, and otherwise converted pixels."""
         block = present(node.image)
         frame = _shown_file(node) if block.source == "SEQUENCE" else None
         if (block, frame, use) not in self._images:
@@ -56,7 +56,7 @@ class ImageReader:
 
 
 def can_read(block: bpy.types.Image) -> bool:
-    """False for the images whose look only Cycles knows."""
+    """False for the images that only Cycles can convert to the colours that Blender shows."""
     if block.source in ("TILED", "MOVIE"):
         return False
     settings = present(block.colorspace_settings)
@@ -73,12 +73,12 @@ def is_missing(node: bpy.types.ShaderNodeTexImage) -> bool:
     return not all(block.size) and len(block.tiles) <= 1
 
 
-def is_moving(node: bpy.types.ShaderNodeTexImage) -> bool:
+def has_several_frames(node: bpy.types.ShaderNodeTexImage) -> bool:
     return present(node.image).source in ("SEQUENCE", "MOVIE") and present(node.image_user).frame_duration > 1
 
 
 def _shown_file(node: bpy.types.ShaderNodeTexImage) -> Path:
-    """Of a sequence, the file for the current frame; or failing that, the one that was opened."""
+    """The image's file. For a sequence, the file of the current frame if that exists."""
     block = present(node.image)
     path = paths.image_file(block)
     if block.source != "SEQUENCE":
@@ -94,7 +94,7 @@ def _shown_file(node: bpy.types.ShaderNodeTexImage) -> Path:
 
 
 def _stored_image(block: bpy.types.Image, path: Path) -> Image:
-    """With its packed or saved file, unless it was painted on since."""
+    """The image with its packed or saved file, or with only its pixels if it has unsaved changes."""
     if block.source == "SEQUENCE" and os.path.isfile(path):
         return Image(path.name, source=path)
     image = Image(paths.reference_to(block), pixels=partial(_read_pixels, block, Use.AS_STORED))
@@ -109,7 +109,7 @@ def _stored_image(block: bpy.types.Image, path: Path) -> Image:
 
 
 def _for_use(image: Image, block: bpy.types.Image, use: Use) -> Image:
-    """`image` itself, wherever its numbers are right for the use."""
+    """`image` itself if its values are right for the use, and otherwise a converted copy."""
     settings = present(block.colorspace_settings)
     is_linear = settings.is_data or settings.name == LINEAR
     if image.missing or (use is Use.COLOR and settings.name == SRGB):
@@ -118,7 +118,7 @@ def _for_use(image: Image, block: bpy.types.Image, use: Use) -> Image:
         is_right = settings.is_data or not block.is_float
     else:
         is_right = use is Use.BRIGHTNESS and settings.is_data and _is_grey(image, block)
-    if is_right or (image.pixels and not all(block.size)):  # what Blender cannot read, it cannot convert
+    if is_right or (image.pixels and not all(block.size)):  # Blender cannot convert an unreadable image
         return image
     if image.pixels is None:  # a frame of a sequence, which the block itself does not hold
         return Image(image.path, pixels=partial(_read_frame, present(image.source), settings.name, use))
@@ -145,8 +145,6 @@ def _read_frame(path: Path, color_space: str, use: Use) -> Array:
 
 
 def _read_pixels(block: bpy.types.Image, use: Use) -> Array:
-    if not all(block.size):
-        raise ImageError("Blender cannot read them")
     return read_rgba(block, partial(_converted, block=block, use=use))
 
 
@@ -155,7 +153,7 @@ def _converted(rgba: Array, block: bpy.types.Image, use: Use) -> Array:
     settings = present(block.colorspace_settings)
     is_srgb = settings.name == SRGB
     if block.is_float and not settings.is_data:
-        if block.alpha_mode in ("STRAIGHT", "PREMUL"):  # only these are held multiplied by their alpha
+        if block.alpha_mode in ("STRAIGHT", "PREMUL"):  # Blender premultiplies only these
             alpha = rgba[..., 3:]
             rgba[..., :3] /= np.where(alpha > 0, alpha, 1)
         rgba = color_space.to_model(rgba)
