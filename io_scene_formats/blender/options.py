@@ -27,16 +27,16 @@ OBJECT_TYPES = {
 }
 
 
-def _imports_clips(settings: DialogState) -> bool:
-    return bool(settings.values["import_animations"])
+def _imports_clips(dialog: DialogState) -> bool:
+    return bool(dialog.values["import_animations"])
 
 
-def _imports_meshes(settings: DialogState) -> bool:
-    return not settings.values["onto_armature"]
+def _imports_meshes(dialog: DialogState) -> bool:
+    return not dialog.values["onto_armature"]
 
 
-def _may_bake(settings: DialogState) -> bool:
-    return bool(settings.values["bake_materials"] != "OFF")
+def _may_bake(dialog: DialogState) -> bool:
+    return bool(dialog.values["bake_materials"] != "OFF")
 
 
 def _max_frames_option() -> int:
@@ -45,8 +45,8 @@ def _max_frames_option() -> int:
         "Max Frames",
         "Refuse a clip that must be sampled at more frames than this",
         "Advanced",
-        least=1,
-        most=2**22,
+        minimum=1,
+        maximum=2**22,
         applies=writes_clips,
     )
 
@@ -112,7 +112,7 @@ class ExportOptions:
     )
     bake_materials: str = option("AUTO", "Bake", "Which materials Cycles renders into images", "Materials", BAKE_MODES)
     bake_size: int = option(
-        1024, "Bake Size", "The largest side of a baked image", "Materials", least=4, most=8192, applies=_may_bake
+        1024, "Bake Size", "The largest side of a baked image", "Materials", minimum=4, maximum=8192, applies=_may_bake
     )
     deform_bones_only: bool = option(
         default=False,

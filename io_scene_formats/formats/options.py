@@ -18,9 +18,9 @@ class Option(NamedTuple):
     help: str
     group: str  # the dialog's panel
     choices: Choices | None
-    least: float | None
-    most: float | None
-    applies: Condition | None = None  # where this is false the option has no effect, and the dialog greys it out
+    minimum: float | None
+    maximum: float | None
+    applies: Condition | None = None  # if false, the option has no effect and the dialog greys it out
     multiple: bool = False  # the value is any number of the choices, separated by commas
 
 
@@ -35,12 +35,12 @@ def option(
     group: str,
     choices: Choices | None = None,
     *,
-    least: float | None = None,
-    most: float | None = None,
+    minimum: float | None = None,
+    maximum: float | None = None,
     applies: Condition | None = None,
     multiple: bool = False,
 ) -> T:
-    declared = Option(default, label, help, group, choices, least, most, applies, multiple)
+    declared = Option(default, label, help, group, choices, minimum, maximum, applies, multiple)
     return field(default=default, metadata={"option": declared})
 
 
@@ -78,10 +78,10 @@ def _checked(name: str, declared: Option, value: object) -> object:
     value_type = type(declared.default)
     if not isinstance(value, (int, float) if value_type is float else value_type):
         raise OptionError(f"{name} must be of type {value_type.__name__}, not {value!r}")
-    if isinstance(value, int | float) and declared.least is not None:
-        most = math.inf if declared.most is None else declared.most
-        if not declared.least <= value <= most:
-            raise OptionError(f"{name} must be from {declared.least} to {declared.most}, not {value!r}")
+    if isinstance(value, int | float) and declared.minimum is not None:
+        maximum = math.inf if declared.maximum is None else declared.maximum
+        if not declared.minimum <= value <= maximum:
+            raise OptionError(f"{name} must be from {declared.minimum} to {declared.maximum}, not {value!r}")
     return value
 
 
@@ -102,7 +102,9 @@ INT_MAX = 2**31 - 1
 
 @options_class
 class SpaceOptions:
-    scale: float = option(1.0, "Scale", "Multiply all sizes and distances by this", "Transform", least=1e-6, most=1e6)
+    scale: float = option(
+        1.0, "Scale", "Multiply all sizes and distances by this", "Transform", minimum=1e-6, maximum=1e6
+    )
     up_axis: str = option("AUTO", "Up", "The axis that points up in the file", "Transform", UP_AXES)
     forward_axis: str = option("AUTO", "Forward", "The file's axis for Blender's +Y", "Transform", FORWARD_AXES)
 
@@ -123,21 +125,36 @@ class ReadOptions(SpaceOptions):
         "", "Text Encoding", "Code page of text that is not Unicode, such as cp1251. Empty means cp1252", "Advanced"
     )
     max_inflated_mb: int = option(
-        256, "Max Size (MB)", "Refuse packed or shared data that grows past this size", "Advanced", least=1, most=2**20
+        256,
+        "Max Size (MB)",
+        "Refuse packed or shared data that grows past this size",
+        "Advanced",
+        minimum=1,
+        maximum=2**20,
     )
     max_nesting: int = option(
-        50_000, "Max Nesting", "Refuse brackets or elements nested deeper than this", "Advanced", least=8, most=INT_MAX
+        50_000,
+        "Max Nesting",
+        "Refuse brackets or elements nested deeper than this",
+        "Advanced",
+        minimum=8,
+        maximum=INT_MAX,
     )
     max_reference_depth: int = option(
-        32, "Max References", "Refuse longer chains of files that refer to other files", "Advanced", least=0, most=200
+        32,
+        "Max References",
+        "Refuse longer chains of files that refer to other files",
+        "Advanced",
+        minimum=0,
+        maximum=200,
     )
     max_instances: int = option(
         2_000_000,
         "Max Instances",
         "Refuse a file that expands to more nodes than this",
         "Advanced",
-        least=1,
-        most=INT_MAX,
+        minimum=1,
+        maximum=INT_MAX,
     )
 
 
@@ -175,33 +192,33 @@ class DialogState(NamedTuple):
     capabilities: Capabilities  # of the file to be written; all off in an import
 
 
-def inactive_options(declared: Mapping[str, Option], settings: DialogState) -> list[str]:
+def inactive_options(declared: Mapping[str, Option], dialog: DialogState) -> list[str]:
     """The names of the options that have no effect with these settings."""
-    return [name for name, option in declared.items() if option.applies and not option.applies(settings)]
+    return [name for name, option in declared.items() if option.applies and not option.applies(dialog)]
 
 
-def can_have_clips(settings: DialogState) -> bool:
-    return settings.capabilities.node_clips
+def can_have_clips(dialog: DialogState) -> bool:
+    return dialog.capabilities.node_clips
 
 
-def writes_clips(settings: DialogState) -> bool:
-    return can_have_clips(settings) and settings.values["export_animations"]
+def writes_clips(dialog: DialogState) -> bool:
+    return can_have_clips(dialog) and dialog.values["export_animations"]
 
 
-def writes_skins(settings: DialogState) -> bool:
-    return settings.capabilities.skins
+def writes_skins(dialog: DialogState) -> bool:
+    return dialog.capabilities.skins
 
 
 @options_class
 class WriteOptions(SpaceOptions):
     def capabilities(self) -> Capabilities:
-        """What a file written with these options holds."""
+        """The capabilities of a file written with these options."""
         raise NotImplementedError
 
 
 @options_class
 class EngineWriteOptions(WriteOptions):
-    """For the formats that have textures, one-sided faces and clips."""
+    """The options of the formats that have textures, one-sided faces and clips."""
 
     export_animations: bool = option(
         default=True, label="Animations", help="Write the clips", group="Animation", applies=can_have_clips
@@ -229,8 +246,8 @@ class EngineWriteOptions(WriteOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        steps = self.texture_folder.replace("\\", "/").split("/")
-        if not is_relative(self.texture_folder) or any(step not in ("", ".", "..", safe_name(step)) for step in steps):
+        parts = self.texture_folder.replace("\\", "/").split("/")
+        if not is_relative(self.texture_folder) or any(part not in ("", ".", "..", safe_name(part)) for part in parts):
             raise OptionError(
                 f"texture_folder must be a plain path from the model's folder, not {self.texture_folder!r}"
             )
@@ -238,7 +255,7 @@ class EngineWriteOptions(WriteOptions):
 
 @options_class
 class FittingOptions(EngineWriteOptions):
-    """For the formats that have bones but no morphs."""
+    """The options of the formats that have bones but no morphs."""
 
     # By keyword, so that the options of the formats keep their positions.
     _: KW_ONLY
@@ -247,8 +264,8 @@ class FittingOptions(EngineWriteOptions):
         label="Fit Bones",
         help="Add up to this many bones to each mesh, to play shape keys, cloth and whatever else its skin cannot",
         group="Armature",
-        least=0,
-        most=256,
+        minimum=0,
+        maximum=256,
         applies=writes_skins,
     )
 

@@ -82,8 +82,8 @@ def drawing(name, *, keep_as=None):
 
 def open_all_panels_of_dialogs():
     importer = bpy.types.IMPORT_SCENE_OT_g3d
-    properties = sys.modules[importer.restore_settings.__globals__["draw_options"].__module__]
-    properties.OPEN_GROUPS = properties.GROUPS
+    option_panels = sys.modules[importer.restore_settings.__globals__["draw_options"].__module__]
+    option_panels.OPEN_GROUPS = option_panels.GROUPS
 
 
 def objects():

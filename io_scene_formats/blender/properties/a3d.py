@@ -1,40 +1,80 @@
-"""The A3D settings of materials, lights and the scene, and their panels.
+"""The A3D settings of objects (sprite, decal, LOD), materials, lights and the scene, and their panels.
 
-They name keys of `formats/a3d/extras.py`, which is not imported here so that enabling the add-on stays quick.
+The settings use keys of `formats/a3d/extras.py`, which is not imported here so that enabling the add-on stays quick.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty
 
-from ..common.a3d_settings import ATTRIBUTE, EXTRAS_KEY
+from ..common.a3d_settings import ATTRIBUTE, EXTRAS_KEY, FACE_CAMERA, SHOWS_WITH_PARENT, aim_sprites, fields_of_kind
 from ..common.compat import present
 from ..common.stored import PropertyValue
 from . import fields
-from .header_storage import UnusedMeshes
-from .material_storage import ImageSlot
-from .panel import FormatPanel, draw_image_slot, draw_note
-from .registration import BlockSettings, Registration
-from .storage import CustomProperty, Extra, Spare
+from .panel import FormatPanel, draw_image_slot, draw_message
+from .storage import CustomProperty, Extra, ImageSlot, UnusedMeshes, WriteWhenUnused
 
 TITLE = "Alternativa A3D"
 CUBE_FACES = ("left", "right", "front", "back", "bottom", "top")
 ATTENUATION_START = CustomProperty("attenuation_start")
-SHOWN_PROPERTIES = (ATTENUATION_START,)
+PANEL_PROPERTIES = (ATTENUATION_START,)
 UNUSED_MESHES = UnusedMeshes(EXTRAS_KEY, "unused_meshes")
+KINDS = (
+    ("NONE", "Ordinary", "A mesh, light, camera or plain node, as the object's type says"),
+    ("SPRITE", "Sprite", "A quad that faces the camera. Its size, origin and rotation come from the mesh"),
+    ("DECAL", "Decal", "A mesh that is drawn over another in the same plane"),
+    ("LOD", "LOD", "Shows one of its children, by the camera's distance. Needs A3D 2.5"),
+)
 
 
-class _WriteWhenUnused:
-    """Whether a material is written when unused. For Alternativa that needs the extra `unused`, and for Tanki not."""
+def _kind_changed(settings: "A3dObject", context: bpy.types.Context) -> None:
+    """Add the constraint that turns a sprite to the camera, or remove it from an object that is no sprite."""
+    obj = cast(bpy.types.Object, settings.id_data)
+    constraint = obj.constraints.get(FACE_CAMERA)
+    if settings.kind != "SPRITE" and constraint:
+        obj.constraints.remove(constraint)
+    elif settings.kind == "SPRITE" and not constraint:
+        obj.constraints.new("COPY_ROTATION").name = FACE_CAMERA
+        aim_sprites([obj], present(context.scene).camera)
+
+
+class A3dObject(bpy.types.PropertyGroup):
+    """Each property has the name of its key in `NodeExtras`."""
+
+    if TYPE_CHECKING:  # Blender declares properties with annotations that are not types
+        kind: str
+    else:
+        kind: EnumProperty(
+            name="Export As", description="The record that the object becomes", items=KINDS, update=_kind_changed
+        )
+        always_on_top: BoolProperty(name="Always on Top", description="Draw the sprite over everything else")
+        perspective_scale: BoolProperty(
+            name="Perspective",
+            description="Shrink with distance. Off makes the sprite's size one in pixels",
+            default=True,
+        )
+        offset: FloatProperty(name="Offset", description="The decal's depth bias")
+        lod_distance: FloatProperty(
+            name="Show up To", description="The camera distance up to which this level shows", min=0, subtype="DISTANCE"
+        )
+        shows_with_parent: BoolProperty(
+            name="Show with Parent",
+            description="Below a hidden object, write this as visible, so that a game shows both with one flag",
+        )
+
+
+class _WriteWhenUnusedInA3d:
+    """Whether a material is written when unused. Alternativa's files also need the extra `unused` for that."""
 
     unused_extra = Extra(EXTRAS_KEY, "unused")
 
     def read(self, block: bpy.types.ID) -> PropertyValue:
         is_from_tanki = Extra(EXTRAS_KEY, "tanki_id").read(block) is not None
-        return Spare().read(block) and (is_from_tanki or self.unused_extra.read(block))
+        return WriteWhenUnused().read(block) and (is_from_tanki or self.unused_extra.read(block))
 
     def write(self, block: bpy.types.ID, value: PropertyValue) -> None:
-        Spare().write(block, value)
+        WriteWhenUnused().write(block, value)
         self.unused_extra.write(block, value)
 
 
@@ -42,45 +82,68 @@ def _cube_face_role(face: str) -> str:
     return f"a3d.cube.{face}"
 
 
-def _face_switch(face: str) -> object:
+def _cube_face_checkbox(face: str) -> object:
     description = "Give the reflection cube map this face. The engine leaves cube maps to the game"
-    return fields.switch(ImageSlot(_cube_face_role(face)), face.title(), description)
+    return fields.boolean(ImageSlot(_cube_face_role(face)), face.title(), description)
 
 
 class A3dMaterial(bpy.types.PropertyGroup):
-    if not TYPE_CHECKING:  # Blender declares properties with annotations that are not types
-        use_cube_left: _face_switch("left")
-        use_cube_right: _face_switch("right")
-        use_cube_front: _face_switch("front")
-        use_cube_back: _face_switch("back")
-        use_cube_bottom: _face_switch("bottom")
-        use_cube_top: _face_switch("top")
-        write_unused: fields.switch(
-            _WriteWhenUnused(), "Write When Unused", "Write the material with the whole scene even if nothing has it"
+    if not TYPE_CHECKING:
+        use_cube_left: _cube_face_checkbox("left")
+        use_cube_right: _cube_face_checkbox("right")
+        use_cube_front: _cube_face_checkbox("front")
+        use_cube_back: _cube_face_checkbox("back")
+        use_cube_bottom: _cube_face_checkbox("bottom")
+        use_cube_top: _cube_face_checkbox("top")
+        write_unused: fields.boolean(
+            _WriteWhenUnusedInA3d(),
+            "Write When Unused",
+            "Write the material with the whole scene even if nothing has it",
         )
 
 
 class A3dLight(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
-        attenuation_start: fields.share(ATTENUATION_START, "Fade From", "The share of the range that has full strength")
-        color_top_byte: fields.whole(
-            Extra(EXTRAS_KEY, "alpha"), "Color's Top Byte", "The engine ignores it, but a game may read it", most=255
+        attenuation_start: fields.factor(
+            ATTENUATION_START, "Fade From", "The share of the range that has full strength"
+        )
+        color_top_byte: fields.integer(
+            Extra(EXTRAS_KEY, "alpha"), "Color's Top Byte", "The engine ignores it, but a game may read it", maximum=255
         )
 
 
 class A3dScene(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
-        write_unused: fields.switch(
-            UNUSED_MESHES,
-            "Unused Meshes",
-            "Write back the meshes that Tanki's files did not use",
-            default=True,
+        write_unused: fields.boolean(
+            UNUSED_MESHES, "Unused Meshes", "Write back the meshes that Tanki's files did not use", default=True
         )
+
+
+class OBJECT_PT_scene_formats_a3d(FormatPanel):
+    bl_label = TITLE
+    bl_context = context_attribute = "object"
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = self.column()
+        obj = present(context.object)
+        settings = getattr(obj, ATTRIBUTE)
+        for name in fields_of_kind(settings.kind):
+            layout.prop(settings, name)
+        constraint = obj.constraints.get(FACE_CAMERA)
+        if constraint:
+            layout.prop(constraint, "target", text="Camera")
+        if obj.parent:
+            layout.prop(settings, SHOWS_WITH_PARENT)
+        if obj.parent and getattr(obj.parent, ATTRIBUTE).kind == "LOD":
+            layout.prop(settings, "lod_distance")
+        if settings.kind == "LOD":
+            for child in obj.children:
+                layout.prop(getattr(child, ATTRIBUTE), "lod_distance", text=child.name)
 
 
 class MATERIAL_PT_scene_formats_a3d(FormatPanel):
     bl_label = TITLE
-    bl_context = member = "material"
+    bl_context = context_attribute = "material"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()
@@ -95,7 +158,7 @@ class MATERIAL_PT_scene_formats_a3d(FormatPanel):
 class DATA_PT_scene_formats_a3d_light(FormatPanel):
     bl_label = TITLE
     bl_context = "data"
-    member = "light"
+    context_attribute = "light"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()
@@ -106,14 +169,14 @@ class DATA_PT_scene_formats_a3d_light(FormatPanel):
             if light.use_custom_distance:
                 layout.prop(light, "cutoff_distance", text="Range")
             else:
-                draw_note(layout, "The range follows from the power")
+                draw_message(layout, "The range follows from the power")
             layout.prop(settings, "attenuation_start")
         layout.prop(settings, "color_top_byte")
 
 
 class SCENE_PT_scene_formats_a3d(FormatPanel):
     bl_label = TITLE
-    bl_context = member = "scene"
+    bl_context = context_attribute = "scene"
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
@@ -123,18 +186,15 @@ class SCENE_PT_scene_formats_a3d(FormatPanel):
         self.column().prop(getattr(context.scene, ATTRIBUTE), "write_unused")
 
 
-REGISTRATION = Registration(
-    classes=(
-        A3dMaterial,
-        A3dLight,
-        A3dScene,
-        MATERIAL_PT_scene_formats_a3d,
-        DATA_PT_scene_formats_a3d_light,
-        SCENE_PT_scene_formats_a3d,
-    ),
-    settings=(
-        BlockSettings(bpy.types.Material, ATTRIBUTE, A3dMaterial),
-        BlockSettings(bpy.types.Light, ATTRIBUTE, A3dLight),
-        BlockSettings(bpy.types.Scene, ATTRIBUTE, A3dScene),
-    ),
+SETTINGS = {
+    bpy.types.Object: A3dObject,
+    bpy.types.Material: A3dMaterial,
+    bpy.types.Light: A3dLight,
+    bpy.types.Scene: A3dScene,
+}
+CLASSES = (
+    OBJECT_PT_scene_formats_a3d,
+    MATERIAL_PT_scene_formats_a3d,
+    DATA_PT_scene_formats_a3d_light,
+    SCENE_PT_scene_formats_a3d,
 )

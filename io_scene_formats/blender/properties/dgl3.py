@@ -1,4 +1,4 @@
-"""What only DGL3 has in materials, objects, meshes, lights and the scene, and the panels for it."""
+"""The DGL3 settings of materials, objects, meshes, lights and the scene, and their panels."""
 
 from typing import TYPE_CHECKING
 
@@ -8,57 +8,54 @@ from bpy.types import UILayout
 from ..common import stored
 from ..common.compat import node_tree, present
 from . import dgl3_storage, fields
-from .dgl3_storage import MATCAP, DataDigits, DataText, ExternalScene, InExternalScene, Matcap, Parallax, RecordId
-from .header_storage import OwnHeader, UnusedMeshes
-from .material_storage import Additive, ImageSlot
-from .panel import FormatPanel, draw_image_slot, draw_note, draw_optional, draw_unused_meshes
-from .registration import BlockSettings, Registration
-from .storage import CustomProperty, Extra
+from .dgl3_storage import MATCAP, DataHex, DataText, ExternalScene, InExternalScene, Matcap, Parallax, RecordId
+from .panel import FormatPanel, draw_image_slot, draw_message, draw_optional, draw_unused_meshes
+from .storage import Additive, CustomProperty, Extra, HeaderOverride, ImageSlot, UnusedMeshes
 
 ATTRIBUTE = "scene_formats_dgl3"
 TITLE = "DGL3"
-AMBIENT = CustomProperty("ambientColor", any_case=True)
+AMBIENT = CustomProperty("ambientColor", ignore_case=True)
 NO_AMBIENT = (0.0, 0.0, 0.0, 1.0)
 # The engine's switches, all on unless a file says otherwise, by the names of their settings.
 SWITCHES = {
-    "cast_shadows": CustomProperty("castShadows", any_case=True),
-    "receive_shadows": CustomProperty("receiveShadows", any_case=True),
-    "use_fog": CustomProperty("useFog", any_case=True),
-    "use_textures": CustomProperty("useTextures", any_case=True),
-    "use_shaders": CustomProperty("useGLSL", any_case=True),
+    "cast_shadows": CustomProperty("castShadows", ignore_case=True),
+    "receive_shadows": CustomProperty("receiveShadows", ignore_case=True),
+    "use_fog": CustomProperty("useFog", ignore_case=True),
+    "use_textures": CustomProperty("useTextures", ignore_case=True),
+    "use_shaders": CustomProperty("useGLSL", ignore_case=True),
 }
-SHOWN_PROPERTIES = (AMBIENT, MATCAP, *SWITCHES.values())
-OLD_TEXTURES = {
+PANEL_PROPERTIES = (AMBIENT, MATCAP, *SWITCHES.values())
+LEGACY_TEXTURES = {
     "use_pbr_texture": "dgl3.pbrTexture",
     "use_ambient_texture": "dgl3.ambientTexture",
     "use_specular_ambient_texture": "dgl3.specAmbientTexture",
 }
 UNUSED_MESHES = UnusedMeshes("dgl3", "unused_meshes")
 AUTOMATIC_ID = -1
-HIGHEST_RATE = 1000
+MAX_FRAME_RATE = 1000
 MAX_SHOWN_BYTES = 1024
 NEEDS_REFERENCES = "Export with External References"
 
 
 def _switch(setting: str, name: str, description: str) -> object:
-    home = SWITCHES[setting]
-    return fields.switch(home, name, f"{description}. The key {home.key}", default=True)
+    storage = SWITCHES[setting]
+    return fields.boolean(storage, name, f"{description}. The key {storage.key}", default=True)
 
 
-def _old_texture(setting: str, name: str) -> object:
-    role = OLD_TEXTURES[setting]
+def _legacy_texture(setting: str, name: str) -> object:
+    role = LEGACY_TEXTURES[setting]
     description = f"Write the key {role.removeprefix('dgl3.')}, which only earlier versions of the engine read"
-    return fields.switch(ImageSlot(role), name, description)
+    return fields.boolean(ImageSlot(role), name, description)
 
 
-def _rate(key: str, name: str) -> object:
+def _frame_rate(key: str, name: str) -> object:
     description = "Frames a second, if every key is on such a frame and the export sets no rate. 0 takes the scene's"
-    return fields.whole(Extra("dgl3", key), name, description, most=HIGHEST_RATE)
+    return fields.integer(Extra("dgl3", key), name, description, maximum=MAX_FRAME_RATE)
 
 
 class Dgl3Material(bpy.types.PropertyGroup):
-    if not TYPE_CHECKING:  # Blender declares properties with annotations that are no types
-        use_ambient: fields.presence(AMBIENT, "Use Ambient", "Write the key ambientColor", first_value=NO_AMBIENT)
+    if not TYPE_CHECKING:  # Blender declares properties with annotations that are not types
+        use_ambient: fields.is_present(AMBIENT, "Use Ambient", "Write the key ambientColor", initial=NO_AMBIENT)
         ambient: fields.color(
             AMBIENT,
             "Ambient",
@@ -70,73 +67,73 @@ class Dgl3Material(bpy.types.PropertyGroup):
         use_fog: _switch("use_fog", "Fog", "Fade into the game's fog")
         use_textures: _switch("use_textures", "Textures", "Let the engine draw the textures")
         use_shaders: _switch("use_shaders", "Shaders", "Draw with the engine's shaders, not OpenGL's fixed lighting")
-        additive: fields.switch(
+        additive: fields.boolean(
             Additive(), "Additive", "Add the material's light to what is behind it, with an Add Shader"
         )
-        matcap: fields.switch(Matcap(), "Matcap", "Look the Base Color image up by the normal, and not by UVs")
-        parallax: fields.switch(
+        matcap: fields.boolean(Matcap(), "Matcap", "Look the Base Color image up by the normal, and not by UVs")
+        parallax: fields.boolean(
             Parallax(), "Parallax", "Keep the alpha of the normal map's image, which the engine takes for heights"
         )
-        use_pbr_texture: _old_texture("use_pbr_texture", "PBR")
-        use_ambient_texture: _old_texture("use_ambient_texture", "Ambient")
-        use_specular_ambient_texture: _old_texture("use_specular_ambient_texture", "Specular Ambient")
+        use_pbr_texture: _legacy_texture("use_pbr_texture", "PBR")
+        use_ambient_texture: _legacy_texture("use_ambient_texture", "Ambient")
+        use_specular_ambient_texture: _legacy_texture("use_specular_ambient_texture", "Specular Ambient")
 
 
 class Dgl3Object(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
-        id: fields.whole(
+        id: fields.integer(
             RecordId(), "Id", "By which a game finds the entity or light. -1 takes a free one", unset=AUTOMATIC_ID
         )
-        external_scene: fields.text(
+        external_scene: fields.string(
             ExternalScene(), "External Scene", "A file of their own for the children, relative to the model"
         )
-        in_external_scene: fields.switch(
+        in_external_scene: fields.boolean(
             InExternalScene(), "In Parent's File", "Write this into the file that its parent places"
         )
 
 
 class Dgl3Mesh(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
-        id: fields.whole(
+        id: fields.integer(
             RecordId(), "Id", "The mesh's position in the file, from 0. -1 takes a free one", unset=AUTOMATIC_ID
         )
-        external_file: fields.text(
+        external_file: fields.string(
             Extra("dgl3", "external"), "External File", "A file of its own for the mesh, relative to the model"
         )
-        skeleton_rate: _rate("skeleton_fps", "Skeleton FPS")
-        morph_rate: _rate("morph_fps", "Morph FPS")
+        skeleton_rate: _frame_rate("skeleton_fps", "Skeleton FPS")
+        morph_rate: _frame_rate("morph_fps", "Morph FPS")
 
 
 class Dgl3Light(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
-        alpha: fields.share(
+        alpha: fields.factor(
             Extra("dgl3", "alpha"), "Color's Alpha", "The engine ignores it, but a game may read it", default=1
         )
 
 
 class Dgl3Scene(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
-        use_own_header: fields.switch(
-            OwnHeader((dgl3_storage.NAME, dgl3_storage.CREATOR, dgl3_storage.DATA)),
+        use_own_header: fields.boolean(
+            HeaderOverride((dgl3_storage.NAME, dgl3_storage.CREATOR, dgl3_storage.DATA)),
             "Own Header",
             "Write what is typed here in every export. Off goes back to the header of an imported file",
         )
-        header_name: fields.text(dgl3_storage.NAME, "Name", "The scene's name in the header", keeps_empty=True)
-        creator: fields.text(
-            dgl3_storage.CREATOR, "Creator", "An export ends it with a tag for the entity order", keeps_empty=True
+        header_name: fields.string(dgl3_storage.NAME, "Name", "The scene's name in the header", allow_empty=True)
+        creator: fields.string(
+            dgl3_storage.CREATOR, "Creator", "An export ends it with a tag for the entity order", allow_empty=True
         )
-        data: fields.text(DataText(), "Data", "The header's data for the game, as UTF-8 text", keeps_empty=True)
-        data_hex: fields.text(
-            DataDigits(), "As Bytes", "The same data, with two hexadecimal digits for each byte", keeps_empty=True
+        data: fields.string(DataText(), "Data", "The header's data for the game, as UTF-8 text", allow_empty=True)
+        data_hex: fields.string(
+            DataHex(), "As Bytes", "The same data, with two hexadecimal digits for each byte", allow_empty=True
         )
-        write_unused: fields.switch(
+        write_unused: fields.boolean(
             UNUSED_MESHES, "Unused Meshes", "Write back the meshes that imported files did not use", default=True
         )
 
 
 class MATERIAL_PT_scene_formats_dgl3(FormatPanel):
     bl_label = TITLE
-    bl_context = member = "material"
+    bl_context = context_attribute = "material"
 
     def draw(self, context: bpy.types.Context) -> None:
         from . import material_nodes
@@ -150,32 +147,32 @@ class MATERIAL_PT_scene_formats_dgl3(FormatPanel):
         layout.separator()
         layout.prop(material, "use_backface_culling", text="Backface Culling")
         color_image = material_nodes.color_image(material)
-        needs = {
+        requirements = {
             "additive": node_tree(material),
             "matcap": color_image,
             "parallax": material_nodes.normal_image(material),
         }
-        for name, need in needs.items():
+        for name, requirement in requirements.items():
             row = layout.row()
-            row.active = need is not None
+            row.active = requirement is not None
             row.prop(settings, name)
-        if color_image and settings.matcap and not material_nodes.is_on_sphere(color_image):
-            draw_note(layout, "Turn Matcap off and on to see it", is_warning=True)
+        if color_image and settings.matcap and not material_nodes.is_sphere_mapped(color_image):
+            draw_message(layout, "Turn Matcap off and on to see it", is_warning=True)
         layout.separator()
         layout.label(text="Textures of Earlier Engines")
-        for name, role in OLD_TEXTURES.items():
+        for name, role in LEGACY_TEXTURES.items():
             draw_image_slot(layout, settings, name, role)
         layout.separator()
         _draw_other_keys(layout, material)
 
 
 def _draw_other_keys(layout: UILayout, material: bpy.types.Material) -> None:
-    """A game's own keys have no fixed names, so they are custom properties. These are those that a file can hold."""
+    """Draw the custom properties that a `.mat` file can hold. A game's own keys have no fixed names."""
     from ...formats.dgl3.codec.mat import is_storable
 
     layout.label(text="Other Keys, from Custom Properties")
     for key, value in stored.properties_of(material, record={}).items():
-        if is_storable(key, value) and not any(home.is_named(key) for home in SHOWN_PROPERTIES):
+        if is_storable(key, value) and not any(storage.matches(key) for storage in PANEL_PROPERTIES):
             row = layout.row(align=True)
             row.prop(material, f'["{key}"]', text=key)
             edit = row.operator("wm.properties_edit", text="", icon="PREFERENCES", emboss=False)
@@ -188,7 +185,7 @@ def _draw_other_keys(layout: UILayout, material: bpy.types.Material) -> None:
 
 class OBJECT_PT_scene_formats_dgl3(FormatPanel):
     bl_label = TITLE
-    bl_context = member = "object"
+    bl_context = context_attribute = "object"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()
@@ -199,7 +196,7 @@ class OBJECT_PT_scene_formats_dgl3(FormatPanel):
         row.enabled = bool(obj.children)
         row.prop(settings, "external_scene")
         if settings.external_scene:
-            draw_note(layout, NEEDS_REFERENCES)
+            draw_message(layout, NEEDS_REFERENCES)
         if dgl3_storage.file_of_parent(obj):
             layout.prop(settings, "in_external_scene")
 
@@ -207,7 +204,7 @@ class OBJECT_PT_scene_formats_dgl3(FormatPanel):
 class DATA_PT_scene_formats_dgl3_mesh(FormatPanel):
     bl_label = TITLE
     bl_context = "data"
-    member = "mesh"
+    context_attribute = "mesh"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()
@@ -215,7 +212,7 @@ class DATA_PT_scene_formats_dgl3_mesh(FormatPanel):
         layout.prop(settings, "id")
         layout.prop(settings, "external_file")
         if settings.external_file:
-            draw_note(layout, NEEDS_REFERENCES)
+            draw_message(layout, NEEDS_REFERENCES)
         layout.prop(settings, "skeleton_rate")
         layout.prop(settings, "morph_rate")
 
@@ -223,7 +220,7 @@ class DATA_PT_scene_formats_dgl3_mesh(FormatPanel):
 class DATA_PT_scene_formats_dgl3_light(FormatPanel):
     bl_label = TITLE
     bl_context = "data"
-    member = "light"
+    context_attribute = "light"
 
     def draw(self, context: bpy.types.Context) -> None:
         self.column().prop(getattr(context.light, ATTRIBUTE), "alpha")
@@ -231,7 +228,7 @@ class DATA_PT_scene_formats_dgl3_light(FormatPanel):
 
 class SCENE_PT_scene_formats_dgl3(FormatPanel):
     bl_label = TITLE
-    bl_context = member = "scene"
+    bl_context = context_attribute = "scene"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()
@@ -240,7 +237,7 @@ class SCENE_PT_scene_formats_dgl3(FormatPanel):
             layout.prop(settings, name)
         data = dgl3_storage.header_data(present(context.scene))
         if len(data) > MAX_SHOWN_BYTES:
-            draw_note(layout, f"{len(data):,} bytes of data, not shown")
+            draw_message(layout, f"{len(data):,} bytes of data, not shown")
         else:
             row = layout.row()
             row.enabled = dgl3_storage.as_text(data) is not None
@@ -249,24 +246,17 @@ class SCENE_PT_scene_formats_dgl3(FormatPanel):
         draw_unused_meshes(layout, settings, UNUSED_MESHES)
 
 
-REGISTRATION = Registration(
-    classes=(
-        Dgl3Material,
-        Dgl3Object,
-        Dgl3Mesh,
-        Dgl3Light,
-        Dgl3Scene,
-        MATERIAL_PT_scene_formats_dgl3,
-        OBJECT_PT_scene_formats_dgl3,
-        DATA_PT_scene_formats_dgl3_mesh,
-        DATA_PT_scene_formats_dgl3_light,
-        SCENE_PT_scene_formats_dgl3,
-    ),
-    settings=(
-        BlockSettings(bpy.types.Material, ATTRIBUTE, Dgl3Material),
-        BlockSettings(bpy.types.Object, ATTRIBUTE, Dgl3Object),
-        BlockSettings(bpy.types.Mesh, ATTRIBUTE, Dgl3Mesh),
-        BlockSettings(bpy.types.Light, ATTRIBUTE, Dgl3Light),
-        BlockSettings(bpy.types.Scene, ATTRIBUTE, Dgl3Scene),
-    ),
+SETTINGS = {
+    bpy.types.Material: Dgl3Material,
+    bpy.types.Object: Dgl3Object,
+    bpy.types.Mesh: Dgl3Mesh,
+    bpy.types.Light: Dgl3Light,
+    bpy.types.Scene: Dgl3Scene,
+}
+CLASSES = (
+    MATERIAL_PT_scene_formats_dgl3,
+    OBJECT_PT_scene_formats_dgl3,
+    DATA_PT_scene_formats_dgl3_mesh,
+    DATA_PT_scene_formats_dgl3_light,
+    SCENE_PT_scene_formats_dgl3,
 )

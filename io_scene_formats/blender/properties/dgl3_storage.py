@@ -9,10 +9,9 @@ from bpy.types import ID, Material, Object, Scene
 
 from ..common import stored
 from ..common.stored import PropertyValue
-from .header_storage import HeaderField
-from .storage import CustomProperty, Extra
+from .storage import CustomProperty, Extra, HeaderField
 
-MATCAP = CustomProperty("matcap", any_case=True)
+MATCAP = CustomProperty("matcap", ignore_case=True)
 INSTANCE_OF = "instance_of"
 
 
@@ -41,7 +40,7 @@ def header_data(scene: ID) -> bytes:
 
 
 def as_text(data: bytes) -> str | None:
-    """None for bytes that a text field would not give back as they are."""
+    """The bytes as text, or None if a text field would change them."""
     try:
         text = data.decode()
     except UnicodeDecodeError:
@@ -57,7 +56,7 @@ class DataText:
         DATA.write(block, base64.b64encode(value.encode()).decode())
 
 
-class DataDigits:
+class DataHex:
     """The bytes as hexadecimal numbers. Anything else is refused, and the field shows the old value again."""
 
     def read(self, block: ID) -> PropertyValue:
@@ -69,7 +68,7 @@ class DataDigits:
 
 
 class RecordId:
-    """A typed id is marked, so that the writer warns if it is wanted twice. A copy's gives way in silence."""
+    """An id. A typed one is flagged, so that the writer warns of duplicates; that of a copy is replaced silently."""
 
     number = Extra("dgl3", "id")
 
@@ -82,7 +81,7 @@ class RecordId:
 
 
 class ExternalScene:
-    """The file that an object places. Each of the children that go into it names it."""
+    """The file that an object instances. The name is stored on each child that is written to that file."""
 
     def read(self, block: ID) -> PropertyValue:
         return next(filter(None, map(_file_of, cast(Object, block).children)), None)
@@ -95,7 +94,7 @@ class ExternalScene:
 
 
 class InExternalScene:
-    """Whether an object goes into the file that its parent places."""
+    """Whether an object is written to the file that its parent instances."""
 
     def read(self, block: ID) -> PropertyValue:
         obj = cast(Object, block)
@@ -114,25 +113,25 @@ def _file_of(obj: Object) -> str | None:
 
 
 class Matcap:
-    """With no image to look up, it is only a key."""
+    """Whether the Base Color image is sphere-mapped. Without such an image, the value is only a custom property."""
 
     def read(self, block: ID) -> PropertyValue:
         from . import material_nodes
 
         image = material_nodes.color_image(cast(Material, block))
-        return (image is not None and material_nodes.is_on_sphere(image)) or MATCAP.read(block)
+        return (image is not None and material_nodes.is_sphere_mapped(image)) or MATCAP.read(block)
 
     def write(self, block: ID, value: PropertyValue) -> None:
         from . import material_nodes
 
         image = material_nodes.color_image(cast(Material, block))
         if image:
-            material_nodes.set_on_sphere(image, is_on=bool(value))
+            material_nodes.set_sphere_mapped(image, is_on=bool(value))
         MATCAP.write(block, None if image else value)
 
 
 class Parallax:
-    """Whether the alpha of the normal map holds heights. It is said of one image, and ends when that is replaced."""
+    """Whether the alpha of the normal map holds heights. Stored as the image's name, so replacing the image ends it."""
 
     def read(self, block: ID) -> PropertyValue:
         from ...formats.dgl3.extras import is_height_map
@@ -144,7 +143,7 @@ class Parallax:
         name = _normal_map_name(cast(Material, block))
         if name is None or bool(value) == self.read(block):
             return
-        if "dgl3" not in stored.load(block).get("extras", {}):  # or it would pass for an import of release 1.0
+        if "dgl3" not in stored.load(block).get("extras", {}):  # extras without `srgb` mean an import by 1.0
             Extra("dgl3", "srgb").write(block, value=True)
         Extra("dgl3", "height_map").write(block, name if value else "")
 

@@ -1,7 +1,7 @@
-"""Typed properties that store nothing themselves. Each shows and changes the value in a `Home`.
+"""Typed properties that store nothing themselves. Each reads and writes the value in a `Storage`.
 
 A value of the wrong type shows as the default, which is also what the writers make of it. Setting the default removes
-the value, so that a block carries only what it has to say.
+the value, so that a data-block stores only the settings that were changed.
 """
 
 import math
@@ -16,105 +16,113 @@ from .storage import Storage
 
 Reader = Callable[[bpy.types.ID], object]
 Writer = Callable[[bpy.types.ID, PropertyValue], None]
-LARGEST_INT = INT32_LIMIT - 1
+MAX_INT = INT32_LIMIT - 1
 
 
-def switch(home: Storage, name: str, description: str, *, default: bool = False) -> object:
+def boolean(storage: Storage, name: str, description: str, *, default: bool = False) -> object:
     def read(block: bpy.types.ID) -> bool:
-        value = home.read(block)
+        value = storage.read(block)
         return bool(value) if is_number(value) else default
 
     def write(block: bpy.types.ID, is_on: object) -> None:
-        home.write(block, None if is_on == default else is_on)
+        storage.write(block, None if is_on == default else is_on)
 
-    return _view("BoolProperty", read, write, name=name, description=description, default=default)
+    return _declare_computed("BoolProperty", read, write, name=name, description=description, default=default)
 
 
-def presence(home: Storage, name: str, description: str, *, first_value: PropertyValue) -> object:
-    """Whether there is a value of the kind of `first_value`."""
+def is_present(storage: Storage, name: str, description: str, *, initial: PropertyValue) -> object:
+    """A checkbox that adds or removes an optional value. Ticking it stores `initial`."""
 
     def read(block: bpy.types.ID) -> bool:
-        value = home.read(block)
-        return is_color(value) if is_color(first_value) else isinstance(value, type(first_value))
+        value = storage.read(block)
+        return is_color(value) if is_color(initial) else isinstance(value, type(initial))
 
     def write(block: bpy.types.ID, is_on: object) -> None:
         if is_on != read(block):
-            home.write(block, first_value if is_on else None)
+            storage.write(block, initial if is_on else None)
 
-    return _view("BoolProperty", read, write, name=name, description=description)
+    return _declare_computed("BoolProperty", read, write, name=name, description=description)
 
 
-def share(home: Storage, name: str, description: str, *, default: float = 0) -> object:
+def factor(storage: Storage, name: str, description: str, *, default: float = 0) -> object:
     """A number from 0 to 1."""
 
     def read(block: bpy.types.ID) -> float:
-        value = home.read(block)
+        value = storage.read(block)
         return float(value) if is_number(value) else default
 
     def write(block: bpy.types.ID, value: float) -> None:
-        home.write(block, None if value == default else _as_typed(value))
+        storage.write(block, None if value == default else _shortest_float(value))
 
     limits = {"soft_min": 0, "soft_max": 1, "subtype": "FACTOR"}
-    return _view("FloatProperty", read, write, name=name, description=description, default=default, **limits)
+    return _declare_computed(
+        "FloatProperty", read, write, name=name, description=description, default=default, **limits
+    )
 
 
-def whole(home: Storage, name: str, description: str, *, unset: int = 0, most: int = LARGEST_INT) -> object:
-    """A whole number from `unset`, which stands for none, to `most`."""
+def integer(storage: Storage, name: str, description: str, *, unset: int = 0, maximum: int = MAX_INT) -> object:
+    """An integer from `unset`, which means no value, to `maximum`."""
 
     def read(block: bpy.types.ID) -> int:
-        value = home.read(block)
-        return value if isinstance(value, int) and unset <= value <= most else unset
+        value = storage.read(block)
+        return value if isinstance(value, int) and unset <= value <= maximum else unset
 
     def write(block: bpy.types.ID, value: int) -> None:
-        home.write(block, None if value == unset else value)
+        storage.write(block, None if value == unset else value)
 
-    return _view("IntProperty", read, write, name=name, description=description, default=unset, min=unset, max=most)
+    return _declare_computed(
+        "IntProperty", read, write, name=name, description=description, default=unset, min=unset, max=maximum
+    )
 
 
-def text(home: Storage, name: str, description: str, *, keeps_empty: bool = False) -> object:
+def string(storage: Storage, name: str, description: str, *, allow_empty: bool = False) -> object:
     def read(block: bpy.types.ID) -> str:
-        value = home.read(block)
+        value = storage.read(block)
         return value if isinstance(value, str) else ""
 
     def write(block: bpy.types.ID, value: str) -> None:
-        home.write(block, value if value or keeps_empty else None)
+        storage.write(block, value if value or allow_empty else None)
 
-    return _view("StringProperty", read, write, name=name, description=description)
+    return _declare_computed("StringProperty", read, write, name=name, description=description)
 
 
-def color(home: Storage, name: str, description: str, *, default: tuple[float, ...]) -> object:
-    """In the file's own numbers, which are sRGB. An alpha that it does not show stays as it is."""
+def color(storage: Storage, name: str, description: str, *, default: tuple[float, ...]) -> object:
+    """A colour in sRGB, as in the file. With three components, a stored alpha is left unchanged."""
     size = len(default)
 
     def components(block: bpy.types.ID) -> list[float]:
-        value = home.read(block)
+        value = storage.read(block)
         return list(value if is_color(value) else default)
 
     def read(block: bpy.types.ID) -> list[float]:
         return [*components(block), 1.0][:size]
 
     def write(block: bpy.types.ID, value: Sequence[float]) -> None:
-        home.write(block, [*map(_as_typed, value), *map(float, components(block)[size:])])
+        storage.write(block, [*map(_shortest_float, value), *map(float, components(block)[size:])])
 
-    looks = {"size": size, "subtype": "COLOR_GAMMA", "soft_min": 0, "soft_max": 1}
-    return _view("FloatVectorProperty", read, write, name=name, description=description, default=default, **looks)
+    display = {"size": size, "subtype": "COLOR_GAMMA", "soft_min": 0, "soft_max": 1}
+    return _declare_computed(
+        "FloatVectorProperty", read, write, name=name, description=description, default=default, **display
+    )
 
 
-def choice(
-    home: Storage, name: str, description: str, *, choices: Mapping[str, tuple[str, str]], default: str
+def enum(
+    storage: Storage, name: str, description: str, *, choices: Mapping[str, tuple[str, str]], default: str
 ) -> object:
-    """Kept as a key of `choices`, which has a label and a description for each."""
+    """The stored value is a key of `choices`."""
     keys = list(choices)
     items = [(key, *texts) for key, texts in choices.items()]
 
     def read(block: bpy.types.ID) -> int:
-        value = home.read(block)
+        value = storage.read(block)
         return keys.index(value if value in keys else default)
 
     def write(block: bpy.types.ID, position: int) -> None:
-        home.write(block, keys[position])
+        storage.write(block, keys[position])
 
-    return _view("EnumProperty", read, write, name=name, description=description, items=items, default=default)
+    return _declare_computed(
+        "EnumProperty", read, write, name=name, description=description, items=items, default=default
+    )
 
 
 def is_number(value: object) -> bool:
@@ -125,19 +133,19 @@ def is_color(value: object) -> bool:
     return isinstance(value, list | tuple) and len(value) >= 3 and all(map(is_number, value))
 
 
-def _as_typed(value: float) -> float:
+def _shortest_float(value: float) -> float:
     from ...formats.parsing.numbers import shortest_float
 
     return shortest_float(value)
 
 
-def _view(kind: str, read: Reader, write: Writer, **settings: object) -> object:
-    """It cannot have keys, since an export would not find them. They go on the custom property itself."""
+def _declare_computed(kind: str, read: Reader, write: Writer, **settings: object) -> object:
+    """The property is not animatable: an export finds keyframes only on the custom property behind it."""
 
     def get(group: bpy.types.PropertyGroup) -> object:
         return read(present(group.id_data))
 
-    def put(group: bpy.types.PropertyGroup, value: PropertyValue) -> None:
+    def set_value(group: bpy.types.PropertyGroup, value: PropertyValue) -> None:
         write(present(group.id_data), value)
 
-    return declare(kind, get=get, set=put, options=set(), **settings)
+    return declare(kind, get=get, set=set_value, options=set(), **settings)

@@ -1,20 +1,29 @@
-"""What only G3D has in materials, meshes and the scene, and the panels for it."""
+"""The G3D settings of materials, meshes and the scene, and their panels."""
 
 from typing import TYPE_CHECKING
 
 import bpy
+from bpy.props import StringProperty
 from bpy.types import UILayout
 
 from ...formats.g3d.codec import enums
+from ..common import stored
 from ..common.compat import present
+from ..common.declare import Outcome
 from ..common.stored import PropertyValue
-from . import fields, g3d_part_ids, g3d_storage
+from . import fields, g3d_storage
 from .g3d_storage import BLEND_FUNCTIONS, CULLED_FACE, BlendFunction, Culling
-from .header_storage import HeaderField, OwnHeader, UnusedMeshes
-from .material_storage import ImageSlot
-from .panel import FormatPanel, draw_image_slot, draw_note, draw_optional, draw_unused_meshes
-from .registration import BlockSettings, Registration
-from .storage import CustomProperty, Extra, Member, Spare
+from .panel import FormatPanel, draw_image_slot, draw_message, draw_optional, draw_unused_meshes
+from .storage import (
+    CustomProperty,
+    DictItem,
+    Extra,
+    HeaderField,
+    HeaderOverride,
+    ImageSlot,
+    UnusedMeshes,
+    WriteWhenUnused,
+)
 
 ATTRIBUTE = "scene_formats_g3d"
 TITLE = "libGDX G3D"
@@ -23,13 +32,16 @@ REFLECTION = CustomProperty("reflectionColor")
 AMBIENT_ROLE = "g3d.AMBIENT"
 REFLECTION_ROLE = "g3d.REFLECTION"
 DEPTH_TEST = CustomProperty("depthStencil")
-USUAL_DEPTH_TEST = {"function": "LEQUAL", "near": 0.0, "far": 1.0, "write": True}
+DEFAULT_DEPTH_TEST = {"function": "LEQUAL", "near": 0.0, "far": 1.0, "write": True}
 MODEL_ID = HeaderField("g3d", "id")
 UNUSED_PARTS = UnusedMeshes("g3d", "unused_parts")
+PART_IDS = Extra("g3d", "part_ids")
+FIRST_PART = "3:0"  # a part's key is its number of corners, then its `part_index` or, without faces, its slot
+MAX_PARTS_LISTED = 64
 BLACK = (0.0, 0.0, 0.0)
-FOR_OWN_SHADERS = "libGDX loads it, but only a game's own shader uses it"
+CUSTOM_SHADERS_ONLY = "libGDX loads it, but only a game's own shader uses it"
 
-FACTORS = {
+BLEND_FACTORS = {
     "ZERO": ("Zero", "Multiply by 0"),
     "ONE": ("One", "Multiply by 1"),
     "SRC_COLOR": ("Source Color", "Multiply by the material's colour"),
@@ -42,7 +54,7 @@ FACTORS = {
     "ONE_MINUS_DST_COLOR": ("1 - Destination Color", "Multiply by one minus the colour of what is behind"),
     "SRC_ALPHA_SATURATE": ("Source Alpha, Saturated", "Multiply by the material's alpha, at most what is uncovered"),
 }
-COMPARISONS = {
+DEPTH_FUNCTIONS = {
     "NEVER": ("Never", "Draw nothing"),
     "LESS": ("Nearer", "Draw what is nearer than what is there"),
     "EQUAL": ("Equal", "Draw what is as near as what is there"),
@@ -60,8 +72,8 @@ CULLED_FACES = {
 }
 
 
-def _depth(key: str) -> Member:
-    return Member(DEPTH_TEST, key, USUAL_DEPTH_TEST)
+def _depth(key: str) -> DictItem:
+    return DictItem(DEPTH_TEST, key, DEFAULT_DEPTH_TEST)
 
 
 class _DepthFunction:
@@ -73,78 +85,82 @@ class _DepthFunction:
 
 
 class G3dMaterial(bpy.types.PropertyGroup):
-    if not TYPE_CHECKING:  # Blender declares properties with annotations that are no types
-        use_ambient: fields.presence(AMBIENT, "Use Ambient", "Write an ambient colour", first_value=BLACK)
-        ambient: fields.color(AMBIENT, "Ambient", f"The same colour as DGL3's. {FOR_OWN_SHADERS}", default=BLACK)
-        use_reflection: fields.presence(REFLECTION, "Use Reflection", "Write a reflection colour", first_value=BLACK)
-        reflection: fields.color(REFLECTION, "Reflection", f"The reflection colour. {FOR_OWN_SHADERS}", default=BLACK)
-        use_ambient_texture: fields.switch(
-            ImageSlot(AMBIENT_ROLE), "Ambient Texture", f"Write an AMBIENT texture. {FOR_OWN_SHADERS}"
+    if not TYPE_CHECKING:  # Blender declares properties with annotations that are not types
+        use_ambient: fields.is_present(AMBIENT, "Use Ambient", "Write an ambient colour", initial=BLACK)
+        ambient: fields.color(AMBIENT, "Ambient", f"The same colour as DGL3's. {CUSTOM_SHADERS_ONLY}", default=BLACK)
+        use_reflection: fields.is_present(REFLECTION, "Use Reflection", "Write a reflection colour", initial=BLACK)
+        reflection: fields.color(
+            REFLECTION, "Reflection", f"The reflection colour. {CUSTOM_SHADERS_ONLY}", default=BLACK
         )
-        use_reflection_texture: fields.switch(
-            ImageSlot(REFLECTION_ROLE), "Reflection Texture", f"Write a REFLECTION texture. {FOR_OWN_SHADERS}"
+        use_ambient_texture: fields.boolean(
+            ImageSlot(AMBIENT_ROLE), "Ambient Texture", f"Write an AMBIENT texture. {CUSTOM_SHADERS_ONLY}"
         )
-        write_unused: fields.switch(
-            Spare(), "Write When Unused", "Write the material with the whole scene even if nothing has it"
+        use_reflection_texture: fields.boolean(
+            ImageSlot(REFLECTION_ROLE), "Reflection Texture", f"Write a REFLECTION texture. {CUSTOM_SHADERS_ONLY}"
         )
-        culling: fields.choice(
+        write_unused: fields.boolean(
+            WriteWhenUnused(), "Write When Unused", "Write the material with the whole scene even if nothing has it"
+        )
+        culling: fields.enum(
             Culling(),
             "Culling",
             "The sides that are not drawn. It sets Backface Culling, and follows it",
             choices=CULLED_FACES,
             default="NONE",
         )
-        blend_source: fields.choice(
+        blend_source: fields.enum(
             BlendFunction("source"),
             "Blend Source",
             "The factor for the material's colour. It counts while the material has an alpha or is set to Blended",
-            choices=FACTORS,
+            choices=BLEND_FACTORS,
             default="SRC_ALPHA",
         )
-        blend_destination: fields.choice(
+        blend_destination: fields.enum(
             BlendFunction("destination"),
             "Destination",
             "The factor for what is behind the material. One is an Add Shader; Blender cannot show other changes",
-            choices=FACTORS,
+            choices=BLEND_FACTORS,
             default="ONE_MINUS_SRC_ALPHA",
         )
-        use_depth_test: fields.presence(
-            DEPTH_TEST, "Own Depth Test", "Write a depth test in place of the game's", first_value=USUAL_DEPTH_TEST
+        use_depth_test: fields.is_present(
+            DEPTH_TEST, "Own Depth Test", "Write a depth test in place of the game's", initial=DEFAULT_DEPTH_TEST
         )
-        depth_function: fields.choice(
-            _DepthFunction(), "Draw If", "Which pixels pass the depth test", choices=COMPARISONS, default="LEQUAL"
+        depth_function: fields.enum(
+            _DepthFunction(), "Draw If", "Which pixels pass the depth test", choices=DEPTH_FUNCTIONS, default="LEQUAL"
         )
-        depth_near: fields.share(_depth("near"), "Range Near", "The depth that the camera's near plane gets")
-        depth_far: fields.share(_depth("far"), "Far", "The depth that the camera's far plane gets", default=1)
-        depth_write: fields.switch(
+        depth_near: fields.factor(_depth("near"), "Range Near", "The depth that the camera's near plane gets")
+        depth_far: fields.factor(_depth("far"), "Far", "The depth that the camera's far plane gets", default=1)
+        depth_write: fields.boolean(
             _depth("write"), "Write Depth", "Hide what is drawn later and lies behind", default=True
         )
 
 
 class G3dMesh(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
-        use_tangents: fields.presence(
+        use_tangents: fields.is_present(
             Extra("g3d", "tangents"),
             "Tangents",
             "Write tangents for this mesh even without the export's option",
-            first_value=["TANGENT", "BINORMAL"],
+            initial=["TANGENT", "BINORMAL"],
         )
 
 
 class G3dScene(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
-        use_model_id: fields.switch(
-            OwnHeader((MODEL_ID,)), "Own Model Id", "Write this id in every export. Off takes that of an imported file"
+        use_model_id: fields.boolean(
+            HeaderOverride((MODEL_ID,)),
+            "Own Model Id",
+            "Write this id in every export. Off takes that of an imported file",
         )
-        model_id: fields.text(MODEL_ID, "Model Id", "The id at the top of a file of version 0.1", keeps_empty=True)
-        write_unused: fields.switch(
+        model_id: fields.string(MODEL_ID, "Model Id", "The id at the top of a file of version 0.1", allow_empty=True)
+        write_unused: fields.boolean(
             UNUSED_PARTS, "Unused Parts", "Write back the parts that imported files held and did not draw", default=True
         )
 
 
 class MATERIAL_PT_scene_formats_g3d(FormatPanel):
     bl_label = TITLE
-    bl_context = member = "material"
+    bl_context = context_attribute = "material"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()
@@ -159,12 +175,12 @@ class MATERIAL_PT_scene_formats_g3d(FormatPanel):
         layout.label(text="Only in Version 0.3")
         layout.prop(settings, "culling")
         if g3d_storage.culls_back(settings.culling) != material.use_backface_culling:
-            draw_note(layout, "Backface Culling shows otherwise", is_warning=True)
+            draw_message(layout, "Backface Culling shows otherwise", is_warning=True)
         layout.separator()
         layout.prop(material, "surface_render_method", text="Render Method")
         layout.prop(settings, "blend_source")
         layout.prop(settings, "blend_destination")
-        _draw_overruled(layout, material)
+        _draw_overridden_properties(layout, material)
         layout.separator()
         layout.prop(settings, "use_depth_test")
         if settings.use_depth_test:
@@ -172,27 +188,71 @@ class MATERIAL_PT_scene_formats_g3d(FormatPanel):
                 layout.prop(settings, name)
 
 
-def _draw_overruled(layout: UILayout, material: bpy.types.Material) -> None:
-    written = g3d_storage.written_properties(material)
+def _draw_overridden_properties(layout: UILayout, material: bpy.types.Material) -> None:
+    written = g3d_storage.exported_properties(material)
     for storage, setting in ((CULLED_FACE, "Backface Culling"), (BLEND_FUNCTIONS, "The shader")):
         if storage.read(material) is not None and storage.key not in written:
-            draw_note(layout, f'{setting} overrules "{storage.key}"')
+            draw_message(layout, f'{setting} overrules "{storage.key}"')
+
+
+class SCENE_FORMATS_OT_set_g3d_part_id(bpy.types.Operator):
+    """Set the id by which a game finds this part. If it has several materials, the largest piece gets the id"""
+
+    bl_idname = "scene_formats.set_g3d_part_id"
+    bl_label = "Set Part Id"
+    bl_options = {"UNDO", "INTERNAL"}
+    bl_property = "id"
+
+    if TYPE_CHECKING:
+        mesh: str
+        part: str
+        id: str
+    else:
+        mesh: StringProperty(description="The name of the mesh", options={"HIDDEN"})
+        part: StringProperty(description="The part's key", default=FIRST_PART, options={"HIDDEN", "SKIP_SAVE"})
+        id: StringProperty(name="Id", description="Empty makes one from the mesh's name")
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
+        return present(context.window_manager).invoke_props_dialog(self)
+
+    def execute(self, context: bpy.types.Context) -> Outcome:
+        mesh = next((mesh for mesh in bpy.data.meshes if mesh.name == self.mesh and not mesh.library), None)
+        if mesh is None:
+            self.report({"ERROR"}, f'This file has no mesh "{self.mesh}" of its own')
+            return {"CANCELLED"}
+        stored.change(mesh, (*PART_IDS.path, self.part), self.id)
+        return {"FINISHED"}
+
+
+def _draw_part_ids(layout: bpy.types.UILayout, mesh: bpy.types.Mesh) -> None:
+    ids = PART_IDS.read(mesh) or {FIRST_PART: ""}
+    column = layout.column(align=True)
+    column.enabled = not mesh.library
+    column.label(text="Part Ids")
+    for key, part_id in list(ids.items())[:MAX_PARTS_LISTED]:
+        text = part_id or "Automatic"
+        button = column.operator(SCENE_FORMATS_OT_set_g3d_part_id.bl_idname, text=text, icon="GREASEPENCIL")
+        button.mesh = mesh.name
+        button.part = key
+        button.id = part_id
+    if len(ids) > MAX_PARTS_LISTED:
+        column.label(text=f"and {len(ids) - MAX_PARTS_LISTED} more")
 
 
 class DATA_PT_scene_formats_g3d_mesh(FormatPanel):
     bl_label = TITLE
     bl_context = "data"
-    member = "mesh"
+    context_attribute = "mesh"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()
         layout.prop(getattr(context.mesh, ATTRIBUTE), "use_tangents")
-        g3d_part_ids.draw_list(layout, present(context.mesh))
+        _draw_part_ids(layout, present(context.mesh))
 
 
 class SCENE_PT_scene_formats_g3d(FormatPanel):
     bl_label = TITLE
-    bl_context = member = "scene"
+    bl_context = context_attribute = "scene"
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()
@@ -201,20 +261,11 @@ class SCENE_PT_scene_formats_g3d(FormatPanel):
         draw_unused_meshes(layout, settings, UNUSED_PARTS)
 
 
-SHOWN_PROPERTIES = (AMBIENT, REFLECTION, DEPTH_TEST, BLEND_FUNCTIONS, CULLED_FACE)
-REGISTRATION = Registration(
-    classes=(
-        G3dMaterial,
-        G3dMesh,
-        G3dScene,
-        g3d_part_ids.SCENE_FORMATS_OT_set_g3d_part_id,
-        MATERIAL_PT_scene_formats_g3d,
-        DATA_PT_scene_formats_g3d_mesh,
-        SCENE_PT_scene_formats_g3d,
-    ),
-    settings=(
-        BlockSettings(bpy.types.Material, ATTRIBUTE, G3dMaterial),
-        BlockSettings(bpy.types.Mesh, ATTRIBUTE, G3dMesh),
-        BlockSettings(bpy.types.Scene, ATTRIBUTE, G3dScene),
-    ),
+PANEL_PROPERTIES = (AMBIENT, REFLECTION, DEPTH_TEST, BLEND_FUNCTIONS, CULLED_FACE)
+SETTINGS = {bpy.types.Material: G3dMaterial, bpy.types.Mesh: G3dMesh, bpy.types.Scene: G3dScene}
+CLASSES = (
+    SCENE_FORMATS_OT_set_g3d_part_id,
+    MATERIAL_PT_scene_formats_g3d,
+    DATA_PT_scene_formats_g3d_mesh,
+    SCENE_PT_scene_formats_g3d,
 )

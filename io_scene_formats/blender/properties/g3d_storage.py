@@ -1,4 +1,4 @@
-"""G3D's blend functions and culling. Blender's own settings hold a part of each, and win over the rest."""
+"""G3D's blend functions and culling. Where Blender's own settings cover them, those override the custom properties."""
 
 from typing import NamedTuple, cast
 
@@ -8,8 +8,7 @@ from ...formats.g3d.codec import enums
 from ...model.types import Values
 from ..common import stored
 from ..common.stored import PropertyValue
-from .material_storage import Additive
-from .storage import CustomProperty
+from .storage import Additive, CustomProperty
 
 BLEND_FUNCTIONS = CustomProperty("blended")
 CULLED_FACE = CustomProperty("cullface")
@@ -30,22 +29,22 @@ class BlendFunction(NamedTuple):
 def _blend_functions(material: Material) -> Values:
     from ...formats.g3d.engine.materials import DEFAULT_BLEND
 
-    functions = written_properties(material).get(BLEND_FUNCTIONS.key)
+    functions = exported_properties(material).get(BLEND_FUNCTIONS.key)
     if isinstance(functions, dict):
         return DEFAULT_BLEND | functions
     return DEFAULT_BLEND | {"destination": "ONE"} if Additive().read(material) else DEFAULT_BLEND
 
 
 def _set_blend_functions(material: Material, functions: Values) -> None:
-    """A destination of ONE is an Add Shader. Only what that does not say becomes a property."""
+    """A destination of ONE is an Add Shader. Functions that the shader does not imply become a custom property."""
     from ...formats.g3d.engine.materials import DEFAULT_BLEND
     from . import material_nodes
 
-    adds = enum_name(enums.BLEND_FUNCTIONS, functions["destination"]) == "ONE"
-    if adds:  # the writer knows it only by this name
+    is_additive = enum_name(enums.BLEND_FUNCTIONS, functions["destination"]) == "ONE"
+    if is_additive:  # the writer does not recognise other spellings
         functions = functions | {"destination": "ONE"}
-    material_nodes.set_additive(material, is_on=adds)
-    if material_nodes.is_additive(material) != adds:
+    material_nodes.set_additive(material, is_on=is_additive)
+    if material_nodes.is_additive(material) != is_additive:
         return
     material_nodes.set_blending(material, is_needed=functions != DEFAULT_BLEND)
     is_implied = functions in (DEFAULT_BLEND, DEFAULT_BLEND | {"destination": "ONE"})
@@ -55,7 +54,7 @@ def _set_blend_functions(material: Material, functions: Values) -> None:
 class Culling:
     def read(self, block: ID) -> PropertyValue:
         material = cast(Material, block)
-        culled_face = enum_name(enums.CULL_FACES, written_properties(material).get(CULLED_FACE.key))
+        culled_face = enum_name(enums.CULL_FACES, exported_properties(material).get(CULLED_FACE.key))
         return culled_face or ("BACK" if material.use_backface_culling else "NONE")
 
     def write(self, block: ID, value: PropertyValue) -> None:
@@ -67,17 +66,19 @@ def culls_back(culled_face: str) -> bool:
     return culled_face.endswith("BACK")
 
 
-def written_properties(block: Material) -> Values:
-    """The custom properties, without those that the material's own settings overrule in an export."""
+def exported_properties(block: Material) -> Values:
+    """The custom properties, without those that the material's own settings override in an export."""
     from ...formats.g3d.engine.materials import effective_properties
     from ...model import material as model
 
     properties = stored.properties_of(block, stored.load(block))
     is_additive = BLEND_FUNCTIONS.key in properties and Additive().read(block)
-    shown = model.Material("", properties=properties, additive=is_additive, double_sided=not block.use_backface_culling)
-    return effective_properties(shown)
+    material = model.Material(
+        "", properties=properties, additive=is_additive, double_sided=not block.use_backface_culling
+    )
+    return effective_properties(material)
 
 
 def enum_name(table: dict[str, int], value: PropertyValue) -> str | None:
-    """A custom property may have the name in any case, or OpenGL's number."""
+    """The name of an OpenGL constant, which a custom property may give in any letter case or as a number."""
     return None if value is None else enums.enum_name(table, str(value).upper())

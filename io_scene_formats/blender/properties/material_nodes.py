@@ -1,4 +1,4 @@
-"""The settings of the formats that are nodes in a material's tree, so that Blender shows what the engine will."""
+"""Reads and edits the format settings that are shader nodes, so that Blender shows what the engine will draw."""
 
 from typing import cast
 
@@ -16,14 +16,14 @@ from ..shader.tree_builder import COLUMN_WIDTH, ROW_HEIGHT, NodeTreeBuilder
 
 
 def is_additive(material: Material) -> bool:
-    shading = read_channels(material)
-    return shading is not None and shading.additive
+    channels = read_channels(material)
+    return channels is not None and channels.additive
 
 
 def set_additive(material: Material, *, is_on: bool) -> None:
     """Nothing changes in a material without a shader, nor in a node group, which others may share."""
-    shading = read_channels(material)
-    if shading is None or shading.additive == is_on:
+    channels = read_channels(material)
+    if channels is None or channels.additive == is_on:
         return
     tree = present(material.node_tree)
     output = present(output_node(tree))
@@ -32,76 +32,78 @@ def set_additive(material: Material, *, is_on: bool) -> None:
     if link is None:
         return
     if is_on:
-        addition = shader_tree.additive(NodeTreeBuilder(tree), present(link.from_socket))
-        tree.links.new(addition, surface.socket)
-        _put_before(output, present(addition.node))
+        add_shader = shader_tree.additive(NodeTreeBuilder(tree), present(link.from_socket))
+        tree.links.new(add_shader, surface.socket)
+        _place_before_output(output, present(add_shader.node))
     elif not surface.source().groups:
-        _bypass_addition(tree, surface)
+        _remove_add_shader(tree, surface)
 
 
-def _put_before(output: Node, addition: Node) -> None:
+def _place_before_output(output: Node, add_shader: Node) -> None:
     x = output.location.x
     y = output.location.y
-    transparent = present(present(live_link(addition.inputs[0])).from_node)
-    addition.location = (x, y)
+    transparent = present(present(live_link(add_shader.inputs[0])).from_node)
+    add_shader.location = (x, y)
     transparent.location = (x, y + ROW_HEIGHT / 3)
     output.location = (x + COLUMN_WIDTH, y)
 
 
-def _bypass_addition(tree: ShaderNodeTree, surface: SocketRef) -> None:
-    addition = surface.source()
-    sides = [addition.input(0), addition.input(1)]
-    shader, clear = sorted(sides, key=lambda side: side.source().from_type == "BSDF_TRANSPARENT")
+def _remove_add_shader(tree: ShaderNodeTree, surface: SocketRef) -> None:
+    add_shader = surface.source()
+    sides = [add_shader.input(0), add_shader.input(1)]
+    shader, transparent = sorted(sides, key=lambda side: side.source().from_type == "BSDF_TRANSPARENT")
     link = live_link(shader.socket)
     if link:
-        feeders = [addition.node, clear.source().node] if not clear.source().groups else [addition.node]
+        source_nodes = (
+            [add_shader.node, transparent.source().node] if not transparent.source().groups else [add_shader.node]
+        )
         tree.links.new(present(link.from_socket), surface.socket)
-        _remove_if_idle(tree, feeders)
+        _remove_unconnected(tree, source_nodes)
 
 
 def set_blending(material: Material, *, is_needed: bool) -> None:
     """A material with an alpha of its own keeps its render method when blending is no longer needed."""
-    shading = read_channels(material)
+    channels = read_channels(material)
     if is_needed:
         material.surface_render_method = "BLENDED"
-    elif shading and all(place.constant() == 1 for place in shading.inputs["opacity"]):
+    elif channels and all(socket.constant() == 1 for socket in channels.inputs["opacity"]):
         material.surface_render_method = "DITHERED"
 
 
 def color_image(material: Material) -> ImageFactor | None:
-    shading = read_channels(material)
-    product = shading.products.get("base_color") if shading else None
+    channels = read_channels(material)
+    product = channels.products.get("base_color") if channels else None
     return product.images[0] if product and product.images else None
 
 
 def normal_image(material: Material) -> ShaderNodeTexImage | None:
-    shading = read_channels(material)
-    product = shading.normal_products.get("normal") if shading else None
+    channels = read_channels(material)
+    product = channels.normal_products.get("normal") if channels else None
     return cast(ShaderNodeTexImage, product.images[0].output.node) if product and product.images else None
 
 
-def is_on_sphere(image: ImageFactor) -> bool:
-    placement = mapping_of(image.output)
-    return placement is not None and placement.on_sphere
+def is_sphere_mapped(image: ImageFactor) -> bool:
+    mapping = mapping_of(image.output)
+    return mapping is not None and mapping.on_sphere
 
 
-def set_on_sphere(image: ImageFactor, *, is_on: bool) -> None:
-    if is_on_sphere(image) == is_on:
+def set_sphere_mapped(image: ImageFactor, *, is_on: bool) -> None:
+    if is_sphere_mapped(image) == is_on:
         return
     tree = cast(ShaderNodeTree, image.output.node.id_data)
     vector = image.output.input("Vector")
     if is_on:
-        wiring = NodeTreeBuilder(tree)
-        wiring.row = image.output.node.location.y / ROW_HEIGHT
-        wiring.feed(vector.socket, shader_tree.sphere_coordinates(wiring))
+        builder = NodeTreeBuilder(tree)
+        builder.row = image.output.node.location.y / ROW_HEIGHT
+        builder.feed(vector.socket, shader_tree.sphere_coordinates(builder))
     else:
-        feeders = [place.node for place in upstream(vector.source()) if place.node.id_data == tree]
+        source_nodes = [socket.node for socket in upstream(vector.source()) if socket.node.id_data == tree]
         tree.links.remove(present(live_link(vector.socket)))
-        _remove_if_idle(tree, feeders)
+        _remove_unconnected(tree, source_nodes)
 
 
-def _remove_if_idle(tree: ShaderNodeTree, nodes: list[Node]) -> None:
-    """Remove those that feed nothing. Each must come before the nodes that feed it."""
+def _remove_unconnected(tree: ShaderNodeTree, nodes: list[Node]) -> None:
+    """Remove the nodes whose outputs are not linked. `nodes` must be ordered from downstream to upstream."""
     for node in dict.fromkeys(nodes):
         if not any(socket.is_linked for socket in node.outputs):
             tree.nodes.remove(node)
@@ -119,9 +121,9 @@ def add_slot(material: Material, role: str) -> None:
     """Put an empty image node below all others."""
     tree = compat.node_tree(material)
     if tree and not slot_nodes(material, role):
-        wiring = NodeTreeBuilder(tree)
-        wiring.row = min((node.location.y for node in tree.nodes), default=0) / ROW_HEIGHT - 1
-        node = shader_tree.add_image_node(wiring, role, image=None)
+        builder = NodeTreeBuilder(tree)
+        builder.row = min((node.location.y for node in tree.nodes), default=0) / ROW_HEIGHT - 1
+        node = shader_tree.add_image_node(builder, role, image=None)
         stored.store(node, role=role, mapping=[0.0, 0.0, 1.0, 1.0])
 
 
@@ -129,4 +131,4 @@ def remove_slot(material: Material, role: str) -> None:
     """A node that the user has connected stays, without the role."""
     for node in slot_nodes(material, role):
         stored.change(node, ("role",), None)
-        _remove_if_idle(present(material.node_tree), [node])
+        _remove_unconnected(present(material.node_tree), [node])

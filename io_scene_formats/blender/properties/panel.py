@@ -1,4 +1,4 @@
-"""What the formats' panels in the Properties editor have in common."""
+"""The base class and drawing functions of the formats' panels in the Properties editor."""
 
 from typing import cast
 
@@ -7,20 +7,20 @@ from bpy.types import UILayout
 
 from ..common import compat
 from ..common.compat import present
-from .header_storage import UnusedMeshes
+from .storage import UnusedMeshes
 
 
 class FormatPanel(bpy.types.Panel):
-    """Closed at first. It draws the settings of the data-block that its tab shows, which may be a pinned one."""
+    """A panel for the data-block that its tab shows, which may be a pinned one."""
 
     bl_space_type = "PROPERTIES"
     bl_region_type = "WINDOW"
     bl_options = {"DEFAULT_CLOSED"}
-    member = ""  # of the context, such as "material"
+    context_attribute = ""  # the data-block's name in the context, such as "material"
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
-        block = getattr(context, cls.member, None)
+        block = getattr(context, cls.context_attribute, None)
         return block is not None and not getattr(block, "is_grease_pencil", False)
 
     def column(self) -> UILayout:
@@ -31,7 +31,7 @@ class FormatPanel(bpy.types.Panel):
 
 
 def draw_optional(layout: UILayout, settings: bpy.types.PropertyGroup, name: str) -> None:
-    """A value with its checkbox `use_NAME`."""
+    """Draw a property with its checkbox `use_NAME`."""
     row = layout.row(heading=settings.bl_rna.properties[name].name)
     row.prop(settings, f"use_{name}", text="")
     value = row.row()
@@ -39,26 +39,26 @@ def draw_optional(layout: UILayout, settings: bpy.types.PropertyGroup, name: str
     value.prop(settings, name, text="")
 
 
-def draw_note(layout: UILayout, text: str, *, is_warning: bool = False) -> None:
+def draw_message(layout: UILayout, text: str, *, is_warning: bool = False) -> None:
     layout.label(text=text, icon="ERROR" if is_warning else "INFO")
 
 
-def draw_image_slot(layout: UILayout, settings: bpy.types.PropertyGroup, switch: str, role: str) -> None:
-    """The checkbox that adds an image node for the role, and the field for that node's image."""
+def draw_image_slot(layout: UILayout, settings: bpy.types.PropertyGroup, checkbox: str, role: str) -> None:
+    """Draw the checkbox that adds an image node for the role, and the selector of that node's image."""
     from . import material_nodes
 
     material = cast(bpy.types.Material, settings.id_data)
-    row = layout.row(heading=settings.bl_rna.properties[switch].name)
+    row = layout.row(heading=settings.bl_rna.properties[checkbox].name)
     row.enabled = compat.node_tree(material) is not None
-    row.prop(settings, switch, text="")
+    row.prop(settings, checkbox, text="")
     for node in material_nodes.slot_nodes(material, role)[-1:]:
         row.template_ID(node, "image", open="image.open")
         if any(socket.is_linked for socket in present(node.outputs)):
-            draw_note(layout, "Not written: its node is connected", is_warning=True)
+            draw_message(layout, "Not written: its node is connected", is_warning=True)
 
 
-def draw_unused_meshes(layout: UILayout, settings: bpy.types.PropertyGroup, home: UnusedMeshes) -> None:
-    """Greyed out unless an import has left some."""
+def draw_unused_meshes(layout: UILayout, settings: bpy.types.PropertyGroup, storage: UnusedMeshes) -> None:
+    """The checkbox is greyed out unless an import stored unused meshes."""
     row = layout.row()
-    row.active = home.exist(cast(bpy.types.Scene, settings.id_data))
+    row.active = storage.exist(cast(bpy.types.Scene, settings.id_data))
     row.prop(settings, "write_unused")

@@ -1,4 +1,4 @@
-"""What the import and export operators share: their dialog, its remembered settings, progress and messages."""
+"""The base class of the import and export operators: the dialog, its saved settings, progress and messages."""
 
 import time
 from collections.abc import Iterator
@@ -12,68 +12,100 @@ from ...formats.options import Capabilities, DialogState, Option, inactive_optio
 from ...model.messages import Report, printable
 from ...model.types import Progress
 from ..common.compat import present
+from ..common.declare import OperatorBase, Outcome
 from . import result_panel, saved_settings, sidebar
 from .clips import panel
-from .file_browser import AfterBrowser
-from .option_panels import FOR_ONE_FILE, draw_options
+from .option_panels import UNSAVED_OPTIONS, draw_options
 from .sidebar import counted
 
 if TYPE_CHECKING:  # this loads only when something is imported or exported
     from .results import Result
 
-GROUPS_FOR_CLIPS = ("Armature", "Animation")
+ANIMATION_GROUPS = ("Armature", "Animation")
 # A collection's exporter is given its collection, and its settings are in the .blend file anyway.
-NOT_FOR_COLLECTIONS = ("use_selection", "collection", "batch_mode", "remember_settings")
+HIDDEN_IN_COLLECTION_EXPORTERS = ("use_selection", "collection", "batch_mode", "remember_settings")
 
 
-class TransferOperator(AfterBrowser):
+class TransferOperator(OperatorBase):
     entry: AnyFormat
-    declared: dict[str, Option]
+    declared_options: dict[str, Option]
     dialog: str  # the operator's name as scripts spell it
+    is_in_browser = False  # set by `invoke` when it opens the file browser
+    timer: bpy.types.Timer
     if TYPE_CHECKING:
         filepath: str
         remember_settings: bool
 
+    def run(self, context: bpy.types.Context) -> Outcome:
+        raise NotImplementedError
+
+    def execute(self, context: bpy.types.Context) -> Outcome:
+        """From the file browser, wait until that has closed.
+
+        An operator that finishes in the browser gets no redo panel, and leaves the previous operator's showing.
+        Blender also pops up its warnings then, each cut to one line, which would cover the result's pop-up.
+        """
+        if not self.is_in_browser:
+            return self.run(context)
+        self.is_in_browser = False
+        manager = present(context.window_manager)
+        window = context.window or manager.windows[0]
+        self.timer = manager.event_timer_add(0.01, window=window)
+        views = [area for area in window.screen.areas if area.type == "VIEW_3D"]
+        area = max(views or window.screen.areas, key=lambda area: area.width * area.height)  # gets the redo panel
+        region = next(region for region in area.regions if region.type == "WINDOW")
+        with context.temp_override(window=window, area=area, region=region):
+            manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
+        present(context.window_manager).event_timer_remove(self.timer)
+        return self.run(context)
+
     def draw(self, context: bpy.types.Context) -> None:
         groups = {"file_type": "Format"} if hasattr(self, "file_type") else {}
-        groups |= {name: option.group for name, option in self.declared.items()}
+        groups |= {name: option.group for name, option in self.declared_options.items()}
         groups["remember_settings"] = "Advanced"
         if self.entry.id not in sidebar.FORMATS_WITH_CLIPS:
-            groups = {name: group for name, group in groups.items() if group not in GROUPS_FOR_CLIPS}
+            groups = {name: group for name, group in groups.items() if group not in ANIMATION_GROUPS}
         if context.area is not None and context.area.type == "PROPERTIES" and hasattr(self, "collection"):
-            groups = {name: group for name, group in groups.items() if name not in NOT_FOR_COLLECTIONS}
-        greyed = inactive_options(self.declared, DialogState(self.option_values(), self.capabilities()))
-        draw_options(self, groups, context, greyed=greyed)
+            groups = {name: group for name, group in groups.items() if name not in HIDDEN_IN_COLLECTION_EXPORTERS}
+        inactive = inactive_options(self.declared_options, DialogState(self.option_values(), self.capabilities()))
+        draw_options(self, groups, context, inactive=inactive)
 
     def capabilities(self) -> Capabilities:
-        """What the file that is to be written will hold."""
+        """The capabilities of the file to be written. An import has none."""
         return Capabilities()
 
     def option_values(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in self.declared}
+        return {name: getattr(self, name) for name in self.declared_options}
 
     def restore_settings(self, context: bpy.types.Context) -> None:
-        if values := saved_settings.recall(present(context.scene), self.dialog):
-            saved_settings.restore(self.properties, values | {"remember_settings": True})
+        if values := saved_settings.load(present(context.scene), self.dialog):
+            saved_settings.apply(self.properties, values | {"remember_settings": True})
 
-    def keep_settings(self, context: bpy.types.Context) -> bool:
-        """Returns whether the scene has changed. Only a dialog forgets settings, since a script never sees them."""
+    def save_settings(self, context: bpy.types.Context) -> bool:
+        """Returns whether the scene changed. Only a dialog removes saved settings, since scripts never use them."""
         scene = present(context.scene)
         if self.remember_settings:
-            names = [name for name in (*self.declared, "file_type") if name not in FOR_ONE_FILE and hasattr(self, name)]
-            return saved_settings.remember(scene, self.dialog, {name: getattr(self, name) for name in names})
-        return self.options.is_invoke and saved_settings.remember(scene, self.dialog, {})
+            names = [
+                name
+                for name in (*self.declared_options, "file_type")
+                if name not in UNSAVED_OPTIONS and hasattr(self, name)
+            ]
+            return saved_settings.save(scene, self.dialog, {name: getattr(self, name) for name in names})
+        return self.options.is_invoke and saved_settings.save(scene, self.dialog, {})
 
     @contextmanager
-    def working(self, context: bpy.types.Context, report: Report) -> Iterator[Progress]:
-        """Shows progress at the cursor, and the report's messages at the end."""
+    def progress_and_messages(self, context: bpy.types.Context, report: Report) -> Iterator[Progress]:
+        """Show progress at the cursor, and the report's messages at the end."""
         manager = present(context.window_manager)
         percent_shown = 0
 
-        def progress(share: float) -> None:
+        def progress(fraction: float) -> None:
             nonlocal percent_shown
-            if int(share * 100) > percent_shown:
-                percent_shown = int(share * 100)
+            if int(fraction * 100) > percent_shown:
+                percent_shown = int(fraction * 100)
                 manager.progress_update(percent_shown)
 
         manager.progress_begin(0, 100)
@@ -86,7 +118,7 @@ class TransferOperator(AfterBrowser):
             for message in report.warnings:
                 self.report({"WARNING"}, message)
 
-    def summarise(self, text: str, report: Report, started: float) -> None:
+    def report_summary(self, text: str, report: Report, started: float) -> None:
         """The last report is the one that stays in the status bar, so it says whether there were warnings."""
         summary = printable(f"{text} in {time.perf_counter() - started:.1f} s")
         if report.warnings:
@@ -99,7 +131,7 @@ class TransferOperator(AfterBrowser):
     def show_result(self, context: bpy.types.Context, result: "Result", *, may_pop_up: bool = False) -> None:
         for message in result.errors:
             self.report({"ERROR"}, message)
-        result_panel.show(result, may_pop_up=may_pop_up and not result.errors)  # Blender pops those up
+        result_panel.show(result, may_pop_up=may_pop_up and not result.errors)  # Blender pops up errors itself
         if self.entry.id in sidebar.FORMATS_WITH_CLIPS and not bpy.app.background:
-            sidebar.settings_of(context).export_format = self.entry.id
+            sidebar.panel_settings(context).export_format = self.entry.id
         panel.refresh()

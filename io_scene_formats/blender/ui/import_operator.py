@@ -1,4 +1,4 @@
-"""What an import operator does, whatever its format."""
+"""The base class of every format's import operator."""
 
 import time
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from .base_operator import TransferOperator
 from .sidebar import counted
 
 
-class Importer(TransferOperator):
+class ImportOperator(TransferOperator):
     bl_options = {"REGISTER", "UNDO", "PRESET"}
     if TYPE_CHECKING:
         directory: str
@@ -25,18 +25,18 @@ class Importer(TransferOperator):
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
         self.restore_settings(context)
-        self.is_in_browser = not self.properties.is_property_set("filepath")  # or else files were dropped
+        self.is_in_browser = not self.properties.is_property_set("filepath")  # dropped files come with a path
         return self.invoke_popup(context)
 
-    def work(self, context: bpy.types.Context) -> Outcome:
+    def run(self, context: bpy.types.Context) -> Outcome:
         from ..transfer import import_file
         from .results import Result
 
         started = time.perf_counter()
-        files = self.chosen_files()
+        files = self.selected_files()
         result = Result(is_export=False)
         imports = []
-        with self.working(context, result.report) as progress:
+        with self.progress_and_messages(context, result.report) as progress:
             for files_done, path in enumerate(files):
                 file_progress = of_step(progress, files_done, len(files))
                 try:
@@ -54,15 +54,15 @@ class Importer(TransferOperator):
                 from ..plants.series import play_in_order
 
                 play_in_order([imported.objects for imported in imports])
-            self.keep_settings(context)
+            self.save_settings(context)
             clips = counted(sum(len(imported.scene.clips) for imported in imports), "clip")
             source = files[0].name if len(files) == 1 else counted(len(imports), "file")
             summary = f"Imported {counted(len(objects), 'object')} and {clips} from {source}"
-            self.summarise(summary, result.report, started)
+            self.report_summary(summary, result.report, started)
         self.show_result(context, result, may_pop_up=self.options.is_invoke and not self.options.is_repeat)
         return {"FINISHED"} if imports else {"CANCELLED"}
 
-    def chosen_files(self) -> list[Path]:
+    def selected_files(self) -> list[Path]:
         path = paths.absolute(self.filepath)
         folder = paths.absolute(self.directory) if self.directory else path.parent
         return [folder / file.name for file in self.files if file.name] or [path]

@@ -7,88 +7,88 @@ from ...formats.format import AnyFormat
 from ...formats.options import Option, options_of
 from ..common.declare import declare
 from ..options import ExportOptions, ImportOptions
-from .export_operator import Exporter, follow_extension, follow_file_type
-from .import_operator import Importer
+from .export_operator import ExportOperator, sync_extension, sync_file_type
+from .import_operator import ImportOperator
 from .option_panels import as_property
 
-ENCODINGS = {
+FILE_TYPES = {
     ".g3db": ("Binary (.g3db)", "Small, and quick to load"),
     ".g3dj": ("Text (.g3dj)", "For people to read and diff"),
 }
 
 
-def classes_for(entry: AnyFormat) -> tuple[type, ...]:
-    return _importer_for(entry), _exporter_for(entry), _file_handler_for(entry)
-
-
-def _importer_for(entry: AnyFormat) -> type:
-    passing = {"HIDDEN", "SKIP_SAVE", "SKIP_PRESET"}
+def import_operator_class(file_format: AnyFormat) -> type:
+    not_saved = {"HIDDEN", "SKIP_SAVE", "SKIP_PRESET"}
     properties = {
-        "filter_glob": _filter(entry.reads),
-        "directory": declare("StringProperty", subtype="DIR_PATH", options=passing),
-        "files": declare("CollectionProperty", type=bpy.types.OperatorFileListElement, options=passing),
+        "filter_glob": _filter_glob(file_format.reads),
+        "directory": declare("StringProperty", subtype="DIR_PATH", options=not_saved),
+        "files": declare("CollectionProperty", type=bpy.types.OperatorFileListElement, options=not_saved),
     }
-    declared = options_of(entry.read_options) | options_of(ImportOptions)
-    return _operator((Importer, io_utils.ImportHelper), entry, "Import", declared, properties)
+    declared_options = options_of(file_format.read_options) | options_of(ImportOptions)
+    return _operator((ImportOperator, io_utils.ImportHelper), file_format, "Import", declared_options, properties)
 
 
-def _exporter_for(entry: AnyFormat) -> type:
-    properties = {"filter_glob": _filter(entry.writes)}
-    if len(entry.writes) > 1:
+def export_operator_class(file_format: AnyFormat) -> type:
+    properties = {"filter_glob": _filter_glob(file_format.writes)}
+    if len(file_format.writes) > 1:
         properties["filepath"] = declare(
             "StringProperty",
             name="File Path",
             description="The file to write",
             maxlen=1024,
             subtype="FILE_PATH",
-            update=lambda settings, _: follow_extension(settings, entry),
+            update=lambda settings, _: sync_file_type(settings, file_format),
         )
         properties["file_type"] = declare(
             "EnumProperty",
             name="File Type",
             description="The encoding, where the file's name does not say",
-            items=[(extension, *ENCODINGS[extension]) for extension in entry.writes],
-            update=lambda settings, _: follow_file_type(settings, entry),
+            items=[(extension, *FILE_TYPES[extension]) for extension in file_format.writes],
+            update=lambda settings, _: sync_extension(settings, file_format),
         )
-    declared = options_of(entry.write_options) | options_of(ExportOptions)
-    return _operator((Exporter, io_utils.ExportHelper), entry, "Export", declared, properties)
+    declared_options = options_of(file_format.write_options) | options_of(ExportOptions)
+    return _operator((ExportOperator, io_utils.ExportHelper), file_format, "Export", declared_options, properties)
 
 
-def _file_handler_for(entry: AnyFormat) -> type:
+def file_handler_class(file_format: AnyFormat) -> type:
     members = {
-        "bl_idname": f"IO_FH_{entry.id}",
-        "bl_label": entry.title,
-        "bl_import_operator": f"import_scene.{entry.id}",
-        "bl_export_operator": f"export_scene.{entry.id}",
-        "bl_file_extensions": ";".join(entry.own_extensions),
+        "bl_idname": f"IO_FH_{file_format.id}",
+        "bl_label": file_format.title,
+        "bl_import_operator": f"import_scene.{file_format.id}",
+        "bl_export_operator": f"export_scene.{file_format.id}",
+        "bl_file_extensions": ";".join(file_format.own_extensions),
         "poll_drop": classmethod(lambda _, context: io_utils.poll_file_object_drop(context)),
     }
-    return type(f"IO_FH_{entry.id}", (bpy.types.FileHandler,), members)
+    return type(f"IO_FH_{file_format.id}", (bpy.types.FileHandler,), members)
 
 
 def _operator(
-    bases: tuple[type, ...], entry: AnyFormat, verb: str, declared: dict[str, Option], properties: dict[str, object]
+    bases: tuple[type, ...],
+    file_format: AnyFormat,
+    verb: str,
+    declared_options: dict[str, Option],
+    properties: dict[str, object],
 ) -> type:
-    """`properties` are those that are not options."""
-    options = {name: as_property(name, option) for name, option in declared.items()}
+    """An operator class with a property for each option, and the further `properties`."""
+    options = {name: as_property(name, option) for name, option in declared_options.items()}
     options["remember_settings"] = declare(
         "BoolProperty",
         name="Remember Settings",
         description="Keep these settings in the .blend file, for the next time that this dialog opens",
         options={"SKIP_SAVE", "SKIP_PRESET"},
     )
-    dialog = f"{verb.lower()}_scene.{entry.id}"
+    dialog = f"{verb.lower()}_scene.{file_format.id}"
     members = {
         "bl_idname": dialog,
         "dialog": dialog,
-        "bl_label": f"{verb} {entry.label}",
-        "bl_description": f"{verb} {entry.description}",
-        "entry": entry,
-        "declared": declared,
+        "bl_label": f"{verb} {file_format.label}",
+        "bl_description": f"{verb} {file_format.description}",
+        "entry": file_format,
+        "declared_options": declared_options,
         "__annotations__": options | properties,
     }
-    return type(f"{verb.upper()}_SCENE_OT_{entry.id}", (*bases, bpy.types.Operator), members)
+    return type(f"{verb.upper()}_SCENE_OT_{file_format.id}", (*bases, bpy.types.Operator), members)
 
 
-def _filter(extensions: tuple[str, ...]) -> object:
+def _filter_glob(extensions: tuple[str, ...]) -> object:
     return declare("StringProperty", default=";".join(f"*{extension}" for extension in extensions), options={"HIDDEN"})

@@ -22,15 +22,15 @@ GROUPS = (
     "Advanced",
 )
 OPEN_GROUPS = ("Format", "Include")
-HEADER_SWITCHES = ("import_animations", "export_animations")
-# This belongs to one file, and would be an error for the next.
-FOR_ONE_FILE = ("active_clip",)
+HEADER_CHECKBOXES = ("import_animations", "export_animations")
+# A clip's name belongs to one file, and would be an error for the next.
+UNSAVED_OPTIONS = ("active_clip",)
 
 
 def as_property(name: str, option: Option) -> object:
     """The declaration of an operator's property, to go among the annotations of its class."""
     settings: Values = {"name": option.label, "description": option.help, "default": option.default}
-    if name in FOR_ONE_FILE:
+    if name in UNSAVED_OPTIONS:
         settings["options"] = {"SKIP_SAVE", "SKIP_PRESET"}
     if option.multiple:
         settings["options"] = {"ENUM_FLAG"}
@@ -43,13 +43,13 @@ def as_property(name: str, option: Option) -> object:
     if isinstance(option.default, str):
         return declare("StringProperty", **settings)
     kind = "IntProperty" if isinstance(option.default, int) else "FloatProperty"
-    return declare(kind, min=option.least, max=option.most, **settings)
+    return declare(kind, min=option.minimum, max=option.maximum, **settings)
 
 
 def draw_options(
-    operator: bpy.types.Operator, groups: Mapping[str, str], context: bpy.types.Context, *, greyed: Collection[str]
+    operator: bpy.types.Operator, groups: Mapping[str, str], context: bpy.types.Context, *, inactive: Collection[str]
 ) -> None:
-    """`groups` has the panel of each property that is to show."""
+    """`groups` maps each property to draw to the title of its panel."""
     # `operator.layout` would give a format's option of that name.
     layout = cast(bpy.types.UILayout, operator.path_resolve("layout"))
     layout.use_property_split = True
@@ -60,13 +60,13 @@ def draw_options(
             continue
         header, body = layout.panel(f"{operator.bl_idname}_{group}", default_closed=group not in OPEN_GROUPS)
         header.use_property_split = False
-        header.active = any(name not in greyed for name in names)
+        header.active = any(name not in inactive for name in names)
         for name in names:
-            if name in HEADER_SWITCHES:
+            if name in HEADER_CHECKBOXES:
                 header.prop(operator, name, text="")
             elif body is not None:  # the panel is open
                 row = body.column()
-                row.active = name not in greyed
+                row.active = name not in inactive
                 _draw_property(row, operator, name, context)
         header.label(text=group)
 

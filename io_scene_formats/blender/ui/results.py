@@ -1,4 +1,4 @@
-"""What came of the last import or export, and what `check` says of the files that it wrote."""
+"""The result of an import or export, and of checking the exported files."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +7,7 @@ from ...model.messages import FormatError, Report
 
 
 @dataclass
-class Verdict:
+class CheckResult:
     will_not_load: list[str] = field(default_factory=list)
     will_look_wrong: list[str] = field(default_factory=list)
 
@@ -19,10 +19,10 @@ class Verdict:
 @dataclass
 class Result:
     is_export: bool
-    files: list[Path] = field(default_factory=list)  # that were read or written
+    files: list[Path] = field(default_factory=list)  # the files read or written
     report: Report = field(default_factory=Report)
     errors: list[str] = field(default_factory=list)
-    verdict: Verdict | None = None  # None until the files have been checked
+    check_result: CheckResult | None = None  # None until the files have been checked
 
     @property
     def title(self) -> str:
@@ -34,7 +34,7 @@ class Result:
 
     @property
     def needs_attention(self) -> bool:
-        return bool(self.report.warnings) or not (self.verdict is None or self.verdict.is_clean)
+        return bool(self.report.warnings) or not (self.check_result is None or self.check_result.is_clean)
 
     def add(self, other: "Result") -> None:
         self.files = list(dict.fromkeys(self.files + other.files))
@@ -42,21 +42,23 @@ class Result:
         self.errors += other.errors
 
     def size(self) -> int:
-        """Of the files, in bytes."""
+        """The total size of the files, in bytes."""
         return sum(file.stat().st_size for file in self.files if file.is_file())
 
     def check(self) -> None:
         from ...formats.api import check_file
 
-        verdict = Verdict()
+        check_result = CheckResult()
         for file in self.files:
             prefix = f"{file.name}: " if len(self.files) > 1 else ""
             try:
                 problems = check_file(file, Report(), {})
             except FormatError as error:
-                verdict.will_not_load.append(str(error))
+                check_result.will_not_load.append(str(error))
                 continue
             failures = problems.failures
-            verdict.will_not_load += [prefix + message for message in failures]
-            verdict.will_look_wrong += [prefix + message for message in problems.messages if message not in failures]
-        self.verdict = verdict
+            check_result.will_not_load += [prefix + message for message in failures]
+            check_result.will_look_wrong += [
+                prefix + message for message in problems.messages if message not in failures
+            ]
+        self.check_result = check_result

@@ -1,4 +1,4 @@
-"""A dialog's settings, kept in the scene at the user's wish. Only dialogs read them, and never a script's call."""
+"""The dialog settings that Remember Settings saves in the scene. A script's call never reads them."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -8,42 +8,39 @@ import bpy
 from ...formats.format import AnyFormat
 from ...formats.options import options_of
 from ...model.types import Values
+from ..common import stored
 from ..common.compat import present
 from ..options import ExportOptions
 
 STORED_KEY = "dialogs"
 
 
-def recall(scene: bpy.types.Scene, dialog: str) -> Values:
-    """`dialog` is the operator's name, such as `export_scene.g3d`. Without remembered settings there are no values."""
-    from ..common import stored
-
+def load(scene: bpy.types.Scene, dialog: str) -> Values:
+    """The saved settings, if any. `dialog` is the operator's name, such as `export_scene.g3d`."""
     dialogs = stored.load(scene).get(STORED_KEY, {})
     return dict(dialogs.get(dialog, {}))
 
 
-def restore(properties: bpy.types.OperatorProperties, values: Values) -> None:
-    """What the caller has set stays, and what this release does not know is passed over."""
+def apply(properties: bpy.types.OperatorProperties, values: Values) -> None:
+    """Set the properties that the caller has not set. Names and values that this release lacks are skipped."""
     for name, value in values.items():
         if name in properties.bl_rna.properties and not properties.is_property_set(name):
             with suppress(TypeError, ValueError):
                 setattr(properties, name, set(value) if isinstance(value, list) else value)
 
 
-def remember(scene: bpy.types.Scene, dialog: str, values: Mapping[str, object]) -> bool:
-    """No values forget the settings. Returns whether anything has changed."""
-    from ..common import stored
-
-    plain = {name: sorted(value) if isinstance(value, set) else value for name, value in values.items()}
-    if plain == recall(scene, dialog):
+def save(scene: bpy.types.Scene, dialog: str, values: Mapping[str, object]) -> bool:
+    """Save the settings, or remove them if `values` is empty. Returns whether anything changed."""
+    json_values = {name: sorted(value) if isinstance(value, set) else value for name, value in values.items()}
+    if json_values == load(scene, dialog):
         return False
-    stored.change(scene, (STORED_KEY, dialog), plain or None)
+    stored.change(scene, (STORED_KEY, dialog), json_values or None)
     return True
 
 
-def next_export_values(context: bpy.types.Context, entry: AnyFormat) -> Values:
+def next_export_values(context: bpy.types.Context, file_format: AnyFormat) -> Values:
     """The option values with which the format's export dialog would open."""
-    dialog = f"export_scene.{entry.id}"
+    dialog = f"export_scene.{file_format.id}"
     last_used = present(context.window_manager).operator_properties_last(dialog)
-    names = options_of(entry.write_options) | options_of(ExportOptions)
-    return {name: getattr(last_used, name) for name in names} | recall(present(context.scene), dialog)
+    names = options_of(file_format.write_options) | options_of(ExportOptions)
+    return {name: getattr(last_used, name) for name in names} | load(present(context.scene), dialog)

@@ -1,4 +1,4 @@
-"""What the panels in the 3D view's sidebar share."""
+"""The settings, base class and helpers of the panels in the 3D view's sidebar."""
 
 import textwrap
 from collections.abc import Callable
@@ -12,7 +12,9 @@ from ..common.declare import declare
 
 TAB = "Scene Formats"
 SETTINGS_ATTRIBUTE = "scene_formats"  # of the window manager
-FORMATS_WITH_CLIPS = {entry.id: entry for entry in FORMATS if entry.write_options().capabilities().node_clips}
+FORMATS_WITH_CLIPS = {
+    file_format.id: file_format for file_format in FORMATS if file_format.write_options().capabilities().node_clips
+}
 # In pixels at a resolution scale of 1.
 LETTER_WIDTH = 5.9
 TABS_WIDTH = 30
@@ -21,20 +23,14 @@ MARGINS = 42 + TABS_WIDTH  # around a text: its icon, the panel's edges and the 
 Icon = Literal["CANCEL", "INFO", "DOT"]
 
 
-if TYPE_CHECKING:
-    PanelBase = bpy.types.Panel
-else:
-    PanelBase = object
-
-
-class InTab(PanelBase):
+class SidebarPanel(bpy.types.Panel):
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = TAB
 
 
 class SceneFormatsSidebar(bpy.types.PropertyGroup):
-    """Belongs to the window manager, so that using the panels changes nothing in the scene."""
+    """The panels' settings. They are on the window manager, so that using the panels changes nothing in the scene."""
 
     if TYPE_CHECKING:
         export_format: str
@@ -45,7 +41,9 @@ class SceneFormatsSidebar(bpy.types.PropertyGroup):
             "EnumProperty",
             name="Export",
             description="Tick the clips that this format's export will write, with the settings that its dialog has",
-            items=[(entry.id, entry.label, entry.title) for entry in FORMATS_WITH_CLIPS.values()],
+            items=[
+                (file_format.id, file_format.label, file_format.title) for file_format in FORMATS_WITH_CLIPS.values()
+            ],
             default="g3d",
         )
         clip_search: declare(
@@ -66,18 +64,18 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def settings_of(context: bpy.types.Context) -> SceneFormatsSidebar:
+def panel_settings(context: bpy.types.Context) -> SceneFormatsSidebar:
     return cast(SceneFormatsSidebar, getattr(context.window_manager, SETTINGS_ATTRIBUTE))
 
 
-def width_of(context: bpy.types.Context) -> float:
-    """That of the region being drawn, in pixels at a resolution scale of 1."""
+def region_width(context: bpy.types.Context) -> float:
+    """The width of the region being drawn, in pixels at a resolution scale of 1."""
     scale = present(context.preferences).system.ui_scale or 1  # 0 without a window
     return present(context.region).width / scale
 
 
 def draw_wrapped(layout: bpy.types.UILayout, text: str, *, width: float, icon: Icon) -> None:
-    """Blender's labels have one line, and cut what does not fit."""
+    """Draw a text over several labels, since a label has one line and cuts what does not fit."""
     letters = max(int((width - MARGINS) / LETTER_WIDTH), 10)
     column = layout.column(align=True)
     column.scale_y = 0.8
@@ -93,7 +91,7 @@ def redraw() -> None:
 
 
 def start_timer(function: Callable[[], None], *, seconds: float) -> None:
-    """Call the function once, and not also at a time that was set before."""
+    """Call the function once after this delay, replacing any earlier timer for it."""
     stop_timer(function)
     bpy.app.timers.register(function, first_interval=seconds)
 

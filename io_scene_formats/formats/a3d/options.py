@@ -1,4 +1,4 @@
-"""A3D's own options."""
+"""The import and export options that only A3D has."""
 
 from ..options import Capabilities, DialogState, FittingOptions, ReadOptions, option, options_class, writes_skins
 
@@ -18,8 +18,8 @@ READ_LAYOUTS = {"AUTO": ("Detect", "Tell from the file, and warn if both fit"), 
 TANKI_PREFIX = "TANKI"  # of the keys of Tanki's versions
 
 
-def _is_for_alternativa(settings: DialogState) -> bool:
-    return not settings.values["version"].startswith(TANKI_PREFIX)
+def _is_for_alternativa(dialog: DialogState) -> bool:
+    return not dialog.values["version"].startswith(TANKI_PREFIX)
 
 
 @options_class
@@ -42,12 +42,12 @@ class A3dWriteOptions(FittingOptions):
         "Max Joints",
         "Split surfaces with more joints. The engine lights 33",
         "Limits",
-        least=3,
-        most=680,
+        minimum=3,
+        maximum=680,
         applies=writes_skins,
     )
     max_weights: int = option(
-        8, "Max Weights", "Keep this many weights on a vertex", "Limits", least=1, most=8, applies=writes_skins
+        8, "Max Weights", "Keep this many weights on a vertex", "Limits", minimum=1, maximum=8, applies=writes_skins
     )
     layout: str = option(
         "ENGINE", "Layout", "Follow the engine or the 2.0 specification", "Format", LAYOUTS, applies=_is_for_alternativa

@@ -42,8 +42,8 @@ class Dgl3WriteOptions(EngineWriteOptions):
         "Frame Rate",
         "Frames a second in clips. 0 finds a rate that meets every key",
         "Animation",
-        least=0,
-        most=1000,
+        minimum=0,
+        maximum=1000,
         applies=writes_clips,
     )
     max_clip_mb: int = option(
@@ -51,8 +51,8 @@ class Dgl3WriteOptions(EngineWriteOptions):
         "Max Clip Size",
         "Refuse very long clips whose frames would take more megabytes of memory than this",
         "Advanced",
-        least=1,
-        most=2**20,
+        minimum=1,
+        maximum=2**20,
     )
 
     def capabilities(self) -> Capabilities:

@@ -57,23 +57,23 @@ class G3dWriteOptions(FittingOptions):
         label="Packed Colors",
         help="Store a vertex colour in one number, not four",
         group="Geometry",
-        applies=lambda settings: settings.capabilities.vertex_colors,
+        applies=lambda dialog: dialog.capabilities.vertex_colors,
     )
     max_vertices: int = option(
         default=32767,
         label="Max Vertices",
         help="Split larger meshes. libGDX 1.9.11 and later take 65536",
         group="Limits",
-        least=3,
-        most=65536,
+        minimum=3,
+        maximum=65536,
     )
     max_bones: int = option(
         default=12,
         label="Max Bones",
         help="Split parts with more bones. The default shader takes 12",
         group="Limits",
-        least=3,
-        most=1024,
+        minimum=3,
+        maximum=1024,
         applies=writes_skins,
     )
     max_weights: int = option(
@@ -81,8 +81,8 @@ class G3dWriteOptions(FittingOptions):
         label="Max Weights",
         help="Keep this many weights on a vertex. The default shader takes 4",
         group="Limits",
-        least=1,
-        most=8,
+        minimum=1,
+        maximum=8,
         applies=writes_skins,
     )
 

@@ -24,8 +24,8 @@ class XegReadOptions(ReadOptions):
         label="Segments",
         help="Segments around round shapes. 0 keeps their area within 2 % of exact",
         group="Geometry",
-        least=0,
-        most=256,
+        minimum=0,
+        maximum=256,
     )
     ru_negative_y: bool = option(
         default=False,
@@ -44,7 +44,7 @@ class XegReadOptions(ReadOptions):
         label="Hierarchy",
         help="Make objects, and parent each to the one that it grows from, so that a branch carries its leaves",
         group="Format",
-        applies=lambda settings: settings.values["mode"] in ("AUTO", "OBJECTS"),
+        applies=lambda dialog: dialog.values["mode"] in ("AUTO", "OBJECTS"),
     )
     series: bool = option(
         default=False,

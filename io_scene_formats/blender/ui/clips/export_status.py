@@ -1,7 +1,5 @@
 """Predicting which of a model's clips an export will write, without sampling them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +22,7 @@ from ...exporter.context import is_animated
 from ...exporter.mesh.skins import armatures_of
 from ...options import ExportOptions
 from .listing import TakeList, is_playing
-from .model_objects import model_of
+from .model_objects import model_objects
 
 MODE_REASONS = {
     "ACTIONS": "Its actions are written as separate clips. Set Clips From to NLA Tracks to join them",
@@ -34,45 +32,45 @@ MODE_REASONS = {
 
 
 @dataclass(frozen=True)
-class Row:
-    """A line of the panel. It refers to no Blender data, and so survives an undo."""
+class ClipRow:
+    """A line of the panel. It refers to no Blender data, so it survives an undo."""
 
     name: str
     is_playing: bool
     why_left_out: str  # empty if the clip will be written
 
 
-def rows_for(obj: Object, entry: AnyFormat, values: Mapping[str, object]) -> list[Row]:
+def rows_for(obj: Object, file_format: AnyFormat, values: Mapping[str, object]) -> list[ClipRow]:
     """The clips of the object's model, by name, for an export with these option values."""
-    objects = model_of(obj, compat.current_scene())
+    objects = model_objects(obj, compat.current_scene())
     take_list = TakeList.of(objects)
     mode = str(values["animation_mode"])
     takes = take_list.listed(mode)
     if not takes:
         return []
     try:
-        export = _PlannedExport(objects, take_list, entry, values)
+        export = _PlannedExport(objects, take_list, file_format, values)
         reasons = {name: export.why_left_out(take) for name, take in takes.items()}
     except OptionError as error:
         reasons = dict.fromkeys(takes, f"The export would fail: {error}")
-    return [Row(name, is_playing(takes[name]), reasons[name]) for name in sorted(takes, key=str.casefold)]
+    return [ClipRow(name, is_playing(takes[name]), reasons[name]) for name in sorted(takes, key=str.casefold)]
 
 
 class _PlannedExport:
     """An export of a model with certain option values."""
 
     def __init__(
-        self, objects: list[Object], take_list: TakeList, entry: AnyFormat, values: Mapping[str, object]
+        self, objects: list[Object], take_list: TakeList, file_format: AnyFormat, values: Mapping[str, object]
     ) -> None:
-        self._label = entry.label
+        self._label = file_format.label
         self._options = pick_options(ExportOptions, values)
-        self._write_options = pick_options(entry.write_options, values)
+        self._write_options = pick_options(file_format.write_options, values)
         takes_by_mode = {"ACTIONS": take_list.by_action, "NLA": take_list.by_track}
         self._takes = set(takes_by_mode.get(self._options.animation_mode, []))
-        self._chosen = of_chosen_types(chosen_objects(bpy.context, self._options, Report()), self._options)
+        self._exported = of_chosen_types(chosen_objects(bpy.context, self._options, Report()), self._options)
         # Asking Blender what depends on what is slow, and needless while the whole model is exported.
-        is_whole = set(objects).issubset(self._chosen)
-        self._inputs: set[ID] = set(take_list.owners) if is_whole else Dependencies().upstream(self._chosen)
+        is_whole_model = set(objects).issubset(self._exported)
+        self._inputs: set[ID] = set(take_list.owners) if is_whole_model else Dependencies().upstream(self._exported)
 
     def why_left_out(self, take: Take) -> str:
         if not self._write_options.capabilities().node_clips:
@@ -108,7 +106,7 @@ class _PlannedExport:
     @cached_property
     def _skins_and_armatures(self) -> set[Object]:
         """A mesh that is parented to a bone becomes a skin too."""
-        skins = [obj for obj in self._chosen if obj.type == "MESH" and (armatures_of(obj) or _has_bone_parent(obj))]
+        skins = [obj for obj in self._exported if obj.type == "MESH" and (armatures_of(obj) or _has_bone_parent(obj))]
         return {*skins, *(armature for obj in skins for armature in armatures_of(obj))}
 
     @cached_property

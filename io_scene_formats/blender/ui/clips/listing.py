@@ -11,12 +11,12 @@ from ...animation.dependencies import animation_of
 from ...animation.find_takes import list_takes
 from ...animation.takes import Take
 from ...common import compat
-from .model_objects import owners_of
+from .model_objects import animatable_ids
 
 
 @dataclass
 class TakeList:
-    """A model's takes, in both ways in which an export can sort them."""
+    """A model's takes, grouped by action and by NLA track name."""
 
     owners: list[ID]
     by_action: list[Take]
@@ -24,37 +24,39 @@ class TakeList:
 
     @staticmethod
     def of(objects: list[Object]) -> TakeList:
-        owners = owners_of(objects)
+        owners = animatable_ids(objects)
         return TakeList(owners, *list_takes(objects, owners))
 
     def listed(self, mode: str) -> dict[str, Take]:
-        """The takes of an `animation_mode`, and those of the other way that add something, by names that differ."""
+        """By unique name, the takes of an `animation_mode` and those of the other grouping that play something else."""
         if mode == "NLA":
-            on_tracks = {use for take in self.by_track for use in take.actions.values()}
+            on_tracks = {action_ref for take in self.by_track for action_ref in take.actions.values()}
             takes = self.by_track + [take for take in self.by_action if on_tracks.isdisjoint(take.actions.values())]
         else:
-            casts = {frozenset(take.actions.items()) for take in self.by_action}
-            ensembles = [take for take in self.by_track if len(take.actions) > 1]
-            takes = self.by_action + [take for take in ensembles if frozenset(take.actions.items()) not in casts]
+            action_sets = {frozenset(take.actions.items()) for take in self.by_action}
+            multi_action_takes = [take for take in self.by_track if len(take.actions) > 1]
+            takes = self.by_action + [
+                take for take in multi_action_takes if frozenset(take.actions.items()) not in action_sets
+            ]
         names = unique_names([take.name for take in takes], fallback="Clip")
         return dict(zip(names, takes, strict=True))
 
     def find(self, name: str, mode: str) -> Take | None:
-        """By its name in the list, or else by that of one of its actions or tracks."""
+        """The take with this name in the list, or else with an action or track of this name."""
         if take := self.listed(mode).get(name):
             return take
         for take in self.by_action:
-            if name == take.name or any(use.action.name == name for use in take.actions.values()):
+            if name == take.name or any(action_ref.action.name == name for action_ref in take.actions.values()):
                 return take
         return next((take for take in self.by_track if take.name == name), None)
 
 
 def is_playing(take: Take) -> bool:
-    for owner, use in take.actions.items():
+    for owner, action_ref in take.actions.items():
         animation = animation_of(owner)
         if animation is None:
             return False
-        is_active = (animation.action, compat.slot_of(animation)) == use
+        is_active = (animation.action, compat.slot_of(animation)) == action_ref
         tracks = take.tracks.get(owner, [])
         plays_tracks = animation.action is None and animation.use_nla and any(not track.mute for track in tracks)
         if not (is_active or plays_tracks):

@@ -1,6 +1,4 @@
-"""Which objects make up one model. Blender has no such notion, so it is worked out from what ties them together."""
-
-from __future__ import annotations
+"""Finds the objects of one model. Blender has no such notion, so it follows from parents, skins and animation."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -15,21 +13,21 @@ from ...common import compat, stored
 from ...exporter.mesh.skins import armatures_of
 
 COPY_NUMBER = re.compile(r"(\.\d{3,})?$")  # what Blender adds to a name that is taken
-UNCHOSEN_TRACK_NAMES = (STASH, "NlaTrack")  # how they begin
+DEFAULT_TRACK_PREFIXES = (STASH, "NlaTrack")
 
 
-def model_of(obj: Object, scene: Scene) -> list[Object]:
-    """The object's family, and the families that are tied to it, without those of other copies of the model."""
-    families = _families([obj, *scene.objects])
-    own = families[0]
-    tied = _tied_to(own, _with_ties(families[1:])) if own.ties else []
-    if any(own.roles & family.roles for family in tied):
-        tied = _one_for_each_role(own, tied)
-    return [member for family in (own, *tied) for member in family.objects]
+def model_objects(obj: Object, scene: Scene) -> list[Object]:
+    """The object's hierarchy and the hierarchies linked to it, without those of other copies of the model."""
+    hierarchies = _hierarchies([obj, *scene.objects])
+    own = hierarchies[0]
+    linked = _linked_to(own, _with_links(hierarchies[1:])) if own.links else []
+    if any(own.copy_keys & hierarchy.copy_keys for hierarchy in linked):
+        linked = _without_copies(own, linked)
+    return [member for hierarchy in (own, *linked) for member in hierarchy.objects]
 
 
-def owners_of(objects: Iterable[Object]) -> list[ID]:
-    """The objects, then their data, shape keys, materials and node trees: all that can have an action."""
+def animatable_ids(objects: Iterable[Object]) -> list[ID]:
+    """The objects, then their data, shape keys, materials and node trees: the data-blocks that can have an action."""
     objects = list(objects)
     data = [obj.data for obj in objects]
     materials = [slot.material for obj in objects for slot in obj.material_slots]
@@ -38,114 +36,124 @@ def owners_of(objects: Iterable[Object]) -> list[ID]:
     return [block for block in dict.fromkeys((*objects, *data, *keys, *materials, *trees)) if block is not None]
 
 
-class _Family:
-    """Objects that parents and skins join. Families that share a tie are of one model, unless they share a role."""
+class _Hierarchy:
+    """Objects joined by parents and skins. Two that share a link are one model, unless they share a copy key."""
 
     def __init__(self, objects: list[Object]) -> None:
         self.objects = objects
 
     @cached_property
-    def ties(self) -> set[Hashable]:
-        """The import that it came from and its actions; where those say nothing, the names of its NLA tracks."""
-        ties: set[Hashable] = {model for model, _ in self._marks}
-        ties.update(use.action for uses in self._uses.values() for use in uses)
-        if self._goes_by_track_names:
-            names = [track.name for owner in self._uses for track in compat.present(animation_of(owner)).nla_tracks]
-            ties.update(name for name in names if not name.startswith(UNCHOSEN_TRACK_NAMES))
-        return ties
+    def links(self) -> set[Hashable]:
+        """The id of the hierarchy's import and its actions, or failing those the names of its NLA tracks."""
+        links: set[Hashable] = {model for model, _ in self._import_ids}
+        links.update(action_ref.action for action_refs in self._action_refs.values() for action_ref in action_refs)
+        if self._uses_track_names:
+            names = [
+                track.name for owner in self._action_refs for track in compat.present(animation_of(owner)).nla_tracks
+            ]
+            links.update(name for name in names if not name.startswith(DEFAULT_TRACK_PREFIXES))
+        return links
 
     @cached_property
-    def roles(self) -> set[Hashable]:
-        """What it has in common with a copy of itself, and with no other family of its model."""
-        if self._marks:
-            return set(self._marks)
-        roles: set[Hashable] = set()
+    def copy_keys(self) -> set[Hashable]:
+        """Values that the hierarchy shares with its copies, and with no other hierarchy of its model."""
+        if self._import_ids:
+            return set(self._import_ids)
+        copy_keys: set[Hashable] = set()
         for obj in self.objects:
-            uses = self._uses.get(obj, [])
-            roles.update(uses)
-            if self._goes_by_track_names:
-                roles.update((_without_number(obj), _without_number(use.action)) for use in uses)
+            action_refs = self._action_refs.get(obj, [])
+            copy_keys.update(action_refs)
+            if self._uses_track_names:
+                copy_keys.update(
+                    (_without_number(obj), _without_number(action_ref.action)) for action_ref in action_refs
+                )
                 if obj.pose:  # two characters may well both have a "Walk"
-                    roles.add(obj.type)
-        return roles
+                    copy_keys.add(obj.type)
+        return copy_keys
 
     @cached_property
     def root(self) -> Object:
         return min(self.objects, key=lambda obj: (obj.parent is not None, obj.name_full))
 
     @cached_property
-    def _marks(self) -> list[tuple[str, int]]:
+    def _import_ids(self) -> list[tuple[str, int]]:
         records = [stored.load(obj) for obj in self.objects if obj.parent is None]
         return [tuple(record["model"]) for record in records if "model" in record]
 
     @cached_property
-    def _uses(self) -> dict[ID, list[ActionSlotRef]]:
-        return {owner: actions_of(data) for owner in owners_of(self.objects) if (data := animation_of(owner))}
+    def _action_refs(self) -> dict[ID, list[ActionSlotRef]]:
+        return {owner: actions_of(data) for owner in animatable_ids(self.objects) if (data := animation_of(owner))}
 
     @cached_property
-    def _goes_by_track_names(self) -> bool:
-        """Before Blender 4.4 nothing else joins the actions of one clip, as from glTF."""
-        has_slots = any(len(compat.slots_of(use.action)) > 1 for uses in self._uses.values() for use in uses)
-        return not (self._marks or has_slots)
+    def _uses_track_names(self) -> bool:
+        """Before Blender 4.4, only track names join the actions of one clip, such as one imported from glTF."""
+        has_slots = any(
+            len(compat.slots_of(action_ref.action)) > 1
+            for action_refs in self._action_refs.values()
+            for action_ref in action_refs
+        )
+        return not (self._import_ids or has_slots)
 
 
-def _families(objects: list[Object]) -> list[_Family]:
-    """The first is that of the first object."""
-    relatives: dict[Object, list[Object]] = {obj: [] for obj in objects}
+def _hierarchies(objects: list[Object]) -> list[_Hierarchy]:
+    """The hierarchies of the objects, starting with that of the first."""
+    neighbors: dict[Object, list[Object]] = {obj: [] for obj in objects}
     for obj in objects:
         for other in (obj.parent, *armatures_of(obj)):
             if other is not None:
-                relatives[obj].append(other)
-                relatives.setdefault(other, []).append(obj)
-    families = []
+                neighbors[obj].append(other)
+                neighbors.setdefault(other, []).append(obj)
+    hierarchies = []
     for first in objects:
         members = []
         waiting = [first]
         for obj in waiting:  # grows as it goes
-            if obj in relatives:
+            if obj in neighbors:
                 members.append(obj)
-                waiting += relatives.pop(obj)
+                waiting += neighbors.pop(obj)
         if members:
-            families.append(_Family(members))
-    return families
+            hierarchies.append(_Hierarchy(members))
+    return hierarchies
 
 
-def _with_ties(families: list[_Family]) -> list[_Family]:
-    """A quick way past the thousands of still objects that a scene may have."""
+def _with_links(hierarchies: list[_Hierarchy]) -> list[_Hierarchy]:
+    """The hierarchies that may have links. This quickly skips the thousands of static objects in a large scene."""
     animated = set(animated_blocks())
     only_objects_move = all(isinstance(block, Object) for block in animated)
 
-    def has_ties(family: _Family) -> bool:
-        owners = family.objects if only_objects_move else owners_of(family.objects)
-        return not animated.isdisjoint(owners) or any(obj.get(stored.KEY) for obj in family.objects)
+    def has_links(hierarchy: _Hierarchy) -> bool:
+        owners = hierarchy.objects if only_objects_move else animatable_ids(hierarchy.objects)
+        return not animated.isdisjoint(owners) or any(obj.get(stored.KEY) for obj in hierarchy.objects)
 
-    return list(filter(has_ties, families))
+    return list(filter(has_links, hierarchies))
 
 
-def _tied_to(own: _Family, others: list[_Family]) -> list[_Family]:
-    """Directly, or through others."""
-    families_by_tie: dict[Hashable, list[_Family]] = {}
-    for family in others:
-        for tie in family.ties:
-            families_by_tie.setdefault(tie, []).append(family)
-    tied: set[_Family] = set()
+def _linked_to(own: _Hierarchy, others: list[_Hierarchy]) -> list[_Hierarchy]:
+    """The hierarchies that are linked to `own`, directly or through others."""
+    hierarchies_by_link: dict[Hashable, list[_Hierarchy]] = {}
+    for hierarchy in others:
+        for link in hierarchy.links:
+            hierarchies_by_link.setdefault(link, []).append(hierarchy)
+    linked: set[_Hierarchy] = set()
     waiting = [own]
     while waiting:
-        reached = {family for tie in waiting.pop().ties for family in families_by_tie.pop(tie, [])}
-        waiting += reached - tied
-        tied |= reached
-    return [family for family in others if family in tied]
+        reached = {hierarchy for link in waiting.pop().links for hierarchy in hierarchies_by_link.pop(link, [])}
+        waiting += reached - linked
+        linked |= reached
+    return [hierarchy for hierarchy in others if hierarchy in linked]
 
 
-def _one_for_each_role(own: _Family, tied: list[_Family]) -> list[_Family]:
-    """Objects that were copied together mostly got the same number."""
+def _without_copies(own: _Hierarchy, linked: list[_Hierarchy]) -> list[_Hierarchy]:
+    """One copy of each hierarchy, preferring `own`'s number suffix: objects copied together mostly share it."""
     own_number = _number_of(own.root)
-    roles = set(own.roles)
+    copy_keys = set(own.copy_keys)
     chosen = []
-    for family in sorted(tied, key=lambda family: (_number_of(family.root) != own_number, family.root.name_full)):
-        if roles.isdisjoint(family.roles):
-            roles |= family.roles
-            chosen.append(family)
+    for hierarchy in sorted(
+        linked, key=lambda hierarchy: (_number_of(hierarchy.root) != own_number, hierarchy.root.name_full)
+    ):
+        if copy_keys.isdisjoint(hierarchy.copy_keys):
+            copy_keys |= hierarchy.copy_keys
+            chosen.append(hierarchy)
     return chosen
 
 

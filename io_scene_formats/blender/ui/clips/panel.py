@@ -11,12 +11,12 @@ from ...common.declare import Outcome, declare
 from .. import saved_settings, sidebar
 
 if TYPE_CHECKING:
-    from .export_status import Row
+    from .export_status import ClipRow
 
-QUICK_SECONDS = 0.005  # a list that takes no longer is made anew for every drawing
+MAX_UNCACHED_SECONDS = 0.005  # a list that is this quick is rebuilt on every redraw
 MIN_PAUSE = 0.3  # seconds
 PAUSE_FACTOR = 5  # a slow list waits until nothing has been drawn for this many times as long as it takes
-SEARCH_FROM = 12  # clips
+MIN_CLIPS_FOR_SEARCH = 12
 MAX_ROWS = 100
 
 
@@ -24,35 +24,35 @@ class _RowCache:
     """In a large scene, finding a model's clips takes too long to do while the user is at work."""
 
     def __init__(self) -> None:
-        self.subject: tuple[int, str] | None = None  # the object and the format that the rows are for
-        self._rows: list[Row] = []
-        self._seconds = 0.0  # that making them took
-        self.is_due = True
+        self.key: tuple[int, str] | None = None  # the object and the format that the rows are for
+        self._rows: list[ClipRow] = []
+        self._seconds = 0.0  # the time that building the rows took
+        self.is_stale = True
 
-    def rows(self, context: bpy.types.Context, obj: bpy.types.Object) -> "list[Row] | None":
-        """None while those of another object or format are all that there is."""
+    def rows(self, context: bpy.types.Context, obj: bpy.types.Object) -> "list[ClipRow] | None":
+        """The object's rows, or None while the cache still holds those of another object or format."""
         from .export_status import rows_for
 
-        entry = sidebar.FORMATS_WITH_CLIPS[sidebar.settings_of(context).export_format]
-        subject = (obj.session_uid, entry.id)
-        if self.is_due or self._seconds < QUICK_SECONDS:
+        file_format = sidebar.FORMATS_WITH_CLIPS[sidebar.panel_settings(context).export_format]
+        key = (obj.session_uid, file_format.id)
+        if self.is_stale or self._seconds < MAX_UNCACHED_SECONDS:
             started = time.thread_time()
-            self._rows = rows_for(obj, entry, saved_settings.next_export_values(context, entry))
+            self._rows = rows_for(obj, file_format, saved_settings.next_export_values(context, file_format))
             self._seconds = time.thread_time() - started
-            self.subject = subject
-            self.is_due = False
-        elif subject == self.subject:
+            self.key = key
+            self.is_stale = False
+        elif key == self.key:
             sidebar.start_timer(refresh, seconds=max(MIN_PAUSE, PAUSE_FACTOR * self._seconds))
         elif not bpy.app.timers.is_registered(_refresh_for_another_object):  # playback must not put this off
             sidebar.start_timer(_refresh_for_another_object, seconds=min(self._seconds, MIN_PAUSE))
-        return self._rows if subject == self.subject else None
+        return self._rows if key == self.key else None
 
 
 _cache = _RowCache()
 
 
 def refresh() -> None:
-    _cache.is_due = True
+    _cache.is_stale = True
     sidebar.redraw()
 
 
@@ -81,14 +81,14 @@ class SCENE_FORMATS_OT_play_clip(bpy.types.Operator):
         if obj is None:
             cls.poll_message_set("No object is active")
             return False
-        cls.poll_message_set("Edit Mode shows no clips")  # and its undo would not take a switch back
+        cls.poll_message_set("Edit Mode shows no clips")  # and undo there would not revert the switch
         return obj.mode != "EDIT"
 
     def execute(self, context: bpy.types.Context) -> Outcome:
         from .play import play_clip
 
-        entry = sidebar.FORMATS_WITH_CLIPS[sidebar.settings_of(context).export_format]
-        mode = str(saved_settings.next_export_values(context, entry)["animation_mode"])
+        file_format = sidebar.FORMATS_WITH_CLIPS[sidebar.panel_settings(context).export_format]
+        mode = str(saved_settings.next_export_values(context, file_format)["animation_mode"])
         try:
             play_clip(present(context.active_object), self.name, mode=mode)
         except OptionError as error:
@@ -99,7 +99,7 @@ class SCENE_FORMATS_OT_play_clip(bpy.types.Operator):
 
 
 class SCENE_FORMATS_OT_explain_clip(bpy.types.Operator):
-    """Only a button can have a tooltip."""
+    """Shows why a clip is written or left out. It is an operator because only a button can have a tooltip."""
 
     bl_idname = "scene_formats.explain_clip"
     bl_label = "In the Export"
@@ -118,7 +118,7 @@ class SCENE_FORMATS_OT_explain_clip(bpy.types.Operator):
         return {"FINISHED"}
 
 
-class SCENE_FORMATS_PT_clips(sidebar.InTab, bpy.types.Panel):
+class SCENE_FORMATS_PT_clips(sidebar.SidebarPanel):
     bl_label = "Clips"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -133,25 +133,23 @@ class SCENE_FORMATS_PT_clips(sidebar.InTab, bpy.types.Panel):
             return
         _draw_playback(layout, context)
         _draw_rows(layout, rows, context)
-        _draw_forecast(layout, rows, context)
+        _draw_export_summary(layout, rows, context)
 
 
 def _draw_playback(layout: bpy.types.UILayout, context: bpy.types.Context) -> None:
     scene = present(context.scene)
     row = layout.row()
-    if present(context.screen).is_animation_playing:
-        row.operator("screen.animation_play", text="", icon="PAUSE")
-    else:
-        row.operator("screen.animation_play", text="", icon="PLAY")
+    is_playing = present(context.screen).is_animation_playing
+    row.operator("screen.animation_play", text="", icon="PAUSE" if is_playing else "PLAY")
     if scene.use_preview_range:
         row.label(text=f"Frames {scene.frame_preview_start} to {scene.frame_preview_end}")
     else:
         row.label(text=f"Frames {scene.frame_start} to {scene.frame_end}")
 
 
-def _draw_rows(layout: bpy.types.UILayout, rows: "list[Row]", context: bpy.types.Context) -> None:
-    settings = sidebar.settings_of(context)
-    if len(rows) >= SEARCH_FROM:
+def _draw_rows(layout: bpy.types.UILayout, rows: "list[ClipRow]", context: bpy.types.Context) -> None:
+    settings = sidebar.panel_settings(context)
+    if len(rows) >= MIN_CLIPS_FOR_SEARCH:
         layout.prop(settings, "clip_search", text="", icon="VIEWZOOM")
         wanted = settings.clip_search.casefold()
         rows = [row for row in rows if wanted in row.name.casefold()]
@@ -162,24 +160,24 @@ def _draw_rows(layout: bpy.types.UILayout, rows: "list[Row]", context: bpy.types
             SCENE_FORMATS_OT_play_clip.bl_idname, text=row.name, translate=False, depress=row.is_playing
         )
         play.name = row.name
-        mark = line.operator(
+        status = line.operator(
             SCENE_FORMATS_OT_explain_clip.bl_idname,
             text="",
             icon="X" if row.why_left_out else "CHECKMARK",
             emboss=False,
         )
-        mark.text = f"Left out. {row.why_left_out}" if row.why_left_out else "An export will write this clip"
+        status.text = f"Left out. {row.why_left_out}" if row.why_left_out else "An export will write this clip"
     if len(rows) > MAX_ROWS:
         column.label(text=f"and {len(rows) - MAX_ROWS} more")
 
 
-def _draw_forecast(layout: bpy.types.UILayout, rows: "list[Row]", context: bpy.types.Context) -> None:
+def _draw_export_summary(layout: bpy.types.UILayout, rows: "list[ClipRow]", context: bpy.types.Context) -> None:
     reasons = [row.why_left_out for row in rows if row.why_left_out]
     line = layout.split(factor=0.42)
-    line.prop(sidebar.settings_of(context), "export_format", text="")
+    line.prop(sidebar.panel_settings(context), "export_format", text="")
     line.label(text=f"writes {len(rows) - len(reasons)} of {len(rows)}")
     for reason in dict.fromkeys(reasons):
-        sidebar.draw_wrapped(layout, reason, width=sidebar.width_of(context), icon="INFO")
+        sidebar.draw_wrapped(layout, reason, width=sidebar.region_width(context), icon="INFO")
 
 
 CLASSES = (SCENE_FORMATS_OT_play_clip, SCENE_FORMATS_OT_explain_clip, SCENE_FORMATS_PT_clips)

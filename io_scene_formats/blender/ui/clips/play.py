@@ -1,7 +1,5 @@
 """Making a model play one of its clips, as it will play in an exported file."""
 
-from __future__ import annotations
-
 import math
 
 from bpy.types import ID, AnimData, NlaTrack, Object, Scene
@@ -18,70 +16,74 @@ from ...common import compat
 from ...common.selection import by_name
 from ...importer.clips.actions import add_muted_track
 from .listing import TakeList
-from .model_objects import model_of
+from .model_objects import model_objects
 
 
 def play_clip(obj: Object, name: str, *, mode: str) -> None:
     """`mode` is the `animation_mode` under which the clips are listed. An unknown name changes nothing."""
     scene = compat.current_scene()
-    repertoire = TakeList.of(model_of(obj, scene))
-    take = repertoire.find(name, mode)
+    take_list = TakeList.of(model_objects(obj, scene))
+    take = take_list.find(name, mode)
     if take is None:
-        names = ", ".join(f'"{shortened(each)}"' for each in repertoire.listed(mode)) or "none"
+        names = ", ".join(f'"{shortened(clip_name)}"' for clip_name in take_list.listed(mode)) or "none"
         raise OptionError(printable(f'the model of "{obj.name}" has no clip "{name}"; its clips are: {names}'))
 
     compat.current_view_layer().update()  # the pose must be the one that the present clip gives
-    whole_take = Take(take.name)  # with all F-curves, which the listing has only skimmed
-    for owner in repertoire.owners:
-        use = take.actions.get(owner)
+    whole_take = Take(take.name)  # gets all F-curves; the list has read only some
+    for owner in take_list.owners:
+        action_ref = take.actions.get(owner)
         animation = animation_of(owner)
-        if use is None and (animation is None or not actions_of(animation)):
+        if action_ref is None and (animation is None or not actions_of(animation)):
             continue
         animation = animation or compat.present(owner.animation_data_create())
         animation.use_tweak_mode = False
-        animated_id = AnimatedId(owner, actions_of(animation) + ([use] if use else []))
-        if use is not None:
-            whole_take.add(owner, use, animated_id.fcurves[use])
+        animated_id = AnimatedId(owner, actions_of(animation) + ([action_ref] if action_ref else []))
+        if action_ref is not None:
+            whole_take.add(owner, action_ref, animated_id.fcurves[action_ref])
             if isinstance(owner, Object) and owner.pose:
                 compat.armature_data(owner).pose_position = "POSE"
-        pose = animated_id.unkeyed_pose(use)
-        _switch(owner, animation, use, take.tracks.get(owner, []))
+        pose = animated_id.unkeyed_pose(action_ref)
+        _switch(owner, animation, action_ref, take.tracks.get(owner, []))
         animated_id.show(pose)
-    _show_range(scene, take if take.tracks else whole_take)
+    _set_frame_range(scene, take if take.tracks else whole_take)
 
 
-def _switch(owner: ID, animation: AnimData, use: ActionSlotRef | None, tracks: list[NlaTrack]) -> None:
+def _switch(owner: ID, animation: AnimData, action_ref: ActionSlotRef | None, tracks: list[NlaTrack]) -> None:
     """Play the tracks, or without any the action, and nothing else."""
-    active_use = None if tracks else use
-    if animation.action and assigned_action(animation) != active_use and not _stays_a_clip(owner, animation):
+    active_ref = None if tracks else action_ref
+    if (
+        animation.action
+        and assigned_action(animation) != active_ref
+        and not _is_exported_when_unassigned(owner, animation)
+    ):
         add_muted_track(animation, STASH, *assigned_action(animation))
     for track in animation.nla_tracks:
         track.is_solo = False
         track.mute = track not in tracks
     if tracks:
         animation.use_nla = True
-    if active_use is None:
+    if active_ref is None:
         animation.action = None
         return
-    compat.assign_action(animation, *active_use)
+    compat.assign_action(animation, *active_ref)
     animation.action_influence = 1
     animation.action_blend_type = "REPLACE"
 
 
-def _stays_a_clip(owner: ID, animation: AnimData) -> bool:
+def _is_exported_when_unassigned(owner: ID, animation: AnimData) -> bool:
     """Whether the active action would still be saved, and exported as this owner's, if it were unassigned."""
-    use = assigned_action(animation)
+    action_ref = assigned_action(animation)
     strips = [strip for track in animation.nla_tracks for strip in action_strips(track, with_muted=True)]
-    if use in map(assigned_action, strips):
+    if action_ref in map(assigned_action, strips):
         return True
-    if not use.action.use_fake_user or use.action.users > 2:  # more than the fake user and this owner
+    if not action_ref.action.use_fake_user or action_ref.action.users > 2:  # more than the fake user and this owner
         return False
     parts = unused_actions.parts_by_owner(by_name(compat.current_scene().objects))
-    return unused_actions.best_owner(use, parts) == owner
+    return unused_actions.best_owner(action_ref, parts) == owner
 
 
-def _show_range(scene: Scene, take: Take) -> None:
-    """Only the preview range can start before frame 0."""
+def _set_frame_range(scene: Scene, take: Take) -> None:
+    """Give the scene the take's range. Only the preview range can start before frame 0."""
     start = math.floor(take.start + SAME_FRAME)
     end = max(math.ceil(take.end - SAME_FRAME), start)
     scene.frame_start = start

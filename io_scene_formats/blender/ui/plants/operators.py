@@ -1,17 +1,17 @@
 """The operators for plants."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, StringProperty
 
 from ....formats.xeg.codec.node_types import SPECIFIED_COMMANDS, SPECIFIED_SHAPES
 from ....formats.xeg.extras.stored_types import has_xeg_extras
 from ....model.types import Color, as_color
 from ...common.compat import present
-from ...common.declare import OperatorBase, Outcome
+from ...common.declare import OperatorBase, Outcome, declare
 
 ADDABLE_SHAPES = (*SPECIFIED_SHAPES, "Parallelogram", "TextLabel")
 DESCRIPTIONS = {
@@ -78,19 +78,17 @@ class _PlantDialogOperator(_PlantOperator):
 def _type_names(_operator: object, _context: object, _typed: str) -> list[str]:
     from ...plants import lookup, organs
 
-    try:
+    with suppress(lookup.PlantError):
         return organs.type_names()
-    except lookup.PlantError:
-        return []
+    return []
 
 
 def _value_names(_operator: object, _context: object, _typed: str) -> list[str]:
     from ...plants import lookup, organs
 
-    try:
+    with suppress(lookup.PlantError):
         return organs.value_names()
-    except lookup.PlantError:
-        return []
+    return []
 
 
 def _mesh_object_names(_operator: object, _context: object, _typed: str) -> list[str]:
@@ -101,7 +99,7 @@ class SCENE_FORMATS_OT_add_xeg_node(_PlantOperator, bpy.types.Operator):
     bl_idname = "scene_formats.add_xeg_node"
     bl_label = "Add Plant Node"
     bl_description = "Add a shape or a turtle command that XEG writes as its own type"
-    if TYPE_CHECKING:  # Blender declares properties with annotations that are no types
+    if TYPE_CHECKING:  # Blender declares properties with annotations that are not types
         type: str
         attach: bool
     else:
@@ -160,8 +158,7 @@ class SCENE_FORMATS_OT_redraw_xeg_nodes(_PlantOperator, bpy.types.Operator):
     def run(self, context: bpy.types.Context) -> None:
         from ...plants import new_nodes
 
-        active = present(context.view_layer).objects.active
-        if active:
+        if active := present(context.view_layer).objects.active:
             new_nodes.redraw(active)
 
 
@@ -218,7 +215,7 @@ class SCENE_FORMATS_OT_color_xeg_by_type(_PlantOperator, bpy.types.Operator):
 
 
 def _ramp_color(name: str, default: Color) -> object:
-    return FloatVectorProperty(name=name, subtype="COLOR", min=0, max=1, default=default)  # type: ignore[func-returns-value]
+    return declare("FloatVectorProperty", name=name, subtype="COLOR", min=0, max=1, default=default)
 
 
 class SCENE_FORMATS_OT_color_xeg_by_value(_PlantDialogOperator, bpy.types.Operator):

@@ -17,6 +17,7 @@ from ....formats.xeg.extras.stored_types import (
 from ....model.types import Values
 from ...common import stored
 from ...common.compat import present
+from ...properties.panel import FormatPanel
 from . import properties
 from .operators import ADDABLE_SHAPES
 
@@ -52,20 +53,17 @@ def _extras(context: bpy.types.Context | None) -> Values:
     return stored.load(obj).get("extras", {}) if obj else {}
 
 
-class OBJECT_PT_scene_formats_plant(bpy.types.Panel):
+class OBJECT_PT_scene_formats_plant(FormatPanel):
     bl_label = "Plant"
-    bl_space_type = "PROPERTIES"
-    bl_region_type = "WINDOW"
     bl_context = "object"
+    bl_options = set()
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
         return has_xeg_extras(_extras(context))
 
     def draw(self, context: bpy.types.Context) -> None:
-        layout = present(self.layout)
-        layout.use_property_split = True
-        layout.use_property_decorate = False
+        layout = self.column()
         obj = present(context.object)
         extras = _extras(context)
         stored_plant = plant_extras(extras)

@@ -43,7 +43,7 @@ class NodeParameters:
     has_own_mesh: bool = True
 
     def own_field(self, name: str) -> Field | None:
-        return next((own for own in self.node.fields if own.parameter.name == name), None)
+        return next((node_field for node_field in self.node.fields if node_field.parameter.name == name), None)
 
     def numeric_command_fields(self) -> list[Field]:
         fields = [command_field for command in self.commands for command_field in command.fields]
@@ -54,7 +54,7 @@ def parameters_of(obj: Object) -> NodeParameters | None:
     extras = lookup.extras_of(obj)
     new_node = new_node_in(extras)
     if new_node:
-        node = fields_of(new_node.plant(), new_node.graph_node())
+        node = _node_fields(new_node.plant(), new_node.graph_node())
         node.type = new_node.type
         return NodeParameters(node, is_new=True)
     shape_index = lookup.shown_shape_index(extras)
@@ -65,7 +65,7 @@ def parameters_of(obj: Object) -> NodeParameters | None:
     if plant is None:
         return None
     placed = plant.placed[shape_index]
-    node = fields_of(plant, plant.graph.nodes[placed.node_id])
+    node = _node_fields(plant, plant.graph.nodes[placed.node_id])
     return NodeParameters(node, _commands_before(plant, placed.parent_id), has_own_mesh=shape is not None)
 
 
@@ -75,7 +75,7 @@ def _commands_before(plant: Plant, parent_id: int | None) -> list[NodeFields]:
     parents = _parents(plant)
     node_id = parent_id
     while node_id in plant.graph.nodes:
-        command = fields_of(plant, plant.graph.nodes[node_id])
+        command = _node_fields(plant, plant.graph.nodes[node_id])
         if command.kind in SHAPES:
             break
         commands.append(command)
@@ -88,7 +88,7 @@ def _parents(plant: Plant) -> dict[int, int]:
     return {child: parent for parent, children in plant.turtle.children.items() for child in children}
 
 
-def fields_of(plant: Plant, node: GraphNode) -> NodeFields:
+def _node_fields(plant: Plant, node: GraphNode) -> NodeFields:
     resolved = plant.turtle.types[node.type]
     values = NodeValues(node, resolved, plant.source)
     parameters = PARAMETERS.get(resolved.kind, ())

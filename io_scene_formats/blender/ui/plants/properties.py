@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, cast
 import bpy
 
 from ....formats.xeg.codec.parameters import PARAMETERS, Parameter, Value
+from ...common.declare import declare
 
 if TYPE_CHECKING:
     from .parameters import Field, NodeParameters
@@ -24,7 +25,7 @@ DESCRIPTIONS = {
 
 
 class XegSettings(bpy.types.PropertyGroup):
-    """Its properties are declared at the end of this file."""
+    """Its properties are declared_options at the end of this file."""
 
 
 def _object(settings: XegSettings) -> bpy.types.Object:
@@ -59,17 +60,19 @@ def _parameter_property(parameter: Parameter) -> object:
 
     label = parameter.name.replace("_", " ").title()
     description = DESCRIPTIONS.get(parameter.name, f"The node's {parameter.name}")
-    common = {"name": label, "description": description, "get": get, "set": set_value}
+    settings = {"name": label, "description": description, "get": get, "set": set_value}
     if isinstance(parameter.default, bool):
-        return _declare("BoolProperty", **common)
+        return _declare("BoolProperty", **settings)
     if isinstance(parameter.default, int):
-        return _declare("IntProperty", **common, min=-1, max=15)
-    return _declare("FloatProperty", **common, precision=4, subtype="DISTANCE" if parameter.name in LENGTHS else "NONE")
+        return _declare("IntProperty", **settings, min=-1, max=15)
+    return _declare(
+        "FloatProperty", **settings, precision=4, subtype="DISTANCE" if parameter.name in LENGTHS else "NONE"
+    )
 
 
 def _declare(kind: str, **settings: object) -> object:
     """A property of `bpy.props` that cannot be animated."""
-    return getattr(bpy.props, kind)(options=set(), **settings)
+    return declare(kind, options=set(), **settings)
 
 
 def _command_property(slot: int) -> object:
