@@ -1,29 +1,29 @@
 """The options that only make sense in Blender, for every format."""
 
-from ..formats.options import DialogState, SpaceOptions, option, options_class, writes_clips, writes_skins
+from ..formats.options import Choice, DialogState, SpaceOptions, option, options_class, writes_clips, writes_skins
 
 ANIMATION_MODES = {
-    "ACTIONS": ("Actions", "A clip for each action that is in use, is on an NLA track, or fits an armature"),
-    "NLA": ("NLA Tracks", "A clip for each name of an NLA track, across all objects, as the strips play"),
-    "SCENE": ("Scene", "One clip of the scene's frame range as it plays, with NLA blending and drivers"),
+    "ACTIONS": Choice(0, "Actions", "A clip for each action that is in use, is on an NLA track, or fits an armature"),
+    "NLA": Choice(1, "NLA Tracks", "A clip for each name of an NLA track, across all objects, as the strips play"),
+    "SCENE": Choice(2, "Scene", "One clip of the scene's frame range as it plays, with NLA blending and drivers"),
 }
 BAKE_MODES = {
-    "AUTO": ("Where Needed", "Render into images whatever the format cannot hold as it is"),
-    "OFF": ("Never", "Simplify such materials, with a warning"),
-    "ALL": ("Always", "Render every material into images"),
+    "AUTO": Choice(0, "Where Needed", "Render into images whatever the format cannot hold as it is"),
+    "OFF": Choice(1, "Never", "Simplify such materials, with a warning"),
+    "ALL": Choice(2, "Always", "Render every material into images"),
 }
 BATCH_MODES = {
-    "OFF": ("One File", "Write everything to one file"),
-    "OBJECT": ("Each Object", "A file for each top-level object with its children, named after it"),
-    "COLLECTION": ("Each Collection", "A file for the objects in each collection, named after it"),
+    "OFF": Choice(0, "One File", "Write everything to one file"),
+    "OBJECT": Choice(1, "Each Object", "A file for each top-level object with its children, named after it"),
+    "COLLECTION": Choice(2, "Each Collection", "A file for the objects in each collection, named after it"),
 }
 OBJECT_TYPES = {
-    "MESH": ("Meshes", "Mesh objects"),
-    "ARMATURE": ("Armatures", "Armatures. A skinned mesh brings its own along, unless Skins is off"),
-    "EMPTY": ("Empties", "Empties. One that instances a collection stays for the sake of what it shows"),
-    "LIGHT": ("Lights", "Lights"),
-    "CAMERA": ("Cameras", "Cameras"),
-    "OTHER": ("Other", "Curves, text, metaballs and all other types"),
+    "MESH": Choice(1, "Meshes", "Mesh objects"),
+    "ARMATURE": Choice(2, "Armatures", "Armatures. A skinned mesh brings its own along, unless Skins is off"),
+    "EMPTY": Choice(4, "Empties", "Empties. One that instances a collection stays for the sake of what it shows"),
+    "LIGHT": Choice(8, "Lights", "Lights"),
+    "CAMERA": Choice(16, "Cameras", "Cameras"),
+    "OTHER": Choice(32, "Other", "Curves, text, metaballs and all other types"),
 }
 
 

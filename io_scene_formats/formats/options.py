@@ -8,8 +8,16 @@ from typing import Any, NamedTuple, TypeVar, dataclass_transform
 from .files.names import is_relative, safe_name
 
 T = TypeVar("T")
-Choices = Mapping[str, tuple[str, str]]  # value: (label, tooltip)
+Choices = Mapping[str, "Choice"]  # by the option's value
 Condition = Callable[["DialogState"], bool]
+
+
+class Choice(NamedTuple):
+    """One value of an option. A .blend file stores only its number, so a released number must never change."""
+
+    number: int  # a power of two if several can be chosen
+    label: str
+    help: str
 
 
 class Option(NamedTuple):
@@ -94,9 +102,10 @@ def _checked_choices(name: str, choices: Choices, value: object) -> str:
     return ",".join(choice for choice in choices if choice in chosen)
 
 
-AXES = {axis: (axis, f"The file's {axis} axis") for axis in ("X", "Y", "Z", "-X", "-Y", "-Z")}
-UP_AXES = {"AUTO": ("Format's Own", "Y for DGL3 and G3D, Z for A3D and XEG"), **AXES}
-FORWARD_AXES = {"AUTO": ("Format's Own", "-Z where Y is up, otherwise Y"), **AXES}
+AXIS_NUMBERS = {"X": 1, "Y": 2, "Z": 3, "-X": 4, "-Y": 5, "-Z": 6}
+AXES = {axis: Choice(number, axis, f"The file's {axis} axis") for axis, number in AXIS_NUMBERS.items()}
+UP_AXES = {"AUTO": Choice(0, "Format's Own", "Y for DGL3 and G3D, Z for A3D and XEG"), **AXES}
+FORWARD_AXES = {"AUTO": Choice(0, "Format's Own", "-Z where Y is up, otherwise Y"), **AXES}
 INT_MAX = 2**31 - 1
 
 
@@ -159,9 +168,11 @@ class ReadOptions(SpaceOptions):
 
 
 TEXTURE_MODES = {
-    "COPY": ("Copy or Blank", "Write the images beside the model, and a small blank one for each that is missing"),
-    "EXISTING": ("Copy Only", "Write the images beside the model; a missing one is only named"),
-    "NAMES": ("Names Only", "Name the images and write none"),
+    "COPY": Choice(
+        0, "Copy or Blank", "Write the images beside the model, and a small blank one for each that is missing"
+    ),
+    "EXISTING": Choice(1, "Copy Only", "Write the images beside the model; a missing one is only named"),
+    "NAMES": Choice(2, "Names Only", "Name the images and write none"),
 }
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, cast
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
 
+from ...formats.options import Choice
 from ..common.a3d_settings import ATTRIBUTE, EXTRAS_KEY, FACE_CAMERA, SHOWS_WITH_PARENT, aim_sprites, fields_of_kind
 from ..common.compat import present
 from ..common.stored import PropertyValue
@@ -20,12 +21,12 @@ CUBE_FACES = ("left", "right", "front", "back", "bottom", "top")
 ATTENUATION_START = CustomProperty("attenuation_start")
 PANEL_PROPERTIES = (ATTENUATION_START,)
 UNUSED_MESHES = UnusedMeshes(EXTRAS_KEY, "unused_meshes")
-KINDS = (
-    ("NONE", "Ordinary", "A mesh, light, camera or plain node, as the object's type says"),
-    ("SPRITE", "Sprite", "A quad that faces the camera. Its size, origin and rotation come from the mesh"),
-    ("DECAL", "Decal", "A mesh that is drawn over another in the same plane"),
-    ("LOD", "LOD", "Shows one of its children, by the camera's distance. Needs A3D 2.5"),
-)
+KINDS = {
+    "NONE": Choice(0, "Ordinary", "A mesh, light, camera or plain node, as the object's type says"),
+    "SPRITE": Choice(1, "Sprite", "A quad that faces the camera. Its size, origin and rotation come from the mesh"),
+    "DECAL": Choice(2, "Decal", "A mesh that is drawn over another in the same plane"),
+    "LOD": Choice(3, "LOD", "Shows one of its children, by the camera's distance. Needs A3D 2.5"),
+}
 
 
 def _kind_changed(settings: "A3dObject", context: bpy.types.Context) -> None:
@@ -46,7 +47,11 @@ class A3dObject(bpy.types.PropertyGroup):
         kind: str
     else:
         kind: EnumProperty(
-            name="Export As", description="The record that the object becomes", items=KINDS, update=_kind_changed
+            name="Export As",
+            description="The record that the object becomes",
+            items=fields.enum_items(KINDS),
+            default="NONE",
+            update=_kind_changed,
         )
         always_on_top: BoolProperty(name="Always on Top", description="Draw the sprite over everything else")
         perspective_scale: BoolProperty(

@@ -5,10 +5,11 @@ the value, so that a data-block stores only the settings that were changed.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import bpy
 
+from ...formats.options import Choices
 from ..common.compat import present
 from ..common.declare import declare
 from ..common.stored import INT32_LIMIT, PropertyValue
@@ -106,23 +107,26 @@ def color(storage: Storage, name: str, description: str, *, default: tuple[float
     )
 
 
-def enum(
-    storage: Storage, name: str, description: str, *, choices: Mapping[str, tuple[str, str]], default: str
-) -> object:
+def enum(storage: Storage, name: str, description: str, *, choices: Choices, default: str) -> object:
     """The stored value is a key of `choices`."""
-    keys = list(choices)
-    items = [(key, *texts) for key, texts in choices.items()]
+    keys_by_number = {choice.number: key for key, choice in choices.items()}
 
     def read(block: bpy.types.ID) -> int:
         value = storage.read(block)
-        return keys.index(value if value in keys else default)
+        return choices[value if value in keys_by_number.values() else default].number
 
-    def write(block: bpy.types.ID, position: int) -> None:
-        storage.write(block, keys[position])
+    def write(block: bpy.types.ID, number: int) -> None:
+        storage.write(block, keys_by_number[number])
 
+    items = enum_items(choices)
     return _declare_computed(
         "EnumProperty", read, write, name=name, description=description, items=items, default=default
     )
+
+
+def enum_items(choices: Choices) -> list[tuple[str, str, str, int]]:
+    """The `items` of an EnumProperty. Without numbers, Blender would number them by their order."""
+    return [(key, choice.label, choice.help, choice.number) for key, choice in choices.items()]
 
 
 def is_number(value: object) -> bool:

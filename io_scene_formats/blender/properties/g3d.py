@@ -7,6 +7,7 @@ from bpy.props import StringProperty
 from bpy.types import UILayout
 
 from ...formats.g3d.codec import enums
+from ...formats.options import Choice
 from ..common import stored
 from ..common.compat import present
 from ..common.declare import Outcome
@@ -42,33 +43,35 @@ BLACK = (0.0, 0.0, 0.0)
 CUSTOM_SHADERS_ONLY = "libGDX loads it, but only a game's own shader uses it"
 
 BLEND_FACTORS = {
-    "ZERO": ("Zero", "Multiply by 0"),
-    "ONE": ("One", "Multiply by 1"),
-    "SRC_COLOR": ("Source Color", "Multiply by the material's colour"),
-    "ONE_MINUS_SRC_COLOR": ("1 - Source Color", "Multiply by one minus the material's colour"),
-    "SRC_ALPHA": ("Source Alpha", "Multiply by the material's alpha"),
-    "ONE_MINUS_SRC_ALPHA": ("1 - Source Alpha", "Multiply by one minus the material's alpha"),
-    "DST_ALPHA": ("Destination Alpha", "Multiply by the alpha of what is behind"),
-    "ONE_MINUS_DST_ALPHA": ("1 - Destination Alpha", "Multiply by one minus the alpha of what is behind"),
-    "DST_COLOR": ("Destination Color", "Multiply by the colour of what is behind"),
-    "ONE_MINUS_DST_COLOR": ("1 - Destination Color", "Multiply by one minus the colour of what is behind"),
-    "SRC_ALPHA_SATURATE": ("Source Alpha, Saturated", "Multiply by the material's alpha, at most what is uncovered"),
+    "ZERO": Choice(0, "Zero", "Multiply by 0"),
+    "ONE": Choice(1, "One", "Multiply by 1"),
+    "SRC_COLOR": Choice(2, "Source Color", "Multiply by the material's colour"),
+    "ONE_MINUS_SRC_COLOR": Choice(3, "1 - Source Color", "Multiply by one minus the material's colour"),
+    "SRC_ALPHA": Choice(4, "Source Alpha", "Multiply by the material's alpha"),
+    "ONE_MINUS_SRC_ALPHA": Choice(5, "1 - Source Alpha", "Multiply by one minus the material's alpha"),
+    "DST_ALPHA": Choice(6, "Destination Alpha", "Multiply by the alpha of what is behind"),
+    "ONE_MINUS_DST_ALPHA": Choice(7, "1 - Destination Alpha", "Multiply by one minus the alpha of what is behind"),
+    "DST_COLOR": Choice(8, "Destination Color", "Multiply by the colour of what is behind"),
+    "ONE_MINUS_DST_COLOR": Choice(9, "1 - Destination Color", "Multiply by one minus the colour of what is behind"),
+    "SRC_ALPHA_SATURATE": Choice(
+        10, "Source Alpha, Saturated", "Multiply by the material's alpha, at most what is uncovered"
+    ),
 }
 DEPTH_FUNCTIONS = {
-    "NEVER": ("Never", "Draw nothing"),
-    "LESS": ("Nearer", "Draw what is nearer than what is there"),
-    "EQUAL": ("Equal", "Draw what is as near as what is there"),
-    "LEQUAL": ("Nearer or Equal", "Draw what is not behind what is there"),
-    "GREATER": ("Farther", "Draw what is behind what is there"),
-    "NOTEQUAL": ("Not Equal", "Draw what is nearer or farther than what is there"),
-    "GEQUAL": ("Farther or Equal", "Draw what is not nearer than what is there"),
-    "ALWAYS": ("Always", "Draw over everything"),
+    "NEVER": Choice(0, "Never", "Draw nothing"),
+    "LESS": Choice(1, "Nearer", "Draw what is nearer than what is there"),
+    "EQUAL": Choice(2, "Equal", "Draw what is as near as what is there"),
+    "LEQUAL": Choice(3, "Nearer or Equal", "Draw what is not behind what is there"),
+    "GREATER": Choice(4, "Farther", "Draw what is behind what is there"),
+    "NOTEQUAL": Choice(5, "Not Equal", "Draw what is nearer or farther than what is there"),
+    "GEQUAL": Choice(6, "Farther or Equal", "Draw what is not nearer than what is there"),
+    "ALWAYS": Choice(7, "Always", "Draw over everything"),
 }
 CULLED_FACES = {
-    "NONE": ("None", "Draw both sides. Backface Culling is off"),
-    "BACK": ("Back", "Draw only the front. Backface Culling is on"),
-    "FRONT": ("Front", "Draw only the back. Blender shows both sides"),
-    "FRONT_AND_BACK": ("Front and Back", "Draw no faces. Blender shows the front"),
+    "NONE": Choice(0, "None", "Draw both sides. Backface Culling is off"),
+    "BACK": Choice(1, "Back", "Draw only the front. Backface Culling is on"),
+    "FRONT": Choice(2, "Front", "Draw only the back. Blender shows both sides"),
+    "FRONT_AND_BACK": Choice(3, "Front and Back", "Draw no faces. Blender shows the front"),
 }
 
 

@@ -4,16 +4,17 @@ import bpy
 from bpy_extras import io_utils
 
 from ...formats.format import AnyFormat
-from ...formats.options import Option, options_of
+from ...formats.options import Choice, Option, options_of
 from ..common.declare import declare
 from ..options import ExportOptions, ImportOptions
+from ..properties.fields import enum_items
 from .export_operator import ExportOperator, sync_extension, sync_file_type
 from .import_operator import ImportOperator
 from .option_panels import as_property
 
 FILE_TYPES = {
-    ".g3db": ("Binary (.g3db)", "Small, and quick to load"),
-    ".g3dj": ("Text (.g3dj)", "For people to read and diff"),
+    ".g3db": Choice(0, "Binary (.g3db)", "Small, and quick to load"),
+    ".g3dj": Choice(1, "Text (.g3dj)", "For people to read and diff"),
 }
 
 
@@ -43,7 +44,8 @@ def export_operator_class(file_format: AnyFormat) -> type:
             "EnumProperty",
             name="File Type",
             description="The encoding, where the file's name does not say",
-            items=[(extension, *FILE_TYPES[extension]) for extension in file_format.writes],
+            items=enum_items(FILE_TYPES),
+            default=".g3db",
             update=lambda settings, _: sync_extension(settings, file_format),
         )
     declared_options = options_of(file_format.write_options) | options_of(ExportOptions)

@@ -8,6 +8,7 @@ import bpy
 from ...formats.options import Option
 from ...model.types import Values
 from ..common.declare import declare
+from ..properties.fields import enum_items
 
 GROUPS = (
     "Format",
@@ -36,8 +37,7 @@ def as_property(name: str, option: Option) -> object:
         settings["options"] = {"ENUM_FLAG"}
         settings["default"] = set(option.default.split(","))
     if option.choices:
-        items = [(value, label, tooltip) for value, (label, tooltip) in option.choices.items()]
-        return declare("EnumProperty", items=items, **settings)
+        return declare("EnumProperty", items=enum_items(option.choices), **settings)
     if isinstance(option.default, bool):
         return declare("BoolProperty", **settings)
     if isinstance(option.default, str):

@@ -15,6 +15,7 @@ SETTINGS_ATTRIBUTE = "scene_formats"  # of the window manager
 FORMATS_WITH_CLIPS = {
     file_format.id: file_format for file_format in FORMATS if file_format.write_options().capabilities().node_clips
 }
+FORMAT_NUMBERS = {"dgl3": 0, "g3d": 1, "a3d": 2}  # in the enum `export_format`
 # In pixels at a resolution scale of 1.
 LETTER_WIDTH = 5.9
 TABS_WIDTH = 30
@@ -42,7 +43,8 @@ class SceneFormatsSidebar(bpy.types.PropertyGroup):
             name="Export",
             description="Tick the clips that this format's export will write, with the settings that its dialog has",
             items=[
-                (file_format.id, file_format.label, file_format.title) for file_format in FORMATS_WITH_CLIPS.values()
+                (key, file_format.label, file_format.title, FORMAT_NUMBERS[key])
+                for key, file_format in FORMATS_WITH_CLIPS.items()
             ],
             default="g3d",
         )

@@ -1,20 +1,35 @@
 """The import and export options that only A3D has."""
 
-from ..options import Capabilities, DialogState, FittingOptions, ReadOptions, option, options_class, writes_skins
+from ..options import (
+    Capabilities,
+    Choice,
+    DialogState,
+    FittingOptions,
+    ReadOptions,
+    option,
+    options_class,
+    writes_skins,
+)
 
 VERSIONS = {
-    "2.0": ("2.0", "What the engine's own exporter writes"),
-    "2.4": ("2.4", "Adds layers"),
-    "2.5": ("2.5", "Adds layers, cameras and LODs"),
-    "2.6": ("2.6", "As 2.5, with half-size vertex data that keeps about three digits"),
-    "TANKI2": ("Tanki 2", "Tanki Online's map props: still meshes only"),
-    "TANKI3": ("Tanki 3", "Tanki Online's tanks: still meshes only"),
+    "2.0": Choice(0, "2.0", "What the engine's own exporter writes"),
+    "2.4": Choice(1, "2.4", "Adds layers"),
+    "2.5": Choice(2, "2.5", "Adds layers, cameras and LODs"),
+    "2.6": Choice(3, "2.6", "As 2.5, with half-size vertex data that keeps about three digits"),
+    "TANKI2": Choice(4, "Tanki 2", "Tanki Online's map props: still meshes only"),
+    "TANKI3": Choice(5, "Tanki 3", "Tanki Online's tanks: still meshes only"),
 }
 LAYOUTS = {
-    "ENGINE": ("Engine", "What Alternativa3D reads and all known programs write"),
-    "SPECIFICATION": ("Specification", "gzip, skins after sprites, and plain joint indices. The engine cannot load it"),
+    "ENGINE": Choice(0, "Engine", "What Alternativa3D reads and all known programs write"),
+    "SPECIFICATION": Choice(
+        1, "Specification", "gzip, skins after sprites, and plain joint indices. The engine cannot load it"
+    ),
 }
-READ_LAYOUTS = {"AUTO": ("Detect", "Tell from the file, and warn if both fit"), **LAYOUTS}
+READ_LAYOUTS = {
+    "AUTO": Choice(0, "Detect", "Tell from the file, and warn if both fit"),
+    "ENGINE": LAYOUTS["ENGINE"]._replace(number=1),
+    "SPECIFICATION": LAYOUTS["SPECIFICATION"]._replace(number=2),
+}
 TANKI_PREFIX = "TANKI"  # of the keys of Tanki's versions
 
 

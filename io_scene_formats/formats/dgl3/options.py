@@ -1,23 +1,28 @@
 """The import and export options that only DGL3 has."""
 
-from ..options import Capabilities, EngineWriteOptions, ReadOptions, option, options_class, writes_clips
+from ..options import Capabilities, Choice, EngineWriteOptions, ReadOptions, option, options_class, writes_clips
 
 ENTITY_ORDERS = {
-    "ENGINE": ("Engine", "Position, rotation, scale: what the engine and all real files use"),
-    "SPECIFICATION": ("Specification", "Position, scale, rotation: what the specification says"),
+    "ENGINE": Choice(0, "Engine", "Position, rotation, scale: what the engine and all real files use"),
+    "SPECIFICATION": Choice(1, "Specification", "Position, scale, rotation: what the specification says"),
 }
-DETECT = {"AUTO": ("Detect", "Work it out for each file")}
+DETECT = Choice(0, "Detect", "Work it out for each file")
+READ_ENTITY_ORDERS = {
+    "AUTO": DETECT,
+    "ENGINE": ENTITY_ORDERS["ENGINE"]._replace(number=1),
+    "SPECIFICATION": ENTITY_ORDERS["SPECIFICATION"]._replace(number=2),
+}
 UV_ORIGINS = {
-    **DETECT,
-    "TOP": ("Top", "Files since 3 September 2015"),
-    "BOTTOM": ("Bottom", "DGL1, and DGL2 before 3 September 2015"),
+    "AUTO": DETECT,
+    "TOP": Choice(1, "Top", "Files since 3 September 2015"),
+    "BOTTOM": Choice(2, "Bottom", "DGL1, and DGL2 before 3 September 2015"),
 }
 
 
 @options_class
 class Dgl3ReadOptions(ReadOptions):
     entity_order: str = option(
-        "AUTO", "Entity Order", "The order of an entity's transform", "Format", choices=DETECT | ENTITY_ORDERS
+        "AUTO", "Entity Order", "The order of an entity's transform", "Format", choices=READ_ENTITY_ORDERS
     )
     uv_origin: str = option(
         "AUTO", "DGL2 UV Origin", "Where V is 0 in a DGL2 or DGL1 file", "Format", choices=UV_ORIGINS

@@ -1,10 +1,10 @@
 """The import and export options that only G3D has."""
 
-from ..options import Capabilities, FittingOptions, ReadOptions, option, options_class, writes_skins
+from ..options import Capabilities, Choice, FittingOptions, ReadOptions, option, options_class, writes_skins
 
 VERSIONS = {
-    "0.1": ("0.1", "The version that libGDX loads"),
-    "0.3": ("0.3 (Draft)", "Adds material animation and more material settings. libGDX refuses it"),
+    "0.1": Choice(0, "0.1", "The version that libGDX loads"),
+    "0.3": Choice(1, "0.3 (Draft)", "Adds material animation and more material settings. libGDX refuses it"),
 }
 FLIP_V = "V is 0 at the top of the image in the file, as libGDX expects"
 

@@ -1,18 +1,26 @@
 """The options for reading and writing XEG."""
 
-from ..options import Capabilities, ReadOptions, WriteOptions, option, options_class
+from ..options import Capabilities, Choice, ReadOptions, WriteOptions, option, options_class
 
 MAX_OBJECTS = 5000
 MODES = {
-    "AUTO": ("By Size", f"Objects for up to {MAX_OBJECTS} shapes, then one mesh, and instances for a huge plant"),
-    "OBJECTS": ("Objects", "An object for each shape, with its data as custom properties"),
-    "MESH": ("One Mesh", "Fast for large plants. Node ids, types and data become mesh attributes"),
-    "INSTANCES": ("Instances", "Geometry nodes place shapes of unit size. Small files, and a leaf can be swapped"),
+    "AUTO": Choice(
+        0, "By Size", f"Objects for up to {MAX_OBJECTS} shapes, then one mesh, and instances for a huge plant"
+    ),
+    "OBJECTS": Choice(1, "Objects", "An object for each shape, with its data as custom properties"),
+    "MESH": Choice(2, "One Mesh", "Fast for large plants. Node ids, types and data become mesh attributes"),
+    "INSTANCES": Choice(
+        3, "Instances", "Geometry nodes place shapes of unit size. Small files, and a leaf can be swapped"
+    ),
 }
 DIALECTS = {
-    "AUTO": ("Automatic", "For groalea and today's GroIMP. An imported plant stays in the dialect that it came in"),
-    "SPECIFICATION": ("Specification", "To the letter, for GroIMP before 2017: its names, and lists as elements"),
-    "LATE": ("Late", "For groalea and GroIMP since 2017, with imported plants converted too. No UVs"),
+    "AUTO": Choice(
+        0, "Automatic", "For groalea and today's GroIMP. An imported plant stays in the dialect that it came in"
+    ),
+    "SPECIFICATION": Choice(
+        1, "Specification", "To the letter, for GroIMP before 2017: its names, and lists as elements"
+    ),
+    "LATE": Choice(2, "Late", "For groalea and GroIMP since 2017, with imported plants converted too. No UVs"),
 }
 
 

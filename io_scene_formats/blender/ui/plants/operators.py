@@ -7,36 +7,40 @@ from typing import TYPE_CHECKING
 import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 
-from ....formats.xeg.codec.node_types import SPECIFIED_COMMANDS, SPECIFIED_SHAPES
+from ....formats.options import Choice
+from ....formats.xeg.codec.node_types import SPECIFIED_SHAPES
 from ....formats.xeg.extras.stored_types import has_xeg_extras
 from ....model.types import Color, as_color
 from ...common.compat import present
 from ...common.declare import OperatorBase, Outcome, declare
+from ...properties.fields import enum_items
 
 ADDABLE_SHAPES = (*SPECIFIED_SHAPES, "Parallelogram", "TextLabel")
-DESCRIPTIONS = {
-    "F": "A stem segment, which moves the turtle to its end",
-    "F0": "A stem segment with the turtle's length and diameter",
-    "Mesh": "A mesh to model freely",
-    "Parallelogram": "A flat leaf",
-    "TextLabel": "A text",
-    "Node": "A plain node, which only places its children",
-    "Axiom": "The start of a plant",
-    "M": "Move ahead",
-    "M0": "Move ahead by the turtle's length",
-    "RL": "Turn about X",
-    "RU": "Turn about Y",
-    "RH": "Roll about the heading",
-    "RV": "Bend towards the ground",
-    "RG": "Point straight down",
-    "AdjustLU": "Roll until Y points up",
-    "L": "Set the turtle's length",
-    "D": "Set the turtle's diameter",
-    "P": "Set the turtle's colour",
+NODE_TYPES = {
+    "Sphere": Choice(0, "Sphere", "A sphere"),
+    "Box": Choice(1, "Box", "A box"),
+    "Cone": Choice(2, "Cone", "A cone"),
+    "Cylinder": Choice(3, "Cylinder", "A cylinder"),
+    "Frustum": Choice(4, "Frustum", "A frustum"),
+    "Mesh": Choice(5, "Mesh", "A mesh to model freely"),
+    "F": Choice(6, "F", "A stem segment, which moves the turtle to its end"),
+    "F0": Choice(7, "F0", "A stem segment with the turtle's length and diameter"),
+    "Parallelogram": Choice(8, "Parallelogram", "A flat leaf"),
+    "TextLabel": Choice(9, "TextLabel", "A text"),
+    "Node": Choice(10, "Node", "A plain node, which only places its children"),
+    "Axiom": Choice(11, "Axiom", "The start of a plant"),
+    "M": Choice(12, "M", "Move ahead"),
+    "M0": Choice(13, "M0", "Move ahead by the turtle's length"),
+    "RL": Choice(14, "RL", "Turn about X"),
+    "RU": Choice(15, "RU", "Turn about Y"),
+    "RH": Choice(16, "RH", "Roll about the heading"),
+    "RV": Choice(17, "RV", "Bend towards the ground"),
+    "RG": Choice(18, "RG", "Point straight down"),
+    "AdjustLU": Choice(19, "AdjustLU", "Roll until Y points up"),
+    "L": Choice(20, "L", "Set the turtle's length"),
+    "D": Choice(21, "D", "Set the turtle's diameter"),
+    "P": Choice(22, "P", "Set the turtle's colour"),
 }
-NODE_TYPES = [
-    (kind, kind, DESCRIPTIONS.get(kind, f"A {kind.lower()}")) for kind in (*ADDABLE_SHAPES, *SPECIFIED_COMMANDS)
-]
 
 
 @contextmanager
@@ -103,7 +107,7 @@ class SCENE_FORMATS_OT_add_xeg_node(_PlantOperator, bpy.types.Operator):
         type: str
         attach: bool
     else:
-        type: EnumProperty(name="Type", items=NODE_TYPES, default="F")
+        type: EnumProperty(name="Type", items=enum_items(NODE_TYPES), default="F")
         attach: BoolProperty(
             name="Grow from Selected",
             description="Put it at the end of the active node, if that is selected, and not at the cursor",
@@ -112,7 +116,7 @@ class SCENE_FORMATS_OT_add_xeg_node(_PlantOperator, bpy.types.Operator):
 
     @classmethod
     def description(cls, context: bpy.types.Context | None, properties: bpy.types.OperatorProperties | None) -> str:
-        return {kind: text for kind, _, text in NODE_TYPES}[present(properties).type]
+        return NODE_TYPES[present(properties).type].help
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
