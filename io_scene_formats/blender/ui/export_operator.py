@@ -10,8 +10,8 @@ from bpy_extras import io_utils
 
 from ...formats.format import AnyFormat
 from ...formats.options import Capabilities, OptionError, WriteOptions, pick_options
-from ...model.messages import FormatError
-from ..common import paths
+from ...model.messages import FormatError, Report
+from ..common import paths, upgrade_exporters
 from ..common.declare import Outcome
 from .base_operator import TransferOperator
 from .sidebar import counted
@@ -62,12 +62,15 @@ class ExportOperator(TransferOperator):
         from .results import Result
 
         started = time.perf_counter()
+        result = Result(is_export=True)
+        exporters = self.calling_exporters()
+        for settings in exporters:
+            self.upgrade_exporter(settings, result.report)
         values = self.option_values()
-        is_for_collection = self.is_collection_exporter()
+        is_for_collection = bool(exporters)
         if is_for_collection:  # its panel hides these, but a preset can still set them
             values |= {"use_selection": False, "batch_mode": "OFF"}
         has_file_type = len(self.entry.writes) > 1 and self.properties.is_property_set("file_type")
-        result = Result(is_export=True)
         try:
             target_path = self.target_path(by_file_type=is_for_collection and has_file_type)
             with self.progress_and_messages(context, result.report) as progress:
@@ -97,17 +100,38 @@ class ExportOperator(TransferOperator):
     def with_extension(self, path: str) -> str:
         return _with_extension(path, self.filename_ext, self.entry)
 
-    def is_collection_exporter(self) -> bool:
-        """Whether a collection's exporter made this call. It looks like a script's, so the paths are compared."""
+    def calling_exporters(self) -> list[bpy.types.OperatorProperties]:
+        """The settings of the collection exporters that write this file. Their calls look like a script's."""
         collection = bpy.data.collections.get(self.collection)
         if collection is None:
-            return False
-        files = [getattr(exporter.export_properties, "filepath", "") for exporter in collection.exporters]
+            return []
         path = paths.absolute(self.filepath)
         # For an exporter without a path, Blender names a file beside the .blend file after the collection.
         has_collection_name = bpy.path.clean_name(path.stem) == bpy.path.clean_name(collection.name)
         is_default_path = has_collection_name and path.parent == paths.absolute("//")
-        return any(path == paths.absolute(file) if file else is_default_path for file in files)
+        all_settings = [exporter.export_properties for exporter in collection.exporters if exporter.export_properties]
+        return [
+            settings
+            for settings in all_settings
+            if settings.bl_rna.identifier == self.properties.bl_rna.identifier
+            and (path == paths.absolute(settings.filepath) if settings.filepath else is_default_path)
+        ]
+
+    def upgrade_exporter(self, settings: bpy.types.OperatorProperties, report: Report) -> None:
+        """Upgrade a collection exporter's settings, and this call's copy of them."""
+        option = upgrade_exporters.renumbered_option(settings)
+        if getattr(self, option) == getattr(settings, option):  # otherwise a script passed its own value
+            upgrade_exporters.upgrade(settings, report, has_nla_clips=_has_nla_clips)
+            setattr(self, option, getattr(settings, option))
+
+
+def _has_nla_clips(collection: bpy.types.Collection) -> bool:
+    from ..animation.dependencies import Dependencies
+    from ..animation.find_takes import list_takes
+
+    objects = list(collection.all_objects)
+    _, takes_by_track = list_takes(objects, Dependencies().upstream(objects))
+    return bool(takes_by_track)
 
 
 def _with_extension(path: str, extension: str, file_format: AnyFormat) -> str:

@@ -12,6 +12,7 @@ from .export_operator import ExportOperator, sync_extension, sync_file_type
 from .import_operator import ImportOperator
 from .option_panels import as_property
 
+INTERNAL = {"HIDDEN", "SKIP_SAVE", "SKIP_PRESET"}
 FILE_TYPES = {
     ".g3db": Choice(0, "Binary (.g3db)", "Small, and quick to load"),
     ".g3dj": Choice(1, "Text (.g3dj)", "For people to read and diff"),
@@ -19,18 +20,20 @@ FILE_TYPES = {
 
 
 def import_operator_class(file_format: AnyFormat) -> type:
-    not_saved = {"HIDDEN", "SKIP_SAVE", "SKIP_PRESET"}
     properties = {
         "filter_glob": _filter_glob(file_format.reads),
-        "directory": declare("StringProperty", subtype="DIR_PATH", options=not_saved),
-        "files": declare("CollectionProperty", type=bpy.types.OperatorFileListElement, options=not_saved),
+        "directory": declare("StringProperty", subtype="DIR_PATH", options=INTERNAL),
+        "files": declare("CollectionProperty", type=bpy.types.OperatorFileListElement, options=INTERNAL),
     }
     declared_options = options_of(file_format.read_options) | options_of(ImportOptions)
     return _operator((ImportOperator, io_utils.ImportHelper), file_format, "Import", declared_options, properties)
 
 
 def export_operator_class(file_format: AnyFormat) -> type:
-    properties = {"filter_glob": _filter_glob(file_format.writes)}
+    properties = {
+        "filter_glob": _filter_glob(file_format.writes),
+        "numbering": declare("IntProperty", options=INTERNAL),  # see `upgrade_exporters`
+    }
     if len(file_format.writes) > 1:
         properties["filepath"] = declare(
             "StringProperty",

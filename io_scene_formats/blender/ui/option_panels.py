@@ -7,6 +7,7 @@ import bpy
 
 from ...formats.options import Option
 from ...model.types import Values
+from ..common import upgrade_exporters
 from ..common.declare import declare
 from ..properties.fields import enum_items
 
@@ -31,6 +32,8 @@ UNSAVED_OPTIONS = ("active_clip",)
 def as_property(name: str, option: Option) -> object:
     """The declaration of an operator's property, to go among the annotations of its class."""
     settings: Values = {"name": option.label, "description": option.help, "default": option.default}
+    if name in upgrade_exporters.WATCHED_OPTIONS:
+        settings["update"] = lambda properties, _: upgrade_exporters.record_change(properties, name)
     if name in UNSAVED_OPTIONS:
         settings["options"] = {"SKIP_SAVE", "SKIP_PRESET"}
     if option.multiple:
