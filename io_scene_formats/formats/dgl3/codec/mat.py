@@ -108,6 +108,12 @@ def is_storable(key: str, value: object) -> bool:
     return all(isinstance(number, int | float) and abs(number) < FLOAT_LIMIT for number in numbers)
 
 
+def storable_text(text: str) -> str:
+    """The text with apostrophes for quotes and spaces for unprintable characters. A string has no escapes."""
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return printable.replace('"', "'")
+
+
 def encode(values: Values) -> bytes:
     lines = [f"{key}: {_value_text(value)};\n" for key, value in values.items()]
     return "".join(lines).encode("utf-8", "replace")
@@ -115,9 +121,7 @@ def encode(values: Values) -> bytes:
 
 def _value_text(value: Value) -> str:
     if isinstance(value, str):
-        printable = "".join(character if character.isprintable() else " " for character in value)
-        without_quotes = printable.replace('"', "'")
-        return f'"{without_quotes}"'
+        return f'"{storable_text(value)}"'
     if isinstance(value, list | tuple):
         return "[" + ", ".join(_value_text(float(number)) for number in value) + "]"
     if isinstance(value, int):

@@ -44,6 +44,7 @@ def write_materials(scene: Scene, output: Output, texture_mode: str) -> dict[Mat
     for material in materials:
         _warn_of_colors_from_first_release(material, report)
         values = _file_values(material, images, report)
+        _warn_of_changed_text(values, material, report)
         all_values.append(values)
         stem = (material.name or "material").replace("__default__", "default")  # that name means no material
         files[material] = output.add(f"{stem}.mat", mat.encode(values))
@@ -61,6 +62,16 @@ def _warn_of_colors_from_first_release(material: Material, report: Report) -> No
             "Version 1.0 imported colours too light, and they were written so; import the DGL3 file again",
             material.name,
         )
+
+
+def _warn_of_changed_text(values: Values, material: Material, report: Report) -> None:
+    for key, value in values.items():
+        if isinstance(value, str) and mat.storable_text(value) != value:
+            report.tell(
+                "A .mat file cannot hold quotes or unprintable characters, so they became apostrophes and spaces",
+                f"{material.name}: {key}",
+                shows=key != "name",  # the engine ignores that key
+            )
 
 
 def _srgb(color: Color) -> list[float]:
