@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple, Union
 
-NAMES_SHOWN = 4
+NAMES_SHOWN = 4  # in a panel or a terminal; the Info log, JSON and Python have all
+# By the name of a class of the scene model or of Blender, neither of which this module may load.
+SUBJECT_KINDS = {"Node": "OBJECT", "Object": "OBJECT", "Mesh": "MESH", "Material": "MATERIAL"}
 LONGEST_NAME = 80
 
 
@@ -42,76 +47,139 @@ class FormatNote(FormatWarning):
     """Something was left out or changed that does not alter the shape, motion or appearance of the model."""
 
 
+class Severity(IntEnum):
+    NOTE = 0  # the model's shape, motion and look are unchanged, or the format never holds the thing
+    WARNING = 1
+    FAILURE = 2  # the engine will not load the file, or will throw
+
+
+class Subject(NamedTuple):
+    """Something that a message is about."""
+
+    kind: str  # "OBJECT", "MESH", "MATERIAL", or empty for anything else
+    name: str
+
+    @staticmethod
+    def of(thing: object) -> Subject:
+        """From a node, mesh or material of the scene model or of Blender, or else from a name."""
+        kind = SUBJECT_KINDS.get(type(thing).__name__, "")
+        return Subject(kind, str(getattr(thing, "name", thing) if kind else thing))
+
+
+class SetOption(NamedTuple):
+    """A remedy that gives one option of the same import or export another value."""
+
+    option: str
+    value: bool | int | float | str
+
+
+# What the user can do about a message: set an option, follow a sentence without a full stop, or (if empty) nothing.
+Remedy = Union[SetOption, str]  # noqa: UP007  (the scripts import this module on Python 3.9)
+
+
+def as_keyword(remedy: SetOption) -> str:
+    """The remedy for someone who calls an operator or the library from Python."""
+    return f"Set {remedy.option}={remedy.value!r}"
+
+
+@dataclass
+class Message:
+    text: str  # what the player will see, as a fixed sentence without a full stop
+    severity: Severity = Severity.NOTE
+    remedy: Remedy = ""
+    count: int = 0  # of cases, such as vertices; there may be more than subjects
+    subjects: dict[Subject, None] = field(default_factory=dict)  # in order, each once
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(subject.name for subject in self.subjects))
+
+    def describe(self, spell: Callable[[SetOption], str] = as_keyword, *, max_names: int | None = None) -> str:
+        """One line: the names, the text and the remedy. `spell` words an option for the dialog, a shell or a script."""
+        names = self.names
+        line = f"{self.text} ({self.count})" if self.count > max(len(names), 1) else self.text
+        if names:
+            line = f"{_listed(names, max_names)}: {line}"
+        if self.remedy:
+            line += f". {spell(self.remedy) if isinstance(self.remedy, SetOption) else self.remedy}"
+        return printable(line)
+
+
+def _listed(names: list[str], max_names: int | None) -> str:
+    if max_names is None:
+        return ", ".join(names)
+    shown = ", ".join(map(shortened, names[:max_names]))
+    return f"{shown} and {len(names) - max_names} more" if len(names) > max_names else shown
+
+
 class Report:
-    """Collects warnings and notes: one line for each kind, with a count and the first few names."""
+    """Collects warnings and notes: one message for each text, with all that it is about."""
 
     def __init__(self) -> None:
-        self._counts: dict[str, int] = {}
-        self._names: dict[str, dict[str, None]] = {}
-        self._warned_kinds: set[str] = set()
-        self._fatal_kinds: set[str] = set()
+        self._messages: dict[str, Message] = {}
 
-    def warn(self, kind: str, name: object = "", count: int = 1) -> None:
-        """Record `count` cases of `kind`, a fixed sentence without a full stop, in the thing called `name`."""
-        self.note(kind, name, count)
-        if count > 0:
-            self._warned_kinds.add(kind)
+    def warn(self, kind: str, name: object = "", count: int = 1, *, remedy: Remedy = "") -> None:
+        """Record `count` cases of the text `kind` in `name`, which is a node, mesh, material or object, or a name."""
+        self._add(kind, Severity.WARNING, name, count, remedy)
 
-    def note(self, kind: str, name: object = "", count: int = 1) -> None:
-        """Like `warn`, for a change that does not show in the model, or for data that the format can never hold."""
-        if count <= 0:
-            return
-        self._counts[kind] = self._counts.get(kind, 0) + int(count)
-        names = self._names.setdefault(kind, {})
-        if name != "" and len(names) <= NAMES_SHOWN:
-            names[shortened(name)] = None
+    def note(self, kind: str, name: object = "", count: int = 1, *, remedy: Remedy = "") -> None:
+        """Like `warn`, for what leaves the model's shape, motion and look alone, or what the format never holds."""
+        self._add(kind, Severity.NOTE, name, count, remedy)
 
-    def tell(self, kind: str, name: object = "", *, shows: bool) -> None:
+    def tell(self, kind: str, name: object = "", *, shows: bool, remedy: Remedy = "") -> None:
         """A warning if the loss `shows` in the result, and otherwise a note."""
-        (self.warn if shows else self.note)(kind, name)
+        self._add(kind, Severity.WARNING if shows else Severity.NOTE, name, 1, remedy)
 
-    def fail(self, kind: str, name: object = "", count: int = 1) -> None:
+    def fail(self, kind: str, name: object = "", count: int = 1, *, remedy: Remedy = "") -> None:
         """Like `warn`, for a fault with which the engine will not load the file, or will throw."""
-        self.warn(kind, name, count)
-        self._fatal_kinds.add(kind)
+        self._add(kind, Severity.FAILURE, name, count, remedy)
+
+    def _add(self, text: str, severity: Severity, thing: object, count: int, remedy: Remedy) -> None:
+        if count > 0:
+            subjects = {} if thing == "" else {Subject.of(thing): None}
+            self._merge(Message(text, severity, remedy, int(count), subjects))
+
+    def _merge(self, new: Message) -> None:
+        message = self._messages.setdefault(new.text, Message(new.text))
+        message.severity = max(message.severity, new.severity)
+        message.remedy = message.remedy or new.remedy
+        message.count += new.count
+        message.subjects |= new.subjects
 
     def extend(self, other: Report) -> None:
-        """Add all messages of another report."""
-        for kind, count in other._counts.items():
-            self.note(kind, count=count)
-            self._names[kind] |= other._names[kind]
-        self._warned_kinds |= other._warned_kinds
-        self._fatal_kinds |= other._fatal_kinds
+        """Add all that another report holds."""
+        for message in other.entries:
+            self._merge(message)
+
+    def replace_subjects(self, replacements: Mapping[Subject, Iterable[Subject]]) -> None:
+        """Name other things in all messages, such as the objects that use a mesh in place of the mesh."""
+        for message in self.entries:
+            message.subjects = {new: None for old in message.subjects for new in replacements.get(old, [old])}
+
+    @property
+    def entries(self) -> list[Message]:
+        """All warnings and notes as data, in the order in which they came."""
+        return list(self._messages.values())
 
     @property
     def messages(self) -> list[str]:
-        """All warnings and notes, in the order in which they came."""
-        return [self._message(kind) for kind in self._counts]
+        """A line for each of the entries."""
+        return [message.describe() for message in self.entries]
 
     @property
     def warnings(self) -> list[str]:
-        """The messages about visible changes to the result."""
-        return [self._message(kind) for kind in self._counts if kind in self._warned_kinds]
+        """The messages that tell of a change to the result."""
+        return [message.describe() for message in self.entries if message.severity >= Severity.WARNING]
 
     @property
     def notes(self) -> list[str]:
-        """The messages that are not warnings."""
-        return [self._message(kind) for kind in self._counts if kind not in self._warned_kinds]
+        """The rest of the messages."""
+        return [message.describe() for message in self.entries if message.severity == Severity.NOTE]
 
     @property
     def failures(self) -> list[str]:
         """The messages that mean "will not load". From `check`, the others mean "will look wrong"."""
-        return [self._message(kind) for kind in self._counts if kind in self._fatal_kinds]
-
-    def _message(self, kind: str) -> str:
-        count = self._counts[kind]
-        names = list(self._names[kind])
-        text = f"{kind} ({count})" if count > 1 else kind
-        if names:
-            text += ": " + ", ".join(names[:NAMES_SHOWN])
-        if len(names) > NAMES_SHOWN:
-            text += ", ..."
-        return printable(text)
+        return [message.describe() for message in self.entries if message.severity == Severity.FAILURE]
 
     @staticmethod
     @contextmanager
@@ -120,6 +188,6 @@ class Report:
         sink = report or Report()
         yield sink
         if report is None:
-            for kind in sink._counts:
-                category = FormatWarning if kind in sink._warned_kinds else FormatNote
-                warnings.warn(sink._message(kind), category, stacklevel=4)
+            for message in sink.entries:
+                category = FormatNote if message.severity == Severity.NOTE else FormatWarning
+                warnings.warn(message.describe(), category, stacklevel=4)
