@@ -17,7 +17,7 @@ from .inputs import OWN_EXTENSIONS, Inputs, find_inputs
 from .jobs import Job
 from .pool import running
 
-DEEPEST_INDENT = 40
+MAX_INDENT = 40
 
 
 def inspect(parsed: argparse.Namespace) -> bool:
@@ -97,7 +97,7 @@ def _problems_by_kind(problems: Report) -> Values:
 
 
 def _node_line(node: Values) -> str:
-    indent = "  " * min(node["depth"], DEEPEST_INDENT)
+    indent = "  " * min(node["depth"], MAX_INDENT)
     hidden = "" if node["visible"] else ", hidden"
     return f"{indent}{node['name'] or '(no name)'} ({node['kind']}{hidden})"
 

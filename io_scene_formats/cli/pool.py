@@ -27,7 +27,7 @@ from .launching import NO_BLENDER, WorkerCommand, blender_command, python_comman
 
 SECONDS_TO_START = 60
 SECONDS_TO_FINISH_WRITING = 30
-LONGEST_QUOTED_LINE = 300
+MAX_QUOTED_LENGTH = 300
 # Matrix products round differently with the number of threads, so that must not follow --jobs or the machine's cores.
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
 
@@ -78,7 +78,7 @@ class _Worker:
                     if not job.is_batch:  # a batch has more models to write
                         let_next_write()
                 elif line:
-                    last_lines.append(line[:LONGEST_QUOTED_LINE])
+                    last_lines.append(line[:MAX_QUOTED_LENGTH])
             self._not_writing.set()
             self.process.wait()
         finally:

@@ -83,7 +83,7 @@ IRRELEVANT = re.compile(
     r"Draco|MeshOptimizer|Baking animation|matches no enum|cannot read from MTL|Not freed memory|\(bpy\.rna\)"
 )
 MAX_WARNINGS = 8
-LONGEST_WARNING = 240
+MAX_WARNING_LENGTH = 240
 STANDARD_STREAMS = (1, 2)
 
 
@@ -140,7 +140,7 @@ def warnings_reported(report: Report) -> Iterator[None]:
         from_c.seek(0)
         printed = f"{from_python.getvalue()}\n{from_c.read().decode('utf-8', 'replace')}"
     matches = (WARNING.match(line) for line in printed.splitlines() if not IRRELEVANT.search(line))
-    texts = list(dict.fromkeys(match["text"].strip(" .")[:LONGEST_WARNING] for match in matches if match))
+    texts = list(dict.fromkeys(match["text"].strip(" .")[:MAX_WARNING_LENGTH] for match in matches if match))
     for text in texts[:MAX_WARNINGS]:
         report.warn(f"Blender warned: {text}")
     report.warn("Blender gave further warnings", count=len(texts) - MAX_WARNINGS)

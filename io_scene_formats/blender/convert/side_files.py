@@ -19,7 +19,7 @@ from .operators import USD, run_exporter
 
 NewPaths = dict[str, str]  # the final path of each side file, by the path that Blender gave it
 FILE_NAME_LINE = re.compile(r"^(?:mtllib|map_\w+|bump|refl) .*$", re.MULTILINE)
-LEAST_FREE_BYTES = 2**15
+MIN_FREE_BYTES = 2**15
 REMEDY = "make room or set TMPDIR to another"
 
 
@@ -31,7 +31,7 @@ def require_complete_files(folder: Path, *, shown_as: Path) -> None:
     largest = max((file.stat().st_size for file in folder.rglob("*")), default=0)
     try:
         with tempfile.TemporaryFile(dir=folder) as probe:
-            probe.write(os.urandom(LEAST_FREE_BYTES))
+            probe.write(os.urandom(MIN_FREE_BYTES))
             probe.seek(largest)
             probe.write(b"\0")
     except OSError as error:

@@ -14,8 +14,8 @@ UNSAFE = re.compile(r'[<>:"/\\|?*]')
 WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 ABSOLUTE = re.compile(r"[/\\]|[A-Za-z][A-Za-z0-9+.-]*:")  # a root, a drive or a URL's scheme
 URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
-LONGEST_STEM = 100  # bytes
-LONGEST_EXTENSION = 16
+MAX_STEM_BYTES = 100
+MAX_EXTENSION_BYTES = 16
 # In the order in which they are tried for a texture's stem.
 IMAGE_EXTENSIONS = (
     *(".png", ".jpg", ".jpeg", ".webp", ".tga", ".bmp"),
@@ -27,7 +27,8 @@ def safe_name(name: str, fallback: str = "unnamed") -> str:
     """One file name, with no folder in it, that every system accepts."""
     visible = "".join(character if character.isprintable() else "_" for character in name)
     stem, extension = os.path.splitext(UNSAFE.sub("_", visible).strip(". "))
-    safe = truncated(stem, most_bytes=LONGEST_STEM) + truncated(extension, most_bytes=LONGEST_EXTENSION) or fallback
+    stem = truncated(stem, most_bytes=MAX_STEM_BYTES)
+    safe = stem + truncated(extension, most_bytes=MAX_EXTENSION_BYTES) or fallback
     return "_" + safe if WINDOWS_DEVICES.match(safe) else safe
 
 

@@ -14,7 +14,7 @@ from .records import Entry, encode_record, read_ledger, read_record, record_path
 from .side_files import Request, SideFiles
 from .transaction import Change, change_together, locked, remove_leftovers
 
-MOST_ATTEMPTS = 20
+MAX_ATTEMPTS = 20
 
 
 @dataclass
@@ -172,7 +172,7 @@ def write_model(
     if "\0" in str(path):
         raise FormatError(path, "this cannot be a file's name")
     sources = list(sources)
-    for _ in range(MOST_ATTEMPTS):
+    for _ in range(MAX_ATTEMPTS):
         output = Output(path, Report(), sources, policy)
         try:
             written = output.commit(encode(output))

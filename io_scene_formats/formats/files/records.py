@@ -20,7 +20,7 @@ from .names import Listings, file_version, folded, real, relative_to
 
 RECORD_SUFFIX = LEDGER_NAME
 HEADER = "# scene-formats record 2: which files the next export of this model may replace. Games do not need it."
-LONGEST_MODEL_NAME = 200  # bytes
+MAX_MODEL_NAME_BYTES = 200
 RECORD_OF_OTHER_FOLDER = re.compile(rf"\.(?!_\.).+\.[0-9a-f]{{8}}\{RECORD_SUFFIX}")  # `._` is macOS's metadata
 ANY_FILE = "*"
 
@@ -51,7 +51,7 @@ def source_digest(source: Path | None, model: Path) -> str:
 
 def record_path(model: Path, folder: Path) -> Path:
     reference = relative_to(model, folder)
-    name = truncated(model.name, most_bytes=LONGEST_MODEL_NAME)
+    name = truncated(model.name, most_bytes=MAX_MODEL_NAME_BYTES)
     tag = "" if name == reference else f".{string_digest(reference)[:8]}"
     return folder / f".{name}{tag}{RECORD_SUFFIX}"
 

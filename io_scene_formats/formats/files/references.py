@@ -21,8 +21,8 @@ REFERRING_EXTENSIONS = (
     *(".dgl3", ".dgl2", ".dgl", ".mat", ".g3db", ".g3dj", ".a3d"),
     *(".blend", ".glb", ".gltf", ".fbx", ".obj", ".mtl", ".dae", ".usd", ".usda", ".usdc"),
 )
-LONGEST_NAME = 400  # bytes, as a URL spells it
-MOST_INFLATED = 2**28
+MAX_NAME_BYTES = 400  # as a URL spells it
+MAX_INFLATED_BYTES = 2**28
 PACKED_BLOCK_SIZE = 2**12  # it inflates to about 4 MB at most
 ZLIB_OR_GZIP = 47
 PACKET_HEADERS = (2, 4)  # the lengths that may stand before an A3D file's packed data
@@ -85,8 +85,8 @@ def _texts_ending_in(extension: str, file: str, version: tuple[int, ...]) -> set
             end = max(len(overlap) - len(ending) + 1, 0)
             while (start := data.find(ending, end)) >= 0:
                 end = start + len(ending)
-                texts.add(data[max(end - LONGEST_NAME, 0) : end])
-            overlap = data[-LONGEST_NAME:]
+                texts.add(data[max(end - MAX_NAME_BYTES, 0) : end])
+            overlap = data[-MAX_NAME_BYTES:]
     except OSError:
         return {UNREADABLE}
     return texts
@@ -105,5 +105,5 @@ def _searchable_blocks(path: Path) -> Iterator[bytes]:
                 block = inflater.decompress(packed)
                 yield block
                 size += len(block)
-                if inflater.eof or size > MOST_INFLATED:
+                if inflater.eof or size > MAX_INFLATED_BYTES:
                     return

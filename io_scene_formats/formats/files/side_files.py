@@ -15,7 +15,7 @@ from .names import folded, joined, real, relative_to, safe_name
 from .records import Records, entries_of, source_digest
 from .references import References
 
-LONGEST_PREFIX = 40  # bytes of the model's name
+MAX_PREFIX_BYTES = 40  # of the model's name
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ class SideFiles:
             is_renamed_copy = re.fullmatch(rf"(.+_)?{stem}(_\d+)?{extension}", name) and name == safe_name(name)
             if is_renamed_copy and self.records.digest(folder / name) == digest:
                 yield name
-        prefix = f"{truncated(self.model.stem, most_bytes=LONGEST_PREFIX)}_"
+        prefix = f"{truncated(self.model.stem, most_bytes=MAX_PREFIX_BYTES)}_"
         prefixed = wanted if wanted.startswith(prefix) else safe_name(prefix + wanted)
         yield prefixed
         stem, extension = os.path.splitext(prefixed)
