@@ -4,7 +4,6 @@ A model that was copied, renamed or made by another program has no record, so th
 name. That may find too much, which only makes an export take another name.
 """
 
-import codecs
 import os
 import zlib
 from bisect import bisect_left
@@ -21,6 +20,7 @@ REFERRING_EXTENSIONS = (
     *(".dgl3", ".dgl2", ".dgl", ".mat", ".g3db", ".g3dj", ".a3d"),
     *(".blend", ".glb", ".gltf", ".fbx", ".obj", ".mtl", ".dae", ".usd", ".usda", ".usdc"),
 )
+ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be")
 MAX_NAME_BYTES = 400  # as a URL spells it
 MAX_INFLATED_BYTES = 2**28
 PACKED_BLOCK_SIZE = 2**12  # it inflates to about 4 MB at most
@@ -63,14 +63,18 @@ class References:
 
 
 def _spellings(name: str) -> set[bytes]:
-    """The name as plain text, in a URL, and in JSON. Only ASCII letters are made lower case in a file's bytes."""
-    forms = set()
+    """The name in each encoding, in a URL, and in JSON."""
+    forms: set[bytes] = set()
     for text in (name, name.lower()):
-        forms.add(text.encode("utf-8", "replace"))
-        forms.add(text.encode("cp1252", "replace"))
+        forms.update(text.encode(encoding, "replace") for encoding in ENCODINGS)
         forms.add(quote(text, errors="replace").encode())
         forms.add("".join(letter if letter.isascii() else f"\\u{ord(letter):04x}" for letter in text).encode())
-    return {form.lower() for form in forms}
+    return set(map(_normalized, forms))
+
+
+def _normalized(data: bytes) -> bytes:
+    """With ASCII letters in lower case, and without the zero bytes that UTF-16 and UTF-32 put between them."""
+    return data.translate(None, b"\0").lower()
 
 
 @lru_cache(maxsize=2**14)
@@ -81,7 +85,7 @@ def _texts_ending_in(extension: str, file: str, version: tuple[int, ...]) -> set
     overlap = b""
     try:
         for block in _searchable_blocks(Path(file)) if ending else ():
-            data = overlap + block.lower()
+            data = overlap + _normalized(block)
             end = max(len(overlap) - len(ending) + 1, 0)
             while (start := data.find(ending, end)) >= 0:
                 end = start + len(ending)
@@ -93,9 +97,6 @@ def _texts_ending_in(extension: str, file: str, version: tuple[int, ...]) -> set
 
 
 def _searchable_blocks(path: Path) -> Iterator[bytes]:
-    if next(read_blocks(path, size=2), b"") in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        yield from (text.encode() for text in codecs.iterdecode(read_blocks(path), "utf-16", "replace"))
-        return
     yield from read_blocks(path)
     for header in PACKET_HEADERS if path.suffix.lower() == ".a3d" else ():
         inflater = zlib.decompressobj(ZLIB_OR_GZIP)

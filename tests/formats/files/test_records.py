@@ -219,6 +219,15 @@ def test_a_name_is_found_across_the_blocks_of_a_large_file(tmp_path, name, encod
     assert export(tmp_path / "m.g3db", {"wood.png": "new"}) == "m_wood.png"
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"])
+@pytest.mark.parametrize("name", ["wood.png", "Bäume 木.png"])
+def test_a_model_that_an_editor_saved_in_any_unicode_encoding_keeps_its_texture(tmp_path, encoding, name):
+    export(tmp_path / "m.g3db", {name: "old"})
+    save_file(tmp_path / "level.g3dj", f'{{"filename": "{name}"}}'.encode(encoding))
+    export(tmp_path / "m.g3db", {})
+    assert (tmp_path / name).read_text() == "old"
+
+
 @pytest.mark.parametrize("name", ["level.blend", "wood.png", "m.g3db"])
 def test_a_large_file_is_searched_compared_or_backed_up_in_little_memory(tmp_path, name):
     export(tmp_path / "m.g3db", {"wood.png": "old"})
