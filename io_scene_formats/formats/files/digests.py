@@ -2,18 +2,19 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 Chunks = Iterable[bytes | memoryview]
 
-TEXT_EXTENSIONS = (".mat", ".g3dj", ".xeg", ".obj", ".mtl", ".gltf", ".usda")
+TEXT_FILE_NAME = re.compile(r"\.(mat|g3dj|xeg|obj|mtl|gltf|usda)(\.bak\d*)?$", re.IGNORECASE)
 DIGEST_LENGTH = 32  # hexadecimal digits of SHA-256
 BLOCK_SIZE = 2**20
 
 
 def content_digest(file_name: str, content: Chunks) -> str:
-    is_text = file_name.lower().endswith(TEXT_EXTENSIONS)
+    is_text = TEXT_FILE_NAME.search(file_name)
     digest = hashlib.sha256()
     for chunk in content:
         digest.update(bytes(chunk).replace(b"\r", b"") if is_text else chunk)

@@ -85,8 +85,8 @@ class SideFiles:
         return not os.path.isfile(path) and any(self._files_naming(path, references))
 
     def removable(self) -> list[Path]:
-        """The files of ours that the model no longer needs."""
-        return [path for path in self._unneeded() if self._is_ours(path)]
+        """The files of ours that the model no longer needs. A read-only one stays, so that it blocks no export."""
+        return [path for path in self._unneeded() if os.access(path, os.W_OK) and self._is_ours(path)]
 
     def written(self) -> dict[Path, str]:
         """The digests of the files that we wrote and that the model's new record is to list.

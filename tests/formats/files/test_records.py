@@ -116,6 +116,22 @@ def test_read_only_records_are_no_obstacle_but_a_read_only_side_file_is(old_fold
     assert contents(old_folder) == before
 
 
+@needs_unix_and_git
+def test_a_read_only_side_file_that_is_no_longer_needed_stays_and_blocks_nothing(tmp_path):
+    export(tmp_path / "m.g3db", {"old.png": "old"})
+    (tmp_path / "old.png").chmod(0o444)
+    assert in_child(lambda: export(tmp_path / "m.g3db", {"new.png": "new"})) == 0
+    assert file_names(tmp_path) == ["m.g3db", "new.png", "old.png"]
+
+
+def test_backups_of_our_own_text_do_not_pile_up_with_windows_line_ends(tmp_path):
+    for source in "abcd":
+        policy = WritePolicy(**conversion(tmp_path / source))
+        write_model(tmp_path / "m.g3dj", Report(), [], policy, lambda _, text=source: [f"{text}\n".encode()])
+        check_out_with_crlf(tmp_path)
+    assert file_names(tmp_path) == ["m.g3dj", "m.g3dj.bak"]
+
+
 def test_line_ends_do_not_count_in_text_but_do_in_other_files(tmp_path):
     files = {"paint.mat": "a;\nb;\n", "wood.png": "a\n"}
     export(tmp_path / "m.dgl3", files)
