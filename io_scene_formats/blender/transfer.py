@@ -185,8 +185,8 @@ def _write_policy(policy: WritePolicy, options: ExportOptions, file_count: int) 
     if options.batch_mode == "OFF":
         return policy
     if policy.settings:  # a conversion, for which the command decides on backups
-        return replace(policy, batch_size=file_count)
-    return replace(policy, keep_backup=True)
+        return replace(policy, is_batch=True, batch_size=file_count)
+    return replace(policy, is_batch=True, keep_backup=True)
 
 
 def _image_files_of_deleted_objects() -> set[Path]:

@@ -240,6 +240,16 @@ def test_up_to_date_and_no_clobber_know_the_names_of_a_batch(capsys):
 
 
 @needs_bpy
+def test_a_batch_keeps_another_sources_model_and_texture_even_if_only_the_texture_differs(capsys):
+    for source, level in (("kitchen", 1), ("garden", 2), ("garden", 3)):
+        report_of(capsys, str(model(f"{source}/a.g3dj", level)), "out/set.g3db", "--batch-mode", "OBJECT")
+    (backup,) = Path("out").glob("*.bak")
+    assert shown_red(backup.with_suffix("")) == 3
+    assert shown_red(backup.rename("out/restored.g3db")) == 1
+    assert len(list(Path("out").glob("*.png"))) == 2
+
+
+@needs_bpy
 def test_a_batch_that_fails_midway_says_what_it_has_replaced(capsys):
     two_props()
     save_file(Path("props_Barrel.a3d"), b"old"), Path("props_Crate.a3d").mkdir()

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from ...model.messages import FormatError, Report
@@ -39,6 +40,7 @@ class WritePolicy:
     settings: str = ""
     batch_size: int = 0
     keep_backup: bool = False  # of a file at the model's path, unless it is our unchanged output of the same origin
+    is_batch: bool = False  # then the backup of another origin's model keeps its side files
     no_clobber: bool = False  # a batch leaves out the models that exist
     dry_run: bool = False
     before_writing: Callable[[], None] = lambda: None  # called before files change
@@ -64,9 +66,10 @@ class Output:
         self.report = report
         self.texture_folder = ""  # as the user chose it; empty lets each image keep its own
         self._model = _on_disk(path)
-        self._sources = sources
         self._policy = policy
-        self._side_files = SideFiles(self._model, sources, policy.images, policy.origin)
+        is_named = not (policy.is_batch and policy.keep_backup)
+        self._read_folders = partial(SideFiles, self._model, sources, policy.images, policy.origin, is_named=is_named)
+        self._side_files = self._read_folders()
         self._references: dict[Request, str] = {}
 
     def error(self, cause: str) -> FormatError:
@@ -135,7 +138,7 @@ class Output:
     def _plan(self, content: list[bytes | memoryview]) -> tuple[Written, list[Change]]:
         """The changes, in an order that leaves the model with all its files wherever the process is killed."""
         # The names are chosen again, since another export may have been in the folder.
-        side_files = SideFiles(self._model, self._sources, self._policy.images, self._policy.origin)
+        side_files = self._read_folders()
         if any(side_files.place(request) != reference for request, reference in self._references.items()):
             raise _NamesTakenError
         for name in side_files.renamed:

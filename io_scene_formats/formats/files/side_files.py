@@ -30,10 +30,13 @@ class Request:
 
 
 class SideFiles:
-    def __init__(self, model: Path, sources: Iterable[Path], open_images: Iterable[Path], origin: Path | None) -> None:
+    def __init__(
+        self, model: Path, sources: Iterable[Path], open_images: Iterable[Path], origin: Path | None, *, is_named: bool
+    ) -> None:
         """`model` is a real path. No side file takes the name of an image in `sources` or `open_images`.
 
-        Those two say exactly what a .blend file at `origin` uses, so that file is not searched for names.
+        Those two say exactly what a .blend file at `origin` uses, so that file is not searched for names. Unless the
+        model `is_named` by the user, side files that were exported from another origin are kept for its backup.
         """
         self.model = model
         self.records = Records()
@@ -52,7 +55,7 @@ class SideFiles:
         listed = (joined(model.parent, path) for entry in entries for path in entry.side_files | entry.written)
         folders = {model.parent, *(path.parent for path in listed)}
         self.old_entries = {folder: entries_of(model, folder) for folder in folders}
-        self._own = set(self._own_files(source_digest(origin, model)))
+        self._own = set(self._own_files(source_digest(origin, model), is_named=is_named))
 
     def place(self, request: Request) -> str:
         """Choose the file's name. Returns the path by which the model is to refer to it."""
@@ -102,10 +105,12 @@ class SideFiles:
                 written[path] = self.records.digest(path) if self.records.digest(path) in recorded else recorded[-1]
         return written
 
-    def _own_files(self, source: str) -> Iterator[tuple[Path, str]]:
+    def _own_files(self, source: str, *, is_named: bool) -> Iterator[tuple[Path, str]]:
         """Each file that we wrote for this model, with its digest. Only the record in its own folder proves that."""
         for folder, entries in self.old_entries.items():
             for entry in entries:
+                if not is_named and entry.source not in ("", source):
+                    continue
                 for name, digest in entry.written.items():
                     # A file that was only open in Blender may be in use there, which only that .blend file can tell.
                     is_provable = name in entry.side_files or entry.source == source
