@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from ..formats.options import OptionError
-from ..model.messages import printable
+from ..model.messages import FormatError, printable
 from .arguments import UsageError, parse_arguments
 
 SUCCESS, FAILURE, USAGE, INTERRUPTED = 0, 1, 2, 130
@@ -32,6 +32,9 @@ def main(arguments: Sequence[str] | None = None, program: str = "scene-formats")
     except (UsageError, OptionError) as error:
         print(f"{program} {parsed.command}: error: {printable(error)}", file=sys.stderr)
         return USAGE
+    except FormatError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return FAILURE
     except KeyboardInterrupt:
         print("Interrupted; no partial file was left", file=sys.stderr)
         return INTERRUPTED

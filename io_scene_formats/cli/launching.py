@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..blender.executable import find_blender, running_blender
+from ..model.messages import FormatError
 from .arguments import UsageError
 
 PACKAGE = Path(__file__).parent.parent
@@ -58,6 +59,10 @@ def blender_command(named: str | None, temporary_folder: Path) -> WorkerCommand 
         return None
     # A Blender in a sandbox sees the temporary folder, but may not see where this package is installed.
     extensions = temporary_folder / "extensions"
-    shutil.copytree(PACKAGE, extensions / REPOSITORY / EXTENSION)
+    try:
+        shutil.copytree(PACKAGE, extensions / REPOSITORY / EXTENSION)
+    except OSError:
+        cause = "the add-on cannot be copied here for Blender; make room or set TMPDIR to another folder"
+        raise FormatError(temporary_folder.parent, cause) from None
     words = (executable, *BLENDER_FLAGS, "--python-expr", START_IN_BLENDER)
     return WorkerCommand(words, {"BLENDER_SYSTEM_EXTENSIONS": str(extensions)})

@@ -258,20 +258,27 @@ def test_a_batch_that_fails_midway_says_what_it_has_replaced(capsys):
     assert (result["replaced"], len(result["backups"])) == (["props_Barrel.a3d"], 1)
 
 
-@needs_bpy
-def test_a_model_or_texture_that_blender_could_not_write_whole_is_not_delivered():
+def convert_with_files_limited_to(size, *arguments):
     resource = pytest.importorskip("resource")
-    noise = np.random.RandomState(0).randint(0, 255, (256, 256, 4), np.uint8)
-    model("in/a.g3dj"), save_file(Path("in/wood.png"), png.encode(noise)), shutil.copy(EXAMPLES / "tree.xeg", "in")
-    done = subprocess.run(
-        [sys.executable, "-B", "-m", "io_scene_formats", "convert", "in", "--to", "obj", "-o", "out"],
+    return subprocess.run(
+        [sys.executable, "-B", "-m", "io_scene_formats", "convert", *arguments],
         env=os.environ | {"PYTHONPATH": str(ROOT)},
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2**16, 2**16)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
         capture_output=True,
         text=True,
     )
-    assert (done.returncode, done.stderr.count("the temporary folder has no room"), Path("out").exists()) == (
-        1,
-        2,
-        False,
-    )
+
+
+@needs_bpy
+def test_a_model_or_texture_that_blender_could_not_write_whole_is_not_delivered():
+    noise = np.random.RandomState(0).randint(0, 255, (256, 256, 4), np.uint8)
+    model("in/a.g3dj"), save_file(Path("in/wood.png"), png.encode(noise)), shutil.copy(EXAMPLES / "tree.xeg", "in")
+    done = convert_with_files_limited_to(2**16, "in", "--to", "obj", "-o", "out")
+    assert (done.returncode, done.stderr.count("the temporary folder has no room")) == (1, 2)
+    assert not Path("out").exists()
+
+
+def test_no_room_for_blenders_copy_of_the_add_on_is_a_plain_error():
+    done = convert_with_files_limited_to(2**10, str(model("a.g3dj")), "a.obj", "--blender", sys.executable)
+    assert done.returncode == 1
+    assert done.stderr.startswith("error: ") and "set TMPDIR" in done.stderr
