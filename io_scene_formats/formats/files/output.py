@@ -56,17 +56,18 @@ class WritePolicy:
 
 
 class _NamesTakenError(Exception):
-    """Another export has changed the folder since the side files' names were chosen."""
+    """The side files' names were guessed wrongly, or another export has changed the folder since."""
 
 
 class Output:
-    def __init__(self, path: Path, report: Report, sources: list[Path], policy: WritePolicy) -> None:
+    def __init__(self, path: Path, report: Report, sources: list[Path], policy: WritePolicy, *, is_guess: bool) -> None:
         """`sources` are the images that the scene uses or lacks, whose names no side file may take."""
         self.path = path
         self.report = report
         self.texture_folder = ""  # as the user chose it; empty lets each image keep its own
         self._model = _on_disk(path)
         self._policy = policy
+        self._is_guess = is_guess
         is_named = not (policy.is_batch and policy.keep_backup)
         self._read_folders = partial(SideFiles, self._model, sources, policy.images, policy.origin, is_named=is_named)
         self._side_files = self._read_folders()
@@ -129,7 +130,7 @@ class Output:
 
     def _place(self, request: Request) -> str:
         if request not in self._references:
-            self._references[request] = self._side_files.place(request)
+            self._references[request] = self._side_files.place(request, is_guess=self._is_guess)
         return self._references[request]
 
     def _writable(self, folder: str) -> str:
@@ -170,13 +171,13 @@ def write_model(
 ) -> Written:
     """Write the model that `encode` returns, with the side files that it adds to its Output.
 
-    `encode` runs again if another export takes one of their names meanwhile.
+    `encode` runs again if one of their names turns out to be taken.
     """
     if "\0" in str(path):
         raise FormatError(path, "this cannot be a file's name")
     sources = list(sources)
-    for _ in range(MAX_ATTEMPTS):
-        output = Output(path, Report(), sources, policy)
+    for attempt in range(MAX_ATTEMPTS):
+        output = Output(path, Report(), sources, policy, is_guess=attempt == 0)
         try:
             written = output.commit(encode(output))
         except _NamesTakenError:

@@ -57,8 +57,11 @@ class SideFiles:
         self.old_entries = {folder: entries_of(model, folder) for folder in folders}
         self._own = set(self._own_files(source_digest(origin, model), is_named=is_named))
 
-    def place(self, request: Request) -> str:
-        """Choose the file's name. Returns the path by which the model is to refer to it."""
+    def place(self, request: Request, *, is_guess: bool = False) -> str:
+        """Choose the file's name. Returns the path by which the model is to refer to it.
+
+        A guess takes an unused name without reading the folder's records, and so must be checked before writing.
+        """
         subfolder = self._in_existing_case(request.folder)
         folder = real(self.model.parent / subfolder)
         existing = self.records.listings.spelling(folder, request.name)
@@ -69,7 +72,7 @@ class SideFiles:
             wanted = self._numbered_if_taken(folder, request.name)
             names = self._candidate_names(folder, wanted, request.digest)
             paths = (folder / (self.records.listings.spelling(folder, name) or name) for name in names)
-            path = next(path for path in paths if self._is_usable(path, request.digest))
+            path = next(path for path in paths if self._is_usable(path, request.digest, is_guess=is_guess))
             if folded(path.name) != folded(wanted) and folded(folder / wanted) not in self._images:
                 self.renamed.append(f"{subfolder / wanted} as {path.name}")
             if self.records.digest(path) != request.digest:
@@ -156,13 +159,13 @@ class SideFiles:
         for number in itertools.count(2):
             yield f"{stem}_{number}{extension}"
 
-    def _is_usable(self, path: Path, digest: str) -> bool:
+    def _is_usable(self, path: Path, digest: str, *, is_guess: bool) -> bool:
         if folded(path) in self._taken:
             return False
         if os.path.lexists(path):
             return self.records.digest(path) == digest or self._is_ours(path)
         # Where a file of ours was deleted, another model would show this content in place of its own.
-        had_other_content = any(recorded != digest for recorded in self.records.written_digests(path))
+        had_other_content = not is_guess and any(recorded != digest for recorded in self.records.written_digests(path))
         return folded(path) not in self._images and not (had_other_content and any(self._other_users(path)))
 
     def _is_ours(self, path: Path) -> bool:

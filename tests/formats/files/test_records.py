@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from io_scene_formats import Report
-from io_scene_formats.formats.files import references
+from io_scene_formats.formats.files import records, references
 from io_scene_formats.formats.files.digests import BLOCK_SIZE
 from io_scene_formats.formats.files.ledger import LEDGER_NAME
 from io_scene_formats.formats.files.output import WritePolicy, write_model
@@ -263,3 +263,11 @@ def test_each_file_in_the_folder_is_looked_at_once_however_many_side_files_chang
     monkeypatch.setattr(references, "file_version", lambda file: files.append(file) or version(file))
     assert export(tmp_path / "m.dgl3", dict.fromkeys(names, "new")) == " ".join(names)
     assert len(files) == 2 * len(names)  # when the names are chosen, and again when the folder is locked
+
+
+def test_a_new_texture_looks_at_each_other_record_once(tmp_path, monkeypatch):
+    export(tmp_path / "a.g3db", {"a.png": "a"})
+    files, version = [], records.file_version
+    monkeypatch.setattr(records, "file_version", lambda file: files.append(file) or version(file))
+    export(tmp_path / "b.g3db", {"b.png": "b", "c.png": "c"})
+    assert files.count(str(tmp_path / ".a.g3db.scene_formats")) == 1
