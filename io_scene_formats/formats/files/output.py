@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from ...model.messages import FormatError, Report
@@ -14,7 +15,7 @@ from .records import Entry, encode_record, read_ledger, read_record, record_path
 from .side_files import Request, SideFiles
 from .transaction import Change, change_together, locked, remove_leftovers
 
-MOST_ATTEMPTS = 20
+MAX_ATTEMPTS = 20
 
 
 @dataclass
@@ -39,6 +40,7 @@ class WritePolicy:
     settings: str = ""
     batch_size: int = 0
     keep_backup: bool = False  # of a file at the model's path, unless it is our unchanged output of the same origin
+    is_batch: bool = False  # then the backup of another origin's model keeps its side files
     no_clobber: bool = False  # a batch leaves out the models that exist
     dry_run: bool = False
     before_writing: Callable[[], None] = lambda: None  # called before files change
@@ -54,19 +56,21 @@ class WritePolicy:
 
 
 class _NamesTakenError(Exception):
-    """Another export has changed the folder since the side files' names were chosen."""
+    """The side files' names were guessed wrongly, or another export has changed the folder since."""
 
 
 class Output:
-    def __init__(self, path: Path, report: Report, sources: list[Path], policy: WritePolicy) -> None:
+    def __init__(self, path: Path, report: Report, sources: list[Path], policy: WritePolicy, *, is_guess: bool) -> None:
         """`sources` are the images that the scene uses or lacks, whose names no side file may take."""
         self.path = path
         self.report = report
         self.texture_folder = ""  # as the user chose it; empty lets each image keep its own
         self._model = _on_disk(path)
-        self._sources = sources
         self._policy = policy
-        self._side_files = SideFiles(self._model, sources, policy.images, policy.origin)
+        self._is_guess = is_guess
+        is_named = not (policy.is_batch and policy.keep_backup)
+        self._read_folders = partial(SideFiles, self._model, sources, policy.images, policy.origin, is_named=is_named)
+        self._side_files = self._read_folders()
         self._references: dict[Request, str] = {}
 
     def error(self, cause: str) -> FormatError:
@@ -126,7 +130,7 @@ class Output:
 
     def _place(self, request: Request) -> str:
         if request not in self._references:
-            self._references[request] = self._side_files.place(request)
+            self._references[request] = self._side_files.place(request, is_guess=self._is_guess)
         return self._references[request]
 
     def _writable(self, folder: str) -> str:
@@ -135,7 +139,7 @@ class Output:
     def _plan(self, content: list[bytes | memoryview]) -> tuple[Written, list[Change]]:
         """The changes, in an order that leaves the model with all its files wherever the process is killed."""
         # The names are chosen again, since another export may have been in the folder.
-        side_files = SideFiles(self._model, self._sources, self._policy.images, self._policy.origin)
+        side_files = self._read_folders()
         if any(side_files.place(request) != reference for request, reference in self._references.items()):
             raise _NamesTakenError
         for name in side_files.renamed:
@@ -167,13 +171,13 @@ def write_model(
 ) -> Written:
     """Write the model that `encode` returns, with the side files that it adds to its Output.
 
-    `encode` runs again if another export takes one of their names meanwhile.
+    `encode` runs again if one of their names turns out to be taken.
     """
     if "\0" in str(path):
         raise FormatError(path, "this cannot be a file's name")
     sources = list(sources)
-    for _ in range(MOST_ATTEMPTS):
-        output = Output(path, Report(), sources, policy)
+    for attempt in range(MAX_ATTEMPTS):
+        output = Output(path, Report(), sources, policy, is_guess=attempt == 0)
         try:
             written = output.commit(encode(output))
         except _NamesTakenError:

@@ -15,7 +15,7 @@ from .names import folded, joined, real, relative_to, safe_name
 from .records import Records, entries_of, source_digest
 from .references import References
 
-LONGEST_PREFIX = 40  # bytes of the model's name
+MAX_PREFIX_BYTES = 40  # of the model's name
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,13 @@ class Request:
 
 
 class SideFiles:
-    def __init__(self, model: Path, sources: Iterable[Path], open_images: Iterable[Path], origin: Path | None) -> None:
+    def __init__(
+        self, model: Path, sources: Iterable[Path], open_images: Iterable[Path], origin: Path | None, *, is_named: bool
+    ) -> None:
         """`model` is a real path. No side file takes the name of an image in `sources` or `open_images`.
 
-        Those two say exactly what a .blend file at `origin` uses, so that file is not searched for names.
+        Those two say exactly what a .blend file at `origin` uses, so that file is not searched for names. Unless the
+        model `is_named` by the user, side files that were exported from another origin are kept for its backup.
         """
         self.model = model
         self.records = Records()
@@ -52,10 +55,13 @@ class SideFiles:
         listed = (joined(model.parent, path) for entry in entries for path in entry.side_files | entry.written)
         folders = {model.parent, *(path.parent for path in listed)}
         self.old_entries = {folder: entries_of(model, folder) for folder in folders}
-        self._own = set(self._own_files(source_digest(origin, model)))
+        self._own = set(self._own_files(source_digest(origin, model), is_named=is_named))
 
-    def place(self, request: Request) -> str:
-        """Choose the file's name. Returns the path by which the model is to refer to it."""
+    def place(self, request: Request, *, is_guess: bool = False) -> str:
+        """Choose the file's name. Returns the path by which the model is to refer to it.
+
+        A guess takes an unused name without reading the folder's records, and so must be checked before writing.
+        """
         subfolder = self._in_existing_case(request.folder)
         folder = real(self.model.parent / subfolder)
         existing = self.records.listings.spelling(folder, request.name)
@@ -66,7 +72,7 @@ class SideFiles:
             wanted = self._numbered_if_taken(folder, request.name)
             names = self._candidate_names(folder, wanted, request.digest)
             paths = (folder / (self.records.listings.spelling(folder, name) or name) for name in names)
-            path = next(path for path in paths if self._is_usable(path, request.digest))
+            path = next(path for path in paths if self._is_usable(path, request.digest, is_guess=is_guess))
             if folded(path.name) != folded(wanted) and folded(folder / wanted) not in self._images:
                 self.renamed.append(f"{subfolder / wanted} as {path.name}")
             if self.records.digest(path) != request.digest:
@@ -85,8 +91,8 @@ class SideFiles:
         return not os.path.isfile(path) and any(self._files_naming(path, references))
 
     def removable(self) -> list[Path]:
-        """The files of ours that the model no longer needs."""
-        return [path for path in self._unneeded() if self._is_ours(path)]
+        """The files of ours that the model no longer needs. A read-only one stays, so that it blocks no export."""
+        return [path for path in self._unneeded() if os.access(path, os.W_OK) and self._is_ours(path)]
 
     def written(self) -> dict[Path, str]:
         """The digests of the files that we wrote and that the model's new record is to list.
@@ -102,10 +108,12 @@ class SideFiles:
                 written[path] = self.records.digest(path) if self.records.digest(path) in recorded else recorded[-1]
         return written
 
-    def _own_files(self, source: str) -> Iterator[tuple[Path, str]]:
+    def _own_files(self, source: str, *, is_named: bool) -> Iterator[tuple[Path, str]]:
         """Each file that we wrote for this model, with its digest. Only the record in its own folder proves that."""
         for folder, entries in self.old_entries.items():
             for entry in entries:
+                if not is_named and entry.source not in ("", source):
+                    continue
                 for name, digest in entry.written.items():
                     # A file that was only open in Blender may be in use there, which only that .blend file can tell.
                     is_provable = name in entry.side_files or entry.source == source
@@ -144,20 +152,20 @@ class SideFiles:
             is_renamed_copy = re.fullmatch(rf"(.+_)?{stem}(_\d+)?{extension}", name) and name == safe_name(name)
             if is_renamed_copy and self.records.digest(folder / name) == digest:
                 yield name
-        prefix = f"{truncated(self.model.stem, most_bytes=LONGEST_PREFIX)}_"
+        prefix = f"{truncated(self.model.stem, most_bytes=MAX_PREFIX_BYTES)}_"
         prefixed = wanted if wanted.startswith(prefix) else safe_name(prefix + wanted)
         yield prefixed
         stem, extension = os.path.splitext(prefixed)
         for number in itertools.count(2):
             yield f"{stem}_{number}{extension}"
 
-    def _is_usable(self, path: Path, digest: str) -> bool:
+    def _is_usable(self, path: Path, digest: str, *, is_guess: bool) -> bool:
         if folded(path) in self._taken:
             return False
         if os.path.lexists(path):
             return self.records.digest(path) == digest or self._is_ours(path)
         # Where a file of ours was deleted, another model would show this content in place of its own.
-        had_other_content = any(recorded != digest for recorded in self.records.written_digests(path))
+        had_other_content = not is_guess and any(recorded != digest for recorded in self.records.written_digests(path))
         return folded(path) not in self._images and not (had_other_content and any(self._other_users(path)))
 
     def _is_ours(self, path: Path) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from io_scene_formats import Report
-from io_scene_formats.formats.files import references
+from io_scene_formats.formats.files import records, references
 from io_scene_formats.formats.files.digests import BLOCK_SIZE
 from io_scene_formats.formats.files.ledger import LEDGER_NAME
 from io_scene_formats.formats.files.output import WritePolicy, write_model
@@ -116,6 +116,22 @@ def test_read_only_records_are_no_obstacle_but_a_read_only_side_file_is(old_fold
     assert contents(old_folder) == before
 
 
+@needs_unix_and_git
+def test_a_read_only_side_file_that_is_no_longer_needed_stays_and_blocks_nothing(tmp_path):
+    export(tmp_path / "m.g3db", {"old.png": "old"})
+    (tmp_path / "old.png").chmod(0o444)
+    assert in_child(lambda: export(tmp_path / "m.g3db", {"new.png": "new"})) == 0
+    assert file_names(tmp_path) == ["m.g3db", "new.png", "old.png"]
+
+
+def test_backups_of_our_own_text_do_not_pile_up_with_windows_line_ends(tmp_path):
+    for source in "abcd":
+        policy = WritePolicy(**conversion(tmp_path / source))
+        write_model(tmp_path / "m.g3dj", Report(), [], policy, lambda _, text=source: [f"{text}\n".encode()])
+        check_out_with_crlf(tmp_path)
+    assert file_names(tmp_path) == ["m.g3dj", "m.g3dj.bak"]
+
+
 def test_line_ends_do_not_count_in_text_but_do_in_other_files(tmp_path):
     files = {"paint.mat": "a;\nb;\n", "wood.png": "a\n"}
     export(tmp_path / "m.dgl3", files)
@@ -219,6 +235,15 @@ def test_a_name_is_found_across_the_blocks_of_a_large_file(tmp_path, name, encod
     assert export(tmp_path / "m.g3db", {"wood.png": "new"}) == "m_wood.png"
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"])
+@pytest.mark.parametrize("name", ["wood.png", "Bäume 木.png"])
+def test_a_model_that_an_editor_saved_in_any_unicode_encoding_keeps_its_texture(tmp_path, encoding, name):
+    export(tmp_path / "m.g3db", {name: "old"})
+    save_file(tmp_path / "level.g3dj", f'{{"filename": "{name}"}}'.encode(encoding))
+    export(tmp_path / "m.g3db", {})
+    assert (tmp_path / name).read_text() == "old"
+
+
 @pytest.mark.parametrize("name", ["level.blend", "wood.png", "m.g3db"])
 def test_a_large_file_is_searched_compared_or_backed_up_in_little_memory(tmp_path, name):
     export(tmp_path / "m.g3db", {"wood.png": "old"})
@@ -238,3 +263,11 @@ def test_each_file_in_the_folder_is_looked_at_once_however_many_side_files_chang
     monkeypatch.setattr(references, "file_version", lambda file: files.append(file) or version(file))
     assert export(tmp_path / "m.dgl3", dict.fromkeys(names, "new")) == " ".join(names)
     assert len(files) == 2 * len(names)  # when the names are chosen, and again when the folder is locked
+
+
+def test_a_new_texture_looks_at_each_other_record_once(tmp_path, monkeypatch):
+    export(tmp_path / "a.g3db", {"a.png": "a"})
+    files, version = [], records.file_version
+    monkeypatch.setattr(records, "file_version", lambda file: files.append(file) or version(file))
+    export(tmp_path / "b.g3db", {"b.png": "b", "c.png": "c"})
+    assert files.count(str(tmp_path / ".a.g3db.scene_formats")) == 1
