@@ -85,6 +85,21 @@ def test_a_spline_of_a_high_degree_is_blended_in_batches(tmp_path):
     assert traced_peak(lambda: read(path, resolution=128)) < 25e6  # all at once takes 54 MB
 
 
+@pytest.mark.parametrize(
+    "values", [{"transform": "<matrix>1 0 0 NaN 0 1 0 0 0 0 1 0 0 0 0 1</matrix>"}, {"color": "<rgb>1 NaN 0</rgb>"}]
+)
+def test_a_shared_nodes_lists_are_parsed_once(tmp_path, values):
+    """Each parsing counts the NaN in the warning."""
+
+    def messages(forks):
+        report = Report()
+        read(save_file(tmp_path / "a.xeg", doubled(forks, "Box", **values)), report=report)
+        return [message.replace(f"node {3 * forks + 1}", "the box") for message in report.messages]
+
+    assert "NaN" in messages(0)[0]
+    assert messages(3) == messages(0)
+
+
 def test_a_mesh_that_is_written_for_each_instance_is_held_once(tmp_path):
     scene = read(save_file(tmp_path / "a.xeg", doubled(8, "Supershape")))
     peak = traced_peak(lambda: write(scene, tmp_path / "b.xeg", report=Report(), keep_graph=False))

@@ -12,6 +12,7 @@ from .node_types import BUILT_IN, ResolvedType, built_in_name
 from .records import GraphNode, Property
 
 Rgba = tuple[float, float, float, float]  # sRGB, as in the file
+ParsedLists = dict[str, tuple[float, ...]]  # short lists, by their text
 NO_PALETTE_INDEX = -1
 LONG_LIST = 4096  # characters; longer lists are parsed by numpy
 NUMBER_LIMIT = 1e18  # a larger number counts as infinite
@@ -22,10 +23,13 @@ WITH_DECIMAL_COMMA = re.compile(r"[-+\d. ]*\d,\d[-+\deE]*")
 class NodeValues:
     """A node's properties by name, in any letter case. If a name is repeated, the last property counts."""
 
-    __slots__ = ("by_name", "node", "source")
+    __slots__ = ("by_name", "node", "parsed_lists", "source")
 
-    def __init__(self, node: GraphNode, resolved: ResolvedType, source: Source) -> None:
+    def __init__(
+        self, node: GraphNode, resolved: ResolvedType, source: Source, parsed_lists: ParsedLists | None = None
+    ) -> None:
         self.node = node
+        self.parsed_lists = {} if parsed_lists is None else parsed_lists
         self.source = source
         by_name: dict[str, Property] = {}
         self.by_name = by_name
@@ -121,7 +125,9 @@ class NodeValues:
         return [self._parse_number(name, item) for item in text.replace(",", " ").split()]
 
     def _parse_counted_list(self, name: str, text: str, *, counts: tuple[int, ...]) -> tuple[float, ...]:
-        numbers = tuple(self._parse_list(name, text))
+        if text not in self.parsed_lists:
+            self.parsed_lists[text] = tuple(self._parse_list(name, text))
+        numbers = self.parsed_lists[text]
         if len(numbers) not in counts:
             raise self.error(name, f"expected {counts[0]} numbers, not {len(numbers)}")
         return numbers

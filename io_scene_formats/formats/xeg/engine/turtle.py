@@ -8,7 +8,7 @@ from ...parsing.source import Source
 from ..codec import topology
 from ..codec.node_types import DIAMETER, LENGTH, SEGMENTS, SETTING_COMMANDS, SHAPES, TROPISM, Types
 from ..codec.records import Graph, GraphNode
-from ..codec.values import NO_PALETTE_INDEX, NodeValues, Rgba
+from ..codec.values import NO_PALETTE_INDEX, NodeValues, ParsedLists, Rgba
 from ..options import XegReadOptions
 from . import frames
 from .frames import IDENTITY, Frame
@@ -68,6 +68,7 @@ class Turtle:
         self.children = topology.tree_children(graph)
         self.top_ids = topology.top_nodes(graph, self.children)
         self.path_counts = topology.count_paths(graph, self.children, self.top_ids, source)
+        self._parsed_lists: ParsedLists = {}  # or a shared node's matrix and colour would be parsed at every visit
 
     @property
     def start(self) -> TurtleState:
@@ -98,7 +99,7 @@ class Turtle:
         frame, settings, color = before
         resolved = self.types[node.type]
         kind = resolved.kind
-        values = NodeValues(node, resolved, self.source)
+        values = NodeValues(node, resolved, self.source, self._parsed_lists)
         if "transform" in values.by_name:
             frame = frames.times(frame, _transform(values))
         own_color = None
