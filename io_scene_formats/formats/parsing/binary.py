@@ -101,19 +101,11 @@ class ByteReader:
         return self.checked_count(self.int32(), what, least_size, start)
 
     def text(self, size: int) -> str:
-        start = self.skip(size)
-        encoded = self.data[start : start + size]
+        encoded = self.take(size)
         return encoded.decode() if encoded.isascii() else decode_name(self.source, encoded)
 
     def string(self) -> str:
-        """Text with a little-endian 32-bit length in front."""
-        start = self.offset + 4
-        end = start + int.from_bytes(self.data[start - 4 : start], "little")
-        if end <= len(self.data):
-            encoded = self.data[start:end]
-            if encoded.isascii():  # the common case needs no decoding rules
-                self.offset = end
-                return encoded.decode()
+        """Text with a 32-bit length in front."""
         return self.text(self.count("bytes of text", least_size=1))
 
 

@@ -11,16 +11,6 @@ from .tools import duplicate, editing, exported_as_shown, plant_object, select_o
 SPECIFIED = "Node Sphere Box Cone Cylinder Frustum Mesh Axiom F F0 M M0 RL RU RH RV RG AdjustLU L D P"
 
 
-@pytest.fixture
-def plant(tmp_path):
-    return xeg.saved_shoot(tmp_path / "plant.xeg")
-
-
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "out.xeg"
-
-
 def add(kind, attach=True, **values):
     bpy.ops.scene_formats.add_xeg_node(type=kind, attach=attach)
     obj = bpy.context.object

@@ -12,16 +12,6 @@ IN_ONE_OBJECT = pytest.mark.parametrize("mode", ["MESH", "INSTANCES"])
 PATCH = ",".join(f"{u},{v},{u * v % 2}" for v in range(3) for u in range(3))
 
 
-@pytest.fixture
-def plant(tmp_path):
-    return xeg.saved_shoot(tmp_path / "plant.xeg")
-
-
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "out.xeg"
-
-
 @IN_ONE_OBJECT
 @pytest.mark.parametrize("keys", [[5], [3], [1, 3, 5, 7, 8]])
 def test_deleting_shapes_leaves_every_other_node(plant, out, mode, keys):

@@ -11,16 +11,6 @@ from ..tools import bpy, export, load, shown, wedge
 from .tools import duplicate, exported_as_shown, plant_object, select_only, shape, warnings_of
 
 
-@pytest.fixture
-def plant(tmp_path):
-    return xeg.saved_shoot(tmp_path / "plant.xeg")
-
-
-@pytest.fixture
-def out(tmp_path):
-    return tmp_path / "out.xeg"
-
-
 def test_the_empty_alone_stands_for_its_plant(plant, out, capfd):
     load(plant)
     select_only(plant_object())

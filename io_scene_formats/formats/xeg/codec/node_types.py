@@ -62,7 +62,7 @@ def _setting_commands() -> dict[str, SettingCommand]:
 
 SETTING_COMMANDS = _setting_commands()
 COMMANDS = {
-    **dict.fromkeys((*GROUPS, "Axiom", "MtgVertex", "RGGRoot", "TypeRoot", "SRoot", "M0", "RV0", "RG", "AdjustLU"), ""),
+    **dict.fromkeys((*GROUPS, "Axiom", *STRUCTURE_TYPES, "M0", "RV0", "RG", "AdjustLU"), ""),
     **dict.fromkeys(SETTING_COMMANDS, "argument"),
     **dict.fromkeys(("RL", "RU", "RH"), "angle"),
     **dict.fromkeys(("RD", "RO"), "direction strength"),

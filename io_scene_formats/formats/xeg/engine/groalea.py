@@ -61,7 +61,7 @@ def _check_edges(turtle: Turtle, problems: Report) -> None:
     vertices = {node.id for node in nodes.values() if turtle.types[node.type].kind == "MtgVertex"}
     parent_counts: Counter[int] = Counter()
     for parent, children in turtle.children.items():
-        parent_counts.update(iter(children))
+        parent_counts.update(children)
         if parent != turtle.graph.root and parent not in vertices:
             for child in sorted(vertices.intersection(children)):
                 message = "groalea: an MtgVertex hangs from a plain node, which can crash its MTG conversion"

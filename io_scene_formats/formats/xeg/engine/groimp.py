@@ -24,7 +24,7 @@ KEYWORDS = re.compile(
     "try|void|volatile|while|_|const|in|module|scale|yield"
 )
 NUMBER_COUNTS = {"matrix": 16, "rgb": 3, "rgba": 4}
-LISTS = ("indices", "coords", "normals", "texcoords", "vertices", "data", "ctrlpoints", "points", "heightValues")
+LISTS = (*dialects.MESH_LISTS, "vertices", "data", "ctrlpoints", "points", "heightValues")
 DATA_TYPES = (*INTEGER_TYPES, *FLOAT_TYPES, "boolean", "char", "String")
 MALFORMED_LIST = re.compile(r"\s|,$|^$|,,")
 CONVERT_ADVICE = "convert the file with the dialect LATE"

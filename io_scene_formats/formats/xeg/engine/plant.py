@@ -80,10 +80,6 @@ class Plant:
             shape_count = sum(types[node.type].kind in SHAPES for node in nodes.values())
             self.source.check_limit("max_instances", shape_count, SHAPE_COUNT)
 
-    def redrawn(self) -> "Plant":
-        """A new Plant for this graph, after the graph has been changed."""
-        return Plant(self.graph, self.source, self.turtle.options)
-
     def count_geometry(self, byte_count: float) -> None:
         """Count generated geometry, and refuse the file if the total is past the limit."""
         self._geometry_bytes += byte_count

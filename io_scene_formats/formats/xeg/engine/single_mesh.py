@@ -1,7 +1,7 @@
 """A whole plant as one mesh. All shapes with one base mesh are placed in one step, which keeps the cost linear."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,12 +15,6 @@ from . import memory_limits
 from .colors import PlantColors
 from .plant import Plant, tapered
 from .shapes import BaseShape, Shape
-
-
-@dataclass
-class MergedSize:
-    memory: int = 0  # for the plant's budget
-    geometry: int = 0  # for `Plant.count_geometry`
 
 
 def merged_mesh(plant: Plant, colors: PlantColors, name: str, *, with_edges: bool = False) -> tuple[Mesh, Array]:
@@ -56,15 +50,16 @@ def _has_only_proper_triangles(mesh: Mesh) -> bool:
     return has_only_triangles and bool(meshes.has_distinct_corners(mesh.triangles[..., None]).all())
 
 
-def merged_size(plant: Plant, *, attribute_count: int) -> MergedSize:
-    """The size that `merged_mesh` would have, estimated without making it."""
-    size = MergedSize()
+def merged_size(plant: Plant, *, attribute_count: int) -> tuple[int, int]:
+    """The estimated bytes of `merged_mesh`: for the plant's budget, and for `Plant.count_geometry`."""
+    memory = 0
+    geometry = 0
     for base, count in Counter(placed.shape.base for placed in plant.visible_shapes).items():
         template = template_of(plant, base, mirrored=False)
         attribute_values = attribute_count * len(template.positions)
-        size.memory += count * (memory_limits.mesh_bytes(template) + memory_limits.ATTRIBUTE_VALUE * attribute_values)
-        size.geometry += count * (meshes.byte_size(template) // 2 + 4 * attribute_count * plant.segments)
-    return size
+        memory += count * (memory_limits.mesh_bytes(template) + memory_limits.ATTRIBUTE_VALUE * attribute_values)
+        geometry += count * (meshes.byte_size(template) // 2 + 4 * attribute_count * plant.segments)
+    return memory, geometry
 
 
 def template_of(plant: Plant, base: BaseShape, *, mirrored: bool) -> Mesh:

@@ -42,7 +42,8 @@ def prepare(scene: Scene, output: Output, options: XegWriteOptions) -> PreparedS
     dialect = dialects.choose(options.dialect, [scene_plant.plant.graph for scene_plant in plants])
     if dialect.late and dialect.converts_plants:
         _mark_misread_shapes(plants)
-    written_by_plants = {*new_nodes, *found.shape_nodes, *_empty_plant_nodes(scene, found.plants)}
+    empties = [part.scene_index for part in found.plants if scene.nodes[part.scene_index].empty]
+    written_by_plants = {*new_nodes, *found.shape_nodes, *empties}
     return PreparedScene(scene, world, dialect, plants, found.copies, new_nodes, written_by_plants)
 
 
@@ -67,7 +68,3 @@ def _mark_misread_shapes(plants: list[ScenePlant]) -> None:
         is_misread = groalea.is_misread(plant.frames, is_cylinder=plant.is_cylinder)
         for shape_index in np.flatnonzero(is_misread).tolist():
             scene_plant.edits.setdefault(shape_index, ShapeEdit())
-
-
-def _empty_plant_nodes(scene: Scene, plants: list[ScenePlant]) -> list[int]:
-    return [scene_plant.scene_index for scene_plant in plants if scene.nodes[scene_plant.scene_index].empty]

@@ -13,8 +13,7 @@ from ..engine import memory_limits
 from ..engine.colors import PlantColors
 from ..engine.plant import SHAPE_ATTRIBUTE, Plant
 from ..extras.stored_types import PlantExtras, ShapeExtras, as_extras
-from .colored_meshes import ColoredMeshes
-from .objects import PLANT_NODE
+from .objects import PLANT_NODE, ColoredMeshes
 
 
 @dataclass(eq=False)
@@ -85,7 +84,7 @@ def point_scene(plant_node: Node, instances: Instances, attributes: dict[str, Ar
 
 
 def _prototype_nodes(instances: Instances) -> list[Node]:
-    """They are children of the plant's node, so that a change of axes leaves them unchanged."""
+    """The prototypes are children of the plant's node, so that a change of axes leaves them unchanged."""
     plant = instances.plant
     colored_meshes = ColoredMeshes(plant, instances.colors)
     prototypes = []

@@ -1,17 +1,41 @@
 """A plant as objects: a scene node for each shape."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....geometry import transforms
+from ....model.mesh import Mesh
 from ....model.scene import Node, Scene
 from ..engine import memory_limits
 from ..engine.colors import PlantColors
 from ..engine.plant import ID_PROPERTY, TYPE_PROPERTY, Plant
 from ..extras.stored_types import PlantExtras, ShapeExtras, as_extras
-from .colored_meshes import ColoredMeshes
 
 PLANT_NODE = 0  # the index of the scene node for the whole plant
 FREE_LETTERS = 32  # of each label node; they do not count towards the memory limit
+
+
+class ColoredMeshes:
+    """Nodes share a mesh whatever their material. With vertex colours they share one copy of it for each colour."""
+
+    def __init__(self, plant: Plant, colors: PlantColors) -> None:
+        self.plant = plant
+        self.colors = colors
+        self._meshes: dict[tuple[Mesh, int], Mesh] = {}  # by the uncoloured mesh and the index of its vertex colour
+
+    def assign(self, node: Node, mesh: Mesh, color_index: int) -> None:
+        uses_vertex_colors = self.colors.uses_vertex_colors
+        key = (mesh, color_index if uses_vertex_colors else 0)
+        if key not in self._meshes:
+            self.plant.budget.spend(memory_limits.mesh_bytes(mesh), "its meshes")
+            if uses_vertex_colors:
+                vertex_colors = np.tile(self.colors.linear[color_index].astype(np.float32), (len(mesh.positions), 1))
+                self.plant.count_geometry(vertex_colors.nbytes)
+                mesh = replace(mesh, colors=vertex_colors)
+            self._meshes[key] = mesh
+        node.mesh = self._meshes[key]
+        node.materials = [self.colors.materials[0 if uses_vertex_colors else color_index]]
 
 
 def add_shapes(scene: Scene, plant: Plant, stored: PlantExtras, colors: PlantColors) -> None:

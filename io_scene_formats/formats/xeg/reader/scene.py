@@ -70,16 +70,16 @@ def _object_scene(plant_node: Node, plant: Plant, colors: PlantColors, options: 
 
 def _mesh_or_instance_scene(plant_node: Node, plant: Plant, colors: PlantColors, options: XegReadOptions) -> Scene:
     attributes = shape_attributes(plant)
-    mesh_size = single_mesh.merged_size(plant, attribute_count=len(attributes))
-    mode = "INSTANCES" if _wants_instances(plant, colors, options, mesh_size.memory) else "MESH"
+    mesh_memory, mesh_geometry = single_mesh.merged_size(plant, attribute_count=len(attributes))
+    mode = "INSTANCES" if _wants_instances(plant, colors, options, mesh_memory) else "MESH"
     stored = store_plant(plant, mode)
     plant_node.extras = as_extras(stored)
 
     scene = Scene(nodes=[plant_node], format="XEG")
     is_for_blender = isinstance(options, BlenderReadOptions)
     if mode == "MESH":
-        plant.count_geometry(mesh_size.geometry)
-        plant.budget.spend(mesh_size.memory, "all its shapes in one mesh")
+        plant.count_geometry(mesh_geometry)
+        plant.budget.spend(mesh_memory, "all its shapes in one mesh")
         plant_node.mesh, shape_rows = single_mesh.merged_mesh(plant, colors, plant_node.name, with_edges=is_for_blender)
         plant_node.mesh.attributes = {name: values.take(shape_rows) for name, values in attributes.items()}
         plant_node.materials = [*colors.materials]

@@ -27,8 +27,8 @@ def convert_dialect(builder: GraphBuilder, source: Source, read_options: XegRead
         copy_shared_nodes(builder)  # groalea draws a node only once
     if builder.dialect.is_specification:
         _set_inherited_colors(Turtle(graph, source, read_options), builder)
-    if builder.dialect.is_specification and graph.root in graph.nodes and graph.nodes[graph.root].type == "RGGRoot":
-        del graph.nodes[graph.root]
+        if graph.root in graph.nodes and graph.nodes[graph.root].type == "RGGRoot":
+            del graph.nodes[graph.root]
     for node in list(graph.nodes.values()):
         kind = builder.types[node.type].kind
         node.properties = [_opaque(builder.dialect.renamed(prop, kind), node, builder) for prop in node.properties]

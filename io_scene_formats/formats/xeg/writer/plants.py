@@ -10,7 +10,7 @@ from ..codec.node_types import SEGMENTS
 from ..codec.properties import data_of
 from ..codec.records import GraphNode
 from ..engine import frames, groalea
-from ..engine.plant import ID_PROPERTY, TYPE_PROPERTY
+from ..engine.plant import ID_PROPERTY, TYPE_PROPERTY, Plant
 from ..engine.turtle import Turtle
 from ..extras.stored_graph import NOTES_TYPE
 from ..options import XegReadOptions
@@ -64,7 +64,7 @@ def _merge_plant(builder: GraphBuilder, prepared: PreparedScene, scene_plant: Sc
     plant_builder = builder if is_first else GraphBuilder(plant.graph, builder.report, builder.dialect)
     if topology.has_shared_nodes(plant.turtle.children) and _needs_targets(prepared, scene_plant):
         restructure.copy_shared_nodes(plant_builder)
-        scene_plant.plant = plant.redrawn()
+        scene_plant.plant = Plant(plant.graph, plant.source, plant.turtle.options)
     if _is_moved(scene_plant):
         restructure.transform_graph(plant_builder, scene_plant.world)
     return {} if is_first else restructure.merge_graph(builder, plant.graph)
