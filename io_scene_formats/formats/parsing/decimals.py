@@ -14,7 +14,7 @@ NARROW_ROW = 8
 WIDE_ROW = 16
 MARGIN = b" " * WIDE_ROW
 POINT = ord(".") ^ ord("0")  # a decimal point after the XOR that turns digit characters into their values
-LARGEST_EXACT = 2**53  # up to here a double holds every whole number, so that one division rounds correctly
+MAX_EXACT_INTEGER = 2**53  # up to here a double holds every whole number, so that one division rounds correctly
 MAX_IRREGULAR_SHARE = 0.25  # with more numbers than this in other forms, it is quicker to split the whole text
 # Two adjacent groups of digits are joined by one multiplication. Each entry is (type that holds both, digits in each).
 JOINS = (("<u2", 1), ("<u4", 2), ("<u8", 4))
@@ -74,7 +74,7 @@ def _parse_plain_decimals(padded: bytes, starts: Array, ends: Array) -> tuple[Ar
         is_irregular |= _as_bits(digits > 9) != 0
 
     whole_numbers = _integers_from_digits(digits)
-    is_irregular |= whole_numbers > LARGEST_EXACT
+    is_irregular |= whole_numbers > MAX_EXACT_INTEGER
     values = whole_numbers.astype(float)
     if point_columns is not None:
         values = _apply_decimal_points(values, point_columns)

@@ -16,7 +16,7 @@ WHOLE_WORDS = 2  # before the point
 FRACTION_PLACES = (10**12, 10**8, 10**4, 1)  # of the words from the point on, which hold fifteen decimals
 WORDS = WHOLE_WORDS + len(FRACTION_PLACES)
 # Floats outside this range do not fit in those words, and are formatted one by one.
-SMALLEST_IN_WORDS = 2e-7
+MIN_IN_WORDS = 2e-7
 TOO_LARGE_FOR_WORDS = 9e7
 
 
@@ -88,7 +88,7 @@ def _integer_words(whole: Array) -> Array:
 def _float_words(values: Array, format_float: Callable[[float], str]) -> Array:
     """Words (n, WORDS) for float32 values, without their signs."""
     magnitudes = np.abs(values)
-    too_small = (magnitudes < SMALLEST_IN_WORDS) & (magnitudes > 0)
+    too_small = (magnitudes < MIN_IN_WORDS) & (magnitudes > 0)
     out_of_range = too_small | (magnitudes >= TOO_LARGE_FOR_WORDS)
     whole, decimals = _shortest_decimals(np.where(out_of_range, np.float32(0), magnitudes))
     words = np.empty((len(values), WORDS), np.uint32)

@@ -56,10 +56,10 @@ class Source:
 
     def check_limit(self, option: str, amount: float, what: str, place: str = "") -> None:
         """Refuse the file if `amount` is past the limit that the named option sets."""
-        most = getattr(self.options, option)
-        if amount > most:
+        limit = getattr(self.options, option)
+        if amount > limit:
             advice = f"raise {option} ({options_of(type(self.options))[option].label}) if you trust the file"
-            raise self.error(f"{what} is past the limit of {most}; {advice}", place)
+            raise self.error(f"{what} is past the limit of {limit}; {advice}", place)
 
     def check_size(self, size: float, place: str = "") -> None:
         self.check_limit("max_inflated_mb", size / 2**20, "the unpacked size in MB", place)

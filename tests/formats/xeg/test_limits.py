@@ -115,7 +115,7 @@ def test_auto_makes_instances_of_a_huge_plant_unless_they_are_no_smaller(tmp_pat
     monkeypatch.setattr(scene, "MAX_OBJECTS", 10)
     path = save_file(tmp_path / "a.xeg", stems(100))
     assert not is_instanced(read(path))
-    monkeypatch.setattr(scene, "LARGEST_AUTOMATIC_MESH", 1000)
+    monkeypatch.setattr(scene, "MAX_AUTOMATIC_MESH_BYTES", 1000)
     assert is_instanced(read(path))
     assert not is_instanced(read(save_file(path, FRUSTUMS)))
 

@@ -48,8 +48,8 @@ def refuse_too_many_shapes(source: Source) -> None:
     This counts only nodes in the usual spelling. `Plant` counts all shapes after parsing.
     """
     data = source.data
-    most = source.options.max_instances
-    if len(data) <= most * len(SHORTEST_SHAPE) or data.count(NODE_START) <= most:
+    max_shapes = source.options.max_instances
+    if len(data) <= max_shapes * len(SHORTEST_SHAPE) or data.count(NODE_START) <= max_shapes:
         return
     if b"<!" in data:  # a comment might hold nodes
         return

@@ -12,7 +12,7 @@ from .values import Rgba
 
 DataValue = bool | int | float | str | list[float]
 MATRIX_DECIMALS = 14  # further digits are rounding errors
-LONGEST_INTEGER = 20  # characters: a Java long with its sign
+MAX_INTEGER_LENGTH = 20  # characters: a Java long with its sign
 
 
 def data_of(node: GraphNode, resolved: ResolvedType) -> Values:
@@ -39,7 +39,7 @@ def _data_value(prop: Property, data_type: str) -> DataValue:
             return [_finite_float(item) for item in prop.text.split()]
         if data_type == "boolean":
             return text.strip().lower() == "true"
-        if data_type in INTEGER_TYPES and len(text) <= LONGEST_INTEGER:
+        if data_type in INTEGER_TYPES and len(text) <= MAX_INTEGER_LENGTH:
             return int(text)
         if data_type in FLOAT_TYPES:
             return _finite_float(text)

@@ -117,7 +117,7 @@ def count_paths(graph: Graph, children: Children, top_ids: list[int], source: So
     if not has_shared_nodes(children):
         return {}
     # In a graph that is large by itself, a few shared nodes are not to blame.
-    most_visits = max(source.options.max_instances, 2 * len(graph.nodes))
+    max_visits = max(source.options.max_instances, 2 * len(graph.nodes))
     path_counts = dict.fromkeys(top_ids, 1)
     visits = len(top_ids)
     for node_id in order:
@@ -125,7 +125,7 @@ def count_paths(graph: Graph, children: Children, top_ids: list[int], source: So
         for child in children.get(node_id, ()):
             path_counts[child] = path_counts.get(child, 0) + paths_here
             visits += paths_here
-        if visits > most_visits:
+        if visits > max_visits:
             counted = "the number of instances that shared nodes expand to"
             source.check_limit("max_instances", visits, counted, f"node {node_id}")
     return path_counts

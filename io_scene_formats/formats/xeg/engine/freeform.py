@@ -12,8 +12,8 @@ from ..codec.values import NodeValues
 from .primitives import fan, grid, surface
 
 MAX_CONCAVE_CORNERS = 5000  # ear clipping takes quadratic time
-EAR_TRIES_FOR_EACH_CORNER = 8
-HIGHEST_DEGREE = 64
+EAR_TRIES_PER_CORNER = 8
+MAX_DEGREE = 64
 BEZIER_DEGREE = 2**31  # a Bezier curve is the B-spline of the highest degree that its points allow
 BATCH_BYTES = 2**22
 NO_ROWS = np.empty((0, 3))
@@ -75,7 +75,7 @@ def _clip_ears(flat_points: Array) -> Array:
     remaining = np.arange(len(flat_points))
     triangles = []
     tip = 0
-    for _ in range(EAR_TRIES_FOR_EACH_CORNER * len(flat_points)):
+    for _ in range(EAR_TRIES_PER_CORNER * len(flat_points)):
         if len(remaining) <= 3:
             break
         tip %= len(remaining)
@@ -114,8 +114,8 @@ def _cartesian(homogeneous: Array) -> Array:
 def _spline(values: NodeValues, points: Array, degree: int, segments: int) -> Array:
     """Samples along the first axis of a B-spline with clamped, even knots."""
     degree = min(max(degree, 1), len(points) - 1)
-    if degree > HIGHEST_DEGREE:
-        raise values.error("degree", f"a degree above {HIGHEST_DEGREE} is not supported")
+    if degree > MAX_DEGREE:
+        raise values.error("degree", f"a degree above {MAX_DEGREE} is not supported")
     spans = len(points) - degree
     is_polyline = degree == 1 and points.ndim == 2
     steps = 1 if is_polyline else _steps_in_span(spans, segments)
@@ -130,8 +130,8 @@ def _spline(values: NodeValues, points: Array, degree: int, segments: int) -> Ar
 def _steps_in_span(spans: int, segments: int) -> int:
     """A span's share of the segments, but at least 4 while the whole spline stays within 1024."""
     share = segments * 2 // 3 // spans
-    least = min(4, 1024 // spans)
-    return max(share, least, 1)
+    min_steps = min(4, 1024 // spans)
+    return max(share, min_steps, 1)
 
 
 def _de_boor(points: Array, degree: int, parameters: Array) -> Array:

@@ -31,7 +31,7 @@ MIN_SEGMENTS = 3
 MAX_FINE_SHAPES = 10_000
 MAX_DATA_OWNERS = 16
 MAX_CACHED_DATA = 4096  # nodes; shapes that share a data owner are drawn soon after each other
-BYTES_FOR_EACH_INSTANCE = 500  # this times `max_instances` is the limit on a plant's geometry
+BYTES_PER_INSTANCE = 500  # this times `max_instances` is the limit on a plant's geometry
 ID_PROPERTY = "xeg_id"
 TYPE_PROPERTY = "xeg_type"
 SCALE_ATTRIBUTE = "xeg_scale"
@@ -57,7 +57,7 @@ class Plant:
         self._base_meshes: dict[BaseShape, Mesh] = {}
         self._shape_meshes: dict[Shape, Mesh] = {}
         self._node_data: dict[int, Values] = {}
-        self._nodes_warned_of: set[int] = set()
+        self._warned_node_ids: set[int] = set()
         self._geometry_bytes = 0.0
 
     def _refuse_if_too_large(self) -> None:
@@ -83,7 +83,7 @@ class Plant:
     def count_geometry(self, byte_count: float) -> None:
         """Count generated geometry, and refuse the file if the total is past the limit."""
         self._geometry_bytes += byte_count
-        instances = self._geometry_bytes / BYTES_FOR_EACH_INSTANCE
+        instances = self._geometry_bytes / BYTES_PER_INSTANCE
         self.source.check_limit("max_instances", instances, "the geometry, counted in small shapes,")
 
     def base_mesh(self, base: BaseShape) -> Mesh:
@@ -223,13 +223,13 @@ class Plant:
         return self._node_data[node_id]
 
     def _warn_of_decimal_commas(self, node_id: int, data: Values, declared: dict[str, str]) -> None:
-        if node_id in self._nodes_warned_of:
+        if node_id in self._warned_node_ids:
             return
         for name, value in data.items():
             looks_like_number = isinstance(value, str) and NUMBER_WITH_COMMA.fullmatch(value)
             if looks_like_number and declared.get(name) != "String":
                 self.source.report.warn(f"Data was kept as text: {COMMA_HINT}", name)
-                self._nodes_warned_of.add(node_id)
+                self._warned_node_ids.add(node_id)
 
     def shape_data(self, placed: PlacedShape) -> Values:
         """The data of all the shape's owners. If several have a name, the nearest owner's value counts."""

@@ -27,7 +27,7 @@ class StoredOptions(TypedDict):
 
 
 class PlantExtras(TypedDict):
-    """Of the node that represents a whole imported plant. Release 1.0 stored only the required keys."""
+    """The extras of the node for a whole imported plant. Release 1.0 stored only the required keys."""
 
     plant: str  # the file's CRC-32, which the plant's shapes have too
     file: str | bytes  # the file compressed with zlib: as Base64 text, or if large as bytes
@@ -43,7 +43,7 @@ class PlantExtras(TypedDict):
 
 
 class ShapeExtras(TypedDict):
-    """Of a node that shows one shape of an imported plant."""
+    """The extras of a node that shows one shape of an imported plant."""
 
     plant: str  # as in the plant's extras
     shape: int  # the index in the order in which the turtle draws
@@ -65,7 +65,7 @@ class NewNodeFields(TypedDict):
 
 
 class NewNodeExtras(TypedDict):
-    """Of a node that was made in Blender."""
+    """The extras of a node that was made in Blender."""
 
     node: NewNodeFields  # the node, and the turtle's state when it was last drawn
     label: bool  # the node is a TextLabel

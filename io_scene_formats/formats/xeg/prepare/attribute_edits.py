@@ -10,7 +10,7 @@ from ...parsing.numbers import shortest_float
 from ..engine.attributes import INTERNAL_ATTRIBUTES, shape_attributes
 from ..engine.plant import TYPE_PROPERTY, Plant
 
-SHORTEST_CUT_NAME = 55  # Blender cuts names to 63 bytes, and may number them
+MIN_CUT_NAME_BYTES = 55  # Blender cuts names to 63 bytes, and may number them
 
 
 class ImportedAttributes:
@@ -35,7 +35,7 @@ class ImportedAttributes:
         for name in (attribute_name, plain_name):
             if name in self._columns:
                 return name
-        if len(attribute_name.encode()) < SHORTEST_CUT_NAME:
+        if len(attribute_name.encode()) < MIN_CUT_NAME_BYTES:
             return attribute_name
         return next((name for name in self._columns if name.startswith(plain_name)), attribute_name)
 

@@ -67,7 +67,7 @@ def find_mesh_edits(plant: Plant, plant_node: Node, world: Array, report: Report
             copies = matcher.copies_of(index, parts[index])
             if index in with_new_data:
                 for edit, vertices in copies:
-                    edit.data = imported.changed_data(index, _commonest_values(mesh, vertices, imported, report))
+                    edit.data = imported.changed_data(index, _most_common_values(mesh, vertices, imported, report))
             result.edits[index] = [edit for edit, _ in copies]
     if NO_SHAPE in parts:
         result.remainder = _node_of(plant_node.name, mesh, parts[NO_SHAPE])
@@ -97,7 +97,7 @@ def _shapes_with_new_data(mesh: Mesh, vertex_shapes: Array, imported: ImportedAt
     return set(np.unique(vertex_shapes[differs]).tolist()) - {NO_SHAPE}
 
 
-def _commonest_values(mesh: Mesh, vertices: Array, imported: ImportedAttributes, report: Report) -> dict[str, float]:
+def _most_common_values(mesh: Mesh, vertices: Array, imported: ImportedAttributes, report: Report) -> dict[str, float]:
     values = {}
     for name in imported.data_names:
         distinct, counts = np.unique(mesh.attributes[name][np.unique(vertices)], return_counts=True)

@@ -14,7 +14,7 @@ from ..options import MAX_OBJECTS, BlenderReadOptions, XegReadOptions
 from . import objects
 from .instances import Instances, instance_nodes, point_scene
 
-LARGEST_AUTOMATIC_MESH = 1500 * memory_limits.MEGABYTE  # about 200,000 stems
+MAX_AUTOMATIC_MESH_BYTES = 1500 * memory_limits.MEGABYTE  # about 200,000 stems
 
 
 def read(source: Source, options: XegReadOptions) -> Scene:
@@ -54,7 +54,7 @@ def _wants_objects(plant: Plant, options: XegReadOptions) -> bool:
 def _wants_instances(plant: Plant, colors: PlantColors, options: XegReadOptions, mesh_memory: int) -> bool:
     if options.mode != "AUTO":
         return options.mode == "INSTANCES"
-    is_too_large = mesh_memory > LARGEST_AUTOMATIC_MESH or not plant.budget.allows(mesh_memory)
+    is_too_large = mesh_memory > MAX_AUTOMATIC_MESH_BYTES or not plant.budget.allows(mesh_memory)
     return is_too_large and Instances(plant, colors).prototype_memory() < mesh_memory
 
 
