@@ -48,6 +48,8 @@ def _with_mapping(record: Values, image_node: bpy.types.Node) -> Values:
     if not _lacks_mapping(record):
         return record
     links = image_node.inputs["Vector"].links
+    while links and links[0].is_valid and isinstance(links[0].from_node, bpy.types.NodeReroute):
+        links = links[0].from_node.inputs[0].links
     source = links[0].from_node if links else None
     if not isinstance(source, bpy.types.ShaderNodeMapping):
         return record | {"mapping": [0.0, 0.0, 1.0, 1.0]}

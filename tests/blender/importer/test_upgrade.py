@@ -68,6 +68,10 @@ def test_an_image_node_gets_the_mapping_that_feeds_it():
     mapping.inputs["Scale"].default_value = (2, 3, 1)
     node.id_data.links.new(mapping.outputs[0], node.inputs["Vector"])
     assert stored.load(node)["mapping"] == [0.25, 0.5, 2, 3]
+    reroute = node.id_data.nodes.new("NodeReroute")
+    node.id_data.links.new(mapping.outputs[0], reroute.inputs[0])
+    node.id_data.links.new(reroute.outputs[0], node.inputs["Vector"])
+    assert stored.load(node)["mapping"] == [0.25, 0.5, 2, 3]
 
 
 @pytest.mark.parametrize(
