@@ -75,14 +75,18 @@ class TakePlayer:
             if actions_are_stopped and (paths := animated_id.frame_dependent_paths())
         }
 
-    def stop(self) -> None:
-        """Return to the default pose."""
-        self._stop_takes()
+    def stop(self, *, except_for: Container[ID] = ()) -> None:
+        """Return to the default pose. `except_for` are the owners about to play, which sets their properties anyway."""
+        while self._posed_owners:
+            owner = self._posed_owners.pop()
+            if owner not in except_for:
+                self._unassign(owner)
+                self._owners[owner].show(self._owners[owner].default_pose)
 
     def play(self, *takes: Take) -> None:
         """Switch to one take, or to one of the `simultaneous_groups`. The scene's own timeline plays by itself."""
         takes = tuple(take for take in takes if not take.is_scene)
-        self._stop_takes(except_for={owner for take in takes for owner in take.actions})
+        self.stop(except_for={owner for take in takes for owner in take.actions})
         for take in takes:
             for owner in self.owners_at_start(take):
                 self._unassign(owner)
@@ -160,14 +164,6 @@ class TakePlayer:
                 if (owner, path) not in take.fcurves and self._owners[owner].properties[path].rest_value() is None:
                     return True
         return bool(self.owners_at_start(take))
-
-    def _stop_takes(self, *, except_for: Container[ID] = ()) -> None:
-        """`except_for` are the owners that are about to play, which sets all their properties anyway."""
-        while self._posed_owners:
-            owner = self._posed_owners.pop()
-            if owner not in except_for:
-                self._unassign(owner)
-                self._owners[owner].show(self._owners[owner].default_pose)
 
     def _assign(self, owner: ID, take: Take) -> None:
         animation = present(animation_of(owner))

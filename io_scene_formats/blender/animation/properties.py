@@ -42,8 +42,13 @@ class AnimatedProperty:
             self.name = bpy.utils.unescape_identifier(escaped_name)
         else:
             struct_path, _, self.name = path.rpartition(".")
-        self.struct: bpy.types.bpy_struct = value_at(owner, struct_path.rstrip(".")) if struct_path else owner
+        self._struct_path = struct_path.rstrip(".")
         self.get()  # to raise now if the property does not exist
+
+    @property
+    def struct(self) -> bpy.types.bpy_struct:
+        """Looked up each time, since leaving Edit Mode frees the bones and control points that were being edited."""
+        return value_at(self.owner, self._struct_path) if self._struct_path else self.owner
 
     def get(self) -> AnimatedValue:
         """An array is copied, since Blender's array would change with the property."""
@@ -55,14 +60,15 @@ class AnimatedProperty:
 
     def set(self, value: AnimatedValue) -> None:
         """A list may be shorter than the property, or stand for a single number."""
-        current = self.get()
-        if isinstance(value, list) and value != current:
-            value = _shaped_like(current, value)
-        if value == current:
-            return
-        with suppress(AttributeError, TypeError, ValueError):  # read-only, or changed since the value was stored
+        with suppress(AttributeError, TypeError, ValueError):  # read-only, or changed or gone since it was read
+            current = self.get()
+            if isinstance(value, list) and value != current:
+                value = _shaped_like(current, value)
+            if value == current:
+                return
             if self.is_custom:
                 self.struct[self.name] = value
+                self.owner.update_tag()  # or the drivers that read it keep their values
             else:
                 setattr(self.struct, self.name, value)
 

@@ -1,4 +1,4 @@
-"""Actions that nothing refs. Animators keep a character's other clips this way; only the data paths tell the owner."""
+"""Actions that nothing uses. Animators keep a character's other clips this way; only the data paths tell the owner."""
 
 from __future__ import annotations
 

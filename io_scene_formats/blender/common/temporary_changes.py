@@ -40,13 +40,6 @@ class TemporaryChanges(ExitStack):
                 setattr(target, name, to)
                 self.on_close(setattr, target, name, old)
 
-    def leave_edit_mode(self) -> None:
-        """Edits reach an object's data only when it leaves Edit Mode, and the paint modes skip some modifiers."""
-        obj = compat.current_view_layer().objects.active
-        if obj and obj.mode not in ("OBJECT", "POSE"):
-            self.on_close(bpy.ops.object.mode_set, mode=obj.mode)
-            bpy.ops.object.mode_set(mode="OBJECT")
-
     def reveal(self, objects: list[bpy.types.Object]) -> None:
         """Make objects visible, however they are hidden."""
         self.enable(objects)

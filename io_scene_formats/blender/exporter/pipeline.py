@@ -14,6 +14,7 @@ from ..animation.find_takes import find_takes
 from ..animation.player import default_pose_shown
 from ..common.a3d_settings import FACE_CAMERA
 from ..common.temporary_changes import TemporaryChanges
+from ..scene_state.editors import editors_pinned
 from ..scene_state.restore import WorkingScene, scene_restored
 from . import instances
 from .bake.baker import bake
@@ -55,7 +56,8 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
             deformations = record_deformations(reference, nodes, player, context.between(0.6, 0.65))
 
     # The user's scene is back as it was. The remaining steps work on copies.
-    bake(data.bake_jobs, data.materials, context.between(0.65, 0.85))
+    with editors_pinned():
+        bake(data.bake_jobs, data.materials, context.between(0.65, 0.85))
     data.materials.share_tracks(nodes.scene.clips)
     if deformations:
         fit_bones(deformations, reference, nodes, context.between(0.85, 1))

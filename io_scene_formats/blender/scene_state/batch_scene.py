@@ -15,6 +15,7 @@ from bpy.types import ID, Object, Scene, ViewLayer
 
 from ..animation.dependencies import has_drivers, has_frame_handlers
 from ..common.compat import current_view_layer, present
+from .handlers import handlers_paused
 from .restore import WorkingScene, restore_values, scene_restored
 from .snapshot import SceneSnapshot
 
@@ -56,7 +57,8 @@ class BatchScene:
     def _containing(self, objects: list[Object]) -> Iterator[None]:
         """Make the copy current. Objects that the user's scene does not evaluate stay out, as they are disabled."""
         top_objects = self.scene.collection.objects
-        with ExitStack() as links, bpy.context.temp_override(scene=self.scene, view_layer=self.view_layer):
+        override = bpy.context.temp_override(scene=self.scene, view_layer=self.view_layer)
+        with handlers_paused(), ExitStack() as links, override:
             for obj in filter(self.evaluated_blocks.__contains__, objects):
                 top_objects.link(obj)
                 links.callback(top_objects.unlink, obj)

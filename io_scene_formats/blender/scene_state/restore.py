@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from ..common import compat
 from ..common.temporary_changes import TemporaryChanges
+from .editors import editors_pinned
+from .hair import read_hair, restore_hair, tag_deformers
+from .modes import leave_edit_modes
 from .simulations import simulations_protected
 from .snapshot import AnimatedValues, SceneSnapshot
 
@@ -21,27 +24,36 @@ class WorkingScene(NamedTuple):
 def scene_restored(
     snapshot: SceneSnapshot, *, values: AnimatedValues | None = None, rerun_rigid_bodies: bool = False
 ) -> Iterator[WorkingScene]:
-    """Evaluate the user's latest edits. At the end undo all changes, and restore frame, caches and unkeyed values.
+    """Evaluate the user's latest edits. At the end undo all changes, and restore what evaluating has changed.
 
-    `values` is the part of the snapshot's that a scene with only some of the objects can lose.
+    `values` is for a scene with only some of the objects: the snapshot's animated values that it can lose.
     """
     scene = compat.current_scene()
     view_layer = compat.current_view_layer()
     frame = scene.frame_current
     subframe = scene.frame_subframe
+    camera = scene.camera  # a change of frame switches to the camera that a marker binds
+    hair_keys = read_hair(snapshot.hair_objects if values is None else ())
     changes = TemporaryChanges()
-    with simulations_protected(
-        scene, snapshot.simulated_objects, snapshot.visibility, rerun_rigid_bodies=rerun_rigid_bodies
-    ) as simulations:
+    with (
+        editors_pinned(),
+        simulations_protected(
+            scene, snapshot.simulated_objects, snapshot.visibility, rerun_rigid_bodies=rerun_rigid_bodies
+        ) as simulations,
+    ):
         try:
             with changes:
-                changes.leave_edit_mode()
+                leave_edit_modes(changes)
                 view_layer.update()
                 yield WorkingScene(changes, simulations.first_frame if simulations.exist else None)
         finally:
             view_layer.update()
+            tag_deformers(restore_hair(hair_keys))
+            view_layer.update()
             if changes.any_made or simulations.have_changed():
-                simulations.restore(frame, subframe)
+                simulations.restore(frame, subframe, hair_keys)
+            if scene.camera != camera:
+                scene.camera = camera
             restore_values(snapshot.animated_values if values is None else values)
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import re
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
@@ -20,6 +20,8 @@ from bpy.types import NodesModifier, NodeTree, Object, PointCache
 from ..common import compat
 from ..common.compat import present
 from ..common.selection import Visibility
+from .hair import HairKeys, restore_hair
+from .handlers import handlers_paused
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Simulations:
 
     scene: bpy.types.Scene
     caches: dict[PointCache, _CacheState]
-    cache_owners: list[Object]
+    cache_owners: list[Object]  # not of the rigid bodies' cache, which is the scene's
     rigid_body_cache: PointCache | None
     zone_geometry: dict[Object, bytes]  # of the objects that have a simulation zone in their geometry nodes
     last_zone_frame: int  # how far those zones have been played
@@ -54,20 +56,22 @@ class Simulations:
         """Whether a point cache has changed. Blender does not tell that of simulation zones."""
         return any(_state_of(cache) != state for cache, state in self.caches.items())
 
-    def restore(self, frame: int, subframe: float) -> None:
+    def restore(self, frame: int, subframe: float, hair_keys: HairKeys) -> None:
         """Fill the caches again, and go to the user's frame."""
         if self.zone_geometry or self.have_changed():
-            self._replay(last_zone_frame=max(self.last_zone_frame, frame))
+            self._replay(hair_keys, last_zone_frame=max(self.last_zone_frame, frame))
         self.scene.frame_set(frame, subframe=subframe)
         depsgraph = bpy.context.evaluated_depsgraph_get()
         if any(_geometry_digest(obj, depsgraph) != digest for obj, digest in self.zone_geometry.items()):
             # The user had jumped to this frame, and not played up to it.
-            self._replay(last_zone_frame=self.scene.frame_start)
+            self._replay(hair_keys, last_zone_frame=self.scene.frame_start)
             self.scene.frame_set(frame, subframe=subframe)
 
-    def _replay(self, *, last_zone_frame: int) -> None:
+    def _replay(self, hair_keys: HairKeys, *, last_zone_frame: int) -> None:
         self._empty_caches()
+        restore_hair(hair_keys)
         frame = self.first_frame
+        self.scene.frame_set(frame)
         with ExitStack() as locks:
             unfinished = dict(self.caches)
             while True:
@@ -81,16 +85,15 @@ class Simulations:
                 self.scene.frame_set(frame)
 
     def _empty_caches(self) -> None:
-        """Blender empties a cache at its first frame, after an edit of its object."""
-        for obj in [*self.cache_owners, *self.zone_geometry]:
-            obj.update_tag(refresh={"OBJECT", "DATA"})
-        compat.current_view_layer().update()
-        if self.rigid_body_cache in self.caches:
+        """Blender empties a cache when its object is edited at the first frame."""
+        if self.rigid_body_cache in self.caches:  # first, since it plays frames that the other caches would keep
             self._empty_rigid_body_cache(present(self.rigid_body_cache))
         self.scene.frame_set(self.first_frame)
+        _tag_as_edited([*self.cache_owners, *self.zone_geometry])
 
     def _empty_rigid_body_cache(self, cache: PointCache) -> None:
         """Blender empties this cache only on the step to its second frame. That adds no frame past its end."""
+        _tag_as_edited(present(present(self.scene.rigidbody_world).collection).all_objects)
         last_frame = cache.frame_end
         cache.frame_end = cache.frame_start
         self.scene.frame_set(cache.frame_start)
@@ -115,7 +118,6 @@ def simulations_protected(
     if world and world.enabled and world.collection and not world.point_cache.is_baked:
         rigid_body_cache = world.point_cache
         caches[rigid_body_cache] = _state_of(rigid_body_cache)
-        cache_owners += world.collection.all_objects
     zone_owners = list(filter(_has_simulation_zone, visible))
     zone_geometry = {obj: _geometry_digest(obj, bpy.context.evaluated_depsgraph_get()) for obj in zone_owners}
 
@@ -168,9 +170,18 @@ def _has_simulation_zone(obj: Object) -> bool:
 
 
 def _state_of(cache: PointCache) -> _CacheState:
-    """Blender gives a cache's frame count only in the text that it shows to the user."""
-    number = re.search(r"\d+", cache.info)
+    """Blender gives a cache's frame count only in the text that it shows to the user, such as "1,050 frames".
+
+    The words are translated. But in every language the count is the first number, and commas group its digits.
+    """
+    number = re.search(r"\d+", cache.info.replace(",", ""))
     return _CacheState(int(number[0]) if number else 0, cache.is_outdated)
+
+
+def _tag_as_edited(objects: Iterable[Object]) -> None:
+    for obj in objects:
+        obj.update_tag(refresh={"OBJECT", "DATA"})
+    compat.current_view_layer().update()
 
 
 def _lock(cache: PointCache, undo: ExitStack) -> None:
@@ -205,7 +216,7 @@ def _last_zone_frame(objects: list[Object], scene: bpy.types.Scene, point_caches
 
     Another scene reads their caches without adding to them, and repeats the last cached frame from there on.
     """
-    with ExitStack() as cleanup:
+    with handlers_paused(), ExitStack() as cleanup:
         for cache in point_caches:
             _lock(cache, cleanup)
         probe = bpy.data.scenes.new("Probe")

@@ -102,6 +102,27 @@ def test_a_simulation_that_was_never_played_stays_so(tmp_path, simulation, mode)
     np.testing.assert_allclose(shown(), before, atol=1e-5)
 
 
+def test_a_cache_of_over_a_thousand_frames_is_kept(tmp_path):
+    """Blender's text about such a cache has a comma in the number."""
+    obj, cache = animated(cloth)
+    obj.modifiers[0].settings.quality = 1
+    cache.frame_end = 1100
+    for frame in range(1, 1006):
+        bpy.context.scene.frame_set(frame)
+    before = shown(500), state(cache)
+    export(tmp_path / "a.g3db")
+    assert state(cache) == before[1]
+    np.testing.assert_allclose(shown(), before[0], atol=1e-5)
+
+
+def test_a_cache_that_stores_only_some_frames_is_kept(tmp_path):
+    _, cache = animated(particles)
+    cache.frame_step = 5
+    played = [shown(frame) for frame in range(1, 15)]
+    export(tmp_path / "a.g3db")
+    np.testing.assert_allclose(shown(), played[-1], atol=1e-5)
+
+
 def test_a_cache_that_is_out_of_date_is_not_simulated_anew(tmp_path):
     obj, cache = animated(cloth)
     played = {frame: shown(frame) for frame in range(1, 21)}
