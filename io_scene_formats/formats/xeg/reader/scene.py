@@ -14,7 +14,7 @@ from ..options import MAX_OBJECTS, BlenderReadOptions, XegReadOptions
 from . import objects
 from .instances import Instances, instance_nodes, point_scene
 
-LARGEST_AUTOMATIC_MESH = 1500 * memory_limits.MEGABYTE  # about 200,000 stems
+MAX_AUTOMATIC_MESH_BYTES = 1500 * memory_limits.MEGABYTE  # about 200,000 stems
 
 
 def read(source: Source, options: XegReadOptions) -> Scene:
@@ -54,7 +54,7 @@ def _wants_objects(plant: Plant, options: XegReadOptions) -> bool:
 def _wants_instances(plant: Plant, colors: PlantColors, options: XegReadOptions, mesh_memory: int) -> bool:
     if options.mode != "AUTO":
         return options.mode == "INSTANCES"
-    is_too_large = mesh_memory > LARGEST_AUTOMATIC_MESH or not plant.budget.allows(mesh_memory)
+    is_too_large = mesh_memory > MAX_AUTOMATIC_MESH_BYTES or not plant.budget.allows(mesh_memory)
     return is_too_large and Instances(plant, colors).prototype_memory() < mesh_memory
 
 
@@ -70,16 +70,16 @@ def _object_scene(plant_node: Node, plant: Plant, colors: PlantColors, options: 
 
 def _mesh_or_instance_scene(plant_node: Node, plant: Plant, colors: PlantColors, options: XegReadOptions) -> Scene:
     attributes = shape_attributes(plant)
-    mesh_size = single_mesh.merged_size(plant, attribute_count=len(attributes))
-    mode = "INSTANCES" if _wants_instances(plant, colors, options, mesh_size.memory) else "MESH"
+    mesh_memory, mesh_geometry = single_mesh.merged_size(plant, attribute_count=len(attributes))
+    mode = "INSTANCES" if _wants_instances(plant, colors, options, mesh_memory) else "MESH"
     stored = store_plant(plant, mode)
     plant_node.extras = as_extras(stored)
 
     scene = Scene(nodes=[plant_node], format="XEG")
     is_for_blender = isinstance(options, BlenderReadOptions)
     if mode == "MESH":
-        plant.count_geometry(mesh_size.geometry)
-        plant.budget.spend(mesh_size.memory, "all its shapes in one mesh")
+        plant.count_geometry(mesh_geometry)
+        plant.budget.spend(mesh_memory, "all its shapes in one mesh")
         plant_node.mesh, shape_rows = single_mesh.merged_mesh(plant, colors, plant_node.name, with_edges=is_for_blender)
         plant_node.mesh.attributes = {name: values.take(shape_rows) for name, values in attributes.items()}
         plant_node.materials = [*colors.materials]
