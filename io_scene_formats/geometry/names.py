@@ -1,5 +1,6 @@
 """Truncating names and making them unique."""
 
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 
 NO_LIMIT = 2**20  # bytes
@@ -52,3 +53,16 @@ def unique_names(wanted: list[str], *, fallback: str = "unnamed", most_bytes: in
     """The names made unique and non-empty. The first occurrence of a name stays unchanged."""
     names = UniqueNames(wanted, most_bytes=most_bytes)
     return [names.claim(name, fallback) for name in wanted]
+
+
+def in_stored_order(names: list[str], stored_names: list[str]) -> list[int]:
+    """The indices of `names` in the order that an import stored, and then those of new names.
+
+    Games pick nodes and clips by index, and Blender sorts them by name.
+    """
+    ranks_by_name: dict[str, deque[int]] = defaultdict(deque)
+    for rank, name in enumerate(stored_names):
+        ranks_by_name[name].append(rank)
+    last_rank = len(stored_names)
+    ranks = [ranks_by_name[name].popleft() if ranks_by_name[name] else last_rank for name in names]
+    return sorted(range(len(names)), key=ranks.__getitem__)

@@ -4,11 +4,12 @@
 """
 
 import base64
-from collections import Counter, defaultdict, deque
+from collections import Counter
 from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
+from ...geometry.names import in_stored_order
 from ...model.material import Material
 from ...model.mesh import Mesh, Part
 from ...model.scene import Light, Node, Scene
@@ -144,21 +145,12 @@ def repeated_node_names(scene: Scene) -> set[str]:
 
 def node_order(scene: Scene) -> list[int]:
     """The nodes' indices: first the imported nodes in their file's order, then new and renamed nodes."""
-    return _in_stored_order([node.name for node in scene.nodes], imported_node_names(scene))
+    return in_stored_order([node.name for node in scene.nodes], imported_node_names(scene))
 
 
 def clip_order(scene: Scene) -> list[int]:
     """The clips' indices, ordered as `node_order` orders the nodes."""
-    return _in_stored_order([clip.name for clip in scene.clips], scene_extras(scene).get("clip_order", []))
-
-
-def _in_stored_order(names: list[str], stored_names: list[str]) -> list[int]:
-    ranks_by_name: dict[str, deque[int]] = defaultdict(deque)
-    for rank, name in enumerate(stored_names):
-        ranks_by_name[name].append(rank)
-    last_rank = len(stored_names)
-    ranks = [ranks_by_name[name].popleft() if ranks_by_name[name] else last_rank for name in names]
-    return sorted(range(len(names)), key=ranks.__getitem__)
+    return in_stored_order([clip.name for clip in scene.clips], scene_extras(scene).get("clip_order", []))
 
 
 def unused_meshes(scene: Scene) -> list[PackedMesh]:

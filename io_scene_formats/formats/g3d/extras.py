@@ -12,6 +12,7 @@ import numpy as np
 
 from ...geometry.animation import curve_batches
 from ...geometry.animation.curve_batches import CurveBatch
+from ...geometry.names import in_stored_order
 from ...model.animation import Clip
 from ...model.material import Material
 from ...model.mesh import TRIANGLES, Mesh, Part
@@ -65,6 +66,7 @@ class UnusedPart(TypedDict):
 
 class SceneExtras(TypedDict, total=False):
     id: str  # the model's id, at the top of the file
+    node_order: list[str]  # the nodes' ids, with siblings in the file's order
     unused_parts: list[UnusedPart]  # the mesh parts that no node draws; a game can still ask for them by id
 
 
@@ -123,6 +125,16 @@ def clip_extras(clip: Clip) -> ClipExtras:
 
 
 # Scenes
+
+
+def remember_node_order(scene: Scene) -> None:
+    if len(scene.nodes) > 1:
+        scene.extras[KEY] = scene_extras(scene) | SceneExtras(node_order=[node.name for node in scene.nodes])
+
+
+def node_order(scene: Scene) -> list[int]:
+    """The nodes' indices: first the imported nodes in their file's order, then new and renamed nodes."""
+    return in_stored_order([node.name for node in scene.nodes], scene_extras(scene).get("node_order", []))
 
 
 def remember_unused_parts(scene: Scene, meshes_by_part_id: dict[str, Mesh]) -> None:

@@ -47,6 +47,7 @@ def read(source: Source, options: G3dReadOptions) -> Scene:
     replace_meshes(turned_inside_out(scene), _with_one_winding)
     restore_mirrored_winding(scene)
     remember_hierarchy(scene)
+    extras.remember_node_order(scene)
     if contents.unused_parts:
         _keep_unused_parts(scene, contents.unused_parts, source)
     return scene

@@ -8,6 +8,7 @@ from ....model.material import Material, Role
 from ....model.mesh import Mesh
 from ....model.scene import ROOT, Node, Scene, Skin
 from ....model.types import Values
+from .. import extras
 from ..codec.json_value import Vector
 from ..codec.transforms import DEFAULT_TRANSFORM, transform_members
 from ..prepare.hierarchy import MergedNodes
@@ -44,7 +45,8 @@ class NodeWriter:
             if owner != ROOT:
                 self._add_parts(entries[owner], scene.nodes[index])
         root_entries = []
-        for index, entry in entries.items():
+        for index in filter(entries.__contains__, extras.node_order(scene)):
+            entry = entries[index]
             parent = scene.nodes[index].parent
             if parent == ROOT:
                 root_entries.append(entry)
