@@ -1,7 +1,7 @@
 """Reading, writing and checking a file of any format: the steps that surround each format's own code."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ from ..geometry.steps.repair import repair
 from ..geometry.verify.posed_vertices import WrittenScene
 from ..model.animation import Clip
 from ..model.collector import collector_paused
-from ..model.messages import FormatError, Report
+from ..model.messages import FormatError, Report, SetOption, Subject
 from ..model.scene import Scene
 from ..model.types import Array
 from ..model.validation import InvalidSceneError, validate
@@ -21,7 +21,7 @@ from . import READERS, WRITERS, format_of
 from .capabilities import reduce_to_capabilities
 from .files.output import Chunks, Output, WritePolicy, Written, write_model
 from .format import AnyFormat
-from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options
+from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options, options_of
 from .parsing.source import Source
 
 AnyPath = str | os.PathLike[str]
@@ -79,11 +79,15 @@ def write_as(
     *,
     policy: WritePolicy = DEFAULT_POLICY,
     verify: Verifier | None = None,
+    caller_options: Collection[str] = (),
 ) -> Written:
-    """Write a model and its side files. `verify` gets the scene as the engine will play it, and may add warnings."""
+    """Write a model and its side files. `verify` gets the scene as the engine will play it, and may add warnings.
+
+    `caller_options` are the options that the caller has beside the format's. A remedy names no other.
+    """
     with as_format_errors(path):
         validate(scene)
-        encode = partial(_encode, file_format, scene, options, verify)
+        encode = partial(_encode, file_format, scene, options, verify=verify, caller_options=caller_options)
         return write_model(path, report, _protected_files(scene), policy, encode)
 
 
@@ -95,7 +99,13 @@ def _protected_files(scene: Scene) -> list[Path]:
 
 
 def _encode(
-    file_format: AnyFormat, original: Scene, options: WriteOptions, verify: Verifier | None, output: Output
+    file_format: AnyFormat,
+    original: Scene,
+    options: WriteOptions,
+    output: Output,
+    *,
+    verify: Verifier | None,
+    caller_options: Collection[str],
 ) -> Chunks:
     """The model's bytes, made from a copy of the scene. Side files and warnings go to `output`."""
     scene = original.copy()
@@ -106,11 +116,28 @@ def _encode(
     if isinstance(options, EngineWriteOptions):
         output.texture_folder = options.texture_folder
     encoded = file_format.writer().write(scene, output, options)
+    _drop_other_remedies(output.report, {*options_of(type(options)), *caller_options})
     if verify:
         written = encoded.written_scene()
         from_file = transforms.affine(_rotation_from_file(file_format, options)[:3, :3] / options.scale)
         verify(WrittenScene(written, from_file, _written_clips(clip_copies, written)), output.report)
+    _name_nodes_for_meshes(output.report, original)
     return encoded.chunks
+
+
+def _drop_other_remedies(report: Report, option_names: set[str]) -> None:
+    for message in report.entries:
+        if isinstance(message.remedy, SetOption) and message.remedy.option not in option_names:
+            message.remedy = ""
+
+
+def _name_nodes_for_meshes(report: Report, scene: Scene) -> None:
+    """Users know a mesh by the objects that draw it. The report must be about this scene alone."""
+    users: dict[Subject, list[Subject]] = {}
+    for node in scene.nodes:
+        if node.mesh and node.name:
+            users.setdefault(Subject("MESH", node.mesh.name), []).append(Subject.of(node))
+    report.replace_subjects(users)
 
 
 def _written_clips(copies: dict[Clip, Clip], written: Scene) -> dict[Clip, Clip]:
@@ -124,10 +151,11 @@ def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> R
     """The problems that the engine will have with the file. An unreadable file raises FormatError."""
     file_format = format_of(path, READERS)
     options = make_options(file_format.read_options, values)
-    read_as(file_format, Path(path), options, report)
+    scene = read_as(file_format, Path(path), options, report)
     problems = Report()
     with as_format_errors(path):
         file_format.checker().check(Source.open(Path(path), options, Report()), options, problems)
+    _name_nodes_for_meshes(problems, scene)
     return problems
 
 

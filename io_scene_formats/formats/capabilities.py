@@ -2,21 +2,23 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ..geometry import transforms
 from ..geometry.animation import curves
 from ..geometry.mesh import meshes
+from ..geometry.mesh.visible_backs import nodes_with_visible_backs
 from ..geometry.steps.default_pose import bake_morphs, bake_skins
 from ..geometry.steps.faces import add_back_faces, keep_triangles
 from ..geometry.steps.remap import replace_meshes
 from ..model.animation import Clip, NodeTrack
 from ..model.material import Material, Role
 from ..model.mesh import Mesh
-from ..model.messages import Report
+from ..model.messages import Report, SetOption
 from ..model.scene import Scene
-from .fit_bones import bone_limits, can_fit_bones, fit_morph_clips
+from .fit_bones import SUGGESTED_BONES, bone_limits, can_fit_bones, fit_morph_clips
 from .options import Capabilities, EngineWriteOptions, WriteOptions
 
 MIN_METALLIC = 0.5  # below this a surface keeps most of its own colour
@@ -44,14 +46,17 @@ def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, repo
     if engine_options and engine_options.back_faces:
         add_back_faces(scene)
     elif not capabilities.two_sided:
-        _warn_of_open_surfaces(scene, label, report)
+        _warn_of_missing_backs(scene, report)
 
 
-def warn_of_morphs(report: Report, label: str, name: str, options: WriteOptions, *, animated: bool = True) -> None:
-    loss = f"{label} has no shape keys or shape-key animation, so the current shape was written"
-    if can_fit_bones(options) and not bone_limits(options):
-        loss += "; fit_bones (Fit Bones) plays animated ones with bones"
-    report.tell(loss, name, shows=animated)
+def warn_of_morphs(report: Report, label: str, owner: object, options: WriteOptions, *, animated: bool = True) -> None:
+    """`owner` is the mesh or object whose shape keys are written in their current mix."""
+    if not animated:
+        report.note(f"Shape keys were applied as they are set now, as {label} has none", owner)
+        return
+    can_be_fitted = can_fit_bones(options) and not bone_limits(options)
+    remedy = SetOption("fit_bones", SUGGESTED_BONES) if can_be_fitted else ""
+    report.warn(f"Shape keys will not move, as {label} has no shape key animation", owner, remedy=remedy)
 
 
 def warn_of_material_losses(
@@ -62,12 +67,14 @@ def warn_of_material_losses(
     for material in materials:
         for role in Role:
             if role in material.textures and role not in roles:
-                report.warn(f"{label} has no {role.replace('_', ' ')} textures, so they were left out", material.name)
+                report.warn(
+                    f"{role.replace('_', ' ').capitalize()} textures will not show, as {label} has none", material
+                )
         for name in lacks:
             if not _is_default(getattr(material, name), getattr(defaults, name)):
                 setting = name.replace("_", " ")
-                kind = f'{label} materials have no "{setting}", so that was left out'
-                report.tell(kind, material.name, shows=_is_visible_loss(material, name))
+                kind = f'The material setting "{setting}" will have no effect, as {label} lacks it'
+                report.tell(kind, material, shows=_is_visible_loss(material, name))
 
 
 def is_metal(material: Material) -> bool:
@@ -89,7 +96,7 @@ def _bake_skins(scene: Scene, label: str, report: Report, *, warn: bool) -> None
     skinned = [node for node in scene.nodes if node.skin]
     if warn:
         for node in skinned:
-            report.note(f"{label} has no skins, so meshes were written in their current pose", node.name)
+            report.note(f"Will stay in the current pose, as {label} has no skins", node)
     if skinned:
         bake_skins(scene)
 
@@ -98,7 +105,7 @@ def _bake_morphs(scene: Scene, morphing_nodes: set[int], label: str, options: Wr
     animated_meshes = {scene.nodes[index].mesh for index in morphing_nodes}
     for mesh in scene.meshes():
         if mesh.morphs:
-            warn_of_morphs(report, label, mesh.name, options, animated=mesh in animated_meshes)
+            warn_of_morphs(report, label, mesh, options, animated=mesh in animated_meshes)
     bake_morphs(scene)
 
 
@@ -111,10 +118,10 @@ def _reduce_clips(scene: Scene, label: str, capabilities: Capabilities, report: 
         if capabilities.node_clips and not _has_tracks(clip):
             clip.nodes = _constant_tracks(scene)
         if clip.nodes and not capabilities.node_clips:
-            report.warn(f"{label} has no object or bone animation, so it was left out", clip.name)
+            report.warn(f"The clip will not play, as {label} has no object or bone animation", clip.name)
             clip.nodes = []
         if clip.materials and not capabilities.material_clips:
-            report.warn(f"This {label} file can hold no material animation, so it was left out", clip.name)
+            report.warn(f"Materials will not change, as this {label} file holds no material animation", clip.name)
             clip.materials = []
         if not capabilities.morphs:
             clip.morphs = []
@@ -134,15 +141,19 @@ def _constant_tracks(scene: Scene) -> list[NodeTrack]:
 def _reduce_nodes(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
     for node in scene.nodes:
         if node.light and not capabilities.lights:
-            report.note(f"{label} has no lights, so they became empty nodes", node.name)
+            report.note(f"Lights became empties, as {label} has none", node)
             node.light = None
         if node.camera and not capabilities.cameras:
-            report.note(f"This {label} file can hold no cameras, so they became empty nodes", node.name)
+            report.note(f"Cameras became empties, as this {label} file holds none", node)
             node.camera = None
         if node.mesh and not node.visible and not capabilities.visibility:
-            report.warn(f"{label} cannot hide objects, so hidden ones will show", node.name)
+            report.warn(
+                f"Hidden objects will show, as {label} cannot hide them",
+                node,
+                remedy=SetOption("use_visible", value=True),
+            )
         if node.properties and not capabilities.properties:
-            report.note(f"{label} has no custom properties on objects, so they were left out", node.name)
+            report.note(f"Custom properties were left out, as {label} has none on objects", node)
 
 
 def _warn_of_vertex_data(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
@@ -155,13 +166,13 @@ def _warn_of_vertex_data(scene: Scene, label: str, capabilities: Capabilities, r
         if len(mesh.uvs) > capabilities.uv_sets:
             textures = [texture for material in materials if material for texture in material.textures.values()]
             are_used = any(texture.uv_set >= capabilities.uv_sets for texture in textures)
-            kind = f"UV sets beyond the {capabilities.uv_sets} of this {label} file were left out"
-            report.tell(kind, mesh.name, shows=are_used)
+            kind = f"UV maps beyond the {capabilities.uv_sets} of this {label} file were left out"
+            report.tell(kind, mesh, shows=are_used)
         if mesh.colors is not None and not capabilities.vertex_colors:
             are_used = any(material is None or material.vertex_colors for material in materials)
             are_white = bool((mesh.colors == 1).all())  # then they tint nothing
-            kind = f"This {label} file can hold no vertex colours, so they were left out"
-            report.tell(kind, mesh.name, shows=are_used and not are_white)
+            kind = f"Vertex colors will not show, as this {label} file holds none"
+            report.tell(kind, mesh, shows=are_used and not are_white)
 
 
 def _reduce_mesh(mesh: Mesh, capabilities: Capabilities) -> Mesh:
@@ -169,13 +180,16 @@ def _reduce_mesh(mesh: Mesh, capabilities: Capabilities) -> Mesh:
     return replace(mesh, uvs=mesh.uvs[: capabilities.uv_sets], colors=colors)
 
 
-def _warn_of_open_surfaces(scene: Scene, label: str, report: Report) -> None:
-    """Materials are two-sided by default in Blender, but that only shows on a surface that is not closed."""
-    two_sided_meshes = (node.mesh for node in scene.nodes if any(each and each.double_sided for each in node.materials))
-    for mesh in dict.fromkeys(two_sided_meshes):
-        if mesh and _is_open(mesh):
-            advice = "back_faces (Back Faces) adds the back"
-            report.warn(f"{label} shows only the front of two-sided faces; {advice}", mesh.name)
+def _warn_of_missing_backs(scene: Scene, report: Report) -> None:
+    """Materials are two-sided by default in Blender, but that only matters where a back can be seen."""
+    with_visible_backs = nodes_with_visible_backs(scene)
+    is_open = cache(_is_open)
+    remedy = SetOption("back_faces", value=True)
+    for node in scene.nodes:
+        if node in with_visible_backs:
+            report.warn("Invisible from behind", node, remedy=remedy)
+        elif node.mesh and any(each and each.double_sided for each in node.materials) and is_open(node.mesh):
+            report.note("Two-sided faces have no back, where a player is unlikely to look", node, remedy=remedy)
 
 
 def _is_open(mesh: Mesh) -> bool:

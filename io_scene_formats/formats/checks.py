@@ -1,4 +1,4 @@
-"""Checks that several engines need. A problem reads "what is wrong; what to do"."""
+"""Checks that several engines need."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -31,7 +31,9 @@ def check_image(
     path = find_exactly(source, reference, folders)
     if path is None:
         add_problem = problems.fail if requirements.required else problems.warn
-        add_problem("A texture is not at its path; put it there, with that letter case and forward slashes", reference)
+        add_problem(
+            "A texture is not at its path", reference, remedy="Put it there, with that letter case and forward slashes"
+        )
         return
     data = file_bytes(Image(reference, path))
     faults = requirements.faults(data)
@@ -39,7 +41,7 @@ def check_image(
         faults.append(DAMAGED)
     for fault in faults:
         add_problem = problems.fail if fault.fatal else problems.warn
-        add_problem(f"A texture {fault.text}; save it again in a form that the engine reads", reference)
+        add_problem(f"A texture {fault.text}", reference, remedy="Save it again in a form that the engine reads")
 
 
 def check_mirrors(scene: Scene, problems: Report) -> None:
@@ -52,15 +54,15 @@ def check_mirrors(scene: Scene, problems: Report) -> None:
         mesh = node.mesh
         flipped = mesh and len(mesh.triangles) and transforms.is_mirrored(pose.mesh_to_world(node, index, world))
         if mesh and flipped and not meshes.normals_oppose_winding(mesh):
-            problems.warn("A mirrored mesh will show inside out; reverse its triangles", node.name)
+            problems.warn("A mirrored mesh will show inside out", node, remedy="Reverse its triangles")
 
 
-def check_vertex_values(arrays: Iterable[Array | None], name: str | int, problems: Report) -> None:
+def check_vertex_values(arrays: Iterable[Array | None], name: object, problems: Report) -> None:
     if not all(all_in_range(values) for values in arrays if values is not None):
-        problems.warn("Vertices hold NaN or infinite values; repair the mesh", name)
+        problems.warn("Vertices hold NaN or infinite values", name, remedy="Repair the mesh")
 
 
-def check_rotations(quaternions: Array, name: str, problems: Report) -> None:
+def check_rotations(quaternions: Array, name: object, problems: Report) -> None:
     """Warn of quaternions that are too far from unit length for an engine that does not normalise them."""
     is_unit = np.abs(transforms.lengths(np.asarray(quaternions, float)) - 1) < 0.01
-    problems.warn("A rotation is not a unit quaternion; normalise it", name, count=int((~is_unit).sum()))
+    problems.warn("A rotation is not a unit quaternion", name, count=int((~is_unit).sum()), remedy="Normalize it")

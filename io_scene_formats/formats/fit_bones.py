@@ -7,9 +7,11 @@ from ..geometry.mesh import meshes
 from ..geometry.skin_fitting import fitting
 from ..geometry.skin_fitting.fitting import TOLERANCE, BoneLimits, FitResult
 from ..geometry.skin_fitting.samples import morph_animation
-from ..model.messages import Report
+from ..model.messages import Report, SetOption
 from ..model.scene import Scene
 from .options import FittingOptions, WriteOptions
+
+SUGGESTED_BONES = 12  # as many as one draw call of libGDX takes
 
 
 def can_fit_bones(options: WriteOptions) -> bool:
@@ -25,11 +27,17 @@ def bone_limits(options: WriteOptions) -> BoneLimits | None:
     return BoneLimits(bones=options.fit_bones, weights=weights, palette=palette)
 
 
-def report_fit_result(report: Report, name: str, result: FitResult, *, size: float) -> None:
+def report_fit_result(report: Report, owner: object, result: FitResult, *, size: float) -> None:
+    """One message for the fit of a node or object: a note if it is within the tolerance, and otherwise a warning."""
     bones = f"{result.bone_count} bone{'' if result.bone_count == 1 else 's'}"
-    errors = f"worst {100 * result.worst / size:.2f} %, RMS {100 * result.rms / size:.3f} %"
-    kind = "fit_bones added bones for shape keys or other deformation, and left these errors"
-    report.warn(kind, f"{name[:32]} ({bones}, {errors})")  # a report cuts a long entry short
+    errors = f"{100 * result.worst / size:.2f} % of the model's size (RMS {100 * result.rms / size:.3f} %)"
+    added = f"Fit Bones added {bones} for shape keys or other deformation"
+    if result.worst <= TOLERANCE * size:
+        report.note(f"{added}, true to within {errors}", owner)
+    else:
+        report.warn(
+            f"{added}, and the shape will be off by up to {errors}", owner, remedy="Raise Fit Bones to come closer"
+        )
 
 
 def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None:
@@ -37,7 +45,7 @@ def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None
     limits = bone_limits(options)
     if limits is None:
         if isinstance(options, FittingOptions) and options.fit_bones:
-            report.warn("fit_bones (Fit Bones) does nothing in a file without skins")
+            report.warn("Fit Bones does nothing in a file without skins", remedy=SetOption("fit_bones", 0))
         return
     animated = sorted({track.node for clip in scene.clips for track in clip.morphs})
     size = _size(scene) if animated else 0.0
@@ -55,7 +63,7 @@ def fit_morph_clips(scene: Scene, options: WriteOptions, report: Report) -> None
         if result is None:
             node.mesh = morphing_mesh
             continue
-        report_fit_result(report, node.name, result, size=fit_size)
+        report_fit_result(report, node, result, size=fit_size)
         for clip in scene.clips:
             clip.morphs = [track for track in clip.morphs if track.node != index]
 

@@ -62,6 +62,8 @@ class Subject(NamedTuple):
     @staticmethod
     def of(thing: object) -> Subject:
         """From a node, mesh or material of the scene model or of Blender, or else from a name."""
+        if isinstance(thing, Subject):
+            return thing
         kind = SUBJECT_KINDS.get(type(thing).__name__, "")
         return Subject(kind, str(getattr(thing, "name", thing) if kind else thing))
 
@@ -136,7 +138,8 @@ class Report:
 
     def _add(self, text: str, severity: Severity, thing: object, count: int, remedy: Remedy) -> None:
         if count > 0:
-            subjects = {} if thing == "" else {Subject.of(thing): None}
+            subject = Subject.of(thing)
+            subjects = {subject: None} if subject.name else {}
             self._merge(Message(text, severity, remedy, int(count), subjects))
 
     def _merge(self, new: Message) -> None:

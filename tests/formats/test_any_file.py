@@ -68,7 +68,11 @@ def test_any_scene_comes_back_under_any_options(tmp_path_factory, extension, see
 @given(seed=seeds)
 def test_default_exports_pass_the_check(tmp_path_factory, extension, seed):
     write(make_scene(seed), path := tmp_path_factory.mktemp("check") / f"a{extension}")
-    lacking = ("cannot read past", "directional", "Blended faces overlap")  # what no file can ask of the engine
+    lacking = (
+        "DGL cannot load a file with",
+        "directional",
+        "Blended faces overlap",
+    )  # what no file can ask of the engine
     assert [line for line in check_problems(path).splitlines() if not any(words in line for words in lacking)] == []
 
 
@@ -211,4 +215,4 @@ def test_a_uv_set_moves_to_the_front_only_if_no_texture_needs_the_first(tmp_path
     mesh = triangle(uvs=[f32([[u, 0], [u + 1, 0], [u, 1]]) for u in (1, 2)])
     warnings = write(one_node(mesh, materials=[Material("m", textures=textures)]), path := tmp_path / f"a{extension}")
     assert read(path).meshes()[0].uvs[0][:, 0].min() == first_u
-    assert ("UV set" in warnings) == (normal_set == 0)
+    assert ("UV map" in warnings) == (normal_set == 0)

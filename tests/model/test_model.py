@@ -70,7 +70,8 @@ def test_warnings_are_one_to_a_kind_and_cannot_drive_a_terminal():
     for name in ("a\x1b[2J", "b\n", "c", "d", "e" * 99, "f"):
         report.warn("Things went", name)
     report.warn("Never", "x", 0)
-    assert report.messages == [r"Things went (6): a\x1b[2J, b\n, c, d, ..."]
+    assert report.messages == [rf"a\x1b[2J, b\n, c, d, {'e' * 99}, f: Things went"]
+    assert report.entries[0].describe(max_names=4) == r"a\x1b[2J, b\n, c, d and 2 more: Things went"
     assert str(FormatError("f\x07", "why", "where")) == r"f\x07: where: why"
 
 
@@ -82,9 +83,9 @@ def test_notes_stand_apart_from_warnings_and_a_warning_of_the_same_kind_wins():
     second.note("Also noted")
     second.warn("Also noted", count=0)
     first.extend(second)
-    assert first.messages == ["Noted: a", "Both (2): b, c", "Also noted"]
-    assert first.warnings == ["Both (2): b, c"]
-    assert first.notes == ["Noted: a", "Also noted"]
+    assert first.messages == ["a: Noted", "b, c: Both", "Also noted"]
+    assert first.warnings == ["b, c: Both"]
+    assert first.notes == ["a: Noted", "Also noted"]
 
 
 @pytest.mark.parametrize(
@@ -93,14 +94,14 @@ def test_notes_stand_apart_from_warnings_and_a_warning_of_the_same_kind_wins():
         ("xeg", {"roughness": 0.9}, {}, "roughness", False),
         ("xeg", {"metallic": 0.1}, {}, "metallic", False),
         ("xeg", {"metallic": 1.0}, {}, "metallic", True),
-        ("g3db", {"metallic": 1.0}, {}, "metallic", True),
+        ("g3db", {"metallic": 1.0}, {}, "Metallic", True),
         ("xeg", {"emission": (1, 0, 0)}, {}, "emission", True),
-        ("a3d", {}, COLORED, "vertex colours", False),
-        ("a3d", {"vertex_colors": True}, COLORED, "vertex colours", True),
-        ("a3d", {"vertex_colors": True}, {"colors": np.ones((3, 4), np.float32)}, "vertex colours", False),
-        ("a3d", {"vertex_colors": True}, {"colors": f32([[1, 1, 1, 0.5]] * 3)}, "vertex colours", True),
-        ("dgl3", {}, THREE_UV_SETS, "UV sets", False),
-        ("dgl3", {"textures": {"base_color": Texture(image(), uv_set=2)}}, THREE_UV_SETS, "UV sets", True),
+        ("a3d", {}, COLORED, "Vertex colors", False),
+        ("a3d", {"vertex_colors": True}, COLORED, "Vertex colors", True),
+        ("a3d", {"vertex_colors": True}, {"colors": np.ones((3, 4), np.float32)}, "Vertex colors", False),
+        ("a3d", {"vertex_colors": True}, {"colors": f32([[1, 1, 1, 0.5]] * 3)}, "Vertex colors", True),
+        ("dgl3", {}, THREE_UV_SETS, "UV maps", False),
+        ("dgl3", {"textures": {"base_color": Texture(image(), uv_set=2)}}, THREE_UV_SETS, "UV maps", True),
     ],
 )
 def test_a_loss_is_a_warning_only_if_it_shows(tmp_path, extension, settings, mesh_data, lost, is_warning):
@@ -110,7 +111,7 @@ def test_a_loss_is_a_warning_only_if_it_shows(tmp_path, extension, settings, mes
 
 
 def test_without_a_report_warnings_go_to_python(tmp_path):
-    with pytest.warns(FormatWarning, match="no lights") as caught:
+    with pytest.warns(FormatWarning, match="Lights became empties") as caught:
         files = io_scene_formats.write(Scene(nodes=[Node("sun", light=Light(LightKind.SUN))]), tmp_path / "a.G3DB")
     assert files == [tmp_path / "a.G3DB"]
     assert [warning.category for warning in caught] == [FormatNote]

@@ -38,7 +38,7 @@ class ImageRequirements(NamedTuple):
             ImageFault("has one channel, which is taken for alpha and draws black", fatal=False): (
                 self.color and info.one_channel
             ),
-            ImageFault("has a colour key or a short alpha table, and draws solid or vanishes", fatal=False): (
+            ImageFault("has a color key or a short alpha table, and draws solid or vanishes", fatal=False): (
                 self.true_alpha and info.has_color_key
             ),
         }

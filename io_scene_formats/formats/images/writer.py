@@ -136,9 +136,11 @@ class ImageWriter:
             name, data = self._converted(image, name, data, edit)
         except ImageError as error:
             if DAMAGED in self._requirements.faults(data):  # the model would not load with it
-                self._report.warn("Textures are damaged, so blank images stand in for them", name)
+                self._report.warn("Damaged textures will show blank", name, remedy="Save them again")
                 return self._output.add(_with_extension(name, "png"), _placeholder_png(role), folder)
-            self._report.warn(f"Textures could not be converted for the engine, as {error}", name)
+            will_not_load = data is not None and any(fault.fatal for fault in self._requirements.faults(data))
+            add_message = self._report.fail if will_not_load else self._report.warn
+            add_message(f"A texture could not be converted for the engine, as {error}", name, remedy="Save it as a PNG")
             if data is None:
                 return self._write_missing(name, folder, role)
         return self._output.add(name, data, folder)
@@ -163,9 +165,13 @@ class ImageWriter:
 
     def _write_missing(self, name: str, folder: str, role: str) -> str:
         if self._mode != "COPY" or self._output.is_missed_by_others(name, folder):
-            self._report.warn("Textures are missing, and the engine will look for them", name)
+            self._report.warn(
+                "Textures are missing, and the engine will look for them", name, remedy="Put them beside the model"
+            )
             return self._output.mention(name, folder)
-        self._report.warn("Textures are missing, so blank images stand in under their names", name)
+        self._report.warn(
+            "Missing textures will show blank", name, remedy="Replace the blank images of these names beside the model"
+        )
         if "jpeg" in self._requirements.kinds and name.lower().endswith(EXTENSIONS["jpeg"]):
             return self._output.add_stand_in(name, jpeg.solid(*PLACEHOLDER_COLORS.get(role, PLACEHOLDER_WHITE)), folder)
         return self._output.add_stand_in(_with_extension(name, "png"), _placeholder_png(role), folder)

@@ -15,7 +15,7 @@ def keep_triangles(scene: Scene, report: Report, label: str) -> None:
 
     def triangles_only(mesh: Mesh) -> Mesh:
         left_out = sum(len(part.indices) for part in mesh.parts if part.kind != TRIANGLES)
-        report.warn(f"{label} has no lines or points, so loose edges and vertices were left out", mesh.name, left_out)
+        report.warn(f"Loose edges and vertices will not show, as {label} has no lines or points", mesh, left_out)
         parts = [part for part in mesh.parts if part.kind == TRIANGLES and len(part.indices)]
         return mesh if len(parts) == len(mesh.parts) else meshes.extract_parts(mesh, parts)
 

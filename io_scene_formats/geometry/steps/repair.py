@@ -30,9 +30,9 @@ def repair(scene: Scene, report: Report) -> None:
     replace_meshes(scene.nodes, lambda mesh: _repaired_mesh(mesh, report))
     is_broken = out_of_range_matrices(hierarchy.local_matrices(scene))
     for index in np.flatnonzero(is_broken):
-        report.warn(BROKEN_TRANSFORMS, scene.nodes[index].name)
+        report.warn(BROKEN_TRANSFORMS, scene.nodes[index])
         scene.nodes[index].matrix = np.eye(4)
-    replace_materials(scene, lambda material: _repaired_fields(material, material.name, report))
+    replace_materials(scene, lambda material: _repaired_fields(material, material, report))
     for node in scene.nodes:
         _repair_content(node, report)
     for clip in scene.clips:
@@ -45,13 +45,13 @@ def repair(scene: Scene, report: Report) -> None:
 def _repair_content(node: Node, report: Report) -> None:
     """Repair the node's light, camera and skin."""
     if node.light:
-        node.light = _repaired_fields(node.light, node.name, report)
+        node.light = _repaired_fields(node.light, node, report)
     if node.camera:
-        node.camera = _repaired_fields(node.camera, node.name, report)
+        node.camera = _repaired_fields(node.camera, node, report)
     if node.skin:
         is_broken = out_of_range_matrices(node.skin.inverse_binds)
         if is_broken.any():
-            report.warn(BROKEN_TRANSFORMS, node.name)
+            report.warn(BROKEN_TRANSFORMS, node)
             inverse_binds = np.where(is_broken[:, None, None], np.eye(4), node.skin.inverse_binds)
             node.skin = Skin(node.skin.joints, inverse_binds)
 
@@ -73,7 +73,7 @@ def _repaired_mesh(mesh: Mesh, report: Report) -> Mesh:
         values = np.asarray(values, np.float32)
         if all_in_range(values):
             return values
-        report.warn(f"NaN or infinite {label} were set to 0", mesh.name, int(_out_of_range(values).sum()))
+        report.warn(f"NaN or infinite {label} were set to 0", mesh, int(_out_of_range(values).sum()))
         return _zeroed(values)
 
     def fixed_if_present(values: Array | None, label: str) -> Array | None:
@@ -90,19 +90,19 @@ def _repaired_mesh(mesh: Mesh, report: Report) -> Mesh:
         parts=[replace(part, indices=np.asarray(part.indices, np.int32)) for part in mesh.parts],
         normals=fixed_if_present(mesh.normals, "normals"),
         uvs=[fixed(uvs, "UVs") for uvs in mesh.uvs],
-        colors=fixed_if_present(mesh.colors, "colours"),
+        colors=fixed_if_present(mesh.colors, "colors"),
         weights=fixed_if_present(mesh.weights, "weights"),
         morphs=[fixed_morph(morph) for morph in mesh.morphs],
     )
 
 
-def _repaired_fields(item: Item, name: str, report: Report) -> Item:
+def _repaired_fields(item: Item, owner: Node | Material, report: Report) -> Item:
     """A material, light or camera with the default in place of each number or colour that is out of range."""
     resets: Values = {}
     for field in fields(item):
         if not _is_setting_in_range(getattr(item, field.name)):
             resets[field.name] = field.default
-    report.warn("NaN or infinite settings of materials, lights or cameras were reset", name, len(resets))
+    report.warn("NaN or infinite settings of materials, lights or cameras were reset", owner, len(resets))
     return replace(item, **resets) if resets else item
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ...model.mesh import TRIANGLES, Mesh
-from ...model.messages import Report
+from ...model.messages import Remedy, Report, SetOption
 from ...model.scene import ROOT, Node, Scene, Skin
 from ...model.types import Array
 from .. import hierarchy, transforms
@@ -14,8 +15,22 @@ from ..mesh import joint_palettes
 from .remap import replace_meshes
 
 
-def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report) -> None:
-    """Drop a vertex's lightest weights beyond `weights`, and any more that give one triangle over `joints` joints."""
+def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report, engine_weights: int = 0) -> None:
+    """Drop a vertex's lightest weights beyond `weights`, and any more that give one triangle over `joints` joints.
+
+    `engine_weights` is the most that the engine is known to draw, and so the most that a warning may advise.
+    """
+    skinned = [node for node in scene.nodes if node.skin]
+    meshes = {node.mesh for node in skinned if node.mesh}
+
+    @cache
+    def remedy() -> Remedy:
+        needed = max(
+            int(np.count_nonzero(mesh.weights, axis=1).max(initial=0)) for mesh in meshes if mesh.weights is not None
+        )
+        if needed <= engine_weights and all(joint_palettes.max_joints_per_primitive(mesh) <= joints for mesh in meshes):
+            return SetOption("max_weights", needed)
+        return "Use Weights > Limit Total, and check the poses"
 
     def limited(mesh: Mesh) -> Mesh:
         max_weights = weights
@@ -23,12 +38,12 @@ def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report) -> N
         while TRIANGLES * max_weights > joints and joint_palettes.max_joints_per_primitive(reduced) > joints:
             max_weights -= 1
             reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=max_weights)
-        advice = "max_weights (Max Weights) keeps more" if max_weights == weights else "a part can have no more bones"
-        message = f"Vertices with more than {max_weights} weights lost their lightest; {advice}"
-        report.warn(message, mesh.name, vertices_cut)
+        if vertices_cut:
+            text = f"Vertices with more than {max_weights} weights lost their lightest, and will bend differently"
+            report.warn(text, mesh, vertices_cut, remedy=remedy())
         return reduced
 
-    replace_meshes((node for node in scene.nodes if node.skin), limited)
+    replace_meshes(skinned, limited)
 
 
 def bind_loose_vertices(scene: Scene) -> None:

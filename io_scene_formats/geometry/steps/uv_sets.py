@@ -40,7 +40,11 @@ def main_uv_source(material: Material, roles: Iterable[str], report: Report) -> 
     used_roles = [role for role in roles if role in material.textures and role != Role.LIGHTMAP]
     sources = [uv_source(material.textures[role]) for role in used_roles]
     if len(set(sources)) > 1:
-        report.warn("Textures with a UV set or mapping of their own follow the material's others", material.name)
+        report.warn(
+            "Textures with a UV map or mapping of their own will follow the material's others",
+            material,
+            remedy="Give all its textures the same UV map and mapping",
+        )
     return min(sources, key=lambda source: source.uv_set, default=UvSource())
 
 

@@ -64,7 +64,7 @@ def test_every_record_comes_back(path):
     write(scene, copy := path.parent / "out" / "b.a3d", version="2.5")
     a3d.assert_same_records(copy, path)
     warnings = write(scene, copy)
-    assert all(loss in warnings for loss in ("no cameras", "LODs need", "no layers", "drops decals"))
+    assert all(loss in warnings for loss in ("Cameras became", "no LODs", "no layers", "Decals will not show"))
     assert "about three digits" in write(scene, copy, version="2.6")
     assert_same_surface(world_triangles(read(copy)), world_triangles(scene), 1e-3)
 
@@ -124,7 +124,7 @@ def test_any_object_can_be_a_sprite_or_an_lod(path):
     }
     assert sprites == {"flat": (None, 0, 1, 0, 1), "dot": (None, 0, 1, 0.5, 0.5)}
     assert [lod["distances"].tolist() for lod in root["lods"]] == [[1e9], [1000, 2000]]
-    assert "cannot animate sprites" in warnings and "had no distance" in warnings
+    assert "Sprites will stay still" in warnings and "had no distance" in warnings
 
 
 def test_quirks_of_real_files(path):
@@ -314,7 +314,7 @@ def test_errors_name_the_record(path, arrays, message):
                 "objects": [node(1, transform=np.zeros((3, 4))), node(1, transform=np.triu(np.ones((3, 4))))],
                 "animationTracks": [keyed("n")],
             },
-            ["id is repeated", "scale of 0", "shear", "several nodes"],
+            ["ID is repeated", "scale of 0", "shear", "several nodes"],
         ),
         (
             {"joints": [node(2)], "decals": [drawn(offset=0)], "objects": [node(3, parentId=2)]},

@@ -69,7 +69,7 @@ def test_only_meshes_that_are_never_mirrored_get_a_box(path):
     scene.nodes += [Node("flipper"), Node("later", 3, mesh=mesh)]
     scene.clips = [Clip("flip", 1, [track(3, [0, 1], scales=[[1, 1, 1], [1, -1, 1]])])]
     snake(scene, 2, parent=0)
-    assert "inside out: later" in write(scene, path)
+    assert "later: Will show inside out" in write(scene, path)
     root = a3d.records(path)
     assert [record["name"] for record in root["meshes"] + root["skins"] if record["boxId"] is not None] == ["twice"]
 
@@ -97,7 +97,7 @@ def test_clips_share_one_rest_key_for_what_others_move(path):
 def test_nodes_of_one_name_that_move_differently_are_renamed(path):
     scene = Scene(nodes=[Node("a"), Node("a"), Node("a")])
     scene.clips = [Clip("c", 1, [track(0, [0], [[1, 0, 0]]), track(1, [0], [[2, 0, 0]])])]
-    assert "renamed (2): a.001, a.002" in write(scene, path)
+    assert "a.001, a.002: Objects or bones of one name were renamed" in write(scene, path)
 
 
 @pytest.mark.parametrize(("spots", "size"), [(0, 33), (6, 33), (7, 31), (15, 21), (99, 12)])
@@ -106,7 +106,7 @@ def test_palettes_leave_room_for_the_files_lights(path, spots, size):
     scene = Scene(nodes=[Node("spot", light=Light(LightKind.SPOT)) for _ in range(spots)])
     snake(scene, 60)
     assert written(scene, path)["skins"][0]["numJoints"].max() == size
-    assert "can throw" in write(scene, path, max_joints=40)
+    assert f"can crash on lighting a surface with over {size} joints" in write(scene, path, max_joints=40)
     assert a3d.records(path)["skins"][0]["numJoints"].max() == 40
 
 
@@ -306,7 +306,8 @@ def test_with_hundreds_of_animated_objects_clips_put_back_only_their_own_skeleto
     scene.clips = [Clip(f"c{node}", 1, [track(node, [0, 1], [[0, 0, 0], [1, 0, 0]])]) for node in (1, 2, *boxes)]
     report = Report()
     io_scene_formats.write(scene, path, report=report)
-    assert "do not put back those that only others move (202)" in " ".join(report.notes)
+    assert [len(message.names) for message in report.entries if "do not put back" in message.text] == [202]
+    assert "do not put back" in " ".join(report.notes)
     got = read(path)
     names = [{got.nodes[each.node].name for each in clip.nodes} for clip in got.clips]
     assert names == [{"snake0", "snake1"}] * 2 + [{f"box{number}"} for number in range(200)]

@@ -85,7 +85,9 @@ def test_joint_indices_speak_for_themselves(path, layout, indices):
 def test_indices_that_fit_both_layouts_follow_the_packing_with_a_warning(path, layout, wanted):
     packed(path, layout, layout, **skin_arrays([0, 3, 6], [range(10, 17)]))
     assert heights(path) == heights(path, layout=layout) == wanted
-    assert f"so {layout} was taken" in read_warnings(path) and read_warnings(path, layout=layout) == ""
+    assert f"{layout.title()} layout that was taken" in read_warnings(path) and read_warnings(path, layout=layout) == ""
+    other = "SPECIFICATION" if layout == "ENGINE" else "ENGINE"
+    assert f"Set layout={other!r}" in read_warnings(path) and read_warnings(path, layout=other) == ""
 
 
 @pytest.mark.parametrize("second", [[0, 1, 2], [3, 4, 5]])
@@ -106,7 +108,7 @@ def test_bytes_that_fit_both_orders_follow_the_packing_with_a_warning(path, pack
     record = bytes(26) + bytes.fromhex("3f80 3f800040") + b"\2ab\0"
     packed(path, "ENGINE", packing, spots=[("1011", record)])
     assert (read(path).nodes[0].light is not None) == (packing == "ENGINE")
-    assert f"so {packing} was taken" in read_warnings(path)
+    assert f"{packing.title()} layout that was taken" in read_warnings(path)
 
 
 def test_a_forced_layout_is_obeyed(path):
@@ -139,7 +141,7 @@ def test_a_file_of_tracks_alone_gets_a_node_for_each_name(path):
 
 
 def test_a_later_version_is_read_with_a_warning(path):
-    assert "read as 2.6: 2.7" in read_warnings(saved_records(path, 7, objects=[node(1)]))
+    assert "2.7: Versions after 2.6 are unknown" in read_warnings(saved_records(path, 7, objects=[node(1)]))
     assert read_warnings(saved_records(path, 6, objects=[node(1)])) == ""
 
 

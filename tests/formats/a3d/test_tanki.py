@@ -28,7 +28,7 @@ def test_boxes_are_hidden_by_their_whole_name_and_still_written(tmp_path):
     assert len(tanki.decode(source_of(path)).objects) == 8
     node_named(scene, "Box01").visible, node_named(scene, "column").visible = True, False
     warnings = write(scene, path, version="TANKI3")
-    assert "will show: column" in warnings and "not be drawn: Box01" in warnings
+    assert "column: Hidden objects will show" in warnings and "Box01: Will not be drawn" in warnings
 
 
 @pytest.mark.parametrize(("root", "visible"), [("Turret", False), ("shed", True)])

@@ -112,9 +112,10 @@ def test_neighbouring_entities_each_get_their_own_properties(path):
 
 def test_properties_without_a_type_are_left_out_with_a_note(path):
     scene = one_node(properties={"big": 2**40, "deep": {"a": 1}, "long": [1] * 5, "on": True, "material": "own.mat"})
-    assert "left out (3): thing: big, thing: deep, thing: long" in write(scene, path)
+    notes = write(scene, path)
+    assert all(f'thing: The custom property "{key}" was left out' in notes for key in ("big", "deep", "long"))
     assert read(path).nodes[0].properties == {"on": 1}
-    assert "Material files were not found: own.mat" in read_warnings(path)
+    assert "own.mat: Material files were not found" in read_warnings(path)
 
 
 def test_lights_shine_along_the_files_minus_z(path):
@@ -131,7 +132,7 @@ def test_lights_shine_along_the_files_minus_z(path):
     write(Scene(nodes=scene.nodes[1:2]), path)
     assert path.read_bytes().endswith(dgl.light(1, name="ahead"))
     warnings = write(Scene(nodes=[Node("spot", light=Light(LightKind.SPOT, intensity=3))]), path)
-    assert "became point lights" in warnings and "no power" in warnings
+    assert "will shine all around" in warnings and "power was left out" in warnings
 
 
 def test_what_real_files_get_wrong_is_only_a_warning(path):
@@ -180,7 +181,7 @@ def test_clips_of_one_name_play_together_morph_first(path):
         )
         assert scene.meshes()[0].extras["dgl3"] == {"id": 0, "skeleton_fps": 2, "morph_fps": 4}
         assert scene.fps == 4
-    assert all(block in check_problems(path) for block in ("past a skeleton", "past morph clips"))
+    assert all(block in check_problems(path) for block in ("with skeletons", "with shape key clips"))
     write(original, path, export_skins=False, export_animations=False)
     assert check_problems(path) == ""
 
@@ -200,7 +201,7 @@ def test_mirror_and_shear_go_into_the_mesh_and_materials_into_entities(path):
     scene = one_node(mesh, matrix=trs_matrix(scale=(-1, 1, 1)), materials=[Material("red"), Material("blue")])
     scene.add(Node("other", matrix=sheared, mesh=triangle()))
     scene.clips = [Clip("c", 1, [track(0, [0])])]
-    assert "objects stay still: thing" in write(scene, path)
+    assert "thing: Will stay still" in write(scene, path)
     got = read(path)
     assert [(node.name, node.materials[0] and node.materials[0].name) for node in got.nodes] == [
         ("thing", "red"),
@@ -265,7 +266,7 @@ def test_check_finds_scene_faults(path):
         save_file(path, dgl.file([empty_mesh, broken], entities, creator=b"[PRS]", declared_lights=1))
     )
     for problem in (
-        "number the meshes",
+        "Number the meshes",
         "without vertices",
         "NaN",
         "unit quaternion",

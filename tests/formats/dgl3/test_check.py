@@ -12,7 +12,7 @@ from .scenes import make_scene_with_materials
 
 FINE, LOOKS_WRONG, WILL_NOT_LOAD = "fine", "looks wrong", "will not load"
 MIRRORED = (0, 0, 0, 0, 0, 0, 1, -1, 1, 1)
-UNSUPPORTED_FEATURES = ("past a skeleton", "past morph clips", "directional light")
+UNSUPPORTED_FEATURES = ("with skeletons", "with shape key clips", "directional light")
 
 
 def verdict(path):

@@ -36,7 +36,7 @@ def test_dgl2_and_dgl1_are_read(tmp_path, material, options, name, v):
     assert lamp.light.color == pytest.approx(dgl.linear(1, 0.5, 0))
     textures = thing.materials[0].textures
     assert (textures[Role.BASE_COLOR].image.path, textures[Role.LIGHTMAP].uv_set) == ("a b.png", 1)
-    assert "convert the file to DGL3" in check_problems(path)
+    assert "Convert the file to DGL3" in check_problems(path)
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,7 @@ def test_a_renamed_entity_keeps_its_place_and_a_deleted_mesh_leaves_no_gap(path)
     scene = read(save_file(path, dgl.level()))
     node_named(scene, "sky").name = "zenith"
     scene.nodes.remove(node_named(scene, "house"))
-    assert "Meshes got new ids, as the DGL engine allows no gaps between them: floor" in write(scene, path)
+    assert "ground: Meshes got new IDs" in write(scene, path)
     got = parsed(path)
     assert numbered(got.entities) == [(7, "zenith"), (2, "ground"), (40, "spawn")]
     assert numbered(got.meshes) == [(0, "floor"), (1, "spare"), (2, "dome")]
@@ -87,7 +87,7 @@ def test_unused_meshes_follow_the_options_and_the_engines_rules(path):
     scene = read(save_file(path, dgl.file([dgl.mesh(), spare, hollow], [dgl.entity()])))
     warnings = write(scene, path)
     assert spare in path.read_bytes()
-    assert "cannot load skeletons" in warnings and "without vertices were left out: hollow" in warnings
+    assert "a file with skeletons" in warnings and "hollow: Unused meshes without vertices" in warnings
     write(scene, path, export_skins=False, export_animations=False)
     assert dgl.mesh(1, "spare") in path.read_bytes() and check_problems(path) == ""
     assert len(written(replace(scene, nodes=[Node("unrelated", mesh=triangle())]), path).meshes) == 1
@@ -117,7 +117,7 @@ def test_an_imported_order_is_kept_until_an_edit_affects_it(path):
     save_file(path.with_name("glass.mat"), "diffuseColor: [1, 1, 1, 0.5];")
     entities = [dgl.entity("pane", material="glass.mat"), dgl.entity("a", key=1), dgl.entity("b", key=2)]
     scene = read(save_file(path, dgl.file([dgl.mesh()], entities)))
-    assert "The imported order was kept" in write(scene, path)
+    assert "as in the imported file" in write(scene, path)
     assert numbered(parsed(path).entities) == [(0, "pane"), (1, "a"), (2, "b")]
     edited = scene.copy()
     edited.nodes[1].materials = scene.nodes[0].materials

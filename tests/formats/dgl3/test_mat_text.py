@@ -21,7 +21,7 @@ def written(material, path):
 def test_changed_text_is_a_warning(tmp_path, text, kept):
     material, report = written(Material("Pipe", properties={"label": text}), tmp_path / "a.dgl3")
     assert material.properties["label"] == kept
-    assert any("apostrophes" in warning and warning.endswith("Pipe: label") for warning in report.warnings)
+    assert any('"label" became apostrophes' in warning and warning.startswith("Pipe: ") for warning in report.warnings)
 
 
 def test_other_punctuation_is_kept_without_a_message(tmp_path):

@@ -95,7 +95,7 @@ def test_bad_material_text(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("text", "problem"),
     [
-        ("roughness: 1\nmetallic: 1", "end each pair with ;"),
+        ("roughness: 1\nmetallic: 1", "End each pair with a semicolon"),
         ("\ufeffroughness: 1;", "byte-order mark"),
         ("diffuseColor: [1, 1, 1];", "four numbers"),
         ("Roughness: 1;", "letter case"),

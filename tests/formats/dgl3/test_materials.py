@@ -59,7 +59,7 @@ def test_colors_are_written_as_srgb(path):
 
 def test_a_material_that_the_first_release_imported_is_written_as_it_shows_with_a_warning(path):
     scene = one_node(materials=[Material("old", (0.5, 0.5, 0.5), extras={"dgl3": {}})])
-    assert "import the DGL3 file again: old" in write(scene, path)
+    assert "old: The material's colors will be too light" in write(scene, path)
     assert mat_values(path.with_name("old.mat"))["diffuseColor"][0] == 0.735357
     assert write(read(path), path) == ""
 
@@ -100,7 +100,7 @@ def test_an_image_gets_a_second_name_as_a_number_map_even_in_another_material(pa
         for name in ("first.mat", "second.mat")
     )
     assert first_names and second_names and first_names.isdisjoint(second_names)
-    assert "engine crashes" in write(scene, path, textures="NAMES")
+    assert "DGL will crash" in write(scene, path, textures="NAMES")
 
 
 @pytest.mark.parametrize("kind", ["short table", "colour key"])
@@ -229,7 +229,7 @@ def test_an_imported_entity_with_mirrored_uvs_stays_whole_until_it_is_edited(tmp
     save_file(tmp_path / "m.mat", 'normalTexture: "bumps.png";')
     two_sides = dgl.mesh().replace(dgl.ints(1, 0, 1, 2), dgl.ints(2, 0, 1, 2, 0, 2, 1))
     scene = read(save_file(tmp_path / "in.dgl3", dgl.file([two_sides], [dgl.entity(material="m.mat")])))
-    assert "as it did in the imported file: e" in write(scene, path)
+    assert "e: Normal maps on mirrored faces will be lit from the wrong side, as in the imported" in write(scene, path)
     assert len(parsed(path).entities) == 1
     scene.nodes[0].materials = [bumpy()]
     assert write(scene, path) == "" and len(parsed(path).entities) == 2

@@ -122,7 +122,7 @@ def test_lights_and_empties_on_bones_lose_their_motion_with_a_warning(path):
     scene = add_body(arm())
     scene.add(Node("torch", LOWER, light=Light(LightKind.POINT)))
     scene.add(Node("muzzle", LOWER))
-    assert "objects stay still (2): torch, muzzle" in write(scene, path)
+    assert "torch, muzzle: Will stay still" in write(scene, path)
 
 
 def test_vertices_without_weight_move_with_their_object(path):
@@ -140,7 +140,7 @@ def test_a_clip_that_leaves_a_posed_skin_alone_holds_that_pose_in_one_frame(path
     write(scene, path)
     assert [list(mesh.clips) for mesh in parsed(path).meshes] == [["bend"], ["nod"]]
     scene.nodes[LOWER].matrix = trs_matrix(rotation=axis_rotation(2, 70))
-    assert "shows the bind pose" in write(scene, path)
+    assert "show the bind pose" in write(scene, path)
     assert_same_motion(scene, path)
     clips = parsed(path).meshes[0].clips
     assert [len(frame) for frame in clips["nod"]] == [2]

@@ -95,7 +95,7 @@ def test_the_whole_draft_comes_back(path, extension):
     scene = round_trip(
         read(saved_json(path, g3d.draft())), path.with_suffix(extension), version="0.3", packed_colors=True
     )
-    assert "libGDX refuses version 0.3" in write(scene, path, version="0.3")
+    assert "reads only version 0.1" in write(scene, path, version="0.3")
     g3d.assert_draft_intact(json.loads(path.read_text()))
     assert "only version 0.1" in check_problems(path)
     warnings = write(scene, path)
@@ -162,6 +162,7 @@ def test_materials_of_0_1(path):
 def test_the_faults_of_fbx_conv(path, fix, wanted):
     saved_json(path, model(material={"diffuse": [1, 0, 0], "emissive": [1, 0, 0], "opacity": 0}))
     (material,) = read(path, fix_materials=fix).materials()
+    assert read_warnings(path, fix_materials=fix).count("Set fix_materials=False") == (2 if fix else 0)
     assert (material.opacity, material.emission) == wanted
 
 
@@ -255,7 +256,7 @@ def test_both_ends_are_keyed_and_an_empty_clip_keeps_its_length(path):
     scene = one_node()
     scene.add(Node("camera", camera=Camera()))
     scene.clips = [Clip("late", 2, [track(0, [0.5, 1], [[1, 0, 0], [2, 0, 0]])]), Clip("late", 3)]
-    assert "no cameras" in write(scene, path)
+    assert "Cameras became empties" in write(scene, path)
     late, empty = json.loads(path.read_text())["animations"]
     assert [(key["keytime"], key["translation"][0]) for key in late["bones"][0]["keyframes"]] == [
         (0, 1),

@@ -77,18 +77,18 @@ def check_messages(path):
         ({"mesh": {"attributes": ["POSITION", *["BLENDWEIGHT"] * 5], "vertices": [0] * 39}}, "over 4 weights"),
         ({"type": 4}, "type is none of"),
         (two_parts("q", []), "no indices"),
-        (two_parts("p", [0]), "same id"),
-        ({"material": {"specular": None}}, "colour is null"),
+        (two_parts("p", [0]), "same ID"),
+        ({"material": {"specular": None}}, "color is null"),
         (textured("sub\\a.png", "NONE"), "not at its path"),
         (textured("cut.png"), "cut short"),
         (textured("runs.bmp"), "run-length"),
-        (textured("color.png", id=None), "no id"),
+        (textured("color.png", id=None), "no ID"),
         (textured("color.png", uvScaling=None), "is null"),
         ({"node": {"scale": None}}, "is null"),
         ({"part": {"materialid": "q"}}, "no existing material"),
         ({"mesh": WEIGHTED, "part": {"bones": [{"node": "n"}] * 13}}, "over 12 bones"),
         ({"animations": [{"id": "c", "nodes": []}]}, "is dropped"),
-        ({"animations": [{"bones": []}]}, "no id"),
+        ({"animations": [{"bones": []}]}, "no ID"),
         ({"animations": [{"id": "c", "bones": [{"node": "n", "keyframes": SLIDE}]}]}, "no boneId"),
         (clip_of(boneId="gone", keyframes=SLIDE), "asking for it throws"),
         (clip_of(keyframes=[{"keytime": 0}]), "asking for it throws"),
@@ -103,15 +103,15 @@ def test_what_will_not_load(path, changes, problem):
     ("changes", "problem"),
     [
         ({"nodes": []}, "no nodes"),
-        ({"more_nodes": [{"id": "n"}]}, "node id is repeated"),
+        ({"more_nodes": [{"id": "n"}]}, "node ID is repeated"),
         ({"mesh": {"vertices": [0] * 3 * 65537}}, "over 65536 vertices"),
         ({"mesh": {"vertices": ["NaN"] * 9}}, "NaN"),
         ({"node": {"translation": ["NaN", 0, 0]}}, "NaN"),
         ({"material": {"opacity": 0}}, "invisible"),
         ({"material": {"cullface": "NONE"}}, "libGDX ignores"),
         ({"material": {"diffuse": [1, 0, 0], "emissive": [1, 0, 0]}}, "washes it out"),
-        ({"material": {"specular": [0.5] * 3, "shininess": 0.001}}, "white veil"),
-        ({"mesh": BLACK, "material": {"diffuse": [0, 1, 0]}}, "Black vertex colours"),
+        ({"material": {"specular": [0.5] * 3, "shininess": 0.001}}, "whitens"),
+        ({"mesh": BLACK, "material": {"diffuse": [0, 1, 0]}}, "Black vertex colors"),
         ({"mesh": LAYERS, "indices": [3, 4, 5, 0, 1, 2], "material": {"opacity": 0.5}}, "cut holes"),
         (textured("grey.png"), "draws black"),
         (textured("color.png", "AMBIENT"), "does not show"),
@@ -170,7 +170,11 @@ def test_the_encoding(path):
 
 
 # Problems that an export cannot avoid: words from the checker's message, and from the export's warning.
-UNAVOIDABLE = {"Blended faces overlap": "need an alpha test", "AMBIENT": "no light map", "first UV set": "first UV set"}
+UNAVOIDABLE = {
+    "Blended faces overlap": "Set an alpha test",
+    "AMBIENT": "A light map texture",
+    "first UV set": "first UV map",
+}
 
 
 @settings(derandomize=True)

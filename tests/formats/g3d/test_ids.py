@@ -77,7 +77,7 @@ def test_what_is_new_takes_no_id_from_the_file(path):
 
 def test_a_part_that_has_to_be_divided_is_warned_of(path):
     scene = read(saved_json(path, model(indices=[0, 1, 2, 2, 1, 3])))
-    assert "under new ids: p" in write(scene, path, max_vertices=3)
+    assert "p: Parts with too many vertices or bones were divided" in write(scene, path, max_vertices=3)
 
 
 def test_wide_turns_get_close_keys_only_once_they_are_edited(path):
@@ -109,5 +109,5 @@ def test_a_part_that_a_mirrored_node_shares_is_named_when_it_gets_a_second_id(tm
     meshes = json.loads((tmp_path / "b.g3dj").read_text())["meshes"]
     first, *others = (part["id"] for mesh in meshes for part in mesh["parts"])
     assert (first, len(others)) == ("p", scale < 0)
-    assert ("written again under new ids" in messages) == (scale < 0)
+    assert ("written again under new IDs" in messages) == (scale < 0)
     assert all(f"p as {other}" in messages for other in others)

@@ -95,7 +95,7 @@ def test_our_exports_come_back(path, roughness, emission, textures):
 def test_a_files_own_numbers_last_until_an_edit(path):
     numbers = {"diffuse": [0.9, 0.5, 0], "emissive": [0.5, 0, 0], "specular": [1, 0.5, 0.5], "shininess": 0.5}
     scene = read(saved_json(path, model(material=numbers)))
-    assert "white veil" in write(scene, path)
+    assert "whiten its whole lit side" in write(scene, path)
     (entry,) = json.loads(path.read_text())["materials"]
     assert {name: entry[name] for name in numbers} == numbers
     scene.materials()[0].roughness = 1.0
@@ -175,7 +175,7 @@ def test_a_mask_keeps_its_own_transform(path):
     pixels = decode_png(path.with_name(texture["filename"]).read_bytes())
     assert pixels[..., 3].tolist() == [[0, 0, 0, 0], [255, 0, 255, 0]]
     mask.scale = (1.5, 1.0)
-    assert "mapping of their own" in write(one_node(materials=[material]), path)
+    assert "follow the color texture's mapping" in write(one_node(materials=[material]), path)
 
 
 def test_a_light_map_goes_into_the_diffuse_texture(path):
@@ -184,7 +184,9 @@ def test_a_light_map_goes_into_the_diffuse_texture(path):
     pixels = decode_png(path.with_name(texture["filename"]).read_bytes())
     assert (texture["type"], "uvScaling" in texture, pixels[..., 0].tolist()) == ("DIFFUSE", False, [[200, 0], [0, 0]])
     textures[Role.LIGHTMAP].uv_set = 1
-    assert "no light map" in write(one_node(materials=[Material("m", textures=textures)]), path)
+    assert "light map texture with its own UVs will not show" in write(
+        one_node(materials=[Material("m", textures=textures)]), path
+    )
 
 
 def test_a_tga_stays_as_it_is(path):
@@ -217,5 +219,5 @@ def test_a_track_on_a_skins_node_is_warned_of_and_its_clip_stays(path):
     scene = one_node(mesh, skin=Skin([1], np.eye(4)[None]))
     scene.add(Node("bone"))
     scene.clips = [Clip("slide", 1, [track(0, [0, 1], [[0, 0, 0], [1, 0, 0]])])]
-    assert "follow only their bones" in write(scene, path)
+    assert "follows only its bones" in write(scene, path)
     assert (check_problems(path), read(path).clips[0].duration) == ("", 1)

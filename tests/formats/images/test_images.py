@@ -144,14 +144,14 @@ def test_an_image_that_fits_is_copied_byte_for_byte(tmp_path):
 
 def test_an_image_that_cannot_be_decoded_is_copied_with_a_warning(tmp_path):
     files, warnings = with_textures(tmp_path, ".dgl3", base_color=Image("x.bmp", data=b"BM" + bytes(40)))
-    assert "as it is damaged or of an unknown kind: x.bmp" in warnings
+    assert "x.bmp: A texture could not be converted for the engine, as it is damaged or of an unknown kind" in warnings
     assert files[Role.BASE_COLOR].name == "x.bmp"
     assert "is not PNG" in check_problems(tmp_path / "m.dgl3")
 
 
 def test_missing_images_get_a_placeholder_under_their_name(tmp_path):
     files, warnings = with_textures(tmp_path, ".g3db", base_color=Image("lost.jpg"), normal=Image("bumps.psd"))
-    assert "blank images stand in" in warnings
+    assert "Missing textures will show blank" in warnings
     assert (decoding.decode(Image("", files[Role.BASE_COLOR])) == 255).all()
     assert (files[Role.BASE_COLOR].name, first_pixel(tmp_path / "bumps.png")) == ("lost.jpg", [128, 128, 255, 255])
 

@@ -85,7 +85,7 @@ def test_a_kind_that_the_engine_takes_is_known_and_copied(tmp_path, kind):
         (picture("png", "L"), {"color": True}, "one channel", False),
         (picture("jpeg", "L"), {"color": True}, "one channel", False),
         (picture("tga", "L"), {"color": True}, "one channel", False),
-        (picture("png", transparency=ORANGE), {"true_alpha": True}, "colour key", False),
+        (picture("png", transparency=ORANGE), {"true_alpha": True}, "color key", False),
         (picture("png", "P", transparency=0), {"true_alpha": True}, "short alpha table", False),
         (picture("png", size=(8, 2)), {"largest_side": 4}, "over 4 pixels", True),
         (with_bad_checksum(picture("png")), {"checksums": True}, "damaged", True),
@@ -150,7 +150,10 @@ def test_with_neither_pillow_nor_blender_images_are_copied_and_solid_ones_are_re
     command = [sys.executable, "-c", script, tmp_path / "a.dgl3"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["robot.png"]
-    assert "cannot be decoded without Pillow or Blender: robot.png" in done.stderr
+    assert (
+        "robot.png: A texture could not be converted for the engine, as it cannot be decoded without Pillow"
+        in done.stderr
+    )
     assert (tmp_path / "robot.png").read_bytes() == (EXAMPLES / "robot.png").read_bytes()
 
 

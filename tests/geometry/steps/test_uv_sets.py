@@ -47,5 +47,5 @@ def test_textures_that_disagree_keep_the_lowest_set_and_are_warned_of():
     material = textured(uv_set=2)
     material.textures[Role.NORMAL] = Texture(Image("n.png"), uv_set=1)
     scene = Scene(nodes=[Node("a", mesh=with_three_uv_sets(), materials=[material])])
-    assert "UV set or mapping of their own" in arranged(scene)[0]
+    assert "UV map or mapping of their own" in arranged(scene)[0]
     assert scene.nodes[0].mesh.uvs[0][0].tolist() == [1, 1]

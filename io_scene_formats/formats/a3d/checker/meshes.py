@@ -9,7 +9,7 @@ from ....model.types import Array
 from ...checks import check_vertex_values
 from ..codec import schema
 from ..codec.layout_detection import JOINT_INDEX_STEPS
-from ..codec.records import by_id, matrices, name_or_id, records_in
+from ..codec.records import by_id, matrices, node_subject, records_in
 from ..codec.schema import ENGINE, Record
 from ..codec.vertices import count_unnormalized
 from ..engine import limits
@@ -35,7 +35,7 @@ def check_meshes(root: Record, tree: EngineTree, buffers: BufferReader, problems
         if record.get("surfaces"):
             _check_geometry(record, buffers, problems)
             if any(surface["materialId"] not in materials for surface in record["surfaces"]):
-                problems.warn("A surface has no material and is not drawn; give it one", name_or_id(record))
+                problems.warn("A surface has no material and is not drawn", node_subject(record), remedy="Give it one")
             if array == "skins":
                 _check_weights(record, buffers, problems)
         if record["boxId"] in boxes:
@@ -43,16 +43,19 @@ def check_meshes(root: Record, tree: EngineTree, buffers: BufferReader, problems
 
 
 def _check_geometry(record: Record, buffers: BufferReader, problems: Report) -> None:
-    name = name_or_id(record)
+    name = node_subject(record)
     streams = buffers.streams(record)
     if len(record["vertexBuffers"]) > 1:
-        problems.warn("A mesh has several vertex buffers, and only one works; interleave them", name)
+        problems.warn("A mesh has several vertex buffers, and only one works", name, remedy="Interleave them")
     if len(buffers.indices(record)) > schema.MAX_INDICES:
-        problems.fail(f"A mesh has over {schema.MAX_INDICES} indices; split it", name)
+        problems.fail(f"A mesh has over {schema.MAX_INDICES} indices", name, remedy="Split it")
     for attribute, attribute_name in NEEDED_ATTRIBUTES.items():
         if attribute not in streams:
-            problem = f"A mesh has no {attribute_name}, so some of the engine's materials draw nothing; add them"
-            problems.warn(problem, name)
+            problems.warn(
+                f"A mesh has no {attribute_name}, so some of Alternativa3D's materials draw nothing",
+                name,
+                remedy="Add them",
+            )
     check_vertex_values((values for group in streams.values() for values in group), name, problems)
 
 
@@ -60,20 +63,22 @@ def _check_box(
     box: Array, tree: EngineTree, index: int, buffers: BufferReader, problems: Report, *, is_mirrored: bool
 ) -> None:
     record = tree.records[index]
-    name = name_or_id(record)
+    name = node_subject(record)
     if len(box) < BOX_SIZE:
-        problems.fail("A bounding box has fewer than six numbers; correct or remove it", name)
+        problems.fail("A bounding box has fewer than six numbers", name, remedy="Correct or remove it")
         return
     if np.isnan(box).any():
-        problems.warn("A bounding box holds NaN, so culling goes wrong; correct or remove it", name)
+        problems.warn("A bounding box holds NaN, so culling goes wrong", name, remedy="Correct or remove it")
     if not record.get("surfaces"):
         return
     if is_mirrored:
-        problems.warn("A mirrored mesh has a bounding box, and is culled in plain view; remove the box", name)
+        problems.warn("A mirrored mesh has a bounding box, and is culled in plain view", name, remedy="Remove the box")
     is_skin = tree.arrays[index] == "skins"
     positions = _skinned_positions(tree, index, buffers) if is_skin else buffers.vertices(record).positions
     if len(positions) and _exceeds_box(positions, box):
-        problems.warn("A bounding box does not cover its mesh, which may be culled; correct or remove it", name)
+        problems.warn(
+            "A bounding box does not cover its mesh, which may be culled", name, remedy="Correct or remove it"
+        )
 
 
 def _exceeds_box(positions: Array, box: Array) -> bool:
@@ -109,16 +114,18 @@ def _skinned_positions(tree: EngineTree, index: int, buffers: BufferReader) -> A
 
 
 def _check_weights(skin: Record, buffers: BufferReader, problems: Report) -> None:
-    name = name_or_id(skin)
+    name = node_subject(skin)
     mesh = buffers.vertices(skin)
     if mesh.joints is None or mesh.weights is None:
-        problems.warn("A skin has no weights, and is not drawn; add them or write a mesh", name)
+        problems.warn("A skin has no weights, and is not drawn", name, remedy="Add them or write a mesh")
         return
-    problems.warn("Weights do not sum to 1; normalise them", name, count=count_unnormalized(mesh.weights))
+    problems.warn("Weights do not sum to 1", name, count=count_unnormalized(mesh.weights), remedy="Normalize them")
     if buffers.joint_layout != ENGINE:
         if buffers.weighted_joint_indices(skin).any():
             problems.warn(
-                "Joint indices are not multiplied by 3, so the skin tears; write layout (Layout) ENGINE", name
+                "Joint indices are not multiplied by 3, so the skin tears",
+                name,
+                remedy="Convert the file to the Engine layout",
             )
         return
     step = JOINT_INDEX_STEPS[ENGINE]
@@ -126,17 +133,19 @@ def _check_weights(skin: Record, buffers: BufferReader, problems: Report) -> Non
         vertices = np.unique(buffers.triangles(skin, surface))
         indices = mesh.joints[vertices][mesh.weights[vertices] > 0]
         if ((indices % step != 0) | (indices < 0) | (indices >= step * palette_size)).any():
-            problems.warn("A joint index is not 3 times a place in its surface's palette; correct it", name)
+            problems.warn("A joint index is not 3 times a place in its surface's palette", name, remedy="Correct it")
 
 
 def _check_joints(skin: Record, joints: dict[int, Record], max_joints: int, problems: Report) -> None:
-    name = name_or_id(skin)
+    name = node_subject(skin)
     if skin["numJoints"].max(initial=0) > max_joints:
-        problems.fail(f"A surface has over {max_joints} joints, which leaves no room for lights; split it", name)
+        problems.fail(limits.TOO_MANY_JOINTS.format(max_joints), name, remedy="Split the surface")
     bound_ids = set(skin["bindTransforms"]["jointId"].tolist())
     parent_ids = {joints[joint_id]["parentId"] for joint_id in bound_ids if joint_id in joints}
     unbound_parents = parent_ids - bound_ids
     if unbound_parents & joints.keys():
-        problems.warn("A joint above a skin's joints is not in its bind list, and is lost; list every joint", name)
+        problems.warn(
+            "A joint above a skin's joints is not in its bind list, and is lost", name, remedy="List every joint"
+        )
     elif len(unbound_parents) > 1:
-        problems.warn("The root joints of a skin have different parents; give them one", name)
+        problems.warn("The root joints of a skin have different parents", name, remedy="Give them one")

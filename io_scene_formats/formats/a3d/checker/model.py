@@ -15,11 +15,12 @@ from ...parsing.source import Source
 from ..codec import version1
 from ..codec.decode import decode
 from ..codec.layout_detection import order_matters
-from ..codec.records import Document, by_id, matrices, name_or_id, records_in
+from ..codec.records import Document, by_id, matrices, name_or_id, node_subject, records_in
 from ..codec.schema import ENGINE, Record
 from ..codec.tanki import is_tanki
 from ..engine.hierarchy import DROPPED_ARRAYS, EngineTree
 from ..engine.lights import LIGHT_ARRAYS
+from ..engine.limits import WRONG_LAYOUT
 from ..engine.materials import IMAGE_REQUIREMENTS, MAP_SLOTS
 from ..engine.sprites import sprite_stretch
 from ..engine.tracks import are_copies, same_pose
@@ -67,20 +68,23 @@ def _animated_tree(root: Record, source: Source) -> EngineTree:
 
 def _check_layout(source: Source, document: Document, problems: Report) -> None:
     if document.major == 2 and source.data[0] == 0:
-        problems.fail("The engine takes a short uncompressed packet for version 1; compress it")
+        problems.fail("Alternativa3D takes a short uncompressed packet for version 1", remedy="Compress it")
+    remedy = "Convert the file to the Engine layout"
     if document.gzip:
-        problems.fail("The packet is gzip, and the engine reads only zlib; write layout (Layout) ENGINE")
+        problems.fail(WRONG_LAYOUT, "gzip compression", remedy=remedy)
     if document.array_order != ENGINE and order_matters(document.root):
-        problems.fail("Skins, spot lights and sprites are in the specification's order; write layout (Layout) ENGINE")
+        problems.fail(WRONG_LAYOUT, "order of skins, spot lights and sprites", remedy=remedy)
     for old_map in filter(version1.has_uv_transform, records_in(document.root, "maps")):
-        problems.warn("A map's UV offset and scale are ignored; apply them to the UVs", old_map["id"])
+        problems.warn("A map's UV offset and scale are ignored", old_map["id"], remedy="Apply them to the UVs")
 
 
 def _check_ids(root: Record, tree: EngineTree, problems: Report) -> None:
     for node_id, count in Counter(record["id"] for record in tree.records).items():
-        problems.warn("A node id is repeated, and the engine drops a node; make the ids unique", node_id, count - 1)
+        problems.warn(
+            "A node ID is repeated, and Alternativa3D drops a node", node_id, count - 1, remedy="Make the IDs unique"
+        )
     for decal in records_in(root, "decals"):
-        problems.warn("The engine's parser drops decals; write a mesh", name_or_id(decal))
+        problems.warn("Alternativa3D's parser drops decals", node_subject(decal), remedy="Write a mesh")
 
 
 def _check_matrices_and_parents(root: Record, tree: EngineTree, problems: Report) -> None:
@@ -90,42 +94,50 @@ def _check_matrices_and_parents(root: Record, tree: EngineTree, problems: Report
     for array, record in zip(tree.arrays, tree.records, strict=True):
         if array == "skins":  # the engine ignores a skin's own transform and parent
             continue
-        name = name_or_id(record)
+        name = node_subject(record)
         if record["transform"] is not None:
             _check_matrices(matrices(record["transform"]), name, problems)
         if record["parentId"] is None or (record["id"] in level_ids and array != "sprites"):
             continue
         if array == "sprites":
-            problems.warn("A sprite's parent is ignored, even an LOD; write its world matrix and no parent", name)
+            problems.warn(
+                "A sprite's parent is ignored, even an LOD", name, remedy="Write its world matrix and no parent"
+            )
         elif tree.array_of(record["parentId"]) == "joints" and array != "joints":
-            problems.warn("A node's parent is a joint, so it falls to the scene's root; make it a skin", name)
+            problems.warn("A node's parent is a joint, so it falls to the scene's root", name, remedy="Make it a skin")
         elif record["parentId"] in dropped_ids:
-            problems.warn("A node's parent is a camera or decal, so it falls to the root; give it a plain one", name)
+            problems.warn(
+                "A node's parent is a camera or decal, so it falls to the root", name, remedy="Give it a plain one"
+            )
 
 
-def _check_matrices(values: Array, name: str | int, problems: Report) -> None:
+def _check_matrices(values: Array, name: object, problems: Report) -> None:
     if not all_in_range(values) or transforms.is_singular(values).any():
-        problems.warn("A matrix has a scale of 0 or is not finite; use a tiny scale", name)
+        problems.warn("A matrix has a scale of 0 or is not finite", name, remedy="Use a tiny scale")
     elif transforms.is_sheared(values, tolerance=SHEAR_TOLERANCE).any():
-        problems.warn("A matrix has shear, which the engine loses; bake it into the mesh", name)
+        problems.warn("A matrix has shear, which Alternativa3D loses", name, remedy="Bake it into the mesh")
 
 
 def _check_lods(root: Record, tree: EngineTree, problems: Report) -> None:
     earlier_ids = set()
     for lod in records_in(root, "lods"):
-        name = name_or_id(lod)
+        name = node_subject(lod)
         if len(lod["distances"]) < len(lod["objects"]):
-            problems.fail("An LOD has fewer distances than levels; give each level one", name)
+            problems.fail("An LOD has fewer distances than levels", name, remedy="Give each level one")
         if np.isnan(lod["distances"]).any():
-            problems.warn("A level's distance is NaN, so it never shows; correct it", name)
+            problems.warn("A level's distance is NaN, so it never shows", name, remedy="Correct it")
         for level_id in lod["objects"].tolist():
             array = tree.array_of(level_id)
             if array == "lods" and level_id not in earlier_ids:
-                problems.fail("An LOD is stored after the one whose level it is; store inner LODs first", name)
+                problems.fail("An LOD is stored after the one whose level it is", name, remedy="Store inner LODs first")
             elif array in ("joints", ""):
-                problems.fail("An LOD's level is a joint, camera or decal; put that inside a plain object", name)
+                problems.fail(
+                    "An LOD's level is a joint, camera or decal", name, remedy="Put that inside a plain object"
+                )
             elif array == "skins":
-                problems.warn("A skin as a level leaves its LOD; make the parent of its root joints the level", name)
+                problems.warn(
+                    "A skin as a level leaves its LOD", name, remedy="Make the parent of its root joints the level"
+                )
         earlier_ids.add(lod["id"])
 
 
@@ -134,15 +146,15 @@ def _check_sprites(root: Record, tree: EngineTree, problems: Report) -> None:
     for array, sprite, node in zip(tree.arrays, tree.records, tree.scene.nodes, strict=True):
         if array != "sprites":
             continue
-        name = name_or_id(sprite)
+        name = node_subject(sprite)
         if np.abs(sprite_stretch(node.matrix) - 1).max() > TOLERANCE:
-            problems.warn("A sprite's uneven scale is averaged; put it into the width and height", name)
+            problems.warn("A sprite's uneven scale is averaged", name, remedy="Put it into the width and height")
         if not sprite["visible"]:
-            problems.warn("A sprite's visibility is ignored, so it shows; hide it in the game", name)
+            problems.warn("A sprite's visibility is ignored, so it shows", name, remedy="Hide it in the game")
         if sprite["materialId"] not in materials:
-            problems.warn("A sprite has no material and is not drawn; give it one", name)
+            problems.warn("A sprite has no material and is not drawn", name, remedy="Give it one")
         if not _has_finite_numbers(sprite):
-            problems.warn("A sprite has NaN or infinite settings; correct them", name)
+            problems.warn("A sprite has NaN or infinite settings", name, remedy="Correct them")
 
 
 def _has_finite_numbers(record: Record) -> bool:
@@ -152,11 +164,13 @@ def _has_finite_numbers(record: Record) -> bool:
 def _check_lights(root: Record, problems: Report) -> None:
     for sun in records_in(root, "directionalLights"):
         if abs(sun["intensity"] - 1) > TOLERANCE and sun["color"] & 0xFFFFFF:
-            problems.warn("A directional light's intensity is ignored; fold it into the colour", name_or_id(sun))
+            problems.warn(
+                "A directional light's intensity is ignored", node_subject(sun), remedy="Fold it into the color"
+            )
     for array in ("ambientLights", *LIGHT_ARRAYS.values()):
         for light in records_in(root, array):
             if not _has_finite_numbers(light):
-                problems.warn("A light has NaN or infinite settings; correct them", name_or_id(light))
+                problems.warn("A light has NaN or infinite settings", node_subject(light), remedy="Correct them")
 
 
 def _check_tracks(root: Record, tree: EngineTree, problems: Report) -> None:
@@ -165,11 +179,13 @@ def _check_tracks(root: Record, tree: EngineTree, problems: Report) -> None:
         name = track["objectName"]
         targets = tree.track_targets.get(name, [])
         if len(targets) > 1 and not are_copies(tree.scene, targets, tolerance=TOLERANCE):
-            problems.warn("A track drives several nodes of one name; make the names unique", name)
+            problems.warn("A track drives several nodes of one name", name, remedy="Make the names unique")
         if any(tree.arrays[index] == "skins" for index in targets):
-            problems.warn("A track is aimed at a skin; animate its joints or their parent", name)
+            problems.warn("A track is aimed at a skin", name, remedy="Animate its joints or their parent")
         if not targets and name in sprite_names:
-            problems.warn("A track is aimed at a sprite, which the parser gives no name; move it in the game", name)
+            problems.warn(
+                "A track is aimed at a sprite, which the parser gives no name", name, remedy="Move it in the game"
+            )
         _check_matrices(matrices(track["keyframes"]["transform"]), name, problems)
 
 
@@ -189,8 +205,12 @@ def _check_rest_tracks(root: Record, tree: EngineTree, problems: Report) -> None
                 moved_names.add(track["objectName"])
     for clip, track_ids in zip(clips, track_ids_by_clip, strict=True):
         tracked_names = {tracks[key]["objectName"] for key in track_ids if len(tracks[key]["keyframes"])}
-        problem = "A clip has no track for a node that another moves, which stays as that left it; add one"
-        problems.warn(problem, name_or_id(clip), count=len(moved_names - tracked_names))
+        problems.warn(
+            "A clip has no track for a node that another moves, which stays as that left it",
+            name_or_id(clip),
+            count=len(moved_names - tracked_names),
+            remedy="Add one",
+        )
 
 
 def _check_materials(root: Record, source: Source, problems: Report) -> None:
@@ -199,11 +219,15 @@ def _check_materials(root: Record, source: Source, problems: Report) -> None:
     urls = []
     for material in records_in(root, "materials"):
         if material["diffuseMapId"] not in maps:
-            problems.warn("A material has no diffuse map and shows nothing; give it a small image", material["id"])
+            problems.warn(
+                "A material has no diffuse map and shows nothing", material["id"], remedy="Give it a small image"
+            )
         used_maps = [maps[material[slot]] for slot in MAP_SLOTS if material[slot] in maps]
         for used_map in used_maps:
             if used_map["imageId"] not in images:
-                problems.fail("A map names an image that does not exist, and parsing fails; add it", used_map["id"])
+                problems.fail(
+                    "A map names an image that does not exist, and parsing fails", used_map["id"], remedy="Add it"
+                )
             else:
                 urls.append(images[used_map["imageId"]]["url"])
     for url in dict.fromkeys(urls):

@@ -8,7 +8,7 @@ from ....model.messages import FormatError, Report
 from ...parsing.binary import ByteReader
 from ...parsing.source import Source
 from . import framing, schema
-from .layout_detection import AUTO, ambiguity_warning, has_small_ids, is_plausible, order_matters, other_layout
+from .layout_detection import AUTO, has_small_ids, is_plausible, order_matters, other_layout, warn_of_ambiguity
 from .records import Document
 from .schema import BYTES, ENGINE, SPECIFICATION, STRING, ArrayOf, Field, Fields, FieldValue, Record
 
@@ -88,7 +88,7 @@ def _best_candidate(decoder: "_Decoder", document: Document) -> _Candidate:
         if other is None:
             raise
         if not other.uses_all_bytes:
-            report.warn(f"Only the {other.array_order} layout fits the file, and it leaves bytes over")
+            report.warn(f"Only the {other.array_order.title()} layout fits the file, and it leaves bytes over")
         return other
     if not order_matters(likelier.arrays):
         return likelier
@@ -97,7 +97,7 @@ def _best_candidate(decoder: "_Decoder", document: Document) -> _Candidate:
         return likelier
     if other.score > likelier.score:
         return other
-    report.warn(ambiguity_warning("the skins, spot lights and sprites", likelier_order))
+    warn_of_ambiguity(report, "the skins, spot lights and sprites", likelier_order)
     return likelier
 
 

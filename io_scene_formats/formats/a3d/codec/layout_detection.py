@@ -7,6 +7,7 @@ them, and joint indices that are not multiplied by 3. A file may mix the two lay
 import numpy as np
 
 from ....geometry.steps.repair import all_in_range
+from ....model.messages import Report, SetOption
 from ....model.types import Array
 from .records import by_id, records_in
 from .schema import ENGINE, MESH_ARRAYS, REORDERED_ARRAYS, SPECIFICATION, Record
@@ -22,10 +23,10 @@ def other_layout(layout: str) -> str:
     return SPECIFICATION if layout == ENGINE else ENGINE
 
 
-def ambiguity_warning(what: str, chosen: str) -> str:
-    """The warning for a file that can be read in both ways."""
-    other = other_layout(chosen)
-    return f"Both layouts fit {what}, so {chosen} was taken; if that looks wrong, set layout (Layout) to {other}"
+def warn_of_ambiguity(report: Report, what: str, chosen: str) -> None:
+    """Warn of a file that can be read in both ways."""
+    text = f"Both layouts fit {what}, so they may look wrong in the {chosen.title()} layout that was taken"
+    report.warn(text, remedy=SetOption("layout", other_layout(chosen)))
 
 
 def order_matters(root: Record) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ....geometry import transforms
-from ....model.messages import FormatError, shortened
+from ....model.messages import FormatError, Subject, shortened
 from ....model.types import Array
 from ...parsing.source import Source
 from .schema import ENGINE, Record
@@ -62,3 +62,8 @@ class RootBuilder:
         node_id = self.next_node_id
         self.next_node_id += 1
         return node_id
+
+
+def node_subject(record: Record) -> Subject:
+    """A node's record as the subject of a message."""
+    return Subject("OBJECT", str(name_or_id(record)))

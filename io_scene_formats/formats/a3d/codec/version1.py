@@ -17,7 +17,7 @@ def has_uv_transform(old_map: Record) -> bool:
 
 def as_version_2(old_root: Record, report: Report) -> Record:
     for old_map in filter(has_uv_transform, records_in(old_root, "maps")):
-        report.note("The UV offsets and scales of maps were left out, as in the engine", f"map {old_map['id']}")
+        report.note("The UV offsets and scales of maps were left out, as in Alternativa3D", f"map {old_map['id']}")
     images = [{"id": image["id"], "url": _text(image["url"])} for image in records_in(old_root, "images")]
     root: Record = {
         "boxes": [box for box in records_in(old_root, "boxes") if box["id"] is not None and box["box"] is not None],

@@ -15,6 +15,12 @@ CONSTANTS_PER_JOINT = 3
 CONSTANTS_PER_LIGHT = {LightKind.SUN: 2, LightKind.POINT: 3, LightKind.SPOT: 4}
 MAX_PALETTE_SIZE = 33  # leaves room for six spot lights
 MIN_PALETTE_SIZE = 12  # a file whose lights leave less room is a whole game level, where not all reach one skin
+MAX_WEIGHTS = 8
+MAX_WEIGHTS_WITH_LIGHT_MAP = 6  # more would take a ninth vertex input in StandardMaterial
+
+# The writer and the checker report these in the same words.
+WRONG_LAYOUT = "Alternativa3D will not load the specification's layout"
+TOO_MANY_JOINTS = "Alternativa3D can crash on lighting a surface with over {} joints"
 
 
 def palette_size_for_lights(light_counts: Mapping[LightKind, int]) -> int:

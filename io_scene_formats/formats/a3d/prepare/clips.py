@@ -9,7 +9,7 @@ from ....geometry.animation import curve_batches, curves
 from ....geometry.armature.skeletons import Skeleton
 from ....geometry.names import UniqueNames
 from ....model.animation import NodeTrack
-from ....model.messages import Report
+from ....model.messages import Report, Subject
 from ....model.scene import Scene
 from .. import extras
 from ..engine.tracks import POSE_TOLERANCE, are_copies, same_pose
@@ -89,7 +89,9 @@ def name_animated_nodes(scene: Scene, report: Report) -> None:
     for index, name in new_names.items():
         node = scene.nodes[index]
         if node.name not in (name, ""):
-            report.note("A track drives all nodes of its name, so namesakes were renamed", name)
+            report.note(
+                "Objects or bones of one name were renamed, as a clip would move them all", Subject("OBJECT", name)
+            )
         node.name = name
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ....geometry import hierarchy
 from ....geometry.armature.skeletons import Skeleton, find_skeletons
 from ....geometry.steps.nodes import move_content_to_child
-from ....model.messages import Report
+from ....model.messages import Report, SetOption
 from ....model.scene import ROOT, Node, Scene, Skin
 from ..extras import kind_of, lod_distance, update_node
 from .hierarchy import bones_of, reparent, skinned_skeletons, wrap_in_empty
@@ -33,7 +33,11 @@ def enclosing_levels(scene: Scene) -> dict[int, int]:
 def make_lods_ordinary(scene: Scene, report: Report) -> None:
     """Turn each LOD into an ordinary node, for the versions that have no LODs."""
     for index in lod_nodes(scene):
-        report.warn("LODs need version (Version) 2.5 or later, so all their levels will show", scene.nodes[index].name)
+        report.warn(
+            "All levels of the LOD will show at once, as this version of A3D has no LODs",
+            scene.nodes[index],
+            remedy=SetOption("version", "2.5"),
+        )
         update_node(scene.nodes[index], kind="")
 
 
@@ -69,7 +73,7 @@ def separate_lods_from_bones(scene: Scene, report: Report) -> None:
                 level = wrap_in_empty(scene, child)
                 scene.nodes[level].parent = new_lod
             elif lod_distance(scene.nodes[child]) > 0:
-                report.warn("Levels of an LOD that deform a mesh will show at any distance", scene.nodes[child].name)
+                report.warn("Levels of an LOD that deform a mesh will show at any distance", scene.nodes[child])
 
 
 def give_levels_own_skeletons(scene: Scene) -> None:

@@ -59,19 +59,19 @@ def restore_own_visibility(scene: Scene) -> None:
 
 
 def avoid_zero_scale(scene: Scene, report: Report) -> None:
-    message = "The engine cannot take a scale of 0, so a tiny one stands in"
+    message = "A scale of 0 became a tiny one, as Alternativa3D needs"
     local = hierarchy.local_matrices(scene)
     axis_lengths = transforms.lengths(local[:, :3, :3].swapaxes(1, 2))
     for index in np.flatnonzero(axis_lengths.min(axis=1) < ZERO_SCALE):
         position, rotation, scale = transforms.decompose(local[index])
         scene.nodes[index].matrix = transforms.compose(position, rotation, _without_zeros(scale))
-        report.note(message, scene.nodes[index].name)
+        report.note(message, scene.nodes[index])
     for clip in scene.clips:
         for track_index, track in enumerate(clip.nodes):
             if np.abs(track.scale.values).min() < ZERO_SCALE:
                 scale_curve = Curve(track.scale.times, _without_zeros(track.scale.values))
                 clip.nodes[track_index] = replace(track, scale=scale_curve)
-                report.note(message, scene.nodes[track.node].name)
+                report.note(message, scene.nodes[track.node])
 
 
 def _without_zeros(scale: Array) -> Array:

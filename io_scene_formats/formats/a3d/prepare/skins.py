@@ -11,7 +11,6 @@ from ....geometry import hierarchy
 from ....geometry.armature.skeletons import find_skeletons
 from ....geometry.mesh import joint_palettes
 from ....geometry.steps.skins import skin_rigid_meshes
-from ....model.messages import Report
 from ....model.scene import ROOT, Scene
 from ..engine.limits import MAX_PALETTE_SIZE, palette_size_for_lights
 from ..extras import kind_of
@@ -79,11 +78,9 @@ def detach_from_bones(scene: Scene) -> None:
             reparent(scene, index, level_of.get(index, ROOT))
 
 
-def choose_palette_size(scene: Scene, max_joints: int, report: Report) -> int:
+def choose_palette_size(scene: Scene, max_joints: int) -> int:
     """The `max_joints` option, or less if the scene's lights need the vertex constants and no weights are lost."""
     if max_joints > MAX_PALETTE_SIZE:  # the user knows the game's lights
-        if any(len(node.skin.joints) > MAX_PALETTE_SIZE for node in scene.nodes if node.skin):
-            report.warn(f"The engine's vertex lighting can throw with max_joints (Max Joints) above {MAX_PALETTE_SIZE}")
         return max_joints
     size_for_lights = palette_size_for_lights(Counter(node.light.kind for node in scene.nodes if node.light))
     if size_for_lights >= max_joints:

@@ -34,7 +34,7 @@ def place_sprites(scene: Scene, report: Report) -> None:
                 sprite = wrap_in_lod(scene, sprite)
         else:
             if index in moving:
-                report.warn("The engine cannot animate sprites, so they stay still", original.name)
+                report.warn("Sprites will stay still, as Alternativa3D cannot animate them", original)
             drop_tracks(scene, {sprite})
             scene.nodes[sprite].parent = ROOT
             scene.nodes[sprite].matrix = world[index]
@@ -45,7 +45,7 @@ def place_sprites(scene: Scene, report: Report) -> None:
 def _make_plain_sprite(sprite: Node, report: Report) -> None:
     """Leave the node only a mesh, and move uneven scale into that mesh, which gives the sprite its size."""
     if sprite.light or sprite.camera:
-        report.warn("Lights and cameras that are marked as sprites became just sprites", sprite.name)
+        report.warn("Lights and cameras that are marked as sprites became just sprites", sprite)
     sprite.light = None
     sprite.camera = None
     sprite.skin = None
@@ -58,6 +58,14 @@ def _make_plain_sprite(sprite: Node, report: Report) -> None:
 
 def _warn_of_losses(sprite: Node, world: Array, report: Report) -> None:
     if not sprite.visible:
-        report.warn("The engine's parser cannot hide sprites, so hidden ones will show", sprite.name)
+        report.warn(
+            "Hidden sprites will show, as Alternativa3D cannot hide them on loading",
+            sprite,
+            remedy="Hide them in the game",
+        )
     if transforms.is_mirrored(world):
-        report.warn("The engine cannot mirror sprites, so their images will not be flipped", sprite.name)
+        report.warn(
+            "The sprite's image will not be flipped, as Alternativa3D cannot mirror sprites",
+            sprite,
+            remedy="Flip the image instead",
+        )

@@ -8,7 +8,7 @@ from ....model.material import SPHERE_MAP, Material, Role
 from ....model.messages import Report
 from ....model.scene import Scene
 from ..codec.schema import CAMERAS_AND_LODS_SINCE
-from ..engine import materials, tanki
+from ..engine import limits, materials, tanki
 from ..engine.lights import turn_lights_and_cameras
 from ..extras import scale_lod_distances
 from ..options import A3dWriteOptions
@@ -42,8 +42,10 @@ def prepare(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
     nodes.avoid_zero_scale(scene, report)
     reverse_mirrored_winding(scene)
 
-    palette_size = skins.choose_palette_size(scene, options.max_joints, report)
-    limit_skins(scene, weights=options.max_weights, joints=palette_size, report=report)
+    palette_size = skins.choose_palette_size(scene, options.max_joints)
+    has_light_map = any(Role.LIGHTMAP in material.textures for material in scene.materials())
+    engine_weights = limits.MAX_WEIGHTS_WITH_LIGHT_MAP if has_light_map else limits.MAX_WEIGHTS
+    limit_skins(scene, weights=options.max_weights, joints=palette_size, engine_weights=engine_weights, report=report)
     turn_lights_and_cameras(scene)
 
     clips.add_rest_tracks(scene, report)
@@ -68,7 +70,7 @@ def _put_main_uv_set_first(scene: Scene, roles: tuple[str, ...], report: Report)
     def sources_of(material: Material) -> UvSources:
         textures = {role: material.textures[role] for role in roles if role in material.textures}
         if any(texture.uv_set == SPHERE_MAP for texture in textures.values()):
-            report.warn("A3D has no sphere maps, so they follow the first UV set", material.name)
+            report.warn("Sphere map textures will follow the first UV map, as A3D has none", material)
         main = main_uv_source(material, roles, report)
         light_map = textures.get(Role.LIGHTMAP)
         return (main, uv_source(light_map)) if light_map else (main,)

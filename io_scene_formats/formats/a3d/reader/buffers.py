@@ -7,7 +7,7 @@ from ....model.types import Array
 from ....model.validation import within
 from ...parsing.source import Source
 from ..codec import vertices
-from ..codec.layout_detection import AUTO, ambiguity_warning, possible_joint_layouts
+from ..codec.layout_detection import AUTO, possible_joint_layouts, warn_of_ambiguity
 from ..codec.records import Document, by_id, node_error, records_in
 from ..codec.schema import SPECIFICATION, Record
 
@@ -34,7 +34,7 @@ class BufferReader:
         if len(possible) == 1:
             return possible[0]
         likelier = SPECIFICATION if document.gzip else document.array_order
-        self.source.report.warn(ambiguity_warning("the joint indices", likelier))
+        warn_of_ambiguity(self.source.report, "the joint indices", likelier)
         return likelier
 
     def streams(self, record: Record) -> dict[int, list[Array]]:

@@ -63,7 +63,7 @@ def read_camera(node: Node, record: Record, report: Report) -> None:
         orthographic=record["orthographic"],
     )
     if not 0 < record["fov"] < math.pi:  # an old exporter wrote the focal length here, and shifted the matrix's bytes
-        report.note("Malformed cameras were reset", node.name)
+        report.note("Malformed cameras were reset", node)
         node.camera.fov = Camera.fov
         in_range = np.abs(node.matrix).max() < MAX_MATRIX_VALUE
         if not in_range or transforms.is_singular(node.matrix) or transforms.is_sheared(node.matrix):

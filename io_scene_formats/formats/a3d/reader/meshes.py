@@ -21,7 +21,7 @@ from ....model.validation import within
 from ...parsing.source import Source
 from .. import extras
 from ..codec.layout_detection import JOINT_INDEX_STEPS
-from ..codec.records import matrices, node_error, records_in
+from ..codec.records import matrices, node_error, node_subject, records_in
 from ..codec.schema import MESH_ARRAYS, Record
 from ..codec.vertices import count_unnormalized
 from .buffers import BufferReader
@@ -65,7 +65,7 @@ class MeshReader:
         indices = self.buffers.indices(record)
         triangles = indices[: len(indices) // 3 * 3].reshape(-1, 3)
         if not within(triangles, len(vertices.positions)):
-            self.source.report.note("Meshes without surfaces had wrong indices, and became empties", node.name)
+            self.source.report.note("Meshes without surfaces had wrong indices, and became empties", node)
             return
         self.source.count_expansion(2 * (meshes.byte_size(vertices) + indices.nbytes))
         mesh = replace(vertices, parts=[Part(triangles)])
@@ -113,7 +113,7 @@ class MeshReader:
     def note_unused_triangles(self, record: Record) -> None:
         stored_count = len(self.buffers.indices(record)) // 3
         unused_count = stored_count - self.drawn_triangle_counts[record["indexBufferId"]]
-        self.source.report.note("Triangles that no surface draws were left out", record["name"] or "", unused_count)
+        self.source.report.note("Triangles that no surface draws were left out", node_subject(record), unused_count)
 
     def set_skinned_mesh(self, node: Node, records: list[Record], slots: Slots, index_of_id: dict[int, int]) -> None:
         binds = _inverse_binds(records)
@@ -142,10 +142,18 @@ class MeshReader:
         for surface, slot, palette in zip(record["surfaces"], slots, palettes, strict=False):
             mesh = self.extract(record, [Part(self.buffers.triangles(record, surface), slot)])
             assert mesh.joints is not None and mesh.weights is not None
-            report.warn("Weights that do not sum to 1 were normalised", name, count=count_unnormalized(mesh.weights))
+            report.warn(
+                "Weights that do not sum to 1 were normalized",
+                node_subject(record),
+                count=count_unnormalized(mesh.weights),
+            )
             palette_indices = mesh.joints // JOINT_INDEX_STEPS[self.buffers.joint_layout]
             is_outside = ((palette_indices < 0) | (palette_indices >= len(palette))) & (mesh.weights > 0)
-            report.warn("Weights on joints outside their palette were left out", name, count=int(is_outside.sum()))
+            report.warn(
+                "Weights on joints outside their palette were left out",
+                node_subject(record),
+                count=int(is_outside.sum()),
+            )
             palette_indices, mesh.weights = normalize_weights(palette_indices, mesh.weights, len(palette))
             skin_indices = [index_in_skin[joint_id] for joint_id in palette.tolist()]
             skin_indices.append(0)  # unused weights have index 0, even in an empty palette

@@ -139,7 +139,7 @@ class SceneReader:
             # The engine's joints exist only inside skins, and its parser gives a sprite no parent.
             loses_parent = array == "sprites" or (nodes[parent].joint and not node.joint)
             if loses_parent and self.is_for_engine:
-                self.report.warn("Sprites and the children of joints lost their parents, as in the engine", node.name)
+                self.report.warn("Sprites and the children of joints lost their parents, as in Alternativa3D", node)
             else:
                 node.parent = parent
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....model.messages import Report
-from ....model.scene import Camera, Light, LightKind, Scene
+from ....model.scene import Camera, Light, LightKind, Node, Scene
 from ....model.types import as_color
 from .. import extras
 from ..codec.schema import Record
@@ -16,19 +16,19 @@ DEFAULT_RANGE = 16.0  # for a light of intensity 1 that has no range
 MAX_SUN_INTENSITY = 1 + 1e-3  # 1, with room for rounding
 
 
-def light_fields(light: Light, name: str, report: Report, *, range_scale: float) -> Record:
+def light_fields(light: Light, node: Node, report: Report, *, range_scale: float) -> Record:
     """`range_scale` is the factor by which the engine will scale the light's range."""
-    fields = _sun_fields(light, name, report) if light.kind == LightKind.SUN else _ranged_fields(light, range_scale)
+    fields = _sun_fields(light, node, report) if light.kind == LightKind.SUN else _ranged_fields(light, range_scale)
     top_byte = extras.light_extras(light).get("alpha", 0) & 0xFF
     fields["color"] |= top_byte << RGB_BITS
     return fields
 
 
-def _sun_fields(light: Light, name: str, report: Report) -> Record:
+def _sun_fields(light: Light, node: Node, report: Report) -> Record:
     """The engine's parser ignores the intensity, so it goes into the colour. An unedited import keeps its intensity."""
     color, intensity = pack_color(as_color(np.multiply(light.color, light.intensity)))
     if intensity > MAX_SUN_INTENSITY:
-        report.note("The engine's directional lights are at most of strength 1, so stronger ones will be dimmer", name)
+        report.note("Will be dimmer, as Alternativa3D's directional lights are at most of strength 1", node)
     is_as_imported = math.isclose(intensity, extras.light_extras(light).get("intensity", 1), rel_tol=1e-5)
     return {"color": color, "intensity": intensity if is_as_imported else 1.0}
 

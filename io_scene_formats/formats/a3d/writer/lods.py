@@ -19,7 +19,7 @@ def lod_fields(scene: Scene, children: list[int], report: Report) -> Record:
     distances = [lod_distance(level) for level in levels]
     for number, level in enumerate(levels):
         if not distances[number] > 0:
-            report.warn("Levels of an LOD had no distance, and got one beyond the others", level.name)
+            report.warn("Levels of an LOD had no distance, and got one beyond the others", level)
             distances[number] = max(distances) + DEFAULT_DISTANCE_STEP
     level_ids = np.add(children, FIRST_NODE_ID)
     order = np.argsort(distances, kind="stable")

@@ -49,13 +49,13 @@ class MaterialWriter:
         unsupported = [name for name in UNSUPPORTED_SETTINGS if name not in material.textures]
         warn_of_material_losses([material], "A3D", roles=TEXTURE_ROLES, lacks=unsupported, report=self.report)
         if has_emission(material) and not is_self_lit(material):
-            self.report.warn("A3D has no emission, so it was added to the colour and needs light", material.name)
+            self.report.warn("Will not glow in the dark, as emission was added to the material's color", material)
         elif has_emission(material) and max(material.emission) > 1:
-            self.report.warn("A3D has no emission above 1, so it was clipped", material.name)
+            self.report.warn("Will glow less, as A3D has no emission above 1", material)
         if material.specular * max(material.specular_color) > Material.specular + ONE_BYTE_STEP:
             has_map = Role.SPECULAR in material.textures or Role.SPECULAR_COLOR in material.textures
             if not has_map:
-                self.report.note("A specular map can only dim the highlight, so stronger ones were lost", material.name)
+                self.report.note("The highlight will be weaker, as a specular map can only dim it", material)
 
     def material_fields(self, material: Material) -> Record:
         files = self.write_images(material)

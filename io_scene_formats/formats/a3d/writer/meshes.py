@@ -1,5 +1,6 @@
 """Writes the records of meshes, decals and skins, with their buffers and bounding boxes."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from ....geometry.mesh.split import ordered_for_split, split_mesh
 from ....geometry.mesh.tangents import with_tangents
 from ....geometry.steps.mirrors import flipped_by_clips, meshes_moved_by
 from ....model.mesh import Mesh
+from ....model.messages import SetOption
 from ....model.scene import Node, Scene, Skin
 from ....model.types import Array
 from ...files.output import Output
@@ -19,7 +21,7 @@ from ..codec import schema, vertices
 from ..codec.layout_detection import JOINT_INDEX_STEPS
 from ..codec.records import FIRST_NODE_ID, RootBuilder
 from ..codec.schema import Record
-from ..engine.limits import ever_mirrored
+from ..engine.limits import TOO_MANY_JOINTS, ever_mirrored, palette_size_for_lights
 from ..options import A3dWriteOptions
 from .materials import MaterialWriter
 from .skin_bounds import skin_bounds
@@ -57,6 +59,7 @@ class MeshWriter:
         self.further_section_ids: dict[int, list[int]] = {}  # by node, the record ids of all sections but the first
         self.flipped_mesh_nodes = set(meshes_moved_by(scene, flipped_by_clips(scene)))
         self.mirrored = ever_mirrored(scene)  # these nodes get no bounding box
+        self.max_lit_joints = palette_size_for_lights(Counter(node.light.kind for node in scene.nodes if node.light))
         self.skin_bounds = skin_bounds(scene, skeletons)
 
     def add(self, index: int, mesh: Mesh, node_fields: Record) -> None:
@@ -64,12 +67,12 @@ class MeshWriter:
         node = self.scene.nodes[index]
         sections = self.sections_of(mesh, skinned=node.skin is not None)
         if node in self.flipped_mesh_nodes:
-            self.output.report.warn("Clips mirror meshes, which the engine then shows inside out", node.name)
+            self.output.report.warn("Will show inside out while a clip mirrors it", node)
         if node.skin:
             array = "skins"
             node_fields = node_fields | self.skin_fields(index, node.skin)
         elif extras.kind_of(node) == "DECAL":
-            self.output.report.warn("The engine's own parser drops decals", node.name)
+            self.output.report.warn("Decals will not show, as Alternativa3D drops them on loading", node)
             array = "decals"
             node_fields = node_fields | {"offset": extras.node_extras(node).get("offset", 0.0)}
         else:
@@ -79,6 +82,9 @@ class MeshWriter:
             record["surfaces"] = self.surfaces(node, section.mesh)
             if node.skin:
                 record |= _palette_fields(section.mesh, node.skin)
+                if max(record["numJoints"], default=0) > self.max_lit_joints:
+                    remedy = SetOption("max_joints", self.max_lit_joints)
+                    self.output.report.fail(TOO_MANY_JOINTS.format(self.max_lit_joints), node, remedy=remedy)
             elif index not in self.mirrored:
                 record["boxId"] = self.box_of(section)
             if number > 1:

@@ -9,6 +9,7 @@ from ....geometry.armature.rigging import ADDED_ARMATURE_NAME
 from ....geometry.armature.skeletons import Skeleton
 from ....geometry.steps.remap import replace_meshes
 from ....model.mesh import Mesh
+from ....model.messages import SetOption
 from ....model.scene import ROOT, Node, Scene
 from ...files.output import Output
 from ...format import Encoded
@@ -16,8 +17,9 @@ from .. import extras
 from ..codec import framing, schema
 from ..codec.encode import encode
 from ..codec.records import FIRST_NODE_ID, Document, RootBuilder
-from ..codec.schema import SPECIFICATION, Record
+from ..codec.schema import ENGINE, SPECIFICATION, Record
 from ..engine.lights import LIGHT_ARRAYS, range_scales
+from ..engine.limits import WRONG_LAYOUT
 from ..options import A3dWriteOptions
 from ..prepare.hierarchy import skinned_skeletons
 from ..prepare.steps import prepare, prepare_tanki
@@ -98,10 +100,14 @@ class _SceneWriter:
         self.materials.add_unused(self.scene.spare_materials)
         self.add_layers()
         if self.minor >= schema.HALF_FLOATS_SINCE and self.meshes.sections:
-            self.report.warn("A3D 2.6 keeps about three digits of each vertex value")
+            self.report.warn(
+                "Vertices will shift slightly, as A3D 2.6 keeps about three digits", remedy=SetOption("version", "2.5")
+            )
         self.add_ambient_lights()
         write_clips(self.scene, self.builder)
         layout = self.options.layout
+        if layout == SPECIFICATION:
+            self.report.fail(WRONG_LAYOUT, remedy=SetOption("layout", ENGINE))
         return Document(major=2, minor=self.minor, root=root, gzip=layout == SPECIFICATION, array_order=layout)
 
     def add_node(self, index: int, node: Node) -> None:
@@ -121,7 +127,7 @@ class _SceneWriter:
         elif node.mesh:
             self.meshes.add(index, node.mesh, record)
         elif node.light:
-            record |= light_fields(node.light, node.name, self.report, range_scale=self.range_scales.get(index, 1))
+            record |= light_fields(node.light, node, self.report, range_scale=self.range_scales.get(index, 1))
             self.builder.add(LIGHT_ARRAYS[node.light.kind], record)
         elif node.camera:
             self.builder.add("cameras", record | camera_fields(node.camera))
@@ -143,7 +149,7 @@ class _SceneWriter:
         for name, member_ids in members_of_layer.items():
             self.builder.add("layers", {"name": name, "objects": member_ids})
         if self.minor < schema.LAYERS_SINCE and len(members_of_layer) > 1:
-            self.report.note("A3D 2.0 has no layers, so collections were left out; version (Version) 2.4 has them")
+            self.report.note("Collections were left out, as A3D 2.0 has no layers", remedy=SetOption("version", "2.4"))
 
     def add_ambient_lights(self) -> None:
         animated_names = {self.scene.nodes[index].name for index in hierarchy.animated_nodes(self.scene)}

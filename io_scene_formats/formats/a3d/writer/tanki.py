@@ -11,7 +11,7 @@ from ....geometry.colors import to_srgb
 from ....geometry.mesh import meshes
 from ....geometry.mesh.split import split_mesh
 from ....model.mesh import Mesh
-from ....model.messages import Report
+from ....model.messages import Report, SetOption
 from ....model.scene import Scene
 from ....model.types import Array
 from ...files.output import Output
@@ -51,15 +51,19 @@ def _warn_of_node_losses(scene: Scene, version: int, report: Report) -> None:
     boxes = collision_boxes(scene, version)
     for index, node in enumerate(scene.nodes):
         if node.mesh and not node.visible and index not in boxes:
-            report.warn("Tanki A3D hides only collision boxes, so other hidden objects will show", node.name)
+            report.warn("Hidden objects will show, as Tanki hides only collision boxes", node)
         if node.visible and index in boxes:
-            report.warn("Objects that are named like collision boxes will not be drawn", node.name)
+            report.warn("Will not be drawn, as Tanki takes the name for a collision box", node, remedy="Rename it")
         if "undrawn_mesh" in extras.node_extras(node) and node.empty:
-            report.note("Tanki A3D has no meshes without surfaces, so they became empties", node.name)
+            report.note("Tanki A3D has no meshes without surfaces, so they became empties", node)
         if extras.kind_of(node):
-            report.warn("Tanki A3D has no sprites, decals or LODs, so they became plain objects", node.name)
+            report.warn("Tanki A3D has no sprites, decals or LODs, so they became plain objects", node)
         if version == 2 and node.mesh is None and not node.name.startswith("transform_"):
-            report.note("Tanki's version 2 has no names for empties, so they were left out", node.name)
+            report.note(
+                "Empties lost their names, as Tanki A3D 2 has none for them",
+                node,
+                remedy=SetOption("version", "TANKI3"),
+            )
 
 
 def _add_objects(file: TankiFile, scene: Scene, materials: MaterialTable) -> None:

@@ -88,4 +88,4 @@ class MaterialTable:
 def _warn_of_losses(materials: list[Material], report: Report) -> None:
     warn_of_material_losses(materials, "Tanki A3D", tanki.TEXTURE_ROLES, UNSUPPORTED_SETTINGS, report)
     for material in filter(has_emission, materials):
-        report.warn("Tanki A3D has no emission, so it was added to the colour", material.name)
+        report.warn("Emission was added to the material's color, as Tanki A3D has none", material)

@@ -25,25 +25,26 @@ def check_material(file: Source, name: str, folders: list[Path], model: Source, 
             values[key] = value
     has_emission = any(number > 0 for number in values.get("emissionColor", [])[:3])
     if has_emission and not values.get("emissionTexture") and materials.uses_shaders(values):
-        problems.warn("An emissionColor alone draws nothing; add a small emissionTexture of that colour", name)
+        problems.warn("An emissionColor alone draws nothing", name, remedy="Add a small emissionTexture of that color")
     _check_textures(values, name, folders, model, problems)
     return values
 
 
 def _value_texts(file: Source, name: str, problems: Report) -> dict[str, str]:
     if has_bom_or_wide_characters(file.data):
-        problems.warn("A material file has a byte-order mark or is not UTF-8; save it as plain UTF-8", name)
+        problems.warn("A material file has a byte-order mark or is not UTF-8", name, remedy="Save it as plain UTF-8")
         return {}
     try:
         value_texts, rest = mat.split_like_engine(file.data.decode())
     except UnicodeDecodeError as error:
         place = f"{name}: byte {error.start}"
-        problems.warn("The engine stops reading a material where it is not UTF-8; save it as UTF-8", place)
+        problems.warn("DGL stops reading a material where it is not UTF-8", place, remedy="Save it as UTF-8")
         return mat.split_like_engine(file.data[: error.start].decode())[0]
     if rest:
         problems.warn(
-            "The engine stops reading a material; end each pair with ; quote text with spaces, and use no comments",
+            "DGL stops reading a material",
             f"{name}: {rest.splitlines()[0]}",
+            remedy="End each pair with a semicolon, quote text with spaces, and use no comments",
         )
     return value_texts
 
@@ -51,13 +52,13 @@ def _value_texts(file: Source, name: str, problems: Report) -> dict[str, str]:
 def _checked_value(key: str, text: str, place: str, problems: Report) -> mat.Value | None:
     """The value that the engine gets, or None if it ignores the pair or throws."""
     if materials.engine_spelling(key) != key:
-        problems.warn("The engine ignores a material key in the wrong letter case; correct it", place)
+        problems.warn("DGL ignores a material key in the wrong letter case", place, remedy="Correct it")
         return None
     is_numeric = key in materials.COLOR_KEYS or key in materials.NUMBER_KEYS
     if not is_numeric:
         return text.strip('"')
     if QUOTED_NUMBERS.fullmatch(text):
-        problems.warn("A material's numbers are in quotes; remove those", place)
+        problems.warn("A material's numbers are in quotes", place, remedy="Remove those")
         return None
     try:
         value = mat.parse_value(key, text)
@@ -66,11 +67,11 @@ def _checked_value(key: str, text: str, place: str, problems: Report) -> mat.Val
     if key in materials.COLOR_KEYS:
         if isinstance(value, list) and len(value) == 4:
             return value
-        problems.fail("The engine throws on a material's colour; give it four numbers", place)
+        problems.fail("DGL throws on a material's color", place, remedy="Give it four numbers")
     elif re.fullmatch(NUMBER, text) and not isinstance(value, str):
         return value
     else:
-        problems.fail("The engine throws on a material's value; give it a number, or 0 or 1 for a switch", place)
+        problems.fail("DGL throws on a material's value", place, remedy="Give it a number, or 0 or 1 for a switch")
     return None
 
 
@@ -85,4 +86,4 @@ def _check_textures(values: Values, name: str, folders: list[Path], model: Sourc
         if path and key in materials.SCALAR_TEXTURE_KEYS:
             scalar_images.append(Image(reference, path))
     if materials.size_to_merge_at(scalar_images):
-        problems.warn("Roughness, metallic and specularity textures differ in size; make them one size", name)
+        problems.warn("Roughness, metallic and specularity textures differ in size", name, remedy="Make them one size")

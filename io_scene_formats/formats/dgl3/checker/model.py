@@ -9,7 +9,7 @@ from ....geometry.mesh import meshes
 from ....geometry.steps.repair import all_in_range
 from ....model.material import Image
 from ....model.mesh import Mesh, Part
-from ....model.messages import Report
+from ....model.messages import Report, Subject
 from ....model.types import Values
 from ...checks import check_rotations, check_vertex_values, find_exactly
 from ...parsing.source import Source
@@ -18,6 +18,7 @@ from ..codec.decode import decode
 from ..codec.dgl2 import SIGNATURE
 from ..codec.entity_order import detect_order, rotations_and_scales
 from ..codec.records import Document, EntityRecord, MeshRecord
+from ..engine.limits import HAS_EXTERNAL_FILES, HAS_MORPH_CLIPS, HAS_SHARED_IMAGE, HAS_SKELETONS
 from ..engine.materials import NO_MATERIAL, UNMIRRORED_NORMAL_KEY, images_used_as_color_and_scalar
 from ..engine.mirrors import uv_handedness
 from ..engine.transparency import drawn_too_early, is_transparent
@@ -25,12 +26,14 @@ from ..options import Dgl3ReadOptions
 from ..reader.materials import to_material
 from .materials import check_material
 
+INLINE_THEM = "Convert the model to one file"
+
 MaterialValues = dict[str | None, Values]  # the values of each `.mat` file that the engine finds, by its name
 
 
 def check(source: Source, options: Dgl3ReadOptions, problems: Report) -> None:
     if source.data.startswith(SIGNATURE):
-        problems.fail("The last DGL engine does not read DGL2 or DGL1; convert the file to DGL3")
+        problems.fail("The last version of DGL does not read DGL2 or DGL1", remedy="Convert the file to DGL3")
         return
     document = decode(source)
     folders = [source.folder, *source.subfolders()]
@@ -43,20 +46,21 @@ def check(source: Source, options: Dgl3ReadOptions, problems: Report) -> None:
 
 def _check_meshes(document: Document, problems: Report) -> None:
     for position, mesh in enumerate(document.meshes):
+        subject = Subject("MESH", mesh.name)
         if mesh.id != position:
-            problems.warn("The engine takes mesh ids for positions; number the meshes 0, 1, 2", mesh.name)
+            problems.warn("DGL takes mesh IDs for positions", subject, remedy="Number the meshes 0, 1, 2")
         if isinstance(mesh.content, str):
-            problems.warn("The engine does not load external meshes; inline them", mesh.name)
+            problems.fail(HAS_EXTERNAL_FILES, mesh.content, remedy=INLINE_THEM)
             continue
         if mesh.content.skeleton:
-            problems.fail("The engine cannot read past a skeleton; switch export_skins (Skins) off", mesh.name)
+            problems.fail(HAS_SKELETONS, subject, remedy="Export it without skins")
         if mesh.content.morphs:
-            problems.fail(
-                "The engine cannot read past morph clips; switch export_animations (Animations) off", mesh.name
-            )
+            problems.fail(HAS_MORPH_CLIPS, subject, remedy="Export it without animations")
         if not len(mesh.content.positions):
-            problems.fail("The engine loses step at a mesh without vertices; write an empty instead", mesh.name)
-        check_vertex_values((mesh.content.positions, mesh.content.normals, *mesh.content.uvs), mesh.name, problems)
+            problems.fail(
+                "DGL misreads all that follows a mesh without vertices", subject, remedy="Write an empty instead"
+            )
+        check_vertex_values((mesh.content.positions, mesh.content.normals, *mesh.content.uvs), subject, problems)
 
 
 def _check_materials(source: Source, document: Document, folders: list[Path], problems: Report) -> MaterialValues:
@@ -69,41 +73,40 @@ def _check_materials(source: Source, document: Document, folders: list[Path], pr
         if path:
             materials[name] = check_material(source.open_other(path), name, folders, source, problems)
         elif name in drawn_names:
-            problems.warn("A material file is missing; put it beside the model, with that letter case", name)
+            problems.warn("A material file is missing", name, remedy="Put it beside the model, with that letter case")
     for name in images_used_as_color_and_scalar(materials.values()):
-        problems.fail(
-            "The engine crashes on an image that is a colour, normal or emission map and also a roughness, metallic or "
-            "specularity map; use a copy under a second name",
-            name,
-        )
+        problems.fail(HAS_SHARED_IMAGE, name, remedy="Use a copy under a second name")
     return materials
 
 
 def _check_entities(document: Document, materials: MaterialValues, problems: Report) -> None:
     order = detect_order(document)
     if order != "ENGINE" and document.entities:
-        problems.warn("Entities are in the specification's order; write them in the engine's")
+        problems.warn("Entities are in the specification's order", remedy="Write them in DGL's")
     rotations, scales = rotations_and_scales(document, order)
     faces = _FaceChecker(problems)
     earlier_names = set()
     for entity, rotation, scale in zip(document.entities, rotations, scales, strict=True):
-        check_rotations(rotation, entity.name, problems)
+        subject = Subject("OBJECT", entity.name)
+        check_rotations(rotation, subject, problems)
         if not all_in_range(np.array([*entity.position, *scale])):
-            problems.warn("A position or scale is NaN or infinite; repair it", entity.name)
+            problems.warn("A position or scale is NaN or infinite", subject, remedy="Repair it")
         if entity.external is not None:
-            problems.warn("The engine does not load external scenes; inline them", entity.name)
+            problems.fail(HAS_EXTERNAL_FILES, entity.external, remedy=INLINE_THEM)
         if entity.name in earlier_names:
-            problems.warn("An entity's name is not unique; rename it", entity.name)
+            problems.warn("An entity's name is not unique", subject, remedy="Rename it")
         earlier_names.add(entity.name)
         if entity.mesh_id == records.NO_MESH:
             continue
         if entity.material is None:
-            problems.warn(f"An entity has no material property; give it one, or {NO_MATERIAL}", entity.name)
+            problems.warn("An entity has no material property", subject, remedy=f"Give it one, or {NO_MATERIAL}")
         if 0 <= entity.mesh_id < len(document.meshes):
             values = materials.get(entity.material, {})
             faces.check(entity, document.meshes[entity.mesh_id], values, is_mirrored=bool(np.prod(scale) < 0))
         else:
-            problems.fail("An entity's mesh id is outside the list of meshes; number the meshes 0, 1, 2", entity.name)
+            problems.fail(
+                "An entity's mesh ID is outside the list of meshes", subject, remedy="Number the meshes 0, 1, 2"
+            )
 
 
 class _FaceChecker:
@@ -116,17 +119,21 @@ class _FaceChecker:
         self.uv_signs = cache(_uv_signs)
 
     def check(self, entity: EntityRecord, mesh: MeshRecord, values: Values, *, is_mirrored: bool) -> None:
+        subject = Subject("OBJECT", entity.name)
         shows_back_faces = is_mirrored and not self.has_reversed_winding(mesh)
         if shows_back_faces and not values.get("doubleSided"):
-            self.problems.warn("A mirrored entity will show inside out; bake the mirror into its mesh", entity.name)
+            self.problems.warn(
+                "A mirrored entity will show inside out", subject, remedy="Bake the mirror into its mesh"
+            )
         if not values.get("normalTexture"):
             return
         is_green_inverted = bool(values.get(UNMIRRORED_NORMAL_KEY))
         wrong_sign = -1 if shows_back_faces == is_green_inverted else 1
         if wrong_sign in self.uv_signs(mesh):
             self.problems.warn(
-                "A normal map is lit from the wrong side on mirrored faces; give those a map with its green reversed",
-                entity.name,
+                "A normal map is lit from the wrong side on mirrored faces",
+                subject,
+                remedy="Give those a map with its green reversed",
             )
 
 
@@ -161,15 +168,22 @@ def _check_drawing_order(
     entities = [entity for entity in document.entities if entity.mesh_id != records.NO_MESH]
     for position in drawn_too_early([is_transparent_file(entity.material) for entity in entities]):
         problems.warn(
-            "A see-through entity erases the solid ones that follow it in the file; put it after them",
-            entities[position].name,
+            "A see-through entity erases the solid ones that follow it in the file",
+            Subject("OBJECT", entities[position].name),
+            remedy="Put it after them",
         )
 
 
 def _check_lights(document: Document, problems: Report) -> None:
-    problems.warn("A light is declared but not stored; correct the light count", count=document.missing_lights)
+    problems.warn("A light is declared but not stored", count=document.missing_lights, remedy="Correct the light count")
     for light in document.lights:
         if light.kind == records.DIRECTIONAL_LIGHT:
-            problems.warn("The engine draws a directional light as a point light; use point lights", light.name)
+            problems.warn(
+                "DGL draws a directional light as a point light",
+                Subject("OBJECT", light.name),
+                remedy="Use point lights",
+            )
         if not all_in_range(np.array([*light.position, *light.color])):
-            problems.warn("A light's position or colour is NaN or infinite; repair it", light.name)
+            problems.warn(
+                "A light's position or color is NaN or infinite", Subject("OBJECT", light.name), remedy="Repair it"
+            )

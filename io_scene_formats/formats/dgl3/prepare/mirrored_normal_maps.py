@@ -25,7 +25,7 @@ from ..engine.mirrors import uv_handedness
 from ..extras import has_extras, node_extras
 
 GREEN = 1
-WRONG_SIDE = "The DGL engine lights normal maps on mirrored faces from the wrong side"
+WRONG_SIDE = "Normal maps on mirrored faces will be lit from the wrong side"
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _find_mirrored_slots(scene: Scene, report: Report) -> Iterator[_MirroredSlot
             if not mirrored_count:
                 continue
             if not is_node_mirrored and _is_as_imported(node, material, mirrored_count):
-                report.warn(f"{WRONG_SIDE}, as it did in the imported file", node.name)
+                report.warn(f"{WRONG_SIDE}, as in the imported file", node)
             else:
                 yield _MirroredSlot(node, slot, material, is_node_mirrored, has_unmirrored_faces=unmirrored_count > 0)
 
@@ -122,7 +122,7 @@ def _mirrored_copies(materials: list[Material], report: Report, *, writes_images
             name = f"{material.name}_mirrored"
             copies[material] = replace(material, name=name, textures=material.textures | normal_maps)
         else:
-            report.warn(f"{WRONG_SIDE}, and no reversed map could be written", material.name)
+            report.warn(f"{WRONG_SIDE}, and no reversed map could be written", material)
     return copies
 
 

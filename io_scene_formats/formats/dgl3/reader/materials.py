@@ -12,7 +12,7 @@ import numpy as np
 
 from ....geometry.colors import to_linear
 from ....model.material import SPHERE_MAP, Image, Material, Role, Texture
-from ....model.messages import Report
+from ....model.messages import Report, Subject
 from ....model.types import WHITE, Values, as_color
 from ...files.names import base_name
 from ...images.info import file_bytes, probe
@@ -54,7 +54,7 @@ class MaterialLoader:
             record = file.document.meshes[0]
             name = next((user.material for user in file.document.entities if user.mesh_id == record.id), None)
         if name is None:
-            self._source.report.note("Entities have no material property", entity.name)
+            self._source.report.note("Entities have no material property", Subject("OBJECT", entity.name))
             return None
         if name == NO_MATERIAL:
             return None

@@ -13,7 +13,7 @@ from ....geometry.colors import to_linear
 from ....model.animation import Clip
 from ....model.material import Material, Role
 from ....model.mesh import Mesh
-from ....model.messages import Report
+from ....model.messages import Report, Subject
 from ....model.scene import ROOT, Light, LightKind, Node, Scene, Skin
 from ....model.types import Array, as_color
 from ...parsing.source import Source
@@ -182,7 +182,7 @@ def _count_mirrored_triangles(mesh: Mesh) -> int:
 
 def _light_node(record: LightRecord, order: int, parent: int, report: Report) -> Node:
     if record.kind not in (records.POINT_LIGHT, records.DIRECTIONAL_LIGHT):
-        report.note("Lights of an unknown type became point lights", record.name)
+        report.note("Lights of an unknown type became point lights", Subject("OBJECT", record.name))
     kind = LightKind.SUN if record.kind == records.DIRECTIONAL_LIGHT else LightKind.POINT
     light = Light(kind, as_color(to_linear(record.color)))
     alpha = record.color[3]

@@ -55,7 +55,7 @@ class ClipSampler:
         rate = self._frame_rate(curves_by_clip, stored_rate, skinned=node)
         default_is_bind_pose = is_in_bind_pose(node, bind_matrix, world)
         if not default_is_bind_pose:
-            self._output.report.warn("DGL3 shows the bind pose when no clip plays, not the current pose", node.name)
+            self._output.report.warn("Will show the bind pose and not the current pose while no clip plays", node)
         frame_counts = {}
         for clip in self._scene.clips:
             if clip in curves_by_clip:

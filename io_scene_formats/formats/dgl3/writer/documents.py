@@ -5,17 +5,15 @@ import posixpath
 from dataclasses import dataclass
 
 from ....model.material import Material
+from ....model.messages import SetOption
 from ...files.output import Output
 from ..codec import records
 from ..codec.encode import encode
 from ..codec.entity_order import tagged_creator
 from ..codec.records import Document
+from ..engine.limits import HAS_EXTERNAL_FILES
 from ..extras import SceneExtras
 from ..options import Dgl3WriteOptions
-
-# The warning for a feature, and the option that turns it off.
-UNLOADABLE = "The DGL engine cannot load {}, which only the specification has; switch {} off for it"
-HAS_EXTERNAL_FILES = UNLOADABLE.format("external files", "references (External References)")
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ def locate_external_file(reference: str, context: WriteContext) -> tuple[str, st
 
 def add_external_file(reference: str, document: Document, context: WriteContext) -> str:
     """Add an external file to the output, and return its path relative to the context's file."""
-    context.output.report.warn(HAS_EXTERNAL_FILES, reference)
+    context.output.report.fail(HAS_EXTERNAL_FILES, reference, remedy=SetOption("references", value=False))
     folder, name = locate_external_file(reference, context)
     path = context.output.add(name, b"".join(encode(document)), folder)
     return posixpath.relpath(f"/{path}", f"/{context.folder}")

@@ -10,7 +10,7 @@ from ....geometry import transforms
 from ....geometry.armature.skeletons import find_skeletons
 from ....geometry.names import UniqueNames
 from ....model.material import Material
-from ....model.messages import Report
+from ....model.messages import Report, shortened
 from ....model.scene import ROOT, Node, Scene
 from ....model.types import Array, Values
 from ..codec import records
@@ -47,7 +47,9 @@ def entity_properties(node: Node, material: Material | None, context: WriteConte
         if is_storable:
             properties[key] = value
         else:
-            context.output.report.note("Custom properties that DGL3 cannot hold were left out", f"{node.name}: {key}")
+            context.output.report.note(
+                f'The custom property "{shortened(key)}" was left out, as DGL3 cannot hold it', node
+            )
     return properties
 
 
@@ -95,8 +97,8 @@ def _warn_of_imported_order(entities: list[Entity], report: Report) -> None:
     known = [entity for entity in entities if always_transparent(entity.material) or not uses_blending(entity.material)]
     for position in drawn_too_early([always_transparent(entity.material) for entity in known]):
         report.warn(
-            "The imported order was kept, in which see-through entities erase solid ones in the DGL engine",
-            known[position].name,
+            "See-through objects will erase solid ones behind them in DGL, as in the imported file",
+            known[position].node,
         )
 
 

@@ -41,8 +41,10 @@ class FrameRateChooser:
                 return lower_rate
         if rate is None:
             rate = stored_rate or self.scene_rate
-            advice = "frame_rate (Frame Rate) sets another rate"
-            self.report.warn(f"Keys between frames were resampled at {rate} frames a second; {advice}")
+            self.report.warn(
+                f"Keys between frames were resampled at {rate} frames a second, so clips may lose quick motion",
+                remedy="Move the keys onto whole frames",
+            )
         return rate
 
     def _rate_with_frames_at(self, times: Array, stored_rate: int) -> int | None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from ....geometry import hierarchy
 from ....model.mesh import Mesh
-from ....model.messages import Report
+from ....model.messages import Report, Subject
 from ....model.scene import ROOT, Node, Scene
 from ..codec.records import EntityRecord, LightRecord, MeshRecord
 from ..extras import ID_LIMIT, has_imported_name, has_typed_id, stored_id, stored_order
@@ -49,6 +49,10 @@ def _position_in_file(node: Node) -> float:
     return order if has_imported_name(node) else order + 0.5
 
 
+def _subject(record: Record) -> Subject:
+    return Subject("MESH" if isinstance(record, MeshRecord) else "OBJECT", record.name)
+
+
 def number_meshes(wanted_ids: dict[MeshRecord, int | None], report: Report, *, allow_gaps: bool) -> list[MeshRecord]:
     """Give the records their ids, and return them in that order. The engine takes a mesh's id for its position."""
     wanted = list(wanted_ids.values())
@@ -57,7 +61,7 @@ def number_meshes(wanted_ids: dict[MeshRecord, int | None], report: Report, *, a
     for record, wanted_id, mesh_id in zip(wanted_ids, wanted, ids, strict=True):
         record.id = mesh_id
         if wanted_id is not None and wanted_id not in used_ids:
-            report.note("Meshes got new ids, as the DGL engine allows no gaps between them", record.name)
+            report.note("Meshes got new IDs, as DGL allows no gaps between them", _subject(record))
     return sorted(wanted_ids, key=lambda record: record.id)
 
 
@@ -96,4 +100,8 @@ def warn_of_changed_typed_ids(
     typed_ids = {stored_id(owner) for owner in owners if has_typed_id(owner)}
     for record, wanted_id in records_with_wanted_ids:
         if wanted_id in typed_ids and record.id != wanted_id:
-            report.warn("Ids from the DGL3 panel were not free, so others were written", record.name)
+            report.warn(
+                "The ID from the DGL3 panel is not free, so the game will find another",
+                _subject(record),
+                remedy="Choose a free ID",
+            )

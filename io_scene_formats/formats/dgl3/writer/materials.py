@@ -4,13 +4,14 @@ import numpy as np
 
 from ....geometry.colors import to_linear, to_srgb
 from ....model.material import SPHERE_MAP, Material, Role, Texture
-from ....model.messages import Report
+from ....model.messages import Report, SetOption, shortened
 from ....model.scene import Scene
 from ....model.types import BLACK, WHITE, Color, Values, as_color
 from ...capabilities import warn_of_material_losses
 from ...files.output import Output
 from ...images.writer import ImageEdit, ImageWriter
 from ..codec import mat
+from ..engine.limits import HAS_SHARED_IMAGE
 from ..engine.materials import (
     COLOR_TEXTURE_ROLES,
     IMAGE_REQUIREMENTS,
@@ -49,7 +50,7 @@ def write_materials(scene: Scene, output: Output, texture_mode: str) -> dict[Mat
         stem = (material.name or "material").replace("__default__", "default")  # that name means no material
         files[material] = output.add(f"{stem}.mat", mat.encode(values))
     for name in images_used_as_color_and_scalar(all_values):  # possible only if no images are written
-        report.warn("The DGL engine crashes on an image that is both a colour and a number map; copy textures", name)
+        report.fail(HAS_SHARED_IMAGE, name, remedy=SetOption("textures", "COPY"))
     return files
 
 
@@ -59,8 +60,9 @@ def _warn_of_colors_from_first_release(material: Material, report: Report) -> No
         return
     if any(value not in (0, 1) for value in (*material.base_color, *material.specular_color, *material.emission)):
         report.warn(
-            "Version 1.0 imported colours too light, and they were written so; import the DGL3 file again",
-            material.name,
+            "The material's colors will be too light, as version 1.0 of the add-on imported them so",
+            material,
+            remedy="Import the DGL3 file again",
         )
 
 
@@ -68,8 +70,8 @@ def _warn_of_changed_text(values: Values, material: Material, report: Report) ->
     for key, value in values.items():
         if isinstance(value, str) and mat.storable_text(value) != value:
             report.tell(
-                "A .mat file cannot hold quotes or unprintable characters, so they became apostrophes and spaces",
-                f"{material.name}: {key}",
+                f'Quotes and unprintable characters in the value "{shortened(key)}" became apostrophes and spaces',
+                material,
                 shows=key != "name",  # the engine ignores that key
             )
 
@@ -106,7 +108,9 @@ def _file_values(material: Material, images: ImageWriter, report: Report) -> Val
         if mat.is_storable(key, value) and key not in (*TEXTURE_KEYS, *SWITCH_FIELDS):
             values.setdefault(key, value)
         else:
-            report.note("Material properties that a .mat file cannot hold were left out", key)
+            report.note(
+                f'The material property "{shortened(key)}" was left out, as a .mat file cannot hold it', material
+            )
     return values
 
 

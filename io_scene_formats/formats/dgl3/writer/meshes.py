@@ -9,22 +9,23 @@ from ....geometry import pose, transforms
 from ....geometry.mesh import meshes
 from ....geometry.names import UniqueNames
 from ....model.mesh import Mesh
-from ....model.messages import FormatError
+from ....model.messages import FormatError, SetOption
 from ....model.scene import Scene
 from ....model.types import Array
 from ...files.output import Output
 from ...parsing.source import Source
 from ..codec.decode import decode
 from ..codec.records import ROUNDING_TOLERANCE, GeometryRecord, MeshRecord, SkeletonRecord
+from ..engine.limits import HAS_MORPH_CLIPS, HAS_SKELETONS
 from ..engine.mirrors import has_shear_or_mirror, without_shear_or_mirror
 from ..extras import KEY, SceneExtras, has_extras, mesh_extras, stored_id
 from ..options import Dgl3ReadOptions, Dgl3WriteOptions
 from .clips import ClipSampler, SampledSkeleton
-from .documents import UNLOADABLE, WriteContext, add_external_file, new_document
+from .documents import WriteContext, add_external_file, new_document
 from .ids import NodeOrder
 
-HAS_SKELETONS = UNLOADABLE.format("skeletons", "export_skins (Skins)")
-HAS_MORPH_CLIPS = UNLOADABLE.format("morph clips", "export_animations (Animations)")
+WITHOUT_SKINS = SetOption("export_skins", value=False)
+WITHOUT_CLIPS = SetOption("export_animations", value=False)
 
 
 @dataclass
@@ -65,9 +66,9 @@ class MeshWriter:
     def add_unused_mesh(self, record: MeshRecord) -> None:
         assert isinstance(record.content, GeometryRecord)
         if record.content.skeleton:
-            self._report.warn(HAS_SKELETONS, record.name)
+            self._report.fail(HAS_SKELETONS, record.name, remedy=WITHOUT_SKINS)
         if record.content.morphs:
-            self._report.warn(HAS_MORPH_CLIPS, record.name)
+            self._report.fail(HAS_MORPH_CLIPS, record.name, remedy=WITHOUT_CLIPS)
         record.name = self._names.claim(record.name, "mesh")
         self.wanted_ids[record] = record.id if record.id >= 0 else None
 
@@ -87,7 +88,7 @@ class MeshWriter:
 
     def _add_skinned_mesh(self, index: int, mesh: Mesh) -> tuple[Array, Submeshes]:
         node = self._scene.nodes[index]
-        self._report.warn(HAS_SKELETONS, node.name)
+        self._report.fail(HAS_SKELETONS, node, remedy=WITHOUT_SKINS)
         bind_matrix = pose.mesh_to_world_at_bind(node, index, self._world)
         stored_rate = mesh_extras(mesh).get("skeleton_fps", 0)
         skeleton = self.sampler.sample_skeleton(node, bind_matrix, self._world, stored_rate=stored_rate)
@@ -103,7 +104,7 @@ class MeshWriter:
             mesh = meshes.transformed(mesh, baked_matrix)
         mesh = meshes.with_normals(mesh)
         if mesh.morphs and index not in self._morphing_nodes:
-            self._report.note("DGL3 keeps only animated shape keys, so the current shape was written", mesh.name)
+            self._report.note("Shape keys were applied as they are set now, as DGL3 keeps only animated ones", mesh)
         stored_rate = mesh_extras(mesh).get("morph_fps", 0)
         submeshes = {}
         for slot in sorted({part.slot for part in mesh.parts}):
@@ -111,7 +112,7 @@ class MeshWriter:
             geometry = _geometry_record(slot_mesh, skeleton)
             if index in self._morphing_nodes:
                 geometry.morphs = self.sampler.sample_morphs(index, slot_mesh, stored_rate=stored_rate)
-                self._report.warn(HAS_MORPH_CLIPS, self._scene.nodes[index].name)
+                self._report.fail(HAS_MORPH_CLIPS, self._scene.nodes[index], remedy=WITHOUT_CLIPS)
             submeshes[slot] = Submesh(self._find_or_add_record(index, mesh, geometry), geometry)
         return submeshes
 

@@ -107,7 +107,7 @@ class _DocumentWriter:
             is_childless_empty = node.empty and not node.joint and not self.children[index]
             is_rigid = is_childless_empty or (not node.empty and not node.skin)
             if is_rigid or (index in animated and index not in self.meshes.sampler.sampled_nodes):
-                self.report.warn("DGL3 animates only skinned meshes, so objects stay still", node.name)
+                self.report.warn("Will stay still, as DGL3 animates only skinned meshes", node)
 
     def new_entity(
         self,
@@ -147,11 +147,11 @@ class _DocumentWriter:
     def add_light(self, index: int, light: Light) -> None:
         node = self.scene.nodes[index]
         if light.kind == LightKind.SPOT:
-            self.report.note("DGL3 has no spot lights, so they became point lights", node.name)
+            self.report.note("Spot lights will shine all around, as DGL3 has none", node)
         if light.kind == LightKind.SUN:
-            self.report.note("The DGL engine shows directional lights as point lights", node.name)
+            self.report.note("Sun lights will shine as point lights in DGL", node)
         if abs(light.intensity - 1) > 1e-3:
-            self.report.note("DGL3 lights have a colour but no power, so that was left out", node.name)
+            self.report.note("The light's power was left out, as DGL3 lights have only a color", node)
         position, rotation, _ = transforms.decompose(self.world[index])
         record = LightRecord(
             id=0,  # until all lights are known

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....model.messages import Report
+from ....model.messages import Report, Subject
 from ...checks import check_image
 from ..codec.json_value import JsonValue
 from ..engine import shading
@@ -22,29 +22,33 @@ DRAFT_NAMES = (
 
 
 def check_material(material: JsonValue, problems: Report) -> None:
-    name = material.get("id").string()
+    name = Subject("MATERIAL", material.get("id").string())
     if any(material.has(kind) and not material.get(kind).present for kind in COLORS):
-        problems.fail("A material's colour is null; leave the member out", name)
+        problems.fail("A material's color is null", name, remedy="Leave the member out")
     if material.get("opacity").number(default=1) == 0:
-        problems.warn("A material has an opacity of 0 and is invisible; set it to 1", name)
+        problems.warn("A material has an opacity of 0 and is invisible", name, remedy="Set it to 1")
     if any(material.get(key).present for key in DRAFT_NAMES):
-        problems.warn("A material has attributes of the 0.3 draft, which libGDX ignores; convert the file", name)
+        problems.warn(
+            "A material has attributes of the 0.3 draft, which libGDX ignores", name, remedy="Convert the file"
+        )
 
     drawn_positions = _drawn_positions(material)
     diffuse, specular, emissive = (_color(material, kind) for kind in ("diffuse", "specular", "emissive"))
     if any(emissive) and emissive == diffuse and "EMISSIVE" not in drawn_positions:
-        problems.warn("A material's emissive colour repeats its diffuse one and washes it out; remove it", name)
+        problems.warn("A material's emissive color repeats its diffuse one and washes it out", name, remedy="Remove it")
     shininess = material.get("shininess").number()
     if "SPECULAR" not in drawn_positions and shading.has_wide_highlight(specular, shininess):
-        problems.warn("A highlight covers a material like a white veil; lower specular or raise shininess", name)
+        problems.warn(
+            "A material's highlight whitens its whole lit side", name, remedy="Lower specular or raise shininess"
+        )
 
     for position, texture in enumerate(material.get("textures").items()):
         if not texture.get("id").present:
-            problems.fail("A texture has no id; give it one", name)
+            problems.fail("A texture has no ID", name, remedy="Give it one")
         if any(texture.has(key) and not texture.get(key).present for key in ("uvTranslation", "uvScaling")):
-            problems.fail("A texture's UV transform is null; leave the member out", name)
+            problems.fail("A texture's UV transform is null", name, remedy="Leave the member out")
         if texture.get("type").string().upper() == "AMBIENT":
-            problems.warn("An AMBIENT texture does not show; multiply it into the diffuse one", name)
+            problems.warn("An AMBIENT texture does not show", name, remedy="Multiply it into the diffuse one")
         is_drawn = position in drawn_positions.values()
         requirements = IMAGE_REQUIREMENTS._replace(color=is_drawn)  # an image that is not drawn only has to load
         check_image(material.source, texture.get("filename").string(), requirements, problems)
@@ -52,21 +56,23 @@ def check_material(material: JsonValue, problems: Report) -> None:
 
 def check_material_use(material: JsonValue, node_part: JsonValue, mesh_part: MeshPart, problems: Report) -> None:
     """Check a material together with the vertices and the `uvMapping` of a part that uses it."""
-    name = material.get("id").string()
+    name = Subject("MATERIAL", material.get("id").string())
     vertex_buffer = mesh_part.vertex_buffer
     drawn_positions = _drawn_positions(material)
     if drawn_positions and not vertex_buffer.uvs:
-        problems.warn("A part with a texture has no UVs; add a TEXCOORD attribute", name)
+        problems.warn("A part with a texture has no UVs", name, remedy="Add a TEXCOORD attribute")
     rows = [set(texture_positions(row)) for row in node_part.get("uvMapping").items()]
     on_later_sets = set().union(*rows[1:]).difference(*rows[:1])
     if on_later_sets.intersection(drawn_positions.values()):
-        problems.warn("A texture is looked up with the first UV set, whatever uvMapping says; put its set first", name)
+        problems.warn(
+            "A texture is looked up with the first UV set, whatever uvMapping says", name, remedy="Put its set first"
+        )
 
     if vertex_buffer.colors is not None and len(mesh_part.indices):
         is_tinted = _color(material, "diffuse") not in ([0, 0, 0], [1, 1, 1])
         has_own_color = is_tinted or "DIFFUSE" in drawn_positions
         if has_own_color and not vertex_buffer.colors[mesh_part.indices, :3].any():
-            problems.warn("Black vertex colours blot out a material's colour; remove the COLOR attribute", name)
+            problems.warn("Black vertex colors blot out a material's color", name, remedy="Remove the COLOR attribute")
 
 
 def _drawn_positions(material: JsonValue) -> dict[str, int]:

@@ -7,14 +7,14 @@ from collections import Counter
 from dataclasses import replace
 
 from ....geometry.steps.repair import all_in_range
-from ....model.messages import Report
+from ....model.messages import Report, Subject
 from ...checks import check_rotations
 from ...parsing.source import Source
 from ...parsing.text import has_bom_or_wide_characters
 from ..codec.decode import Document, decode
 from ..codec.json_value import JsonValue
 from ..codec.transforms import DEFAULT_TRANSFORM
-from ..engine.limits import MAX_WEIGHTS
+from ..engine.limits import MAX_WEIGHTS, TOO_MANY_WEIGHTS, WRONG_VERSION
 from ..options import G3dReadOptions
 from ..reader.scene import FileContents, read_contents
 from .clips import check_clips
@@ -44,7 +44,7 @@ def check(source: Source, options: G3dReadOptions, problems: Report) -> None:
     for material in materials:
         check_material(material, problems)
     if mesh_parts and not nodes:
-        problems.warn("The file has meshes but no nodes, so nothing is drawn; add a node with parts")
+        problems.warn("The file has meshes but no nodes, so nothing is drawn", remedy="Add a node with parts")
 
     material_by_id = {material.get("id").string(): material for material in reversed(materials)}
     for node in nodes:
@@ -63,31 +63,33 @@ def _all_nodes(root: JsonValue) -> list[JsonValue]:
 def _check_ids(kind: str, entries: list[JsonValue], problems: Report) -> None:
     id_counts = Counter(entry.get("id").string() for entry in entries)
     for name, count in id_counts.items():
-        problems.warn(f"A {kind} id is repeated and only one counts; make the ids unique", name, count - 1)
+        problems.warn(f"A {kind} ID is repeated and only one counts", name, count - 1, remedy="Make the IDs unique")
 
 
 def _check_version_and_encoding(source: Source, document: Document, problems: Report) -> None:
     if document.version != (0, 1):
-        problems.fail("libGDX reads only version 0.1; convert the file to it")
+        problems.fail(WRONG_VERSION, remedy="Convert it to version 0.1")
     if has_bom_or_wide_characters(source.data):
-        problems.fail("The text has a byte-order mark or is not UTF-8; save it as plain UTF-8")
+        problems.fail("The text has a byte-order mark or is not UTF-8", remedy="Save it as plain UTF-8")
     if document.is_binary != (source.path.suffix.lower() == ".g3db"):
-        problems.fail("libGDX picks its parser by extension; name text .g3dj and binary .g3db")
+        problems.fail("libGDX picks its parser by extension", remedy="Name text .g3dj and binary .g3db")
     if document.is_standard_ubjson:
-        problems.fail("The binary is standard UBJSON, which libGDX does not read by default; convert the file")
+        problems.fail("The binary is standard UBJSON, which libGDX does not read by default", remedy="Convert the file")
     elif document.has_u_lengths:
-        problems.fail("The binary has a length with the marker U, which libGDX does not read; convert the file")
+        problems.fail(
+            "The binary has a length with the marker U, which libGDX does not read", remedy="Convert the file"
+        )
 
 
 def _check_node(
     node: JsonValue, contents: FileContents, material_by_id: dict[str, JsonValue], problems: Report
 ) -> None:
-    name = node.get("id").string()
+    name = Subject("OBJECT", node.get("id").string())
     if any(node.has(key) and not node.get(key).present for key in DEFAULT_TRANSFORM):
-        problems.fail("A node's transform is null; leave the member out", name)
+        problems.fail("A node's transform is null", name, remedy="Leave the member out")
     transform = {key: node.get(key).vector(default) for key, default in DEFAULT_TRANSFORM.items() if node.has(key)}
     if not all(all_in_range(values) for values in transform.values()):
-        problems.warn("A node's transform holds NaN or infinite values; repair it", name)
+        problems.warn("A node's transform holds NaN or infinite values", name, remedy="Repair it")
     elif "rotation" in transform and transform["rotation"].any():
         check_rotations(transform["rotation"][None], name, problems)
 
@@ -97,9 +99,9 @@ def _check_node(
         if material_id.present and material_id.string() in material_by_id:
             check_material_use(material_by_id[material_id.string()], part, mesh_part, problems)
         else:
-            problems.fail("A node part names no existing material; add one", name)
+            problems.fail("A node part names no existing material", name, remedy="Add one")
         weights = mesh_part.vertex_buffer.weights
         if weights is not None and weights.shape[1] > MAX_WEIGHTS:
-            problems.fail(f"A mesh has over {MAX_WEIGHTS} weights to a vertex; drop some, or raise the limit", name)
+            problems.fail(TOO_MANY_WEIGHTS, name, remedy="Drop the lightest weights")
         if part.get("bones").present:
             check_skin(part.get("bones").items(), mesh_part, name, problems)

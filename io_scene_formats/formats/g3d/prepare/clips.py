@@ -15,7 +15,11 @@ def freeze_ineffective_tracks(scene: Scene, report: Report) -> None:
     """Make the tracks that move nothing in libGDX constant. They stay, since libGDX drops a clip without tracks."""
     for clip, track in ineffective_tracks(scene):
         node = scene.nodes[track.node]
-        report.warn("Skinned meshes follow only their bones, so the animation of their nodes was left out", node.name)
+        report.warn(
+            "The object's own animation will not play, as a skinned mesh follows only its bones",
+            node,
+            remedy="Animate the armature instead",
+        )
         clip.nodes[clip.nodes.index(track)] = curves.constant_track(track.node, node.matrix)
 
 
@@ -25,7 +29,7 @@ def wind_flipped_meshes_both_ways(scene: Scene, report: Report) -> None:
     def doubled(mesh: Mesh) -> Mesh:
         if has_both_windings(mesh):
             return mesh
-        report.warn("A clip mirrors meshes, so their faces were written in both windings", mesh.name)
+        report.warn("A clip mirrors meshes, so their faces were written in both windings", mesh)
         mesh = meshes.with_normals(mesh)
         return replace(mesh, parts=[with_both_windings(part) for part in mesh.parts])
 

@@ -41,7 +41,9 @@ def _sorted_inner_first(mesh: Mesh, part: Part, report: Report) -> Part:
     distances = transforms.dots(normals, first_corners - first_corners.mean(axis=0))
     triangles = take(part.indices, np.argsort(distances, kind="stable"))
     if hides_later_faces(mesh.positions, triangles):
-        report.warn("Faces with a blended material overlap, and need an alpha test in the game", mesh.name)
+        report.warn(
+            "Overlapping blended faces will cut holes in each other", mesh, remedy="Set an alpha test in the game"
+        )
     return replace(part, indices=triangles)
 
 
@@ -52,7 +54,7 @@ def remove_unused_vertex_colors(scene: Scene, report: Report) -> None:
         if mesh.colors is None or all(used_by_part):
             return mesh
         if (mesh.colors != 1).any():
-            report.note("Vertex colours that the material does not show were left out", mesh.name)
+            report.note("Vertex colors that the material does not show were left out", mesh)
         if not any(used_by_part):
             return replace(mesh, colors=None)
         separated, vertex_counts = meshes.separate_parts(mesh, mesh.parts)

@@ -3,8 +3,9 @@
 from ....geometry.steps.mirrors import reverse_mirrored_winding
 from ....geometry.steps.nodes import remove_shear
 from ....geometry.steps.skins import bind_loose_vertices, limit_skins, separate_binds
-from ....model.messages import Report
+from ....model.messages import Report, SetOption
 from ....model.scene import Scene
+from ..engine.limits import MAX_WEIGHTS, WRONG_VERSION
 from ..options import G3dWriteOptions
 from .binds import apply_scale_of_sheared_skins, is_unstorable
 from .clips import freeze_ineffective_tracks, wind_flipped_meshes_both_ways
@@ -18,7 +19,7 @@ from .uv_sets import add_missing_uvs, bake_uv_transforms, put_main_uv_set_first
 def prepare(scene: Scene, options: G3dWriteOptions, report: Report) -> MergedNodes:
     """Change the scene in place, and return the nodes that the writer has to leave out."""
     bind_loose_vertices(scene)
-    limit_skins(scene, weights=options.max_weights, joints=options.max_bones, report=report)
+    limit_skins(scene, weights=options.max_weights, joints=options.max_bones, engine_weights=MAX_WEIGHTS, report=report)
     freeze_ineffective_tracks(scene, report)
     wind_flipped_meshes_both_ways(scene, report)
 
@@ -28,7 +29,7 @@ def prepare(scene: Scene, options: G3dWriteOptions, report: Report) -> MergedNod
     convert_unlit_to_emission(scene)
 
     if options.is_draft:
-        report.warn("libGDX refuses version 0.3, which is only a draft")
+        report.fail(WRONG_VERSION, remedy=SetOption("version", "0.1"))
         bake_uv_transforms(scene, report)
     else:
         put_main_uv_set_first(scene)

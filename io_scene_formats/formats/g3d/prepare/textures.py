@@ -51,7 +51,7 @@ def _with_light_map_merged(material: Material, options: G3dWriteOptions, report:
 
     tile = None if options.textures == "NAMES" else _common_tile(base, light_map)
     if tile is None:
-        report.warn("libGDX's default shader shows no light map texture that has its own UVs", material.name)
+        report.warn("A light map texture with its own UVs will not show in libGDX's default shader", material)
         return material
     pixels = combined(tile.base_pixels, tile.other_pixels, lambda color, light: color * light * material.lightmap_gain)
     textures[Role.BASE_COLOR] = _with_pixels(tile.texture, pixels)
@@ -69,7 +69,9 @@ def _with_mask_merged(material: Material, options: G3dWriteOptions, report: Repo
 
     tile = None if options.textures == "NAMES" else _common_tile(base, mask)
     if tile is None:
-        report.warn("Opacity textures with a mapping of their own follow the colour texture's", material.name)
+        report.warn(
+            "The opacity texture will follow the color texture's mapping", material, remedy="Give both the same mapping"
+        )
         return material
     pixels = tile.base_pixels
     pixels[..., 3] = tile.other_pixels[..., CHANNELS.index(mask.channel)]

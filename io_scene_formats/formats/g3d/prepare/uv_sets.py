@@ -32,7 +32,7 @@ def bake_uv_transforms(scene: Scene, report: Report) -> None:
 def _transformed_first_set(material: Material, report: Report) -> UvSource:
     textures = {role: material.textures[role] for role in Role if role in material.textures and role != Role.LIGHTMAP}
     if any(texture.uv_set > 0 and texture.transformed for texture in textures.values()):
-        report.warn("Textures on a later UV set lost their mapping", material.name)
+        report.warn("Textures on a later UV map will show without their mapping", material)
     return main_uv_source(material, [role for role, texture in textures.items() if texture.uv_set <= 0], report)
 
 

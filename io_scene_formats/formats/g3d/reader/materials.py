@@ -9,6 +9,7 @@ import numpy as np
 
 from ....geometry.steps.repair import MAX_MAGNITUDE
 from ....model.material import Material, Role
+from ....model.messages import SetOption
 from ....model.types import BLACK, WHITE, Array, Color, Numbers, as_color
 from ...parsing.numbers import shortest_float
 from .. import extras
@@ -26,7 +27,7 @@ from .textures import (
     read_root_textures,
 )
 
-KEEP_FAULTS_ADVICE = "fix_materials (Fix fbx-conv Faults) off keeps them"
+KEEP_FAULTS = SetOption("fix_materials", value=False)
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,8 @@ def _read_emission(material: Material, entry: JsonValue, colors: dict[str, Array
     has_both_colors = entry.get("emissive").present and "diffuse" in colors
     repeats_diffuse = has_both_colors and material.emission == material.base_color
     if fix_materials and repeats_diffuse and any(material.emission) and not has_texture:
-        kind = f"Emissive colours that only repeat the diffuse colour were ignored; {KEEP_FAULTS_ADVICE}"
-        entry.source.report.warn(kind, material.name)
+        kind = "Emissive colors that only repeat the diffuse color were ignored"
+        entry.source.report.warn(kind, material, remedy=KEEP_FAULTS)
         material.emission = BLACK
 
 
@@ -146,8 +147,8 @@ def _read_opacity(material: Material, entry: JsonValue, *, fix_materials: bool) 
     """In 0.1 the opacity also says whether the material is blended."""
     opacity = entry.get("opacity").number(default=1)
     if opacity == 0 and fix_materials:
-        kind = f"Materials with an opacity of 0 were made opaque; {KEEP_FAULTS_ADVICE}"
-        entry.source.report.warn(kind, material.name)
+        kind = "Materials with an opacity of 0 were made opaque"
+        entry.source.report.warn(kind, material, remedy=KEEP_FAULTS)
         opacity = 1.0
     material.blended = opacity != 1
     material.opacity = 1.0 if abs(opacity - NEARLY_OPAQUE) < 1e-6 else opacity

@@ -128,7 +128,7 @@ class NodePartReader:
             heaviest_weights = piece.weights[:, 0]
             unweighted_count = int((heaviest_weights <= 0).sum())
             self.source.report.warn(
-                "Vertices without weight, which libGDX does not draw, follow their node", node.name, unweighted_count
+                "Vertices without weight, which libGDX does not draw, follow their node", node, unweighted_count
             )
         node.mesh = _joined(pieces, part_slots)
         node.skin = skin.finish()

@@ -31,7 +31,7 @@ def _curves_by_material(clip: Clip, report: Report) -> dict[Material, AttributeC
             attribute_curves = curves_by_material.setdefault(track.material, {})
             attribute_curves.setdefault(attribute, {})[track.channel] = track.curve
         else:
-            report.warn("G3D has no metallic value, so its animation was left out", track.material.name)
+            report.warn("The material's Metallic animation will not play, as G3D has no such value", track.material)
     return curves_by_material
 
 

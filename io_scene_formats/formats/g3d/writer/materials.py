@@ -6,7 +6,7 @@ import numpy as np
 
 from ....geometry.names import unique_names
 from ....model.material import Material, Role
-from ....model.messages import Report
+from ....model.messages import Report, shortened
 from ....model.types import Values
 from ...capabilities import is_metal, warn_of_material_losses
 from .. import extras
@@ -59,7 +59,7 @@ def _libgdx_members(material: Material, report: Report) -> Values:
     members["opacity"] = np.float32(opacity)
 
     for name in sorted(material.properties.keys() - attributes.keys()):
-        report.note("G3D 0.1 has no further material settings or properties, so they were left out", name)
+        report.note(f'The material property "{shortened(name)}" was left out, as G3D 0.1 lacks it', material)
     return members
 
 
@@ -117,10 +117,14 @@ def _libgdx_lighting(material: Material, report: Report) -> Values:
     if "specularColor" not in attributes:
         attributes["specularColor"] = color_value(material, "specularColor", shading.specular_color(material))
     elif _keeps_wide_highlight(material):
-        report.warn("Materials kept their file's highlight, a white veil in libGDX", material.name)
+        report.warn(
+            "The material's imported highlight will whiten its whole lit side in libGDX",
+            material,
+            remedy="Change its Roughness",
+        )
     if material.metallic > 0:
-        kind = "libGDX reflects nothing, so metallic materials got only a highlight"
-        report.tell(kind, material.name, shows=is_metal(material))
+        kind = "Metallic materials will show only a highlight, as libGDX reflects nothing"
+        report.tell(kind, material, shows=is_metal(material))
     return attributes
 
 

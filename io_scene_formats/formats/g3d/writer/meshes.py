@@ -10,15 +10,16 @@ from ....geometry.mesh.split import ordered_for_split, split_mesh
 from ....geometry.mesh.tangents import with_tangents
 from ....geometry.names import UniqueNames
 from ....model.mesh import Mesh, Part
-from ....model.messages import Report
+from ....model.messages import Report, SetOption
 from ....model.types import Array, Values
 from .. import extras
 from ..codec.primitives import PART_TYPES
 from ..codec.vertices import TANGENT_ATTRIBUTES, encode_vertices, pack_colors
+from ..engine import limits
 from ..options import G3dWriteOptions
 
 VERTEX_TOLERANCE = 1e-3  # Blender stores normals coarsely
-RENAMED_PARTS_NOTE = "Parts that share an id but differ, as under a mirror, were written again under new ids"
+RENAMED_PARTS_NOTE = "Parts that share an ID but differ, as under a mirror, were written again under new IDs"
 
 
 @dataclass(frozen=True)
@@ -75,13 +76,14 @@ class MeshWriter:
         started_originals: set[int] = set()
         for piece in split_mesh(mesh, most_vertices=self.options.max_vertices):
             vertex_buffer = _vertex_buffer(piece, self.options)
+            if skinned and not self.options.is_draft:
+                self._report_shader_limits(piece, vertex_buffer)
             new_parts: dict[str, Part] = {}
             for part in piece.parts:
                 original, imported_id = originals[part.slot]
                 is_later_piece = part.slot in started_originals
                 if imported_id is not None and is_later_piece:
-                    limits = "max_vertices (Max Vertices) or max_bones (Max Bones)"
-                    self.report.note(f"Parts were divided to meet {limits}, under new ids", imported_id)
+                    self.report.note("Parts with too many vertices or bones were divided, under new IDs", imported_id)
                 started_originals.add(part.slot)
                 part_id = self._id_of_equal_part(imported_id, vertex_buffer, part)
                 if part_id is None:
@@ -92,6 +94,12 @@ class MeshWriter:
                 written.append(WrittenPart(part_id, imported_id, original.slot, part.palette))
             self._add_entry(piece, vertex_buffer, new_parts)
         return written
+
+    def _report_shader_limits(self, piece: Mesh, vertex_buffer: Values) -> None:
+        if sum(name.startswith("BLENDWEIGHT") for name in vertex_buffer["attributes"]) > limits.MAX_WEIGHTS:
+            self.report.fail(limits.TOO_MANY_WEIGHTS, piece, remedy=SetOption("max_weights", limits.MAX_WEIGHTS))
+        if any(part.palette is not None and len(part.palette) > limits.MAX_BONES for part in piece.parts):
+            self.report.fail(limits.TOO_MANY_BONES, piece, remedy=SetOption("max_bones", limits.MAX_BONES))
 
     def _with_normals_and_tangents(self, mesh: Mesh, tangent_uv_set: int) -> Mesh:
         """The mesh with normals, and with tangents if they are asked for or its file had them."""

@@ -42,7 +42,7 @@ def material_uv_mappings(
 
     draws_later_sets = any(role in DRAWN_ROLES for roles in mapping[1:] for role in roles)
     if draws_later_sets or any(texture.uv_set == SPHERE_MAP for texture in material.textures.values()):
-        report.warn("libGDX's default shader looks up every texture with the first UV set", material.name)
+        report.warn("Every texture will follow the first UV map in libGDX's default shader", material)
     imported = extras.unedited_uv_mappings(material) if material.textures else {}
     return MaterialUvMappings(texture_positions, mapping, imported)
 
