@@ -92,7 +92,7 @@ REMEDIES = [
     ("a3d", skinned, {"layout": "SPECIFICATION"}, ("layout", "ENGINE"), True),
     ("dgl3", skinned, {}, ("export_skins", False), True),
     ("dgl3", morphing, {}, ("export_animations", False), True),
-    ("dgl3", instancing, {"references": True}, ("references", False), True),
+    ("dgl3", instancing, {"references": True}, ("references", False), False),
     ("dgl3", image_in_two_roles, {"textures": "NAMES"}, ("textures", "COPY"), True),
 ]
 

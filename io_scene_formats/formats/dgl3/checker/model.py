@@ -50,7 +50,7 @@ def _check_meshes(document: Document, problems: Report) -> None:
         if mesh.id != position:
             problems.warn("DGL takes mesh IDs for positions", subject, remedy="Number the meshes 0, 1, 2")
         if isinstance(mesh.content, str):
-            problems.fail(HAS_EXTERNAL_FILES, mesh.content, remedy=INLINE_THEM)
+            problems.warn(HAS_EXTERNAL_FILES, mesh.content, remedy=INLINE_THEM)
             continue
         if mesh.content.skeleton:
             problems.fail(HAS_SKELETONS, subject, remedy="Export it without skins")
@@ -92,7 +92,7 @@ def _check_entities(document: Document, materials: MaterialValues, problems: Rep
         if not all_in_range(np.array([*entity.position, *scale])):
             problems.warn("A position or scale is NaN or infinite", subject, remedy="Repair it")
         if entity.external is not None:
-            problems.fail(HAS_EXTERNAL_FILES, entity.external, remedy=INLINE_THEM)
+            problems.warn(HAS_EXTERNAL_FILES, entity.external, remedy=INLINE_THEM)
         if entity.name in earlier_names:
             problems.warn("An entity's name is not unique", subject, remedy="Rename it")
         earlier_names.add(entity.name)

@@ -44,7 +44,7 @@ def locate_external_file(reference: str, context: WriteContext) -> tuple[str, st
 
 def add_external_file(reference: str, document: Document, context: WriteContext) -> str:
     """Add an external file to the output, and return its path relative to the context's file."""
-    context.output.report.fail(HAS_EXTERNAL_FILES, reference, remedy=SetOption("references", value=False))
+    context.output.report.warn(HAS_EXTERNAL_FILES, reference, remedy=SetOption("references", value=False))
     folder, name = locate_external_file(reference, context)
     path = context.output.add(name, b"".join(encode(document)), folder)
     return posixpath.relpath(f"/{path}", f"/{context.folder}")
