@@ -7,36 +7,45 @@ moment, and it comes out differently in each pose.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Object, Particle
+from bpy.types import Object, ParticleSystem
 
 from ...model.types import Array
 from ..common import compat
 
-HairKeys = dict[Object, list[Array]]  # the positions of each hair's keys, relative to its root
+
+class SystemState(NamedTuple):
+    """The hairs of one particle system."""
+
+    locations: Array  # of the particles, where their growth ended. Unlike the keys, they can be read with one call
+    keys: list[Array]  # the positions of each hair's keys, relative to its root
 
 
-def has_uncombed_hair(obj: Object) -> bool:
-    return any(map(_is_uncombed_hair, obj.particle_systems))
+HairStates = dict[Object, list[SystemState]]
 
 
-def read_hair(objects: Iterable[Object]) -> HairKeys:
-    return {obj: [_keys_of(hair) for hair in _evaluated_hairs(obj)] for obj in objects}
+def read_hair(objects: Iterable[Object]) -> HairStates:
+    """The hair of those objects that have uncombed hair."""
+    return {
+        obj: [_state_of(system) for system in _evaluated_systems(obj)]
+        for obj in objects
+        if any(map(_is_uncombed_hair, obj.particle_systems))
+    }
 
 
-def restore_hair(hair_keys: HairKeys) -> list[Object]:
+def restore_hair(hair_states: HairStates) -> list[Object]:
     """Returns the objects whose hair had changed. It shows as it was once they are deformed again."""
     changed = []
-    for obj, all_keys in hair_keys.items():
-        hairs = _evaluated_hairs(obj)
-        current_keys = [_keys_of(hair) for hair in hairs]
-        has_same_hairs = list(map(len, current_keys)) == list(map(len, all_keys))
-        if has_same_hairs and not all(map(np.array_equal, current_keys, all_keys)):
-            changed.append(obj)
-            for hair, keys in zip(hairs, all_keys, strict=True):
-                compat.write_array(hair.hair_keys, "co_local", keys, np.float32)
+    for obj, states in hair_states.items():
+        for system, state in zip(_evaluated_systems(obj), states, strict=False):
+            if _has_grown_anew(system, state):
+                changed.append(obj)
+                compat.write_array(system.particles, "location", state.locations, np.float32)
+                for hair, keys in zip(system.particles, state.keys, strict=True):
+                    compat.write_array(hair.hair_keys, "co_local", keys, np.float32)
     return changed
 
 
@@ -47,14 +56,26 @@ def tag_deformers(objects: list[Object]) -> None:
             deformer.update_tag()
 
 
-def _is_uncombed_hair(system: bpy.types.ParticleSystem) -> bool:
+def _is_uncombed_hair(system: ParticleSystem) -> bool:
     return system.settings.type == "HAIR" and not system.is_edited
 
 
-def _evaluated_hairs(obj: Object) -> list[Particle]:
+def _evaluated_systems(obj: Object) -> list[ParticleSystem]:
     evaluated = obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
-    return [hair for system in filter(_is_uncombed_hair, evaluated.particle_systems) for hair in system.particles]
+    return list(filter(_is_uncombed_hair, evaluated.particle_systems))
 
 
-def _keys_of(hair: Particle) -> Array:
-    return compat.read_array(hair.hair_keys, "co_local", np.float32, 3)
+def _state_of(system: ParticleSystem) -> SystemState:
+    keys = [compat.read_array(hair.hair_keys, "co_local", np.float32, 3) for hair in system.particles]
+    return SystemState(_locations_of(system), keys)
+
+
+def _has_grown_anew(system: ParticleSystem, state: SystemState) -> bool:
+    """Whether the hairs have changed, but not the number of hairs or of their keys."""
+    if np.array_equal(_locations_of(system), state.locations):
+        return False
+    return [len(hair.hair_keys) for hair in system.particles] == list(map(len, state.keys))
+
+
+def _locations_of(system: ParticleSystem) -> Array:
+    return compat.read_array(system.particles, "location", np.float32, 3)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..common import compat
 from ..common.temporary_changes import TemporaryChanges
 from .editors import editors_pinned
-from .hair import read_hair, restore_hair, tag_deformers
+from .hair import restore_hair, tag_deformers
 from .modes import leave_edit_modes
 from .simulations import simulations_protected
 from .snapshot import AnimatedValues, SceneSnapshot
@@ -33,7 +33,7 @@ def scene_restored(
     frame = scene.frame_current
     subframe = scene.frame_subframe
     camera = scene.camera  # a change of frame switches to the camera that a marker binds
-    hair_keys = read_hair(snapshot.hair_objects if values is None else ())
+    hair_states = snapshot.hair_states if values is None else {}
     changes = TemporaryChanges()
     with (
         editors_pinned(),
@@ -48,10 +48,10 @@ def scene_restored(
                 yield WorkingScene(changes, simulations.first_frame if simulations.exist else None)
         finally:
             view_layer.update()
-            tag_deformers(restore_hair(hair_keys))
+            tag_deformers(restore_hair(hair_states))
             view_layer.update()
             if changes.any_made or simulations.have_changed():
-                simulations.restore(frame, subframe, hair_keys)
+                simulations.restore(frame, subframe, hair_states)
             if scene.camera != camera:
                 scene.camera = camera
             restore_values(snapshot.animated_values if values is None else values)

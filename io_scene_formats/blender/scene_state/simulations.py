@@ -20,7 +20,7 @@ from bpy.types import NodesModifier, NodeTree, Object, PointCache
 from ..common import compat
 from ..common.compat import present
 from ..common.selection import Visibility
-from .hair import HairKeys, restore_hair
+from .hair import HairStates, restore_hair
 from .handlers import handlers_paused
 
 
@@ -56,20 +56,20 @@ class Simulations:
         """Whether a point cache has changed. Blender does not tell that of simulation zones."""
         return any(_state_of(cache) != state for cache, state in self.caches.items())
 
-    def restore(self, frame: int, subframe: float, hair_keys: HairKeys) -> None:
+    def restore(self, frame: int, subframe: float, hair_states: HairStates) -> None:
         """Fill the caches again, and go to the user's frame."""
         if self.zone_geometry or self.have_changed():
-            self._replay(hair_keys, last_zone_frame=max(self.last_zone_frame, frame))
+            self._replay(hair_states, last_zone_frame=max(self.last_zone_frame, frame))
         self.scene.frame_set(frame, subframe=subframe)
         depsgraph = bpy.context.evaluated_depsgraph_get()
         if any(_geometry_digest(obj, depsgraph) != digest for obj, digest in self.zone_geometry.items()):
             # The user had jumped to this frame, and not played up to it.
-            self._replay(hair_keys, last_zone_frame=self.scene.frame_start)
+            self._replay(hair_states, last_zone_frame=self.scene.frame_start)
             self.scene.frame_set(frame, subframe=subframe)
 
-    def _replay(self, hair_keys: HairKeys, *, last_zone_frame: int) -> None:
+    def _replay(self, hair_states: HairStates, *, last_zone_frame: int) -> None:
         self._empty_caches()
-        restore_hair(hair_keys)
+        restore_hair(hair_states)
         frame = self.first_frame
         self.scene.frame_set(frame)
         with ExitStack() as locks:

@@ -12,7 +12,7 @@ from ..animation.properties import AnimatedProperty, AnimatedValue
 from ..animation.takes import actions_of
 from ..common import compat, stored
 from ..common.selection import Visibility
-from .hair import has_uncombed_hair
+from .hair import read_hair
 from .simulations import is_simulated
 
 AnimatedValues = dict[ID, dict[AnimatedProperty, AnimatedValue]]
@@ -27,7 +27,7 @@ class SceneSnapshot:
         self.animation = FileAnimation()
         with_modifiers = [obj for obj in bpy.data.objects if obj.modifiers]
         self.simulated_objects = list(filter(is_simulated, with_modifiers))
-        self.hair_objects = list(filter(has_uncombed_hair, with_modifiers))
+        self.hair_states = read_hair(with_modifiers)
         # Changing the frame discards the values that the user has set but not keyed, on anything with an action.
         self.animated_values: AnimatedValues = {
             owner: _animated_values(owner, animation) for owner, animation in self.animation.owners.items()

@@ -214,6 +214,7 @@ def test_hair_that_was_grown_in_one_pose(tmp_path, then):
     then(armature)
     with nothing_changes():
         export(tmp_path / "a.g3db")
+        export(tmp_path / "a.g3db")  # this one starts from restored hair
 
 
 # Modes

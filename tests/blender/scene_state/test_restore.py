@@ -1,5 +1,6 @@
 """An export leaves the scene as it was, also when it fails."""
 
+import cProfile
 from itertools import pairwise
 
 import numpy as np
@@ -232,3 +233,19 @@ def test_a_disabled_objects_cache_keeps_its_frames(tmp_path):
     export(tmp_path / "a.g3db")
     obj.hide_viewport = False
     np.testing.assert_allclose(shown(), played[-1], atol=1e-5)
+
+
+def test_the_work_on_hair_grows_in_step_with_a_batch(tmp_path):
+    def calls_with_three_more_models():
+        for _ in range(3):
+            settings = grid().modifiers.new("Fur", "PARTICLE_SYSTEM").particle_system.settings
+            settings.type = "HAIR"
+            settings.count = 2000
+        with cProfile.Profile() as profile:
+            export(tmp_path / "a.g3db", batch_mode="OBJECT")
+        return sum(entry.callcount for entry in profile.getstats())
+
+    export(tmp_path / "a.g3db")  # loads the exporter's modules
+    for_three = calls_with_three_more_models()
+    for_six = calls_with_three_more_models()
+    assert for_six < 2.5 * for_three
