@@ -15,6 +15,7 @@ from ..animation.player import default_pose_shown
 from ..common.a3d_settings import FACE_CAMERA
 from ..common.temporary_changes import TemporaryChanges
 from ..scene_state.editors import editors_pinned
+from ..scene_state.handlers import handlers_paused
 from ..scene_state.restore import WorkingScene, scene_restored
 from . import instances
 from .bake.baker import bake
@@ -56,7 +57,7 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
             deformations = record_deformations(reference, nodes, player, context.between(0.6, 0.65))
 
     # The user's scene is back as it was. The remaining steps work on copies.
-    with editors_pinned():
+    with editors_pinned(), handlers_paused():
         bake(data.bake_jobs, data.materials, context.between(0.65, 0.85))
     data.materials.share_tracks(nodes.scene.clips)
     if deformations:

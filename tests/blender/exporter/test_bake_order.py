@@ -45,18 +45,23 @@ def scene_with_much_to_change():
 
 
 def test_cycles_runs_after_the_users_scene_is_restored(tmp_path):
+    from io_scene_formats.blender.transfer import export_files  # it needs bpy
+
     state = scene_with_much_to_change()
     before = state()
-    users_scene = bpy.context.scene
     while_reading = []
     while_baking = []
 
     def note_state(scene, depsgraph):
-        (while_reading if scene == users_scene else while_baking).append(state())
+        while_reading.append(state())
+
+    def note_baking(share):
+        if len(bpy.data.scenes) > 1:  # the temporary scene in which Cycles bakes
+            while_baking.append(state())
 
     bpy.app.handlers.depsgraph_update_post.append(note_state)
     try:
-        export(tmp_path / "a.g3db", bake_size=16)
+        export_files(WRITERS[".g3db"], tmp_path / "a.g3db", {"bake_size": 16}, Report(), progress=note_baking)
     finally:
         bpy.app.handlers.depsgraph_update_post.remove(note_state)
     assert (tmp_path / "Paint_base_color.png").exists()

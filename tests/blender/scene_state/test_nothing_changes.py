@@ -383,7 +383,7 @@ def test_handlers_see_only_the_users_scene(tmp_path, event, simulations, batch_m
         handlers.append(lambda scene, _: scenes.add(scene.name))
     try:
         with nothing_changes():
-            export(tmp_path / "a.g3db", batch_mode=batch_mode, bake_materials="OFF")
+            export(tmp_path / "a.g3db", batch_mode=batch_mode, bake_size=8)
     finally:
         for handlers in handler_lists:
             handlers.pop()
