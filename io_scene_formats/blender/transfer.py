@@ -24,6 +24,7 @@ from ..model.types import Array, Progress
 from .common import compat, paths
 from .common.pixels import offer_blenders_decoder
 from .common.selection import batches, chosen_objects, of_chosen_types
+from .common.temporary_changes import TemporaryChanges
 from .exporter.context import ExportContext, ExportTarget, is_animated
 from .exporter.pipeline import ExportedModel, export_model
 from .exporter.verify.compare import compare
@@ -31,6 +32,9 @@ from .importer.hook import ImportHook
 from .importer.pipeline import import_model
 from .options import ExportOptions, ImportOptions
 from .properties.panel_values import panel_properties
+from .save_back import forms, sources, textures
+from .save_back.model import find_model, isolate, remember_data
+from .save_back.warnings import warn_of_changed_form, warn_of_side_files
 from .scene_state.batch_scene import batch_scene_for
 from .scene_state.snapshot import SceneSnapshot
 
@@ -64,10 +68,52 @@ def import_file(
     scene = read_as(entry, path, read_options, report)
     if not read_options.import_animations:
         options = replace(options, active_clip="")
+    old_blocks = set(_shading_blocks())
     with as_format_errors(path):
         hook = _plant_import_hook(scene) if is_plant else ImportHook()
         objects = import_model(scene, path, options, report, progress, hook=hook)
+    if objects:
+        source = sources.remember(entry, path, read_options, scene, objects)
+        new_blocks = [block for block in _shading_blocks() if block not in old_blocks]
+        remember_data(source, scene, new_blocks)
+        textures.remember_files(source, new_blocks)
     return Imported(scene, objects)
+
+
+def _shading_blocks() -> list[bpy.types.ID]:
+    return [*bpy.data.materials, *bpy.data.images, *bpy.data.worlds]
+
+
+def save_back(
+    source: sources.SourceFile,
+    active: bpy.types.Object,
+    report: Report,
+    *,
+    update_textures: bool,
+    progress: Progress = no_progress,
+) -> Exported:
+    """Write the active object's imported model over its file, in the form that the file had."""
+    path = source.path
+    messages = Report()  # they tell of a saved file, so a failure drops them
+    values = forms.export_values(source, messages)
+    model = find_model(source, active)
+    texture_files = textures.texture_files(source, model.objects)
+    painted = list(filter(textures.is_painted, texture_files))
+    for texture in [] if update_textures else painted:
+        remedy = "Save back again, with Update Painted Textures"
+        messages.warn("The paint was not saved, so the game shows the old texture", texture.path.name, remedy=remedy)
+    # With the file as its own origin, all but the unchanged result of an earlier Save Back is kept as a backup.
+    policy = WritePolicy(origin=path, keep_backup=True, is_save_back=True)
+    with textures.files_updated(painted if update_textures else [], path, messages), TemporaryChanges() as changes:
+        objects = isolate(model, source, changes, messages)
+        textures.use_files(texture_files, objects, changes)
+        [exported] = export_files(
+            source.file_format, path, values, messages, progress=progress, policy=policy, objects=objects
+        )
+    if exported.written.backup:
+        messages.note(textures.BACKUP_NOTE, exported.written.backup.name)
+    report.extend(messages)
+    return exported
 
 
 def export_files(
@@ -78,28 +124,31 @@ def export_files(
     *,
     progress: Progress = no_progress,
     policy: WritePolicy = DEFAULT_POLICY,
+    objects: list[bpy.types.Object] | None = None,
 ) -> list[Exported]:
-    """Write one file, or in a batch one for each group of objects."""
+    """Write one file, or in a batch one for each group of objects. Without `objects`, the options choose them."""
     options = pick_options(ExportOptions, values)
     target = _export_target(entry, values, options)
-    files = _objects_by_file(path, chosen_objects(bpy.context, options, report), options)
+    if objects is None:
+        objects = chosen_objects(bpy.context, options, report)
+    files = _objects_by_file(path, objects, options)
     if not any(files.values()):
         report.warn("There was nothing to export")
     policy = _write_policy(policy, options, len(files))
     if policy.no_clobber:
         listings = Listings()
-        files = {file: objects for file, objects in files.items() if not listings.exists(file)}
+        files = {file: members for file, members in files.items() if not listings.exists(file)}
     offer_blenders_decoder()
 
     snapshot = SceneSnapshot()
     plays_timeline = target.animated and options.animation_mode == "SCENE"
     exported: list[Exported] = []
     with batch_scene_for(snapshot, len(files), plays_timeline=plays_timeline) as batch_scene:
-        for number, (file, objects) in enumerate(files.items()):
+        for number, (file, members) in enumerate(files.items()):
             file_progress = of_step(progress, number, len(files))
             context = ExportContext(options, target, report, snapshot, file_progress, batch_scene)
             try:
-                exported.append(_export_file(entry, file, objects, policy, context))
+                exported.append(_export_file(entry, file, members, policy, context))
             except FormatError as error:
                 earlier = [] if policy.dry_run else [each.written for each in exported]
                 raise FormatError(error.file, error.cause + _batch_so_far(earlier), error.place) from None
@@ -132,7 +181,12 @@ def _export_file(
         deviations.update(compare(written_scene, model.reference, replace(context, report=report)))
 
     inspect = verify if context.options.verify and model.reference.objects else None
+    imports = sources.imports_of(path)
     written = write_as(entry, model.scene, path, context.target.options, context.report, policy=policy, verify=inspect)
+    if imports and not policy.is_save_back:
+        unit_scale = _unit_scale() if context.options.use_scene_unit else 1.0
+        warn_of_changed_form(imports, objects, context.target.options, context.report, unit_scale=unit_scale)
+    warn_of_side_files(written, objects, context.report, replaced_import=bool(imports))
     context.progress(1)
     return Exported(model.scene, written, deviations)
 

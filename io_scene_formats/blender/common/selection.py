@@ -10,7 +10,7 @@ from bpy.types import Context, Object
 from ...formats.options import OptionError
 from ...model.messages import Report
 from ..options import OBJECT_TYPES, ExportOptions
-from . import compat
+from . import compat, stored
 from .compat import present
 
 RIGIFY_SHAPE_PREFIX = "WGT-"
@@ -70,10 +70,49 @@ def chosen_objects(context: Context, options: ExportOptions, report: Report) -> 
         objects = [obj for obj in present(context.scene).objects if obj not in instance_sources]
     if options.use_selection:
         selected = set(view_layer.objects.selected)
+        hidden_parts = [] if options.use_visible else _hidden_parts(objects, selected, report)
+        selected.update(hidden_parts)
+        _warn_of_rigs_without_meshes(objects, selected, report)
         objects = [obj for obj in objects if obj in selected]
     if options.use_visible:
         objects = list(filter(Visibility().is_shown, objects))
     return by_name(_without_control_shapes(objects, report))
+
+
+def _hidden_parts(objects: list[Object], selected: set[Object], report: Report) -> list[Object]:
+    """The objects that an import hid, such as a hull's collision boxes, and that go with the selected ones.
+
+    They cannot be selected. Each goes with its parent, and one without a parent with all of its import's visible roots.
+    """
+    disabled = [obj for obj in objects if obj.hide_viewport and obj not in selected]
+    hidden_by_import = {obj: tag for obj in disabled if (tag := stored.source_tag(obj)) and tag.was_hidden}
+    roots = [obj for obj in objects if obj.parent is None and obj not in hidden_by_import] if hidden_by_import else []
+    root_tags = {obj: tag for obj in roots if (tag := stored.source_tag(obj))}
+    partly_selected = {tag.source_id for obj, tag in root_tags.items() if obj not in selected}
+    wholly_selected = {tag.source_id for tag in root_tags.values()} - partly_selected
+    parts: dict[Object, None] = {}
+    for obj, tag in sorted(hidden_by_import.items(), key=lambda item: item[1]):  # parents first
+        if (obj.parent in selected or obj.parent in parts) if obj.parent else tag.source_id in wholly_selected:
+            parts[obj] = None
+            report.note("Hidden by the import, and exported with the selected objects", obj)
+    for obj in disabled:
+        if obj.parent in selected and obj not in parts:
+            report.note("Hidden, and so not selected and not exported with its parent", obj)
+    return list(parts)
+
+
+def _warn_of_rigs_without_meshes(objects: list[Object], selected: set[Object], report: Report) -> None:
+    rigs = {obj for obj in objects if obj.type == "ARMATURE" and obj in selected}
+    meshes_by_rig: dict[Object, list[Object]] = {}
+    for obj in objects if rigs else ():
+        if obj.type == "MESH":
+            deformers = [each.object for each in obj.modifiers if isinstance(each, bpy.types.ArmatureModifier)]
+            for rig in rigs.intersection([obj.parent, *deformers]):
+                meshes_by_rig.setdefault(rig, []).append(obj)
+    for rig in by_name(meshes_by_rig):
+        if selected.isdisjoint(meshes_by_rig[rig]):
+            text = "The armature is selected without its meshes, so nothing of it will show"
+            report.warn(text, rig, remedy="Select its meshes too")
 
 
 def has_chosen_type(obj: Object, options: ExportOptions) -> bool:
@@ -131,7 +170,7 @@ def _without_control_shapes(objects: list[Object], report: Report) -> list[Objec
             if shape.active_material or shape.find_armature():
                 shapes.remove(shape)
             else:
-                report.warn("Control shapes of bones were left out, though visible; a material keeps one", shape.name)
+                report.warn("Left out as the control shape of a bone", shape, remedy="To export it, give it a material")
     return [obj for obj in objects if obj not in shapes]
 
 

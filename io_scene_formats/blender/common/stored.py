@@ -6,7 +6,7 @@ JSON has no bytes, so those are in a group `bytes` beside it, and the JSON refer
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 
@@ -18,13 +18,36 @@ from .compat import LONGEST_NAME
 KEY = "scene_formats"
 VERSION = 2
 BYTES_REFERENCE = "scene_formats_bytes"  # the only key of the JSON object that stands for bytes
-INTERNAL_KEYS = (KEY, "_RNA_UI", "cycles", "cycles_visibility")
+SOURCE_KEY = f"{KEY}_source"  # on an object its SourceTag, and on a scene the files that were imported
+INTERNAL_KEYS = (KEY, SOURCE_KEY, "_RNA_UI", "cycles", "cycles_visibility")
 LONGEST_STRING = 2**30  # bytes
 INT32_LIMIT = 2**31
 
 PropertyOwner = bpy.types.ID | bpy.types.PoseBone | bpy.types.Node
 # A JSON value, or its form in a custom property.
 PropertyValue = Any
+
+
+class SourceTag(NamedTuple):
+    """The import that made an object, which duplicates keep. Every object gets one, so it is a string and not JSON."""
+
+    source_id: str
+    number: int  # among the import's objects, parents first
+    was_hidden: bool  # the import hid the object
+    name: str  # that the import gave to the object
+
+
+def set_source_tag(obj: bpy.types.Object, tag: SourceTag) -> None:
+    obj[SOURCE_KEY] = f"{tag.source_id} {tag.number} {tag.was_hidden:d} {tag.name}"
+
+
+def source_tag(obj: bpy.types.Object) -> SourceTag | None:
+    """A damaged tag counts as none."""
+    try:
+        source_id, number, was_hidden, name = obj[SOURCE_KEY].split(" ", 3)
+        return SourceTag(source_id, int(number), was_hidden == "1", name)
+    except (KeyError, AttributeError, TypeError, ValueError):
+        return None
 
 
 def load(owner: PropertyOwner, *, animated: bpy.types.ID | None = None) -> Values:

@@ -11,7 +11,7 @@ from ..common import a3d_settings
 from ..common.compat import present
 from ..common.declare import declare
 from ..properties import a3d, dgl3, g3d
-from . import result_panel, sidebar
+from . import result_panel, save_back, sidebar
 from .clips import panel
 from .operators import export_operator_class, file_handler_class, import_operator_class
 from .plants import operators, panels, properties
@@ -39,6 +39,8 @@ def register(command: Command | None = None) -> None:
         )
     _add_settings(bpy.types.WindowManager, sidebar.SETTINGS_ATTRIBUTE, sidebar.SceneFormatsSidebar)
     _add_classes(*result_panel.CLASSES, *panel.CLASSES)
+    _add_classes(*save_back.CLASSES)
+    _cleanup.enter_context(save_back.relative_paths_saved())
     _cleanup.callback(result_panel.stop)
     _cleanup.callback(panel.stop)
     _extend_menu(bpy.types.VIEW3D_MT_add, panels.draw_add_menu)

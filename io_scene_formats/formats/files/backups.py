@@ -16,13 +16,34 @@ def backup_path(model: Path, new: Entry, records: Records) -> Path | None:
     previous = records.if_unchanged(model)
     if present in ("", new.digest) or (previous and previous.source == new.source):
         return None
+    return _first_usable(model, records, replaceable=new.backup)
+
+
+def save_back_backup_path(model: Path, new: Entry, records: Records) -> Path | None:
+    """Like `backup_path`, but no backup is ever replaced.
+
+    A file that equals the new model is kept too, since from now on it counts as our output.
+    """
+    previous = records.if_unchanged(model)
+    if not records.digest(model) or (previous and previous.source == new.source):
+        return None
+    return unused_backup_path(model)
+
+
+def unused_backup_path(file: Path) -> Path:
+    """Where to keep a file: under a free backup name, or one that has the same content already."""
+    return _first_usable(file, Records(), replaceable={})
+
+
+def _first_usable(file: Path, records: Records, *, replaceable: dict[str, str]) -> Path:
+    """`replaceable` has the digests of the backups that may be replaced, by their names."""
 
     def is_usable(path: Path) -> bool:
-        if records.listings.spelling(model.parent, path.name) is None:
+        if records.listings.spelling(file.parent, path.name) is None:
             return True
-        return not os.path.islink(path) and records.digest(path) in (present, new.backup.get(path.name))
+        return not os.path.islink(path) and records.digest(path) in (records.digest(file), replaceable.get(path.name))
 
     numbers = itertools.count(1)
-    is_blend = model.suffix.lower() == ".blend"  # named as Blender does, so that it lists them as backups
+    is_blend = file.suffix.lower() == ".blend"  # named as Blender does, so that it lists them as backups
     endings = map(str, numbers) if is_blend else (f".bak{number if number > 1 else ''}" for number in numbers)
-    return next(filter(is_usable, (model.with_name(model.name + ending) for ending in endings)))
+    return next(filter(is_usable, (file.with_name(file.name + ending) for ending in endings)))

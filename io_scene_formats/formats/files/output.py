@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 from ...model.messages import FormatError, Report
-from .backups import backup_path
+from .backups import backup_path, save_back_backup_path
 from .digests import Chunks as Chunks
 from .digests import content_digest, file_digest, read_blocks
 from .names import Listings, is_relative, real, relative_to, safe_name
@@ -41,6 +41,7 @@ class WritePolicy:
     batch_size: int = 0
     keep_backup: bool = False  # of a file at the model's path, unless it is our unchanged output of the same origin
     is_batch: bool = False  # then the backup of another origin's model keeps its side files
+    is_save_back: bool = False  # then the backup is never replaced, and no cause for a warning
     no_clobber: bool = False  # a batch leaves out the models that exist
     dry_run: bool = False
     before_writing: Callable[[], None] = lambda: None  # called before files change
@@ -152,12 +153,14 @@ class Output:
         entries = _new_entries(side_files, content, self._policy)
         changes = [Change(path, [data]) for path, data in side_files.to_write.items()]
         if self._policy.keep_backup:
-            written.backup = backup_path(self._model, entries[self._model.parent], side_files.records)
+            choose_path = save_back_backup_path if self._policy.is_save_back else backup_path
+            written.backup = choose_path(self._model, entries[self._model.parent], side_files.records)
         if written.backup:
+            changes.append(Change(written.backup, read_blocks(self._model)))
+        if written.backup and not self._policy.is_save_back:
             is_our_output = side_files.records.if_unchanged(self._model)
             replaceable = {written.backup.name: file_digest(self._model)} if is_our_output else {}
             entries[self._model.parent] = replace(entries[self._model.parent], backup=replaceable)
-            changes.append(Change(written.backup, read_blocks(self._model)))
             kept_as = "would be kept as" if self._policy.dry_run else "was kept as"
             self.report.warn(f"Another file had the model's name, and {kept_as}", written.backup.name)
         changes.append(Change(self._model, content, through_links=True))

@@ -1,0 +1,162 @@
+"""The Save Back operator with its confirmation, and its panel in the sidebar."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import bpy
+
+from ...formats.options import OptionError
+from ...model.messages import FormatError, printable
+from ..common.compat import present
+from ..common.declare import Outcome, declare
+from . import sidebar
+from .base_operator import TransferOperator
+
+if TYPE_CHECKING:  # this loads only when there is something imported
+    from ..save_back.sources import SourceFile
+
+DIALOG_WIDTH = 380  # pixels at a resolution scale of 1
+MAX_TEXTURES_LISTED = 12
+
+
+def _active_source(context: bpy.types.Context | None) -> SourceFile | None:
+    from ..save_back.sources import source_of
+
+    return source_of(context.view_layer.objects.active) if context and context.view_layer else None
+
+
+def _describe_form(source: SourceFile) -> str:
+    scale = source.options["scale"]
+    return source.label if scale == 1 else f"{source.label}, imported at scale {scale:.4g}"
+
+
+class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
+    bl_idname = "scene_formats.save_back"
+    bl_label = "Save Back"
+    bl_description = (
+        "Write the active object's imported model over its file, with that file's version, scale and axes. "
+        "The first time, keep a backup"
+    )
+
+    painted_files: tuple[str, ...] = ()  # for the confirmation
+    if TYPE_CHECKING:
+        update_textures: bool
+    else:
+        update_textures: declare(
+            "BoolProperty",
+            name="Update Painted Textures",
+            description="Write painted images over their files, in their own formats. The first time, keep backups",
+            options={"SKIP_SAVE"},
+        )
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context | None) -> bool:
+        cls.poll_message_set("The active object is not part of an imported model")
+        return _active_source(context) is not None
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
+        from ...formats.files.names import relative_to
+        from ..save_back import forms, textures
+        from ..save_back.model import find_model
+
+        source = present(_active_source(context))
+        if forms.obstacle(source):  # there is nothing to confirm, only an error to show
+            return self.execute(context)
+        model = find_model(source, present(present(context.view_layer).objects.active))
+        painted = filter(textures.is_painted, textures.texture_files(source, model.objects))
+        self.painted_files = tuple(dict.fromkeys(relative_to(each.path, source.path.parent) for each in painted))
+        if not self.properties.is_property_set("update_textures"):
+            self.update_textures = bool(self.painted_files)
+        manager = present(context.window_manager)
+        return manager.invoke_props_dialog(self, width=DIALOG_WIDTH, confirm_text=self.bl_label)
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = present(self.layout)
+        source = _active_source(context)
+        if source is None:
+            return
+        width = DIALOG_WIDTH + sidebar.TABS_WIDTH
+        layout.label(text=printable(f"Replace {source.path.name}?"), icon="FILE", translate=False)
+        sidebar.draw_wrapped(layout, printable(f"In {source.path.parent}"), width=width, icon="DOT")
+        sidebar.draw_wrapped(layout, _describe_form(source), width=width, icon="DOT")
+        if self.painted_files:
+            layout.prop(self, "update_textures")
+            files = layout.column()
+            files.active = self.update_textures
+            for name in self.painted_files[:MAX_TEXTURES_LISTED]:
+                files.label(text=printable(name), icon="IMAGE_DATA", translate=False)
+            if others := self.painted_files[MAX_TEXTURES_LISTED:]:
+                sidebar.draw_wrapped(files, printable(", ".join(others)), width=width, icon="DOT")
+        layout.label(text="The first time, each file is kept as a .bak beside it", icon="INFO")
+
+    def run(self, context: bpy.types.Context) -> Outcome:
+        from ..transfer import save_back
+        from .results import Result
+
+        started = time.perf_counter()
+        source = present(_active_source(context))
+        active = present(present(context.view_layer).objects.active)
+        self.entry = source.file_format
+        result = Result(is_export=True)
+        try:
+            with self.progress_and_messages(context, result.report) as progress:
+                saved = save_back(
+                    source, active, result.report, update_textures=self.update_textures, progress=progress
+                )
+        except (FormatError, OptionError) as error:
+            result.errors.append(str(error))
+            self.show_result(context, result)
+            return {"CANCELLED"}
+        result.files = [saved.written.model]
+        self.report_summary(f"Saved {source.path.name} back as {source.label}", result.report, started)
+        self.show_result(context, result, may_pop_up=self.options.is_invoke)
+        return {"FINISHED"}
+
+
+class SCENE_FORMATS_PT_save_back(sidebar.SidebarPanel):
+    bl_label = "Imported File"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context | None) -> bool:
+        return _active_source(context) is not None
+
+    def draw(self, context: bpy.types.Context) -> None:
+        layout = present(self.layout)
+        source = present(_active_source(context))
+        layout.label(text=printable(source.path.name), icon="FILE", translate=False)
+        sidebar.draw_wrapped(layout, _describe_form(source), width=sidebar.region_width(context), icon="DOT")
+        layout.operator(SCENE_FORMATS_OT_save_back.bl_idname, icon="FILE_TICK")
+
+
+def _before_saving(blend: str, *_: object) -> None:
+    from ..save_back.sources import anchor_paths
+
+    is_relative = present(bpy.context.preferences).filepaths.use_relative_paths
+    anchor_paths(Path(blend) if blend and is_relative else None)
+
+
+def _after_saving(*_: object) -> None:
+    """After Save Copy or a failure, the open file is not the one that the paths were made relative to."""
+    from ..save_back.sources import drop_relative_paths
+
+    drop_relative_paths()
+
+
+@contextmanager
+def relative_paths_saved() -> Iterator[None]:
+    """Keep the paths of imported files relative in saved .blend files. Blender does that only for paths of its own."""
+    app = bpy.app.handlers
+    handlers = [(app.save_pre, _before_saving), (app.save_post, _after_saving), (app.save_post_fail, _after_saving)]
+    for handler_list, handler in handlers:
+        handler_list.append(app.persistent(handler))
+    yield
+    for handler_list, handler in handlers:
+        handler_list.remove(handler)
+
+
+CLASSES = (SCENE_FORMATS_OT_save_back, SCENE_FORMATS_PT_save_back)
