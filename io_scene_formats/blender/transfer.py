@@ -36,6 +36,7 @@ from .save_back import forms, sources, textures
 from .save_back.model import find_model, isolate, remember_data
 from .save_back.warnings import warn_of_changed_form, warn_of_side_files
 from .scene_state.batch_scene import batch_scene_for
+from .scene_state.modes import leave_edit_modes
 from .scene_state.snapshot import SceneSnapshot
 
 READING_SHARE = 0.8  # of an export's progress; writing takes the rest
@@ -105,6 +106,7 @@ def save_back(
     # With the file as its own origin, all but the unchanged result of an earlier Save Back is kept as a backup.
     policy = WritePolicy(origin=path, keep_backup=True, is_save_back=True)
     with textures.files_updated(painted if update_textures else [], path, messages), TemporaryChanges() as changes:
+        leave_edit_modes(changes)  # first, so that Texture Paint Mode returns to the painted images
         objects = isolate(model, source, changes, messages)
         textures.use_files(texture_files, objects, changes)
         [exported] = export_files(

@@ -308,6 +308,27 @@ def test_paint_is_saved_only_on_request(hull, capfd, packed):
     assert image.pixels[:4] == RED
 
 
+def test_webp_keeps_the_color_under_clear_pixels(hull):
+    load(hull)
+    image = bpy.data.images["lightmap.webp"]
+    image.pixels = (1, 0, 0, 1, 0, 0.2, 1, 0) * 32
+    save_back(update_textures=True)
+    assert image.pixels[:8] == pytest.approx((1, 0, 0, 1, 0, 0.2, 1, 0), abs=0.005)
+
+
+def test_texture_paint_mode_keeps_its_image(hull):
+    load(hull)
+    image = bpy.data.images["lightmap.webp"]
+    area = max(bpy.context.window_manager.windows[0].screen.areas, key=lambda area: area.width * area.height)
+    area.ui_type = "IMAGE_EDITOR"
+    area.spaces.active.image = image
+    bpy.ops.object.mode_set(mode="TEXTURE_PAINT")
+    paint(image, RED)
+    save_back(update_textures=True)
+    assert (bpy.context.object.mode, area.spaces.active.image) == ("TEXTURE_PAINT", image)
+    assert list(bpy.context.object.active_material.texture_paint_images) == [image]
+
+
 def test_a_failure_leaves_the_textures_and_the_paint(hull):
     load(hull)
     paint(bpy.data.images["lightmap.webp"], RED)

@@ -188,6 +188,8 @@ def _encoded(texture: TextureFile) -> bytes | None:
     if file_format == "TARGA" and old_data[2:3] in TGA_UNCOMPRESSED_TYPES:
         file_format = "TARGA_RAW"
     pixels = read_floats(image)
+    if file_format == "WEBP":  # the encoder drops the color of clear pixels, and Tanki's alpha is not an opacity
+        pixels[..., 3:] = pixels[..., 3:].clip(min=1 / 255)
     has_alpha = info.alpha or bool((pixels[..., 3:] < 1).any())
     width, height = image.size
     copy = bpy.data.images.new("Encoding", width, height, alpha=has_alpha, float_buffer=image.is_float)
