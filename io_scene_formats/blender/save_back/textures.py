@@ -192,9 +192,12 @@ def _encoded(texture: TextureFile) -> bytes | None:
         pixels[..., 3:] = pixels[..., 3:].clip(min=1 / 255)
     has_alpha = info.alpha or bool((pixels[..., 3:] < 1).any())
     width, height = image.size
-    copy = bpy.data.images.new("Encoding", width, height, alpha=has_alpha, float_buffer=image.is_float)
+    # Blender's versions differ in how they save a new float image. A new byte image lets a gray file take color.
+    images = bpy.data.images
+    copy = images.load(str(path)) if image.is_float else images.new("Encoding", width, height, alpha=has_alpha)
     try:
         _copy_settings(image, copy)
+        copy.scale(width, height)
         copy.pixels.foreach_set(pixels.ravel())  # type: ignore[attr-defined]  # the stubs say float
         copy.file_format = file_format  # type: ignore[assignment]  # the stubs want a literal
         with tempfile.TemporaryDirectory() as folder:

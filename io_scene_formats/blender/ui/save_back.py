@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -151,7 +151,11 @@ def _after_saving(*_: object) -> None:
 def relative_paths_saved() -> Iterator[None]:
     """Keep the paths of imported files relative in saved .blend files. Blender does that only for paths of its own."""
     app = bpy.app.handlers
-    handlers = [(app.save_pre, _before_saving), (app.save_post, _after_saving), (app.save_post_fail, _after_saving)]
+    handlers: list[tuple[list[Callable[..., None]], Callable[..., None]]] = [
+        (app.save_pre, _before_saving),
+        (app.save_post, _after_saving),
+        (app.save_post_fail, _after_saving),
+    ]
     for handler_list, handler in handlers:
         handler_list.append(app.persistent(handler))
     yield

@@ -143,7 +143,7 @@ def test_control_shapes_are_no_geometry(tmp_path):
         bone.custom_shape = shape
     export = Export(tmp_path / "a.g3db")
     assert {"Ring", "Ball", "Lever"} & export.nodes.keys() == {"Lever"}
-    assert [line.rpartition(": ")[2] for line in export.warnings if "Control shapes" in line] == ["Ball"]
+    assert [line.partition(": ")[0] for line in export.warnings if "control shape" in line] == ["Ball"]
 
 
 @pytest.mark.parametrize("mode", ["WEIGHT_PAINT", "VERTEX_PAINT", "TEXTURE_PAINT", "SCULPT", "EDIT"])
