@@ -104,7 +104,13 @@ def save_back(
         remedy = "Save back again, with Update Painted Textures"
         messages.warn("The paint was not saved, so the game shows the old texture", texture.path.name, remedy=remedy)
     # With the file as its own origin, all but the unchanged result of an earlier Save Back is kept as a backup.
-    policy = WritePolicy(origin=path, keep_backup=True, is_save_back=True)
+    policy = WritePolicy(
+        origin=path,
+        keep_backup=True,
+        is_save_back=True,
+        kept_images=frozenset(texture.path for texture in texture_files),
+        absolute_references=source.absolute_references,
+    )
     with textures.files_updated(painted if update_textures else [], path, messages), TemporaryChanges() as changes:
         leave_edit_modes(changes)  # first, so that Texture Paint Mode returns to the painted images
         objects = isolate(model, source, changes, messages)

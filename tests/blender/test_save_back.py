@@ -308,6 +308,25 @@ def test_paint_is_saved_only_on_request(hull, capfd, packed):
     assert image.pixels[:4] == RED
 
 
+def test_unchanged_textures_keep_their_names_where_an_export_would_convert_them(tmp_path):
+    image = bpy.data.images.new("odd.jpg", 6, 5)  # Alternativa3D wants powers of two
+    image.file_format = "JPEG"
+    image.save(filepath=str(tmp_path / "odd.jpg"))
+    obj = wedge()
+    obj.data.uv_layers.new()
+    textured(material(obj), bpy.data.images.load(str(tmp_path / "odd.jpg")))
+    load(export(tmp_path / "a.a3d", textures="NAMES"))
+    save_back()
+    assert [image.path for image in read(tmp_path / "a.a3d").images()] == ["odd.jpg"]
+    assert files_in(tmp_path).keys() == {"a.a3d", "a.a3d.bak", "odd.jpg"}
+
+    path = export(tmp_path / "a.g3dj", textures="NAMES")
+    path.write_text(path.read_text().replace('"odd.jpg"', '"http://example.com/far.jpg"'))
+    load(path)
+    save_back()
+    assert "http://example.com/far.jpg" in path.read_text()
+
+
 def test_webp_keeps_the_color_under_clear_pixels(hull):
     load(hull)
     image = bpy.data.images["lightmap.webp"]

@@ -8,14 +8,14 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import bpy
 from bpy.types import Object
 
 from ...formats import FORMATS
-from ...formats.files.names import joined, real, relative_to
+from ...formats.files.names import base_name, is_relative, joined, real, relative_to
 from ...formats.format import AnyFormat
 from ...formats.options import ReadOptions, pick_options
 from ...model.scene import Scene
@@ -38,6 +38,7 @@ class SourceFile:
     relative_path: str = ""  # from the .blend file's folder; only in a .blend file as it is on disk
     ambient: list[float] | None = None
     max_weights: int = 0  # on any vertex
+    absolute_references: dict[str, str] = field(default_factory=dict)  # textures' URLs and paths, by file name
 
     @property
     def file_format(self) -> AnyFormat:
@@ -77,6 +78,7 @@ def remember(
         absolute_path=os.path.abspath(path),
         ambient=None if scene.ambient is None else list(map(float, scene.ambient)),
         max_weights=max((mesh.weights.shape[1] for mesh in scene.meshes() if mesh.weights is not None), default=0),
+        absolute_references={base_name(each.path): each.path for each in scene.images() if not is_relative(each.path)},
     )
     _store(compat.current_scene(), source)
     for number, obj in enumerate(objects):

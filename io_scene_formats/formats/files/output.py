@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 
+from ...model.material import Image
 from ...model.messages import FormatError, Report
 from .backups import backup_path, save_back_backup_path
 from .digests import Chunks as Chunks
 from .digests import content_digest, file_digest, read_blocks
-from .names import Listings, is_relative, real, relative_to, safe_name
+from .names import Listings, base_name, is_relative, real, relative_to, safe_name
 from .records import Entry, encode_record, read_ledger, read_record, record_path, remove_migrated_ledger, source_digest
 from .side_files import Request, SideFiles
 from .transaction import Change, change_together, locked, remove_leftovers
@@ -42,6 +43,9 @@ class WritePolicy:
     keep_backup: bool = False  # of a file at the model's path, unless it is our unchanged output of the same origin
     is_batch: bool = False  # then the backup of another origin's model keeps its side files
     is_save_back: bool = False  # then the backup is never replaced, and no cause for a warning
+    # For Save Back: the imported textures, which the game loads as they are, and the URLs or absolute paths of some.
+    kept_images: frozenset[Path] = frozenset()
+    absolute_references: Mapping[str, str] = field(default_factory=dict)  # by file name
     no_clobber: bool = False  # a batch leaves out the models that exist
     dry_run: bool = False
     before_writing: Callable[[], None] = lambda: None  # called before files change
@@ -98,6 +102,16 @@ class Output:
     def mention(self, wanted: str, folder: str = "") -> str:
         """The path for a file that the model names, and that is not to be written."""
         return self._place(Request(_plain(folder), safe_name(wanted)))
+
+    def kept_reference(self, image: Image, folder: str) -> str | None:
+        """The path by which to name an imported texture that is neither to be copied nor converted. Otherwise None."""
+        absolute = self._policy.absolute_references.get(base_name(image.path))
+        if image.source is None or image.source not in self._policy.kept_images:
+            return absolute if image.missing else None
+        name = image.source.name
+        is_there = real(self._model.parent / _plain(folder) / safe_name(name)) == real(image.source)
+        reference = self.mention(name, folder) if is_there else None  # which also keeps it from being removed
+        return absolute or reference
 
     def is_missed_by_others(self, wanted: str, folder: str = "") -> bool:
         """Whether a placeholder of that name would hide that the scene's source, or another model, lacks the file."""

@@ -130,6 +130,8 @@ class ImageWriter:
         if self._mode == "NAMES":
             return self._output.mention(name, folder)
         data = file_bytes(image)
+        if edit.needed_for(probe(data)) == UNCHANGED and (reference := self._output.kept_reference(image, folder)):
+            return reference
         if data is None and image.pixels is None:
             return self._write_missing(name, folder, role)
         try:
