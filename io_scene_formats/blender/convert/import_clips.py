@@ -72,7 +72,7 @@ def _choose_native_importer(path: Path, report: Report) -> bool:
         return True
     if fbx.suits_older_importer(data):
         return False
-    report.warn("This Blender skips FBX motion that is along Y or Z only; use Blender 5.2, or a binary FBX file")
+    report.warn("Motion along only Y or Z is missing, since this Blender skips it in FBX", remedy="Use Blender 5.2")
     return True
 
 
@@ -120,10 +120,10 @@ def _fbx_clips(path: Path, report: Report, *, native: bool) -> list[_Clip]:
     for layer in layers:
         clip = clips[layer.take]
         if layer.use.fcurves() and clip.uses.setdefault(layer.owner, layer.use) != layer.use:
-            report.warn("Of several FBX layers that move one object, only the first was taken", clip.name)
+            report.warn("Where several FBX layers move one object, the clip plays only the first", clip.name)
     for clip in clips:
         if not clip.uses:
-            report.warn("FBX takes in which Blender found no motion were left out", clip.name)
+            report.warn("The clip was left out, since Blender found no motion in its FBX take", clip.name)
     in_clips = {use.action for clip in clips for use in clip.uses.values()}
     in_takes = {layer.use.action for layer in layers}
     bpy.data.batch_remove(list(in_takes - in_clips))  # unused actions would be exported as clips
@@ -170,7 +170,7 @@ def _set_usd_rate(path: Path, report: Report) -> None:
     if LOWEST_RATE <= rate <= HIGHEST_RATE:
         set_frame_rate(compat.current_scene(), rate)
     else:
-        report.warn("The USD file's rate could not be taken, so any motion plays at 24 time codes a second")
+        report.warn("Any motion plays at 24 frames a second, since the USD file's frame rate is unusable")
 
 
 def _baked_transform_caches() -> dict[ID, ActionSlotRef]:

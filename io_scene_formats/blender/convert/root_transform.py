@@ -20,9 +20,7 @@ from .axes import RootTransform
 ROOT_NAME = "Scale and Axes"
 OBJECT_REFERENCES = ("object", "target", "pole_target", "mirror_object", "offset_object")
 TOLERANCE = 1e-3  # of the scene's size
-MISPLACED_WARNING = (
-    "Objects that constraints, drivers or modifiers place in world space did not follow the new scale or axes"
-)
+MISPLACED_WARNING = "Does not follow the new scale or axes, since a constraint, driver or modifier works in world space"
 
 Boxes = dict[str, Array]  # by object name, the lowest and highest corner of all that the object shows
 
@@ -42,7 +40,7 @@ def transform_scene(transform: RootTransform, report: Report) -> None:
             name for name, box in expected.items() if np.abs(after.get(name, 0) - box).max() > TOLERANCE * size
         }
     for name in sorted(misplaced):
-        report.warn(MISPLACED_WARNING, name)
+        report.warn(MISPLACED_WARNING, bpy.data.objects.get(name, name))
 
 
 def _add_root(objects: list[Object], matrix: Matrix) -> None:

@@ -7,7 +7,8 @@ import bpy
 import numpy as np
 from bpy.types import Material, Mesh, NodeSocket, Object
 
-from ...model.messages import Report
+from ...formats.parsing.source import warn_of_missing_texture
+from ...model.messages import Report, Subject
 from ..animation.takes import Take
 from ..common import compat, paths, stored
 from ..common.attributes import LINE_SLOTS, PART_GROUPS, POINT_SLOTS, RESERVED_NAMES
@@ -49,11 +50,12 @@ def warn_of_missing_files(model: Path, report: Report) -> None:
     if model.suffix.lower() == ".obj":
         for name in references.material_libraries(model.read_bytes()):
             if not (model.parent / name.replace("\\", "/")).is_file():
-                report.warn("Material files were not found, so their colours and textures are missing", name)
+                message = "The material file was not found, so its colors and textures are missing"
+                report.warn(message, name, remedy="Put it where the model names it")
     for image in bpy.data.images:
         is_on_disk = image.source == "FILE" and not image.packed_file
         if is_on_disk and image.users and not paths.image_file(image).is_file():
-            report.warn("Textures were not found", paths.image_file(image).name or image.name)
+            warn_of_missing_texture(paths.image_file(image).name or image.name, report)
 
 
 def warn_of_lost_clips(
@@ -62,9 +64,9 @@ def warn_of_lost_clips(
     label = capabilities.label
     for take in takes:
         if not capabilities.whole_scene:
-            report.warn(f"{label} has no animation, so clips were left out", take.name)
+            report.warn(f"The clip was left out, since {label} has no animation", take.name)
         elif not any(take is other for other in written):
-            report.warn(f"{label} holds only the clip that plays, so the others were left out", take.name)
+            report.warn(f"The clip was left out, since {label} holds only the one that plays", take.name)
         else:
             _warn_of_losses_in_clip(take, capabilities, report)
 
@@ -73,9 +75,7 @@ def _warn_of_losses_in_clip(take: Take, capabilities: BuiltinCapabilities, repor
     all_frames = np.concatenate([(), *(_key_frames(fcurve) for fcurves in take.fcurves.values() for fcurve in fcurves)])
     offsets = all_frames - take.start
     if (np.abs(offsets - np.rint(offsets)) > BETWEEN_FRAMES).any():
-        report.warn(
-            f"Clips are sampled at whole frames for {capabilities.label}, which skips keys between them", take.name
-        )
+        report.warn(f"The clip skips its keys between frames, since {capabilities.label} gets whole frames", take.name)
     if any(isinstance(owner, Material | bpy.types.ShaderNodeTree) for owner in take.actions):
         report.warn(f"Material animation does not reach {capabilities.label}", take.name)
     has_light_or_camera = any(isinstance(owner, bpy.types.Light | bpy.types.Camera) for owner in take.actions)
@@ -88,20 +88,27 @@ def _key_frames(fcurve: bpy.types.FCurve) -> np.ndarray:
 
 
 def warn_of_losses(capabilities: BuiltinCapabilities, objects: list[Object], report: Report) -> None:
-    meshes = dict.fromkeys(obj.data for obj in objects if isinstance(obj.data, Mesh))
+    meshes: dict[Mesh, list[Object]] = {}  # with the objects that use each
+    for obj in objects:
+        if isinstance(obj.data, Mesh):
+            meshes.setdefault(obj.data, []).append(obj)
     materials = materials_of(objects)
     for obj in objects:
         _warn_of_object(obj, capabilities, report)
     for mesh in meshes:
         _warn_of_mesh(mesh, capabilities, report)
+    report.replace_subjects({Subject.of(mesh): list(map(Subject.of, users)) for mesh, users in meshes.items()})
     for material in materials:
         if any(
             node.type not in capabilities.nodes for socket in shader_inputs(material) for node in upstream_nodes(socket)
         ):
-            report.warn(f"{capabilities.label} cannot hold how these materials combine their colours", material.name)
+            report.warn(
+                f"Will look different, since {capabilities.label} cannot hold how the material combines colors",
+                material,
+            )
         elif compat.node_tree(material) and not shader_inputs(material):
             report.warn(
-                f"{capabilities.label} may lose the look of materials that are no Principled BSDF", material.name
+                f"May look different in {capabilities.label}, since the material is not a Principled BSDF", material
             )
     bones = [bone for obj in objects if obj.pose for bone in obj.pose.bones]
     owners: list[stored.PropertyOwner] = [*objects, *meshes, *materials, *bones]
@@ -112,32 +119,32 @@ def warn_of_losses(capabilities: BuiltinCapabilities, objects: list[Object], rep
 def _warn_of_object(obj: Object, capabilities: BuiltinCapabilities, report: Report) -> None:
     label = capabilities.label
     if obj.type == "MESH" and (obj.hide_render or obj.hide_viewport):
-        report.warn(f"Hidden objects will show in the {label} file", obj.name)
+        report.warn(f"Hidden in Blender, but will show in the {label} file", obj)
     modifiers = {modifier.type for modifier in obj.modifiers if modifier.show_viewport}
     has_shape_keys = isinstance(obj.data, Mesh) and obj.data.shape_keys is not None
     if capabilities.whole_scene:
         if has_shape_keys and modifiers - {"ARMATURE"}:
-            report.warn("Shape keys of meshes with modifiers were left out, and the current shape written", obj.name)
+            report.warn("Keeps its current shape, since a mesh with modifiers loses its shape keys", obj)
         return
     if "ARMATURE" in modifiers or has_shape_keys:
-        report.note(f"{label} has no skins or shape keys, so the current shape was written", obj.name)
+        report.note(f"Keeps its current shape, since {label} has no skins or shape keys", obj)
     if obj.type in ("LIGHT", "CAMERA"):
-        report.note(f"{label} has no lights or cameras, so they were left out", obj.name)
+        report.note(f"Left out, since {label} has no lights or cameras", obj)
     if obj.type == "EMPTY" or (obj.parent and obj.parent.type != "ARMATURE"):
-        report.note(f"{label} has no empties or parents, so meshes were written where they stand", obj.name)
+        report.note(f"{label} has no empties or parents, so meshes were written where they stand", obj)
 
 
 def _warn_of_mesh(mesh: Mesh, capabilities: BuiltinCapabilities, report: Report) -> None:
     label = capabilities.label
     if not capabilities.whole_scene and len(mesh.uv_layers) > 1:
-        report.warn(f"{label} has one UV set, so further ones were left out", mesh.name)
+        report.warn(f"Keeps only one UV map in {label}", mesh)
     if not capabilities.whole_scene and any(layer.domain == "CORNER" for layer in mesh.color_attributes):
-        report.warn(f"{label} has one colour for each vertex, so those of its corners were mixed", mesh.name)
+        report.warn(f"The colors of face corners are mixed, since {label} has one color for each vertex", mesh)
     edge_vertices = compat.read_attribute(mesh, ".edge_verts", "INT32_2D")
     if not capabilities.lines and _has_unused(compat.read_attribute(mesh, ".corner_edge", "INT"), len(mesh.edges)):
-        report.warn(f"Lines do not reach {label}", mesh.name)
+        report.warn(f"Loose edges do not reach {label}", mesh)
     if not capabilities.points and _has_unused(edge_vertices, len(mesh.vertices)):
-        report.warn(f"Points do not reach {label}", mesh.name)
+        report.warn(f"Loose vertices do not reach {label}", mesh)
     if not capabilities.attributes:
         accounted_for = {*NON_USER_ATTRIBUTES, *mesh.uv_layers.keys(), *mesh.color_attributes.keys()}
         for attribute in mesh.attributes:

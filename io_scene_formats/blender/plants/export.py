@@ -7,7 +7,7 @@ from ...formats.xeg.engine.plant import SHAPE_ATTRIBUTE
 from ...formats.xeg.extras import stored_types
 from ...formats.xeg.extras.stored_types import PlantExtras, ShapeExtras
 from ...formats.xeg.options import XegWriteOptions
-from ...model.messages import Report
+from ...model.messages import Report, SetOption
 from ...model.scene import Node
 from ..common.selection import Visibility, by_name
 from ..exporter.nodes import NodeMap
@@ -16,7 +16,8 @@ from ..options import ExportOptions
 from . import export_curves, lookup
 from .lookup import PlantIndex
 
-OTHER_STEPS = "Only the step of a series that shows was written; batch_mode (Files) OBJECT writes all"
+OTHER_STEPS = "Left out, since only the step of a series that shows is written"
+FILE_FOR_EACH_OBJECT = SetOption("batch_mode", "OBJECT")
 
 
 def objects_to_export(
@@ -35,7 +36,8 @@ def objects_to_export(
         organs = index.organs[plant_object]
         shapes = index.shape_objects(plant_object)
         if plant_object in hidden_steps:
-            report.warn(OTHER_STEPS, plant_object.name)
+            can_have_own_file = plant_object.parent is None  # only top-level objects get one
+            report.warn(OTHER_STEPS, plant_object, remedy=FILE_FOR_EACH_OBJECT if can_have_own_file else "")
             chosen -= {plant_object, *organs}
         elif not write_options.keep_graph:
             continue
@@ -45,7 +47,7 @@ def objects_to_export(
             chosen.add(plant_object)
         if plant_object in chosen and write_options.keep_graph:
             left_out = sum(obj not in chosen for obj in shapes)
-            report.warn("Shapes that were not exported became nodes that draw nothing", plant_object.name, left_out)
+            report.warn("Shapes that were not exported became nodes that draw nothing", plant_object, left_out)
     return by_name(chosen)
 
 
@@ -88,11 +90,12 @@ def _identify_instances(
             shape = ShapeExtras(plant=stored_plant["plant"], shape=node.properties[SHAPE_ATTRIBUTE], instance=True)
             node.extras = stored_types.as_extras(shape)
     elif instances:
-        report.warn("Instances no longer match their plant's points, so they were written as meshes", obj.name)
+        report.warn("The instances no longer match the plant's points, so the simulator gets only meshes", obj)
         del plant_node.extras[stored_types.KEY]
     if not instances and plant_node.mesh and len(plant_node.mesh.triangles):  # the instances were realized
         stored_plant["one_mesh"] = True
     elif not instances and len(shape_indices):
-        report.warn("Plants whose geometry nodes are off were written without the edits to their points", obj.name)
+        message = "Edits to the plant's points were left out, since its geometry nodes are off"
+        report.warn(message, obj, remedy="Turn on its modifier and Apply Modifiers")
         stored_plant["as_imported"] = True
         plant_node.mesh = None

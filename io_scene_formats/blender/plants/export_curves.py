@@ -19,7 +19,7 @@ from ..exporter.object_data import ObjectDataReader
 from .node_trees import Inputs, TreeBuilder
 
 DEFAULT_RADIUS = 0.005  # of a curve without thickness, as in Blender's geometry nodes
-WITHOUT_THICKNESS = f"Curves without a bevel or a radius were given a radius of {DEFAULT_RADIUS}"
+WITHOUT_THICKNESS = f"Branches without a bevel or a radius get a radius of {DEFAULT_RADIUS}"
 RADIUS_ATTRIBUTE = "branch_radius"
 
 
@@ -39,7 +39,7 @@ def add_splines(node_map: NodeMap, reader: ObjectDataReader) -> None:
             if not node.mesh:
                 node.materials = [reader.materials.get(slot.material) for slot in obj.material_slots]
         elif obj.type == "CURVE" and node.mesh:
-            reader.report.warn("Curves that are filled, or made into meshes by modifiers, stayed meshes", obj.name)
+            reader.report.warn("Written as a mesh and not as branches, since a fill or a modifier makes its faces", obj)
 
 
 def _is_filled(obj: Object) -> bool:
@@ -87,14 +87,14 @@ def _generated_splines(obj: Object, report: Report) -> list[Spline]:
         for instance in bpy.context.evaluated_depsgraph_get().object_instances:
             data = present(instance.object).data
             if present(instance.object).original == copy and isinstance(data, bpy.types.Mesh) and len(data.edges):
-                return _line_splines(data, obj.name, report)
+                return _line_splines(data, obj, report)
     return []
 
 
-def _line_splines(data: bpy.types.Mesh, name: str, report: Report) -> list[Spline]:
+def _line_splines(data: bpy.types.Mesh, obj: Object, report: Report) -> list[Spline]:
     radii = compat.read_attribute(data, RADIUS_ATTRIBUTE, "FLOAT")
     if not radii.any():
-        report.warn(WITHOUT_THICKNESS, name)
+        report.warn(WITHOUT_THICKNESS, obj, remedy="Give the curve a radius")
         radii = np.full(len(data.vertices), DEFAULT_RADIUS)
     rows = np.column_stack([compat.read_attribute(data, "position", "FLOAT_VECTOR"), radii])
     segments = np.sort(compat.read_attribute(data, ".edge_verts", "INT32_2D"), axis=1)
@@ -106,7 +106,7 @@ def _legacy_curve_splines(obj: Object, report: Report) -> list[Spline]:
     assert isinstance(obj.data, bpy.types.Curve)
     radius = _profile_radius(obj.data)
     if not radius:
-        report.warn(WITHOUT_THICKNESS, obj.name)
+        report.warn(WITHOUT_THICKNESS, obj, remedy="Give the curve a bevel")
     radius = radius or DEFAULT_RADIUS
     ribbon = obj.data.copy()
     ribbon.dimensions = "3D"

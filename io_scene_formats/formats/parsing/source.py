@@ -22,6 +22,10 @@ def require_regular_file(path: Path) -> Path:
     return path
 
 
+def warn_of_missing_texture(name: str, report: Report) -> None:
+    report.warn("The texture was not found", name, remedy="Put it beside the model")
+
+
 @dataclass
 class Source:
     path: Path
@@ -111,7 +115,7 @@ class Source:
         if key not in self._images:
             self._images[key] = Image(reference, path)
             if path is None:
-                self.report.warn("Textures were not found", reference)
+                warn_of_missing_texture(reference, self.report)
         return self._images[key]
 
     def subfolders(self) -> list[Path]:

@@ -8,7 +8,8 @@ from ...model.messages import FormatError
 from .source import Source
 
 ENCODING_OPTION = "encoding (Text Encoding)"
-FALLBACK_WARNING = f"Text that is not UTF-8 was read as cp1252; if names look wrong, set {ENCODING_OPTION}"
+FALLBACK_WARNING = "Names may have wrong letters, since text that is not UTF-8 was read as cp1252"
+FALLBACK_REMEDY = f"Set {ENCODING_OPTION} to the file's code page"  # no SetOption, as only the user knows the value
 
 
 def has_bom_or_wide_characters(data: bytes) -> bool:
@@ -48,7 +49,7 @@ def _decode(source: Source, data: bytes, unicode_encoding: str, declared: str) -
             raise source.error(f"the text is not valid {unicode_encoding}", f"byte {error.start}") from None
     code_page = source.options.encoding or ("" if declared.lower().startswith("utf") else declared)
     if not code_page:
-        source.report.warn(FALLBACK_WARNING, source.path.name)
+        source.report.warn(FALLBACK_WARNING, source.path.name, remedy=FALLBACK_REMEDY)
         return data.decode("cp1252", "replace"), True
     try:
         return data.decode(code_page), False

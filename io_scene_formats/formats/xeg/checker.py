@@ -10,7 +10,10 @@ from .options import XegReadOptions
 
 def check(source: Source, options: XegReadOptions, problems: Report) -> None:
     if not source.data.isascii() or b"\0" in source.data:
-        problems.warn("GroIMP: the file is not ASCII, so its text depends on the platform; use character references")
+        problems.warn(
+            "The file is not ASCII, so GroIMP may show other letters on another platform",
+            remedy="Write those letters as XML character references",
+        )
     graph = parse(source)
     groimp.check_graph(graph, problems)
     groimp.check_dialect(graph, problems)

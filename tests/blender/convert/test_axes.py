@@ -137,7 +137,7 @@ def test_what_does_not_follow_a_new_parent_is_warned_of(tmp_path):
     stop.use_max_x, stop.max_x = True, 2
     source, poses = saved_blend(tmp_path)
     (warning,) = converted(source, tmp_path / "a.glb", {"scale": 2.0}).warnings
-    assert warning.endswith("did not follow the new scale or axes: Slider")
+    assert warning.startswith("Slider: Does not follow the new scale or axes")
     converted(source, tmp_path / "a.g3db", {"scale": 2.0})
     assert_plays(tmp_path / "a.g3db", [2 * pose for pose in poses])
 

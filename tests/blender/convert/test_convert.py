@@ -186,7 +186,7 @@ def test_usd_gets_the_first_clip_and_the_others_are_named(tmp_path):
 def test_obj_gets_the_still_pose_and_all_else_is_named(tmp_path):
     original = puppet_show(tmp_path / "a.g3db", ["open"])
     warnings = convert(tmp_path / "a.g3db", tmp_path / "b.obj")
-    assert "clips were left out: open" in warnings
+    assert "open: The clip was left out" in warnings
     assert "no skins or shape keys" in warnings
     convert(tmp_path / "b.obj", tmp_path / "c.g3db")
     assert_same_surface(surface(read(tmp_path / "c.g3db")), surface(original), 1e-3)
@@ -216,10 +216,10 @@ def test_a_bones_properties_go_both_ways(tmp_path, extension):
 @pytest.mark.parametrize(
     ("extension", "lost"),
     [
-        ("obj", ["Hidden", "lights or cameras", "one UV set", "reach OBJ were left out: path", "Marble", "wear"]),
-        ("fbx", ["Hidden", "became text: path", "colours: Marble", "Material animation", "wear"]),
-        ("usda", ["Hidden", "colours: Marble", "Material animation", "Lines"]),
-        ("glb", ["Hidden", "colours: Marble", "Material animation", "wear"]),
+        ("obj", ["Hidden", "lights or cameras", "one UV map", "path: Custom properties", "Marble", "wear"]),
+        ("fbx", ["Hidden", "path: FBX has no lists", "Marble: Will look different", "Material animation", "wear"]),
+        ("usda", ["Hidden", "Marble: Will look different", "Material animation", "Ring: Loose edges"]),
+        ("glb", ["Hidden", "Marble: Will look different", "Material animation", "wear"]),
     ],
 )
 def test_what_a_format_loses_is_named(tmp_path, extension, lost):
@@ -233,6 +233,7 @@ def test_what_a_format_loses_is_named(tmp_path, extension, lost):
     key(principled(marble).inputs["Roughness"], "default_value", {0: 0, 5: 1})
     link("Lamp", bpy.data.lights.new("Lamp", "POINT"))
     bpy.ops.mesh.primitive_circle_add()
+    bpy.context.object.name = "Ring"  # its mesh keeps the name Circle
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
     warnings = convert(tmp_path / "a.blend", tmp_path / f"b.{extension}")
     assert [part for part in lost if part not in warnings] == []
@@ -279,7 +280,7 @@ def test_only_nodes_that_feed_a_material_are_warned_of(tmp_path, wiring, is_lost
         noise_link = tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs["Color"], node.inputs["Vector"])
         noise_link.is_muted = wiring == "muted link"
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
-    assert ("combine their colours: Paint" in convert(tmp_path / "a.blend", tmp_path / "b.fbx")) == is_lost
+    assert ("Paint: Will look different" in convert(tmp_path / "a.blend", tmp_path / "b.fbx")) == is_lost
 
 
 def test_a_tinted_texture_reaches_fbx(tmp_path):
@@ -291,7 +292,7 @@ def test_a_tinted_texture_reaches_fbx(tmp_path):
     paint.node_tree.links.new(picture.outputs["Color"], tint.inputs[1])
     paint.node_tree.links.new(tint.outputs[0], principled(paint).inputs["Base Color"])
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
-    assert "combine their colours: Paint" in convert(tmp_path / "a.blend", tmp_path / "b.fbx")
+    assert "Paint: Will look different" in convert(tmp_path / "a.blend", tmp_path / "b.fbx")
     assert (EXAMPLES / "robot.png").read_bytes() in (tmp_path / "b.fbx").read_bytes()
 
 
@@ -303,7 +304,7 @@ def test_missing_material_files_and_textures_are_named(tmp_path):
     assert "are missing: my paints.mtl" in convert(tmp_path / "a.obj", tmp_path / "b.glb")
     (tmp_path / "my paints.mtl").write_text("newmtl red\nmap_Kd gone.png\n")
     warnings = convert(tmp_path / "a.obj", tmp_path / "b.glb")
-    assert "Textures were not found: gone.png" in warnings
+    assert "gone.png: The texture was not found" in warnings
     assert "paints" not in warnings
 
 

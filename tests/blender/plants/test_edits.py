@@ -57,7 +57,7 @@ def test_a_shape_can_be_given_another_type_of_its_kind(plant, out, capfd):
     shape(5)["xeg_type"] = "Stem"
     file = exported_as_shown(out)
     assert (file.types[3], file.number(3, "light"), file.types[5]) == ("FData", 2.5, "Leaf")
-    assert "xeg_type was not changed" in warnings_of(capfd)
+    assert "the old type stays" in warnings_of(capfd)
 
 
 @pytest.mark.parametrize("hierarchy", [False, True])
@@ -86,7 +86,7 @@ def test_a_reparented_organ_branches_from_its_new_parent(plant, out, capfd):
     wedge(parent=shape(7))
     file = exported_as_shown(out)
     assert (file.grows_from(5), file.grows_from(file.of_kind("Mesh")[0]), file.grows_from(1)) == (7, 7, 0)
-    assert "grows from them" in warnings_of(capfd)
+    assert "the new one grows from it" in warnings_of(capfd)
 
 
 def test_an_organ_can_be_grafted_onto_another_plant(plant, out, tmp_path):
@@ -142,8 +142,9 @@ def test_a_series_shows_one_file_to_a_frame_and_exports_the_one_that_shows(tmp_p
         assert [np.rint(shown(frame)[..., 2].max()) for frame in (-3, 0, 2, 9, 1)] == [1, 1, 10, 10, 2]
         assert sum(not obj.hide_render for obj in bpy.context.scene.objects) == (3 if mode == "OBJECTS" else 1)
         assert xeg.content(export(out)) == xeg.content(tmp_path / "day2.xeg")
-        assert "Only the step" in warnings_of(capfd)
+        assert "series that shows is written. Set batch_mode='OBJECT'" in warnings_of(capfd)
         export(out, batch_mode="OBJECT")
+        assert warnings_of(capfd) == ""
         assert xeg.content(tmp_path / "out_day10.xeg") == xeg.content(tmp_path / "day10.xeg")
 
 

@@ -9,6 +9,9 @@ from io_scene_formats.geometry.colors import to_bytes, to_srgb
 from ...helpers import save_file
 
 GRID = "0,0,0, 1,0,0, 2,0,0, 0,3,0, 1,3,0, 2,3,0"
+SHIFT = "<matrix>1 0 0 2 0 1 0 0 0 0 1 0 0 0 0 1</matrix>"
+TURNED_AND_STRETCHED = "<matrix>0 -3 0 0 1 0 0 0 0 0 1 0 0 0 0 1</matrix>"
+ELEMENT_LISTS = {"indices": "<list_of_int>0 1 3</list_of_int>", "coords": f"<list_of_float>{GRID}</list_of_float>"}
 MODES = pytest.mark.parametrize("mode", ["OBJECTS", "MESH", "INSTANCES"])
 
 

@@ -24,11 +24,21 @@ from ...helpers import (
     write,
 )
 from ...strategies import make_scene
-from .files import GRID, MODES, Written, chain, edge, graph, node, saved_plant, saved_shoot, shapes
-
-SHIFT = "<matrix>1 0 0 2 0 1 0 0 0 0 1 0 0 0 0 1</matrix>"
-TURNED_AND_STRETCHED = "<matrix>0 -3 0 0 1 0 0 0 0 0 1 0 0 0 0 1</matrix>"
-ELEMENT_LISTS = {"indices": "<list_of_int>0 1 3</list_of_int>", "coords": f"<list_of_float>{GRID}</list_of_float>"}
+from .files import (
+    ELEMENT_LISTS,
+    GRID,
+    MODES,
+    SHIFT,
+    TURNED_AND_STRETCHED,
+    Written,
+    chain,
+    edge,
+    graph,
+    node,
+    saved_plant,
+    saved_shoot,
+    shapes,
+)
 
 
 @pytest.fixture
@@ -63,7 +73,7 @@ def test_by_default_each_instance_has_a_mesh_with_comma_lists_and_its_uvs_as_dat
 def test_the_late_dialect_has_no_uvs(path, copy):
     write(two_instances(), path)
     for scene in (two_instances(), read(path)):
-        assert "no UVs" in write(scene, copy, dialect="LATE")
+        assert "UVs were left out" in write(scene, copy, dialect="LATE")
         assert 'name="texcoords" value' not in copy.read_text()
 
 
@@ -87,7 +97,7 @@ def test_the_specification_gets_its_own_names_and_a_warning_of_what_it_lacks(pat
     assert file.values[9] == {"height": "2", "bottom_open": "true", "color": "0.5 0.5 0.5"}
     assert (file.values[1]["turtle_color"], file.values[6]) == ("15", {"strength": "0.3"})
     assert "RGGRoot" not in file.types.values()
-    assert "lacks were kept: Parallelogram" in warnings and "RU angles" in warnings
+    assert "Parallelogram: Kept" in warnings and "RU angles" in warnings
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -114,7 +124,7 @@ def test_an_uneven_scale_goes_into_the_coordinates(path, scale):
 
 def test_opacity_is_written_only_into_a_plant_that_has_it(path, copy):
     glass = Material("glass", (1.0, 1.0, 1.0), 0.5, blended=True)
-    assert "Opacity was left out" in write(one_node(materials=[glass]), path)
+    assert "Will be opaque" in write(one_node(materials=[glass]), path)
     assert "rgba" not in path.read_text()
     scene = read(save_file(path, chain(("Box", {"color": "<rgba>1 0 0 0.2</rgba>"}))))
     scene.nodes[1].materials = [glass]
@@ -126,7 +136,7 @@ def test_what_is_added_to_a_classic_plant_is_classic_too(path, copy):
     scene = read(saved_plant(path))
     scene.add(Node("pot", mesh=triangle()))
     write(scene, copy)
-    assert "<list_of_int>" in copy.read_text() and "Every GroIMP" not in check_problems(copy)
+    assert "<list_of_int>" in copy.read_text() and "No GroIMP loads" not in check_problems(copy)
 
 
 def test_plants_of_both_ages_are_made_late_together(path, copy):
@@ -152,7 +162,7 @@ def test_late_converts_all_that_groalea_stumbles_on(path, copy):
         ("Mesh", ELEMENT_LISTS),
     ]
     scene = read(save_file(path, chain(*steps, more=[edge(1, 5, "branch")]).replace('id="12"', 'id="-1"')))
-    assert "Opacity" in write(scene, copy, dialect="LATE")
+    assert "Will be opaque" in write(scene, copy, dialect="LATE")
     assert check_problems(copy) == ""
     assert all(word in copy.read_text() for word in ('"length" value="2"', "base_open", "fcolor", "argument"))
     assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
@@ -211,7 +221,7 @@ def test_a_scaled_shape_keeps_its_kind_where_its_measures_can_take_the_scale(pat
     shapes(scene)[1].matrix = trs_matrix((1, 0, 0), axis_rotation(0, 40), scale)
     warnings = write(scene, copy)
     assert Written(copy).kinds[1] == kind
-    assert ("stretched" in warnings) == (kind == "Mesh")
+    assert (f"{shapes(scene)[1].name}: Too stretched" in warnings) == (kind == "Mesh")
     assert check_problems(copy) == ""
     assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
 
@@ -232,24 +242,28 @@ def test_check_accepts_real_files_of_both_readers():
 @pytest.mark.parametrize(
     ("text", "start", "is_fatal"),
     [
-        (chain(("Mesh", ELEMENT_LISTS)), "GroIMP since 2017 and groalea: these spellings", True),
-        (chain(("Mesh", ELEMENT_LISTS), ("Cylinder", {"base_open": "true"})), "Every GroIMP: spellings", True),
-        (graph('<type name="A"><extends name="F"/><property name="yield" type="int"/></type>'), "GroIMP: a decl", True),
-        (chain("F", "F").replace('id="12"', 'id="-1"'), "groalea: edges lack ids", True),
-        (chain("Node"), "groalea: it fails on the bare type", True),
-        (chain("F", "MtgVertex"), "groalea: an MtgVertex hangs", True),
-        (chain("F", "F", more=[edge(0, 2)]), "groalea: a node with several parents", False),
-        (chain(("F", {"transform": SHIFT})), "groalea: a transform on a shape", False),
-        (chain(("ShadedNull", {"transform": TURNED_AND_STRETCHED}), "Box"), "groalea: a turn with an uneven", False),
-        (chain(("Scale", {"scaleZ": 2}), "F"), "groalea: a cylinder below a scale", False),
-        (chain(("Box", {"color": "<rgba>1 1 1 0.5</rgba>"})), "groalea: a shape whose colour", False),
-        (graph(node(0, "Box")), "GroIMP: the node with the root's id", False),
+        (chain(("Mesh", ELEMENT_LISTS)), "GroIMP since 2017 and groalea will not load", True),
+        (chain(("Mesh", ELEMENT_LISTS), ("Cylinder", {"base_open": "true"})), "No GroIMP loads these spellings", True),
+        (
+            graph('<type name="A"><extends name="F"/><property name="yield" type="int"/></type>'),
+            "GroIMP will not load a declared name",
+            True,
+        ),
+        (chain("F", "F").replace('id="12"', 'id="-1"'), "groalea will not load edges", True),
+        (chain("Node"), "groalea will not load the bare type", True),
+        (chain("F", "MtgVertex"), "groalea's MTG conversion", True),
+        (chain("F", "F", more=[edge(0, 2)]), "groalea draws a node with several", False),
+        (chain(("F", {"transform": SHIFT})), "groalea misplaces a shape that has", False),
+        (chain(("ShadedNull", {"transform": TURNED_AND_STRETCHED}), "Box"), "groalea misplaces a shape that is", False),
+        (chain(("Scale", {"scaleZ": 2}), "F"), "groalea does not draw a cylinder", False),
+        (chain(("Box", {"color": "<rgba>1 1 1 0.5</rgba>"})), "groalea does not draw a shape", False),
+        (graph(node(0, "Box")), "GroIMP discards the node", False),
     ],
 )
 def test_check_names_the_reader_and_says_whether_the_file_loads(path, text, start, is_fatal):
     report = io_scene_formats.check(save_file(path, text), report=io_scene_formats.Report())
-    (message,) = report.messages
-    assert message.startswith(start)
+    (message,) = report.entries
+    assert message.text.startswith(start)
     assert bool(report.failures) == is_fatal
 
 
@@ -258,15 +272,15 @@ def test_check_names_the_reader_and_says_whether_the_file_loads(path, text, star
     [
         (
             graph(node(0, "sphere", "é"), node(0, "F"), edge(0, 5), "<note/>"),
-            ["not ASCII", "id of its own", "does not exist", "neither built in", "<note>", "a second node 0"],
+            ["not ASCII", "ID of its own", "does not exist", "neither built in", "<note>", "a second node 0"],
         ),
         (
             graph('<type name="my type"><property name="a" type="string"/></type>'),
-            ["extend a known", "Java identifier", "type is none of"],
+            ["extend a known", "Java identifier", "unknown data type"],
         ),
         (
             chain(("RL", {"color": "<rgb>1 1 1 1</rgb>"}), ("Frustum", {"age": 1})),
-            ["breaks a node", "wrong count", "undeclared property", "lacks its radius"],
+            ["a node of this type", "wrong count", "undeclared property", "lacks its radius"],
         ),
         (chain(("Mesh", {"coords": GRID, "normals": "<array/>"})), ["comma list", "holds an element"]),
     ],

@@ -189,7 +189,7 @@ def test_data_types(path):
     values = {"on": "true", "big": 2**40, "nan": "NaN", "text": "1_0", "list": "<list_of_float>1 2</list_of_float>"}
     save_file(path, chain(("Box", values)))
     assert read(path).nodes[1].properties == {"xeg_id": 1, "xeg_type": "Box", **values, "on": True, "list": [1, 2]}
-    assert "decimal comma: mass" in read_warnings(save_file(path.with_stem("b"), chain(("Box", {"mass": "1,5"}))))
+    assert "mass: Read as text" in read_warnings(save_file(path.with_stem("b"), chain(("Box", {"mass": "1,5"}))))
     assert "beyond 32 bits" in read_warnings(path, mode="MESH")
 
 
@@ -209,7 +209,7 @@ def test_traversal(path):
         loop,
     )
     assert sorted(node.matrix[2, 3] for node in read(save_file(path, shared)).nodes[1:]) == [0, 1]
-    assert all(warning in read_warnings(path) for warning in ("not declared were read as Node", "do not exist: 77"))
+    assert all(warning in read_warnings(path) for warning in ("not declared draw nothing", "node 77: An edge names"))
     assert len(read(save_file(path, graph(node(1, "Box"), node(2, "Box"), edge(0, 1, "decomposition")))).nodes) == 3
     assert len(read(save_file(path, graph(node(0, "Box"), node(1, "Box"), edge(0, 1)))).nodes) == 3
 

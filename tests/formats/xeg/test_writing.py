@@ -51,7 +51,7 @@ def test_the_measurement_sees_a_mesh_that_was_written_as_its_graph(path):
 
 def problems_for_any_groimp(path):
     """The plant of these tests is in the classic dialect, and has a Scale node, neither of which groalea takes."""
-    return [line for line in check_problems(path).splitlines() if line.startswith(("GroIMP:", "Every GroIMP"))]
+    return [line for line in check_problems(path).splitlines() if "groalea" not in line]
 
 
 def colored_moments(scene):
@@ -117,7 +117,7 @@ def test_edited_data_goes_to_the_node_that_it_came_from(path):
     assert got[8].properties == {"xeg_id": 8, "ripe": True, "two_words": "é<", "radius": 1.5, "height_": 2} | {
         "xeg_type": got[8].properties["xeg_type"]
     }
-    assert "renamed" in warnings and "left out: list" in warnings
+    assert "renamed" in warnings and "list: Custom properties" in warnings
     assert problems_for_any_groimp(copy) == []
 
 
@@ -156,7 +156,7 @@ def test_a_graph_that_no_longer_fits_gives_meshes(path):
     EDITS["remesh"](scene.nodes[0])
     scene.nodes[0].mesh.attributes = {}
     copy = path.with_stem("copy")
-    assert "written as meshes" in write(scene, copy)
+    assert "gets only meshes" in write(scene, copy)
     assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
     scene.nodes[0].extras["xeg"]["file"] = "AAAA"
     assert "is damaged" in write(scene, copy)

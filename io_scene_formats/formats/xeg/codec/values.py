@@ -116,7 +116,7 @@ class NodeValues:
             raise self.error(name, cause) from None
         if abs(number) < NUMBER_LIMIT:
             return number
-        self.source.report.warn("NaN or infinite values were read as 0", self.place)
+        self.source.report.warn("NaN or infinite values became 0", self.place)
         return 0.0
 
     def _parse_list(self, name: str, text: str) -> list[float]:

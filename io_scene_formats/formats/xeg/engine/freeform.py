@@ -39,7 +39,7 @@ def _vertex_rows(values: NodeValues, name: str, *, width: int, vertex_count: int
     if len(rows) >= vertex_count:
         return rows[:vertex_count]
     if len(rows):
-        values.source.report.warn(f"Mesh nodes have too few {name}, so those were left out", values.place)
+        values.source.report.warn(f"The file has too few {name} for the vertices, so they were left out", values.place)
     return None
 
 

@@ -10,7 +10,7 @@ from ....model.types import Array
 from ..codec import topology
 from ..codec.node_types import CYLINDERS, SHAPES
 from ..codec.records import Graph, GraphNode
-from .groimp import CONVERT_ADVICE
+from .groimp import LATE_DIALECT
 from .turtle import Turtle
 
 SCALE_TOLERANCE = 1e-3  # as a share of an axis's length; real files round their matrices to five decimals
@@ -19,8 +19,9 @@ SCALE_TOLERANCE = 1e-3  # as a share of an axis's length; real files round their
 def check_graph(turtle: Turtle, problems: Report) -> None:
     graph = turtle.graph
     if not _is_from_groimp(graph):
+        count = len(edges_with_unusable_ids(graph))
         problems.fail(
-            "groalea: edges lack ids of their own; export the file again", count=len(edges_with_unusable_ids(graph))
+            "groalea will not load edges that lack IDs of their own", count=count, remedy="Export the file again"
         )
     for node in graph.nodes.values():
         _check_node(node, turtle.types[node.type].kind, problems)
@@ -48,12 +49,14 @@ def edges_with_unusable_ids(graph: Graph) -> list[int]:
 def _check_node(node: GraphNode, kind: str, problems: Report) -> None:
     place = f"node {node.id}"
     if node.type in (None, "Node"):
-        problems.fail(f"groalea: it fails on the bare type Node; {CONVERT_ADVICE}", place)
+        problems.fail("groalea will not load the bare type Node", place, remedy=LATE_DIALECT)
     for prop in node.properties:
         if prop.name == "transform" and kind in SHAPES:
-            problems.warn(f"groalea: a transform on a shape misplaces it and all after it; {CONVERT_ADVICE}", place)
+            problems.warn(
+                "groalea misplaces a shape that has a transform, and all after it", place, remedy=LATE_DIALECT
+            )
         elif prop.tag == "rgba":
-            problems.warn(f"groalea: a shape whose colour is <rgba> is dropped; {CONVERT_ADVICE}", place)
+            problems.warn("groalea does not draw a shape whose color has opacity", place, remedy=LATE_DIALECT)
 
 
 def _check_edges(turtle: Turtle, problems: Report) -> None:
@@ -64,11 +67,11 @@ def _check_edges(turtle: Turtle, problems: Report) -> None:
         parent_counts.update(children)
         if parent != turtle.graph.root and parent not in vertices:
             for child in sorted(vertices.intersection(children)):
-                message = "groalea: an MtgVertex hangs from a plain node, which can crash its MTG conversion"
-                problems.fail(f"{message}; put that node inside the finest scale", f"node {child}")
+                message = "groalea's MTG conversion can crash on an MtgVertex that hangs from a plain node"
+                problems.fail(message, f"node {child}", remedy="Put the plain node inside the finest scale")
     for node_id, count in parent_counts.items():
         if count > 1:
-            problems.warn(f"groalea: a node with several parents is drawn once; {CONVERT_ADVICE}", f"node {node_id}")
+            problems.warn("groalea draws a node with several parents only once", f"node {node_id}", remedy=LATE_DIALECT)
 
 
 def _check_frames(turtle: Turtle, problems: Report) -> None:
@@ -77,10 +80,10 @@ def _check_frames(turtle: Turtle, problems: Report) -> None:
         node = turtle.graph.nodes[shapes[index].node_id]
         place = f"node {node.id}"
         if turtle.types[node.type].kind in CYLINDERS:
-            problems.warn("groalea: a cylinder below a scale is dropped; put the scale into its measures", place)
+            problems.warn("groalea does not draw a cylinder below a scale", place, remedy=LATE_DIALECT)
         elif not is_decomposable(matrices[index]):
-            message = "groalea: a turn with an uneven or mirrored scale misplaces a shape"
-            problems.warn(f"{message}; put the scale into its coordinates", place)
+            message = "groalea misplaces a shape that is turned and has an uneven or mirrored scale"
+            problems.warn(message, place, remedy=LATE_DIALECT)
 
 
 def _gram_matrices(matrices: Array) -> Array:

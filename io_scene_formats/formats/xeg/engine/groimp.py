@@ -1,9 +1,9 @@
-"""What GroIMP requires of a graph. Each problem names the affected program first, and has advice after a ";"."""
+"""What GroIMP requires of a graph. Each problem names the affected program."""
 
 import re
 from collections import Counter
 
-from ....model.messages import Report
+from ....model.messages import Report, SetOption
 from ..codec import dialects, topology
 from ..codec.node_types import (
     BUILT_IN,
@@ -27,7 +27,7 @@ NUMBER_COUNTS = {"matrix": 16, "rgb": 3, "rgba": 4}
 LISTS = (*dialects.MESH_LISTS, "vertices", "data", "ctrlpoints", "points", "heightValues")
 DATA_TYPES = (*INTEGER_TYPES, *FLOAT_TYPES, "boolean", "char", "String")
 MALFORMED_LIST = re.compile(r"\s|,$|^$|,,")
-CONVERT_ADVICE = "convert the file with the dialect LATE"
+LATE_DIALECT = SetOption("dialect", "LATE")
 
 
 def is_identifier(name: str) -> bool:
@@ -50,30 +50,34 @@ def check_dialect(graph: Graph, problems: Report) -> None:
     late_spelling = next(dialects.late_spellings(graph), None)
     for spelling, count in sorted(classic_counts.items()):
         if late_spelling:
-            fault = f"Every GroIMP: spellings from before 2017 stand beside later ones, such as {late_spelling}"
+            fault = (
+                f"No GroIMP loads these spellings from before 2017 together with later ones, such as {late_spelling}"
+            )
         else:
-            fault = "GroIMP since 2017 and groalea: these spellings are for older programs only"
-        problems.fail(f"{fault}; {CONVERT_ADVICE}", spelling, count)
+            fault = "GroIMP since 2017 and groalea will not load these older spellings"
+        problems.fail(fault, spelling, count, remedy=LATE_DIALECT)
 
 
 def check_graph(graph: Graph, problems: Report) -> None:
     """Apply the rules that hold for every version of GroIMP."""
     for part in graph.invalid_parts:
-        problems.fail("GroIMP: the schema does not allow this; remove it", part)
+        problems.fail("GroIMP will not load parts that XEG does not allow", part, remedy="Remove them")
     if graph.root is None:
-        problems.fail("GroIMP: the graph has no root; give it one, with an id that no node has")
+        problems.fail("GroIMP will not load a graph without a root", remedy="Add a root with an ID that no node has")
     elif topology.has_drawn_root(graph):
-        problems.warn("GroIMP: the node with the root's id is discarded; give the root an id of its own")
+        problems.warn("GroIMP discards the node that has the root's ID", remedy="Give the root an ID of its own")
     for node_id in topology.missing_nodes(graph):
-        problems.fail("GroIMP: an edge names a node that does not exist; remove the edge", node_id)
+        problems.fail(
+            "GroIMP will not load an edge to a node that does not exist", f"node {node_id}", remedy="Remove the edge"
+        )
     _check_declarations(graph, problems)
     types = Types(graph)
     for node in graph.nodes.values():
         if node.type is None or _type_exists(graph, node.type):
             _check_node(node, types[node.type], problems)
         else:
-            message = "GroIMP: a type is neither built in, in that letter case, nor declared; declare it"
-            problems.fail(message, node.type or '""')
+            message = "GroIMP will not load a type that is neither built in, in that letter case, nor declared"
+            problems.fail(message, node.type or '""', remedy="Declare the type")
 
 
 def _type_exists(graph: Graph, name: str | None) -> bool:
@@ -83,30 +87,34 @@ def _type_exists(graph: Graph, name: str | None) -> bool:
 def _check_declarations(graph: Graph, problems: Report) -> None:
     for type_name, declaration in graph.types.items():
         if type_name not in BUILT_IN and not _type_exists(graph, declaration.extends):
-            problems.fail("GroIMP: a type does not extend a known type; make it extend Node", type_name)
+            problems.fail(
+                "GroIMP will not load a type that does not extend a known type", type_name, remedy="Make it extend Node"
+            )
         for name in (type_name, *declaration.properties):
             if not is_identifier(name):
-                problems.fail("GroIMP: a declared name is a keyword of XL, or no Java identifier; rename it", name)
+                message = "GroIMP will not load a declared name that is a keyword of XL, or no Java identifier"
+                problems.fail(message, name, remedy="Rename it")
         for name, data_type in declaration.properties.items():
             if data_type not in DATA_TYPES:
-                problems.fail(f"GroIMP: a property's type is none of {', '.join(DATA_TYPES)}; use one", name)
+                remedy = f"Use one of {', '.join(DATA_TYPES)}"
+                problems.fail("GroIMP will not load a property of an unknown data type", name, remedy=remedy)
 
 
 def _check_node(node: GraphNode, resolved: ResolvedType, problems: Report) -> None:
     place = f"node {node.id}"
     for prop in node.properties:
         if _is_misplaced(prop.name, resolved.kind):
-            problems.fail("GroIMP: a transform or colour breaks a node of this type; move it to a Node", place)
+            problems.fail(
+                "GroIMP fails on a transform or color on a node of this type", place, remedy="Move it to a Node"
+            )
         elif _is_undeclared(prop.name, resolved):
-            message = "GroIMP: an undeclared property breaks its node; declare it in a type"
-            problems.fail(message, prop.name or '""')
-        fault = _value_fault(prop, resolved.kind)
-        if fault:
-            problems.fail(f"GroIMP: {fault}", place)
+            problems.fail("GroIMP fails on an undeclared property", prop.name or '""', remedy="Declare it in a type")
+        _check_value(prop, resolved.kind, place, problems)
     if resolved.kind == "Frustum":
         names = {prop.name for prop in node.properties}
         if "radius" not in names or "taper" not in names:
-            problems.warn("GroIMP: a Frustum lacks its radius or taper, whose defaults differ there; write both", place)
+            message = "GroIMP gives another shape to a Frustum that lacks its radius or taper"
+            problems.warn(message, place, remedy="Write both")
 
 
 def _is_misplaced(name: str, kind: str) -> bool:
@@ -121,12 +129,14 @@ def _is_undeclared(name: str, resolved: ResolvedType) -> bool:
     return name not in BUILT_IN[resolved.kind] and name not in resolved.declared
 
 
-def _value_fault(prop: Property, kind: str) -> str | None:
-    if prop.tag in NUMBER_COUNTS and len(prop.text.split()) != NUMBER_COUNTS[prop.tag]:
-        return "a matrix or colour has the wrong count; write 16, 3 or 4 numbers with spaces between"
-    if prop.tag is not None and prop.tag not in VALUE_TAGS:
-        return "a property holds an element that the schema does not allow; remove it"
+def _check_value(prop: Property, kind: str, place: str, problems: Report) -> None:
     is_list = prop.name in LISTS and prop.name in BUILT_IN[kind]
-    if is_list and prop.value is not None and MALFORMED_LIST.search(prop.value):
-        return "a comma list is empty, or has spaces or a spare comma; tidy it"
-    return None
+    if prop.tag in NUMBER_COUNTS and len(prop.text.split()) != NUMBER_COUNTS[prop.tag]:
+        remedy = "Write 16, 3 or 4 numbers with spaces between"
+        problems.fail("GroIMP fails on a matrix or color with the wrong count of numbers", place, remedy=remedy)
+    elif prop.tag is not None and prop.tag not in VALUE_TAGS:
+        message = "GroIMP will not load a property that holds an element that XEG does not allow"
+        problems.fail(message, place, remedy="Remove the element")
+    elif is_list and prop.value is not None and MALFORMED_LIST.search(prop.value):
+        message = "GroIMP fails on a comma list that is empty, or has spaces or a spare comma"
+        problems.fail(message, place, remedy="Write only numbers, with one comma between")

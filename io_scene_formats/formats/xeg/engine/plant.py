@@ -12,7 +12,6 @@ from ....geometry import transforms
 from ....geometry.mesh import meshes
 from ....model.mesh import KINDS, Mesh, Part
 from ....model.types import Array, Values
-from ...parsing.numbers import COMMA_HINT
 from ...parsing.source import Source
 from ..codec import topology
 from ..codec.decode import SHAPE_COUNT
@@ -228,7 +227,11 @@ class Plant:
         for name, value in data.items():
             looks_like_number = isinstance(value, str) and NUMBER_WITH_COMMA.fullmatch(value)
             if looks_like_number and declared.get(name) != "String":
-                self.source.report.warn(f"Data was kept as text: {COMMA_HINT}", name)
+                self.source.report.warn(
+                    "Read as text, since a number cannot have a decimal comma",
+                    name,
+                    remedy="Write a decimal point in the file",
+                )
                 self._warned_node_ids.add(node_id)
 
     def shape_data(self, placed: PlacedShape) -> Values:

@@ -68,7 +68,7 @@ def _shape_with_length(kind: str, values: NodeValues, length: float, start: floa
         return Shape(BOX, (width, depth, length), start=start)
     if kind == "Parallelogram":
         if "width" not in values.by_name:
-            values.source.report.warn("Parallelograms have no width, so they were made as wide as long")
+            values.source.report.warn("Parallelograms without a width were made as wide as they are long")
         width = values.number("width", default=length)
         # The shape is flat, but a modelled leaf that replaces it needs a depth in proportion.
         return Shape(PARALLELOGRAM, (width, abs(width), length), start=start)

@@ -243,7 +243,7 @@ def _tropism(frame: Frame, values: NodeValues, kind: str) -> Frame:
     strength = values.number("strength", default=0.01)
     vector = values.numbers(name, counts=(3, 0))
     if not vector:
-        values.source.report.warn(f"{kind} nodes have no {name}, so they do not turn")
+        values.source.report.warn(f"{kind} nodes without a {name} do not turn the plant")
         return frame
     if kind == "RD":
         return frames.towards_direction(frame, vector, strength)

@@ -27,7 +27,7 @@ class ImportedAttributes:
         self.data_names = {name: self._data_name(name) for name in attribute_names if name not in INTERNAL_ATTRIBUTES}
         for name in self._columns:
             if name not in (*INTERNAL_ATTRIBUTES, TYPE_PROPERTY, *self.data_names.values()):
-                report.warn("Data whose attribute was removed or renamed stays in the graph", name)
+                report.warn("The simulator still gets this data, though its attribute was removed or renamed", name)
 
     def _data_name(self, attribute_name: str) -> str:
         """The data name before the import prefixed or cut it. An attribute that the user added keeps its name."""

@@ -102,7 +102,7 @@ def _most_common_values(mesh: Mesh, vertices: Array, imported: ImportedAttribute
     for name in imported.data_names:
         distinct, counts = np.unique(mesh.attributes[name][np.unique(vertices)], return_counts=True)
         if len(distinct) > 1:
-            report.warn("A node has one value, so where an attribute varies over a shape its commonest was taken", name)
+            report.warn("Varies over a shape, so the simulator gets only its most common value there", name)
         values[name] = distinct[counts.argmax()].item()
     return values
 

@@ -70,7 +70,7 @@ class EditFinder:
             edit.frame = matrix @ np.linalg.pinv(size_matrix)
         self._compare_mesh_and_color(edit, node, placed.shape.at_unit_size(), placed.color)
         if edit.replacement and node.mesh:
-            self.report.warn("Instances of another mesh than their shape's became Mesh nodes", node.mesh.name)
+            self.report.warn("Shapes that were swapped for another mesh reach the simulator as Mesh nodes", node.mesh)
             edit.replacement = replace(node, mesh=meshes.transformed(node.mesh, size_matrix))
         return edit
 

@@ -16,9 +16,9 @@ from .edits import ScenePlant, ShapeCopy, ShapeEdit
 from .mesh_edits import find_mesh_edits
 from .object_edits import EditFinder
 
-DAMAGED = "The graph kept with a plant is damaged, so its shapes were written as meshes"
-WITHOUT_IDS = "Plants in one mesh were edited and lack their ids, so they were written as meshes, not as their graph"
-WITHOUT_PLANT_NODE = "Shapes whose plant's empty is gone were written as meshes, since that held the graph"
+DAMAGED = "The plant's stored graph is damaged, so the simulator gets only meshes"
+WITHOUT_IDS = "The edited plant has lost the IDs of its shapes, so the simulator gets only meshes"
+WITHOUT_PLANT_NODE = "The plant's empty is gone, and its graph with it, so the simulator gets only meshes"
 
 
 @dataclass
@@ -44,11 +44,11 @@ def find_plants(scene: Scene, world: Array, output: Output) -> FoundPlants:
         stored = stored_plants[scene_index]
         plant = load_plant(stored, output.path)
         if plant is None:
-            report.warn(DAMAGED, plant_node.name)
+            report.warn(DAMAGED, plant_node, remedy="Import the plant again")
             continue
         scene_plant = ScenePlant(scene_index, world[scene_index], plant_node.properties, stored, plant)
         if stored["one_mesh"] and not _add_mesh_edits(found, scene_plant, plant_node, report):
-            report.warn(WITHOUT_IDS, plant_node.name)
+            report.warn(WITHOUT_IDS, plant_node)
             continue
         _add_object_edits(found, scene_plant, EditFinder(plant, scene, world, scene_index, report), shape_nodes)
         scene_plant.edits = _without_empty_edits(scene_plant.edits)
@@ -83,7 +83,7 @@ def _shape_nodes_by_plant(
         elif checksum in first_plants:
             shape_nodes[first_plants[checksum]].append(_ShapeNode(index, shape["shape"], in_other_plant=above != ROOT))
         else:
-            report.warn(WITHOUT_PLANT_NODE, node.name)
+            report.warn(WITHOUT_PLANT_NODE, node)
     return shape_nodes
 
 

@@ -1,5 +1,6 @@
 """Reads an XEG file as a scene: a node for the plant, which stores the graph, and the shapes below that node."""
 
+from ....model.messages import SetOption
 from ....model.scene import Node, Scene
 from ...parsing.source import Source
 from ..codec.decode import parse, refuse_too_many_shapes
@@ -36,18 +37,20 @@ def _warn_of_faults(plant: Plant) -> None:
     report = plant.source.report
     for name, resolved in plant.turtle.types.items():
         if not resolved.known:
-            report.warn("Node types that are not declared were read as Node", name or '""')
+            report.warn("Nodes of a type that is not declared draw nothing", name or '""')
     for part in plant.graph.invalid_parts:
-        report.warn("Parts of the file that XEG does not allow were left out", part)
+        report.warn("Left out, since XEG does not allow this", part)
     for node_id in missing_nodes(plant.graph):
-        report.warn("Edges name nodes that do not exist", node_id)
+        report.warn("An edge names this node, but it does not exist", f"node {node_id}")
 
 
 def _wants_objects(plant: Plant, options: XegReadOptions) -> bool:
     if options.mode == "AUTO":
         return len(plant.visible) <= MAX_OBJECTS or options.hierarchy
     if options.hierarchy and options.mode != "OBJECTS":
-        plant.source.report.warn("Only objects can have a hierarchy, so none was made")
+        plant.source.report.warn(
+            "The plant has no hierarchy, since its shapes are not objects", remedy=SetOption("mode", "OBJECTS")
+        )
     return options.mode == "OBJECTS"
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....geometry import transforms
+from ....model.messages import Subject
 from ....model.scene import Node
 from ....model.types import Array, Values
 from ..codec.node_types import BUILT_IN, CYLINDERS
@@ -21,10 +22,8 @@ from .graph_builder import GraphBuilder, NodeContent
 from .node_properties import dialect_color, mesh_contents, set_data
 
 DATA_TYPES = {bool: "boolean", int: "long", float: "double"}  # all else is declared as String
-STRETCHED = (
-    "Shapes that are stretched out of their kind became Mesh nodes, as groalea would misplace them; "
-    "dialect (Dialect) SPECIFICATION keeps their type"
-)
+# The dialect SPECIFICATION would keep the type, but is no remedy: groalea and today's GroIMP do not load it.
+STRETCHED = "Too stretched for its type of shape, so the simulator gets a Mesh node"
 
 
 class NodeEditor:
@@ -45,7 +44,9 @@ class NodeEditor:
             else:
                 owner = next((owner for owner in owners if name in self._data_of(owner)), node)
                 if self._new_values.setdefault((owner.id, name), value) != value:
-                    self.report.warn("Shapes share a value but were given different ones, so the last was taken", name)
+                    self.report.warn(
+                        "Shapes that share this value were given different ones, so all get the last", name
+                    )
                 set_data(self.builder, owner, {name: value})
         remove_properties(node, *edit.removed_data)
         if edit.name is not None:
@@ -58,7 +59,7 @@ class NodeEditor:
         old_type = self.builder.types[node.type]
         new_type = self.builder.types[type_name]
         if not new_type.known or new_type.kind != old_type.kind:
-            self.report.warn(f"{TYPE_PROPERTY} was not changed, as it named no type of the same shape", type_name)
+            self.report.warn("The plant has no such type for this kind of shape, so the old type stays", type_name)
             return
         data = self._data_of(node)
         undeclared = {name: value for name, value in data.items() if name not in new_type.declared}
@@ -75,7 +76,7 @@ class NodeEditor:
         if edit.frame is not None:
             remove_properties(node, "transform")
         if edit.color and not edit.replacement:
-            set_property(node, dialect_color(self.builder, edit.color, f"node {node.id}"))
+            set_property(node, dialect_color(self.builder, edit.color, self.builder.subject(node)))
         target = DrawTarget(frames.frame_of(frame), edit.color or placed.color, placed.shape.size)
 
         stretch = None
@@ -127,9 +128,11 @@ class NodeEditor:
         if not is_misread and not transforms.is_singular(stretched_frame):
             return target._replace(frame=frames.frame_of(stretched_frame))
         if kind != "Mesh":
-            self.report.warn(STRETCHED, f"node {node.id}")
+            self.report.warn(STRETCHED, self.builder.subject(node), remedy="Scale it equally on all axes")
         material = material_for(target.color or placed.color)
-        scene_node = Node(f"node {node.id}", mesh=plant.shape_mesh(placed.shape), materials=[material])
+        scene_node = Node(
+            Subject.of(self.builder.subject(node)).name, mesh=plant.shape_mesh(placed.shape), materials=[material]
+        )
         return self._replace_with_meshes(node, scene_node, stretch, target)
 
     def _replace_with_meshes(

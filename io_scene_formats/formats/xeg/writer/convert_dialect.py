@@ -53,7 +53,7 @@ def _set_inherited_colors(turtle: Turtle, builder: GraphBuilder) -> None:
         node = builder.graph.nodes[node_id]
         has_own_color = any(prop.name == "color" for prop in node.properties)
         if not other_colors and not has_own_color and builder.types[node.type].kind not in SEGMENTS:
-            set_property(node, dialect_color(builder, color, f"node {node_id}"))
+            set_property(node, dialect_color(builder, color, builder.subject(node)))
 
 
 def _capitalized(graph: Graph, name: str | None) -> str | None:
@@ -67,7 +67,7 @@ def _opaque(prop: Property, node: GraphNode, builder: GraphBuilder) -> Property:
         return prop
     channels = prop.text.replace(",", " ").split()
     if channels[3:] not in ([], ["1"], ["1.0"]):
-        builder.report.warn(LOST_OPACITY, f"node {node.id}")
+        builder.report.warn(LOST_OPACITY, builder.subject(node))
     return prop._replace(tag="rgb", text=" ".join(channels[:3]))
 
 
@@ -78,7 +78,7 @@ def _convert_to_late(node: GraphNode, kind: str, builder: GraphBuilder) -> None:
     names = {prop.name for prop in node.properties}
     if kind == "Mesh" and "texcoords" in names:
         if not builder.dialect.uvs:
-            builder.report.note(LOST_UVS, f"node {node.id}")
+            builder.report.note(LOST_UVS, builder.subject(node))
             remove_properties(node, "texcoords")
         elif "texcoords" not in builder.types[node.type].declared:
             node.type = builder.derived_type(node.type or kind, {"texcoords": "String"})
@@ -112,9 +112,11 @@ def _convert_to_specification(node: GraphNode, kind: str, builder: GraphBuilder,
     if kind == "Mesh":
         _give_each_index_a_vertex(node, builder, source)
     elif kind == "RU":
-        builder.report.warn("RU angles were kept, though the specification turns about -Y where GroIMP turns about +Y")
+        builder.report.warn(
+            "RU angles were kept for GroIMP, so a program that follows the specification turns the other way"
+        )
     elif kind not in SPECIFIED_SHAPES and kind not in SPECIFIED_COMMANDS:
-        builder.report.warn("Node types that the specification lacks were kept", kind)
+        builder.report.warn("Kept, though a program that follows the specification does not know this type", kind)
 
 
 def _give_each_index_a_vertex(node: GraphNode, builder: GraphBuilder, source: Source) -> None:

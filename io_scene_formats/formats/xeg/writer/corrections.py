@@ -73,9 +73,9 @@ class _Corrector:
         elif correction:
             group.properties.append(matrix_property(frames.matrix_of(correction)))
         if missing_color and (target.is_new or kind in SEGMENTS):  # which inherit no colour
-            set_property(node, dialect_color(self.builder, missing_color, f"node {node.id}"))
+            set_property(node, dialect_color(self.builder, missing_color, self.builder.subject(node)))
         elif missing_color:
-            group.properties.append(dialect_color(self.builder, missing_color, f"node {node.id}"))
+            group.properties.append(dialect_color(self.builder, missing_color, self.builder.subject(node)))
         contents = [group, *size_commands] if group.properties else size_commands
         for content in contents:
             _, _, before = self.turtle.step(self.builder.insert_before(node.id, content), before)
@@ -98,8 +98,8 @@ class _Corrector:
         """The transform that, before the node and any transform of its own, gives it the wanted frame."""
         parent_matrix, matrix, wanted_matrix = frames.matrices([parent_frame, frame, wanted])
         if transforms.is_singular(matrix):
-            message = "Shapes below a scale of 0 cannot be moved, and were left in place"
-            self.builder.report.warn(message, f"node {node.id}")
+            message = "Stays in its old place, since the graph scales it to 0"
+            self.builder.report.warn(message, self.builder.subject(node))
             return None
         world_move = wanted_matrix @ transforms.inverted(matrix)
         return frames.frame_of(transforms.inverted(parent_matrix) @ world_move @ parent_matrix)

@@ -81,7 +81,7 @@ def _splines_of(
             continue
         material = node.material(slot) or DEFAULT_MATERIAL
         red, green, blue = np.clip(to_srgb(material.base_color), 0, 1).tolist()
-        color = dialect_color(builder, (red, green, blue, material.opacity if material.blended else 1.0), node.name)
+        color = dialect_color(builder, (red, green, blue, material.opacity if material.blended else 1.0), node)
         splines.append(WorldSpline(points[is_new_point], rows[is_new_point, 3] * radius_scale, color, base))
     return splines
 

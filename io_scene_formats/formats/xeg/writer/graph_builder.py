@@ -6,6 +6,7 @@ from itertools import count
 import numpy as np
 
 from ....model.messages import Report
+from ....model.scene import Node
 from ....model.types import Array
 from ..codec import topology
 from ..codec.dialects import Dialect
@@ -31,6 +32,7 @@ class GraphBuilder:
         self.dialect = dialect
         self.types = Types(graph)
         self.node_ids = topology.free_ids(graph)
+        self.scene_nodes: dict[int, Node] = {}  # by the id of the graph node that each shows
         taken_edge_ids = {edge.id for edge in graph.edges}
         self._edge_ids = (str(number) for number in count(1) if str(number) not in taken_edge_ids)
         self._derived_types: dict[tuple[object, ...], str] = {}
@@ -39,6 +41,10 @@ class GraphBuilder:
         self._indexed_edge_count = 0
         self._top_edge_type = ""
         self._unlinked_ids: set[int] = set()  # new nodes; having no parent yet does not make them top nodes
+
+    def subject(self, node: GraphNode) -> Node | str:
+        """The subject of a message about a graph node: its scene node, or else its id."""
+        return self.scene_nodes.get(node.id, f"node {node.id}")
 
     def link(self, source: int, target: int, edge_type: str = "branch") -> None:
         self.graph.edges.append(Edge(source, target, edge_type, next(self._edge_ids)))

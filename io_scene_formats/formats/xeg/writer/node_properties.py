@@ -19,9 +19,9 @@ from ..engine.plant import ID_PROPERTY, TYPE_PROPERTY
 from ..prepare.color_groups import color_groups
 from .graph_builder import GraphBuilder, NodeContent
 
-LOST_UVS = "The late dialect has no UVs, so they were left out"
-LOST_OPACITY = "Opacity was left out, as neither groalea nor the specification has it"
-RENAMED_DATA = "Data was renamed, as GroIMP needs names that Java and the node's type leave free"
+LOST_UVS = "UVs were left out, since the Late dialect has none"
+LOST_OPACITY = "Will be opaque, since neither groalea nor the specification has opacity"
+RENAMED_DATA = "The simulator gets this data renamed, since GroIMP does not allow the name"
 # For each type that `data_property` picks, the declared types that can hold such a value.
 COMPATIBLE_TYPES = {
     "boolean": ("boolean",),
@@ -32,10 +32,10 @@ COMPATIBLE_TYPES = {
 }
 
 
-def dialect_color(builder: GraphBuilder, color: Rgba, name: str) -> Property:
-    """The colour property, without opacity if the dialect has none. `name` appears in that warning."""
+def dialect_color(builder: GraphBuilder, color: Rgba, subject: Node | str) -> Property:
+    """The colour property, without opacity if the dialect has none. That warning names `subject`."""
     if color[3] < 1 and not builder.dialect.alpha:
-        builder.report.warn(LOST_OPACITY, name)
+        builder.report.warn(LOST_OPACITY, subject)
         color = (*color[:3], 1.0)
     return color_property(color)
 
@@ -60,28 +60,28 @@ def mesh_contents(builder: GraphBuilder, scene_node: Node, matrix: Array | None)
     contents = []
     for group in color_groups(scene_node, whole_mesh):
         loose_count = sum(len(part.indices) for part in group.parts if part.kind in (POINTS, LINES))
-        builder.report.warn("Loose edges and vertices were left out", scene_node.name, loose_count)
+        builder.report.warn("Loose edges and vertices were left out", scene_node, loose_count)
         triangle_parts = [part for part in group.parts if part.kind == TRIANGLES]
         if triangle_parts:
             mesh = meshes.extract_parts(replace(whole_mesh, colors=None, attributes={}), triangle_parts)
-            contents.append(_mesh_content(builder, mesh, group.color, scene_node.name))
+            contents.append(_mesh_content(builder, mesh, group.color, scene_node))
     return contents
 
 
-def _mesh_content(builder: GraphBuilder, mesh: Mesh, color: Rgba, name: str) -> NodeContent:
+def _mesh_content(builder: GraphBuilder, mesh: Mesh, color: Rgba, scene_node: Node) -> NodeContent:
     dialect = builder.dialect
     if mesh.smooth or mesh.normals is not None:
         mesh = meshes.with_normals(mesh)
     if dialect.is_specification:
         corners = mesh.triangles.ravel()
         mesh = meshes.with_vertices(mesh, corners, [Part(np.arange(len(corners), dtype=np.int32).reshape(-1, 3))])
-    content = NodeContent("Mesh", [dialect_color(builder, color, name)])
+    content = NodeContent("Mesh", [dialect_color(builder, color, scene_node)])
     content.properties.append(list_property(dialect, "indices", mesh.triangles))
     content.properties.append(list_property(dialect, "coords", mesh.positions))
     if mesh.normals is not None:
         content.properties.append(list_property(dialect, "normals", mesh.normals))
     if mesh.uvs and not dialect.uvs:
-        builder.report.note(LOST_UVS, name)
+        builder.report.note(LOST_UVS, scene_node)
     elif mesh.uvs:
         content.properties.append(list_property(dialect, "texcoords", mesh.uvs[0]))
         if dialect.late:  # its Mesh has no such property, so the UVs are declared as data

@@ -83,16 +83,16 @@ class _MeshAdder:
 
     def add(self, node: Node, stretch: Array | None, group_id: int) -> None:
         if stretch is not None and np.linalg.matrix_rank(stretch[:3, :3]) < 2:
-            self.builder.report.note("Meshes that are scaled down to a line or a point were left out", node.name)
+            self.builder.report.note("Scaled down to a line or a point, so left out", node)
             return
         key = (node.mesh, *node.materials, None if stretch is None else _stretch_key(stretch))
         if key not in self._contents:
             self._contents[key] = mesh_contents(self.builder, node, stretch)
             if any(material and material.vertex_colors for material in node.materials):
-                message = "XEG has one colour to a mesh, so vertex colours were averaged by face"
-                self.builder.report.warn(message, node.name)
+                message = "Each face shows one color, the average of its vertex colors"
+                self.builder.report.warn(message, node)
             elif node.mesh and node.mesh.colors is not None:
-                self.builder.report.note("Vertex colours that no material shows were left out", node.name)
+                self.builder.report.note("Vertex colors that no material shows were left out", node)
         if self.builder.dialect.late or key not in self._node_ids:
             self._node_ids[key] = [self.builder.add(content).id for content in self._contents[key]]
         for node_id in self._node_ids[key]:

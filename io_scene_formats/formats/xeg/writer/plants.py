@@ -108,7 +108,12 @@ class _PlantWriter:
         self.graph_nodes: dict[int, GraphNode] = {}  # by scene index
         for scene_plant in prepared.plants:
             for shape_index, scene_index in scene_plant.shape_nodes.items():
-                self.graph_nodes[scene_index] = self._node(scene_plant, scene_plant.plant.placed[shape_index].node_id)
+                self._pair(scene_index, self._node(scene_plant, scene_plant.plant.placed[shape_index].node_id))
+
+    def _pair(self, scene_index: int, node: GraphNode) -> None:
+        """Record that the scene node shows the graph node."""
+        self.graph_nodes[scene_index] = node
+        self.builder.scene_nodes[node.id] = self.prepared.scene.nodes[scene_index]
 
     def _node(self, scene_plant: ScenePlant, node_id: int) -> GraphNode:
         """The node of the merged graph that had this id in the plant's own graph."""
@@ -118,7 +123,7 @@ class _PlantWriter:
         plant = copy.origin.plant
         node = self.builder.add_copy(self._node(copy.origin, plant.placed[copy.shape_index].node_id))
         if copy.scene_index is not None:
-            self.graph_nodes[copy.scene_index] = node
+            self._pair(copy.scene_index, node)
         return node
 
     def add_new_node(self, scene_index: int, new: SceneNewNode) -> None:
@@ -129,7 +134,7 @@ class _PlantWriter:
         node.type = self.builder.named_type(new.node.type, kind)
         data = {name: value for name, value in scene_node.properties.items() if name != TYPE_PROPERTY}
         self.editor.edit_data(ShapeEdit(data=data), [node])
-        self.graph_nodes[scene_index] = node
+        self._pair(scene_index, node)
 
         frame = self.prepared.world[scene_index]
         if new.edit is not None:
@@ -183,8 +188,8 @@ class _PlantWriter:
                 continue
             node = self.graph_nodes[scene_index]
             if node.id in self._ancestor_ids(parent):
-                message = "Organs were parented to one that grows from them, so their edges were not changed"
-                self.builder.report.warn(message, self.prepared.scene.nodes[scene_index].name)
+                message = "Keeps its old parent in the graph, since the new one grows from it"
+                self.builder.report.warn(message, self.prepared.scene.nodes[scene_index])
                 continue
             edge_indices = self.builder.tree_edges_to(node.id)
             for index in edge_indices:

@@ -67,7 +67,7 @@ def merge_graph(builder: GraphBuilder, other: Graph) -> dict[int, int]:
 
     other_nodes = [node for node in other.nodes.values() if node.id != other_root]
     if any(node.id in target.nodes or node.id == root for node in other_nodes):
-        builder.report.note("Plants shared node ids, so the later ones got new ids")
+        builder.report.note("Plants shared node IDs, so the later ones got new IDs")
         new_ids = {node.id: next(builder.node_ids) for node in other_nodes}
     else:
         new_ids = {node.id: node.id for node in other_nodes}

@@ -1,6 +1,6 @@
 """Writes a scene as an XEG file: imported plants as their own graphs, and all else as groups and Mesh nodes."""
 
-from ....model.messages import Report
+from ....model.messages import Report, SetOption
 from ....model.scene import Scene
 from ...files.output import Output
 from ...format import Encoded
@@ -46,6 +46,8 @@ def _warn_of_faults(builder: GraphBuilder, source: Source, read_options: XegRead
     if builder.dialect.late:
         groimp.check_dialect(builder.graph, faults)
         groalea.check_graph(Turtle(builder.graph, source, read_options), faults)
-    for message in faults.messages:
-        fault, _, _advice = message.partition(";")
-        builder.report.warn("The imported graph was kept with its faults", fault)
+    for fault in faults.entries:
+        # The sentences say how to edit the file. The one option converts the plants, which may have been done already.
+        if not isinstance(fault.remedy, SetOption) or builder.dialect.converts_plants:
+            fault.remedy = ""
+    builder.report.extend(faults)
