@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Sequence
 
-from ..formats.options import OptionError
 from ..model.messages import FormatError, printable
 from .arguments import UsageError, parse_arguments
 
@@ -29,7 +28,7 @@ def main(arguments: Sequence[str] | None = None, program: str = "scene-formats")
         from .inspection import inspect
 
         return SUCCESS if inspect(parsed) else FAILURE
-    except (UsageError, OptionError) as error:
+    except UsageError as error:
         print(f"{program} {parsed.command}: error: {printable(error)}", file=sys.stderr)
         return USAGE
     except FormatError as error:

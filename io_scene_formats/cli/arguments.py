@@ -8,8 +8,8 @@ from functools import cache
 from .. import __version__
 from ..blender.options import ExportOptions, ImportOptions
 from ..formats import FORMATS, WRITERS
-from ..formats.options import Option, options_of
-from ..model.messages import printable
+from ..formats.options import Option, OptionError, options_of, pick_options
+from ..model.messages import SetOption, printable
 
 OptionValues = dict[str, object]
 
@@ -21,6 +21,7 @@ EXPORT_OPTIONS: dict[str, type] = {entry.label: entry.write_options for entry in
 THROUGH_BLENDER = "through Blender"
 READING = IMPORT_OPTIONS | {THROUGH_BLENDER: ImportOptions}
 WRITING = EXPORT_OPTIONS | {THROUGH_BLENDER: ExportOptions}
+SIDES = {"import": READING, "export": WRITING}
 SUMMARIES = {
     "convert": "convert one file (IN OUT), or many (PATH... --to FORMAT)",
     "info": "show a file's format, nodes, counts, clips and missing textures",
@@ -159,23 +160,46 @@ def _spellings(name: str, side: str, *, is_on_both_sides: bool) -> list[str]:
     return ["--" + spelling.replace("_", "-") for spelling in spellings]
 
 
-def with_flags(message: str) -> str:
-    """A message names an option as `max_bones (Max Bones)`. In a terminal the flag takes the place of the label."""
-    for mention, replacement in _flag_mentions().items():
-        message = message.replace(mention, replacement)
-    return message
+def flag_of(name: str, side: str) -> str:
+    """The shortest flag of an option, which every command that has the option accepts."""
+    other_side = WRITING if side == "import" else READING
+    return _spellings(name, side, is_on_both_sides=name in _by_name(other_side))[-1]
+
+
+def as_arguments(setting: SetOption, side: str) -> list[str]:
+    """The arguments that give an option this value."""
+    flag = flag_of(setting.option, side)
+    if isinstance(setting.value, bool):
+        return [flag if setting.value else f"--no-{flag.removeprefix('--')}"]
+    value = str(setting.value)
+    return [f"{flag}={value}"] if value.startswith("-") else [flag, value]
+
+
+def with_flags(sentence: str) -> str:
+    """A sentence names an option as `max_bones (Max Bones)`. The command shows the flag in its place."""
+    for mention, flags in _flag_mentions().items():
+        sentence = sentence.replace(mention, flags)
+    return sentence
 
 
 @cache
 def _flag_mentions() -> dict[str, str]:
-    sides = {"import": _by_name(READING), "export": _by_name(WRITING)}
-    mentions = {}
-    for name, by_label in (*sides["import"].items(), *sides["export"].items()):
-        its_sides = [side for side, options in sides.items() if name in options]
-        flags = [_spellings(name, side, is_on_both_sides=len(its_sides) > 1)[-1] for side in its_sides]
-        for option in by_label.values():
-            mentions[f"{name} ({option.label})"] = f"{name} ({' or '.join(flags)})"
-    return mentions
+    flags: dict[str, dict[str, str]] = {}
+    for side, classes in SIDES.items():
+        for name, by_label in _by_name(classes).items():
+            for option in by_label.values():
+                flags.setdefault(f"{name} ({option.label})", {})[side] = flag_of(name, side)
+    return {mention: " or ".join(by_side.values()) for mention, by_side in flags.items()}
+
+
+def option_error_with_flags(error: OptionError, *sides: str) -> str:
+    """The text of such an error begins with an option's name, and may name a second axis option."""
+
+    def flags(match: re.Match[str]) -> str:
+        name = match[0]
+        return " or ".join(flag_of(name, side) for side in sides if name in _by_name(SIDES[side])) or name
+
+    return re.sub(r"^\w+|\bforward_axis\b", flags, str(error))
 
 
 def _by_name(classes: dict[str, type]) -> dict[str, dict[str, Option]]:
@@ -204,6 +228,17 @@ def _help(by_label: dict[str, Option]) -> str:
 def given_options(parsed: argparse.Namespace, side: str) -> OptionValues:
     prefix = f"{side}:"
     return {key.removeprefix(prefix): value for key, value in vars(parsed).items() if key.startswith(prefix)}
+
+
+def checked_options(parsed: argparse.Namespace, side: str, *kinds: type) -> OptionValues:
+    """The given options that one of the classes has. Raises UsageError for a bad value."""
+    given = given_options(parsed, side)
+    try:
+        for kind in kinds:
+            pick_options(kind, given)
+    except OptionError as error:
+        raise UsageError(option_error_with_flags(error, side)) from None
+    return options_for(given, *kinds)
 
 
 def options_for(values: Mapping[str, object], *kinds: type) -> OptionValues:

@@ -11,9 +11,9 @@ from pathlib import Path
 from ..formats.files.names import real
 from ..formats.files.records import Records
 from ..formats.files.transaction import Change, change_together
-from ..model.messages import FormatError, printable
-from .arguments import with_flags
+from ..model.messages import FormatError, Severity, printable
 from .jobs import Job, Result
+from .messages import terminal_lines
 from .planning import plan
 from .pool import running
 from .up_to_date import is_up_to_date
@@ -76,12 +76,13 @@ def _show(result: Result, parsed: argparse.Namespace) -> None:
         stream = sys.stdout if parsed.dry_run and parsed.report != "-" else sys.stderr
         for line in _change_lines(result, dry_run=parsed.dry_run):
             print(printable(line), file=stream)
-        warnings = [message for message in result.warnings if message not in result.notes]
-        for kind, messages in (("note", result.notes), ("warning", warnings)):  # warnings last, to be seen
-            for message in messages:
-                print(f"{kind}: {printable(result.input)}: {with_flags(message)}", file=sys.stderr)
+        notes = terminal_lines(result.messages, Severity.NOTE)
+        warnings = terminal_lines(result.messages, Severity.WARNING, Severity.FAILURE)
+        for kind, lines in (("note", notes), ("warning", warnings)):  # the worst last, to be seen
+            for line in lines:
+                print(f"{kind}: {printable(result.input)}: {line}", file=sys.stderr)
     if result.error:
-        print(f"error: {with_flags(result.error)}", file=sys.stderr)
+        print(f"error: {result.error}", file=sys.stderr)
 
 
 def _change_lines(result: Result, *, dry_run: bool) -> Iterator[str]:

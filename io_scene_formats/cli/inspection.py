@@ -9,12 +9,14 @@ from pathlib import Path
 
 from ..formats import READERS, format_of
 from ..formats.api import check_file, read_file
-from ..model.messages import FormatError, Report, printable
+from ..formats.options import OptionError
+from ..model.messages import FormatError, Report, Severity, printable
 from ..model.types import Values
-from .arguments import BLENDER_EXTENSIONS, UsageError, given_options, options_for, with_flags
+from .arguments import BLENDER_EXTENSIONS, UsageError, checked_options, option_error_with_flags, with_flags
 from .description import describe
 from .inputs import OWN_EXTENSIONS, Inputs, find_inputs
 from .jobs import Job
+from .messages import MessageData, json_lines, message_data, terminal_lines
 from .pool import running
 
 MAX_INDENT = 40
@@ -35,7 +37,7 @@ def inspect(parsed: argparse.Namespace) -> bool:
         entry = known_entries.get(str(path)) or _examine(path, parsed)
         entries.append(entry)
         if "error" in entry:
-            print(f"error: {with_flags(entry['error'])}", file=sys.stderr)
+            print(f"error: {entry['error']}", file=sys.stderr)
         elif not parsed.json:
             print("\n".join(map(printable, as_lines(entry))))
     if parsed.json:
@@ -71,7 +73,7 @@ def _entries_from_blender(paths: list[Path], named_blender: str | None) -> dict[
         return entries
     with running(jobs, count=1, named_blender=named_blender) as finished:
         for result in finished:
-            facts = {**result.description, "warnings": result.warnings, "notes": result.notes}
+            facts = {**result.description, **_warnings_by_kind(result.messages)}
             entries[result.input] = {"file": result.input, **({"error": result.error} if result.error else facts)}
     return entries
 
@@ -79,20 +81,31 @@ def _entries_from_blender(paths: list[Path], named_blender: str | None) -> dict[
 def _examine(path: Path, parsed: argparse.Namespace) -> Values:
     report = Report()
     try:
-        values = options_for(given_options(parsed, "import"), format_of(path, READERS).read_options)
-        if parsed.command == "check":
-            return {"file": str(path), **_problems_by_kind(check_file(path, report, values))}
+        file_format = format_of(path, READERS)
+        values = checked_options(parsed, "import", file_format.read_options)
+        if parsed.command == "check":  # a problem is cured by writing the file again, so its flag is one of `convert`
+            problems = check_file(path, report, values)
+            messages = message_data(problems, "export", file_format.write_options, verb="Convert with")
+            return {"file": str(path), **_problems_by_kind(messages)}
         description = describe(read_file(path, report, values))
-        return {"file": str(path), **description, "warnings": report.messages, "notes": report.notes}
+        messages = message_data(report, "import", file_format.read_options)
+        return {"file": str(path), **description, **_warnings_by_kind(messages)}
     except FormatError as error:
-        return {"file": str(path), "error": str(error)}
+        return {"file": str(path), "error": with_flags(str(error))}
+    except OptionError as error:  # an axis that does not suit the format's other one
+        raise UsageError(option_error_with_flags(error, "import")) from None
 
 
-def _problems_by_kind(problems: Report) -> Values:
+def _warnings_by_kind(messages: list[MessageData]) -> Values:
+    return {"warnings": json_lines(messages), "notes": json_lines(messages, Severity.NOTE), "messages": messages}
+
+
+def _problems_by_kind(messages: list[MessageData]) -> Values:
     return {
-        "problems": problems.messages,
-        "will_not_load": problems.failures,
-        "will_look_wrong": [message for message in problems.messages if message not in problems.failures],
+        "problems": json_lines(messages),
+        "will_not_load": json_lines(messages, Severity.FAILURE),
+        "will_look_wrong": json_lines(messages, Severity.WARNING, Severity.NOTE),
+        "messages": messages,
     }
 
 
@@ -109,8 +122,8 @@ def _info_lines(entry: Values) -> Iterator[str]:
         "Nodes": [_node_line(node) for node in entry["nodes"]],
         "Clips": [f"{clip['name'] or '(no name)'}: {clip['seconds']:g} s" for clip in entry["clips"]],
         "Missing textures": entry["missing_textures"],
-        "Warnings": [with_flags(message) for message in entry["warnings"] if message not in entry["notes"]],
-        "Notes": [with_flags(message) for message in entry["notes"]],
+        "Warnings": terminal_lines(entry["messages"], Severity.FAILURE, Severity.WARNING),
+        "Notes": terminal_lines(entry["messages"], Severity.NOTE),
     }
     yield from _section_lines(sections)
 
@@ -119,8 +132,11 @@ def _check_lines(entry: Values) -> Iterator[str]:
     count = len(entry["problems"])
     verdict = {0: "ok", 1: "1 problem"}.get(count, f"{count} problems")
     yield f"{entry['file']}: {verdict}"
-    sections = {"Will not load": entry["will_not_load"], "Will look wrong": entry["will_look_wrong"]}
-    yield from _section_lines({title: list(map(with_flags, problems)) for title, problems in sections.items()})
+    sections = {
+        "Will not load": terminal_lines(entry["messages"], Severity.FAILURE),
+        "Will look wrong": terminal_lines(entry["messages"], Severity.WARNING, Severity.NOTE),
+    }
+    yield from _section_lines(sections)
 
 
 def _section_lines(sections: dict[str, list[str]]) -> Iterator[str]:

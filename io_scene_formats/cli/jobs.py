@@ -3,10 +3,15 @@
 import json
 import os
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from .. import __version__
+from ..blender.options import BuiltinWriteOptions, ExportOptions, ImportOptions
+from ..formats import READERS, WRITERS
 from ..formats.files.digests import string_digest
+from ..formats.options import SpaceOptions
 from .arguments import OptionValues
+from .messages import MessageData
 
 # The starts of a worker's lines, which tell them from all else that Blender prints.
 STARTED = "scene-formats: has started the job"
@@ -41,6 +46,20 @@ class Job:
         models = [] if self.is_batch else [self.output]
         return [*models, self.preview] if self.preview else models
 
+    def reading_kinds(self, *, through_blender: bool) -> list[type]:
+        """The options classes that apply to the input."""
+        reader = READERS.get(Path(self.input).suffix.lower())
+        if reader is None:
+            return [SpaceOptions]
+        return [reader.read_options, ImportOptions] if through_blender else [reader.read_options]
+
+    def writing_kinds(self, *, through_blender: bool) -> list[type]:
+        """The options classes that apply to the output."""
+        writer = WRITERS.get(Path(self.output).suffix.lower())
+        if writer is None:
+            return [BuiltinWriteOptions]
+        return [writer.write_options, ExportOptions] if through_blender else [writer.write_options]
+
     def settings_digest(self) -> str:
         """Differs if the same input might give other outputs."""
         batch_name = os.path.basename(self.output) if self.is_batch else ""
@@ -64,6 +83,7 @@ class Result:
     removed: list[str] = field(default_factory=list)
     backups: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    messages: list[MessageData] = field(default_factory=list)  # the data of each of `warnings`
     description: dict[str, object] = field(default_factory=dict)  # for `info`; not in the report
 
     def add_files(self, other: "Result") -> None:

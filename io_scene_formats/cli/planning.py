@@ -4,13 +4,21 @@ import argparse
 import os
 from pathlib import Path
 
-from ..blender.options import BuiltinWriteOptions, ExportOptions, ImportOptions
+from ..blender.options import ExportOptions, ImportOptions
 from ..formats import READERS, WRITERS
 from ..formats.files.names import IMAGE_EXTENSIONS, folded, real
 from ..formats.files.records import Records, entries_of, source_digest
 from ..formats.files.references import REFERRING_EXTENSIONS
-from ..formats.options import SpaceOptions, pick_options
-from .arguments import BLENDER_EXTENSIONS, TARGETS, OptionValues, UsageError, given_options, options_for
+from .arguments import (
+    BLENDER_EXTENSIONS,
+    TARGETS,
+    OptionValues,
+    UsageError,
+    checked_options,
+    flag_of,
+    given_options,
+    options_for,
+)
 from .inputs import OWN_EXTENSIONS, Inputs, find_inputs
 from .jobs import Job, Result
 
@@ -31,8 +39,8 @@ def plan(parsed: argparse.Namespace) -> tuple[list[Job], list[Result]]:
         targets = _many_targets(inputs, folder, TARGETS[parsed.to])
     jobs = [_job(source, target, parsed) for source, target in targets.items()]
     if jobs:
-        _refuse_unused(given_options(parsed, "import"), [job.reading for job in jobs], "reading")
-        _refuse_unused(given_options(parsed, "export"), [job.writing for job in jobs], "writing")
+        _refuse_unused(parsed, "import", [job.reading for job in jobs])
+        _refuse_unused(parsed, "export", [job.writing for job in jobs])
     elif not inputs.unreadable:
         raise UsageError("there are no files to convert in " + ", ".join(parsed.paths))
     report = "" if parsed.report in (None, "-") else parsed.report
@@ -83,34 +91,23 @@ def _was_converted_from(path: Path, sources: list[Path]) -> bool:
 
 
 def _job(source: Path, target: Path, parsed: argparse.Namespace) -> Job:
-    reader = READERS.get(source.suffix.lower())
-    writer = WRITERS.get(target.suffix.lower())
     job = Job(
         str(source), str(target), keep_backup=not parsed.no_backup, no_clobber=parsed.no_clobber, dry_run=parsed.dry_run
     )
     if parsed.preview:
         job.preview = str(target.with_suffix(".preview.png"))
-    reading_kinds = (reader.read_options, ImportOptions) if reader else (SpaceOptions,)
-    writing_kinds = (writer.write_options, ExportOptions) if writer else (BuiltinWriteOptions,)
-    job.reading = _checked_options(given_options(parsed, "import"), *reading_kinds)
-    job.writing = _checked_options(given_options(parsed, "export"), *writing_kinds)
+    job.reading = checked_options(parsed, "import", *job.reading_kinds(through_blender=True))
+    job.writing = checked_options(parsed, "export", *job.writing_kinds(through_blender=True))
     has_blender_options = options_for(job.reading, ImportOptions) or options_for(job.writing, ExportOptions)
-    has_builtin_format = writer is None or source.suffix.lower() in BLENDER_EXTENSIONS
+    has_builtin_format = target.suffix.lower() not in WRITERS or source.suffix.lower() in BLENDER_EXTENSIONS
     job.through_blender = bool(parsed.via_blender or has_blender_options or has_builtin_format)
     return job
 
 
-def _checked_options(given: OptionValues, *kinds: type) -> OptionValues:
-    """The given options that one of the classes has. Raises OptionError for a bad value."""
-    for kind in kinds:
-        pick_options(kind, given)
-    return options_for(given, *kinds)
-
-
-def _refuse_unused(given: OptionValues, used: list[OptionValues], side: str) -> None:
-    for name in given:
+def _refuse_unused(parsed: argparse.Namespace, side: str, used: list[OptionValues]) -> None:
+    for name in given_options(parsed, side):
         if not any(name in values for values in used):
-            raise UsageError(f"the option {name} does not apply to {side} these formats")
+            raise UsageError(f"{flag_of(name, side)} does not apply to the {side} of these formats")
 
 
 def _identities(path: str) -> list[object]:

@@ -15,11 +15,12 @@ from ..formats import READERS, WRITERS, format_of
 from ..formats.api import read_as, write_as
 from ..formats.files.output import WritePolicy, Written
 from ..formats.options import OptionError, SpaceOptions, pick_options
-from ..model.messages import FormatError, Report, printable
+from ..model.messages import FormatError, Report, Severity, printable
 from ..model.types import Values
-from .arguments import options_for
+from .arguments import SIDES, option_error_with_flags, options_for, with_flags
 from .description import describe
 from .jobs import ANSWER, READY, STARTED, WROTE, Job, Result
+from .messages import MessageData, json_lines, message_data
 
 
 def run_job(
@@ -29,7 +30,9 @@ def run_job(
 ) -> Result:
     """The callbacks are called for each model. A job that fails still lists the files that it has changed."""
     result = Result(job.input, job.output, "converted")
-    report = Report()
+    # Apart, since an option that both sides have has a flag for each.
+    read_report = Report()
+    write_report = Report()
     started = time.perf_counter()
 
     def add_model(written: Written) -> None:
@@ -39,21 +42,34 @@ def run_job(
 
     try:
         if job.output:
-            _convert(job, report, before_writing, add_model)
+            _convert(job, read_report, write_report, before_writing, add_model)
             if job.no_clobber and not result.files:
                 result.status = "skipped"
         else:
-            result.description = _describe_file(Path(job.input), report)
-    except (FormatError, OptionError) as error:
+            result.description = _describe_file(Path(job.input), read_report)
+    except FormatError as error:
         result.status = "failed"
-        result.error = str(error)
+        result.error = with_flags(str(error))
+    except OptionError as error:
+        result.status = "failed"
+        result.error = option_error_with_flags(error, *SIDES)
     except Exception as error:  # a bug of ours or of Blender's must not stop the other files
         result.status = "failed"
         result.error = printable(f"{job.input}: unexpected {type(error).__name__}: {error}")
-    result.warnings = report.messages
-    result.notes = report.notes
+    result.messages = _messages(job, read_report, write_report)
+    result.warnings = json_lines(result.messages)
+    result.notes = json_lines(result.messages, Severity.NOTE)
     result.seconds = round(time.perf_counter() - started, 3)
     return result
+
+
+def _messages(job: Job, read_report: Report, write_report: Report) -> list[MessageData]:
+    """A conversion without Blender offers none of Blender's options, since there may be no Blender to send it to."""
+    if not job.output:  # `info` takes no options for the files that Blender reads
+        return message_data(read_report, "import")
+    of_reading = message_data(read_report, "import", *job.reading_kinds(through_blender=job.through_blender))
+    of_writing = message_data(write_report, "export", *job.writing_kinds(through_blender=job.through_blender))
+    return of_reading + [message for message in of_writing if message not in of_reading]
 
 
 def _register_add_on() -> None:
@@ -65,7 +81,11 @@ def _register_add_on() -> None:
 
 
 def _convert(
-    job: Job, report: Report, before_writing: Callable[[], None], after_writing: Callable[[Written], None]
+    job: Job,
+    read_report: Report,
+    write_report: Report,
+    before_writing: Callable[[], None],
+    after_writing: Callable[[Written], None],
 ) -> None:
     source = Path(job.input)
     target = Path(job.output)
@@ -84,22 +104,22 @@ def _convert(
         from ..blender.convert import axes, pipeline
 
         route = axes.route(source, target, job.reading, job.writing)
-        files = pipeline.load(source, pipeline.read_options_for(target, route.reading, route.writing), report)
+        files = pipeline.load(source, pipeline.read_options_for(target, route.reading, route.writing), read_report)
         policy = policy.after_reading(files)
-        pipeline.save(target, route.writing, report, policy, route.change)
+        pipeline.save(target, route.writing, write_report, policy, route.change)
     else:
         reader = format_of(source, READERS)
         writer = format_of(target, WRITERS)
-        scene = read_as(reader, source, pick_options(reader.read_options, job.reading), report)
+        scene = read_as(reader, source, pick_options(reader.read_options, job.reading), read_report)
         policy = policy.after_reading(scene.files)
         options = pick_options(writer.write_options, job.writing)
-        write_as(writer, scene, target, options, report, policy=policy)
+        write_as(writer, scene, target, options, write_report, policy=policy)
     if job.preview:
         from ..blender.convert import pipeline
 
         if not job.through_blender or options_for(job.reading | job.writing, SpaceOptions):
             pipeline.load_for_preview(source, job.reading)
-        pipeline.save_preview(Path(job.preview), report, policy)
+        pipeline.save_preview(Path(job.preview), write_report, policy)
 
 
 def _describe_file(source: Path, report: Report) -> Values:
