@@ -56,7 +56,7 @@ def test_a_glob_of_two_models_keeps_the_second_as_a_backup(capsys):
     second = model("b.g3dj", 2, "b.png").read_bytes()
     for _ in range(3):
         assert main(["convert", "a.g3dj", "b.g3dj"]) == 0
-    assert capsys.readouterr().err.count("was kept as: b.g3dj.bak2") == 1
+    assert capsys.readouterr().err.count("warning: a.g3dj: b.g3dj.bak2: ") == 1
     assert {path.name: path.read_bytes() for path in Path().glob("*.bak*")} == {
         "b.g3dj.bak": b"an older backup",
         "b.g3dj.bak2": second,

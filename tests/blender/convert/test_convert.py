@@ -113,7 +113,7 @@ def test_a_value_that_a_clip_holds_off_its_default_reaches_fbx(tmp_path):
     stash(obj)
     obj.location = (0, 0, 0)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"), copy=True)
-    assert "skips keys between them: Slide" in convert(tmp_path / "a.blend", tmp_path / "b.fbx")
+    assert "Slide: The clip skips its keys" in convert(tmp_path / "a.blend", tmp_path / "b.fbx")
     convert(tmp_path / "b.fbx", tmp_path / "c.g3db")
     scene = read(tmp_path / "c.g3db")
     assert_same_surface(surface(scene, scene.clips[0], 6 / 24), wanted, 1e-3)
@@ -176,7 +176,7 @@ def test_each_action_of_a_blend_file_is_a_take_from_its_own_start(tmp_path, exte
 
 def test_usd_gets_the_first_clip_and_the_others_are_named(tmp_path):
     original = puppet_show(tmp_path / "a.g3db", ["open", "shut"])
-    assert "the others were left out: shut" in convert(tmp_path / "a.g3db", tmp_path / "b.usda")
+    assert "shut: The clip was left out" in convert(tmp_path / "a.g3db", tmp_path / "b.usda")
     convert(tmp_path / "b.usda", tmp_path / "c.g3db")
     scene = read(tmp_path / "c.g3db")
     assert [round(clip.duration * 24) for clip in scene.clips] == [8]
@@ -301,7 +301,7 @@ TRIANGLE = "v 0 0 0\nv 1 0 0\nv 0 1 0\nvt 0 0\nusemtl red\nf 1/1 2/1 3/1\n"
 
 def test_missing_material_files_and_textures_are_named(tmp_path):
     (tmp_path / "a.obj").write_text(f"mtllib my paints.mtl\n{TRIANGLE}")
-    assert "are missing: my paints.mtl" in convert(tmp_path / "a.obj", tmp_path / "b.glb")
+    assert "my paints.mtl: The material file" in convert(tmp_path / "a.obj", tmp_path / "b.glb")
     (tmp_path / "my paints.mtl").write_text("newmtl red\nmap_Kd gone.png\n")
     warnings = convert(tmp_path / "a.obj", tmp_path / "b.glb")
     assert "gone.png: The texture was not found" in warnings

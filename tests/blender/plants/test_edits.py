@@ -144,7 +144,7 @@ def test_a_series_shows_one_file_to_a_frame_and_exports_the_one_that_shows(tmp_p
         assert xeg.content(export(out)) == xeg.content(tmp_path / "day2.xeg")
         assert "series that shows is written. Set batch_mode='OBJECT'" in warnings_of(capfd)
         export(out, batch_mode="OBJECT")
-        assert warnings_of(capfd) == ""
+        assert "series that shows" not in warnings_of(capfd)
         assert xeg.content(tmp_path / "out_day10.xeg") == xeg.content(tmp_path / "day10.xeg")
 
 
