@@ -12,7 +12,7 @@ from ..formats.api import DEFAULT_POLICY, as_format_errors, read_as, write_as
 from ..formats.files.names import Listings, safe_name
 from ..formats.files.output import WritePolicy, Written
 from ..formats.format import AnyFormat
-from ..formats.options import pick_options
+from ..formats.options import options_of, pick_options
 from ..formats.xeg.options import BlenderReadOptions, XegReadOptions, XegWriteOptions
 from ..geometry.names import UniqueNames
 from ..geometry.verify.deviation import Deviation
@@ -27,6 +27,7 @@ from .common.selection import batches, chosen_objects, of_chosen_types
 from .common.temporary_changes import TemporaryChanges
 from .exporter.context import ExportContext, ExportTarget, is_animated
 from .exporter.pipeline import ExportedModel, export_model
+from .exporter.subjects import name_blender_subjects
 from .exporter.verify.compare import compare
 from .importer.hook import ImportHook
 from .importer.pipeline import import_model
@@ -183,19 +184,40 @@ def _export_file(
     context.progress(READING_SHARE)
     _refuse_to_replace_with_nothing(entry, path, model.scene, context.target)
 
-    deviations = {}
-
-    def verify(written_scene: WrittenScene, report: Report) -> None:
-        deviations.update(compare(written_scene, model.reference, replace(context, report=report)))
-
-    inspect = verify if context.options.verify and model.reference.objects else None
     imports = sources.imports_of(path)
-    written = write_as(entry, model.scene, path, context.target.options, context.report, policy=policy, verify=inspect)
+    exported = _write(entry, path, model, policy, context)
     if imports and not policy.is_save_back:
         unit_scale = _unit_scale() if context.options.use_scene_unit else 1.0
         warn_of_changed_form(imports, objects, context.target.options, context.report, unit_scale=unit_scale)
-    warn_of_side_files(written, objects, context.report, replaced_import=bool(imports))
+    warn_of_side_files(exported.written, objects, context.report, replaced_import=bool(imports))
     context.progress(1)
+    return exported
+
+
+def _write(entry: AnyFormat, path: Path, model: ExportedModel, policy: WritePolicy, context: ExportContext) -> Exported:
+    """Write and measure a model. The writer's messages name nodes, and are changed to name Blender's objects."""
+    writer_report = Report()
+    measurement_report = Report()
+    deviations: dict[bpy.types.Object, Deviation] = {}
+
+    def verify(written_scene: WrittenScene) -> None:
+        nonlocal measurement_report, deviations
+        measurement_report = Report()  # the writer runs again if a side file's name turns out to be taken
+        deviations = compare(written_scene, model.reference, replace(context, report=measurement_report))
+
+    written = write_as(
+        entry,
+        model.scene,
+        path,
+        context.target.options,
+        writer_report,
+        policy=policy,
+        verify=verify if context.options.verify and model.reference.objects else None,
+        caller_options=options_of(ExportOptions),
+    )
+    name_blender_subjects(writer_report, model)
+    context.report.extend(writer_report)
+    context.report.extend(measurement_report)
     return Exported(model.scene, written, deviations)
 
 

@@ -25,7 +25,8 @@ class Export:
         self.clips = {clip.name: clip for clip in self.scene.clips}
         self.nodes = {node.name: node for node in self.scene.nodes}
         self.warnings = report.messages
-        self.alarms = [line for line in self.warnings if line.startswith(("Meshes differ", "Motion that"))]
+        self.entries = report.entries
+        self.alarms = [line for line in self.warnings if ", off by up to " in line]  # from the measurement
         self.deviations = {obj.name: deviation for obj, deviation in exported.deviations.items()}
 
     def points(self, clip=None, frame=0):

@@ -5,7 +5,6 @@ from typing import cast
 
 import bpy
 
-from ...model.messages import Report
 from ...model.scene import Camera, Light, LightKind
 from ...model.types import WHITE, Color, as_color
 from . import color_space, compat
@@ -43,12 +42,8 @@ def set_light(data: bpy.types.Light, light: Light) -> None:
         spot.spot_blend = light.spot_blend
 
 
-def get_light(data: bpy.types.Light, report: Report) -> Light:
-    if data.type == "AREA":
-        report.note("Area lights became point lights", data.name)
-        kind = LightKind.POINT
-    else:
-        kind = LightKind(data.type)
+def get_light(data: bpy.types.Light) -> Light:
+    kind = LightKind.POINT if data.type == "AREA" else LightKind(data.type)
     has_range = kind != LightKind.SUN and data.use_custom_distance
     light_range = data.cutoff_distance if has_range else None
     # Lights have a temperature and an exposure from Blender 4.5 on.

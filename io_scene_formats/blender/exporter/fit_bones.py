@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -103,7 +104,8 @@ def fit_bones(deformations: Deformations, reference: Reference, nodes: NodeMap, 
     used_clips = set(scene.clips)
     for number, (obj, mesh) in enumerate(deformations.meshes.items()):
         if not mesh.has_constant_count:
-            context.report.warn("fit_bones cannot follow meshes whose vertex count changes", obj.name)
+            context.report.warn("Keeps one shape, as bones cannot follow a changing number of vertices", obj)
+            mesh.measured.reported_error = math.inf
             continue
         vertices = blender_vertices[mesh.node]
         animations = [replace(each, positions=each.positions.take(vertices, axis=1)) for each in mesh.animations]
@@ -114,18 +116,18 @@ def fit_bones(deformations: Deformations, reference: Reference, nodes: NodeMap, 
         )
         # A take that moves nothing is a clip all the same, as it is for an armature.
         used_clips.update(each.clip for each in animations if each.clip)
-        mesh.measured.lacks_bones = outcome is None or outcome.worst > reference.tolerance
         if outcome:
             fitted.add(obj)
-            report_fit_result(context.report, obj.name, outcome, size=reference.model_size)
+            report_fit_result(context.report, obj, outcome, size=reference.model_size)
+            mesh.measured.reported_error = outcome.worst
             if mesh.deforms_by_itself:
                 mesh.measured.outside_clips = 0.0
                 mesh.measured.samples += mesh.timeline_samples
 
     scene.clips = [clip for clip in deformations.take_clips if clip in used_clips]
     if deformations.timeline_clip.nodes:
-        kind = "Deformation that belongs to no action became a clip over the scene's frames"
-        context.report.note(kind, deformations.timeline_clip.name)
+        text = "This new clip plays the deformation that belongs to no action"
+        context.report.note(text, deformations.timeline_clip.name)
         scene.clips.append(deformations.timeline_clip)
     for obj in nodes.object_nodes:
         if obj not in fitted:

@@ -78,7 +78,7 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
             read_metadata(node, source, context.options)
             node.extras = {}  # these belong to the source alone
         reader.fill_from_instance(node, instance)
-        nodes.scene.add(node)
+        nodes.instancers[nodes.scene.add(node)] = instancer
     _warn_of_faceless(nodes, context.report)
 
 
@@ -94,5 +94,4 @@ def _local_matrix(source: Object, collection: Collection | None, world: Array, p
 def _warn_of_faceless(nodes: NodeMap, report: Report) -> None:
     for obj, index in nodes.object_nodes.items():
         if obj.type not in FACELESS_TYPES and nodes.scene.nodes[index].empty and not obj.modifiers:
-            kind = "Objects that have no faces, such as bare curves and volumes, became empty nodes"
-            report.tell(kind, obj.name, shows=obj.type not in SURFACE_TYPES)
+            report.tell("Invisible, as it has no faces", obj, shows=obj.type not in SURFACE_TYPES)

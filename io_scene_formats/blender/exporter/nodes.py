@@ -33,6 +33,7 @@ class NodeMap:
         self.sources: list[NodeSource] = []  # by node index
         self.indices: dict[NodeSource, int] = {}
         self.object_nodes: dict[Object, int] = {}  # `indices` without the bones
+        self.instancers: dict[int, Object] = {}  # by the node of each instance
 
     def add(self, node: Node, source: NodeSource) -> None:
         index = self.scene.add(node)

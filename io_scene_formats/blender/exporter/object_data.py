@@ -88,7 +88,9 @@ class ObjectDataReader:
         """Any other type of object leaves the node empty."""
         data = evaluated.data
         if isinstance(data, bpy.types.Light):
-            node.light = lights_cameras.get_light(data, self.report)
+            node.light = lights_cameras.get_light(data)
+            if data.type == "AREA" and self._target.capabilities.lights:
+                self.report.note("Shines as a point light instead of an area light", evaluated)
             read_metadata(node.light, present(data.original), self._options)
             if not self._options.custom_properties:
                 node.light.properties = self._target.panel_properties(present(data.original))
@@ -134,7 +136,7 @@ class ObjectDataReader:
             with shape_keys.basis_shown(obj, deformers.shape_keys, self._changes) as key_shapes:
                 if key_shapes:
                     return self._read_mesh(obj.evaluated_get(depsgraph), plan, key_shapes, armatures=armatures)
-            self.report.warn("Modifiers change the vertex count with the shape keys, so those were baked", obj.name)
+            self.report.warn("Shape keys do not play, as they make modifiers change the number of vertices", obj)
         return self._read_mesh(obj.evaluated_get(depsgraph), plan, [], armatures=armatures)
 
     def _read_mesh(

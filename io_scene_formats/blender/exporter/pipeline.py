@@ -23,8 +23,9 @@ from .clips.sampler import sample_clips
 from .clips.warnings import warn_of_lost_animation
 from .context import ExportContext
 from .fit_bones import fit_bones, record_deformations
+from .material.materials import MaterialReader
 from .mesh.skins import find_skins
-from .nodes import read_nodes
+from .nodes import NodeMap, read_nodes
 from .objects import ExportHook, read_objects
 from .transforms import read_transforms
 from .verify.reference import Reference, record_clips, record_default_pose
@@ -34,6 +35,8 @@ from .verify.reference import Reference, record_clips, record_default_pose
 class ExportedModel:
     scene: Scene
     reference: Reference  # where Blender showed the meshes, to verify the file against
+    nodes: NodeMap
+    materials: MaterialReader
 
 
 def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook | None = None) -> ExportedModel:
@@ -62,7 +65,7 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
     data.materials.share_tracks(nodes.scene.clips)
     if deformations:
         fit_bones(deformations, reference, nodes, context.between(0.85, 1))
-    return ExportedModel(nodes.scene, reference)
+    return ExportedModel(nodes.scene, reference, nodes, data.materials)
 
 
 def _scene_restored(objects: list[Object], context: ExportContext) -> AbstractContextManager[WorkingScene]:

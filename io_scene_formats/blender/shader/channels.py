@@ -175,7 +175,7 @@ def _read_shaders(shader_mix: _ShaderMix) -> ShaderChannels:
     result.inputs = _inputs_by_channel(shader_mix, inputs_by_shader)
     result.losses = [name for shader in shaders if not _is_color(shader) for name in lost_inputs(shader)]
     if any(not _is_grey(shader.input("Color")) for shader in shader_mix.transparents):
-        result.losses.append("the colour of Transparent BSDF")
+        result.losses.append("the color of Transparent BSDF")
     if not shaders:
         result.scales["opacity"] = 0.0
         result.products["opacity"] = Factors(exact=all(map(_is_white, shader_mix.transparents)))

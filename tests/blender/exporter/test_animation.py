@@ -183,7 +183,7 @@ def test_shape_key_animation_becomes_morph_frames_under_a_skin(tmp_path, capfd):
     skin.modifiers.new("Mirror", "MIRROR")
     skin.modifiers.move(1, 0)
     export(tmp_path / "a.g3db")
-    assert "no shape keys or shape-key animation" in printed(capfd)
+    assert "RigSkin: Keeps one shape while its shape keys play" in printed(capfd)
     assert_plays_alike(tmp_path / "a.dgl3", "Bulge", [1, 3, 6])
     assert len(bpy.data.shape_keys[0].key_blocks) == 7
 
@@ -310,12 +310,11 @@ def test_what_cannot_be_animated_is_named(tmp_path, capfd):
     reports = printed(capfd)
     for warning in (
         "Preserve Volume",
-        "after an armature",
-        "simulation",
-        "RigSkin: hide_render",
-        "lights and cameras were left out: Lamp",
-        "no lights",
-        "no cameras",
+        "RigSkin: Misses the animation",
+        "RigSkin: Stays shown or hidden",
+        "Lamp: Animated light and camera settings",
+        "Lamp: Lights became empties",
+        "Camera: Cameras became empties",
         "current frame",
     ):
         assert warning in reports

@@ -63,7 +63,7 @@ def test_colours_are_baked_as_cycles_renders_them(tmp_path, color, capfd):
     bpy.context.object.scale = (1.4, 1.5, 1)
     tree.set(Base_Color=COLORS[color](tree, picture(tmp_path / "a.png")))
     assert texture_files(assert_same_look(tmp_path, strays=0.02)) == ["Paint_base_color.png"]
-    assert "aterials" not in printed(capfd)
+    assert "aterial" not in printed(capfd)
 
 
 @pytest.mark.parametrize("extension", [".g3db", ".a3d", ".dgl3"])
@@ -208,7 +208,7 @@ def test_a_channel_without_textures_gets_its_mean_and_a_warning(tmp_path, capfd)
     tree.set(Roughness=tree.add("SeparateXYZ", tree.coordinates("Generated")), Specular_IOR_Level=0.5)
     scene = read(export(tmp_path / "a.g3db"))
     assert (scene.materials()[0].roughness, scene.images()) == (pytest.approx(0.5, abs=0.01), [])
-    assert "no roughness textures, so materials got the mean" in printed(capfd)
+    assert "one mean roughness value" in printed(capfd)
 
 
 def test_a_result_of_one_colour_becomes_a_value(tmp_path):
@@ -342,7 +342,7 @@ def test_xeg_gets_a_colour_for_each_face(tmp_path, capfd):
     for index, mesh in world_meshes(scene).items():
         reaches[tuple(np.round(scene.nodes[index].materials[0].base_color, 2))] = mesh.positions[:, 0].min()
     assert reaches == {RED[:3]: -1, BLUE[:3]: 0.5}
-    assert "one colour for each face" in printed(capfd)
+    assert "one color for each face" in printed(capfd)
 
 
 def test_always_bakes_plain_textures_too(tmp_path):

@@ -51,7 +51,10 @@ def test_an_unused_action_that_fits_shape_keys_is_a_clip(tmp_path):
     assert gap(Export(tmp_path / "a.dgl3").points("Smile", 10), wanted) < 1e-3
     assert smile.value == 0
     [alarm] = Export(tmp_path / "a.g3db").alarms
-    assert alarm.endswith('G3D has no shape keys; DGL3 has: Wedge by 1 (27 %) in "Smile"')
+    assert alarm == (
+        "Wedge: Keeps one shape while its shape keys play, "
+        """off by up to 1 m (27 % of the model's size) in the clip "Smile". Set fit_bones=12"""
+    )
 
 
 def test_actions_of_others_are_no_clips(tmp_path):
@@ -65,7 +68,7 @@ def test_actions_of_others_are_no_clips(tmp_path):
     activate(skin)
     export = Export(tmp_path / "a.g3db", use_selection=True)
     assert not export.clips
-    assert any("fit no exported armature" in line and "Nobody's" in line for line in export.warnings)
+    assert any("matches no exported armature" in line and "Nobody's" in line for line in export.warnings)
 
 
 def test_tweak_mode_loses_no_clip_and_stays_on(tmp_path):
@@ -164,7 +167,7 @@ def test_a_clip_picks_up_no_unrelated_motion(tmp_path):
     export = Export(tmp_path / "a.g3db")
     assert export.tracked("Slide") == {"Door"}
     [alarm] = export.alarms
-    assert all(word in alarm for word in ("no clip", "SCENE", "Fan by", "Rock by"))
+    assert all(word in alarm for word in ("no clip", "SCENE", "Fan", "Rock"))
 
 
 def test_a_component_that_no_action_keys_keeps_its_value(tmp_path):
@@ -194,7 +197,7 @@ def test_an_object_that_its_action_hides_still_moves(tmp_path):
     shown(0)
     export = Export(tmp_path / "a.g3db")
     assert (gap(export.points("Slide", 10), wanted) < 1e-4, export.alarms) == (True, [])
-    assert any("Wedge: hide_viewport" in line for line in export.warnings)
+    assert any("Wedge: Stays shown or hidden" in line for line in export.warnings)
 
 
 STRIPS = [

@@ -294,7 +294,7 @@ def test_the_measurement_finds_a_fault_in_motion_that_was_not_played(tmp_path, m
     assert not Export(tmp_path / "a.g3db").alarms
     monkeypatch.setattr(sample_fcurves, "NO_DELTAS", {})
     [alarm] = Export(tmp_path / "a.g3db").alarms
-    assert "in clips" in alarm
+    assert "in the clip" in alarm
 
 
 def keyed_chain(length):

@@ -5,6 +5,7 @@ import math
 import pytest
 
 import io_scene_formats
+from io_scene_formats.model.messages import Severity
 
 from ..motion import Export, bend, gap, set_aside, slide
 from ..tools import block_names, bpy, key, link, material, principled, rig, shown, wedge
@@ -155,15 +156,22 @@ def test_meshes_that_are_right_are_left_alone(tmp_path):
 
 def test_verify_does_not_change_the_file(tmp_path):
     shape_key()
-    assert "raise fit_bones" in Export(tmp_path / "a.g3db", fit_bones=2).alarms[0]
-    assert not Export(tmp_path / "b.g3db", fit_bones=2, verify=False).alarms
+    Export(tmp_path / "a.g3db", fit_bones=2)
+    Export(tmp_path / "b.g3db", fit_bones=2, verify=False)
     assert (tmp_path / "a.g3db").read_bytes() == (tmp_path / "b.g3db").read_bytes()
+
+
+@pytest.mark.parametrize(("bone_count", "severity"), [(2, Severity.WARNING), (32, Severity.NOTE)])
+def test_one_fit_gives_one_message(tmp_path, bone_count, severity):
+    shape_key()
+    [message] = Export(tmp_path / "a.g3db", fit_bones=bone_count).entries
+    assert (message.severity, message.names) == (severity, ["Grid"])
 
 
 def test_a_changing_vertex_count_is_warned_of(tmp_path):
     key(grid().modifiers.new("Array", "ARRAY"), "count", {0: 1, 10: 3}, "Grow")
     export = Export(tmp_path / "a.g3db", fit_bones=8)
-    assert "fit_bones cannot follow meshes whose vertex count changes: Grid" in export.warnings
+    assert export.warnings == ["Grid: Keeps one shape, as bones cannot follow a changing number of vertices"]
     assert not bones(export)
 
 

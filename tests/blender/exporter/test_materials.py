@@ -123,7 +123,7 @@ def test_transmission_becomes_opacity(tmp_path, shader, capfd):
         tree.show(glass if shader == "glass" else tree.add("MixShader", 0.5, glass, tree.add("BsdfDiffuse")))
     opacity = read(export(tmp_path / "a.g3db")).materials()[0].opacity
     assert opacity == pytest.approx(0.25 if shader == "glass" else 0.625, abs=1e-3)
-    assert "Transmission in materials became opacity" in printed(capfd)
+    assert "Transmission shows as plain transparency" in printed(capfd)
 
 
 @pytest.mark.parametrize("space", ["Non-Color", "Linear Rec.709"])
@@ -206,7 +206,7 @@ LOSSES = {
 def test_what_no_bake_can_hold_is_named(tmp_path, loss, capfd):
     LOSSES[loss](Tree(sheet()))
     export(tmp_path / "a.dgl3", bake_size=8)
-    assert f"Paint: {loss}\n" in printed(capfd)
+    assert any("Paint: " in line and loss in line for line in printed(capfd).splitlines())
 
 
 def test_settings_that_do_not_show_are_not_warned_of(tmp_path, capfd):
@@ -225,7 +225,7 @@ def test_without_cycles_materials_are_simplified_with_a_warning(tmp_path, capfd)
         export(tmp_path / "a.g3db")
     finally:
         addon_utils.enable("cycles")
-    assert "needs the Cycles add-on, so materials were simplified: Paint" in printed(capfd)
+    assert "Paint: The material looks simplified, as baking needs Cycles" in printed(capfd)
 
 
 def test_a_bake_that_is_interrupted_leaves_nothing_behind(tmp_path):
@@ -339,4 +339,5 @@ def test_what_a_bake_freezes_is_warned_of(tmp_path, change, capfd):
     else:
         key(obj, "location", {1: (0, 0, 0), 9: (1, 0, 0)})
     export(tmp_path / "a.g3db", bake_size=8)
-    assert ("move with the surface: Sheet" if change == "moved" else "stay as they are: Paint") in printed(capfd)
+    lost = "pattern moves with the surface" if change == "moved" else "animated values are baked, and stay as they are"
+    assert f"Paint: The material's {lost}" in printed(capfd)

@@ -100,11 +100,12 @@ DEFORMATIONS = [
 @pytest.mark.parametrize("deformation", DEFORMATIONS)
 def test_a_deformation_that_the_file_lacks_is_named_with_its_clip_and_distance(tmp_path, deformation, extension):
     deformation()
+    bpy.context.scene.unit_settings.system = "NONE"
     shown(0)
     export = Export(tmp_path / f"a{extension}")
     [alarm] = export.alarms
     deviation = export.deviations["Sheet"]
-    assert f"Sheet by {deviation.distance:.3g} (" in alarm and alarm.endswith('in "Pull"')
+    assert alarm.startswith("Sheet: ") and f"up to {deviation.distance:.3g} (" in alarm and 'clip "Pull"' in alarm
     assert deviation.default_pose < 1e-5
     frame = round(deviation.worst.clip_time.time * 24)
     true_distance = gap(export.points("Pull" if export.clips else None, frame), shown(frame))
@@ -230,7 +231,7 @@ def test_motion_that_belongs_to_no_clip(tmp_path, motion, can_be_recorded):
     shown(1)
     for extension in (".g3db", ".xeg"):
         [alarm] = Export(tmp_path / f"a{extension}").alarms
-        assert "no clip" in alarm and "Sheet by" in alarm
+        assert "no clip" in alarm and alarm.startswith("Sheet: ")
     assert Export(tmp_path / "a.g3db", export_animations=False).alarms == []
     assert (Export(tmp_path / "a.g3db", animation_mode="SCENE").alarms == []) == can_be_recorded
 
@@ -285,7 +286,7 @@ def test_motion_from_a_frame_handler(tmp_path):
     bpy.app.handlers.frame_change_pre.append(move)
     try:
         shown(1)
-        assert "Sheet by" in Export(tmp_path / "a.g3db").alarms[0]
+        assert "Sheet: " in Export(tmp_path / "a.g3db").alarms[0]
         export = Export(tmp_path / "a.g3db", animation_mode="SCENE")
         assert (export.alarms, export.error("Scene", 4, start=1) < 1e-4, sheet.location.x) == ([], True, 4)
     finally:
@@ -335,7 +336,7 @@ def test_instances_that_move_as_a_whole_are_no_alarm(tmp_path, instancer):
 def test_a_light_that_moves_outside_clips_is_named(tmp_path):
     link("Beacon", bpy.data.lights.new("Beacon", "SPOT")).driver_add("rotation_euler", 0).driver.expression = "frame"
     slide(link("Lamp", bpy.data.lights.new("Lamp", "SPOT")))
-    assert [line.rpartition(": ")[2] for line in Export(tmp_path / "a.a3d").warnings if "no clip" in line] == ["Beacon"]
+    assert [line.partition(": ")[0] for line in Export(tmp_path / "a.a3d").warnings if "no clip" in line] == ["Beacon"]
 
 
 @ENGINES

@@ -118,7 +118,7 @@ def test_node_groups_mappings_and_procedural_textures(tmp_path, capfd):
         0.25,
         (0, 1, 0),
     )
-    assert "were simplified, as bake_materials (Bake) is OFF: Noisy\n" in printed(capfd)
+    assert "Noisy: The material looks simplified without baking" in printed(capfd)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +174,7 @@ def test_packed_generated_painted_missing_and_same_named_images(tmp_path, extens
         "missing": [255] * 3,
         "tiff": [0, 0, 0],
     }
-    assert "stand in under their names: gone.png" in printed(capfd)
+    assert "Warning: gone.png: " in printed(capfd)
     assert check_problems(path) == ""
 
 

@@ -21,7 +21,7 @@ from ..material.analysis import MaterialAnalysis, set_channel
 from ..material.materials import MaterialReader, Variant
 from . import mesh_edits, meshes
 from .cycles import BakeTarget, temporary_scene
-from .jobs import BakeJob, BakeRequest, max_image_side
+from .jobs import BakeJob, BakeRequest, max_image_side, warn_of_small_bakes
 from .materials import BakedChannel, BakeResult, baked_material, combine_channels, encode_channel, with_face_colors
 from .mesh_edits import MeshEdits
 from .meshes import UNIT_SQUARE, Attribute, MeshCopy
@@ -50,6 +50,7 @@ def bake(jobs: list[BakeJob], materials: MaterialReader, context: ExportContext)
                 cause = str(error).strip().removeprefix("Error: ")
                 raise InvalidSceneError("material", job.analysis.material.name, f"baking failed: {cause}") from error
     mesh_edits.apply(baker.edits)
+    warn_of_small_bakes("Colors bleed between faces, as the baked texture is too small", baker.needed_sides, context)
     context.progress(1.0)
 
 
@@ -58,6 +59,7 @@ class _Baker:
 
     def __init__(self, scene: Scene, materials: MaterialReader, context: ExportContext) -> None:
         self.edits: dict[Node, MeshEdits] = {}
+        self.needed_sides: dict[MaterialAnalysis, int] = {}  # of the UV layouts that the bake size is too small for
         self._scene = scene
         self._variants = materials.baked
         self._capabilities = context.target.capabilities
@@ -138,8 +140,7 @@ class _Baker:
         if not self._capabilities.textures and {"base_color", "opacity"}.intersection(baked.averaged):
             colors = mesh_edits.face_colors(face_samples, len(uvs))
             baked = with_face_colors(baked)
-            kind = "The format has no textures, so materials were baked to one colour for each face"
-            self._report.warn(kind, job.analysis.material.name)
+            self._report.warn("The material shows one color for each face instead of a texture", job.analysis.block)
         for request in job.requests:
             edits = self.edits.setdefault(request.node, MeshEdits(copy))
             if colors is not None:
@@ -155,8 +156,7 @@ class _Baker:
             self._layouts[copy, slot, side] = unwrap.unwrap(copy.positions_of(slot), face_numbers, side)
         layout = self._layouts[copy, slot, side]
         if layout.side > max(self._max_side, side):
-            kind = "Baked textures have too few texels for their meshes' faces; raise bake_size (Bake Size)"
-            self._report.warn(kind, analysis.material.name)
+            self.needed_sides[analysis] = max(layout.side, self.needed_sides.get(analysis, 0))
         return layout.uvs, min(layout.side, max(self._max_side, side))
 
     def _assign(
@@ -190,6 +190,5 @@ class _Baker:
                 material.blended |= material.opacity < 1
         for channel in baked.averaged:
             words = channel.replace("_", " ")
-            kind = f"The format has no {words} textures, so materials got the mean of what was baked"
-            self._report.warn(kind, simplified.name)
+            self._report.warn(f"The material has one mean {words} value instead of a texture", analysis.block)
         return material

@@ -13,7 +13,7 @@ import numpy as np
 from ....formats.options import Capabilities
 from ....geometry import transforms
 from ....geometry.mesh import unwrap, uv_overlap
-from ....model.messages import Report
+from ....model.messages import Remedy, Report, SetOption
 from ....model.scene import Node
 from ....model.types import Array
 from ...animation.find_takes import ModelAnimation
@@ -39,6 +39,8 @@ TEXELS_PER_TRIANGLE = 256  # for attributes, which are smooth within a triangle
 USUAL_FILL = 0.5  # the share of an image that a new UV layout covers
 FULL_SIZE_IMAGES = 8  # the texel budget of all procedural patterns together, in images of the bake size
 MAX_REDUCTION = 8  # the budget makes no side smaller than the bake size divided by this
+MAX_SUGGESTED_SIDE = 4096  # for the bake size in a remedy
+MAX_A3D_SIDE = 2048  # Alternativa3D loads no larger texture
 MaterialStates = dict[MaterialAnalysis, MaterialState]
 
 
@@ -100,7 +102,7 @@ def prepare_jobs(
     }
     jobs = _group_into_jobs(requests, states, context.report)
     image_jobs = [job for job in jobs if job.plan.method is not BakeMethod.VALUE]
-    _choose_sizes(image_jobs, capabilities, max_image_side(context.options.bake_size), context.report)
+    _choose_sizes(image_jobs, context)
     copies = [request.copy for request in requests if request.copy and request.plan.dependencies.generated]
     read_undeformed(copies, changes)
     _warn_of_movement(requests, states, context.report)
@@ -120,8 +122,8 @@ def _group_into_jobs(requests: list[BakeRequest], states: MaterialStates, report
             jobs[key] = BakeJob([request], plan.channels, states[plan.analysis])
             variants[group].append(jobs[key])
         else:
-            kind = f"Beyond {MAX_VARIANTS} different looks of a material on one mesh, objects got the first one's"
-            report.warn(kind, plan.analysis.material.name)
+            text = f"The material varies on only {MAX_VARIANTS} copies of a mesh, and the rest look like the first"
+            report.warn(text, plan.analysis.block)
             variants[group][0].requests.append(request)
     return list(jobs.values())
 
@@ -129,33 +131,55 @@ def _group_into_jobs(requests: list[BakeRequest], states: MaterialStates, report
 def _warn_of_movement(requests: list[BakeRequest], states: MaterialStates, report: Report) -> None:
     for plan in dict.fromkeys(request.plan for request in requests):
         if has_frozen_animation(states[plan.analysis], plan.channels):
-            report.warn(FROZEN_ANIMATION, plan.analysis.material.name)
+            report.warn(FROZEN_ANIMATION, plan.analysis.block)
+    sliding: dict[MaterialAnalysis, None] = {}
     for request in requests:
         mesh = request.node.mesh
         deforms = request.node.skin is not None or bool(mesh and mesh.morphs)
         dependencies = request.plan.dependencies
         if (dependencies.positions and deforms) or (dependencies.world and request.object_info.moves):
-            kind = "Patterns that materials place in space were baked at rest, and move with the surface"
-            report.warn(kind, request.node.name)
+            sliding[request.plan.analysis] = None
+    for analysis in sliding:
+        report.warn("The material's pattern moves with the surface instead of staying in place", analysis.block)
 
 
-def _choose_sizes(jobs: list[BakeJob], capabilities: Capabilities, max_side: int, report: Report) -> None:
+def warn_of_small_bakes(text: str, needed_sides: dict[MaterialAnalysis, int], context: ExportContext) -> None:
+    """Warn of these materials, with the bake size that suits them all if the engine can load that."""
+    side = max(needed_sides.values(), default=0)
+    limit = MAX_A3D_SIDE if context.target.label == "A3D" else MAX_SUGGESTED_SIDE
+    remedy: Remedy = SetOption("bake_size", side) if side <= limit else ""
+    for analysis in needed_sides:
+        context.report.warn(text, analysis.block, remedy=remedy)
+
+
+def _choose_sizes(jobs: list[BakeJob], context: ExportContext) -> None:
     """Images get the size that their sources need. Procedural patterns have no size, and share a budget."""
-    min_sizes = [_choose_uvs_and_size(job, capabilities, max_side, report) for job in jobs]
+    max_side = max_image_side(context.options.bake_size)
+    source_sizes = [_choose_uvs_and_size(job, context.target.capabilities, max_side) for job in jobs]
     wanted_sides = [max(job.size) for job in jobs]
     sides = _within_budget(wanted_sides, [job.area for job in jobs], max_side)
-    for job, side, min_size in zip(jobs, sides, min_sizes, strict=True):
-        width, height = (max(min(wanted, side), minimum) for wanted, minimum in zip(job.size, min_size, strict=True))
+    needed_sides: dict[MaterialAnalysis, int] = {}
+    for job, side, source_size in zip(jobs, sides, source_sizes, strict=True):
+        min_size = [_power_of_two(source_side) for source_side in source_size]
+        width, height = (min(wanted, max(side, minimum)) for wanted, minimum in zip(job.size, min_size, strict=True))
         job.size = (width, height)
+        needed_side = _power_of_two(source_size.max() / MAX_DETAIL_LOSS)
+        if needed_side > max_side and _writes_images(job, context.target.capabilities):
+            needed_sides[job.analysis] = max(needed_side, needed_sides.get(job.analysis, 0))
+    warn_of_small_bakes("The baked texture looks coarser than the material's images", needed_sides, context)
 
 
-def _choose_uvs_and_size(job: BakeJob, capabilities: Capabilities, max_side: int, report: Report) -> list[int]:
+def _writes_images(job: BakeJob, capabilities: Capabilities) -> bool:
+    return not job.channels.isdisjoint(capabilities.textures)
+
+
+def _choose_uvs_and_size(job: BakeJob, capabilities: Capabilities, max_side: int) -> Array:
     """Set the job's UVs, channels and preferred size. Returns the width and height that its source images need."""
     request = job.first
     plan = request.plan
     if not job.channels.intersection(capabilities.textures or ("base_color", "opacity")):
         job.size = (SIDE_FOR_MEANS, SIDE_FOR_MEANS)
-        return list(job.size)
+        return np.array(job.size)
     min_side: float = MIN_SIDE
     if request.copy is None:
         dependencies = plan.dependencies
@@ -170,14 +194,11 @@ def _choose_uvs_and_size(job: BakeJob, capabilities: Capabilities, max_side: int
         min_side = max(min_side, math.sqrt(len(request.copy.corners_of(request.slot)) * TEXELS_PER_TRIANGLE))
     if not capabilities.textures:
         image_size = np.zeros(2)
-    if image_size.max() > MAX_DETAIL_LOSS * max_side:
-        kind = "Baked textures are coarser than the images that they show; raise bake_size (Bake Size)"
-        report.warn(kind, plan.analysis.material.name)
     if dependencies.patterns and capabilities.textures:
         min_side = max_side
     width, height = (min(_power_of_two(max(side, min_side)), max_side) for side in image_size)
     job.size = (width, height)
-    return [min(_power_of_two(side), max_side) for side in image_size]
+    return image_size
 
 
 def _usable_uvs(copy: MeshCopy, slot: int, mapping: TextureMapping | None) -> Array | None:

@@ -68,7 +68,8 @@ class ObjectInfoReader:
         if key not in self._instance_values:
             self._instance_values[key] = _read_instance_values(instancer, name)
             if self._instance_values[key] is None:
-                self._report.warn("Materials read attributes of instances that could not be found", name)
+                text = f'Materials on its instances show without the attribute "{name}", which cannot be read'
+                self._report.warn(text, instancer)
         values = self._instance_values[key]
         outermost = [index for index in instance.persistent_id if index != NO_INSTANCE_LEVEL][-1]
         return None if values is None or not 0 <= outermost < len(values) else _as_rgba(values[outermost])

@@ -11,7 +11,7 @@ import bpy
 
 from ....formats.options import Capabilities
 from ....model.material import Role
-from ....model.messages import Report
+from ....model.messages import Report, SetOption
 from ....model.types import Array
 from ...common.compat import present
 from ...shader.dependencies import ShaderDependencies, dependencies_of
@@ -20,6 +20,7 @@ from ...shader.sockets import SocketRef
 from ...shader.texture_mapping import TextureMapping, mapping_of
 from ..material.analysis import MaterialAnalysis
 from ..material.images import has_several_frames, is_missing
+from ..material.materials import ONE_FRAME
 from ..mesh import attributes
 from ..mesh.attributes import LayerChoice
 from .cycles import has_cycles
@@ -107,43 +108,43 @@ def _plan_slot(
     analysis: MaterialAnalysis, faces: SlotFaces, bake_mode: str, capabilities: Capabilities, report: Report
 ) -> BakePlan | None:
     """None if nothing needs baking, or nothing can be baked."""
-    name = analysis.material.name
+    block = analysis.block
     unsupported = _unsupported_channels(analysis, faces, capabilities)
     channels = unsupported | _varying_channels(analysis) if bake_mode == "ALL" else unsupported
     is_unused = len(faces.data.polygons) > 0 and channels and not faces.corner_mask.any()
     if not channels or is_unused:
         return None
     if "normal" in unsupported and "normal" not in capabilities.textures:
-        report.warn("The format has no normal textures, so the relief of materials was left out", name)
+        report.warn("The material looks smooth, without its bump or normal map", block)
     channels = channels - ({"normal"} - set(capabilities.textures))
     if not channels:
         return None
     if bake_mode == "OFF":
-        report.warn("Materials that the format cannot hold were simplified, as bake_materials (Bake) is OFF", name)
+        report.warn("The material looks simplified without baking", block, remedy=SetOption("bake_materials", "AUTO"))
         return None
     if not has_cycles():
-        report.warn("Baking needs the Cycles add-on, so materials were simplified", name)
+        remedy = "Enable Cycles in Preferences > Add-ons"
+        report.warn("The material looks simplified, as baking needs Cycles", block, remedy=remedy)
         return None
     plan = _choose_method(analysis, channels, faces, capabilities)
     if plan.method is not BakeMethod.VALUE and not len(faces.data.polygons):
-        report.warn("Lines and points have no surface to bake on, so their materials were simplified", name)
+        report.warn("The material looks simplified on lines and points, which have no surface to bake on", block)
         return None
-    return plan if _check_sources(plan.dependencies, name, report) else None
+    return plan if _check_sources(plan.dependencies, block, report) else None
 
 
-def _check_sources(dependencies: ShaderDependencies, material_name: str, report: Report) -> bool:
+def _check_sources(dependencies: ShaderDependencies, block: bpy.types.Material, report: Report) -> bool:
     """Warn of the nodes that a bake cannot reproduce. Returns False if an image is missing."""
     nodes = [cast(bpy.types.ShaderNodeTexImage, output.node) for output in dependencies.images]
     missing = [present(node.image).name for node in nodes if is_missing(node)]
     if missing:
-        kind = "Materials with missing images cannot be baked, so they were simplified"
-        report.warn(kind, f"{material_name}: {missing[0]}")
+        text = f'The material looks simplified, as it cannot be baked without the missing image "{missing[0]}"'
+        report.warn(text, block, remedy="Use File > External Data > Find Missing Files")
         return False
     if any(map(has_several_frames, nodes)):
-        report.warn("Of image sequences and movies only the current frame was written", material_name)
-    for label in dict.fromkeys(dependencies.unbakeable_nodes):
-        kind = "Materials have nodes that depend on the view, the light or the scene, which were baked as seen head on"
-        report.warn(kind, f"{material_name}: {label}")
+        report.warn(ONE_FRAME, block)
+    if labels := ", ".join(sorted(set(dependencies.unbakeable_nodes))):
+        report.warn(f"The material always looks as seen head on, whatever the view and light ({labels})", block)
     return True
 
 

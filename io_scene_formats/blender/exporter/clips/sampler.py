@@ -54,8 +54,8 @@ def sample_clips(nodes: NodeMap, data: ObjectData, player: TakePlayer, context: 
     finished = {clip.timing.take: clip.finished() for clip in kept}
     nodes.scene.clips += finished.values()
     for take in filter(player.ignores_current_frame, finished):
-        kind = "Clips hold what other actions animate at those actions' start, not as it shows"
-        context.report.warn(kind, take.name)
+        text = "In this clip, whatever other actions animate stays as at those actions' start"
+        context.report.warn(text, take.name)
     return finished
 
 

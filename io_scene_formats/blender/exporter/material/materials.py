@@ -20,7 +20,8 @@ from ..context import ExportTarget
 from .analysis import MaterialAnalysis, TextureUse, analyze_material, channel_values
 from .images import SRGB, ImageReader, has_several_frames
 
-FROZEN_ANIMATION = "Animated values that were baked into materials stay as they are"
+FROZEN_ANIMATION = "The material's animated values are baked, and stay as they are now"
+ONE_FRAME = "The image sequence or movie shows only the current frame"
 
 
 @dataclass
@@ -81,6 +82,15 @@ class MaterialReader:
             variants[uv_sets] = material
         return variants[uv_sets]
 
+    def blocks(self) -> dict[Material, bpy.types.Material]:
+        """Blender's material behind each of the model's, baked variants included."""
+        blocks = {material: block for block, material in self.by_block.items()}
+        for analysis, by_uv_sets in self._unbaked.items():
+            blocks |= dict.fromkeys(by_uv_sets.values(), analysis.block)
+        for analysis, variants in self.baked.items():
+            blocks |= {variant.material: analysis.block for variant in variants}
+        return blocks
+
     def share_tracks(self, clips: list[Clip]) -> None:
         """Replace each material track, whose values are products of node constants, by a track for each variant."""
         analyses = {analysis.material: analysis for analysis in self._analyses.values()}
@@ -95,7 +105,7 @@ class MaterialReader:
         for variant in self.baked.get(analysis, []) + ([] if is_replaced else unbaked):
             values = _track_values(track, analysis, variant)
             if values is None:
-                self._report.warn(FROZEN_ANIMATION, analysis.material.name)
+                self._report.warn(FROZEN_ANIMATION, analysis.block)
             else:
                 tracks.append(replace(track, material=variant.material, curve=replace(track.curve, values=values)))
         return tracks
@@ -125,18 +135,18 @@ def _uv_set(use: TextureUse, uv_names: Sequence[str], default_uv_name: str) -> i
 
 def _warn_of_losses(analysis: MaterialAnalysis, capabilities: Capabilities, report: Report) -> None:
     """Warn of the features that are lost with or without baking."""
-    name = analysis.material.name
+    block = analysis.block
     for loss in dict.fromkeys(analysis.shading.losses):
-        kind = "Materials have shaders or settings that no format holds, so those were left out"
-        report.warn(kind, f"{name}: {loss}")
+        report.warn(f"The material lacks the effect of {loss}", block)
     if analysis.shading.transmits:
-        report.warn("Transmission in materials became opacity, without refraction", name)
+        report.warn("The material's Transmission shows as plain transparency, without refraction", block)
     for role, use in analysis.textures.items():
         if use.channel not in capabilities.textures:
             continue
         if has_several_frames(use.node):
-            report.warn("Of image sequences and movies only the current frame was written", name)
+            report.warn(ONE_FRAME, block)
         if use.node.interpolation == "Closest" and use.channel not in analysis.unsupported:
-            report.warn("Textures set to Closest are filtered as the game chooses", name)
+            report.warn("Textures set to Closest may look blurred, as the game chooses the filter", block)
         if role == Role.NORMAL and present(present(use.node.image).colorspace_settings).name == SRGB:
-            report.warn("Normal maps were written as they are, though Blender reads their images as sRGB", name)
+            text = "The normal map shades differently, as only Blender reads the image as sRGB"
+            report.warn(text, block, remedy="Set the image's Color Space to Non-Color")

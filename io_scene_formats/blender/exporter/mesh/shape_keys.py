@@ -38,9 +38,15 @@ def warn_of_applied_keys(obj: Object, morph_keys: list[ShapeKey], context: Expor
         return
     target = context.target
     if target.capabilities.morphs:
-        context.report.note("Shape keys that are not animated were baked at their current values", obj.name)
-    else:
-        warn_of_morphs(context.report, target.label, obj.name, target.options, animated=are_animated(obj))
+        context.report.note("Shape keys that are not animated stay at their current values", obj)
+    elif not (are_animated(obj) and mesh_data(obj).polygons and measurement_reports_keys(context)):
+        warn_of_morphs(context.report, target.label, obj, target.options, animated=are_animated(obj))
+
+
+def measurement_reports_keys(context: ExportContext) -> bool:
+    """Whether the warning of lost shape key animation is left to the measurement, which can add the distance."""
+    target = context.target
+    return context.options.verify and target.animated and not (target.capabilities.morphs or target.fits_bones)
 
 
 @contextmanager

@@ -93,7 +93,7 @@ def read_weights(evaluated: Object, armatures: list[Object], report: Report) -> 
 def _warn_of_duplicate_names(obj: Object, bones: list[PoseBone], report: Report) -> None:
     names = [bone.name for bone in bones if bone.name in obj.vertex_groups]
     if len(set(names)) < len(names):
-        report.warn("Where two armatures have a bone of one name, only the first deforms the mesh", obj.name)
+        report.warn("Follows only the first of two armatures where both have a bone of one name", obj)
 
 
 def _weight_table(data: bpy.types.Mesh, group_joints: list[int]) -> tuple[Array, Array]:

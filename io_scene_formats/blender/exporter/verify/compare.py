@@ -1,135 +1,89 @@
-"""Comparing a written file with the reference, and telling the user what differs and what helps."""
+"""Comparing a written file with the reference, and telling the user what differs and by how much."""
 
 from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import bpy
 from bpy.types import Object
 
-from ....formats.fit_bones import can_fit_bones
+from ....formats.capabilities import warn_of_morphs
 from ....geometry.verify.deviation import Deviation, measure_deviations
 from ....geometry.verify.posed_vertices import WrittenScene
-from ...common.compat import armature_data
-from ...scene_state.simulations import is_simulated
-from .. import instances
-from ..context import ExportContext, ExportTarget
-from ..mesh import skins
+from ..context import ExportContext
+from ..mesh.shape_keys import measurement_reports_keys
+from .causes import STATIC_SHAPE_KEYS, Cause, cause_in_clips, cause_in_default_pose, cause_outside_clips
 from .reference import MeasuredObject, Reference
 
-DIFFERS = "Meshes differ from what Blender shows"
+
+class _Difference(NamedTuple):
+    obj: Object
+    cause: Cause
+    distance: float
+    when: str  # such as 'in "Walk"'
 
 
 def compare(written: WrittenScene, reference: Reference, context: ExportContext) -> dict[Object, Deviation]:
-    """The deviation of each measured object. Warns of the objects that are beyond the tolerance."""
+    """The deviation of each measured object. Those beyond the tolerance get one warning for each cause."""
     deviations = measure_deviations(written, reference.samples_by_tag(), tolerance=reference.tolerance)
+    differences: list[_Difference] = []
     for tag, deviation in deviations.items():
-        deviation.outside_clips = reference.objects[tag].outside_clips
-    for tag in sorted(deviations, key=lambda tag: -deviations[tag].distance):  # a warning names only the first few
-        _warn(reference.objects[tag], deviations[tag], reference, context)
+        measured = reference.objects[tag]
+        deviation.outside_clips = measured.outside_clips
+        differences += _differences(measured, deviation, reference.tolerance, context)
+
+    by_cause: dict[Cause, list[_Difference]] = {}
+    for difference in sorted(differences, key=lambda each: -each.distance):  # a panel shows only the first names
+        by_cause.setdefault(difference.cause, []).append(difference)
+    for cause, group in by_cause.items():
+        text = f"{cause.text}, off by up to {_amount(group[0], reference.model_size, context)}"
+        for obj in dict.fromkeys(difference.obj for difference in group):
+            context.report.warn(text, obj, remedy=cause.remedy)
+    if measurement_reports_keys(context):
+        _warn_of_other_shape_keys(differences, reference, context)
     return {reference.objects[tag].obj: deviation for tag, deviation in deviations.items()}
 
 
-def _warn(measured: MeasuredObject, deviation: Deviation, reference: Reference, context: ExportContext) -> None:
-    def off_by(distance: float) -> str:
-        percentage = 100 * distance / reference.model_size
-        return f"{measured.obj.name} by {distance:.3g} ({percentage:.{1 if percentage < 10 else 0}f} %)"
-
-    report = context.report
-    if deviation.default_pose > reference.tolerance:
-        advice = _advice(measured, context, in_clip=False)
-        report.warn(f"{DIFFERS} with no clip playing. {advice}", off_by(deviation.default_pose))
-    worst = deviation.worst
-    if worst and worst.clip_time.clip and worst.distance > reference.tolerance:
-        where = f'{off_by(worst.distance)} in "{worst.clip_time.clip.name}"'
-        if further_clips := len(deviation.wrong_clips) - 1:
-            where += f" and {further_clips} more"
-        report.warn(f"{DIFFERS} in clips. {_advice(measured, context, in_clip=True)}", where)
-    if deviation.outside_clips > reference.tolerance:
-        advice = _advice_outside_clips(measured, context.target)
-        kind = f"Motion that belongs to no clip, such as a driver's or a simulation's, is lost. {advice}"
-        report.warn(kind, off_by(deviation.outside_clips))
+def _warn_of_other_shape_keys(differences: list[_Difference], reference: Reference, context: ExportContext) -> None:
+    """Warn of animated shape keys that caused no difference, since the sampled frames can miss a blink."""
+    reported = {difference.obj for difference in differences if difference.cause.text == STATIC_SHAPE_KEYS}
+    for measured in reference.objects.values():
+        if measured.has_animated_keys and measured.obj not in reported:
+            warn_of_morphs(context.report, context.target.label, measured.obj, context.target.options)
 
 
-def _advice_outside_clips(measured: MeasuredObject, target: ExportTarget) -> str:
-    if not target.capabilities.node_clips:
-        return f"This {target.label} file can hold no animation"
-    if measured.deforms_outside_clips and _could_fit_bones(measured, target):
-        return "fit_bones (Fit Bones) records it; where bones make it, so does animation_mode SCENE (Clips From)"
-    if measured.deforms_outside_clips:
-        return "Where bones or shape keys make it, animation_mode SCENE (Clips From) records it"
-    return "Set animation_mode (Clips From) to SCENE to record it"
-
-
-def _advice(measured: MeasuredObject, context: ExportContext, *, in_clip: bool) -> str:
-    """The object's features that the format is known to lack. The measurement does not depend on this list."""
-    causes = _skin_causes(measured, context)
-    if in_clip:
-        causes += _motion_causes(measured.obj, context)
-    if not causes:
-        return _format_cause(measured.obj, context.target, in_clip=in_clip)
-    if measured.lacks_bones:
-        return "The fitted bones are too few for these shape keys or this deformation; raise fit_bones (Fit Bones)"
-    if _could_fit_bones(measured, context.target):
-        causes.insert(0, "fit_bones (Fit Bones) can add bones that play this")
-    return ". ".join(causes)
-
-
-def _could_fit_bones(measured: MeasuredObject, target: ExportTarget) -> bool:
-    """Whether `fit_bones` is off, and would apply to the object."""
-    return can_fit_bones(target.options) and not target.fits_bones and len(measured.sampler.default.positions) > 0
-
-
-def _active_modifiers(obj: Object, context: ExportContext) -> list[bpy.types.Modifier]:
-    applied = context.options.apply_modifiers
-    return [each for each in obj.modifiers if each.show_viewport and (applied or each.type == "ARMATURE")]
-
-
-def _skin_causes(measured: MeasuredObject, context: ExportContext) -> list[str]:
+def _differences(
+    measured: MeasuredObject, deviation: Deviation, tolerance: float, context: ExportContext
+) -> Iterator[_Difference]:
+    """The differences that are beyond the tolerance, and beyond what fitting bones has already reported."""
     obj = measured.obj
-    armatures = skins.armatures_of(obj)
-    if not armatures or not context.target.capabilities.skins:
-        return []
-    causes = []
-    bones = [bone for armature in armatures for bone in armature_data(armature).bones]
-    if any(bone.use_deform and bone.bbone_segments > 1 for bone in bones):
-        causes.append("Skins blend plainly, without bendy bones; give those 1 segment")
-    skin_modifiers = skins.skin_modifiers(obj)
-    if any(each.use_deform_preserve_volume for each in skin_modifiers):
-        causes.append("Skins blend plainly; switch Preserve Volume off")
-    if obj.parent_type == "ARMATURE" or any(each.use_bone_envelopes or each.vertex_group for each in skin_modifiers):
-        causes.append("Skins blend plainly by weights, without envelopes or masks")
-    modifiers = _active_modifiers(obj, context)
-    first = modifiers.index(skin_modifiers[0]) + 1 if skin_modifiers and obj.parent_type != "ARMATURE" else 0
-    if modifiers[first:]:
-        causes.append("Modifiers that come after an armature were applied before it; move the armature last")
-    if measured.max_weight_count > getattr(context.target.options, "max_weights", measured.max_weight_count):
-        causes.append("Vertices lost weights; raise max_weights (Max Weights)")
-    return causes
+    limit = tolerance + measured.reported_error
+    if deviation.default_pose > limit:
+        cause = cause_in_default_pose(measured, context)
+        yield _Difference(obj, cause, deviation.default_pose, "with no clip playing")
+    worst = deviation.worst
+    if worst and worst.clip_time.clip and worst.distance > limit:
+        when = f'in the clip "{worst.clip_time.clip.name}"'
+        if further_clips := len(deviation.wrong_clips) - 1:
+            when += f" and {further_clips} more"
+        yield _Difference(obj, cause_in_clips(measured, context), worst.distance, when)
+    if deviation.outside_clips > limit:
+        cause = cause_outside_clips(measured, context)
+        yield _Difference(obj, cause, deviation.outside_clips, "in motion that belongs to no clip")
 
 
-def _motion_causes(obj: Object, context: ExportContext) -> list[str]:
-    target = context.target
-    causes = []
-    if obj.find_armature() and not target.capabilities.skins:
-        causes.append("The file has no skins; switch export_skins (Skins) on")
-    if getattr(obj.data, "shape_keys", None) and not target.capabilities.morphs:
-        causes.append(f"{target.label} has no shape keys; DGL3 has")
-    if is_simulated(obj) and not obj.rigid_body:
-        causes.append("A simulation is written as it stands")
-    elif obj.type != "MESH" or obj.instance_type != "NONE":
-        if instances.may_have_instances(obj):
-            causes.append("Instances, curves and text move only as a whole; make them real meshes")
-    elif any(each.type != "ARMATURE" for each in _active_modifiers(obj, context)):
-        causes.append("Modifiers are applied once, as they stand; animate with bones instead")
-    return causes
-
-
-def _format_cause(obj: Object, target: ExportTarget, *, in_clip: bool) -> str:
-    if not in_clip and obj.find_armature():
-        return f"{target.label} may lose shear or show the bind pose; export_skins (Skins) off keeps the pose"
-    if not in_clip:
-        return f"{target.label} may lose shear or digits; apply the transform, or try another version"
-    if getattr(target.options, "frame_rate", 0):
-        return "Keys were resampled; raise frame_rate, or set it to 0"
-    if obj.find_armature():
-        return f"{target.label} holds no shear; scale bones evenly"
-    return f"{target.label} cannot animate them so; try bones with even scale, or another format"
+def _amount(difference: _Difference, model_size: float, context: ExportContext) -> str:
+    """In a batch only the order of magnitude, so that its files share a message."""
+    percentage = 100 * difference.distance / model_size
+    if context.options.batch_mode != "OFF" and math.isfinite(percentage):
+        return f"{10 ** math.ceil(math.log10(percentage))} % of the model's size"
+    units = context.snapshot.scene.unit_settings
+    if units.system == "NONE":
+        length = f"{difference.distance:.3g}"
+    else:
+        length = bpy.utils.units.to_string(
+            units.system, "LENGTH", difference.distance * units.scale_length, precision=3
+        )
+    return f"{length} ({percentage:.{1 if percentage < 10 else 0}f} % of the model's size) {difference.when}"

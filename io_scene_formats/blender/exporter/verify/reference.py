@@ -16,6 +16,7 @@ from ....geometry.mesh import meshes
 from ....geometry.skin_fitting.fitting import TOLERANCE
 from ....geometry.verify.deviation import ClipTime, VertexSample
 from ....model.animation import Clip
+from ....model.messages import SetOption
 from ....model.types import Array
 from ...animation.player import TakePlayer
 from ...animation.takes import Take
@@ -24,8 +25,9 @@ from ...common.compat import present
 from .. import instances
 from ..clips.tracks import empty_clip
 from ..context import ExportContext
+from ..mesh import shape_keys
 from ..nodes import NodeMap
-from .vertex_samples import VertexReader, VertexSampler, spread
+from .vertex_samples import EvaluatedVertices, VertexReader, VertexSampler, spread
 
 # How much is sampled.
 MAX_VERTICES = 2048  # of one object
@@ -37,6 +39,7 @@ SHARES_OF_SCENE = (0.23, 0.61)  # for motion outside clips
 SIMULATED_FRAMES = 12  # a simulation must be played frame by frame
 ROUNDING_ERROR = 2e-6  # of Blender's 32-bit numbers, relative to the distance from the origin
 SAME_PLACE = 1e-3  # relative, for a light or a camera
+RECORD_SCENE = SetOption("animation_mode", "SCENE")
 
 
 @dataclass
@@ -47,7 +50,16 @@ class MeasuredObject:
     outside_clips: float = 0.0  # how far it moves with no clip playing
     deforms_outside_clips: bool = False  # rather than moving as a whole
     max_weight_count: int = 0  # on one vertex of its skin
-    lacks_bones: bool = False  # the bones that `fit_bones` allows did not bring it within the tolerance
+    deforms: bool = False  # in or outside clips
+    has_animated_keys: bool = False  # shape keys
+    changes_vertex_count: bool = False
+    reported_error: float = 0.0  # the distance that a message about fitted bones accounts for
+
+    def note_deformation(self, vertices: EvaluatedVertices) -> None:
+        """Remember what deforms the object in the pose that Blender now shows."""
+        self.deforms = self.deforms or self.sampler.is_deformed(vertices)
+        self.has_animated_keys |= shape_keys.are_animated(self.obj)
+        self.changes_vertex_count |= vertices.counts != self.sampler.default.counts
 
 
 @dataclass(frozen=True)
@@ -207,6 +219,7 @@ def _record_takes(tracking: Tracking, clips: dict[Take, Clip], fps: float, playe
                 for obj in moved[take]:
                     measured = tracking.objects[obj]
                     measured.samples.append(measured.sampler.sample(vertices[obj], time))
+                    measured.note_deformation(vertices[obj])
 
 
 def _record_motion_outside_takes(tracking: Tracking, player: TakePlayer, context: ExportContext) -> None:
@@ -217,19 +230,20 @@ def _record_motion_outside_takes(tracking: Tracking, player: TakePlayer, context
     frames = _visit([round(start + share * (end - start)) for share in SHARES_OF_SCENE], player)
     if player.simulation_start is not None:
         frames = chain(_visit_simulated_frames(player.simulation_start, end, player), frames)
-    moved_names = set()
+    moved = set()
     for _ in frames:
         for obj, default_matrix in tracking.motion.lights_and_cameras.items():
             if not transforms.is_close(np.array(obj.matrix_world), default_matrix, tolerance=SAME_PLACE):
-                moved_names.add(obj.name)
+                moved.add(obj)
         for obj, vertices in tracking.reader.read(tracking.motion.outside_takes).items():
             measured = tracking.objects[obj]
             measured.outside_clips = max(measured.outside_clips, measured.sampler.displacement(vertices))
             measured.deforms_outside_clips |= measured.sampler.is_deformed(vertices)
+            measured.note_deformation(vertices)
     if context.options.verify:
-        for name in sorted(moved_names):
-            advice = "animation_mode (Clips From) SCENE records it"
-            context.report.note(f"Lights and cameras whose motion belongs to no clip stand still; {advice}", name)
+        remedy = "" if context.target.capabilities.only_skins_move else RECORD_SCENE
+        for obj in sorted(moved, key=lambda obj: obj.name):
+            context.report.note("Stands still, as its motion belongs to no clip", obj, remedy=remedy)
 
 
 def _tag_nodes(objects: dict[Object, MeasuredObject], nodes: NodeMap) -> dict[int, MeasuredObject]:
