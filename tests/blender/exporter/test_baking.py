@@ -125,7 +125,7 @@ def test_vertex_colours_are_baked_where_the_format_has_none(tmp_path, extension,
     obj.data.color_attributes.new("Paint", "FLOAT_COLOR", "POINT").data.foreach_set("color", np.ravel(colors))
     tree.set(Base_Color=tree.add("VertexColor", layer_name="Paint"))
     assert_same_look(tmp_path, extension)
-    assert "vertex colours" not in printed(capfd)
+    assert "Vertex colors" not in printed(capfd)
 
 
 def test_mixed_and_added_shaders_in_groups(tmp_path):

@@ -265,7 +265,7 @@ def test_imported_vertex_colours_are_baked_unless_that_would_replace_uvs(tmp_pat
     load(tmp_path / "a.g3dj")
     (material,) = read(export(tmp_path / "a.a3d")).materials()
     assert material.base_color == pytest.approx((1, 1, 1) if has_uvs else (1, 0, 0), abs=0.01)
-    assert ("no vertex colours" in printed(capfd)) == has_uvs
+    assert ("Vertex colors will not show" in printed(capfd)) == has_uvs
 
 
 def test_an_edit_to_an_imported_mapping_is_baked(tmp_path):
