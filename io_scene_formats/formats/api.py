@@ -25,7 +25,7 @@ from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions,
 from .parsing.source import Source
 
 AnyPath = str | os.PathLike[str]
-Verifier = Callable[[WrittenScene, Report], None]
+Verifier = Callable[[WrittenScene], None]
 DEFAULT_POLICY = WritePolicy()
 
 
@@ -81,7 +81,7 @@ def write_as(
     verify: Verifier | None = None,
     caller_options: Collection[str] = (),
 ) -> Written:
-    """Write a model and its side files. `verify` gets the scene as the engine will play it, and may add warnings.
+    """Write a model and its side files. `verify` gets the scene as the engine will play it.
 
     `caller_options` are the options that the caller has beside the format's. A remedy names no other.
     """
@@ -120,7 +120,7 @@ def _encode(
     if verify:
         written = encoded.written_scene()
         from_file = transforms.affine(_rotation_from_file(file_format, options)[:3, :3] / options.scale)
-        verify(WrittenScene(written, from_file, _written_clips(clip_copies, written)), output.report)
+        verify(WrittenScene(written, from_file, _written_clips(clip_copies, written)))
     _name_nodes_for_meshes(output.report, original)
     return encoded.chunks
 

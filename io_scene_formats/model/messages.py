@@ -146,7 +146,8 @@ class Report:
         message = self._messages.setdefault(new.text, Message(new.text))
         message.severity = max(message.severity, new.severity)
         message.remedy = message.remedy or new.remedy
-        message.count += new.count
+        is_repeat = new.count == 1 and any(subject.kind and subject in message.subjects for subject in new.subjects)
+        message.count += 0 if is_repeat else new.count
         message.subjects |= new.subjects
 
     def extend(self, other: Report) -> None:

@@ -158,7 +158,7 @@ class Output:
         if any(side_files.place(request) != reference for request, reference in self._references.items()):
             raise _NamesTakenError
         for name in side_files.renamed:
-            self.report.note("Side files were renamed, as other files or models have their names", name)
+            self.report.note("Renamed, as another file or model has the name", name)
         used_files = [path for path, digest in side_files.digests.items() if digest]
         written = Written(self.path, used_files, removed=side_files.removable())
         for path in (self.path, *side_files.to_write):
@@ -175,8 +175,8 @@ class Output:
             is_our_output = side_files.records.if_unchanged(self._model)
             replaceable = {written.backup.name: file_digest(self._model)} if is_our_output else {}
             entries[self._model.parent] = replace(entries[self._model.parent], backup=replaceable)
-            kept_as = "would be kept as" if self._policy.dry_run else "was kept as"
-            self.report.warn(f"Another file had the model's name, and {kept_as}", written.backup.name)
+            verb = "would keep" if self._policy.dry_run else "keeps"
+            self.report.warn(f"This backup {verb} the other file that had the model's name", written.backup.name)
         changes.append(Change(self._model, content, through_links=True))
         changes += [Change(path, None) for path in written.removed]
         first, last = _record_changes(side_files, entries)
