@@ -88,6 +88,20 @@ class ImportOptions:
         group="Animation",
         applies=_imports_clips,
     )
+    create_collection: bool = option(
+        default=False,
+        label="Create Collection",
+        help="Put each file's objects into a new collection, named after the file",
+        group="Include",
+        applies=_imports_meshes,
+    )
+    pack_images: bool = option(
+        default=False,
+        label="Pack Images",
+        help="Store the images in the .blend file, so that it does not need their files",
+        group="Include",
+        applies=_imports_meshes,
+    )
 
 
 @options_class

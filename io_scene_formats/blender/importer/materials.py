@@ -21,9 +21,11 @@ LONGEST_PATH = 1000  # bytes
 DATA_ROLES = (Role.NORMAL, Role.BUMP, *NUMBER_ROLES)
 
 
-def add_materials(scene: Scene, new_data: NewData, image_folder: Path) -> dict[Material, bpy.types.Material]:
+def add_materials(
+    scene: Scene, new_data: NewData, image_folder: Path, *, pack_images: bool = False
+) -> dict[Material, bpy.types.Material]:
     """Blender's material for each of the scene's. A missing image gets a path in `image_folder`."""
-    loader = _ImageLoader(new_data, image_folder)
+    loader = _ImageLoader(new_data, image_folder, pack=pack_images)
     animated_channels = _animated_channels(scene)
     spare_materials = set(scene.spare_materials)
     blender_materials = {}
@@ -97,7 +99,8 @@ class _ImageLoader:
     Each image is created at most twice: as colour and as non-colour data.
     """
 
-    def __init__(self, new_data: NewData, folder: Path) -> None:
+    def __init__(self, new_data: NewData, folder: Path, *, pack: bool) -> None:
+        self._pack = pack
         self._new_data = new_data
         self._folder = folder  # for the paths of missing images
         self._loaded: dict[tuple[Image, bool], bpy.types.Image] = {}
@@ -114,7 +117,10 @@ class _ImageLoader:
 
     def _load(self, image: Image) -> bpy.types.Image:
         if image.source and os.access(image.source, os.R_OK):
-            return self._new_data.load_image(image.source)
+            blender_image = self._new_data.load_image(image.source)
+            if self._pack:
+                blender_image.pack()
+            return blender_image
         file_name = base_name(image.path)
         blender_image = self._new_data.new_image(file_name)
         if image.data is not None:

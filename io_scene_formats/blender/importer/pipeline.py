@@ -7,7 +7,8 @@ from pathlib import Path
 import bpy
 
 from ...geometry.armature.rigging import plan_armatures
-from ...model.messages import Report
+from ...model.material import Material
+from ...model.messages import Report, Subject
 from ...model.scene import Scene
 from ...model.types import Progress
 from ..common import a3d_settings, compat, file_headers
@@ -46,14 +47,19 @@ def import_model(
             give_sheared_roots_a_parent(scene)
 
             # Create the data-blocks.
-            materials = add_materials(scene, new_data, image_folder=path.absolute().parent)
+            materials = add_materials(
+                scene, new_data, image_folder=path.absolute().parent, pack_images=options.pack_images
+            )
             armatures = add_armatures(scene, rigs, new_data)
-            mesh_builder = MeshObjectBuilder(scene, materials, armatures, new_data, options=options, report=report)
+            mesh_report = Report()
+            mesh_builder = MeshObjectBuilder(scene, materials, armatures, new_data, options=options, report=mesh_report)
             objects = add_objects(scene, armatures, mesh_builder, new_data, progress, hook=hook)
 
             # Place, link and animate the objects.
             place_objects(scene, objects, armatures)
-            link_to_collections(scene, objects, new_data)
+            link_to_collections(
+                scene, objects, new_data, collection_name=path.stem if options.create_collection else None
+            )
             store_node_data(scene, objects)
             a3d_settings.show_with_parent(objects[index] for index in flagged_armatures if index in objects)
             hook.finish(objects, new_data)
@@ -62,11 +68,27 @@ def import_model(
                 mark_as_one_model(objects.values())
 
             # Change the user's own scene last, when nothing can fail any more.
+            report.replace_subjects(_blender_subjects(scene, objects, materials) if report.entries else {})
+            report.extend(mesh_report)  # which has Blender's names already
             scene_settings.select_and_hide(scene, objects)
             scene_settings.apply_ambient_light(scene, new_data, report)
             scene_settings.choose_camera(scene, objects)
             file_headers.remember(compat.current_scene(), scene.extras, list(objects.values()))
     return list(objects.values())
+
+
+def _blender_subjects(
+    scene: Scene, objects: dict[int, bpy.types.Object], materials: dict[Material, bpy.types.Material]
+) -> dict[Subject, list[Subject]]:
+    """What the file's nodes, meshes and materials have become, so that the reader's messages use Blender's names."""
+    pairs: list[tuple[object, bpy.types.ID]] = list(materials.items())
+    for index, obj in objects.items():
+        node = scene.nodes[index]
+        pairs += [(part, obj) for part in (node, node.mesh) if part]
+    subjects: dict[Subject, list[Subject]] = {}
+    for part, block in pairs:
+        subjects.setdefault(Subject.of(part), []).append(Subject.of(block))
+    return subjects
 
 
 @contextmanager

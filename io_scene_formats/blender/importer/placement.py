@@ -74,17 +74,21 @@ def _split_off_shear(obj: bpy.types.Object, matrix: Array) -> Array:
     return shear
 
 
-def link_to_collections(scene: Scene, objects: dict[int, bpy.types.Object], new_data: NewData) -> None:
-    """Each layer becomes a collection inside the active one. Objects on no layer go into the active one itself."""
-    active = _editable_active_collection()
+def link_to_collections(
+    scene: Scene, objects: dict[int, bpy.types.Object], new_data: NewData, *, collection_name: str | None
+) -> None:
+    """Link the objects to the active collection, or to a new one in it. Each layer becomes a collection there."""
+    parent = _editable_active_collection()
+    if collection_name is not None:
+        parent = _new_collection(collection_name, parent, new_data)
     collections: dict[str, bpy.types.Collection] = {}
     for index, obj in objects.items():
         layers = scene.nodes[index].layers
         if not layers:
-            active.objects.link(obj)
+            parent.objects.link(obj)
         for layer in dict.fromkeys(layers):
             if layer not in collections:
-                collections[layer] = _new_collection(layer, active, new_data)
+                collections[layer] = _new_collection(layer, parent, new_data)
             collections[layer].objects.link(obj)
 
 

@@ -38,7 +38,7 @@ def apply_ambient_light(scene: Scene, new_data: NewData, report: Report) -> None
         return
     blender_scene = compat.current_scene()
     if blender_scene.world is not None and not lights_cameras.is_factory_world(blender_scene.world):
-        report.note("The scene has a world of its own, so the ambient light was not applied")
+        report.note("The file's ambient light does not show, as the scene has a world of its own")
         return
     world = new_data.new_world("Ambient")
     lights_cameras.set_ambient(world, scene.ambient)

@@ -195,8 +195,12 @@ def test_what_does_not_match_is_warned_of(tmp_path, capfd):
     printed(capfd)
     onto(armature, path)
     warnings = printed(capfd)
-    for part in ("follow their parents: hand", "that the clips move: b2", "file's motion: b1", "3 times as long"):
+    for part in ("hand: These bones are not", "b2: The motion is lost", "b1: Bone constraints", "Scale divided by 3"):
         assert part in warnings
+    armature.pose.bones["b1"].constraints[0].enabled = False
+    onto(armature, path, scale=1 / 3)
+    warnings = printed(capfd)
+    assert "constraints" not in warnings and "times as long" not in warnings
 
 
 @pytest.mark.parametrize(

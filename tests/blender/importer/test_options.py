@@ -1,6 +1,7 @@
-"""Quads, the frame rate, stepped keys, large meshes' normals and stored headers."""
+"""Quads, the frame rate, packed images, collections, stepped keys, large meshes' normals and stored headers."""
 
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene
 
 from ...formats.dgl3 import files
-from ...helpers import assert_same_surface, read, save_file
+from ...helpers import EXAMPLES, assert_same_surface, read, save_file
 from ..tools import bpy, clear, export, key, link, load, material, mathutils, mesh_of, normals, rig, shown, wedge
 
 
@@ -282,3 +283,25 @@ def test_repeated_names_are_numbered_in_the_files_order_and_displace_no_other(tm
     objects = load(save_file(tmp_path / "many.dgl3", files.file([files.mesh()], entities)))
     in_files_order = [obj.name for obj in sorted(objects, key=lambda obj: obj.location.x)]
     assert in_files_order == ["a", "a.002", "a.001", "a.003", "z", "z.002", "z.001", *names[7:]]
+
+
+@pytest.mark.parametrize("pack_images", [False, True])
+def test_packed_images_outlive_their_files(tmp_path, pack_images):
+    for name in ("robot.g3db", "robot.png"):
+        shutil.copy(EXAMPLES / name, tmp_path)
+    load(tmp_path / "robot.g3db", pack_images=pack_images)
+    (tmp_path / "robot.png").unlink()
+    assert (bpy.data.images["robot.png"].size[0] > 0) == pack_images
+
+
+def test_each_file_can_get_a_collection(tmp_path):
+    for name in ("left.g3db", "right.g3db"):
+        shutil.copy(EXAMPLES / "robot.g3db", tmp_path / name)
+    files = [{"name": "left.g3db"}, {"name": "right.g3db"}]
+    bpy.ops.import_scene.g3d(directory=str(tmp_path), files=files, create_collection=True)
+    root = bpy.context.scene.collection
+    assert {child.name: sorted(child.objects.keys()) for child in root.children} == {
+        "left": ["Body", "Robot"],
+        "right": ["Body.001", "Robot.001"],
+    }
+    assert not root.objects and len(bpy.context.selected_objects) == 4

@@ -84,12 +84,13 @@ def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], mapping: retarget.B
     for position, bone in enumerate(bones):
         if position not in mapping.nodes:
             if bone.bone.use_deform and not bone.name.endswith("_bind"):  # a helper bone only follows its parent
-                report.warn("Bones that the file lacks only follow their parents", bone.name)
+                report.warn("These bones are not in the file, and only follow their parents", bone.name)
         elif any(constraint.enabled and constraint.influence for constraint in bone.constraints):
-            report.warn("Bone constraints act on top of the clips; switch them off to see the file's motion", bone.name)
+            report.warn("Bone constraints change the clips' motion", bone.name, remedy="Disable the constraints")
     if not 1 / SIZE_TOLERANCE < mapping.size_ratio < SIZE_TOLERANCE:
         report.warn(
-            f"The file's bones are {mapping.size_ratio:.3g} times as long as the armature's; scale (Scale) changes that"
+            f"The file's bones are {mapping.size_ratio:.3g} times as long as the armature's",
+            remedy=f"Import with Transform > Scale divided by {mapping.size_ratio:.3g}",
         )
 
     matched = {
@@ -98,10 +99,10 @@ def _warn_of_mismatches(scene: Scene, bones: list[PoseBone], mapping: retarget.B
     }
     moved = {track.node for clip in scene.clips for track in clip.nodes if _moves(track, scene)}
     for index in sorted(moved - matched):
-        report.warn("The armature has no bones for these nodes that the clips move", scene.nodes[index].name)
+        report.warn("The motion is lost, as the armature has no bone of this name", scene.nodes[index].name)
     for clip in scene.clips:
         if clip.morphs or clip.materials:
-            report.warn("An armature takes no shape-key or material animation, so that was left out", clip.name)
+            report.warn("The clip plays without its shape key and material animation", clip.name)
 
 
 def _warn_of_connected_bones(bones: list[PoseBone], curves_by_clip: list[ClipCurves], report: Report) -> None:
@@ -112,7 +113,11 @@ def _warn_of_connected_bones(bones: list[PoseBone], curves_by_clip: list[ClipCur
             np.abs(clip_curves[location].values).max() for clip_curves in curves_by_clip if location in clip_curves
         ]
         if bone.bone.use_connect and max(offsets, default=0) > HEAD_TOLERANCE * bone.bone.length:
-            report.warn("The clips shift bones that cannot leave their parents; switch Connected off", bone.name)
+            report.warn(
+                "Connected bones stay at their parents, though the clips move them away",
+                bone.name,
+                remedy="Turn off Connected for these bones",
+            )
 
 
 def _moves(track: NodeTrack, scene: Scene) -> bool:

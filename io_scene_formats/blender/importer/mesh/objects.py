@@ -90,18 +90,16 @@ class MeshObjectBuilder:
         """Put the mesh into the object's empty `data`."""
         welded = weld(mesh, merge=self._options.weld)
         dropped = len(mesh.slots(TRIANGLES)) - len(welded.slots)
-        self._report.note("Triangles with two corners in one place were left out", obj.name, count=dropped)
+        self._report.note("Triangles with two corners in one place were left out", obj, count=dropped)
         if len(mesh.uvs) > MAX_UV_SETS:
-            self._report.warn(f"Blender holds {MAX_UV_SETS} UV sets, so further ones were left out", obj.name)
+            self._report.warn(f"UV maps after the first {MAX_UV_SETS} were left out, as Blender holds no more", obj)
         if self._options.quads:
             welded = with_quads(mesh, welded)
         geometry.add_elements(data, mesh, welded)
         if bone_names:
             weights_and_keys.add_vertex_groups(obj, data, mesh, welded, bone_names)
         wrong_count = normals.set_shading(data, mesh, welded)  # early, so that the attributes reuse its memory
-        self._report.warn(
-            "Blender cannot hold the normals of some corners, which shade otherwise", obj.name, wrong_count
-        )
+        self._report.warn("Some corners are shaded differently, as Blender cannot hold their normals", obj, wrong_count)
         geometry.add_attributes(data, mesh, welded)
         if mesh.morphs:
             weights_and_keys.add_shape_keys(obj, mesh, welded)
