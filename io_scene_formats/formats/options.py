@@ -28,7 +28,7 @@ class Option(NamedTuple):
     choices: Choices | None
     minimum: float | None
     maximum: float | None
-    applies: Condition | None = None  # if false, the option has no effect and the dialog greys it out
+    applies: Condition | None = None  # if false, the option has no effect and the dialog grays it out
     multiple: bool = False  # the value is any number of the choices, separated by commas
 
 

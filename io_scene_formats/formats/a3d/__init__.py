@@ -25,7 +25,7 @@ def _checker() -> Checker[A3dReadOptions]:
 FORMAT = Format(
     id="a3d",
     label="A3D",
-    title="Alternativa3D",
+    title="Alternativa3D/Tanki A3D",
     description="an Alternativa3D or Tanki Online model",
     reads=(".a3d",),
     writes=(".a3d",),

@@ -16,8 +16,8 @@ VERSIONS = {
     "2.4": Choice(1, "2.4", "Adds layers"),
     "2.5": Choice(2, "2.5", "Adds layers, cameras and LODs"),
     "2.6": Choice(3, "2.6", "As 2.5, with half-size vertex data that keeps about three digits"),
-    "TANKI2": Choice(4, "Tanki 2", "Tanki Online's map props: still meshes only"),
-    "TANKI3": Choice(5, "Tanki 3", "Tanki Online's tanks: still meshes only"),
+    "TANKI2": Choice(4, "Tanki 2", "Tanki Online's map props: static meshes only"),
+    "TANKI3": Choice(5, "Tanki 3", "Tanki Online's tanks: static meshes only"),
 }
 LAYOUTS = {
     "ENGINE": Choice(0, "Engine", "What Alternativa3D reads and all known programs write"),
@@ -56,16 +56,21 @@ class A3dWriteOptions(FittingOptions):
         33,
         "Max Joints",
         "Split surfaces with more joints. The engine lights 33",
-        "Limits",
+        "Advanced",
         minimum=3,
         maximum=680,
         applies=writes_skins,
     )
     max_weights: int = option(
-        8, "Max Weights", "Keep this many weights on a vertex", "Limits", minimum=1, maximum=8, applies=writes_skins
+        8, "Max Weights", "Keep this many weights on a vertex", "Advanced", minimum=1, maximum=8, applies=writes_skins
     )
     layout: str = option(
-        "ENGINE", "Layout", "Follow the engine or the 2.0 specification", "Format", LAYOUTS, applies=_is_for_alternativa
+        "ENGINE",
+        "Layout",
+        "Follow the engine or the 2.0 specification",
+        "Advanced",
+        LAYOUTS,
+        applies=_is_for_alternativa,
     )
 
     def is_tanki(self) -> bool:

@@ -25,7 +25,7 @@ def _checker() -> Checker[Dgl3ReadOptions]:
 FORMAT = Format(
     id="dgl3",
     label="DGL3",
-    title="DGL Engine",
+    title="DGL3",
     description="a scene of the DGL engine",
     reads=(".dgl3", ".dgl2", ".dgl"),
     writes=(".dgl3",),

@@ -32,7 +32,7 @@ class Dgl3ReadOptions(ReadOptions):
 @options_class
 class Dgl3WriteOptions(EngineWriteOptions):
     entity_order: str = option(
-        "ENGINE", "Entity Order", "The order of an entity's transform", "Format", choices=ENTITY_ORDERS
+        "ENGINE", "Entity Order", "The order of an entity's transform", "Advanced", choices=ENTITY_ORDERS
     )
     references: bool = option(
         default=False,
@@ -40,7 +40,7 @@ class Dgl3WriteOptions(EngineWriteOptions):
         help=(
             "Write external meshes, scenes and collection instances as separate files. The DGL engine cannot load those"
         ),
-        group="Format",
+        group="Advanced",
     )
     frame_rate: int = option(
         0,

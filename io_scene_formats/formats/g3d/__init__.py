@@ -25,7 +25,7 @@ def _checker() -> Checker[G3dReadOptions]:
 FORMAT = Format(
     id="g3d",
     label="G3D",
-    title="libGDX",
+    title="libGDX G3D",
     description="a libGDX model",
     reads=(".g3db", ".g3dj"),
     writes=(".g3db", ".g3dj"),

@@ -20,7 +20,7 @@ class G3dReadOptions(ReadOptions):
     fix_materials: bool = option(
         default=True,
         label="Fix fbx-conv Faults",
-        help="Read an opacity of 0 as opaque, and an emissive colour that equals the diffuse one as no emission",
+        help="Read an opacity of 0 as opaque, and an emissive color that equals the diffuse one as no emission",
         group="Materials",
     )
 
@@ -31,7 +31,7 @@ class G3dWriteOptions(FittingOptions):
         default="0.1",
         label="Version",
         help="The version of the format to write",
-        group="Format",
+        group="Advanced",
         choices=VERSIONS,
     )
     flip_v: bool = option(
@@ -49,13 +49,13 @@ class G3dWriteOptions(FittingOptions):
     vertex_colors: bool = option(
         default=True,
         label="Vertex Colors",
-        help="Write the meshes' colours where their materials show them",
+        help="Write the meshes' colors where their materials show them",
         group="Geometry",
     )
     packed_colors: bool = option(
         default=False,
         label="Packed Colors",
-        help="Store a vertex colour in one number, not four",
+        help="Store a vertex color in one number, not four",
         group="Geometry",
         applies=lambda dialog: dialog.capabilities.vertex_colors,
     )
@@ -63,7 +63,7 @@ class G3dWriteOptions(FittingOptions):
         default=32767,
         label="Max Vertices",
         help="Split larger meshes. libGDX 1.9.11 and later take 65536",
-        group="Limits",
+        group="Advanced",
         minimum=3,
         maximum=65536,
     )
@@ -71,7 +71,7 @@ class G3dWriteOptions(FittingOptions):
         default=12,
         label="Max Bones",
         help="Split parts with more bones. The default shader takes 12",
-        group="Limits",
+        group="Advanced",
         minimum=3,
         maximum=1024,
         applies=writes_skins,
@@ -80,7 +80,7 @@ class G3dWriteOptions(FittingOptions):
         default=4,
         label="Max Weights",
         help="Keep this many weights on a vertex. The default shader takes 4",
-        group="Limits",
+        group="Advanced",
         minimum=1,
         maximum=8,
         applies=writes_skins,

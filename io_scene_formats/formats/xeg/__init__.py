@@ -25,7 +25,7 @@ def _checker() -> Checker[XegReadOptions]:
 FORMAT = Format(
     id="xeg",
     label="XEG",
-    title="GroIMP Plant Graph",
+    title="GroIMP XEG",
     description="a GroIMP or OpenAlea plant graph",
     reads=(".xeg", ".xml"),
     writes=(".xeg",),

@@ -8,7 +8,7 @@ MODES = {
         0, "By Size", f"Objects for up to {MAX_OBJECTS} shapes, then one mesh, and instances for a huge plant"
     ),
     "OBJECTS": Choice(1, "Objects", "An object for each shape, with its data as custom properties"),
-    "MESH": Choice(2, "One Mesh", "Fast for large plants. Node ids, types and data become mesh attributes"),
+    "MESH": Choice(2, "One Mesh", "Fast for large plants. Node IDs, types and data become mesh attributes"),
     "INSTANCES": Choice(
         3, "Instances", "Geometry nodes place shapes of unit size. Small files, and a leaf can be swapped"
     ),
@@ -44,7 +44,7 @@ class XegReadOptions(ReadOptions):
     black_default: bool = option(
         default=False,
         label="Black by Default",
-        help="Make shapes without a colour black, as the specification says",
+        help="Make shapes without a color black, as the specification says",
         group="Format",
     )
     hierarchy: bool = option(
