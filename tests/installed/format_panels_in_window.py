@@ -22,8 +22,12 @@ def open_only_our_panels():
     panels = [panel for panel in panels_in_tabs() if panel.bl_space_type == "PROPERTIES"]
     ours = [panel for panel in panels if "_PT_scene_formats_" in panel.__name__]
     seen["closed"] = [panel.__name__ for panel in ours if "DEFAULT_CLOSED" in getattr(panel, "bl_options", ())]
-    for panel in panels:
+    parents = [panel for panel in panels if panel.__name__.endswith("_PT_scene_formats")]
+    for panel in sorted(panels, key=lambda panel: panel in parents):
         bpy.utils.unregister_class(panel)
+    for panel in parents:
+        panel.bl_options = {"HIDE_HEADER"}  # which is always open
+        bpy.utils.register_class(panel)
     for panel in ours:
         panel.bl_idname = f"{panel.__name__}_open"  # the editor remembers that the old name was folded
         panel.bl_options = set()

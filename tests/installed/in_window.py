@@ -143,6 +143,18 @@ def menus():
         yield from press("ESC")
 
 
+def menus_without_xeg():
+    addon = next(addon for addon in bpy.context.preferences.addons if addon.module.endswith("io_scene_formats"))
+    addon.preferences.show_xeg = False
+    drawings.pop("TOPBAR_MT_file_export")
+    with inside():
+        bpy.ops.wm.call_menu(name="TOPBAR_MT_file_export")
+    yield from until(lambda: "TOPBAR_MT_file_export" in drawings)
+    seen["menu without XEG"] = drawings["TOPBAR_MT_file_export"]
+    yield from press("ESC")
+    addon.preferences.show_xeg = True
+
+
 def dropping():
     with inside():
         bpy.ops.wm.drop_import_file(directory=str(EXAMPLES), files=[{"name": "robot.g3db"}, {"name": "robot.g3dj"}])
@@ -189,19 +201,36 @@ def clips():
     seen["clips"].append(action())
 
 
+def dismissing(path):
+    """Dismiss every warning, and export again."""
+    results = sys.modules[bpy.types.SCENE_FORMATS_PT_result.__module__].last_results
+    path.unlink()
+    with inside():
+        for message in results()[0].messages:
+            bpy.ops.scene_formats.dismiss_warning(text=message.text)
+        drawings.pop("SCENE_FORMATS_PT_result_popup")
+        bpy.ops.scene_formats.export_again("INVOKE_DEFAULT")
+    yield from until(lambda: results()[0].problems)
+    yield from drawing("SCENE_FORMATS_PT_result", keep_as="dismissed")
+    seen["again"] = {"written": path.exists(), "popped up": "SCENE_FORMATS_PT_result_popup" in drawings}
+
+
 def exporting(folder):
     yield from browse("export", "g3d", version="0.3", scale=3.0, remember_settings=True)
     yield from leave_browser(folder / "a.g3db")
     yield from drawing("SCENE_FORMATS_PT_result_popup")
     yield from press("ESC")
     yield from drawing("SCENE_FORMATS_PT_result")
+    yield from dismissing(folder / "a.g3db")
 
     bpy.context.window_manager.operator_properties_last("export_scene.g3d").scale = 5  # as in another .blend file
+    bpy.context.window_manager.operator_properties_last("export_scene.g3d").filepath = "other.g3dj"
     yield from browse("export", "g3d", version="0.1")
+    seen["opened on"] = Path(browser_settings().filepath).name
     seen["remembered"] = [getattr(browser_settings(), name) for name in ("scale", "version", "remember_settings")]
     browser_settings().remember_settings = False
     yield from leave_browser(folder / "b.g3db")
-    seen["forgotten"] = "scene_formats" not in bpy.context.scene
+    seen["forgotten"] = "dialogs" not in json.loads(bpy.context.scene["scene_formats"]["json"])
 
 
 def other_dialogs():
@@ -226,7 +255,15 @@ def steps():
     open_all_panels_of_dialogs()
     yield from press("ESC")  # the splash screen
     seen["before"] = objects()
-    for part in (menus(), dropping(), importing(), clips(), exporting(Path(bpy.app.tempdir)), other_dialogs()):
+    for part in (
+        menus(),
+        menus_without_xeg(),
+        dropping(),
+        importing(),
+        clips(),
+        exporting(Path(bpy.app.tempdir)),
+        other_dialogs(),
+    ):
         yield from part
 
 

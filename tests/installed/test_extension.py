@@ -89,6 +89,7 @@ def seen(blender):
 
 def test_the_menus_have_each_format(seen):
     assert [sum(text.startswith(entry.title) for text in seen["menus"]) for entry in FORMATS] == [2] * 4
+    assert [entry.id for entry in FORMATS if entry.title not in " ".join(seen["menu without XEG"])] == ["xeg"]
 
 
 def test_dropped_files_are_one_step_that_can_be_redone_and_undone(seen):
@@ -110,11 +111,19 @@ def test_the_clips_panel_lists_the_clips_and_switching_is_one_step(seen):
 
 @pytest.mark.parametrize("panel", ["SCENE_FORMATS_PT_result", "SCENE_FORMATS_PT_result_popup"])
 def test_warnings_and_the_verdict_show_after_an_export(seen, panel):
-    assert {"a.g3db", "Check: will not load", "1 warning"} <= set(seen["drawn"][panel])
+    texts = seen["drawn"][panel]
+    assert {"a.g3db", "robot.png", "Dismiss"} <= set(texts)
+    assert " ".join(texts).lower().count("will not load") == 1
+
+
+def test_dismissed_warnings_do_not_pop_up_when_exporting_again(seen):
+    assert seen["again"] == {"written": True, "popped up": False}
+    assert "dismissed warning" in " ".join(seen["drawn"]["dismissed"]) and "Dismiss" not in seen["drawn"]["dismissed"]
 
 
 def test_a_dialog_remembers_and_forgets_its_settings(seen):
     assert seen["remembered"] == [3, "0.1", True] and seen["forgotten"]
+    assert seen["opened on"] == "a.g3db"
 
 
 def test_every_dialog_draws(seen):
@@ -123,7 +132,7 @@ def test_every_dialog_draws(seen):
             texts = seen["drawn"][f"{verb}_SCENE_OT_{entry.id}"]
             assert "Remember Settings" in texts and ("Animation" in texts) == (entry.id != "xeg")
     texts = seen["drawn"]["collection exporter"]
-    assert "Visible Only" in texts and not {"Selected Only", "Remember Settings"} & set(texts)
+    assert {"Limit to", "Visible Only"} <= set(texts) and not {"Selected Only", "Remember Settings"} & set(texts)
 
 
 def test_every_formats_panel_draws_in_its_tab(blender):

@@ -13,10 +13,9 @@ from ..common.a3d_settings import ATTRIBUTE, EXTRAS_KEY, FACE_CAMERA, SHOWS_WITH
 from ..common.compat import present
 from ..common.stored import PropertyValue
 from . import fields
-from .panel import FormatPanel, draw_image_slot, draw_message
+from .panel import TITLES, FormatPanel, draw_image_slot, draw_message
 from .storage import CustomProperty, Extra, ImageSlot, UnusedMeshes, WriteWhenUnused
 
-TITLE = "Alternativa A3D"
 CUBE_FACES = ("left", "right", "front", "back", "bottom", "top")
 ATTENUATION_START = CustomProperty("attenuation_start")
 PANEL_PROPERTIES = (ATTENUATION_START,)
@@ -61,7 +60,7 @@ class A3dObject(bpy.types.PropertyGroup):
         )
         offset: FloatProperty(name="Offset", description="The decal's depth bias")
         lod_distance: FloatProperty(
-            name="Show up To", description="The camera distance up to which this level shows", min=0, subtype="DISTANCE"
+            name="Show up to", description="The camera distance up to which this level shows", min=0, subtype="DISTANCE"
         )
         shows_with_parent: BoolProperty(
             name="Show with Parent",
@@ -125,7 +124,9 @@ class A3dScene(bpy.types.PropertyGroup):
 
 
 class OBJECT_PT_scene_formats_a3d(FormatPanel):
-    bl_label = TITLE
+    format_id = "a3d"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "OBJECT_PT_scene_formats"
     bl_context = context_attribute = "object"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -147,7 +148,9 @@ class OBJECT_PT_scene_formats_a3d(FormatPanel):
 
 
 class MATERIAL_PT_scene_formats_a3d(FormatPanel):
-    bl_label = TITLE
+    format_id = "a3d"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "MATERIAL_PT_scene_formats"
     bl_context = context_attribute = "material"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -161,7 +164,9 @@ class MATERIAL_PT_scene_formats_a3d(FormatPanel):
 
 
 class DATA_PT_scene_formats_a3d_light(FormatPanel):
-    bl_label = TITLE
+    format_id = "a3d"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "DATA_PT_scene_formats"
     bl_context = "data"
     context_attribute = "light"
 
@@ -180,7 +185,9 @@ class DATA_PT_scene_formats_a3d_light(FormatPanel):
 
 
 class SCENE_PT_scene_formats_a3d(FormatPanel):
-    bl_label = TITLE
+    format_id = "a3d"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "SCENE_PT_scene_formats"
     bl_context = context_attribute = "scene"
 
     @classmethod

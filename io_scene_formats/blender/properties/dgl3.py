@@ -9,11 +9,10 @@ from ..common import stored
 from ..common.compat import node_tree, present
 from . import dgl3_storage, fields
 from .dgl3_storage import MATCAP, DataHex, DataText, ExternalScene, InExternalScene, Matcap, Parallax, RecordId
-from .panel import FormatPanel, draw_image_slot, draw_message, draw_optional, draw_unused_meshes
+from .panel import TITLES, FormatPanel, draw_image_slot, draw_message, draw_optional, draw_unused_meshes
 from .storage import Additive, CustomProperty, Extra, HeaderOverride, ImageSlot, UnusedMeshes
 
 ATTRIBUTE = "scene_formats_dgl3"
-TITLE = "DGL3"
 AMBIENT = CustomProperty("ambientColor", ignore_case=True)
 NO_AMBIENT = (0.0, 0.0, 0.0, 1.0)
 # The engine's switches, all on unless a file says otherwise, by the names of their settings.
@@ -34,7 +33,7 @@ UNUSED_MESHES = UnusedMeshes("dgl3", "unused_meshes")
 AUTOMATIC_ID = -1
 MAX_FRAME_RATE = 1000
 MAX_SHOWN_BYTES = 1024
-NEEDS_REFERENCES = "Export with External References"
+NEEDS_REFERENCES = "Export with Advanced > External References"
 
 
 def _switch(setting: str, name: str, description: str) -> object:
@@ -59,7 +58,7 @@ class Dgl3Material(bpy.types.PropertyGroup):
         ambient: fields.color(
             AMBIENT,
             "Ambient",
-            "The light on the surface where the game has no environment map. The same colour as G3D's",
+            "The light on the surface where the game has no environment map. The same color as G3D's",
             default=NO_AMBIENT,
         )
         cast_shadows: _switch("cast_shadows", "Cast Shadows", "Throw shadows in the engine")
@@ -82,7 +81,7 @@ class Dgl3Material(bpy.types.PropertyGroup):
 class Dgl3Object(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
         id: fields.integer(
-            RecordId(), "Id", "By which a game finds the entity or light. -1 takes a free one", unset=AUTOMATIC_ID
+            RecordId(), "ID", "By which a game finds the entity or light. -1 takes a free one", unset=AUTOMATIC_ID
         )
         external_scene: fields.string(
             ExternalScene(), "External Scene", "A file of their own for the children, relative to the model"
@@ -95,7 +94,7 @@ class Dgl3Object(bpy.types.PropertyGroup):
 class Dgl3Mesh(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
         id: fields.integer(
-            RecordId(), "Id", "The mesh's position in the file, from 0. -1 takes a free one", unset=AUTOMATIC_ID
+            RecordId(), "ID", "The mesh's position in the file, from 0. -1 takes a free one", unset=AUTOMATIC_ID
         )
         external_file: fields.string(
             Extra("dgl3", "external"), "External File", "A file of its own for the mesh, relative to the model"
@@ -132,7 +131,9 @@ class Dgl3Scene(bpy.types.PropertyGroup):
 
 
 class MATERIAL_PT_scene_formats_dgl3(FormatPanel):
-    bl_label = TITLE
+    format_id = "dgl3"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "MATERIAL_PT_scene_formats"
     bl_context = context_attribute = "material"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -184,7 +185,9 @@ def _draw_other_keys(layout: UILayout, material: bpy.types.Material) -> None:
 
 
 class OBJECT_PT_scene_formats_dgl3(FormatPanel):
-    bl_label = TITLE
+    format_id = "dgl3"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "OBJECT_PT_scene_formats"
     bl_context = context_attribute = "object"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -202,7 +205,9 @@ class OBJECT_PT_scene_formats_dgl3(FormatPanel):
 
 
 class DATA_PT_scene_formats_dgl3_mesh(FormatPanel):
-    bl_label = TITLE
+    format_id = "dgl3"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "DATA_PT_scene_formats"
     bl_context = "data"
     context_attribute = "mesh"
 
@@ -218,7 +223,9 @@ class DATA_PT_scene_formats_dgl3_mesh(FormatPanel):
 
 
 class DATA_PT_scene_formats_dgl3_light(FormatPanel):
-    bl_label = TITLE
+    format_id = "dgl3"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "DATA_PT_scene_formats"
     bl_context = "data"
     context_attribute = "light"
 
@@ -227,7 +234,9 @@ class DATA_PT_scene_formats_dgl3_light(FormatPanel):
 
 
 class SCENE_PT_scene_formats_dgl3(FormatPanel):
-    bl_label = TITLE
+    format_id = "dgl3"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "SCENE_PT_scene_formats"
     bl_context = context_attribute = "scene"
 
     def draw(self, context: bpy.types.Context) -> None:

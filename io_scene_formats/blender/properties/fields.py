@@ -88,7 +88,7 @@ def string(storage: Storage, name: str, description: str, *, allow_empty: bool =
 
 
 def color(storage: Storage, name: str, description: str, *, default: tuple[float, ...]) -> object:
-    """A colour in sRGB, as in the file. With three components, a stored alpha is left unchanged."""
+    """A color in sRGB, as in the file. With three components, a stored alpha is left unchanged."""
     size = len(default)
 
     def components(block: bpy.types.ID) -> list[float]:

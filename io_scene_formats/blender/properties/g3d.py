@@ -14,7 +14,7 @@ from ..common.declare import Outcome
 from ..common.stored import PropertyValue
 from . import fields, g3d_storage
 from .g3d_storage import BLEND_FUNCTIONS, CULLED_FACE, BlendFunction, Culling
-from .panel import FormatPanel, draw_image_slot, draw_message, draw_optional, draw_unused_meshes
+from .panel import TITLES, FormatPanel, draw_image_slot, draw_message, draw_optional, draw_unused_meshes
 from .storage import (
     CustomProperty,
     DictItem,
@@ -27,7 +27,6 @@ from .storage import (
 )
 
 ATTRIBUTE = "scene_formats_g3d"
-TITLE = "libGDX G3D"
 AMBIENT = CustomProperty("ambientColor")
 REFLECTION = CustomProperty("reflectionColor")
 AMBIENT_ROLE = "g3d.AMBIENT"
@@ -45,14 +44,14 @@ CUSTOM_SHADERS_ONLY = "libGDX loads it, but only a game's own shader uses it"
 BLEND_FACTORS = {
     "ZERO": Choice(0, "Zero", "Multiply by 0"),
     "ONE": Choice(1, "One", "Multiply by 1"),
-    "SRC_COLOR": Choice(2, "Source Color", "Multiply by the material's colour"),
-    "ONE_MINUS_SRC_COLOR": Choice(3, "1 - Source Color", "Multiply by one minus the material's colour"),
+    "SRC_COLOR": Choice(2, "Source Color", "Multiply by the material's color"),
+    "ONE_MINUS_SRC_COLOR": Choice(3, "1 - Source Color", "Multiply by one minus the material's color"),
     "SRC_ALPHA": Choice(4, "Source Alpha", "Multiply by the material's alpha"),
     "ONE_MINUS_SRC_ALPHA": Choice(5, "1 - Source Alpha", "Multiply by one minus the material's alpha"),
     "DST_ALPHA": Choice(6, "Destination Alpha", "Multiply by the alpha of what is behind"),
     "ONE_MINUS_DST_ALPHA": Choice(7, "1 - Destination Alpha", "Multiply by one minus the alpha of what is behind"),
-    "DST_COLOR": Choice(8, "Destination Color", "Multiply by the colour of what is behind"),
-    "ONE_MINUS_DST_COLOR": Choice(9, "1 - Destination Color", "Multiply by one minus the colour of what is behind"),
+    "DST_COLOR": Choice(8, "Destination Color", "Multiply by the color of what is behind"),
+    "ONE_MINUS_DST_COLOR": Choice(9, "1 - Destination Color", "Multiply by one minus the color of what is behind"),
     "SRC_ALPHA_SATURATE": Choice(
         10, "Source Alpha, Saturated", "Multiply by the material's alpha, at most what is uncovered"
     ),
@@ -89,11 +88,11 @@ class _DepthFunction:
 
 class G3dMaterial(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:  # Blender declares properties with annotations that are not types
-        use_ambient: fields.is_present(AMBIENT, "Use Ambient", "Write an ambient colour", initial=BLACK)
-        ambient: fields.color(AMBIENT, "Ambient", f"The same colour as DGL3's. {CUSTOM_SHADERS_ONLY}", default=BLACK)
-        use_reflection: fields.is_present(REFLECTION, "Use Reflection", "Write a reflection colour", initial=BLACK)
+        use_ambient: fields.is_present(AMBIENT, "Use Ambient", "Write an ambient color", initial=BLACK)
+        ambient: fields.color(AMBIENT, "Ambient", f"The same color as DGL3's. {CUSTOM_SHADERS_ONLY}", default=BLACK)
+        use_reflection: fields.is_present(REFLECTION, "Use Reflection", "Write a reflection color", initial=BLACK)
         reflection: fields.color(
-            REFLECTION, "Reflection", f"The reflection colour. {CUSTOM_SHADERS_ONLY}", default=BLACK
+            REFLECTION, "Reflection", f"The reflection color. {CUSTOM_SHADERS_ONLY}", default=BLACK
         )
         use_ambient_texture: fields.boolean(
             ImageSlot(AMBIENT_ROLE), "Ambient Texture", f"Write an AMBIENT texture. {CUSTOM_SHADERS_ONLY}"
@@ -114,7 +113,7 @@ class G3dMaterial(bpy.types.PropertyGroup):
         blend_source: fields.enum(
             BlendFunction("source"),
             "Blend Source",
-            "The factor for the material's colour. It counts while the material has an alpha or is set to Blended",
+            "The factor for the material's color. It counts while the material has an alpha or is set to Blended",
             choices=BLEND_FACTORS,
             default="SRC_ALPHA",
         )
@@ -152,17 +151,19 @@ class G3dScene(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
         use_model_id: fields.boolean(
             HeaderOverride((MODEL_ID,)),
-            "Own Model Id",
-            "Write this id in every export. Off takes that of an imported file",
+            "Own Model ID",
+            "Write this ID in every export. Off takes that of an imported file",
         )
-        model_id: fields.string(MODEL_ID, "Model Id", "The id at the top of a file of version 0.1", allow_empty=True)
+        model_id: fields.string(MODEL_ID, "Model ID", "The ID at the top of a file of version 0.1", allow_empty=True)
         write_unused: fields.boolean(
             UNUSED_PARTS, "Unused Parts", "Write back the parts that imported files held and did not draw", default=True
         )
 
 
 class MATERIAL_PT_scene_formats_g3d(FormatPanel):
-    bl_label = TITLE
+    format_id = "g3d"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "MATERIAL_PT_scene_formats"
     bl_context = context_attribute = "material"
 
     def draw(self, context: bpy.types.Context) -> None:
@@ -199,10 +200,10 @@ def _draw_overridden_properties(layout: UILayout, material: bpy.types.Material) 
 
 
 class SCENE_FORMATS_OT_set_g3d_part_id(bpy.types.Operator):
-    """Set the id by which a game finds this part. If it has several materials, the largest piece gets the id"""
+    """Set the ID by which a game finds this part. If it has several materials, the largest piece gets the ID"""
 
     bl_idname = "scene_formats.set_g3d_part_id"
-    bl_label = "Set Part Id"
+    bl_label = "Set Part ID"
     bl_options = {"UNDO", "INTERNAL"}
     bl_property = "id"
 
@@ -213,7 +214,7 @@ class SCENE_FORMATS_OT_set_g3d_part_id(bpy.types.Operator):
     else:
         mesh: StringProperty(description="The name of the mesh", options={"HIDDEN"})
         part: StringProperty(description="The part's key", default=FIRST_PART, options={"HIDDEN", "SKIP_SAVE"})
-        id: StringProperty(name="Id", description="Empty makes one from the mesh's name")
+        id: StringProperty(name="ID", description="Empty makes one from the mesh's name")
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
         return present(context.window_manager).invoke_props_dialog(self)
@@ -231,7 +232,7 @@ def _draw_part_ids(layout: bpy.types.UILayout, mesh: bpy.types.Mesh) -> None:
     ids = PART_IDS.read(mesh) or {FIRST_PART: ""}
     column = layout.column(align=True)
     column.enabled = not mesh.library
-    column.label(text="Part Ids")
+    column.label(text="Part IDs")
     for key, part_id in list(ids.items())[:MAX_PARTS_LISTED]:
         text = part_id or "Automatic"
         button = column.operator(SCENE_FORMATS_OT_set_g3d_part_id.bl_idname, text=text, icon="GREASEPENCIL")
@@ -243,7 +244,9 @@ def _draw_part_ids(layout: bpy.types.UILayout, mesh: bpy.types.Mesh) -> None:
 
 
 class DATA_PT_scene_formats_g3d_mesh(FormatPanel):
-    bl_label = TITLE
+    format_id = "g3d"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "DATA_PT_scene_formats"
     bl_context = "data"
     context_attribute = "mesh"
 
@@ -254,7 +257,9 @@ class DATA_PT_scene_formats_g3d_mesh(FormatPanel):
 
 
 class SCENE_PT_scene_formats_g3d(FormatPanel):
-    bl_label = TITLE
+    format_id = "g3d"
+    bl_label = TITLES[format_id]
+    bl_parent_id = "SCENE_PT_scene_formats"
     bl_context = context_attribute = "scene"
 
     def draw(self, context: bpy.types.Context) -> None:

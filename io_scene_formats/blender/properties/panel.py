@@ -5,23 +5,54 @@ from typing import cast
 import bpy
 from bpy.types import UILayout
 
+from ...formats import FORMATS
 from ..common import compat
 from ..common.compat import present
+from .preferences import is_format_shown
 from .storage import UnusedMeshes
 
+TITLES = {file_format.id: file_format.title for file_format in FORMATS}
 
-class FormatPanel(bpy.types.Panel):
-    """A panel for the data-block that its tab shows, which may be a pinned one."""
 
+class PropertiesPanel(bpy.types.Panel):
     bl_space_type = "PROPERTIES"
     bl_region_type = "WINDOW"
     bl_options = {"DEFAULT_CLOSED"}
+    bl_order = 2000  # after Blender's own, the last of which is Custom Properties with 1000
+
+
+class _ParentPanel(PropertiesPanel):
+    """The one panel of a tab that holds those of the formats. It shows only if one of them does."""
+
+    bl_label = "Scene Formats"
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context | None) -> bool:
+        children = [
+            panel for panel in FormatPanel.__subclasses__() if getattr(panel, "bl_parent_id", "") == cls.__name__
+        ]
+        return any(panel.poll(context) for panel in children)
+
+    def draw(self, context: bpy.types.Context) -> None:
+        """Blender draws the panels inside."""
+
+
+PARENT_PANELS = [
+    type(f"{tab.upper()}_PT_scene_formats", (_ParentPanel,), {"bl_context": tab})
+    for tab in ("scene", "object", "data", "material")
+]
+
+
+class FormatPanel(PropertiesPanel):
+    """A format's panel for the data-block that its tab shows, which may be a pinned one."""
+
+    format_id = ""
     context_attribute = ""  # the data-block's name in the context, such as "material"
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
         block = getattr(context, cls.context_attribute, None)
-        return block is not None and not getattr(block, "is_grease_pencil", False)
+        return block is not None and not getattr(block, "is_grease_pencil", False) and is_format_shown(cls.format_id)
 
     def column(self) -> UILayout:
         layout = present(self.layout)

@@ -1,22 +1,15 @@
-"""The base class of the import and export operators: the dialog, its saved settings, progress and messages."""
+"""The base class of the import and export operators: the dialog and its saved settings."""
 
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import bpy
 
 from ...formats.format import AnyFormat
 from ...formats.options import Capabilities, DialogState, Option, inactive_options
-from ...model.messages import Report, printable
-from ...model.types import Progress
 from ..common.compat import present
 from ..common.declare import OperatorBase, Outcome
-from . import result_panel, saved_settings, sidebar
-from .clips import panel
+from . import saved_settings, sidebar
 from .option_panels import UNSAVED_OPTIONS, draw_options
-from .sidebar import counted
 
 if TYPE_CHECKING:  # this loads only when something is imported or exported
     from .results import Result
@@ -96,42 +89,9 @@ class TransferOperator(OperatorBase):
             return saved_settings.save(scene, self.dialog, {name: getattr(self, name) for name in names})
         return self.options.is_invoke and saved_settings.save(scene, self.dialog, {})
 
-    @contextmanager
-    def progress_and_messages(self, context: bpy.types.Context, report: Report) -> Iterator[Progress]:
-        """Show progress at the cursor, and the report's messages at the end."""
-        manager = present(context.window_manager)
-        percent_shown = 0
+    def show_result(self, context: bpy.types.Context, result: "Result") -> None:
+        from .reporting import report_and_show
 
-        def progress(fraction: float) -> None:
-            nonlocal percent_shown
-            if int(fraction * 100) > percent_shown:
-                percent_shown = int(fraction * 100)
-                manager.progress_update(percent_shown)
-
-        manager.progress_begin(0, 100)
-        try:
-            yield progress
-        finally:
-            manager.progress_end()
-            for message in report.notes:
-                self.report({"INFO"}, message)
-            for message in report.warnings:
-                self.report({"WARNING"}, message)
-
-    def report_summary(self, text: str, report: Report, started: float) -> None:
-        """The last report is the one that stays in the status bar, so it says whether there were warnings."""
-        summary = printable(f"{text} in {time.perf_counter() - started:.1f} s")
-        if report.warnings:
-            self.report({"WARNING"}, f"{summary}, with {counted(len(report.warnings), 'warning')} (see the Info log)")
-        elif report.notes:
-            self.report({"INFO"}, f"{summary}, with {counted(len(report.notes), 'note')}")
-        else:
-            self.report({"INFO"}, summary)
-
-    def show_result(self, context: bpy.types.Context, result: "Result", *, may_pop_up: bool = False) -> None:
-        for message in result.errors:
-            self.report({"ERROR"}, message)
-        result_panel.show(result, may_pop_up=may_pop_up and not result.errors)  # Blender pops up errors itself
         if self.entry.id in sidebar.FORMATS_WITH_CLIPS and not bpy.app.background:
             sidebar.panel_settings(context).export_format = self.entry.id
-        panel.refresh()
+        report_and_show(self, result)

@@ -1,6 +1,5 @@
 """The base class of every format's import operator."""
 
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING
 import bpy
 
 from ...formats.options import OptionError
-from ...model.messages import FormatError
+from ...model.messages import FormatError, Report
 from ...model.progress import of_step
 from ..common import paths
 from ..common.declare import Outcome
@@ -30,21 +29,25 @@ class ImportOperator(TransferOperator):
 
     def run(self, context: bpy.types.Context) -> Outcome:
         from ..transfer import import_file
+        from .reporting import progress_at_cursor
         from .results import Result
 
-        started = time.perf_counter()
         files = self.selected_files()
         result = Result(is_export=False)
         imports = []
-        with self.progress_and_messages(context, result.report) as progress:
+        with progress_at_cursor(context) as progress:
             for files_done, path in enumerate(files):
                 file_progress = of_step(progress, files_done, len(files))
+                report = Report()  # one for each file, since files may use the same names
                 try:
-                    imports.append(import_file(self.entry, path, self.option_values(), result.report, file_progress))
+                    imported = import_file(self.entry, path, self.option_values(), report, file_progress)
                 except (FormatError, OptionError) as error:
                     result.errors.append(str(error))
                 else:
+                    imports.append(imported)
                     result.files.append(path)
+                    result.versions[path] = f"{imported.scene.format} {imported.scene.version}".strip()
+                result.report.extend(report)
         objects = [obj for imported in imports for obj in imported.objects]
         if len(files) > 1:  # each import has deselected the one before
             for obj in objects:
@@ -56,10 +59,9 @@ class ImportOperator(TransferOperator):
                 play_in_order([imported.objects for imported in imports])
             self.save_settings(context)
             clips = counted(sum(len(imported.scene.clips) for imported in imports), "clip")
-            source = files[0].name if len(files) == 1 else counted(len(imports), "file")
-            summary = f"Imported {counted(len(objects), 'object')} and {clips} from {source}"
-            self.report_summary(summary, result.report, started)
-        self.show_result(context, result, may_pop_up=self.options.is_invoke and not self.options.is_repeat)
+            source = result.files[0].name if len(imports) == 1 else counted(len(imports), "file")
+            result.summary = f"Imported {counted(len(objects), 'object')} and {clips} from {source}"
+        self.show_result(context, result)
         return {"FINISHED"} if imports else {"CANCELLED"}
 
     def selected_files(self) -> list[Path]:

@@ -8,7 +8,7 @@ from ...formats.options import Choice, Option, options_of
 from ..common.declare import declare
 from ..options import ExportOptions, ImportOptions
 from ..properties.fields import enum_items
-from .export_operator import ExportOperator, sync_extension, sync_file_type
+from .exports.dialog import ExportOperator, sync_extension, sync_file_type
 from .import_operator import ImportOperator
 from .option_panels import as_property
 

@@ -20,11 +20,11 @@ GROUPS = (
     "Materials",
     "Armature",
     "Animation",
-    "Limits",
     "Advanced",
 )
 OPEN_GROUPS = ("Format", "Include")
 HEADER_CHECKBOXES = ("import_animations", "export_animations")
+HEADINGS = {"use_selection": "Limit to", "use_visible": "Limit to"}
 # A clip's name belongs to one file, and would be an error for the next.
 UNSAVED_OPTIONS = ("active_clip",)
 
@@ -64,11 +64,14 @@ def draw_options(
         header, body = layout.panel(f"{operator.bl_idname}_{group}", default_closed=group not in OPEN_GROUPS)
         header.use_property_split = False
         header.active = any(name not in inactive for name in names)
+        shown_headings = set()
         for name in names:
             if name in HEADER_CHECKBOXES:
                 header.prop(operator, name, text="")
             elif body is not None:  # the panel is open
-                row = body.column()
+                heading = HEADINGS.get(name, "")
+                row = body.column(heading="" if heading in shown_headings else heading)
+                shown_headings.add(heading)
                 row.active = name not in inactive
                 _draw_property(row, operator, name, context)
         header.label(text=group)

@@ -7,12 +7,16 @@ from contextlib import ExitStack
 import bpy
 
 from ...formats import FORMATS
+from ...formats.format import AnyFormat
 from ..common import a3d_settings
 from ..common.compat import present
 from ..common.declare import declare
-from ..properties import a3d, dgl3, g3d
+from ..properties import a3d, dgl3, g3d, preferences
+from ..properties.panel import PARENT_PANELS
 from . import result_panel, save_back, sidebar
 from .clips import panel
+from .exports import again
+from .messages.operators import CLASSES as MESSAGE_OPERATORS
 from .operators import export_operator_class, file_handler_class, import_operator_class
 from .plants import operators, panels, properties
 
@@ -27,6 +31,7 @@ _cleanup = ExitStack()
 def register(command: Command | None = None) -> None:
     """Add everything to Blender. `command`, if given, is what `blender --command scene_formats` runs."""
     unregister()
+    _add_classes(preferences.SceneFormatsPreferences, *PARENT_PANELS)
     for module in (dgl3, g3d, a3d):
         for block_type, group in module.SETTINGS.items():
             _add_settings(block_type, module.ATTRIBUTE, group)
@@ -38,10 +43,12 @@ def register(command: Command | None = None) -> None:
             import_operator_class(file_format), export_operator_class(file_format), file_handler_class(file_format)
         )
     _add_settings(bpy.types.WindowManager, sidebar.SETTINGS_ATTRIBUTE, sidebar.SceneFormatsSidebar)
-    _add_classes(*result_panel.CLASSES, *panel.CLASSES)
+    _add_classes(*again.CLASSES, *MESSAGE_OPERATORS, *result_panel.CLASSES, *panel.CLASSES)
+    bpy.app.handlers.load_post.append(bpy.app.handlers.persistent(_clear_result))
+    _cleanup.callback(bpy.app.handlers.load_post.remove, _clear_result)
+    _cleanup.callback(result_panel.clear)
     _add_classes(*save_back.CLASSES)
     _cleanup.enter_context(save_back.relative_paths_saved())
-    _cleanup.callback(result_panel.stop)
     _cleanup.callback(panel.stop)
     _extend_menu(bpy.types.VIEW3D_MT_add, panels.draw_add_menu)
     _extend_menu(bpy.types.TOPBAR_MT_file_import, _draw_import_menu)
@@ -60,6 +67,11 @@ def unregister() -> None:
 def is_registered() -> bool:
     """Whether any copy of this package is registered, which may be the installed add-on and not this one."""
     return hasattr(bpy.types.Object, a3d_settings.ATTRIBUTE)
+
+
+def _clear_result(*_arguments: object) -> None:
+    """Last Import and Last Export are about the .blend file that was open."""
+    result_panel.clear()
 
 
 def _add_classes(*classes: type) -> None:
@@ -85,13 +97,17 @@ def _add_command(command: Command) -> None:
     _cleanup.callback(bpy.utils.unregister_cli_command, handle)
 
 
+def _shown_formats() -> list[AnyFormat]:
+    return [file_format for file_format in FORMATS if preferences.is_format_shown(file_format.id)]
+
+
 def _draw_import_menu(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
-    for file_format in FORMATS:
+    for file_format in _shown_formats():
         extensions = "/".join(file_format.own_extensions)
         present(menu.layout).operator(f"import_scene.{file_format.id}", text=f"{file_format.title} ({extensions})")
 
 
 def _draw_export_menu(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
-    for file_format in FORMATS:
+    for file_format in _shown_formats():
         extensions = "/".join(file_format.writes)
         present(menu.layout).operator(f"export_scene.{file_format.id}", text=f"{file_format.title} ({extensions})")

@@ -26,16 +26,36 @@ def apply(properties: bpy.types.OperatorProperties, values: Values) -> None:
     for name, value in values.items():
         if name in properties.bl_rna.properties and not properties.is_property_set(name):
             with suppress(TypeError, ValueError):
-                setattr(properties, name, set(value) if isinstance(value, list) else value)
+                set_property(properties, name, value)
+
+
+def set_property(properties: bpy.types.OperatorProperties, name: str, value: object) -> None:
+    """Several choices may come as a list, or as a text with commas."""
+    if isinstance(getattr(properties, name), set):
+        value = set(value if isinstance(value, list) else str(value).split(","))
+    setattr(properties, name, value)
+
+
+def as_json(values: Mapping[str, object]) -> Values:
+    return {name: sorted(value) if isinstance(value, set) else value for name, value in values.items()}
 
 
 def save(scene: bpy.types.Scene, dialog: str, values: Mapping[str, object]) -> bool:
     """Save the settings, or remove them if `values` is empty. Returns whether anything changed."""
-    json_values = {name: sorted(value) if isinstance(value, set) else value for name, value in values.items()}
+    json_values = as_json(values)
     if json_values == load(scene, dialog):
         return False
     stored.change(scene, (STORED_KEY, dialog), json_values or None)
     return True
+
+
+def set_export_value(context: bpy.types.Context, file_format: AnyFormat, name: str, value: object) -> None:
+    """Make the format's export dialog open with this value."""
+    dialog = f"export_scene.{file_format.id}"
+    set_property(present(present(context.window_manager).operator_properties_last(dialog)), name, value)
+    scene = present(context.scene)
+    if saved := load(scene, dialog):
+        save(scene, dialog, saved | {name: value})
 
 
 def next_export_values(context: bpy.types.Context, file_format: AnyFormat) -> Values:

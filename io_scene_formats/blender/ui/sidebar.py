@@ -20,6 +20,7 @@ FORMAT_NUMBERS = {"dgl3": 0, "g3d": 1, "a3d": 2}  # in the enum `export_format`
 LETTER_WIDTH = 5.9
 TABS_WIDTH = 30
 MARGINS = 42 + TABS_WIDTH  # around a text: its icon, the panel's edges and the tabs
+BOX_MARGINS = 10
 
 Icon = Literal["CANCEL", "INFO", "DOT"]
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 
 import pytest
 
@@ -42,7 +43,7 @@ def test_a_dgl3_header_is_authored(path):
     settings.data_hex = "no digits"
     assert export(path).read_bytes().startswith(header(b"", b"Me [PRS]", b"\x00\xff\x10"))
     settings.use_own_header = False
-    assert "scene_formats" not in bpy.context.scene
+    assert list(json.loads(bpy.context.scene["scene_formats"]["json"])) == ["exports"]
 
 
 def test_the_header_shows_the_import_that_counts_until_something_is_typed(path):
@@ -127,7 +128,7 @@ def test_ids_and_a_lights_alpha_are_authored(path, capfd):
     for block, number in ((second, 40), (second.data, 1)):
         block.scene_formats_dgl3.id = number
         export(path)
-        assert f"were not free, so others were written: {block.name}" in printed(capfd)
+        assert re.search(rf"Warning: (B|{block.name}): .* not free", printed(capfd))
         block.scene_formats_dgl3.id = -1
         assert "scene_formats" not in block
 

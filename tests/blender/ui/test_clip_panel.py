@@ -342,3 +342,26 @@ def test_listing_changes_nothing():
     assert armature.animation_data is None and not updates
     play_clip("Spare", skin)
     assert playing(skin) == ["Spare"]
+
+
+def test_rest_pose_shows_what_the_file_shows_without_clips_and_keeps_them(tmp_path):
+    load(EXAMPLES / "robot.g3db", import_animations=False)
+    at_rest = shown()
+    robot = load(EXAMPLES / "robot.g3db")["Robot"]
+    exported = export(tmp_path / "a.g3db").read_bytes()
+    in_clip = shown(10)
+    assert not np.allclose(in_clip, at_rest, atol=1e-3)
+    bpy.ops.scene_formats.show_rest_pose()
+    assert np.allclose(shown(10), at_rest, atol=1e-5) and playing(robot) == []
+    assert export(tmp_path / "a.g3db").read_bytes() == exported
+    play_clip("wave")
+    assert np.allclose(shown(10), in_clip, atol=1e-5)
+
+
+def test_rest_pose_keeps_an_action_of_the_user(tmp_path):
+    armature, _ = rig()
+    at_rest = shown()
+    key(armature.pose.bones["b1"], "location", {1: (0, 1, 0), 10: (1, 0, 0)}, "Slide")
+    bpy.ops.scene_formats.show_rest_pose()
+    assert np.allclose(shown(5), at_rest, atol=1e-5)
+    assert [clip.name for clip in read(export(tmp_path / "a.g3db")).clips] == ["Slide"]

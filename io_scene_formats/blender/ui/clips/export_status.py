@@ -21,11 +21,12 @@ from ...common.selection import chosen_objects, of_chosen_types
 from ...exporter.context import is_animated
 from ...exporter.mesh.skins import armatures_of
 from ...options import ExportOptions
+from ..messages.wording import with_labels
 from .listing import TakeList, is_playing
 from .model_objects import model_objects
 
 MODE_REASONS = {
-    "ACTIONS": "Its actions are written as separate clips. Set Clips From to NLA Tracks to join them",
+    "ACTIONS": "Its actions are written as separate clips. Set Animation > Clips From to NLA Tracks to join them",
     "NLA": "It is on no NLA track, and Clips From is set to NLA Tracks",
     "SCENE": "Clips From is set to Scene, which writes one clip of what plays",
 }
@@ -52,7 +53,7 @@ def rows_for(obj: Object, file_format: AnyFormat, values: Mapping[str, object]) 
         export = _PlannedExport(objects, take_list, file_format, values)
         reasons = {name: export.why_left_out(take) for name, take in takes.items()}
     except OptionError as error:
-        reasons = dict.fromkeys(takes, f"The export would fail: {error}")
+        reasons = dict.fromkeys(takes, f"The export would fail: {with_labels(str(error))}")
     return [ClipRow(name, is_playing(takes[name]), reasons[name]) for name in sorted(takes, key=str.casefold)]
 
 
@@ -76,7 +77,7 @@ class _PlannedExport:
         if not self._write_options.capabilities().node_clips:
             return f"This {self._label} file can hold no animation"
         if not is_animated(self._write_options):
-            return "Animation is switched off"
+            return "Animation is turned off"
         if take not in self._takes:
             return MODE_REASONS[self._options.animation_mode]
         actions = {owner: action for owner, action in take.actions.items() if owner in self._inputs}
@@ -95,7 +96,7 @@ class _PlannedExport:
             return "" if is_written else f"{self._label} animates only meshes that bones move"
         if isinstance(owner, Key):
             is_written = capabilities.morphs or bone_limits(self._write_options) is not None
-            return "" if is_written else f"{self._label} has no shape keys. Fit Bones plays them with bones"
+            return "" if is_written else f"{self._label} has no shape keys. Armature > Fit Bones plays them with bones"
         if isinstance(owner, Material | NodeTree):
             return "" if capabilities.material_clips else f"This {self._label} file can hold no material animation"
         return "It animates only settings that no format holds"

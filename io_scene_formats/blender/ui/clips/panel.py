@@ -7,7 +7,8 @@ import bpy
 
 from ....formats.options import OptionError
 from ...common.compat import present
-from ...common.declare import Outcome, declare
+from ...common.declare import OperatorBase, Outcome, declare
+from ...properties.preferences import is_format_shown
 from .. import saved_settings, sidebar
 
 if TYPE_CHECKING:
@@ -65,15 +66,8 @@ def stop() -> None:
     sidebar.stop_timer(_refresh_for_another_object)
 
 
-class SCENE_FORMATS_OT_play_clip(bpy.types.Operator):
-    bl_idname = "scene_formats.play_clip"
-    bl_label = "Play Clip"
-    bl_description = "Switch the whole model of the active object to this clip, and give the scene its frame range"
+class _SwitchOperator(OperatorBase):
     bl_options = {"UNDO"}
-    if TYPE_CHECKING:
-        name: str
-    else:
-        name: declare("StringProperty", name="Name", description="The clip's name", options={"SKIP_SAVE"})
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
@@ -83,6 +77,16 @@ class SCENE_FORMATS_OT_play_clip(bpy.types.Operator):
             return False
         cls.poll_message_set("Edit Mode shows no clips")  # and undo there would not revert the switch
         return obj.mode != "EDIT"
+
+
+class SCENE_FORMATS_OT_play_clip(_SwitchOperator, bpy.types.Operator):
+    bl_idname = "scene_formats.play_clip"
+    bl_label = "Play Clip"
+    bl_description = "Switch the whole model of the active object to this clip, and give the scene its frame range"
+    if TYPE_CHECKING:
+        name: str
+    else:
+        name: declare("StringProperty", name="Name", description="The clip's name", options={"SKIP_SAVE"})
 
     def execute(self, context: bpy.types.Context) -> Outcome:
         from .play import play_clip
@@ -94,6 +98,19 @@ class SCENE_FORMATS_OT_play_clip(bpy.types.Operator):
         except OptionError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
+        refresh()
+        return {"FINISHED"}
+
+
+class SCENE_FORMATS_OT_show_rest_pose(_SwitchOperator, bpy.types.Operator):
+    bl_idname = "scene_formats.show_rest_pose"
+    bl_label = "Rest Pose"
+    bl_description = "Show the whole model of the active object with no clip playing. All clips are kept"
+
+    def execute(self, context: bpy.types.Context) -> Outcome:
+        from .play import show_rest_pose
+
+        show_rest_pose(present(context.active_object))
         refresh()
         return {"FINISHED"}
 
@@ -121,6 +138,10 @@ class SCENE_FORMATS_OT_explain_clip(bpy.types.Operator):
 class SCENE_FORMATS_PT_clips(sidebar.SidebarPanel):
     bl_label = "Clips"
 
+    @classmethod
+    def poll(cls, context: bpy.types.Context | None) -> bool:
+        return any(map(is_format_shown, sidebar.FORMATS_WITH_CLIPS))
+
     def draw(self, context: bpy.types.Context) -> None:
         layout = present(self.layout)
         obj = context.active_object
@@ -132,6 +153,8 @@ class SCENE_FORMATS_PT_clips(sidebar.SidebarPanel):
             layout.label(text="Looking for clips…" if rows is None else "This model has no clips")
             return
         _draw_playback(layout, context)
+        is_at_rest = not any(row.is_playing for row in rows)
+        layout.operator(SCENE_FORMATS_OT_show_rest_pose.bl_idname, icon="ARMATURE_DATA", depress=is_at_rest)
         _draw_rows(layout, rows, context)
         _draw_export_summary(layout, rows, context)
 
@@ -180,4 +203,9 @@ def _draw_export_summary(layout: bpy.types.UILayout, rows: "list[ClipRow]", cont
         sidebar.draw_wrapped(layout, reason, width=sidebar.region_width(context), icon="INFO")
 
 
-CLASSES = (SCENE_FORMATS_OT_play_clip, SCENE_FORMATS_OT_explain_clip, SCENE_FORMATS_PT_clips)
+CLASSES = (
+    SCENE_FORMATS_OT_play_clip,
+    SCENE_FORMATS_OT_show_rest_pose,
+    SCENE_FORMATS_OT_explain_clip,
+    SCENE_FORMATS_PT_clips,
+)

@@ -16,7 +16,7 @@ from ...common import compat
 from ...common.selection import by_name
 from ...importer.clips.actions import add_muted_track
 from .listing import TakeList
-from .model_objects import model_objects
+from .model_objects import animatable_ids, model_objects
 
 
 def play_clip(obj: Object, name: str, *, mode: str) -> None:
@@ -27,10 +27,20 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
     if take is None:
         names = ", ".join(f'"{shortened(clip_name)}"' for clip_name in take_list.listed(mode)) or "none"
         raise OptionError(printable(f'the model of "{obj.name}" has no clip "{name}"; its clips are: {names}'))
+    whole_take = _switch_all(take_list.owners, take)
+    _set_frame_range(scene, take if take.tracks else whole_take)
 
+
+def show_rest_pose(obj: Object) -> None:
+    """Play no clip. An imported model gets its file's default pose, and other bones and shape keys go to rest."""
+    _switch_all(animatable_ids(model_objects(obj, compat.current_scene())), Take(""))
+
+
+def _switch_all(owners: list[ID], take: Take) -> Take:
+    """Make each owner play its part of the take. Returns the take with all of its F-curves."""
     compat.current_view_layer().update()  # the pose must be the one that the present clip gives
-    whole_take = Take(take.name)  # gets all F-curves; the list has read only some
-    for owner in take_list.owners:
+    whole_take = Take(take.name)  # the list of takes has read only some F-curves
+    for owner in owners:
         action_ref = take.actions.get(owner)
         animation = animation_of(owner)
         if action_ref is None and (animation is None or not actions_of(animation)):
@@ -45,7 +55,7 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
         pose = animated_id.unkeyed_pose(action_ref)
         _switch(owner, animation, action_ref, take.tracks.get(owner, []))
         animated_id.show(pose)
-    _set_frame_range(scene, take if take.tracks else whole_take)
+    return whole_take
 
 
 def _switch(owner: ID, animation: AnimData, action_ref: ActionSlotRef | None, tracks: list[NlaTrack]) -> None:

@@ -39,7 +39,7 @@ NODE_TYPES = {
     "AdjustLU": Choice(19, "AdjustLU", "Roll until Y points up"),
     "L": Choice(20, "L", "Set the turtle's length"),
     "D": Choice(21, "D", "Set the turtle's diameter"),
-    "P": Choice(22, "P", "Set the turtle's colour"),
+    "P": Choice(22, "P", "Set the turtle's color"),
 }
 
 
@@ -139,7 +139,7 @@ class SCENE_FORMATS_OT_set_xeg_value(_PlantDialogOperator, bpy.types.Operator):
         parameter: str
         value: str
     else:
-        node: StringProperty(name="Node", description="Its id. Empty means the active object's own")
+        node: StringProperty(name="Node", description="Its ID. Empty means the active object's own")
         parameter: StringProperty(name="Parameter", description="Such as angle or length")
         value: StringProperty(name="Value")
 
@@ -150,7 +150,7 @@ class SCENE_FORMATS_OT_set_xeg_value(_PlantDialogOperator, bpy.types.Operator):
         if active is None:
             raise lookup.PlantError("There is no active object")
         if self.node and not self.node.removeprefix("-").isdecimal():
-            raise lookup.PlantError(f'"{self.node}" is no node id')
+            raise lookup.PlantError(f'"{self.node}" is no node ID')
         edit_parameters.set_parameter(active, int(self.node) if self.node else None, self.parameter, self.value)
 
 
@@ -224,8 +224,8 @@ def _ramp_color(name: str, default: Color) -> object:
 
 class SCENE_FORMATS_OT_color_xeg_by_value(_PlantDialogOperator, bpy.types.Operator):
     bl_idname = "scene_formats.color_xeg_by_value"
-    bl_label = "Colour by Value"
-    bl_description = "Colour the plant's organs by one of their values, with a ramp over its range"
+    bl_label = "Color by Value"
+    bl_description = "Color the plant's organs by one of their values, with a ramp over its range"
     if TYPE_CHECKING:
         value: str
         low: Color

@@ -18,6 +18,7 @@ from ....model.types import Values
 from ...common import stored
 from ...common.compat import present
 from ...properties.panel import FormatPanel
+from ...properties.preferences import is_format_shown
 from . import properties
 from .operators import ADDABLE_SHAPES
 
@@ -44,7 +45,8 @@ class VIEW3D_MT_scene_formats_add_plant(bpy.types.Menu):
 
 
 def draw_add_menu(menu: bpy.types.Menu, context: bpy.types.Context) -> None:
-    present(menu.layout).menu(VIEW3D_MT_scene_formats_add_plant.__name__, icon="OUTLINER_OB_CURVES")
+    if is_format_shown("xeg"):
+        present(menu.layout).menu(VIEW3D_MT_scene_formats_add_plant.__name__, icon="OUTLINER_OB_CURVES")
 
 
 def _extras(context: bpy.types.Context | None) -> Values:
@@ -60,7 +62,7 @@ class OBJECT_PT_scene_formats_plant(FormatPanel):
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
-        return has_xeg_extras(_extras(context))
+        return is_format_shown("xeg") and has_xeg_extras(_extras(context))
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = self.column()

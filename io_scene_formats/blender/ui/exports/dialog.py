@@ -1,20 +1,21 @@
 """The base class of every format's export operator."""
 
 import os
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import bpy
 from bpy_extras import io_utils
 
-from ...formats.format import AnyFormat
-from ...formats.options import Capabilities, OptionError, WriteOptions, pick_options
-from ...model.messages import FormatError, Report
-from ..common import paths, upgrade_exporters
-from ..common.declare import Outcome
-from .base_operator import TransferOperator
-from .sidebar import counted
+from ....formats.format import AnyFormat
+from ....formats.options import Capabilities, OptionError, WriteOptions, pick_options
+from ....model.messages import Report
+from ...common import paths, upgrade_exporters
+from ...common.compat import present
+from ...common.declare import Outcome
+from .. import saved_settings
+from ..base_operator import TransferOperator
+from . import record
 
 
 class ExportOperator(TransferOperator):
@@ -51,71 +52,61 @@ class ExportOperator(TransferOperator):
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
         has_path = self.properties.is_property_set("filepath")
+        if not has_path:
+            self.restore_path(context)
         self.restore_settings(context)
         if self.filepath and not has_path:  # the name of the last export, perhaps of another type
             self.filepath = self.with_extension(self.filepath)
         self.is_in_browser = True
         return cast(Outcome, io_utils.ExportHelper.invoke(cast(io_utils.ExportHelper, self), context, event))
 
-    def run(self, context: bpy.types.Context) -> Outcome:
-        from ..transfer import export_files
-        from .results import Result
+    def restore_path(self, context: bpy.types.Context) -> None:
+        """Take the path of the scene's last export. That of another format serves only if this dialog has none."""
+        call = record.last_export(present(context.scene))
+        if call is None:
+            return
+        stem, suffix = os.path.splitext(call.path)
+        if call.format_id == self.entry.id:
+            self.filepath = call.path
+            if len(self.entry.writes) > 1 and not self.properties.is_property_set("file_type"):
+                self.file_type = suffix.lower()
+        elif not self.filepath:
+            self.filepath = stem
 
-        started = time.perf_counter()
-        result = Result(is_export=True)
-        exporters = self.calling_exporters()
-        for settings in exporters:
-            self.upgrade_exporter(settings, result.report)
-        values = self.option_values()
-        is_for_collection = bool(exporters)
-        if is_for_collection:  # its panel hides these, but a preset can still set them
-            values |= {"use_selection": False, "batch_mode": "OFF"}
-        has_file_type = len(self.entry.writes) > 1 and self.properties.is_property_set("file_type")
-        try:
-            target_path = self.target_path(by_file_type=is_for_collection and has_file_type)
-            with self.progress_and_messages(context, result.report) as progress:
-                exports = export_files(self.entry, target_path, values, result.report, progress=progress)
-        except (FormatError, OptionError) as error:
-            result.errors.append(str(error))
-            self.show_result(context, result)
+    def run(self, context: bpy.types.Context) -> Outcome:
+        from ..results import Result
+        from .run import push_undo_step, run_export
+
+        if not self.filepath:
+            self.show_result(context, Result(is_export=True, errors=["no file name was given"]))
             return {"CANCELLED"}
-        result.files = [exported.written.model for exported in exports]
-        if self.save_settings(context) and not bpy.app.background:
-            bpy.ops.ed.undo_push(message="Remember Settings")  # also marks the .blend file as changed
-        nodes = counted(sum(len(exported.scene.nodes) for exported in exports), "node")
-        clips = counted(sum(len(exported.scene.clips) for exported in exports), "clip")
-        written = result.files[0].name if len(exports) == 1 else counted(len(exports), "file")
-        self.report_summary(f"Exported {nodes} and {clips} to {written}", result.report, started)
-        self.show_result(context, result, may_pop_up=self.options.is_invoke or is_for_collection)
-        return {"FINISHED"}
+        report = Report()
+        exporters = collection_exporters(self.entry, self.collection, self.filepath)
+        for settings in exporters:
+            self.upgrade_exporter(settings, report)
+        result = run_export(self, context, self.export_call(is_for_collection=bool(exporters)), report)
+        if not result.errors and self.save_settings(context):
+            push_undo_step("Remember Settings")
+        self.show_result(context, result)
+        return {"CANCELLED"} if result.errors else {"FINISHED"}
+
+    def export_call(self, *, is_for_collection: bool) -> record.ExportCall:
+        settings = saved_settings.as_json(self.option_values())
+        if not is_for_collection:
+            return record.ExportCall(self.entry.id, str(self.target_path(by_file_type=False)), settings)
+        settings |= {"use_selection": False, "batch_mode": "OFF"}  # its panel hides these, but a preset can set them
+        has_file_type = len(self.entry.writes) > 1 and self.properties.is_property_set("file_type")
+        path = self.target_path(by_file_type=has_file_type)
+        return record.ExportCall(self.entry.id, str(path), settings, exporter_path=str(paths.absolute(self.filepath)))
 
     def target_path(self, *, by_file_type: bool) -> Path:
         """The path to write. One of the format's extensions is kept, unless `by_file_type` lets File Type decide."""
-        if not self.filepath:
-            raise OptionError("no file name was given")
         path = paths.absolute(self.filepath)
         keeps_extension = path.suffix.lower() in self.entry.writes and not by_file_type
         return path if keeps_extension else Path(self.with_extension(str(path)))
 
     def with_extension(self, path: str) -> str:
         return _with_extension(path, self.filename_ext, self.entry)
-
-    def calling_exporters(self) -> list[bpy.types.OperatorProperties]:
-        """The settings of the collection exporters that write this file. Their calls look like a script's."""
-        collection = bpy.data.collections.get(self.collection)
-        if collection is None:
-            return []
-        path = paths.absolute(self.filepath)
-        # For an exporter without a path, Blender names a file beside the .blend file after the collection.
-        has_collection_name = bpy.path.clean_name(path.stem) == bpy.path.clean_name(collection.name)
-        is_default_path = has_collection_name and path.parent == paths.absolute("//")
-        all_settings = [exporter.export_properties for exporter in collection.exporters if exporter.export_properties]
-        return [
-            settings
-            for settings in all_settings
-            if settings.bl_rna.identifier == self.properties.bl_rna.identifier
-            and (path == paths.absolute(settings.filepath) if settings.filepath else is_default_path)
-        ]
 
     def upgrade_exporter(self, settings: bpy.types.OperatorProperties, report: Report) -> None:
         """Upgrade a collection exporter's settings, and this call's copy of them."""
@@ -125,9 +116,29 @@ class ExportOperator(TransferOperator):
             setattr(self, option, getattr(settings, option))
 
 
+def collection_exporters(
+    file_format: AnyFormat, collection_name: str, filepath: str
+) -> list[bpy.types.OperatorProperties]:
+    """The settings of the collection's exporters that write this file. Their calls look like a script's."""
+    collection = bpy.data.collections.get(collection_name)
+    if collection is None:
+        return []
+    path = paths.absolute(filepath)
+    # For an exporter without a path, Blender names a file beside the .blend file after the collection.
+    has_collection_name = bpy.path.clean_name(path.stem) == bpy.path.clean_name(collection.name)
+    is_default_path = has_collection_name and path.parent == paths.absolute("//")
+    all_settings = [exporter.export_properties for exporter in collection.exporters if exporter.export_properties]
+    return [
+        settings
+        for settings in all_settings
+        if settings.bl_rna.identifier == f"EXPORT_SCENE_OT_{file_format.id}"
+        and (path == paths.absolute(settings.filepath) if settings.filepath else is_default_path)
+    ]
+
+
 def _has_nla_clips(collection: bpy.types.Collection) -> bool:
-    from ..animation.dependencies import Dependencies
-    from ..animation.find_takes import list_takes
+    from ...animation.dependencies import Dependencies
+    from ...animation.find_takes import list_takes
 
     objects = list(collection.all_objects)
     _, takes_by_track = list_takes(objects, Dependencies().upstream(objects))

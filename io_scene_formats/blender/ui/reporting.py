@@ -1,0 +1,76 @@
+"""How an operator tells of its progress and its result: at the cursor, in the Info log and in the sidebar."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import bpy
+
+from ...model.messages import Severity, printable
+from ...model.types import Progress
+from ..common.compat import present
+from . import result_panel
+from .clips import panel
+from .messages import wording
+from .results import Result
+from .sidebar import counted
+
+
+@contextmanager
+def progress_at_cursor(context: bpy.types.Context) -> Iterator[Progress]:
+    manager = present(context.window_manager)
+    percent_shown = 0
+
+    def progress(fraction: float) -> None:
+        nonlocal percent_shown
+        if int(fraction * 100) > percent_shown:
+            percent_shown = int(fraction * 100)
+            manager.progress_update(percent_shown)
+
+    manager.progress_begin(0, 100)
+    try:
+        yield progress
+    finally:
+        manager.progress_end()
+
+
+def is_from_window(operator: bpy.types.Operator, result: Result) -> bool:
+    """Whether the user started the operator, and not a script. A collection's exporter is never invoked."""
+    is_for_collection = result.call is not None and bool(result.call.exporter_path)
+    return not bpy.app.background and (operator.options.is_invoke or operator.options.is_repeat or is_for_collection)
+
+
+def report_and_show(operator: bpy.types.Operator, result: Result) -> None:
+    """Report the result's messages, summary and errors, and show it in the sidebar. Warnings also pop up."""
+    report(operator, result)
+    # Blender pops up errors itself.
+    may_pop_up = is_from_window(operator, result) and not operator.options.is_repeat and not result.errors
+    result_panel.show(result, may_pop_up=may_pop_up)
+    panel.refresh()
+
+
+def report(operator: bpy.types.Operator, result: Result) -> None:
+    """Report with all names. The Info log names options as the dialog does, and a script's console by keyword."""
+    in_window = is_from_window(operator, result)
+    written = [*result.files, *result.side_files] if result.is_export else []
+    if in_window and len(written) > 1:
+        operator.report({"INFO"}, printable(f"Files written: {', '.join(file.name for file in written)}"))
+    for message in sorted(result.report.entries, key=lambda message: message.severity):
+        line = wording.describe(message, is_export=result.is_export) if in_window else message.describe()
+        operator.report({"INFO" if message.severity == Severity.NOTE else "WARNING"}, line)
+    if result.summary:
+        _report_summary(operator, result)
+    for error in result.errors:
+        operator.report({"ERROR"}, wording.with_labels(error) if in_window else error)
+
+
+def _report_summary(operator: bpy.types.Operator, result: Result) -> None:
+    """The last report is the one that stays in the status bar, so it says whether there were warnings."""
+    summary = printable(f"{result.summary} in {time.perf_counter() - result.started:.1f} s")
+    if warnings := result.report.warnings:
+        summary += f", with {counted(len(warnings), 'warning')} (see the Info log)"
+        if wording.needs_verdict(result.report.entries):
+            summary += f". It {wording.WILL_NOT_LOAD}"
+    elif notes := result.report.notes:
+        summary += f", with {counted(len(notes), 'note')}"
+    operator.report({"WARNING" if warnings else "INFO"}, summary)
