@@ -1,16 +1,13 @@
 """Running an export, for the dialogs, the collections' exporters, Export Again and Fix."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import bpy
 
 from ....formats.options import OptionError, pick_options
 from ....model.messages import FormatError, Report
-from ....model.types import Values
 from ...common.compat import present
-from ...common.selection import chosen_objects
+from ...common.selection import Visibility, chosen_objects
 from ...options import ExportOptions
 from ...transfer import export_files
 from .. import reporting
@@ -25,8 +22,11 @@ def run_export(operator: bpy.types.Operator, context: bpy.types.Context, call: E
     scene = present(context.scene)
     result = Result(is_export=True, report=report, call=call, scene_uid=scene.session_uid)
     try:
-        with reporting.progress_at_cursor(context) as progress, _limited_to_objects(call, scene, report) as values:
-            exports = export_files(call.file_format, Path(call.path), values, report, progress=progress)
+        objects = _objects_of(call, scene, report)
+        with reporting.progress_at_cursor(context) as progress:
+            exports = export_files(
+                call.file_format, Path(call.path), call.settings, report, progress=progress, objects=objects
+            )
     except (FormatError, OptionError) as error:
         result.errors.append(str(error))
         return result
@@ -59,26 +59,16 @@ def _with_selection(call: ExportCall, context: bpy.types.Context) -> ExportCall:
     return call._replace(objects=[obj.name_full for obj in objects])
 
 
-@contextmanager
-def _limited_to_objects(call: ExportCall, scene: bpy.types.Scene, report: Report) -> Iterator[Values]:
-    """The option values that export the call's objects, whatever is selected.
-
-    The objects go into a temporary collection, since those that were hidden in the meantime cannot be selected.
-    """
+def _objects_of(call: ExportCall, scene: bpy.types.Scene, report: Report) -> list[bpy.types.Object] | None:
+    """The objects that Selected Only took, whatever is selected now. None lets the settings choose."""
     if call.objects is None or not call.settings.get("use_selection"):
-        yield call.settings
-        return
+        return None
     in_scene = {obj.name_full: obj for obj in scene.objects}
-    if call.objects and in_scene.keys().isdisjoint(call.objects):
+    objects = [in_scene[name] for name in call.objects if name in in_scene]
+    if call.objects and not objects:
         raise FormatError(call.path, "the objects of the last export were all deleted or renamed")
-    collection = bpy.data.collections.new("Last Export")
-    try:
-        for name in call.objects:
-            if name in in_scene:
-                collection.objects.link(in_scene[name])
-            else:
-                remedy = "Select the objects and export from the File menu"
-                report.warn("Deleted or renamed, and so missing from the file", name, remedy=remedy)
-        yield call.settings | {"use_selection": False, "collection": collection.name}
-    finally:
-        bpy.data.collections.remove(collection)
+    for name in call.objects:
+        if name not in in_scene:
+            remedy = "Select the objects and export from the File menu"
+            report.warn("Deleted or renamed, and so missing from the file", name, remedy=remedy)
+    return list(filter(Visibility().is_shown, objects)) if call.settings.get("use_visible") else objects
