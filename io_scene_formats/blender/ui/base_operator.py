@@ -1,14 +1,11 @@
 """The base class of the import and export operators: the dialog and its saved settings."""
 
-from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 import bpy
 
 from ...formats.format import AnyFormat
 from ...formats.options import Capabilities, DialogState, Option, inactive_options
-from ...model.messages import Report
-from ...model.types import Progress
 from ..common.compat import present
 from ..common.declare import OperatorBase, Outcome
 from . import saved_settings, sidebar
@@ -27,7 +24,6 @@ class TransferOperator(OperatorBase):
     declared_options: dict[str, Option]
     dialog: str  # the operator's name as scripts spell it
     is_in_browser = False  # set by `invoke` when it opens the file browser
-    summary = ""  # set by `report_summary`
     timer: bpy.types.Timer
     if TYPE_CHECKING:
         filepath: str
@@ -93,20 +89,9 @@ class TransferOperator(OperatorBase):
             return saved_settings.save(scene, self.dialog, {name: getattr(self, name) for name in names})
         return self.options.is_invoke and saved_settings.save(scene, self.dialog, {})
 
-    def progress_and_messages(self, context: bpy.types.Context, report: Report) -> AbstractContextManager[Progress]:
-        """Show progress at the cursor. `show_result` reports the messages."""
-        from .reporting import progress_at_cursor
-
-        return progress_at_cursor(context)
-
-    def report_summary(self, text: str, report: Report, started: float) -> None:
-        """Give `show_result` the summary for a result that has none."""
-        self.summary = text
-
-    def show_result(self, context: bpy.types.Context, result: "Result", *, may_pop_up: bool = False) -> None:
+    def show_result(self, context: bpy.types.Context, result: "Result") -> None:
         from .reporting import report_and_show
 
-        result.summary = result.summary or self.summary
         if self.entry.id in sidebar.FORMATS_WITH_CLIPS and not bpy.app.background:
             sidebar.panel_settings(context).export_format = self.entry.id
         report_and_show(self, result)

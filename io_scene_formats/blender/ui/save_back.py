@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -96,15 +95,15 @@ class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
 
     def run(self, context: bpy.types.Context) -> Outcome:
         from ..transfer import save_back
+        from .reporting import progress_at_cursor
         from .results import Result
 
-        started = time.perf_counter()
         source = present(_active_source(context))
         active = present(present(context.view_layer).objects.active)
         self.entry = source.file_format
         result = Result(is_export=True)
         try:
-            with self.progress_and_messages(context, result.report) as progress:
+            with progress_at_cursor(context) as progress:
                 saved = save_back(
                     source, active, result.report, update_textures=self.update_textures, progress=progress
                 )
@@ -113,8 +112,9 @@ class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
             self.show_result(context, result)
             return {"CANCELLED"}
         result.files = [saved.written.model]
-        self.report_summary(f"Saved {source.path.name} back as {source.label}", result.report, started)
-        self.show_result(context, result, may_pop_up=self.options.is_invoke)
+        result.side_files = saved.written.side_files
+        result.summary = f"Saved {source.path.name} back as {source.label}"
+        self.show_result(context, result)
         return {"FINISHED"}
 
 

@@ -131,3 +131,11 @@ def test_a_choice_that_is_made_now_is_not_ambiguous(tmp_path, capfd, prop, forma
     setattr(settings(), option, choice)
     reopen(tmp_path)
     assert not export_warns(capfd) and getattr(settings(), option) == choice
+
+
+def test_an_earlier_export_does_not_hide_the_release_of_the_imports(tmp_path, capfd, prop):
+    push_down(prop)
+    mark_as_imported(prop, 1)
+    open_old_exporter(tmp_path, "g3d", animation_mode=1)
+    bpy.ops.export_scene.g3d(filepath=str(tmp_path / "other.g3db"))
+    assert export_warns(capfd) and settings().animation_mode == "SCENE"

@@ -44,7 +44,7 @@ def test_the_measurement_sees_a_mesh_that_was_written_as_its_graph(path):
     scene = read(saved_plant(path), mode="MESH")
     measured = []
     copy = path.with_stem("copy")
-    write_as(FORMAT, scene, copy, XegWriteOptions(), Report(), verify=lambda written, _: measured.append(written.scene))
+    write_as(FORMAT, scene, copy, XegWriteOptions(), Report(), verify=lambda written: measured.append(written.scene))
     assert content(copy) == content(path)
     assert_same_surface(world_triangles(measured[0]), world_triangles(scene))
 
