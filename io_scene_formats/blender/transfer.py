@@ -61,13 +61,13 @@ def no_progress(share: float) -> None:
 
 
 def import_file(
-    entry: AnyFormat, path: Path, values: Mapping[str, object], report: Report, progress: Progress = no_progress
+    file_format: AnyFormat, path: Path, values: Mapping[str, object], report: Report, progress: Progress = no_progress
 ) -> Imported:
     options = pick_options(ImportOptions, values)
-    is_plant = entry.read_options is XegReadOptions
-    read_options = pick_options(BlenderReadOptions if is_plant else entry.read_options, values)
+    is_plant = file_format.read_options is XegReadOptions
+    read_options = pick_options(BlenderReadOptions if is_plant else file_format.read_options, values)
     offer_blenders_decoder()
-    scene = read_as(entry, path, read_options, report)
+    scene = read_as(file_format, path, read_options, report)
     if not read_options.import_animations:
         options = replace(options, active_clip="")
     old_blocks = set(_shading_blocks())
@@ -75,7 +75,7 @@ def import_file(
         hook = _plant_import_hook(scene) if is_plant else ImportHook()
         objects = import_model(scene, path, options, report, progress, hook=hook)
     if objects:
-        source = sources.remember(entry, path, read_options, scene, objects)
+        source = sources.remember(file_format, path, read_options, scene, objects)
         new_blocks = [block for block in _shading_blocks() if block not in old_blocks]
         remember_data(source, scene, new_blocks)
         textures.remember_files(source, new_blocks)
@@ -126,7 +126,7 @@ def save_back(
 
 
 def export_files(
-    entry: AnyFormat,
+    file_format: AnyFormat,
     path: Path,
     values: Mapping[str, object],
     report: Report,
@@ -137,7 +137,7 @@ def export_files(
 ) -> list[Exported]:
     """Write one file, or in a batch one for each group of objects. Without `objects`, the options choose them."""
     options = pick_options(ExportOptions, values)
-    target = _export_target(entry, values, options)
+    target = _export_target(file_format, values, options)
     if objects is None:
         objects = chosen_objects(bpy.context, options, report)
     files = _objects_by_file(path, objects, options)
@@ -157,7 +157,7 @@ def export_files(
             file_progress = of_step(progress, number, len(files))
             context = ExportContext(options, target, report, snapshot, file_progress, batch_scene)
             try:
-                exported.append(_export_file(entry, file, members, policy, context))
+                exported.append(_export_file(file_format, file, members, policy, context))
             except FormatError as error:
                 earlier = [] if policy.dry_run else [each.written for each in exported]
                 raise FormatError(error.file, error.cause + _batch_so_far(earlier), error.place) from None
@@ -177,15 +177,15 @@ def _batch_so_far(models: list[Written]) -> str:
 
 
 def _export_file(
-    entry: AnyFormat, path: Path, objects: list[bpy.types.Object], policy: WritePolicy, context: ExportContext
+    file_format: AnyFormat, path: Path, objects: list[bpy.types.Object], policy: WritePolicy, context: ExportContext
 ) -> Exported:
     with as_format_errors(path):
         model = _export_model(objects, context.between(0, READING_SHARE))
     context.progress(READING_SHARE)
-    _refuse_to_replace_with_nothing(entry, path, model.scene, context.target)
+    _refuse_to_replace_with_nothing(file_format, path, model.scene, context.target)
 
     imports = sources.imports_of(path)
-    exported = _write(entry, path, model, policy, context)
+    exported = _write(file_format, path, model, policy, context)
     if imports and not policy.is_save_back:
         unit_scale = _unit_scale() if context.options.use_scene_unit else 1.0
         warn_of_changed_form(imports, objects, context.target.options, context.report, unit_scale=unit_scale)
@@ -194,7 +194,9 @@ def _export_file(
     return exported
 
 
-def _write(entry: AnyFormat, path: Path, model: ExportedModel, policy: WritePolicy, context: ExportContext) -> Exported:
+def _write(
+    file_format: AnyFormat, path: Path, model: ExportedModel, policy: WritePolicy, context: ExportContext
+) -> Exported:
     """Write and measure a model. The writer's messages name nodes, and are changed to name Blender's objects."""
     writer_report = Report()
     measurement_report = Report()
@@ -206,7 +208,7 @@ def _write(entry: AnyFormat, path: Path, model: ExportedModel, policy: WritePoli
         deviations = compare(written_scene, model.reference, replace(context, report=measurement_report))
 
     written = write_as(
-        entry,
+        file_format,
         model.scene,
         path,
         context.target.options,
@@ -248,16 +250,16 @@ def _plant_attributes(data: bpy.types.Mesh) -> dict[str, Array]:
     return attributes_of(data)
 
 
-def _export_target(entry: AnyFormat, values: Mapping[str, object], options: ExportOptions) -> ExportTarget:
-    write_options = pick_options(entry.write_options, values)
+def _export_target(file_format: AnyFormat, values: Mapping[str, object], options: ExportOptions) -> ExportTarget:
+    write_options = pick_options(file_format.write_options, values)
     if options.use_scene_unit:
         write_options = replace(write_options, scale=write_options.scale * _unit_scale())
     return ExportTarget(
-        entry.label,
+        file_format.label,
         write_options.capabilities(),
         is_animated(write_options),
         write_options,
-        panel_properties=partial(panel_properties, entry.id),
+        panel_properties=partial(panel_properties, file_format.id),
         vertex_attributes=_plant_attributes,
     )
 
@@ -316,12 +318,12 @@ def _objects_by_file(
     return files
 
 
-def _refuse_to_replace_with_nothing(entry: AnyFormat, path: Path, scene: Scene, target: ExportTarget) -> None:
+def _refuse_to_replace_with_nothing(file_format: AnyFormat, path: Path, scene: Scene, target: ExportTarget) -> None:
     """An export of nothing, or of only a camera, over an existing model is most likely a mistake."""
     if _has_content(scene, target) or not os.path.isfile(path):
         return
     try:
-        existing = read_as(entry, path, entry.read_options(), Report())
+        existing = read_as(file_format, path, file_format.read_options(), Report())
     except FormatError:
         return
     if _has_content(existing, target):

@@ -7,12 +7,12 @@ NO_LIMIT = 2**20  # bytes
 SUFFIX_BYTES = 8  # reserved in a generated name for its separator and number
 
 
-def truncated(name: str, *, most_bytes: int) -> str:
+def truncated(name: str, *, max_bytes: int) -> str:
     """The name as valid UTF-8 without NUL, cut between characters to fit."""
     if name.isascii() and "\0" not in name:  # the common case needs no encoding
-        return name[:most_bytes]
+        return name[:max_bytes]
     encoded = name.replace("\0", "").encode("utf-8", errors="replace")
-    return encoded[:most_bytes].decode("utf-8", errors="ignore")
+    return encoded[:max_bytes].decode("utf-8", errors="ignore")
 
 
 class UniqueNames:
@@ -26,22 +26,22 @@ class UniqueNames:
         self,
         reserved: Iterable[str] = (),
         *,
-        most_bytes: int = NO_LIMIT,
+        max_bytes: int = NO_LIMIT,
         fold: Callable[[str], str] = str,
         separator: str = ".",
     ) -> None:
         self._reserved = {fold(name) for name in reserved}
         self._taken: set[str] = set()
         self._counters: dict[str, int] = {}
-        self._most_bytes = most_bytes
+        self._most_bytes = max_bytes
         self._fold = fold
         self._separator = separator
 
     def claim(self, wanted: str, fallback: str = "unnamed") -> str:
         """Take `wanted`, or `fallback` if that is empty, with a number added if it is already taken."""
-        name = truncated(wanted, most_bytes=self._most_bytes) or fallback
+        name = truncated(wanted, max_bytes=self._most_bytes) or fallback
         if self._fold(name) in self._taken:
-            stem = truncated(name, most_bytes=self._most_bytes - SUFFIX_BYTES)
+            stem = truncated(name, max_bytes=self._most_bytes - SUFFIX_BYTES)
             while self._fold(name) in self._taken or self._fold(name) in self._reserved:
                 self._counters[stem] = self._counters.get(stem, 0) + 1
                 name = f"{stem}{self._separator}{self._counters[stem]:03}"
@@ -49,9 +49,9 @@ class UniqueNames:
         return name
 
 
-def unique_names(wanted: list[str], *, fallback: str = "unnamed", most_bytes: int = NO_LIMIT) -> list[str]:
+def unique_names(wanted: list[str], *, fallback: str = "unnamed", max_bytes: int = NO_LIMIT) -> list[str]:
     """The names made unique and non-empty. The first occurrence of a name stays unchanged."""
-    names = UniqueNames(wanted, most_bytes=most_bytes)
+    names = UniqueNames(wanted, max_bytes=max_bytes)
     return [names.claim(name, fallback) for name in wanted]
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, Union
 NAMES_SHOWN = 4  # in a panel or a terminal; the Info log, JSON and Python have all
 # By the name of a class of the scene model or of Blender, neither of which this module may load.
 SUBJECT_KINDS = {"Node": "OBJECT", "Object": "OBJECT", "Mesh": "MESH", "Material": "MATERIAL"}
-LONGEST_NAME = 80
+MAX_NAME_LENGTH = 80
 
 
 def printable(text: object) -> str:
@@ -23,7 +23,7 @@ def printable(text: object) -> str:
 def shortened(text: object) -> str:
     """A name or value from a file, cut to a length that suits a message."""
     text = str(text)
-    return text if len(text) <= LONGEST_NAME else text[: LONGEST_NAME - 3] + "..."
+    return text if len(text) <= MAX_NAME_LENGTH else text[: MAX_NAME_LENGTH - 3] + "..."
 
 
 class FormatError(Exception):

@@ -10,7 +10,7 @@ def addon():
     """Inside a real Blender the operators are those of the installed zip; with the wheel they are this checkout's."""
     bpy = pytest.importorskip("bpy")
     if os.environ.get("SCENE_FORMATS_INSTALLED"):
-        assert bpy.types.IMPORT_SCENE_OT_g3d.entry.__module__.startswith("bl_ext.")
+        assert bpy.types.IMPORT_SCENE_OT_g3d.file_format.__module__.startswith("bl_ext.")
         yield
         return
     io_scene_formats.register()

@@ -203,4 +203,4 @@ def normals(obj):
 
 def addon_package():
     """The name of the package that the operators run in, which inside a real Blender is the installed one."""
-    return bpy.types.IMPORT_SCENE_OT_g3d.entry.__module__.partition(".formats")[0]
+    return bpy.types.IMPORT_SCENE_OT_g3d.file_format.__module__.partition(".formats")[0]

@@ -179,7 +179,7 @@ def _empty_track_take(track: NlaTrack, strip: NlaStrip) -> Take:
     """A take named after the track, or after the strip's action if the track only stores that action."""
     action = present(strip.action)
     record = stored.load(action)
-    is_from_import = track.name == truncated(record.get("clip", ""), most_bytes=compat.LONGEST_NAME)
+    is_from_import = track.name == truncated(record.get("clip", ""), max_bytes=compat.MAX_NAME_BYTES)
     if track.name.startswith(STASH) or is_from_import:
         return Take(stored.name_of(action, record), extras=record.get("extras", {}))
     return Take(track.name)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 SLOTTED_ACTIONS = bpy.app.version >= (4, 4)
 FREE_NORMALS = bpy.app.version >= (4, 5)
 NODES_ALWAYS_ON = bpy.app.version >= (5, 0)
-LONGEST_NAME = 63  # bytes; longer names of attributes, bones and shape keys are cut, or crash some versions
+MAX_NAME_BYTES = 63  # bytes; longer names of attributes, bones and shape keys are cut, or crash some versions
 
 T = TypeVar("T")
 AttributeKind = Literal["FLOAT", "INT", "BOOLEAN", "INT32_2D", "FLOAT2", "FLOAT_VECTOR", "FLOAT_COLOR", "BYTE_COLOR"]

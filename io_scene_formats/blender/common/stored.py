@@ -13,7 +13,7 @@ import bpy
 from ...geometry.names import truncated
 from ...model.types import Values
 from . import upgrade
-from .compat import LONGEST_NAME
+from .compat import MAX_NAME_BYTES
 
 KEY = "scene_formats"
 VERSION = 2
@@ -172,7 +172,7 @@ def _is_user_property(owner: PropertyOwner, key: str) -> bool:
 
 def _suits_custom_property(key: str, value: object) -> bool:
     """Whether a custom property can hold this key and value exactly."""
-    if not key or truncated(key, most_bytes=LONGEST_NAME) != key:
+    if not key or truncated(key, max_bytes=MAX_NAME_BYTES) != key:
         return False
     if isinstance(value, dict):
         return all(_suits_custom_property(inner_key, item) for inner_key, item in value.items())
@@ -181,7 +181,7 @@ def _suits_custom_property(key: str, value: object) -> bool:
         is_uniform = kinds in ({str}, {bool}) or kinds <= {int, float}
         return is_uniform and all(_suits_custom_property(key, item) for item in value)
     if isinstance(value, str):
-        return truncated(value, most_bytes=LONGEST_STRING) == value
+        return truncated(value, max_bytes=LONGEST_STRING) == value
     if isinstance(value, int):
         return -INT32_LIMIT <= value < INT32_LIMIT
     return isinstance(value, float)

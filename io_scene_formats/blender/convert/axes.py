@@ -115,8 +115,8 @@ def _axes_on_writing(extension: str, options: SpaceOptions) -> tuple[FileAxes, F
     return wanted, usual
 
 
-def _with_transform(values: OptionValues, entry: AnyFormat, *, rotation: Array, scale: float) -> OptionValues:
+def _with_transform(values: OptionValues, file_format: AnyFormat, *, rotation: Array, scale: float) -> OptionValues:
     """Options for one of the add-on's formats that include this rotation, in Blender's space, and this scale."""
     options = pick_options(SpaceOptions, values)
-    axes = FileAxes.from_rotation(rotation @ chosen_axes(default_axes(entry.up_axis), options).to_blender())
+    axes = FileAxes.from_rotation(rotation @ chosen_axes(default_axes(file_format.up_axis), options).to_blender())
     return {**values, **asdict(SpaceOptions(options.scale * scale, axes.up, axes.forward))}

@@ -126,4 +126,4 @@ def _add_placeholder_strips(obj: Object, takes: list[Take]) -> dict[NlaStrip, Ta
 
 
 def _clip_names(takes: list[Take]) -> list[str]:
-    return unique_names([take.name for take in takes], fallback="Clip", most_bytes=compat.LONGEST_NAME)
+    return unique_names([take.name for take in takes], fallback="Clip", max_bytes=compat.MAX_NAME_BYTES)

@@ -32,10 +32,14 @@ def read_options_for(
 
     A target without clips gets none imported. Otherwise it would get the first clip's pose, not the default pose.
     """
-    entry = WRITERS.get(target.suffix.lower())
-    if entry is None and target.suffix.lower() != ".blend":  # Blender's exporters sample at whole frames
+    file_format = WRITERS.get(target.suffix.lower())
+    if file_format is None and target.suffix.lower() != ".blend":  # Blender's exporters sample at whole frames
         return {**reading, "set_frame_rate": True}
-    if entry and not is_animated(pick_options(entry.write_options, writing)) and not reading.get("active_clip"):
+    if (
+        file_format
+        and not is_animated(pick_options(file_format.write_options, writing))
+        and not reading.get("active_clip")
+    ):
         return {**reading, "import_animations": False}
     return reading
 
@@ -69,9 +73,9 @@ def save(
     root_transform: axes.RootTransform = axes.NO_TRANSFORM,
 ) -> list[Written]:
     """Write Blender's scene, which may be changed on the way. `root_transform` applies only to built-in formats."""
-    entry = WRITERS.get(target.suffix.lower())
-    if entry:
-        return [exported.written for exported in export_files(entry, target, values, report, policy=policy)]
+    file_format = WRITERS.get(target.suffix.lower())
+    if file_format:
+        return [exported.written for exported in export_files(file_format, target, values, report, policy=policy)]
     policy = replace(policy, images=paths.image_files())
     max_frames = pick_options(BuiltinWriteOptions, values).max_frames
     extension = target.suffix.lower()

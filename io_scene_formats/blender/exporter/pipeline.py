@@ -62,7 +62,7 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
     # The user's scene is back as it was. The remaining steps work on copies.
     with editors_pinned(), handlers_paused():
         bake(data.bake_jobs, data.materials, context.between(0.65, 0.85))
-    data.materials.share_tracks(nodes.scene.clips)
+    data.materials.add_variant_tracks(nodes.scene.clips)
     if deformations:
         fit_bones(deformations, reference, nodes, context.between(0.85, 1))
     return ExportedModel(nodes.scene, reference, nodes, data.materials)

@@ -68,7 +68,7 @@ def _add_edit_bones(scene: Scene, rig: ArmaturePlan, obj: bpy.types.Object) -> d
     """Add the rig's bones at rest, and return the name that each node's bone got."""
     armature = compat.armature_data(obj)
     names = unique_names(
-        [scene.nodes[index].name for index in rig.bones], fallback="Bone", most_bytes=compat.LONGEST_NAME
+        [scene.nodes[index].name for index in rig.bones], fallback="Bone", max_bytes=compat.MAX_NAME_BYTES
     )
     edit_bones: dict[int, bpy.types.EditBone] = {}
     for (index, bone), name in zip(rig.bones.items(), names, strict=True):

@@ -127,5 +127,5 @@ class _ImageLoader:
             blender_image.pack(data=image.data, data_len=len(image.data))
         local_path = file_name if URL.match(image.path) else image.path.replace("\\", "/")
         blender_image.source = "FILE"
-        blender_image.filepath_raw = truncated(str(self._folder / local_path), most_bytes=LONGEST_PATH)
+        blender_image.filepath_raw = truncated(str(self._folder / local_path), max_bytes=LONGEST_PATH)
         return blender_image

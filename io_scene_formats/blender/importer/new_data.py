@@ -65,4 +65,4 @@ class NewData:
 
 
 def _valid_name(name: str) -> str:
-    return truncated(name, most_bytes=LONGEST_BLOCK_NAME) or "Unnamed"
+    return truncated(name, max_bytes=LONGEST_BLOCK_NAME) or "Unnamed"

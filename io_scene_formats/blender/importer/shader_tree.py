@@ -242,5 +242,5 @@ def _add_mapping(
 
 def add_image_node(builder: NodeTreeBuilder, role: str, image: bpy.types.Image | None) -> bpy.types.Node:
     """An unlinked Image Texture node, labelled with its role."""
-    label = truncated(role.replace("_", " "), most_bytes=compat.LONGEST_NAME)
+    label = truncated(role.replace("_", " "), max_bytes=compat.MAX_NAME_BYTES)
     return builder.add("TexImage", column=3.4, label=label, image=image)

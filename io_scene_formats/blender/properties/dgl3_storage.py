@@ -150,8 +150,8 @@ class Parallax:
 
 def _normal_map_name(material: Material) -> str | None:
     from ...formats.dgl3.extras import image_file_name
-    from ..exporter.material.images import ImageReader, Use
+    from ..exporter.material.images import ImageReader, ImageUse
     from . import material_nodes
 
     node = material_nodes.normal_image(material)
-    return image_file_name(ImageReader().get(node, Use.AS_STORED)) if node else None
+    return image_file_name(ImageReader().get(node, ImageUse.AS_STORED)) if node else None

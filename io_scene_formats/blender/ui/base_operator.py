@@ -20,7 +20,7 @@ HIDDEN_IN_COLLECTION_EXPORTERS = ("use_selection", "collection", "batch_mode", "
 
 
 class TransferOperator(OperatorBase):
-    entry: AnyFormat
+    file_format: AnyFormat
     declared_options: dict[str, Option]
     dialog: str  # the operator's name as scripts spell it
     is_in_browser = False  # set by `invoke` when it opens the file browser
@@ -59,7 +59,7 @@ class TransferOperator(OperatorBase):
         groups = {"file_type": "Format"} if hasattr(self, "file_type") else {}
         groups |= {name: option.group for name, option in self.declared_options.items()}
         groups["remember_settings"] = "Advanced"
-        if self.entry.id not in sidebar.FORMATS_WITH_CLIPS:
+        if self.file_format.id not in sidebar.FORMATS_WITH_CLIPS:
             groups = {name: group for name, group in groups.items() if group not in ANIMATION_GROUPS}
         if context.area is not None and context.area.type == "PROPERTIES" and hasattr(self, "collection"):
             groups = {name: group for name, group in groups.items() if name not in HIDDEN_IN_COLLECTION_EXPORTERS}
@@ -92,6 +92,6 @@ class TransferOperator(OperatorBase):
     def show_result(self, context: bpy.types.Context, result: "Result") -> None:
         from .reporting import report_and_show
 
-        if self.entry.id in sidebar.FORMATS_WITH_CLIPS and not bpy.app.background:
-            sidebar.panel_settings(context).export_format = self.entry.id
+        if self.file_format.id in sidebar.FORMATS_WITH_CLIPS and not bpy.app.background:
+            sidebar.panel_settings(context).export_format = self.file_format.id
         report_and_show(self, result)

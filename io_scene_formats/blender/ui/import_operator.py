@@ -40,7 +40,7 @@ class ImportOperator(TransferOperator):
                 file_progress = of_step(progress, files_done, len(files))
                 report = Report()  # one for each file, since files may use the same names
                 try:
-                    imported = import_file(self.entry, path, self.option_values(), report, file_progress)
+                    imported = import_file(self.file_format, path, self.option_values(), report, file_progress)
                 except (FormatError, OptionError) as error:
                     result.errors.append(str(error))
                 else:

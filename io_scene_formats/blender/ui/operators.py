@@ -88,7 +88,7 @@ def _operator(
         "dialog": dialog,
         "bl_label": f"{verb} {file_format.label}",
         "bl_description": f"{verb} {file_format.description}",
-        "entry": file_format,
+        "file_format": file_format,
         "declared_options": declared_options,
         "__annotations__": options | properties,
     }

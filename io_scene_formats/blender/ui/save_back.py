@@ -100,7 +100,7 @@ class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
 
         source = present(_active_source(context))
         active = present(present(context.view_layer).objects.active)
-        self.entry = source.file_format
+        self.file_format = source.file_format
         result = Result(is_export=True)
         try:
             with progress_at_cursor(context) as progress:

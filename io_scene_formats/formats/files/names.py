@@ -27,8 +27,8 @@ def safe_name(name: str, fallback: str = "unnamed") -> str:
     """One file name, with no folder in it, that every system accepts."""
     visible = "".join(character if character.isprintable() else "_" for character in name)
     stem, extension = os.path.splitext(UNSAFE.sub("_", visible).strip(". "))
-    stem = truncated(stem, most_bytes=MAX_STEM_BYTES)
-    safe = stem + truncated(extension, most_bytes=MAX_EXTENSION_BYTES) or fallback
+    stem = truncated(stem, max_bytes=MAX_STEM_BYTES)
+    safe = stem + truncated(extension, max_bytes=MAX_EXTENSION_BYTES) or fallback
     return "_" + safe if WINDOWS_DEVICES.match(safe) else safe
 
 

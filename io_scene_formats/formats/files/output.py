@@ -93,7 +93,7 @@ class Output:
         is_there = ".." in plain and file_digest(self._model.parent / plain / name) == digest
         return self._place(Request(plain if is_there else self._writable(folder), name, data, digest))
 
-    def add_stand_in(self, wanted: str, data: bytes, folder: str = "") -> str:
+    def add_placeholder(self, wanted: str, data: bytes, folder: str = "") -> str:
         """Like `add`, for the placeholder of a missing image. An existing file of that name is used instead."""
         name = safe_name(wanted)
         digest = content_digest(name, [data])

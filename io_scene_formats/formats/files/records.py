@@ -51,7 +51,7 @@ def source_digest(source: Path | None, model: Path) -> str:
 
 def record_path(model: Path, folder: Path) -> Path:
     reference = relative_to(model, folder)
-    name = truncated(model.name, most_bytes=MAX_MODEL_NAME_BYTES)
+    name = truncated(model.name, max_bytes=MAX_MODEL_NAME_BYTES)
     tag = "" if name == reference else f".{string_digest(reference)[:8]}"
     return folder / f".{name}{tag}{RECORD_SUFFIX}"
 

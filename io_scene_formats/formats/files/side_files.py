@@ -152,7 +152,7 @@ class SideFiles:
             is_renamed_copy = re.fullmatch(rf"(.+_)?{stem}(_\d+)?{extension}", name) and name == safe_name(name)
             if is_renamed_copy and self.records.digest(folder / name) == digest:
                 yield name
-        prefix = f"{truncated(self.model.stem, most_bytes=MAX_PREFIX_BYTES)}_"
+        prefix = f"{truncated(self.model.stem, max_bytes=MAX_PREFIX_BYTES)}_"
         prefixed = wanted if wanted.startswith(prefix) else safe_name(prefix + wanted)
         yield prefixed
         stem, extension = os.path.splitext(prefixed)

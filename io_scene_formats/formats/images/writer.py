@@ -175,8 +175,10 @@ class ImageWriter:
             "Missing textures will show blank", name, remedy="Replace the blank images of these names beside the model"
         )
         if "jpeg" in self._requirements.kinds and name.lower().endswith(EXTENSIONS["jpeg"]):
-            return self._output.add_stand_in(name, jpeg.solid(*PLACEHOLDER_COLORS.get(role, PLACEHOLDER_WHITE)), folder)
-        return self._output.add_stand_in(_with_extension(name, "png"), _placeholder_png(role), folder)
+            return self._output.add_placeholder(
+                name, jpeg.solid(*PLACEHOLDER_COLORS.get(role, PLACEHOLDER_WHITE)), folder
+            )
+        return self._output.add_placeholder(_with_extension(name, "png"), _placeholder_png(role), folder)
 
 
 def _with_extension(name: str, kind: str) -> str:

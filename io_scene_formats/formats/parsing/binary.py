@@ -87,18 +87,18 @@ class ByteReader:
         start = self.skip(count * item_type.itemsize)
         return np.frombuffer(self.data, item_type, count, start).reshape(shape)
 
-    def checked_count(self, count: int, what: str, least_size: int, offset: int) -> int:
-        """Return `count` if the remaining data can hold that many items of at least `least_size` bytes, or raise."""
+    def checked_count(self, count: int, what: str, min_size: int, offset: int) -> int:
+        """Return `count` if the remaining data can hold that many items of at least `min_size` bytes, or raise."""
         if count < 0:
             raise self.error(f"the number of {what} is negative ({count})", offset)
-        if count * least_size > len(self.data) - self.offset:
+        if count * min_size > len(self.data) - self.offset:
             raise self.error(f"the data ends early: {count} {what} do not fit in the {self.left} bytes left", offset)
         return count
 
-    def count(self, what: str, least_size: int) -> int:
+    def count(self, what: str, min_size: int) -> int:
         """Read a 32-bit count, and check that the remaining data can hold that many items."""
         start = self.offset
-        return self.checked_count(self.int32(), what, least_size, start)
+        return self.checked_count(self.int32(), what, min_size, start)
 
     def text(self, size: int) -> str:
         encoded = self.take(size)
@@ -106,7 +106,7 @@ class ByteReader:
 
     def string(self) -> str:
         """Text with a 32-bit length in front."""
-        return self.text(self.count("bytes of text", least_size=1))
+        return self.text(self.count("bytes of text", min_size=1))
 
 
 def array_bytes(array: Array, dtype: str) -> memoryview:

@@ -26,7 +26,7 @@ def normalize_weights(joints: Array, weights: Array, count: int) -> tuple[Array,
     weights = np.where(valid, weights, 0).astype(float)
     joints, weights = _repeats_summed(joints, weights)
     max_in_use = int((weights > 0).sum(axis=1).max())
-    joints, weights = _heaviest(joints, weights, most=max(max_in_use, 1))
+    joints, weights = _heaviest(joints, weights, max_weights=max(max_in_use, 1))
     weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     joints = np.where(weights > 0, joints, 0)
     return joints.astype(np.int32), weights.astype(np.float32)
@@ -43,20 +43,20 @@ def _repeats_summed(joints: Array, weights: Array) -> tuple[Array, Array]:
     return joints, summed
 
 
-def _heaviest(joints: Array, weights: Array, *, most: int) -> tuple[Array, Array]:
-    """The joints and weights of each row's `most` heaviest entries, heaviest first."""
-    order = np.argsort(-weights, axis=1, kind="stable")[:, :most]
+def _heaviest(joints: Array, weights: Array, *, max_weights: int) -> tuple[Array, Array]:
+    """The joints and weights of each row's `max_weights` heaviest entries, heaviest first."""
+    order = np.argsort(-weights, axis=1, kind="stable")[:, :max_weights]
     return np.take_along_axis(joints, order, axis=1), np.take_along_axis(weights, order, axis=1)
 
 
-def limit_weights(mesh: Mesh, *, most: int) -> tuple[Mesh, int]:
-    """The mesh with each vertex's `most` heaviest weights, and the number of vertices that lost one."""
-    if mesh.joints is None or mesh.weights is None or mesh.weights.shape[1] <= most:
+def limit_weights(mesh: Mesh, *, max_weights: int) -> tuple[Mesh, int]:
+    """The mesh with each vertex's `max_weights` heaviest weights, and the number of vertices that lost one."""
+    if mesh.joints is None or mesh.weights is None or mesh.weights.shape[1] <= max_weights:
         return mesh, 0
     joint_count = int(mesh.joints.max(initial=0)) + 1
-    joints, weights = _heaviest(mesh.joints, mesh.weights, most=most)
+    joints, weights = _heaviest(mesh.joints, mesh.weights, max_weights=max_weights)
     joints, weights = normalize_weights(joints, weights, joint_count)
-    over_limit = (mesh.weights > 0).sum(axis=1) > most
+    over_limit = (mesh.weights > 0).sum(axis=1) > max_weights
     return replace(mesh, joints=joints, weights=weights), int(over_limit.sum())
 
 
@@ -77,18 +77,18 @@ def max_joints_per_primitive(mesh: Mesh) -> int:
     return max_joints
 
 
-def with_palettes(mesh: Mesh, *, most: int) -> Mesh:
-    """The mesh with a palette of at most `most` joints on every part, and its vertices' joints as indices into it.
+def with_palettes(mesh: Mesh, *, max_joints: int) -> Mesh:
+    """The mesh with a palette of at most `max_joints` joints on every part, and its vertices' joints as indices into it.
 
     If all joints in use fit, the parts share one palette. Otherwise parts are divided and share no vertices.
-    `most` must be at least `max_joints_per_primitive(mesh)`. Three times the number of weights always is.
+    `max_joints` must be at least `max_joints_per_primitive(mesh)`. Three times the number of weights always is.
     """
     joints = _weighted_joints(mesh)
     used = np.unique(joints[joints >= 0])
-    if len(used) <= most:
+    if len(used) <= max_joints:
         parts = [replace(part, palette=used) for part in mesh.parts]
         return replace(mesh, parts=parts, joints=np.searchsorted(used, joints).astype(np.int32))
-    parts = _divided_parts(mesh.parts, joints, most=most)
+    parts = _divided_parts(mesh.parts, joints, max_joints=max_joints)
     separated, sizes = separate_parts(replace(mesh, joints=joints), parts)
     assert separated.joints is not None
     palette_indices = np.empty(separated.joints.shape, np.int32)
@@ -101,15 +101,15 @@ def with_palettes(mesh: Mesh, *, most: int) -> Mesh:
     return replace(separated, joints=palette_indices)
 
 
-def _divided_parts(parts: list[Part], joints: Array, *, most: int) -> list[Part]:
-    """The parts' primitives, distributed over parts whose palettes have at most `most` joints."""
+def _divided_parts(parts: list[Part], joints: Array, *, max_joints: int) -> list[Part]:
+    """The parts' primitives, distributed over parts whose palettes have at most `max_joints` joints."""
     sorted_joints = np.sort(joints, axis=1)
     distinct, set_of_vertex = unique_rows([sorted_joints])
     joint_sets = [frozenset(row) - {NO_JOINT} for row in sorted_joints[distinct].tolist()]
     divided = []
     for part in parts:
         required_sets, set_of_primitive = _required_joints(set_of_vertex[part.indices], joint_sets)
-        palettes, palette_of_set = _pack(required_sets, most=most)
+        palettes, palette_of_set = _pack(required_sets, max_joints=max_joints)
         for index, rows in group_by(palette_of_set[set_of_primitive]):
             palette = np.array(sorted(palettes[index]), np.int32)
             divided.append(Part(take(part.indices, rows), part.slot, palette))
@@ -127,8 +127,8 @@ def _required_joints(corner_sets: Array, joint_sets: list[frozenset[int]]) -> tu
     return required_sets, set_of_primitive
 
 
-def _pack(required_sets: list[frozenset[int]], *, most: int) -> tuple[list[set[int]], Array]:
-    """Palettes of at most `most` joints, and for each required set the index of the palette that contains it."""
+def _pack(required_sets: list[frozenset[int]], *, max_joints: int) -> tuple[list[set[int]], Array]:
+    """Palettes of at most `max_joints` joints, and for each required set the index of the palette that contains it."""
     palettes: list[set[int]] = []
     palette_of: dict[frozenset[int], int] = {}
     # Joints are numbered along the skeleton, so sets that start alike lie near each other.
@@ -136,7 +136,7 @@ def _pack(required_sets: list[frozenset[int]], *, most: int) -> tuple[list[set[i
         set(required_sets), key=lambda required: (min(required, default=0), -len(required), sorted(required))
     )
     for required in in_order:
-        index = _best_palette(palettes, required, most=most)
+        index = _best_palette(palettes, required, max_joints=max_joints)
         if index is None:
             index = len(palettes)
             palettes.append(set())
@@ -145,14 +145,14 @@ def _pack(required_sets: list[frozenset[int]], *, most: int) -> tuple[list[set[i
     return palettes, np.array([palette_of[required] for required in required_sets], int)
 
 
-def _best_palette(palettes: list[set[int]], required: frozenset[int], *, most: int) -> int | None:
+def _best_palette(palettes: list[set[int]], required: frozenset[int], *, max_joints: int) -> int | None:
     """The recent palette that has room for the `required` joints and grows least by them, if there is one."""
     best = None
-    fewest_added = most + 1
+    fewest_added = max_joints + 1
     oldest_open = max(len(palettes) - OPEN_PALETTES, 0)
     for index in reversed(range(oldest_open, len(palettes))):
         added = len(required - palettes[index])
-        if added < fewest_added and len(palettes[index]) + added <= most:
+        if added < fewest_added and len(palettes[index]) + added <= max_joints:
             best = index
             fewest_added = added
             if not added:

@@ -31,9 +31,9 @@ class _Piece:
     vertex_count: int = 0
     index_count: int = 0
 
-    def has_room(self, chunk: _Chunk, *, most_vertices: int, most_indices: int) -> bool:
-        vertices_fit = self.vertex_count + len(chunk.vertices) <= most_vertices
-        indices_fit = self.index_count + chunk.part.indices.size <= most_indices
+    def has_room(self, chunk: _Chunk, *, max_vertices: int, max_indices: int) -> bool:
+        vertices_fit = self.vertex_count + len(chunk.vertices) <= max_vertices
+        indices_fit = self.index_count + chunk.part.indices.size <= max_indices
         return vertices_fit and indices_fit
 
     def add(self, chunk: _Chunk) -> None:
@@ -43,23 +43,23 @@ class _Piece:
         self.index_count += chunk.part.indices.size
 
 
-def split_mesh(mesh: Mesh, *, most_vertices: int, most_indices: int = 2**31) -> list[Mesh]:
+def split_mesh(mesh: Mesh, *, max_vertices: int, max_indices: int = 2**31) -> list[Mesh]:
     """Meshes that together draw the same, each within both limits. Parts keep their slots and palettes."""
     index_count = sum(part.indices.size for part in mesh.parts)
-    if len(mesh.positions) <= most_vertices and index_count <= most_indices:
+    if len(mesh.positions) <= max_vertices and index_count <= max_indices:
         return [mesh]
     scratch = np.empty(len(mesh.positions), np.int32)
     pieces: list[_Piece] = []
     for part in mesh.parts:
         ordered = _in_local_order(part, mesh.positions)
-        for chunk in _chunks(ordered, scratch, most_vertices=most_vertices, most_indices=most_indices):
-            if not pieces or not pieces[-1].has_room(chunk, most_vertices=most_vertices, most_indices=most_indices):
+        for chunk in _chunks(ordered, scratch, max_vertices=max_vertices, max_indices=max_indices):
+            if not pieces or not pieces[-1].has_room(chunk, max_vertices=max_vertices, max_indices=max_indices):
                 pieces.append(_Piece())
             pieces[-1].add(chunk)
     return [with_vertices(mesh, np.concatenate(piece.vertices), piece.parts) for piece in pieces]
 
 
-def ordered_for_split(mesh: Mesh, *, most_vertices: int) -> Mesh:
+def ordered_for_split(mesh: Mesh, *, max_vertices: int) -> Mesh:
     """A smooth mesh that must be split, with its primitives sorted as the split would. Any other mesh unchanged.
 
     Normals and tangents are computed faster in that order, as triangles with a common vertex meet in the cache.
@@ -68,16 +68,16 @@ def ordered_for_split(mesh: Mesh, *, most_vertices: int) -> Mesh:
     index_count = sum(part.indices.size for part in mesh.parts)
     will_be_flat = mesh.normals is None and not mesh.smooth
     shares_vertices = vertex_count * 2 < index_count and not will_be_flat
-    if vertex_count <= most_vertices or not shares_vertices:
+    if vertex_count <= max_vertices or not shares_vertices:
         return mesh
     return replace(mesh, parts=[_in_local_order(part, mesh.positions) for part in mesh.parts])
 
 
-def _chunks(part: Part, scratch: Array, *, most_vertices: int, most_indices: int) -> Iterator[_Chunk]:
+def _chunks(part: Part, scratch: Array, *, max_vertices: int, max_indices: int) -> Iterator[_Chunk]:
     """Cut a part into the largest chunks that meet the limits. `scratch` has an element for each vertex."""
     corners_per_primitive = part.kind
     # A smooth surface has two triangles to a vertex.
-    window = min(most_indices // corners_per_primitive, most_vertices * 9 // 4)
+    window = min(max_indices // corners_per_primitive, max_vertices * 9 // 4)
     start = 0
     while start < len(part.indices):
         corner_vertices = part.indices[start : start + window].ravel().astype(np.intp)
@@ -86,7 +86,7 @@ def _chunks(part: Part, scratch: Array, *, most_vertices: int, most_indices: int
         first_use = scratch[corner_vertices]
         is_first_use = first_use == corners
         vertices_so_far = np.cumsum(is_first_use, dtype=np.int32)
-        corners_that_fit = int(np.searchsorted(vertices_so_far, most_vertices, side="right"))
+        corners_that_fit = int(np.searchsorted(vertices_so_far, max_vertices, side="right"))
         primitive_count = max(corners_that_fit // corners_per_primitive, 1)
         end = primitive_count * corners_per_primitive
         vertices = corner_vertices[:end][is_first_use[:end]]

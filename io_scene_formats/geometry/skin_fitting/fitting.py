@@ -110,7 +110,7 @@ def _skinned_mesh(node: Node, index: int, limits: BoneLimits) -> tuple[Mesh, Ski
     skin = Skin([index], np.eye(4)[None])
     width = USUAL_WEIGHTS
     if node.skin:
-        mesh, _ = joint_palettes.limit_weights(mesh, most=max_weights)
+        mesh, _ = joint_palettes.limit_weights(mesh, max_weights=max_weights)
         assert mesh.joints is not None and mesh.weights is not None
         old_width = mesh.joints.shape[1]
         joints[:, :old_width] = mesh.joints

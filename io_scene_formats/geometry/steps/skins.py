@@ -34,10 +34,10 @@ def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report, engi
 
     def limited(mesh: Mesh) -> Mesh:
         max_weights = weights
-        reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=max_weights)
+        reduced, vertices_cut = joint_palettes.limit_weights(mesh, max_weights=max_weights)
         while TRIANGLES * max_weights > joints and joint_palettes.max_joints_per_primitive(reduced) > joints:
             max_weights -= 1
-            reduced, vertices_cut = joint_palettes.limit_weights(mesh, most=max_weights)
+            reduced, vertices_cut = joint_palettes.limit_weights(mesh, max_weights=max_weights)
         if vertices_cut:
             text = f"Vertices with more than {max_weights} weights lost their lightest, and will bend differently"
             report.warn(text, mesh, vertices_cut, remedy=remedy())

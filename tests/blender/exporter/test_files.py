@@ -26,7 +26,7 @@ from ..tools import bpy, collection, export, load, material, principled, wedge
 
 def addon_module(name):
     """From the copy of the package that is registered, which inside a real Blender is the installed one."""
-    package = bpy.types.IMPORT_SCENE_OT_g3d.entry.__module__.removesuffix(".formats.format")
+    package = bpy.types.IMPORT_SCENE_OT_g3d.file_format.__module__.removesuffix(".formats.format")
     return importlib.import_module(f"{package}.{name}")
 
 

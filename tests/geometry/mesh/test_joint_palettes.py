@@ -22,7 +22,7 @@ def test_weights_are_summed_sorted_and_cleared_of_nonsense():
 def with_limited_palettes(mesh, weights, joints, report):
     scene = Scene(nodes=[Node("skinned", mesh=mesh, skin=Skin([0], np.eye(4)[None]))])
     limit_skins(scene, weights=weights, joints=joints, report=report)
-    return joint_palettes.with_palettes(scene.nodes[0].mesh, most=joints)
+    return joint_palettes.with_palettes(scene.nodes[0].mesh, max_joints=joints)
 
 
 @pytest.mark.parametrize(("most", "weights"), [(12, 4), (40, 4), (5, 4), (3, 1)])

@@ -21,7 +21,7 @@ from ...shader.factors import BRIGHTNESS, WHOLE_COLOR, AttributeFactor, Factors,
 from ...shader.sockets import SocketRef, value_of
 from ...shader.texture_mapping import TextureMapping, mapping_of
 from ..metadata import read_metadata
-from .images import ImageReader, Use, can_read
+from .images import ImageReader, ImageUse, can_read
 
 COLOR_ROLES = (Role.BASE_COLOR, Role.EMISSION, Role.SPECULAR_COLOR, Role.LIGHTMAP)
 
@@ -211,7 +211,7 @@ def _add_texture(
         return
     mapping = mapping or TextureMapping()
     is_drawn = role in capabilities.textures  # no other image is worth loading to check for conversion
-    image = images.get(node, _use_for(role, factor.channel) if is_drawn else Use.AS_STORED)
+    image = images.get(node, _use_for(role, factor.channel) if is_drawn else ImageUse.AS_STORED)
     letter = factor.channel if factor.channel in ("G", "B", "A") else "R"
     analysis.material.textures[role] = Texture(image, offset=mapping.offset, scale=mapping.scale, channel=letter)
     analysis.textures[role] = TextureUse(channel if shows else "", node, mapping, as_imported)
@@ -222,12 +222,12 @@ def _is_as_stored(mapping: TextureMapping, record: dict[str, list[float]]) -> bo
     return mapping.on_sphere or np.allclose(record.get("mapping", np.nan), numbers, atol=1e-6)
 
 
-def _use_for(role: str, channel: str) -> Use:
+def _use_for(role: str, channel: str) -> ImageUse:
     if channel == "A" or role == Role.NORMAL:
-        return Use.AS_STORED
+        return ImageUse.AS_STORED
     if role in COLOR_ROLES:
-        return Use.COLOR
-    return Use.BRIGHTNESS if channel == BRIGHTNESS else Use.NUMBERS
+        return ImageUse.COLOR
+    return ImageUse.BRIGHTNESS if channel == BRIGHTNESS else ImageUse.NUMBERS
 
 
 def _role_for(material: Material, channel: str, product: Factors, stored_role: str) -> str:
@@ -249,7 +249,7 @@ def _add_unconnected_textures(analysis: MaterialAnalysis, products: dict[str, Fa
         role = stored.load(node).get("role", "")
         if "." in role:
             mapping = mapping_of(SocketRef(present(node.outputs)[0])) or TextureMapping()
-            image = images.get(node, Use.AS_STORED)
+            image = images.get(node, ImageUse.AS_STORED)
             analysis.material.textures[role] = Texture(image, offset=mapping.offset, scale=mapping.scale)
             analysis.textures[role] = TextureUse("", node, mapping, as_imported=True)
 

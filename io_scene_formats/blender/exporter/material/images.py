@@ -27,7 +27,7 @@ BRIGHTNESS_WEIGHTS = np.array([0.2126, 0.7152, 0.0722], np.float32)
 FRAME_NUMBER = re.compile(r"\d+(?=\D*$)")
 
 
-class Use(Enum):
+class ImageUse(Enum):
     """How a material uses an image."""
 
     AS_STORED = auto()  # its alpha, or normals
@@ -40,17 +40,17 @@ class ImageReader:
     """Reads each image once for each use. Pixels are only read if a writer asks."""
 
     def __init__(self) -> None:
-        self._images: dict[tuple[bpy.types.Image, Path | None, Use], Image] = {}
+        self._images: dict[tuple[bpy.types.Image, Path | None, ImageUse], Image] = {}
 
-    def get(self, node: bpy.types.ShaderNodeTexImage, use: Use) -> Image:
+    def get(self, node: bpy.types.ShaderNodeTexImage, use: ImageUse) -> Image:
         """The image's own file if its values are right for the use, and otherwise converted pixels."""
         block = present(node.image)
         frame = _shown_file(node) if block.source == "SEQUENCE" else None
         if (block, frame, use) not in self._images:
-            if use is Use.AS_STORED:
+            if use is ImageUse.AS_STORED:
                 image = _stored_image(block, _shown_file(node))
             else:
-                image = _for_use(self.get(node, Use.AS_STORED), block, use)
+                image = _for_use(self.get(node, ImageUse.AS_STORED), block, use)
             self._images[block, frame, use] = image
         return self._images[block, frame, use]
 
@@ -97,7 +97,7 @@ def _stored_image(block: bpy.types.Image, path: Path) -> Image:
     """The image with its packed or saved file, or with only its pixels if it has unsaved changes."""
     if block.source == "SEQUENCE" and os.path.isfile(path):
         return Image(path.name, source=path)
-    image = Image(paths.reference_to(block), pixels=partial(_read_pixels, block, Use.AS_STORED))
+    image = Image(paths.reference_to(block), pixels=partial(_read_pixels, block, ImageUse.AS_STORED))
     matches_file = block.source == "FILE" and not block.is_dirty
     if matches_file and block.packed_file:
         image.data = bytes(block.packed_file.data)
@@ -108,16 +108,16 @@ def _stored_image(block: bpy.types.Image, path: Path) -> Image:
     return image
 
 
-def _for_use(image: Image, block: bpy.types.Image, use: Use) -> Image:
+def _for_use(image: Image, block: bpy.types.Image, use: ImageUse) -> Image:
     """`image` itself if its values are right for the use, and otherwise a converted copy."""
     settings = present(block.colorspace_settings)
     is_linear = settings.is_data or settings.name == LINEAR
-    if image.missing or (use is Use.COLOR and settings.name == SRGB):
+    if image.missing or (use is ImageUse.COLOR and settings.name == SRGB):
         return image
-    if is_linear and use is Use.NUMBERS:
+    if is_linear and use is ImageUse.NUMBERS:
         is_right = settings.is_data or not block.is_float
     else:
-        is_right = use is Use.BRIGHTNESS and settings.is_data and _is_grey(image, block)
+        is_right = use is ImageUse.BRIGHTNESS and settings.is_data and _is_grey(image, block)
     if is_right or (image.pixels and not all(block.size)):  # Blender cannot convert an unreadable image
         return image
     if image.pixels is None:  # a frame of a sequence, which the block itself does not hold
@@ -135,7 +135,7 @@ def _is_grey(image: Image, block: bpy.types.Image) -> bool:
     return all(spread.max(initial=0) < 2 / 255 for spread in spreads)
 
 
-def _read_frame(path: Path, color_space: str, use: Use) -> Array:
+def _read_frame(path: Path, color_space: str, use: ImageUse) -> Array:
     block = bpy.data.images.load(str(path))
     try:
         present(block.colorspace_settings).name = color_space  # type: ignore[assignment]  # the stubs know no names
@@ -144,11 +144,11 @@ def _read_frame(path: Path, color_space: str, use: Use) -> Array:
         bpy.data.images.remove(block)
 
 
-def _read_pixels(block: bpy.types.Image, use: Use) -> Array:
+def _read_pixels(block: bpy.types.Image, use: ImageUse) -> Array:
     return read_rgba(block, partial(_converted, block=block, use=use))
 
 
-def _converted(rgba: Array, block: bpy.types.Image, use: Use) -> Array:
+def _converted(rgba: Array, block: bpy.types.Image, use: ImageUse) -> Array:
     """Blender gives 8-bit pixels as they are in the file, and all others in its working space."""
     settings = present(block.colorspace_settings)
     is_srgb = settings.name == SRGB
@@ -157,10 +157,10 @@ def _converted(rgba: Array, block: bpy.types.Image, use: Use) -> Array:
             alpha = rgba[..., 3:]
             rgba[..., :3] /= np.where(alpha > 0, alpha, 1)
         rgba = color_space.to_model(rgba)
-    if use is Use.AS_STORED:
+    if use is ImageUse.AS_STORED:
         return to_srgb(rgba) if block.is_float and is_srgb else rgba
     if is_srgb and not block.is_float:
         rgba = to_linear(rgba)
-    if use is Use.BRIGHTNESS:
+    if use is ImageUse.BRIGHTNESS:
         rgba[..., :3] = (rgba[..., :3] @ BRIGHTNESS_WEIGHTS)[..., None]
-    return to_srgb(rgba) if use is Use.COLOR else rgba
+    return to_srgb(rgba) if use is ImageUse.COLOR else rgba

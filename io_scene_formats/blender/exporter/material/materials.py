@@ -42,7 +42,7 @@ class MaterialReader:
         self._report = report
         self.by_block: dict[
             bpy.types.Material, Material
-        ] = {}  # the materials that tracks refer to until `share_tracks`
+        ] = {}  # the materials that tracks refer to until `add_variant_tracks`
         self.baked: dict[MaterialAnalysis, list[Variant]] = {}
         self.used_unbaked: set[MaterialAnalysis | None] = set()
         self._images = ImageReader()
@@ -91,7 +91,7 @@ class MaterialReader:
             blocks |= {variant.material: analysis.block for variant in variants}
         return blocks
 
-    def share_tracks(self, clips: list[Clip]) -> None:
+    def add_variant_tracks(self, clips: list[Clip]) -> None:
         """Replace each material track, whose values are products of node constants, by a track for each variant."""
         analyses = {analysis.material: analysis for analysis in self._analyses.values()}
         for clip in clips:

@@ -131,7 +131,7 @@ def add_muted_track(
     animation_data: bpy.types.AnimData, name: str, action: bpy.types.Action, slot: bpy.types.ActionSlot | None
 ) -> None:
     track = animation_data.nla_tracks.new()
-    track.name = truncated(name, most_bytes=compat.LONGEST_NAME)
+    track.name = truncated(name, max_bytes=compat.MAX_NAME_BYTES)
     track.mute = True
     strip = track.strips.new(track.name, start=0, action=action)
     compat.assign_action(strip, action, slot)

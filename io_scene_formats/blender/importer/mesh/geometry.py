@@ -113,7 +113,7 @@ def _add_uv_maps(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
 
 
 def _add_custom_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
-    names = UniqueNames(most_bytes=compat.LONGEST_NAME)
+    names = UniqueNames(max_bytes=compat.MAX_NAME_BYTES)
     for name, values in mesh.attributes.items():
         is_reserved = name in RESERVED_NAMES or name.startswith(RESERVED_PREFIXES)
         attribute_name = names.claim(f"data_{name}" if is_reserved else name)

@@ -56,7 +56,7 @@ def _write_weights(data: bpy.types.Mesh, groups: Array, weights: Array) -> None:
 
 def add_shape_keys(obj: bpy.types.Object, mesh: Mesh, welded: WeldedMesh) -> None:
     wanted_names = ["Basis", *(morph.name for morph in mesh.morphs)]
-    basis_name, *morph_names = unique_names(wanted_names, fallback="Key", most_bytes=compat.LONGEST_NAME)
+    basis_name, *morph_names = unique_names(wanted_names, fallback="Key", max_bytes=compat.MAX_NAME_BYTES)
     obj.shape_key_add(name=basis_name, from_mix=False)
     for name, morph in zip(morph_names, mesh.morphs, strict=True):
         key = obj.shape_key_add(name=name, from_mix=False)

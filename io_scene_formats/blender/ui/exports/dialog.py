@@ -27,16 +27,16 @@ class ExportOperator(TransferOperator):
 
     @property
     def filename_ext(self) -> str:
-        return getattr(self, "file_type", self.entry.writes[0])
+        return getattr(self, "file_type", self.file_format.writes[0])
 
     def check(self, context: bpy.types.Context) -> bool:
         """Keep the name's extension and the file type in step, whichever of them the user changed."""
         before = self.filepath
         name = bpy.path.basename(before)
         suffix = os.path.splitext(name)[1].lower()
-        is_known = suffix in self.entry.writes
+        is_known = suffix in self.file_format.writes
         type_was_changed = self.filename_ext != getattr(self, "last_type", self.filename_ext)
-        if is_known and len(self.entry.writes) > 1 and not type_was_changed:
+        if is_known and len(self.file_format.writes) > 1 and not type_was_changed:
             self.file_type = suffix
         self.last_type = self.filename_ext
         if name:
@@ -45,9 +45,9 @@ class ExportOperator(TransferOperator):
 
     def capabilities(self) -> Capabilities:
         try:
-            options: WriteOptions = pick_options(self.entry.write_options, self.option_values())
+            options: WriteOptions = pick_options(self.file_format.write_options, self.option_values())
         except OptionError:  # the export will report the error
-            options = self.entry.write_options()
+            options = self.file_format.write_options()
         return options.capabilities()
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
@@ -66,9 +66,9 @@ class ExportOperator(TransferOperator):
         if call is None:
             return
         stem, suffix = os.path.splitext(call.path)
-        if call.format_id == self.entry.id:
+        if call.format_id == self.file_format.id:
             self.filepath = call.path
-            if len(self.entry.writes) > 1 and not self.properties.is_property_set("file_type"):
+            if len(self.file_format.writes) > 1 and not self.properties.is_property_set("file_type"):
                 self.file_type = suffix.lower()
         elif not self.filepath:
             self.filepath = stem
@@ -81,7 +81,7 @@ class ExportOperator(TransferOperator):
             self.show_result(context, Result(is_export=True, errors=["no file name was given"]))
             return {"CANCELLED"}
         report = Report()
-        exporters = collection_exporters(self.entry, self.collection, self.filepath)
+        exporters = collection_exporters(self.file_format, self.collection, self.filepath)
         for settings in exporters:
             self.upgrade_exporter(settings, report)
         result = run_export(self, context, self.export_call(is_for_collection=bool(exporters)), report)
@@ -93,20 +93,22 @@ class ExportOperator(TransferOperator):
     def export_call(self, *, is_for_collection: bool) -> record.ExportCall:
         settings = saved_settings.as_json(self.option_values())
         if not is_for_collection:
-            return record.ExportCall(self.entry.id, str(self.target_path(by_file_type=False)), settings)
+            return record.ExportCall(self.file_format.id, str(self.target_path(by_file_type=False)), settings)
         settings |= {"use_selection": False, "batch_mode": "OFF"}  # its panel hides these, but a preset can set them
-        has_file_type = len(self.entry.writes) > 1 and self.properties.is_property_set("file_type")
+        has_file_type = len(self.file_format.writes) > 1 and self.properties.is_property_set("file_type")
         path = self.target_path(by_file_type=has_file_type)
-        return record.ExportCall(self.entry.id, str(path), settings, exporter_path=str(paths.absolute(self.filepath)))
+        return record.ExportCall(
+            self.file_format.id, str(path), settings, exporter_path=str(paths.absolute(self.filepath))
+        )
 
     def target_path(self, *, by_file_type: bool) -> Path:
         """The path to write. One of the format's extensions is kept, unless `by_file_type` lets File Type decide."""
         path = paths.absolute(self.filepath)
-        keeps_extension = path.suffix.lower() in self.entry.writes and not by_file_type
+        keeps_extension = path.suffix.lower() in self.file_format.writes and not by_file_type
         return path if keeps_extension else Path(self.with_extension(str(path)))
 
     def with_extension(self, path: str) -> str:
-        return _with_extension(path, self.filename_ext, self.entry)
+        return _with_extension(path, self.filename_ext, self.file_format)
 
     def upgrade_exporter(self, settings: bpy.types.OperatorProperties, report: Report) -> None:
         """Upgrade a collection exporter's settings, and this call's copy of them."""

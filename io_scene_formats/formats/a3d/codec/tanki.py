@@ -135,7 +135,7 @@ class _Decoder(ByteReader):
 
     def block(self, tag: int, read_record: Callable[[], T]) -> list[T]:
         self.read_block_header(tag)
-        count = self.count("records", least_size=MIN_RECORD_SIZE)
+        count = self.count("records", min_size=MIN_RECORD_SIZE)
         return [read_record() for _ in range(count)]
 
     def skip_padding(self) -> None:
@@ -157,20 +157,20 @@ class _Decoder(ByteReader):
     def mesh(self) -> TankiMesh:
         name = self.name() if self.version == 3 else ""
         bounds = self.floats(7) if self.version == 3 else ()
-        mesh = TankiMesh(name, bounds, vertex_count=self.count("vertices", least_size=0))
-        for _ in range(self.count("streams", least_size=4)):
+        mesh = TankiMesh(name, bounds, vertex_count=self.count("vertices", min_size=0))
+        for _ in range(self.count("streams", min_size=4)):
             start = self.offset
             kind = self.int32()
             if kind not in STREAM_SIZES:
                 raise self.error(f"vertex stream type {kind} does not exist", start)
             mesh.streams[kind] = self.array("f4", mesh.vertex_count, STREAM_SIZES[kind])
-        for _ in range(self.count("submeshes", least_size=4)):
+        for _ in range(self.count("submeshes", min_size=4)):
             mesh.submeshes.append(self.submesh(mesh))
         return mesh
 
     def submesh(self, mesh: TankiMesh) -> Submesh:
         start = self.offset
-        index_count = self.count("indices", least_size=2)
+        index_count = self.count("indices", min_size=2)
         if self.version == 2:  # version 2 stores the number of triangles
             index_count *= 3
         indices = self.array("u2", index_count)
@@ -205,7 +205,7 @@ class _Decoder(ByteReader):
             raise self.error("an object names a mesh or a transform that does not exist", start)
         if self.version == 2:
             return TankiObject(name, mesh, transform)
-        material_count = self.count("materials", least_size=4)
+        material_count = self.count("materials", min_size=4)
         return TankiObject(name, mesh, transform, materials=self.array("i4", material_count).tolist())
 
 

@@ -115,21 +115,21 @@ class MeshWriter:
         if key not in self.sections:
             complete = self.with_vertex_data(mesh, skinned=skinned)
             max_vertices = vertices.max_vertex_count(complete, self.minor)
-            split = split_mesh(complete, most_vertices=max_vertices, most_indices=schema.MAX_INDICES)
+            split = split_mesh(complete, max_vertices=max_vertices, max_indices=schema.MAX_INDICES)
             self.sections[key] = [self.add_buffers(section, mesh.name) for section in split]
         return self.sections[key]
 
     def with_vertex_data(self, mesh: Mesh, *, skinned: bool) -> Mesh:
         """The mesh with just the vertex data that is to be written."""
         options = self.options
-        mesh = ordered_for_split(replace(mesh, attributes={}), most_vertices=schema.MAX_VERTICES)
+        mesh = ordered_for_split(replace(mesh, attributes={}), max_vertices=schema.MAX_VERTICES)
         mesh = meshes.with_normals(mesh)
         if options.tangents:
             mesh = with_tangents(mesh)
         mesh = meshes.with_uvs(mesh)  # after the tangents, which take longer with UVs, even if those are all 0
         if not skinned:
             return replace(mesh, joints=None, weights=None)
-        return joint_palettes.with_palettes(mesh, most=options.max_joints)
+        return joint_palettes.with_palettes(mesh, max_joints=options.max_joints)
 
     def add_buffers(self, mesh: Mesh, name: str) -> Section:
         streams = vertices.streams_of(mesh, joint_index_step=JOINT_INDEX_STEPS[self.options.layout])

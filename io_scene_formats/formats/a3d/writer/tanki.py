@@ -92,7 +92,7 @@ def _add_objects(file: TankiFile, scene: Scene, materials: MaterialTable) -> Non
 
 def _sections(mesh: Mesh) -> list[Mesh]:
     complete = meshes.with_uvs(meshes.with_normals(mesh))
-    return split_mesh(complete, most_vertices=tanki.MAX_VERTICES)
+    return split_mesh(complete, max_vertices=tanki.MAX_VERTICES)
 
 
 def _mesh(mesh: Mesh, name: str, material_ids: list[int]) -> TankiMesh:

@@ -28,9 +28,9 @@ from .records import (
 def decode(source: Source) -> Document:
     data = ByteReader(source)
     document = read_header(data)
-    mesh_count = data.count("meshes", least_size=16)
-    entity_count = data.count("entities", least_size=60)
-    light_count = data.count("lights", least_size=0)
+    mesh_count = data.count("meshes", min_size=16)
+    entity_count = data.count("entities", min_size=60)
+    light_count = data.count("lights", min_size=0)
     document.meshes = [read_mesh(data) for _ in range(mesh_count)]
     document.entities = [read_entity(data) for _ in range(entity_count)]
     # The original exporter counted its lamps and wrote none of them.
@@ -51,9 +51,9 @@ def read_header(data: ByteReader) -> Document:
     version = data.int32()
     if version != records.VERSION:
         raise data.error(f"the version is {version}, and only {records.VERSION} exists", version_offset)
-    name_size = data.count("header bytes", least_size=1)
-    creator_size = data.count("header bytes", least_size=1)
-    data_size = data.count("header bytes", least_size=1)
+    name_size = data.count("header bytes", min_size=1)
+    creator_size = data.count("header bytes", min_size=1)
+    data_size = data.count("header bytes", min_size=1)
     return Document(name=data.text(name_size), creator=data.text(creator_size), data=data.take(data_size))
 
 
@@ -72,7 +72,7 @@ def read_mesh(data: ByteReader) -> MeshRecord:
 
 
 def read_geometry(data: ByteReader) -> GeometryRecord:
-    vertex_count = data.count("vertices", least_size=32)
+    vertex_count = data.count("vertices", min_size=32)
     positions = data.array("f4", vertex_count, 3)
     normals = data.array("f4", vertex_count, 3)
     uvs = [data.array("f4", vertex_count, 2)]
@@ -85,7 +85,7 @@ def read_geometry(data: ByteReader) -> GeometryRecord:
 
 
 def read_triangles(data: ByteReader, vertex_count: int) -> Array:
-    count = data.count("triangles", least_size=12)
+    count = data.count("triangles", min_size=12)
     start = data.offset
     triangles = data.array("i4", count, 3)
     if not within(triangles, vertex_count):
@@ -98,7 +98,7 @@ def read_triangles(data: ByteReader, vertex_count: int) -> Array:
 
 def read_skeleton(data: ByteReader, vertex_count: int) -> SkeletonRecord:
     bones = read_bones(data)
-    weights_per_vertex = data.count("weights to a vertex", least_size=8 * vertex_count)
+    weights_per_vertex = data.count("weights to a vertex", min_size=8 * vertex_count)
     # Each vertex has its bone indices and then as many weights, which are floats.
     influences = data.array("i4", vertex_count, 2, weights_per_vertex if vertex_count else 0)
     return SkeletonRecord(
@@ -114,7 +114,7 @@ def read_pose_frames(data: ByteReader, frame_count: int) -> PoseFrames:
     pose_counts = np.empty(frame_count, np.intp)
     pose_bytes = bytearray()
     for frame in range(frame_count):
-        count = data.count("bone transforms", least_size=pose_size)
+        count = data.count("bone transforms", min_size=pose_size)
         pose_counts[frame] = count
         pose_bytes += data.take(count * pose_size)
     return PoseFrames(pose_counts, np.frombuffer(pose_bytes, records.BONE_POSE))
@@ -122,7 +122,7 @@ def read_pose_frames(data: ByteReader, frame_count: int) -> PoseFrames:
 
 def read_bones(data: ByteReader) -> Array:
     start = data.offset
-    count = data.count("bones", least_size=records.BONE.itemsize)
+    count = data.count("bones", min_size=records.BONE.itemsize)
     bones = data.array(records.BONE, count)
     if not within(bones["parent"] + 1, count + 1):  # a root's parent is -1
         raise data.error("a bone's parent does not exist", start)
@@ -142,9 +142,9 @@ def read_morphs(data: ByteReader, vertex_count: int) -> Animation[MorphFrames]:
 def read_animation(data: ByteReader, read_frames: Callable[[int], Frames], *, min_frame_size: int) -> Animation[Frames]:
     fps = data.int32()
     clips = []
-    for _ in range(data.count("clips", least_size=8)):
+    for _ in range(data.count("clips", min_size=8)):
         name = data.string()
-        frame_count = data.count("frames", least_size=min_frame_size)
+        frame_count = data.count("frames", min_size=min_frame_size)
         if min_frame_size == 0:  # the file's size sets no limit to a count of empty frames
             frame_count = 0
         clips.append((name, read_frames(frame_count)))
@@ -170,7 +170,7 @@ def read_entity(data: ByteReader) -> EntityRecord:
 
 
 def read_properties(data: ByteReader) -> Values:
-    count = data.count("properties", least_size=12)
+    count = data.count("properties", min_size=12)
     return {data.string(): read_property_value(data) for _ in range(count)}
 
 

@@ -61,7 +61,7 @@ def decode(source: Source) -> Dgl2Document:
         start = data.offset
         kind, chunk_id, name_size, size = data.unpack("HiHI")
         name = data.text(name_size)
-        end = data.offset + data.checked_count(size, "bytes of a chunk", least_size=1, offset=start)
+        end = data.offset + data.checked_count(size, "bytes of a chunk", min_size=1, offset=start)
         if kind == MESH:
             if size % TRIANGLE.itemsize:
                 raise data.error("a mesh is not a whole number of triangles", start)

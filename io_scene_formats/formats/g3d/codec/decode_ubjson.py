@@ -160,7 +160,7 @@ class UbjsonParser(ByteReader):
         if are_constants and count > MAX_CONSTANTS:
             raise self.error(f"a container of over {MAX_CONSTANTS} constants is past the limit")
         item_size = 0 if are_constants else 1
-        self.checked_count(count, "values", least_size=item_size, offset=self.offset)
+        self.checked_count(count, "values", min_size=item_size, offset=self.offset)
 
     def marker(self) -> str:
         if not self.left:

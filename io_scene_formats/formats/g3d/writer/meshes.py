@@ -67,14 +67,14 @@ class MeshWriter:
         # Splitting keeps a part's slot, so for now the slot holds the part's index in `originals`.
         numbered = [replace(part, slot=index) for index, (part, _) in enumerate(originals)]
         mesh = replace(mesh, parts=numbered, attributes={})
-        mesh = ordered_for_split(mesh, most_vertices=self.options.max_vertices)
+        mesh = ordered_for_split(mesh, max_vertices=self.options.max_vertices)
         mesh = self._with_normals_and_tangents(mesh, tangent_uv_set)
         if skinned:
-            mesh = joint_palettes.with_palettes(mesh, most=self.options.max_bones)
+            mesh = joint_palettes.with_palettes(mesh, max_joints=self.options.max_bones)
 
         written: list[WrittenPart] = []
         started_originals: set[int] = set()
-        for piece in split_mesh(mesh, most_vertices=self.options.max_vertices):
+        for piece in split_mesh(mesh, max_vertices=self.options.max_vertices):
             vertex_buffer = _vertex_buffer(piece, self.options)
             if skinned and not self.options.is_draft:
                 self._report_shader_limits(piece, vertex_buffer)
