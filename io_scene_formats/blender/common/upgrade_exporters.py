@@ -89,8 +89,7 @@ def _options_from_1_1(settings: OperatorProperties) -> set[str]:
 def _has_only_imports_by_1_0() -> bool:
     """Whether the .blend file has records of version 1, and none that a later release wrote."""
     data = bpy.data
-    scenes = [scene for scene in data.scenes if "exports" not in stored.load(scene)]  # every export saves that record
-    blocks = (*data.objects, *data.meshes, *data.materials, *data.actions, *scenes)
+    blocks = (*data.objects, *data.meshes, *data.materials, *data.actions, *data.scenes)
     records = [block.get(stored.KEY) for block in blocks if not block.library]
     return {record.get("version") for record in records if hasattr(record, "get")} == {1}
 

@@ -15,7 +15,7 @@ from ..properties import a3d, dgl3, g3d, preferences
 from ..properties.panel import PARENT_PANELS
 from . import result_panel, save_back, sidebar
 from .clips import panel
-from .exports import again
+from .exports import again, history
 from .messages.operators import CLASSES as MESSAGE_OPERATORS
 from .operators import export_operator_class, file_handler_class, import_operator_class
 from .plants import operators, panels, properties
@@ -44,8 +44,10 @@ def register(command: Command | None = None) -> None:
         )
     _add_settings(bpy.types.WindowManager, sidebar.SETTINGS_ATTRIBUTE, sidebar.SceneFormatsSidebar)
     _add_classes(*again.CLASSES, *MESSAGE_OPERATORS, *result_panel.CLASSES, *panel.CLASSES)
-    bpy.app.handlers.load_post.append(bpy.app.handlers.persistent(_clear_result))
-    _cleanup.callback(bpy.app.handlers.load_post.remove, _clear_result)
+    handlers = bpy.app.handlers
+    _add_handler(_clear_result, handlers.load_post)
+    _add_handler(history.add_to_scenes, handlers.save_pre)
+    _add_handler(history.take_from_scenes, handlers.load_post, handlers.save_post, handlers.save_post_fail)
     _cleanup.callback(result_panel.clear)
     _add_classes(*save_back.CLASSES)
     _cleanup.enter_context(save_back.relative_paths_saved())
@@ -72,6 +74,12 @@ def is_registered() -> bool:
 def _clear_result(*_arguments: object) -> None:
     """Last Import and Last Export are about the .blend file that was open."""
     result_panel.clear()
+
+
+def _add_handler(handler: Callable[..., None], *handler_lists: list[Callable[..., None]]) -> None:
+    for handler_list in handler_lists:
+        handler_list.append(bpy.app.handlers.persistent(handler))
+        _cleanup.callback(handler_list.remove, handler)
 
 
 def _add_classes(*classes: type) -> None:

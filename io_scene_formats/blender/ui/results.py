@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...model.messages import FormatError, Message, Report, SetOption, Severity, printable
-from .exports.record import ExportCall
+from .exports.history import ExportCall
 
 MAX_AUTO_CHECK_BYTES = 20_000_000  # more would keep the window waiting for seconds
 MAX_AUTO_CHECK_FILES = 200
@@ -34,7 +34,7 @@ class Result:
     @property
     def paths(self) -> list[Path]:
         """The paths that the user chose. For a batch that is the path after which its files are named."""
-        return [Path(self.call.path)] if self.call else self.files
+        return [self.call.path] if self.call else self.files
 
     @property
     def can_be_checked(self) -> bool:

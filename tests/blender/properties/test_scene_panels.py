@@ -43,7 +43,7 @@ def test_a_dgl3_header_is_authored(path):
     settings.data_hex = "no digits"
     assert export(path).read_bytes().startswith(header(b"", b"Me [PRS]", b"\x00\xff\x10"))
     settings.use_own_header = False
-    assert list(json.loads(bpy.context.scene["scene_formats"]["json"])) == ["exports"]
+    assert "scene_formats" not in bpy.context.scene
 
 
 def test_the_header_shows_the_import_that_counts_until_something_is_typed(path):

@@ -10,7 +10,7 @@ from io_scene_formats.formats import FORMATS
 from io_scene_formats.formats.options import options_of
 
 from ...helpers import EXAMPLES, read, world_triangles
-from ..tools import addon_package, bpy, clear, collection, export, link, load, material, printed, wedge
+from ..tools import addon_package, bpy, clear, collection, export, key, link, load, material, printed, wedge
 
 TEXT = "Something shows"
 
@@ -63,6 +63,14 @@ def test_errors_lose_their_python_names_but_paths_do_not():
             assert with_labels(f"raise {name} ({option.label}).") == f"raise {option.label}."
     assert with_labels("up_axis and forward_axis must be different axes") == "Up and Forward must be different axes"
     assert with_labels("/max_frames/up_axis.a3d: wrong scale") == "/max_frames/up_axis.a3d: wrong scale"
+
+
+def test_a_sentence_of_advice_loses_its_python_names_but_an_object_keeps_its_name():
+    report = module("model.messages").Report()
+    for name in ("back_faces", "Cape"):
+        report.warn(TEXT, name, remedy=module("formats.parsing.text").FALLBACK_REMEDY)
+    line = module("blender.ui.messages.wording").describe(report.entries[0], is_export=False)
+    assert line == f"back_faces, Cape: {TEXT}. Set Text Encoding to the file's code page"
 
 
 def test_select_finds_objects_users_and_instancers_and_unhides_nothing(tmp_path, capfd):
@@ -139,6 +147,23 @@ def test_a_dismissed_warning_stays_dismissed_for_that_file_and_those_names(tmp_p
     assert not export_with_warning("a.g3db", "Cape")
     bpy.ops.scene_formats.dismiss_warning(text=TEXT, restore=True)
     assert pops_up()
+
+
+def test_a_measured_warning_stays_dismissed_when_its_distance_changes(tmp_path):
+    def measured_warning(distance):
+        smile.data[0].co.x = obj.data.vertices[0].co.x + distance
+        export(tmp_path / "a.g3db")
+        return next(message.text for message in last_result().messages if "%" in message.text)
+
+    obj = wedge()
+    obj.shape_key_add()
+    smile = obj.shape_key_add(name="Smile")
+    key(smile, "value", {1: 0, 6: 1})
+    first = measured_warning(0.05)
+    assert pops_up()
+    for message in last_result().messages:
+        bpy.ops.scene_formats.dismiss_warning(text=message.text)
+    assert measured_warning(3) != first and not pops_up()
 
 
 def test_the_check_does_not_repeat_that_a_file_will_not_load(tmp_path):

@@ -155,7 +155,7 @@ def test_object_types_as_text_are_checked():
 def test_remembered_settings_are_saved_but_never_reach_a_script(tmp_path):
     wedge()
     plain = export(tmp_path / "a.g3dj").read_bytes()
-    assert "dialogs" not in json.loads(bpy.context.scene["scene_formats"]["json"])
+    assert "scene_formats" not in bpy.context.scene
     export(tmp_path / "a.g3dj", scale=2, object_types={"MESH"}, remember_settings=True)
     assert export(tmp_path / "a.g3dj").read_bytes() == plain
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))

@@ -1,7 +1,5 @@
 """Export Again: the operator and its button in the sidebar."""
 
-import os
-
 import bpy
 
 from ....model.messages import Report, printable
@@ -9,7 +7,11 @@ from ...common.compat import present
 from ...common.declare import Outcome
 from ...properties.preferences import is_format_shown
 from .. import sidebar
-from . import record
+from .history import ExportCall, history_of
+
+
+def _last_export(context: bpy.types.Context | None) -> ExportCall | None:
+    return history_of(present(present(context).scene)).last_export
 
 
 class SCENE_FORMATS_OT_export_again(bpy.types.Operator):
@@ -20,19 +22,19 @@ class SCENE_FORMATS_OT_export_again(bpy.types.Operator):
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
         cls.poll_message_set("This scene has not been exported yet")
-        return record.last_export(present(present(context).scene)) is not None
+        return _last_export(context) is not None
 
     @classmethod
     def description(cls, context: bpy.types.Context | None, properties: bpy.types.OperatorProperties | None) -> str:
-        call = record.last_export(present(present(context).scene))
+        call = _last_export(context)
         return f"{cls.bl_description}:\n{printable(call.path)}" if call else cls.bl_description
 
     def execute(self, context: bpy.types.Context) -> Outcome:
         from ..reporting import report_and_show
         from .run import run_export
 
-        call = present(record.last_export(present(context.scene)))
-        result = run_export(self, context, call, Report())
+        call = present(_last_export(context))
+        result = run_export(context, call, Report())
         report_and_show(self, result)
         return {"CANCELLED"} if result.errors else {"FINISHED"}
 
@@ -42,13 +44,13 @@ class SCENE_FORMATS_PT_export_again(sidebar.SidebarPanel):
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
-        call = record.last_export(present(present(context).scene))
+        call = _last_export(context)
         return call is not None and is_format_shown(call.format_id)
 
     def draw(self, context: bpy.types.Context) -> None:
-        call = present(record.last_export(present(context.scene)))
+        call = present(_last_export(context))
         layout = present(self.layout)
-        layout.label(text=printable(os.path.basename(call.path)), icon="FILE", translate=False)
+        layout.label(text=printable(call.path.name), icon="FILE", translate=False)
         layout.operator(SCENE_FORMATS_OT_export_again.bl_idname, icon="FILE_REFRESH")
 
 

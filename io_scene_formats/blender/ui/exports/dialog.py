@@ -15,7 +15,7 @@ from ...common.compat import present
 from ...common.declare import Outcome
 from .. import saved_settings
 from ..base_operator import TransferOperator
-from . import record
+from .history import ExportCall, history_of
 
 
 class ExportOperator(TransferOperator):
@@ -62,12 +62,12 @@ class ExportOperator(TransferOperator):
 
     def restore_path(self, context: bpy.types.Context) -> None:
         """Take the path of the scene's last export. That of another format serves only if this dialog has none."""
-        call = record.last_export(present(context.scene))
+        call = history_of(present(context.scene)).last_export
         if call is None:
             return
         stem, suffix = os.path.splitext(call.path)
         if call.format_id == self.file_format.id:
-            self.filepath = call.path
+            self.filepath = str(call.path)
             if len(self.file_format.writes) > 1 and not self.properties.is_property_set("file_type"):
                 self.file_type = suffix.lower()
         elif not self.filepath:
@@ -75,7 +75,7 @@ class ExportOperator(TransferOperator):
 
     def run(self, context: bpy.types.Context) -> Outcome:
         from ..results import Result
-        from .run import push_undo_step, run_export
+        from .run import run_export
 
         if not self.filepath:
             self.show_result(context, Result(is_export=True, errors=["no file name was given"]))
@@ -84,22 +84,20 @@ class ExportOperator(TransferOperator):
         exporters = collection_exporters(self.file_format, self.collection, self.filepath)
         for settings in exporters:
             self.upgrade_exporter(settings, report)
-        result = run_export(self, context, self.export_call(is_for_collection=bool(exporters)), report)
-        if not result.errors and self.save_settings(context):
-            push_undo_step("Remember Settings")
+        result = run_export(context, self.export_call(is_for_collection=bool(exporters)), report)
+        if not result.errors and self.save_settings(context) and not bpy.app.background and context.window:
+            bpy.ops.ed.undo_push(message="Remember Settings")  # or the next undo would drop them
         self.show_result(context, result)
         return {"CANCELLED"} if result.errors else {"FINISHED"}
 
-    def export_call(self, *, is_for_collection: bool) -> record.ExportCall:
+    def export_call(self, *, is_for_collection: bool) -> ExportCall:
         settings = saved_settings.as_json(self.option_values())
         if not is_for_collection:
-            return record.ExportCall(self.file_format.id, str(self.target_path(by_file_type=False)), settings)
+            return ExportCall(self.file_format.id, self.target_path(by_file_type=False), settings)
         settings |= {"use_selection": False, "batch_mode": "OFF"}  # its panel hides these, but a preset can set them
         has_file_type = len(self.file_format.writes) > 1 and self.properties.is_property_set("file_type")
         path = self.target_path(by_file_type=has_file_type)
-        return record.ExportCall(
-            self.file_format.id, str(path), settings, exporter_path=str(paths.absolute(self.filepath))
-        )
+        return ExportCall(self.file_format.id, path, settings, exporter_path=paths.absolute(self.filepath))
 
     def target_path(self, *, by_file_type: bool) -> Path:
         """The path to write. One of the format's extensions is kept, unless `by_file_type` lets File Type decide."""

@@ -10,8 +10,8 @@ from ....model.messages import Message, Report, SetOption, Subject, printable
 from ...common.compat import present
 from ...common.declare import OperatorBase, Outcome, declare
 from .. import result_panel, saved_settings, sidebar
-from ..exports import record
 from ..exports.dialog import collection_exporters
+from ..exports.history import ExportCall, history_of
 
 if TYPE_CHECKING:  # this loads only when something is imported or exported
     from ..results import Result
@@ -109,7 +109,7 @@ class SCENE_FORMATS_OT_fix_warning(_MessageOperator, bpy.types.Operator):
     bl_idname = "scene_formats.fix_warning"
     bl_label = "Fix"
     bl_description = "Set the option that the message names, and export again"
-    bl_options = {"INTERNAL"}
+    bl_options = {"UNDO", "INTERNAL"}  # the option may be saved in the scene or in a collection
 
     def run(self, context: bpy.types.Context, messages: list[tuple[Result, Message]]) -> Outcome:
         from .. import reporting
@@ -125,7 +125,7 @@ class SCENE_FORMATS_OT_fix_warning(_MessageOperator, bpy.types.Operator):
             call = present(earlier.call)
             _set_for_next_export(context, call, remedy)
             call = call._replace(settings=call.settings | {remedy.option: remedy.value})
-            result = run_export(self, context, call, Report())
+            result = run_export(context, call, Report())
             reporting.report(self, result)
             result_panel.add(result)
         if not bpy.app.background:  # at once, since a pop-up is drawn again only after a click
@@ -134,10 +134,10 @@ class SCENE_FORMATS_OT_fix_warning(_MessageOperator, bpy.types.Operator):
         return {"FINISHED"}
 
 
-def _set_for_next_export(context: bpy.types.Context, call: record.ExportCall, remedy: SetOption) -> None:
+def _set_for_next_export(context: bpy.types.Context, call: ExportCall, remedy: SetOption) -> None:
     """Set the option in the collection's exporter that made the call, or else in the format's dialog."""
     if call.exporter_path:
-        for settings in collection_exporters(call.file_format, call.settings["collection"], call.exporter_path):
+        for settings in collection_exporters(call.file_format, call.settings["collection"], str(call.exporter_path)):
             saved_settings.set_property(settings, remedy.option, remedy.value)
     else:
         saved_settings.set_export_value(context, call.file_format, remedy.option, remedy.value)
@@ -146,7 +146,7 @@ def _set_for_next_export(context: bpy.types.Context, call: record.ExportCall, re
 class SCENE_FORMATS_OT_dismiss_warning(_MessageOperator, bpy.types.Operator):
     bl_idname = "scene_formats.dismiss_warning"
     bl_label = "Dismiss Warning"
-    bl_options = {"UNDO", "INTERNAL"}
+    bl_options = {"INTERNAL"}
     if TYPE_CHECKING:
         restore: bool
     else:
@@ -159,8 +159,10 @@ class SCENE_FORMATS_OT_dismiss_warning(_MessageOperator, bpy.types.Operator):
         return "Keep this warning from popping up again for this file, unless it names something new"
 
     def run(self, context: bpy.types.Context, messages: list[tuple[Result, Message]]) -> Outcome:
+        history = history_of(present(context.scene))
+        change = history.restore if self.restore else history.dismiss
         for result, message in messages:
-            record.set_dismissed(present(context.scene), result.paths, message, is_dismissed=not self.restore)
+            change(result.paths, message)
         return {"FINISHED"}
 
 

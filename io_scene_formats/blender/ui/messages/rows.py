@@ -4,7 +4,7 @@ from bpy.types import Scene, UILayout
 
 from ....model.messages import NAMES_SHOWN, Message, Severity, printable
 from .. import sidebar
-from ..exports import record
+from ..exports.history import history_of
 from ..results import Result, fixable_results, merged
 from ..sidebar import counted
 from . import wording
@@ -14,11 +14,12 @@ MAX_FILES = 6
 
 def needs_attention(results: list[Result], scene: Scene) -> bool:
     """Whether there is a warning that the user has not dismissed."""
-    for result in results:
-        warnings = [message for message in result.messages if message.severity >= Severity.WARNING]
-        if len(record.dismissed(scene, result.paths, warnings)) < len(warnings):
-            return True
-    return False
+    history = history_of(scene)
+    return any(
+        message.severity >= Severity.WARNING and not history.is_dismissed(result.paths, message)
+        for result in results
+        for message in result.messages
+    )
 
 
 class ResultRows:
@@ -29,7 +30,8 @@ class ResultRows:
         self._max_messages = max_messages  # under one heading
         self._result = merged(results)
         paths = [path for result in results for path in result.paths]
-        self._dismissed = record.dismissed(scene, paths, self._result.messages)
+        warnings = [message for message in self._result.messages if message.severity >= Severity.WARNING]
+        self._dismissed = [message for message in warnings if history_of(scene).is_dismissed(paths, message)]
 
     def draw(self, layout: UILayout) -> None:
         result = self._result

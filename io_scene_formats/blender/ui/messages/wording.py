@@ -1,7 +1,7 @@
 """Messages and errors in the window's words, which name an option by its panel and label."""
 
 import re
-from functools import partial
+from dataclasses import replace
 
 from ....formats import FORMATS
 from ....formats.options import Option, options_of
@@ -28,7 +28,10 @@ OPTION_MENTION = re.compile(rf"(?<!\S)({'|'.join(map(re.escape, LABELS))})(?=[.,
 
 
 def describe(message: Message, *, is_export: bool, max_names: int | None = None) -> str:
-    return with_labels(message.describe(partial(as_instruction, is_export=is_export), max_names=max_names))
+    """The message's line for the window. Its names stay as they are, even one that is also an option's."""
+    remedy = message.remedy
+    sentence = as_instruction(remedy, is_export=is_export) if isinstance(remedy, SetOption) else with_labels(remedy)
+    return replace(message, text=with_labels(message.text), remedy=sentence).describe(max_names=max_names)
 
 
 def as_instruction(remedy: SetOption, *, is_export: bool) -> str:
