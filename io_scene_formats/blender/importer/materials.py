@@ -17,7 +17,7 @@ from .new_data import NewData
 from .shader_tree import NUMBER_ROLES, ShaderBuilder
 
 LONGEST_PATH = 1000  # bytes
-# The roles whose images hold no colours.
+# The roles whose images hold no colors.
 DATA_ROLES = (Role.NORMAL, Role.BUMP, *NUMBER_ROLES)
 
 
@@ -96,7 +96,7 @@ def _unused_alpha_values(material: Material) -> Values:
 class _ImageLoader:
     """Loads an image from its file, packs it from its bytes, or makes a placeholder for a missing one.
 
-    Each image is created at most twice: as colour and as non-colour data.
+    Each image is created at most twice: as color and as non-color data.
     """
 
     def __init__(self, new_data: NewData, folder: Path, *, pack: bool) -> None:
@@ -111,7 +111,7 @@ class _ImageLoader:
             paths.remember_folder(blender_image, folder_of(image))
             if is_data:
                 compat.present(blender_image.colorspace_settings).is_data = True
-            blender_image.alpha_mode = "CHANNEL_PACKED"  # or Blender darkens the colours by an unused alpha
+            blender_image.alpha_mode = "CHANNEL_PACKED"  # or Blender darkens the colors by an unused alpha
             self._loaded[image, is_data] = blender_image
         return self._loaded[image, is_data]
 

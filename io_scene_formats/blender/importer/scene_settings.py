@@ -33,7 +33,7 @@ def select_and_hide(scene: Scene, objects: dict[int, bpy.types.Object]) -> None:
 
 
 def apply_ambient_light(scene: Scene, new_data: NewData, report: Report) -> None:
-    """Make the file's ambient light the world colour, unless the user has set up a world."""
+    """Make the file's ambient light the world color, unless the user has set up a world."""
     if scene.ambient is None:
         return
     blender_scene = compat.current_scene()

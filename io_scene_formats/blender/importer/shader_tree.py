@@ -82,7 +82,7 @@ class ShaderBuilder:
         return _add_mapping(builder, uv, texture.offset, texture.scale) if texture.transformed else uv
 
     def _texture(self, role: Role) -> Socket | None:
-        """The socket with a texture's colour, or with one of its channels for a role that is a number."""
+        """The socket with a texture's color, or with one of its channels for a role that is a number."""
         node = self._image_nodes.get(role)
         if node is None:
             return None
@@ -162,7 +162,7 @@ class ShaderBuilder:
         return self._times_texture(Role.ROUGHNESS, self._material.roughness)
 
     def _set_emission(self) -> None:
-        """The brightness goes into Emission Strength, unless a clip animates the colour."""
+        """The brightness goes into Emission Strength, unless a clip animates the color."""
         emission = self._material.emission
         strength = 1.0 if "emission" in self._animated_channels else max(emission)
         tint = tuple(value / strength for value in emission) if strength > 0 else WHITE

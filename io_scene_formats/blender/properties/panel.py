@@ -89,7 +89,7 @@ def draw_image_slot(layout: UILayout, settings: bpy.types.PropertyGroup, checkbo
 
 
 def draw_unused_meshes(layout: UILayout, settings: bpy.types.PropertyGroup, storage: UnusedMeshes) -> None:
-    """The checkbox is greyed out unless an import stored unused meshes."""
+    """The checkbox is grayed out unless an import stored unused meshes."""
     row = layout.row()
     row.active = storage.exist(cast(bpy.types.Scene, settings.id_data))
     row.prop(settings, "write_unused")

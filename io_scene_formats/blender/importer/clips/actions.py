@@ -103,7 +103,7 @@ def _channels_to_key(curves_by_clip: list[ClipCurves]) -> dict[Owner, DefaultVal
 
 
 def _current_value(channel: Channel, *, width: int) -> Array:
-    """The property's first `width` numbers: Blender's colours have an alpha that curves lack."""
+    """The property's first `width` numbers: Blender's colors have an alpha that curves lack."""
     value = channel.owner.path_resolve(channel.path)
     return np.array(value, float).reshape(-1)[:width]
 

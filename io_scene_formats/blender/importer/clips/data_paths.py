@@ -134,7 +134,7 @@ def _material_channels(track: MaterialTrack, material: bpy.types.Material) -> It
 
 
 def _constant_socket(material: bpy.types.Material, channel: str) -> bpy.types.NodeSocket | None:
-    """The socket that holds a channel's constant factor. Emission has two, of which the colour is the one to key."""
+    """The socket that holds a channel's constant factor. Emission has two, of which the color is the one to key."""
     shader_channels = read_channels(material)
     if not shader_channels or channel not in shader_channels.products:
         return None

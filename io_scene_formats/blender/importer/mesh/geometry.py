@@ -24,7 +24,7 @@ from ...common.compat import write_attribute
 
 
 def add_attributes(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
-    """Add material slots, part groups, UV maps, colours and custom attributes to `data`, after `add_elements`."""
+    """Add material slots, part groups, UV maps, colors and custom attributes to `data`, after `add_elements`."""
     _set_material_slots(data, welded)
     _set_part_groups(data, mesh, welded)
     if len(welded.slots):

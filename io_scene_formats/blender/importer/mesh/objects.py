@@ -118,5 +118,5 @@ def _assign_materials(obj: bpy.types.Object, data: bpy.types.Mesh, materials: li
 
 
 def _needs_white_colors(node: Node, mesh: Mesh) -> bool:
-    """Whether the mesh lacks the vertex colours that its material multiplies by, which would make it black."""
+    """Whether the mesh lacks the vertex colors that its material multiplies by, which would make it black."""
     return mesh.colors is None and any(material.vertex_colors for material in node.materials if material)

@@ -103,7 +103,7 @@ def _value(values: NodeValues, kind: str, parameter: Parameter) -> Value:
         return values.text(parameter.name)
     if isinstance(default, bool):
         return values.flag(*names)
-    if isinstance(default, int):  # a palette index, which may share its name with a colour
+    if isinstance(default, int):  # a palette index, which may share its name with a color
         _, palette_index = values.color()
         return values.integer(*names, default=default if palette_index < 0 else palette_index)
     if kind == "Parallelogram" and parameter.name == "width":
