@@ -1,6 +1,7 @@
 """The wording of messages in the window, and their buttons."""
 
 import importlib
+import json
 
 import pytest
 
@@ -173,6 +174,20 @@ def test_the_check_does_not_repeat_that_a_file_will_not_load(tmp_path):
     last_result().report.fail(TEXT)
     bpy.ops.scene_formats.check_export()
     assert last_result().problems.entries == []
+
+
+def test_names_that_the_panel_cuts_from_the_check_can_be_listed(tmp_path, capfd):
+    names = [f"wood_{number}.png" for number in range(6)]
+    model = json.loads((EXAMPLES / "robot.g3dj").read_text())
+    model["materials"] += [
+        {"id": name, "textures": [{"id": name, "filename": name, "type": "DIFFUSE"}]} for name in names
+    ]
+    wedge()
+    export(tmp_path / "a.g3dj").write_text(json.dumps(model))
+    bpy.ops.scene_formats.check_export()
+    assert module("blender.ui.messages.rows").is_cut_short(last_result().problems.entries, max_messages=40)
+    said = printed(capfd)
+    assert [name for name in names if name not in said] == []
 
 
 def test_a_result_has_the_version_or_the_side_files_and_goes_with_the_blend_file(tmp_path):

@@ -22,6 +22,11 @@ def needs_attention(results: list[Result], scene: Scene) -> bool:
     )
 
 
+def is_cut_short(messages: list[Message], *, max_messages: int) -> bool:
+    """Whether the rows leave out a message or a name."""
+    return len(messages) > max_messages or any(len(message.names) > NAMES_SHOWN for message in messages)
+
+
 class ResultRows:
     def __init__(self, results: list[Result], scene: Scene, *, width: float, max_messages: int) -> None:
         self._results = results
@@ -87,6 +92,9 @@ class ResultRows:
             self._draw_messages(layout, problems)
         elif will_load and not result.problems.entries:
             layout.label(text=wording.verdict(result), icon="CHECKMARK")
+        if result.problems and is_cut_short(result.problems.entries, max_messages=self._max_messages):
+            # The automatic check runs outside any operator, and so cannot report.
+            layout.operator("scene_formats.check_export", text="List All in the Info Log", icon="INFO")
 
     def _draw_messages(self, layout: UILayout, messages: list[Message]) -> None:
         for message in messages[: self._max_messages]:
