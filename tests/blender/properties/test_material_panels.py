@@ -196,7 +196,7 @@ def test_parallax_keeps_the_normal_maps_alpha(paint, tmp_path, capfd, is_from_fi
         folder = tmp_path / str(number)
         name = next(line for line in mat(folder) if line.startswith("normalTexture")).split('"')[1]
         assert (paint.scene_formats_dgl3.parallax, first_pixel(folder / name)[3]) == (is_on, alpha)
-    assert ("Version 1.0" in printed(capfd)) == is_from_first_release
+    assert ("version 1.0" in printed(capfd)) == is_from_first_release
 
 
 def test_the_textures_of_earlier_engines_are_authored(paint, tmp_path):
