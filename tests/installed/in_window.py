@@ -230,7 +230,7 @@ def exporting(folder):
     seen["remembered"] = [getattr(browser_settings(), name) for name in ("scale", "version", "remember_settings")]
     browser_settings().remember_settings = False
     yield from leave_browser(folder / "b.g3db")
-    seen["forgotten"] = "scene_formats" not in bpy.context.scene
+    seen["forgotten"] = "dialogs" not in json.loads(bpy.context.scene["scene_formats"]["json"])
 
 
 def other_dialogs():
