@@ -91,6 +91,7 @@ class Message:
     remedy: Remedy = ""
     count: int = 0  # of cases, such as vertices; there may be more than subjects
     subjects: dict[Subject, None] = field(default_factory=dict)  # in order, each once
+    detail: str = ""  # the end of the text, if that is a measurement
 
     @property
     def names(self) -> list[str]:
@@ -120,9 +121,12 @@ class Report:
     def __init__(self) -> None:
         self._messages: dict[str, Message] = {}
 
-    def warn(self, kind: str, name: object = "", count: int = 1, *, remedy: Remedy = "") -> None:
-        """Record `count` cases of the text `kind` in `name`, which is a node, mesh, material or object, or a name."""
-        self._add(kind, Severity.WARNING, name, count, remedy)
+    def warn(self, kind: str, name: object = "", count: int = 1, *, remedy: Remedy = "", detail: str = "") -> None:
+        """Record `count` cases of the text `kind` in `name`, which is a node, mesh, material or object, or a name.
+
+        `detail` is added to the text. Such a message replaces an earlier one of the bare text, and takes its subjects.
+        """
+        self._add(kind, Severity.WARNING, name, count, remedy, detail=detail)
 
     def note(self, kind: str, name: object = "", count: int = 1, *, remedy: Remedy = "") -> None:
         """Like `warn`, for what leaves the model's shape, motion and look alone, or what the format never holds."""
@@ -136,19 +140,24 @@ class Report:
         """Like `warn`, for a fault with which the engine will not load the file, or will throw."""
         self._add(kind, Severity.FAILURE, name, count, remedy)
 
-    def _add(self, text: str, severity: Severity, thing: object, count: int, remedy: Remedy) -> None:
+    def _add(
+        self, text: str, severity: Severity, thing: object, count: int, remedy: Remedy, *, detail: str = ""
+    ) -> None:
         if count > 0:
             subject = Subject.of(thing)
             subjects = {subject: None} if subject.name else {}
-            self._merge(Message(text, severity, remedy, int(count), subjects))
+            self._merge(Message(text + detail, severity, remedy, int(count), subjects, detail))
 
     def _merge(self, new: Message) -> None:
-        message = self._messages.setdefault(new.text, Message(new.text))
+        message = self._messages.setdefault(new.text, Message(new.text, detail=new.detail))
         message.severity = max(message.severity, new.severity)
         message.remedy = message.remedy or new.remedy
         is_repeat = new.count == 1 and any(subject.kind and subject in message.subjects for subject in new.subjects)
         message.count += 0 if is_repeat else new.count
         message.subjects |= new.subjects
+        if new.detail and (bare := self._messages.pop(new.text.removesuffix(new.detail), None)):
+            message.remedy = message.remedy or bare.remedy
+            message.subjects |= bare.subjects
 
     def extend(self, other: Report) -> None:
         """Add all that another report holds."""
@@ -158,7 +167,10 @@ class Report:
     def replace_subjects(self, replacements: Mapping[Subject, Iterable[Subject]]) -> None:
         """Name other things in all messages, such as the objects that use a mesh in place of the mesh."""
         for message in self.entries:
+            counts_subjects = message.count == len(message.subjects)
             message.subjects = {new: None for old in message.subjects for new in replacements.get(old, [old])}
+            if counts_subjects:
+                message.count = len(message.subjects)
 
     @property
     def entries(self) -> list[Message]:
