@@ -2,14 +2,12 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from ..geometry import transforms
 from ..geometry.animation import curves
-from ..geometry.mesh import meshes
-from ..geometry.mesh.visible_backs import nodes_with_visible_backs
+from ..geometry.mesh.visible_backs import back_visibility
 from ..geometry.steps.default_pose import bake_morphs, bake_skins
 from ..geometry.steps.faces import add_back_faces, keep_triangles
 from ..geometry.steps.remap import replace_meshes
@@ -22,6 +20,11 @@ from .fit_bones import SUGGESTED_BONES, bone_limits, can_fit_bones, fit_morph_cl
 from .options import Capabilities, EngineWriteOptions, WriteOptions
 
 MIN_METALLIC = 0.5  # below this a surface keeps most of its own colour
+
+# Writers warn of these losses, and the measurement adds the distance to the same words.
+STAYS_STILL = "Will stay still, as DGL3 animates only skinned meshes"
+SHOWS_BIND_POSE = "Will show the bind pose by default, not the current pose"
+ROUNDED_VERTICES = "Vertices will shift, as A3D 2.6 keeps about three digits"
 
 
 def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
@@ -51,6 +54,9 @@ def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, repo
 
 def warn_of_morphs(report: Report, label: str, owner: object, options: WriteOptions, *, animated: bool = True) -> None:
     """`owner` is the mesh or object whose shape keys are written in their current mix."""
+    if isinstance(options, EngineWriteOptions) and not options.export_animations:
+        report.note("Shape keys were applied as they are set now", owner)
+        return
     if not animated:
         report.note(f"Shape keys were applied as they are set now, as {label} has none", owner)
         return
@@ -182,18 +188,11 @@ def _reduce_mesh(mesh: Mesh, capabilities: Capabilities) -> Mesh:
 
 def _warn_of_missing_backs(scene: Scene, report: Report) -> None:
     """Materials are two-sided by default in Blender, but that only matters where a back can be seen."""
-    with_visible_backs = nodes_with_visible_backs(scene)
-    is_open = cache(_is_open)
     remedy = SetOption("back_faces", value=True)
-    for node in scene.nodes:
-        if node in with_visible_backs:
-            report.warn("Invisible from behind", node, remedy=remedy)
-        elif node.mesh and any(each and each.double_sided for each in node.materials) and is_open(node.mesh):
-            report.note("Two-sided faces have no back, where a player is unlikely to look", node, remedy=remedy)
-
-
-def _is_open(mesh: Mesh) -> bool:
-    """The area-weighted normals of a closed surface add up to zero."""
-    normals = meshes.face_normals(mesh.positions, mesh.triangles)
-    total = np.ones(len(normals), np.float32) @ normals  # quicker than sum() along this axis
-    return bool(np.linalg.norm(total) > 0.01 * transforms.lengths(normals).sum())
+    for node, is_visible in back_visibility(scene).items():
+        text = (
+            "Invisible from behind"
+            if is_visible
+            else "Two-sided faces have no back, where a player is unlikely to look"
+        )
+        report.tell(text, node, shows=is_visible, remedy=remedy)

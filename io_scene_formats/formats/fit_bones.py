@@ -36,7 +36,9 @@ def report_fit_result(report: Report, owner: object, result: FitResult, *, size:
         report.note(f"{added}, true to within {errors}", owner)
     else:
         report.warn(
-            f"{added}, and the shape will be off by up to {errors}", owner, remedy="Raise Fit Bones to come closer"
+            f"{added}, and the shape will be off by up to {errors}",
+            owner,
+            remedy="Raise fit_bones (Fit Bones) to come closer",
         )
 
 

@@ -192,6 +192,7 @@ class Capabilities(NamedTuple):
     visibility: bool = False
     properties: bool = False  # on nodes
     textures: tuple[str, ...] = ()  # the values of `Role` that the engine draws, and that are therefore worth baking
+    max_texture_side: int = 0  # that the engine loads, or 0 if only the graphics card limits it
     alpha_cutoff: bool = False  # an alpha test in the material
     only_skins_move: bool = False  # its node clips move no mesh that lacks a skin
 

@@ -33,15 +33,15 @@ class UniqueNames:
         self._reserved = {fold(name) for name in reserved}
         self._taken: set[str] = set()
         self._counters: dict[str, int] = {}
-        self._most_bytes = max_bytes
+        self._max_bytes = max_bytes
         self._fold = fold
         self._separator = separator
 
     def claim(self, wanted: str, fallback: str = "unnamed") -> str:
         """Take `wanted`, or `fallback` if that is empty, with a number added if it is already taken."""
-        name = truncated(wanted, max_bytes=self._most_bytes) or fallback
+        name = truncated(wanted, max_bytes=self._max_bytes) or fallback
         if self._fold(name) in self._taken:
-            stem = truncated(name, max_bytes=self._most_bytes - SUFFIX_BYTES)
+            stem = truncated(name, max_bytes=self._max_bytes - SUFFIX_BYTES)
             while self._fold(name) in self._taken or self._fold(name) in self._reserved:
                 self._counters[stem] = self._counters.get(stem, 0) + 1
                 name = f"{stem}{self._separator}{self._counters[stem]:03}"

@@ -174,7 +174,10 @@ def test_limits_hold_under_a_cap_of_500_mb(tmp_path):
         for path in paths:
             command = [sys.executable, "-c", capped, "info", str(path)]
             done = subprocess.run(command, cwd=ROOT, env={"OPENBLAS_NUM_THREADS": "1"}, capture_output=True, text=True)
-            assert (done.returncode, f"raise {option}" in done.stderr) == (1, True), (path, done.stderr)
+            assert (done.returncode, f"raise --{option.replace('_', '-')}" in done.stderr) == (1, True), (
+                path,
+                done.stderr,
+            )
 
 
 def test_limits_can_be_raised_and_lowered(tmp_path):

@@ -143,6 +143,12 @@ def test_visible_only_is_offered_only_to_a_caller_that_has_it(tmp_path, caller_o
     assert [message.remedy for message in report.entries] == [remedy]
 
 
+@pytest.mark.parametrize("extension", ["g3db", "dgl3"])
+def test_shape_keys_are_only_a_note_once_animations_are_off(tmp_path, extension):
+    report = written(morphing(), tmp_path / f"a.{extension}", export_animations=False)
+    assert report.messages == report.notes == ["thing: Shape keys were applied as they are set now"]
+
+
 def test_a_mesh_is_named_by_the_nodes_that_draw_it_in_its_own_model(tmp_path):
     mesh = replace(triangle(), positions=f32([[0, 0, 0], [1, 0, 0], [0, np.nan, 0]]))
     report = Report()

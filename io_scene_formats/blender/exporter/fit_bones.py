@@ -156,7 +156,7 @@ def _find_deformed_meshes(
 
 def _deviations_without_fitting(scene: Scene, reference: Reference, limits: BoneLimits) -> dict[int, Deviation]:
     limited = scene.copy()
-    limit_skins(limited, weights=limits.weights, joints=limits.palette, engine_weights=limits.weights, report=Report())
+    limit_skins(limited, weights=limits.weights, joints=limits.palette, report=Report())
     written = WrittenScene(limited, np.eye(4), dict(zip(scene.clips, limited.clips, strict=True)))
     return measure_deviations(written, reference.samples_by_tag(), tolerance=reference.tolerance)
 

@@ -11,6 +11,8 @@ from ..options import (
     writes_skins,
 )
 
+MAX_TEXTURE_SIDE = 2048  # of Alternativa3D
+
 VERSIONS = {
     "2.0": Choice(0, "2.0", "What the engine's own exporter writes"),
     "2.4": Choice(1, "2.4", "Adds layers"),
@@ -94,6 +96,7 @@ class A3dWriteOptions(FittingOptions):
             cameras=self.version >= "2.5",
             uv_sets=8,
             visibility=True,
+            max_texture_side=MAX_TEXTURE_SIDE,
             textures=(
                 "base_color",
                 "opacity",

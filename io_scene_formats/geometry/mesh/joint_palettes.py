@@ -78,7 +78,7 @@ def max_joints_per_primitive(mesh: Mesh) -> int:
 
 
 def with_palettes(mesh: Mesh, *, max_joints: int) -> Mesh:
-    """The mesh with a palette of at most `max_joints` joints on every part, and its vertices' joints as indices into it.
+    """The mesh with a palette of at most `max_joints` joints on every part, which its vertices' joints index.
 
     If all joints in use fit, the parts share one palette. Otherwise parts are divided and share no vertices.
     `max_joints` must be at least `max_joints_per_primitive(mesh)`. Three times the number of weights always is.

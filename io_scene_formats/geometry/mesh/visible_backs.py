@@ -7,6 +7,7 @@ A mesh at the bottom of the model stands on the ground: it is not seen from belo
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -18,14 +19,16 @@ from ..arrays import take
 from . import meshes
 
 # Azimuth and elevation in degrees. Each is also used in reverse, from below. None follows an axis, as edges often do.
-DIRECTIONS = ((7, 15), (79, 15), (151, 15), (223, 15), (295, 15), (43, 65), (223, 65))
+DIRECTIONS = ((7, 15), (79, 15), (151, 15), (223, 15), (295, 15), (43, 65), (223, 80))
 MIN_VISIBLE_SHARE = 0.05  # of a mesh's two-sided area; less is a crack
 MIN_COSINE = 0.1  # a face that is seen at a flatter angle is edge-on
 GROUND_GAP = 0.15  # as a share of its width, how far above the model's lowest point a mesh still stands on the ground
 GROUND_NORMAL_Z = 0.5  # slopes up to 60 degrees
 SHEET_NORMAL_Z = 0.8  # the mean over a mesh that is little but a level sheet
-MIN_LONE_GROUND_WIDTH = 5.0  # in meters; a smaller sheet that is the whole model is a leaf or a cape
+MIN_LONE_GROUND_WIDTH = 5.0  # in meters; smaller sheets that are the whole model are leaves or capes
+MAX_SUNKEN_SHARE = 0.51  # of the model's height below a ground that is its widest mesh; Blender adds a cube half sunk
 TOUCHING = 1e-4  # of a mesh's size
+CHUNK_SIZE = 8192  # the triangles that are hashed at once, which then stay in the processor's cache
 HASH_FACTORS = np.random.default_rng(0).integers(2**64, size=3, dtype=np.uint64) | np.uint64(1)
 
 # These bound the work.
@@ -33,6 +36,7 @@ MAX_COPIES = 4  # of one mesh with the same materials; further copies share thei
 MAX_POINTS = 8192  # in all, as long as each mesh gets MIN_POINTS_PER_MESH
 MIN_POINTS_PER_MESH = 8
 MAX_POINTS_PER_MESH = 128
+MAX_SAMPLED_TRIANGLES = 30_000  # of one mesh, that points can lie on
 MAX_PAIRS = 2_000_000  # of a ray and a triangle, for one direction; further triangles block no rays
 
 
@@ -43,7 +47,7 @@ class _Surface:
     copies: list[Node]  # all nodes with this mesh and these materials
     positions: Array
     triangles: Array
-    is_two_sided: Array  # for each triangle; false on a solid mesh, which only blocks rays
+    sampled: Array  # the indices of the two-sided triangles, or of some; none on a solid mesh, which only blocks rays
     bounds: Array
 
 
@@ -55,31 +59,45 @@ class _Points:
     normals: Array
     triangles: Array  # an index into the triangles of all surfaces
     surfaces: Array
+    surface_count: int
+
+    def means(self, values: Array) -> Array:
+        """For each surface, the mean of a value over its points, or 0 without points."""
+        counts = np.bincount(self.surfaces, minlength=self.surface_count)
+        return np.bincount(self.surfaces, values, self.surface_count) / np.maximum(counts, 1)
 
 
-def nodes_with_visible_backs(scene: Scene) -> set[Node]:
-    """The nodes with two-sided faces that can be seen from behind in the default pose. Z must be up."""
-    two_sided_meshes = {node.mesh for node in scene.nodes if node.mesh and _two_sided_slots(node)}
-    open_meshes = {mesh for mesh in two_sided_meshes if not _is_solid(mesh)}
+def back_visibility(scene: Scene) -> dict[Node, bool]:
+    """For each node with an open, two-sided mesh, whether a back can be seen in the default pose. Z must be up."""
+    two_sided = [node for node in scene.nodes if node.mesh and _two_sided_slots(node)]
+    open_meshes = {mesh for mesh in {node.mesh for node in two_sided} if mesh and not _is_solid(mesh)}
     surfaces = _surfaces(scene, open_meshes) if open_meshes else []
+    seen = {node for surface in _seen_from_behind(surfaces) for node in surface.copies}
+    return {node: node in seen for node in two_sided if node.mesh in open_meshes}
+
+
+def _seen_from_behind(surfaces: list[_Surface]) -> list[_Surface]:
     if not surfaces:
-        return set()
-    bounds = np.array([surface.bounds for surface in surfaces], float)
-    positions, triangles = _joined(surfaces)
-    points = _spread_points(surfaces, positions, triangles)
+        return []
+    points = _spread_points(surfaces)
     if not len(points.positions):
-        return set()
+        return []
+    bounds = np.array([surface.bounds for surface in surfaces], float)
     reach = transforms.lengths(bounds[:, 1] - bounds[:, 0])[points.surfaces]
     is_on_ground = _stand_on_ground(bounds, points)[points.surfaces]
     is_ground = is_on_ground & (points.normals[:, 2] > GROUND_NORMAL_Z)
+    can_be_seen = points.means(~is_ground) >= MIN_VISIBLE_SHARE
+    joined = cache(lambda: _joined(surfaces))  # terrain needs no rays
 
     is_visible = np.zeros(len(reach), bool)
     for azimuth, elevation in DIRECTIONS:
+        is_undecided = can_be_seen & (points.means(is_visible) < MIN_VISIBLE_SHARE)
         axes = _view_axes(azimuth, elevation)
         cosines = points.normals @ axes[2]
         can_be_faced = (cosines < -MIN_COSINE) | ((cosines > MIN_COSINE) & ~is_on_ground)
-        rays = np.flatnonzero(can_be_faced & ~is_ground & ~is_visible)
+        rays = np.flatnonzero(can_be_faced & ~is_ground & ~is_visible & is_undecided[points.surfaces])
         if len(rays):
+            positions, triangles = joined()
             is_visible[rays] = _are_clear(
                 points.positions[rays] @ axes.T,
                 signs=-np.sign(cosines[rays]),
@@ -88,8 +106,7 @@ def nodes_with_visible_backs(scene: Scene) -> set[Node]:
                 vertices=axes @ positions.T,
                 triangles=triangles,
             )
-    shares = np.bincount(points.surfaces, is_visible) / np.maximum(np.bincount(points.surfaces), 1)
-    return {node for number in np.flatnonzero(shares >= MIN_VISIBLE_SHARE) for node in surfaces[number].copies}
+    return [surfaces[number] for number in np.flatnonzero(points.means(is_visible) >= MIN_VISIBLE_SHARE)]
 
 
 def _two_sided_slots(node: Node) -> list[int]:
@@ -104,12 +121,17 @@ def _is_solid(mesh: Mesh) -> bool:
     """
     bits = (mesh.positions + np.float32(0)).astype(np.float32).view(np.uint32)  # -0 + 0 is 0
     hashes = bits.astype(np.uint64) @ HASH_FACTORS
-    first = (hashes ^ (hashes >> np.uint64(32))).take(mesh.triangles.T)
-    second = first * first >> np.uint64(16)
-    if (first * (second[[1, 2, 0]] - second[[2, 0, 1]])).sum():
+    hashes ^= hashes >> np.uint64(32)
+    triangles = mesh.triangles
+    total = 0
+    for start in range(0, len(triangles), CHUNK_SIZE):
+        first = hashes.take(triangles[start : start + CHUNK_SIZE].T)
+        second = first * first >> np.uint64(16)
+        total += int((first * (second[[1, 2, 0]] - second[[2, 0, 1]])).sum())
+    if total % 2**64:
         return False
-    normals = meshes.face_normals(mesh.positions, mesh.triangles)
-    corners = take(mesh.positions, mesh.triangles[:, 0])
+    normals = meshes.face_normals(mesh.positions, triangles)
+    corners = take(mesh.positions, triangles[:, 0])
     return bool(transforms.dots(normals, corners - corners[:1]).sum() >= 0)  # six times the volume
 
 
@@ -118,6 +140,8 @@ def _surfaces(scene: Scene, open_meshes: set[Mesh]) -> list[_Surface]:
     copies_by_content: dict[object, list[Node]] = {}
     surfaces = []
     for index, node in enumerate(scene.nodes):
+        if not node.visible:  # such as a collision box
+            continue
         copies = copies_by_content.setdefault((node.mesh, *node.materials), [])
         copies.append(node)
         if node.mesh is None or len(copies) > MAX_COPIES or not len(node.mesh.triangles):
@@ -131,7 +155,9 @@ def _surfaces(scene: Scene, open_meshes: set[Mesh]) -> list[_Surface]:
         slots = _two_sided_slots(node) if node.mesh in open_meshes else []
         parts = [part for part in node.mesh.parts if part.kind == TRIANGLES]
         is_two_sided = np.repeat([part.slot in slots for part in parts], [len(part.indices) for part in parts])
-        surfaces.append(_Surface(copies, positions, triangles, is_two_sided, meshes.bounds(positions)))
+        two_sided = np.flatnonzero(is_two_sided)
+        sampled = two_sided[:: 1 + len(two_sided) // MAX_SAMPLED_TRIANGLES]
+        surfaces.append(_Surface(copies, positions, triangles, sampled, meshes.bounds(positions)))
     return surfaces
 
 
@@ -143,15 +169,19 @@ def _joined(surfaces: list[_Surface]) -> tuple[Array, Array]:
     return positions, np.ascontiguousarray(np.concatenate(triangles, axis=1))
 
 
-def _spread_points(surfaces: list[_Surface], positions: Array, triangles: Array) -> _Points:
+def _spread_points(surfaces: list[_Surface]) -> _Points:
     """The same number of points on each surface, spread by area over its two-sided triangles."""
-    normals = meshes.face_normals(positions, triangles.T)
-    areas = transforms.lengths(normals) * np.concatenate([surface.is_two_sided for surface in surfaces])
-    counts = [len(surface.triangles) for surface in surfaces]
-    totals = np.add.reduceat(areas, np.cumsum([0, *counts[:-1]]))
+    corners = np.concatenate([take(each.positions, each.triangles[each.sampled].ravel()) for each in surfaces])
+    corners = corners.reshape(-1, 3, 3).astype(float)
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    areas = transforms.lengths(normals)
+    owners = np.repeat(np.arange(len(surfaces)), [len(surface.sampled) for surface in surfaces])
+    first_triangles = np.cumsum([0, *(len(surface.triangles) for surface in surfaces)])
+    triangles = np.concatenate([surface.sampled for surface in surfaces]) + first_triangles[owners]
+    totals = np.bincount(owners, areas, len(surfaces))
     has_area = totals > 0
     # The running sum rises by 1 over each surface that has an area.
-    running_sum = np.cumsum(areas / np.repeat(np.where(has_area, totals, 1), counts))
+    running_sum = np.cumsum(areas / np.where(has_area, totals, 1)[owners])
     surface_count = int(has_area.sum())
     per_mesh = int(np.clip(MAX_POINTS // max(surface_count, 1), MIN_POINTS_PER_MESH, MAX_POINTS_PER_MESH))
     point_count = surface_count * per_mesh
@@ -159,21 +189,26 @@ def _spread_points(surfaces: list[_Surface], positions: Array, triangles: Array)
     chosen = np.searchsorted(running_sum, (np.arange(point_count) + random.uniform(0.01, 0.99, point_count)) / per_mesh)
     weights = random.dirichlet(np.ones(3), point_count)
     return _Points(
-        positions=np.einsum("pc,cpx->px", weights, positions[triangles[:, chosen]]),
+        positions=np.einsum("pc,pcx->px", weights, corners[chosen]),
         normals=transforms.normalized(take(normals, chosen)),
-        triangles=chosen,
-        surfaces=np.repeat(np.flatnonzero(has_area), per_mesh),
+        triangles=triangles[chosen],
+        surfaces=owners[chosen],
+        surface_count=len(surfaces),
     )
 
 
 def _stand_on_ground(bounds: Array, points: _Points) -> Array:
     """For each surface, whether it is at the bottom of the model."""
     widths = (bounds[:, 1, :2] - bounds[:, 0, :2]).max(axis=1)
-    is_lone_sheet = len(bounds) == 1 and points.normals[:, 2].mean() > SHEET_NORMAL_Z
-    if is_lone_sheet:
-        return widths >= MIN_LONE_GROUND_WIDTH
-    bottoms = bounds[:, 0, 2]
-    return bottoms - bottoms.min() <= GROUND_GAP * widths
+    is_level_sheet = points.means(points.normals[:, 2]) > SHEET_NORMAL_Z
+    lowest, highest = meshes.bounds(bounds.reshape(-1, 3))
+    gaps = bounds[:, 0, 2] - lowest[2]
+    is_at_bottom = gaps <= GROUND_GAP * widths
+    if is_level_sheet.all():
+        is_tiled_floor = (highest - lowest)[:2].min() >= MIN_LONE_GROUND_WIDTH
+        return is_at_bottom & ((widths >= MIN_LONE_GROUND_WIDTH) | is_tiled_floor)
+    has_sunken_objects = is_level_sheet & (widths == widths.max()) & (gaps <= MAX_SUNKEN_SHARE * (highest - lowest)[2])
+    return is_at_bottom | has_sunken_objects
 
 
 def _view_axes(azimuth: float, elevation: float) -> Array:

@@ -15,6 +15,10 @@ from ..mesh import joint_palettes
 from .remap import replace_meshes
 
 
+def lost_weights_text(max_weights: int) -> str:
+    return f"Will bend differently, as vertices with more than {max_weights} weights lost their lightest"
+
+
 def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report, engine_weights: int = 0) -> None:
     """Drop a vertex's lightest weights beyond `weights`, and any more that give one triangle over `joints` joints.
 
@@ -24,13 +28,13 @@ def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report, engi
     meshes = {node.mesh for node in skinned if node.mesh}
 
     @cache
-    def remedy() -> Remedy:
+    def remedy(max_weights: int) -> Remedy:
         needed = max(
             int(np.count_nonzero(mesh.weights, axis=1).max(initial=0)) for mesh in meshes if mesh.weights is not None
         )
         if needed <= engine_weights and all(joint_palettes.max_joints_per_primitive(mesh) <= joints for mesh in meshes):
             return SetOption("max_weights", needed)
-        return "Use Weights > Limit Total, and check the poses"
+        return f"In Weight Paint mode, use Weights > Limit Total with a limit of {max_weights}, and check the poses"
 
     def limited(mesh: Mesh) -> Mesh:
         max_weights = weights
@@ -39,8 +43,7 @@ def limit_skins(scene: Scene, *, weights: int, joints: int, report: Report, engi
             max_weights -= 1
             reduced, vertices_cut = joint_palettes.limit_weights(mesh, max_weights=max_weights)
         if vertices_cut:
-            text = f"Vertices with more than {max_weights} weights lost their lightest, and will bend differently"
-            report.warn(text, mesh, vertices_cut, remedy=remedy())
+            report.warn(lost_weights_text(max_weights), mesh, vertices_cut, remedy=remedy(max_weights))
         return reduced
 
     replace_meshes(skinned, limited)

@@ -208,7 +208,7 @@ def test_a_channel_without_textures_gets_its_mean_and_a_warning(tmp_path, capfd)
     tree.set(Roughness=tree.add("SeparateXYZ", tree.coordinates("Generated")), Specular_IOR_Level=0.5)
     scene = read(export(tmp_path / "a.g3db"))
     assert (scene.materials()[0].roughness, scene.images()) == (pytest.approx(0.5, abs=0.01), [])
-    assert "one mean roughness value" in printed(capfd)
+    assert "one average roughness value" in printed(capfd)
 
 
 def test_a_result_of_one_colour_becomes_a_value(tmp_path):

@@ -48,6 +48,11 @@ def driven():
     bpy.context.scene.frame_end = 10
 
 
+def hidden():
+    bent()()
+    wedge("Trigger", hide_render=True)
+
+
 def driven_light():
     link("Beacon", bpy.data.lights.new("Beacon", "SPOT")).driver_add("rotation_euler", 0).driver.expression = "frame"
     bpy.context.scene.frame_end = 10
@@ -89,13 +94,16 @@ def detailed_images():
         (bent(subdivision), ".g3db", {}, "after an armature", "fit_bones"),
         (bent(second_armature), ".g3db", {}, "its armatures", "fit_bones"),
         (bent(envelopes), ".g3db", {}, "a mask", "fit_bones"),
-        (bent(), ".g3db", {"max_weights": 1}, "only 1 of the weights", "max_weights"),
+        (bent(), ".g3db", {"max_weights": 1}, "more than 1 weights", "max_weights"),
         (bent(), ".a3d", {"export_skins": False}, "Keeps one pose", "export_skins"),
-        (posed, ".dgl3", {}, "Shows its bind pose", "export_skins"),
+        (posed, ".dgl3", {}, "bind pose", "export_skins"),
         (pulse, ".dgl3", {"frame_rate": 2}, "Cuts corners", "frame_rate"),
         (driven, ".g3db", {}, "no clip", "animation_mode"),
         (driven_light, ".a3d", {}, "no clip", "animation_mode"),
-        (far_from_its_origin, ".a3d", {"version": "2.6"}, "Vertices are rounded", "version"),
+        (hidden, ".g3db", {}, "Hidden objects", "use_visible"),
+        (hidden, ".dgl3", {}, "Hidden objects", "use_visible"),
+        (hidden, ".a3d", {"version": "TANKI3"}, "Hidden objects", "use_visible"),
+        (far_from_its_origin, ".a3d", {"version": "2.6"}, "three digits", "version"),
         (procedural, ".g3db", {"bake_materials": "OFF", "bake_size": 8}, "simplified", "bake_materials"),
         (many_islands, ".g3db", {"bake_size": 4}, "too small", "bake_size"),
         (detailed_images, ".g3db", {"bake_size": 8}, "coarser", "bake_size"),
@@ -104,12 +112,54 @@ def detailed_images():
 def test_setting_the_option_removes_the_message(tmp_path, build, extension, options, words, option):
     build()
     path = tmp_path / f"a{extension}"
-    remedy = next(message.remedy for message in Export(path, **options).entries if words in message.text)
+    [remedy] = [message.remedy for message in Export(path, **options).entries if words in message.text]
     assert isinstance(remedy, SetOption) and remedy.option == option
     failures = io_scene_formats.check(path).failures
     cured = Export(path, **options | {option: remedy.value})
     assert [line for line in cured.warnings if words in line] == []
     assert set(io_scene_formats.check(path).failures) <= set(failures)
+
+
+def test_visible_only_keeps_the_motion_of_a_skin_whose_armature_is_hidden(tmp_path):
+    hidden()
+    bpy.data.objects["Rig"].hide_set(True)
+    cured = Export(tmp_path / "a.g3db", use_visible=True)
+    assert "Trigger" not in cured.nodes and cured.warnings == []
+    assert cured.tracked("Bend") == {"b1"}
+
+
+@pytest.mark.parametrize("build", [driven, driven_light])
+def test_recording_the_scene_is_no_button_where_it_would_replace_a_clip(tmp_path, build):
+    build()
+    slide(wedge("Door"), "Open")
+    [message] = [each for each in Export(tmp_path / "a.a3d").entries if "no clip" in each.text]
+    assert isinstance(message.remedy, str) and "second file" in message.remedy
+
+
+def test_the_writer_and_the_measurement_give_one_message_for_one_cause(tmp_path):
+    slide(cart := link("Cart"))
+    wedge("Load", parent=cart)
+    link("Muzzle", parent=cart)
+    [warning] = Export(tmp_path / "a.dgl3").warnings
+    assert warning.startswith("Load, Muzzle: Will stay still") and "off by up to 2 m" in warning
+
+
+def test_a_dgl3_without_skins_says_once_that_the_skin_stays_still(tmp_path):
+    bent()()
+    [warning] = Export(tmp_path / "a.dgl3", export_skins=False).warnings
+    assert warning.startswith("RigSkin: Will stay still") and "off by" in warning
+
+
+def test_a_clip_with_steps_is_named_and_its_remedy_works(tmp_path):
+    from io_scene_formats.blender.common import compat
+
+    action = key(rig()[0].pose.bones["b1"], "location", {0: (0, 0, 0), 5: (1, 0, 0), 12: (0, 0, 0)}, "Blink")
+    for interpolation, names in (("CONSTANT", [["Blink"]]), ("LINEAR", [])):
+        for fcurve in compat.fcurves_of(action, compat.slots_of(action)[0]):
+            for point in fcurve.keyframe_points:
+                point.interpolation = interpolation
+        entries = Export(tmp_path / "a.dgl3").entries
+        assert [each.names for each in entries if "without Constant" in each.remedy] == names
 
 
 def five_weights():
@@ -157,7 +207,7 @@ def test_objects_with_one_cause_share_a_message_with_the_largest_distance(tmp_pa
     slide(far, "Dash", to=(0, 0, -5))
     [message] = [each for each in Export(tmp_path / "a.dgl3").entries if "off by" in each.text]
     assert list(message.subjects) == [Subject("OBJECT", "Far"), Subject("OBJECT", "Near")]
-    assert message.text.startswith("Stays in place") and "up to 5 m" in message.text and '"Dash"' in message.text
+    assert message.text.startswith("Will stay still") and "up to 5 m" in message.text and '"Dash"' in message.text
 
 
 @pytest.mark.parametrize("verify", [True, False])

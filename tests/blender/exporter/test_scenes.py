@@ -160,7 +160,7 @@ def test_the_file_has_what_blender_shows(tmp_path, extension, build):
         bpy.ops.object.mode_set(mode="OBJECT")
     wanted = shown()
     assert_same_surface(world_triangles(read(path)), wanted)
-    assert [line for line in check_problems(path).splitlines() if "cannot read past" not in line] == []
+    assert [line for line in check_problems(path).splitlines() if "cannot load a file with" not in line] == []
     load(path, import_animations=False)
     assert_same_surface(shown(), wanted)
 

@@ -125,6 +125,16 @@ def test_lights_and_empties_on_bones_lose_their_motion_with_a_warning(path):
     assert "torch, muzzle: Will stay still" in write(scene, path)
 
 
+def test_bones_that_move_no_mesh_are_not_named_but_a_clip_of_only_those_is(path):
+    scene = add_body(arm())
+    control = scene.add(Node("control", joint=True))
+    scene.clips[0].nodes.append(track(control, [0, 1], [[0, 0, 0], [0, 0, 1]]))
+    scene.clips.append(Clip("aim", 1, [track(control, [0, 1], [[0, 0, 0], [1, 0, 0]])]))
+    messages = write(scene, path)
+    assert "aim: The clip was left out" in messages
+    assert "control" not in messages and "bend" not in messages
+
+
 def test_vertices_without_weight_move_with_their_object(path):
     scene = add_body(arm(), weights=[(0, 0), (0, 0), (1, 0), (0, 1)])
     scene.clips[0].nodes.append(track(ARMATURE, [0, 1], [[0, 0, 0], [3, 0, 0]]))

@@ -1,7 +1,10 @@
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from io_scene_formats.geometry.mesh.visible_backs import nodes_with_visible_backs
+from io_scene_formats.geometry.mesh.visible_backs import CHUNK_SIZE, MAX_SAMPLED_TRIANGLES, back_visibility
 from io_scene_formats.model.material import Material
 from io_scene_formats.model.mesh import Mesh, Part
 from io_scene_formats.model.scene import Node, Scene
@@ -24,8 +27,8 @@ def lathe(*profile):
     return from_grid(np.array([[(r * np.cos(a), r * np.sin(a), z) for a in angles] for r, z in profile]))
 
 
-def sheet(width, hills=0.0):
-    x, y = np.meshgrid(*[np.linspace(-width / 2, width / 2, 12)] * 2)
+def sheet(width, hills=0.0, rows=12):
+    x, y = np.meshgrid(*[np.linspace(-width / 2, width / 2, rows)] * 2)
     return from_grid(np.stack([x, y, hills * np.sin(x) * np.cos(y)], axis=2))
 
 
@@ -39,6 +42,7 @@ TUBE = lathe((1, 0), (1, 2))
 BELL = lathe((1, 0), (1, 2), (0, 2))
 CUP = lathe((0, 0), (1, 0), (1, 2))
 GROUND = node("ground", sheet(20))
+DENSE = math.isqrt(MAX_SAMPLED_TRIANGLES)
 UPRIGHT = axis_rotation(0, 90)
 
 SCENES = {
@@ -49,6 +53,12 @@ SCENES = {
     "closed and inside out": ([node("can", lathe((0, 2), (1, 2), (1, 0), (0, 0)))], ["can"]),
     "tube": ([node("tube", TUBE)], ["tube"]),
     "one-sided tube": ([node("tube", TUBE, Material("tin")), node("can", CAN, position=(9, 0, 0))], []),
+    "long pipe": ([node("pipe", TUBE, scale=(0.1, 0.1, 2))], ["pipe"]),
+    "lying pipe": ([GROUND, node("pipe", TUBE, position=(0, 0, 0.2), rotation=UPRIGHT, scale=(0.2, 0.2, 2))], ["pipe"]),
+    "tube in a hidden box": (
+        [node("tube", TUBE), replace(node("box", CAN, position=(0, 0, -0.1), scale=(1.1, 1.1, 1.1)), visible=False)],
+        ["tube"],
+    ),
     "cup": ([GROUND, node("cup", CUP)], ["cup"]),
     "open bottom on the ground": ([GROUND, node("bell", BELL)], []),
     "open bottom alone": ([node("bell", BELL)], []),
@@ -58,6 +68,17 @@ SCENES = {
     "ground with a sunken prop": ([GROUND, node("can", CAN, position=(0, 0, -1))], []),
     "terrain": ([node("terrain", sheet(20, hills=1))], []),
     "small sheet alone": ([node("cape", sheet(2))], ["cape"]),
+    "small sheets alone": ([node(str(x), sheet(2), position=(3 * x, 0, 0)) for x in range(3)], list("012")),
+    "floor tiles": ([node("tile", sheet(2), position=(x, y, 0)) for x in (0, 2, 4) for y in (0, 2, 4)], []),
+    "flat ground alone": ([GROUND], []),
+    "small ground under a prop": ([node("ground", sheet(3)), node("can", CAN)], []),
+    "small ground through a prop": ([node("ground", sheet(4)), node("can", CAN, position=(0, 0, -1))], []),
+    "roof on a post": ([node("roof", sheet(4), position=(0, 0, 2)), node("post", CAN, scale=(0.1, 0.1, 1))], ["roof"]),
+    "wall alone": ([node("wall", sheet(10), rotation=UPRIGHT)], ["wall"]),
+    "dense terrain and flag": (
+        [node("terrain", sheet(20, 1, DENSE)), node("flag", sheet(2, 0, DENSE), position=(0, 0, 3), rotation=UPRIGHT)],
+        ["flag"],
+    ),
     "upright sheet": ([GROUND, node("flag", sheet(2), position=(0, 0, 1), rotation=UPRIGHT)], ["flag"]),
     "raised sheet": ([GROUND, node("canopy", sheet(4), position=(0, 0, 2.5))], ["canopy"]),
     "rug on a table": ([node("table", CAN), node("rug", sheet(1), position=(0, 0, 2))], []),
@@ -68,4 +89,10 @@ SCENES = {
 
 @pytest.mark.parametrize(("nodes", "wanted"), SCENES.values(), ids=SCENES)
 def test_which_backs_a_player_can_see(nodes, wanted):
-    assert sorted(node.name for node in nodes_with_visible_backs(Scene(nodes=nodes))) == wanted
+    assert sorted(node.name for node, is_visible in back_visibility(Scene(nodes=nodes)).items() if is_visible) == wanted
+
+
+def test_only_open_two_sided_meshes_are_listed():
+    dense_can = lathe((0, 0), *((1, z) for z in np.linspace(0, 2, CHUNK_SIZE // 12)), (0, 2))
+    nodes = [GROUND, node("can", dense_can), node("tube", TUBE, Material("tin"), position=(4, 0, 0))]
+    assert back_visibility(Scene(nodes=nodes)) == {GROUND: False}

@@ -71,10 +71,10 @@ def bones(scene):
 def test_a_morph_clip_plays_and_the_error_is_reported(tmp_path, extension):
     scene = morphing_grid(ripple)
     result, warnings = written(scene, tmp_path / f"a{extension}", fit_bones=6)
-    reported = float(warnings.partition("worst ")[2].split()[0]) / 100
+    reported = float(warnings.partition(" % of the model")[0].split()[-1]) / 100
     assert len(bones(result)) <= 6
     assert reported / 2 < error(scene, result) < reported + 1e-4 < 0.015
-    assert "no shape keys" not in warnings
+    assert "will not move" not in warnings
     assert len(scene.nodes) == 1
     assert scene.clips[0].morphs
 
@@ -166,9 +166,9 @@ def test_the_command_fits_a_dgl3_file_and_repeats_itself(tmp_path):
 
 
 def test_warnings_name_the_option_where_it_helps(tmp_path):
-    assert "fit_bones (Fit Bones) plays" in written(morphing_grid(ripple), tmp_path / "a.g3db")[1]
+    assert "Set fit_bones=12" in written(morphing_grid(ripple), tmp_path / "a.g3db")[1]
     assert "fit_bones" not in written(morphing_grid(ripple), tmp_path / "a.g3db", export_skins=False)[1]
     assert (
-        "(Fit Bones) does nothing"
+        "Fit Bones does nothing"
         in written(morphing_grid(ripple), tmp_path / "a.g3db", export_skins=False, fit_bones=4)[1]
     )

@@ -190,5 +190,5 @@ class _Baker:
                 material.blended |= material.opacity < 1
         for channel in baked.averaged:
             words = channel.replace("_", " ")
-            self._report.warn(f"The material has one mean {words} value instead of a texture", analysis.block)
+            self._report.warn(f"The material will have one average {words} value instead of a texture", analysis.block)
         return material

@@ -40,7 +40,6 @@ USUAL_FILL = 0.5  # the share of an image that a new UV layout covers
 FULL_SIZE_IMAGES = 8  # the texel budget of all procedural patterns together, in images of the bake size
 MAX_REDUCTION = 8  # the budget makes no side smaller than the bake size divided by this
 MAX_SUGGESTED_SIDE = 4096  # for the bake size in a remedy
-MAX_A3D_SIDE = 2048  # Alternativa3D loads no larger texture
 MaterialStates = dict[MaterialAnalysis, MaterialState]
 
 
@@ -146,7 +145,7 @@ def _warn_of_movement(requests: list[BakeRequest], states: MaterialStates, repor
 def warn_of_small_bakes(text: str, needed_sides: dict[MaterialAnalysis, int], context: ExportContext) -> None:
     """Warn of these materials, with the bake size that suits them all if the engine can load that."""
     side = max(needed_sides.values(), default=0)
-    limit = MAX_A3D_SIDE if context.target.label == "A3D" else MAX_SUGGESTED_SIDE
+    limit = context.target.capabilities.max_texture_side or MAX_SUGGESTED_SIDE
     remedy: Remedy = SetOption("bake_size", side) if side <= limit else ""
     for analysis in needed_sides:
         context.report.warn(text, analysis.block, remedy=remedy)

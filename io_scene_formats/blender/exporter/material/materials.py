@@ -137,7 +137,7 @@ def _warn_of_losses(analysis: MaterialAnalysis, capabilities: Capabilities, repo
     """Warn of the features that are lost with or without baking."""
     block = analysis.block
     for loss in dict.fromkeys(analysis.shading.losses):
-        report.warn(f"The material lacks the effect of {loss}", block)
+        report.warn(f"The material will show without the effect of {loss}", block)
     if analysis.shading.transmits:
         report.warn("The material's Transmission shows as plain transparency, without refraction", block)
     for role, use in analysis.textures.items():

@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 from bpy.types import Modifier, Object
 
+from ....formats.capabilities import ROUNDED_VERTICES, SHOWS_BIND_POSE, STAYS_STILL
 from ....formats.fit_bones import SUGGESTED_BONES, can_fit_bones
-from ....formats.options import EngineWriteOptions, FittingOptions, options_of
+from ....formats.options import EngineWriteOptions, FittingOptions
+from ....geometry.steps.skins import lost_weights_text
 from ....model.messages import Remedy, SetOption
 from ...common.compat import armature_data
 from ...scene_state.simulations import is_simulated
 from .. import instances
 from ..context import ExportContext, ExportTarget
 from ..mesh import skins
-from .reference import RECORD_SCENE, MeasuredObject
+from .reference import MeasuredObject, record_scene_remedy
 
 STATIC_SHAPE_KEYS = "Keeps one shape while its shape keys play"
 # The types of modifier that move no vertex, and the node groups with which Blender does Auto Smooth.
@@ -36,19 +38,19 @@ STATIC_MODIFIERS = (
 
 
 class Cause(NamedTuple):
-    text: str  # what the player will see
-    remedy: Remedy = ""
+    text: str  # what the player will see; where a writer warns of the same cause, in its words
+    remedy: Remedy = ""  # if empty, that of the writer's warning counts
 
 
 def cause_in_default_pose(measured: MeasuredObject, context: ExportContext) -> Cause:
     target = context.target
     if _has_skin(measured.obj, target) and target.capabilities.only_skins_move:
-        return Cause("Shows its bind pose", SetOption("export_skins", value=False))
+        return Cause(SHOWS_BIND_POSE, SetOption("export_skins", value=False))
     for find_cause in (_armature_cause, _order_cause, _weights_cause):
         if cause := find_cause(measured, context):
             return cause
     if getattr(target.options, "version", "") == "2.6":  # of A3D
-        return Cause("Vertices are rounded to about three digits", SetOption("version", "2.5"))
+        return Cause(ROUNDED_VERTICES, SetOption("version", "2.5"))
     return Cause("Has another shape, most likely from shear or rounding")
 
 
@@ -57,12 +59,12 @@ def cause_in_clips(measured: MeasuredObject, context: ExportContext) -> Cause:
     target = context.target
     capabilities = target.capabilities
     if skins.armatures_of(obj) and not capabilities.skins:
-        return Cause("Keeps one pose while its armature moves", _enable_skins(target))
+        return _cause_without_skins(target)
     for find_cause in (_deformation_cause, _armature_cause, _modifier_cause, _order_cause, _weights_cause):
         if cause := find_cause(measured, context):
             return cause
     if _cannot_move(obj, target):
-        return Cause("Stays in place while the animation moves it")
+        return Cause(STAYS_STILL)
     if instances.may_have_instances(obj):
         return Cause("Instances, curves and text move only as a whole")
     if getattr(target.options, "frame_rate", 0):
@@ -72,7 +74,7 @@ def cause_in_clips(measured: MeasuredObject, context: ExportContext) -> Cause:
     return Cause("Moves differently")
 
 
-def cause_outside_clips(measured: MeasuredObject, context: ExportContext) -> Cause:
+def cause_outside_clips(measured: MeasuredObject, context: ExportContext, *, has_clips: bool) -> Cause:
     obj = measured.obj
     target = context.target
     if not target.capabilities.node_clips:
@@ -88,7 +90,7 @@ def cause_outside_clips(measured: MeasuredObject, context: ExportContext) -> Cau
     else:  # it has instances, whose own motion no clip holds
         can_be_recorded = obj.instance_type == "NONE" and not _cannot_move(obj, target)
     if can_be_recorded and not target.capabilities.only_skins_move:  # DGL cannot load a file with a clip
-        return Cause("Misses the motion of a driver or simulation", RECORD_SCENE)
+        return Cause("Misses the motion of a driver or simulation", record_scene_remedy(context, has_clips=has_clips))
     return Cause("Stands still while a driver or simulation moves it")
 
 
@@ -150,13 +152,7 @@ def _weights_cause(measured: MeasuredObject, context: ExportContext) -> Cause | 
     if not isinstance(options, FittingOptions):
         return None
     max_weights, _ = options.skin_limits()
-    if measured.max_weight_count <= max_weights:
-        return None
-    text = f"Bends differently with only {max_weights} of the weights on a vertex"
-    engine_limit = options_of(type(options))["max_weights"].default  # libGDX throws on more
-    if max_weights < engine_limit:
-        return Cause(text, SetOption("max_weights", engine_limit))
-    return Cause(text, f"In Weight Paint mode, use Weights > Limit Total with a limit of {engine_limit}")
+    return Cause(lost_weights_text(max_weights)) if measured.max_weight_count > max_weights else None
 
 
 def _fit_bones(measured: MeasuredObject, target: ExportTarget) -> Remedy:
@@ -168,10 +164,11 @@ def _fit_bones(measured: MeasuredObject, target: ExportTarget) -> Remedy:
     return SetOption("fit_bones", SUGGESTED_BONES) if is_plain_mesh and allows_few and can_fit_bones(options) else ""
 
 
-def _enable_skins(target: ExportTarget) -> Remedy:
-    """DGL cannot load a file with skins."""
+def _cause_without_skins(target: ExportTarget) -> Cause:
+    if target.capabilities.only_skins_move:
+        return Cause(STAYS_STILL)  # no remedy, since DGL cannot load a file with skins
     is_off = isinstance(target.options, EngineWriteOptions) and not target.options.export_skins
-    return SetOption("export_skins", value=True) if is_off and not target.capabilities.only_skins_move else ""
+    return Cause("Keeps one pose while its armature moves", SetOption("export_skins", value=True) if is_off else "")
 
 
 def _has_skin(obj: Object, target: ExportTarget) -> bool:

@@ -32,15 +32,15 @@ def compare(written: WrittenScene, reference: Reference, context: ExportContext)
     for tag, deviation in deviations.items():
         measured = reference.objects[tag]
         deviation.outside_clips = measured.outside_clips
-        differences += _differences(measured, deviation, reference.tolerance, context)
+        differences += _differences(measured, deviation, reference, context)
 
     by_cause: dict[Cause, list[_Difference]] = {}
     for difference in sorted(differences, key=lambda each: -each.distance):  # a panel shows only the first names
         by_cause.setdefault(difference.cause, []).append(difference)
     for cause, group in by_cause.items():
-        text = f"{cause.text}, off by up to {_amount(group[0], reference.model_size, context)}"
+        detail = f", off by up to {_amount(group[0], reference.model_size, context)}"
         for obj in dict.fromkeys(difference.obj for difference in group):
-            context.report.warn(text, obj, remedy=cause.remedy)
+            context.report.warn(cause.text, obj, remedy=cause.remedy, detail=detail)
     if measurement_reports_keys(context):
         _warn_of_other_shape_keys(differences, reference, context)
     return {reference.objects[tag].obj: deviation for tag, deviation in deviations.items()}
@@ -55,11 +55,11 @@ def _warn_of_other_shape_keys(differences: list[_Difference], reference: Referen
 
 
 def _differences(
-    measured: MeasuredObject, deviation: Deviation, tolerance: float, context: ExportContext
+    measured: MeasuredObject, deviation: Deviation, reference: Reference, context: ExportContext
 ) -> Iterator[_Difference]:
     """The differences that are beyond the tolerance, and beyond what fitting bones has already reported."""
     obj = measured.obj
-    limit = tolerance + measured.reported_error
+    limit = reference.tolerance + measured.reported_error
     if deviation.default_pose > limit:
         cause = cause_in_default_pose(measured, context)
         yield _Difference(obj, cause, deviation.default_pose, "with no clip playing")
@@ -70,7 +70,7 @@ def _differences(
             when += f" and {further_clips} more"
         yield _Difference(obj, cause_in_clips(measured, context), worst.distance, when)
     if deviation.outside_clips > limit:
-        cause = cause_outside_clips(measured, context)
+        cause = cause_outside_clips(measured, context, has_clips=bool(reference.clips))
         yield _Difference(obj, cause, deviation.outside_clips, "in motion that belongs to no clip")
 
 

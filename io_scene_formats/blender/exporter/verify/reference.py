@@ -16,7 +16,7 @@ from ....geometry.mesh import meshes
 from ....geometry.skin_fitting.fitting import TOLERANCE
 from ....geometry.verify.deviation import ClipTime, VertexSample
 from ....model.animation import Clip
-from ....model.messages import SetOption
+from ....model.messages import Remedy, SetOption
 from ....model.types import Array
 from ...animation.player import TakePlayer
 from ...animation.takes import Take
@@ -39,7 +39,6 @@ SHARES_OF_SCENE = (0.23, 0.61)  # for motion outside clips
 SIMULATED_FRAMES = 12  # a simulation must be played frame by frame
 ROUNDING_ERROR = 2e-6  # of Blender's 32-bit numbers, relative to the distance from the origin
 SAME_PLACE = 1e-3  # relative, for a light or a camera
-RECORD_SCENE = SetOption("animation_mode", "SCENE")
 
 
 @dataclass
@@ -136,6 +135,13 @@ def record_clips(
     if tracking.motion.outside_takes or tracking.motion.lights_and_cameras:
         _record_motion_outside_takes(tracking, player, context)
     return Reference(_tag_nodes(tracking.objects, nodes), all_clips, tracking)
+
+
+def record_scene_remedy(context: ExportContext, *, has_clips: bool) -> Remedy:
+    """For motion that belongs to no clip. The scene's clip replaces all others, in every file of a batch."""
+    if has_clips or (context.options.batch_mode != "OFF" and bpy.data.actions):
+        return "Export it to a second file, with animation_mode (Clips From) set to Scene"
+    return SetOption("animation_mode", "SCENE")
 
 
 def _vertex_reader(objects: list[Object]) -> VertexReader:
@@ -241,7 +247,8 @@ def _record_motion_outside_takes(tracking: Tracking, player: TakePlayer, context
             measured.deforms_outside_clips |= measured.sampler.is_deformed(vertices)
             measured.note_deformation(vertices)
     if context.options.verify:
-        remedy = "" if context.target.capabilities.only_skins_move else RECORD_SCENE
+        can_be_recorded = not context.target.capabilities.only_skins_move
+        remedy = record_scene_remedy(context, has_clips=bool(player.takes)) if can_be_recorded else ""
         for obj in sorted(moved, key=lambda obj: obj.name):
             context.report.note("Stands still, as its motion belongs to no clip", obj, remedy=remedy)
 

@@ -2,9 +2,12 @@
 
 from ....model.material import Role
 from ...images.requirements import ImageRequirements
+from ..options import MAX_TEXTURE_SIDE
 
 # The application loads the images, so the model opens without them.
-IMAGE_REQUIREMENTS = ImageRequirements(("png", "jpeg", "gif"), power_of_two=True, largest_side=2048, required=False)
+IMAGE_REQUIREMENTS = ImageRequirements(
+    ("png", "jpeg", "gif"), power_of_two=True, largest_side=MAX_TEXTURE_SIDE, required=False
+)
 
 # The fields of a material and of a cube map, each with its key in the model's `Material.textures`.
 MAP_SLOTS = {

@@ -11,6 +11,7 @@ from ....geometry.steps.remap import replace_meshes
 from ....model.mesh import Mesh
 from ....model.messages import SetOption
 from ....model.scene import ROOT, Node, Scene
+from ...capabilities import ROUNDED_VERTICES
 from ...files.output import Output
 from ...format import Encoded
 from .. import extras
@@ -100,9 +101,7 @@ class _SceneWriter:
         self.materials.add_unused(self.scene.spare_materials)
         self.add_layers()
         if self.minor >= schema.HALF_FLOATS_SINCE and self.meshes.sections:
-            self.report.warn(
-                "Vertices will shift slightly, as A3D 2.6 keeps about three digits", remedy=SetOption("version", "2.5")
-            )
+            self.report.warn(ROUNDED_VERTICES, remedy=SetOption("version", "2.5"))
         self.add_ambient_lights()
         write_clips(self.scene, self.builder)
         layout = self.options.layout

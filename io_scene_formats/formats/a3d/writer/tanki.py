@@ -51,7 +51,8 @@ def _warn_of_node_losses(scene: Scene, version: int, report: Report) -> None:
     boxes = collision_boxes(scene, version)
     for index, node in enumerate(scene.nodes):
         if node.mesh and not node.visible and index not in boxes:
-            report.warn("Hidden objects will show, as Tanki hides only collision boxes", node)
+            remedy = "Delete them" if boxes else SetOption("use_visible", value=True)  # which would drop the boxes too
+            report.warn("Hidden objects will show, as Tanki hides only collision boxes", node, remedy=remedy)
         if node.visible and index in boxes:
             report.warn("Will not be drawn, as Tanki takes the name for a collision box", node, remedy="Rename it")
         if "undrawn_mesh" in extras.node_extras(node) and node.empty:

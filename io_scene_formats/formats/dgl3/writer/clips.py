@@ -11,6 +11,7 @@ from ....model.mesh import Mesh
 from ....model.messages import shortened
 from ....model.scene import ROOT, Node, Scene
 from ....model.types import Array
+from ...capabilities import SHOWS_BIND_POSE
 from ...files.output import Output
 from ..codec import records
 from ..codec.records import Animation, MorphFrames, PoseFrames
@@ -55,7 +56,7 @@ class ClipSampler:
         rate = self._frame_rate(curves_by_clip, stored_rate, skinned=node)
         default_is_bind_pose = is_in_bind_pose(node, bind_matrix, world)
         if not default_is_bind_pose:
-            self._output.report.warn("Will show the bind pose and not the current pose while no clip plays", node)
+            self._output.report.warn(SHOWS_BIND_POSE, node)
         frame_counts = {}
         for clip in self._scene.clips:
             if clip in curves_by_clip:
@@ -89,8 +90,7 @@ class ClipSampler:
     def _frame_rate(
         self, curves_by_clip: dict[Clip, list[Curve]], stored_rate: int, *, skinned: Node | None = None
     ) -> int:
-        all_curves = [curve for curves in curves_by_clip.values() for curve in curves]
-        return self._options.frame_rate or self._rates.choose(all_curves, stored_rate, skinned=skinned)
+        return self._options.frame_rate or self._rates.choose(curves_by_clip, stored_rate, skinned=skinned)
 
     def _check_size(self, frame_counts: dict[Clip, int], *, frame_size: int) -> None:
         """Refuse a block that is too large before it is sampled: two keys can span millions of frames."""

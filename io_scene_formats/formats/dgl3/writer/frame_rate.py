@@ -26,14 +26,14 @@ class FrameRateChooser:
         self.report = report
         self.scene_rate = max(round(scene.fps), 1)
 
-    def choose(self, curves: list[Curve], stored_rate: int, *, skinned: Node | None = None) -> int:
+    def choose(self, curves_by_clip: dict[Clip, list[Curve]], stored_rate: int, *, skinned: Node | None = None) -> int:
         """A rate at which every key is on a frame: `stored_rate` (0 for none), the scene's, or else a higher one.
 
         An export from Blender adds keys on the scene's frames wherever Blender interpolates differently from the
         format. With those keys, a clip keyed at 30 a second in a scene of 24 would need 120. So for a `skinned` node
         they are ignored if that moves no vertex by more than the tolerance.
         """
-        times = merged_times([curve.times for curve in curves])
+        times = merged_times([curve.times for curves in curves_by_clip.values() for curve in curves])
         rate = self._rate_with_frames_at(times, stored_rate)
         if skinned and rate not in (stored_rate, self.scene_rate):
             lower_rate = self._rate_with_frames_at(times[~_are_on_frames(times, self.scene.fps)], stored_rate)
@@ -41,10 +41,12 @@ class FrameRateChooser:
                 return lower_rate
         if rate is None:
             rate = stored_rate or self.scene_rate
-            self.report.warn(
-                f"Keys between frames were resampled at {rate} frames a second, so clips may lose quick motion",
-                remedy="Move the keys onto whole frames",
+            text = (
+                f"The clip may lose quick motion, as its keys between frames were resampled at {rate} frames a second"
             )
+            for clip, curves in curves_by_clip.items():
+                if not all(_are_on_frames(curve.times, rate).all() for curve in curves):
+                    self.report.warn(text, clip.name, remedy="Key it on whole frames, without Constant interpolation")
         return rate
 
     def _rate_with_frames_at(self, times: Array, stored_rate: int) -> int | None:

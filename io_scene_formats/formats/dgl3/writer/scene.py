@@ -10,6 +10,7 @@ from ....model.material import Material
 from ....model.mesh import Mesh
 from ....model.scene import Light, LightKind, Scene
 from ....model.types import Array
+from ...capabilities import STAYS_STILL
 from ...files.output import Output
 from ...format import Encoded
 from ..codec import records
@@ -101,13 +102,20 @@ class _DocumentWriter:
         return node.joint or (is_armature and not node.properties and not has_extras(node))
 
     def warn_of_lost_motion(self) -> None:
-        animated = hierarchy.animated_nodes(self.scene)
+        """Bones and parents are not named, since a player sees only what they move."""
+        rigid_nodes = []
         for index in sorted(hierarchy.moving_nodes(self.scene) - self.external_nodes):
             node = self.scene.nodes[index]
             is_childless_empty = node.empty and not node.joint and not self.children[index]
-            is_rigid = is_childless_empty or (not node.empty and not node.skin)
-            if is_rigid or (index in animated and index not in self.meshes.sampler.sampled_nodes):
-                self.report.warn("Will stay still, as DGL3 animates only skinned meshes", node)
+            if is_childless_empty or (not node.empty and not node.skin):
+                rigid_nodes.append(index)
+                self.report.warn(STAYS_STILL, node)
+        accounted_for = self.meshes.sampler.sampled_nodes.union(
+            hierarchy.with_ancestors(self.scene, [*rigid_nodes, *self.external_nodes])
+        )
+        for clip in self.scene.clips:
+            if clip.nodes and not clip.morphs and accounted_for.isdisjoint(track.node for track in clip.nodes):
+                self.report.warn("The clip was left out, as DGL3 animates only bones that move a mesh", clip.name)
 
     def new_entity(
         self,
