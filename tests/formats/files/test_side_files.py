@@ -241,7 +241,7 @@ def test_no_placeholder_hides_that_a_source_is_broken(tmp_path, name):
     for scene in (read(source), textured(Image(name))):
         assert "the engine will look for them" in write(scene, tmp_path / "a.a3d")
         assert base_images(source)[0].missing
-    assert "stand in" in write(read(source), tmp_path / "out" / "a.a3d")
+    assert "will show blank" in write(read(source), tmp_path / "out" / "a.a3d")
 
 
 def test_a_default_material_does_not_hide_that_the_sources_is_missing(tmp_path):
