@@ -21,24 +21,23 @@ from ..model.messages import FormatError, Report
 from ..model.progress import of_step
 from ..model.scene import Scene
 from ..model.types import Array, Progress
-from .common import compat, paths
+from .common import compat
 from .common.pixels import offer_blenders_decoder
 from .common.selection import batches, chosen_objects, of_chosen_types
-from .common.temporary_changes import TemporaryChanges
 from .exporter.context import ExportContext, ExportTarget, is_animated
 from .exporter.pipeline import ExportedModel, export_model
 from .exporter.subjects import name_blender_subjects
 from .exporter.verify.compare import compare
+from .imported import sources, textures
+from .imported.model import remember_data
+from .imported.warnings import warn_of_changed_form, warn_of_side_files
 from .importer.hook import ImportHook
 from .importer.pipeline import import_model
 from .options import ExportOptions, ImportOptions
 from .properties.panel_values import panel_properties
-from .save_back import forms, sources, textures
-from .save_back.model import find_model, isolate, remember_data
-from .save_back.warnings import warn_of_changed_form, warn_of_side_files
 from .scene_state.batch_scene import batch_scene_for
-from .scene_state.modes import leave_edit_modes
 from .scene_state.snapshot import SceneSnapshot
+from .write_policy import export_policy
 
 READING_SHARE = 0.8  # of an export's progress; writing takes the rest
 
@@ -86,45 +85,6 @@ def _shading_blocks() -> list[bpy.types.ID]:
     return [*bpy.data.materials, *bpy.data.images, *bpy.data.worlds]
 
 
-def save_back(
-    source: sources.SourceFile,
-    active: bpy.types.Object,
-    report: Report,
-    *,
-    update_textures: bool,
-    progress: Progress = no_progress,
-) -> Exported:
-    """Write the active object's imported model over its file, in the form that the file had."""
-    path = source.path
-    messages = Report()  # they tell of a saved file, so a failure drops them
-    values = forms.export_values(source, messages)
-    model = find_model(source, active)
-    texture_files = textures.texture_files(source, model.objects)
-    painted = list(filter(textures.is_painted, texture_files))
-    for texture in [] if update_textures else painted:
-        remedy = "Save back again, with Update Painted Textures"
-        messages.warn("The paint was not saved, so the game shows the old texture", texture.path.name, remedy=remedy)
-    # With the file as its own origin, all but the unchanged result of an earlier Save Back is kept as a backup.
-    policy = WritePolicy(
-        origin=path,
-        keep_backup=True,
-        is_save_back=True,
-        kept_images=frozenset(texture.path for texture in texture_files),
-        absolute_references=source.absolute_references,
-    )
-    with textures.files_updated(painted if update_textures else [], path, messages), TemporaryChanges() as changes:
-        leave_edit_modes(changes)  # first, so that Texture Paint Mode returns to the painted images
-        objects = isolate(model, source, changes, messages)
-        textures.use_files(texture_files, objects, changes)
-        [exported] = export_files(
-            source.file_format, path, values, messages, progress=progress, policy=policy, objects=objects
-        )
-    if exported.written.backup:
-        messages.note(textures.BACKUP_NOTE, exported.written.backup.name)
-    report.extend(messages)
-    return exported
-
-
 def export_files(
     file_format: AnyFormat,
     path: Path,
@@ -143,7 +103,7 @@ def export_files(
     files = _objects_by_file(path, objects, options)
     if not any(files.values()):
         report.warn("There was nothing to export")
-    policy = _write_policy(policy, options, len(files))
+    policy = export_policy(policy, options, len(files))
     if policy.no_clobber:
         listings = Listings()
         files = {file: members for file, members in files.items() if not listings.exists(file)}
@@ -262,39 +222,6 @@ def _export_target(file_format: AnyFormat, values: Mapping[str, object], options
         panel_properties=partial(panel_properties, file_format.id),
         vertex_attributes=_plant_attributes,
     )
-
-
-def _write_policy(policy: WritePolicy, options: ExportOptions, file_count: int) -> WritePolicy:
-    """Add the files that Blender has open. A batch keeps backups, since the user has not seen its file names."""
-    images = paths.image_files() - _image_files_of_deleted_objects()
-    policy = replace(policy, images=images, origin=policy.origin or paths.open_blend())
-    if options.batch_mode == "OFF":
-        return policy
-    if policy.settings:  # a conversion, for which the command decides on backups
-        return replace(policy, is_batch=True, batch_size=file_count)
-    return replace(policy, is_batch=True, keep_backup=True)
-
-
-def _image_files_of_deleted_objects() -> set[Path]:
-    """The image files that only orphan data uses, as after an export was imported to look at it, and then deleted."""
-    if all(block.users for block in (*bpy.data.meshes, *bpy.data.materials)):
-        return set()
-    users = bpy.data.user_map()
-
-    def is_orphan(image: bpy.types.Image) -> bool:
-        waiting: list[bpy.types.ID] = [image]
-        seen = set(waiting)
-        while waiting:
-            block = waiting.pop()
-            if block.use_fake_user or isinstance(block, bpy.types.Scene | bpy.types.Screen):
-                return False
-            waiting += users.get(block, set()) - seen
-            seen |= users.get(block, set())
-        return len(seen) > 1 and not image.is_dirty and not image.packed_file
-
-    images = [image for image in bpy.data.images if image.filepath_raw]
-    in_use = {paths.image_file(image) for image in images if not is_orphan(image)}
-    return {paths.image_file(image) for image in images} - in_use
 
 
 def _unit_scale() -> float:

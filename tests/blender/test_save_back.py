@@ -410,3 +410,46 @@ def test_selected_only_warns_of_a_rig_without_its_meshes(tmp_path, capfd):
     skin.select_set(True)
     export(tmp_path / "a.g3db", use_selection=True)
     assert "without its meshes" not in warnings(capfd)
+
+
+def test_a_new_import_keeps_what_an_earlier_one_saved_back(hull):
+    load(hull)["hull"].location.z = 1
+    save_back()
+    earlier_work = hull.read_bytes()
+    load(hull)["hull"].location.z = 2
+    save_back()
+    assert hull.with_name("hull.a3d.bak2").read_bytes() == earlier_work
+
+
+@pytest.mark.parametrize("name", ["a.g3dj", "a.g3db"])
+@pytest.mark.parametrize("packed", [False, True])
+def test_packed_colors_stay_packed(tmp_path, name, packed):
+    wedge()
+    scene = read(export(tmp_path / name))
+    for mesh in scene.meshes():
+        mesh.colors = np.full((len(mesh.positions), 4), (1, 0, 0, 1), np.float32)
+    for each in scene.materials():
+        each.vertex_colors = True
+    io_scene_formats.write(scene, tmp_path / name, packed_colors=packed, report=Report())
+    load(tmp_path / name)
+    save_back()
+    assert (b"COLORPACKED" in (tmp_path / name).read_bytes()) == packed
+
+
+def test_only_an_edited_material_gets_a_new_mat_file(tmp_path, capfd):
+    for name in ("white", "lost"):
+        material(wedge(name))
+        bpy.data.objects[name].active_material.name = name
+    path = export(tmp_path / "level.dgl3")
+    (tmp_path / "white.mat").write_text("diffuseColor: [0.9, 0.7, 0.3, 1]; roughness: 0.3; shadows: 0.1;")
+    (tmp_path / "lost.mat").unlink()
+    before = files_in(tmp_path)
+    load(path)
+    save_back()
+    assert files_in(tmp_path).keys() == {*before, "level.dgl3.bak"}
+    assert sorted(each.name for each in read(path).materials()) == ["lost", "white"]
+    bpy.data.materials["white"].node_tree.nodes["Principled BSDF"].inputs["Roughness"].default_value = 0.8
+    save_back()
+    assert "level_white.mat: The model now needs" in warnings(capfd)
+    assert {each.name: each.roughness for each in read(path).materials()}["level_white"] == pytest.approx(0.8)
+    assert (tmp_path / "white.mat").read_bytes() == before["white.mat"]

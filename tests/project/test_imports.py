@@ -15,8 +15,8 @@ FORMAT_IDS = [entry.id for entry in FORMATS]
 
 # For a package, its parts in order. A part imports only from those before it.
 BLENDER_PARTS = """
-    executable options common shader animation scene_state importer exporter properties plants save_back
-    transfer convert ui
+    executable options common shader animation scene_state importer exporter properties plants imported
+    write_policy transfer save_back convert ui
 """
 FORMAT_PARTS = "options codec engine extras reader prepare writer checker"
 ORDERS = {
@@ -72,7 +72,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 @pytest.mark.parametrize("format_id", FORMAT_IDS)
 def test_only_a_formats_own_blender_code_imports_it(format_id):
-    blender_side = [("blender", "properties"), ("blender", "save_back", "forms")]
+    blender_side = [("blender", "properties"), ("blender", "imported", "forms")]
     if format_id == "xeg":
         blender_side = [("blender", "plants"), ("blender", "ui", "plants"), ("blender", "transfer")]
     allowed = [("formats", format_id), ("formats", "__init__"), *blender_side]

@@ -17,14 +17,14 @@ from . import sidebar
 from .base_operator import TransferOperator
 
 if TYPE_CHECKING:  # this loads only when there is something imported
-    from ..save_back.sources import SourceFile
+    from ..imported.sources import SourceFile
 
 DIALOG_WIDTH = 380  # pixels at a resolution scale of 1
 MAX_TEXTURES_LISTED = 12
 
 
 def _active_source(context: bpy.types.Context | None) -> SourceFile | None:
-    from ..save_back.sources import source_of
+    from ..imported.sources import source_of
 
     return source_of(context.view_layer.objects.active) if context and context.view_layer else None
 
@@ -60,8 +60,8 @@ class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
         from ...formats.files.names import relative_to
-        from ..save_back import forms, textures
-        from ..save_back.model import find_model
+        from ..imported import forms, textures
+        from ..imported.model import find_model
 
         source = present(_active_source(context))
         if forms.obstacle(source):  # there is nothing to confirm, only an error to show
@@ -94,7 +94,7 @@ class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
         layout.label(text="The first time, each file is kept as a .bak beside it", icon="INFO")
 
     def run(self, context: bpy.types.Context) -> Outcome:
-        from ..transfer import save_back
+        from ..save_back import save_back
         from .reporting import progress_at_cursor
         from .results import Result
 
@@ -134,7 +134,7 @@ class SCENE_FORMATS_PT_save_back(sidebar.SidebarPanel):
 
 
 def _before_saving(blend: str, *_: object) -> None:
-    from ..save_back.sources import anchor_paths
+    from ..imported.sources import anchor_paths
 
     is_relative = present(bpy.context.preferences).filepaths.use_relative_paths
     anchor_paths(Path(blend) if blend and is_relative else None)
@@ -142,7 +142,7 @@ def _before_saving(blend: str, *_: object) -> None:
 
 def _after_saving(*_: object) -> None:
     """After Save Copy or a failure, the open file is not the one that the paths were made relative to."""
-    from ..save_back.sources import drop_relative_paths
+    from ..imported.sources import drop_relative_paths
 
     drop_relative_paths()
 

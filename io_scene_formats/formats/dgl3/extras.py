@@ -48,6 +48,7 @@ class LightExtras(TypedDict, total=False):
 
 
 class MaterialExtras(TypedDict, total=False):
+    file: str  # the name by which the model referred to the `.mat` file
     srgb: bool  # present if the colours were read as sRGB, which release 1.0 did not do
     for_mirrors: bool  # present if the `.mat` file was written for mirrored faces, with its normal map's green inverted
     height_map: str  # the `image_file_name` of the normal map whose alpha is a height map, or empty for none

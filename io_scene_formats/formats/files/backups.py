@@ -19,17 +19,6 @@ def backup_path(model: Path, new: Entry, records: Records) -> Path | None:
     return _first_usable(model, records, replaceable=new.backup)
 
 
-def save_back_backup_path(model: Path, new: Entry, records: Records) -> Path | None:
-    """Like `backup_path`, but no backup is ever replaced.
-
-    A file that equals the new model is kept too, since from now on it counts as our output.
-    """
-    previous = records.if_unchanged(model)
-    if not records.digest(model) or (previous and previous.source == new.source):
-        return None
-    return unused_backup_path(model)
-
-
 def unused_backup_path(file: Path) -> Path:
     """Where to keep a file: under a free backup name, or one that has the same content already."""
     return _first_usable(file, Records(), replaceable={})

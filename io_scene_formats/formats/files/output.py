@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from ...model.material import Image
+from ...model.material import Image, Material
 from ...model.messages import FormatError, Report
-from .backups import backup_path, save_back_backup_path
+from .backups import backup_path, unused_backup_path
 from .digests import Chunks as Chunks
 from .digests import content_digest, file_digest, read_blocks
 from .names import Listings, base_name, is_relative, real, relative_to, safe_name
@@ -42,10 +42,12 @@ class WritePolicy:
     batch_size: int = 0
     keep_backup: bool = False  # of a file at the model's path, unless it is our unchanged output of the same origin
     is_batch: bool = False  # then the backup of another origin's model keeps its side files
-    is_save_back: bool = False  # then the backup is never replaced, and no cause for a warning
+    is_save_back: bool = False  # then `keep_backup` keeps any file, replaces no backup, and gives no warning
     # For Save Back: the imported textures, which the game loads as they are, and the URLs or absolute paths of some.
     kept_images: frozenset[Path] = frozenset()
     absolute_references: Mapping[str, str] = field(default_factory=dict)  # by file name
+    # For Save Back: what each of the model's material files holds, by the name that the model uses for it.
+    kept_materials: Mapping[str, Material] = field(default_factory=dict)
     no_clobber: bool = False  # a batch leaves out the models that exist
     dry_run: bool = False
     before_writing: Callable[[], None] = lambda: None  # called before files change
@@ -70,6 +72,7 @@ class Output:
         self.path = path
         self.report = report
         self.texture_folder = ""  # as the user chose it; empty lets each image keep its own
+        self.kept_materials = policy.kept_materials
         self._model = _on_disk(path)
         self._policy = policy
         self._is_guess = is_guess
@@ -166,9 +169,10 @@ class Output:
 
         entries = _new_entries(side_files, content, self._policy)
         changes = [Change(path, [data]) for path, data in side_files.to_write.items()]
-        if self._policy.keep_backup:
-            choose_path = save_back_backup_path if self._policy.is_save_back else backup_path
-            written.backup = choose_path(self._model, entries[self._model.parent], side_files.records)
+        if self._policy.keep_backup and self._policy.is_save_back:
+            written.backup = unused_backup_path(self._model)
+        elif self._policy.keep_backup:
+            written.backup = backup_path(self._model, entries[self._model.parent], side_files.records)
         if written.backup:
             changes.append(Change(written.backup, read_blocks(self._model)))
         if written.backup and not self._policy.is_save_back:

@@ -79,7 +79,9 @@ class MaterialLoader:
             values = mat.decode(source.open_other(path))
             folders = [path.parent, *self._folders]
         stem = os.path.splitext(base_name(name))[0]
-        return to_material(stem, values, lambda image_name: source.image(image_name, folders), source.report)
+        material = to_material(stem, values, lambda image_name: source.image(image_name, folders), source.report)
+        material_extras(material)["file"] = name
+        return material
 
 
 def to_material(name: str, file_values: Values, find_image: Callable[[str], Image], report: Report) -> Material:

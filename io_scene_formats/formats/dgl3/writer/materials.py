@@ -1,5 +1,7 @@
 """Writes materials as `.mat` files. A factor that the format cannot combine with a texture is baked into the image."""
 
+import posixpath
+
 import numpy as np
 
 from ....geometry.colors import to_linear, to_srgb
@@ -8,6 +10,7 @@ from ....model.messages import Report, SetOption, shortened
 from ....model.scene import Scene
 from ....model.types import BLACK, WHITE, Color, Values, as_color
 from ...capabilities import warn_of_material_losses
+from ...files.names import base_name
 from ...files.output import Output
 from ...images.writer import ImageEdit, ImageWriter
 from ..codec import mat
@@ -43,6 +46,10 @@ def write_materials(scene: Scene, output: Output, texture_mode: str) -> dict[Mat
     files: dict[Material | None, str] = {None: NO_MATERIAL}
     all_values = []
     for material in materials:
+        if kept_file := _unedited_file(material, output):
+            output.mention(posixpath.basename(kept_file), posixpath.dirname(kept_file))  # no other file takes its name
+            files[material] = kept_file
+            continue
         _warn_of_colors_from_first_release(material, report)
         values = _file_values(material, images, report)
         _warn_of_changed_text(values, material, report)
@@ -52,6 +59,29 @@ def write_materials(scene: Scene, output: Output, texture_mode: str) -> dict[Mat
     for name in images_used_as_color_and_scalar(all_values):  # possible only if no images are written
         report.fail(HAS_SHARED_IMAGE, name, remedy=SetOption("textures", "COPY"))
     return files
+
+
+def _unedited_file(material: Material, output: Output) -> str:
+    """For Save Back: the name of the imported `.mat` file if it still describes the material, and else empty."""
+    name = material_extras(material).get("file", "")
+    imported = output.kept_materials.get(name)
+    return name if imported and _settings(imported) == _settings(material) else ""
+
+
+def _settings(material: Material) -> Values:
+    """All that a `.mat` file says of a material, in a form that is equal after a trip through Blender."""
+    numbers = [*material.base_color, *material.specular_color, *material.emission, material.opacity]
+    numbers += [getattr(material, role) for role in SCALAR_INPUTS]
+    return {
+        "name": material.name,
+        "numbers": np.float32(numbers).tolist(),
+        "switches": [getattr(material, name) for name in ("blended", "uses_image_alpha", *SWITCH_FIELDS.values())],
+        "textures": {
+            role: (texture.image.source or base_name(texture.image.path), texture.channel, texture.uv_set)
+            for role, texture in material.textures.items()
+        },
+        "properties": material.properties,
+    }
 
 
 def _warn_of_colors_from_first_release(material: Material, report: Report) -> None:

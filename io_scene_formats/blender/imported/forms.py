@@ -3,8 +3,10 @@
 import os
 
 from ...formats.api import as_format_errors, read_as
+from ...formats.files.records import Records
 from ...formats.options import options_of
 from ...formats.parsing.source import Source
+from ...model.material import Material
 from ...model.messages import FormatError, Report
 from ...model.types import Values
 from .sources import SourceFile
@@ -88,12 +90,34 @@ def _dgl3_values(source: SourceFile) -> Values:
     }
 
 
+def material_files(source: SourceFile) -> dict[str, Material]:
+    """The materials of a DGL3 model as they are on disk, by the names of their `.mat` files, missing ones too.
+
+    Files that an export wrote are left out, since the writer updates those in place.
+    """
+    if source.format != "DGL3":
+        return {}
+    from ...formats.dgl3.extras import material_extras
+
+    scene = read_as(source.file_format, source.path, source.read_options, Report())
+    materials = {material_extras(material).get("file", ""): material for material in scene.materials()}
+    records = Records()
+    paths = {name: source.path.parent / name for name in materials if name}
+    return {
+        name: materials[name]
+        for name, path in paths.items()
+        if records.digest(path) not in records.written_digests(path)
+    }
+
+
 def _g3d_values(source: SourceFile, report: Report) -> Values:
     """Like libGDX, the writer tells text from binary by the extension."""
     is_text = source.path.suffix.lower() == ".g3dj"
     if is_text != (source.format == "G3DJ"):
         report.warn(f"Became {'text' if is_text else 'binary'}, as its extension says", source.path.name)
-    return {"flip_v": source.options["flip_v"]}
+    with as_format_errors(source.path):
+        has_packed_colors = b"COLORPACKED" in source.path.read_bytes()  # both encodings spell out attribute names
+    return {"flip_v": source.options["flip_v"], "packed_colors": has_packed_colors}
 
 
 def _warn_of_lost_clips(source: SourceFile, report: Report) -> None:

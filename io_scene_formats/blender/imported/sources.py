@@ -15,6 +15,7 @@ import bpy
 from bpy.types import Object
 
 from ...formats import FORMATS
+from ...formats.files.digests import file_digest
 from ...formats.files.names import base_name, is_relative, joined, real, relative_to
 from ...formats.format import AnyFormat
 from ...formats.options import ReadOptions, pick_options
@@ -39,6 +40,7 @@ class SourceFile:
     ambient: list[float] | None = None
     max_weights: int = 0  # on any vertex
     absolute_references: dict[str, str] = field(default_factory=dict)  # textures' URLs and paths, by file name
+    saved_digest: str = ""  # of the file as this import last saved it back; any other content gets a backup
 
     @property
     def file_format(self) -> AnyFormat:
@@ -84,6 +86,13 @@ def remember(
     for number, obj in enumerate(objects):
         stored.set_source_tag(obj, stored.SourceTag(source.id, number, obj.hide_viewport, obj.name))
     return source
+
+
+def remember_saved(source: SourceFile) -> None:
+    """Store that the file's present content comes from a Save Back of this import."""
+    for scene in bpy.data.scenes:
+        if source.id in _table(scene) and scene.library is None:
+            _store(scene, replace(source, saved_digest=file_digest(source.path)))
 
 
 def source_of(obj: Object | None) -> SourceFile | None:

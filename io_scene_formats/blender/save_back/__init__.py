@@ -1,1 +1,0 @@
-"""What an import remembers of its file, and the steps that write the model back over that file."""
