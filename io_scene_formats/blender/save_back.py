@@ -40,7 +40,8 @@ def save_back(
         kept_materials=forms.material_files(source),
         absolute_references=source.absolute_references,
     )
-    with textures.files_updated(painted if update_textures else [], path, messages), TemporaryChanges() as changes:
+    to_update = painted if update_textures else []
+    with textures.files_updated(to_update, path, messages) as updated, TemporaryChanges() as changes:
         leave_edit_modes(changes)  # first, so that Texture Paint Mode returns to the painted images
         objects = isolate(model, source, changes, messages)
         textures.use_files(texture_files, objects, changes)
@@ -48,6 +49,8 @@ def save_back(
             source.file_format, path, values, messages, progress=progress, policy=policy, objects=objects
         )
     sources.remember_saved(source)
+    exported.written.side_files += [file for file in updated if file not in exported.written.side_files]
+    exported.written.replaced += updated
     if exported.written.backup:
         messages.note(textures.BACKUP_NOTE, exported.written.backup.name)
     report.extend(messages)

@@ -453,3 +453,25 @@ def test_only_an_edited_material_gets_a_new_mat_file(tmp_path, capfd):
     assert "level_white.mat: The model now needs" in warnings(capfd)
     assert {each.name: each.roughness for each in read(path).materials()}["level_white"] == pytest.approx(0.8)
     assert (tmp_path / "white.mat").read_bytes() == before["white.mat"]
+
+
+def test_an_updated_texture_is_among_the_files_written(hull):
+    from io_scene_formats.blender import save_back as saving  # these need bpy
+    from io_scene_formats.blender.imported.sources import source_of
+
+    body = load(hull)["hull"]
+    paint(bpy.data.images["lightmap.webp"], RED)
+    saved = saving.save_back(source_of(body), body, Report(), update_textures=True)
+    assert saved.written.side_files == [hull.with_name("lightmap.webp")]
+
+
+def test_the_color_image_that_a_plain_a3d_mesh_gains_is_named(tmp_path, capfd):
+    wedge()
+    load(export(tmp_path / "a.a3d"))
+    bpy.data.objects["Wedge"].data.materials.clear()
+    for image in tmp_path.glob("*.png"):
+        image.unlink()
+    capfd.readouterr()
+    save_back()
+    [image] = tmp_path.glob("*color_*.png")
+    assert f"{image.name}: The model now needs this new file" in warnings(capfd)

@@ -126,8 +126,8 @@ def _copy_settings(image: Image, other: Image) -> None:
 
 
 @contextmanager
-def files_updated(painted: list[TextureFile], model: Path, report: Report) -> Iterator[None]:
-    """Write the painted images over their files, with backups. If the block fails, the files are put back."""
+def files_updated(painted: list[TextureFile], model: Path, report: Report) -> Iterator[list[Path]]:
+    """Write the painted images over their files, with backups, and yield their paths. A failure puts them back."""
     with as_format_errors(model):
         contents = _new_contents(painted, report)
         changes = []
@@ -144,7 +144,7 @@ def files_updated(painted: list[TextureFile], model: Path, report: Report) -> It
             undo.append(Change(path, [old_data], through_links=True))
         change_together(changes, model)
     try:
-        yield
+        yield [texture.path for texture in contents]
     except BaseException:
         with as_format_errors(model):
             change_together(undo[::-1], model)

@@ -74,7 +74,7 @@ def _settings(material: Material) -> Values:
     numbers += [getattr(material, role) for role in SCALAR_INPUTS]
     return {
         "name": material.name,
-        "numbers": np.float32(numbers).tolist(),
+        "numbers": np.array(numbers, np.float32).tolist(),
         "switches": [getattr(material, name) for name in ("blended", "uses_image_alpha", *SWITCH_FIELDS.values())],
         "textures": {
             role: (texture.image.source or base_name(texture.image.path), texture.channel, texture.uv_set)
