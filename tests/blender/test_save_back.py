@@ -475,3 +475,12 @@ def test_the_color_image_that_a_plain_a3d_mesh_gains_is_named(tmp_path, capfd):
     save_back()
     [image] = tmp_path.glob("*color_*.png")
     assert f"{image.name}: The model now needs this new file" in warnings(capfd)
+
+
+def test_a_remedy_that_needs_an_export_option_says_where_to_set_it(tmp_path, capfd):
+    wedge("Hull")
+    load(export(tmp_path / "a.g3db"))
+    link("Spare", bpy.data.objects["Hull"].data, parent=bpy.data.objects["Hull"], hide_render=True).hide_set(True)
+    printed(capfd)
+    save_back(bpy.data.objects["Hull"])
+    assert "Visible Only in File > Export" in warnings(capfd)

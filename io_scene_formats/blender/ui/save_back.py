@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 import bpy
 
 from ...formats.options import OptionError
-from ...model.messages import FormatError, printable
+from ...model.messages import FormatError, Report, SetOption, printable
 from ..common.compat import present
 from ..common.declare import Outcome, declare
+from ..properties.preferences import is_format_shown
 from . import sidebar
 from .base_operator import TransferOperator
 
@@ -32,6 +33,15 @@ def _active_source(context: bpy.types.Context | None) -> SourceFile | None:
 def _describe_form(source: SourceFile) -> str:
     scale = source.options["scale"]
     return source.label if scale == 1 else f"{source.label}, imported at scale {scale:.4g}"
+
+
+def _refer_to_export_dialog(report: Report) -> None:
+    """Save Back has no export options, so a remedy that sets one needs an ordinary export."""
+    from .messages.wording import as_instruction
+
+    for message in report.entries:
+        if isinstance(message.remedy, SetOption):
+            message.remedy = f"{as_instruction(message.remedy, is_export=True)} in File > Export"
 
 
 class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
@@ -111,6 +121,7 @@ class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
             result.errors.append(str(error))
             self.show_result(context, result)
             return {"CANCELLED"}
+        _refer_to_export_dialog(result.report)
         result.files = [saved.written.model]
         result.side_files = saved.written.side_files
         result.summary = f"Saved {source.path.name} back as {source.label}"
@@ -123,7 +134,8 @@ class SCENE_FORMATS_PT_save_back(sidebar.SidebarPanel):
 
     @classmethod
     def poll(cls, context: bpy.types.Context | None) -> bool:
-        return _active_source(context) is not None
+        source = _active_source(context)
+        return source is not None and is_format_shown(source.format_id)
 
     def draw(self, context: bpy.types.Context) -> None:
         layout = present(self.layout)
