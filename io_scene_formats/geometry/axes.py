@@ -83,7 +83,10 @@ def change_node_bases(scene: Scene, bases: Array, mesh_change: Array | None = No
     ROOT, multiplies the whole world on the left. Vertices are not touched: `mesh_change` is the matrix that the caller
     applies to them.
     """
-    inverses = np.linalg.inv(bases)
+    # Most nodes share the root's basis. Inverting thousands of matrices is slow when BLAS's threads compete for cores.
+    inverses = np.tile(np.linalg.inv(bases[ROOT]), (len(bases), 1, 1))
+    differs = (bases != bases[ROOT]).any(axis=(1, 2))
+    inverses[differs] = np.linalg.inv(bases[differs])
     parents = np.array([node.parent for node in scene.nodes], int)
     local = inverses[parents] @ hierarchy.local_matrices(scene) @ bases[:-1]
     undo_mesh_change = np.eye(4) if mesh_change is None else np.linalg.inv(mesh_change)
