@@ -167,7 +167,7 @@ def test_a_clip_picks_up_no_unrelated_motion(tmp_path):
     export = Export(tmp_path / "a.g3db")
     assert export.tracked("Slide") == {"Door"}
     [alarm] = export.alarms
-    assert all(word in alarm for word in ("no clip", "SCENE", "Fan", "Rock"))
+    assert all(word in alarm for word in ("no clip", "second file, with animation_mode", "Fan", "Rock"))
 
 
 def test_a_component_that_no_action_keys_keeps_its_value(tmp_path):
