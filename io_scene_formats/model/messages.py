@@ -97,12 +97,15 @@ class Message:
     def names(self) -> list[str]:
         return list(dict.fromkeys(subject.name for subject in self.subjects))
 
-    def describe(self, spell: Callable[[SetOption], str] = as_keyword, *, max_names: int | None = None) -> str:
-        """One line: the names, the text and the remedy. `spell` words an option for the dialog, a shell or a script."""
+    def describe(
+        self, spell: Callable[[SetOption], str] = as_keyword, *, max_names: int | None = None, names_first: bool = True
+    ) -> str:
+        """One line with the names, the text and the remedy. `spell` words an option for a dialog, shell or script."""
         names = self.names
         line = f"{self.text} ({self.count})" if self.count > max(len(names), 1) else self.text
         if names:
-            line = f"{_listed(names, max_names)}: {line}"
+            listed = _listed(names, max_names)
+            line = f"{listed}: {line}" if names_first else f"{line}: {listed}"
         if self.remedy:
             line += f". {spell(self.remedy) if isinstance(self.remedy, SetOption) else self.remedy}"
         return printable(line)

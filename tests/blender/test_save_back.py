@@ -11,7 +11,7 @@ from io_scene_formats.model.material import Material
 from io_scene_formats.model.messages import Report
 
 from ..helpers import assert_same_surface, read, world_triangles
-from .tools import block_names, bpy, clear, export, key, link, load, material, printed, rig, textured, wedge
+from .tools import block_names, bpy, clear, export, is_told, key, link, load, material, printed, rig, textured, wedge
 
 RED = (1, 0, 0, 1)
 GREEN = (0, 1, 0, 1)
@@ -170,7 +170,7 @@ def test_a_duplicate_of_the_model_goes_back_under_the_names_and_with_the_hidden_
     assert objects["boundbox"].parent == objects["hull"]
     save_back(objects["hull"])
     assert top_of(hull) == pytest.approx(3)
-    assert "hull.001: Duplicates" in warnings(capfd)
+    assert is_told("Duplicates", "hull.001", warnings(capfd))
 
 
 def test_a_duplicate_of_one_root_does_not_displace_its_original(tmp_path, capfd):
@@ -254,7 +254,7 @@ def test_an_edited_clip_goes_back_and_clips_that_were_not_imported_are_named(tmp
     assert [(clip.name, clip.duration) for clip in read(path).clips] == [("Jump", pytest.approx(2))]
     load(path, import_animations=False)
     save_back()
-    assert "Jump: The clip was not imported" in warnings(capfd)
+    assert is_told("The clip was not imported", "Jump", warnings(capfd))
 
 
 @pytest.mark.parametrize(
@@ -296,7 +296,7 @@ def test_paint_is_saved_only_on_request(hull, capfd, packed):
     save_back(update_textures=True)
     paint(image, RED)
     save_back()
-    assert "lightmap.webp: The paint was not saved" in warnings(capfd)
+    assert is_told("The paint was not saved", "lightmap.webp", warnings(capfd))
     assert texture.read_bytes() == original
     assert files_in(hull.parent).keys() == {"hull.a3d", "hull.a3d.bak", "lightmap.webp"}
     if packed:
@@ -389,8 +389,8 @@ def test_an_export_names_the_painted_texture_and_its_new_file(hull, tmp_path, ca
     paint(bpy.data.images["lightmap.webp"], RED)
     export(tmp_path / "mod/hull.a3d", version="TANKI3")
     said = warnings(capfd)
-    assert "lightmap.webp: A game" in said
-    assert "lightmap.png: The model now needs" in said
+    assert is_told("A game", "lightmap.webp", said)
+    assert is_told("The model now needs", "lightmap.png", said)
 
 
 def test_selected_only_brings_the_parts_that_the_import_hid(hull, tmp_path):
@@ -406,7 +406,7 @@ def test_selected_only_warns_of_a_rig_without_its_meshes(tmp_path, capfd):
     armature, skin = rig()
     armature.select_set(True)
     export(tmp_path / "a.g3db", use_selection=True)
-    assert "Rig: The armature is selected without its meshes" in warnings(capfd)
+    assert is_told("The armature is selected without its meshes", "Rig", warnings(capfd))
     skin.select_set(True)
     export(tmp_path / "a.g3db", use_selection=True)
     assert "without its meshes" not in warnings(capfd)
@@ -450,7 +450,7 @@ def test_only_an_edited_material_gets_a_new_mat_file(tmp_path, capfd):
     assert sorted(each.name for each in read(path).materials()) == ["lost", "white"]
     bpy.data.materials["white"].node_tree.nodes["Principled BSDF"].inputs["Roughness"].default_value = 0.8
     save_back()
-    assert "level_white.mat: The model now needs" in warnings(capfd)
+    assert is_told("The model now needs", "level_white.mat", warnings(capfd))
     assert {each.name: each.roughness for each in read(path).materials()}["level_white"] == pytest.approx(0.8)
     assert (tmp_path / "white.mat").read_bytes() == before["white.mat"]
 
@@ -474,7 +474,7 @@ def test_the_color_image_that_a_plain_a3d_mesh_gains_is_named(tmp_path, capfd):
     capfd.readouterr()
     save_back()
     [image] = tmp_path.glob("*color_*.png")
-    assert f"{image.name}: The model now needs this new file" in warnings(capfd)
+    assert is_told("The model now needs this new file", f"{image.name}", warnings(capfd))
 
 
 def test_a_remedy_that_needs_an_export_option_says_where_to_set_it(tmp_path, capfd):

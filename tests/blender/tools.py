@@ -37,6 +37,11 @@ def printed(capfd):
     return "".join(capfd.readouterr())
 
 
+def is_told(text, name, console):
+    """Whether a line of an operator's console output has this text, and this among the names behind it."""
+    return any(text in line and name in line.partition(text)[2].partition(": ")[2] for line in console.splitlines())
+
+
 def clear():
     bpy.ops.wm.read_homefile(use_empty=True)
 

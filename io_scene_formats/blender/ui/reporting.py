@@ -56,7 +56,10 @@ def report(operator: bpy.types.Operator, result: Result) -> None:
     if in_window and len(written) > 1:
         operator.report({"INFO"}, printable(f"Files written: {', '.join(file.name for file in written)}"))
     for message in sorted(result.report.entries, key=lambda message: message.severity):
-        line = wording.describe(message, is_export=result.is_export) if in_window else message.describe()
+        if in_window:
+            line = wording.describe(message, is_export=result.is_export)
+        else:  # scripts that read the console take the text before the first colon as the kind of message
+            line = message.describe(names_first=False)
         operator.report({"INFO" if message.severity == Severity.NOTE else "WARNING"}, line)
     if result.summary:
         _report_summary(operator, result)

@@ -22,7 +22,7 @@ from ...helpers import (
     write,
 )
 from ...strategies import make_scene
-from ..tools import bpy, export, key, link, load, play, printed, rig, shown, stash, wedge
+from ..tools import bpy, export, is_told, key, link, load, play, printed, rig, shown, stash, wedge
 
 from io_scene_formats.blender.common import compat  # isort: skip
 
@@ -183,7 +183,7 @@ def test_shape_key_animation_becomes_morph_frames_under_a_skin(tmp_path, capfd):
     skin.modifiers.new("Mirror", "MIRROR")
     skin.modifiers.move(1, 0)
     export(tmp_path / "a.g3db")
-    assert "RigSkin: Keeps one shape while its shape keys play" in printed(capfd)
+    assert is_told("Keeps one shape while its shape keys play", "RigSkin", printed(capfd))
     assert_plays_alike(tmp_path / "a.dgl3", "Bulge", [1, 3, 6])
     assert len(bpy.data.shape_keys[0].key_blocks) == 7
 
@@ -317,7 +317,8 @@ def test_what_cannot_be_animated_is_named(tmp_path, capfd):
         "Camera: Cameras became empties",
         "current frame",
     ):
-        assert warning in reports
+        name, _, text = warning.rpartition(": ")
+        assert is_told(text, name, reports)
 
 
 @ENGINES

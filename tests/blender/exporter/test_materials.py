@@ -13,7 +13,7 @@ from ...formats.a3d import files
 from ...formats.g3d import files as g3d_files
 from ...helpers import decode_png, f32, image, one_node, read, save_file, triangle, write
 from ..shading_tools import BLUE, RED, Tree, assert_same_look, change_uvs, picture, rendered, sheet, texture_files
-from ..tools import block_names, bpy, export, key, link, load, principled, printed
+from ..tools import block_names, bpy, export, is_told, key, link, load, principled, printed
 
 
 def paint(obj, name, color, domain="POINT", kind="FLOAT_COLOR"):
@@ -206,7 +206,7 @@ LOSSES = {
 def test_what_no_bake_can_hold_is_named(tmp_path, loss, capfd):
     LOSSES[loss](Tree(sheet()))
     export(tmp_path / "a.dgl3", bake_size=8)
-    assert any("Paint: " in line and loss in line for line in printed(capfd).splitlines())
+    assert is_told(loss, "Paint", printed(capfd))
 
 
 def test_settings_that_do_not_show_are_not_warned_of(tmp_path, capfd):
@@ -225,7 +225,7 @@ def test_without_cycles_materials_are_simplified_with_a_warning(tmp_path, capfd)
         export(tmp_path / "a.g3db")
     finally:
         addon_utils.enable("cycles")
-    assert "Paint: The material looks simplified, as baking needs Cycles" in printed(capfd)
+    assert is_told("The material looks simplified, as baking needs Cycles", "Paint", printed(capfd))
 
 
 def test_a_bake_that_is_interrupted_leaves_nothing_behind(tmp_path):
@@ -340,4 +340,4 @@ def test_what_a_bake_freezes_is_warned_of(tmp_path, change, capfd):
         key(obj, "location", {1: (0, 0, 0), 9: (1, 0, 0)})
     export(tmp_path / "a.g3db", bake_size=8)
     lost = "pattern moves with the surface" if change == "moved" else "animated values are baked, and stay as they are"
-    assert f"Paint: The material's {lost}" in printed(capfd)
+    assert is_told(f"The material's {lost}", "Paint", printed(capfd))

@@ -10,7 +10,22 @@ from io_scene_formats.geometry import axes, hierarchy, transforms
 from io_scene_formats.geometry.pose import world_meshes
 
 from ...helpers import assert_same_surface, read
-from ..tools import addon_package, block_names, bpy, clear, export, key, link, load, play, printed, rig, shown, wedge
+from ..tools import (
+    addon_package,
+    block_names,
+    bpy,
+    clear,
+    export,
+    is_told,
+    key,
+    link,
+    load,
+    play,
+    printed,
+    rig,
+    shown,
+    wedge,
+)
 
 FRAMES = (0, 3, 7, 10)
 
@@ -195,8 +210,9 @@ def test_what_does_not_match_is_warned_of(tmp_path, capfd):
     printed(capfd)
     onto(armature, path)
     warnings = printed(capfd)
-    for part in ("hand: These bones are not", "b2: The motion is lost", "b1: Bone constraints", "Scale divided by 3"):
-        assert part in warnings
+    for text, name in (("These bones are not", "hand"), ("The motion is lost", "b2"), ("Bone constraints", "b1")):
+        assert is_told(text, name, warnings)
+    assert "Scale divided by 3" in warnings
     armature.pose.bones["b1"].constraints[0].enabled = False
     onto(armature, path, scale=1 / 3)
     warnings = printed(capfd)

@@ -142,7 +142,7 @@ def test_a_series_shows_one_file_to_a_frame_and_exports_the_one_that_shows(tmp_p
         assert [np.rint(shown(frame)[..., 2].max()) for frame in (-3, 0, 2, 9, 1)] == [1, 1, 10, 10, 2]
         assert sum(not obj.hide_render for obj in bpy.context.scene.objects) == (3 if mode == "OBJECTS" else 1)
         assert xeg.content(export(out)) == xeg.content(tmp_path / "day2.xeg")
-        assert "series that shows is written. Set batch_mode='OBJECT'" in warnings_of(capfd)
+        assert "series that shows is written: day1, day10. Set batch_mode='OBJECT'" in warnings_of(capfd)
         export(out, batch_mode="OBJECT")
         assert "series that shows" not in warnings_of(capfd)
         assert xeg.content(tmp_path / "out_day10.xeg") == xeg.content(tmp_path / "day10.xeg")

@@ -128,7 +128,7 @@ def test_ids_and_a_lights_alpha_are_authored(path, capfd):
     for block, number in ((second, 40), (second.data, 1)):
         block.scene_formats_dgl3.id = number
         export(path)
-        assert re.search(rf"Warning: (B|{block.name}): .* not free", printed(capfd))
+        assert re.search(rf"Warning: .* not free.*: (B|{block.name})\b", printed(capfd))
         block.scene_formats_dgl3.id = -1
         assert "scene_formats" not in block
 

@@ -12,7 +12,7 @@ from ...formats.a3d import files
 from ...formats.dgl3 import files as dgl3_files
 from ...formats.g3d import files as g3d_files
 from ...helpers import check_problems, first_pixel, image, read, save_file, write
-from ..tools import bpy, export, link, load, material, principled, printed, textured, wedge
+from ..tools import bpy, export, is_told, link, load, material, principled, printed, textured, wedge
 
 
 def feeding(socket):
@@ -118,7 +118,7 @@ def test_node_groups_mappings_and_procedural_textures(tmp_path, capfd):
         0.25,
         (0, 1, 0),
     )
-    assert "Noisy: The material looks simplified without baking" in printed(capfd)
+    assert is_told("The material looks simplified without baking", "Noisy", printed(capfd))
 
 
 @pytest.mark.parametrize(
@@ -174,7 +174,7 @@ def test_packed_generated_painted_missing_and_same_named_images(tmp_path, extens
         "missing": [255] * 3,
         "tiff": [0, 0, 0],
     }
-    assert "Warning: gone.png: " in printed(capfd)
+    assert is_told("Warning: Missing textures", "gone.png", printed(capfd))
     assert check_problems(path) == ""
 
 

@@ -8,7 +8,7 @@ import pytest
 from io_scene_formats.formats import WRITERS
 
 from ...helpers import read, world_triangles
-from ..tools import block_names, bpy, export, printed, wedge
+from ..tools import block_names, bpy, export, is_told, printed, wedge
 
 
 def names_in(path):
@@ -63,7 +63,7 @@ def test_objects_that_are_gone_are_named_and_the_file_is_never_emptied(tmp_path,
     path = export(tmp_path / "a.g3db", use_selection=True)
     bpy.data.objects.remove(lid)
     bpy.ops.scene_formats.export_again()
-    assert "Lid: Deleted" in printed(capfd)
+    assert is_told("Deleted", "Lid", printed(capfd))
     bpy.data.objects.remove(crate)
     with pytest.raises(RuntimeError, match="all deleted"):
         bpy.ops.scene_formats.export_again()
