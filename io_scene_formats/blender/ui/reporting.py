@@ -3,10 +3,11 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import bpy
 
-from ...model.messages import Severity, printable
+from ...model.messages import Message, Severity, Subject, printable
 from ...model.types import Progress
 from ..common.compat import present
 from . import result_panel
@@ -14,6 +15,9 @@ from .clips import panel
 from .messages import wording
 from .results import Result
 from .sidebar import counted
+
+# Blender cuts a line of a script's console at 1,000 bytes, and runs the next one on.
+MAX_NAME_BYTES_IN_LINE = 500
 
 
 @contextmanager
@@ -56,15 +60,27 @@ def report(operator: bpy.types.Operator, result: Result) -> None:
     if in_window and len(written) > 1:
         operator.report({"INFO"}, printable(f"Files written: {', '.join(file.name for file in written)}"))
     for message in sorted(result.report.entries, key=lambda message: message.severity):
-        if in_window:
-            line = wording.describe(message, is_export=result.is_export)
-        else:  # scripts that read the console take the text before the first colon as the kind of message
-            line = message.describe(names_first=False)
-        operator.report({"INFO" if message.severity == Severity.NOTE else "WARNING"}, line)
+        lines = [wording.describe(message, is_export=result.is_export)] if in_window else _console_lines(message)
+        for line in lines:
+            operator.report({"INFO" if message.severity == Severity.NOTE else "WARNING"}, line)
     if result.summary:
         _report_summary(operator, result)
     for error in result.errors:
         operator.report({"ERROR"}, wording.with_labels(error) if in_window else error)
+
+
+def _console_lines(message: Message) -> list[str]:
+    """The message in as many lines as its names need. The text comes first, since scripts tell messages by it."""
+    groups: list[list[Subject]] = [[]]
+    size = 0
+    for subject in message.subjects:
+        name_size = len(printable(f"{subject.name}, ").encode())
+        if size and size + name_size > MAX_NAME_BYTES_IN_LINE:
+            groups.append([])
+            size = 0
+        groups[-1].append(subject)
+        size += name_size
+    return [replace(message, subjects=dict.fromkeys(group)).describe(names_first=False) for group in groups]
 
 
 def _report_summary(operator: bpy.types.Operator, result: Result) -> None:

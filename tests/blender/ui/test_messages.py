@@ -210,3 +210,13 @@ def test_a_readers_messages_get_the_names_that_blender_gave():
     hook = module("blender.importer.hook").ImportHook()
     module("blender.importer.pipeline").import_model(scene, path, options, report, lambda _: None, hook=hook)
     assert report.warnings == [f"Body.001: {TEXT}"]
+
+
+def test_a_scripts_console_has_every_name_of_a_long_message(tmp_path, capfd):
+    names = [f"A hidden object with a long name {number:03}" for number in range(60)]
+    for name in names:
+        wedge(name).hide_render = True
+    export(tmp_path / "a.g3db")
+    lines = [line for line in printed(capfd).splitlines() if "long name" in line]
+    assert all(line.startswith("Warning: ") and line.endswith("Set use_visible=True") for line in lines)
+    assert [name for name in names if not any(name in line for line in lines)] == []
