@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -145,34 +143,19 @@ class SCENE_FORMATS_PT_save_back(sidebar.SidebarPanel):
         layout.operator(SCENE_FORMATS_OT_save_back.bl_idname, icon="FILE_TICK")
 
 
-def _before_saving(blend: str, *_: object) -> None:
+def before_saving(blend: str, *_: object) -> None:
+    """Make the paths of imported files relative to the .blend file. Blender does that only for paths of its own."""
     from ..imported.sources import anchor_paths
 
     is_relative = present(bpy.context.preferences).filepaths.use_relative_paths
     anchor_paths(Path(blend) if blend and is_relative else None)
 
 
-def _after_saving(*_: object) -> None:
+def after_saving(*_: object) -> None:
     """After Save Copy or a failure, the open file is not the one that the paths were made relative to."""
     from ..imported.sources import drop_relative_paths
 
     drop_relative_paths()
-
-
-@contextmanager
-def relative_paths_saved() -> Iterator[None]:
-    """Keep the paths of imported files relative in saved .blend files. Blender does that only for paths of its own."""
-    app = bpy.app.handlers
-    handlers: list[tuple[list[Callable[..., None]], Callable[..., None]]] = [
-        (app.save_pre, _before_saving),
-        (app.save_post, _after_saving),
-        (app.save_post_fail, _after_saving),
-    ]
-    for handler_list, handler in handlers:
-        handler_list.append(app.persistent(handler))
-    yield
-    for handler_list, handler in handlers:
-        handler_list.remove(handler)
 
 
 CLASSES = (SCENE_FORMATS_OT_save_back, SCENE_FORMATS_PT_save_back)
