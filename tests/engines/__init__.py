@@ -1,0 +1,1 @@
+"""Reference shaders: each engine's formula, applied to a written file and compared with Cycles."""

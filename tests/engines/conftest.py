@@ -1,0 +1,1 @@
+from ..blender.conftest import addon, empty_scene  # noqa: F401
