@@ -27,20 +27,14 @@ def artists_scenes():
     return sorted(path for path in SCENES.rglob("*") if path.suffix in (".blend", ".glb", ".gltf", ".fbx"))
 
 
-def pictures_of(folder, engines, **options):
-    """The current scene in Cycles, and in each of the engines, which are modules of this package."""
-    pictures = []
-    for engine in engines:
-        path = export(folder / engine.EXTENSION[1:] / f"model{engine.EXTENSION}", **options)
-        pictures.append(engine_picture(path, engine.shader(path)))
-    return cycles_picture(folder), pictures
+def exported_picture(folder, engine, **options):
+    """The current scene as an engine, which is a module of this package, draws its export."""
+    path = export(folder / engine.EXTENSION[1:] / f"model{engine.EXTENSION}", **options)
+    return engine_picture(path, engine.shader(path))
 
 
 def open_scene(path):
-    """The file's visible objects and its world in a scene with default render settings, framed by a camera.
-
-    A file that has no lamp gets a sun, and a sky if it has no world. Returns whether the lamps are its own.
-    """
+    """The file's visible objects and its world in a scene with default render settings, framed by a camera."""
     if path.suffix == ".blend":
         bpy.ops.wm.open_mainfile(filepath=str(path), load_ui=False, use_scripts=False)
     elif path.suffix == ".fbx":
@@ -64,18 +58,35 @@ def open_scene(path):
             scene.collection.objects.link(obj)
     bpy.context.window.scene = scene
 
-    has_lamps = any(obj.type == "LIGHT" for obj in scene.objects)
-    if not has_lamps:
-        grids.lamp("SUN", 2, rotation_euler=(0.8, 0, 0.3))
-        if not scene.world:
-            grids.sky((0.2, 0.2, 0.2))
-    points = shown().reshape(-1, 3) if len(shown()) else np.eye(3)
-    look_at((points.min(0) + points.max(0)) / 2, (0.5, -0.75, 0.45), np.linalg.norm(np.ptp(points, axis=0)))
-    return has_lamps
+    points = shown().reshape(-1, 3)
+    if len(points):
+        look_at((points.min(0) + points.max(0)) / 2, (0.5, -0.75, 0.45), np.linalg.norm(np.ptp(points, axis=0)))
 
 
-def is_lit(cycles):
-    return cycles[..., :3].sum() > MIN_BRIGHTNESS * 3 * cycles[..., 3].sum()
+def pictures_of(folder, engines, **options):
+    """The current scene in Cycles, and in each of the engines."""
+    pictures = [exported_picture(folder, engine, **options) for engine in engines]
+    return cycles_picture(folder), pictures
+
+
+def comparisons(paths, engines, folder):
+    """The name, Cycles' picture and the engines' pictures of each lit scene.
+
+    Few of the scenes have lamps, so the others come a second time, with a sun added.
+    """
+    for path in paths:
+        open_scene(path)
+        scene = bpy.context.scene
+        if not scene.camera:
+            continue
+        has_lamps = any(obj.type == "LIGHT" for obj in scene.objects)
+        for name in [path.name] if has_lamps else [path.name, f"{path.name} with a sun"]:
+            if name != path.name:
+                grids.lamp("SUN", 2, rotation_euler=(0.8, 0, 0.3))
+            cycles = cycles_picture(folder)
+            if cycles[..., :3].sum() > MIN_BRIGHTNESS * 3 * cycles[..., 3].sum():
+                options = {"bake_size": 128, "verify": False, "export_animations": False}
+                yield name, cycles, [exported_picture(folder / name, engine, **options) for engine in engines]
 
 
 def main():
@@ -87,16 +98,11 @@ def main():
     engines = [importlib.import_module(f".{name}", __package__) for name in arguments.engines.split(",")]
     io_scene_formats.register()
     rows, lines = [], []
-    for path in arguments.scenes:
-        has_lamps = open_scene(path)
-        if not len(shown()):
-            continue
-        with tempfile.TemporaryDirectory() as folder:
-            cycles, pictures = pictures_of(Path(folder), engines, bake_size=128, verify=False, export_animations=False)
-        if is_lit(cycles):
+    with tempfile.TemporaryDirectory() as folder:
+        for name, cycles, pictures in comparisons(arguments.scenes, engines, Path(folder)):
             rows.append([cycles, *pictures])
             figures = [f"{brightness_ratio(p, cycles):.2f} ({mean_difference(p, cycles):.3f})" for p in pictures]
-            lines.append(f"{path.name:42} {'own lamps' if has_lamps else 'added sun'}  {'  '.join(figures)}")
+            lines.append(f"{name:54} {'  '.join(figures)}")
     print(f"Brightness as a multiple of Cycles' (mean difference) in {arguments.engines}", *lines, sep="\n", flush=True)
     save_pictures(arguments.picture, list(zip(*rows, strict=True)))
 
