@@ -15,9 +15,10 @@ from ..model.animation import Clip, NodeTrack
 from ..model.material import Material, Role
 from ..model.mesh import Mesh
 from ..model.messages import Report, SetOption
-from ..model.scene import Scene
+from ..model.scene import Node, Scene
 from .fit_bones import SUGGESTED_BONES, bone_limits, can_fit_bones, fit_morph_clips
-from .options import Capabilities, EngineWriteOptions, WriteOptions
+from .hidden import is_undrawn
+from .options import Capabilities, DrawHiddenOptions, EngineWriteOptions, WriteOptions
 
 MIN_METALLIC = 0.5  # below this a surface keeps most of its own colour
 
@@ -36,7 +37,7 @@ def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, repo
     fit_morph_clips(scene, options, report)
     morphing_nodes = {track.node for clip in scene.clips for track in clip.morphs}
     _reduce_clips(scene, label, capabilities, report)
-    _reduce_nodes(scene, label, capabilities, report)
+    _reduce_nodes(scene, label, options, report)
     if not capabilities.skins:
         skins_wanted = engine_options is None or engine_options.export_skins
         _bake_skins(scene, label, report, warn=skins_wanted)
@@ -144,7 +145,8 @@ def _constant_tracks(scene: Scene) -> list[NodeTrack]:
     return []
 
 
-def _reduce_nodes(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
+def _reduce_nodes(scene: Scene, label: str, options: WriteOptions, report: Report) -> None:
+    capabilities = options.capabilities()
     for node in scene.nodes:
         if node.light and not capabilities.lights:
             report.note(f"Lights became empties, as {label} has none", node)
@@ -152,14 +154,18 @@ def _reduce_nodes(scene: Scene, label: str, capabilities: Capabilities, report: 
         if node.camera and not capabilities.cameras:
             report.note(f"Cameras became empties, as this {label} file holds none", node)
             node.camera = None
-        if node.mesh and not node.visible and not capabilities.visibility:
-            report.warn(
-                f"Hidden objects will show, as {label} cannot hide them",
-                node,
-                remedy=SetOption("use_visible", value=True),
-            )
+        if node.mesh and not node.visible and not capabilities.visibility and not is_undrawn(node, options):
+            _warn_of_hidden(node, label, options, report)
         if node.properties and not capabilities.properties:
             report.note(f"Custom properties were left out, as {label} has none on objects", node)
+
+
+def _warn_of_hidden(node: Node, label: str, options: WriteOptions, report: Report) -> None:
+    if isinstance(options, DrawHiddenOptions):
+        report.warn("Hidden objects will show", node, remedy=SetOption("draw_hidden", value=False))
+    else:
+        remedy = SetOption("use_visible", value=True)
+        report.warn(f"Hidden objects will show, as {label} cannot hide them", node, remedy=remedy)
 
 
 def _warn_of_vertex_data(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:

@@ -195,6 +195,7 @@ class Capabilities(NamedTuple):
     max_texture_side: int = 0  # that the engine loads, or 0 if only the graphics card limits it
     alpha_cutoff: bool = False  # an alpha test in the material
     only_skins_move: bool = False  # its node clips move no mesh that lacks a skin
+    baked_bump: bool = True  # off: a material's own normal image is written, but bump is not baked into one
 
 
 class DialogState(NamedTuple):
@@ -263,6 +264,19 @@ class EngineWriteOptions(WriteOptions):
             raise OptionError(
                 f"texture_folder must be a plain path from the model's folder, not {self.texture_folder!r}"
             )
+
+
+@options_class
+class DrawHiddenOptions(EngineWriteOptions):
+    """The options of the formats that have no visibility flag, but can hold a mesh that nothing draws."""
+
+    _: KW_ONLY
+    draw_hidden: bool = option(
+        default=True,
+        label="Draw Hidden",
+        help="The game draws hidden objects. Off keeps them in the file undrawn, as for collision meshes",
+        group="Include",
+    )
 
 
 @options_class

@@ -137,10 +137,10 @@ def test_more_weights_than_the_engine_draws_are_not_advised(tmp_path, extension,
 
 @pytest.mark.parametrize(("caller_options", "remedy"), [((), ""), (["use_visible"], ("use_visible", True))])
 def test_visible_only_is_offered_only_to_a_caller_that_has_it(tmp_path, caller_options, remedy):
-    path = tmp_path / "a.g3db"
-    g3d = format_of(path, WRITERS)
-    write_as(g3d, one_node(visible=False), path, g3d.write_options(), report := Report(), caller_options=caller_options)
-    assert [message.remedy for message in report.entries] == [remedy]
+    path = tmp_path / "a.xeg"
+    xeg = format_of(path, WRITERS)
+    write_as(xeg, one_node(visible=False), path, xeg.write_options(), report := Report(), caller_options=caller_options)
+    assert [message.remedy for message in report.entries if "Hidden" in message.text] == [remedy]
 
 
 @pytest.mark.parametrize("extension", ["g3db", "dgl3"])

@@ -1,6 +1,6 @@
 """The import and export options that only DGL3 has."""
 
-from ..options import Capabilities, Choice, EngineWriteOptions, ReadOptions, option, options_class, writes_clips
+from ..options import Capabilities, Choice, DrawHiddenOptions, ReadOptions, option, options_class, writes_clips
 
 ENTITY_ORDERS = {
     "ENGINE": Choice(0, "Engine", "Position, rotation, scale: what the engine and all real files use"),
@@ -30,7 +30,7 @@ class Dgl3ReadOptions(ReadOptions):
 
 
 @options_class
-class Dgl3WriteOptions(EngineWriteOptions):
+class Dgl3WriteOptions(DrawHiddenOptions):
     entity_order: str = option(
         "ENGINE", "Entity Order", "The order of an entity's transform", "Advanced", choices=ENTITY_ORDERS
     )

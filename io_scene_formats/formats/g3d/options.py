@@ -1,6 +1,15 @@
 """The import and export options that only G3D has."""
 
-from ..options import Capabilities, Choice, FittingOptions, ReadOptions, option, options_class, writes_skins
+from ..options import (
+    Capabilities,
+    Choice,
+    DrawHiddenOptions,
+    FittingOptions,
+    ReadOptions,
+    option,
+    options_class,
+    writes_skins,
+)
 
 VERSIONS = {
     "0.1": Choice(0, "0.1", "The version that libGDX loads"),
@@ -26,7 +35,7 @@ class G3dReadOptions(ReadOptions):
 
 
 @options_class
-class G3dWriteOptions(FittingOptions):
+class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
     version: str = option(
         default="0.1",
         label="Version",

@@ -218,5 +218,5 @@ def test_a_scripts_console_has_every_name_of_a_long_message(tmp_path, capfd):
         wedge(name).hide_render = True
     export(tmp_path / "a.g3db")
     lines = [line for line in printed(capfd).splitlines() if "long name" in line]
-    assert all(line.startswith("Warning: ") and line.endswith("Set use_visible=True") for line in lines)
+    assert all(line.startswith("Warning: ") and line.endswith("Set draw_hidden=False") for line in lines)
     assert [name for name in names if not any(name in line for line in lines)] == []
