@@ -110,6 +110,8 @@ def _encode(
     """The model's bytes, made from a copy of the scene. Side files and warnings go to `output`."""
     scene = original.copy()
     clip_copies = dict(zip(original.clips, scene.clips, strict=True))
+    for clip in scene.clips:
+        clip.duration = clip.duration or clip.last_key()
     repair(scene, output.report)
     reduce_to_capabilities(scene, file_format.label, options, output.report)
     _convert_space(scene, file_format, options, to_file=True)

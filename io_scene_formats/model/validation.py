@@ -1,16 +1,38 @@
 """Checks that a scene is consistent. Bad indices crash Blender, so every scene passes through here."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
+from numbers import Integral, Real
+from pathlib import Path
+from typing import get_type_hints
 
 import numpy as np
 
 from .animation import MATERIAL_CHANNELS, PROPERTY, Clip, Curve
+from .material import SPHERE_MAP, Image, Material, Texture
 from .mesh import KINDS, Mesh, Part
 from .messages import shortened
-from .scene import ROOT, Node, Scene, Skin
-from .types import Array
+from .scene import ROOT, LightKind, Node, Scene, Skin
+from .types import Array, Color, Values
 
 MAX_SLOTS = 32767  # Blender's limit
+
+# By the type that a field is declared with: what its value must be, and the test for that. NaN is repaired later.
+FIELD_TYPES: dict[object, tuple[str, Callable[[object], bool]]] = {
+    str: ("a text", lambda value: isinstance(value, str)),
+    bool: ("True or False", lambda value: isinstance(value, int | np.bool_)),
+    int: ("a whole number", lambda value: isinstance(value, Integral)),
+    float: ("a number", lambda value: isinstance(value, Real)),
+    float | None: ("a number or None", lambda value: isinstance(value, Real | None)),
+    tuple[float, float]: ("two numbers", lambda value: _are_numbers(value, 2)),
+    Color: ("three numbers", lambda value: _are_numbers(value, 3)),
+    Values: ("a dict by name", lambda value: _is_dict_of(value, object)),
+    dict[str, Texture]: ("a dict of Textures by role", lambda value: _is_dict_of(value, Texture)),
+    Image: ("an Image", lambda value: isinstance(value, Image)),
+    Path | None: ("a Path or None", lambda value: isinstance(value, Path | None)),
+    bytes | None: ("bytes or None", lambda value: isinstance(value, bytes | bytearray | None)),
+    LightKind: ("a LightKind", lambda value: value in list(LightKind)),
+}
 
 
 class InvalidSceneError(ValueError):
@@ -34,6 +56,15 @@ def validate(scene: Scene) -> None:
     for clip in scene.clips:
         if fault := _clip_fault(clip, scene):
             raise InvalidSceneError("clip", clip.name, fault)
+    _validate_shading(scene)
+
+
+def _validate_shading(scene: Scene) -> None:
+    for material in scene.materials():
+        if fault := _material_fault(material):
+            raise InvalidSceneError("material", getattr(material, "name", str(material)), fault)
+    if scene.ambient is not None and not _are_numbers(scene.ambient, 3):
+        raise InvalidSceneError("scene", scene.name, "its ambient is not three numbers")
 
 
 def find_cycle(parents: list[int]) -> int | None:
@@ -113,7 +144,54 @@ def _node_fault(node: Node, node_count: int) -> str:
         return "it holds more than one of a mesh, a light and a camera"
     if node.skin is not None:
         return _skin_fault(node.skin, node.mesh, node_count)
+    if node.light:
+        return _field_fault(node.light, "its light's")
+    return _field_fault(node.camera, "its camera's") if node.camera else ""
+
+
+def _material_fault(material: object) -> str:
+    if not isinstance(material, Material):
+        return "it is not a Material"
+    if fault := _field_fault(material, "its"):
+        return fault
+    faults = (_texture_fault(texture, f"its {role} texture's") for role, texture in material.textures.items())
+    return next(filter(None, faults), "")
+
+
+def _texture_fault(texture: Texture, whose: str) -> str:
+    if fault := _field_fault(texture, whose) or _field_fault(texture.image, f"{whose} image's"):
+        return fault
+    if texture.uv_set < SPHERE_MAP:
+        return f"{whose} uv_set is negative"
+    if texture.channel not in ("R", "G", "B", "A"):
+        return f"{whose} channel is not R, G, B or A"
+    if texture.image.pixels is not None and not callable(texture.image.pixels):
+        return f"{whose} image's pixels is not a function"
     return ""
+
+
+def _field_fault(item: object, whose: str) -> str:
+    """The first field of a dataclass whose value does not have its declared type."""
+    for name, declared in _declared_types(type(item)).items():
+        description, is_valid = FIELD_TYPES[declared]
+        if not is_valid(getattr(item, name)):
+            return f"{whose} {name} is not {description}"
+    return ""
+
+
+@cache
+def _declared_types(kind: type) -> dict[str, object]:
+    return {name: declared for name, declared in get_type_hints(kind).items() if declared in FIELD_TYPES}
+
+
+def _are_numbers(value: object, count: int) -> bool:
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    return isinstance(items, tuple | list) and len(items) == count and all(isinstance(item, Real) for item in items)
+
+
+def _is_dict_of(value: object, kind: type) -> bool:
+    """Whether the value is a dict with texts as keys, and values of that class."""
+    return isinstance(value, dict) and all(isinstance(key, str) and isinstance(value[key], kind) for key in value)
 
 
 def _skin_fault(skin: Skin, mesh: Mesh | None, node_count: int) -> str:

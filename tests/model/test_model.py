@@ -1,3 +1,4 @@
+import json
 import re
 from dataclasses import replace
 
@@ -8,11 +9,23 @@ import io_scene_formats
 from io_scene_formats import FormatError, FormatNote, FormatWarning, Report
 from io_scene_formats.formats.options import OptionError
 from io_scene_formats.model.animation import Clip, Curve, MaterialTrack, MorphTrack
-from io_scene_formats.model.material import Material, Texture
+from io_scene_formats.model.material import Image, Material, Texture
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene, Skin
 
-from ..helpers import f32, image, one_node, read, round_trip, track, triangle, trs_matrix, world_triangles, write
+from ..helpers import (
+    f32,
+    image,
+    one_node,
+    read,
+    round_trip,
+    save_file,
+    track,
+    triangle,
+    trs_matrix,
+    world_triangles,
+    write,
+)
 
 WEIGHTED = {"joints": np.zeros((3, 1), np.int32), "weights": np.ones((3, 1), np.float32)}
 COLORED = {"colors": np.zeros((3, 4), np.float32)}
@@ -22,6 +35,10 @@ ONE = Curve.constant(1)
 
 def animated(**tracks):
     return replace(one_node(), clips=[Clip("c", **tracks)])
+
+
+def painted(**settings):
+    return one_node(materials=[Material("m", **settings)])
 
 
 INVALID = {
@@ -44,6 +61,22 @@ INVALID = {
     "wrong number of values": animated(materials=[MaterialTrack(Material("m"), "emission", ONE)]),
     "finite and rising": animated(nodes=[track(0, [1, 1], [[0, 0, 0]] * 2)]),
     "duration is negative": animated(duration=-1),
+    'material "m": its base_color is not three numbers': painted(base_color=(1, 0, 0, 1)),
+    "its emission is not three numbers": painted(emission=0.5),
+    "its roughness is not a number": painted(roughness="rough"),
+    "its alpha_cutoff is not a number or None": painted(alpha_cutoff=(0.5,)),
+    "its blended is not True or False": painted(blended="no"),
+    "its properties is not a dict by name": painted(properties={1: 2}),
+    "its textures is not a dict of Textures": painted(textures={"normal": image()}),
+    "its normal texture's image is not an Image": painted(textures={"normal": Texture("a.png")}),
+    "scale is not two numbers": painted(textures={"normal": Texture(image(), scale=2)}),
+    "uv_set is negative": painted(textures={"normal": Texture(image(), -2)}),
+    "channel is not R, G, B or A": painted(textures={"opacity": Texture(image(), channel="RG")}),
+    "image's data is not bytes": painted(textures={"normal": Texture(Image("a.png", data="png"))}),
+    "pixels is not a function": painted(textures={"normal": Texture(Image("a.png", pixels=np.zeros((1, 1, 4))))}),
+    'material "red": it is not a Material': one_node(materials=["red"]),
+    "its light's color is not three": Scene(nodes=[Node("lamp", light=Light(LightKind.SUN, (1, 1, 1, 1)))]),
+    "its ambient is not three": Scene(ambient=(1, 1)),
 }
 
 
@@ -52,6 +85,31 @@ def test_an_invalid_scene_is_refused_before_anything_is_written(tmp_path, cause)
     with pytest.raises(FormatError, match=cause):
         write(INVALID[cause], tmp_path / "out.g3dj")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("extension", [".dgl3", ".g3db", ".a3d", ".xeg"])
+@pytest.mark.parametrize("sequence", [list, f32])
+def test_a_color_may_be_any_three_numbers(tmp_path, extension, sequence):
+    scene = painted(base_color=sequence([1, 0, 0]), emission=sequence([np.nan, 0, 0]), opacity=np.float32(1))
+    [material] = round_trip(scene, tmp_path / f"a{extension}").materials()
+    assert (*material.base_color, *material.emission) == pytest.approx((1, 0, 0, 0, 0, 0), abs=0.01)
+
+
+@pytest.mark.parametrize("extension", [".g3db", ".a3d"])
+def test_a_clip_without_a_duration_plays_to_its_last_key(tmp_path, extension):
+    scene = animated(nodes=[track(0, [0, 2], [[0, 0, 0], [0, 0, 3]])])
+    got = round_trip(scene, tmp_path / f"a{extension}")
+    assert (got.clips[0].duration, scene.clips[0].duration) == (2, 0)
+    assert world_triangles(got, got.clips[0], 2)[0, 0, 2] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("reference", ["textures/wood.tga", "Textures\\wood.dds", "textures/wood"])
+def test_an_image_with_another_extension_is_looked_for_in_the_named_folder_first(tmp_path, reference):
+    wanted = save_file(tmp_path / "textures" / "wood.jpg", b"image")
+    save_file(tmp_path / "wood.png", b"another image")
+    material = {"id": "wood", "textures": [{"id": "t", "filename": reference, "type": "DIFFUSE"}]}
+    model = save_file(tmp_path / "a.g3dj", json.dumps({"version": [0, 1], "materials": [material]}))
+    assert read(model).images()[0].source == wanted
 
 
 def test_unusable_numbers_are_replaced_with_a_warning(tmp_path):

@@ -92,25 +92,30 @@ class Source:
 
     def find(self, reference: str, folders: Sequence[Path] = ()) -> Path | None:
         """Look in each folder (by default the file's own) for the path, then for its base name. No URL is fetched."""
+        return self._find_any([reference], folders)
+
+    def _find_any(self, references: list[str], folders: Sequence[Path]) -> Path | None:
+        """All the paths come before any of their base names."""
         places = list(folders or [self.folder])
         if self.path.is_symlink():  # an export puts side files beside the file that a link leads to
             places.append(real(self.path).parent)
-        for name in dict.fromkeys([reference, base_name(reference)]):
+        for name in dict.fromkeys([*references, *map(base_name, references)]):
             for folder in places:
                 if path := self.resolve(name, folder):
                     return path
-        if not os.path.isabs(reference) or "\0" in reference:
-            return None
-        self._record_lookup(Path(reference))
-        return Path(reference) if os.path.isfile(reference) else None
+        for reference in references:
+            if os.path.isabs(reference) and "\0" not in reference:
+                self._record_lookup(Path(reference))
+                if os.path.isfile(reference):
+                    return Path(reference)
+        return None
 
     def image(self, reference: str, folders: Sequence[Path] = ()) -> Image:
         """The image of that name, or of that stem with another extension; a missing one gives a warning."""
-        stem, extension = os.path.splitext(base_name(reference))
+        extension = os.path.splitext(base_name(reference))[1]
         # Only names with an image's extension are looked up: an export copies the file, and must not copy just any.
-        names = [reference] if extension.lower() in IMAGE_EXTENSIONS else []
-        names += [stem + other for other in IMAGE_EXTENSIONS]
-        path = next(filter(None, (self.find(name, folders) for name in names)), None)
+        path = self.find(reference, folders) if extension.lower() in IMAGE_EXTENSIONS else None
+        path = path or self._find_any([reference.removesuffix(extension) + each for each in IMAGE_EXTENSIONS], folders)
         key = path or reference
         if key not in self._images:
             self._images[key] = Image(reference, path)

@@ -107,9 +107,9 @@ def _repaired_fields(item: Item, owner: Node | Material, report: Report) -> Item
 
 
 def _is_setting_in_range(value: object) -> bool:
-    if isinstance(value, float):
-        return abs(value) < MAX_MAGNITUDE
-    if isinstance(value, tuple):
+    if isinstance(value, float | np.floating):
+        return abs(float(value)) < MAX_MAGNITUDE
+    if isinstance(value, tuple | list | np.ndarray):
         return all(abs(number) < MAX_MAGNITUDE for number in value)
     return True
 
