@@ -115,6 +115,9 @@ def _add_convert_flags(convert: argparse.ArgumentParser) -> list[argparse.Action
     add("--dry-run", action="store_true", help="say what would be written, and change nothing")
     add("-q", "--quiet", action="store_true", help="print only errors")
     return [
+        add(
+            "--scene", default="", metavar="NAME", help="the scene of a .blend file (default: the one it was saved on)"
+        ),
         add("--no-clobber", action="store_true", help="skip outputs that exist"),
         add("--no-backup", action="store_true", help="replace a file at an output's path without keeping a copy"),
         add("--report", metavar="FILE", help="write a JSON report; - for standard output"),

@@ -31,6 +31,7 @@ class Job:
     keep_backup: bool = True
     no_clobber: bool = False
     dry_run: bool = False
+    scene: str = ""  # of a .blend file; empty for the one that it was saved on
 
     @property
     def needs_blender(self) -> bool:
@@ -63,7 +64,7 @@ class Job:
     def settings_digest(self) -> str:
         """Differs if the same input might give other outputs."""
         batch_name = os.path.basename(self.output) if self.is_batch else ""
-        settings = [__version__, self.reading, self.writing, self.through_blender, batch_name]
+        settings = [__version__, self.reading, self.writing, self.through_blender, batch_name, self.scene]
         return string_digest(json.dumps(settings, sort_keys=True))
 
 

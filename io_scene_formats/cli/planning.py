@@ -41,6 +41,8 @@ def plan(parsed: argparse.Namespace) -> tuple[list[Job], list[Result]]:
     if jobs:
         _refuse_unused(parsed, "import", [job.reading for job in jobs])
         _refuse_unused(parsed, "export", [job.writing for job in jobs])
+        if parsed.scene and not any(job.scene for job in jobs):
+            raise UsageError("--scene applies only to .blend files")
     elif not inputs.unreadable:
         raise UsageError("there are no files to convert in " + ", ".join(parsed.paths))
     report = "" if parsed.report in (None, "-") else parsed.report
@@ -94,6 +96,8 @@ def _job(source: Path, target: Path, parsed: argparse.Namespace) -> Job:
     job = Job(
         str(source), str(target), keep_backup=not parsed.no_backup, no_clobber=parsed.no_clobber, dry_run=parsed.dry_run
     )
+    if source.suffix.lower() == ".blend":
+        job.scene = parsed.scene
     if parsed.preview:
         job.preview = str(target.with_suffix(".preview.png"))
     job.reading = checked_options(parsed, "import", *job.reading_kinds(through_blender=True))

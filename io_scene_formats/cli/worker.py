@@ -101,10 +101,13 @@ def _convert(
     if job.through_blender or job.preview:
         _register_add_on()
     if job.through_blender:
-        from ..blender.convert import axes, pipeline
+        from ..blender.convert import axes, pipeline, warnings
 
         route = axes.route(source, target, job.reading, job.writing)
-        files = pipeline.load(source, pipeline.read_options_for(target, route.reading, route.writing), read_report)
+        reading = pipeline.read_options_for(target, route.reading, route.writing)
+        files = pipeline.load(source, reading, read_report, scene_name=job.scene)
+        if source.suffix.lower() == ".blend" and target.suffix.lower() != ".blend" and not job.scene:
+            warnings.warn_of_other_scenes(read_report)
         policy = policy.after_reading(files)
         pipeline.save(target, route.writing, write_report, policy, route.change)
     else:
@@ -118,7 +121,7 @@ def _convert(
         from ..blender.convert import pipeline
 
         if not job.through_blender or options_for(job.reading | job.writing, SpaceOptions):
-            pipeline.load_for_preview(source, job.reading)
+            pipeline.load_for_preview(source, job.reading, scene_name=job.scene)
         pipeline.save_preview(Path(job.preview), write_report, policy)
 
 

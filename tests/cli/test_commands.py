@@ -119,6 +119,7 @@ def test_up_to_date_outputs_are_skipped(capsys):
         ("in --to a3d --max-bones 20", "error: --max-bones does not apply"),
         ("in --to a3d --export-version 0.3", "error: --version must be one of 2.0"),
         ("in --to a3d --import-up-axis X --import-forward-axis X", "--import-up-axis and --import-forward-axis must"),
+        ("in --to a3d --scene Level", "--scene applies only to .blend files"),
         ("in --to blend --blender nowhere", "not an executable"),
     ],
 )

@@ -10,6 +10,7 @@ from bpy.types import NlaStrip, Object
 
 from ...geometry.names import unique_names
 from ...model.animation import Curve
+from ...model.types import Array
 from ..animation.dependencies import animated_blocks
 from ..animation.find_takes import ModelAnimation
 from ..animation.player import TakePlayer, default_pose_shown
@@ -57,14 +58,23 @@ def set_up_for_gltf(player: TakePlayer) -> None:
         for owner, path in animated_paths:
             use = take.actions.get(owner)
             if use and path not in keyed_paths[owner] and not use.action.library:
-                values = np.array(AnimatedProperty(owner, path).get(), float).reshape(1, -1)
-                constant = Curve(np.array([take.start / fps]), values)
+                constant = Curve(np.array([take.start / fps]), _key_values(AnimatedProperty(owner, path)))
                 add_curves(channels_in(*use), {Channel(owner, path): constant}, fps)  # type: ignore[arg-type]
         for owner, use in take.actions.items():
             use.action.use_frame_range = True
             use.action.frame_range = (take.start, take.end)
             add_muted_track(compat.present(owner.animation_data_create()), name, *use)
     player.stop()
+
+
+def _key_values(prop: AnimatedProperty) -> Array:
+    """The property's value as one row of numbers. F-curves hold a choice, such as a rotation mode, as its number."""
+    value = prop.get()
+    if isinstance(value, str):
+        definition = prop.struct.bl_rna.properties.get(prop.name)
+        choice = definition.enum_items.get(value) if isinstance(definition, bpy.types.EnumProperty) else None
+        value = choice.value if choice else 0
+    return np.array(value, float).reshape(1, -1)
 
 
 @contextmanager

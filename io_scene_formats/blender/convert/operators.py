@@ -28,6 +28,7 @@ class OperatorCall:
 
 
 GLTF_SETTINGS: dict[str, object] = {
+    "use_active_scene": True,
     "export_lights": True,
     "export_cameras": True,
     "export_extras": True,

@@ -44,7 +44,7 @@ def read_options_for(
     return reading
 
 
-def load(path: Path, values: Mapping[str, object], report: Report) -> list[Path]:
+def load(path: Path, values: Mapping[str, object], report: Report, *, scene_name: str = "") -> list[Path]:
     """Replace Blender's scene with the file's. Returns all files that the model consists of, missing ones too."""
     if bpy.app.version < (4, 2):
         raise FormatError(path, f"Blender {bpy.app.version_string} is too old; 4.2 or later is needed")
@@ -54,6 +54,8 @@ def load(path: Path, values: Mapping[str, object], report: Report) -> list[Path]
             require_regular_file(path)
             with operators.warnings_reported(report):
                 import_clips.import_with_clips(path, report)
+            if scene_name:
+                _switch_scene(path, scene_name)
             warnings.warn_of_missing_files(path, report)
             references.remember_image_folders(path)
             return references.files_of(path)
@@ -63,6 +65,14 @@ def load(path: Path, values: Mapping[str, object], report: Report) -> list[Path]
     scene.frame_current = 0
     scene.frame_end = math.ceil(max((action.frame_end for action in bpy.data.actions), default=0))
     return imported.scene.files
+
+
+def _switch_scene(path: Path, name: str) -> None:
+    scene = bpy.data.scenes.get(name)
+    if scene is None:
+        names = ", ".join(f'"{each.name}"' for each in bpy.data.scenes)
+        raise FormatError(path, f'there is no scene "{name}". The scenes are {names}')
+    compat.present(bpy.context.window).scene = scene
 
 
 def save(
@@ -99,9 +109,9 @@ def read_builtin(path: Path, report: Report) -> Scene:
     return scene
 
 
-def load_for_preview(path: Path, values: Mapping[str, object]) -> None:
+def load_for_preview(path: Path, values: Mapping[str, object], *, scene_name: str = "") -> None:
     """Load a file without reporting its warnings, which the conversion has already given."""
-    load(path, values, Report())
+    load(path, values, Report(), scene_name=scene_name)
     transform_scene(axes.transform_on_reading(path, values), Report())
 
 

@@ -45,6 +45,16 @@ CAPABILITIES = {
 }
 
 
+def warn_of_other_scenes(report: Report) -> None:
+    """Name the scenes of a .blend file that have objects which the current scene lacks."""
+    current = compat.current_scene()
+    converted = set(current.objects)
+    for scene in bpy.data.scenes:
+        if not converted.issuperset(scene.objects):
+            text = f'The scene was left out, as the file was saved on the scene "{current.name}"'
+            report.warn(text, scene.name, remedy="Choose the scene with --scene")
+
+
 def warn_of_missing_files(model: Path, report: Report) -> None:
     """Blender imports a model whose material files or images are missing, and says little or nothing about it."""
     if model.suffix.lower() == ".obj":

@@ -9,6 +9,8 @@ import pytest
 import io_scene_formats
 from io_scene_formats.blender.convert import operators, pipeline
 from io_scene_formats.blender.convert.metadata import fbx
+from io_scene_formats.cli import worker
+from io_scene_formats.cli.jobs import Job
 from io_scene_formats.formats.api import DEFAULT_POLICY
 from io_scene_formats.geometry import transforms
 from io_scene_formats.geometry.animation import curves
@@ -346,3 +348,37 @@ def test_a_clip_past_max_frames_is_refused_before_blender_samples_it(tmp_path, e
         convert(source, source.with_suffix(extension))
     assert not source.with_suffix(extension).exists()
     convert(source, source.with_suffix(".obj"))  # which has no clips
+
+
+@pytest.mark.parametrize("extension", [".g3db", ".glb"])
+def test_the_scene_of_a_blend_is_chosen_or_the_others_are_named(tmp_path, extension):
+    wedge("Cursor")
+    wedge("Floor", collection=bpy.data.scenes.new("Level").collection)
+    bpy.data.scenes.new("Blank")
+    bpy.ops.wm.save_as_mainfile(filepath=str(source := tmp_path / "game.blend"))
+    target = tmp_path / f"game{extension}"
+
+    def converted(scene):
+        result = worker.run_job(Job(str(source), str(target), through_blender=True, scene=scene))
+        nodes = gltf_tree(target)["nodes"] if extension == ".glb" else map(vars, read(target).nodes)
+        return [node["name"] for node in nodes], [each["names"] for each in result.messages], result.error
+
+    assert converted("") == (["Cursor"], [["Level"]], "")
+    assert converted("Level") == (["Floor"], [], "")
+    assert converted("Menu")[2].endswith('there is no scene "Menu". The scenes are "Blank", "Level", "Scene"')
+
+
+def test_a_rotation_mode_that_one_action_keys_converts_to_gltf(tmp_path):
+    door = wedge("Door")
+    key(door, "rotation_mode", {0: "XYZ"})
+    key(door, "location", {0: (0, 0, 0), 5: (1, 0, 0)}, "Slide")
+    stash(door)
+    key(door, "rotation_euler", {0: (0, 0, 0), 5: (0, 0, 1)}, "Swing")
+    swung = shown(5)
+    shown(0)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    convert(tmp_path / "a.blend", tmp_path / "b.glb")
+    convert(tmp_path / "b.glb", tmp_path / "c.g3db")
+    scene = read(tmp_path / "c.g3db")
+    clips = {clip.name: clip for clip in scene.clips}
+    assert_same_surface(surface(scene, clips["Swing"], 5 / 24), swung, 1e-3)
