@@ -24,7 +24,6 @@ from ...model.scene import Scene
 from ...model.types import Array
 from ..animation.player import TakePlayer
 from ..animation.takes import Take
-from ..common import compat
 from .clips.sample_frames import SampleFrames
 from .clips.tracks import empty_clip
 from .context import ExportContext
@@ -73,7 +72,7 @@ def record_deformations(
     if limits is None:
         return None
     meshes = _find_deformed_meshes(reference, nodes, limits, animated=context.target.animated)
-    blender_scene = compat.current_scene()
+    blender_scene = context.snapshot.scene  # a large batch is evaluated in a copy, which has another name
     timeline = Take(blender_scene.name, blender_scene.frame_start, blender_scene.frame_end)
     clips = reference.clips | {timeline: empty_clip(timeline)}
     self_deforming = [obj for obj, mesh in meshes.items() if mesh.deforms_by_itself]

@@ -169,5 +169,7 @@ class ObjectDataReader:
 def _mesh_identity(obj: Object, deformers: Deformers) -> Hashable:
     """Equal for objects that evaluate to the same mesh."""
     has_modifiers = any(modifier.show_viewport for modifier in obj.modifiers)
-    source = obj if has_modifiers else mesh_data(obj)
-    return source, tuple(deformers.armatures), obj.show_only_shape_key
+    has_deforming_parent = obj.parent is not None and obj.parent_type in ("ARMATURE", "LATTICE")
+    source = obj if has_modifiers or has_deforming_parent else mesh_data(obj)
+    pinned_key = obj.active_shape_key_index if obj.show_only_shape_key else None
+    return source, tuple(deformers.armatures), pinned_key
