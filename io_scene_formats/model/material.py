@@ -23,7 +23,7 @@ class Role(StrEnum):
     ROUGHNESS = "roughness"
     GLOSSINESS = "glossiness"  # one minus roughness
     METALLIC = "metallic"
-    LIGHTMAP = "lightmap"  # multiplies the base colour
+    LIGHTMAP = "lightmap"  # the light that falls on the surface: see `Material.lightmap_gain`
 
 
 @dataclass(eq=False)
@@ -72,6 +72,10 @@ class Material:
     double_sided: bool = False
     unlit: bool = False
     additive: bool = False  # adds its light to what is behind it
+    # A light map is an sRGB image. Its linear value times this gain is the light, which multiplies the base colour:
+    # 1 shows that colour as it is, as a Cycles Diffuse bake without Color has it. Light up to 4 needs a gain of 4.
+    # Blender shows the product as emission if the material is unlit, and otherwise as the base colour. In an engine
+    # that has light maps, it takes the place of the ambient light either way; A3D holds light up to 4.95.
     lightmap_gain: float = 1.0
     vertex_colors: bool = False  # the mesh's colours multiply the base colour
     # By Role. Any other key, such as "a3d.cube.top", is a texture that is kept but not shown.
