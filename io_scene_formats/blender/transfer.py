@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import bpy
+import numpy as np
 
 from ..formats.api import DEFAULT_POLICY, as_format_errors, read_as, write_as
 from ..formats.files.names import Listings, safe_name
@@ -23,7 +24,7 @@ from ..model.scene import Scene
 from ..model.types import Array, Progress
 from .common import compat
 from .common.pixels import offer_blenders_decoder
-from .common.selection import batches, chosen_objects, of_chosen_types
+from .common.selection import FileObjects, batches, chosen_objects, of_chosen_types
 from .exporter.context import ExportContext, ExportTarget, is_animated
 from .exporter.pipeline import ExportedModel, export_model
 from .exporter.subjects import name_blender_subjects
@@ -101,7 +102,7 @@ def export_files(
     if objects is None:
         objects = chosen_objects(bpy.context, options, report)
     files = _objects_by_file(path, objects, options)
-    if not any(files.values()):
+    if not any(members.objects for members in files.values()):
         report.warn("There was nothing to export")
     policy = export_policy(policy, options, len(files))
     if policy.no_clobber:
@@ -137,15 +138,17 @@ def _batch_so_far(models: list[Written]) -> str:
 
 
 def _export_file(
-    file_format: AnyFormat, path: Path, objects: list[bpy.types.Object], policy: WritePolicy, context: ExportContext
+    file_format: AnyFormat, path: Path, members: FileObjects, policy: WritePolicy, context: ExportContext
 ) -> Exported:
+    objects = members.objects
     with as_format_errors(path):
         model = _export_model(objects, context.between(0, READING_SHARE))
     context.progress(READING_SHARE)
     _refuse_to_replace_with_nothing(file_format, path, model.scene, context.target)
 
     imports = sources.imports_of(path)
-    exported = _write(file_format, path, model, policy, context)
+    offset = np.array(members.collection.instance_offset, float) if members.collection else None
+    exported = _write(file_format, path, model, policy, context, collection_offset=offset)
     if imports and not policy.is_save_back:
         unit_scale = _unit_scale() if context.options.use_scene_unit else 1.0
         warn_of_changed_form(imports, objects, context.target.options, context.report, unit_scale=unit_scale)
@@ -155,7 +158,13 @@ def _export_file(
 
 
 def _write(
-    file_format: AnyFormat, path: Path, model: ExportedModel, policy: WritePolicy, context: ExportContext
+    file_format: AnyFormat,
+    path: Path,
+    model: ExportedModel,
+    policy: WritePolicy,
+    context: ExportContext,
+    *,
+    collection_offset: Array | None,
 ) -> Exported:
     """Write and measure a model. The writer's messages name nodes, and are changed to name Blender's objects."""
     writer_report = Report()
@@ -176,6 +185,7 @@ def _write(
         policy=policy,
         verify=verify if context.options.verify and model.reference.objects else None,
         caller_options=options_of(ExportOptions),
+        collection_offset=collection_offset,
     )
     name_blender_subjects(writer_report, model)
     context.report.extend(writer_report)
@@ -230,18 +240,16 @@ def _unit_scale() -> float:
     return 1.0 if units.system == "NONE" else units.scale_length
 
 
-def _objects_by_file(
-    path: Path, objects: list[bpy.types.Object], options: ExportOptions
-) -> dict[Path, list[bpy.types.Object]]:
+def _objects_by_file(path: Path, objects: list[bpy.types.Object], options: ExportOptions) -> dict[Path, FileObjects]:
     """A parent of a type that is left out still keeps its children in one file."""
     if options.batch_mode == "OFF":
-        return {path: of_chosen_types(objects, options)}
+        return {path: FileObjects(of_chosen_types(objects, options), bpy.data.collections.get(options.collection))}
     names = UniqueNames(fold=str.casefold, separator="_")
     files = {}
     for name, members in batches(objects, options.batch_mode, bpy.context).items():
         stem = names.claim(safe_name(f"{path.stem}_{name}"))
-        if wanted := of_chosen_types(members, options):
-            files[path.with_name(stem + path.suffix)] = wanted
+        if wanted := of_chosen_types(members.objects, options):
+            files[path.with_name(stem + path.suffix)] = members._replace(objects=wanted)
     return files
 
 

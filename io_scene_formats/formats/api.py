@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ..geometry import axes, transforms
+from ..geometry.steps.join import join_by_material
+from ..geometry.steps.origin import move_to_origin
 from ..geometry.steps.repair import repair
 from ..geometry.verify.posed_vertices import WrittenScene
 from ..model.animation import Clip
@@ -21,6 +23,7 @@ from . import READERS, WRITERS, format_of
 from .capabilities import reduce_to_capabilities
 from .files.output import Chunks, Output, WritePolicy, Written, write_model
 from .format import AnyFormat
+from .optimize import file_origin, keep_chosen_clips, nodes_to_join
 from .options import EngineWriteOptions, OptionError, ReadOptions, SpaceOptions, WriteOptions, make_options, options_of
 from .parsing.source import Source
 
@@ -80,14 +83,24 @@ def write_as(
     policy: WritePolicy = DEFAULT_POLICY,
     verify: Verifier | None = None,
     caller_options: Collection[str] = (),
+    collection_offset: Array | None = None,
 ) -> Written:
     """Write a model and its side files. `verify` gets the scene as the engine will play it.
 
     `caller_options` are the options that the caller has beside the format's. A remedy names no other.
+    `collection_offset` is the position that `at_origin` takes in place of the top node's.
     """
     with as_format_errors(path):
         validate(scene)
-        encode = partial(_encode, file_format, scene, options, verify=verify, caller_options=caller_options)
+        encode = partial(
+            _encode,
+            file_format,
+            scene,
+            options,
+            verify=verify,
+            caller_options=caller_options,
+            collection_offset=collection_offset,
+        )
         return write_model(path, report, _protected_files(scene), policy, encode)
 
 
@@ -106,6 +119,7 @@ def _encode(
     *,
     verify: Verifier | None,
     caller_options: Collection[str],
+    collection_offset: Array | None,
 ) -> Chunks:
     """The model's bytes, made from a copy of the scene. Side files and warnings go to `output`."""
     scene = original.copy()
@@ -113,16 +127,22 @@ def _encode(
     for clip in scene.clips:
         clip.duration = clip.duration or clip.last_key()
     repair(scene, output.report)
+    static_nodes = nodes_to_join(scene, options)
+    origin = file_origin(scene, options, collection_offset)
+    keep_chosen_clips(scene, options, output.report, is_batch=output.is_batch)
     reduce_to_capabilities(scene, file_format.label, options, output.report)
+    move_to_origin(scene, origin)
+    joined_tags = join_by_material(scene, static_nodes) if static_nodes else {}
     _convert_space(scene, file_format, options, to_file=True)
     if isinstance(options, EngineWriteOptions):
         output.texture_folder = options.texture_folder
+        output.max_texture_size = options.max_texture_size
     encoded = file_format.writer().write(scene, output, options)
     _drop_other_remedies(output.report, {*options_of(type(options)), *caller_options})
     if verify:
         written = encoded.written_scene()
-        from_file = transforms.affine(_rotation_from_file(file_format, options)[:3, :3] / options.scale)
-        verify(WrittenScene(written, from_file, _written_clips(clip_copies, written)))
+        from_file = transforms.affine(_rotation_from_file(file_format, options)[:3, :3] / options.scale, origin)
+        verify(WrittenScene(written, from_file, _written_clips(clip_copies, written), joined_tags))
     _name_nodes_for_meshes(output.report, original)
     return encoded.chunks
 

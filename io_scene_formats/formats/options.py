@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any, NamedTuple, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, dataclass_transform
 
 from .files.names import is_relative, safe_name
+
+if TYPE_CHECKING:
+    from ..model.scene import Node
 
 T = TypeVar("T")
 Choices = Mapping[str, "Choice"]  # by the option's value
@@ -224,6 +227,14 @@ def writes_skins(dialog: DialogState) -> bool:
 
 @options_class
 class WriteOptions(SpaceOptions):
+    _: KW_ONLY
+    at_origin: bool = option(
+        default=False,
+        label="At Origin",
+        help="Put each file's top object at the origin, or for a collection its Instance Offset. Clips move along",
+        group="Transform",
+    )
+
     def capabilities(self) -> Capabilities:
         """The capabilities of a file written with these options."""
         raise NotImplementedError
@@ -256,6 +267,34 @@ class EngineWriteOptions(WriteOptions):
         "Where images go, relative to the model. Empty means beside it, or in the folder that an imported file named",
         "Materials",
     )
+    _: KW_ONLY
+    clips: str = option(
+        "",
+        "Only Clips",
+        "The clips to write: names separated by commas, with * and ?. Empty means all that the Clips panel has ticked",
+        "Animation",
+        applies=writes_clips,
+    )
+    max_texture_size: int = option(
+        0,
+        "Max Texture Size",
+        "Scale larger images down to this many pixels, keeping their proportions. 0 means no limit",
+        "Materials",
+        minimum=0,
+        maximum=65536,
+        applies=lambda dialog: dialog.values["textures"] != "NAMES",
+    )
+    join_static: bool = option(
+        default=False,
+        label="Join Static",
+        help="Make one mesh for each material from all objects that nothing moves or hides, and that have no custom "
+        "properties",
+        group="Geometry",
+    )
+
+    def is_special(self, node: "Node") -> bool:
+        """Whether the format writes the node as more than a mesh, so that it and its descendants cannot be joined."""
+        return False
 
     def __post_init__(self) -> None:
         super().__post_init__()

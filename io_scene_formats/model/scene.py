@@ -82,6 +82,7 @@ class Node:
     properties: Values = field(default_factory=dict)
     extras: Values = field(default_factory=dict)
     tag: int | None = None  # for the caller's use. It is not written, and steps that move the mesh keep it with it
+    dynamic: bool = False  # it may move or vanish in the game even without a track, so it is never joined with others
 
     def material(self, slot: int) -> Material | None:
         return self.materials[slot] if slot < len(self.materials) else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import bpy
 from bpy.types import Context, Object
@@ -181,19 +182,26 @@ def _instance_sources(view_layer: bpy.types.ViewLayer) -> set[Object]:
     return instanced - set(view_layer.objects)
 
 
-def batches(objects: list[Object], mode: str, context: Context) -> dict[str, list[Object]]:
+class FileObjects(NamedTuple):
+    """The objects of one file, and the collection that the file stands for, if any."""
+
+    objects: list[Object]
+    collection: bpy.types.Collection | None = None
+
+
+def batches(objects: list[Object], mode: str, context: Context) -> dict[str, FileObjects]:
     """The objects of each file, by the name that is added to the file name."""
     if mode == "COLLECTION":
         return _batches_by_collection(objects, present(context.scene).collection)
-    return _batches_by_top_object(objects)
+    return {name: FileObjects(members) for name, members in _batches_by_top_object(objects).items()}
 
 
-def _batches_by_collection(objects: list[Object], root: bpy.types.Collection) -> dict[str, list[Object]]:
+def _batches_by_collection(objects: list[Object], root: bpy.types.Collection) -> dict[str, FileObjects]:
     chosen = set(objects)
     groups = {}
     for collection in (root, *root.children_recursive):
         if members := chosen.intersection(collection.objects):
-            groups[collection.name] = by_name(members)
+            groups[collection.name] = FileObjects(by_name(members), collection)
     return groups
 
 

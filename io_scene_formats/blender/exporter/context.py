@@ -34,6 +34,10 @@ class ExportTarget:
     def fits_bones(self) -> bool:
         return bone_limits(self.options) is not None
 
+    @property
+    def joins_meshes(self) -> bool:
+        return isinstance(self.options, EngineWriteOptions) and self.options.join_static
+
 
 @dataclass(frozen=True)
 class ExportContext:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from itertools import chain
 from typing import NamedTuple
 
-from bpy.types import Object
+from bpy.types import Key, Object
 
 from ...model.scene import ROOT, Node, Scene
+from ..animation.dependencies import has_drivers
+from ..animation.find_takes import ModelAnimation
 from ..common import a3d_settings, compat, file_headers, lights_cameras
 from ..common.compat import present
 from ..options import ExportOptions
@@ -70,6 +72,22 @@ def read_nodes(objects: list[Object], skins: Skins, context: ExportContext) -> N
     for obj, index in nodes.object_nodes.items():
         scene.nodes[index].parent = _parent_node(nodes, obj)
     return nodes
+
+
+def mark_dynamic_nodes(nodes: NodeMap, animation: ModelAnimation) -> None:
+    """Mark the objects that an action or a driver may move or hide, whether or not the file gets a clip of that.
+
+    Instances are parts of their instancer, so its custom properties count for them.
+    """
+    owners = [owner for owner in animation.owners if isinstance(owner, Object | Key)]
+    animated = [owner for owner in owners if animation.keyed_paths(owner) or has_drivers(owner)]
+    moving = animation.dependencies.downstream(animated) if animated else set()
+    for obj, index in nodes.object_nodes.items():
+        nodes.scene.nodes[index].dynamic = obj in moving or (
+            obj.rigid_body is not None and obj.rigid_body.type == "ACTIVE"
+        )
+    for index, instancer in nodes.instancers.items():
+        nodes.scene.nodes[index].dynamic = bool(nodes.scene.nodes[nodes.object_nodes[instancer]].properties)
 
 
 def _exported_bones(objects: list[Object], skins: Skins, context: ExportContext) -> set[NodeSource]:

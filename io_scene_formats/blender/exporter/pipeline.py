@@ -9,7 +9,9 @@ from itertools import chain
 
 from bpy.types import Object
 
+from ...formats.optimize import clip_patterns
 from ...model.scene import Scene
+from ..animation.chosen_takes import with_chosen_takes
 from ..animation.find_takes import find_takes
 from ..animation.player import default_pose_shown
 from ..common.a3d_settings import FACE_CAMERA
@@ -25,7 +27,7 @@ from .context import ExportContext
 from .fit_bones import fit_bones, record_deformations
 from .material.materials import MaterialReader
 from .mesh.skins import find_skins
-from .nodes import NodeMap, read_nodes
+from .nodes import NodeMap, mark_dynamic_nodes, read_nodes
 from .objects import ExportHook, read_objects
 from .transforms import read_transforms
 from .verify.reference import Reference, record_clips, record_default_pose
@@ -47,6 +49,8 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
     with _scene_restored(objects, context) as (changes, simulation_start):
         nodes = read_nodes(objects, skins, context)
         animation = find_takes(objects, context.snapshot.animation, mode=context.animation_mode)
+        if animated:
+            animation = with_chosen_takes(animation, clip_patterns(context.target.options), context.report)
         warn_of_lost_animation(animation, context)
         with (
             _evaluable(objects, changes, context),
@@ -62,6 +66,8 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
     # The user's scene is back as it was. The remaining steps work on copies.
     with editors_pinned(), handlers_paused():
         bake(data.bake_jobs, data.materials, context.between(0.65, 0.85))
+    if context.target.joins_meshes:
+        mark_dynamic_nodes(nodes, animation)
     data.materials.add_variant_tracks(nodes.scene.clips)
     if deformations:
         fit_bones(deformations, reference, nodes, context.between(0.85, 1))

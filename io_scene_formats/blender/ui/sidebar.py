@@ -42,7 +42,7 @@ class SceneFormatsSidebar(bpy.types.PropertyGroup):
         export_format: declare(
             "EnumProperty",
             name="Export",
-            description="Tick the clips that this format's export will write, with the settings that its dialog has",
+            description="Show which clips this format's export would leave out, with the settings that its dialog has",
             items=[
                 (key, file_format.label, file_format.title, FORMAT_NUMBERS[key])
                 for key, file_format in FORMATS_WITH_CLIPS.items()

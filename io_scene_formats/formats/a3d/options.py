@@ -1,5 +1,7 @@
 """The import and export options that only A3D has."""
 
+from typing import TYPE_CHECKING
+
 from ..options import (
     Capabilities,
     Choice,
@@ -10,6 +12,9 @@ from ..options import (
     options_class,
     writes_skins,
 )
+
+if TYPE_CHECKING:
+    from ...model.scene import Node
 
 MAX_TEXTURE_SIDE = 2048  # of Alternativa3D
 
@@ -84,6 +89,10 @@ class A3dWriteOptions(FittingOptions):
 
     def skin_limits(self) -> tuple[int, int]:
         return self.max_weights, self.max_joints
+
+    def is_special(self, node: "Node") -> bool:
+        """A sprite, a decal or an LOD."""
+        return bool(node.extras.get("a3d", {}).get("kind"))
 
     def capabilities(self) -> Capabilities:
         if self.is_tanki():

@@ -1,6 +1,11 @@
 """The import and export options that only DGL3 has."""
 
+from typing import TYPE_CHECKING
+
 from ..options import Capabilities, Choice, DrawHiddenOptions, ReadOptions, option, options_class, writes_clips
+
+if TYPE_CHECKING:
+    from ...model.scene import Node
 
 ENTITY_ORDERS = {
     "ENGINE": Choice(0, "Engine", "Position, rotation, scale: what the engine and all real files use"),
@@ -59,6 +64,11 @@ class Dgl3WriteOptions(DrawHiddenOptions):
         minimum=1,
         maximum=2**20,
     )
+
+    def is_special(self, node: "Node") -> bool:
+        """An entity with an ID that the user typed, or one that goes into an external file."""
+        is_external = node.instance_of or (node.mesh and "external" in node.mesh.extras.get("dgl3", {}))
+        return "typed_id" in node.extras.get("dgl3", {}) or bool(self.references and is_external)
 
     def capabilities(self) -> Capabilities:
         return Capabilities(

@@ -72,6 +72,8 @@ class Output:
         self.path = path
         self.report = report
         self.texture_folder = ""  # as the user chose it; empty lets each image keep its own
+        self.max_texture_size = 0  # as the user chose it; 0 for no limit
+        self.is_batch = policy.is_batch
         self.kept_materials = policy.kept_materials
         self._model = _on_disk(path)
         self._policy = policy

@@ -44,9 +44,11 @@ class ImageRequirements(NamedTuple):
         }
         return [fault for fault, is_present in rules.items() if is_present]
 
-    def nearest_allowed_side(self, side: int) -> int:
+    def nearest_allowed_side(self, side: int, limit: int = 0) -> int:
+        """`limit` is the user's, if any. `side` must be within it."""
         if self.power_of_two:
             side = 2 ** round(math.log2(side))
+            side //= 2 if 0 < limit < side else 1
         return min(side, self.largest_side or side)
 
     def sizes_in_words(self) -> str:

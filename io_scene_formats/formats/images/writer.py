@@ -152,18 +152,20 @@ class ImageWriter:
         info = probe(data)
         edit = edit.needed_for(info)
         accepted_data = None if self._requirements.faults(data) else data
-        if accepted_data and edit == UNCHANGED:
+        limit = self._output.max_texture_size
+        may_be_too_large = limit > 0 and not 0 < max(info.width, info.height) <= limit  # not all headers give a size
+        if accepted_data and edit == UNCHANGED and not may_be_too_large:
             return _with_extension(name, info.kind), accepted_data
         original = self._decoded.pixels(image, data)
         values = edit.apply(original, self._decoded)
-        if accepted_data and np.array_equal(values, original):
+        wanted = _scaled_down(values.shape[:2], limit)
+        if accepted_data and wanted == values.shape[:2] and np.array_equal(values, original):
             return _with_extension(name, info.kind), accepted_data
-        height, width = map(self._requirements.nearest_allowed_side, values.shape[:2])
-        if (height, width) != values.shape[:2]:
-            is_blurred = 2 * height <= values.shape[0] or 2 * width <= values.shape[1]
+        height, width = (self._requirements.nearest_allowed_side(side, limit) for side in wanted)
+        if (height, width) != wanted:
+            is_blurred = 2 * height <= wanted[0] or 2 * width <= wanted[1]
             self._report.tell(f"Textures were resized to {self._requirements.sizes_in_words()}", name, shows=is_blurred)
-            values = pixels.resized(values, width, height)
-        return _with_extension(name, "png"), png.encode(values)
+        return _with_extension(name, "png"), png.encode(pixels.resized(values, width, height))
 
     def _write_missing(self, name: str, folder: str, role: str) -> str:
         if self._mode != "COPY" or self._output.is_missed_by_others(name, folder):
@@ -179,6 +181,12 @@ class ImageWriter:
                 name, jpeg.solid(*PLACEHOLDER_COLORS.get(role, PLACEHOLDER_WHITE)), folder
             )
         return self._output.add_placeholder(_with_extension(name, "png"), _placeholder_png(role), folder)
+
+
+def _scaled_down(sides: tuple[int, ...], limit: int) -> tuple[int, ...]:
+    """An image's sides in the same proportion, with none above the limit. A limit of 0 is none."""
+    factor = min(limit / max(sides), 1) if limit else 1
+    return tuple(max(round(side * factor), 1) for side in sides)
 
 
 def _with_extension(name: str, kind: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,14 +20,18 @@ class WrittenScene:
     scene: Scene  # in the file's axes and unit
     from_file: Array  # the matrix back to the axes and unit of the original scene
     clips: dict[Clip, Clip]  # the written clip for each original clip that was not left out
+    joined_tags: dict[int, list[int]] = field(default_factory=dict)  # the result of `join_by_material`
 
     @cached_property
     def nodes_by_tag(self) -> dict[int, list[int]]:
-        """For each tag, the nodes that have it and draw triangles."""
+        """For each tag, the nodes that draw triangles and have it, or that its meshes were joined into."""
         nodes: dict[int, list[int]] = {}
         for index, node in enumerate(self.scene.nodes):
             if node.tag is not None and node.mesh and len(node.mesh.triangles):
                 nodes.setdefault(node.tag, []).append(index)
+        for tag, new_tags in self.joined_tags.items():
+            if joined := [index for new_tag in new_tags for index in nodes.get(new_tag, [])]:
+                nodes[tag] = nodes.get(tag, []) + joined
         return nodes
 
 

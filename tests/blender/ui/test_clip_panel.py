@@ -325,6 +325,23 @@ def test_a_model_from_a_library_switches(tmp_path, override):
     assert playing(robot) == ["nod"]
 
 
+@pytest.mark.parametrize(("mode", "name"), [("ACTIONS", "LeftLift"), ("NLA", "Lift")])
+def test_an_unticked_clip_is_left_out_also_after_reopening(tmp_path, mode, name):
+    def written(**options):
+        return [clip.name for clip in read(export(tmp_path / "a.g3db", animation_mode=mode, **options)).clips]
+
+    bpy.context.view_layer.objects.active = doors()[0]
+    all_clips = written()
+    assert bpy.ops.scene_formats.toggle_clip(name=name) == {"FINISHED"}
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
+    [row] = [row for row in rows(bpy.data.objects["Left"], animation_mode=mode) if not row.is_ticked]
+    assert row.name == name and row.why_left_out
+    assert written() == [other for other in all_clips if other != name] and written(clips=name) == [name]
+    bpy.ops.scene_formats.toggle_clip(name=name)
+    assert written() == all_clips
+
+
 def test_listing_changes_nothing():
     armature, skin = rig()
     key(armature.pose.bones["b0"], "location", {1: (0, 0, 0), 11: (1, 0, 0)}, "Spare").use_fake_user = True

@@ -10,10 +10,12 @@ from bpy.types import ID, Key, Material, NodeTree, Object
 
 from ....formats.fit_bones import bone_limits
 from ....formats.format import AnyFormat
+from ....formats.optimize import clip_patterns
 from ....formats.options import OptionError, pick_options
 from ....model.messages import Report
 from ...animation import default_pose
 from ...animation.animated_id import SAME_VALUE
+from ...animation.chosen_takes import is_chosen, is_ticked
 from ...animation.dependencies import Dependencies
 from ...animation.takes import ActionSlotRef, Take
 from ...common import compat
@@ -38,6 +40,7 @@ class ClipRow:
 
     name: str
     is_playing: bool
+    is_ticked: bool
     why_left_out: str  # empty if the clip will be written
 
 
@@ -54,7 +57,8 @@ def rows_for(obj: Object, file_format: AnyFormat, values: Mapping[str, object]) 
         reasons = {name: export.why_left_out(take) for name, take in takes.items()}
     except OptionError as error:
         reasons = dict.fromkeys(takes, f"The export would fail: {with_labels(str(error))}")
-    return [ClipRow(name, is_playing(takes[name]), reasons[name]) for name in sorted(takes, key=str.casefold)]
+    names = sorted(takes, key=str.casefold)
+    return [ClipRow(name, is_playing(takes[name]), is_ticked(takes[name]), reasons[name]) for name in names]
 
 
 class _PlannedExport:
@@ -80,6 +84,9 @@ class _PlannedExport:
             return "Animation is turned off"
         if take not in self._takes:
             return MODE_REASONS[self._options.animation_mode]
+        patterns = clip_patterns(self._write_options)
+        if not is_chosen(take, patterns):
+            return "Animation > Only Clips does not name it" if patterns else "It is not ticked"
         actions = {owner: action for owner, action in take.actions.items() if owner in self._inputs}
         if not actions:
             return "It moves none of the objects that are exported"

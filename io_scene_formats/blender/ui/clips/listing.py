@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 from bpy.types import ID, Object
 
+from ....formats.options import OptionError
 from ....geometry.names import unique_names
+from ....model.messages import printable, shortened
 from ...animation.dependencies import animation_of
 from ...animation.find_takes import list_takes
 from ...animation.takes import Take
@@ -41,14 +43,18 @@ class TakeList:
         names = unique_names([take.name for take in takes], fallback="Clip")
         return dict(zip(names, takes, strict=True))
 
-    def find(self, name: str, mode: str) -> Take | None:
-        """The take with this name in the list, or else with an action or track of this name."""
+    def find(self, name: str, mode: str, obj: Object) -> Take:
+        """The take with this name in the list, or else with an action or track of this name. `obj` is for the error."""
         if take := self.listed(mode).get(name):
             return take
         for take in self.by_action:
             if name == take.name or any(action_ref.action.name == name for action_ref in take.actions.values()):
                 return take
-        return next((take for take in self.by_track if take.name == name), None)
+        for take in self.by_track:
+            if take.name == name:
+                return take
+        names = ", ".join(f'"{shortened(clip_name)}"' for clip_name in self.listed(mode)) or "none"
+        raise OptionError(printable(f'the model of "{obj.name}" has no clip "{name}"; its clips are: {names}'))
 
 
 def is_playing(take: Take) -> bool:

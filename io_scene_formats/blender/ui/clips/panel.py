@@ -1,7 +1,8 @@
-"""The Clips panel, and the operator that plays a clip."""
+"""The Clips panel, and the operators that play and tick a clip."""
 
 import time
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Literal
 
 import bpy
 
@@ -79,27 +80,44 @@ class _SwitchOperator(OperatorBase):
         return obj.mode != "EDIT"
 
 
-class SCENE_FORMATS_OT_play_clip(_SwitchOperator, bpy.types.Operator):
-    bl_idname = "scene_formats.play_clip"
-    bl_label = "Play Clip"
-    bl_description = "Switch the whole model of the active object to this clip, and give the scene its frame range"
+class _ClipOperator(_SwitchOperator):
     if TYPE_CHECKING:
         name: str
     else:
         name: declare("StringProperty", name="Name", description="The clip's name", options={"SKIP_SAVE"})
 
-    def execute(self, context: bpy.types.Context) -> Outcome:
-        from .play import play_clip
-
+    def run(self, context: bpy.types.Context, change: Callable[..., None]) -> Outcome:
         file_format = sidebar.FORMATS_WITH_CLIPS[sidebar.panel_settings(context).export_format]
         mode = str(saved_settings.next_export_values(context, file_format)["animation_mode"])
         try:
-            play_clip(present(context.active_object), self.name, mode=mode)
+            change(present(context.active_object), self.name, mode=mode)
         except OptionError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
         refresh()
         return {"FINISHED"}
+
+
+class SCENE_FORMATS_OT_play_clip(_ClipOperator, bpy.types.Operator):
+    bl_idname = "scene_formats.play_clip"
+    bl_label = "Play Clip"
+    bl_description = "Switch the whole model of the active object to this clip, and give the scene its frame range"
+
+    def execute(self, context: bpy.types.Context) -> Outcome:
+        from .play import play_clip
+
+        return self.run(context, play_clip)
+
+
+class SCENE_FORMATS_OT_toggle_clip(_ClipOperator, bpy.types.Operator):
+    bl_idname = "scene_formats.toggle_clip"
+    bl_label = "Export Clip"
+    bl_description = "Whether exports write this clip. This is saved with the .blend file"
+
+    def execute(self, context: bpy.types.Context) -> Outcome:
+        from .play import toggle_clip
+
+        return self.run(context, toggle_clip)
 
 
 class SCENE_FORMATS_OT_show_rest_pose(_SwitchOperator, bpy.types.Operator):
@@ -116,7 +134,7 @@ class SCENE_FORMATS_OT_show_rest_pose(_SwitchOperator, bpy.types.Operator):
 
 
 class SCENE_FORMATS_OT_explain_clip(bpy.types.Operator):
-    """Shows why a clip is written or left out. It is an operator because only a button can have a tooltip."""
+    """Shows why a ticked clip is left out. It is an operator because only a button can have a tooltip."""
 
     bl_idname = "scene_formats.explain_clip"
     bl_label = "In the Export"
@@ -179,32 +197,31 @@ def _draw_rows(layout: bpy.types.UILayout, rows: "list[ClipRow]", context: bpy.t
     column = layout.column(align=True)
     for row in rows[:MAX_ROWS]:
         line = column.row(align=True)
+        icon: Literal["CHECKBOX_HLT", "CHECKBOX_DEHLT"] = "CHECKBOX_HLT" if row.is_ticked else "CHECKBOX_DEHLT"
+        line.operator(SCENE_FORMATS_OT_toggle_clip.bl_idname, text="", icon=icon, emboss=False).name = row.name
         play = line.operator(
             SCENE_FORMATS_OT_play_clip.bl_idname, text=row.name, translate=False, depress=row.is_playing
         )
         play.name = row.name
-        status = line.operator(
-            SCENE_FORMATS_OT_explain_clip.bl_idname,
-            text="",
-            icon="X" if row.why_left_out else "CHECKMARK",
-            emboss=False,
-        )
-        status.text = f"Left out. {row.why_left_out}" if row.why_left_out else "An export will write this clip"
+        if row.is_ticked and row.why_left_out:
+            status = line.operator(SCENE_FORMATS_OT_explain_clip.bl_idname, text="", icon="X", emboss=False)
+            status.text = f"Left out. {row.why_left_out}"
     if len(rows) > MAX_ROWS:
         column.label(text=f"and {len(rows) - MAX_ROWS} more")
 
 
 def _draw_export_summary(layout: bpy.types.UILayout, rows: "list[ClipRow]", context: bpy.types.Context) -> None:
-    reasons = [row.why_left_out for row in rows if row.why_left_out]
+    reasons = [row.why_left_out for row in rows if row.is_ticked and row.why_left_out]
     line = layout.split(factor=0.42)
     line.prop(sidebar.panel_settings(context), "export_format", text="")
-    line.label(text=f"writes {len(rows) - len(reasons)} of {len(rows)}")
+    line.label(text=f"writes {sum(not row.why_left_out for row in rows)} of {len(rows)}")
     for reason in dict.fromkeys(reasons):
         sidebar.draw_wrapped(layout, reason, width=sidebar.region_width(context), icon="INFO")
 
 
 CLASSES = (
     SCENE_FORMATS_OT_play_clip,
+    SCENE_FORMATS_OT_toggle_clip,
     SCENE_FORMATS_OT_show_rest_pose,
     SCENE_FORMATS_OT_explain_clip,
     SCENE_FORMATS_PT_clips,

@@ -5,9 +5,9 @@ import math
 from bpy.types import ID, AnimData, NlaTrack, Object, Scene
 
 from ....formats.options import OptionError
-from ....model.messages import printable, shortened
 from ...animation import unused_actions
 from ...animation.animated_id import AnimatedId
+from ...animation.chosen_takes import is_ticked, set_ticked
 from ...animation.dependencies import animation_of
 from ...animation.find_takes import STASH
 from ...animation.keyframes import SAME_FRAME
@@ -23,12 +23,17 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
     """`mode` is the `animation_mode` under which the clips are listed. An unknown name changes nothing."""
     scene = compat.current_scene()
     take_list = TakeList.of(model_objects(obj, scene))
-    take = take_list.find(name, mode)
-    if take is None:
-        names = ", ".join(f'"{shortened(clip_name)}"' for clip_name in take_list.listed(mode)) or "none"
-        raise OptionError(printable(f'the model of "{obj.name}" has no clip "{name}"; its clips are: {names}'))
+    take = take_list.find(name, mode, obj)
     whole_take = _switch_all(take_list.owners, take)
     _set_frame_range(scene, take if take.tracks else whole_take)
+
+
+def toggle_clip(obj: Object, name: str, *, mode: str) -> None:
+    """Tick a clip for export, or untick it."""
+    take = TakeList.of(model_objects(obj, compat.current_scene())).find(name, mode, obj)
+    if any(ref.action.library for ref in take.actions.values()):
+        raise OptionError("a linked action cannot be changed. Name the clips to write in Animation > Only Clips")
+    set_ticked(take, ticked=not is_ticked(take))
 
 
 def show_rest_pose(obj: Object) -> None:

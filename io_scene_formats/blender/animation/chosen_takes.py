@@ -1,0 +1,62 @@
+"""Which takes an export writes: those that the option `clips` names, or else those ticked in the Clips panel.
+
+A take that is not ticked is marked in the record of each of its actions, so the mark follows renaming and appending.
+"""
+
+from dataclasses import replace
+
+from bpy.types import Action
+
+from ...formats.optimize import matches_any
+from ...model.messages import Report
+from ..common import stored
+from .find_takes import ModelAnimation
+from .takes import Take
+
+STORED_KEY = "unticked"  # a list with the `_take_key` of each take of the action that is not ticked
+
+
+def _take_key(take: Take, action: Action) -> str:
+    """An action may be in several takes, by its slots and NLA tracks. The key of the take of its own name is empty."""
+    return "" if take.name == stored.name_of(action, stored.load(action)) else take.name
+
+
+def _unticked_keys(action: Action) -> list[str]:
+    return list(stored.load(action).get(STORED_KEY, []))
+
+
+def is_ticked(take: Take) -> bool:
+    actions = {ref.action for ref in take.actions.values()}
+    return take.is_scene or any(_take_key(take, action) not in _unticked_keys(action) for action in actions)
+
+
+def set_ticked(take: Take, *, ticked: bool) -> None:
+    for action in {ref.action for ref in take.actions.values()}:
+        key = _take_key(take, action)
+        others = [other for other in _unticked_keys(action) if other != key]
+        stored.change(action, (STORED_KEY,), (others if ticked else [*others, key]) or None)
+
+
+def is_chosen(take: Take, patterns: list[str]) -> bool:
+    """`patterns` are the names in the option `clips`."""
+    return matches_any(take.name, patterns) if patterns else is_ticked(take)
+
+
+def with_chosen_takes(animation: ModelAnimation, patterns: list[str], report: Report) -> ModelAnimation:
+    """The animation without the takes, and without the warnings of actions, that the user does not want."""
+
+    def is_wanted(action: Action) -> bool:
+        return matches_any(action.name, patterns) if patterns else "" not in _unticked_keys(action)
+
+    takes = []
+    for take in animation.takes:
+        if is_chosen(take, patterns):
+            takes.append(take)
+        elif not patterns:
+            report.note("The clip was left out, as it is not ticked in the Clips panel", take.name)
+    return replace(
+        animation,
+        takes=takes,
+        unmatched_actions=[ref for ref in animation.unmatched_actions if is_wanted(ref.action)],
+        actions_off_tracks=list(filter(is_wanted, animation.actions_off_tracks)),
+    )
