@@ -11,6 +11,7 @@ from ..geometry.mesh.visible_backs import back_visibility
 from ..geometry.steps.default_pose import bake_morphs, bake_skins
 from ..geometry.steps.faces import add_back_faces, keep_triangles
 from ..geometry.steps.remap import replace_meshes
+from ..geometry.steps.uv_sets import move_used_uv_sets_within
 from ..model.animation import Clip, NodeTrack
 from ..model.material import Material, Role
 from ..model.mesh import Mesh
@@ -38,13 +39,14 @@ def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, repo
     morphing_nodes = {track.node for clip in scene.clips for track in clip.morphs}
     _reduce_clips(scene, label, capabilities, report)
     _reduce_nodes(scene, label, options, report)
+    if not capabilities.morphs:
+        _bake_morphs(scene, morphing_nodes, label, options, report)
     if not capabilities.skins:
         skins_wanted = engine_options is None or engine_options.export_skins
         _bake_skins(scene, label, report, warn=skins_wanted)
-    if not capabilities.morphs:
-        _bake_morphs(scene, morphing_nodes, label, options, report)
     if not capabilities.lines:
         keep_triangles(scene, report, label)
+    move_used_uv_sets_within(scene, capabilities.uv_sets)
     _warn_of_vertex_data(scene, label, capabilities, report)
     replace_meshes(scene.nodes, lambda mesh: _reduce_mesh(mesh, capabilities))
     if engine_options and engine_options.back_faces:

@@ -190,6 +190,15 @@ def mesh_to_world_at_bind(node: Node, index: int, world: Array) -> Array:
     return world[index] if 1 / SIMILAR_VOLUME < volume_ratio < SIMILAR_VOLUME else posed
 
 
+def skinned_with_morphs(mesh: Mesh, skin: Skin, world: Array, node_world: Array) -> Mesh:
+    """Like `skinned`, with the morphs posed too. Skinning is linear, so they mix to the same shapes afterwards."""
+    morphs = []
+    for morph in mesh.morphs:
+        shape = skinned(replace(mesh, positions=morph.positions, normals=morph.normals), skin, world, node_world)
+        morphs.append(replace(morph, positions=shape.positions, normals=shape.normals))
+    return replace(skinned(mesh, skin, world, node_world), morphs=morphs)
+
+
 def world_meshes(scene: Scene, clip: Clip | None = None, time: float = 0.0) -> dict[int, Mesh]:
     """Each node's drawn mesh: morphed, skinned and in world space, with the winding reversed if mirrored."""
     times = np.array([time])

@@ -12,7 +12,7 @@ from ...model.messages import Report
 from ...model.scene import Scene
 from ...model.types import Array
 from ..mesh import meshes
-from .remap import remap_meshes
+from .remap import remap_meshes, replace_materials
 
 
 class UvSource(NamedTuple):
@@ -56,6 +56,25 @@ def arrange_uv_sets(scene: Scene, sources_of: Callable[[Material], UvSources]) -
     sources = {material: sources_of(material) for material in scene.materials()}
     if any(part_sources != (UvSource(),) for part_sources in sources.values()):
         remap_meshes(scene, by_material=lambda material: sources[material] if material else (), change=_arranged)
+
+
+def move_used_uv_sets_within(scene: Scene, set_count: int) -> None:
+    """For a material with a texture beyond the first `set_count` UV sets, move the sets that it uses to the front."""
+
+    def sets_to_move(material: Material) -> list[int]:
+        used = sorted({texture.uv_set for texture in material.textures.values() if texture.uv_set >= 0})
+        return used if used and used[-1] >= set_count else []
+
+    def renumbered(material: Material) -> Material:
+        positions = {uv_set: position for position, uv_set in enumerate(sets_to_move(material))}
+        textures = {
+            role: replace(texture, uv_set=positions.get(texture.uv_set, texture.uv_set))
+            for role, texture in material.textures.items()
+        }
+        return replace(material, textures=textures) if positions else material
+
+    arrange_uv_sets(scene, lambda material: tuple(map(UvSource, sets_to_move(material) or [0])))
+    replace_materials(scene, renumbered)
 
 
 def arranged_position(uv_set: int, *, first_set: int) -> int:

@@ -141,6 +141,15 @@ def test_the_uv_set_that_a_material_uses_comes_first(path):
     assert textured.lightmap_uvs.tolist() == plain.uvs.tolist() == [[0, 1], [1, 1], [0, 0]]
 
 
+@pytest.mark.parametrize(("name", "used"), [("a.dgl3", 2), ("a.a3d", 9), ("a.g3dj", 9)])
+def test_a_uv_set_in_use_is_kept_beyond_the_formats_limit(tmp_path, name, used):
+    mesh = triangle(uvs=[UVS + number for number in range(10)])
+    material = Material("m", textures={Role.BASE_COLOR: Texture(image(), uv_set=used)})
+    write(one_node(mesh, materials=[material]), tmp_path / name)
+    assert read(tmp_path / name).meshes()[0].uvs[0].min() == used
+    assert material.textures[Role.BASE_COLOR].uv_set == used
+
+
 def test_a_sphere_map_has_no_say_in_which_uv_set_comes_first(path):
     textures = {
         Role.BASE_COLOR: Texture(image(), uv_set=SPHERE_MAP),

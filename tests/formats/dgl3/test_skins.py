@@ -11,8 +11,8 @@ from io_scene_formats.formats.dgl3.options import Dgl3WriteOptions
 from io_scene_formats.formats.dgl3.writer import scene as writer
 from io_scene_formats.geometry import hierarchy
 from io_scene_formats.geometry.armature.skeletons import find_skeletons
-from io_scene_formats.model.animation import Clip
-from io_scene_formats.model.mesh import Mesh, Part
+from io_scene_formats.model.animation import Clip, Curve, MorphTrack
+from io_scene_formats.model.mesh import Mesh, Morph, Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene, Skin
 
 from ...helpers import (
@@ -22,6 +22,7 @@ from ...helpers import (
     read,
     save_file,
     track,
+    triangle,
     trs_matrix,
     world_triangles,
     write,
@@ -283,3 +284,19 @@ def test_a_very_long_clip_is_refused_until_the_limit_is_raised(path):
     assert not path.exists()
     write(scene, path, max_clip_mb=5)
     assert read(path).clips[0].duration == 1000
+
+
+@pytest.mark.parametrize("scale", [1, 0])
+def test_shape_key_clips_still_play_when_skins_are_baked(path, scale):
+    raised = [Morph("raised", triangle().positions + f32([0, 0, 2]))]
+    body = triangle(joints=np.zeros((3, 1), np.int32), weights=np.ones((3, 1), np.float32), morphs=raised)
+    nodes = [
+        Node("bone", matrix=trs_matrix((5, 0, 0), axis_rotation(0, 90)), joint=True),
+        Node("body", matrix=trs_matrix(scale=[scale] * 3), mesh=body, skin=Skin([0], np.eye(4)[None])),
+        Node("flag", mesh=triangle(morphs=raised)),
+    ]
+    rising = Curve(np.array([0.0, 1.0]), np.array([[0.0], [1.0]]))
+    scene = Scene(nodes=nodes, clips=[Clip("wave", 1.0, morphs=[MorphTrack(1, 0, rising), MorphTrack(2, 0, rising)])])
+    write(scene, path, export_skins=False)
+    got = read(path)
+    assert_same_surface(world_triangles(got, got.clips[0], 1.0), world_triangles(scene, scene.clips[0], 1.0))

@@ -10,7 +10,6 @@ import numpy as np
 from ....geometry import hierarchy, pose, transforms
 from ....geometry.mesh import meshes
 from ....geometry.steps.skins import bind_loose_vertices_to, has_loose_vertices, skin_rigid_meshes
-from ....model.mesh import Mesh, Morph
 from ....model.scene import Node, Scene, Skin
 from ....model.types import Array
 
@@ -128,14 +127,6 @@ def _rebind_in_default_pose(node: Node, index: int, bind_matrix: Array, world: A
     world_to_mesh = transforms.inverted(bind_matrix)
     joints_in_mesh = world_to_mesh @ world[skin.joints]
     skin_by_slot = Skin(list(range(len(skin.joints))), skin.inverse_binds)
-
-    def posed(shape: Mesh) -> Mesh:
-        return pose.skinned(shape, skin_by_slot, joints_in_mesh, world_to_mesh @ world[index])
-
-    def posed_morph(morph: Morph) -> Morph:
-        shape = posed(replace(mesh, positions=morph.positions, normals=morph.normals))
-        return replace(morph, positions=shape.positions, normals=shape.normals)
-
-    morphs = [posed_morph(morph) for morph in mesh.morphs]
-    node.mesh = replace(posed(mesh), joints=mesh.joints, weights=mesh.weights, morphs=morphs)
+    posed = pose.skinned_with_morphs(mesh, skin_by_slot, joints_in_mesh, world_to_mesh @ world[index])
+    node.mesh = replace(posed, joints=mesh.joints, weights=mesh.weights)
     node.skin = Skin(skin.joints, transforms.inverted(joints_in_mesh))
