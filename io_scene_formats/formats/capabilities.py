@@ -10,7 +10,7 @@ from ..geometry.animation import curves
 from ..geometry.mesh.visible_backs import back_visibility
 from ..geometry.steps.default_pose import bake_morphs, bake_skins
 from ..geometry.steps.faces import add_back_faces, keep_triangles
-from ..geometry.steps.remap import replace_meshes
+from ..geometry.steps.remap import replace_materials, replace_meshes
 from ..geometry.steps.uv_sets import move_used_uv_sets_within
 from ..model.animation import Clip, NodeTrack
 from ..model.material import Material, Role
@@ -19,6 +19,7 @@ from ..model.messages import Report, SetOption
 from ..model.scene import Node, Scene
 from .fit_bones import SUGGESTED_BONES, bone_limits, can_fit_bones, fit_morph_clips
 from .hidden import is_undrawn
+from .images.means import with_mean_values
 from .options import Capabilities, DrawHiddenOptions, EngineWriteOptions, WriteOptions
 
 MIN_METALLIC = 0.5  # below this a surface keeps most of its own colour
@@ -48,6 +49,9 @@ def reduce_to_capabilities(scene: Scene, label: str, options: WriteOptions, repo
         keep_triangles(scene, report, label)
     move_used_uv_sets_within(scene, capabilities.uv_sets)
     _warn_of_vertex_data(scene, label, capabilities, report)
+    if capabilities.textures:  # a format with no textures has no use for their means either
+        left_out = set(Role).difference(capabilities.textures)
+        replace_materials(scene, lambda material: with_mean_values(material, left_out))
     replace_meshes(scene.nodes, lambda mesh: _reduce_mesh(mesh, capabilities))
     if engine_options and engine_options.back_faces:
         add_back_faces(scene)

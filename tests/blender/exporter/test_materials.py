@@ -1,5 +1,7 @@
 """What is exported without baking, what is warned of, and how imported materials and lights show."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -13,7 +15,7 @@ from ...formats.a3d import files
 from ...formats.g3d import files as g3d_files
 from ...helpers import decode_png, f32, image, one_node, read, save_file, triangle, write
 from ..shading_tools import BLUE, RED, Tree, assert_same_look, change_uvs, picture, rendered, sheet, texture_files
-from ..tools import block_names, bpy, export, is_told, key, link, load, principled, printed
+from ..tools import block_names, bpy, export, is_told, key, link, load, material, principled, printed, textured
 
 
 def paint(obj, name, color, domain="POINT", kind="FLOAT_COLOR"):
@@ -341,3 +343,15 @@ def test_what_a_bake_freezes_is_warned_of(tmp_path, change, capfd):
     export(tmp_path / "a.g3db", bake_size=8)
     lost = "pattern moves with the surface" if change == "moved" else "animated values are baked, and stay as they are"
     assert is_told(f"The material's {lost}", "Paint", printed(capfd))
+
+
+@pytest.mark.parametrize(("space", "mean"), [("Non-Color", 0.4), ("sRGB", 0.1745)])
+@pytest.mark.parametrize("socket", ["Roughness", "Metallic"])
+def test_an_image_that_the_format_lacks_leaves_its_mean(tmp_path, socket, space, mean):
+    """0.4 is the mean of 0.2 and 0.6, and 0.1745 that of their linear values in 8 bits."""
+    block = material(sheet(), **{socket: mean})
+    plain = json.loads(export(tmp_path / "plain.g3dj").read_text())["materials"][0]
+    textured(block, picture(tmp_path / "map.png", [[[51, 51, 51, 255], [153, 153, 153, 255]]], space), socket)
+    averaged = json.loads(export(tmp_path / "averaged.g3dj").read_text())["materials"][0]
+    assert averaged["shininess"] == pytest.approx(plain["shininess"], rel=0.03)
+    assert averaged["specular"] == pytest.approx(plain["specular"], abs=0.01)

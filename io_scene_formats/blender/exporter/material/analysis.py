@@ -8,6 +8,7 @@ from typing import cast
 import bpy
 import numpy as np
 
+from ....formats.images.means import AVERAGED_ROLES
 from ....formats.options import Capabilities
 from ....model.animation import MATERIAL_CHANNELS
 from ....model.material import Material, Role, Texture
@@ -210,8 +211,8 @@ def _add_texture(
     if role in analysis.textures:
         return
     mapping = mapping or TextureMapping()
-    is_drawn = role in capabilities.textures  # no other image is worth loading to check for conversion
-    image = images.get(node, _use_for(role, factor.channel) if is_drawn else ImageUse.AS_STORED)
+    is_used = role in (*capabilities.textures, *AVERAGED_ROLES)  # no other is worth loading to check for conversion
+    image = images.get(node, _use_for(role, factor.channel) if is_used else ImageUse.AS_STORED)
     letter = factor.channel if factor.channel in ("G", "B", "A") else "R"
     analysis.material.textures[role] = Texture(image, offset=mapping.offset, scale=mapping.scale, channel=letter)
     analysis.textures[role] = TextureUse(channel if shows else "", node, mapping, as_imported)
