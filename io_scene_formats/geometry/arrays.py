@@ -4,6 +4,8 @@ import numpy as np
 
 from ..model.types import Array
 
+GOLDEN_RATIO_FRACTION = 0.6180339887
+
 MIX = np.uint64(0x9E3779B97F4A7C15)  # odd, with evenly spread bits: 2**64 over the golden ratio
 
 
@@ -73,3 +75,10 @@ def group_by(keys: Array) -> list[tuple[int, Array]]:
     order = np.argsort(keys, kind="stable")
     cuts = np.flatnonzero(np.diff(keys[order])) + 1
     return [(int(keys[rows[0]]), rows) for rows in np.split(order, cuts)]
+
+
+def spread(count: int, size: int) -> Array:
+    """Up to `size` numbers below `count`, evenly spread, but at no regular interval that a grid could share."""
+    if count <= size:
+        return np.arange(count)
+    return np.unique((np.arange(size) * GOLDEN_RATIO_FRACTION % 1 * count).astype(int))

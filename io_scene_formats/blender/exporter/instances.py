@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bpy
 import numpy as np
 from bpy.types import Collection, Object
 
@@ -11,18 +10,16 @@ from ...model.messages import Report
 from ...model.scene import Node
 from ...model.types import Array
 from ..common.compat import present
-from ..common.selection import has_chosen_type
 from .context import ExportContext
 from .metadata import read_metadata
 from .nodes import NodeMap
 from .object_data import ObjectDataReader
+from .shown_instances import list_instances
 
 # Types of object.
 DRAWN_TYPES = ("MESH", "LIGHT", "CAMERA")
 TYPES_WITHOUT_INSTANCES = (*DRAWN_TYPES, "EMPTY", "ARMATURE")  # unless instancing is set up on them
 CONVERTED_TYPES = ("CURVE", "SURFACE", "FONT", "META")  # Blender shows these as an instance of a mesh
-FACELESS_TYPES = (*TYPES_WITHOUT_INSTANCES, "LATTICE", "LIGHT_PROBE", "SPEAKER")  # these are not expected to have faces
-SURFACE_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")  # without faces, a render does not show these
 
 
 def may_have_instances(obj: Object) -> bool:
@@ -48,14 +45,8 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
     """Add a node for each instance. The mesh of a curve or a text goes to that object's own node."""
     if not any(map(may_have_instances, nodes.object_nodes)):
         return
-    for instance in bpy.context.evaluated_depsgraph_get().object_instances:
-        if not instance.is_instance:
-            continue
-        instancer = present(present(instance.parent).original)
-        if instancer not in nodes.object_nodes:
-            continue
+    for instance, instancer, source, is_shown in list_instances(nodes.object_nodes, context):
         evaluated = present(instance.object)
-        source = present(evaluated.original)
         parent = nodes.object_nodes[instancer]
         parent_node = nodes.scene.nodes[parent]
         parent_world = world_matrices[parent]
@@ -67,10 +58,11 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
             continue
         collection = instancer.instance_collection if instancer.instance_type == "COLLECTION" else None
         is_wanted = evaluated.type in DRAWN_TYPES or (collection is not None and evaluated.type == "EMPTY")
-        if not is_wanted or (source != instancer and not has_chosen_type(source, context.options)):
+        if not is_wanted:
             continue
 
-        node = Node(f"{parent_node.name}_instance", parent, visible=parent_node.visible, layers=parent_node.layers)
+        node = Node(f"{parent_node.name}_instance", parent, layers=parent_node.layers)
+        node.visible = parent_node.visible and is_shown
         node.matrix = _local_matrix(source, collection, world, parent_world)
         if collection:
             node.instance_of = collection.name
@@ -93,5 +85,5 @@ def _local_matrix(source: Object, collection: Collection | None, world: Array, p
 
 def _warn_of_faceless(nodes: NodeMap, report: Report) -> None:
     for obj, index in nodes.object_nodes.items():
-        if obj.type not in FACELESS_TYPES and nodes.scene.nodes[index].empty and not obj.modifiers:
-            report.tell("Invisible, as it has no faces", obj, shows=obj.type not in SURFACE_TYPES)
+        if obj.type in CONVERTED_TYPES and nodes.scene.nodes[index].empty and not obj.modifiers:
+            report.note("Invisible, as it has no faces", obj)

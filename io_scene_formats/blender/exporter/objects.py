@@ -20,8 +20,10 @@ from .bake.jobs import BakeJob, prepare_jobs
 from .context import ExportContext
 from .material.materials import MaterialReader
 from .mesh import shape_keys, skins
+from .mesh.unwritten import warn_of_unwritten
 from .nodes import NodeMap
 from .object_data import Deformers, ObjectDataReader
+from .verify.face_counts import FaceCounts, warn_of_other_faces
 
 # Edits the nodes once they have their matrices and data. It must not add or remove nodes.
 ExportHook = Callable[[NodeMap, ObjectDataReader], None]
@@ -44,6 +46,7 @@ def read_objects(
     context: ExportContext,
     *,
     hook: ExportHook | None,
+    face_counts: FaceCounts | None = None,
 ) -> ObjectData:
     """`world_matrices` are by node."""
     reader = ObjectDataReader(changes, context)
@@ -56,6 +59,7 @@ def read_objects(
     skinned = {obj: each for obj, each in deformers.items() if each.armatures}
     unskinned_share = len(unskinned) / max(len(deformers), 1)
 
+    warn_of_unwritten(nodes, set(filter(instances.may_have_instances, nodes.object_nodes)), context)
     # Skinned meshes come last, since instances and other meshes may depend on their deformed shape.
     instances.add_instances(nodes, world_matrices, reader, context)
     _fill_nodes(unskinned, nodes, reader, changes, context.between(0, unskinned_share))
@@ -63,6 +67,7 @@ def read_objects(
         _fill_nodes(skinned, nodes, reader, changes, context.between(unskinned_share, 1))
         for obj in skinned:
             skins.add_skin(obj, nodes, world_matrices)
+        warn_of_other_faces(face_counts or {}, nodes, context)
         if hook:
             hook(nodes, reader)
         if _is_whole_scene(context.options):

@@ -23,6 +23,7 @@ class SceneSnapshot:
         compat.current_view_layer().update()
         self.scene = compat.current_scene()
         self.visibility = Visibility()
+        self.disabled_objects = {obj for obj in bpy.data.objects if obj.hide_viewport}
         self.collection_names = _collection_names(self.scene)
         self.animation = FileAnimation()
         with_modifiers = [obj for obj in bpy.data.objects if obj.modifiers]

@@ -3,18 +3,23 @@
 Writers split and reorder vertices, so what counts is the distance from each point to the nearest vertex of the file.
 Posing and searching a whole mesh is slow, so each point is matched with one vertex of the file, at first by a guess.
 If all matches are near, the sample passes. Otherwise the whole mesh is searched, which also corrects the matches.
+
+A search also looks the other way, for vertices of the file that are far from all of the object's. So does the check of
+a default pose whose number of triangles differs. While all matches hold and the numbers agree, there are none.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.animation import Clip
 from ...model.types import Array
 from .. import transforms
-from ..arrays import take
+from ..arrays import spread, take
 from ..mesh import meshes
 from ..pose import PoseQuery
 from .posed_vertices import Pose, PosedMeshes, WrittenScene, evaluate_poses
@@ -25,6 +30,8 @@ NEIGHBOURS = 4  # on each side, in the order along a line
 SORT_DIRECTION = np.array([0.6180340, 0.5436890, 0.5678306])  # a direction along which no grid lines up
 POINTS_AT_ONCE = 8192  # summed over the samples of a batch
 MAX_EXACT_POINTS = 32  # the farthest, for which every vertex is tried
+MAX_TRIANGLES = 16384  # of the file, among which stray ones are looked for
+COLLAPSED = 0.1  # of the tolerance: a smaller triangle does not show, as when a clip hides it by its scale
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,13 @@ class ClipTime:
     time: float = 0.0
 
 
+class Extent(NamedTuple):
+    """Where all of an object is: each of its vertices is within `radius` of one of the points."""
+
+    points: Array
+    radius: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class VertexSample:
     """The world positions of some of an object's vertices at one time."""
@@ -42,8 +56,9 @@ class VertexSample:
     clip_time: ClipTime
     vertices: Array  # their numbers, which need only mean the same vertex in most samples
     points: Array
-    bounds: Array | None = None  # (2, 3) of all its vertices, if it may have lost some since the default pose
-    is_renumbered: bool = False  # the object has gained or lost vertices
+    extent: Callable[[], Extent] | None = None  # a function, since few samples need it
+    triangle_count: int | None = None
+    is_renumbered: bool = False  # the object has gained or lost vertices or faces
 
 
 @dataclass(frozen=True)
@@ -60,6 +75,7 @@ class Deviation:
     worst: ClipDeviation | None = None  # over all samples in clips
     wrong_clips: list[Clip] = field(default_factory=list)  # the clips in which it exceeds the tolerance
     outside_clips: float = 0.0  # how far it moves by itself, with no clip playing
+    missing_triangles: int = 0  # in the default pose
 
     @property
     def distance(self) -> float:
@@ -77,12 +93,13 @@ def measure_deviations(
     deviations = {}
     for tag, own_samples in samples.items():
         if tag in meshes_by_tag:
-            distances = _Comparison(meshes_by_tag[tag], own_samples, pose_by_time, tolerance).distances()
-        elif not len(own_samples[0].points):  # it has faces only later
-            distances = {sample: meshes.diagonal(sample.points) for sample in own_samples}
-        else:  # it went into another file
-            continue
-        deviations[tag] = _summary(distances, tolerance)
+            is_alone = all(written.scene.nodes[index].tag == tag for index in written.nodes_by_tag[tag])
+            comparison = _Comparison(meshes_by_tag[tag], own_samples, pose_by_time, tolerance, both_ways=is_alone)
+            deviations[tag] = _summary(comparison.distances(), tolerance)
+            missing = (own_samples[0].triangle_count or 0) - meshes_by_tag[tag].triangle_count
+            deviations[tag].missing_triangles = max(missing, 0)
+        elif not len(own_samples[0].points):  # it has faces only later. Any other object went into another file
+            deviations[tag] = _summary({sample: meshes.diagonal(sample.points) for sample in own_samples}, tolerance)
     return deviations
 
 
@@ -130,7 +147,11 @@ class _Comparison:
         samples: list[VertexSample],
         pose_by_time: dict[ClipTime, Pose],
         tolerance: float,
+        *,
+        both_ways: bool,
     ) -> None:
+        """Meshes that draw other objects too cannot be compared `both_ways`."""
+        self._both_ways = both_ways
         self._meshes = posed_meshes
         self._samples = samples
         self._poses = pose_by_time
@@ -141,6 +162,8 @@ class _Comparison:
     def distances(self) -> dict[VertexSample, float]:
         """The distance for each sample. One that was not searched counts for no more than the largest error found."""
         upper_bounds = self._upper_bounds(self._samples)
+        if self._may_have_strays(self._samples[0]):
+            upper_bounds[self._samples[0]] = np.inf
         searched: dict[VertexSample, float] = {}
         errors_in_clips: list[float] = []
         while len(searched) < MAX_SEARCHES and len(errors_in_clips) < MAX_FAILED_SEARCHES:
@@ -188,11 +211,29 @@ class _Comparison:
         far = np.flatnonzero(distances > self._tolerance)
         nearest, distances[far] = _nearest(sample.points[far], file_points, enough=self._tolerance)
         distance = float(distances.max())
-        if sample.bounds is not None:  # the file may have vertices where Blender has none any more
-            distance = max(distance, float(np.abs(meshes.bounds(file_points) - sample.bounds).max()))
+        if self._may_have_strays(sample):
+            distance = max(distance, self._stray_distance(sample))
         if distance <= self._tolerance and not sample.is_renumbered:
             self._matches[self._rows(sample)[far]] = vertices[nearest]
         return distance
+
+    def _may_have_strays(self, sample: VertexSample) -> bool:
+        """The default pose is searched for most meshes, only to find the matches, so its triangle count decides."""
+        is_complete = sample.clip_time.clip is None and sample.triangle_count == self._meshes.triangle_count
+        return self._both_ways and sample.extent is not None and not is_complete
+
+    def _stray_distance(self, sample: VertexSample) -> float:
+        """How far a corner of the file's triangles is from all of the object's vertices."""
+        triangles = self._meshes.triangles(spread(self._meshes.triangle_count, MAX_TRIANGLES))
+        vertices, corners = meshes.compact_indices(triangles, self._meshes.vertex_count)
+        points = np.nan_to_num(self._meshes.positions(vertices, [self._poses[sample.clip_time]])[0])
+        sizes = np.ptp(points[corners], axis=1).max(axis=1)
+        shown = np.unique(corners[sizes > COLLAPSED * self._tolerance])
+        if sample.extent is None or not len(shown):
+            return 0.0
+        extent = sample.extent()
+        _, distances = _nearest(points[shown], np.nan_to_num(extent.points), enough=self._tolerance + extent.radius)
+        return max(float(distances.max()) - extent.radius, 0.0)
 
 
 def _grouped_by_vertices(samples: list[VertexSample]) -> list[list[VertexSample]]:

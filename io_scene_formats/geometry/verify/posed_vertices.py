@@ -72,6 +72,23 @@ class PosedMeshes:
         skins = [(skin, self._slots[index]) for index in nodes if (skin := scene.nodes[index].skin)]
         self.needed_nodes = [*nodes, *(skin.joints[slot] for skin, slots in skins for slot in slots)]
 
+    @cached_property
+    def _triangle_starts(self) -> Array:
+        counts = {mesh: len(mesh.triangles) for mesh in set(self._meshes)}
+        return np.cumsum([0, *(counts[mesh] for mesh in self._meshes)])
+
+    @property
+    def triangle_count(self) -> int:
+        return int(self._triangle_starts[-1])
+
+    def triangles(self, numbers: Array) -> Array:
+        """The vertices (n, 3) of some triangles, which are numbered consecutively too."""
+        triangles = np.empty((len(numbers), 3), np.intp)
+        for mesh_number, rows in group_by(np.searchsorted(self._triangle_starts, numbers, side="right") - 1):
+            own_numbers = numbers[rows] - self._triangle_starts[mesh_number]
+            triangles[rows] = take(self._meshes[mesh_number].triangles, own_numbers) + self._starts[mesh_number]
+        return triangles
+
     def face_vertices(self) -> Array:
         """The vertices that are in a triangle."""
         masks = {}

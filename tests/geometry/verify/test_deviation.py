@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from io_scene_formats.geometry.mesh import meshes
-from io_scene_formats.geometry.verify.deviation import ClipTime, VertexSample, measure_deviations
+from io_scene_formats.geometry.verify.deviation import ClipTime, Extent, VertexSample, measure_deviations
 from io_scene_formats.geometry.verify.posed_vertices import WrittenScene
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 from io_scene_formats.model.mesh import Mesh, Part
@@ -34,3 +34,24 @@ def test_the_distance_does_not_depend_on_vertex_numbers(lift):
     ).values()
     assert (deviation.default_pose, deviation.distance) == (0, pytest.approx(lift, abs=1e-6))
     assert deviation.wrong_clips == ([clip] if lift else [])
+
+
+@pytest.mark.parametrize(
+    ("triangles", "distance", "missing"),
+    [
+        ([[0, 1, 2], [2, 1, 3]], 0, 0),
+        ([[0, 1, 2], [2, 1, 3], [2, 1, 0], [3, 1, 2]], 0, 0),
+        ([[0, 1, 2], [2, 1, 3], [0, 1, 4]], 2, 0),
+        ([[0, 1, 2], [2, 1, 3], [4, 4, 4]], 0, 0),
+        ([[0, 1, 2]], 0, 1),
+    ],
+    ids=["same", "back faces", "stray", "collapsed", "missing"],
+)
+def test_stray_and_missing_faces_count(triangles, distance, missing):
+    positions = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 2]], np.float32)
+    scene = Scene(nodes=[Node("square", mesh=Mesh("", positions, [Part(np.array(triangles, np.int32))]), tag=0)])
+    square = positions[:4]
+    sample = VertexSample(ClipTime(), np.arange(4), square, lambda: Extent(square), triangle_count=2)
+    [deviation] = measure_deviations(WrittenScene(scene, np.eye(4), {}), {0: [sample]}, tolerance=0.01).values()
+    assert deviation.missing_triangles == missing
+    assert missing or deviation.distance == pytest.approx(distance)

@@ -15,6 +15,7 @@ from ....geometry.verify.posed_vertices import WrittenScene
 from ..context import ExportContext
 from ..mesh.shape_keys import measurement_reports_keys
 from .causes import STATIC_SHAPE_KEYS, Cause, cause_in_clips, cause_in_default_pose, cause_outside_clips
+from .face_counts import MISSING_FACES
 from .reference import MeasuredObject, Reference
 
 
@@ -32,6 +33,8 @@ def compare(written: WrittenScene, reference: Reference, context: ExportContext)
     for tag, deviation in deviations.items():
         measured = reference.objects[tag]
         deviation.outside_clips = measured.outside_clips
+        if deviation.missing_triangles:
+            context.report.warn(MISSING_FACES, measured.obj)
         differences += _differences(measured, deviation, reference, context)
 
     by_cause: dict[Cause, list[_Difference]] = {}

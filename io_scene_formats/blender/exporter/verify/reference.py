@@ -12,6 +12,7 @@ import numpy as np
 from bpy.types import ID, Object
 
 from ....geometry import transforms
+from ....geometry.arrays import spread
 from ....geometry.mesh import meshes
 from ....geometry.skin_fitting.fitting import TOLERANCE
 from ....geometry.verify.deviation import ClipTime, VertexSample
@@ -27,7 +28,7 @@ from ..clips.tracks import empty_clip
 from ..context import ExportContext
 from ..mesh import shape_keys
 from ..nodes import NodeMap
-from .vertex_samples import EvaluatedVertices, VertexReader, VertexSampler, spread
+from .vertex_samples import EvaluatedVertices, VertexReader, VertexSampler
 
 # How much is sampled.
 MAX_VERTICES = 2048  # of one object
@@ -114,7 +115,7 @@ def record_default_pose(nodes: NodeMap, player: TakePlayer, context: ExportConte
     """Choose the objects to measure, and record their vertices in the default pose."""
     if not (context.options.verify or context.target.fits_bones):
         return Tracking()
-    reader = _vertex_reader(list(nodes.object_nodes))
+    reader = _vertex_reader(list(nodes.object_nodes), context)
     motion = _find_motion(reader.with_faces, nodes, player, context)
     sample_sizes = _sample_sizes(motion, reader, nodes)
     objects = {}
@@ -144,12 +145,12 @@ def record_scene_remedy(context: ExportContext, *, has_clips: bool) -> Remedy:
     return SetOption("animation_mode", "SCENE")
 
 
-def _vertex_reader(objects: list[Object]) -> VertexReader:
+def _vertex_reader(objects: list[Object], context: ExportContext) -> VertexReader:
     instancers = set(filter(instances.may_have_instances, objects))
     mesh_objects = {obj for obj in objects if obj.type == "MESH"}
     if instancers:
         mesh_objects = {obj for obj in mesh_objects if not instances.shows_only_as_instances(obj)}
-    return VertexReader(mesh_objects, instancers)
+    return VertexReader(mesh_objects, instancers, context)
 
 
 def _find_motion(with_faces: set[Object], nodes: NodeMap, player: TakePlayer, context: ExportContext) -> MovingObjects:
@@ -261,7 +262,7 @@ def _tag_nodes(objects: dict[Object, MeasuredObject], nodes: NodeMap) -> dict[in
     for index in [*by_tag, *range(first_instance, len(nodes.scene.nodes))]:
         node = nodes.scene.nodes[index]
         tag = index if index < first_instance else node.parent
-        if node.mesh and tag in by_tag:
+        if node.mesh and tag in by_tag and (node.visible or not nodes.scene.nodes[tag].visible):
             node.tag = tag
             used_tags.add(tag)
             if node.mesh.weights is not None:

@@ -3,25 +3,46 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import bpy
 import numpy as np
-from bpy.types import Depsgraph, Object
+from bpy.types import Object
 from mathutils import Matrix
 
 from ....geometry import transforms
-from ....geometry.arrays import take
+from ....geometry.arrays import spread, take
 from ....geometry.mesh import meshes
-from ....geometry.verify.deviation import ClipTime, VertexSample
+from ....geometry.verify.deviation import ClipTime, Extent, VertexSample
 from ....model.types import Array
 from ...common import compat
 from ...common.compat import present
+from ..context import ExportContext
+from ..shown_instances import list_instances
 
 MAX_INSTANCES = 128  # of one object
 MAX_INSTANCE_VERTICES = 1024  # of all those instances together
 MAX_DISPLACED = 16  # this many of the vertices that have moved furthest within their mesh join the sample
-GOLDEN_RATIO_FRACTION = 0.6180339887
+MAX_EXACT_EXTENT = 200_000  # vertices of all instances of one object
+EXTENT_BUDGET = 256  # an object's samples keep this many times its sample size of vertices, to find stray ones by
+VERTICES_PER_PLACEMENT = 16  # which take as much memory
+
+
+@dataclass(frozen=True)
+class InstanceShape:
+    """The mesh that some instances share."""
+
+    positions: Array
+    sample: Array  # of the positions
+    triangle_count: int
+
+    @cached_property
+    def ball(self) -> tuple[Array, float]:
+        """The center and radius of a ball around all positions."""
+        return meshes.bounds(self.positions).mean(axis=0), meshes.diagonal(self.positions) / 2
+
+
+Placement = tuple[Matrix, InstanceShape]  # one instance
 
 
 @dataclass(frozen=True)
@@ -32,11 +53,16 @@ class EvaluatedVertices:
     positions: Array
     mesh: bpy.types.Mesh | None  # evaluated, so it is valid only until the scene changes
     instance_points: Array
-    instance_count: int
+    placements: list[Placement]
+    triangle_count: int  # with those of the instances
 
     @property
-    def counts(self) -> tuple[int, int, int]:
-        return len(self.positions), len(self.instance_points), self.instance_count
+    def instance_count(self) -> int:
+        return len(self.placements)
+
+    @property
+    def counts(self) -> tuple[int, int, int, int]:
+        return len(self.positions), len(self.instance_points), self.instance_count, self.triangle_count
 
 
 @dataclass(frozen=True)
@@ -45,6 +71,7 @@ class VertexReader:
 
     mesh_objects: set[Object] = field(default_factory=set)  # the objects whose own mesh is drawn
     instancers: set[Object] = field(default_factory=set)  # the objects that may have instances
+    context: ExportContext | None = None
 
     @cached_property
     def with_faces(self) -> set[Object]:
@@ -52,16 +79,19 @@ class VertexReader:
 
     def read(self, objects: list[Object]) -> dict[Object, EvaluatedVertices]:
         depsgraph = bpy.context.evaluated_depsgraph_get()
-        instances = _read_instances(self.instancers.intersection(objects), depsgraph)
+        instances = _read_instances(self.instancers.intersection(objects), self.context)
         vertices = {}
         for obj in objects:
             evaluated = obj.evaluated_get(depsgraph)
             data = evaluated.data
             mesh = data if obj in self.mesh_objects and isinstance(data, bpy.types.Mesh) else None
             positions = np.empty((0, 3), np.float32) if mesh is None else _positions(mesh)
-            instance_points, instance_count = instances.get(obj, (np.empty((0, 3)), 0))
+            placements = instances.get(obj, [])
+            triangles = sum(shape.triangle_count for _, shape in placements) + (triangle_count(mesh) if mesh else 0)
             matrix = np.array(evaluated.matrix_world, float)
-            vertices[obj] = EvaluatedVertices(matrix, positions, mesh, instance_points, instance_count)
+            vertices[obj] = EvaluatedVertices(
+                matrix, positions, mesh, _instance_points(placements), placements, triangles
+            )
         return vertices
 
 
@@ -74,16 +104,21 @@ class VertexSampler:
         self._sample_size = sample_size
         self._face_vertices = _FaceVertices(default.mesh)
         self._chosen = self._face_vertices.sample(sample_size)
+        self._extent_budget = EXTENT_BUDGET * sample_size
 
     def sample(self, evaluated: EvaluatedVertices, time: ClipTime) -> VertexSample:
         if not self._has_same_vertices(evaluated):
             face_vertices = _FaceVertices(evaluated.mesh)
             vertices, points = _points(evaluated, face_vertices.sample(self._sample_size))
-            bounds = _bounds(evaluated, face_vertices.all())
-            # Instances are only sampled, so their bounds mean something only if some are known to be gone.
-            has_useful_bounds = evaluated.instance_count == 0 or evaluated.instance_count < self.default.instance_count
-            return VertexSample(time, vertices, points, bounds if has_useful_bounds else None, is_renumbered=True)
-        return VertexSample(time, *_points(evaluated, self._vertices_to_sample(evaluated)))
+            extent = partial(_extent, evaluated, take(evaluated.positions, face_vertices.all()))
+            return VertexSample(time, vertices, points, extent, evaluated.triangle_count, is_renumbered=True)
+        vertices, points = _points(evaluated, self._vertices_to_sample(evaluated))
+        if self._extent_budget <= 0:
+            return VertexSample(time, vertices, points)
+        if evaluated is not self.default:
+            self._extent_budget -= len(evaluated.positions) + VERTICES_PER_PLACEMENT * evaluated.instance_count
+        extent = partial(_extent, evaluated, evaluated.positions)
+        return VertexSample(time, vertices, points, extent, evaluated.triangle_count)
 
     def displacement(self, evaluated: EvaluatedVertices) -> float:
         """How far the object has moved from the default pose."""
@@ -139,11 +174,9 @@ class _FaceVertices:
         return np.unique(self._corners[spread(len(self._corners), size)])
 
 
-def spread(count: int, size: int) -> Array:
-    """Up to `size` numbers below `count`, evenly spread, but at no regular interval that a grid could share."""
-    if count <= size:
-        return np.arange(count)
-    return np.unique((np.arange(size) * GOLDEN_RATIO_FRACTION % 1 * count).astype(int))
+def triangle_count(mesh: bpy.types.Mesh) -> int:
+    """This spares Blender the triangulation."""
+    return len(mesh.loops) - 2 * len(mesh.polygons)
 
 
 def _positions(mesh: bpy.types.Mesh) -> Array:
@@ -164,28 +197,45 @@ def _bounds(evaluated: EvaluatedVertices, vertices: Array) -> Array | None:
     return meshes.bounds(points) if len(points) else None
 
 
-def _read_instances(instancers: set[Object], depsgraph: Depsgraph) -> dict[Object, tuple[Array, int]]:
-    """For each instancer, a sample of its instances' vertices, and the number of its instances that have faces."""
-    if not instancers:
+def _extent(evaluated: EvaluatedVertices, positions: Array) -> Extent:
+    """`positions` are those of the object's own mesh. Many instances are each taken for a ball around its center."""
+    points = [transforms.transform_points(evaluated.matrix, positions.astype(float))]
+    radius = 0.0
+    is_small = sum(len(shape.positions) for _, shape in evaluated.placements) <= MAX_EXACT_EXTENT
+    for blender_matrix, shape in evaluated.placements:
+        matrix = np.array(blender_matrix, float)
+        if is_small:
+            points.append(transforms.transform_points(matrix, shape.positions.astype(float)))
+        else:
+            center, shape_radius = shape.ball
+            points.append(transforms.transform_points(matrix, center[None]))
+            radius = max(radius, shape_radius * max(map(abs, blender_matrix.to_scale())))
+    return Extent(np.concatenate(points), radius)
+
+
+def _read_instances(instancers: set[Object], context: ExportContext | None) -> dict[Object, list[Placement]]:
+    """For each instancer, its shown instances that have faces."""
+    if not instancers or context is None:
         return {}
-    shapes: dict[int, Array] = {}  # by the address of the evaluated mesh
-    placements: dict[Object, list[tuple[Matrix, Array]]] = {}
-    for instance in depsgraph.object_instances:
-        instancer = instance.parent and instance.parent.original
-        mesh = present(instance.object).data if instancer in instancers else None
-        if instancer and isinstance(mesh, bpy.types.Mesh):
+    shapes: dict[int, InstanceShape] = {}  # by the address of the evaluated mesh
+    placements: dict[Object, list[Placement]] = {}
+    for listed, instancer, _, is_shown in list_instances(instancers, context):
+        mesh = present(listed.object).data
+        if is_shown and isinstance(mesh, bpy.types.Mesh):
             address = mesh.as_pointer()
             if address not in shapes:
-                shapes[address] = take(_positions(mesh), _FaceVertices(mesh).sample(MAX_INSTANCE_VERTICES))
-            if len(shapes[address]):
-                placements.setdefault(instancer, []).append((instance.matrix_world.copy(), shapes[address]))
-    return {instancer: (_instance_points(each), len(each)) for instancer, each in placements.items()}
+                positions = _positions(mesh)
+                sample = take(positions, _FaceVertices(mesh).sample(MAX_INSTANCE_VERTICES))
+                shapes[address] = InstanceShape(positions, sample, triangle_count(mesh))
+            if shapes[address].triangle_count:
+                placements.setdefault(instancer, []).append((listed.matrix_world.copy(), shapes[address]))
+    return placements
 
 
-def _instance_points(placements: list[tuple[Matrix, Array]]) -> Array:
-    chosen = [placements[index] for index in spread(len(placements), MAX_INSTANCES)]
-    points = []
+def _instance_points(placements: list[Placement]) -> Array:
+    chosen = [placements[index] for index in spread(len(placements), MAX_INSTANCES)] if placements else []
+    points = [np.empty((0, 3))]
     for matrix, shape in chosen:
-        sample = shape[spread(len(shape), MAX_INSTANCE_VERTICES // len(chosen))]
+        sample = shape.sample[spread(len(shape.sample), MAX_INSTANCE_VERTICES // len(chosen))]
         points.append(transforms.transform_points(np.array(matrix, float), sample.astype(float)))
     return np.concatenate(points)

@@ -1,0 +1,150 @@
+"""Naming what Blender draws in its viewport or in a render, and the meshes of a model cannot hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import bpy
+from bpy.types import Collection, Modifier, NodeTree, Object, ParticleSettings
+
+from ....model.messages import Report
+from ...common.camera_rays import is_seen_by_camera
+from ...common.compat import present
+from ...common.selection import _instanced_collection as instanced_collection
+from ..context import ExportContext
+from ..nodes import NodeMap
+from ..shown_instances import list_instances
+
+# The text and the remedy, by the type of an evaluated object.
+WITHOUT_FACES = {
+    "CURVES": ("Hair and other curves without faces will not show", "Give them faces with a Curve to Mesh node"),
+    "POINTCLOUD": ("Points will not show, as they have no faces", "Instance a mesh on them"),
+    "VOLUME": ("Volumes will not show, as they have no faces", "Give them faces with a Volume to Mesh node"),
+    "GREASEPENCIL": ("Grease Pencil strokes will not show, as they have no faces", ""),
+}
+WITHOUT_FACES["GPENCIL"] = WITHOUT_FACES["GREASEPENCIL"]  # before Blender 4.3
+# The names of a modifier's level of detail in the viewport and in renders, by its type.
+DETAIL_SETTINGS = {
+    "SUBSURF": ("levels", "render_levels"),
+    "MULTIRES": ("levels", "render_levels"),
+    "SCREW": ("steps", "render_steps"),
+    "OCEAN": ("viewport_resolution", "resolution"),
+}
+AS_IN_VIEWPORT = "Give the viewport the settings of the render"
+
+
+def warn_of_unwritten(nodes: NodeMap, instancers: set[Object], context: ExportContext) -> None:
+    """Go through all that is drawn, instances included. The scene must be evaluated with every object enabled."""
+    report = context.report
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    shown = dict.fromkeys(obj for obj, index in nodes.object_nodes.items() if nodes.scene.nodes[index].visible)
+    for obj in nodes.object_nodes:
+        if obj.type in WITHOUT_FACES:
+            _warn_of_geometry(obj.evaluated_get(depsgraph), obj, report, shows=obj in shown)
+
+    sources: dict[Object, None] = {}
+    for instance in list_instances(instancers.intersection(shown), context) if instancers else ():
+        if instance.is_shown:
+            sources[instance.source] = None
+            _warn_of_geometry(present(instance.listed.object), instance.source, report, shows=True)
+    for collection in dict.fromkeys(filter(None, map(instanced_collection, shown | sources))):
+        _warn_of_disabled_members(collection, report)
+    for obj in shown | sources:
+        if context.options.apply_modifiers or obj not in nodes.object_nodes:
+            _warn_of_modifiers(obj, list(obj.modifiers), report)
+        else:
+            _warn_of_modifiers(obj, [each for each in obj.modifiers if each.type == "ARMATURE"], report)
+    _warn_of_background_scene(context)
+
+
+def _warn_of_geometry(evaluated: Object, subject: Object, report: Report, *, shows: bool) -> None:
+    # Blender lists the curves that a mesh's geometry nodes make as an ordinary curve, if there are any.
+    is_made_curve = evaluated.type == "CURVE" and subject.type == "MESH"
+    if is_made_curve or (evaluated.type in WITHOUT_FACES and not _is_empty(evaluated.data)):
+        text, remedy = WITHOUT_FACES["CURVES" if is_made_curve else evaluated.type]
+        report.tell(text, subject, shows=shows, remedy=remedy)
+
+
+def _is_empty(data: object) -> bool:
+    """An object whose modifiers turn it into a mesh is left with empty data of its own type."""
+    if isinstance(data, bpy.types.Volume):
+        return not (data.grids or data.filepath)
+    if isinstance(data, bpy.types.Curves | bpy.types.PointCloud):
+        return not data.points
+    return not any(layer.frames for layer in getattr(data, "layers", ()))
+
+
+def _warn_of_modifiers(obj: Object, modifiers: list[Modifier], report: Report) -> None:
+    for modifier in modifiers:
+        if modifier.show_viewport != modifier.show_render:
+            state = "Has modifiers that are off" if modifier.show_viewport else "Lacks the modifiers that are on only"
+            report.warn(f"{state} in renders", obj, remedy=AS_IN_VIEWPORT)
+        if not modifier.show_viewport:
+            continue
+        if isinstance(modifier, bpy.types.ParticleSystemModifier):
+            _warn_of_particles(obj, present(present(modifier.particle_system).settings), report)
+        elif isinstance(modifier, bpy.types.NodesModifier) and _asks_for_viewport(modifier.node_group):
+            report.warn("Has the shape that its geometry nodes give the viewport, not renders", obj)
+        elif _is_smoke_domain(modifier):
+            report.warn("Smoke and fire will not show, as they have no faces", obj)
+        elif modifier.type in DETAIL_SETTINGS:
+            _warn_of_detail(obj, modifier, report)
+
+
+def _warn_of_detail(obj: Object, modifier: Modifier, report: Report) -> None:
+    """One level of subdivision less than in renders is Blender's default, and so only a note."""
+    in_viewport, in_render = (getattr(modifier, name) for name in DETAIL_SETTINGS[modifier.type])
+    render = present(bpy.context.scene).render
+    if render.use_simplify and modifier.type in ("SUBSURF", "MULTIRES"):
+        in_viewport = min(in_viewport, render.simplify_subdivision)
+        in_render = min(in_render, render.simplify_subdivision_render)
+    if in_viewport == 0 < in_render or in_viewport < in_render - 1:
+        report.warn("Much coarser than in renders, as its modifiers are in the viewport", obj, remedy=AS_IN_VIEWPORT)
+    elif in_viewport != in_render:
+        report.note("Has the detail that its modifiers give the viewport, not renders", obj)
+
+
+def _warn_of_particles(obj: Object, settings: ParticleSettings, report: Report) -> None:
+    if not settings.count or settings.render_type == "NONE":
+        return
+    if settings.render_type not in ("OBJECT", "COLLECTION"):
+        kind = "Particle hair" if settings.type == "HAIR" else "Particles"
+        report.warn(f"{kind} without faces will not show", obj, remedy="Set Render As to Object")
+        return
+    has_other_children = settings.child_type != "NONE" and settings.child_percent != settings.rendered_child_count
+    if settings.display_method != "RENDER" or settings.display_percentage < 100 or has_other_children:
+        report.warn("Has the particles of the viewport, not those of renders", obj, remedy=AS_IN_VIEWPORT)
+
+
+def _asks_for_viewport(tree: NodeTree | None) -> bool:
+    """Whether an Is Viewport node is in use, in the tree or in one of its groups."""
+    return any(node.type == "IS_VIEWPORT" and node.outputs[0].is_linked for node in _unmuted_nodes(tree))
+
+
+def _unmuted_nodes(tree: NodeTree | None) -> Iterator[bpy.types.Node]:
+    trees = [tree] if tree else []
+    for each in trees:  # grows by the nested groups
+        for node in each.nodes:
+            if not node.mute:
+                yield node
+                if isinstance(node, bpy.types.GeometryNodeGroup) and node.node_tree not in (None, *trees):
+                    trees.append(present(node.node_tree))
+
+
+def _is_smoke_domain(modifier: Modifier) -> bool:
+    settings = modifier.domain_settings if isinstance(modifier, bpy.types.FluidModifier) else None
+    return settings is not None and settings.domain_type == "GAS"
+
+
+def _warn_of_disabled_members(collection: Collection, report: Report) -> None:
+    """Blender's viewport has no instances of the objects that are disabled in it."""
+    for member in collection.all_objects:
+        if member.hide_viewport and not member.hide_render and member.type == "MESH" and is_seen_by_camera(member):
+            report.warn("Missing from instances, as it is disabled in viewports though renders show it", member)
+
+
+def _warn_of_background_scene(context: ExportContext) -> None:
+    background = context.snapshot.scene.background_set
+    options = context.options
+    if background and background.objects and not (options.use_selection or options.collection):
+        context.report.warn("The objects of the background scene were left out", background.name)

@@ -1,0 +1,245 @@
+"""All that Blender draws reaches the file or is named, and what it does not draw stays hidden."""
+
+import numpy as np
+import pytest
+
+from io_scene_formats.geometry.pose import world_meshes
+
+from ...helpers import assert_same_surface, read, world_triangles
+from ..motion import Export, bend, gap
+from ..tools import bpy, collection, export, key, link, rig, shown, wedge
+from .test_measurement import geometry_nodes, grid
+
+
+def warned(path, **options):
+    """The names in each warning, by its text."""
+    return {entry.text: entry.names for entry in Export(path, **options).entries if entry.severity}
+
+
+def visible_triangles(scene):
+    drawn = [mesh for index, mesh in world_meshes(scene).items() if scene.nodes[index].visible]
+    return np.concatenate([mesh.positions[mesh.triangles] for mesh in drawn])
+
+
+def place(parts, name="Placed", **settings):
+    return link(name, instance_type="COLLECTION", instance_collection=parts, **settings)
+
+
+def hair_curves(obj):
+    strands = bpy.data.hair_curves.new("Fur")
+    strands.add_curves([2])
+    strands.attributes["position"].data.foreach_set("vector", [0, 0, 1, 0, 0, 2])
+    owner = obj.users_collection[0]
+    bpy.data.objects.remove(obj)
+    return link("Thing", strands, owner)
+
+
+def through(kind):
+    return lambda obj: geometry_nodes(obj, kind)
+
+
+def volume(obj):
+    if not bpy.app.build_options.openvdb:
+        pytest.skip("this Blender has no volumes")
+    geometry_nodes(obj, "GeometryNodeMeshToVolume")
+
+
+def particles(**values):
+    def add(obj):
+        settings = obj.modifiers.new("Hair", "PARTICLE_SYSTEM").particle_system.settings
+        settings.type, settings.count, settings.instance_object = "HAIR", 4, wedge("Tuft")
+        for name, value in ({"render_type": "OBJECT"} | values).items():
+            setattr(settings, name, value)
+
+    return add
+
+
+def modifier(kind, **values):
+    def add(obj):
+        made = obj.modifiers.new(kind, kind)
+        for name, value in values.items():
+            setattr(made, name, value)
+
+    return add
+
+
+def only_in_the_viewport(obj):
+    node = geometry_nodes(obj, "GeometryNodeDeleteGeometry")
+    node.id_data.links.new(node.id_data.nodes.new("GeometryNodeIsViewport").outputs[0], node.inputs["Selection"])
+
+
+LOSSES = [
+    (hair_curves, "Hair and other curves"),
+    (lambda obj: geometry_nodes(hair_curves(obj), "GeometryNodeSetPosition"), "Hair and other curves"),
+    (through("GeometryNodeMeshToCurve"), "Hair and other curves"),
+    (through("GeometryNodeMeshToPoints"), "Points"),
+    (volume, "Volumes"),
+    (particles(render_type="PATH"), "Particle hair"),
+    (particles(display_percentage=50), "Has the particles of the viewport"),
+    (particles(display_method="PATH"), "Has the particles of the viewport"),
+    (particles(child_type="SIMPLE", child_percent=1), "Has the particles of the viewport"),
+    (modifier("ARRAY", show_viewport=False), "Lacks the modifiers that are on only in renders"),
+    (modifier("ARRAY", show_render=False), "Has modifiers that are off in renders"),
+    (modifier("SUBSURF", levels=0, render_levels=1), "Much coarser"),
+    (only_in_the_viewport, "Has the shape that its geometry nodes give the viewport"),
+]
+
+
+@pytest.mark.parametrize("is_instanced", [False, True])
+@pytest.mark.parametrize(("change", "text"), LOSSES)
+def test_what_no_mesh_holds_is_named(tmp_path, change, text, is_instanced):
+    parts = collection("Parts", linked=not is_instanced)
+    change(wedge("Thing", collection=parts))
+    if is_instanced:
+        place(parts)
+    [(warning, names)] = warned(tmp_path / "a.a3d").items()
+    assert warning.startswith(text) and names == ["Thing"]
+
+
+def hair_with_faces(obj):
+    node = geometry_nodes(hair_curves(obj), "GeometryNodeCurveToMesh")
+    node.id_data.links.new(node.id_data.nodes.new("GeometryNodeCurvePrimitiveCircle").outputs[0], node.inputs[1])
+
+
+def a_path(obj):
+    bpy.ops.curve.primitive_bezier_curve_add()
+
+
+def a_pipe(obj):
+    a_path(obj)
+    bpy.context.object.data.bevel_depth = 0.1
+
+
+def hidden_hair(obj):
+    hair_curves(obj).hide_render = True
+
+
+def a_face_without_area(obj):
+    obj.data.vertices[1].co = obj.data.vertices[0].co
+
+
+@pytest.mark.parametrize("extension", [".a3d", ".g3db", ".dgl3", ".xeg"])
+def test_faces_without_area_are_not_missing(tmp_path, extension):
+    a_face_without_area(wedge())
+    assert "Lacks" not in str(warned(tmp_path / f"a{extension}"))
+
+
+@pytest.mark.parametrize("change", [hair_with_faces, a_path, a_pipe, hidden_hair, particles(), modifier("SUBSURF")])
+def test_what_arrives_or_does_not_show_is_no_warning(tmp_path, change):
+    change(wedge("Thing"))
+    assert warned(tmp_path / "a.a3d") == {}
+
+
+def test_a_background_scene_is_named(tmp_path):
+    bpy.context.scene.background_set = bpy.data.scenes.new("Hills")
+    wedge(collection=bpy.data.scenes["Hills"].collection)
+    wedge()
+    assert list(warned(tmp_path / "a.a3d").values()) == [["Hills"]]
+
+
+def setting(name, value):
+    return lambda obj: setattr(obj, name, value)
+
+
+def layer_setting(name):
+    return lambda obj: setattr(bpy.context.view_layer.layer_collection.children["Cutters"], name, True)
+
+
+UNSEEN = [setting("visible_camera", False), setting("is_holdout", True), setting("is_shadow_catcher", True)]
+
+
+def its_collection_disabled(obj):
+    obj.users_collection[0].hide_render = True
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+@pytest.mark.parametrize("hide", [setting("hide_render", True), its_collection_disabled, *UNSEEN])
+def test_an_instanced_object_that_renders_lack_stays_hidden(tmp_path, hide, is_nested):
+    parts, spares, bolt = (collection(name, linked=False) for name in ("Parts", "Spares", "Bolt"))
+    parts.children.link(spares)
+    wedge("Bolt", collection=bolt)
+    place(bolt, "Kept", collection=parts)
+    placed = place(parts, location=(5, 0, 0))
+    wanted = shown()
+    settings = {"collection": spares, "location": (0, 9, 0)}
+    hide(place(bolt, "Spare", **settings) if is_nested else wedge("Spare", **settings))
+    key(placed, "location", {0: (5, 0, 0), 5: (6, 0, 0)})
+    shown(0)
+    assert_same_surface(visible_triangles(read(export(tmp_path / "a.a3d"))), wanted)
+    assert warned(tmp_path / "a.g3db", draw_hidden=False) == {}
+
+
+def test_geometry_nodes_show_copies_of_a_hidden_object(tmp_path):
+    parts = collection("Parts", linked=False)
+    node = geometry_nodes(wedge("Field", collection=parts), "GeometryNodeInstanceOnPoints")
+    info = node.id_data.nodes.new("GeometryNodeObjectInfo")
+    info.inputs["Object"].default_value = wedge("Rock", collection=parts, hide_render=True)
+    info.inputs["As Instance"].default_value = True
+    node.id_data.links.new(info.outputs["Geometry"], node.inputs["Instance"])
+    place(parts)
+    assert len(visible_triangles(read(export(tmp_path / "a.a3d")))) == 4 * 4
+
+
+def test_enabling_an_object_for_the_export_does_not_show_its_instances(tmp_path):
+    parts = collection("Parts")
+    wedge("Body", collection=parts)
+    wedge("Spare", collection=parts, location=(0, 9, 0), hide_viewport=True)
+    place(parts, location=(5, 0, 0))
+    wanted = shown()
+    assert warned(tmp_path / "a.a3d") == {}
+    assert_same_surface(visible_triangles(read(tmp_path / "a.a3d")), wanted)
+
+
+def test_an_object_that_only_renders_have_in_instances_is_named(tmp_path):
+    parts = collection("Parts", linked=False)
+    wedge("Body", collection=parts)
+    wedge("Spare", collection=parts, hide_viewport=True)
+    place(parts)
+    assert list(warned(tmp_path / "a.a3d").values()) == [["Spare"]]
+
+
+def test_linked_duplicates_keep_their_own_shapes(tmp_path):
+    first = wedge()
+    first.shape_key_add()
+    for rise in (1, 2):
+        first.shape_key_add(from_mix=False).data[1].co.z += rise
+    for index in (1, 2, 2):
+        link("Pinned", first.data, location=(3 * index, 0, 0), show_only_shape_key=True, active_shape_key_index=index)
+    lattice = link("Lattice", bpy.data.lattices.new("Lattice"))
+    lattice.data.points[0].co_deform.x -= 2
+    link("Bent", first.data, parent=lattice, parent_type="LATTICE")
+    scene = read(export(tmp_path / "a.a3d"))
+    assert gap(world_triangles(scene), shown()) < 1e-5
+    assert len({mesh.positions.tobytes() for mesh in scene.meshes()}) == 4
+
+
+@pytest.mark.parametrize("exact_vertices", [1000, 0])
+def test_instances_that_stay_behind_a_skin_are_reported_with_their_distance(tmp_path, monkeypatch, exact_vertices):
+    """Instances with too many vertices are taken for balls."""
+    monkeypatch.setattr("io_scene_formats.blender.exporter.verify.vertex_samples.MAX_EXACT_EXTENT", exact_vertices)
+    armature, skin = rig()
+    node = geometry_nodes(skin, "GeometryNodeInstanceOnPoints")
+    tree = node.id_data
+    rivet, join = tree.nodes.new("GeometryNodeMeshCube"), tree.nodes.new("GeometryNodeJoinGeometry")
+    rivet.inputs["Size"].default_value = (0.003,) * 3
+    tree.links.new(rivet.outputs[0], node.inputs["Instance"])
+    tree.links.new(join.outputs[0], node.outputs[0].links[0].to_socket)
+    tree.links.new(node.inputs[0].links[0].from_socket, join.inputs[0])
+    tree.links.new(node.outputs[0], join.inputs[0])
+    bend(armature)
+    exported = Export(tmp_path / "a.a3d")
+    worst = exported.deviations["RigSkin"].worst
+    frame = round(worst.clip_time.time * 24)
+    true_distance = gap(exported.points("Bend", frame), shown(frame))
+    assert worst.distance == pytest.approx(true_distance, rel=0.05) and true_distance > 1
+
+
+def test_faces_that_a_clip_removes_are_stray_in_the_file(tmp_path):
+    node = geometry_nodes(grid(), "GeometryNodeDeleteGeometry")
+    compare = node.id_data.nodes.new("FunctionNodeCompare")
+    compare.operation, compare.inputs["Epsilon"].default_value = "EQUAL", 0.1
+    node.id_data.links.new(node.id_data.nodes.new("GeometryNodeInputIndex").outputs[0], compare.inputs[0])
+    node.id_data.links.new(compare.outputs[0], node.inputs["Selection"])
+    key(compare.inputs[1], "default_value", {0: -1, 1: 60, 10: 60}, "Open")
+    shown(0)
+    assert Export(tmp_path / "a.g3db").deviations["Sheet"].distance == pytest.approx(0.2)
