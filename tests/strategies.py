@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 from hypothesis import strategies
@@ -92,6 +93,54 @@ def make_scene(seed, awkward=True):
                 clip.morphs.append(MorphTrack(index, 0, Curve(np.array([0.0, 1]), np.array([[0.25], [0.25]]))))
         scene.clips += [clip] if clip.nodes else []
     return scene
+
+
+def _textured_material(random, name, uv_set_count):
+    """Each role has an image of one color. Most materials give all textures but the light map the same UVs."""
+
+    def mapping():
+        transformed = random.random() < 0.3
+        offset, scale = (random.uniform(0.25, 2, (2, 2)) if transformed else np.array([[0, 0], [1, 1]])).tolist()
+        return int(random.integers(uv_set_count)), tuple(offset), tuple(scale)
+
+    common, is_mixed = mapping(), random.random() < 0.2
+    material = Material(name, (1.0, 1.0, 1.0), vertex_colors=random.random() < 0.5)
+    for role in Role:
+        if random.random() < 0.35:
+            picture = image(f"{name}_{role}.png", color=(*random.integers(40, 216, 3), 255))
+            own = mapping() if is_mixed or role == Role.LIGHTMAP else common
+            material.textures[role] = Texture(picture, *own, channel=str(random.choice(list("RGB"))))
+    material.blended = Role.OPACITY in material.textures
+    material.emission = (0.5,) * 3 if Role.EMISSION in material.textures else (0.0,) * 3
+    material.metallic = float(Role.METALLIC in material.textures)
+    return material
+
+
+def make_shaded_scene(seed):
+    """A scene whose meshes have normals, up to four UV sets and often colors, and whose materials have any textures."""
+    scene, random = make_scene(seed), np.random.default_rng([seed, 2])
+    uv_set_count = int(random.integers(1, 5))
+    materials = [_textured_material(random, f"paint{number}", uv_set_count) for number in range(3)]
+    for mesh in scene.meshes():
+        count = len(mesh.positions)
+        directions = random.normal(size=(count, 3))
+        mesh.normals = f32(directions / np.linalg.norm(directions, axis=1, keepdims=True))
+        # Blending normals before a skin that stretches them, or after it, gives the same only if they are equal.
+        morph_normals = mesh.normals[::-1].copy() if mesh.joints is None else mesh.normals
+        mesh.morphs = [replace(morph, normals=morph_normals) for morph in mesh.morphs]
+        mesh.uvs = [f32(random.random((count, 2))) for _ in range(uv_set_count)]
+        mesh.colors = f32(random.random((count, 4))) if random.random() < 0.6 else None
+        mesh.parts[1].indices = np.array(  # no two faces coincide, so that each can be found again
+            [row for row in mesh.parts[1].indices if _is_only_face_on(row, mesh.triangles)], np.int32
+        ).reshape(-1, 3)
+        mesh.parts = [part for part in mesh.parts if len(part.indices)]
+    for node in scene.nodes:
+        node.materials = [materials[number] for number in random.integers(3, size=2)] if node.mesh else []
+    return scene
+
+
+def _is_only_face_on(vertices, triangles):
+    return (np.sort(triangles) == np.sort(vertices)).all(axis=1).sum() == 1
 
 
 seeds = strategies.integers(0, 10**6)

@@ -95,7 +95,7 @@ class Message:
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(subject.name for subject in self.subjects))
+        return list(dict.fromkeys(subject.name for subject in self.subjects if subject.name))
 
     def describe(
         self, spell: Callable[[SetOption], str] = as_keyword, *, max_names: int | None = None, names_first: bool = True
@@ -148,7 +148,8 @@ class Report:
     ) -> None:
         if count > 0:
             subject = Subject.of(thing)
-            subjects = {subject: None} if subject.name else {}
+            # A mesh needs no name, since the nodes that draw it will be named in its place.
+            subjects = {subject: None} if subject.name or subject.kind == "MESH" else {}
             self._merge(Message(text + detail, severity, remedy, int(count), subjects, detail))
 
     def _merge(self, new: Message) -> None:
