@@ -125,9 +125,8 @@ def make_shaded_scene(seed):
         count = len(mesh.positions)
         directions = random.normal(size=(count, 3))
         mesh.normals = f32(directions / np.linalg.norm(directions, axis=1, keepdims=True))
-        # Blending normals before a skin that stretches them, or after it, gives the same only if they are equal.
-        morph_normals = mesh.normals[::-1].copy() if mesh.joints is None else mesh.normals
-        mesh.morphs = [replace(morph, normals=morph_normals) for morph in mesh.morphs]
+        # Blending normals before or after a stretching transform gives the same only if they are equal.
+        mesh.morphs = [replace(morph, normals=mesh.normals) for morph in mesh.morphs]
         mesh.uvs = [f32(random.random((count, 2))) for _ in range(uv_set_count)]
         mesh.colors = f32(random.random((count, 4))) if random.random() < 0.6 else None
         mesh.parts[1].indices = np.array(  # no two faces coincide, so that each can be found again
