@@ -10,6 +10,7 @@ import numpy as np
 
 from ..geometry import axes, transforms
 from ..geometry.steps.join import join_by_material
+from ..geometry.steps.keys import reduce_track_keys
 from ..geometry.steps.origin import move_to_origin
 from ..geometry.steps.repair import repair
 from ..geometry.verify.posed_vertices import WrittenScene
@@ -61,6 +62,8 @@ def read_as(file_format: AnyFormat, path: Path, options: ReadOptions, report: Re
         scene.files = [path.absolute(), *source.looked_for]
         if not options.import_animations:
             scene.clips = []
+        for clip in scene.clips:
+            clip.keeps_keys = True
         validate(scene)
         repair(scene, report)
         _convert_space(scene, file_format, options, to_file=False)
@@ -132,6 +135,8 @@ def _encode(
     keep_chosen_clips(scene, options, output.report, is_batch=output.is_batch)
     reduce_to_capabilities(scene, file_format.label, options, output.report)
     move_to_origin(scene, origin)
+    if isinstance(options, EngineWriteOptions):
+        reduce_track_keys(scene, share=options.key_tolerance)
     joined_tags = join_by_material(scene, static_nodes) if static_nodes else {}
     _convert_space(scene, file_format, options, to_file=True)
     if isinstance(options, EngineWriteOptions):

@@ -179,6 +179,9 @@ TEXTURE_MODES = {
 }
 
 
+KEY_TOLERANCE = 0.0005
+
+
 class Capabilities(NamedTuple):
     """What a written file can hold. The rest is baked or left out, with a warning, before the writer runs."""
 
@@ -273,6 +276,16 @@ class EngineWriteOptions(WriteOptions):
         "Only Clips",
         "The clips to write: names separated by commas, with * and ?. Empty means all that the Clips panel has ticked",
         "Animation",
+        applies=writes_clips,
+    )
+    key_tolerance: float = option(
+        KEY_TOLERANCE,
+        "Key Tolerance",
+        "Drop keys while no vertex moves by more than this share of the model's size. 0 drops only repeats. "
+        "Imported clips keep their keys",
+        "Animation",
+        minimum=0,
+        maximum=1,
         applies=writes_clips,
     )
     max_texture_size: int = option(

@@ -81,6 +81,7 @@ class Clip:
     materials: list[MaterialTrack] = field(default_factory=list)
     loop: bool = True
     extras: Values = field(default_factory=dict)
+    keeps_keys: bool = False  # its keys came from a file, so the option `key_tolerance` drops none
 
     def curves(self) -> Iterator[Curve]:
         for track in self.nodes:

@@ -222,7 +222,7 @@ def _put_on_tracks(clips: list[_Clip]) -> None:
             action.use_frame_range = True
             action.frame_range = (start, end)
             frames = {"end": action.frame_end, "last_key": 0}  # so the clip grows with its keys, and never shrinks
-            stored.describe(action, clip.name, properties={}, extras={}, clip=name, frames=frames)
+            stored.describe(action, clip.name, properties={}, extras={}, clip=name, frames=frames, converted=True)
         for owner, use in clip.uses.items():
             animation = compat.present(owner.animation_data_create())
             add_muted_track(animation, name, use.action, use.slot)

@@ -45,6 +45,8 @@ def as_property(name: str, option: Option) -> object:
         return declare("BoolProperty", **settings)
     if isinstance(option.default, str):
         return declare("StringProperty", **settings)
+    if 0 < option.default < 0.01:  # Blender would show it as 0.00
+        settings |= {"precision": 4, "step": 0.01}
     kind = "IntProperty" if isinstance(option.default, int) else "FloatProperty"
     return declare(kind, min=option.minimum, max=option.maximum, **settings)
 

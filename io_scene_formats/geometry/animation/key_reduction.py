@@ -11,6 +11,8 @@ from . import curves
 from .curve_batches import CurveBatch, RowRanges, lerp
 
 ARC_ERROR = 3e-4  # times the fifth power of the angle between two quaternions
+ROUNDING_ERROR = 1e-6  # of Blender's 32-bit numbers, relative to a curve's largest value
+MAX_SIMPLIFIED_ANGLE = np.radians(120)  # between two keys; near half a turn, rounding would decide the direction
 
 
 def reduce_keys(curve: Curve, keep: Array, *, tolerance: float, rotation: bool = False) -> Curve:
@@ -23,13 +25,12 @@ def reduce_batch_keys(keys: CurveBatch, keep: Array, *, tolerance: ArrayLike, ro
     ranges = keys.ranges
     tolerances = np.broadcast_to(tolerance, len(ranges))
     kept_counts = ranges.reduce(np.add, keep.astype(np.intp))
-    drifts = ranges.reduce(np.maximum, largest_components(keys.values - ranges.repeat(keys.values[ranges.firsts])))
-    is_constant = (kept_counts < 2) & (drifts <= tolerances)
+    changes = ranges.reduce(np.maximum, largest_components(keys.values - ranges.repeat(keys.values[ranges.firsts])))
+    is_constant = (kept_counts < 2) & (changes <= tolerances)
     needed = keep & ~ranges.repeat(is_constant)
-    needed[ranges.firsts[is_constant]] = True
 
     # The clip's start and end need keys of their own only if the curve moves outside the kept ones.
-    is_undecided = ~is_constant & (drifts != 0)
+    is_undecided = ~is_constant & (changes != 0)
     for added_ends in ([], [ranges.firsts], [ranges.lasts], [ranges.firsts, ranges.lasts]):
         is_tried = is_undecided & (kept_counts + len(added_ends) > 0)
         if not is_tried.any():
@@ -42,8 +43,73 @@ def reduce_batch_keys(keys: CurveBatch, keep: Array, *, tolerance: ArrayLike, ro
         needed = np.where(in_trial, anchors | missed, needed)
         is_undecided &= ~is_tried | missed[ranges.firsts] | missed[ranges.lasts]
 
-    times = np.where(ranges.repeat(is_constant), 0.0, keys.times)
-    return CurveBatch(RowRanges(ranges.reduce(np.add, needed.astype(np.intp))), times[needed], keys.values[needed])
+    return _selected(keys, needed, is_constant)
+
+
+def _selected(keys: CurveBatch, needed: Array, is_constant: Array) -> CurveBatch:
+    """The `needed` keys. A constant curve gets only its first value, at time 0."""
+    in_constant = keys.ranges.repeat(is_constant)
+    needed = needed & ~in_constant
+    needed[keys.ranges.firsts[is_constant]] = True
+    return CurveBatch(keys.ranges, np.where(in_constant, 0.0, keys.times), keys.values).select(needed)
+
+
+def without_repeats(keys: CurveBatch) -> CurveBatch:
+    """Collapse the curves that change only by rounding, and drop each key that equals both its neighbors."""
+    ranges = keys.ranges
+    is_step = (keys.values[1:] != keys.values[:-1]).any(axis=1)
+    needed = np.append(is_step, values=True) | np.insert(is_step, 0, values=True)
+    needed[ranges.firsts] = needed[ranges.lasts] = True
+    is_constant = drifts(keys) <= ROUNDING_ERROR * ranges.reduce(np.maximum, largest_components(keys.values))
+    return _selected(keys, needed, is_constant)
+
+
+def simplified(keys: CurveBatch, tolerances: Array, *, rotation: bool) -> CurveBatch:
+    """Each curve with few of its keys, and within its tolerance: a distance, or for rotations an angle.
+
+    After Douglas and Peucker, a curve starts with its ends, and each segment that misses a key is split at the worst.
+    """
+    ranges = keys.ranges
+    is_constant = drifts(keys, rotation=rotation) <= tolerances
+    needed = np.zeros(len(keys.times), bool)
+    needed[ranges.firsts] = needed[ranges.lasts] = True
+    rows = np.flatnonzero(~needed & ~ranges.repeat(is_constant))
+    before = ranges.firsts[ranges.range_of_row[rows]]
+    after = ranges.lasts[ranges.range_of_row[rows]]
+    while len(rows):
+        fractions = (keys.times[rows] - keys.times[before]) / (keys.times[after] - keys.times[before])
+        starts = take(keys.values, before)
+        ends = take(keys.values, after)
+        interpolated = (transforms.slerp if rotation else lerp)(starts, ends, fractions)
+        errors = _distances(interpolated, take(keys.values, rows), rotation=rotation)
+        is_wrong = errors > tolerances[ranges.range_of_row[rows]]
+        if rotation:
+            is_wrong |= np.abs(transforms.dots(starts, ends)) < np.cos(MAX_SIMPLIFIED_ANGLE / 2)
+
+        # Among equal errors, as in a cycle, the middle wins. That keeps the number of rounds small.
+        scores = (errors + 1e-9) * (1 + fractions * (1 - fractions))
+        segments = RowRanges(np.unique(before, return_counts=True)[1])
+        is_worst = scores == segments.repeat(segments.reduce(np.maximum, scores))
+        splits = segments.repeat(segments.reduce(np.maximum, np.where(is_worst, rows, before)))
+        is_split = segments.repeat(segments.reduce(np.logical_or, is_wrong))
+        needed[splits[is_split]] = True
+        remains = is_split & (rows != splits)
+        before = np.where(rows > splits, splits, before)[remains]
+        after = np.where(rows < splits, splits, after)[remains]
+        rows = rows[remains]
+    return _selected(keys, needed, is_constant)
+
+
+def drifts(keys: CurveBatch, *, rotation: bool = False) -> Array:
+    """How far each curve gets from its first value: a distance, or for rotations an angle."""
+    first_values = keys.ranges.repeat(keys.values[keys.ranges.firsts])
+    return keys.ranges.reduce(np.maximum, _distances(keys.values, first_values, rotation=rotation))
+
+
+def _distances(values: Array, others: Array, *, rotation: bool) -> Array:
+    """For rotations, twice the chord between the quaternions, which for small angles is the angle."""
+    distances = transforms.lengths(values - others)
+    return 2 * np.minimum(distances, transforms.lengths(values + others)) if rotation else distances
 
 
 def _unreproduced_keys(

@@ -1,13 +1,16 @@
 """The options that make a file cheaper, in an export from Blender."""
 
+import math
+
 import pytest
 
 from io_scene_formats import Report
+from io_scene_formats.blender.convert import pipeline
 from io_scene_formats.blender.transfer import export_files
 from io_scene_formats.formats import READERS
 
-from ...helpers import assert_same_surface, read, world_triangles
-from ..tools import bpy, collection, key, link, material, rig, shown, stash, wedge
+from ...helpers import assert_same_surface, read, round_trip, world_triangles
+from ..tools import bpy, collection, export, key, link, load, material, rig, shown, stash, wedge
 
 
 def measured_export(path, **options):
@@ -69,3 +72,41 @@ def test_a_clip_that_is_left_out_is_not_sampled(tmp_path):
         stash(lift)
     [scene], _, warnings = measured_export(tmp_path / "a.g3db", clips="Up", max_frames=100)
     assert [clip.name for clip in scene.clips] == ["Up"] and not warnings
+
+
+def captured_character():
+    armature, _ = rig()
+    for number, bone in enumerate(armature.pose.bones):
+        angles = {frame: 0.3 * math.sin(frame / 60 + number) for frame in range(61)}
+        key(bone, "rotation_quaternion", {frame: (math.cos(a), math.sin(a), 0, 0) for frame, a in angles.items()})
+        key(bone, "location", dict.fromkeys(angles, (0, 0.1, 0)))
+    bpy.context.scene.frame_set(0)
+
+
+def key_count(scene):
+    return sum(len(curve.times) for curve in scene.clips[0].curves())
+
+
+def test_captured_keys_are_reduced_and_an_import_keeps_its_keys(tmp_path):
+    captured_character()
+    [dense], _, _ = measured_export(tmp_path / "dense.g3db", key_tolerance=0)
+    [sparse], deviations, warnings = measured_export(tmp_path / "sparse.g3db")
+    assert key_count(dense) == 3 * (61 + 2) and key_count(sparse) < 0.6 * key_count(dense)
+    assert 0 < deviations["RigSkin"] < 0.0005 * 3.5 and not any("off by" in warning for warning in warnings)
+    assert key_count(round_trip(dense, tmp_path / "copy.g3db")) == key_count(dense)
+    load(tmp_path / "dense.g3db")
+    assert key_count(read(export(tmp_path / "again.g3db"))) == key_count(dense)
+
+
+def test_the_command_reduces_the_keys_of_a_gltf_file(tmp_path):
+    captured_character()
+    bpy.ops.export_scene.gltf(filepath=str(tmp_path / "a.glb"))
+    pipeline.load(tmp_path / "a.glb", {}, Report())
+    assert key_count(read(export(tmp_path / "a.g3db"))) < 120
+
+
+def test_the_measurement_names_a_tolerance_that_shows(tmp_path):
+    captured_character()
+    [warning] = [each for each in measured_export(tmp_path / "a.a3d", key_tolerance=0.05)[2] if "off by" in each]
+    assert "keys were dropped" in warning and warning.endswith("key_tolerance=0.0005")
+    assert not any("off by" in each for each in measured_export(tmp_path / "a.a3d", key_tolerance=0.0005)[2])

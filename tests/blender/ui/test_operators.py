@@ -171,7 +171,7 @@ def test_remembered_settings_are_saved_but_never_reach_a_script(tmp_path):
         (
             ".g3db",
             {"export_animations": False, "bake_materials": "OFF"},
-            ["clips", "animation_mode", "bake_size", "max_frames"],
+            ["clips", "key_tolerance", "animation_mode", "bake_size", "max_frames"],
         ),
         (".dgl3", {"export_skins": False}, ["deform_bones_only"]),
         (".g3db", {"vertex_colors": False}, ["packed_colors"]),

@@ -16,7 +16,7 @@ from ....model.animation import Clip, NodeTrack
 from ....model.scene import Scene
 from ....model.types import Array
 from ...animation.takes import Take
-from ...common import compat
+from ...common import compat, stored
 from .sample_frames import TOLERANCE, SampleFrames
 
 STATIC_TOLERANCE = TOLERANCE / 10  # a node that stays this close to its default matrix needs no track
@@ -74,7 +74,13 @@ class Motion:
 
 def empty_clip(take: Take) -> Clip:
     duration = (take.end - take.start) / compat.frame_rate(compat.current_scene())
-    return Clip(take.name, duration, loop=take.loop, extras=take.extras)
+    return Clip(take.name, duration, loop=take.loop, extras=take.extras, keeps_keys=_has_file_keys(take))
+
+
+def _has_file_keys(take: Take) -> bool:
+    """Whether this add-on's importers made all its actions. Blender's own, which the command runs, do not count."""
+    records = [stored.load(action) for action in {ref.action for ref in take.actions.values()}]
+    return bool(records) and all("clip" in record and "converted" not in record for record in records)
 
 
 def add_tracks(motions: Iterable[Motion]) -> None:

@@ -10,13 +10,18 @@ import bpy
 from bpy.types import Object
 
 from ....formats.capabilities import warn_of_morphs
+from ....formats.options import KEY_TOLERANCE, EngineWriteOptions
 from ....geometry.verify.deviation import Deviation, measure_deviations
 from ....geometry.verify.posed_vertices import WrittenScene
+from ....model.animation import Clip
+from ....model.messages import SetOption
 from ..context import ExportContext
 from ..mesh.shape_keys import measurement_reports_keys
 from .causes import STATIC_SHAPE_KEYS, Cause, cause_in_clips, cause_in_default_pose, cause_outside_clips
 from .face_counts import MISSING_FACES
 from .reference import MeasuredObject, Reference
+
+DROPPED_KEYS = Cause("Cuts corners where animation keys were dropped", SetOption("key_tolerance", KEY_TOLERANCE))
 
 
 class _Difference(NamedTuple):
@@ -71,10 +76,19 @@ def _differences(
         when = f'in the clip "{worst.clip_time.clip.name}"'
         if further_clips := len(deviation.wrong_clips) - 1:
             when += f" and {further_clips} more"
-        yield _Difference(obj, cause_in_clips(measured, context), worst.distance, when)
+        key_error = _key_share(worst.clip_time.clip, context) * reference.model_size
+        is_from_keys = key_error > reference.tolerance and worst.distance <= limit + key_error
+        cause = DROPPED_KEYS if is_from_keys else cause_in_clips(measured, context)
+        yield _Difference(obj, cause, worst.distance, when)
     if deviation.outside_clips > limit:
         cause = cause_outside_clips(measured, context, has_clips=bool(reference.clips))
         yield _Difference(obj, cause, deviation.outside_clips, "in motion that belongs to no clip")
+
+
+def _key_share(clip: Clip, context: ExportContext) -> float:
+    """The share of the model's size by which dropping keys may have moved a vertex in the clip."""
+    options = context.target.options
+    return options.key_tolerance if isinstance(options, EngineWriteOptions) and not clip.keeps_keys else 0
 
 
 def _amount(difference: _Difference, model_size: float, context: ExportContext) -> str:
