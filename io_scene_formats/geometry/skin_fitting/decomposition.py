@@ -7,7 +7,7 @@ where the error is largest, and each is the child of a joint whose own motion is
 from __future__ import annotations
 
 from collections.abc import Iterator
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +30,7 @@ ROUNDS_PER_BONE = 2  # after the one that tries it
 FEW_BONES = 4  # up to here the solver converges after each bone, since simple motion may need no more
 MAX_ROUNDS = 30  # on the sample, after the last bone or where converging may save a bone
 ROUNDS_ON_ALL = 3
+RESTRICTED_ROUNDS = 8
 SWEEPS = 2  # over the bones, in one round
 SWEEPS_FOR_NEW_FRAMES = 12  # at frames that were not in the sample
 NEAR_TOLERANCE = 1.3  # times the tolerance
@@ -134,6 +135,22 @@ def decompose(targets: Targets, *, max_bones: int, tolerance: float, uses_joints
         frames = _with_worst(frames, errors.max(axis=0))
 
 
+def restricted(
+    targets: Targets, skinning: Skinning, allowed_bones: Array, *, tolerance: float, uses_joints: bool
+) -> Skinning:
+    """The skinning refitted so that vertices have only the `allowed_bones` (v, bones): the best of a few rounds."""
+    solver = _Solver(targets, uses_joints=uses_joints, skinning=deepcopy(skinning))
+    solver.restrict(allowed_bones)
+    best = (solver.worst, deepcopy(solver.skinning))
+    for _ in range(RESTRICTED_ROUNDS):
+        if solver.worst <= tolerance:
+            break
+        solver.refine()
+        if solver.worst < best[0]:
+            best = (solver.worst, deepcopy(solver.skinning))
+    return best[1]
+
+
 def _displacements(targets: Targets) -> Array:
     """The offsets (v, frames, 3) that remain without added bones."""
     unfitted = Skinning(targets.weights, [], resting_motion(0, len(targets.is_free)))
@@ -233,6 +250,7 @@ class _Solver:
         self._joint_count = len(targets.joint_worlds)
         self.skinning = skinning or Skinning(targets.weights.copy(), [], resting_motion(0, len(targets.is_free)))
         self._normal_emphasis = np.ones(len(targets.rest))
+        self._allowed_bones: Array | None = None  # (v, bones); None for all
         self._measure()
 
     @property
@@ -255,6 +273,20 @@ class _Solver:
         is_allowed = np.take_along_axis(self._allowed(slice(None)), weights.slots, axis=1)
         disallowed = np.flatnonzero((~is_allowed & (weights.values > 0)).any(axis=1))
         weights.set_rows(disallowed, self._targets.weights.rows(disallowed))
+        self._solve_weights(steps=weights.slots.shape[1])
+        self._measure()
+
+    def restrict(self, allowed_bones: Array) -> None:
+        """From now on give vertices only these added bones (v, bones). One that has no other choice keeps its own."""
+        self._allowed_bones = allowed_bones
+        allowed = self._allowed(slice(None))
+        weights = self.skinning.weights
+        has_choice = allowed.any(axis=1)
+        weights.values[has_choice] *= np.take_along_axis(allowed, weights.slots, axis=1)[has_choice]
+        emptied = ~weights.values.any(axis=1)
+        weights.slots[emptied, 0] = allowed[emptied].argmax(axis=1)
+        weights.values[emptied, 0] = 1
+        weights.values[:] /= weights.values.sum(axis=1, keepdims=True)
         self._solve_weights(steps=weights.slots.shape[1])
         self._measure()
 
@@ -311,7 +343,7 @@ class _Solver:
         """A vertex may take any added bone, but no joint that it did not have: a game may pose that by itself."""
         allowed = self._targets.weights.rows(rows).dense(self._joint_count + len(self.skinning.parents)) > 0
         allowed &= self._uses_joints
-        allowed[:, self._joint_count :] = True
+        allowed[:, self._joint_count :] = True if self._allowed_bones is None else self._allowed_bones[rows]
         return allowed
 
     def _solve_weights(self, *, steps: int) -> None:

@@ -18,6 +18,7 @@ from ..mesh import joint_palettes
 from ..names import UniqueNames
 from . import decomposition
 from .decomposition import SWEEPS_FOR_NEW_FRAMES, Skinning
+from .regions import divided_by_region, find_regions
 from .samples import VertexAnimation, WeldedSkin, targets_of, weld_skin
 
 # A fraction of the model's size, above which verifying an export warns too. It is a little under the 0.2 % that is
@@ -25,6 +26,7 @@ from .samples import VertexAnimation, WeldedSkin, targets_of, weld_skin
 TOLERANCE = 0.0015
 USUAL_WEIGHTS = 4  # more gain little, and cost draw calls
 MARGIN = 0.9  # of the tolerance; the rest is for key reduction and the file's digits
+WIDE_MARGIN = 0.6  # for a second fit, if keeping bones to regions has taken the first one over the tolerance
 UNTOUCHED = 0.1  # of the tolerance; a vertex that is this close keeps its weights
 MIN_STATIC_SHARE = 0.1  # if this much of an unskinned mesh does not deform, it gets a static bone
 MAX_CORRECT_FRAMES = 48  # from the clips that need no correction, and that the new weights must not spoil
@@ -79,13 +81,23 @@ def fit_bones(
     touched = np.flatnonzero(is_touched)
     correct = [animation for animation in animations if animation not in wrong]
     targets = targets_of(scene, welded, free=wrong, resting=_subsampled(correct)).rows(touched)
-    skinning = decomposition.decompose(
-        targets, max_bones=max_bones, tolerance=MARGIN * tolerance, uses_joints=uses_joints, progress=progress
-    )
+    weights = welded.weights.copy()
+    for margin in (MARGIN, WIDE_MARGIN):
+        skinning = decomposition.decompose(
+            targets, max_bones=max_bones, tolerance=margin * tolerance, uses_joints=uses_joints, progress=progress
+        )
+        weights.set_rows(touched, skinning.weights)
+        regions = find_regions(welded, weights, bone_count=len(skinning.parents), palette_size=limits.palette)
+        if regions is None:
+            break
+        skinning = decomposition.restricted(
+            targets, skinning, regions.allowed_bones[touched], tolerance=MARGIN * tolerance, uses_joints=uses_joints
+        )
+        weights.set_rows(touched, skinning.weights)
+        if len(skinning.parents) == max_bones or decomposition.distances(targets, skinning).max() <= tolerance:
+            break
     del targets
 
-    weights = welded.weights.copy()
-    weights.set_rows(touched, skinning.weights)
     starts = np.cumsum([len(animation.times) for animation in wrong])
     motions = dict(zip(wrong, np.split(skinning.motion, starts, axis=1), strict=False))
     skinnings = {animation: Skinning(weights, skinning.parents, motion) for animation, motion in motions.items()}
@@ -96,6 +108,8 @@ def fit_bones(
     worst, rms = _remaining_error(scene, welded, skinnings)
     if worst >= unfitted_error:  # too few bones to be of any use
         return None
+    if regions:
+        mesh = divided_by_region(mesh, regions)
     bone_count = _add_to_scene(scene, index, mesh, welded, skinnings, default_pose=animations[0])
     return FitResult(bone_count, worst, rms)
 

@@ -146,6 +146,15 @@ def test_the_engines_limits_cost_no_weights_afterwards(tmp_path, limit):
     assert max(mesh.weights.shape[1] for mesh in result.meshes()) == 2
 
 
+def test_more_bones_than_a_palette_take_few_draw_calls_at_about_the_same_error(tmp_path):
+    scene = morphing_grid(ripple)
+    free, _ = written(scene, tmp_path / "a.a3d", fit_bones=16, max_weights=3)  # one palette holds them all
+    result, warnings = written(scene, tmp_path / "a.g3db", fit_bones=16, max_bones=9)
+    reported = float(warnings.partition(" % of the model")[0].split()[-1]) / 100
+    assert len(bones(result)) > 9 and len(result.meshes()[0].parts) <= 9
+    assert error(scene, result) < min(1.5 * error(scene, free), reported + 1e-4)
+
+
 def test_what_the_sample_misses_is_fitted_too(tmp_path, monkeypatch):
     monkeypatch.setattr(decomposition, "SAMPLE_VERTICES", 20)
     monkeypatch.setattr(decomposition, "SAMPLE_FRAMES", 4)
