@@ -147,7 +147,12 @@ def test_the_engines_limits_cost_no_weights_afterwards(tmp_path, limit):
 
 
 def test_more_bones_than_a_palette_take_few_draw_calls_at_about_the_same_error(tmp_path):
-    scene = morphing_grid(ripple)
+    scene = morphing_grid(ripple, side=11)
+    mesh = scene.nodes[0].mesh
+    x, y, _ = mesh.positions.T
+    waves = [np.sin(4 * x + y), np.cos(4 * x + y), np.sin(x - 4 * y)]
+    mesh.morphs = [Morph("Wave", mesh.positions + np.outer(wave, np.float32([0, 0, 0.3]))) for wave in waves]
+    scene.clips[0].morphs = [MorphTrack(0, n, Curve(np.array(TIMES), np.eye(4)[n + 1, :, None])) for n in range(3)]
     free, _ = written(scene, tmp_path / "a.a3d", fit_bones=16, max_weights=3)  # one palette holds them all
     result, warnings = written(scene, tmp_path / "a.g3db", fit_bones=16, max_bones=9)
     reported = float(warnings.partition(" % of the model")[0].split()[-1]) / 100
