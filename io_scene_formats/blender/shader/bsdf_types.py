@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cache
 
+import bpy
 from bpy.types import Node
 
-from .sockets import SocketRef
+from .sockets import SocketRef, value_of
 
 TRANSMISSION = "transmission"  # a channel that the model lacks; it lowers the opacity
 MAX_SEE_THROUGH = 0.75  # clear glass keeps some opacity, to make up for its reflections
@@ -124,10 +125,22 @@ def lost_inputs(shader: SocketRef) -> list[str]:
         if socket is None or not socket.enabled:
             continue
         value = SocketRef(socket, shader.groups).constant()
-        is_set = isinstance(value, float | int) and value != 0 and name != "IOR"
+        is_number = isinstance(value, float | int) and name != "IOR"
+        is_set = is_number and value != _default_values(shader.node.bl_idname)[name]
         if value is None or is_set:
             lost.append(name)
     return lost
+
+
+@cache
+def _default_values(node_type: str) -> dict[str, object]:
+    """The numbers in the inputs of a new node, by name. Only a new node tells them, so a panel must not call this."""
+    tree = bpy.data.node_groups.new("Defaults", "ShaderNodeTree")
+    try:
+        values = {socket.name: value_of(socket) for socket in tree.nodes.new(node_type).inputs}
+        return {name: value for name, value in values.items() if isinstance(value, float | int)}
+    finally:
+        bpy.data.node_groups.remove(tree)
 
 
 @cache

@@ -17,11 +17,10 @@ from .bsdf_types import (
     is_mirror_like,
     kind_of,
     loses_light,
-    lost_inputs,
     specular_gain,
 )
 from .factors import Factors, multiplied, trace
-from .sockets import MAX_STEPS, SocketRef, value_of
+from .sockets import MAX_STEPS, ROUTING_NODES, SHADER_SOCKETS, SocketRef, linked_inputs, value_of
 
 # An import sets these up, and an export recognises them.
 BUMP_DISTANCE = 0.01
@@ -44,7 +43,8 @@ class ShaderChannels:
     mixed: bool = False  # several shaders are visible, and the products are those of the main one
     inexact: set[str] = field(default_factory=set)  # the channels whose products are only approximate
     inputs: dict[str, list[SocketRef]] = field(default_factory=dict)  # for each channel, every input that affects it
-    losses: list[str] = field(default_factory=list)  # the names of features that are lost even by baking
+    losses: list[str] = field(default_factory=list)  # the features that are lost, apart from inputs of the shaders
+    shaders: list[SocketRef] = field(default_factory=list)  # the outputs of the shader nodes in use
     transmits: bool = False
     recolored: bool = False  # the visible base colour differs from its product
 
@@ -116,6 +116,8 @@ def _read_shader_mix(surface: SocketRef) -> _ShaderMix:
         elif source.from_type == "ADD_SHADER":
             shader_mix.mixed = True
             pending += [source.input(0), source.input(1)]
+        elif source.from_type in ROUTING_NODES and source.socket.type in SHADER_SOCKETS:
+            pending += _add_routing_node(shader_mix, source)
         elif source.from_type == "BSDF_TRANSPARENT":
             shader_mix.transparents.append(source)
         elif not source.from_node:
@@ -147,6 +149,14 @@ def _add_mix_node(shader_mix: _ShaderMix, mix_node: SocketRef) -> list[SocketRef
     return [first, second]
 
 
+def _add_routing_node(shader_mix: _ShaderMix, output: SocketRef) -> list[SocketRef]:
+    """Add a switch or zone whose result only baking can tell, and return its shader inputs."""
+    inputs = linked_inputs(output)
+    shader_mix.mixed = True
+    shader_mix.mix_factors += [linked for linked in inputs if linked.socket.type not in SHADER_SOCKETS]
+    return [linked for linked in inputs if linked.socket.type in SHADER_SOCKETS]
+
+
 def _is_fully_transparent(side: SocketRef) -> bool:
     """Whether a white Transparent shader feeds this input."""
     source = side.source()
@@ -173,7 +183,7 @@ def _read_shaders(shader_mix: _ShaderMix) -> ShaderChannels:
     result = ShaderChannels(unlit=unlit, additive=shader_mix.additive, mixed=shader_mix.mixed)
     inputs_by_shader = [_inputs_of(shader, unlit=unlit) for shader in shaders]
     result.inputs = _inputs_by_channel(shader_mix, inputs_by_shader)
-    result.losses = [name for shader in shaders if not _is_color(shader) for name in lost_inputs(shader)]
+    result.shaders = [shader for shader in shaders if not _is_color(shader)]
     if any(not _is_grey(shader.input("Color")) for shader in shader_mix.transparents):
         result.losses.append("the color of Transparent BSDF")
     if not shaders:

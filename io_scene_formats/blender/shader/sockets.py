@@ -1,4 +1,4 @@
-"""Following the links of a node tree backwards, through reroutes, muted nodes and node groups."""
+"""Following the links of a node tree backwards, through reroutes, muted nodes, node groups and switches."""
 
 from __future__ import annotations
 
@@ -10,6 +10,14 @@ from ..common.compat import present
 
 MAX_STEPS = 2000  # a tree may have cycles, or fan out without bound
 CONSTANT_NODES = ("RGB", "VALUE")
+
+# Node types of Blender 5 that hand values of any type on, shaders included, and compute nothing.
+ROUTING_NODES = (
+    *("MENU_SWITCH", "INDEX_SWITCH", "SWITCH", "REPEAT_INPUT", "REPEAT_OUTPUT", "NodeEnableOutput"),
+    *("NodeCombineBundle", "NodeJoinBundle", "NodeSeparateBundle", "NodeImplicitConversion"),
+    *("NodeClosureInput", "NodeClosureOutput", "NodeEvaluateClosure"),
+)
+SHADER_SOCKETS = ("SHADER", "BUNDLE", "CLOSURE")  # the types of socket that can pass a shader on
 
 SocketValue = Any  # a number, or a sequence of them for a colour or a vector
 
@@ -52,9 +60,10 @@ class SocketRef(NamedTuple):
             if link is None:
                 break
             output = SocketRef(present(link.from_socket), route[-1].groups)
-            if not _is_pass_through(output):
+            if _is_pass_through(output):
+                behind = _input_behind(output)
+            elif (behind := _routed_input(output)) is None:
                 return [*route, output]
-            behind = _input_behind(output)
             if behind is None:
                 break
             route.append(behind)
@@ -82,7 +91,7 @@ def upstream(*starts: SocketRef, stop_at: str = "") -> list[SocketRef]:
     for output in outputs:  # grows as it is walked
         if output.node.type == stop_at:
             continue
-        sources = [linked.source() for linked in _linked_inputs(output)]
+        sources = [linked.source() for linked in linked_inputs(output)]
         if len(outputs) < MAX_STEPS:
             outputs += [source for source in dict.fromkeys(sources) if source.from_node and source not in seen]
         seen.update(sources)
@@ -94,12 +103,12 @@ def upstream_nodes(socket: NodeSocket) -> list[Node]:
     start = SocketRef(socket)
     source = start.source()
     outputs = upstream(source) if source.from_node else []
-    inputs = [start, *(linked for output in outputs for linked in _linked_inputs(output))]
+    inputs = [start, *(linked for output in outputs for linked in linked_inputs(output))]
     steps = [step for linked in inputs for step in linked.route()[1:]]
     return list(dict.fromkeys(node for step in steps for node in (*step.groups, step.node)))
 
 
-def _linked_inputs(output: SocketRef) -> list[SocketRef]:
+def linked_inputs(output: SocketRef) -> list[SocketRef]:
     return [SocketRef(socket, output.groups) for socket in output.node.inputs if socket.is_linked and socket.enabled]
 
 
@@ -139,6 +148,30 @@ def _input_behind(output: SocketRef) -> SocketRef | None:
         socket = _with_identifier(list(groups[-1].inputs), output.socket.identifier)
         groups = groups[:-1]
     return None if socket is None else SocketRef(socket, groups)
+
+
+def _routed_input(output: SocketRef) -> SocketRef | None:
+    """The input that a switch, a bundle or a Repeat zone hands on to this output, if that is always the same one."""
+    node = output.node
+    if node.type not in ROUTING_NODES:
+        return None
+    if node.type == "NodeSeparateBundle":
+        bundle = output.input(0).source()
+        has_item = bundle.from_type == "NodeCombineBundle" and output.socket.name in bundle.node.inputs
+        return bundle.input(output.socket.name) if has_item else None
+    if node.type == "REPEAT_OUTPUT":
+        start = output.input(output.socket.name).source()
+        is_unchanged = (
+            getattr(start.from_node, "paired_output", None) == node and start.socket.name == output.socket.name
+        )
+        return start.input(output.socket.name) if is_unchanged else None
+    is_switch = node.type.endswith("SWITCH") and output.socket == node.outputs[0]
+    choice = output.input(0).constant() if is_switch else None
+    if isinstance(choice, str):
+        choice = next((index for index, item in enumerate(node.inputs[1:]) if item.name == choice), None)
+    if isinstance(choice, int) and 0 <= choice < len(node.inputs) - 1:
+        return output.input(choice + 1)
+    return None
 
 
 def _group_outputs(group: ShaderNodeGroup) -> list[NodeSocket]:

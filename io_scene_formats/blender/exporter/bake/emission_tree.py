@@ -24,11 +24,11 @@ from ...shader.bsdf_types import (
 )
 from ...shader.channels import output_node
 from ...shader.dependencies import OBJECT_INFO, ObjectQuery
-from ...shader.sockets import live_link, value_of
+from ...shader.sockets import ROUTING_NODES, live_link, value_of
 from ...shader.tree_builder import NodeTreeBuilder, Source
 
 MIN_WEIGHT = 1e-3  # so that a fully transparent surface keeps its colour
-PASS_THROUGH_NODES = ("MIX_SHADER", "ADD_SHADER", "GROUP", "GROUP_INPUT", "REROUTE")
+PASS_THROUGH_NODES = ("MIX_SHADER", "ADD_SHADER", "GROUP", "GROUP_INPUT", "REROUTE", *ROUTING_NODES)
 COLOR_CHANNELS = ("base_color", "emission", "specular_color")
 NUMBER_CHANNELS = ("roughness", "metallic", "specular")
 
