@@ -77,14 +77,14 @@ def change_uvs(obj, change, name=None):
     layer.uv.foreach_set("vector", change(uvs).ravel())
 
 
-def picture(path, pixels=None, space="sRGB"):
+def picture(path, pixels=None, space=None):
     """By default a smooth image that repeats without a seam, and has no symmetry."""
     if pixels is None:
         v, u = np.mgrid[0:32, 0:32] * np.pi / 16
         pixels = 128 + 110 * np.dstack([np.sin(u), np.sin(v + 1), np.sin(u + v + 2), np.sin(u - v)])
         pixels[..., 3] = 255 if "alpha" not in path.stem else pixels[..., 3]
     block = bpy.data.images.load(str(save_file(path, png.encode(np.array(pixels, np.uint8)))))
-    block.colorspace_settings.name = space
+    block.colorspace_settings.name = space or block.colorspace_settings.name
     return block
 
 

@@ -1,14 +1,25 @@
-"""Converting colours between the model's linear Rec. 709 and Blender's working space, which can differ from 5.0 on."""
+"""Converting colours between the model's linear Rec. 709 and Blender's working space, and telling color spaces apart.
+
+Another OCIO configuration has another working space, and other names for everything.
+"""
 
 from collections.abc import Iterable
+from functools import cache
+from typing import cast
 
 import bpy
 import numpy as np
 from mathutils import Color as BlenderColor
 
+from ...geometry.colors import to_linear
 from ...model.types import Array, Color, as_color
+from .compat import present
+from .pixels import read_floats
 
 PRIMARIES_TOLERANCE = 2e-3
+# Dark and middle grey, red and green, in 256ths, and a Radiance file of them. Blender converts floats as it loads them.
+TEST_COLORS = np.array([[12, 12, 12], [128, 128, 128], [224, 32, 32], [32, 224, 32]], np.uint8)
+TEST_FILE = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y 1 +X 4\n" + np.insert(TEST_COLORS, 3, 128, axis=1).tobytes()
 
 
 def to_model(colors: Array) -> Array:
@@ -30,10 +41,42 @@ def color_from_model(color: Iterable[float]) -> Color:
     return as_color(from_model(np.array(list(color), float)))
 
 
+def is_srgb(image: bpy.types.Image) -> bool:
+    return _decodes_as(present(image.colorspace_settings).name, srgb=True)
+
+
+def is_linear(image: bpy.types.Image) -> bool:
+    """Whether the image's color space is linear Rec. 709, or it holds data."""
+    settings = present(image.colorspace_settings)
+    return settings.is_data or _decodes_as(settings.name, srgb=False)
+
+
+def set_srgb(image: bpy.types.Image) -> None:
+    """The image keeps its color space if that is sRGB already, or if the configuration has no sRGB."""
+    settings = present(image.colorspace_settings)
+    names = cast(bpy.types.EnumProperty, settings.bl_rna.properties["name"]).enum_items.keys()
+    name = next((name for name in (settings.name, *names) if _decodes_as(name, srgb=True)), settings.name)
+    if name != settings.name:
+        settings.name = name  # type: ignore[assignment]  # the stubs know no names
+
+
+@cache
+def _decodes_as(name: str, *, srgb: bool) -> bool:
+    """Whether the color space of this name is sRGB, or else linear Rec. 709, going by what it makes of some colors."""
+    image = bpy.data.images.new("Color Space", 1, 1)
+    try:
+        image.pack(data=TEST_FILE, data_len=len(TEST_FILE))
+        image.source = "FILE"
+        present(image.colorspace_settings).name = name  # type: ignore[assignment]  # the stubs know no names
+        decoded = to_model(read_floats(image)[0, :, :3])
+    finally:
+        bpy.data.images.remove(image)
+    stored = TEST_COLORS / 256
+    return np.allclose(decoded, to_linear(stored) if srgb else stored, rtol=0.02, atol=1e-3)
+
+
 def _to_rec709() -> Array | None:
     """The matrix by which to multiply rows of colours, or None if the working space is Rec. 709."""
-    if bpy.app.version < (5, 0):
-        return None
     primaries = [BlenderColor(row).from_scene_linear_to_rec709_linear() for row in np.eye(3).tolist()]
     matrix = np.array([(primary.r, primary.g, primary.b) for primary in primaries])
     return None if np.abs(matrix - np.eye(3)).max() < PRIMARIES_TOLERANCE else matrix

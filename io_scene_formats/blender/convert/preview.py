@@ -8,8 +8,11 @@ import bpy
 import numpy as np
 from mathutils import Vector
 
+from ...formats.images import png
+from ...geometry.colors import to_srgb
 from ...model.types import Array
-from ..common import a3d_settings, compat, lights_cameras
+from ..common import a3d_settings, color_space, compat, lights_cameras
+from ..common.pixels import read_rgba
 
 SIZE = 512  # pixels
 SAMPLES = 24
@@ -23,15 +26,18 @@ Direction = tuple[float, float, float]
 
 
 def render_preview(path: Path, direction: Direction = (0.6, -1.0, 0.45)) -> None:
-    """Write a PNG to `path`. `direction` points from the scene to the camera."""
+    """Write a PNG to `path`, and an EXR beside it. `direction` points from the scene to the camera."""
     scene = compat.current_scene()
     camera = _add_camera(scene, direction, _bounding_corners())
     scene.camera = camera
     _add_lighting(scene, direction)
     a3d_settings.aim_sprites(scene.objects, camera)
     _set_up_render(scene)
-    scene.render.filepath = str(path)
+    # The view transforms depend on the OCIO configuration, so the colors are converted here.
+    scene.render.filepath = str(path.with_suffix(".exr"))
     bpy.ops.render.render(write_still=True)
+    image = bpy.data.images.load(scene.render.filepath)
+    path.write_bytes(png.encode(read_rgba(image, lambda rgba: to_srgb(color_space.to_model(rgba)))))
 
 
 def _bounding_corners() -> Array:
@@ -90,8 +96,7 @@ def _set_up_render(scene: bpy.types.Scene) -> None:
     render.resolution_percentage = 100
     render.use_compositing = False
     render.use_sequencer = False
-    render.image_settings.file_format = "PNG"
-    compat.present(scene.view_settings).view_transform = "Standard"  # type: ignore[assignment]  # this enum too
+    render.image_settings.file_format = "OPEN_EXR"
     cycles = compat.present(scene.cycles)
     cycles.samples = SAMPLES
     cycles.use_denoising = False

@@ -111,6 +111,8 @@ class _ImageLoader:
             paths.remember_folder(blender_image, folder_of(image))
             if is_data:
                 compat.present(blender_image.colorspace_settings).is_data = True
+            elif not image.path.lower().endswith((".exr", ".hdr")):  # no engine knows another color space
+                color_space.set_srgb(blender_image)
             blender_image.alpha_mode = "CHANNEL_PACKED"  # or Blender darkens the colors by an unused alpha
             self._loaded[image, is_data] = blender_image
         return self._loaded[image, is_data]

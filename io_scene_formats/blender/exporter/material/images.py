@@ -21,8 +21,6 @@ from ...common import color_space, compat, paths
 from ...common.compat import present
 from ...common.pixels import read_floats, read_rgba
 
-SRGB = "sRGB"
-LINEAR = "Linear Rec.709"
 BRIGHTNESS_WEIGHTS = np.array([0.2126, 0.7152, 0.0722], np.float32)
 FRAME_NUMBER = re.compile(r"\d+(?=\D*$)")
 
@@ -59,8 +57,7 @@ def can_read(block: bpy.types.Image) -> bool:
     """False for the images that only Cycles can convert to the colours that Blender shows."""
     if block.source in ("TILED", "MOVIE"):
         return False
-    settings = present(block.colorspace_settings)
-    is_usual = settings.is_data or settings.name in (SRGB, LINEAR)
+    is_usual = color_space.is_srgb(block) or color_space.is_linear(block)
     if is_usual and block.alpha_mode != "PREMUL":
         return True
     return block.is_float or not all(block.size)  # Blender has converted floats on loading them
@@ -111,10 +108,9 @@ def _stored_image(block: bpy.types.Image, path: Path) -> Image:
 def _for_use(image: Image, block: bpy.types.Image, use: ImageUse) -> Image:
     """`image` itself if its values are right for the use, and otherwise a converted copy."""
     settings = present(block.colorspace_settings)
-    is_linear = settings.is_data or settings.name == LINEAR
-    if image.missing or (use is ImageUse.COLOR and settings.name == SRGB):
+    if image.missing or (use is ImageUse.COLOR and color_space.is_srgb(block)):
         return image
-    if is_linear and use is ImageUse.NUMBERS:
+    if color_space.is_linear(block) and use is ImageUse.NUMBERS:
         is_right = settings.is_data or not block.is_float
     else:
         is_right = use is ImageUse.BRIGHTNESS and settings.is_data and _is_grey(image, block)
@@ -135,10 +131,10 @@ def _is_grey(image: Image, block: bpy.types.Image) -> bool:
     return all(spread.max(initial=0) < 2 / 255 for spread in spreads)
 
 
-def _read_frame(path: Path, color_space: str, use: ImageUse) -> Array:
+def _read_frame(path: Path, space_name: str, use: ImageUse) -> Array:
     block = bpy.data.images.load(str(path))
     try:
-        present(block.colorspace_settings).name = color_space  # type: ignore[assignment]  # the stubs know no names
+        present(block.colorspace_settings).name = space_name  # type: ignore[assignment]  # the stubs know no names
         return _read_pixels(block, use)
     finally:
         bpy.data.images.remove(block)
@@ -151,7 +147,7 @@ def _read_pixels(block: bpy.types.Image, use: ImageUse) -> Array:
 def _converted(rgba: Array, block: bpy.types.Image, use: ImageUse) -> Array:
     """Blender gives 8-bit pixels as they are in the file, and all others in its working space."""
     settings = present(block.colorspace_settings)
-    is_srgb = settings.name == SRGB
+    is_srgb = color_space.is_srgb(block)
     if block.is_float and not settings.is_data:
         if block.alpha_mode in ("STRAIGHT", "PREMUL"):  # Blender premultiplies only these
             alpha = rgba[..., 3:]

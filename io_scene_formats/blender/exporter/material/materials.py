@@ -16,9 +16,10 @@ from ...common import color_space
 from ...common.attributes import MAX_UV_SETS, uv_name
 from ...common.compat import present
 from ...options import ExportOptions
+from ...shader.bsdf_types import lost_inputs
 from ..context import ExportTarget
 from .analysis import MaterialAnalysis, TextureUse, analyze_material, channel_values
-from .images import SRGB, ImageReader, has_several_frames
+from .images import ImageReader, has_several_frames
 
 FROZEN_ANIMATION = "The material's animated values are baked, and stay as they are now"
 ONE_FRAME = "The image sequence or movie shows only the current frame"
@@ -136,7 +137,8 @@ def _uv_set(use: TextureUse, uv_names: Sequence[str], default_uv_name: str) -> i
 def _warn_of_losses(analysis: MaterialAnalysis, capabilities: Capabilities, report: Report) -> None:
     """Warn of the features that are lost with or without baking."""
     block = analysis.block
-    for loss in dict.fromkeys(analysis.shading.losses):
+    inputs = [name for shader in analysis.shading.shaders for name in lost_inputs(shader)]
+    for loss in dict.fromkeys(inputs + analysis.shading.losses):
         report.warn(f"The material will show without the effect of {loss}", block)
     if analysis.shading.transmits:
         report.warn("The material's Transmission shows as plain transparency, without refraction", block)
@@ -147,6 +149,6 @@ def _warn_of_losses(analysis: MaterialAnalysis, capabilities: Capabilities, repo
             report.warn(ONE_FRAME, block)
         if use.node.interpolation == "Closest" and use.channel not in analysis.unsupported:
             report.warn("Textures set to Closest may look blurred, as the game chooses the filter", block)
-        if role == Role.NORMAL and present(present(use.node.image).colorspace_settings).name == SRGB:
+        if role == Role.NORMAL and color_space.is_srgb(present(use.node.image)):
             text = "The normal map shades differently, as only Blender reads the image as sRGB"
             report.warn(text, block, remedy="Set the image's Color Space to Non-Color")
