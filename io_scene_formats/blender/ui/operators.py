@@ -34,15 +34,17 @@ def export_operator_class(file_format: AnyFormat) -> type:
         "filter_glob": _filter_glob(file_format.writes),
         "numbering": declare("IntProperty", options=INTERNAL),  # see `upgrade_exporters`
     }
-    if len(file_format.writes) > 1:
-        properties["filepath"] = declare(
-            "StringProperty",
-            name="File Path",
-            description="The file to write",
-            maxlen=1024,
-            subtype="FILE_PATH",
-            update=lambda settings, _: sync_file_type(settings, file_format),
-        )
+    has_file_types = len(file_format.writes) > 1
+    properties["filepath"] = declare(
+        "StringProperty",
+        name="File Path",
+        description="The file to write",
+        maxlen=1024,
+        subtype="FILE_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set(),
+        update=lambda settings, _: sync_file_type(settings, file_format) if has_file_types else None,
+    )
+    if has_file_types:
         properties["file_type"] = declare(
             "EnumProperty",
             name="File Type",
