@@ -1,3 +1,4 @@
+import io
 import struct
 import zlib
 
@@ -174,3 +175,9 @@ def test_a_mask_that_is_larger_than_its_color_image_keeps_its_detail(tmp_path):
     }
     write(one_node(materials=[Material("m", blended=True, textures=textures)]), tmp_path / "m.g3dj")
     assert decode_png((tmp_path / "red.png").read_bytes())[0, :, 3].tolist() == [255, 0] * 4
+
+
+def test_a_grey_float_tiff_runs_from_0_to_1():
+    picture = pytest.importorskip("PIL.Image").fromarray(np.array([[0, 0.5, 1, 7]], np.float32))
+    picture.save(file := io.BytesIO(), "TIFF")
+    assert decoding.decode_file(file.getvalue())[0, :, 0].tolist() == [0, 128, 255, 255]
