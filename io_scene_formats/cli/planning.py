@@ -124,7 +124,7 @@ def _identities(path: str) -> list[object]:
         status = os.stat(path)
     except OSError:
         return [by_name]
-    return [by_name, (status.st_dev, status.st_ino)]
+    return [by_name, (status.st_dev, status.st_ino)] if status.st_ino else [by_name]  # WebDAV drives give only 0
 
 
 def _refuse_clashes(jobs: list[Job], report: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, dataclass_transform
 
-from .files.names import is_relative, safe_name
+from .files.names import composed, is_relative, safe_name
 
 if TYPE_CHECKING:
     from ..model.scene import Node
@@ -311,7 +311,7 @@ class EngineWriteOptions(WriteOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        parts = self.texture_folder.replace("\\", "/").split("/")
+        parts = composed(self.texture_folder).replace("\\", "/").split("/")
         if not is_relative(self.texture_folder) or any(part not in ("", ".", "..", safe_name(part)) for part in parts):
             raise OptionError(
                 f"texture_folder must be a plain path from the model's folder, not {self.texture_folder!r}"

@@ -23,9 +23,14 @@ IMAGE_EXTENSIONS = (
 )
 
 
+def composed(name: str) -> str:
+    """The name in Unicode's composed form. macOS decomposes names, and Git or a zip tool composes them again."""
+    return unicodedata.normalize("NFC", name)
+
+
 def safe_name(name: str, fallback: str = "unnamed") -> str:
     """One file name, with no folder in it, that every system accepts."""
-    visible = "".join(character if character.isprintable() else "_" for character in name)
+    visible = "".join(character if character.isprintable() else "_" for character in composed(name))
     stem, extension = os.path.splitext(UNSAFE.sub("_", visible).strip(". "))
     stem = truncated(stem, max_bytes=MAX_STEM_BYTES)
     safe = stem + truncated(extension, max_bytes=MAX_EXTENSION_BYTES) or fallback
@@ -42,7 +47,7 @@ def base_name(reference: str) -> str:
 def folded(name: str | Path) -> str:
     """A key that ignores letter case and Unicode form, as Windows or macOS do."""
     text = str(name)
-    return text.lower() if text.isascii() else unicodedata.normalize("NFC", text).casefold()
+    return text.lower() if text.isascii() else composed(text).casefold()
 
 
 def is_relative(reference: str) -> bool:

@@ -1,6 +1,7 @@
 """A model and its side files, held in memory until all can be written together."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,7 +12,7 @@ from ...model.messages import FormatError, Report
 from .backups import backup_path, unused_backup_path
 from .digests import Chunks as Chunks
 from .digests import content_digest, file_digest, read_blocks
-from .names import Listings, base_name, is_relative, real, relative_to, safe_name
+from .names import WINDOWS_DEVICES, Listings, base_name, composed, is_relative, real, relative_to, safe_name
 from .records import Entry, encode_record, read_ledger, read_record, record_path, remove_migrated_ledger, source_digest
 from .side_files import Request, SideFiles
 from .transaction import Change, change_together, locked, remove_leftovers
@@ -196,7 +197,7 @@ def write_model(
 
     `encode` runs again if one of their names turns out to be taken.
     """
-    if "\0" in str(path):
+    if "\0" in str(path) or (sys.platform == "win32" and WINDOWS_DEVICES.match(path.name)):
         raise FormatError(path, "this cannot be a file's name")
     sources = list(sources)
     for attempt in range(MAX_ATTEMPTS):
@@ -262,7 +263,7 @@ def _record_changes(side_files: SideFiles, entries: dict[Path, Entry]) -> tuple[
 
 def _plain(folder: str) -> str:
     """The folder with forward slashes, or `.` if it is absolute or has a name that is not safe."""
-    path = PurePosixPath(folder.replace("\\", "/"))
+    path = PurePosixPath(composed(folder).replace("\\", "/"))
     is_plain = is_relative(folder) and all(part in ("..", safe_name(part)) for part in path.parts)
     return str(path) if is_plain else "."
 

@@ -6,7 +6,6 @@ import re
 import shutil
 import stat
 import sys
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -142,8 +141,12 @@ if sys.platform == "win32":
     import msvcrt
 
     def _lock(folders: list[Path], locks: ExitStack) -> None:
-        """Windows cannot lock a folder, so all of a user's exports lock one file."""
-        file = locks.enter_context(Path(tempfile.gettempdir(), "scene_formats.lock").open("ab"))  # noqa: SIM115
+        """Windows cannot lock a folder, so all of a user's exports lock one file.
+
+        That is not in the temporary folder, since the command gives its workers one of their own.
+        """
+        path = Path(os.environ.get("LOCALAPPDATA") or Path.home(), ".scene_formats.lock")
+        file = locks.enter_context(path.open("ab"))
         msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
         locks.callback(msvcrt.locking, file.fileno(), msvcrt.LK_UNLCK, 1)
 
