@@ -24,6 +24,7 @@ PYTHONS = {
     "bpy-4.2": ("3.11",),
     "bpy-4.5": ("3.11",),
     "bpy-5.2": ("3.13",),
+    "bpy-newest": ("3.13",),
     "plain": OUR_PYTHONS,
     "lint": OUR_PYTHONS,
 }
@@ -70,6 +71,8 @@ def requirements(name: str) -> list[str]:
     wanted = listed("dependencies") + listed("test")
     if name == "lint":
         wanted += listed("dev")[1:]
+    elif name == "bpy-newest":
+        wanted.append("bpy")
     elif name.startswith("bpy"):
         wanted.append(name.replace("-", "==") + ".*")
     return wanted
@@ -97,7 +100,7 @@ def python_of(name: str) -> str:
 
 def python_with_bpy() -> str | None:
     """None, after saying why, if no wheel fits this machine's Pythons."""
-    names = ("bpy-5.2", "bpy-4.5") if sys.version_info >= (3, 13) else ("bpy-4.5", "bpy-5.2")
+    names = ("bpy-newest", "bpy-4.5") if sys.version_info >= (3, 13) else ("bpy-4.5", "bpy-newest")
     reasons = []
     for name in names:
         try:

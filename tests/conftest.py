@@ -1,7 +1,9 @@
 import importlib.util
 import os
+import sys
 import tempfile
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -17,6 +19,11 @@ settings.load_profile("seeded")
 # Blender keeps its preferences and extensions here, and must not touch the user's.
 _resources = tempfile.TemporaryDirectory()
 os.environ.setdefault("BLENDER_USER_RESOURCES", _resources.name)
+
+
+def pytest_runtest_setup(item):
+    if sys.platform == "win32" and item.get_closest_marker("unix"):
+        pytest.skip("this needs Unix")
 
 
 def pytest_report_header():

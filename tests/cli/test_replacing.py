@@ -269,6 +269,7 @@ def convert_with_files_limited_to(size, *arguments):
     )
 
 
+@pytest.mark.unix
 @needs_bpy
 def test_a_model_or_texture_that_blender_could_not_write_whole_is_not_delivered():
     noise = np.random.RandomState(0).randint(0, 255, (256, 256, 4), np.uint8)
@@ -278,6 +279,7 @@ def test_a_model_or_texture_that_blender_could_not_write_whole_is_not_delivered(
     assert not Path("out").exists()
 
 
+@pytest.mark.unix
 def test_no_room_for_blenders_copy_of_the_add_on_is_a_plain_error():
     done = convert_with_files_limited_to(2**10, str(model("a.g3dj")), "a.obj", "--blender", sys.executable)
     assert done.returncode == 1

@@ -164,6 +164,7 @@ def test_damaged_files_give_a_scene_or_our_error(tmp_path, number):
     assert refused > 10
 
 
+@pytest.mark.unix
 @pytest.mark.skipif(sys.platform != "linux", reason="caps are set the Linux way")
 def test_limits_hold_under_a_cap_of_500_mb(tmp_path):
     capped = (

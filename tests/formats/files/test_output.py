@@ -51,6 +51,7 @@ def test_no_name_leaves_the_folder_or_its_string(tmp_path, extension, name):
     assert sum(node.mesh is not None for node in read(folder / f"m{extension}").nodes) == 2
 
 
+@pytest.mark.unix
 def test_a_linked_subfolder_is_not_written_into(tmp_path):
     (tmp_path / "elsewhere").mkdir()
     (tmp_path / "out").mkdir()
@@ -113,6 +114,7 @@ def test_a_resized_texture_never_replaces_its_source(tmp_path):
     assert read(tmp_path / "m.a3d").images()[0].path == "m_odd.png"
 
 
+@pytest.mark.unix
 def test_textures_are_found_in_any_case_then_by_base_name_and_only_images_are(tmp_path):
     (
         save_file(tmp_path / "Maps" / "WALL.png", b"1"),

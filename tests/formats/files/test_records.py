@@ -102,6 +102,7 @@ def test_two_branches_migrate_the_ledger_and_add_models_without_a_conflict(old_f
     assert export(old_folder / "archer.g3db", {"bow.png": "newer"}) == "bow.png"
 
 
+@pytest.mark.unix
 @needs_unix_and_git
 def test_read_only_records_are_no_obstacle_but_a_read_only_side_file_is(old_folder):
     model = old_folder / "b.dgl3"
@@ -116,6 +117,7 @@ def test_read_only_records_are_no_obstacle_but_a_read_only_side_file_is(old_fold
     assert contents(old_folder) == before
 
 
+@pytest.mark.unix
 @needs_unix_and_git
 def test_a_read_only_side_file_that_is_no_longer_needed_stays_and_blocks_nothing(tmp_path):
     export(tmp_path / "m.g3db", {"old.png": "old"})

@@ -157,6 +157,7 @@ def test_our_own_file_is_not_replaced_while_it_is_the_scenes_source(tmp_path):
     assert (first_pixel(tmp_path / "wood.png")[0], reds(tmp_path / "m.a3d")) == (200, [0])
 
 
+@pytest.mark.unix
 @pytest.mark.parametrize("link", [os.link, os.symlink])
 def test_a_side_file_that_became_a_link_is_not_ours(tmp_path, link):
     write(textured(red(1)), tmp_path / "out" / "m.g3db")
@@ -166,6 +167,7 @@ def test_a_side_file_that_became_a_link_is_not_ours(tmp_path, link):
     assert first_pixel(tmp_path / "out" / "wood.png")[0] == 1
 
 
+@pytest.mark.unix
 @pytest.mark.parametrize("link", [os.link, os.symlink])
 def test_a_model_that_is_a_link_is_written_through(tmp_path, link):
     game = tmp_path / "game" / "m.g3db"
