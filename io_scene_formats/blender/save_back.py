@@ -5,12 +5,13 @@ import bpy
 from ..formats.files.digests import file_digest
 from ..formats.files.output import WritePolicy
 from ..model.messages import Report
+from ..model.progress import Steps
 from ..model.types import Progress
 from .common.temporary_changes import TemporaryChanges
 from .imported import forms, sources, textures
 from .imported.model import find_model, isolate
 from .scene_state.modes import leave_edit_modes
-from .transfer import Exported, export_files, no_progress
+from .transfer import Exported, export_steps, no_progress
 
 
 def save_back(
@@ -20,7 +21,7 @@ def save_back(
     *,
     update_textures: bool,
     progress: Progress = no_progress,
-) -> Exported:
+) -> Steps[Exported]:
     """Write the active object's imported model over its file, in the form that the file had."""
     path = source.path
     messages = Report()  # they tell of a saved file, so a failure drops them
@@ -45,7 +46,7 @@ def save_back(
         leave_edit_modes(changes)  # first, so that Texture Paint Mode returns to the painted images
         objects = isolate(model, source, changes, messages)
         textures.use_files(texture_files, objects, changes)
-        [exported] = export_files(
+        [exported] = yield from export_steps(
             source.file_format, path, values, messages, progress=progress, policy=policy, objects=objects
         )
     sources.remember_saved(source)

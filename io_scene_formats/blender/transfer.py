@@ -1,7 +1,8 @@
 """A whole import or export, from option values to files. The operators and the command line both call these."""
 
 import os
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,7 @@ from ..geometry.names import UniqueNames
 from ..geometry.verify.deviation import Deviation
 from ..geometry.verify.posed_vertices import WrittenScene
 from ..model.messages import FormatError, Report
-from ..model.progress import of_step
+from ..model.progress import Steps, each_step_in, finish, of_step
 from ..model.scene import Scene
 from ..model.types import Array, Progress
 from .common import compat
@@ -96,6 +97,20 @@ def export_files(
     policy: WritePolicy = DEFAULT_POLICY,
     objects: list[bpy.types.Object] | None = None,
 ) -> list[Exported]:
+    """`export_steps` from start to end."""
+    return finish(export_steps(file_format, path, values, report, progress=progress, policy=policy, objects=objects))
+
+
+def export_steps(
+    file_format: AnyFormat,
+    path: Path,
+    values: Mapping[str, object],
+    report: Report,
+    *,
+    progress: Progress = no_progress,
+    policy: WritePolicy = DEFAULT_POLICY,
+    objects: list[bpy.types.Object] | None = None,
+) -> Steps[list[Exported]]:
     """Write one file, or in a batch one for each group of objects. Without `objects`, the options choose them."""
     options = pick_options(ExportOptions, values)
     target = _export_target(file_format, values, options)
@@ -113,12 +128,20 @@ def export_files(
     snapshot = SceneSnapshot()
     plays_timeline = target.animated and options.animation_mode == "SCENE"
     exported: list[Exported] = []
+    unwritten: deque[Callable[[], Exported]] = deque()
     with batch_scene_for(snapshot, len(files), plays_timeline=plays_timeline) as batch_scene:
         for number, (file, members) in enumerate(files.items()):
             file_progress = of_step(progress, number, len(files))
             context = ExportContext(options, target, report, snapshot, file_progress, batch_scene)
             try:
-                exported.append(_export_file(file_format, file, members, policy, context))
+                reading = _export_model(members.objects, context.between(0, READING_SHARE))
+                model = yield from each_step_in(partial(as_format_errors, file), reading)
+                unwritten.append(
+                    partial(_export_file, file_format, file, members, model, policy=policy, context=context)
+                )
+                # In a window, Esc during the bake of a later model must leave the earlier files as they were.
+                while unwritten and (bpy.app.background or number == len(files) - 1):
+                    exported.append(unwritten.popleft()())
             except FormatError as error:
                 earlier = [] if policy.dry_run else [each.written for each in exported]
                 raise FormatError(error.file, error.cause + _batch_so_far(earlier), error.place) from None
@@ -138,11 +161,15 @@ def _batch_so_far(models: list[Written]) -> str:
 
 
 def _export_file(
-    file_format: AnyFormat, path: Path, members: FileObjects, policy: WritePolicy, context: ExportContext
+    file_format: AnyFormat,
+    path: Path,
+    members: FileObjects,
+    model: ExportedModel,
+    *,
+    policy: WritePolicy,
+    context: ExportContext,
 ) -> Exported:
     objects = members.objects
-    with as_format_errors(path):
-        model = _export_model(objects, context.between(0, READING_SHARE))
     context.progress(READING_SHARE)
     _refuse_to_replace_with_nothing(file_format, path, model.scene, context.target)
 
@@ -202,7 +229,8 @@ def _plant_import_hook(scene: Scene) -> ImportHook:
     return prepare_import(scene)
 
 
-def _export_model(objects: list[bpy.types.Object], context: ExportContext) -> ExportedModel:
+def _export_model(objects: list[bpy.types.Object], context: ExportContext) -> Steps[ExportedModel]:
+    yield from ()
     options = context.target.options
     if not isinstance(options, XegWriteOptions):
         return export_model(objects, context)

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import shutil
 import sys
 from collections import Counter
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from ..formats.files.names import real
 from ..formats.files.records import Records
 from ..formats.files.transaction import Change, change_together
 from ..model.messages import FormatError, Severity, printable
-from .jobs import Job, Result
+from .jobs import BakeProgress, Job, Result
 from .messages import terminal_lines
 from .planning import plan
 from .pool import running
@@ -31,12 +32,13 @@ def convert(parsed: argparse.Namespace) -> bool:
     for failure in failures:
         results[failure.input] = failure
         _show(failure, parsed)
-    with running(pending, count=parsed.jobs, named_blender=parsed.blender) as finished:
-        _draw_bar(0, len(pending), quiet=parsed.quiet)
-        for done, result in enumerate(finished, 1):
+    bar = _ProgressBar(len(pending), quiet=parsed.quiet)
+    with running(pending, count=parsed.jobs, named_blender=parsed.blender, while_baking=bar.show_bake) as finished:
+        bar.draw()
+        for result in finished:
             results[result.input] = result
             _show(result, parsed)
-            _draw_bar(done, len(pending), quiet=parsed.quiet)
+            bar.finish(result.input)
     counts = Counter(result.status for result in results.values())
     if not parsed.quiet:
         summary = ", ".join(f"{counts[status]} {status}" for status in STATUSES)
@@ -62,10 +64,35 @@ def _jobs_to_run(jobs: list[Job], parsed: argparse.Namespace) -> list[Job]:
     return pending
 
 
-def _draw_bar(done: int, total: int, *, quiet: bool) -> None:
-    if sys.stderr.isatty() and not quiet and done < total:
-        filled = BAR_WIDTH * done // total
-        print(f"{CLEAR_LINE}[{'#' * filled:.<{BAR_WIDTH}}] {done}/{total}", end="", file=sys.stderr, flush=True)
+class _ProgressBar:
+    """Shows progress on standard error. Where that is no terminal, there is a line for each thing that is baked."""
+
+    def __init__(self, total: int, *, quiet: bool) -> None:
+        self._total = total
+        self._quiet = quiet
+        self._done = 0
+        self._bakes: dict[str, BakeProgress] = {}  # the latest of each running job, by its input
+
+    def finish(self, job_input: str) -> None:
+        self._bakes.pop(job_input, None)
+        self._done += 1
+        self.draw()
+
+    def show_bake(self, bake: BakeProgress) -> None:
+        is_new = bake.input not in self._bakes or self._bakes[bake.input].label != bake.label
+        self._bakes[bake.input] = bake
+        if is_new and not sys.stderr.isatty() and not self._quiet:
+            print(printable(f"{bake.input}: {bake.label}"), file=sys.stderr, flush=True)
+        self.draw(f" {bake.share:.0%} {printable(bake.label)}")
+
+    def draw(self, remark: str = "") -> None:
+        if not sys.stderr.isatty() or self._quiet or self._done == self._total:
+            return
+        done = self._done + sum(bake.share for bake in self._bakes.values())
+        filled = int(BAR_WIDTH * done / self._total)
+        line = f"[{'#' * filled:.<{BAR_WIDTH}}] {self._done}/{self._total}{remark}"
+        width = shutil.get_terminal_size().columns - 1  # a line that wraps cannot be cleared
+        print(CLEAR_LINE + line[:width], end="", file=sys.stderr, flush=True)
 
 
 def _show(result: Result, parsed: argparse.Namespace) -> None:

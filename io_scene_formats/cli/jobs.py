@@ -15,6 +15,7 @@ from .messages import MessageData
 
 # The starts of a worker's lines, which tell them from all else that Blender prints.
 STARTED = "scene-formats: has started the job"
+BAKING = "scene-formats is baking: "  # and a BakeProgress
 READY = "scene-formats: ready to write"  # it then waits for a line
 WROTE = "scene-formats has written: "  # and a Result with the files of one model
 ANSWER = "scene-formats result: "  # and the job's Result
@@ -66,6 +67,13 @@ class Job:
         batch_name = os.path.basename(self.output) if self.is_batch else ""
         settings = [__version__, self.reading, self.writing, self.through_blender, batch_name, self.scene]
         return string_digest(json.dumps(settings, sort_keys=True))
+
+
+@dataclass
+class BakeProgress:
+    input: str
+    label: str  # such as "Baking Brick"
+    share: float  # of the export
 
 
 @dataclass

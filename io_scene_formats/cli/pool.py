@@ -22,7 +22,7 @@ from pathlib import Path
 from ..blender.executable import running_blender
 from ..formats.files.transaction import TEMPORARY_NAME
 from ..model.messages import printable
-from .jobs import ANSWER, READY, STARTED, WROTE, Job, Result
+from .jobs import ANSWER, BAKING, READY, STARTED, WROTE, BakeProgress, Job, Result
 from .launching import NO_BLENDER, WorkerCommand, blender_command, python_command
 
 SECONDS_TO_START = 60
@@ -55,7 +55,13 @@ class _Worker:
         self._not_writing = threading.Event()
         self._not_writing.set()
 
-    def run(self, job: Job, wait_to_write: Callable[[], bool], let_next_write: Callable[[], None]) -> Result:
+    def run(
+        self,
+        job: Job,
+        wait_to_write: Callable[[], bool],
+        let_next_write: Callable[[], None],
+        while_baking: Callable[[BakeProgress], None],
+    ) -> Result:
         """`wait_to_write` returns False if the run is being stopped. Raises _StartError."""
         assert self.process.stdout
         last_lines = deque[str](maxlen=2)
@@ -70,6 +76,8 @@ class _Worker:
                     return Result(**json.loads(line.removeprefix(ANSWER)))
                 if line == STARTED:
                     start_timer.cancel()
+                elif line.startswith(BAKING):
+                    while_baking(BakeProgress(**json.loads(line.removeprefix(BAKING))))
                 elif line == READY:
                     self._let_write(wait_to_write)
                 elif line.startswith(WROTE):
@@ -141,7 +149,7 @@ def _remove_temporary_files(folder: Path, pid: int) -> None:
 
 class _Pool:
     def __init__(self, jobs: list[Job], blender: WorkerCommand | None, environment: dict[str, str]) -> None:
-        self.results = queue.SimpleQueue[Result]()
+        self.news = queue.SimpleQueue[Result | BakeProgress]()
         self.workers: list[_Worker] = []
         self._blender = blender
         self._environment = environment
@@ -164,7 +172,7 @@ class _Pool:
                 result = self._run(number, job, workers)
             except Exception as error:  # the command waits for a result of every job
                 result = _failed(job, error)
-            self.results.put(result)
+            self.news.put(result)
             self._let_next_write(number)
 
     def stop(self) -> None:
@@ -189,7 +197,9 @@ class _Pool:
                 self.workers.append(worker)
             workers[command] = worker
         try:
-            return worker.run(job, lambda: self._wait_to_write(number), lambda: self._let_next_write(number))
+            return worker.run(
+                job, lambda: self._wait_to_write(number), lambda: self._let_next_write(number), self.news.put
+            )
         except _StartError as error:
             self._start_errors[command] = error
             raise
@@ -206,13 +216,19 @@ class _Pool:
 
 
 @contextmanager
-def running(jobs: list[Job], *, count: int, named_blender: str | None) -> Iterator[Iterator[Result]]:
+def running(
+    jobs: list[Job],
+    *,
+    count: int,
+    named_blender: str | None,
+    while_baking: Callable[[BakeProgress], None] = lambda _: None,
+) -> Iterator[Iterator[Result]]:
     """Run the jobs on `count` workers at once. Gives the results in the order in which they finish."""
     with tempfile.TemporaryDirectory() as temporary, _stopping_on_sigterm():
         blender = None
         if named_blender or any(job.needs_blender for job in jobs) or "bpy" in sys.modules:
             blender = blender_command(named_blender, Path(temporary))
-        with closing(_run_jobs(jobs, count, blender, Path(temporary))) as finished:
+        with closing(_run_jobs(jobs, count, blender, Path(temporary), while_baking)) as finished:
             yield finished
 
 
@@ -229,7 +245,11 @@ def _stopping_on_sigterm() -> Iterator[None]:
 
 
 def _run_jobs(
-    jobs: list[Job], count: int, blender: WorkerCommand | None, temporary_folder: Path
+    jobs: list[Job],
+    count: int,
+    blender: WorkerCommand | None,
+    temporary_folder: Path,
+    while_baking: Callable[[BakeProgress], None],
 ) -> Generator[Result, None, None]:
     """Closing the iterator early stops the workers."""
     # With this TMPDIR, what a killed worker leaves there is removed.
@@ -239,7 +259,9 @@ def _run_jobs(
         for thread in threads:
             thread.start()
         for _ in jobs:
-            yield pool.results.get()
+            while isinstance(news := pool.news.get(), BakeProgress):
+                while_baking(news)
+            yield news
     finally:
         pool.stop()
         for thread in filter(threading.Thread.is_alive, threads):

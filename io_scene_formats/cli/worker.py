@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from ..blender.common.pixels import offer_blenders_decoder
@@ -19,7 +20,7 @@ from ..model.messages import FormatError, Report, Severity, printable
 from ..model.types import Values
 from .arguments import SIDES, option_error_with_flags, options_for, with_flags
 from .description import describe
-from .jobs import ANSWER, READY, STARTED, WROTE, Job, Result
+from .jobs import ANSWER, BAKING, READY, STARTED, WROTE, BakeProgress, Job, Result
 from .messages import MessageData, json_lines, message_data
 
 
@@ -27,8 +28,9 @@ def run_job(
     job: Job,
     before_writing: Callable[[], None] = lambda: None,
     after_writing: Callable[[Result], None] = lambda _: None,
+    while_baking: Callable[[BakeProgress], None] = lambda _: None,
 ) -> Result:
-    """The callbacks are called for each model. A job that fails still lists the files that it has changed."""
+    """The first two callbacks are called for each model. A job that fails still lists the files that it has changed."""
     result = Result(job.input, job.output, "converted")
     # Apart, since an option that both sides have has a flag for each.
     read_report = Report()
@@ -42,7 +44,7 @@ def run_job(
 
     try:
         if job.output:
-            _convert(job, read_report, write_report, before_writing, add_model)
+            _convert(job, read_report, write_report, before_writing, add_model, while_baking=while_baking)
             if job.no_clobber and not result.files:
                 result.status = "skipped"
         else:
@@ -86,6 +88,8 @@ def _convert(
     write_report: Report,
     before_writing: Callable[[], None],
     after_writing: Callable[[Written], None],
+    *,
+    while_baking: Callable[[BakeProgress], None],
 ) -> None:
     source = Path(job.input)
     target = Path(job.output)
@@ -109,7 +113,11 @@ def _convert(
         if source.suffix.lower() == ".blend" and target.suffix.lower() != ".blend" and not job.scene:
             warnings.warn_of_other_scenes(read_report)
         policy = policy.after_reading(files)
-        pipeline.save(target, route.writing, write_report, policy, route.change)
+
+        def show_progress(label: str, share: float) -> None:
+            while_baking(BakeProgress(job.input, label, share))
+
+        pipeline.save(target, route.writing, write_report, policy, route.change, show_progress=show_progress)
     else:
         reader = format_of(source, READERS)
         writer = format_of(target, WRITERS)
@@ -145,7 +153,7 @@ def _result_of(job: Job, written: Written) -> Result:
     )
 
 
-def _send(start: str, result: Result | None = None) -> None:
+def _send(start: str, result: Result | BakeProgress | None = None) -> None:
     """Blender may have left a line unfinished, so this begins a new one."""
     print(f"\n{start}{json.dumps(asdict(result)) if result else ''}", flush=True)
 
@@ -165,7 +173,7 @@ def serve() -> None:
             with suppress(Exception):  # the job will report it. Loading the bpy module is part of starting.
                 from ..blender.convert import pipeline  # noqa: F401
         _send(STARTED)
-        _send(ANSWER, run_job(job, _wait_to_write, lambda written: _send(WROTE, written)))
+        _send(ANSWER, run_job(job, _wait_to_write, partial(_send, WROTE), partial(_send, BAKING)))
     if "bpy" in sys.modules:
         os._exit(0)  # the bpy wheel can hang while Python shuts down
 

@@ -20,4 +20,7 @@ def addon():
 
 @pytest.fixture(autouse=True)
 def empty_scene(addon):
-    pytest.importorskip("bpy").ops.wm.read_homefile(use_empty=True)
+    from .tools import bpy, forget_bakes
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+    forget_bakes()

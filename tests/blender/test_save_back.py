@@ -9,6 +9,7 @@ import io_scene_formats
 from io_scene_formats.formats.images.info import probe
 from io_scene_formats.model.material import Material
 from io_scene_formats.model.messages import Report
+from io_scene_formats.model.progress import finish
 
 from ..helpers import assert_same_surface, read, world_triangles
 from .tools import block_names, bpy, clear, export, is_told, key, link, load, material, printed, rig, textured, wedge
@@ -461,7 +462,7 @@ def test_an_updated_texture_is_among_the_files_written(hull):
 
     body = load(hull)["hull"]
     paint(bpy.data.images["lightmap.webp"], RED)
-    saved = saving.save_back(source_of(body), body, Report(), update_textures=True)
+    saved = finish(saving.save_back(source_of(body), body, Report(), update_textures=True))
     assert saved.written.side_files == [hull.with_name("lightmap.webp")]
 
 

@@ -1,6 +1,7 @@
 """Building scenes in Blender, running the operators, and measuring what Blender evaluates."""
 
 import ctypes
+import importlib
 import math
 
 import numpy as np
@@ -23,6 +24,18 @@ BLOCKS = (
     "worlds",
     "shape_keys",
 )
+
+
+def addon_module(name):
+    """From the copy of the package that is registered, which inside a real Blender is the installed one."""
+    package = bpy.types.IMPORT_SCENE_OT_g3d.file_format.__module__.removesuffix(".formats.format")
+    return importlib.import_module(f"{package}.{name}")
+
+
+def forget_bakes():
+    """The checkout's package has a cache too, for the tests that call it directly."""
+    addon_module("blender.exporter.bake.cache").clear()
+    importlib.import_module("io_scene_formats.blender.exporter.bake.cache").clear()
 
 
 def _run(group, path, options):

@@ -2,7 +2,8 @@
 
 import math
 import tempfile
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,11 +15,12 @@ from ...formats.files.output import WritePolicy, Written, write_model
 from ...formats.options import pick_options
 from ...formats.parsing.source import require_regular_file
 from ...model.messages import FormatError, Report
+from ...model.progress import finish
 from ...model.scene import Scene
 from ..common import compat, paths
 from ..exporter.context import is_animated
 from ..options import BuiltinWriteOptions
-from ..transfer import export_files, import_file
+from ..transfer import export_steps, import_file
 from . import axes, contents, import_clips, operators, prepare_export, side_files, warnings
 from .metadata import references
 from .preview import render_preview
@@ -81,11 +83,18 @@ def save(
     report: Report,
     policy: WritePolicy,
     root_transform: axes.RootTransform = axes.NO_TRANSFORM,
+    *,
+    show_progress: Callable[[str, float], None] = lambda label, share: None,
 ) -> list[Written]:
-    """Write Blender's scene, which may be changed on the way. `root_transform` applies only to built-in formats."""
+    """Write Blender's scene, which may be changed on the way. `root_transform` applies only to built-in formats.
+
+    `show_progress` gets what is being baked and the share of the export that is done, about once a second.
+    """
     file_format = WRITERS.get(target.suffix.lower())
     if file_format:
-        return [exported.written for exported in export_files(file_format, target, values, report, policy=policy)]
+        shares = deque([0.0], maxlen=1)
+        steps = export_steps(file_format, target, values, report, progress=shares.append, policy=policy)
+        return [exported.written for exported in finish(steps, lambda label: show_progress(label, shares[-1]))]
     policy = replace(policy, images=paths.image_files())
     max_frames = pick_options(BuiltinWriteOptions, values).max_frames
     extension = target.suffix.lower()

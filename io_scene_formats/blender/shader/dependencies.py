@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from bpy.types import ShaderNodeAttribute, ShaderNodeNormalMap, ShaderNodeTexCoord
@@ -27,6 +27,7 @@ PROCEDURAL_NODES = {
 BUMP_NODES = frozenset(("BUMP", "DISPLACEMENT", "VECTOR_DISPLACEMENT", "BEVEL"))
 # Node types that depend on the object's rotation.
 DIRECTION_NODES = frozenset(("TANGENT", "VECT_TRANSFORM", "TEX_ENVIRONMENT"))
+NORMAL_NODES = ("BUMP", "BEVEL", "NORMAL_MAP")
 LOCAL_GEOMETRY_OUTPUTS = ("Pointiness", "Random Per Island")
 WORLD_GEOMETRY_OUTPUTS = ("Position", "Normal", "True Normal", "Tangent")
 OBJECT_INFO = "OBJECT_INFO"
@@ -60,13 +61,18 @@ class ShaderDependencies:
         return self.beyond_uvs or bool(self.uv_names)
 
 
-def dependencies_of(shader_channels: ShaderChannels, channels: Iterable[str]) -> ShaderDependencies:
+def dependencies_of(shader_channels: ShaderChannels, channels: Collection[str]) -> ShaderDependencies:
     dependencies = ShaderDependencies()
-    sources = [ref.source() for channel in sorted(channels) for ref in shader_channels.inputs.get(channel, ())]
+    inputs = shader_channels.inputs
+    sources = [ref.source() for channel in sorted(channels) for ref in inputs.get(channel, ())]
     starts = [source for source in sources if source.from_node]
     for output in upstream(*starts):
         if output.socket.type != "SHADER":  # only a Shader to RGB node leads to a shader output
             _add_node(dependencies, output)
+    # These nodes give normals in world space. Only the normal channel takes the object's rotation out of them again.
+    others = [ref.source() for channel in channels if channel != "normal" for ref in inputs.get(channel, ())]
+    other_outputs = upstream(*(source for source in others if source.from_node))
+    dependencies.world |= any(output.node.type in NORMAL_NODES for output in other_outputs)
     before_images = upstream(*starts, stop_at="TEX_IMAGE")
     dependencies.raw_uvs = any(uv_name_of(output) is not None for output in before_images)
     dependencies.patterns |= dependencies.raw_uvs and not dependencies.attributes

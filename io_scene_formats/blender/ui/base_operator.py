@@ -77,21 +77,24 @@ class TransferOperator(OperatorBase):
         if values := saved_settings.load(present(context.scene), self.dialog):
             saved_settings.apply(self.properties, values | {"remember_settings": True})
 
-    def save_settings(self, context: bpy.types.Context) -> bool:
-        """Returns whether the scene changed. Only a dialog removes saved settings, since scripts never use them."""
-        scene = present(context.scene)
-        if self.remember_settings:
-            names = [
-                name
-                for name in (*self.declared_options, "file_type")
-                if name not in UNSAVED_OPTIONS and hasattr(self, name)
-            ]
-            return saved_settings.save(scene, self.dialog, {name: getattr(self, name) for name in names})
-        return self.options.is_invoke and saved_settings.save(scene, self.dialog, {})
+    def settings_to_save(self) -> dict[str, object] | None:
+        """None leaves the saved settings alone. Only a dialog removes them, since scripts never use them."""
+        if not self.remember_settings:
+            return {} if self.options.is_invoke else None
+        names = [name for name in (*self.declared_options, "file_type") if name not in UNSAVED_OPTIONS]
+        return {name: getattr(self, name) for name in names if hasattr(self, name)}
+
+    def save_settings(self, context: bpy.types.Context) -> None:
+        if (settings := self.settings_to_save()) is not None:
+            saved_settings.save(present(context.scene), self.dialog, settings)
 
     def show_result(self, context: bpy.types.Context, result: "Result") -> None:
-        from .reporting import report_and_show
+        show_result(self.file_format, self, result)
 
-        if self.file_format.id in sidebar.FORMATS_WITH_CLIPS and not bpy.app.background:
-            sidebar.panel_settings(context).export_format = self.file_format.id
-        report_and_show(self, result)
+
+def show_result(file_format: AnyFormat, operator: bpy.types.Operator, result: "Result") -> None:
+    from .reporting import report_and_show
+
+    if file_format.id in sidebar.FORMATS_WITH_CLIPS and not bpy.app.background:
+        sidebar.panel_settings(bpy.context).export_format = file_format.id
+    report_and_show(operator, result)

@@ -12,6 +12,7 @@ from ...model.progress import of_step
 from ..common import paths
 from ..common.declare import Outcome
 from .base_operator import TransferOperator
+from .cursor import progress_at_cursor
 from .sidebar import counted
 
 
@@ -29,7 +30,6 @@ class ImportOperator(TransferOperator):
 
     def run(self, context: bpy.types.Context) -> Outcome:
         from ..transfer import import_file
-        from .reporting import progress_at_cursor
         from .results import Result
 
         files = self.selected_files()

@@ -15,7 +15,7 @@ from ..properties import a3d, dgl3, g3d, preferences
 from ..properties.panel import PARENT_PANELS
 from . import result_panel, save_back, sidebar
 from .clips import panel
-from .exports import again, history
+from .exports import again, history, modal
 from .messages.operators import CLASSES as MESSAGE_OPERATORS
 from .operators import export_operator_class, file_handler_class, import_operator_class
 from .plants import operators, panels, properties
@@ -45,6 +45,9 @@ def register(command: Command | None = None) -> None:
     _add_settings(bpy.types.WindowManager, sidebar.SETTINGS_ATTRIBUTE, sidebar.SceneFormatsSidebar)
     _add_classes(*again.CLASSES, *MESSAGE_OPERATORS, *result_panel.CLASSES, *panel.CLASSES)
     handlers = bpy.app.handlers
+    _add_classes(modal.SCENE_FORMATS_OT_bake_progress)
+    _add_handler(modal.stop, handlers.undo_pre, handlers.redo_pre, handlers.load_pre, handlers.save_pre)
+    _cleanup.callback(modal.stop)
     _add_handler(_clear_result, handlers.load_post)
     _add_handler(history.add_to_scenes, handlers.save_pre)
     _add_handler(history.take_from_scenes, handlers.load_post, handlers.save_post, handlers.save_post_fail)

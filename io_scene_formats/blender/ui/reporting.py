@@ -1,15 +1,11 @@
-"""How an operator tells of its progress and its result: at the cursor, in the Info log and in the sidebar."""
+"""How an operator tells of its result: in the Info log and in the sidebar."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import bpy
 
 from ...model.messages import Message, Severity, Subject, printable
-from ...model.types import Progress
-from ..common.compat import present
 from . import result_panel
 from .clips import panel
 from .messages import wording
@@ -18,24 +14,6 @@ from .sidebar import counted
 
 # Blender cuts a line of a script's console at 1,000 bytes, and runs the next one on.
 MAX_NAME_BYTES_IN_LINE = 500
-
-
-@contextmanager
-def progress_at_cursor(context: bpy.types.Context) -> Iterator[Progress]:
-    manager = present(context.window_manager)
-    percent_shown = 0
-
-    def progress(fraction: float) -> None:
-        nonlocal percent_shown
-        if int(fraction * 100) > percent_shown:
-            percent_shown = int(fraction * 100)
-            manager.progress_update(percent_shown)
-
-    manager.progress_begin(0, 100)
-    try:
-        yield progress
-    finally:
-        manager.progress_end()
 
 
 def is_from_window(operator: bpy.types.Operator, result: Result) -> bool:

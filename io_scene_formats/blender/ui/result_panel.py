@@ -8,6 +8,7 @@ import bpy
 
 from ..common.compat import present
 from . import sidebar
+from .exports import modal
 
 if TYPE_CHECKING:  # this loads only when something is imported or exported
     from .results import Result
@@ -49,11 +50,13 @@ def clear() -> None:
     _LastRun.results = []
 
 
-def _check_and_pop_up() -> None:
+def _check_and_pop_up() -> float | None:
     """Runs once Blender is idle again, so that a script's exports never wait for a check."""
     from .messages.rows import needs_attention
     from .results import check_if_quick
 
+    if modal.is_running():  # further collections are still baking
+        return 0.1
     sidebar.redraw()
     check_if_quick(_LastRun.results)
     window = present(bpy.context.window_manager).windows[0]
@@ -61,6 +64,7 @@ def _check_and_pop_up() -> None:
     if may_pop_up and needs_attention(_LastRun.results, window.scene):
         with bpy.context.temp_override(window=window):
             bpy.ops.wm.call_panel(name=SCENE_FORMATS_PT_result_popup.__name__, keep_open=True)
+    return None
 
 
 class SCENE_FORMATS_PT_result(sidebar.SidebarPanel):

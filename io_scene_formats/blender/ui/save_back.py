@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,14 +10,18 @@ import bpy
 
 from ...formats.options import OptionError
 from ...model.messages import FormatError, Report, SetOption, printable
+from ...model.progress import Steps
+from ...model.types import Progress
 from ..common.compat import present
 from ..common.declare import Outcome, declare
 from ..properties.preferences import is_format_shown
 from . import sidebar
-from .base_operator import TransferOperator
+from .base_operator import TransferOperator, show_result
+from .exports import modal
 
 if TYPE_CHECKING:  # this loads only when there is something imported
     from ..imported.sources import SourceFile
+    from .results import Result
 
 DIALOG_WIDTH = 380  # pixels at a resolution scale of 1
 MAX_TEXTURES_LISTED = 12
@@ -40,6 +45,25 @@ def _refer_to_export_dialog(report: Report) -> None:
     for message in report.entries:
         if isinstance(message.remedy, SetOption):
             message.remedy = f"{as_instruction(message.remedy, is_export=True)} in File > Export"
+
+
+def _run_save_back(
+    source: SourceFile, active: bpy.types.Object, progress: Progress, *, update_textures: bool
+) -> Steps[Result]:
+    from ..save_back import save_back
+    from .results import Result
+
+    result = Result(is_export=True)
+    try:
+        saved = yield from save_back(source, active, result.report, update_textures=update_textures, progress=progress)
+    except (FormatError, OptionError) as error:
+        result.errors.append(str(error))
+        return result
+    _refer_to_export_dialog(result.report)
+    result.files = [saved.written.model]
+    result.side_files = saved.written.side_files
+    result.summary = f"Saved {source.path.name} back as {source.label}"
+    return result
 
 
 class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
@@ -102,29 +126,10 @@ class SCENE_FORMATS_OT_save_back(TransferOperator, bpy.types.Operator):
         layout.label(text="The first time, each file is kept as a .bak beside it", icon="INFO")
 
     def run(self, context: bpy.types.Context) -> Outcome:
-        from ..save_back import save_back
-        from .reporting import progress_at_cursor
-        from .results import Result
-
         source = present(_active_source(context))
         active = present(present(context.view_layer).objects.active)
-        self.file_format = source.file_format
-        result = Result(is_export=True)
-        try:
-            with progress_at_cursor(context) as progress:
-                saved = save_back(
-                    source, active, result.report, update_textures=self.update_textures, progress=progress
-                )
-        except (FormatError, OptionError) as error:
-            result.errors.append(str(error))
-            self.show_result(context, result)
-            return {"CANCELLED"}
-        _refer_to_export_dialog(result.report)
-        result.files = [saved.written.model]
-        result.side_files = saved.written.side_files
-        result.summary = f"Saved {source.path.name} back as {source.label}"
-        self.show_result(context, result)
-        return {"FINISHED"}
+        steps = partial(_run_save_back, source, active, update_textures=self.update_textures)
+        return modal.run(self, steps, partial(show_result, source.file_format))
 
 
 class SCENE_FORMATS_PT_save_back(sidebar.SidebarPanel):

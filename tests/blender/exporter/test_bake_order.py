@@ -11,7 +11,7 @@ from io_scene_formats.formats import WRITERS
 from ...helpers import ROOT, read
 from ..motion import activate, bend
 from ..shading_tools import Tree, sheet
-from ..tools import bpy, export, key, link, load, rig
+from ..tools import bpy, export, forget_bakes, key, link, load, rig
 
 
 def scene_with_much_to_change():
@@ -132,6 +132,7 @@ def test_an_error_in_cycles_fails_the_export_and_changes_no_file(tmp_path, monke
     tree.set(Base_Color=tree.waves(None))
     model = export(tmp_path / "a.g3db", bake_size=16)
     before = contents(tmp_path)
+    forget_bakes()
     monkeypatch.setattr("cycles.engine.bake", lambda engine, *_: engine.report({"ERROR"}, "Out of memory"))
     with pytest.raises(RuntimeError, match='material "Paint": baking failed: Out of memory'):
         export(model, bake_size=16)
@@ -157,6 +158,7 @@ def test_an_object_is_baked_alike_in_any_mode(tmp_path, mode):
     tree.set(Base_Color=tree.waves(None))
     export(tmp_path / "object" / "a.g3db", bake_size=16)
     bpy.ops.object.mode_set(mode=mode)
+    forget_bakes()
     export(tmp_path / "other" / "a.g3db", bake_size=16)
     wanted, got = ((tmp_path / name / "Paint_base_color.png").read_bytes() for name in ("object", "other"))
     assert (got, obj.mode) == (wanted, mode)

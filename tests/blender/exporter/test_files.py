@@ -1,6 +1,5 @@
 """What an export from Blender must leave alone on disk, and the paths and images that it reads."""
 
-import importlib
 import sys
 
 import numpy as np
@@ -21,13 +20,7 @@ from ...helpers import (
     triangle,
     write,
 )
-from ..tools import bpy, collection, export, load, material, principled, wedge
-
-
-def addon_module(name):
-    """From the copy of the package that is registered, which inside a real Blender is the installed one."""
-    package = bpy.types.IMPORT_SCENE_OT_g3d.file_format.__module__.removesuffix(".formats.format")
-    return importlib.import_module(f"{package}.{name}")
+from ..tools import addon_module, bpy, collection, export, load, material, principled, wedge
 
 
 def import_textured(path, name="wood.png"):

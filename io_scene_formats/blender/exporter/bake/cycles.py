@@ -6,15 +6,16 @@ import io
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from dataclasses import dataclass, field
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import bpy
 import numpy as np
 from bpy.types import Material, Object, Scene, ShaderNodeGroup, ShaderNodeTexCoord, ShaderNodeTree
 from mathutils import Matrix
 
-from ....formats.images.bands import bands
-from ....model.types import Array
+from ....model.progress import Steps
+from ....model.types import Array, Progress
+from ....model.validation import InvalidSceneError
 from ...common import compat
 from ...common.compat import present
 from ...common.pixels import read_floats
@@ -25,11 +26,14 @@ from .emission_tree import Pass
 from .material_state import MaterialState, apply_values, node_trees
 from .meshes import Attribute, MeshArrays, fill_object
 from .object_info import Rgba
+from .unsaved_paint import generated_copy, has_unsaved_paint, paint_kept
 
 NAME = "Scene Formats Bake"
 BAKE_UVS = "scene_formats_bake"
 # The image's alpha before a bake. Where a face lies, Blender replaces it by 1, or by 0 if Cycles did not render there.
 BACKGROUND_ALPHA = 0.5
+MIN_TEXELS_PER_STEP = 2**18
+SOURCE_PIXELS_PER_TEXEL = 16  # Cycles loads about this many pixels of an image in the time that it bakes one texel
 Block = TypeVar("Block", bound=bpy.types.ID)
 
 
@@ -43,6 +47,12 @@ class BakeTarget:
     height: int
     matrix: Array = field(default_factory=lambda: np.eye(4))
     object_values: Mapping[ObjectQuery, Array | Rgba] = field(default_factory=dict)  # one colour, or one for each face
+    source_pixels: int = 0  # of the images that the material reads
+
+    @property
+    def texels_per_step(self) -> int:
+        """Cycles loads the mesh and the images again for each step, so large ones get longer steps."""
+        return max(MIN_TEXELS_PER_STEP, self.source_pixels // SOURCE_PIXELS_PER_TEXEL, 2 * len(self.uvs))
 
     @property
     def attribute_names(self) -> dict[ObjectQuery, str]:
@@ -55,9 +65,21 @@ def has_cycles() -> bool:
 
 
 @contextmanager
+def bake_errors(kind: str, name: str) -> Iterator[None]:
+    """Turn a failure into an InvalidSceneError that names what was being baked."""
+    try:
+        yield
+    except (RuntimeError, MemoryError) as error:
+        cause = str(error).strip().removeprefix("Error: ")
+        is_allocation = isinstance(error, MemoryError) and (type(error) is not MemoryError or not cause)
+        cause = "there is not enough memory" if is_allocation else cause
+        raise InvalidSceneError(kind, name, f"baking failed: {cause}") from error
+
+
+@contextmanager
 def temporary_scene() -> Iterator[Scene]:
     with ExitStack() as cleanup:
-        scene = _temporary(bpy.data.scenes, bpy.data.scenes.new(NAME), cleanup)
+        scene = temporary(bpy.data.scenes, bpy.data.scenes.new(NAME), cleanup)
         scene.render.engine = "CYCLES"  # type: ignore[assignment]  # the stubs do not know add-ons' engines
         scene.frame_current = compat.current_scene().frame_current  # for image sequences
         cycles = present(scene.cycles)
@@ -72,8 +94,8 @@ def temporary_scene() -> Iterator[Scene]:
 @contextmanager
 def temporary_object(scene: Scene, target: BakeTarget) -> Iterator[Object]:
     with ExitStack() as cleanup:
-        data = _temporary(bpy.data.meshes, bpy.data.meshes.new(NAME), cleanup)
-        obj = _new_object(data, target.matrix, cleanup)
+        data = temporary(bpy.data.meshes, bpy.data.meshes.new(NAME), cleanup)
+        obj = new_object(data, target.matrix, cleanup)
         face_count = len(target.arrays.first_corners)
         attributes = {BAKE_UVS: Attribute("FLOAT2", "CORNER", target.uvs)}
         for query, name in target.attribute_names.items():
@@ -91,53 +113,112 @@ def temporary_object(scene: Scene, target: BakeTarget) -> Iterator[Object]:
 
 
 def render_pass(
-    scene: Scene, obj: Object, target: BakeTarget, state: MaterialState, bake_pass: Pass, *, channels: Collection[str]
-) -> Array:
-    """The pixels as float32 (height, width, 4), bottom row first. Raises RuntimeError if Cycles does not finish."""
+    scene: Scene,
+    obj: Object,
+    target: BakeTarget,
+    state: MaterialState,
+    bake_pass: Pass,
+    *,
+    channels: Collection[str],
+    progress: Progress,
+) -> Steps[Array]:
+    """One pass of a material, as `bake_pixels` gives it."""
     with ExitStack() as cleanup:
-        material, trees = _copy_material(state, channels, cleanup)
+        material, trees = copy_material(state, channels, cleanup)
         emission_tree.keep_one_output(trees[0], bake_pass)
         for tree in trees:
             emission_tree.read_object_values_from_attributes(tree, target.attribute_names)
             emission_tree.replace_shaders(tree, bake_pass, unlit=state.analysis.shading.unlit)
         cast(bpy.types.Mesh, obj.data).materials[0] = material
-
-        image = bpy.data.images.new(NAME, target.width, target.height, alpha=True, float_buffer=True, is_data=True)
-        _temporary(bpy.data.images, image, cleanup)
-        image.generated_color = (0, 0, 0, BACKGROUND_ALPHA)
-        trees[0].nodes.active = new_node(trees[0], "ShaderNodeTexImage", (0, 0), {"image": image, "select": True})
-        _run_bake_operator(scene, obj, bake_pass)
-        pixels = read_floats(image)
-    if not pixels[..., 3].all():  # the operator reports success even after Ctrl-C
-        raise RuntimeError("it was cancelled, or Cycles stopped early")
-    for rows in bands(target.height, target.width):
-        np.nan_to_num(pixels[rows], copy=False)
+        pixels = yield from bake_pixels(
+            scene,
+            obj,
+            target.uvs,
+            (target.width, target.height),
+            trees[:1],
+            label=state.label,
+            progress=progress,
+            texels_per_step=target.texels_per_step,
+            type="NORMAL" if bake_pass is Pass.NORMAL else "EMIT",  # the diffuse colour pass comes out 4 % dark
+            normal_space="TANGENT",
+        )
     return pixels
 
 
-def _temporary(blocks: object, block: Block, cleanup: ExitStack) -> Block:
+def bake_pixels(
+    scene: Scene,
+    obj: Object,
+    uvs: Array,
+    size: tuple[int, int],
+    trees: Collection[ShaderNodeTree],
+    *,
+    label: str,
+    progress: Progress,
+    texels_per_step: int,
+    **settings: object,
+) -> Steps[Array]:
+    """The pixels as float32 (height, width, 4), bottom row first. Raises RuntimeError if Cycles does not finish.
+
+    `uvs` are those of the object's corners, `trees` those of its materials, and `settings` go to the bake operator.
+    Each step bakes a band of rows, since a running bake cannot be stopped and takes much memory for each texel.
+    The bands never depend on the machine's speed, as they affect the rounding.
+    """
+    width, height = size
+    band_height = max(texels_per_step // width, 1)
+    pixels = np.empty((height, width, 4), np.float32)
+    for number, start in enumerate(range(0, height, band_height)):
+        progress(start / height)
+        yield label
+        band = pixels[start : start + band_height]
+        band_uvs = (uvs - (0, start / height)) * (1, height / len(band))
+        compat.write_attribute(cast(bpy.types.Mesh, obj.data), BAKE_UVS, "FLOAT2", "CORNER", band_uvs)
+        present(scene.cycles).seed = number  # or each band would have the same noise
+        with _target_image(trees, width, len(band)) as image:
+            _run_bake_operator(scene, obj, settings)
+            band[:] = read_floats(image)
+        if not band[..., 3].all():  # the operator reports success even after Ctrl-C
+            raise RuntimeError("it was cancelled, or Cycles stopped early")
+        np.nan_to_num(band, copy=False)
+    return pixels
+
+
+@contextmanager
+def _target_image(trees: Collection[ShaderNodeTree], width: int, height: int) -> Iterator[bpy.types.Image]:
+    """A new image, which the materials with these trees are baked into."""
+    with ExitStack() as cleanup:
+        image = bpy.data.images.new(NAME, width, height, alpha=True, float_buffer=True, is_data=True)
+        temporary(bpy.data.images, image, cleanup)
+        image.generated_color = (0, 0, 0, BACKGROUND_ALPHA)
+        for tree in trees:
+            node = new_node(tree, "ShaderNodeTexImage", (0, 0), {"image": image, "select": True})
+            cleanup.callback(tree.nodes.remove, node)
+            tree.nodes.active = node
+        yield image
+
+
+def temporary(blocks: object, block: Block, cleanup: ExitStack) -> Block:
     """Have `cleanup` remove the data-block from `blocks`, its collection in `bpy.data`."""
     cleanup.callback(blocks.remove, block)  # type: ignore[attr-defined]  # the collections share no base class with it
     return block
 
 
-def _new_object(data: bpy.types.Mesh | None, matrix: Array, cleanup: ExitStack) -> Object:
+def new_object(data: bpy.types.Mesh | None, matrix: Array, cleanup: ExitStack) -> Object:
     """The matrix goes into the parent inverse, since an object's own transform cannot hold shear."""
-    obj = _temporary(bpy.data.objects, bpy.data.objects.new(NAME, data), cleanup)
-    obj.parent = _temporary(bpy.data.objects, bpy.data.objects.new(NAME, None), cleanup)
+    obj = temporary(bpy.data.objects, bpy.data.objects.new(NAME, data), cleanup)
+    obj.parent = temporary(bpy.data.objects, bpy.data.objects.new(NAME, None), cleanup)
     obj.matrix_parent_inverse = Matrix(matrix.tolist())
     return obj
 
 
-def _copy_material(
+def copy_material(
     state: MaterialState, channels: Collection[str], cleanup: ExitStack
 ) -> tuple[Material, list[ShaderNodeTree]]:
     """A copy of the material in the exported pose, and its node trees: its own, then copies of its node groups."""
     original = state.analysis.block
-    material = _temporary(bpy.data.materials, original.copy(), cleanup)
+    material = temporary(bpy.data.materials, original.copy(), cleanup)
     own_tree, *groups = node_trees(original)
     copies = {own_tree: present(material.node_tree)}
-    copies |= {group: _temporary(bpy.data.node_groups, group.copy(), cleanup) for group in groups}
+    copies |= {group: temporary(bpy.data.node_groups, group.copy(), cleanup) for group in groups}
     apply_values(material, state.values[original])
     for tree, copy in copies.items():
         apply_values(copy, state.values[tree])
@@ -145,7 +226,9 @@ def _copy_material(
             if isinstance(node, ShaderNodeGroup) and node.node_tree:
                 node.node_tree = copies[node.node_tree]
             elif isinstance(node, ShaderNodeTexCoord) and node.object:
-                node.object = _new_object(None, state.object_matrices[node.object], cleanup)
+                node.object = new_object(None, state.object_matrices[node.object], cleanup)
+            elif isinstance(node, bpy.types.ShaderNodeTexImage) and node.image and has_unsaved_paint(node.image):
+                node.image = temporary(bpy.data.images, generated_copy(node.image, NAME), cleanup)
     for channel in state.unbaked_factors.keys() & channels:
         for path in state.unbaked_factors[channel].paths:
             socket = copies[own_tree].path_resolve(path)
@@ -155,7 +238,7 @@ def _copy_material(
     return material, list(copies.values())
 
 
-def _run_bake_operator(scene: Scene, obj: Object, bake_pass: Pass) -> None:
+def _run_bake_operator(scene: Scene, obj: Object, settings: dict[str, Any]) -> None:
     override = bpy.context.temp_override(
         scene=scene,
         view_layer=scene.view_layers[0],
@@ -164,14 +247,13 @@ def _run_bake_operator(scene: Scene, obj: Object, bake_pass: Pass) -> None:
         selected_objects=[obj],
         selected_editable_objects=[obj],
     )
-    with override, redirect_stdout(io.StringIO()):  # each bake reports that its image should be saved
+    with override, paint_kept(), redirect_stdout(io.StringIO()):  # each bake reports that its image should be saved
         bpy.ops.object.bake(
-            type="NORMAL" if bake_pass is Pass.NORMAL else "EMIT",  # the diffuse colour pass comes out 4 % dark
-            normal_space="TANGENT",
             target="IMAGE_TEXTURES",
             save_mode="INTERNAL",
             uv_layer=BAKE_UVS,
             margin=0,
             use_clear=False,
             use_selected_to_active=False,
+            **settings,
         )

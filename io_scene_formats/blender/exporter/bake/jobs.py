@@ -26,6 +26,7 @@ from ...shader.texture_mapping import TextureMapping, mapping_of
 from ..context import ExportContext
 from ..material.analysis import MaterialAnalysis
 from ..material.materials import FROZEN_ANIMATION
+from .content_keys import ContentKeys
 from .material_state import MaterialState, has_frozen_animation, read_material_state
 from .meshes import MeshCopy, read_undeformed
 from .object_info import ObjectInfo
@@ -73,9 +74,11 @@ class BakeJob:
     requests: list[BakeRequest]
     channels: frozenset[str]
     material_state: MaterialState
+    look: bytes  # the content key of the material, the plan and the mesh
     uvs: Array | None = None  # (t, 3, 2): the mesh's own UVs, if they are kept
     size: tuple[int, int] = (0, 0)
     area: float = 1.0  # in world space
+    source_pixels: int = 0  # of the images that are baked
 
     @property
     def first(self) -> BakeRequest:
@@ -89,42 +92,63 @@ class BakeJob:
     def analysis(self) -> MaterialAnalysis:
         return self.plan.analysis
 
+    @property
+    def analyses(self) -> list[MaterialAnalysis]:
+        """The material, and the copies of it that share the bake."""
+        return list(dict.fromkeys(request.plan.analysis for request in self.requests))
+
 
 def prepare_jobs(
     requests: list[BakeRequest], animation: ModelAnimation, changes: TemporaryChanges, context: ExportContext
 ) -> list[BakeJob]:
     """The jobs for baking the materials and meshes as the scene shows them now."""
     capabilities = context.target.capabilities
+    keys = ContentKeys()
+    keeps_factors = capabilities.material_clips
     states = {
-        analysis: read_material_state(analysis, animation.keyed_paths, keeps_factors=capabilities.material_clips)
+        analysis: read_material_state(analysis, animation.keyed_paths, keys, keeps_factors=keeps_factors)
         for analysis in dict.fromkeys(request.plan.analysis for request in requests)
     }
-    jobs = _group_into_jobs(requests, states, context.report)
-    image_jobs = [job for job in jobs if job.plan.method is not BakeMethod.VALUE]
-    _choose_sizes(image_jobs, context)
     copies = [request.copy for request in requests if request.copy and request.plan.dependencies.generated]
     read_undeformed(copies, changes)
+    jobs = _group_into_jobs(requests, states, keys, context.report)
+    image_jobs = [job for job in jobs if job.plan.method is not BakeMethod.VALUE]
+    _choose_sizes(image_jobs, context)
     _warn_of_movement(requests, states, context.report)
     return jobs
 
 
-def _group_into_jobs(requests: list[BakeRequest], states: MaterialStates, report: Report) -> list[BakeJob]:
+def _group_into_jobs(
+    requests: list[BakeRequest], states: MaterialStates, keys: ContentKeys, report: Report
+) -> list[BakeJob]:
+    """Requests share a job if their materials and meshes are equal, whether or not they are the same data-blocks."""
     jobs: dict[Hashable, BakeJob] = {}
     variants: defaultdict[Hashable, list[BakeJob]] = defaultdict(list)  # the jobs for one material on one mesh
+    looks: dict[Hashable, bytes] = {}
     for request in requests:
         plan = request.plan
         group = (plan, request.copy, request.slot) if plan.method is BakeMethod.SURFACE else plan
-        key = group if plan.method is BakeMethod.VALUE else (group, request.variant_key)
+        if group not in looks:
+            looks[group] = _look(request, states[plan.analysis], keys)
+        look = looks[group]
+        key = look if plan.method is BakeMethod.VALUE else (look, request.variant_key)
         if key in jobs:
             jobs[key].requests.append(request)
         elif len(variants[group]) < MAX_VARIANTS:
-            jobs[key] = BakeJob([request], plan.channels, states[plan.analysis])
+            jobs[key] = BakeJob([request], plan.channels, states[plan.analysis], look)
             variants[group].append(jobs[key])
         else:
             text = f"The material varies on only {MAX_VARIANTS} copies of a mesh, and the rest look like the first"
             report.warn(text, plan.analysis.block)
             variants[group][0].requests.append(request)
     return list(jobs.values())
+
+
+def _look(request: BakeRequest, state: MaterialState, keys: ContentKeys) -> bytes:
+    plan = request.plan
+    copy = request.copy
+    faces = (copy.arrays, copy.corners_of(request.slot), copy.uvs) if copy else None
+    return keys.of(state.key, plan.channels, plan.method, plan.mapping, plan.textured, faces)
 
 
 def _warn_of_movement(requests: list[BakeRequest], states: MaterialStates, report: Report) -> None:
@@ -164,7 +188,8 @@ def _choose_sizes(jobs: list[BakeJob], context: ExportContext) -> None:
         job.size = (width, height)
         needed_side = _power_of_two(source_size.max() / MAX_DETAIL_LOSS)
         if needed_side > max_side and _writes_images(job, context.target.capabilities):
-            needed_sides[job.analysis] = max(needed_side, needed_sides.get(job.analysis, 0))
+            for analysis in job.analyses:
+                needed_sides[analysis] = max(needed_side, needed_sides.get(analysis, 0))
     warn_of_small_bakes("The baked texture looks coarser than the material's images", needed_sides, context)
 
 
@@ -191,6 +216,8 @@ def _choose_uvs_and_size(job: BakeJob, capabilities: Capabilities, max_side: int
         job.area = _world_area(request.copy, request.slot, request.object_info.matrix)
         image_size = np.full(2, _surface_side(dependencies, request.copy, request.slot, job.uvs))
         min_side = max(min_side, math.sqrt(len(request.copy.corners_of(request.slot)) * TEXELS_PER_TRIANGLE))
+    source_sizes = {image_of(output): _size_of(output) for output in dependencies.images}
+    job.source_pixels = int(sum(size.prod() for size in source_sizes.values()))
     if not capabilities.textures:
         image_size = np.zeros(2)
     if dependencies.patterns and capabilities.textures:

@@ -11,6 +11,7 @@ import bpy
 import numpy as np
 from bpy.types import ID, NodeSocket, Object, ShaderNodeGroup, ShaderNodeTexCoord, ShaderNodeTree
 
+from ....model.material import Role
 from ....model.types import Array
 from ...animation.animated_id import Pose
 from ...animation.dependencies import animation_of
@@ -20,6 +21,7 @@ from ...common.compat import present
 from ...shader.factors import multiplied
 from ...shader.sockets import upstream, value_of
 from ..material.analysis import MaterialAnalysis
+from .content_keys import ContentKeys
 from .emission_tree import COLOR_CHANNELS
 
 # Returns the data paths that the export's clips animate on an owner. Its actions are unassigned during the export.
@@ -40,9 +42,16 @@ class MaterialState:
     object_matrices: dict[Object, Array]  # of the objects that its Texture Coordinate nodes refer to
     unbaked_factors: dict[str, UnbakedFactors]  # by channel
     is_opaque: bool
+    key: bytes  # equal for materials that bake alike, whatever their names
+
+    @property
+    def label(self) -> str:
+        return f"Baking {self.analysis.block.name}"
 
 
-def read_material_state(analysis: MaterialAnalysis, keyed_paths: KeyedPaths, *, keeps_factors: bool) -> MaterialState:
+def read_material_state(
+    analysis: MaterialAnalysis, keyed_paths: KeyedPaths, keys: ContentKeys, *, keeps_factors: bool
+) -> MaterialState:
     """`keeps_factors` is whether the file can animate materials."""
     trees = node_trees(analysis.block)
     coordinate_nodes = [node for tree in trees for node in tree.nodes if isinstance(node, ShaderNodeTexCoord)]
@@ -52,13 +61,20 @@ def read_material_state(analysis: MaterialAnalysis, keyed_paths: KeyedPaths, *, 
             product = multiplied([value_of(socket) for socket in sockets])
             factors[channel] = UnbakedFactors([socket.path_from_id() for socket in sockets], product)
     has_no_alpha = all(socket.constant() == 1 for socket in analysis.shading.inputs["opacity"])
+    is_opaque = has_no_alpha and analysis.material.opacity == 1
     return MaterialState(
         analysis=analysis,
         values={owner: _animated_values(owner, keyed_paths) for owner in (analysis.block, *trees)},
         object_matrices={node.object: np.array(node.object.matrix_world) for node in coordinate_nodes if node.object},
         unbaked_factors=factors,
-        is_opaque=has_no_alpha and analysis.material.opacity == 1,
+        is_opaque=is_opaque,
+        key=keys.of(analysis.block, factors, is_opaque, keeps_texture(analysis)),
     )
+
+
+def keeps_texture(analysis: MaterialAnalysis) -> bool:
+    """Games find and swap a material's texture, so a texture that is baked only for its mapping stays a texture."""
+    return Role.BASE_COLOR in analysis.textures and "base_color" not in analysis.shading.inexact
 
 
 def node_trees(material: bpy.types.Material) -> list[ShaderNodeTree]:

@@ -12,12 +12,14 @@ from ....formats.images.bands import in_bands, rows_where
 from ....formats.options import Capabilities
 from ....geometry.colors import to_bytes
 from ....model.material import Image, Material, Role, Texture
+from ....model.progress import Steps
 from ....model.types import Array
 from ...common.compat import present
 from ...shader.texture_mapping import TextureMapping
 from ..material.analysis import MaterialAnalysis, set_channel
 from . import images
 from .emission_tree import COLOR_CHANNELS
+from .material_state import keeps_texture
 from .passes import Texels
 
 FLAT_NORMAL = np.array([0.5, 0.5, 1.0])
@@ -71,9 +73,8 @@ def encode_channel(
     peak = max(1.0, *(float(rows.max()) for rows in valid_rows())) if channel == "emission" else 1.0
     encode = images.srgb_bytes if channel in COLOR_CHANNELS else to_bytes
     pixels = in_bands(lambda values: encode(values / peak), texels.values)
-    # Games find and swap a material's texture, so a texture that was baked only for its mapping stays a texture.
-    keeps_texture = Role.BASE_COLOR in analysis.textures and "base_color" not in analysis.shading.inexact
-    stays_image = channel == "normal" or (channel == "base_color" and keeps_texture and bool(capabilities.textures))
+    is_kept_texture = channel == "base_color" and keeps_texture(analysis) and bool(capabilities.textures)
+    stays_image = channel == "normal" or is_kept_texture
     is_uniform = np.count_nonzero(valid) == 1 or (not stays_image and images.is_uniform(pixels, valid))
     is_cut_out = False
     if channel == "opacity" and not is_uniform:
@@ -85,7 +86,7 @@ def encode_channel(
     return BakedChannel(value, valid, is_averaged=not is_uniform, is_cut_out=is_cut_out)
 
 
-def combine_channels(channels: dict[str, BakedChannel]) -> BakeResult:
+def combine_channels(channels: dict[str, BakedChannel], label: str) -> Steps[BakeResult]:
     baked = BakeResult(is_cut_out=any(baked_channel.is_cut_out for baked_channel in channels.values()))
     with_pixels = {channel for channel, baked_channel in channels.items() if baked_channel.pixels is not None}
     baked.has_alpha = {"base_color", "opacity"} <= with_pixels
@@ -94,9 +95,9 @@ def combine_channels(channels: dict[str, BakedChannel]) -> BakeResult:
         if baked_channel.is_averaged:
             baked.averaged.append(channel)
         if channel == "base_color" and baked.has_alpha:
-            baked.files[channel] = _png(baked_channel, channels["opacity"])
+            baked.files[channel] = yield from _png([baked_channel, channels["opacity"]], label)
         elif channel in with_pixels and not (channel == "opacity" and baked.has_alpha):
-            baked.files[channel] = _png(baked_channel)
+            baked.files[channel] = yield from _png([baked_channel], label)
     return baked
 
 
@@ -112,10 +113,13 @@ def with_face_colors(baked: BakeResult) -> BakeResult:
     )
 
 
-def _png(*layers: BakedChannel) -> bytes:
+def _png(layers: list[BakedChannel], label: str) -> Steps[bytes]:
     """The image of one channel, or of the base colour with the opacity as alpha."""
+    yield label
     pixels = np.dstack([images.with_margin(present(layer.pixels), layer.valid) for layer in layers])
+    yield label
     pixels = images.shrunk(pixels, layers[-1].valid)
+    yield label
     rgba = np.full((*pixels.shape[:2], 4), 255, np.uint8)
     rgba[..., : max(pixels.shape[2], 3)] = pixels[::-1]
     return png.encode(rgba)
@@ -129,8 +133,9 @@ def baked_material(
     name: str,
     mapping: TextureMapping,
     uv_set: int,
+    shared_images: dict[tuple[str, bytes], Image],
 ) -> Material:
-    """`simplified` with the baked channels in place of its own."""
+    """`simplified` with the baked channels in place of its own. `shared_images` are by role and content."""
     replaced_roles = {role for channel in baked.values for role in REPLACED_ROLES.get(channel, (channel,))}
     textures = {role: texture for role, texture in simplified.textures.items() if role not in replaced_roles}
     material = replace(simplified, name=name, textures=textures)
@@ -138,7 +143,7 @@ def baked_material(
         if channel != "normal":
             set_channel(material, channel, value)
     for role, data in baked.files.items():
-        image = Image(f"{name}_{role}.png", data=data)
+        image = shared_images.setdefault((role, data), Image(f"{name}_{role}.png", data=data))
         textures[role] = Texture(image, uv_set, mapping.offset, mapping.scale)
     if "base_color" in baked.values:
         material.lightmap_gain = 1.0

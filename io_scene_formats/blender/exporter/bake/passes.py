@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from bpy.types import Scene
 
 from ....formats.images.bands import bands
-from ....model.types import Array
+from ....model.progress import Steps, of_step
+from ....model.types import Array, Progress
 from ...common import color_space
 from ...shader.channels import ShaderChannels
-from .cycles import BACKGROUND_ALPHA, BakeTarget, render_pass, temporary_object
+from .cycles import BACKGROUND_ALPHA, BakeTarget, render_pass, temporary_object, temporary_scene
 from .emission_tree import COLOR_CHANNELS, MIN_WEIGHT, NUMBER_CHANNELS, Pass
 from .material_state import MaterialState
+from .memory import require_memory
 
 PASSES = {
     "base_color": Pass.BASE_COLOR,
@@ -37,13 +38,14 @@ class Texels:
 
 
 def render_channels(
-    scene: Scene,
     target: BakeTarget,
     state: MaterialState,
     channels: Collection[str],
     convert: Callable[[str, Texels], T],
-) -> dict[str, T]:
+    progress: Progress,
+) -> Steps[dict[str, T]]:
     """The result of `convert` for each channel. Unless it keeps the texels, only one pass is in memory at a time."""
+    require_memory(target.width * target.height, option="bake_size (Bake Size)")
     shading = state.analysis.shading
     passes = {PASSES[channel] for channel in channels}
     if shading.mixed or (not state.is_opaque and passes != {Pass.NORMAL}):
@@ -51,10 +53,14 @@ def render_channels(
     results = {}
     covered = None
     weights: dict[str, Array] = {}
-    with temporary_object(scene, target) as obj:
-        # The coverage comes first, as the other passes are weighted by it.
-        for bake_pass in sorted(passes, key=lambda each: (each is not Pass.COVERAGE, each.value)):
-            pixels = render_pass(scene, obj, target, state, bake_pass, channels=channels)
+    # The coverage comes first, as the other passes are weighted by it.
+    in_order = sorted(passes, key=lambda each: (each is not Pass.COVERAGE, each.value))
+    with temporary_scene() as scene, temporary_object(scene, target) as obj:
+        for done, bake_pass in enumerate(in_order):
+            pass_progress = of_step(progress, done, len(passes))
+            pixels = yield from render_pass(
+                scene, obj, target, state, bake_pass, channels=channels, progress=pass_progress
+            )
             if covered is None:
                 covered = pixels[..., 3] > BACKGROUND_ALPHA
             if bake_pass is Pass.COVERAGE:
@@ -63,6 +69,7 @@ def render_channels(
                 weights = _weights(pixels, channels)
             for channel in channels:
                 if PASSES[channel] is bake_pass:
+                    yield state.label
                     texels = _texels(channel, pixels[..., :3], covered, weights.pop(channel, None), shading)
                     results[channel] = convert(channel, texels)
                     del texels

@@ -1,5 +1,7 @@
 """Export Again: the operator and its button in the sidebar."""
 
+from functools import partial
+
 import bpy
 
 from ....model.messages import Report, printable
@@ -7,6 +9,7 @@ from ...common.compat import present
 from ...common.declare import Outcome
 from ...properties.preferences import is_format_shown
 from .. import sidebar
+from . import modal
 from .history import ExportCall, history_of
 
 
@@ -34,9 +37,7 @@ class SCENE_FORMATS_OT_export_again(bpy.types.Operator):
         from .run import run_export
 
         call = present(_last_export(context))
-        result = run_export(context, call, Report())
-        report_and_show(self, result)
-        return {"CANCELLED"} if result.errors else {"FINISHED"}
+        return modal.run(self, partial(run_export, call, Report()), report_and_show)
 
 
 class SCENE_FORMATS_PT_export_again(sidebar.SidebarPanel):

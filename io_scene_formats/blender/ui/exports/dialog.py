@@ -1,6 +1,7 @@
 """The base class of every format's export operator."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -14,7 +15,8 @@ from ...common import paths, upgrade_exporters
 from ...common.compat import present
 from ...common.declare import Outcome
 from .. import saved_settings
-from ..base_operator import TransferOperator
+from ..base_operator import TransferOperator, show_result
+from . import modal
 from .history import ExportCall, history_of
 
 
@@ -84,11 +86,18 @@ class ExportOperator(TransferOperator):
         exporters = collection_exporters(self.file_format, self.collection, self.filepath)
         for settings in exporters:
             self.upgrade_exporter(settings, report)
-        result = run_export(context, self.export_call(is_for_collection=bool(exporters)), report)
-        if not result.errors and self.save_settings(context) and not bpy.app.background and context.window:
-            bpy.ops.ed.undo_push(message="Remember Settings")  # or the next undo would drop them
-        self.show_result(context, result)
-        return {"CANCELLED"} if result.errors else {"FINISHED"}
+        call = self.export_call(is_for_collection=bool(exporters))
+        dialog = self.dialog
+        settings_to_save = self.settings_to_save()
+
+        def show(operator: bpy.types.Operator, result: Result) -> None:
+            if not result.errors and settings_to_save is not None:
+                has_changed = saved_settings.save(present(bpy.context.scene), dialog, settings_to_save)
+                if has_changed and not bpy.app.background and bpy.context.window:
+                    bpy.ops.ed.undo_push(message="Remember Settings")  # or the next undo would drop them
+            show_result(call.file_format, operator, result)
+
+        return modal.run(self, partial(run_export, call, report), show)
 
     def export_call(self, *, is_for_collection: bool) -> ExportCall:
         settings = saved_settings.as_json(self.option_values())

@@ -4,26 +4,27 @@ import bpy
 
 from ....formats.options import OptionError, pick_options
 from ....model.messages import FormatError, Report
+from ....model.progress import Steps
+from ....model.types import Progress
 from ...common.compat import present
 from ...common.selection import Visibility, by_name, chosen_objects
 from ...options import ExportOptions
-from ...transfer import export_files
-from .. import reporting
+from ...transfer import export_steps
 from ..results import Result
 from ..sidebar import counted
 from .history import ExportCall, ObjectRef, find_objects, history_of
 
 
-def run_export(context: bpy.types.Context, call: ExportCall, report: Report) -> Result:
+def run_export(call: ExportCall, report: Report, progress: Progress) -> Steps[Result]:
     """Export, and remember the call as the scene's last export if it succeeds. `report` may hold messages already."""
+    context = bpy.context
     scene = present(context.scene)
     result = Result(is_export=True, report=report, call=call, scene_uid=scene.session_uid)
     try:
         objects = _objects_of(call, scene, report)
-        with reporting.progress_at_cursor(context) as progress:
-            exports = export_files(
-                call.file_format, call.path, call.settings, report, progress=progress, objects=objects
-            )
+        exports = yield from export_steps(
+            call.file_format, call.path, call.settings, report, progress=progress, objects=objects
+        )
     except (FormatError, OptionError) as error:
         result.errors.append(str(error))
         return result

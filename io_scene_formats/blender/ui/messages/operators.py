@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import bpy
@@ -10,6 +11,7 @@ from ....model.messages import Message, Report, SetOption, Subject, printable
 from ...common.compat import present
 from ...common.declare import OperatorBase, Outcome, declare
 from .. import result_panel, saved_settings, sidebar
+from ..exports import modal
 from ..exports.dialog import collection_exporters
 from ..exports.history import ExportCall, history_of
 
@@ -112,10 +114,8 @@ class SCENE_FORMATS_OT_fix_warning(_MessageOperator, bpy.types.Operator):
     bl_options = {"UNDO", "INTERNAL"}  # the option may be saved in the scene or in a collection
 
     def run(self, context: bpy.types.Context, messages: list[tuple[Result, Message]]) -> Outcome:
-        from .. import reporting
-        from ..clips import panel
         from ..exports.run import run_export
-        from ..results import check_if_quick, fixable_results
+        from ..results import fixable_results
 
         fixes = fixable_results(result_panel.last_results(), self.text, present(context.scene).session_uid)
         if not fixes:
@@ -123,15 +123,25 @@ class SCENE_FORMATS_OT_fix_warning(_MessageOperator, bpy.types.Operator):
             return {"CANCELLED"}
         for earlier, remedy in fixes:
             call = present(earlier.call)
-            _set_for_next_export(context, call, remedy)
             call = call._replace(settings=call.settings | {remedy.option: remedy.value})
-            result = run_export(context, call, Report())
-            reporting.report(self, result)
-            result_panel.add(result)
-        if not bpy.app.background:  # at once, since a pop-up is drawn again only after a click
-            check_if_quick(result_panel.last_results())
-        panel.refresh()
-        return {"FINISHED"}
+            modal.run(self, partial(run_export, call, Report()), partial(_show_fixed, call, remedy))
+        return {"CANCELLED"} if modal.is_running() else {"FINISHED"}  # an undo step must not hold a bake's data
+
+
+def _show_fixed(call: ExportCall, remedy: SetOption, operator: bpy.types.Operator, result: Result) -> None:
+    from .. import reporting
+    from ..clips import panel
+    from ..results import check_if_quick
+
+    _set_for_next_export(bpy.context, call, remedy)
+    if modal.is_running():  # the Fix operator has already ended
+        bpy.ops.ed.undo_push(message=SCENE_FORMATS_OT_fix_warning.bl_label)
+    reporting.report(operator, result)
+    result_panel.add(result)
+    if not bpy.app.background:  # at once, since a pop-up is drawn again only after a click
+        check_if_quick(result_panel.last_results())
+    panel.refresh()
+    sidebar.redraw()
 
 
 def _set_for_next_export(context: bpy.types.Context, call: ExportCall, remedy: SetOption) -> None:
