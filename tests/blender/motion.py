@@ -30,7 +30,9 @@ class Export:
         self.deviations = {obj.name: deviation for obj, deviation in exported.deviations.items()}
 
     def points(self, clip=None, frame=0):
-        return world_triangles(self.scene, self.clips[clip] if clip else None, frame / FPS).reshape(-1, 3)
+        """The corners of the triangles, except those that are scaled away."""
+        triangles = world_triangles(self.scene, self.clips[clip] if clip else None, frame / FPS)
+        return triangles[np.ptp(triangles, axis=1).max(axis=1) > 1e-4].reshape(-1, 3)
 
     def error(self, clip, *frames, start=0):
         """The largest gap between a clip and what Blender shows now at these frames."""

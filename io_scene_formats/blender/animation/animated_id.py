@@ -35,13 +35,17 @@ class AnimatedId:
         self._keyed_components: dict[str, set[int]] = {}
         self._active_action = assigned_action(animation) if animation and animation.action else None
         self._playing_actions = _playing_actions(animation) if animation else []
+        self._action_without_nla = self._active_action if len(self._playing_actions) == 1 else None
+        self.fcurves_in_muted_groups: list[FCurve] = []  # skipped by the NLA, but not by an action that plays alone
+        self.held_paths: set[str] = set()  # no pose changes these
         self.fcurves = {action: self._add_properties(action) for action in dict.fromkeys(actions)}
         self.user_pose: Pose = {path: prop.get() for path, prop in self.properties.items()}
         self.default_pose = self.user_pose | self._values_from_file()
 
     def show(self, pose: Pose) -> None:
         for path, prop in self.properties.items():
-            prop.set(pose[path])
+            if path not in self.held_paths:
+                prop.set(pose[path])
 
     def unkeyed_pose(self, action: ActionSlotRef | None) -> Pose:
         """The values that show wherever `action` has no keys, so that nothing leaks from one clip into the next."""
@@ -54,14 +58,14 @@ class AnimatedId:
 
     def frame_dependent_paths(self) -> list[str]:
         """The properties whose default value, taken at the current frame, differs from the start pose."""
-        return [path for path, value in self.start_pose.items() if _differ(value, self.default_pose[path])]
+        return [path for path, value in self.start_pose.items() if differ(value, self.default_pose[path])]
 
     @cached_property
     def start_pose(self) -> Pose:
         pose = self.default_pose
         if not (self._active_action and self._active_action.is_imported and self._imported_pose):
             for action, first_frame in self._playing_actions:
-                pose = _pose_at(action, first_frame, pose)
+                pose = _pose_at(self.fcurves.get(action, []), first_frame, pose)
         return pose
 
     @cached_property
@@ -89,6 +93,9 @@ class AnimatedId:
             path = fcurve.data_path
             if compat.is_muted(fcurve):
                 continue
+            if action != self._action_without_nla and fcurve.group and fcurve.group.mute:
+                self.fcurves_in_muted_groups.append(fcurve)
+                continue
             if path not in self.properties:
                 with suppress(ValueError):  # such as the path of a bone that was deleted
                     self.properties[path] = AnimatedProperty(self.owner, path)
@@ -104,20 +111,20 @@ class AnimatedId:
             return {}
         animation = compat.present(animation_of(self.owner))
         frame = animation.nla_tweak_strip_time_to_scene(compat.current_scene().frame_current_final, invert=True)
-        clip_pose = _pose_at(action, frame, self.user_pose)
-        keyed_paths = {fcurve.data_path for fcurve in action.fcurves() if not compat.is_muted(fcurve)}
+        clip_pose = _pose_at(self.fcurves[action], frame, self.user_pose)
+        keyed_paths = {fcurve.data_path for fcurve in self.fcurves[action]}
         return {
             path: value
             for path, value in self._imported_pose.items()
-            if path in keyed_paths and not _differ(clip_pose[path], self.user_pose[path])
+            if path in keyed_paths and not differ(clip_pose[path], self.user_pose[path])
         }
 
 
-def _pose_at(action: ActionSlotRef, frame: float, base: Pose) -> Pose:
-    """A copy of `base` with the action's values at a frame."""
+def _pose_at(fcurves: list[FCurve], frame: float, base: Pose) -> Pose:
+    """A copy of `base` with the F-curves' values at a frame."""
     pose = {path: list(value) if isinstance(value, list) else value for path, value in base.items()}
-    for fcurve in action.fcurves():
-        value = None if compat.is_muted(fcurve) else pose.get(fcurve.data_path)
+    for fcurve in fcurves:
+        value = pose[fcurve.data_path]
         if isinstance(value, list) and fcurve.array_index < len(value):
             value[fcurve.array_index] = fcurve.evaluate(frame)
         elif isinstance(value, int | float):
@@ -136,7 +143,7 @@ def _playing_actions(animation: AnimData) -> list[tuple[ActionSlotRef, float]]:
     return actions
 
 
-def _differ(a: AnimatedValue, b: AnimatedValue) -> bool:
+def differ(a: AnimatedValue, b: AnimatedValue) -> bool:
     if a == b:
         return False
     if isinstance(a, str) or np.size(a) != np.size(b):

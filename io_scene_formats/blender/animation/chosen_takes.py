@@ -27,7 +27,9 @@ def _unticked_keys(action: Action) -> list[str]:
 
 def is_ticked(take: Take) -> bool:
     actions = {ref.action for ref in take.actions.values()}
-    return take.is_scene or any(_take_key(take, action) not in _unticked_keys(action) for action in actions)
+    return (
+        not actions or take.is_scene or any(_take_key(take, action) not in _unticked_keys(action) for action in actions)
+    )
 
 
 def set_ticked(take: Take, *, ticked: bool) -> None:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import bpy
-from bpy.types import ID, AnimData, Object
+from bpy.types import ID, AnimData, FCurve, Object
 
 from ..common.compat import present
 
 # These refer to all their contents, but are not moved by them.
 CONTAINERS = (bpy.types.Scene, bpy.types.WindowManager, bpy.types.Screen, bpy.types.WorkSpace)
 CONSTRAINT_TARGETS = ("target", "pole_target", "space_object")
+PHYSICS_MODIFIERS = ("CLOTH", "SOFT_BODY", "COLLISION", "DYNAMIC_PAINT", "FLUID", "PARTICLE_SYSTEM")
+FRAME_PROPERTIES = ("frame_current", "frame_float")  # how the paths of the scene's frame begin
 
 
 class Dependencies:
@@ -88,6 +91,27 @@ def has_frame_handlers() -> bool:
 def has_drivers(block: ID) -> bool:
     animation = animation_of(block)
     return bool(animation and animation.drivers)
+
+
+def active_drivers(block: ID) -> list[FCurve]:
+    animation = animation_of(block)
+    return [fcurve for fcurve in animation.drivers if not fcurve.mute] if animation else []
+
+
+def reads_frame(fcurve: FCurve) -> bool:
+    """Whether a driver reads the scene's frame, in its expression or through a variable."""
+    driver = present(fcurve.driver)
+    if driver.type == "SCRIPTED" and "frame" not in driver.variables and re.search(r"\bframe\b", driver.expression):
+        return True
+    targets = [target for variable in driver.variables for target in variable.targets]
+    return any(target.data_path.startswith(FRAME_PROPERTIES) for target in targets)
+
+
+def takes_part_in_physics(obj: Object) -> bool:
+    """Whether an object may be simulated, or may act on a simulation, which needs no reference between the two."""
+    if obj.rigid_body or obj.rigid_body_constraint or (obj.field and obj.field.type != "NONE"):
+        return True
+    return any(modifier.type in PHYSICS_MODIFIERS or getattr(modifier, "bakes", None) for modifier in obj.modifiers)
 
 
 def constraints_of(block: ID) -> list[bpy.types.Constraint]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import bpy
@@ -12,13 +13,16 @@ from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack, Object
 from ...geometry.names import truncated
 from ..common import compat, stored
 from ..common.compat import present
+from ..common.selection import instanced_objects
 from . import unused_actions
 from .animated_id import AnimatedId
-from .dependencies import Dependencies, animated_blocks, animation_of
+from .dependencies import Dependencies, active_drivers, animated_blocks, animation_of, reads_frame
 from .properties import AnimatedProperty
-from .takes import ActionSlotRef, Take, action_strips, actions_of, assigned_action, playing_tracks
+from .takes import ActionSlotRef, DataPath, Take, action_strips, actions_of, assigned_action, playing_tracks
 
 STASH = "[Action Stash]"  # how the names of the tracks with stashed actions begin
+DRIVERS_TAKE = "Drivers"  # the name of the take for the drivers that read the frame
+VISIBILITY_PATHS = ("hide_viewport", "hide_render")
 
 Owners = dict[ID, AnimData]
 FCurvesOf = Callable[[ID, ActionSlotRef], list[FCurve]]  # the F-curves of an action that have an effect on an owner
@@ -44,6 +48,7 @@ class ModelAnimation:
     """The takes of some objects, and the data-blocks that those takes animate."""
 
     objects: list[Object]
+    instanced: list[Object]  # the other objects that those show through collection instances, at any depth
     takes: list[Take]
     owners: dict[ID, AnimatedId]
     dependencies: Dependencies
@@ -55,14 +60,41 @@ class ModelAnimation:
         """The data paths that any action of the owner animates."""
         return set(self.owners[owner].properties) if owner in self.owners else set()
 
+    @cached_property
+    def drawn_objects(self) -> list[Object]:
+        return self.objects + self.instanced
 
-def find_takes(objects: list[Object], file: FileAnimation, *, mode: str = "ACTIONS") -> ModelAnimation:
-    """`mode` is a value of the option `animation_mode`."""
+    @cached_property
+    def drivers(self) -> dict[ID, list[FCurve]]:
+        """The unmuted drivers of each owner that has any."""
+        return {owner: drivers for owner in self.owners if (drivers := active_drivers(owner))}
+
+    def animated_paths(self, owner: ID) -> set[str]:
+        """The data paths that any action or driver of the owner animates."""
+        return self.keyed_paths(owner) | {driver.data_path for driver in self.drivers.get(owner, ())}
+
+    def visibility_flags(self) -> dict[DataPath, bool]:
+        """The keyed and driven settings that hide drawn objects, with their current values."""
+        objects = [obj for obj in self.drawn_objects if obj in self.owners]
+        return {
+            DataPath(obj, path): getattr(obj, path)
+            for obj in objects
+            for path in sorted(self.animated_paths(obj).intersection(VISIBILITY_PATHS))
+        }
+
+
+def find_takes(
+    objects: list[Object], file: FileAnimation, *, mode: str = "ACTIONS", with_drivers: bool = False
+) -> ModelAnimation:
+    """`mode` is a value of the option `animation_mode`. `with_drivers` adds a take for drivers that read the frame."""
     # Anything that the objects depend on may move them, and so may the scene, through a driver.
-    inputs = file.dependencies.upstream(objects) | {file.scene} if file.owners else set()
+    shown = filter(None, [*objects, file.scene.world])
+    inputs = file.dependencies.upstream(shown) | {file.scene} if file.owners else set()
+    exported = set(objects)
+    instanced = [obj for obj in instanced_objects(objects) if obj not in exported] if file.owners else []
     in_order = sorted(inputs & file.owners.keys(), key=lambda owner: _sort_key(owner, file.dependencies))
     owners = {owner: file.owners[owner] for owner in in_order}
-    matched, unmatched = _match_to_owners(file.unused_actions if mode == "ACTIONS" else [], objects)
+    matched, unmatched = _match_to_owners(file.unused_actions if mode == "ACTIONS" else [], objects + instanced)
 
     actions_by_owner = _timeline_actions if mode == "SCENE" else actions_of
     actions = {owner: actions_by_owner(animation) for owner, animation in owners.items()}
@@ -81,7 +113,14 @@ def find_takes(objects: list[Object], file: FileAnimation, *, mode: str = "ACTIO
         actions_off_tracks = _actions_off_tracks(owners, takes)
     else:
         takes = _takes_from_actions(owners, matched, fcurves_of)
-    return ModelAnimation(objects, takes, animated_ids, file.dependencies, inputs, unmatched, actions_off_tracks)
+    if with_drivers and mode != "SCENE":
+        driven = [owner for owner in owners if any(map(reads_frame, active_drivers(owner)))]
+        if driven:
+            scene = file.scene
+            takes.append(Take(DRIVERS_TAKE, scene.frame_start, scene.frame_end, loop=True, driven_owners=driven))
+    return ModelAnimation(
+        objects, instanced, takes, animated_ids, file.dependencies, inputs, unmatched, actions_off_tracks
+    )
 
 
 def list_takes(objects: list[Object], blocks: Iterable[ID]) -> tuple[list[Take], list[Take]]:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
+from itertools import chain
 
 import bpy
-from bpy.types import ID
+from bpy.types import ID, FCurve, Object
 
+from ...model.types import Array
 from ..common import compat
 from ..common.compat import present
 from ..common.temporary_changes import TemporaryChanges
-from .dependencies import animation_of
-from .find_takes import ModelAnimation
-from .takes import Take
+from .dependencies import animation_of, takes_part_in_physics
+from .find_takes import VISIBILITY_PATHS, ModelAnimation
+from .takes import DataPath, Take
 
 
 @contextmanager
@@ -35,6 +38,8 @@ def default_pose_shown(
                 block.on_close(animated_id.show, animated_id.user_pose)  # the snapshot lacks what unused actions key
                 block.detach_animation(present(animation_of(owner)))
                 animated_id.show(animated_id.default_pose)
+                for fcurve in animated_id.fcurves_in_muted_groups:
+                    block.set(fcurve, "mute", to=True)
         yield TakePlayer(animation, takes, block, actions_are_stopped=stops_actions, simulation_start=simulation_start)
 
 
@@ -69,6 +74,7 @@ class TakePlayer:
         self._dependencies = animation.dependencies
         self._posed_owners: list[ID] = []  # the owners that are not in their default pose
         self._affected_blocks: dict[Take, set[ID]] = {}
+        self._visibility_fcurves: list[FCurve] = []  # muted by `hold_visibility`
         self._frame_dependent_paths = {
             owner: paths
             for owner, animated_id in animation.owners.items()
@@ -98,6 +104,22 @@ class TakePlayer:
                 self._owners[owner].show(self._owners[owner].unkeyed_pose(action))
                 self._posed_owners.append(owner)
 
+    def visit(self, frames: Mapping[Take, Array]) -> Iterator[tuple[Take, int]]:
+        """Play the takes, and yield each with the index of each of its frames while the scene is there."""
+        for group in self.simultaneous_groups(frames):
+            yield from self.visit_together({take: frames[take] for take in group})
+
+    def visit_together(self, frames: Mapping[Take, Array]) -> Iterator[tuple[Take, int]]:
+        """`visit` for one of the `simultaneous_groups`."""
+        self.play(*frames)
+        rows_by_frame: dict[float, list[tuple[Take, int]]] = {}
+        for take, own_frames in frames.items():
+            for row, frame in enumerate(own_frames.tolist()):
+                rows_by_frame.setdefault(frame, []).append((take, row))
+        for frame in sorted(rows_by_frame):
+            self.go_to(frame)
+            yield from rows_by_frame[frame]
+
     def go_to(self, frame: float) -> None:
         self.changes.go_to(frame)
 
@@ -108,41 +130,96 @@ class TakePlayer:
             for animated_id in self._owners.values():
                 animated_id.show(animated_id.user_pose)
 
+    def hold_visibility(self, objects: list[Object]) -> None:
+        """Stop keys and drivers from changing the objects' visibility, and enable those that they have disabled.
+
+        Blender does not evaluate a disabled object, though the file needs its mesh and its motion.
+        """
+        for obj in filter(self._owners.__contains__, objects):
+            paths = self.animation.animated_paths(obj).intersection(VISIBILITY_PATHS)
+            if not paths:
+                continue
+            animated_id = self._owners[obj]
+            animated_id.held_paths = paths
+            self.changes.on_close(paths.clear)
+            for fcurve in chain(*animated_id.fcurves.values(), self.animation.drivers.get(obj, ())):
+                if fcurve.data_path in paths:
+                    self._visibility_fcurves.append(fcurve)
+                    self.changes.set(fcurve, "mute", to=True)
+            if "hide_viewport" in paths:
+                self.changes.set(obj, "hide_viewport", to=False)
+
     @contextmanager
-    def motion_enabled(self) -> Iterator[None]:
-        """Switch off what would keep objects from moving: an armature's Rest Position, and animated visibility."""
+    def visibility_animated(self, flags: Mapping[DataPath, bool]) -> Iterator[None]:
+        """Suspend `hold_visibility`. `flags` are the animated settings, with their values in the default pose."""
+        selected = set(compat.current_view_layer().objects.selected)
         with self.changes.block() as block:
-            for obj in self.animation.objects:
-                if obj.pose:
-                    block.set(compat.armature_data(obj), "pose_position", to="POSE")
-            mute_visibility_curves(self.animation.takes, block)
+            for (obj, path), value in flags.items():
+                if isinstance(obj, Object) and obj in selected:  # disabling an object deselects it
+                    block.on_close(obj.select_set, state=True)
+                block.on_close(setattr, obj, path, getattr(obj, path))
+                setattr(obj, path, value)
+            for fcurve in self._visibility_fcurves:
+                block.set(fcurve, "mute", to=False)
             yield
 
-    def simultaneous_groups(self, takes: Iterable[Take]) -> list[list[Take]]:
-        """Group takes that affect nothing in common, and so can play at once. A simulation may be affected by any take.
+    @contextmanager
+    def motion_enabled(self) -> Iterator[None]:
+        """Switch off the armatures' Rest Position, which would keep them from moving."""
+        with self.changes.block() as block:
+            for obj in self.animation.drawn_objects:
+                if obj.pose:
+                    block.set(compat.armature_data(obj), "pose_position", to="POSE")
+            yield
+
+    def simultaneous_groups(
+        self, takes: Iterable[Take], reach: Callable[[Take], Collection[ID]] | None = None
+    ) -> list[list[Take]]:
+        """Group takes that affect nothing in common, and so can play at once. A take with a simulation plays alone.
 
         Each change of actions costs Blender time in proportion to the whole scene, and so does each frame.
+        `reach` narrows a take's affected blocks to those that matter to the caller.
         """
-        if self.has_simulations:
-            return [[take] for take in takes]
+        reach = reach or self.affected_blocks
+        alone: list[list[Take]] = []
         groups: list[list[Take]] = []
         first_free_group: dict[ID, int] = {}
-        for take in sorted(takes, key=lambda take: len(self.affected_blocks(take))):  # children first: fewest groups
-            blocks = [block for block in self.affected_blocks(take) if not isinstance(block, bpy.types.Collection)]
+        for take in sorted(takes, key=lambda take: len(reach(take))):  # children first: fewest groups
+            if self.involves_simulation(take):
+                alone.append([take])
+                continue
+            blocks = [block for block in reach(take) if not isinstance(block, bpy.types.Collection)]
             number = max((first_free_group.get(block, 0) for block in blocks), default=0)
             if number == len(groups):
                 groups.append([])
             groups[number].append(take)
             first_free_group.update(dict.fromkeys(blocks, number + 1))
-        return groups
+        return alone + groups
+
+    def involves_simulation(self, take: Take) -> bool:
+        """Whether a take may act on a simulation, or moves something that a simulation moves too."""
+        return self.has_simulations and not self._physical_blocks.isdisjoint(self.affected_blocks(take))
+
+    @cached_property
+    def _physical_blocks(self) -> set[ID]:
+        blocks = self._dependencies.downstream(obj for obj in bpy.data.objects if takes_part_in_physics(obj))
+        return {block for block in blocks if isinstance(block, Object)}
 
     def affected_blocks(self, take: Take) -> set[ID]:
         """The data-blocks that may differ from the default pose because of a take. Other motion is no part of it."""
-        if take.is_scene:
-            return set(self.animation.objects)
         if take not in self._affected_blocks:
-            self._affected_blocks[take] = self._dependencies.downstream([*take.actions, *self.owners_at_start(take)])
+            if take.is_scene:
+                self._affected_blocks[take] = self.animation.inputs.union(self.animation.objects)
+            else:
+                owners = [*take.actions, *take.driven_owners, *self.owners_at_start(take)]
+                self._affected_blocks[take] = self._dependencies.downstream(owners)
         return self._affected_blocks[take]
+
+    def changed_paths(self, take: Take) -> list[DataPath]:
+        """The properties that a take keys, and those whose drivers it may affect."""
+        drivers = self.animation.drivers
+        owners = drivers.keys() & self.affected_blocks(take) if drivers else ()
+        return [*take.fcurves, *(DataPath(owner, driver.data_path) for owner in owners for driver in drivers[owner])]
 
     def owners_at_start(self, take: Take) -> set[ID]:
         """The owners outside a take that show their start pose during it, so that it ignores the current frame.
@@ -151,7 +228,7 @@ class TakePlayer:
         """
         if not self._frame_dependent_paths:
             return set()
-        affected = self._dependencies.downstream(take.actions) & self.animation.inputs
+        affected = self._dependencies.downstream([*take.actions, *take.driven_owners]) & self.animation.inputs
         followers = {block for block in affected if self._dependencies.targets(block)}
         targets = [target for follower in followers for target in self._dependencies.targets(follower)]
         involved = followers | self._dependencies.upstream(targets)

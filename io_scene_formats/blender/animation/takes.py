@@ -17,6 +17,8 @@ from ..common import compat, stored
 from ..common.compat import present
 from .keyframes import SAME_FRAME, Keys, read_keys, scene_frames
 
+MOVING_MODIFIERS = ("GENERATOR", "FNGENERATOR", "NOISE", "ENVELOPE")  # of F-curves
+
 
 class DataPath(NamedTuple):
     """A property that F-curves can animate."""
@@ -47,6 +49,7 @@ class Take:
     loop: bool = False
     extras: Values = field(default_factory=dict)
     is_scene: bool = False  # it is the scene's own timeline
+    driven_owners: list[ID] = field(default_factory=list)  # whose drivers on the frame it plays, without any action
     actions: dict[ID, ActionSlotRef] = field(default_factory=dict)  # by owner; with strips, the last strip's
     tracks: dict[ID, list[NlaTrack]] = field(default_factory=dict)  # of the owners that play strips
     fcurves: dict[DataPath, list[FCurve]] = field(default_factory=dict)
@@ -60,7 +63,11 @@ class Take:
         for data_path, all_keys in self._add_fcurves(owner, ref, fcurves).items():
             self._add_key_frames(data_path, [keys.with_jumps() for keys in all_keys])
             key_frames += [keys.frames for keys in all_keys]
-        self._extend_range(*_frame_range(owner, ref, np.concatenate(key_frames)))
+        start, end = _frame_range(owner, ref, np.concatenate(key_frames))
+        if not ref.action.use_frame_range and _moves_without_keys(fcurves, np.concatenate(key_frames)):
+            start = compat.current_scene().frame_start
+            end = compat.current_scene().frame_end
+        self._extend_range(start, end)
 
     def add_strip(self, owner: ID, strip: NlaStrip, fcurves: list[FCurve]) -> None:
         """Add a strip's action, with its keys where the strip plays them."""
@@ -117,6 +124,14 @@ def actions_of(animation: AnimData) -> list[ActionSlotRef]:
     if animation.use_tweak_mode and animation.action_tweak_storage:
         refs.append(ActionSlotRef(animation.action_tweak_storage, compat.slot_set_aside(animation)))
     return list(dict.fromkeys(refs))
+
+
+def _moves_without_keys(fcurves: list[FCurve], key_frames: Array) -> bool:
+    """Whether the keys span no time, while modifiers such as Generator or Noise vary the values."""
+    if len(key_frames) and np.ptp(key_frames) > SAME_FRAME:
+        return False
+    modifiers = [modifier for fcurve in fcurves for modifier in fcurve.modifiers]
+    return any(modifier.type in MOVING_MODIFIERS and not modifier.mute for modifier in modifiers)
 
 
 def _frame_range(owner: ID, ref: ActionSlotRef, key_frames: Array) -> tuple[float, float]:

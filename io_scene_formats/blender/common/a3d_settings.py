@@ -6,7 +6,7 @@ Imports and exports of every format call this, since the settings belong to the 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import bpy
 
@@ -83,5 +83,17 @@ def show_with_parent(objects: Iterable[bpy.types.Object]) -> None:
 def aim_sprites(objects: Iterable[bpy.types.Object], camera: bpy.types.Object | None) -> None:
     """Make the sprites among the objects face this camera."""
     for obj in objects:
-        if constraint := obj.constraints.get(FACE_CAMERA):
-            cast(bpy.types.CopyRotationConstraint, constraint).target = camera
+        if constraint := sprite_constraint(obj):
+            constraint.target = camera
+
+
+def facing_constraint(obj: bpy.types.Object) -> bpy.types.CopyRotationConstraint | None:
+    """The last constraint with the name and type that a sprite is given. Blender numbers a name that is taken."""
+    named = [each for each in obj.constraints if each.name.partition(".")[0] == FACE_CAMERA]
+    return next((each for each in reversed(named) if isinstance(each, bpy.types.CopyRotationConstraint)), None)
+
+
+def sprite_constraint(obj: bpy.types.Object) -> bpy.types.CopyRotationConstraint | None:
+    """The constraint that imitates the engine, if the object is a sprite. Any other of its name is the user's."""
+    is_sprite = obj.is_property_set(ATTRIBUTE) and getattr(obj, ATTRIBUTE).kind == "SPRITE"
+    return facing_constraint(obj) if is_sprite else None

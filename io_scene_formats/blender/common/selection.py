@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import bpy
@@ -26,7 +27,7 @@ class Visibility:
     def __init__(self) -> None:
         view_layer = compat.current_view_layer()
         self._in_scene = set(compat.current_scene().objects)
-        self._in_viewport: set[Object] = set()
+        self._in_viewport_layers: set[Object] = set()
         self._in_render: set[Object] = set()
         pending = [(view_layer.layer_collection, True, True)]
         while pending:
@@ -35,22 +36,27 @@ class Visibility:
             in_viewport = parent_in_viewport and not (layer.hide_viewport or collection.hide_viewport)
             in_render = parent_in_render and not collection.hide_render
             members = [] if layer.exclude else list(collection.objects)
-            self._in_viewport.update(members if in_viewport else ())
+            self._in_viewport_layers.update(members if in_viewport else ())
             self._in_render.update(members if in_render else ())
             pending += [(child, in_viewport, in_render) for child in layer.children]
-        self._in_viewport = {obj for obj in self._in_viewport if not (obj.hide_viewport or obj.hide_get())}
+        self._in_viewport = {obj for obj in self._in_viewport_layers if not (obj.hide_viewport or obj.hide_get())}
 
     def in_viewport(self, obj: Object) -> bool:
         return obj in self._in_viewport
 
-    def is_shown(self, obj: Object) -> bool:
-        """Whether the object is visible both in the viewport and in a render."""
-        if obj.hide_render:
+    def is_shown(self, obj: Object, *, ignoring: Container[str] = ()) -> bool:
+        """Whether the object is visible in the viewport and in a render, `ignoring` hide_viewport or hide_render."""
+        if obj.hide_render and "hide_render" not in ignoring:
             return False
+        ignores_viewport = "hide_viewport" in ignoring
+        if obj in self._in_scene and ignores_viewport:
+            return obj in self._in_render and obj in self._in_viewport_layers and not obj.hide_get()
         if obj in self._in_scene:
             return obj in self._in_render and self.in_viewport(obj)
+        if obj.hide_viewport and not ignores_viewport:
+            return False
         collections = obj.users_collection
-        return not obj.hide_viewport and any(not (each.hide_viewport or each.hide_render) for each in collections)
+        return any(not (each.hide_viewport or each.hide_render) for each in collections)
 
 
 def by_name(objects: Iterable[Object]) -> list[Object]:
@@ -128,32 +134,30 @@ def of_chosen_types(objects: list[Object], options: ExportOptions) -> list[Objec
     def is_wanted(obj: Object) -> bool:
         if has_chosen_type(obj, options):
             return True
-        collection = _instanced_collection(obj)
+        collection = instanced_collection(obj)
         if collection is None:
             return False
         if collection not in instances_chosen_type:
-            instances_chosen_type[collection] = any(
-                has_chosen_type(each, options) for each in _instanced_objects(collection)
-            )
+            instances_chosen_type[collection] = any(has_chosen_type(each, options) for each in instanced_objects([obj]))
         return instances_chosen_type[collection]
 
     return list(filter(is_wanted, objects))
 
 
-def _instanced_collection(obj: Object) -> bpy.types.Collection | None:
+def instanced_collection(obj: Object) -> bpy.types.Collection | None:
     return obj.instance_collection if obj.instance_type == "COLLECTION" else None
 
 
-def _instanced_objects(collection: bpy.types.Collection) -> list[Object]:
-    """The objects of a collection, and of the collections that these instance in turn."""
-    objects = list(collection.all_objects)
-    visited = {collection}
-    for obj in objects:  # grows as it goes
-        inner = _instanced_collection(obj)
-        if inner is not None and inner not in visited:
-            visited.add(inner)
-            objects.extend(inner.all_objects)
-    return objects
+def instanced_objects(instancers: Iterable[Object]) -> list[Object]:
+    """The objects of the collections that the instancers show, and of the collections that those instance in turn."""
+    objects: list[Object] = []
+    visited = set()
+    for obj in chain(instancers, objects):  # grows as it goes
+        collection = instanced_collection(obj)
+        if collection is not None and collection not in visited:
+            visited.add(collection)
+            objects.extend(collection.all_objects)
+    return list(dict.fromkeys(objects))
 
 
 def _without_control_shapes(objects: list[Object], report: Report) -> list[Object]:

@@ -53,6 +53,13 @@ class ExportContext:
         """The option has no effect on a file without clips."""
         return self.options.animation_mode if self.target.animated else "ACTIONS"
 
+    @property
+    def plays_drivers(self) -> bool:
+        """Whether the file gets a clip with the drivers that read the frame. DGL cannot load a file with a clip."""
+        if self.animation_mode == "SCENE":
+            return True
+        return self.target.animated and not self.target.capabilities.only_skins_move
+
     def between(self, start: float, end: float) -> ExportContext:
         """The context for a step that takes the progress from the share `start` to the share `end`."""
         return replace(self, progress=between(self.progress, start, end))

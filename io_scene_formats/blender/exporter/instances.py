@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from bpy.types import Collection, Object
+from bpy.types import Object
 
 from ...geometry import transforms
 from ...model.messages import Report
@@ -11,8 +11,9 @@ from ...model.scene import Node
 from ...model.types import Array
 from ..common.compat import present
 from .context import ExportContext
+from .instance_paths import InstancePaths, path_matrix
 from .metadata import read_metadata
-from .nodes import NodeMap
+from .nodes import InstanceSource, NodeMap
 from .object_data import ObjectDataReader
 from .shown_instances import list_instances
 
@@ -45,6 +46,7 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
     """Add a node for each instance. The mesh of a curve or a text goes to that object's own node."""
     if not any(map(may_have_instances, nodes.object_nodes)):
         return
+    paths = InstancePaths()
     for instance, instancer, source, is_shown in list_instances(nodes.object_nodes, context):
         evaluated = present(instance.object)
         parent = nodes.object_nodes[instancer]
@@ -63,24 +65,26 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
 
         node = Node(f"{parent_node.name}_instance", parent, layers=parent_node.layers)
         node.visible = parent_node.visible and is_shown
-        node.matrix = _local_matrix(source, collection, world, parent_world)
+        node.matrix, origin = _placed(paths.source_of(instance), world, parent_world)
         if collection:
             node.instance_of = collection.name
         if source != instancer:  # a copy of another object, and not geometry that the instancer made
             read_metadata(node, source, context.options)
             node.extras = {}  # these belong to the source alone
-        reader.fill_from_instance(node, instance)
-        nodes.instancers[nodes.scene.add(node)] = instancer
+        reader.fill_from_instance(node, instance, deformable=origin.scatter_source is None)
+        nodes.add_instance(node, origin)
     _warn_of_faceless(nodes, context.report)
 
 
-def _local_matrix(source: Object, collection: Collection | None, world: Array, parent_world: Array) -> Array:
-    if collection:  # exact, so that all instances of one collection get identical matrices
-        to_collection = transforms.translation_matrices(-np.array(collection.instance_offset))
-        within_collection = to_collection @ np.array(source.matrix_world)
-        if transforms.is_close(parent_world @ within_collection, world):
-            return within_collection
-    return transforms.inverted(parent_world) @ world
+def _placed(source: InstanceSource, world: Array, parent_world: Array) -> tuple[Array, InstanceSource]:
+    """An instance's matrix to its instancer, and its source with the offset that gives this matrix."""
+    if len(source.path) == 1:
+        return transforms.inverted(parent_world) @ world, source
+    along_path = path_matrix(source.path)  # exact, so that all instances of one collection get identical matrices
+    if transforms.is_close(parent_world @ along_path, world):
+        return along_path, source
+    matrix = transforms.inverted(parent_world) @ world
+    return matrix, source._replace(offset=transforms.inverted(along_path) @ matrix)
 
 
 def _warn_of_faceless(nodes: NodeMap, report: Report) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bpy.types import Key, Object
 
 from ...model.scene import ROOT, Node, Scene
+from ...model.types import Array
 from ..animation.dependencies import has_drivers
 from ..animation.find_takes import ModelAnimation
 from ..common import a3d_settings, compat, file_headers, lights_cameras
@@ -26,6 +27,24 @@ class NodeSource(NamedTuple):
     bone: str | None = None
 
 
+class InstanceSource(NamedTuple):
+    """What places the node of an instance, or of a bone in an instance."""
+
+    path: tuple[Object, ...]  # the exported instancer, then an object of each nested collection that leads to it
+    persistent_id: tuple[int, ...] = ()  # Blender's, for one that geometry nodes, particles or vertices place
+    scatter_source: Object | None = None  # the object that such an instance shows
+    offset: Array | None = None  # the matrix from such an instance to the last object of the path
+    bone: str | None = None  # of the last object of the path
+
+
+class SkinCopy(NamedTuple):
+    """A skinned mesh and one of its armatures, by their nodes."""
+
+    mesh_node: int
+    armature_node: int
+    binds: dict[int, Array]  # by the node of each bone, the matrix from armature space to the joint's rest space
+
+
 class NodeMap:
     """A scene, and the object or bone behind each of its nodes. Nodes for instances come last, and have no source."""
 
@@ -36,6 +55,9 @@ class NodeMap:
         self.indices: dict[NodeSource, int] = {}
         self.object_nodes: dict[Object, int] = {}  # `indices` without the bones
         self.instancers: dict[int, Object] = {}  # by the node of each instance
+        self.instance_sources: dict[int, InstanceSource] = {}  # likewise
+        self.instanced_rigs: NodeMap | None = None  # the originals of the skins and bones in instances
+        self.instanced_skins: list[SkinCopy] = []
 
     def add(self, node: Node, source: NodeSource) -> None:
         index = self.scene.add(node)
@@ -43,6 +65,17 @@ class NodeMap:
         self.indices[source] = index
         if source.bone is None:
             self.object_nodes[source.obj] = index
+
+    def add_instance(self, node: Node, source: InstanceSource) -> int:
+        index = self.scene.add(node)
+        self.instancers[index] = source.path[0]
+        self.instance_sources[index] = source
+        return index
+
+    def source_of(self, index: int) -> NodeSource:
+        """For an instance, the last object of its path."""
+        instance = self.instance_sources.get(index)
+        return NodeSource(instance.path[-1], instance.bone) if instance else self.sources[index]
 
     def parent_of(self, index: int) -> NodeSource | None:
         """The source of a node's parent."""
@@ -87,7 +120,8 @@ def mark_dynamic_nodes(nodes: NodeMap, animation: ModelAnimation) -> None:
             obj.rigid_body is not None and obj.rigid_body.type == "ACTIVE"
         )
     for index, instancer in nodes.instancers.items():
-        nodes.scene.nodes[index].dynamic = bool(nodes.scene.nodes[nodes.object_nodes[instancer]].properties)
+        has_properties = bool(nodes.scene.nodes[nodes.object_nodes[instancer]].properties)
+        nodes.scene.nodes[index].dynamic = has_properties or not moving.isdisjoint(nodes.instance_sources[index].path)
 
 
 def _exported_bones(objects: list[Object], skins: Skins, context: ExportContext) -> set[NodeSource]:

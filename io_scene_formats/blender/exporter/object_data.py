@@ -61,6 +61,7 @@ class ObjectDataReader:
         self._meshes: dict[Hashable, _SharedMesh] = {}
         self._meshes_with_materials: dict[tuple[Hashable, SlotAnalyses], _MeshWithMaterials] = {}
         self._object_info = ObjectInfoReader(context.report)
+        self._deformable: dict[Object, _MeshWithMaterials] = {}  # for the instances of these objects
 
     def fill_from_object(self, node: Node, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> None:
         """The mesh as it is evaluated now, with morphs and weights for `deformers`."""
@@ -68,20 +69,30 @@ class ObjectDataReader:
         if obj.type != "MESH":
             self._set_light_or_camera(node, evaluated)
             return
-        identity = _mesh_identity(obj, deformers)
-        mesh = self._mesh_for(identity, evaluated, lambda plan: self._read_object(obj, deformers, plan, depsgraph))
+        mesh = self._mesh_of_object(obj, deformers, depsgraph)
         if deformers.shape_keys:  # reading the keys has evaluated the object again
             evaluated = obj.evaluated_get(depsgraph)
         self._set_mesh(node, mesh, evaluated, instance=None)
 
-    def fill_from_instance(self, node: Node, instance: DepsgraphObjectInstance) -> None:
-        """The mesh of an instance has all deformation applied, and no morphs or skin."""
+    def read_deformable(self, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> None:
+        """Read a mesh object as `fill_from_object` would, for its `deformable` instances."""
+        self._deformable[obj] = self._mesh_of_object(obj, deformers, depsgraph)
+
+    def _mesh_of_object(self, obj: Object, deformers: Deformers, depsgraph: Depsgraph) -> _MeshWithMaterials:
+        identity = _mesh_identity(obj, deformers)
+        evaluated = obj.evaluated_get(depsgraph)
+        return self._mesh_for(identity, evaluated, lambda plan: self._read_object(obj, deformers, plan, depsgraph))
+
+    def fill_from_instance(self, node: Node, instance: DepsgraphObjectInstance, *, deformable: bool = False) -> None:
+        """The mesh has all deformation applied, unless it is `deformable` and `read_deformable` has read it."""
         evaluated = present(instance.object)
         if evaluated.type != "MESH":
             self._set_light_or_camera(node, evaluated)
             return
-        address = mesh_data(evaluated).as_pointer()
-        mesh = self._mesh_for(address, evaluated, lambda plan: self._read_mesh(evaluated, plan, [], armatures=[]))
+        mesh = self._deformable.get(present(evaluated.original)) if deformable else None
+        if mesh is None:
+            address = mesh_data(evaluated).as_pointer()
+            mesh = self._mesh_for(address, evaluated, lambda plan: self._read_mesh(evaluated, plan, [], armatures=[]))
         self._set_mesh(node, mesh, evaluated, instance)
 
     def _set_light_or_camera(self, node: Node, evaluated: Object) -> None:

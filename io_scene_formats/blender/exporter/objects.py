@@ -18,6 +18,7 @@ from ..options import ExportOptions
 from . import instances
 from .bake.jobs import BakeJob, prepare_jobs
 from .context import ExportContext
+from .instanced_rigs import add_instanced_skins, read_deformable_meshes
 from .material.materials import MaterialReader
 from .mesh import shape_keys, skins
 from .mesh.unwritten import warn_of_unwritten
@@ -61,7 +62,9 @@ def read_objects(
 
     warn_of_unwritten(nodes, set(filter(instances.may_have_instances, nodes.object_nodes)), context)
     # Skinned meshes come last, since instances and other meshes may depend on their deformed shape.
+    instanced_deformers = read_deformable_meshes(animation, reader, changes, context)
     instances.add_instances(nodes, world_matrices, reader, context)
+    add_instanced_skins(nodes, instanced_deformers, context)
     _fill_nodes(unskinned, nodes, reader, changes, context.between(0, unskinned_share))
     with skins.skinning_disabled(skinned, changes):
         _fill_nodes(skinned, nodes, reader, changes, context.between(unskinned_share, 1))
@@ -73,7 +76,7 @@ def read_objects(
         if _is_whole_scene(context.options):
             nodes.scene.spare_materials = _spare_materials(reader.materials)
         bake_jobs = prepare_jobs(reader.bake_requests, animation, changes, context)
-    return ObjectData(reader.materials, _morph_keys(deformers, nodes), bake_jobs)
+    return ObjectData(reader.materials, _morph_keys(deformers | instanced_deformers, nodes), bake_jobs)
 
 
 def _fill_nodes(
@@ -96,10 +99,10 @@ def _fill_nodes(
 
 def _morph_keys(deformers: dict[Object, Deformers], nodes: NodeMap) -> dict[int, list[ShapeKey]]:
     keys = {}
-    for obj, index in nodes.object_nodes.items():
+    for index in [*nodes.object_nodes.values(), *nodes.instancers]:
         mesh = nodes.scene.nodes[index].mesh
         if mesh and mesh.morphs:
-            keys[index] = deformers[obj].shape_keys
+            keys[index] = deformers[nodes.source_of(index).obj].shape_keys
     return keys
 
 

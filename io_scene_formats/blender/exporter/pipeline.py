@@ -14,13 +14,14 @@ from ...model.scene import Scene
 from ..animation.chosen_takes import with_chosen_takes
 from ..animation.find_takes import find_takes
 from ..animation.player import default_pose_shown
-from ..common.a3d_settings import FACE_CAMERA
+from ..common.a3d_settings import sprite_constraint
 from ..common.temporary_changes import TemporaryChanges
 from ..scene_state.editors import editors_pinned
 from ..scene_state.handlers import handlers_paused
 from ..scene_state.restore import WorkingScene, scene_restored
 from . import instances
 from .bake.baker import bake
+from .clips.properties.visibility import hide_by_scale, sample_visibility
 from .clips.sampler import sample_clips
 from .clips.warnings import warn_of_lost_animation
 from .context import ExportContext
@@ -48,20 +49,25 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
     animated = context.target.animated
     with _scene_restored(objects, context) as (changes, simulation_start):
         nodes = read_nodes(objects, skins, context)
-        animation = find_takes(objects, context.snapshot.animation, mode=context.animation_mode)
+        animation = find_takes(
+            objects, context.snapshot.animation, mode=context.animation_mode, with_drivers=context.plays_drivers
+        )
         if animated:
             animation = with_chosen_takes(animation, clip_patterns(context.target.options), context.report)
         warn_of_lost_animation(animation, context)
+        visibility_flags = animation.visibility_flags()
         with (
             _evaluable(objects, changes, context),
             default_pose_shown(animation, changes, animated=animated, simulation_start=simulation_start) as player,
         ):
+            player.hold_visibility(animation.drawn_objects if animated else objects)
             world_matrices = read_transforms(nodes)
             tracking = record_default_pose(nodes, player, context)
             data = read_objects(nodes, world_matrices, animation, changes, context.between(0, 0.3), hook=hook)
             clips = sample_clips(nodes, data, player, context.between(0.3, 0.6))
             reference = record_clips(tracking, clips, nodes, player, context)
             deformations = record_deformations(reference, nodes, player, context.between(0.6, 0.65))
+            visibility = sample_visibility(visibility_flags, nodes.scene.fps, player, context)
 
     # The user's scene is back as it was. The remaining steps work on copies.
     with editors_pinned(), handlers_paused():
@@ -71,6 +77,7 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
     data.materials.add_variant_tracks(nodes.scene.clips)
     if deformations:
         fit_bones(deformations, reference, nodes, context.between(0.85, 1))
+    hide_by_scale(visibility, nodes, reference, context)
     return ExportedModel(nodes.scene, reference, nodes, data.materials)
 
 
@@ -88,7 +95,7 @@ def _evaluable(objects: list[Object], changes: TemporaryChanges, context: Export
         block.enable(hidden)
         block.unhide(filter(instances.takes_part_in_instancing, hidden))  # or Blender does not list the instances
         for obj in objects:
-            if constraint := obj.constraints.get(FACE_CAMERA):
+            if constraint := sprite_constraint(obj):
                 block.set(constraint, "enabled", to=False)
             if not context.options.apply_modifiers:
                 for modifier in obj.modifiers:

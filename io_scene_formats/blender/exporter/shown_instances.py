@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from functools import cache
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import bpy
 from bpy.types import Collection, DepsgraphObjectInstance, Object
 
+from ..animation.takes import DataPath
 from ..common.camera_rays import is_seen_by_camera
 from ..common.compat import present
-from ..common.selection import _instanced_collection as instanced_collection
-from ..common.selection import has_chosen_type
+from ..common.selection import has_chosen_type, instanced_collection
 from .context import ExportContext
-
-UNUSED_LEVEL = 2**31 - 1  # pads a persistent ID
+from .instance_paths import InstancePaths
 
 
 class Instance(NamedTuple):
@@ -27,44 +27,45 @@ class Instance(NamedTuple):
 
 def list_instances(instancers: Container[Object], context: ExportContext) -> Iterator[Instance]:
     """The instances that Blender's viewport has now, except for copies of objects that Object Types leaves out."""
-    disabled = context.snapshot.disabled_objects  # the export has enabled them
-    members = cache(_rendered_members)
+    shows = copy_visibility(context)
+    paths = InstancePaths()
     is_wanted = cache(lambda source: has_chosen_type(source, context.options))
-    # The objects of instanced collections, which can have instances of their own, by their persistent IDs.
-    nested: dict[tuple[Object, tuple[int, ...]], tuple[Object, bool]] = {}
-
-    @cache
-    def shows(holder: Object, source: Object) -> bool:
-        collection = instanced_collection(holder)
-        return source == holder or _shows_copy(holder, source, members(collection) if collection else {}, disabled)
-
     for listed in bpy.context.evaluated_depsgraph_get().object_instances:
         instancer = present(present(listed.parent).original) if listed.is_instance else None
         if instancer is None or instancer not in instancers:
             continue
         source = present(present(listed.object).original)
-        if instancer.instance_type == "COLLECTION":
-            path = tuple(level for level in listed.persistent_id if level != UNUSED_LEVEL)  # innermost first
-            outer = (nested.get((instancer, path[level:])) for level in range(1, len(path)))
-            holder, is_shown = next(filter(None, outer), (instancer, True))
-            is_shown = is_shown and shows(holder, source)
-            nested[instancer, path] = (source, is_shown)
-        else:
-            is_shown = shows(instancer, source)
         if source == instancer or is_wanted(source):
-            yield Instance(listed, instancer, source, is_shown)
+            holders = paths.source_of(listed).path if instancer.instance_type == "COLLECTION" else (instancer,)
+            yield Instance(listed, instancer, source, all(starmap(shows, pairwise((*holders, source)))))
 
 
-def _shows_copy(holder: Object, source: Object, members: dict[Object, bool], disabled: set[Object]) -> bool:
-    """Geometry nodes and particles show copies of a hidden object. Collections and parents that instance it do not."""
-    if not is_seen_by_camera(source):
-        return False
-    is_enabled = not (source.hide_render or source in disabled)
-    if source in members:
-        return members[source] and is_enabled
-    if source.parent == holder and holder.instance_type in ("VERTS", "FACES"):
-        return is_enabled
-    return True
+def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -> Callable[[Object, Object], bool]:
+    """A function that tells whether an object shows its copy of another, whatever the `ignored` settings say.
+
+    Geometry nodes and particles show copies of a hidden object. Collections and parents that instance it do not.
+    """
+    disabled = context.snapshot.disabled_objects  # the export has enabled them
+    members_of = cache(_rendered_members)
+
+    @cache
+    def shows(holder: Object, source: Object) -> bool:
+        if source == holder:
+            return True
+        if not is_seen_by_camera(source):
+            return False
+        flags = {"hide_render": source.hide_render, "hide_viewport": source in disabled}
+        is_enabled = all(DataPath(source, path) in ignored for path in flags if flags[path])
+        collection = instanced_collection(holder)
+        if collection and source in members_of(collection):
+            return members_of(collection)[source] and is_enabled
+        return is_enabled or not is_instanced_by_parent(source, holder)
+
+    return shows
+
+
+def is_instanced_by_parent(obj: Object, parent: Object) -> bool:
+    return obj.parent == parent and parent.instance_type in ("VERTS", "FACES")
 
 
 def _rendered_members(collection: Collection) -> dict[Object, bool]:

@@ -78,7 +78,8 @@ class PoseReader:
         self._indices = indices
         self._positions = {index: position for position, index in enumerate(indices)}
         self._objects = list(objects)
-        self._reads_in_bulk = len(objects) > BULK_SHARE * len(self._scene.objects)
+        is_large_share = len(objects) > BULK_SHARE * len(self._scene.objects)
+        self._reads_in_bulk = is_large_share and objects.keys() <= set(self._scene.objects)  # an instanced rig is not
         self._bones = [pose_bones(armature) for armature in armatures]
         self._armature_rows = np.array([rows[NodeSource(bone.obj)] for bone in row_sources[len(objects) :]], int)
         self._rows = np.array([rows[source] for source in sources], int)

@@ -9,7 +9,16 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
 
 from ...formats.options import Choice
-from ..common.a3d_settings import ATTRIBUTE, EXTRAS_KEY, FACE_CAMERA, SHOWS_WITH_PARENT, aim_sprites, fields_of_kind
+from ..common.a3d_settings import (
+    ATTRIBUTE,
+    EXTRAS_KEY,
+    FACE_CAMERA,
+    SHOWS_WITH_PARENT,
+    aim_sprites,
+    facing_constraint,
+    fields_of_kind,
+    sprite_constraint,
+)
 from ..common.compat import present
 from ..common.stored import PropertyValue
 from . import fields
@@ -31,7 +40,7 @@ KINDS = {
 def _kind_changed(settings: "A3dObject", context: bpy.types.Context) -> None:
     """Add the constraint that turns a sprite to the camera, or remove it from an object that is no sprite."""
     obj = cast(bpy.types.Object, settings.id_data)
-    constraint = obj.constraints.get(FACE_CAMERA)
+    constraint = facing_constraint(obj)
     if settings.kind != "SPRITE" and constraint:
         obj.constraints.remove(constraint)
     elif settings.kind == "SPRITE" and not constraint:
@@ -135,7 +144,7 @@ class OBJECT_PT_scene_formats_a3d(FormatPanel):
         settings = getattr(obj, ATTRIBUTE)
         for name in fields_of_kind(settings.kind):
             layout.prop(settings, name)
-        constraint = obj.constraints.get(FACE_CAMERA)
+        constraint = sprite_constraint(obj)
         if constraint:
             layout.prop(constraint, "target", text="Camera")
         if obj.parent:

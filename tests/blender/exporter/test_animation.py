@@ -303,7 +303,7 @@ def test_what_cannot_be_animated_is_named(tmp_path, capfd):
     _, skin = rig()
     skin.modifiers[0].use_deform_preserve_volume = True
     skin.modifiers.new("Wave", "WAVE")
-    key(skin, "hide_render", {1: False, 2: True})
+    key(skin, "visible_shadow", {1: False, 2: True})
     key(link("Lamp", bpy.data.lights.new("Lamp", "AREA")).data, "energy", {1: 1, 2: 2})
     link("Camera", bpy.data.cameras.new("Camera"))
     export(tmp_path / "a.g3db"), export(tmp_path / "a.xeg")
@@ -311,8 +311,8 @@ def test_what_cannot_be_animated_is_named(tmp_path, capfd):
     for warning in (
         "Preserve Volume",
         "RigSkin: Misses the animation",
-        "RigSkin: Stays shown or hidden",
-        "Lamp: Animated light and camera settings",
+        'RigSkin: The animated setting "Shadow Visibility" stays',
+        'Lamp: The animated setting "Power" stays',
         "Lamp: Lights became empties",
         "Camera: Cameras became empties",
         "current frame",

@@ -167,7 +167,8 @@ def test_a_clip_picks_up_no_unrelated_motion(tmp_path):
     export = Export(tmp_path / "a.g3db")
     assert export.tracked("Slide") == {"Door"}
     [alarm] = export.alarms
-    assert all(word in alarm for word in ("no clip", "second file, with animation_mode", "Fan", "Rock"))
+    assert all(word in alarm for word in ("no clip", "second file, with animation_mode", "Rock"))
+    assert (export.tracked("Drivers"), "Fan" in alarm) == ({"Fan"}, False)
 
 
 def test_a_component_that_no_action_keys_keeps_its_value(tmp_path):
@@ -187,17 +188,6 @@ def test_the_action_of_a_path_is_a_clip(tmp_path):
     key(path.data, "eval_time", {0: 0, 10: 60}, "Ride")
     export = Export(tmp_path / "a.g3db")
     assert (export.error("Ride", 0, 3, 10) < 1e-3, export.alarms) == (True, [])
-
-
-def test_an_object_that_its_action_hides_still_moves(tmp_path):
-    obj = wedge()
-    slide(obj)
-    wanted = shown(10)
-    key(obj, "hide_viewport", {0: False, 3: True})
-    shown(0)
-    export = Export(tmp_path / "a.g3db")
-    assert (gap(export.points("Slide", 10), wanted) < 1e-4, export.alarms) == (True, [])
-    assert any("Wedge: Stays shown or hidden" in line for line in export.warnings)
 
 
 STRIPS = [

@@ -217,6 +217,7 @@ def test_linked_duplicates_keep_their_own_shapes(tmp_path):
 def test_instances_that_stay_behind_a_skin_are_reported_with_their_distance(tmp_path, monkeypatch, exact_vertices):
     """Instances with too many vertices are taken for balls."""
     monkeypatch.setattr("io_scene_formats.blender.exporter.verify.vertex_samples.MAX_EXACT_EXTENT", exact_vertices)
+    monkeypatch.setattr("io_scene_formats.blender.exporter.clips.instance_motion.MAX_SCATTERED", 5)
     armature, skin = rig()
     node = geometry_nodes(skin, "GeometryNodeInstanceOnPoints")
     tree = node.id_data

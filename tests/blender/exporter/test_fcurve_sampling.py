@@ -353,7 +353,7 @@ def test_a_clip_of_hours_is_sampled_only_here_and_there(tmp_path):
         pytest.param(lambda obj: fcurves(obj)[0].modifiers.new("NOISE"), id="noise"),
         pytest.param(lambda obj: setattr(fcurves(obj)[0].keyframe_points[0], "interpolation", "BOUNCE"), id="bounce"),
         pytest.param(lambda obj: key(obj, "rotation_euler", {0: (0, 0, 0), 1500: (0, 0, 200)}), id="spin"),
-        pytest.param(lambda obj: obj.constraints.new("LIMIT_SCALE"), id="constraint"),
+        pytest.param(lambda obj: obj.constraints.new("LIMIT_ROTATION"), id="constraint"),
     ],
 )
 def test_a_long_clip_that_needs_every_frame_is_refused_past_the_limit(tmp_path, complicate):

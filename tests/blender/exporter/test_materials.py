@@ -341,8 +341,8 @@ def test_what_a_bake_freezes_is_warned_of(tmp_path, change, capfd):
     else:
         key(obj, "location", {1: (0, 0, 0), 9: (1, 0, 0)})
     export(tmp_path / "a.g3db", bake_size=8)
-    lost = "pattern moves with the surface" if change == "moved" else "animated values are baked, and stay as they are"
-    assert is_told(f"The material's {lost}", "Paint", printed(capfd))
+    lost = "pattern moves with the surface" if change == "moved" else 'The animated "Scale" of the node'
+    assert is_told(lost, "Paint", printed(capfd))
 
 
 @pytest.mark.parametrize(("space", "mean"), [("Non-Color", 0.4), ("sRGB", 0.1745)])

@@ -78,12 +78,6 @@ def shrunk_by_an_array():
     key(grid().modifiers.new("Array", "ARRAY"), "count", {0: 3, 10: 1}, "Pull")
 
 
-def moving_inside_an_instance():
-    parts = collection("Parts", linked=False)
-    slide(wedge(collection=parts), "Pull")
-    link("Sheet", instance_type="COLLECTION", instance_collection=parts)
-
-
 DEFORMATIONS = [
     pulled_by_a_hook,
     bent_by_a_lattice,
@@ -92,7 +86,6 @@ DEFORMATIONS = [
     lifted_by_geometry_nodes,
     grown_by_an_array,
     shrunk_by_an_array,
-    moving_inside_an_instance,
 ]
 
 
@@ -214,11 +207,21 @@ def lifted_by_the_scene_time():
     node.id_data.links.new(node.id_data.nodes.new("GeometryNodeInputSceneTime").outputs[0], node.inputs["Offset"])
 
 
+@pytest.mark.parametrize("motion", [turned_by_the_frame, turned_by_the_scenes_frame])
+def test_drivers_on_the_frame_are_a_clip_or_an_alarm(tmp_path, motion):
+    motion()
+    bpy.context.scene.frame_end = 30
+    shown(1)
+    for extension in (".dgl3", ".xeg"):
+        [alarm] = Export(tmp_path / f"a{extension}").alarms
+        assert "no clip" in alarm and alarm.startswith("Sheet: ")
+    export = Export(tmp_path / "a.g3db")
+    assert (export.error("Drivers", 1, 20, start=1) < 1e-2, export.alarms) == (True, [])
+
+
 @pytest.mark.parametrize(
     ("motion", "can_be_recorded"),
     [
-        (turned_by_the_frame, True),
-        (turned_by_the_scenes_frame, True),
         (falling, True),
         (waving, False),
         (falling_cloth, False),
@@ -334,9 +337,12 @@ def test_instances_that_move_as_a_whole_are_no_alarm(tmp_path, instancer):
 
 
 def test_a_light_that_moves_outside_clips_is_named(tmp_path):
-    link("Beacon", bpy.data.lights.new("Beacon", "SPOT")).driver_add("rotation_euler", 0).driver.expression = "frame"
+    falling()
+    link("Beacon", bpy.data.lights.new("Beacon", "SPOT"), parent=bpy.data.objects["Sheet"])
     slide(link("Lamp", bpy.data.lights.new("Lamp", "SPOT")))
-    assert [line.partition(": ")[0] for line in Export(tmp_path / "a.a3d").warnings if "no clip" in line] == ["Beacon"]
+    assert [
+        line.partition(": ")[0] for line in Export(tmp_path / "a.a3d").warnings if "Stands still, as its" in line
+    ] == ["Beacon"]
 
 
 @ENGINES

@@ -10,7 +10,7 @@ from ..motion import BENT, Export, activate, bend, slide
 from ..shading_tools import Tree, sheet
 from ..tools import bpy, collection, export, key, link, load, rig, shown, wedge
 from .test_fitting import cloth, hook, ripple, shape_key, wave
-from .test_measurement import bendy_bones, preserve_volume, subdivision, turned_by_the_frame
+from .test_measurement import bendy_bones, falling, preserve_volume, subdivision
 
 
 def bent(change=lambda skin: None):
@@ -43,8 +43,8 @@ def pulse():
     shown(0)
 
 
-def driven():
-    turned_by_the_frame()
+def simulated():
+    falling()
     bpy.context.scene.frame_end = 10
 
 
@@ -53,9 +53,9 @@ def hidden():
     wedge("Trigger", hide_render=True)
 
 
-def driven_light():
-    link("Beacon", bpy.data.lights.new("Beacon", "SPOT")).driver_add("rotation_euler", 0).driver.expression = "frame"
-    bpy.context.scene.frame_end = 10
+def simulated_light():
+    simulated()
+    link("Beacon", bpy.data.lights.new("Beacon", "SPOT"), parent=bpy.data.objects["Sheet"])
 
 
 def far_from_its_origin():
@@ -98,8 +98,8 @@ def detailed_images():
         (bent(), ".a3d", {"export_skins": False}, "Keeps one pose", "export_skins"),
         (posed, ".dgl3", {}, "bind pose", "export_skins"),
         (pulse, ".dgl3", {"frame_rate": 2}, "Cuts corners", "frame_rate"),
-        (driven, ".g3db", {}, "no clip", "animation_mode"),
-        (driven_light, ".a3d", {}, "no clip", "animation_mode"),
+        (simulated, ".g3db", {}, "no clip", "animation_mode"),
+        (simulated_light, ".a3d", {}, "as its motion belongs to no clip", "animation_mode"),
         (hidden, ".g3db", {}, "Hidden objects", "draw_hidden"),
         (hidden, ".dgl3", {}, "Hidden objects", "draw_hidden"),
         (hidden, ".a3d", {"version": "TANKI3"}, "Hidden objects", "use_visible"),
@@ -128,11 +128,11 @@ def test_visible_only_keeps_the_motion_of_a_skin_whose_armature_is_hidden(tmp_pa
     assert cured.tracked("Bend") == {"b1"}
 
 
-@pytest.mark.parametrize("build", [driven, driven_light])
-def test_recording_the_scene_is_no_button_where_it_would_replace_a_clip(tmp_path, build):
+@pytest.mark.parametrize(("build", "words"), [(simulated, "no clip"), (simulated_light, "as its motion belongs")])
+def test_recording_the_scene_is_no_button_where_it_would_replace_a_clip(tmp_path, build, words):
     build()
     slide(wedge("Door"), "Open")
-    [message] = [each for each in Export(tmp_path / "a.a3d").entries if "no clip" in each.text]
+    [message] = [each for each in Export(tmp_path / "a.a3d").entries if words in each.text]
     assert isinstance(message.remedy, str) and "second file" in message.remedy
 
 

@@ -25,9 +25,8 @@ from ...shader.sockets import SocketRef
 from ...shader.texture_mapping import TextureMapping, mapping_of
 from ..context import ExportContext
 from ..material.analysis import MaterialAnalysis
-from ..material.materials import FROZEN_ANIMATION
 from .content_keys import ContentKeys
-from .material_state import MaterialState, has_frozen_animation, read_material_state
+from .material_state import MaterialState, read_material_state
 from .meshes import MeshCopy, read_undeformed
 from .object_info import ObjectInfo
 from .plan import BakeMethod, BakePlan
@@ -114,7 +113,7 @@ def prepare_jobs(
     jobs = _group_into_jobs(requests, states, keys, context.report)
     image_jobs = [job for job in jobs if job.plan.method is not BakeMethod.VALUE]
     _choose_sizes(image_jobs, context)
-    _warn_of_movement(requests, states, context.report)
+    _warn_of_movement(requests, context.report)
     return jobs
 
 
@@ -151,10 +150,7 @@ def _look(request: BakeRequest, state: MaterialState, keys: ContentKeys) -> byte
     return keys.of(state.key, plan.channels, plan.method, plan.mapping, plan.textured, faces)
 
 
-def _warn_of_movement(requests: list[BakeRequest], states: MaterialStates, report: Report) -> None:
-    for plan in dict.fromkeys(request.plan for request in requests):
-        if has_frozen_animation(states[plan.analysis], plan.channels):
-            report.warn(FROZEN_ANIMATION, plan.analysis.block)
+def _warn_of_movement(requests: list[BakeRequest], report: Report) -> None:
     sliding: dict[MaterialAnalysis, None] = {}
     for request in requests:
         mesh = request.node.mesh

@@ -19,7 +19,7 @@ from ...animation.properties import AnimatedProperty
 from ...animation.takes import actions_of
 from ...common.compat import present
 from ...shader.factors import multiplied
-from ...shader.sockets import upstream, value_of
+from ...shader.sockets import value_of
 from ..material.analysis import MaterialAnalysis
 from .content_keys import ContentKeys
 from .emission_tree import COLOR_CHANNELS
@@ -121,20 +121,3 @@ def _animated_factors(analysis: MaterialAnalysis, channel: str) -> list[NodeSock
         if socket.id_data != tree or feeds_several or is_color_as_number or product.threshold is not None:
             return []
     return product.constants
-
-
-def has_frozen_animation(state: MaterialState, channels: Collection[str]) -> bool:
-    """Whether an action or a driver changes a node that is baked into these channels, where it can no longer move."""
-    inputs = [ref for channel in channels for ref in state.analysis.shading.inputs.get(channel, ())]
-    routes = [ref for start in inputs for ref in start.route()]
-    outputs = upstream(*(ref for ref in routes if ref.from_node))
-    baked_structs = [*(ref.socket for ref in routes), *(ref.node for ref in outputs)]
-    baked_structs += [group for ref in outputs for group in ref.groups]
-    unbaked = [state.unbaked_factors[channel] for channel in channels if channel in state.unbaked_factors]
-    factor_paths = tuple(path for factors in unbaked for path in factors.paths)
-    return any(
-        path.startswith(struct.path_from_id())
-        for struct in baked_structs
-        for path in state.values.get(present(struct.id_data), ())
-        if not path.startswith(factor_paths)
-    )

@@ -16,7 +16,7 @@ from ....model.scene import Node, Scene, Skin
 from ....model.types import Array
 from ...common.compat import present
 from ..mesh.skins import joint_binds
-from ..nodes import NodeMap
+from ..nodes import NodeMap, SkinCopy
 from .tracks import SampledClip
 
 SAME_PLACE = 1e-3  # relative; two tracks of one motion differ by the error of key reduction
@@ -25,22 +25,27 @@ SAME_PLACE = 1e-3  # relative; two tracks of one motion differ by the error of k
 def add_joints_for_moving_skins(nodes: NodeMap, clips: list[SampledClip]) -> None:
     animated = {index for clip in clips for index in clip.tracks}
     scene = nodes.scene
-    for obj, armatures in nodes.skins.items():
-        index = nodes.object_nodes[obj]
-        if scene.nodes[index].skin is None:
-            continue
-        for armature in armatures:
-            mesh_chain, armature_chain = _chains_from_common_ancestor(scene, index, nodes.object_nodes[armature])
-            if animated.isdisjoint(mesh_chain + armature_chain):
-                continue
-            default = _mesh_to_armature(mesh_chain, armature_chain, lambda each: scene.nodes[each].matrix)
-            motions = {}
-            for clip in clips:
-                motion = _mesh_to_armature(mesh_chain, armature_chain, clip.matrices)
-                if not transforms.is_close(motion, default, tolerance=SAME_PLACE).all():
-                    motions[clip] = motion
-            if motions:
-                _add_child_joints(scene, index, joint_binds(armature, nodes), default, motions)
+    own_skins = [
+        SkinCopy(nodes.object_nodes[obj], nodes.object_nodes[armature], joint_binds(armature, nodes))
+        for obj, armatures in nodes.skins.items()
+        for armature in armatures
+        if _may_move(scene, nodes.object_nodes[obj], nodes.object_nodes[armature], animated)
+    ]
+    for index, armature_node, binds in own_skins + nodes.instanced_skins:
+        mesh_chain, armature_chain = _chains_from_common_ancestor(scene, index, armature_node)
+        default = _mesh_to_armature(mesh_chain, armature_chain, lambda each: scene.nodes[each].matrix)
+        motions = {}
+        for clip in clips:
+            motion = _mesh_to_armature(mesh_chain, armature_chain, clip.matrices)
+            if not transforms.is_close(motion, default, tolerance=SAME_PLACE).all():
+                motions[clip] = motion
+        if motions:
+            _add_child_joints(scene, index, binds, default, motions)
+
+
+def _may_move(scene: Scene, mesh_node: int, armature_node: int, animated: set[int]) -> bool:
+    mesh_chain, armature_chain = _chains_from_common_ancestor(scene, mesh_node, armature_node)
+    return scene.nodes[mesh_node].skin is not None and not animated.isdisjoint(mesh_chain + armature_chain)
 
 
 def _chains_from_common_ancestor(scene: Scene, first: int, second: int) -> tuple[list[int], list[int]]:

@@ -24,7 +24,7 @@ from ...common import compat
 from ...common.compat import armature_data, pose_bones, present
 from ..nodes import NodeMap, NodeSource
 from ..transforms import PoseReader
-from .animated_nodes import AnimatedNodes, Samples
+from .animated_nodes import AnimatedNodes, Samples, active_constraints
 from .sample_frames import SampleFrames
 from .tracks import BATCH_SIZE
 
@@ -57,7 +57,7 @@ def sample_fcurves(
     for animated in all_animated:
         take = animated.take
         depends_on_others = not followers.isdisjoint(animated.nodes) or player.owners_at_start(take)
-        needs_blender = take.is_scene or has_frame_handlers() or depends_on_others
+        needs_blender = take.is_scene or has_frame_handlers() or depends_on_others or animated.instances
         yield animated, None if needs_blender else sampler.sample(animated)
 
 
@@ -274,7 +274,7 @@ def _quaternions(rotations: Array, mode: str) -> Array:
 
 def _has_plain_transforms(obj: Object, nodes: NodeMap) -> bool:
     """Whether location, rotation and scale alone place an object that is no follower, and its exported bones."""
-    if any(getattr(obj, name)[:] != neutral for name, neutral in NO_DELTAS.items()):
+    if active_constraints(obj) or any(getattr(obj, name)[:] != neutral for name, neutral in NO_DELTAS.items()):
         return False
     if not obj.pose:
         return True

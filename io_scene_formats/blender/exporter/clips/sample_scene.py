@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import chain
+
 import numpy as np
 
 from ....model.types import Progress
@@ -9,24 +11,19 @@ from ...animation.player import TakePlayer
 from ..nodes import NodeMap
 from ..transforms import BlenderMatrices, PoseReader
 from .animated_nodes import AnimatedNodes, Samples
+from .instance_motion import InstanceBuffer
 from .tracks import BATCH_SIZE
 
 
 def sample_scene(group: list[AnimatedNodes], nodes: NodeMap, player: TakePlayer, progress: Progress) -> list[Samples]:
     """Play a group of simultaneous takes, and step the scene through their sample frames."""
-    player.play(*(animated.take for animated in group))
-    buffers = [_SampleBuffer(animated, nodes) for animated in group]
-    rows_by_frame: dict[float, list[tuple[_SampleBuffer, int]]] = {}
-    for animated, buffer in zip(group, buffers, strict=True):
-        if animated.nodes or animated.morph_keys:
-            for row, frame in enumerate(animated.timing.frames.tolist()):
-                rows_by_frame.setdefault(frame, []).append((buffer, row))
-    for done, frame in enumerate(sorted(rows_by_frame)):
-        player.go_to(frame)
-        for buffer, row in rows_by_frame[frame]:
-            buffer.read_row(row)
-        progress(done / len(rows_by_frame))
-    return [buffer.samples for buffer in buffers]
+    buffers = {animated.take: _SampleBuffer(animated, nodes) for animated in group}
+    frames = {animated.take: animated.timing.frames for animated in group}
+    row_count = sum(map(len, frames.values()))
+    for done, (take, row) in enumerate(player.visit_together(frames)):
+        buffers[take].read_row(row)
+        progress(done / row_count)
+    return [buffer.samples for buffer in buffers.values()]
 
 
 class _SampleBuffer:
@@ -39,12 +36,15 @@ class _SampleBuffer:
         self._pending: list[BlenderMatrices] = []  # the latest rows, which are converted together
         self._matrices = np.empty((frame_count, len(indices), 4, 4), np.float32)
         weights = {key: np.empty((frame_count, 1)) for key in animated.shape_keys()}
-        self.samples = Samples(animated, zip(indices, self._matrices.swapaxes(0, 1), strict=True), weights)
+        self._instances = InstanceBuffer(nodes, animated.instances, animated.followed_instances, frame_count)
+        matrices = chain(zip(indices, self._matrices.swapaxes(0, 1), strict=True), self._instances.matrices())
+        self.samples = Samples(animated, matrices, weights)
 
     def read_row(self, row: int) -> None:
         """Fill the next row from the scene as it is evaluated now."""
         for key, weights in self.samples.weights.items():
             weights[row] = key.value
+        self._instances.read_row(row)
         if self._poses is None:
             return
         self._pending.append(self._poses.read())

@@ -8,11 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-import bpy
 import numpy as np
 from bpy.types import Key, Object
 
-from ....model.animation import Clip, MorphTrack
+from ....model.animation import Clip, Curve, MorphTrack
 from ....model.progress import between, of_step
 from ....model.types import Array
 from ...animation.player import TakePlayer
@@ -23,8 +22,10 @@ from ..mesh.skins import skinning_disabled
 from ..nodes import NodeMap, NodeSource
 from ..objects import ObjectData
 from .animated_nodes import AnimatedNodes, Samples, find_animated_nodes, find_followers
-from .material_tracks import material_tracks
+from .instance_motion import MovableInstances
 from .moving_skins import add_joints_for_moving_skins
+from .properties.surfaces import SurfaceWatch
+from .properties.watch import PropertyWatch
 from .sample_fcurves import ROTATION_PROPERTIES, sample_fcurves
 from .sample_frames import TOLERANCE, check_frame_count
 from .sample_scene import sample_scene
@@ -38,15 +39,26 @@ PROPERTIES_OF_CURVES = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 1, 0], [0, 0, 0, 0, 
 
 def sample_clips(nodes: NodeMap, data: ObjectData, player: TakePlayer, context: ExportContext) -> dict[Take, Clip]:
     """Give the scene a clip for each take that concerns it, and rearrange nodes whose motion no track could hold."""
+    if not context.target.capabilities.node_clips or (context.target.animated and not context.plays_drivers):
+        PropertyWatch(data.materials, player.animation).warn_of_frame_drivers(context)
     if not player.takes:
         return {}
-    followers = find_followers(nodes)
-    all_animated = find_animated_nodes(nodes, data.morph_keys, followers, player, context.options.max_frames)
+    followers = find_followers(nodes, player.animation)
+    instances = MovableInstances(nodes)
+    max_frames = context.options.max_frames
+    all_animated = find_animated_nodes(nodes, data.morph_keys, followers, instances, player, max_frames=max_frames)
     clips = {each.take: SampledClip(nodes.scene, each.timing, empty_clip(each.take)) for each in all_animated}
-    with player.motion_enabled(), skinning_disabled(_unfollowed_skins(nodes, followers, player), player.changes):
-        from_fcurves = sample_fcurves(all_animated, nodes, followers, player)
-        all_samples = _sample_takes(from_fcurves, nodes, data, player, context)
-        add_tracks(_node_motions(all_samples, clips, nodes, data))
+    surfaces = SurfaceWatch(player)
+    unfollowed_skins = _unfollowed_skins(nodes, followers, instances.scatterers, player)
+    with player.motion_enabled():
+        properties = PropertyWatch(data.materials, player.animation)
+        with skinning_disabled(unfollowed_skins, player.changes):
+            from_fcurves = sample_fcurves(all_animated, nodes, followers, player)
+            add_tracks(_node_motions(_sample_takes(from_fcurves, nodes, player, context), clips, nodes))
+            properties.add_tracks(clips, player, context)
+        surfaces.warn({take: clip.timing for take, clip in clips.items()}, context)
+    for animated in all_animated:
+        _hold_shape(animated, clips[animated.take], nodes)
 
     kept = [clip for take, clip in clips.items() if clip.has_tracks or _is_pose_clip(take, nodes, data)]
     add_joints_for_moving_skins(nodes, kept)
@@ -59,16 +71,18 @@ def sample_clips(nodes: NodeMap, data: ObjectData, player: TakePlayer, context: 
     return finished
 
 
-def _unfollowed_skins(nodes: NodeMap, followers: set[Object], player: TakePlayer) -> list[Object]:
+def _unfollowed_skins(
+    nodes: NodeMap, followers: set[Object], scatterers: set[Object], player: TakePlayer
+) -> list[Object]:
     """The skinned meshes whose deformation moves no node. Sampling is many times faster without deforming them.
 
-    A node can follow a mesh as a child of its vertices, through a constraint, or in a simulation.
+    A node can follow a mesh as a child of its vertices, as an instance on it, through a constraint, or in a simulation.
     """
     if player.has_simulations:
         return []
     skins = []
     for obj in nodes.skins:
-        others = followers - {obj}
+        others = (followers - {obj}) | scatterers
         if not others or others.isdisjoint(player.animation.dependencies.downstream([obj])):
             skins.append(obj)
     return skins
@@ -77,11 +91,10 @@ def _unfollowed_skins(nodes: NodeMap, followers: set[Object], player: TakePlayer
 def _sample_takes(
     from_fcurves: Iterable[tuple[AnimatedNodes, Samples | None]],
     nodes: NodeMap,
-    data: ObjectData,
     player: TakePlayer,
     context: ExportContext,
 ) -> Iterator[Samples]:
-    """First the takes that their F-curves alone decide. Each of the others is still playing when it is yielded."""
+    """First the takes that their F-curves alone decide, then those that Blender must play."""
     to_play = {}
     done = 0
     for animated, samples in from_fcurves:
@@ -89,32 +102,27 @@ def _sample_takes(
             yield samples
             done += 1
             context.progress(done / len(player.takes))
-            continue
-        if animated.nodes or animated.morph_keys or _animated_materials(animated.take, data):
+        elif animated.nodes or animated.morph_keys or animated.instances:
             check_frame_count(animated.take, context.options.max_frames)
-        to_play[animated.take] = animated
+            to_play[animated.take] = animated
 
     progress = between(context.progress, done / len(player.takes), 1)
-    groups = player.simultaneous_groups(to_play)
+    groups = player.simultaneous_groups(to_play, lambda take: to_play[take].reach)
     for number, takes in enumerate(groups):
         group = [to_play[take] for take in takes]
         yield from sample_scene(group, nodes, player, of_step(progress, number, len(groups)))
 
 
-def _node_motions(
-    all_samples: Iterable[Samples], clips: dict[Take, SampledClip], nodes: NodeMap, data: ObjectData
-) -> Iterator[Motion]:
-    """Give each clip its morph and material tracks, and yield the motions of its nodes."""
+def _node_motions(all_samples: Iterable[Samples], clips: dict[Take, SampledClip], nodes: NodeMap) -> Iterator[Motion]:
+    """Give each clip its morph tracks, and yield the motions of its nodes."""
     paths_by_node: dict[int, list[DataPath]] = {}
     for samples in all_samples:
         timing = samples.animated.timing
         sampled = clips[timing.take]
         sampled.clip.morphs += _morph_tracks(samples, nodes)
-        for block in _animated_materials(timing.take, data):
-            sampled.clip.materials += material_tracks(block, data.materials.by_block[block], timing)
         for index, matrices in samples.matrices:
             if index not in paths_by_node:
-                paths_by_node[index] = _transform_paths(nodes.sources[index])
+                paths_by_node[index] = _transform_paths(nodes.source_of(index))
             keyed: Array = PROPERTIES_OF_CURVES @ timing.key_masks(paths_by_node[index])
             yield Motion(sampled, index, matrices, keyed.T)
 
@@ -131,10 +139,14 @@ def _morph_tracks(samples: Samples, nodes: NodeMap) -> Iterator[MorphTrack]:
                 yield MorphTrack(index, morph_index, timing.curve(weights, timing.key_mask([data_path])))
 
 
-def _animated_materials(take: Take, data: ObjectData) -> list[bpy.types.Material]:
-    if all(isinstance(owner, Object) for owner in take.actions):
-        return []
-    return [block for block in data.materials.by_block if block in take.actions or block.node_tree in take.actions]
+def _hold_shape(animated: AnimatedNodes, sampled: SampledClip, nodes: NodeMap) -> None:
+    """Give a constant morph track to a take of shape keys that has no other, such as one that holds the basis."""
+    if sampled.has_tracks or animated.take.is_scene or animated.nodes:
+        return
+    for index, keys in animated.morph_keys.items():
+        if keys[0].id_data in animated.take.actions:
+            weight = present(nodes.scene.nodes[index].mesh).morphs[0].weight
+            sampled.clip.morphs.append(MorphTrack(index, 0, Curve.constant(weight)))
 
 
 def _is_pose_clip(take: Take, nodes: NodeMap, data: ObjectData) -> bool:

@@ -10,7 +10,7 @@ from bpy.types import Collection, Modifier, NodeTree, Object, ParticleSettings
 from ....model.messages import Report
 from ...common.camera_rays import is_seen_by_camera
 from ...common.compat import present
-from ...common.selection import _instanced_collection as instanced_collection
+from ...common.selection import instanced_collection
 from ..context import ExportContext
 from ..nodes import NodeMap
 from ..shown_instances import list_instances

@@ -66,7 +66,7 @@ def cause_in_clips(measured: MeasuredObject, context: ExportContext) -> Cause:
     if _cannot_move(obj, target):
         return Cause(STAYS_STILL)
     if instances.may_have_instances(obj):
-        return Cause("Instances, curves and text move only as a whole")
+        return Cause("Its instances, curves or text miss some of their own motion")
     if getattr(target.options, "frame_rate", 0):
         return Cause("Cuts corners between resampled keys", SetOption("frame_rate", 0))
     if _has_skin(obj, target):
@@ -87,8 +87,8 @@ def cause_outside_clips(measured: MeasuredObject, context: ExportContext, *, has
         can_be_recorded = target.capabilities.skins
     elif measured.has_animated_keys:
         can_be_recorded = target.capabilities.morphs
-    else:  # it has instances, whose own motion no clip holds
-        can_be_recorded = obj.instance_type == "NONE" and not _cannot_move(obj, target)
+    else:  # it has instances
+        can_be_recorded = not _cannot_move(obj, target)
     if can_be_recorded and not target.capabilities.only_skins_move:  # DGL cannot load a file with a clip
         return Cause("Misses the motion of a driver or simulation", record_scene_remedy(context, has_clips=has_clips))
     return Cause("Stands still while a driver or simulation moves it")

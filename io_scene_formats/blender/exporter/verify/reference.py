@@ -35,6 +35,8 @@ MAX_VERTICES = 2048  # of one object
 MIN_VERTICES = 64  # of one object
 TOTAL_VERTICES = 16384  # of all objects, unless MIN_VERTICES needs more
 STATIC_OBJECTS = 4  # of the objects that neither move nor deform, which only the writer could get wrong
+RIGID_BUDGET = 2048  # passes over takes that deform nothing, times the objects that each pass costs
+MIN_RIGID_PASSES = 12
 SHARES_OF_CLIP = (0.23, 0.86)  # plus a key from the middle; uneven, so as not to coincide with a cycle
 SHARES_OF_SCENE = (0.23, 0.61)  # for motion outside clips
 SIMULATED_FRAMES = 12  # a simulation must be played frame by frame
@@ -168,10 +170,30 @@ def _find_motion(with_faces: set[Object], nodes: NodeMap, player: TakePlayer, co
             in_takes[take] = moved
     if any(take.is_scene for take in player.takes):
         return MovingObjects(in_takes)
+    for take in player.takes:
+        if take.driven_owners and not player.involves_simulation(take):
+            time_dependent -= player.affected_blocks(take)
+    in_takes = _with_few_rigid_takes(in_takes, player)
     is_written = {"LIGHT": capabilities.lights, "CAMERA": capabilities.cameras}
     lights_and_cameras = [obj for obj in nodes.object_nodes.keys() & time_dependent if is_written.get(obj.type)]
     matrices = {obj: np.array(obj.matrix_world) for obj in lights_and_cameras}
     return MovingObjects(in_takes, in_node_order(time_dependent), matrices)
+
+
+def _with_few_rigid_takes(moved: dict[Take, list[Object]], player: TakePlayer) -> dict[Take, list[Object]]:
+    """Only a sample of the takes that deform nothing, where many of them cannot play at once in a large scene."""
+
+    def is_rigid(obj: Object) -> bool:
+        has_deformers = obj.modifiers or shape_keys.are_animated(obj) or obj.parent_type in ("ARMATURE", "LATTICE")
+        return not (has_deformers or instances.may_have_instances(obj))
+
+    limit = max(MIN_RIGID_PASSES, RIGID_BUDGET // max(len(player.animation.objects), 1))
+    if len(moved) <= limit:
+        return moved
+    rigid = set(filter(is_rigid, player.animation.objects))
+    groups = player.simultaneous_groups(take for take, objects in moved.items() if rigid.issuperset(objects))
+    skipped = set(chain(*groups)).difference(*(groups[index] for index in spread(len(groups), limit)))
+    return {take: objects for take, objects in moved.items() if take not in skipped}
 
 
 def _time_dependent_blocks(player: TakePlayer) -> set[ID]:
@@ -257,11 +279,11 @@ def _record_motion_outside_takes(tracking: Tracking, player: TakePlayer, context
 def _tag_nodes(objects: dict[Object, MeasuredObject], nodes: NodeMap) -> dict[int, MeasuredObject]:
     """Tag the nodes that draw measured objects. Returns the objects by tag, except any whose faces are not written."""
     by_tag = {nodes.object_nodes[obj]: measured for obj, measured in objects.items()}
-    first_instance = len(nodes.sources)
+    instance_tags = {index: nodes.object_nodes[instancer] for index, instancer in nodes.instancers.items()}
     used_tags = set()
-    for index in [*by_tag, *range(first_instance, len(nodes.scene.nodes))]:
+    for index in [*by_tag, *instance_tags]:
         node = nodes.scene.nodes[index]
-        tag = index if index < first_instance else node.parent
+        tag = instance_tags.get(index, index)
         if node.mesh and tag in by_tag and (node.visible or not nodes.scene.nodes[tag].visible):
             node.tag = tag
             used_tags.add(tag)

@@ -1,0 +1,102 @@
+"""Keyed and driven properties that yield no track are named, and only those."""
+
+import pytest
+
+from ...motion import Export, bend, slide
+from ...tools import bpy, key, link, material, principled, rig, shown, textured, wedge
+
+
+def losses(path, **options):
+    bpy.context.scene.frame_end = 10
+    shown(1)
+    return [line for line in Export(path, bake_size=8, **options).warnings if "animate" in line]
+
+
+def animate(target, path, how, first, last):
+    if how == "keyed":
+        key(target, path, {1: first, 9: last})
+    else:
+        target.driver_add(path).driver.expression = f"{first} + ({last} - {first}) * frame / 9"
+
+
+def mapped_image():
+    obj = wedge()
+    obj.data.uv_layers.new()
+    paint = material(obj)
+    image = textured(paint, bpy.data.images.new("Water", 4, 4))
+    coordinates, mapping = map(paint.node_tree.nodes.new, ("ShaderNodeTexCoord", "ShaderNodeMapping"))
+    paint.node_tree.links.new(coordinates.outputs["UV"], mapping.inputs["Vector"])
+    paint.node_tree.links.new(mapping.outputs[0], image.inputs["Vector"])
+    return mapping
+
+
+def test_a_scrolling_mapping_is_named(tmp_path):
+    key(mapped_image().inputs["Location"], "default_value", {1: (0, 0, 0), 9: (1, 0, 0)})
+    assert losses(tmp_path / "a.g3db") == ['Paint: The animated "Location" of the node "Mapping" stays as it is now']
+
+
+@pytest.mark.parametrize("how", ["keyed", "driven"])
+def test_a_value_inside_a_group_is_named(tmp_path, how):
+    paint = material(wedge())
+    group = bpy.data.node_groups.new("Pulse", "ShaderNodeTree")
+    group.interface.new_socket("Value", in_out="OUTPUT", socket_type="NodeSocketFloat")
+    sine, output = map(group.nodes.new, ("ShaderNodeMath", "NodeGroupOutput"))
+    sine.operation = "SINE"
+    group.links.new(sine.outputs[0], output.inputs[0])
+    node = paint.node_tree.nodes.new("ShaderNodeGroup")
+    node.node_tree = group
+    paint.node_tree.links.new(node.outputs[0], principled(paint).inputs["Base Color"])
+    animate(sine.inputs[0], "default_value", how, 0, 1)
+    assert losses(tmp_path / "a.g3db") == ['Paint: The animated "Value" of the node "Math" stays as it is now']
+
+
+@pytest.mark.parametrize("how", ["keyed", "driven"])
+@pytest.mark.parametrize("extension", [".a3d", ".dgl3"])
+def test_a_lamps_power_is_named(tmp_path, how, extension):
+    animate(link("Lamp", bpy.data.lights.new("Bulb", "POINT")).data, "energy", how, 1, 9)
+    assert losses(tmp_path / f"a{extension}") == ['Lamp: The animated setting "Power" stays as it is now']
+
+
+@pytest.mark.parametrize("by_bone", [False, True])
+def test_a_uv_warp_on_a_skin_is_named(tmp_path, by_bone):
+    armature, skin = rig()
+    skin.data.uv_layers.new()
+    warp = skin.modifiers.new("Warp", "UV_WARP")
+    bend(armature)
+    assert losses(tmp_path / "a.g3db") == []
+    if by_bone:
+        warp.object_from, warp.bone_from, warp.object_to = armature, "b1", armature
+    else:
+        key(warp, "offset", {1: (0, 0), 9: (0.5, 0)})
+    [line] = losses(tmp_path / "a.g3db")
+    assert line.startswith("RigSkin: Keeps its UVs")
+
+
+def test_what_changes_nothing_or_arrives_is_not_named(tmp_path):
+    mapping = mapped_image()
+    tree = mapping.id_data
+    key(mapping.inputs["Location"], "default_value", {1: (0, 0, 0), 9: (0, 0, 0)})  # constant
+    key(mapping.inputs["Vector"], "default_value", {1: (0, 0, 0), 9: (1, 0, 0)})  # linked
+    key(tree.nodes.new("ShaderNodeValue").outputs[0], "default_value", {1: 0, 9: 1})  # feeds nothing
+    key(tree.nodes["Principled BSDF"].inputs["Roughness"], "default_value", {1: 0, 9: 1})  # a track
+    key(bpy.data.materials["Paint"], "diffuse_color", {1: (0, 0, 0, 1), 9: (1, 1, 1, 1)})
+    link("Lamp", bpy.data.lights.new("Bulb", "POINT")).data.driver_add("energy").driver.expression = "5"
+    control = link("Control")
+    slide(control)
+    key(control, "empty_display_size", {1: 1, 9: 2})
+    key(control, "hide_render", {1: False, 9: True})
+    assert losses(tmp_path / "a.g3dj", version="0.3") == []
+
+
+def test_a_value_that_feeds_a_track_and_a_mapping_is_named(tmp_path):
+    mapping = mapped_image()
+    tree = mapping.id_data
+    value = tree.nodes.new("ShaderNodeValue").outputs[0]
+    key(value, "default_value", {1: 0.3, 9: 1})
+    for name in ("Roughness", "Metallic"):
+        tree.links.new(value, tree.nodes["Principled BSDF"].inputs[name])
+    assert losses(tmp_path / "a.g3dj", version="0.3") == []
+    tree.links.new(value, mapping.inputs["Scale"])
+    assert 'Paint: The animated "Value" of the node "Value" stays as it is now' in losses(
+        tmp_path / "a.g3dj", version="0.3"
+    )
