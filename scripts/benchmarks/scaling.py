@@ -6,13 +6,18 @@ Exits with 1 if a target is missed.
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
+import bpy
 import numpy as np
 
 import io_scene_formats
+from io_scene_formats.blender.transfer import export_files
+from io_scene_formats.formats import WRITERS
 from io_scene_formats.formats.xeg.engine.primitives import grid
 from io_scene_formats.model.animation import Clip, Curve, NodeTrack
 from io_scene_formats.model.mesh import Mesh, Part
@@ -100,6 +105,53 @@ def growth(folder: Path) -> Iterator[Measurement]:
             yield Measurement(f"Ten times the {name}: {what}, worst format ({worst})", ratios[worst], limit=MAX_GROWTH)
 
 
+def add_keyed_triangles(count: int) -> list[bpy.types.Object]:
+    """Fill an empty scene with objects that each turn by an action of their own."""
+    bpy.ops.wm.read_homefile(use_empty=True)
+    mesh = bpy.data.meshes.new("Triangle")
+    mesh.from_pydata([(0, 0, 0), (1, 0, 0), (0, 1, 0)], [], [(0, 1, 2)])
+    objects = [bpy.data.objects.new("Part", mesh) for _ in range(count)]
+    for obj in objects:
+        bpy.data.scenes[0].collection.objects.link(obj)
+        for frame in (1, 1 + KEYS_A_SECOND):
+            obj.rotation_euler.z = frame / 1000
+            obj.keyframe_insert("rotation_euler", index=2, frame=frame)
+    return objects
+
+
+def beside_a_cloth(count: int) -> None:
+    cloth, *_ = add_keyed_triangles(1 + count)
+    cloth.animation_data_clear()
+    cloth.modifiers.new("Cloth", "CLOTH")
+
+
+def constrained_chain(count: int) -> None:
+    for parent, child in pairwise([None, *add_keyed_triangles(count)]):
+        assert child is not None
+        child.parent = parent
+        child.location.x = 0.01
+        child.constraints.new("LIMIT_SCALE")
+
+
+def export_growth(folder: Path) -> Iterator[Measurement]:
+    """Processor time, since each export must have a newly built scene, and so the runs cannot alternate closely."""
+
+    def export_time(build: Callable[[int], None], count: int) -> float:
+        build(count)
+        started = time.process_time()
+        export_files(WRITERS[".g3db"], folder / "scene.g3db", {}, io_scene_formats.Report())
+        return time.process_time() - started
+
+    io_scene_formats.register()
+    scenes = {
+        "keyed objects beside a cloth": (beside_a_cloth, 40),
+        "constrained objects in a chain": (constrained_chain, 15),
+    }
+    for name, (build, count) in scenes.items():
+        small, large = (min(export_time(build, size) for _ in range(3)) for size in (count, 10 * count))
+        yield Measurement(f"Ten times the {name}: time of an export", large / small, limit=MAX_GROWTH)
+
+
 def start_up(folder: Path) -> Iterator[Measurement]:
     """On a copy of the package with its byte code, as an installed one has."""
 
@@ -133,4 +185,4 @@ def start_up(folder: Path) -> Iterator[Measurement]:
 
 
 if __name__ == "__main__":
-    sys.exit(run_benchmarks(__doc__, {"growth": growth, "start_up": start_up}))
+    sys.exit(run_benchmarks(__doc__, {"growth": growth, "export_growth": export_growth, "start_up": start_up}))
