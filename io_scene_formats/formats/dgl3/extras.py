@@ -6,11 +6,17 @@ original.
 
 from typing import TypedDict
 
-from ...model.material import Image, Material
+import numpy as np
+
+from ...geometry.colors import to_srgb
+from ...model.material import Image, Material, Role
 from ...model.mesh import Mesh
+from ...model.messages import Report
 from ...model.scene import Light, Node, Scene
-from ...model.types import Values
+from ...model.types import BLACK, Array, Color, Values
 from ..files.names import base_name
+from .engine.materials import normalized_values
+from .engine.shading import WORLD_KEY
 
 KEY = "dgl3"
 ID_LIMIT = 2**31  # ids are signed 32-bit numbers
@@ -45,6 +51,9 @@ class MeshExtras(TypedDict, total=False):
 
 class LightExtras(TypedDict, total=False):
     alpha: float  # the fourth number of the colour, which the engine ignores
+    color: list[float]  # as in the file. It is written back while the lamp has the power and the direction below
+    power: list[float]  # the linear color times the intensity that the import gave the lamp
+    direction: list[float]  # towards a sun, in the file's axes
 
 
 class MaterialExtras(TypedDict, total=False):
@@ -52,6 +61,9 @@ class MaterialExtras(TypedDict, total=False):
     srgb: bool  # present if the colours were read as sRGB, which release 1.0 did not do
     for_mirrors: bool  # present if the `.mat` file was written for mirrored faces, with its normal map's green inverted
     height_map: str  # the `image_file_name` of the normal map whose alpha is a height map, or empty for none
+    ambient: Values  # the keys that the export of the file had worked out from the world, if it had
+    shadeless: bool  # present if the file was shadeless, with ambient light or shadows that an export would not give it
+    engine_values: Values  # the `shading_inputs` if they are the file's numbers, or empty if they are Blender's
     # The rest are the values of `.mat` keys that a texture replaced. They are written back with the texture.
     diffuseColor: list[float]  # beside diffuseTexture
     emissionColor: list[float]  # beside emissionTexture
@@ -68,6 +80,11 @@ def as_extras(values: SceneExtras | NodeExtras | MeshExtras | LightExtras | Mate
 def has_extras(owner: Node | Material) -> bool:
     """Whether the node or material came from a DGL3 file, or has settings from a DGL3 panel."""
     return KEY in owner.extras
+
+
+def is_imported(material: Material) -> bool:
+    """Whether the material came from a `.mat` file. The panel's Parallax gives any material extras."""
+    return has_extras(material) and material_extras(material).keys() != {"srgb", "height_map"}
 
 
 def scene_extras(scene: Scene) -> SceneExtras:
@@ -122,6 +139,38 @@ def is_height_map(all_extras: Values, file_name: str) -> bool:
     if "height_map" in extras:
         return extras["height_map"] == file_name
     return "srgb" not in extras  # release 1.0 did not store the map's name
+
+
+def shading_inputs(material: Material) -> Values:
+    """All that `shading.adapted` depends on, in a form that is equal after a trip through Blender."""
+    numbers = [*material.base_color, *material.emission, material.specular, material.metallic, material.roughness]
+    textures = [material.textures.get(role) for role in (Role.SPECULAR, Role.METALLIC)]
+    return {
+        "numbers": np.array(numbers, np.float32).tolist(),
+        "images": [image_file_name(texture.image) if texture else "" for texture in textures],
+    }
+
+
+def has_engine_values(material: Material) -> bool:
+    """Whether the material has its values from a `.mat` file, so that they suit the engine as they are."""
+    inputs = shading_inputs(material) if is_imported(material) else None
+    return inputs is not None and material_extras(material).get("engine_values", inputs) == inputs
+
+
+def follows_world(material: Material) -> bool:
+    """Whether the world gives the material its ambient light, and not its panel or the file that it came from."""
+    if material.unlit or any(key.lower() == "ambientcolor" for key in material.properties):
+        return False
+    return not is_imported(material) or "ambient" in material_extras(material)
+
+
+def ambient_light(material: Material | None, world: Color | None) -> Array:
+    """The ambient light on a material in sRGB, without any fill. `world` is the scene's linear ambient color."""
+    if material is None or follows_world(material):
+        imported = material_extras(material).get("ambient", {}) if material else {}
+        return to_srgb(world) if world is not None else np.array(imported.get(WORLD_KEY, BLACK)[:3], float)
+    values = normalized_values(material.properties, material.name, Report())
+    return np.array(values.get("ambientColor", BLACK)[:3], float)
 
 
 def _valid_number(value: object) -> int | None:

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from ...engines import grids
 from ...formats.dgl3 import files as dgl
 from ...formats.dgl3.player import mat_values, numbered, parsed, posed_corners
 from ...helpers import CORPUS, assert_same_surface, check_problems, corpus_expectations, needs_corpus, save_file
-from ..tools import bpy, export, link, load, principled, shown, wedge
+from ..tools import bpy, clear, export, link, load, principled, shown, wedge
 
 
 @pytest.fixture
@@ -27,6 +28,33 @@ def test_order_ids_unused_meshes_and_light_alpha_come_back(path):
     assert dgl.mesh(1, "spare") in again.read_bytes()
     colors = [light.color for light in parsed(again).lights]
     np.testing.assert_allclose(colors, [[0.5, 0.25, 1, 0.25], [0.5, 0.25, 1, 0]], atol=1e-6)
+
+
+def test_lamps_world_and_metal_come_back_and_keep_their_numbers(path):
+    grids.balls([{"Metallic": 1, "Roughness": 0.9, "Emission Strength": 0.1}])
+    grids.sun_and_sky()
+    grids.lamp("POINT", 30, location=(0, 0, 2))
+    export(path)
+    clear()
+    load(path)
+    assert [bpy.data.objects[name].data.energy for name in ("Sun", "Point")] == pytest.approx([2, 30], rel=0.02)
+    assert bpy.context.scene.world.color[:] == pytest.approx((0.15, 0.2, 0.3), rel=1e-4)
+    assert principled(bpy.data.materials["0"]).inputs["Metallic"].default_value == 1
+    again = export(path.parent / "again" / path.name)
+    assert mat_values(again.with_name("0.mat")) == mat_values(path.with_name("0.mat"))
+    for got, wanted in zip(parsed(again).lights, parsed(path).lights, strict=True):
+        assert got.color.tolist() == wanted.color.tolist()
+        np.testing.assert_allclose(got.transform, wanted.transform, atol=1e-5)
+
+
+def test_an_undrawn_mesh_comes_back_hidden_and_stays_undrawn(path):
+    wedge().hide_render = True
+    export(path, draw_hidden=False)
+    clear()
+    load(path)
+    assert [(obj.type, obj.hide_render) for obj in bpy.data.objects] == [("MESH", True)]
+    assert identity(export(path.with_stem("again"))) == identity(path)
+    assert parsed(path).entities[0].mesh == -1
 
 
 def test_a_duplicate_gets_ids_of_its_own(path):

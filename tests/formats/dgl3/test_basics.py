@@ -132,7 +132,7 @@ def test_lights_shine_along_the_files_minus_z(path):
     write(Scene(nodes=scene.nodes[1:2]), path)
     assert path.read_bytes().endswith(dgl.light(1, name="ahead"))
     warnings = write(Scene(nodes=[Node("spot", light=Light(LightKind.SPOT, intensity=3))]), path)
-    assert "will shine all around" in warnings and "power was left out" in warnings
+    assert "will shine all around" in warnings
 
 
 def test_what_real_files_get_wrong_is_only_a_warning(path):

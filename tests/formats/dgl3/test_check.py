@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 
 from io_scene_formats import Report, check
+from io_scene_formats.formats.dgl3.engine.limits import HAS_DARK_BACKS, IS_OUT_OF_REACH
 
 from ...helpers import CORPUS, check_problems, corpus_expectations, image, needs_corpus, read, save_file, write
 from ...strategies import seeds
@@ -12,7 +13,7 @@ from .scenes import make_scene_with_materials
 
 FINE, LOOKS_WRONG, WILL_NOT_LOAD = "fine", "looks wrong", "will not load"
 MIRRORED = (0, 0, 0, 0, 0, 0, 1, -1, 1, 1)
-UNSUPPORTED_FEATURES = ("with skeletons", "with shape key clips", "directional light")
+UNSUPPORTED_FEATURES = ("with skeletons", "with shape key clips", "directional light", HAS_DARK_BACKS)
 
 
 def verdict(path):
@@ -56,6 +57,13 @@ def verdict_for(tmp_path):
         ('name: "café";'.encode(), FINE),
         ('name: "café"; shadeless: true;'.encode("cp1252"), LOOKS_WRONG),
         ('shadeless: true; name: "café";'.encode("cp1252"), WILL_NOT_LOAD),
+        ("metallic: 1; specularity: 1; ambientColor: [0.2, 0.2, 0.2, 1];", FINE),
+        ("metallic: 1; specularity: 0.5; ambientColor: [0.2, 0.2, 0.2, 1];", LOOKS_WRONG),
+        ("metallic: 1; specularity: 1;", LOOKS_WRONG),
+        ("shadeless: 1; ambientColor: [0, 0, 0, 1];", FINE),
+        ("shadeless: 1; ambientColor: [0, 0.2, 0, 1];", LOOKS_WRONG),
+        ("matcap: 1; diffuseTexture: a.png;", LOOKS_WRONG),
+        ("lightmapTexture: a.png;", LOOKS_WRONG),
         ("emissionColor: [1, 0, 0, 1];", LOOKS_WRONG),
         ("emissionColor: [1, 0, 0, 1]; useGLSL: 0;", FINE),
         ('emissionColor: [1, 0, 0, 1]; emissionTexture: "a.png";', FINE),
@@ -130,11 +138,11 @@ def test_records(tmp_path, data, wanted):
 @given(seed=seeds)
 def test_every_default_export_passes_and_so_does_its_round_trip(tmp_path_factory, seed):
     path = tmp_path_factory.mktemp("check") / "a.dgl3"
-    write(make_scene_with_materials(seed), path)
-    write(read(path), again := path.parent / "again" / "a.dgl3")
-    for file in (path, again):
-        lines = check_problems(file).splitlines()
-        assert [line for line in lines if not any(feature in line for feature in UNSUPPORTED_FEATURES)] == []
+    again = path.parent / "again" / "a.dgl3"
+    warnings = {path: write(make_scene_with_materials(seed), path), again: write(read(path), again)}
+    for file, warned in warnings.items():
+        allowed = [*UNSUPPORTED_FEATURES, IS_OUT_OF_REACH] if IS_OUT_OF_REACH in warned else UNSUPPORTED_FEATURES
+        assert [line for line in check_problems(file).splitlines() if not any(text in line for text in allowed)] == []
 
 
 @needs_corpus

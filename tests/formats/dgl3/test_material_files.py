@@ -45,7 +45,9 @@ def test_material_values(tmp_path, text):
         assert material.unlit and material.double_sided and material.additive
         assert material.specular_color == pytest.approx(dgl.linear(1, 0.9, 0.8))
         assert material.properties == {"ambientColor": [0.1, 0, 0, 1], "castShadows": 0, "gameKey": "a; [b], c: \\é"}
-    assert check_problems(tmp_path / "out" / "b.dgl3") == ""
+    assert (
+        check_problems(tmp_path / "out" / "b.dgl3") == "m.mat: ambientColor brightens a shadeless material. Make it 0"
+    )
 
 
 def test_textures_replace_values_which_still_come_back(tmp_path):

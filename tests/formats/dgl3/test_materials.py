@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from io_scene_formats.formats.dgl3.engine.limits import MATCAP_FOLLOWS_UVS
 from io_scene_formats.model.material import SPHERE_MAP, Image, Material, Role, Texture
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene
@@ -156,7 +157,7 @@ def test_a_sphere_map_has_no_say_in_which_uv_set_comes_first(path):
         Role.EMISSION: Texture(image("glow.png"), uv_set=1),
     }
     material = Material("m", emission=(1.0, 1.0, 1.0), textures=textures)
-    assert write(one_node(triangle(uvs=[UVS, UVS / 2]), materials=[material]), path) == ""
+    assert write(one_node(triangle(uvs=[UVS, UVS / 2]), materials=[material]), path) == f"m: {MATCAP_FOLLOWS_UVS}"
     assert parsed(path).meshes[0].uvs.tolist() == [[0, 1], [0.5, 1], [0, 0.5]]
 
 

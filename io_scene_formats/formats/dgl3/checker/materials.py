@@ -6,13 +6,16 @@ from pathlib import Path
 from ....model.material import Image
 from ....model.messages import Report
 from ....model.types import Values
+from ...capabilities import MIN_METALLIC
 from ...checks import check_image, find_exactly
 from ...parsing.numbers import NUMBER
 from ...parsing.source import Source
 from ...parsing.text import has_bom_or_wide_characters
 from ..codec import mat
 from ..engine import materials
+from ..engine.limits import MATCAP_FOLLOWS_UVS
 
+MIN_METAL_SPECULARITY = 0.7
 QUOTED_NUMBERS = re.compile(rf'"\s*(?:{NUMBER}|\[.*\])\s*"')
 
 
@@ -26,8 +29,26 @@ def check_material(file: Source, name: str, folders: list[Path], model: Source, 
     has_emission = any(number > 0 for number in values.get("emissionColor", [])[:3])
     if has_emission and not values.get("emissionTexture") and materials.uses_shaders(values):
         problems.warn("An emissionColor alone draws nothing", name, remedy="Add a small emissionTexture of that color")
+    _check_shading(values, name, problems)
     _check_textures(values, name, folders, model, problems)
     return values
+
+
+def is_metal(values: Values) -> bool:
+    return not values.get("metallicTexture") and values.get("metallic", 0) >= MIN_METALLIC
+
+
+def _check_shading(values: Values, name: str, problems: Report) -> None:
+    is_unlit = values.get("shadeless")
+    if is_unlit and max(values.get("ambientColor", [0])[:3]) > 0:
+        problems.warn("ambientColor brightens a shadeless material", name, remedy="Make it 0")
+    is_dull = not values.get("speculatiryTexture") and values.get("specularity", 1) < MIN_METAL_SPECULARITY
+    if is_dull and is_metal(values) and not is_unlit:
+        problems.warn("A metal with a low specularity is too dark", name, remedy="Make that 1")
+    if values.get("matcap"):
+        problems.warn(MATCAP_FOLLOWS_UVS, name, remedy="Draw it with the uber-shader")
+    if any("lightmap" in key.lower() for key in values):
+        problems.warn("DGL draws no light map", name, remedy="Multiply it into the diffuseTexture")
 
 
 def _value_texts(file: Source, name: str, problems: Report) -> dict[str, str]:

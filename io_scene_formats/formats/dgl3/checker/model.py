@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....geometry import transforms
 from ....geometry.mesh import meshes
 from ....geometry.steps.repair import all_in_range
 from ....model.material import Image
@@ -21,10 +22,11 @@ from ..codec.records import Document, EntityRecord, MeshRecord
 from ..engine.limits import HAS_EXTERNAL_FILES, HAS_MORPH_CLIPS, HAS_SHARED_IMAGE, HAS_SKELETONS
 from ..engine.materials import NO_MATERIAL, UNMIRRORED_NORMAL_KEY, images_used_as_color_and_scalar
 from ..engine.mirrors import uv_handedness
-from ..engine.transparency import drawn_too_early, is_transparent
+from ..engine.transparency import Nesting, drawn_too_early, is_transparent
 from ..options import Dgl3ReadOptions
 from ..reader.materials import to_material
-from .materials import check_material
+from .lights import check_lights
+from .materials import check_material, is_metal
 
 INLINE_THEM = "Convert the model to one file"
 
@@ -41,7 +43,8 @@ def check(source: Source, options: Dgl3ReadOptions, problems: Report) -> None:
     materials = _check_materials(source, document, folders, problems)
     _check_entities(document, materials, problems)
     _check_drawing_order(source, document, materials, folders, problems)
-    _check_lights(document, problems)
+    _check_ambient_light(document, materials, problems)
+    check_lights(source, document, options, problems)
 
 
 def _check_meshes(document: Document, problems: Report) -> None:
@@ -172,18 +175,29 @@ def _check_drawing_order(
             Subject("OBJECT", entities[position].name),
             remedy="Put it after them",
         )
+    geometries = {mesh.id: mesh.content for mesh in document.meshes if not isinstance(mesh.content, str)}
+    names = []
+    placed = []
+    rotations, scales = rotations_and_scales(document, detect_order(document))
+    for entity, rotation, scale in zip(document.entities, rotations, scales, strict=True):
+        geometry = geometries.get(entity.mesh_id)
+        if geometry and len(geometry.positions) and is_transparent_file(entity.material):
+            names.append(entity.name)
+            placed.append((transforms.compose(entity.position, rotation, scale), geometry.positions))
+    for position in np.flatnonzero(Nesting(placed).is_erased):
+        subject = Subject("OBJECT", names[position])
+        problems.warn("A see-through entity is erased by an earlier one around it", subject, remedy="Put it first")
 
 
-def _check_lights(document: Document, problems: Report) -> None:
-    problems.warn("A light is declared but not stored", count=document.missing_lights, remedy="Correct the light count")
-    for light in document.lights:
-        if light.kind == records.DIRECTIONAL_LIGHT:
-            problems.warn(
-                "DGL draws a directional light as a point light",
-                Subject("OBJECT", light.name),
-                remedy="Use point lights",
-            )
-        if not all_in_range(np.array([*light.position, *light.color])):
-            problems.warn(
-                "A light's position or color is NaN or infinite", Subject("OBJECT", light.name), remedy="Repair it"
-            )
+def _check_ambient_light(document: Document, materials: MaterialValues, problems: Report) -> None:
+    """A file with neither lamps nor ambient light is left to the game's lighting."""
+    lit = {name: values for name, values in materials.items() if not values.get("shadeless")}
+    has_ambient = any(max(values.get("ambientColor", [0])[:3]) > 0 for values in lit.values())
+    for name, values in lit.items():
+        if "ambientColor" not in values and (document.lights or has_ambient or is_metal(values)):
+            text = "Without ambientColor, shaded faces and metals are black unless the game has an environment map"
+            problems.warn(text, name, remedy="Add that key")
+    for entity in document.entities:
+        if has_ambient and entity.material == NO_MATERIAL and entity.mesh_id != records.NO_MESH:
+            text = f"An entity with {NO_MATERIAL} gets neither the others' ambient light nor an environment map"
+            problems.warn(text, Subject("OBJECT", entity.name), remedy="Give it a material")

@@ -19,6 +19,8 @@ VECTOR_PROPERTIES = (2, 3, 4)  # a vector's type number is its length
 STRING_PROPERTY = 5
 # The add-on's own entity property, which the engine ignores: the name of an armature that several entities share.
 ARMATURE_KEY = "scene_formats_armature"
+# Another such property: the id of the mesh of a hidden object, whose entity has NO_MESH so that nothing is drawn.
+HIDDEN_MESH_KEY = "scene_formats_hidden_mesh"
 BONE = np.dtype([("parent", "<i4"), ("position", "<f4", 3)])
 BONE_POSE = np.dtype([("bone", "<i4"), ("rotation", "<f4", 4), ("translation", "<f4", 3), ("scale", "<f4", 3)])
 ROUNDING_TOLERANCE = 1e-5  # stored floats that differ by no more than this count as equal
@@ -85,6 +87,7 @@ class EntityRecord:
     rotation_and_scale: list[float]  # seven floats, in the file's entity order
     properties: Values
     offset: int = 0  # where the record starts in the file, for messages
+    is_drawn: bool = True  # False once loading has taken `mesh_id` from HIDDEN_MESH_KEY
 
     @property
     def material(self) -> str | None:

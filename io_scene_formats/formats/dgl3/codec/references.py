@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ....model.messages import FormatError, shortened
 from ...parsing.source import Source
 from .decode import decode
-from .records import NO_MESH, Document, GeometryRecord, MeshRecord
+from .records import HIDDEN_MESH_KEY, NO_MESH, Document, GeometryRecord, MeshRecord
 
 
 @dataclass(eq=False)
@@ -51,6 +51,11 @@ def _load(source: Source, chain: list[str], loaded: dict[str, LoadedFile]) -> Lo
         file.meshes.setdefault(mesh.id, mesh)
         if isinstance(mesh.content, str):
             _check_mesh_file(file, mesh.content, f"byte {mesh.offset}")
+    for entity in file.document.entities:
+        hidden_mesh = entity.properties.get(HIDDEN_MESH_KEY)
+        if entity.mesh_id == NO_MESH and isinstance(hidden_mesh, int) and hidden_mesh in file.meshes:
+            entity.mesh_id = entity.properties.pop(HIDDEN_MESH_KEY)
+            entity.is_drawn = False
     file.instance_count = _count_instances(file)
     source.check_limit("max_instances", file.instance_count, "the number of instances")
     return file

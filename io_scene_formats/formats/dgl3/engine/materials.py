@@ -122,12 +122,13 @@ def images_used_as_color_and_scalar(materials: Iterable[Values]) -> list[str]:
 def size_to_merge_at(scalar_images: list[Image]) -> tuple[int, int] | None:
     """The size to give a material's scalar textures, or None if they already have one size.
 
-    The engine merges these images pixel by pixel.
+    The engine merges these images pixel by pixel. With the largest width and height, none loses detail.
     """
     if len(set(scalar_images)) < 2:
         return None
     sizes = {_image_size(image) for image in scalar_images}
-    return max(sizes) if len(sizes) > 1 else None
+    widths, heights = zip(*sizes, strict=True)
+    return (max(widths), max(heights)) if len(sizes) > 1 else None
 
 
 def _image_size(image: Image) -> tuple[int, int]:

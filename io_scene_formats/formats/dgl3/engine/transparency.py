@@ -1,13 +1,19 @@
 """Which materials are transparent. The engine draws entities in file order and writes depth, so these go last."""
 
+import numpy as np
+
+from ....geometry import transforms
 from ....geometry.colors import to_bytes
+from ....geometry.mesh import meshes
 from ....model.material import Material
+from ....model.types import Array
 from ...images.alpha import alpha_source
 from ...images.decoding import decode
 from ...images.info import ImageError, file_bytes, probe
 from ...images.pixels import CHANNELS
 
 OPAQUE = 255
+MAX_INNER_SIZE = 0.999  # of the outer entity's size, so that rounding puts no copy inside another
 
 
 def uses_blending(material: Material | None) -> bool:
@@ -50,3 +56,36 @@ def drawn_too_early(are_transparent: list[bool]) -> list[int]:
     opaque_positions = [position for position, transparent in enumerate(are_transparent) if not transparent]
     last_opaque = max(opaque_positions, default=0)
     return [position for position in range(last_opaque) if are_transparent[position]]
+
+
+class Nesting:
+    """Which transparent entities lie inside others: a smaller one does if its middle is within the other's bounds."""
+
+    def __init__(self, entities: list[tuple[Array, Array]]) -> None:
+        """`entities` has the matrix and the vertex positions of each, in file order."""
+        bounds = np.array([meshes.bounds(transforms.transform_points(*entity)) for entity in entities]).reshape(
+            -1, 2, 3
+        )
+        centers = bounds.mean(axis=1)
+        self.sizes = transforms.lengths(bounds[:, 1] - bounds[:, 0])
+        self.is_nested = np.zeros(len(bounds), bool)  # inside another, or around one
+        self.is_erased = np.zeros(len(bounds), bool)  # inside an earlier one
+        if len(bounds) < 2:
+            return
+        axis = np.argmax(np.ptp(centers, axis=0))
+        order = np.argsort(centers[:, axis], kind="stable")
+        ranges = np.searchsorted(centers[order, axis], bounds[..., axis])
+        for outer, (low, high) in enumerate(bounds):
+            near = order[slice(*ranges[outer])]
+            is_within = ((centers[near] > low) & (centers[near] < high)).all(axis=1)
+            inner = near[is_within & (self.sizes[near] < MAX_INNER_SIZE * self.sizes[outer])]
+            self.is_nested[inner] = True
+            self.is_nested[outer] |= len(inner) > 0
+            self.is_erased[inner[inner > outer]] = True
+
+    def order(self) -> list[int]:
+        """The entities' positions, with the nested ones changing places so that smaller ones come first."""
+        order = np.arange(len(self.sizes))
+        nested = np.flatnonzero(self.is_nested)
+        order[nested] = nested[np.argsort(self.sizes[nested], kind="stable")]
+        return order.tolist()

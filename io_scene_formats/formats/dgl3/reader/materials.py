@@ -6,6 +6,7 @@ extras, so that it is written back with the texture.
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from ....geometry.colors import to_linear
 from ....model.material import SPHERE_MAP, Image, Material, Role, Texture
 from ....model.messages import Report, Subject
-from ....model.types import WHITE, Values, as_color
+from ....model.types import BLACK, WHITE, Values, as_color
 from ...files.names import base_name
 from ...images.info import file_bytes, probe
 from ...images.paths import solid_image_rgba
@@ -21,6 +22,7 @@ from ...parsing.source import Source
 from ..codec import mat
 from ..codec.records import EntityRecord
 from ..codec.references import LoadedFile
+from ..engine import shading
 from ..engine.materials import (
     COLOR_TEXTURE_ROLES,
     DEFAULT_COLORS,
@@ -33,7 +35,7 @@ from ..engine.materials import (
     custom_role,
     normalized_values,
 )
-from ..extras import MaterialExtras, as_extras, image_file_name, material_extras
+from ..extras import MaterialExtras, as_extras, image_file_name, material_extras, shading_inputs
 
 
 class MaterialLoader:
@@ -110,8 +112,46 @@ def to_material(name: str, file_values: Values, find_image: Callable[[str], Imag
         material.blended = probe(file_bytes(images["diffuseTexture"])).alpha
     else:
         material.blended = material.opacity < 1
+    _pop_ambient(values, material)
     material.properties = values
-    return material
+    return _with_blenders_values(material)
+
+
+def _pop_numbers(values: Values, key: str, count: int) -> list[float] | None:
+    numbers = values.pop(key, None)
+    return numbers if isinstance(numbers, list) and len(numbers) == count else None
+
+
+def _pop_ambient(values: Values, material: Material) -> None:
+    """Remove the ambient light that an export worked out, unless it has been edited in the file since."""
+    extras = material_extras(material)
+    world = _pop_numbers(values, shading.WORLD_KEY, 4)
+    fill = _pop_numbers(values, shading.FILL_KEY, 4)
+    if material.unlit:
+        if shading.UNLIT_VALUES.items() <= values.items():
+            for key in shading.UNLIT_VALUES:
+                del values[key]
+        else:
+            extras["shadeless"] = True
+    elif world and "ambientColor" in values:
+        worked_out = np.add(world[:3], (fill or BLACK)[:3])
+        if np.allclose(values["ambientColor"][:3], worked_out, atol=1e-5):
+            extras["ambient"] = {"ambientColor": values.pop("ambientColor"), shading.WORLD_KEY: world}
+            extras["ambient"] |= {shading.FILL_KEY: fill} if fill else {}
+
+
+def _with_blenders_values(material: Material) -> Material:
+    """The material as it was before an export adapted it, if adapting that gives the file's numbers."""
+    original = replace(material)
+    if color := _pop_numbers(material.properties, shading.BASE_COLOR_KEY, 4):
+        original.base_color = as_color(to_linear(color))
+    if levels := _pop_numbers(material.properties, shading.LEVELS_KEY, 2):
+        original.specular = levels[0]
+        original.metallic = material.metallic if Role.METALLIC in material.textures else levels[1]
+    numbers = shading.shading_numbers(shading.adapted(original))
+    is_restored = bool(color or levels) and np.allclose(numbers, shading.shading_numbers(material), atol=1e-4)
+    material_extras(material)["engine_values"] = {} if is_restored else shading_inputs(material)
+    return original if is_restored else material
 
 
 def _pop_images(values: Values, find_image: Callable[[str], Image]) -> dict[str, Image]:

@@ -16,6 +16,7 @@ from ....model.mesh import Mesh
 from ....model.messages import Report, Subject
 from ....model.scene import ROOT, Light, LightKind, Node, Scene, Skin
 from ....model.types import Array, as_color
+from ...hidden import mark_undrawn
 from ...parsing.source import Source
 from ..codec import records, references
 from ..codec.dgl2 import SIGNATURE
@@ -30,6 +31,7 @@ from ..extras import LightExtras, NodeExtras, SceneExtras, as_extras, material_e
 from ..options import Dgl3ReadOptions
 from . import dgl2
 from .armatures import ArmatureBinding, SkinnedEntity, add_armature
+from .lighting import set_lamp_powers, set_world
 from .materials import MaterialLoader
 from .meshes import encoded_unused_meshes, to_asset
 
@@ -45,8 +47,12 @@ class FileInstance:
 
 def read(source: Source, options: Dgl3ReadOptions) -> Scene:
     if source.data.startswith(SIGNATURE):
-        return dgl2.read(source, options)
-    return _SceneReader(references.load(source), options).read()
+        scene = dgl2.read(source, options)
+    else:
+        scene = _SceneReader(references.load(source), options).read()
+    set_world(scene)
+    set_lamp_powers(scene, unit=1 / options.scale)
+    return scene
 
 
 class _SceneReader:
@@ -102,6 +108,8 @@ class _SceneReader:
                 asset = self.asset_of(file, file.meshes[entity.mesh_id])
                 node.materials = [material]
                 node.extras = as_extras(extras | self.drawing_extras(asset, material))
+                if not entity.is_drawn:
+                    mark_undrawn(node)
                 index = self.add_mesh_node(node, asset, bindings.get(order))
             if entity.external is not None:
                 external_scenes.append(FileInstance(file.externals[entity.external], index, entity.external))

@@ -16,7 +16,7 @@ from ....model.types import Array, Values
 from ..codec import records
 from ..codec.encode import is_storable_property
 from ..codec.records import EntityRecord
-from ..engine.transparency import drawn_too_early, is_always_transparent, is_transparent, uses_blending
+from ..engine.transparency import Nesting, drawn_too_early, is_always_transparent, is_transparent, uses_blending
 from ..extras import has_imported_name, node_extras
 from .documents import WriteContext
 from .ids import unique_ids
@@ -35,6 +35,10 @@ class Entity:
     external: str | None  # the name of an external file whose scene the entity places
     properties: Values
     submesh: Submesh | None = None
+
+    @property
+    def is_drawn(self) -> bool:
+        return self.submesh is not None and self.node.visible
 
 
 def entity_properties(node: Node, material: Material | None, context: WriteContext) -> Values:
@@ -72,17 +76,28 @@ def add_armature_properties(scene: Scene, entities: list[Entity]) -> None:
 
 
 def in_drawing_order(entities: list[Entity], report: Report) -> list[Entity]:
-    """The entities with the transparent ones last, unless their order is that of an imported file."""
-    with_meshes = [entity for entity in entities if entity.submesh]
-    if len({entity.material for entity in with_meshes}) < 2:  # any order will do, so decode no image
-        return entities
-    if all(_is_as_imported(entity) for entity in with_meshes):
-        _warn_of_imported_order(with_meshes, report)
+    """The entities with the transparent ones last and inner before outer, unless they have an imported file's order."""
+    drawn = [entity for entity in entities if entity.is_drawn]
+    if all(_is_as_imported(entity) for entity in drawn):
+        _warn_of_imported_order(drawn, report)
         return entities
     transparent = cache(is_transparent)  # once for each material
-    if not drawn_too_early([transparent(entity.material) for entity in with_meshes]):
+    has_one_material = len({entity.material for entity in drawn}) < 2  # then no image needs decoding yet
+    if not has_one_material and drawn_too_early([transparent(entity.material) for entity in drawn]):
+        entities = sorted(entities, key=lambda entity: transparent(entity.material))
+    blended = [entity for entity in drawn if uses_blending(entity.material)]
+    if not _nesting(blended).is_erased.any():
         return entities
-    return sorted(entities, key=lambda entity: transparent(entity.material))
+    positions = [
+        position for position, entity in enumerate(entities) if entity.is_drawn and transparent(entity.material)
+    ]
+    order = _nesting([entities[position] for position in positions]).order()
+    moved = {position: entities[positions[number]] for position, number in zip(positions, order, strict=True)}
+    return [moved.get(position, entity) for position, entity in enumerate(entities)]
+
+
+def _nesting(entities: list[Entity]) -> Nesting:
+    return Nesting([(entity.matrix, entity.submesh.geometry.positions) for entity in entities if entity.submesh])
 
 
 def _is_as_imported(entity: Entity) -> bool:
@@ -100,6 +115,12 @@ def _warn_of_imported_order(entities: list[Entity], report: Report) -> None:
             "See-through objects will erase solid ones behind them in DGL, as in the imported file",
             known[position].node,
         )
+    transparent = [entity for entity in known if always_transparent(entity.material)]
+    for position in np.flatnonzero(_nesting(transparent).is_erased):
+        report.warn(
+            "Will be erased in DGL by the see-through object around it, as in the imported file",
+            transparent[position].node,
+        )
 
 
 def entity_records(entities: list[Entity], entity_order: str) -> list[EntityRecord]:
@@ -113,13 +134,17 @@ def entity_records(entities: list[Entity], entity_order: str) -> list[EntityReco
             id=entity_id,
             name=entity.name,
             external=entity.external,
-            mesh_id=entity.submesh.record.id if entity.submesh else records.NO_MESH,
+            mesh_id=entity.submesh.record.id if entity.submesh and entity.is_drawn else records.NO_MESH,
             position=position,
             rotation_and_scale=rotation_and_scale,
-            properties=entity.properties,
+            properties=entity.properties | _hidden_mesh_property(entity),
         )
         for entity, entity_id, position, rotation_and_scale in rows
     ]
+
+
+def _hidden_mesh_property(entity: Entity) -> Values:
+    return {records.HIDDEN_MESH_KEY: entity.submesh.record.id} if entity.submesh and not entity.is_drawn else {}
 
 
 def _entity_ids(entities: list[Entity]) -> list[int]:

@@ -14,7 +14,7 @@ from ...files.names import base_name
 from ...files.output import Output
 from ...images.writer import ImageEdit, ImageWriter
 from ..codec import mat
-from ..engine.limits import HAS_SHARED_IMAGE
+from ..engine.limits import HAS_SHARED_IMAGE, MATCAP_FOLLOWS_UVS
 from ..engine.materials import (
     COLOR_TEXTURE_ROLES,
     IMAGE_REQUIREMENTS,
@@ -32,12 +32,13 @@ from ..engine.materials import (
     uses_shaders,
 )
 from ..extras import has_extras, image_file_name, is_height_map, material_extras
+from ..prepare.lights import Fills
+from .shading import COLOR_DECIMALS, ambient_values, for_engine
 
 SUPPORTED_ROLES = (*COLOR_TEXTURE_ROLES.values(), *SCALAR_INPUTS, Role.GLOSSINESS, Role.OPACITY)
-COLOR_DECIMALS = 6  # so that a colour that went to linear and through Blender's 32 bits comes back as it was typed
 
 
-def write_materials(scene: Scene, output: Output, texture_mode: str) -> dict[Material | None, str]:
+def write_materials(scene: Scene, output: Output, texture_mode: str, fills: Fills) -> dict[Material | None, str]:
     """Add a `.mat` file for each material in use, and return the files' names."""
     report = output.report
     images = ImageWriter(output, IMAGE_REQUIREMENTS, texture_mode)
@@ -46,12 +47,16 @@ def write_materials(scene: Scene, output: Output, texture_mode: str) -> dict[Mat
     files: dict[Material | None, str] = {None: NO_MATERIAL}
     all_values = []
     for material in materials:
-        if kept_file := _unedited_file(material, output):
+        ambient = ambient_values(material, scene.ambient, fills.get(material))
+        if kept_file := _unedited_file(material, ambient, output):
             output.mention(posixpath.basename(kept_file), posixpath.dirname(kept_file))  # no other file takes its name
             files[material] = kept_file
             continue
         _warn_of_colors_from_first_release(material, report)
-        values = _file_values(material, images, report)
+        adapted, originals = for_engine(material)
+        values = _file_values(adapted, images, report) | ambient | originals
+        if values.get("matcap"):
+            report.note(MATCAP_FOLLOWS_UVS, material)
         _warn_of_changed_text(values, material, report)
         all_values.append(values)
         stem = (material.name or "material").replace("__default__", "default")  # that name means no material
@@ -61,11 +66,13 @@ def write_materials(scene: Scene, output: Output, texture_mode: str) -> dict[Mat
     return files
 
 
-def _unedited_file(material: Material, output: Output) -> str:
+def _unedited_file(material: Material, ambient: Values, output: Output) -> str:
     """For Save Back: the name of the imported `.mat` file if it still describes the material, and else empty."""
     name = material_extras(material).get("file", "")
     imported = output.kept_materials.get(name)
-    return name if imported and _settings(imported) == _settings(material) else ""
+    if imported is None or _settings(imported) != _settings(material):
+        return ""
+    return name if material.unlit or ambient == material_extras(imported).get("ambient", {}) else ""
 
 
 def _settings(material: Material) -> Values:

@@ -31,8 +31,8 @@ MAX_REFERENCE_DEPTH = 16  # external scenes that are nested deeper are inlined
 
 
 def write(scene: Scene, output: Output, options: Dgl3WriteOptions) -> Encoded:
-    prepare(scene, options, output.report)
-    material_files = write_materials(scene, output, options.textures)
+    fills = prepare(scene, options, output.report)
+    material_files = write_materials(scene, output, options.textures, fills)
     unused_meshes = stored_unused_meshes(scene, output, options)
     header = SceneExtras(name=scene.name) | scene_extras(scene)
     writer = _DocumentWriter(scene, WriteContext(output, options, material_files))
@@ -156,10 +156,6 @@ class _DocumentWriter:
         node = self.scene.nodes[index]
         if light.kind == LightKind.SPOT:
             self.report.note("Spot lights will shine all around, as DGL3 has none", node)
-        if light.kind == LightKind.SUN:
-            self.report.note("Sun lights will shine as point lights in DGL", node)
-        if abs(light.intensity - 1) > 1e-3:
-            self.report.note("The light's power was left out, as DGL3 lights have only a color", node)
         position, rotation, _ = transforms.decompose(self.world[index])
         record = LightRecord(
             id=0,  # until all lights are known

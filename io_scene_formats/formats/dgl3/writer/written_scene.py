@@ -14,7 +14,7 @@ def written_scene(entities: list[Entity], clip_names: list[str]) -> Scene:
     assets: dict[GeometryRecord, MeshAsset] = {}
     skins: dict[Animation[PoseFrames], Skin] = {}  # the submeshes of one mesh share their animation, and so their bones
     for entity in entities:
-        if entity.submesh is None:
+        if entity.submesh is None or not entity.node.visible:
             continue
         geometry = entity.submesh.geometry
         if geometry not in assets:
