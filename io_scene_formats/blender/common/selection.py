@@ -13,13 +13,14 @@ from ...formats.options import OptionError
 from ...model.messages import Report
 from ..options import OBJECT_TYPES, ExportOptions
 from . import compat, stored
+from .camera_rays import unseen_objects
 from .compat import present
 
 RIGIFY_SHAPE_PREFIX = "WGT-"
 
 
 class Visibility:
-    """Which objects are hidden, directly or by their collections. Local view does not count as hiding.
+    """Which objects are hidden, directly, by their collections or from camera rays. Local view does not count.
 
     For an object that is only in other scenes, its own settings and those of its own collections decide.
     """
@@ -29,6 +30,7 @@ class Visibility:
         self._in_scene = set(compat.current_scene().objects)
         self._in_viewport_layers: set[Object] = set()
         self._in_render: set[Object] = set()
+        self.unseen_by_camera = unseen_objects(view_layer)
         pending = [(view_layer.layer_collection, True, True)]
         while pending:
             layer, parent_in_viewport, parent_in_render = pending.pop()
@@ -46,7 +48,7 @@ class Visibility:
 
     def is_shown(self, obj: Object, *, ignoring: Container[str] = ()) -> bool:
         """Whether the object is visible in the viewport and in a render, `ignoring` hide_viewport or hide_render."""
-        if obj.hide_render and "hide_render" not in ignoring:
+        if obj in self.unseen_by_camera or (obj.hide_render and "hide_render" not in ignoring):
             return False
         ignores_viewport = "hide_viewport" in ignoring
         if obj in self._in_scene and ignores_viewport:

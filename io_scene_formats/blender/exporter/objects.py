@@ -47,7 +47,7 @@ def read_objects(
     context: ExportContext,
     *,
     hook: ExportHook | None,
-    face_counts: FaceCounts | None = None,
+    face_counts: FaceCounts,
 ) -> ObjectData:
     """`world_matrices` are by node."""
     reader = ObjectDataReader(changes, context)
@@ -60,7 +60,7 @@ def read_objects(
     skinned = {obj: each for obj, each in deformers.items() if each.armatures}
     unskinned_share = len(unskinned) / max(len(deformers), 1)
 
-    warn_of_unwritten(nodes, set(filter(instances.may_have_instances, nodes.object_nodes)), context)
+    warn_of_unwritten(nodes, animation, context)
     # Skinned meshes come last, since instances and other meshes may depend on their deformed shape.
     instanced_deformers = read_deformable_meshes(animation, reader, changes, context)
     instances.add_instances(nodes, world_matrices, reader, context)
@@ -70,7 +70,7 @@ def read_objects(
         _fill_nodes(skinned, nodes, reader, changes, context.between(unskinned_share, 1))
         for obj in skinned:
             skins.add_skin(obj, nodes, world_matrices)
-        warn_of_other_faces(face_counts or {}, nodes, context)
+        warn_of_other_faces(face_counts, nodes, context)
         if hook:
             hook(nodes, reader)
         if _is_whole_scene(context.options):

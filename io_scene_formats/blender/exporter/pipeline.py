@@ -31,6 +31,7 @@ from .mesh.skins import find_skins
 from .nodes import NodeMap, mark_dynamic_nodes, read_nodes
 from .objects import ExportHook, read_objects
 from .transforms import read_transforms
+from .verify.face_counts import count_faces
 from .verify.reference import Reference, record_clips, record_default_pose
 
 
@@ -56,6 +57,7 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
             animation = with_chosen_takes(animation, clip_patterns(context.target.options), context.report)
         warn_of_lost_animation(animation, context)
         visibility_flags = animation.visibility_flags()
+        face_counts = count_faces(nodes, animation, context)
         with (
             _evaluable(objects, changes, context),
             default_pose_shown(animation, changes, animated=animated, simulation_start=simulation_start) as player,
@@ -63,7 +65,9 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
             player.hold_visibility(animation.drawn_objects if animated else objects)
             world_matrices = read_transforms(nodes)
             tracking = record_default_pose(nodes, player, context)
-            data = read_objects(nodes, world_matrices, animation, changes, context.between(0, 0.3), hook=hook)
+            data = read_objects(
+                nodes, world_matrices, animation, changes, context.between(0, 0.3), hook=hook, face_counts=face_counts
+            )
             clips = sample_clips(nodes, data, player, context.between(0.3, 0.6))
             reference = record_clips(tracking, clips, nodes, player, context)
             deformations = record_deformations(reference, nodes, player, context.between(0.6, 0.65))

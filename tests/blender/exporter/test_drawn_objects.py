@@ -244,3 +244,59 @@ def test_faces_that_a_clip_removes_are_stray_in_the_file(tmp_path):
     key(compare.inputs[1], "default_value", {0: -1, 1: 60, 10: 60}, "Open")
     shown(0)
     assert Export(tmp_path / "a.g3db").deviations["Sheet"].distance == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("hide", [*UNSEEN, layer_setting("holdout"), layer_setting("indirect_only")])
+def test_an_object_that_no_camera_ray_sees_is_hidden(tmp_path, hide):
+    wedge("Wall")
+    cutters = collection("Cutters")
+    link("Lamp", bpy.data.lights.new("Lamp", "SUN"), cutters, visible_camera=False)
+    hide(wedge("Cutter", collection=cutters))
+    exported = Export(tmp_path / "a.a3d")
+    assert [name for name, node in exported.nodes.items() if not node.visible] == ["Cutter"]
+    assert "Cutter: Counts as hidden, as no camera ray sees it" in exported.warnings
+    assert sorted(Export(tmp_path / "a.a3d", use_visible=True).nodes) == ["Lamp", "Wall"]
+
+
+def test_faces_that_the_exports_own_changes_add_are_noticed(tmp_path):
+    """Once it is enabled, a hidden metaball joins the others of its family."""
+    for name, place_x in (("Blob", 0), ("Blob.001", 9)):
+        ball = link(name, bpy.data.metaballs.new(name), location=(place_x, 0, 0), hide_viewport=bool(place_x))
+        ball.data.elements.new()
+    [(text, names)] = warned(tmp_path / "a.a3d").items()
+    assert text.startswith("Has faces that Blender does not show") and names == ["Blob"]
+
+
+def hidden_by_a_key(obj):
+    key(obj, "hide_viewport", {1: True, 5: False})
+
+
+def hidden_by_a_driver(obj):
+    obj.driver_add("hide_viewport").driver.expression = "frame < 5"
+
+
+@pytest.mark.parametrize("options", [{}, {"animation_mode": "SCENE"}, {"export_animations": False}])
+@pytest.mark.parametrize("hide", [hidden_by_a_key, hidden_by_a_driver])
+def test_an_object_that_is_hidden_at_this_frame_keeps_its_modifiers(tmp_path, hide, options):
+    fence = wedge("Fence")
+    fence.modifiers.new("Array", "ARRAY").count = 3
+    hide(fence)
+    bpy.context.scene.frame_end = 6
+    shown(1)
+    assert len(Export(tmp_path / "a.a3d", **options).nodes["Fence"].mesh.triangles) == 12
+    assert (len(shown()), len(shown(5))) == (0, 12)
+
+
+def test_hair_that_a_clip_shows_is_named(tmp_path):
+    hidden_by_a_key(hair_curves(wedge()))
+    shown(1)
+    assert warned(tmp_path / "a.a3d")["Hair and other curves without faces will not show"] == ["Thing"]
+
+
+def test_a_part_that_a_clip_shows_in_instances_is_no_stray_geometry(tmp_path):
+    parts = collection("Parts", linked=False)
+    wedge("Body", collection=parts)
+    hidden_by_a_key(wedge("Flash", collection=parts, location=(0, 9, 0)))
+    place(parts)
+    shown(1)
+    assert warned(tmp_path / "a.a3d") == {}

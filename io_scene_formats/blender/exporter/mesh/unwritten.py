@@ -8,10 +8,12 @@ import bpy
 from bpy.types import Collection, Modifier, NodeTree, Object, ParticleSettings
 
 from ....model.messages import Report
+from ...animation.find_takes import VISIBILITY_PATHS, ModelAnimation
 from ...common.camera_rays import is_seen_by_camera
 from ...common.compat import present
 from ...common.selection import instanced_collection
 from ..context import ExportContext
+from ..instances import may_have_instances
 from ..nodes import NodeMap
 from ..shown_instances import list_instances
 
@@ -33,17 +35,20 @@ DETAIL_SETTINGS = {
 AS_IN_VIEWPORT = "Give the viewport the settings of the render"
 
 
-def warn_of_unwritten(nodes: NodeMap, instancers: set[Object], context: ExportContext) -> None:
+def warn_of_unwritten(nodes: NodeMap, animation: ModelAnimation, context: ExportContext) -> None:
     """Go through all that is drawn, instances included. The scene must be evaluated with every object enabled."""
     report = context.report
     depsgraph = bpy.context.evaluated_depsgraph_get()
-    shown = dict.fromkeys(obj for obj, index in nodes.object_nodes.items() if nodes.scene.nodes[index].visible)
+    shown = _shown_objects(nodes, animation, context)
     for obj in nodes.object_nodes:
         if obj.type in WITHOUT_FACES:
             _warn_of_geometry(obj.evaluated_get(depsgraph), obj, report, shows=obj in shown)
+        if obj in context.snapshot.visibility.unseen_by_camera:
+            report.note("Counts as hidden, as no camera ray sees it", obj)
 
     sources: dict[Object, None] = {}
-    for instance in list_instances(instancers.intersection(shown), context) if instancers else ():
+    instancers = set(filter(may_have_instances, shown))
+    for instance in list_instances(instancers, context) if instancers else ():
         if instance.is_shown:
             sources[instance.source] = None
             _warn_of_geometry(present(instance.listed.object), instance.source, report, shows=True)
@@ -55,6 +60,19 @@ def warn_of_unwritten(nodes: NodeMap, instancers: set[Object], context: ExportCo
         else:
             _warn_of_modifiers(obj, [each for each in obj.modifiers if each.type == "ARMATURE"], report)
     _warn_of_background_scene(context)
+
+
+def _shown_objects(nodes: NodeMap, animation: ModelAnimation, context: ExportContext) -> dict[Object, None]:
+    visibility = context.snapshot.visibility
+    shown = dict.fromkeys(obj for obj, index in nodes.object_nodes.items() if nodes.scene.nodes[index].visible)
+    for obj, _ in animation.visibility_flags():  # a clip may show these
+        if (
+            isinstance(obj, Object)
+            and obj in nodes.object_nodes
+            and visibility.is_shown(obj, ignoring=VISIBILITY_PATHS)
+        ):
+            shown[obj] = None
+    return shown
 
 
 def _warn_of_geometry(evaluated: Object, subject: Object, report: Report, *, shows: bool) -> None:

@@ -12,23 +12,27 @@ import bpy
 from bpy.types import Object
 
 from ....model.mesh import Mesh
+from ...animation.find_takes import ModelAnimation
 from ...common.compat import mesh_data, present
 from .. import instances
 from ..context import ExportContext
 from ..nodes import NodeMap
-from ..shown_instances import list_instances
+from ..shown_instances import is_instanced_by_parent, list_instances
 from .vertex_samples import triangle_count
 
 MISSING_FACES = "Lacks some of the faces that Blender shows"
 FaceCounts = dict[Object, int]  # the triangles of each shown object, with those of its shown instances
 
 
-def count_faces(nodes: NodeMap, context: ExportContext) -> FaceCounts:
-    """Skins are left to the measurement, since their modifiers get another pose as input."""
+def count_faces(nodes: NodeMap, animation: ModelAnimation, context: ExportContext) -> FaceCounts:
+    """Left out are skins, whose modifiers get another pose as input, and what animated visibility may change."""
     if not (context.options.verify and context.options.apply_modifiers):
         return {}
     visibility = context.snapshot.visibility
-    counts = {obj: 0 for obj in nodes.object_nodes if visibility.is_shown(obj) and obj not in nodes.skins}
+    switched = {obj for obj, _ in animation.visibility_flags() if isinstance(obj, Object)}
+    switched.update([obj.parent for obj in switched if obj.parent and is_instanced_by_parent(obj, obj.parent)])
+    left_out = nodes.skins.keys() | (animation.dependencies.downstream(switched) if switched else set())
+    counts = {obj: 0 for obj in nodes.object_nodes if visibility.is_shown(obj) and obj not in left_out}
     depsgraph = bpy.context.evaluated_depsgraph_get()
     for obj in counts:
         if obj.type == "MESH" and not instances.shows_only_as_instances(obj):
