@@ -110,3 +110,19 @@ def test_the_measurement_names_a_tolerance_that_shows(tmp_path):
     [warning] = [each for each in measured_export(tmp_path / "a.a3d", key_tolerance=0.05)[2] if "off by" in each]
     assert "keys were dropped" in warning and warning.endswith("key_tolerance=0.0005")
     assert not any("off by" in each for each in measured_export(tmp_path / "a.a3d", key_tolerance=0.0005)[2])
+
+
+def test_what_only_a_left_out_clip_animates_gets_no_warning(tmp_path):
+    obj = wedge()
+    key(obj, "hide_render", {1: False, 5: True}, "Vanish")
+    stash(obj)
+    obj.shape_key_add()
+    shape = obj.shape_key_add(name="Fat")
+    shape.data[0].co.x -= 1
+    key(shape, "value", {1: 0, 5: 1}, "Swell")
+    stash(obj.data.shape_keys)
+    key(obj, "location", {1: (0, 0, 0), 5: (1, 0, 0)}, "Move")
+    obj.hide_render = False
+    [scene], _, warnings = measured_export(tmp_path / "a.g3db", clips="Move")
+    assert [clip.name for clip in scene.clips] == ["Move"] and not warnings
+    assert any("shape key" in warning for warning in measured_export(tmp_path / "a.g3db", clips="Move,Swell")[2])

@@ -31,6 +31,11 @@ def are_animated(obj: Object) -> bool:
     return keys is not None and keys.animation_data is not None
 
 
+def are_left_out(obj: Object, animation: ModelAnimation) -> bool:
+    """Whether the user has left out every clip that plays the object's shape keys."""
+    return _keys_of(obj) in animation.left_out_owners
+
+
 def warn_of_applied_keys(obj: Object, morph_keys: list[ShapeKey], context: ExportContext) -> None:
     """Warn if the object has shape keys beside `morph_keys`, which become morphs."""
     keys = _keys_of(obj)

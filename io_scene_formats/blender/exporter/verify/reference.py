@@ -137,6 +137,8 @@ def record_clips(
             _record_takes(tracking, all_clips, nodes.scene.fps, player)
     if tracking.motion.outside_takes or tracking.motion.lights_and_cameras:
         _record_motion_outside_takes(tracking, player, context)
+    for obj, measured in tracking.objects.items():
+        measured.has_animated_keys &= not shape_keys.are_left_out(obj, player.animation)
     return Reference(_tag_nodes(tracking.objects, nodes), all_clips, tracking)
 
 
