@@ -230,14 +230,13 @@ def _plant_import_hook(scene: Scene) -> ImportHook:
 
 
 def _export_model(objects: list[bpy.types.Object], context: ExportContext) -> Steps[ExportedModel]:
-    yield from ()
     options = context.target.options
     if not isinstance(options, XegWriteOptions):
-        return export_model(objects, context)
+        return (yield from export_model(objects, context))
     from .plants import export
 
     objects = export.objects_to_export(objects, context.options, options, context.report)
-    return export_model(objects, context, partial(export.finish, options=options))
+    return (yield from export_model(objects, context, partial(export.finish, options=options)))
 
 
 def _plant_attributes(data: bpy.types.Mesh) -> dict[str, Array]:

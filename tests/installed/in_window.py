@@ -233,6 +233,111 @@ def exporting(folder):
     seen["forgotten"] = "dialogs" not in json.loads(bpy.context.scene["scene_formats"]["json"])
 
 
+def is_baking():
+    return any(each.bl_idname == "SCENE_FORMATS_OT_bake_progress" for each in window().modal_operators)
+
+
+def data_names():
+    kinds = ("scenes", "objects", "meshes", "materials", "images", "node_groups")
+    return [getattr(bpy.data, kind).keys() for kind in kinds]
+
+
+def add_pattern(obj):
+    """Returns an input of the pattern, whose change calls for a new bake."""
+    obj.active_material = bpy.data.materials.new("Marble")
+    obj.active_material.use_nodes = True
+    tree = obj.active_material.node_tree
+    noise = tree.nodes.new("ShaderNodeTexNoise")
+    tree.links.new(noise.outputs["Color"], tree.nodes["Principled BSDF"].inputs["Base Color"])
+    return noise.inputs["Scale"]
+
+
+def status_bar():
+    """Each step of a bake gives the status bar a new drawing function."""
+    while "STATUSBAR_HT_header" not in drawings:
+        assert is_baking()
+        watch("STATUSBAR_HT_header")
+        yield
+    seen["status"] = drawings["STATUSBAR_HT_header"]
+
+
+def cycles_started():
+    yield from until(lambda: is_baking() and len(bpy.data.scenes) > 1)
+
+
+def escaping_from_a_bake(path):
+    before = data_names()
+    yield from browse("export", "g3d", bake_size=2048)
+    with inside("FILE_BROWSER"):
+        area("FILE_BROWSER").spaces.active.params.directory = bytes(path.parent)
+        area("FILE_BROWSER").spaces.active.params.filename = path.name
+        bpy.ops.file.execute()
+    yield from cycles_started()
+    yield from status_bar()
+    yield from press("Z", ctrl=True)
+    seen["input ignored"] = is_baking()
+    pressed = time.monotonic()
+    yield from press("ESC")
+    yield from until(lambda: not is_baking())
+    print(f"Esc took {time.monotonic() - pressed:.1f} s")
+    seen["after Esc"] = {"file": path.read_text(), "same data": data_names() == before}
+
+
+def baking(folder):
+    path = folder / "baked.g3db"
+    path.write_text("old")
+    scale = add_pattern(bpy.data.objects["Cube"])
+    with inside():
+        bpy.ops.ed.undo_push(message="Marble")
+    before = data_names()
+    yield from escaping_from_a_bake(path)
+
+    bpy.context.window_manager.scene_formats.pops_up = False
+    with inside():
+        bpy.ops.export_scene.g3d(filepath=str(path), bake_size=64)
+    seen["script waited"] = path.read_bytes() != b"old" and not is_baking()
+    seen["export again"] = []
+    for interruption in (lambda: None, lambda: setattr(scale, "default_value", 1), bpy.ops.ed.undo):
+        path.unlink(missing_ok=True)
+        scale.default_value += 1
+        with inside():
+            bpy.ops.ed.undo_push(message="Scale")
+            bpy.ops.scene_formats.export_again("INVOKE_DEFAULT")
+            assert is_baking()
+            interruption()
+        yield from until(lambda: not is_baking())
+        seen["export again"].append([path.exists(), data_names() == before])
+
+
+def baking_collections(folder):
+    """The button's operator is called by a key, since a call from here is a script's."""
+    paths = [folder / "first.g3db", folder / "second.g3db"]
+    for path, size in zip(paths, (16, 32), strict=True):
+        with inside():
+            bpy.ops.collection.exporter_add(name="IO_FH_g3d")
+            settings = bpy.context.collection.exporters[-1].export_properties
+        settings.filepath = str(path)
+        settings.bake_size = size
+    keys = bpy.context.window_manager.keyconfigs.addon.keymaps.new("Window")
+    keys.keymap_items.new("collection.export_all", "F18", "PRESS")
+    yield
+    window().event_simulate("F18", "PRESS", x=window().width // 3, y=window().height // 2)
+    yield from until(is_baking)
+    yield from until(lambda: not is_baking())
+    seen["collections baked"] = [path.exists() for path in paths]
+
+
+def loading_during_a_bake():
+    with inside():
+        bpy.ops.export_scene.g3d(filepath=str(Path(bpy.app.tempdir, "c.g3db")), bake_size=16)
+        bpy.data.materials["Marble"].node_tree.nodes["Noise Texture"].inputs["Scale"].default_value = 99
+        bpy.ops.scene_formats.export_again("INVOKE_DEFAULT")
+    assert is_baking()
+    bpy.ops.wm.read_homefile(use_empty=True)
+    yield
+    seen["after loading"] = [is_baking(), len(bpy.data.scenes), objects()]
+
+
 def other_dialogs():
     for entry in FORMATS:
         for verb in ("import", "export") if entry != "g3d" else ():
@@ -262,7 +367,10 @@ def steps():
         importing(),
         clips(),
         exporting(Path(bpy.app.tempdir)),
+        baking(Path(bpy.app.tempdir)),
+        baking_collections(Path(bpy.app.tempdir)),
         other_dialogs(),
+        loading_during_a_bake(),
     ):
         yield from part
 

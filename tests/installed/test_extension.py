@@ -126,6 +126,23 @@ def test_a_dialog_remembers_and_forgets_its_settings(seen):
     assert seen["opened on"] == "a.g3db"
 
 
+def test_esc_stops_a_bake_and_leaves_the_file_and_the_scene(seen):
+    assert "Baking Marble" in " ".join(seen["status"])
+    assert seen["input ignored"]
+    assert seen["after Esc"] == {"file": "old", "same data": True}
+
+
+def test_a_script_waits_for_a_bake_and_the_user_does_not(seen):
+    assert seen["script waited"]
+    assert seen["export again"][0] == [True, True]
+    assert seen["collections baked"] == [True, True]
+
+
+def test_a_script_that_edits_undoes_or_loads_stops_a_bake(seen):
+    assert seen["export again"][1:] == [[False, True]] * 2
+    assert seen["after loading"] == [False, 1, []]
+
+
 def test_every_dialog_draws(seen):
     for entry in FORMATS:
         for verb in ("IMPORT", "EXPORT"):

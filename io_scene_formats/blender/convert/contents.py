@@ -7,6 +7,7 @@ import bpy
 from ...formats.options import Capabilities, WriteOptions, options_class
 from ...model.material import Role
 from ...model.messages import Report
+from ...model.progress import finish
 from ...model.scene import Scene
 from ..common.attributes import MAX_UV_SETS
 from ..common.selection import chosen_objects
@@ -45,7 +46,7 @@ def read_whole_scene() -> Scene:
     target = ExportTarget("", unlimited.capabilities(), animated=True, options=unlimited)
     objects = chosen_objects(bpy.context, options, Report())
     context = ExportContext(options, target, Report(), SceneSnapshot(), no_progress)
-    return export_model(objects, context).scene
+    return finish(export_model(objects, context)).scene
 
 
 def format_and_version(path: Path) -> tuple[str, str]:

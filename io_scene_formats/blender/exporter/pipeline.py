@@ -10,6 +10,7 @@ from itertools import chain
 from bpy.types import Object
 
 from ...formats.optimize import clip_patterns
+from ...model.progress import Steps, each_step_in
 from ...model.scene import Scene
 from ..animation.chosen_takes import with_chosen_takes
 from ..animation.find_takes import find_takes
@@ -29,7 +30,7 @@ from .fit_bones import fit_bones, record_deformations
 from .material.materials import MaterialReader
 from .mesh.skins import find_skins
 from .nodes import NodeMap, mark_dynamic_nodes, read_nodes
-from .objects import ExportHook, read_objects
+from .objects import ExportHook, ObjectData, read_objects
 from .transforms import read_transforms
 from .verify.face_counts import count_faces
 from .verify.reference import Reference, record_clips, record_default_pose
@@ -43,7 +44,7 @@ class ExportedModel:
     materials: MaterialReader
 
 
-def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook | None = None) -> ExportedModel:
+def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook | None = None) -> Steps[ExportedModel]:
     """The objects as Blender evaluates them, as far as the target can hold them. The user's scene stays as it is."""
     skins = find_skins(chosen, context.target)
     objects = list(dict.fromkeys(chain(chosen, *skins.values())))  # a skin needs its armatures
@@ -74,8 +75,7 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
             visibility = sample_visibility(visibility_flags, nodes.scene.fps, player, context)
 
     # The user's scene is back as it was. The remaining steps work on copies.
-    with editors_pinned(), handlers_paused():
-        bake(data.bake_jobs, data.materials, context.between(0.65, 0.85))
+    yield from each_step_in(_unobserved, _bake(data, context.between(0.65, 0.85)))
     if context.target.joins_meshes:
         mark_dynamic_nodes(nodes, animation)
     data.materials.add_variant_tracks(nodes.scene.clips)
@@ -83,6 +83,17 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
         fit_bones(deformations, reference, nodes, context.between(0.85, 1))
     hide_by_scale(visibility, nodes, reference, context)
     return ExportedModel(nodes.scene, reference, nodes, data.materials)
+
+
+def _bake(data: ObjectData, context: ExportContext) -> Steps[None]:
+    yield from bake(data.bake_jobs, data.materials, context)
+
+
+@contextmanager
+def _unobserved() -> Iterator[None]:
+    """Keep editors and other add-ons from reacting to a bake's temporary data."""
+    with editors_pinned(), handlers_paused():
+        yield
 
 
 def _scene_restored(objects: list[Object], context: ExportContext) -> AbstractContextManager[WorkingScene]:

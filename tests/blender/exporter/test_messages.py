@@ -237,6 +237,7 @@ def blender_subjects(tmp_path):
     from io_scene_formats.blender.exporter.subjects import name_blender_subjects
     from io_scene_formats.blender.options import ExportOptions
     from io_scene_formats.blender.scene_state.snapshot import SceneSnapshot
+    from io_scene_formats.model.progress import finish
 
     def convert(kind, name):
         options = WRITERS[".g3db"].write_options()
@@ -245,7 +246,7 @@ def blender_subjects(tmp_path):
         report = Report()
         report.warn("Text")
         report.entries[0].subjects = {Subject(kind, name): None}
-        name_blender_subjects(report, export_model(list(bpy.context.scene.objects), context))
+        name_blender_subjects(report, finish(export_model(list(bpy.context.scene.objects), context)))
         return list(report.entries[0].subjects)
 
     return convert

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....geometry.mesh import unwrap
 from ....model.material import Image, Material
-from ....model.progress import Steps, finish, of_step
+from ....model.progress import Steps, of_step
 from ....model.scene import Node
 from ....model.types import Array, Progress
 from ...common import color_space
@@ -34,11 +34,7 @@ CUT_OUT_THRESHOLD = 0.5
 OUTSIDE_IMAGE = -1.0
 
 
-def bake(jobs: list[BakeJob], materials: MaterialReader, context: ExportContext) -> None:
-    finish(bake_steps(jobs, materials, context))
-
-
-def bake_steps(jobs: list[BakeJob], materials: MaterialReader, context: ExportContext) -> Steps[None]:
+def bake(jobs: list[BakeJob], materials: MaterialReader, context: ExportContext) -> Steps[None]:
     """Give the jobs' nodes their baked materials, and copies of their meshes where those need new UVs.
 
     This works on copies in a scene of its own, and neither changes nor evaluates the user's scene.
