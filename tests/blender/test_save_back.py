@@ -319,7 +319,8 @@ def test_unchanged_textures_keep_their_names_where_an_export_would_convert_them(
     load(export(tmp_path / "a.a3d", textures="NAMES"))
     save_back()
     assert [image.path for image in read(tmp_path / "a.a3d").images()] == ["odd.jpg"]
-    assert files_in(tmp_path).keys() == {"a.a3d", "a.a3d.bak", "odd.jpg"}
+    highlight_maps = {"color_232323ff.png", "color_808080ff.png"}
+    assert files_in(tmp_path).keys() == {"a.a3d", "a.a3d.bak", "odd.jpg", *highlight_maps}
 
     path = export(tmp_path / "a.g3dj", textures="NAMES")
     path.write_text(path.read_text().replace('"odd.jpg"', '"http://example.com/far.jpg"'))
@@ -474,8 +475,9 @@ def test_the_color_image_that_a_plain_a3d_mesh_gains_is_named(tmp_path, capfd):
         image.unlink()
     capfd.readouterr()
     save_back()
-    [image] = tmp_path.glob("*color_*.png")
-    assert is_told("The model now needs this new file", f"{image.name}", warnings(capfd))
+    said = warnings(capfd)
+    diffuse, glossiness, specular = tmp_path.glob("*color_*.png")
+    assert all(is_told("The model now needs", image.name, said) for image in (diffuse, glossiness, specular))
 
 
 def test_a_remedy_that_needs_an_export_option_says_where_to_set_it(tmp_path, capfd):

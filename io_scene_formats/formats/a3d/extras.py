@@ -4,20 +4,24 @@
 """
 
 import base64
+import os
 from collections import Counter
 from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
 from ...geometry.names import in_stored_order
-from ...model.material import Material
+from ...model.material import Image, Material, Role
 from ...model.mesh import Mesh, Part
 from ...model.scene import Light, Node, Scene
 from ...model.types import Array, Values
+from ..files.names import base_name, folded
 
 KEY = "a3d"
 # One of a light's user properties, not of its extras: the share of its range that has full strength.
 ATTENUATION_START = "attenuation_start"
+
+HIGHLIGHT_ROLES = (Role.SPECULAR_COLOR, Role.SPECULAR, Role.ROUGHNESS, Role.GLOSSINESS)
 
 NodeKind = Literal["", "SPRITE", "DECAL", "LOD"]
 
@@ -65,14 +69,16 @@ class MeshExtras(TypedDict, total=False):
 
 
 class LightExtras(TypedDict, total=False):
-    """Values that the engine ignores, but that a game may read."""
-
-    alpha: int  # the top byte of the colour
-    intensity: float  # a directional light's intensity, if above 1
+    alpha: int  # the top byte of the colour, which the engine ignores
+    color: int  # the record's 0xRRGGBB
+    intensity: float  # the record's. Without `shown`: a directional light's, if above 1
+    shown: list[float]  # the imported linear colour times the intensity; `color` and `intensity` count while it is so
 
 
 class MaterialExtras(TypedDict, total=False):
     unused: bool  # Alternativa: write the material even if no surface has it
+    maps: dict[str, str]  # Alternativa: by role, the name of each map's image file
+    highlight: list[float]  # Alternativa: `highlight_values` as imported; the file's maps count while they are so
     tanki_id: int  # Tanki: the index of the material's record, or -1 if the object had none and got a game texture
     tanki_name: str  # Tanki: the record's name, which shows whether the material was renamed
     diffuse: str  # Tanki: the record's image file, if the material shows another image or none
@@ -102,6 +108,38 @@ def light_extras(light: Light) -> LightExtras:
 
 def material_extras(material: Material) -> MaterialExtras:
     return material.extras.get(KEY, {})
+
+
+def imported_map(material: Material, role: str) -> Image:
+    """An image with only the name that an imported material's map had. The name is empty if it had no such map."""
+    return Image(material_extras(material).get("maps", {}).get(role, ""))
+
+
+def has_imported_map(material: Material, role: str) -> bool:
+    """Whether the texture is the one that an import gave the material, whatever type of file it was found as."""
+    texture = material.textures.get(role)
+    name = imported_map(material, role).path
+    return texture is not None and bool(name) and _stem(texture.image.path) == _stem(name)
+
+
+def _stem(path: str) -> str:
+    return folded(os.path.splitext(base_name(path))[0])
+
+
+def highlight_values(material: Material) -> list[float]:
+    """The numbers that a material's glossiness and specular maps are made from, and which textures it has for them."""
+    roughness = 0.0 if Role.GLOSSINESS in material.textures else material.roughness
+    has_textures = [float(role in material.textures) for role in HIGHLIGHT_ROLES]
+    settings = [roughness, material.specular, material.metallic, float(material.unlit)]
+    return [*settings, *material.specular_color, *has_textures]
+
+
+def has_imported_highlight(material: Material) -> bool:
+    """Whether the material came from an A3D file, and nothing about its highlight was edited."""
+    imported = material_extras(material).get("highlight")
+    if imported is None or not np.allclose(highlight_values(material), imported, atol=1e-3):
+        return False
+    return all(has_imported_map(material, role) for role in HIGHLIGHT_ROLES if role in material.textures)
 
 
 def update_scene(scene: Scene, **values: Unpack[SceneExtras]) -> None:

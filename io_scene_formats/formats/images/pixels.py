@@ -22,10 +22,10 @@ def resized(pixels: Array, width: int, height: int) -> Array:
     return pixels
 
 
-def at_common_size(first: Array, second: Array) -> tuple[Array, Array]:
-    """Both images with the larger width and the larger height of the two, so that neither loses detail."""
-    height, width = np.maximum(first.shape[:2], second.shape[:2]).tolist()
-    return resized(first, width, height), resized(second, width, height)
+def at_common_size(*images: Array) -> list[Array]:
+    """The images with the largest width and the largest height among them, so that none loses detail."""
+    height, width = np.max([image.shape[:2] for image in images], axis=0).tolist()
+    return [resized(image, width, height) for image in images]
 
 
 def _resized_along(pixels: Array, axis: int, new_size: int) -> Array:

@@ -32,6 +32,8 @@ class ImageEdit(NamedTuple):
     factor: float = 1.0
     invert: bool = False
     size: tuple[int, int] | None = None
+    grey: bool = False  # make a grey image even if those three are at their defaults
+    levels: bytes = b""  # the new value for each of the 256 values of red, green and blue
 
     def apply(self, values: Array, decoded: DecodedImages) -> Array:
         mask = None
@@ -39,10 +41,12 @@ class ImageEdit(NamedTuple):
             image, channel = self.alpha
             mask_channel = decoded.pixels(image)[..., pixels.CHANNELS.index(channel), None]
             values, mask = pixels.at_common_size(values, mask_channel)
-        if self.channel != "R" or self.factor != 1 or self.invert:
+        if self.grey or self.channel != "R" or self.factor != 1 or self.invert:
             values = pixels.grey(values, self.channel, self.factor, invert=self.invert)
-        elif self.white or self.opaque or mask is not None:
+        elif self.white or self.opaque or self.levels or mask is not None:
             values = values.copy()
+        if self.levels:
+            values[..., :3] = np.frombuffer(self.levels, np.uint8)[values[..., :3]]
         if self.white:
             values[..., :3] = 255
         if self.opaque:
@@ -59,7 +63,7 @@ class ImageEdit(NamedTuple):
         if edit.size == (info.width, info.height):
             edit = edit._replace(size=None)
         if info.kind and not info.alpha:
-            edit = edit._replace(opaque=False)
+            edit = edit._replace(opaque=False, grey=edit.grey and not info.one_channel)
         return edit
 
 
@@ -108,6 +112,23 @@ class ImageWriter:
             edit = edit._replace(alpha=(mask.image, mask.channel), white=base is None)
             base = base or mask
         return self.add(base.image, Role.BASE_COLOR, edit) if base else None
+
+    def pixels(self, image: Image) -> Array:
+        """Raises ImageError."""
+        return self._decoded.pixels(image)
+
+    def can_edit(self, image: Image) -> bool:
+        """Whether a new image that is made from this one's pixels would be written."""
+        try:
+            return self._mode != "NAMES" and self.pixels(image).size > 0
+        except ImageError:
+            return False
+
+    def has_alpha(self, image: Image) -> bool:
+        """Whether the image can be edited, and is not opaque all over."""
+        info = probe(file_bytes(image))
+        may_have_alpha = info.alpha or not info.kind
+        return may_have_alpha and self.can_edit(image) and bool(self.pixels(image)[..., 3].min() < 255)
 
     def solid_image(self, color: Color, opacity: float = 1.0) -> str:
         """Write a small image of one colour, and return its path."""

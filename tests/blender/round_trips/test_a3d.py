@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 
 from io_scene_formats.formats.a3d.codec import schema, tanki
+from io_scene_formats.model.material import Material, Role, Texture
 
 from ...formats.a3d import files as a3d
 from ...formats.a3d.files import drawn, moved, node, saved_records, saved_tank
-from ...helpers import read, write
+from ...helpers import first_pixel, image, one_node, read, write
 
 bpy = pytest.importorskip("bpy")
 
-from ..tools import export, load  # noqa: E402
+from ...engines.renderer import cycles_picture, look_at  # noqa: E402
+from ..tools import export, load, principled  # noqa: E402
 
 HIDDEN = {"visible": False}
 
@@ -45,6 +47,60 @@ def wreck(folder):
         skins=[drawn(8, "driver", bindTransforms=binds, joints=[7], numJoints=[1])],
         vertexBuffers=[a3d.buffer([0, 3], [[*corner, 0, 1, 0, 0] for corner in np.eye(3)])],
     )
+
+
+def map_contents(path):
+    return {slot: (file.name, file.read_bytes()) for slot, file in a3d.map_files(path).items()}
+
+
+@pytest.mark.parametrize(
+    "slots",
+    [("diffuse",), ("diffuse", "light"), ("diffuse", "glossiness", "specular", "opacity", "normal", "light")],
+)
+def test_a_files_maps_go_back_unchanged(tmp_path, again, slots):
+    path = a3d.saved_material(tmp_path / "a.a3d", **dict.fromkeys(slots, (200, 100, 50, 128)))
+    assert map_contents(again(path)) == map_contents(path)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"roughness": 0.9, "specular": 0.2, "opacity": 0.5, "blended": True},
+        {"metallic": 1.0, "roughness": 0.2},
+        {"unlit": True},
+        {"roughness": 1.0, "textures": {Role.ROUGHNESS: Texture(image())}},
+    ],
+)
+def test_an_exports_maps_go_back_unchanged(tmp_path, again, values):
+    write(one_node(materials=[Material("m", (0.6, 0.3, 0.1), **values)]), path := tmp_path / "a.a3d")
+    assert map_contents(again(path)) == map_contents(path)
+
+
+def test_an_edited_roughness_gives_an_import_new_maps(tmp_path):
+    (obj,) = load(a3d.saved_material(tmp_path / "a.a3d", diffuse=(200, 100, 50, 255))).values()
+    principled(obj.active_material).inputs["Roughness"].default_value = 1
+    assert first_pixel(a3d.map_files(export(tmp_path / "b.a3d"))["specular"]) == [0, 0, 0, 255]
+
+
+def test_an_imported_light_map_shows_in_the_dark(tmp_path):
+    path = a3d.saved_material(tmp_path / "a.a3d", diffuse=(200, 120, 60, 255), light=(96, 96, 96, 255))
+    load(path)
+    look_at((1 / 3, 1 / 3, 1 / 3), (1, 1, 1), 0.1, pixels=(4, 4))
+    shown = cycles_picture(tmp_path, samples=1)[0, 0, :3] * 255
+    assert shown == pytest.approx(np.array([200, 120, 60]) * 2 * 96 / 255, abs=3)
+
+
+def test_lights_go_back_with_their_numbers(tmp_path, again):
+    lights = {
+        "ambientLights": [node(2, "sky", color=0x806040, intensity=0.5)],
+        "directionalLights": [node(3, "sun", color=0xC0B0A0, intensity=1, transform=np.diag([1, -1, -1, 1])[:3])],
+        "omniLights": [
+            node(4, "lamp", color=0x804020, intensity=2, attenuationBegin=1, attenuationEnd=8, transform=moved(z=2))
+        ],
+    }
+    root = a3d.records(again(a3d.saved_material(tmp_path / "a.a3d", lights, diffuse=(9, 9, 9, 255))))
+    for array, (light,) in lights.items():
+        assert [(each["color"], each["intensity"]) for each in root[array]] == [(light["color"], light["intensity"])]
 
 
 def test_each_node_keeps_its_own_flag(tmp_path, again):

@@ -71,7 +71,7 @@ def test_every_a3d_record_survives_field_by_field(tmp_path):
     spot = objects["spot"].data
     assert (spot.spot_size, spot.spot_blend, spot.cutoff_distance, objects["unseen"].hide_render) == (1, 0.25, 8, True)
     assert sorted(found.name for found in objects["spot"].users_collection) == ["lights", "props"]
-    assert tuple(bpy.context.scene.world.color) == (0.5, 0, 0)
+    assert tuple(bpy.context.scene.world.color) == pytest.approx((0.2140411, 0, 0))  # half of full red on screen
     for _ in range(2):
         files.assert_same_records(copy := export(tmp_path / "out" / "b.a3d", version="2.5"), path)
         objects = load(copy)

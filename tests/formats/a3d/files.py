@@ -62,6 +62,28 @@ def saved_records(path, minor=0, **arrays):
     return save_file(path, encode(Document(2, minor, root)))
 
 
+def saved_material(path, arrays=(), **colors):
+    """Save a triangle whose material has an image of one RGBA colour in each of the slots."""
+    for slot, color in colors.items():
+        save_file(path.with_name(f"{slot}.png"), image(color=color).data)
+    return saved_records(
+        path,
+        meshes=[drawn()],
+        vertexBuffers=[buffer([0, 4], np.hstack([np.eye(3), np.eye(3, 2)]))],
+        materials=[{"id": 0} | {f"{slot}MapId": key for key, slot in enumerate(colors)}],
+        maps=[{"id": key, "channel": 0, "imageId": key} for key in range(len(colors))],
+        images=[{"id": key, "url": f"{slot}.png"} for key, slot in enumerate(colors)],
+        **dict(arrays),
+    )
+
+
+def map_files(path):
+    """The file of each of the first material's maps, by slot."""
+    root = records(path)
+    slots = {name[:-5]: key for name, key in root["materials"][0].items() if name != "id" and key is not None}
+    return {name: path.with_name(root["images"][root["maps"][key]["imageId"]]["url"]) for name, key in slots.items()}
+
+
 def triangles(path, clip=None, time=0):
     """What the engine draws (t, 3, 3). `time` must be that of a key in every track that has more than one."""
     root = records(path)

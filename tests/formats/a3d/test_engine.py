@@ -7,6 +7,7 @@ from hypothesis import given
 import io_scene_formats
 from io_scene_formats import FormatError, Report, check
 from io_scene_formats.formats.a3d.codec import schema
+from io_scene_formats.formats.a3d.engine.limits import STILL_IN_LOD
 from io_scene_formats.model.animation import Clip
 from io_scene_formats.model.scene import Camera, Light, LightKind, Node, Scene
 
@@ -36,7 +37,8 @@ SPRITE |= {"alwaysOnTop": False, "perspectiveScale": True}
 CAMERA = {"fov": 1, "nearClipping": 1, "farClipping": 9, "orthographic": False}
 SPOT = {"color": 255, "intensity": 1, "attenuationBegin": 0, "attenuationEnd": 1, "falloff": 1, "hotspot": 1}
 # What the engine lacks, so that no file can have it.
-LACKS = ("drops decals", "sprite's visibility is ignored")
+LACKS = ("drops decals", "sprite's visibility is ignored", "inside an LOD plays only")
+TOO_BRIGHT = "wash"  # random lights and light maps can be, in Blender too
 
 
 @pytest.fixture
@@ -54,7 +56,9 @@ def written(scene, path, **options):
 def test_every_export_passes_the_check_and_keeps_its_shape(tmp_path_factory, options, seed):
     scene, path = make_wide_scene(seed), tmp_path_factory.mktemp("wide") / "a.a3d"
     write(scene, path, **options)
-    assert [line for line in check_problems(path).splitlines() if not any(lack in line for lack in LACKS)] == []
+    assert [
+        line for line in check_problems(path).splitlines() if not any(lack in line for lack in (*LACKS, TOO_BRIGHT))
+    ] == []
     built_nodes(a3d.records(path))
     got, wanted = without_sprites(read(path)), without_sprites(scene)
     assert_same_surface(world_triangles(got), world_triangles(wanted), 1e-3)
@@ -145,7 +149,8 @@ def test_skinned_levels_stay_in_their_lod_and_share_tracks(path, lod_is):
     root = written(scene, path)
     assert (distances_above(root, "near"), distances_above(root, "far")) == ([20], [80])
     assert [record["objectName"] for record in root["animationTracks"]].count("near1") == 1
-    assert (len(root["joints"]), check_problems(path)) == (6, "")
+    assert (len(root["joints"]), check_problems(path)) == (6, f"near, far: {STILL_IN_LOD}")
+    assert STILL_IN_LOD in write(scene, path, version="2.5")
     assert_same_surface(a3d.triangles(path, "c", 1), world_triangles(scene, scene.clips[0], 1))
 
 
@@ -179,7 +184,7 @@ def test_a_sprite_is_read_with_its_mean_scale(path):
     assert np.ptp(world_triangles(read(path)), axis=(0, 1)) == pytest.approx([4, 4, 0])
 
 
-@pytest.mark.parametrize(("intensity", "color"), [(0.2, 0x7C5900), (1, 0xFFBC00), (3, 0xFFBC00)])
+@pytest.mark.parametrize(("intensity", "color"), [(0.2, 0x7C5900), (1, 0xFFBC00), (3, 0xFFBD00)])
 def test_a_suns_intensity_goes_into_its_colour(path, intensity, color):
     warnings = write(Scene(nodes=[Node("sun", light=Light(LightKind.SUN, (1.0, 0.5, 0.0), intensity))]), path)
     (sun,) = a3d.records(path)["directionalLights"]
@@ -219,14 +224,14 @@ def lod(key, *levels, **more):
     return node(key, f"lod{key}", **{"objects": levels, "distances": [9] * len(levels)} | more)
 
 
-def skin(count=1, indices=(0, 0, 0), **more):
+def skin(count=1, indices=(0, 0, 0), weights=2, **more):
     ids = list(range(10, 10 + count))
     binds = np.array([(moved(), key) for key in ids], schema.BIND)
-    rows = [[*corner, index, 1, 0, 0] for corner, index in zip(np.eye(3), indices, strict=True)]
+    rows = [[*corner, index, 1, *[0, 0] * (weights - 1)] for corner, index in zip(np.eye(3), indices, strict=True)]
     return {
         "skins": [drawn(bindTransforms=binds, joints=ids, numJoints=[count], **more)],
         "joints": [node(key, f"j{key}", parentId=5) for key in ids],
-        "vertexBuffers": [a3d.buffer([0, 3], rows)],
+        "vertexBuffers": [a3d.buffer([0, *[3] * (weights // 2)], rows)],
     }
 
 
@@ -239,6 +244,16 @@ def clips(*track_ids):
 
 
 BOXED = {"meshes": [drawn(boxId=0, parentId=5)], "boxes": BOX}
+LIGHT_MAPPED = {
+    "materials": [{"id": 0, "lightMapId": 0}],
+    "maps": [{"id": 0, "channel": 1, "imageId": 0}],
+    "images": [{"id": 0, "url": "light.png"}],
+}
+TWELVE_LAMPS = {
+    "omniLights": [node(50 + number, **SPOT) for number in range(9)],
+    "spotLights": [node(70 + number, **SPOT) for number in range(3)],
+}
+SUN = {"color": 0xE0E0E0, "intensity": 1}
 TWO_TRACKS = {"objects": [node(1, "a"), node(2, "b")], "animationClips": clips([0, 1], [1])}
 # The words of a problem, whether it stops the engine, a file that has it, and the change that cures it.
 RULES = [
@@ -261,6 +276,14 @@ RULES = [
     ),
     ("over 33 joints", True, skin(34), skin(33)),
     ("over 31 joints", True, skin(32) | {"spotLights": [node(50 + n, **SPOT) for n in range(7)]}, skin(31)),
+    ("vertex inputs", True, skin(weights=8) | LIGHT_MAPPED, skin(weights=6)),
+    ("over 6 weights", True, skin(weights=8) | TWELVE_LAMPS | {"materials": [{"id": 0}]}, skin(weights=6)),
+    (
+        "add up as screen values",
+        False,
+        {"directionalLights": [node(1, **SUN), node(2, **SUN)]},
+        {"directionalLights": [node(1, **SUN), node(2, **SUN, transform=np.diag([1, -1, -1, 1])[:3])]},
+    ),
     ("not 3 times", False, skin(2, (0, 3, 6)), skin(2, (0, 3, 3))),
     ("not multiplied", False, skin(3, (0, 1, 2)), skin(3, (0, 3, 6))),
     ("stored after", True, {"lods": [lod(1, 2), lod(2)]}, {"lods": [lod(2), lod(1, 2)]}),

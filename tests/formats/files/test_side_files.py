@@ -227,7 +227,7 @@ def test_texture_folder_takes_every_image(tmp_path, folder, wanted):
     scene = textured(red(1, "art/wood.png"))
     scene.nodes += one_node(materials=[Material("plain")]).nodes
     files = io_scene_formats.write(scene, tmp_path / "m.a3d", report=Report(), texture_folder=folder)
-    assert {file.parent for file in files[1:]} == {(tmp_path / wanted).parent} and len(files) == 3
+    assert {file.parent for file in files[1:]} == {(tmp_path / wanted).parent} and len(files) == 6
     assert read(tmp_path / "m.a3d").images()[0].path == wanted
 
 

@@ -132,7 +132,7 @@ def test_a3d_gets_powers_of_two_and_glossiness(tmp_path):
     assert probe(files[Role.BASE_COLOR].read_bytes())[1:3] == (4, 16)
     assert [first_pixel(files[role])[0] for role in (Role.GLOSSINESS, Role.SPECULAR_COLOR, Role.OPACITY)] == [
         55,
-        200,
+        5,  # a faint highlight, as the surface is rough
         100,
     ]
     assert "powers of two" in warnings

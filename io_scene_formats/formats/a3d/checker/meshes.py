@@ -28,6 +28,9 @@ def check_meshes(root: Record, tree: EngineTree, buffers: BufferReader, problems
     materials = by_id(root, "materials")
     light_counts = {kind: len(records_in(root, array)) for kind, array in LIGHT_ARRAYS.items()}
     max_joints = limits.palette_size_for_lights(light_counts)
+    max_weights = limits.weights_for_lights(light_counts)
+    maps = by_id(root, "maps")
+    light_mapped_ids = {key for key, material in materials.items() if material["lightMapId"] in maps}
     mirrored = limits.ever_mirrored(tree.scene)
     for index, (array, record) in enumerate(zip(tree.arrays, tree.records, strict=True)):
         if array == "skins":
@@ -38,6 +41,7 @@ def check_meshes(root: Record, tree: EngineTree, buffers: BufferReader, problems
                 problems.warn("A surface has no material and is not drawn", node_subject(record), remedy="Give it one")
             if array == "skins":
                 _check_weights(record, buffers, problems)
+                _check_weight_count(record, buffers, light_mapped_ids, max_weights, problems)
         if record["boxId"] in boxes:
             _check_box(boxes[record["boxId"]]["box"], tree, index, buffers, problems, is_mirrored=index in mirrored)
 
@@ -134,6 +138,24 @@ def _check_weights(skin: Record, buffers: BufferReader, problems: Report) -> Non
         indices = mesh.joints[vertices][mesh.weights[vertices] > 0]
         if ((indices % step != 0) | (indices < 0) | (indices >= step * palette_size)).any():
             problems.warn("A joint index is not 3 times a place in its surface's palette", name, remedy="Correct it")
+
+
+def _check_weight_count(
+    skin: Record, buffers: BufferReader, light_mapped_ids: set[int], max_lit_weights: int, problems: Report
+) -> None:
+    """The engine counts the places for weights in the vertex buffer, used or not."""
+    weights = buffers.vertices(skin).weights
+    count = 0 if weights is None else weights.shape[1]
+    has_light_map = any(surface["materialId"] in light_mapped_ids for surface in skin["surfaces"])
+    remedy = "Limit the weights"
+    if has_light_map and count > limits.MAX_WEIGHTS_WITH_LIGHT_MAP:
+        text = (
+            f"A skin with a light map and over {limits.MAX_WEIGHTS_WITH_LIGHT_MAP} weights has too many vertex inputs"
+        )
+        problems.fail(text, node_subject(skin), remedy=remedy)
+    if count > max_lit_weights:
+        text = f"Alternativa3D can crash on lighting a skin with over {max_lit_weights} weights"
+        problems.fail(text, node_subject(skin), remedy=remedy)
 
 
 def _check_joints(skin: Record, joints: dict[int, Record], max_joints: int, problems: Report) -> None:

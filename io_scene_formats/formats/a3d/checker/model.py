@@ -5,12 +5,11 @@ from collections import Counter
 
 import numpy as np
 
-from ....geometry import transforms
+from ....geometry import hierarchy, transforms
 from ....geometry.steps.repair import all_in_range
 from ....model.messages import Report
 from ....model.types import Array
-from ...checks import check_image, check_mirrors
-from ...files.names import base_name
+from ...checks import check_mirrors
 from ...parsing.source import Source
 from ..codec import version1
 from ..codec.decode import decode
@@ -19,19 +18,20 @@ from ..codec.records import Document, by_id, matrices, name_or_id, node_subject,
 from ..codec.schema import ENGINE, Record
 from ..codec.tanki import is_tanki
 from ..engine.hierarchy import DROPPED_ARRAYS, EngineTree
-from ..engine.lights import LIGHT_ARRAYS
-from ..engine.limits import WRONG_LAYOUT
-from ..engine.materials import IMAGE_REQUIREMENTS, MAP_SLOTS
+from ..engine.lights import LIGHT_ARRAYS, screen_color
+from ..engine.limits import STILL_IN_LOD, WRONG_LAYOUT
 from ..engine.sprites import sprite_stretch
 from ..engine.tracks import are_copies, same_pose
 from ..extras import kind_of
 from ..options import A3dReadOptions
 from ..reader.clips import read_clips
 from ..reader.scene import SceneReader
+from .materials import check_materials
 from .meshes import check_meshes
 
 SHEAR_TOLERANCE = 1e-3
 TOLERANCE = 1e-3  # relative: smaller differences in a pose, a scale or an intensity do not show
+MAX_LIGHT_SUM = 1.5  # on screen; two thirds of white then already shows as white
 
 
 def check(source: Source, options: A3dReadOptions, problems: Report) -> None:
@@ -46,12 +46,14 @@ def check(source: Source, options: A3dReadOptions, problems: Report) -> None:
     _check_ids(root, tree, problems)
     _check_matrices_and_parents(root, tree, problems)
     _check_lods(root, tree, problems)
+    _check_animated_levels(tree, problems)
     _check_sprites(root, tree, problems)
     _check_lights(root, problems)
+    _check_light_sum(tree, problems)
     check_meshes(root, tree, reader.buffers, problems)
     _check_tracks(root, tree, problems)
     _check_rest_tracks(root, tree, problems)
-    _check_materials(root, source, problems)
+    check_materials(root, reader.materials, problems)
     for node in scene.nodes:
         if kind_of(node) == "SPRITE":  # a sprite always faces the camera, so a mirror cannot turn it inside out
             node.mesh = None
@@ -141,6 +143,19 @@ def _check_lods(root: Record, tree: EngineTree, problems: Report) -> None:
         earlier_ids.add(lod["id"])
 
 
+def _check_animated_levels(tree: EngineTree, problems: Report) -> None:
+    lods = [index for index, array in enumerate(tree.arrays) if array == "lods"]
+    if not lods:
+        return
+    children = hierarchy.children_of(tree.scene)
+    in_levels = {index for lod in lods for index in hierarchy.descendants(children, lod)}
+    animated_ids = {tree.records[index]["id"] for index in hierarchy.animated_nodes(tree.scene)}
+    for index in sorted(in_levels):
+        record = tree.records[index]
+        if tree.arrays[index] == "skins" and not animated_ids.isdisjoint(record["bindTransforms"]["jointId"].tolist()):
+            problems.note(STILL_IN_LOD, node_subject(record))
+
+
 def _check_sprites(root: Record, tree: EngineTree, problems: Report) -> None:
     materials = by_id(root, "materials")
     for array, sprite, node in zip(tree.arrays, tree.records, tree.scene.nodes, strict=True):
@@ -171,6 +186,20 @@ def _check_lights(root: Record, problems: Report) -> None:
         for light in records_in(root, array):
             if not _has_finite_numbers(light):
                 problems.warn("A light has NaN or infinite settings", node_subject(light), remedy="Correct them")
+
+
+def _check_light_sum(tree: EngineTree, problems: Report) -> None:
+    """The light on a surface that faces each sun in turn. A lamp is meant to be too bright close up."""
+    visible = [index for index, record in enumerate(tree.records) if record["visible"]]
+    ambients = [tree.records[index] for index in visible if tree.arrays[index] == "ambientLights"]
+    ambient = sum(screen_color(light["color"]) * light["intensity"] for light in ambients)
+    suns = [index for index in visible if tree.arrays[index] == "directionalLights"]
+    colors = np.array([screen_color(tree.records[index]["color"]) for index in suns])
+    axes = transforms.normalized(tree.world[suns, :3, 2])
+    for index, axis in zip(suns, axes, strict=True):
+        if (ambient + np.maximum(axes @ axis, 0) @ colors).max() > MAX_LIGHT_SUM:
+            text = "Lights add up as screen values, and together wash out the lit side"
+            problems.warn(text, node_subject(tree.records[index]), remedy="Dim them")
 
 
 def _check_tracks(root: Record, tree: EngineTree, problems: Report) -> None:
@@ -211,32 +240,3 @@ def _check_rest_tracks(root: Record, tree: EngineTree, problems: Report) -> None
             count=len(moved_names - tracked_names),
             remedy="Add one",
         )
-
-
-def _check_materials(root: Record, source: Source, problems: Report) -> None:
-    maps = by_id(root, "maps")
-    images = by_id(root, "images")
-    urls = []
-    for material in records_in(root, "materials"):
-        if material["diffuseMapId"] not in maps:
-            problems.warn(
-                "A material has no diffuse map and shows nothing", material["id"], remedy="Give it a small image"
-            )
-        used_maps = [maps[material[slot]] for slot in MAP_SLOTS if material[slot] in maps]
-        for used_map in used_maps:
-            if used_map["imageId"] not in images:
-                problems.fail(
-                    "A map names an image that does not exist, and parsing fails", used_map["id"], remedy="Add it"
-                )
-            else:
-                urls.append(images[used_map["imageId"]]["url"])
-    for url in dict.fromkeys(urls):
-        _check_url(url, source, problems)
-
-
-def _check_url(url: str, source: Source, problems: Report) -> None:
-    if url.lower().endswith(".atf"):
-        return
-    # The application resolves the URL, commonly by its base name.
-    reference = url if source.resolve(url, source.folder, exact=True) else base_name(url)
-    check_image(source, reference, IMAGE_REQUIREMENTS, problems)

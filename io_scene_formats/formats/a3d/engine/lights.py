@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ....geometry import axes, hierarchy, transforms
-from ....geometry.colors import to_bytes, to_linear, to_srgb
+from ....geometry.colors import to_bytes, to_linear
 from ....model.scene import LightKind, Scene
-from ....model.types import Color, as_color
+from ....model.types import Array, Color, as_color
 from ..codec.schema import FieldValue
 
 LIGHT_ARRAYS = {LightKind.SUN: "directionalLights", LightKind.POINT: "omniLights", LightKind.SPOT: "spotLights"}
@@ -43,23 +43,26 @@ def is_usable(light_value: float) -> bool:
     return abs(light_value) < MAX_LIGHT_VALUE
 
 
+def screen_color(packed: int) -> Array:
+    """The sRGB values, from 0 to 1, of a record's 0xRRGGBB."""
+    return np.frombuffer((packed % 2**RGB_BITS).to_bytes(3), np.uint8) / 255
+
+
 def unpack_color(packed: int) -> Color:
-    """The linear colour of a record's sRGB 0xRRGGBB."""
-    rgb = (packed % 2**RGB_BITS).to_bytes(3)
-    return as_color(to_linear(np.frombuffer(rgb, np.uint8) / 255))
+    """The linear colour of a record's 0xRRGGBB."""
+    return as_color(to_linear(screen_color(packed)))
 
 
-def pack_color(color: Color) -> tuple[int, float]:
-    """A linear colour as sRGB 0xRRGGBB, and the intensity that restores a colour above 1."""
-    intensity = max(*color, 1.0)
-    rgb = to_bytes(to_srgb(np.divide(color, intensity)))
-    return int.from_bytes(rgb.tobytes()), intensity
+def pack_color(srgb: Array) -> tuple[int, float]:
+    """sRGB values as 0xRRGGBB, and the intensity that restores values above 1."""
+    intensity = max(float(srgb.max()), 1.0)
+    return int.from_bytes(to_bytes(srgb / intensity).tobytes()), intensity
 
 
 def ambient_color(records: Iterable[Mapping[str, FieldValue]]) -> Color:
-    """The sum of the visible ambient lights."""
+    """The linear colour of the visible ambient lights, which the engine adds as sRGB values."""
     total = np.zeros(3)
     for record in records:
         if record["visible"] and is_usable(record["intensity"]):
-            total += np.multiply(unpack_color(record["color"]), record["intensity"])
-    return as_color(total)
+            total += screen_color(record["color"]) * record["intensity"]
+    return as_color(to_linear(total))

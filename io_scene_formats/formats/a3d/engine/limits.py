@@ -17,9 +17,16 @@ MAX_PALETTE_SIZE = 33  # leaves room for six spot lights
 MIN_PALETTE_SIZE = 12  # a file whose lights leave less room is a whole game level, where not all reach one skin
 MAX_WEIGHTS = 8
 MAX_WEIGHTS_WITH_LIGHT_MAP = 6  # more would take a ninth vertex input in StandardMaterial
+# The vertex lighting shader's length, in instructions, grows with the weights and the lights.
+MAX_INSTRUCTIONS = 200  # in Flash
+RESERVED_INSTRUCTIONS = 5
+INSTRUCTIONS_PER_WEIGHT = 6
+INSTRUCTIONS_PER_LIGHT = {LightKind.SUN: 4, LightKind.POINT: 12, LightKind.SPOT: 16}
+MIN_WEIGHTS = 4  # for the same reason as MIN_PALETTE_SIZE
 
 # The writer and the checker report these in the same words.
 WRONG_LAYOUT = "Alternativa3D will not load the specification's layout"
+STILL_IN_LOD = "A skin inside an LOD plays only once the game attaches the clip to the skin itself"
 TOO_MANY_JOINTS = "Alternativa3D can crash on lighting a surface with over {} joints"
 
 
@@ -28,6 +35,13 @@ def palette_size_for_lights(light_counts: Mapping[LightKind, int]) -> int:
     light_constants = sum(CONSTANTS_PER_LIGHT[kind] * count for kind, count in light_counts.items())
     size = (VERTEX_CONSTANTS - RESERVED_CONSTANTS - light_constants) // CONSTANTS_PER_JOINT
     return min(max(size, MIN_PALETTE_SIZE), MAX_PALETTE_SIZE)
+
+
+def weights_for_lights(light_counts: Mapping[LightKind, int]) -> int:
+    """The number of weights on a vertex that leaves enough instructions for a file's lights. Weights come in pairs."""
+    light_instructions = sum(INSTRUCTIONS_PER_LIGHT[kind] * count for kind, count in light_counts.items())
+    pairs = (MAX_INSTRUCTIONS - RESERVED_INSTRUCTIONS - light_instructions) // (2 * INSTRUCTIONS_PER_WEIGHT)
+    return min(max(2 * pairs, MIN_WEIGHTS), MAX_WEIGHTS)
 
 
 def ever_mirrored(scene: Scene) -> set[int]:

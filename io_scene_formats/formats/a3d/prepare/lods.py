@@ -7,6 +7,7 @@ from ....geometry.armature.skeletons import Skeleton, find_skeletons
 from ....geometry.steps.nodes import move_content_to_child
 from ....model.messages import Report, SetOption
 from ....model.scene import ROOT, Node, Scene, Skin
+from ..engine.limits import STILL_IN_LOD
 from ..extras import kind_of, lod_distance, update_node
 from .hierarchy import bones_of, reparent, skinned_skeletons, wrap_in_empty
 
@@ -28,6 +29,16 @@ def enclosing_levels(scene: Scene) -> dict[int, int]:
         elif parent in level_of:
             level_of[index] = level_of[parent]
     return level_of
+
+
+def note_animated_levels(scene: Scene, report: Report) -> None:
+    """The engine's `clip.attach(root, true)` does not reach an LOD's levels, and no file can change that."""
+    levels = enclosing_levels(scene)
+    animated = hierarchy.animated_nodes(scene)
+    for index in levels:
+        node = scene.nodes[index]
+        if node.skin and not animated.isdisjoint(node.skin.joints):
+            report.note(STILL_IN_LOD, node)
 
 
 def make_lods_ordinary(scene: Scene, report: Report) -> None:

@@ -10,9 +10,12 @@ import numpy as np
 from ....geometry import hierarchy
 from ....geometry.armature.skeletons import find_skeletons
 from ....geometry.mesh import joint_palettes
-from ....geometry.steps.skins import skin_rigid_meshes
-from ....model.scene import ROOT, Scene
-from ..engine.limits import MAX_PALETTE_SIZE, palette_size_for_lights
+from ....geometry.steps.skins import limit_skins, skin_rigid_meshes
+from ....model.material import Role
+from ....model.messages import Report
+from ....model.scene import ROOT, Node, Scene
+from ..engine.limits import MAX_PALETTE_SIZE, MAX_WEIGHTS_WITH_LIGHT_MAP, palette_size_for_lights, weights_for_lights
+from ..engine.materials import is_self_lit
 from ..extras import kind_of
 from .hierarchy import bones_of, drop_tracks, parent_nodes, reparent, skinned_skeletons, wrap_in_empty
 from .lods import enclosing_levels
@@ -76,6 +79,21 @@ def detach_from_bones(scene: Scene) -> None:
     for index, node in enumerate(scene.nodes):
         if node.parent != ROOT and scene.nodes[node.parent].joint and not node.joint:
             reparent(scene, index, level_of.get(index, ROOT))
+
+
+def limit_weights(scene: Scene, max_weights: int, palette_size: int, report: Report) -> None:
+    """Keep no more weights than the engine's shaders have room for beside the scene's lights and a light map."""
+    for_lights = weights_for_lights(Counter(node.light.kind for node in scene.nodes if node.light))
+    skins_by_limit: dict[int, list[Node]] = {}
+    for node in scene.nodes:
+        if node.skin:
+            materials = filter(None, node.materials)
+            has_light_map = any(Role.LIGHTMAP in material.textures or is_self_lit(material) for material in materials)
+            limit = min(for_lights, MAX_WEIGHTS_WITH_LIGHT_MAP) if has_light_map else for_lights
+            skins_by_limit.setdefault(limit, []).append(node)
+    for limit, nodes in skins_by_limit.items():
+        weights = min(max_weights, limit)
+        limit_skins(Scene(nodes=nodes), weights=weights, joints=palette_size, engine_weights=limit, report=report)
 
 
 def choose_palette_size(scene: Scene, max_joints: int) -> int:

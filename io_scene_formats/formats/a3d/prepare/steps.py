@@ -2,13 +2,13 @@
 
 from ....geometry.steps.mirrors import reverse_mirrored_winding
 from ....geometry.steps.nodes import remove_shear
-from ....geometry.steps.skins import bind_loose_vertices, limit_skins, separate_binds
+from ....geometry.steps.skins import bind_loose_vertices, separate_binds
 from ....geometry.steps.uv_sets import UvSources, arrange_uv_sets, main_uv_source, uv_source
 from ....model.material import SPHERE_MAP, Material, Role
 from ....model.messages import Report
 from ....model.scene import Scene
 from ..codec.schema import CAMERAS_AND_LODS_SINCE
-from ..engine import limits, materials, tanki
+from ..engine import materials, tanki
 from ..engine.lights import turn_lights_and_cameras
 from ..extras import scale_lod_distances
 from ..options import A3dWriteOptions
@@ -43,9 +43,8 @@ def prepare(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
     reverse_mirrored_winding(scene)
 
     palette_size = skins.choose_palette_size(scene, options.max_joints)
-    has_light_map = any(Role.LIGHTMAP in material.textures for material in scene.materials())
-    engine_weights = limits.MAX_WEIGHTS_WITH_LIGHT_MAP if has_light_map else limits.MAX_WEIGHTS
-    limit_skins(scene, weights=options.max_weights, joints=palette_size, engine_weights=engine_weights, report=report)
+    skins.limit_weights(scene, options.max_weights, palette_size, report)
+    lods.note_animated_levels(scene, report)
     turn_lights_and_cameras(scene)
 
     clips.add_rest_tracks(scene, report)

@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from ....geometry import transforms
+from ....geometry.colors import to_srgb
 from ....model.messages import Report
 from ....model.scene import Camera, Light, LightKind, Node, Scene
+from ....model.types import Array, as_color
 from .. import extras
 from ..codec.schema import Record
-from ..engine.lights import RGB_BITS, ambient_color, is_usable, range_scales, unpack_color
+from ..engine.brightness import light_groups
+from ..engine.lights import RGB_BITS, ambient_color, is_usable, pack_color, range_scales, unpack_color
 from ..extras import AmbientLight, LightExtras
 
 MAX_MATRIX_VALUE = 1e12
@@ -17,13 +20,8 @@ MAX_MATRIX_VALUE = 1e12
 
 def read_light(kind: LightKind, record: Record) -> Light:
     light = Light(kind, unpack_color(record["color"]), record["intensity"])
-    ignored = LightExtras()
     if top_byte := record["color"] >> RGB_BITS:
-        ignored["alpha"] = top_byte
-    if kind == LightKind.SUN and record["intensity"] > 1 and is_usable(record["intensity"]):
-        ignored["intensity"] = record["intensity"]
-    if ignored:
-        light.extras = extras.as_extras(ignored)
+        light.extras = extras.as_extras(LightExtras(alpha=top_byte))
     if kind != LightKind.SUN and record["attenuationEnd"] > 0:
         light.range = record["attenuationEnd"]
         if 0 < record["attenuationBegin"] < math.inf:
@@ -40,6 +38,33 @@ def scale_light_ranges(scene: Scene) -> None:
         light = scene.nodes[index].light
         if light and light.range is not None:
             light.range *= scale
+
+
+def match_brightness(scene: Scene) -> None:
+    """Give each light the colour and intensity with which Blender lights the scene as the engine does."""
+    for group in light_groups(scene):
+        lights = [scene.nodes[index].light or light for index, light in group.lights.items()]  # not copies with a range
+        screen_colors = np.array([_screen_color(light) for light in lights])
+        for light, color in zip(lights, group.linear_colors(screen_colors), strict=True):
+            if light.kind != LightKind.SUN and light.range is None:  # it reaches nothing in the engine
+                continue
+            packed, _ = pack_color(to_srgb(light.color))
+            intensity = light.intensity
+            if (
+                light.kind == LightKind.SUN and intensity < 1
+            ):  # the engine ignores it, so an export puts it in the colour
+                packed, intensity = pack_color(_screen_color(light))
+            record = LightExtras(color=packed, intensity=intensity, shown=color.tolist())
+            light.extras = extras.as_extras(extras.light_extras(light) | record)
+            light.intensity = float(color.max())
+            light.color = as_color(color / light.intensity)
+
+
+def _screen_color(light: Light) -> Array:
+    """The sRGB values of a light that has its record's colour and intensity."""
+    if light.kind == LightKind.SUN:
+        return to_srgb(np.multiply(light.color, light.intensity))
+    return to_srgb(light.color) * light.intensity
 
 
 def read_ambient_lights(scene: Scene, records: list[Record]) -> None:

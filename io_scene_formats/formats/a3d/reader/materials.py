@@ -1,21 +1,31 @@
 """Reads materials. One-colour images, which an export writes for plain values, become those values again."""
 
 import os
+from urllib.parse import unquote
 
 import numpy as np
 
-from ....geometry.colors import to_srgb
+from ....geometry.colors import to_bytes
 from ....model.material import Image, Material, Role, Texture
-from ....model.types import WHITE, as_color
-from ...files.names import base_name
+from ....model.types import WHITE, Array, as_color
+from ...files.names import URL, base_name
 from ...images.info import file_bytes, probe
 from ...images.paths import solid_image_rgba
 from ...images.writer import solid_image_color
 from ...parsing.source import Source
 from ..codec.records import by_id
 from ..codec.schema import Record
-from ..engine.materials import CUBE_FACES, LIGHTMAP_GAIN, MAP_SLOTS, NEUTRAL_LIGHTMAP, NO_ID
-from ..extras import MaterialExtras, as_extras
+from ..engine import highlights
+from ..engine.materials import (
+    CUBE_FACES,
+    FROM_ROUGHNESS,
+    LIGHTMAP_GAIN,
+    MAP_SLOTS,
+    NEUTRAL_LIGHTMAP,
+    NO_ID,
+    UNSHOWN_SPECULAR,
+)
+from ..extras import MaterialExtras, as_extras, highlight_values, material_extras
 
 
 class MaterialReader:
@@ -41,17 +51,22 @@ class MaterialReader:
         records = [record for key, record in self.records.items() if key not in self.materials]
         materials = [self.read_material(record) for record in records]
         for material in materials:
-            material.extras = as_extras(MaterialExtras(unused=True))
+            material.extras = as_extras(material_extras(material) | MaterialExtras(unused=True))
         return materials
 
     def read_material(self, record: Record) -> Material:
         textures = self.read_textures(record)
         material = Material(f"material_{record['id']}", textures=textures, blended=Role.OPACITY in textures)
+        file_names = {str(role): base_name(texture.image.path) for role, texture in textures.items()}
         if Role.BASE_COLOR in textures:
             _apply_diffuse_image(material, textures[Role.BASE_COLOR].image)
         _replace_solid_maps(material)
+        if FROM_ROUGHNESS in file_names.get(Role.SPECULAR_COLOR, "") and Role.SPECULAR_COLOR in textures:
+            textures[UNSHOWN_SPECULAR] = textures.pop(Role.SPECULAR_COLOR)
         if Role.LIGHTMAP in textures:
             material.lightmap_gain = LIGHTMAP_GAIN
+            material.unlit = True  # the map is all the light that the surface needs
+        material.extras = as_extras(MaterialExtras(maps=file_names, highlight=highlight_values(material)))
         return material
 
     def read_textures(self, record: Record) -> dict[str, Texture]:
@@ -72,7 +87,8 @@ class MaterialReader:
         if image_id is None or image_id not in self.images:
             return None
         url = self.images[image_id]["url"]
-        return self.source.image(url) if url else None
+        is_encoded = "%" in url and not URL.match(url) and not self.source.find(url)
+        return self.source.image(unquote(url) if is_encoded else url) if url else None
 
 
 def _apply_diffuse_image(material: Material, image: Image) -> None:
@@ -87,18 +103,37 @@ def _apply_diffuse_image(material: Material, image: Image) -> None:
 
 
 def _replace_solid_maps(material: Material) -> None:
-    """Replace solid glossiness, specular and light maps with the values that they were written for."""
+    """Replace solid opacity, glossiness, specular and light maps with the values that they were written for."""
     textures = material.textures
-    if Role.GLOSSINESS in textures and (solid := solid_image_color(textures[Role.GLOSSINESS].image)):
-        material.roughness = 1 - float(to_srgb(solid[0])[0])
-        del textures[Role.GLOSSINESS]
-    if Role.SPECULAR_COLOR in textures and (solid := solid_image_color(textures[Role.SPECULAR_COLOR].image)):
-        level = max(solid[0])
-        material.specular = Material.specular * level
-        material.specular_color = as_color(np.divide(solid[0], level)) if level else WHITE
-        del textures[Role.SPECULAR_COLOR]
+    if (opacity := _pop_solid_map(material, Role.OPACITY)) is not None:
+        material.opacity = float(opacity[0])
+        material.uses_image_alpha = Role.BASE_COLOR not in textures
+    if (glossiness := _pop_solid_map(material, Role.GLOSSINESS)) is not None:
+        material.roughness = 1 - float(glossiness[0])
+    if (specular := _pop_solid_map(material, Role.SPECULAR_COLOR)) is not None:
+        _set_specular(material, specular)
     if Role.LIGHTMAP in textures:
         rgba = solid_image_rgba(textures[Role.LIGHTMAP].image)
         if rgba is not None and rgba.tolist() == NEUTRAL_LIGHTMAP:
             material.unlit = True
             del textures[Role.LIGHTMAP]
+
+
+def _pop_solid_map(material: Material, role: Role) -> Array | None:
+    """If the texture is a solid image, remove it and return its stored RGB values, from 0 to 1."""
+    rgba = solid_image_rgba(material.textures[role].image) if role in material.textures else None
+    if rgba is None:
+        return None
+    del material.textures[role]
+    return rgba[:3] / 255
+
+
+def _set_specular(material: Material, specular: Array) -> None:
+    """A faint highlight has few levels, so Blender's default stays wherever it explains the map."""
+    base = highlights.typical_color(material)
+    default = highlights.specular_color(base, material.roughness, material.specular)
+    if np.abs(to_bytes(default) / 255 - specular).max() < 1.5 / 255:
+        return
+    levels = highlights.specular_level(base, material.roughness, specular)
+    material.specular = float(levels.max())
+    material.specular_color = as_color(levels / material.specular) if material.specular else WHITE

@@ -21,7 +21,7 @@ from ..engine.lights import LIGHT_ARRAYS, turn_lights_and_cameras
 from ..options import A3dReadOptions
 from .buffers import BufferReader
 from .clips import read_clips
-from .lights import read_ambient_lights, read_camera, read_light, scale_light_ranges
+from .lights import match_brightness, read_ambient_lights, read_camera, read_light, scale_light_ranges
 from .materials import MaterialReader
 from .meshes import MeshReader
 from .sprites import read_sprite, undo_sprite_stretch
@@ -47,6 +47,7 @@ def read(source: Source, options: A3dReadOptions) -> Scene:
         scene = read_tanki(source)
     else:
         scene = SceneReader(source, decode(source, options.layout), options.layout).read()
+        match_brightness(scene)
         turn_lights_and_cameras(scene)
         extras.scale_lod_distances(scene, options.scale)
     restore_mirrored_winding(scene)

@@ -10,24 +10,7 @@ from ....model.types import BLACK, WHITE, Array, Color, as_color
 from ...files.names import base_name
 from ...images import pixels
 from ...images.decoding import decode
-
-SELF_LIT_SHARE = 0.9  # the share of a material's brightness that must be emission for it to count as self-lit
-
-
-def has_emission(material: Material) -> bool:
-    return max(material.emission) > 0 and not material.unlit
-
-
-def is_self_lit(material: Material) -> bool:
-    """Whether the material is unlit, or so nearly all emission that lights hardly change it."""
-    if not has_emission(material):
-        return material.unlit
-    emission = max(material.emission)
-    base = max(material.base_color)
-    emission_texture = material.textures.get(Role.EMISSION)
-    if emission_texture is not None and emission_texture != material.textures.get(Role.BASE_COLOR):
-        return base <= 1 - SELF_LIT_SHARE
-    return emission >= SELF_LIT_SHARE * (emission + base) or min(material.emission) >= 1
+from ..engine.materials import has_emission
 
 
 def with_emission_in_color(material: Material) -> Material:

@@ -19,7 +19,7 @@ from ..codec import framing, schema
 from ..codec.encode import encode
 from ..codec.records import FIRST_NODE_ID, Document, RootBuilder
 from ..codec.schema import ENGINE, SPECIFICATION, Record
-from ..engine.lights import LIGHT_ARRAYS, range_scales
+from ..engine.lights import LIGHT_ARRAYS
 from ..engine.limits import WRONG_LAYOUT
 from ..options import A3dWriteOptions
 from ..prepare.hierarchy import skinned_skeletons
@@ -84,9 +84,10 @@ class _SceneWriter:
         self.minor = options.version_digit()
         self.children = hierarchy.children_of(scene)
         self.left_out = _added_armatures(scene, skeletons)
-        self.range_scales = range_scales(scene)
+        self.light_fields = light_fields(scene, self.report, scale=options.scale)
         self.builder = RootBuilder(len(scene.nodes))
-        self.materials = MaterialWriter(self.builder, output, options.textures)
+        has_lamps = any(node.light and node.visible for node in scene.nodes)
+        self.materials = MaterialWriter(self.builder, output, options.textures, has_lamps=has_lamps)
         self.meshes = MeshWriter(
             scene, skeletons, builder=self.builder, materials=self.materials, output=output, options=options
         )
@@ -126,8 +127,7 @@ class _SceneWriter:
         elif node.mesh:
             self.meshes.add(index, node.mesh, record)
         elif node.light:
-            record |= light_fields(node.light, node, self.report, range_scale=self.range_scales.get(index, 1))
-            self.builder.add(LIGHT_ARRAYS[node.light.kind], record)
+            self.builder.add(LIGHT_ARRAYS[node.light.kind], record | self.light_fields[index])
         elif node.camera:
             self.builder.add("cameras", record | camera_fields(node.camera))
         elif kind == "LOD":

@@ -14,8 +14,9 @@ from ...images.writer import ImageEdit, ImageWriter
 from .. import extras
 from ..codec.tanki import NO_MATERIAL, TankiMaterial
 from ..engine import tanki
+from ..engine.materials import has_emission
 from ..options import A3dWriteOptions
-from .emission import has_emission, with_emission_in_color
+from .emission import with_emission_in_color
 
 UNSUPPORTED_SETTINGS = ("metallic", "opacity")
 FIRST_NEW_RANK = 2**31  # new materials come after those of an imported file
