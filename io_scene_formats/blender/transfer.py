@@ -282,23 +282,24 @@ def _objects_by_file(path: Path, objects: list[bpy.types.Object], options: Expor
 
 def _refuse_to_replace_with_nothing(file_format: AnyFormat, path: Path, scene: Scene, target: ExportTarget) -> None:
     """An export of nothing, or of only a camera, over an existing model is most likely a mistake."""
-    if _has_content(scene, target) or not os.path.isfile(path):
+    if _has_model(scene) or not os.path.isfile(path):
         return
     try:
         existing = read_as(file_format, path, file_format.read_options(), Report())
     except FormatError:
         return
-    if _has_content(existing, target):
+    if _has_model(existing) or (_has_lights_or_cameras(existing, target) and not _has_lights_or_cameras(scene, target)):
         cause = "there is nothing to export, so the model that is there was kept"
         raise FormatError(
             path, f"{cause}. Check Selected Only, Visible Only, Collection and Object Types, or delete the file"
         )
 
 
-def _has_content(scene: Scene, target: ExportTarget) -> bool:
-    """Whether a file of this format would hold more than empty nodes."""
+def _has_model(scene: Scene) -> bool:
+    return bool(scene.clips) or any(node.mesh or node.joint for node in scene.nodes)
+
+
+def _has_lights_or_cameras(scene: Scene, target: ExportTarget) -> bool:
+    """Whether the scene has any that a file of this format would hold."""
     capabilities = target.capabilities
-    return bool(scene.clips) or any(
-        node.mesh or node.joint or (node.light and capabilities.lights) or (node.camera and capabilities.cameras)
-        for node in scene.nodes
-    )
+    return any((node.light and capabilities.lights) or (node.camera and capabilities.cameras) for node in scene.nodes)

@@ -63,7 +63,9 @@ def convert(scene: Scene, rotation: Array, scale: float) -> None:
         if node.mesh:
             node.mesh = converted[node.mesh]
         elif node.camera:
-            node.camera = replace(node.camera, near=node.camera.near * scale, far=node.camera.far * scale)
+            camera = node.camera
+            size = camera.orthographic_size and camera.orthographic_size * scale
+            node.camera = replace(camera, near=camera.near * scale, far=camera.far * scale, orthographic_size=size)
         elif node.light and node.light.range is not None:
             node.light = replace(node.light, range=node.light.range * scale)
 

@@ -50,6 +50,7 @@ class Camera:
     orthographic: bool = False
     properties: Values = field(default_factory=dict)
     extras: Values = field(default_factory=dict)
+    orthographic_size: float | None = None  # across the picture's diagonal, if the source says
 
 
 @dataclass(eq=False)

@@ -170,7 +170,9 @@ def test_a_loss_is_a_warning_only_if_it_shows(tmp_path, extension, settings, mes
 
 def test_without_a_report_warnings_go_to_python(tmp_path):
     with pytest.warns(FormatWarning, match="Lights became empties") as caught:
-        files = io_scene_formats.write(Scene(nodes=[Node("sun", light=Light(LightKind.SUN))]), tmp_path / "a.G3DB")
+        files = io_scene_formats.write(
+            Scene(nodes=[Node("sun", light=Light(LightKind.SUN))]), tmp_path / "a.G3DB", extras=False
+        )
     assert files == [tmp_path / "a.G3DB"]
     assert [warning.category for warning in caught] == [FormatNote]
 

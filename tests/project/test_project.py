@@ -19,6 +19,8 @@ def test_planning_a_conversion_loads_neither_numpy_nor_bpy():
 
 def test_the_examples_are_what_their_script_makes(tmp_path):
     make_examples.main(tmp_path)
-    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(path.name for path in EXAMPLES.iterdir())
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(
+        path.name for path in EXAMPLES.iterdir() if path.suffix != ".java"
+    )
     for path in (*tmp_path.glob("robot.*3*"), tmp_path / "tree.xeg"):
         assert_same_surface(world_triangles(read(path)), world_triangles(read(EXAMPLES / path.name)))

@@ -61,15 +61,21 @@ def get_light(data: bpy.types.Light) -> Light:
 
 def _sensor_diagonal(data: bpy.types.Camera, scene: bpy.types.Scene) -> float:
     """The diagonal of the part of the sensor that the rendered image covers."""
+    side = data.sensor_height if data.sensor_fit == "VERTICAL" else data.sensor_width
+    return side * _diagonal_ratio(data, scene)
+
+
+def _diagonal_ratio(data: bpy.types.Camera, scene: bpy.types.Scene) -> float:
+    """The rendered image's diagonal over the side that the sensor and the Orthographic Scale are fitted to."""
     render = scene.render
     width = render.resolution_x * render.pixel_aspect_x
     height = render.resolution_y * render.pixel_aspect_y
     diagonal = math.hypot(width, height)
     if data.sensor_fit == "VERTICAL":
-        return data.sensor_height * diagonal / height
+        return diagonal / height
     if data.sensor_fit == "HORIZONTAL":
-        return data.sensor_width * diagonal / width
-    return data.sensor_width * diagonal / max(width, height)
+        return diagonal / width
+    return diagonal / max(width, height)
 
 
 def set_camera(data: bpy.types.Camera, camera: Camera, scene: bpy.types.Scene) -> None:
@@ -78,11 +84,16 @@ def set_camera(data: bpy.types.Camera, camera: Camera, scene: bpy.types.Scene) -
     data.clip_end = camera.far
     tangent = max(math.tan(camera.fov / 2), 1e-6)
     data.lens = _sensor_diagonal(data, scene) / 2 / tangent
+    if camera.orthographic_size is not None:
+        data.ortho_scale = camera.orthographic_size / _diagonal_ratio(data, scene)
 
 
 def get_camera(data: bpy.types.Camera, scene: bpy.types.Scene) -> Camera:
     fov = 2 * math.atan(_sensor_diagonal(data, scene) / 2 / data.lens)
-    return Camera(fov, near=data.clip_start, far=data.clip_end, orthographic=data.type == "ORTHO")
+    camera = Camera(fov, near=data.clip_start, far=data.clip_end, orthographic=data.type == "ORTHO")
+    if camera.orthographic:
+        camera.orthographic_size = data.ortho_scale * _diagonal_ratio(data, scene)
+    return camera
 
 
 def _background(world: bpy.types.World) -> bpy.types.Node | None:

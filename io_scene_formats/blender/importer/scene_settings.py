@@ -37,6 +37,9 @@ def apply_ambient_light(scene: Scene, new_data: NewData, report: Report) -> None
     if scene.ambient is None:
         return
     blender_scene = compat.current_scene()
+    current = lights_cameras.get_ambient(blender_scene.world)
+    if current is not None and np.allclose(current, scene.ambient, rtol=1e-4):
+        return
     if blender_scene.world is not None and not lights_cameras.is_factory_world(blender_scene.world):
         report.note("The file's ambient light does not show, as the scene has a world of its own")
         return

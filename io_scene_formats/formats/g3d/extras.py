@@ -67,6 +67,7 @@ class UnusedPart(TypedDict):
 class SceneExtras(TypedDict, total=False):
     id: str  # the model's id, at the top of the file
     node_order: list[str]  # the nodes' ids, with siblings in the file's order
+    vertex_buffers: list[list[str]]  # the part ids of each of the file's meshes, in the file's order
     unused_parts: list[UnusedPart]  # the mesh parts that no node draws; a game can still ask for them by id
 
 
@@ -135,6 +136,16 @@ def remember_node_order(scene: Scene) -> None:
 def node_order(scene: Scene) -> list[int]:
     """The nodes' indices: first the imported nodes in their file's order, then new and renamed nodes."""
     return in_stored_order([node.name for node in scene.nodes], scene_extras(scene).get("node_order", []))
+
+
+def remember_vertex_buffers(scene: Scene, part_ids_by_buffer: list[list[str]]) -> None:
+    scene.extras[KEY] = scene_extras(scene) | SceneExtras(vertex_buffers=part_ids_by_buffer)
+
+
+def vertex_buffers(scene: Scene) -> list[list[str]]:
+    """The part ids of each mesh of each imported file."""
+    files = cast(list[SceneExtras], scene.extras_by_file(KEY))
+    return [part_ids for extras in files for part_ids in extras.get("vertex_buffers", [])]
 
 
 def remember_unused_parts(scene: Scene, meshes_by_part_id: dict[str, Mesh]) -> None:

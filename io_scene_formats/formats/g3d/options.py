@@ -1,5 +1,7 @@
 """The import and export options that only G3D has."""
 
+from dataclasses import KW_ONLY
+
 from ..options import (
     Capabilities,
     Choice,
@@ -14,6 +16,11 @@ from ..options import (
 VERSIONS = {
     "0.1": Choice(0, "0.1", "The version that libGDX loads"),
     "0.3": Choice(1, "0.3 (Draft)", "Adds material animation and more material settings. libGDX refuses it"),
+}
+VERTEX_BUFFERS = {
+    "AUTO": Choice(0, "Automatic", "New meshes share buffers, and imported ones keep those of their file"),
+    "SHARED": Choice(1, "Shared", "All meshes with the same attributes share buffers, which libGDX loads fastest"),
+    "SEPARATE": Choice(2, "Separate", "Each mesh has its own buffer"),
 }
 FLIP_V = "V is 0 at the top of the image in the file, as libGDX expects"
 
@@ -52,7 +59,7 @@ class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
     tangents: bool = option(
         default=False,
         label="Tangents",
-        help="Write tangents and binormals, for normal mapping. A mesh whose file had them gets them anyway",
+        help="Write tangents and bake bump, for a game's own shader. A mesh whose file had tangents gets them anyway",
         group="Geometry",
     )
     vertex_colors: bool = option(
@@ -94,6 +101,20 @@ class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
         maximum=8,
         applies=writes_skins,
     )
+    _: KW_ONLY
+    vertex_buffers: str = option(
+        default="AUTO",
+        label="Vertex Buffers",
+        help="Which meshes become one libGDX Mesh. Nodes and parts are the same either way",
+        group="Advanced",
+        choices=VERTEX_BUFFERS,
+    )
+    extras: bool = option(
+        default=True,
+        label="Extras",
+        help="Write custom properties, lights, cameras and the world color, which libGDX ignores and a game can read",
+        group="Include",
+    )
 
     @property
     def is_draft(self) -> bool:
@@ -107,6 +128,10 @@ class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
             skins=self.export_skins,
             node_clips=True,
             material_clips=self.is_draft,
+            lights=self.extras,
+            cameras=self.extras,
+            properties=self.extras,
+            baked_bump=self.tangents,
             lines=True,
             uv_sets=8,
             vertex_colors=self.vertex_colors,

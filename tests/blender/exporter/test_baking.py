@@ -182,6 +182,25 @@ def test_relief_is_baked_to_a_normal_map(tmp_path, relief):
     assert scene.materials()[0].textures[Role.NORMAL].image.source.name == "Paint_normal.png"
 
 
+@pytest.mark.parametrize("relief", ["procedural", "image", "over a normal map"])
+def test_g3d_bakes_bump_only_with_tangents(tmp_path, relief, capfd):
+    tree = Tree(sheet())
+    image = tree.image(picture(tmp_path / "n.png", np.random.default_rng(0).integers(99, 256, (4, 4, 4)), "Non-Color"))
+    bump = tree.add("Bump", 1.0, 1.0)
+    tree.feed(bump.inputs["Height"], image if relief == "image" else tree.waves(tree.coordinates("Object")))
+    if relief == "over a normal map":
+        tree.feed(bump.inputs["Normal"], tree.add("NormalMap", None, image))
+    tree.set(Normal=bump)
+
+    def image_names(**options):
+        return [image.source.name for image in read(export(tmp_path / "a.g3db", bake_size=16, **options)).images()]
+
+    assert image_names() == (["n.png"] if relief == "over a normal map" else [])
+    assert "Set tangents=True" in printed(capfd)
+    assert image_names(tangents=True) == ["Paint_normal.png"]
+    assert "Warning" not in "".join(line for line in printed(capfd).splitlines() if "bump" in line)
+
+
 @pytest.mark.parametrize("shader", ["high ior", "rough ggx"])
 def test_shaders_that_do_not_show_their_colour_as_it_is_set(tmp_path, shader):
     tree = Tree(sheet())

@@ -9,7 +9,7 @@ import pytest
 
 from ...formats.g3d import files as g3d
 from ...helpers import axis_rotation
-from ..tools import bpy, export, link, load, material, mesh_of
+from ..tools import bpy, export, link, load, material, mesh_of, wedge
 
 
 @pytest.fixture
@@ -39,8 +39,51 @@ def test_uv_mappings_tangents_and_numbers_survive(path):
     tree = exported(path)
     car = next(node for node in tree["nodes"] if node["id"] == "car")
     assert [part["uvMapping"] for part in car["parts"]] == [[[0]], [[], [0]]]
-    assert "TANGENT" in next(mesh for mesh in tree["meshes"] if mesh["id"] == "car")["attributes"]
+    assert all("TANGENT" in mesh["attributes"] for mesh in tree["meshes"] if mesh["parts"][0]["id"] == "hull")
+    assert [part["id"] for part in tree["meshes"][0]["parts"]][:2] == ["hull", "door"]
     assert {name: tree["materials"][0][name] for name in numbers} == numbers
+
+
+@pytest.mark.parametrize("extension", [".g3dj", ".g3db"])
+def test_the_games_data_comes_back(path, extension):
+    bpy.context.scene.world = bpy.data.worlds.new("Dusk")
+    export(path)
+    ambient = json.loads(path.read_text())["extras"]["ambient"]
+    wedge("Collider", hide_render=True)["solid"] = True
+    link("Spawn")["team"] = {"name": "red", "size": [2, 4]}
+    torch = link("Torch", bpy.data.lights.new("Torch", "SPOT"), rotation_euler=(1, 0, 0.5))
+    torch.data.energy = 500
+    view = link("Map", bpy.data.cameras.new("Map"))
+    view.data.type = "ORTHO"
+    view.data.ortho_scale = 30
+
+    load(export(path.with_suffix(extension), draw_hidden=False))
+    objects = bpy.data.objects
+    assert objects["Collider"].hide_render and objects["Collider"]["solid"] is True
+    assert objects["Spawn"]["team"].to_dict() == {"name": "red", "size": [2, 4]}
+    assert (objects["Torch"].data.type, objects["Torch"].data.energy) == ("SPOT", pytest.approx(500))
+    np.testing.assert_allclose(objects["Torch"].matrix_basis.to_euler(), (1, 0, 0.5), atol=1e-5)
+    assert (objects["Map"].data.type, objects["Map"].data.ortho_scale) == ("ORTHO", pytest.approx(30))
+    tree = exported(path)
+    assert tree["extras"]["ambient"] == pytest.approx(ambient)
+    assert len(g3d.triangles(tree)) == 0
+
+
+def test_an_import_keeps_the_files_vertex_buffers(path):
+    for name in "abc":
+        wedge(name)
+    load(export(path, vertex_buffers="SEPARATE"))
+    assert len(exported(path)["meshes"]) == 3
+
+
+def test_the_children_of_a_flat_parent_are_drawn_in_their_places(path):
+    child = wedge("Child", parent=link("Flat", scale=(2, 2, 0)), rotation_euler=(0.5, 0, 0), location=(1, 2, 3))
+    bpy.context.view_layer.update()
+    wanted = np.array([child.matrix_world @ vertex.co for vertex in child.data.vertices])
+    tree = exported(path)
+    assert all(np.linalg.det(world.astype(np.float32)) > 0 for _, world in g3d.walk(tree))
+    corners = g3d.z_up(g3d.triangles(tree)).reshape(-1, 1, 3)
+    assert np.linalg.norm(corners - wanted, axis=2).min(axis=0).max() < 0.01
 
 
 def test_edits_to_parts_win(path):

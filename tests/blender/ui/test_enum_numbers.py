@@ -34,7 +34,12 @@ NUMBERS = {
     "import_scene.a3d": {**SPACE, "layout": {"AUTO": 0, "ENGINE": 1, "SPECIFICATION": 2}},
     "import_scene.xeg": {**SPACE, "mode": {"AUTO": 0, "OBJECTS": 1, "MESH": 2, "INSTANCES": 3}},
     "export_scene.dgl3": {**ENGINE_EXPORT, "entity_order": {"ENGINE": 0, "SPECIFICATION": 1}},
-    "export_scene.g3d": {**ENGINE_EXPORT, "version": {"0.1": 0, "0.3": 1}, "file_type": {".g3db": 0, ".g3dj": 1}},
+    "export_scene.g3d": {
+        **ENGINE_EXPORT,
+        "version": {"0.1": 0, "0.3": 1},
+        "file_type": {".g3db": 0, ".g3dj": 1},
+        "vertex_buffers": {"AUTO": 0, "SHARED": 1, "SEPARATE": 2},
+    },
     "export_scene.a3d": {
         **ENGINE_EXPORT,
         "version": {"2.0": 0, "2.4": 1, "2.5": 2, "2.6": 3, "TANKI2": 4, "TANKI3": 5},

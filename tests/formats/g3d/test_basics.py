@@ -8,7 +8,6 @@ from hypothesis import given
 
 from io_scene_formats.model.animation import Clip
 from io_scene_formats.model.material import Material, Role, Texture
-from io_scene_formats.model.scene import Camera, Node
 
 from ...helpers import (
     assert_same_surface,
@@ -100,7 +99,8 @@ def test_the_whole_draft_comes_back(path, extension):
     assert "only version 0.1" in check_problems(path)
     warnings = write(scene, path)
     assert "no material animation" in warnings and "depthStencil" in warnings
-    assert check_problems(path) == ""
+    (problem,) = check_problems(path).splitlines()
+    assert "Normal and bump textures" in problem
 
 
 def test_a_fading_diffuse_alpha_goes_into_the_opacity(path):
@@ -254,9 +254,8 @@ def test_two_keys_at_one_time_are_a_jump(path):
 
 def test_both_ends_are_keyed_and_an_empty_clip_keeps_its_length(path):
     scene = one_node()
-    scene.add(Node("camera", camera=Camera()))
     scene.clips = [Clip("late", 2, [track(0, [0.5, 1], [[1, 0, 0], [2, 0, 0]])]), Clip("late", 3)]
-    assert "Cameras became empties" in write(scene, path)
+    write(scene, path)
     late, empty = json.loads(path.read_text())["animations"]
     assert [(key["keytime"], key["translation"][0]) for key in late["bones"][0]["keyframes"]] == [
         (0, 1),

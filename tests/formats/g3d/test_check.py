@@ -115,6 +115,8 @@ def test_what_will_not_load(path, changes, problem):
         ({"mesh": LAYERS, "indices": [3, 4, 5, 0, 1, 2], "material": {"opacity": 0.5}}, "cut holes"),
         (textured("grey.png"), "draws black"),
         (textured("color.png", "AMBIENT"), "does not show"),
+        (textured("color.png", "NORMAL"), "not show in libGDX's default shader"),
+        (textured("color.png", "BUMP"), "not show in libGDX's default shader"),
         (textured("color.png") | {"mesh": {}}, "no UVs"),
         (textured("color.png") | {"part": {"uvMapping": [[], [0]]}}, "first UV set"),
         ({"node": {"rotation": [0, 0, 0, 2]}}, "unit quaternion"),
@@ -154,7 +156,7 @@ def test_what_will_look_wrong(path, changes, problem):
         clip_of(scaling=[{"keytime": 1}, {"keytime": 2}]),
         textured("a.tga"),
         textured("a.gif"),
-        textured("grey.png", "BUMP") | {"part": {"uvMapping": [[], [0]]}},
+        textured("grey.png", "REFLECTION") | {"part": {"uvMapping": [[], [0]]}},
     ],
 )
 def test_what_the_engine_takes(path, changes):
@@ -174,6 +176,7 @@ UNAVOIDABLE = {
     "Blended faces overlap": "Set an alpha test",
     "AMBIENT": "A light map texture",
     "first UV set": "first UV map",
+    "Normal and bump textures": "Normal and bump textures",
 }
 
 

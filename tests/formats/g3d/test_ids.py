@@ -31,8 +31,9 @@ def test_an_unused_part_is_kept_but_not_shown(path):
     assert "no node draws" in read_warnings(path)
     scene = read(path)
     assert len(world_triangles(scene)) == 5
-    mesh = written(scene, path)["meshes"][-1]
-    assert dict(g3d.columns(mesh))["POSITION"][mesh["parts"][0]["indices"]].tolist() == [
+    meshes = written(scene, path)["meshes"]
+    ((mesh, part),) = [(mesh, part) for mesh in meshes for part in mesh["parts"] if part["id"] == "spare"]
+    assert dict(g3d.columns(mesh))["POSITION"][part["indices"]].tolist() == [
         [0, 0, 0],
         [1, 0, 0],
         [0, 2, 0],
@@ -61,7 +62,8 @@ def test_each_part_keeps_its_uv_mapping_until_the_material_is_edited(path):
 def test_tangents_are_written_where_the_file_had_them(path):
     scene = read(saved_json(path, g3d.garage()))
     scene.add(Node("new", mesh=triangle()))
-    streams = {mesh["id"]: dict(g3d.columns(mesh)) for mesh in written(scene, path)["meshes"]}
+    meshes = written(scene, path, vertex_buffers="SEPARATE")["meshes"]
+    streams = {mesh["id"]: dict(g3d.columns(mesh)) for mesh in meshes}
     np.testing.assert_allclose(streams["car"]["TANGENT"], [[1, 0, 0]] * 7, atol=1e-6)
     assert "BINORMAL" not in streams["car"] and "TANGENT" not in streams["triangle"]
 

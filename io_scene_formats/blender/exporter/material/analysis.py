@@ -61,6 +61,7 @@ class MaterialAnalysis:
     colors: ColorUse | None = None
     is_set_to_blend: bool = False  # by its Render Method
     unsupported: set[str] = field(default_factory=set)  # the channels that the format cannot reproduce without baking
+    loses_bump: bool = False  # its bump is neither written nor baked
 
     @property
     def as_imported(self) -> bool:
@@ -98,6 +99,8 @@ def analyze_material(
     if shading:
         _read_vertex_colors(analysis)
         _mark_format_limits(analysis, capabilities)
+    if not capabilities.baked_bump:
+        _leave_out_bump(analysis)
     return analysis
 
 
@@ -302,3 +305,14 @@ def _mark_format_limits(analysis: MaterialAnalysis, capabilities: Capabilities) 
     is_mirrored = normal is not None and min(normal.mapping.scale) < 0  # Blender's tangents ignore the mapping
     if (bump or is_mirrored) and not analysis.shading.unlit:
         analysis.unsupported.add("normal")
+
+
+def _leave_out_bump(analysis: MaterialAnalysis) -> None:
+    """Keep the normal channel from being baked for bump. A normal map of the material's own stays."""
+    is_only_normal_map = Role.NORMAL in analysis.textures and Role.BUMP not in analysis.shading.normal_products
+    if "normal" not in analysis.unsupported or is_only_normal_map:
+        return
+    analysis.unsupported.remove("normal")
+    analysis.loses_bump = True
+    analysis.textures.pop(Role.BUMP, None)  # it would only take up the game's memory
+    analysis.material.textures.pop(Role.BUMP, None)

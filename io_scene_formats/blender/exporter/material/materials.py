@@ -10,7 +10,7 @@ import bpy
 from ....formats.options import Capabilities
 from ....model.animation import MATERIAL_CHANNELS, Clip, MaterialTrack
 from ....model.material import SPHERE_MAP, Material, Role
-from ....model.messages import Report
+from ....model.messages import Report, SetOption
 from ....model.types import Array
 from ...common import color_space
 from ...common.attributes import MAX_UV_SETS, uv_name
@@ -140,6 +140,9 @@ def _warn_of_losses(analysis: MaterialAnalysis, capabilities: Capabilities, repo
     inputs = [name for shader in analysis.shading.shaders for name in lost_inputs(shader)]
     for loss in dict.fromkeys(inputs + analysis.shading.losses):
         report.warn(f"The material will show without the effect of {loss}", block)
+    if analysis.loses_bump:
+        text = "The material's bump will not show in libGDX's default shader, and was not baked for a game's own"
+        report.warn(text, block, remedy=SetOption("tangents", value=True))
     if analysis.shading.transmits:
         report.warn("The material's Transmission shows as plain transparency, without refraction", block)
     for role, use in analysis.textures.items():

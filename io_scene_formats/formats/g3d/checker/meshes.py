@@ -10,11 +10,16 @@ from ....model.scene import Node, Scene
 from ...checks import check_vertex_values
 from ..codec.json_value import ARRAY_TYPES, JsonValue
 from ..engine.clips import has_both_windings
+from ..engine.flat_nodes import flat_nodes, flat_tracks
 from ..engine.limits import ATTRIBUTE_NAMES, MAX_BONES, MAX_VERTICES, PRIMITIVE_TYPES, TOO_MANY_BONES
-from ..engine.transparency import hides_later_faces
+from ..engine.transparency import crossing_nodes, hides_later_faces
 from ..reader.mesh_parts import MeshPart, read_vertex_buffer
 
 WEIGHT_SUM_TOLERANCE = 0.01
+HOLES = "Blended faces overlap and cut holes in each other"
+ALPHA_TEST = "Set an alpha test in the game"
+MAX_SMALL_MESHES = 100  # load time grows with the square of their number
+SMALL_MESH_VERTICES = 1000
 
 
 def check_mesh(mesh: JsonValue, problems: Report) -> None:
@@ -68,13 +73,29 @@ def check_faces(scene: Scene, problems: Report) -> None:
     world = hierarchy.world_matrices(scene)
     seen = set()
     for index, node in enumerate(scene.nodes):
-        if node.mesh is None or not len(node.mesh.triangles):
+        if node.mesh is None or not node.visible or not len(node.mesh.triangles):
             continue
         mirrored = bool(transforms.is_mirrored(pose.mesh_to_world(node, index, world)))
         combination = (node.mesh, mirrored, *node.materials)
         if combination not in seen:
             seen.add(combination)
             _check_node_faces(node, problems, mirrored=mirrored)
+    for node in crossing_nodes(scene):
+        problems.warn(HOLES, node, remedy=ALPHA_TEST)
+
+
+def check_flat_nodes(scene: Scene, problems: Report) -> None:
+    for index in sorted({*flat_nodes(scene), *(track.node for track in flat_tracks(scene))}):
+        problems.warn(
+            "A scale of 0 on one axis makes meshes vanish", scene.nodes[index], remedy="Use a small scale instead"
+        )
+
+
+def check_buffer_count(mesh_parts: dict[str, MeshPart], problems: Report) -> None:
+    buffers = {mesh_part.vertex_buffer for mesh_part in mesh_parts.values()}
+    count = sum(len(buffer.positions) < SMALL_MESH_VERTICES for buffer in buffers)
+    if count > MAX_SMALL_MESHES:
+        problems.note("Many small meshes load slowly", count=count, remedy="Convert it with shared vertex buffers")
 
 
 def _check_node_faces(node: Node, problems: Report, *, mirrored: bool) -> None:
@@ -87,6 +108,4 @@ def _check_node_faces(node: Node, problems: Report, *, mirrored: bool) -> None:
         material = node.material(part.slot)
         is_blended = material is not None and material.blended
         if is_blended and part.kind == TRIANGLES and hides_later_faces(mesh.positions, part.indices):
-            problems.warn(
-                "Blended faces overlap and cut holes in each other", node, remedy="Set an alpha test in the game"
-            )
+            problems.warn(HOLES, node, remedy=ALPHA_TEST)

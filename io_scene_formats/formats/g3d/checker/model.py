@@ -19,7 +19,7 @@ from ..options import G3dReadOptions
 from ..reader.scene import FileContents, read_contents
 from .clips import check_clips
 from .materials import check_material, check_material_use
-from .meshes import check_faces, check_mesh, check_skin
+from .meshes import check_buffer_count, check_faces, check_flat_nodes, check_mesh, check_skin
 
 
 def check(source: Source, options: G3dReadOptions, problems: Report) -> None:
@@ -51,6 +51,8 @@ def check(source: Source, options: G3dReadOptions, problems: Report) -> None:
         _check_node(node, contents, material_by_id, problems)
     check_clips(animations, {node.get("id").string() for node in nodes}, contents.scene, problems)
     check_faces(contents.scene, problems)
+    check_flat_nodes(contents.scene, problems)
+    check_buffer_count(contents.mesh_parts, problems)
 
 
 def _all_nodes(root: JsonValue) -> list[JsonValue]:

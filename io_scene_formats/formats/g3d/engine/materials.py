@@ -35,6 +35,7 @@ TEXTURE_TYPES = {
     "REFLECTION": TextureType("reflectionTexture", "g3d.REFLECTION"),
 }
 DRAWN_TEXTURE_TYPES = ("DIFFUSE", "SPECULAR", "EMISSIVE")  # the default shader ignores the others
+UNSAMPLED_NORMALS = "Normal and bump textures will take up video memory, but not show in libGDX's default shader"
 COLORS = ("diffuse", "specular", "emissive", "ambient", "reflection")  # 0.3 adds "Color" to each
 DEFAULT_BLEND = {"source": "SRC_ALPHA", "destination": "ONE_MINUS_SRC_ALPHA"}
 # The values of `cullface` that `double_sided` cannot express, so that an import keeps them as a property. With each,

@@ -2,12 +2,19 @@
 
 import numpy as np
 
-from ....geometry import transforms
+from ....geometry import hierarchy, pose, transforms
 from ....geometry.arrays import take
 from ....geometry.mesh import meshes
+from ....geometry.mesh.crossing import crossing_surfaces
+from ....geometry.steps.repair import all_in_range
+from ....model.material import Material, Role
+from ....model.mesh import TRIANGLES
+from ....model.scene import Node, Scene
 from ....model.types import Array
+from .materials import NEARLY_OPAQUE
 
 MAX_SAMPLED_TRIANGLES = 256  # of a part; every pair of them is compared
+MAX_CROSSING_TRIANGLES = 200_000  # of the scene; of more, an even sample is tested
 TOLERANCE = 0.01  # relative to the part's size, so that a nearly flat or nearly convex surface passes
 
 
@@ -26,3 +33,44 @@ def hides_later_faces(positions: Array, triangles: Array) -> bool:
     reaches_behind = heights.min(axis=0) < -margin
     hides = reaches_in_front & reaches_behind.T
     return bool(np.triu(hides, k=1).any())
+
+
+def crossing_nodes(scene: Scene) -> list[Node]:
+    """The drawn nodes with a see-through part that crosses another in the default pose. No order draws both whole."""
+    parts = [
+        (index, part)
+        for index, node in enumerate(scene.nodes)
+        if node.mesh and node.visible
+        for part in node.mesh.parts
+        if part.kind == TRIANGLES and len(part.indices) and _is_see_through(node.material(part.slot))
+    ]
+    if len(parts) < 2:
+        return []
+    step = sum(len(part.indices) for _, part in parts) // MAX_CROSSING_TRIANGLES + 1
+    world = hierarchy.world_matrices(scene)
+    corners_by_part = [_world_corners(scene.nodes[index], part.indices[::step], index, world) for index, part in parts]
+    corners = np.concatenate(corners_by_part, dtype=float)
+    if not all_in_range(corners):
+        return []
+    part_numbers = np.repeat(np.arange(len(parts)), [len(part_corners) for part_corners in corners_by_part])
+    indices = {parts[number][0] for number in crossing_surfaces(corners, part_numbers)}
+    return [scene.nodes[index] for index in sorted(indices)]
+
+
+def _is_see_through(material: Material | None) -> bool:
+    if material is None or not material.blended:
+        return False
+    has_image_alpha = material.uses_image_alpha and Role.BASE_COLOR in material.textures
+    has_mask = has_image_alpha or Role.OPACITY in material.textures or material.vertex_colors
+    return has_mask or material.opacity < NEARLY_OPAQUE
+
+
+def _world_corners(node: Node, triangles: Array, index: int, world: Array) -> Array:
+    """The corners (t, 3, 3) of some triangles of the node with this index."""
+    assert node.mesh
+    if node.skin:
+        vertices = meshes.with_vertices(node.mesh, triangles.ravel(), parts=[])
+        points = pose.skinned(vertices, node.skin, world, world[index]).positions
+    else:
+        points = transforms.transform_points(world[index], take(node.mesh.positions, triangles.ravel()))
+    return points.reshape(-1, 3, 3)

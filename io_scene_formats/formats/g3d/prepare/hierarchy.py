@@ -93,7 +93,7 @@ def _dissolve_added_armatures(scene: Scene, places: dict[int, FilePlace]) -> set
         armature = scene.nodes[parent]
         expected_parents = (place.skeleton_parent_id, f"{place.skeleton_parent_id}{EMPTIED_NODE_SUFFIX}")
         was_added = armature.name == ADDED_ARMATURE_NAME and node_id(scene, armature.parent) in expected_parents
-        if was_added and armature.empty and _is_identity(armature):
+        if was_added and armature.empty and not armature.properties and _is_identity(armature):
             added.add(parent)
     for node in scene.nodes:
         if node.parent in added:

@@ -12,7 +12,10 @@ from ....model.material import Material
 from ....model.mesh import TRIANGLES, Mesh, Part
 from ....model.messages import Report
 from ....model.scene import Scene
-from ..engine.transparency import hides_later_faces
+from ..engine.transparency import crossing_nodes, hides_later_faces
+
+HOLES = "Overlapping blended faces will cut holes in each other"
+ALPHA_TEST = "Set an alpha test in the game"
 
 
 def draw_inner_faces_first(scene: Scene, report: Report) -> None:
@@ -25,7 +28,10 @@ def draw_inner_faces_first(scene: Scene, report: Report) -> None:
         ]
         return mesh if parts == mesh.parts else replace(mesh, parts=parts)
 
-    remap_meshes(scene, by_material=_is_blended, change=with_sorted_parts)
+    drawn = replace(scene, nodes=[node for node in scene.nodes if node.visible])
+    remap_meshes(drawn, by_material=_is_blended, change=with_sorted_parts)
+    for node in crossing_nodes(scene):
+        report.warn(HOLES, node, remedy=ALPHA_TEST)
 
 
 def _is_blended(material: Material | None) -> bool:
@@ -41,9 +47,7 @@ def _sorted_inner_first(mesh: Mesh, part: Part, report: Report) -> Part:
     distances = transforms.dots(normals, first_corners - first_corners.mean(axis=0))
     triangles = take(part.indices, np.argsort(distances, kind="stable"))
     if hides_later_faces(mesh.positions, triangles):
-        report.warn(
-            "Overlapping blended faces will cut holes in each other", mesh, remedy="Set an alpha test in the game"
-        )
+        report.warn(HOLES, mesh, remedy=ALPHA_TEST)
     return replace(part, indices=triangles)
 
 

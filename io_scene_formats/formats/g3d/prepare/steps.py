@@ -5,10 +5,13 @@ from ....geometry.steps.nodes import remove_shear
 from ....geometry.steps.skins import bind_loose_vertices, limit_skins, separate_binds
 from ....model.messages import Report, SetOption
 from ....model.scene import Scene
+from ...hidden import reveal_drawn_meshes
 from ..engine.limits import MAX_WEIGHTS, WRONG_VERSION
 from ..options import G3dWriteOptions
 from .binds import apply_scale_of_sheared_skins, is_unstorable
 from .clips import freeze_ineffective_tracks, wind_flipped_meshes_both_ways
+from .emission import fit_images_to_emission
+from .flat_nodes import thicken_flat_nodes
 from .hierarchy import MergedNodes, restore_hierarchy
 from .materials import add_default_material, convert_unlit_to_emission, drop_overruled_properties
 from .meshes import draw_inner_faces_first, remove_unused_vertex_colors
@@ -18,6 +21,8 @@ from .uv_sets import add_missing_uvs, bake_uv_transforms, put_main_uv_set_first
 
 def prepare(scene: Scene, options: G3dWriteOptions, report: Report) -> MergedNodes:
     """Change the scene in place, and return the nodes that the writer has to leave out."""
+    reveal_drawn_meshes(scene, options)
+    thicken_flat_nodes(scene)
     bind_loose_vertices(scene)
     limit_skins(scene, weights=options.max_weights, joints=options.max_bones, engine_weights=MAX_WEIGHTS, report=report)
     freeze_ineffective_tracks(scene, report)
@@ -25,6 +30,8 @@ def prepare(scene: Scene, options: G3dWriteOptions, report: Report) -> MergedNod
 
     drop_overruled_properties(scene)
     merge_light_maps(scene, options, report)
+    if not options.is_draft and options.textures != "NAMES":
+        fit_images_to_emission(scene, report)
     merge_opacity_masks(scene, options, report)
     convert_unlit_to_emission(scene)
 

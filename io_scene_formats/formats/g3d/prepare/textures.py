@@ -20,7 +20,7 @@ MAX_MERGED_SIDE = 4096  # in pixels, unless one of the two images is larger alre
 INTEGER_TOLERANCE = 1e-4
 
 
-class _CommonTile(NamedTuple):
+class CommonTile(NamedTuple):
     """An area of UV space in which two textures both repeat a whole number of times, and their pixels there."""
 
     texture: Texture  # the base colour's texture, with the tile's offset and scale
@@ -49,12 +49,12 @@ def _with_light_map_merged(material: Material, options: G3dWriteOptions, report:
         color = as_color(np.multiply(material.base_color, material.lightmap_gain))
         return replace(material, base_color=color, lightmap_gain=1.0, textures=textures, uses_image_alpha=False)
 
-    tile = None if options.textures == "NAMES" else _common_tile(base, light_map)
+    tile = None if options.textures == "NAMES" else common_tile(base, light_map)
     if tile is None:
         report.warn("A light map texture with its own UVs will not show in libGDX's default shader", material)
         return material
     pixels = combined(tile.base_pixels, tile.other_pixels, lambda color, light: color * light * material.lightmap_gain)
-    textures[Role.BASE_COLOR] = _with_pixels(tile.texture, pixels)
+    textures[Role.BASE_COLOR] = with_pixels(tile.texture, pixels)
     return replace(material, lightmap_gain=1.0, textures=textures)
 
 
@@ -67,7 +67,7 @@ def _with_mask_merged(material: Material, options: G3dWriteOptions, report: Repo
     if has_same_uvs:
         return material
 
-    tile = None if options.textures == "NAMES" else _common_tile(base, mask)
+    tile = None if options.textures == "NAMES" else common_tile(base, mask)
     if tile is None:
         report.warn(
             "The opacity texture will follow the color texture's mapping", material, remedy="Give both the same mapping"
@@ -76,15 +76,15 @@ def _with_mask_merged(material: Material, options: G3dWriteOptions, report: Repo
     pixels = tile.base_pixels
     pixels[..., 3] = tile.other_pixels[..., CHANNELS.index(mask.channel)]
     textures = textures_without(material, Role.OPACITY)
-    textures[Role.BASE_COLOR] = _with_pixels(tile.texture, pixels)
+    textures[Role.BASE_COLOR] = with_pixels(tile.texture, pixels)
     return replace(material, textures=textures, uses_image_alpha=True)
 
 
-def _with_pixels(texture: Texture, pixels: Array) -> Texture:
+def with_pixels(texture: Texture, pixels: Array) -> Texture:
     return replace(texture, image=Image(texture.image.path, pixels=lambda: pixels))
 
 
-def _common_tile(base: Texture, other: Texture) -> _CommonTile | None:
+def common_tile(base: Texture, other: Texture) -> CommonTile | None:
     """None if the two textures have no common tile of a reasonable size, or if an image cannot be decoded."""
     scales = np.array([base.scale, other.scale], float)
     if base.uv_set != other.uv_set or not scales.all():
@@ -104,7 +104,7 @@ def _common_tile(base: Texture, other: Texture) -> _CommonTile | None:
     texture = replace(base, offset=(0.0, 0.0), scale=(float(tile_scale[0]), float(tile_scale[1])))
     base_pixels = _tiled(images[0], base.offset, repeats[0], tile_size)
     other_pixels = _tiled(images[1], other.offset, repeats[1], tile_size)
-    return _CommonTile(texture, base_pixels, other_pixels)
+    return CommonTile(texture, base_pixels, other_pixels)
 
 
 def _tiled(pixels: Array, offset: tuple[float, float], repeats: Array, size: Array) -> Array:

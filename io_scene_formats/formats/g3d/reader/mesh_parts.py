@@ -13,12 +13,14 @@ from .. import extras
 from ..codec.json_value import JsonValue, Vector
 from ..codec.primitives import read_primitives
 from ..codec.vertices import TANGENT_ATTRIBUTES, decode_vertices
+from .game_data import optional_extras
 
 
 @dataclass(frozen=True)
 class MeshPart:
     vertex_buffer: Mesh  # without parts; shared with the other parts of the file's mesh
     indices: Array  # a row for each point, line or triangle
+    mesh_name: str  # of the mesh that it was exported from; may be empty
 
 
 def read_mesh_parts(root: JsonValue, *, flip_v: bool) -> dict[str, MeshPart]:
@@ -31,8 +33,20 @@ def read_mesh_parts(root: JsonValue, *, flip_v: bool) -> dict[str, MeshPart]:
         for part_entry in part_entries:
             indices = read_primitives(part_entry, len(vertex_buffer.positions), is_only_part=len(part_entries) == 1)
             part_id = part_entry.require("id").string()
-            mesh_parts.setdefault(part_id, MeshPart(vertex_buffer, indices))
+            mesh_name = vertex_buffer.name
+            with optional_extras(part_entry) as part_extras:
+                mesh_name = part_extras.get("mesh").string(mesh_name)
+            mesh_parts.setdefault(part_id, MeshPart(vertex_buffer, indices, mesh_name))
     return mesh_parts
+
+
+def part_ids_by_buffer(mesh_parts: dict[str, MeshPart]) -> dict[Mesh, list[str]]:
+    """The ids of the parts that are not empty."""
+    ids: dict[Mesh, list[str]] = {}
+    for part_id, mesh_part in mesh_parts.items():
+        if len(mesh_part.indices):
+            ids.setdefault(mesh_part.vertex_buffer, []).append(part_id)
+    return ids
 
 
 def read_vertex_buffer(entry: JsonValue, *, flip_v: bool) -> Mesh:
@@ -83,5 +97,6 @@ def _whole_pairs(values: Array) -> Array:
 def extract_mesh(mesh_part: MeshPart, source: Source, *, slot: int = 0) -> Mesh:
     """A mesh of this one part and the vertices that it uses. It counts towards the limit on the unpacked size."""
     mesh = meshes.extract_parts(mesh_part.vertex_buffer, [Part(mesh_part.indices, slot)])
+    mesh.name = mesh_part.mesh_name
     source.count_expansion(2 * meshes.byte_size(mesh))  # it is then copied into a joined mesh or the extras
     return mesh

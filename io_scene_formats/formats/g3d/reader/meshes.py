@@ -15,12 +15,14 @@ from ....model.mesh import TRIANGLES, Mesh
 from ....model.messages import shortened
 from ....model.scene import Node, Scene, Skin
 from ....model.types import Array
+from ...hidden import mark_undrawn
 from ...parsing.source import Source
 from .. import extras
 from ..codec.json_value import JsonValue
 from ..codec.transforms import read_transforms
+from .game_data import optional_extras
 from .materials import FileMaterials, use_vertex_colors
-from .mesh_parts import MeshPart, extract_mesh
+from .mesh_parts import MeshPart, extract_mesh, part_ids_by_buffer
 from .nodes import FileNodes
 from .uv_mappings import UvMappingReader
 
@@ -50,35 +52,44 @@ class NodePartReader:
     def add_meshes(self) -> None:
         """Give each node its mesh, materials and skin."""
         for index, entry in enumerate(self.nodes.entries):
-            self._add_parts(index, entry.get("parts").items())
+            self._add_parts(index, entry.get("parts").items(), drawn=True)
+            self._add_parts(index, self._undrawn_entries(entry), drawn=False)
         self.uv_mappings.remember_mappings(self.nodes, self.source.report)
 
     def add_node_for_each_mesh(self) -> None:
         """Show the meshes of a file that has no nodes. They get no materials."""
-        ids_by_buffer: dict[Mesh, list[str]] = {}
-        for part_id, mesh_part in self.mesh_parts.items():
-            if len(mesh_part.indices):
-                ids_by_buffer.setdefault(mesh_part.vertex_buffer, []).append(part_id)
-        for vertex_buffer, part_ids in ids_by_buffer.items():
+        for vertex_buffer, part_ids in part_ids_by_buffer(self.mesh_parts).items():
             name = vertex_buffer.name or part_ids[0]
             part_slots = tuple((part_id, slot) for slot, part_id in enumerate(part_ids))
             self.scene.add(Node(name, mesh=self._rigid_mesh(part_slots, name)))
             self.drawn_ids.update(part_ids)
             self.source.report.note("The file has no nodes, so each of its meshes was given one", name)
 
-    def _add_parts(self, index: int, entries: list[JsonValue]) -> None:
-        """Rigid parts follow the node and skinned ones do not, so a node with both kinds gets a child."""
+    def _undrawn_entries(self, node_entry: JsonValue) -> list[JsonValue]:
+        """The node parts in a node's extras. Anything else of that name gives none."""
+        with optional_extras(node_entry) as node_extras:
+            return [self._read_node_part(entry).entry for entry in node_extras.get("parts").items()]
+        return []
+
+    def _add_parts(self, index: int, entries: list[JsonValue], *, drawn: bool) -> None:
+        """Rigid parts follow the node and skinned ones do not, so they cannot share a mesh."""
         rigid_parts, skinned_parts = self._rigid_and_skinned(entries)
-        node = self.scene.nodes[index]
         if rigid_parts:
-            self._add_rigid_mesh(node, rigid_parts)
-        if rigid_parts and skinned_parts:
-            child = Node(f"{node.name}_skin", index)
+            self._add_rigid_mesh(self._node_for_mesh(index, "mesh", drawn=drawn), rigid_parts)
+        if skinned_parts:
+            self._add_skinned_mesh(self._node_for_mesh(index, "skin", drawn=drawn), skinned_parts)
+
+    def _node_for_mesh(self, index: int, suffix: str, *, drawn: bool) -> Node:
+        """The node, or a new child if it has a mesh, a light or a camera already."""
+        node = self.scene.nodes[index]
+        if not node.empty:
+            child = Node(f"{node.name}_{suffix}", index)
             extras.remember_part_owner(child, node.name)
             self.scene.add(child)
-            self._add_skinned_mesh(child, skinned_parts)
-        elif skinned_parts:
-            self._add_skinned_mesh(node, skinned_parts)
+            node = child
+        if not drawn:
+            mark_undrawn(node)
+        return node
 
     def _rigid_and_skinned(self, entries: list[JsonValue]) -> tuple[list[_NodePart], list[_NodePart]]:
         """The rigid node parts and the skinned ones, without those that draw nothing."""
@@ -173,7 +184,7 @@ class NodePartReader:
         for mesh_part_id, slot in part_slots:
             mesh_part = self.mesh_parts[mesh_part_id]
             piece = extract_mesh(mesh_part, self.source, slot=slot)
-            piece.name = mesh_part.vertex_buffer.name or node_name
+            piece.name = piece.name or node_name
             pieces.append(piece)
         return pieces
 

@@ -6,6 +6,8 @@ The file's root has four lists, which refer to one another by id:
     meshes       vertex buffers, each with "mesh parts": lists of indices into the buffer
     nodes        the hierarchy; a node's "node parts" each draw one mesh part with one material, and may have bones
     animations   keyframes for nodes and, in version 0.3, for materials
+
+The root, nodes and mesh parts may have `extras`, which libGDX ignores.
 """
 
 from dataclasses import dataclass, replace
@@ -23,8 +25,9 @@ from ..codec.decode import Document, decode
 from ..engine.clips import turned_inside_out, with_both_windings
 from ..options import G3dReadOptions
 from .clips import read_clips
+from .game_data import read_ambient, read_node_extras
 from .materials import read_materials
-from .mesh_parts import MeshPart, extract_mesh, read_mesh_parts
+from .mesh_parts import MeshPart, extract_mesh, part_ids_by_buffer, read_mesh_parts
 from .meshes import NodePartReader
 from .nodes import add_nodes, mark_joints, remember_hierarchy
 
@@ -48,6 +51,8 @@ def read(source: Source, options: G3dReadOptions) -> Scene:
     restore_mirrored_winding(scene)
     remember_hierarchy(scene)
     extras.remember_node_order(scene)
+    if len(contents.mesh_parts) > 1:
+        extras.remember_vertex_buffers(scene, list(part_ids_by_buffer(contents.mesh_parts).values()))
     if contents.unused_parts:
         _keep_unused_parts(scene, contents.unused_parts, source)
     return scene
@@ -62,6 +67,9 @@ def read_contents(document: Document, options: G3dReadOptions) -> FileContents:
     materials = read_materials(root, options)
     mesh_parts = read_mesh_parts(root, flip_v=options.flip_v)
     nodes = add_nodes(scene, root)
+    for node, entry in zip(scene.nodes, nodes.entries, strict=True):
+        read_node_extras(node, entry, options.scale)
+    read_ambient(scene, root)
 
     part_reader = NodePartReader(root.source, scene, nodes, mesh_parts, materials)
     part_reader.add_meshes()

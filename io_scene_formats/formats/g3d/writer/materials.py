@@ -10,10 +10,10 @@ from ....model.messages import Report, shortened
 from ....model.types import Values
 from ...capabilities import is_metal, warn_of_material_losses
 from .. import extras
-from ..codec.json_value import Json
 from ..engine import shading
-from ..engine.materials import NEARLY_INVISIBLE, NEARLY_OPAQUE
+from ..engine.materials import NEARLY_INVISIBLE, NEARLY_OPAQUE, UNSAMPLED_NORMALS
 from ..options import G3dWriteOptions
+from .game_data import user_value
 from .material_attributes import ATTRIBUTE_BY_CHANNEL, attribute_value, color_value
 from .textures import KIND_BY_ROLE, TextureWriter, texture_kind
 from .uv_mappings import MaterialUvMappings, material_uv_mappings
@@ -43,6 +43,8 @@ def write_materials(
         texture_positions = texture_writer.add_textures(entry, material)
         if options.is_draft:
             _add_properties(entry, material)
+        elif Role.NORMAL in material.textures or Role.BUMP in material.textures:
+            report.tell(UNSAMPLED_NORMALS, material, shows=not options.tangents)  # tangents are for a game's own shader
         uv_mappings = material_uv_mappings(material, texture_positions, options, report)
         written[material] = WrittenMaterial(material_id, entry, uv_mappings)
     return written
@@ -140,19 +142,10 @@ def _add_properties(entry: Values, material: Material) -> None:
     taken_names = {name.lower() for name in entry}
     for name, value in material.properties.items():
         if name.lower() not in taken_names:
-            entry[name] = _without_tuples(value)
+            entry[name] = user_value(value)
 
 
 def _is_color(value: object) -> bool:
     if not isinstance(value, list | tuple):
         return False
     return len(value) >= 3 and all(isinstance(item, int | float) for item in value)
-
-
-def _without_tuples(value: Json) -> Json:
-    """A property's value with lists in place of tuples, which the encoders would take for float vectors."""
-    if isinstance(value, dict):
-        return {str(name): _without_tuples(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_without_tuples(item) for item in value]
-    return value

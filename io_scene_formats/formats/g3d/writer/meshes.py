@@ -1,4 +1,4 @@
-"""Writing `meshes`. Each of the scene's meshes is split to meet the limits, and each part gets an id."""
+"""Writing meshes. Each of the scene's meshes is split to meet the limits, and each part gets an id."""
 
 from dataclasses import dataclass, replace
 
@@ -17,6 +17,7 @@ from ..codec.primitives import PART_TYPES
 from ..codec.vertices import TANGENT_ATTRIBUTES, encode_vertices, pack_colors
 from ..engine import limits
 from ..options import G3dWriteOptions
+from .vertex_buffers import WrittenMesh
 
 VERTEX_TOLERANCE = 1e-3  # Blender stores normals coarsely
 RENAMED_PARTS_NOTE = "Parts that share an ID but differ, as under a mirror, were written again under new IDs"
@@ -49,12 +50,12 @@ class _PartGeometry:
 
 
 class MeshWriter:
-    """Collects the `entries` of meshes. No new part takes an imported id of any of `all_meshes`."""
+    """Collects the `written_meshes`. No new part takes an imported id of any of `all_meshes`."""
 
     def __init__(self, all_meshes: list[Mesh], options: G3dWriteOptions, report: Report) -> None:
         self.options = options
         self.report = report
-        self.entries: list[Values] = []
+        self.written_meshes: list[WrittenMesh] = []
         self.imported_ids = {part_id for mesh in all_meshes for part_id in extras.part_ids(mesh).values()}
         self.ids = UniqueNames(self.imported_ids)
         self.first_by_imported_id: dict[str, _PartGeometry] = {}
@@ -92,7 +93,7 @@ class MeshWriter:
                     if imported_id and part_id != imported_id and not is_later_piece:
                         self.report.note(RENAMED_PARTS_NOTE, f"{imported_id} as {part_id}")
                 written.append(WrittenPart(part_id, imported_id, original.slot, part.palette))
-            self._add_entry(piece, vertex_buffer, new_parts)
+            self._add_piece(piece, vertex_buffer, new_parts)
         return written
 
     def _report_shader_limits(self, piece: Mesh, vertex_buffer: Values) -> None:
@@ -127,20 +128,20 @@ class MeshWriter:
         self.first_by_imported_id.setdefault(imported_id, _PartGeometry(part_id, vertex_buffer, part.indices))
         return part_id
 
-    def _add_entry(self, piece: Mesh, vertex_buffer: Values, parts_by_id: dict[str, Part]) -> None:
-        """Add an entry with these parts of the piece. Its other parts are in earlier entries."""
+    def _add_piece(self, piece: Mesh, vertex_buffer: Values, parts_by_id: dict[str, Part]) -> None:
+        """Add these parts of the piece. Its other parts are in earlier meshes."""
         if not parts_by_id:
             return
         if len(parts_by_id) < len(piece.parts):
             piece = meshes.extract_parts(piece, list(parts_by_id.values()))
             vertex_buffer = _vertex_buffer(piece, self.options)
-        entry: Values = {} if self.options.is_draft else {"id": piece.name}
-        entry |= vertex_buffer
-        entry["parts"] = [
+        parts = [
             {"id": part_id, "type": PART_TYPES[part.kind], "indices": part.indices}
             for part_id, part in zip(parts_by_id, piece.parts, strict=True)
         ]
-        self.entries.append(entry)
+        self.written_meshes.append(
+            WrittenMesh(piece.name, vertex_buffer["attributes"], vertex_buffer["vertices"], parts)
+        )
 
 
 def _parts_with_ids(mesh: Mesh) -> list[tuple[Part, str | None]]:

@@ -12,6 +12,7 @@ from .. import extras
 from ..codec.json_value import Vector
 from ..codec.transforms import DEFAULT_TRANSFORM, transform_members
 from ..prepare.hierarchy import MergedNodes
+from .game_data import node_extras
 from .materials import WrittenMaterial
 from .meshes import MeshWriter, WrittenPart
 from .uv_mappings import written_uv_set
@@ -43,7 +44,7 @@ class NodeWriter:
         }
         for index, owner in merged_nodes.items():
             if owner != ROOT:
-                self._add_parts(entries[owner], scene.nodes[index])
+                self._add_contents(entries[owner], scene.nodes[index])
         root_entries = []
         for index in filter(entries.__contains__, extras.node_order(scene)):
             entry = entries[index]
@@ -59,11 +60,17 @@ class NodeWriter:
         for name, value in transform.items():
             if value != DEFAULT_TRANSFORM[name]:
                 entry[name] = value
-        self._add_parts(entry, node)
+        self._add_contents(entry, node)
         return entry
 
+    def _add_contents(self, entry: Values, node: Node) -> None:
+        self._add_parts(entry, node)
+        options = self.mesh_writer.options
+        if options.extras and (members := node_extras(node, options.scale)):
+            entry.setdefault("extras", {}).update(members)
+
     def _add_parts(self, entry: Values, node: Node) -> None:
-        """Add a node part to the entry for each part of the node's mesh."""
+        """Add a node part to the entry for each part of the node's mesh. Those in its extras are not drawn."""
         bones = self._bones(node.skin) if node.skin else []
         for part in self._mesh_parts(node):
             material = node.materials[part.slot]
@@ -75,7 +82,8 @@ class NodeWriter:
             uv_mapping = written_material.uv_mappings.of_part(part.imported_id, entry["id"])
             if uv_mapping:
                 node_part["uvMapping"] = uv_mapping
-            entry.setdefault("parts", []).append(node_part)
+            owner = entry if node.visible else entry.setdefault("extras", {})
+            owner.setdefault("parts", []).append(node_part)
 
     def _mesh_parts(self, node: Node) -> list[WrittenPart]:
         """The parts of the node's mesh, which is written when it is first used."""

@@ -14,10 +14,12 @@ from ..options import G3dWriteOptions
 from ..prepare.hierarchy import MergedNodes
 from ..prepare.steps import prepare
 from .clips import write_clips
+from .game_data import root_extras
 from .materials import write_materials
 from .meshes import MeshWriter
 from .nodes import NodeWriter, unique_node_ids
 from .textures import TextureWriter
+from .vertex_buffers import buffer_entries
 
 
 def write(scene: Scene, output: Output, options: G3dWriteOptions) -> Encoded:
@@ -39,17 +41,20 @@ def _root(scene: Scene, merged_nodes: MergedNodes, output: Output, options: G3dW
     nodes = NodeWriter(node_ids, materials, mesh_writer).write(scene, default_pose, merged_nodes)
     for mesh in unused_meshes:
         mesh_writer.add(mesh, skinned=False)
+    buffers = buffer_entries(mesh_writer.written_meshes, extras.vertex_buffers(scene), options)
 
     material_ids = {material: written.id for material, written in materials.items()}
     animations = write_clips(scene.clips, node_ids, default_pose, material_ids, report, is_draft=options.is_draft)
 
     root: Values
     if options.is_draft:
-        root = {"version": np.array([0, 3]), "meshes": mesh_writer.entries, "textures": texture_writer.root_textures}
+        root = {"version": np.array([0, 3]), "meshes": buffers, "textures": texture_writer.root_textures}
     else:
         model_id = extras.scene_extras(scene).get("id", "")
-        root = {"version": np.array([0, 1]), "id": model_id, "meshes": mesh_writer.entries}
+        root = {"version": np.array([0, 1]), "id": model_id, "meshes": buffers}
     root["materials"] = [written.entry for written in materials.values()]
     root["nodes"] = nodes
     root["animations"] = animations
+    if options.extras and (members := root_extras(scene)):
+        root["extras"] = members
     return root
