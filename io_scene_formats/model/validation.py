@@ -172,7 +172,8 @@ def _texture_fault(texture: Texture, whose: str) -> str:
 
 def _field_fault(item: object, whose: str) -> str:
     """The first field of a dataclass whose value does not have its declared type."""
-    for name, declared in _declared_types(type(item)).items():
+    kind: type = type(item)
+    for name, declared in _declared_types(kind).items():
         description, is_valid = FIELD_TYPES[declared]
         if not is_valid(getattr(item, name)):
             return f"{whose} {name} is not {description}"

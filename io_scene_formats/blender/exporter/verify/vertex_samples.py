@@ -209,7 +209,7 @@ def _extent(evaluated: EvaluatedVertices, positions: Array) -> Extent:
         else:
             center, shape_radius = shape.ball
             points.append(transforms.transform_points(matrix, center[None]))
-            radius = max(radius, shape_radius * max(map(abs, blender_matrix.to_scale())))
+            radius = max(radius, shape_radius * float(np.linalg.norm(matrix[:3, :3], axis=0).max()))
     return Extent(np.concatenate(points), radius)
 
 
