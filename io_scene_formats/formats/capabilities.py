@@ -129,7 +129,7 @@ def _has_tracks(clip: Clip) -> bool:
 def _reduce_clips(scene: Scene, label: str, capabilities: Capabilities, report: Report) -> None:
     for clip in scene.clips:
         if capabilities.node_clips and not _has_tracks(clip):
-            clip.nodes = _constant_tracks(scene)
+            clip.nodes = _constant_tracks(scene, capabilities)
         if clip.nodes and not capabilities.node_clips:
             report.warn(f"The clip will not play, as {label} has no object or bone animation", clip.name)
             clip.nodes = []
@@ -141,10 +141,11 @@ def _reduce_clips(scene: Scene, label: str, capabilities: Capabilities, report: 
     scene.clips = [clip for clip in scene.clips if _has_tracks(clip)]
 
 
-def _constant_tracks(scene: Scene) -> list[NodeTrack]:
+def _constant_tracks(scene: Scene, capabilities: Capabilities) -> list[NodeTrack]:
     """No format has a clip without tracks, so a clip of the default pose gets one track that changes nothing."""
     first_joints = [node.skin.joints[0] for node in scene.nodes if node.skin]
-    for index in (*first_joints, *range(len(scene.nodes))):
+    other_nodes = () if capabilities.only_skins_move else range(len(scene.nodes))
+    for index in (*first_joints, *other_nodes):
         matrix = scene.nodes[index].matrix
         if not transforms.is_sheared(matrix):  # a track cannot hold shear
             return [curves.constant_track(index, matrix)]

@@ -101,7 +101,8 @@ def active_drivers(block: ID) -> list[FCurve]:
 def reads_frame(fcurve: FCurve) -> bool:
     """Whether a driver reads the scene's frame, in its expression or through a variable."""
     driver = present(fcurve.driver)
-    if driver.type == "SCRIPTED" and "frame" not in driver.variables and re.search(r"\bframe\b", driver.expression):
+    names = set(re.findall(r"\w+", driver.expression)) - set(driver.variables.keys())
+    if driver.type == "SCRIPTED" and any(name == "frame" or name.startswith(FRAME_PROPERTIES) for name in names):
         return True
     targets = [target for variable in driver.variables for target in variable.targets]
     return any(target.data_path.startswith(FRAME_PROPERTIES) for target in targets)

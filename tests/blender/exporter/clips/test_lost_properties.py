@@ -100,3 +100,9 @@ def test_a_value_that_feeds_a_track_and_a_mapping_is_named(tmp_path):
     assert 'Paint: The animated "Value" of the node "Value" stays as it is now' in losses(
         tmp_path / "a.g3dj", version="0.3"
     )
+
+
+def test_an_action_that_moves_nothing_names_no_other_object(tmp_path):
+    wedge("Anvil")
+    key(wedge(), "color", {1: (0, 0, 0, 1), 9: (1, 1, 1, 1)})
+    assert losses(tmp_path / "a.dgl3") == ['Wedge: The animated setting "Color" stays as it is now']
