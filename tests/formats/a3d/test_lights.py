@@ -53,6 +53,15 @@ def test_a_lamp_gives_blenders_light_to_what_is_below_it(path, watts, height, sc
     assert arriving == pytest.approx(on_screen(watts / (2 * math.pi * height) ** 2), abs=0.02)
 
 
+def test_lights_that_1_1_imported_go_back_with_their_numbers(path):
+    sun = Light(LightKind.SUN, (1.0, 0.2158605, 0.0), 2.0, extras={"a3d": {"intensity": 2.0}})
+    sky = {"name": "sky", "color": 0xFF0000, "intensity": 0.5, "visible": True}
+    write(Scene(nodes=[Node("sun", light=sun)], ambient=(0.5, 0, 0), extras={"a3d": {"ambient": [sky]}}), path)
+    root = a3d.records(path)
+    lights = [*root["directionalLights"], *root["ambientLights"]]
+    assert [(light["color"], light["intensity"]) for light in lights] == [(0xFF8000, 2), (0xFF0000, 0.5)]
+
+
 def test_lamps_beside_a_light_map_are_warned_of(path):
     scene = one_node(materials=[Material("wall", textures={Role.LIGHTMAP: Texture(image())})])
     assert "look brighter" not in write(scene, path)
