@@ -8,12 +8,11 @@ import re
 import shutil
 import sys
 
-# Patterns for where installers, Steam and package managers put Blender.
-WINDOWS_PLACES = (
-    "Blender Foundation/Blender*/blender.exe",
-    "Steam/steamapps/common/Blender/blender.exe",
-    "Microsoft/WindowsApps/BlenderFoundation.Blender*/blender*.exe",
-)
+MIN_VERSION = (4, 2)
+FLATPAK = "org.blender.Blender"
+# Patterns for where installers, Steam and package managers put Blender. The Microsoft Store's is left out, as it can
+# only be started through a launcher that does not pass pipes on.
+WINDOWS_PLACES = ("Steam/steamapps/common/Blender/blender.exe", "Blender Foundation/Blender*/blender.exe")
 WINDOWS_ROOTS = ("PROGRAMFILES", "PROGRAMFILES(X86)", "LOCALAPPDATA")
 MACOS_PLACES = (
     "/Applications/Blender*.app/Contents/MacOS/Blender",
@@ -25,6 +24,8 @@ LINUX_PLACES = (
     "/opt/blender*/blender",
     "~/blender*/blender",
     "~/.steam/steam/steamapps/common/Blender/blender",
+    f"~/.local/share/flatpak/exports/bin/{FLATPAK}",
+    f"/var/lib/flatpak/exports/bin/{FLATPAK}",
 )
 
 
@@ -49,12 +50,12 @@ def running_blender() -> str:
 def _patterns(platform: str) -> list[str]:
     if platform == "win32":
         roots = [glob.escape(os.environ[name]) for name in WINDOWS_ROOTS if name in os.environ]
-        return [os.path.join(root, place) for root in roots for place in WINDOWS_PLACES]
+        return [os.path.join(root, place) for place in WINDOWS_PLACES for root in roots]
     home = glob.escape(os.path.expanduser("~"))
     return [place.replace("~", home) for place in (MACOS_PLACES if platform == "darwin" else LINUX_PLACES)]
 
 
 def _version(path: str) -> tuple[float, float]:
-    """The version in the path. An install without one is kept up to date by its installer, and counts as the newest."""
+    """The version in the path. One without may be of any age, so it ranks below all that are known to work."""
     match = re.search(r"blender[ _-]?(\d+)\.(\d+)", path, re.IGNORECASE)
-    return (int(match[1]), int(match[2])) if match else (float("inf"), 0)
+    return (int(match[1]), int(match[2])) if match else (MIN_VERSION[0], MIN_VERSION[1] - 0.5)

@@ -12,7 +12,7 @@ import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..blender.executable import find_blender, running_blender
+from ..blender.executable import FLATPAK, find_blender, running_blender
 from ..model.messages import FormatError
 from .arguments import UsageError
 
@@ -45,6 +45,16 @@ def python_command() -> WorkerCommand:
         return WorkerCommand(words)
     folders = filter(None, (folder, os.environ.get("PYTHONPATH")))
     return WorkerCommand(words, {"PYTHONPATH": os.pathsep.join(folders)})
+
+
+def temporary_parent(named: str | None) -> Path | None:
+    """Where the workers' temporary folder must be, if not in the system's: a Flatpak has a /tmp of its own."""
+    executable = shutil.which(named) if named else find_blender()
+    if not executable or Path(executable).name != FLATPAK:
+        return None
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    cache.mkdir(parents=True, exist_ok=True)
+    return cache
 
 
 def blender_command(named: str | None, temporary_folder: Path) -> WorkerCommand | None:

@@ -23,7 +23,7 @@ from ..blender.executable import running_blender
 from ..formats.files.transaction import TEMPORARY_NAME
 from ..model.messages import printable
 from .jobs import ANSWER, BAKING, READY, STARTED, WROTE, BakeProgress, Job, Result
-from .launching import NO_BLENDER, WorkerCommand, blender_command, python_command
+from .launching import NO_BLENDER, WorkerCommand, blender_command, python_command, temporary_parent
 
 SECONDS_TO_START = 60
 SECONDS_TO_FINISH_WRITING = 30
@@ -224,7 +224,7 @@ def running(
     while_baking: Callable[[BakeProgress], None] = lambda _: None,
 ) -> Iterator[Iterator[Result]]:
     """Run the jobs on `count` workers at once. Gives the results in the order in which they finish."""
-    with tempfile.TemporaryDirectory() as temporary, _stopping_on_sigterm():
+    with tempfile.TemporaryDirectory(dir=temporary_parent(named_blender)) as temporary, _stopping_on_sigterm():
         blender = None
         if named_blender or any(job.needs_blender for job in jobs) or "bpy" in sys.modules:
             blender = blender_command(named_blender, Path(temporary))

@@ -3,6 +3,7 @@
 import ctypes
 import importlib
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -46,7 +47,7 @@ def _run(group, path, options):
 
 def printed(capfd):
     """What operators have reported since the last call. Blender prints that from C."""
-    ctypes.CDLL(None).fflush(None)
+    ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
     return "".join(capfd.readouterr())
 
 

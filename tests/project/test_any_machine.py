@@ -1,6 +1,7 @@
 """The README's commands on other Pythons, and finding an installed Blender."""
 
 import importlib
+import json
 import os
 import pkgutil
 import re
@@ -10,12 +11,14 @@ import zipfile
 
 import pytest
 
-from io_scene_formats import formats
+from io_scene_formats import FormatError, formats
 from io_scene_formats.blender import executable
+from io_scene_formats.cli import main
+from io_scene_formats.model.material import Image, Material, Texture
 from scripts import convert, environment
 from scripts import test as test_script
 
-from ..helpers import ROOT, save_file
+from ..helpers import EXAMPLES, ROOT, image, one_node, save_file, write
 
 
 @pytest.fixture
@@ -44,6 +47,7 @@ def test_an_old_python_builds_the_zip_and_says_what_else_needs(old_python, bare_
         assert done.returncode == 1 and "Python 3.11" in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.unix
 def test_with_no_wheel_the_conversion_runs_in_an_installed_blender(old_python, bare_machine, tmp_path):
     save_file(tmp_path / "blender", '#!/bin/sh\nprintf "%s\\n" "$@"\nexit 7').chmod(0o755)
     done = run(old_python, "-m", "scripts.convert", "a.g3db", "a.blend")
@@ -89,6 +93,60 @@ def test_the_newest_blender_in_the_usual_places_is_found(bare_machine, tmp_path,
         for version in ("3.6", "4.10", "4.2"):
             save_file(tmp_path / pattern.format(version), b"")
         assert executable.find_blender() == os.path.join(tmp_path, pattern.format("4.10"))
+
+
+def test_on_windows_a_numbered_install_wins_over_one_of_unknown_age(bare_machine, tmp_path, monkeypatch):
+    monkeypatch.setenv("PROGRAMFILES", str(tmp_path))
+    monkeypatch.setattr(executable.shutil, "which", lambda _: None)
+    places = ("Microsoft/WindowsApps/BlenderFoundation.Blender_x", "Blender Foundation/Blender 3.6")
+    places += ("Blender Foundation/Blender", "Steam/steamapps/common/Blender", "Blender Foundation/Blender 4.2")
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(sys, "platform", "win32")
+        for place in places:
+            newest = save_file(tmp_path / place / ("blender-launcher.exe" if "Apps" in place else "blender.exe"), b"")
+            assert executable.find_blender() == (
+                None if "Apps" in place else os.path.join(tmp_path, place, newest.name)
+            )
+
+
+@pytest.mark.unix
+def test_a_flatpak_gets_the_add_on_outside_the_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    script = f'#!/bin/sh\necho "$BLENDER_SYSTEM_EXTENSIONS" > "{tmp_path}/seen"'
+    (launcher := save_file(tmp_path / "org.blender.Blender", script)).chmod(0o755)
+    main(["convert", str(EXAMPLES / "robot.g3db"), str(tmp_path / "robot.glb"), "--blender", str(launcher)])
+    assert (tmp_path / "seen").read_text().startswith(str(tmp_path / "cache"))
+
+
+def test_on_windows_a_model_cannot_have_a_devices_name(tmp_path, monkeypatch):
+    write(one_node(), tmp_path / "cone.a3d")
+    with monkeypatch.context() as elsewhere, pytest.raises(FormatError, match="cannot be a file's name"):
+        elsewhere.setattr(sys, "platform", "win32")
+        write(one_node(), tmp_path / "Con.a3d")
+
+
+def test_an_output_is_not_taken_for_its_input_on_a_drive_without_file_numbers(tmp_path, monkeypatch):
+    real_stat = os.stat
+
+    def stat_without_number(*arguments, **keywords):
+        mode, _, *rest = real_stat(*arguments, **keywords)
+        return os.stat_result((mode, 0, *rest))
+
+    for name in ("a.g3db", "a.a3d"):
+        write(one_node(), tmp_path / name)
+    monkeypatch.setattr(os, "stat", stat_without_number)
+    assert main(["convert", str(tmp_path / "a.g3db"), str(tmp_path / "a.a3d")]) == 0
+
+
+@pytest.mark.parametrize("output_folder", ["", "out"])
+def test_decomposed_texture_names_are_written_composed(tmp_path, output_folder):
+    source = save_file(tmp_path / "Bru\u0308cke" / "gru\u0308n.png", image().data)
+    textures = {"base_color": Texture(Image("Bru\u0308cke/gru\u0308n.png", source))}
+    path = tmp_path / output_folder / "a.g3dj"
+    write(one_node(materials=[Material("Paint", textures=textures)]), path)
+    name = json.loads(path.read_text("utf-8"))["materials"][0]["textures"][0]["filename"]
+    assert (path.parent / name).read_bytes() == source.read_bytes()
+    assert name == "Br\u00fccke/gr\u00fcn.png" or not output_folder  # on Linux, the user's own file keeps its name
 
 
 def test_only_single_characters_and_atomic_groups_repeat_possessively(capsys):
