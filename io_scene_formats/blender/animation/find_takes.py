@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import bpy
+from bpy.app.translations import pgettext_data
 from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack, Object
 
 from ...geometry.names import truncated
@@ -215,12 +216,17 @@ def _takes_from_tracks(owners: Owners, fcurves_of: FCurvesOf) -> list[Take]:
     return list(takes.values())
 
 
+def is_stash(track: NlaTrack) -> bool:
+    """Blender locks such a track and translates its name, which in nearly every language keeps its brackets."""
+    return track.name.startswith((STASH, pgettext_data(STASH))) or (track.lock and track.name.startswith("["))
+
+
 def _empty_track_take(track: NlaTrack, strip: NlaStrip) -> Take:
     """A take named after the track, or after the strip's action if the track only stores that action."""
     action = present(strip.action)
     record = stored.load(action)
     is_from_import = track.name == truncated(record.get("clip", ""), max_bytes=compat.MAX_NAME_BYTES)
-    if track.name.startswith(STASH) or is_from_import:
+    if is_stash(track) or is_from_import:
         return Take(stored.name_of(action, record), extras=record.get("extras", {}))
     return Take(track.name)
 

@@ -4,16 +4,17 @@ import re
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 
+from bpy.app.translations import pgettext_data
 from bpy.types import ID, Object, Scene
 
 from ...animation.dependencies import animated_blocks, animation_of
-from ...animation.find_takes import STASH
+from ...animation.find_takes import is_stash
 from ...animation.takes import ActionSlotRef, actions_of
 from ...common import compat, stored
 from ...exporter.mesh.skins import armatures_of
 
 COPY_NUMBER = re.compile(r"(\.\d{3,})?$")  # what Blender adds to a name that is taken
-DEFAULT_TRACK_PREFIXES = (STASH, "NlaTrack")
+DEFAULT_TRACK_NAME = "NlaTrack"
 
 
 def model_objects(obj: Object, scene: Scene) -> list[Object]:
@@ -48,10 +49,9 @@ class _Hierarchy:
         links: set[Hashable] = {model for model, _ in self._import_ids}
         links.update(action_ref.action for action_refs in self._action_refs.values() for action_ref in action_refs)
         if self._uses_track_names:
-            names = [
-                track.name for owner in self._action_refs for track in compat.present(animation_of(owner)).nla_tracks
-            ]
-            links.update(name for name in names if not name.startswith(DEFAULT_TRACK_PREFIXES))
+            tracks = [track for owner in self._action_refs for track in compat.present(animation_of(owner)).nla_tracks]
+            unnamed = (DEFAULT_TRACK_NAME, pgettext_data(DEFAULT_TRACK_NAME))
+            links.update(track.name for track in tracks if not (is_stash(track) or track.name.startswith(unnamed)))
         return links
 
     @cached_property
