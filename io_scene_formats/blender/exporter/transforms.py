@@ -102,7 +102,7 @@ class PoseReader:
         for position, (source, parent) in enumerate(zip(sources, parents, strict=True)):
             if source.bone is None and parent:
                 parent_inverse = np.array(source.obj.matrix_parent_inverse)
-                offsets[position] = offsets[position] @ _to_tail(parent) @ parent_inverse
+                offsets[position] = offsets[position] @ _along_bone(parent, source.obj) @ parent_inverse
         return offsets
 
     def read(self) -> BlenderMatrices:
@@ -157,7 +157,7 @@ def _table(matrices: list[Array]) -> Array:
     return np.concatenate([*matrices, [np.eye(4)]])
 
 
-def _to_tail(parent: NodeSource) -> Array:
-    """Blender places the child object of a bone relative to the bone's tail."""
+def _along_bone(parent: NodeSource, child: bpy.types.Object) -> Array:
+    """Blender places the child object of a bone relative to the bone's tail, or from 5.2 on to any point along it."""
     length = 0 if parent.bone is None else armature_data(parent.obj).bones[parent.bone].length
-    return transforms.translation_matrices((0, length, 0))
+    return transforms.translation_matrices((0, length * getattr(child, "parent_bone_head_tail_factor", 1), 0))

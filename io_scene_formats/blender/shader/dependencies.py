@@ -9,7 +9,7 @@ from bpy.types import ShaderNodeAttribute, ShaderNodeNormalMap, ShaderNodeTexCoo
 
 from .channels import ShaderChannels
 from .factors import attribute_name, image_of
-from .sockets import SocketRef, upstream
+from .sockets import ROUTING_NODES, SocketRef, upstream
 from .texture_mapping import uv_name_of
 
 # Node types whose output depends only on their inputs.
@@ -82,7 +82,7 @@ def dependencies_of(shader_channels: ShaderChannels, channels: Collection[str]) 
 def _add_node(dependencies: ShaderDependencies, output: SocketRef) -> None:
     node = output.node
     uv_name = uv_name_of(output)
-    if node.type in PURE_NODES:
+    if node.type in PURE_NODES or node.type in ROUTING_NODES or node.bl_idname.startswith("FunctionNode"):
         return
     if node.type == "TEX_IMAGE":
         _add_image(dependencies, output)
