@@ -27,6 +27,7 @@ FILES = [
     (".g3db", {}),
     (".g3dj", {"version": "0.3"}),
     (".a3d", {}),
+    (".a3d", {"version": "TANKI3"}),
     (".xeg", {}),
 ]
 

@@ -4,6 +4,7 @@ from ....geometry.steps.mirrors import reverse_mirrored_winding
 from ....geometry.steps.nodes import remove_shear
 from ....geometry.steps.skins import bind_loose_vertices, separate_binds
 from ....geometry.steps.uv_sets import UvSources, arrange_uv_sets, main_uv_source, uv_source
+from ....geometry.steps.vertex_colors import remove_unused_vertex_colors
 from ....model.material import SPHERE_MAP, Material, Role
 from ....model.messages import Report
 from ....model.scene import Scene
@@ -56,6 +57,7 @@ def prepare(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
 
 def prepare_tanki(scene: Scene, report: Report) -> None:
     _put_main_uv_set_first(scene, tanki.TEXTURE_ROLES, report)
+    remove_unused_vertex_colors(scene, report)
     remove_shear(scene)
     reverse_mirrored_winding(scene)
 

@@ -1,4 +1,4 @@
-"""Steps that change a mesh to suit its materials: the order of its triangles, and its vertex colours."""
+"""A step that orders a mesh's triangles to suit its materials."""
 
 from dataclasses import replace
 
@@ -49,25 +49,3 @@ def _sorted_inner_first(mesh: Mesh, part: Part, report: Report) -> Part:
     if hides_later_faces(mesh.positions, triangles):
         report.warn(HOLES, mesh, remedy=ALPHA_TEST)
     return replace(part, indices=triangles)
-
-
-def remove_unused_vertex_colors(scene: Scene, report: Report) -> None:
-    """libGDX always multiplies by vertex colours, so remove them, or make them white, where no material uses them."""
-
-    def without_unused_colors(mesh: Mesh, used_by_part: tuple[bool, ...]) -> Mesh:
-        if mesh.colors is None or all(used_by_part):
-            return mesh
-        if (mesh.colors != 1).any():
-            report.note("Vertex colors that the material does not show were left out", mesh)
-        if not any(used_by_part):
-            return replace(mesh, colors=None)
-        separated, vertex_counts = meshes.separate_parts(mesh, mesh.parts)
-        assert separated.colors is not None
-        is_used = np.repeat(used_by_part, vertex_counts)[:, None]
-        return replace(separated, colors=np.where(is_used, separated.colors, np.float32(1)))
-
-    remap_meshes(scene, by_material=_uses_vertex_colors, change=without_unused_colors)
-
-
-def _uses_vertex_colors(material: Material | None) -> bool:
-    return material is None or material.vertex_colors

@@ -3,6 +3,7 @@
 from ....geometry.steps.mirrors import reverse_mirrored_winding
 from ....geometry.steps.nodes import remove_shear
 from ....geometry.steps.skins import bind_loose_vertices, limit_skins, separate_binds
+from ....geometry.steps.vertex_colors import remove_unused_vertex_colors
 from ....model.messages import Report, SetOption
 from ....model.scene import Scene
 from ...hidden import reveal_drawn_meshes
@@ -14,7 +15,7 @@ from .emission import fit_images_to_emission
 from .flat_nodes import thicken_flat_nodes
 from .hierarchy import MergedNodes, restore_hierarchy
 from .materials import add_default_material, convert_unlit_to_emission, drop_overruled_properties
-from .meshes import draw_inner_faces_first, remove_unused_vertex_colors
+from .meshes import draw_inner_faces_first
 from .textures import merge_light_maps, merge_opacity_masks
 from .uv_sets import add_missing_uvs, bake_uv_transforms, put_main_uv_set_first
 
@@ -41,7 +42,7 @@ def prepare(scene: Scene, options: G3dWriteOptions, report: Report) -> MergedNod
     else:
         put_main_uv_set_first(scene)
         draw_inner_faces_first(scene, report)
-    remove_unused_vertex_colors(scene, report)
+    remove_unused_vertex_colors(scene, report)  # libGDX always multiplies by them
     add_default_material(scene)
     add_missing_uvs(scene)
 
