@@ -1,5 +1,6 @@
 """What `info` says about a scene."""
 
+from ..formats.cost import cost_of
 from ..geometry import hierarchy
 from ..model.mesh import TRIANGLES
 from ..model.scene import ROOT, Node, Scene
@@ -30,6 +31,7 @@ def describe(scene: Scene) -> Values:
         "format": scene.format,
         "version": scene.version,
         "counts": counts,
+        "cost": cost_of(scene)._asdict(),
         "nodes": nodes,
         "clips": [{"name": clip.name, "seconds": round(clip.duration, 6)} for clip in scene.clips],
         "missing_textures": [image.path for image in scene.images() if image.missing],

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..formats import READERS, format_of
 from ..formats.api import check_file, read_file
+from ..formats.cost import Cost
 from ..formats.options import OptionError
 from ..model.messages import FormatError, Report, Severity, printable
 from ..model.types import Values
@@ -119,6 +120,7 @@ def _info_lines(entry: Values) -> Iterator[str]:
     yield f"{entry['file']}: {entry['format']} {entry['version']}".rstrip()
     yield "  " + ", ".join(f"{name}: {count}" for name, count in entry["counts"].items())
     sections = {
+        "Cost": [", ".join(Cost(**entry["cost"]).describe())],
         "Nodes": [_node_line(node) for node in entry["nodes"]],
         "Clips": [f"{clip['name'] or '(no name)'}: {clip['seconds']:g} s" for clip in entry["clips"]],
         "Missing textures": entry["missing_textures"],

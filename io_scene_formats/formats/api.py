@@ -60,6 +60,7 @@ def read_as(file_format: AnyFormat, path: Path, options: ReadOptions, report: Re
         scene = file_format.reader().read(source, options)
         scene.name = scene.name or path.stem
         scene.files = [path.absolute(), *source.looked_for]
+        scene.stored_key_count = sum(source.key_counts)
         if not options.import_animations:
             scene.clips = []
         for clip in scene.clips:
@@ -176,6 +177,10 @@ def _written_clips(copies: dict[Clip, Clip], written: Scene) -> dict[Clip, Clip]
 
 def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Report:
     """The problems that the engine will have with the file. An unreadable file raises FormatError."""
+    return read_and_check(path, report, values)[1]
+
+
+def read_and_check(path: AnyPath, report: Report, values: Mapping[str, object]) -> tuple[Scene, Report]:
     file_format = format_of(path, READERS)
     options = make_options(file_format.read_options, values)
     scene = read_as(file_format, Path(path), options, report)
@@ -183,7 +188,7 @@ def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> R
     with as_format_errors(path):
         file_format.checker().check(Source.open(Path(path), options, Report()), options, problems)
     _name_nodes_for_meshes(problems, scene)
-    return problems
+    return scene, problems
 
 
 def chosen_axes(defaults: axes.FileAxes, options: SpaceOptions) -> axes.FileAxes:

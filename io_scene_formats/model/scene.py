@@ -105,6 +105,7 @@ class Scene:
     version: str = ""
     extras: Values = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)  # every file that the reader looked for, found or not
+    stored_key_count: int | None = None  # of the nodes and morphs in that file; a reader adds keys and merges others
 
     def add(self, node: Node) -> int:
         """Append a node and return its index."""

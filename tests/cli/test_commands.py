@@ -241,6 +241,7 @@ def test_info(capsys):
         120,
         ["robot.png"],
     )
+    assert (info["cost"]["triangles"], info["cost"]["texture_bytes"]) == (120, 0)
     assert (info["clips"][1], info["nodes"][1]) == (
         {"name": "nod", "seconds": 0.5},
         {"name": "hips", "kind": "joint", "depth": 1, "visible": True},

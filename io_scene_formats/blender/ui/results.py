@@ -5,9 +5,13 @@ from __future__ import annotations
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...model.messages import FormatError, Message, Report, SetOption, Severity, printable
 from .exports.history import ExportCall
+
+if TYPE_CHECKING:
+    from ...formats.cost import Cost
 
 MAX_AUTO_CHECK_BYTES = 20_000_000  # more would keep the window waiting for seconds
 MAX_AUTO_CHECK_FILES = 200
@@ -26,6 +30,7 @@ class Result:
     call: ExportCall | None = None  # of an export that Fix can repeat
     scene_uid: int = 0  # the `session_uid` of the scene in which the call was made
     problems: Report | None = None  # what the check adds to the report; None until the files have been checked
+    costs: list[Cost] = field(default_factory=list)  # of each file that the check has read
 
     @property
     def title(self) -> str:
@@ -46,15 +51,18 @@ class Result:
         return self.report.entries + (self.problems.entries if self.problems else [])
 
     def check(self) -> None:
-        from ...formats.api import check_file
+        from ...formats.api import read_and_check
+        from ...formats.cost import cost_of
 
         self.problems = Report()
+        self.costs = []
         for file in self.files:
             try:
-                found = check_file(file, Report(), {})
+                scene, found = read_and_check(file, Report(), {})
             except FormatError as error:
                 self.problems.fail(str(error))
                 continue
+            self.costs.append(cost_of(scene))
             for problem in found.entries:
                 if not any(_covers(message, problem) for message in self.report.entries):
                     self.problems.extend(_as_warning(problem, file.name if len(self.files) > 1 else ""))
@@ -99,6 +107,7 @@ def merged(results: list[Result]) -> Result:
         whole.side_files += [file for file in result.side_files if file not in whole.side_files]
         whole.report.extend(result.report)
         whole.errors += result.errors
+        whole.costs += result.costs
         if whole.problems and result.problems:
             whole.problems.extend(result.problems)
         elif result.can_be_checked:

@@ -33,6 +33,7 @@ class Source:
     options: ReadOptions
     report: Report
     looked_for: dict[Path, None] = field(default_factory=dict)  # every other file that was looked for, found or not
+    key_counts: list[int] = field(default_factory=list)  # a reader adds how many node and morph keys it has found
     _listings: Listings = field(default_factory=Listings)
     _expanded_bytes: list[float] = field(default_factory=lambda: [0.0])  # a list, so that other files share it
     _images: dict[object, Image] = field(default_factory=dict)

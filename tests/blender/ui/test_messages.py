@@ -167,6 +167,13 @@ def test_a_measured_warning_stays_dismissed_when_its_distance_changes(tmp_path):
     assert measured_warning(3) != first and not pops_up()
 
 
+def test_the_check_gives_the_cost_of_the_written_files(tmp_path):
+    wedge("A"), wedge("B")
+    export(tmp_path / "a.g3db", join_static=True)
+    bpy.ops.scene_formats.check_export()
+    assert last_result().costs == [(1, 8, 0, 0)]
+
+
 def test_the_check_does_not_repeat_that_a_file_will_not_load(tmp_path):
     wedge()
     export(tmp_path / "a.g3db", version="0.3")

@@ -1,7 +1,8 @@
-"""Drawing a result: its files, the check's verdict, and each message with its buttons."""
+"""Drawing a result: its files, their cost, the check's verdict, and each message with its buttons."""
 
 from bpy.types import Scene, UILayout
 
+from ....formats.cost import Cost
 from ....model.messages import NAMES_SHOWN, Message, Severity, printable
 from .. import sidebar
 from ..exports.history import history_of
@@ -47,6 +48,7 @@ class ResultRows:
             return
         self._draw_files(layout)
         if result.is_export:
+            self._draw_cost(layout)
             self._draw_verdict(layout)
         if warnings := self._not_dismissed(result.report.entries, Severity.WARNING):
             layout.label(text=counted(len(warnings), "warning"), icon="ERROR")
@@ -76,6 +78,16 @@ class ResultRows:
             if file in result.versions:
                 column.label(text=printable(result.versions[file]), icon="BLANK1", translate=False)
         _draw_remainder(column, len(files) - MAX_FILES)
+
+    def _draw_cost(self, layout: UILayout) -> None:
+        """The sum over all files, once the check has read them."""
+        costs = self._result.costs
+        if len(costs) < len(self._result.files):
+            return
+        column = layout.column(align=True)
+        column.scale_y = 0.8
+        for number, phrase in enumerate(Cost(*map(sum, zip(*costs, strict=True))).describe()):
+            column.label(text=phrase[0].upper() + phrase[1:], icon="BLANK1" if number else "MEMORY")
 
     def _draw_verdict(self, layout: UILayout) -> None:
         """Draw why the files will not load, by the export or by the check, and the check's other problems."""

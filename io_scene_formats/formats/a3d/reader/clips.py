@@ -63,6 +63,7 @@ def _read_tracks(records: dict[int, Record], targets: dict[str, list[int]], sour
     if not keyframes_by_id:
         return {}
     all_keyframes = np.frombuffer(b"".join(keyframes_by_id.values()), schema.KEYFRAME)
+    source.key_counts.append(len(all_keyframes))
     rows = np.nan_to_num(all_keyframes["transform"].astype(float), posinf=0, neginf=0)
     ranges = RowRanges(list(map(len, keyframes_by_id.values())))
     keys = curve_batches.from_keys(ranges, all_keyframes["time"].astype(float), rows)

@@ -22,7 +22,9 @@ def to_asset(record: MeshRecord, geometry: GeometryRecord, source: Source, *, wi
     if geometry.skeleton and len(geometry.skeleton.bones):
         extras["skeleton_fps"] = frame_rate(geometry.skeleton.animation)
         source.count_expansion(BYTES_PER_POSE * _count_unlisted_poses(geometry.skeleton))
+        source.key_counts += [len(frames.poses) for _, frames in geometry.skeleton.animation.clips]
     if geometry.morphs:
+        source.key_counts += [len(frames) for _, frames in geometry.morphs.clips]
         extras["morph_fps"] = frame_rate(geometry.morphs)
     asset = make_asset(record.name, geometry, source.report, with_clips=with_clips)
     asset.mesh.uvs = [meshes.flipped_v(uvs) for uvs in geometry.uvs]

@@ -73,6 +73,8 @@ def _read_tracks(entries: list[JsonValue], nodes: list[int], default_pose: Trans
     defaults = [default_pose.row(node) for node in nodes]
     all_keys = read_keys(entries, defaults)
     all_keytimes = np.concatenate([(), *(keys.times for channels in all_keys for keys in channels.values())])
+    if entries:
+        entries[0].source.key_counts.append(len(all_keytimes))
     if not all_in_range(all_keytimes):
         for entry, channels in zip(entries, all_keys, strict=True):
             if not all(all_in_range(keys.times) for keys in channels.values()):
