@@ -4,16 +4,20 @@ import math
 from typing import cast
 
 import bpy
+import numpy as np
 
+from ...geometry.colors import to_linear
+from ...model.messages import Report
 from ...model.scene import Camera, Light, LightKind
 from ...model.types import WHITE, Color, as_color
-from . import color_space, compat
+from . import color_space, compat, pixels
 
 # An engine's light does not fall off with the square of distance, so no power is right everywhere. With this power
 # for this range, a surface at about a third of the range is as bright as in the engine.
 REFERENCE_WATTS = 1000.0
 REFERENCE_RANGE = 16.0
 SUN_STRENGTH = math.pi  # with this a white surface that faces the sun renders white
+AREA_GAIN = 4.0  # straight ahead, an area light is this many times as bright as a point light of the same power
 MAX_ENERGY = 1e30  # well within a 32-bit float
 FACTORY_GREY = 0.0509
 
@@ -25,7 +29,8 @@ def _unit_energy(data: bpy.types.Light, light_range: float | None) -> float:
     """Blender's energy for a light of intensity 1."""
     if data.type == "SUN":
         return SUN_STRENGTH
-    return REFERENCE_WATTS * ((light_range or REFERENCE_RANGE) / REFERENCE_RANGE) ** 2
+    watts = REFERENCE_WATTS / AREA_GAIN if data.type == "AREA" else REFERENCE_WATTS
+    return watts * ((light_range or REFERENCE_RANGE) / REFERENCE_RANGE) ** 2
 
 
 def set_light(data: bpy.types.Light, light: Light) -> None:
@@ -121,6 +126,37 @@ def get_ambient(world: bpy.types.World | None) -> Color | None:
     color = as_color(_color_input(background).default_value)
     strength = cast(bpy.types.NodeSocketFloat, background.inputs["Strength"]).default_value
     return color_space.color_to_model([value * strength for value in color])
+
+
+def mean_world_light(world: bpy.types.World | None, report: Report) -> Color | None:
+    """Like `get_ambient`, but also for an RGB node or an Environment Texture. Any other light is warned of."""
+    ambient = get_ambient(world)
+    tree = compat.node_tree(world) if world else None
+    output = tree.get_output_node("ALL") if tree else None
+    if world is None or ambient is not None or output is None or not output.inputs["Surface"].is_linked:
+        return ambient
+    background = _background(world)
+    links = _color_input(background).links if background else None
+    color = _mean_color(links[0].from_node) if links else None
+    if background is None or color is None:
+        remedy = "Give its Background a color, or an Environment Texture whose image is not missing"
+        report.warn("The world's light was left out, so shaded sides will be darker", world.name, remedy=remedy)
+        return None
+    strength = cast(bpy.types.NodeSocketFloat, background.inputs["Strength"]).default_value
+    return color_space.color_to_model([value * strength for value in color])
+
+
+def _mean_color(node: bpy.types.Node | None) -> Color | None:
+    if isinstance(node, bpy.types.ShaderNodeRGB):
+        return as_color(cast(bpy.types.NodeSocketColor, compat.present(node.outputs)[0]).default_value)
+    if not isinstance(node, bpy.types.ShaderNodeTexEnvironment) or node.image is None or not node.image.size[0]:
+        return None
+    colors = pixels.read_floats(node.image)[..., :3]
+    if not node.image.is_float and color_space.is_srgb(node.image):
+        colors = to_linear(colors[::2, ::2])
+    # Rows near the poles cover less of the sky.
+    weights = np.sin((np.arange(len(colors)) + 0.5) / len(colors) * np.pi)
+    return as_color(np.broadcast_to(np.average(colors.mean(axis=1), axis=0, weights=weights), 3))
 
 
 def is_factory_world(world: bpy.types.World) -> bool:

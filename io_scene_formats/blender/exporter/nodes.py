@@ -86,10 +86,11 @@ class NodeMap:
 def read_nodes(objects: list[Object], skins: Skins, context: ExportContext) -> NodeMap:
     """A new scene with a node for each of the objects, and for each of their bones that is exported."""
     snapshot = context.snapshot
+    world = snapshot.scene.world if context.target.capabilities.lights else None
     scene = Scene(
         name=file_headers.default_name(snapshot.scene),
         fps=compat.frame_rate(snapshot.scene),
-        ambient=lights_cameras.get_ambient(snapshot.scene.world),
+        ambient=lights_cameras.mean_world_light(world, context.report),
         extras=file_headers.extras_for(snapshot.scene, objects),
     )
     nodes = NodeMap(scene, skins)

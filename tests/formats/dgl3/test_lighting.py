@@ -179,7 +179,7 @@ def test_metal_in_a_map_reflects_in_full_and_maps_take_the_largest_size(path):
     textures = {
         Role.METALLIC: Texture(image("orm.png", (2, 8), (9, 60, 255, 255)), channel="B"),
         Role.SPECULAR: Texture(image("spec.png", (4, 2), (40, 0, 0, 255))),
-        Role.ROUGHNESS: Texture(image("rough.png", (2, 2), (0, 70, 200, 255)), channel="G"),
+        Role.ROUGHNESS: Texture(image("rough.png", (2, 2), (70, 200, 0, 255))),
     }
     write(one_node(materials=[Material("m", metallic=1, roughness=1, textures=textures)]), path)
     values = mat_values(path.with_name("m.mat"))

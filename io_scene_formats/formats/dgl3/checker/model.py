@@ -184,7 +184,7 @@ def _check_drawing_order(
         if geometry and len(geometry.positions) and is_transparent_file(entity.material):
             names.append(entity.name)
             placed.append((transforms.compose(entity.position, rotation, scale), geometry.positions))
-    for position in np.flatnonzero(Nesting(placed).is_erased):
+    for position in np.flatnonzero(Nesting(placed).is_erased).tolist():
         subject = Subject("OBJECT", names[position])
         problems.warn("A see-through entity is erased by an earlier one around it", subject, remedy="Put it first")
 

@@ -116,7 +116,7 @@ def _warn_of_imported_order(entities: list[Entity], report: Report) -> None:
             known[position].node,
         )
     transparent = [entity for entity in known if always_transparent(entity.material)]
-    for position in np.flatnonzero(_nesting(transparent).is_erased):
+    for position in np.flatnonzero(_nesting(transparent).is_erased).tolist():
         report.warn(
             "Will be erased in DGL by the see-through object around it, as in the imported file",
             transparent[position].node,

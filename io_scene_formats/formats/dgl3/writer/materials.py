@@ -31,7 +31,7 @@ from ..engine.materials import (
     size_to_merge_at,
     uses_shaders,
 )
-from ..extras import has_extras, image_file_name, is_height_map, material_extras
+from ..extras import has_extras, image_file_name, is_height_map, is_imported, material_extras
 from ..prepare.lights import Fills
 from .shading import COLOR_DECIMALS, ambient_values, for_engine
 
@@ -220,7 +220,7 @@ def _scalar_values(material: Material, images: ImageWriter) -> Values:
         edit = ImageEdit(channel=texture.channel, factor=1.0 if invert else number, invert=invert)
         is_pbr_channel = edit == ImageEdit(channel=scalar.pbr_channel)
         if not (pbr_texture and pbr_texture.image is texture.image and is_pbr_channel):
-            sized_edit = edit._replace(size=common_size)
+            sized_edit = edit._replace(size=common_size, grey=not is_imported(material))
             values[scalar.texture_key] = images.add(texture.image, role, sized_edit, variant="grey")
         imported_number = material_extras(material).get(scalar.key)
         if imported_number is not None:
