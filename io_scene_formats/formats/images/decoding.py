@@ -73,7 +73,7 @@ def _decode_with_pillow(data: bytes) -> Array:
             if picture.mode.startswith("I"):  # Pillow would clip these 16-bit greys at 255, not scale them
                 return _from_16_bit_grey(np.asarray(picture))
             if picture.mode == "F":  # and take these for levels from 0 to 255
-                return _from_16_bit_grey(np.rint(np.nan_to_num(picture).clip(0, 1) * 65535).astype(int))
+                return _from_16_bit_grey(np.rint(np.nan_to_num(np.asarray(picture)).clip(0, 1) * 65535).astype(int))
             return np.asarray(picture.convert("RGBA"))
     except (ImageError, MemoryError):
         raise
