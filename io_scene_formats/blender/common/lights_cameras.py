@@ -148,7 +148,7 @@ def mean_world_light(world: bpy.types.World | None, report: Report) -> Color | N
 
 def _mean_color(node: bpy.types.Node | None) -> Color | None:
     if isinstance(node, bpy.types.ShaderNodeRGB):
-        return as_color(cast(bpy.types.NodeSocketColor, compat.present(node.outputs)[0]).default_value)
+        return as_color(compat.present(node.outputs)[0].default_value)
     if not isinstance(node, bpy.types.ShaderNodeTexEnvironment) or node.image is None or not node.image.size[0]:
         return None
     colors = pixels.read_floats(node.image)[..., :3]
