@@ -7,20 +7,16 @@ import numpy as np
 from bpy.types import Object
 
 from ...formats.xeg.codec.node_types import CYLINDERS
-from ...formats.xeg.engine.attributes import INTERNAL_ATTRIBUTES
-from ...formats.xeg.engine.colors import material_for
 from ...formats.xeg.engine.plant import TYPE_PROPERTY
 from ...formats.xeg.extras.new_nodes import new_node_in
 from ...formats.xeg.extras.stored_types import PlantExtras, is_in_one_object, plant_extras
-from ...geometry.colors import to_srgb
 from ...model.material import Material
 from ...model.types import Array, Color, as_color
-from ..common import compat, stored
+from ..common import compat
 from . import instances, lookup, shapes
 from .lookup import PlantError, PlantIndex, mesh_of
 
 UNCHANGED = -1  # in place of a material index
-RAMP_STEPS = 32
 LEAF_KINDS = ("Parallelogram", "BezierSurface", "NURBSSurface", "Polygon")
 STEM_KINDS = (*CYLINDERS, "Frustum", "Cone")
 LEAF_COLOR = (0.07, 0.25, 0.03)
@@ -55,17 +51,6 @@ class ObjectOrgans:
     def of_type(self, type_name: str) -> Array:
         return self.types == type_name
 
-    def values(self) -> dict[str, Array]:
-        """The numeric data by name, with NaN where an organ has no value."""
-        columns: dict[str, Array] = {}
-        for row, obj in enumerate(self.objects):
-            for name, value in stored.properties_of(obj, {}).items():
-                if isinstance(value, int | float):
-                    if name not in columns:
-                        columns[name] = np.full(len(self.objects), np.nan)
-                    columns[name][row] = value
-        return columns
-
     def assign_materials(self, material_indices: Array, materials: list[bpy.types.Material]) -> None:
         for obj, material_index in zip(self.objects, material_indices.tolist(), strict=True):
             if material_index != UNCHANGED:
@@ -99,16 +84,6 @@ class VertexOrgans:
             shape_has_type = np.array([nodes[placed.node_id].type == type_name for placed in self.plant.placed])
             has_type = shape_has_type[self.vertex_shapes]
         return has_type & (self.vertex_shapes >= 0)
-
-    def values(self) -> dict[str, Array]:
-        """The numeric data by name, with NaN where an organ has no value. The attribute holds 0 there."""
-        shape_data = [self.plant.shape_data(placed) for placed in self.plant.placed]
-        columns = {}
-        for name, values in lookup.attributes_of(self.data).items():
-            has_value = np.array([name in data or name.removeprefix("data_") in data for data in shape_data])
-            added_by_user = not has_value.any()
-            columns[name] = np.where(added_by_user | has_value[self.vertex_shapes] | (values != 0), values, np.nan)
-        return columns
 
     def assign_materials(self, material_indices: Array, materials: list[bpy.types.Material]) -> None:
         if self.is_instanced and not len(self.data.polygons):
@@ -162,18 +137,13 @@ def type_names() -> list[str]:
     return sorted({name for organs in chosen_organs() for name in organs.kinds})
 
 
-def value_names() -> list[str]:
-    names = {name for organs in chosen_organs() for name in organs.values()}
-    return sorted(names - {*INTERNAL_ATTRIBUTES, TYPE_PROPERTY})
-
-
-def _require(name: str, names: list[str], what: str) -> None:
+def require(name: str, names: list[str], what: str) -> None:
     if name not in names:
         raise PlantError(f'The plant has no {what} "{name}". It has: {", ".join(names) or "none"}')
 
 
 def select_type(type_name: str) -> None:
-    _require(type_name, type_names(), "type")
+    require(type_name, type_names(), "type")
     for organs in chosen_organs():
         organs.select(organs.of_type(type_name))
 
@@ -202,36 +172,12 @@ def _natural_color(kind: str) -> Color:
     return STEM_COLOR if kind in STEM_KINDS else OTHER_COLOR
 
 
-def color_by_value(name: str, ramp: list[Color]) -> tuple[float, float]:
-    """Colour the organs that have the value, with a ramp of linear colours over its range. Returns that range.
-
-    The ramp's steps are plain materials, so that they show in every view and reach every format.
-    """
-    columns = {organs: organs.values().get(name) for organs in chosen_organs()}
-    values = np.concatenate([[], *(column[np.isfinite(column)] for column in columns.values() if column is not None)])
-    if not len(values):
-        _require(name, [other for other in value_names() if other != name], "value")
-    low = float(values.min())
-    high = float(values.max())
-    stops = np.linspace(0, 1, len(ramp))
-    channels = [np.interp(np.linspace(0, 1, RAMP_STEPS), stops, channel) for channel in to_srgb(ramp).T]
-    materials = [
-        shapes.ensure_material(material_for(color)) for color in np.column_stack([*channels, np.ones(RAMP_STEPS)])
-    ]
-    for organs, column in columns.items():
-        if column is not None:
-            shares = np.nan_to_num((column - low) / (high - low or 1.0)).clip(0, 1)
-            steps = np.rint(shares * (RAMP_STEPS - 1)).astype(int)
-            organs.assign_materials(np.where(np.isfinite(column), steps, UNCHANGED), materials)
-    return low, high
-
-
 def swap_type(type_name: str, model_name: str) -> None:
     """Show a modelled mesh in the place of every instance of the type."""
     model = bpy.data.objects.get(model_name)
     if model is None or model.type != "MESH" or not len(mesh_of(model).polygons):
         raise PlantError(f'"{model_name}" is no mesh object with faces')
-    _require(type_name, type_names(), "type")
+    require(type_name, type_names(), "type")
     instanced = [organs for organs in chosen_organs() if isinstance(organs, VertexOrgans) and organs.is_instanced]
     if not instanced:
         raise PlantError("Only a plant that was imported as Instances can have its shapes swapped")
