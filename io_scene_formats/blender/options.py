@@ -12,6 +12,12 @@ BAKE_MODES = {
     "OFF": Choice(1, "Never", "Simplify such materials, with a warning"),
     "ALL": Choice(2, "Always", "Render every material into images"),
 }
+LIGHTING_MODES = {
+    "OFF": Choice(0, "Off", "Leave the lighting to the game"),
+    "IMAGE": Choice(1, "Images", "A light map in A3D, and color times light in unlit images in the other formats"),
+    "VERTICES": Choice(2, "Vertex Colors", "G3D only. Textures stay sharp, and long edges are cut to hold shadows"),
+}
+MIN_LIGHT_SIZE = 16
 BATCH_MODES = {
     "OFF": Choice(0, "One File", "Write everything to one file"),
     "OBJECT": Choice(1, "Each Object", "A file for each top-level object with its children, named after it"),
@@ -37,6 +43,14 @@ def _imports_meshes(dialog: DialogState) -> bool:
 
 def _may_bake(dialog: DialogState) -> bool:
     return bool(dialog.values["bake_materials"] != "OFF")
+
+
+def _can_hold_light(dialog: DialogState) -> bool:
+    return bool(dialog.capabilities.textures)
+
+
+def _bakes_light(dialog: DialogState) -> bool:
+    return _can_hold_light(dialog) and dialog.values["bake_lighting"] != "OFF"
 
 
 def _max_frames_option() -> int:
@@ -153,6 +167,36 @@ class ExportOptions:
         multiple=True,
     )
     max_frames: int = _max_frames_option()
+    bake_lighting: str = option(
+        "OFF",
+        "Bake Lighting",
+        "Give everything that stands still the light and shadows that Cycles shows",
+        "Materials",
+        LIGHTING_MODES,
+        applies=_can_hold_light,
+    )
+    light_size: int = option(
+        1024,
+        "Light Size",
+        "The largest side of an image of baked light",
+        "Materials",
+        minimum=MIN_LIGHT_SIZE,
+        maximum=8192,
+        applies=_bakes_light,
+    )
+    light_samples: int = option(
+        24,
+        "Light Samples",
+        "Cycles' samples for each texel of baked light",
+        "Materials",
+        minimum=1,
+        maximum=4096,
+        applies=_bakes_light,
+    )
+
+    @property
+    def bakes_light(self) -> bool:
+        return self.bake_lighting != "OFF"
 
 
 @options_class

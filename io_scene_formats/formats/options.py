@@ -202,6 +202,7 @@ class Capabilities(NamedTuple):
     alpha_cutoff: bool = False  # an alpha test in the material
     only_skins_move: bool = False  # its node clips move no mesh that lacks a skin
     baked_bump: bool = True  # off: a material's own normal image is written, but bump is not baked into one
+    vertex_light: bool = False  # the engine can draw vertex colours as the only light
 
 
 class DialogState(NamedTuple):

@@ -27,13 +27,17 @@ from .clips.sampler import sample_clips
 from .clips.warnings import warn_of_lost_animation
 from .context import ExportContext
 from .fit_bones import fit_bones, record_deformations
+from .lighting.baker import bake_lighting, check_lighting_options
+from .lighting.surroundings import read_surroundings
 from .material.materials import MaterialReader
 from .mesh.skins import find_skins
 from .nodes import NodeMap, mark_dynamic_nodes, read_nodes
-from .objects import ExportHook, ObjectData, read_objects
+from .objects import ExportHook, read_objects
 from .transforms import read_transforms
 from .verify.face_counts import count_faces
 from .verify.reference import Reference, record_clips, record_default_pose
+
+SHARE_BEFORE_LIGHTING = 0.2  # of the progress
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,10 @@ class ExportedModel:
 
 def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook | None = None) -> Steps[ExportedModel]:
     """The objects as Blender evaluates them, as far as the target can hold them. The user's scene stays as it is."""
+    lighting_context = context.between(SHARE_BEFORE_LIGHTING, 1)
+    if context.options.bakes_light:
+        check_lighting_options(context.options, context.target)
+        context = context.between(0, SHARE_BEFORE_LIGHTING)
     skins = find_skins(chosen, context.target)
     objects = list(dict.fromkeys(chain(chosen, *skins.values())))  # a skin needs its armatures
     animated = context.target.animated
@@ -69,24 +77,24 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
             data = read_objects(
                 nodes, world_matrices, animation, changes, context.between(0, 0.3), hook=hook, face_counts=face_counts
             )
+            surroundings = read_surroundings(context) if context.options.bakes_light else None
             clips = sample_clips(nodes, data, player, context.between(0.3, 0.6))
             reference = record_clips(tracking, clips, nodes, player, context)
             deformations = record_deformations(reference, nodes, player, context.between(0.6, 0.65))
             visibility = sample_visibility(visibility_flags, nodes.scene.fps, player, context)
 
     # The user's scene is back as it was. The remaining steps work on copies.
-    yield from each_step_in(_unobserved, _bake(data, context.between(0.65, 0.85)))
+    yield from each_step_in(_unobserved, bake(data.bake_jobs, data.materials, context.between(0.65, 0.85)))
     if context.target.joins_meshes:
         mark_dynamic_nodes(nodes, animation)
     data.materials.add_variant_tracks(nodes.scene.clips)
     if deformations:
         fit_bones(deformations, reference, nodes, context.between(0.85, 1))
     hide_by_scale(visibility, nodes, reference, context)
+    if surroundings:
+        lighting = bake_lighting(nodes, surroundings, data.materials, reference, lighting_context)
+        yield from each_step_in(_unobserved, lighting)
     return ExportedModel(nodes.scene, reference, nodes, data.materials)
-
-
-def _bake(data: ObjectData, context: ExportContext) -> Steps[None]:
-    yield from bake(data.bake_jobs, data.materials, context)
 
 
 @contextmanager
@@ -97,7 +105,7 @@ def _unobserved() -> Iterator[None]:
 
 
 def _scene_restored(objects: list[Object], context: ExportContext) -> AbstractContextManager[WorkingScene]:
-    if context.batch_scene:
+    if context.batch_scene and not context.options.bakes_light:  # light depends on the whole scene
         return context.batch_scene.restored(objects)
     return scene_restored(context.snapshot, rerun_rigid_bodies=context.animation_mode == "SCENE")
 

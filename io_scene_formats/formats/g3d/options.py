@@ -135,6 +135,7 @@ class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
             lines=True,
             uv_sets=8,
             vertex_colors=self.vertex_colors,
+            vertex_light=self.vertex_colors,
             two_sided=self.is_draft,
             alpha_cutoff=self.is_draft,
             textures=("base_color", "opacity", "normal", "emission", "specular_color"),

@@ -4,13 +4,16 @@ Neighbouring faces whose normals are nearest to the same axis form a chart, whic
 packed in rows.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...model.types import Array
 from .. import transforms
-from ..arrays import unique_rows
+from ..arrays import group_by, unique_rows
 from . import uv_overlap
 
 MIN_CHART_SIDE = 2  # texels: a smaller chart could miss every texel's centre
@@ -22,12 +25,16 @@ MIN_COVERAGE = 0.05  # of the image, for UVs to be worth keeping
 MAX_LOW_DENSITY_AREA = 1e-3  # the fraction of a surface that may get next to no texels
 LOW_DENSITY = 0.01  # as a fraction of the mean texel density
 EDGE_TOLERANCE = 1e-4
+# The margins around the charts of an atlas, in texels. The wide one is for an atlas with room to spare.
+WIDE_MARGIN = 4
+NARROW_MARGIN = 2
 
 
 @dataclass(frozen=True)
 class UvLayout:
     uvs: Array  # float32 (t, 3, 2); the corners that triangles of one face share get the same
     side: int  # of the smallest image that gives every chart texels of its own
+    pages: Array  # (t,): the number of each triangle's image, if there are several
 
 
 def suits_baking(corners: Array, uvs: Array) -> bool:
@@ -49,23 +56,40 @@ def unwrap(corners: Array, faces: Array, side: int) -> UvLayout:
 
     `faces` has a number for each triangle; those with the same one stay together.
     """
+    return _lay_out(corners, np.unique(faces, return_inverse=True)[1], None, partial(_on_one_page, side=side))
+
+
+def unwrap_atlas(corners: Array, groups: Array, side: int) -> UvLayout:
+    """Lay out triangles (t, 3, 3) at one texel density, on as many images of this side as their charts need.
+
+    `groups` has a number for each triangle; those with different ones share no chart.
+    """
+    return _lay_out(corners, np.arange(len(corners)), groups, partial(_on_pages, side=side))
+
+
+def _lay_out(corners: Array, faces: Array, groups: Array | None, pack: Callable[[Array, Array], UvLayout]) -> UvLayout:
     corners = np.nan_to_num(corners.astype(float), posinf=0, neginf=0)
-    faces = np.unique(faces, return_inverse=True)[1]
     normals = _area_normals(corners)
-    neighbours = _neighbouring_faces(corners, faces)
-    groups = _nearest_axes(_sums_by_group(normals, faces))
+    face_groups = _nearest_axes(_sums_by_group(normals, faces))
+    vertices = corners
+    if groups is not None:  # several objects, or both sides of a face, may meet at one edge
+        face_groups += 6 * groups
+        vertices = np.dstack([corners, np.repeat(face_groups[:, None], 3, axis=1)])
+    neighbours = _neighbouring_faces(vertices, faces)
     for repairs in range(MAX_REPAIRS + 1):
-        in_same_group = groups[neighbours[:, 0]] == groups[neighbours[:, 1]]
-        charts = _connected_components(neighbours[in_same_group], len(groups))[faces]
-        texels, side = _packed(_flattened(corners, normals, charts), charts, side)
-        overlaps = uv_overlap.overlapping(texels, side)
+        in_same_group = face_groups[neighbours[:, 0]] == face_groups[neighbours[:, 1]]
+        charts = _connected_components(neighbours[in_same_group], len(face_groups))[faces]
+        layout = pack(_flattened(corners, normals, charts), charts)
+        overlaps = np.zeros(len(corners), bool)
+        for _, rows in group_by(layout.pages):
+            overlaps[rows] = uv_overlap.overlapping(layout.uvs[rows] * layout.side, layout.side)
         if not overlaps.any():
             break
         # A chart can wind over itself, like a spiral stair. Each overlapping face becomes a chart of its own.
         is_last_chance = repairs == MAX_REPAIRS - 1
         isolated_faces = faces[np.isin(charts, charts[overlaps])] if is_last_chance else faces[overlaps]
-        groups[isolated_faces] = -1 - isolated_faces
-    return UvLayout((texels / side).astype(np.float32), side)
+        face_groups[isolated_faces] = -1 - isolated_faces
+    return layout
 
 
 def _area_normals(corners: Array) -> Array:
@@ -83,7 +107,9 @@ def _nearest_axes(normals: Array) -> Array:
 
 def _neighbouring_faces(corners: Array, faces: Array) -> Array:
     """The pairs (n, 2) of faces that run along one edge in opposite directions. Vertices count by their positions."""
-    vertices = unique_rows([corners.reshape(-1, 3).astype(np.float32)])[1].reshape(-1, 3).astype(np.int64)
+    vertices = (
+        unique_rows([corners.reshape(-1, corners.shape[2]).astype(np.float32)])[1].reshape(-1, 3).astype(np.int64)
+    )
     starts = vertices.ravel()
     ends = np.roll(vertices, -1, axis=1).ravel()
     edges = starts * vertices.size + ends
@@ -146,24 +172,39 @@ def _rotated(points: Array, angles: Array) -> Array:
     return np.stack([x * cosines + y * sines, y * cosines - x * sines], axis=2)
 
 
-def _packed(points: Array, charts: Array, side: int) -> tuple[Array, int]:
-    """The triangles in texels, as large as possible, and the image's side, which is doubled until all charts fit."""
+def _on_one_page(points: Array, charts: Array, side: int) -> UvLayout:
+    """The side is doubled until all charts fit."""
+    count = int(charts.max()) + 1
+    while (side // (MIN_CHART_SIDE + 2)) ** 2 < count:
+        side *= 2
+    room = side // math.ceil(math.sqrt(count)) - MIN_CHART_SIDE  # if all charts were alike
+    margin = int(np.clip(side // TEXELS_PER_MARGIN, 1, max(room // 8, 1)))
+    return _packed(points, charts, side, margin=margin, page_count=1)
+
+
+def _on_pages(points: Array, charts: Array, side: int) -> UvLayout:
+    """There are enough pages for the charts at their smallest, with their margins, to fill no more than half."""
+
+    def smallest_area(margin: int) -> float:
+        return (int(charts.max()) + 1) / (side // (MIN_CHART_SIDE + 2 * margin)) ** 2
+
+    margin = WIDE_MARGIN if smallest_area(WIDE_MARGIN) <= 1 / 8 else NARROW_MARGIN
+    return _packed(points, charts, side, margin=margin, page_count=math.ceil(2 * smallest_area(margin)))
+
+
+def _packed(points: Array, charts: Array, side: int, *, margin: int, page_count: int) -> UvLayout:
+    """The charts as large as possible. They must fit at their smallest."""
     lows, sizes = _bounds(points, charts)
     sizes = np.maximum(sizes, max(sizes.max() * 1e-9, 1e-30))
-    while (side // (MIN_CHART_SIDE + 2)) ** 2 < len(sizes):
-        side *= 2
-    room = side // int(np.ceil(np.sqrt(len(sizes)))) - MIN_CHART_SIDE  # if all charts were alike
-    margin = int(np.clip(side // TEXELS_PER_MARGIN, 1, max(room // 8, 1)))
-
     boxes = np.full(sizes.shape, MIN_CHART_SIDE)
-    origins = _pack_in_rows(boxes + 2 * margin, side)
-    assert origins is not None  # the side and the margin were chosen for it
+    origins = _pack_in_rows(boxes + 2 * margin, side, page_count)
+    assert origins is not None
     largest_good_scale = 0.0
-    too_large_scale = side / max(sizes.max(), np.sqrt(sizes.prod(axis=1).sum()))
+    too_large_scale = side / max(sizes.max(), np.sqrt(sizes.prod(axis=1).sum() / page_count))
     for _ in range(SEARCH_STEPS):
         scale = (largest_good_scale + too_large_scale) / 2
         trial_boxes = np.maximum(np.rint(sizes * scale), MIN_CHART_SIDE).astype(np.int64)
-        trial_origins = _pack_in_rows(trial_boxes + 2 * margin, side)
+        trial_origins = _pack_in_rows(trial_boxes + 2 * margin, side, page_count)
         if trial_origins is None:
             too_large_scale = scale
         else:
@@ -171,11 +212,12 @@ def _packed(points: Array, charts: Array, side: int) -> tuple[Array, int]:
             boxes = trial_boxes
             origins = trial_origins
     within_boxes = (points - lows[charts, None]) * (boxes / sizes)[charts, None]
-    return within_boxes + origins[charts, None] + margin, side
+    texels = within_boxes + origins[charts, None] % side + margin
+    return UvLayout((texels / side).astype(np.float32), side, pages=origins[charts, 1] // side)
 
 
-def _pack_in_rows(boxes: Array, side: int) -> Array | None:
-    """The lowest corner of each box, with the tallest first. None if they do not fit the square."""
+def _pack_in_rows(boxes: Array, side: int, page_count: int) -> Array | None:
+    """The lowest corner of each box, with the tallest first, on squares that are stacked. None if they do not fit."""
     order = np.argsort(-boxes[:, 1], kind="stable")
     widths_before = np.concatenate([[0], np.cumsum(boxes[order, 0])])
     origins = np.empty_like(boxes)
@@ -183,11 +225,13 @@ def _pack_in_rows(boxes: Array, side: int) -> Array | None:
     bottom = 0
     while first < len(order):
         end = int(np.searchsorted(widths_before, widths_before[first] + side, side="right")) - 1
-        top = bottom + boxes[order[first], 1]
-        if end == first or top > side:
+        height = boxes[order[first], 1]
+        if bottom % side + height > side:
+            bottom += side - bottom % side
+        if end == first or height > side or bottom + height > side * page_count:
             return None
         origins[order[first:end], 0] = widths_before[first:end] - widths_before[first]
         origins[order[first:end], 1] = bottom
         first = end
-        bottom = top
+        bottom += height
     return origins

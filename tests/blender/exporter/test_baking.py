@@ -108,7 +108,7 @@ def test_a_repeating_image_keeps_its_uvs_and_serves_every_mesh(tmp_path):
     assert (len(scene.materials()), scene.meshes()[0].uvs[0].max()) == (1, 2)
 
 
-@pytest.mark.parametrize("extension", [".g3db", ".a3d", ".dgl3"])
+@pytest.mark.parametrize("extension", [".g3db", ".dgl3"])
 def test_a_light_map_with_its_own_uvs(tmp_path, extension):
     tree = Tree(obj := sheet())
     change_uvs(obj, lambda uvs: uvs[:, ::-1] * 0.7, "Light")
@@ -116,6 +116,25 @@ def test_a_light_map_with_its_own_uvs(tmp_path, extension):
     color = tree.image(picture(tmp_path / "a.png"))
     tree.set(Base_Color=tree.add("Mix", 1.0, color, light, data_type="RGBA", blend_type="MULTIPLY"))
     assert "Paint_base_color.png" in texture_files(assert_same_look(tmp_path, extension))
+
+
+@pytest.mark.parametrize(
+    ("uv_name", "repeats", "files"),
+    [
+        ("Light", 0.7, ["a.png", "light.png"]),
+        ("Light", 3, ["Paint_base_color.png"]),
+        ("UVMap", 1, ["Paint_base_color.png"]),
+    ],
+)
+def test_a3d_keeps_a_second_image_as_a_light_map_if_it_has_its_own_uvs_and_does_not_repeat(
+    tmp_path, uv_name, repeats, files
+):
+    tree = Tree(obj := sheet())
+    change_uvs(obj, lambda uvs: uvs[:, ::-1] * repeats, "Light")
+    light = tree.image(picture(tmp_path / "light.png"), tree.add("UVMap", uv_map=uv_name))
+    color = tree.image(picture(tmp_path / "a.png"))
+    tree.set(Base_Color=tree.add("Mix", 1.0, color, light, data_type="RGBA", blend_type="MULTIPLY"))
+    assert texture_files(assert_same_look(tmp_path, ".a3d", bake_size=256)) == files
 
 
 @pytest.mark.parametrize("extension", [".a3d", ".dgl3"])

@@ -8,6 +8,7 @@ EXPORT = SPACE | {
     "batch_mode": {"OFF": 0, "OBJECT": 1, "COLLECTION": 2},
     "animation_mode": {"ACTIONS": 0, "NLA": 1, "SCENE": 2},
     "bake_materials": {"AUTO": 0, "OFF": 1, "ALL": 2},
+    "bake_lighting": {"OFF": 0, "IMAGE": 1, "VERTICES": 2},
     "object_types": {"MESH": 1, "ARMATURE": 2, "EMPTY": 4, "LIGHT": 8, "CAMERA": 16, "OTHER": 32},
 }
 ENGINE_EXPORT = EXPORT | {"textures": {"COPY": 0, "EXISTING": 1, "NAMES": 2}}

@@ -54,3 +54,36 @@ def test_uvs_suit_baking_unless_they_overlap_leave_the_square_or_collapse():
     corners = np.pad(uvs, ((0, 0), (0, 0), (0, 1)))
     unsuitable = [uvs[[0, 0]], uvs * 2, uvs * [[[1]], [[0]]]]
     assert [unwrap.suits_baking(corners, choice) for choice in (uvs, *unsuitable)] == [True, False, False, False]
+
+
+def test_covered_texels_come_with_their_barycentric_coordinates():
+    triangles = np.random.default_rng(3).uniform(0, 16, (5, 3, 2))
+    [texels] = uv_overlap.covered_texels(triangles, 16)
+    found = np.zeros((5, 256), bool)
+    found[texels.triangles, 16 * texels.rows + texels.columns] = True
+    assert (found == covering_counts(triangles, 16)).all()
+    centres = np.einsum("nc,nck->nk", texels.weights, triangles[texels.triangles])
+    assert centres == pytest.approx(np.column_stack([texels.columns, texels.rows]) + 0.5, abs=0.01)
+
+
+@pytest.mark.parametrize(("count", "page_count", "gap"), [(4, 1, 8), (40, 1, 4), (120, 3, 4)])
+def test_an_atlas_has_an_even_density_and_gaps_between_its_charts(count, page_count, gap):
+    sizes = np.random.default_rng(0).uniform(1, 2, (count, 1, 1))
+    corners = np.array([(0, 0, 0), (2, 0, 0), (1, 0.7, 0)]) * sizes + (0, 0, 1) * np.arange(count)[:, None, None]
+    layout = unwrap.unwrap_atlas(corners, np.zeros(count, int), 64)
+    assert layout.pages.max() + 1 == page_count
+    lows = layout.uvs.min(axis=1) * 64
+    highs = layout.uvs.max(axis=1) * 64
+    widths = (highs - lows)[:, 0]
+    assert np.abs(widths - sizes.ravel() * widths.sum() / sizes.sum()).max() < 0.7
+    gaps = np.maximum(lows[:, None] - highs, lows - highs[:, None]).max(axis=2)
+    on_same_page = (layout.pages[:, None] == layout.pages) & ~np.eye(count, dtype=bool)
+    assert gaps[on_same_page].min() == pytest.approx(gap)
+
+
+def test_both_sides_of_a_sheet_stay_whole_in_an_atlas_and_groups_stay_apart():
+    front = np.array([[(0, 0, 0), (1, 0, 0), (1, 1, 0)], [(0, 0, 0), (1, 1, 0), (0, 1, 0)]], float)
+    corners = np.concatenate([front[:, ::-1], front])
+    for groups, corner_count in (([0, 0, 0, 0], 8), ([0, 0, 0, 1], 10)):
+        uvs = unwrap.unwrap_atlas(corners, np.array(groups), 64).uvs
+        assert len(np.unique(uvs.reshape(-1, 2), axis=0)) == corner_count

@@ -81,7 +81,7 @@ def copy_mesh(
 ) -> MeshCopy:
     faces = read_array(data.loop_triangle_polygons, "value", np.int32)
     return MeshCopy(
-        arrays=_read_arrays(data),
+        arrays=read_arrays(data),
         source=source,
         triangle_corners=read_array(data.loop_triangles, "loops", np.uint32, 3).astype(np.int64),
         triangle_faces=faces,
@@ -91,7 +91,7 @@ def copy_mesh(
     )
 
 
-def _read_arrays(data: bpy.types.Mesh) -> MeshArrays:
+def read_arrays(data: bpy.types.Mesh) -> MeshArrays:
     attributes = {}
     for layer in data.attributes:
         is_wanted = layer.name in TOPOLOGY or not (layer.name.startswith(".") or layer.name in NOT_COPIED)
@@ -148,16 +148,22 @@ def _deformers(obj: bpy.types.Object) -> list[bpy.types.Modifier | bpy.types.Sha
 
 def squares(corners: Array) -> MeshArrays:
     """Separate flat faces, from their corners (n, 4, 2)."""
-    points = corners.reshape(-1, 2)
+    return polygons(np.pad(corners, ((0, 0), (0, 0), (0, 1))))
+
+
+def polygons(corners: Array) -> MeshArrays:
+    """Separate faces, from their corners (n, sides, 3)."""
+    sides = corners.shape[1]
+    points = corners.reshape(-1, 3)
     numbers = np.arange(len(points))
-    edges = np.stack([numbers, np.roll(numbers.reshape(-1, 4), -1, axis=1).ravel()], axis=1)
+    edges = np.stack([numbers, np.roll(numbers.reshape(-1, sides), -1, axis=1).ravel()], axis=1)
     attributes = {
-        "position": Attribute("FLOAT_VECTOR", "POINT", np.pad(points, ((0, 0), (0, 1)))),
+        "position": Attribute("FLOAT_VECTOR", "POINT", points),
         ".edge_verts": Attribute("INT32_2D", "EDGE", edges),
         ".corner_vert": Attribute("INT", "CORNER", numbers),
         ".corner_edge": Attribute("INT", "CORNER", numbers),
     }
-    return MeshArrays(attributes, first_corners=numbers[::4])
+    return MeshArrays(attributes, first_corners=numbers[::sides])
 
 
 def fill_object(obj: bpy.types.Object, arrays: MeshArrays, more_attributes: dict[str, Attribute]) -> None:

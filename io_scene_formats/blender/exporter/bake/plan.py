@@ -18,7 +18,7 @@ from ...shader.dependencies import ShaderDependencies, dependencies_of
 from ...shader.factors import image_of
 from ...shader.sockets import SocketRef
 from ...shader.texture_mapping import TextureMapping, mapping_of
-from ..material.analysis import MaterialAnalysis
+from ..material.analysis import MaterialAnalysis, TextureUse
 from ..material.images import has_several_frames, is_missing
 from ..material.materials import ONE_FRAME
 from ..mesh import attributes
@@ -192,12 +192,23 @@ def _unsupported_channels(analysis: MaterialAnalysis, faces: SlotFaces, capabili
     for use in uses.values():
         if not use.repeats and not faces.stay_inside(use.mapping):  # the engines only repeat
             channels.add(use.channel)
+    if Role.LIGHTMAP in uses and not _is_light_map(uses[Role.LIGHTMAP], uses.get(Role.BASE_COLOR), faces):
+        channels.add("base_color")
     if len(_mappings(analysis, faces, {use.channel for use in uses.values()})) > 1:
         channels |= _textured_channels(analysis, capabilities) - _main_channels(analysis, faces)
     normal = uses.get(Role.NORMAL)
     if normal and faces.resolve_name(analysis.shading.tangent_uv_name) != faces.resolve_name(normal.mapping.uv_name):
         channels.add("normal")
     return channels
+
+
+def _is_light_map(second: TextureUse, first: TextureUse | None, faces: SlotFaces) -> bool:
+    """Whether the second image of a base colour has a mapping of its own, with which it does not repeat.
+
+    Any other is baked, since an engine's light map also takes the place of the ambient light.
+    """
+    has_own_mapping = first is None or faces.resolve_mapping(first.mapping) != faces.resolve_mapping(second.mapping)
+    return second.as_imported or (has_own_mapping and faces.stay_inside(second.mapping))
 
 
 def _mappings(analysis: MaterialAnalysis, faces: SlotFaces, channels: set[str]) -> set[TextureMapping]:

@@ -152,9 +152,17 @@ def _read_nodes(analysis: MaterialAnalysis, images: ImageReader, capabilities: C
         analysis.unsupported.add("opacity")
 
     for channel, product in textured.items():
-        for factor in product.images:
+        for factor in sorted(product.images, key=_light_map_rank):
             _add_texture(analysis, channel, factor, images, capabilities)
     _add_unconnected_textures(analysis, textured, images)
+
+
+def _light_map_rank(factor: ImageFactor) -> tuple[bool, ...]:
+    """A key that sorts the likely light map last among the images that are multiplied."""
+    if role := stored.load(_image_node(factor)).get("role"):
+        return (role == Role.LIGHTMAP,)
+    mapping = mapping_of(factor.output) or TextureMapping()
+    return False, not mapping.transformed, bool(mapping.uv_name), "light" in mapping.uv_name.lower()
 
 
 def _is_animated(block: bpy.types.Material, capabilities: Capabilities) -> bool:
@@ -293,9 +301,7 @@ def _mark_format_limits(analysis: MaterialAnalysis, capabilities: Capabilities) 
     )  # libGDX does not tint emission by vertex colours
     if analysis.colors and (is_emissive or not capabilities.vertex_colors):
         analysis.unsupported |= analysis.color_channels
-    light_map = analysis.textures.get(Role.LIGHTMAP)
-    # An engine's light map takes the place of its lights, which is more than a second image in Blender does.
-    if light_map and not (light_map.as_imported and Role.LIGHTMAP in capabilities.textures):
+    if Role.LIGHTMAP in analysis.textures and Role.LIGHTMAP not in capabilities.textures:
         analysis.unsupported.add("base_color")
     opacity = analysis.shading.products["opacity"]
     if opacity.cutoff and opacity.varies and not capabilities.alpha_cutoff:

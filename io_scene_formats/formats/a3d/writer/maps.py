@@ -13,6 +13,7 @@ from ...files.names import base_name
 from ...images import pixels
 from ...images.alpha import with_cutoff_applied
 from ...images.bands import in_bands
+from ...images.emission import with_emission_in_color
 from ...images.paths import solid_image_rgba
 from ...images.writer import UNCHANGED, ImageEdit, ImageWriter, solid_image_color
 from .. import extras
@@ -25,7 +26,6 @@ from ..engine.materials import (
     UNSHOWN_SPECULAR,
     is_self_lit,
 )
-from .emission import with_emission_in_color
 
 Files = dict[str, str]  # by role
 

@@ -86,7 +86,8 @@ class _SceneWriter:
         self.left_out = _added_armatures(scene, skeletons)
         self.light_fields = light_fields(scene, self.report, scale=options.scale)
         self.builder = RootBuilder(len(scene.nodes))
-        has_lamps = any(node.light and node.visible for node in scene.nodes)
+        lamps = {index for index, node in enumerate(scene.nodes) if node.light and node.visible}
+        has_lamps = bool(lamps) and not lamps <= hierarchy.moving_nodes(scene)  # a light map holds no lamp that moves
         self.materials = MaterialWriter(self.builder, output, options.textures, has_lamps=has_lamps)
         self.meshes = MeshWriter(
             scene, skeletons, builder=self.builder, materials=self.materials, output=output, options=options

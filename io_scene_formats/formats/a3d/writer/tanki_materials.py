@@ -10,13 +10,13 @@ from ....model.messages import Report
 from ....model.scene import Node, Scene
 from ...capabilities import warn_of_material_losses
 from ...files.output import Output
+from ...images.emission import with_emission_in_color
 from ...images.writer import ImageEdit, ImageWriter
 from .. import extras
 from ..codec.tanki import NO_MATERIAL, TankiMaterial
 from ..engine import tanki
 from ..engine.materials import has_emission
 from ..options import A3dWriteOptions
-from .emission import with_emission_in_color
 
 UNSUPPORTED_SETTINGS = ("metallic", "opacity")
 FIRST_NEW_RANK = 2**31  # new materials come after those of an imported file

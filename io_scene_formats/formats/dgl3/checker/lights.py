@@ -32,7 +32,7 @@ def check_lights(source: Source, document: Document, options: Dgl3ReadOptions, p
     points = surface_points(scene)
     if points is None:
         for light in document.lights:
-            if light.kind == records.DIRECTIONAL_LIGHT:
+            if light.kind == records.DIRECTIONAL_LIGHT and not scene.meshes():  # no lamp affects shadeless ones
                 problems.warn(IS_DIRECTIONAL, Subject("OBJECT", light.name), remedy=MOVE_IT)
         return
     _check_lighting(Lighting(scene, points, unit=1 / options.scale), problems)

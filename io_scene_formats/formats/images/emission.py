@@ -1,21 +1,20 @@
-"""Adds a material's emission to its base colour, since neither Alternativa3D nor Tanki Online has emission."""
+"""Adds a material's emission to its base colour, for the engines that have no emission."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ....model.material import Image, Material, Role, Texture
-from ....model.types import BLACK, WHITE, Array, Color, as_color
-from ...files.names import base_name
-from ...images import pixels
-from ...images.decoding import decode
-from ..engine.materials import has_emission
+from ...model.material import Image, Material, Role, Texture
+from ...model.types import BLACK, WHITE, Array, Color, as_color
+from ..files.names import base_name
+from . import pixels
+from .decoding import decode
 
 
 def with_emission_in_color(material: Material) -> Material:
     """The material without emission, and with the sum of its base colour and emission as its base colour."""
-    if not has_emission(material):
+    if material.unlit or max(material.emission) <= 0:
         return material
     textures = dict(material.textures)
     emission = textures.pop(Role.EMISSION, None)

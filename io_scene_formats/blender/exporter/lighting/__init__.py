@@ -1,0 +1,1 @@
+"""Baking Cycles' light into everything that stands still."""
