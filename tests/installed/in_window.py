@@ -12,72 +12,11 @@ from pathlib import Path
 
 import bpy
 
+sys.path.insert(0, str(Path(__file__).parent))
+from window_tools import area, drawing, drawings, inside, press, region, seen, texts, until, watch, window
+
 FORMATS = ("dgl3", "g3d", "a3d", "xeg")
 EXAMPLES = Path("examples").absolute()
-PATIENCE = 45  # seconds for each thing that is waited for
-
-seen = {"menus": [], "drawn": {}}
-drawings = {}  # the latest of each class, as Blender describes a layout
-
-
-def window():
-    return bpy.context.window_manager.windows[0]
-
-
-def area(kind):
-    return next((area for area in window().screen.areas if area.type == kind), None)
-
-
-def region(area_kind, kind):
-    return next(region for region in area(area_kind).regions if region.type == kind)
-
-
-def inside(kind="VIEW_3D"):
-    return bpy.context.temp_override(window=window(), area=area(kind), region=region(kind, "WINDOW"))
-
-
-def press(key, x=None, y=None, **more):
-    place = {"x": x or window().width // 3, "y": y or window().height // 2}
-    window().event_simulate("MOUSEMOVE", "NOTHING", **place)
-    yield
-    for value in ("PRESS", "RELEASE"):
-        window().event_simulate(key, value, **place, **more)
-    yield
-    yield
-
-
-def until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline, "waited in vain"
-        yield
-
-
-def texts(items):
-    for item in items:
-        yield from filter(None, [item.get("draw_string")])
-        yield from texts(item.get("items", []))
-
-
-def watch(name):
-    """Record what a panel, menu or operator draws."""
-    kind = getattr(bpy.types, name)
-    draw = kind.draw
-
-    def recording(self, context):
-        draw(self, context)
-        drawings[name] = list(texts(self.path_resolve("layout").introspect()))
-
-    kind.draw = recording
-
-
-def drawing(name, *, keep_as=None):
-    """Wait until the class is drawn anew."""
-    drawings.pop(name, None)
-    for each in window().screen.areas:
-        each.tag_redraw()
-    yield from until(lambda: name in drawings)
-    seen["drawn"][keep_as or name] = drawings[name]
 
 
 def open_all_panels_of_dialogs():
@@ -262,7 +201,14 @@ def status_bar():
 
 
 def cycles_started():
-    yield from until(lambda: is_baking() and len(bpy.data.scenes) > 1)
+    yield from until(lambda: is_baking() and any("Bake" in scene.name for scene in bpy.data.scenes))
+
+
+def escape():
+    pressed = time.monotonic()
+    yield from press("ESC")
+    yield from until(lambda: not is_baking())
+    print(f"Esc took {time.monotonic() - pressed:.1f} s")
 
 
 def escaping_from_a_bake(path):
@@ -276,11 +222,43 @@ def escaping_from_a_bake(path):
     yield from status_bar()
     yield from press("Z", ctrl=True)
     seen["input ignored"] = is_baking()
-    pressed = time.monotonic()
-    yield from press("ESC")
-    yield from until(lambda: not is_baking())
-    print(f"Esc took {time.monotonic() - pressed:.1f} s")
+    yield from escape()
     seen["after Esc"] = {"file": path.read_text(), "same data": data_names() == before}
+
+
+def escaping_from_a_batch(folder):
+    """The camera's file comes before that of the cube, which bakes."""
+    with inside():
+        bpy.ops.export_scene.g3d(filepath=str(folder / "batch" / "a.g3db"), batch_mode="OBJECT", bake_materials="OFF")
+        result = sys.modules[bpy.types.SCENE_FORMATS_PT_result.__module__].last_results()[-1]
+        for file in result.files:
+            file.unlink()
+        simplified = next(message.text for message in result.messages if "without baking" in message.text)
+        bpy.ops.scene_formats.fix_warning("INVOKE_DEFAULT", text=simplified)
+    yield from cycles_started()
+    yield from escape()
+    seen["batch after Esc"] = [file.exists() for file in result.files]
+
+
+def escaping_from_save_back(folder):
+    path = folder / "saved" / "a.g3db"
+    with inside():
+        bpy.ops.export_scene.g3d(filepath=str(path), bake_materials="OFF", object_types={"MESH"})
+        bpy.ops.import_scene.g3d(filepath=str(path))
+    obj = next(obj for obj in bpy.context.selected_objects if obj.name.startswith("Cube"))
+    bpy.context.view_layer.objects.active = obj
+    add_pattern(obj)
+
+    def state():
+        return data_names(), {file.name: file.read_bytes() for file in path.parent.iterdir()}
+
+    before = state()
+    with inside():
+        bpy.ops.scene_formats.save_back("INVOKE_DEFAULT")
+    yield from press("RET")
+    yield from cycles_started()
+    yield from escape()
+    seen["Save Back undone by Esc"] = state() == before
 
 
 def baking(folder):
@@ -370,6 +348,8 @@ def steps():
         baking(Path(bpy.app.tempdir)),
         baking_collections(Path(bpy.app.tempdir)),
         other_dialogs(),
+        escaping_from_a_batch(Path(bpy.app.tempdir)),
+        escaping_from_save_back(Path(bpy.app.tempdir)),
         loading_during_a_bake(),
     ):
         yield from part

@@ -130,6 +130,8 @@ def test_esc_stops_a_bake_and_leaves_the_file_and_the_scene(seen):
     assert "Baking Marble" in " ".join(seen["status"])
     assert seen["input ignored"]
     assert seen["after Esc"] == {"file": "old", "same data": True}
+    assert len(seen["batch after Esc"]) > 1 and not any(seen["batch after Esc"])
+    assert seen["Save Back undone by Esc"]
 
 
 def test_a_script_waits_for_a_bake_and_the_user_does_not(seen):
