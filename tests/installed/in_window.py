@@ -206,14 +206,15 @@ def cycles_started():
 
 def escape():
     pressed = time.monotonic()
-    yield from press("ESC")
+    for value in ("PRESS", "RELEASE"):
+        window().event_simulate("ESC", value, x=window().width // 3, y=window().height // 2)
     yield from until(lambda: not is_baking())
     print(f"Esc took {time.monotonic() - pressed:.1f} s")
 
 
 def escaping_from_a_bake(path):
     before = data_names()
-    yield from browse("export", "g3d", bake_size=2048)
+    yield from browse("export", "g3d", bake_size=4096)
     with inside("FILE_BROWSER"):
         area("FILE_BROWSER").spaces.active.params.directory = bytes(path.parent)
         area("FILE_BROWSER").spaces.active.params.filename = path.name
@@ -223,7 +224,7 @@ def escaping_from_a_bake(path):
     yield from press("Z", ctrl=True)
     seen["input ignored"] = is_baking()
     yield from escape()
-    seen["after Esc"] = {"file": path.read_text(), "same data": data_names() == before}
+    seen["after Esc"] = {"kept": path.read_bytes() == b"old", "same data": data_names() == before}
 
 
 def escaping_from_a_batch(folder):
@@ -234,9 +235,11 @@ def escaping_from_a_batch(folder):
         for file in result.files:
             file.unlink()
         simplified = next(message.text for message in result.messages if "without baking" in message.text)
+        bpy.ops.wm.call_panel(name="SCENE_FORMATS_PT_result_popup", keep_open=True)
         bpy.ops.scene_formats.fix_warning("INVOKE_DEFAULT", text=simplified)
     yield from cycles_started()
     yield from escape()
+    yield from press("ESC")  # the pop-up
     seen["batch after Esc"] = [file.exists() for file in result.files]
 
 
@@ -253,8 +256,10 @@ def escaping_from_save_back(folder):
         return data_names(), {file.name: file.read_bytes() for file in path.parent.iterdir()}
 
     before = state()
+    watch("SCENE_FORMATS_OT_save_back")
     with inside():
         bpy.ops.scene_formats.save_back("INVOKE_DEFAULT")
+    yield from until(lambda: "SCENE_FORMATS_OT_save_back" in drawings)
     yield from press("RET")
     yield from cycles_started()
     yield from escape()
@@ -264,13 +269,14 @@ def escaping_from_save_back(folder):
 def baking(folder):
     path = folder / "baked.g3db"
     path.write_text("old")
+    bpy.context.window_manager.scene_formats.pops_up = False
+    yield from press("ESC")  # any pop-up of the last export
     scale = add_pattern(bpy.data.objects["Cube"])
     with inside():
         bpy.ops.ed.undo_push(message="Marble")
     before = data_names()
     yield from escaping_from_a_bake(path)
 
-    bpy.context.window_manager.scene_formats.pops_up = False
     with inside():
         bpy.ops.export_scene.g3d(filepath=str(path), bake_size=64)
     seen["script waited"] = path.read_bytes() != b"old" and not is_baking()

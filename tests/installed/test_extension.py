@@ -129,7 +129,7 @@ def test_a_dialog_remembers_and_forgets_its_settings(seen):
 def test_esc_stops_a_bake_and_leaves_the_file_and_the_scene(seen):
     assert "Baking Marble" in " ".join(seen["status"])
     assert seen["input ignored"]
-    assert seen["after Esc"] == {"file": "old", "same data": True}
+    assert seen["after Esc"] == {"kept": True, "same data": True}
     assert len(seen["batch after Esc"]) > 1 and not any(seen["batch after Esc"])
     assert seen["Save Back undone by Esc"]
 

@@ -142,7 +142,7 @@ class SCENE_FORMATS_OT_bake_progress(bpy.types.Operator):
     bl_idname = "scene_formats.bake_progress"
     bl_label = "Baking"
     bl_description = "Wait for an export that bakes. Esc cancels it"
-    bl_options = {"INTERNAL"}
+    bl_options = {"INTERNAL", "MODAL_PRIORITY"}  # or an open pop-up, such as that with Fix, would get the input
 
     timer: bpy.types.Timer
     if TYPE_CHECKING:
