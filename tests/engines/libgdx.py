@@ -4,14 +4,36 @@ import json
 
 import numpy as np
 
+from ..formats.g3d.files import walk, z_up
 from .renderer import cosine, sampled, to_srgb, unit
 
 EXTENSION = ".g3dj"
+MAX_SUNS = 2
+MAX_POINT_LIGHTS = 5
 
 
-def shader(path, *, ambient=0.0, suns=()):
-    """`ambient` and `suns`, pairs of a color and the direction to the sun, are the game's Environment."""
-    materials = {material["id"]: material for material in json.loads(path.read_text("utf-8"))["materials"]}
+def _environment(tree):
+    """What examples/ExtrasLoader.java makes of the extras: the ambient color, suns and point lights."""
+    world = np.array(tree.get("extras", {}).get("ambient", [0.0] * 3))
+    suns, points = [], []
+    for node, matrix in walk(tree):
+        light = node.get("extras", {}).get("light")
+        if not light or light.get("hidden"):
+            continue
+        if light["type"] == "SUN":
+            color = to_srgb(world + np.multiply(light["color"], light["intensity"])) - to_srgb(world)
+            suns.append((np.minimum(color, 1), z_up(unit(matrix[:3, 2]))))
+        else:
+            color = np.minimum(to_srgb(world + light["color"]) - to_srgb(world), 1)
+            strength = 1 + light["intensity"] * (light.get("range", 16) / np.pi) ** 2
+            points.append((color * strength, z_up(matrix[:3, 3])))
+    return to_srgb(world), suns[:MAX_SUNS], points[:MAX_POINT_LIGHTS]
+
+
+def shader(path):
+    tree = json.loads(path.read_text("utf-8"))
+    materials = {material["id"]: material for material in tree["materials"]}
+    ambient, suns, points = _environment(tree)
 
     def shade(fragments):
         material = materials[fragments.material.name]
@@ -23,7 +45,11 @@ def shader(path, *, ambient=0.0, suns=()):
         normals = fragments.corner_normals
         light = np.zeros_like(normals) + ambient
         highlight = np.zeros_like(normals)
-        for color, to_light in suns:
+        incoming = list(suns)
+        for color, position in points:
+            offsets = position - fragments.corners
+            incoming.append((color / (1 + (offsets**2).sum(-1, keepdims=True)), unit(offsets)))
+        for color, to_light in incoming:
             received = color * cosine(normals, to_light)
             halfway = unit(to_light + fragments.to_eye[:, None])
             light += received

@@ -58,6 +58,10 @@ def open_scene(path):
             scene.collection.objects.link(obj)
     bpy.context.window.scene = scene
 
+    sky_nodes = scene.world.node_tree.nodes if scene.world and scene.world.node_tree else ()
+    if any(getattr(node, "image", None) and not all(node.image.size) for node in sky_nodes):
+        grids.sky((0.2, 0.2, 0.2))  # the sky's image is missing, so Cycles would light the scene in magenta
+
     points = shown().reshape(-1, 3)
     if len(points):
         look_at((points.min(0) + points.max(0)) / 2, (0.5, -0.75, 0.45), np.linalg.norm(np.ptp(points, axis=0)))

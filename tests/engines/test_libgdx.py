@@ -1,15 +1,17 @@
-import math
+import statistics
 
-import numpy as np
-
-from ..blender.tools import export
+from ..blender.tools import clear
 from . import grids, libgdx
-from .renderer import cycles_picture, engine_picture, mean_difference
+from .renderer import mean_difference
+from .scenes import pictures_of
 
 
-def test_materials_under_a_sun_look_as_in_cycles(tmp_path):
-    grids.balls(grids.paints())
-    grids.lamp("SUN", math.pi)
-    path = export(tmp_path / "balls.g3dj")
-    picture = engine_picture(path, libgdx.shader(path, suns=[(np.ones(3), np.array([0, 0, 1]))]))
-    assert mean_difference(picture, cycles_picture(tmp_path)) < 0.07
+def test_materials_under_the_files_own_lights_look_as_in_cycles(tmp_path):
+    differences = []
+    for lighting in grids.LIGHTINGS:
+        clear()
+        grids.balls(grids.paints())
+        lighting()
+        cycles, (picture,) = pictures_of(tmp_path / lighting.__name__, [libgdx], verify=False)
+        differences.append(mean_difference(picture, cycles))
+    assert statistics.mean(differences) < 0.05, differences
