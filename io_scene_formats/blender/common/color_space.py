@@ -63,6 +63,8 @@ def set_srgb(image: bpy.types.Image) -> None:
 @cache
 def _decodes_as(name: str, *, srgb: bool) -> bool:
     """Whether the color space of this name is sRGB, or else linear Rec. 709, going by what it makes of some colors."""
+    if not name:  # Blender has not been able to load the image
+        return False
     image = bpy.data.images.new("Color Space", 1, 1)
     try:
         image.pack(data=TEST_FILE, data_len=len(TEST_FILE))
