@@ -146,12 +146,12 @@ seeds = strategies.integers(0, 10**6)
 
 
 def write_options(entry):
-    """Any choice and switch, apart from those that add or drop geometry."""
+    """Any choice and switch, apart from those that add, drop or move geometry."""
     drawn = {"scale": strategies.sampled_from([1.0, 0.25]), "up_axis": strategies.sampled_from(["AUTO", "X", "-Y"])}
     for name, option in options_of(entry.write_options).items():
         if option.choices and not name.endswith("_axis"):
             drawn[name] = strategies.sampled_from(list(option.choices))
-        elif isinstance(option.default, bool) and name != "back_faces":
+        elif isinstance(option.default, bool) and name not in ("back_faces", "at_origin"):
             drawn[name] = strategies.booleans()
     return strategies.fixed_dictionaries(drawn)
 

@@ -486,4 +486,4 @@ def test_a_remedy_that_needs_an_export_option_says_where_to_set_it(tmp_path, cap
     link("Spare", bpy.data.objects["Hull"].data, parent=bpy.data.objects["Hull"], hide_render=True).hide_set(True)
     printed(capfd)
     save_back(bpy.data.objects["Hull"])
-    assert "Visible Only in File > Export" in warnings(capfd)
+    assert "Draw Hidden in File > Export" in warnings(capfd)

@@ -67,6 +67,21 @@ def test_an_import_keeps_its_division_and_new_meshes_come_after_it(path):
     assert len(written(scene, path, vertex_buffers="SHARED")["meshes"]) == 1
 
 
+def test_an_imported_buffer_stays_whole_though_its_parts_need_different_numbers_of_weights(path):
+    weights = [[0, 1, 0, 0]] * 3 + [[0, 0.5, 1, 0.5]] * 3
+    vertices = np.hstack([np.random.default_rng(0).random((6, 3)), weights]).ravel().tolist()
+    parts = [{"id": id, "type": "TRIANGLES", "indices": row} for id, row in (("hat", [0, 1, 2]), ("body", [3, 4, 5]))]
+    mesh = {"attributes": ["POSITION", "BLENDWEIGHT0", "BLENDWEIGHT1"], "vertices": vertices, "parts": parts}
+    bones = [{"node": "a"}, {"node": "b"}]
+    nodes = [{"id": id, "parts": [{"meshpartid": id, "materialid": "m", "bones": bones}]} for id in ("hat", "body")]
+    tree = model(meshes=[mesh], nodes=[*nodes, {"id": "a"}, {"id": "b", "translation": [0, 0, 2]}])
+    scene = read(saved_json(path, tree))
+    hat = scene.nodes[0].mesh
+    hat.joints, hat.weights = hat.joints[:, :1], hat.weights[:, :1]  # as it comes back from Blender
+    assert division(written(scene, path)) == [["hat", "body"]]
+    assert_same_surface(g3d.triangles(written(scene, path)), g3d.triangles(tree))
+
+
 def test_check_mentions_many_small_meshes(path):
     written(level(101), path, vertex_buffers="SEPARATE")
     assert "load slowly" in check_problems(path)

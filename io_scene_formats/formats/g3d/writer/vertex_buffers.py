@@ -14,13 +14,15 @@ from ....geometry.mesh.meshes import compact_indices
 from ....model.types import Array, Values
 from ..options import G3dWriteOptions
 
+LATER_WEIGHTS = tuple(f"BLENDWEIGHT{number}" for number in range(1, 8))
+
 
 @dataclass(frozen=True)
 class WrittenMesh:
     """A mesh of the scene, or a piece of one, that fits in a vertex buffer."""
 
     name: str
-    attributes: list[str] | list[Values]
+    attributes: list[str | Values]
     vertices: Array  # a row for each vertex
     parts: list[Values]  # each with `id`, `type` and `indices`
 
@@ -44,7 +46,8 @@ def buffer_entries(meshes: list[WrittenMesh], imported: list[list[str]], options
             number, _ = places.get(part["id"], new_place)
             parts_by_buffer[number].append(part)
         for number, parts in parts_by_buffer.items():
-            groups[number, str(mesh.attributes)].append(_with_only(mesh, parts))
+            attributes = _without_later_weights(mesh) if number < len(imported) else mesh.attributes
+            groups[number, str(attributes)].append(_with_only(mesh, parts))
 
     entries = []
     for key in sorted(groups, key=lambda key: key[0]):
@@ -52,6 +55,11 @@ def buffer_entries(meshes: list[WrittenMesh], imported: list[list[str]], options
     for entry in entries:
         entry["parts"].sort(key=lambda part: places.get(part["id"], new_place))
     return entries
+
+
+def _without_later_weights(mesh: WrittenMesh) -> list[str | Values]:
+    """The attributes on which the meshes of an imported buffer must agree. Missing weights are filled in with 0."""
+    return [attribute for attribute in mesh.attributes if attribute not in LATER_WEIGHTS]
 
 
 def _with_only(mesh: WrittenMesh, parts: list[Values]) -> WrittenMesh:
@@ -86,12 +94,15 @@ def _entry(meshes: list[WrittenMesh], options: G3dWriteOptions) -> Values:
     """One vertex buffer. Its id is the meshes' name. If their names differ, each part has its own in its extras."""
     first = meshes[0]
     has_one_name = all(mesh.name == first.name for mesh in meshes)
+    widest = max(meshes, key=lambda mesh: len(mesh.attributes))
+    vertices = np.zeros((sum(len(mesh.vertices) for mesh in meshes), widest.vertices.shape[1]), np.float32)
     parts = []
     start = 0
     for mesh in meshes:
         naming = {"extras": {"mesh": mesh.name}} if options.extras and not has_one_name else {}
         parts += [part | naming | {"indices": part["indices"] + start} for part in mesh.parts]
-        start += len(mesh.vertices)
+        count, width = mesh.vertices.shape
+        vertices[start : start + count, :width] = mesh.vertices
+        start += count
     entry: Values = {"id": first.name} if has_one_name and not options.is_draft else {}
-    vertices = first.vertices if len(meshes) == 1 else np.concatenate([mesh.vertices for mesh in meshes])
-    return entry | {"attributes": first.attributes, "vertices": vertices, "parts": parts}
+    return entry | {"attributes": widest.attributes, "vertices": vertices, "parts": parts}
