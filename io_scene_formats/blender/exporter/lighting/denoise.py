@@ -110,7 +110,10 @@ def _noise_variance(levels: Array, covered: Array) -> Array:
         blurred(np.sqrt(_squared_distance(levels, offset)), covered & _shifted(covered, offset), steps=(1, 1))
         for offset in DIRECTIONS
     ]
-    return np.min(deviations, axis=0) ** 2
+    offsets = [(sign * rows, sign * columns) for rows, columns in DIRECTIONS for sign in (1, -1)]
+    # A speck of one or two texels differs even from its second most similar neighbour.
+    of_specks = np.sort([_squared_distance(levels, offset) for offset in offsets], axis=0)[1]
+    return np.maximum(np.min(deviations, axis=0) ** 2, of_specks)
 
 
 def blurred(image: Array, valid: Array, steps: tuple[int, ...]) -> Array:

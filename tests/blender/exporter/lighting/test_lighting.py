@@ -2,6 +2,8 @@
 
 import importlib
 import math
+from contextlib import closing
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ from io_scene_formats.formats.images.decoding import decode
 from io_scene_formats.geometry import pose
 from io_scene_formats.geometry.colors import to_linear
 from io_scene_formats.model.material import Role
+from io_scene_formats.model.messages import Report
+from io_scene_formats.model.progress import finish
 
 from ....helpers import read
 from ...shading_tools import Tree, change_uvs, picture
@@ -271,6 +275,19 @@ def test_bump_shows_in_the_light(tmp_path):
     assert [light_at(scene, x, 0.3) for x in (0.25, 0.75)] == pytest.approx(wanted, abs=0.08)
 
 
+def test_the_filter_spreads_a_speck_and_keeps_the_edge_of_a_shadow(monkeypatch):
+    denoise = module("lighting.denoise")
+    monkeypatch.setattr(denoise, "has_denoiser", lambda: False)
+    monkeypatch.setattr(denoise, "TILE_SIDE", 24)
+    rows, columns = np.mgrid[:64, :64]
+    clean = np.where(2 * columns + rows < 90, 0.5, 0.1).astype(np.float32)[..., None].repeat(3, axis=2)
+    noisy = clean.copy()
+    noisy[10, 10:12] = 0.7
+    result = finish(denoise.denoised(noisy, np.ones((64, 64), bool), np.zeros_like(clean), lambda share: None))
+    assert np.abs(result - clean)[4:20, 4:20].max() < 0.03
+    assert np.abs(result - clean)[8:-8, 8:-8].max() < 0.1
+
+
 def test_edges_are_cut_only_where_the_light_changes(tmp_path, capfd):
     material(plane()).use_backface_culling = True
     sun()
@@ -304,6 +321,27 @@ def test_the_scene_stays_as_it_was_and_gives_the_same_bytes(tmp_path):
         folder = export(tmp_path / name / "a.g3db", **SMALL).parent
         contents.append([path.read_bytes() for path in sorted(folder.glob("[ab]*.*"))])
     assert (contents[0], len(contents[0]), state()) == (contents[1], 2, before)
+
+
+def test_stopping_at_any_step_leaves_nothing_behind(tmp_path):
+    export_steps = importlib.import_module(f"{addon_package()}.blender.transfer").export_steps
+    g3d = importlib.import_module(f"{addon_package()}.formats").WRITERS[".g3db"]
+    material(plane())
+    sun()
+    sky(0.2)
+    before = block_names()
+
+    def steps(name):
+        module("bake.cache").clear()
+        return closing(export_steps(g3d, tmp_path / name / "a.g3db", SMALL, Report()))
+
+    with steps("whole") as whole:
+        labels = list(whole)
+    assert set(labels) == {"Baking light", "Denoising light"}
+    for count in range(1, len(labels) + 1):
+        with steps("stopped") as stopped:
+            assert len(list(islice(stopped, count))) == count
+        assert (block_names(), len(bpy.data.scenes), (tmp_path / "stopped").exists()) == (before, 1, False)
 
 
 def test_light_is_baked_again_only_after_a_change(tmp_path, monkeypatch):
