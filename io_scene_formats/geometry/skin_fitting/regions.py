@@ -33,7 +33,7 @@ def find_regions(welded: WeldedSkin, free_fit: Weights, *, bone_count: int, pale
     triangles = welded.triangles
     joint_count = len(welded.joints)
     weights = free_fit.dense(joint_count + bone_count)
-    has_bones = weights[:, joint_count:].any(axis=1)[triangles].any(axis=1)
+    has_bones = (weights[:, joint_count:].sum(axis=1) > 0)[triangles].any(axis=1)
     fitted = triangles[has_bones]
     slot_count = int(weights[np.unique(fitted)].any(axis=0).sum())
     if slot_count <= palette_size:
