@@ -103,6 +103,7 @@ def test_up_to_date_outputs_are_skipped(capsys):
     assert [entry["status"] for entry in report_of(capsys, *arguments)["results"]] == ["converted", "skipped"]
 
 
+@pytest.mark.unix
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -138,6 +139,7 @@ def fake_blender(body):
     return str(path)
 
 
+@pytest.mark.unix
 def test_a_crash_fails_one_file_and_the_rest_go_on(capsys):
     executable = fake_blender(
         "for line in sys.stdin:\n"
@@ -162,6 +164,7 @@ def test_a_crash_fails_one_file_and_the_rest_go_on(capsys):
     assert report_of(capsys, "in", "--to", "blend", "--blender", executable, code=1)["failed"] == 2
 
 
+@pytest.mark.unix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_ctrl_c_leaves_no_partial_file(capsys, number):
     body = f"input(); open(f'{TEMPORARY_FILE}', 'w').close()\n"
@@ -170,6 +173,7 @@ def test_ctrl_c_leaves_no_partial_file(capsys, number):
     assert sorted(os.listdir()) == ["fake-blender", "in"]
 
 
+@pytest.mark.unix
 def test_a_worker_that_never_starts_times_out_once_and_says_why(capsys, monkeypatch):
     monkeypatch.setattr(pool, "SECONDS_TO_START", 1)
     launcher = save_file(
@@ -182,6 +186,7 @@ def test_a_worker_that_never_starts_times_out_once_and_says_why(capsys, monkeypa
     assert Path("starts").read_text() == "x\n"
 
 
+@pytest.mark.unix
 def test_a_worker_that_has_started_has_no_time_limit_and_one_thread_for_any_number_of_jobs(capsys, monkeypatch):
     monkeypatch.setattr(pool, "SECONDS_TO_START", 1)
     monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)

@@ -238,6 +238,7 @@ def test_references_nest_and_are_inlined_or_written_again(tmp_path):
         assert sum(node.light is not None for node in got.nodes) == 2
 
 
+@pytest.mark.unix
 @pytest.mark.parametrize(
     ("content", "message"),
     [
