@@ -28,13 +28,8 @@ MAX_SECOND_EXPORT = 0.3  # of the first's time
 MAX_DIFFERENCE = 8  # of 255
 PICTURE_SIZE = (320, 180)
 PICTURE_SAMPLES = 128
-# The name of a reference shader in the tests, its settings, and the mode. Vertex colours are drawn under a light of 1.
-VARIANTS: tuple[tuple[str, dict[str, float], str], ...] = (
-    ("libgdx", {}, "IMAGE"),
-    ("libgdx", {"ambient": 1}, "VERTICES"),
-    ("alternativa", {}, "IMAGE"),
-    ("dgl", {}, "IMAGE"),
-)
+# The name of a reference shader in the tests, and the mode.
+VARIANTS = (("libgdx", "IMAGE"), ("libgdx", "VERTICES"), ("alternativa", "IMAGE"), ("dgl", "IMAGE"))
 Color = tuple[float, float, float]
 
 
@@ -153,11 +148,11 @@ def baked_level(folder: Path) -> Iterator[Measurement]:
 
     renderer = importlib.import_module("tests.engines.renderer")  # mypy skips the tests
     cycles = renderer.cycles_picture(folder, samples=PICTURE_SAMPLES)
-    for name, settings, mode in VARIANTS:
+    for name, mode in VARIANTS:
         engine = importlib.import_module(f"tests.engines.{name}")
         path = folder / f"{name}_{mode}" / f"level{engine.EXTENSION}"
         export(path, bake_lighting=mode, join_static=True)
-        picture = renderer.engine_picture(path, engine.shader(path, **settings))
+        picture = renderer.engine_picture(path, engine.shader(path))
         difference = 255 * renderer.mean_difference(picture, cycles)
         yield Measurement(f"{path.suffix} with {mode}: mean difference from Cycles, of 255", difference, MAX_DIFFERENCE)
 

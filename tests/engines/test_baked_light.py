@@ -33,5 +33,5 @@ def test_a_room_looks_as_in_cycles(tmp_path, name, mode):
     engine = importlib.import_module(f".{name}", __package__)
     room(tmp_path)
     path = export(tmp_path / "out" / f"room{engine.EXTENSION}", bake_lighting=mode, light_size=128)
-    shader = engine.shader(path, ambient=1) if mode == "VERTICES" else engine.shader(path)
-    assert 255 * mean_difference(engine_picture(path, shader), cycles_picture(tmp_path, samples=128)) < 4
+    shown = engine_picture(path, engine.shader(path))
+    assert 255 * mean_difference(shown, cycles_picture(tmp_path, samples=128)) < 4

@@ -11,6 +11,7 @@ from bpy.types import Object
 from ....formats.options import OptionError
 from ....model.material import Material, Role
 from ....model.progress import Steps, of_step
+from ....model.types import WHITE
 from ....model.validation import InvalidSceneError
 from ...options import MIN_LIGHT_SIZE, ExportOptions
 from ..bake.cache import cached
@@ -86,10 +87,9 @@ def bake_lighting(
         is_lit = yield from _bake_pages(surfaces, replace(surroundings, glass=frozenset(glass)), store, context)
     for index in () if is_lit else with_meshes:
         context.report.warn("Will be black, as no light reaches it", still[index])
-    if store is storage.as_vertex_colors:  # the measurement would take the new vertices for stray ones
-        for tag in reference.objects.keys() & {surface.node.tag for surface in surfaces}:
-            measured = reference.objects[tag]
-            measured.samples = [replace(sample, extent=None) for sample in measured.samples]
+    if store is storage.as_vertex_colors:
+        scene.ambient = WHITE  # so that the file's own environment shows the colours as they are
+        _allow_new_vertices(surfaces, reference)
     if store is not storage.as_unlit_image:  # the engine would add the lamps to the baked light
         for index, obj in still.items():
             if scene.nodes[index].light:
@@ -121,6 +121,13 @@ def _is_glass(analysis: MaterialAnalysis) -> bool:
 def _is_see_through(material: Material) -> bool:
     """Whether all of the surface is, unlike that of a cut-out such as a leaf."""
     return material.blended and material.opacity < 1 and not (material.unlit or material.additive)
+
+
+def _allow_new_vertices(surfaces: list[Surface], reference: Reference) -> None:
+    """Keep the measurement from taking the vertices of cut edges for stray ones."""
+    for tag in reference.objects.keys() & {surface.node.tag for surface in surfaces}:
+        measured = reference.objects[tag]
+        measured.samples = [replace(sample, extent=None) for sample in measured.samples]
 
 
 def _storage(context: ExportContext) -> Callable[[LitPage], Steps[None]]:
