@@ -13,7 +13,7 @@ from pathlib import Path
 import bpy
 
 sys.path.insert(0, str(Path(__file__).parent))
-from window_tools import area, drawing, drawings, inside, press, region, seen, texts, until, watch, window
+from window_tools import area, drawing, drawings, inside, press, region, seen, tap, texts, until, watch, window
 
 FORMATS = ("dgl3", "g3d", "a3d", "xeg")
 EXAMPLES = Path("examples").absolute()
@@ -206,8 +206,7 @@ def cycles_started():
 
 def escape():
     pressed = time.monotonic()
-    for value in ("PRESS", "RELEASE"):
-        window().event_simulate("ESC", value, x=window().width // 3, y=window().height // 2)
+    tap("ESC")
     yield from until(lambda: not is_baking())
     print(f"Esc took {time.monotonic() - pressed:.1f} s")
 
@@ -260,7 +259,7 @@ def escaping_from_save_back(folder):
     with inside():
         bpy.ops.scene_formats.save_back("INVOKE_DEFAULT")
     yield from until(lambda: "SCENE_FORMATS_OT_save_back" in drawings)
-    yield from press("RET")
+    tap("RET")
     yield from cycles_started()
     yield from escape()
     seen["Save Back undone by Esc"] = state() == before
@@ -305,7 +304,7 @@ def baking_collections(folder):
     keys = bpy.context.window_manager.keyconfigs.addon.keymaps.new("Window")
     keys.keymap_items.new("collection.export_all", "F18", "PRESS")
     yield
-    window().event_simulate("F18", "PRESS", x=window().width // 3, y=window().height // 2)
+    tap("F18")
     yield from until(is_baking)
     yield from until(lambda: not is_baking())
     seen["collections baked"] = [path.exists() for path in paths]

@@ -36,6 +36,12 @@ def press(key, x=None, y=None, **more):
     yield
 
 
+def tap(key):
+    """Unlike `press`, this does not wait, so that a bake cannot end meanwhile."""
+    for value in ("PRESS", "RELEASE"):
+        window().event_simulate(key, value, x=window().width // 3, y=window().height // 2)
+
+
 def until(condition):
     deadline = time.monotonic() + PATIENCE
     while not condition():

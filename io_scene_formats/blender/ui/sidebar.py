@@ -93,12 +93,12 @@ def redraw() -> None:
                 area.tag_redraw()
 
 
-def start_timer(function: Callable[[], None], *, seconds: float) -> None:
+def start_timer(function: Callable[[], float | None], *, seconds: float) -> None:
     """Call the function once after this delay, replacing any earlier timer for it."""
     stop_timer(function)
     bpy.app.timers.register(function, first_interval=seconds)
 
 
-def stop_timer(function: Callable[[], None]) -> None:
+def stop_timer(function: Callable[[], float | None]) -> None:
     if bpy.app.timers.is_registered(function):
         bpy.app.timers.unregister(function)

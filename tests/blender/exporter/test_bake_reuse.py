@@ -220,10 +220,10 @@ def test_an_image_baked_in_bands_has_no_seams(tmp_path, bakes, monkeypatch):
     tree.set(Normal=tree.add("Bump"))
     tree.feed(tree.tree.nodes["Bump"].inputs["Height"], tree.waves(None, 3.0))
     tree.tree.nodes["Bump"].inputs["Distance"].default_value = 0.2
-    export(tmp_path / "whole" / "a.g3db", bake_size=64)
+    export(tmp_path / "whole" / "a.a3d", bake_size=64)
     forget_bakes()
     monkeypatch.setattr(addon_module("blender.exporter.bake.cycles"), "MIN_TEXELS_PER_STEP", 64 * 24)
-    export(tmp_path / "bands" / "a.g3db", bake_size=64)
+    export(tmp_path / "bands" / "a.a3d", bake_size=64)
     assert len(bakes) == 2 + 2 * 3
     decode = addon_module("blender.common.pixels").decode_file
     for name in ("Paint_base_color.png", "Paint_normal.png"):

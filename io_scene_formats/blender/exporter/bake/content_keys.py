@@ -102,7 +102,7 @@ class ContentKeys:
         skipped = _common_properties(ID if isinstance(struct, ID) else Node if isinstance(struct, Node) else None)
         is_from_python = isinstance(struct, bpy.types.PropertyGroup)
         settings = {}
-        for prop in struct.bl_rna.properties:  # type: ignore[attr-defined]  # the stubs give it to each subclass
+        for prop in struct.bl_rna.properties:
             name = prop.identifier
             is_from_add_on = prop.is_runtime and not is_from_python and name != "cycles"
             if name in skipped or is_from_add_on or getattr(prop, "is_deprecated", False):

@@ -145,6 +145,7 @@ class SCENE_FORMATS_OT_bake_progress(bpy.types.Operator):
     bl_options = {"INTERNAL", "MODAL_PRIORITY"}  # or an open pop-up, such as that with Fix, would get the input
 
     timer: bpy.types.Timer
+    last_tick = 0.0  # events do not say which timer sent them, and a step for each would keep Esc waiting
     if TYPE_CHECKING:
         does_steps: bool
     else:  # in the window of the export, since another may show another scene
@@ -163,7 +164,8 @@ class SCENE_FORMATS_OT_bake_progress(bpy.types.Operator):
         elif event.type == "ESC" and event.value == "PRESS":
             stop()
             self.report({"WARNING"}, CANCELLED)
-        elif event.type == "TIMER" and self.does_steps:
+        elif event.type == "TIMER" and self.does_steps and self.timer.time_duration != self.last_tick:
+            self.last_tick = self.timer.time_duration
             try:
                 self._do_step()
             except BaseException:
