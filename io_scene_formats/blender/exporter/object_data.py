@@ -130,8 +130,12 @@ class ObjectDataReader:
     def _set_mesh(
         self, node: Node, mesh: _MeshWithMaterials, evaluated: Object, instance: DepsgraphObjectInstance | None
     ) -> None:
-        """An empty mesh is left out."""
+        """An empty mesh is left out, and so is the line of a curve and the bare points of a vertex instancer."""
         if not mesh.shared.mesh.parts:
+            return
+        original = present(evaluated.original)
+        if (original.type == "CURVE" or original.instance_type == "VERTS") and not mesh_data(evaluated).polygons:
+            self.report.note("Its lines or points were left out, as renders do not show them", original)
             return
         node.mesh = mesh.shared.mesh
         node.materials = list(mesh.materials)

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from io_scene_formats.geometry.pose import world_meshes
+from io_scene_formats.model.mesh import TRIANGLES
+from io_scene_formats.model.messages import Report
 
 from ...helpers import assert_same_surface, read, world_triangles
 from ..motion import Export, bend, gap
-from ..tools import bpy, collection, export, key, link, rig, shown, wedge
+from ..tools import bpy, collection, export, key, link, mesh_of, rig, shown, wedge
 from .test_measurement import geometry_nodes, grid
 
 
@@ -105,6 +107,15 @@ def a_path(obj):
     bpy.ops.curve.primitive_bezier_curve_add()
 
 
+def a_smoothed_path(obj):
+    a_path(obj)
+    bpy.context.object.modifiers.new("Smooth", "SMOOTH")
+
+
+def on_bare_points(obj):
+    obj.parent = link("Points", mesh_of([(0, 0, 0), (5, 0, 0)], []), instance_type="VERTS")
+
+
 def a_pipe(obj):
     a_path(obj)
     bpy.context.object.data.bevel_depth = 0.1
@@ -128,6 +139,30 @@ def test_faces_without_area_are_not_missing(tmp_path, extension):
 def test_what_arrives_or_does_not_show_is_no_warning(tmp_path, change):
     change(wedge("Thing"))
     assert warned(tmp_path / "a.a3d") == {}
+
+
+@pytest.mark.parametrize("extension", [".a3d", ".g3db", ".xeg"])
+@pytest.mark.parametrize("change", [a_smoothed_path, on_bare_points])
+def test_lines_and_points_that_only_guide_other_objects_are_a_note(tmp_path, change, extension):
+    change(wedge())
+    exported = Export(tmp_path / f"a{extension}")
+    assert [(entry.severity, "lines or points" in entry.text) for entry in exported.entries] == [(0, True)]
+    assert {part.kind for mesh in exported.scene.meshes() for part in mesh.parts} == {TRIANGLES}
+
+
+@pytest.mark.parametrize("kind", ["GAS", "LIQUID"])
+def test_smoke_is_named_and_a_liquid_is_not(kind):
+    """The object is in no scene, since the bpy wheel aborts at exit once it has evaluated a fluid."""
+    from io_scene_formats.blender.exporter.mesh.unwritten import _warn_of_modifiers
+
+    if not bpy.app.build_options.fluid:
+        pytest.skip("this Blender has no fluids")
+    domain = wedge("Chimney", collection=collection("Parts", linked=False))
+    fluid = domain.modifiers.new("Fluid", "FLUID")
+    fluid.fluid_type = "DOMAIN"
+    fluid.domain_settings.domain_type = kind
+    _warn_of_modifiers(domain, [fluid], report := Report())
+    assert report.warnings == ["Chimney: Smoke and fire will not show, as they have no faces"] * (kind == "GAS")
 
 
 def test_a_background_scene_is_named(tmp_path):
