@@ -130,7 +130,11 @@ def constrained_chain(count: int) -> None:
         assert child is not None
         child.parent = parent
         child.location.x = 0.01
-        child.constraints.new("LIMIT_SCALE")
+        limit = child.constraints.new("LIMIT_ROTATION")
+        assert isinstance(limit, bpy.types.LimitRotationConstraint)
+        limit.owner_space = "LOCAL"
+        limit.use_limit_z = True
+        limit.max_z = 0.01
 
 
 def export_growth(folder: Path) -> Iterator[Measurement]:
