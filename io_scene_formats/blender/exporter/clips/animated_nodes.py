@@ -17,7 +17,7 @@ from ..nodes import NodeMap, NodeSource
 from .instance_motion import MovableInstances
 from .sample_frames import SampleFrames, is_too_long
 
-OWN_CONSTRAINTS = ("LIMIT_LOCATION", "LIMIT_ROTATION", "LIMIT_SCALE", "MAINTAIN_VOLUME")  # these have no target
+TARGETLESS_CONSTRAINTS = ("LIMIT_LOCATION", "LIMIT_ROTATION", "LIMIT_SCALE", "MAINTAIN_VOLUME")
 LIMIT_SWITCHES = [f"use_{end}_{axis}" for end in ("min", "max") for axis in "xyz"]
 
 
@@ -29,8 +29,8 @@ class AnimatedNodes:
     nodes: dict[Object, list[int]]  # for each object its own node, then the nodes of its bones
     morph_keys: dict[int, list[ShapeKey]]  # by node
     instances: list[int]  # the nodes of instances and of their bones
-    followed_instances: set[int]  # see MovableInstances
-    reach: set[ID]  # another take can play along unless its reach has one of these data-blocks too
+    followed_instances: set[int]  # the scattered instances that get tracks of their own
+    reach: set[ID]  # the data-blocks that its samples depend on; takes that share none can play at once
 
     @property
     def take(self) -> Take:
@@ -116,7 +116,8 @@ def _is_constrained_by_others(obj: Object, animation: ModelAnimation) -> bool:
     has_bone_constraints = len(constraints) > len(obj.constraints)
     if has_bone_constraints or any(path.startswith("constraints") for path in animation.keyed_paths(obj)):
         return True
-    return any(each.type not in OWN_CONSTRAINTS or each.owner_space != "LOCAL" for each in active_constraints(obj))
+    active = active_constraints(obj)
+    return any(each.type not in TARGETLESS_CONSTRAINTS or each.owner_space != "LOCAL" for each in active)
 
 
 def _is_fixed_to(obj: Object, parent: Object, model_parent: NodeSource | None) -> bool:

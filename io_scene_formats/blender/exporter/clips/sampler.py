@@ -40,7 +40,7 @@ PROPERTIES_OF_CURVES = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 1, 0], [0, 0, 0, 0, 
 def sample_clips(nodes: NodeMap, data: ObjectData, player: TakePlayer, context: ExportContext) -> dict[Take, Clip]:
     """Give the scene a clip for each take that concerns it, and rearrange nodes whose motion no track could hold."""
     if not context.target.capabilities.node_clips or (context.target.animated and not context.plays_drivers):
-        PropertyWatch(data.materials, player.animation).warn_of_frame_drivers(context)
+        PropertyWatch(nodes, data.materials, player.animation, context).warn_of_frame_drivers()
     if not player.takes:
         return {}
     followers = find_followers(nodes, player.animation)
@@ -51,11 +51,11 @@ def sample_clips(nodes: NodeMap, data: ObjectData, player: TakePlayer, context: 
     surfaces = SurfaceWatch(player)
     unfollowed_skins = _unfollowed_skins(nodes, followers, instances.scatterers, player)
     with player.motion_enabled():
-        properties = PropertyWatch(data.materials, player.animation)
+        properties = PropertyWatch(nodes, data.materials, player.animation, context)
         with skinning_disabled(unfollowed_skins, player.changes):
             from_fcurves = sample_fcurves(all_animated, nodes, followers, player)
             add_tracks(_node_motions(_sample_takes(from_fcurves, nodes, player, context), clips, nodes))
-            properties.add_tracks(clips, player, context)
+            properties.add_tracks(clips, player)
         surfaces.warn({take: clip.timing for take, clip in clips.items()}, context)
     for animated in all_animated:
         _hold_shape(animated, clips[animated.take], nodes)

@@ -3,7 +3,7 @@
 import pytest
 
 from ...motion import Export, bend, slide
-from ...tools import bpy, key, link, material, principled, rig, shown, textured, wedge
+from ...tools import bpy, collection, key, link, material, principled, rig, shown, textured, wedge
 
 
 def losses(path, **options):
@@ -70,6 +70,33 @@ def test_a_uv_warp_on_a_skin_is_named(tmp_path, by_bone):
         key(warp, "offset", {1: (0, 0), 9: (0.5, 0)})
     [line] = losses(tmp_path / "a.g3db")
     assert line.startswith("RigSkin: Keeps its UVs")
+
+
+@pytest.mark.parametrize("how", ["keyed", "driven"])
+def test_a_modifiers_setting_is_named_without_the_measurement(tmp_path, how):
+    displace = wedge().modifiers.new("Swell", "DISPLACE")
+    animate(displace, "strength", how, 0, 1)
+    assert losses(tmp_path / "a.g3db") == []
+    assert losses(tmp_path / "a.g3db", verify=False) == [
+        'Wedge: The animated "Strength" of the modifier "Swell" stays as it is now'
+    ]
+    assert losses(tmp_path / "a.g3db", verify=False, fit_bones=4) == []
+    displace.show_viewport = displace.show_render = False
+    assert losses(tmp_path / "a.g3db", verify=False) == []
+
+
+def test_keyed_uvs_are_named(tmp_path):
+    key(wedge().data.uv_layers.new().data[0], "uv", {1: (0, 0), 9: (1, 1)})
+    [line] = losses(tmp_path / "a.g3db")
+    assert line.startswith("Wedge: The animated setting")
+
+
+def test_a_property_of_a_scattered_object_is_named(tmp_path):
+    lamp = link("Lamp", bpy.data.lights.new("Bulb", "POINT"), collection("Parts", linked=False))
+    key(lamp.data, "energy", {1: 1, 9: 9})
+    settings = wedge().modifiers.new("Hair", "PARTICLE_SYSTEM").particle_system.settings
+    settings.type, settings.count, settings.render_type, settings.instance_object = "HAIR", 2, "OBJECT", lamp
+    assert losses(tmp_path / "a.a3d") == ['Lamp: The animated setting "Power" stays as it is now']
 
 
 def test_what_changes_nothing_or_arrives_is_not_named(tmp_path):

@@ -1,7 +1,8 @@
 """Naming the keyed and driven properties that change what Blender shows, but that no track holds.
 
 Every animated property of the model counts, except those that place objects and bones, which become tracks, those that
-shape meshes, which the measurement compares, and those that affect only Blender's editors.
+shape meshes, which the measurement compares, and those that affect only Blender's editors. An export without the
+measurement names the settings of modifiers too.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ import re
 from typing import NamedTuple
 
 import bpy
-from bpy.types import ID, Camera, Light, Material, NodeSocket, Object, ShaderNodeTree, World
+from bpy.types import ID, Camera, Light, Material, Mesh, NodeSocket, Object, ShaderNodeTree, World
 
 from ....animation.find_takes import VISIBILITY_PATHS, ModelAnimation
 from ....animation.properties import AnimatedProperty, is_custom_property
@@ -21,12 +22,16 @@ from ....shader.channels import output_node, read_channels
 from ....shader.dependencies import dependencies_of
 from ....shader.sockets import live_link, upstream_nodes
 from ...context import ExportContext
+from ...nodes import NodeMap
+from ..instance_motion import MovableInstances
 
 # How an object's data paths begin if they place it, shape it, or affect only the editors.
 PLACING_PATHS = ("location", "rotation", "scale", "delta_", "constraints", "pose", "parent", "track_axis", "up_axis")
-SHAPING_PATHS = ("modifiers", "particle_systems", "instance_", "use_instance", "rigid_body", "field", "collision")
+SHAPING_PATHS = ("particle_systems", "instance_", "use_instance", "rigid_body", "field", "collision")
 EDITOR_PATHS = ("show_", "display", "empty_", "lock_", "hide_select", "active_", "use_shape_key", "passepartout")
 VIEWPORT_MATERIAL_PATHS = ("diffuse_color", "metallic", "roughness", "specular_")  # unused beside nodes
+SURFACE_PATHS = ("uv_layers", "attributes", "color_attributes", "vertex_colors", "polygons")  # of a mesh
+MODIFIER_PATH = re.compile(r'modifiers\["(?:[^"\\]|\\.)*"\]')
 NODE_PATH = re.compile(r'nodes\["(?:[^"\\]|\\.)*"\]')
 
 
@@ -37,12 +42,14 @@ class Loss(NamedTuple):
     users: list[ID]  # the objects, materials or world that it changes
 
 
-def find_losses(animation: ModelAnimation, materials: set[Material], held: set[DataPath]) -> dict[DataPath, Loss]:
+def find_losses(
+    nodes: NodeMap, animation: ModelAnimation, materials: set[Material], held: set[DataPath], context: ExportContext
+) -> dict[DataPath, Loss]:
     """The animated properties that would be lost if they changed. `held` are those that tracks can hold."""
-    finder = _UserFinder(animation, materials)
+    finder = _UserFinder(nodes, animation, materials, context)
     losses = {}
     for owner in animation.owners:
-        if not isinstance(owner, Object | Material | ShaderNodeTree | Light | Camera | World):
+        if not isinstance(owner, Object | Mesh | Material | ShaderNodeTree | Light | Camera | World):
             continue
         for path in sorted(animation.animated_paths(owner)):
             data_path = DataPath(owner, path)
@@ -64,9 +71,15 @@ def warn_of_loss(loss: Loss, context: ExportContext) -> None:
 class _UserFinder:
     """Finds the parts of a model whose look a property affects."""
 
-    def __init__(self, animation: ModelAnimation, materials: set[Material]) -> None:
+    def __init__(
+        self, nodes: NodeMap, animation: ModelAnimation, materials: set[Material], context: ExportContext
+    ) -> None:
         self._dependencies = animation.dependencies
-        self._objects = set(animation.drawn_objects)
+        scattered = filter(None, (source.scatter_source for source in nodes.instance_sources.values()))
+        self._objects = {*animation.drawn_objects, *scattered}
+        self._unmeasured: set[Object] = set()  # neither the measurement nor tracks account for their modifiers
+        if not (context.options.verify or context.target.fits_bones):
+            self._unmeasured = self._objects - MovableInstances(nodes).scatterers
         self._materials = materials
         self._world = compat.current_scene().world
         self._live_nodes: dict[ID, set[DataPath]] = {}
@@ -74,7 +87,10 @@ class _UserFinder:
     def users_of(self, data_path: DataPath) -> list[ID]:
         owner, path = data_path
         if isinstance(owner, Object):
-            return [owner] if owner in self._objects and _changes_look(owner, path) else []
+            is_lost = owner in self._objects and _changes_look(owner, path, is_measured=owner not in self._unmeasured)
+            return [owner] if is_lost else []
+        if isinstance(owner, Mesh):
+            return self._users_of_block(owner) if path.startswith(SURFACE_PATHS) else []
         if isinstance(owner, ShaderNodeTree):
             blocks = sorted(self._dependencies.downstream([owner]), key=lambda block: block.name_full)
             shaded = [block for block in blocks if isinstance(block, Material | Light | World)]
@@ -109,9 +125,11 @@ class _UserFinder:
         return struct.enabled and (struct.is_output or live_link(struct) is None)
 
 
-def _changes_look(obj: Object, path: str) -> bool:
-    if path.startswith("modifiers") and path.endswith(".show_render"):  # the measurement sees only the viewport
-        return True
+def _changes_look(obj: Object, path: str, *, is_measured: bool) -> bool:
+    if match := MODIFIER_PATH.match(path):
+        enabled = [modifier.path_from_id() for modifier in obj.modifiers if modifier.show_viewport]
+        changes_viewport = match[0] in enabled or path.endswith(".show_viewport")
+        return path.endswith(".show_render") or (changes_viewport and not is_measured)  # renders are never measured
     if path.startswith('["'):
         return path in _attribute_paths(obj)
     return not path.startswith((*PLACING_PATHS, *SHAPING_PATHS, *EDITOR_PATHS, *VISIBILITY_PATHS))
@@ -138,4 +156,6 @@ def _label(data_path: DataPath) -> str:
     if match := NODE_PATH.match(data_path.path):
         node = data_path.owner.path_resolve(match[0])
         return f'"{name}" of the node "{node.label or node.name}"'
+    if match := MODIFIER_PATH.match(data_path.path):
+        return f'"{name}" of the modifier "{data_path.owner.path_resolve(match[0]).name}"'
     return f'setting "{name}"'

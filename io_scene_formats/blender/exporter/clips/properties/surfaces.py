@@ -31,13 +31,12 @@ class SurfaceWatch:
     def __init__(self, player: TakePlayer) -> None:
         self._player = player
         self._readers: dict[Take, dict[Object, Reader]] = {}
-        with_modifiers = {obj for obj in player.animation.drawn_objects if obj.type == "MESH" and obj.modifiers}
+        animation = player.animation
+        with_modifiers = {obj for obj in animation.drawn_objects if obj.type == "MESH" and obj.modifiers}
         readers: dict[Object, Reader] = {}
         for take in player.takes if with_modifiers else ():
             affected = player.affected_blocks(take)
-            moving = (
-                affected if not take.is_scene else player.animation.dependencies.downstream(player.animation.owners)
-            )
+            moving = animation.dependencies.downstream(animation.owners) if take.is_scene else affected
             edited = {owner for owner, path in player.changed_paths(take) if path.startswith("modifiers")}
             for obj in sorted(with_modifiers & affected, key=lambda obj: obj.name_full):
                 if obj in edited or any(not moving.isdisjoint(_inputs(each)) for each in obj.modifiers):
