@@ -143,9 +143,13 @@ def remember_vertex_buffers(scene: Scene, part_ids_by_buffer: list[list[str]]) -
 
 
 def vertex_buffers(scene: Scene) -> list[list[str]]:
-    """The part ids of each mesh of each imported file."""
+    """The part ids of each mesh of each imported file. A part belongs to the first list that has it.
+
+    Release 1.1 did not store them. Each mesh that it imported keeps a buffer of its own, as in that release.
+    """
     files = cast(list[SceneExtras], scene.extras_by_file(KEY))
-    return [part_ids for extras in files for part_ids in extras.get("vertex_buffers", [])]
+    stored = [ids for extras in files for ids in extras.get("vertex_buffers", [])]
+    return stored + [list(part_ids(mesh).values()) for mesh in scene.meshes()]
 
 
 def remember_unused_parts(scene: Scene, meshes_by_part_id: dict[str, Mesh]) -> None:

@@ -82,6 +82,13 @@ def test_an_imported_buffer_stays_whole_though_its_parts_need_different_numbers_
     assert_same_surface(g3d.triangles(written(scene, path)), g3d.triangles(tree))
 
 
+def test_an_import_without_a_stored_division_keeps_a_buffer_for_each_mesh(path):
+    scene = round_trip(level(2), path, vertex_buffers="SEPARATE")
+    scene.extras = {}  # as in a .blend file of release 1.1
+    scene.nodes += [rock(2), rock(3)]
+    assert division(written(scene, path)) == [["data0_part1"], ["data1_part1"], ["data2_part1", "data3_part1"]]
+
+
 def test_check_mentions_many_small_meshes(path):
     written(level(101), path, vertex_buffers="SEPARATE")
     assert "load slowly" in check_problems(path)
