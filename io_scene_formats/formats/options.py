@@ -283,7 +283,7 @@ class EngineWriteOptions(WriteOptions):
         KEY_TOLERANCE,
         "Key Tolerance",
         "Drop keys while no vertex moves by more than this share of the model's size. 0 drops only repeats. "
-        "Imported clips keep their keys",
+        "Unedited imported clips keep their keys",
         "Animation",
         minimum=0,
         maximum=1,

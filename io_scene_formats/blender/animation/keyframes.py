@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import zlib
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
-from bpy.types import FCurve, NlaStrip
+from bpy.types import Action, FCurve, NlaStrip
 
 from ...model.types import Array
+from ..common import compat
 from .properties import is_custom_property
 
 CONSTANT_INTERPOLATION = 0  # the numbers that `foreach_get` gives
@@ -62,6 +64,19 @@ def read_keys(fcurves: list[FCurve]) -> list[Keys]:
             start, end = spans[curve]
             all_keys[curve].jumps = frames[start:end][is_jump[start:end]]
     return all_keys
+
+
+def keys_checksum(action: Action) -> int:
+    """A checksum of the frames and values of an action's keys, in any order of its F-curves.
+
+    F-curves with one key do not count, since Onto Armature adds such to the actions of earlier imports.
+    """
+    key_lists = [
+        fcurve.keyframe_points for slot in compat.slots_of(action) for fcurve in compat.fcurves_of(action, slot)
+    ]
+    return sum(
+        zlib.crc32(compat.read_array(keys, "co", np.float32, width=2).data) for keys in key_lists if len(keys) > 1
+    )
 
 
 def scene_frames(all_keys: list[Keys], strip: NlaStrip) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
+from bpy.types import Action
 
 from ....geometry import transforms
 from ....geometry.animation import curve_batches, curves
@@ -15,6 +16,7 @@ from ....geometry.animation.key_reduction import largest_components, reduce_batc
 from ....model.animation import Clip, NodeTrack
 from ....model.scene import Scene
 from ....model.types import Array
+from ...animation.keyframes import keys_checksum
 from ...animation.takes import Take
 from ...common import compat, stored
 from .sample_frames import TOLERANCE, SampleFrames
@@ -74,13 +76,17 @@ class Motion:
 
 def empty_clip(take: Take) -> Clip:
     duration = (take.end - take.start) / compat.frame_rate(compat.current_scene())
-    return Clip(take.name, duration, loop=take.loop, extras=take.extras, keeps_keys=_has_file_keys(take))
+    actions = {ref.action for ref in take.actions.values()}
+    keeps_keys = bool(actions) and all(map(_is_unedited_import, actions))
+    return Clip(take.name, duration, loop=take.loop, extras=take.extras, keeps_keys=keeps_keys)
 
 
-def _has_file_keys(take: Take) -> bool:
-    """Whether this add-on's importers made all its actions. Blender's own, which the command runs, do not count."""
-    records = [stored.load(action) for action in {ref.action for ref in take.actions.values()}]
-    return bool(records) and all("clip" in record and "converted" not in record for record in records)
+def _is_unedited_import(action: Action) -> bool:
+    """Blender's own importers, which the command runs, do not count. An import by 1.0 or 1.1 has no checksum."""
+    record = stored.load(action)
+    if "clip" not in record or "converted" in record:
+        return False
+    return "keys_checksum" not in record or record["keys_checksum"] == keys_checksum(action)
 
 
 def add_tracks(motions: Iterable[Motion]) -> None:

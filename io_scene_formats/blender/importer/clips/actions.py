@@ -13,6 +13,7 @@ from ....model.messages import FormatError, shortened
 from ....model.scene import Scene
 from ....model.types import Array
 from ...animation import default_pose
+from ...animation.keyframes import keys_checksum
 from ...common import compat, stored
 from ..new_data import NewData
 from .data_paths import Channel, Owner, Targets, curves_by_channel
@@ -68,10 +69,11 @@ def add_actions(scene: Scene, targets: Targets, active_clip: Clip, new_data: New
             owners = list(defaults_by_owner)
         else:
             owners = list(dict.fromkeys(channel.owner for channel in curves if channel.owner in defaults_by_owner))
-        action = None
+        actions: list[bpy.types.Action] = []
         for owner in owners:
-            if action is None or not compat.SLOTTED_ACTIONS:  # without slots, an action serves one owner
-                action = new_action(clip, name, fps, new_data)
+            if not (actions and compat.SLOTTED_ACTIONS):  # without slots, an action serves one owner
+                actions.append(new_action(clip, name, fps, new_data))
+            action = actions[-1]
             destination, slot = compat.new_channels(action, owner)
             for channel in defaults_by_owner[owner]:
                 add_fcurves(destination, channel, keys[curves.get(channel) or constant_curves[channel]])
@@ -79,6 +81,13 @@ def add_actions(scene: Scene, targets: Targets, active_clip: Clip, new_data: New
             add_muted_track(animation_data, name, action, slot)
             if clip is active_clip:
                 compat.assign_action(animation_data, action, slot)
+        for action in actions:
+            remember_keys(action)
+
+
+def remember_keys(action: bpy.types.Action) -> None:
+    """Store a checksum, by which an export tells whether the finished action has been edited."""
+    stored.change(action, ("keys_checksum",), keys_checksum(action))
 
 
 def remember_default_pose(owner: Owner, defaults: DefaultValues) -> None:

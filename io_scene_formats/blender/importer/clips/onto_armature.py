@@ -23,7 +23,7 @@ from ...animation.takes import ActionSlotRef, actions_of
 from ...common import compat, stored
 from ..new_data import NewData
 from . import retargeting
-from .actions import ClipCurves, DefaultValues, add_muted_track, new_action, remember_default_pose
+from .actions import ClipCurves, DefaultValues, add_muted_track, new_action, remember_default_pose, remember_keys
 from .data_paths import Channel, transform_channels
 from .fcurves import add_curves, channels_in
 
@@ -203,6 +203,7 @@ def _new_actions(clips: list[Clip], curves_by_clip: list[ClipCurves], obj: Objec
             action = new_action(clip, name, fps, new_data)
             destination, slot = compat.new_channels(action, obj)
             add_curves(destination, clip_curves, fps)
+            remember_keys(action)
             new_actions.append((name, ActionSlotRef(action, slot)))
     except BaseException:
         new_data.remove_all()
