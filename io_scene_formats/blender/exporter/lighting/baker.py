@@ -35,6 +35,7 @@ from .surroundings import Surroundings, key_of
 
 OPTION = "bake_lighting (Bake Lighting)"
 IMAGE_NAME = "baked_light"
+MEMORY_FACTOR = 1.2  # of what a material's bake takes for each texel
 NO_LIGHT = (
     "there is no light to bake. Add a lamp that is visible and stands still, give the world a color,"
     f" or turn off {OPTION}"
@@ -150,7 +151,7 @@ def _bake_pages(
     """Returns whether any surface gets or gives light."""
     side = _image_side(context)
     samples = context.options.light_samples
-    require_memory(side**2, option="light_size (Light Size)")
+    require_memory(int(MEMORY_FACTOR * side**2), option="light_size (Light Size)")
     yield LABEL
     pages = lay_out(surfaces, side)
     painter = texels.AtlasPainter(side, context.report)
@@ -158,12 +159,12 @@ def _bake_pages(
     scene_key = key_of(surroundings, keys)
     is_lit = False
     for number, surfaces_of_page in enumerate(pages):
-        yield LABEL
-        receiver = receiver_of(surfaces_of_page, painter.paint(surfaces_of_page, texels.normal))
+        normals = yield from painter.paint(surfaces_of_page, texels.normal)
+        receiver = receiver_of(surfaces_of_page, normals)
         progress = of_step(context.progress, number, len(pages))
         key = keys.of("light", scene_key, receiver, samples, has_denoiser())
         light = yield from cached(key, partial(render_light, receiver, surroundings, samples, progress))
-        del receiver
+        del receiver, normals  # frees that image before the next ones are painted
         page = LitPage(f"{IMAGE_NAME}_{number + 1}" if number else IMAGE_NAME, surfaces_of_page, light, painter)
         is_lit = is_lit or bool(light.any()) or page.has_emission
         yield LABEL

@@ -18,7 +18,7 @@ from ....model.progress import Steps
 from ....model.types import WHITE, Array
 from ..bake.images import srgb_bytes
 from . import texels
-from .surfaces import LABEL, Page, Surface, put_back
+from .surfaces import Page, Surface, put_back
 from .texels import AtlasPainter
 from .vertex_light import smoothed, with_vertex_light
 
@@ -41,12 +41,11 @@ class LitPage:
 
 def as_unlit_image(page: LitPage) -> Steps[None]:
     """Colour times light, plus emission, in one image that replaces all textures."""
-    _apply_own_light_maps(page)
-    colors = page.painter.paint(page.surfaces, texels.reflected_color, channels=4)
+    yield from _apply_own_light_maps(page)
+    colors = yield from page.painter.paint(page.surfaces, texels.reflected_color, channels=4)
     colors[..., :3] *= page.light
-    yield LABEL
     if page.has_emission:
-        colors[..., :3] += page.painter.paint(page.surfaces, texels.emission)
+        colors[..., :3] += yield from page.painter.paint(page.surfaces, texels.emission)
     image = _image(page, in_bands(srgb_bytes, colors[..., :3]), alpha=to_bytes(colors[..., 3]))
     materials: dict[Hashable, Material] = {}
 
@@ -70,12 +69,12 @@ def as_unlit_image(page: LitPage) -> Steps[None]:
 
 def as_light_map(page: LitPage) -> Steps[None]:
     """A3D's light map, on the second UV set. The other textures stay."""
-    _apply_own_light_maps(page)
+    yield from _apply_own_light_maps(page)
     light = page.light
     if page.has_emission:
-        colors = page.painter.paint(page.surfaces, texels.color, channels=4)[..., :3]
-        yield LABEL
-        light = in_bands(_light_with_glow, light, colors, page.painter.paint(page.surfaces, texels.emission))
+        colors = yield from page.painter.paint(page.surfaces, texels.color, channels=4)
+        emission = yield from page.painter.paint(page.surfaces, texels.emission)
+        light = in_bands(_light_with_glow, light, colors[..., :3], emission)
     gain = float(np.clip(light.max(), 1, MAX_LIGHT))
     image = _image(page, in_bands(lambda band: srgb_bytes(band / gain), light))
 
@@ -116,9 +115,9 @@ def _once_each(change: Callable[[Material], Material]) -> Callable[[Surface], Ma
     return lambda surface: changed(surface.material, two_sided=surface.two_sided)
 
 
-def _apply_own_light_maps(page: LitPage) -> None:
+def _apply_own_light_maps(page: LitPage) -> Steps[None]:
     if any(Role.LIGHTMAP in surface.material.textures for surface in page.surfaces):
-        page.light[:] *= page.painter.paint(page.surfaces, texels.own_light_map)
+        page.light[:] *= yield from page.painter.paint(page.surfaces, texels.own_light_map)
 
 
 def _light_with_glow(light: Array, color: Array, emission: Array) -> Array:

@@ -18,10 +18,11 @@ from ....geometry.colors import to_linear
 from ....geometry.mesh.uv_overlap import CoveredTexels, covered_texels, signed_areas
 from ....model.material import Image, Material, Role
 from ....model.messages import Report
+from ....model.progress import Steps
 from ....model.types import Array
 from ..bake.images import with_margin
 from ..material.analysis import COLOR_ROLES
-from .surfaces import Page, Surface
+from .surfaces import LABEL, Page, Surface
 
 MAX_MIPMAP_LEVEL = 16
 KEPT_MIPMAPS = 16
@@ -38,7 +39,7 @@ class AtlasPainter:
         self._report = report
         self._images = DecodedImages()
 
-    def paint(self, page: Page, shader: Callable[[Fragments], Array], *, channels: int = 3) -> Array:
+    def paint(self, page: Page, shader: Callable[[Fragments], Array], *, channels: int = 3) -> Steps[Array]:
         """An image of the values that `shader` gives, with a margin around the faces."""
         image = np.zeros((self.side, self.side, channels), np.float32)
         covered = np.zeros((self.side, self.side), bool)
@@ -47,6 +48,7 @@ class AtlasPainter:
             for texels in covered_texels(mesh.uvs[-1][mesh.triangles] * self.side, self.side):
                 image[texels.rows, texels.columns] = shader(Fragments(surface, texels, self))
                 covered[texels.rows, texels.columns] = True
+                yield LABEL
         return with_margin(image, covered)
 
     def _pixels(self, image: Image, role: Role) -> Array:
