@@ -7,14 +7,16 @@ from functools import cache
 
 from .. import __version__
 from ..blender.options import ExportOptions, ImportOptions
-from ..formats import FORMATS, WRITERS
+from ..formats import FORMATS, TABLE_EXTENSION, WRITERS
 from ..formats.options import Option, OptionError, options_of, pick_options
 from ..model.messages import SetOption, printable
 
 OptionValues = dict[str, object]
 
 BLENDER_EXTENSIONS = (".blend", ".glb", ".gltf", ".fbx", ".obj", ".usd", ".usda", ".usdc", ".usdz")
-TARGETS = {extension[1:]: extension for extension in (*WRITERS, *BLENDER_EXTENSIONS)} | {"g3d": ".g3db"}
+TARGETS = {extension[1:]: extension for extension in (*WRITERS, TABLE_EXTENSION, *BLENDER_EXTENSIONS)} | {
+    "g3d": ".g3db"
+}
 # The options classes for import and for export, by the label that the help gives them.
 IMPORT_OPTIONS: dict[str, type] = {entry.label: entry.read_options for entry in FORMATS}
 EXPORT_OPTIONS: dict[str, type] = {entry.label: entry.write_options for entry in FORMATS}
@@ -31,6 +33,7 @@ CONVERT_USAGE = "%(prog)s IN OUT [flags]\n       %(prog)s PATH... --to FORMAT [f
 CONVERT_DESCRIPTION = """examples:
   %(prog)s ship.g3db ship.a3d
   %(prog)s hero.fbx hero.g3db --import-scale 0.01
+  %(prog)s tree.xeg tree.csv
   %(prog)s models "extra/*.dgl3" --to g3db -o out -j 2
 
 formats: dgl3, g3dj, g3db, a3d, xeg; with Blender also blend, glb, gltf,

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..formats import READERS, format_of
-from ..formats.api import check_file, read_file
+from ..formats.api import check_file, read_file, summarize_plant
 from ..formats.cost import Cost
 from ..formats.options import OptionError
 from ..model.messages import FormatError, Report, Severity, printable
@@ -89,6 +89,8 @@ def _examine(path: Path, parsed: argparse.Namespace) -> Values:
             messages = message_data(problems, "export", file_format.write_options, verb="Convert with")
             return {"file": str(path), **_problems_by_kind(messages)}
         description = describe(read_file(path, report, values))
+        if plant := summarize_plant(path, values):
+            description["plant"] = plant
         messages = message_data(report, "import", file_format.read_options)
         return {"file": str(path), **description, **_warnings_by_kind(messages)}
     except FormatError as error:
@@ -116,12 +118,24 @@ def _node_line(node: Values) -> str:
     return f"{indent}{node['name'] or '(no name)'} ({node['kind']}{hidden})"
 
 
+def _plant_sections(plant: Values) -> dict[str, list[str]]:
+    """These take the place of the node tree, which would list thousands of shapes."""
+    sizes = f"height: {plant['height']:.6g}, leaf area: {plant['leaf_area']:.6g}"
+    other_nodes = ", ".join(f"{name}: {count}" for name, count in plant["other_nodes"].items())
+    return {
+        "Plant": [f"plants: {plant['plants']}, {sizes}" if plant["plants"] > 1 else sizes],
+        "Shapes": [f"{name}: {each['count']}, area {each['area']:.6g}" for name, each in plant["shapes"].items()],
+        "Other nodes": [other_nodes] if other_nodes else [],
+        "Ranges": [f"{name}: {low:.6g} to {high:.6g}" for name, (low, high) in plant["ranges"].items()],
+    }
+
+
 def _info_lines(entry: Values) -> Iterator[str]:
     yield f"{entry['file']}: {entry['format']} {entry['version']}".rstrip()
     yield "  " + ", ".join(f"{name}: {count}" for name, count in entry["counts"].items())
     sections = {
         "Cost": [", ".join(Cost(**entry["cost"]).describe())],
-        "Nodes": [_node_line(node) for node in entry["nodes"]],
+        **(_plant_sections(entry["plant"]) if "plant" in entry else {"Nodes": list(map(_node_line, entry["nodes"]))}),
         "Clips": [f"{clip['name'] or '(no name)'}: {clip['seconds']:g} s" for clip in entry["clips"]],
         "Missing textures": entry["missing_textures"],
         "Warnings": terminal_lines(entry["messages"], Severity.FAILURE, Severity.WARNING),

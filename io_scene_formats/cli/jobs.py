@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .. import __version__
 from ..blender.options import BuiltinWriteOptions, ExportOptions, ImportOptions
-from ..formats import READERS, WRITERS
+from ..formats import READERS, TABLE_EXTENSION, WRITERS
 from ..formats.files.digests import string_digest
 from ..formats.options import SpaceOptions
 from .arguments import OptionValues
@@ -39,6 +39,10 @@ class Job:
         return self.through_blender or bool(self.preview)
 
     @property
+    def is_table(self) -> bool:
+        return Path(self.output).suffix.lower() == TABLE_EXTENSION
+
+    @property
     def is_batch(self) -> bool:
         return str(self.writing.get("batch_mode", "OFF")).upper() != "OFF"
 
@@ -59,7 +63,7 @@ class Job:
         """The options classes that apply to the output."""
         writer = WRITERS.get(Path(self.output).suffix.lower())
         if writer is None:
-            return [BuiltinWriteOptions]
+            return [] if self.is_table else [BuiltinWriteOptions]
         return [writer.write_options, ExportOptions] if through_blender else [writer.write_options]
 
     def settings_digest(self) -> str:

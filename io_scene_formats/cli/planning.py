@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from ..blender.options import ExportOptions, ImportOptions
-from ..formats import READERS, WRITERS
+from ..formats import FORMATS, READERS, TABLE_EXTENSION
 from ..formats.files.names import IMAGE_EXTENSIONS, folded, real
 from ..formats.files.records import Records, entries_of, source_digest
 from ..formats.files.references import REFERRING_EXTENSIONS
@@ -23,6 +23,7 @@ from .inputs import OWN_EXTENSIONS, Inputs, find_inputs
 from .jobs import Job, Result
 
 ASSET_EXTENSIONS = (*READERS, *BLENDER_EXTENSIONS, *REFERRING_EXTENSIONS, *IMAGE_EXTENSIONS, ".bin")
+PLANT_EXTENSIONS = tuple(extension for entry in FORMATS if entry.tabulator for extension in entry.own_extensions)
 REPORT_START = b'{\n  "converted":'
 
 
@@ -35,7 +36,9 @@ def plan(parsed: argparse.Namespace) -> tuple[list[Job], list[Result]]:
         targets = _one_target(parsed)
     else:
         folder = Path(parsed.output_dir) if parsed.output_dir else None
-        inputs = find_inputs(parsed.paths, (*OWN_EXTENSIONS, *BLENDER_EXTENSIONS), folder)
+        is_table = TARGETS[parsed.to] == TABLE_EXTENSION
+        extensions = PLANT_EXTENSIONS if is_table else (*OWN_EXTENSIONS, *BLENDER_EXTENSIONS)
+        inputs = find_inputs(parsed.paths, extensions, folder)
         targets = _many_targets(inputs, folder, TARGETS[parsed.to])
     jobs = [_job(source, target, parsed) for source, target in targets.items()]
     if jobs:
@@ -103,8 +106,10 @@ def _job(source: Path, target: Path, parsed: argparse.Namespace) -> Job:
     job.reading = checked_options(parsed, "import", *job.reading_kinds(through_blender=True))
     job.writing = checked_options(parsed, "export", *job.writing_kinds(through_blender=True))
     has_blender_options = options_for(job.reading, ImportOptions) or options_for(job.writing, ExportOptions)
-    has_builtin_format = target.suffix.lower() not in WRITERS or source.suffix.lower() in BLENDER_EXTENSIONS
+    has_builtin_format = target.suffix.lower() in BLENDER_EXTENSIONS or source.suffix.lower() in BLENDER_EXTENSIONS
     job.through_blender = bool(parsed.via_blender or has_blender_options or has_builtin_format)
+    if job.is_table and job.needs_blender:
+        raise UsageError("a table is made from an XEG file, without Blender and its options. Convert to XEG first")
     return job
 
 

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from ..blender.common.pixels import offer_blenders_decoder
 from ..formats import READERS, WRITERS, format_of
-from ..formats.api import read_as, write_as
-from ..formats.files.output import WritePolicy, Written
+from ..formats.api import as_format_errors, read_as, read_table, write_as
+from ..formats.files.output import WritePolicy, Written, write_model
 from ..formats.options import OptionError, SpaceOptions, pick_options
 from ..model.messages import FormatError, Report, Severity, printable
 from ..model.types import Values
@@ -118,6 +118,11 @@ def _convert(
             while_baking(BakeProgress(job.input, label, share))
 
         pipeline.save(target, route.writing, write_report, policy, route.change, show_progress=show_progress)
+    elif job.is_table:
+        reader = format_of(source, READERS)
+        table = read_table(reader, source, pick_options(reader.read_options, job.reading), read_report)
+        with as_format_errors(target):
+            write_model(target, write_report, [], policy.after_reading([source.absolute()]), lambda _: table)
     else:
         reader = format_of(source, READERS)
         writer = format_of(target, WRITERS)

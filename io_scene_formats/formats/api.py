@@ -18,7 +18,7 @@ from ..model.animation import Clip
 from ..model.collector import collector_paused
 from ..model.messages import FormatError, Report, SetOption, Subject
 from ..model.scene import Scene
-from ..model.types import Array
+from ..model.types import Array, Values
 from ..model.validation import InvalidSceneError, validate
 from . import READERS, WRITERS, format_of
 from .capabilities import reduce_to_capabilities
@@ -189,6 +189,30 @@ def read_and_check(path: AnyPath, report: Report, values: Mapping[str, object]) 
         file_format.checker().check(Source.open(Path(path), options, Report()), options, problems)
     _name_nodes_for_meshes(problems, scene)
     return scene, problems
+
+
+def read_table(file_format: AnyFormat, path: Path, options: ReadOptions, report: Report) -> Chunks:
+    """A plant as a CSV file with a row for each shape."""
+    if file_format.tabulator is None:
+        raise FormatError(path, "only an XEG plant can be converted to a table")
+    with as_format_errors(path):
+        source = Source.open(path, options, report)
+        return file_format.tabulator().table(source, options, _matrix_from_file(file_format, options))
+
+
+def summarize_plant(path: Path, values: Mapping[str, object]) -> Values:
+    """A plant's counts, measures and ranges. Empty for any other file."""
+    file_format = format_of(path, READERS)
+    if file_format.tabulator is None:
+        return {}
+    options = make_options(file_format.read_options, values)
+    with as_format_errors(path):
+        source = Source.open(path, options, Report())
+        return file_format.tabulator().summary(source, options, _matrix_from_file(file_format, options))
+
+
+def _matrix_from_file(file_format: AnyFormat, options: SpaceOptions) -> Array:
+    return transforms.affine(_rotation_from_file(file_format, options)[:3, :3] * options.scale)
 
 
 def chosen_axes(defaults: axes.FileAxes, options: SpaceOptions) -> axes.FileAxes:

@@ -11,6 +11,7 @@ from .options import ReadOptions, WriteOptions
 if TYPE_CHECKING:
     from ..model.messages import Report
     from ..model.scene import Scene
+    from ..model.types import Array, Values
     from .files.output import Chunks, Output
     from .parsing.source import Source
 
@@ -41,6 +42,16 @@ class Checker(Protocol[Options_contra]):
         """Add to `problems` what would keep the engine from loading and drawing the file."""
 
 
+class Tabulator(Protocol[Options_contra]):
+    """For a format that holds plants. `matrix` takes the file's space to the scene's."""
+
+    def table(self, source: Source, options: Options_contra, matrix: Array, /) -> Chunks:
+        """A CSV file with a row for each shape."""
+
+    def summary(self, source: Source, options: Options_contra, matrix: Array, /) -> Values:
+        """What `info` says of the plant."""
+
+
 @dataclass(frozen=True)
 class Format(Generic[Reading, Writing]):
     """`reader`, `writer` and `checker` import their module when called, so that enabling the add-on stays quick."""
@@ -58,6 +69,7 @@ class Format(Generic[Reading, Writing]):
     writer: Callable[[], Writer[Writing]]
     checker: Callable[[], Checker[Reading]]
     converts_at_roots: bool = False  # scale and axes go into the root nodes, and the data stays as in the file
+    tabulator: Callable[[], Tabulator[Reading]] | None = None
 
     @property
     def own_extensions(self) -> tuple[str, ...]:

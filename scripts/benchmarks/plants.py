@@ -1,4 +1,4 @@
-"""Measure imports of plants into Blender, each in a process of its own. Needs a Python with bpy.
+"""Measure imports of plants into Blender and their tables, each in a process of its own. Needs a Python with bpy.
 
 Exits with 1 if a target is missed.
 """
@@ -107,6 +107,17 @@ def refusal(folder: Path) -> Iterator[Measurement]:
     yield Measurement("Refusing one shape more than the default limit: seconds", cost["seconds"], limit=10)
 
 
+def table(folder: Path) -> Iterator[Measurement]:
+    plant = write_plant(folder, shapes=100_000)
+    command = [sys.executable, "-m", "io_scene_formats", "convert", str(plant), str(folder / "table.csv"), "--quiet"]
+    before = os.times()
+    subprocess.run(command, cwd=ROOT, check=True)
+    after = os.times()
+    seconds = after.children_user + after.children_system - before.children_user - before.children_system
+    # Windows does not count the time of child processes.
+    yield Measurement("The table of 100,000 shapes: seconds", seconds or after.elapsed - before.elapsed, limit=10)
+
+
 def beech(folder: Path) -> Iterator[Measurement]:
     archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=False)
     if archive.returncode or not BEECH.exists():
@@ -124,4 +135,6 @@ def beech(folder: Path) -> Iterator[Measurement]:
 
 
 if __name__ == "__main__":
-    sys.exit(run_benchmarks(__doc__, {"growth": growth, "refusal": refusal, "beech": beech}, import_plant))
+    sys.exit(
+        run_benchmarks(__doc__, {"growth": growth, "refusal": refusal, "table": table, "beech": beech}, import_plant)
+    )

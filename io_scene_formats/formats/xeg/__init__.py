@@ -1,6 +1,6 @@
 """XEG, the XML graph in which GroIMP and OpenAlea exchange plants. A 3D turtle turns it into geometry."""
 
-from ..format import Checker, Format, Reader, Writer
+from ..format import Checker, Format, Reader, Tabulator, Writer
 from .options import XegReadOptions, XegWriteOptions
 
 
@@ -22,6 +22,12 @@ def _checker() -> Checker[XegReadOptions]:
     return checker
 
 
+def _tabulator() -> Tabulator[XegReadOptions]:
+    from .reader import table
+
+    return table
+
+
 FORMAT = Format(
     id="xeg",
     label="XEG",
@@ -36,4 +42,5 @@ FORMAT = Format(
     writer=_writer,
     checker=_checker,
     converts_at_roots=True,
+    tabulator=_tabulator,
 )

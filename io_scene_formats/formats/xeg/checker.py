@@ -1,9 +1,9 @@
-"""Checks whether GroIMP and groalea will load a file and draw it correctly. The rules are in `engine`."""
+"""Checks whether GroIMP, groalea and PlantModules.jl will load a file and draw it. The rules are in `engine`."""
 
 from ...model.messages import Report
 from ..parsing.source import Source
 from .codec.decode import parse
-from .engine import groalea, groimp
+from .engine import groalea, groimp, plant_modules
 from .engine.turtle import Turtle
 from .options import XegReadOptions
 
@@ -17,4 +17,7 @@ def check(source: Source, options: XegReadOptions, problems: Report) -> None:
     graph = parse(source)
     groimp.check_graph(graph, problems)
     groimp.check_dialect(graph, problems)
-    groalea.check_graph(Turtle(graph, source, options), problems)
+    turtle = Turtle(graph, source, options)
+    groalea.check_graph(turtle, problems)
+    groalea.check_drawing(turtle, problems)
+    plant_modules.check_graph(graph, problems)

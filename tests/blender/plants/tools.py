@@ -5,8 +5,8 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from ...formats.xeg.files import Written
-from ...helpers import assert_same_surface, check_problems, read, world_triangles
+from ...formats.xeg.files import Written, curable_problems
+from ...helpers import assert_same_surface, read, world_triangles
 from ..tools import bpy, export, printed, shown
 
 bmesh = pytest.importorskip("bmesh")
@@ -37,7 +37,7 @@ def exported_as_shown(path, **options):
     """Export, and see that the file has Blender's surface and gives its readers no problem."""
     export(path, **options)
     assert_same_surface(world_triangles(read(path)), shown())
-    assert check_problems(path) == ""
+    assert curable_problems(path) == ""
     return Written(path)
 
 

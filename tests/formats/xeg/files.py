@@ -6,7 +6,7 @@ import pytest
 
 from io_scene_formats.geometry.colors import to_bytes, to_srgb
 
-from ...helpers import save_file
+from ...helpers import check_problems, save_file
 
 GRID = "0,0,0, 1,0,0, 2,0,0, 0,3,0, 1,3,0, 2,3,0"
 SHIFT = "<matrix>1 0 0 2 0 1 0 0 0 0 1 0 0 0 0 1</matrix>"
@@ -102,6 +102,7 @@ class Written:
 
     def __init__(self, path):
         xml = ElementTree.parse(path).getroot()
+        self.root = int(xml.find("root").get("root_id"))
         bases = {entry.get("name"): entry.find("extends").get("name") for entry in xml.findall("type")}
         self.types = {int(entry.get("id")): entry.get("type") for entry in xml.findall("node")}
         self.kinds = dict(self.types)
@@ -126,6 +127,12 @@ class Written:
         while self.kinds.get(key) == "Node":
             key = self.parents[key]
         return key
+
+
+def curable_problems(path):
+    """What `check` finds, apart from the Parallelograms, Boxes and bends that groalea draws in its own way."""
+    inherent = ("a Parallelogram", "depth of a Box", "an RV or RG")
+    return "\n".join(line for line in check_problems(path).splitlines() if not any(text in line for text in inherent))
 
 
 def content(path):

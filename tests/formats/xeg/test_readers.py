@@ -17,6 +17,7 @@ from ...helpers import (
     needs_corpus,
     one_node,
     read,
+    read_error,
     save_file,
     triangle,
     trs_matrix,
@@ -32,6 +33,7 @@ from .files import (
     TURNED_AND_STRETCHED,
     Written,
     chain,
+    curable_problems,
     edge,
     graph,
     node,
@@ -96,7 +98,7 @@ def test_the_specification_gets_its_own_names_and_a_warning_of_what_it_lacks(pat
     file = Written(copy)
     assert file.values[9] == {"height": "2", "bottom_open": "true", "color": "0.5 0.5 0.5"}
     assert (file.values[1]["turtle_color"], file.values[6]) == ("15", {"strength": "0.3"})
-    assert "RGGRoot" not in file.types.values()
+    assert "RGGRoot" not in copy.read_text()
     assert "Parallelogram: Kept" in warnings and "RU angles" in warnings
 
 
@@ -146,7 +148,7 @@ def test_plants_of_both_ages_are_made_late_together(path, copy):
     scene.nodes += late.nodes
     write(scene, copy)
     assert check_problems(copy) == ""
-    assert sorted(values["length"] for values in Written(copy).values.values()) == ["2", "3"]
+    assert sorted(values["length"] for values in Written(copy).values.values() if values) == ["2", "3"]
 
 
 def test_late_converts_all_that_groalea_stumbles_on(path, copy):
@@ -163,15 +165,15 @@ def test_late_converts_all_that_groalea_stumbles_on(path, copy):
     ]
     scene = read(save_file(path, chain(*steps, more=[edge(1, 5, "branch")]).replace('id="12"', 'id="-1"')))
     assert "Will be opaque" in write(scene, copy, dialect="LATE")
-    assert check_problems(copy) == ""
+    assert curable_problems(copy) == ""
     assert all(word in copy.read_text() for word in ('"length" value="2"', "base_open", "fcolor", "argument"))
     assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
 
 
 def saved_multiscale(path):
-    coarse = [node(10, "MtgVertex"), node(11, "MtgVertex"), node(12, "MtgVertex"), edge(11, 12)]
+    coarse = [node(100, "MtgVertex"), node(200, "MtgVertex"), node(300, "MtgVertex"), edge(200, 300)]
     fine = [node(1, "Cylinder", length=1, radius=0.1), node(2, "Sphere", radius=0.2), edge(1, 2)]
-    wholes = [edge(*ends, "decomposition") for ends in ((0, 10), (10, 11), (10, 12), (11, 1), (12, 2))]
+    wholes = [edge(*ends, "decomposition") for ends in ((0, 100), (100, 200), (100, 300), (200, 1), (300, 2))]
     return save_file(path, graph(*coarse, *fine, *wholes))
 
 
@@ -182,9 +184,9 @@ def test_a_moved_plant_keeps_its_scales_apart(path, copy, mode):
     scene.add(Node("pot", mesh=triangle()))
     write(scene, copy)
     file = Written(copy)
-    assert {key: file.parents.get(key) for key in (10, 11, 12)} == {10: None, 11: None, 12: 11}
-    assert (11, file.parents[1], "decomposition") in file.edges
-    assert check_problems(copy) == ""
+    assert {key: file.parents.get(key) for key in (100, 200, 300)} == {100: None, 200: None, 300: 200}
+    assert (200, file.parents[1], "decomposition") in file.edges
+    assert check_problems(copy).count("\n") == 0 and "outside the finest scale" in check_problems(copy)
     assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
 
 
@@ -194,7 +196,7 @@ def test_a_scaled_plant_gets_larger_measures_as_groalea_drops_cylinders_below_a_
     assert write(scene, copy, scale=2.0) == ""
     file = Written(copy)
     assert [file.number(*place) for place in ((3, "length"), (3, "diameter"), (5, "width"))] == [1, 0.16, 0.4]
-    assert check_problems(copy) == ""
+    assert curable_problems(copy) == ""
     assert_same_surface(world_triangles(read(copy)), 2 * world_triangles(scene))
 
 
@@ -222,7 +224,7 @@ def test_a_scaled_shape_keeps_its_kind_where_its_measures_can_take_the_scale(pat
     warnings = write(scene, copy)
     assert Written(copy).kinds[1] == kind
     assert (f"{shapes(scene)[1].name}: Too stretched" in warnings) == (kind == "Mesh")
-    assert check_problems(copy) == ""
+    assert curable_problems(copy) == ""
     assert_same_surface(world_triangles(read(copy)), world_triangles(scene))
 
 
@@ -231,6 +233,59 @@ def test_the_edges_of_todays_groimp_get_ids_for_groalea(path, copy):
     assert check_problems(save_file(path, text)) == ""
     assert write(read(path), copy) == ""
     assert '<edge id="1" ' in copy.read_text() and '<edge id="2" ' in copy.read_text()
+
+
+def test_check_tells_of_what_follows_a_parallelogram(path):
+    assert "what follows" not in check_problems(save_file(path, chain("F", "Parallelogram")))
+    assert "node 1: groalea starts what follows" in check_problems(save_file(path, chain("Parallelogram", "F")))
+
+
+def test_check_passes_bends_that_groalea_gets_right(path):
+    """Two rotations about one axis give the same in either order, and a vertical turtle does not bend."""
+    bend = ("RV", {"argument": 0.3})
+    assert check_problems(save_file(path, chain(bend, "F", ("RL", {"angle": 40}), bend, "F", "RG", "Box"))) == ""
+
+
+def test_two_multiscale_plants_keep_their_vertices_apart(path, copy):
+    scene = read(saved_multiscale(path), mode="MESH")
+    scene.nodes += read(path, mode="MESH").nodes
+    write(scene, copy)
+    vertices = Written(copy).of_kind("MtgVertex")
+    assert len({key // 100 for key in vertices}) == len(vertices) == 6
+    assert not any(key % 100 for key in vertices)
+    assert check_problems(copy) == ""
+
+
+def test_a_file_of_our_own_has_a_root_node_and_plain_decimals_for_plant_modules(path):
+    write(one_node(properties={"small": 4e-06, "angle": -40.0, "large": 1e22, "count": -3}), path)
+    file = Written(path)
+    assert file.types[file.root] == "RGGRoot"
+    assert file.values[1] == {"small": "0.000004", "angle": "-40.0", "large": f"1{'0' * 22}.0", "count": "-3"}
+
+
+def test_late_gives_an_imported_plant_a_root_node_and_plain_decimals(path, copy):
+    save_file(path, chain(("RL", {"angle": -40}), ("F", {"length": "4e-06", "diameter": "1.5E-4", "fcolor": -1})))
+    write(read(path), copy, dialect="LATE")
+    file = Written(copy)
+    assert file.types[file.root] == "RGGRoot"
+    assert file.values[1] == {"angle": "-40.0"}
+    assert file.values[2] == {"length": "0.000004", "diameter": "1.5E-4", "fcolor": "-1"}
+
+
+def test_edited_measures_are_plain_decimals(path, copy):
+    scene = read(save_file(path, chain("F")))
+    shapes(scene)[1].matrix = trs_matrix((0, 0, 0), scale=(1, 1, 4e-06))
+    write(scene, copy)
+    assert Written(copy).values[1]["length"] == "0.000004"
+
+
+@pytest.mark.parametrize("name", ["model.gsz", "graph.xml", "project.xml", "renamed.xeg"])
+def test_groimps_own_files_get_an_error_that_says_to_export_xeg(tmp_path, name):
+    contents = {
+        "graph.xml": '<graph xmlns="http://grogra.de/xmlpersistence"><node id="0" type="de.grogra.Node"/></graph>',
+        "project.xml": '<project xmlns="http://grogra.de/registry" graph="graph.xml"/>',
+    }
+    assert "export the scene as XEG" in read_error(save_file(tmp_path / name, contents.get(name, "PK\x03\x04")))
 
 
 @needs_corpus
@@ -258,6 +313,12 @@ def test_check_accepts_real_files_of_both_readers():
         (chain(("Scale", {"scaleZ": 2}), "F"), "groalea does not draw a cylinder", False),
         (chain(("Box", {"color": "<rgba>1 1 1 0.5</rgba>"})), "groalea does not draw a shape", False),
         (graph(node(0, "Box")), "GroIMP discards the node", False),
+        (chain("F", "Parallelogram"), "groalea draws a Parallelogram beside", False),
+        (chain(("Box", {"width": 2})), "groalea swaps", False),
+        (chain(("RH", {"angle": 70}), ("RL", {"angle": 40}), "RG", "F"), "groalea bends", False),
+        (chain(("RH", {"angle": 70}), ("RV", {"argument": 2}), "F"), "groalea bends", False),
+        (chain("MtgVertex", "MtgVertex"), "groalea's MTG conversion fails on MtgVertex IDs", True),
+        (chain(("RL", {"angle": -40}), more=[node(0, "RGGRoot")]), "PlantModules.jl reads", False),
     ],
 )
 def test_check_names_the_reader_and_says_whether_the_file_loads(path, text, start, is_fatal):

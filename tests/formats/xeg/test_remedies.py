@@ -5,8 +5,8 @@ import pytest
 import io_scene_formats
 from io_scene_formats.model.messages import Report, SetOption, Severity, Subject
 
-from ...helpers import assert_same_surface, check_problems, read, save_file, trs_matrix, world_triangles, write
-from .files import ELEMENT_LISTS, SHIFT, TURNED_AND_STRETCHED, chain, edge, shapes
+from ...helpers import assert_same_surface, read, save_file, trs_matrix, world_triangles, write
+from .files import ELEMENT_LISTS, SHIFT, TURNED_AND_STRETCHED, chain, curable_problems, edge, node, shapes
 
 FAULTS = {
     "older spellings": chain(("Mesh", ELEMENT_LISTS)),
@@ -17,6 +17,7 @@ FAULTS = {
     "color has opacity": chain(("Box", {"color": "<rgba>1 1 1 0.5</rgba>"})),
     "cylinder below a scale": chain(("Scale", {"scaleZ": 2}), "F"),
     "uneven or mirrored scale": chain(("ShadedNull", {"transform": TURNED_AND_STRETCHED}), "Box"),
+    "as text": chain(("RL", {"angle": -40}), "F", more=[node(0, "RGGRoot")]),
 }
 
 
@@ -32,13 +33,13 @@ def test_the_option_that_check_offers_cures_the_file(tmp_path, fault):
     assert fault in problem.text
     option, value = problem.remedy
     assert fault not in write(read(path), tmp_path / "b.xeg", **{option: value})
-    assert check_problems(tmp_path / "b.xeg") == ""
+    assert curable_problems(tmp_path / "b.xeg") == ""
     assert_same_surface(world_triangles(read(tmp_path / "b.xeg")), world_triangles(read(path)))
 
 
 @pytest.mark.parametrize(
-    "fault", [fault for fault in FAULTS if fault != "older spellings"]
-)  # which suit older programs
+    "fault", [fault for fault in FAULTS if fault not in ("older spellings", "as text")]
+)  # which suit the programs that wrote them
 def test_an_export_tells_of_a_kept_fault_as_check_does(tmp_path, fault):
     path = save_file(tmp_path / "a.xeg", FAULTS[fault])
     assert export_messages(read(path), tmp_path / "b.xeg") == io_scene_formats.check(path, report=Report()).entries

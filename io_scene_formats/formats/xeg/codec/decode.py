@@ -9,6 +9,7 @@ from xml.parsers import expat
 from ....model.messages import FormatError, Report, shortened
 from ...parsing.source import Source
 from ...parsing.text import decoded_text
+from . import GROIMP_PROJECT
 from .long_values import CHUNK_LENGTH, split_into_chunks
 from .node_types import SHAPES, Types
 from .records import VALUE_TAGS, Edge, Graph, GraphNode, Property, TypeDeclaration
@@ -16,6 +17,11 @@ from .records import VALUE_TAGS, Edge, Graph, GraphNode, Property, TypeDeclarati
 DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
 XML_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>", re.IGNORECASE)
 ID_LIMIT = 2**63
+ZIP_ARCHIVE = (
+    "this is a zip archive. Unpack it, or if it is a GroIMP project, open it there and export the scene as XEG"
+)
+ZIP_START = b"PK\x03\x04"
+GROIMP_NAMESPACES = ("http://grogra.de/xmlpersistence", "http://grogra.de/registry")  # of graph.xml and project.gs
 # Any other name is converted to lower case before it is compared.
 SCHEMA_TAGS = frozenset(["graph", "root", "type", "extends", "implements", "node", "edge", "property", *VALUE_TAGS])
 SCHEMA_ATTRIBUTES = frozenset(["root_id", "id", "name", "type", "value", "src_id", "dest_id"])
@@ -34,6 +40,8 @@ SHAPE_COUNT = "the number of shapes"  # in the error message
 
 
 def parse(source: Source) -> Graph:
+    if source.data.startswith(ZIP_START):
+        raise source.error(GROIMP_PROJECT if source.path.suffix.lower() == ".gsz" else ZIP_ARCHIVE)
     encoding = DECLARED_ENCODING.match(source.data)
     with decoded_text(source, encoding[1].decode() if encoding else "") as text:
         # The declaration is skipped: it may follow blank lines, or name an encoding that is already undone.
@@ -132,6 +140,8 @@ class _Parser:
         elif depth > GRAPH_DEPTH:
             self.source.check_limit("max_nesting", depth, "the nesting of elements", self.place)
             self.note_invalid(f"<{tag}>")
+        elif attributes.get("xmlns") in GROIMP_NAMESPACES:
+            raise self.source.error(GROIMP_PROJECT)
         elif tag != "graph":
             cause = f"this is not an XEG file: it starts with <{shortened(tag)}>, not <graph>"
             raise self.source.error(cause, self.place)

@@ -35,6 +35,7 @@ SHAPES = {
 GROUPS = ("Node", "ShadedNull", "Null")
 SEGMENTS = ("F", "F0")
 CYLINDERS = ("Cylinder", *SEGMENTS)
+LEAF_KINDS = ("Parallelogram", "BezierSurface", "NURBSSurface", "Polygon")
 # These types only structure a graph. No node that moves the turtle may be their parent.
 STRUCTURE_TYPES = ("MtgVertex", "RGGRoot", "TypeRoot", "SRoot")
 # GroIMP's types for the scales of a plant. They are plain nodes, unless a file declares them otherwise.

@@ -1,5 +1,8 @@
 """The parameters that each node type offers for editing, under the specification's names."""
 
+import math
+import re
+from decimal import Decimal
 from typing import NamedTuple, NoReturn
 
 from .node_types import SETTING_COMMANDS
@@ -7,6 +10,7 @@ from .node_types import SETTING_COMMANDS
 Value = float | int | bool | str
 BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 NUMBER_LIMIT = 1e18
+PLAIN_NUMBER = re.compile(r"\d{1,18}|-?\d*\.\d+(?:E-\d+)?")  # the spellings that PlantModules.jl takes for numbers
 
 
 class Parameter(NamedTuple):
@@ -37,7 +41,18 @@ def text_of(value: Value) -> str:
     """Blender's numbers have single precision, so further digits would be noise."""
     if isinstance(value, bool):
         return str(value).lower()
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
+    return plain_decimal(f"{value:.7g}") if isinstance(value, float) else str(value)
+
+
+def plain_decimal(text: str) -> str:
+    """A float in a spelling that every reader takes: 0.000004 for 4e-06, and -40.0 for -40. Other text is unchanged."""
+    try:
+        if PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+            return text
+    except ValueError:
+        return text
+    digits = f"{Decimal(repr(float(text))):f}"
+    return digits if "." in digits else f"{digits}.0"
 
 
 _RADIUS = Parameter("radius", 1.0)

@@ -7,6 +7,7 @@ import numpy as np
 from ....model.types import Array, Values
 from ...parsing.numbers import float_text
 from .node_types import BUILT_IN, FLOAT_TYPES, INTEGER_TYPES, ResolvedType, built_in_name
+from .parameters import plain_decimal
 from .records import GraphNode, Property
 from .values import Rgba
 
@@ -79,7 +80,7 @@ def data_property(name: str, value: object) -> tuple[Property, str] | None:
     if isinstance(value, int) and -(2**63) <= value < 2**63:
         return Property(name, str(value)), "long"
     if isinstance(value, float) and math.isfinite(value):
-        return Property(name, repr(value)), "double"
+        return Property(name, plain_decimal(repr(value))), "double"
     if isinstance(value, str):
         return Property(name, value), "String"
     return None
@@ -91,7 +92,7 @@ def matrix_property(matrix: Array) -> Property:
 
 
 def number_property(name: str, number: float) -> Property:
-    return Property(name, float_text(number))
+    return Property(name, plain_decimal(float_text(number)))
 
 
 def color_property(color: Rgba) -> Property:

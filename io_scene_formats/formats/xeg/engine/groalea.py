@@ -10,10 +10,13 @@ from ....model.types import Array
 from ..codec import topology
 from ..codec.node_types import CYLINDERS, SHAPES
 from ..codec.records import Graph, GraphNode
+from . import frames
 from .groimp import LATE_DIALECT
 from .turtle import Turtle
 
 SCALE_TOLERANCE = 1e-3  # as a share of an axis's length; real files round their matrices to five decimals
+IDS_PER_VERTEX = 100  # the id of a vertex of the MTG is that of its MtgVertex node divided by this
+BENDS = ("RV", "RV0", "RG")
 
 
 def check_graph(turtle: Turtle, problems: Report) -> None:
@@ -27,6 +30,44 @@ def check_graph(turtle: Turtle, problems: Report) -> None:
         _check_node(node, turtle.types[node.type].kind, problems)
     _check_edges(turtle, problems)
     _check_frames(turtle, problems)
+    _check_scales(turtle, problems)
+
+
+def check_drawing(turtle: Turtle, problems: Report) -> None:
+    """Report the nodes that groalea draws in its own way. No spelling that GroIMP reads alike cures these."""
+    if _is_from_groimp(turtle.graph):
+        return
+    bend_ids = []
+    bend_frames = []
+    waiting = [(top, turtle.start) for top in reversed(turtle.top_ids)]
+    while waiting:
+        node_id, before = waiting.pop()
+        node = turtle.graph.nodes[node_id]
+        shape, frame, after = turtle.step(node, before)
+        kind = turtle.types[node.type].kind
+        children = turtle.children.get(node_id, ())
+        place = f"node {node_id}"
+        if kind == "Parallelogram":
+            problems.warn("groalea draws a Parallelogram beside its axis, where GroIMP centers it", place)
+            if children and after.frame != frame:
+                problems.warn("groalea starts what follows a Parallelogram at its base, and GroIMP at its tip", place)
+        elif kind == "Box" and shape and shape.size[0] != shape.size[1]:
+            problems.warn("groalea swaps the width and depth of a Box", place)
+        elif kind in BENDS and children:
+            bend_ids.append(node_id)
+            bend_frames += [frame, after.frame]
+        waiting += [(child, after) for child in reversed(children)]
+    matrices = frames.matrices(bend_frames)
+    for index in np.flatnonzero(_bends_differently(matrices[::2], matrices[1::2])).tolist():
+        problems.warn("groalea bends an RV or RG by another amount than GroIMP", f"node {bend_ids[index]}")
+
+
+def _bends_differently(before: Array, after: Array) -> Array:
+    """groalea works out GroIMP's rotation in world space, and then applies it in the turtle's own."""
+    bend = after @ transforms.inverted(before)
+    is_turned_over = _near(bend[:, :3, :3], np.diag([1.0, -1, -1]))  # there it takes the whole frame for the rotation
+    rotation = np.where(is_turned_over[:, None, None], after, bend)
+    return ~_near((before @ rotation)[:, :3, :3], after[:, :3, :3])
 
 
 def _is_from_groimp(graph: Graph) -> bool:
@@ -72,6 +113,34 @@ def _check_edges(turtle: Turtle, problems: Report) -> None:
     for node_id, count in parent_counts.items():
         if count > 1:
             problems.warn("groalea draws a node with several parents only once", f"node {node_id}", remedy=LATE_DIALECT)
+
+
+def vertex_ids(graph: Graph) -> list[int]:
+    return [node.id for node in graph.nodes.values() if node.type == "MtgVertex"]
+
+
+def _check_scales(turtle: Turtle, problems: Report) -> None:
+    graph = turtle.graph
+    vertices = vertex_ids(graph)
+    counts = Counter(node_id // IDS_PER_VERTEX for node_id in vertices)
+    for node_id in vertices:
+        if counts[node_id // IDS_PER_VERTEX] > 1:
+            message = "groalea's MTG conversion fails on MtgVertex IDs that differ only in their last two digits"
+            problems.fail(message, f"node {node_id}", remedy="Number them 100, 200, 300 and so on")
+    if not vertices or topology.root_has_children(graph):
+        return
+    levels = topology.find_scales(graph).levels
+    finest = max(levels.values(), default=0)
+    waiting = [top for top in reversed(turtle.top_ids) if levels.get(top, 0) < finest]
+    visited = set(waiting)
+    while waiting:
+        node = graph.nodes[waiting.pop()]
+        if turtle.types[node.type].kind in SHAPES:
+            message = "groalea does not draw a shape outside the finest scale of a multiscale plant"
+            problems.warn(message, f"node {node.id}", remedy="Put it in a file of its own")
+        children = [child for child in turtle.children.get(node.id, ()) if child not in visited]
+        visited.update(children)
+        waiting += children
 
 
 def _check_frames(turtle: Turtle, problems: Report) -> None:

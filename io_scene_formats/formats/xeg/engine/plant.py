@@ -201,13 +201,17 @@ class Plant:
         return owners
 
     def shape_name(self, placed: PlacedShape) -> str:
-        """The node's name, or else the name of a parent that is a data owner, or else the node's type and id."""
+        """The name from the file, or else the node's type and id."""
+        node = self.graph.nodes[placed.node_id]
+        return self.given_name(placed) or f"{node.type}_{node.id}"
+
+    def given_name(self, placed: PlacedShape) -> str:
+        """The node's name, or else the name of a parent that is a data owner, or else an empty string."""
         for owner in self.data_owners(placed):
             name = self.graph.nodes[owner].name
             if name and owner in (placed.node_id, placed.parent_id):
                 return name
-        node = self.graph.nodes[placed.node_id]
-        return f"{node.type}_{node.id}"
+        return ""
 
     def node_data(self, node_id: int) -> Values:
         """The node's own data. The cache keeps a shared node from being parsed for each of its many shapes."""
@@ -239,6 +243,20 @@ class Plant:
         data: Values = {}
         for owner in reversed(self.data_owners(placed)):
             data |= self.node_data(owner)
+        return data
+
+    def own_data(self, placed: PlacedShape) -> Values:
+        """`shape_data` without that of the plain node before the shape, such as a bud.
+
+        That node counts only if it is a named group above a Mesh, which is how an object is written.
+        """
+        nodes = self.graph.nodes
+        is_mesh = placed.shape.base.kind == "Mesh"
+        data: Values = {}
+        for owner in reversed(self.data_owners(placed)):
+            is_part_of_owner = owner == self.scales.coarse_nodes.get(placed.node_id)
+            if owner != placed.parent_id or is_part_of_owner or (is_mesh and nodes[owner].name):
+                data |= self.node_data(owner)
         return data
 
 

@@ -19,9 +19,7 @@ MAX_AUTOMATIC_MESH_BYTES = 1500 * memory_limits.MEGABYTE  # about 200,000 stems
 
 
 def read(source: Source, options: XegReadOptions) -> Scene:
-    refuse_too_many_shapes(source)
-    plant = Plant(parse(source), source, options)
-    _warn_of_faults(plant)
+    plant = read_plant(source, options)
     as_objects = _wants_objects(plant, options)
     plant_node = Node(source.path.stem)
     notes = notes_node(plant.graph)
@@ -31,6 +29,13 @@ def read(source: Source, options: XegReadOptions) -> Scene:
     if as_objects:
         return _object_scene(plant_node, plant, colors, options)
     return _mesh_or_instance_scene(plant_node, plant, colors, options)
+
+
+def read_plant(source: Source, options: XegReadOptions) -> Plant:
+    refuse_too_many_shapes(source)
+    plant = Plant(parse(source), source, options)
+    _warn_of_faults(plant)
+    return plant
 
 
 def _warn_of_faults(plant: Plant) -> None:

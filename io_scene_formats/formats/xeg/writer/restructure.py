@@ -1,6 +1,7 @@
 """Changes to a whole graph: copying its shared nodes, transforming it, and merging another graph into it."""
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..codec import topology
 from ..codec.node_types import Types
 from ..codec.properties import matrix_property
 from ..codec.records import Graph
+from ..engine.groalea import IDS_PER_VERTEX, vertex_ids
 from . import bake_scale
 from .graph_builder import GraphBuilder, NodeContent
 
@@ -66,11 +68,7 @@ def merge_graph(builder: GraphBuilder, other: Graph) -> dict[int, int]:
         other_builder.link_top_nodes_to_root()
 
     other_nodes = [node for node in other.nodes.values() if node.id != other_root]
-    if any(node.id in target.nodes or node.id == root for node in other_nodes):
-        builder.report.note("Plants shared node IDs, so the later ones got new IDs")
-        new_ids = {node.id: next(builder.node_ids) for node in other_nodes}
-    else:
-        new_ids = {node.id: node.id for node in other_nodes}
+    new_ids = _merged_ids(builder, [node.id for node in other_nodes], is_multiscale=bool(vertex_ids(other)))
     new_ids[other_root] = root
 
     new_names = _new_type_names(target, other, builder.report)
@@ -86,6 +84,22 @@ def merge_graph(builder: GraphBuilder, other: Graph) -> dict[int, int]:
     builder.node_ids = topology.free_ids(target)
     builder.types.clear()
     return new_ids
+
+
+def _merged_ids(builder: GraphBuilder, node_ids: list[int], *, is_multiscale: bool) -> dict[int, int]:
+    """groalea ties an MtgVertex to its shapes by the hundreds of their ids, so those move in whole hundreds."""
+    block_size = IDS_PER_VERTEX if is_multiscale else 1
+    taken_blocks = {node_id // block_size for node_id in builder.graph.nodes}
+    blocks = sorted({node_id // block_size for node_id in node_ids})
+    if taken_blocks.isdisjoint(blocks) and builder.graph.root not in node_ids:
+        return {node_id: node_id for node_id in node_ids}
+    builder.report.note("Plants shared node IDs, so the later ones got new IDs")
+    if not is_multiscale:
+        return {node_id: next(builder.node_ids) for node_id in node_ids}
+    taken_blocks.add(builder.ensure_root() // block_size)
+    free_blocks = (block for block in count(next(builder.node_ids) // block_size + 1) if block not in taken_blocks)
+    new_blocks = dict(zip(blocks, free_blocks, strict=False))
+    return {node_id: new_blocks[node_id // block_size] * block_size + node_id % block_size for node_id in node_ids}
 
 
 def _new_type_names(target: Graph, other: Graph, report: Report) -> dict[str | None, str]:

@@ -7,7 +7,7 @@ from ...format import Encoded
 from ...parsing.source import Source
 from ..codec.encode import serialize
 from ..codec.records import Graph
-from ..engine import groalea, groimp
+from ..engine import groalea, groimp, plant_modules
 from ..engine.turtle import Turtle
 from ..options import XegReadOptions, XegWriteOptions
 from ..prepare.steps import prepare
@@ -33,6 +33,8 @@ def write(scene: Scene, output: Output, options: XegWriteOptions) -> Encoded:
         builder.ensure_root()
     if prepared.dialect.converts_plants and (prepared.plants or prepared.new_nodes):
         convert_dialect(builder, source, read_options)
+    if prepared.dialect.late and (prepared.dialect.converts_plants or not prepared.plants):
+        plant_modules.adapt_graph(builder.graph)
     if prepared.plants:
         builder.renumber_edges(groalea.edges_with_unusable_ids(builder.graph))
         _warn_of_faults(builder, source, read_options)
