@@ -7,6 +7,7 @@ or saves, the export stops first. If it edits a material or deletes something, t
 from __future__ import annotations
 
 import inspect
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -29,6 +30,7 @@ MakeSteps = Callable[[Progress], Steps["Result"]]
 ShowResult = Callable[[bpy.types.Operator, "Result"], None]
 
 SECONDS_BETWEEN_STEPS = 0.01
+SECONDS_BETWEEN_REDRAWS = 0.05  # at least; a redraw after each of many short steps would take most of the time
 PROGRESS_BAR_UNITS = 14
 SHADING_TYPES = (bpy.types.Material, bpy.types.ShaderNodeTree, bpy.types.Image)
 CANCELLED = "The export was cancelled, and its files are as they were"
@@ -43,10 +45,13 @@ class _Export:
         self.materials_changed = False  # since the last step
         self.steps = self._with_progress(make_steps)
 
-    def advance(self) -> Result | None:
-        """Do one step. Returns the result after the last."""
+    def advance(self, *, min_seconds: float = 0) -> Result | None:
+        """Do one step, and more until that time has passed. Returns the result after the last."""
+        deadline = time.monotonic() + min_seconds
         try:
             self.label = next(self.steps)
+            while time.monotonic() < deadline:
+                self.label = next(self.steps)
         except StopIteration as end:
             result: Result = end.value
             return result
@@ -187,7 +192,7 @@ class SCENE_FORMATS_OT_bake_progress(bpy.types.Operator):
         current_view_layer().update()
         is_interrupted = bool(export.label) and export.materials_changed  # one without a label has not begun
         try:
-            result = None if is_interrupted else export.advance()
+            result = None if is_interrupted else export.advance(min_seconds=SECONDS_BETWEEN_REDRAWS)
         except ReferenceError:  # a script has deleted what the export refers to
             is_interrupted = True
         if is_interrupted:
