@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 import numpy as np
-from bpy.types import Action, FCurve, NlaStrip
+from bpy.types import FCurve, NlaStrip
 
 from ...model.types import Array
 from ..common import compat
@@ -66,17 +66,13 @@ def read_keys(fcurves: list[FCurve]) -> list[Keys]:
     return all_keys
 
 
-def keys_checksum(action: Action) -> int:
-    """A checksum of the frames and values of an action's keys, in any order of its F-curves.
+def keys_checksum(fcurves: list[FCurve]) -> int:
+    """A checksum of the keys' frames and values, in any order of the F-curves.
 
     F-curves with one key do not count, since Onto Armature adds such to the actions of earlier imports.
     """
-    key_lists = [
-        fcurve.keyframe_points for slot in compat.slots_of(action) for fcurve in compat.fcurves_of(action, slot)
-    ]
-    return sum(
-        zlib.crc32(compat.read_array(keys, "co", np.float32, width=2).data) for keys in key_lists if len(keys) > 1
-    )
+    key_lists = [keys for fcurve in fcurves if len(keys := fcurve.keyframe_points) > 1]
+    return sum(zlib.crc32(compat.read_array(keys, "co", np.float32, width=2).data) for keys in key_lists)
 
 
 def scene_frames(all_keys: list[Keys], strip: NlaStrip) -> Array:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
-from bpy.types import Action
 
 from ....geometry import transforms
 from ....geometry.animation import curve_batches, curves
@@ -76,17 +75,20 @@ class Motion:
 
 def empty_clip(take: Take) -> Clip:
     duration = (take.end - take.start) / compat.frame_rate(compat.current_scene())
-    actions = {ref.action for ref in take.actions.values()}
-    keeps_keys = bool(actions) and all(map(_is_unedited_import, actions))
-    return Clip(take.name, duration, loop=take.loop, extras=take.extras, keeps_keys=keeps_keys)
+    return Clip(take.name, duration, loop=take.loop, extras=take.extras, keeps_keys=_is_unedited_import(take))
 
 
-def _is_unedited_import(action: Action) -> bool:
-    """Blender's own importers, which the command runs, do not count. An import by 1.0 or 1.1 has no checksum."""
-    record = stored.load(action)
-    if "clip" not in record or "converted" in record:
+def _is_unedited_import(take: Take) -> bool:
+    """Blender's own importers, which the command runs, do not count. An import by 1.0 or 1.1 has no checksums."""
+    records = {action: stored.load(action) for action in {ref.action for ref in take.actions.values()}}
+    if not records or any("clip" not in record or "converted" in record for record in records.values()):
         return False
-    return "keys_checksum" not in record or record["keys_checksum"] == keys_checksum(action)
+    checksums = {action: record.get("key_checksums") for action, record in records.items()}
+    return all(
+        keys_checksum(ref.fcurves()) in at_import
+        for ref in take.actions.values()
+        if (at_import := checksums[ref.action])
+    )
 
 
 def add_tracks(motions: Iterable[Motion]) -> None:

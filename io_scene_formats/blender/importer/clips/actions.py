@@ -86,8 +86,9 @@ def add_actions(scene: Scene, targets: Targets, active_clip: Clip, new_data: New
 
 
 def remember_keys(action: bpy.types.Action) -> None:
-    """Store a checksum, by which an export tells whether the finished action has been edited."""
-    stored.change(action, ("keys_checksum",), keys_checksum(action))
+    """Store a checksum for each slot of the finished action, by which an export tells whether it has been edited."""
+    checksums = [keys_checksum(compat.fcurves_of(action, slot)) for slot in compat.slots_of(action)]
+    stored.store(action, key_checksums=checksums)
 
 
 def remember_default_pose(owner: Owner, defaults: DefaultValues) -> None:
