@@ -9,6 +9,7 @@ import os
 import shutil
 import site
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -50,11 +51,12 @@ def python_command() -> WorkerCommand:
 def temporary_parent(named: str | None) -> Path | None:
     """Where the workers' temporary folder must be, if not in the system's: a Flatpak has a /tmp of its own."""
     executable = shutil.which(named) if named else find_blender()
-    if not executable or Path(executable).name != FLATPAK:
+    if not executable or FLATPAK not in Path(executable).resolve().parts:
         return None
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    cache.mkdir(parents=True, exist_ok=True)
-    return cache
+    with suppress(OSError):
+        cache.mkdir(parents=True, exist_ok=True)
+    return cache if cache.is_dir() and os.access(cache, os.W_OK) else None
 
 
 def blender_command(named: str | None, temporary_folder: Path) -> WorkerCommand | None:

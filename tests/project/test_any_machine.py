@@ -1,6 +1,7 @@
 """The README's commands on other Pythons, and finding an installed Blender."""
 
-import importlib
+import errno
+import importlib.util
 import json
 import os
 import pkgutil
@@ -8,6 +9,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from types import SimpleNamespace
 
 import pytest
 
@@ -110,12 +112,46 @@ def test_on_windows_a_numbered_install_wins_over_one_of_unknown_age(bare_machine
 
 
 @pytest.mark.unix
-def test_a_flatpak_gets_the_add_on_outside_the_temporary_folder(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", ["org.blender.Blender", "blender"])
+def test_a_flatpak_gets_the_add_on_outside_the_temporary_folder(tmp_path, monkeypatch, name):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     script = f'#!/bin/sh\necho "$BLENDER_SYSTEM_EXTENSIONS" > "{tmp_path}/seen"'
     (launcher := save_file(tmp_path / "org.blender.Blender", script)).chmod(0o755)
-    main(["convert", str(EXAMPLES / "robot.g3db"), str(tmp_path / "robot.glb"), "--blender", str(launcher)])
+    (tmp_path / "blender").symlink_to(launcher)
+    main(["convert", str(EXAMPLES / "robot.g3db"), str(tmp_path / "robot.glb"), "--blender", str(tmp_path / name)])
     assert (tmp_path / "seen").read_text().startswith(str(tmp_path / "cache"))
+
+
+@pytest.mark.unix
+def test_a_flatpak_without_a_cache_folder_is_no_obstacle_to_the_library(bare_machine, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(save_file(tmp_path / "not a folder", b"")))
+    monkeypatch.setattr(executable, "LINUX_PLACES", (str(save_file(tmp_path / "org.blender.Blender", b"")),))
+    assert main(["convert", str(EXAMPLES / "robot.g3db"), str(tmp_path / "robot.a3d")]) == 0
+
+
+@pytest.mark.parametrize(
+    ("failures", "calls"),
+    [([errno.EDEADLK] * 2, ["lock"] * 3 + ["work", "unlock"]), ([errno.EINVAL], ["lock", "work"])],
+)
+def test_on_windows_an_export_waits_for_the_lock_unless_the_drive_has_none(tmp_path, monkeypatch, failures, calls):
+    """The C library gives up with EDEADLOCK after each ten seconds."""
+    seen = []
+
+    def locking(_descriptor, mode, _size):
+        seen.append(mode)
+        if len(seen) <= len(failures):
+            raise OSError(failures[len(seen) - 1], "not locked")
+
+    monkeypatch.setenv("LOCALAPPDATA", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_LOCK="lock", LK_UNLCK="unlock"))
+    spec = importlib.util.find_spec("io_scene_formats.formats.files.transaction")
+    transaction = importlib.util.module_from_spec(spec)
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(sys, "platform", "win32")
+        spec.loader.exec_module(transaction)
+    with transaction.locked([tmp_path]):
+        seen.append("work")
+    assert seen == calls
 
 
 def test_on_windows_a_model_cannot_have_a_devices_name(tmp_path, monkeypatch):

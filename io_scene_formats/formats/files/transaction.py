@@ -1,5 +1,6 @@
 """Changing several files so that either all change or none does."""
 
+import errno
 import os
 import platform
 import re
@@ -147,7 +148,13 @@ if sys.platform == "win32":
         """
         path = Path(os.environ.get("LOCALAPPDATA") or Path.home(), ".scene_formats.lock")
         file = locks.enter_context(path.open("ab"))
-        msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
+        while True:
+            try:
+                msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
+                break
+            except OSError as error:
+                if error.errno != errno.EDEADLK:  # which only means that another export has held it for ten seconds
+                    raise
         locks.callback(msvcrt.locking, file.fileno(), msvcrt.LK_UNLCK, 1)
 
 else:
