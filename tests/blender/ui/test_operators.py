@@ -78,10 +78,10 @@ def test_collection_exporters(tmp_path, entry):
     assert [node.name for node in read(path).nodes if node.mesh] == ["Inside"]
 
 
-def collection_exporter():
+def collection_exporter(format_id="g3d"):
     wedge(collection=(some := collection("Some")))
     bpy.context.view_layer.active_layer_collection = bpy.context.view_layer.layer_collection.children["Some"]
-    bpy.ops.collection.exporter_add(name="IO_FH_g3d")
+    bpy.ops.collection.exporter_add(name=f"IO_FH_{format_id}")
     return some.exporters[0].export_properties
 
 
@@ -102,6 +102,16 @@ def test_a_collection_exporter_honours_file_type_with_and_without_a_path(tmp_pat
     assert settings.file_type == ".g3db" and written_by_collection(tmp_path) == {"b.g3db": b"{s"}
     settings.file_type = ".g3dj"
     assert settings.filepath.endswith("b.g3dj") and written_by_collection(tmp_path) == {"b.g3dj": b"{\n"}
+
+
+@pytest.mark.parametrize("entry", FORMATS, ids=lambda entry: entry.id)
+def test_a_collection_exporter_takes_a_relative_path_without_a_warning(tmp_path, recwarn, entry):
+    settings = collection_exporter(entry.id)
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    settings.filepath = f"//b{entry.writes[0]}"
+    bpy.ops.collection.export_all()
+    assert (tmp_path / f"b{entry.writes[0]}").exists()
+    assert not [warning for warning in recwarn if warning.category is RuntimeWarning]
 
 
 def test_a_saved_collection_exporter_whose_file_type_was_never_set_goes_by_its_path(tmp_path):
