@@ -67,11 +67,13 @@ def test_an_action_stashed_in_another_language_keeps_its_name(tmp_path, locked, 
 
 
 UNDER_ACES = """
-import os, pathlib, sys, io_scene_formats
+import os, pathlib, sys, bpy, io_scene_formats
 from io_scene_formats.cli import main
 from tests.blender.test_user_settings import export_examples
 io_scene_formats.register()
 export_examples(pathlib.Path(sys.argv[1]))
+bpy.ops.wm.open_mainfile(filepath=sys.argv[2])
+bpy.ops.export_scene.g3d(filepath=sys.argv[1] + "/opened/a.g3dj", bake_size=32)
 os._exit(main(["convert", "examples/robot.g3db", sys.argv[1] + "/robot.g3dj", "--preview"]))
 """
 
@@ -82,7 +84,9 @@ def test_the_examples_are_the_same_under_aces(tmp_path):
 
     export_examples(tmp_path / "usual")
     environment = os.environ | {"OCIO": "ocio://default"}
-    subprocess.run([sys.executable, "-c", UNDER_ACES, tmp_path / "aces"], cwd=ROOT, env=environment, check=True)
+    bpy.ops.wm.save_as_mainfile(filepath=str(blend := tmp_path / "usual.blend"))
+    subprocess.run([sys.executable, "-c", UNDER_ACES, tmp_path / "aces", blend], cwd=ROOT, env=environment, check=True)
+    assert (tmp_path / "aces" / "opened" / "paint.png").read_bytes() == (tmp_path / "usual" / "paint.png").read_bytes()
     assert (tmp_path / "aces" / "robot.preview.png").exists()
     for name in (*MODELS, "sheets.g3dj"):
         usual, aces = (read(tmp_path / folder / name / name) for folder in ("usual", "aces"))

@@ -41,29 +41,41 @@ def color_from_model(color: Iterable[float]) -> Color:
     return as_color(from_model(np.array(list(color), float)))
 
 
+def working_space_key() -> bytes:
+    """Differs for each working space. From Blender 5 on, each .blend file can have its own."""
+    return to_model(np.eye(3)).tobytes()
+
+
 def is_srgb(image: bpy.types.Image) -> bool:
-    return _decodes_as(present(image.colorspace_settings).name, srgb=True)
+    return _decodes_as(_space_of(image), working_space_key(), srgb=True)
 
 
 def is_linear(image: bpy.types.Image) -> bool:
     """Whether the image's color space is linear Rec. 709, or it holds data."""
-    settings = present(image.colorspace_settings)
-    return settings.is_data or _decodes_as(settings.name, srgb=False)
+    return _decodes_as(_space_of(image), working_space_key(), srgb=False) or present(image.colorspace_settings).is_data
 
 
 def set_srgb(image: bpy.types.Image) -> None:
     """The image keeps its color space if that is sRGB already, or if the configuration has no sRGB."""
     settings = present(image.colorspace_settings)
     names = cast(bpy.types.EnumProperty, settings.bl_rna.properties["name"]).enum_items.keys()
-    name = next((name for name in (settings.name, *names) if _decodes_as(name, srgb=True)), settings.name)
+    working_space = working_space_key()
+    srgb_names = (name for name in (settings.name, *names) if _decodes_as(name, working_space, srgb=True))
+    name = next(srgb_names, settings.name)
     if name != settings.name:
         settings.name = name  # type: ignore[assignment]  # the stubs know no names
 
 
+def _space_of(image: bpy.types.Image) -> str:
+    """Empty if the image cannot be loaded. One that was saved under another configuration gets a name as it loads."""
+    settings = present(image.colorspace_settings)
+    return settings.name if settings.name or all(image.size) else ""
+
+
 @cache
-def _decodes_as(name: str, *, srgb: bool) -> bool:
+def _decodes_as(name: str, _working_space: bytes, *, srgb: bool) -> bool:
     """Whether the color space of this name is sRGB, or else linear Rec. 709, going by what it makes of some colors."""
-    if not name:  # Blender has not been able to load the image
+    if not name:
         return False
     image = bpy.data.images.new("Color Space", 1, 1)
     try:
