@@ -69,6 +69,7 @@ EFFECTS = {
     "Coat Weight": ("Coat ",),
     "Sheen Weight": ("Sheen ",),
     "Thin Film Thickness": ("Thin Film ",),
+    "Transmission Dispersion Scale": ("Transmission Dispersion ",),
     "Anisotropic": ("Anisotropic ", "Tangent"),
     "Anisotropy": ("Rotation", "Tangent"),
 }

@@ -31,6 +31,7 @@ NORMAL_NODES = ("BUMP", "BEVEL", "NORMAL_MAP")
 LOCAL_GEOMETRY_OUTPUTS = ("Pointiness", "Random Per Island")
 WORLD_GEOMETRY_OUTPUTS = ("Position", "Normal", "True Normal", "Tangent")
 OBJECT_INFO = "OBJECT_INFO"
+SCENE_TIME = "INPUT_SCENE_TIME"
 
 # A value that a material reads from its object: OBJECT_INFO and an output's name, or an Attribute node's type and name.
 ObjectQuery = tuple[str, str]
@@ -48,6 +49,7 @@ class ShaderDependencies:
     size: bool = False  # the object's scale
     world: bool = False  # the object's whole matrix
     patterns: bool = False  # there is detail that does not come from images or attributes
+    time: bool = False
     object_queries: set[ObjectQuery] = field(default_factory=set)
     unbakeable_nodes: list[str] = field(default_factory=list)  # the names of nodes whose output no image can hold
 
@@ -95,6 +97,8 @@ def _add_node(dependencies: ShaderDependencies, output: SocketRef) -> None:
         dependencies.uv_names.add(uv_name)
     elif isinstance(node, ShaderNodeAttribute):
         dependencies.object_queries.add((node.attribute_type, node.attribute_name))
+    elif node.type == SCENE_TIME:
+        dependencies.time = True
     elif node.type == OBJECT_INFO:
         dependencies.object_queries.add((OBJECT_INFO, output.socket.name))
     elif isinstance(node, ShaderNodeNormalMap) and node.space == "TANGENT":

@@ -167,9 +167,10 @@ def _routed_input(output: SocketRef) -> SocketRef | None:
         return start.input(output.socket.name) if is_unchanged else None
     is_switch = node.type.endswith("SWITCH") and output.socket == node.outputs[0]
     choice = output.input(0).constant() if is_switch else None
-    if isinstance(choice, str):
-        choice = next((index for index, item in enumerate(node.inputs[1:]) if item.name == choice), None)
-    if isinstance(choice, int) and 0 <= choice < len(node.inputs) - 1:
+    names = [socket.name for socket in node.inputs[1:] if socket.type != "CUSTOM"]  # that one adds an input
+    if isinstance(choice, str) and choice in names:
+        choice = names.index(choice)
+    if isinstance(choice, int) and 0 <= choice < len(names):
         return output.input(choice + 1)
     return None
 

@@ -12,7 +12,7 @@ from io_scene_formats.formats import WRITERS
 from io_scene_formats.model.progress import finish
 
 from ...helpers import read
-from ..shading_tools import Tree, picture, sheet, texture_files
+from ..shading_tools import BLUE, RED, Tree, picture, sheet, texture_files
 from ..tools import addon_module, block_names, bpy, export, forget_bakes, key, link
 from .test_bake_order import drive
 
@@ -172,6 +172,15 @@ def test_whatever_changes_a_bake_is_noticed(tmp_path):
         after = baked()
         assert after != before, name
         before = after
+
+
+def test_a_change_of_render_engine_bakes_the_other_output(tmp_path):
+    tree = Tree(sheet())
+    for target, color in (("EEVEE", RED), ("CYCLES", BLUE)):
+        tree.add("OutputMaterial", tree.add("BsdfDiffuse", tree.add("Gamma", color, 1.0)), target=target)
+    for engine, color in ((bpy.context.scene.render.engine, RED), ("CYCLES", BLUE)):
+        bpy.context.scene.render.engine = engine
+        assert read(export(tmp_path / "a.g3db")).materials()[0].base_color == pytest.approx(color[:3], abs=1e-3)
 
 
 @pytest.mark.parametrize("space", ["sRGB", "Non-Color"])

@@ -4,15 +4,18 @@ import pytest
 
 from ..motion import Export, slide
 from ..shading_tools import BLUE, RED, Tree, assert_same_look, sheet
-from ..tools import bpy, rig, wedge
+from ..tools import addon_module, bpy, rig, wedge
 
 pytestmark = pytest.mark.skipif(bpy.app.version < (5, 0), reason="these came with Blender 5")
 
 
 def new_node(tree, kind):
-    if kind == "GeometryNodeSwitch" and bpy.app.version < (5, 3):
-        pytest.skip("materials have had Switch since Blender 5.3")
-    return tree.tree.nodes.new(kind)
+    try:
+        return tree.tree.nodes.new(kind)
+    except RuntimeError:
+        if bpy.app.version >= (5, 3):
+            raise
+        pytest.skip(f"materials of this Blender have no {kind}")
 
 
 def through_menu(tree, kind, unused, chosen):
@@ -71,6 +74,34 @@ def test_a_value_that_is_handed_on_arrives_without_baking(tree, tmp_path, route,
     assert result.warnings == []
 
 
+@pytest.mark.parametrize(("index", "color"), [(1, BLUE[:3]), (2, (0, 0, 0))])
+def test_an_index_switch_is_black_past_its_last_input(tree, tmp_path, index, color):
+    node = new_node(tree, "GeometryNodeIndexSwitch")
+    for socket, source in zip(node.inputs, (index, RED, BLUE), strict=False):
+        tree.feed(socket, source)
+    tree.set(Base_Color=node)
+    assert Export(tmp_path / "a.g3dj").scene.materials()[0].base_color == pytest.approx(color, abs=1e-3)
+
+
+def test_scene_time_is_baked_at_the_current_frame(tree, tmp_path):
+    tree.set(Base_Color=new_node(tree, "GeometryNodeInputSceneTime").outputs["Seconds"])
+    bpy.context.scene.render.fps = 10
+    for frame in (2, 6):
+        bpy.context.scene.frame_set(frame)
+        result = Export(tmp_path / "a.g3dj")
+        assert result.scene.materials()[0].base_color == pytest.approx([frame / 10] * 3, abs=1e-3)
+        assert result.warnings == ["Paint: The material's animated values are baked, and stay as they are now"]
+
+
+def test_an_image_in_the_working_space_is_linear_rec_709_only_while_that_is():
+    image = bpy.data.images.new("Paint", 1, 1)
+    image.colorspace_settings.name = "scene_linear"
+    is_linear = addon_module("blender.common.color_space").is_linear
+    assert is_linear(image)
+    bpy.ops.wm.set_working_color_space(working_space="ACEScg")
+    assert not is_linear(image)
+
+
 def test_a_zone_that_mixes_shaders_is_baked(tree, tmp_path):
     end = through_zone(tree, "SHADER", None, tree.add("BsdfDiffuse", BLUE))
     before = end.inputs["Item"].links[0].from_socket
@@ -80,6 +111,8 @@ def test_a_zone_that_mixes_shaders_is_baked(tree, tmp_path):
 
 
 def test_only_inputs_that_differ_from_their_defaults_are_lost(tree, tmp_path):
+    if bpy.app.version >= (5, 3):
+        tree.set(Transmission_Dispersion_Abbe_Number=30)  # without a scale it has no effect
     assert Export(tmp_path / "a.g3dj").warnings == []
     tree.set(Diffuse_Roughness=0.5)
     assert Export(tmp_path / "a.g3dj").warnings == [

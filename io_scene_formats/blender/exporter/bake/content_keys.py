@@ -11,12 +11,14 @@ from functools import cache
 
 import bpy
 import numpy as np
-from bpy.types import ID, Image, Node, NodeSocket, NodeTree, ShaderNodeTexCoord, bpy_struct
+from bpy.types import ID, Image, Node, NodeSocket, NodeTree, ShaderNodeTexCoord, ShaderNodeTree, bpy_struct
 
 from ....formats.files.digests import file_digest
 from ...common import color_space, paths
 from ...common.compat import present
 from ...common.pixels import read_floats
+from ...shader.channels import output_node
+from ...shader.dependencies import SCENE_TIME
 
 # Properties that no render depends on. All others count, so those that a later Blender adds do too.
 IGNORED = frozenset((
@@ -35,7 +37,7 @@ class ContentKeys:
 
     def __init__(self) -> None:
         self._unique = os.urandom(16)
-        self._working_space = color_space.to_model(np.eye(3)).tobytes()
+        self._working_space = color_space.working_space_key()
         self._block_keys: dict[ID, bytes] = {}
 
     def of(self, *values: object) -> bytes:
@@ -84,12 +86,15 @@ class ContentKeys:
     def _tree_content(self, tree: NodeTree) -> object:
         nodes = {node.name: self._node_content(node) for node in tree.nodes}
         links = {(_address(link.from_socket), _address(link.to_socket), link.is_muted) for link in tree.links}
-        return nodes, links
+        output = output_node(tree) if isinstance(tree, ShaderNodeTree) else None  # depends on the render engine
+        return nodes, links, output.name if output else None
 
     def _node_content(self, node: Node) -> object:
         settings = self._settings(node)
         if isinstance(node, ShaderNodeTexCoord) and node.object:
             settings["object"] = np.array(node.object.matrix_world)
+        elif node.type == SCENE_TIME:
+            settings["time"] = self._unique
         sockets = [
             (socket.identifier, self._plain(getattr(socket, "default_value", None)))
             for socket in (*present(node.inputs), *present(node.outputs))

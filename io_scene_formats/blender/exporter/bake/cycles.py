@@ -81,7 +81,10 @@ def temporary_scene() -> Iterator[Scene]:
     with ExitStack() as cleanup:
         scene = temporary(bpy.data.scenes, bpy.data.scenes.new(NAME), cleanup)
         scene.render.engine = "CYCLES"  # type: ignore[assignment]  # the stubs do not know add-ons' engines
-        scene.frame_current = compat.current_scene().frame_current  # for image sequences
+        users_scene = compat.current_scene()  # its time is that of image sequences and Scene Time nodes
+        scene.frame_current = users_scene.frame_current
+        scene.render.fps = users_scene.render.fps
+        scene.render.fps_base = users_scene.render.fps_base
         cycles = present(scene.cycles)
         cycles.device = "CPU"  # so that the bytes do not depend on the graphics card
         cycles.samples = 1

@@ -20,7 +20,7 @@ from ...shader.sockets import SocketRef
 from ...shader.texture_mapping import TextureMapping, mapping_of
 from ..material.analysis import MaterialAnalysis, TextureUse
 from ..material.images import has_several_frames, is_missing
-from ..material.materials import ONE_FRAME
+from ..material.materials import FROZEN_ANIMATION, ONE_FRAME
 from ..mesh import attributes
 from ..mesh.attributes import LayerChoice
 from .cycles import has_cycles
@@ -143,6 +143,8 @@ def _check_sources(dependencies: ShaderDependencies, block: bpy.types.Material, 
         return False
     if any(map(has_several_frames, nodes)):
         report.warn(ONE_FRAME, block)
+    if dependencies.time:
+        report.warn(FROZEN_ANIMATION, block)
     if labels := ", ".join(sorted(set(dependencies.unbakeable_nodes))):
         report.warn(f"The material always looks as seen head on, whatever the view and light ({labels})", block)
     return True
