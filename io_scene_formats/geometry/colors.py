@@ -29,6 +29,11 @@ def to_srgb(colors: ArrayLike) -> Array:
     return result
 
 
+def added_on_screen(light: ArrayLike, background: ArrayLike) -> Array:
+    """The sRGB amount by which a linear color brightens another. Engines add such amounts, where Blender adds light."""
+    return to_srgb(np.add(background, light)) - to_srgb(background)
+
+
 def to_bytes(values: ArrayLike) -> Array:
     """Values from 0 to 1 as uint8."""
     return np.rint(np.clip(values, 0, 1) * 255).astype(np.uint8)

@@ -7,15 +7,12 @@ import bpy
 import numpy as np
 
 from ...geometry.colors import to_linear
+from ...geometry.lighting import REFERENCE_RANGE, REFERENCE_WATTS
 from ...model.messages import Report
 from ...model.scene import Camera, Light, LightKind
 from ...model.types import WHITE, Color, as_color
 from . import color_space, compat, pixels
 
-# An engine's light does not fall off with the square of distance, so no power is right everywhere. With this power
-# for this range, a surface at about a third of the range is as bright as in the engine.
-REFERENCE_WATTS = 1000.0
-REFERENCE_RANGE = 16.0
 SUN_STRENGTH = math.pi  # with this a white surface that faces the sun renders white
 AREA_GAIN = 4.0  # straight ahead, an area light is this many times as bright as a point light of the same power
 MAX_ENERGY = 1e30  # well within a 32-bit float

@@ -49,6 +49,7 @@ class AmbientLight(TypedDict):
 class SceneExtras(TypedDict, total=False):
     node_order: list[str]  # the nodes' names in the file's order: games pick nodes by index, and Blender sorts by name
     clip_order: list[str]  # the same for the clips
+    has_originals: bool  # present if lights got `shown` and materials `maps`, which release 1.1 did not store
     ambient: list[AmbientLight]  # the lights that add up to the scene's ambient colour
     unused_meshes: list[PackedMesh]  # Tanki: the meshes that no object uses
     earlier_files: list["SceneExtras"]  # added by the Blender side, and read through `Scene.extras_by_file`
@@ -110,6 +111,11 @@ def material_extras(material: Material) -> MaterialExtras:
     return material.extras.get(KEY, {})
 
 
+def map_names(material: Material) -> dict[str, str]:
+    """By role, the name of each texture's image file."""
+    return {str(role): base_name(texture.image.path) for role, texture in material.textures.items()}
+
+
 def imported_map(material: Material, role: str) -> Image:
     """An image with only the name that an imported material's map had. The name is empty if it had no such map."""
     return Image(material_extras(material).get("maps", {}).get(role, ""))
@@ -168,7 +174,8 @@ def scale_lod_distances(scene: Scene, scale: float) -> None:
 
 
 def store_order(scene: Scene) -> None:
-    update_scene(scene, node_order=[node.name for node in scene.nodes], clip_order=[clip.name for clip in scene.clips])
+    node_names = [node.name for node in scene.nodes]
+    update_scene(scene, node_order=node_names, clip_order=[clip.name for clip in scene.clips], has_originals=True)
 
 
 def imported_node_names(scene: Scene) -> list[str]:

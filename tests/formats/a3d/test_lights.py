@@ -53,13 +53,52 @@ def test_a_lamp_gives_blenders_light_to_what_is_below_it(path, watts, height, sc
     assert arriving == pytest.approx(on_screen(watts / (2 * math.pi * height) ** 2), abs=0.02)
 
 
-def test_lights_that_1_1_imported_go_back_with_their_numbers(path):
-    sun = Light(LightKind.SUN, (1.0, 0.2158605, 0.0), 2.0, extras={"a3d": {"intensity": 2.0}})
-    sky = {"name": "sky", "color": 0xFF0000, "intensity": 0.5, "visible": True}
-    write(Scene(nodes=[Node("sun", light=sun)], ambient=(0.5, 0, 0), extras={"a3d": {"ambient": [sky]}}), path)
+def imported_by_1_1(path, light, **more_extras):
+    """The color and intensity that a light is written with, above a floor in a scene that release 1.1 imported."""
+    scene = one_node()
+    scene.add(Node("light", matrix=trs_matrix((0, 0, 2)), light=light))
+    scene.extras = {"a3d": {"node_order": ["light"], **more_extras}}
+    write(scene, path)
     root = a3d.records(path)
-    lights = [*root["directionalLights"], *root["ambientLights"]]
-    assert [(light["color"], light["intensity"]) for light in lights] == [(0xFF8000, 2), (0xFF0000, 0.5)]
+    (record,) = root["directionalLights"] + root["omniLights"]
+    return record["color"], record["intensity"]
+
+
+ORANGE = (1.0, 0.2158605, 0.0)
+
+
+@pytest.mark.parametrize(
+    "light",
+    [
+        Light(LightKind.SUN, ORANGE, 2.0, extras={"a3d": {"intensity": 2.0}}),
+        Light(LightKind.SUN, (0.2158605, 0.2158605, 0.0)),
+        Light(LightKind.POINT, ORANGE, 0.5, range=10),
+    ],
+)
+def test_lights_that_1_1_imported_go_back_with_their_numbers(path, light):
+    numbers = (0xFF8000 if light.color == ORANGE else 0x808000, light.intensity)
+    assert imported_by_1_1(path, light) == numbers
+
+
+def test_other_lamps_under_an_imported_name_are_fitted(path):
+    assert imported_by_1_1(path, Light(LightKind.POINT, ORANGE, 0.5, range=10), has_originals=True)[1] > 0.6
+    assert imported_by_1_1(path, Light(LightKind.POINT, (1, 0.3, 0), 0.5, range=10))[1] > 0.6
+
+
+def test_ambient_light_that_1_1_imported_goes_back_with_its_numbers(path):
+    sky = {"name": "sky", "color": 0xFF0000, "intensity": 0.5, "visible": True}
+    write(Scene(ambient=(0.5, 0, 0), extras={"a3d": {"ambient": [sky]}}), path)
+    assert [(light["color"], light["intensity"]) for light in a3d.records(path)["ambientLights"]] == [(0xFF0000, 0.5)]
+
+
+def test_a_mirrored_floor_gets_the_same_light(path):
+    def lamp_numbers(scale):
+        scene = one_node(matrix=trs_matrix(scale=scale))
+        scene.add(Node("lamp", matrix=trs_matrix((0, 0, 2)), light=Light(LightKind.POINT, intensity=0.5, range=30)))
+        write(scene, path)
+        return blue(a3d.records(path)["omniLights"][0]), read(path).nodes[1].light.intensity
+
+    assert lamp_numbers((-1, 1, 1)) == pytest.approx(lamp_numbers((1, 1, 1)), rel=0.01)
 
 
 def test_lamps_beside_a_light_map_are_warned_of(path):

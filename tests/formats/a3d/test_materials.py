@@ -127,13 +127,28 @@ def test_a_light_map_holds_half_of_the_lights_screen_value(path, gain, levels):
     assert read(path).materials()[0].unlit
 
 
-@pytest.mark.parametrize("name", ["Material #26.png", "100%25.png", "wood.atf.png", "a#b/wood.png"])
+@pytest.mark.parametrize(
+    "name", ["Material #26.png", "100%25.png", "wood.atf.png", "a#b/wood.png", "old wood.png", "é #1.png"]
+)
 def test_an_images_name_survives_as_a_url(path, name):
     write(one_node(materials=[Material("m", WHITE, textures={Role.BASE_COLOR: Texture(image(name))})]), path)
     url = a3d.records(path)["images"][0]["url"]
     assert unquote(urlsplit(url).path) == name and ".atf" not in url
     assert read(path).images()[0].source == path.parent / name
     assert check_problems(path) == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "is_kept"), [("leaf", {}, True), ("leaf", {"roughness": 0.9}, False), ("mine", {}, False)]
+)
+def test_a_material_that_1_1_imported_keeps_its_maps(path, name, values, is_kept):
+    leaf = image("leaf.png", color=(9, 9, 9, 100))
+    material = Material(name, WHITE, blended=True, textures={Role.BASE_COLOR: Texture(leaf)}, **values)
+    scene = one_node(materials=[material])
+    scene.extras = {"a3d": {"node_order": [scene.nodes[0].name]}}
+    write(scene, path)
+    files = {slot: file.read_bytes() for slot, file in a3d.map_files(path).items()}
+    assert (files == {"diffuse": leaf.data}) == is_kept
 
 
 GREY, DARK, BRIGHT = (128, 128, 128, 255), (20, 20, 20, 255), (250, 250, 250, 255)

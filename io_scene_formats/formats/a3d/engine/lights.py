@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ....geometry import axes, hierarchy, transforms
-from ....geometry.colors import to_bytes, to_linear
-from ....model.scene import LightKind, Scene
+from ....geometry.colors import to_bytes, to_linear, to_srgb
+from ....model.scene import Light, LightKind, Scene
 from ....model.types import Array, Color, as_color
 from ..codec.schema import FieldValue
 
@@ -57,6 +57,20 @@ def pack_color(srgb: Array) -> tuple[int, float]:
     """sRGB values as 0xRRGGBB, and the intensity that restores values above 1."""
     intensity = max(float(srgb.max()), 1.0)
     return int.from_bytes(to_bytes(srgb / intensity).tobytes()), intensity
+
+
+def shown_color(light: Light) -> Array:
+    """The sRGB values of a light that has its record's color and intensity."""
+    if light.kind == LightKind.SUN:
+        return to_srgb(np.multiply(light.color, light.intensity))
+    return to_srgb(light.color) * light.intensity
+
+
+def record_numbers(light: Light) -> tuple[int, float]:
+    """The 0xRRGGBB and the intensity with which such a light is written back."""
+    if light.kind == LightKind.SUN and light.intensity < 1:  # the engine ignores it, so it goes into the color
+        return pack_color(shown_color(light))
+    return pack_color(to_srgb(light.color))[0], light.intensity
 
 
 def ambient_color(records: Iterable[Mapping[str, FieldValue]]) -> Color:

@@ -14,11 +14,14 @@ from ..engine.lights import turn_lights_and_cameras
 from ..extras import scale_lod_distances
 from ..options import A3dWriteOptions
 from . import clips, lods, nodes, skins
+from .earlier_imports import add_missing_extras
+from .lights import fit_lights
 from .sprites import place_sprites
 
 
 def prepare(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
     """Prepare a scene for Alternativa3D. Returns the palette size, in joints, that the skins were limited to."""
+    add_missing_extras(scene)
     if options.version_digit() < CAMERAS_AND_LODS_SINCE:
         lods.make_lods_ordinary(scene, report)
     scale_lod_distances(scene, options.scale)
@@ -41,6 +44,7 @@ def prepare(scene: Scene, options: A3dWriteOptions, report: Report) -> int:
     nodes.remove_shear_keeping_lod_distances(scene)
     nodes.restore_own_visibility(scene)
     nodes.avoid_zero_scale(scene, report)
+    fit_lights(scene, report, unit=options.scale)
     reverse_mirrored_winding(scene)
 
     palette_size = skins.choose_palette_size(scene, options.max_joints)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from ....geometry import transforms
-from ....geometry.colors import to_srgb
+from ....geometry.lighting import solve_powers
 from ....model.messages import Report
 from ....model.scene import Camera, Light, LightKind, Node, Scene
-from ....model.types import Array, as_color
+from ....model.types import as_color
 from .. import extras
 from ..codec.schema import Record
 from ..engine.brightness import light_groups
-from ..engine.lights import RGB_BITS, ambient_color, is_usable, pack_color, range_scales, unpack_color
+from ..engine.lights import RGB_BITS, ambient_color, is_usable, range_scales, record_numbers, shown_color, unpack_color
 from ..extras import AmbientLight, LightExtras
 
 MAX_MATRIX_VALUE = 1e12
@@ -44,27 +44,15 @@ def match_brightness(scene: Scene) -> None:
     """Give each light the colour and intensity with which Blender lights the scene as the engine does."""
     for group in light_groups(scene):
         lights = [scene.nodes[index].light or light for index, light in group.lights.items()]  # not copies with a range
-        screen_colors = np.array([_screen_color(light) for light in lights])
-        for light, color in zip(lights, group.linear_colors(screen_colors), strict=True):
+        powers = solve_powers(np.array([shown_color(light) for light in lights]), group.colors)
+        for light, power in zip(lights, powers, strict=True):
             if light.kind != LightKind.SUN and light.range is None:  # it reaches nothing in the engine
                 continue
-            packed, _ = pack_color(to_srgb(light.color))
-            intensity = light.intensity
-            if (
-                light.kind == LightKind.SUN and intensity < 1
-            ):  # the engine ignores it, so an export puts it in the colour
-                packed, intensity = pack_color(_screen_color(light))
-            record = LightExtras(color=packed, intensity=intensity, shown=color.tolist())
-            light.extras = extras.as_extras(extras.light_extras(light) | record)
-            light.intensity = float(color.max())
-            light.color = as_color(color / light.intensity)
-
-
-def _screen_color(light: Light) -> Array:
-    """The sRGB values of a light that has its record's colour and intensity."""
-    if light.kind == LightKind.SUN:
-        return to_srgb(np.multiply(light.color, light.intensity))
-    return to_srgb(light.color) * light.intensity
+            color, intensity = record_numbers(light)
+            originals = LightExtras(color=color, intensity=intensity, shown=power.tolist())
+            light.extras = extras.as_extras(extras.light_extras(light) | originals)
+            light.intensity = float(power.max())
+            light.color = as_color(power / light.intensity)
 
 
 def read_ambient_lights(scene: Scene, records: list[Record]) -> None:

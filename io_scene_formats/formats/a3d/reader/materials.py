@@ -25,7 +25,7 @@ from ..engine.materials import (
     NO_ID,
     UNSHOWN_SPECULAR,
 )
-from ..extras import MaterialExtras, as_extras, highlight_values, material_extras
+from ..extras import MaterialExtras, as_extras, highlight_values, map_names, material_extras
 
 
 class MaterialReader:
@@ -57,7 +57,7 @@ class MaterialReader:
     def read_material(self, record: Record) -> Material:
         textures = self.read_textures(record)
         material = Material(f"material_{record['id']}", textures=textures, blended=Role.OPACITY in textures)
-        file_names = {str(role): base_name(texture.image.path) for role, texture in textures.items()}
+        file_names = map_names(material)
         if Role.BASE_COLOR in textures:
             _apply_diffuse_image(material, textures[Role.BASE_COLOR].image)
         _replace_solid_maps(material)

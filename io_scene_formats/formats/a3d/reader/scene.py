@@ -47,10 +47,10 @@ def read(source: Source, options: A3dReadOptions) -> Scene:
         scene = read_tanki(source)
     else:
         scene = SceneReader(source, decode(source, options.layout), options.layout).read()
-        match_brightness(scene)
         turn_lights_and_cameras(scene)
         extras.scale_lod_distances(scene, options.scale)
     restore_mirrored_winding(scene)
+    match_brightness(scene)
     extras.store_order(scene)
     return scene
 

@@ -19,7 +19,7 @@ from ..codec import framing, schema
 from ..codec.encode import encode
 from ..codec.records import FIRST_NODE_ID, Document, RootBuilder
 from ..codec.schema import ENGINE, SPECIFICATION, Record
-from ..engine.lights import LIGHT_ARRAYS
+from ..engine.lights import LIGHT_ARRAYS, range_scales
 from ..engine.limits import WRONG_LAYOUT
 from ..options import A3dWriteOptions
 from ..prepare.hierarchy import skinned_skeletons
@@ -84,7 +84,7 @@ class _SceneWriter:
         self.minor = options.version_digit()
         self.children = hierarchy.children_of(scene)
         self.left_out = _added_armatures(scene, skeletons)
-        self.light_fields = light_fields(scene, self.report, scale=options.scale)
+        self.range_scales = range_scales(scene)
         self.builder = RootBuilder(len(scene.nodes))
         lamps = {index for index, node in enumerate(scene.nodes) if node.light and node.visible}
         has_lamps = bool(lamps) and not lamps <= hierarchy.moving_nodes(scene)  # a light map holds no lamp that moves
@@ -128,7 +128,8 @@ class _SceneWriter:
         elif node.mesh:
             self.meshes.add(index, node.mesh, record)
         elif node.light:
-            self.builder.add(LIGHT_ARRAYS[node.light.kind], record | self.light_fields[index])
+            record |= light_fields(node.light, range_scale=self.range_scales.get(index, 1))
+            self.builder.add(LIGHT_ARRAYS[node.light.kind], record)
         elif node.camera:
             self.builder.add("cameras", record | camera_fields(node.camera))
         elif kind == "LOD":

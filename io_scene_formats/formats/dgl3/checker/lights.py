@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....geometry.mesh.surface_points import surface_points
 from ....geometry.steps.repair import all_in_range
 from ....model.messages import Report, Subject
 from ....model.scene import LightKind
@@ -12,7 +13,6 @@ from ..codec import records
 from ..codec.records import Document
 from ..engine.lights import Lighting
 from ..engine.limits import HAS_DARK_BACKS, HAS_TOO_MANY_LAMPS, IS_OUT_OF_REACH
-from ..engine.surfaces import surface_points
 from ..options import Dgl3ReadOptions
 from ..reader.scene import read
 
@@ -30,7 +30,7 @@ def check_lights(source: Source, document: Document, options: Dgl3ReadOptions, p
         return
     scene = read(source, replace(options, import_animations=False))
     points = surface_points(scene)
-    if points is None:
+    if not points:
         for light in document.lights:
             if light.kind == records.DIRECTIONAL_LIGHT and not scene.meshes():  # no lamp affects shadeless ones
                 problems.warn(IS_DIRECTIONAL, Subject("OBJECT", light.name), remedy=MOVE_IT)

@@ -4,40 +4,29 @@
 
 over the five lamps nearest to its entity's origin, and Blender in linear values, by the inverse square of the distance.
 No color is right at every distance, so each lamp gets the one that fits the scene's surfaces by least squares.
-
-A lamp's power is its linear color times its intensity.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ....geometry import axes, hierarchy, transforms
+from ....geometry import axes, hierarchy
 from ....geometry.colors import to_linear, to_srgb
+from ....geometry.lighting import distances_between, lamp_rays, power_of, ratio, screen_gains, solve_powers
+from ....geometry.mesh.surface_points import SurfacePoints
 from ....geometry.mesh.visible_backs import back_visibility
 from ....model.material import Material
-from ....model.scene import Light, LightKind, Node, Scene
+from ....model.scene import Node, Scene
 from ....model.types import Array
-from .surfaces import SurfacePoints
 
 RANGE = 16.0
 LAMPS_PER_ENTITY = 5
-# Intensity 1 is 1000 W at a range of 16, which lights a white surface fully at this share of the range.
-FULL_LIGHT_DISTANCE = math.sqrt(1000) / (2 * math.pi) / 16
-MIN_DISTANCE = 0.005  # as a share of the range
 MIN_FALLOFF = 0.25  # where the engine's light has faded further, a lamp is losing its reach
 MIN_REACH = 0.8  # the share of its light that a lamp must deliver
 DIM = 0.02  # less linear light than this does not matter
 MIN_KEPT_LIGHT = 0.6  # of a point's light, that its entity's lamps must give
 MAX_DARK_SHARE = 0.02  # of an entity's points
 UPWARD_BIAS = 0.9  # players see the tops of things far more than their undersides
-SOLVER_STEPS = 24
-SOLVER_EXPONENT = 1.4  # colors grow with power to an exponent between 1 / 2.4 and 1, and this converges for all
-
-
-def power_of(light: Light) -> Array:
-    return np.multiply(light.color, light.intensity)
 
 
 class Lighting:
@@ -53,33 +42,19 @@ class Lighting:
         self.lamps = [scene.nodes[index] for index in lights]
         self.powers = np.array([power_of(light) for light in lights.values()])
         matrices = np.nan_to_num(hierarchy.world_matrices(scene)[list(lights)], posinf=0, neginf=0)
-        positions = matrices[:, :3, 3]
-        distances = _distances(points.positions, positions)
-        heights = points.normals @ positions.T - (points.normals * points.positions).sum(axis=1, keepdims=True)
-        cosines = heights / distances
-        falloffs = np.maximum(1 - distances / RANGE, 0)
-        shading = np.maximum(cosines, 0) * falloffs
+        rays = lamp_rays(list(lights.values()), matrices, points, unit=unit)
+        self._in_blender = rays.on_fronts
+        self._on_backs = rays.on_backs
+        falloffs = np.maximum(1 - rays.distances / RANGE, 0)
+        shading = np.maximum(rays.position_cosines, 0) * falloffs
         self._in_range = falloffs > 0
-        self._is_used = self._in_range & _are_nearest(points.origins, positions)
+        self._is_used = self._in_range & _are_nearest(points.origins, matrices[:, :3, 3])
         self._in_engine = shading * self._is_used
-
-        strengths = np.ones_like(distances)
-        for column, (light, matrix) in enumerate(zip(lights.values(), matrices, strict=True)):
-            backward = transforms.normalized(matrix[:3, 2])
-            if light.kind == LightKind.SUN:
-                cosines[:, column] = points.normals @ backward
-            else:
-                strengths[:, column] = _inverse_square(distances[:, column] / (light.range or RANGE * unit))
-            if light.kind == LightKind.SPOT:
-                along_axis = (matrix[:3, 3] - points.positions) @ backward / distances[:, column]
-                strengths[:, column] *= _cone(light, along_axis)
-        self._in_blender = np.maximum(cosines, 0) * strengths
-        self._on_backs = np.maximum(-cosines, 0) * strengths
 
         # Squaring weights the surfaces that a lamp lights most, and not the wide faint rim.
         importance = points.areas[:, None] * self._in_blender**2
-        delivered = np.minimum(_ratio(shading, MIN_FALLOFF * cosines), 1)
-        self._reach = _ratio((importance * delivered).sum(axis=0), importance.sum(axis=0), default=1)
+        delivered = np.minimum(ratio(shading, MIN_FALLOFF * rays.cosines), 1)
+        self._reach = ratio((importance * delivered).sum(axis=0), importance.sum(axis=0), default=1)
         self._falls_short = self._reach < MIN_REACH
         self._counted = self._in_blender * (self._is_used | self._falls_short)
 
@@ -90,22 +65,20 @@ class Lighting:
     def powers_for(self, colors: Array, ambient_of: Callable[[Material | None], Array]) -> Array:
         """The inverse of `colors`."""
         ambients = self._ambients(ambient_of)
-        powers = to_linear(colors)
-        for _ in range(SOLVER_STEPS):
-            powers *= _ratio(colors, self._colors(powers, ambients), default=1) ** SOLVER_EXPONENT
-        return powers
+        return solve_powers(colors, lambda powers: self._colors(powers, ambients))
 
     def fills(self, colors: Array, ambient_of: Callable[[Material | None], Array]) -> dict[Material | None, Array]:
         """For each material, the sRGB ambient light that makes up for the lamps that fall short."""
         short = self._falls_short
         powers = np.maximum(self.powers, 0)
-        wanted = self._counted[:, short] @ powers[short] * self._gains(powers, self._ambients(ambient_of))
+        gains = screen_gains(self._counted @ powers, self._ambients(ambient_of))
+        wanted = self._counted[:, short] @ powers[short] * gains
         missing = wanted - self._in_engine[:, short] @ colors[short]
         weights = self.points.areas * (1 + UPWARD_BIAS * self.points.normals[:, 1])
         sums = np.zeros((len(self.points.materials), 3))
         np.add.at(sums, self.points.material_indices, missing * weights[:, None])
         totals = np.bincount(self.points.material_indices, weights, len(sums))
-        return dict(zip(self.points.materials, np.maximum(_ratio(sums, totals[:, None]), 0), strict=True))
+        return dict(zip(self.points.materials, np.maximum(ratio(sums, totals[:, None]), 0), strict=True))
 
     def lamps_out_of_reach(self) -> list[Node]:
         """The lamps that light much in Blender which they cannot light in the engine."""
@@ -140,47 +113,20 @@ class Lighting:
         by_material = np.maximum([ambient_of(material) for material in self.points.materials], 0)
         return to_linear(by_material)[self.points.material_indices]
 
-    def _gains(self, powers: Array, ambients: Array) -> Array:
-        """For each point, the sRGB amount that its lamps add to the ambient light, over their linear sum."""
-        light = self._counted @ powers
-        return _ratio(to_srgb(ambients + light) - to_srgb(ambients), light)
-
     def _colors(self, powers: Array, ambients: Array) -> Array:
         areas = self.points.areas
-        gains = self._gains(np.maximum(powers, 0), ambients)
+        gains = screen_gains(self._counted @ np.maximum(powers, 0), ambients)
         wanted = powers * ((self._in_blender * self._in_engine).T @ (gains * areas[:, None]))
         # A lamp that falls short leaves the rest of its light to `fills`.
         shares = np.where(self._falls_short, self._reach, 1)
-        fitted = wanted * _ratio(shares, areas @ self._in_engine**2)[:, None]
+        fitted = wanted * ratio(shares, areas @ self._in_engine**2)[:, None]
         return np.where(fitted > 0, fitted, to_srgb(powers))
-
-
-def _ratio(dividend: Array, divisor: Array, *, default: float = 0) -> Array:
-    """The quotient, or `default` where the divisor is not positive."""
-    return np.divide(dividend, divisor, out=np.full(np.shape(dividend), float(default)), where=divisor > 0)
-
-
-def _distances(points: Array, others: Array) -> Array:
-    squares = (points**2).sum(axis=1)[:, None] - 2 * points @ others.T + (others**2).sum(axis=1)
-    return np.sqrt(np.maximum(squares, 1e-20))
 
 
 def _are_nearest(origins: Array, lamp_positions: Array) -> Array:
     """Which lamps the engine chooses for an entity at each origin."""
     chosen = np.ones((len(origins), len(lamp_positions)), bool)
     if len(lamp_positions) > LAMPS_PER_ENTITY:
-        order = np.argsort(_distances(origins, lamp_positions), axis=1, kind="stable")
+        order = np.argsort(distances_between(origins, lamp_positions), axis=1, kind="stable")
         np.put_along_axis(chosen, order[:, LAMPS_PER_ENTITY:], values=False, axis=1)
     return chosen
-
-
-def _inverse_square(distances: Array) -> Array:
-    """Blender's light from a lamp of intensity 1, at distances that are shares of its range."""
-    return (FULL_LIGHT_DISTANCE / np.maximum(distances, MIN_DISTANCE)) ** 2
-
-
-def _cone(light: Light, cosines: Array) -> Array:
-    """The share of a spot's light that leaves it at these angles from its axis."""
-    edge = math.cos(light.spot_angle / 2)
-    inside = np.clip((cosines - edge) / max((1 - edge) * light.spot_blend, 1e-6), 0, 1)
-    return inside**2 * (3 - 2 * inside)

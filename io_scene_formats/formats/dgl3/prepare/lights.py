@@ -7,16 +7,17 @@ import numpy as np
 
 from ....geometry import hierarchy, transforms
 from ....geometry.colors import to_linear, to_srgb
+from ....geometry.lighting import power_of
 from ....geometry.mesh import meshes
+from ....geometry.mesh.surface_points import SurfacePoints, surface_points
 from ....geometry.steps.nodes import move_content_to_child
 from ....model.material import Material
 from ....model.mesh import Mesh
 from ....model.messages import Report, SetOption
 from ....model.scene import LightKind, Node, Scene
 from ....model.types import Array, as_color
-from ..engine.lights import LAMPS_PER_ENTITY, RANGE, Lighting, power_of
+from ..engine.lights import LAMPS_PER_ENTITY, RANGE, Lighting
 from ..engine.limits import HAS_DARK_BACKS, HAS_TOO_MANY_LAMPS, IS_OUT_OF_REACH
-from ..engine.surfaces import SurfacePoints, surface_points
 from ..extras import ambient_light, has_extras, has_imported_name, light_extras
 
 SUN_DISTANCE = RANGE / 2  # farther keeps the rays more parallel, and nearer the brightness more even
@@ -48,7 +49,7 @@ def fit_lights(scene: Scene, report: Report, *, unit: float) -> Fills:
         if node.light and (color := _imported_color(node, matrix)) is not None
     }
     points = surface_points(scene)
-    if points is None:
+    if not points:
         for node in scene.nodes:
             if node.light:
                 _set_color(node, imported.get(node.light, to_srgb(power_of(node.light))))

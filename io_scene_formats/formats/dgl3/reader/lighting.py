@@ -6,13 +6,14 @@ import numpy as np
 
 from ....geometry import hierarchy, transforms
 from ....geometry.colors import to_linear, to_srgb
+from ....geometry.lighting import power_of
+from ....geometry.mesh.surface_points import surface_points
 from ....model.material import Material
 from ....model.scene import Light, LightKind, Scene
 from ....model.types import Array, as_color
-from ..engine.lights import Lighting, power_of
+from ..engine.lights import Lighting
 from ..engine.materials import drawn_materials
 from ..engine.shading import WORLD_KEY
-from ..engine.surfaces import surface_points
 from ..extras import KEY, ambient_light, light_extras, material_extras
 
 

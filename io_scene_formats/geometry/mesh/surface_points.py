@@ -1,14 +1,15 @@
-"""Points spread over a scene's surfaces, at which the engine's light is compared with Blender's."""
+"""Points spread over a scene's surfaces, at which an engine's light is compared with Blender's."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ....geometry import hierarchy, pose, transforms
-from ....geometry.arrays import take
-from ....model.material import Material
-from ....model.scene import Scene
-from ....model.types import Array
+from ...model.material import Material
+from ...model.mesh import TRIANGLES
+from ...model.scene import Scene
+from ...model.types import Array
+from .. import hierarchy, pose, transforms
+from ..arrays import take
 
 # These bound the work.
 BASE_POINTS = 4096
@@ -28,24 +29,40 @@ class SurfacePoints:
     positions: Array
     normals: Array
     areas: Array  # that each point stands for
-    origins: Array  # of the point's entity
+    origins: Array  # of the point's mesh
     nodes: Array
     material_indices: Array  # into `materials`
     materials: list[Material | None]
 
+    def __len__(self) -> int:
+        return len(self.positions)
 
-def surface_points(scene: Scene) -> SurfacePoints | None:
-    """Points on the visible faces that lamps can light. None if the scene has no such faces, or no lamp."""
+
+NO_POINTS = SurfacePoints(
+    positions=np.empty((0, 3)),
+    normals=np.empty((0, 3)),
+    areas=np.empty(0),
+    origins=np.empty((0, 3)),
+    nodes=np.empty(0, int),
+    material_indices=np.empty(0, int),
+    materials=[],
+)
+
+
+def surface_points(scene: Scene) -> SurfacePoints:
+    """Points on the visible faces that lamps can light. A scene without a lamp needs none, and gets none."""
     lamp_count = sum(node.light is not None for node in scene.nodes)
     parts = [
         (index, node.mesh, part, material)
         for index, node in enumerate(scene.nodes)
         if lamp_count and node.mesh and node.visible
         for part in node.mesh.parts
-        if len(part.indices) and not ((material := node.material(part.slot)) and material.unlit)
+        if part.kind == TRIANGLES
+        and len(part.indices)
+        and not ((material := node.material(part.slot)) and material.unlit)
     ]
     if not parts:
-        return None
+        return NO_POINTS
     nodes = np.array([index for index, *_ in parts])
     matrices = _mesh_matrices(scene)[nodes]
     limit = max(MAX_TRIANGLES // len(parts), MIN_TRIANGLES_PER_PART)
@@ -57,7 +74,7 @@ def surface_points(scene: Scene) -> SurfacePoints | None:
     thinning = np.array([max(len(part.indices) / limit, 1) for _, _, part, _ in parts])
     areas = np.nan_to_num(transforms.lengths(normals), posinf=0) / 2 * thinning[owners]
     if not areas.any():
-        return None
+        return NO_POINTS
 
     count = min(BASE_POINTS + POINTS_PER_PART * len(parts), max(MAX_PAIRS // lamp_count, MIN_POINTS))
     rows, point_areas = _choose_triangles(areas, owners, count)
