@@ -157,6 +157,12 @@ def has_engine_values(material: Material) -> bool:
     return inputs is not None and material_extras(material).get("engine_values", inputs) == inputs
 
 
+def keeps_shadeless_values(material: Material) -> bool:
+    """Whether an unlit material has its file's ambient light and shadows. Earlier releases stored no `shadeless`."""
+    extras = material_extras(material)
+    return "shadeless" in extras or (is_imported(material) and "engine_values" not in extras)
+
+
 def follows_world(material: Material) -> bool:
     """Whether the world gives the material its ambient light, and not its panel or the file that it came from."""
     if material.unlit or any(key.lower() == "ambientcolor" for key in material.properties):

@@ -227,6 +227,40 @@ def test_inner_glass_comes_first(tmp_path, path):
     assert "wine, bottle: A see-through entity is erased" in check_problems(path)
 
 
+def test_a_straw_comes_before_the_glass_that_it_sticks_out_of(path):
+    glass = Material("glass", opacity=0.5, blended=True)
+    mesh = replace(triangle(), positions=f32([[-1, -1, -1], [1, 1, 0], [0, 1, 1]]))
+    scales = {"glass": (1, 1, 1), "straw": (0.1, 0.1, 2)}
+    nodes = [Node(name, matrix=trs_matrix(scale=scale), mesh=mesh, materials=[glass]) for name, scale in scales.items()]
+    write(Scene(nodes=nodes), path)
+    assert [entity.name for entity in parsed(path).entities] == ["straw", "glass"]
+
+
+@pytest.mark.parametrize("roles", [[Role.BASE_COLOR], [Role.EMISSION], [Role.BASE_COLOR, Role.EMISSION]])
+@pytest.mark.parametrize("metallic", [0, 0.1])
+def test_color_and_emission_images_add_up_as_in_blender(tmp_path, path, roles, metallic):
+    textures = {role: Texture(image(f"{role}.png", color=(188, 188, 188, 255))) for role in roles}  # 0.5 in linear
+    material = Material("m", (0.4, 0.4, 0.4), metallic=metallic, emission=(0.2, 0.2, 0.2), textures=textures)
+    assert "darkened" in write(one_node(materials=[material]), path)
+    (got,) = read(path).materials()
+    assert (set(got.textures), got.properties) == (set(roles), {})
+    write(read(path), again := tmp_path / "again" / "a.dgl3")
+    wanted = srgb((0.2 if Role.BASE_COLOR in roles else 0.4) + (0.1 if Role.EMISSION in roles else 0.2))
+    for model in (path, again):
+        values = mat_values(model.with_name("m.mat"))
+        color, glow = (first_pixel(model.with_name(values[key]))[0] for key in ("diffuseTexture", "emissionTexture"))
+        assert (color + glow * values["emissionColor"][3]) / 255 == pytest.approx(wanted, abs=0.02)
+
+
+def test_what_1_1_imported_goes_back_with_its_numbers(path):
+    ground = floor(1, unlit=True, properties={"ambientColor": [0.5, 0, 0, 1]}, extras={"dgl3": {"srgb": True}})
+    light = replace(lamp(1000, (0, 0, 2), color=(1, 0.2, 0)), extras={"dgl3": {"id": 0, "order": 0, "name": "lamp"}})
+    write(Scene(nodes=[ground, replace(floor(1), name="lit", materials=[]), light]), path)
+    values = mat_values(path.with_name("m.mat"))
+    assert (values["ambientColor"], "receiveShadows" in values) == ([0.5, 0, 0, 1], False)
+    assert parsed(path).lights[0].color[:3] == pytest.approx([1, srgb(0.2), 0])
+
+
 def test_a_hidden_lamp_does_not_shine(path):
     assert "lamp: Hidden lights" in write(Scene(nodes=[replace(lamp(10, (0, 0, 1)), visible=False)]), path)
     assert parsed(path).lights == []

@@ -11,6 +11,8 @@ PATH_END = re.compile("[#?]")
 
 
 def as_url(path: str) -> str:
-    """The path with percent signs if a plain request would not find the file, and otherwise as it is."""
+    """The path percent-encoded if a plain request would not find the file, and otherwise as it is."""
     is_safe = not (PATH_END.search(path) or MISPLACED_ATF.search(path) or "%" in path)
-    return path if is_safe or URL.match(path) else MISPLACED_ATF.sub("%2E", quote(path, errors="replace"))
+    if is_safe or URL.match(path):
+        return path
+    return MISPLACED_ATF.sub("%2E", quote(path, safe="/\\:", errors="replace"))

@@ -51,7 +51,9 @@ LOADED_TEXTURE_KEYS = (*COLOR_TEXTURE_ROLES, *SCALAR_TEXTURE_KEYS)  # all that t
 LEGACY_TEXTURE_KEYS = ("pbrTexture", "ambientTexture", "specAmbientTexture")  # only earlier engines load these
 # The add-on's own key, which the engine ignores. It says that normalTexture is this image with its green inverted.
 UNMIRRORED_NORMAL_KEY = "unmirroredNormalTexture"
-TEXTURE_KEYS = (*LOADED_TEXTURE_KEYS, *LEGACY_TEXTURE_KEYS, UNMIRRORED_NORMAL_KEY)
+# Another of its own. It says that diffuseTexture is this image, darkened where the material glows.
+UNDARKENED_KEY = "principledTexture"
+TEXTURE_KEYS = (*LOADED_TEXTURE_KEYS, *LEGACY_TEXTURE_KEYS, UNMIRRORED_NORMAL_KEY, UNDARKENED_KEY)
 KEYS_BY_LOWER_CASE = {key.lower(): key for key in ("name", *COLOR_KEYS, *NUMBER_KEYS, *TEXTURE_KEYS)}
 
 

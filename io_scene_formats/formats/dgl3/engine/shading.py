@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....geometry.colors import to_linear, to_srgb
+from ....geometry.colors import added_on_screen, to_linear, to_srgb
 from ....model.material import Material, Role
 from ....model.types import as_color
 
@@ -33,8 +33,7 @@ def adapted(material: Material) -> Material:
     result = replace(material)
     has_texture = material.textures.__contains__
     if max(material.emission) > 0 and not has_texture(Role.BASE_COLOR) and not has_texture(Role.EMISSION):
-        glowing = to_srgb(np.add(material.base_color, material.emission))
-        result.base_color = as_color(to_linear(glowing - to_srgb(material.emission)))
+        result.base_color = as_color(to_linear(added_on_screen(material.base_color, material.emission)))
     metallic = 1.0 if has_texture(Role.METALLIC) else min(material.metallic, 1.0)
     if metallic >= MIN_METALLIC and not has_texture(Role.SPECULAR):
         result.specular += (1 - material.specular) * metallic

@@ -63,11 +63,12 @@ class Nesting:
 
     def __init__(self, entities: list[tuple[Array, Array]]) -> None:
         """`entities` has the matrix and the vertex positions of each, in file order."""
-        bounds = np.array([meshes.bounds(transforms.transform_points(*entity)) for entity in entities]).reshape(
-            -1, 2, 3
-        )
+        boxes = [meshes.bounds(transforms.transform_points(*entity)) for entity in entities]
+        bounds = np.reshape(boxes, (-1, 2, 3))
         centers = bounds.mean(axis=1)
-        self.sizes = transforms.lengths(bounds[:, 1] - bounds[:, 0])
+        sides = bounds[:, 1] - bounds[:, 0]
+        # Half the box's surface area, by which a straw is smaller than the glass that it sticks out of.
+        self.sizes = transforms.dots(sides, np.roll(sides, 1, axis=1))
         self.is_nested = np.zeros(len(bounds), bool)  # inside another, or around one
         self.is_erased = np.zeros(len(bounds), bool)  # inside an earlier one
         if len(bounds) < 2:

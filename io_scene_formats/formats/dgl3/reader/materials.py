@@ -16,6 +16,7 @@ from ....model.material import SPHERE_MAP, Image, Material, Role, Texture
 from ....model.messages import Report, Subject
 from ....model.types import BLACK, WHITE, Values, as_color
 from ...files.names import base_name
+from ...images.emission import DARKENED
 from ...images.info import file_bytes, probe
 from ...images.paths import solid_image_rgba
 from ...parsing.source import Source
@@ -31,6 +32,7 @@ from ..engine.materials import (
     SCALAR_INPUTS,
     SWITCH_FIELDS,
     TEXTURE_KEYS,
+    UNDARKENED_KEY,
     UNMIRRORED_NORMAL_KEY,
     custom_role,
     normalized_values,
@@ -91,6 +93,7 @@ def to_material(name: str, file_values: Values, find_image: Callable[[str], Imag
     values = normalized_values(file_values, name, report)
     values.pop("name", None)
     images = _pop_images(values, find_image)
+    was_darkened = _restore_color_image(images)
     extras = MaterialExtras(srgb=True)
     if "normalTexture" in images:
         if UNMIRRORED_NORMAL_KEY in images:
@@ -114,7 +117,20 @@ def to_material(name: str, file_values: Values, find_image: Callable[[str], Imag
         material.blended = material.opacity < 1
     _pop_ambient(values, material)
     material.properties = values
-    return _with_blenders_values(material)
+    return _with_blenders_values(material, was_darkened=was_darkened)
+
+
+def _restore_color_image(images: dict[str, Image]) -> bool:
+    """Put back the image that an export darkened, unless the file names another by now. Returns whether it did."""
+    original = images.pop(UNDARKENED_KEY, None)
+    diffuse = images.get("diffuseTexture")
+    if original is None or original.missing or diffuse is None or DARKENED not in diffuse.path:
+        return False
+    if solid_image_rgba(original) is None:
+        images["diffuseTexture"] = original
+    else:  # diffuseColor has that color
+        del images["diffuseTexture"]
+    return True
 
 
 def _pop_numbers(values: Values, key: str, count: int) -> list[float] | None:
@@ -140,7 +156,7 @@ def _pop_ambient(values: Values, material: Material) -> None:
             extras["ambient"] |= {shading.FILL_KEY: fill} if fill else {}
 
 
-def _with_blenders_values(material: Material) -> Material:
+def _with_blenders_values(material: Material, *, was_darkened: bool) -> Material:
     """The material as it was before an export adapted it, if adapting that gives the file's numbers."""
     original = replace(material)
     if color := _pop_numbers(material.properties, shading.BASE_COLOR_KEY, 4):
@@ -149,7 +165,8 @@ def _with_blenders_values(material: Material) -> Material:
         original.specular = levels[0]
         original.metallic = material.metallic if Role.METALLIC in material.textures else levels[1]
     numbers = shading.shading_numbers(shading.adapted(original))
-    is_restored = bool(color or levels) and np.allclose(numbers, shading.shading_numbers(material), atol=1e-4)
+    was_adapted = bool(color or levels or was_darkened)
+    is_restored = was_adapted and np.allclose(numbers, shading.shading_numbers(material), atol=1e-4)
     material_extras(material)["engine_values"] = {} if is_restored else shading_inputs(material)
     return original if is_restored else material
 

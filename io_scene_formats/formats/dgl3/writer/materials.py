@@ -12,6 +12,8 @@ from ....model.types import BLACK, WHITE, Color, Values, as_color
 from ...capabilities import warn_of_material_losses
 from ...files.names import base_name
 from ...files.output import Output
+from ...images.emission import with_darkened_color_image
+from ...images.info import ImageError
 from ...images.writer import ImageEdit, ImageWriter
 from ..codec import mat
 from ..engine.limits import HAS_SHARED_IMAGE, MATCAP_FOLLOWS_UVS
@@ -23,6 +25,7 @@ from ..engine.materials import (
     SCALAR_INPUTS,
     SWITCH_FIELDS,
     TEXTURE_KEYS,
+    UNDARKENED_KEY,
     UNMIRRORED_NORMAL_KEY,
     custom_role,
     drawn_materials,
@@ -31,7 +34,7 @@ from ..engine.materials import (
     size_to_merge_at,
     uses_shaders,
 )
-from ..extras import has_extras, image_file_name, is_height_map, is_imported, material_extras
+from ..extras import has_engine_values, has_extras, image_file_name, is_height_map, is_imported, material_extras
 from ..prepare.lights import Fills
 from .shading import COLOR_DECIMALS, ambient_values, for_engine
 
@@ -55,6 +58,10 @@ def write_materials(scene: Scene, output: Output, texture_mode: str, fills: Fill
         _warn_of_colors_from_first_release(material, report)
         adapted, originals = for_engine(material)
         values = _file_values(adapted, images, report) | ambient | originals
+        if texture_mode != "NAMES" and not has_engine_values(material):
+            values |= _darkened_texture_values(adapted, values, images)
+        if UNDARKENED_KEY in values:
+            report.note("The color texture was darkened where the material glows, as DGL adds the two", material)
         if values.get("matcap"):
             report.note(MATCAP_FOLLOWS_UVS, material)
         _warn_of_changed_text(values, material, report)
@@ -165,6 +172,21 @@ def _diffuse_texture_values(material: Material, opacity: float, images: ImageWri
     if texture and texture.uv_set == SPHERE_MAP:
         values["matcap"] = 1
     return values
+
+
+def _darkened_texture_values(material: Material, values: Values, images: ImageWriter) -> Values:
+    """The engine adds emission as sRGB numbers, so it may need a darker image than the one in `values`."""
+    try:
+        darkened = with_darkened_color_image(material)
+    except ImageError:  # the image writer has warned of it
+        return {}
+    if darkened is material:
+        return {}
+    opacity = material.opacity if material.blended else 1.0
+    return {
+        UNDARKENED_KEY: values.get("diffuseTexture") or images.solid_image(material.base_color, opacity),
+        "diffuseTexture": _diffuse_texture_values(darkened, opacity, images)["diffuseTexture"],
+    }
 
 
 def _normal_texture_values(material: Material, images: ImageWriter) -> Values:

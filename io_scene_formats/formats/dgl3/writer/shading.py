@@ -11,22 +11,21 @@ from ...images import pixels
 from ...images.decoding import decode
 from ..engine import shading
 from ..engine.shading import BASE_COLOR_KEY, FILL_KEY, LEVELS_KEY, UNLIT_VALUES, WORLD_KEY
-from ..extras import ambient_light, follows_world, has_engine_values, material_extras
+from ..extras import ambient_light, follows_world, has_engine_values, keeps_shadeless_values, material_extras
 
 COLOR_DECIMALS = 6  # so that a colour that went to linear and through Blender's 32 bits comes back as it was typed
 FILL_TOLERANCE = 0.05  # an imported fill stays while the new one is this close, as it is worked out from samples
 
 
 def ambient_values(material: Material, world: Color | None, fill: Array | None) -> Values:
-    """The keys for the material's ambient light, or none if its properties have the say."""
-    extras = material_extras(material)
+    """The keys for the material's ambient light, or none if its properties set that light."""
     if material.unlit:
-        return {} if "shadeless" in extras else UNLIT_VALUES
+        return {} if keeps_shadeless_values(material) else UNLIT_VALUES
     if not follows_world(material):
         return {}
     color = ambient_light(material, world)
     fill = np.zeros(3) if fill is None else fill
-    imported = extras.get("ambient")
+    imported = material_extras(material).get("ambient")
     if imported and np.allclose(imported[WORLD_KEY][:3], color, atol=1e-5):
         imported_fill = imported.get(FILL_KEY, [0, 0, 0])[:3]
         if np.allclose(imported_fill, fill, atol=FILL_TOLERANCE):
