@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from bpy.types import ShaderNodeAttribute, ShaderNodeNormalMap, ShaderNodeTexCoord
+from bpy.types import Object, ShaderNodeAttribute, ShaderNodeNormalMap, ShaderNodeTexCoord
 
 from .channels import ShaderChannels
 from .factors import attribute_name, image_of
@@ -51,6 +51,7 @@ class ShaderDependencies:
     patterns: bool = False  # there is detail that does not come from images or attributes
     time: bool = False
     object_queries: set[ObjectQuery] = field(default_factory=set)
+    coordinate_objects: set[Object] = field(default_factory=set)  # of Texture Coordinate nodes
     unbakeable_nodes: list[str] = field(default_factory=list)  # the names of nodes whose output no image can hold
 
     @property
@@ -138,7 +139,9 @@ def _add_surface_node(dependencies: ShaderDependencies, output: SocketRef) -> No
     if is_coordinates and name in ("Generated", "Object", "Normal"):
         dependencies.generated |= name == "Generated"
         dependencies.positions |= name == "Object"
-        dependencies.world |= name != "Generated" and getattr(node, "object", None) is not None
+        if name != "Generated" and (coordinate_object := getattr(node, "object", None)):
+            dependencies.world = True
+            dependencies.coordinate_objects.add(coordinate_object)
     elif node.type == "NEW_GEOMETRY" and name in (*LOCAL_GEOMETRY_OUTPUTS, *WORLD_GEOMETRY_OUTPUTS):
         dependencies.world |= name in WORLD_GEOMETRY_OUTPUTS
         dependencies.positions |= name == "Position"

@@ -28,7 +28,7 @@ from ..material.analysis import MaterialAnalysis
 from .content_keys import ContentKeys
 from .material_state import MaterialState, read_material_state
 from .meshes import MeshCopy, read_undeformed
-from .object_info import ObjectInfo
+from .object_info import ObjectInfo, is_animated
 from .plan import BakeMethod, BakePlan
 
 MAX_VARIANTS = 256  # of the images for one material on one mesh
@@ -151,15 +151,17 @@ def _look(request: BakeRequest, state: MaterialState, keys: ContentKeys) -> byte
 
 
 def _warn_of_movement(requests: list[BakeRequest], report: Report) -> None:
-    sliding: dict[MaterialAnalysis, None] = {}
+    texts: dict[MaterialAnalysis, str] = {}
     for request in requests:
         mesh = request.node.mesh
         deforms = request.node.skin is not None or bool(mesh and mesh.morphs)
         dependencies = request.plan.dependencies
         if (dependencies.positions and deforms) or (dependencies.world and request.object_info.moves):
-            sliding[request.plan.analysis] = None
-    for analysis in sliding:
-        report.warn("The material's pattern moves with the surface instead of staying in place", analysis.block)
+            texts[request.plan.analysis] = "The material's pattern moves with the surface instead of staying in place"
+        elif any(map(is_animated, dependencies.coordinate_objects)):
+            texts[request.plan.analysis] = "The material's pattern stays still, though an object animates it"
+    for analysis, text in texts.items():
+        report.warn(text, analysis.block)
 
 
 def warn_of_small_bakes(text: str, needed_sides: dict[MaterialAnalysis, int], context: ExportContext) -> None:

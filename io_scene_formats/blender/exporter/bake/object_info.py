@@ -44,7 +44,7 @@ class ObjectInfoReader:
                 object_values[kind, name] = _as_rgba(_object_info(name, obj, instance, matrix)) or NO_VALUE
             else:
                 object_values[kind, name] = self._attribute(kind, name, obj, instance)
-        return ObjectInfo(matrix, object_values, moves=_is_animated(present(instance.parent) if instance else obj))
+        return ObjectInfo(matrix, object_values, moves=is_animated(present(instance.parent) if instance else obj))
 
     def _attribute(self, kind: str, name: str, obj: Object, instance: DepsgraphObjectInstance | None) -> Rgba:
         """The property's value, looked up in the order that Blender's manual gives for the Attribute node."""
@@ -75,7 +75,7 @@ class ObjectInfoReader:
         return None if values is None or not 0 <= outermost < len(values) else _as_rgba(values[outermost])
 
 
-def _is_animated(obj: Object) -> bool:
+def is_animated(obj: Object) -> bool:
     ancestor: Object | None = obj
     while ancestor is not None and ancestor.animation_data is None:
         ancestor = ancestor.parent

@@ -35,6 +35,16 @@ def test_a_scrolling_mapping_is_named(tmp_path):
     assert losses(tmp_path / "a.g3db") == ['Paint: The animated "Location" of the node "Mapping" stays as it is now']
 
 
+def test_a_texture_that_an_empty_moves_is_named(tmp_path):
+    mapping = mapped_image()
+    coordinates = mapping.inputs["Vector"].links[0].from_node
+    mapping.id_data.links.new(coordinates.outputs["Object"], mapping.inputs["Vector"])
+    coordinates.object = link("Projector")
+    assert losses(tmp_path / "a.g3db") == []
+    slide(coordinates.object)
+    assert losses(tmp_path / "a.g3db") == ["Paint: The material's pattern stays still, though an object animates it"]
+
+
 @pytest.mark.parametrize("how", ["keyed", "driven"])
 def test_a_value_inside_a_group_is_named(tmp_path, how):
     paint = material(wedge())
