@@ -233,10 +233,10 @@ def _export_model(objects: list[bpy.types.Object], context: ExportContext) -> St
     options = context.target.options
     if not isinstance(options, XegWriteOptions):
         return (yield from export_model(objects, context))
-    from .plants import export
+    from .plants.export import hook
 
-    objects = export.objects_to_export(objects, context.options, options, context.report)
-    return (yield from export_model(objects, context, partial(export.finish, options=options)))
+    objects = hook.objects_to_export(objects, context.options, options, context.report)
+    return (yield from export_model(objects, context, partial(hook.finish, options=options)))
 
 
 def _plant_attributes(data: bpy.types.Mesh) -> dict[str, Array]:
@@ -251,7 +251,7 @@ def _export_target(file_format: AnyFormat, values: Mapping[str, object], options
     write_options = pick_options(file_format.write_options, values)
     if options.use_scene_unit:
         write_options = replace(write_options, scale=write_options.scale * _unit_scale())
-    return ExportTarget(
+    target = ExportTarget(
         file_format.label,
         write_options.capabilities(),
         is_animated(write_options),
@@ -259,6 +259,11 @@ def _export_target(file_format: AnyFormat, values: Mapping[str, object], options
         panel_properties=partial(panel_properties, file_format.id),
         vertex_attributes=_plant_attributes,
     )
+    if not isinstance(write_options, XegWriteOptions):
+        return target
+    from .plants import lookup
+
+    return replace(target, is_plant_part=lookup.is_plant_part, is_growth_step=lookup.is_step)
 
 
 def _unit_scale() -> float:

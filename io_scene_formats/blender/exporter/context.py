@@ -29,6 +29,10 @@ class ExportTarget:
     panel_properties: Callable[[bpy.types.ID], Values] = lambda block: {}
     # The attributes of an evaluated mesh that go into the scene model, with a value for each of Blender's vertices.
     vertex_attributes: Callable[[bpy.types.Mesh], dict[str, Array]] = lambda data: {}
+    # Whether an object is a part of a plant, and so counts even as an empty that geometry nodes place.
+    is_plant_part: Callable[[bpy.types.ID], bool] = lambda block: False
+    # Whether an object is a plant whose keys only pick the frames at which its step of a series shows.
+    is_growth_step: Callable[[bpy.types.ID], bool] = lambda block: False
 
     @property
     def fits_bones(self) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from bpy.types import Object
 
@@ -47,6 +49,7 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
     if not any(map(may_have_instances, nodes.object_nodes)):
         return
     paths = InstancePaths()
+    is_plant_part = cache(context.target.is_plant_part)
     for instance, instancer, source, is_shown in list_instances(nodes.object_nodes, context):
         evaluated = present(instance.object)
         parent = nodes.object_nodes[instancer]
@@ -59,7 +62,9 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
             reader.fill_from_instance(parent_node, instance)
             continue
         collection = instancer.instance_collection if instancer.instance_type == "COLLECTION" else None
-        is_wanted = evaluated.type in DRAWN_TYPES or (collection is not None and evaluated.type == "EMPTY")
+        is_wanted = evaluated.type in DRAWN_TYPES or (
+            evaluated.type == "EMPTY" and (collection is not None or is_plant_part(source))
+        )
         if not is_wanted:
             continue
 

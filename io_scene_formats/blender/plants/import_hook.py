@@ -7,7 +7,7 @@ from ...formats.xeg.reader.instances import PointScene
 from ...model.scene import Node, Scene
 from ..importer.hook import ImportHook
 from ..importer.new_data import NewData
-from . import instances, shapes
+from . import instances, orphans, shapes
 
 
 def prepare_import(scene: Scene) -> ImportHook:
@@ -15,11 +15,12 @@ def prepare_import(scene: Scene) -> ImportHook:
     points = scene if isinstance(scene, PointScene) and scene.prototypes else None
     if points:
         instances.number_prototypes(points)
-    return _PlantHook(points)
+    return _PlantHook(scene, points)
 
 
 class _PlantHook(ImportHook):
-    def __init__(self, points: PointScene | None) -> None:
+    def __init__(self, scene: Scene, points: PointScene | None) -> None:
+        self._scene = scene
         self._points = points
 
     def object_data(self, node: Node, new_data: NewData) -> bpy.types.ID | None:
@@ -31,3 +32,5 @@ class _PlantHook(ImportHook):
     def finish(self, objects: dict[int, bpy.types.Object], new_data: NewData) -> None:
         if self._points:
             instances.show_on_points(self._points, objects, new_data)
+        else:
+            orphans.place_in_world_space(self._scene, objects)

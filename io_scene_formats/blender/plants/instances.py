@@ -132,16 +132,9 @@ def assign_materials(plant_object: Object, material_indices: Array, materials: l
     data.update()
 
 
-def swap(plant_object: Object, points: Array, model: Object) -> None:
-    """Show the model's mesh at these points. The mesh should have unit size. It keeps any materials that it has."""
+def swap(plant_object: Object, points: Array, model: bpy.types.Mesh) -> None:
+    """Show the model, which should have unit size, at these points."""
     prototypes = _prototypes(prototype_collection(plant_object))
     numbers = compat.read_attribute(mesh_of(plant_object), PROTOTYPE_ATTRIBUTE, "INT") % len(prototypes)
     for number in np.unique(numbers[points]).tolist():
-        prototype = prototypes[number]
-        material = prototype.active_material
-        prototype.data = model.data
-        if any(mesh_of(model).materials):
-            for slot in prototype.material_slots:
-                slot.link = "DATA"
-        elif material:
-            shapes.set_material(prototype, material)
+        shapes.set_mesh(prototypes[number], model)

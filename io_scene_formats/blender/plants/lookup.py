@@ -12,7 +12,7 @@ import numpy as np
 from bpy.types import Object
 
 from ...formats.xeg.engine.attributes import shapes_of_vertices
-from ...formats.xeg.engine.plant import ID_PROPERTY, SHAPE_ATTRIBUTE, Plant
+from ...formats.xeg.engine.plant import ID_PROPERTY, SHAPE_ATTRIBUTE, TYPE_PROPERTY, Plant
 from ...formats.xeg.extras import stored_graph
 from ...formats.xeg.extras.new_nodes import NewNode, new_node_in
 from ...formats.xeg.extras.stored_types import (
@@ -21,6 +21,7 @@ from ...formats.xeg.extras.stored_types import (
     ShapeExtras,
     as_extras,
     has_xeg_extras,
+    is_growth_step,
     plant_extras,
     shape_extras,
 )
@@ -41,12 +42,26 @@ class PlantError(Exception):
     """The requested operation is not possible for this plant."""
 
 
-def extras_of(obj: Object) -> Values:
+def extras_of(obj: bpy.types.ID) -> Values:
     return stored.load(obj).get("extras", {})
+
+
+def is_plant_part(block: bpy.types.ID) -> bool:
+    return has_xeg_extras(extras_of(block))
+
+
+def is_step(block: bpy.types.ID) -> bool:
+    """Whether this is the plant object of a step of a series."""
+    return is_growth_step(extras_of(block))
 
 
 def new_node_of(obj: Object) -> NewNode | None:
     return new_node_in(extras_of(obj))
+
+
+def type_of(obj: Object, new_node: NewNode) -> str:
+    """The type name of a new node. The custom property overrides the stored one."""
+    return str(obj.get(TYPE_PROPERTY) or new_node.type)
 
 
 def store_extras(obj: Object, xeg_extras: PlantExtras | NewNodeExtras) -> None:
@@ -85,6 +100,9 @@ class PlantIndex:
         self.shapes = {obj: shape for obj in objects if (shape := shape_extras(self.extras[obj]))}
         self.organs: dict[Object, list[Object]] = {obj: [] for obj in self.plants}  # each plant's shapes and new nodes
         self.plant_objects = {obj: obj for obj in self.plants}  # of each organ, and of each plant object itself
+        self.authored: dict[
+            Object, list[Object]
+        ] = {}  # the new nodes that are in no imported plant, by their top object
 
         first_plants = {plant["plant"]: obj for obj, plant in reversed(self.plants.items())}
         plants_above: dict[Object | None, Object | None] = {obj: obj for obj in (None, *self.plants)}
@@ -98,6 +116,8 @@ class PlantIndex:
             if plant_object is not None:
                 self.organs[plant_object].append(obj)
                 self.plant_objects[obj] = plant_object
+            elif not shape:
+                self.authored.setdefault(_top_of(obj), []).append(obj)
 
     def shape_objects(self, plant_object: Object) -> list[Object]:
         """The objects of the plant's imported shapes, and their copies."""
@@ -121,6 +141,12 @@ class PlantIndex:
         chosen = set(plant_objects)
         series = {self.plants[obj].get("series") for obj in chosen} - {None}
         return [obj for obj, plant in self.plants.items() if obj in chosen or plant.get("series") in series]
+
+
+def _top_of(obj: Object) -> Object:
+    while obj.parent:
+        obj = obj.parent
+    return obj
 
 
 def _plant_above(obj: Object, plants_above: dict[Object | None, Object | None]) -> Object | None:

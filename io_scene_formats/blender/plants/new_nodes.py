@@ -10,14 +10,14 @@ from ...formats.xeg.codec.parameters import PARAMETERS, text_of
 from ...formats.xeg.engine import frames, primitives
 from ...formats.xeg.engine.colors import material_for, same_color
 from ...formats.xeg.engine.frames import Frame
-from ...formats.xeg.engine.plant import ID_PROPERTY, Plant
+from ...formats.xeg.engine.plant import ID_PROPERTY, TYPE_PROPERTY, Plant
 from ...formats.xeg.engine.turtle import GREY, TurtleSettings, TurtleState
 from ...formats.xeg.extras.new_nodes import NewNode, new_node_in
 from ...formats.xeg.extras.stored_types import shape_extras
 from ...geometry import transforms
 from ...model.types import Array
 from ..common import compat
-from . import lookup, placement, shapes
+from . import lookup, placement, series, shapes
 from .lookup import PlantIndex
 from .placement import WorldMatrices, as_matrix
 from .shapes import MeshReplacer
@@ -111,9 +111,16 @@ def set_value(obj: Object, new_node: NewNode, name: str, text: str) -> None:
     _redraw_from(obj, replace(new_node, values=new_node.values | {name: text}))
 
 
+def set_type(obj: Object, new_node: NewNode, name: str) -> None:
+    """Give the object's new node a type name. An empty one means its built-in type."""
+    lookup.store_extras(obj, replace(new_node, type=name or new_node.kind).stored())
+    obj.pop(TYPE_PROPERTY, None)
+
+
 def redraw(obj: Object) -> None:
     """Redraw the new nodes from this object downwards, as is needed after parenting or rotating them."""
     _redraw_from(obj, lookup.new_node_of(obj))
+    series.show_with_step(obj)
 
 
 def _redraw_from(top: Object, top_node: NewNode | None) -> None:

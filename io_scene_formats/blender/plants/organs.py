@@ -10,6 +10,7 @@ from ...formats.xeg.codec.node_types import CYLINDERS
 from ...formats.xeg.engine.plant import TYPE_PROPERTY
 from ...formats.xeg.extras.new_nodes import new_node_in
 from ...formats.xeg.extras.stored_types import PlantExtras, is_in_one_object, plant_extras
+from ...formats.xeg.prepare.pruning import branch_shapes
 from ...model.material import Material
 from ...model.types import Array, Color, as_color
 from ..common import compat
@@ -29,16 +30,17 @@ class ObjectOrgans:
     """The organs of a plant that are objects. Arrays have a row for each."""
 
     def __init__(self, index: PlantIndex, plant_object: Object) -> None:
-        plant = lookup.cached_plant(index.plants[plant_object])
+        """`plant_object` may also be the top object of an authored plant."""
+        plant = lookup.cached_plant(index.plants[plant_object]) if plant_object in index.plants else None
         self.objects = []
         self.kinds: dict[str, str] = {}  # the built-in type for each type name
         type_names = []
-        for obj in index.organs[plant_object]:
+        for obj in index.organs[plant_object] if plant else index.authored[plant_object]:
             new_node = new_node_in(index.extras[obj])
             if obj.type == "MESH" and new_node:
-                type_name = new_node.type
+                type_name = lookup.type_of(obj, new_node)
                 self.kinds[type_name] = new_node.kind
-            elif obj.type == "MESH" and obj in index.shapes:
+            elif obj.type == "MESH" and plant and obj in index.shapes:
                 placed = plant.placed[index.shapes[obj]["shape"]]
                 type_name = plant.graph.nodes[placed.node_id].type or ""
                 self.kinds[type_name] = plant.turtle.types[type_name].kind
@@ -89,10 +91,7 @@ class VertexOrgans:
         if self.is_instanced and not len(self.data.polygons):
             instances.assign_materials(self.plant_object, material_indices, materials)
             return
-        for material in materials:
-            if material.name not in self.data.materials:
-                self.data.materials.append(material)
-        slots = np.array([self.data.materials.find(material.name) for material in materials])
+        slots = shapes.material_slots(self.data, materials)
         face_materials = material_indices[self._face_vertices()]
         face_slots = compat.read_attribute(self.data, "material_index", "INT")
         face_slots = np.where(face_materials == UNCHANGED, face_slots if len(face_slots) else 0, slots[face_materials])
@@ -103,6 +102,11 @@ class VertexOrgans:
         """One vertex of each face."""
         first_corners = compat.read_array(self.data.polygons, "loop_start", np.uint32)
         return compat.read_attribute(self.data, ".corner_vert", "INT")[first_corners]
+
+    def selected_shapes(self) -> Array:
+        """The indices of the shapes that have a selected vertex."""
+        is_selected = compat.read_array(self.data.vertices, "select", np.bool_)
+        return np.unique(self.vertex_shapes[is_selected & (self.vertex_shapes >= 0)])
 
     def select(self, is_chosen: Array) -> None:
         edge_vertices = compat.read_attribute(self.data, ".edge_verts", "INT32_2D")[:, 0]
@@ -117,8 +121,8 @@ Organs = ObjectOrgans | VertexOrgans
 
 def organs_of(index: PlantIndex, plant_object: Object) -> list[Organs]:
     organs: list[Organs] = [ObjectOrgans(index, plant_object)]
-    stored_plant = index.plants[plant_object]
-    if is_in_one_object(stored_plant) and plant_object.type == "MESH":
+    stored_plant = index.plants.get(plant_object)
+    if stored_plant and is_in_one_object(stored_plant) and plant_object.type == "MESH":
         organs.append(VertexOrgans(plant_object, stored_plant))
     return organs
 
@@ -126,11 +130,14 @@ def organs_of(index: PlantIndex, plant_object: Object) -> list[Organs]:
 def chosen_organs() -> list[Organs]:
     """The organs of the selected or active plants and the rest of their series. With no such plant, of all plants."""
     index = PlantIndex()
-    if not index.plants:
-        raise PlantError("There is no imported plant in this scene")
+    if not index.plants and not index.authored:
+        raise PlantError("There is no plant in this scene")
     objects = compat.current_view_layer().objects
-    selected = {index.plant_objects[obj] for obj in (*objects.selected, objects.active) if obj in index.plant_objects}
-    return [organs for obj in index.with_series(selected or index.plants) for organs in organs_of(index, obj)]
+    selected = {*objects.selected, objects.active}
+    imported = {index.plant_objects[obj] for obj in selected if obj in index.plant_objects}
+    authored = [top for top, nodes in index.authored.items() if not selected.isdisjoint([top, *nodes])]
+    tops = [*index.with_series(imported), *authored] or [*index.plants, *index.authored]
+    return [organs for obj in tops for organs in organs_of(index, obj)]
 
 
 def type_names() -> list[str]:
@@ -172,27 +179,13 @@ def _natural_color(kind: str) -> Color:
     return STEM_COLOR if kind in STEM_KINDS else OTHER_COLOR
 
 
-def swap_type(type_name: str, model_name: str) -> None:
-    """Show a modelled mesh in the place of every instance of the type."""
-    model = bpy.data.objects.get(model_name)
-    if model is None or model.type != "MESH" or not len(mesh_of(model).polygons):
-        raise PlantError(f'"{model_name}" is no mesh object with faces')
-    require(type_name, type_names(), "type")
-    instanced = [organs for organs in chosen_organs() if isinstance(organs, VertexOrgans) and organs.is_instanced]
-    if not instanced:
-        raise PlantError("Only a plant that was imported as Instances can have its shapes swapped")
-    for organs in instanced:
-        instances.swap(organs.plant_object, organs.of_type(type_name), model)
-
-
 def _selected_shapes(plant_object: Object | None) -> tuple[VertexOrgans, Array]:
     """The organs of a plant in one object, and the indices of the shapes that have a selected vertex."""
     stored_plant = plant_extras(lookup.extras_of(plant_object)) if plant_object else None
     if plant_object is None or plant_object.type != "MESH" or not stored_plant or not is_in_one_object(stored_plant):
         raise PlantError("The active object is no plant in one mesh or of instances")
     organs = VertexOrgans(plant_object, stored_plant)
-    is_selected = compat.read_array(organs.data.vertices, "select", np.bool_)
-    shape_indices = np.unique(organs.vertex_shapes[is_selected & (organs.vertex_shapes >= 0)])
+    shape_indices = organs.selected_shapes()
     if not len(shape_indices):
         raise PlantError("Select a vertex of a shape in Edit Mode first")
     return organs, shape_indices
@@ -210,7 +203,5 @@ def select_whole_shapes(plant_object: Object | None, *, with_branches: bool) -> 
     organs, shape_indices = _selected_shapes(plant_object)
     chosen = set(shape_indices.tolist())
     if with_branches:
-        for shape_index, placed in enumerate(organs.plant.placed):  # each comes after the one that it grows from
-            if placed.grows_from in chosen:
-                chosen.add(shape_index)
+        chosen = branch_shapes(organs.plant, chosen)
     organs.select(np.isin(organs.vertex_shapes, list(chosen)))

@@ -1,8 +1,12 @@
 """Meshes, texts and materials for shapes that are made or changed after the import."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import compress
 from pathlib import Path
 from typing import cast
 
+import bmesh
 import bpy
 import numpy as np
 from bpy.types import Object
@@ -14,6 +18,7 @@ from ...geometry.mesh.weld import weld
 from ...model.material import Material
 from ...model.mesh import Mesh
 from ...model.scene import Node, Scene
+from ...model.types import Array
 from ..common import compat
 from ..importer.materials import add_materials
 from ..importer.mesh import geometry, normals
@@ -60,6 +65,51 @@ def set_material(obj: Object, material: bpy.types.Material) -> None:
         slot.material = material
 
 
+def set_mesh(obj: Object, data: bpy.types.Mesh) -> None:
+    """Give the object another mesh. It keeps its material if that mesh has none."""
+    material = obj.active_material
+    obj.data = data
+    if any(data.materials):
+        for slot in obj.material_slots:
+            slot.link = "DATA"
+    elif material:
+        set_material(obj, material)
+
+
+def material_slots(data: bpy.types.Mesh, materials: Sequence[bpy.types.Material | None]) -> Array:
+    """The slot of each material, which is added if the mesh lacks it."""
+    for material in materials:
+        if material not in data.materials[:]:
+            data.materials.append(material)
+    return np.array([data.materials[:].index(material) for material in materials])
+
+
+@contextmanager
+def edited(data: bpy.types.Mesh) -> Iterator[bmesh.types.BMesh]:
+    mesh = bmesh.new()
+    try:
+        mesh.from_mesh(data)
+        yield mesh
+        mesh.to_mesh(data)
+    finally:
+        mesh.free()
+    data.update()
+
+
+def replace_vertices(data: bpy.types.Mesh, is_deleted: Array, addition: bpy.types.Mesh | None = None) -> None:
+    """Delete these vertices with their faces, and add those of another mesh."""
+    with edited(data) as mesh:
+        deleted = list(compress(mesh.verts, is_deleted.tolist()))
+        if addition:  # first, as new vertices would otherwise fill the gaps, out of order
+            mesh.from_mesh(addition)
+        bmesh.ops.delete(mesh, geom=deleted)
+
+
+def triangle_corners(data: bpy.types.Mesh) -> Array:
+    positions = compat.read_attribute(data, "position", "FLOAT_VECTOR")
+    return positions[compat.read_array(data.loop_triangles, "vertices", np.int32, width=3).ravel()]
+
+
 class MeshReplacer:
     """Gives objects new meshes after a change of parameters. Objects that shared a mesh share the new one."""
 
@@ -103,7 +153,5 @@ def _replacement_mesh(data: bpy.types.Mesh, old: tuple[Plant, int], new: tuple[P
 
 
 def _is_unedited(data: bpy.types.Mesh, original: Mesh) -> bool:
-    positions = compat.read_attribute(data, "position", "FLOAT_VECTOR")
-    corners = positions[compat.read_array(data.loop_triangles, "vertices", np.int32, width=3).ravel()]
     original_corners = original.positions[weld(original).corners.ravel()]
-    return same_in_any_order(corners, original_corners, position_tolerance(original))
+    return same_in_any_order(triangle_corners(data), original_corners, position_tolerance(original))

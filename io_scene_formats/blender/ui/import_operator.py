@@ -56,7 +56,7 @@ class ImportOperator(TransferOperator):
             if self.option_values().get("series"):
                 from ..plants.series import play_in_order
 
-                play_in_order([imported.objects for imported in imports])
+                play_in_order([imported.objects for imported in imports], self.option_values())
             self.save_settings(context)
             clips = counted(sum(len(imported.scene.clips) for imported in imports), "clip")
             source = result.files[0].name if len(imports) == 1 else counted(len(imports), "file")

@@ -18,7 +18,7 @@ from .clips import panel
 from .exports import again, history, modal
 from .messages.operators import CLASSES as MESSAGE_OPERATORS
 from .operators import export_operator_class, file_handler_class, import_operator_class
-from .plants import operators, panels, properties, value_colors
+from .plants import operators, orphans, panels, properties, value_colors
 
 COMMAND_NAME = "scene_formats"
 
@@ -48,6 +48,8 @@ def register(command: Command | None = None) -> None:
     _add_classes(modal.SCENE_FORMATS_OT_bake_progress)
     _add_handler(modal.stop, handlers.undo_pre, handlers.redo_pre, handlers.load_pre, handlers.save_pre)
     _cleanup.callback(modal.stop)
+    _add_handler(orphans.before_update, handlers.depsgraph_update_pre)
+    _add_handler(orphans.forget_count, handlers.undo_pre, handlers.redo_pre, handlers.load_pre)
     _add_handler(_clear_result, handlers.load_post)
     _add_handler(history.add_to_scenes, handlers.save_pre)
     _add_handler(history.take_from_scenes, handlers.load_post, handlers.save_post, handlers.save_post_fail)

@@ -60,6 +60,15 @@ class XegReadOptions(ReadOptions):
         help="In Blender, show the chosen files one to a frame, from frame 0, in the order of their numbers",
         group="Format",
     )
+    frames_per_step: int = option(
+        default=1,
+        label="Frames per Step",
+        help="For how many frames each file of a series shows",
+        group="Format",
+        minimum=1,
+        maximum=1000,
+        applies=lambda dialog: bool(dialog.values["series"]),
+    )
 
 
 @options_class

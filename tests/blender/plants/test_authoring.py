@@ -6,17 +6,19 @@ import pytest
 from ...formats.xeg import files as xeg
 from ...helpers import assert_same_surface, read, save_file, world_triangles
 from ..tools import bpy, export, link, load, material, shown
-from .tools import duplicate, editing, exported_as_shown, plant_object, select_only, shape, shown_colors, warnings_of
+from .tools import (
+    add,
+    duplicate,
+    editing,
+    exported_as_shown,
+    plant_object,
+    select_only,
+    shape,
+    shown_colors,
+    warnings_of,
+)
 
 SPECIFIED = "Node Sphere Box Cone Cylinder Frustum Mesh Axiom F F0 M M0 RL RU RH RV RG AdjustLU L D P"
-
-
-def add(kind, attach=True, **values):
-    bpy.ops.scene_formats.add_xeg_node(type=kind, attach=attach)
-    obj = bpy.context.object
-    for name, value in values.items():
-        setattr(obj.scene_formats_xeg, name, value)
-    return obj
 
 
 def surface_with(path, old, new):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ...formats.xeg import files as xeg
-from ...helpers import CORPUS, assert_same_surface, needs_corpus, read, save_file, world_triangles
-from ..tools import addon_package, bpy, export, link, load, material, mathutils, mesh_of, shown, wedge
+from ...helpers import assert_same_surface, read, save_file, world_triangles
+from ..tools import addon_package, bpy, export, load, material, mathutils, shown, wedge
 from .tools import bmesh, editing, exported_as_shown, plant_object, shown_colors, warnings_of, written_colors
 
 IN_ONE_OBJECT = pytest.mark.parametrize("mode", ["MESH", "INSTANCES"])
@@ -13,25 +13,14 @@ PATCH = ",".join(f"{u},{v},{u * v % 2}" for v in range(3) for u in range(3))
 
 
 @IN_ONE_OBJECT
-@pytest.mark.parametrize("keys", [[5], [3], [1, 3, 5, 7, 8]])
-def test_deleting_shapes_leaves_every_other_node(plant, out, mode, keys):
+@pytest.mark.parametrize(("keys", "commands"), [([5], [4]), ([3], []), ([1, 3, 5, 7, 8], [2, 4, 6])])
+def test_deleting_shapes_leaves_the_nodes_that_lead_to_others(plant, out, mode, keys, commands):
     load(plant, mode=mode)
     with editing(plant_object()) as (mesh, vertices_of):
         bmesh.ops.delete(mesh, geom=vertices_of(*keys))
-    exported_as_shown(out)
-    assert xeg.changed_nodes(out, plant) == keys
-    assert xeg.content(out)["edges"] == xeg.content(plant)["edges"]
-
-
-@needs_corpus
-def test_a_pruned_beech_keeps_every_other_node(out):
-    load(path := CORPUS / "xeg/plantmodules/beech10.xeg", mode="MESH")
-    before = xeg.Written(path)
-    keys = sorted(before.of_kind("Parallelogram")[::9] + before.of_kind("F")[::50])
-    with editing(plant_object()) as (mesh, vertices_of):
-        bmesh.ops.delete(mesh, geom=vertices_of(*keys))
-    assert exported_as_shown(out).edges == before.edges
-    assert xeg.changed_nodes(out, path) == keys
+    file = exported_as_shown(out)
+    assert xeg.changed_nodes(out, plant) == sorted(keys + commands)
+    assert file.edges == [edge for edge in xeg.Written(plant).edges if edge[1] in file.types]
 
 
 @IN_ONE_OBJECT
@@ -107,18 +96,6 @@ def test_instances_show_what_objects_do_with_few_meshes(tmp_path):
     assert (len(bpy.context.scene.objects), len(plant_object().data.vertices)) == (1, 5)
 
 
-def test_a_modelled_leaf_can_be_swapped_in(plant, out, capfd):
-    load(plant, mode="INSTANCES")
-    count = len(shown())
-    leaf = link("Model", mesh_of([(0, 0, 0), (0.5, 0.2, 0.5), (0, 0, 1)], [(0, 1, 2)]))
-    bpy.ops.scene_formats.swap_xeg_shape(type="Leaf", model="Model")
-    bpy.data.objects.remove(leaf)
-    assert len(shown()) == count - 1
-    file = exported_as_shown(out)
-    assert (file.kinds[5], file.values[5]["age"], xeg.changed_nodes(out, plant)) == ("Mesh", "2", [5])
-    assert "another mesh" in warnings_of(capfd)
-
-
 def test_instances_that_are_switched_off_or_realized_keep_their_graph(plant, out, capfd):
     load(plant, mode="INSTANCES")
     assert xeg.content(export(out, apply_modifiers=False)) == xeg.content(plant)
@@ -179,7 +156,7 @@ def test_a_branch_can_be_pruned_from_one_of_its_vertices(plant, out, mode):
     bpy.ops.mesh.delete(type="VERT")
     bpy.ops.object.mode_set(mode="OBJECT")
     exported_as_shown(out)
-    assert xeg.changed_nodes(out, plant) == [7, 8]
+    assert xeg.changed_nodes(out, plant) == [6, 7, 8]
 
 
 @IN_ONE_OBJECT
@@ -196,7 +173,7 @@ def test_separated_leaves_stay_in_their_plant(plant, out, mode):
 
 def test_the_tools_say_when_there_is_no_plant():
     wedge()
-    with pytest.raises(RuntimeError, match="no imported plant"):
+    with pytest.raises(RuntimeError, match="no plant"):
         bpy.ops.scene_formats.color_xeg_by_type()
 
 

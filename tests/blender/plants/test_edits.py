@@ -8,7 +8,7 @@ import pytest
 from ...formats.xeg import files as xeg
 from ...helpers import CORPUS, EXAMPLES, ROOT, needs_corpus, save_file
 from ..tools import bpy, export, load, shown, wedge
-from .tools import duplicate, exported_as_shown, plant_object, select_only, shape, warnings_of
+from .tools import add, duplicate, exported_as_shown, plant_object, select_only, shape, warnings_of
 
 
 def test_the_empty_alone_stands_for_its_plant(plant, out, capfd):
@@ -25,7 +25,7 @@ def test_shapes_without_their_empty_keep_their_graph(plant, out, capfd):
     select_only(shape(5))
     file = xeg.Written(export(out, use_selection=True))
     assert (file.types[5], file.of_kind("F")) == ("Leaf", [])
-    assert "draw nothing (4)" in warnings_of(capfd)
+    assert "cut off, or draw nothing (4)" in warnings_of(capfd)
     bpy.data.objects.remove(plant_object())
     assert len(exported_as_shown(out).of_kind("Mesh")) == 5
     assert "empty is gone" in warnings_of(capfd)
@@ -95,7 +95,7 @@ def test_an_organ_can_be_grafted_onto_another_plant(plant, out, tmp_path):
     shape(5).parent = shape(20)
     file = exported_as_shown(out)
     (leaf,) = file.of_kind("Parallelogram")
-    assert (file.types[leaf], file.grows_from(leaf), file.kinds[5]) == ("Leaf", 20, "Node")
+    assert (file.types[leaf], file.grows_from(leaf), 5 in file.types) == ("Leaf", 20, False)
 
 
 def test_moving_a_shape_again_adds_no_second_node(plant, out):
@@ -142,10 +142,27 @@ def test_a_series_shows_one_file_to_a_frame_and_exports_the_one_that_shows(tmp_p
         assert [np.rint(shown(frame)[..., 2].max()) for frame in (-3, 0, 2, 9, 1)] == [1, 1, 10, 10, 2]
         assert sum(not obj.hide_render for obj in bpy.context.scene.objects) == (3 if mode == "OBJECTS" else 1)
         assert xeg.content(export(out)) == xeg.content(tmp_path / "day2.xeg")
-        assert "series that shows is written: day1, day10. Set batch_mode='OBJECT'" in warnings_of(capfd)
+        warning, _summary = warnings_of(capfd).splitlines()
+        assert "series that shows is written: day1, day10. Set batch_mode='OBJECT'" in warning
         export(out, batch_mode="OBJECT")
-        assert "series that shows" not in warnings_of(capfd)
+        assert warnings_of(capfd) == ""
         assert xeg.content(tmp_path / "out_day10.xeg") == xeg.content(tmp_path / "day10.xeg")
+
+
+def test_a_step_lasts_its_frames_and_keeps_the_organs_that_were_added_to_it(tmp_path, out, capfd):
+    for day in (1, 2, 3):
+        save_file(tmp_path / f"day{day}.xeg", xeg.chain(*["F"] * day))
+    files = [{"name": f"day{day}.xeg"} for day in (1, 2, 3)]
+    bpy.ops.import_scene.xeg(directory=str(tmp_path), files=files, series=True, frames_per_step=5)
+    assert bpy.context.scene.frame_end == 14
+    bpy.context.scene.frame_set(7)
+    select_only(next(obj for obj in bpy.context.visible_objects if obj.get("xeg_id") == 2))
+    add("M", length=4)
+    add("Sphere")
+    assert [np.rint(shown(frame)[..., 2].max()) for frame in (0, 4, 5, 9, 10, 14)] == [1, 1, 7, 7, 3, 3]
+    export(out, batch_mode="OBJECT")
+    assert [len(xeg.Written(tmp_path / f"out_day{day}.xeg").of_kind("Sphere")) for day in (1, 2, 3)] == [0, 1, 0]
+    assert warnings_of(capfd) == ""
 
 
 def test_the_manuals_walk_through_changes_one_length_and_the_buds_colours(tmp_path, monkeypatch):

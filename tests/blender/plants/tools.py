@@ -20,6 +20,14 @@ def plant_object():
     return next(obj for obj in bpy.context.scene.objects if obj.parent is None)
 
 
+def add(kind, attach=True, **values):
+    bpy.ops.scene_formats.add_xeg_node(type=kind, attach=attach)
+    obj = bpy.context.object
+    for name, value in values.items():
+        setattr(obj.scene_formats_xeg, name, value)
+    return obj
+
+
 def duplicate(obj, offset=(0, 0, 0)):
     copy = obj.copy()
     bpy.context.scene.collection.objects.link(copy)

@@ -26,7 +26,7 @@ from ...helpers import (
     world_triangles,
     write,
 )
-from .files import MODES, chain, changed_nodes, content, edge, graph, hex_of, node, saved_plant, shapes
+from .files import MODES, Written, chain, changed_nodes, content, edge, graph, hex_of, node, saved_plant, shapes
 
 
 @pytest.fixture
@@ -76,11 +76,18 @@ def split_in_two(node):
     node.materials = [*node.materials, Material("blue", (0.0, 0.0, 1.0))]
 
 
+def reshape(node):
+    """A mesh that is only transformed as a whole would keep its type."""
+    positions = node.mesh.positions.copy()
+    positions[0] += 0.3
+    node.mesh = replace(node.mesh, positions=positions)
+
+
 EDITS = {
     "move": lambda node: setattr(node, "matrix", trs_matrix((1, 2, 3), axis_rotation(0, 20)) @ node.matrix),
     "recolour": lambda node: setattr(node, "materials", [Material("red", (1.0, 0.0, 0.0))]),
     "delete": lambda node: setattr(node, "mesh", None),
-    "remesh": lambda node: setattr(node, "mesh", meshes.transformed(node.mesh, trs_matrix(scale=(1, 2, 3)))),
+    "remesh": reshape,
     "split": split_in_two,
 }
 
@@ -94,7 +101,7 @@ def test_an_edit_changes_its_node_and_no_other(path, key, edits):
     got = round_trip(scene, copy := path.with_stem("copy"))
     assert_same_colored_parts(got, scene)
     assert changed_nodes(copy, path) == ([] if edits == ["move"] else [key])
-    assert ("remesh" not in edits) or shapes(got)[key].properties["xeg_type"].startswith("Mesh")
+    assert ("remesh" not in edits) or Written(copy).kinds[key] == "Mesh"
     assert key != 2 or edits == ["delete"] or shapes(got)[2].properties["age"] == 3
     assert problems_for_any_groimp(copy) == []
 

@@ -5,8 +5,15 @@ from __future__ import annotations
 from collections import Counter
 
 from ...animation.find_takes import ModelAnimation
+from ...animation.takes import Take
 from ...common import compat
-from ..context import ExportContext
+from ..context import ExportContext, ExportTarget
+
+
+def _shows_growth_step(take: Take, target: ExportTarget) -> bool:
+    """Whether the take only shows and hides a step of a series. The file is that one step, so nothing is lost."""
+    only_hides = all(data_path.path in ("hide_viewport", "hide_render") for data_path in take.fcurves)
+    return only_hides and any(map(target.is_growth_step, take.actions))
 
 
 def warn_of_lost_animation(animation: ModelAnimation, context: ExportContext) -> None:
@@ -14,6 +21,8 @@ def warn_of_lost_animation(animation: ModelAnimation, context: ExportContext) ->
     report = context.report
     if not target.capabilities.node_clips:
         for take in animation.takes:
+            if _shows_growth_step(take, target):
+                continue
             report.warn(
                 f"Does not play, as this {target.label} file holds no animation, only the current frame", take.name
             )

@@ -18,7 +18,7 @@ def _in_object_mode() -> Iterator[None]:
     try:
         yield
     finally:
-        if is_editing:
+        if is_editing and bpy.context.object:  # pruning may have deleted it
             bpy.ops.object.mode_set(mode="EDIT")
 
 

@@ -166,7 +166,7 @@ class SCENE_FORMATS_OT_color_xeg_by_type(PlantOperator, bpy.types.Operator):
 class SCENE_FORMATS_OT_swap_xeg_shape(PlantDialogOperator, bpy.types.Operator):
     bl_idname = "scene_formats.swap_xeg_shape"
     bl_label = "Swap Shape"
-    bl_description = "Show a modelled mesh for every instance of a type. It should reach from Z 0 to 1, and be 1 wide"
+    bl_description = "Show a modelled mesh for every organ of a type. It should reach from Z 0 to 1, and be 1 wide"
     if TYPE_CHECKING:
         type: str
         model: str
@@ -175,9 +175,20 @@ class SCENE_FORMATS_OT_swap_xeg_shape(PlantDialogOperator, bpy.types.Operator):
         model: StringProperty(name="Model", description="The object whose mesh to show", search=_mesh_object_names)
 
     def run(self, context: bpy.types.Context) -> None:
-        from ...plants import organs
+        from ...plants import swapping
 
-        organs.swap_type(self.type, self.model)
+        swapping.swap_type(self.type, self.model)
+
+
+class SCENE_FORMATS_OT_prune_xeg(PlantOperator, bpy.types.Operator):
+    bl_idname = "scene_formats.prune_xeg"
+    bl_label = "Prune"
+    bl_description = "Cut off the selected organs, all that grows from them, and the commands that lead only to them"
+
+    def run(self, context: bpy.types.Context) -> None:
+        from ...plants import pruning
+
+        pruning.prune(list(present(context.view_layer).objects.selected))
 
 
 CLASSES = (
@@ -189,4 +200,5 @@ CLASSES = (
     SCENE_FORMATS_OT_select_xeg_type,
     SCENE_FORMATS_OT_color_xeg_by_type,
     SCENE_FORMATS_OT_swap_xeg_shape,
+    SCENE_FORMATS_OT_prune_xeg,
 )

@@ -12,7 +12,6 @@ from ....formats.xeg.extras.stored_types import (
     has_xeg_extras,
     is_in_one_object,
     plant_extras,
-    shape_extras,
 )
 from ....model.types import Values
 from ...common import stored
@@ -77,8 +76,7 @@ class OBJECT_PT_scene_formats_plant(FormatPanel):
             column.enabled = obj.mode == "OBJECT"
             _draw_node(column, obj, parameters)
             _draw_commands(column, obj, parameters)
-        if stored_plant or shape_extras(extras):
-            _draw_tools(layout, stored_plant)
+        _draw_tools(layout, stored_plant)
 
 
 def _draw_node(layout: bpy.types.UILayout, obj: bpy.types.Object, parameters: NodeParameters) -> None:
@@ -95,6 +93,7 @@ def _draw_node(layout: bpy.types.UILayout, obj: bpy.types.Object, parameters: No
     if isinstance(obj.data, bpy.types.TextCurve):
         layout.prop(obj.data, "body", text="Caption")
     if parameters.is_new:
+        layout.prop(group, "type")
         layout.prop(group, "branch")
         layout.operator("scene_formats.redraw_xeg_nodes")
 
@@ -133,7 +132,7 @@ def _draw_value_button(layout: bpy.types.UILayout, field: Field) -> None:
 
 
 def _draw_tools(layout: bpy.types.UILayout, stored_plant: PlantExtras | None) -> None:
-    """`stored_plant` is None in the panel of a shape."""
+    """`stored_plant` is None in the panel of a node."""
     column = layout.column(align=True)
     if stored_plant and is_in_one_object(stored_plant):
         column.operator("scene_formats.select_xeg_shapes").branches = False
@@ -141,8 +140,8 @@ def _draw_tools(layout: bpy.types.UILayout, stored_plant: PlantExtras | None) ->
     column.operator("scene_formats.select_xeg_type")
     column.operator("scene_formats.color_xeg_by_type")
     column.operator("scene_formats.color_xeg_by_value")
-    if stored_plant and stored_plant.get("instances"):
-        column.operator("scene_formats.swap_xeg_shape")
+    column.operator("scene_formats.swap_xeg_shape")
+    column.operator("scene_formats.prune_xeg")
     if stored_plant and "types" in stored_plant:
         header, body = layout.panel("scene_formats_plant_types", default_closed=True)
         header.label(text="Numbers in xeg_type")

@@ -43,7 +43,9 @@ class NodeParameters:
     has_own_mesh: bool = True
 
     def own_field(self, name: str) -> Field | None:
-        return next((node_field for node_field in self.node.fields if node_field.parameter.name == name), None)
+        """The field of this name in any dialect, such as a Cylinder's `height` for "length"."""
+        fields = self.node.fields
+        return next((each for each in fields if name in (each.parameter.name, *each.parameter.other_names)), None)
 
     def numeric_command_fields(self) -> list[Field]:
         fields = [command_field for command in self.commands for command_field in command.fields]
@@ -55,7 +57,7 @@ def parameters_of(obj: Object) -> NodeParameters | None:
     new_node = new_node_in(extras)
     if new_node:
         node = _node_fields(new_node.plant(), new_node.graph_node())
-        node.type = new_node.type
+        node.type = lookup.type_of(obj, new_node)
         return NodeParameters(node, is_new=True)
     shape_index = lookup.shown_shape_index(extras)
     if shape_index is None:

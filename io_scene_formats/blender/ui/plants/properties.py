@@ -25,7 +25,7 @@ DESCRIPTIONS = {
 
 
 class XegSettings(bpy.types.PropertyGroup):
-    """Its properties are declared_options at the end of this file."""
+    """Its properties are declared at the end of this file."""
 
 
 def _object(settings: XegSettings) -> bpy.types.Object:
@@ -110,6 +110,19 @@ def _set_branch(settings: XegSettings, value: object) -> None:
         lookup.store_extras(_object(settings), new_node.stored())
 
 
+def _get_type(settings: XegSettings) -> str:
+    node_parameters = parameters_of(_object(settings))
+    return node_parameters.node.type if node_parameters else ""
+
+
+def _set_type(settings: XegSettings, value: str) -> None:
+    from ...plants import lookup, new_nodes
+
+    new_node = lookup.new_node_of(_object(settings))
+    if new_node:
+        new_nodes.set_type(_object(settings), new_node, value.strip())
+
+
 def _declarations() -> dict[str, object]:
     parameters = {parameter.name: parameter for of_kind in PARAMETERS.values() for parameter in of_kind}
     scalars = [parameter for parameter in parameters.values() if not isinstance(parameter.default, str)]
@@ -118,6 +131,10 @@ def _declarations() -> dict[str, object]:
     description = "Hang from the parent by a branch edge. Otherwise it is the successor, if the parent has none yet"
     declarations["branch"] = _declare(
         "BoolProperty", name="Branch", description=description, get=_get_branch, set=_set_branch
+    )
+    description = "The name that the simulator knows this node by, such as Leaf or Internode"
+    declarations["type"] = _declare(
+        "StringProperty", name="Type", description=description, get=_get_type, set=_set_type
     )
     return declarations
 

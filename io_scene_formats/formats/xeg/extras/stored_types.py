@@ -110,6 +110,11 @@ def is_label(extras: Values) -> bool:
     return stored is not None and stored.get("label", False)
 
 
+def is_growth_step(extras: Values) -> bool:
+    """Whether these are the extras of a plant in a series."""
+    return "series" in extras.get(KEY, ())
+
+
 def is_in_one_object(stored: PlantExtras) -> bool:
     """Whether the plant's own node shows the shapes, as one mesh or as instances."""
     return stored["one_mesh"] or stored.get("instances", False)

@@ -15,7 +15,7 @@ ROWS_AT_ONCE = 2**20  # bounds the memory that comparing takes
 
 def is_unedited(mesh: Mesh, original: Mesh) -> bool:
     if same_primitives(mesh, original):
-        return _same_uvs(mesh, original)
+        return same_uvs(mesh, original)
     if any(part.kind != TRIANGLES for part in mesh.parts):
         return False
     return same_in_any_order(_corners(mesh, TRIANGLES), _corners(original, TRIANGLES), position_tolerance(original))
@@ -61,7 +61,7 @@ def _same_points(points: Array, original: Array, tolerance: float) -> bool:
     return True
 
 
-def _same_uvs(mesh: Mesh, original: Mesh) -> bool:
+def same_uvs(mesh: Mesh, original: Mesh) -> bool:
     """UVs that cannot be compared corner by corner count as the same."""
     triangles = mesh.triangles
     original_triangles = original.triangles

@@ -22,7 +22,9 @@ from ..extras.stored_types import shape_extras
 from .attribute_edits import ImportedAttributes
 from .color_groups import color_groups
 from .edits import SceneNewNode, ShapeEdit
-from .mesh_comparison import is_unedited
+from .mesh_comparison import is_unedited, same_uvs
+from .mesh_edits import TOLERANCE
+from .point_alignment import TransformFinder
 
 POSITION_TOLERANCE = 1e-6  # as a share of the plant's size
 HIERARCHY_TOLERANCE = 2e-5  # the same, where Blender's rounding adds up along chains of parents
@@ -58,7 +60,26 @@ class EditFinder:
             edit.frame = self.world[scene_index]
         if not placed.shape.is_label:
             self._compare_mesh_and_color(edit, node, placed.shape, placed.color)
+        if edit.replacement and placed.shape.base.kind != "Mesh":
+            self._undo_applied_transform(edit, shape_index, node, self.world[scene_index])
         return edit
+
+    def _undo_applied_transform(self, edit: ShapeEdit, shape_index: int, node: Node, world: Array) -> None:
+        """A mesh that was only transformed as a whole, as by Apply Transforms, is still the shape, in another frame."""
+        assert node.mesh
+        placed = self.plant.placed[shape_index]
+        original = self.plant.shape_mesh(placed.shape)
+        unmoved = transforms.inverted(world) @ self.frames[shape_index]
+        applied = applied_transform(node.mesh.positions[node.mesh.triangles], original, expected=unmoved)
+        if applied is None or not same_uvs(node.mesh, original):
+            return
+        groups = color_groups(node, node.mesh)
+        if len(groups) != 1:
+            return
+        edit.replacement = None
+        edit.frame = None if applied is unmoved else world @ applied
+        if not same_color(groups[0].color, placed.color):
+            edit.color = groups[0].color
 
     def _instance_edit(self, shape_index: int, node: Node, matrix: Array) -> ShapeEdit:
         placed = self.plant.placed[shape_index]
@@ -70,7 +91,6 @@ class EditFinder:
             edit.frame = matrix @ np.linalg.pinv(size_matrix)
         self._compare_mesh_and_color(edit, node, placed.shape.at_unit_size(), placed.color)
         if edit.replacement and node.mesh:
-            self.report.warn("Shapes that were swapped for another mesh reach the simulator as Mesh nodes", node.mesh)
             edit.replacement = replace(node, mesh=meshes.transformed(node.mesh, size_matrix))
         return edit
 
@@ -86,6 +106,18 @@ class EditFinder:
             edit.color = color
 
 
+def applied_transform(corners: Array, original: Mesh, *, expected: Array | None = None) -> Array | None:
+    """The matrix that takes a mesh's triangles to these corners, if one does. `expected` is tried first."""
+    original_corners = original.positions[original.triangles].astype(float)
+    original_corners = original_corners[meshes.has_distinct_corners(original_corners)].reshape(-1, 3)
+    corners = corners.reshape(-1, 3).astype(float)
+    if not len(corners) or corners.shape != original_corners.shape:
+        return None
+    finder = TransformFinder(TOLERANCE * float(np.abs(corners).max()), [] if expected is None else [expected])
+    transform = finder.find(original_corners, corners)
+    return None if transform is None or transforms.is_singular(transform) else transform
+
+
 def find_new_nodes(scene: Scene, world: Array, report: Report) -> dict[int, SceneNewNode]:
     """The graph nodes that were made in Blender, by scene index. Their shapes can be edited like imported ones."""
     found = {}
@@ -97,7 +129,7 @@ def find_new_nodes(scene: Scene, world: Array, report: Report) -> dict[int, Scen
         if not plant.placed:
             edit = None
         elif new_node.kind == "Mesh":
-            edit = ShapeEdit(replacement=node)
+            edit = ShapeEdit(frame=world[scene_index], replacement=node)
         else:
             edit = EditFinder(plant, scene, world, ROOT, report).find(0, scene_index)
             if new_node.kind not in SEGMENTS:  # programs differ on the colour of a shape that has none of its own

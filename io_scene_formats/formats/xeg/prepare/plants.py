@@ -166,6 +166,8 @@ def join_separated_parts(found: FoundPlants) -> list[ScenePlant]:
 
 def _are_parts_of_one_plant(first: ScenePlant, second: ScenePlant) -> bool:
     """Separating a mesh gives each part the whole graph. Such parts have no shape in common."""
+    if len(first.edits) + len(second.edits) < len(first.plant.visible):  # too few shapes are missing from them
+        return False
     has_same_graph = all(first.stored.get(key) == second.stored.get(key) for key in ("file", "options", "values"))
     if not has_same_graph or first.properties != second.properties or not first.plant.visible:
         return False

@@ -1,6 +1,6 @@
 """Finds the matrix that took a shape's points to where they are now."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -14,9 +14,9 @@ FLATNESS = 1e-6  # points whose thickness is this share of their extent lie in a
 class TransformFinder:
     """Blender rounds vertices, so many matrices match a narrow stem. A recent one is preferred, then the simplest."""
 
-    def __init__(self, tolerance: float) -> None:
+    def __init__(self, tolerance: float, expected: Iterable[Array] = ()) -> None:
         self.tolerance = tolerance
-        self._recent: list[Array] = []
+        self._recent = list(expected)
 
     def find(self, old: Array, new: Array) -> Array | None:
         """The matrix that takes each of the old points to its new one, or None if there is none."""

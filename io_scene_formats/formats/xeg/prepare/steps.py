@@ -14,6 +14,7 @@ from ..codec.dialects import Dialect
 from ..engine import groalea
 from ..options import XegWriteOptions
 from .edits import SceneNewNode, ScenePlant, ShapeCopy, ShapeEdit
+from .joined_shapes import warn_of_joined_shapes
 from .object_edits import find_new_nodes
 from .plants import FoundPlants, find_plants, join_separated_parts
 
@@ -36,6 +37,8 @@ def prepare(scene: Scene, output: Output, options: XegWriteOptions) -> PreparedS
     warn_of_material_losses(scene.materials(), "XEG", (), ["metallic", "roughness", "emission"], output.report)
     new_nodes = find_new_nodes(scene, world, output.report)
     found = find_plants(scene, world, output) if options.keep_graph else FoundPlants()
+    if options.keep_graph:
+        warn_of_joined_shapes(scene, world, found.plants, output.report)
     _remove_shapes_from_meshes(scene, found.plants)
     plants = join_separated_parts(found)
     _remove_plant_properties(scene, plants)

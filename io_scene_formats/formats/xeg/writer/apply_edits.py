@@ -20,10 +20,13 @@ from . import bake_scale
 from .corrections import DrawTarget
 from .graph_builder import GraphBuilder, NodeContent
 from .node_properties import dialect_color, mesh_contents, set_data
+from .type_names import name_types
 
 DATA_TYPES = {bool: "boolean", int: "long", float: "double"}  # all else is declared as String
 # The dialect SPECIFICATION would keep the type, but is no remedy: groalea and today's GroIMP do not load it.
 STRETCHED = "Too stretched for its type of shape, so the simulator gets a Mesh node"
+WITHOUT_DIMENSIONS = "Has another mesh now, so the simulator gets its type and data, but no length, width or radius"
+WITHOUT_TYPE = "Has another mesh now, so the simulator gets a Mesh node instead of its type"
 
 
 class NodeEditor:
@@ -31,6 +34,9 @@ class NodeEditor:
         self.builder = builder
         self.report = builder.report
         self.targets: dict[int, DrawTarget] = {}  # by node id
+        self.deleted: set[int] = set()  # node IDs
+        self.type_names: dict[int, str] = {}  # by node ID, names that `finish_types` has yet to declare
+        self._replaced: set[int] = set()  # the IDs of the shapes that became meshes
         self._new_values: dict[tuple[int, str], object] = {}  # by node id and name
 
     def edit_data(self, edit: ShapeEdit, owners: list[GraphNode]) -> None:
@@ -67,11 +73,36 @@ class NodeEditor:
         node.type = type_name
         set_data(self.builder, node, undeclared)
 
+    def set_type(self, node: GraphNode, name: str) -> None:
+        """Give a new node the type of this name, or have it declared."""
+        kind = self.builder.types[node.type].kind
+        if name in self.builder.graph.types and self.builder.types[name].kind == kind:
+            node.type = name
+        elif name != kind:
+            self.type_names[node.id] = name
+
+    def finish_types(self) -> None:
+        """Declare the names of new types, and of types whose shapes have all become meshes."""
+        nodes = self.builder.graph.nodes
+        names = {node_id: name for node_id, name in self.type_names.items() if node_id in nodes}
+        if names:
+            name_types(self.builder, names)
+        for node_id, name in names.items():
+            has_name = nodes[node_id].type == name
+            if node_id in self._replaced and has_name:
+                self.report.warn(WITHOUT_DIMENSIONS, name)
+            elif node_id in self._replaced:
+                self.report.warn(WITHOUT_TYPE, self.builder.scene_nodes.get(node_id, name))
+            elif not has_name:
+                text = f'The simulator does not get the type "{name}", as that name is taken or no identifier'
+                self.report.warn(text, self.builder.subject(nodes[node_id]))
+
     def edit_shape(self, node: GraphNode, plant: Plant, shape_index: int, edit: ShapeEdit, frame: Array) -> None:
         """`frame` is the shape's world matrix after the edit."""
         placed = plant.placed[shape_index]
         if edit.deleted:
             self._delete(node, plant, placed)
+            self.deleted.add(node.id)
             return
         if edit.frame is not None:
             remove_properties(node, "transform")
@@ -86,7 +117,12 @@ class NodeEditor:
             target = target._replace(frame=frames.frame_of(unstretched_frame))
 
         if edit.replacement:
+            old_type = node.type or ""
             target = self._replace_with_meshes(node, edit.replacement, stretch, target)
+            if placed.shape.base.kind != "Mesh":
+                self._replaced.add(node.id)
+            if node.id in self._replaced or old_type not in (node.type, "Mesh", "mesh"):
+                self.type_names.setdefault(node.id, old_type)
         elif stretch is not None:
             target = self._bake_stretch(node, plant, placed, stretch, target)
         self.targets[node.id] = target

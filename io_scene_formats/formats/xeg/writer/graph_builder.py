@@ -55,6 +55,25 @@ class GraphBuilder:
         if index < self._indexed_edge_count:
             self._incoming_edges.setdefault(target, []).append(index)
 
+    def remove_nodes(self, node_ids: set[int]) -> None:
+        """Remove the nodes and all their edges."""
+        graph = self.graph
+        for node_id in node_ids:
+            del graph.nodes[node_id]
+        graph.edges = [edge for edge in graph.edges if edge.source not in node_ids and edge.target not in node_ids]
+        self._incoming_edges.clear()
+        self._indexed_edge_count = 0
+
+    def remove_unused_types(self) -> None:
+        """Remove the derived types that nothing uses any more, after nodes were given other types."""
+        types = self.graph.types
+        node_types = {node.type for node in self.graph.nodes.values()}
+        for key, name in reversed(list(self._derived_types.items())):  # subtypes before their bases
+            if name not in node_types and all(declaration.extends != name for declaration in types.values()):
+                types.pop(name, None)
+                del self._derived_types[key]
+        self.types.clear()
+
     def renumber_edges(self, indices: list[int]) -> None:
         for index in indices:
             self.graph.edges[index] = self.graph.edges[index]._replace(id=next(self._edge_ids))

@@ -15,6 +15,7 @@ from ..engine.turtle import Turtle
 from ..extras.stored_graph import NOTES_TYPE
 from ..options import XegReadOptions
 from ..prepare.edits import SceneNewNode, ScenePlant, ShapeCopy, ShapeEdit
+from ..prepare.pruning import cut_nodes
 from ..prepare.steps import PreparedScene
 from . import bake_scale, restructure
 from .apply_edits import NodeEditor
@@ -47,6 +48,10 @@ def add_plants(
         writer.edit_shapes(scene_plant)
         writer.write_notes(scene_plant)
 
+    if writer.editor.deleted:
+        builder.ensure_root()
+        builder.remove_nodes(cut_nodes(builder.graph, writer.editor.deleted, writer.editor.targets))
+    writer.editor.finish_types()
     if not writer.editor.targets:
         return {}
     builder.ensure_root()  # no correction could be inserted before a node that is the root
@@ -131,13 +136,14 @@ class _PlantWriter:
         kind = new.node.kind
         properties = [self.builder.dialect.renamed(prop, kind) for prop in new.node.graph_node().properties]
         node = self.builder.add(NodeContent(kind, properties), name=scene_node.name)
-        node.type = self.builder.named_type(new.node.type, kind)
+        self.editor.set_type(node, str(scene_node.properties.get(TYPE_PROPERTY) or new.node.type))
         data = {name: value for name, value in scene_node.properties.items() if name != TYPE_PROPERTY}
         self.editor.edit_data(ShapeEdit(data=data), [node])
         self._pair(scene_index, node)
 
         frame = self.prepared.world[scene_index]
         if new.edit is not None:
+            frame = new.plant.frames[0] if new.edit.frame is None else new.edit.frame
             self.editor.edit_shape(node, new.plant, 0, new.edit, frame)
             if self.builder.types[node.type].kind in SEGMENTS:  # it gets a colour only if the turtle's is another
                 node.properties = [prop for prop in node.properties if prop.tag not in ("rgb", "rgba")]

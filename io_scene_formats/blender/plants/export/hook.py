@@ -3,18 +3,20 @@
 import bpy
 from bpy.types import Object
 
-from ...formats.xeg.engine.plant import SHAPE_ATTRIBUTE
-from ...formats.xeg.extras import stored_types
-from ...formats.xeg.extras.stored_types import PlantExtras, ShapeExtras
-from ...formats.xeg.options import XegWriteOptions
-from ...model.messages import Report, SetOption
-from ...model.scene import Node
-from ..common.selection import Visibility, by_name
-from ..exporter.nodes import NodeMap
-from ..exporter.object_data import ObjectDataReader
-from ..options import ExportOptions
-from . import export_curves, lookup
-from .lookup import PlantIndex
+from ....formats.xeg.engine.plant import SHAPE_ATTRIBUTE
+from ....formats.xeg.extras import stored_types
+from ....formats.xeg.extras.stored_types import PlantExtras, ShapeExtras
+from ....formats.xeg.options import XegWriteOptions
+from ....geometry import hierarchy
+from ....model.messages import Report, SetOption
+from ....model.scene import Node, Scene
+from ...common.selection import Visibility, by_name
+from ...exporter.nodes import NodeMap
+from ...exporter.object_data import ObjectDataReader
+from ...options import ExportOptions
+from .. import lookup
+from ..lookup import PlantIndex
+from . import curves, stands
 
 OTHER_STEPS = "Left out, since only the step of a series that shows is written"
 FILE_FOR_EACH_OBJECT = SetOption("batch_mode", "OBJECT")
@@ -47,7 +49,7 @@ def objects_to_export(
             chosen.add(plant_object)
         if plant_object in chosen and write_options.keep_graph:
             left_out = sum(obj not in chosen for obj in shapes)
-            report.warn("Shapes that were not exported became nodes that draw nothing", plant_object, left_out)
+            report.warn("Shapes that were not exported were cut off, or draw nothing", plant_object, left_out)
     return by_name(chosen)
 
 
@@ -59,12 +61,17 @@ def _hidden_steps(index: PlantIndex, plant_objects: set[Object]) -> set[Object]:
 
 
 def finish(node_map: NodeMap, reader: ObjectDataReader, options: XegWriteOptions) -> None:
-    """Give labels their captions, instances their shape indices, and curves their splines."""
+    """Make plants of their instances. Give labels their captions, points their shapes, and curves their splines."""
     nodes = node_map.scene.nodes
+    objects = {scene_index: obj for obj, scene_index in node_map.object_nodes.items()}
+    if options.keep_graph:
+        objects |= stands.add_instanced_plants(node_map, reader.report)
+    _show_growth_steps(node_map.scene)
     instances_by_parent: dict[int, list[Node]] = {}
-    for node in nodes[len(node_map.sources) :]:
-        instances_by_parent.setdefault(node.parent, []).append(node)
-    for obj, scene_index in node_map.object_nodes.items():
+    for scene_index in node_map.instancers:
+        if scene_index not in objects:
+            instances_by_parent.setdefault(nodes[scene_index].parent, []).append(nodes[scene_index])
+    for scene_index, obj in objects.items():
         node = nodes[scene_index]
         stored_plant = stored_types.plant_extras(node.extras)
         is_graph_node = options.keep_graph or stored_types.new_node_extras(node.extras) is not None
@@ -74,7 +81,17 @@ def finish(node_map: NodeMap, reader: ObjectDataReader, options: XegWriteOptions
         elif stored_plant and stored_plant.get("instances") and obj.type == "MESH" and options.keep_graph:
             _identify_instances(obj, node, stored_plant, instances_by_parent.get(scene_index, []), reader.report)
     if options.curves_as_branches:
-        export_curves.add_splines(node_map, reader)
+        curves.add_splines(node_map, reader)
+
+
+def _show_growth_steps(scene: Scene) -> None:
+    """A step of a series that gets a file of its own is hidden only because another frame shows."""
+    nodes = scene.nodes
+    steps = [index for index, node in enumerate(nodes) if stored_types.is_growth_step(node.extras) and not node.visible]
+    children = hierarchy.children_of(scene) if steps else []
+    for step in steps:
+        for index in (step, *hierarchy.descendants(children, step)):
+            nodes[index].visible = True
 
 
 def _identify_instances(

@@ -8,15 +8,15 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ...formats.xeg.extras.stored_types import Spline, with_splines
-from ...geometry import transforms
-from ...model.messages import Report
-from ...model.types import Array
-from ..common import compat
-from ..common.compat import present
-from ..exporter.nodes import NodeMap
-from ..exporter.object_data import ObjectDataReader
-from .node_trees import Inputs, TreeBuilder
+from ....formats.xeg.extras.stored_types import Spline, with_splines
+from ....geometry import transforms
+from ....model.messages import Report
+from ....model.types import Array
+from ...common import compat
+from ...common.compat import present
+from ...exporter.nodes import NodeMap
+from ...exporter.object_data import ObjectDataReader
+from ..node_trees import Inputs, TreeBuilder
 
 DEFAULT_RADIUS = 0.005  # of a curve without thickness, as in Blender's geometry nodes
 WITHOUT_THICKNESS = f"Branches without a bevel or a radius get a radius of {DEFAULT_RADIUS}"

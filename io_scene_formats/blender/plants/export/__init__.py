@@ -1,0 +1,1 @@
+"""The steps that plants add to an export."""
