@@ -30,7 +30,7 @@ def surface_with(path, old, new):
 def test_every_type_of_the_specification_is_written_as_itself(out):
     for number, kind in enumerate(SPECIFIED.split()):
         add(kind, attach=False).location = (number, 1, 2)
-    assert set(exported_as_shown(out).kinds.values()) == set(SPECIFIED.split())
+    assert set(exported_as_shown(out).kinds.values()) == {"RGGRoot", *SPECIFIED.split()}
     export(out, dialect="SPECIFICATION")
     assert set(xeg.Written(out).types.values()) == set(SPECIFIED.split())
     assert_same_surface(world_triangles(read(out, black_default=True)), shown())
@@ -42,7 +42,7 @@ def test_a_shape_follows_its_parameters(out):
         [shown().min(axis=(0, 1)), shown().max(axis=(0, 1))], [[-1, -1, 0], [1, 1, 3]], atol=1e-6
     )
     assert (frustum.scene_formats_xeg.taper, len(bpy.data.meshes)) == (2, 1)
-    (values,) = exported_as_shown(out).values.values()
+    (values,) = filter(None, exported_as_shown(out).values.values())
     assert values.items() >= {"radius": "0.5", "height": "3", "taper": "2", "top_open": "true"}.items()
 
 
@@ -58,7 +58,7 @@ def test_a_chain_of_nodes_is_drawn_and_written_as_the_turtle_walks_it(out):
     length.scene_formats_xeg.length = 3
     file = exported_as_shown(out)
     assert tuple(tip.matrix_world.translation) == pytest.approx((1, 0, 3), abs=1e-6)
-    assert sorted(file.types.values()) == ["F", "F0", "L", "P", "RG", "RU", "Sphere"]
+    assert sorted(file.types.values()) == ["F", "F0", "L", "P", "RG", "RGGRoot", "RU", "Sphere"]
     assert [kind for *_, kind in file.edges].count("successor") == 6
     assert np.argmax(shown_colors()["F0"]) == 1 and "color" not in file.values[file.of_kind("F0")[0]]
 
@@ -201,7 +201,7 @@ def test_curves_become_segments_with_successor_and_branch_edges(out):
     names = sorted(bpy.data.objects.keys() + bpy.data.curves.keys())
     file = xeg.Written(export(out, curves_as_branches=True))
     assert names == sorted(bpy.data.objects.keys() + bpy.data.curves.keys())
-    assert set(file.kinds.values()) == {"Node", "F", "RH", "RL", "M"}
+    assert set(file.kinds.values()) == {"RGGRoot", "Node", "F", "RH", "RL", "M"}
     segments = file.of_kind("F")
     assert [file.number(key, "diameter") for key in segments] == pytest.approx([0.36, 0.24, 0.06, 0.12], rel=1e-4)
     wanted = [[(1, 0, 0), (1, 0, 2)], [(1, 0, 2), (1, 0, 4)], [(1, 0, 3), (3, 2, 4)], [(1, 0, 4), (1, -2, 2)]]
