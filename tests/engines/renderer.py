@@ -6,13 +6,12 @@ Only a file's shapes come from the add-on's reader. Shaders take materials and l
 Normal maps, shadow maps and the order of drawing are left out.
 """
 
-import io
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import PIL.Image
 
+from io_scene_formats.blender.common.pixels import decode_file
 from io_scene_formats.formats.images import png
 from io_scene_formats.geometry import pose
 
@@ -64,7 +63,7 @@ def to_srgb(linear):
 
 @cache
 def _decoded(data):
-    return np.asarray(PIL.Image.open(io.BytesIO(data)).convert("RGBA"))[::-1]
+    return decode_file(data)[::-1]  # a real Blender has no Pillow
 
 
 def sampled(path, uvs):
