@@ -10,7 +10,7 @@ import numpy as np
 from ...model.types import Array
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Callable, Iterable
 
     from numpy.typing import ArrayLike
 
@@ -51,6 +51,12 @@ def present(value: T | None) -> T:
     """The value without None in its type, for places where Blender's API calls it optional but it is always there."""
     assert value is not None
     return value
+
+
+def with_translation(name: str) -> tuple[str, str]:
+    """A name that Blender gives to new data: in English, and as it gives it with the current preferences."""
+    translate = cast("Callable[[str], str]", bpy.app.translations.pgettext_data)  # the stubs omit its result
+    return name, translate(name)
 
 
 def current_scene() -> bpy.types.Scene:

@@ -159,7 +159,7 @@ def _mean_color(node: bpy.types.Node | None) -> Color | None:
 def is_factory_world(world: bpy.types.World) -> bool:
     """Whether this is the grey world of Blender's startup file, which an import may replace."""
     color = get_ambient(world)
-    if world.name not in ("World", bpy.app.translations.pgettext_data("World")) or color is None:
+    if world.name not in compat.with_translation("World") or color is None:
         return False
     return all(abs(value - FACTORY_GREY) < 1e-4 for value in color)
 

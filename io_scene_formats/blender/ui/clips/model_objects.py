@@ -4,7 +4,6 @@ import re
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 
-from bpy.app.translations import pgettext_data
 from bpy.types import ID, Object, Scene
 
 from ...animation.dependencies import animated_blocks, animation_of
@@ -50,7 +49,7 @@ class _Hierarchy:
         links.update(action_ref.action for action_refs in self._action_refs.values() for action_ref in action_refs)
         if self._uses_track_names:
             tracks = [track for owner in self._action_refs for track in compat.present(animation_of(owner)).nla_tracks]
-            unnamed = (DEFAULT_TRACK_NAME, pgettext_data(DEFAULT_TRACK_NAME))
+            unnamed = compat.with_translation(DEFAULT_TRACK_NAME)
             links.update(track.name for track in tracks if not (is_stash(track) or track.name.startswith(unnamed)))
         return links
 
