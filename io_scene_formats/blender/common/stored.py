@@ -19,7 +19,9 @@ KEY = "scene_formats"
 VERSION = 2
 BYTES_REFERENCE = "scene_formats_bytes"  # the only key of the JSON object that stands for bytes
 SOURCE_KEY = f"{KEY}_source"  # on an object its SourceTag, and on a scene the files that were imported
-INTERNAL_KEYS = (KEY, SOURCE_KEY, "_RNA_UI", "cycles", "cycles_visibility")
+MATERIALS_KEY = f"{KEY}_materials"  # on an organ with false colors: its own materials, by the number of their slot
+LEGEND_KEY = f"{KEY}_legend"  # marks the objects of a legend, which no export takes
+INTERNAL_KEYS = (KEY, SOURCE_KEY, MATERIALS_KEY, LEGEND_KEY, "_RNA_UI", "cycles", "cycles_visibility")
 LONGEST_STRING = 2**30  # bytes
 INT32_LIMIT = 2**31
 

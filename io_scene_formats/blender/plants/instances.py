@@ -95,8 +95,8 @@ def prototype_collection(plant_object: Object) -> bpy.types.Collection:
     raise PlantError(f"{plant_object.name} no longer has the geometry nodes that it was imported with")
 
 
-def _prototypes(collection: bpy.types.Collection) -> list[Object]:
-    return sorted(collection.objects, key=lambda obj: _number_in(obj.name))
+def prototypes_of(plant_object: Object) -> list[Object]:
+    return sorted(prototype_collection(plant_object).objects, key=lambda obj: _number_in(obj.name))
 
 
 def _number_in(name: str) -> int:
@@ -109,7 +109,7 @@ def _number_in(name: str) -> int:
 def assign_materials(plant_object: Object, material_indices: Array, materials: list[bpy.types.Material]) -> None:
     """Switch each point to a copy of its prototype that has the material. A negative index leaves a point alone."""
     collection = prototype_collection(plant_object)
-    prototypes = _prototypes(collection)
+    prototypes = prototypes_of(plant_object)
     data = mesh_of(plant_object)
     numbers = compat.read_attribute(data, PROTOTYPE_ATTRIBUTE, "INT") % len(prototypes)
     numbers_by_key = {(obj.data, obj.active_material): number for number, obj in enumerate(prototypes)}
@@ -134,7 +134,7 @@ def assign_materials(plant_object: Object, material_indices: Array, materials: l
 
 def swap(plant_object: Object, points: Array, model: bpy.types.Mesh) -> None:
     """Show the model, which should have unit size, at these points."""
-    prototypes = _prototypes(prototype_collection(plant_object))
+    prototypes = prototypes_of(plant_object)
     numbers = compat.read_attribute(mesh_of(plant_object), PROTOTYPE_ATTRIBUTE, "INT") % len(prototypes)
     for number in np.unique(numbers[points]).tolist():
         shapes.set_mesh(prototypes[number], model)

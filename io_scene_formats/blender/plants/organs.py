@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from bpy.types import Object
 
-from ...formats.xeg.codec.node_types import CYLINDERS
+from ...formats.xeg.codec.node_types import CYLINDERS, LEAF_KINDS
 from ...formats.xeg.engine.plant import TYPE_PROPERTY
 from ...formats.xeg.extras.new_nodes import new_node_in
 from ...formats.xeg.extras.stored_types import PlantExtras, is_in_one_object, plant_extras
@@ -18,7 +18,6 @@ from . import instances, lookup, shapes
 from .lookup import PlantError, PlantIndex, mesh_of
 
 UNCHANGED = -1  # in place of a material index
-LEAF_KINDS = ("Parallelogram", "BezierSurface", "NURBSSurface", "Polygon")
 STEM_KINDS = (*CYLINDERS, "Frustum", "Cone")
 LEAF_COLOR = (0.07, 0.25, 0.03)
 STEM_COLOR = (0.16, 0.08, 0.03)

@@ -18,7 +18,7 @@ from .clips import panel
 from .exports import again, history, modal
 from .messages.operators import CLASSES as MESSAGE_OPERATORS
 from .operators import export_operator_class, file_handler_class, import_operator_class
-from .plants import operators, orphans, panels, properties, value_colors
+from .plants import operators, orphans, panels, properties, table, value_colors
 
 COMMAND_NAME = "scene_formats"
 
@@ -37,7 +37,7 @@ def register(command: Command | None = None) -> None:
             _add_settings(block_type, module.ATTRIBUTE, group)
         _add_classes(*module.CLASSES)
     _add_settings(bpy.types.Object, properties.ATTRIBUTE, properties.XegSettings)
-    _add_classes(*operators.CLASSES, *value_colors.CLASSES, *panels.CLASSES)
+    _add_classes(*operators.CLASSES, *value_colors.CLASSES, *table.CLASSES, *panels.CLASSES)
     for file_format in FORMATS:
         _add_classes(
             import_operator_class(file_format), export_operator_class(file_format), file_handler_class(file_format)

@@ -128,7 +128,9 @@ def test_colouring_by_a_value_spreads_a_ramp_over_its_range(plant, mode):
     colors = shown_colors()
     assert (colors[7], colors[5], colors[8]) == ((0, 0, 1), (1, 0, 0), before[8])
     assert np.argmax(colors[1]) == 1
-    with pytest.raises(RuntimeError, match=r'no value "mass"\. It has: age, light'):
+    with pytest.raises(
+        RuntimeError, match=r'no value "mass"\. It has: age, area, diameter, height, length, light, order'
+    ):
         bpy.ops.scene_formats.color_xeg_by_value(value="mass")
 
 

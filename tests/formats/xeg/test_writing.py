@@ -200,3 +200,14 @@ def test_shapes_that_disagree_on_shared_data_are_warned_of(path):
     shapes(scene)[4].properties["light"] = 1.0
     shapes(scene)[6].properties["light"] = 2.0
     assert "given different ones" in write(scene, path)
+
+
+def test_properties_whose_names_become_one_identifier_stay_apart(path):
+    scene = read(save_file(path, chain("F", "F")))
+    shapes(scene)[1].properties |= {"leaf area": 1, "leaf-area": 2, "leaf_area": 3, "高": 4, "length": 5, "length_": 6}
+    shapes(scene)[2].properties |= {"leaf-area": 7, "宽": 8}
+    write(scene, path)
+    names = {value: name for each in shapes(read(path)).values() for name, value in list(each.properties.items())[2:]}
+    assert sorted(names) == [1, 2, 3, 4, 5, 6, 7, 8] and len(set(names.values())) == 7
+    assert (names[3], names[6], names[7]) == ("leaf_area", "length_", names[2])
+    assert check_problems(path) == ""

@@ -140,8 +140,10 @@ def _draw_tools(layout: bpy.types.UILayout, stored_plant: PlantExtras | None) ->
     column.operator("scene_formats.select_xeg_type")
     column.operator("scene_formats.color_xeg_by_type")
     column.operator("scene_formats.color_xeg_by_value")
+    column.operator("scene_formats.clear_xeg_colors")
     column.operator("scene_formats.swap_xeg_shape")
     column.operator("scene_formats.prune_xeg")
+    column.operator("scene_formats.export_xeg_table")
     if stored_plant and "types" in stored_plant:
         header, body = layout.panel("scene_formats_plant_types", default_closed=True)
         header.label(text="Numbers in xeg_type")

@@ -1,21 +1,24 @@
-"""The operator that colors a plant by a value."""
+"""The operators that color a plant by a value, and that take those colors off."""
 
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import bpy
-from bpy.props import StringProperty
+from bpy.props import BoolProperty, FloatProperty, StringProperty
 
 from ....model.types import Color, as_color
 from ...common.declare import declare
-from .base import PlantDialogOperator
+from .base import PlantDialogOperator, PlantOperator, search_types
+
+NO_LIMIT = 3.4028234663852886e38  # the largest float of Blender, which shows it as inf
 
 
 def _value_names(_operator: object, _context: object, _typed: str) -> list[str]:
-    from ...plants import lookup, value_colors
+    from ...plants import lookup
+    from ...plants.value_colors import coloring
 
     with suppress(lookup.PlantError):
-        return value_colors.value_names()
+        return coloring.value_names()
     return []
 
 
@@ -26,24 +29,53 @@ def _ramp_color(name: str, default: Color) -> object:
 class SCENE_FORMATS_OT_color_xeg_by_value(PlantDialogOperator, bpy.types.Operator):
     bl_idname = "scene_formats.color_xeg_by_value"
     bl_label = "Color by Value"
-    bl_description = "Color the plant's organs by one of their values, with a ramp over its range"
+    bl_description = "Color the plant's organs by a measure, such as diameter or height, or by their data"
     if TYPE_CHECKING:
         value: str
         low: Color
         middle: Color
         high: Color
+        minimum: float
+        maximum: float
+        type: str
+        legend: bool
     else:
         value: StringProperty(name="Value", search=_value_names)
         low: _ramp_color("Lowest", (0.06, 0.0, 0.09))
         middle: _ramp_color("Middle", (0.015, 0.28, 0.26))
         high: _ramp_color("Highest", (0.98, 0.8, 0.02))
+        minimum: FloatProperty(
+            name="Minimum",
+            description="Where the ramp starts; -inf is the lowest value",
+            default=-NO_LIMIT,
+            precision=4,
+        )
+        maximum: FloatProperty(
+            name="Maximum", description="Where the ramp ends; inf is the highest value", default=NO_LIMIT, precision=4
+        )
+        type: StringProperty(name="Type", description="Color only organs of this type", search=search_types)
+        legend: BoolProperty(name="Legend", description="Add a color bar that renders, and that no export takes")
 
     def run(self, context: bpy.types.Context) -> None:
-        from ...plants import value_colors
+        from ...plants.value_colors import coloring
 
         ramp = [as_color(color) for color in (self.low, self.middle, self.high)]
-        lowest, highest = value_colors.color_by_value(self.value, ramp)
+        minimum, maximum = (limit if abs(limit) < NO_LIMIT else None for limit in (self.minimum, self.maximum))
+        lowest, highest = coloring.color_by_value(
+            self.value, ramp, limits=(minimum, maximum), type_name=self.type, with_legend=self.legend
+        )
         self.report({"INFO"}, f"{self.value} runs from {lowest:.6g} to {highest:.6g}")
 
 
-CLASSES = (SCENE_FORMATS_OT_color_xeg_by_value,)
+class SCENE_FORMATS_OT_clear_xeg_colors(PlantOperator, bpy.types.Operator):
+    bl_idname = "scene_formats.clear_xeg_colors"
+    bl_label = "Clear Value Colors"
+    bl_description = "Give all plants the colors back that they had before Color by Value, and remove the legend"
+
+    def run(self, context: bpy.types.Context) -> None:
+        from ...plants.value_colors import coloring
+
+        coloring.clear_colors()
+
+
+CLASSES = (SCENE_FORMATS_OT_color_xeg_by_value, SCENE_FORMATS_OT_clear_xeg_colors)

@@ -6,13 +6,12 @@ from ....geometry import transforms
 from ....model.messages import Subject
 from ....model.scene import Node
 from ....model.types import Array, Values
-from ..codec.node_types import BUILT_IN, CYLINDERS
+from ..codec.node_types import CYLINDERS
 from ..codec.properties import data_of, matrix_property, remove_properties, set_property
 from ..codec.records import GraphNode, Property
 from ..codec.values import NodeValues
 from ..engine import frames, groalea
 from ..engine.colors import material_for
-from ..engine.groimp import identifier
 from ..engine.plant import TYPE_PROPERTY, Plant
 from ..engine.turtle import PlacedShape, TurtleState
 from ..prepare.edits import ShapeEdit
@@ -191,7 +190,7 @@ class NodeEditor:
         data_properties = []
         for prop in node.properties:
             if prop.name in data:
-                name = f"{prop.name}_" if prop.name in BUILT_IN[content.kind] else identifier(prop.name)
+                name = self.builder.data_name(prop.name, content.kind)
                 declared[name] = old_type.declared.get(prop.name) or DATA_TYPES.get(type(data[prop.name]), "String")
                 data_properties.append(prop._replace(name=name))
         keeps_type = old_type.kind == content.kind and declared.items() <= old_type.declared.items()

@@ -1,16 +1,18 @@
 """Adds nodes, edges and types to a graph, in a form that GroIMP and groalea both accept."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
 
+from ....geometry.names import UniqueNames
 from ....model.messages import Report
 from ....model.scene import Node
 from ....model.types import Array
 from ..codec import topology
 from ..codec.dialects import Dialect
-from ..codec.node_types import BUILT_IN, LOWER_CASE, STRUCTURE_TYPES, Types
+from ..codec.node_types import BUILT_IN, LOWER_CASE, STRUCTURE_TYPES, Types, built_in_name
 from ..codec.properties import matrix_property
 from ..codec.records import Edge, Graph, GraphNode, Property, TypeDeclaration
 from ..engine.groimp import identifier, is_identifier
@@ -33,6 +35,8 @@ class GraphBuilder:
         self.types = Types(graph)
         self.node_ids = topology.free_ids(graph)
         self.scene_nodes: dict[int, Node] = {}  # by the id of the graph node that each shows
+        self.scene_data_names: set[str] = set()  # of the scene's custom properties and mesh attributes
+        self._renamed_data: dict[tuple[str, str], str] = {}  # by the user's name and the nearest allowed one
         taken_edge_ids = {edge.id for edge in graph.edges}
         self._edge_ids = (str(number) for number in count(1) if str(number) not in taken_edge_ids)
         self._derived_types: dict[tuple[object, ...], str] = {}
@@ -45,6 +49,25 @@ class GraphBuilder:
     def subject(self, node: GraphNode) -> Node | str:
         """The subject of a message about a graph node: its scene node, or else its id."""
         return self.scene_nodes.get(node.id, f"node {node.id}")
+
+    def data_name(self, user_name: str, kind: str) -> str:
+        """An identifier for a user's property that is no name of the built-in type, and that no other property has."""
+        name = identifier(user_name)
+        if built_in_name(name, kind):
+            name += "_"
+        if name == user_name:
+            return name
+        if (user_name, name) not in self._renamed_data:
+            self._renamed_data[user_name, name] = self._taken_data_names.claim(name)
+        return self._renamed_data[user_name, name]
+
+    @cached_property
+    def _taken_data_names(self) -> UniqueNames:
+        graph_names = {prop.name for node in self.graph.nodes.values() for prop in node.properties}
+        names = UniqueNames(separator="_")
+        for name in sorted(self.scene_data_names | graph_names):
+            names.claim(name)
+        return names
 
     def link(self, source: int, target: int, edge_type: str = "branch") -> None:
         self.graph.edges.append(Edge(source, target, edge_type, next(self._edge_ids)))

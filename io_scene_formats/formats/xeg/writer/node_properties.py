@@ -10,11 +10,10 @@ from ....model.scene import Node
 from ....model.types import Array, Values
 from ...parsing.numbers import format_rows
 from ..codec.dialects import Dialect
-from ..codec.node_types import BUILT_IN, FLOAT_TYPES, LOWER_CASE, ResolvedType, built_in_name
+from ..codec.node_types import BUILT_IN, FLOAT_TYPES, LOWER_CASE, ResolvedType
 from ..codec.properties import color_property, data_property, set_property
 from ..codec.records import GraphNode, Property
 from ..codec.values import Rgba
-from ..engine.groimp import identifier
 from ..engine.plant import ID_PROPERTY, TYPE_PROPERTY
 from ..prepare.color_groups import color_groups
 from .graph_builder import GraphBuilder, NodeContent
@@ -97,7 +96,7 @@ def set_data(builder: GraphBuilder, node: GraphNode, values: Values) -> None:
         if user_name in (ID_PROPERTY, TYPE_PROPERTY):
             continue
         present_names = {prop.name for prop in node.properties} - BUILT_IN[resolved.kind]
-        name = user_name if user_name in present_names else _data_name(user_name, resolved.kind)
+        name = user_name if user_name in present_names else builder.data_name(user_name, resolved.kind)
         is_new = name not in present_names
         typed_property = data_property(name, value)
         if typed_property is None:
@@ -114,12 +113,6 @@ def set_data(builder: GraphBuilder, node: GraphNode, values: Values) -> None:
         if node.type and resolved.known and node.type not in LOWER_CASE:
             base = node.type
         node.type = builder.derived_type(base, to_declare)
-
-
-def _data_name(user_name: str, kind: str) -> str:
-    """An identifier for a user's property that differs from the names of the built-in type's properties."""
-    name = identifier(user_name)
-    return f"{name}_" if built_in_name(name, kind) else name
 
 
 def _needs_declaring(resolved: ResolvedType, name: str, data_type: str, *, is_new: bool) -> bool:

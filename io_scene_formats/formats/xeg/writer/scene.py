@@ -22,6 +22,8 @@ def write(scene: Scene, output: Output, options: XegWriteOptions) -> Encoded:
     prepared = prepare(scene, output, options)
     first_plant = prepared.plants[0].plant if prepared.plants else None
     builder = GraphBuilder(first_plant.graph if first_plant else Graph(root=0), output.report, prepared.dialect)
+    builder.scene_data_names.update(name for node in scene.nodes for name in node.properties)
+    builder.scene_data_names.update(name for mesh in scene.meshes() for name in mesh.attributes)
     # The file must show the scene when it is read with the options with which the first plant was imported.
     read_options = first_plant.turtle.options if first_plant else XegReadOptions()
     source = Source(output.path, b"", read_options, Report())

@@ -1,0 +1,1 @@
+"""Color by Value: the values of organs, their false colors, and the legend."""
