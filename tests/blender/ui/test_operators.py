@@ -191,7 +191,8 @@ def test_options_that_do_not_apply(extension, changes, expected):
     kind = WRITERS[extension].write_options
     declared = options_of(kind) | options_of(ExportOptions)
     values = {name: option.default for name, option in declared.items()} | changes
-    assert inactive_options(declared, DialogState(values, pick_options(kind, values).capabilities())) == expected
+    inactive = inactive_options(declared, DialogState(values, pick_options(kind, values).capabilities()))
+    assert inactive == [*expected, "light_size", "light_samples"]  # no lighting is baked
 
 
 def test_progress_rises_through_a_still_export(tmp_path):
@@ -206,7 +207,7 @@ def test_progress_rises_through_a_still_export(tmp_path):
 
 def test_notes_alone_make_no_warning_and_check_runs_only_when_asked(tmp_path, capfd):
     wedge(), link("Lamp", bpy.data.lights.new("Lamp", "POINT"))
-    path = export(tmp_path / "a.g3db")
+    path = export(tmp_path / "a.g3db", extras=False)
     output = printed(capfd)
     assert "Lamp" in output and "with 1 note" in output and "see the Info log" not in output
     bpy.ops.scene_formats.check_export()
