@@ -154,24 +154,23 @@ def rank_copies(plant: Plant, shape_index: int, names: list[str], offsets: Array
 
 def join_separated_parts(found: FoundPlants) -> list[ScenePlant]:
     """The plants, with the parts of one that was separated into several objects joined to its first part."""
-    plants: list[ScenePlant] = []
+    remaining: dict[ScenePlant, set[int]] = {}  # the shapes of each plant so far
     for part in found.plants:
-        first_part = next((other for other in plants if _are_parts_of_one_plant(other, part)), None)
+        shapes = part.remaining_shapes()
+        # Separating a mesh gives each part the whole graph. Such parts have no shape in common.
+        candidates = (other for other, other_shapes in remaining.items() if shapes.isdisjoint(other_shapes))
+        first_part = next((other for other in candidates if _have_same_graph(other, part)), None)
         if first_part:
             _join(first_part, part, [copy for copy in found.copies if copy.origin is part])
+            remaining[first_part] |= shapes
         else:
-            plants.append(part)
-    return plants
+            remaining[part] = shapes
+    return list(remaining)
 
 
-def _are_parts_of_one_plant(first: ScenePlant, second: ScenePlant) -> bool:
-    """Separating a mesh gives each part the whole graph. Such parts have no shape in common."""
-    if len(first.edits) + len(second.edits) < len(first.plant.visible):  # too few shapes are missing from them
-        return False
-    has_same_graph = all(first.stored.get(key) == second.stored.get(key) for key in ("file", "options", "values"))
-    if not has_same_graph or first.properties != second.properties or not first.plant.visible:
-        return False
-    return first.remaining_shapes().isdisjoint(second.remaining_shapes())
+def _have_same_graph(first: ScenePlant, second: ScenePlant) -> bool:
+    has_same_file = all(first.stored.get(key) == second.stored.get(key) for key in ("file", "options", "values"))
+    return has_same_file and first.properties == second.properties and bool(first.plant.visible)
 
 
 def _join(target: ScenePlant, part: ScenePlant, copies: list[ShapeCopy]) -> None:

@@ -33,7 +33,10 @@ def add_plants(
 
     Returns, by scene index, the nodes to which other objects can be attached.
     """
-    new_ids = {scene_plant: _merge_plant(builder, prepared, scene_plant) for scene_plant in prepared.plants}
+    for scene_plant in prepared.plants:
+        _place_plant(builder, prepared, scene_plant)
+    later_ids = restructure.merge_graphs(builder, [scene_plant.plant.graph for scene_plant in prepared.plants[1:]])
+    new_ids = dict(zip(prepared.plants, [{}, *later_ids], strict=False))
     writer = _PlantWriter(builder, prepared, new_ids)
     copied_nodes = [writer.add_copy(copy) for copy in prepared.copies]  # before their originals change
     for scene_index, new_node in prepared.new_nodes.items():
@@ -63,7 +66,8 @@ def add_plants(
     }
 
 
-def _merge_plant(builder: GraphBuilder, prepared: PreparedScene, scene_plant: ScenePlant) -> NewIds:
+def _place_plant(builder: GraphBuilder, prepared: PreparedScene, scene_plant: ScenePlant) -> None:
+    """Move the plant's own graph to where the scene has it, and make its shapes editable one by one."""
     plant = scene_plant.plant
     is_first = plant.graph is builder.graph
     plant_builder = builder if is_first else GraphBuilder(plant.graph, builder.report, builder.dialect)
@@ -72,7 +76,6 @@ def _merge_plant(builder: GraphBuilder, prepared: PreparedScene, scene_plant: Sc
         scene_plant.plant = Plant(plant.graph, plant.source, plant.turtle.options)
     if _is_moved(scene_plant):
         restructure.transform_graph(plant_builder, scene_plant.world)
-    return {} if is_first else restructure.merge_graph(builder, plant.graph)
 
 
 def _needs_targets(prepared: PreparedScene, scene_plant: ScenePlant) -> bool:

@@ -1,7 +1,7 @@
-"""Changes to a whole graph: copying its shared nodes, transforming it, and merging another graph into it."""
+"""Changes to a whole graph: copying its shared nodes, transforming it, and merging other graphs into it."""
 
 from dataclasses import replace
-from itertools import count
+from itertools import chain, count, filterfalse
 
 import numpy as np
 
@@ -57,49 +57,66 @@ def transform_graph(builder: GraphBuilder, matrix: Array) -> None:
         builder.insert_before(node_id, NodeContent("Node", [matrix_property(matrix)]))
 
 
-def merge_graph(builder: GraphBuilder, other: Graph) -> dict[int, int]:
-    """Add another graph to the builder's, and return its nodes' new ids. They change only if any id is taken."""
+def merge_graphs(builder: GraphBuilder, others: list[Graph]) -> list[dict[int, int]]:
+    """Add other graphs to the builder's. Returns the new IDs of each one's nodes, which change only if any is taken."""
+    if not others:
+        return []
     target = builder.graph
-    other_builder = GraphBuilder(other, builder.report, builder.dialect)
-    other_root = other_builder.ensure_root()
-    root = builder.ensure_root()
-    if topology.root_has_children(target) != topology.root_has_children(other):
-        builder.link_top_nodes_to_root()
-        other_builder.link_top_nodes_to_root()
+    builders = [builder, *(GraphBuilder(other, builder.report, builder.dialect) for other in others)]
+    root, *other_roots = [each.ensure_root() for each in builders]
+    if len({topology.root_has_children(each.graph) for each in builders}) > 1:
+        for each in builders:
+            each.link_top_nodes_to_root()
 
-    other_nodes = [node for node in other.nodes.values() if node.id != other_root]
-    new_ids = _merged_ids(builder, [node.id for node in other_nodes], is_multiscale=bool(vertex_ids(other)))
-    new_ids[other_root] = root
-
-    new_names = _new_type_names(target, other, builder.report)
-    for name, declaration in other.types.items():
-        base = new_names.get(declaration.extends, declaration.extends)
-        target.types.setdefault(new_names.get(name, name), replace(declaration, extends=base))
-    for node in other_nodes:
-        new_id = new_ids[node.id]
-        target.nodes[new_id] = replace(node, id=new_id, type=new_names.get(node.type, node.type))
-    for edge in other.edges:
-        if edge.source in new_ids and edge.target in new_ids:
-            builder.link(new_ids[edge.source], new_ids[edge.target], edge.type)
+    id_pool = _IdPool(builder)
+    all_new_ids = []
+    for other, other_root in zip(others, other_roots, strict=True):
+        node_ids = [node_id for node_id in other.nodes if node_id != other_root]
+        new_ids = id_pool.claim(node_ids, is_multiscale=bool(vertex_ids(other)))
+        new_names = _new_type_names(target, other, builder.report)
+        for name, declaration in other.types.items():
+            base = new_names.get(declaration.extends, declaration.extends)
+            target.types.setdefault(new_names.get(name, name), replace(declaration, extends=base))
+        for node_id, new_id in new_ids.items():
+            node = other.nodes[node_id]
+            target.nodes[new_id] = replace(node, id=new_id, type=new_names.get(node.type, node.type))
+        new_ids[other_root] = root
+        for edge in other.edges:
+            if edge.source in new_ids and edge.target in new_ids:
+                builder.link(new_ids[edge.source], new_ids[edge.target], edge.type)
+        all_new_ids.append(new_ids)
     builder.node_ids = topology.free_ids(target)
     builder.types.clear()
-    return new_ids
+    return all_new_ids
 
 
-def _merged_ids(builder: GraphBuilder, node_ids: list[int], *, is_multiscale: bool) -> dict[int, int]:
-    """groalea ties an MtgVertex to its shapes by the hundreds of their ids, so those move in whole hundreds."""
-    block_size = IDS_PER_VERTEX if is_multiscale else 1
-    taken_blocks = {node_id // block_size for node_id in builder.graph.nodes}
-    blocks = sorted({node_id // block_size for node_id in node_ids})
-    if taken_blocks.isdisjoint(blocks) and builder.graph.root not in node_ids:
-        return {node_id: node_id for node_id in node_ids}
-    builder.report.note("Plants shared node IDs, so the later ones got new IDs")
-    if not is_multiscale:
-        return {node_id: next(builder.node_ids) for node_id in node_ids}
-    taken_blocks.add(builder.ensure_root() // block_size)
-    free_blocks = (block for block in count(next(builder.node_ids) // block_size + 1) if block not in taken_blocks)
-    new_blocks = dict(zip(blocks, free_blocks, strict=False))
-    return {node_id: new_blocks[node_id // block_size] * block_size + node_id % block_size for node_id in node_ids}
+class _IdPool:
+    """Gives the nodes of merged graphs their IDs.
+
+    groalea ties an MtgVertex to its shapes by the hundreds of their IDs, so those move in whole blocks of a hundred.
+    """
+
+    def __init__(self, builder: GraphBuilder) -> None:
+        self._report = builder.report
+        self._ids = {builder.ensure_root(), *builder.graph.nodes}
+        self._blocks = {node_id // IDS_PER_VERTEX for node_id in self._ids}
+        first_free = next(builder.node_ids)
+        self._free_ids = filterfalse(self._ids.__contains__, chain([first_free], builder.node_ids))
+        self._free_blocks = filterfalse(self._blocks.__contains__, count(first_free // IDS_PER_VERTEX + 1))
+
+    def claim(self, node_ids: list[int], *, is_multiscale: bool) -> dict[int, int]:
+        blocks = sorted({node_id // IDS_PER_VERTEX for node_id in node_ids})
+        new_ids = node_ids
+        if not self._ids.isdisjoint(node_ids) or (is_multiscale and not self._blocks.isdisjoint(blocks)):
+            self._report.note("Plants shared node IDs, so the later ones got new IDs")
+            if is_multiscale:
+                shifts = {block: (next(self._free_blocks) - block) * IDS_PER_VERTEX for block in blocks}
+                new_ids = [node_id + shifts[node_id // IDS_PER_VERTEX] for node_id in node_ids]
+            else:
+                new_ids = [next(self._free_ids) for _ in node_ids]
+        self._ids.update(new_ids)
+        self._blocks.update(node_id // IDS_PER_VERTEX for node_id in new_ids)
+        return dict(zip(node_ids, new_ids, strict=True))
 
 
 def _new_type_names(target: Graph, other: Graph, report: Report) -> dict[str | None, str]:
