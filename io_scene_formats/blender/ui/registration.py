@@ -50,6 +50,7 @@ def register(command: Command | None = None) -> None:
     _cleanup.callback(modal.stop)
     _add_handler(orphans.before_update, handlers.depsgraph_update_pre)
     _add_handler(orphans.forget_count, handlers.undo_pre, handlers.redo_pre, handlers.load_pre)
+    _add_handler(orphans.remember_count, handlers.load_post)
     _add_handler(_clear_result, handlers.load_post)
     _add_handler(history.add_to_scenes, handlers.save_pre)
     _add_handler(history.take_from_scenes, handlers.load_post, handlers.save_post, handlers.save_post_fail)

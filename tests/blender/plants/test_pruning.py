@@ -5,7 +5,7 @@ import pytest
 
 from ...formats.xeg import files as xeg
 from ...helpers import CORPUS, assert_same_surface, needs_corpus, save_file
-from ..tools import bpy, load, shown, wedge
+from ..tools import bpy, export, load, shown, wedge
 from .tools import add, bmesh, duplicate, editing, exported_as_shown, plant_object, select_only, shape
 
 BUD = '<type name="Bud"><extends name="Node"/><property name="vigor" type="float"/></type>'
@@ -136,12 +136,38 @@ def test_a_twig_that_loses_its_parent_stays_where_it_was_imported(plant):
     assert_same_surface(shown(), surface)
 
 
-def test_an_authored_leaf_stays_in_place_when_its_stem_is_deleted():
-    add("F", length=2)
+def test_an_authored_leaf_stays_in_place_and_in_its_plant_when_its_stem_is_deleted(out):
+    base = add("F", length=2)
     stem = add("F")
     leaf = add("Parallelogram")
     delete(stem)
-    assert leaf.matrix_world.translation.z == pytest.approx(3)
+    assert (leaf.matrix_world.translation.z, leaf.parent) == (pytest.approx(3), base)
+    file = exported_as_shown(out)
+    assert file.types[file.grows_from(*file.of_kind("Parallelogram"))] == "F"
+    delete(base)
+    assert (leaf.matrix_world.translation.z, leaf.parent) == (pytest.approx(3), None)
+
+
+def test_a_stem_can_be_deleted_right_after_opening_a_file(plant, tmp_path):
+    load(plant, hierarchy=True)
+    plant_object().location.x = 3
+    select_only(shape(1), shape(3))
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
+    world = np.array(shape(5).matrix_world)
+    bpy.ops.object.delete()
+    np.testing.assert_allclose(shape(5).matrix_world, world, atol=1e-5)
+
+
+def test_a_twig_that_the_user_unparents_stays_so_when_other_objects_go(plant, out):
+    """An export of curves as branches deletes an object of its own."""
+    load(plant, hierarchy=True)
+    other = wedge()
+    bpy.ops.curve.primitive_bezier_curve_add()
+    shape(7).parent = None
+    bpy.data.objects.remove(other)
+    export(out, curves_as_branches=True)
+    assert shape(7).parent is None
 
 
 def test_deleting_the_vertices_of_a_tip_cuts_the_graph(plant, out):
