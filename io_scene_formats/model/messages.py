@@ -65,7 +65,8 @@ class Subject(NamedTuple):
         if isinstance(thing, Subject):
             return thing
         kind = SUBJECT_KINDS.get(type(thing).__name__, "")
-        return Subject(kind, str(getattr(thing, "name", thing) if kind else thing))
+        name = getattr(thing, "message_name", "") or getattr(thing, "name", thing)
+        return Subject(kind, str(name if kind else thing))
 
 
 class SetOption(NamedTuple):

@@ -84,6 +84,7 @@ class Node:
     extras: Values = field(default_factory=dict)
     tag: int | None = None  # for the caller's use. It is not written, and steps that move the mesh keep it with it
     dynamic: bool = False  # it may move or vanish in the game even without a track, so it is never joined with others
+    message_name: str = ""  # if set, messages use this name: that of a copy's instancer, as all copies share `name`
 
     def material(self, slot: int) -> Material | None:
         return self.materials[slot] if slot < len(self.materials) else None

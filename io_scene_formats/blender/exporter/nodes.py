@@ -67,6 +67,7 @@ class NodeMap:
             self.object_nodes[source.obj] = index
 
     def add_instance(self, node: Node, source: InstanceSource) -> int:
+        node.message_name = self.scene.nodes[self.object_nodes[source.path[0]]].name
         index = self.scene.add(node)
         self.instancers[index] = source.path[0]
         self.instance_sources[index] = source

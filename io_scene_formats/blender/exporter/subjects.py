@@ -24,19 +24,20 @@ def name_blender_subjects(report: Report, model: ExportedModel) -> None:
 
 
 def _sources(model: ExportedModel) -> Sources:
-    """A message knows only a name, so it stands for all that have that name. Bones count only if no object has it."""
+    """A message knows only a name, and stands for all that have it. Bones and instances count if no object does."""
     nodes = model.nodes
     objects = {index: source.obj for index, source in enumerate(nodes.sources)} | nodes.instancers
     sources: Sources = defaultdict(list)
-    armatures: Sources = defaultdict(list)
+    parts: Sources = defaultdict(list)
     for index, obj in objects.items():
         node = model.scene.nodes[index]
-        (armatures if node.joint else sources)[Subject.of(node)].append(Subject.of(obj))
+        is_part = node.joint or index in nodes.instancers
+        (parts if is_part else sources)[Subject("OBJECT", node.name)].append(Subject.of(obj))
         if node.mesh:
             sources[Subject.of(node.mesh)].append(Subject.of(obj))
     for material, block in model.materials.blocks().items():
         sources[Subject.of(material)].append(Subject.of(block))
-    return {**armatures, **sources}
+    return {**parts, **sources}
 
 
 def _look_up(subject: Subject, sources: Sources) -> list[Subject]:
