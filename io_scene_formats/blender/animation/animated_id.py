@@ -39,8 +39,11 @@ class AnimatedId:
         self.fcurves_in_muted_groups: list[FCurve] = []  # skipped by the NLA, but not by an action that plays alone
         self.held_paths: set[str] = set()  # no pose changes these
         self.fcurves = {action: self._add_properties(action) for action in dict.fromkeys(actions)}
-        self.user_pose: Pose = {path: prop.get() for path, prop in self.properties.items()}
+        self.user_pose: Pose = self.current_pose()
         self.default_pose = self.user_pose | self._values_from_file()
+
+    def current_pose(self) -> Pose:
+        return {path: prop.get() for path, prop in self.properties.items()}
 
     def show(self, pose: Pose) -> None:
         for path, prop in self.properties.items():

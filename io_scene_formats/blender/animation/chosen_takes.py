@@ -56,12 +56,9 @@ def with_chosen_takes(animation: ModelAnimation, patterns: list[str], report: Re
             takes.append(take)
         elif not patterns:
             report.note("The clip was left out, as it is not ticked in the Clips panel", take.name)
-    in_any_take = frozenset(owner for take in animation.takes for owner in take.actions)
-    left_out_owners = in_any_take.difference(animation.drivers, *(take.actions for take in takes))
     return replace(
         animation,
         takes=takes,
-        left_out_owners=left_out_owners,
         unmatched_actions=[ref for ref in animation.unmatched_actions if is_wanted(ref.action)],
         actions_off_tracks=list(filter(is_wanted, animation.actions_off_tracks)),
     )

@@ -56,7 +56,6 @@ class ModelAnimation:
     inputs: set[ID]  # the objects and all that they depend on
     unmatched_actions: list[ActionSlotRef]  # unused actions that match none of the objects
     actions_off_tracks: list[Action]  # active actions that are no takes, since only NLA tracks count
-    left_out_owners: frozenset[ID] = frozenset()  # animated only by takes that the user has left out
 
     def keyed_paths(self, owner: ID) -> set[str]:
         """The data paths that any action of the owner animates."""

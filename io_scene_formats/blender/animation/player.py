@@ -125,10 +125,11 @@ class TakePlayer:
 
     def evaluate_current_frame(self) -> None:
         """Evaluate all that depends on time again, and put back the unkeyed values that the user's actions discard."""
+        playing = () if self._actions_are_stopped else self._owners.values()
+        poses = {each: each.current_pose() for each in playing}  # a disabled object's user pose is of an earlier frame
         self.changes.evaluate_current_frame()
-        if not self._actions_are_stopped:
-            for animated_id in self._owners.values():
-                animated_id.show(animated_id.user_pose)
+        for animated_id, pose in poses.items():
+            animated_id.show(pose)
 
     def hold_visibility(self, objects: list[Object]) -> None:
         """Stop keys and drivers from changing the objects' visibility, and enable those that they have disabled.

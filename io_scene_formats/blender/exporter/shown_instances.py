@@ -25,9 +25,14 @@ class Instance(NamedTuple):
     is_shown: bool  # provided that the instancer is
 
 
-def list_instances(instancers: Container[Object], context: ExportContext) -> Iterator[Instance]:
-    """The instances that Blender's viewport has now, except for copies of objects that Object Types leaves out."""
-    shows = copy_visibility(context)
+def list_instances(
+    instancers: Container[Object], context: ExportContext, ignored: Container[DataPath] = ()
+) -> Iterator[Instance]:
+    """The instances that Blender's viewport has now, except for copies of objects that Object Types leaves out.
+
+    The `ignored` settings do not hide an instance.
+    """
+    shows = copy_visibility(context, ignored)
     paths = InstancePaths()
     is_wanted = cache(lambda source: has_chosen_type(source, context.options))
     for listed in bpy.context.evaluated_depsgraph_get().object_instances:
@@ -59,13 +64,19 @@ def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -
         collection = instanced_collection(holder)
         if collection and source in members_of(collection):
             return members_of(collection)[source] and is_enabled
-        return is_enabled or not is_instanced_by_parent(source, holder)
+        return is_enabled or holder not in instancing_parents(source)
 
     return shows
 
 
-def is_instanced_by_parent(obj: Object, parent: Object) -> bool:
-    return obj.parent == parent and parent.instance_type in ("VERTS", "FACES")
+def instancing_parents(obj: Object) -> list[Object]:
+    """The ancestors that show copies of an object on their vertices or faces."""
+    parents = []
+    while obj.parent:
+        obj = obj.parent
+        if obj.instance_type in ("VERTS", "FACES"):
+            parents.append(obj)
+    return parents
 
 
 def _rendered_members(collection: Collection) -> dict[Object, bool]:

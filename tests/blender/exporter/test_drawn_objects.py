@@ -335,3 +335,29 @@ def test_a_part_that_a_clip_shows_in_instances_is_no_stray_geometry(tmp_path):
     place(parts)
     shown(1)
     assert warned(tmp_path / "a.a3d") == {}
+
+
+def test_a_warning_about_one_copy_names_only_its_instancer(tmp_path):
+    parts = collection("Parts", linked=False)
+    wedge(collection=parts)
+    place(parts, "Shown")
+    place(parts, "Hidden", hide_render=True)
+    assert warned(tmp_path / "a.g3db") == {"Hidden objects will show": ["Hidden"]}
+
+
+def test_a_hidden_part_of_a_hidden_instancer_is_not_taken_for_stray_faces(tmp_path):
+    parts = collection("Parts", linked=False)
+    wedge(collection=parts)
+    wedge(collection=parts, location=(9, 0, 0), hide_render=True)
+    key(place(parts, hide_render=True), "location", {0: (0, 0, 0), 10: (1, 0, 0)})
+    assert Export(tmp_path / "a.a3d").alarms == []
+
+
+def test_the_modifiers_of_a_part_that_only_a_clip_shows_are_checked(tmp_path):
+    parts = collection("Parts", linked=False)
+    part = wedge(collection=parts)
+    part.modifiers.new("Array", "ARRAY").show_viewport = False
+    key(part, "hide_render", {0: True, 5: False})
+    place(parts)
+    shown(0)
+    assert warned(tmp_path / "a.a3d")["Lacks the modifiers that are on only in renders"] == ["Wedge"]

@@ -10,6 +10,7 @@ from bpy.types import AnimData, Key, Object, ShapeKey
 
 from ....formats.capabilities import warn_of_morphs
 from ...animation.find_takes import ModelAnimation
+from ...animation.takes import actions_of
 from ...common.compat import mesh_data, present
 from ...common.temporary_changes import TemporaryChanges
 from ..context import ExportContext
@@ -19,21 +20,24 @@ from .geometry import KeyShape, Shape, read_shape
 def animated_keys(obj: Object, animation: ModelAnimation) -> list[ShapeKey]:
     """The shape keys whose values a take or a driver changes."""
     keys = _keys_of(obj)
-    if keys is None or keys.animation_data is None or not keys.use_relative:
+    if keys is None or keys.animation_data is None or not keys.use_relative or obj.show_only_shape_key:
         return []
     paths = animation.keyed_paths(keys) | {driver.data_path for driver in keys.animation_data.drivers}
     return [key for key in _without_basis(keys) if key.path_from_id("value") in paths]
 
 
 def are_animated(obj: Object) -> bool:
-    """Whether the object's shape keys have actions or drivers."""
+    """Whether the object's shape keys have actions or drivers. Those have no effect while one key is pinned."""
     keys = _keys_of(obj)
-    return keys is not None and keys.animation_data is not None
+    return keys is not None and keys.animation_data is not None and not obj.show_only_shape_key
 
 
-def are_left_out(obj: Object, animation: ModelAnimation) -> bool:
-    """Whether the user has left out every clip that plays the object's shape keys."""
-    return _keys_of(obj) in animation.left_out_owners
+def animated_values(obj: Object) -> list[float]:
+    """The current settings of the object's shape keys, if those are animated."""
+    if not are_animated(obj):
+        return []
+    keys = present(_keys_of(obj))
+    return [keys.eval_time, *(0 if key.mute else key.value for key in keys.key_blocks)]
 
 
 def warn_of_applied_keys(obj: Object, morph_keys: list[ShapeKey], context: ExportContext) -> None:
@@ -45,7 +49,9 @@ def warn_of_applied_keys(obj: Object, morph_keys: list[ShapeKey], context: Expor
     if target.capabilities.morphs:
         context.report.note("Shape keys that are not animated stay at their current values", obj)
     elif not (are_animated(obj) and mesh_data(obj).polygons and measurement_reports_keys(context)):
-        warn_of_morphs(context.report, target.label, obj, target.options, animated=are_animated(obj))
+        # A file without clips gets a warning for whatever moves a driver.
+        moves = are_animated(obj) and (target.animated or bool(actions_of(_key_animation(obj))))
+        warn_of_morphs(context.report, target.label, obj, target.options, animated=moves)
 
 
 def measurement_reports_keys(context: ExportContext) -> bool:

@@ -48,7 +48,8 @@ def warn_of_unwritten(nodes: NodeMap, animation: ModelAnimation, context: Export
 
     sources: dict[Object, None] = {}
     instancers = set(filter(may_have_instances, shown))
-    for instance in list_instances(instancers, context) if instancers else ():
+    animated_flags = animation.visibility_flags() if context.target.animated else ()  # a clip may show these instances
+    for instance in list_instances(instancers, context, animated_flags) if instancers else ():
         if instance.is_shown:
             sources[instance.source] = None
             _warn_of_geometry(present(instance.listed.object), instance.source, report, shows=True)

@@ -108,6 +108,8 @@ def _deformation_cause(measured: MeasuredObject, context: ExportContext) -> Caus
 
 
 def _modifier_cause(measured: MeasuredObject, context: ExportContext) -> Cause | None:
+    if measured.deforms and measured.obj.parent and measured.obj.parent_type == "LATTICE":
+        return Cause("Keeps one shape while its parent lattice deforms it", _fit_bones(measured, context.target))
     modifiers = _applied_modifiers(measured.obj, context)
     if not measured.deforms or all(modifier.type in STATIC_MODIFIERS for modifier in modifiers):
         return None

@@ -17,7 +17,7 @@ from ...common.compat import mesh_data, present
 from .. import instances
 from ..context import ExportContext
 from ..nodes import NodeMap
-from ..shown_instances import is_instanced_by_parent, list_instances
+from ..shown_instances import instancing_parents, list_instances
 from .vertex_samples import triangle_count
 
 MISSING_FACES = "Lacks some of the faces that Blender shows"
@@ -30,7 +30,7 @@ def count_faces(nodes: NodeMap, animation: ModelAnimation, context: ExportContex
         return {}
     visibility = context.snapshot.visibility
     switched = {obj for obj, _ in animation.visibility_flags() if isinstance(obj, Object)}
-    switched.update([obj.parent for obj in switched if obj.parent and is_instanced_by_parent(obj, obj.parent)])
+    switched.update([parent for obj in switched for parent in instancing_parents(obj)])
     left_out = nodes.skins.keys() | (animation.dependencies.downstream(switched) if switched else set())
     counts = {obj: 0 for obj in nodes.object_nodes if visibility.is_shown(obj) and obj not in left_out}
     depsgraph = bpy.context.evaluated_depsgraph_get()

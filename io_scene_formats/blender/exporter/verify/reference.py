@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
+from itertools import chain, pairwise, starmap
 
 import bpy
 import numpy as np
@@ -19,15 +19,19 @@ from ....geometry.verify.deviation import ClipTime, VertexSample
 from ....model.animation import Clip
 from ....model.messages import Remedy, SetOption
 from ....model.types import Array
+from ...animation.animated_id import differ
 from ...animation.player import TakePlayer
 from ...animation.takes import Take
 from ...common import compat
 from ...common.compat import present
+from ...common.selection import instanced_collection, instanced_objects
 from .. import instances
+from ..clips.sample_frames import SampleFrames, is_too_long
 from ..clips.tracks import empty_clip
 from ..context import ExportContext
 from ..mesh import shape_keys
 from ..nodes import NodeMap
+from ..shown_instances import copy_visibility, instancing_parents
 from .vertex_samples import EvaluatedVertices, VertexReader, VertexSampler
 
 # How much is sampled.
@@ -49,19 +53,24 @@ class MeasuredObject:
     obj: Object
     sampler: VertexSampler
     samples: list[VertexSample]  # the first is of the default pose
+    key_values: list[float]  # of its animated shape keys, in the default pose
     outside_clips: float = 0.0  # how far it moves with no clip playing
     deforms_outside_clips: bool = False  # rather than moving as a whole
     max_weight_count: int = 0  # on one vertex of its skin
     deforms: bool = False  # in or outside clips
-    has_animated_keys: bool = False  # shape keys
+    has_animated_keys: bool = False  # shape keys that were seen to change
     changes_vertex_count: bool = False
     reported_error: float = 0.0  # the distance that a message about fitted bones accounts for
 
     def note_deformation(self, vertices: EvaluatedVertices) -> None:
         """Remember what deforms the object in the pose that Blender now shows."""
         self.deforms = self.deforms or self.sampler.is_deformed(vertices)
-        self.has_animated_keys |= shape_keys.are_animated(self.obj)
         self.changes_vertex_count |= vertices.counts != self.sampler.default.counts
+        self.note_shape_keys()
+
+    def note_shape_keys(self) -> None:
+        if self.key_values and not self.has_animated_keys:
+            self.has_animated_keys = differ(shape_keys.animated_values(self.obj), self.key_values)
 
 
 @dataclass(frozen=True)
@@ -123,7 +132,9 @@ def record_default_pose(nodes: NodeMap, player: TakePlayer, context: ExportConte
     objects = {}
     for obj, vertices in reader.read(list(sample_sizes)).items():
         sampler = VertexSampler(vertices, sample_size=sample_sizes[obj], is_skinned=obj in nodes.skins)
-        objects[obj] = MeasuredObject(obj, sampler, [sampler.sample(vertices, ClipTime())])
+        objects[obj] = MeasuredObject(
+            obj, sampler, [sampler.sample(vertices, ClipTime())], shape_keys.animated_values(obj)
+        )
     return Tracking(objects, motion, reader, _model_size(objects, reader, nodes))
 
 
@@ -135,11 +146,11 @@ def record_clips(
     if tracking.motion.in_takes:
         with player.motion_enabled():
             _record_takes(tracking, all_clips, nodes.scene.fps, player)
+            if shape_keys.measurement_reports_keys(context):
+                _watch_shape_keys(tracking, nodes.scene.fps, player, context)
     if tracking.motion.outside_takes or tracking.motion.lights_and_cameras:
         _record_motion_outside_takes(tracking, player, context)
-    for obj, measured in tracking.objects.items():
-        measured.has_animated_keys &= not shape_keys.are_left_out(obj, player.animation)
-    return Reference(_tag_nodes(tracking.objects, nodes), all_clips, tracking)
+    return Reference(_tag_nodes(tracking.objects, nodes, context), all_clips, tracking)
 
 
 def record_scene_remedy(context: ExportContext, *, has_clips: bool) -> Remedy:
@@ -162,8 +173,13 @@ def _find_motion(with_faces: set[Object], nodes: NodeMap, player: TakePlayer, co
     if not context.target.animated and (player.animation.takes or capabilities.node_clips):
         return MovingObjects()  # the user wants no motion, or has been told that the format holds none
 
+    has_scatterers = any(obj.instance_type in ("VERTS", "FACES") for obj in with_faces)
+    scattered = set(filter(instancing_parents, nodes.object_nodes)) if has_scatterers else set()
+
     def in_node_order(blocks: set[ID]) -> list[Object]:
-        return sorted(with_faces.intersection(blocks), key=nodes.object_nodes.__getitem__)
+        """The objects among the blocks, and the parents that show instances of them."""
+        parents = [parent for obj in scattered.intersection(blocks) for parent in instancing_parents(obj)]
+        return sorted(with_faces.intersection([*blocks, *parents]), key=nodes.object_nodes.__getitem__)
 
     time_dependent = _time_dependent_blocks(player)
     in_takes = {}
@@ -212,7 +228,12 @@ def _time_dependent_blocks(player: TakePlayer) -> set[ID]:
         player.evaluate_current_frame()
     finally:
         handlers.remove(note_updates)
-    return set(player.animation.objects) if has_other_handlers else updated
+    if has_other_handlers:
+        return set(player.animation.objects)
+    # Blender does not list an instancer when only the objects of its collection change.
+    members = updated.intersection(instanced_objects(player.animation.objects))
+    users = player.animation.dependencies.downstream(members) if members else set()
+    return updated | {obj for obj in users if isinstance(obj, Object) and instanced_collection(obj)}
 
 
 def _sample_sizes(motion: MovingObjects, reader: VertexReader, nodes: NodeMap) -> dict[Object, int]:
@@ -253,6 +274,20 @@ def _record_takes(tracking: Tracking, clips: dict[Take, Clip], fps: float, playe
                     measured.note_deformation(vertices[obj])
 
 
+def _watch_shape_keys(tracking: Tracking, fps: float, player: TakePlayer, context: ExportContext) -> None:
+    """Play every frame for the animated shape keys that the recorded frames did not change, since they may blink."""
+    watched = [each for each in tracking.objects.values() if each.key_values and not each.has_animated_keys]
+    keys = {compat.mesh_data(each.obj).shape_keys for each in watched}
+    takes = [take for take in tracking.motion.in_takes if not keys.isdisjoint(player.affected_blocks(take))]
+    max_frames = context.options.max_frames
+    frames = {take: SampleFrames(take, fps, sparse=is_too_long(take, max_frames)).frames for take in takes}
+    for _ in player.visit(frames):
+        for measured in watched:
+            measured.note_shape_keys()
+        if all(measured.has_animated_keys for measured in watched):
+            return
+
+
 def _record_motion_outside_takes(tracking: Tracking, player: TakePlayer, context: ExportContext) -> None:
     """The file shows no motion while no clip plays, so whatever Blender moves then is lost."""
     player.stop()
@@ -278,15 +313,22 @@ def _record_motion_outside_takes(tracking: Tracking, player: TakePlayer, context
             context.report.note("Stands still, as its motion belongs to no clip", obj, remedy=remedy)
 
 
-def _tag_nodes(objects: dict[Object, MeasuredObject], nodes: NodeMap) -> dict[int, MeasuredObject]:
+def _tag_nodes(
+    objects: dict[Object, MeasuredObject], nodes: NodeMap, context: ExportContext
+) -> dict[int, MeasuredObject]:
     """Tag the nodes that draw measured objects. Returns the objects by tag, except any whose faces are not written."""
     by_tag = {nodes.object_nodes[obj]: measured for obj, measured in objects.items()}
-    instance_tags = {index: nodes.object_nodes[instancer] for index, instancer in nodes.instancers.items()}
+    shows = copy_visibility(context)
+    instance_tags = {
+        index: nodes.object_nodes[source.path[0]]
+        for index, source in nodes.instance_sources.items()
+        if all(starmap(shows, pairwise((*source.path, source.scatter_source or source.path[-1]))))
+    }
     used_tags = set()
     for index in [*by_tag, *instance_tags]:
         node = nodes.scene.nodes[index]
         tag = instance_tags.get(index, index)
-        if node.mesh and tag in by_tag and (node.visible or not nodes.scene.nodes[tag].visible):
+        if node.mesh and tag in by_tag:
             node.tag = tag
             used_tags.add(tag)
             if node.mesh.weights is not None:

@@ -24,6 +24,7 @@ from .frame_rate import FrameRateChooser
 UNCOUNTED_FRAMES = 20_000
 TEMPORARY_BYTES_PER_FRAME = 1000  # of memory, while a block is sampled
 END_TOLERANCE = 0.01  # in frames: a clip that ends this little after a frame needs no further one
+MIN_VISIBLE_SCALE = 1e-4  # a mesh whose visibility is animated has a smaller one while it is hidden
 
 
 @dataclass
@@ -55,7 +56,8 @@ class ClipSampler:
         curves_by_clip = _node_curves(self._scene, joints_and_ancestors)
         rate = self._frame_rate(curves_by_clip, stored_rate, skinned=node)
         default_is_bind_pose = is_in_bind_pose(node, bind_matrix, world)
-        if not default_is_bind_pose:
+        is_scaled_away = abs(bind_matrix[:3, :3]).max() < MIN_VISIBLE_SCALE
+        if not (default_is_bind_pose or is_scaled_away):
             self._output.report.warn(SHOWS_BIND_POSE, node)
         frame_counts = {}
         for clip in self._scene.clips:

@@ -107,3 +107,34 @@ def test_instances_follow_a_skin(tmp_path):
     bend(armature)
     export = Export(tmp_path / "a.g3db")
     assert (export.error("Bend", 4, 10) < 1e-2, export.alarms) == (True, [])
+
+
+@MODES
+def test_a_deforming_part_is_named_though_its_instancers_stand_still(tmp_path, mode, clip):
+    part = wedge()
+    key(part.modifiers.new("Displace", "DISPLACE"), "strength", {0: 0, 10: 2}, "Go")
+    push_down(part, "Go")
+    place(part)
+    shown(0)
+    [alarm] = Export(tmp_path / "a.g3db", animation_mode=mode).alarms
+    assert all(name in alarm for name in ("Single", "Nest.001", clip))
+
+
+@MODES
+def test_a_deforming_child_is_named_by_the_parent_that_instances_it(tmp_path, mode, clip):
+    child = wedge(parent=wedge("Parent", instance_type="VERTS"))
+    key(child.modifiers.new("Displace", "DISPLACE"), "strength", {0: 0, 10: 2}, "Go")
+    push_down(child, "Go")
+    bpy.context.scene.frame_end = 10
+    shown(0)
+    [alarm] = Export(tmp_path / "a.g3db", animation_mode=mode).alarms
+    assert (alarm.startswith("Parent: "), clip in alarm) == (True, True)
+
+
+def test_the_grandchild_of_a_vertex_instancer_blinks_in_every_copy(tmp_path):
+    child = wedge("Child", parent=wedge("Parent", instance_type="VERTS"))
+    key(wedge(parent=child, location=(5, 0, 0)), "hide_viewport", {0: False, 5: True, 10: True}, "Go")
+    shown(0)
+    export = Export(tmp_path / "a.g3db")
+    with_grandchild, without = (len(export.points("Go", frame)) // 12 for frame in (0, 5))
+    assert (with_grandchild - without, export.alarms) == (4 + 1, [])

@@ -78,3 +78,22 @@ def test_an_object_that_is_hidden_in_another_way_stays_hidden(tmp_path):
 def test_a_blinking_lamp_is_named(tmp_path):
     key(link("Lamp", bpy.data.lights.new("Lamp", "POINT")), "hide_render", BLINK)
     assert any(line.startswith("Lamp: Stays on or off") for line in Export(tmp_path / "a.a3d").warnings)
+
+
+def test_a_skin_that_is_hidden_by_default_shows_no_bind_pose(tmp_path):
+    armature, skin = rig()
+    bend(armature)
+    key(skin, "hide_render", BLINK)
+    bpy.context.scene.frame_end = 10
+    shown(5)
+    export = Export(tmp_path / "a.dgl3", animation_mode="SCENE")
+    assert (len(export.points()), [line for line in export.warnings if "bind pose" in line]) == (0, [])
+
+
+def test_a_disabled_object_with_stale_values_raises_no_alarm(tmp_path):
+    obj = wedge(hide_viewport=True)
+    key(obj, "location", {0: (0, 0, 0), 10: (2, 0, 0)})
+    push_down(obj, "Go")
+    bpy.context.scene.frame_end = 10
+    shown(6)  # Blender leaves the object where it was
+    assert Export(tmp_path / "a.a3d", animation_mode="SCENE").alarms == []

@@ -23,7 +23,7 @@ from ....animation.takes import DataPath, Take
 from ....common.compat import present
 from ...context import ExportContext
 from ...nodes import NodeMap
-from ...shown_instances import copy_visibility, is_instanced_by_parent
+from ...shown_instances import copy_visibility, instancing_parents
 from ...verify.reference import Reference
 from ..instance_motion import HIDDEN_SCALE
 from ..sample_frames import SampleFrames, is_too_long
@@ -120,7 +120,7 @@ def _hiding_objects(nodes: NodeMap) -> dict[int, list[Object]]:
     objects = {index: [obj] for obj, index in nodes.object_nodes.items()}
     for index, source in nodes.instance_sources.items():
         objects[index] = list(source.path)
-        if source.scatter_source and is_instanced_by_parent(source.scatter_source, source.path[-1]):
+        if source.scatter_source and source.path[-1] in instancing_parents(source.scatter_source):
             objects[index].append(source.scatter_source)
     return {index: each for index, each in objects.items() if not nodes.scene.nodes[index].empty}
 
