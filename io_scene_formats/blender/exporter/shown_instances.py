@@ -8,8 +8,9 @@ from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import bpy
-from bpy.types import Collection, DepsgraphObjectInstance, Object
+from bpy.types import ID, Collection, DepsgraphObjectInstance, GeometryNodeTree, Object
 
+from ..animation.dependencies import Dependencies
 from ..animation.takes import DataPath
 from ..common.camera_rays import is_seen_by_camera
 from ..common.compat import present
@@ -48,10 +49,12 @@ def list_instances(
 def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -> Callable[[Object, Object], bool]:
     """A function that tells whether an object shows its copy of another, whatever the `ignored` settings say.
 
-    Geometry nodes and particles show copies of a hidden object. Collections and parents that instance it do not.
+    Geometry nodes and particles show copies of a hidden object that they name. Collections and parents do not.
     """
     disabled = context.snapshot.disabled_objects  # the export has enabled them
+    all_collections_render = not any(collection.hide_render for collection in bpy.data.collections)
     members_of = cache(_rendered_members)
+    scattered_members_of = cache(lambda holder: _scattered_members(holder, context.snapshot.animation.dependencies))
 
     @cache
     def shows(holder: Object, source: Object) -> bool:
@@ -61,9 +64,12 @@ def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -
             return False
         flags = {"hide_render": source.hide_render, "hide_viewport": source in disabled}
         is_enabled = all(DataPath(source, path) in ignored for path in flags if flags[path])
+        if is_enabled and all_collections_render:
+            return True
         collection = instanced_collection(holder)
-        if collection and source in members_of(collection):
-            return members_of(collection)[source] and is_enabled
+        members = members_of(collection) if collection else scattered_members_of(holder)
+        if source in members:
+            return members[source] and is_enabled
         return is_enabled or holder not in instancing_parents(source)
 
     return shows
@@ -79,10 +85,33 @@ def instancing_parents(obj: Object) -> list[Object]:
     return parents
 
 
-def _rendered_members(collection: Collection) -> dict[Object, bool]:
-    """For each of a collection's objects, whether it is there by way of collections that are enabled in renders."""
-    members = dict.fromkeys(collection.all_objects, False)
-    pending = [collection]
+def _scattered_members(holder: Object, dependencies: Dependencies) -> dict[Object, bool]:
+    """`_rendered_members` for the objects that geometry nodes, particles or vertices copy only with a collection."""
+    children = holder.children_recursive if holder.instance_type in ("VERTS", "FACES") else ()
+    inputs = dependencies.upstream([holder, *children])
+    trees = [block for block in inputs if isinstance(block, GeometryNodeTree)]
+    users = {holder, *trees}
+    named: set[ID | None] = {block for block in inputs if users & dependencies.users.get(block, set())}
+    if any(map(_separates_children, trees)):
+        for collection in [block for block in named if isinstance(block, Collection)]:
+            named.update(collection.objects, collection.children)
+    for settings in (present(system.settings) for system in holder.particle_systems):
+        named.add(settings.instance_collection if settings.render_type == "COLLECTION" else settings.instance_object)
+    named.update(instanced_collection(block) for block in inputs if isinstance(block, Object))
+    members = _rendered_members(*(block for block in named if isinstance(block, Collection)))
+    return {obj: is_rendered for obj, is_rendered in members.items() if obj not in named}
+
+
+def _separates_children(tree: GeometryNodeTree) -> bool:
+    """Whether a Collection Info node may give each child as an instance of its own."""
+    sockets = [node.inputs["Separate Children"] for node in tree.nodes if node.type == "COLLECTION_INFO"]
+    return any(socket.is_linked or getattr(socket, "default_value", False) for socket in sockets)
+
+
+def _rendered_members(*collections: Collection) -> dict[Object, bool]:
+    """For each object of the collections, whether it is there by way of collections that are enabled in renders."""
+    members = {obj: False for collection in collections for obj in collection.all_objects}
+    pending = list(collections)
     while pending:
         inner = pending.pop()
         if not inner.hide_render:

@@ -1,5 +1,7 @@
 """All that Blender draws reaches the file or is named, and what it does not draw stays hidden."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -150,6 +152,15 @@ def test_lines_and_points_that_only_guide_other_objects_are_a_note(tmp_path, cha
     assert {part.kind for mesh in exported.scene.meshes() for part in mesh.parts} == {TRIANGLES}
 
 
+@pytest.mark.parametrize("kind", ["STROKE", "EMPTY"])
+def test_grease_pencil_is_named_if_it_has_strokes(tmp_path, kind):
+    wedge()
+    add = bpy.ops.object.grease_pencil_add if bpy.app.version >= (4, 3) else bpy.ops.object.gpencil_add
+    add(type=kind)
+    named = {"Grease Pencil strokes will not show, as they have no faces": [bpy.context.object.name]}
+    assert warned(tmp_path / "a.a3d") == (named if kind == "STROKE" else {})
+
+
 @pytest.mark.parametrize("kind", ["GAS", "LIQUID"])
 def test_smoke_is_named_and_a_liquid_is_not(kind):
     """The object is in no scene, since the bpy wheel aborts at exit once it has evaluated a fluid."""
@@ -213,6 +224,78 @@ def test_geometry_nodes_show_copies_of_a_hidden_object(tmp_path):
     node.id_data.links.new(info.outputs["Geometry"], node.inputs["Instance"])
     place(parts)
     assert len(visible_triangles(read(export(tmp_path / "a.a3d")))) == 4 * 4
+
+
+def rendered_instances():
+    """The number of instances of each mesh object that Blender gives a render engine."""
+    counts = Counter()
+
+    class Counting(bpy.types.RenderEngine):
+        bl_idname = bl_label = "COUNTING"
+
+        def render(self, depsgraph):
+            meshes = (each for each in depsgraph.object_instances if each.is_instance and each.object.type == "MESH")
+            counts.update(each.object.original.name for each in meshes)
+
+    scene = bpy.context.scene
+    bpy.utils.register_class(Counting)
+    try:
+        scene.render.engine, scene.render.resolution_percentage = "COUNTING", 1
+        scene.camera = link("Camera", bpy.data.cameras.new("Camera"))
+        bpy.ops.render.render()
+    finally:
+        bpy.utils.unregister_class(Counting)
+    return counts
+
+
+def scattered_by_nodes(kind, source, **inputs):
+    node = geometry_nodes(wedge("Field"), "GeometryNodeInstanceOnPoints")
+    info = node.id_data.nodes.new(kind)
+    info.inputs[0].default_value = source
+    for name, value in inputs.items():
+        info.inputs[name.replace("_", " ")].default_value = value
+    node.id_data.links.new(info.outputs[-1], node.inputs["Instance"])
+
+
+def as_a_whole(parts):
+    scattered_by_nodes("GeometryNodeCollectionInfo", parts)
+
+
+def as_separate_children(parts):
+    scattered_by_nodes("GeometryNodeCollectionInfo", parts, Separate_Children=True)
+
+
+def through_an_empty(parts):
+    empty = place(parts, collection=collection("Empties", linked=False))
+    scattered_by_nodes("GeometryNodeObjectInfo", empty, As_Instance=True)
+
+
+def as_hair(parts, *, whole=True):
+    particles(render_type="COLLECTION", instance_collection=parts, use_whole_collection=whole)(wedge("Field"))
+
+
+@pytest.mark.parametrize("hidden", ["objects", "Spares", "Parts"])
+@pytest.mark.parametrize("scatter", [as_a_whole, as_separate_children, through_an_empty, as_hair])
+def test_a_scattered_collection_shows_what_a_render_has_of_it(tmp_path, scatter, hidden):
+    parts, spares = collection("Parts", linked=False), collection("Spares", linked=False)
+    parts.children.link(spares)
+    wedge("Rock", collection=parts)
+    for name, owner in (("Proxy", parts), ("Spare", spares)):
+        wedge(name, collection=owner, hide_render=hidden == "objects")
+        owner.hide_render = owner.name == hidden
+    scatter(parts)
+    exported = Export(tmp_path / "a.a3d")
+    visible = [node for node in exported.scene.nodes if node.mesh and node.visible and node.parent >= 0]
+    assert Counter(node.name.partition(".")[0] for node in visible) == rendered_instances()
+    assert not any(entry.severity for entry in exported.entries)
+
+
+def test_particles_that_pick_an_object_which_renders_lack_are_named(tmp_path):
+    parts = collection("Parts", linked=False)
+    wedge("Rock", collection=parts)
+    wedge("Proxy", collection=parts, hide_render=True)
+    as_hair(parts, whole=False)
+    assert warned(tmp_path / "a.a3d") == {"Has the particles of the viewport, not those of renders": ["Field"]}
 
 
 def test_enabling_an_object_for_the_export_does_not_show_its_instances(tmp_path):

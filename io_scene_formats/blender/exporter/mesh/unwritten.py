@@ -90,7 +90,8 @@ def _is_empty(data: object) -> bool:
         return not (data.grids or data.filepath)
     if isinstance(data, bpy.types.Curves | bpy.types.PointCloud):
         return not data.points
-    return not any(layer.frames for layer in getattr(data, "layers", ()))
+    frames = [frame for layer in getattr(data, "layers", ()) for frame in layer.frames]
+    return not any(getattr(frame, "drawing", frame).strokes for frame in frames)  # Blender 4.2 has no drawings
 
 
 def _warn_of_modifiers(obj: Object, modifiers: list[Modifier], report: Report) -> None:
@@ -131,8 +132,17 @@ def _warn_of_particles(obj: Object, settings: ParticleSettings, report: Report) 
         report.warn(f"{kind} without faces will not show", obj, remedy="Set Render As to Object")
         return
     has_other_children = settings.child_type != "NONE" and settings.child_percent != settings.rendered_child_count
-    if settings.display_method != "RENDER" or settings.display_percentage < 100 or has_other_children:
+    is_reduced = settings.display_method != "RENDER" or settings.display_percentage < 100
+    if is_reduced or has_other_children or _picks_unrendered_objects(settings):
         report.warn("Has the particles of the viewport, not those of renders", obj, remedy=AS_IN_VIEWPORT)
+
+
+def _picks_unrendered_objects(settings: ParticleSettings) -> bool:
+    """Whether some particles show an object that is disabled in renders, where they show another one."""
+    collection = settings.instance_collection
+    if collection is None or settings.render_type != "COLLECTION" or settings.use_whole_collection:
+        return False
+    return any(member.hide_render and not member.hide_viewport for member in collection.all_objects)
 
 
 def _asks_for_viewport(tree: NodeTree | None) -> bool:
