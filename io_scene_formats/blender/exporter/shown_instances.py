@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import cache
 from itertools import pairwise, starmap
 from typing import NamedTuple
@@ -33,7 +33,7 @@ def list_instances(
 
     The `ignored` settings do not hide an instance.
     """
-    shows = copy_visibility(context, ignored)
+    is_shown = copy_visibility(context, ignored)
     paths = InstancePaths()
     is_wanted = cache(lambda source: has_chosen_type(source, context.options))
     for listed in bpy.context.evaluated_depsgraph_get().object_instances:
@@ -43,11 +43,11 @@ def list_instances(
         source = present(present(listed.object).original)
         if source == instancer or is_wanted(source):
             holders = paths.source_of(listed).path if instancer.instance_type == "COLLECTION" else (instancer,)
-            yield Instance(listed, instancer, source, all(starmap(shows, pairwise((*holders, source)))))
+            yield Instance(listed, instancer, source, is_shown((*holders, source)))
 
 
-def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -> Callable[[Object, Object], bool]:
-    """A function that tells whether an object shows its copy of another, whatever the `ignored` settings say.
+def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -> Callable[[Sequence[Object]], bool]:
+    """A function that tells whether each object of a path shows its copy of the next. `ignored` settings hide none.
 
     Geometry nodes and particles show copies of a hidden object that they name. Collections and parents do not.
     """
@@ -72,7 +72,7 @@ def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -
             return members[source] and is_enabled
         return is_enabled or holder not in instancing_parents(source)
 
-    return shows
+    return lambda path: all(starmap(shows, pairwise(path)))
 
 
 def instancing_parents(obj: Object) -> list[Object]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, pairwise, starmap
+from itertools import chain
 
 import bpy
 import numpy as np
@@ -276,15 +276,20 @@ def _record_takes(tracking: Tracking, clips: dict[Take, Clip], fps: float, playe
 
 def _watch_shape_keys(tracking: Tracking, fps: float, player: TakePlayer, context: ExportContext) -> None:
     """Play every frame for the animated shape keys that the recorded frames did not change, since they may blink."""
-    watched = [each for each in tracking.objects.values() if each.key_values and not each.has_animated_keys]
-    keys = {compat.mesh_data(each.obj).shape_keys for each in watched}
-    takes = [take for take in tracking.motion.in_takes if not keys.isdisjoint(player.affected_blocks(take))]
+    unchanged = {obj for obj, each in tracking.objects.items() if each.key_values and not each.has_animated_keys}
+    watched: dict[Take, list[Object]] = {}
+    for take, objects in tracking.motion.in_takes.items():
+        for obj in unchanged.intersection(objects):
+            if compat.mesh_data(obj).shape_keys in player.affected_blocks(take):
+                watched.setdefault(take, []).append(obj)
     max_frames = context.options.max_frames
-    frames = {take: SampleFrames(take, fps, sparse=is_too_long(take, max_frames)).frames for take in takes}
-    for _ in player.visit(frames):
-        for measured in watched:
-            measured.note_shape_keys()
-        if all(measured.has_animated_keys for measured in watched):
+    frames = {take: SampleFrames(take, fps, sparse=is_too_long(take, max_frames)).frames for take in watched}
+    for take, _ in player.visit(frames):
+        for obj in watched[take]:
+            tracking.objects[obj].note_shape_keys()
+            if tracking.objects[obj].has_animated_keys:
+                unchanged.discard(obj)
+        if not unchanged:
             return
 
 
@@ -318,11 +323,11 @@ def _tag_nodes(
 ) -> dict[int, MeasuredObject]:
     """Tag the nodes that draw measured objects. Returns the objects by tag, except any whose faces are not written."""
     by_tag = {nodes.object_nodes[obj]: measured for obj, measured in objects.items()}
-    shows = copy_visibility(context)
+    is_shown = copy_visibility(context)
     instance_tags = {
         index: nodes.object_nodes[source.path[0]]
         for index, source in nodes.instance_sources.items()
-        if all(starmap(shows, pairwise((*source.path, source.scatter_source or source.path[-1]))))
+        if is_shown((*source.path, source.scatter_source or source.path[-1]))
     }
     used_tags = set()
     for index in [*by_tag, *instance_tags]:

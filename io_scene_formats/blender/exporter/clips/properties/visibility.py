@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import pairwise, starmap
 
 import numpy as np
 from bpy.types import Object
@@ -103,7 +102,7 @@ def _find_switches(
             continue
         ignored = [path for owner, path in animated if owner == objects[0]]
         is_exported_shown = context.snapshot.visibility.is_shown(objects[0], ignoring=ignored)
-        if not (is_exported_shown and all(starmap(shows_copy, pairwise(objects)))):  # hidden in another way too
+        if not (is_exported_shown and shows_copy(objects)):  # hidden in another way too
             continue
         node = nodes.scene.nodes[index]
         switch = _switch(animated, visibility, clips, nodes.scene.fps)
