@@ -57,13 +57,14 @@ def test_the_examples_are_the_same_in_japanese(tmp_path, in_japanese):
     assert [path for path in english if english[path] != japanese[path] and path.name != "sheets.g3dj"] == []
 
 
-@pytest.mark.parametrize(("locked", "clip"), [(True, "Slide"), (False, "[Размещённое действие]")])
-def test_an_action_stashed_in_another_language_keeps_its_name(tmp_path, locked, clip):
+@pytest.mark.parametrize("locked", [True, False])
+@pytest.mark.parametrize("track", ["[Размещённое действие]", "Armazenamento para as ações.001"])
+def test_an_action_stashed_in_another_language_keeps_its_name(tmp_path, track, locked):
     obj = wedge()
     slide(obj)
-    push_down(obj, "[Размещённое действие]")
+    push_down(obj, track)
     obj.animation_data.nla_tracks[0].lock = locked
-    assert list(Export(tmp_path / "a.g3db", animation_mode="NLA").clips) == [clip]
+    assert list(Export(tmp_path / "a.g3db", animation_mode="NLA").clips) == ["Slide" if locked else track]
 
 
 UNDER_ACES = """

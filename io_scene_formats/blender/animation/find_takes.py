@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import bpy
-from bpy.app.translations import pgettext_data
 from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack, Object
 
 from ...geometry.names import truncated
@@ -22,6 +21,7 @@ from .properties import AnimatedProperty
 from .takes import ActionSlotRef, DataPath, Take, action_strips, actions_of, assigned_action, playing_tracks
 
 STASH = "[Action Stash]"  # how the names of the tracks with stashed actions begin
+TRANSLATED_STASHES = ("[", "Armazenamento para as ações")  # only Portuguese drops the brackets
 DRIVERS_TAKE = "Drivers"  # the name of the take for the drivers that read the frame
 VISIBILITY_PATHS = ("hide_viewport", "hide_render")
 
@@ -216,8 +216,9 @@ def _takes_from_tracks(owners: Owners, fcurves_of: FCurvesOf) -> list[Take]:
 
 
 def is_stash(track: NlaTrack) -> bool:
-    """Blender locks such a track and translates its name, which in nearly every language keeps its brackets."""
-    return track.name.startswith((STASH, pgettext_data(STASH))) or (track.lock and track.name.startswith("["))
+    """Blender locks such a track and translates its name. The file may come from a Blender in any language."""
+    is_translated = track.lock and track.name.startswith(TRANSLATED_STASHES)
+    return is_translated or track.name.startswith(compat.with_translation(STASH))
 
 
 def _empty_track_take(track: NlaTrack, strip: NlaStrip) -> Take:
