@@ -37,7 +37,9 @@ class SceneSnapshot:
 
 def _animated_values(owner: ID, animation: AnimData) -> dict[AnimatedProperty, AnimatedValue]:
     values = {}
-    for path in dict.fromkeys(fcurve.data_path for action in actions_of(animation) for fcurve in action.fcurves()):
+    keyed = [fcurve for action in actions_of(animation) for fcurve in action.fcurves()]
+    # Blender does not run the drivers of a disabled object, but the export enables it.
+    for path in dict.fromkeys(fcurve.data_path for fcurve in (*keyed, *animation.drivers)):
         with suppress(ValueError):  # such as the path of a bone that was deleted
             prop = AnimatedProperty(owner, path)
             values[prop] = prop.get()

@@ -249,3 +249,13 @@ def test_the_work_on_hair_grows_in_step_with_a_batch(tmp_path):
     for_three = calls_with_three_more_models()
     for_six = calls_with_three_more_models()
     assert for_six < 2.5 * for_three
+
+
+def test_a_disabled_object_keeps_the_value_that_its_driver_last_gave_it(tmp_path):
+    obj = wedge(hide_viewport=True)
+    obj.driver_add("location", 0).driver.expression = "frame"
+    bpy.context.scene.frame_end = 5
+    shown(3)
+    before = obj.location.x
+    export(tmp_path / "a.a3d")
+    assert obj.location.x == before != 3

@@ -241,6 +241,13 @@ def test_a_hidden_parent_does_not_hide_its_children_and_scale_is_never_zero(path
     assert check_problems(path) == ""
 
 
+def test_a_mirrored_mesh_that_grows_from_nothing_stays_mirrored(path):
+    scene = one_node(grid_mesh(2, 2), matrix=np.diag([-1.0, 1, 1, 1]))
+    scene.clips = [Clip("grow", 1, [track(0, [0, 1], scales=[[0, 0, 0], [-1, 1, 1]])])]
+    assert "inside out" not in write(scene, path)
+    assert (read(path).clips[0].nodes[0].scale.values.prod(axis=1) < 0).all()
+
+
 def test_many_joints_get_several_palettes(path):
     mesh = grid_mesh(100, 2)
     mesh.joints, mesh.weights = mesh.positions[:, :1].astype(np.int32), np.ones((200, 1), np.float32)

@@ -64,7 +64,7 @@ def avoid_zero_scale(scene: Scene, report: Report) -> None:
     axis_lengths = transforms.lengths(local[:, :3, :3].swapaxes(1, 2))
     for index in np.flatnonzero(axis_lengths.min(axis=1) < ZERO_SCALE):
         position, rotation, scale = transforms.decompose(local[index])
-        scene.nodes[index].matrix = transforms.compose(position, rotation, _without_zeros(scale))
+        scene.nodes[index].matrix = transforms.compose(position, rotation, _without_zeros(scale[None])[0])
         report.note(message, scene.nodes[index])
     for clip in scene.clips:
         for track_index, track in enumerate(clip.nodes):
@@ -74,5 +74,12 @@ def avoid_zero_scale(scene: Scene, report: Report) -> None:
                 report.note(message, scene.nodes[track.node])
 
 
-def _without_zeros(scale: Array) -> Array:
-    return np.where(np.abs(scale) < ZERO_SCALE, TINY_SCALE, scale)
+def _without_zeros(scales: Array) -> Array:
+    """For a row of scales for each key. A 0 takes the sign of the nearest other key, or it would undo a mirror."""
+    result = scales.copy()
+    for axis in result.T:
+        is_zero = np.abs(axis) < ZERO_SCALE
+        others = np.flatnonzero(~is_zero)
+        signs = np.interp(np.flatnonzero(is_zero), others, np.sign(axis[others])) if len(others) else 1
+        axis[is_zero] = np.copysign(TINY_SCALE, signs)
+    return result
