@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..formats import READERS, format_of
-from ..formats.api import check_file, read_file, summarize_plant
+from ..formats.api import read_and_check, read_file, summarize_plant
 from ..formats.cost import Cost
 from ..formats.options import OptionError
 from ..model.messages import FormatError, Report, Severity, printable
@@ -85,7 +85,7 @@ def _examine(path: Path, parsed: argparse.Namespace) -> Values:
         file_format = format_of(path, READERS)
         values = checked_options(parsed, "import", file_format.read_options)
         if parsed.command == "check":  # a problem is cured by writing the file again, so its flag is one of `convert`
-            problems = check_file(path, report, values)
+            _, problems = read_and_check(path, report, values)
             messages = message_data(problems, "export", file_format.write_options, verb="Convert with")
             return {"file": str(path), **_problems_by_kind(messages)}
         description = describe(read_file(path, report, values))
@@ -105,9 +105,10 @@ def _warnings_by_kind(messages: list[MessageData]) -> Values:
 
 def _problems_by_kind(messages: list[MessageData]) -> Values:
     return {
-        "problems": json_lines(messages),
+        "problems": json_lines(messages, Severity.FAILURE, Severity.WARNING),
         "will_not_load": json_lines(messages, Severity.FAILURE),
-        "will_look_wrong": json_lines(messages, Severity.WARNING, Severity.NOTE),
+        "will_look_wrong": json_lines(messages, Severity.WARNING),
+        "notes": json_lines(messages, Severity.NOTE),
         "messages": messages,
     }
 
@@ -150,7 +151,8 @@ def _check_lines(entry: Values) -> Iterator[str]:
     yield f"{entry['file']}: {verdict}"
     sections = {
         "Will not load": terminal_lines(entry["messages"], Severity.FAILURE),
-        "Will look wrong": terminal_lines(entry["messages"], Severity.WARNING, Severity.NOTE),
+        "Will look wrong": terminal_lines(entry["messages"], Severity.WARNING),
+        "Notes": terminal_lines(entry["messages"], Severity.NOTE),
     }
     yield from _section_lines(sections)
 

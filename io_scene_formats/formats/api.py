@@ -177,10 +177,13 @@ def _written_clips(copies: dict[Clip, Clip], written: Scene) -> dict[Clip, Clip]
 
 def check_file(path: AnyPath, report: Report, values: Mapping[str, object]) -> Report:
     """The problems that the engine will have with the file. An unreadable file raises FormatError."""
-    return read_and_check(path, report, values)[1]
+    _, problems = read_and_check(path, report, values)
+    report.extend(problems.pop_notes())
+    return problems
 
 
 def read_and_check(path: AnyPath, report: Report, values: Mapping[str, object]) -> tuple[Scene, Report]:
+    """The scene, and what the checker found. Its notes tell of what only the game can change."""
     file_format = format_of(path, READERS)
     options = make_options(file_format.read_options, values)
     scene = read_as(file_format, Path(path), options, report)

@@ -169,6 +169,14 @@ class Report:
         for message in other.entries:
             self._merge(message)
 
+    def pop_notes(self) -> Report:
+        """Remove the notes, and return a report of them."""
+        notes = Report()
+        for message in self.entries:
+            if message.severity == Severity.NOTE:
+                notes._merge(self._messages.pop(message.text))
+        return notes
+
     def replace_subjects(self, replacements: Mapping[Subject, Iterable[Subject]]) -> None:
         """Name other things in all messages, such as the objects that use a mesh in place of the mesh."""
         for message in self.entries:

@@ -63,6 +63,7 @@ class Result:
                 self.problems.fail(str(error))
                 continue
             self.costs.append(cost_of(scene))
+            found.pop_notes()
             for problem in found.entries:
                 if not any(_covers(message, problem) for message in self.report.entries):
                     self.problems.extend(_as_warning(problem, file.name if len(self.files) > 1 else ""))

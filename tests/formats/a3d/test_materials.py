@@ -5,6 +5,7 @@ from urllib.parse import unquote, urlsplit
 import numpy as np
 import pytest
 
+from io_scene_formats.cli import main
 from io_scene_formats.formats.images import png
 from io_scene_formats.formats.images.info import probe
 from io_scene_formats.model.material import Image, Material, Role, Texture
@@ -139,16 +140,24 @@ def test_an_images_name_survives_as_a_url(path, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "values", "is_kept"), [("leaf", {}, True), ("leaf", {"roughness": 0.9}, False), ("mine", {}, False)]
+    ("name", "role", "roughness", "is_kept"),
+    [
+        ("leaf", Role.NORMAL, 0.5, True),
+        ("leaf", Role.GLOSSINESS, 1.0, True),  # as Blender reads it
+        ("leaf", Role.NORMAL, 0.9, False),
+        ("leaf", Role.ROUGHNESS, 0.5, False),
+        ("mine", Role.NORMAL, 0.5, False),
+    ],
 )
-def test_a_material_that_1_1_imported_keeps_its_maps(path, name, values, is_kept):
+def test_a_material_that_1_1_imported_keeps_its_maps(path, name, role, roughness, is_kept):
     leaf = image("leaf.png", color=(9, 9, 9, 100))
-    material = Material(name, WHITE, blended=True, textures={Role.BASE_COLOR: Texture(leaf)}, **values)
+    textures = {Role.BASE_COLOR: Texture(leaf), role: Texture(image())}
+    material = Material(name, WHITE, roughness=roughness, blended=True, textures=textures)
     scene = one_node(materials=[material])
     scene.extras = {"a3d": {"node_order": [scene.nodes[0].name]}}
     write(scene, path)
     files = {slot: file.read_bytes() for slot, file in a3d.map_files(path).items()}
-    assert (files == {"diffuse": leaf.data}) == is_kept
+    assert (files == {"diffuse": leaf.data, role: image().data}) == is_kept
 
 
 GREY, DARK, BRIGHT = (128, 128, 128, 255), (20, 20, 20, 255), (250, 250, 250, 255)
@@ -176,6 +185,12 @@ def test_check_reports_names_that_cannot_be_requested(path, url, words):
     arrays = {"materials": [{"id": 0, "diffuseMapId": 0}], "maps": [{"id": 0, "channel": 0, "imageId": 0}]}
     path.with_name(url).write_bytes(image().data)
     assert words in check_problems(a3d.saved_records(path, images=[{"id": 0, "url": url}], **arrays))
+
+
+def test_check_notes_that_transparency_needs_the_game(path, capsys):
+    maps(path, WHITE, 0.4, blended=True)
+    assert main(["check", str(path)]) == 0
+    assert "ok\n  Notes:\n    color_ffffffff.png: Transparency shows only once" in capsys.readouterr().out
 
 
 def test_no_side_is_over_2048(path):

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import io_scene_formats
 from io_scene_formats.formats.dgl3.engine.limits import HAS_DARK_BACKS, HAS_TOO_MANY_LAMPS, IS_OUT_OF_REACH
 from io_scene_formats.model.material import Material, Role, Texture
 from io_scene_formats.model.mesh import Mesh, Part
+from io_scene_formats.model.messages import Report
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene
 
 from ...helpers import (
@@ -225,6 +227,17 @@ def test_inner_glass_comes_first(tmp_path, path):
     node_named(scene, "ice").matrix = trs_matrix(scale=[4] * 3)
     assert "wine, bottle: Will be erased" in write(scene, path)
     assert "wine, bottle: A see-through entity is erased" in check_problems(path)
+
+
+def test_check_notes_what_only_the_game_can_change(path):
+    glass = Material("glass", opacity=0.5, blended=True)
+    panes = [Node(f"pane{z}", matrix=trs_matrix((0, 0, z)), mesh=triangle(), materials=[glass]) for z in (1, 2)]
+    write(Scene(nodes=[Node("bare", mesh=triangle(uvs=[f32(np.eye(3, 2))] * 2)), *panes]), path)
+    report = Report()
+    assert io_scene_formats.check(path, report=report).messages == []
+    notes = "\n".join(report.notes)
+    for words in ("bare: DGL draws nothing with lightmap", "pane2: A see-through", "Without ambientColor", "only 0.1"):
+        assert words in notes
 
 
 def test_a_straw_comes_before_the_glass_that_it_sticks_out_of(path):

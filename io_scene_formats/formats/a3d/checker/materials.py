@@ -18,6 +18,7 @@ from ..codec.records import by_id, records_in
 from ..codec.schema import Record
 from ..engine.highlights import VEIL_GLOSSINESS, VEIL_SPECULAR
 from ..engine.lights import LIGHT_ARRAYS
+from ..engine.limits import NEEDS_ALPHA_THRESHOLD
 from ..engine.materials import IMAGE_REQUIREMENTS, MAP_SLOTS
 from ..engine.urls import MISPLACED_ATF, PATH_END
 from ..reader.materials import MaterialReader
@@ -54,6 +55,8 @@ def check_materials(root: Record, reader: MaterialReader, problems: Report) -> N
         texels = {slot: texels_of(image) for slot, image in image_by_slot.items() if _is_judged(slot, image)}
         _check_highlight(texels, name, problems, is_lit=has_lights or "normalMapId" in image_by_slot)
         _check_levels(texels, name, problems, has_opacity_map="opacityMapId" in image_by_slot)
+        if "opacityMapId" in image_by_slot:
+            problems.note(NEEDS_ALPHA_THRESHOLD, name)
     for url in dict.fromkeys(urls):
         _check_url(url, reader.source, problems)
 

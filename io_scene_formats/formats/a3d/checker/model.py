@@ -153,7 +153,7 @@ def _check_animated_levels(tree: EngineTree, problems: Report) -> None:
     for index in sorted(in_levels):
         record = tree.records[index]
         if tree.arrays[index] == "skins" and not animated_ids.isdisjoint(record["bindTransforms"]["jointId"].tolist()):
-            problems.note(STILL_IN_LOD, node_subject(record))
+            problems.warn(STILL_IN_LOD, node_subject(record))
 
 
 def _check_sprites(root: Record, tree: EngineTree, problems: Report) -> None:

@@ -14,12 +14,10 @@ from ....geometry.lighting import power_of
 from ....geometry.steps.remap import replace_materials
 from ....model.material import Material, Role
 from ....model.scene import Light, LightKind, Scene
-from ....model.types import WHITE
 from ...images.paths import SOLID_IMAGE_NAME
 from .. import extras
 from ..engine.lights import is_usable, record_numbers
-
-DEFAULT_HIGHLIGHT = (Material.roughness, Material.specular, Material.metallic, *WHITE)
+from ..engine.materials import MAP_SLOTS
 
 
 def add_missing_extras(scene: Scene) -> None:
@@ -51,8 +49,10 @@ def _is_light_as_imported(light: Light) -> bool:
 
 def _is_material_as_imported(material: Material) -> bool:
     """An import names a material after its diffuse image, and leaves the highlight's settings at their defaults."""
-    highlight = (material.roughness, material.specular, material.metallic, *material.specular_color)
-    if "maps" in extras.material_extras(material) or not np.allclose(highlight, DEFAULT_HIGHLIGHT):
+    maps = {role: texture for role, texture in material.textures.items() if role in MAP_SLOTS.values()}
+    default_highlight = extras.highlight_values(Material("", unlit=material.unlit, textures=maps))
+    is_edited = not np.allclose(extras.highlight_values(material), default_highlight)
+    if is_edited or "maps" in extras.material_extras(material):
         return False
     diffuse = extras.map_names(material).get(Role.BASE_COLOR)
     if diffuse is None:

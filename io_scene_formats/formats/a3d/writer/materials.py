@@ -9,6 +9,7 @@ from ...images.writer import ImageWriter
 from .. import extras
 from ..codec.records import RootBuilder
 from ..codec.schema import Record
+from ..engine.limits import NEEDS_ALPHA_THRESHOLD
 from ..engine.materials import (
     CUBE_FACES,
     IMAGE_REQUIREMENTS,
@@ -62,7 +63,7 @@ class MaterialWriter:
     def material_fields(self, material: Material) -> Record:
         files = {role: as_url(path) for role, path in self.maps.write(material).items()}
         if Role.OPACITY in files:
-            self.report.note("Transparency shows only once the game sets alphaThreshold", material)
+            self.report.note(NEEDS_ALPHA_THRESHOLD, material)
         lightmap = material.textures.get(Role.LIGHTMAP)
         fields: Record = {}
         for slot, role in MAP_SLOTS.items():

@@ -63,6 +63,8 @@ def _check_meshes(document: Document, problems: Report) -> None:
             problems.fail(
                 "DGL misreads all that follows a mesh without vertices", subject, remedy="Write an empty instead"
             )
+        if len(mesh.content.uvs) > 1:
+            problems.note("DGL draws nothing with lightmap UVs", subject)
         check_vertex_values((mesh.content.positions, mesh.content.normals, *mesh.content.uvs), subject, problems)
 
 
@@ -184,20 +186,25 @@ def _check_drawing_order(
         if geometry and len(geometry.positions) and is_transparent_file(entity.material):
             names.append(entity.name)
             placed.append((transforms.compose(entity.position, rotation, scale), geometry.positions))
-    for position in np.flatnonzero(Nesting(placed).is_erased).tolist():
+    nesting = Nesting(placed)
+    if not nesting.is_nested.all():
+        for name in names[1:]:
+            problems.note("A see-through entity is erased while it is behind an earlier one", Subject("OBJECT", name))
+    for position in np.flatnonzero(nesting.is_erased).tolist():
         subject = Subject("OBJECT", names[position])
         problems.warn("A see-through entity is erased by an earlier one around it", subject, remedy="Put it first")
 
 
 def _check_ambient_light(document: Document, materials: MaterialValues, problems: Report) -> None:
-    """A file with neither lamps nor ambient light is left to the game's lighting."""
+    """A file with neither lamps nor ambient light is left to the game's lighting, and gets only notes."""
     lit = {name: values for name, values in materials.items() if not values.get("shadeless")}
     has_ambient = any(max(values.get("ambientColor", [0])[:3]) > 0 for values in lit.values())
     for name, values in lit.items():
-        if "ambientColor" not in values and (document.lights or has_ambient or is_metal(values)):
+        if "ambientColor" not in values:
             text = "Without ambientColor, shaded faces and metals are black unless the game has an environment map"
-            problems.warn(text, name, remedy="Add that key")
+            shows = bool(document.lights) or has_ambient or is_metal(values)
+            problems.tell(text, name, shows=shows, remedy="Add that key")
     for entity in document.entities:
-        if has_ambient and entity.material == NO_MATERIAL and entity.mesh_id != records.NO_MESH:
-            text = f"An entity with {NO_MATERIAL} gets neither the others' ambient light nor an environment map"
-            problems.warn(text, Subject("OBJECT", entity.name), remedy="Give it a material")
+        if entity.material == NO_MATERIAL and entity.mesh_id != records.NO_MESH:
+            text = f"An entity with {NO_MATERIAL} gets no environment map, and an ambient light of only 0.1"
+            problems.tell(text, Subject("OBJECT", entity.name), shows=has_ambient, remedy="Give it a material")

@@ -95,7 +95,7 @@ def check_buffer_count(mesh_parts: dict[str, MeshPart], problems: Report) -> Non
     buffers = {mesh_part.vertex_buffer for mesh_part in mesh_parts.values()}
     count = sum(len(buffer.positions) < SMALL_MESH_VERTICES for buffer in buffers)
     if count > MAX_SMALL_MESHES:
-        problems.note("Many small meshes load slowly", count=count, remedy="Convert it with shared vertex buffers")
+        problems.warn("Many small meshes load slowly", count=count, remedy="Convert it with shared vertex buffers")
 
 
 def _check_node_faces(node: Node, problems: Report, *, mirrored: bool) -> None:
