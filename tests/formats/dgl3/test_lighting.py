@@ -233,6 +233,7 @@ def test_check_notes_what_only_the_game_can_change(path):
     glass = Material("glass", opacity=0.5, blended=True)
     panes = [Node(f"pane{z}", matrix=trs_matrix((0, 0, z)), mesh=triangle(), materials=[glass]) for z in (1, 2)]
     write(Scene(nodes=[Node("bare", mesh=triangle(uvs=[f32(np.eye(3, 2))] * 2)), *panes]), path)
+    path.with_name("glass.mat").write_text("diffuseColor: [1, 1, 1, 0.5];")
     report = Report()
     assert io_scene_formats.check(path, report=report).messages == []
     notes = "\n".join(report.notes)
