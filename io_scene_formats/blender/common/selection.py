@@ -77,7 +77,7 @@ def chosen_objects(context: Context, options: ExportOptions, report: Report) -> 
     else:
         instance_sources = _instance_sources(view_layer)
         objects = [obj for obj in present(context.scene).objects if obj not in instance_sources]
-    objects = [obj for obj in objects if stored.LEGEND_KEY not in obj]
+    objects = [obj for obj in objects if not obj.get(stored.LEGEND_KEY)]
     if options.use_selection:
         selected = set(view_layer.objects.selected)
         hidden_parts = [] if options.use_visible else _hidden_parts(objects, selected, report)

@@ -101,7 +101,7 @@ def restore_colors(objects: Iterable[Object]) -> None:
     for obj in objects:
         if obj.type != "MESH":
             continue
-        if MATERIALS_KEY in obj:
+        if obj.get(MATERIALS_KEY) is not None:
             _restore_slots(obj)
         elif SLOT_ATTRIBUTE in mesh_of(obj).attributes:
             _restore_faces(mesh_of(obj))
@@ -133,7 +133,7 @@ def _restore_faces(data: bpy.types.Mesh) -> None:
 
 
 def _restore_instances(plant_object: Object) -> None:
-    materials = []
+    materials: list[Material] = []
     indices = []  # for each prototype, its own material among those
     for prototype in instances.prototypes_of(plant_object):
         own = prototype.get(MATERIALS_KEY, {}).get(str(prototype.active_material_index))

@@ -57,7 +57,7 @@ def add(title: str, steps: list[Material], ticks: Array, plant_points: Array) ->
 
 
 def remove() -> None:
-    objects = [obj for obj in compat.current_scene().objects if LEGEND_KEY in obj]
+    objects = [obj for obj in compat.current_scene().objects if obj.get(LEGEND_KEY)]
     bpy.data.batch_remove([*objects, *(obj.data for obj in objects if obj.data and obj.data.users == 1)])
 
 
@@ -127,4 +127,4 @@ def _background_brightness() -> float:
         if node.type == "BACKGROUND":
             color, strength = (getattr(socket, "default_value", 0) for socket in node.inputs[:2])
             return float(np.mean(np.array(color)[:3]) * strength)
-    return float(np.mean(scene.world.color))
+    return float(np.array(scene.world.color).mean())

@@ -16,7 +16,7 @@ from ...options import ExportOptions
 from .base import PlantOperator
 
 
-class SCENE_FORMATS_OT_export_xeg_table(PlantOperator, bpy.types.Operator, ExportHelper):
+class SCENE_FORMATS_OT_export_xeg_table(PlantOperator, bpy.types.Operator, ExportHelper):  # type: ignore[misc]
     bl_idname = "scene_formats.export_xeg_table"
     bl_label = "Export Table"
     bl_description = "Write a CSV file with a row for each shape of the scene's plants, as they are now"
