@@ -287,13 +287,15 @@ def _objects_by_file(path: Path, objects: list[bpy.types.Object], options: Expor
 
 def _refuse_to_replace_with_nothing(file_format: AnyFormat, path: Path, scene: Scene, target: ExportTarget) -> None:
     """An export of nothing, or of only a camera, over an existing model is most likely a mistake."""
-    if _has_model(scene) or not os.path.isfile(path):
+    has_lights_or_cameras = _has_lights_or_cameras(scene, target)
+    engine_loads_them = file_format.id != "g3d"  # libGDX ignores a file's extras
+    if _has_model(scene) or (has_lights_or_cameras and engine_loads_them) or not os.path.isfile(path):
         return
     try:
         existing = read_as(file_format, path, file_format.read_options(), Report())
     except FormatError:
         return
-    if _has_model(existing) or (_has_lights_or_cameras(existing, target) and not _has_lights_or_cameras(scene, target)):
+    if _has_model(existing) or (_has_lights_or_cameras(existing, target) and not has_lights_or_cameras):
         cause = "there is nothing to export, so the model that is there was kept"
         raise FormatError(
             path, f"{cause}. Check Selected Only, Visible Only, Collection and Object Types, or delete the file"

@@ -74,6 +74,16 @@ def test_an_export_of_nothing_keeps_the_model_that_is_there(tmp_path, with_camer
         export(tmp_path / "empty.g3db", use_selection=True)
 
 
+@pytest.mark.parametrize("extension", [".dgl3", ".a3d"])
+def test_lamps_alone_replace_a_model_where_the_engine_loads_them(tmp_path, extension):
+    wedge()
+    export(path := tmp_path / f"a{extension}")
+    bpy.ops.object.light_add()
+    export(path, object_types={"LIGHT"})
+    scene = read(path)
+    assert not scene.meshes() and any(node.light for node in scene.nodes)
+
+
 def test_a_collections_exporter_ignores_the_options_that_it_hides(tmp_path):
     some = collection("Some")
     wedge("A", collection=some).select_set(True), wedge("B", collection=some)
