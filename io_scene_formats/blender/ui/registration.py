@@ -43,6 +43,7 @@ def register(command: Command | None = None) -> None:
             import_operator_class(file_format), export_operator_class(file_format), file_handler_class(file_format)
         )
     _add_settings(bpy.types.WindowManager, sidebar.SETTINGS_ATTRIBUTE, sidebar.SceneFormatsSidebar)
+    _add_property(bpy.types.Action, panel.TICK_ATTRIBUTE, panel.tick_property())
     _add_classes(*again.CLASSES, *MESSAGE_OPERATORS, *result_panel.CLASSES, *panel.CLASSES)
     handlers = bpy.app.handlers
     _add_classes(modal.SCENE_FORMATS_OT_bake_progress)
@@ -97,7 +98,11 @@ def _add_classes(*classes: type) -> None:
 
 def _add_settings(block_type: type[bpy.types.ID], attribute: str, group: type[bpy.types.PropertyGroup]) -> None:
     _add_classes(group)
-    setattr(block_type, attribute, declare("PointerProperty", type=group))
+    _add_property(block_type, attribute, declare("PointerProperty", type=group))
+
+
+def _add_property(block_type: type[bpy.types.ID], attribute: str, declaration: object) -> None:
+    setattr(block_type, attribute, declaration)
     _cleanup.callback(delattr, block_type, attribute)
 
 

@@ -22,7 +22,7 @@ TABS_WIDTH = 30
 MARGINS = 42 + TABS_WIDTH  # around a text: its icon, the panel's edges and the tabs
 BOX_MARGINS = 10
 
-Icon = Literal["CANCEL", "INFO", "DOT"]
+Icon = Literal["CANCEL", "INFO", "DOT", "X"]
 
 
 class SidebarPanel(bpy.types.Panel):

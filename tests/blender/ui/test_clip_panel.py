@@ -342,6 +342,21 @@ def test_an_unticked_clip_is_left_out_also_after_reopening(tmp_path, mode, name)
     assert written() == all_clips
 
 
+def test_an_actions_checkbox_is_its_clips_tick(tmp_path):
+    def row_of(name):
+        return next(row for row in rows(bpy.data.objects["Left"]) if row.name == name)
+
+    bpy.context.view_layer.objects.active = doors()[0]
+    assert (row_of("LeftLift").action_name, row_of("Lift").action_name) == ("LeftLift", "")
+    bpy.data.actions["LeftLift"].scene_formats_export = False
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
+    assert not bpy.data.actions["LeftLift"].scene_formats_export and not row_of("LeftLift").is_ticked
+    assert {clip.name for clip in read(export(tmp_path / "a.g3db")).clips} == {"LeftOpen", "RightOpen", "RightLift"}
+    bpy.ops.scene_formats.toggle_clip(name="LeftLift")
+    assert bpy.data.actions["LeftLift"].scene_formats_export
+
+
 def test_listing_changes_nothing():
     armature, skin = rig()
     key(armature.pose.bones["b0"], "location", {1: (0, 0, 0), 11: (1, 0, 0)}, "Spare").use_fake_user = True

@@ -24,7 +24,7 @@ from ...exporter.context import is_animated
 from ...exporter.mesh.skins import armatures_of
 from ...options import ExportOptions
 from ..messages.wording import with_labels
-from .listing import TakeList, is_playing
+from .listing import TakeList, is_playing, take_named_after
 from .model_objects import model_objects
 
 MODE_REASONS = {
@@ -42,6 +42,7 @@ class ClipRow:
     is_playing: bool
     is_ticked: bool
     why_left_out: str  # empty if the clip will be written
+    action_name: str  # empty unless the clip is one local action, and is named after it
 
 
 def rows_for(obj: Object, file_format: AnyFormat, values: Mapping[str, object]) -> list[ClipRow]:
@@ -57,8 +58,18 @@ def rows_for(obj: Object, file_format: AnyFormat, values: Mapping[str, object]) 
         reasons = {name: export.why_left_out(take) for name, take in takes.items()}
     except OptionError as error:
         reasons = dict.fromkeys(takes, f"The export would fail: {with_labels(str(error))}")
-    names = sorted(takes, key=str.casefold)
-    return [ClipRow(name, is_playing(takes[name]), is_ticked(takes[name]), reasons[name]) for name in names]
+    return [_row(name, takes[name], reasons[name]) for name in sorted(takes, key=str.casefold)]
+
+
+def _row(name: str, take: Take, why_left_out: str) -> ClipRow:
+    return ClipRow(name, is_playing(take), is_ticked(take), why_left_out, _own_action_name(take))
+
+
+def _own_action_name(take: Take) -> str:
+    match list({ref.action for ref in take.actions.values()}):
+        case [action] if not action.library and take_named_after(action).name == take.name:
+            return action.name
+    return ""
 
 
 class _PlannedExport:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from bpy.types import ID, Object
+from bpy.types import ID, Action, Object
 
 from ....formats.options import OptionError
 from ....geometry.names import unique_names
 from ....model.messages import printable, shortened
 from ...animation.dependencies import animation_of
 from ...animation.find_takes import list_takes
-from ...animation.takes import Take
-from ...common import compat
+from ...animation.takes import ActionSlotRef, Take
+from ...common import compat, stored
 from .model_objects import animatable_ids
 
 
@@ -55,6 +55,11 @@ class TakeList:
                 return take
         names = ", ".join(f'"{shortened(clip_name)}"' for clip_name in self.listed(mode)) or "none"
         raise OptionError(printable(f'the model of "{obj.name}" has no clip "{name}"; its clips are: {names}'))
+
+
+def take_named_after(action: Action) -> Take:
+    """A take of only this action and of its name, for reading and setting that clip's tick. It cannot be played."""
+    return Take(stored.name_of(action, stored.load(action)), actions={action: ActionSlotRef(action, None)})
 
 
 def is_playing(take: Take) -> bool:

@@ -20,6 +20,9 @@ MIN_PAUSE = 0.3  # seconds
 PAUSE_FACTOR = 5  # a slow list waits until nothing has been drawn for this many times as long as it takes
 MIN_CLIPS_FOR_SEARCH = 12
 MAX_ROWS = 100
+TICK_ATTRIBUTE = "scene_formats_export"  # of an action
+TICK_LABEL = "Export Clip"
+TICK_HELP = "Whether exports write this clip. This is saved with the .blend file"
 
 
 class _RowCache:
@@ -67,6 +70,33 @@ def stop() -> None:
     sidebar.stop_timer(_refresh_for_another_object)
 
 
+def _get_tick(action: bpy.types.Action) -> bool:
+    from ...animation.chosen_takes import is_ticked
+    from .listing import take_named_after
+
+    return is_ticked(take_named_after(action))
+
+
+def _set_tick(action: bpy.types.Action, value: bool) -> None:  # noqa: FBT001
+    from ...animation.chosen_takes import set_ticked
+    from .listing import take_named_after
+
+    set_ticked(take_named_after(action), ticked=value)
+    refresh()
+
+
+def tick_property() -> object:
+    return declare(
+        "BoolProperty",
+        name=TICK_LABEL,
+        description=TICK_HELP,
+        default=True,
+        options=set(),
+        get=_get_tick,
+        set=_set_tick,
+    )
+
+
 class _SwitchOperator(OperatorBase):
     bl_options = {"UNDO"}
 
@@ -111,8 +141,8 @@ class SCENE_FORMATS_OT_play_clip(_ClipOperator, bpy.types.Operator):
 
 class SCENE_FORMATS_OT_toggle_clip(_ClipOperator, bpy.types.Operator):
     bl_idname = "scene_formats.toggle_clip"
-    bl_label = "Export Clip"
-    bl_description = "Whether exports write this clip. This is saved with the .blend file"
+    bl_label = TICK_LABEL
+    bl_description = TICK_HELP
 
     def execute(self, context: bpy.types.Context) -> Outcome:
         from .play import toggle_clip
@@ -197,8 +227,7 @@ def _draw_rows(layout: bpy.types.UILayout, rows: "list[ClipRow]", context: bpy.t
     column = layout.column(align=True)
     for row in rows[:MAX_ROWS]:
         line = column.row(align=True)
-        icon: Literal["CHECKBOX_HLT", "CHECKBOX_DEHLT"] = "CHECKBOX_HLT" if row.is_ticked else "CHECKBOX_DEHLT"
-        line.operator(SCENE_FORMATS_OT_toggle_clip.bl_idname, text="", icon=icon, emboss=False).name = row.name
+        _draw_tick(line, row)
         play = line.operator(
             SCENE_FORMATS_OT_play_clip.bl_idname, text=row.name, translate=False, depress=row.is_playing
         )
@@ -210,13 +239,22 @@ def _draw_rows(layout: bpy.types.UILayout, rows: "list[ClipRow]", context: bpy.t
         column.label(text=f"and {len(rows) - MAX_ROWS} more")
 
 
+def _draw_tick(layout: bpy.types.UILayout, row: "ClipRow") -> None:
+    """A clip of several actions, or of a part of one, has no data-block for a property, so it gets a button."""
+    if action := bpy.data.actions.get(row.action_name):
+        layout.prop(action, TICK_ATTRIBUTE, text="")
+    else:
+        icon: Literal["CHECKBOX_HLT", "CHECKBOX_DEHLT"] = "CHECKBOX_HLT" if row.is_ticked else "CHECKBOX_DEHLT"
+        layout.operator(SCENE_FORMATS_OT_toggle_clip.bl_idname, text="", icon=icon, emboss=False).name = row.name
+
+
 def _draw_export_summary(layout: bpy.types.UILayout, rows: "list[ClipRow]", context: bpy.types.Context) -> None:
     reasons = [row.why_left_out for row in rows if row.is_ticked and row.why_left_out]
     line = layout.split(factor=0.42)
     line.prop(sidebar.panel_settings(context), "export_format", text="")
     line.label(text=f"writes {sum(not row.why_left_out for row in rows)} of {len(rows)}")
     for reason in dict.fromkeys(reasons):
-        sidebar.draw_wrapped(layout, reason, width=sidebar.region_width(context), icon="INFO")
+        sidebar.draw_wrapped(layout, reason, width=sidebar.region_width(context), icon="X")
 
 
 CLASSES = (
