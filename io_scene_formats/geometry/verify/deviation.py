@@ -32,6 +32,7 @@ POINTS_AT_ONCE = 8192  # summed over the samples of a batch
 MAX_EXACT_POINTS = 32  # the farthest, for which every vertex is tried
 MAX_TRIANGLES = 16384  # of the file, among which stray ones are looked for
 COLLAPSED = 0.1  # of the tolerance: a smaller triangle does not show, as when a clip hides it by its scale
+SCALED_TO_NOTHING = 1e-4  # of the tolerance: the size of an object with a scale of 0
 
 
 @dataclass(frozen=True)
@@ -207,6 +208,9 @@ class _Comparison:
         file_points = np.nan_to_num(self._meshes.positions(vertices, [self._poses[sample.clip_time]])[0])
         if not len(sample.points):
             return meshes.diagonal(file_points)
+        is_point = meshes.diagonal(sample.points) <= SCALED_TO_NOTHING * self._tolerance
+        if is_point and meshes.diagonal(file_points) <= COLLAPSED * self._tolerance:
+            return 0.0  # neither shows, wherever it is
         [distances] = self._match_distances([sample])
         far = np.flatnonzero(distances > self._tolerance)
         nearest, distances[far] = _nearest(sample.points[far], file_points, enough=self._tolerance)

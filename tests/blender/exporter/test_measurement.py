@@ -356,3 +356,11 @@ def test_a_mesh_that_baking_has_split_is_no_alarm(tmp_path, extension):
     export = Export(tmp_path / f"a{extension}", bake_size=16, deform_bones_only=True)
     assert (len(export.scene.images()), export.alarms, list(export.deviations)) == (1, [], ["RigSkin"])
     assert export.error("Bend", 7) < 1e-3
+
+
+def test_the_place_of_an_object_that_is_scaled_to_nothing_does_not_count(tmp_path):
+    parent = link("Parent")
+    key(parent, "scale", {0: (1, 1, 1), 2: (0, 0, 0)})
+    wedge(parent=parent).constraints.new("COPY_LOCATION").target = link("Target", location=(5, 0, 0))
+    shown(0)
+    assert Export(tmp_path / "a.g3db").alarms == []
