@@ -8,6 +8,7 @@ from ...formats.xeg.codec.node_types import SHAPES
 from ...formats.xeg.extras.new_nodes import new_node_in
 from ...formats.xeg.extras.stored_types import has_xeg_extras, is_in_one_object
 from ...formats.xeg.prepare.pruning import branch_shapes, reachable
+from ..common import compat
 from . import lookup, placement, shapes
 from .lookup import PlantError, PlantIndex
 from .organs import VertexOrgans
@@ -21,13 +22,13 @@ def prune(selected: list[Object]) -> None:
     in_meshes = {}
     for obj in selected:
         if obj in index.plants and is_in_one_object(index.plants[obj]) and obj.type == "MESH":
-            in_meshes[obj] = set(VertexOrgans(obj, index.plants[obj]).selected_shapes().tolist())
+            in_meshes[obj] = _chosen_shapes(VertexOrgans(obj, index.plants[obj]))
     if not cut and not any(in_meshes.values()):
-        raise PlantError("Select the organs to cut off. In a plant of one mesh or instances, select a vertex of each")
+        raise PlantError("Select the organs to cut off; in one mesh or instances, only their vertices in Edit Mode")
 
     offshoots = {obj: objects for obj, objects in children.items() if obj}
     plant_objects = {index.plant_objects[obj] for obj in cut if obj in index.plant_objects} | in_meshes.keys()
-    # An organ that was parented to another takes its own branch along, so the graph and the parents take turns.
+    # An organ that was parented to another takes its own branch along, so repeat until nothing is added.
     count = -1
     while count != len(cut):
         count = len(cut)
@@ -37,6 +38,12 @@ def prune(selected: list[Object]) -> None:
         plant_objects |= {index.plant_objects[obj] for obj in cut if obj in index.plant_objects}
     cut |= _idle_commands(index, cut, offshoots)
     bpy.data.batch_remove(cut)
+
+
+def _chosen_shapes(organs: VertexOrgans) -> set[int]:
+    """An import leaves all vertices selected, which Object Mode does not show, so that chooses no shape."""
+    is_all_selected = compat.read_array(organs.data.vertices, "select", np.bool_).all()
+    return set() if is_all_selected else set(organs.selected_shapes().tolist())
 
 
 def _cut_shapes(index: PlantIndex, plant_object: Object, cut: set[Object], shape_indices: set[int]) -> set[Object]:

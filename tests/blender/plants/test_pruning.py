@@ -42,8 +42,10 @@ def test_prune_takes_the_branch_with_its_commands_buds_and_labels(tmp_path, out,
     assert (len(file.edges), xeg.changed_nodes(out, path)) == (6, [6, 7, 8, 9, 10])
 
 
-def test_prune_says_when_nothing_is_selected(plant):
-    load(plant)
+@xeg.MODES
+def test_prune_says_when_nothing_is_selected(plant, mode):
+    """All vertices of a new mesh are selected."""
+    load(plant, mode=mode)
     select_only(plant_object())
     with pytest.raises(RuntimeError, match="Select the organs"):
         bpy.ops.scene_formats.prune_xeg()
