@@ -2,7 +2,7 @@
 
 import bpy
 
-from ...formats.xeg.extras.stored_types import is_label
+from ...formats.xeg.extras.stored_types import is_label, shape_extras
 from ...formats.xeg.reader.instances import PointScene
 from ...model.scene import Node, Scene
 from ..importer.hook import ImportHook
@@ -34,3 +34,6 @@ class _PlantHook(ImportHook):
             instances.show_on_points(self._points, objects, new_data)
         else:
             orphans.place_in_world_space(self._scene, objects)
+            for data in {obj.data for index, obj in objects.items() if shape_extras(self._scene.nodes[index].extras)}:
+                if isinstance(data, bpy.types.Mesh):
+                    shapes.mark_as_organ(data)

@@ -32,6 +32,7 @@ from ..common.attributes import POINT_SLOTS
 
 AXES_ATTRIBUTE = "xeg_axes"  # of an instance: its matrix without the translation
 PROTOTYPE_ATTRIBUTE = "xeg_prototype"  # of an instance: the number of the object that it shows
+ORGAN_ATTRIBUTE = ".xeg_organ"  # marks the mesh of an organ, and so any mesh that an organ was joined into
 NOT_DATA = (POINT_SLOTS, PROTOTYPE_ATTRIBUTE, "material_index", "sharp_face", "bevel_weight_vert", "crease_vert", "id")
 MAX_CACHED_PLANTS = 4
 
@@ -100,9 +101,7 @@ class PlantIndex:
         self.shapes = {obj: shape for obj in objects if (shape := shape_extras(self.extras[obj]))}
         self.organs: dict[Object, list[Object]] = {obj: [] for obj in self.plants}  # each plant's shapes and new nodes
         self.plant_objects = {obj: obj for obj in self.plants}  # of each organ, and of each plant object itself
-        self.authored: dict[
-            Object, list[Object]
-        ] = {}  # the new nodes that are in no imported plant, by their top object
+        self.authored: dict[Object, list[Object]] = {}  # the new nodes outside imported plants, by their top object
 
         first_plants = {plant["plant"]: obj for obj, plant in reversed(self.plants.items())}
         plants_above: dict[Object | None, Object | None] = {obj: obj for obj in (None, *self.plants)}

@@ -13,6 +13,7 @@ from bpy.types import Object
 
 from ...formats.xeg.engine.plant import Plant
 from ...formats.xeg.prepare.mesh_comparison import position_tolerance, same_in_any_order
+from ...formats.xeg.prepare.object_edits import applied_transform
 from ...geometry import transforms
 from ...geometry.mesh.weld import weld
 from ...model.material import Material
@@ -23,7 +24,7 @@ from ..common import compat
 from ..importer.materials import add_materials
 from ..importer.mesh import geometry, normals
 from ..importer.new_data import NewData
-from .lookup import mesh_of
+from .lookup import ORGAN_ATTRIBUTE, mesh_of
 from .placement import as_matrix
 
 LETTER_SIZE = 0.1
@@ -42,7 +43,13 @@ def new_mesh(mesh: Mesh) -> bpy.types.Mesh:
     geometry.add_elements(data, mesh, welded)
     geometry.add_attributes(data, mesh, welded)
     normals.set_shading(data, mesh, welded)
+    mark_as_organ(data)
     return data
+
+
+def mark_as_organ(data: bpy.types.Mesh) -> None:
+    if ORGAN_ATTRIBUTE not in data.attributes:
+        data.attributes.new(ORGAN_ATTRIBUTE, "BOOLEAN", "FACE")
 
 
 def ensure_material(material: Material) -> bpy.types.Material:
@@ -110,6 +117,14 @@ def triangle_corners(data: bpy.types.Mesh) -> Array:
     return positions[compat.read_array(data.loop_triangles, "vertices", np.int32, width=3).ravel()]
 
 
+def applied_matrix(data: bpy.types.Mesh, plant: Plant, shape_index: int) -> Array:
+    """The matrix that Apply Transforms has put into a shape's mesh. A mesh with other edits gives the identity."""
+    identity = np.eye(4)
+    original = plant.shape_mesh(plant.placed[shape_index].shape)
+    applied = applied_transform(triangle_corners(data), original, expected=identity)
+    return identity if applied is None else applied
+
+
 class MeshReplacer:
     """Gives objects new meshes after a change of parameters. Objects that shared a mesh share the new one."""
 
@@ -137,11 +152,12 @@ def _replacement_mesh(data: bpy.types.Mesh, old: tuple[Plant, int], new: tuple[P
     """The mesh for the new shape. A mesh that the user has edited is resized instead, so that the edits stay."""
     old_plant, old_index = old
     new_plant, new_index = new
-    old_size_matrix = old_plant.size_matrices[old_index]
     if not _is_unedited(data, old_plant.shape_mesh(old_plant.placed[old_index].shape)):
         resized = data.copy()
-        if not transforms.is_singular(old_size_matrix):
-            resized.transform(as_matrix(new_plant.size_matrices[new_index] @ transforms.inverted(old_size_matrix)))
+        applied = applied_matrix(data, old_plant, old_index)
+        old_matrix = applied @ old_plant.size_matrices[old_index]
+        if not transforms.is_singular(old_matrix):
+            resized.transform(as_matrix(applied @ new_plant.size_matrices[new_index] @ transforms.inverted(old_matrix)))
         return resized
     new_data = new_mesh(new_plant.shape_mesh(new_plant.placed[new_index].shape))
     for material in data.materials:

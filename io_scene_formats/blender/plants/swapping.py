@@ -10,7 +10,6 @@ from ...formats.xeg.engine import single_mesh
 from ...formats.xeg.engine.plant import Plant, tapered
 from ...formats.xeg.extras.new_nodes import new_node_in
 from ...formats.xeg.prepare.mesh_edits import TOLERANCE
-from ...formats.xeg.prepare.object_edits import applied_transform
 from ...formats.xeg.prepare.point_alignment import TransformFinder
 from ...geometry import transforms
 from ...geometry.arrays import group_by
@@ -20,6 +19,7 @@ from ..common.temporary_changes import TemporaryChanges
 from . import instances, lookup, shapes
 from .lookup import PlantError, mesh_of
 from .organs import ObjectOrgans, VertexOrgans, chosen_organs, require, type_names
+from .value_colors.coloring import SLOT_ATTRIBUTE
 
 
 def swap_type(type_name: str, model_name: str) -> None:
@@ -74,12 +74,11 @@ def _swap_objects(objects: list[Object], model: Mesh) -> None:
         else:
             plant = lookup.cached_plant(index.plants[index.plant_objects[obj]])
             shape_index = index.shapes[obj]["shape"]
-        shape = plant.placed[shape_index].shape
-        key = (obj.data, shape)
+        key = (obj.data, plant.placed[shape_index].shape)
         if key not in new_meshes:
-            applied = applied_transform(shapes.triangle_corners(mesh_of(obj)), plant.shape_mesh(shape))
-            matrix = plant.size_matrices[shape_index]
-            new_meshes[key] = _copies(model, (matrix if applied is None else applied @ matrix)[None])
+            matrix = shapes.applied_matrix(mesh_of(obj), plant, shape_index) @ plant.size_matrices[shape_index]
+            new_meshes[key] = _copies(model, matrix[None])
+            shapes.mark_as_organ(new_meshes[key])
             _inherit_attributes(new_meshes[key], mesh_of(obj), np.zeros(1, int))
         shapes.set_mesh(obj, new_meshes[key])
     bpy.data.batch_remove([data for data in old_meshes if not data.users and data != model])
@@ -99,19 +98,28 @@ def _swap_vertices(organs: VertexOrgans, is_chosen: Array, model: Mesh) -> None:
 
     copies = _copies(model, np.array(matrices))
     _inherit_attributes(copies, data, np.array(sources))
+    source_faces = np.repeat(_vertex_faces(data)[sources], len(model.polygons))
     if any(model.materials):
         slots = shapes.material_slots(data, list(model.materials))
         face_slots = slots[_face_slots(copies).clip(max=len(slots) - 1)]
     else:
-        vertex_slots = np.zeros(len(positions), int)
-        corner_counts = compat.read_array(data.polygons, "loop_total", np.uint32)
-        vertex_slots[compat.read_attribute(data, ".corner_vert", "INT")] = np.repeat(_face_slots(data), corner_counts)
-        face_slots = np.repeat(vertex_slots[sources], len(model.polygons))
+        face_slots = _face_slots(data)[source_faces]
     compat.write_attribute(copies, "material_index", "INT", "FACE", face_slots)
+    if SLOT_ATTRIBUTE in data.attributes:
+        own_slots = compat.read_attribute(data, SLOT_ATTRIBUTE, "INT")
+        compat.write_attribute(copies, SLOT_ATTRIBUTE, "INT", "FACE", own_slots[source_faces])
     if copies.uv_layers and data.uv_layers:
         copies.uv_layers[0].name = data.uv_layers[0].name
     shapes.replace_vertices(data, is_chosen, copies)
     bpy.data.meshes.remove(copies)
+
+
+def _vertex_faces(data: Mesh) -> Array:
+    """One face of each vertex."""
+    corner_counts = compat.read_array(data.polygons, "loop_total", np.uint32)
+    faces = np.zeros(len(data.vertices), int)
+    faces[compat.read_attribute(data, ".corner_vert", "INT")] = np.repeat(np.arange(len(corner_counts)), corner_counts)
+    return faces
 
 
 def _face_slots(data: Mesh) -> Array:
@@ -155,8 +163,7 @@ def _inherit_attributes(copies: Mesh, old: Mesh, sources: Array) -> None:
         kind = old.attributes[name].data_type
         if old.attributes[name].domain == "POINT":
             compat.write_attribute(copies, name, cast(compat.AttributeKind, kind), "POINT", values[vertices])
-    colors = old.color_attributes.get("Color")
-    if colors and colors.domain == "POINT" and "Color" not in copies.attributes:
-        compat.write_attribute(
-            copies, "Color", "FLOAT_COLOR", "POINT", compat.read_attribute(old, "Color", "FLOAT_COLOR")[vertices]
-        )
+    layer = old.color_attributes.get("Color")
+    if layer and layer.domain == "POINT" and "Color" not in copies.attributes:
+        colors = compat.read_attribute(old, "Color", "FLOAT_COLOR")
+        compat.write_attribute(copies, "Color", "FLOAT_COLOR", "POINT", colors[vertices])

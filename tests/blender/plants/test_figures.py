@@ -7,8 +7,8 @@ import pytest
 
 from ...formats.xeg import files as xeg
 from ...helpers import CORPUS, needs_corpus, save_file
-from ..tools import bpy, export, load
-from .tools import plant_object, select_only, shape, shown_colors
+from ..tools import bpy, export, load, wedge
+from .tools import add, plant_object, select_only, shape, shown_colors
 
 BLUE, GREEN, RED = (0, 0, 1), (0, 1, 0), (1, 0, 0)
 
@@ -26,13 +26,6 @@ def ends(colors):
 
 def legend_texts():
     return [obj.data.body for obj in bpy.data.objects if obj.type == "FONT"]
-
-
-def add(kind, **values):
-    bpy.ops.scene_formats.add_xeg_node(type=kind, attach=True)
-    for name, value in values.items():
-        setattr(bpy.context.object.scene_formats_xeg, name, value)
-    return bpy.context.object
 
 
 def table(path, **options):
@@ -63,6 +56,14 @@ def test_measures_are_those_in_the_scene(plant, mode):
     plant_object().location.z = 10
     color("height", type="Stem", legend=True)
     assert {"Stem height", "11"} <= set(legend_texts())
+
+
+def test_apply_transforms_changes_no_measure(plant):
+    load(plant)
+    shape(7).scale = (3, 3, 3)
+    before = [color(name) for name in ("height", "diameter")]
+    bpy.ops.object.transform_apply()
+    assert [color(name) for name in ("height", "diameter")] == before
 
 
 @xeg.MODES
@@ -133,6 +134,18 @@ def test_clearing_keeps_materials_from_before_and_after(plant, mode):
                 by_type = shown_colors()
         bpy.ops.scene_formats.clear_xeg_colors()
         assert shown_colors() == by_type
+
+
+@xeg.MODES
+def test_clearing_reaches_shapes_that_were_swapped_meanwhile(plant, mode):
+    load(plant, mode=mode)
+    bpy.ops.scene_formats.color_xeg_by_type()
+    before = shown_colors()
+    color("height")
+    bpy.ops.scene_formats.swap_xeg_shape(type="Leaf", model=wedge().name)
+    bpy.data.objects.remove(bpy.data.objects["Wedge"])
+    bpy.ops.scene_formats.clear_xeg_colors()
+    assert shown_colors() == before
 
 
 @pytest.mark.parametrize("extension", [".xeg", ".g3db"])

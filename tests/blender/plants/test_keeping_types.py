@@ -7,7 +7,7 @@ import pytest
 
 from ...formats.xeg import files as xeg
 from ...helpers import assert_same_surface, read, save_file, world_triangles
-from ..tools import bpy, export, link, load, material, mesh_of, shown, wedge
+from ..tools import bpy, export, is_told, link, load, material, mesh_of, shown, wedge
 from .tools import add, bmesh, editing, exported_as_shown, plant_object, select_only, shape, warnings_of
 
 
@@ -104,6 +104,17 @@ def test_apply_transforms_changes_nothing_in_the_graph(plant, out, capfd):
     assert (file.types[5], file.number(5, "width"), warnings_of(capfd)) == ("Leaf", pytest.approx(0.4), "")
 
 
+def test_a_length_changes_along_the_stem_after_apply_transforms(plant):
+    surfaces = []
+    for is_applied in (False, True):
+        load(plant)
+        if is_applied:
+            bpy.ops.object.transform_apply()
+        shape(3).scene_formats_xeg.length = 1
+        surfaces.append(shown())
+    assert_same_surface(*surfaces)
+
+
 def test_apply_transforms_keeps_the_types_of_an_authored_plant(out):
     select_only(add("F"), add("RL", angle=40), add("F"), add("Parallelogram"))
     bpy.ops.object.transform_apply()
@@ -120,6 +131,22 @@ def test_join_is_warned_of(plant, out, tmp_path, capfd, host):
     bpy.ops.object.join()
     exported_as_shown(out)
     assert "joined into this mesh" in warnings_of(capfd)
+
+
+@pytest.mark.parametrize("origin", ["imported", "authored", "swapped"])
+def test_join_of_a_moved_organ_into_an_ordinary_object_is_warned_of(plant, out, capfd, origin):
+    load(plant)
+    leaf = add("Parallelogram") if origin == "authored" else shape(5)
+    if origin == "swapped":
+        bpy.ops.scene_formats.swap_xeg_shape(type="Leaf", model=half_leaf().name)
+    host = wedge()
+    export(out)
+    assert "joined" not in warnings_of(capfd)
+    leaf.location.x += 1
+    select_only(host, leaf)
+    bpy.ops.object.join()
+    export(out)
+    assert is_told("joined into this mesh", "Wedge", warnings_of(capfd))
 
 
 def half_leaf():

@@ -7,6 +7,7 @@ from ....formats.xeg.engine.plant import SHAPE_ATTRIBUTE
 from ....formats.xeg.extras import stored_types
 from ....formats.xeg.extras.stored_types import PlantExtras, ShapeExtras
 from ....formats.xeg.options import XegWriteOptions
+from ....formats.xeg.prepare.joined_shapes import JOINED
 from ....geometry import hierarchy
 from ....model.messages import Report, SetOption
 from ....model.scene import Node, Scene
@@ -61,7 +62,7 @@ def _hidden_steps(index: PlantIndex, plant_objects: set[Object]) -> set[Object]:
 
 
 def finish(node_map: NodeMap, reader: ObjectDataReader, options: XegWriteOptions) -> None:
-    """Make plants of their instances. Give labels their captions, points their shapes, and curves their splines."""
+    """Complete the nodes of stands, labels, instanced shapes and curves, and warn of joined organs."""
     nodes = node_map.scene.nodes
     objects = {scene_index: obj for obj, scene_index in node_map.object_nodes.items()}
     if options.keep_graph:
@@ -80,8 +81,14 @@ def finish(node_map: NodeMap, reader: ObjectDataReader, options: XegWriteOptions
             node.properties["caption"] = obj.data.body
         elif stored_plant and stored_plant.get("instances") and obj.type == "MESH" and options.keep_graph:
             _identify_instances(obj, node, stored_plant, instances_by_parent.get(scene_index, []), reader.report)
+        elif options.keep_graph and not stored_types.has_xeg_extras(node.extras) and _holds_organs(obj):
+            reader.report.warn(JOINED, obj)
     if options.curves_as_branches:
         curves.add_splines(node_map, reader)
+
+
+def _holds_organs(obj: Object) -> bool:
+    return obj.type == "MESH" and lookup.ORGAN_ATTRIBUTE in lookup.mesh_of(obj).attributes
 
 
 def _show_growth_steps(scene: Scene) -> None:

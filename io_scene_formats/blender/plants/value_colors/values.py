@@ -12,7 +12,7 @@ from ....formats.xeg.engine.plant import TYPE_PROPERTY, Plant
 from ....formats.xeg.extras.new_nodes import new_node_in
 from ....model.types import Array
 from ...common import compat, stored
-from .. import instances, lookup
+from .. import instances, lookup, shapes
 from ..lookup import PlantIndex
 from ..organs import ObjectOrgans, Organs, VertexOrgans
 from ..placement import WorldMatrices
@@ -29,6 +29,7 @@ class ValueReader:
         self._nodes_with_successor = cache(
             lambda plant: {edge.source for edge in plant.graph.edges if edge.type.lower() == "successor"}
         )
+        self._applied: dict[tuple[object, ...], Array] = {}  # by mesh and shape
         self._new_orders: dict[Object | None, int] = {None: -1}
         self._successors: dict[Object | None, Object] = {}  # of each object, the first new node that is no branch
         for obj, extras in self._index.extras.items():
@@ -69,11 +70,19 @@ class ValueReader:
         columns = {name: np.full(len(objects), np.nan) for name in MEASURE_NAMES}
         for plant, pairs in members.items():
             rows, shape_indices = map(list, zip(*pairs, strict=True))
-            matrices = np.array([self._world[objects[row]] for row in rows]) @ plant.size_matrices[shape_indices]
+            frames = np.array([self._frame(objects[row], plant, shape_index) for row, shape_index in pairs])
+            matrices = frames @ plant.size_matrices[shape_indices]
             orders = np.array([self._order(objects[row]) for row in rows])
             for name, values in measure(plant, shape_indices, matrices).by_name(orders).items():
                 columns[name][rows] = values
         return columns
+
+    def _frame(self, obj: Object, plant: Plant, shape_index: int) -> Array:
+        """The world matrix of the object's shape, with any transforms that were applied to its mesh."""
+        key = (obj.data, plant.placed[shape_index].shape)
+        if key not in self._applied:
+            self._applied[key] = shapes.applied_matrix(lookup.mesh_of(obj), plant, shape_index)
+        return self._world[obj] @ self._applied[key]
 
     def _order(self, obj: Object) -> int:
         """The branch order. That of a shape that was made in Blender follows from its parents, as in an export."""

@@ -17,18 +17,14 @@ CELL_FACTORS = np.array([1, 2**20, 2**40])
 
 
 def warn_of_joined_shapes(scene: Scene, world: Array, plants: list[ScenePlant], report: Report) -> None:
-    hosts = {index for index, node in enumerate(scene.nodes) if node.mesh and not has_xeg_extras(node.extras)}
-    for index in sorted(hosts):
-        node = scene.nodes[index]
-        if node.mesh and ID_PROPERTY in node.mesh.attributes:
+    for node in scene.nodes:
+        if node.mesh and ID_PROPERTY in node.mesh.attributes and not has_xeg_extras(node.extras):
             report.warn(JOINED, node)
     for scene_plant in plants:
         if is_in_one_object(scene_plant.stored):
             _warn_of_other_plants(scene, scene_plant, report)
-            continue
-        replaced = [shape_index for shape_index, edit in scene_plant.edits.items() if edit.replacement]
-        edited = {scene_plant.shape_nodes[index] for index in replaced if index in scene_plant.shape_nodes}
-        _warn_of_deleted_shapes(scene, world, scene_plant, sorted(hosts | edited), report)
+        else:
+            _warn_of_deleted_shapes(scene, world, scene_plant, report)
 
 
 def _warn_of_other_plants(scene: Scene, scene_plant: ScenePlant, report: Report) -> None:
@@ -40,11 +36,11 @@ def _warn_of_other_plants(scene: Scene, scene_plant: ScenePlant, report: Report)
             report.warn(JOINED, node)
 
 
-def _warn_of_deleted_shapes(
-    scene: Scene, world: Array, scene_plant: ScenePlant, hosts: list[int], report: Report
-) -> None:
-    """Join leaves no mark on a mesh, so look for the first and the last vertex of each deleted shape in the hosts."""
+def _warn_of_deleted_shapes(scene: Scene, world: Array, scene_plant: ScenePlant, report: Report) -> None:
+    """Look for the first and the last vertex of each deleted shape in the meshes of the plant's edited shapes."""
     plant = scene_plant.plant
+    replaced = [shape_index for shape_index, edit in scene_plant.edits.items() if edit.replacement]
+    hosts = [scene_plant.shape_nodes[index] for index in replaced if index in scene_plant.shape_nodes]
     deleted = [index for index, edit in scene_plant.edits.items() if edit.deleted]
     deleted = [index for index in deleted if not plant.placed[index].shape.is_label]
     if not deleted or not hosts:
