@@ -1,11 +1,12 @@
 """Which takes an export writes: those that the option `clips` names, or else those ticked in the Clips panel.
 
 A take that is not ticked is marked in the record of each of its actions, so the mark follows renaming and appending.
+The take of the drivers has no action, and is marked in the scene's record.
 """
 
 from dataclasses import replace
 
-from bpy.types import Action
+from bpy.types import ID, Action
 
 from ...formats.optimize import matches_any
 from ...model.messages import Report
@@ -16,27 +17,29 @@ from .takes import Take
 STORED_KEY = "unticked"  # a list with the `_take_key` of each take of the action that is not ticked
 
 
-def _take_key(take: Take, action: Action) -> str:
+def _marked_blocks(take: Take) -> set[ID]:
+    return {take.scene} if take.scene else {ref.action for ref in take.actions.values()}
+
+
+def _take_key(take: Take, block: ID) -> str:
     """An action may be in several takes, by its slots and NLA tracks. The key of the take of its own name is empty."""
-    return "" if take.name == stored.name_of(action, stored.load(action)) else take.name
+    return "" if take.scene or take.name == stored.name_of(block, stored.load(block)) else take.name
 
 
-def _unticked_keys(action: Action) -> list[str]:
-    return list(stored.load(action).get(STORED_KEY, []))
+def _unticked_keys(block: ID) -> list[str]:
+    return list(stored.load(block).get(STORED_KEY, []))
 
 
 def is_ticked(take: Take) -> bool:
-    actions = {ref.action for ref in take.actions.values()}
-    return (
-        not actions or take.is_scene or any(_take_key(take, action) not in _unticked_keys(action) for action in actions)
-    )
+    blocks = _marked_blocks(take)
+    return not blocks or take.is_scene or any(_take_key(take, block) not in _unticked_keys(block) for block in blocks)
 
 
 def set_ticked(take: Take, *, ticked: bool) -> None:
-    for action in {ref.action for ref in take.actions.values()}:
-        key = _take_key(take, action)
-        others = [other for other in _unticked_keys(action) if other != key]
-        stored.change(action, (STORED_KEY,), (others if ticked else [*others, key]) or None)
+    for block in _marked_blocks(take):
+        key = _take_key(take, block)
+        others = [other for other in _unticked_keys(block) if other != key]
+        stored.change(block, (STORED_KEY,), (others if ticked else [*others, key]) or None)
 
 
 def is_chosen(take: Take, patterns: list[str]) -> bool:

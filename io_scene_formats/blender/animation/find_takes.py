@@ -10,7 +10,7 @@ from typing import NamedTuple
 import bpy
 from bpy.types import ID, Action, AnimData, FCurve, NlaStrip, NlaTrack, Object
 
-from ...geometry.names import truncated
+from ...geometry.names import truncated, unique_names
 from ..common import compat, stored
 from ..common.compat import present
 from ..common.selection import instanced_objects
@@ -115,13 +115,19 @@ def find_takes(
     else:
         takes = _takes_from_actions(owners, matched, fcurves_of)
     if with_drivers and mode != "SCENE":
-        driven = [owner for owner in owners if any(map(reads_frame, active_drivers(owner)))]
-        if driven:
-            scene = file.scene
-            takes.append(Take(DRIVERS_TAKE, scene.frame_start, scene.frame_end, loop=True, driven_owners=driven))
+        takes += takes_from_drivers(owners, file.scene, takes)
     return ModelAnimation(
         objects, instanced, takes, animated_ids, file.dependencies, inputs, unmatched, actions_off_tracks
     )
+
+
+def takes_from_drivers(owners: Iterable[ID], scene: bpy.types.Scene, others: list[Take]) -> list[Take]:
+    """One take if any of the owners has a driver that reads the frame. Its name differs from those of the `others`."""
+    driven = [owner for owner in owners if any(map(reads_frame, active_drivers(owner)))]
+    if not driven:
+        return []
+    name = unique_names([*(take.name for take in others), DRIVERS_TAKE])[-1]
+    return [Take(name, scene.frame_start, scene.frame_end, loop=True, driven_owners=driven, scene=scene)]
 
 
 def list_takes(objects: list[Object], blocks: Iterable[ID]) -> tuple[list[Take], list[Take]]:

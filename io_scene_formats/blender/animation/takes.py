@@ -50,6 +50,7 @@ class Take:
     extras: Values = field(default_factory=dict)
     is_scene: bool = False  # it is the scene's own timeline
     driven_owners: list[ID] = field(default_factory=list)  # whose drivers on the frame it plays, without any action
+    scene: bpy.types.Scene | None = None  # stores the checkbox of a take with `driven_owners`
     actions: dict[ID, ActionSlotRef] = field(default_factory=dict)  # by owner; with strips, the last strip's
     tracks: dict[ID, list[NlaTrack]] = field(default_factory=dict)  # of the owners that play strips
     fcurves: dict[DataPath, list[FCurve]] = field(default_factory=dict)

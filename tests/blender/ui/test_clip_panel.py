@@ -357,6 +357,45 @@ def test_an_actions_checkbox_is_its_clips_tick(tmp_path):
     assert bpy.data.actions["LeftLift"].scene_formats_export
 
 
+def fan():
+    obj = bpy.context.view_layer.objects.active = wedge("Fan")
+    obj.driver_add("rotation_euler", 0).driver.expression = "frame / 10"
+    bpy.context.scene.frame_end = 5
+    return obj
+
+
+@pytest.mark.parametrize("mode", ["ACTIONS", "NLA"])
+def test_the_drivers_are_a_clip_that_can_be_unticked(tmp_path, mode):
+    def written():
+        return [clip.name for clip in read(export(tmp_path / "a.g3db", animation_mode=mode)).clips]
+
+    obj = fan()
+    assert [row.name for row in rows(obj, animation_mode=mode) if not row.why_left_out] == written() == ["Drivers"]
+    assert "drivers" in rows(obj, ".dgl3", animation_mode=mode)[0].why_left_out
+    play_clip("Drivers")
+    assert bpy.context.scene.frame_end == 5
+    bpy.ops.scene_formats.toggle_clip(name="Drivers")
+    assert ([row.is_ticked for row in rows(obj, animation_mode=mode)], written()) == ([False], [])
+
+
+def test_the_drivers_do_not_take_the_name_of_an_action(tmp_path):
+    key(obj := fan(), "location", {1: (0, 0, 0), 5: (1, 0, 0)}, "Drivers")
+    written = [clip.name for clip in read(export(tmp_path / "a.a3d")).clips]
+    assert [row.name for row in rows(obj)] == sorted(written) == ["Drivers", "Drivers.001"]
+
+
+def test_clips_in_a_collection_instance_and_of_a_path_are_listed_as_written(tmp_path):
+    parts = bpy.data.collections.new("Parts")
+    key(wedge(collection=parts), "location", {1: (0, 0, 0), 5: (1, 0, 0)}, "Slide")
+    placed = link("Placed", instance_type="COLLECTION", instance_collection=parts)
+    bpy.ops.curve.primitive_bezier_circle_add()
+    placed.parent = bpy.context.object
+    placed.parent.data.use_path = True
+    key(placed.parent.data, "eval_time", {1: 0, 5: 50}, "Ride")
+    written = [clip.name for clip in read(export(tmp_path / "a.g3db")).clips]
+    assert [row.name for row in rows(placed) if not row.why_left_out] == sorted(written) == ["Ride", "Slide"]
+
+
 def test_listing_changes_nothing():
     armature, skin = rig()
     key(armature.pose.bones["b0"], "location", {1: (0, 0, 0), 11: (1, 0, 0)}, "Spare").use_fake_user = True

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import bpy
 import numpy as np
-from bpy.types import ID, Key, Material, NodeTree, Object
+from bpy.types import ID, Curve, Key, Material, NodeTree, Object
 
 from ....formats.fit_bones import bone_limits
 from ....formats.format import AnyFormat
@@ -19,7 +19,7 @@ from ...animation.chosen_takes import is_chosen, is_ticked
 from ...animation.dependencies import Dependencies
 from ...animation.takes import ActionSlotRef, Take
 from ...common import compat
-from ...common.selection import chosen_objects, of_chosen_types
+from ...common.selection import chosen_objects, instanced_objects, of_chosen_types
 from ...exporter.context import is_animated
 from ...exporter.mesh.skins import armatures_of
 from ...options import ExportOptions
@@ -83,7 +83,9 @@ class _PlannedExport:
         self._write_options = pick_options(file_format.write_options, values)
         takes_by_mode = {"ACTIONS": take_list.by_action, "NLA": take_list.by_track}
         self._takes = set(takes_by_mode.get(self._options.animation_mode, []))
+        self._takes.update(take_list.of_drivers if self._options.animation_mode in takes_by_mode else ())
         self._exported = of_chosen_types(chosen_objects(bpy.context, self._options, Report()), self._options)
+        self._exported += instanced_objects(self._exported)
         # Asking Blender what depends on what is slow, and needless while the whole model is exported.
         is_whole_model = set(objects).issubset(self._exported)
         self._inputs: set[ID] = set(take_list.owners) if is_whole_model else Dependencies().upstream(self._exported)
@@ -98,18 +100,22 @@ class _PlannedExport:
         patterns = clip_patterns(self._write_options)
         if not is_chosen(take, patterns):
             return "Animation > Only Clips does not name it" if patterns else "It is not ticked"
-        actions = {owner: action for owner, action in take.actions.items() if owner in self._inputs}
-        if not actions:
+        if take.driven_owners and self._write_options.capabilities().only_skins_move:
+            return f"{self._label} gets no clip for drivers"
+        owners = [owner for owner in (*take.actions, *take.driven_owners) if owner in self._inputs]
+        if not owners:
             return "It moves none of the objects that are exported"
-        reasons = {owner: self._why_not_written(owner) for owner in actions}
-        if any(reasons.values()):  # imported clips also key what they do not move, and that alone makes no clip
-            moving = {owner: reason for owner, reason in reasons.items() if _moves(owner, actions[owner])}
+        reasons = {owner: self._why_not_written(owner) for owner in owners}
+        if take.actions and any(
+            reasons.values()
+        ):  # imported clips also key what they do not move, and that alone makes no clip
+            moving = {owner: reason for owner, reason in reasons.items() if _moves(owner, take.actions[owner])}
             reasons = moving or reasons
         return next(iter(reasons.values())) if all(reasons.values()) else ""
 
     def _why_not_written(self, owner: ID) -> str:
         capabilities = self._write_options.capabilities()
-        if isinstance(owner, Object):
+        if isinstance(owner, Object) or (isinstance(owner, Curve) and owner.use_path):
             is_written = not capabilities.only_skins_move or (capabilities.skins and self._moves_a_skin(owner))
             return "" if is_written else f"{self._label} animates only meshes that bones move"
         if isinstance(owner, Key):
@@ -119,8 +125,8 @@ class _PlannedExport:
             return "" if capabilities.material_clips else f"This {self._label} file can hold no material animation"
         return "It animates only settings that no format holds"
 
-    def _moves_a_skin(self, obj: Object) -> bool:
-        return obj in self._skins_and_armatures or obj in self._skin_inputs
+    def _moves_a_skin(self, owner: ID) -> bool:
+        return owner in self._skins_and_armatures or owner in self._skin_inputs
 
     @cached_property
     def _skins_and_armatures(self) -> set[Object]:

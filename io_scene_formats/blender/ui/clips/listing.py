@@ -10,24 +10,28 @@ from ....formats.options import OptionError
 from ....geometry.names import unique_names
 from ....model.messages import printable, shortened
 from ...animation.dependencies import animation_of
-from ...animation.find_takes import list_takes
+from ...animation.find_takes import list_takes, takes_from_drivers
 from ...animation.takes import ActionSlotRef, Take
 from ...common import compat, stored
+from ...common.selection import instanced_objects
 from .model_objects import animatable_ids
 
 
 @dataclass
 class TakeList:
-    """A model's takes, grouped by action and by NLA track name."""
+    """A model's takes, grouped by action and by NLA track name. Those in its collection instances count too."""
 
     owners: list[ID]
     by_action: list[Take]
     by_track: list[Take]
+    of_drivers: list[Take]
 
     @staticmethod
     def of(objects: list[Object]) -> TakeList:
+        objects = list(dict.fromkeys(objects + instanced_objects(objects)))
         owners = animatable_ids(objects)
-        return TakeList(owners, *list_takes(objects, owners))
+        by_action, by_track = list_takes(objects, owners)
+        return TakeList(owners, by_action, by_track, takes_from_drivers(owners, compat.current_scene(), by_action))
 
     def listed(self, mode: str) -> dict[str, Take]:
         """By unique name, the takes of an `animation_mode` and those of the other grouping that play something else."""
@@ -40,6 +44,7 @@ class TakeList:
             takes = self.by_action + [
                 take for take in multi_action_takes if frozenset(take.actions.items()) not in action_sets
             ]
+        takes += self.of_drivers
         names = unique_names([take.name for take in takes], fallback="Clip")
         return dict(zip(names, takes, strict=True))
 

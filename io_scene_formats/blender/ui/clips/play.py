@@ -16,7 +16,7 @@ from ...common import compat
 from ...common.selection import by_name
 from ...importer.clips.actions import add_muted_track
 from .listing import TakeList
-from .model_objects import animatable_ids, model_objects
+from .model_objects import model_objects
 
 
 def play_clip(obj: Object, name: str, *, mode: str) -> None:
@@ -25,7 +25,7 @@ def play_clip(obj: Object, name: str, *, mode: str) -> None:
     take_list = TakeList.of(model_objects(obj, scene))
     take = take_list.find(name, mode, obj)
     whole_take = _switch_all(take_list.owners, take)
-    _set_frame_range(scene, take if take.tracks else whole_take)
+    _set_frame_range(scene, take if take.tracks or take.driven_owners else whole_take)
 
 
 def toggle_clip(obj: Object, name: str, *, mode: str) -> None:
@@ -38,7 +38,7 @@ def toggle_clip(obj: Object, name: str, *, mode: str) -> None:
 
 def show_rest_pose(obj: Object) -> None:
     """Play no clip. An imported model gets its file's default pose, and other bones and shape keys go to rest."""
-    _switch_all(animatable_ids(model_objects(obj, compat.current_scene())), Take(""))
+    _switch_all(TakeList.of(model_objects(obj, compat.current_scene())).owners, Take(""))
 
 
 def _switch_all(owners: list[ID], take: Take) -> Take:
