@@ -6,6 +6,7 @@ Only a file's shapes come from the add-on's reader. Shaders take materials and l
 Normal maps, shadow maps and the order of drawing are left out.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 
@@ -131,11 +132,19 @@ def _camera_rays():
     return starts @ matrix[:3, :3].T + matrix[:3, 3], unit((points - starts) @ matrix[:3, :3].T)
 
 
+def _place(corners):
+    return frozenset(map(tuple, corners.tolist()))
+
+
 def _hits(triangles, origins, directions):
     """Rows of (pixel, layer, triangle) for each ray's crossings from near to far, and the points (n, 3)."""
     indices = np.arange(3 * len(triangles)).reshape(-1, 3)
     tree = mathutils.bvhtree.BVHTree.FromPolygons(triangles.reshape(-1, 3).tolist(), indices.tolist())
     step = 1e-5 * np.abs(triangles).max()
+    fronts = area_vectors(triangles)
+    at_same_place = defaultdict(list)  # a ray finds only one of a face and its back
+    for index, corners in enumerate(triangles):
+        at_same_place[_place(corners)].append(index)
     rows, points = [], []
     for pixel, (origin, direction) in enumerate(zip(origins, directions, strict=True)):
         start = origin
@@ -143,7 +152,8 @@ def _hits(triangles, origins, directions):
             point, _, triangle, _ = tree.ray_cast(start, direction)
             if point is None:
                 break
-            rows.append((pixel, layer, triangle))
+            facing = min(at_same_place[_place(triangles[triangle])], key=lambda twin: fronts[twin] @ direction)
+            rows.append((pixel, layer, facing))
             points.append(point)
             start = point + mathutils.Vector(direction * step)
     return np.array(rows, int).reshape(-1, 3), np.array(points).reshape(-1, 3)
