@@ -109,7 +109,7 @@ class ContentKeys:
         settings = {}
         for prop in struct.bl_rna.properties:
             name = prop.identifier
-            is_from_add_on = prop.is_runtime and not is_from_python and name != "cycles"
+            is_from_add_on = prop.is_runtime and not is_from_python and not name.startswith("cycles")
             if name in skipped or is_from_add_on or getattr(prop, "is_deprecated", False):
                 continue
             value = getattr(struct, name)

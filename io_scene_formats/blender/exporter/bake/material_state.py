@@ -77,9 +77,9 @@ def keeps_texture(analysis: MaterialAnalysis) -> bool:
     return Role.BASE_COLOR in analysis.textures and "base_color" not in analysis.shading.inexact
 
 
-def node_trees(material: bpy.types.Material) -> list[ShaderNodeTree]:
-    """The material's own tree, then those of its node groups at any depth."""
-    trees = [present(material.node_tree)]
+def node_trees(block: bpy.types.Material | bpy.types.World) -> list[ShaderNodeTree]:
+    """The block's own tree, then those of its node groups at any depth."""
+    trees = [present(block.node_tree)]
     for tree in trees:  # grows by the nested groups
         for node in tree.nodes:
             if isinstance(node, ShaderNodeGroup) and node.node_tree and node.node_tree not in trees:

@@ -6,13 +6,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from bpy.types import Object
 
 from ....formats.options import OptionError
 from ....model.material import Material, Role
 from ....model.progress import Steps, of_step
-from ....model.types import WHITE
+from ....model.scene import Node, Scene
+from ....model.types import BLACK, WHITE, Color, as_color
 from ....model.validation import InvalidSceneError
+from ...common.lights_cameras import mean_world_light
 from ...options import MIN_LIGHT_SIZE, ExportOptions
 from ..bake.cache import cached
 from ..bake.content_keys import ContentKeys
@@ -30,7 +33,7 @@ from .denoise import has_denoiser
 from .motion import Placement, motion_test, placements_of
 from .render import receiver_of, render_light
 from .storage import LitPage
-from .surfaces import LABEL, Surface, lay_out, nodes_with_visible_backs, take_surfaces
+from .surfaces import LABEL, Surface, has_emission, lay_out, nodes_with_visible_backs, take_surfaces
 from .surroundings import Surroundings, key_of
 
 OPTION = "bake_lighting (Bake Lighting)"
@@ -80,22 +83,26 @@ def bake_lighting(
     with_meshes = [index for index in still if scene.nodes[index].mesh]
     with_lit_backs = nodes_with_visible_backs(scene, surroundings.lamp_positions) if draws_backs else set()
     surfaces = take_surfaces(scene, with_meshes, unbaked, with_lit_backs)
+    lit_by_game = any(_is_lit_by_game(node) for node in scene.nodes)  # the baked faces are out of their nodes now
     if not surfaces:
+        _warn_of_lost_world_light(context)
         context.report.warn("No light was baked, as everything moves, glows, or is hidden or glass")
         return
     store = _storage(context)
     with bake_errors("scene", context.snapshot.scene.name):
-        is_lit = yield from _bake_pages(surfaces, replace(surroundings, glass=frozenset(glass)), store, context)
-    for index in () if is_lit else with_meshes:
-        context.report.warn("Will be black, as no light reaches it", still[index])
+        light = yield from _bake_pages(surfaces, replace(surroundings, glass=frozenset(glass)), store, context)
+    if light == BLACK and not has_emission(surfaces):
+        for index in with_meshes:
+            context.report.warn("Will be black, as no light reaches it", still[index])
+    if store is not storage.as_unlit_image:  # the engine would add the lamps to the baked light
+        _remove_lamps(scene, still, context)
     if store is storage.as_vertex_colors:
         scene.ambient = WHITE  # so that the file's own environment shows the colours as they are
         _allow_new_vertices(surfaces, reference)
-    if store is not storage.as_unlit_image:  # the engine would add the lamps to the baked light
-        for index, obj in still.items():
-            if scene.nodes[index].light:
-                context.report.note("Lamps became empties, as their light is baked", obj)
-                scene.nodes[index].light = None
+    elif lit_by_game and not any(scene.nodes[index].light for index in still):
+        scene.ambient = light  # light maps and unlit materials ignore it
+    elif lit_by_game:
+        _warn_of_lost_world_light(context)
 
 
 def _still_nodes(nodes: NodeMap, moves: Callable[[Placement], bool], context: ExportContext) -> dict[int, Object]:
@@ -108,6 +115,23 @@ def _still_nodes(nodes: NodeMap, moves: Callable[[Placement], bool], context: Ex
         elif node.visible and node.mesh:
             context.report.note("Is lit by the game and casts no baked shadow, as it moves", placement.path[0])
     return still
+
+
+def _remove_lamps(scene: Scene, still: dict[int, Object], context: ExportContext) -> None:
+    for index, obj in still.items():
+        if scene.nodes[index].light:
+            context.report.note("Lamps became empties, as their light is baked", obj)
+            scene.nodes[index].light = None
+
+
+def _is_lit_by_game(node: Node) -> bool:
+    materials = [node.material(part.slot) for part in node.mesh.parts] if node.mesh else []
+    return node.visible and not all(material and material.unlit for material in materials)
+
+
+def _warn_of_lost_world_light(context: ExportContext) -> None:
+    if context.target.capabilities.lights:
+        mean_world_light(context.snapshot.scene.world, context.report)
 
 
 def _may_emit(analysis: MaterialAnalysis) -> bool:
@@ -147,8 +171,8 @@ def _bake_pages(
     surroundings: Surroundings,
     store: Callable[[LitPage], Steps[None]],
     context: ExportContext,
-) -> Steps[bool]:
-    """Returns whether any surface gets or gives light."""
+) -> Steps[Color]:
+    """Returns the mean light on the surfaces."""
     side = _image_side(context)
     samples = context.options.light_samples
     require_memory(int(MEMORY_FACTOR * side**2), option="light_size (Light Size)")
@@ -157,7 +181,7 @@ def _bake_pages(
     painter = texels.AtlasPainter(side, context.report)
     keys = ContentKeys()
     scene_key = key_of(surroundings, keys)
-    is_lit = False
+    means = []
     for number, surfaces_of_page in enumerate(pages):
         normals = yield from painter.paint(surfaces_of_page, texels.normal)
         receiver = receiver_of(surfaces_of_page, normals)
@@ -166,7 +190,7 @@ def _bake_pages(
         light = yield from cached(key, partial(render_light, receiver, surroundings, samples, progress))
         del receiver, normals  # frees that image before the next ones are painted
         page = LitPage(f"{IMAGE_NAME}_{number + 1}" if number else IMAGE_NAME, surfaces_of_page, light, painter)
-        is_lit = is_lit or bool(light.any()) or page.has_emission
+        means.append(light.mean(axis=(0, 1), dtype=float))
         yield LABEL
         yield from store(page)
-    return is_lit
+    return as_color(np.mean(means, axis=0))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from bpy.types import Object
+from bpy.types import ArmatureModifier, Object
 
 from ....geometry import hierarchy
 from ...animation.takes import actions_of
@@ -45,12 +45,19 @@ def motion_test(nodes: NodeMap, context: ExportContext) -> Callable[[Placement],
     def is_animated(obj: Object) -> bool:
         if getattr(obj.data, "shape_keys", None) in keyed:
             return True
-        ancestor: Object | None = obj
-        while ancestor and not (ancestor in keyed or sprite_constraint(ancestor) or _is_active_body(ancestor)):
-            ancestor = ancestor.parent
-        return ancestor is not None
+        return any(each in keyed or sprite_constraint(each) or _is_active_body(each) for each in _with_movers(obj))
 
     return lambda placement: placement in moving_in_file or any(map(is_animated, placement.path))
+
+
+def _with_movers(obj: Object) -> list[Object]:
+    """The object, its parent, its armatures and its constraints' targets, and theirs in turn."""
+    found = [obj]
+    for each in found:  # grows by their movers
+        targets = [getattr(constraint, "target", None) for constraint in each.constraints if constraint.enabled]
+        armatures = [modifier.object for modifier in each.modifiers if isinstance(modifier, ArmatureModifier)]
+        found += [mover for mover in (each.parent, *targets, *armatures) if mover and mover not in found]
+    return found
 
 
 def _is_active_body(obj: Object) -> bool:

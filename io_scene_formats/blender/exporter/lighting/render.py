@@ -21,6 +21,7 @@ from ...common import color_space
 from ...common.compat import present
 from ..bake.cycles import BACKGROUND_ALPHA, bake_pixels, temporary_scene
 from ..bake.meshes import polygons
+from .buried_texels import fill_buried_texels
 from .denoise import denoised
 from .surfaces import LABEL, Page
 from .surroundings import Surroundings, add_surroundings
@@ -67,6 +68,7 @@ def render_light(receiver: Receiver, surroundings: Surroundings, samples: int, p
         cycles.caustics_refractive = False
         pixels = yield from _bake(scene, receiver, samples, between(progress, 0, RENDERING_SHARE))
     covered = pixels[..., 3] > BACKGROUND_ALPHA
+    yield from fill_buried_texels(pixels[..., :3], covered, receiver.positions, receiver.uvs)
     light = yield from denoised(pixels[..., :3], covered, receiver.texel_normals, between(progress, RENDERING_SHARE, 1))
     return color_space.to_model(light)
 

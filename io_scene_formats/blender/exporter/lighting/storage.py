@@ -18,7 +18,7 @@ from ....model.progress import Steps
 from ....model.types import WHITE, Array
 from ..bake.images import srgb_bytes
 from . import texels
-from .surfaces import Page, Surface, put_back
+from .surfaces import Page, Surface, has_emission, put_back
 from .texels import AtlasPainter
 from .vertex_light import smoothed, with_vertex_light
 
@@ -34,17 +34,13 @@ class LitPage:
     light: Array
     painter: AtlasPainter
 
-    @property
-    def has_emission(self) -> bool:
-        return any(max(surface.material.emission) > 0 for surface in self.surfaces)
-
 
 def as_unlit_image(page: LitPage) -> Steps[None]:
     """Colour times light, plus emission, in one image that replaces all textures."""
     yield from _apply_own_light_maps(page)
     colors = yield from page.painter.paint(page.surfaces, texels.reflected_color, channels=4)
     colors[..., :3] *= page.light
-    if page.has_emission:
+    if has_emission(page.surfaces):
         colors[..., :3] += yield from page.painter.paint(page.surfaces, texels.emission)
     image = _image(page, in_bands(srgb_bytes, colors[..., :3]), alpha=to_bytes(colors[..., 3]))
     materials: dict[Hashable, Material] = {}
@@ -71,7 +67,7 @@ def as_light_map(page: LitPage) -> Steps[None]:
     """A3D's light map, on the second UV set. The other textures stay."""
     yield from _apply_own_light_maps(page)
     light = page.light
-    if page.has_emission:
+    if has_emission(page.surfaces):
         colors = yield from page.painter.paint(page.surfaces, texels.color, channels=4)
         emission = yield from page.painter.paint(page.surfaces, texels.emission)
         light = in_bands(_light_with_glow, light, colors[..., :3], emission)

@@ -46,6 +46,10 @@ class Surface:
 Page = list[Surface]  # the surfaces that share one image of the atlas
 
 
+def has_emission(surfaces: list[Surface]) -> bool:
+    return any(max(surface.material.emission) > 0 for surface in surfaces)
+
+
 def take_surfaces(
     scene: Scene, still_nodes: list[int], unbaked: set[Material], with_lit_backs: Collection[Node]
 ) -> list[Surface]:

@@ -22,6 +22,7 @@ from ...common.selection import by_name
 from ...options import ExportOptions
 from ..bake.content_keys import ContentKeys
 from ..bake.cycles import NAME
+from ..bake.material_state import node_trees
 from ..bake.meshes import Attribute, MeshArrays, fill_object, read_arrays
 from ..context import ExportContext
 from ..instance_paths import InstancePaths
@@ -33,6 +34,8 @@ from .targets import RAY_VISIBILITY, new_material
 
 PATH_SETTINGS = ("max_bounces", "diffuse_bounces", "glossy_bounces", "sample_clamp_direct", "sample_clamp_indirect")
 TRANSPARENT_BOUNCES = 32  # rays pass through glass as through a Transparent BSDF
+SKIES_WITH_SUN = ("TEX_ENVIRONMENT", "TEX_SKY")
+IMPORTANCE_MAP_WIDTH = 256
 Shaded = TypeVar("Shaded", Material, Light, World)
 
 
@@ -156,9 +159,19 @@ def add_surroundings(scene: Scene, surroundings: Surroundings, cleanup: ExitStac
         present(scene.collection).objects.link(obj)
     if surroundings.world:
         scene.world = _without_animation(surroundings.world, created)
+        _limit_importance_map(scene.world)
     for name, value in surroundings.path_settings.items():
         setattr(scene.cycles, name, value)
     present(scene.cycles).transparent_max_bounces = TRANSPARENT_BOUNCES
+
+
+def _limit_importance_map(world: World) -> None:
+    """Cycles builds it for each step, and takes seconds for a procedural world. Only a sun needs a fine one."""
+    nodes = [node for tree in node_trees(world) for node in tree.nodes] if world.node_tree else []
+    cycles = present(world.cycles)
+    if cycles.sampling_method == "AUTOMATIC" and not any(node.type in SKIES_WITH_SUN for node in nodes):
+        cycles.sampling_method = "MANUAL"
+        cycles.sample_map_resolution = IMPORTANCE_MAP_WIDTH
 
 
 def _without_animation(block: Shaded, created: list[ID]) -> Shaded:

@@ -1,7 +1,6 @@
 """Baked light. A sun of strength pi, straight above, gives a light of 1."""
 
 import importlib
-import math
 from contextlib import closing
 from itertools import islice
 
@@ -9,76 +8,14 @@ import numpy as np
 import pytest
 
 from io_scene_formats.formats.images.decoding import decode
-from io_scene_formats.geometry import pose
 from io_scene_formats.geometry.colors import to_linear
 from io_scene_formats.model.material import Role
 from io_scene_formats.model.messages import Report
-from io_scene_formats.model.progress import finish
 
 from ....helpers import read
 from ...shading_tools import Tree, change_uvs, picture
 from ...tools import addon_package, block_names, bpy, collection, export, is_told, key, link, material, printed
-
-SMALL = {"bake_lighting": "IMAGE", "light_size": 32, "light_samples": 4}
-
-
-def module(name):
-    return importlib.import_module(f"{addon_package()}.blender.exporter.{name}")
-
-
-def plane(name="Floor", size=8, **placing):
-    bpy.ops.mesh.primitive_plane_add(size=size, **placing)
-    bpy.context.object.name = name
-    return bpy.context.object
-
-
-def roof(x, y=0):
-    return plane("Roof", size=2, location=(x, y, 3))
-
-
-def sun(strength=math.pi / 2, **placing):
-    obj = link("Sun", bpy.data.lights.new("Sun", "SUN"), **placing)
-    obj.data.energy = strength
-    return obj
-
-
-def sky(level):
-    world = bpy.context.scene.world = bpy.data.worlds.new("Sky")
-    if bpy.app.version < (5, 0):
-        world.use_nodes = True
-    world.node_tree.nodes["Background"].inputs[0].default_value = (level, level, level, 1)
-
-
-def baked(folder, name="a.a3d", **options):
-    return read(export(folder / "out" / name, **SMALL | options))
-
-
-def texel_at(scene, x, y, role, *, facing=1):
-    """The pixel, from 0 to 1, of a texture at a place on the plane Z = 0. None if the material lacks the texture."""
-    for index, mesh in pose.world_meshes(scene).items():
-        for slot, corners in zip(mesh.slots(3), mesh.triangles, strict=True):
-            points = mesh.positions[corners]
-            if np.abs(points[:, 2]).max() > 1e-3 or facing * np.cross(*(points[1:] - points[0]))[2] <= 0:
-                continue
-            weights = np.linalg.solve([*points[:, :2].T, [1, 1, 1]], [x, y, 1])
-            if weights.min() >= -1e-6:
-                texture = scene.nodes[index].material(slot).textures.get(role)
-                if texture is None:
-                    return None
-                pixels = decode(texture.image)[::-1]
-                u, v = weights @ mesh.uvs[texture.uv_set][corners] % 1
-                return pixels[int(v * len(pixels)), int(u * pixels.shape[1])] / 255
-    raise AssertionError("there is no face")
-
-
-def light_at(scene, x, y, **options):
-    """From an A3D, whose light map holds half of the light's sRGB value."""
-    return to_linear(2 * texel_at(scene, x, y, Role.LIGHTMAP, **options)[:3]).mean()
-
-
-def color_at(scene, x, y, **options):
-    """From a DGL3."""
-    return to_linear(texel_at(scene, x, y, Role.BASE_COLOR, **options))
+from .tools import SMALL, baked, color_at, light_at, module, plane, roof, sky, sun, texel_at
 
 
 def test_only_what_is_visible_opaque_and_still_casts_a_shadow(tmp_path, capfd):
@@ -236,56 +173,30 @@ def test_a3d_keeps_tiled_textures_and_multiplies_the_users_light_map_in(tmp_path
         assert (np.ptp(scene.meshes()[0].uvs[0]), light_at(scene, 0, 1)) == pytest.approx((20, light), abs=0.02)
 
 
-@pytest.fixture(params=["denoiser", "filter"])
-def denoising(request, monkeypatch):
-    if request.param == "filter":
-        monkeypatch.setattr(module("lighting.denoise"), "has_denoiser", lambda: False)
-    elif not module("lighting.denoise").has_denoiser():
-        pytest.skip("this Blender has no denoiser")
-    module("bake.cache").clear()
-    yield
-    module("bake.cache").clear()
+def test_what_follows_a_keyed_object_casts_no_shadow_even_if_it_is_not_exported(tmp_path):
+    rig = link("Rig", bpy.data.armatures.new("Rig"))
+    key(rig, "location", {1: (0, 0, 0), 9: (0, 0, 1)})
+    roof(-2).constraints.new("COPY_ROTATION").target = rig
+    roof(2).modifiers.new("Armature", "ARMATURE").object = rig
+    sun()
+    plane()
+    scene = baked(tmp_path, use_selection=True)
+    assert [light_at(scene, x, 0.1) for x in (-2, 2)] == pytest.approx([0.5, 0.5], abs=0.03)
 
 
-@pytest.mark.usefixtures("denoising")
-def test_soft_light_has_no_speckle(tmp_path):
-    plane(size=2)
-    cover = roof(0)
-    cover.scale = (3, 3, 3)
-    cover.select_set(state=False)
-    bpy.data.objects["Floor"].select_set(state=True)
+def test_a_procedural_world_is_baked_and_only_what_moves_lacks_it(tmp_path, capfd):
+    plane()
     sky(1)
-    scene = baked(tmp_path, light_size=64, light_samples=32, use_selection=True)
-    pixels = 2 * decode(scene.materials()[0].textures[Role.LIGHTMAP].image)[4:-4, 4:-4, 0].astype(float)
-    assert pixels.mean() > 150
-    assert np.abs(np.diff(pixels)).mean() < 1
-    assert np.abs(np.diff(pixels)).max() <= 6
-
-
-@pytest.mark.usefixtures("denoising")
-def test_bump_shows_in_the_light(tmp_path):
-    """Ridges that slope by 30 degrees to either side, under a sun that is 45 degrees from the vertical."""
-    pixels = np.full((64, 64, 4), (64, 128, 238, 255))
-    pixels[:, np.arange(64) // 4 % 2 == 1, 0] = 191
-    tree = Tree(plane())
-    tree.set(Normal=tree.add("NormalMap", None, tree.image(picture(tmp_path / "ridges.png", pixels, "Non-Color"))))
-    sun(math.pi, rotation_euler=(0, math.pi / 4, 0))
-    scene = baked(tmp_path, light_size=64)
-    wanted = [math.cos(math.radians(75)), math.cos(math.radians(15))]
-    assert [light_at(scene, x, 0.3) for x in (0.25, 0.75)] == pytest.approx(wanted, abs=0.08)
-
-
-def test_the_filter_spreads_a_speck_and_keeps_the_edge_of_a_shadow(monkeypatch):
-    denoise = module("lighting.denoise")
-    monkeypatch.setattr(denoise, "has_denoiser", lambda: False)
-    monkeypatch.setattr(denoise, "TILE_SIDE", 24)
-    rows, columns = np.mgrid[:64, :64]
-    clean = np.where(2 * columns + rows < 90, 0.5, 0.1).astype(np.float32)[..., None].repeat(3, axis=2)
-    noisy = clean.copy()
-    noisy[10, 10:12] = 0.7
-    result = finish(denoise.denoised(noisy, np.ones((64, 64), bool), np.zeros_like(clean), lambda share: None))
-    assert np.abs(result - clean)[4:20, 4:20].max() < 0.03
-    assert np.abs(result - clean)[8:-8, 8:-8].max() < 0.1
+    tree = bpy.context.scene.world.node_tree
+    tree.links.new(tree.nodes.new("ShaderNodeTexNoise").outputs[0], tree.nodes["Background"].inputs[0])
+    assert light_at(baked(tmp_path), 0, 0) == pytest.approx(0.5, abs=0.05)
+    assert "Warning" not in printed(capfd)
+    assert bpy.context.scene.world.cycles.sampling_method == "AUTOMATIC"
+    key(roof(0), "rotation_euler", {1: (0, 0, 0), 9: (0, 0, 1)})
+    assert baked(tmp_path).ambient == pytest.approx([0.5] * 3, abs=0.05)
+    sun()
+    baked(tmp_path, "a.g3db")
+    assert is_told("world's light was left out", "Sky", printed(capfd))
 
 
 def test_edges_are_cut_only_where_the_light_changes(tmp_path, capfd):
@@ -360,7 +271,10 @@ def test_light_is_baked_again_only_after_a_change(tmp_path, monkeypatch):
         lambda: setattr(lamp, "rotation_euler", (0.1, 0, 0)),
         lambda: setattr(cover.data.vertices[0], "co", (-2, -2, 0)),
         lambda: paint.set(Base_Color=(1, 0, 0, 1)),
+        lambda: paint.set(Emission_Color=(0, 1, 0, 1), Emission_Strength=1),
+        lambda: setattr(cover, "location", (1, 0, 3)),
         lambda: sky(0.3),
+        lambda: setattr(bpy.context.scene.world.cycles_visibility, "diffuse", False),
     ]
     for count, change in enumerate(changes, 1):
         change()
