@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bpy.types import Key, Object
 
+from ...model.messages import Report
 from ...model.scene import ROOT, Node, Scene
 from ...model.types import Array
 from ..animation.dependencies import has_drivers
@@ -88,10 +89,11 @@ def read_nodes(objects: list[Object], skins: Skins, context: ExportContext) -> N
     """A new scene with a node for each of the objects, and for each of their bones that is exported."""
     snapshot = context.snapshot
     world = snapshot.scene.world if context.target.capabilities.lights else None
+    world_report = Report() if context.options.bakes_light else context.report  # the bake warns if anything lacks it
     scene = Scene(
         name=file_headers.default_name(snapshot.scene),
         fps=compat.frame_rate(snapshot.scene),
-        ambient=lights_cameras.mean_world_light(world, context.report),
+        ambient=lights_cameras.mean_world_light(world, world_report),
         extras=file_headers.extras_for(snapshot.scene, objects),
     )
     nodes = NodeMap(scene, skins)
