@@ -21,7 +21,7 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.Map;
 
-/** A G3D loader that keeps each file's extras while libGDX parses it. docs/g3d.md describes them. */
+/** A G3D loader that keeps each file's extras while libGDX parses it. docs/reference/g3d.md describes them. */
 public class ExtrasLoader extends G3dModelLoader {
     // An AssetManager parses on another thread.
     private final Map<String, Extras> byPath = Collections.synchronizedMap(new HashMap<>());

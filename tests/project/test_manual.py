@@ -12,7 +12,7 @@ from io_scene_formats.formats.options import options_of
 from ..helpers import ROOT
 
 README = ROOT / "README.md"
-PAGES = sorted((ROOT / "docs").glob("*.md"))
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
 
 
 def links_of(page):
@@ -24,7 +24,7 @@ def anchors_of(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
     for link in links_of(page):
         name, _, anchor = link.partition("#")
@@ -34,7 +34,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page_and_names_this_version():
-    assert {f"docs/{page.name}" for page in PAGES} <= set(links_of(README))
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES} <= set(links_of(README))
     assert set(re.findall(r"io_scene_formats-([\d.]+)\.zip", README.read_text("utf-8"))) == {
         io_scene_formats.__version__
     }
