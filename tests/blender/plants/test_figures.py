@@ -7,7 +7,7 @@ import pytest
 
 from ...formats.xeg import files as xeg
 from ...helpers import CORPUS, needs_corpus, save_file
-from ..tools import bpy, export, load, wedge
+from ..tools import addon_module, bpy, export, load, wedge
 from .tools import add, plant_object, select_only, shape, shown_colors
 
 BLUE, GREEN, RED = (0, 0, 1), (0, 1, 0), (1, 0, 0)
@@ -73,6 +73,7 @@ def test_only_a_shapes_own_data_counts(tmp_path, mode):
     before = shown_colors()
     assert color("vigor") == {2: before[2], 3: BLUE, 4: RED}
     assert color("data_area") == {2: before[2], 3: RED, 4: BLUE}
+    assert addon_module("blender.plants.value_colors.coloring").value_names()[-3:] == ["area", "data_area", "vigor"]
 
 
 @xeg.MODES

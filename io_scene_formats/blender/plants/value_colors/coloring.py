@@ -8,6 +8,7 @@ import numpy as np
 from bpy.types import Material, Object
 
 from ....formats.xeg.engine.colors import material_for
+from ....formats.xeg.engine.measures import MEASURE_NAMES
 from ....formats.xeg.extras.stored_types import plant_extras
 from ....geometry.colors import to_srgb
 from ....model.types import Color
@@ -25,8 +26,9 @@ SLOT_ATTRIBUTE = ".xeg_own_slot"  # of a plant in one mesh: each face's material
 
 
 def value_names() -> list[str]:
+    """The names for the search field, which asks at each keystroke, so nothing is measured."""
     reader = ValueReader()
-    return sorted({name for organs in chosen_organs() for name in reader.columns(organs)})
+    return [*MEASURE_NAMES, *sorted({name for organs in chosen_organs() for name in reader.data_columns(organs)})]
 
 
 def color_by_value(
@@ -74,7 +76,7 @@ def color_by_value(
     return low, high
 
 
-def _is_false(material: Material | None) -> bool:
+def _is_in_ramp(material: Material | None) -> bool:
     return material is not None and material.name.startswith(RAMP_PREFIX)
 
 
@@ -87,7 +89,8 @@ def _remember_materials(objects: Iterable[Object]) -> None:
     for obj in objects:
         data = mesh_of(obj)
         if _has_prototypes(obj):
-            _remember_materials(each for each in instances.prototypes_of(obj) if not _is_false(each.active_material))
+            prototypes = instances.prototypes_of(obj)
+            _remember_materials(each for each in prototypes if not _is_in_ramp(each.active_material))
         elif plant_extras(extras_of(obj)):
             slots = compat.read_array(data.polygons, "material_index", np.int32)
             compat.write_attribute(data, SLOT_ATTRIBUTE, "INT", "FACE", slots)
@@ -111,7 +114,7 @@ def restore_colors(objects: Iterable[Object]) -> None:
 
 def _restore_slots(obj: Object) -> None:
     for number, slot in enumerate(obj.material_slots):
-        if _is_false(slot.material):
+        if _is_in_ramp(slot.material):
             own = obj[MATERIALS_KEY].get(str(number))
             if own == mesh_of(obj).materials[number]:
                 slot.material = None
@@ -122,12 +125,12 @@ def _restore_slots(obj: Object) -> None:
 
 
 def _restore_faces(data: bpy.types.Mesh) -> None:
-    false_slots = [number for number, material in enumerate(data.materials) if _is_false(material)]
+    ramp_slots = [number for number, material in enumerate(data.materials) if _is_in_ramp(material)]
     slots = compat.read_array(data.polygons, "material_index", np.int32)
-    own_slots = np.where(np.isin(slots, false_slots), compat.read_attribute(data, SLOT_ATTRIBUTE, "INT"), slots)
+    own_slots = np.where(np.isin(slots, ramp_slots), compat.read_attribute(data, SLOT_ATTRIBUTE, "INT"), slots)
     compat.write_attribute(data, "material_index", "INT", "FACE", own_slots)
     data.attributes.remove(data.attributes[SLOT_ATTRIBUTE])
-    for number in reversed(false_slots):
+    for number in reversed(ramp_slots):
         data.materials.pop(index=number)
     data.update()
 
@@ -137,7 +140,7 @@ def _restore_instances(plant_object: Object) -> None:
     indices = []  # for each prototype, its own material among those
     for prototype in instances.prototypes_of(plant_object):
         own = prototype.get(MATERIALS_KEY, {}).get(str(prototype.active_material_index))
-        if own and _is_false(prototype.active_material):
+        if own and _is_in_ramp(prototype.active_material):
             indices.append(len(materials))
             materials.append(own)
         else:

@@ -40,13 +40,14 @@ class ValueReader:
         """The measures and the data, under the names that they have in the plant's table."""
         if isinstance(organs, ObjectOrgans):
             measures = self._object_measures(organs.objects)
-            data = self._object_data(organs.objects)
         else:
             measures = self._vertex_measures(organs)
-            data = _vertex_data(organs)
+        return _with_values(measures) | self.data_columns(organs)
+
+    def data_columns(self, organs: Organs) -> Columns:
+        data = self._object_data(organs.objects) if isinstance(organs, ObjectOrgans) else _vertex_data(organs)
         names = data.keys() - {*INTERNAL_ATTRIBUTES, TYPE_PROPERTY}
-        columns = measures | {data_column(name, MEASURE_NAMES, names): data[name] for name in names}
-        return {name: column for name, column in columns.items() if np.isfinite(column).any()}
+        return _with_values({data_column(name, MEASURE_NAMES, names): data[name] for name in names})
 
     def points(self, organs: Organs) -> Array:
         """Points in world space that span the organs."""
@@ -130,6 +131,10 @@ class ValueReader:
             measures = measure(plant, list(range(len(orders))), world @ plant.instance_matrices)
             columns = {name: values[rows] for name, values in measures.by_name(orders).items()}
         return {name: np.where(rows >= 0, values, np.nan) for name, values in columns.items()}
+
+
+def _with_values(columns: Columns) -> Columns:
+    return {name: column for name, column in columns.items() if np.isfinite(column).any()}
 
 
 def _foreign_names(plant: Plant, shape_index: int) -> set[str]:

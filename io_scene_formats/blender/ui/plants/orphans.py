@@ -20,7 +20,7 @@ def before_update(scene: bpy.types.Scene, *_arguments: object) -> None:
     _object_count = count
     if not has_deleted:
         return
-    roots = [obj for obj in scene.objects if obj.parent is None and stored.KEY in obj and _is_organ(obj)]
+    roots = [obj for obj in scene.objects if obj.parent is None and obj.get(stored.KEY) and _is_organ(obj)]
     depsgraph = compat.current_view_layer().depsgraph
     if roots and depsgraph:
         from ...plants.orphans import keep_in_place

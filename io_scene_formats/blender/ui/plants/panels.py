@@ -133,14 +133,17 @@ def _draw_value_button(layout: bpy.types.UILayout, field: Field) -> None:
 
 def _draw_tools(layout: bpy.types.UILayout, stored_plant: PlantExtras | None) -> None:
     """`stored_plant` is None in the panel of a node."""
+    layout.separator()
     column = layout.column(align=True)
     if stored_plant and is_in_one_object(stored_plant):
         column.operator("scene_formats.select_xeg_shapes").branches = False
         column.operator("scene_formats.select_xeg_shapes", text="Select Whole Branches").branches = True
     column.operator("scene_formats.select_xeg_type")
+    column.separator()
     column.operator("scene_formats.color_xeg_by_type")
     column.operator("scene_formats.color_xeg_by_value")
     column.operator("scene_formats.clear_xeg_colors")
+    column.separator()
     column.operator("scene_formats.swap_xeg_shape")
     column.operator("scene_formats.prune_xeg")
     column.operator("scene_formats.export_xeg_table")

@@ -40,10 +40,12 @@ class SCENE_FORMATS_OT_color_xeg_by_value(PlantDialogOperator, bpy.types.Operato
         type: str
         legend: bool
     else:
-        value: StringProperty(name="Value", search=_value_names)
-        low: _ramp_color("Lowest", (0.06, 0.0, 0.09))
-        middle: _ramp_color("Middle", (0.015, 0.28, 0.26))
-        high: _ramp_color("Highest", (0.98, 0.8, 0.02))
+        value: StringProperty(
+            name="Value", description="A measure, or a number in the organs' data", search=_value_names
+        )
+        low: _ramp_color("Low Color", (0.06, 0.0, 0.09))
+        middle: _ramp_color("Middle Color", (0.015, 0.28, 0.26))
+        high: _ramp_color("High Color", (0.98, 0.8, 0.02))
         minimum: FloatProperty(
             name="Minimum",
             description="Where the ramp starts; -inf is the lowest value",
@@ -53,7 +55,7 @@ class SCENE_FORMATS_OT_color_xeg_by_value(PlantDialogOperator, bpy.types.Operato
         maximum: FloatProperty(
             name="Maximum", description="Where the ramp ends; inf is the highest value", default=NO_LIMIT, precision=4
         )
-        type: StringProperty(name="Type", description="Color only organs of this type", search=search_types)
+        type: StringProperty(name="Only Type", description="The type to color. Empty means all", search=search_types)
         legend: BoolProperty(name="Legend", description="Add a color bar that renders, and that no export takes")
 
     def run(self, context: bpy.types.Context) -> None:
