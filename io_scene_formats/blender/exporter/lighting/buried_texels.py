@@ -6,6 +6,7 @@ They are black, and filtering would spread that into a dark line around the crat
 from __future__ import annotations
 
 from itertools import product
+from typing import cast
 
 import numpy as np
 from mathutils import Vector
@@ -42,7 +43,8 @@ def _buried_texels(candidates: Array, corners: Array, uvs: Array) -> Steps[Array
     buried = np.zeros_like(candidates)
     if not candidates.any():
         return buried
-    tree = BVHTree.FromPolygons(corners.reshape(-1, 3).tolist(), np.arange(3 * len(corners)).reshape(-1, 3).tolist())
+    indices = np.arange(3 * len(corners)).reshape(-1, 3)
+    tree = cast(BVHTree, BVHTree.FromPolygons(corners.reshape(-1, 3).tolist(), indices.tolist()))  # the stubs say None
     for texels in covered_texels(uvs * len(candidates), len(candidates)):
         yield LABEL
         chosen = candidates[texels.rows, texels.columns]
