@@ -32,6 +32,7 @@ POINTS_AT_ONCE = 8192  # summed over the samples of a batch
 MAX_EXACT_POINTS = 32  # the farthest, for which every vertex is tried
 MAX_TRIANGLES = 16384  # of the file, among which stray ones are looked for
 COLLAPSED = 0.1  # of the tolerance: a smaller triangle does not show, as when a clip hides it by its scale
+MIN_WIDTH = 0.01  # of the tolerance, for a triangle that shows
 SCALED_TO_NOTHING = 1e-4  # of the tolerance: the size of an object with a scale of 0
 
 
@@ -209,7 +210,7 @@ class _Comparison:
         if not len(sample.points):
             return meshes.diagonal(file_points)
         is_point = meshes.diagonal(sample.points) <= SCALED_TO_NOTHING * self._tolerance
-        if is_point and meshes.diagonal(file_points) <= COLLAPSED * self._tolerance:
+        if is_point and not len(self._shown_corners(sample)):
             return 0.0  # neither shows, wherever it is
         [distances] = self._match_distances([sample])
         far = np.flatnonzero(distances > self._tolerance)
@@ -228,16 +229,22 @@ class _Comparison:
 
     def _stray_distance(self, sample: VertexSample) -> float:
         """How far a corner of the file's triangles is from all of the object's vertices."""
+        points = self._shown_corners(sample)
+        if sample.extent is None or not len(points):
+            return 0.0
+        extent = sample.extent()
+        _, distances = _nearest(points, np.nan_to_num(extent.points), enough=self._tolerance + extent.radius)
+        return max(float(distances.max()) - extent.radius, 0.0)
+
+    def _shown_corners(self, sample: VertexSample) -> Array:
+        """The corners of the file's triangles at the sample's time, except where those are mere points or lines."""
         triangles = self._meshes.triangles(spread(self._meshes.triangle_count, MAX_TRIANGLES))
         vertices, corners = meshes.compact_indices(triangles, self._meshes.vertex_count)
         points = np.nan_to_num(self._meshes.positions(vertices, [self._poses[sample.clip_time]])[0])
         sizes = np.ptp(points[corners], axis=1).max(axis=1)
-        shown = np.unique(corners[sizes > COLLAPSED * self._tolerance])
-        if sample.extent is None or not len(shown):
-            return 0.0
-        extent = sample.extent()
-        _, distances = _nearest(points[shown], np.nan_to_num(extent.points), enough=self._tolerance + extent.radius)
-        return max(float(distances.max()) - extent.radius, 0.0)
+        sides = points[corners[:, 1:]] - points[corners[:, :1]]
+        has_width = transforms.lengths(np.cross(sides[:, 0], sides[:, 1])) > sizes * MIN_WIDTH * self._tolerance
+        return points[np.unique(corners[has_width & (sizes > COLLAPSED * self._tolerance)])]
 
 
 def _grouped_by_vertices(samples: list[VertexSample]) -> list[list[VertexSample]]:

@@ -10,7 +10,7 @@ from .features import LAST_FRAME
 from .scenes import animated_blocks
 
 UNUSED_LEVEL = 2**31 - 1  # of an instance's persistent ID
-MIN_AREA = 1e-9
+MIN_WIDTH = 1e-4  # of a triangle
 
 
 @dataclass
@@ -59,9 +59,10 @@ def moment():
 
 
 def has_area(triangles):
-    """For triangles (..., 3, 3). A scale of 0 hides them, and so does one of nearly 0."""
+    """For triangles (..., 3, 3). A scale of 0 hides them, and one of nearly 0 leaves only specks and slivers."""
     sides = triangles[..., 1:, :] - triangles[..., :1, :]
-    return np.linalg.norm(np.cross(sides[..., 0, :], sides[..., 1, :]), axis=-1) > MIN_AREA
+    doubled_areas = np.linalg.norm(np.cross(sides[..., 0, :], sides[..., 1, :]), axis=-1)
+    return doubled_areas > MIN_WIDTH * np.linalg.norm(sides, axis=-1).max(axis=-1)
 
 
 def pieces_of(mesh, matrix, names):

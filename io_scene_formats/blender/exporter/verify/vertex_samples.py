@@ -235,7 +235,13 @@ def _read_instances(instancers: set[Object], context: ExportContext | None) -> d
 def _instance_points(placements: list[Placement]) -> Array:
     chosen = [placements[index] for index in spread(len(placements), MAX_INSTANCES)] if placements else []
     points = [np.empty((0, 3))]
+    is_drawn = [np.empty(0, bool)]
     for matrix, shape in chosen:
         sample = shape.sample[spread(len(shape.sample), MAX_INSTANCE_VERTICES // len(chosen))]
         points.append(transforms.transform_points(np.array(matrix, float), sample.astype(float)))
-    return np.concatenate(points)
+        is_drawn.append(np.full(len(sample), any(matrix.to_scale())))
+    all_points = np.concatenate(points)
+    drawn = np.concatenate(is_drawn)
+    if drawn.any():  # the place of an instance with a scale of 0 does not count, but its points keep their numbers
+        all_points[~drawn] = all_points[drawn.argmax()]
+    return all_points

@@ -109,7 +109,10 @@ class _DocumentWriter:
             is_childless_empty = node.empty and not node.joint and not self.children[index]
             if is_childless_empty or (not node.empty and not node.skin):
                 rigid_nodes.append(index)
-                self.report.warn(STAYS_STILL, node)
+                if node.empty and node.instance_of:  # the instancer is named, though its skins may well move
+                    self.report.note("Empties inside instances stay still, as DGL3 animates only skinned meshes", node)
+                else:
+                    self.report.warn(STAYS_STILL, node)
         accounted_for = self.meshes.sampler.sampled_nodes.union(
             hierarchy.with_ancestors(self.scene, [*rigid_nodes, *self.external_nodes])
         )

@@ -138,3 +138,21 @@ def test_the_grandchild_of_a_vertex_instancer_blinks_in_every_copy(tmp_path):
     export = Export(tmp_path / "a.g3db")
     with_grandchild, without = (len(export.points("Go", frame)) // 12 for frame in (0, 5))
     assert (with_grandchild - without, export.alarms) == (4 + 1, [])
+
+
+def test_a_skin_that_is_scaled_to_nothing_raises_no_alarm(tmp_path):
+    armature, skin = rig()
+    skin.scale = (0, 0, 0)
+    bend(armature)
+    place(armature, skin, wedge(location=(9, 0, 0)))
+    assert Export(tmp_path / "a.g3db").alarms == []
+
+
+def test_an_instancer_whose_skin_moves_is_not_said_to_stay_still(tmp_path):
+    armature, skin = rig()
+    bend(armature)
+    place(armature, skin)
+    slide(bpy.data.objects["Nest"])
+    export = Export(tmp_path / "a.dgl3", animation_mode="SCENE")
+    told = [(entry.severity, entry.names) for entry in export.entries if "stay still" in entry.text]
+    assert (export.error("Scene", 0, 10) < 2e-2, told) == (True, [(0, ["Nest"])])
