@@ -3,30 +3,41 @@
 from ..formats.options import Choice, DialogState, SpaceOptions, option, options_class, writes_clips, writes_skins
 
 ANIMATION_MODES = {
-    "ACTIONS": Choice(0, "Actions", "A clip for each action that is in use, is on an NLA track, or fits an armature"),
-    "NLA": Choice(1, "NLA Tracks", "A clip for each name of an NLA track, across all objects, as the strips play"),
-    "SCENE": Choice(2, "Scene", "One clip of the scene's frame range as it plays, with NLA blending and drivers"),
+    "ACTIONS": Choice(
+        0,
+        "Actions",
+        "One clip per action: active ones, those on NLA tracks, and unassigned ones made for an exported "
+        "armature or its shape keys",
+    ),
+    "NLA": Choice(
+        1, "NLA Tracks", "One clip per NLA track. Tracks with the same name play together, even on different objects"
+    ),
+    "SCENE": Choice(2, "Scene", "One clip of everything that plays in the scene's frame range"),
 }
 BAKE_MODES = {
-    "AUTO": Choice(0, "Where Needed", "Render into images whatever the format cannot hold as it is"),
-    "OFF": Choice(1, "Never", "Simplify such materials, with a warning"),
-    "ALL": Choice(2, "Always", "Render every material into images"),
+    "AUTO": Choice(0, "Where Needed", "Bake only what the format cannot store, such as procedural textures"),
+    "OFF": Choice(1, "Never", "Bake nothing. Complex materials are simplified, with a warning"),
+    "ALL": Choice(2, "Always", "Bake plain image textures and vertex colors too"),
 }
 LIGHTING_MODES = {
     "OFF": Choice(0, "Off", "Leave the lighting to the game"),
-    "IMAGE": Choice(1, "Images", "A light map in A3D, and color times light in unlit images in the other formats"),
+    "IMAGE": Choice(
+        1, "Images", "A3D gets a light map. In the other formats, an image of the lit surfaces replaces the textures"
+    ),
     "VERTICES": Choice(2, "Vertex Colors", "G3D only. Textures stay sharp, and long edges are cut to hold shadows"),
 }
 MIN_LIGHT_SIZE = 16
 BATCH_MODES = {
-    "OFF": Choice(0, "One File", "Write everything to one file"),
-    "OBJECT": Choice(1, "Each Object", "A file for each top-level object with its children, named after it"),
-    "COLLECTION": Choice(2, "Each Collection", "A file for the objects in each collection, named after it"),
+    "OFF": Choice(0, "One File", "Export everything to one file"),
+    "OBJECT": Choice(1, "Each Object", "One file per top-level object, with its children, named File_Object"),
+    "COLLECTION": Choice(
+        2, "Each Collection", "One file per collection, with the objects directly in it, named File_Collection"
+    ),
 }
 OBJECT_TYPES = {
     "MESH": Choice(1, "Meshes", "Mesh objects"),
     "ARMATURE": Choice(2, "Armatures", "Armatures. A skinned mesh brings its own along, unless Skins is off"),
-    "EMPTY": Choice(4, "Empties", "Empties. One that instances a collection stays for the sake of what it shows"),
+    "EMPTY": Choice(4, "Empties", "Empties. A collection instance is kept anyway if something in it is exported"),
     "LIGHT": Choice(8, "Lights", "Lights"),
     "CAMERA": Choice(16, "Cameras", "Cameras"),
     "OTHER": Choice(32, "Other", "Curves, text, metaballs and all other types"),
@@ -57,7 +68,8 @@ def _max_frames_option() -> int:
     return option(
         100_000,
         "Max Frames",
-        "Refuse a clip that must be sampled at more frames than this",
+        "Stop if a clip needs more frames sampled than this. If that happens, look for a stray keyframe before "
+        "raising it",
         "Advanced",
         minimum=1,
         maximum=2**22,
@@ -70,35 +82,36 @@ class ImportOptions:
     active_clip: str = option(
         "",
         "Active Clip",
-        "The name of the clip to leave playing. Empty means the first",
+        "The name of the clip to show after the import. If empty, the first clip is shown",
         "Animation",
         applies=_imports_clips,
     )
     weld: bool = option(
         default=True,
         label="Weld Seams",
-        help="Join vertices that the file splits at UV seams and hard edges",
+        help="Merge the vertices that the file splits at UV seams and sharp edges, so that the mesh is easy to edit",
         group="Geometry",
         applies=_imports_meshes,
     )
     quads: bool = option(
         default=False,
         label="Quads",
-        help="Join triangles into quads where that changes nothing",
+        help="Join triangles into quads wherever the shape, UVs and shading stay the same",
         group="Geometry",
         applies=_imports_meshes,
     )
     onto_armature: bool = option(
         default=False,
         label="Onto Armature",
-        help="Add only the file's clips, to the active armature, matching bones by name",
+        help="Add the file's clips to the active armature, and import no objects. Select the armature first. Bones "
+        "are matched by name",
         group="Animation",
         applies=_imports_clips,
     )
     set_frame_rate: bool = option(
         default=False,
         label="Set Frame Rate",
-        help="Give the scene the file's frame rate, and the range of the clip that plays",
+        help="Set the scene's frame rate to the file's, and its frame range to the active clip",
         group="Animation",
         applies=_imports_clips,
     )
@@ -112,7 +125,7 @@ class ImportOptions:
     pack_images: bool = option(
         default=False,
         label="Pack Images",
-        help="Store the images in the .blend file, so that it does not need their files",
+        help="Pack the images into the .blend file, so that it works without the image files",
         group="Include",
         applies=_imports_meshes,
     )
@@ -120,7 +133,9 @@ class ImportOptions:
 
 @options_class
 class ExportOptions:
-    batch_mode: str = option("OFF", "Files", "How many files to write", "Include", BATCH_MODES)
+    batch_mode: str = option(
+        "OFF", "Files", "Export one file, or a separate file for each object or collection", "Include", BATCH_MODES
+    )
     use_selection: bool = option(
         default=False, label="Selected Only", help="Export only the selected objects", group="Include"
     )
@@ -129,39 +144,62 @@ class ExportOptions:
     custom_properties: bool = option(
         default=True,
         label="Custom Properties",
-        help="Write custom properties where the format has them",
+        help="Export custom properties, if the format can store them. The settings in the Scene Formats panels are "
+        "exported either way",
         group="Include",
     )
     apply_modifiers: bool = option(
-        default=True, label="Apply Modifiers", help="Write meshes as their modifiers make them", group="Geometry"
+        default=True,
+        label="Apply Modifiers",
+        help="Export meshes with their modifiers applied, as in the viewport. Your scene is not changed",
+        group="Geometry",
     )
     animation_mode: str = option(
-        "ACTIONS", "Clips From", "What becomes a clip", "Animation", ANIMATION_MODES, applies=writes_clips
+        "ACTIONS",
+        "Clips From",
+        "Where the game's animation clips come from",
+        "Animation",
+        ANIMATION_MODES,
+        applies=writes_clips,
     )
-    bake_materials: str = option("AUTO", "Bake", "Which materials Cycles renders into images", "Materials", BAKE_MODES)
+    bake_materials: str = option(
+        "AUTO", "Bake", "When to bake materials into image textures with Cycles", "Materials", BAKE_MODES
+    )
     bake_size: int = option(
-        1024, "Bake Size", "The largest side of a baked image", "Materials", minimum=4, maximum=8192, applies=_may_bake
+        1024,
+        "Bake Size",
+        "The largest width or height of a baked texture, in pixels, rounded down to a power of two. Raise it if "
+        "textures are blurred",
+        "Materials",
+        minimum=4,
+        maximum=8192,
+        applies=_may_bake,
     )
     deform_bones_only: bool = option(
         default=False,
         label="Deform Bones Only",
-        help="Leave out bones that neither deform nor carry an exported object. The motion stays",
+        help="Leave out control bones, as for a Rigify rig. The animation stays the same, and bones with an object "
+        "parented to them are kept",
         group="Armature",
         applies=writes_skins,
     )
     use_scene_unit: bool = option(
-        default=False, label="Scene Unit", help="Multiply all sizes by the scene's Unit Scale", group="Transform"
+        default=False,
+        label="Scene Unit",
+        help="Multiply all sizes by the scene's Unit Scale, so that one unit in the file is one meter",
+        group="Transform",
     )
     verify: bool = option(
         default=True,
         label="Verify",
-        help="Compare the file with what Blender shows, and warn of meshes that differ",
+        help="Warn if a mesh will have another shape or motion in the game than in Blender. Turn off for a faster "
+        "export; the file is the same",
         group="Geometry",
     )
     object_types: str = option(
         default=",".join(OBJECT_TYPES),
         label="Object Types",
-        help="Export only objects of these types. The children of the others stay where they are",
+        help="Export only these types of objects. Children of an object that is left out keep their place",
         group="Object Types",
         choices=OBJECT_TYPES,
         multiple=True,
@@ -170,7 +208,8 @@ class ExportOptions:
     bake_lighting: str = option(
         "OFF",
         "Bake Lighting",
-        "Give everything that stands still the light and shadows that Cycles shows",
+        "Bake Cycles' light and shadows onto static objects, so that a level looks in the game as it does in a "
+        "render. Not for XEG",
         "Materials",
         LIGHTING_MODES,
         applies=_can_hold_light,
@@ -178,7 +217,7 @@ class ExportOptions:
     light_size: int = option(
         1024,
         "Light Size",
-        "The largest side of an image of baked light",
+        "The largest width or height of the baked light's image, in pixels. Raise it if shadows are blurred",
         "Materials",
         minimum=MIN_LIGHT_SIZE,
         maximum=8192,
@@ -187,7 +226,7 @@ class ExportOptions:
     light_samples: int = option(
         24,
         "Light Samples",
-        "Cycles' samples for each texel of baked light",
+        "Cycles samples per pixel of baked light. Raise it if dim corners are blotchy",
         "Materials",
         minimum=1,
         maximum=4096,

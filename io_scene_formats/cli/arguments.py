@@ -8,7 +8,7 @@ from functools import cache
 from .. import __version__
 from ..blender.options import ExportOptions, ImportOptions
 from ..formats import FORMATS, TABLE_EXTENSION, WRITERS
-from ..formats.options import Option, OptionError, options_of, pick_options
+from ..formats.options import Choices, Option, OptionError, options_of, pick_options
 from ..model.messages import SetOption, printable
 
 OptionValues = dict[str, object]
@@ -27,7 +27,7 @@ SIDES = {"import": READING, "export": WRITING}
 SUMMARIES = {
     "convert": "convert one file (IN OUT), or many (PATH... --to FORMAT)",
     "info": "show a file's format, nodes, counts, clips and missing textures",
-    "check": "say whether the real engine will load and draw a file, and what to fix",
+    "check": "find what would keep the engine from loading or drawing a file",
 }
 CONVERT_USAGE = "%(prog)s IN OUT [flags]\n       %(prog)s PATH... --to FORMAT [flags]"
 CONVERT_DESCRIPTION = """examples:
@@ -82,8 +82,8 @@ def make_parser(program: str, *, full_help: bool = False) -> argparse.ArgumentPa
         command = commands.add_parser(
             name, help=summary, description=summary, usage="%(prog)s PATH... [flags]", allow_abbrev=False
         )
-        command.add_argument(FULL_HELP, action="help", help="show every flag, with the formats' options")
-        command.add_argument("paths", nargs="+", metavar="PATH", help="files, folders or globs")
+        command.add_argument(FULL_HELP, action="help", help="show every flag, also import and export options")
+        command.add_argument("paths", nargs="+", metavar="PATH", help="files, folders, or patterns such as *.g3db")
         rare_flags = _add_convert_flags(command) if name == "convert" else _add_inspection_flags(command, name)
         for flag in () if full_help else rare_flags:
             flag.help = argparse.SUPPRESS
@@ -92,7 +92,7 @@ def make_parser(program: str, *, full_help: bool = False) -> argparse.ArgumentPa
 
 def _add_inspection_flags(command: argparse.ArgumentParser, name: str) -> list[argparse.Action]:
     """Returns the rare flags, which the short help leaves out."""
-    command.add_argument("--json", action="store_true", help="print JSON")
+    command.add_argument("--json", action="store_true", help="print the result as JSON, for scripts")
     if name == "info":
         _add_blender_flag(command)
     return _add_options(command, "import", IMPORT_OPTIONS, other_side={})
@@ -110,23 +110,30 @@ def _add_convert_flags(convert: argparse.ArgumentParser) -> list[argparse.Action
         type=lambda text: text.lower().lstrip("."),
         choices=TARGETS,
         metavar="FORMAT",
-        help="the format to write",
+        help="convert every input to this format",
     )
-    add("-o", "--output-dir", metavar="DIR", help="where outputs go (default: beside each input)")
+    add("-o", "--output-dir", metavar="DIR", help="the folder to write to (default: beside each input)")
     add("-j", "--jobs", type=int, default=1, metavar="N", help="files to convert at once (default: 1)")
-    add("-u", "--skip-up-to-date", action="store_true", help="skip outputs whose inputs and options are unchanged")
+    add("-u", "--skip-up-to-date", action="store_true", help="convert only what has changed since the last run")
     add("--dry-run", action="store_true", help="say what would be written, and change nothing")
     add("-q", "--quiet", action="store_true", help="print only errors")
     return [
         add(
-            "--scene", default="", metavar="NAME", help="the scene of a .blend file (default: the one it was saved on)"
+            "--scene",
+            default="",
+            metavar="NAME",
+            help="which scene of a .blend file to convert (default: its active scene)",
         ),
-        add("--no-clobber", action="store_true", help="skip outputs that exist"),
-        add("--no-backup", action="store_true", help="replace a file at an output's path without keeping a copy"),
-        add("--report", metavar="FILE", help="write a JSON report; - for standard output"),
+        add("--no-clobber", action="store_true", help="skip a file if its output already exists"),
+        add("--no-backup", action="store_true", help="keep no .bak copy when an existing file is replaced"),
+        add("--report", metavar="FILE", help="write a JSON report to this file, or with - to standard output"),
         add("--preview", action="store_true", help="also render NAME.preview.png of each asset (needs Blender)"),
         _add_blender_flag(convert),
-        add("--via-blender", action="store_true", help="go through Blender even between our own formats"),
+        add(
+            "--via-blender",
+            action="store_true",
+            help="convert through Blender even where that is not needed, so that its options apply",
+        ),
         *_add_options(convert, "import", READING, other_side=WRITING),
         *_add_options(convert, "export", WRITING, other_side=READING),
     ]
@@ -220,8 +227,8 @@ def _by_name(classes: dict[str, type]) -> dict[str, dict[str, Option]]:
 def _help(by_label: dict[str, Option]) -> str:
     labels_by_text: dict[str, list[str]] = {}
     for label, option in by_label.items():
-        separator = ". Any of these, with commas:" if option.multiple else ":"
-        choices = f"{separator} {', '.join(option.choices)}" if option.choices else ""
+        separator = ". Any of these, with commas:" if option.multiple else ". Choices:"
+        choices = f"{separator} {_choice_list(option.choices)}" if option.choices else ""
         default = "" if option.default == "" else f" (default: {option.default})"
         labels_by_text.setdefault(option.help + choices + default, []).append(label)
     sentences = []
@@ -229,6 +236,13 @@ def _help(by_label: dict[str, Option]) -> str:
         is_for_all = len(labels) == len(FORMATS)
         sentences.append(text if is_for_all else f"[{', '.join(labels)}] {text}")
     return " ".join(sentences).replace("%", "%%")
+
+
+def _choice_list(choices: Choices) -> str:
+    """The values to type, with the labels by which the help texts and the manual name them."""
+    return ", ".join(
+        value if value == choice.label.upper() else f"{value} ({choice.label})" for value, choice in choices.items()
+    )
 
 
 def given_options(parsed: argparse.Namespace, side: str) -> OptionValues:

@@ -14,6 +14,20 @@ T = TypeVar("T")
 Choices = Mapping[str, "Choice"]  # by the option's value
 Condition = Callable[["DialogState"], bool]
 
+# The dialogs' panels, in order.
+GROUPS = (
+    "Format",
+    "Include",
+    "Object Types",
+    "Transform",
+    "Geometry",
+    "Materials",
+    "Armature",
+    "Animation",
+    "Advanced",
+)
+ANIMATION_GROUPS = ("Armature", "Animation")  # hidden for a format without clips
+
 
 class Choice(NamedTuple):
     """One value of an option. A .blend file stores only its number, so a released number must never change."""
@@ -107,18 +121,35 @@ def _checked_choices(name: str, choices: Choices, value: object) -> str:
 
 AXIS_NUMBERS = {"X": 1, "Y": 2, "Z": 3, "-X": 4, "-Y": 5, "-Z": 6}
 AXES = {axis: Choice(number, axis, f"The file's {axis} axis") for axis, number in AXIS_NUMBERS.items()}
-UP_AXES = {"AUTO": Choice(0, "Format's Own", "Y for DGL3 and G3D, Z for A3D and XEG"), **AXES}
-FORWARD_AXES = {"AUTO": Choice(0, "Format's Own", "-Z where Y is up, otherwise Y"), **AXES}
+UP_AXES = {"AUTO": Choice(0, "Format's Own", "What the engine expects: Y for DGL3 and G3D, Z for A3D and XEG"), **AXES}
+FORWARD_AXES = {"AUTO": Choice(0, "Format's Own", "What the engine expects: -Z if Y is up, otherwise Y"), **AXES}
 INT_MAX = 2**31 - 1
 
 
 @options_class
 class SpaceOptions:
     scale: float = option(
-        1.0, "Scale", "Multiply all sizes and distances by this", "Transform", minimum=1e-6, maximum=1e6
+        1.0,
+        "Scale",
+        "Multiply all sizes by this. For example, 0.01 turns centimeters into meters",
+        "Transform",
+        minimum=1e-6,
+        maximum=1e6,
     )
-    up_axis: str = option("AUTO", "Up", "The axis that points up in the file", "Transform", UP_AXES)
-    forward_axis: str = option("AUTO", "Forward", "The file's axis for Blender's +Y", "Transform", FORWARD_AXES)
+    up_axis: str = option(
+        "AUTO",
+        "Up",
+        "The axis that points up in the file. Leave it alone. If a model lies on its back, try Z or Y",
+        "Transform",
+        UP_AXES,
+    )
+    forward_axis: str = option(
+        "AUTO",
+        "Forward",
+        "The axis in the file that matches Blender's +Y. Leave it alone unless the model faces the wrong way",
+        "Transform",
+        FORWARD_AXES,
+    )
 
     def __post_init__(self) -> None:
         if self.forward_axis != "AUTO" and self.forward_axis[-1] == self.up_axis[-1]:
@@ -130,16 +161,20 @@ class ReadOptions(SpaceOptions):
     import_animations: bool = option(
         default=True,
         label="Animations",
-        help="Import the clips. Off gives the pose that the engine shows with none playing",
+        help="Import the animation clips as actions. Turn off to get only the model, in its default pose",
         group="Animation",
     )
     encoding: str = option(
-        "", "Text Encoding", "Code page of text that is not Unicode, such as cp1251. Empty means cp1252", "Advanced"
+        "",
+        "Text Encoding",
+        "If names come out garbled, enter the file's code page, such as cp1251 for Russian. If empty, text that "
+        "is not Unicode is read as cp1252",
+        "Advanced",
     )
     max_inflated_mb: int = option(
         256,
         "Max Size (MB)",
-        "Refuse packed or shared data that grows past this size",
+        "Stop if the file unpacks to more megabytes than this. Raise it only for a file that you trust",
         "Advanced",
         minimum=1,
         maximum=2**20,
@@ -147,7 +182,7 @@ class ReadOptions(SpaceOptions):
     max_nesting: int = option(
         50_000,
         "Max Nesting",
-        "Refuse brackets or elements nested deeper than this",
+        "Stop if the file's data is nested deeper than this. Raise it only for a file that you trust",
         "Advanced",
         minimum=8,
         maximum=INT_MAX,
@@ -155,7 +190,7 @@ class ReadOptions(SpaceOptions):
     max_reference_depth: int = option(
         32,
         "Max References",
-        "Refuse longer chains of files that refer to other files",
+        "Stop if DGL3 files include one another more levels deep than this",
         "Advanced",
         minimum=0,
         maximum=200,
@@ -163,7 +198,7 @@ class ReadOptions(SpaceOptions):
     max_instances: int = option(
         2_000_000,
         "Max Instances",
-        "Refuse a file that expands to more nodes than this",
+        "Stop if the file would make more objects or shapes than this. Raise it only for a file that you trust",
         "Advanced",
         minimum=1,
         maximum=INT_MAX,
@@ -172,10 +207,12 @@ class ReadOptions(SpaceOptions):
 
 TEXTURE_MODES = {
     "COPY": Choice(
-        0, "Copy or Blank", "Write the images beside the model, and a small blank one for each that is missing"
+        0,
+        "Copy or Blank",
+        "Save the images with the model, and a blank for each missing one, so that the model still loads",
     ),
-    "EXISTING": Choice(1, "Copy Only", "Write the images beside the model; a missing one is only named"),
-    "NAMES": Choice(2, "Names Only", "Name the images and write none"),
+    "EXISTING": Choice(1, "Copy Only", "Save the images with the model, and nothing in place of a missing one"),
+    "NAMES": Choice(2, "Names Only", "Save no images, only their names. Use this if the game already has them"),
 }
 
 
@@ -235,7 +272,8 @@ class WriteOptions(SpaceOptions):
     at_origin: bool = option(
         default=False,
         label="At Origin",
-        help="Put each file's top object at the origin, or for a collection its Instance Offset. Clips move along",
+        help="Move the model and its animation to the world origin, as for props that the game places. A collection "
+        "is centered on its Instance Offset",
         group="Transform",
     )
 
@@ -249,41 +287,48 @@ class EngineWriteOptions(WriteOptions):
     """The options of the formats that have textures, one-sided faces and clips."""
 
     export_animations: bool = option(
-        default=True, label="Animations", help="Write the clips", group="Animation", applies=can_have_clips
+        default=True,
+        label="Animations",
+        help="Export the animation clips. Turn off to export only the current frame",
+        group="Animation",
+        applies=can_have_clips,
     )
     export_skins: bool = option(
         default=True,
         label="Skins",
-        help="Write bones and weights. Off bakes the current pose",
+        help="Export bones and weights. Turn off to export rigid meshes in their current pose",
         group="Armature",
         applies=can_have_clips,
     )
     back_faces: bool = option(
         default=False,
         label="Back Faces",
-        help="Add a reversed copy of faces whose material shows both sides",
+        help="Make faces without Backface Culling visible from behind by adding a flipped copy, as for leaves",
         group="Geometry",
     )
-    textures: str = option("COPY", "Textures", "What to do with the materials' images", "Materials", TEXTURE_MODES)
+    textures: str = option(
+        "COPY", "Textures", "Whether to save the materials' images with the model", "Materials", TEXTURE_MODES
+    )
     texture_folder: str = option(
         "",
         "Texture Folder",
-        "Where images go, relative to the model. Empty means beside it, or in the folder that an imported file named",
+        "The folder for images, relative to the model, such as textures. If empty, they go beside the model, and "
+        "imported ones keep their folder",
         "Materials",
     )
     _: KW_ONLY
     clips: str = option(
         "",
         "Only Clips",
-        "The clips to write: names separated by commas, with * and ?. Empty means all that the Clips panel has ticked",
+        "Export only these clips, such as Idle,Walk* (* matches any text). Empty exports the ticked clips",
         "Animation",
         applies=writes_clips,
     )
     key_tolerance: float = option(
         KEY_TOLERANCE,
         "Key Tolerance",
-        "Drop keys while no vertex moves by more than this share of the model's size. 0 drops only repeats. "
-        "Unedited imported clips keep their keys",
+        "How far a vertex may stray when keyframes are removed, as a fraction of the model's size. Raise it for "
+        "a smaller file, or use 0 to remove only repeated keys. Unedited imported clips keep their keys",
         "Animation",
         minimum=0,
         maximum=1,
@@ -292,7 +337,7 @@ class EngineWriteOptions(WriteOptions):
     max_texture_size: int = option(
         0,
         "Max Texture Size",
-        "Scale larger images down to this many pixels, keeping their proportions. 0 means no limit",
+        "Shrink the exported copies of images to at most this many pixels on a side. 0 means no limit",
         "Materials",
         minimum=0,
         maximum=65536,
@@ -301,8 +346,8 @@ class EngineWriteOptions(WriteOptions):
     join_static: bool = option(
         default=False,
         label="Join Static",
-        help="Make one mesh for each material from all objects that nothing moves or hides, and that have no custom "
-        "properties",
+        help="Join static objects into one mesh per material, so that a level draws faster. Animated and hidden "
+        "objects stay separate, as does any with a custom property",
         group="Geometry",
     )
 
@@ -327,7 +372,7 @@ class DrawHiddenOptions(EngineWriteOptions):
     draw_hidden: bool = option(
         default=True,
         label="Draw Hidden",
-        help="The game draws hidden objects. Off keeps them in the file undrawn, as for collision meshes",
+        help="Show hidden objects in the game. Turn off to export them invisible, as for collision meshes",
         group="Include",
     )
 
@@ -341,7 +386,8 @@ class FittingOptions(EngineWriteOptions):
     fit_bones: int = option(
         default=0,
         label="Fit Bones",
-        help="Add up to this many bones to each mesh, to play shape keys, cloth and whatever else its skin cannot",
+        help="Add up to this many bones to a mesh to imitate shape keys, cloth and other deformation that the engine "
+        "cannot play. Start with 12. 0 adds none",
         group="Armature",
         minimum=0,
         maximum=256,

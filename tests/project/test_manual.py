@@ -8,6 +8,7 @@ import io_scene_formats
 from io_scene_formats.blender.options import ExportOptions, ImportOptions
 from io_scene_formats.formats import FORMATS
 from io_scene_formats.formats.options import options_of
+from scripts import make_options_page
 
 from ..helpers import ROOT
 
@@ -40,9 +41,16 @@ def test_the_readme_lists_every_page_and_names_this_version():
     }
 
 
-@pytest.mark.parametrize(
-    "kind", [ImportOptions, ExportOptions, *(k for e in FORMATS for k in (e.read_options, e.write_options))]
-)
-def test_the_manual_names_every_option(kind):
-    manual = "".join(path.read_text("utf-8") for path in PAGES)
-    assert [name for name in options_of(kind) if f"`{name}`" not in manual] == []
+def test_the_options_page_is_up_to_date():
+    page = make_options_page.PAGE.read_text("utf-8")
+    assert page == make_options_page.page_text(), "run python -m scripts.make_options_page"
+
+
+def test_the_options_page_has_every_option():
+    page = make_options_page.PAGE.read_text("utf-8")
+    kinds = [
+        ImportOptions,
+        ExportOptions,
+        *(kind for each in FORMATS for kind in (each.read_options, each.write_options)),
+    ]
+    assert [name for kind in kinds for name in options_of(kind) if f"| `{name}`<br>" not in page] == []

@@ -30,10 +30,12 @@ ATTENUATION_START = CustomProperty("attenuation_start")
 PANEL_PROPERTIES = (ATTENUATION_START,)
 UNUSED_MESHES = UnusedMeshes(EXTRAS_KEY, "unused_meshes")
 KINDS = {
-    "NONE": Choice(0, "Ordinary", "A mesh, light, camera or plain node, as the object's type says"),
+    "NONE": Choice(0, "Ordinary", "The same as in Blender: a mesh, light, camera or empty"),
     "SPRITE": Choice(1, "Sprite", "A quad that faces the camera. Its size, origin and rotation come from the mesh"),
-    "DECAL": Choice(2, "Decal", "A mesh that is drawn over another in the same plane"),
-    "LOD": Choice(3, "LOD", "Shows one of its children, by the camera's distance. Needs A3D 2.5"),
+    "DECAL": Choice(2, "Decal", "A mesh that lies flat on another without flickering, such as a poster on a wall"),
+    "LOD": Choice(
+        3, "LOD", "Shows one of its children, depending on the distance to the camera. Export as version 2.5 or 2.6"
+    ),
 }
 
 
@@ -56,7 +58,7 @@ class A3dObject(bpy.types.PropertyGroup):
     else:
         kind: EnumProperty(
             name="Export As",
-            description="The record that the object becomes",
+            description="What the object becomes in Alternativa3D",
             items=fields.enum_items(KINDS),
             default="NONE",
             update=_kind_changed,
@@ -64,16 +66,22 @@ class A3dObject(bpy.types.PropertyGroup):
         always_on_top: BoolProperty(name="Always on Top", description="Draw the sprite over everything else")
         perspective_scale: BoolProperty(
             name="Perspective",
-            description="Shrink with distance. Off makes the sprite's size one in pixels",
+            description="Let the sprite shrink with distance. If off, its size is in screen pixels",
             default=True,
         )
-        offset: FloatProperty(name="Offset", description="The decal's depth bias")
+        offset: FloatProperty(
+            name="Offset",
+            description="The depth offset that is stored with the decal, to keep it in front of the surface below",
+        )
         lod_distance: FloatProperty(
-            name="Show up to", description="The camera distance up to which this level shows", min=0, subtype="DISTANCE"
+            name="Show up to",
+            description="Show this level of detail while the camera is nearer than this",
+            min=0,
+            subtype="DISTANCE",
         )
         shows_with_parent: BoolProperty(
             name="Show with Parent",
-            description="Below a hidden object, write this as visible, so that a game shows both with one flag",
+            description="Export as visible below a hidden parent, so that it appears when the game shows the parent",
         )
 
 
@@ -96,7 +104,7 @@ def _cube_face_role(face: str) -> str:
 
 
 def _cube_face_checkbox(face: str) -> object:
-    description = "Give the reflection cube map this face. The engine leaves cube maps to the game"
+    description = "Add an image for this side of the reflection cube map. The game's code has to apply the cube map"
     return fields.boolean(ImageSlot(_cube_face_role(face)), face.title(), description)
 
 
@@ -111,24 +119,30 @@ class A3dMaterial(bpy.types.PropertyGroup):
         write_unused: fields.boolean(
             _WriteWhenUnusedInA3d(),
             "Write When Unused",
-            "Write the material with the whole scene even if nothing has it",
+            "Export this material even if no object uses it. Applies only when the whole scene is exported",
         )
 
 
 class A3dLight(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
         attenuation_start: fields.factor(
-            ATTENUATION_START, "Fade From", "The share of the range that has full strength"
+            ATTENUATION_START, "Fade From", "Where the light starts to fade, as a fraction of its range"
         )
         color_top_byte: fields.integer(
-            Extra(EXTRAS_KEY, "alpha"), "Color's Top Byte", "The engine ignores it, but a game may read it", maximum=255
+            Extra(EXTRAS_KEY, "alpha"),
+            "Color's Top Byte",
+            "A spare number stored with the light's color. Leave it alone unless the game's code reads it",
+            maximum=255,
         )
 
 
 class A3dScene(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
         write_unused: fields.boolean(
-            UNUSED_MESHES, "Unused Meshes", "Write back the meshes that Tanki's files did not use", default=True
+            UNUSED_MESHES,
+            "Unused Meshes",
+            "Keep the meshes that imported Tanki files contained but did not show",
+            default=True,
         )
 
 

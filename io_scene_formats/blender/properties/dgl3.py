@@ -38,40 +38,55 @@ NEEDS_REFERENCES = "Export with Advanced > External References"
 
 def _switch(setting: str, name: str, description: str) -> object:
     storage = SWITCHES[setting]
-    return fields.boolean(storage, name, f"{description}. The key {storage.key}", default=True)
+    return fields.boolean(storage, name, f"{description} ({storage.key} in the .mat file)", default=True)
 
 
 def _legacy_texture(setting: str, name: str) -> object:
     role = LEGACY_TEXTURES[setting]
-    description = f"Write the key {role.removeprefix('dgl3.')}, which only earlier versions of the engine read"
+    description = f"Add an image that only older DGL engines use ({role.removeprefix('dgl3.')} in the .mat file)"
     return fields.boolean(ImageSlot(role), name, description)
 
 
 def _frame_rate(key: str, name: str) -> object:
-    description = "Frames a second, if every key is on such a frame and the export sets no rate. 0 takes the scene's"
+    description = (
+        "Frames per second of this mesh's clips, or 0 for the scene's. Used if every key falls on a frame and "
+        "the export's Frame Rate is 0"
+    )
     return fields.integer(Extra("dgl3", key), name, description, maximum=MAX_FRAME_RATE)
 
 
 class Dgl3Material(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:  # Blender declares properties with annotations that are not types
-        use_ambient: fields.is_present(AMBIENT, "Use Ambient", "Write the key ambientColor", initial=NO_AMBIENT)
+        use_ambient: fields.is_present(
+            AMBIENT,
+            "Use Ambient",
+            "Set the material's ambient color yourself (ambientColor in the .mat file)",
+            initial=NO_AMBIENT,
+        )
         ambient: fields.color(
             AMBIENT,
             "Ambient",
-            "The light on the surface where the game has no environment map. The same color as G3D's",
+            "The light that the surface gets from all sides if the game has no environment map. Shared with the "
+            "G3D panel",
             default=NO_AMBIENT,
         )
-        cast_shadows: _switch("cast_shadows", "Cast Shadows", "Throw shadows in the engine")
-        receive_shadows: _switch("receive_shadows", "Receive Shadows", "Be darkened by shadows in the engine")
+        cast_shadows: _switch("cast_shadows", "Cast Shadows", "Cast shadows in the game")
+        receive_shadows: _switch("receive_shadows", "Receive Shadows", "Show shadows on this material in the game")
         use_fog: _switch("use_fog", "Fog", "Fade into the game's fog")
-        use_textures: _switch("use_textures", "Textures", "Let the engine draw the textures")
+        use_textures: _switch("use_textures", "Textures", "Show the material's textures in the game")
         use_shaders: _switch("use_shaders", "Shaders", "Draw with the engine's shaders, not OpenGL's fixed lighting")
         additive: fields.boolean(
-            Additive(), "Additive", "Add the material's light to what is behind it, with an Add Shader"
+            Additive(),
+            "Additive",
+            "Brighten what is behind the material, as for fire or a glow. This puts an Add Shader into its nodes",
         )
-        matcap: fields.boolean(Matcap(), "Matcap", "Look the Base Color image up by the normal, and not by UVs")
+        matcap: fields.boolean(
+            Matcap(), "Matcap", "Use the Base Color image as a matcap, which follows the view instead of the UVs"
+        )
         parallax: fields.boolean(
-            Parallax(), "Parallax", "Keep the alpha of the normal map's image, which the engine takes for heights"
+            Parallax(),
+            "Parallax",
+            "Use the alpha of the normal map as a height map, so that the surface looks deep in the game",
         )
         use_pbr_texture: _legacy_texture("use_pbr_texture", "PBR")
         use_ambient_texture: _legacy_texture("use_ambient_texture", "Ambient")
@@ -81,23 +96,30 @@ class Dgl3Material(bpy.types.PropertyGroup):
 class Dgl3Object(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
         id: fields.integer(
-            RecordId(), "ID", "By which a game finds the entity or light. -1 takes a free one", unset=AUTOMATIC_ID
+            RecordId(),
+            "ID",
+            "The number by which the game's code finds this object. Leave at -1 to get a free one",
+            unset=AUTOMATIC_ID,
         )
         external_scene: fields.string(
-            ExternalScene(), "External Scene", "A file of their own for the children, relative to the model"
+            ExternalScene(),
+            "External Scene",
+            "Save this object's children in a separate file with this path, relative to the model",
         )
         in_external_scene: fields.boolean(
-            InExternalScene(), "In Parent's File", "Write this into the file that its parent places"
+            InExternalScene(), "In Parent's File", "Save this object in its parent's External Scene file"
         )
 
 
 class Dgl3Mesh(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
         id: fields.integer(
-            RecordId(), "ID", "The mesh's position in the file, from 0. -1 takes a free one", unset=AUTOMATIC_ID
+            RecordId(), "ID", "The mesh's number in the file, from 0. Leave at -1 to get a free one", unset=AUTOMATIC_ID
         )
         external_file: fields.string(
-            Extra("dgl3", "external"), "External File", "A file of its own for the mesh, relative to the model"
+            Extra("dgl3", "external"),
+            "External File",
+            "Save the mesh in a separate file with this path, relative to the model",
         )
         skeleton_rate: _frame_rate("skeleton_fps", "Skeleton FPS")
         morph_rate: _frame_rate("morph_fps", "Morph FPS")
@@ -106,7 +128,10 @@ class Dgl3Mesh(bpy.types.PropertyGroup):
 class Dgl3Light(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:
         alpha: fields.factor(
-            Extra("dgl3", "alpha"), "Color's Alpha", "The engine ignores it, but a game may read it", default=1
+            Extra("dgl3", "alpha"),
+            "Color's Alpha",
+            "A spare number stored with the light's color. Leave it alone unless the game's code reads it",
+            default=1,
         )
 
 
@@ -115,18 +140,26 @@ class Dgl3Scene(bpy.types.PropertyGroup):
         use_own_header: fields.boolean(
             HeaderOverride((dgl3_storage.NAME, dgl3_storage.CREATOR, dgl3_storage.DATA)),
             "Own Header",
-            "Write what is typed here in every export. Off goes back to the header of an imported file",
+            "Put the name, creator and data below into every export. Turn off to keep those of an imported file",
         )
-        header_name: fields.string(dgl3_storage.NAME, "Name", "The scene's name in the header", allow_empty=True)
+        header_name: fields.string(dgl3_storage.NAME, "Name", "The scene's name in the file", allow_empty=True)
         creator: fields.string(
-            dgl3_storage.CREATOR, "Creator", "An export ends it with a tag for the entity order", allow_empty=True
+            dgl3_storage.CREATOR,
+            "Creator",
+            "Who or what made the file. An export adds [PRS] or [PSR], which records the Entity Order",
+            allow_empty=True,
         )
-        data: fields.string(DataText(), "Data", "The header's data for the game, as UTF-8 text", allow_empty=True)
+        data: fields.string(
+            DataText(), "Data", "Any text for the game's code to read from the file's header", allow_empty=True
+        )
         data_hex: fields.string(
             DataHex(), "As Bytes", "The same data, with two hexadecimal digits for each byte", allow_empty=True
         )
         write_unused: fields.boolean(
-            UNUSED_MESHES, "Unused Meshes", "Write back the meshes that imported files did not use", default=True
+            UNUSED_MESHES,
+            "Unused Meshes",
+            "Keep the meshes that imported files contained but did not show",
+            default=True,
         )
 
 

@@ -39,7 +39,7 @@ PART_IDS = Extra("g3d", "part_ids")
 FIRST_PART = "3:0"  # a part's key is its number of corners, then its `part_index` or, without faces, its slot
 MAX_PARTS_LISTED = 64
 BLACK = (0.0, 0.0, 0.0)
-CUSTOM_SHADERS_ONLY = "libGDX loads it, but only a game's own shader uses it"
+CUSTOM_SHADERS_ONLY = "It shows only if the game has its own shader for it"
 
 BLEND_FACTORS = {
     "ZERO": Choice(0, "Zero", "Multiply by 0"),
@@ -58,12 +58,12 @@ BLEND_FACTORS = {
 }
 DEPTH_FUNCTIONS = {
     "NEVER": Choice(0, "Never", "Draw nothing"),
-    "LESS": Choice(1, "Nearer", "Draw what is nearer than what is there"),
-    "EQUAL": Choice(2, "Equal", "Draw what is as near as what is there"),
-    "LEQUAL": Choice(3, "Nearer or Equal", "Draw what is not behind what is there"),
-    "GREATER": Choice(4, "Farther", "Draw what is behind what is there"),
-    "NOTEQUAL": Choice(5, "Not Equal", "Draw what is nearer or farther than what is there"),
-    "GEQUAL": Choice(6, "Farther or Equal", "Draw what is not nearer than what is there"),
+    "LESS": Choice(1, "Nearer", "Draw in front of other surfaces"),
+    "EQUAL": Choice(2, "Equal", "Draw only at the same depth as another surface"),
+    "LEQUAL": Choice(3, "Nearer or Equal", "Draw unless behind another surface. This is the usual setting"),
+    "GREATER": Choice(4, "Farther", "Draw only behind other surfaces, as for an X-ray effect"),
+    "NOTEQUAL": Choice(5, "Not Equal", "Draw unless at the same depth as another surface"),
+    "GEQUAL": Choice(6, "Farther or Equal", "Draw only behind another surface or at the same depth"),
     "ALWAYS": Choice(7, "Always", "Draw over everything"),
 }
 CULLED_FACES = {
@@ -88,52 +88,76 @@ class _DepthFunction:
 
 class G3dMaterial(bpy.types.PropertyGroup):
     if not TYPE_CHECKING:  # Blender declares properties with annotations that are not types
-        use_ambient: fields.is_present(AMBIENT, "Use Ambient", "Write an ambient color", initial=BLACK)
-        ambient: fields.color(AMBIENT, "Ambient", f"The same color as DGL3's. {CUSTOM_SHADERS_ONLY}", default=BLACK)
-        use_reflection: fields.is_present(REFLECTION, "Use Reflection", "Write a reflection color", initial=BLACK)
+        use_ambient: fields.is_present(
+            AMBIENT, "Use Ambient", "Export an ambient color for this material", initial=BLACK
+        )
+        ambient: fields.color(
+            AMBIENT, "Ambient", f"The ambient color, shared with the DGL3 panel. {CUSTOM_SHADERS_ONLY}", default=BLACK
+        )
+        use_reflection: fields.is_present(
+            REFLECTION, "Use Reflection", "Export a reflection color for this material", initial=BLACK
+        )
         reflection: fields.color(
             REFLECTION, "Reflection", f"The reflection color. {CUSTOM_SHADERS_ONLY}", default=BLACK
         )
         use_ambient_texture: fields.boolean(
-            ImageSlot(AMBIENT_ROLE), "Ambient Texture", f"Write an AMBIENT texture. {CUSTOM_SHADERS_ONLY}"
+            ImageSlot(AMBIENT_ROLE), "Ambient Texture", f"Add an ambient image. {CUSTOM_SHADERS_ONLY}"
         )
         use_reflection_texture: fields.boolean(
-            ImageSlot(REFLECTION_ROLE), "Reflection Texture", f"Write a REFLECTION texture. {CUSTOM_SHADERS_ONLY}"
+            ImageSlot(REFLECTION_ROLE), "Reflection Texture", f"Add a reflection image. {CUSTOM_SHADERS_ONLY}"
         )
         write_unused: fields.boolean(
-            WriteWhenUnused(), "Write When Unused", "Write the material with the whole scene even if nothing has it"
+            WriteWhenUnused(),
+            "Write When Unused",
+            "Export this material even if no object uses it. Applies only when the whole scene is exported",
         )
         culling: fields.enum(
             Culling(),
             "Culling",
-            "The sides that are not drawn. It sets Backface Culling, and follows it",
+            "Which sides of faces the game hides. Linked to the material's Backface Culling",
             choices=CULLED_FACES,
             default="NONE",
         )
         blend_source: fields.enum(
             BlendFunction("source"),
             "Blend Source",
-            "The factor for the material's color. It counts while the material has an alpha or is set to Blended",
+            "What the material's color is multiplied by when it is blended. Used if it is transparent or its "
+            "Render Method is Blended",
             choices=BLEND_FACTORS,
             default="SRC_ALPHA",
         )
         blend_destination: fields.enum(
             BlendFunction("destination"),
             "Destination",
-            "The factor for what is behind the material. One is an Add Shader; Blender cannot show other changes",
+            "What the background is multiplied by when the material is blended. Choose One for fire or a glow. "
+            "Blender cannot preview the other choices",
             choices=BLEND_FACTORS,
             default="ONE_MINUS_SRC_ALPHA",
         )
         use_depth_test: fields.is_present(
-            DEPTH_TEST, "Own Depth Test", "Write a depth test in place of the game's", initial=DEFAULT_DEPTH_TEST
+            DEPTH_TEST,
+            "Own Depth Test",
+            "Choose yourself whether other surfaces hide this material",
+            initial=DEFAULT_DEPTH_TEST,
         )
         depth_function: fields.enum(
-            _DepthFunction(), "Draw If", "Which pixels pass the depth test", choices=DEPTH_FUNCTIONS, default="LEQUAL"
+            _DepthFunction(),
+            "Draw If",
+            "Where the material is drawn, compared with the surfaces that were drawn before it",
+            choices=DEPTH_FUNCTIONS,
+            default="LEQUAL",
         )
-        depth_near: fields.factor(_depth("near"), "Range Near", "The depth that the camera's near plane gets")
-        depth_far: fields.factor(_depth("far"), "Far", "The depth that the camera's far plane gets", default=1)
+        depth_near: fields.factor(
+            _depth("near"), "Range Near", "The depth value at the camera's near clipping plane. Usually 0"
+        )
+        depth_far: fields.factor(
+            _depth("far"), "Far", "The depth value at the camera's far clipping plane. Usually 1", default=1
+        )
         depth_write: fields.boolean(
-            _depth("write"), "Write Depth", "Hide what is drawn later and lies behind", default=True
+            _depth("write"),
+            "Write Depth",
+            "Let this material hide surfaces behind it that are drawn later. Turn off for smoke or glass",
+            default=True,
         )
 
 
@@ -142,7 +166,7 @@ class G3dMesh(bpy.types.PropertyGroup):
         use_tangents: fields.is_present(
             Extra("g3d", "tangents"),
             "Tangents",
-            "Write tangents for this mesh even without the export's option",
+            "Export tangents for this mesh even if Tangents is off in the export dialog",
             initial=["TANGENT", "BINORMAL"],
         )
 
@@ -152,11 +176,16 @@ class G3dScene(bpy.types.PropertyGroup):
         use_model_id: fields.boolean(
             HeaderOverride((MODEL_ID,)),
             "Own Model ID",
-            "Write this ID in every export. Off takes that of an imported file",
+            "Put this ID into every export. Turn off to keep the ID of an imported file",
         )
-        model_id: fields.string(MODEL_ID, "Model ID", "The ID at the top of a file of version 0.1", allow_empty=True)
+        model_id: fields.string(
+            MODEL_ID, "Model ID", "The model's name in the file. Only version 0.1 stores it", allow_empty=True
+        )
         write_unused: fields.boolean(
-            UNUSED_PARTS, "Unused Parts", "Write back the parts that imported files held and did not draw", default=True
+            UNUSED_PARTS,
+            "Unused Parts",
+            "Keep the mesh parts that imported files contained but did not show",
+            default=True,
         )
 
 
@@ -214,7 +243,10 @@ class SCENE_FORMATS_OT_set_g3d_part_id(bpy.types.Operator):
     else:
         mesh: StringProperty(description="The name of the mesh", options={"HIDDEN"})
         part: StringProperty(description="The part's key", default=FIRST_PART, options={"HIDDEN", "SKIP_SAVE"})
-        id: StringProperty(name="ID", description="Empty makes one from the mesh's name")
+        id: StringProperty(
+            name="ID",
+            description="The name by which the game's code finds this part. If empty, it is made from the mesh's name",
+        )
 
     def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> Outcome:
         return present(context.window_manager).invoke_props_dialog(self)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import bpy
 
 from ...formats.format import AnyFormat
-from ...formats.options import Capabilities, DialogState, Option, inactive_options
+from ...formats.options import ANIMATION_GROUPS, Capabilities, DialogState, Option, inactive_options
 from ..common.compat import present
 from ..common.declare import OperatorBase, Outcome
 from . import saved_settings, sidebar
@@ -14,7 +14,6 @@ from .option_panels import UNSAVED_OPTIONS, draw_options
 if TYPE_CHECKING:  # this loads only when something is imported or exported
     from .results import Result
 
-ANIMATION_GROUPS = ("Armature", "Animation")
 # A collection's exporter is given its collection, and its settings are in the .blend file anyway.
 HIDDEN_IN_COLLECTION_EXPORTERS = ("use_selection", "collection", "batch_mode", "remember_settings")
 

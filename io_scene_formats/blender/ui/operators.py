@@ -15,7 +15,7 @@ from .option_panels import as_property
 INTERNAL = {"HIDDEN", "SKIP_SAVE", "SKIP_PRESET"}
 FILE_TYPES = {
     ".g3db": Choice(0, "Binary (.g3db)", "Small, and quick to load"),
-    ".g3dj": Choice(1, "Text (.g3dj)", "For people to read and diff"),
+    ".g3dj": Choice(1, "Text (.g3dj)", "Larger, but you can read and compare it in a text editor"),
 }
 
 
@@ -48,7 +48,7 @@ def export_operator_class(file_format: AnyFormat) -> type:
         properties["file_type"] = declare(
             "EnumProperty",
             name="File Type",
-            description="The encoding, where the file's name does not say",
+            description="Save as binary for the game, or as text to read it. Follows the file name's extension",
             items=enum_items(FILE_TYPES),
             default=".g3db",
             update=lambda settings, _: sync_extension(settings, file_format),
@@ -81,7 +81,7 @@ def _operator(
     options["remember_settings"] = declare(
         "BoolProperty",
         name="Remember Settings",
-        description="Keep these settings in the .blend file, for the next time that this dialog opens",
+        description="Save these settings in the .blend file, so that this dialog opens with them next time",
         options={"SKIP_SAVE", "SKIP_PRESET"},
     )
     dialog = f"{verb.lower()}_scene.{file_format.id}"

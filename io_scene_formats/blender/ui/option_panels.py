@@ -5,23 +5,12 @@ from typing import cast
 
 import bpy
 
-from ...formats.options import Option
+from ...formats.options import GROUPS, Option
 from ...model.types import Values
 from ..common import upgrade_exporters
 from ..common.declare import declare
 from ..properties.fields import enum_items
 
-GROUPS = (
-    "Format",
-    "Include",
-    "Object Types",
-    "Transform",
-    "Geometry",
-    "Materials",
-    "Armature",
-    "Animation",
-    "Advanced",
-)
 OPEN_GROUPS = ("Format", "Include")
 HEADER_CHECKBOXES = ("import_animations", "export_animations")
 HEADINGS = {"use_selection": "Limit to", "use_visible": "Limit to"}

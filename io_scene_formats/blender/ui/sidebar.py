@@ -42,7 +42,7 @@ class SceneFormatsSidebar(bpy.types.PropertyGroup):
         export_format: declare(
             "EnumProperty",
             name="Export",
-            description="Show which clips this format's export would leave out, with the settings that its dialog has",
+            description="Mark the clips that this format cannot export with its current settings",
             items=[
                 (key, file_format.label, file_format.title, FORMAT_NUMBERS[key])
                 for key, file_format in FORMATS_WITH_CLIPS.items()
@@ -58,7 +58,7 @@ class SceneFormatsSidebar(bpy.types.PropertyGroup):
         pops_up: declare(
             "BoolProperty",
             name="Pop Up on Warnings",
-            description="Show this at the cursor after an import or export with warnings or problems",
+            description="Open this panel at the mouse pointer when an import or export has warnings",
             default=True,
         )
 

@@ -22,18 +22,18 @@ VERSIONS = {
     "2.0": Choice(0, "2.0", "What the engine's own exporter writes"),
     "2.4": Choice(1, "2.4", "Adds layers"),
     "2.5": Choice(2, "2.5", "Adds layers, cameras and LODs"),
-    "2.6": Choice(3, "2.6", "As 2.5, with half-size vertex data that keeps about three digits"),
+    "2.6": Choice(3, "2.6", "Like 2.5 but smaller. Vertices are accurate to only about three digits"),
     "TANKI2": Choice(4, "Tanki 2", "Tanki Online's map props: static meshes only"),
     "TANKI3": Choice(5, "Tanki 3", "Tanki Online's tanks: static meshes only"),
 }
 LAYOUTS = {
-    "ENGINE": Choice(0, "Engine", "What Alternativa3D reads and all known programs write"),
+    "ENGINE": Choice(0, "Engine", "What Alternativa3D loads and all known programs write"),
     "SPECIFICATION": Choice(
-        1, "Specification", "gzip, skins after sprites, and plain joint indices. The engine cannot load it"
+        1, "Specification", "What the published specification describes. Alternativa3D cannot load it"
     ),
 }
 READ_LAYOUTS = {
-    "AUTO": Choice(0, "Detect", "Tell from the file, and warn if both fit"),
+    "AUTO": Choice(0, "Detect", "Work it out from the file, and warn if unsure"),
     "ENGINE": LAYOUTS["ENGINE"]._replace(number=1),
     "SPECIFICATION": LAYOUTS["SPECIFICATION"]._replace(number=2),
 }
@@ -46,35 +46,54 @@ def _is_for_alternativa(dialog: DialogState) -> bool:
 
 @options_class
 class A3dReadOptions(ReadOptions):
-    layout: str = option("AUTO", "Layout", "The order of arrays and the joint indices", "Advanced", READ_LAYOUTS)
+    layout: str = option(
+        "AUTO",
+        "Layout",
+        "Which variant of A3D 2 the file is. Leave it on Detect unless a warning says otherwise",
+        "Advanced",
+        READ_LAYOUTS,
+    )
 
 
 @options_class
 class A3dWriteOptions(FittingOptions):
-    version: str = option("2.0", "Version", "The version of the format to write", "Format", choices=VERSIONS)
+    version: str = option(
+        "2.0",
+        "Version",
+        "The kind of A3D file. Use 2.0 for Alternativa3D unless you need layers, cameras or LODs",
+        "Format",
+        choices=VERSIONS,
+    )
     tangents: bool = option(
         default=True,
         label="Tangents",
-        help="Write tangents, which StandardMaterial needs under lights",
+        help="Export tangents. Leave this on if the game lights the model with StandardMaterial",
         group="Geometry",
         applies=_is_for_alternativa,
     )
     max_joints: int = option(
         33,
         "Max Joints",
-        "Split surfaces with more joints. The engine lights 33",
+        "Split a mesh into pieces that use at most this many bones. With more than 33, the engine can crash "
+        "under lights",
         "Advanced",
         minimum=3,
         maximum=680,
         applies=writes_skins,
     )
     max_weights: int = option(
-        8, "Max Weights", "Keep this many weights on a vertex", "Advanced", minimum=1, maximum=8, applies=writes_skins
+        8,
+        "Max Weights",
+        "The most bones that may move one vertex. The weakest weights are dropped",
+        "Advanced",
+        minimum=1,
+        maximum=8,
+        applies=writes_skins,
     )
     layout: str = option(
         "ENGINE",
         "Layout",
-        "Follow the engine or the 2.0 specification",
+        "Which variant of A3D 2 to write. Leave it on Engine unless your loader follows the specification",
         "Advanced",
         LAYOUTS,
         applies=_is_for_alternativa,

@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from ...model.scene import Node
 
 ENTITY_ORDERS = {
-    "ENGINE": Choice(0, "Engine", "Position, rotation, scale: what the engine and all real files use"),
-    "SPECIFICATION": Choice(1, "Specification", "Position, scale, rotation: what the specification says"),
+    "ENGINE": Choice(0, "Engine", "Position, rotation, scale, as in the engine and all known files"),
+    "SPECIFICATION": Choice(1, "Specification", "Position, scale, rotation, as in the specification"),
 }
 DETECT = Choice(0, "Detect", "Work it out for each file")
 READ_ENTITY_ORDERS = {
@@ -27,30 +27,45 @@ UV_ORIGINS = {
 @options_class
 class Dgl3ReadOptions(ReadOptions):
     entity_order: str = option(
-        "AUTO", "Entity Order", "The order of an entity's transform", "Format", choices=READ_ENTITY_ORDERS
+        "AUTO",
+        "Entity Order",
+        "The order in which the file stores an object's rotation and scale. Change it only if objects come out "
+        "wrongly turned and stretched",
+        "Format",
+        choices=READ_ENTITY_ORDERS,
     )
     uv_origin: str = option(
-        "AUTO", "DGL2 UV Origin", "Where V is 0 in a DGL2 or DGL1 file", "Format", choices=UV_ORIGINS
+        "AUTO",
+        "DGL2 UV Origin",
+        "Which edge of the image the UVs of a DGL2 or DGL1 file start from. Change it if textures are upside down",
+        "Format",
+        choices=UV_ORIGINS,
     )
 
 
 @options_class
 class Dgl3WriteOptions(DrawHiddenOptions):
     entity_order: str = option(
-        "ENGINE", "Entity Order", "The order of an entity's transform", "Advanced", choices=ENTITY_ORDERS
+        "ENGINE",
+        "Entity Order",
+        "The order in which the file stores an object's rotation and scale. Change it only if objects come out "
+        "wrongly turned and stretched",
+        "Advanced",
+        choices=ENTITY_ORDERS,
     )
     references: bool = option(
         default=False,
         label="External References",
         help=(
-            "Write external meshes, scenes and collection instances as separate files. The DGL engine cannot load those"
+            "Save collection instances, and meshes and scenes marked as external, in separate files. Leave this off "
+            "for the DGL engine, which cannot load them"
         ),
         group="Advanced",
     )
     frame_rate: int = option(
         0,
         "Frame Rate",
-        "Frames a second in clips. 0 finds a rate that meets every key",
+        "Frames per second of the exported clips. Leave at 0 for a rate that puts every key on a frame",
         "Animation",
         minimum=0,
         maximum=1000,
@@ -59,7 +74,8 @@ class Dgl3WriteOptions(DrawHiddenOptions):
     max_clip_mb: int = option(
         128,
         "Max Clip Size",
-        "Refuse very long clips whose frames would take more megabytes of memory than this",
+        "Stop if very long clips would need more megabytes of memory than this. If that happens, look for a "
+        "stray keyframe before raising it",
         "Advanced",
         minimum=1,
         maximum=2**20,

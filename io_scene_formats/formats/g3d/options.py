@@ -18,11 +18,13 @@ VERSIONS = {
     "0.3": Choice(1, "0.3 (Draft)", "Adds material animation and more material settings. libGDX refuses it"),
 }
 VERTEX_BUFFERS = {
-    "AUTO": Choice(0, "Automatic", "New meshes share buffers, and imported ones keep those of their file"),
-    "SHARED": Choice(1, "Shared", "All meshes with the same attributes share buffers, which libGDX loads fastest"),
-    "SEPARATE": Choice(2, "Separate", "Each mesh has its own buffer"),
+    "AUTO": Choice(0, "Automatic", "New meshes share buffers, and imported ones stay as they were"),
+    "SHARED": Choice(1, "Shared", "Imported meshes share buffers too. Use this to speed up an existing file"),
+    "SEPARATE": Choice(
+        2, "Separate", "One buffer per mesh. Use this if the game's code treats each Mesh as one object"
+    ),
 }
-FLIP_V = "V is 0 at the top of the image in the file, as libGDX expects"
+FLIP_V = "The file's UVs start at the top of the image, as libGDX expects. Turn off if textures are upside down"
 
 
 @options_class
@@ -36,7 +38,8 @@ class G3dReadOptions(ReadOptions):
     fix_materials: bool = option(
         default=True,
         label="Fix fbx-conv Faults",
-        help="Read an opacity of 0 as opaque, and an emissive color that equals the diffuse one as no emission",
+        help="Repair materials that fbx-conv made invisible or glowing. Turn off if an opacity of 0, or an emission "
+        "equal to the diffuse color, is intended",
         group="Materials",
     )
 
@@ -46,7 +49,7 @@ class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
     version: str = option(
         default="0.1",
         label="Version",
-        help="The version of the format to write",
+        help="The G3D version. Leave it on 0.1, the only one that libGDX loads",
         group="Advanced",
         choices=VERSIONS,
     )
@@ -59,26 +62,27 @@ class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
     tangents: bool = option(
         default=False,
         label="Tangents",
-        help="Write tangents and bake bump, for a game's own shader. A mesh whose file had tangents gets them anyway",
+        help="Export tangents, and bake bump into normal maps. Turn on if the game has its own shader for normal "
+        "maps. A mesh imported with tangents keeps them anyway",
         group="Geometry",
     )
     vertex_colors: bool = option(
         default=True,
         label="Vertex Colors",
-        help="Write the meshes' colors where their materials show them",
+        help="Export the Color Attributes that materials use",
         group="Geometry",
     )
     packed_colors: bool = option(
         default=False,
         label="Packed Colors",
-        help="Store a vertex color in one number, not four",
+        help="Store vertex colors with 8 bits per channel, for a smaller file",
         group="Geometry",
         applies=lambda dialog: dialog.capabilities.vertex_colors,
     )
     max_vertices: int = option(
         default=32767,
         label="Max Vertices",
-        help="Split larger meshes. libGDX 1.9.11 and later take 65536",
+        help="Split meshes that have more vertices than this. For libGDX 1.9.11 and later you can raise it to 65536",
         group="Advanced",
         minimum=3,
         maximum=65536,
@@ -86,7 +90,8 @@ class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
     max_bones: int = option(
         default=12,
         label="Max Bones",
-        help="Split parts with more bones. The default shader takes 12",
+        help="Split a mesh into pieces that use at most this many bones. Raise it only if the game sets its shader up "
+        "for more than 12",
         group="Advanced",
         minimum=3,
         maximum=1024,
@@ -95,7 +100,7 @@ class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
     max_weights: int = option(
         default=4,
         label="Max Weights",
-        help="Keep this many weights on a vertex. The default shader takes 4",
+        help="The most bones that may move one vertex. Raise it only if the game sets its shader up for more than 4",
         group="Advanced",
         minimum=1,
         maximum=8,
@@ -105,14 +110,15 @@ class G3dWriteOptions(DrawHiddenOptions, FittingOptions):
     vertex_buffers: str = option(
         default="AUTO",
         label="Vertex Buffers",
-        help="Which meshes become one libGDX Mesh. Nodes and parts are the same either way",
+        help="Whether objects share one libGDX Mesh, which loads faster. They stay separate objects either way",
         group="Advanced",
         choices=VERTEX_BUFFERS,
     )
     extras: bool = option(
         default=True,
         label="Extras",
-        help="Write custom properties, lights, cameras and the world color, which libGDX ignores and a game can read",
+        help="Export custom properties, lights, cameras and the world color for the game's own code to read. libGDX "
+        "itself ignores them",
         group="Include",
     )
 

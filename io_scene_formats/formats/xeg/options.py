@@ -10,15 +10,15 @@ MODES = {
     "OBJECTS": Choice(1, "Objects", "An object for each shape, with its data as custom properties"),
     "MESH": Choice(2, "One Mesh", "Fast for large plants. Node IDs, types and data become mesh attributes"),
     "INSTANCES": Choice(
-        3, "Instances", "Geometry nodes place shapes of unit size. Small files, and a leaf can be swapped"
+        3,
+        "Instances",
+        "Geometry nodes place the shapes. Keeps the .blend file small, and lets you swap in your own leaf",
     ),
 }
 DIALECTS = {
-    "AUTO": Choice(
-        0, "Automatic", "For groalea and today's GroIMP. An imported plant stays in the dialect that it came in"
-    ),
+    "AUTO": Choice(0, "Automatic", "For groalea and today's GroIMP. An imported plant keeps its own dialect"),
     "SPECIFICATION": Choice(
-        1, "Specification", "To the letter, for GroIMP before 2017: its names, and lists as elements"
+        1, "Specification", "For GroIMP before 2017, and other programs that follow the specification"
     ),
     "LATE": Choice(2, "Late", "For groalea and GroIMP since 2017, with imported plants converted too. No UVs"),
 }
@@ -26,11 +26,17 @@ DIALECTS = {
 
 @options_class
 class XegReadOptions(ReadOptions):
-    mode: str = option("AUTO", "Import As", "What the plant's shapes become", "Format", choices=MODES)
+    mode: str = option(
+        "AUTO",
+        "Import As",
+        "What the plant becomes in Blender. Objects are easiest to edit, and the others are faster for large plants",
+        "Format",
+        choices=MODES,
+    )
     resolution: int = option(
         default=0,
         label="Segments",
-        help="Segments around round shapes. 0 keeps their area within 2 % of exact",
+        help="The number of sides of stems and other round shapes. 0 chooses enough to keep their area within 2 %",
         group="Geometry",
         minimum=0,
         maximum=256,
@@ -38,7 +44,8 @@ class XegReadOptions(ReadOptions):
     ru_negative_y: bool = option(
         default=False,
         label="RU about -Y",
-        help="Turn RU about -Y, as the specification says. GroIMP turns about +Y",
+        help="Reverse the turtle's RU turns, as the specification says. Leave this off for GroIMP's files, and try it "
+        "if branches bend the wrong way",
         group="Format",
     )
     black_default: bool = option(
@@ -50,20 +57,21 @@ class XegReadOptions(ReadOptions):
     hierarchy: bool = option(
         default=False,
         label="Hierarchy",
-        help="Make objects, and parent each to the one that it grows from, so that a branch carries its leaves",
+        help="Import objects and parent each to the one that it grows from, so that moving a branch moves its leaves",
         group="Format",
         applies=lambda dialog: dialog.values["mode"] in ("AUTO", "OBJECTS"),
     )
     series: bool = option(
         default=False,
         label="Series",
-        help="In Blender, show the chosen files one to a frame, from frame 0, in the order of their numbers",
+        help="Play the selected files as a growth animation in Blender, from frame 0, in the order of the numbers in "
+        "their names",
         group="Format",
     )
     frames_per_step: int = option(
         default=1,
         label="Frames per Step",
-        help="For how many frames each file of a series shows",
+        help="How many frames each file of a series stays visible",
         group="Format",
         minimum=1,
         maximum=1000,
@@ -81,20 +89,21 @@ class XegWriteOptions(WriteOptions):
     dialect: str = option(
         default="AUTO",
         label="Dialect",
-        help="Which programs the file is for",
+        help="Which programs will read the file. Leave it on Automatic unless yours refuses the file",
         group="Format",
         choices=DIALECTS,
     )
     keep_graph: bool = option(
         default=True,
         label="Keep Graph",
-        help="Write an imported plant's own graph with your edits. Off writes plain meshes",
+        help="Keep an imported plant's structure and data, with your edits, so that the simulator can go on with it. "
+        "Turn off to export plain meshes",
         group="Format",
     )
     curves_as_branches: bool = option(
         default=False,
         label="Curves as Branches",
-        help="Write Blender's curves as turtle commands and F segments, and not as meshes",
+        help="Export curves as branches made of turtle commands and F segments, instead of as meshes",
         group="Format",
     )
 

@@ -47,7 +47,7 @@ def _mesh_object_names(_operator: object, _context: object, _typed: str) -> list
 class SCENE_FORMATS_OT_add_xeg_node(PlantOperator, bpy.types.Operator):
     bl_idname = "scene_formats.add_xeg_node"
     bl_label = "Add Plant Node"
-    bl_description = "Add a shape or a turtle command that XEG writes as its own type"
+    bl_description = "Add a plant shape or a turtle command, which keeps its type in an XEG file"
     if TYPE_CHECKING:  # Blender declares properties with annotations that are not types
         type: str
         attach: bool
@@ -55,7 +55,7 @@ class SCENE_FORMATS_OT_add_xeg_node(PlantOperator, bpy.types.Operator):
         type: EnumProperty(name="Type", items=enum_items(NODE_TYPES), default="F")
         attach: BoolProperty(
             name="Grow from Selected",
-            description="Put it at the end of the active node, if that is selected, and not at the cursor",
+            description="Attach it to the tip of the selected organ, instead of placing it at the 3D cursor",
             options={"SKIP_SAVE"},
         )
 
@@ -84,8 +84,10 @@ class SCENE_FORMATS_OT_set_xeg_value(PlantDialogOperator, bpy.types.Operator):
         parameter: str
         value: str
     else:
-        node: StringProperty(name="Node", description="Its ID. Empty means the active object's own")
-        parameter: StringProperty(name="Parameter", description="Such as angle or length")
+        node: StringProperty(
+            name="Node", description="The ID of the node to change. If empty, the active object is changed"
+        )
+        parameter: StringProperty(name="Parameter", description="The name of the parameter, such as angle or length")
         value: StringProperty(name="Value")
 
     def run(self, context: bpy.types.Context) -> None:
@@ -102,7 +104,10 @@ class SCENE_FORMATS_OT_set_xeg_value(PlantDialogOperator, bpy.types.Operator):
 class SCENE_FORMATS_OT_redraw_xeg_nodes(PlantOperator, bpy.types.Operator):
     bl_idname = "scene_formats.redraw_xeg_nodes"
     bl_label = "Redraw"
-    bl_description = "Apply gravity and the turtle's state anew from this node on, after parenting or turning it"
+    bl_description = (
+        "Recalculate this organ and all that grows from it. Use this after parenting or rotating it, so that "
+        "gravity and inherited sizes apply"
+    )
 
     def run(self, context: bpy.types.Context) -> None:
         from ...plants import new_nodes
@@ -155,7 +160,7 @@ class SCENE_FORMATS_OT_select_xeg_type(PlantDialogOperator, bpy.types.Operator):
 class SCENE_FORMATS_OT_color_xeg_by_type(PlantOperator, bpy.types.Operator):
     bl_idname = "scene_formats.color_xeg_by_type"
     bl_label = "Materials by Type"
-    bl_description = "Give each type of organ a material of its name, green for leaves and brown for stems at first"
+    bl_description = "Give each type of organ its own material to edit. Leaves start green and stems brown"
 
     def run(self, context: bpy.types.Context) -> None:
         from ...plants import organs
@@ -166,7 +171,9 @@ class SCENE_FORMATS_OT_color_xeg_by_type(PlantOperator, bpy.types.Operator):
 class SCENE_FORMATS_OT_swap_xeg_shape(PlantDialogOperator, bpy.types.Operator):
     bl_idname = "scene_formats.swap_xeg_shape"
     bl_label = "Swap Shape"
-    bl_description = "Show a modelled mesh for every organ of a type. It should reach from Z 0 to 1, and be 1 wide"
+    bl_description = (
+        "Show your own mesh, such as a leaf, for every organ of one type. Model it 1 unit wide, from Z 0 to Z 1"
+    )
     if TYPE_CHECKING:
         type: str
         model: str
@@ -183,7 +190,7 @@ class SCENE_FORMATS_OT_swap_xeg_shape(PlantDialogOperator, bpy.types.Operator):
 class SCENE_FORMATS_OT_prune_xeg(PlantOperator, bpy.types.Operator):
     bl_idname = "scene_formats.prune_xeg"
     bl_label = "Prune"
-    bl_description = "Cut off the selected organs, all that grows from them, and the commands that lead only to them"
+    bl_description = "Cut off the selected organs and all that grows from them, along with their turtle commands"
 
     def run(self, context: bpy.types.Context) -> None:
         from ...plants import pruning

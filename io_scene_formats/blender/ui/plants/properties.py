@@ -17,10 +17,10 @@ LENGTHS = ("radius", "height", "length", "width", "depth", "diameter")
 DESCRIPTIONS = {
     "diameter": "An F with a negative one takes the turtle's, which D sets",
     "turtle_color": "A number in the EGA palette. -1 takes the turtle's, which P sets",
-    "color": "A number in the EGA palette, for the F and F0 that follow",
-    "taper": "The radius at the top, as a share of that at the bottom",
+    "color": "The color of the stem segments that follow, as a number in the 16-color EGA palette",
+    "taper": "The radius at the top, as a fraction of the radius at the bottom",
     "angle": "In degrees",
-    "strength": "How strongly the heading bends",
+    "strength": "How strongly the direction of growth bends",
 }
 
 
@@ -128,7 +128,10 @@ def _declarations() -> dict[str, object]:
     scalars = [parameter for parameter in parameters.values() if not isinstance(parameter.default, str)]
     declarations = {parameter.name: _parameter_property(parameter) for parameter in scalars}
     declarations |= {f"command_{slot}": _command_property(slot) for slot in range(COMMAND_SLOTS)}
-    description = "Hang from the parent by a branch edge. Otherwise it is the successor, if the parent has none yet"
+    description = (
+        "Grow as a side branch of the parent. If off, it continues the parent's shoot, unless another organ "
+        "already does"
+    )
     declarations["branch"] = _declare(
         "BoolProperty", name="Branch", description=description, get=_get_branch, set=_set_branch
     )

@@ -48,15 +48,20 @@ class SCENE_FORMATS_OT_color_xeg_by_value(PlantDialogOperator, bpy.types.Operato
         high: _ramp_color("High Color", (0.98, 0.8, 0.02))
         minimum: FloatProperty(
             name="Minimum",
-            description="Where the ramp starts; -inf is the lowest value",
+            description="The value that gets the Lowest color. Leave at -inf to use the smallest value found",
             default=-NO_LIMIT,
             precision=4,
         )
         maximum: FloatProperty(
-            name="Maximum", description="Where the ramp ends; inf is the highest value", default=NO_LIMIT, precision=4
+            name="Maximum",
+            description="The value that gets the Highest color. Leave at inf to use the largest value found",
+            default=NO_LIMIT,
+            precision=4,
         )
         type: StringProperty(name="Only Type", description="The type to color. Empty means all", search=search_types)
-        legend: BoolProperty(name="Legend", description="Add a color bar that renders, and that no export takes")
+        legend: BoolProperty(
+            name="Legend", description="Add a color bar with numbers. It shows in renders, and is never exported"
+        )
 
     def run(self, context: bpy.types.Context) -> None:
         from ...plants.value_colors import coloring
@@ -72,7 +77,7 @@ class SCENE_FORMATS_OT_color_xeg_by_value(PlantDialogOperator, bpy.types.Operato
 class SCENE_FORMATS_OT_clear_xeg_colors(PlantOperator, bpy.types.Operator):
     bl_idname = "scene_formats.clear_xeg_colors"
     bl_label = "Clear Value Colors"
-    bl_description = "Give all plants the colors back that they had before Color by Value, and remove the legend"
+    bl_description = "Restore the colors that all plants had before Color by Value, and remove the legend"
 
     def run(self, context: bpy.types.Context) -> None:
         from ...plants.value_colors import coloring
