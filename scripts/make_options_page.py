@@ -16,9 +16,9 @@ INTRODUCTION = """\
 The options of the [import](#import) and [export](#export) dialogs, panel by panel. A dialog grays out those that have
 no effect with the other settings. File Type and Remember Settings are under [In Blender](blender.md#dialogs).
 
-Scripts use the Python name, and [the command](command-line.md) the flag. Both take a choice by the value in parentheses.
-A checkbox is `True` or `False` in Python, and `--quads` or `--no-quads` as a flag. Options marked † need Blender,
-so [`read` and `write`](python.md) do not have them.
+Scripts use the Python name, and [the command](command-line.md) the flag. Both take a choice by the value in
+parentheses. A checkbox is `True` or `False` in Python, and `--quads` or `--no-quads` as a flag.
+Options marked † need Blender, so [`read` and `write`](python.md) do not have them.
 """
 TABLE_HEAD = "| Option | What it does | Default | Formats | Python name and flag |\n|---|---|---|---|---|"
 BLENDER_OPTIONS = {"import": options_of(ImportOptions), "export": options_of(ExportOptions)}
