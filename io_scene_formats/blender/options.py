@@ -186,7 +186,7 @@ class ExportOptions:
     use_scene_unit: bool = option(
         default=False,
         label="Scene Unit",
-        help="Multiply all sizes by the scene's Unit Scale, so that one unit in the file is one meter",
+        help="Multiply all sizes by the scene's Unit Scale, so that the file is in meters. Needs a Unit System",
         group="Transform",
     )
     verify: bool = option(
