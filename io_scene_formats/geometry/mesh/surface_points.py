@@ -1,6 +1,7 @@
 """Points spread over a scene's surfaces, at which an engine's light is compared with Blender's."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -66,9 +67,11 @@ def surface_points(scene: Scene) -> SurfacePoints:
     nodes = np.array([index for index, *_ in parts])
     matrices = _mesh_matrices(scene)[nodes]
     limit = max(MAX_TRIANGLES // len(parts), MIN_TRIANGLES_PER_PART)
-    local = [take(mesh.positions, _some_rows(part.indices, limit)) for _, mesh, part, _ in parts]
+    corners_of = cache(lambda mesh, part: take(mesh.positions, _some_rows(part.indices, limit)))
+    local = [corners_of(mesh, part) for _, mesh, part, _ in parts]
     owners = np.repeat(np.arange(len(parts)), [len(corners) for corners in local])
-    corners = pose.transform_each(matrices[owners, None, :3], np.concatenate(local))
+    columns = take(matrices[:, :3].swapaxes(1, 2), owners)
+    corners = np.concatenate(local, dtype=float) @ columns[:, :3] + columns[:, 3:]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals[transforms.is_mirrored(matrices)[owners]] *= -1
     thinning = np.array([max(len(part.indices) / limit, 1) for _, _, part, _ in parts])

@@ -33,13 +33,15 @@ class LightGroup:
         self.lights = _with_ranges(lights, matrices, points, unit)  # by node
         self._ambient = np.maximum(scene.ambient or BLACK, 0)
         self._is_sun = np.array([[light.kind == LightKind.SUN] for light in lights.values()])
-        self._areas = points.areas / points.areas.sum()
+        areas = points.areas / points.areas.sum()
         rays = lighting.lamp_rays(list(self.lights.values()), matrices, points, unit=unit)
         in_engine = np.maximum(rays.cosines, 0)
         for column, light in enumerate(self.lights.values()):
             in_engine[:, column] *= _engine_falloff(light, rays.distances[:, column], rays.axis_cosines[:, column])
-        self._in_blender = np.where(in_engine > 0, rays.on_fronts, 0)
-        self._arriving = (self._areas @ in_engine)[:, None]
+        self._arriving = (areas @ in_engine)[:, None]
+        is_lit = in_engine.any(axis=1)  # other points add nothing to a color
+        self._in_blender = np.where(in_engine > 0, rays.on_fronts, 0)[is_lit]
+        self._areas = areas[is_lit]
 
     def colors(self, powers: Array) -> Array:
         """The lights' sRGB colors in the engine."""

@@ -60,12 +60,11 @@ class Lighting:
 
     def colors(self, powers: Array, ambient_of: Callable[[Material | None], Array]) -> Array:
         """The lamps' colors in the file. `ambient_of` gives a material's ambient light in sRGB."""
-        return self._colors(powers, self._ambients(ambient_of))
+        return self._color_fit(ambient_of)(powers)
 
     def powers_for(self, colors: Array, ambient_of: Callable[[Material | None], Array]) -> Array:
         """The inverse of `colors`."""
-        ambients = self._ambients(ambient_of)
-        return solve_powers(colors, lambda powers: self._colors(powers, ambients))
+        return solve_powers(colors, self._color_fit(ambient_of))
 
     def fills(self, colors: Array, ambient_of: Callable[[Material | None], Array]) -> dict[Material | None, Array]:
         """For each material, the sRGB ambient light that makes up for the lamps that fall short."""
@@ -113,14 +112,23 @@ class Lighting:
         by_material = np.maximum([ambient_of(material) for material in self.points.materials], 0)
         return to_linear(by_material)[self.points.material_indices]
 
-    def _colors(self, powers: Array, ambients: Array) -> Array:
+    def _color_fit(self, ambient_of: Callable[[Material | None], Array]) -> Callable[[Array], Array]:
+        """The function from the lamps' powers to their colors."""
         areas = self.points.areas
-        gains = screen_gains(self._counted @ np.maximum(powers, 0), ambients)
-        wanted = powers * ((self._in_blender * self._in_engine).T @ (gains * areas[:, None]))
+        is_lit = self._in_engine.any(axis=1)  # other points add nothing to a color
+        counted = self._counted[is_lit]
+        ambients = self._ambients(ambient_of)[is_lit]
+        weights = (self._in_blender * self._in_engine * areas[:, None])[is_lit]
         # A lamp that falls short leaves the rest of its light to `fills`.
         shares = np.where(self._falls_short, self._reach, 1)
-        fitted = wanted * ratio(shares, areas @ self._in_engine**2)[:, None]
-        return np.where(fitted > 0, fitted, to_srgb(powers))
+        scales = ratio(shares, areas @ self._in_engine**2)[:, None]
+
+        def colors_of(powers: Array) -> Array:
+            gains = screen_gains(counted @ np.maximum(powers, 0), ambients)
+            fitted = powers * (weights.T @ gains) * scales
+            return np.where(fitted > 0, fitted, to_srgb(powers))
+
+        return colors_of
 
 
 def _are_nearest(origins: Array, lamp_positions: Array) -> Array:
