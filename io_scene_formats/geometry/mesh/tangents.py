@@ -38,8 +38,10 @@ def _split_at_mirror_seams(mesh: Mesh, signs: Array) -> Mesh:
     if not is_mirrored.any():
         return mesh
     triangles = mesh.triangles.copy()
-    seam = np.intersect1d(triangles[is_mirrored], triangles[signs > 0])
     vertices = np.arange(len(mesh.positions))
+    mirrored_uses = np.bincount(triangles[is_mirrored].ravel(), minlength=len(vertices))
+    other_uses = np.bincount(triangles[signs > 0].ravel(), minlength=len(vertices))
+    seam = np.flatnonzero((mirrored_uses > 0) & (other_uses > 0))
     copies = vertices.copy()
     copies[seam] = len(vertices) + np.arange(len(seam))
     triangles[is_mirrored] = copies[triangles[is_mirrored]]
