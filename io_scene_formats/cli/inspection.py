@@ -16,9 +16,7 @@ from ..model.types import Values
 from .arguments import BLENDER_EXTENSIONS, UsageError, checked_options, option_error_with_flags, with_flags
 from .description import describe
 from .inputs import OWN_EXTENSIONS, Inputs, find_inputs
-from .jobs import Job
 from .messages import MessageData, json_lines, message_data, terminal_lines
-from .pool import running
 
 MAX_INDENT = 40
 
@@ -68,10 +66,14 @@ def _info_inputs(arguments: list[str]) -> Inputs:
 
 def _entries_from_blender(paths: list[Path], named_blender: str | None) -> dict[str, Values]:
     """The entries of the files that only Blender reads, by their paths."""
-    jobs = [Job(str(path), "", through_blender=True) for path in paths if path.suffix.lower() in BLENDER_EXTENSIONS]
+    files = [str(path) for path in paths if path.suffix.lower() in BLENDER_EXTENSIONS]
     entries: dict[str, Values] = {}
-    if not jobs:
+    if not files:
         return entries
+    from .jobs import Job
+    from .pool import running
+
+    jobs = [Job(file, "", through_blender=True) for file in files]
     with running(jobs, count=1, named_blender=named_blender) as finished:
         for result in finished:
             facts = {**result.description, **_warnings_by_kind(result.messages)}

@@ -1,6 +1,5 @@
 """The operator that writes the scene's plants as a table."""
 
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -65,6 +64,8 @@ def _plant_objects(context: bpy.types.Context, options: ExportOptions) -> list[b
 
 def _write_table(path: Path, objects: list[bpy.types.Object], report: Report) -> None:
     """The plants are exported first, so that the table is the one that the exported file would give."""
+    import tempfile
+
     from ....formats.api import DEFAULT_POLICY, as_format_errors, read_table
     from ....formats.files.output import write_model
     from ....formats.xeg.extras.stored_graph import LIFTED_LIMITS

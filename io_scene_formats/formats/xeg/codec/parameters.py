@@ -2,7 +2,6 @@
 
 import math
 import re
-from decimal import Decimal
 from typing import NamedTuple, NoReturn
 
 from .node_types import SETTING_COMMANDS
@@ -51,6 +50,8 @@ def plain_decimal(text: str) -> str:
             return text
     except ValueError:
         return text
+    from decimal import Decimal  # here, since enabling the add-on loads this module
+
     digits = f"{Decimal(repr(float(text))):f}"
     return digits if "." in digits else f"{digits}.0"
 
