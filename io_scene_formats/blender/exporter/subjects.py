@@ -32,9 +32,10 @@ def _sources(model: ExportedModel) -> Sources:
     for index, obj in objects.items():
         node = model.scene.nodes[index]
         is_part = node.joint or index in nodes.instancers
-        (parts if is_part else sources)[Subject("OBJECT", node.name)].append(Subject.of(obj))
+        source = Subject.of(obj)
+        (parts if is_part else sources)[Subject("OBJECT", node.name)].append(source)
         if node.mesh:
-            sources[Subject.of(node.mesh)].append(Subject.of(obj))
+            sources[Subject.of(node.mesh)].append(source)
     for material, block in model.materials.blocks().items():
         sources[Subject.of(material)].append(Subject.of(block))
     return {**parts, **sources}
