@@ -99,7 +99,7 @@ def analyze_material(
     if shading:
         _read_vertex_colors(analysis)
         _mark_format_limits(analysis, capabilities)
-    if not capabilities.baked_bump:
+    if not capabilities.baked_bump and not options.bakes_light:  # baked light shows bump in any shader
         _leave_out_bump(analysis)
     return analysis
 

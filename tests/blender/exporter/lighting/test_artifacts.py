@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from io_scene_formats.formats.images.decoding import decode
+from io_scene_formats.geometry.colors import to_linear
 from io_scene_formats.model.material import Role
 from io_scene_formats.model.progress import finish
 
@@ -51,6 +52,21 @@ def test_bump_shows_in_the_light(tmp_path):
     scene = baked(tmp_path, light_size=64)
     wanted = [math.cos(math.radians(75)), math.cos(math.radians(15))]
     assert [light_at(scene, x, 0.3) for x in (0.25, 0.75)] == pytest.approx(wanted, abs=0.08)
+
+
+def test_a_bump_node_shows_in_the_light_of_a_g3d_without_tangents(tmp_path):
+    """The height rises along X by 30 degrees, and the sun shines down that slope, 45 degrees from the vertical."""
+    tree = Tree(plane())
+    tree.set(Base_Color=(1, 1, 1, 1))
+    bump = tree.add("Bump")
+    bump.inputs["Distance"].default_value = math.tan(math.radians(30))
+    tree.feed(bump.inputs["Height"], tree.add("SeparateXYZ", tree.add("NewGeometry")))
+    tree.set(Normal=bump)
+    sun(math.pi, rotation_euler=(0, math.pi / 4, 0))
+    (unlit,) = baked(tmp_path, "a.g3db", bake_size=32).materials()
+    (texture,) = unlit.textures.values()
+    light = to_linear(np.median(decode(texture.image)[..., :3], axis=(0, 1)) / 255).mean()
+    assert light == pytest.approx(math.cos(math.radians(75)), abs=0.08)
 
 
 def test_the_filter_spreads_a_speck_and_keeps_the_edge_of_a_shadow(monkeypatch):
