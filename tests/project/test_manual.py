@@ -14,6 +14,8 @@ from ..helpers import ROOT
 
 README = ROOT / "README.md"
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
+OPTION_KINDS = [ImportOptions, ExportOptions]
+OPTION_KINDS += [kind for each in FORMATS for kind in (each.read_options, each.write_options)]
 
 
 def links_of(page):
@@ -48,9 +50,18 @@ def test_the_options_page_is_up_to_date():
 
 def test_the_options_page_has_every_option():
     page = make_options_page.PAGE.read_text("utf-8")
-    kinds = [
-        ImportOptions,
-        ExportOptions,
-        *(kind for each in FORMATS for kind in (each.read_options, each.write_options)),
-    ]
-    assert [name for kind in kinds for name in options_of(kind) if f"| `{name}`<br>" not in page] == []
+    assert [name for kind in OPTION_KINDS for name in options_of(kind) if f"| `{name}`<br>" not in page] == []
+
+
+def test_the_guide_names_options_by_their_panels_and_labels():
+    options = [option for kind in OPTION_KINDS for option in options_of(kind).values()]
+    groups = "|".join({option.group for option in options})
+    guide = " ".join(page.read_text("utf-8") for page in PAGES if page.parent.name == "guide")
+    named = set(re.findall(rf"\*\*({groups}) > ([^*]+)\*\*", guide))
+    assert named
+    assert named <= {(option.group, option.label) for option in options}
+
+
+def test_every_picture_is_shown():
+    shown = {(page.parent / link).resolve() for page in [README, *PAGES] for link in links_of(page)}
+    assert set((ROOT / "docs" / "images").resolve().iterdir()) <= shown
