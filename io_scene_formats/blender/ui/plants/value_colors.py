@@ -48,13 +48,13 @@ class SCENE_FORMATS_OT_color_xeg_by_value(PlantDialogOperator, bpy.types.Operato
         high: _ramp_color("High Color", (0.98, 0.8, 0.02))
         minimum: FloatProperty(
             name="Minimum",
-            description="The value that gets the Lowest color. Leave at -inf to use the smallest value found",
+            description="The value that gets the Low Color. Leave at -inf to use the smallest value found",
             default=-NO_LIMIT,
             precision=4,
         )
         maximum: FloatProperty(
             name="Maximum",
-            description="The value that gets the Highest color. Leave at inf to use the largest value found",
+            description="The value that gets the High Color. Leave at inf to use the largest value found",
             default=NO_LIMIT,
             precision=4,
         )
