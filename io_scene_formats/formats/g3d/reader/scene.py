@@ -68,7 +68,8 @@ def read_contents(document: Document, options: G3dReadOptions) -> FileContents:
     mesh_parts = read_mesh_parts(root, flip_v=options.flip_v)
     nodes = add_nodes(scene, root)
     for node, entry in zip(scene.nodes, nodes.entries, strict=True):
-        read_node_extras(node, entry, options.scale)
+        if entry.has("extras"):
+            read_node_extras(node, entry, options.scale)
     read_ambient(scene, root)
 
     part_reader = NodePartReader(root.source, scene, nodes, mesh_parts, materials)
