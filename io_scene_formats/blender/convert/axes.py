@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ...formats import READERS, WRITERS
-from ...formats.api import chosen_axes
 from ...formats.format import AnyFormat
 from ...formats.options import SpaceOptions, pick_options
+from ...formats.space import chosen_axes
 from ...geometry.axes import FileAxes, default_axes
 from ...model.types import Array
 from .metadata.axes import axes_of, written_axes

@@ -6,11 +6,11 @@ from pathlib import Path
 import bpy
 from bpy.types import Object
 
-from ...formats.api import chosen_axes
 from ...formats.files.names import folded
 from ...formats.files.output import Written
 from ...formats.format import AnyFormat
 from ...formats.options import WriteOptions, options_of
+from ...formats.space import chosen_axes
 from ...geometry.axes import default_axes
 from ...model.messages import Report, SetOption
 from ..common import paths, stored
