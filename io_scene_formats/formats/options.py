@@ -72,6 +72,7 @@ def option(
 @dataclass_transform(frozen_default=True)
 def options_class(cls: type[T]) -> type[T]:
     """A frozen dataclass without the methods that options do not need. Compiling those slows down enabling."""
+    cls.__doc__ = cls.__doc__ or cls.__name__  # or `dataclass` would spell out every option as the docstring
     return dataclass(frozen=True, eq=False, repr=False)(cls)
 
 
