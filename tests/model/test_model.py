@@ -29,6 +29,9 @@ from ..helpers import (
 
 WEIGHTED = {"joints": np.zeros((3, 1), np.int32), "weights": np.ones((3, 1), np.float32)}
 COLORED = {"colors": np.zeros((3, 4), np.float32)}
+ON_THREE_UV_SETS = {
+    role: Texture(image(), uv_set=uv_set) for uv_set, role in enumerate(("base_color", "normal", "emission"))
+}
 THREE_UV_SETS = {"uvs": [np.zeros((3, 2), np.float32)] * 3}
 ONE = Curve.constant(1)
 
@@ -159,7 +162,8 @@ def test_notes_stand_apart_from_warnings_and_a_warning_of_the_same_kind_wins():
         ("a3d", {"vertex_colors": True}, {"colors": np.ones((3, 4), np.float32)}, "Vertex colors", False),
         ("a3d", {"vertex_colors": True}, {"colors": f32([[1, 1, 1, 0.5]] * 3)}, "Vertex colors", True),
         ("dgl3", {}, THREE_UV_SETS, "UV maps", False),
-        ("dgl3", {"textures": {"base_color": Texture(image(), uv_set=2)}}, THREE_UV_SETS, "UV maps", True),
+        ("dgl3", {"textures": {"base_color": Texture(image(), uv_set=2)}}, THREE_UV_SETS, "UV maps", False),
+        ("dgl3", {"textures": ON_THREE_UV_SETS}, THREE_UV_SETS, "UV map", True),
     ],
 )
 def test_a_loss_is_a_warning_only_if_it_shows(tmp_path, extension, settings, mesh_data, lost, is_warning):

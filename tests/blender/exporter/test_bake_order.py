@@ -102,6 +102,8 @@ io_scene_formats.register()
 bpy.ops.wm.open_mainfile(filepath=sys.argv[-2])
 bake = cycles.engine.bake
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell makes background jobs ignore it
+
 def interrupted_bake(*arguments):
     signal.raise_signal(signal.SIGINT)
     bake(*arguments)

@@ -103,7 +103,7 @@ def registered_structs():
         yield f"scene_formats.{name}", getattr(bpy.ops.scene_formats, name).get_rna_type()
     for block_type in bpy.types.ID.__subclasses__():
         for pointer in block_type.bl_rna.properties:
-            if pointer.identifier.startswith("scene_formats"):
+            if pointer.identifier.startswith("scene_formats") and pointer.type == "POINTER":
                 yield f"{block_type.__name__}.{pointer.identifier}", pointer.fixed_type
 
 

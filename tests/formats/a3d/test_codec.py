@@ -205,9 +205,8 @@ def test_tanki_keeps_colours_second_uvs_and_second_normals(path):
         colors=f32([[1, 0, 0, 0.5]] * 3),
         extras={"a3d": {"second_normals": True}},
     )
-    scene = one_node(
-        mesh, materials=[Material("m", textures={Role.BASE_COLOR: Texture(image())})], extras={"a3d": {"kind": "DECAL"}}
-    )
+    material = Material("m", vertex_colors=True, textures={Role.BASE_COLOR: Texture(image())})
+    scene = one_node(mesh, materials=[material], extras={"a3d": {"kind": "DECAL"}})
     assert "became plain objects" in write(scene, path, version="TANKI3")
     (record,) = tanki.decode(a3d.source_of(path)).meshes
     assert {kind: values[0].tolist() for kind, values in record.streams.items() if kind > 3} == {

@@ -44,7 +44,7 @@ def for_engine(material: Material) -> tuple[Material, Values]:
         return material, {}
     result = shading.adapted(material)
     originals: Values = {}
-    if result.base_color != material.base_color:
+    if not np.array_equal(result.base_color, material.base_color):
         originals[BASE_COLOR_KEY] = _rgba(to_srgb(material.base_color))
     if (result.specular, result.metallic) != (material.specular, material.metallic):
         originals[LEVELS_KEY] = [float(material.specular), float(material.metallic)]
