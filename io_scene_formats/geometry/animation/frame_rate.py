@@ -32,7 +32,12 @@ def rate_of_keys(all_times: list[Array], *, fallback: float) -> float:
     gaps = np.concatenate([(), *map(np.diff, all_times)])
     candidates = [rate for rate in _rates_of_gaps(gaps) if _share_on_frames(times, rate) >= MIN_SHARE_ON_FRAMES]
     if candidates:
-        return min(candidates, key=lambda rate: float(np.median(_distances_to_frames(times, rate))))
+        best = min(candidates, key=lambda rate: float(np.median(_distances_to_frames(times, rate))))
+        if best >= min(USUAL_RATES):
+            return best
+        # After key reduction the usual gap may be several frames.
+        multiples = [rate for rate in USUAL_RATES if np.isclose(rate / best, round(rate / best))]
+        return max([best, *sorted(multiples)], key=lambda rate: _share_on_frames(times, rate))
     shares = {rate: _share_on_frames(times, rate) for rate in (fallback, *USUAL_RATES)}
     return next(rate for rate, share in shares.items() if share >= MIN_SHARE_ON_FRAMES * max(shares.values()))
 
