@@ -64,7 +64,7 @@ def puppet_show(path, names, *, rate=24, rig_name="Rig"):
             turns = curves.from_keys(times, rotation + np.outer(times, (0.9, 0, 0.4, 0)), rotation=True)
             clip.nodes.append(NodeTrack(nodes[moved], Curve(times, locations), turns, Curve.constant(scale)))
         scene.clips.append(clip)
-    io_scene_formats.write(scene, path, report=io_scene_formats.Report())
+    io_scene_formats.write(scene, path, report=io_scene_formats.Report(), key_tolerance=0)
     return scene
 
 
