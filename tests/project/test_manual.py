@@ -1,5 +1,6 @@
 """The README and the pages under docs/."""
 
+import ast
 import re
 
 import pytest
@@ -60,6 +61,25 @@ def test_the_guide_names_options_by_their_panels_and_labels():
     named = set(re.findall(rf"\*\*({groups}) > ([^*]+)\*\*", guide))
     assert named
     assert named <= {(option.group, option.label) for option in options}
+
+
+def strings_in_package():
+    """The string literals of the source, without its docstrings."""
+    for path in (ROOT / "io_scene_formats").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        for node in nodes:
+            if isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings:
+                yield node.value
+
+
+def test_the_guide_quotes_real_warnings():
+    page = (ROOT / "docs" / "guide" / "warnings.md").read_text("utf-8")
+    first_cells = re.findall(r"^\| (?!It says)(.+?) \|", page, re.MULTILINE)
+    phrases = [phrase for cell in first_cells for phrase in re.split("; | … ", cell)]
+    source = "\n".join(strings_in_package()).lower()
+    assert phrases
+    assert [phrase for phrase in phrases if phrase.lower() not in source] == []
 
 
 def test_every_picture_is_shown():
