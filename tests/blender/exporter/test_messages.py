@@ -114,10 +114,10 @@ def test_setting_the_option_removes_the_message(tmp_path, build, extension, opti
     path = tmp_path / f"a{extension}"
     [remedy] = [message.remedy for message in Export(path, **options).entries if words in message.text]
     assert isinstance(remedy, SetOption) and remedy.option == option
-    failures = io_scene_formats.check(path).failures
+    failures = io_scene_formats.check(path, report=Report()).failures
     cured = Export(path, **options | {option: remedy.value})
     assert [line for line in cured.warnings if words in line] == []
-    assert set(io_scene_formats.check(path).failures) <= set(failures)
+    assert set(io_scene_formats.check(path, report=Report()).failures) <= set(failures)
 
 
 def test_visible_only_keeps_the_motion_of_a_skin_whose_armature_is_hidden(tmp_path):

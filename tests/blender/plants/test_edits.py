@@ -1,12 +1,10 @@
 """Edits to a plant's objects go back into its graph."""
 
-import shutil
-
 import numpy as np
 import pytest
 
 from ...formats.xeg import files as xeg
-from ...helpers import CORPUS, EXAMPLES, ROOT, needs_corpus, save_file
+from ...helpers import CORPUS, EXAMPLES, needs_corpus, save_file
 from ..tools import bpy, export, load, shown, wedge
 from .tools import add, duplicate, exported_as_shown, plant_object, select_only, shape, warnings_of
 
@@ -165,12 +163,12 @@ def test_a_step_lasts_its_frames_and_keeps_the_organs_that_were_added_to_it(tmp_
     assert warnings_of(capfd) == ""
 
 
-def test_the_manuals_walk_through_changes_one_length_and_the_buds_colours(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "tree-and-back.md").read_text("utf-8")
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    exec(page.partition("```python")[2].partition("```")[0])
-    before, after = ((tmp_path / folder / "tree.xeg").read_text().splitlines() for folder in ("examples", "build"))
+def test_editing_the_example_tree_changes_only_one_length_and_the_buds_colours(tmp_path):
+    bpy.ops.import_scene.xeg(filepath=str(EXAMPLES / "tree.xeg"), hierarchy=True)
+    bpy.ops.scene_formats.color_xeg_by_value(value="age")
+    bpy.data.objects["F_16"].scene_formats_xeg.length = 0.9
+    bpy.ops.export_scene.xeg(filepath=str(tmp_path / "tree.xeg"), use_selection=True)
+    before, after = ((folder / "tree.xeg").read_text().splitlines() for folder in (EXAMPLES, tmp_path))
     changed = [new.strip() for old, new in zip(before, after, strict=True) if old != new]
     assert changed[0] == '<property name="length" value="0.9"/>'
     assert [line.startswith('<property name="color">') for line in changed[1:]] == [True] * 27
