@@ -134,7 +134,7 @@ def test_records(tmp_path, data, wanted):
     assert verdict(save_file(tmp_path / "a.dgl3", data)) == wanted
 
 
-@settings(derandomize=True, max_examples=100)
+@settings(max_examples=2 * settings().max_examples)
 @given(seed=seeds)
 def test_every_default_export_passes_and_so_does_its_round_trip(tmp_path_factory, seed):
     path = tmp_path_factory.mktemp("check") / "a.dgl3"
