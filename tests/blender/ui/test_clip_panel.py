@@ -319,8 +319,10 @@ def test_a_model_from_a_library_switches(tmp_path, override):
     clear()
     with bpy.data.libraries.load(str(tmp_path / "a.blend"), link=True) as (_, wanted):
         wanted.objects = ["Robot"]
-    robot = wanted.objects[0].override_create() if override else wanted.objects[0]
+    robot = wanted.objects[0]
     bpy.context.scene.collection.objects.link(robot)
+    if override:
+        robot = robot.override_create(remap_local_usages=True)
     play_clip("nod", robot)
     assert playing(robot) == ["nod"]
 

@@ -80,9 +80,16 @@ def shrunk(pixels: Array, valid: Array) -> Array:
     """The image, halved for as long as bilinear filtering reproduces the valid texels."""
     smallest = pixels
     halved = pixels
+    # From 5.3 on Blender also bakes the texels that a face only touches, which may be the outermost on one side.
+    compared = valid.copy()
+    for lines in (compared, compared.T):
+        if not lines[-1].any():
+            lines[0] = False
+        if not lines[0].any():
+            lines[-1] = False
     while min(halved.shape[:2]) > MIN_SIDE:
         halved = _halved(halved)
-        if not _is_reproduced(halved, pixels, valid):
+        if not _is_reproduced(halved, pixels, compared):
             break
         smallest = halved.round().astype(np.uint8)
     return smallest

@@ -116,7 +116,7 @@ def _compute_codes(data: bpy.types.Mesh, domain: compat.Domain, normals: Array) 
 def _surface(data: bpy.types.Mesh, face_starts: Array) -> blender_normals.MeshArrays:
     corner_count = len(data.loops)
     next_corners = np.arange(1, corner_count + 1, dtype=np.int32)
-    next_corners[np.append(face_starts[1:], corner_count) - 1] = face_starts
+    next_corners[np.append(face_starts[1:], np.intp(corner_count)) - 1] = face_starts
     return blender_normals.MeshArrays(
         positions=compat.read_attribute(data, "position", "FLOAT_VECTOR"),
         vertex_normals=compat.read_array(data.vertex_normals, "vector", np.float32, width=3),
@@ -130,7 +130,7 @@ def _surface(data: bpy.types.Mesh, face_starts: Array) -> blender_normals.MeshAr
 def _faces_with(corners: Array, face_starts: Array, corner_count: int) -> tuple[Array, Array]:
     """All corners of the faces that have one of `corners`, in order, and where each face starts among them."""
     faces = np.unique(np.searchsorted(face_starts, corners, side="right") - 1)
-    sizes = np.append(face_starts, corner_count)[faces + 1] - face_starts[faces]
+    sizes = np.append(face_starts, np.intp(corner_count))[faces + 1] - face_starts[faces]
     new_starts = np.cumsum(sizes) - sizes
     return np.arange(sizes.sum()) + np.repeat(face_starts[faces] - new_starts, sizes), new_starts
 

@@ -103,7 +103,7 @@ def _edge_slots(data: bpy.types.Mesh, welded: WeldedMesh) -> Array:
     # Pairs are numbered as they first occur, so an edge gets its line's number, or one past all the lines.
     _, pair_numbers = unique_rows([vertex_pairs])
     line_of_edge = np.minimum(pair_numbers[line_count:], line_count)
-    return np.append(welded.line_slots, 0)[line_of_edge]
+    return np.append(welded.line_slots, np.intp(0))[line_of_edge]
 
 
 def _add_uv_maps(data: bpy.types.Mesh, mesh: Mesh, welded: WeldedMesh) -> None:
