@@ -17,7 +17,8 @@ MAX_NAME_LENGTH = 80
 
 def printable(text: object) -> str:
     """Escape control codes, so that a name from a file cannot drive a terminal or forge a line."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    text = str(text)
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def shortened(text: object) -> str:
@@ -64,8 +65,9 @@ class Subject(NamedTuple):
         """From a node, mesh or material of the scene model or of Blender, or else from a name."""
         if isinstance(thing, Subject):
             return thing
-        kind = SUBJECT_KINDS.get(type(thing).__name__, "")
-        name = getattr(thing, "message_name", "") or getattr(thing, "name", thing)
+        class_name = type(thing).__name__
+        kind = SUBJECT_KINDS.get(class_name, "")
+        name = (class_name == "Node" and getattr(thing, "message_name", "")) or getattr(thing, "name", thing)
         return Subject(kind, str(name if kind else thing))
 
 
