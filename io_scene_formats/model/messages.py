@@ -67,7 +67,8 @@ class Subject(NamedTuple):
             return thing
         class_name = type(thing).__name__
         kind = SUBJECT_KINDS.get(class_name, "")
-        name = (class_name == "Node" and getattr(thing, "message_name", "")) or getattr(thing, "name", thing)
+        message_name = getattr(thing, "message_name", "") if class_name == "Node" else ""
+        name = message_name or getattr(thing, "name", thing)
         return Subject(kind, str(name if kind else thing))
 
 
