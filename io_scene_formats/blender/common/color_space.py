@@ -14,7 +14,7 @@ from mathutils import Color as BlenderColor
 from ...geometry.colors import to_linear
 from ...model.types import Array, Color, as_color
 from .compat import present
-from .pixels import read_floats
+from .pixels import read_floats, temporary_image
 
 PRIMARIES_TOLERANCE = 2e-3
 # Dark and middle grey, red and green, in 256ths, and a Radiance file of them. Blender converts floats as it loads them.
@@ -77,14 +77,9 @@ def _decodes_as(name: str, _working_space: bytes, *, srgb: bool) -> bool:
     """Whether the color space of this name is sRGB, or else linear Rec. 709, going by what it makes of some colors."""
     if not name:
         return False
-    image = bpy.data.images.new("Color Space", 1, 1)
-    try:
-        image.pack(data=TEST_FILE, data_len=len(TEST_FILE))
-        image.source = "FILE"
+    with temporary_image(TEST_FILE) as image:
         present(image.colorspace_settings).name = name  # type: ignore[assignment]  # the stubs know no names
         decoded = to_model(read_floats(image)[0, :, :3])
-    finally:
-        bpy.data.images.remove(image)
     stored = TEST_COLORS / 256
     return np.allclose(decoded, to_linear(stored) if srgb else stored, rtol=0.02, atol=1e-3)
 

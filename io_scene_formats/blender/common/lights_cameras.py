@@ -120,9 +120,7 @@ def get_ambient(world: bpy.types.World | None) -> Color | None:
     background = _background(world)
     if background is None or _color_input(background).is_linked:
         return None
-    color = as_color(_color_input(background).default_value)
-    strength = cast(bpy.types.NodeSocketFloat, background.inputs["Strength"]).default_value
-    return color_space.color_to_model([value * strength for value in color])
+    return _emitted(background, as_color(_color_input(background).default_value))
 
 
 def mean_world_light(world: bpy.types.World | None, report: Report) -> Color | None:
@@ -139,6 +137,11 @@ def mean_world_light(world: bpy.types.World | None, report: Report) -> Color | N
         remedy = "Give its Background a color, or an Environment Texture whose image is not missing"
         report.warn("The world's light was left out, so shaded sides will be darker", world.name, remedy=remedy)
         return None
+    return _emitted(background, color)
+
+
+def _emitted(background: bpy.types.Node, color: Color) -> Color:
+    """The model's color for a Background node that is given this color."""
     strength = cast(bpy.types.NodeSocketFloat, background.inputs["Strength"]).default_value
     return color_space.color_to_model([value * strength for value in color])
 

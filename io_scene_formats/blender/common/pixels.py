@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -65,12 +66,7 @@ def offer_blenders_decoder() -> None:
 
 def decode_file(data: bytes) -> Array:
     """An image file's pixels, as `read_rgba` gives them. Linear files become sRGB; no other colours are converted."""
-    import bpy
-
-    image = bpy.data.images.new("Decoding", 1, 1)
-    try:
-        image.pack(data=data, data_len=len(data))
-        image.source = "FILE"
+    with temporary_image(data) as image:
         image.alpha_mode = "CHANNEL_PACKED"
         if image.colorspace_settings:
             image.colorspace_settings.is_data = True
@@ -78,5 +74,17 @@ def decode_file(data: bytes) -> Array:
         if width * height > MAX_PIXELS:
             raise ImageError("it is too large")
         return read_rgba(image, to_srgb if data.startswith(LINEAR_SIGNATURES) else np.asarray)
+
+
+@contextmanager
+def temporary_image(data: bytes) -> Iterator[bpy.types.Image]:
+    """An image of this file's content, which is removed again."""
+    import bpy
+
+    image = bpy.data.images.new("Decoding", 1, 1)
+    try:
+        image.pack(data=data, data_len=len(data))
+        image.source = "FILE"
+        yield image
     finally:
         bpy.data.images.remove(image)
