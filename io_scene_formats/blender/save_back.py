@@ -5,13 +5,13 @@ import bpy
 from ..formats.files.digests import file_digest
 from ..formats.files.output import WritePolicy
 from ..model.messages import Report
-from ..model.progress import Steps
+from ..model.progress import Steps, no_progress
 from ..model.types import Progress
 from .common.temporary_changes import TemporaryChanges
 from .imported import forms, sources, textures
 from .imported.model import find_model, isolate
 from .scene_state.modes import leave_edit_modes
-from .transfer import Exported, export_steps, no_progress
+from .transfer import Exported, export_steps
 
 
 def save_back(

@@ -20,7 +20,7 @@ from ..geometry.names import UniqueNames
 from ..geometry.verify.deviation import Deviation
 from ..geometry.verify.posed_vertices import WrittenScene
 from ..model.messages import FormatError, Report
-from ..model.progress import Steps, each_step_in, finish, of_step
+from ..model.progress import Steps, each_step_in, finish, no_progress, of_step
 from ..model.scene import Scene
 from ..model.types import Array, Progress
 from .common import compat
@@ -55,10 +55,6 @@ class Exported:
     scene: Scene
     written: Written
     deviations: dict[bpy.types.Object, Deviation]  # of each object that was measured
-
-
-def no_progress(share: float) -> None:
-    """A progress callback that does nothing."""
 
 
 def import_file(

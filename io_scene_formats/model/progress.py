@@ -37,6 +37,10 @@ def each_step_in(manager: Callable[[], AbstractContextManager[object]], steps: S
         raise
 
 
+def no_progress(share: float) -> None:
+    """A progress callback that does nothing."""
+
+
 def between(progress: Progress, start: float, end: float) -> Progress:
     """A callback for a stage that covers the fractions `start` to `end` of the whole work."""
     return lambda share: progress(start + share * (end - start))

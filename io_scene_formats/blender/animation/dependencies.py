@@ -108,6 +108,10 @@ def reads_frame(fcurve: FCurve) -> bool:
     return any(target.data_path.startswith(FRAME_PROPERTIES) for target in targets)
 
 
+def is_active_body(obj: Object) -> bool:
+    return obj.rigid_body is not None and obj.rigid_body.type == "ACTIVE"
+
+
 def takes_part_in_physics(obj: Object) -> bool:
     """Whether an object may be simulated, or may act on a simulation, which needs no reference between the two."""
     if obj.rigid_body or obj.rigid_body_constraint or (obj.field and obj.field.type != "NONE"):

@@ -7,7 +7,7 @@ import bpy
 from ...formats.options import Capabilities, WriteOptions, options_class
 from ...model.material import Role
 from ...model.messages import Report
-from ...model.progress import finish
+from ...model.progress import finish, no_progress
 from ...model.scene import Scene
 from ..common.attributes import MAX_UV_SETS
 from ..common.selection import chosen_objects
@@ -15,7 +15,6 @@ from ..exporter.context import ExportContext, ExportTarget
 from ..exporter.pipeline import export_model
 from ..options import ExportOptions
 from ..scene_state.snapshot import SceneSnapshot
-from ..transfer import no_progress
 from . import warnings
 from .metadata import fbx, references
 from .operators import GLTF

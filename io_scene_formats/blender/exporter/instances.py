@@ -12,6 +12,7 @@ from ...model.messages import Report
 from ...model.scene import Node
 from ...model.types import Array
 from ..common.compat import present
+from ..common.selection import instanced_collection
 from .context import ExportContext
 from .instance_paths import InstancePaths, path_matrix
 from .metadata import read_metadata
@@ -61,7 +62,7 @@ def add_instances(nodes: NodeMap, world_matrices: Array, reader: ObjectDataReade
         if is_conversion and parent_node.empty and transforms.is_close(world, parent_world):
             reader.fill_from_instance(parent_node, instance)
             continue
-        collection = instancer.instance_collection if instancer.instance_type == "COLLECTION" else None
+        collection = instanced_collection(instancer)
         is_wanted = evaluated.type in DRAWN_TYPES or (
             evaluated.type == "EMPTY" and (collection is not None or is_plant_part(source))
         )

@@ -10,7 +10,7 @@ from bpy.types import Key, Object
 from ...model.messages import Report
 from ...model.scene import ROOT, Node, Scene
 from ...model.types import Array
-from ..animation.dependencies import has_drivers
+from ..animation.dependencies import has_drivers, is_active_body
 from ..animation.find_takes import ModelAnimation
 from ..common import a3d_settings, compat, file_headers, lights_cameras
 from ..common.compat import present
@@ -120,9 +120,7 @@ def mark_dynamic_nodes(nodes: NodeMap, animation: ModelAnimation) -> None:
     animated = [owner for owner in owners if animation.keyed_paths(owner) or has_drivers(owner)]
     moving = animation.dependencies.downstream(animated) if animated else set()
     for obj, index in nodes.object_nodes.items():
-        nodes.scene.nodes[index].dynamic = obj in moving or (
-            obj.rigid_body is not None and obj.rigid_body.type == "ACTIVE"
-        )
+        nodes.scene.nodes[index].dynamic = obj in moving or is_active_body(obj)
     for index, instancer in nodes.instancers.items():
         has_properties = bool(nodes.scene.nodes[nodes.object_nodes[instancer]].properties)
         nodes.scene.nodes[index].dynamic = has_properties or not moving.isdisjoint(nodes.instance_sources[index].path)

@@ -18,6 +18,7 @@ from ..transforms import BlenderMatrices, PoseReader
 
 MAX_SCATTERED = 256  # of a model's instances from geometry nodes, particles and vertices; each may need a track
 HIDDEN_SCALE = 1e-6  # not 0, which Alternativa3D cannot take, and at which a matrix loses its rotation
+HIDING_MATRIX = np.diag([HIDDEN_SCALE, HIDDEN_SCALE, HIDDEN_SCALE, 1])
 SAME_PLACE = 1e-5  # relative
 SAME_SCATTERED_PLACE = 1e-3  # their matrices come from dividing world matrices, which is less precise
 
@@ -65,7 +66,7 @@ class InstanceBuffer:
         self._by_identity: dict[tuple[Object, tuple[int, ...], Object | None], int] = {}
         for index in followed.intersection(indices):
             source = self._sources[index]
-            vanished = nodes.scene.nodes[index].matrix @ np.diag([*[HIDDEN_SCALE] * 3, 1])
+            vanished = nodes.scene.nodes[index].matrix @ HIDING_MATRIX
             self._scattered[index] = np.tile(vanished, (frame_count, 1, 1))
             self._by_identity[source.path[0], source.persistent_id, source.scatter_source] = index
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from ...animation.find_takes import ModelAnimation
+from ...animation.find_takes import VISIBILITY_PATHS, ModelAnimation
 from ...animation.takes import Take
 from ...common import compat
 from ..context import ExportContext, ExportTarget
@@ -12,7 +12,7 @@ from ..context import ExportContext, ExportTarget
 
 def _shows_growth_step(take: Take, target: ExportTarget) -> bool:
     """Whether the take only shows and hides a step of a series. The file is that one step, so nothing is lost."""
-    only_hides = all(data_path.path in ("hide_viewport", "hide_render") for data_path in take.fcurves)
+    only_hides = all(data_path.path in VISIBILITY_PATHS for data_path in take.fcurves)
     return only_hides and any(map(target.is_growth_step, take.actions))
 
 

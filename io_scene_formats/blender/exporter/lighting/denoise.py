@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from ....model.progress import Steps, finish
+from ....model.progress import Steps, finish, no_progress
 from ....model.types import Array, Progress
 from ...common.compat import present
 from ..bake.cycles import bake_pixels, temporary_scene
@@ -76,7 +76,7 @@ def _with_denoiser(light: Array, covered: Array) -> Array:
             (width, height),
             [material.tree],
             label=LABEL,
-            progress=lambda share: None,
+            progress=no_progress,
             texels_per_step=width * height,
             type="COMBINED",
             pass_filter={"EMIT"},

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from bpy.types import ArmatureModifier, Object
 
 from ....geometry import hierarchy
+from ...animation.dependencies import is_active_body
 from ...animation.takes import actions_of
 from ...common.a3d_settings import sprite_constraint
 from ..context import ExportContext
@@ -45,7 +46,7 @@ def motion_test(nodes: NodeMap, context: ExportContext) -> Callable[[Placement],
     def is_animated(obj: Object) -> bool:
         if getattr(obj.data, "shape_keys", None) in keyed:
             return True
-        return any(each in keyed or sprite_constraint(each) or _is_active_body(each) for each in _with_movers(obj))
+        return any(each in keyed or sprite_constraint(each) or is_active_body(each) for each in _with_movers(obj))
 
     return lambda placement: placement in moving_in_file or any(map(is_animated, placement.path))
 
@@ -58,7 +59,3 @@ def _with_movers(obj: Object) -> list[Object]:
         armatures = [modifier.object for modifier in each.modifiers if isinstance(modifier, ArmatureModifier)]
         found += [mover for mover in (each.parent, *targets, *armatures) if mover and mover not in found]
     return found
-
-
-def _is_active_body(obj: Object) -> bool:
-    return obj.rigid_body is not None and obj.rigid_body.type == "ACTIVE"

@@ -42,7 +42,7 @@ class InstanceShape:
         return meshes.bounds(self.positions).mean(axis=0), meshes.diagonal(self.positions) / 2
 
 
-Placement = tuple[Matrix, InstanceShape]  # one instance
+PlacedShape = tuple[Matrix, InstanceShape]  # one instance
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class EvaluatedVertices:
     positions: Array
     mesh: bpy.types.Mesh | None  # evaluated, so it is valid only until the scene changes
     instance_points: Array
-    placements: list[Placement]
+    placements: list[PlacedShape]
     triangle_count: int  # with those of the instances
 
     @property
@@ -213,12 +213,12 @@ def _extent(evaluated: EvaluatedVertices, positions: Array) -> Extent:
     return Extent(np.concatenate(points), radius)
 
 
-def _read_instances(instancers: set[Object], context: ExportContext | None) -> dict[Object, list[Placement]]:
+def _read_instances(instancers: set[Object], context: ExportContext | None) -> dict[Object, list[PlacedShape]]:
     """For each instancer, its shown instances that have faces."""
     if not instancers or context is None:
         return {}
     shapes: dict[int, InstanceShape] = {}  # by the address of the evaluated mesh
-    placements: dict[Object, list[Placement]] = {}
+    placements: dict[Object, list[PlacedShape]] = {}
     for listed, instancer, _, is_shown in list_instances(instancers, context):
         mesh = present(listed.object).data
         if is_shown and isinstance(mesh, bpy.types.Mesh):
@@ -232,7 +232,7 @@ def _read_instances(instancers: set[Object], context: ExportContext | None) -> d
     return placements
 
 
-def _instance_points(placements: list[Placement]) -> Array:
+def _instance_points(placements: list[PlacedShape]) -> Array:
     chosen = [placements[index] for index in spread(len(placements), MAX_INSTANCES)] if placements else []
     points = [np.empty((0, 3))]
     is_drawn = [np.empty(0, bool)]

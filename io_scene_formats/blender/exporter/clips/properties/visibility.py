@@ -24,7 +24,7 @@ from ...context import ExportContext
 from ...nodes import NodeMap
 from ...shown_instances import copy_visibility, instancing_parents
 from ...verify.reference import Reference
-from ..instance_motion import HIDDEN_SCALE
+from ..instance_motion import HIDDEN_SCALE, HIDING_MATRIX
 from ..sample_frames import SampleFrames, is_too_long
 from ..tracks import empty_clip
 from .sampling import PropertySamples, readers_by_take, readers_for, sample_properties
@@ -86,7 +86,7 @@ def hide_by_scale(visibility: SampledVisibility, nodes: NodeMap, reference: Refe
         _scale_tracks(scene, clip, scaled)
     for index, switch in scaled.items():
         if not switch.by_default:
-            scene.nodes[index].matrix = scene.nodes[index].matrix @ np.diag([*[HIDDEN_SCALE] * 3, 1])
+            scene.nodes[index].matrix = scene.nodes[index].matrix @ HIDING_MATRIX
 
 
 def _find_switches(
