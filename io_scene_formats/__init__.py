@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from .model.scene import Scene
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = ["FormatError", "FormatNote", "FormatWarning", "Report", "check", "read", "register", "unregister", "write"]
 
 
