@@ -114,7 +114,7 @@ def _g3d_values(source: SourceFile, report: Report) -> Values:
     """Like libGDX, the writer tells text from binary by the extension."""
     is_text = source.path.suffix.lower() == ".g3dj"
     if is_text != (source.format == "G3DJ"):
-        report.warn(f"Became {'text' if is_text else 'binary'}, as its extension says", source.path.name)
+        report.warn(f"The file became {'text' if is_text else 'binary'}, to match its extension", source.path.name)
     with as_format_errors(source.path):
         has_packed_colors = b"COLORPACKED" in source.path.read_bytes()  # both encodings spell out attribute names
     return {"flip_v": source.options["flip_v"], "packed_colors": has_packed_colors}
@@ -126,5 +126,5 @@ def _warn_of_lost_clips(source: SourceFile, report: Report) -> None:
         report.warn(
             "The clip was not imported, and is no longer in the file",
             clip.name,
-            remedy="Restore the backup, and import it with Animations on",
+            remedy="Restore the backup, and import it with Animation ticked",
         )

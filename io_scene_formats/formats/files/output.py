@@ -183,7 +183,7 @@ class Output:
             replaceable = {written.backup.name: file_digest(self._model)} if is_our_output else {}
             entries[self._model.parent] = replace(entries[self._model.parent], backup=replaceable)
             verb = "would keep" if self._policy.dry_run else "keeps"
-            self.report.warn(f"This backup {verb} the other file that had the model's name", written.backup.name)
+            self.report.warn(f"This backup {verb} the file that had the model's name before", written.backup.name)
         changes.append(Change(self._model, content, through_links=True))
         changes += [Change(path, None) for path in written.removed]
         first, last = _record_changes(side_files, entries)

@@ -166,7 +166,7 @@ def unused_meshes(scene: Scene, report: Report) -> list[Mesh]:
             try:
                 meshes.append(_unused_mesh(record))
             except (KeyError, TypeError, ValueError):
-                report.warn("The stored copy of mesh parts that no node draws is damaged, so they were left out")
+                report.warn("The unused mesh parts that an import stored are damaged, and were left out")
     return meshes
 
 

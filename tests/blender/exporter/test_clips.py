@@ -155,7 +155,7 @@ def test_a_clip_does_not_depend_on_the_playhead(tmp_path):
         exports.append(Export(tmp_path / "a.g3db"))
     for name in ("Slide", "Grow", "Turn"):
         assert gap(exports[0].points(name, 4), exports[1].points(name, 4)) < 1e-4, name
-    assert [any("actions' start" in line for line in export.warnings) for export in exports] == [False, True]
+    assert [any("their first frame" in line for line in export.warnings) for export in exports] == [False, True]
     assert exports[1].alarms == []
 
 

@@ -39,7 +39,7 @@ def test_an_unused_part_is_kept_but_not_shown(path):
         [0, 2, 0],
     ]
     scene.extras["g3d"]["unused_parts"][0]["positions"]["data"] = ""
-    assert "is damaged" in write(scene, path)
+    assert "are damaged" in write(scene, path)
 
 
 @pytest.mark.parametrize("nodes", [None, []])

@@ -66,7 +66,7 @@ def sample_clips(nodes: NodeMap, data: ObjectData, player: TakePlayer, context: 
     finished = {clip.timing.take: clip.finished() for clip in kept}
     nodes.scene.clips += finished.values()
     for take in filter(player.ignores_current_frame, finished):
-        text = "In this clip, whatever other actions animate stays as at those actions' start"
+        text = "In this clip, what other actions animate is held at their first frame"
         context.report.warn(text, take.name)
     return finished
 

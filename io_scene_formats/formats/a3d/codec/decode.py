@@ -88,7 +88,7 @@ def _best_candidate(decoder: "_Decoder", document: Document) -> _Candidate:
         if other is None:
             raise
         if not other.uses_all_bytes:
-            report.warn(f"Only the {other.array_order.title()} layout fits the file, and it leaves bytes over")
+            report.warn(f"Only the {other.array_order.title()} layout fits, and the file's end could not be read")
         return other
     if not order_matters(likelier.arrays):
         return likelier

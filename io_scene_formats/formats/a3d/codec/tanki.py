@@ -119,7 +119,7 @@ class _Decoder(ByteReader):
             if tag <= OBJECT_BLOCK:
                 return
             label = f"{tag} ({UNSUPPORTED_BLOCKS[tag]})" if tag in UNSUPPORTED_BLOCKS else tag
-            self.source.report.warn("Blocks that cannot be read were left out", f"block {label}")
+            self.source.report.warn("Parts of the file that could not be read were left out", f"block {label}")
             padding = -length % ALIGNMENT if self.version == 3 else 0
             self.skip(min(BLOCK_HEADER_SIZE + length + padding, self.left))
 

@@ -84,7 +84,7 @@ def separate_lods_from_bones(scene: Scene, report: Report) -> None:
                 level = wrap_in_empty(scene, child)
                 scene.nodes[level].parent = new_lod
             elif lod_distance(scene.nodes[child]) > 0:
-                report.warn("Levels of an LOD that deform a mesh will show at any distance", scene.nodes[child])
+                report.warn("Levels of an LOD that are also bones will show at any distance", scene.nodes[child])
 
 
 def give_levels_own_skeletons(scene: Scene) -> None:

@@ -150,7 +150,7 @@ class MeshReader:
             palette_indices = mesh.joints // JOINT_INDEX_STEPS[self.buffers.joint_layout]
             is_outside = ((palette_indices < 0) | (palette_indices >= len(palette))) & (mesh.weights > 0)
             report.warn(
-                "Weights on joints outside their palette were left out",
+                "Weights for bones that the mesh does not list were left out",
                 node_subject(record),
                 count=int(is_outside.sum()),
             )

@@ -101,7 +101,7 @@ def warn_of_changed_typed_ids(
     for record, wanted_id in records_with_wanted_ids:
         if wanted_id in typed_ids and record.id != wanted_id:
             report.warn(
-                "The ID from the DGL3 panel is not free, so the game will find another",
+                "The ID from the DGL3 panel is not free, so the file has another ID for it",
                 _subject(record),
                 remedy="Choose a free ID",
             )

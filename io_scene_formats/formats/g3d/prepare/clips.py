@@ -29,7 +29,7 @@ def wind_flipped_meshes_both_ways(scene: Scene, report: Report) -> None:
     def doubled(mesh: Mesh) -> Mesh:
         if has_both_windings(mesh):
             return mesh
-        report.warn("A clip mirrors meshes, so their faces were written in both windings", mesh)
+        report.warn("A clip mirrors the mesh, so its faces were doubled to show from both sides", mesh)
         mesh = meshes.with_normals(mesh)
         return replace(mesh, parts=[with_both_windings(part) for part in mesh.parts])
 

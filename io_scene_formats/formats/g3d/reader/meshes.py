@@ -139,7 +139,7 @@ class NodePartReader:
             heaviest_weights = piece.weights[:, 0]
             unweighted_count = int((heaviest_weights <= 0).sum())
             self.source.report.warn(
-                "Vertices without weight, which libGDX does not draw, follow their node", node, unweighted_count
+                "Vertices without weight, which libGDX does not draw, follow their object", node, unweighted_count
             )
         node.mesh = _joined(pieces, part_slots)
         node.skin = skin.finish()
@@ -171,7 +171,7 @@ class NodePartReader:
         material_id = part.entry.get("materialid").string()
         material = self.materials_by_id.get(material_id)
         if material is None:
-            self.source.report.warn("Node parts name a material that does not exist", material_id)
+            self.source.report.warn("Some faces use a material that does not exist", material_id)
             return None
         self.uv_mappings.assign_uv_sets(material, part.entry)
         if part.mesh_part.vertex_buffer.colors is not None:

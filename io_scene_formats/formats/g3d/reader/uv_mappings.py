@@ -47,7 +47,7 @@ class UvMappingReader:
             extras.remember_uv_mappings(material, by_part)
             distinct = {str(mapping) for by_node in by_part.values() for mapping in by_node.values() if any(mapping)}
             if len(distinct) > 1:
-                report.warn("Parts differ in a material's UV sets, and all show the first's", material)
+                report.warn("Meshes choose different UV maps for this material, and all get the first choice", material)
 
     def _read(self, material: Material, node_part: JsonValue) -> UvMapping:
         """The part's mapping, without the positions that name none of the material's textures."""

@@ -102,7 +102,7 @@ def _most_common_values(mesh: Mesh, vertices: Array, imported: ImportedAttribute
     for name in imported.data_names:
         distinct, counts = np.unique(mesh.attributes[name][np.unique(vertices)], return_counts=True)
         if len(distinct) > 1:
-            report.warn("Varies over a shape, so the simulator gets only its most common value there", name)
+            report.warn("The attribute varies within one organ, so the simulator gets its most common value", name)
         values[name] = distinct[counts.argmax()].item()
     return values
 

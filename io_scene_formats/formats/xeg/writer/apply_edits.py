@@ -93,7 +93,7 @@ class NodeEditor:
             elif node_id in self._replaced:
                 self.report.warn(WITHOUT_TYPE, self.builder.scene_nodes.get(node_id, name))
             elif not has_name:
-                text = f'The simulator does not get the type "{name}", as that name is taken or no identifier'
+                text = f'The simulator does not get the type "{name}", as that name is taken or not allowed'
                 self.report.warn(text, self.builder.subject(nodes[node_id]))
 
     def edit_shape(self, node: GraphNode, plant: Plant, shape_index: int, edit: ShapeEdit, frame: Array) -> None:
