@@ -2,6 +2,8 @@
 
 import ast
 import re
+from functools import cache
+from itertools import chain, product
 
 import pytest
 
@@ -63,23 +65,73 @@ def test_the_guide_names_options_by_their_panels_and_labels():
     assert named <= {(option.group, option.label) for option in options}
 
 
+@cache
+def package_nodes():
+    """The syntax nodes of each module."""
+    paths = (ROOT / "io_scene_formats").rglob("*.py")
+    return {path.relative_to(ROOT): list(ast.walk(ast.parse(path.read_text("utf-8")))) for path in paths}
+
+
 def strings_in_package():
     """The string literals of the source, without its docstrings."""
-    for path in (ROOT / "io_scene_formats").rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+    for nodes in package_nodes().values():
         docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
         for node in nodes:
             if isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings:
                 yield node.value
 
 
-def test_the_guide_quotes_real_warnings():
+def quoted_phrases():
     page = (ROOT / "docs" / "guide" / "warnings.md").read_text("utf-8")
     first_cells = re.findall(r"^\| (?!It says)(.+?) \|", page, re.MULTILINE)
-    phrases = [phrase for cell in first_cells for phrase in re.split("; | … ", cell)]
+    return [phrase.lower() for cell in first_cells for phrase in cell.split("; ")]
+
+
+def test_the_guide_quotes_real_warnings():
     source = "\n".join(strings_in_package()).lower()
-    assert phrases
-    assert [phrase for phrase in phrases if phrase.lower() not in source] == []
+    assert quoted_phrases()
+    assert [phrase for phrase in quoted_phrases() if phrase not in source] == []
+
+
+def wordings_of(node, names):
+    """The texts that an expression can give, with … for what only the run decides."""
+    match node:
+        case ast.Constant(str(text)):
+            return [text]
+        case ast.JoinedStr(parts):
+            return ["".join(texts) for texts in product(*(wordings_of(part, names) or ["…"] for part in parts))]
+        case ast.IfExp(_, first, second):
+            return wordings_of(first, names) + wordings_of(second, names)
+        case ast.FormattedValue(ast.Name(name)) | ast.Name(name) | ast.Attribute(_, name):
+            return names.get(name, [])
+    return []
+
+
+def warnings_in_package():
+    """The texts of the warnings and failures outside the checkers, except the few that a helper puts together."""
+    constants = {}
+    for node in chain(*package_nodes().values()):
+        if isinstance(node, ast.Assign) and node.col_offset == 0:
+            constants[ast.unparse(node.targets[0])] = wordings_of(node.value, {})
+    for path, nodes in package_nodes().items():
+        if "checker" in str(path) or path.name == "checks.py":
+            continue
+        names = dict(constants)
+        for node in sorted(nodes, key=lambda node: getattr(node, "lineno", 0)):
+            match node:
+                case ast.FunctionDef():
+                    names = dict(constants)
+                case ast.Assign([ast.Name(name)], value):
+                    names[name] = wordings_of(value, names)
+                case ast.Call(ast.Attribute(_, "warn" | "fail" | "tell") | ast.Name("Cause"), [text, *_]):
+                    yield from wordings_of(text, names)
+
+
+def test_the_guide_has_every_warning():
+    phrases = quoted_phrases()
+    texts = set(warnings_in_package())
+    assert len(texts) > 250
+    assert sorted(text for text in texts if not any(phrase in text.lower() for phrase in phrases)) == []
 
 
 def test_every_picture_is_shown():
