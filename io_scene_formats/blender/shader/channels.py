@@ -319,13 +319,19 @@ def _read_normal(result: ShaderChannels, normal: SocketRef) -> None:
         source = source.input("Normal").source()
     node = source.from_node
     if isinstance(node, bpy.types.ShaderNodeNormalMap) and node.space == "TANGENT":
-        result.normal_products[Role.NORMAL] = trace(source.input("Color"))
-        result.tangent_uv_name = node.uv_map
-        is_exact &= source.input("Strength").constant() == 1 and getattr(node, "convention", "OPENGL") == "OPENGL"
+        if not _is_flat(source.input("Color")):  # an FBX import gives every material an empty Normal Map node
+            result.normal_products[Role.NORMAL] = trace(source.input("Color"))
+            result.tangent_uv_name = node.uv_map
+            is_exact &= source.input("Strength").constant() == 1 and getattr(node, "convention", "OPENGL") == "OPENGL"
     elif node is not None:
         is_exact = False
     if not (is_exact and all(map(_is_one_image, result.normal_products.values()))):
         result.inexact.add("normal")
+
+
+def _is_flat(normal_color: SocketRef) -> bool:
+    color = normal_color.constant()
+    return color is not None and np.array(color).tolist() == [0.5, 0.5, 1, 1]
 
 
 def _is_one_image(product: Factors) -> bool:

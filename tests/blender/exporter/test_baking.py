@@ -220,6 +220,13 @@ def test_g3d_bakes_bump_only_with_tangents(tmp_path, relief, capfd):
     assert "Warning" not in "".join(line for line in printed(capfd).splitlines() if "bump" in line)
 
 
+def test_the_empty_normal_map_node_of_an_fbx_import_is_no_bump(tmp_path, capfd):
+    tree = Tree(sheet())
+    tree.set(Normal=tree.add("NormalMap", 0.5))
+    export(tmp_path / "a.g3db")
+    assert "material's bump" not in printed(capfd)
+
+
 @pytest.mark.parametrize("shader", ["high ior", "rough ggx"])
 def test_shaders_that_do_not_show_their_colour_as_it_is_set(tmp_path, shader):
     tree = Tree(sheet())
