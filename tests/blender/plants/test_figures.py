@@ -149,6 +149,12 @@ def test_clearing_reaches_shapes_that_were_swapped_meanwhile(plant, mode):
     assert shown_colors() == before
 
 
+def test_swap_shape_offers_ones_own_models_before_the_organs(plant):
+    load(plant)
+    model = wedge()
+    assert addon_module("blender.ui.plants.operators")._mesh_object_names(None, None, "")[0] == model.name
+
+
 @pytest.mark.parametrize("extension", [".xeg", ".g3db"])
 def test_no_export_takes_the_legend(plant, out, extension):
     load(plant)

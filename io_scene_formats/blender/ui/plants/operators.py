@@ -41,7 +41,11 @@ NODE_TYPES = {
 
 
 def _mesh_object_names(_operator: object, _context: object, _typed: str) -> list[str]:
-    return [obj.name for obj in present(bpy.context.scene).objects if obj.type == "MESH"]
+    """The user's own models come first, or they would be lost among the organs."""
+    from ...plants.lookup import is_plant_part
+
+    meshes = [obj for obj in present(bpy.context.scene).objects if obj.type == "MESH"]
+    return [obj.name for obj in sorted(meshes, key=is_plant_part)]
 
 
 class SCENE_FORMATS_OT_add_xeg_node(PlantOperator, bpy.types.Operator):
