@@ -14,6 +14,9 @@ from ..properties.fields import enum_items
 OPEN_GROUPS = ("Format", "Include")
 HEADER_CHECKBOXES = ("import_animations", "export_animations")
 HEADINGS = {"use_selection": "Limit to", "use_visible": "Limit to"}
+# Of a row's width. Blender's own share would cut "Max Texture Size" in the file browser.
+BLENDER_LABEL_SHARE = 0.4
+LABEL_SHARES = {"Materials": 0.45}
 # A clip's name belongs to one file, and would be an error for the next.
 UNSAVED_OPTIONS = ("active_clip",)
 
@@ -64,16 +67,33 @@ def draw_options(
                 row = body.column(heading="" if heading in shown_headings else heading)
                 shown_headings.add(heading)
                 row.active = name not in inactive
-                _draw_property(row, operator, name, context)
+                _draw_property(row, operator, name, context, label_share=LABEL_SHARES.get(group))
         header.label(text=group)
 
 
+def labelled_row(layout: bpy.types.UILayout, label: str, share: float = BLENDER_LABEL_SHARE) -> bpy.types.UILayout:
+    """A row with a label like a property's, which takes this share of its width."""
+    row = layout.split(factor=share)
+    left = row.row()
+    left.alignment = "RIGHT"
+    left.label(text=label)
+    return row
+
+
 def _draw_property(
-    layout: bpy.types.UILayout, operator: bpy.types.Operator, name: str, context: bpy.types.Context
+    layout: bpy.types.UILayout,
+    operator: bpy.types.Operator,
+    name: str,
+    context: bpy.types.Context,
+    *,
+    label_share: float | None,
 ) -> None:
     if name == "collection":
         layout.prop_search(operator, name, context.blend_data, "collections")
     elif isinstance(getattr(operator, name), set):
         layout.prop(operator, name, text="Export")
+    elif label_share and not isinstance(getattr(operator, name), bool):
+        label = operator.properties.bl_rna.properties[name].name
+        labelled_row(layout, label, label_share).prop(operator, name, text="")
     else:
         layout.prop(operator, name)

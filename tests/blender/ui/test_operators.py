@@ -11,12 +11,24 @@ from io_scene_formats.formats.options import DialogState, OptionError, inactive_
 
 from ...helpers import EXAMPLES, assert_same_surface, read, save_file
 from ...strategies import damaged, sample_files
-from ..tools import block_names, bpy, collection, export, key, link, load, printed, shown, wedge
+from ..tools import addon_module, block_names, bpy, collection, export, key, link, load, printed, shown, wedge
 
 OPERATORS = [getattr(group, entry.id) for entry in FORMATS for group in (bpy.ops.import_scene, bpy.ops.export_scene)]
 from_checkout = pytest.mark.skipif(
     "SCENE_FORMATS_INSTALLED" in os.environ, reason="this needs the checkout's own add-on"
 )
+
+
+def test_no_fields_label_is_cut_off_in_the_file_browser():
+    blf = pytest.importorskip("blf")
+    panels = addon_module("blender.ui.option_panels")
+    row_pixels = 218
+    blf.size(0, 11)
+    for operator in OPERATORS:
+        for option in getattr(bpy.types, operator.idname()).declared_options.values():
+            share = panels.LABEL_SHARES.get(option.group, panels.BLENDER_LABEL_SHARE)
+            if not isinstance(option.default, bool):
+                assert blf.dimensions(0, option.label)[0] <= share * row_pixels, option.label
 
 
 def test_every_option_has_a_tooltip_and_presets_are_on():

@@ -18,6 +18,7 @@ from ...common import stored
 from ...common.compat import present
 from ...properties.panel import FormatPanel
 from ...properties.preferences import is_format_shown
+from ..option_panels import labelled_row
 from . import properties
 from .operators import ADDABLE_SHAPES
 
@@ -84,7 +85,7 @@ def _draw_node(layout: bpy.types.UILayout, obj: bpy.types.Object, parameters: No
     title = node.type if node.type == node.kind else f"{node.type} ({node.kind})"
     layout.label(text=title)
     if not parameters.is_new:
-        _labelled_row(layout, "Node").label(text=str(node.node_id))
+        labelled_row(layout, "Node").label(text=str(node.node_id))
     group = getattr(obj, properties.ATTRIBUTE)
     for field in node.fields:
         row = layout.row()
@@ -106,22 +107,13 @@ def _draw_commands(layout: bpy.types.UILayout, obj: bpy.types.Object, parameters
     slots = {field: slot for slot, field in enumerate(parameters.numeric_command_fields()[: properties.COMMAND_SLOTS])}
     for command in parameters.commands:
         if not command.fields:
-            _labelled_row(box, command.type)
+            labelled_row(box, command.type)
         for field in command.fields:
             label = f"{command.type} {field.parameter.name}"
             if field in slots:
                 box.prop(getattr(obj, properties.ATTRIBUTE), f"command_{slots[field]}", text=label)
             else:
-                _draw_value_button(_labelled_row(box, label), field)
-
-
-def _labelled_row(layout: bpy.types.UILayout, label: str) -> bpy.types.UILayout:
-    """A row whose label lines up with those of properties."""
-    row = layout.split(factor=0.4)
-    left = row.row()
-    left.alignment = "RIGHT"
-    left.label(text=label)
-    return row
+                _draw_value_button(labelled_row(box, label), field)
 
 
 def _draw_value_button(layout: bpy.types.UILayout, field: Field) -> None:
