@@ -83,9 +83,8 @@ class ByteReader:
     def array(self, dtype: str | np.dtype[Any], *shape: int) -> Array:
         """A read-only view of the bytes."""
         item_type = _with_byte_order(dtype, self.order)
-        count = math.prod(shape)
-        start = self.skip(count * item_type.itemsize)
-        return np.frombuffer(self.data, item_type, count, start).reshape(shape)
+        start = self.skip(math.prod(shape) * item_type.itemsize)
+        return np.ndarray(shape, item_type, self.data, start)
 
     def checked_count(self, count: int, what: str, min_size: int, offset: int) -> int:
         """Return `count` if the remaining data can hold that many items of at least `min_size` bytes, or raise."""
@@ -101,7 +100,8 @@ class ByteReader:
         return self.checked_count(self.int32(), what, min_size, start)
 
     def text(self, size: int) -> str:
-        encoded = self.take(size)
+        start = self.skip(size)
+        encoded = self.data[start : self.offset]
         return encoded.decode() if encoded.isascii() else decode_name(self.source, encoded)
 
     def string(self) -> str:

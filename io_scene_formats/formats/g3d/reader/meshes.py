@@ -53,7 +53,8 @@ class NodePartReader:
         """Give each node its mesh, materials and skin."""
         for index, entry in enumerate(self.nodes.entries):
             self._add_parts(index, entry.get("parts").items(), drawn=True)
-            self._add_parts(index, self._undrawn_entries(entry), drawn=False)
+            if entry.has("extras"):
+                self._add_parts(index, self._undrawn_entries(entry), drawn=False)
         self.uv_mappings.remember_mappings(self.nodes, self.source.report)
 
     def add_node_for_each_mesh(self) -> None:
