@@ -3,8 +3,10 @@
 import zlib
 
 LARGE_BYTES = 2**20  # above this size, the default level would take most of an import's or export's time
+MEMORY_LEVEL = 9  # the highest, which is the fastest
 
 
 def compress(data: bytes) -> bytes:
     level = zlib.Z_BEST_SPEED if len(data) > LARGE_BYTES else zlib.Z_DEFAULT_COMPRESSION
-    return zlib.compress(data, level)
+    compressor = zlib.compressobj(level, memLevel=MEMORY_LEVEL)
+    return compressor.compress(data) + compressor.flush()

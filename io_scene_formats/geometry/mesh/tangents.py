@@ -39,8 +39,8 @@ def _split_at_mirror_seams(mesh: Mesh, signs: Array) -> Mesh:
         return mesh
     triangles = mesh.triangles.copy()
     vertices = np.arange(len(mesh.positions))
-    mirrored_uses = np.bincount(triangles[is_mirrored].ravel(), minlength=len(vertices))
-    other_uses = np.bincount(triangles[signs > 0].ravel(), minlength=len(vertices))
+    mirrored_uses = np.bincount(triangles.compress(is_mirrored, axis=0).ravel(), minlength=len(vertices))
+    other_uses = np.bincount(triangles.compress(signs > 0, axis=0).ravel(), minlength=len(vertices))
     seam = np.flatnonzero((mirrored_uses > 0) & (other_uses > 0))
     copies = vertices.copy()
     copies[seam] = len(vertices) + np.arange(len(seam))
@@ -81,4 +81,4 @@ def _face_tangents(positions: Array, normals: Array, uvs: Array, triangles: Arra
 def _edges(values: Array, triangles: Array) -> tuple[Array, Array]:
     """How the values change from each triangle's first corner to its second, and to its third."""
     first, second, third = (take(values, corner) for corner in triangles.T)
-    return second - first, third - first
+    return np.asfortranarray(second - first), np.asfortranarray(third - first)  # numpy is slow along short rows
