@@ -80,8 +80,7 @@ class _Parser:
         self.depth = 0
         self.properties: list[Property] | None = None  # of the open <node>
         self.declaration: TypeDeclaration | None = None  # of the open <type>
-        self.in_property = False
-        self.value_tag = ""  # of the open element inside a <property>
+        self.open_property: Property | None = None
         self.value_text: list[str] = []
         self.long_values: dict[str | None, str] = {}  # by their placeholders
 
@@ -127,15 +126,15 @@ class _Parser:
             value = attributes.get("value")
             if self.long_values:
                 value = self.long_values.get(value, value)
-            self.properties.append(Property(name, value, None, "", attributes.get("type")))
-            self.in_property = True
+            self.open_property = Property(name, value, None, "", attributes.get("type"))
+            self.properties.append(self.open_property)
         elif depth == PROPERTY_DEPTH:
-            self.in_property = False
+            self.open_property = None
             self.start_in_declaration(tag, attributes)
         elif depth == ENTRY_DEPTH:
             self.start_entry(tag, attributes)
-        elif depth == VALUE_DEPTH and self.in_property:
-            self.value_tag = tag
+        elif depth == VALUE_DEPTH and self.open_property:
+            self.open_property.tag = tag
             self.expat.CharacterDataHandler = self.value_text.append
         elif depth > GRAPH_DEPTH:
             self.source.check_limit("max_nesting", depth, "the nesting of elements", self.place)
@@ -179,12 +178,10 @@ class _Parser:
             self.note_invalid(f"<{tag}>")
 
     def end(self, _tag: str) -> None:
-        if self.depth == VALUE_DEPTH and self.in_property and self.properties:
+        if self.depth == VALUE_DEPTH and self.open_property:
             self.expat.CharacterDataHandler = None
-            text = "".join(self.value_text).strip()
+            self.open_property.text = "".join(self.value_text).strip()
             self.value_text.clear()
-            prop = self.properties[-1]
-            self.properties[-1] = Property(prop.name, prop.value, self.value_tag, text, prop.type)
         self.depth -= 1
 
     def read_id(self, attributes: dict[str, str], name: str) -> int:

@@ -39,7 +39,7 @@ class Dialect:
         if prop.tag:  # an F's `color` with a child element is a colour, not a palette index
             return prop
         names = LATE_NAMES if self.late else SPECIFIED_NAMES
-        return prop._replace(name=names.get(kind, {}).get(prop.name, prop.name))
+        return replace(prop, name=names.get(kind, {}).get(prop.name, prop.name))
 
 
 LATE = Dialect(late=True, converts_plants=True, uvs=False)

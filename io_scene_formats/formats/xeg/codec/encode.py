@@ -49,8 +49,9 @@ def _node_xml(node: GraphNode) -> Iterator[str]:
         yield opening + "/>\n"
         return
     yield opening + ">\n"
-    for name, value, tag, text, data_type in node.properties:
-        opening = f"    <property{_attribute('name', name)}{_attribute('type', data_type)}"
+    for prop in node.properties:
+        value, tag, text = prop.value, prop.tag, prop.text
+        opening = f"    <property{_attribute('name', prop.name)}{_attribute('type', prop.type)}"
         if value is not None and len(value) > SHARED_LENGTH:  # yielded alone, so that it is not copied
             yield opening + ' value="'
             yield _escaped(value)

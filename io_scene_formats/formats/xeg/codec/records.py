@@ -1,12 +1,14 @@
 """The graph of an XEG file, with every value as text."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 VALUE_TAGS = ("matrix", "rgb", "rgba", "list_of_int", "list_of_float")  # the elements that a property may hold
 
 
-class Property(NamedTuple):
+@dataclass(slots=True)
+class Property:
+    """Nodes may share one, so replace it to change it. It is not frozen, since that is slower to make."""
+
     name: str
     value: str | None = None
     tag: str | None = None  # of a child element such as <rgb>
@@ -22,7 +24,8 @@ class GraphNode:
     properties: list[Property] = field(default_factory=list)
 
 
-class Edge(NamedTuple):
+@dataclass(slots=True)
+class Edge:
     source: int
     target: int
     type: str

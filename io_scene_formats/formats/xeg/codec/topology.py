@@ -37,11 +37,8 @@ def tree_children(graph: Graph) -> Children:
 
 def _children(edges: list[Edge]) -> Children:
     children: Children = {}
-    for source, target, _, _ in edges:
-        if source in children:
-            children[source].append(target)
-        else:
-            children[source] = [target]
+    for edge in edges:
+        children.setdefault(edge.source, []).append(edge.target)
     if has_shared_nodes(children):  # or an edge is repeated
         return {parent: list(dict.fromkeys(siblings)) for parent, siblings in children.items()}
     return children

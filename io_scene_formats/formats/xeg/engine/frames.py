@@ -109,8 +109,18 @@ def rotation(axis: Vector, angle: float) -> Frame:
     return first_row + second_row + third_row
 
 
-def turn(axis: tuple[int, int, int], degrees: float) -> Frame:
-    return rotation(axis, math.radians(degrees))
+def turned(frame: Frame, axis: int, degrees: float) -> Frame:
+    """The frame turned about its own X, Y or Z axis, for 0, 1 or 2. Only the other two axes change."""
+    angle = math.radians(degrees)
+    cos = math.cos(angle)
+    sin = math.sin(angle)
+    first = (axis + 1) % 3
+    second = (axis + 2) % 3
+    result = list(frame)
+    for row in (0, 4, 8):
+        result[row + first] = cos * frame[row + first] + sin * frame[row + second]
+        result[row + second] = cos * frame[row + second] - sin * frame[row + first]
+    return tuple(result)
 
 
 def gravitropism(frame: Frame, strength: float) -> Frame:

@@ -1,6 +1,7 @@
 """What PlantModules.jl requires of a graph: a node with the root's id, and numbers in plain decimal notation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ....model.messages import Report
 from ..codec.node_types import FLOAT_TYPES, Types
@@ -26,7 +27,7 @@ def adapt_graph(graph: Graph) -> None:
     """Respell the numbers, and give the root a node as GroIMP does. groalea's own multiscale graphs get none."""
     for node, index in _misread_numbers(graph):
         prop = node.properties[index]
-        node.properties[index] = prop._replace(value=plain_decimal(prop.value or ""))
+        node.properties[index] = replace(prop, value=plain_decimal(prop.value or ""))
     has_vertices = any(node.type == "MtgVertex" for node in graph.nodes.values())
     if graph.root is not None and graph.root not in graph.nodes and not has_vertices:
         graph.nodes = {graph.root: GraphNode(graph.root, "RGGRoot", ""), **graph.nodes}

@@ -1,6 +1,7 @@
 """Walks the graph as GroIMP's turtle does, and lists what it draws."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ....model.types import Array
@@ -23,7 +24,7 @@ PALETTE: list[Rgba] = [
     (red / 255, green / 255, blue / 255, 1.0) for red, green, blue in map(bytes.fromhex, EGA_COLORS.split())
 ]
 DEFAULT_PALETTE_INDEX = 14  # yellow
-AXES = {"RL": (1, 0, 0), "RU": (0, 1, 0), "RH": (0, 0, 1)}
+AXES = {"RL": 0, "RU": 1, "RH": 2}
 FULL_GRAVITROPISM = 1e10  # a strength that points the turtle straight down
 
 Quantities = tuple[float, ...]  # indexed by LENGTH, DIAMETER and TROPISM
@@ -37,7 +38,8 @@ class TurtleSettings(NamedTuple):
     palette_index: int = DEFAULT_PALETTE_INDEX
 
 
-class TurtleState(NamedTuple):
+@dataclass(slots=True)
+class TurtleState:
     """All that a node passes to its children."""
 
     frame: Frame
@@ -45,7 +47,8 @@ class TurtleState(NamedTuple):
     color: Rgba
 
 
-class PlacedShape(NamedTuple):
+@dataclass(slots=True)
+class PlacedShape:
     node_id: int
     parent_id: int | None
     shape: Shape
@@ -96,7 +99,9 @@ class Turtle:
 
     def step(self, node: GraphNode, before: TurtleState) -> tuple[Shape | None, Frame, TurtleState]:
         """The node's shape, its own frame, and the state after it. The shape's colour is that of this state."""
-        frame, settings, color = before
+        frame = before.frame
+        settings = before.settings
+        color = before.color
         resolved = self.types[node.type]
         kind = resolved.kind
         values = NodeValues(node, resolved, self.source, self._parsed_lists)
@@ -111,7 +116,7 @@ class Turtle:
         shape = None
         end_frame = frame
         if kind in AXES:
-            end_frame = frames.times(frame, self._turn(kind, values))
+            end_frame = frames.turned(frame, AXES[kind], self._angle(kind, values))
         elif kind in SEGMENTS:
             color = own_color or _palette_color(values, palette_index, settings)
             shape, length = _segment(kind, values, settings)
@@ -130,11 +135,9 @@ class Turtle:
             end_frame, settings = _run_command(kind, values, frame, settings)
         return shape, frame, TurtleState(end_frame, settings, color)
 
-    def _turn(self, kind: str, values: NodeValues) -> Frame:
+    def _angle(self, kind: str, values: NodeValues) -> float:
         angle = values.number("angle", default=0.0)
-        if kind == "RU" and self.options.ru_negative_y:
-            angle = -angle
-        return frames.turn(AXES[kind], angle)
+        return -angle if kind == "RU" and self.options.ru_negative_y else angle
 
 
 def _transform(values: NodeValues) -> Frame:
@@ -224,9 +227,8 @@ def _scale(frame: Frame, values: NodeValues, _kind: str) -> Frame:
 
 
 def _rotate(frame: Frame, values: NodeValues, _kind: str) -> Frame:
-    for name, axis in (("rotateX", (1, 0, 0)), ("rotateY", (0, 1, 0)), ("rotateZ", (0, 0, 1))):
-        angle = values.number(name, default=0.0)
-        frame = frames.times(frame, frames.turn(axis, angle))
+    for axis, name in enumerate(("rotateX", "rotateY", "rotateZ")):
+        frame = frames.turned(frame, axis, values.number(name, default=0.0))
     return frame
 
 

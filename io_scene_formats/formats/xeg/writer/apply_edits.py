@@ -1,5 +1,7 @@
 """Applies the user's edit of a shape to its graph node, and records what the turtle must then draw for that node."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....geometry import transforms
@@ -192,7 +194,7 @@ class NodeEditor:
             if prop.name in data:
                 name = self.builder.data_name(prop.name, content.kind)
                 declared[name] = old_type.declared.get(prop.name) or DATA_TYPES.get(type(data[prop.name]), "String")
-                data_properties.append(prop._replace(name=name))
+                data_properties.append(replace(prop, name=name))
         keeps_type = old_type.kind == content.kind and declared.items() <= old_type.declared.items()
         if not keeps_type:
             node.type = self.builder.type_for(content.kind, declared)

@@ -1,5 +1,7 @@
 """Converts a whole graph to the late dialect or to the specification's."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...parsing.source import Source
@@ -68,7 +70,7 @@ def _opaque(prop: Property, node: GraphNode, builder: GraphBuilder) -> Property:
     channels = prop.text.replace(",", " ").split()
     if channels[3:] not in ([], ["1"], ["1.0"]):
         builder.report.warn(LOST_OPACITY, builder.subject(node))
-    return prop._replace(tag="rgb", text=" ".join(channels[:3]))
+    return replace(prop, tag="rgb", text=" ".join(channels[:3]))
 
 
 def _convert_to_late(node: GraphNode, kind: str, builder: GraphBuilder) -> None:

@@ -1,5 +1,6 @@
 """Inserts nodes so that the turtle draws each shape with the frame, colour and size that it has in the scene."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from ....geometry import transforms
@@ -69,7 +70,7 @@ class _Corrector:
             self._append_transform(node, correction)
         elif correction and parent_id is not None and self._only_places_child(parent_id):
             self._append_transform(self.turtle.graph.nodes[parent_id], correction)
-            before = before._replace(frame=frames.times(before.frame, correction))
+            before = replace(before, frame=frames.times(before.frame, correction))
         elif correction:
             group.properties.append(matrix_property(frames.matrix_of(correction)))
         if missing_color and (target.is_new or kind in SEGMENTS):  # which inherit no colour

@@ -175,7 +175,7 @@ class _BranchWriter:
     def _turn(self, kind: str, radians: float) -> None:
         angle = shortest_float(math.degrees(radians))
         if abs(angle) > MIN_ANGLE:
-            turned = frames.times(self.tip.frame, frames.turn(AXES[kind], angle))
+            turned = frames.turned(self.tip.frame, AXES[kind], angle)
             self._add(NodeContent(kind, [number_property("angle", angle)]), turned)
 
     def _move(self, length: float) -> None:

@@ -74,7 +74,7 @@ class GraphBuilder:
 
     def retarget(self, index: int, target: int) -> None:
         """Make the edge with that index end at another node."""
-        self.graph.edges[index] = self.graph.edges[index]._replace(target=target)
+        self.graph.edges[index] = replace(self.graph.edges[index], target=target)
         if index < self._indexed_edge_count:
             self._incoming_edges.setdefault(target, []).append(index)
 
@@ -99,7 +99,7 @@ class GraphBuilder:
 
     def renumber_edges(self, indices: list[int]) -> None:
         for index in indices:
-            self.graph.edges[index] = self.graph.edges[index]._replace(id=next(self._edge_ids))
+            self.graph.edges[index] = replace(self.graph.edges[index], id=next(self._edge_ids))
 
     def incoming_edges(self, node_id: int) -> list[int]:
         """The indices of the edges that end at the node."""

@@ -1,5 +1,7 @@
 """Makes one graph of a scene's plants, with the user's edits, copies and new nodes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....geometry import hierarchy, transforms
@@ -202,7 +204,7 @@ class _PlantWriter:
                 continue
             edge_indices = self.builder.tree_edges_to(node.id)
             for index in edge_indices:
-                self.graph.edges[index] = self.graph.edges[index]._replace(source=parent.id, type="branch")
+                self.graph.edges[index] = replace(self.graph.edges[index], source=parent.id, type="branch")
             if not edge_indices:
                 self.builder.link(parent.id, node.id)
 
