@@ -168,7 +168,8 @@ def _is_user_property(owner: PropertyOwner, key: str) -> bool:
     """Whether the key is not Blender's or an add-on's. Before 5.0, add-on settings are among the custom properties."""
     if key in INTERNAL_KEYS:
         return False
-    registered = owner.bl_rna.properties.get(key)
+    # An add-on registers a setting as an attribute of the class, which is much quicker to look for.
+    registered = owner.bl_rna.properties.get(key) if hasattr(type(owner), key) else None
     return not (registered and registered.is_runtime)
 
 

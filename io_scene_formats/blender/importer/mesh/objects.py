@@ -53,16 +53,16 @@ class MeshObjectBuilder:
         if data is None:
             data = self._new_data.new_mesh(mesh.name or node.name)
         obj = self._new_data.new_object(node.name, data)
-        materials = self._slot_materials(node, mesh)
         if is_first_user:
             self._fill(obj, data, mesh, bone_names)
             self._data_by_bones[mesh, bone_names] = data
-            for slot, material in enumerate(materials):
+            for slot, material in enumerate(self._slot_materials(node, mesh)):
                 data.materials.append(material if self._all_users_have_material(mesh, slot) else None)
 
-        _assign_materials(obj, data, materials)
-        if _needs_white_colors(node, mesh) and not data.color_attributes:
-            geometry.set_colors(data, "POINT", np.ones((len(data.vertices), 4), np.float32))
+        if is_first_user or len(self._material_lists[mesh]) > 1:  # otherwise the data has this node's materials
+            _assign_materials(obj, data, self._slot_materials(node, mesh))
+            if _needs_white_colors(node, mesh) and not data.color_attributes:
+                geometry.set_colors(data, "POINT", np.ones((len(data.vertices), 4), np.float32))
         if node.skin:
             modifier = cast(bpy.types.ArmatureModifier, obj.modifiers.new("Armature", "ARMATURE"))
             modifier.object = self._armatures.objects[node.parent]
