@@ -13,14 +13,14 @@ INTRODUCTION = """\
 
 # Options
 
-The options of the [import](#import) and [export](#export) dialogs, panel by panel. A dialog grays out those that have
-no effect with the other settings. File Type and Remember Settings are under [In Blender](blender.md#dialogs).
+The options of the [import](#import) and [export](#export) dialogs, panel by panel. File Type and Remember Settings are
+under [In Blender](blender.md#dialogs).
 
-Scripts use the Python name, and [the command](command-line.md) the flag. Both take a choice by the value in
-parentheses. A checkbox is `True` or `False` in Python, and `--quads` or `--no-quads` as a flag.
-Options marked † need Blender, so [`read` and `write`](python.md) do not have them.
+Scripts and [the command](command-line.md) take a choice by the value in parentheses. A checkbox is `True` or `False` in
+Python, and `--quads` or `--no-quads` as a flag. Options marked † need Blender, so [`read` and `write`](python.md) do not
+have them. An option that names no formats is in all dialogs.
 """
-TABLE_HEAD = "| Option | What it does | Default | Formats | Python name and flag |\n|---|---|---|---|---|"
+TABLE_HEAD = "| Option | What it does | Default | In scripts |\n|---|---|---|---|"
 BLENDER_OPTIONS = {"import": options_of(ImportOptions), "export": options_of(ExportOptions)}
 
 
@@ -61,13 +61,13 @@ def table(side: str, group: str) -> list[str]:
         for name, option in (own_options | BLENDER_OPTIONS[side]).items():
             if option.group == group:
                 mark = " †" if name in BLENDER_OPTIONS[side] else ""
-                explanation = f"{option.label}{mark} | {description(option)} | {default(option)}"
-                spellings = f"`{name}`<br>`{flag_of(name, side)}`"
-                formats_by_row.setdefault((explanation, spellings), []).append(file_format.label)
-    return [
-        f"| {explanation} | {'All' if len(labels) == len(FORMATS) else ', '.join(labels)} | {spellings} |"
-        for (explanation, spellings), labels in formats_by_row.items()
-    ]
+                cells = f"{description(option)} | {default(option)} | `{name}`<br>`{flag_of(name, side)}`"
+                formats_by_row.setdefault((option.label + mark, cells), []).append(file_format.label)
+    rows = []
+    for (label, cells), formats in formats_by_row.items():
+        only_in = f"<br>({', '.join(formats)})" if len(formats) < len(FORMATS) else ""
+        rows.append(f"| {label}{only_in} | {cells} |")
+    return rows
 
 
 def page_text() -> str:

@@ -1,7 +1,21 @@
 """Custom properties: the user's own, and the add-on's record of everything that Blender has no place for.
 
 The record is a group `scene_formats` with an integer `version` and a string `json`, which keeps any value exactly.
-JSON has no bytes, so those are in a group `bytes` beside it, and the JSON refers to them by key.
+JSON has no bytes, so those are in a group `bytes` beside it, and the JSON refers to them by key. The JSON has these keys:
+
+    name                        the name in the file, if Blender changed it; exports use it until the user renames
+    extras                      one format's own data, such as an XEG graph or the settings in its panels
+    properties                  user properties that Blender cannot hold: long names, 64-bit integers, mixed lists
+    rest, imported              the file's default pose; a bone's path and rest matrix at import
+    frame                       the rotation and scale between a bone and the file's joint
+    clip, frames, key_checksums an action's clip; its length and keys at import, to detect edits
+    converted, unticked         a clip that came from glTF, FBX or USD; clips that are unticked in the Clips panel
+    model                       which root objects came from one import
+    headers, header             imported files' headers; the one that an object came with
+    typed_headers, dialogs      header fields typed into a panel; remembered settings
+    role, mapping, folder       a node's purpose; an image's imported offset and scale; its folder in the file
+    source, texture_file        for Save Back: a material's or world's import; an image's file
+    instance_of, spare, unused  an object's external file; an unused material; an opaque material's alpha settings
 """
 
 import json
