@@ -1,7 +1,7 @@
 """Custom properties: the user's own, and the add-on's record of everything that Blender has no place for.
 
 The record is a group `scene_formats` with an integer `version` and a string `json`, which keeps any value exactly.
-JSON has no bytes, so those are in a group `bytes` beside it, and the JSON refers to them by key. The JSON has these keys:
+JSON has no bytes, so those are in a group `bytes` beside it, and the JSON refers to them by key. The JSON holds:
 
     name                        the name in the file, if Blender changed it; exports use it until the user renames
     extras                      one format's own data, such as an XEG graph or the settings in its panels
