@@ -90,7 +90,7 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
     data.materials.add_variant_tracks(nodes.scene.clips)
     if deformations:
         fit_bones(deformations, reference, nodes, context.between(0.85, 1))
-    hide_by_scale(visibility, nodes, reference, context)
+    hide_by_scale(visibility, nodes, reference, context)  # after fitting, so that no new bone undoes it
     if surroundings:
         lighting = bake_lighting(nodes, surroundings, data.materials, reference, lighting_context)
         yield from each_step_in(_unobserved, lighting)

@@ -2,6 +2,7 @@
 
 They are kept in memory, so that an export changes nothing in the scene, an undo does not forget them, and no other
 exporter writes them as custom properties. The scene has them as a property only while the .blend file is being saved.
+So auto-saves and copies of a scene lack them, and Blender does not ask to save after an export.
 """
 
 import json

@@ -26,6 +26,7 @@ MIN_WEIGHTS = 4  # for the same reason as MIN_PALETTE_SIZE
 
 # The writer and the checker report these in the same words.
 WRONG_LAYOUT = "Alternativa3D will not load the specification's layout"
+# The engine's `clip.attach(root, true)` does not reach an LOD's levels.
 STILL_IN_LOD = "A skin inside an LOD plays only once the game attaches the clip to the skin itself"
 NEEDS_ALPHA_THRESHOLD = "Transparency shows only once the game sets alphaThreshold"
 TOO_MANY_JOINTS = "Alternativa3D can crash on lighting a surface with over {} joints"

@@ -1,4 +1,8 @@
-"""Reads an A3D file into a scene: the node hierarchy here, and the nodes' content in the modules beside this one."""
+"""Reads an A3D file into a scene: the node hierarchy here, and the nodes' content in the modules beside this one.
+
+Unlike the engine, it shows the outside of mirrored meshes, a sun's intensity, and the children of cameras and decals
+in their place.
+"""
 
 import re
 from dataclasses import replace

@@ -86,6 +86,7 @@ def _read_key(key: JsonValue, material: Material) -> tuple[Values, Values]:
 
 
 def _color_values(key: JsonValue, material: Material) -> Values:
+    """The colors become linear, so between keys they blend differently from the file's sRGB."""
     values: Values = {}
     for kind, color in read_colors(key).items():
         rgb = color[:3]

@@ -7,6 +7,8 @@ The file's root has four lists, which refer to one another by id:
     nodes        the hierarchy; a node's "node parts" each draw one mesh part with one material, and may have bones
     animations   keyframes for nodes and, in version 0.3, for materials
 
+Unlike libGDX, the scene holds a channel's end values, and shows unweighted vertices and the outside of mirrored nodes.
+
 The root, nodes and mesh parts may have `extras`, which libGDX ignores.
 """
 
