@@ -41,14 +41,15 @@ def sample_clips(nodes: NodeMap, data: ObjectData, player: TakePlayer, context: 
     """Give the scene a clip for each take that concerns it, and rearrange nodes whose motion no track could hold."""
     if not context.target.capabilities.node_clips or (context.target.animated and not context.plays_drivers):
         PropertyWatch(nodes, data.materials, player.animation, context).warn_of_frame_drivers()
+    surfaces = SurfaceWatch(player, context)
     if not player.takes:
+        surfaces.warn({}, context)
         return {}
     followers = find_followers(nodes, player.animation)
     instances = MovableInstances(nodes)
     max_frames = context.options.max_frames
     all_animated = find_animated_nodes(nodes, data.morph_keys, followers, instances, player, max_frames=max_frames)
     clips = {each.take: SampledClip(nodes.scene, each.timing, empty_clip(each.take)) for each in all_animated}
-    surfaces = SurfaceWatch(player)
     unfollowed_skins = _unfollowed_skins(nodes, followers, instances.scatterers, player)
     with player.motion_enabled():
         properties = PropertyWatch(nodes, data.materials, player.animation, context)

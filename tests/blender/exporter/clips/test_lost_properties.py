@@ -4,6 +4,7 @@ import pytest
 
 from ...motion import Export, bend, slide
 from ...tools import bpy, collection, key, link, material, principled, rig, shown, textured, wedge
+from ..test_measurement import geometry_nodes
 
 
 def losses(path, **options):
@@ -80,6 +81,52 @@ def test_a_uv_warp_on_a_skin_is_named(tmp_path, by_bone):
         key(warp, "offset", {1: (0, 0), 9: (0.5, 0)})
     [line] = losses(tmp_path / "a.g3db")
     assert line.startswith("RigSkin: Keeps its UVs")
+
+
+def stored_by_scene_time(name, kind="FLOAT2"):
+    """The Scene Time node is in a group of its own."""
+    water = wedge("Water")
+    water.data.uv_layers.new()
+    store = geometry_nodes(water, "GeometryNodeStoreNamedAttribute")
+    store.data_type, store.domain, store.inputs["Name"].default_value = kind, "CORNER", name
+    clock = bpy.data.node_groups.new("Clock", "GeometryNodeTree")
+    clock.interface.new_socket("Seconds", in_out="OUTPUT", socket_type="NodeSocketFloat")
+    time, output = map(clock.nodes.new, ("GeometryNodeInputSceneTime", "NodeGroupOutput"))
+    clock.links.new(time.outputs["Seconds"], output.inputs[0])
+    group = store.id_data.nodes.new("GeometryNodeGroup")
+    group.node_tree = clock
+    store.id_data.links.new(group.outputs[0], store.inputs["Value"])
+
+
+@pytest.mark.parametrize("has_clip", [False, True])
+@pytest.mark.parametrize(("extension", "mode"), [(".g3db", "ACTIONS"), (".a3d", "SCENE"), (".dgl3", "NLA")])
+def test_uvs_that_follow_the_scene_time_are_named(tmp_path, extension, mode, has_clip):
+    stored_by_scene_time("UVMap")
+    if has_clip:
+        slide(wedge())
+    [line] = [line for line in losses(tmp_path / f"a{extension}", animation_mode=mode) if "Water" in line]
+    assert (line.startswith("Water: Keeps its UVs"), bpy.context.scene.frame_current) == (True, 1)
+    assert losses(tmp_path / f"a{extension}", export_animations=False) == []
+
+
+def test_scene_time_is_named_in_a_format_without_clips(tmp_path):
+    stored_by_scene_time("UVMap")
+    [line] = losses(tmp_path / "a.xeg")
+    assert line.startswith("Water: Keeps its UVs")
+
+
+@pytest.mark.parametrize("extension", [".dgl3", ".xeg"])
+def test_uvs_that_a_driver_without_a_clip_changes_are_named(tmp_path, extension):
+    water = wedge("Water")
+    water.data.uv_layers.new()
+    animate(water.modifiers.new("Warp", "UV_WARP"), "rotation", "driven", 0, 1)
+    [line] = losses(tmp_path / f"a{extension}")
+    assert line.startswith("Water: Keeps its UVs")
+
+
+def test_scene_time_that_changes_no_uvs_is_not_named(tmp_path):
+    stored_by_scene_time("unused", "FLOAT")
+    assert losses(tmp_path / "a.g3db") == []
 
 
 @pytest.mark.parametrize("how", ["keyed", "driven"])

@@ -11,9 +11,11 @@ from bpy.types import ID, Modifier, Object
 
 from .....geometry.arrays import spread
 from .....model.types import Array
+from ....animation.dependencies import reads_frame
 from ....animation.player import TakePlayer
 from ....animation.takes import Take
 from ....common import compat
+from ....shader.dependencies import SCENE_TIME
 from ...context import ExportContext
 from ..sample_frames import SampleFrames
 from .sampling import Reader, sample_properties
@@ -28,15 +30,23 @@ SAME_SURFACE = 1e-3
 class SurfaceWatch:
     """The meshes whose UVs, colours or material indices an animated modifier may change."""
 
-    def __init__(self, player: TakePlayer) -> None:
+    def __init__(self, player: TakePlayer, context: ExportContext) -> None:
         self._player = player
         self._readers: dict[Take, dict[Object, Reader]] = {}
         animation = player.animation
         with_modifiers = {obj for obj in animation.drawn_objects if obj.type == "MESH" and obj.modifiers}
         readers: dict[Object, Reader] = {}
-        for take in player.takes if with_modifiers else ():
+        may_change = any(_inputs(each) for obj in with_modifiers for each in obj.modifiers)
+        timed = _timed_blocks(player, context) if may_change else []
+        takes = list(player.takes)
+        has_timeline = any(take.is_scene for take in takes)
+        causes = [*timed, *animation.owners] if has_timeline else timed
+        if timed and not has_timeline:  # time also passes while no take plays
+            scene = context.snapshot.scene
+            takes.append(Take(scene.name, scene.frame_start, scene.frame_end, is_scene=True))
+        for take in takes if with_modifiers else ():
             affected = player.affected_blocks(take)
-            moving = animation.dependencies.downstream(animation.owners) if take.is_scene else affected
+            moving = animation.dependencies.downstream(causes) if take.is_scene else affected
             edited = {owner for owner, path in player.changed_paths(take) if path.startswith("modifiers")}
             for obj in sorted(with_modifiers & affected, key=lambda obj: obj.name_full):
                 if obj in edited or any(not moving.isdisjoint(_inputs(each)) for each in obj.modifiers):
@@ -48,6 +58,8 @@ class SurfaceWatch:
         """Play a few frames of the takes, and name the meshes that change."""
 
         def frames_of(take: Take) -> Array:
+            if take not in timings:
+                return np.linspace(take.start, take.end, SURFACE_FRAMES).round()
             frames = timings[take].frames
             keys = frames[timings[take].key_mask(take.fcurves)]
             return np.union1d(*(each[spread(len(each), SURFACE_FRAMES)] for each in (frames, keys)))
@@ -56,6 +68,15 @@ class SurfaceWatch:
             for obj, changes in samples.items():
                 if any(changes):
                     context.report.warn("Keeps its UVs, colors and materials, though its modifiers animate them", obj)
+
+
+def _timed_blocks(player: TakePlayer, context: ExportContext) -> list[ID]:
+    """What follows the frame without a take, unless the user wants no motion or is told that the file holds none."""
+    if not context.target.animated and (player.animation.takes or context.target.capabilities.node_clips):
+        return []
+    trees = [tree for tree in bpy.data.node_groups if any(node.type == SCENE_TIME for node in tree.nodes)]
+    drivers = {} if context.plays_drivers else player.animation.drivers
+    return [*trees, *(owner for owner in drivers if any(map(reads_frame, drivers[owner])))]
 
 
 def _inputs(modifier: Modifier) -> list[ID | None]:
