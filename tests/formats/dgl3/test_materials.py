@@ -157,8 +157,20 @@ def test_a_sphere_map_has_no_say_in_which_uv_set_comes_first(path):
         Role.EMISSION: Texture(image("glow.png"), uv_set=1),
     }
     material = Material("m", emission=(1.0, 1.0, 1.0), textures=textures)
-    assert write(one_node(triangle(uvs=[UVS, UVS / 2]), materials=[material]), path) == f"m: {MATCAP_FOLLOWS_UVS}"
+    assert "will follow" not in write(one_node(triangle(uvs=[UVS, UVS / 2]), materials=[material]), path)
     assert parsed(path).meshes[0].uvs.tolist() == [[0, 1], [0.5, 1], [0, 0.5]]
+
+
+@pytest.mark.parametrize(("has_image", "strength"), [(True, 0.5), (True, 0.0), (False, 0.5)])
+def test_an_emission_image_beside_a_matcap_is_too_bright(path, has_image, strength):
+    """A plain emission color can be taken out of the matcap."""
+    textures = {Role.BASE_COLOR: Texture(image(), uv_set=SPHERE_MAP)}
+    if has_image:
+        textures[Role.EMISSION] = Texture(image("glow.png"))
+    material = Material("m", emission=(strength,) * 3, textures=textures)
+    messages = write(one_node(triangle(uvs=[UVS]), materials=[material]), path)
+    assert MATCAP_FOLLOWS_UVS in messages
+    assert ("too bright" in messages, "was darkened" in messages) == (has_image and strength > 0, not has_image)
 
 
 def test_an_image_that_cannot_be_decoded_is_copied_without_the_alpha_test(path):

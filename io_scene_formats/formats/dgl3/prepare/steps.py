@@ -10,7 +10,7 @@ from ....model.messages import Report
 from ....model.scene import Scene
 from ...hidden import reveal_drawn_meshes
 from ...images.alpha import with_cutoff_applied
-from ..extras import ambient_light, has_imported_name
+from ..extras import ambient_light, has_engine_values, has_imported_name
 from ..options import Dgl3WriteOptions
 from .lights import Fills, fit_lights, remove_hidden_lights
 from .mirrored_normal_maps import separate_mirrored_faces
@@ -28,6 +28,7 @@ def prepare(scene: Scene, options: Dgl3WriteOptions, report: Report) -> Fills:
         sort_joints_parents_first(scene)
     _put_main_uv_set_first(scene, report)
     separate_mirrored_faces(scene, report, writes_images=options.textures != "NAMES")
+    _warn_of_glowing_matcaps(scene, report)
     _bake_alpha_tests(scene)
     _make_clip_names_unique(scene)
     if options.back_faces:
@@ -63,6 +64,15 @@ def _put_main_uv_set_first(scene: Scene, report: Report) -> None:
         return (main_uv_source(material, roles, report),)
 
     arrange_uv_sets(scene, sources_of)
+
+
+def _warn_of_glowing_matcaps(scene: Scene, report: Report) -> None:
+    """The writer darkens a color image where it glows, but a matcap's texels do not lie on an emission image's."""
+    for material in scene.materials():
+        base, emission = map(material.textures.get, (Role.BASE_COLOR, Role.EMISSION))
+        is_added = any(material.emission) and not (material.unlit or has_engine_values(material))
+        if is_added and base and emission and base.uv_set == SPHERE_MAP != emission.uv_set:
+            report.warn("The material will be too bright wherever it has both color and emission", material)
 
 
 def _bake_alpha_tests(scene: Scene) -> None:
