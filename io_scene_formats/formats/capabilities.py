@@ -165,6 +165,8 @@ def _reduce_nodes(scene: Scene, label: str, options: WriteOptions, report: Repor
             _warn_of_hidden(node, label, options, report)
         if node.properties and not capabilities.properties:
             report.note(f"Custom properties were left out, as {label} has none on objects", node)
+        if node.mesh and node.mesh.properties:
+            report.note(f"Custom properties were left out, as {label} has none on meshes", node.mesh)
 
 
 def _warn_of_hidden(node: Node, label: str, options: WriteOptions, report: Report) -> None:

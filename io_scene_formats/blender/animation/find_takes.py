@@ -74,9 +74,10 @@ class ModelAnimation:
         """The data paths that any action or driver of the owner animates."""
         return self.keyed_paths(owner) | {driver.data_path for driver in self.drivers.get(owner, ())}
 
-    def visibility_flags(self) -> dict[DataPath, bool]:
-        """The keyed and driven settings that hide drawn objects, with their current values."""
-        objects = [obj for obj in self.drawn_objects if obj in self.owners]
+    def visibility_flags(self, *, of_inputs: bool = False) -> dict[DataPath, bool]:
+        """The keyed and driven settings that hide drawn objects, or all `inputs`, with their current values."""
+        blocks = self.owners if of_inputs else self.drawn_objects
+        objects = [obj for obj in blocks if obj in self.owners and isinstance(obj, Object)]
         return {
             DataPath(obj, path): getattr(obj, path)
             for obj in objects

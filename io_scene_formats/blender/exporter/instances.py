@@ -18,7 +18,7 @@ from .instance_paths import InstancePaths, path_matrix
 from .metadata import read_metadata
 from .nodes import InstanceSource, NodeMap
 from .object_data import ObjectDataReader
-from .shown_instances import list_instances
+from .shown_instances import is_only_copied, list_instances
 
 # Types of object.
 DRAWN_TYPES = ("MESH", "LIGHT", "CAMERA")
@@ -38,9 +38,7 @@ def takes_part_in_instancing(obj: Object) -> bool:
 
 def shows_only_as_instances(obj: Object) -> bool:
     """Whether a render leaves the object itself out, in favour of instances."""
-    if obj.type in CONVERTED_TYPES:
-        return True
-    if obj.parent and obj.parent.instance_type in ("VERTS", "FACES"):
+    if obj.type in CONVERTED_TYPES or is_only_copied(obj):
         return True
     return not obj.show_instancer_for_render and (obj.instance_type != "NONE" or len(obj.particle_systems) > 0)
 

@@ -12,7 +12,7 @@ from ...model.scene import ROOT, Node, Scene
 from ...model.types import Array
 from ..animation.dependencies import has_drivers, is_active_body
 from ..animation.find_takes import ModelAnimation
-from ..common import a3d_settings, compat, file_headers, lights_cameras
+from ..common import a3d_settings, compat, file_headers, lights_cameras, stored
 from ..common.compat import present
 from ..options import ExportOptions
 from .context import ExportContext
@@ -96,6 +96,9 @@ def read_nodes(objects: list[Object], skins: Skins, context: ExportContext) -> N
         ambient=lights_cameras.mean_world_light(world, world_report),
         extras=file_headers.extras_for(snapshot.scene, objects),
     )
+    properties = stored.properties_of(snapshot.scene, {}) if context.options.custom_properties else {}
+    if not all(isinstance(value, dict) for value in properties.values()):  # groups are other add-ons' settings
+        context.report.note("Custom properties of the scene were left out", snapshot.scene.name)
     nodes = NodeMap(scene, skins)
     bones = _exported_bones(objects, skins, context)
     for obj in objects:

@@ -65,7 +65,7 @@ def export_model(chosen: list[Object], context: ExportContext, hook: ExportHook 
         if animated:
             animation = with_chosen_takes(animation, clip_patterns(context.target.options), context.report)
         warn_of_lost_animation(animation, context)
-        visibility_flags = animation.visibility_flags()
+        visibility_flags = animation.visibility_flags(of_inputs=True)
         face_counts = count_faces(nodes, animation, context)
         with (
             _evaluable(objects, changes, context),

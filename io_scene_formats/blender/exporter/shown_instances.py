@@ -38,7 +38,7 @@ def list_instances(
     is_wanted = cache(lambda source: has_chosen_type(source, context.options))
     for listed in bpy.context.evaluated_depsgraph_get().object_instances:
         instancer = present(present(listed.parent).original) if listed.is_instance else None
-        if instancer is None or instancer not in instancers:
+        if instancer is None or instancer not in instancers or is_only_copied(instancer):
             continue
         source = present(present(listed.object).original)
         if source == instancer or is_wanted(source):
@@ -54,7 +54,7 @@ def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -
     disabled = context.snapshot.disabled_objects  # the export has enabled them
     all_collections_render = not any(collection.hide_render for collection in bpy.data.collections)
     members_of = cache(_rendered_members)
-    scattered_members_of = cache(lambda holder: _scattered_members(holder, context.snapshot.animation.dependencies))
+    scattered_members_of = cache(lambda holder: scattered_members(holder, context.snapshot.animation.dependencies))
 
     @cache
     def shows(holder: Object, source: Object) -> bool:
@@ -75,6 +75,11 @@ def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -
     return lambda path: all(starmap(shows, pairwise(path)))
 
 
+def is_only_copied(obj: Object) -> bool:
+    """Whether a render has the object and its instances only on its parent's vertices or faces."""
+    return obj.parent is not None and obj.parent.instance_type in ("VERTS", "FACES")
+
+
 def instancing_parents(obj: Object) -> list[Object]:
     """The ancestors that show copies of an object on their vertices or faces."""
     parents = []
@@ -85,7 +90,7 @@ def instancing_parents(obj: Object) -> list[Object]:
     return parents
 
 
-def _scattered_members(holder: Object, dependencies: Dependencies) -> dict[Object, bool]:
+def scattered_members(holder: Object, dependencies: Dependencies) -> dict[Object, bool]:
     """`_rendered_members` for the objects that geometry nodes, particles or vertices copy only with a collection."""
     children = holder.children_recursive if holder.instance_type in ("VERTS", "FACES") else ()
     inputs = dependencies.upstream([holder, *children])

@@ -228,14 +228,19 @@ def test_geometry_nodes_show_copies_of_a_hidden_object(tmp_path):
 
 def rendered_instances():
     """The number of instances of each mesh object that Blender gives a render engine."""
+    return rendered(lambda each: [each.object.original.name] * each.is_instance)
+
+
+def rendered(keys_of):
+    """Counts the keys of the meshes that Blender gives a render engine."""
     counts = Counter()
 
     class Counting(bpy.types.RenderEngine):
         bl_idname = bl_label = "COUNTING"
 
         def render(self, depsgraph):
-            meshes = (each for each in depsgraph.object_instances if each.is_instance and each.object.type == "MESH")
-            counts.update(each.object.original.name for each in meshes)
+            for each in depsgraph.object_instances:
+                counts.update(keys_of(each) if each.object.type == "MESH" else ())
 
     scene = bpy.context.scene
     bpy.utils.register_class(Counting)
@@ -287,6 +292,66 @@ def test_a_scattered_collection_shows_what_a_render_has_of_it(tmp_path, scatter,
     exported = Export(tmp_path / "a.a3d")
     visible = [node for node in exported.scene.nodes if node.mesh and node.visible and node.parent >= 0]
     assert Counter(node.name.partition(".")[0] for node in visible) == rendered_instances()
+    assert not any(entry.severity for entry in exported.entries)
+
+
+STAYS_SHOWN = "Stays shown or hidden, though its visibility is animated"
+
+
+def blinking_parts(path="hide_render", *, linked=False, hidden=(False, True)):
+    parts = collection("Parts", linked=linked)
+    wedge("Rock", collection=parts)
+    key(wedge("Flash", collection=parts), path, dict(zip((1, 5), hidden, strict=True)))
+    shown(1)
+    return parts
+
+
+@pytest.mark.parametrize("linked", [False, True])
+@pytest.mark.parametrize("hidden", [(False, True), (True, False)])
+@pytest.mark.parametrize("path", ["hide_render", "hide_viewport"])
+@pytest.mark.parametrize("scatter", [as_a_whole, through_an_empty, as_hair])
+def test_keyed_visibility_in_a_scattered_collection_is_named(tmp_path, scatter, path, hidden, linked):
+    scatter(blinking_parts(path, linked=linked, hidden=hidden))
+    assert warned(tmp_path / "a.a3d")[STAYS_SHOWN] == ["Flash"]
+
+
+def realized(parts):
+    node = geometry_nodes(wedge("Field"), "GeometryNodeRealizeInstances")
+    info = node.id_data.nodes.new("GeometryNodeCollectionInfo")
+    info.inputs[0].default_value = parts
+    node.id_data.links.new(info.outputs[0], node.inputs[0])
+
+
+@pytest.mark.parametrize(
+    ("use", "hidden"), [(as_a_whole, False), (as_separate_children, True), (realized, True), (place, True)]
+)
+def test_keyed_visibility_that_plays_or_changes_no_copy_is_not_named(tmp_path, use, hidden):
+    use(blinking_parts(hidden=(False, hidden)))
+    assert warned(tmp_path / "a.a3d") == {}
+
+
+def rendered_triangles():
+    """The number of triangles that Blender gives a render engine."""
+    return rendered(lambda each: ["triangles"] * len(each.object.data.loop_triangles) * each.show_self)["triangles"]
+
+
+def test_realize_instances_shows_a_member_that_is_disabled_in_renders_as_a_render_does(tmp_path):
+    parts = collection("Parts", linked=False)
+    wedge("Rock", collection=parts)
+    wedge("Proxy", collection=parts, location=(0, 9, 0), hide_render=True)
+    realized(parts)
+    assert len(visible_triangles(Export(tmp_path / "a.a3d").scene)) == rendered_triangles() == 2 * 4
+
+
+@pytest.mark.parametrize("kind", ["VERTS", "FACES"])
+@pytest.mark.parametrize("use", [lambda parts: place(parts, "Field"), as_a_whole, as_hair])
+def test_an_instancer_below_a_vertex_instancer_shows_only_on_the_vertices(tmp_path, use, kind):
+    parts = collection("Parts", linked=False)
+    wedge("Rock", collection=parts)
+    use(parts)
+    bpy.data.objects["Field"].parent = wedge("Parent", instance_type=kind)
+    exported = Export(tmp_path / "a.a3d")
+    assert len(visible_triangles(exported.scene)) == rendered_triangles()
     assert not any(entry.severity for entry in exported.entries)
 
 
@@ -444,3 +509,17 @@ def test_the_modifiers_of_a_part_that_only_a_clip_shows_are_checked(tmp_path):
     place(parts)
     shown(0)
     assert warned(tmp_path / "a.a3d")["Lacks the modifiers that are on only in renders"] == ["Wedge"]
+
+
+@pytest.mark.parametrize("extension", [".a3d", ".g3db", ".dgl3", ".xeg"])
+def test_custom_properties_of_meshes_and_scenes_are_a_note(tmp_path, extension):
+    def notes(**options):
+        entries = Export(tmp_path / f"a{extension}", **options).entries
+        return sorted((entry.severity, *entry.names) for entry in entries if "Custom properties" in entry.text)
+
+    obj = wedge()
+    bpy.context.scene["settings_of_another_addon"] = {"level": 1}
+    assert notes() == []
+    obj.data["weight"] = bpy.context.scene["gravity"] = 2
+    assert notes() == [(0, "Scene"), (0, "Wedge")]
+    assert notes(custom_properties=False) == []

@@ -46,7 +46,7 @@ def moment():
             hidden.update(places[:1] if is_hidden else ())
         if is_hidden:
             continue
-        if not instance.is_instance and obj.parent and obj.parent.instance_type == "VERTS":
+        if top.parent and top.parent.instance_type == "VERTS":
             continue  # only the viewport shows the original beside its instances
         shown.names.add(obj.original.name)
         if obj.type == "MESH" and instance.show_self and obj.data.polygons:

@@ -20,15 +20,17 @@ from ....animation.keyframes import JUMP_FRAMES
 from ....animation.player import TakePlayer
 from ....animation.takes import DataPath, Take
 from ....common.compat import present
+from ....common.selection import by_name
 from ...context import ExportContext
 from ...nodes import NodeMap
-from ...shown_instances import copy_visibility, instancing_parents
+from ...shown_instances import copy_visibility, instancing_parents, scattered_members
 from ...verify.reference import Reference
 from ..instance_motion import HIDDEN_SCALE, HIDING_MATRIX
 from ..sample_frames import SampleFrames, is_too_long
 from ..tracks import empty_clip
 from .sampling import PropertySamples, readers_by_take, readers_for, sample_properties
 
+STAYS_SHOWN = "Stays shown or hidden, though its visibility is animated"
 JUMP_MARGIN = 0.1  # of the time that a jump may take
 
 
@@ -71,6 +73,7 @@ def hide_by_scale(visibility: SampledVisibility, nodes: NodeMap, reference: Refe
     """Scale each mesh away while it is hidden, and leave those moments out of the measurement."""
     if not (visibility.defaults and context.target.animated):
         return
+    _warn_of_scattered(visibility, nodes, context)
     scene = nodes.scene
     clips = {take: reference.clips.get(take) or empty_clip(take) for take in visibility.samples}
     switches = _find_switches(visibility, clips, nodes, context)
@@ -87,6 +90,18 @@ def hide_by_scale(visibility: SampledVisibility, nodes: NodeMap, reference: Refe
     for index, switch in scaled.items():
         if not switch.by_default:
             scene.nodes[index].matrix = scene.nodes[index].matrix @ HIDING_MATRIX
+
+
+def _warn_of_scattered(visibility: SampledVisibility, nodes: NodeMap, context: ExportContext) -> None:
+    """Name the objects that a take shows or hides in a scattered collection. Their copies get no switch."""
+    samples = (each for by_flag in visibility.samples.values() for each in by_flag.items())
+    switched = {flag.owner for flag, values in samples if (not visibility.defaults[flag]) in values}
+    paths = {source.path for source in nodes.instance_sources.values() if switched and source.scatter_source}
+    holders = {path[-1] for path in paths if context.snapshot.visibility.is_shown(path[0], ignoring=VISIBILITY_PATHS)}
+    for holder in by_name(holders):
+        for obj, is_rendered in scattered_members(holder, context.snapshot.animation.dependencies).items():
+            if is_rendered and obj in switched and (obj.data or obj.instance_collection):
+                context.report.warn(STAYS_SHOWN, obj)
 
 
 def _find_switches(

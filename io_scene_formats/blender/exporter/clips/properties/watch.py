@@ -18,6 +18,7 @@ from ..tracks import SampledClip
 from .losses import find_losses, warn_of_loss
 from .material_tracks import material_tracks, track_paths
 from .sampling import readers_by_take, readers_for, sample_properties
+from .visibility import STAYS_SHOWN
 
 
 def _link_count(data_path: DataPath) -> int:
@@ -76,4 +77,4 @@ class PropertyWatch:
                 for block in self._blocks_by_path.get(data_path, ()):
                     report.warn("The material stays as it is now, though a driver animates it", block)
                 if data_path.path in VISIBILITY_PATHS and owner in self._animation.drawn_objects:
-                    report.warn("Stays shown or hidden, though its visibility is animated", owner)
+                    report.warn(STAYS_SHOWN, owner)
