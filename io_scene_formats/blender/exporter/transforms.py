@@ -86,9 +86,10 @@ class PoseReader:
         self._parent_rows = np.array([rows[parent] if parent else WORLD_ROW for parent in parents], int)
 
         object_rows = np.tile(np.eye(4), (len(objects), 1, 1))
-        corrections = _table([object_rows, *map(bone_corrections, armatures)])
+        corrections_by_armature = [bone_corrections(armature) for armature in armatures]
+        corrections = _table([object_rows, *corrections_by_armature])
         rests = _table([object_rows, *map(rest_matrices, armatures)])
-        self._inverse_corrections = np.linalg.inv(corrections)
+        self._inverse_corrections = _table([object_rows, *map(np.linalg.inv, corrections_by_armature)])
         self._offsets = self._find_offsets(sources, parents, corrections, rests)
 
     def _find_offsets(

@@ -1,7 +1,6 @@
 """Decodes an Alternativa file's bytes into records, field by field as `schema` lists them. Numbers are big-endian."""
 
 import copy
-import struct
 from dataclasses import dataclass, replace
 
 from ....model.messages import FormatError, Report
@@ -151,9 +150,10 @@ class _Decoder:
             return data.text(framing.read_length(data))
         if kind == BYTES:
             return data.take(framing.read_length(data))
-        if data.left < struct.calcsize(">" + kind):
-            raise data.error(f"the data ends early, in the field {field.name}")
-        return data.unpack(kind)[0]
+        try:
+            return data.unpack(kind)[0]
+        except FormatError:
+            raise data.error(f"the data ends early, in the field {field.name}") from None
 
     def read_array(self, kind: ArrayOf) -> FieldValue:
         """A list of records, or a numpy array of any other items."""

@@ -52,26 +52,25 @@ class UbjsonParser(ByteReader):
     def parse(self) -> Json:
         root = self.value()
         while self.stack:
-            self.read_item(self.stack[-1])
+            container = self.stack[-1]
+            if container.remaining == 0 or (container.remaining is None and self.accept(container.closing_bracket)):
+                self.stack.pop()
+                continue
+            if container.remaining:
+                container.remaining -= 1
+            if isinstance(container.values, dict):
+                name = self.name()
+                container.values.setdefault(name, self.value(container.item_marker))  # the first of a name wins
+            else:
+                container.values.append(self.array_item(container))
         return root
 
-    def read_item(self, container: _OpenContainer) -> None:
-        """Add the next value to the container, or close it. Of two members with one name, the first wins."""
-        if container.remaining:
-            container.remaining -= 1
-        elif container.remaining == 0 or self.accept(container.closing_bracket):
-            self.stack.pop()
-            return
-        if isinstance(container.values, dict):
-            name = self.name()
-            container.values.setdefault(name, self.value(container.item_marker))
-            return
+    def array_item(self, container: _OpenContainer) -> Json:
         table = match_table(self.data, self.offset) if container.remaining is None else None
         if table is None:
-            container.values.append(self.value(container.item_marker))
-        else:
-            container.values.append(table)
-            self.offset = table.end
+            return self.value(container.item_marker)
+        self.offset = table.end
+        return table
 
     def value(self, item_marker: str | None = None) -> Json:
         """The next value. A container is returned empty, and put on the stack to be filled."""
