@@ -111,6 +111,7 @@ def export_steps(
     options = pick_options(ExportOptions, values)
     target = _export_target(file_format, values, options)
     if objects is None:
+        compat.current_view_layer().update()  # as Blender does before an operator, or it lacks newly linked objects
         objects = chosen_objects(bpy.context, options, report)
     files = _objects_by_file(path, objects, options)
     if not any(members.objects for members in files.values()):

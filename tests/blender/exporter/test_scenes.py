@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from io_scene_formats import Report
+from io_scene_formats.formats import WRITERS
+
 from ...helpers import assert_same_surface, check_problems, read, world_triangles
 from ..tools import (
     block_names,
@@ -231,3 +234,13 @@ def test_ten_cycles_do_not_drift_or_grow(tmp_path, extension):
     assert len(cycles[1][0]["objects"]) == len(cycles[0][0]["objects"])
     assert_same_surface(cycles[9][1], cycles[0][1])
     np.testing.assert_allclose(cycles[9][2], cycles[0][2], atol=2e-3)
+
+
+def test_a_script_exports_a_collection_that_it_has_just_linked_and_instanced(tmp_path):
+    from io_scene_formats.blender.transfer import export_files  # it needs bpy
+
+    parts = collection("Parts")
+    wedge(collection=parts)
+    link("Copy", instance_type="COLLECTION", instance_collection=parts, location=(5, 0, 0))
+    (exported,) = export_files(WRITERS[".g3db"], tmp_path / "a.g3db", {}, Report())
+    assert sum(node.mesh is not None for node in exported.scene.nodes) == 2
