@@ -236,11 +236,11 @@ def test_ten_cycles_do_not_drift_or_grow(tmp_path, extension):
     np.testing.assert_allclose(cycles[9][2], cycles[0][2], atol=2e-3)
 
 
-def test_a_script_exports_a_collection_that_it_has_just_linked_and_instanced(tmp_path):
+def test_a_script_exports_a_collection_that_it_has_just_linked_and_instanced(tmp_path, extension):
     from io_scene_formats.blender.transfer import export_files  # it needs bpy
 
     parts = collection("Parts")
     wedge(collection=parts)
     link("Copy", instance_type="COLLECTION", instance_collection=parts, location=(5, 0, 0))
-    (exported,) = export_files(WRITERS[".g3db"], tmp_path / "a.g3db", {}, Report())
+    (exported,) = export_files(WRITERS[extension], tmp_path / f"a{extension}", {}, Report())
     assert sum(node.mesh is not None for node in exported.scene.nodes) == 2
