@@ -93,5 +93,6 @@ def _placed(source: InstanceSource, world: Array, parent_world: Array) -> tuple[
 
 def _warn_of_faceless(nodes: NodeMap, report: Report) -> None:
     for obj, index in nodes.object_nodes.items():
-        if obj.type in CONVERTED_TYPES and nodes.scene.nodes[index].empty and not obj.modifiers:
+        is_empty = obj.type in CONVERTED_TYPES and nodes.scene.nodes[index].empty
+        if is_empty and not (obj.modifiers or is_only_copied(obj)):
             report.note("Invisible, as it has no faces", obj)

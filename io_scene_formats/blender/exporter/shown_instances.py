@@ -76,8 +76,11 @@ def copy_visibility(context: ExportContext, ignored: Container[DataPath] = ()) -
 
 
 def is_only_copied(obj: Object) -> bool:
-    """Whether a render has the object and its instances only on its parent's vertices or faces."""
-    return obj.parent is not None and obj.parent.instance_type in ("VERTS", "FACES")
+    """Whether a render has the object and its instances only on its parent's vertices or faces.
+
+    A metaball's copies merge into one surface, which Blender lists under the metaball itself.
+    """
+    return obj.parent is not None and obj.parent.instance_type in ("VERTS", "FACES") and obj.type != "META"
 
 
 def instancing_parents(obj: Object) -> list[Object]:

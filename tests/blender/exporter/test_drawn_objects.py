@@ -355,6 +355,26 @@ def test_an_instancer_below_a_vertex_instancer_shows_only_on_the_vertices(tmp_pa
     assert not any(entry.severity for entry in exported.entries)
 
 
+def a_metaball():
+    ball = link("Blob", bpy.data.metaballs.new("Blob"))
+    ball.data.elements.new()
+    ball.data.render_resolution = ball.data.resolution
+    return ball
+
+
+def a_text():
+    bpy.ops.object.text_add()
+    return bpy.context.object
+
+
+@pytest.mark.parametrize("kind", ["VERTS", "FACES"])
+@pytest.mark.parametrize("make", [a_metaball, a_text])
+def test_metaballs_and_text_below_a_vertex_instancer_show_as_in_a_render(tmp_path, make, kind):
+    make().parent = wedge("Parent", instance_type=kind)
+    exported = Export(tmp_path / "a.a3d")
+    assert (len(visible_triangles(exported.scene)), exported.entries) == (rendered_triangles(), [])
+
+
 def test_particles_that_pick_an_object_which_renders_lack_are_named(tmp_path):
     parts = collection("Parts", linked=False)
     wedge("Rock", collection=parts)
