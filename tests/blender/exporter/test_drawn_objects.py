@@ -375,6 +375,15 @@ def test_metaballs_and_text_below_a_vertex_instancer_show_as_in_a_render(tmp_pat
     assert (len(visible_triangles(exported.scene)), exported.entries) == (rendered_triangles(), [])
 
 
+@pytest.mark.parametrize("make", [wedge, a_text, lambda: place(blinking_parts())])
+def test_a_vertex_instancers_child_without_its_parent_is_named(tmp_path, make):
+    child = make()
+    child.parent = wedge("Parent", instance_type="VERTS")
+    child.select_set(True)
+    [(text, names)] = warned(tmp_path / "a.a3d", use_selection=True).items()
+    assert "without the parent" in text and names == [child.name]
+
+
 def test_particles_that_pick_an_object_which_renders_lack_are_named(tmp_path):
     parts = collection("Parts", linked=False)
     wedge("Rock", collection=parts)

@@ -15,7 +15,7 @@ from ...common.selection import instanced_collection
 from ..context import ExportContext
 from ..instances import may_have_instances
 from ..nodes import NodeMap
-from ..shown_instances import list_instances
+from ..shown_instances import is_only_copied, list_instances
 
 # The text and the remedy, by the type of an evaluated object.
 WITHOUT_FACES = {
@@ -45,6 +45,9 @@ def warn_of_unwritten(nodes: NodeMap, animation: ModelAnimation, context: Export
             _warn_of_geometry(obj.evaluated_get(depsgraph), obj, report, shows=obj in shown)
         if obj in context.snapshot.visibility.unseen_by_camera:
             report.note("Counts as hidden, as no camera ray sees it", obj)
+        lacks_parent = obj in shown and is_only_copied(obj) and obj.parent not in nodes.object_nodes
+        if lacks_parent and (obj.data or obj.instance_collection):
+            report.warn("Will not show, as it is exported without the parent that shows copies of it", obj)
 
     sources: dict[Object, None] = {}
     instancers = set(filter(may_have_instances, shown))
