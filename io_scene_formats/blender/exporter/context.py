@@ -64,6 +64,10 @@ class ExportContext:
             return True
         return self.target.animated and not self.target.capabilities.only_skins_move
 
+    def ignores_motion(self, *, has_takes: bool) -> bool:
+        """Whether the user wants no motion, or is told that the format holds none."""
+        return not self.target.animated and (has_takes or self.target.capabilities.node_clips)
+
     def between(self, start: float, end: float) -> ExportContext:
         """The context for a step that takes the progress from the share `start` to the share `end`."""
         return replace(self, progress=between(self.progress, start, end))

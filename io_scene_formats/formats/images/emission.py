@@ -14,6 +14,7 @@ from .decoding import decode
 
 MAX_ERROR = 8  # of 255 on the screen; up to this, a material keeps its own color image
 DARKENED = "_minus_glow"  # in the name of a darkened image
+TOO_BRIGHT = "The material will be too bright wherever it has both color and emission"
 
 
 def with_emission_in_color(material: Material) -> Material:

@@ -169,9 +169,8 @@ def _vertex_reader(objects: list[Object], context: ExportContext) -> VertexReade
 
 
 def _find_motion(with_faces: set[Object], nodes: NodeMap, player: TakePlayer, context: ExportContext) -> MovingObjects:
-    capabilities = context.target.capabilities
-    if not context.target.animated and (player.animation.takes or capabilities.node_clips):
-        return MovingObjects()  # the user wants no motion, or has been told that the format holds none
+    if context.ignores_motion(has_takes=bool(player.animation.takes)):
+        return MovingObjects()
 
     has_scatterers = any(obj.instance_type in ("VERTS", "FACES") for obj in with_faces)
     scattered = set(filter(instancing_parents, nodes.object_nodes)) if has_scatterers else set()
@@ -192,6 +191,7 @@ def _find_motion(with_faces: set[Object], nodes: NodeMap, player: TakePlayer, co
         if take.driven_owners and not player.involves_simulation(take):
             time_dependent -= player.affected_blocks(take)
     in_takes = _with_few_rigid_takes(in_takes, player)
+    capabilities = context.target.capabilities
     is_written = {"LIGHT": capabilities.lights, "CAMERA": capabilities.cameras}
     lights_and_cameras = [obj for obj in nodes.object_nodes.keys() & time_dependent if is_written.get(obj.type)]
     matrices = {obj: np.array(obj.matrix_world) for obj in lights_and_cameras}

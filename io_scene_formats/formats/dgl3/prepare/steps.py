@@ -10,6 +10,7 @@ from ....model.messages import Report
 from ....model.scene import Scene
 from ...hidden import reveal_drawn_meshes
 from ...images.alpha import with_cutoff_applied
+from ...images.emission import TOO_BRIGHT
 from ..extras import ambient_light, has_engine_values, has_imported_name
 from ..options import Dgl3WriteOptions
 from .lights import Fills, fit_lights, remove_hidden_lights
@@ -71,8 +72,8 @@ def _warn_of_glowing_matcaps(scene: Scene, report: Report) -> None:
     for material in scene.materials():
         base, emission = map(material.textures.get, (Role.BASE_COLOR, Role.EMISSION))
         is_added = any(material.emission) and not (material.unlit or has_engine_values(material))
-        if is_added and base and emission and base.uv_set == SPHERE_MAP != emission.uv_set:
-            report.warn("The material will be too bright wherever it has both color and emission", material)
+        if is_added and base and emission and base.uv_set == SPHERE_MAP and emission.uv_set != SPHERE_MAP:
+            report.warn(TOO_BRIGHT, material)
 
 
 def _bake_alpha_tests(scene: Scene) -> None:

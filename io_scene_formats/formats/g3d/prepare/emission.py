@@ -12,13 +12,13 @@ from ....model.messages import Report
 from ....model.scene import Scene
 from ....model.types import Array, as_color
 from ...images.decoding import decode
+from ...images.emission import MAX_ERROR, TOO_BRIGHT
 from ...images.info import ImageError
 from ...images.pixels import combined, tinted
 from .. import extras
 from ..engine.shading import diffuse_color
 from .textures import CommonTile, common_tile, with_pixels
 
-MAX_ERROR = 8  # of 255 on the screen; up to this, a material keeps its own colour image
 WHITE_PIXEL = np.full((1, 1, 4), 255, np.uint8)
 
 
@@ -39,7 +39,7 @@ def _fitted(material: Material, report: Report) -> Material:
     except ImageError:
         tile = None
     if tile is None:
-        report.warn("The material will be too bright wherever it has both color and emission", material)
+        report.warn(TOO_BRIGHT, material)
         return material
     return _with_emission_subtracted(material, tile, report)
 

@@ -71,8 +71,8 @@ class SurfaceWatch:
 
 
 def _timed_blocks(player: TakePlayer, context: ExportContext) -> list[ID]:
-    """What follows the frame without a take, unless the user wants no motion or is told that the file holds none."""
-    if not context.target.animated and (player.animation.takes or context.target.capabilities.node_clips):
+    """What follows the frame without a take: node trees with Scene Time, and drivers that get no clip."""
+    if context.ignores_motion(has_takes=bool(player.animation.takes)):
         return []
     trees = [tree for tree in bpy.data.node_groups if any(node.type == SCENE_TIME for node in tree.nodes)]
     drivers = {} if context.plays_drivers else player.animation.drivers
