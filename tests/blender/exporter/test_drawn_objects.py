@@ -552,3 +552,14 @@ def test_custom_properties_of_meshes_and_scenes_are_a_note(tmp_path, extension):
     obj.data["weight"] = bpy.context.scene["gravity"] = 2
     assert notes() == [(0, "Scene"), (0, "Wedge")]
     assert notes(custom_properties=False) == []
+
+
+@pytest.mark.parametrize("owner_type", ["Object", "ID"])
+def test_another_addons_setting_is_no_custom_property(tmp_path, owner_type):
+    getattr(bpy.types, owner_type).addon_level = bpy.props.IntProperty()
+    try:
+        obj = wedge()
+        obj.addon_level = obj["mine"] = 3
+        assert Export(tmp_path / "a.dgl3").scene.nodes[0].properties == {"mine": 3}
+    finally:
+        del getattr(bpy.types, owner_type).addon_level
