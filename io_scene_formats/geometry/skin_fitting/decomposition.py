@@ -30,7 +30,7 @@ ROUNDS_PER_BONE = 2  # after the one that tries it
 FEW_BONES = 4  # up to here the solver converges after each bone, since simple motion may need no more
 MAX_ROUNDS = 30  # on the sample, after the last bone or where converging may save a bone
 ROUNDS_ON_ALL = 3
-RESTRICTED_ROUNDS = 8
+RESTRICTED_ROUNDS = 16
 SWEEPS = 2  # over the bones, in one round
 SWEEPS_FOR_NEW_FRAMES = 12  # at frames that were not in the sample
 NEAR_TOLERANCE = 1.3  # times the tolerance
@@ -145,7 +145,7 @@ def restricted(
     for _ in range(RESTRICTED_ROUNDS):
         if solver.worst <= tolerance:
             break
-        solver.refine()
+        solver.refine(error_power=2)  # the few vertices that have lost most of their bones are far worse than the rest
         if solver.worst < best[0]:
             best = (solver.worst, deepcopy(solver.skinning))
     return best[1]
@@ -304,10 +304,11 @@ class _Solver:
                 self._converge(tolerance, min_progress=MIN_PROGRESS)
             progress(len(self.skinning.parents) / max_bones)
 
-    def refine(self) -> None:
+    def refine(self, *, error_power: int = 1) -> None:
         """One round. Vertices that are far off count for more, since the worst is what shows."""
         typical = max(float(np.sqrt(np.mean(self.vertex_errors**2))), sparse_weights.TINY)
-        move_bones(self._targets, self.skinning, sweeps=SWEEPS, emphasis=1 + self.vertex_errors / typical)
+        emphasis = 1 + (self.vertex_errors / typical) ** error_power
+        move_bones(self._targets, self.skinning, sweeps=SWEEPS, emphasis=emphasis)
         self._solve_weights(steps=1)
         self._measure()
 
