@@ -50,7 +50,7 @@ class ByteReader:
         return start
 
     def _truncation_error(self, size: int) -> FormatError:
-        return self.error(f"the data ends early: {size} bytes are needed here and {self.left} are left")
+        return self.error(f"the data ends early (bytes needed here: {size}, left: {self.left})")
 
     def take(self, size: int) -> bytes:
         start = self.skip(size)
