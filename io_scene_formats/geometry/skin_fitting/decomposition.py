@@ -138,7 +138,7 @@ def decompose(targets: Targets, *, max_bones: int, tolerance: float, uses_joints
 def restricted(
     targets: Targets, skinning: Skinning, allowed_bones: Array, *, tolerance: float, uses_joints: bool
 ) -> Skinning:
-    """The skinning refitted so that vertices have only the `allowed_bones` (v, bones): the best of a few rounds."""
+    """The skinning refitted so that vertices have only the `allowed_bones` (v, bones): the best of its rounds."""
     solver = _Solver(targets, uses_joints=uses_joints, skinning=deepcopy(skinning))
     solver.restrict(allowed_bones)
     best = (solver.worst, deepcopy(solver.skinning))

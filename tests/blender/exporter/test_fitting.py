@@ -1,6 +1,7 @@
 """`fit_bones` in exports, against what Blender evaluates."""
 
 import math
+import re
 
 import pytest
 
@@ -8,7 +9,7 @@ import io_scene_formats
 from io_scene_formats.model.messages import Severity
 
 from ..motion import Export, bend, gap, set_aside, slide
-from ..tools import block_names, bpy, key, link, material, principled, rig, shown, wedge
+from ..tools import block_names, bpy, export, key, link, material, principled, printed, rig, shown, wedge
 
 
 def grid():
@@ -185,3 +186,19 @@ def test_objects_that_share_a_flat_shaded_mesh_with_a_baked_material(tmp_path):
     export = Export(tmp_path / "a.g3db", fit_bones=4, bake_size=16)
     assert export.scene.images()
     assert export.error("Move", 0, 5, 10) < 0.01
+
+
+def test_bones_beyond_one_palette_do_not_make_the_worst_vertex_worse(tmp_path, capfd):
+    """More than 12 are divided among regions, and a vertex where those meet keeps only a few."""
+    bpy.ops.mesh.primitive_grid_add(x_subdivisions=40, y_subdivisions=40)
+    bpy.context.object.data.shade_smooth()
+    bpy.context.scene.frame_start = 0
+    bpy.context.scene.frame_end = 39
+    wave = bpy.context.object.modifiers.new("Wave", "WAVE")
+    wave.height, wave.width, wave.narrowness, wave.speed = 0.2, 0.6, 2.5, 0.05
+
+    def worst_percent(bones):
+        export(tmp_path / "wave.g3db", fit_bones=bones, animation_mode="SCENE")
+        return float(re.search(r"Fit Bones added.*?([\d.]+) % of the model", printed(capfd))[1])
+
+    assert worst_percent(32) < worst_percent(12)
