@@ -91,7 +91,7 @@ class ByteReader:
         if count < 0:
             raise self.error(f"the number of {what} is negative ({count})", offset)
         if count * min_size > len(self.data) - self.offset:
-            raise self.error(f"the data ends early: {count} {what} do not fit in the {self.left} bytes left", offset)
+            raise self.error(f"the data ends early ({what} needed here: {count}, bytes left: {self.left})", offset)
         return count
 
     def count(self, what: str, min_size: int) -> int:

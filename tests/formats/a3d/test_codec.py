@@ -150,7 +150,7 @@ def test_version_1(path):
         (a3d.packed(a3d.BODY[:-1]), f"unpacked byte {len(a3d.BODY) - 2}: the data ends early"),
         (a3d.packed(b"\x1f\0\2\0\0"), "the null mask ends"),
         (a3d.packed(b"\0\0\3\0\0"), "version 3.0 is unknown"),
-        (a3d.packed(b"\0\0\2\0\0\xff\xff\xff"), "4194303 records do not fit"),
+        (a3d.packed(b"\0\0\2\0\0\xff\xff\xff"), "records needed here: 4194303"),
         (b"A3D\0\1\0\0\0", "Tanki version 1 is unknown"),
     ],
     ids=range(11),

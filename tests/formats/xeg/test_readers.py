@@ -126,7 +126,7 @@ def test_an_uneven_scale_goes_into_the_coordinates(path, scale):
 
 def test_opacity_is_written_only_into_a_plant_that_has_it(path, copy):
     glass = Material("glass", (1.0, 1.0, 1.0), 0.5, blended=True)
-    assert "Will be opaque" in write(one_node(materials=[glass]), path)
+    assert "will be opaque" in write(one_node(materials=[glass]), path)
     assert "rgba" not in path.read_text()
     scene = read(save_file(path, chain(("Box", {"color": "<rgba>1 0 0 0.2</rgba>"}))))
     scene.nodes[1].materials = [glass]
@@ -164,7 +164,7 @@ def test_late_converts_all_that_groalea_stumbles_on(path, copy):
         ("Mesh", ELEMENT_LISTS),
     ]
     scene = read(save_file(path, chain(*steps, more=[edge(1, 5, "branch")]).replace('id="12"', 'id="-1"')))
-    assert "Will be opaque" in write(scene, copy, dialect="LATE")
+    assert "will be opaque" in write(scene, copy, dialect="LATE")
     assert curable_problems(copy) == ""
     assert all(word in copy.read_text() for word in ('"length" value="2"', "base_open", "fcolor", "argument"))
     assert_same_surface(world_triangles(read(copy)), world_triangles(scene))

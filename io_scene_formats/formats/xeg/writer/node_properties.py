@@ -19,7 +19,7 @@ from ..prepare.color_groups import color_groups
 from .graph_builder import GraphBuilder, NodeContent
 
 LOST_UVS = "UVs were left out, since the Late dialect has none"
-LOST_OPACITY = "Will be opaque, since neither groalea nor the specification has opacity"
+LOST_OPACITY = "Transparent materials will be opaque, since neither groalea nor the specification has opacity"
 RENAMED_DATA = "The simulator gets this data renamed, since GroIMP does not allow the name"
 # For each type that `data_property` picks, the declared types that can hold such a value.
 COMPATIBLE_TYPES = {
