@@ -194,6 +194,7 @@ def test_bones_beyond_one_palette_do_not_make_the_worst_vertex_worse(tmp_path, c
     bpy.context.object.data.shade_smooth()
     bpy.context.scene.frame_start = 0
     bpy.context.scene.frame_end = 39
+    bpy.context.scene.frame_set(0)
     wave = bpy.context.object.modifiers.new("Wave", "WAVE")
     wave.height, wave.width, wave.narrowness, wave.speed = 0.2, 0.6, 2.5, 0.05
 
