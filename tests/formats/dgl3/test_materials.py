@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from io_scene_formats.formats.dgl3.engine.limits import MATCAP_FOLLOWS_UVS
+from io_scene_formats.formats.images.emission import TOO_BRIGHT
 from io_scene_formats.model.material import SPHERE_MAP, Image, Material, Role, Texture
 from io_scene_formats.model.mesh import Part
 from io_scene_formats.model.scene import Light, LightKind, Node, Scene
@@ -157,7 +158,8 @@ def test_a_sphere_map_has_no_say_in_which_uv_set_comes_first(path):
         Role.EMISSION: Texture(image("glow.png"), uv_set=1),
     }
     material = Material("m", emission=(1.0, 1.0, 1.0), textures=textures)
-    assert "will follow" not in write(one_node(triangle(uvs=[UVS, UVS / 2]), materials=[material]), path)
+    messages = write(one_node(triangle(uvs=[UVS, UVS / 2]), materials=[material]), path)
+    assert messages.splitlines() == [f"m: {TOO_BRIGHT}", f"m: {MATCAP_FOLLOWS_UVS}"]
     assert parsed(path).meshes[0].uvs.tolist() == [[0, 1], [0.5, 1], [0, 0.5]]
 
 
