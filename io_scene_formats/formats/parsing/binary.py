@@ -100,8 +100,7 @@ class ByteReader:
         return self.checked_count(self.int32(), what, min_size, start)
 
     def text(self, size: int) -> str:
-        start = self.skip(size)
-        encoded = self.data[start : self.offset]
+        encoded = self.take(size)
         return encoded.decode() if encoded.isascii() else decode_name(self.source, encoded)
 
     def string(self) -> str:

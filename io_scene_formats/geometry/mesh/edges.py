@@ -31,24 +31,15 @@ def edges_of(triangles: Array) -> Edges:
 
 def edges_of_copies(batches: list[tuple[Mesh, int]]) -> Edges:
     """The edges of a mesh that consists of copies of other meshes, given as (mesh, number of copies) in order."""
-    counts = [count for _, count in batches]
-    all_edges = [edges_of(mesh.triangles) for mesh, _ in batches]
-    vertex_counts = [len(mesh.positions) for mesh, _ in batches]
-    edge_counts = [len(edges.vertices) for edges in all_edges]
-    vertices = _repeated([edges.vertices for edges in all_edges], counts, steps=vertex_counts)
-    corner_edges = _repeated([edges.corner_edges for edges in all_edges], counts, steps=edge_counts)
-    return Edges(vertices.reshape(-1, 2), corner_edges)
-
-
-def _repeated(arrays: list[Array], counts: list[int], *, steps: list[int]) -> Array:
-    """Each array of indices `count` times, flat. After each copy, all further indices are `step` higher."""
-    result = np.empty(sum(array.size * count for array, count in zip(arrays, counts, strict=True)), np.int32)
-    start = 0
-    first_index = 0
-    for array, count, step in zip(arrays, counts, steps, strict=True):
-        copies = result[start : start + count * array.size].reshape(count, array.size)
-        offsets = first_index + step * np.arange(count, dtype=np.int32)
-        np.add(array.ravel(), offsets[:, None], out=copies)
-        start += copies.size
-        first_index += count * step
-    return result
+    vertices = [Edges().vertices]
+    corner_edges = [Edges().corner_edges]
+    vertex_count = 0
+    edge_count = 0
+    for mesh, count in batches:
+        edges = edges_of(mesh.triangles)
+        copies = np.arange(count, dtype=np.int32)[:, None]
+        vertices.append((edges.vertices.ravel() + (vertex_count + copies * len(mesh.positions))).reshape(-1, 2))
+        corner_edges.append((edges.corner_edges + (edge_count + copies * len(edges.vertices))).ravel())
+        vertex_count += count * len(mesh.positions)
+        edge_count += count * len(edges.vertices)
+    return Edges(np.concatenate(vertices), np.concatenate(corner_edges))

@@ -31,8 +31,7 @@ class _OpenContainer:
     """An array or object whose values are still being read."""
 
     values: list[Json] | Values
-    closing_bracket: bytes
-    remaining: int | None  # None if the closing bracket ends the container
+    remaining: int | None  # None if a closing bracket ends the container
     item_marker: str | None  # set for a typed container, whose values have no markers of their own
 
 
@@ -47,36 +46,41 @@ class UbjsonParser(ByteReader):
         self.number_codes = STANDARD_NUMBERS if standard else LIBGDX_NUMBERS
         self.has_u_lengths = False  # whether some length had the marker `U`, which libGDX does not read
         self.stack: list[_OpenContainer] = []  # innermost last
-        self.deepest_nesting = 0
 
     def parse(self) -> Json:
         root = self.value()
         while self.stack:
             container = self.stack[-1]
-            if container.remaining == 0 or (container.remaining is None and self.accept(container.closing_bracket)):
+            if self.accept_end(container):
                 self.stack.pop()
-                continue
-            if container.remaining:
-                container.remaining -= 1
-            if isinstance(container.values, dict):
-                name = self.name()
-                container.values.setdefault(name, self.value(container.item_marker))  # the first of a name wins
             else:
-                container.values.append(self.array_item(container))
+                self.read_item(container)
         return root
 
-    def array_item(self, container: _OpenContainer) -> Json:
+    def accept_end(self, container: _OpenContainer) -> bool:
+        """Whether the container has no more values. Its closing bracket, if it has one, is skipped."""
+        if container.remaining is None:
+            return self.accept(b"}" if isinstance(container.values, dict) else b"]")
+        return container.remaining == 0
+
+    def read_item(self, container: _OpenContainer) -> None:
+        """Add the next value to the container. Of two members with one name, the first wins."""
+        if container.remaining is not None:
+            container.remaining -= 1
+        if isinstance(container.values, dict):
+            name = self.name()
+            container.values.setdefault(name, self.value(container.item_marker))
+            return
         table = match_table(self.data, self.offset) if container.remaining is None else None
         if table is None:
-            return self.value(container.item_marker)
-        self.offset = table.end
-        return table
+            container.values.append(self.value(container.item_marker))
+        else:
+            container.values.append(table)
+            self.offset = table.end
 
     def value(self, item_marker: str | None = None) -> Json:
         """The next value. A container is returned empty, and put on the stack to be filled."""
         marker = item_marker or self.marker()
-        if marker == "s":
-            return self.text(self.byte())
         if marker in "aA":
             array_marker = self.marker()
             count = self.byte() if marker == "a" else self.uint32()
@@ -85,6 +89,8 @@ class UbjsonParser(ByteReader):
             return self.bracketed_container(marker)
         if marker in self.number_codes:
             return self.number(marker)
+        if marker == "s":
+            return self.text(self.byte())
         if marker == "S":
             return self.long_string()
         if marker == "C":
@@ -145,11 +151,8 @@ class UbjsonParser(ByteReader):
             self.check_count(count, item_marker)
             if isinstance(values, list) and item_marker in self.number_codes:
                 return self.array(self.number_codes[item_marker], count)
-        closing_bracket = b"}" if isinstance(values, dict) else b"]"
-        self.stack.append(_OpenContainer(values, closing_bracket, count, item_marker))
-        if len(self.stack) > self.deepest_nesting:
-            self.deepest_nesting = len(self.stack)
-            self.source.check_limit("max_nesting", len(self.stack), "the nesting of brackets", f"byte {self.offset}")
+        self.stack.append(_OpenContainer(values, count, item_marker))
+        self.source.check_limit("max_nesting", len(self.stack), "the nesting of brackets", f"byte {self.offset}")
         return values
 
     def check_count(self, count: int, item_marker: str | None) -> None:

@@ -19,13 +19,16 @@ MAX_INTEGER_LENGTH = 20  # characters: a Java long with its sign
 def data_of(node: GraphNode, resolved: ResolvedType) -> Values:
     """The values of the properties that are not built in. A value without a declared type gets a guessed one."""
     data: Values = {}
-    built_in_names = BUILT_IN[resolved.kind]
-    declared = resolved.declared
     for prop in node.properties:
-        name = prop.name
-        if name and name not in built_in_names and (name in declared or not built_in_name(name, resolved.kind)):
-            data[name] = _data_value(prop, prop.type or declared.get(name, ""))
+        if _is_data(prop.name, resolved):
+            data[prop.name] = _data_value(prop, prop.type or resolved.declared.get(prop.name, ""))
     return data
+
+
+def _is_data(name: str, resolved: ResolvedType) -> bool:
+    if not name or name in BUILT_IN[resolved.kind]:
+        return False
+    return name in resolved.declared or not built_in_name(name, resolved.kind)
 
 
 def _data_value(prop: Property, data_type: str) -> DataValue:

@@ -25,23 +25,22 @@ def merged_mesh(plant: Plant, colors: PlantColors, name: str, *, with_edges: boo
     slots = np.zeros(len(shapes), int) if colors.uses_vertex_colors else colors.indices
     mirrored = transforms.is_mirrored(matrices)
 
-    batch_rows = [rows for _, rows in group_by(_batch_numbers(shapes, slots, mirrored))]
-    templates = [template_of(plant, shapes[rows[0]].base, mirrored=bool(mirrored[rows[0]])) for rows in batch_rows]
-    batches = [(template, len(rows)) for template, rows in zip(templates, batch_rows, strict=True)]
-    vertex_count = sum(count * len(template.positions) for template, count in batches)
+    pieces = [Mesh(name, np.empty((0, 3), np.float32), smooth=True, connected=True)]
+    piece_rows = [np.empty(0, np.int32)]
+    batches = []
+    for _, rows in group_by(_batch_numbers(shapes, slots, mirrored)):
+        first = rows[0]
+        template = template_of(plant, shapes[first].base, mirrored=bool(mirrored[first]))
+        batches.append((template, len(rows)))
+        pieces.append(_copies(template, matrices[rows], tapers[rows], int(slots[first])))
+        piece_rows.append(np.repeat(rows.astype(np.int32), len(template.positions)))
 
-    mesh = _unfilled_mesh(name, templates, vertex_count)
-    shape_rows = np.empty(vertex_count, np.intp)
-    start = 0
-    for template, rows in zip(templates, batch_rows, strict=True):
-        end = start + len(rows) * len(template.positions)
-        _add_copies(mesh, start, template, matrices[rows], tapers=tapers[rows], slot=int(slots[rows[0]]))
-        shape_rows[start:end] = np.repeat(rows, len(template.positions))
-        start = end
+    mesh = meshes.joined(pieces)
+    shape_rows = np.concatenate(piece_rows)
     if colors.uses_vertex_colors:
         shape_colors = colors.linear.astype(np.float32)[colors.indices]
         mesh.colors = shape_colors.take(shape_rows, axis=0)
-    if with_edges and all(map(_has_only_proper_triangles, templates)):
+    if with_edges and all(_has_only_proper_triangles(template) for template, _ in batches):
         mesh = MeshWithEdges(**vars(mesh), edges=edges_of_copies(batches))
     return mesh, shape_rows
 
@@ -79,38 +78,17 @@ def _batch_numbers(shapes: list[Shape], slots: Array, mirrored: Array) -> Array:
     return (slots * len(base_numbers) + bases) * 2 + mirrored
 
 
-def _unfilled_mesh(name: str, templates: list[Mesh], vertex_count: int) -> Mesh:
-    """A mesh with room for the copies. It has UVs or normals if any template does; zero normals mean automatic."""
-    mesh = Mesh(name, np.empty((vertex_count, 3), np.float32), smooth=True, connected=True)
-    if any(template.uvs for template in templates):
-        mesh.uvs = [np.zeros((vertex_count, 2), np.float32)]
-    if any(_shading_normals(template) is not None for template in templates):
-        mesh.normals = np.zeros((vertex_count, 3), np.float32)
-    return mesh
-
-
-def _shading_normals(template: Mesh) -> Array | None:
-    return template.normals if any(part.kind == TRIANGLES for part in template.parts) else None
-
-
-def _add_copies(mesh: Mesh, start: int, template: Mesh, matrices: Array, *, tapers: Array, slot: int) -> None:
-    """Put the template into the mesh once for each matrix, from the vertex `start` on."""
-    count = len(matrices)
-    size = len(template.positions)
-
-    def by_copy(values: Array) -> Array:
-        return values[start : start + count * size].reshape(count, size, values.shape[1])
-
+def _copies(template: Mesh, matrices: Array, tapers: Array, slot: int) -> Mesh:
+    """One mesh that holds the template once for each matrix."""
     linear = matrices[:, :3, :3].swapaxes(1, 2).astype(np.float32)
-    positions = np.matmul(tapered(template.positions, tapers), linear, out=by_copy(mesh.positions))
-    positions += matrices[:, None, :3, 3].astype(np.float32)
-    first_vertices = (start + size * np.arange(count)).astype(np.int32)[:, None]
-    mesh.parts += [
-        Part((part.indices.ravel() + first_vertices).reshape(-1, part.kind), slot) for part in template.parts
-    ]
-    if template.uvs:
-        by_copy(mesh.uvs[0])[:] = template.uvs[0]
-    normals = _shading_normals(template)
-    if normals is not None and mesh.normals is not None:
+    offsets = matrices[:, None, :3, 3].astype(np.float32)
+    positions = tapered(template.positions, tapers) @ linear
+    positions += offsets
+    first_vertices = np.arange(len(matrices), dtype=np.int32)[:, None] * np.int32(len(template.positions))
+    parts = [Part((part.indices.ravel() + first_vertices).reshape(-1, part.kind), slot) for part in template.parts]
+    mesh = Mesh("", positions.reshape(-1, 3), parts)
+    mesh.uvs = [np.tile(uvs, (len(matrices), 1)) for uvs in template.uvs]
+    if template.normals is not None and any(part.kind == TRIANGLES for part in template.parts):
         normal_matrices = transforms.normal_matrices(matrices).swapaxes(1, 2).astype(np.float32)
-        by_copy(mesh.normals)[:] = transforms.normalized(normals @ normal_matrices)
+        mesh.normals = transforms.normalized(template.normals @ normal_matrices).reshape(-1, 3)
+    return mesh
