@@ -18,7 +18,7 @@ under [In Blender](blender.md#dialogs).
 
 Scripts and [the command](command-line.md) take a choice by the value in parentheses. A checkbox is `True` or `False` in
 Python, and `--quads` or `--no-quads` as a flag. Options marked † need Blender, so [`read` and `write`](python.md)
-do not have them. An option that names no formats is in all dialogs.
+do not have them. An option that only some formats have lists them below its label.
 """
 TABLE_HEAD = "| Option | What it does | Default | In scripts |\n|---|---|---|---|"
 BLENDER_OPTIONS = {"import": options_of(ImportOptions), "export": options_of(ExportOptions)}

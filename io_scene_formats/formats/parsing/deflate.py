@@ -3,7 +3,7 @@
 import zlib
 
 LARGE_BYTES = 2**20  # above this size, the default level would take most of an import's or export's time
-MEMORY_LEVEL = 9  # the highest, which is the fastest
+MEMORY_LEVEL = 9  # the highest: quicker on vertex data, and slightly slower on repetitive text
 
 
 def compress(data: bytes) -> bytes:

@@ -97,9 +97,10 @@ def _warn_of_scattered(visibility: SampledVisibility, nodes: NodeMap, context: E
     samples = (each for by_flag in visibility.samples.values() for each in by_flag.items())
     switched = {flag.owner for flag, values in samples if (not visibility.defaults[flag]) in values}
     paths = {source.path for source in nodes.instance_sources.values() if switched and source.scatter_source}
-    holders = {path[-1] for path in paths if context.snapshot.visibility.is_shown(path[0], ignoring=VISIBILITY_PATHS)}
-    for holder in by_name(holders):
-        for obj, is_rendered in scattered_members(holder, context.snapshot.animation.dependencies).items():
+    is_shown = context.snapshot.visibility.is_shown
+    scatterers = {path[-1] for path in paths if is_shown(path[0], ignoring=VISIBILITY_PATHS)}
+    for scatterer in by_name(scatterers):
+        for obj, is_rendered in scattered_members(scatterer, context.snapshot.animation.dependencies).items():
             if is_rendered and obj in switched and (obj.data or obj.instance_collection):
                 context.report.warn(STAYS_SHOWN, obj)
 
